@@ -1,0 +1,43 @@
+import type { Batch } from "../batch/batch.ts";
+import type { FunctionContext } from "../functions/definition.ts";
+import type { Kernel } from "../kernel/kernel.ts";
+
+/**
+ * The law of every operator: after a flush, the sum of all it has emitted equals its relational
+ * meaning over the sum of all it was pushed. A delete that it emits always matches a row that it
+ * emitted before, and it may expect the same of its inputs.
+ *
+ * The results are lazy, and are drained before the next call. Their batches are bounded and not empty.
+ */
+export interface Operator {
+  push(port: number, batch: Batch): Iterable<Batch>;
+  /**
+   * Time has moved: `watermarkMs` is the least of the inputs' watermarks, from -Infinity to Infinity once all
+   * have ended. It is called before every flush and may be called between pushes; first of all after a restore.
+   */
+  advance?(watermarkMs: number, nowMs: number): Iterable<Batch>;
+  /** The watermark of the output, if rows may still come from behind the input's. */
+  outputWatermark?(watermarkMs: number): number;
+  /** Emits what was held back, as a commit is about to be made. Throws for an error that no later row cancelled. */
+  flush?(): Iterable<Batch>;
+  /** The wall-clock time at which `advance` will have work although no input arrives. */
+  nextTimerMs?(): number | undefined;
+  /** All that must survive a restart, by names that are part of the format on disk. */
+  readonly state?: Readonly<Record<string, StateTable>>;
+}
+
+/** A keyed table of typed rows: never hashes, addresses or memory images, so that a later release can read it. */
+export interface StateTable {
+  /** After a flush: the rows written (weight +1) and removed (-1) since the last checkpoint, or all rows if `whole`. */
+  checkpoint(whole: boolean): Iterable<Batch>;
+  /** Takes the batches of a whole checkpoint and of every later one, in order. */
+  restore(batch: Batch): void;
+  readonly rowCount: number;
+  readonly bytes: number;
+}
+
+export interface OperatorContext extends FunctionContext {
+  readonly kernel: Kernel;
+  /** Rows dropped behind the watermark, and deletes that matched nothing. Operators add to them. */
+  readonly counters: { lateRows: number; skippedRows: number };
+}

@@ -1,0 +1,45 @@
+import { distance } from "fastest-levenshtein";
+
+/** A stretch of SQL text, as offsets into the script that holds it. */
+export interface Span {
+  readonly start: number;
+  readonly end: number;
+}
+
+/** A mistake that the user can put right: bad SQL, a bad option, bad data. Any other error is a fault of ours. */
+export class UserError extends Error {
+  override readonly name: string = "UserError";
+
+  constructor(
+    message: string,
+    readonly span?: Span,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}
+
+/** Runs `action`, and points any user error that has no place of its own at `span`. */
+export function at<T>(span: Span | undefined, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    if (error instanceof UserError && !error.span) throw new UserError(error.message, span, { cause: error });
+    throw error;
+  }
+}
+
+/** A sentence, with its leading space, that offers the nearest candidate; empty if none is near. */
+export function didYouMean(wrong: string, candidates: Iterable<string>): string {
+  let best: string | undefined;
+  let bestDistance = Math.max(2, Math.floor(wrong.length / 3)) + 1;
+  for (const candidate of candidates) {
+    const edits = distance(wrong.toLowerCase(), candidate.toLowerCase());
+    if (edits < bestDistance) [best, bestDistance] = [candidate, edits];
+  }
+  return best === undefined ? "" : ` Did you mean '${best}'?`;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,42 @@
+import type { Call, Expr } from "../plan/expression.ts";
+import type { SqlType } from "../types/sql-type.ts";
+import type { Value } from "../types/value.ts";
+
+/** All that a function may know of the world outside its arguments. */
+export interface FunctionContext {
+  /** `table.local-time-zone`. */
+  readonly timeZone: string;
+  /** Milliseconds since 1970. It stands still for a whole batch query, and for one commit of a job. */
+  nowMs(): number;
+  /** Uniform in [0, 1). */
+  random(): number;
+}
+
+export interface Signature {
+  /** Unless the function `takesNulls`, it becomes nullable as well when any argument is. */
+  readonly returns: SqlType;
+  /** What each argument is cast to, apart from its nullability. Omitted: the arguments stay as they are. */
+  readonly parameters?: readonly SqlType[];
+}
+
+export type RowFunction = (...args: Value[]) => Value;
+
+/** One scalar function or operator: its documentation, its type rule and its meaning. */
+export interface ScalarFunction {
+  /** Upper case. Operators go by their SQL spelling, such as `+` and `IS NOT NULL`. */
+  readonly name: string;
+  readonly aliases?: readonly string[];
+  /** How a call is written, for error messages and the reference. */
+  readonly usage: string;
+  readonly summary: string;
+  /** The type rule: undefined if the arguments do not fit. It may throw a UserError that says more. */
+  signature(args: readonly Expr[]): Signature | undefined;
+  /** Prepares a call once, for instance by compiling a literal pattern. A row that fails throws a UserError. */
+  compile(call: Call, context: FunctionContext): RowFunction;
+  /** Otherwise a NULL argument gives NULL, and the row function never sees one. */
+  readonly takesNulls?: boolean;
+  /** Whether some row could make this call throw. The planner never moves such a call below a filter. */
+  canFail?(call: Call): boolean;
+  /** Set if equal arguments can give different results. */
+  readonly volatility?: "clock" | "random";
+}

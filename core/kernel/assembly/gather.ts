@@ -1,0 +1,69 @@
+import {
+  copyWithSlack,
+  intAt,
+  isValid,
+  newColumn,
+  newValidity,
+  offsetsOf,
+  physicalOf,
+  setIntAt,
+  setNull,
+  validityOf,
+  valuesOf,
+  widthOf,
+} from "./column";
+import { scratch } from "./memory";
+
+/** A new column of the given rows, in their order. Row -1 is NULL. */
+export function gather(column: usize, rows: usize, count: i32): usize {
+  const validity = gatherValidity(validityOf(column), rows, count);
+  const physical = physicalOf(column);
+  const width = widthOf(physical);
+  if (width === 0) return gatherBytes(column, validity, rows, count);
+
+  const source = valuesOf(column);
+  const values = scratch(<usize>count * <usize>width);
+  if (width === 1) gatherFixed<u8>(values, source, rows, count);
+  else if (width === 2) gatherFixed<u16>(values, source, rows, count);
+  else if (width === 4) gatherFixed<u32>(values, source, rows, count);
+  else if (width === 8) gatherFixed<u64>(values, source, rows, count);
+  else gatherFixed<v128>(values, source, rows, count);
+  return newColumn(physical, validity, values, 0);
+}
+
+function gatherValidity(source: usize, rows: usize, count: i32): usize {
+  let validity: usize = 0;
+  for (let i = 0; i < count; i++) {
+    const row = intAt(rows, i);
+    if (row >= 0 && isValid(source, row)) continue;
+    if (validity === 0) validity = newValidity(count);
+    setNull(validity, i);
+  }
+  return validity;
+}
+
+function gatherFixed<T>(target: usize, source: usize, rows: usize, count: i32): void {
+  for (let i = 0; i < count; i++) {
+    store<T>(target + <usize>i * sizeof<T>(), load<T>(source + <usize>max(intAt(rows, i), 0) * sizeof<T>()));
+  }
+}
+
+function gatherBytes(column: usize, validity: usize, rows: usize, count: i32): usize {
+  const sourceOffsets = offsetsOf(column);
+  const offsets = scratch((<usize>(count + 1)) << 2);
+  let total: u64 = 0;
+  setIntAt(offsets, 0, 0);
+  for (let i = 0; i < count; i++) {
+    const row = intAt(rows, i);
+    if (row >= 0) total += <u64>(intAt(sourceOffsets, row + 1) - intAt(sourceOffsets, row));
+    setIntAt(offsets, i + 1, <i32>total);
+  }
+  const source = valuesOf(column);
+  const values = scratch(<usize>min<u64>(total, u32.MAX_VALUE));
+  for (let i = 0; i < count; i++) {
+    const start = intAt(offsets, i);
+    const from = intAt(sourceOffsets, max(intAt(rows, i), 0));
+    copyWithSlack(values + <usize>start, source + <usize>from, <usize>(intAt(offsets, i + 1) - start));
+  }
+  return newColumn(physicalOf(column), validity, values, offsets);
+}

@@ -1,0 +1,68 @@
+/**
+ * Two kinds of memory. State is allocated and freed piece by piece. Everything else comes from an
+ * arena that the binding resets after each call: a chain of blocks, newest first.
+ *
+ *   block:  previous block:u32 | end:u32 | padding | data...
+ */
+const PREVIOUS: usize = 0;
+const END: usize = 4;
+const HEADER_BYTES: usize = 16;
+const BLOCK_BYTES: usize = 4 << 20;
+/** The allocator's largest block. */
+const MAX_ALLOCATION_BYTES: usize = (1 << 30) - 64;
+/** Every allocation may be read or written this far past its end, so a SIMD loop needs no tail. */
+const SLACK_BYTES: usize = 64;
+
+/** Throws in the binding, so it never returns. */
+declare function outOfMemory(): void;
+
+let block: usize = 0;
+let top: usize = 0;
+let end: usize = 0;
+
+/** Lasting memory, 16-byte aligned and not zeroed. */
+export function allocate(bytes: usize): usize {
+  if (bytes > MAX_ALLOCATION_BYTES) outOfMemory();
+  return heap.alloc(bytes);
+}
+
+export function release(address: usize): void {
+  heap.free(address);
+}
+
+/** Memory until the arena is reset, 16-byte aligned and not zeroed. */
+export function scratch(bytes: usize): usize {
+  if (bytes > MAX_ALLOCATION_BYTES) outOfMemory();
+  const size = (bytes + SLACK_BYTES + 15) & ~15;
+  if (size > end - top) addBlock(size);
+  const address = top;
+  top += size;
+  return address;
+}
+
+export function zeroedScratch(bytes: usize): usize {
+  const address = scratch(bytes);
+  memory.fill(address, 0, bytes);
+  return address;
+}
+
+/** Frees all but the oldest block, which serves most calls by itself. */
+export function resetArena(): void {
+  if (block === 0) return;
+  for (let previous = load<usize>(block, PREVIOUS); previous !== 0; previous = load<usize>(block, PREVIOUS)) {
+    release(block);
+    block = previous;
+  }
+  top = block + HEADER_BYTES;
+  end = load<usize>(block, END);
+}
+
+function addBlock(size: usize): void {
+  const bytes = max(size + HEADER_BYTES, BLOCK_BYTES);
+  const added = allocate(bytes);
+  store<usize>(added, block, PREVIOUS);
+  store<usize>(added, added + bytes, END);
+  block = added;
+  top = added + HEADER_BYTES;
+  end = added + bytes;
+}

@@ -1,0 +1,21 @@
+import type { Batch, Column } from "../batch/batch.ts";
+import type { Kernel } from "./kernel.ts";
+
+/** The given rows of each column, in their order. Row -1 is NULL. */
+export function gatherColumns(kernel: Kernel, columns: readonly Column[], rows: Int32Array): Column[] {
+  return columns.map((column) =>
+    kernel.call(() => {
+      const gathered = kernel.wasm.gather(kernel.putColumns([column]), kernel.put(rows), rows.length);
+      return kernel.getColumn(gathered, column.type, rows.length);
+    }),
+  );
+}
+
+/** The given rows of a batch, with their weights. */
+export function gatherBatch(kernel: Kernel, { columns, weights }: Batch, rows: Int32Array): Batch {
+  return {
+    length: rows.length,
+    columns: gatherColumns(kernel, columns, rows),
+    weights: weights && rows.map((row) => weights[row]),
+  };
+}

@@ -1,0 +1,102 @@
+/**
+ * One instance of the WASM kernel, with its own memory. A job owns one, and dropping it frees all
+ * the job's state. Columns are copied in for a call and out after it, so no view of the memory
+ * outlives a call: growing the memory would detach it.
+ */
+import type { Column } from "../batch/batch.ts";
+import { UserError } from "../errors.ts";
+import { physicalOf, widthOf } from "../types/physical.ts";
+import type { SqlType } from "../types/sql-type.ts";
+import type * as Exports from "./build/kernel.js";
+
+/** A place in the kernel's memory. Those above 2 GB arrive negative; the methods here take either sign. */
+export type Address = number;
+
+/** The size of a column's descriptor, whose layout is in `assembly/column.ts`. */
+export const COLUMN_BYTES = 16;
+
+export class KernelMemoryError extends UserError {
+  constructor() {
+    super("The work needs more than the kernel's 4 GB of memory.");
+  }
+}
+
+export class Kernel {
+  /** The raw exports: an `i64` is a bigint, and a `bool` is 0 or 1 whatever its declaration says. */
+  readonly wasm: typeof Exports;
+  #depth = 0;
+
+  constructor(module: WebAssembly.Module) {
+    const outOfMemory = (): never => {
+      throw new KernelMemoryError();
+    };
+    const abort = (_message: Address, _file: Address, line: number): never => {
+      throw new Error(`The kernel aborted at line ${line}`);
+    };
+    const instance = new WebAssembly.Instance(module, { env: { abort }, memory: { outOfMemory } });
+    this.wasm = instance.exports as unknown as typeof Exports;
+  }
+
+  get memoryBytes(): number {
+    return this.wasm.memory.buffer.byteLength;
+  }
+
+  /** Runs `work`, and resets the arena when the outermost call returns. `work` must not yield or await. */
+  call<T>(work: () => T): T {
+    this.#depth++;
+    try {
+      return work();
+    } catch (error) {
+      // The allocator's only way to say that the memory cannot grow is to trap.
+      const isFull = error instanceof WebAssembly.RuntimeError && this.memoryBytes > 2 ** 31;
+      throw isFull && /unreachable/i.test(error.message) ? new KernelMemoryError() : error;
+    } finally {
+      if (--this.#depth === 0) this.wasm.resetArena();
+    }
+  }
+
+  /** A view that holds until the kernel next allocates. */
+  bytesAt(address: Address, length: number): Uint8Array {
+    return new Uint8Array(this.wasm.memory.buffer, address >>> 0, length);
+  }
+
+  /** A view that holds until the kernel next allocates. */
+  intsAt(address: Address, count: number): Int32Array {
+    return new Int32Array(this.wasm.memory.buffer, address >>> 0, count);
+  }
+
+  /** Copies a buffer into the arena. Null becomes address 0. */
+  put(data: ArrayBufferView | null): Address {
+    if (data === null) return 0;
+    const address = this.wasm.scratch(data.byteLength);
+    this.bytesAt(address, data.byteLength).set(new Uint8Array(data.buffer, data.byteOffset, data.byteLength));
+    return address;
+  }
+
+  /** Copies columns into the arena, and returns their descriptors side by side. */
+  putColumns(columns: readonly Column[]): Address {
+    const descriptors = columns.flatMap(({ type, validity, values, offsets }) => [
+      physicalOf(type),
+      this.put(validity),
+      this.put(values),
+      this.put(offsets),
+    ]);
+    return this.put(new Int32Array(descriptors));
+  }
+
+  getColumn(descriptor: Address, type: SqlType, length: number): Column {
+    const [, validity, values, offsetsAddress] = this.intsAt(descriptor, COLUMN_BYTES / 4);
+    const offsets = offsetsAddress === 0 ? null : this.intsAt(offsetsAddress, length + 1).slice();
+    return {
+      type,
+      length,
+      validity: validity === 0 ? null : this.bytesAt(validity, (length + 7) >> 3).slice(),
+      values: this.bytesAt(values, offsets ? offsets[length] : length * widthOf(type)).slice(),
+      offsets,
+    };
+  }
+
+  getColumns(descriptors: Address, types: readonly SqlType[], length: number): Column[] {
+    return types.map((type, index) => this.getColumn(descriptors + index * COLUMN_BYTES, type, length));
+  }
+}

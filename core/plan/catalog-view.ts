@@ -1,0 +1,31 @@
+import type { SqlType } from "../types/sql-type.ts";
+import type { Changes } from "./relation.ts";
+import type { TableSchema } from "./table-schema.ts";
+
+export type QualifiedName = readonly [catalog: string, database: string, name: string];
+
+/** What the binder may ask of the catalog. */
+export interface CatalogView {
+  /** Resolves one to three name parts, or throws a UserError that offers the nearest name. */
+  resolve(name: readonly string[], options?: Readonly<Record<string, string>>): CatalogTable | CatalogQuery;
+}
+
+export interface CatalogTable {
+  readonly kind: "table";
+  /** Becomes the relation's id. It differs with the `options` of an OPTIONS hint. */
+  readonly id: string;
+  readonly name: QualifiedName;
+  readonly schema: TableSchema;
+  /** The reader's own type for each metadata key, `$rowtime` included. A column casts it to its declared type. */
+  readonly metadata: Readonly<Record<string, SqlType>>;
+  readonly changes: Changes;
+  readonly stored: boolean;
+}
+
+export interface CatalogQuery {
+  readonly kind: "view";
+  readonly name: QualifiedName;
+  /** Expanded SQL: its table names are qualified, and it has no `*`. */
+  readonly query: string;
+  readonly columnNames: readonly string[];
+}

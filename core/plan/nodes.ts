@@ -1,0 +1,313 @@
+/**
+ * The typed relational plan that both refresh modes run. A plan is plain data, because a job stores
+ * its own and loads it again after a restart. Columns are referred to by position.
+ *
+ * The binder leaves the optional members unset; planning for a mode fills them in.
+ */
+import type { Field, SqlType } from "../types/sql-type.ts";
+import type { Row, Value } from "../types/value.ts";
+import type { Expr } from "./expression.ts";
+import type { Relation } from "./relation.ts";
+
+export type Plan =
+  | Scan
+  | Values
+  | Project
+  | Filter
+  | Expand
+  | Union
+  | Repeat
+  | Unnest
+  | NumberRows
+  | Normalize
+  | Aggregate
+  | Join
+  | TemporalJoin
+  | Sort
+  | Rank
+  | Over
+  | Window
+  | Session
+  | ClockFilter;
+
+interface Node {
+  /** The output columns. The names are for people; only the root's need be distinct. */
+  readonly fields: readonly Field[];
+}
+
+interface Unary extends Node {
+  readonly input: Plan;
+}
+
+/** A row is complete, and its state can go, once the watermark reaches its timestamp plus the delay. */
+export interface Horizon {
+  /** A column of the input. */
+  readonly column: number;
+  readonly delayMs: number;
+  /** The column is local wall-clock time while the watermark is an instant: a window over TIMESTAMP_LTZ. */
+  readonly local: boolean;
+}
+
+export interface SortKey {
+  readonly column: number;
+  readonly descending: boolean;
+  readonly nullsFirst: boolean;
+}
+
+export interface Scan extends Node {
+  readonly kind: "scan";
+  readonly relation: Relation;
+  readonly columns: readonly number[];
+  /** Whether an operator above needs the relation's watermark. */
+  readonly watermarked?: boolean;
+}
+
+/** Constant rows, emitted once. */
+export interface Values extends Node {
+  readonly kind: "values";
+  readonly rows: readonly Row[];
+}
+
+export interface Project extends Unary {
+  readonly kind: "project";
+  readonly exprs: readonly Expr[];
+}
+
+export interface Filter extends Unary {
+  readonly kind: "filter";
+  readonly predicate: Expr;
+}
+
+/** One output row per projection for each input row: the first half of GROUPING SETS. */
+export interface Expand extends Unary {
+  readonly kind: "expand";
+  readonly projections: readonly (readonly Expr[])[];
+}
+
+/** UNION ALL of inputs that have the same types. */
+export interface Union extends Node {
+  readonly kind: "union";
+  readonly inputs: readonly Plan[];
+}
+
+/** Each row as many times as its BIGINT `count` column says, none if below 1: INTERSECT ALL and EXCEPT ALL. */
+export interface Repeat extends Unary {
+  readonly kind: "repeat";
+  readonly count: number;
+}
+
+/** Output: the input, then the element (a ROW's fields, or a MAP's key and value), then its INT position if asked. */
+export interface Unnest extends Unary {
+  readonly kind: "unnest";
+  readonly collection: Expr;
+  readonly ordinality: boolean;
+  /** Keeps a row whose collection is NULL or empty, padded with NULLs. */
+  readonly outer: boolean;
+}
+
+/**
+ * Output: the input, then a BIGINT that grows in arrival order. A delete gets a new number too, so over
+ * an updating input a `bag` Normalize follows, which gives it the number of the row that it deletes.
+ */
+export interface NumberRows extends Unary {
+  readonly kind: "number";
+}
+
+/**
+ * Keeps rows by key, so that every delete that leaves it is exactly a row that left it before.
+ *
+ * - `upsert`: an insert replaces the key's row, and a delete removes it.
+ * - `bag`: a key has any number of rows, and a delete removes the oldest. The other columns, such as a row's
+ *   number or a RAND() stored with it, come from the kept row.
+ * - `unique`: passes everything, and fails at flush if a key has two rows.
+ *
+ * A delete that matches nothing is dropped and counted as skipped.
+ */
+export interface Normalize extends Unary {
+  readonly kind: "normalize";
+  readonly mode: "upsert" | "bag" | "unique";
+  readonly key: readonly number[];
+  readonly ttlMs?: number;
+}
+
+/** The aggregates left after lowering: AVG and the variance family are sums, counts and a projection. */
+export type AggregateName =
+  | "COUNT"
+  | "SUM"
+  | "MIN"
+  | "MAX"
+  | "SINGLE_VALUE"
+  | "FIRST_VALUE"
+  | "LAST_VALUE"
+  | "LISTAGG"
+  | "ARRAY_AGG"
+  | "COLLECT"
+  | "JSON_ARRAYAGG"
+  | "JSON_OBJECTAGG";
+
+export interface AggregateCall {
+  readonly name: AggregateName;
+  /** None for COUNT(*). The JSON aggregates take their value as JSON text, after the key if there is one. */
+  readonly args: readonly number[];
+  /** A SUM has its argument's kind, and its scale if DECIMAL. Integers wrap, and a DECIMAL that overflows is NULL. */
+  readonly type: SqlType;
+  readonly distinct: boolean;
+  /** A BOOLEAN column: only the rows where it is TRUE count. */
+  readonly filter: number | null;
+  /** The order in which an order-sensitive aggregate sees its rows; by default, their number. */
+  readonly order: readonly SortKey[];
+  /** Whether NULL values count, for the aggregates that have the choice. */
+  readonly keepNulls: boolean;
+  /** LISTAGG's. */
+  readonly separator?: string;
+}
+
+/** Output: the keys, then the calls. With no keys there is always one row. */
+export interface Aggregate extends Unary {
+  readonly kind: "aggregate";
+  readonly keys: readonly number[];
+  readonly calls: readonly AggregateCall[];
+  /** On one of the keys. A group is then emitted once, when it closes, and later rows for it are late. */
+  readonly closes?: Horizon;
+  readonly ttlMs?: number;
+}
+
+/** Two columns of the same type. */
+export interface JoinKey {
+  readonly left: number;
+  readonly right: number;
+  /** IS NOT DISTINCT FROM, rather than =. */
+  readonly nullsMatch: boolean;
+}
+
+export type JoinType = "inner" | "left" | "right" | "full" | "semi" | "anti";
+
+/** Output: left then right; for semi and anti, left alone. */
+export interface Join extends Node {
+  readonly kind: "join";
+  readonly type: JoinType;
+  readonly left: Plan;
+  readonly right: Plan;
+  readonly keys: readonly JoinKey[];
+  /** What else a pair must satisfy, over left then right. */
+  readonly condition: Expr | null;
+  /** For interval and window joins: when a side's row can match no more. Unmatched rows are emitted then. */
+  readonly closes?: { readonly left: Horizon; readonly right: Horizon };
+  readonly ttlMs?: { readonly left?: number; readonly right?: number };
+}
+
+/** Joins each left row to the version of the right row that held at its time. Output: left then right. */
+export interface TemporalJoin extends Node {
+  readonly kind: "temporalJoin";
+  readonly type: "inner" | "left";
+  readonly left: Plan;
+  /** The history of a keyed table: an insert starts a version, and a delete that no insert follows ends it. */
+  readonly right: Plan;
+  /** The right columns are its key. */
+  readonly keys: readonly JoinKey[];
+  readonly condition: Expr | null;
+  /** The two sides' event-time columns; null for processing time, where the present version is joined. */
+  readonly time: { readonly left: number; readonly right: number } | null;
+}
+
+/** ORDER BY, OFFSET and LIMIT. Only the root's order is visible. Elsewhere, and in a job, planning makes it a Rank. */
+export interface Sort extends Unary {
+  readonly kind: "sort";
+  readonly order: readonly SortKey[];
+  readonly offset: number;
+  readonly limit: number | null;
+}
+
+/**
+ * Top-N and deduplication: the rows whose rank in their partition is from `first` to `last`, counting from 1.
+ * Rows that tie on `order` are ordered by their other columns. Output: the input, then the BIGINT rank if asked.
+ */
+export interface Rank extends Unary {
+  readonly kind: "rank";
+  readonly ranking: "ROW_NUMBER" | "RANK" | "DENSE_RANK";
+  readonly partition: readonly number[];
+  readonly order: readonly SortKey[];
+  readonly first: number;
+  readonly last: number | null;
+  readonly emitsRank: boolean;
+  /** On a partition column; as for Aggregate. */
+  readonly closes?: Horizon;
+  readonly ttlMs?: number;
+}
+
+/** An offset counts rows, or for RANGE is a value of the order column's type (milliseconds for a date or time). */
+export type FrameBound =
+  { readonly kind: "unbounded" | "current" } | { readonly kind: "preceding" | "following"; readonly offset: Value };
+
+export interface Frame {
+  readonly unit: "rows" | "range";
+  readonly start: FrameBound;
+  readonly end: FrameBound;
+}
+
+export type OverCall =
+  | { readonly kind: "aggregate"; readonly call: AggregateCall; readonly frame: Frame }
+  | { readonly kind: "rank"; readonly name: Rank["ranking"] | "PERCENT_RANK" | "CUME_DIST" }
+  | { readonly kind: "ntile"; readonly buckets: number }
+  /** LAG (a negative distance) and LEAD. `fallback` is a column of the same type as `column`. */
+  | { readonly kind: "shift"; readonly column: number; readonly distance: number; readonly fallback: number | null };
+
+/** Output: the input, then the calls. Rows that tie on `order` are ordered by their other columns. */
+export interface Over extends Unary {
+  readonly kind: "over";
+  readonly partition: readonly number[];
+  readonly order: readonly SortKey[];
+  readonly calls: readonly OverCall[];
+  readonly ttlMs?: number;
+}
+
+/**
+ * TUMBLE (the step is the size), HOP and CUMULATE: a row for each window that holds the input row.
+ * Output: the input, then window_start, window_end and window_time.
+ */
+export interface Window extends Unary {
+  readonly kind: "window";
+  readonly shape: "hop" | "cumulate";
+  readonly time: number;
+  readonly sizeMs: number;
+  readonly stepMs: number;
+  readonly offsetMs: number;
+}
+
+/** SESSION: emits a session's rows when the watermark closes it. Output: as for Window. */
+export interface Session extends Unary {
+  readonly kind: "session";
+  readonly time: number;
+  readonly partition: readonly number[];
+  readonly gapMs: number;
+}
+
+/** Holds a row in its output while `from <= now < until`. Both are TIMESTAMP_LTZ(3); NULL never holds. */
+export interface ClockFilter extends Unary {
+  readonly kind: "clockFilter";
+  readonly from: Expr | null;
+  readonly until: Expr | null;
+}
+
+export function inputsOf(node: Plan): readonly Plan[] {
+  if ("input" in node) return [node.input];
+  if ("left" in node) return [node.left, node.right];
+  return node.kind === "union" ? node.inputs : [];
+}
+
+/** The node over other inputs with the same columns. */
+export function withInputs(node: Plan, inputs: readonly Plan[]): Plan {
+  if ("input" in node) return { ...node, input: inputs[0] };
+  if ("left" in node) return { ...node, left: inputs[0], right: inputs[1] };
+  return node.kind === "union" ? { ...node, inputs } : node;
+}
+
+/** Every node, inputs before their consumer. */
+export function* nodesOf(plan: Plan): Generator<Plan> {
+  for (const input of inputsOf(plan)) yield* nodesOf(input);
+  yield plan;
+}
+
+export function typesOf(node: Plan): SqlType[] {
+  return node.fields.map((field) => field.type);
+}

@@ -1,0 +1,45 @@
+import type { Field } from "../types/sql-type.ts";
+import type { Expr } from "./expression.ts";
+
+/**
+ * What the weights of a relation's rows mean.
+ *
+ * - `append`: every row is an insert.
+ * - `retract`: inserts and deletes, and a delete always matches an earlier insert.
+ * - `upsert`: in order, +1 replaces the row with that key and -1 deletes it, whatever its other columns hold.
+ * - `unchecked`: inserts and deletes from outside, where a delete may match nothing.
+ */
+export type Changes = "append" | "retract" | "upsert" | "unchecked";
+
+/** The metadata key of the `$rowtime` column, which every relation has as TIMESTAMP_LTZ(3). */
+export const ROWTIME = "$rowtime";
+
+/** A column that a reader can produce: one of the data's own, or the connector's metadata under that key. */
+export interface RelationColumn extends Field {
+  readonly metadata?: string;
+}
+
+/** A table as a plan sees it. Computed columns are projections above its scan. */
+export interface Relation {
+  /** Opaque here. The runtime finds the table's reader by it, and scans with one id share that reader. */
+  readonly id: string;
+  /** For messages and EXPLAIN. */
+  readonly name: string;
+  /** The physical columns in their declared order, then the metadata columns. */
+  readonly columns: readonly RelationColumn[];
+  readonly changes: Changes;
+  /** The primary key; empty if there is none. */
+  readonly key: readonly number[];
+  /** Whether mtbin stores it. A snapshot of such a table arrives folded, as plain inserts. */
+  readonly stored: boolean;
+  /** A timestamp over `columns`. Its greatest value so far is a split's watermark. */
+  readonly watermark: Expr;
+}
+
+/** All that a plan reads from one relation: its batches hold these columns, in this (ascending) order. */
+export interface RelationRead {
+  readonly relation: Relation;
+  readonly columns: readonly number[];
+  /** Over `relation.columns`; the plan discards the rows that fail any. A reader may use them to skip files. */
+  readonly hints: readonly Expr[];
+}

@@ -1,0 +1,100 @@
+import type { Batch } from "../../core/batch/batch.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
+import type { Changes, RelationRead } from "../../core/plan/relation.ts";
+import type { TableSchema } from "../../core/plan/table-schema.ts";
+import type { SqlType } from "../../core/types/sql-type.ts";
+import type { Clock } from "../system/clock.ts";
+import type { Disk } from "../system/disk.ts";
+
+export type Options = Readonly<Record<string, string>>;
+
+export interface ConnectorTable {
+  /** For messages. */
+  readonly name: string;
+  readonly schema: TableSchema;
+  readonly partitionBy: readonly string[];
+  readonly options: Options;
+}
+
+/** Where a user's path may lead. */
+export interface PathRules {
+  /** Relative paths start here. */
+  readonly workingDirectory: string;
+  /** The folders that may be reached; null for any. */
+  readonly allowed: readonly string[] | null;
+  /** Never reached, unless `allowed` is null. */
+  readonly dataDirectory: string;
+}
+
+export interface ConnectorContext {
+  readonly disk: Disk;
+  readonly clock: Clock;
+  readonly paths: PathRules;
+  readonly timeZone: string;
+}
+
+export interface SourceDescription {
+  readonly changes: Changes;
+  /** The type of each metadata key, `$rowtime` included. */
+  readonly metadata: Readonly<Record<string, SqlType>>;
+  /** How often a job should look for new input; null if the source ends. */
+  readonly pollIntervalMs: number | null;
+  /** One for each option that is accepted but has no effect here. */
+  readonly warnings: readonly string[];
+}
+
+export interface Connector {
+  /** Checks the table's options and columns, and throws a UserError if they are wrong. Contacts nothing. */
+  describe(table: ConnectorTable): SourceDescription;
+  /** Checks that the source can be reached, and says cheaply what it holds. */
+  inspect(table: ConnectorTable, context: ConnectorContext): Promise<SourceSummary>;
+  open(request: SourceRequest, context: ConnectorContext): SourceReader;
+}
+
+export interface SourceSummary {
+  /** Equal fingerprints mean equal contents. Null if that cannot be known. */
+  readonly fingerprint: string | null;
+  /** Roughly; null if a snapshot would never end. */
+  readonly bytes: number | null;
+}
+
+/** How far a split (a file, a partition) has been read. JSON that only its connector understands. */
+export type Position = Readonly<Record<string, string | number | boolean | null>>;
+
+export interface SourceRequest {
+  readonly table: ConnectorTable;
+  readonly read: RelationRead;
+  readonly kernel: Kernel;
+  /** A snapshot reads what is there and ends, even if the table is watched. */
+  readonly snapshot: boolean;
+  /** The committed positions, by split. */
+  readonly positions: ReadonlyMap<string, Position>;
+}
+
+/** A piece of one split. Whoever stops after any piece can go on from the positions seen so far. */
+export interface SourcePiece {
+  readonly split: string;
+  /** Null if only the position moved. */
+  readonly batch: Batch | null;
+  /** After this piece. Null forgets the split. */
+  readonly position: Position | null;
+  /** Whether another split has unread records, which may be older than these. The watermark then waits. */
+  readonly holdsWatermark: boolean;
+  readonly skippedRows: number;
+  /** Of this poll, for progress. */
+  readonly bytesDone: number;
+  readonly bytesTotal: number;
+}
+
+export interface SourceReader {
+  /** What the source holds now, beyond all pieces yielded before. The caller may pause, or stop and poll again. */
+  poll(): AsyncIterable<SourcePiece>;
+  /** Whether a poll has run to its end and nothing more will come. */
+  readonly ended: boolean;
+  close(): Promise<void>;
+}
+
+/** Input that was already read has changed, so its readers must start again from nothing. */
+export class SourceReplacedError extends Error {
+  override readonly name: string = "SourceReplacedError";
+}

@@ -1,0 +1,22 @@
+/** Time as the runtime sees it, so that a test can move it. */
+export interface Clock {
+  nowMs(): number;
+  /** Calls back once, and returns a function that cancels the call. */
+  after(delayMs: number, callback: () => void): () => void;
+}
+
+/** `setTimeout` fires at once when given more. */
+const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
+
+export const systemClock: Clock = {
+  nowMs: () => Date.now(),
+  after(delayMs, callback) {
+    let timer: ReturnType<typeof setTimeout>;
+    const arm = (leftMs: number): void => {
+      const next = leftMs > LONGEST_TIMEOUT_MS ? () => arm(leftMs - LONGEST_TIMEOUT_MS) : callback;
+      timer = setTimeout(next, Math.max(0, Math.min(leftMs, LONGEST_TIMEOUT_MS)));
+    };
+    arm(delayMs);
+    return () => clearTimeout(timer);
+  },
+};

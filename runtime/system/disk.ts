@@ -1,0 +1,100 @@
+import * as fs from "node:fs";
+
+export interface FileInfo {
+  readonly isDirectory: boolean;
+  readonly size: number;
+  readonly modifiedMs: number;
+}
+
+export interface OpenFile extends Disposable {
+  /** Fills `target` from `position`, as far as the file goes, and returns how many bytes that was. */
+  read(target: Uint8Array, position: number): number;
+}
+
+/** Files as the runtime sees them, so that a test can break them. Calls block: bulk work is on workers. */
+export interface Disk {
+  /** Follows links. Undefined if nothing is there. */
+  stat(path: string): FileInfo | undefined;
+  list(directory: string): string[];
+  /** The path with its links resolved. It must exist. */
+  realPath(path: string): string;
+  open(path: string): OpenFile;
+  read(path: string): Uint8Array;
+  /** For libraries that read ranges by themselves. */
+  blob(path: string): Blob;
+  /** Creates a file and syncs its contents. Its name is durable only after `syncDirectory`. */
+  write(path: string, parts: readonly Uint8Array[]): void;
+  /** With its parents, and private to this user. */
+  makeDirectory(path: string): void;
+  syncDirectory(path: string): void;
+  rename(from: string, to: string): void;
+  /** Removes a file or a whole directory, if it is there. */
+  remove(path: string): void;
+  /** Returns whether the directory is gone. */
+  removeIfEmpty(directory: string): boolean;
+}
+
+function withDescriptor(path: string, flags: string, use: (descriptor: number) => void): void {
+  const descriptor = fs.openSync(path, flags);
+  try {
+    use(descriptor);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+function hasCode(error: unknown, ...codes: string[]): boolean {
+  return codes.includes((error as NodeJS.ErrnoException).code ?? "");
+}
+
+export const systemDisk: Disk = {
+  stat(path) {
+    try {
+      const stats = fs.statSync(path);
+      return { isDirectory: stats.isDirectory(), size: stats.size, modifiedMs: Math.floor(stats.mtimeMs) };
+    } catch (error) {
+      if (hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
+      throw error;
+    }
+  },
+  list: (directory) => fs.readdirSync(directory),
+  realPath: (path) => fs.realpathSync(path),
+  open(path) {
+    const descriptor = fs.openSync(path, "r");
+    return {
+      read(target, position) {
+        let done = 0;
+        for (let count = -1; count !== 0 && done < target.length; done += count) {
+          count = fs.readSync(descriptor, target, done, target.length - done, position + done);
+        }
+        return done;
+      },
+      [Symbol.dispose]: () => fs.closeSync(descriptor),
+    };
+  },
+  read: (path) => fs.readFileSync(path),
+  blob: (path) => Bun.file(path),
+  write(path, parts) {
+    withDescriptor(path, "wx", (descriptor) => {
+      for (const part of parts) fs.writeFileSync(descriptor, part);
+      fs.fsyncSync(descriptor);
+    });
+  },
+  makeDirectory: (path) => void fs.mkdirSync(path, { recursive: true, mode: 0o700 }),
+  syncDirectory(path) {
+    // Windows cannot open a directory, and journals its names anyway.
+    if (process.platform !== "win32") withDescriptor(path, "r", fs.fsyncSync);
+  },
+  rename: (from, to) => fs.renameSync(from, to),
+  remove: (path) => fs.rmSync(path, { recursive: true, force: true }),
+  removeIfEmpty(directory) {
+    try {
+      fs.rmdirSync(directory);
+      return true;
+    } catch (error) {
+      if (hasCode(error, "ENOTEMPTY", "EEXIST")) return false;
+      if (hasCode(error, "ENOENT")) return true;
+      throw error;
+    }
+  },
+};

@@ -1,0 +1,3 @@
+import { buildKernel } from "./build-kernel.ts";
+
+await buildKernel();

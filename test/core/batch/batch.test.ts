@@ -1,0 +1,56 @@
+import { expect, test } from "bun:test";
+import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
+import { batchOf, constantColumn, rowsOf, valuesOf } from "../../../core/batch/values.ts";
+import { gatherBatch, gatherColumns } from "../../../core/kernel/gather.ts";
+import * as T from "../../../core/types/sql-type.ts";
+import { newKernel } from "../../../runtime/system/kernel-module.ts";
+
+const samples = [
+  [T.BOOLEAN, true, false],
+  [T.TINYINT, -128, 127],
+  [T.SMALLINT, -32768, 1],
+  [T.INT, -(2 ** 31), 7],
+  [T.BIGINT, -(2n ** 63n), 2n ** 53n + 1n],
+  [T.FLOAT, 0.5, Number.NaN],
+  [T.DOUBLE, -0, 1e300],
+  [T.decimal(38, 2), 1n - 10n ** 38n, 5n],
+  [T.timestamp(3), -1_000_000n, 253402300799_999_000_000n],
+  [T.timestamp(9), -1n, 253402300799_999_999_999n],
+  [T.INTERVAL_DAY_TIME, -5, 2 ** 40],
+  [T.STRING, "", "né 日本 😀, and longer than one SIMD lane"],
+  [T.BYTES, Uint8Array.of(0, 255), Uint8Array.of()],
+  [T.mapOf(T.STRING, T.arrayOf(T.INT)), [["a", [1, null]]], []],
+  [T.rowOf([{ name: "tags", type: T.multisetOf(T.STRING) }]), [[["x", 2]]], [null]],
+];
+const types = samples.map(([type]) => type);
+const rows = Array.from({ length: 21 }, (_, row) => samples.map((sample) => (row % 3 ? sample[row % 3] : null)));
+const weights = rows.map((_, row) => row + 1);
+const batch = batchOf(types, rows, weights);
+
+test("values of every type come back from their columns", () => {
+  expect(rowsOf(batch)).toEqual(rows);
+});
+
+test("a batch cut anywhere joins to the same batch", () => {
+  for (let cut = 0; cut <= rows.length; cut++) {
+    const joined = concatBatches([sliceBatch(batch, 0, cut), sliceBatch(batch, cut, rows.length)]);
+    expect(rowsOf(joined)).toEqual(rows);
+    expect([...joined.weights]).toEqual(weights);
+  }
+});
+
+test("gather picks rows, and pads with NULL", () => {
+  const kernel = newKernel();
+  const picked = gatherBatch(kernel, batch, Int32Array.of(20, 0, 1, 1));
+  expect(rowsOf(picked)).toEqual([rows[20], rows[0], rows[1], rows[1]]);
+  expect([...picked.weights]).toEqual([21, 1, 2, 2]);
+  const padded = gatherColumns(kernel, batch.columns, Int32Array.of(-1, 2));
+  expect(padded.map(valuesOf)).toEqual(samples.map((sample) => [null, sample[2]]));
+});
+
+test("a constant column repeats its value", () => {
+  for (const [type, ...values] of samples) {
+    for (const value of [...values, null])
+      expect(valuesOf(constantColumn(type, value, 9))).toEqual(Array(9).fill(value));
+  }
+});
