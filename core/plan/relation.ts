@@ -32,6 +32,10 @@ export interface Relation {
   readonly key: readonly number[];
   /** Whether mtbin stores it. A snapshot of such a table arrives folded, as plain inserts. */
   readonly stored: boolean;
+  /** Stored with no key and no query. It takes DELETE, yet is thought of as a log: a key over it keeps the latest row. */
+  readonly plain?: boolean;
+  /** The column that WATERMARK FOR names, or else `$rowtime`, as an expression over `columns`, since it may be computed. */
+  readonly eventTime?: Expr;
   /** A timestamp over `columns`. Its greatest value so far is a split's watermark. */
   readonly watermark: Expr;
 }

@@ -1,0 +1,140 @@
+/** The syntax tree of queries. */
+import type { Expression, Identifier, Located, Name, OrderItem, WindowSpecification } from "./ast-expression.ts";
+
+/** `TABLE t` is parsed as `SELECT * FROM t`. */
+export type Query = Select | ValuesQuery | SetOperation | OrderedQuery | WithQuery;
+
+export interface Select extends Located {
+  readonly kind: "select";
+  readonly hints: readonly Hint[];
+  readonly distinct: boolean;
+  readonly items: readonly SelectItem[];
+  readonly from: TableExpression | null;
+  readonly where: Expression | null;
+  readonly groupBy: readonly GroupingElement[] | null;
+  readonly having: Expression | null;
+  readonly windows: readonly NamedWindow[];
+  readonly qualify: Expression | null;
+}
+
+export interface SelectItem extends Located {
+  readonly expression: Expression;
+  readonly alias: Identifier | null;
+}
+
+export type GroupingElement =
+  /** `a`, `(a, b)` or `()`. */
+  | (Located & { readonly kind: "keys"; readonly keys: readonly Expression[] })
+  /** The elements of ROLLUP and CUBE are all `keys`. */
+  | (Located & { readonly kind: "rollup" | "cube" | "sets"; readonly elements: readonly GroupingElement[] });
+
+export interface NamedWindow extends Located {
+  readonly name: Identifier;
+  readonly window: WindowSpecification;
+}
+
+export interface ValuesQuery extends Located {
+  readonly kind: "values";
+  readonly rows: readonly (Located & { readonly values: readonly Expression[] })[];
+}
+
+export interface SetOperation extends Located {
+  readonly kind: "setOperation";
+  readonly operator: "UNION" | "INTERSECT" | "EXCEPT";
+  readonly all: boolean;
+  readonly left: Query;
+  readonly right: Query;
+}
+
+/** ORDER BY, LIMIT (or FETCH) and OFFSET. Over a SELECT, the order may use that SELECT's input. */
+export interface OrderedQuery extends Located {
+  readonly kind: "ordered";
+  readonly query: Query;
+  readonly orderBy: readonly OrderItem[];
+  /** A number or a parameter. */
+  readonly limit: Expression | null;
+  readonly offset: Expression | null;
+}
+
+export interface WithQuery extends Located {
+  readonly kind: "with";
+  readonly definitions: readonly (Located & { readonly alias: TableAlias; readonly query: Query })[];
+  readonly query: Query;
+}
+
+/** `'key' = 'value'`. */
+export interface Option extends Located {
+  readonly key: string;
+  readonly value: string;
+}
+
+/** `NAME`, `NAME(a, b)` or `NAME('key' = 'value', …)` in a hint comment. */
+export interface Hint extends Located {
+  /** In upper case. */
+  readonly name: string;
+  readonly args: readonly string[];
+  readonly options: readonly Option[];
+}
+
+export type TableExpression = NamedTable | DerivedTable | UnnestTable | WindowTable | JoinedTable;
+
+export interface TableAlias extends Located {
+  readonly name: Identifier;
+  /** Empty unless the columns are renamed. */
+  readonly columns: readonly Identifier[];
+}
+
+export interface NamedTable extends Located {
+  readonly kind: "table";
+  readonly name: Name;
+  readonly hints: readonly Hint[];
+  /** FOR SYSTEM_TIME AS OF. */
+  readonly asOf: Expression | null;
+  readonly alias: TableAlias | null;
+}
+
+export interface DerivedTable extends Located {
+  readonly kind: "derived";
+  readonly query: Query;
+  readonly lateral: boolean;
+  readonly alias: TableAlias | null;
+}
+
+/** Always lateral. */
+export interface UnnestTable extends Located {
+  readonly kind: "unnest";
+  readonly collections: readonly Expression[];
+  readonly ordinality: boolean;
+  readonly alias: TableAlias | null;
+}
+
+/** A window table function, with its arguments put in place whether they were named or not. */
+export interface WindowTable extends Located {
+  readonly kind: "window";
+  readonly shape: "TUMBLE" | "HOP" | "CUMULATE" | "SESSION";
+  readonly input: NamedTable | DerivedTable;
+  /** SESSION's. */
+  readonly partitionBy: readonly Name[];
+  readonly time: Identifier;
+  /** For SESSION, the gap. */
+  readonly size: Expression;
+  /** HOP's slide and CUMULATE's step. */
+  readonly step: Expression | null;
+  readonly offset: Expression | null;
+  readonly alias: TableAlias | null;
+}
+
+/** A comma is a cross join. CROSS APPLY and OUTER APPLY are cross and left joins with a lateral right side. */
+export interface JoinedTable extends Located {
+  readonly kind: "join";
+  readonly type: "inner" | "left" | "right" | "full" | "cross";
+  readonly left: TableExpression;
+  readonly right: TableExpression;
+  /** Null for a cross join alone. */
+  readonly condition: JoinCondition | null;
+}
+
+export type JoinCondition =
+  | { readonly kind: "on"; readonly predicate: Expression }
+  | { readonly kind: "using"; readonly columns: readonly Identifier[] }
+  | { readonly kind: "natural" };
