@@ -1,1 +1,2 @@
-export {};
+export { orderKeys } from "./keys";
+export { findRunStarts, sortKeys } from "./sort";

@@ -1,0 +1,78 @@
+/** Ordering rows as `compareValues` does, by way of keys whose bytes sort as the rows do. */
+import type { Batch, Column } from "../batch/batch.ts";
+import { buildColumn, cellReader } from "../batch/values.ts";
+import type { SortKey } from "../plan/nodes.ts";
+import { BYTES, isNested } from "../types/sql-type.ts";
+import type { Value } from "../types/value.ts";
+import type { Address, Kernel } from "./kernel.ts";
+
+/** The flags of `assembly/order/keys.ts`. */
+const DESCENDING = 1;
+const NULLS_FIRST = 2;
+
+export function ascending(columns: readonly number[]): SortKey[] {
+  return columns.map((column) => ({ column, descending: false, nullsFirst: true }));
+}
+
+/** The numbers of the rows, in order. Rows that tie keep their order. */
+export function sortRows(kernel: Kernel, batch: Batch, order: readonly SortKey[]): Int32Array {
+  return kernel.call(() => {
+    const rows = kernel.wasm.sortKeys(putOrderKeys(kernel, batch, order), batch.length);
+    return kernel.intsAt(rows, batch.length).slice();
+  });
+}
+
+/** The first row of each run of rows that are equal in `columns`. NULL equals NULL. */
+export function runStarts(kernel: Kernel, sorted: Batch, columns: readonly number[]): Int32Array {
+  return kernel.call(() => {
+    const keys = putOrderKeys(kernel, sorted, ascending(columns));
+    const starts = kernel.wasm.scratch(sorted.length * 4);
+    return kernel.intsAt(starts, kernel.wasm.findRunStarts(keys, sorted.length, starts)).slice();
+  });
+}
+
+/** A column in the arena whose bytes sort as the rows do, whichever batch they come from. */
+export function putOrderKeys(kernel: Kernel, batch: Batch, order: readonly SortKey[]): Address {
+  const columns = order.map(({ column }) => flatten(batch.columns[column]));
+  const flags = order.map((key) => (key.descending ? DESCENDING : 0) | (key.nullsFirst ? NULLS_FIRST : 0));
+  return kernel.wasm.orderKeys(
+    kernel.putColumns(columns),
+    kernel.put(Int32Array.from(flags)),
+    order.length,
+    batch.length,
+  );
+}
+
+/** The kernel does not know what a nested value holds, so it gets bytes that sort the same. */
+function flatten(column: Column): Column {
+  if (!isNested(column.type)) return column;
+  const read = cellReader(column);
+  return buildColumn(BYTES, column.length, (row) => {
+    const value = read(row);
+    return value === null ? null : Uint8Array.from(sortableBytes(value));
+  });
+}
+
+const END = 0;
+const NULL_ITEM = 1;
+const ITEM = 2;
+
+function sortableBytes(value: NonNullable<Value>): number[] {
+  if (typeof value === "string") return sortableBytes(Buffer.from(value));
+  if (value instanceof Uint8Array) return [...[...value].flatMap((byte) => [ITEM, byte]), END];
+  if (typeof value === "object") {
+    return [...value.flatMap((item) => (item === null ? [NULL_ITEM] : [ITEM, ...sortableBytes(item)])), END];
+  }
+  const bytes = Buffer.alloc(typeof value === "bigint" ? 16 : 8);
+  if (typeof value === "bigint") {
+    bytes.writeBigInt64BE(value >> 64n);
+    bytes.writeBigUInt64BE(BigInt.asUintN(64, value), 8);
+  } else if (Number.isNaN(value)) {
+    return [...bytes.fill(0xff)];
+  } else {
+    bytes.writeDoubleBE(Number(value) || 0);
+    if (Number(value) < 0) return [...bytes].map((byte) => byte ^ 0xff);
+  }
+  bytes[0] ^= 0x80;
+  return [...bytes];
+}
