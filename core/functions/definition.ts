@@ -35,6 +35,8 @@ export interface ScalarFunction {
   compile(call: Call, context: FunctionContext): RowFunction;
   /** Otherwise a NULL argument gives NULL, and the row function never sees one. */
   readonly takesNulls?: boolean;
+  /** Whether an argument is evaluated, given the values of those before it. If not, it is passed as NULL. */
+  reaches?(earlier: readonly Value[]): boolean;
   /** Whether some row could make this call throw. The planner never moves such a call below a filter. */
   canFail?(call: Call): boolean;
   /** Set if equal arguments can give different results. */

@@ -1,0 +1,90 @@
+/** Expressions as text close to SQL, for EXPLAIN and for error messages. */
+import type { Call, Expr } from "../plan/expression.ts";
+import {
+  isBinary,
+  isInterval,
+  isString,
+  isTimestamp,
+  type SqlType,
+  typeName,
+  withNullable,
+} from "../types/sql-type.ts";
+import { formatValue, quoteText } from "../types/text.ts";
+import type { Value } from "../types/value.ts";
+
+/** How tightly each infix operator binds. */
+const PRECEDENCE: Readonly<Record<string, number>> = {
+  OR: 1,
+  AND: 2,
+  ...Object.fromEntries(
+    ["=", "<>", "<", "<=", ">", ">=", "IS DISTINCT FROM", "IS NOT DISTINCT FROM"].map((name) => [name, 4]),
+  ),
+  LIKE: 4,
+  "SIMILAR TO": 4,
+  "+": 5,
+  "-": 5,
+  "*": 6,
+  "/": 6,
+  "%": 6,
+  "||": 6,
+};
+const NOT_PRECEDENCE = 3;
+const TEST_PRECEDENCE = 4;
+const TIGHTEST = 7;
+
+/** A column without a name is shown by its number, as `$0`. */
+export function describeExpr(expr: Expr, columnNames: readonly string[]): string {
+  const show = (inner: Expr, outerPrecedence: number): string => {
+    if (inner.kind === "column") return columnNames[inner.index] ?? `$${inner.index}`;
+    if (inner.kind === "literal") return describeValue(inner.value, inner.type);
+    const [text, precedence] = describeCall(inner, show);
+    return precedence < outerPrecedence ? `(${text})` : text;
+  };
+  return show(expr, 0);
+}
+
+export function describeValue(value: Value, type: SqlType): string {
+  if (value === null) return "NULL";
+  if (isBinary(type)) return `x${quoteText(Buffer.from(value as Uint8Array).toString("hex"))}`;
+  const text = formatValue(value, type, "UTC");
+  if (isString(type)) return quoteText(text);
+  if (isInterval(type))
+    return `INTERVAL '${text}' ${type.kind === "INTERVAL_DAY_TIME" ? "DAY TO SECOND" : "YEAR TO MONTH"}`;
+  return type.kind === "DATE" || type.kind === "TIME" || isTimestamp(type) ? `${type.kind} '${text}'` : text;
+}
+
+function describeCall({ name, args, type }: Call, show: (expr: Expr, outer: number) => string): [string, number] {
+  const list = (items: readonly Expr[]): string => items.map((item) => show(item, 0)).join(", ");
+  const precedence = PRECEDENCE[name];
+  if (precedence && (args.length === 2 || precedence < NOT_PRECEDENCE)) {
+    return [
+      args.map((arg, index) => show(arg, index === 0 ? precedence : precedence + 1)).join(` ${name} `),
+      precedence,
+    ];
+  }
+  if (name.startsWith("IS ") && args.length === 1) return [`${show(args[0], TIGHTEST)} ${name}`, TEST_PRECEDENCE];
+  switch (name) {
+    case "NOT":
+      return [`NOT ${show(args[0], TIGHTEST)}`, NOT_PRECEDENCE];
+    case "NEGATE":
+      return [`-${show(args[0], TIGHTEST + 1)}`, TIGHTEST];
+    case "IN":
+      return [`${show(args[0], TEST_PRECEDENCE + 1)} IN (${list(args.slice(1))})`, TEST_PRECEDENCE];
+    case "CAST":
+    case "TRY_CAST":
+      return [`${name}(${show(args[0], 0)} AS ${typeName(withNullable(type, true))})`, Infinity];
+    case "CASE": {
+      const keyword = (index: number): string => (index === args.length - 1 ? "ELSE" : ["WHEN", "THEN"][index % 2]);
+      return [`CASE ${args.map((arg, index) => `${keyword(index)} ${show(arg, 0)}`).join(" ")} END`, Infinity];
+    }
+    case "ITEM":
+      return [`${show(args[0], TIGHTEST)}[${show(args[1], 0)}]`, Infinity];
+    case "FIELD": {
+      const [row, position] = args;
+      const field = row.type.kind === "ROW" && position.kind === "literal" && row.type.fields[Number(position.value)];
+      return [field ? `${show(row, TIGHTEST)}.${field.name}` : `FIELD(${list(args)})`, Infinity];
+    }
+    default:
+      return [`${name}(${list(args)})`, Infinity];
+  }
+}

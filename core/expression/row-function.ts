@@ -1,0 +1,43 @@
+/** Expressions on one row of values. This is their meaning, which the kernel's primitives only speed up. */
+import { UserError } from "../errors.ts";
+import { functionNamed } from "../functions/call.ts";
+import type { FunctionContext } from "../functions/definition.ts";
+import type { Call, Expr } from "../plan/expression.ts";
+import type { Row, Value } from "../types/value.ts";
+import { describeExpr, describeValue } from "./describe.ts";
+
+/** A call failed on a row. */
+export class EvaluationError extends UserError {
+  constructor(call: Call, values: Row, cause: UserError) {
+    const shown = values.map((value, index) => describeValue(value, call.args[index].type));
+    const args = call.args.map((arg, index): Expr => ({ kind: "column", index, type: arg.type }));
+    super(`Cannot evaluate ${describeExpr({ ...call, args }, shown)}: ${cause.message}`, cause.span, { cause });
+  }
+}
+
+/** One call, as a function of the values of its arguments. */
+export function compileCall(call: Call, context: FunctionContext): (values: Row) => Value {
+  const definition = functionNamed(call.name);
+  const apply = definition.compile(call, context);
+  return (values) => {
+    if (!definition.takesNulls && values.includes(null)) return null;
+    try {
+      return apply(...values);
+    } catch (error) {
+      throw error instanceof UserError ? new EvaluationError(call, values, error) : error;
+    }
+  };
+}
+
+export function compileExpr(expr: Expr, context: FunctionContext): (row: Row) => Value {
+  if (expr.kind === "literal") return () => expr.value;
+  if (expr.kind === "column") return (row) => row[expr.index];
+  const { reaches } = functionNamed(expr.name);
+  const apply = compileCall(expr, context);
+  const args = expr.args.map((arg) => compileExpr(arg, context));
+  return (row) => {
+    const values: Value[] = [];
+    for (const arg of args) values.push(!reaches || reaches(values) ? arg(row) : null);
+    return apply(values);
+  };
+}

@@ -1,0 +1,85 @@
+/** Making typed calls, and what the planner needs to know of them. */
+import { didYouMean, UserError } from "../errors.ts";
+import { type Call, type Expr, literal, subexpressions } from "../plan/expression.ts";
+import { canCast, childTypes } from "../types/coercion.ts";
+import { BOOLEAN, isNumeric, isTimestamp, type SqlType, sameType, typeName, withNullable } from "../types/sql-type.ts";
+import { castCanOverflow, castFunction } from "./cast.ts";
+import type { ScalarFunction } from "./definition.ts";
+import { allFunctions, findFunction } from "./registry.ts";
+
+function shownType(type: SqlType): string {
+  return typeName(withNullable(type, true));
+}
+
+export function functionNamed(name: string): ScalarFunction {
+  const found = findFunction(name);
+  if (found) return found;
+  const names = allFunctions().flatMap((entry) => [entry.name, ...(entry.aliases ?? [])]);
+  throw new UserError(`There is no function '${name}'.${didYouMean(name, names)}`);
+}
+
+/** A call whose arguments have been checked, and cast to what the function takes. */
+export function call(name: string, args: readonly Expr[]): Expr {
+  const definition = functionNamed(name);
+  const signature = definition.signature(args);
+  if (!signature) {
+    const given = args.length === 0 ? "no arguments" : `(${args.map((arg) => shownType(arg.type)).join(", ")})`;
+    throw new UserError(`Cannot apply '${definition.name}' to ${given}. It is written ${definition.usage}.`);
+  }
+  const { returns, parameters } = signature;
+  const cast = args.map((arg, index) => (parameters?.[index] ? castTo(arg, parameters[index]) : arg));
+  const nullable = returns.nullable || (!definition.takesNulls && cast.some((arg) => arg.type.nullable));
+  return { kind: "call", name: definition.name, args: cast, type: withNullable(returns, nullable) };
+}
+
+/** The target's own nullability does not count. The cast of a literal is a literal, where it can be. */
+export function castTo(expr: Expr, type: SqlType): Expr {
+  if (sameType(expr.type, type)) return expr;
+  checkCast(expr.type, type);
+  const nullable = expr.type.nullable || castCanOverflow(expr.type, type);
+  const cast: Call = { kind: "call", name: "CAST", args: [expr], type: withNullable(type, nullable) };
+  if (expr.kind !== "literal" || (expr.value !== null && (needsZone(expr.type) || needsZone(type)))) return cast;
+  try {
+    return literal(castFunction(expr.type, type, "UTC")(expr.value), type);
+  } catch (error) {
+    // It may lie in a branch that no row takes.
+    if (error instanceof UserError) return cast;
+    throw error;
+  }
+}
+
+export function tryCastTo(expr: Expr, type: SqlType): Expr {
+  checkCast(expr.type, type);
+  return { kind: "call", name: "TRY_CAST", args: [expr], type: withNullable(type, true) };
+}
+
+function checkCast(from: SqlType, to: SqlType): void {
+  if (canCast(from, to)) return;
+  let hint = "";
+  if (isNumeric(from) && isTimestamp(to)) hint = " Use TO_TIMESTAMP_LTZ(number, precision).";
+  if (isTimestamp(from) && isNumeric(to)) hint = " Use EXTRACT(EPOCH FROM timestamp).";
+  throw new UserError(`Cannot CAST ${shownType(from)} to ${shownType(to)}.${hint}`);
+}
+
+function needsZone(type: SqlType): boolean {
+  return type.kind === "TIMESTAMP_LTZ" || childTypes(type).some(needsZone);
+}
+
+/** Whether some row could make the expression throw. */
+export function canFail(expr: Expr): boolean {
+  return subexpressions(expr).some((inner) => inner.kind === "call" && functionNamed(inner.name).canFail?.(inner));
+}
+
+/** Undefined if the expression always gives the same value for the same row. */
+export function volatilityOf(expr: Expr): ScalarFunction["volatility"] {
+  const kinds = new Set(
+    subexpressions(expr).map((inner) => inner.kind === "call" && functionNamed(inner.name).volatility),
+  );
+  return (["random", "clock"] as const).find((kind) => kinds.has(kind));
+}
+
+/** The AND of the conditions, which is TRUE if there are none. */
+export function allOf(conditions: readonly Expr[]): Expr {
+  if (conditions.length === 0) return literal(true, BOOLEAN);
+  return conditions.length === 1 ? conditions[0] : call("AND", conditions);
+}
