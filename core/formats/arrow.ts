@@ -1,0 +1,61 @@
+/** The Arrow IPC stream format. */
+import * as arrow from "apache-arrow";
+import type { Batch } from "../batch/batch.ts";
+import { concatBatches, splitBatch } from "../batch/reshape.ts";
+import { batchOf } from "../batch/values.ts";
+import { messageOf, UserError } from "../errors.ts";
+import type { Field } from "../types/sql-type.ts";
+import { exportColumn } from "./arrow-export.ts";
+import { type ImportContext, importColumn } from "./arrow-import.ts";
+
+export const MAX_DECODED_ROWS = 65_536;
+
+/** Each row once, whatever its weight. It is one record batch, because the values choose among Arrow's types. */
+export function encodeArrowStream(fields: readonly Field[], batches: Iterable<Batch>): Uint8Array {
+  const parts = [...batches];
+  const types = fields.map((field) => field.type);
+  const { length, columns } = parts.length > 0 ? concatBatches(parts) : batchOf(types, []);
+  const arrays = columns.map(exportColumn);
+  const arrowFields = fields.map(
+    ({ name, type }, index) => new arrow.Field(name, arrays[index].type, type.nullable || arrays[index].nullCount > 0),
+  );
+  return writeArrays(arrowFields, [{ length, arrays }]);
+}
+
+export function writeArrays(
+  fields: arrow.Field[],
+  batches: Iterable<{ readonly length: number; readonly arrays: arrow.Data[] }>,
+): Uint8Array {
+  const schema = new arrow.Schema(fields);
+  const type = new arrow.Struct(fields);
+  const writer = new arrow.RecordBatchStreamWriter().reset(undefined, schema);
+  for (const { length, arrays } of batches) {
+    writer.write(new arrow.RecordBatch(schema, arrow.makeData({ type, length, nullCount: 0, children: arrays })));
+  }
+  return writer.finish().toUint8Array(true);
+}
+
+/** Columns are found by name and converted to the fields' types. A missing one is NULL. It takes IPC files too. */
+export function* decodeArrowStream(
+  bytes: Uint8Array,
+  fields: readonly Field[],
+  context: ImportContext,
+): Generator<Batch> {
+  try {
+    // Arrow views its buffers in place, as arrays of up to 8 bytes an element.
+    const reader = arrow.RecordBatchReader.from(bytes.byteOffset % 8 === 0 ? bytes : new Uint8Array(bytes)).open();
+    if (!reader.schema) throw new Error("it has no schema");
+    const names = reader.schema.fields.map((field) => field.name);
+    for (const { numRows: length, data } of reader) {
+      if (length === 0) continue;
+      const columns = fields.map((field) =>
+        importColumn(data.children[names.indexOf(field.name)], field, length, context),
+      );
+      yield* splitBatch({ length, columns, weights: null }, MAX_DECODED_ROWS);
+    }
+  } catch (error) {
+    if (error instanceof UserError) throw error;
+    const message = `Cannot read ${context.name} as an Arrow stream: ${messageOf(error).replace(/\.$/, "")}.`;
+    throw new UserError(message, undefined, { cause: error });
+  }
+}

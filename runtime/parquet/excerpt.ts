@@ -1,0 +1,150 @@
+/**
+ * Cuts some columns of one row group out of a file, as a small Parquet file of their own.
+ *
+ * parquet-wasm could seek in the whole file by itself, but there it picks columns by a prefix of their dotted path,
+ * wraps INT96 outside the years 1677 to 2262, and meets a damaged page inside a promise that never settles.
+ * An excerpt is decoded in one synchronous call, and declares an INT96 as its 12 bytes.
+ */
+import type { ColumnMetaData, FileMetaData, LogicalType, RowGroup, SchemaElement, SchemaTree } from "hyparquet";
+import { parquetSchema } from "hyparquet";
+import {
+  CompressionCodecs,
+  ConvertedTypes,
+  Encodings,
+  FieldRepetitionTypes,
+  ParquetTypes,
+} from "hyparquet/src/constants.js";
+import { INT96_BYTES } from "../../core/formats/arrow-import.ts";
+import { encodeThrift, type ThriftStruct } from "./thrift.ts";
+
+const MAGIC = Buffer.from("PAR1");
+const UNIT_IDS = { MILLIS: 1, MICROS: 2, NANOS: 3 };
+
+/** A top-level column of a file. */
+export interface FileColumn {
+  /** Its own element, then those inside it. */
+  readonly elements: readonly SchemaElement[];
+  /** The positions of its chunks in each row group. */
+  readonly chunks: readonly number[];
+}
+
+export type RangeReader = (start: number, end: number) => Promise<Uint8Array>;
+
+/** By name, in the file's order. */
+export function fileColumnsOf(metadata: FileMetaData): Map<string, FileColumn> {
+  const flatten = (tree: SchemaTree): SchemaElement[] => [tree.element, ...tree.children.flatMap(flatten)];
+  const columns = new Map<string, FileColumn>();
+  let chunk = 0;
+  for (const tree of parquetSchema(metadata).children) {
+    const elements = flatten(tree);
+    const chunks = elements.filter((element) => element.type && !element.num_children).map(() => chunk++);
+    if (!columns.has(tree.element.name)) columns.set(tree.element.name, { elements, chunks });
+  }
+  return columns;
+}
+
+export async function readExcerpt(
+  read: RangeReader,
+  group: RowGroup,
+  columns: readonly FileColumn[],
+): Promise<Uint8Array> {
+  const chunks = columns.flatMap((column) => column.chunks).map((index) => chunkOf(group, index));
+  const ranges: { start: number; end: number }[] = [];
+  let position = MAGIC.length;
+  const chunkStructs = chunks.map((chunk) => {
+    const [start, size] = [startOf(chunk), Number(chunk.total_compressed_size)];
+    const last = ranges.at(-1);
+    if (last?.end === start) last.end += size;
+    else ranges.push({ start, end: start + size });
+    position += size;
+    return chunkStruct(chunk, position - size);
+  });
+  const footer = encodeThrift({
+    1: 1,
+    2: [{ 4: "schema", 5: columns.length }, ...columns.flatMap((column) => column.elements.map(elementStruct))],
+    3: group.num_rows,
+    4: [{ 1: chunkStructs, 2: BigInt(position), 3: group.num_rows }],
+  });
+  const pages = await Promise.all(ranges.map(({ start, end }) => read(start, end)));
+  return Buffer.concat([MAGIC, ...pages, footer, new Uint8Array(Uint32Array.of(footer.length).buffer), MAGIC]);
+}
+
+function chunkOf(group: RowGroup, index: number): ColumnMetaData {
+  const chunk = group.columns[index];
+  if (chunk?.crypto_metadata) throw new Error("its columns are encrypted");
+  if (!chunk?.meta_data) throw new Error("a row group lacks a column");
+  return chunk.meta_data;
+}
+
+/** Some writers give 0 for a dictionary that is not there. */
+function startOf({ dictionary_page_offset: dictionary, data_page_offset: data }: ColumnMetaData): number {
+  return Number(dictionary && (dictionary < data || data === 0n) ? dictionary : data);
+}
+
+function physicalType(type: ColumnMetaData["type"]): number {
+  return ParquetTypes.indexOf(type === "INT96" ? "FIXED_LEN_BYTE_ARRAY" : type);
+}
+
+/** The ids here and below are those of `parquet.thrift`. The decoder goes by each page's own header and encoding. */
+function chunkStruct(chunk: ColumnMetaData, position: number): ThriftStruct {
+  return {
+    2: 0n,
+    3: {
+      1: physicalType(chunk.type),
+      2: [Encodings.indexOf("PLAIN")],
+      3: chunk.path_in_schema,
+      4: CompressionCodecs.indexOf(chunk.codec),
+      5: chunk.num_values,
+      6: chunk.total_uncompressed_size,
+      7: chunk.total_compressed_size,
+      9: BigInt(position),
+    },
+  };
+}
+
+function elementStruct(element: SchemaElement): ThriftStruct {
+  const { type, repetition_type: repetition, converted_type: converted, logical_type: logical } = element;
+  return {
+    1: type && physicalType(type),
+    2: type === "INT96" ? INT96_BYTES : element.type_length,
+    3: repetition && FieldRepetitionTypes.indexOf(repetition),
+    4: element.name,
+    5: element.num_children,
+    6: converted
+      ? ConvertedTypes.indexOf(converted)
+      : logical?.type === "INTEGER"
+        ? convertedInteger(logical)
+        : undefined,
+    7: element.scale ?? (logical?.type === "DECIMAL" ? logical.scale : undefined),
+    8: element.precision ?? (logical?.type === "DECIMAL" ? logical.precision : undefined),
+    10: logical && logicalStruct(logical),
+  };
+}
+
+function convertedInteger({ isSigned, bitWidth }: LogicalType & { type: "INTEGER" }): number {
+  return (ConvertedTypes as string[]).indexOf(`${isSigned ? "INT" : "UINT"}_${bitWidth}`);
+}
+
+function logicalStruct(logical: LogicalType): ThriftStruct | undefined {
+  switch (logical.type) {
+    case "STRING":
+      return { 1: {} };
+    case "MAP":
+      return { 2: {} };
+    case "LIST":
+      return { 3: {} };
+    case "DECIMAL":
+      return { 5: { 1: logical.scale, 2: logical.precision } };
+    case "DATE":
+      return { 6: {} };
+    case "TIME":
+    case "TIMESTAMP":
+      return { [logical.type === "TIME" ? 7 : 8]: { 1: logical.isAdjustedToUTC, 2: { [UNIT_IDS[logical.unit]]: {} } } };
+    case "NULL":
+      return { 11: {} };
+    case "FLOAT16":
+      return { 15: {} };
+    default:
+      return undefined;
+  }
+}

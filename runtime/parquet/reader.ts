@@ -1,0 +1,105 @@
+import { type FileMetaData, parquetMetadataAsync, type RowGroup } from "hyparquet";
+import type { Batch } from "../../core/batch/batch.ts";
+import { messageOf, UserError } from "../../core/errors.ts";
+import { decodeArrowStream, MAX_DECODED_ROWS } from "../../core/formats/arrow.ts";
+import { type ImportContext, importColumn } from "../../core/formats/arrow-import.ts";
+import type { Expr } from "../../core/plan/expression.ts";
+import type { Field } from "../../core/types/sql-type.ts";
+import { type FileColumn, fileColumnsOf, type RangeReader, readExcerpt } from "./excerpt.ts";
+import { parquetLibrary } from "./library.ts";
+import { couldHold, STATISTICS_PARSERS } from "./statistics.ts";
+
+/** The first read takes this much of the file's end, which is all of a small file. */
+const TAIL_BYTES = 65_536;
+/** Two magic numbers and the footer's length. */
+const FRAME_BYTES = 12;
+
+export interface ParquetRequest extends ImportContext {
+  readonly fromRowGroup?: number;
+  /** Over the fields. A row group is skipped if its statistics show that all its rows fail one of these. */
+  readonly hints?: readonly Expr[];
+}
+
+export interface ParquetPiece {
+  readonly batch: Batch;
+  readonly rowGroup: number;
+  /** In the whole file. */
+  readonly rowGroups: number;
+  readonly lastOfGroup: boolean;
+}
+
+/** Columns are found by name and converted to the fields' types. A missing one is NULL. */
+export async function* readParquet(
+  blob: Blob,
+  fields: readonly Field[],
+  request: ParquetRequest,
+): AsyncGenerator<ParquetPiece> {
+  try {
+    const read = await rangeReader(blob);
+    const metadata = await readFooter(read, blob.size);
+    const fileColumns = fileColumnsOf(metadata);
+    const columns = fields.map((field) => fileColumns.get(field.name));
+    const present = [...fileColumns.values()].filter((column) => column.chunks.length > 0 && columns.includes(column));
+    const rowGroups = metadata.row_groups.length;
+    for (let rowGroup = request.fromRowGroup ?? 0; rowGroup < rowGroups; rowGroup++) {
+      const group = metadata.row_groups[rowGroup];
+      const view = { group, columns, timeZone: request.timeZone };
+      if (group.num_rows === 0n || request.hints?.some((hint) => !couldHold(hint, view))) continue;
+      let rowsLeft = Number(group.num_rows);
+      for (const batch of await decodeGroup(read, group, present, fields, request)) {
+        rowsLeft -= batch.length;
+        yield { batch, rowGroup, rowGroups, lastOfGroup: rowsLeft === 0 };
+      }
+      if (rowsLeft !== 0) throw new Error("a row group does not hold as many rows as it says");
+    }
+  } catch (error) {
+    // A failed system call says nothing of the contents.
+    if (error instanceof UserError || (error instanceof Error && "syscall" in error)) throw error;
+    const isCrash =
+      error instanceof WebAssembly.RuntimeError || error instanceof TypeError || error instanceof RangeError;
+    const cause = isCrash ? "it is damaged" : messageOf(error).replace(/\.$/, "");
+    throw new UserError(`Cannot read ${request.name} as Parquet: ${cause}.`, undefined, { cause: error });
+  }
+}
+
+async function rangeReader(blob: Blob): Promise<RangeReader> {
+  const tailStart = Math.max(0, blob.size - TAIL_BYTES);
+  const tail = await blob.slice(tailStart).bytes();
+  return async (start, end) => {
+    if (start < 0 || end < start || end > blob.size) throw new Error("its footer points outside it");
+    const bytes =
+      start >= tailStart ? tail.subarray(start - tailStart, end - tailStart) : await blob.slice(start, end).bytes();
+    if (bytes.length !== end - start) throw new Error("it changed while it was read");
+    return bytes;
+  };
+}
+
+async function readFooter(read: RangeReader, size: number): Promise<FileMetaData> {
+  const ending = size < FRAME_BYTES ? "" : Buffer.from(await read(size - 4, size)).toString();
+  if (ending === "PARE") throw new Error("it is encrypted");
+  if (ending !== "PAR1") throw new Error("it does not end with PAR1, so it is cut short or in another format");
+  const slice = async (start: number, end = size): Promise<ArrayBuffer> =>
+    new Uint8Array(await read(start, end)).buffer;
+  const options = { parsers: STATISTICS_PARSERS, initialFetchSize: TAIL_BYTES, geoparquet: false };
+  return parquetMetadataAsync({ byteLength: size, slice }, options);
+}
+
+async function decodeGroup(
+  read: RangeReader,
+  group: RowGroup,
+  columns: readonly FileColumn[],
+  fields: readonly Field[],
+  context: ImportContext,
+): Promise<Iterable<Batch>> {
+  if (columns.length === 0) return absentColumns(Number(group.num_rows), fields, context);
+  const [library, excerpt] = await Promise.all([parquetLibrary(), readExcerpt(read, group, columns)]);
+  const stream = library.readParquet(excerpt, { batchSize: MAX_DECODED_ROWS }).intoIPCStream();
+  return decodeArrowStream(stream, fields, context);
+}
+
+function* absentColumns(rows: number, fields: readonly Field[], context: ImportContext): Generator<Batch> {
+  for (let start = 0; start < rows; start += MAX_DECODED_ROWS) {
+    const length = Math.min(MAX_DECODED_ROWS, rows - start);
+    yield { length, columns: fields.map((field) => importColumn(undefined, field, length, context)), weights: null };
+  }
+}

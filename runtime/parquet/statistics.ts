@@ -1,0 +1,117 @@
+/** Decides from a row group's statistics whether any of its rows could satisfy a predicate. In doubt, one could. */
+import type { ParquetParsers, RowGroup, SchemaElement, Statistics } from "hyparquet";
+import type { Expr } from "../../core/plan/expression.ts";
+import { truncateNanos } from "../../core/types/calendar.ts";
+import { isBinary, isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
+import { timeZoneOf } from "../../core/types/time-zone.ts";
+import { compareValues, type Value } from "../../core/types/value.ts";
+import type { FileColumn } from "./excerpt.ts";
+
+/** Keeps the statistics exact: hyparquet would make Dates, and strings of what may be half a character. */
+export const STATISTICS_PARSERS: Partial<ParquetParsers> = {
+  timestampFromMilliseconds: (ms) => ms * 1_000_000n,
+  timestampFromMicroseconds: (micros) => micros * 1000n,
+  timestampFromNanoseconds: (nanos) => nanos,
+  dateFromDays: (days) => days,
+  stringFromBytes: (bytes) => bytes,
+};
+
+const MIRRORED: Readonly<Record<string, string>> = { "=": "=", "<": ">", "<=": ">=", ">": "<", ">=": "<=" };
+/** hyparquet gives a decimal as a double, so it is widened by more than that can be off. */
+const DECIMAL_SLACK = 1e-12;
+/** More than any time zone is from UTC. */
+const ZONE_SLACK_NANOS = 86_400_000_000_000n;
+
+export interface GroupView {
+  readonly group: RowGroup;
+  /** For each column that a predicate may read; undefined where the file lacks it. */
+  readonly columns: readonly (FileColumn | undefined)[];
+  readonly timeZone: string;
+}
+
+export function couldHold(predicate: Expr, view: GroupView): boolean {
+  if (predicate.kind !== "call") return true;
+  const { name, args } = predicate;
+  if (name === "AND") return args.every((arg) => couldHold(arg, view));
+  if (name === "OR") return args.some((arg) => couldHold(arg, view));
+  if (name === "IN") return args.slice(1).some((item) => couldCompare(args[0], "=", item, view));
+  if (name === "IS NULL" && args[0].kind === "column") return statisticsOf(args[0].index, view)?.null_count !== 0n;
+  if (!Object.hasOwn(MIRRORED, name)) return true;
+  return couldCompare(args[0], name, args[1], view) && couldCompare(args[1], MIRRORED[name], args[0], view);
+}
+
+function statisticsOf(index: number, { group, columns }: GroupView): Statistics | undefined {
+  const column = columns[index];
+  return column?.elements.length === 1 ? group.columns[column.chunks[0]]?.meta_data?.statistics : undefined;
+}
+
+function couldCompare(operand: Expr, operator: string, constant: Expr, view: GroupView): boolean {
+  const column = withoutWidening(operand);
+  if (column.kind !== "column" || constant.kind !== "literal" || constant.value === null) return true;
+  const element = view.columns[column.index]?.elements[0];
+  const statistics = statisticsOf(column.index, view);
+  if (!element || !statistics || Number.isNaN(constant.value)) return true;
+  if (statistics.null_count === view.group.num_rows) return false;
+
+  const value = comparable(constant.value, constant.type);
+  /** How a bound compares with the constant; as far to its side as can be if it is unknown. */
+  const order = (statistic: Statistics["min_value"], side: -1 | 1): number => {
+    const bound = boundOf(statistic, side, element, column.type, view.timeZone);
+    return bound === undefined || Number.isNaN(bound) ? side : compareValues(bound, value);
+  };
+  const [low, high] = [order(statistics.min_value, -1), order(statistics.max_value, 1)];
+  // The statistics leave NaN out, which sorts above every number.
+  if (operator.startsWith(">")) return isFloating(column.type) || (operator === ">" ? high > 0 : high >= 0);
+  if (operator.startsWith("<")) return operator === "<" ? low < 0 : low <= 0;
+  return low <= 0 && high >= 0;
+}
+
+/** Looks through a cast that changes no value. */
+function withoutWidening(expr: Expr): Expr {
+  if (expr.kind !== "call" || expr.name !== "CAST") return expr;
+  const [{ type: from }] = expr.args;
+  const { type: to } = expr;
+  const widens =
+    (isInteger(from) && to.kind === "BIGINT") ||
+    (isTimestamp(from) && isTimestamp(to) && from.kind === to.kind && from.precision <= to.precision) ||
+    (isString(from) && to.kind === "VARCHAR" && from.length <= to.length);
+  return widens ? expr.args[0] : expr;
+}
+
+/** A constant in the form that `boundOf` gives. */
+function comparable(value: Value, type: SqlType): Value {
+  if (isInteger(type)) return BigInt(value as number | bigint);
+  if (type.kind === "DECIMAL") return Number(value) / 10 ** type.scale;
+  return typeof value === "string" ? Buffer.from(value) : value;
+}
+
+/** A bound of the file's values as a bound, below or above, of those that they are read as. */
+function boundOf(
+  statistic: Statistics["min_value"],
+  side: -1 | 1,
+  element: SchemaElement,
+  type: SqlType,
+  timeZone: string,
+): Value | undefined {
+  const { converted_type: converted, logical_type: logical } = element;
+  const annotation: string | undefined = logical?.type ?? converted;
+  const isNumber = typeof statistic === "number" || typeof statistic === "bigint";
+  if (isString(type) || isBinary(type)) {
+    return statistic instanceof Uint8Array && annotation !== "DECIMAL" ? statistic : undefined;
+  }
+  if (!isNumber) return undefined;
+  if (isInteger(type) && (element.type === "INT32" || element.type === "INT64")) {
+    return annotation === undefined || /^U?INT(EGER|_)/.test(annotation) ? BigInt(statistic) : undefined;
+  }
+  if (isFloating(type)) return element.type === "FLOAT" || element.type === "DOUBLE" ? statistic : undefined;
+  if (type.kind === "DATE") return annotation === "DATE" ? statistic : undefined;
+  if (type.kind === "DECIMAL" && converted === "DECIMAL") {
+    return Number(statistic) + side * Math.abs(Number(statistic)) * DECIMAL_SLACK;
+  }
+  if (isTimestamp(type) && annotation?.startsWith("TIMESTAMP") && typeof statistic === "bigint") {
+    const holdsInstants = logical?.type !== "TIMESTAMP" || logical.isAdjustedToUTC;
+    const moves = holdsInstants !== (type.kind === "TIMESTAMP_LTZ") && timeZoneOf(timeZone).fixedOffsetMs !== 0;
+    return truncateNanos(statistic + (moves ? BigInt(side) * ZONE_SLACK_NANOS : 0n), type.precision);
+  }
+  return undefined;
+}

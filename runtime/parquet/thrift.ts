@@ -1,0 +1,64 @@
+/** Writes Thrift's compact protocol, in which a Parquet footer is. */
+
+/** A number is an i32 and a bigint an i64. A list is not empty, and holds one type. */
+export type ThriftValue = boolean | number | bigint | string | ThriftStruct | readonly ThriftValue[];
+
+/** By field id. */
+export interface ThriftStruct {
+  readonly [id: number]: ThriftValue | undefined;
+}
+
+const TYPE_CODES = { true: 1, false: 2, number: 5, bigint: 6, string: 8, list: 9, struct: 12 };
+/** The most that four bits say of a list's size or a step between field ids. */
+const NIBBLE = 15;
+
+export function encodeThrift(struct: ThriftStruct): Uint8Array {
+  const bytes: number[] = [];
+  writeValue(bytes, struct);
+  return new Uint8Array(bytes);
+}
+
+function typeCode(value: ThriftValue): number {
+  if (typeof value === "boolean") return TYPE_CODES[`${value}`];
+  if (typeof value === "object") return Array.isArray(value) ? TYPE_CODES.list : TYPE_CODES.struct;
+  return TYPE_CODES[typeof value as "number" | "bigint" | "string"];
+}
+
+function writeValue(bytes: number[], value: ThriftValue): void {
+  // A boolean field is all in its type code.
+  if (typeof value === "boolean") return;
+  if (typeof value === "number" || typeof value === "bigint") {
+    const integer = Number(value);
+    writeVarint(bytes, integer < 0 ? -2 * integer - 1 : 2 * integer);
+  } else if (typeof value === "string") {
+    const text = Buffer.from(value);
+    writeVarint(bytes, text.length);
+    for (const byte of text) bytes.push(byte);
+  } else if (Array.isArray(value)) {
+    bytes.push((Math.min(value.length, NIBBLE) << 4) | typeCode(value[0]));
+    if (value.length >= NIBBLE) writeVarint(bytes, value.length);
+    for (const item of value) writeValue(bytes, item);
+  } else {
+    writeStruct(bytes, value as ThriftStruct);
+  }
+}
+
+function writeStruct(bytes: number[], struct: ThriftStruct): void {
+  let previous = 0;
+  for (const [key, value] of Object.entries(struct)) {
+    if (value === undefined) continue;
+    const id = Number(key);
+    const isNear = id - previous <= NIBBLE;
+    bytes.push((isNear ? (id - previous) << 4 : 0) | typeCode(value));
+    if (!isNear) writeValue(bytes, id);
+    writeValue(bytes, value);
+    previous = id;
+  }
+  bytes.push(0);
+}
+
+function writeVarint(bytes: number[], value: number): void {
+  let rest = value;
+  for (; rest >= 128; rest = Math.floor(rest / 128)) bytes.push((rest % 128) | 128);
+  bytes.push(rest);
+}

@@ -1,0 +1,51 @@
+import { expect, test } from "bun:test";
+import * as arrow from "apache-arrow";
+import { batchOf, rowsOf } from "../../../core/batch/values.ts";
+import { decodeArrowStream, encodeArrowStream } from "../../../core/formats/arrow.ts";
+import * as t from "../../../core/types/sql-type.ts";
+import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { SAMPLES } from "./arrow-samples.ts";
+
+const context = { kernel: newKernel(), timeZone: "UTC", name: "the upload" };
+const decode = (bytes, type) => [...decodeArrowStream(bytes, [{ name: "c", type }], context)].flatMap(rowsOf).flat();
+const streamOf = (values, type) => arrow.tableToIPC(new arrow.Table({ c: arrow.vectorFromArray(values, type) }));
+
+test.each(SAMPLES.map((sample) => [t.typeName(sample.type), sample]))("a stream keeps %s", (_, { type, values }) => {
+  const batches = [values, [null]].map((list) =>
+    batchOf(
+      [type],
+      list.map((value) => [value]),
+    ),
+  );
+  expect(decode(encodeArrowStream([{ name: "c", type }], batches), type)).toEqual([...values, null]);
+  expect(decode(encodeArrowStream([{ name: "c", type }], []), type)).toEqual([]);
+});
+
+test.each([new arrow.LargeUtf8(), new arrow.Utf8View(), new arrow.Dictionary(new arrow.Utf8(), new arrow.Uint8())])(
+  "strings are read from %s",
+  (type) => {
+    const values = ["a", null, "longer than twelve bytes", "", "a"];
+    expect(decode(streamOf(values, type), t.STRING)).toEqual(values);
+  },
+);
+
+test("INT96 reaches from year 1 to 9999", () => {
+  const int96 = (nanos, julianDay) => new Uint8Array(Uint32Array.of(nanos, 0, julianDay).buffer);
+  const bytes = streamOf([int96(1, 1_721_426), null, int96(2, 5_373_484)], new arrow.FixedSizeBinary(12));
+  const expected = [-62_135_596_800n * 10n ** 9n + 1n, null, 253_402_214_400n * 10n ** 9n + 2n];
+  expect(decode(bytes, t.timestamp(9))).toEqual(expected);
+});
+
+test("a stream that is cut short, or is none, is refused", () => {
+  const bytes = streamOf(["abc", "def"], new arrow.Utf8());
+  for (const bad of [bytes.subarray(0, bytes.length - 12), Buffer.from("a,b\n1,2\n"), new Uint8Array(0)]) {
+    expect(() => decode(bad, t.STRING)).toThrow("Cannot read the upload as an Arrow stream");
+  }
+});
+
+test("offsets that leave their buffer are refused", () => {
+  const column = batchOf([t.STRING], [["abc"], ["def"]]).columns[0];
+  const batch = { length: 2, weights: null, columns: [{ ...column, offsets: Int32Array.of(0, 900, 6) }] };
+  const bytes = encodeArrowStream([{ name: "c", type: t.STRING }], [batch]);
+  expect(() => decode(bytes, t.STRING)).toThrow("an offset points outside its array");
+});
