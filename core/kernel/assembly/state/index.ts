@@ -1,1 +1,18 @@
-export {};
+export { endsOfGroups, groupsOfSlots, neighboursOfSlots, seekInGroups, walkSlots } from "./navigation";
+export {
+  addToCounts,
+  applyToCounts,
+  countsOfSlots,
+  findOrInsertRows,
+  findRows,
+  markSlots,
+  newIndex,
+  newStore,
+  releaseStore,
+  removeRows,
+  storeBytes,
+  storeRowCount,
+  writeRows,
+} from "./rows";
+export { changedSlots, liveSlotsOfPage, nextStorePage, settleStore } from "./slots";
+export { readField } from "./transpose";

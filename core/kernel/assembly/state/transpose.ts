@@ -1,0 +1,202 @@
+/**
+ * Between columns and slots. Columns come in by being staged: written to the arena as rows in the
+ * slots' own layout, hash included, so that a staged row and a slot are compared and copied alike.
+ */
+import {
+  columnAt,
+  copyWithSlack,
+  intAt,
+  isValid,
+  newColumn,
+  newValidity,
+  offsetsOf,
+  Physical,
+  setIntAt,
+  setNull,
+  validityOf,
+  valuesOf,
+  widthOf,
+} from "../column";
+import { scratch, zeroedScratch } from "../memory";
+import { MAX_SHORT_BYTES, stageString, stringLength, stringStart } from "./cells";
+import {
+  CELL,
+  cellOf,
+  FOLDS_ZERO,
+  fieldAt,
+  HASH,
+  isPresent,
+  itemAt,
+  KEY,
+  KEY_BYTES,
+  KEY_FIELDS,
+  lengthOf,
+  MASK,
+  PHYSICAL,
+  PRESENCE,
+  SLOT_BYTES,
+  setBits,
+  slotAt,
+} from "./layout";
+
+const GOLDEN: u64 = 0x9e3779b97f4a7c15;
+const NULL_WORD: u64 = 0x6a09e667f3bcc909;
+
+/** The distance between staged keys. They overlap where a slot has its count. */
+// @inline
+export function keyStride(table: usize): usize {
+  return (KEY - HASH + load<usize>(table, KEY_BYTES) + 7) & ~7;
+}
+
+export function stageKeys(table: usize, columns: usize, rows: i32): usize {
+  const stride = keyStride(table);
+  const staged = zeroedRows(rows + 1, stride);
+  for (let i = 0; i < load<i32>(table, KEY_FIELDS); i++) {
+    stageColumn(fieldAt(table, i), columnAt(columns, i), staged, stride, rows);
+  }
+  return staged;
+}
+
+/** Whole rows, as far apart as slots, that hold a column for each of a list of fields. */
+export function stageRows(table: usize, fields: usize, columns: usize, rows: i32): usize {
+  const stride = load<usize>(table, SLOT_BYTES);
+  const staged = zeroedRows(rows, stride);
+  for (let i = 0; i < lengthOf(fields); i++) {
+    stageColumn(fieldAt(table, itemAt(fields, i)), columnAt(columns, i), staged, stride, rows);
+  }
+  return staged;
+}
+
+function zeroedRows(rows: i32, stride: usize): usize {
+  return zeroedScratch(<usize>min<u64>(<u64>rows * <u64>stride, u32.MAX_VALUE));
+}
+
+function stageColumn(field: usize, column: usize, staged: usize, stride: usize, rows: i32): void {
+  const physical = load<i32>(field, PHYSICAL);
+  if (physical === Physical.I64) stageValues<u64>(field, column, staged, stride, rows);
+  else if (physical === Physical.I32) stageValues<u32>(field, column, staged, stride, rows);
+  else if (physical === Physical.I16) stageValues<u16>(field, column, staged, stride, rows);
+  else if (physical === Physical.I8) stageValues<u8>(field, column, staged, stride, rows);
+  else if (physical === Physical.F64) stageValues<f64>(field, column, staged, stride, rows);
+  else if (physical === Physical.F32) stageValues<f32>(field, column, staged, stride, rows);
+  else stageWideValues(field, column, staged, stride, rows);
+}
+
+// @inline
+function mix(hash: u64, word: u64): u64 {
+  const product = (hash ^ word) * GOLDEN;
+  return product ^ (product >> 32);
+}
+
+// @inline
+function addToHash(row: usize, word: u64): void {
+  store<u32>(row, <u32>((mix(load<u32>(row, HASH), word) * GOLDEN) >> 32), HASH);
+}
+
+function stageValues<T>(field: usize, column: usize, staged: usize, stride: usize, rows: i32): void {
+  const validity = validityOf(column);
+  const values = valuesOf(column);
+  const cell = load<usize>(field, CELL);
+  const presence = load<usize>(field, PRESENCE);
+  const mask = load<u8>(field, MASK);
+  const foldsZero = load<bool>(field, FOLDS_ZERO);
+  for (let i = 0, row = staged; i < rows; i++, row += stride) {
+    let word = NULL_WORD;
+    if (isValid(validity, i)) {
+      let value = load<T>(values + <usize>i * sizeof<T>());
+      if (isFloat<T>()) {
+        if (F64.isNaN(<f64>value)) value = <T>NaN;
+        else if (foldsZero && value === 0) value = 0;
+        word = reinterpret<u64>(<f64>value);
+      } else {
+        word = <u64>value;
+      }
+      store<T>(row + cell, value);
+      setBits(row + presence, mask);
+    }
+    addToHash(row, word);
+  }
+}
+
+/** The 16-byte cells: strings, and 128-bit numbers. */
+function stageWideValues(field: usize, column: usize, staged: usize, stride: usize, rows: i32): void {
+  const validity = validityOf(column);
+  const values = valuesOf(column);
+  const offsets = offsetsOf(column);
+  const cellOffset = load<usize>(field, CELL);
+  const presence = load<usize>(field, PRESENCE);
+  const mask = load<u8>(field, MASK);
+  for (let i = 0, row = staged; i < rows; i++, row += stride) {
+    let word = NULL_WORD;
+    if (isValid(validity, i)) {
+      const cell = row + cellOffset;
+      let start = values + ((<usize>i) << 4);
+      let length = 0;
+      if (offsets === 0) {
+        v128.store(cell, v128.load(start));
+      } else {
+        start = values + <usize>intAt(offsets, i);
+        length = intAt(offsets, i + 1) - intAt(offsets, i);
+        stageString(cell, start, length);
+      }
+      word = length > MAX_SHORT_BYTES ? hashLongString(start, length) : mix(0, load<u64>(cell)) ^ load<u64>(cell, 8);
+      setBits(row + presence, mask);
+    }
+    addToHash(row, word);
+  }
+}
+
+function hashLongString(start: usize, length: i32): u64 {
+  const lastWord = start + <usize>length - 8;
+  let hash = <u64>length * GOLDEN;
+  for (let at = start; at < lastWord; at += 8) hash = mix(hash, load<u64>(at));
+  return mix(hash, load<u64>(lastWord));
+}
+
+/** A new column of one field of the given slots. NONE reads as NULL, and there are zeros under every NULL. */
+export function readField(table: usize, fieldNumber: i32, ids: usize, count: i32): usize {
+  const field = fieldAt(table, fieldNumber);
+  const physical = load<i32>(field, PHYSICAL);
+  let validity: usize = 0;
+  for (let i = 0; i < count; i++) {
+    const slot = slotAt(ids, i);
+    if (slot !== 0 && isPresent(slot, field)) continue;
+    if (validity === 0) validity = newValidity(count);
+    setNull(validity, i);
+  }
+  const width = widthOf(physical);
+  if (width === 0) return readStrings(field, validity, ids, count);
+
+  const values = zeroedRows(count, <usize>width);
+  const cell = load<usize>(field, CELL);
+  if (width === 8) readValues<u64>(values, cell, ids, count);
+  else if (width === 4) readValues<u32>(values, cell, ids, count);
+  else if (width === 16) readValues<v128>(values, cell, ids, count);
+  else if (width === 2) readValues<u16>(values, cell, ids, count);
+  else readValues<u8>(values, cell, ids, count);
+  return newColumn(physical, validity, values, 0);
+}
+
+function readValues<T>(values: usize, cell: usize, ids: usize, count: i32): void {
+  for (let i = 0; i < count; i++) {
+    const slot = slotAt(ids, i);
+    if (slot !== 0) store<T>(values + <usize>i * sizeof<T>(), load<T>(slot + cell));
+  }
+}
+
+function readStrings(field: usize, validity: usize, ids: usize, count: i32): usize {
+  const offsets = scratch((<usize>(count + 1)) << 2);
+  let total: u64 = 0;
+  setIntAt(offsets, 0, 0);
+  for (let i = 0; i < count; i++) {
+    if (isValid(validity, i)) total += <u64>stringLength(cellOf(slotAt(ids, i), field));
+    setIntAt(offsets, i + 1, <i32>total);
+  }
+  const values = scratch(<usize>min<u64>(total, u32.MAX_VALUE));
+  for (let i = 0; i < count; i++) {
+    const start = intAt(offsets, i);
+    const length = <usize>(intAt(offsets, i + 1) - start);
+    if (length > 0) copyWithSlack(values + <usize>start, stringStart(cellOf(slotAt(ids, i), field)), length);
+  }
+  return newColumn(Physical.Bytes, validity, values, offsets);
+}

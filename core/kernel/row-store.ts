@@ -1,0 +1,277 @@
+/**
+ * The one store under all state: typed rows in the kernel's memory, unique by key, each with an i64 count.
+ * Every call takes a batch of keys or of slots. In a key, NULL equals NULL, NaN equals NaN and -0.0 is 0.0.
+ *
+ *   a map        the key is some columns; `findOrInsert`, then `read` and `write` the others
+ *   a bag        the key is all columns, and the count is the row's multiplicity; `add`, then `rows`
+ *   a multimap   a bag with an index that has a group: one side of a join
+ *   a sorted bag a bag with an index that has an order: MIN and MAX, top-N, versions, expiry by event time
+ *
+ * A checkpoint holds the rows that changed: their columns, the time last touched if there is a TTL, and the count.
+ */
+import { type Batch, type Column, pickColumns } from "../batch/batch.ts";
+import { sliceBatch } from "../batch/reshape.ts";
+import { cellReader, constantColumn } from "../batch/values.ts";
+import type { StateTable } from "../dataflow/operator.ts";
+import type { SortKey } from "../plan/nodes.ts";
+import { physicalOf } from "../types/physical.ts";
+import { BIGINT, type SqlType } from "../types/sql-type.ts";
+import type { Address, Kernel } from "./kernel.ts";
+import { RowIndex } from "./row-index.ts";
+import { ascending, getCounts, getList, type Keys, putList, putOrder, type Slots, splitSlots } from "./slots.ts";
+
+export interface StoreShape {
+  readonly types: readonly SqlType[];
+  /** The columns that identify a row. By default, all. */
+  readonly key?: readonly number[];
+  readonly indexes?: readonly IndexShape[];
+  /** Keeps -0.0 apart from 0.0 in the key, though not in an index's groups: for rows that must come back as they were. */
+  readonly signedZeros?: boolean;
+  /** How long after its last `touch` a row is `expired`. */
+  readonly ttlMs?: number;
+}
+
+export interface IndexShape {
+  /** Columns of the key. With none, all rows are one group. */
+  readonly group: readonly number[];
+  /** Any columns: a row moves when one of them is written. */
+  readonly order?: readonly SortKey[];
+}
+
+const ONE_GROUP: Keys = { length: 1, columns: [] };
+
+export class RowStore implements StateTable {
+  readonly address: Address;
+  readonly key: readonly number[];
+  /** As the shape lists them. */
+  readonly indexes: readonly RowIndex[];
+  /** The number by which the count is read as a BIGINT column. */
+  readonly countColumn: number;
+  /** The shape's columns. */
+  readonly #columns: readonly number[];
+  /** Of all columns, the hidden ones too. */
+  readonly #types: readonly SqlType[];
+  /** The column in each of the kernel's fields. */
+  readonly #fieldColumns: readonly number[];
+  readonly #ttl?: { readonly ms: number; readonly column: number; readonly index: RowIndex };
+
+  constructor(
+    private readonly kernel: Kernel,
+    { types, key, indexes = [], signedZeros = false, ttlMs }: StoreShape,
+  ) {
+    this.#columns = [...types.keys()];
+    this.#types = ttlMs === undefined ? [...types, BIGINT] : [...types, BIGINT, BIGINT];
+    this.countColumn = this.#types.length - 1;
+    this.key = key ?? this.#columns;
+    this.#fieldColumns = [...this.key, ...[...this.#types.keys()].filter((column) => !this.key.includes(column))];
+    this.address = this.#newStore(this.#fieldColumns.slice(0, -1), this.key.length, !signedZeros);
+    this.indexes = indexes.map((index) => this.#newIndex(index));
+    if (ttlMs !== undefined) {
+      const column = types.length;
+      const index = this.#newIndex({ group: [], order: [{ column, descending: false, nullsFirst: false }] });
+      this.#ttl = { ms: ttlMs, column, index };
+    }
+  }
+
+  get rowCount(): number {
+    return this.kernel.wasm.storeRowCount(this.address);
+  }
+
+  get bytes(): number {
+    return this.kernel.wasm.storeBytes(this.address);
+  }
+
+  /** The slot of each key, or NO_SLOT. */
+  find(keys: Keys): Slots {
+    return this.#probe(this.kernel.wasm.findRows, keys);
+  }
+
+  /** The slot of each key. A new row has NULLs outside its key, and a count of 0. */
+  findOrInsert(keys: Keys): Slots {
+    return this.#probe(this.kernel.wasm.findOrInsertRows, keys);
+  }
+
+  /** The given columns, by default the shape's. There are zeros under the NULLs. */
+  read(slots: Slots, columns: readonly number[] = this.#columns): Column[] {
+    const { kernel } = this;
+    return kernel.call(() => {
+      const ids = kernel.put(slots);
+      return columns.map((column) => {
+        const values = kernel.wasm.readField(this.address, this.fieldOf(column), ids, slots.length);
+        return kernel.getColumn(values, this.#types[column], slots.length);
+      });
+    });
+  }
+
+  /** The rows, weighted by their counts. */
+  rows(slots: Slots): Batch {
+    return { length: slots.length, columns: this.read(slots), weights: new Int32Array(this.counts(slots)) };
+  }
+
+  /** Sets columns outside the key. If a slot comes twice, its last values stay. */
+  write(slots: Slots, columns: readonly number[], values: readonly Column[]): void {
+    const { kernel } = this;
+    kernel.call(() => {
+      const fields = this.putFields(columns);
+      kernel.wasm.writeRows(this.address, fields, kernel.putColumns(values), kernel.put(slots), slots.length);
+    });
+  }
+
+  counts(slots: Slots): Float64Array {
+    const { kernel } = this;
+    const { length } = slots;
+    return kernel.call(() => getCounts(kernel, kernel.wasm.countsOfSlots(kernel.put(slots), length), length));
+  }
+
+  /** Adds each weight (1 if null) to its row's count, in turn, and returns the count after each. */
+  addCounts(slots: Slots, weights: Int32Array | null): Float64Array {
+    const { kernel } = this;
+    return kernel.call(() => {
+      const totals = kernel.wasm.addToCounts(this.address, kernel.put(slots), kernel.put(weights), slots.length);
+      return getCounts(kernel, totals, slots.length);
+    });
+  }
+
+  /** As `addCounts`, but a delete takes no more than there is. Returns how much of each weight was added. */
+  applyCounts(slots: Slots, weights: Int32Array | null): Int32Array {
+    const { kernel } = this;
+    return kernel.call(() => {
+      const applied = kernel.wasm.applyToCounts(this.address, kernel.put(slots), kernel.put(weights), slots.length);
+      return kernel.intsAt(applied, slots.length).slice();
+    });
+  }
+
+  /** Adds a batch of keys to a bag by `applyCounts`, whose result it returns, and removes the rows that run out. */
+  add(batch: Batch): Int32Array {
+    const slots = this.findOrInsert(batch);
+    const applied = this.applyCounts(slots, batch.weights);
+    if (batch.weights) this.removeEmpty(slots);
+    return applied;
+  }
+
+  /** A slot may come twice. */
+  remove(slots: Slots): void {
+    this.kernel.call(() => this.kernel.wasm.removeRows(this.address, this.kernel.put(slots), slots.length, false));
+  }
+
+  /** Removes those of the rows whose count is 0. */
+  removeEmpty(slots: Slots): void {
+    this.kernel.call(() => this.kernel.wasm.removeRows(this.address, this.kernel.put(slots), slots.length, true));
+  }
+
+  /** Marks rows, and returns those that had no mark, once each: how an operator collects what changed since a flush. */
+  mark(slots: Slots): Slots {
+    return this.#list(() => this.kernel.wasm.markSlots(this.kernel.put(slots), slots.length, true));
+  }
+
+  unmark(slots: Slots): void {
+    this.kernel.call(() => this.kernel.wasm.markSlots(this.kernel.put(slots), slots.length, false));
+  }
+
+  /** Every row, in bounded pieces that are not empty. Rows may be removed between pieces. */
+  *scan(): Generator<Slots> {
+    const { wasm } = this.kernel;
+    for (let page = wasm.nextStorePage(this.address, 0); page !== 0; page = wasm.nextStorePage(this.address, page)) {
+      const slots = this.#list(() => wasm.liveSlotsOfPage(this.address, page));
+      if (slots.length > 0) yield slots;
+    }
+  }
+
+  /** Starts the rows' TTL again, if the store has one. A row that was never touched never expires. */
+  touch(slots: Slots, nowMs: number): void {
+    if (!this.#ttl) return;
+    this.write(slots, [this.#ttl.column], [constantColumn(BIGINT, BigInt(Math.floor(nowMs)), slots.length)]);
+  }
+
+  /** The rows whose TTL has run out, oldest first, in bounded pieces. The caller removes them, and may as it goes. */
+  *expired(nowMs: number): Generator<Slots> {
+    if (!this.#ttl) return;
+    const { index, ms } = this.#ttl;
+    const all = index.findGroups(ONE_GROUP);
+    const ends = index.seek(all, ">", [constantColumn(BIGINT, BigInt(Math.floor(nowMs - ms)), 1)]);
+    for (const { slots } of index.walk(index.first(all), { ends })) yield slots;
+  }
+
+  nextExpiryMs(): number | undefined {
+    if (!this.#ttl) return undefined;
+    const { index, column, ms } = this.#ttl;
+    const touchedMs = cellReader(this.read(index.first(index.findGroups(ONE_GROUP)), [column])[0])(0);
+    return touchedMs === null ? undefined : Number(touchedMs) + ms;
+  }
+
+  *checkpoint(whole: boolean): Generator<Batch> {
+    const changed = (live: boolean): Iterable<Slots> =>
+      splitSlots(this.#list(() => this.kernel.wasm.changedSlots(this.address, live)));
+    const saved = (slots: Slots, weights: Int32Array | null): Batch => ({
+      length: slots.length,
+      columns: this.read(slots, [...this.#types.keys()]),
+      weights,
+    });
+    // Removals go first, as a key may have come back since.
+    if (!whole) for (const slots of changed(false)) yield saved(slots, new Int32Array(slots.length).fill(-1));
+    for (const slots of whole ? this.scan() : changed(true)) yield saved(slots, null);
+    this.kernel.wasm.settleStore(this.address);
+  }
+
+  restore(batch: Batch): void {
+    const physicals = (types: readonly SqlType[]): string => types.map(physicalOf).join();
+    if (physicals(batch.columns.map((column) => column.type)) !== physicals(this.#types)) {
+      throw new Error("A checkpoint's columns are not those of the state that it restores");
+    }
+    const removes = (row: number): boolean => batch.weights !== null && batch.weights[row] < 0;
+    const others = this.#fieldColumns.slice(this.key.length);
+    for (let start = 0, end = 1; start < batch.length; start = end++) {
+      while (end < batch.length && removes(end) === removes(start)) end++;
+      const run = sliceBatch(batch, start, end);
+      const keys = pickColumns(run, this.key);
+      if (removes(start)) this.remove(this.find(keys));
+      else this.write(this.findOrInsert(keys), others, pickColumns(run, others).columns);
+    }
+    this.kernel.wasm.settleStore(this.address);
+  }
+
+  /** Gives the memory back, for a kernel that outlives the store. The store is not used again. */
+  release(): void {
+    this.kernel.wasm.releaseStore(this.address);
+  }
+
+  /** The kernel's number for a column, for the calls that update slots in place. */
+  fieldOf(column: number): number {
+    return this.#fieldColumns.indexOf(column);
+  }
+
+  putFields(columns: readonly number[]): Address {
+    return putList(
+      this.kernel,
+      columns.map((column) => this.fieldOf(column)),
+    );
+  }
+
+  #newStore(columns: readonly number[], keyFields: number, foldsZero: boolean): Address {
+    const { kernel } = this;
+    const physicals = columns.map((column) => physicalOf(this.#types[column]));
+    return kernel.call(() => kernel.wasm.newStore(putList(kernel, physicals), keyFields, foldsZero));
+  }
+
+  #newIndex({ group, order = [] }: IndexShape): RowIndex {
+    const { kernel } = this;
+    const ties = this.key.filter((column) => !group.includes(column) && !order.some((key) => key.column === column));
+    const total = order.length === 0 ? [] : [...order, ...ties.map(ascending)];
+    const byField = total.map((key) => ({ ...key, column: this.fieldOf(key.column) }));
+    const groups = this.#newStore(group, group.length, true);
+    const address = kernel.call(() =>
+      kernel.wasm.newIndex(this.address, groups, this.putFields(group), putOrder(kernel, byField)),
+    );
+    const orderFields = byField.map((key) => key.column);
+    return new RowIndex(kernel, address, groups, orderFields);
+  }
+
+  #probe(probe: (store: Address, keys: Address, rows: number) => Address, { columns, length }: Keys): Slots {
+    const { kernel } = this;
+    return kernel.call(() => kernel.intsAt(probe(this.address, kernel.putColumns(columns), length), length).slice());
+  }
+
+  #list(make: () => Address): Slots {
+    return this.kernel.call(() => getList(this.kernel, make()));
+  }
+}
