@@ -1,0 +1,215 @@
+/** A place in the token stream, with the small steps that every rule of the grammar is made of. */
+import { didYouMean, type Span, UserError } from "../errors.ts";
+import type { Expression, Identifier, Name } from "./ast-expression.ts";
+import type { Query } from "./ast-query.ts";
+import { type Token, tokenAt } from "./lexer.ts";
+
+/** The rules that the others recur into. They come through the cursor, so the grammar's files form no cycle. */
+export interface RecursiveRules {
+  expression(cursor: Cursor): Expression;
+  query(cursor: Cursor): Query;
+}
+
+/** Both bound the depth of a tree, as everything that reads one is recursive. */
+const MAX_NESTING = 200;
+const MAX_CHAIN = 1000;
+
+export class Cursor {
+  private readonly ahead: Token[] = [];
+  private previous: Token;
+  /** The words and symbols that the grammar would have taken here, for the error if it takes none. */
+  private tried: string[] = [];
+  private nesting = 0;
+  private parameters = 0;
+
+  constructor(
+    readonly text: string,
+    private readonly rules: RecursiveRules,
+    offset = 0,
+  ) {
+    this.previous = { kind: "end", text: "", key: "", start: offset, end: offset };
+  }
+
+  /** A cursor of its own over a part of the text. */
+  within(span: Span): Cursor {
+    return new Cursor(this.text.slice(0, span.end), this.rules, span.start);
+  }
+
+  peek(distance = 0): Token {
+    while (this.ahead.length <= distance) this.ahead.push(tokenAt(this.text, (this.ahead.at(-1) ?? this.previous).end));
+    return this.ahead[distance];
+  }
+
+  next(): Token {
+    this.previous = this.peek();
+    this.ahead.shift();
+    this.tried = [];
+    return this.previous;
+  }
+
+  /** Takes the text up to `end` as it stands, for the little syntax that is not made of tokens. */
+  takeText(end: number): string {
+    const token = this.peek();
+    this.previous = { ...token, end };
+    this.ahead.length = 0;
+    return this.text.slice(token.start, end).trim();
+  }
+
+  get start(): number {
+    return this.peek().start;
+  }
+
+  /** From `start` to the end of the last token taken. */
+  spanFrom(start: number): Span {
+    return { start, end: this.previous.end };
+  }
+
+  /** Whether these words or symbols come next. */
+  at(...keys: string[]): boolean {
+    if (keys.every((key, distance) => this.peek(distance).key === key)) return true;
+    this.tried.push(keys[0]);
+    return false;
+  }
+
+  accept(...keys: string[]): boolean {
+    if (!this.at(...keys)) return false;
+    for (const _ of keys) this.next();
+    return true;
+  }
+
+  expect(...keys: string[]): void {
+    for (const key of keys) if (!this.accept(key)) this.fail(describeKey(key));
+  }
+
+  acceptOneOf<Key extends string>(keys: readonly Key[]): Key | null {
+    return keys.find((key) => this.accept(key)) ?? null;
+  }
+
+  expectOneOf<Key extends string>(keys: readonly Key[]): Key {
+    return this.acceptOneOf(keys) ?? this.fail(listOf(keys.map(describeKey)));
+  }
+
+  /** Takes one of the table's keys, and runs its rule. */
+  choose<T>(rules: Readonly<Record<string, () => T>>): T {
+    return rules[this.expectOneOf(Object.keys(rules))]();
+  }
+
+  list<T>(item: (cursor: Cursor) => T): T[] {
+    const items = [item(this)];
+    while (this.accept(",")) items.push(item(this));
+    return items;
+  }
+
+  parenthesized<T>(inside: (cursor: Cursor) => T): T {
+    this.expect("(");
+    const result = inside(this);
+    this.expect(")");
+    return result;
+  }
+
+  parenthesizedList<T>(item: (cursor: Cursor) => T): T[] {
+    return this.parenthesized(() => this.list(item));
+  }
+
+  /** Any word will do. Where a keyword could come instead, the caller looks first. */
+  identifier(what = "a name"): Identifier {
+    const { kind, text, start, end } = this.peek();
+    if ((kind !== "word" && kind !== "quotedName") || text === "") this.fail(what);
+    this.next();
+    return { name: text, span: { start, end } };
+  }
+
+  identifiers(): Identifier[] {
+    return this.parenthesizedList(() => this.identifier("a column name"));
+  }
+
+  name(what: string, maxParts = 3): Name {
+    const start = this.start;
+    const parts = [this.identifier(what)];
+    while (this.accept(".")) parts.push(this.identifier());
+    const span = this.spanFrom(start);
+    if (parts.length > maxParts) throw new UserError(`Expected ${what}, but this one has too many parts.`, span);
+    return { parts, span };
+  }
+
+  string(what = "a string in single quotes"): string {
+    if (this.peek().kind !== "string") this.fail(what);
+    return this.next().text;
+  }
+
+  integer(what: string, least: number, most: number): number {
+    const token = this.peek();
+    const value = token.kind === "number" ? Number(token.text) : Number.NaN;
+    if (!(Number.isInteger(value) && value >= least && value <= most)) this.fail(`${what} from ${least} to ${most}`);
+    this.next();
+    return value;
+  }
+
+  nextParameterIndex(): number {
+    return this.parameters++;
+  }
+
+  expression(): Expression {
+    return this.rules.expression(this);
+  }
+
+  expressions(): Expression[] {
+    return this.list(this.rules.expression);
+  }
+
+  query(): Query {
+    return this.rules.query(this);
+  }
+
+  nested<T>(rule: () => T): T {
+    if (++this.nesting > MAX_NESTING) this.reject(`The statement is nested more than ${MAX_NESTING} levels deep.`);
+    const result = rule();
+    this.nesting--;
+    return result;
+  }
+
+  checkChain(length: number, what: string): void {
+    if (length > MAX_CHAIN) this.reject(`More than ${MAX_CHAIN} ${what} follow one another.`);
+  }
+
+  /** Fails at the next token. */
+  reject(message: string): never {
+    const { start, end } = this.peek();
+    throw new UserError(message, { start, end });
+  }
+
+  refuse(feature: string): never {
+    this.reject(`${feature} is not supported.`);
+  }
+
+  fail(expected: string): never {
+    const token = this.peek();
+    if (token.kind === "unclosed") this.reject(`This ${token.text} is never closed.`);
+    const found = token.kind === "end" ? "the end of the text" : this.excerpt(token);
+    this.reject(`Syntax error: expected ${expected}, but found ${found}.${this.advice(token)}`);
+  }
+
+  private excerpt(token: Token): string {
+    const text = this.text.slice(token.start, Math.min(token.end, token.start + 40));
+    return token.kind === "string" ? text : `'${text}'`;
+  }
+
+  /** A misspelt keyword is often taken for an alias, so the error shows only at the token after it. */
+  private advice(token: Token): string {
+    if (token.key === '"') return " Strings take 'single quotes', and names take `backticks`.";
+    if (token.key === "::") return " Write CAST(value AS type).";
+    const keywords = this.tried.filter((key) => key.length > 3);
+    const suspects = [token, this.previous].filter(
+      ({ kind, key }) => kind === "word" && key.length > 2 && !keywords.includes(key),
+    );
+    return suspects.map((suspect) => didYouMean(suspect.key, keywords)).find((advice) => advice !== "") ?? "";
+  }
+}
+
+function describeKey(key: string): string {
+  return key.toLowerCase() === key ? `'${key}'` : key;
+}
+
+function listOf(choices: readonly string[]): string {
+  return choices.length === 1 ? choices[0] : `${choices.slice(0, -1).join(", ")} or ${choices.at(-1)}`;
+}

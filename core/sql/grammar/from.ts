@@ -1,0 +1,110 @@
+/** The FROM clause: tables, subqueries, table functions and joins. */
+import type { JoinCondition, JoinedTable, NamedTable, TableAlias, TableExpression } from "../ast-query.ts";
+import type { Cursor } from "../cursor.ts";
+import { atName, atParenthesizedQuery, optionalAlias } from "./keywords.ts";
+import { hints } from "./options.ts";
+import { windowFunction } from "./window-functions.ts";
+
+const OUTER_JOINS = { LEFT: "left", RIGHT: "right", FULL: "full" } as const;
+
+/** As in Flink, a comma binds like a join, so an ON can name any table before it. */
+export function fromClause(cursor: Cursor): TableExpression {
+  const start = cursor.start;
+  let left = table(cursor, false);
+  for (let length = 1; ; length++) {
+    const join = optionalJoin(cursor);
+    if (!join) return left;
+    cursor.checkChain(length, "joins");
+    left = { kind: "join", left, ...join, span: cursor.spanFrom(start) };
+  }
+}
+
+function optionalJoin(cursor: Cursor): Pick<JoinedTable, "type" | "right" | "condition"> | null {
+  if (cursor.accept(",") || cursor.accept("CROSS", "JOIN"))
+    return { type: "cross", right: table(cursor, false), condition: null };
+  if (cursor.accept("CROSS", "APPLY")) return { type: "cross", right: table(cursor, true), condition: null };
+  if (cursor.accept("OUTER", "APPLY")) {
+    const right = table(cursor, true);
+    return {
+      type: "left",
+      right,
+      condition: { kind: "on", predicate: { kind: "boolean", value: true, span: right.span } },
+    };
+  }
+  const natural = cursor.accept("NATURAL");
+  const side = cursor.acceptOneOf(["INNER", "LEFT", "RIGHT", "FULL"]);
+  if (!natural && !side && !cursor.at("JOIN")) return null;
+  if (side && side !== "INNER") cursor.accept("OUTER");
+  if (cursor.at("SEMI") || cursor.at("ANTI"))
+    cursor.reject(`${cursor.peek().key} JOIN is not supported. Use EXISTS or NOT EXISTS.`);
+  cursor.expect("JOIN");
+  const type = side && side !== "INNER" ? OUTER_JOINS[side] : "inner";
+  const right = table(cursor, false);
+  return { type, right, condition: natural ? { kind: "natural" } : joinCondition(cursor) };
+}
+
+function joinCondition(cursor: Cursor): JoinCondition {
+  return cursor.choose<JoinCondition>({
+    ON: () => ({ kind: "on", predicate: cursor.expression() }),
+    USING: () => ({ kind: "using", columns: cursor.identifiers() }),
+  });
+}
+
+function table(cursor: Cursor, isApplied: boolean): TableExpression {
+  const start = cursor.start;
+  const lateral = cursor.accept("LATERAL") || isApplied;
+  if (cursor.at("(") && !atParenthesizedQuery(cursor)) return cursor.nested(() => cursor.parenthesized(fromClause));
+  const bare = bareTable(cursor, lateral);
+  refuseTableOperators(cursor);
+  const alias = tableAlias(cursor);
+  refuseTableOperators(cursor);
+  const span = cursor.spanFrom(start);
+  if (bare.kind !== "table" || !alias) return { ...bare, alias, span };
+  return { ...bare, hints: [...bare.hints, ...hints(cursor)], alias, span };
+}
+
+function bareTable(cursor: Cursor, lateral: boolean): Exclude<TableExpression, JoinedTable> {
+  const start = cursor.start;
+  if (cursor.at("(")) {
+    const query = cursor.parenthesized(() => cursor.query());
+    return { kind: "derived", query, lateral, alias: null, span: cursor.spanFrom(start) };
+  }
+  if (cursor.peek(1).key !== "(") return namedTable(cursor);
+  if (cursor.at("VALUES")) cursor.reject("VALUES in a FROM clause needs parentheses around it.");
+  return cursor.accept("TABLE") ? cursor.parenthesized(tableFunction) : tableFunction(cursor);
+}
+
+function tableFunction(cursor: Cursor): Exclude<TableExpression, JoinedTable> {
+  const start = cursor.start;
+  const shape = cursor.acceptOneOf(["TUMBLE", "HOP", "CUMULATE", "SESSION"]);
+  if (shape) return windowFunction(cursor, shape, start);
+  if (!cursor.accept("UNNEST")) {
+    if (!atName(cursor)) cursor.fail("a table function");
+    cursor.reject(
+      `The table function ${cursor.peek().text} is not supported. There are UNNEST, TUMBLE, HOP, CUMULATE and SESSION.`,
+    );
+  }
+  const collections = cursor.parenthesized(() => cursor.expressions());
+  const ordinality = cursor.accept("WITH", "ORDINALITY");
+  return { kind: "unnest", collections, ordinality, alias: null, span: cursor.spanFrom(start) };
+}
+
+export function namedTable(cursor: Cursor): NamedTable {
+  if (!atName(cursor)) cursor.fail("a table");
+  const name = cursor.name("a table's name");
+  const tableHints = hints(cursor);
+  const isTemporal = cursor.accept("FOR");
+  if (isTemporal) cursor.expect("SYSTEM_TIME", "AS", "OF");
+  const asOf = isTemporal ? cursor.expression() : null;
+  return { kind: "table", name, hints: tableHints, asOf, alias: null, span: cursor.spanFrom(name.span.start) };
+}
+
+function tableAlias(cursor: Cursor): TableAlias | null {
+  const name = optionalAlias(cursor);
+  return name && { name, columns: cursor.at("(") ? cursor.identifiers() : [], span: cursor.spanFrom(name.span.start) };
+}
+
+function refuseTableOperators(cursor: Cursor): void {
+  const { key } = cursor.peek();
+  if (["MATCH_RECOGNIZE", "TABLESAMPLE", "PIVOT", "UNPIVOT"].includes(key)) cursor.refuse(key);
+}

@@ -1,0 +1,112 @@
+/** The expressions that operators join: literals, names, calls, CASE, subqueries and collections. */
+import type { Case, ClockName, Expression, OperationName } from "../ast-expression.ts";
+import type { Cursor } from "../cursor.ts";
+import { functionCall } from "./calls.ts";
+import { dataType } from "./data-types.ts";
+import { atInterval, intervalExpression } from "./intervals.ts";
+import { atName, atParenthesizedQuery } from "./keywords.ts";
+import { optionalLiteral } from "./literals.ts";
+import { type OperandRule, optionalSpecialCall } from "./special-calls.ts";
+
+const CLOCKS: readonly ClockName[] = [
+  "CURRENT_DATE",
+  "CURRENT_TIME",
+  "CURRENT_TIMESTAMP",
+  "LOCALTIME",
+  "LOCALTIMESTAMP",
+];
+
+export function primary(cursor: Cursor, tighterThan: OperandRule): Expression {
+  const start = cursor.start;
+  let operand = atom(cursor, tighterThan);
+  for (let length = 1; ; length++) {
+    cursor.checkChain(length, "subscripts");
+    if (cursor.accept("[")) {
+      const index = cursor.expression();
+      cursor.expect("]");
+      operand = { kind: "operation", name: "ITEM", args: [operand, index], span: cursor.spanFrom(start) };
+    } else if (!cursor.accept(".")) {
+      return operand;
+    } else if (operand.kind === "name" && cursor.accept("*")) {
+      return { kind: "star", qualifier: operand.parts, span: cursor.spanFrom(start) };
+    } else {
+      const field = cursor.identifier("a column or field name");
+      const span = cursor.spanFrom(start);
+      operand =
+        operand.kind === "name"
+          ? { kind: "name", parts: [...operand.parts, field], span }
+          : { kind: "field", operand, field, span };
+    }
+  }
+}
+
+function atom(cursor: Cursor, tighterThan: OperandRule): Expression {
+  const literal = optionalLiteral(cursor);
+  if (literal) return literal;
+  const { key, start } = cursor.peek();
+  const operation = (name: OperationName, args: readonly Expression[]): Expression => ({
+    kind: "operation",
+    name,
+    args,
+    span: cursor.spanFrom(start),
+  });
+  if (atParenthesizedQuery(cursor)) return subquery(cursor, "subquery", start);
+  if (cursor.accept("(")) {
+    const items = cursor.expressions();
+    cursor.expect(")");
+    return items.length === 1 ? items[0] : operation("ROW", items);
+  }
+  if (cursor.accept("?"))
+    return { kind: "parameter", index: cursor.nextParameterIndex(), span: cursor.spanFrom(start) };
+  if (key === "CASE") return caseExpression(cursor);
+  if (atInterval(cursor)) return intervalExpression(cursor);
+  if (!atName(cursor)) cursor.fail("an expression");
+
+  const following = cursor.peek(1).key;
+  const clock = CLOCKS.find((name) => name === key);
+  if (clock) {
+    cursor.next();
+    return operation(clock, cursor.accept("(") ? itemsUntil(cursor, ")") : []);
+  }
+  if (following === "[" && (key === "ARRAY" || key === "MAP")) {
+    cursor.expect(key, "[");
+    return operation(key, itemsUntil(cursor, "]"));
+  }
+  if (following === "[" && key === "MULTISET") cursor.refuse("MULTISET[…]");
+  if (following !== "(") return { kind: "name", parts: [cursor.identifier()], span: cursor.spanFrom(start) };
+  if (cursor.accept("ROW", "(")) return operation("ROW", itemsUntil(cursor, ")"));
+  if (cursor.accept("EXISTS")) return subquery(cursor, "exists", start);
+  const cast = cursor.acceptOneOf(["CAST", "TRY_CAST"]);
+  if (!cast) return optionalSpecialCall(cursor, tighterThan) ?? functionCall(cursor);
+  cursor.expect("(");
+  const operand = cursor.expression();
+  cursor.expect("AS");
+  const type = dataType(cursor);
+  cursor.expect(")");
+  return { kind: "cast", name: cast, operand, type, span: cursor.spanFrom(start) };
+}
+
+function itemsUntil(cursor: Cursor, close: string): Expression[] {
+  const items = cursor.at(close) ? [] : cursor.expressions();
+  cursor.expect(close);
+  return items;
+}
+
+function subquery(cursor: Cursor, kind: "subquery" | "exists", start: number): Expression {
+  return { kind, query: cursor.parenthesized(() => cursor.query()), span: cursor.spanFrom(start) };
+}
+
+function caseExpression(cursor: Cursor): Case {
+  const start = cursor.next().start;
+  const operand = cursor.at("WHEN") ? null : cursor.expression();
+  const branches: Case["branches"][number][] = [];
+  do {
+    cursor.expect("WHEN");
+    const when = operand ? cursor.expressions() : [cursor.expression()];
+    cursor.expect("THEN");
+    branches.push({ when, result: cursor.expression() });
+  } while (cursor.at("WHEN"));
+  const otherwise = cursor.accept("ELSE") ? cursor.expression() : null;
+  cursor.expect("END");
+  return { kind: "case", operand, branches, otherwise, span: cursor.spanFrom(start) };
+}

@@ -1,0 +1,49 @@
+/** Flink SQL text to syntax trees, by recursive descent. The rules are in `grammar/`. */
+import type { SqlType } from "../types/sql-type.ts";
+import type { Expression, Name } from "./ast-expression.ts";
+import type { Query } from "./ast-query.ts";
+import type { Statement } from "./ast-statement.ts";
+import { Cursor } from "./cursor.ts";
+import { dataType } from "./grammar/data-types.ts";
+import { expression } from "./grammar/operators.ts";
+import { query } from "./grammar/queries.ts";
+import { atStatementEnd, statement } from "./grammar/statements.ts";
+
+/** Parses a statement only when it is asked for, so those before a syntax error can run. */
+export function* statementsOf(text: string): Generator<Statement> {
+  const cursor = new Cursor(text, { expression, query });
+  while (cursor.peek().kind !== "end") {
+    if (cursor.accept(";")) continue;
+    const parsed = statement(cursor);
+    if (!atStatementEnd(cursor)) cursor.fail("the end of the statement");
+    yield parsed;
+  }
+}
+
+export function parseScript(text: string): Statement[] {
+  return [...statementsOf(text)];
+}
+
+export function parseQuery(text: string): Query {
+  return parseWhole(text, query, "query");
+}
+
+export function parseExpression(text: string): Expression {
+  return parseWhole(text, expression, "expression");
+}
+
+export function parseType(text: string): SqlType {
+  return parseWhole(text, dataType, "data type");
+}
+
+/** A table's name of one to three parts. */
+export function parseName(text: string): Name {
+  return parseWhole(text, (cursor) => cursor.name("a table's name"), "name");
+}
+
+function parseWhole<T>(text: string, rule: (cursor: Cursor) => T, what: string): T {
+  const cursor = new Cursor(text, { expression, query });
+  const result = rule(cursor);
+  if (cursor.peek().kind !== "end") cursor.fail(`the end of the ${what}`);
+  return result;
+}

@@ -1,0 +1,124 @@
+/** Prints queries, a clause to a line. */
+import { quoteName } from "../../types/sql-type.ts";
+import type { Expression } from "../ast-expression.ts";
+import type {
+  GroupingElement,
+  JoinedTable,
+  Query,
+  Select,
+  SetOperation,
+  TableAlias,
+  TableExpression,
+  WindowTable,
+} from "../ast-query.ts";
+import { ExpressionPrinter } from "./expressions.ts";
+import { dotted, hintComment, lines, nameList, words } from "./text.ts";
+
+const expressions = new ExpressionPrinter(printQuery);
+
+export function printExpression(expression: Expression): string {
+  return expressions.print(expression);
+}
+
+export function printQuery(query: Query): string {
+  switch (query.kind) {
+    case "select":
+      return select(query);
+    case "values":
+      return `VALUES ${query.rows.map((row) => `(${expressions.list(row.values)})`).join(", ")}`;
+    case "setOperation":
+      return setOperation(query);
+    case "ordered":
+      return lines(
+        term(query.query, query.query.kind === "setOperation"),
+        expressions.orderBy(query.orderBy),
+        clause("LIMIT", query.limit),
+        clause("OFFSET", query.offset),
+      );
+    case "with": {
+      const definitions = query.definitions.map((each) => `${aliasName(each.alias)} AS (${printQuery(each.query)})`);
+      return lines(`WITH ${definitions.join(",\n")}`, printQuery(query.query));
+    }
+  }
+}
+
+/** Empty if there is no expression. */
+export function clause(keyword: string, expression: Expression | null): string {
+  return expression ? `${keyword} ${printExpression(expression)}` : "";
+}
+
+function setOperation({ operator, all, left, right }: SetOperation): string {
+  const continuesLeft = left.kind === "setOperation" && (operator !== "INTERSECT" || left.operator === "INTERSECT");
+  return lines(term(left, continuesLeft), words(operator, all && "ALL"), term(right, false));
+}
+
+function term(query: Query, standsBare: boolean): string {
+  return standsBare || query.kind === "select" || query.kind === "values"
+    ? printQuery(query)
+    : `(${printQuery(query)})`;
+}
+
+function select(query: Select): string {
+  const items = query.items.map(({ expression, alias }) =>
+    words(printExpression(expression), alias && `AS ${quoteName(alias.name)}`),
+  );
+  const windows = query.windows.map(({ name, window }) => `${quoteName(name.name)} AS ${expressions.window(window)}`);
+  return lines(
+    words("SELECT", hintComment(query.hints), query.distinct && "DISTINCT", items.join(", ")),
+    query.from && `FROM ${table(query.from)}`,
+    clause("WHERE", query.where),
+    query.groupBy && `GROUP BY ${query.groupBy.map(grouping).join(", ")}`,
+    clause("HAVING", query.having),
+    windows.length > 0 && `WINDOW ${windows.join(", ")}`,
+    clause("QUALIFY", query.qualify),
+  );
+}
+
+function grouping(element: GroupingElement): string {
+  if (element.kind === "keys")
+    return element.keys.length === 1 ? printExpression(element.keys[0]) : `(${expressions.list(element.keys)})`;
+  const keyword = element.kind === "sets" ? "GROUPING SETS" : element.kind.toUpperCase();
+  return `${keyword} (${element.elements.map(grouping).join(", ")})`;
+}
+
+function table(from: TableExpression): string {
+  return from.kind === "join" ? join(from) : words(bareTable(from), from.alias && `AS ${aliasName(from.alias)}`);
+}
+
+function bareTable(from: Exclude<TableExpression, JoinedTable>): string {
+  switch (from.kind) {
+    case "table":
+      return words(dotted(from.name.parts), hintComment(from.hints), clause("FOR SYSTEM_TIME AS OF", from.asOf));
+    case "derived":
+      return words(from.lateral && "LATERAL", `(${printQuery(from.query)})`);
+    case "unnest":
+      return words(`UNNEST(${expressions.list(from.collections)})`, from.ordinality && "WITH ORDINALITY");
+    case "window":
+      return windowFunction(from);
+  }
+}
+
+function windowFunction({ shape, input, partitionBy, time, size, step, offset }: WindowTable): string {
+  const data = words(
+    input.kind === "table" && "TABLE",
+    bareTable(input),
+    partitionBy.length > 0 && `PARTITION BY (${partitionBy.map((column) => dotted(column.parts)).join(", ")})`,
+  );
+  const durations = expressions.list([step, size, offset].filter((duration) => duration !== null));
+  return `TABLE(${shape}(${data}, DESCRIPTOR(${quoteName(time.name)}), ${durations}))`;
+}
+
+function join({ type, left, right, condition }: JoinedTable): string {
+  const joined = words(
+    condition?.kind === "natural" && "NATURAL",
+    `${type.toUpperCase()} JOIN`,
+    right.kind === "join" ? `(${table(right)})` : table(right),
+    condition?.kind === "on" && clause("ON", condition.predicate),
+    condition?.kind === "using" && `USING ${nameList(condition.columns)}`,
+  );
+  return lines(table(left), joined);
+}
+
+function aliasName({ name, columns }: TableAlias): string {
+  return words(quoteName(name.name), nameList(columns));
+}
