@@ -1,4 +1,4 @@
-import type { SqlType } from "../types/sql-type.ts";
+import { type SqlType, typeName, withNullable } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
 
 /** A typed scalar expression over the columns of one input row. Operators, CASE and CAST are calls too. */
@@ -59,4 +59,16 @@ export function columnsRead(...exprs: readonly Expr[]): number[] {
 /** The terms of a chain of ANDs. */
 export function conjuncts(expr: Expr): Expr[] {
   return expr.kind === "call" && expr.name === "AND" ? expr.args.flatMap(conjuncts) : [expr];
+}
+
+/** The same text for expressions that compute the same thing in the same way, whatever is known of their nullability. */
+export function exprKey(expr: Expr): string {
+  if (expr.kind === "column") return `$${expr.index}`;
+  const type = typeName(withNullable(expr.type, true));
+  if (expr.kind === "call") return `${expr.name}(${expr.args.map(exprKey).join(", ")}):${type}`;
+  return `${JSON.stringify(expr.value, (_, value) => (typeof value === "bigint" || typeof value === "number" ? numberKey(value) : value))}:${type}`;
+}
+
+function numberKey(value: number | bigint): string {
+  return Object.is(value, -0) ? "-0" : String(value);
 }

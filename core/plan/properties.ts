@@ -1,0 +1,182 @@
+/** What can be proven of a plan's output. Both answers err on the side of no. */
+import { conjuncts, type Expr } from "./expression.ts";
+import { inputsOf, type Join, type Plan, type Rank } from "./nodes.ts";
+
+type Key = number[];
+
+/** Whether the plan, run continuously, never takes a row back. */
+export function isAppendOnly(plan: Plan): boolean {
+  return staysAppendOnly(plan) && (closesForGood(plan) || inputsOf(plan).every(isAppendOnly));
+}
+
+/** Whether the node emits only inserts so long as it is given only inserts. */
+export function staysAppendOnly(node: Plan): boolean {
+  switch (node.kind) {
+    case "scan":
+      return node.relation.changes === "append";
+    case "values":
+    case "project":
+    case "filter":
+    case "expand":
+    case "union":
+    case "repeat":
+    case "unnest":
+    case "number":
+    case "window":
+    case "session":
+    case "temporalJoin":
+      return true;
+    case "normalize":
+      return node.mode !== "upsert";
+    case "aggregate":
+      return node.closes !== undefined || (node.calls.length === 0 && node.keys.length > 0);
+    case "join":
+      return node.closes !== undefined || node.type === "inner" || node.type === "semi";
+    case "rank":
+      return node.closes !== undefined || keepsFirstArrivals(node);
+    case "sort":
+      return node.limit === null && node.offset === 0;
+    case "over":
+      return false;
+    case "clockFilter":
+      return node.until === null;
+  }
+}
+
+/** Whether the node's output is final even though an input changes. */
+function closesForGood(node: Plan): boolean {
+  if (node.kind === "temporalJoin") return isAppendOnly(node.left);
+  return (node.kind === "aggregate" || node.kind === "rank") && node.closes !== undefined;
+}
+
+/** A later row never outranks an earlier one. */
+function keepsFirstArrivals({ input, order }: Rank): boolean {
+  return order.length > 0 && !order[0].descending && isArrivalNumber(input, order[0].column);
+}
+
+function isArrivalNumber(node: Plan, column: number): boolean {
+  if (node.kind === "number") return column === node.input.fields.length;
+  if (node.kind === "filter") return isArrivalNumber(node.input, column);
+  if (node.kind !== "project") return false;
+  const expr = node.exprs[column];
+  return expr.kind === "column" && isArrivalNumber(node.input, expr.index);
+}
+
+/** Sets of columns on which no two rows agree, NULLs counting as equal, smallest first. An empty one means one row at most. */
+export function uniqueKeys(plan: Plan): Key[] {
+  const keys = keysOf(plan).map((key) => [...new Set(key)].sort((a, b) => a - b));
+  keys.sort((a, b) => a.length - b.length);
+  return keys.filter((key, index) => !covers(key, keys.slice(0, index))).slice(0, MAX_KEYS);
+}
+
+/** Joins multiply keys. */
+const MAX_KEYS = 8;
+
+export function isUniqueOn(plan: Plan, columns: readonly number[]): boolean {
+  return covers(columns, uniqueKeys(plan));
+}
+
+function covers(columns: readonly number[], keys: readonly Key[]): boolean {
+  return keys.some((key) => key.every((column) => columns.includes(column)));
+}
+
+function keysOf(node: Plan): Key[] {
+  switch (node.kind) {
+    case "scan": {
+      // A declared key is not enforced, unless the table is stored here.
+      const { key, stored, changes } = node.relation;
+      return stored && changes !== "upsert" && key.length > 0
+        ? relocate([[...key]], (column) => node.columns.indexOf(column))
+        : [];
+    }
+    case "values":
+      return node.rows.length <= 1 ? [[]] : [];
+    case "project":
+      return relocate(uniqueKeys(node.input), (column) =>
+        node.exprs.findIndex((expr) => expr.kind === "column" && expr.index === column),
+      );
+    case "filter": {
+      const fixed = conjuncts(node.predicate).flatMap(fixedColumn);
+      return uniqueKeys(node.input).map((key) => key.filter((column) => !fixed.includes(column)));
+    }
+    case "clockFilter":
+    case "session":
+      return uniqueKeys(node.input);
+    case "sort":
+      return node.limit !== null && node.limit <= 1 ? [[]] : uniqueKeys(node.input);
+    case "number":
+      return [...uniqueKeys(node.input), [node.input.fields.length]];
+    case "normalize":
+      return [...uniqueKeys(node.input), ...(node.mode === "bag" ? [] : [[...node.key]])];
+    case "aggregate":
+      return [
+        node.keys.map((_, index) => index),
+        ...relocate(uniqueKeys(node.input), (column) => node.keys.indexOf(column)),
+      ];
+    case "join":
+      return joinKeys(node);
+    case "temporalJoin":
+      return uniqueKeys(node.left);
+    case "rank": {
+      const own =
+        node.first === node.last
+          ? [[...node.partition]]
+          : node.emitsRank
+            ? [[...node.partition, node.input.fields.length]]
+            : [];
+      return [...uniqueKeys(node.input), ...(node.ranking === "ROW_NUMBER" ? own : [])];
+    }
+    case "over": {
+      const numbers = node.calls.flatMap((call, index) =>
+        call.kind === "rank" && call.name === "ROW_NUMBER" ? [node.input.fields.length + index] : [],
+      );
+      return [...uniqueKeys(node.input), ...numbers.map((column) => [...node.partition, column])];
+    }
+    case "window": {
+      const start = node.input.fields.length;
+      return uniqueKeys(node.input).map((key) => (node.stepMs === node.sizeMs ? key : [...key, start, start + 1]));
+    }
+    case "unnest":
+      return node.ordinality ? uniqueKeys(node.input).map((key) => [...key, node.fields.length - 1]) : [];
+    case "expand":
+    case "union":
+    case "repeat":
+      return [];
+  }
+}
+
+/** The keys whose columns all have a place. */
+function relocate(keys: readonly Key[], placeOf: (column: number) => number): Key[] {
+  return keys.map((key) => key.map(placeOf)).filter((key) => !key.includes(-1));
+}
+
+function fixedColumn(term: Expr): number[] {
+  if (term.kind !== "call" || term.name !== "=" || !term.args.some((arg) => arg.kind === "literal")) return [];
+  return term.args.flatMap((arg) => (arg.kind === "column" ? [arg.index] : []));
+}
+
+function joinKeys({ type, left, right, keys }: Join): Key[] {
+  const leftKeys = uniqueKeys(left);
+  if (type === "semi" || type === "anti") return leftKeys;
+  // The two rows that a full join pads can agree on every column that is a key.
+  if (type === "full") return [];
+  const unshifted = uniqueKeys(right);
+  const rightKeys = unshifted.map((key) => key.map((column) => column + left.fields.length));
+  const leftSurvives =
+    type !== "right" &&
+    covers(
+      keys.map((key) => key.right),
+      unshifted,
+    );
+  const rightSurvives =
+    type !== "left" &&
+    covers(
+      keys.map((key) => key.left),
+      leftKeys,
+    );
+  return [
+    ...(leftSurvives ? leftKeys : []),
+    ...(rightSurvives ? rightKeys : []),
+    ...leftKeys.flatMap((a) => rightKeys.map((b) => [...a, ...b])),
+  ];
+}
