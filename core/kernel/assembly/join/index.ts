@@ -1,1 +1,1 @@
-export {};
+export { addMatches } from "./matches";

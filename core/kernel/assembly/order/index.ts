@@ -1,2 +1,3 @@
 export { orderKeys } from "./keys";
+export { rankRows } from "./ranking";
 export { findRunStarts, sortKeys } from "./sort";

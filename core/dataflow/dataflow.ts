@@ -1,0 +1,219 @@
+/**
+ * A plan, running: a tree of operators that batches and time climb from the scans to the root.
+ *
+ * Every method that moves rows returns the root's output lazily, and that must be drained before the next call.
+ * After an error the instance is spent: a job makes a new one and restores its last checkpoint.
+ */
+import type { Batch } from "../batch/batch.ts";
+import type { FunctionContext } from "../functions/definition.ts";
+import type { Kernel } from "../kernel/kernel.ts";
+import { inputsOf, type Plan } from "../plan/nodes.ts";
+import { relationReads } from "../plan/reads.ts";
+import type { RelationRead } from "../plan/relation.ts";
+import type { Operator, OperatorContext, StateTable } from "./operator.ts";
+import { createOperator } from "./operators.ts";
+import { Registers } from "./registers.ts";
+import { leastProgress, type Progress, RelationWatermark } from "./watermark.ts";
+
+export interface DataflowOptions extends FunctionContext {
+  readonly kernel: Kernel;
+  /** How long a drained relation may stay without rows before it stops holding back the watermark. Default: for ever. */
+  readonly idleTimeoutMs?: number;
+}
+
+export interface DataflowStats {
+  readonly stateRows: number;
+  readonly stateBytes: number;
+  readonly lateRows: number;
+  readonly skippedRows: number;
+}
+
+interface Stage {
+  /** Its position and kind, such as `3.join`: the start of its state's names on disk. */
+  readonly name: string;
+  readonly node: Plan;
+  readonly operator: Operator;
+  readonly inputs: readonly Stage[];
+  consumer?: { readonly stage: Stage; readonly port: number };
+  /** The watermark that the operator was last given. */
+  advancedToMs?: number;
+  output: Progress;
+}
+
+interface Source {
+  readonly scans: readonly Stage[];
+  readonly watermark: RelationWatermark;
+}
+
+const OWN_TABLE = "dataflow.registers";
+
+export class Dataflow {
+  readonly reads: readonly RelationRead[];
+  readonly #context: OperatorContext;
+  /** Inputs before their consumers. */
+  readonly #stages: Stage[] = [];
+  readonly #sources = new Map<string, Source>();
+  readonly #tables = new Map<string, StateTable>();
+  readonly #registers = new Registers();
+  #hasStarted = false;
+  /** Whether rows came or a relation ended since the last checkpoint. Time alone is not worth a write. */
+  #hasNews = false;
+
+  constructor(plan: Plan, options: DataflowOptions) {
+    this.reads = relationReads(plan);
+    this.#context = {
+      kernel: options.kernel,
+      timeZone: options.timeZone,
+      nowMs: () => options.nowMs(),
+      random: () => options.random(),
+      counters: { lateRows: 0, skippedRows: 0 },
+    };
+    this.#addStage(plan);
+    for (const read of this.reads) {
+      const scans = this.#stages.filter(({ node }) => node.kind === "scan" && node.relation.id === read.relation.id);
+      const isWatermarked = scans.some(({ node }) => node.kind === "scan" && node.watermarked);
+      const watermark = new RelationWatermark(
+        scans[0].name,
+        read,
+        isWatermarked,
+        options.idleTimeoutMs,
+        this.#registers,
+        this.#context,
+      );
+      this.#sources.set(read.relation.id, { scans, watermark });
+    }
+  }
+
+  /** The watermark of the output: -Infinity if the plan reads no event time, and Infinity once its inputs have ended. */
+  get watermarkMs(): number {
+    return this.#stages[this.#stages.length - 1].output.watermarkMs;
+  }
+
+  /** Takes a batch with the columns that `reads` lists. The watermark moves after it, so it never makes its own rows late. */
+  *push(relationId: string, batch: Batch, { holdsWatermark }: { readonly holdsWatermark: boolean }): Iterable<Batch> {
+    const { scans, watermark } = this.#source(relationId);
+    yield* this.#start();
+    if (batch.length === 0) return;
+    this.#hasNews = true;
+    for (const scan of scans) yield* this.#deliver(scan, scan.operator.push(0, batch));
+    watermark.pushed(batch, holdsWatermark);
+    yield* this.#advance("if moved");
+  }
+
+  /** The relation has no more rows for now. An upstream table may give its own watermark, in place of the rows'. */
+  *drained(relationId: string, poll: { readonly ended: boolean; readonly watermarkMs?: number }): Iterable<Batch> {
+    const { watermark } = this.#source(relationId);
+    yield* this.#start();
+    if (poll.ended && watermark.watermarkMs < Infinity) this.#hasNews = true;
+    watermark.drained(poll.ended, poll.watermarkMs);
+    yield* this.#advance("if moved");
+  }
+
+  /** Emits all that was held back: the output then equals the query over the input. */
+  *flush(): Iterable<Batch> {
+    yield* this.#start();
+    for (const { watermark } of this.#sources.values()) watermark.check();
+    yield* this.#advance("and flush");
+  }
+
+  /** When to poll every relation, say that it is `drained`, and flush, although no input has arrived. */
+  nextTimerMs(): number | undefined {
+    const timers = this.#stages.map(({ operator }) => operator.nextTimerMs?.());
+    if (this.stats().stateRows > 0) {
+      for (const { watermark } of this.#sources.values()) timers.push(watermark.nextTimerMs());
+    }
+    const soonestMs = Math.min(...timers.map((timerMs) => timerMs ?? Infinity));
+    return soonestMs === Infinity ? undefined : soonestMs;
+  }
+
+  /** After a flush: the state that changed since the last checkpoint, or all of it. */
+  *checkpoint(whole: boolean): Iterable<{ readonly table: string; readonly batch: Batch }> {
+    for (const [table, state] of this.#tables) {
+      for (const batch of state.checkpoint(whole)) {
+        this.#hasNews = true;
+        yield { table, batch };
+      }
+    }
+    if (!whole && !this.#hasNews) return;
+    this.#hasNews = false;
+    for (const [name, count] of Object.entries(this.#context.counters)) this.#registers.raise(name, count, 0);
+    for (const batch of this.#registers.checkpoint(whole)) yield { table: OWN_TABLE, batch };
+  }
+
+  /** Before any other call: takes the batches of a whole checkpoint and of every later one, in order. */
+  restore(table: string, batch: Batch): void {
+    const state = table === OWN_TABLE ? this.#registers : this.#tables.get(table);
+    if (!state) throw new Error(`The checkpoint has a table '${table}' that its plan lacks`);
+    state.restore(batch);
+    this.#context.counters.lateRows = this.#registers.get("lateRows", 0);
+    this.#context.counters.skippedRows = this.#registers.get("skippedRows", 0);
+  }
+
+  stats(): DataflowStats {
+    let [stateRows, stateBytes] = [0, 0];
+    for (const table of this.#tables.values()) {
+      stateRows += table.rowCount;
+      stateBytes += table.bytes;
+    }
+    return { stateRows, stateBytes, ...this.#context.counters };
+  }
+
+  #addStage(node: Plan): Stage {
+    const inputs = inputsOf(node).map((input) => this.#addStage(input));
+    const name = `${this.#stages.length}.${node.kind}`;
+    const operator = createOperator(node, this.reads, this.#context);
+    const stage: Stage = { name, node, operator, inputs, output: { watermarkMs: -Infinity, status: "active" } };
+    for (const [port, input] of inputs.entries()) input.consumer = { stage, port };
+    for (const [table, state] of Object.entries(operator.state ?? {})) this.#tables.set(`${name}.${table}`, state);
+    this.#stages.push(stage);
+    return stage;
+  }
+
+  #source(relationId: string): Source {
+    const source = this.#sources.get(relationId);
+    if (!source) throw new Error(`The plan does not read the relation '${relationId}'`);
+    return source;
+  }
+
+  *#deliver(from: Stage, batches: Iterable<Batch>): Iterable<Batch> {
+    if (!from.consumer) return yield* batches;
+    const { stage, port } = from.consumer;
+    for (const batch of batches) yield* this.#deliver(stage, stage.operator.push(port, batch));
+  }
+
+  /** Tells each operator the time of the checkpoint. Consumers hear first, as VALUES answers with its rows. */
+  *#start(): Iterable<Batch> {
+    if (this.#hasStarted) return;
+    this.#hasStarted = true;
+    for (const stage of this.#stages.toReversed()) yield* this.#advanceStage(stage);
+  }
+
+  /** An operator emits what a watermark closes before its consumer hears of that watermark. */
+  *#advance(mode: "if moved" | "and flush"): Iterable<Batch> {
+    for (const stage of this.#stages) {
+      const { name, node, operator } = stage;
+      const input = this.#inputProgress(stage);
+      if (operator.advance) this.#registers.raise(`${name}.input`, input.watermarkMs, -Infinity);
+      const watermarkMs = this.#registers.get(`${name}.input`, input.watermarkMs);
+      if (mode === "and flush" || watermarkMs > (stage.advancedToMs ?? -Infinity)) yield* this.#advanceStage(stage);
+      if (mode === "and flush") yield* this.#deliver(stage, operator.flush?.() ?? []);
+      else if (emitsAtFlush(node)) continue;
+      stage.output = { ...input, watermarkMs: operator.outputWatermark?.(watermarkMs) ?? watermarkMs };
+    }
+  }
+
+  *#advanceStage(stage: Stage): Iterable<Batch> {
+    stage.advancedToMs = this.#registers.get(`${stage.name}.input`, -Infinity);
+    yield* this.#deliver(stage, stage.operator.advance?.(stage.advancedToMs, this.#context.nowMs()) ?? []);
+  }
+
+  #inputProgress({ node, inputs }: Stage): Progress {
+    if (node.kind === "scan") return this.#source(node.relation.id).watermark.progress(node.watermarked ?? false);
+    return leastProgress(inputs.map((input) => input.output));
+  }
+}
+
+/** The watermark must not overtake the rows that such an operator holds until the flush. */
+function emitsAtFlush(node: Plan): boolean {
+  return node.kind === "over" || ((node.kind === "aggregate" || node.kind === "rank") && !node.closes);
+}

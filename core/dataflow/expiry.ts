@@ -1,0 +1,26 @@
+/** Finding the stored rows that time has passed, by an index on a timestamp column. */
+import { timestampColumn } from "../batch/times.ts";
+import type { RowIndex } from "../kernel/row-index.ts";
+import type { IndexShape } from "../kernel/row-store.ts";
+import type { Slots } from "../kernel/slots.ts";
+import type { SqlType } from "../types/sql-type.ts";
+
+/** All rows in one group, oldest first and NULL last. */
+export function byTime(column: number): IndexShape {
+  return { group: [], order: [{ column, descending: false, nullsFirst: false }] };
+}
+
+/** The oldest row of a `byTime` index. */
+export function oldestRow(index: RowIndex): Slots {
+  return index.first(index.findGroups({ length: 1, columns: [] }));
+}
+
+/** The rows of a `byTime` index up to and including a time, in bounded pieces that the caller may remove as it goes. */
+export function* rowsUpTo(index: RowIndex, type: SqlType, timeMs: number): Generator<Slots> {
+  if (timeMs === -Infinity) return;
+  const first = oldestRow(index);
+  const after = Float64Array.of(timeMs + 1);
+  const ends =
+    timeMs === Infinity ? undefined : index.seek(index.groupsOf(first), ">=", [timestampColumn(type, after)]);
+  for (const { slots } of index.walk(first, { ends })) yield slots;
+}

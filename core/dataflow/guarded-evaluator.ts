@@ -1,0 +1,90 @@
+/**
+ * Evaluates expressions so that an error on a row that cancels within the commit is no error. An outer join, say,
+ * pads a row and retracts the padding a moment later; nobody should see what that row does to a CAST.
+ *
+ * A row that fails is set aside with its weight, and `check` throws at flush if any weight remains. Nothing
+ * outlives a flush, so there is nothing to checkpoint.
+ */
+import { type Batch, type Column, pickColumns, weightAt } from "../batch/batch.ts";
+import { sliceBatch } from "../batch/reshape.ts";
+import { rowsOf } from "../batch/values.ts";
+import { EvaluationError, Evaluator } from "../expression/evaluator.ts";
+import { gatherBatch } from "../kernel/gather.ts";
+import { columnsRead, type Expr } from "../plan/expression.ts";
+import type { OperatorContext } from "./operator.ts";
+
+export class GuardedEvaluator {
+  readonly #evaluator: Evaluator;
+  readonly #columnsRead: readonly number[];
+  readonly #failures = new Map<string, { weight: number; readonly error: EvaluationError }>();
+
+  /** Where the input is `appendOnly` nothing can cancel, so an error is thrown at once. */
+  constructor(
+    exprs: readonly Expr[],
+    private readonly appendOnly: boolean,
+    private readonly context: OperatorContext,
+  ) {
+    this.#evaluator = new Evaluator(exprs, context.kernel, context);
+    this.#columnsRead = columnsRead(...exprs);
+  }
+
+  /** The rows that did not fail, perhaps none, and the value of each expression for them. */
+  evaluate(batch: Batch): { readonly input: Batch; readonly columns: readonly Column[] } {
+    const run = (rows: Batch): Column[] => this.#evaluator.evaluate(rows);
+    const columns = this.#attempt(batch, run);
+    if (!(columns instanceof EvaluationError)) return { input: batch, columns };
+    return this.evaluate(gatherBatch(this.context.kernel, batch, this.#setAsideFailures(batch, run)));
+  }
+
+  /** The rows where the one predicate is TRUE. */
+  select(batch: Batch): Int32Array {
+    const run = (rows: Batch): Int32Array => this.#evaluator.select(rows);
+    const selected = this.#attempt(batch, run);
+    if (!(selected instanceof EvaluationError)) return selected;
+    const sound = this.#setAsideFailures(batch, run);
+    return this.select(gatherBatch(this.context.kernel, batch, sound)).map((row) => sound[row]);
+  }
+
+  /** Throws the first error that no later row cancelled. It emits nothing, and so can serve as a `flush`. */
+  check(): Iterable<never> {
+    for (const { error } of this.#failures.values()) throw error;
+    return [];
+  }
+
+  #attempt<T>(batch: Batch, run: (batch: Batch) => T): T | EvaluationError {
+    try {
+      return run(batch);
+    } catch (error) {
+      if (error instanceof EvaluationError && !this.appendOnly && batch.length > 0) return error;
+      throw error;
+    }
+  }
+
+  /** Finds the failing rows by halving the batch, and returns the others. */
+  #setAsideFailures(batch: Batch, run: (batch: Batch) => unknown): Int32Array {
+    const sound: number[] = [];
+    const search = (part: Batch, first: number): void => {
+      const outcome = this.#attempt(part, run);
+      if (!(outcome instanceof EvaluationError)) {
+        for (let row = 0; row < part.length; row++) sound.push(first + row);
+      } else if (part.length === 1) {
+        this.#setAside(part, outcome);
+      } else {
+        const half = part.length >> 1;
+        search(sliceBatch(part, 0, half), first);
+        search(sliceBatch(part, half, part.length), first + half);
+      }
+    };
+    search(batch, 0);
+    return Int32Array.from(sound);
+  }
+
+  #setAside(row: Batch, error: EvaluationError): void {
+    const values = rowsOf(pickColumns(row, this.#columnsRead));
+    const key = JSON.stringify(values, (_, value: unknown) => (typeof value === "object" ? value : String(value)));
+    const failure = this.#failures.get(key) ?? { weight: 0, error };
+    failure.weight += weightAt(row, 0);
+    if (failure.weight === 0) this.#failures.delete(key);
+    else this.#failures.set(key, failure);
+  }
+}

@@ -1,0 +1,57 @@
+import { pickColumns } from "../batch/batch.ts";
+import { UserError } from "../errors.ts";
+import type { Plan, Scan } from "../plan/nodes.ts";
+import type { RelationRead } from "../plan/relation.ts";
+import { createClockFilter } from "./clock-filter.ts";
+import { createExpand } from "./expand.ts";
+import { createFilter } from "./filter.ts";
+import { createJoin } from "./join.ts";
+import { createNumber } from "./number.ts";
+import type { Operator, OperatorContext } from "./operator.ts";
+import { createProject } from "./project.ts";
+import { createRepeat } from "./repeat.ts";
+import { createSort } from "./sort.ts";
+import { createUnion } from "./union.ts";
+import { createUnnest } from "./unnest.ts";
+import { createValues } from "./values.ts";
+import { createWindow } from "./window.ts";
+
+export function createOperator(node: Plan, reads: readonly RelationRead[], context: OperatorContext): Operator {
+  switch (node.kind) {
+    case "scan":
+      return createScan(node, reads);
+    case "values":
+      return createValues(node);
+    case "project":
+      return createProject(node, context);
+    case "filter":
+      return createFilter(node, context);
+    case "expand":
+      return createExpand(node, context);
+    case "union":
+      return createUnion();
+    case "repeat":
+      return createRepeat(node, context);
+    case "unnest":
+      return createUnnest(node, context);
+    case "number":
+      return createNumber(node);
+    case "sort":
+      return createSort(node, context);
+    case "window":
+      return createWindow(node, context);
+    case "join":
+      return createJoin(node, context);
+    case "clockFilter":
+      return createClockFilter(node, context);
+    default:
+      throw new UserError(`The ${node.kind} operator is not supported.`);
+  }
+}
+
+/** A relation's batches hold the columns of all its scans. Each picks its own. */
+function createScan({ relation, columns }: Scan, reads: readonly RelationRead[]): Operator {
+  const held = reads.find((read) => read.relation.id === relation.id)?.columns ?? [];
+  const picked = columns.map((column) => held.indexOf(column));
+  return { push: (_port, batch) => [pickColumns(batch, picked)] };
+}

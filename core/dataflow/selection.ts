@@ -1,0 +1,20 @@
+/** The numbers of the rows that pass a test, ascending. */
+export function rowsWhere(length: number, test: (row: number) => boolean): Int32Array {
+  const rows = new Int32Array(length);
+  let count = 0;
+  for (let row = 0; row < length; row++) if (test(row)) rows[count++] = row;
+  return rows.subarray(0, count);
+}
+
+/** The items at the given rows. */
+export function pick(items: Int32Array, rows: Int32Array): Int32Array {
+  const picked = new Int32Array(rows.length);
+  for (let at = 0; at < rows.length; at++) picked[at] = items[rows[at]];
+  return picked;
+}
+
+export function numbersFor(length: number, numberAt: (row: number) => number): Float64Array {
+  const numbers = new Float64Array(length);
+  for (let row = 0; row < length; row++) numbers[row] = numberAt(row);
+  return numbers;
+}

@@ -1,0 +1,54 @@
+/**
+ * ORDER BY, OFFSET and LIMIT at the root of a snapshot: one flush emits the whole result in order.
+ * It keeps the rows until then, or under a limit on an append-only input only those that may still be in it.
+ */
+import { BATCH_ROWS, type Batch, weightAt } from "../batch/batch.ts";
+import { concatBatches, splitBatch } from "../batch/reshape.ts";
+import { gatherColumns } from "../kernel/gather.ts";
+import { sortRows } from "../kernel/sort.ts";
+import { type Sort, typesOf } from "../plan/nodes.ts";
+import { isAppendOnly } from "../plan/properties.ts";
+import { NetChanges } from "./net-changes.ts";
+import type { Operator, OperatorContext } from "./operator.ts";
+import { weighted } from "./weights.ts";
+
+export function createSort(node: Sort, { kernel }: OperatorContext): Operator {
+  const end = node.offset + (node.limit ?? Infinity);
+  const pruneAtRows = isAppendOnly(node.input) ? 2 * end + BATCH_ROWS : Infinity;
+  let held: Batch[] = [];
+  let heldRows = 0;
+
+  function withoutDeleted(batches: readonly Batch[]): Batch[] {
+    const net = new NetChanges(kernel, typesOf(node));
+    for (const batch of batches) net.add(batch);
+    return [...net.take()];
+  }
+
+  /** Takes the held rows, and returns those from position `first` to the end of the result. */
+  function* takeSorted(first: number): Generator<Batch> {
+    const batches = held.some(({ weights }) => weights?.some((weight) => weight < 0)) ? withoutDeleted(held) : held;
+    [held, heldRows] = [[], 0];
+    if (batches.length === 0) return;
+    const all = concatBatches(batches);
+    const order = sortRows(kernel, all, node.order);
+    const weights = new Float64Array(all.length);
+    let count = 0;
+    for (let position = 0; count < all.length && position < end; count++) {
+      const next = position + weightAt(all, order[count]);
+      weights[count] = Math.max(0, Math.min(next, end) - Math.max(position, first));
+      position = next;
+    }
+    const columns = gatherColumns(kernel, all.columns, order.subarray(0, count));
+    for (const batch of weighted(kernel, columns, weights.subarray(0, count))) yield* splitBatch(batch);
+  }
+
+  return {
+    push(_port, batch) {
+      held.push(batch);
+      heldRows += batch.length;
+      if (heldRows > pruneAtRows) [held, heldRows] = [[...takeSorted(0)], end];
+      return [];
+    },
+    flush: () => takeSorted(node.offset),
+  };
+}

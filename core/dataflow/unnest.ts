@@ -1,0 +1,51 @@
+/** A row for each element of a row's collection, with that row's weight. No state. */
+import { BATCH_ROWS, type Batch } from "../batch/batch.ts";
+import { batchOf, cellReader } from "../batch/values.ts";
+import { gatherBatch } from "../kernel/gather.ts";
+import { typesOf, type Unnest } from "../plan/nodes.ts";
+import { isAppendOnly } from "../plan/properties.ts";
+import type { SqlType } from "../types/sql-type.ts";
+import type { Row, Value } from "../types/value.ts";
+import { GuardedEvaluator } from "./guarded-evaluator.ts";
+import type { Operator, OperatorContext } from "./operator.ts";
+
+export function createUnnest(node: Unnest, context: OperatorContext): Operator {
+  const evaluator = new GuardedEvaluator([node.collection], isAppendOnly(node.input), context);
+  const addedTypes = typesOf(node).slice(node.input.fields.length);
+  const padding = addedTypes.map(() => null);
+
+  function combine(input: Batch, parents: number[], added: Row[]): Batch {
+    const repeated = gatherBatch(context.kernel, input, Int32Array.from(parents));
+    return { ...repeated, columns: [...repeated.columns, ...batchOf(addedTypes, added).columns] };
+  }
+
+  return {
+    *push(_port, batch) {
+      const { input, columns } = evaluator.evaluate(batch);
+      const collectionAt = cellReader(columns[0]);
+      const parents: number[] = [];
+      const added: Row[] = [];
+      for (let row = 0; row < input.length; row++) {
+        const elements = elementsOf(node.collection.type, (collectionAt(row) ?? []) as Row);
+        const numbered = node.ordinality ? elements.map((element, index) => [...element, index + 1]) : elements;
+        for (const element of numbered.length === 0 && node.outer ? [padding] : numbered) {
+          parents.push(row);
+          added.push(element);
+          if (added.length === BATCH_ROWS) yield combine(input, parents.splice(0), added.splice(0));
+        }
+      }
+      if (added.length > 0) yield combine(input, parents, added);
+    },
+    flush: () => evaluator.check(),
+  };
+}
+
+/** The columns that each element becomes. */
+function elementsOf(type: SqlType, entries: Row): readonly Row[] {
+  if (type.kind !== "ARRAY" && type.kind !== "MULTISET") return entries as readonly Row[];
+  const { element } = type;
+  const spread = (value: Value): Row =>
+    element.kind === "ROW" ? ((value as Row | null) ?? element.fields.map(() => null)) : [value];
+  if (type.kind === "ARRAY") return entries.map(spread);
+  return (entries as readonly Row[]).flatMap(([value, count]) => Array<Row>(count as number).fill(spread(value)));
+}
