@@ -1,0 +1,115 @@
+/** Plan nodes as DuckDB's SQL: one SELECT for each, whose columns are c0, c1 and so on. All names are generated. */
+import type { Expr } from "../expression.ts";
+import { inputsOf, type Join, type Plan, type Rank, type Scan, typesOf } from "../nodes.ts";
+import { aggregateSql, isListedAggregate } from "./aggregate-sql.ts";
+import { castSql, columnName, FILLER_COLUMN, isGroupable, keySql } from "./representation.ts";
+import { isListed, scalarSql } from "./scalar-sql.ts";
+import { isListedOrder, isListedWindow, orderSql, rankCall, totalOrder, windowSql } from "./window-sql.ts";
+
+/** Whether DuckDB gives the dataflow's rows for this node, whatever is beneath it. */
+export function isListedNode(node: Plan): boolean {
+  const [types] = inputsOf(node).map(typesOf);
+  switch (node.kind) {
+    case "project":
+      return node.exprs.every((expr) => isListed(expr));
+    case "filter":
+      return node.predicate.type.kind === "BOOLEAN" && isListed(node.predicate);
+    case "union":
+      return true;
+    case "aggregate":
+      return (
+        node.keys.every((key) => isGroupable(types[key])) && node.calls.every((call) => isListedAggregate(call, types))
+      );
+    case "join":
+      return node.keys.every((key) => isGroupable(types[key.left])) && (!node.condition || isListed(node.condition));
+    case "sort":
+      return isListedOrder(node.order, types);
+    case "rank":
+      return isListedWindow(node, rankCall(node));
+    case "over":
+      return node.calls.every((call) => isListedWindow(node, call));
+    default:
+      return false;
+  }
+}
+
+/** For a plan of listed nodes, whose scans read staged tables. */
+export function querySql(plan: Plan, tableOf: (scan: Scan) => string): string {
+  // Nested subqueries would take DuckDB's parser as deep as the plan is.
+  const steps: string[] = [];
+  const inputsSql = (node: Plan): string[] => inputsOf(node).map(nameOf);
+  function nameOf(node: Plan): string {
+    if (node.kind === "scan") return tableOf(node);
+    const sql = selectSql(node, inputsSql(node));
+    steps.push(`s${steps.length} AS NOT MATERIALIZED (${sql})`);
+    return `s${steps.length - 1}`;
+  }
+  const root = selectSql(plan, inputsSql(plan));
+  return steps.length === 0 ? root : `WITH ${steps.join(",\n")}\n${root}`;
+}
+
+function selectSql(node: Plan, inputs: readonly string[]): string {
+  const [types] = inputsOf(node).map(typesOf);
+  const columns = types.map((_, index) => columnName(index));
+  const select = (values: readonly string[]): string => `${selectList(node, values)} FROM ${inputs[0]} AS i`;
+  const sqlOf = (expr: Expr): string => scalarSql(expr, (index) => `i.${columnName(index)}`);
+  switch (node.kind) {
+    case "project":
+      return select(node.exprs.map(sqlOf));
+    case "filter":
+      return `${select(columns)} WHERE ${sqlOf(node.predicate)}`;
+    case "union":
+      return inputs.map((input) => `SELECT * FROM ${input}`).join(" UNION ALL ");
+    case "aggregate": {
+      const keys = node.keys.map((key) => keySql(`i.${columnName(key)}`, types[key]));
+      const calls = node.calls.map((call) => aggregateSql(call, types));
+      return `${select([...keys, ...calls])} GROUP BY ${keys.join(", ") || "()"}`;
+    }
+    case "join":
+      return joinSql(node, inputs);
+    case "sort":
+      return `SELECT * FROM ${inputs[0]} ${orderSql(node.order, types)} LIMIT ${node.limit ?? "ALL"} OFFSET ${node.offset}`;
+    case "rank":
+      return rankSql(node, inputs[0]);
+    case "over":
+      return select([...columns, ...node.calls.map((call) => windowSql(node, call))]);
+    default:
+      throw new Error(`The ${node.kind} node is not on DuckDB's list`);
+  }
+}
+
+/** The casts pin each column's type, and cost nothing where it is right already. */
+function selectList(node: Plan, values: readonly string[]): string {
+  const items = node.fields.map(({ type }, index) => `${castSql(values[index], type)} AS ${columnName(index)}`);
+  return `SELECT ${items.join(", ") || `TRUE AS ${FILLER_COLUMN}`}`;
+}
+
+function joinSql(node: Join, [left, right]: readonly string[]): string {
+  const leftCount = node.left.fields.length;
+  const columnSql = (index: number): string =>
+    index < leftCount ? `l.${columnName(index)}` : `r.${columnName(index - leftCount)}`;
+  const terms = node.keys.map((key) => {
+    const { type } = node.left.fields[key.left];
+    const [a, b] = [key.left, leftCount + key.right].map((index) => keySql(columnSql(index), type));
+    return `(${a} ${key.nullsMatch ? "IS NOT DISTINCT FROM" : "="} ${b})`;
+  });
+  if (node.condition) terms.push(scalarSql(node.condition, columnSql));
+  const list = selectList(
+    node,
+    node.fields.map((_, index) => columnSql(index)),
+  );
+  return `${list} FROM ${left} AS l ${node.type.toUpperCase()} JOIN ${right} AS r ON ${terms.join(" AND ") || "TRUE"}`;
+}
+
+function rankSql(node: Rank, input: string): string {
+  const types = typesOf(node.input);
+  const columns = types.map((_, index) => columnName(index));
+  // A LIMIT needs only a heap, where a window sorts everything.
+  const isLimit = node.ranking === "ROW_NUMBER" && node.partition.length === 0 && node.last !== null;
+  const rows = isLimit
+    ? `(SELECT * FROM ${input} ${orderSql(totalOrder(node.order, types), types)} LIMIT ${node.last})`
+    : input;
+  const ranked = `(SELECT *, ${windowSql(node, rankCall(node))} AS place FROM ${rows})`;
+  const upTo = node.last === null ? "" : ` AND place <= ${node.last}`;
+  return `${selectList(node, [...columns, "place"])} FROM ${ranked} WHERE place >= ${node.first}${upTo}`;
+}

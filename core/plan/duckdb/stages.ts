@@ -1,0 +1,150 @@
+/**
+ * Cuts a snapshot plan into stages. DuckDB takes each join, aggregate, rank, OVER window and sort that is on its
+ * list, and the listed projections, filters and unions that follow one. The dataflow takes the rest.
+ * Where a plan is cut, the stage above scans a made-up relation that holds the rows of the stage below.
+ */
+import { allOf } from "../../functions/call.ts";
+import { timestampLtz } from "../../types/sql-type.ts";
+import * as build from "../build.ts";
+import { conjuncts, type Expr, literal } from "../expression.ts";
+import { type Aggregate, inputsOf, type Join, type Plan, type Scan, type Sort, typesOf, withInputs } from "../nodes.ts";
+import { isMergeable, mergeOf } from "./partial-aggregate.ts";
+import { isListedNode } from "./query-sql.ts";
+import { isOrderable } from "./representation.ts";
+import { isListed } from "./scalar-sql.ts";
+import { totalOrder } from "./window-sql.ts";
+
+export type Stage = DataflowStage | DuckDbStage | LimitStage;
+
+export interface DataflowStage {
+  readonly kind: "dataflow";
+  readonly plan: Plan;
+  /** By relation id. Its other scans read the user's tables. */
+  readonly inputs: ReadonlyMap<string, Stage>;
+}
+
+export interface DuckDbStage {
+  readonly kind: "duckdb";
+  readonly plan: Plan;
+  readonly tables: readonly StagedTable[];
+}
+
+export interface StagedTable {
+  readonly scan: Scan;
+  readonly input: Stage;
+  /** If set, the table holds this aggregate of parts of the input. Its own input is a scan. */
+  readonly partial?: Aggregate;
+}
+
+/** A LIMIT with no ORDER BY, which stops reading as soon as it has its rows. */
+export interface LimitStage {
+  readonly kind: "limit";
+  readonly input: Stage;
+  readonly offset: number;
+  readonly limit: number | null;
+}
+
+export type Placement = "dataflow" | "DuckDB" | "dataflow, then DuckDB" | "DuckDB, then dataflow";
+
+export interface StagedPlan {
+  readonly root: Stage;
+  /** For each node of the given plan that is not the dataflow's alone. */
+  readonly placements: ReadonlyMap<Plan, Placement>;
+}
+
+export function stagesOf(plan: Plan, { useDuckDb }: { readonly useDuckDb: boolean }): StagedPlan {
+  const placements = new Map<Plan, Placement>();
+  let relations = 0;
+  const standIn = (node: Plan): Scan => scanOf(`$stage${relations++}`, node);
+
+  function stageOf(node: Plan): Stage {
+    if (isBareLimit(node)) return { kind: "limit", input: stageOf(node.input), offset: node.offset, limit: node.limit };
+    return useDuckDb && suitsDuckDb(node) ? duckDbStage(node) : dataflowStage(node);
+  }
+
+  function dataflowStage(root: Plan): DataflowStage {
+    const inputs = new Map<string, Stage>();
+    const cut = (node: Plan): Scan => {
+      const scan = standIn(node);
+      inputs.set(scan.relation.id, stageOf(node));
+      return scan;
+    };
+    const keep = (node: Plan, mayLeave: boolean): Plan => {
+      if (isBareLimit(node) || (mayLeave && suitsDuckDb(node))) return cut(node);
+      const split = mayLeave && node.kind === "join" && splitCondition(node);
+      if (split) {
+        placements.set(node, "DuckDB, then dataflow");
+        return build.filter(cut(split.join), split.rest);
+      }
+      const kept = inputsOf(node).map((input) => keep(input, mayLeave && !seesArrivalOrder(node)));
+      return withInputs(withTiesBroken(node), kept);
+    };
+    return { kind: "dataflow", plan: keep(root, useDuckDb), inputs };
+  }
+
+  function duckDbStage(root: Plan): DuckDbStage {
+    const tables: StagedTable[] = [];
+    const cut = (node: Plan, partial?: Aggregate): Scan => {
+      const scan = standIn(partial ?? node);
+      tables.push({ scan, input: stageOf(node), partial });
+      return scan;
+    };
+    const keep = (node: Plan): Plan => {
+      if (node.kind === "aggregate" && isMergeable(node) && !suitsDuckDb(node.input)) {
+        placements.set(node, "dataflow, then DuckDB");
+        return mergeOf(node, cut(node.input, { ...node, input: standIn(node.input) }));
+      }
+      placements.set(node, "DuckDB");
+      const kept = inputsOf(node).map((input) => (suitsDuckDb(input) ? keep(input) : cut(input)));
+      return withInputs(withTiesBroken(node), kept);
+    };
+    return { kind: "duckdb", plan: keep(root), tables };
+  }
+
+  return { root: stageOf(plan), placements };
+}
+
+function suitsDuckDb(node: Plan): boolean {
+  if (isBareLimit(node) || !isListedNode(withTiesBroken(node))) return false;
+  const isLight = node.kind === "project" || node.kind === "filter" || node.kind === "union";
+  // DuckDB does not promise to keep a subquery's order, and the dataflow does.
+  return !isLight || inputsOf(node).every((input) => input.kind !== "sort" && suitsDuckDb(input));
+}
+
+function isBareLimit(node: Plan): node is Sort & { readonly order: readonly [] } {
+  return node.kind === "sort" && node.order.length === 0;
+}
+
+/** DuckDB returns rows in no particular order, so all that is beneath such a node stays on the dataflow. */
+function seesArrivalOrder(node: Plan): boolean {
+  return (
+    node.kind === "number" || node.kind === "temporalJoin" || (node.kind === "normalize" && node.mode !== "unique")
+  );
+}
+
+/** So that a result does not depend on where it was sorted. Nested columns count only if they choose the rows. */
+function withTiesBroken(node: Plan): Plan {
+  if (node.kind !== "sort") return node;
+  const types = typesOf(node);
+  const choosesRows = node.limit !== null || node.offset > 0;
+  const tieBreaks = totalOrder(node.order, types).slice(node.order.length);
+  return {
+    ...node,
+    order: [...node.order, ...tieBreaks.filter((key) => choosesRows || isOrderable(types[key.column]))],
+  };
+}
+
+/** An inner join can leave the terms that DuckDB does not know to a filter, if some term remains to join on. */
+function splitCondition(node: Join): { readonly join: Join; readonly rest: Expr } | undefined {
+  if (node.type !== "inner" || !node.condition) return undefined;
+  const terms = conjuncts(node.condition);
+  const listed = terms.filter((term) => isListed(term, 1));
+  const join = { ...node, condition: listed.length > 0 ? allOf(listed) : null };
+  if (node.keys.length + listed.length === 0 || !isListedNode(join)) return undefined;
+  return { join, rest: allOf(terms.filter((term) => !listed.includes(term))) };
+}
+
+function scanOf(id: string, { fields }: Plan): Scan {
+  const watermark = literal(null, timestampLtz(3));
+  return build.scan({ id, name: id, columns: fields, changes: "append", key: [], stored: true, watermark });
+}

@@ -1,0 +1,41 @@
+/** Loads the blocking build of DuckDB-WASM into this thread. */
+import { readFileSync } from "node:fs";
+import type { DuckDBBindings } from "@duckdb/duckdb-wasm/blocking";
+import wasmPath from "@duckdb/duckdb-wasm/dist/duckdb-eh.wasm" with { type: "file" };
+
+/** The step of Emscripten's start-up that the bindings supply. */
+interface Instantiator {
+  instantiateWasm(
+    imports: WebAssembly.Imports,
+    receive: (instance: Pick<WebAssembly.Instance, "exports">, module: WebAssembly.Module) => void,
+  ): unknown;
+}
+
+export async function loadDuckDb(): Promise<DuckDBBindings> {
+  const [module, library] = await Promise.all([
+    WebAssembly.compile(readFileSync(wasmPath)),
+    import("@duckdb/duckdb-wasm/blocking"),
+  ]);
+  const bundle = { mainModule: wasmPath, mainWorker: "" };
+  const bindings = await library.createDuckDB(
+    { mvp: bundle, eh: bundle },
+    new library.VoidLogger(),
+    library.NODE_RUNTIME,
+  );
+  (bindings as unknown as Instantiator).instantiateWasm = (imports, receive) => {
+    globalThis.DUCKDB_RUNTIME = library.NODE_RUNTIME;
+    const { exports } = new WebAssembly.Instance(module, imports);
+    const needed = withoutExtensionSymbols(exports, module);
+    // Emscripten stores this call's result as the exports, so the real ones must arrive after it returns.
+    queueMicrotask(() => receive({ exports: needed }, module));
+    return [];
+  };
+  return bindings.instantiate();
+}
+
+/** Linking the 75,000 C++ symbols that are there for extensions takes half the start-up, and we load none. */
+function withoutExtensionSymbols(exports: WebAssembly.Exports, module: WebAssembly.Module): WebAssembly.Exports {
+  const imported = new Set(WebAssembly.Module.imports(module).map(({ name }) => name));
+  const names = Object.keys(exports).filter((name) => !name.startsWith("_Z") || imported.has(name));
+  return Object.fromEntries(names.map((name) => [name, exports[name]]));
+}

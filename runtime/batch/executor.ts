@@ -1,0 +1,82 @@
+/** Runs snapshot plans in the calling thread, on DuckDB and the dataflow. Runs may overlap. */
+import { join } from "node:path";
+import type { Batch } from "../../core/batch/batch.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
+import { stagesOf } from "../../core/plan/duckdb/stages.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
+import type { Disk } from "../system/disk.ts";
+import { DuckDb } from "./duckdb.ts";
+import { type RunEnvironment, StageRunner } from "./stage-runner.ts";
+
+/** DuckDB allocates beyond its limit, and its bindings mistake an address above 2 GB for a negative one. */
+const MEMORY_LIMIT_BYTES = 2 ** 30;
+/** A partial aggregate may take this share of DuckDB's limit, besides. */
+const PARTIAL_SHARE = 1 / 4;
+
+export interface ExecutorOptions {
+  readonly newKernel: () => Kernel;
+  /** DuckDB spills to a folder of its own in here. Several executors may share it. */
+  readonly temporaryDirectory: string;
+  readonly disk: Disk;
+  /** What DuckDB holds before it spills. */
+  readonly memoryLimitBytes?: number;
+}
+
+export interface RunOptions extends Pick<RunEnvironment, "scan" | "context" | "signal"> {
+  /** If false, the whole plan runs on the dataflow. */
+  readonly useDuckDb: boolean;
+}
+
+export class BatchExecutor {
+  readonly #memoryLimitBytes: number;
+  #starting: Promise<DuckDb> | undefined;
+  #started: DuckDb | undefined;
+
+  constructor(private readonly options: ExecutorOptions) {
+    this.#memoryLimitBytes = options.memoryLimitBytes ?? MEMORY_LIMIT_BYTES;
+  }
+
+  /** Whether a run could use DuckDB without waiting for it to start. */
+  get isWarm(): boolean {
+    return this.#started?.isBroken === false;
+  }
+
+  /** Starts DuckDB ahead of need. If that fails, the next run that needs it tries again and reports why. */
+  async warm(): Promise<void> {
+    await this.#duckDb().catch(() => {});
+  }
+
+  /** The rows of a plan from `planSnapshot`, with no weights, and in order if it ends with a sort. */
+  async *run(plan: Plan, { scan, context, signal, useDuckDb }: RunOptions): AsyncGenerator<Batch> {
+    signal?.throwIfAborted();
+    const { root, placements } = stagesOf(plan, { useDuckDb });
+    if (placements.size > 0) void this.warm();
+    const runner = new StageRunner({
+      scan,
+      signal,
+      context: { timeZone: context.timeZone, nowMs: () => context.nowMs(), random: () => context.random() },
+      newKernel: this.options.newKernel,
+      duckDb: () => this.#duckDb(),
+      partialBytes: this.#memoryLimitBytes * PARTIAL_SHARE,
+    });
+    yield* runner.rowsOf(root);
+  }
+
+  #duckDb(): Promise<DuckDb> {
+    if (this.#started?.isBroken) [this.#starting, this.#started] = [undefined, undefined];
+    this.#starting ??= this.#start();
+    return this.#starting;
+  }
+
+  async #start(): Promise<DuckDb> {
+    const { disk, temporaryDirectory } = this.options;
+    const spillDirectory = join(temporaryDirectory, `duckdb-${crypto.randomUUID()}`);
+    try {
+      this.#started = await DuckDb.start({ disk, spillDirectory, memoryLimitBytes: this.#memoryLimitBytes });
+      return this.#started;
+    } catch (error) {
+      this.#starting = undefined;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,174 @@
+/** One run of a staged plan. Each stage pulls plain rows, with no weights, from those beneath it. */
+import { type Batch, pickColumns } from "../../core/batch/batch.ts";
+import { sliceBatch } from "../../core/batch/reshape.ts";
+import { Dataflow } from "../../core/dataflow/dataflow.ts";
+import { foldChanges, plainRows } from "../../core/fold/fold.ts";
+import type { FunctionContext } from "../../core/functions/definition.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
+import * as build from "../../core/plan/build.ts";
+import { querySql } from "../../core/plan/duckdb/query-sql.ts";
+import type { DataflowStage, DuckDbStage, LimitStage, Stage } from "../../core/plan/duckdb/stages.ts";
+import { inputsOf, type Plan, typesOf, withInputs } from "../../core/plan/nodes.ts";
+import { isAppendOnly } from "../../core/plan/properties.ts";
+import { relationReads } from "../../core/plan/reads.ts";
+import type { RelationRead } from "../../core/plan/relation.ts";
+import type { DuckDb, DuckDbSession } from "./duckdb.ts";
+import { TableLoader } from "./table-loader.ts";
+
+/** How long a run may keep the event loop from its other work, such as a message that cancels the run. */
+const TURN_MS = 10;
+
+export interface RunEnvironment {
+  readonly scan: (read: RelationRead) => AsyncIterable<Batch>;
+  readonly context: FunctionContext;
+  readonly signal?: AbortSignal;
+  readonly newKernel: () => Kernel;
+  readonly duckDb: () => Promise<DuckDb>;
+  readonly partialBytes: number;
+}
+
+/** A batch from one of several stages that run together. */
+interface Output {
+  readonly stage: number;
+  readonly batch: Batch;
+}
+
+export class StageRunner {
+  readonly #kernel: Kernel;
+  #turnEndsMs = performance.now() + TURN_MS;
+
+  constructor(private readonly environment: RunEnvironment) {
+    this.#kernel = environment.newKernel();
+  }
+
+  rowsOf(stage: Stage): AsyncIterable<Batch> {
+    switch (stage.kind) {
+      case "dataflow":
+        return this.#dataflowRows(stage);
+      case "duckdb":
+        return this.#duckDbRows(stage);
+      case "limit":
+        return this.#limitedRows(stage);
+    }
+  }
+
+  async #breathe(): Promise<void> {
+    if (performance.now() >= this.#turnEndsMs) {
+      await new Promise((resolve) => setImmediate(resolve));
+      this.#turnEndsMs = performance.now() + TURN_MS;
+    }
+    this.environment.signal?.throwIfAborted();
+  }
+
+  async *#limitedRows({ input, offset, limit }: LimitStage): AsyncGenerator<Batch> {
+    if (limit === 0) return;
+    const end = offset + (limit ?? Infinity);
+    let seen = 0;
+    for await (const batch of this.rowsOf(input)) {
+      const [from, to] = [Math.max(0, offset - seen), Math.min(batch.length, end - seen)];
+      if (from < to) yield sliceBatch(batch, from, to);
+      seen += batch.length;
+      if (seen >= end) return;
+    }
+  }
+
+  async *#dataflowRows(stage: DataflowStage): AsyncGenerator<Batch> {
+    const changes = batchesOf(this.#changesOf([stage]));
+    if (emitsOnlyInserts(stage.plan)) {
+      for await (const batch of changes) yield* plainRows(this.#kernel, batch);
+      return;
+    }
+    for await (const batch of foldChanges(this.#kernel, changes)) {
+      yield batch;
+      await this.#breathe();
+    }
+  }
+
+  /** Runs the stages side by side, so that a relation which several of them read is scanned once. */
+  async *#changesOf(stages: readonly DataflowStage[]): AsyncGenerator<Output> {
+    const { context, scan } = this.environment;
+    const dataflows = stages.map(({ plan }) => new Dataflow(plan, { ...context, kernel: this.#kernel }));
+    const inputs = new Map(stages.flatMap((stage) => [...stage.inputs]));
+    // Only the scans of this union matter, so its inputs need not have the same columns.
+    for (const read of relationReads({ kind: "union", inputs: stages.map(({ plan }) => plan), fields: [] })) {
+      const { id } = read.relation;
+      const readers = dataflows.flatMap((dataflow, stage) => {
+        const own = dataflow.reads.find(({ relation }) => relation.id === id);
+        return own ? [{ dataflow, stage, columns: own.columns.map((column) => read.columns.indexOf(column)) }] : [];
+      });
+      const input = inputs.get(id);
+      for await (const batch of input ? this.rowsOf(input) : scan(read)) {
+        await this.#breathe();
+        for (const { dataflow, stage, columns } of readers) {
+          // No row of a snapshot is late.
+          yield* this.#outputs(stage, dataflow.push(id, pickColumns(batch, columns), { holdsWatermark: true }));
+        }
+      }
+      for (const { dataflow, stage } of readers) yield* this.#outputs(stage, dataflow.drained(id, { ended: true }));
+    }
+    for (const [stage, dataflow] of dataflows.entries()) yield* this.#outputs(stage, dataflow.flush());
+  }
+
+  async *#outputs(stage: number, batches: Iterable<Batch>): AsyncGenerator<Output> {
+    for (const batch of batches) {
+      yield { stage, batch };
+      await this.#breathe();
+    }
+  }
+
+  async *#duckDbRows({ plan, tables }: DuckDbStage): AsyncGenerator<Batch> {
+    using resources = new DisposableStack();
+    // DuckDB may still be starting, so the input is read until there is something to insert.
+    let opened: { readonly session: DuckDbSession; readonly names: readonly string[] } | undefined;
+    const open = async (): Promise<NonNullable<typeof opened>> => {
+      if (opened) return opened;
+      const session = resources.use((await this.environment.duckDb()).openSession());
+      opened = { session, names: tables.map(({ scan }) => session.createTable(typesOf(scan))) };
+      return opened;
+    };
+    const loaders = tables.map(({ partial }, index) => {
+      const insert = async (batches: readonly Batch[]): Promise<void> => {
+        const { session, names } = await open();
+        session.insert(names[index], batches);
+        await this.#breathe();
+      };
+      return new TableLoader({ ...this.environment, partial, insert });
+    });
+    await this.#load(
+      tables.map(({ input }) => input),
+      loaders,
+    );
+
+    const { session, names } = await open();
+    const sql = querySql(plan, (scan) => names[tables.findIndex((table) => table.scan === scan)]);
+    for (const batch of session.query(sql, typesOf(plan))) {
+      if (batch && batch.length > 0) yield batch;
+      await this.#breathe();
+    }
+  }
+
+  async #load(inputs: readonly Stage[], loaders: readonly TableLoader[]): Promise<void> {
+    const together = inputs.filter((input) => input.kind === "dataflow" && emitsOnlyInserts(input.plan));
+    for await (const { stage, batch } of this.#changesOf(together as DataflowStage[])) {
+      const loader = loaders[inputs.indexOf(together[stage])];
+      for (const rows of plainRows(this.#kernel, batch)) await loader.push(rows);
+    }
+    for (const [index, input] of inputs.entries()) {
+      if (!together.includes(input)) for await (const rows of this.rowsOf(input)) await loaders[index].push(rows);
+      await loaders[index].finish();
+    }
+  }
+}
+
+async function* batchesOf(outputs: AsyncIterable<Output>): AsyncGenerator<Batch> {
+  for await (const { batch } of outputs) yield batch;
+}
+
+/** A snapshot has one flush, so an operator that emits only then has nothing to take back. */
+function emitsOnlyInserts(plan: Plan): boolean {
+  const settled = (node: Plan): Plan =>
+    node.kind === "aggregate" || node.kind === "rank" || node.kind === "over" || node.kind === "sort"
+      ? build.values(node.fields, [])
+      : withInputs(node, inputsOf(node).map(settled));
+  return isAppendOnly(settled(plan));
+}

@@ -1,0 +1,80 @@
+/** Fills one staged table, in few large inserts, and by way of its partial aggregate if it has one. */
+import { type Batch, byteSize } from "../../core/batch/batch.ts";
+import { Dataflow } from "../../core/dataflow/dataflow.ts";
+import { plainRows } from "../../core/fold/fold.ts";
+import type { FunctionContext } from "../../core/functions/definition.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
+import type { Aggregate } from "../../core/plan/nodes.ts";
+
+/** DuckDB plans each insert as a query, which takes about as long as copying a megabyte. */
+const INSERT_BYTES = 4 * 2 ** 20;
+const INSERT_ROWS = 2 ** 18;
+
+export interface LoaderOptions {
+  readonly partial: Aggregate | undefined;
+  /** The partial groups are handed over, and begun afresh, when they take this much. */
+  readonly partialBytes: number;
+  readonly newKernel: () => Kernel;
+  readonly context: FunctionContext;
+  readonly insert: (batches: readonly Batch[]) => Promise<void>;
+}
+
+export class TableLoader {
+  #waiting: Batch[] = [];
+  #waitingBytes = 0;
+  #waitingRows = 0;
+  #groups: Groups | undefined;
+
+  constructor(private readonly options: LoaderOptions) {
+    // An aggregate with no keys has a row even if no input comes.
+    if (options.partial) this.#groups = this.#newGroups(options.partial);
+  }
+
+  async push(batch: Batch): Promise<void> {
+    const { partial, partialBytes } = this.options;
+    if (!partial) return this.#stage(batch);
+    this.#groups ??= this.#newGroups(partial);
+    const { dataflow, kernel } = this.#groups;
+    await this.#stageAll(kernel, dataflow.push(dataflow.reads[0].relation.id, batch, { holdsWatermark: true }));
+    if (kernel.memoryBytes > partialBytes) await this.#stageGroups();
+  }
+
+  async finish(): Promise<void> {
+    await this.#stageGroups();
+    await this.#insert();
+  }
+
+  /** With a kernel of their own, since dropping it is what frees them. */
+  #newGroups(partial: Aggregate): Groups {
+    const kernel = this.options.newKernel();
+    return { kernel, dataflow: new Dataflow(partial, { ...this.options.context, kernel }) };
+  }
+
+  async #stageGroups(): Promise<void> {
+    const groups = this.#groups;
+    this.#groups = undefined;
+    if (groups) await this.#stageAll(groups.kernel, groups.dataflow.flush());
+  }
+
+  async #stageAll(kernel: Kernel, batches: Iterable<Batch>): Promise<void> {
+    for (const weighted of batches) for (const batch of plainRows(kernel, weighted)) await this.#stage(batch);
+  }
+
+  async #stage(batch: Batch): Promise<void> {
+    this.#waiting.push(batch);
+    this.#waitingBytes += byteSize(batch);
+    this.#waitingRows += batch.length;
+    if (this.#waitingBytes >= INSERT_BYTES || this.#waitingRows >= INSERT_ROWS) await this.#insert();
+  }
+
+  async #insert(): Promise<void> {
+    const batches = this.#waiting;
+    [this.#waiting, this.#waitingBytes, this.#waitingRows] = [[], 0, 0];
+    if (batches.length > 0) await this.options.insert(batches);
+  }
+}
+
+interface Groups {
+  readonly kernel: Kernel;
+  readonly dataflow: Dataflow;
+}
