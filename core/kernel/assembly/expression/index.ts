@@ -1,1 +1,29 @@
-export {};
+export { countUnits, extremeLong, moveByMonths, partsOfDates, timestampsToText } from "./calendar";
+export { compareVectors, searchSortedList } from "./compare";
+export { combineDecimals, negateWides, shiftDecimals, truncateDecimals } from "./decimals";
+export { longsToText, textsToLongs } from "./digits";
+export { numberDistinctTexts } from "./distinct";
+export { bitsToLongs, combineNumbers, doublesToLongs, integersToDoubles, mapNumbers } from "./numbers";
+export { beginVectors, countRows, listRows, noRows, rowsExcept, rowsInBoth, rowsInEither } from "./rows";
+export {
+  characterLengths,
+  concatenateTexts,
+  matchLike,
+  replaceInTexts,
+  splitPieces,
+  substrings,
+  switchCase,
+  trimByte,
+} from "./strings";
+export {
+  blankVector,
+  columnOfVector,
+  fieldOfRows,
+  vectorOfColumn,
+  vectorOfConstant,
+  vectorOfList,
+  vectorOfLong,
+  vectorOfNulls,
+  withRowsFrom,
+} from "./transfer";
+export { bitsVector, dataOf as trueRowsOf, validRowsOf } from "./vector";

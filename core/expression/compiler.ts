@@ -1,0 +1,125 @@
+/** Turns expressions into steps. Equal expressions get one step, which a scope then runs only once. */
+import type { Column } from "../batch/batch.ts";
+import { columnOf, constantColumn } from "../batch/values.ts";
+import { functionNamed, volatilityOf } from "../functions/call.ts";
+import { keepsBytes } from "../functions/cast.ts";
+import type { FunctionContext } from "../functions/definition.ts";
+import type { Call, Expr } from "../plan/expression.ts";
+import { typeName } from "../types/sql-type.ts";
+import type { Value } from "../types/value.ts";
+import { BRANCHES } from "./branches.ts";
+import { expand } from "./expansions.ts";
+import { laneOf } from "./lane.ts";
+import { primitiveFor } from "./primitives/index.ts";
+import { DECLINED } from "./primitives/primitive.ts";
+import { compileExpr } from "./row-function.ts";
+import { rowPath } from "./row-path.ts";
+import { type Step, Values } from "./scope.ts";
+
+interface Compiled {
+  readonly id: number;
+  /** Whether it has one value for the whole batch. */
+  readonly isConstant: boolean;
+  readonly step: Step;
+}
+
+export class Compiler {
+  readonly #byIdentity = new Map<Expr, Compiled>();
+  readonly #byStructure = new Map<string, Compiled>();
+
+  constructor(private readonly context: FunctionContext) {}
+
+  compile(expr: Expr): Step {
+    return this.#intern(expr).step;
+  }
+
+  #intern(expr: Expr): Compiled {
+    let compiled = this.#byIdentity.get(expr);
+    if (compiled) return compiled;
+    const args = expr.kind === "call" ? expr.args.map((arg) => this.#intern(arg)) : [];
+    const isRandom = expr.kind === "call" && functionNamed(expr.name).volatility === "random";
+    const key = isRandom ? `random ${this.#byStructure.size}` : structureOf(expr, args);
+    compiled = this.#byStructure.get(key);
+    if (!compiled) {
+      const isConstant = expr.kind !== "column" && !isRandom && args.every((arg) => arg.isConstant);
+      const operands = args.map((arg) => arg.step);
+      let step: Step;
+      if (expr.kind === "column") step = columnStep(expr.index);
+      else step = expr.kind === "call" && !isConstant ? this.#callStep(expr, operands) : this.#constantStep(expr);
+      compiled = { id: this.#byStructure.size, isConstant, step };
+      this.#byStructure.set(key, compiled);
+    }
+    this.#byIdentity.set(expr, compiled);
+    return compiled;
+  }
+
+  /** The value is computed when a row first reaches it, since that may fail, and again only if the clock counts. */
+  #constantStep(expr: Expr): Step {
+    const { type } = expr;
+    const compute = compileExpr(expr, this.context);
+    const readsClock = volatilityOf(expr) === "clock";
+    let latest: { value: Value; encoded: Column } | undefined;
+    return ({ kernel, batch }) => {
+      if (!latest || readsClock) {
+        const value = compute([]);
+        latest = { value, encoded: columnOf(type, [value]) };
+      }
+      const { value, encoded } = latest;
+      const { wasm } = kernel;
+      return new Values(
+        () =>
+          value === null
+            ? wasm.vectorOfNulls(laneOf(type))
+            : wasm.vectorOfConstant(kernel.putColumns([encoded]), laneOf(type)),
+        () => constantColumn(type, value, batch.length),
+      );
+    };
+  }
+
+  #callStep(call: Call, operands: readonly Step[]): Step {
+    const { name, args, type } = call;
+    const branching = BRANCHES[name];
+    if (branching) return (scope) => scope.fromVector(branching(scope, operands, call), type);
+    if ((name === "CAST" || name === "TRY_CAST") && keepsBytes(args[0].type, type)) {
+      return (scope) => {
+        const values = scope.valuesOf(operands[0]);
+        return new Values(
+          () => values.vector,
+          () => ({ ...values.column, type }),
+        );
+      };
+    }
+
+    const primitive = primitiveFor(call, this.context);
+    const expansion = primitive ? undefined : expand(call);
+    if (expansion) return this.compile(expansion);
+    const byRows = rowPath(call, operands, this.context);
+    if (!primitive) return (scope) => scope.fromColumn(byRows(scope));
+
+    // The items of an IN are part of its primitive.
+    const used = name === "IN" ? operands.slice(0, 1) : operands;
+    return (scope) => {
+      const { kernel } = scope;
+      const vectors = used.map((operand) => scope.valuesOf(operand).vector);
+      const live = vectors.reduce(
+        (rows, vector) => kernel.wasm.rowsInBoth(rows, kernel.wasm.validRowsOf(vector)),
+        scope.rows,
+      );
+      const result = primitive(kernel, live, ...vectors);
+      return result === DECLINED ? scope.fromColumn(byRows(scope)) : scope.fromVector(result, type);
+    };
+  }
+}
+
+/** A column is right on every row, so all branches share one copy of it. */
+function columnStep(index: number): Step {
+  const read: Step = (scope) => scope.fromColumn(scope.batch.columns[index]);
+  return (scope) => scope.root.valuesOf(read);
+}
+
+function structureOf(expr: Expr, args: readonly Compiled[]): string {
+  const type = typeName(expr.type);
+  if (expr.kind === "column") return `column ${expr.index} ${type}`;
+  if (expr.kind === "call") return `call ${expr.name} ${args.map((arg) => arg.id)} ${type}`;
+  return `literal ${Buffer.from(columnOf(expr.type, [expr.value]).values).toString("base64")} ${expr.value === null} ${type}`;
+}

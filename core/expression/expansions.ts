@@ -1,0 +1,41 @@
+/** Calls that the kernel computes by way of simpler ones. An operand that appears twice still runs once. */
+import { call } from "../functions/call.ts";
+import { type Call, type Expr, literal } from "../plan/expression.ts";
+import { isFloating, isNested } from "../types/sql-type.ts";
+
+/** Past this many, GREATEST and LEAST are left to their row functions rather than nested ever deeper. */
+const MAX_NESTED_OPERANDS = 16;
+
+function areSame(a: Expr, b: Expr): Expr {
+  const bothNull = call("AND", [call("IS NULL", [a]), call("IS NULL", [b])]);
+  return call("OR", [call("IS TRUE", [call("=", [a, b])]), bothNull]);
+}
+
+function better(comparison: string, a: Expr, b: Expr): Expr {
+  const wins = call(comparison, [b, a]);
+  return call("CASE", [wins, b, call("NOT", [wins]), a, literal(null, a.type)]);
+}
+
+export function expand({ name, args }: Call): Expr | undefined {
+  const [a, b] = args;
+  switch (name) {
+    case "IN":
+      return call(
+        "OR",
+        args.slice(1).map((item) => call("=", [a, item])),
+      );
+    case "IS NOT DISTINCT FROM":
+      return areSame(a, b);
+    case "IS DISTINCT FROM":
+      return call("NOT", [areSame(a, b)]);
+    case "NULLIF":
+      return call("CASE", [call("=", args), literal(null, a.type), a]);
+    case "GREATEST":
+    case "LEAST":
+      // These order NaN, which a comparison does not.
+      if (isFloating(a.type) || isNested(a.type) || args.length > MAX_NESTED_OPERANDS) return undefined;
+      return args.reduce((best, next) => better(name === "GREATEST" ? ">" : "<", best, next));
+    default:
+      return undefined;
+  }
+}

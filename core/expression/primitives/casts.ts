@@ -1,0 +1,81 @@
+import { castCanOverflow } from "../../functions/cast.ts";
+import type { FunctionContext } from "../../functions/definition.ts";
+import type { Call } from "../../plan/expression.ts";
+import { digitsOf } from "../../types/coercion.ts";
+import { powerOfTen } from "../../types/decimal.ts";
+import {
+  isFloating,
+  isInteger,
+  isNumeric,
+  isString,
+  MAX_LENGTH,
+  type SqlType,
+  type TypeOf,
+} from "../../types/sql-type.ts";
+import { INTEGER_BITS } from "../../types/text.ts";
+import { Lane, laneOf } from "../lane.ts";
+import { Outcome } from "./comparisons.ts";
+import { combineWith, narrow, Operator } from "./numbers.ts";
+import type { Primitive, PrimitiveRules } from "./primitive.ts";
+import { temporalCast } from "./temporal.ts";
+
+/** The last power of ten that a double holds exactly. */
+const MAX_EXACT_POWER = 22;
+
+function toInteger(from: SqlType, to: TypeOf<keyof typeof INTEGER_BITS>): Primitive | undefined {
+  const bits = INTEGER_BITS[to.kind];
+  switch (from.kind) {
+    case "BOOLEAN":
+      return ({ wasm }, live, value) => wasm.bitsToLongs(live, value);
+    case "CHAR":
+    case "VARCHAR":
+      return ({ wasm }, live, value) => wasm.textsToLongs(live, value, bits);
+    case "FLOAT":
+    case "DOUBLE":
+      return (kernel, live, value) => narrow(kernel, live, kernel.wasm.doublesToLongs(live, value, bits), to);
+    case "DECIMAL":
+      return (kernel, live, value) => narrow(kernel, live, kernel.wasm.truncateDecimals(live, value, from.scale), to);
+    default:
+      if (isInteger(from) && INTEGER_BITS[from.kind] <= bits) return (_kernel, _live, value) => value;
+      return (kernel, live, value) => narrow(kernel, live, value, to);
+  }
+}
+
+function toFloating(from: SqlType, to: SqlType): Primitive | undefined {
+  if (isFloating(from)) return (kernel, live, value) => narrow(kernel, live, value, to);
+  if (!isNumeric(from) || digitsOf(from).scale > MAX_EXACT_POWER) return undefined;
+  const unit = Number(powerOfTen(digitsOf(from).scale));
+  const mustRoundOnce = laneOf(from) === Lane.Wide || to.kind === "FLOAT";
+  const limit = mustRoundOnce ? Number.MAX_SAFE_INTEGER : Infinity;
+  return (kernel, live, value) => narrow(kernel, live, kernel.wasm.integersToDoubles(live, value, unit, limit), to);
+}
+
+function toDecimal(from: SqlType, to: TypeOf<"DECIMAL">): Primitive | undefined {
+  if (!isNumeric(from) || isFloating(from)) return undefined;
+  const digits = to.scale - digitsOf(from).scale;
+  if (laneOf(to) === Lane.Long && digits >= 0 && !castCanOverflow(from, to)) {
+    return (kernel, live, value) => combineWith(kernel, live, value, Operator.Multiply, powerOfTen(digits));
+  }
+  return ({ wasm }, live, value) => wasm.shiftDecimals(live, value, digits, to.precision);
+}
+
+function cast({ args: [{ type: from }], type: to }: Call, { timeZone }: FunctionContext): Primitive | undefined {
+  if (isInteger(to)) return toInteger(from, to);
+  if (isFloating(to)) return toFloating(from, to);
+  if (to.kind === "DECIMAL") return toDecimal(from, to);
+  if (to.kind === "BOOLEAN" && isInteger(from)) {
+    return ({ wasm }, live, value) =>
+      wasm.compareVectors(live, Outcome.Less | Outcome.Greater, value, wasm.vectorOfLong(0n));
+  }
+  if (to.kind === "VARCHAR" && isString(from)) {
+    return ({ wasm }, live, value) =>
+      wasm.substrings(live, value, wasm.vectorOfLong(1n), wasm.vectorOfLong(BigInt(to.length)));
+  }
+  if (to.kind === "VARCHAR" && to.length === MAX_LENGTH && isNumeric(from) && laneOf(from) === Lane.Long) {
+    return ({ wasm }, live, value) => wasm.longsToText(live, value, digitsOf(from).scale);
+  }
+  return temporalCast(from, to, timeZone);
+}
+
+/** A primitive declines wherever a CAST would fail, so TRY_CAST has the same ones. */
+export const CAST_RULES: PrimitiveRules = { CAST: cast, TRY_CAST: cast };

@@ -1,0 +1,64 @@
+import { columnOf } from "../../batch/values.ts";
+import type { Address, Kernel } from "../../kernel/kernel.ts";
+import type { Call } from "../../plan/expression.ts";
+import { isFloating, isNested, isString, MAX_DECIMAL_PRECISION, sameType } from "../../types/sql-type.ts";
+import { compareValues } from "../../types/value.ts";
+import { laneOf } from "../lane.ts";
+import { DECLINED, type Primitive, type PrimitiveRules } from "./primitive.ts";
+
+/** The numbers are the kernel's, in `assembly/expression/compare.ts`. */
+export const Outcome = { Less: 1, Equal: 2, Greater: 4, Unordered: 8 } as const;
+
+/** A shorter list is faster as a chain of comparisons. */
+const MIN_SEARCHED_ITEMS = 8;
+
+/** DECLINED if a value has no room for the digits. */
+function addDigits({ wasm }: Kernel, live: Address, decimals: Address, digits: number): Address {
+  if (digits <= 0) return decimals;
+  const count = wasm.countRows(live);
+  const shifted = wasm.shiftDecimals(live, decimals, digits, MAX_DECIMAL_PRECISION);
+  return wasm.countRows(live) === count ? shifted : DECLINED;
+}
+
+function comparison(outcomes: number): (call: Call) => Primitive | undefined {
+  return ({ args: [{ type: left }, { type: right }] }) => {
+    if (isNested(left)) return undefined;
+    if (left.kind === "BOOLEAN") {
+      return ({ wasm }, live, a, b) =>
+        wasm.compareVectors(live, outcomes, wasm.bitsToLongs(live, a), wasm.bitsToLongs(live, b));
+    }
+    const scaleGap = left.kind === "DECIMAL" && right.kind === "DECIMAL" ? right.scale - left.scale : 0;
+    return (kernel, live, a, b) => {
+      const [x, y] = [addDigits(kernel, live, a, scaleGap), addDigits(kernel, live, b, -scaleGap)];
+      return x && y && kernel.wasm.compareVectors(live, outcomes, x, y);
+    };
+  };
+}
+
+function searchLiterals({ args: [{ type }, ...items] }: Call): Primitive | undefined {
+  if (items.length < MIN_SEARCHED_ITEMS || isFloating(type) || isNested(type) || type.kind === "BOOLEAN")
+    return undefined;
+  const values = items.map((item) =>
+    item.kind === "literal" && (isString(type) || sameType(item.type, type)) ? item.value : null,
+  );
+  if (values.includes(null)) return undefined;
+  const sorted = columnOf(type, values.sort(compareValues));
+  return (kernel, live, needles) => {
+    const list = kernel.wasm.vectorOfList(kernel.putColumns([sorted]), laneOf(type), sorted.length);
+    return kernel.wasm.searchSortedList(live, needles, list, sorted.length);
+  };
+}
+
+export const COMPARISON_RULES: PrimitiveRules = {
+  "=": comparison(Outcome.Equal),
+  "<>": comparison(Outcome.Less | Outcome.Greater | Outcome.Unordered),
+  "<": comparison(Outcome.Less),
+  "<=": comparison(Outcome.Less | Outcome.Equal),
+  ">": comparison(Outcome.Greater),
+  ">=": comparison(Outcome.Greater | Outcome.Equal),
+  IN: searchLiterals,
+  NOT:
+    () =>
+    ({ wasm }, live, bits) =>
+      wasm.bitsVector(live, wasm.rowsExcept(live, wasm.trueRowsOf(bits))),
+};

@@ -1,0 +1,19 @@
+import type { FunctionContext } from "../../functions/definition.ts";
+import type { Call } from "../../plan/expression.ts";
+import { CAST_RULES } from "./casts.ts";
+import { COMPARISON_RULES } from "./comparisons.ts";
+import { NUMBER_RULES } from "./numbers.ts";
+import type { Primitive, PrimitiveRules } from "./primitive.ts";
+import { STRING_RULES } from "./strings.ts";
+import { TEMPORAL_RULES } from "./temporal.ts";
+
+const RULES: readonly PrimitiveRules[] = [NUMBER_RULES, COMPARISON_RULES, CAST_RULES, STRING_RULES, TEMPORAL_RULES];
+
+export function primitiveFor(call: Call, context: FunctionContext): Primitive | undefined {
+  if (call.args.some((arg) => arg.type.kind === "NULL")) return undefined;
+  for (const rules of RULES) {
+    const primitive = rules[call.name]?.(call, context);
+    if (primitive) return primitive;
+  }
+  return undefined;
+}

@@ -1,0 +1,114 @@
+import type { Address, Kernel } from "../../kernel/kernel.ts";
+import type { Call } from "../../plan/expression.ts";
+import { digitsOf } from "../../types/coercion.ts";
+import { powerOfTen } from "../../types/decimal.ts";
+import { isFloating, isInteger, isNumeric, type SqlType, type TypeKind, type TypeOf } from "../../types/sql-type.ts";
+import { Lane, laneOf } from "../lane.ts";
+import type { Primitive, PrimitiveRules } from "./primitive.ts";
+
+/** The numbers of both are the kernel's, in `assembly/expression/numbers.ts`. */
+export const Operator = { Add: 0, Subtract: 1, Multiply: 2, Divide: 3, Remainder: 4 } as const;
+type Operator = (typeof Operator)[keyof typeof Operator];
+const Unary = {
+  NegateLong: 0,
+  AbsoluteLong: 1,
+  NegateDouble: 2,
+  AbsoluteDouble: 3,
+  RoundToFloat: 4,
+  WrapTo8Bits: 5,
+  WrapTo16Bits: 6,
+  WrapTo32Bits: 7,
+} as const;
+
+const NARROWING: Partial<Record<TypeKind, number>> = {
+  FLOAT: Unary.RoundToFloat,
+  TINYINT: Unary.WrapTo8Bits,
+  SMALLINT: Unary.WrapTo16Bits,
+  INT: Unary.WrapTo32Bits,
+  DATE: Unary.WrapTo32Bits,
+};
+
+/** Brings 64-bit results into the range of a smaller type. DECLINED passes through. */
+export function narrow({ wasm }: Kernel, live: Address, vector: Address, type: SqlType): Address {
+  const operator = NARROWING[type.kind];
+  return vector && operator !== undefined ? wasm.mapNumbers(live, laneOf(type), operator, vector) : vector;
+}
+
+/** Longs with one constant. */
+export function combineWith(
+  { wasm }: Kernel,
+  live: Address,
+  longs: Address,
+  operator: Operator,
+  constant: bigint,
+): Address {
+  const isNeutral = constant === (operator === Operator.Multiply ? 1n : 0n);
+  return isNeutral ? longs : wasm.combineNumbers(live, Lane.Long, operator, longs, wasm.vectorOfLong(constant));
+}
+
+function decimalArithmetic(operator: Operator, { args }: Call, type: TypeOf<"DECIMAL">): Primitive {
+  const [aScale, bScale] = args.map((arg) => digitsOf(arg.type).scale);
+  const scale = Math.max(aScale, bScale);
+  // The powers of ten that multiply each operand, and then the result.
+  let [aDigits, bDigits, resultDigits] = [scale - aScale, scale - bScale, type.scale - scale];
+  if (operator === Operator.Multiply) [aDigits, bDigits, resultDigits] = [0, 0, type.scale - aScale - bScale];
+  if (operator === Operator.Divide) {
+    const gap = type.scale - aScale + bScale;
+    [aDigits, bDigits, resultDigits] = [Math.max(gap, 0), Math.max(-gap, 0), 0];
+  }
+  if (laneOf(type) !== Lane.Long || operator > Operator.Multiply) {
+    return ({ wasm }, live, a, b) =>
+      wasm.combineDecimals(live, operator, a, aDigits, b, bDigits, resultDigits, type.precision);
+  }
+  // So short a type has room for the exact result.
+  return (kernel, live, a, b) => {
+    const left = combineWith(kernel, live, a, Operator.Multiply, powerOfTen(aDigits));
+    const right = combineWith(kernel, live, b, Operator.Multiply, powerOfTen(bDigits));
+    return kernel.wasm.combineNumbers(live, Lane.Long, operator, left, right);
+  };
+}
+
+function arithmetic(operator: Operator): (call: Call) => Primitive | undefined {
+  return (call) => {
+    const { type, args } = call;
+    if (type.kind === "DECIMAL") return decimalArithmetic(operator, call, type);
+    if (!isNumeric(type) || args[0].type.kind === "DECIMAL") return undefined;
+    const lane = laneOf(type);
+    return (kernel, live, a, b) => narrow(kernel, live, kernel.wasm.combineNumbers(live, lane, operator, a, b), type);
+  };
+}
+
+function signChange(isAbsolute: boolean): (call: Call) => Primitive | undefined {
+  return ({ type }) => {
+    if (!isNumeric(type)) return undefined;
+    if (laneOf(type) === Lane.Wide) return ({ wasm }, live, value) => wasm.negateWides(live, value, isAbsolute);
+    const [negate, absolute] = isFloating(type)
+      ? [Unary.NegateDouble, Unary.AbsoluteDouble]
+      : [Unary.NegateLong, Unary.AbsoluteLong];
+    return (kernel, live, value) => {
+      const result = kernel.wasm.mapNumbers(live, laneOf(type), isAbsolute ? absolute : negate, value);
+      return isInteger(type) ? narrow(kernel, live, result, type) : result;
+    };
+  };
+}
+
+/** ROUND of a DECIMAL to a literal number of places, which is then the scale of its type. */
+function roundDecimal({ args: [value, places], type }: Call): Primitive | undefined {
+  if (type.kind !== "DECIMAL" || (places && (places.kind !== "literal" || places.value !== type.scale)))
+    return undefined;
+  if (!places && type.scale !== 0) return undefined;
+  const digits = type.scale - digitsOf(value.type).scale;
+  return ({ wasm }, live, decimals) => wasm.shiftDecimals(live, decimals, digits, type.precision);
+}
+
+export const NUMBER_RULES: PrimitiveRules = {
+  "+": arithmetic(Operator.Add),
+  "-": arithmetic(Operator.Subtract),
+  "*": arithmetic(Operator.Multiply),
+  "/": arithmetic(Operator.Divide),
+  "%": arithmetic(Operator.Remainder),
+  MOD: arithmetic(Operator.Remainder),
+  NEGATE: signChange(false),
+  ABS: signChange(true),
+  ROUND: roundDecimal,
+};

@@ -1,0 +1,25 @@
+import type { FunctionContext } from "../../functions/definition.ts";
+import type { Address, Kernel } from "../../kernel/kernel.ts";
+import type { Call, Expr } from "../../plan/expression.ts";
+
+/**
+ * A call in the kernel. It gives what the row function would on the `live` rows, where no operand is NULL.
+ * `assembly/expression/vector.ts` has the whole contract.
+ */
+export type Primitive = (kernel: Kernel, live: Address, ...operands: Address[]) => Address;
+
+/** What a primitive returns to hand the batch to the row function. It is falsy, so steps chain with `&&`. */
+export const DECLINED = 0;
+
+/** For each function name, the primitive for a call, if its types and literals allow one. */
+export type PrimitiveRules = Readonly<Record<string, (call: Call, context: FunctionContext) => Primitive | undefined>>;
+
+export function literalText(expr: Expr | undefined): string | undefined {
+  return expr?.kind === "literal" && typeof expr.value === "string" ? expr.value : undefined;
+}
+
+/** Runs the steps one after another, until one declines. Undefined if one is missing. */
+export function chain(...steps: (Primitive | undefined)[]): Primitive | undefined {
+  if (!steps.every((step) => step !== undefined)) return undefined;
+  return (kernel, live, operand) => steps.reduce((vector, step) => vector && step(kernel, live, vector), operand);
+}

@@ -1,0 +1,192 @@
+import type { FunctionContext } from "../../functions/definition.ts";
+import type { Call, Expr } from "../../plan/expression.ts";
+import { powerOfTen } from "../../types/decimal.ts";
+import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
+import { isInteger, isInterval, isTimestamp, MAX_LENGTH, type SqlType } from "../../types/sql-type.ts";
+import { Lane } from "../lane.ts";
+import { Outcome } from "./comparisons.ts";
+import { combineWith, narrow, Operator } from "./numbers.ts";
+import { chain, DECLINED, literalText, type Primitive, type PrimitiveRules } from "./primitive.ts";
+import {
+  fromWallClock,
+  isShortTimestamp,
+  MICROS_PER_DAY,
+  MICROS_PER_MS,
+  roundDown,
+  toMicros,
+  toWallClock,
+} from "./wall-clock.ts";
+
+/** The numbers are the kernel's, in `assembly/expression/calendar.ts`. */
+const Part = {
+  Year: 0,
+  YearOfCentury: 1,
+  Quarter: 2,
+  Month: 3,
+  Day: 4,
+  DayOfYear: 5,
+  YearStart: 6,
+  QuarterStart: 7,
+  MonthStart: 8,
+  Hour: 9,
+  Minute: 10,
+  Second: 11,
+  Millisecond: 12,
+  Microsecond: 13,
+  Byte: 14,
+} as const;
+
+type Table<T> = Readonly<Record<string, T | undefined>>;
+
+const UNIT_MICROS: Table<bigint> = {
+  SECOND: 1_000_000n,
+  MINUTE: 60_000_000n,
+  HOUR: 3_600_000_000n,
+  DAY: MICROS_PER_DAY,
+};
+const UNIT_CYCLES: Table<bigint> = { SECOND: 60n, MINUTE: 60n, HOUR: 24n };
+const DATE_PARTS: Table<number> = {
+  YEAR: Part.Year,
+  QUARTER: Part.Quarter,
+  MONTH: Part.Month,
+  DAY: Part.Day,
+  DOY: Part.DayOfYear,
+};
+const PERIOD_STARTS: Table<number> = { YEAR: Part.YearStart, QUARTER: Part.QuarterStart, MONTH: Part.MonthStart };
+const SHORTHANDS = {
+  YEAR: "YEAR",
+  QUARTER: "QUARTER",
+  MONTH: "MONTH",
+  DAYOFMONTH: "DAY",
+  DAYOFYEAR: "DOY",
+  HOUR: "HOUR",
+  MINUTE: "MINUTE",
+  SECOND: "SECOND",
+};
+
+/** The runs of pattern letters that are numbers with as many digits, at least. */
+const PATTERN_PARTS: Table<number> = {
+  yyyy: Part.Year,
+  yy: Part.YearOfCentury,
+  MM: Part.Month,
+  M: Part.Month,
+  dd: Part.Day,
+  d: Part.Day,
+  HH: Part.Hour,
+  H: Part.Hour,
+  mm: Part.Minute,
+  m: Part.Minute,
+  ss: Part.Second,
+  s: Part.Second,
+  SSS: Part.Millisecond,
+  SSSSSS: Part.Microsecond,
+};
+const PATTERN_PIECE = /([a-zA-Z])\1*|'[^']+'(?!')|[^a-zA-Z]/gu;
+const RESERVED_IN_PATTERNS = ["'", "[", "]", "{", "}", "#"];
+
+function datePart(part: number): Primitive {
+  return ({ wasm }, live, micros) => wasm.partsOfDates(live, wasm.countUnits(live, micros, MICROS_PER_DAY, 0n), part);
+}
+
+function extract(unit: string, { type }: Expr, timeZone: string): Primitive | undefined {
+  const [part, size, cycle] = [DATE_PARTS[unit], UNIT_MICROS[unit], UNIT_CYCLES[unit]];
+  const clockPart: Primitive | undefined =
+    size && cycle ? ({ wasm }, live, micros) => wasm.countUnits(live, micros, size, cycle) : undefined;
+  return chain(toWallClock(type, timeZone), part === undefined ? clockPart : datePart(part));
+}
+
+function floor({ args: [moment, unit], type }: Call, { timeZone }: FunctionContext): Primitive | undefined {
+  const [start, size] = [PERIOD_STARTS[literalText(unit) ?? ""], UNIT_MICROS[literalText(unit) ?? ""]];
+  let round: Primitive | undefined;
+  if (size) round = (kernel, live, micros) => roundDown(kernel, live, micros, size);
+  if (start) round = chain(datePart(start), (kernel, live, days) => toMicros(kernel, live, days, MICROS_PER_DAY));
+  return chain(toWallClock(moment.type, timeZone), round, fromWallClock(type, timeZone));
+}
+
+/** Undefined unless the pattern has only numbers and plain text. */
+function formatter(pattern: string): Primitive | undefined {
+  const steps: number[] = [];
+  for (const [piece, letter] of pattern.matchAll(PATTERN_PIECE)) {
+    const part = letter ? PATTERN_PARTS[piece] : Part.Byte;
+    if (part === undefined || RESERVED_IN_PATTERNS.includes(piece)) return undefined;
+    if (letter) steps.push(part, piece.length);
+    else for (const byte of Buffer.from(piece.replaceAll("'", ""))) steps.push(part, byte);
+  }
+  const encoded = Int32Array.from(steps);
+  return (kernel, live, micros) => kernel.wasm.timestampsToText(live, micros, kernel.put(encoded), steps.length / 2);
+}
+
+function dateFormat({ args: [moment, pattern] }: Call, { timeZone }: FunctionContext): Primitive | undefined {
+  const text = literalText(pattern);
+  return text === undefined ? undefined : chain(toWallClock(moment.type, timeZone), formatter(text));
+}
+
+function precisionMicros(type: SqlType): bigint {
+  return isTimestamp(type) ? powerOfTen(Math.max(0, SHORT_TIMESTAMP_PRECISION - type.precision)) : 1n;
+}
+
+/** An interval can leave a timestamp with more digits than its type has, and CAST shows them all. */
+function checkPrecision(type: SqlType): Primitive {
+  return ({ wasm }, live, micros) => {
+    const excess = wasm.countUnits(live, micros, 1n, precisionMicros(type));
+    const hasExcess = wasm.compareVectors(live, Outcome.Greater, excess, wasm.vectorOfLong(0n));
+    return wasm.countRows(wasm.rowsInBoth(live, wasm.trueRowsOf(hasExcess))) === 0 ? micros : DECLINED;
+  };
+}
+
+export function temporalCast(from: SqlType, to: SqlType, timeZone: string): Primitive | undefined {
+  if (to.kind === "VARCHAR" && to.length === MAX_LENGTH) {
+    const fraction = isTimestamp(from) && from.precision > 0 ? `.${"S".repeat(from.precision)}` : "";
+    const pattern = from.kind === "DATE" ? "yyyy-MM-dd" : `yyyy-MM-dd HH:mm:ss${fraction}`;
+    return chain(toWallClock(from, timeZone), checkPrecision(from), formatter(pattern));
+  }
+  const truncate: Primitive = (kernel, live, micros) => roundDown(kernel, live, micros, precisionMicros(to));
+  if (from.kind === to.kind) return isShortTimestamp(from) && isShortTimestamp(to) ? truncate : undefined;
+  return chain(toWallClock(from, timeZone), fromWallClock(to, timeZone), truncate);
+}
+
+function move(operator: typeof Operator.Add | typeof Operator.Subtract): (call: Call) => Primitive | undefined {
+  return ({ args: [, { type: interval }], type }) => {
+    if (!isInterval(interval) || (type.kind !== "DATE" && !isShortTimestamp(type))) return undefined;
+    if (interval.kind === "INTERVAL_YEAR_MONTH") {
+      const [unitsPerDay, sign] = [type.kind === "DATE" ? 1n : MICROS_PER_DAY, operator === Operator.Add ? 1n : -1n];
+      return (kernel, live, moments, months) =>
+        kernel.wasm.moveByMonths(
+          live,
+          moments,
+          unitsPerDay,
+          combineWith(kernel, live, months, Operator.Multiply, sign),
+        );
+    }
+    const [scaling, factor] =
+      type.kind === "DATE" ? [Operator.Divide, MICROS_PER_DAY / MICROS_PER_MS] : [Operator.Multiply, MICROS_PER_MS];
+    return (kernel, live, moments, ms) => {
+      const amounts = combineWith(kernel, live, ms, scaling, factor);
+      return narrow(kernel, live, kernel.wasm.combineNumbers(live, Lane.Long, operator, moments, amounts), type);
+    };
+  };
+}
+
+function fromEpoch({ args: [count, precision], type }: Call): Primitive | undefined {
+  const digits = precision === undefined ? 3 : precision.kind === "literal" && Number(precision.value);
+  if (!isInteger(count.type) || !isShortTimestamp(type) || (digits !== 0 && digits !== 3)) return undefined;
+  return (kernel, live, counts) => toMicros(kernel, live, counts, powerOfTen(SHORT_TIMESTAMP_PRECISION - digits));
+}
+
+export const TEMPORAL_RULES: PrimitiveRules = {
+  "+": move(Operator.Add),
+  "-": move(Operator.Subtract),
+  EXTRACT({ args: [unit, moment] }, { timeZone }) {
+    const primitive = extract(literalText(unit) ?? "", moment, timeZone);
+    return primitive && ((kernel, live, _unit, moments) => primitive(kernel, live, moments));
+  },
+  ...Object.fromEntries(
+    Object.entries(SHORTHANDS).map(([name, unit]) => [
+      name,
+      ({ args }: Call, { timeZone }: FunctionContext) => extract(unit, args[0], timeZone),
+    ]),
+  ),
+  FLOOR: floor,
+  DATE_FORMAT: dateFormat,
+  TO_TIMESTAMP_LTZ: fromEpoch,
+};

@@ -1,0 +1,177 @@
+/** Dates as days, and timestamps as microseconds, since 1970. The calendar is Gregorian, and has years 1 to 9999. */
+import { intAt } from "../column";
+import { writeDigits } from "./digits";
+import { has, rowCount } from "./rows";
+import { baseOf, DECLINED, Lane, longAt, newText, newVector, setEnd, setLong } from "./vector";
+
+const FIRST_DAY = -719162;
+const LAST_DAY = 2932896;
+const MICROS_PER_SECOND: i64 = 1000000;
+const MICROS_PER_DAY: i64 = 86400 * MICROS_PER_SECOND;
+/** Counting from 1 March of year 0 puts the leap day last in its year. */
+const DAYS_BEFORE_1970 = 719468;
+const DAYS_PER_400_YEARS: u32 = 146097;
+const DAYS_PER_4_YEARS: u32 = 1461;
+const MAX_FIELD_DIGITS = 6;
+
+/** The numbers are those in `expression/primitives/temporal.ts`. */
+const enum Part {
+  Year,
+  YearOfCentury,
+  Quarter,
+  Month,
+  Day,
+  DayOfYear,
+  YearStart,
+  QuarterStart,
+  MonthStart,
+  Hour,
+  Minute,
+  Second,
+  Millisecond,
+  Microsecond,
+  Byte,
+}
+
+/** The date that `split` saw last. Rows near each other often share their day. */
+let days = 0;
+let year = 1970;
+let month = 1;
+let day = 1;
+
+/** False for a day outside the calendar. */
+// @inline
+function split(newDays: i64): bool {
+  if (newDays === <i64>days) return true;
+  if (newDays < FIRST_DAY || newDays > LAST_DAY) return false;
+  days = <i32>newDays;
+  const quarterDays = 4 * <u32>(days + DAYS_BEFORE_1970) + 3;
+  const inCentury = (quarterDays % DAYS_PER_400_YEARS) | 3;
+  const sinceMarch = (inCentury % DAYS_PER_4_YEARS) >> 2;
+  const monthsSinceMarch = (5 * sinceMarch + 2) / 153;
+  day = <i32>(sinceMarch - (153 * monthsSinceMarch + 2) / 5) + 1;
+  month = <i32>((monthsSinceMarch + 2) % 12) + 1;
+  year = <i32>(100 * (quarterDays / DAYS_PER_400_YEARS) + inCentury / DAYS_PER_4_YEARS) + <i32>(month <= 2);
+  return true;
+}
+
+/** The first day of a month, which counts from January of year 0 and is not before year 1. */
+function startOfMonth(months: i32): i32 {
+  const years = (months - 2) / 12;
+  const leapDays = years / 4 - years / 100 + years / 400;
+  return 365 * years + leapDays + (153 * ((months - 2) % 12) + 2) / 5 - DAYS_BEFORE_1970;
+}
+
+function partOfDate(part: i32): i32 {
+  switch (part) {
+    case Part.Year:
+      return year;
+    case Part.YearOfCentury:
+      return year % 100;
+    case Part.Quarter:
+      return (month + 2) / 3;
+    case Part.Month:
+      return month;
+    case Part.Day:
+      return day;
+    case Part.DayOfYear:
+      return days - startOfMonth(12 * year) + 1;
+    case Part.YearStart:
+      return startOfMonth(12 * year);
+    case Part.QuarterStart:
+      return startOfMonth(12 * year + month - 1 - ((month - 1) % 3));
+    default:
+      return days - day + 1;
+  }
+}
+
+// @inline
+function floorDivide(dividend: i64, divisor: i64): i64 {
+  const quotient = dividend / divisor;
+  return quotient - <i64>(quotient * divisor > dividend);
+}
+
+/** `floor(value / unit)`, and then modulo `cycle` unless that is 0. Both are positive otherwise. */
+export function countUnits(live: usize, longs: usize, unit: i64, cycle: i64): usize {
+  const result = newVector(Lane.Long, live);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    const count = floorDivide(longAt(longs, row), unit);
+    setLong(result, row, cycle === 0 ? count : count - floorDivide(count, cycle) * cycle);
+  }
+  return result;
+}
+
+export function partsOfDates(live: usize, dates: usize, part: i32): usize {
+  const result = newVector(Lane.Long, live);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    if (!split(longAt(dates, row))) return DECLINED;
+    setLong(result, row, partOfDate(part));
+  }
+  return result;
+}
+
+/** Moves dates or timestamps, as `unitsPerDay` says. The 31st becomes the last day of a shorter month. */
+export function moveByMonths(live: usize, moments: usize, unitsPerDay: i64, months: usize): usize {
+  const result = newVector(Lane.Long, live);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    const moment = longAt(moments, row);
+    if (!split(floorDivide(moment, unitsPerDay))) return DECLINED;
+    const target = <i64>(12 * year + month - 1) + longAt(months, row);
+    if (target < 12 || target >= 12 * 10000) return DECLINED;
+    const moved = min(startOfMonth(<i32>target) + day, startOfMonth(<i32>target + 1)) - 1;
+    setLong(result, row, moment + <i64>(moved - days) * unitsPerDay);
+  }
+  return result;
+}
+
+/** The least of the live values or, if `wantsGreatest`, the greatest. */
+export function extremeLong(live: usize, longs: usize, wantsGreatest: bool): i64 {
+  let best = wantsGreatest ? i64.MIN_VALUE : i64.MAX_VALUE;
+  for (let row = 0; row < rowCount; row++) {
+    if (has(live, row)) best = wantsGreatest ? max(best, longAt(longs, row)) : min(best, longAt(longs, row));
+  }
+  return best;
+}
+
+/** `steps` is `count` times `part:i32 | least digits:i32`, where a Byte has its value in place of the digits. */
+export function timestampsToText(live: usize, timestamps: usize, steps: usize, count: i32): usize {
+  let maxBytes: u64 = 0;
+  for (let step = 0; step < count; step++) {
+    maxBytes += intAt(steps, 2 * step) === Part.Byte ? 1 : max(intAt(steps, 2 * step + 1), MAX_FIELD_DIGITS);
+  }
+  const result = newText(live, <u64>rowCount * maxBytes);
+  let end = baseOf(result);
+  for (let row = 0; row < rowCount; row++) {
+    if (has(live, row)) {
+      const timestamp = longAt(timestamps, row);
+      if (!split(floorDivide(timestamp, MICROS_PER_DAY))) return DECLINED;
+      const microsOfDay = timestamp - <i64>days * MICROS_PER_DAY;
+      const seconds = <i32>(microsOfDay / MICROS_PER_SECOND);
+      const micros = <i32>(microsOfDay - <i64>seconds * MICROS_PER_SECOND);
+      for (let step = 0; step < count; step++) {
+        const part = intAt(steps, 2 * step);
+        const argument = intAt(steps, 2 * step + 1);
+        if (part === Part.Byte) store<u8>(end++, argument);
+        else
+          end = writeDigits<u32>(
+            end,
+            part < Part.Hour ? partOfDate(part) : partOfTime(part, seconds, micros),
+            argument,
+          );
+      }
+    }
+    setEnd(result, row, end);
+  }
+  return result;
+}
+
+// @inline
+function partOfTime(part: i32, seconds: i32, micros: i32): i32 {
+  if (part === Part.Hour) return seconds / 3600;
+  if (part === Part.Minute) return (seconds / 60) % 60;
+  if (part === Part.Second) return seconds % 60;
+  return part === Part.Millisecond ? micros / 1000 : micros;
+}

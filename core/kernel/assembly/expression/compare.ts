@@ -1,0 +1,96 @@
+/** Comparisons. An operator is the set of outcomes for which it is TRUE. */
+import { commonPrefix } from "./bytes";
+import { addIf, has, noRows, rowCount } from "./rows";
+import { bitsVector, dataOf, endAt, highAt, Lane, laneOf, longAt, startAt, strideOf } from "./vector";
+
+const LESS = 1;
+const EQUAL = 2;
+const GREATER = 4;
+/** A NaN is neither. */
+const UNORDERED = 8;
+
+// @inline
+function outcomeOf<T>(a: T, b: T): i32 {
+  return a < b ? LESS : a > b ? GREATER : EQUAL;
+}
+
+/** For Text, or for integers in either lane. */
+// @inline
+function compareCells(a: usize, aRow: i32, b: usize, bRow: i32): i32 {
+  if (laneOf(a) !== Lane.Text) {
+    const upper = outcomeOf<i64>(highAt(a, aRow), highAt(b, bRow));
+    return upper === EQUAL ? outcomeOf<u64>(longAt(a, aRow), longAt(b, bRow)) : upper;
+  }
+  const left = startAt(a, aRow);
+  const right = startAt(b, bRow);
+  const leftLength = endAt(a, aRow) - left;
+  const rightLength = endAt(b, bRow) - right;
+  const shorter = min(leftLength, rightLength);
+  const same = commonPrefix(left, right, shorter);
+  if (same === shorter) return outcomeOf<usize>(leftLength, rightLength);
+  return outcomeOf<u8>(load<u8>(left + same), load<u8>(right + same));
+}
+
+/** The operands share a lane other than Bits, or one is Long and the other Wide. */
+export function compareVectors(live: usize, outcomes: i32, a: usize, b: usize): usize {
+  const lane = laneOf(a);
+  if (lane === laneOf(b) && lane <= Lane.Double) return bitsVector(live, comparePairs(lane, outcomes, a, b));
+  const trueRows = noRows();
+  for (let row = 0; row < rowCount; row++) {
+    if (has(live, row)) addIf(trueRows, row, (compareCells(a, row, b, row) & outcomes) !== 0);
+  }
+  return bitsVector(live, trueRows);
+}
+
+// @inline
+function maskIf(outcomes: i32, outcome: i32): v128 {
+  return i64x2.splat((outcomes & outcome) === 0 ? 0 : -1);
+}
+
+function comparePairs(lane: i32, outcomes: i32, a: usize, b: usize): usize {
+  const trueRows = noRows();
+  const ifLess = maskIf(outcomes, LESS);
+  const ifEqual = maskIf(outcomes, EQUAL);
+  const ifGreater = maskIf(outcomes, GREATER);
+  const ifUnordered = maskIf(outcomes, UNORDERED);
+  const aStep = strideOf(a) << 1;
+  const bStep = strideOf(b) << 1;
+  let left = dataOf(a);
+  let right = dataOf(b);
+  for (let first = 0; first < rowCount; first += 8) {
+    let byte = 0;
+    for (let bit = 0; bit < 8; bit += 2) {
+      const x = v128.load(left);
+      const y = v128.load(right);
+      let holds: v128;
+      if (lane === Lane.Long) {
+        holds = v128.bitselect(ifLess, v128.bitselect(ifEqual, ifGreater, i64x2.eq(x, y)), i64x2.lt_s(x, y));
+      } else {
+        const ifNotAtMost = v128.bitselect(ifGreater, ifUnordered, f64x2.gt(x, y));
+        holds = v128.bitselect(ifLess, v128.bitselect(ifEqual, ifNotAtMost, f64x2.eq(x, y)), f64x2.lt(x, y));
+      }
+      byte |= i64x2.bitmask(holds) << bit;
+      left += aStep;
+      right += bStep;
+    }
+    store<u8>(trueRows + <usize>(first >> 3), byte);
+  }
+  return trueRows;
+}
+
+/** Whether each value is among the `count` ascending `items`. Not for Bits or Double. */
+export function searchSortedList(live: usize, values: usize, items: usize, count: i32): usize {
+  const trueRows = noRows();
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    let first = 0;
+    for (let last = count - 1; first <= last; ) {
+      const middle = (first + last) >> 1;
+      const outcome = compareCells(values, row, items, middle);
+      addIf(trueRows, row, outcome === EQUAL);
+      if (outcome !== GREATER) last = middle - 1;
+      if (outcome !== LESS) first = middle + 1;
+    }
+  }
+  return bitsVector(live, trueRows);
+}

@@ -1,0 +1,159 @@
+/** Decimals in the Long and Wide lanes, as a sign and a magnitude. A step that might pass 127 bits declines. */
+import { setNull } from "../column";
+import {
+  add,
+  divide,
+  divideRounded,
+  high,
+  isBelow,
+  low,
+  multiply,
+  negate,
+  restHigh,
+  restLow,
+  setAccumulator,
+} from "./magnitude";
+import { Operator } from "./numbers";
+import { has, rowCount } from "./rows";
+import { cellAt, DECLINED, highAt, Lane, laneOf, longAt, newVector } from "./vector";
+
+const MAX_DIGITS = 38;
+const MAX_LONG_DIGITS = 18;
+/** Flink rounds a quotient to 38 digits before it rounds it to its scale. Below 10^37 that changes nothing. */
+const MAX_DIVIDEND_DIGITS = 37;
+/** 10^0 to 10^38, each `low:u64 | high:u64`. */
+const POWERS_OF_TEN = memory.data((MAX_DIGITS + 1) * 16, 16);
+
+setAccumulator(1, 0);
+for (let exponent = 0; exponent <= MAX_DIGITS; exponent++) {
+  store<u64>(POWERS_OF_TEN + ((<usize>exponent) << 4), low);
+  store<u64>(POWERS_OF_TEN + ((<usize>exponent) << 4), high, 8);
+  multiply(10, 0);
+}
+
+// @inline
+function powerLow(exponent: i32): u64 {
+  return load<u64>(POWERS_OF_TEN + ((<usize>exponent) << 4));
+}
+
+// @inline
+function powerHigh(exponent: i32): u64 {
+  return load<u64>(POWERS_OF_TEN + ((<usize>exponent) << 4), 8);
+}
+
+// @inline
+function hasAtMostDigits(digits: i32): bool {
+  return isBelow(low, high, powerLow(digits), powerHigh(digits));
+}
+
+/** Loads a row's magnitude, and returns whether it is negative. */
+// @inline
+function loadMagnitude(vector: usize, row: i32): bool {
+  setAccumulator(longAt(vector, row), highAt(vector, row));
+  const isNegative = <i64>high < 0;
+  if (isNegative) negate();
+  return isNegative;
+}
+
+/** Multiplies by 10^digits, or for negative digits divides and rounds. False on overflow. */
+// @inline
+function shift(digits: i32): bool {
+  if (digits < 0) divideRounded(powerLow(-digits), powerHigh(-digits));
+  return digits <= 0 || multiply(powerLow(digits), powerHigh(digits));
+}
+
+// @inline
+function storeOrNull(result: usize, live: usize, row: i32, isNegative: bool, precision: i32): void {
+  if (!hasAtMostDigits(precision)) setNull(live, row);
+  if (isNegative) negate();
+  store<u64>(cellAt(result, row), low);
+  if (laneOf(result) === Lane.Wide) store<u64>(cellAt(result, row), high, 8);
+}
+
+function newDecimals(live: usize, precision: i32): usize {
+  return newVector(precision <= MAX_LONG_DIGITS ? Lane.Long : Lane.Wide, live);
+}
+
+/** Each number times 10^digits, rounded, or NULL if that has more than `precision` digits. */
+export function shiftDecimals(live: usize, decimals: usize, digits: i32, precision: i32): usize {
+  const result = newDecimals(live, precision);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    const isNegative = loadMagnitude(decimals, row);
+    if (!shift(digits)) return DECLINED;
+    storeOrNull(result, live, row, isNegative, precision);
+  }
+  return result;
+}
+
+/** `(a * 10^aDigits  operator  b * 10^bDigits) * 10^resultDigits`, or NULL if it exceeds `precision`. */
+export function combineDecimals(
+  live: usize,
+  operator: i32,
+  a: usize,
+  aDigits: i32,
+  b: usize,
+  bDigits: i32,
+  resultDigits: i32,
+  precision: i32,
+): usize {
+  if (max(max(aDigits, bDigits), abs(resultDigits)) > MAX_DIGITS) return DECLINED;
+  const result = newDecimals(live, precision);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    const isRightNegative = loadMagnitude(b, row) !== (operator === Operator.Subtract);
+    if (!shift(bDigits)) return DECLINED;
+    const rightLow = low;
+    const rightHigh = high;
+    let isNegative = loadMagnitude(a, row);
+    if (!shift(aDigits)) return DECLINED;
+
+    if (operator === Operator.Multiply) {
+      if (!multiply(rightLow, rightHigh)) return DECLINED;
+      isNegative = isNegative !== isRightNegative;
+    } else if (operator <= Operator.Subtract) {
+      if (isNegative !== isRightNegative) negate();
+      add(rightLow, rightHigh);
+      const isLeftLarger = <i64>high < 0;
+      if (isLeftLarger && isNegative === isRightNegative) return DECLINED;
+      if (isLeftLarger) negate();
+      else isNegative = isRightNegative;
+    } else if ((rightLow | rightHigh) === 0 || !hasAtMostDigits(MAX_DIVIDEND_DIGITS)) {
+      return DECLINED;
+    } else if (operator === Operator.Divide) {
+      divideRounded(rightLow, rightHigh);
+      isNegative = isNegative !== isRightNegative;
+    } else {
+      divide(rightLow, rightHigh);
+      setAccumulator(restLow, restHigh);
+    }
+
+    if (!shift(resultDigits)) return DECLINED;
+    storeOrNull(result, live, row, isNegative, precision);
+  }
+  return result;
+}
+
+/** The whole part of each number, wrapped to 64 bits. */
+export function truncateDecimals(live: usize, decimals: usize, scale: i32): usize {
+  const result = newVector(Lane.Long, live);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    const isNegative = loadMagnitude(decimals, row);
+    divide(powerLow(scale), powerHigh(scale));
+    store<u64>(cellAt(result, row), isNegative ? 0 - low : low);
+  }
+  return result;
+}
+
+/** Each Wide number negated or, if `onlyNegatives`, made positive. */
+export function negateWides(live: usize, wides: usize, onlyNegatives: bool): usize {
+  const result = newVector(Lane.Wide, live);
+  for (let row = 0; row < rowCount; row++) {
+    setAccumulator(longAt(wides, row), highAt(wides, row));
+    if (!onlyNegatives || <i64>high < 0) negate();
+    store<u64>(cellAt(result, row), low);
+    store<u64>(cellAt(result, row), high, 8);
+  }
+  return result;
+}

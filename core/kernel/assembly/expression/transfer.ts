@@ -1,0 +1,190 @@
+/** Between columns and vectors, and from vector to vector. */
+import {
+  copyWithSlack,
+  intAt,
+  newColumn,
+  offsetsOf,
+  Physical,
+  physicalOf,
+  setNull,
+  validityOf,
+  valuesOf,
+  widthOf,
+} from "../column";
+import { scratch } from "../memory";
+import { addIf, countRows, everyRow, has, noRows, rowCount, rowsInBoth, rowsInEither } from "./rows";
+import {
+  baseOf,
+  bitsVector,
+  cellAt,
+  dataOf,
+  endAt,
+  Lane,
+  laneOf,
+  longAt,
+  newText,
+  newVector,
+  OFFSETS_STRIDE,
+  setEnd,
+  setSpan,
+  startAt,
+  strideOf,
+  validRowsOf,
+  vectorOf,
+  vectorWithRoom,
+} from "./vector";
+
+export function vectorOfColumn(column: usize, lane: i32): usize {
+  const valid = validityOf(column) === 0 ? everyRow : rowsInBoth(everyRow, validityOf(column));
+  return widen(column, lane, valid, rowCount);
+}
+
+/** A column of `count` values that are not NULL, whatever the batch's length. Not for Bits. */
+export function vectorOfList(column: usize, lane: i32, count: i32): usize {
+  return widen(column, lane, everyRow, count);
+}
+
+/** A column's one value, which is not NULL, on every row. */
+export function vectorOfConstant(column: usize, lane: i32): usize {
+  if (lane === Lane.Bits) return bitsVector(everyRow, load<u8>(valuesOf(column)) === 0 ? noRows() : everyRow);
+  const one = widen(column, lane, everyRow, 1);
+  if (lane === Lane.Long || lane === Lane.Double) store<i64>(dataOf(one), longAt(one, 0), 8);
+  return vectorOf(lane, everyRow, dataOf(one), 0, baseOf(one));
+}
+
+export function vectorOfLong(value: i64): usize {
+  const values = scratch(16);
+  v128.store(values, i64x2.splat(value));
+  return vectorOf(Lane.Long, everyRow, values, 0, 0);
+}
+
+export function vectorOfNulls(lane: i32): usize {
+  return vectorOf(lane, noRows(), lane === Lane.Bits ? noRows() : scratch(16), 0, 0);
+}
+
+function widen(column: usize, lane: i32, valid: usize, count: i32): usize {
+  const physical = physicalOf(column);
+  const source = valuesOf(column);
+  if (lane === Lane.Text) return vectorOf(lane, valid, offsetsOf(column), OFFSETS_STRIDE, source);
+  if (widthOf(physical) >= 8) return vectorOf(lane, valid, source, <usize>widthOf(physical), 0);
+  if (lane === Lane.Bits) {
+    const bits = noRows();
+    for (let at: usize = 0; at < <usize>count; at += 16) {
+      store<u16>(bits + (at >> 3), i8x16.bitmask(i8x16.ne(v128.load(source + at), i8x16.splat(0))));
+    }
+    return bitsVector(valid, bits);
+  }
+  const vector = vectorWithRoom(lane, valid, count);
+  const target = dataOf(vector);
+  for (let row: usize = 0; row < <usize>count; row += 2) {
+    let pair: v128;
+    if (physical === Physical.I32) pair = v128.load32x2_s(source + (row << 2));
+    else if (physical === Physical.F32) pair = f64x2.promote_low_f32x4(v128.load64_zero(source + (row << 2)));
+    else if (physical === Physical.I16) pair = i64x2.extend_low_i32x4_s(v128.load16x4_s(source + (row << 1)));
+    else pair = i64x2.extend_low_i32x4_s(i32x4.extend_low_i16x8_s(v128.load8x8_s(source + row)));
+    v128.store(target + (row << 3), pair);
+  }
+  return vector;
+}
+
+export function columnOfVector(vector: usize, physical: i32): usize {
+  const valid = validRowsOf(vector);
+  const validity: usize = countRows(valid) === rowCount ? 0 : valid;
+  if (physical === Physical.Bytes) {
+    const text = strideOf(vector) === OFFSETS_STRIDE ? vector : compact(vector);
+    return newColumn(physical, validity, baseOf(text), dataOf(text));
+  }
+  const width = <usize>widthOf(physical);
+  if (strideOf(vector) === width) return newColumn(physical, validity, dataOf(vector), 0);
+  const values = scratch(<usize>rowCount * width);
+  if (laneOf(vector) === Lane.Bits) {
+    for (let row = 0; row < rowCount; row++) store<bool>(values + <usize>row, has(dataOf(vector), row));
+  } else if (physical === Physical.F32) narrow<f64, f32>(values, vector);
+  else if (width === 1) narrow<i64, i8>(values, vector);
+  else if (width === 2) narrow<i64, i16>(values, vector);
+  else if (width === 4) narrow<i64, i32>(values, vector);
+  else if (width === 8) narrow<i64, i64>(values, vector);
+  else narrow<v128, v128>(values, vector);
+  return newColumn(physical, validity, values, 0);
+}
+
+function narrow<From, To>(target: usize, vector: usize): void {
+  const stride = strideOf(vector);
+  const end = target + <usize>rowCount * sizeof<To>();
+  for (let source = dataOf(vector); target < end; source += stride) {
+    store<To>(target, <To>load<From>(source));
+    target += sizeof<To>();
+  }
+}
+
+export function totalBytes(live: usize, text: usize): u64 {
+  let total: u64 = 0;
+  for (let row = 0; row < rowCount; row++) if (has(live, row)) total += <u64>(endAt(text, row) - startAt(text, row));
+  return total;
+}
+
+/** Copies a run of bytes to `target`, and returns where the copy ends. */
+// @inline
+export function append(target: usize, start: usize, end: usize): usize {
+  copyWithSlack(target, start, end - start);
+  return target + (end - start);
+}
+
+function compact(text: usize): usize {
+  const live = validRowsOf(text);
+  const result = newText(live, totalBytes(live, text));
+  let end = baseOf(result);
+  for (let row = 0; row < rowCount; row++) {
+    if (has(live, row)) end = append(end, startAt(text, row), endAt(text, row));
+    setEnd(result, row, end);
+  }
+  return result;
+}
+
+/** A vector of NULLs, for `withRowsFrom` to fill. */
+export function blankVector(lane: i32): usize {
+  return lane === Lane.Bits ? vectorOfNulls(lane) : newVector(lane, noRows());
+}
+
+/** Fills some blank rows of `target`, which this uses up, from a vector in the same lane. */
+export function withRowsFrom(target: usize, source: usize, rows: usize): usize {
+  const lane = laneOf(target);
+  const live = rowsInBoth(rows, validRowsOf(source));
+  const valid = rowsInEither(validRowsOf(target), live);
+  if (lane === Lane.Bits) return bitsVector(valid, rowsInEither(dataOf(target), rowsInBoth(live, dataOf(source))));
+  for (let first = 0; first < rowCount; first += 64) {
+    for (let word = load<u64>(live + <usize>(first >> 3)); word !== 0; word &= word - 1) {
+      const row = first + <i32>ctz(word);
+      if (lane === Lane.Text) setSpan(target, row, startAt(source, row), endAt(source, row));
+      else if (lane === Lane.Wide) v128.store(cellAt(target, row), v128.load(cellAt(source, row)));
+      else store<i64>(cellAt(target, row), longAt(source, row));
+    }
+  }
+  return vectorOf(lane, valid, dataOf(target), strideOf(target), 0);
+}
+
+/** Field `index` of each ROW, whose encoding is in `batch/value-codec.ts`. `physicals` lists the fields' forms. */
+export function fieldOfRows(live: usize, rows: usize, physicals: usize, index: i32, lane: i32): usize {
+  const physical = intAt(physicals, index);
+  const result = lane === Lane.Bits ? bitsVector(live, noRows()) : newVector(lane, live);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    let at = startAt(rows, row);
+    for (let skipped = 0; skipped < index; skipped++) {
+      if (load<u8>(at++) === 0) continue;
+      const width = <usize>widthOf(intAt(physicals, skipped));
+      at += width === 0 ? 4 + load<usize>(at) : width;
+    }
+    const cell = cellAt(result, row);
+    if (load<u8>(at++) === 0) setNull(live, row);
+    else if (lane === Lane.Text) setSpan(result, row, at + 4, at + 4 + load<usize>(at));
+    else if (lane === Lane.Bits) addIf(dataOf(result), row, load<u8>(at) !== 0);
+    else if (lane === Lane.Wide) v128.store(cell, v128.load(at));
+    else if (physical === Physical.F32) store<f64>(cell, <f64>load<f32>(at));
+    else {
+      const unusedBits = <i64>(64 - 8 * widthOf(physical));
+      store<i64>(cell, (load<i64>(at) << unusedBits) >> unusedBits);
+    }
+  }
+  return result;
+}

@@ -1,0 +1,158 @@
+// The kernel's primitives must give exactly what the row functions give, errors included.
+import { expect, test } from "bun:test";
+import { batchOf, columnOf, valuesOf } from "../../../core/batch/values.ts";
+import { describeExpr } from "../../../core/expression/describe.ts";
+import { EvaluationError, Evaluator } from "../../../core/expression/evaluator.ts";
+import { primitiveFor } from "../../../core/expression/primitives/index.ts";
+import { compileExpr } from "../../../core/expression/row-function.ts";
+import { call, castTo, tryCastTo } from "../../../core/functions/call.ts";
+import { columnRef, literal } from "../../../core/plan/expression.ts";
+import { canCast } from "../../../core/types/coercion.ts";
+import * as T from "../../../core/types/sql-type.ts";
+import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { sampleValue, seeded } from "./samples.ts";
+
+const kernel = newKernel();
+const INTEGERS = [T.TINYINT, T.SMALLINT, T.INT, T.BIGINT];
+const DECIMALS = [
+  T.decimal(5, 2),
+  T.decimal(9, 0),
+  T.decimal(18, 18),
+  T.decimal(24, 3),
+  T.decimal(38, 0),
+  T.decimal(38, 18),
+];
+const NUMBERS = [...INTEGERS, T.FLOAT, T.DOUBLE, ...DECIMALS];
+const MOMENTS = [T.DATE, T.timestamp(0), T.timestamp(3), T.timestamp(6), T.timestampLtz(3)];
+const OTHERS = [T.BOOLEAN, T.STRING, T.BYTES, T.time(0), T.timestamp(9), T.INTERVAL_DAY_TIME, T.arrayOf(T.INT)];
+const EVERY_TYPE = [...NUMBERS, ...MOMENTS, ...OTHERS];
+const ZONES = ["UTC", "GMT-03:30", "Europe/Berlin"];
+
+const int = (value) => literal(value, T.INT);
+const contextIn = (timeZone) => ({ timeZone, nowMs: () => 0, random: () => 0 });
+const named =
+  (name) =>
+  (...args) =>
+    call(name, args);
+let seed = 1;
+
+/** Compares both ways of evaluating `build(columns…)`, on each wildness and with a constant in each place. */
+function check(types, build, timeZone = "UTC") {
+  const random = seeded(seed++);
+  const context = contextIn(timeZone);
+  for (const wildness of [0, 1, 2]) {
+    const sample = (type) => sampleValue(random, type, wildness);
+    const constantAt = types.length > 1 ? random.below(2 * types.length) : -1;
+    const expr = build(
+      ...types.map((type, i) => (i === constantAt ? literal(sample(type), type) : columnRef(i, type))),
+    );
+    const evaluator = new Evaluator([expr], kernel, context);
+    const onRow = compileExpr(expr, context);
+    const rows = Array.from({ length: random.pick([17, 40, 130]) }, () =>
+      types.map((type) => (random.below(8) === 0 ? null : sample(type))),
+    );
+    const succeeds = (row) => {
+      try {
+        onRow(row);
+        return true;
+      } catch {
+        expect(() => evaluator.evaluate(batchOf(types, [row]))).toThrow(EvaluationError);
+        return false;
+      }
+    };
+    const good = rows.filter(succeeds);
+    // One row that a primitive declines sends its whole batch to the row function, so some rows go alone too.
+    for (const part of [good, ...good.slice(0, 4 * wildness).map((row) => [row])]) {
+      const actual = valuesOf(evaluator.evaluate(batchOf(types, part))[0]);
+      const expected = valuesOf(columnOf(expr.type, part.map(onRow)));
+      const at = Math.max(
+        0,
+        actual.findIndex((value, row) => !Bun.deepEquals(value, expected[row], true)),
+      );
+      const place = { expr: describeExpr(expr, types.map(T.typeName)), timeZone, row: part[at] };
+      expect({ ...place, value: actual[at] }).toEqual({ ...place, value: expected[at] });
+    }
+  }
+}
+
+/** As `check`, for a call that must have a primitive. */
+function checkPrimitive(types, build, timeZone = "UTC") {
+  const expr = build(...types.map((type, index) => columnRef(index, type)));
+  expect(primitiveFor(expr, contextIn(timeZone)), describeExpr(expr, types.map(T.typeName))).toBeDefined();
+  check(types, build, timeZone);
+}
+
+test.each(["+", "-", "*", "/", "%"])("%s of any two numbers", (operator) => {
+  for (const a of NUMBERS) for (const b of NUMBERS) check([a, b], named(operator));
+});
+
+test("comparisons", () => {
+  for (const operator of ["=", "<>", "<", "<=", ">", ">=", "IS DISTINCT FROM", "IS NOT DISTINCT FROM"]) {
+    for (const type of EVERY_TYPE) check([type, type], named(operator));
+  }
+  for (const a of NUMBERS) for (const b of DECIMALS) checkPrimitive([a, b], named("<="));
+});
+
+test("IN, with few items and with many", () => {
+  for (const type of EVERY_TYPE) {
+    const random = seeded(7);
+    const items = Array.from({ length: 12 }, () => literal(sampleValue(random, type, 0), type));
+    check([type], (value) => call("IN", [value, ...items]));
+    check([type], (value) => call("IN", [value, ...items, literal(null, type)]));
+    check([type, type, type], named("IN"));
+  }
+});
+
+test("logic and conditionals", () => {
+  for (const name of ["AND", "OR"]) check([T.BOOLEAN, T.BOOLEAN, T.BOOLEAN], named(name));
+  for (const name of ["NOT", "IS TRUE", "IS NOT TRUE", "IS FALSE", "IS NOT FALSE"]) check([T.BOOLEAN], named(name));
+  for (const type of EVERY_TYPE) {
+    for (const name of ["IS NULL", "IS NOT NULL"]) check([type], named(name));
+    for (const name of ["COALESCE", "GREATEST", "LEAST"]) check([type, type, type], named(name));
+    check([type, type], named("NULLIF"));
+    check([T.BOOLEAN, type, T.BOOLEAN, type, type], named("CASE"));
+  }
+});
+
+test("nested expressions that share parts between branches", () => {
+  const random = seeded(3);
+  for (let round = 0; round < 150; round++) {
+    const choices = Array.from({ length: 60 }, () => random.below(1000));
+    check([T.INT, T.INT, T.INT], (...columns) => {
+      let next = 0;
+      const pick = (items) => items[choices[next++ % choices.length] % items.length];
+      const numbers = [...columns, int(3)];
+      const conditions = [call("IS NULL", [columns[0]])];
+      for (let step = 0; step < 5; step++) {
+        conditions.push(call(pick(["<", "<>", "IS DISTINCT FROM"]), [pick(numbers), pick(numbers)]));
+        conditions.push(call(pick(["AND", "OR"]), [pick(conditions), pick(conditions)]));
+        numbers.push(call(pick(["-", "/", "%", "COALESCE"]), [pick(numbers), pick(numbers)]));
+        numbers.push(call("CASE", [pick(conditions), pick(numbers), pick(numbers)]));
+      }
+      return call("COALESCE", numbers.slice(-3).reverse());
+    });
+  }
+});
+
+test("casts", () => {
+  for (const from of EVERY_TYPE) {
+    for (const to of [...EVERY_TYPE, T.varchar(3)].filter((type) => canCast(from, type))) {
+      const zones = [from, to].some((type) => type.kind === "TIMESTAMP_LTZ") ? ZONES : ["UTC"];
+      for (const zone of zones) check([from], (value) => (T.isString(from) ? tryCastTo : castTo)(value, to), zone);
+    }
+  }
+  for (const to of INTEGERS) checkPrimitive([T.BIGINT], (value) => castTo(castTo(value, T.STRING), to));
+});
+
+test("dates and timestamps with intervals", () => {
+  for (const moment of MOMENTS) {
+    for (const interval of [T.INTERVAL_DAY_TIME, T.INTERVAL_YEAR_MONTH]) {
+      for (const operator of ["+", "-"]) checkPrimitive([moment, interval], named(operator));
+      check([moment, interval], (...args) => castTo(call("+", args), T.STRING));
+    }
+  }
+});
+
+test("signs", () => {
+  for (const type of NUMBERS) checkPrimitive([type], named("NEGATE"));
+});
