@@ -28,7 +28,7 @@ const NO_LIMIT = 2 ** 31 - 1;
 export class RowIndex {
   constructor(
     private readonly kernel: Kernel,
-    private readonly address: Address,
+    readonly address: Address,
     private readonly groups: Address,
     private readonly orderFields: readonly number[],
   ) {}

@@ -18,7 +18,8 @@ import { physicalOf } from "../types/physical.ts";
 import { BIGINT, type SqlType } from "../types/sql-type.ts";
 import type { Address, Kernel } from "./kernel.ts";
 import { RowIndex } from "./row-index.ts";
-import { ascending, getCounts, getList, type Keys, putList, putOrder, type Slots, splitSlots } from "./slots.ts";
+import { getCounts, getList, type Keys, NO_KEY, putList, putOrder, type Slots, splitSlots } from "./slots.ts";
+import { ascending } from "./sort.ts";
 
 export interface StoreShape {
   readonly types: readonly SqlType[];
@@ -38,8 +39,6 @@ export interface IndexShape {
   readonly order?: readonly SortKey[];
 }
 
-const ONE_GROUP: Keys = { length: 1, columns: [] };
-
 export class RowStore implements StateTable {
   readonly address: Address;
   readonly key: readonly number[];
@@ -50,7 +49,7 @@ export class RowStore implements StateTable {
   /** The shape's columns. */
   readonly #columns: readonly number[];
   /** Of all columns, the hidden ones too. */
-  readonly #types: readonly SqlType[];
+  readonly types: readonly SqlType[];
   /** The column in each of the kernel's fields. */
   readonly #fieldColumns: readonly number[];
   readonly #ttl?: { readonly ms: number; readonly column: number; readonly index: RowIndex };
@@ -60,10 +59,10 @@ export class RowStore implements StateTable {
     { types, key, indexes = [], signedZeros = false, ttlMs }: StoreShape,
   ) {
     this.#columns = [...types.keys()];
-    this.#types = ttlMs === undefined ? [...types, BIGINT] : [...types, BIGINT, BIGINT];
-    this.countColumn = this.#types.length - 1;
+    this.types = ttlMs === undefined ? [...types, BIGINT] : [...types, BIGINT, BIGINT];
+    this.countColumn = this.types.length - 1;
     this.key = key ?? this.#columns;
-    this.#fieldColumns = [...this.key, ...[...this.#types.keys()].filter((column) => !this.key.includes(column))];
+    this.#fieldColumns = [...this.key, ...[...this.types.keys()].filter((column) => !this.key.includes(column))];
     this.address = this.#newStore(this.#fieldColumns.slice(0, -1), this.key.length, !signedZeros);
     this.indexes = indexes.map((index) => this.#newIndex(index));
     if (ttlMs !== undefined) {
@@ -98,7 +97,7 @@ export class RowStore implements StateTable {
       const ids = kernel.put(slots);
       return columns.map((column) => {
         const values = kernel.wasm.readField(this.address, this.fieldOf(column), ids, slots.length);
-        return kernel.getColumn(values, this.#types[column], slots.length);
+        return kernel.getColumn(values, this.types[column], slots.length);
       });
     });
   }
@@ -154,6 +153,11 @@ export class RowStore implements StateTable {
     this.kernel.call(() => this.kernel.wasm.removeRows(this.address, this.kernel.put(slots), slots.length, false));
   }
 
+  /** Removes whole groups of the first index. */
+  removeGroups(keys: Keys): void {
+    for (const { slots } of this.indexes[0].rowsOf(keys)) this.remove(slots);
+  }
+
   /** Removes those of the rows whose count is 0. */
   removeEmpty(slots: Slots): void {
     this.kernel.call(() => this.kernel.wasm.removeRows(this.address, this.kernel.put(slots), slots.length, true));
@@ -187,7 +191,7 @@ export class RowStore implements StateTable {
   *expired(nowMs: number): Generator<Slots> {
     if (!this.#ttl) return;
     const { index, ms } = this.#ttl;
-    const all = index.findGroups(ONE_GROUP);
+    const all = index.findGroups(NO_KEY);
     const ends = index.seek(all, ">", [constantColumn(BIGINT, BigInt(Math.floor(nowMs - ms)), 1)]);
     for (const { slots } of index.walk(index.first(all), { ends })) yield slots;
   }
@@ -195,7 +199,7 @@ export class RowStore implements StateTable {
   nextExpiryMs(): number | undefined {
     if (!this.#ttl) return undefined;
     const { index, column, ms } = this.#ttl;
-    const touchedMs = cellReader(this.read(index.first(index.findGroups(ONE_GROUP)), [column])[0])(0);
+    const touchedMs = cellReader(this.read(index.first(index.findGroups(NO_KEY)), [column])[0])(0);
     return touchedMs === null ? undefined : Number(touchedMs) + ms;
   }
 
@@ -204,7 +208,7 @@ export class RowStore implements StateTable {
       splitSlots(this.#list(() => this.kernel.wasm.changedSlots(this.address, live)));
     const saved = (slots: Slots, weights: Int32Array | null): Batch => ({
       length: slots.length,
-      columns: this.read(slots, [...this.#types.keys()]),
+      columns: this.read(slots, [...this.types.keys()]),
       weights,
     });
     // Removals go first, as a key may have come back since.
@@ -215,7 +219,7 @@ export class RowStore implements StateTable {
 
   restore(batch: Batch): void {
     const physicals = (types: readonly SqlType[]): string => types.map(physicalOf).join();
-    if (physicals(batch.columns.map((column) => column.type)) !== physicals(this.#types)) {
+    if (physicals(batch.columns.map((column) => column.type)) !== physicals(this.types)) {
       throw new Error("A checkpoint's columns are not those of the state that it restores");
     }
     const removes = (row: number): boolean => batch.weights !== null && batch.weights[row] < 0;
@@ -249,14 +253,14 @@ export class RowStore implements StateTable {
 
   #newStore(columns: readonly number[], keyFields: number, foldsZero: boolean): Address {
     const { kernel } = this;
-    const physicals = columns.map((column) => physicalOf(this.#types[column]));
+    const physicals = columns.map((column) => physicalOf(this.types[column]));
     return kernel.call(() => kernel.wasm.newStore(putList(kernel, physicals), keyFields, foldsZero));
   }
 
   #newIndex({ group, order = [] }: IndexShape): RowIndex {
     const { kernel } = this;
     const ties = this.key.filter((column) => !group.includes(column) && !order.some((key) => key.column === column));
-    const total = order.length === 0 ? [] : [...order, ...ties.map(ascending)];
+    const total = order.length === 0 ? [] : [...order, ...ascending(ties)];
     const byField = total.map((key) => ({ ...key, column: this.fieldOf(key.column) }));
     const groups = this.#newStore(group, group.length, true);
     const address = kernel.call(() =>

@@ -12,6 +12,9 @@ export const NO_SLOT = -1;
 /** Columns that identify rows. There may be none, so the length is given too. */
 export type Keys = Pick<Batch, "length" | "columns">;
 
+/** The key of the one row or group of whatever has no key columns. */
+export const NO_KEY: Keys = { length: 1, columns: [] };
+
 export function* splitSlots(slots: Slots): Generator<Slots> {
   for (let start = 0; start < slots.length; start += BATCH_ROWS) yield slots.subarray(start, start + BATCH_ROWS);
 }
@@ -45,8 +48,4 @@ export function putOrder(kernel: Kernel, order: readonly SortKey[]): Address {
 
 export function getCounts(kernel: Kernel, address: Address, length: number): Float64Array {
   return new Float64Array(kernel.bytesAt(address, length * 8).slice().buffer);
-}
-
-export function ascending(column: number): SortKey {
-  return { column, descending: false, nullsFirst: true };
 }

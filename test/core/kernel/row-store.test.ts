@@ -2,7 +2,8 @@ import { expect, test } from "bun:test";
 import fc from "fast-check";
 import { batchOf, columnOf, rowsOf, valuesOf } from "../../../core/batch/values.ts";
 import { RowStore } from "../../../core/kernel/row-store.ts";
-import { ascending, concatSlots, NO_SLOT } from "../../../core/kernel/slots.ts";
+import { concatSlots, NO_SLOT } from "../../../core/kernel/slots.ts";
+import { ascending } from "../../../core/kernel/sort.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
 import { newKernel } from "../../../runtime/system/kernel-module.ts";
@@ -71,7 +72,7 @@ test("-0.0 is 0.0 in a key, unless the shape keeps its sign", () => {
 });
 
 test("an ordered index seeks, steps and walks in bounded pieces", () => {
-  const store = new RowStore(kernel, { types: [T.INT], indexes: [{ group: [], order: [ascending(0)] }] });
+  const store = new RowStore(kernel, { types: [T.INT], indexes: [{ group: [], order: ascending([0]) }] });
   store.add(ints(range(0, 10_000).map((value) => value * 2)));
   const [index] = store.indexes;
   const groups = index.findGroups({ length: 3, columns: [] });

@@ -1,3 +1,13 @@
+export {
+  countValues,
+  keepExtremes,
+  keepFirstRows,
+  readDecimalSums,
+  sumDecimals,
+  sumExactly,
+  sumValues,
+} from "./accumulate";
+export { flagDifferences, planUpserts, queuePositions } from "./changes";
 export { endsOfGroups, groupsOfSlots, neighboursOfSlots, seekInGroups, walkSlots } from "./navigation";
 export {
   addToCounts,

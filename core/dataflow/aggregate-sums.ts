@@ -1,0 +1,156 @@
+/** COUNT and SUM, which live in their group's slot. Under deletes a SUM also counts its values, to go back to NULL. */
+import { type Column, isValid } from "../batch/batch.ts";
+import { integersOf } from "../batch/integers.ts";
+import { cellReader, columnOf } from "../batch/values.ts";
+import { ExactSum } from "../functions/exact-sum.ts";
+import type { Address, Kernel } from "../kernel/kernel.ts";
+import type { RowStore } from "../kernel/row-store.ts";
+import { getList, type Slots } from "../kernel/slots.ts";
+import type { AggregateCall } from "../plan/nodes.ts";
+import { powerOfTen } from "../types/decimal.ts";
+import { widthOf } from "../types/physical.ts";
+import {
+  BIGINT,
+  DOUBLE,
+  decimal,
+  isFloating,
+  MAX_DECIMAL_PRECISION,
+  type SqlType,
+  STRING,
+  type TypeOf,
+} from "../types/sql-type.ts";
+import type { Accumulator, AccumulatorSetting, GroupedRows } from "./aggregate-accumulator.ts";
+
+const WIDEST_DECIMAL = decimal(MAX_DECIMAL_PRECISION, 0);
+
+export function countAccumulator(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
+  const { kernel } = setting;
+  const { args, type } = call;
+  if (args.length === 0 && call.filter === null) {
+    return { add() {}, results: (groups, slots) => ({ ...groups.read(slots, [groups.countColumn])[0], type }) };
+  }
+  const count = setting.reserve(BIGINT);
+  return {
+    add(groups, rows) {
+      const validity = allValid(args.map((arg) => rows.column(arg).validity));
+      kernel.call(() => {
+        const [valid, ids, weights] = [validity, rows.slots, rows.weights].map((array) => kernel.put(array));
+        kernel.wasm.countValues(groups.address, groups.fieldOf(count), valid, ids, weights, rows.slots.length);
+      });
+    },
+    results: (groups, slots) => ({ ...groups.read(slots, [count])[0], type, validity: null }),
+  };
+}
+
+function allValid(bitmaps: readonly (Uint8Array | null)[]): Uint8Array | null {
+  return bitmaps.reduce((a, b) => (a && b ? a.map((byte, index) => byte & b[index]) : (a ?? b)), null);
+}
+
+export function sumAccumulator(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
+  const { type, args } = call;
+  const sum =
+    type.kind === "DECIMAL"
+      ? decimalSum(args[0], type, setting)
+      : isFloating(type) && !setting.appendOnly
+        ? exactSum(args[0], type, setting)
+        : plainSum(args[0], type, setting);
+  if (setting.appendOnly) return sum;
+  const count = countAccumulator({ ...call, type: BIGINT }, setting);
+  return {
+    add(groups, rows) {
+      sum.add(groups, rows);
+      count.add(groups, rows);
+    },
+    results: (...group) => nullWhereZero(sum.results(...group), count.results(...group)),
+  };
+}
+
+function nullWhereZero(sums: Column, counts: Column): Column {
+  const sizes = integersOf(counts);
+  const validity = new Uint8Array((sums.length + 7) >> 3);
+  for (let row = 0; row < sums.length; row++) {
+    if (sizes[row] > 0 && isValid(sums, row)) validity[row >> 3] |= 1 << (row & 7);
+  }
+  return { ...sums, validity };
+}
+
+type Fold<T> = (store: Address, field: number, column: Address, ids: Address, weights: Address, rows: number) => T;
+
+function fold<T>(kernel: Kernel, groups: RowStore, target: number, rows: GroupedRows, arg: number, call: Fold<T>): T {
+  return kernel.call(() => {
+    const [ids, weights] = [kernel.put(rows.slots), kernel.put(rows.weights)];
+    const values = kernel.putColumns([rows.column(arg)]);
+    return call(groups.address, groups.fieldOf(target), values, ids, weights, rows.slots.length);
+  });
+}
+
+function plainSum(arg: number, type: SqlType, { kernel, reserve }: AccumulatorSetting): Accumulator {
+  const sum = reserve(isFloating(type) ? DOUBLE : type);
+  return {
+    add: (groups, rows) => fold(kernel, groups, sum, rows, arg, kernel.wasm.sumValues),
+    results(groups, slots) {
+      const [sums] = groups.read(slots, [sum]);
+      return isFloating(type) ? floatColumn(type, doublesOf(sums), sums.validity) : sums;
+    },
+  };
+}
+
+function decimalSum(arg: number, type: TypeOf<"DECIMAL">, { kernel, reserve }: AccumulatorSetting): Accumulator {
+  const sum = reserve(WIDEST_DECIMAL, BIGINT);
+  const limit = columnOf(WIDEST_DECIMAL, [powerOfTen(type.precision)]).values;
+  return {
+    add: (groups, rows) => fold(kernel, groups, sum, rows, arg, kernel.wasm.sumDecimals),
+    results: (groups, slots) =>
+      kernel.call(() => {
+        const [field, isShort, ids] = [groups.fieldOf(sum), widthOf(type) === 8, kernel.put(slots)];
+        const sums = kernel.wasm.readDecimalSums(groups.address, field, kernel.put(limit), isShort, ids, slots.length);
+        return kernel.getColumn(sums, type, slots.length);
+      }),
+  };
+}
+
+/** The sum is two DOUBLEs in the kernel plus a saved `ExactSum` of the rare values that those could not take. */
+function exactSum(arg: number, type: SqlType, { kernel, reserve }: AccumulatorSetting): Accumulator {
+  const high = reserve(DOUBLE, DOUBLE, STRING);
+  const [low, rest] = [high + 1, high + 2];
+
+  function addToRest(groups: RowStore, rows: GroupedRows, leftOut: Int32Array): void {
+    const valueAt = cellReader(rows.column(arg));
+    const bySlot = Map.groupBy(leftOut, (row) => rows.slots[row]);
+    const slots: Slots = Int32Array.from(bySlot.keys());
+    const savedAt = cellReader(groups.read(slots, [rest])[0]);
+    const saved = [...bySlot.values()].map((members, index) => {
+      const sum = new ExactSum(savedAt(index) as string | null);
+      for (const row of members) sum.add(valueAt(row) as number, rows.weights?.[row] ?? 1);
+      return sum.save();
+    });
+    groups.write(slots, [rest], [columnOf(STRING, saved)]);
+  }
+
+  return {
+    add(groups, rows) {
+      const leftOut = fold(kernel, groups, high, rows, arg, (...args) =>
+        getList(kernel, kernel.wasm.sumExactly(...args)),
+      );
+      if (leftOut.length > 0) addToRest(groups, rows, leftOut);
+    },
+    results(groups, slots) {
+      const columns = groups.read(slots, [high, low, rest]);
+      const [highs, lows, savedAt] = [doublesOf(columns[0]), doublesOf(columns[1]), cellReader(columns[2])];
+      const sums = highs.map((part, row) => {
+        const saved = savedAt(row) as string | null;
+        return saved === null ? part + lows[row] : new ExactSum(saved).add(part, 1).add(lows[row], 1).value;
+      });
+      return floatColumn(type, sums, null);
+    },
+  };
+}
+
+function doublesOf({ values, length }: Column): Float64Array {
+  return new Float64Array(values.buffer, values.byteOffset, length);
+}
+
+function floatColumn(type: SqlType, doubles: Float64Array, validity: Uint8Array | null): Column {
+  const { buffer } = type.kind === "FLOAT" ? new Float32Array(doubles) : doubles;
+  return { type, length: doubles.length, validity, values: new Uint8Array(buffer), offsets: null };
+}

@@ -1,0 +1,62 @@
+/** Every finite double is a whole multiple of 2^-1074, so a BigInt of that unit adds them without rounding. */
+const UNIT_BITS = 1074;
+const MANTISSA_BITS = 53;
+
+/** A sum of doubles that does not depend on their order, and from which any of them can be taken out again. */
+export class ExactSum {
+  #units = 0n;
+  #nans = 0;
+  #positiveInfinities = 0;
+  #negativeInfinities = 0;
+  readonly #bits = new DataView(new ArrayBuffer(8));
+
+  /** From what `save` gave. */
+  constructor(saved: string | null = null) {
+    if (saved === null) return;
+    const [mantissa, exponent, ...counts] = saved.split(" ");
+    this.#units = BigInt(mantissa) << BigInt(Number(exponent) + UNIT_BITS);
+    [this.#nans, this.#positiveInfinities, this.#negativeInfinities] = counts.map(Number);
+  }
+
+  add(value: number, weight: number): this {
+    if (Number.isNaN(value)) this.#nans += weight;
+    else if (value === Infinity) this.#positiveInfinities += weight;
+    else if (value === -Infinity) this.#negativeInfinities += weight;
+    else this.#units += this.#unitsOf(Math.abs(value)) * BigInt(value < 0 ? -weight : weight);
+    return this;
+  }
+
+  /** The nearest double. */
+  get value(): number {
+    if (this.#nans > 0 || (this.#positiveInfinities > 0 && this.#negativeInfinities > 0)) return Number.NaN;
+    if (this.#positiveInfinities > 0) return Infinity;
+    if (this.#negativeInfinities > 0) return -Infinity;
+    const magnitude = this.#units < 0n ? -this.#units : this.#units;
+    // A few bits more than a double holds, the last set if any were cut, round as the whole number would.
+    const cut = BigInt(Math.max(0, bitLength(magnitude) - MANTISSA_BITS - 8));
+    const leading = magnitude >> cut;
+    const rounded = Number(leading << cut === magnitude ? leading : leading | 1n) * 2 ** (Number(cut) - UNIT_BITS);
+    return this.#units < 0n ? -rounded : rounded;
+  }
+
+  /** `m e nans +infinities -infinities`, for a finite part of m × 2^e; null for a sum of nothing. */
+  save(): string | null {
+    const counts = [this.#nans, this.#positiveInfinities, this.#negativeInfinities];
+    if (this.#units === 0n && counts.every((count) => count === 0)) return null;
+    const zeros = bitLength(this.#units & -this.#units) - 1;
+    return [this.#units >> BigInt(zeros), zeros - UNIT_BITS, ...counts].join(" ");
+  }
+
+  #unitsOf(magnitude: number): bigint {
+    this.#bits.setFloat64(0, magnitude);
+    const exponent = this.#bits.getUint16(0) >> 4;
+    const fraction = BigInt.asUintN(MANTISSA_BITS - 1, this.#bits.getBigUint64(0));
+    return exponent === 0 ? fraction : (fraction | (1n << BigInt(MANTISSA_BITS - 1))) << BigInt(exponent - 1);
+  }
+}
+
+/** 1 for 0. */
+function bitLength(value: bigint): number {
+  const digits = value.toString(16);
+  return (digits.length - 1) * 4 + Number.parseInt(digits[0], 16).toString(2).length;
+}

@@ -1,0 +1,205 @@
+/**
+ * Aggregates that live in their group's slot. Each call folds a column into one field, or into that field and
+ * the next, of the slots that the rows belong to. The slots are already listed as changed, by their counts.
+ */
+import { isValid, newColumn, newValidity, Physical, physicalOf, setNull, validityOf, valuesOf } from "../column";
+import { scratch } from "../memory";
+import { assignCell, compareRows } from "./cells";
+import {
+  CELL,
+  cellOf,
+  fieldAt,
+  isPresent,
+  itemAt,
+  lengthOf,
+  MASK,
+  PRESENCE,
+  SLOT_BYTES,
+  setBits,
+  slotAt,
+} from "./layout";
+import { weightAt } from "./rows";
+import { append, newList } from "./slots";
+import { stageRows } from "./transpose";
+
+// @inline
+function setPresent(slot: usize, field: usize): void {
+  setBits(slot + load<usize>(field, PRESENCE), load<u8>(field, MASK));
+}
+
+/** Counts the rows that are set in `validity`. */
+export function countValues(table: usize, number: i32, validity: usize, ids: usize, weights: usize, rows: i32): void {
+  const field = fieldAt(table, number);
+  for (let i = 0; i < rows; i++) {
+    if (!isValid(validity, i)) continue;
+    const slot = slotAt(ids, i);
+    const cell = cellOf(slot, field);
+    store<i64>(cell, max<i64>(load<i64>(cell) + <i64>weightAt(weights, i), 0));
+    setPresent(slot, field);
+  }
+}
+
+/** Integers wrap in a field of their own type. Floats are rounded into a DOUBLE, so they cannot be taken out again. */
+export function sumValues(table: usize, number: i32, column: usize, ids: usize, weights: usize, rows: i32): void {
+  const field = fieldAt(table, number);
+  const physical = physicalOf(column);
+  if (physical === Physical.I64) sum<i64, i64>(field, column, ids, weights, rows);
+  else if (physical === Physical.I32) sum<i32, i32>(field, column, ids, weights, rows);
+  else if (physical === Physical.F64) sum<f64, f64>(field, column, ids, weights, rows);
+  else if (physical === Physical.F32) sum<f32, f64>(field, column, ids, weights, rows);
+  else if (physical === Physical.I16) sum<i16, i16>(field, column, ids, weights, rows);
+  else sum<i8, i8>(field, column, ids, weights, rows);
+}
+
+function sum<T, Sum>(field: usize, column: usize, ids: usize, weights: usize, rows: i32): void {
+  const validity = validityOf(column);
+  const values = valuesOf(column);
+  const cell = load<usize>(field, CELL);
+  const presence = load<usize>(field, PRESENCE);
+  const mask = load<u8>(field, MASK);
+  for (let i = 0; i < rows; i++) {
+    if (!isValid(validity, i)) continue;
+    const slot = slotAt(ids, i);
+    const term = <Sum>load<T>(values + <usize>i * sizeof<T>()) * <Sum>weightAt(weights, i);
+    store<Sum>(slot + cell, load<Sum>(slot + cell) + term);
+    setBits(slot + presence, mask);
+  }
+}
+
+/**
+ * Keeps a sum of floats without any rounding, as two DOUBLEs that add up to it.
+ * Returns a list of the rows that it left out because two are not enough, NaN and the infinities among them.
+ */
+export function sumExactly(table: usize, number: i32, column: usize, ids: usize, weights: usize, rows: i32): usize {
+  const highField = fieldAt(table, number);
+  const lowField = fieldAt(table, number + 1);
+  const values = valuesOf(column);
+  const isSingle = physicalOf(column) === Physical.F32;
+  const leftOut = newList(rows);
+  for (let i = 0; i < rows; i++) {
+    if (!isValid(validityOf(column), i)) continue;
+    const slot = slotAt(ids, i);
+    const weight = weightAt(weights, i);
+    let term = isSingle ? <f64>load<f32>(values + ((<usize>i) << 2)) : load<f64>(values + ((<usize>i) << 3));
+    if (weight < 0) term = -term;
+    let high = load<f64>(cellOf(slot, highField));
+    let low = load<f64>(cellOf(slot, lowField));
+    let exact = true;
+    // Doubling is exact, where multiplying by the weight is not.
+    for (let bits = <u32>abs(weight); bits !== 0 && exact; bits >>= 1, term *= 2) {
+      if ((bits & 1) === 0) continue;
+      const error = roundingError(high, term);
+      exact = roundingError(low, error) === 0;
+      high += term;
+      low += error;
+    }
+    if (exact) {
+      store<f64>(cellOf(slot, highField), high);
+      store<f64>(cellOf(slot, lowField), low);
+      setPresent(slot, highField);
+      setPresent(slot, lowField);
+    } else {
+      append(leftOut, i);
+    }
+  }
+  return leftOut;
+}
+
+/** What `a + b` loses (Knuth's two-sum), or NaN if it is not finite. */
+// @inline
+function roundingError(a: f64, b: f64): f64 {
+  const total = a + b;
+  const partOfB = total - a;
+  return a - (total - partOfB) + (b - partOfB);
+}
+
+/** Keeps a sum of decimals in 192 bits, a 128-bit field and an i64, so that an overflow can be deleted again. */
+export function sumDecimals(table: usize, number: i32, column: usize, ids: usize, weights: usize, rows: i32): void {
+  const lowField = fieldAt(table, number);
+  const topField = fieldAt(table, number + 1);
+  const isShort = physicalOf(column) === Physical.I64;
+  for (let i = 0; i < rows; i++) {
+    if (!isValid(validityOf(column), i)) continue;
+    const slot = slotAt(ids, i);
+    const weight = weightAt(weights, i);
+    const value = valuesOf(column) + <usize>i * (isShort ? 8 : 16);
+    let low = load<u64>(value);
+    let middle = isShort ? <u64>(load<i64>(value) >> 63) : load<u64>(value, 8);
+    if (weight < 0) {
+      middle = ~middle + u64(low === 0);
+      low = 0 - low;
+    }
+    let top = <u64>(<i64>middle >> 63);
+    for (let bits = <u32>abs(weight); bits !== 0; bits >>= 1) {
+      if ((bits & 1) !== 0) add192(cellOf(slot, lowField), cellOf(slot, topField), low, middle, top);
+      top = (top << 1) | (middle >> 63);
+      middle = (middle << 1) | (low >> 63);
+      low <<= 1;
+    }
+    setPresent(slot, lowField);
+    setPresent(slot, topField);
+  }
+}
+
+// @inline
+function add192(lowCell: usize, topCell: usize, low: u64, middle: u64, top: u64): void {
+  const lowSum = load<u64>(lowCell) + low;
+  const partial = load<u64>(lowCell, 8) + middle;
+  const middleSum = partial + u64(lowSum < low);
+  store<u64>(lowCell, lowSum);
+  store<u64>(lowCell, middleSum, 8);
+  store<u64>(topCell, load<u64>(topCell) + top + u64(partial < middle) + u64(middleSum < partial));
+}
+
+/** The sums of `sumDecimals` as a column of 64 or 128 bits, NULL where their magnitude reaches the 128-bit `limit`. */
+export function readDecimalSums(table: usize, number: i32, limit: usize, isShort: bool, ids: usize, count: i32): usize {
+  const lowField = fieldAt(table, number);
+  const values = scratch((<usize>count) << 4);
+  const validity = newValidity(count);
+  for (let i = 0; i < count; i++) {
+    const slot = slotAt(ids, i);
+    const cell = cellOf(slot, lowField);
+    v128.store(values + <usize>i * (isShort ? 8 : 16), v128.load(cell));
+    const sign = load<i64>(cell, 8) >> 63;
+    const low = sign === 0 ? load<u64>(cell) : 0 - load<u64>(cell);
+    const high = sign === 0 ? load<u64>(cell, 8) : ~load<u64>(cell, 8) + u64(low === 0);
+    const fits = high === load<u64>(limit, 8) ? low < load<u64>(limit) : high < load<u64>(limit, 8);
+    const wrapped = load<i64>(cellOf(slot, fieldAt(table, number + 1))) !== sign;
+    if (!fits || wrapped || !isPresent(slot, lowField)) setNull(validity, i);
+  }
+  return newColumn(isShort ? Physical.I64 : Physical.I128, validity, values, 0);
+}
+
+/** MIN or MAX of 32- or 64-bit integers: the common case of `keepFirstRows`, without the staging. */
+export function keepExtremes(table: usize, number: i32, column: usize, greatest: bool, ids: usize, rows: i32): void {
+  if (physicalOf(column) === Physical.I64) keepExtreme<i64>(fieldAt(table, number), column, greatest, ids, rows);
+  else keepExtreme<i32>(fieldAt(table, number), column, greatest, ids, rows);
+}
+
+function keepExtreme<T>(field: usize, column: usize, greatest: bool, ids: usize, rows: i32): void {
+  const validity = validityOf(column);
+  const values = valuesOf(column);
+  const cell = load<usize>(field, CELL);
+  const presence = load<usize>(field, PRESENCE);
+  const mask = load<u8>(field, MASK);
+  for (let i = 0; i < rows; i++) {
+    if (!isValid(validity, i)) continue;
+    const slot = slotAt(ids, i);
+    const value = load<T>(values + <usize>i * sizeof<T>());
+    const kept = select<T>(load<T>(slot + cell), value, (load<u8>(slot + presence) & mask) !== 0);
+    store<T>(slot + cell, greatest ? max<T>(kept, value) : min<T>(kept, value));
+    setBits(slot + presence, mask);
+  }
+}
+
+/** Keeps in a list of fields the row that is first in `order`, among those with a value in the first field. */
+export function keepFirstRows(table: usize, fields: usize, order: usize, columns: usize, ids: usize, rows: i32): void {
+  const stride = load<usize>(table, SLOT_BYTES);
+  const witness = fieldAt(table, itemAt(fields, 0));
+  for (let i = 0, row = stageRows(table, fields, columns, rows); i < rows; i++, row += stride) {
+    const slot = slotAt(ids, i);
+    if (!isPresent(row, witness)) continue;
+    if (isPresent(slot, witness) && compareRows(table, order, lengthOf(order), row, slot) >= 0) continue;
+    for (let f = 0; f < lengthOf(fields); f++) assignCell(table, slot, row, fieldAt(table, itemAt(fields, f)));
+  }
+}
