@@ -1,4 +1,32 @@
 import type { ScalarFunction } from "../definition.ts";
+import { ARRAYS } from "./array.ts";
+import { CLOCK } from "./clock.ts";
+import { ENCODING } from "./encoding.ts";
+import { HASHES } from "./hash.ts";
+import { JSON_BUILDERS } from "./json-build.ts";
+import { JSON_QUERIES } from "./json-query.ts";
+import { MAPS } from "./map.ts";
+import { MATH } from "./math.ts";
+import { PATTERNS } from "./pattern.ts";
+import { PRINTF } from "./printf.ts";
+import { RANDOM } from "./random.ts";
+import { ROUNDING } from "./rounding.ts";
+import { STRINGS } from "./string.ts";
+import { STRING_SEARCH } from "./string-search.ts";
+import { STRUCTURE } from "./structure.ts";
+import { TIME_CONVERSION } from "./time-conversion.ts";
+import { TIME_UNITS } from "./time-units.ts";
+import { URLS } from "./url.ts";
 
-/** The built-in functions, other than operators, casts and conditionals. */
-export const LIBRARY: readonly ScalarFunction[] = [];
+/** The built-in functions other than operators, casts and conditionals, under the headings of the reference. */
+export const FAMILIES: Readonly<Record<string, readonly ScalarFunction[]>> = {
+  Numbers: [...ROUNDING, ...MATH, ...RANDOM],
+  Strings: [...STRINGS, PRINTF, ...STRING_SEARCH],
+  Patterns: PATTERNS,
+  "Encodings, URLs and hashes": [...ENCODING, ...URLS, ...HASHES],
+  "Dates and times": [...CLOCK, ...TIME_UNITS, ...TIME_CONVERSION],
+  "Rows, arrays and maps": [...STRUCTURE, ...ARRAYS, ...MAPS],
+  JSON: [...JSON_QUERIES, ...JSON_BUILDERS],
+};
+
+export const LIBRARY: readonly ScalarFunction[] = Object.values(FAMILIES).flat();

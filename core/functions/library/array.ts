@@ -1,0 +1,249 @@
+/** The ARRAY functions. Among elements, NULL equals NULL. */
+import { UserError } from "../../errors.ts";
+import type { Expr } from "../../plan/expression.ts";
+import { commonType } from "../../types/coercion.ts";
+import { arrayOf, isNested, isString, notNull, type SqlType, withNullable } from "../../types/sql-type.ts";
+import { compareValues, type Value } from "../../types/value.ts";
+import type { ScalarFunction } from "../definition.ts";
+import {
+  ANY,
+  accepting,
+  define,
+  FLAG,
+  INTEGER,
+  optional,
+  orNull,
+  repeated,
+  SOME_BOOLEAN,
+  SOME_INT,
+  SOME_STRING,
+  TEXT,
+} from "./define.ts";
+
+type Elements = readonly Value[];
+
+export const ARRAY = accepting<Elements>((type) => type.kind === "ARRAY");
+const ORDERED_ARRAY = accepting<Elements>((type) => type.kind === "ARRAY" && isOrdered(type.element));
+const STRING_ARRAY = accepting<Elements>((type) => type.kind === "ARRAY" && isString(type.element));
+
+function isOrdered(type: SqlType): boolean {
+  return !isNested(type) || (type.kind === "ARRAY" ? isOrdered(type.element) : type.kind === "ROW");
+}
+
+export function elementOf(type: SqlType): SqlType {
+  if (type.kind !== "ARRAY" && type.kind !== "MULTISET") throw new Error(`${type.kind} has no elements`);
+  return type.element;
+}
+
+/** Casts every argument to the one type that holds them all. */
+export function allAlike(types: SqlType[]): SqlType[] | undefined {
+  const common = commonType(types);
+  return common && types.map(() => common);
+}
+
+/** The type in which a collection's members meet a value that is looked for among them. */
+export function searchedType(member: SqlType, sought: SqlType): SqlType | undefined {
+  // Strings of any length compare as they are, which spares casting the collection.
+  if (isString(member) && isString(sought)) return member;
+  const common = commonType([member, sought]);
+  return common && withNullable(common, member.nullable);
+}
+
+function withSought([array, sought]: SqlType[]): SqlType[] | undefined {
+  const element = searchedType(elementOf(array), sought);
+  return element && [arrayOf(element), isString(sought) ? sought : element];
+}
+
+function withAdded([array, added]: SqlType[]): SqlType[] | undefined {
+  const element = commonType([elementOf(array), added]);
+  return element && [arrayOf(element), element];
+}
+
+/** Something that a `Set` or `Map` holds equal exactly when the values are. */
+export function identityOf(value: Value): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  return JSON.stringify(Array.from(value, (part) => (part === null ? null : String(identityOf(part)))));
+}
+
+function distinct(elements: Elements): Value[] {
+  return [...new Map(elements.map((element) => [identityOf(element), element])).values()];
+}
+
+function indexOf(elements: Elements, sought: Value): number {
+  return elements.findIndex((element) => compareValues(element, sought) === 0);
+}
+
+function slice(elements: Elements, start: number, end = elements.length): Value[] {
+  const position = (index: number): number => (index < 0 ? index + elements.length + 1 : index || 1);
+  const [first, last] = [Math.max(position(start), 1), position(end)];
+  return last < first ? [] : elements.slice(first - 1, last);
+}
+
+function sort(elements: Elements, ascending = true, nullsFirst = ascending): Value[] {
+  return elements.toSorted((a, b) => {
+    const order = compareValues(a, b);
+    return (a === null || b === null ? nullsFirst : ascending) ? order : -order;
+  });
+}
+
+const typeOfFirst = (array: Expr): SqlType => array.type;
+
+function extreme(name: string, summary: string, direction: 1 | -1): ScalarFunction {
+  return define({
+    name,
+    usage: `${name}(array)`,
+    summary,
+    takes: [ORDERED_ARRAY],
+    returns: (array) => withNullable(elementOf(array.type), true),
+    run: (elements) =>
+      elements.reduce(
+        (best, next) => (next !== null && (best === null || compareValues(next, best) * direction > 0) ? next : best),
+        null,
+      ),
+  });
+}
+
+function adding(name: string, summary: string, run: (elements: Elements, added: Value) => Value): ScalarFunction {
+  return define({
+    name,
+    usage: `${name}(array, x)`,
+    summary,
+    takes: [ARRAY, orNull(ANY)],
+    unify: withAdded,
+    returns: typeOfFirst,
+    run,
+  });
+}
+
+function combining(name: string, summary: string, run: (a: Elements, b: Elements) => Value): ScalarFunction {
+  return define({
+    name,
+    usage: `${name}(a, b)`,
+    summary,
+    takes: [ARRAY, ARRAY],
+    unify: allAlike,
+    returns: typeOfFirst,
+    run,
+  });
+}
+
+function filteredBy(a: Elements, b: Elements, kept: "shared" | "unshared"): Value[] {
+  const others = new Set(b.map(identityOf));
+  return distinct(a).filter((element) => others.has(identityOf(element)) === (kept === "shared"));
+}
+
+export const ARRAYS: readonly ScalarFunction[] = [
+  define({
+    name: "ARRAY",
+    usage: "ARRAY[x, …]",
+    summary: "An array of the values, in their common type.",
+    takes: [orNull(ANY), ...repeated(orNull(ANY))],
+    unify: allAlike,
+    returns: (...args) =>
+      notNull(
+        arrayOf(
+          withNullable(
+            args[0].type,
+            args.some(({ type }) => type.nullable),
+          ),
+        ),
+      ),
+    run: (...elements) => elements,
+  }),
+  define({
+    name: "ELEMENT",
+    usage: "ELEMENT(array)",
+    summary: "The only element; NULL for an empty array, and an error for a longer one.",
+    takes: [ARRAY],
+    returns: (array) => withNullable(elementOf(array.type), true),
+    canFail: true,
+    run(elements) {
+      if (elements.length > 1)
+        throw new UserError(`ELEMENT needs an array of one element, but it has ${elements.length}.`);
+      return elements[0] ?? null;
+    },
+  }),
+  define({
+    name: "ARRAY_CONTAINS",
+    usage: "ARRAY_CONTAINS(array, x)",
+    summary: "Whether x, which may be NULL, is an element.",
+    takes: [ARRAY, orNull(ANY)],
+    unify: withSought,
+    returns: SOME_BOOLEAN,
+    run: (elements, sought) => indexOf(elements, sought) >= 0,
+  }),
+  define({
+    name: "ARRAY_POSITION",
+    usage: "ARRAY_POSITION(array, x)",
+    summary: "Where x first occurs, from 1; 0 if it does not.",
+    takes: [ARRAY, ANY],
+    unify: withSought,
+    returns: SOME_INT,
+    run: (elements, sought) => indexOf(elements, sought) + 1,
+  }),
+  define({
+    name: "ARRAY_REMOVE",
+    usage: "ARRAY_REMOVE(array, x)",
+    summary: "Without the elements that equal x.",
+    takes: [ARRAY, orNull(ANY)],
+    unify: withSought,
+    returns: typeOfFirst,
+    run: (elements, sought) => elements.filter((element) => compareValues(element, sought) !== 0),
+  }),
+  adding("ARRAY_APPEND", "With x at the end.", (elements, added) => [...elements, added]),
+  adding("ARRAY_PREPEND", "With x at the start.", (elements, added) => [added, ...elements]),
+  define({
+    name: "ARRAY_CONCAT",
+    usage: "ARRAY_CONCAT(array, …)",
+    summary: "The arrays, one after another.",
+    takes: [ARRAY, ...repeated(ARRAY)],
+    unify: allAlike,
+    returns: typeOfFirst,
+    run: (...arrays) => arrays.flat(),
+  }),
+  combining("ARRAY_UNION", "The distinct elements of both.", (a, b) => distinct([...a, ...b])),
+  combining("ARRAY_INTERSECT", "The distinct elements of a that are in b.", (a, b) => filteredBy(a, b, "shared")),
+  combining("ARRAY_EXCEPT", "The distinct elements of a that are not in b.", (a, b) => filteredBy(a, b, "unshared")),
+  define({
+    name: "ARRAY_DISTINCT",
+    usage: "ARRAY_DISTINCT(array)",
+    summary: "The first of each set of equal elements.",
+    takes: [ARRAY],
+    returns: typeOfFirst,
+    run: distinct,
+  }),
+  define({
+    name: "ARRAY_REVERSE",
+    usage: "ARRAY_REVERSE(array)",
+    summary: "The elements from last to first.",
+    takes: [ARRAY],
+    returns: typeOfFirst,
+    run: (elements) => elements.toReversed(),
+  }),
+  define({
+    name: "ARRAY_SLICE",
+    usage: "ARRAY_SLICE(array, start[, end])",
+    summary: "The elements between two positions from 1, both included. Negative ones count from the end.",
+    takes: [ARRAY, INTEGER, optional(INTEGER)],
+    returns: typeOfFirst,
+    run: slice,
+  }),
+  define({
+    name: "ARRAY_SORT",
+    usage: "ARRAY_SORT(array[, ascending[, nulls_first]])",
+    summary: "The elements in order. By default NULL counts as the least.",
+    takes: [ORDERED_ARRAY, optional(FLAG), optional(FLAG)],
+    returns: typeOfFirst,
+    run: sort,
+  }),
+  extreme("ARRAY_MAX", "The greatest element that is not NULL.", 1),
+  extreme("ARRAY_MIN", "The least element that is not NULL.", -1),
+  define({
+    name: "ARRAY_JOIN",
+    usage: "ARRAY_JOIN(array, separator[, for_null])",
+    summary: "Joins an array of strings. NULLs are left out, or replaced.",
+    takes: [STRING_ARRAY, TEXT, optional(TEXT)],
+    returns: SOME_STRING,
+    run: (elements, separator, forNull) => elements.flatMap((element) => element ?? forNull ?? []).join(separator),
+  }),
+];

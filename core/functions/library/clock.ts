@@ -1,0 +1,39 @@
+import { floorMod, MS_PER_DAY, MS_PER_SECOND, nanosFromMs } from "../../types/calendar.ts";
+import { DATE, notNull, type SqlType, time, timestamp, timestampLtz } from "../../types/sql-type.ts";
+import { timeZoneOf } from "../../types/time-zone.ts";
+import type { Value } from "../../types/value.ts";
+import type { ScalarFunction } from "../definition.ts";
+import { define } from "./define.ts";
+
+function clock(usage: string, summary: string, type: SqlType, read: (ms: number) => Value): ScalarFunction {
+  return define({
+    name: usage.replace("()", ""),
+    usage,
+    summary,
+    takes: [],
+    returns: notNull(type),
+    volatility: "clock",
+    compile(_, context) {
+      const zone = timeZoneOf(type.kind === "TIMESTAMP_LTZ" ? "UTC" : context.timeZone);
+      return () => read(zone.toLocalMs(Math.floor(context.nowMs())));
+    },
+  });
+}
+
+const timeOfDay = (ms: number): number => floorMod(ms, MS_PER_DAY) - floorMod(ms, MS_PER_SECOND);
+
+export const CLOCK: readonly ScalarFunction[] = [
+  clock(
+    "CURRENT_TIMESTAMP",
+    "The present instant. It is the same for a whole query, or one commit of a job.",
+    timestampLtz(3),
+    nanosFromMs,
+  ),
+  clock("NOW()", "The same as CURRENT_TIMESTAMP.", timestampLtz(3), nanosFromMs),
+  clock("CURRENT_ROW_TIMESTAMP()", "The same as CURRENT_TIMESTAMP.", timestampLtz(3), nanosFromMs),
+  clock("PROCTIME()", "The present instant, as a processing-time attribute.", timestampLtz(3), nanosFromMs),
+  clock("LOCALTIMESTAMP", "The date and time in the session's zone.", timestamp(3), nanosFromMs),
+  clock("CURRENT_DATE", "The date in the session's zone.", DATE, (ms) => Math.floor(ms / MS_PER_DAY)),
+  clock("CURRENT_TIME", "The time of day in the session's zone.", time(0), timeOfDay),
+  clock("LOCALTIME", "The same as CURRENT_TIME.", time(0), timeOfDay),
+];

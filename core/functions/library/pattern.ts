@@ -1,0 +1,211 @@
+/** LIKE, SIMILAR TO and the REGEXP functions. */
+import type { RE2JS } from "re2js";
+import { messageOf, UserError } from "../../errors.ts";
+import { arrayOf, INT, STRING, withNullable } from "../../types/sql-type.ts";
+import { quoteText } from "../../types/text.ts";
+import type { ScalarFunction } from "../definition.ts";
+import { characterCount, positionAt } from "./code-points.ts";
+import { compiledText, define, INTEGER, literalValue, optional, remembered, SOME_BOOLEAN, TEXT } from "./define.ts";
+import { compileJavaRegex, compileRe2, quoteRe2 } from "./java-regex.ts";
+
+type Test = (text: string) => boolean;
+
+/** One character of a pattern, and whether an escape made it stand for itself. */
+interface PatternSymbol {
+  readonly character: string;
+  readonly escaped: boolean;
+}
+
+const REGEX = compiledText(compileJavaRegex);
+
+function symbolsOf(pattern: string, escapeCharacter: string | undefined, escapable: string): PatternSymbol[] {
+  if (escapeCharacter !== undefined && characterCount(escapeCharacter) !== 1) {
+    throw new UserError(`The ESCAPE must be one character, but it is ${quoteText(escapeCharacter)}.`);
+  }
+  const characters = Array.from(pattern);
+  const symbols: PatternSymbol[] = [];
+  for (let index = 0; index < characters.length; index++) {
+    const escaped = characters[index] === escapeCharacter;
+    const character = characters[escaped ? ++index : index];
+    if (escaped && (character === undefined || !(escapable + escapeCharacter).includes(character))) {
+      throw new UserError(
+        `In the pattern ${quoteText(pattern)}, the escape must come before itself or one of ${escapable}.`,
+      );
+    }
+    symbols.push({ character, escaped });
+  }
+  return symbols;
+}
+
+function matchingWhole(source: string): Test {
+  const regex = compileRe2(`(?s)${source}`);
+  return (text) => regex.testExact(text);
+}
+
+function likeTest(pattern: string, escapeCharacter?: string): Test {
+  // With no ESCAPE, Flink still reads `\_` as an underscore.
+  const symbols =
+    escapeCharacter === undefined
+      ? symbolsOf(pattern.replace(/\\(?!_)/g, "\\\\"), "\\", "_")
+      : symbolsOf(pattern, escapeCharacter, "%_");
+  const is = (symbol: PatternSymbol, wildcard: string): boolean => !symbol.escaped && symbol.character === wildcard;
+  if (symbols.some((symbol) => is(symbol, "_"))) {
+    return matchingWhole(
+      symbols.map((symbol) => (is(symbol, "%") ? ".*" : is(symbol, "_") ? "." : quoteRe2(symbol.character))).join(""),
+    );
+  }
+  const pieces = [""];
+  for (const symbol of symbols) pieces.push(is(symbol, "%") ? "" : pieces.pop() + symbol.character);
+  return piecesTest(pieces);
+}
+
+/** The pieces, in order, with anything between them. */
+function piecesTest([first, ...middle]: string[]): Test {
+  const last = middle.pop();
+  if (last === undefined) return (text) => text === first;
+  return (text) => {
+    if (!text.startsWith(first)) return false;
+    let position = first.length;
+    for (const piece of middle) {
+      const found = text.indexOf(piece, position);
+      if (found < 0) return false;
+      position = found + piece.length;
+    }
+    return position + last.length <= text.length && text.endsWith(last);
+  };
+}
+
+function similarTest(pattern: string, escapeCharacter?: string): Test {
+  let [source, classDepth] = ["", 0];
+  for (const { character, escaped } of symbolsOf(pattern, escapeCharacter, "[]()|^-+*_%?{}")) {
+    if (escaped || character === "\\" || character === "$") source += quoteRe2(character);
+    else if (classDepth === 0 && (character === "%" || character === "_")) source += character === "%" ? ".*" : ".";
+    else source += character;
+    if (!escaped) classDepth = Math.max(0, classDepth + Number(character === "[") - Number(character === "]"));
+  }
+  try {
+    return matchingWhole(source.replace(/\[:(WHITE)?([A-Z]+):\]/g, (_, _white, name) => `[:${name.toLowerCase()}:]`));
+  } catch (error) {
+    throw new UserError(`${quoteText(pattern)} is not a SIMILAR TO pattern: ${messageOf(error)}.`);
+  }
+}
+
+function matching(
+  name: string,
+  summary: string,
+  compile: (pattern: string, escapeCharacter?: string) => Test,
+): ScalarFunction {
+  return define({
+    name,
+    usage: `s ${name} pattern [ESCAPE character]`,
+    summary,
+    takes: [TEXT, TEXT, optional(TEXT)],
+    returns(_, ...parts) {
+      const [pattern, escapeCharacter] = parts.map(literalValue) as string[];
+      if (parts.every((part) => typeof literalValue(part) === "string")) compile(pattern, escapeCharacter);
+      return SOME_BOOLEAN;
+    },
+    canFail: ({ args }) => args.slice(1).some((arg) => arg.kind !== "literal"),
+    compile() {
+      const testsFor = remembered((escapeCharacter?: string) =>
+        remembered((pattern: string) => compile(pattern, escapeCharacter)),
+      );
+      return (text, pattern, escapeCharacter) => testsFor(escapeCharacter)(pattern)(text);
+    },
+  });
+}
+
+function hasGroup(regex: RE2JS | null, group: number): regex is RE2JS {
+  return regex !== null && group >= 0 && group <= regex.groupCount();
+}
+
+function extract(text: string, regex: RE2JS | null, group = 0): string | null {
+  if (!hasGroup(regex, group)) return null;
+  const matcher = regex.matcher(text);
+  return matcher.find() ? matcher.group(group) : null;
+}
+
+function extractAll(text: string, regex: RE2JS | null, group = 1): (string | null)[] | null {
+  if (!hasGroup(regex, group)) return null;
+  const [matcher, found] = [regex.matcher(text), [] as (string | null)[]];
+  while (matcher.find()) found.push(matcher.group(group));
+  return found;
+}
+
+function replaceAll(text: string, regex: RE2JS | null, replacement: string): string | null {
+  if (!regex) return null;
+  const matcher = regex.matcher(text);
+  let [result, start] = ["", 0];
+  while (matcher.find()) {
+    result += text.slice(start, matcher.start()) + replacement;
+    start = matcher.end();
+  }
+  return result + text.slice(start);
+}
+
+export const PATTERNS: readonly ScalarFunction[] = [
+  matching("LIKE", "Whether the whole string fits: `%` is any run of characters, and `_` any one.", likeTest),
+  matching("SIMILAR TO", "As LIKE, with the `| * + ? {} () []` of regular expressions.", similarTest),
+  define({
+    name: "REGEXP",
+    usage: "REGEXP(s, regex)",
+    summary: "Whether some part of the string matches.",
+    takes: [TEXT, compiledText((pattern) => (pattern === "" ? null : compileJavaRegex(pattern)))],
+    returns: SOME_BOOLEAN,
+    run: (text, regex) => regex?.test(text) ?? false,
+  }),
+  define({
+    name: "REGEXP_REPLACE",
+    usage: "REGEXP_REPLACE(s, regex, replacement)",
+    summary: "Replaces every match. The replacement is plain text: `$1` is not a group.",
+    takes: [TEXT, REGEX, TEXT],
+    returns(_, regex) {
+      const pattern = literalValue(regex);
+      return withNullable(STRING, typeof pattern !== "string" || !compileJavaRegex(pattern));
+    },
+    run: replaceAll,
+  }),
+  define({
+    name: "REGEXP_EXTRACT",
+    usage: "REGEXP_EXTRACT(s, regex[, group])",
+    summary: "A group of the first match, by default the whole match; NULL if there is none.",
+    takes: [TEXT, REGEX, optional(INTEGER)],
+    returns: STRING,
+    run: extract,
+  }),
+  define({
+    name: "REGEXP_EXTRACT_ALL",
+    usage: "REGEXP_EXTRACT_ALL(s, regex[, group])",
+    summary: "A group of every match, by default group 1.",
+    takes: [TEXT, REGEX, optional(INTEGER)],
+    returns: arrayOf(STRING),
+    run: extractAll,
+  }),
+  define({
+    name: "REGEXP_SUBSTR",
+    usage: "REGEXP_SUBSTR(s, regex)",
+    summary: "The first match; NULL if there is none.",
+    takes: [TEXT, REGEX],
+    returns: STRING,
+    run: (text, regex) => extract(text, regex),
+  }),
+  define({
+    name: "REGEXP_COUNT",
+    usage: "REGEXP_COUNT(s, regex)",
+    summary: "The number of matches.",
+    takes: [TEXT, REGEX],
+    returns: INT,
+    run: (text, regex) => extractAll(text, regex, 0)?.length ?? null,
+  }),
+  define({
+    name: "REGEXP_INSTR",
+    usage: "REGEXP_INSTR(s, regex)",
+    summary: "Where the first match starts, from 1; 0 if there is none.",
+    takes: [TEXT, REGEX],
+    returns: INT,
+    run(text, regex) {
+      const matcher = regex?.matcher(text);
+      return matcher ? positionAt(text, matcher.find() ? matcher.start() : -1) : null;
+    },
+  }),
+];

@@ -1,0 +1,99 @@
+/** What rows, arrays, maps and multisets share: reaching a part, and describing the whole. */
+import { UserError } from "../../errors.ts";
+import type { Expr } from "../../plan/expression.ts";
+import { childTypes } from "../../types/coercion.ts";
+import {
+  INT,
+  isInteger,
+  isString,
+  MAX_LENGTH,
+  notNull,
+  rowOf,
+  type SqlType,
+  STRING,
+  typeName,
+  withNullable,
+} from "../../types/sql-type.ts";
+import { compareValues, type Value } from "../../types/value.ts";
+import type { ScalarFunction } from "../definition.ts";
+import { searchedType } from "./array.ts";
+import { ANY, accepting, define, FLAG, INTEGER, literalValue, optional, orNull, repeated, SOME_INT } from "./define.ts";
+import type { MapEntry } from "./map.ts";
+
+const COLLECTION = accepting<readonly Value[]>(({ kind }) => kind === "ARRAY" || kind === "MAP" || kind === "MULTISET");
+const ROW = accepting<readonly Value[]>(({ kind }) => kind === "ROW");
+
+function withSubscript([collection, subscript]: SqlType[]): SqlType[] | undefined {
+  if (collection.kind === "ARRAY")
+    return isInteger(subscript) || subscript.kind === "NULL" ? [collection, INT] : undefined;
+  const key = searchedType(childTypes(collection)[0], subscript);
+  const widened = key && { ...collection, [collection.kind === "MAP" ? "key" : "element"]: key };
+  return widened && [widened, isString(subscript) ? subscript : key];
+}
+
+function itemType({ type }: Expr, subscript: Expr): SqlType {
+  if (type.kind !== "ARRAY") return type.kind === "MAP" ? withNullable(type.value, true) : INT;
+  const index = Number(literalValue(subscript) ?? 1);
+  if (index < 1) throw new UserError(`An array's elements are numbered from 1, so it has no index ${index}.`);
+  return withNullable(type.element, true);
+}
+
+function valueAt(entries: readonly Value[], sought: Value): Value {
+  return (entries as readonly MapEntry[]).find(([key]) => compareValues(key, sought) === 0)?.[1] ?? null;
+}
+
+/** Flink's serializable form spells out the lengths that its summary calls STRING and BYTES. */
+function serializableName(type: SqlType): string {
+  return typeName(type).replace(/`[^`]*`|STRING|BYTES|TIMESTAMP_LTZ\((\d)\)/g, (found, precision) => {
+    if (precision) return `TIMESTAMP(${precision}) WITH LOCAL TIME ZONE`;
+    return found[0] === "`" ? found : `${found === "STRING" ? "VARCHAR" : "VARBINARY"}(${MAX_LENGTH})`;
+  });
+}
+
+export const STRUCTURE: readonly ScalarFunction[] = [
+  define({
+    name: "ROW",
+    usage: "ROW(x, …)",
+    summary: "A row of the values. Its fields are named EXPR$0, EXPR$1 and so on.",
+    takes: [orNull(ANY), ...repeated(orNull(ANY))],
+    returns: (...args) => notNull(rowOf(args.map(({ type }, index) => ({ name: `EXPR$${index}`, type })))),
+    run: (...fields) => fields,
+  }),
+  define({
+    name: "FIELD",
+    usage: "row.field",
+    summary: "A field of a row.",
+    takes: [ROW, INTEGER],
+    returns: (row, index) => childTypes(row.type)[Number(literalValue(index))],
+    run: (fields, index) => fields[index],
+  }),
+  define({
+    name: "ITEM",
+    usage: "array[index] or map[key]",
+    summary: "The element at an index from 1, the value of a key, or the count in a multiset; NULL if there is none.",
+    takes: [COLLECTION, ANY],
+    unify: withSubscript,
+    returns: itemType,
+    compile: ({ args }) =>
+      args[0].type.kind === "ARRAY" ? (elements, index) => elements[(index as number) - 1] ?? null : valueAt,
+  }),
+  define({
+    name: "CARDINALITY",
+    usage: "CARDINALITY(collection)",
+    summary: "The number of elements of an array, or of entries of a map or multiset.",
+    takes: [COLLECTION],
+    returns: SOME_INT,
+    run: (members) => members.length,
+  }),
+  define({
+    name: "TYPEOF",
+    usage: "TYPEOF(x[, serializable])",
+    summary: "The name of the type of x.",
+    takes: [orNull(ANY), optional(FLAG)],
+    returns: STRING,
+    compile({ args: [{ type }] }) {
+      const [summary, serializable] = [typeName(type), serializableName(type)];
+      return (_, spelledOut) => (spelledOut ? serializable : summary);
+    },
+  }),
+];
