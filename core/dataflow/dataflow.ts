@@ -7,7 +7,7 @@
 import type { Batch } from "../batch/batch.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { inputsOf, type Plan } from "../plan/nodes.ts";
+import { inputsOf, nodesOf, type Plan } from "../plan/nodes.ts";
 import { relationReads } from "../plan/reads.ts";
 import type { RelationRead } from "../plan/relation.ts";
 import type { Operator, OperatorContext, StateTable } from "./operator.ts";
@@ -48,6 +48,7 @@ interface Source {
 const OWN_TABLE = "dataflow.registers";
 
 export class Dataflow {
+  /** In the order in which a first load should read them. */
   readonly reads: readonly RelationRead[];
   readonly #context: OperatorContext;
   /** Inputs before their consumers. */
@@ -60,7 +61,7 @@ export class Dataflow {
   #hasNews = false;
 
   constructor(plan: Plan, options: DataflowOptions) {
-    this.reads = relationReads(plan);
+    this.reads = lookupsFirst(plan, relationReads(plan));
     this.#context = {
       kernel: options.kernel,
       timeZone: options.timeZone,
@@ -215,5 +216,15 @@ export class Dataflow {
 
 /** The watermark must not overtake the rows that such an operator holds until the flush. */
 function emitsAtFlush(node: Plan): boolean {
+  if (node.kind === "temporalJoin") return node.time === null;
   return node.kind === "over" || ((node.kind === "aggregate" || node.kind === "rank") && !node.closes);
+}
+
+/** A processing-time join meets a row with what its right side holds at that commit, so that side should be whole. */
+function lookupsFirst(plan: Plan, reads: readonly RelationRead[]): RelationRead[] {
+  const lookedUp = [...nodesOf(plan)]
+    .flatMap((node) => (node.kind === "temporalJoin" && node.time === null ? [...nodesOf(node.right)] : []))
+    .flatMap((node) => (node.kind === "scan" ? [node.relation.id] : []));
+  const isLookedUp = (read: RelationRead): number => Number(lookedUp.includes(read.relation.id));
+  return reads.toSorted((a, b) => isLookedUp(b) - isLookedUp(a));
 }

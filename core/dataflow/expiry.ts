@@ -2,7 +2,7 @@
 import { timestampColumn } from "../batch/times.ts";
 import type { RowIndex } from "../kernel/row-index.ts";
 import type { IndexShape } from "../kernel/row-store.ts";
-import type { Slots } from "../kernel/slots.ts";
+import { NO_KEY, type Slots } from "../kernel/slots.ts";
 import type { SqlType } from "../types/sql-type.ts";
 
 /** All rows in one group, oldest first and NULL last. */
@@ -12,7 +12,7 @@ export function byTime(column: number): IndexShape {
 
 /** The oldest row of a `byTime` index. */
 export function oldestRow(index: RowIndex): Slots {
-  return index.first(index.findGroups({ length: 1, columns: [] }));
+  return index.first(index.findGroups(NO_KEY));
 }
 
 /** The rows of a `byTime` index up to and including a time, in bounded pieces that the caller may remove as it goes. */

@@ -2,15 +2,19 @@ import { pickColumns } from "../batch/batch.ts";
 import { UserError } from "../errors.ts";
 import type { Plan, Scan } from "../plan/nodes.ts";
 import type { RelationRead } from "../plan/relation.ts";
+import { createAggregate } from "./aggregate.ts";
 import { createClockFilter } from "./clock-filter.ts";
 import { createExpand } from "./expand.ts";
 import { createFilter } from "./filter.ts";
 import { createJoin } from "./join.ts";
+import { createNormalize } from "./normalize.ts";
 import { createNumber } from "./number.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
 import { createProject } from "./project.ts";
+import { createRank } from "./rank.ts";
 import { createRepeat } from "./repeat.ts";
 import { createSort } from "./sort.ts";
+import { createTemporalJoin } from "./temporal-join.ts";
 import { createUnion } from "./union.ts";
 import { createUnnest } from "./unnest.ts";
 import { createValues } from "./values.ts";
@@ -44,6 +48,14 @@ export function createOperator(node: Plan, reads: readonly RelationRead[], conte
       return createJoin(node, context);
     case "clockFilter":
       return createClockFilter(node, context);
+    case "temporalJoin":
+      return createTemporalJoin(node, context);
+    case "rank":
+      return createRank(node, context);
+    case "aggregate":
+      return createAggregate(node, context);
+    case "normalize":
+      return createNormalize(node, context);
     default:
       throw new UserError(`The ${node.kind} operator is not supported.`);
   }

@@ -31,9 +31,9 @@ export function runStarts(kernel: Kernel, sorted: Batch, columns: readonly numbe
   });
 }
 
-/** A column in the arena whose bytes sort as the rows do, whichever batch they come from. */
-export function putOrderKeys(kernel: Kernel, batch: Batch, order: readonly SortKey[]): Address {
-  const columns = order.map(({ column }) => flatten(batch.columns[column]));
+/** A column in the arena whose bytes sort as the rows do. */
+function putOrderKeys(kernel: Kernel, batch: Batch, order: readonly SortKey[]): Address {
+  const columns = order.map(({ column }) => sortableColumn(batch.columns[column]));
   const flags = order.map((key) => (key.descending ? DESCENDING : 0) | (key.nullsFirst ? NULLS_FIRST : 0));
   return kernel.wasm.orderKeys(
     kernel.putColumns(columns),
@@ -44,7 +44,7 @@ export function putOrderKeys(kernel: Kernel, batch: Batch, order: readonly SortK
 }
 
 /** The kernel does not know what a nested value holds, so it gets bytes that sort the same. */
-function flatten(column: Column): Column {
+export function sortableColumn(column: Column): Column {
   if (!isNested(column.type)) return column;
   const read = cellReader(column);
   return buildColumn(BYTES, column.length, (row) => {

@@ -1,0 +1,165 @@
+/**
+ * FOR SYSTEM_TIME AS OF: joins each left row, once, to a version of the right row with its key.
+ *
+ * - Event time: a left row waits for the watermark, and meets the last version that starts no later than it. One
+ *   that is already behind the watermark meets what is left of the history.
+ * - Processing time: a left row meets the version that its commit leaves.
+ *
+ * State: the versions, and the left rows that wait. If the left input updates, also what each of its rows was joined
+ * to, since that is what its delete must retract.
+ */
+import { type Batch, type Column, isValid, pickColumns, weightAt } from "../batch/batch.ts";
+import { splitBatch } from "../batch/reshape.ts";
+import { millisecondsOf } from "../batch/times.ts";
+import { gatherBatch, gatherColumns } from "../kernel/gather.ts";
+import { RowStore } from "../kernel/row-store.ts";
+import { NO_SLOT, type Slots } from "../kernel/slots.ts";
+import { type TemporalJoin, typesOf } from "../plan/nodes.ts";
+import { isAppendOnly } from "../plan/properties.ts";
+import { BOOLEAN } from "../types/sql-type.ts";
+import { byTime, rowsUpTo } from "./expiry.ts";
+import { GuardedEvaluator } from "./guarded-evaluator.ts";
+import type { Operator, OperatorContext, StateTable } from "./operator.ts";
+import { pick, rowsWhere } from "./selection.ts";
+import { Versions } from "./versions.ts";
+import { weighted } from "./weights.ts";
+
+const LEFT = 0;
+
+/** Left rows, and for each the right columns (NULLs if it has no partner), then a BOOLEAN: whether it has one. */
+interface Joined {
+  readonly left: Batch;
+  readonly partners: readonly Column[];
+}
+
+export function createTemporalJoin(node: TemporalJoin, context: OperatorContext): Operator {
+  return new VersionJoin(node, context);
+}
+
+class VersionJoin implements Operator {
+  readonly state: Readonly<Record<string, StateTable>>;
+  readonly #versions: Versions;
+  readonly #waiting: RowStore | null;
+  readonly #joined: RowStore | null;
+  readonly #condition: GuardedEvaluator | null;
+  /** With processing time, the left rows of this commit. */
+  readonly #arrived: Batch[] = [];
+  #watermarkMs = -Infinity;
+  /** The watermark as far as it was acted on. It lags while the right side may be in the middle of an update. */
+  #joinedUpToMs = -Infinity;
+
+  constructor(
+    private readonly node: TemporalJoin,
+    private readonly context: OperatorContext,
+  ) {
+    const { left, right, keys, condition, time } = node;
+    const { kernel } = context;
+    const types = typesOf(left);
+    const rightKey = keys.map((key) => key.right);
+    this.#versions = new Versions(kernel, typesOf(right), rightKey, time?.right ?? null);
+    this.#waiting = time && new RowStore(kernel, { types, indexes: [byTime(time.left)], signedZeros: true });
+    this.#joined = isAppendOnly(left)
+      ? null
+      : new RowStore(kernel, { types: [...typesOf(node), BOOLEAN], key: [...types.keys()], signedZeros: true });
+    this.#condition = condition && new GuardedEvaluator([condition], isAppendOnly(left), context);
+    this.state = {
+      versions: this.#versions.store,
+      ...(this.#waiting && { waiting: this.#waiting }),
+      ...(this.#joined && { joined: this.#joined }),
+    };
+  }
+
+  *push(port: number, input: Batch): Iterable<Batch> {
+    const { time } = this.node;
+    for (const batch of splitBatch(input)) {
+      if (port !== LEFT) this.#versions.add(batch);
+      else if (!time) this.#arrived.push(batch);
+      else yield* this.#joinOrWait(batch, millisecondsOf(batch.columns[time.left]));
+    }
+  }
+
+  advance(watermarkMs: number): Iterable<Batch> {
+    this.#watermarkMs = watermarkMs;
+    return this.#versions.isUndecided ? [] : this.#catchUp();
+  }
+
+  outputWatermark(): number {
+    return this.#joinedUpToMs;
+  }
+
+  *flush(): Iterable<Batch> {
+    this.#versions.decide();
+    yield* this.#catchUp();
+    for (const batch of this.#arrived.splice(0)) yield* this.#join(batch);
+    this.#condition?.check();
+  }
+
+  *#joinOrWait(batch: Batch, timesMs: Float64Array): Iterable<Batch> {
+    const { kernel } = this.context;
+    const early = rowsWhere(batch.length, (row) => timesMs[row] > this.#joinedUpToMs);
+    this.#waiting?.add(early.length === batch.length ? batch : gatherBatch(kernel, batch, early));
+    const due = rowsWhere(batch.length, (row) => !(timesMs[row] > this.#joinedUpToMs));
+    if (due.length > 0) yield* this.#join(gatherBatch(kernel, batch, due));
+  }
+
+  *#catchUp(): Iterable<Batch> {
+    const { time, left } = this.node;
+    const waiting = this.#waiting;
+    this.#joinedUpToMs = this.#watermarkMs;
+    if (!time || !waiting) return;
+    for (const slots of rowsUpTo(waiting.indexes[0], left.fields[time.left].type, this.#watermarkMs)) {
+      for (const batch of weighted(this.context.kernel, waiting.read(slots), waiting.counts(slots))) {
+        yield* this.#join(batch);
+      }
+      waiting.remove(slots);
+    }
+    this.#versions.prune(this.#watermarkMs);
+  }
+
+  *#join(batch: Batch): Iterable<Batch> {
+    const slots = this.#partnersOf(batch);
+    const values = new Uint8Array(batch.length).map((_, row) => Number(slots[row] !== NO_SLOT));
+    const hasPartner: Column = { type: BOOLEAN, length: batch.length, validity: null, values, offsets: null };
+    const { left, partners } = this.#remember({ left: batch, partners: [...this.#versions.read(slots), hasPartner] });
+    const matched = partners[partners.length - 1].values;
+    const output = { ...left, columns: [...left.columns, ...partners.slice(0, -1)] };
+    const rows = rowsWhere(
+      left.length,
+      (row) => weightAt(left, row) !== 0 && (this.node.type === "left" || matched[row] === 1),
+    );
+    if (rows.length > 0) yield rows.length === left.length ? output : gatherBatch(this.context.kernel, output, rows);
+  }
+
+  #partnersOf(batch: Batch): Slots {
+    const { keys, time } = this.node;
+    const leftKey = keys.map((key) => key.left);
+    const slots = this.#versions.find(pickColumns(batch, leftKey), time && batch.columns[time.left]);
+    for (const key of keys.filter(({ nullsMatch }) => !nullsMatch)) {
+      for (let row = 0; row < batch.length; row++) if (!isValid(batch.columns[key.left], row)) slots[row] = NO_SLOT;
+    }
+    if (!this.#condition) return slots;
+    const rows = rowsWhere(batch.length, (row) => slots[row] !== NO_SLOT);
+    const lefts = gatherBatch(this.context.kernel, batch, rows);
+    const pairs = { ...lefts, columns: [...lefts.columns, ...this.#versions.read(pick(slots, rows))] };
+    const passed = new Int32Array(batch.length).fill(NO_SLOT);
+    for (const row of pick(rows, this.#condition.select(pairs))) passed[row] = slots[row];
+    return passed;
+  }
+
+  /** A row that was joined before, and is still there, keeps that partner. */
+  #remember({ left, partners }: Joined): Joined {
+    const store = this.#joined;
+    if (!store) return { left, partners };
+    const columns = partners.map((_, index) => left.columns.length + index);
+    const slots = store.findOrInsert(left);
+    const counts = store.counts(slots);
+    const fresh = rowsWhere(left.length, (row) => counts[row] === 0);
+    store.write(pick(slots, fresh), columns, gatherColumns(this.context.kernel, partners, fresh));
+    const remembered = {
+      left: { ...left, weights: store.applyCounts(slots, left.weights) },
+      partners: store.read(slots, columns),
+    };
+    store.removeEmpty(slots);
+    return remembered;
+  }
+}

@@ -1,0 +1,151 @@
+import { expect, test } from "bun:test";
+import { batchOf } from "../../../core/batch/values.ts";
+import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import * as build from "../../../core/plan/build.ts";
+import { columnRef } from "../../../core/plan/expression.ts";
+import { ROWTIME } from "../../../core/plan/relation.ts";
+import * as T from "../../../core/types/sql-type.ts";
+import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { Contents, fieldsOf, scanOf } from "../../support/operator.ts";
+
+class Job {
+  output = new Contents();
+  nowMs = 0;
+  saved = [];
+
+  constructor(plan, options) {
+    Object.assign(this, { plan, options });
+    this.restart();
+  }
+
+  restart() {
+    const options = { kernel: newKernel(), timeZone: "UTC", nowMs: () => this.nowMs, random: Math.random };
+    this.dataflow = new Dataflow(this.plan, { ...options, ...this.options });
+    for (const { table, batch } of this.saved) this.dataflow.restore(table, batch);
+    return this;
+  }
+
+  push(id, rows, holdsWatermark = false) {
+    const { relation, columns } = this.dataflow.reads.find((read) => read.relation.id === id);
+    const types = columns.map((column) => relation.columns[column].type);
+    this.output.add(this.dataflow.push(id, batchOf(types, rows), { holdsWatermark }));
+    return this;
+  }
+
+  drained(id, poll) {
+    this.output.add(this.dataflow.drained(id, { ended: false, ...poll }));
+    return this;
+  }
+
+  commit() {
+    this.output.add(this.dataflow.flush());
+    this.written = [...this.dataflow.checkpoint(false)];
+    this.saved.push(...this.written);
+    return this.output.rows;
+  }
+}
+
+const time = T.timestampLtz(3);
+const at = (...times) => times.map((ms) => [BigInt(ms) * 1_000_000n]);
+
+function events(id, metadata) {
+  const relation = { ...scanOf([time], "append", id).relation, watermark: columnRef(0, time) };
+  return { ...build.scan({ ...relation, columns: [{ name: "t", type: time, metadata }] }), watermarked: true };
+}
+
+/** The times in each closed window of 10 ms. */
+function closedWindows(input) {
+  const windows = build.window(input, { shape: "hop", time: 0, sizeMs: 10, stepMs: 10, offsetMs: 0 });
+  const closes = { column: 2, delayMs: -1, local: true };
+  const all = { ranking: "RANK", partition: [2], order: [], first: 1, last: 1, emitsRank: false };
+  return build.pick(build.rank(windows, { ...all, closes }), [0]);
+}
+
+test("a relation's batches reach all its scans, each with its own columns", () => {
+  const { relation } = scanOf([T.INT, T.STRING, T.INT]);
+  const job = new Job(build.union([build.scan(relation, [2]), build.scan(relation, [0])]));
+  expect(job.push("input", [[1, 2]]).commit()).toEqual([[1], [2]]);
+});
+
+test("VALUES come once in the life of a job, and an idle job writes nothing", () => {
+  const values = build.values(fieldsOf([T.INT]), [[1]]);
+  const job = new Job(build.join(values, scanOf([T.INT]), { type: "left", keys: [], condition: null }));
+  expect(job.commit()).toEqual([[1, null]]);
+  expect(job.written.map(({ table }) => table)).toEqual(["0.values.registers", "2.join.left", "dataflow.registers"]);
+  expect(job.restart().drained("input").commit()).toEqual([[1, null]]);
+  expect([job.written, job.dataflow.nextTimerMs()]).toEqual([[], undefined]);
+  expect(job.push("input", [[2]]).commit()).toEqual([[1, 2]]);
+});
+
+test("the watermark moves after a batch and before the flush, and a restart keeps it and the late rows", () => {
+  const job = new Job(closedWindows(events("a"))).push("a", at(20, 1));
+  expect(job.output.rows).toEqual(at(1));
+  expect(job.push("a", at(4)).commit()).toEqual(at(1));
+  expect(job.restart().push("a", at(5)).commit()).toEqual(at(1));
+  expect([job.dataflow.stats().lateRows, job.dataflow.watermarkMs]).toEqual([2, 20]);
+  expect(job.drained("a", { ended: true }).commit()).toEqual(at(1, 20));
+  expect([job.dataflow.stats().stateRows, job.dataflow.watermarkMs]).toEqual([0, Infinity]);
+});
+
+test("the watermark waits for a split with unread records, across a restart too", () => {
+  const job = new Job(closedWindows(events("a")));
+  expect(job.push("a", at(900), true).commit()).toEqual([]);
+  expect(job.restart().push("a", at(3), true).drained("a").commit()).toEqual(at(3));
+  expect(job.dataflow.watermarkMs).toBe(900);
+});
+
+test("an upstream table's watermark stands in for that of its rows", () => {
+  const job = new Job(closedWindows(events("a"))).push("a", at(3, 15, 900), true);
+  expect(job.drained("a", { watermarkMs: 12 }).commit()).toEqual(at(3));
+});
+
+test("an empty relation holds the others back until its idle timeout", () => {
+  const job = new Job(closedWindows(build.union([events("a"), events("b")])), { idleTimeoutMs: 100 });
+  job.nowMs = 50;
+  expect(job.push("a", at(1, 30)).drained("a").drained("b").commit()).toEqual([]);
+  expect(job.dataflow.nextTimerMs()).toBe(100);
+  job.nowMs = 100;
+  expect(job.commit()).toEqual([]);
+  expect(job.drained("a").drained("b").commit()).toEqual(at(1));
+  expect(job.restart().push("b", at(2)).commit()).toEqual(at(1));
+  expect(job.dataflow.stats().lateRows).toBe(1);
+});
+
+test("one relation's end does not close the windows of an idle one", () => {
+  const job = new Job(closedWindows(build.union([events("a"), events("b")])), { idleTimeoutMs: 0 });
+  expect(job.push("a", at(15)).drained("a").drained("b", { ended: true }).commit()).toEqual([]);
+});
+
+test("a relation whose time nobody reads holds nothing back", () => {
+  const joined = build.join(events("a"), scanOf([T.INT], "append"), { type: "semi", keys: [], condition: null });
+  expect(
+    new Job(closedWindows(joined))
+      .push("input", [[1]])
+      .push("a", at(1, 30))
+      .commit(),
+  ).toEqual(at(1));
+});
+
+test("the watermark does not overtake rows that wait for the flush", () => {
+  const distinct = { ranking: "ROW_NUMBER", partition: [0], order: [], first: 1, last: 1, emitsRank: false };
+  const job = new Job(closedWindows(build.rank(events("a"), distinct)));
+  expect(job.push("a", at(1, 30)).commit()).toEqual(at(1));
+});
+
+test("a $rowtime watermark follows the clock, without a write unless a window closes", () => {
+  const job = new Job(closedWindows(events("a", ROWTIME)));
+  job.nowMs = 5001;
+  expect(job.push("a", at(5001)).drained("a").commit()).toEqual([]);
+  for (let wakes = 0; wakes < 2; wakes++) {
+    job.nowMs = job.dataflow.nextTimerMs();
+    job.drained("a").commit();
+    expect(job.written.length > 0).toBe(wakes === 1);
+  }
+  expect([job.output.rows, job.dataflow.nextTimerMs()]).toEqual([at(5001), undefined]);
+});
+
+test("the right side of a processing-time join is read first", () => {
+  const settings = { type: "inner", keys: [], condition: null, time: null };
+  const { dataflow } = new Job(build.temporalJoin(scanOf([T.INT], "append", "facts"), scanOf([T.INT]), settings));
+  expect(dataflow.reads.map((read) => read.relation.id)).toEqual(["input", "facts"]);
+});
