@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { parseDuration } from "../../../runtime/connectors/options.ts";
+import { parseDuration } from "../../../core/types/duration.ts";
 
 test.each([
   ["250", 250],
