@@ -1,3 +1,4 @@
+import { RE2JS } from "re2js";
 import { didYouMean, UserError } from "../errors.ts";
 
 /** Typed access to a table's options. It remembers every name asked for, so the rest can be refused. */
@@ -63,6 +64,16 @@ export class OptionReader {
     return this.parsed(name, `a whole number of at least ${least}`, (text) =>
       /^\s*[+-]?\d+\s*$/.test(text) && Number(text) >= least ? Number(text) : undefined,
     );
+  }
+
+  pattern(name: string): RE2JS | undefined {
+    return this.parsed(name, "a regular expression", (text) => {
+      try {
+        return RE2JS.compile(text);
+      } catch {
+        return undefined;
+      }
+    });
   }
 
   /** Accepts options that have no effect, with a warning for each that is set. A final `*` stands for any ending. */

@@ -24,4 +24,3 @@ export function parseDuration(text: string): number {
     `'${text}' is not a duration. Write a whole number and a unit, such as '500 ms', '10 s' or '1 h'.`,
   );
 }
-

@@ -1,0 +1,44 @@
+/** The `canal-json` format: `{"type": "INSERT" | "UPDATE" | "DELETE", "data": [row…], "old": [changed columns…]}`. */
+import { changelogDecoder, unknownOperation, withOldValues } from "./changelog.ts";
+import { DecodeError, type FormatDefinition } from "./format.ts";
+import { jsonOptionsOf } from "./json.ts";
+import { type JsonRows, jsonRecords } from "./json-records.ts";
+import { asObject, memberOf, rowReader, textOf } from "./json-values.ts";
+import { kernelField } from "./kernel-fields.ts";
+import { Change } from "./records.ts";
+
+export const canalJson: FormatDefinition = (options, fields) => {
+  const { spelling, charset, ignoresErrors } = jsonOptionsOf(options, fields);
+  const filters = ["database", "table"].map((member) => ({ member, pattern: options.pattern(`${member}.include`) }));
+  return {
+    isChangelog: true,
+    charset,
+    decoder(target) {
+      const read = target.columns.map((index) => fields[index]);
+      const readRow = rowReader(read, { spelling, timeZone: target.timeZone, failsOnMissingField: false });
+      const rowsOf: JsonRows = (record, isLenient) => {
+        if (record.kind === "null") return [];
+        const message = asObject(record, "the message", record.offset);
+        const member = (name: string): string => textOf(memberOf(message, name)) ?? "";
+        if (filters.some((filter) => filter.pattern && !filter.pattern.matches(member(filter.member)))) return [];
+        const type = member("type");
+        if (type === "CREATE" || (member("isDdl") === "true" && type !== "TRUNCATE")) return [];
+        if (type !== "INSERT" && type !== "UPDATE" && type !== "DELETE") {
+          throw unknownOperation(message, "type", "INSERT, UPDATE and DELETE");
+        }
+        const [data, old] = [memberOf(message, "data"), memberOf(message, "old")];
+        if (data?.kind !== "array") throw new DecodeError('"data" is not an array of rows.', (data ?? message).offset);
+        return data.items.flatMap((item, index) => {
+          const row = asObject(item, 'a row of "data"', item.offset);
+          const changed = { row: readRow(row, isLenient), change: type === "DELETE" ? Change.Delete : Change.Insert };
+          if (type !== "UPDATE") return [changed];
+          const before = withOldValues(row, old?.kind === "array" ? old.items[index] : undefined);
+          return [{ row: readRow(before, isLenient), change: Change.UpdateBefore }, changed];
+        });
+      };
+      const nextRecord = jsonRecords(rowsOf, options.fullName("charset"));
+      const columns = read.map((field) => kernelField(field, () => 0));
+      return changelogDecoder({ columns, ignoresErrors, nextRecord }, target);
+    },
+  };
+};

@@ -1,0 +1,70 @@
+/** What the formats of change data capture share. */
+import { type Batch, type Column, isValid } from "../batch/batch.ts";
+import { gatherBatch } from "../kernel/gather.ts";
+import type { Kernel } from "../kernel/kernel.ts";
+import { widthOf } from "../types/physical.ts";
+import { type Field, withNullable } from "../types/sql-type.ts";
+import { quoteText } from "../types/text.ts";
+import { DecodeError, type Decoder, type DecodeTarget } from "./format.ts";
+import type { Json, JsonObject } from "./json-parser.ts";
+import { textOf } from "./json-values.ts";
+import { Change, type Grammar, recordDecoder } from "./records.ts";
+
+/** With a primary key, an update that keeps its key is one upsert, so that no reader sees the row vanish. */
+export function changelogDecoder(grammar: Omit<Grammar, "isChangelog">, { columns, key }: DecodeTarget): Decoder {
+  const decode = recordDecoder({ ...grammar, isChangelog: true });
+  const keyColumns = key.map((field) => columns.indexOf(field));
+  const readsKey = key.length > 0 && !keyColumns.includes(-1);
+  return (chunk, context) => {
+    const decoded = decode(chunk, context);
+    return { ...decoded, batch: weighChanges(chunk.kernel, decoded.batch, readsKey ? keyColumns : undefined) };
+  };
+}
+
+function weighChanges(kernel: Kernel, batch: Batch, key: readonly number[] | undefined): Batch {
+  const changes = batch.weights;
+  if (changes === null || changes.every((change) => change === Change.Insert)) return { ...batch, weights: null };
+  const weighed = { ...batch, weights: changes.map(Math.sign) };
+  if (key === undefined) return weighed;
+  const keepsKey = key.map((index) => equalsNextRow(batch.columns[index]));
+  const kept = new Int32Array(batch.length);
+  let count = 0;
+  for (let row = 0; row < batch.length; row++) {
+    let isReplaced = changes[row] === Change.UpdateBefore;
+    for (let part = 0; isReplaced && part < keepsKey.length; part++) isReplaced = keepsKey[part](row);
+    if (!isReplaced) kept[count++] = row;
+  }
+  return count === batch.length ? weighed : gatherBatch(kernel, weighed, kept.subarray(0, count));
+}
+
+function equalsNextRow(column: Column): (row: number) => boolean {
+  const { values, offsets } = column;
+  const width = widthOf(column.type);
+  return (row) => {
+    const start = offsets ? offsets[row] : row * width;
+    const next = offsets ? offsets[row + 1] : start + width;
+    if (!isValid(column, row) || !isValid(column, row + 1)) return false;
+    if (offsets && offsets[row + 2] - next !== next - start) return false;
+    for (let byte = start; byte < next; byte++) if (values[byte] !== values[byte + next - start]) return false;
+    return true;
+  };
+}
+
+/** The fields of a row that is taken away. With a primary key, the key is all that it needs. */
+export function oldRowFields(fields: readonly Field[], { columns, key }: DecodeTarget): Field[] {
+  return columns.map((index) => {
+    const { name, type } = fields[index];
+    return { name, type: key.length > 0 && !key.includes(index) ? withNullable(type, true) : type };
+  });
+}
+
+/** The row before an update, from the new one and the old values of the columns that changed. */
+export function withOldValues(row: JsonObject, old: Json | undefined): JsonObject {
+  return old?.kind === "object" ? { ...row, members: new Map([...row.members, ...old.members]) } : row;
+}
+
+export function unknownOperation(message: JsonObject, member: string, known: string): DecodeError {
+  const operation = message.members.get(member);
+  const found = operation ? `is ${quoteText(textOf(operation) ?? "")}` : "is missing";
+  return new DecodeError(`"${member}" ${found}, but must be one of ${known}.`, (operation ?? message).offset);
+}

@@ -1,0 +1,57 @@
+/** From CSV cells to SQL values, by Flink's rules; but an empty cell is NULL where Flink would fail. */
+import { UserError } from "../errors.ts";
+import { type Field, isNested, isString, quoteName, type SqlType, typeName } from "../types/sql-type.ts";
+import type { Value } from "../types/value.ts";
+import type { CsvOptions } from "./csv-options.ts";
+import { BadValue } from "./spelling.ts";
+import { checkedValue, textReader, type ValueSource } from "./text-values.ts";
+
+export type CellReader = (cell: ValueSource, isLenient: boolean) => Value;
+
+export function checkCsvType({ name, type }: Field): void {
+  const parts = type.kind === "ARRAY" ? [type.element] : type.kind === "ROW" ? type.fields.map((f) => f.type) : [type];
+  if (!parts.some(isNested)) return;
+  throw new UserError(
+    `CSV cannot hold ${typeName(type)}, in the column ${quoteName(name)}: only an ARRAY or a ROW of simple values.`,
+  );
+}
+
+export function cellReader(field: Field, options: CsvOptions, timeZone: string): CellReader {
+  const read = valueReader(field, options, timeZone);
+  return (cell, isLenient) =>
+    checkedValue(field, cell, isLenient, () => (isNull(cell.text, field.type, options) ? null : read(cell, isLenient)));
+}
+
+function isNull(text: string, type: SqlType, { nullLiteral, emptyIsNull }: CsvOptions): boolean {
+  if (text === nullLiteral || (text === "" && emptyIsNull)) return true;
+  const canBeEmpty = isString(type) || type.kind === "ARRAY" || type.kind === "BINARY" || type.kind === "VARBINARY";
+  return !canBeEmpty && text.trim() === "";
+}
+
+function valueReader({ name, type }: Field, options: CsvOptions, timeZone: string): CellReader {
+  const elementsOf = ({ text, offset }: ValueSource): ValueSource[] =>
+    text === "" ? [] : text.split(options.elementDelimiter).map((element) => ({ text: element, offset }));
+  if (type.kind === "ARRAY") {
+    const read = cellReader({ name: `${name}[]`, type: type.element }, options, timeZone);
+    return (cell, isLenient) => elementsOf(cell).map((element) => read(element, isLenient));
+  }
+  if (type.kind === "ROW") {
+    const readers = type.fields.map((field) =>
+      cellReader({ ...field, name: `${name}.${field.name}` }, options, timeZone),
+    );
+    return (cell, isLenient) => {
+      const elements = elementsOf(cell);
+      if (elements.length !== readers.length && !isLenient) throw new BadValue(`It has ${elements.length} parts.`);
+      return readers.map((read, index) => (index < elements.length ? read(elements[index], isLenient) : null));
+    };
+  }
+  const read = textReader(type, options.spelling, timeZone);
+  return ({ text }) => {
+    try {
+      return read(text);
+    } catch (error) {
+      if (!(error instanceof BadValue) || !/^(?:null|none|nil|na|nan|#?n\/a|\\n|-)$/i.test(text.trim())) throw error;
+      throw new BadValue(`If it stands for NULL, set '${options.spelling.optionName("null-literal")}'.`);
+    }
+  };
+}

@@ -1,0 +1,145 @@
+/** The `csv` format. The decoder's context is the file's layout, once its first lines have shown it. */
+import type { Address, Kernel } from "../kernel/kernel.ts";
+import type { Field } from "../types/sql-type.ts";
+import type { Row } from "../types/value.ts";
+import { findLayout, type Layout } from "./csv-layout.ts";
+import { type Cell, type Dialect, HASH, LINE_FEED, type Line, readLine } from "./csv-lines.ts";
+import { type CsvOptions, csvOptionsOf } from "./csv-options.ts";
+import { cellReader, checkCsvType } from "./csv-values.ts";
+import { DecodeError, type Decoder, type DecodeTarget, type FormatDefinition } from "./format.ts";
+import { kernelField, spellingFlags } from "./kernel-fields.ts";
+import { inserted, NO_ROWS, recordDecoder, type TextRecord } from "./records.ts";
+import { checkedValue, checkUtf8 } from "./text-values.ts";
+
+export const csv: FormatDefinition = (reader, fields) => {
+  for (const field of fields) checkCsvType(field);
+  const options = csvOptionsOf(reader);
+  return { isChangelog: false, charset: options.charset, decoder: (target) => csvDecoder(fields, options, target) };
+};
+
+/** A layout as one decoder uses it. */
+interface Arrangement extends Layout {
+  readonly context: string;
+  readonly dialect: Dialect;
+  /** The cell of each column that is read; -1 for none. */
+  readonly cellOfColumn: readonly number[];
+}
+
+function csvDecoder(fields: readonly Field[], options: CsvOptions, { columns, timeZone }: DecodeTarget): Decoder {
+  const readers = fields.map((field) => cellReader(field, options, timeZone));
+  let recent: Arrangement | undefined;
+  const arrange = (context: string): Arrangement => {
+    if (recent?.context === context) return recent;
+    const layout: Layout = JSON.parse(context);
+    const dialect = { ...options, delimiter: Buffer.from(layout.delimiter) };
+    recent = { ...layout, context, dialect, cellOfColumn: columns.map((field) => layout.fields.indexOf(field)) };
+    return recent;
+  };
+
+  const isRow = (cells: readonly Cell[]): boolean => {
+    try {
+      return cells.length === fields.length && readers.map((read, index) => read(cells[index], false)).length > 0;
+    } catch (error) {
+      if (error instanceof DecodeError) return false;
+      throw error;
+    }
+  };
+
+  const rowOf = ({ cells }: Line, { cellOfColumn }: Arrangement, isLenient: boolean): Row =>
+    columns.map((field, column) => {
+      const cell = cells[cellOfColumn[column]];
+      if (cell) return readers[field](cell, isLenient);
+      return checkedValue(fields[field], cells[0], false, () => null);
+    });
+
+  const nextRecord = (text: Buffer, start: number, context: string, isLast: boolean): TextRecord | undefined => {
+    if (context === "") {
+      const opening = findLayout(text, fields, options, isLast, isRow);
+      return opening && { end: opening.end, context: JSON.stringify(opening.layout), rows: NO_ROWS };
+    }
+    const arrangement = arrange(context);
+    const line = readLine(text, start, arrangement.dialect, isLast);
+    if (line === undefined) return undefined;
+    const rows: TextRecord["rows"] = (isLenient) => {
+      if (line.error) throw line.error;
+      if (isBlank(line, arrangement)) return [];
+      checkUtf8(text, start, line.end, options.spelling.optionName("charset"));
+      checkCellCount(line.cells, arrangement, options, isLenient);
+      try {
+        return inserted(rowOf(line, arrangement, isLenient));
+      } catch (error) {
+        throw error instanceof DecodeError && !arrangement.hasHeader ? withHeaderAdvice(error, line, options) : error;
+      }
+    };
+    return { end: line.end, context, rows };
+  };
+
+  return recordDecoder({
+    columns: columns.map((index) =>
+      kernelField(fields[index], (type) => spellingFlags(type, options.spelling, timeZone)),
+    ),
+    isChangelog: false,
+    ignoresErrors: options.ignoresErrors,
+    nextRecord,
+    kernelReader(kernel, root) {
+      let described: Address | undefined;
+      return (address, maxRows, context) => {
+        if (context === "") return address;
+        const { dialect, fields: order, cellOfColumn } = arrange(context);
+        const lacksValue = cellOfColumn.some((cell, column) => cell < 0 && !fields[columns[column]].type.nullable);
+        if (dialect.delimiter.length > 1 || lacksValue) return address;
+        described ??= putDialect(
+          kernel,
+          { ...options, ...dialect },
+          order.map((field) => columns.indexOf(field)),
+        );
+        return kernel.wasm.decodeCsv(root, described, address, maxRows);
+      };
+    },
+  });
+}
+
+/** Under a header, a line of nothing but delimiters is a spreadsheet's empty row. */
+function isBlank({ cells }: Line, { hasHeader }: Layout): boolean {
+  return cells.length === 0 || (hasHeader && cells.every(({ text, isQuoted }) => text === "" && !isQuoted));
+}
+
+function checkCellCount(cells: readonly Cell[], layout: Layout, options: CsvOptions, isLenient: boolean): void {
+  const expected = layout.fields.length;
+  const isTrailing = cells.length === expected + 1 && cells[expected].text === "" && options.allowsTrailingDelimiter;
+  if (cells.length > expected ? isTrailing || options.allowsLongLines : isLenient || options.allowsShortLines) return;
+  if (cells.length === expected) return;
+  const standard = layout.hasHeader ? `the header has ${expected}` : `the table has ${expected} columns`;
+  const advice = cells.length === 1 ? ` Is '${options.spelling.optionName("field-delimiter")}' right?` : "";
+  const problem = `the line has ${cells.length} ${cells.length === 1 ? "field" : "fields"}, but ${standard}.${advice}`;
+  throw new DecodeError(problem, cells[Math.min(expected, cells.length - 1)].offset);
+}
+
+function withHeaderAdvice(error: DecodeError, { cells }: Line, { spelling }: CsvOptions): DecodeError {
+  if (cells.length < 2 || !cells.every(({ text }) => /^\p{L}/u.test(text))) return error;
+  const advice = `If this line is a header with other names, set '${spelling.optionName("ignore-first-line")}'.`;
+  return new DecodeError(`${error.message} ${advice}`, error.offset);
+}
+
+/** In the layout of `assembly/formats/csv.ts`. */
+export function putDialect(
+  kernel: Kernel,
+  dialect: Dialect & Pick<CsvOptions, "nullLiteral" | "emptyIsNull">,
+  columnOfCell: readonly number[],
+): Address {
+  const nullLiteral = dialect.nullLiteral === undefined ? null : Buffer.from(dialect.nullLiteral);
+  return kernel.put(
+    Int32Array.of(
+      dialect.delimiter[0],
+      dialect.quote ?? LINE_FEED,
+      dialect.escape ?? LINE_FEED,
+      dialect.allowsComments ? HASH : LINE_FEED,
+      Number(dialect.trims),
+      Number(dialect.emptyIsNull),
+      kernel.put(nullLiteral),
+      nullLiteral?.length ?? 0,
+      columnOfCell.length,
+      ...columnOfCell,
+    ),
+  );
+}

@@ -1,0 +1,67 @@
+/** A format turns UTF-8 text, or a message's bytes, into batches. Decoders keep nothing between calls. */
+import type { Batch } from "../batch/batch.ts";
+import type { Address, Kernel } from "../kernel/kernel.ts";
+import type { Field } from "../types/sql-type.ts";
+import type { OptionReader } from "./option-reader.ts";
+
+/** Checks the format's options, and that it can hold the fields: all that a record stores, in declared order. */
+export type FormatDefinition = (options: OptionReader, fields: readonly Field[]) => Format;
+
+export interface Format {
+  /** Whether it yields deletes as well as inserts. */
+  readonly isChangelog: boolean;
+  /** What the bytes are to be converted from. Undefined: UTF-8, unless they show otherwise. */
+  readonly charset: string | undefined;
+  decoder(target: DecodeTarget): Decoder;
+}
+
+export interface DecodeTarget {
+  /** The fields that the batches hold, in their order. The others are passed over. */
+  readonly columns: readonly number[];
+  /** The fields of the primary key. With one, a changelog is a stream of upserts. */
+  readonly key: readonly number[];
+  readonly timeZone: string;
+}
+
+/** Decodes up to one batch from the chunk's start. `context` is empty at the start of the input. */
+export type Decoder = (chunk: Chunk, context: string) => Decoded;
+
+/** Input that starts at a record. It lies in the kernel's memory, followed by a zero byte and slack. */
+export interface Chunk {
+  readonly kernel: Kernel;
+  readonly address: Address;
+  readonly length: number;
+  readonly ending: Ending;
+}
+
+/**
+ * What becomes of a last record that lacks its line end.
+ *
+ * - `open`: it waits for more input.
+ * - `paused`: it is read if nothing is wrong with it, and waits otherwise.
+ * - `final`: it is read like any other.
+ */
+export type Ending = "open" | "paused" | "final";
+
+export interface Decoded {
+  /** It may be empty. */
+  readonly batch: Batch;
+  readonly usedBytes: number;
+  /** What the decoder must know to go on after those bytes, such as the order of a CSV file's columns. */
+  readonly context: string;
+  readonly skippedRows: number;
+  /** Whether the rest of the chunk holds no whole record. */
+  readonly isExhausted: boolean;
+}
+
+/** Bad input. Whoever knows where the chunk came from turns the offset into a line and a column. */
+export class DecodeError extends Error {
+  override readonly name: string = "DecodeError";
+
+  constructor(
+    message: string,
+    readonly offset: number,
+  ) {
+    super(message);
+  }
+}

@@ -1,0 +1,133 @@
+/** From JSON values to SQL values, by Flink's rules. */
+import { UserError } from "../errors.ts";
+import { type Field, INT, isString, quoteName, type SqlType, typeName } from "../types/sql-type.ts";
+import { formatDouble } from "../types/text.ts";
+import type { Row, Value } from "../types/value.ts";
+import { DecodeError } from "./format.ts";
+import type { Json, JsonObject } from "./json-parser.ts";
+import { BadValue, type Spelling } from "./spelling.ts";
+import { readTruncated } from "./text-numbers.ts";
+import { checkedValue, textReader } from "./text-values.ts";
+
+export interface JsonRules {
+  readonly spelling: Spelling;
+  readonly timeZone: string;
+  readonly failsOnMissingField: boolean;
+  /** A format's own spellings, which come first. Undefined if the value is none of them. */
+  special?(json: Json, type: SqlType, schema: Json | undefined): Value | undefined;
+}
+
+/** `schema` describes the value in Kafka Connect's terms, if the message says. */
+type JsonReader<T> = (json: Json, isLenient: boolean, schema?: Json) => T;
+
+/** A double holds any number of this many digits. */
+const DOUBLE_DIGITS = 15;
+
+export function checkJsonType(name: string, type: SqlType): void {
+  if (type.kind === "ROW") for (const field of type.fields) checkJsonType(name, field.type);
+  if (type.kind === "ARRAY") checkJsonType(name, type.element);
+  if (type.kind === "MAP") checkJsonType(name, type.value);
+  if ((type.kind === "MAP" && !isString(type.key)) || (type.kind === "MULTISET" && !isString(type.element))) {
+    throw new UserError(`JSON cannot hold ${typeName(type)}, in the column ${quoteName(name)}: its keys are strings.`);
+  }
+}
+
+export function asObject(json: Json | undefined, what: string, offset: number): JsonObject {
+  if (json?.kind === "object") return json;
+  throw new DecodeError(`${what} is ${json ? describe(json) : "missing"}, not a JSON object.`, json?.offset ?? offset);
+}
+
+export function memberOf(json: Json | undefined, name: string): Json | undefined {
+  const member = json?.kind === "object" ? json.members.get(name) : undefined;
+  return member?.kind === "null" ? undefined : member;
+}
+
+export function textOf(json: Json | undefined): string | undefined {
+  return json && "text" in json ? json.text : undefined;
+}
+
+/** The schema of one field of a struct. */
+export function fieldSchema(schema: Json | undefined, name: string): Json | undefined {
+  const fields = memberOf(schema, "fields");
+  return fields?.kind === "array" ? fields.items.find((field) => textOf(memberOf(field, "field")) === name) : undefined;
+}
+
+export function rowReader(fields: readonly Field[], rules: JsonRules, prefix = ""): JsonReader<Row> {
+  const readers = fields.map(({ name, type }) => fieldReader({ name: prefix + name, type }, rules));
+  return (json, isLenient, schema) => {
+    const { members, offset } = asObject(json, "the record", json.offset);
+    return fields.map(({ name }, index) => {
+      const member = members.get(name);
+      if (member === undefined && rules.failsOnMissingField) {
+        const option = rules.spelling.optionName("fail-on-missing-field");
+        throw new DecodeError(`the field ${quoteName(prefix + name)} is missing, and '${option}' is set.`, offset);
+      }
+      return readers[index](member ?? { kind: "null", text: "null", offset }, isLenient, fieldSchema(schema, name));
+    });
+  };
+}
+
+function fieldReader(field: Field, rules: JsonRules): JsonReader<Value> {
+  const read = valueReader(field, rules);
+  return (json, isLenient, schema) =>
+    checkedValue(field, { text: textOf(json) ?? describe(json), offset: json.offset }, isLenient, () => {
+      if (json.kind === "null") return null;
+      const special = rules.special?.(json, field.type, schema);
+      return special === undefined ? read(json, isLenient, schema) : special;
+    });
+}
+
+function valueReader({ name, type }: Field, rules: JsonRules): JsonReader<Value> {
+  if (isString(type)) return (json) => textOf(json) ?? compactText(json);
+  if (type.kind === "ROW") {
+    const read = rowReader(type.fields, rules, `${name}.`);
+    return (json, isLenient, schema) => (json.kind === "object" ? read(json, isLenient, schema) : mismatch());
+  }
+  if (type.kind === "ARRAY") {
+    const read = fieldReader({ name: `${name}[]`, type: type.element }, rules);
+    return (json, isLenient, schema) =>
+      json.kind === "array" ? json.items.map((item) => read(item, isLenient, memberOf(schema, "items"))) : mismatch();
+  }
+  if (type.kind === "MAP" || type.kind === "MULTISET") {
+    const read = fieldReader({ name: `${name}[]`, type: type.kind === "MAP" ? type.value : INT }, rules);
+    return (json, isLenient, schema) =>
+      json.kind === "object"
+        ? Array.from(json.members, ([key, value]) => [key, read(value, isLenient, memberOf(schema, "values"))])
+        : mismatch();
+  }
+  const readString = textReader(type, rules.spelling, rules.timeZone);
+  const readLiteral = textReader(type, { ...rules.spelling, decimalSeparator: undefined }, rules.timeZone);
+  return (json) => {
+    if (json.kind === "string") return readString(json.text);
+    if (json.kind === "number" && (type.kind === "INT" || type.kind === "BIGINT")) {
+      return readTruncated(json.text, type.kind);
+    }
+    return "text" in json && type.kind !== "BINARY" && type.kind !== "VARBINARY" ? readLiteral(json.text) : mismatch();
+  };
+}
+
+function mismatch(): never {
+  throw new BadValue();
+}
+
+function describe(json: Json): string {
+  return "text" in json ? `a ${json.kind}`.replace("a null", "null") : json.kind === "array" ? "[…]" : "{…}";
+}
+
+/** As Flink prints a tree, where a fraction is a double; but one with more digits than a double keeps them. */
+function compactText(json: Json): string {
+  switch (json.kind) {
+    case "array":
+      return `[${json.items.map(compactText).join(",")}]`;
+    case "object":
+      return `{${Array.from(json.members, ([key, value]) => `${JSON.stringify(key)}:${compactText(value)}`).join(",")}}`;
+    case "string":
+      return JSON.stringify(json.text);
+    case "number": {
+      const isShortFraction = /[.e]/i.test(json.text) && json.text.replace(/e.*|\D/gi, "").length <= DOUBLE_DIGITS;
+      return isShortFraction && Number.isFinite(Number(json.text)) ? formatDouble(Number(json.text)) : json.text;
+    }
+    default:
+      return json.text;
+  }
+}

@@ -1,0 +1,67 @@
+/** The `json` format, and what the changelog formats share with it. */
+import { UserError } from "../errors.ts";
+import { type Field, isNumeric, type SqlType } from "../types/sql-type.ts";
+import type { FormatDefinition } from "./format.ts";
+import { isInArray, jsonRecords } from "./json-records.ts";
+import { checkJsonType, rowReader } from "./json-values.ts";
+import { Flag, kernelField, spellingFlags } from "./kernel-fields.ts";
+import type { OptionReader } from "./option-reader.ts";
+import { inserted, recordDecoder } from "./records.ts";
+import { charsetOf, type Spelling, spellingOf } from "./spelling.ts";
+
+export interface JsonOptions {
+  readonly spelling: Spelling;
+  readonly charset: string | undefined;
+  readonly ignoresErrors: boolean;
+}
+
+export function jsonOptionsOf(options: OptionReader, fields: readonly Field[]): JsonOptions {
+  for (const { name, type } of fields) checkJsonType(name, type);
+  options.ignore(
+    ["map-null-key.mode", "map-null-key.literal", "encode.decimal-as-plain-number", "encode.ignore-null-fields"],
+    "it is for writing",
+  );
+  return {
+    spelling: spellingOf(options),
+    charset: charsetOf(options),
+    ignoresErrors: options.boolean("ignore-parse-errors") ?? false,
+  };
+}
+
+/** A decimal comma applies only inside strings, so the kernel leaves those to TypeScript. */
+export function jsonFlags(type: SqlType, spelling: Spelling, timeZone: string): number {
+  const flags = spellingFlags(type, spelling, timeZone);
+  return flags & Flag.DecimalComma && isNumeric(type) ? flags & ~Flag.DecimalComma : flags | Flag.TakesQuoted;
+}
+
+export const json: FormatDefinition = (options, fields) => {
+  const { spelling, charset, ignoresErrors } = jsonOptionsOf(options, fields);
+  const failsOnMissingField = options.boolean("fail-on-missing-field") ?? false;
+  options.ignore(["decode.json-parser.enabled"], "there is one parser");
+  if (failsOnMissingField && ignoresErrors) {
+    const [one, other] = [options.fullName("fail-on-missing-field"), options.fullName("ignore-parse-errors")];
+    throw new UserError(`The options '${one}' and '${other}' cannot both be true.`);
+  }
+  return {
+    isChangelog: false,
+    charset,
+    decoder({ columns, timeZone }) {
+      const read = columns.map((index) => fields[index]);
+      const readRow = rowReader(read, { spelling, timeZone, failsOnMissingField });
+      const required = failsOnMissingField ? Flag.Required : 0;
+      return recordDecoder({
+        columns: read.map((field) => kernelField(field, (type) => jsonFlags(type, spelling, timeZone) | required)),
+        isChangelog: false,
+        ignoresErrors,
+        nextRecord: jsonRecords(
+          (record, isLenient) => inserted(readRow(record, isLenient)),
+          options.fullName("charset"),
+        ),
+        kernelReader: (kernel, root) => (address, maxRows, context) => {
+          const inArray = isInArray(context);
+          return inArray === undefined ? address : kernel.wasm.decodeJson(root, address, maxRows, inArray);
+        },
+      });
+    },
+  };
+};

@@ -1,0 +1,106 @@
+/** Tells the kernel's decoders what to look for. The numbers are those of `assembly/formats/field.ts`. */
+import type { Address, Kernel } from "../kernel/kernel.ts";
+import { physicalOf } from "../types/physical.ts";
+import { type Field, rowOf, type SqlType, type TypeKind } from "../types/sql-type.ts";
+import { timeZoneOf } from "../types/time-zone.ts";
+import type { Spelling } from "./spelling.ts";
+
+const Kind = {
+  Integer: 0,
+  Decimal: 1,
+  Floating: 2,
+  Boolean: 3,
+  Date: 4,
+  Time: 5,
+  Timestamp: 6,
+  String: 7,
+  Array: 8,
+  Row: 9,
+  Other: 10,
+} as const;
+
+export const Flag = {
+  Required: 1,
+  NotNull: 2,
+  TakesSpace: 4,
+  TakesT: 8,
+  TakesLocal: 16,
+  TakesOffset: 32,
+  DecimalComma: 64,
+  TakesEpoch: 128,
+  TakesBase64: 256,
+  TakesQuoted: 512,
+} as const;
+
+const KINDS: Partial<Record<TypeKind, number>> = {
+  TINYINT: Kind.Integer,
+  SMALLINT: Kind.Integer,
+  INT: Kind.Integer,
+  BIGINT: Kind.Integer,
+  DECIMAL: Kind.Decimal,
+  FLOAT: Kind.Floating,
+  DOUBLE: Kind.Floating,
+  BOOLEAN: Kind.Boolean,
+  DATE: Kind.Date,
+  TIME: Kind.Time,
+  TIMESTAMP: Kind.Timestamp,
+  TIMESTAMP_LTZ: Kind.Timestamp,
+  CHAR: Kind.String,
+  VARCHAR: Kind.String,
+  ARRAY: Kind.Array,
+  ROW: Kind.Row,
+};
+
+export interface KernelField {
+  readonly name: Uint8Array;
+  readonly type: SqlType;
+  readonly flags: number;
+  readonly children: readonly KernelField[];
+}
+
+export function kernelField({ name, type }: Field, flagsOf: (type: SqlType) => number): KernelField {
+  const children = type.kind === "ROW" ? type.fields : type.kind === "ARRAY" ? [{ name: "", type: type.element }] : [];
+  return {
+    name: Buffer.from(name),
+    type,
+    flags: flagsOf(type) | (type.nullable ? 0 : Flag.Required | Flag.NotNull),
+    children: children.map((child) => kernelField(child, flagsOf)),
+  };
+}
+
+/** The spellings of a type that the kernel may read by itself. */
+export function spellingFlags(type: SqlType, spelling: Spelling, timeZone: string): number {
+  const isUtc = timeZoneOf(timeZone).fixedOffsetMs === 0;
+  return (
+    (spelling.standard === "ISO-8601" ? 0 : Flag.TakesSpace) |
+    (spelling.standard === "SQL" ? 0 : Flag.TakesT) |
+    (isUtc || type.kind === "TIMESTAMP" ? Flag.TakesLocal : 0) |
+    (isUtc || type.kind === "TIMESTAMP_LTZ" ? Flag.TakesOffset : 0) |
+    (spelling.decimalSeparator === "," ? Flag.DecimalComma : 0)
+  );
+}
+
+/** Writes a ROW of these fields into the arena. */
+export function defineRow(kernel: Kernel, children: readonly KernelField[]): Address {
+  return defineFields(kernel, [{ name: new Uint8Array(), type: rowOf([]), flags: 0, children }]);
+}
+
+function defineFields(kernel: Kernel, fields: readonly KernelField[]): Address {
+  const address = kernel.wasm.newFields(fields.length);
+  for (const [index, { name, type, flags, children }] of fields.entries()) {
+    kernel.wasm.defineField(
+      address,
+      index,
+      KINDS[type.kind] ?? Kind.Other,
+      physicalOf(type),
+      flags,
+      "precision" in type ? type.precision : 0,
+      "scale" in type ? type.scale : 0,
+      kernel.put(name),
+      name.length,
+      defineFields(kernel, children),
+      children.length,
+    );
+  }
+  return address;
+}

@@ -1,0 +1,87 @@
+/** The `raw` format: each line is the value of the table's one column. */
+
+import { readerOf } from "../batch/value-codec.ts";
+import { UserError } from "../errors.ts";
+import { widthOf } from "../types/physical.ts";
+import { type Field, isBinary, isFloating, isInteger, isString, quoteName, typeName } from "../types/sql-type.ts";
+import type { Value } from "../types/value.ts";
+import { putDialect } from "./csv.ts";
+import { LINE_FEED, RETURN } from "./csv-lines.ts";
+import { DecodeError, type FormatDefinition } from "./format.ts";
+import { kernelField } from "./kernel-fields.ts";
+import { type Grammar, inserted, recordDecoder } from "./records.ts";
+import { charsetOf } from "./spelling.ts";
+import { checkUtf8 } from "./text-values.ts";
+
+/** To the kernel, lines are CSV that has no marks at all. */
+const WHOLE_LINES = {
+  delimiter: Buffer.of(LINE_FEED),
+  quote: undefined,
+  escape: undefined,
+  allowsComments: false,
+  trims: false,
+  nullLiteral: undefined,
+  emptyIsNull: false,
+};
+
+export const raw: FormatDefinition = (options, fields) => {
+  const [field] = fields;
+  if (fields.length !== 1) throw new UserError(`The raw format needs one physical column, not ${fields.length}.`);
+  const isText = isString(field.type);
+  if (
+    !(
+      isText ||
+      isBinary(field.type) ||
+      isInteger(field.type) ||
+      isFloating(field.type) ||
+      field.type.kind === "BOOLEAN"
+    )
+  ) {
+    throw new UserError(`The raw format cannot hold ${typeName(field.type)}, in the column ${quoteName(field.name)}.`);
+  }
+  const charset = charsetOf(options);
+  const isBigEndian = options.choice("endianness", ["big-endian", "little-endian"]) !== "little-endian";
+  const readValue = lineReader(field, isBigEndian, options.fullName("charset"));
+  return {
+    isChangelog: false,
+    charset: isText ? charset : "utf-8",
+    decoder({ columns }) {
+      const kernelReader: Grammar["kernelReader"] = (kernel, root) => {
+        const dialect = putDialect(kernel, WHOLE_LINES, [columns.length - 1]);
+        return (address, maxRows) => kernel.wasm.decodeCsv(root, dialect, address, maxRows);
+      };
+      return recordDecoder({
+        columns: columns.map(() => kernelField(field, () => 0)),
+        isChangelog: false,
+        ignoresErrors: false,
+        kernelReader: isText ? kernelReader : undefined,
+        nextRecord(text, start, context, isLast) {
+          const feed = text.indexOf(LINE_FEED, start);
+          if (start === text.length || (feed < 0 && !isLast)) return undefined;
+          const hasReturn = feed > start && text[feed - 1] === RETURN && widthOf(field.type) === 0;
+          const end = feed < 0 ? text.length : feed - Number(hasReturn);
+          const rows = () => inserted([readValue(text, start, end)].slice(0, columns.length));
+          return { end: feed < 0 ? end : feed + 1, context, rows };
+        },
+      });
+    },
+  };
+};
+
+function lineReader(
+  { name, type }: Field,
+  isBigEndian: boolean,
+  charsetOption: string,
+): (text: Buffer, start: number, end: number) => Value {
+  const read = readerOf(type);
+  const width = widthOf(type);
+  return (text, start, end) => {
+    if (isString(type)) checkUtf8(text, start, end, charsetOption);
+    if (width === 0) return read(text, start, end);
+    if (end - start !== width) {
+      throw new DecodeError(`the column ${quoteName(name)} takes ${width} bytes, not ${end - start}.`, start);
+    }
+    const bytes = Buffer.from(text.subarray(start, end));
+    return read(isBigEndian ? bytes.reverse() : bytes, 0, width);
+  };
+}

@@ -1,0 +1,143 @@
+/**
+ * The loop under every text format. The kernel reads records for as long as they have a usual
+ * spelling. One that it declines is read here in TypeScript, which defines the format's rules,
+ * and the kernel goes on after it.
+ */
+import { BATCH_ROWS, type Batch } from "../batch/batch.ts";
+import { concatBatches } from "../batch/reshape.ts";
+import { batchOf } from "../batch/values.ts";
+import { gatherBatch } from "../kernel/gather.ts";
+import type { Address, Kernel } from "../kernel/kernel.ts";
+import type { SqlType } from "../types/sql-type.ts";
+import type { Row } from "../types/value.ts";
+import { type Chunk, type Decoded, DecodeError, type Decoder, type Ending } from "./format.ts";
+import { defineRow, type KernelField } from "./kernel-fields.ts";
+
+/** A row's weight, except that the old row of an update is told from a delete. As in `assembly/formats/debezium.ts`. */
+export const Change = { Insert: 1, Delete: -1, UpdateBefore: -2 } as const;
+export type Change = (typeof Change)[keyof typeof Change];
+
+export interface ChangedRow {
+  readonly row: Row;
+  readonly change: Change;
+}
+
+/** A stretch of input, good or bad, and what it holds. */
+export interface TextRecord {
+  readonly end: number;
+  readonly context: string;
+  /** Throws a DecodeError. If `isLenient`, a bad value is NULL instead, where it may be. */
+  rows(isLenient: boolean): readonly ChangedRow[];
+}
+
+/** Fills the open table up to `maxRows` from `address`, and returns where it stopped. */
+export type KernelReader = (address: Address, maxRows: number, context: string) => Address;
+
+export interface Grammar {
+  readonly columns: readonly KernelField[];
+  readonly isChangelog: boolean;
+  readonly ignoresErrors: boolean;
+  /** The record at `start`. Undefined if there is none, or if it may go on past the text and that is not the last. */
+  nextRecord(text: Buffer, start: number, context: string, isLast: boolean): TextRecord | undefined;
+  /** For one call of the kernel. In a changelog the reader sets each row's Change in `changes`. */
+  kernelReader?(kernel: Kernel, root: Address, changes: Address): KernelReader;
+}
+
+export const NO_ROWS = (): readonly ChangedRow[] => [];
+
+export function inserted(row: Row): readonly ChangedRow[] {
+  return [{ row, change: Change.Insert }];
+}
+
+/** A record that is wrong whatever its values are. */
+export function malformed(error: DecodeError, end: number, context: string): TextRecord {
+  return {
+    end,
+    context,
+    rows() {
+      throw error;
+    },
+  };
+}
+
+/** A row that was read here, and how many the kernel had read before it. */
+interface DeclinedRow extends ChangedRow {
+  readonly kernelRows: number;
+}
+
+export function recordDecoder(grammar: Grammar): Decoder {
+  return (chunk, context) => chunk.kernel.call(() => decodeChunk(grammar, chunk, context));
+}
+
+function decodeChunk(grammar: Grammar, { kernel, address, length, ending }: Chunk, firstContext: string): Decoded {
+  const root = defineRow(kernel, grammar.columns);
+  const changes = grammar.isChangelog ? kernel.wasm.scratch(BATCH_ROWS * 4) : 0;
+  // A declined record may have begun two rows beyond the last.
+  kernel.wasm.openTable(root, BATCH_ROWS + 2);
+  const readInKernel = grammar.kernelReader?.(kernel, root, changes);
+  const declined: DeclinedRow[] = [];
+  let [usedBytes, context, skippedRows, isExhausted] = [0, firstContext, 0, false];
+  let text: Buffer | undefined;
+  while (!isExhausted && kernel.wasm.tableRows() + declined.length < BATCH_ROWS) {
+    const maxRows = BATCH_ROWS - declined.length;
+    if (readInKernel) usedBytes = (readInKernel(address + usedBytes, maxRows, context) >>> 0) - address;
+    const kernelRows = kernel.wasm.tableRows();
+    if (kernelRows >= maxRows - 1 && kernelRows > 0) break;
+    // Growing the memory empties a view of it.
+    if (!text?.length) text = Buffer.from(kernel.wasm.memory.buffer, address, length);
+    const record = wholeRecord(grammar, text, usedBytes, context, ending);
+    isExhausted = record === undefined;
+    if (record === undefined) break;
+    try {
+      for (const { row, change } of record.rows(grammar.ignoresErrors)) declined.push({ row, change, kernelRows });
+    } catch (error) {
+      if (!(error instanceof DecodeError && grammar.ignoresErrors)) throw error;
+      skippedRows++;
+    }
+    [usedBytes, context] = [record.end, record.context];
+  }
+  const types = grammar.columns.map(({ type }) => type);
+  const batch = withDeclined(kernel, closeTable(kernel, root, types, changes), types, declined);
+  return { batch, usedBytes, context, skippedRows, isExhausted };
+}
+
+function wholeRecord(
+  grammar: Grammar,
+  text: Buffer,
+  start: number,
+  context: string,
+  ending: Ending,
+): TextRecord | undefined {
+  const record = grammar.nextRecord(text, start, context, ending === "final");
+  if (record || ending !== "paused") return record;
+  const unterminated = grammar.nextRecord(text, start, context, true);
+  try {
+    unterminated?.rows(false);
+    return unterminated;
+  } catch (error) {
+    if (error instanceof DecodeError) return undefined;
+    throw error;
+  }
+}
+
+function closeTable(kernel: Kernel, root: Address, types: readonly SqlType[], changes: Address): Batch {
+  const length = kernel.wasm.tableRows();
+  const columns = kernel.getColumns(kernel.wasm.closeTable(root), types, length);
+  return { length, columns, weights: changes === 0 ? null : kernel.intsAt(changes, length).slice() };
+}
+
+function withDeclined(kernel: Kernel, batch: Batch, types: readonly SqlType[], declined: DeclinedRow[]): Batch {
+  if (declined.length === 0) return batch;
+  const others = batchOf(
+    types,
+    declined.map(({ row }) => row),
+    batch.weights ? declined.map(({ change }) => change) : undefined,
+  );
+  if (batch.length === 0) return others;
+  const order = new Int32Array(batch.length + declined.length);
+  for (let row = 0, taken = 0; row < order.length; row++) {
+    const isDeclined = taken < declined.length && declined[taken].kernelRows === row - taken;
+    order[row] = isDeclined ? batch.length + taken++ : row - taken;
+  }
+  return gatherBatch(kernel, concatBatches([batch, others]), order);
+}

@@ -1,0 +1,38 @@
+/** The options that every text format has: they settle what the text alone cannot. */
+import type { OptionReader } from "./option-reader.ts";
+
+export interface Spelling {
+  /** Whether a space or a `T` follows a timestamp's date. Undefined: either. */
+  readonly standard: "SQL" | "ISO-8601" | undefined;
+  /** Of a date whose year comes last. */
+  readonly dateOrder: "DMY" | "MDY" | undefined;
+  /** If it is given, the other of the two may group thousands. */
+  readonly decimalSeparator: "." | "," | undefined;
+  /** The full name of one of the format's options, for messages. */
+  optionName(name: string): string;
+}
+
+export function spellingOf(options: OptionReader): Spelling {
+  return {
+    standard: options.choice("timestamp-format.standard", ["SQL", "ISO-8601"]),
+    dateOrder: options.choice("date-order", ["DMY", "MDY"]),
+    decimalSeparator: options.choice("decimal-separator", [".", ","]),
+    optionName: (name) => options.fullName(name),
+  };
+}
+
+/** The name that `TextDecoder` gives the option's character set. */
+export function charsetOf(options: OptionReader): string | undefined {
+  return options.parsed("charset", "a character set such as 'UTF-8', 'UTF-16LE' or 'windows-1252'", (name) => {
+    try {
+      return new TextDecoder(name).encoding;
+    } catch {
+      return undefined;
+    }
+  });
+}
+
+/** Text that is no value of its type. The message, if there is one, is a sentence of advice. */
+export class BadValue extends Error {
+  override readonly name: string = "BadValue";
+}

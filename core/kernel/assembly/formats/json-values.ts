@@ -1,0 +1,129 @@
+/** One JSON value into its column. Nested values take the encoding of `core/batch/value-codec.ts`. */
+import { copyWithSlack, widthOf } from "../column";
+import { readBase64Decimal, readEpoch } from "./debezium-values";
+import { childAt, childCountOf, Flag, FOUND, has, Kind, kindOf, physicalOfField } from "./field";
+import { CLOSED, enterMember, member, trailOf, UNREAD } from "./json-members";
+import {
+  copyUnescaped,
+  isContainer,
+  mayHaveEscapes,
+  skipSpace,
+  skipString,
+  skipValue,
+  startsNumber,
+} from "./json-syntax";
+import { readScalar } from "./scalar";
+import { claim, claimedAt, endClaim, usedBytes } from "./table";
+import { byteAt, Char, DECLINED, WORD_NULL } from "./text";
+
+const LENGTH_BYTES: usize = 4;
+
+// @inline
+export function isNull(at: usize): bool {
+  return load<u32>(at) === WORD_NULL;
+}
+
+// @inline
+export function readFixed(field: usize, at: usize, target: usize): usize {
+  if (byteAt(at) === Char.Quote) return readQuoted(field, at + 1, target);
+  const kind = kindOf(field);
+  if (kind <= Kind.Floating) return startsNumber(at) ? readScalar(field, at, target) : DECLINED;
+  return readBare(field, at, target);
+}
+
+function readQuoted(field: usize, at: usize, target: usize): usize {
+  const end = has(field, Flag.TakesQuoted) ? readScalar(field, at, target) : DECLINED;
+  if (end !== DECLINED && byteAt(end) === Char.Quote) return end + 1;
+  return has(field, Flag.TakesBase64) ? readBase64Decimal(field, at, target) : DECLINED;
+}
+
+/** A boolean or a time, which must also be a whole JSON value. */
+function readBare(field: usize, at: usize, target: usize): usize {
+  let end = DECLINED;
+  if (kindOf(field) === Kind.Boolean) end = readScalar(field, at, target);
+  else if (has(field, Flag.TakesEpoch)) end = readEpoch(field, at, target);
+  return end === skipValue(at) ? end : DECLINED;
+}
+
+/** Appends the value of `field`, which is `column` or lies inside it. */
+export function appendVarying(column: usize, field: usize, at: usize): usize {
+  if (kindOf(field) !== Kind.String || byteAt(at) !== Char.Quote) return appendOther(column, field, at);
+  const end = skipString(at);
+  if (end === DECLINED) return DECLINED;
+  const target = claim(column, end - at - 2);
+  if (mayHaveEscapes(at, end)) endClaim(column, copyUnescaped(target, at + 1, end - 1));
+  else copyWithSlack(target, at + 1, end - at - 2);
+  return end;
+}
+
+function appendOther(column: usize, field: usize, at: usize): usize {
+  if (kindOf(field) === Kind.Row) return appendRow(column, field, at);
+  if (kindOf(field) === Kind.Array) return appendArray(column, childAt(field, 0), at);
+  if (kindOf(field) !== Kind.String || isContainer(at)) return DECLINED;
+  const end = skipValue(at);
+  if (end !== DECLINED) copyWithSlack(claim(column, end - at), at, end - at);
+  return end;
+}
+
+function appendItem(column: usize, field: usize, at: usize): usize {
+  store<bool>(claim(column, 1), !isNull(at));
+  if (isNull(at)) return has(field, Flag.NotNull) ? DECLINED : at + 4;
+  if (kindOf(field) < Kind.String) return readFixed(field, at, claim(column, widthOf(physicalOfField(field))));
+  const start = usedBytes(column);
+  claim(column, LENGTH_BYTES);
+  const end = appendVarying(column, field, at);
+  store<usize>(claimedAt(column, start), usedBytes(column) - start - LENGTH_BYTES);
+  return end;
+}
+
+function appendArray(column: usize, element: usize, at: usize): usize {
+  if (byteAt(at) !== Char.OpenBracket) return DECLINED;
+  const start = usedBytes(column);
+  claim(column, LENGTH_BYTES);
+  let count = 0;
+  for (at = skipSpace(at + 1); byteAt(at) !== Char.CloseBracket; at = skipSpace(at)) {
+    if (count++ > 0) {
+      if (byteAt(at) !== Char.Comma) return DECLINED;
+      at = skipSpace(at + 1);
+    }
+    at = appendItem(column, element, at);
+    if (at === DECLINED) return DECLINED;
+  }
+  store<i32>(claimedAt(column, start), count);
+  return at + 1;
+}
+
+/** The members come in any order and the items go in one, so they are found first and read after. */
+function appendRow(column: usize, row: usize, at: usize): usize {
+  const end = findMembers(row, at);
+  for (let i = 0; end !== DECLINED && i < childCountOf(row); i++) {
+    const field = childAt(row, i);
+    const found = load<usize>(field, FOUND);
+    if (found === 0) {
+      if (has(field, Flag.Required)) return DECLINED;
+      store<bool>(claim(column, 1), false);
+      continue;
+    }
+    const valueEnd = appendItem(column, field, found);
+    if (valueEnd === DECLINED || !endsMember(skipSpace(valueEnd))) return DECLINED;
+  }
+  return end;
+}
+
+// @inline
+function endsMember(at: usize): bool {
+  return byteAt(at) === Char.Comma || byteAt(at) === Char.CloseBrace;
+}
+
+function findMembers(row: usize, at: usize): usize {
+  for (let i = 0; i < childCountOf(row); i++) store<usize>(childAt(row, i), 0, FOUND);
+  const trail = trailOf(row);
+  for (let index = 0; at !== DECLINED; index++) {
+    at = enterMember(row, trail, index, at);
+    if (at === DECLINED || member === CLOSED) break;
+    at = skipSpace(at);
+    if (member !== UNREAD) store<usize>(member, at, FOUND);
+    at = skipValue(at);
+  }
+  return at;
+}

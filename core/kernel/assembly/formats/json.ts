@@ -1,0 +1,68 @@
+/** JSON objects into the rows of the open table. */
+import { Flag, has, Kind, kindOf, REQUIRED_CHILDREN } from "./field";
+import { CLOSED, enterMember, member, trailOf, UNREAD } from "./json-members";
+import { skipSpace, skipValue } from "./json-syntax";
+import { appendVarying, isNull, readFixed } from "./json-values";
+import { beginFixed, beginVarying, discardRow, Mark, markOf, setMark, setTableRows, tableRows } from "./table";
+import { byteAt, Char, DECLINED } from "./text";
+
+/** How many members the object read last had. */
+export let memberCount = 0;
+
+/** Reads records until the table has `maxRows` or one is declined, and returns where the last good one ends. */
+export function decodeJson(root: usize, at: usize, maxRows: i32, isInArray: bool): usize {
+  const trail = trailOf(root);
+  let row = tableRows();
+  for (; row < maxRows; row++) {
+    const start = nextRecord(at, isInArray);
+    const end = start === DECLINED ? DECLINED : readObject(root, trail, row, start);
+    if (end === DECLINED) {
+      discardRow(root, row);
+      break;
+    }
+    at = end;
+  }
+  setTableRows(row);
+  return at;
+}
+
+// @inline
+export function nextRecord(at: usize, isInArray: bool): usize {
+  at = skipSpace(at);
+  if (!isInArray) return at;
+  return byteAt(at) === Char.Comma ? skipSpace(at + 1) : DECLINED;
+}
+
+export function readObject(root: usize, trail: usize, row: i32, at: usize): usize {
+  let required = load<i32>(root, REQUIRED_CHILDREN);
+  let index = 0;
+  for (; ; index++) {
+    at = enterMember(root, trail, index, at);
+    if (at === DECLINED) return DECLINED;
+    const column = member;
+    if (column === CLOSED) break;
+    at = skipSpace(at);
+    if (column === UNREAD) {
+      at = skipValue(at);
+    } else {
+      required -= <i32>has(column, Flag.Required);
+      at = readCell(column, row, at);
+    }
+    if (at === DECLINED) return DECLINED;
+  }
+  memberCount = index;
+  return required === 0 ? at : DECLINED;
+}
+
+// @inline
+function readCell(column: usize, row: i32, at: usize): usize {
+  if (markOf(column, row) !== Mark.Missing) return DECLINED;
+  if (isNull(at)) {
+    setMark(column, row, Mark.Null);
+    return has(column, Flag.NotNull) ? DECLINED : at + 4;
+  }
+  if (kindOf(column) < Kind.String) return readFixed(column, at, beginFixed(column, row));
+  if (kindOf(column) === Kind.Other) return DECLINED;
+  beginVarying(column, row);
+  return appendVarying(column, column, at);
+}

@@ -1,0 +1,103 @@
+/** Dates and times in ISO's order, with all their digits: `2024-02-29 13:14:15.5+01:00`. */
+import { Physical } from "../column";
+import { Flag, has, physicalOfField, precisionOf } from "./field";
+import { powerOfTen, readDigits, significand } from "./numbers";
+import { byteAt, Char, DECLINED } from "./text";
+
+const DATE_BYTES: usize = 10;
+const CLOCK_BYTES: usize = 8;
+const OFFSET_BYTES: usize = 6;
+const SECONDS_PER_DAY = 86400;
+const MAX_OFFSET_SECONDS = 18 * 3600;
+/** From 1 March of the year 0. */
+const DAYS_TO_1970 = 719468;
+/** The seconds whose nanoseconds fit 64 bits. */
+const MAX_NANOSECOND_SECONDS: i64 = 9000000000;
+const MONTH_DAYS = memory.data<u8>([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]);
+/** Beyond the range of every part of a date, even the year. */
+const NOT_DIGITS: u32 = 10000;
+
+/** Of the time read last. */
+let secondOfDay = 0;
+let nanos: u32 = 0;
+
+// @inline
+function twoDigits(at: usize): u32 {
+  const tens = <u32>(byteAt(at) - Char.Zero);
+  const ones = <u32>(byteAt(at + 1) - Char.Zero);
+  return max(tens, ones) < 10 ? tens * 10 + ones : NOT_DIGITS;
+}
+
+export function readDate(at: usize, target: usize): usize {
+  const year = twoDigits(at) * 100 + twoDigits(at + 2);
+  const month = twoDigits(at + 5);
+  const day = twoDigits(at + 8);
+  if (byteAt(at + 4) !== Char.Minus || byteAt(at + 7) !== Char.Minus) return DECLINED;
+  if (year - 1 >= 9999 || month - 1 >= 12) return DECLINED;
+  if (day - 1 >= <u32>load<u8>(MONTH_DAYS + month)) {
+    const isLeapYear = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
+    if (!isLeapYear || month !== 2 || day !== 29) return DECLINED;
+  }
+  // Years that start in March end with their leap day.
+  const years = year - <u32>(month < 3);
+  const dayOfYear = (153 * (month < 3 ? month + 9 : month - 3) + 2) / 5 + day - 1;
+  store<i32>(target, years * 365 + years / 4 - years / 100 + years / 400 + dayOfYear - DAYS_TO_1970);
+  return at + DATE_BYTES;
+}
+
+/** Digits beyond the precision are cut off. */
+// @inline
+function readClock(at: usize, precision: i32): usize {
+  const hour = twoDigits(at);
+  const minute = twoDigits(at + 3);
+  const second = twoDigits(at + 6);
+  if (byteAt(at + 2) !== Char.Colon || byteAt(at + 5) !== Char.Colon) return DECLINED;
+  if (hour > 23 || max(minute, second) > 59) return DECLINED;
+  secondOfDay = hour * 3600 + minute * 60 + second;
+  nanos = 0;
+  if (byteAt(at + CLOCK_BYTES) !== Char.Point) return at + CLOCK_BYTES;
+  const fraction = at + CLOCK_BYTES + 1;
+  const end = readDigits(fraction, 0);
+  const digits = <i32>(end - fraction);
+  if (digits === 0 || digits > 9) return DECLINED;
+  nanos = <u32>(significand * powerOfTen(9 - digits));
+  if (digits > precision) nanos -= nanos % <u32>powerOfTen(9 - precision);
+  return end;
+}
+
+export function readTime(field: usize, at: usize, target: usize): usize {
+  const end = readClock(at, precisionOf(field));
+  store<i32>(target, secondOfDay * 1000 + <i32>(nanos / 1000000));
+  return end;
+}
+
+export function readTimestamp(field: usize, at: usize, target: usize): usize {
+  if (readDate(at, target) === DECLINED) return DECLINED;
+  const separator = byteAt(at + DATE_BYTES);
+  if (!has(field, separator === Char.Space ? Flag.TakesSpace : separator === Char.UpperT ? Flag.TakesT : 0)) {
+    return DECLINED;
+  }
+  const clockEnd = readClock(at + DATE_BYTES + 1, precisionOf(field));
+  if (clockEnd === DECLINED) return DECLINED;
+  let seconds = <i64>load<i32>(target) * SECONDS_PER_DAY + secondOfDay;
+  let end = clockEnd;
+  const sign = byteAt(end);
+  if (sign === Char.UpperZ) {
+    end++;
+  } else if (sign === Char.Plus || sign === Char.Minus) {
+    const minutes = twoDigits(end + 4);
+    const offset = <i32>(twoDigits(end + 1) * 3600 + minutes * 60);
+    if (byteAt(end + 3) !== Char.Colon || minutes > 59 || offset > MAX_OFFSET_SECONDS) return DECLINED;
+    seconds += sign === Char.Plus ? -offset : offset;
+    end += OFFSET_BYTES;
+  }
+  if (!has(field, end === clockEnd ? Flag.TakesLocal : Flag.TakesOffset)) return DECLINED;
+  if (physicalOfField(field) === Physical.I64) {
+    store<i64>(target, seconds * 1000000 + <i64>(nanos / 1000));
+    return end;
+  }
+  const total = seconds * 1000000000 + <i64>nanos;
+  store<i64>(target, total);
+  store<i64>(target, total >> 63, 8);
+  return abs(seconds) <= MAX_NANOSECOND_SECONDS ? end : DECLINED;
+}

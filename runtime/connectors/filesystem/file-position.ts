@@ -1,0 +1,58 @@
+/** What is remembered of a file: how far it was read, and enough to tell growth from replacement. */
+import type { OpenFile } from "../../system/disk.ts";
+import { SourceReplacedError } from "../connector.ts";
+import { START } from "../text-pieces.ts";
+import type { ListedFile } from "./listing.ts";
+
+export type FilePosition = {
+  /** The file as it was when last opened. */
+  readonly size: number;
+  readonly modifiedMs: number;
+  readonly digest: string;
+  /** Whether it has been seen to grow, as a log does. */
+  readonly hasGrown: boolean;
+  /** Whether there is nothing more to read unless the file changes. */
+  readonly isDone: boolean;
+  /** A text cursor. In Parquet, `offset` counts the rows read of the row group. */
+  readonly offset: number;
+  readonly context: string;
+  readonly lacksLineEnd: boolean;
+  readonly rowGroup: number;
+};
+
+const SAMPLES = 64;
+const SAMPLE_BYTES = 16 << 10;
+/** A file up to this size is digested whole. */
+const WHOLE_BYTES = SAMPLES * SAMPLE_BYTES;
+
+export function isUnchanged(file: ListedFile, position: FilePosition): boolean {
+  return file.size === position.size && file.modifiedMs === position.modifiedMs;
+}
+
+export function replaced(file: ListedFile): SourceReplacedError {
+  return new SourceReplacedError(`The file '${file.path}' changed after it was read.`);
+}
+
+/** Where to go on in the file as it is now. Throws if what was read of it is no longer there. */
+export function resumePosition(file: ListedFile, handle: OpenFile, known: FilePosition | undefined): FilePosition {
+  if (known && isUnchanged(file, known)) return known;
+  const now = { size: file.size, modifiedMs: file.modifiedMs, digest: digestOf(handle, file.size), isDone: false };
+  if (!known || (known.offset === 0 && known.rowGroup === 0)) {
+    return { ...START, ...now, rowGroup: 0, hasGrown: known !== undefined && known.size > 0 && file.size > known.size };
+  }
+  // Samples cannot clear a large file that was written again at the same size.
+  const isSuspect = file.size < known.size || (file.size === known.size && file.size > WHOLE_BYTES);
+  if (isSuspect || digestOf(handle, known.size) !== known.digest) throw replaced(file);
+  return { ...known, ...now, hasGrown: known.hasGrown || file.size > known.size };
+}
+
+/** Of the file's first `size` bytes: all of them, or evenly spaced samples that take in both ends. */
+function digestOf(handle: OpenFile, size: number): string {
+  const bytes = new Uint8Array(Math.min(size, WHOLE_BYTES));
+  if (size <= WHOLE_BYTES) handle.read(bytes, 0);
+  for (let sample = 0; size > WHOLE_BYTES && sample < SAMPLES; sample++) {
+    const position = Math.round(((size - SAMPLE_BYTES) * sample) / (SAMPLES - 1));
+    handle.read(bytes.subarray(sample * SAMPLE_BYTES, (sample + 1) * SAMPLE_BYTES), position);
+  }
+  return Bun.hash.xxHash64(bytes).toString(36);
+}

@@ -1,0 +1,30 @@
+import type { Connector } from "../connector.ts";
+import { resolveUserPath } from "../paths.ts";
+import { listFiles } from "./listing.ts";
+import { FILE_METADATA, FileReader } from "./reader.ts";
+import { fileSettingsOf } from "./settings.ts";
+
+export const filesystem: Connector = {
+  describe(table) {
+    const { format, pollIntervalMs, warnings } = fileSettingsOf(table);
+    const isChangelog = format !== "parquet" && format.isChangelog;
+    return {
+      changes: !isChangelog ? "append" : table.schema.primaryKey ? "upsert" : "unchecked",
+      metadata: Object.fromEntries(Object.entries(FILE_METADATA).map(([key, { type }]) => [key, type])),
+      pollIntervalMs,
+      warnings,
+    };
+  },
+
+  async inspect(table, context) {
+    const files = listFiles(fileSettingsOf(table), context);
+    const hasher = new Bun.CryptoHasher("sha256");
+    for (const { name, path, size, modifiedMs } of files) {
+      resolveUserPath(path, context.paths, context.disk);
+      hasher.update(`${name}\0${size}\0${modifiedMs}\0`);
+    }
+    return { fingerprint: hasher.digest("base64url"), bytes: files.reduce((sum, { size }) => sum + size, 0) };
+  },
+
+  open: (request, context) => new FileReader(fileSettingsOf(request.table), request, context),
+};

@@ -1,0 +1,63 @@
+/** Finds a table's files. */
+import { basename, join } from "node:path";
+import { UserError } from "../../../core/errors.ts";
+import type { ConnectorContext } from "../connector.ts";
+import { resolveUserPath, unreadable } from "../paths.ts";
+import type { FileSettings } from "./settings.ts";
+
+export interface ListedFile {
+  /** Its path under the table's, with `/`. It is the file's split. */
+  readonly name: string;
+  /** It may be a link: resolve it before opening it. */
+  readonly path: string;
+  readonly size: number;
+  readonly modifiedMs: number;
+}
+
+/** In name order. A folder that `enters` turns down, by its path under the table's, is not even listed. */
+export function listFiles(
+  settings: FileSettings,
+  { disk, paths }: ConnectorContext,
+  enters: (folder: string) => boolean = () => true,
+): ListedFile[] {
+  const files: ListedFile[] = [];
+  const visit = (path: string, name: string, ancestors: readonly string[]): void => {
+    try {
+      const info = disk.stat(path);
+      if (info === undefined && name === "") throw missingPath(settings.path, path);
+      if (info === undefined) return;
+      if (!info.isDirectory) {
+        const { size, modifiedMs } = info;
+        if (settings.pathPattern?.matches(path) ?? true)
+          files.push({ name: name || basename(path), path, size, modifiedMs });
+        return;
+      }
+      if (name !== "" && !enters(name)) return;
+      const real = resolveUserPath(path, paths, disk);
+      if (ancestors.includes(real)) return;
+      const lineage = [...ancestors, real];
+      for (const entry of disk.list(real).filter(isVisible).sort()) {
+        visit(join(path, entry), name === "" ? entry : `${name}/${entry}`, lineage);
+      }
+    } catch (error) {
+      // A folder may be deleted between being seen and being listed.
+      if (name === "" || !isMissing(error)) throw unreadable(path, error);
+    }
+  };
+  const isVisible = (entry: string): boolean =>
+    !/^[._]/.test(entry) || settings.partitionFields.some(({ name }) => entry.startsWith(`${name}=`));
+  visit(resolveUserPath(settings.path, paths, disk), "", []);
+  return files;
+}
+
+export function isMissing(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).code === "ENOENT";
+}
+
+function missingPath(given: string, resolved: string): UserError {
+  const where = given === resolved ? "" : ` (looked for '${resolved}')`;
+  const advice = /[*?]/.test(given)
+    ? " To choose files by name, give their folder and 'source.path.regex-pattern'."
+    : "";
+  return new UserError(`The path '${given}' does not exist${where}.${advice}`);
+}

@@ -1,0 +1,75 @@
+/** The values that `key=value` folders give a file's rows. */
+import { UserError } from "../../../core/errors.ts";
+import { partitionTest } from "../../../core/expression/partition-test.ts";
+import { DecodeError } from "../../../core/formats/format.ts";
+import { unescapePartition } from "../../../core/formats/partition-path.ts";
+import { BadValue, type Spelling } from "../../../core/formats/spelling.ts";
+import { checkedValue, textReader } from "../../../core/formats/text-values.ts";
+import type { RelationRead } from "../../../core/plan/relation.ts";
+import { type Field, isBinary, quoteName } from "../../../core/types/sql-type.ts";
+import type { Value } from "../../../core/types/value.ts";
+import type { ListedFile } from "./listing.ts";
+import type { FileSettings } from "./settings.ts";
+
+/** What Hive, Spark and DuckDB write for NULL. */
+const HIVE_DEFAULT_PARTITION = "__HIVE_DEFAULT_PARTITION__";
+/** No option settles how a folder is spelled. */
+const FOLDER_SPELLING: Spelling = {
+  standard: undefined,
+  dateOrder: undefined,
+  decimalSeparator: undefined,
+  optionName: String,
+};
+
+export type Partition = ReadonlyMap<string, Value>;
+
+/** The values in a path of folders, by column. Folders that name no partition column are passed over. */
+function valuesIn(folders: readonly string[], settings: FileSettings, timeZone: string): Partition {
+  const values = new Map<string, Value>();
+  for (const folder of folders) {
+    const equals = folder.indexOf("=");
+    const key = equals < 0 ? undefined : unescapePartition(folder.slice(0, equals));
+    const field = settings.partitionFields.find(({ name }) => name === key);
+    if (field === undefined) continue;
+    const text = unescapePartition(folder.slice(equals + 1));
+    const isNull = text === settings.defaultPartition || text === HIVE_DEFAULT_PARTITION;
+    try {
+      const read = (): Value => (isNull ? null : readFolderValue(text, field, timeZone));
+      values.set(field.name, checkedValue(field, { text, offset: 0 }, false, read));
+    } catch (error) {
+      if (!(error instanceof DecodeError)) throw error;
+      throw new UserError(`Cannot read the folder '${folders.join("/")}' of '${settings.path}': ${error.message}`);
+    }
+  }
+  return values;
+}
+
+function readFolderValue(text: string, { type }: Field, timeZone: string): Value {
+  if (isBinary(type)) return new TextEncoder().encode(text);
+  // Flink writes a date as its day number.
+  if (type.kind === "DATE" && /^-?\d{1,6}$/.test(text)) return Number(text);
+  try {
+    return textReader(type, FOLDER_SPELLING, timeZone)(text);
+  } catch (error) {
+    throw error instanceof BadValue ? new BadValue() : error;
+  }
+}
+
+export function partitionOf(file: ListedFile, settings: FileSettings, timeZone: string): Partition {
+  const values = valuesIn(file.name.split("/").slice(0, -1), settings, timeZone);
+  const missing = settings.partitionFields.find(({ name }) => !values.has(name));
+  if (missing === undefined) return values;
+  throw new UserError(
+    `The file '${file.path}' is in no folder named '${missing.name}=…', which the partition column ${quoteName(missing.name)} needs.`,
+  );
+}
+
+/** Tells whether a folder could hold a row that passes the read's hints. */
+export function folderFilter(
+  read: RelationRead,
+  settings: FileSettings,
+  timeZone: string,
+): (folder: string) => boolean {
+  const couldMatch = partitionTest(read, timeZone);
+  return (folder) => couldMatch(valuesIn(folder.split("/"), settings, timeZone));
+}

@@ -1,0 +1,128 @@
+/** Reads a table's files in name order. Each file is a split, with its own position. */
+import { basename } from "node:path";
+import type { Batch } from "../../../core/batch/batch.ts";
+import { constantColumn } from "../../../core/batch/values.ts";
+import { type RelationColumn, ROWTIME } from "../../../core/plan/relation.ts";
+import { nanosFromMs } from "../../../core/types/calendar.ts";
+import { BIGINT, notNull, type SqlType, STRING, timestampLtz } from "../../../core/types/sql-type.ts";
+import type { Value } from "../../../core/types/value.ts";
+import type { OpenFile } from "../../system/disk.ts";
+import type { ConnectorContext, SourcePiece, SourceReader, SourceRequest } from "../connector.ts";
+import { resolveUserPath, unreadable } from "../paths.ts";
+import { type FilePosition, isUnchanged, resumePosition } from "./file-position.ts";
+import { type FilePiece, type FileRows, fileRows } from "./file-rows.ts";
+import { isMissing, type ListedFile, listFiles } from "./listing.ts";
+import { folderFilter, partitionOf } from "./partitions.ts";
+import type { FileSettings } from "./settings.ts";
+
+interface Metadata {
+  readonly type: SqlType;
+  valueFor(file: ListedFile): Value;
+}
+
+const MODIFICATION_TIME: Metadata = {
+  type: notNull(timestampLtz(3)),
+  valueFor: (file) => nanosFromMs(file.modifiedMs),
+};
+
+export const FILE_METADATA: Readonly<Record<string, Metadata>> = {
+  "file.path": { type: notNull(STRING), valueFor: (file) => file.path },
+  "file.name": { type: notNull(STRING), valueFor: (file) => basename(file.path) },
+  "file.size": { type: notNull(BIGINT), valueFor: (file) => BigInt(file.size) },
+  "file.modification-time": MODIFICATION_TIME,
+  [ROWTIME]: MODIFICATION_TIME,
+};
+
+export class FileReader implements SourceReader {
+  ended = false;
+  private readonly positions: Map<string, FilePosition>;
+  private readonly columns: readonly RelationColumn[];
+  /** Those of `columns` that come from inside the files. */
+  private readonly stored: readonly RelationColumn[];
+  private readonly rowsOf: FileRows;
+  private readonly enters: (folder: string) => boolean;
+  /** It may hold a file open, if its caller walked away. */
+  private lastPoll: AsyncGenerator<SourcePiece> | undefined;
+
+  constructor(
+    private readonly settings: FileSettings,
+    private readonly request: SourceRequest,
+    private readonly context: ConnectorContext,
+  ) {
+    const { read, table } = request;
+    this.positions = new Map(request.positions as ReadonlyMap<string, FilePosition>);
+    this.columns = read.columns.map((index) => read.relation.columns[index]);
+    this.stored = this.columns.filter(({ name, metadata }) => !metadata && !table.partitionBy.includes(name));
+    this.rowsOf = fileRows(this.stored, settings, request, context);
+    this.enters = folderFilter(read, settings, context.timeZone);
+  }
+
+  poll(): AsyncIterable<SourcePiece> {
+    this.lastPoll = this.pieces(this.lastPoll);
+    return this.lastPoll;
+  }
+
+  async close(): Promise<void> {
+    await this.lastPoll?.return(undefined);
+  }
+
+  private async *pieces(previous: AsyncGenerator<SourcePiece> | undefined): AsyncGenerator<SourcePiece> {
+    await previous?.return(undefined);
+    const files = listFiles(this.settings, this.context, this.enters);
+    const pending = files.filter((file) => {
+      const position = this.positions.get(file.name);
+      return !(position?.isDone && isUnchanged(file, position));
+    });
+    const bytesTotal = pending.reduce((sum, { size }) => sum + size, 0);
+    // Any file may hold older rows than those read before it, so the watermark waits for all of them.
+    const isResumed = pending.some(({ name }) => this.positions.get(name)?.isDone === false);
+    const holdsWatermark = pending.length > 1 || (isResumed && files.length > 1);
+    const present = new Set(files.map(({ name }) => name));
+    for (const split of [...this.positions.keys()].filter((name) => !present.has(name))) {
+      this.positions.delete(split);
+      yield { split, batch: null, position: null, holdsWatermark, skippedRows: 0, bytesDone: 0, bytesTotal };
+    }
+    let bytesBefore = 0;
+    for (const file of pending) {
+      for await (const { bytesDone, ...piece } of this.filePieces(file)) {
+        if (!piece.batch && Bun.deepEquals(piece.position, this.positions.get(file.name))) continue;
+        this.positions.set(file.name, piece.position);
+        yield { ...piece, split: file.name, holdsWatermark, bytesDone: bytesBefore + bytesDone, bytesTotal };
+      }
+      bytesBefore += file.size;
+    }
+    this.ended = this.request.snapshot || this.settings.pollIntervalMs === null;
+  }
+
+  private async *filePieces(file: ListedFile): AsyncGenerator<FilePiece> {
+    const partition = partitionOf(file, this.settings, this.context.timeZone);
+    using handle = this.open(file);
+    if (handle === undefined) return;
+    const withConstants = ({ length, columns, weights }: Batch): Batch => ({
+      length,
+      weights,
+      columns: this.columns.map((column) => {
+        if (this.stored.includes(column)) return columns[this.stored.indexOf(column)];
+        const value = column.metadata ? FILE_METADATA[column.metadata].valueFor(file) : partition.get(column.name);
+        return constantColumn(column.type, value ?? null, length);
+      }),
+    });
+    for await (const piece of this.rowsOf(file, handle, resumePosition(file, handle, this.positions.get(file.name)))) {
+      yield { ...piece, batch: piece.batch?.length ? withConstants(piece.batch) : null };
+    }
+  }
+
+  /** Undefined if it was deleted since the listing. */
+  private open(file: ListedFile): OpenFile | undefined {
+    const { paths, disk } = this.context;
+    const path = resolveUserPath(file.path, paths, disk);
+    // A pipe has no size either, and opening one would block.
+    if (file.size === 0) return { read: () => 0, [Symbol.dispose]() {} };
+    try {
+      return disk.open(path);
+    } catch (error) {
+      if (isMissing(error)) return undefined;
+      throw unreadable(file.path, error);
+    }
+  }
+}

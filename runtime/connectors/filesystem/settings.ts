@@ -1,0 +1,62 @@
+/** A `filesystem` table's options and columns, checked. */
+import type { RE2JS } from "re2js";
+import { UserError } from "../../../core/errors.ts";
+import type { Format } from "../../../core/formats/format.ts";
+import { OptionReader } from "../../../core/formats/option-reader.ts";
+import { formatNamed } from "../../../core/formats/registry.ts";
+import { physicalFields } from "../../../core/plan/table-schema.ts";
+import { type Field, isNested, quoteName, typeName } from "../../../core/types/sql-type.ts";
+import type { ConnectorTable } from "../connector.ts";
+import { durationOption } from "../options.ts";
+import { localPath } from "../paths.ts";
+
+export interface FileSettings {
+  readonly path: string;
+  readonly format: Format | "parquet";
+  /** The columns inside the files. */
+  readonly storedFields: readonly Field[];
+  /** The columns that folders give. */
+  readonly partitionFields: readonly Field[];
+  /** The folder value that stands for NULL. */
+  readonly defaultPartition: string;
+  /** Null if the table is read once. */
+  readonly pollIntervalMs: number | null;
+  readonly pathPattern: RE2JS | undefined;
+  readonly warnings: readonly string[];
+}
+
+export function fileSettingsOf(table: ConnectorTable): FileSettings {
+  const options = new OptionReader(table.options);
+  options.text("connector");
+  const fields = physicalFields(table.schema);
+  const storedFields = fields.filter(({ name }) => !table.partitionBy.includes(name));
+  const partitionFields = fields.filter(({ name }) => table.partitionBy.includes(name));
+  const nested = partitionFields.find(({ type }) => isNested(type));
+  if (nested) {
+    throw new UserError(`A folder name cannot hold ${typeName(nested.type)}, in the column ${quoteName(nested.name)}.`);
+  }
+  const path = options.required("path");
+  localPath(path);
+  const settings = {
+    path,
+    format: formatOf(options, storedFields),
+    storedFields,
+    partitionFields,
+    defaultPartition: options.text("partition.default-name") ?? "__DEFAULT_PARTITION__",
+    pollIntervalMs: durationOption(options, "source.monitor-interval") ?? null,
+    pathPattern: options.pattern("source.path.regex-pattern"),
+    warnings: options.warnings,
+  };
+  if (settings.pollIntervalMs === 0) throw new UserError("The option 'source.monitor-interval' must be more than 0.");
+  options.ignore(["source.report-statistics"], "plans do not use statistics");
+  options.ignore(["sink.*", "auto-compaction", "compaction.*", "partition.time-extractor.*"], "it is for writing");
+  options.refuseUnknown("the filesystem connector");
+  return settings;
+}
+
+function formatOf(options: OptionReader, fields: readonly Field[]): Format | "parquet" {
+  const name = options.required("format");
+  if (name !== "parquet") return formatNamed(name, options, fields, ["parquet"]);
+  options.ignore(["parquet.*"], "a Parquet file says itself how it is to be read");
+  return name;
+}

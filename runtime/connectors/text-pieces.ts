@@ -1,0 +1,113 @@
+/** Runs a decoder over a file or an upload, a batch at a time. */
+import type { Batch } from "../../core/batch/batch.ts";
+import { UserError } from "../../core/errors.ts";
+import { ChunkBuffer } from "../../core/formats/chunk-buffer.ts";
+import { DecodeError, type Decoder, type Ending } from "../../core/formats/format.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
+import { type ByteSource, openText } from "./text-stream.ts";
+
+/** It stays in the processor's cache between being read and being decoded. */
+const CHUNK_BYTES = 1 << 20;
+const MAX_RECORD_BYTES = 128 << 20;
+const [LINE_FEED, RETURN] = Buffer.from("\n\r");
+
+/** A place between two records. */
+export interface Cursor {
+  /** In the text as UTF-8. */
+  readonly offset: number;
+  readonly context: string;
+  /** Whether the record before was read without its line end, on the belief that none would come. */
+  readonly lacksLineEnd: boolean;
+}
+
+export const START: Cursor = { offset: 0, context: "", lacksLineEnd: false };
+
+export interface TextRequest {
+  readonly source: ByteSource;
+  readonly charset: string | undefined;
+  readonly decode: Decoder;
+  readonly kernel: Kernel;
+  readonly cursor: Cursor;
+  /** For a last record without its line end. */
+  readonly ending: Exclude<Ending, "open">;
+  /** Asked before such a record is read. */
+  isFinished(): Promise<boolean>;
+}
+
+export interface TextPiece {
+  readonly batch: Batch;
+  readonly cursor: Cursor;
+  readonly skippedRows: number;
+  readonly sourceBytes: number;
+}
+
+/** A record that was read without its line end has since gone on. */
+export class RecordGrewError extends Error {}
+
+export async function* readText(request: TextRequest): AsyncGenerator<TextPiece> {
+  const { source, decode } = request;
+  let { cursor } = request;
+  using buffer = new ChunkBuffer(request.kernel, Math.min(CHUNK_BYTES, source.size * 8 + 64));
+  await using stream = openText(source, request.charset, cursor.offset);
+
+  function* decodeAll(ending: Ending): Generator<TextPiece> {
+    for (let isExhausted = false; !isExhausted; ) {
+      const { batch, usedBytes, context, skippedRows, ...decoded } = decode(buffer.chunk(ending), cursor.context);
+      isExhausted = decoded.isExhausted;
+      if (usedBytes === 0 && skippedRows === 0 && context === cursor.context) return;
+      const lacksLineEnd = ending !== "open" && usedBytes > 0 && buffer.bytes[usedBytes - 1] !== LINE_FEED;
+      buffer.drop(usedBytes);
+      cursor = { offset: cursor.offset + usedBytes, context, lacksLineEnd };
+      yield { batch, cursor, skippedRows, sourceBytes: stream.sourceBytes };
+    }
+  }
+
+  try {
+    while (await stream.fill(buffer)) {
+      if (cursor.lacksLineEnd) cursor = passLineEnd(buffer, cursor);
+      yield* decodeAll("open");
+      if (buffer.length > MAX_RECORD_BYTES) {
+        throw new DecodeError(`this record does not end within ${MAX_RECORD_BYTES >> 20} MB. Is a quote left open?`, 0);
+      }
+    }
+    const isHalfRecord = request.ending === "paused" && !wouldRead(request, buffer, cursor);
+    if (!isHalfRecord && (buffer.length === 0 || (await request.isFinished()))) yield* decodeAll(request.ending);
+  } catch (error) {
+    if (!(error instanceof DecodeError)) throw error;
+    const { line, column } = await placeOf(request, cursor.offset + error.offset);
+    throw new UserError(`Cannot read ${source.name}, line ${line}, column ${column}: ${error.message}`);
+  }
+}
+
+function wouldRead({ decode }: TextRequest, buffer: ChunkBuffer, { context }: Cursor): boolean {
+  return buffer.length > 0 && decode(buffer.chunk("paused"), context).usedBytes > 0;
+}
+
+function passLineEnd(buffer: ChunkBuffer, cursor: Cursor): Cursor {
+  const [first, second] = buffer.bytes;
+  if (first !== LINE_FEED && first !== RETURN) throw new RecordGrewError();
+  const bytes = first === RETURN && second === LINE_FEED ? 2 : 1;
+  buffer.drop(bytes);
+  return { ...cursor, offset: cursor.offset + bytes, lacksLineEnd: false };
+}
+
+/** Lines are counted only once there is an error to place, by reading again. Columns count characters. */
+async function placeOf(
+  { source, charset, kernel }: TextRequest,
+  offset: number,
+): Promise<{ line: number; column: number }> {
+  using buffer = new ChunkBuffer(kernel, CHUNK_BYTES);
+  await using stream = openText(source, charset, 0);
+  let [line, column, previous] = [1, 1, 0];
+  for (let left = offset; left > 0 && (await stream.fill(buffer)); buffer.drop(buffer.length)) {
+    const bytes = buffer.bytes.subarray(0, left);
+    for (let index = 0; index < bytes.length; previous = bytes[index++]) {
+      const byte = bytes[index];
+      if (byte === RETURN || (byte === LINE_FEED && previous !== RETURN)) line++;
+      if (byte === RETURN || byte === LINE_FEED) column = 1;
+      else if ((byte & 0xc0) !== 0x80) column++;
+    }
+    left -= bytes.length;
+  }
+  return { line, column };
+}

@@ -1,0 +1,158 @@
+/** Stored bytes as a stream of UTF-8: unpacked if they are gzip or zstd, converted, and without a byte-order mark. */
+import { Readable } from "node:stream";
+import { createGunzip, createZstdDecompress } from "node:zlib";
+import { messageOf, UserError } from "../../core/errors.ts";
+import type { ChunkBuffer } from "../../core/formats/chunk-buffer.ts";
+
+export interface ByteSource {
+  /** For messages, such as `the file 'orders.csv'`. */
+  readonly name: string;
+  readonly size: number;
+  read(target: Uint8Array, position: number): number;
+}
+
+export interface TextStream extends AsyncDisposable {
+  /** Adds to the buffer, and returns whether there was anything to add. */
+  fill(buffer: ChunkBuffer): Promise<boolean>;
+  /** How far into the source it has read. */
+  readonly sourceBytes: number;
+}
+
+/** Compressed input that ends too soon: damaged, or still being written. */
+export class CutShortError extends UserError {}
+
+const BLOCK_BYTES = 256 << 10;
+const UTF8_MARK = "efbbbf";
+/** By their first bytes, in hexadecimal. */
+const UNPACKERS = [
+  ["1f8b08", () => createGunzip({ chunkSize: BLOCK_BYTES })],
+  ["28b52ffd", () => createZstdDecompress({ chunkSize: BLOCK_BYTES })],
+] as const;
+const NOT_TEXT = [
+  [/^504b0304/, "a zip archive, such as an Excel workbook"],
+  [/^5041523115/, "a Parquet file"],
+  [/^425a683.314159/, "compressed with bzip2"],
+  [/^fd377a585a00/, "compressed with xz"],
+] as const;
+
+/** From `offset` in the UTF-8. Plain UTF-8 is read from there, and straight into the buffer. */
+export function openText(source: ByteSource, charset: string | undefined, offset: number): TextStream {
+  const head = Buffer.alloc(Math.min(8, source.size));
+  source.read(head, 0);
+  const signature = head.toString("hex");
+  const kind = NOT_TEXT.find(([pattern]) => pattern.test(signature))?.[1];
+  if (kind) throw new UserError(`Cannot read ${source.name} as text: it is ${kind}.`);
+  const unpacker = UNPACKERS.find(([start]) => signature.startsWith(start))?.[1];
+  if (!unpacker && encodingOf(head, charset) === "utf-8") {
+    return plainText(source, offset + (signature.startsWith(UTF8_MARK) ? 3 : 0));
+  }
+  let sourceBytes = 0;
+  function* blocks(): Generator<Uint8Array> {
+    while (sourceBytes < source.size) {
+      const block = new Uint8Array(Math.min(BLOCK_BYTES, source.size - sourceBytes));
+      const count = source.read(block, sourceBytes);
+      if (count === 0) return;
+      sourceBytes += count;
+      yield block.subarray(0, count);
+    }
+  }
+  const bytes = unpacker ? unpacked(blocks(), unpacker(), source.name) : blocks();
+  const pieces = converted(bytes, charset, source.name);
+  let [pending, bytesToSkip]: [Uint8Array, number] = [new Uint8Array(), offset];
+  return {
+    async fill(buffer) {
+      while (pending.length === 0) {
+        const { value, done } = await pieces.next();
+        if (done) return false;
+        pending = value.subarray(bytesToSkip);
+        bytesToSkip -= value.length - pending.length;
+      }
+      const added = buffer.fill((target) => copyInto(target, pending));
+      pending = pending.subarray(added);
+      return true;
+    },
+    get sourceBytes() {
+      return sourceBytes;
+    },
+    [Symbol.asyncDispose]: async () => void (await pieces.return(undefined)),
+  };
+}
+
+export function copyInto(target: Uint8Array, bytes: Uint8Array): number {
+  const fitting = bytes.subarray(0, target.length);
+  target.set(fitting);
+  return fitting.length;
+}
+
+function plainText(source: ByteSource, start: number): TextStream {
+  let position = start;
+  return {
+    async fill(buffer) {
+      if (position >= source.size) return false;
+      const added = buffer.fill((target) => source.read(target.subarray(0, source.size - position), position));
+      position += added;
+      return added > 0;
+    },
+    get sourceBytes() {
+      return position;
+    },
+    [Symbol.asyncDispose]: async () => {},
+  };
+}
+
+/** UTF-16 shows itself by its mark, or by the zero byte of each ASCII character. The mark also settles its order. */
+function encodingOf(head: Uint8Array, charset: string | undefined): string {
+  if (charset && !charset.startsWith("utf-16")) return charset;
+  const start = Buffer.from(head.subarray(0, 4)).toString("hex");
+  if (start.startsWith("fffe")) return "utf-16le";
+  if (start.startsWith("feff")) return "utf-16be";
+  return (
+    charset ?? (/^((?!00)..00){2}/.test(start) ? "utf-16le" : /^(00(?!00)..){2}/.test(start) ? "utf-16be" : "utf-8")
+  );
+}
+
+async function* unpacked(
+  blocks: Iterable<Uint8Array>,
+  unpacker: ReturnType<(typeof UNPACKERS)[number][1]>,
+  name: string,
+): AsyncGenerator<Uint8Array> {
+  const input = Readable.from(blocks, { objectMode: false });
+  input.on("error", (error) => unpacker.destroy(error));
+  try {
+    yield* input.pipe(unpacker);
+  } catch (error) {
+    const { code, syscall } = error as NodeJS.ErrnoException;
+    if (syscall) throw error;
+    const message = `Cannot unpack ${name}: ${messageOf(error)}.`;
+    throw code === "Z_BUF_ERROR" ? new CutShortError(message) : new UserError(message);
+  } finally {
+    input.destroy();
+  }
+}
+
+async function* converted(
+  pieces: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  charset: string | undefined,
+  name: string,
+): AsyncGenerator<Uint8Array> {
+  let convert: ((piece: Uint8Array) => Uint8Array) | undefined;
+  for await (const piece of pieces) {
+    const isMarked = !convert && Buffer.from(piece.subarray(0, 3)).toString("hex") === UTF8_MARK;
+    const encoding = convert ? undefined : encodingOf(piece, charset);
+    convert ??= converterFrom(encoding ?? "utf-8", name);
+    yield convert(isMarked && encoding === "utf-8" ? piece.subarray(3) : piece);
+  }
+}
+
+/** UTF-8 passes unchecked: the decoders check it, and can say where it is wrong. */
+function converterFrom(encoding: string, name: string): (piece: Uint8Array) => Uint8Array {
+  if (encoding === "utf-8") return (piece) => piece;
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  return (piece) => {
+    try {
+      return Buffer.from(decoder.decode(piece, { stream: true }));
+    } catch {
+      throw new UserError(`Cannot read ${name}: it is not valid ${encoding.toUpperCase()}.`);
+    }
+  };
+}

@@ -1,0 +1,78 @@
+/** The body of a request that appends rows. */
+import type { Batch } from "../../core/batch/batch.ts";
+import { UserError } from "../../core/errors.ts";
+import { decodeArrowStream } from "../../core/formats/arrow.ts";
+import { OptionReader } from "../../core/formats/option-reader.ts";
+import { formatNamed } from "../../core/formats/registry.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
+import type { Field } from "../../core/types/sql-type.ts";
+import { readParquet } from "../parquet/reader.ts";
+import { readText, START } from "./text-pieces.ts";
+import { copyInto } from "./text-stream.ts";
+
+export interface Upload {
+  readonly body: Uint8Array;
+  /** A parameter is an option of the format, as in `text/csv; charset=windows-1252; date-order=DMY`. */
+  readonly contentType: string;
+  readonly fields: readonly Field[];
+  readonly timeZone: string;
+}
+
+const NAME = "the upload";
+const FORMATS: readonly (readonly [format: string, types: RegExp])[] = [
+  ["json", /^(?:application|text)\/(?:x-)?(?:json|ndjson|jsonl|jsonlines|json-lines)$/],
+  ["csv", /^(?:application|text)\/(?:csv|tab-separated-values)$/],
+  ["arrow", /^application\/vnd\.apache\.arrow\.(?:stream|file)$/],
+  ["parquet", /^application\/(?:vnd\.apache\.|x-)?parquet$/],
+];
+
+export async function decodeUpload(upload: Upload, kernel: Kernel): Promise<Batch[]> {
+  const { body, contentType, fields, timeZone } = upload;
+  const mediaType = contentType.split(";")[0].trim().toLowerCase();
+  const format = FORMATS.find(([, types]) => types.test(mediaType))?.[0];
+  if (format === undefined) {
+    throw new UserError(
+      `Rows cannot be read from the content type '${mediaType}'. Send application/x-ndjson, application/json, ` +
+        "text/csv, application/vnd.apache.arrow.stream or application/vnd.apache.parquet.",
+    );
+  }
+  const context = { kernel, timeZone, name: NAME };
+  if (format === "arrow") return [...decodeArrowStream(body, fields, context)];
+  const pieces: AsyncIterable<{ batch: Batch }> =
+    format === "parquet"
+      ? readParquet(new Blob([body as Uint8Array<ArrayBuffer>]), fields, context)
+      : textPieces(upload, format, kernel);
+  return (await Array.fromAsync(pieces, ({ batch }) => batch)).filter(({ length }) => length > 0);
+}
+
+function textPieces(upload: Upload, name: string, kernel: Kernel): AsyncIterable<{ batch: Batch }> {
+  const { body, fields, timeZone } = upload;
+  const options = new OptionReader(parametersOf(upload.contentType, name));
+  const format = formatNamed(name, options, fields);
+  options.refuseUnknown("the content type");
+  return readText({
+    source: { name: NAME, size: body.length, read: (target, position) => copyInto(target, body.subarray(position)) },
+    charset: format.charset,
+    decode: format.decoder({ columns: fields.map((_, index) => index), key: [], timeZone }),
+    kernel,
+    cursor: START,
+    ending: "final",
+    isFinished: async () => true,
+  });
+}
+
+function parametersOf(contentType: string, format: string): Record<string, string> {
+  const options: Record<string, string> = {};
+  for (const [, name, quoted, plain] of contentType.matchAll(/;\s*([^\s=;]+)=(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g)) {
+    const key = name.toLowerCase();
+    options[key.startsWith(`${format}.`) ? key : `${format}.${key}`] =
+      quoted?.replace(/\\(["\\])/g, "$1") ?? plain.trim();
+  }
+  if (options[`${format}.ignore-parse-errors`] !== undefined) {
+    throw new UserError("An upload appends all its rows or none, so it does not take 'ignore-parse-errors'.");
+  }
+  // RFC 4180's words.
+  const header = options["csv.header"];
+  if (header === "present" || header === "absent") options["csv.header"] = String(header === "present");
+  return options;
+}
