@@ -153,3 +153,25 @@ test("expired rows match no more, and what they produced stays", () => {
   ]);
   expect(driver.counters.skippedRows).toBe(1);
 });
+
+test("over an endless input, an interval join's state stays level", () => {
+  const timed = [T.STRING, T.timestamp(3)];
+  const horizon = { column: 1, delayMs: 10, local: false };
+  const driver = new OperatorDriver(
+    joinOf({ type: "inner", closes: { left: horizon, right: horizon } }, timed, "append"),
+    [timed, timed],
+  );
+  const sizes = Array.from({ length: 30 }, (_, commit) => {
+    const rows = Array.from({ length: 100 }, (_, ms) => [
+      `a long key, number ${commit}`,
+      BigInt(commit * 100 + ms) * 1_000_000n,
+    ]);
+    driver
+      .push(0, rows)
+      .advance(commit * 100 + 99)
+      .commit();
+    return [driver.stateRows, driver.operator.state.left.bytes];
+  });
+  expect(sizes[29]).toEqual(sizes[10]);
+  expect(sizes[29][0]).toBe(10);
+});
