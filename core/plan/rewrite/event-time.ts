@@ -1,0 +1,152 @@
+/**
+ * Tells the operators that work in event time when their state closes, and marks the scans whose watermarks they need.
+ * Any other operator never waits for a watermark, and no row is late for it.
+ */
+import { UserError } from "../../errors.ts";
+import { isTimestamp } from "../../types/sql-type.ts";
+import type { Expr } from "../expression.ts";
+import { type Horizon, type Join, nodesOf, type Plan } from "../nodes.ts";
+import { isAppendOnly } from "../properties.ts";
+import { comparisonsOf, termsOf } from "./terms.ts";
+import { eventTime, isLocal, sameWindows, type TimeColumn, timeColumn } from "./time-columns.ts";
+import { rewriteUp } from "./traverse.ts";
+
+interface Closing {
+  readonly horizon: Horizon;
+  readonly time: TimeColumn;
+}
+
+export function planEventTime(plan: Plan): Plan {
+  const watermarked = new Set<string>();
+  const follow = (relations: Iterable<string>): void => {
+    for (const id of relations) watermarked.add(id);
+  };
+  const horizonOf = ({ horizon, time }: Closing): Horizon => {
+    follow(time.relations);
+    return horizon;
+  };
+  const closed = rewriteUp(plan, (node) => {
+    switch (node.kind) {
+      case "aggregate":
+      case "rank": {
+        const closing = windowClosing(node.input, node.kind === "rank" ? node.partition : node.keys);
+        return closing ? { ...node, closes: horizonOf(closing) } : node;
+      }
+      case "join": {
+        const sides =
+          isAppendOnly(node.left) && isAppendOnly(node.right) ? (windowJoin(node) ?? intervalJoin(node)) : undefined;
+        return sides ? { ...node, closes: { left: horizonOf(sides[0]), right: horizonOf(sides[1]) } } : node;
+      }
+      case "session":
+        follow(requireEventTime(node.input, node.time, "SESSION").relations);
+        return node;
+      case "temporalJoin":
+        if (!node.time) return node;
+        follow(requireEventTime(node.left, node.time.left, "FOR SYSTEM_TIME AS OF").relations);
+        follow(nodesOf(node.right).flatMap((inner) => (inner.kind === "scan" ? [inner.relation.id] : [])));
+        return node;
+      default:
+        return node;
+    }
+  });
+  return rewriteUp(closed, (node) =>
+    node.kind === "scan" && watermarked.has(node.relation.id) ? { ...node, watermarked: true } : node,
+  );
+}
+
+function requireEventTime(input: Plan, column: number, feature: string): TimeColumn {
+  const time = eventTime(input, column);
+  if (time) return time;
+  throw new UserError(
+    `${feature} waits for a watermark, and '${input.fields[column].name}' has none here. Use a column that has a WATERMARK clause, ` +
+      "before any GROUP BY or ordinary join, or use REFRESH_MODE = FULL.",
+  );
+}
+
+/** Set if the columns hold both bounds of one window. */
+function windowClosing(input: Plan, columns: readonly number[]): Closing | undefined {
+  const times = columns.map((column) => timeColumn(input, column));
+  const end = times.findIndex(
+    (time) =>
+      time?.role === "windowEnd" &&
+      times.some((other) => other?.role === "windowStart" && other.window === time.window),
+  );
+  const time = times[end];
+  if (!time?.window) return undefined;
+  // A window's last millisecond is the one before its end.
+  return { horizon: { column: columns[end], delayMs: time.lagMs - 1, local: isLocal(time.window) }, time };
+}
+
+function windowJoin(join: Join): [Closing, Closing] | undefined {
+  const keys = join.keys.filter(
+    (key) => timeColumn(join.left, key.left)?.role === timeColumn(join.right, key.right)?.role,
+  );
+  const left = windowClosing(
+    join.left,
+    keys.map((key) => key.left),
+  );
+  const right = windowClosing(
+    join.right,
+    keys.map((key) => key.right),
+  );
+  if (!left || !right || !sameWindows(left.time.window, right.time.window)) return undefined;
+  const delayMs = Math.max(left.horizon.delayMs, right.horizon.delayMs);
+  return [
+    { ...left, horizon: { ...left.horizon, delayMs } },
+    { ...right, horizon: { ...right.horizon, delayMs } },
+  ];
+}
+
+/** The condition says that `later` is at most `mostMs` after `earlier`. Both are columns of the joined row. */
+interface Reach {
+  readonly earlier: number;
+  readonly later: number;
+  readonly mostMs: number;
+}
+
+function intervalJoin(join: Join): [Closing, Closing] | undefined {
+  const width = join.left.fields.length;
+  const reaches = termsOf(join.condition)
+    .flatMap(reachesOf)
+    .sort((a, b) => a.mostMs - b.mostMs);
+  for (const forward of reaches.filter(({ earlier, later }) => earlier < width && later >= width)) {
+    const backward = reaches.find(({ earlier, later }) => earlier === forward.later && later === forward.earlier);
+    const left = eventTime(join.left, forward.earlier);
+    const right = eventTime(join.right, forward.later - width);
+    if (!backward || !left || !right) continue;
+    // A row stays until the watermark is past both its own time and its last possible match's.
+    const closing = (column: number, reach: Reach, time: TimeColumn, other: TimeColumn): Closing => ({
+      horizon: { column, delayMs: Math.max(reach.mostMs + other.lagMs, time.lagMs) + 1, local: false },
+      time,
+    });
+    return [closing(forward.earlier, forward, left, right), closing(forward.later - width, backward, right, left)];
+  }
+  return undefined;
+}
+
+function reachesOf(term: Expr): Reach[] {
+  return comparisonsOf(term).flatMap(({ left, operator, right }) => {
+    const [later, earlier] = [shiftedColumn(left), shiftedColumn(right)];
+    if (!later || !earlier || operator.startsWith(">")) return [];
+    return [{ earlier: earlier.column, later: later.column, mostMs: earlier.shiftMs - later.shiftMs }];
+  });
+}
+
+/** Set if the expression is a timestamp column plus a constant. */
+function shiftedColumn(expr: Expr): { column: number; shiftMs: number } | undefined {
+  if (!isTimestamp(expr.type) || expr.kind === "literal") return undefined;
+  if (expr.kind === "column") return { column: expr.index, shiftMs: 0 };
+  const [operand, interval] = expr.name === "+" && expr.args[0].kind === "literal" ? expr.args.toReversed() : expr.args;
+  if (operand?.type.kind !== expr.type.kind) return undefined;
+  const inner = shiftedColumn(operand);
+  if (expr.name === "CAST")
+    return isTimestamp(operand.type) && operand.type.precision <= expr.type.precision ? inner : undefined;
+  if (
+    !inner ||
+    !["+", "-"].includes(expr.name) ||
+    interval.kind !== "literal" ||
+    interval.type.kind !== "INTERVAL_DAY_TIME"
+  )
+    return undefined;
+  return { column: inner.column, shiftMs: inner.shiftMs + Number(interval.value) * (expr.name === "-" ? -1 : 1) };
+}

@@ -1,0 +1,220 @@
+/** Drops the columns that nothing reads, so that decoders skip them and operators keep no state for them. */
+import * as build from "../build.ts";
+import { columnsRead, type Expr, renumberColumns } from "../expression.ts";
+import type { Aggregate, AggregateCall, Horizon, Join, Over, OverCall, Plan, SortKey, TemporalJoin } from "../nodes.ts";
+import { exprsOf, mapExprs } from "./traverse.ts";
+
+/** Gives the new position of a column. */
+type Renumber = (column: number) => number;
+
+/** A plan, and which of the original's columns it has, in order. */
+interface Pruned {
+  readonly plan: Plan;
+  readonly columns: readonly number[];
+}
+
+export function pruneColumns(plan: Plan): Plan {
+  return exactly(plan, build.positionsOf(plan)).plan;
+}
+
+/** Those columns and no others. */
+function exactly(node: Plan, needed: readonly number[]): Pruned {
+  const columns = [...new Set(needed)].sort((a, b) => a - b);
+  const pruned = atLeast(node, columns);
+  if (pruned.columns.length === columns.length) return pruned;
+  return { plan: build.pick(pruned.plan, columns.map(placeIn(pruned))), columns };
+}
+
+function placeIn({ columns }: Pruned): Renumber {
+  const places = new Map(columns.map((column, place) => [column, place]));
+  return (column) => places.get(column) ?? -1;
+}
+
+/** `needed` is ascending and distinct. */
+function atLeast(node: Plan, needed: readonly number[]): Pruned {
+  const kept = <T>(items: readonly T[]): T[] => needed.map((column) => items[column]);
+  const fields = kept(node.fields);
+  switch (node.kind) {
+    case "scan":
+      return { plan: { ...node, columns: kept(node.columns), fields }, columns: needed };
+    case "values":
+      return { plan: { ...node, rows: node.rows.map(kept), fields }, columns: needed };
+    case "union":
+      return {
+        plan: { ...node, inputs: node.inputs.map((input) => exactly(input, needed).plan), fields },
+        columns: needed,
+      };
+    case "project":
+    case "expand": {
+      const narrow =
+        node.kind === "project"
+          ? { ...node, exprs: kept(node.exprs) }
+          : { ...node, projections: node.projections.map(kept) };
+      const input = atLeast(node.input, columnsRead(...exprsOf(narrow)));
+      return { plan: renumberExprs({ ...narrow, input: input.plan, fields }, placeIn(input)), columns: needed };
+    }
+    case "aggregate":
+      return pruneAggregate(node, needed);
+    case "join":
+    case "temporalJoin":
+      return pruneJoin(node, needed);
+    case "over":
+      return pruneOver(node, needed);
+    case "number":
+      return needed.includes(node.input.fields.length) ? pruneExtension(node, needed) : atLeast(node.input, needed);
+    case "rank": {
+      if (needed.includes(node.input.fields.length)) return pruneExtension(node, needed);
+      return pruneExtension({ ...node, emitsRank: false, fields: node.input.fields }, needed);
+    }
+    default:
+      return pruneExtension(node, needed);
+  }
+}
+
+type Extension = Exclude<Plan & { readonly input: Plan }, { readonly kind: "project" | "expand" | "aggregate" }>;
+
+/** For a node whose output is its input's columns, then any of its own. */
+function pruneExtension(node: Extension, needed: readonly number[]): Pruned {
+  const width = node.input.fields.length;
+  const read = [...needed.filter((column) => column < width), ...columnsUsed((note) => renumberExtension(node, note))];
+  // A filter copies its rows once whatever follows, so narrowing them first would only add a step.
+  const input =
+    node.kind === "filter"
+      ? atLeast(
+          node.input,
+          [...new Set(read)].sort((a, b) => a - b),
+        )
+      : exactly(node.input, read);
+  const columns = [...input.columns, ...build.positionsOf(node).slice(width)];
+  const renumbered = renumberExtension(node, placeIn(input));
+  return { plan: { ...renumbered, input: input.plan, fields: columns.map((column) => node.fields[column]) }, columns };
+}
+
+/** The columns that a renumbering touches, so that what a node reads is written down once. */
+function columnsUsed(renumber: (note: Renumber) => unknown): number[] {
+  const columns: number[] = [];
+  renumber((column) => {
+    columns.push(column);
+    return column;
+  });
+  return columns;
+}
+
+function renumberExtension(node: Extension, place: Renumber): Extension {
+  switch (node.kind) {
+    case "filter":
+    case "unnest":
+    case "clockFilter":
+    case "number":
+      return renumberExprs(node, place);
+    case "repeat":
+      return { ...node, count: place(node.count) };
+    case "normalize":
+      return { ...node, key: node.key.map(place) };
+    case "sort":
+      return { ...node, order: renumberOrder(node.order, place) };
+    case "rank":
+      return {
+        ...node,
+        partition: node.partition.map(place),
+        order: renumberOrder(node.order, place),
+        closes: node.closes && renumberHorizon(node.closes, place),
+      };
+    case "over":
+      return {
+        ...node,
+        partition: node.partition.map(place),
+        order: renumberOrder(node.order, place),
+        calls: node.calls.map((call) => renumberOverCall(call, place)),
+      };
+    case "window":
+      return { ...node, time: place(node.time) };
+    case "session":
+      return { ...node, time: place(node.time), partition: node.partition.map(place) };
+  }
+}
+
+function pruneOver(node: Over, needed: readonly number[]): Pruned {
+  const width = node.input.fields.length;
+  const results = needed.filter((column) => column >= width);
+  if (results.length === 0) return atLeast(node.input, needed);
+  const calls = results.map((column) => node.calls[column - width]);
+  const fields = [...node.input.fields, ...results.map((column) => node.fields[column])];
+  const { plan, columns } = pruneExtension({ ...node, calls, fields }, needed);
+  return { plan, columns: columns.map((column) => (column < width ? column : results[column - width])) };
+}
+
+function pruneAggregate(node: Aggregate, needed: readonly number[]): Pruned {
+  const results = needed.filter((column) => column >= node.keys.length);
+  const columns = [...node.keys.keys(), ...results];
+  if (columns.length === 0) return { plan: build.values([], [[]]), columns };
+  const renumbered = (place: Renumber): Aggregate => ({
+    ...node,
+    keys: node.keys.map(place),
+    calls: results.map((column) => renumberCall(node.calls[column - node.keys.length], place)),
+    closes: node.closes && renumberHorizon(node.closes, place),
+    fields: columns.map((column) => node.fields[column]),
+  });
+  const input = exactly(node.input, columnsUsed(renumbered));
+  return { plan: { ...renumbered(placeIn(input)), input: input.plan }, columns };
+}
+
+function pruneJoin(node: Join | TemporalJoin, needed: readonly number[]): Pruned {
+  const width = node.left.fields.length;
+  const renumbered = (left: Renumber, right: Renumber, both: Renumber): Join | TemporalJoin => {
+    const keys = node.keys.map((key) => ({ ...key, left: left(key.left), right: right(key.right) }));
+    const join = renumberExprs({ ...node, keys }, both);
+    if (join.kind === "temporalJoin")
+      return { ...join, time: join.time && { left: left(join.time.left), right: right(join.time.right) } };
+    return {
+      ...join,
+      closes: join.closes && {
+        left: renumberHorizon(join.closes.left, left),
+        right: renumberHorizon(join.closes.right, right),
+      },
+    };
+  };
+  const read = [...needed, ...columnsUsed((note) => renumbered(note, (column) => note(column + width), note))];
+  const left = exactly(
+    node.left,
+    read.filter((column) => column < width),
+  );
+  const right = exactly(
+    node.right,
+    read.filter((column) => column >= width).map((column) => column - width),
+  );
+  const pairColumns = [...left.columns, ...right.columns.map((column) => column + width)];
+  const columns = pairColumns.filter((column) => column < node.fields.length);
+  const join = renumbered(placeIn(left), placeIn(right), (column) => pairColumns.indexOf(column));
+  return {
+    plan: { ...join, left: left.plan, right: right.plan, fields: columns.map((column) => node.fields[column]) },
+    columns,
+  };
+}
+
+function renumberExprs<Node extends Plan>(node: Node, place: Renumber): Node {
+  return mapExprs(node, (expr: Expr) => renumberColumns(expr, place)) as Node;
+}
+
+function renumberOrder(order: readonly SortKey[], place: Renumber): SortKey[] {
+  return order.map((key) => ({ ...key, column: place(key.column) }));
+}
+
+function renumberHorizon(horizon: Horizon, place: Renumber): Horizon {
+  return { ...horizon, column: place(horizon.column) };
+}
+
+function renumberCall(call: AggregateCall, place: Renumber): AggregateCall {
+  return {
+    ...call,
+    args: call.args.map(place),
+    filter: call.filter === null ? null : place(call.filter),
+    order: renumberOrder(call.order, place),
+  };
+}
+
+function renumberOverCall(call: OverCall, place: Renumber): OverCall {
+  if (call.kind === "aggregate") return { ...call, call: renumberCall(call.call, place) };
+  if (call.kind !== "shift") return call;
+  return { ...call, column: place(call.column), fallback: call.fallback === null ? null : place(call.fallback) };
+}

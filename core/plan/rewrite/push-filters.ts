@@ -1,0 +1,141 @@
+/**
+ * Moves each term of a filter as far down as it can go. One that can fail stays where it was written, so it never
+ * sees a row that a filter or a join would have kept from it.
+ */
+import { volatilityOf } from "../../functions/call.ts";
+import * as build from "../build.ts";
+import { columnsRead, type Expr, renumberColumns, replaceColumns, subexpressions } from "../expression.ts";
+import { sourceColumn } from "../lineage.ts";
+import type { Filter, Join, JoinType, Plan, Project } from "../nodes.ts";
+import { reorderJoins } from "./join-order.ts";
+import { overAsRank } from "./ranks.ts";
+import { simplify } from "./simplify.ts";
+import { conditionOf, filtered, isMovable, readsOnly, rejectsNulls, split, termsOf } from "./terms.ts";
+import { mapInputs } from "./traverse.ts";
+
+/** A term that passes a projection computes again what it reads. Through many, that could grow without bound. */
+const MAX_COPIED_NODES = 100;
+
+/** The plan, filtered by terms that are all movable. */
+export function pushFilters(node: Plan, terms: readonly Expr[], timeZone: string): Plan {
+  const push = (input: Plan, inputTerms: readonly Expr[]): Plan => pushFilters(input, inputTerms, timeZone);
+  switch (node.kind) {
+    case "filter":
+      return pushIntoFilter(node, terms, push);
+    case "project": {
+      const [sinking, staying] = split(terms, (term) => canInline(term, node));
+      const inlined = sinking.map((term) =>
+        simplify(
+          replaceColumns(term, ({ index }) => node.exprs[index]),
+          timeZone,
+        ),
+      );
+      return filtered({ ...node, input: push(node.input, inlined.flatMap(termsOf)) }, staying);
+    }
+    case "union":
+      return mapInputs(node, (input) => push(input, terms));
+    case "join": {
+      const reordered = reorderJoins(node, terms);
+      return reordered ? push(reordered, []) : pushIntoJoin(node, terms, push);
+    }
+    case "temporalJoin": {
+      const [sinking, staying] = split(terms, (term) => readsOnly(term, (column) => column < node.left.fields.length));
+      return filtered({ ...node, left: push(node.left, sinking), right: push(node.right, []) }, staying);
+    }
+    case "scan":
+    case "values":
+      return filtered(node, terms);
+    default: {
+      const ranked = node.kind === "over" && overAsRank(node, terms);
+      if (ranked) return push(ranked.rank, ranked.otherTerms);
+      const [sinking, staying] = split(terms, (term) => commutes(term, node));
+      const renumbered = sinking.map((term) => renumberColumns(term, (column) => sourceColumn(node, column) ?? column));
+      return filtered({ ...node, input: push(node.input, renumbered) }, staying);
+    }
+  }
+}
+
+type Push = (input: Plan, terms: readonly Expr[]) => Plan;
+
+function pushIntoFilter(node: Filter, terms: readonly Expr[], push: Push): Plan {
+  const [movable, fixed] = split(termsOf(node.predicate), isMovable);
+  const input = push(node.input, [...movable, ...terms]);
+  // A cross join keeps nothing from them, and as its condition they may yield a key.
+  if (input.kind === "join" && input.type === "inner" && !input.condition)
+    return { ...input, condition: conditionOf(fixed) };
+  return filtered(input, fixed);
+}
+
+function canInline(term: Expr, { exprs }: Project): boolean {
+  let copiedNodes = 0;
+  for (const part of subexpressions(term)) {
+    if (part.kind !== "column" || exprs[part.index].kind !== "call") continue;
+    const source = exprs[part.index];
+    copiedNodes += [...subexpressions(source)].length;
+    if (copiedNodes > MAX_COPIED_NODES || !isMovable(source) || volatilityOf(source)) return false;
+  }
+  return true;
+}
+
+/** Whether filtering the node's input gives the same rows as filtering its output. */
+function commutes(term: Expr, node: Plan & { readonly input: Plan }): boolean {
+  const within = (columns: readonly number[]): boolean => readsOnly(term, (column) => columns.includes(column));
+  if (columnsRead(term).some((column) => sourceColumn(node, column) === undefined)) return false;
+  switch (node.kind) {
+    case "aggregate":
+      return node.keys.length > 0;
+    case "normalize":
+      // Below it, a delete may not be the row that it deletes, which a filter on the clock relies on.
+      return node.mode !== "unique" && within(node.key) && !volatilityOf(term);
+    case "rank":
+    case "over":
+    case "session":
+      return within(node.partition);
+    case "sort":
+      return node.limit === null && node.offset === 0;
+    default:
+      return true;
+  }
+}
+
+function pushIntoJoin(node: Join, terms: readonly Expr[], push: Push): Plan {
+  const width = node.left.fields.length;
+  const isLeft = (column: number): boolean => column < width;
+  const isRight = (column: number): boolean => column >= width;
+  const rejects = (side: (column: number) => boolean): boolean => terms.some((term) => rejectsNulls(term, side));
+  const type = withoutPadding(node.type, rejects(isLeft), rejects(isRight));
+  const toLeft: Expr[] = [];
+  const toRight: Expr[] = [];
+  /** Hands the terms to the sides that may take them, and returns the rest. */
+  const sink = (candidates: readonly Expr[], leftTakes: boolean, rightTakes: boolean): Expr[] =>
+    candidates.filter((term) => {
+      if (leftTakes && isMovable(term) && readsOnly(term, isLeft)) toLeft.push(term);
+      else if (rightTakes && isMovable(term) && readsOnly(term, isRight))
+        toRight.push(renumberColumns(term, (column) => column - width));
+      else return true;
+      return false;
+    });
+  // A filter above may not reach a side that is padded, nor the condition a side whose unmatched rows are kept.
+  const above = sink(terms, type !== "right" && type !== "full", type === "inner" || type === "right");
+  const own = sink(
+    termsOf(node.condition),
+    ["inner", "right", "semi"].includes(type),
+    type !== "right" && type !== "full",
+  );
+  const [movable, fixed] = split([...own, ...(type === "inner" ? above : [])], isMovable);
+  const join = build.join(push(node.left, toLeft), push(node.right, toRight), {
+    ...node,
+    type,
+    condition: conditionOf([...movable, ...fixed]),
+  });
+  return type === "inner" ? join : filtered(join, above);
+}
+
+/** A side whose NULLs are filtered out need not be padded with them. */
+function withoutPadding(type: JoinType, rejectsLeft: boolean, rejectsRight: boolean): JoinType {
+  if (type === "semi" || type === "anti") return type;
+  const padsLeft = (type === "right" || type === "full") && !rejectsLeft;
+  const padsRight = (type === "left" || type === "full") && !rejectsRight;
+  if (padsLeft) return padsRight ? "full" : "right";
+  return padsRight ? "left" : "inner";
+}

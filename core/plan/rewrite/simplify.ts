@@ -1,0 +1,73 @@
+/** Folds constants and tidies logic. What fails is left for a row to reach, as none may. */
+import { UserError } from "../../errors.ts";
+import { evaluateConstant } from "../../expression/constant.ts";
+import { allOf, call, volatilityOf } from "../../functions/call.ts";
+import { BOOLEAN } from "../../types/sql-type.ts";
+import { type Call, conjuncts, type Expr, exprKey, literal } from "../expression.ts";
+import { isMovable } from "./terms.ts";
+
+export function simplify(expr: Expr, timeZone: string): Expr {
+  if (expr.kind !== "call") return expr;
+  const simpler = { ...expr, args: expr.args.map((arg) => simplify(arg, timeZone)) };
+  if (simpler.args.every((arg) => arg.kind === "literal") && !volatilityOf(simpler)) return fold(simpler, timeZone);
+  switch (simpler.name) {
+    case "AND":
+      return connective(simpler, false);
+    case "OR":
+      return factorOut(connective(simpler, true));
+    case "CASE":
+      return reachableBranches(simpler);
+    default:
+      return simpler;
+  }
+}
+
+function fold(expr: Call, timeZone: string): Expr {
+  try {
+    return literal(evaluateConstant(expr, { timeZone, nowMs: unreachable, random: unreachable }), expr.type);
+  } catch (error) {
+    if (error instanceof UserError) return expr;
+    throw error;
+  }
+}
+
+function unreachable(): never {
+  throw new Error("A function that reads the clock or a random value must declare its volatility");
+}
+
+/** One term that is `decisive` settles an AND or an OR, and its opposite counts for nothing. */
+function connective(expr: Call, decisive: boolean): Expr {
+  const args = expr.args
+    .flatMap((arg) => (arg.kind === "call" && arg.name === expr.name ? arg.args : [arg]))
+    .filter((arg) => arg.kind !== "literal" || arg.value !== !decisive);
+  if (args.some((arg) => arg.kind === "literal" && arg.value === decisive)) return literal(decisive, BOOLEAN);
+  return args.length > 1 ? { ...expr, args } : (args[0] ?? literal(!decisive, BOOLEAN));
+}
+
+/** `(a AND b) OR (a AND c)` is `a AND (b OR c)`, where `a` may be a join's key. */
+function factorOut(expr: Expr): Expr {
+  if (expr.kind !== "call" || expr.name !== "OR") return expr;
+  let common = conjuncts(expr.args[0]).filter(isMovable);
+  for (const alternative of expr.args) {
+    const keys = new Set(conjuncts(alternative).map(exprKey));
+    common = common.filter((term) => keys.has(exprKey(term)));
+    if (common.length === 0) return expr;
+  }
+  const commonKeys = new Set(common.map(exprKey));
+  const rests = expr.args.map((alternative) => conjuncts(alternative).filter((term) => !commonKeys.has(exprKey(term))));
+  return allOf(rests.some((rest) => rest.length === 0) ? common : [...common, call("OR", rests.map(allOf))]);
+}
+
+function reachableBranches(expr: Call): Expr {
+  const args: Expr[] = [];
+  let otherwise = expr.args[expr.args.length - 1];
+  for (let index = 0; index + 1 < expr.args.length; index += 2) {
+    const [when, result] = [expr.args[index], expr.args[index + 1]];
+    if (when.kind !== "literal") args.push(when, result);
+    else if (when.value === true) {
+      otherwise = result;
+      break;
+    }
+  }
+  return args.length === 0 ? otherwise : { ...expr, args: [...args, otherwise] };
+}

@@ -1,0 +1,47 @@
+/**
+ * NOW() or RAND() would give a delete another value than the insert that it undoes. So over an updating input the
+ * value is computed first, and a bag keeps it with its row.
+ */
+import { UserError } from "../../errors.ts";
+import { describeExpr } from "../../expression/describe.ts";
+import { volatilityOf } from "../../functions/call.ts";
+import * as build from "../build.ts";
+import type { Expr } from "../expression.ts";
+import { inputsOf, type Plan } from "../nodes.ts";
+import { isAppendOnly } from "../properties.ts";
+import { exprsOf, mapExprs } from "./traverse.ts";
+
+export function stabilizeValues(node: Plan): Plan {
+  const volatile = exprsOf(node).filter((expr) => volatilityOf(expr));
+  if (volatile.length === 0 || inputsOf(node).every(isAppendOnly)) return node;
+  if (node.kind === "join") {
+    const condition = describeExpr(
+      volatile[0],
+      [...node.left.fields, ...node.right.fields].map((field) => field.name),
+    );
+    throw new UserError(
+      `The join condition ${condition} reads the clock or a random value, which is not supported over rows that change. Compute the value in a subquery, or use REFRESH_MODE = FULL.`,
+    );
+  }
+  if (!("input" in node) || awaitsNormalize(node.input)) return node;
+
+  const width = node.input.fields.length;
+  const kept = build.normalize(build.extend(node.input, volatile), { mode: "bag", key: build.positionsOf(node.input) });
+  let next = width;
+  const stable = mapExprs(
+    { ...node, input: kept },
+    (expr): Expr => (volatilityOf(expr) ? build.columnOf(kept, next++) : expr),
+  );
+  if (node.kind === "project" || node.kind === "expand") return stable;
+  const widened = { ...stable, fields: [...kept.fields, ...node.fields.slice(width)] };
+  return build.pick(
+    widened,
+    build.positionsOf(node).map((column) => (column < width ? column : column + volatile.length)),
+  );
+}
+
+/** Upserts are not yet deletes of whole rows, and whatever makes them so keeps the values. */
+function awaitsNormalize(node: Plan): boolean {
+  if (node.kind === "scan") return node.relation.changes === "upsert";
+  return (node.kind === "project" || node.kind === "filter" || node.kind === "number") && awaitsNormalize(node.input);
+}

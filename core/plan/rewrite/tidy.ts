@@ -1,0 +1,44 @@
+/** Removes the nodes that do nothing, and merges neighbours that can be one. */
+import { replaceColumns, subexpressions } from "../expression.ts";
+import type { Normalize, Plan, Project } from "../nodes.ts";
+import { isAppendOnly, isUniqueOn } from "../properties.ts";
+
+export function tidy(node: Plan): Plan {
+  switch (node.kind) {
+    case "project": {
+      const merged = mergeProjections(node);
+      return isIdentity(merged) ? merged.input : merged;
+    }
+    case "union":
+      return { ...node, inputs: node.inputs.flatMap((input) => (input.kind === "union" ? input.inputs : [input])) };
+    case "normalize":
+      return changesNothing(node) ? node.input : node;
+    default:
+      return node;
+  }
+}
+
+/** Not if a call would then be computed twice. */
+function mergeProjections(outer: Project): Project {
+  const inner = outer.input;
+  if (inner.kind !== "project") return outer;
+  const calls = outer.exprs
+    .flatMap((expr) => [...subexpressions(expr)])
+    .flatMap((part) => (part.kind === "column" && inner.exprs[part.index].kind === "call" ? [part.index] : []));
+  if (new Set(calls).size < calls.length) return outer;
+  return {
+    ...outer,
+    input: inner.input,
+    exprs: outer.exprs.map((expr) => replaceColumns(expr, ({ index }) => inner.exprs[index])),
+  };
+}
+
+function isIdentity({ exprs, input }: Project): boolean {
+  return (
+    exprs.length === input.fields.length && exprs.every((expr, index) => expr.kind === "column" && expr.index === index)
+  );
+}
+
+function changesNothing({ mode, input, key }: Normalize): boolean {
+  return (mode === "unique" || isAppendOnly(input)) && (mode === "bag" || isUniqueOn(input, key));
+}

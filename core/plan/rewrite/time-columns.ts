@@ -1,0 +1,143 @@
+/** Which columns the watermark speaks for: event times, and the bounds of windows over them. */
+import { type Expr, exprKey, renumberColumns, replaceColumns } from "../expression.ts";
+import { sourceColumn } from "../lineage.ts";
+import type { Join, Over, Plan, Rank, Session, Window } from "../nodes.ts";
+import type { Relation } from "../relation.ts";
+
+export interface TimeColumn {
+  /** `window_time` is an event time too, which lets windows cascade. */
+  readonly role: "event" | "windowStart" | "windowEnd" | "windowTime";
+  /** For a window's columns, the window. */
+  readonly window?: Window | Session;
+  /** How far behind the watermark a row may be without having been late, because an interval join held it. */
+  readonly lagMs: number;
+  /** The ids of the relations whose watermarks bound it. */
+  readonly relations: readonly string[];
+}
+
+const WINDOW_ROLES = ["windowStart", "windowEnd", "windowTime"] as const;
+
+export function eventTime(node: Plan, column: number): TimeColumn | undefined {
+  const time = timeColumn(node, column);
+  return time?.role === "event" || time?.role === "windowTime" ? time : undefined;
+}
+
+/** The nodes below must already have their `closes`. */
+export function timeColumn(node: Plan, column: number): TimeColumn | undefined {
+  const origin = originOf(node, column);
+  if (origin?.relation.eventTime && exprKey(origin.expr) === exprKey(origin.relation.eventTime))
+    return { role: "event", lagMs: 0, relations: [origin.relation.id] };
+  switch (node.kind) {
+    case "scan":
+    case "values":
+      return undefined;
+    case "union":
+      return unionTime(node.inputs.map((input) => timeColumn(input, column)));
+    case "join":
+      return joinTime(node, column);
+    case "temporalJoin":
+      return column < node.left.fields.length ? timeColumn(node.left, column) : undefined;
+    default: {
+      const source = sourceColumn(node, column);
+      if (source === undefined && (node.kind === "window" || node.kind === "session")) {
+        const time = eventTime(node.input, node.time);
+        return time && { ...time, role: WINDOW_ROLES[column - node.input.fields.length], window: node };
+      }
+      const time = source === undefined ? undefined : timeColumn(node.input, source);
+      return time && keepsPace(node, time) ? time : undefined;
+    }
+  }
+}
+
+/** The column as an expression over the relation that it is computed from, as an event time may be. */
+function originOf(node: Plan, column: number): { relation: Relation; expr: Expr } | undefined {
+  if (node.kind !== "scan" && node.kind !== "project") return undefined;
+  let expr: Expr = { kind: "column", index: column, type: node.fields[column].type };
+  let below: Plan = node;
+  for (
+    ;
+    below.kind === "project" || below.kind === "filter" || below.kind === "normalize" || below.kind === "number";
+    below = below.input
+  ) {
+    const step: Plan = below;
+    if (step.kind === "project") expr = replaceColumns(expr, ({ index }) => step.exprs[index]);
+  }
+  if (below.kind !== "scan") return undefined;
+  const { relation, columns } = below;
+  return { relation, expr: renumberColumns(expr, (index) => columns[index] ?? -1) };
+}
+
+/** Whether the node emits its rows before the watermark has passed them. */
+function keepsPace(node: Plan & { readonly input: Plan }, time: TimeColumn): boolean {
+  switch (node.kind) {
+    case "aggregate":
+      return node.closes !== undefined && time.role !== "event";
+    case "rank":
+      return node.closes ? time.role !== "event" : followsEventTime(node);
+    case "over":
+      return followsEventTime(node) && node.calls.every(looksOnlyBack);
+    case "clockFilter":
+    case "session":
+    case "sort":
+      return false;
+    default:
+      return true;
+  }
+}
+
+/** Then a row that is on time changes nothing that the watermark has passed. */
+function followsEventTime({ input, order: [first] }: Rank | Over): boolean {
+  return first !== undefined && !first.descending && eventTime(input, first.column) !== undefined;
+}
+
+function looksOnlyBack(call: Over["calls"][number]): boolean {
+  if (call.kind === "aggregate") return call.frame.end.kind === "current" || call.frame.end.kind === "preceding";
+  return call.kind === "shift"
+    ? call.distance <= 0
+    : call.kind === "rank" && call.name !== "PERCENT_RANK" && call.name !== "CUME_DIST";
+}
+
+function unionTime(times: readonly (TimeColumn | undefined)[]): TimeColumn | undefined {
+  const known = times.filter((time) => time !== undefined);
+  const [first] = known;
+  if (
+    known.length < times.length ||
+    known.some((time) => time.role !== first.role || !sameWindows(time.window, first.window))
+  )
+    return undefined;
+  return {
+    ...first,
+    lagMs: Math.max(...known.map((time) => time.lagMs)),
+    relations: known.flatMap((time) => time.relations),
+  };
+}
+
+export function sameWindows(a: Window | Session | undefined, b: Window | Session | undefined): boolean {
+  if (a?.kind !== "window" || b?.kind !== "window")
+    return a?.kind === b?.kind && (a?.kind !== "session" || isLocal(a) === isLocal(b as Session));
+  return (
+    a.shape === b.shape &&
+    a.sizeMs === b.sizeMs &&
+    a.stepMs === b.stepMs &&
+    a.offsetMs === b.offsetMs &&
+    isLocal(a) === isLocal(b)
+  );
+}
+
+/** Whether the window's bounds are wall-clock times while its watermark is an instant. */
+export function isLocal({ input, time }: Window | Session): boolean {
+  return input.fields[time].type.kind === "TIMESTAMP_LTZ";
+}
+
+function joinTime({ left, right, closes }: Join, column: number): TimeColumn | undefined {
+  if (!closes) return undefined;
+  const isLeft = column < left.fields.length;
+  const [side, horizon, source] = isLeft
+    ? [left, closes.left, column]
+    : [right, closes.right, column - left.fields.length];
+  const time = timeColumn(side, source);
+  const closing = timeColumn(side, horizon.column);
+  if (!time || !closing) return undefined;
+  if (closing.role === "windowEnd") return time.window === closing.window ? time : undefined;
+  return source === horizon.column ? { ...time, lagMs: horizon.delayMs } : undefined;
+}
