@@ -1,8 +1,8 @@
 import type { Expr } from "./expression.ts";
-import type { Plan } from "./nodes.ts";
+import type { UnaryPlan } from "./nodes.ts";
 
 /** The input column that an output column copies unchanged, if it is such a copy. */
-export function sourceColumn(node: Plan & { readonly input: Plan }, column: number): number | undefined {
+export function sourceColumn(node: UnaryPlan, column: number): number | undefined {
   switch (node.kind) {
     case "project":
       return copied([node.exprs[column]]);

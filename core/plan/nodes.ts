@@ -39,6 +39,8 @@ interface Unary extends Node {
   readonly input: Plan;
 }
 
+export type UnaryPlan = Extract<Plan, Unary>;
+
 /** A row is complete, and its state can go, once the watermark reaches its timestamp plus the delay. */
 export interface Horizon {
   /** A column of the input. */

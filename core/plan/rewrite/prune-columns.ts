@@ -1,7 +1,18 @@
 /** Drops the columns that nothing reads, so that decoders skip them and operators keep no state for them. */
 import * as build from "../build.ts";
 import { columnsRead, type Expr, renumberColumns } from "../expression.ts";
-import type { Aggregate, AggregateCall, Horizon, Join, Over, OverCall, Plan, SortKey, TemporalJoin } from "../nodes.ts";
+import type {
+  Aggregate,
+  AggregateCall,
+  Horizon,
+  Join,
+  Over,
+  OverCall,
+  Plan,
+  SortKey,
+  TemporalJoin,
+  UnaryPlan,
+} from "../nodes.ts";
 import { exprsOf, mapExprs } from "./traverse.ts";
 
 /** Gives the new position of a column. */
@@ -71,7 +82,7 @@ function atLeast(node: Plan, needed: readonly number[]): Pruned {
   }
 }
 
-type Extension = Exclude<Plan & { readonly input: Plan }, { readonly kind: "project" | "expand" | "aggregate" }>;
+type Extension = Exclude<UnaryPlan, { readonly kind: "project" | "expand" | "aggregate" }>;
 
 /** For a node whose output is its input's columns, then any of its own. */
 function pruneExtension(node: Extension, needed: readonly number[]): Pruned {

@@ -6,7 +6,7 @@ import { volatilityOf } from "../../functions/call.ts";
 import * as build from "../build.ts";
 import { columnsRead, type Expr, renumberColumns, replaceColumns, subexpressions } from "../expression.ts";
 import { sourceColumn } from "../lineage.ts";
-import type { Filter, Join, JoinType, Plan, Project } from "../nodes.ts";
+import type { Filter, Join, JoinType, Plan, Project, UnaryPlan } from "../nodes.ts";
 import { reorderJoins } from "./join-order.ts";
 import { overAsRank } from "./ranks.ts";
 import { simplify } from "./simplify.ts";
@@ -78,7 +78,7 @@ function canInline(term: Expr, { exprs }: Project): boolean {
 }
 
 /** Whether filtering the node's input gives the same rows as filtering its output. */
-function commutes(term: Expr, node: Plan & { readonly input: Plan }): boolean {
+function commutes(term: Expr, node: UnaryPlan): boolean {
   const within = (columns: readonly number[]): boolean => readsOnly(term, (column) => columns.includes(column));
   if (columnsRead(term).some((column) => sourceColumn(node, column) === undefined)) return false;
   switch (node.kind) {

@@ -1,7 +1,7 @@
 /** Which columns the watermark speaks for: event times, and the bounds of windows over them. */
 import { type Expr, exprKey, renumberColumns, replaceColumns } from "../expression.ts";
 import { sourceColumn } from "../lineage.ts";
-import type { Join, Over, Plan, Rank, Session, Window } from "../nodes.ts";
+import type { Join, Over, Plan, Rank, Session, UnaryPlan, Window } from "../nodes.ts";
 import type { Relation } from "../relation.ts";
 
 export interface TimeColumn {
@@ -68,7 +68,7 @@ function originOf(node: Plan, column: number): { relation: Relation; expr: Expr 
 }
 
 /** Whether the node emits its rows before the watermark has passed them. */
-function keepsPace(node: Plan & { readonly input: Plan }, time: TimeColumn): boolean {
+function keepsPace(node: UnaryPlan, time: TimeColumn): boolean {
   switch (node.kind) {
     case "aggregate":
       return node.closes !== undefined && time.role !== "event";
