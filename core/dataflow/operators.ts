@@ -1,5 +1,4 @@
 import { pickColumns } from "../batch/batch.ts";
-import { UserError } from "../errors.ts";
 import type { Plan, Scan } from "../plan/nodes.ts";
 import type { RelationRead } from "../plan/relation.ts";
 import { createAggregate } from "./aggregate.ts";
@@ -10,9 +9,11 @@ import { createJoin } from "./join.ts";
 import { createNormalize } from "./normalize.ts";
 import { createNumber } from "./number.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
+import { createOver } from "./over.ts";
 import { createProject } from "./project.ts";
 import { createRank } from "./rank.ts";
 import { createRepeat } from "./repeat.ts";
+import { createSession } from "./session.ts";
 import { createSort } from "./sort.ts";
 import { createTemporalJoin } from "./temporal-join.ts";
 import { createUnion } from "./union.ts";
@@ -56,8 +57,10 @@ export function createOperator(node: Plan, reads: readonly RelationRead[], conte
       return createAggregate(node, context);
     case "normalize":
       return createNormalize(node, context);
-    default:
-      throw new UserError(`The ${node.kind} operator is not supported.`);
+    case "over":
+      return createOver(node, context);
+    case "session":
+      return createSession(node, context);
   }
 }
 

@@ -1,0 +1,167 @@
+import { expect, spyOn, test } from "bun:test";
+import { createOver } from "../../../core/dataflow/over.ts";
+import * as T from "../../../core/types/sql-type.ts";
+import { compareValues } from "../../../core/types/value.ts";
+import { aggregateCall, by, compareBy, naiveFold } from "../../support/aggregates.ts";
+import { checkAgainstTwin, fieldsOf, OperatorDriver, scanOf } from "../../support/operator.ts";
+
+const types = [T.STRING, T.INT, T.INT, T.DOUBLE, T.BOOLEAN];
+const anyRow = (random) => [
+  random.chance(0.9) ? "a" : null,
+  random.chance(0.05) ? null : random.below(50),
+  random.pick([null, 1, 2, 3, 2 ** 31 - 1]),
+  random.pick([null, 0.5, -3, Infinity]),
+  random.pick([null, true, false]),
+];
+
+function boundOf(offset) {
+  if (!Number.isFinite(offset)) return { kind: "unbounded" };
+  return offset === 0
+    ? { kind: "current" }
+    : { kind: offset < 0 ? "preceding" : "following", offset: Math.abs(offset) };
+}
+
+const framed = (call, unit, from, to) => ({
+  kind: "aggregate",
+  call,
+  frame: { unit, start: boundOf(from), end: boundOf(to) },
+  from,
+  to,
+});
+const rank = (name) => ({ kind: "rank", name });
+const shift = (distance, fallback = null) => ({ kind: "shift", column: 2, distance, fallback });
+const SUM = aggregateCall("SUM", [2], T.INT);
+const resumable = [
+  SUM,
+  aggregateCall("SUM", [3], T.DOUBLE),
+  aggregateCall("COUNT", [2], T.BIGINT, { filter: 4 }),
+  aggregateCall("MIN", [2], T.INT),
+  aggregateCall("MAX", [3], T.DOUBLE),
+  aggregateCall("FIRST_VALUE", [2], T.INT, { keepNulls: true }),
+  aggregateCall("LAST_VALUE", [2], T.INT),
+];
+const others = [
+  aggregateCall("COUNT", [2], T.BIGINT, { distinct: true }),
+  aggregateCall("ARRAY_AGG", [2], T.arrayOf(T.INT), { distinct: true }),
+];
+
+function resultType(call) {
+  if (call.kind === "aggregate") return call.call.type;
+  if (call.kind === "shift") return T.INT;
+  return call.name === "PERCENT_RANK" || call.name === "CUME_DIST" ? T.DOUBLE : T.BIGINT;
+}
+
+function overOf(order, calls, options = {}, columns = types) {
+  const fields = fieldsOf([...columns, ...calls.map(resultType)]);
+  const node = { kind: "over", input: scanOf(columns), partition: [0], order, calls, fields, ...options };
+  return (context) => createOver(node, context);
+}
+
+function naiveResult(call, rows, at, order) {
+  const compare = compareBy(order);
+  const before = rows.filter((row) => compare(row, rows[at]) < 0);
+  if (call.kind === "shift")
+    return rows[at + call.distance] ? rows[at + call.distance][2] : (rows[at][call.fallback] ?? null);
+  if (call.kind === "ntile") return rows.map((_, row) => BigInt((row % call.buckets) + 1)).sort(compareValues)[at];
+  if (call.kind === "rank") {
+    return {
+      ROW_NUMBER: BigInt(at + 1),
+      RANK: BigInt(before.length + 1),
+      DENSE_RANK: BigInt(new Set(before.map((row) => row[1])).size + 1),
+      PERCENT_RANK: rows.length === 1 ? 0 : before.length / (rows.length - 1),
+      CUME_DIST: rows.filter((row) => compare(row, rows[at]) <= 0).length / rows.length,
+    }[call.name];
+  }
+  const inFrame = (row, position) => {
+    if (call.frame.unit === "rows") return position - at >= call.from && position - at <= call.to;
+    const side = (offset) => {
+      const limit = rows[at][1] === null ? null : rows[at][1] + (order[0]?.descending ? -offset : offset);
+      return Number.isFinite(offset) ? compare(row, [null, limit]) : -offset;
+    };
+    return side(call.from) >= 0 && side(call.to) <= 0;
+  };
+  return naiveFold(call.call, rows.filter(inFrame));
+}
+
+function check(order, calls) {
+  const twin = ([all]) =>
+    [...Map.groupBy(all, (row) => row[0]).values()].flatMap((partition) => {
+      const rows = partition.toSorted((a, b) => compareBy(order)(a, b) || compareValues(a, b));
+      return rows.map((row, at) => [...row, ...calls.map((call) => naiveResult(call, rows, at, order))]);
+    });
+  checkAgainstTwin({ create: overOf(order, calls), inputs: [{ types, row: anyRow }], twin, seeds: 1, commits: 22 });
+}
+
+const frames = [
+  [-Infinity, 0],
+  [-Infinity, -2],
+  [-Infinity, 2],
+  [-3, 0],
+  [-4, -2],
+  [1, 3],
+  [0, Infinity],
+];
+
+test.each(["rows", "range"].flatMap((unit) => frames.map((frame) => [unit, ...frame])))(
+  "%s from %d to %d agree with their twin",
+  (unit, from, to) => {
+    const calls = from === -Infinity ? resumable : [...resumable, ...others];
+    check(
+      [by(1, (from + to) % 2 !== 0 && to !== 0)],
+      calls.map((call) => framed(call, unit, from, to)),
+    );
+  },
+);
+
+test("ranks, shifts and mixed frames agree with their twin", () => {
+  const ranks = ["ROW_NUMBER", "RANK", "DENSE_RANK"].map(rank);
+  check([by(1)], [...ranks, shift(-2), shift(3, 1), framed(SUM, "range", -6, 0), framed(SUM, "rows", -5, 1)]);
+});
+
+test("calls that need the whole partition agree with their twin", () => {
+  const whole = [rank("PERCENT_RANK"), rank("CUME_DIST"), { kind: "ntile", buckets: 4 }];
+  check([by(1)], [...whole, ...others.map((call) => framed(call, "range", -Infinity, 0))]);
+  check([], [rank("ROW_NUMBER"), framed(SUM, "range", -Infinity, Infinity)]);
+});
+
+test("a RANGE over timestamps counts milliseconds, and an order on arrays is by their elements", () => {
+  const results = (type, call, values) => {
+    const columns = [T.STRING, type];
+    const driver = new OperatorDriver(overOf([by(1)], [call], {}, columns), [columns]);
+    for (const value of values) driver.push(0, [["a", value]]).commit();
+    return driver.output.rows.map((row) => Number(row[2]));
+  };
+  const count = framed(aggregateCall("COUNT", [], T.BIGINT), "range", -10, 0);
+  expect(results(T.timestamp(3), count, [0n, 10_000_000n, 11_000_000n])).toEqual([1, 2, 2]);
+  expect(results(T.TINYINT, count, [-128, -127, 127])).toEqual([1, 2, 1]);
+  expect(results(T.arrayOf(T.INT), rank("RANK"), [[256], [1, 2], [-1]])).toEqual([1, 2, 3]);
+});
+
+test("a row near the end of a long partition costs only its neighbours", () => {
+  const calls = [framed(SUM, "rows", -Infinity, 0), framed(SUM, "range", -3, 0), rank("RANK"), shift(-1)];
+  const driver = new OperatorDriver(overOf([by(1)], calls), [types]);
+  driver
+    .push(
+      0,
+      Array.from({ length: 5000 }, (_, row) => ["a", row * 2, 1, null, null]),
+    )
+    .commit();
+  const read = spyOn(driver.restart().operator.state.rows, "read");
+  const rows = driver.push(0, [["a", 9997, 5, null, null]]).commit();
+  expect(rows.at(-1).slice(5)).toEqual([5005, 7, 5001n, 5]);
+  expect(driver.output.changes).toBe(5003);
+  expect(Math.max(...read.mock.calls.map(([slots]) => slots.length))).toBeLessThan(40);
+  expect(driver.checkpointRows).toBeLessThan(5);
+});
+
+test("a partition is forgotten after its TTL", () => {
+  const driver = new OperatorDriver(overOf([by(1)], [rank("RANK")], { ttlMs: 100 }), [types]);
+  driver
+    .push(
+      0,
+      Array.from({ length: 40 }, (_, row) => ["a", row, 1, null, null]),
+    )
+    .commit();
+  expect(driver.restart().operator.nextTimerMs()).toBe(100);
+  expect(driver.advance(-Infinity, 100).stateRows).toBe(0);
+});
