@@ -14,13 +14,17 @@ export const JSON_ARGUMENTS = {
 
 /** `[KEY] k VALUE v` or `k: v`, where either may be a column named `key` or `value`. */
 export function jsonEntry(cursor: Cursor): Expression[] {
-  const [second, third] = [cursor.peek(1), cursor.peek(2)];
-  const keyIsColumn =
-    second.key === "VALUE" ? third.key !== "VALUE" : second.kind === "symbol" && !["(", "?"].includes(second.key);
-  if (!keyIsColumn) cursor.accept("KEY");
+  if (atKeyWord(cursor)) cursor.next();
   const key = cursor.expression();
   cursor.expectOneOf(["VALUE", ":", ","]);
   return [key, cursor.expression()];
+}
+
+function atKeyWord(cursor: Cursor): boolean {
+  const [first, second, third, fourth] = [0, 1, 2, 3].map((distance) => cursor.peek(distance));
+  if (first.key !== "KEY") return false;
+  if (second.key !== "VALUE") return second.kind !== "symbol" || second.key === "(" || second.key === "?";
+  return third.key === "VALUE" && ![")", ",", "ABSENT"].includes(fourth.key) && cursor.peek(4).key !== "ON";
 }
 
 export function onNull(cursor: Cursor): "NULL" | "ABSENT" | null {

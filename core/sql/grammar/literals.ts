@@ -9,7 +9,7 @@ const CONTROL_ESCAPES: Readonly<Record<string, string>> = { b: "\b", f: "\f", n:
 export function optionalLiteral(cursor: Cursor): LiteralExpression | null {
   const { kind, key, start, end } = cursor.peek();
   const span = { start, end };
-  if (kind === "number") return { kind, text: cursor.next().text, span };
+  if (kind === "number") return { kind, text: cursor.next().text.toUpperCase(), span };
   if (kind === "string") return { kind, value: continuedString(cursor), span: cursor.spanFrom(start) };
   if (kind !== "word") return null;
   if (cursor.accept("NULL")) return { kind: "null", span };

@@ -86,7 +86,7 @@ export class ExpressionPrinter {
       case "boolean":
         return String(expression.value ?? "unknown").toUpperCase();
       case "number":
-        return expression.text.toUpperCase();
+        return expression.text;
       case "string":
         return quoteString(expression.value);
       case "binary":
