@@ -1,8 +1,12 @@
 import { didYouMean, UserError } from "../../core/errors.ts";
 import type { Connector, ConnectorTable } from "./connector.ts";
+import { datagen } from "./datagen/index.ts";
 import { filesystem } from "./filesystem/index.ts";
 
-const CONNECTORS: ReadonlyMap<string, Connector> = new Map([["filesystem", filesystem]]);
+const CONNECTORS: ReadonlyMap<string, Connector> = new Map([
+  ["filesystem", filesystem],
+  ["datagen", datagen],
+]);
 
 export function connectorOf({ options }: ConnectorTable): Connector {
   const name = options.connector ?? "";

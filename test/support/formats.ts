@@ -1,0 +1,31 @@
+import { OptionReader } from "../../core/formats/option-reader.ts";
+import { formatNamed } from "../../core/formats/registry.ts";
+import { readText, START } from "../../runtime/connectors/text-pieces.ts";
+import { copyInto } from "../../runtime/connectors/text-stream.ts";
+import { fieldsOf, linesOf, kernel as sharedKernel } from "./sources.ts";
+
+/** Options come without the format's prefix. The input arrives at most `stepBytes` at a time. */
+export async function decodeWith(name: string, columns: string, input, settings = {}) {
+  const { options = {}, read, key = [], timeZone = "UTC", stepBytes = Infinity, kernel = sharedKernel } = settings;
+  const fields = fieldsOf(columns);
+  const reader = new OptionReader(Object.fromEntries(Object.entries(options).map(([k, v]) => [`${name}.${k}`, v])));
+  const format = formatNamed(name, reader, fields);
+  reader.refuseUnknown(name);
+  const bytes = Buffer.from(input);
+  const readAt = (target, at) => copyInto(target, bytes.subarray(at, Math.max(8, at + stepBytes)));
+  const pieces = await Array.fromAsync(
+    readText({
+      source: { name: "input", size: bytes.length, read: readAt },
+      charset: format.charset,
+      decode: format.decoder({ columns: read ?? fields.map((_, index) => index), key, timeZone }),
+      kernel,
+      cursor: START,
+      ending: "final",
+      isFinished: async () => true,
+    }),
+  );
+  const batches = pieces.map(({ batch }) => batch);
+  return { batches, lines: linesOf(batches), skippedRows: pieces.reduce((sum, piece) => sum + piece.skippedRows, 0) };
+}
+
+export const decodeLines = async (...args: Parameters<typeof decodeWith>) => (await decodeWith(...args)).lines;
