@@ -1,7 +1,7 @@
 /** Turns expressions into steps. Equal expressions get one step, which a scope then runs only once. */
 import type { Column } from "../batch/batch.ts";
 import { columnOf, constantColumn } from "../batch/values.ts";
-import { functionNamed, volatilityOf } from "../functions/call.ts";
+import { volatilityOf, volatilityOfCall } from "../functions/call.ts";
 import { keepsBytes } from "../functions/cast.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import type { Call, Expr } from "../plan/expression.ts";
@@ -37,7 +37,7 @@ export class Compiler {
     let compiled = this.#byIdentity.get(expr);
     if (compiled) return compiled;
     const args = expr.kind === "call" ? expr.args.map((arg) => this.#intern(arg)) : [];
-    const isRandom = expr.kind === "call" && functionNamed(expr.name).volatility === "random";
+    const isRandom = expr.kind === "call" && volatilityOfCall(expr) === "random";
     const key = isRandom ? `random ${this.#byStructure.size}` : structureOf(expr, args);
     compiled = this.#byStructure.get(key);
     if (!compiled) {

@@ -1,7 +1,7 @@
 /** Any call, by its row function. One that depends on a single string runs once for each distinct string. */
 import type { Column } from "../batch/batch.ts";
 import { buildColumn, cellReader, columnOf } from "../batch/values.ts";
-import { functionNamed } from "../functions/call.ts";
+import { volatilityOfCall } from "../functions/call.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import { gatherColumns } from "../kernel/gather.ts";
 import type { Call } from "../plan/expression.ts";
@@ -22,7 +22,7 @@ export function rowPath(call: Call, operands: readonly Step[], context: Function
   const varying = [...call.args.keys()].filter((index) => call.args[index].kind !== "literal");
 
   const [only] = varying;
-  if (varying.length === 1 && isString(call.args[only].type) && !functionNamed(call.name).volatility) {
+  if (varying.length === 1 && isString(call.args[only].type) && !volatilityOfCall(call)) {
     const applyToText = memoized((text) => {
       values[only] = text;
       return apply(values);

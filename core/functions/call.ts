@@ -70,11 +70,15 @@ export function canFail(expr: Expr): boolean {
   return subexpressions(expr).some((inner) => inner.kind === "call" && functionNamed(inner.name).canFail?.(inner));
 }
 
+/** The call's own, whatever its arguments do. */
+export function volatilityOfCall({ name, args }: Call): ScalarFunction["volatility"] {
+  const { volatility } = functionNamed(name);
+  return volatility === "clock" && args.length > 0 ? undefined : volatility;
+}
+
 /** Undefined if the expression always gives the same value for the same row. */
 export function volatilityOf(expr: Expr): ScalarFunction["volatility"] {
-  const kinds = new Set(
-    subexpressions(expr).map((inner) => inner.kind === "call" && functionNamed(inner.name).volatility),
-  );
+  const kinds = new Set(subexpressions(expr).map((inner) => inner.kind === "call" && volatilityOfCall(inner)));
   return (["random", "clock"] as const).find((kind) => kinds.has(kind));
 }
 

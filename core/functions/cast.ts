@@ -57,12 +57,10 @@ function conversion(from: SqlType, to: SqlType, timeZone: string): Conversion {
     case "INT":
     case "BIGINT":
       return toInteger(from, to.kind);
-    case "INTERVAL_YEAR_MONTH":
-      return toInteger(from, "INT");
     case "FLOAT":
+      return toFloat(from);
     case "DOUBLE":
-    case "INTERVAL_DAY_TIME":
-      return to.kind === "FLOAT" ? toFloat(from) : toDouble(from);
+      return toDouble(from);
     case "DECIMAL":
       return toDecimal(from, to);
     case "DATE":

@@ -16,7 +16,6 @@ import {
   isNested,
   isNumeric,
   isString,
-  isTimestamp,
   notNull,
   type SqlType,
   typeName,
@@ -28,20 +27,21 @@ import type { ScalarFunction, Signature } from "./definition.ts";
 type Comparator = (a: Value, b: Value) => number;
 
 /** The type that text is read as, to compare it with a value of `other`. */
-function typeForText(other: SqlType, isOrdering: boolean): SqlType | undefined {
+function typeForText(other: SqlType, readsNumbers: boolean): SqlType | undefined {
   if (isNested(other) || isInterval(other) || isBinary(other)) return undefined;
-  if (!isNumeric(other)) return isTimestamp(other) ? { ...other, precision: Math.max(other.precision, 6) } : other;
-  if (isOrdering) return commonType([other, BIGINT]);
+  if (!isNumeric(other)) return other;
+  if (readsNumbers) return commonType([other, BIGINT]);
   throw new UserError(
     `There is no implicit conversion between a string and ${typeName({ ...other, nullable: true })}. CAST one side.`,
   );
 }
 
-function comparisonSignature(args: readonly Expr[], isOrdering: boolean): Signature | undefined {
+/** Flink reads text as a number for `<` and IN, but not for `=`. */
+function comparisonSignature(args: readonly Expr[], readsNumbers: boolean): Signature | undefined {
   const types = args.map((arg) => arg.type);
   const others = types.filter((type) => !isString(type) && type.kind !== "NULL");
   let common = commonType(others.length > 0 ? others : types);
-  if (common && others.length > 0 && types.some(isString)) common = typeForText(common, isOrdering);
+  if (common && others.length > 0 && types.some(isString)) common = typeForText(common, readsNumbers);
   if (!common) return undefined;
   const parameters = types.map((type) => {
     if (isString(common)) return isString(type) ? type : common;
@@ -99,7 +99,7 @@ const IN: ScalarFunction = {
   summary: "TRUE if a equals an item. Otherwise NULL if a or an item is NULL, and FALSE if none is.",
   takesNulls: true,
   signature(args) {
-    const signature = args.length >= 2 ? comparisonSignature(args, false) : undefined;
+    const signature = args.length >= 2 ? comparisonSignature(args, true) : undefined;
     return signature && { ...signature, returns: { ...BOOLEAN, nullable: args.some((arg) => arg.type.nullable) } };
   },
   compile({ args: [needle, ...items] }) {

@@ -1,22 +1,25 @@
 /** Functions that choose one of their arguments. A branch that is not taken is not evaluated. */
 import type { Expr } from "../plan/expression.ts";
 import { commonType } from "../types/coercion.ts";
-import { BOOLEAN, notNull, type SqlType, withNullable } from "../types/sql-type.ts";
+import { BOOLEAN, FLOAT, notNull, type SqlType, withNullable } from "../types/sql-type.ts";
 import { compareValues, type Value } from "../types/value.ts";
 import { castFunction } from "./cast.ts";
 import { EQUALS } from "./comparison.ts";
 import type { ScalarFunction, Signature } from "./definition.ts";
 import { isCondition } from "./logic.ts";
 
+/** Flink's functions, unlike its CASE, give FLOAT for a DECIMAL that comes before a FLOAT. */
 function typeOfAll(args: readonly Expr[]): SqlType | undefined {
-  return commonType(args.map((arg) => arg.type));
+  const types = args.map((arg) => arg.type);
+  const firstFloat = types.findIndex((type) => type.kind === "FLOAT");
+  return commonType(types.map((type, index) => (type.kind === "DECIMAL" && index < firstFloat ? FLOAT : type)));
 }
 
 /** The arguments are pairs of a condition and a result, and then the result for when no condition holds. */
 function caseSignature(args: readonly Expr[]): Signature | undefined {
   const isWhen = (index: number): boolean => index % 2 === 0 && index < args.length - 1;
   if (args.length % 2 === 0 || args.some((arg, index) => isWhen(index) && !isCondition(arg))) return undefined;
-  const returns = typeOfAll(args.filter((_, index) => !isWhen(index)));
+  const returns = commonType(args.filter((_, index) => !isWhen(index)).map((arg) => arg.type));
   return returns && { returns, parameters: args.map((_, index) => (isWhen(index) ? BOOLEAN : returns)) };
 }
 

@@ -39,6 +39,6 @@ export interface ScalarFunction {
   reaches?(earlier: readonly Value[]): boolean;
   /** Whether some row could make this call throw. The planner never moves such a call below a filter. */
   canFail?(call: Call): boolean;
-  /** Set if equal arguments can give different results. */
+  /** Set if equal arguments can give different results. Only a call with no arguments reads the clock. */
   readonly volatility?: "clock" | "random";
 }

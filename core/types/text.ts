@@ -1,6 +1,6 @@
 /** Values as text and text as values, exactly as CAST to and from STRING. */
 import { UserError } from "../errors.ts";
-import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "./calendar.ts";
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND, truncateNanos } from "./calendar.ts";
 import { formatDecimal, parseDecimal } from "./decimal.ts";
 import { INT, type IntegerKind, type SqlType, typeName, withNullable } from "./sql-type.ts";
 import {
@@ -49,9 +49,9 @@ export function formatValue(value: Value, type: SqlType, timeZone: string): stri
     case "TIME":
       return formatTime(value as number, type.precision);
     case "TIMESTAMP":
-      return formatTimestamp(value as bigint, type.precision);
+      return formatTimestamp(truncateNanos(value as bigint, type.precision), type.precision);
     case "TIMESTAMP_LTZ":
-      return formatTimestamp(timeZoneOf(timeZone).toLocalNanos(value as bigint), type.precision);
+      return formatValue(timeZoneOf(timeZone).toLocalNanos(value as bigint), { ...type, kind: "TIMESTAMP" }, timeZone);
     case "INTERVAL_YEAR_MONTH":
       return formatMonths(value as number);
     case "INTERVAL_DAY_TIME":

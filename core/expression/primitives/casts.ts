@@ -1,4 +1,3 @@
-import { castCanOverflow } from "../../functions/cast.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import type { Call } from "../../plan/expression.ts";
 import { digitsOf } from "../../types/coercion.ts";
@@ -15,12 +14,9 @@ import {
 import { INTEGER_BITS } from "../../types/text.ts";
 import { Lane, laneOf } from "../lane.ts";
 import { Outcome } from "./comparisons.ts";
-import { combineWith, narrow, Operator } from "./numbers.ts";
-import type { Primitive, PrimitiveRules } from "./primitive.ts";
+import { MAX_EXACT_POWER, narrow } from "./numbers.ts";
+import { chain, type Primitive, type PrimitiveRules } from "./primitive.ts";
 import { temporalCast } from "./temporal.ts";
-
-/** The last power of ten that a double holds exactly. */
-const MAX_EXACT_POWER = 22;
 
 function toInteger(from: SqlType, to: TypeOf<keyof typeof INTEGER_BITS>): Primitive | undefined {
   const bits = INTEGER_BITS[to.kind];
@@ -50,13 +46,12 @@ function toFloating(from: SqlType, to: SqlType): Primitive | undefined {
   return (kernel, live, value) => narrow(kernel, live, kernel.wasm.integersToDoubles(live, value, unit, limit), to);
 }
 
-function toDecimal(from: SqlType, to: TypeOf<"DECIMAL">): Primitive | undefined {
-  if (!isNumeric(from) || isFloating(from)) return undefined;
-  const digits = to.scale - digitsOf(from).scale;
-  if (laneOf(to) === Lane.Long && digits >= 0 && !castCanOverflow(from, to)) {
-    return (kernel, live, value) => combineWith(kernel, live, value, Operator.Multiply, powerOfTen(digits));
-  }
-  return ({ wasm }, live, value) => wasm.shiftDecimals(live, value, digits, to.precision);
+function toDecimal(from: SqlType, { precision, scale }: TypeOf<"DECIMAL">): Primitive | undefined {
+  if (!isNumeric(from) || (isFloating(from) && scale > MAX_EXACT_POWER)) return undefined;
+  const digits = isFloating(from) ? 0 : scale - digitsOf(from).scale;
+  const fit: Primitive = ({ wasm }, live, value) => wasm.shiftDecimals(live, value, digits, precision);
+  if (!isFloating(from)) return fit;
+  return chain(({ wasm }, live, value) => wasm.doublesToDecimals(live, value, Number(powerOfTen(scale))), fit);
 }
 
 function cast({ args: [{ type: from }], type: to }: Call, { timeZone }: FunctionContext): Primitive | undefined {

@@ -4,7 +4,7 @@ import { digitsOf } from "../../types/coercion.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import { isFloating, isInteger, isNumeric, type SqlType, type TypeKind, type TypeOf } from "../../types/sql-type.ts";
 import { Lane, laneOf } from "../lane.ts";
-import type { Primitive, PrimitiveRules } from "./primitive.ts";
+import { chain, type Primitive, type PrimitiveRules } from "./primitive.ts";
 
 /** The numbers of both are the kernel's, in `assembly/expression/numbers.ts`. */
 export const Operator = { Add: 0, Subtract: 1, Multiply: 2, Divide: 3, Remainder: 4 } as const;
@@ -19,6 +19,9 @@ const Unary = {
   WrapTo16Bits: 6,
   WrapTo32Bits: 7,
 } as const;
+
+/** The last power of ten that a double holds exactly. */
+export const MAX_EXACT_POWER = 22;
 
 const NARROWING: Partial<Record<TypeKind, number>> = {
   FLOAT: Unary.RoundToFloat,
@@ -56,16 +59,8 @@ function decimalArithmetic(operator: Operator, { args }: Call, type: TypeOf<"DEC
     const gap = type.scale - aScale + bScale;
     [aDigits, bDigits, resultDigits] = [Math.max(gap, 0), Math.max(-gap, 0), 0];
   }
-  if (laneOf(type) !== Lane.Long || operator > Operator.Multiply) {
-    return ({ wasm }, live, a, b) =>
-      wasm.combineDecimals(live, operator, a, aDigits, b, bDigits, resultDigits, type.precision);
-  }
-  // So short a type has room for the exact result.
-  return (kernel, live, a, b) => {
-    const left = combineWith(kernel, live, a, Operator.Multiply, powerOfTen(aDigits));
-    const right = combineWith(kernel, live, b, Operator.Multiply, powerOfTen(bDigits));
-    return kernel.wasm.combineNumbers(live, Lane.Long, operator, left, right);
-  };
+  return ({ wasm }, live, a, b) =>
+    wasm.combineDecimals(live, operator, a, aDigits, b, bDigits, resultDigits, type.precision);
 }
 
 function arithmetic(operator: Operator): (call: Call) => Primitive | undefined {
@@ -92,13 +87,20 @@ function signChange(isAbsolute: boolean): (call: Call) => Primitive | undefined 
   };
 }
 
-/** ROUND of a DECIMAL to a literal number of places, which is then the scale of its type. */
-function roundDecimal({ args: [value, places], type }: Call): Primitive | undefined {
-  if (type.kind !== "DECIMAL" || (places && (places.kind !== "literal" || places.value !== type.scale)))
-    return undefined;
-  if (!places && type.scale !== 0) return undefined;
-  const digits = type.scale - digitsOf(value.type).scale;
-  return ({ wasm }, live, decimals) => wasm.shiftDecimals(live, decimals, digits, type.precision);
+/** To a literal number of places, which for a DECIMAL is then the scale of its type. */
+function round({ args: [value, places], type }: Call): Primitive | undefined {
+  if (places && places.kind !== "literal") return undefined;
+  const scale = Number(places?.value ?? 0);
+  if (type.kind === "DECIMAL" && type.scale === scale) {
+    const digits = scale - digitsOf(value.type).scale;
+    return ({ wasm }, live, decimals) => wasm.shiftDecimals(live, decimals, digits, type.precision);
+  }
+  if (type.kind !== "DOUBLE" || scale < 0 || scale > MAX_EXACT_POWER) return undefined;
+  const unit = Number(powerOfTen(scale));
+  return chain(
+    ({ wasm }, live, doubles) => wasm.doublesToDecimals(live, doubles, unit),
+    ({ wasm }, live, decimals) => wasm.integersToDoubles(live, decimals, unit, Infinity),
+  );
 }
 
 export const NUMBER_RULES: PrimitiveRules = {
@@ -110,5 +112,5 @@ export const NUMBER_RULES: PrimitiveRules = {
   MOD: arithmetic(Operator.Remainder),
   NEGATE: signChange(false),
   ABS: signChange(true),
-  ROUND: roundDecimal,
+  ROUND: round,
 };

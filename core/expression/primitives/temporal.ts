@@ -4,9 +4,8 @@ import { powerOfTen } from "../../types/decimal.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
 import { isInteger, isInterval, isTimestamp, MAX_LENGTH, type SqlType } from "../../types/sql-type.ts";
 import { Lane } from "../lane.ts";
-import { Outcome } from "./comparisons.ts";
 import { combineWith, narrow, Operator } from "./numbers.ts";
-import { chain, DECLINED, literalText, type Primitive, type PrimitiveRules } from "./primitive.ts";
+import { chain, literalText, type Primitive, type PrimitiveRules } from "./primitive.ts";
 import {
   fromWallClock,
   isShortTimestamp,
@@ -125,20 +124,11 @@ function precisionMicros(type: SqlType): bigint {
   return isTimestamp(type) ? powerOfTen(Math.max(0, SHORT_TIMESTAMP_PRECISION - type.precision)) : 1n;
 }
 
-/** An interval can leave a timestamp with more digits than its type has, and CAST shows them all. */
-function checkPrecision(type: SqlType): Primitive {
-  return ({ wasm }, live, micros) => {
-    const excess = wasm.countUnits(live, micros, 1n, precisionMicros(type));
-    const hasExcess = wasm.compareVectors(live, Outcome.Greater, excess, wasm.vectorOfLong(0n));
-    return wasm.countRows(wasm.rowsInBoth(live, wasm.trueRowsOf(hasExcess))) === 0 ? micros : DECLINED;
-  };
-}
-
 export function temporalCast(from: SqlType, to: SqlType, timeZone: string): Primitive | undefined {
   if (to.kind === "VARCHAR" && to.length === MAX_LENGTH) {
     const fraction = isTimestamp(from) && from.precision > 0 ? `.${"S".repeat(from.precision)}` : "";
     const pattern = from.kind === "DATE" ? "yyyy-MM-dd" : `yyyy-MM-dd HH:mm:ss${fraction}`;
-    return chain(toWallClock(from, timeZone), checkPrecision(from), formatter(pattern));
+    return chain(toWallClock(from, timeZone), formatter(pattern));
   }
   const truncate: Primitive = (kernel, live, micros) => roundDown(kernel, live, micros, precisionMicros(to));
   if (from.kind === to.kind) return isShortTimestamp(from) && isShortTimestamp(to) ? truncate : undefined;

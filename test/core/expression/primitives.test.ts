@@ -28,6 +28,7 @@ const OTHERS = [T.BOOLEAN, T.STRING, T.BYTES, T.time(0), T.timestamp(9), T.INTER
 const EVERY_TYPE = [...NUMBERS, ...MOMENTS, ...OTHERS];
 const ZONES = ["UTC", "GMT-03:30", "Europe/Berlin"];
 
+const text = (value) => literal(value, T.char([...value].length));
 const int = (value) => literal(value, T.INT);
 const contextIn = (timeZone) => ({ timeZone, nowMs: () => 0, random: () => 0 });
 const named =
@@ -155,4 +156,66 @@ test("dates and timestamps with intervals", () => {
 
 test("signs", () => {
   for (const type of NUMBERS) checkPrimitive([type], named("NEGATE"));
+});
+
+test("ABS and ROUND", () => {
+  for (const type of NUMBERS) checkPrimitive([type], named("ABS"));
+  for (const type of [T.DOUBLE, ...DECIMALS]) {
+    check([type], named("ROUND"));
+    for (const places of [-1, 0, 1, 2, 20]) check([type], (value) => call("ROUND", [value, int(places)]));
+  }
+});
+
+test("string functions", () => {
+  for (let round = 0; round < 10; round++) {
+    for (const name of ["CHAR_LENGTH", "UPPER", "LOWER", "LTRIM", "RTRIM", "BTRIM"])
+      checkPrimitive([T.STRING], named(name));
+    checkPrimitive([T.STRING, T.STRING], named("||"));
+    checkPrimitive([T.STRING, T.STRING, T.STRING], named("CONCAT"));
+    checkPrimitive([T.STRING, T.STRING, T.STRING], named("REPLACE"));
+    for (const name of ["SUBSTRING", "SUBSTR"]) {
+      checkPrimitive([T.STRING, T.INT], named(name));
+      checkPrimitive([T.STRING, T.INT, T.INT], named(name));
+      check([T.STRING], (value) => call(name, [value, int(3 * round - 9), int(2 * round)]));
+    }
+    for (const piece of ["a", "ab", "é", " "]) {
+      checkPrimitive([T.STRING], (value) => call("SPLIT_INDEX", [value, text(piece), int((round % 4) - 1)]));
+      checkPrimitive([T.STRING, T.STRING], (value, other) => call("REPLACE", [value, text(piece), other]));
+      for (const side of ["BOTH", "LEADING", "TRAILING"])
+        check([T.STRING], (value) => call("TRIM", [text(side), text(piece), value]));
+    }
+  }
+});
+
+test("LIKE", () => {
+  const random = seeded(5);
+  for (let round = 0; round < 200; round++) {
+    const pieces = ["%", "%", "%", "_", "a", "b", "é", "!%", "!_"];
+    const pattern = text(Array.from({ length: random.below(5) }, () => random.pick(pieces)).join(""));
+    checkPrimitive([T.STRING], (value) => call("LIKE", round % 2 ? [value, pattern] : [value, pattern, text("!")]));
+  }
+});
+
+test("a field of a ROW", () => {
+  const row = T.rowOf(EVERY_TYPE.map((type, index) => ({ name: `f${index}`, type })));
+  for (const index of EVERY_TYPE.keys()) checkPrimitive([row], (value) => call("FIELD", [value, int(index)]));
+});
+
+test.each(ZONES)("parts, roundings and formats of dates and timestamps in %s", (zone) => {
+  for (const type of MOMENTS) {
+    const clockUnits = type.kind === "DATE" ? [] : ["HOUR", "MINUTE", "SECOND"];
+    for (const unit of ["YEAR", "QUARTER", "MONTH", "DAY", ...clockUnits]) {
+      checkPrimitive([type], (value) => call("EXTRACT", [text(unit), value]), zone);
+      checkPrimitive([type], (value) => call("FLOOR", [value, text(unit)]), zone);
+      checkPrimitive([type], named(unit === "DAY" ? "DAYOFMONTH" : unit), zone);
+    }
+    checkPrimitive([type], named("DAYOFYEAR"), zone);
+    if (type.kind === "DATE") continue;
+    for (const pattern of ["yyyy-MM-dd HH:mm:ss.SSS", "d/M/yy 'at' H:m:s é", "yyyyMMdd'T'SSSSSS", ""]) {
+      checkPrimitive([type], (value) => call("DATE_FORMAT", [value, text(pattern)]), zone);
+    }
+    check([type], (value) => call("DATE_FORMAT", [value, text("H 'o''clock' [EEE]''")]), zone);
+  }
+  for (const digits of [0, 3])
+    checkPrimitive([T.BIGINT], (count) => call("TO_TIMESTAMP_LTZ", [count, int(digits)]), zone);
 });

@@ -24,7 +24,7 @@ export function sampleValue(random, type, wildness) {
   const sign = pick([1n, -1n]);
   const days = () => {
     if (isEdge) return daysFromCivil(...pick(EDGE_DAYS).split("-").map(Number));
-    return wildness === 0 ? 19_700 + below(40) : below(60_000) - 20_000;
+    return wildness === 0 ? pick([19_723, 19_700 + below(40)]) : below(60_000) - 20_000;
   };
   switch (type.kind) {
     case "BOOLEAN":
@@ -61,7 +61,7 @@ export function sampleValue(random, type, wildness) {
       return 1000 * below(86_400);
     case "TIMESTAMP":
     case "TIMESTAMP_LTZ": {
-      const ms = days() * MS_PER_DAY + (isEdge ? pick([0, MS_PER_DAY - 1]) : below(MS_PER_DAY));
+      const ms = days() * MS_PER_DAY + (isEdge ? pick([0, MS_PER_DAY - 1]) : below(pick([2000, MS_PER_DAY])));
       return truncateNanos(BigInt(ms) * 1_000_000n + digits(6), type.precision);
     }
     case "INTERVAL_YEAR_MONTH":

@@ -2,6 +2,7 @@
 import { intAt } from "../column";
 import { writeDigits } from "./digits";
 import { has, rowCount } from "./rows";
+import { append } from "./transfer";
 import { baseOf, DECLINED, Lane, longAt, newText, newVector, setEnd, setLong } from "./vector";
 
 const FIRST_DAY = -719162;
@@ -139,33 +140,56 @@ export function extremeLong(live: usize, longs: usize, wantsGreatest: bool): i64
 /** `steps` is `count` times `part:i32 | least digits:i32`, where a Byte has its value in place of the digits. */
 export function timestampsToText(live: usize, timestamps: usize, steps: usize, count: i32): usize {
   let maxBytes: u64 = 0;
+  let finestMicros = MICROS_PER_DAY;
   for (let step = 0; step < count; step++) {
-    maxBytes += intAt(steps, 2 * step) === Part.Byte ? 1 : max(intAt(steps, 2 * step + 1), MAX_FIELD_DIGITS);
+    const part = intAt(steps, 2 * step);
+    maxBytes += part === Part.Byte ? 1 : max(intAt(steps, 2 * step + 1), MAX_FIELD_DIGITS);
+    finestMicros = min(finestMicros, microsPer(part));
   }
   const result = newText(live, <u64>rowCount * maxBytes);
   let end = baseOf(result);
+  // A row in the same day, minute or whatever the text shows as the one before copies its text.
+  let previous = end;
+  let sameFrom: i64 = 0;
+  let sameUntil: i64 = 0;
   for (let row = 0; row < rowCount; row++) {
     if (has(live, row)) {
       const timestamp = longAt(timestamps, row);
-      if (!split(floorDivide(timestamp, MICROS_PER_DAY))) return DECLINED;
-      const microsOfDay = timestamp - <i64>days * MICROS_PER_DAY;
-      const seconds = <i32>(microsOfDay / MICROS_PER_SECOND);
-      const micros = <i32>(microsOfDay - <i64>seconds * MICROS_PER_SECOND);
-      for (let step = 0; step < count; step++) {
-        const part = intAt(steps, 2 * step);
-        const argument = intAt(steps, 2 * step + 1);
-        if (part === Part.Byte) store<u8>(end++, argument);
-        else
-          end = writeDigits<u32>(
-            end,
-            part < Part.Hour ? partOfDate(part) : partOfTime(part, seconds, micros),
-            argument,
-          );
+      const start = end;
+      if (timestamp >= sameFrom && timestamp < sameUntil) {
+        end = append(start, previous, start);
+      } else {
+        if (!split(floorDivide(timestamp, MICROS_PER_DAY))) return DECLINED;
+        end = writeTimestamp(start, timestamp - <i64>days * MICROS_PER_DAY, steps, count);
+        sameFrom = floorDivide(timestamp, finestMicros) * finestMicros;
+        sameUntil = sameFrom + finestMicros;
       }
+      previous = start;
     }
     setEnd(result, row, end);
   }
   return result;
+}
+
+function microsPer(part: i32): i64 {
+  if (part === Part.Hour) return 3600 * MICROS_PER_SECOND;
+  if (part === Part.Minute) return 60 * MICROS_PER_SECOND;
+  if (part === Part.Second) return MICROS_PER_SECOND;
+  if (part === Part.Millisecond) return 1000;
+  return part === Part.Microsecond ? 1 : MICROS_PER_DAY;
+}
+
+/** Writes a time of the day that `split` saw last, and returns where the text ends. */
+function writeTimestamp(end: usize, microsOfDay: i64, steps: usize, count: i32): usize {
+  const seconds = <i32>(microsOfDay / MICROS_PER_SECOND);
+  const micros = <i32>(microsOfDay - <i64>seconds * MICROS_PER_SECOND);
+  for (let step = 0; step < count; step++) {
+    const part = intAt(steps, 2 * step);
+    const argument = intAt(steps, 2 * step + 1);
+    if (part === Part.Byte) store<u8>(end++, argument);
+    else end = writeDigits<i32>(end, part < Part.Hour ? partOfDate(part) : partOfTime(part, seconds, micros), argument);
+  }
+  return end;
 }
 
 // @inline

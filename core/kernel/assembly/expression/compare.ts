@@ -1,6 +1,6 @@
 /** Comparisons. An operator is the set of outcomes for which it is TRUE. */
-import { commonPrefix } from "./bytes";
-import { addIf, has, noRows, rowCount } from "./rows";
+import { bytesBefore, commonPrefix } from "./bytes";
+import { addIf, has, noRows, rowCount, rowsExcept } from "./rows";
 import { bitsVector, dataOf, endAt, highAt, Lane, laneOf, longAt, startAt, strideOf } from "./vector";
 
 const LESS = 1;
@@ -35,11 +35,36 @@ function compareCells(a: usize, aRow: i32, b: usize, bRow: i32): i32 {
 export function compareVectors(live: usize, outcomes: i32, a: usize, b: usize): usize {
   const lane = laneOf(a);
   if (lane === laneOf(b) && lane <= Lane.Double) return bitsVector(live, comparePairs(lane, outcomes, a, b));
+  if (lane === Lane.Text && outcomes === EQUAL) return bitsVector(live, equalTexts(live, a, b));
+  if (lane === Lane.Text && outcomes === (LESS | GREATER | UNORDERED)) {
+    return bitsVector(live, rowsExcept(live, equalTexts(live, a, b)));
+  }
   const trueRows = noRows();
   for (let row = 0; row < rowCount; row++) {
     if (has(live, row)) addIf(trueRows, row, (compareCells(a, row, b, row) & outcomes) !== 0);
   }
   return bitsVector(live, trueRows);
+}
+
+/** Strings of up to 16 bytes, which most keys and labels are, take no branch that depends on them. */
+function equalTexts(live: usize, a: usize, b: usize): usize {
+  const trueRows = noRows();
+  for (let first = 0; first < rowCount; first += 64) {
+    let equal: u64 = 0;
+    for (let word = load<u64>(live + <usize>(first >> 3)); word !== 0; word &= word - 1) {
+      const row = first + <i32>ctz(word);
+      const left = startAt(a, row);
+      const right = startAt(b, row);
+      const length = endAt(b, row) - right;
+      const differences =
+        i8x16.bitmask(i8x16.ne(v128.load(left), v128.load(right))) & bytesBefore(right, right + length);
+      let isEqual = (<usize>differences | ((endAt(a, row) - left) ^ length)) === 0;
+      if (length > 16 && isEqual) isEqual = commonPrefix(left, right, length) === length;
+      equal |= (<u64>isEqual) << ctz(word);
+    }
+    store<u64>(trueRows + <usize>(first >> 3), equal);
+  }
+  return trueRows;
 }
 
 // @inline

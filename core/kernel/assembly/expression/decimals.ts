@@ -1,4 +1,7 @@
-/** Decimals in the Long and Wide lanes, as a sign and a magnitude. A step that might pass 127 bits declines. */
+/**
+ * Decimals in the Long and Wide lanes. Whatever their types, most batches are small enough that the exact result
+ * must fit a Long, and run as integers. The rest go as a sign and a magnitude, and decline past 127 bits.
+ */
 import { setNull } from "../column";
 import {
   add,
@@ -13,9 +16,10 @@ import {
   restLow,
   setAccumulator,
 } from "./magnitude";
-import { Operator } from "./numbers";
+import { combineNumbers, Operator } from "./numbers";
 import { has, rowCount } from "./rows";
-import { cellAt, DECLINED, highAt, Lane, laneOf, longAt, newVector } from "./vector";
+import { vectorOfLong } from "./transfer";
+import { cellAt, DECLINED, highAt, Lane, laneOf, longAt, newVector, setLong, strideOf } from "./vector";
 
 const MAX_DIGITS = 38;
 const MAX_LONG_DIGITS = 18;
@@ -74,8 +78,49 @@ function newDecimals(live: usize, precision: i32): usize {
   return newVector(precision <= MAX_LONG_DIGITS ? Lane.Long : Lane.Wide, live);
 }
 
+/** At least the size of any live value times 10^digits. Infinite unless they are Long and the digits few. */
+function sizeBound(live: usize, decimals: usize, digits: i32): f64 {
+  if (laneOf(decimals) !== Lane.Long || digits < 0 || digits > MAX_LONG_DIGITS) return Infinity;
+  const stride = strideOf(decimals);
+  const rows = stride === 0 ? 0 : rowCount;
+  let bits: i64 = stride === 0 ? abs(longAt(decimals, 0)) : 0;
+  for (let first = 0; first < rows; first += 64) {
+    let word = load<u64>(live + <usize>(first >> 3));
+    const start = cellAt(decimals, first);
+    if (word === u64.MAX_VALUE) {
+      let pairBits = i64x2.splat(0);
+      for (let at = start; at < start + 64 * 8; at += 16) pairBits = v128.or(pairBits, i64x2.abs(v128.load(at)));
+      bits |= i64x2.extract_lane(pairBits, 0) | i64x2.extract_lane(pairBits, 1);
+    } else {
+      for (; word !== 0; word &= word - 1) bits |= abs(load<i64>(start + ((<usize>ctz(word)) << 3)));
+    }
+  }
+  return (<f64>(<u64>bits) + 1) * <f64>powerLow(digits);
+}
+
+/** The half leaves room for the rounding of the bound. */
+function fitsLong(bound: f64, precision: i32): bool {
+  return bound <= <f64>powerLow(min(precision, MAX_LONG_DIGITS)) / 2;
+}
+
+function shiftLongs(live: usize, longs: usize, digits: i32): usize {
+  if (digits === 0) return longs;
+  const unit = <i64>powerLow(abs(digits));
+  if (digits > 0 && strideOf(longs) === 0) return vectorOfLong(longAt(longs, 0) * unit);
+  if (digits > 0) return combineNumbers(live, Lane.Long, Operator.Multiply, longs, vectorOfLong(unit));
+  const result = newVector(Lane.Long, live);
+  for (let row = 0; row < rowCount; row++) {
+    const value = longAt(longs, row);
+    setLong(result, row, (value + (value < 0 ? -unit : unit) / 2) / unit);
+  }
+  return result;
+}
+
 /** Each number times 10^digits, rounded, or NULL if that has more than `precision` digits. */
 export function shiftDecimals(live: usize, decimals: usize, digits: i32, precision: i32): usize {
+  if (digits >= -MAX_LONG_DIGITS && fitsLong(sizeBound(live, decimals, max(digits, 0)), precision - min(digits, 0))) {
+    return shiftLongs(live, decimals, digits);
+  }
   const result = newDecimals(live, precision);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
@@ -98,6 +143,20 @@ export function combineDecimals(
   precision: i32,
 ): usize {
   if (max(max(aDigits, bDigits), abs(resultDigits)) > MAX_DIGITS) return DECLINED;
+  if (operator <= Operator.Multiply) {
+    const aBound = sizeBound(live, a, aDigits);
+    const bBound = sizeBound(live, b, bDigits);
+    if (fitsLong(operator === Operator.Multiply ? aBound * bBound : aBound + bBound, precision)) {
+      const exact = combineNumbers(
+        live,
+        Lane.Long,
+        operator,
+        shiftLongs(live, a, aDigits),
+        shiftLongs(live, b, bDigits),
+      );
+      return resultDigits === 0 ? exact : shiftDecimals(live, exact, resultDigits, precision);
+    }
+  }
   const result = newDecimals(live, precision);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
@@ -130,6 +189,22 @@ export function combineDecimals(
 
     if (!shift(resultDigits)) return DECLINED;
     storeOrNull(result, live, row, isNegative, precision);
+  }
+  return result;
+}
+
+/**
+ * Each double times `unit`, a power of ten, rounded half up as its shortest digits would be. To 15 digits, those
+ * are a tie exactly when the double is the one nearest to the tie. It declines what would have more.
+ */
+export function doublesToDecimals(live: usize, doubles: usize, unit: f64): usize {
+  const result = newVector(Lane.Long, live);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    const value = load<f64>(cellAt(doubles, row));
+    const below = floor(abs(value) * unit);
+    if (!(below < 1e14)) return DECLINED;
+    setLong(result, row, <i64>copysign(below + <f64>(abs(value) >= (below + 0.5) / unit), value));
   }
   return result;
 }

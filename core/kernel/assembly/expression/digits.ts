@@ -29,7 +29,7 @@ export function longsToText(live: usize, longs: usize, scale: i32): usize {
       const value = longAt(longs, row);
       if (value < 0) store<u8>(end++, MINUS);
       const size = <u64>abs(value);
-      end = size >> 32 === 0 ? writeDigits<u32>(end, <u32>size, scale + 1) : writeDigits<u64>(end, size, scale + 1);
+      end = size >> 31 === 0 ? writeDigits<i32>(end, <i32>size, scale + 1) : writeDigits<u64>(end, size, scale + 1);
       if (scale > 0) {
         const point = end++ - <usize>scale;
         memory.copy(point + 1, point, <usize>scale);

@@ -1,6 +1,6 @@
 export { countUnits, extremeLong, moveByMonths, partsOfDates, timestampsToText } from "./calendar";
 export { compareVectors, searchSortedList } from "./compare";
-export { combineDecimals, negateWides, shiftDecimals, truncateDecimals } from "./decimals";
+export { combineDecimals, doublesToDecimals, negateWides, shiftDecimals, truncateDecimals } from "./decimals";
 export { longsToText, textsToLongs } from "./digits";
 export { numberDistinctTexts } from "./distinct";
 export { bitsToLongs, combineNumbers, doublesToLongs, integersToDoubles, mapNumbers } from "./numbers";

@@ -19,6 +19,7 @@ import {
   cellAt,
   dataOf,
   endAt,
+  highAt,
   Lane,
   laneOf,
   longAt,
@@ -48,6 +49,7 @@ export function vectorOfList(column: usize, lane: i32, count: i32): usize {
 export function vectorOfConstant(column: usize, lane: i32): usize {
   if (lane === Lane.Bits) return bitsVector(everyRow, load<u8>(valuesOf(column)) === 0 ? noRows() : everyRow);
   const one = widen(column, lane, everyRow, 1);
+  if (lane === Lane.Wide && highAt(one, 0) === longAt(one, 0) >> 63) return vectorOfLong(longAt(one, 0));
   if (lane === Lane.Long || lane === Lane.Double) store<i64>(dataOf(one), longAt(one, 0), 8);
   return vectorOf(lane, everyRow, dataOf(one), 0, baseOf(one));
 }
@@ -104,8 +106,13 @@ export function columnOfVector(vector: usize, physical: i32): usize {
   else if (width === 2) narrow<i64, i16>(values, vector);
   else if (width === 4) narrow<i64, i32>(values, vector);
   else if (width === 8) narrow<i64, i64>(values, vector);
-  else narrow<v128, v128>(values, vector);
+  else for (let row = 0; row < rowCount; row++) v128.store(values + ((<usize>row) << 4), wideAt(vector, row));
   return newColumn(physical, validity, values, 0);
+}
+
+// @inline
+function wideAt(vector: usize, row: i32): v128 {
+  return i64x2(longAt(vector, row), highAt(vector, row));
 }
 
 function narrow<From, To>(target: usize, vector: usize): void {
@@ -156,7 +163,7 @@ export function withRowsFrom(target: usize, source: usize, rows: usize): usize {
     for (let word = load<u64>(live + <usize>(first >> 3)); word !== 0; word &= word - 1) {
       const row = first + <i32>ctz(word);
       if (lane === Lane.Text) setSpan(target, row, startAt(source, row), endAt(source, row));
-      else if (lane === Lane.Wide) v128.store(cellAt(target, row), v128.load(cellAt(source, row)));
+      else if (lane === Lane.Wide) v128.store(cellAt(target, row), wideAt(source, row));
       else store<i64>(cellAt(target, row), longAt(source, row));
     }
   }

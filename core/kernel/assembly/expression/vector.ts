@@ -7,7 +7,7 @@
  * Row r lies at `values + r * stride`. A constant has stride 0, and an 8-byte one is stored twice, so the
  * same SIMD loop reads constants and columns. A Text value is `start:u32 | end:u32`, counted from `base`:
  * Arrow's offsets are that at stride 4, and pieces of other strings, uncopied, at stride 8. The values of
- * Bits are the set of rows that are TRUE.
+ * Bits are the set of rows that are TRUE. Values of a Wide type may be in the Long lane when they all fit it.
  *
  * A primitive takes `live`, the rows to compute, on which its operands are not NULL. What lies in other rows
  * is undefined. `live` becomes the result's valid rows, and the primitive may remove rows from it. One that
