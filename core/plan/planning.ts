@@ -5,15 +5,17 @@ import type { Plan } from "./nodes.ts";
 import { isAppendOnly, isUniqueOn } from "./properties.ts";
 import type { Relation } from "./relation.ts";
 import { extractClockFilter } from "./rewrite/clock-filters.ts";
-import { planEventTime } from "./rewrite/event-time.ts";
+import { checkEventTime, planEventTime } from "./rewrite/event-time.ts";
 import { extractJoinKeys } from "./rewrite/join-keys.ts";
 import { pruneColumns } from "./rewrite/prune-columns.ts";
 import { pushFilters } from "./rewrite/push-filters.ts";
 import { sortsAsRanks } from "./rewrite/ranks.ts";
-import { simplify } from "./rewrite/simplify.ts";
+import { simplifyNode } from "./rewrite/simplify.ts";
 import { stabilizeValues } from "./rewrite/stable-values.ts";
+import { withTtl } from "./rewrite/state-ttl.ts";
 import { tidy } from "./rewrite/tidy.ts";
-import { mapExprs, rewriteUp } from "./rewrite/traverse.ts";
+import { timeColumn } from "./rewrite/time-columns.ts";
+import { rewriteUp } from "./rewrite/traverse.ts";
 
 export interface SnapshotSettings {
   readonly timeZone: string;
@@ -25,11 +27,13 @@ export interface ContinuousSettings extends SnapshotSettings {
 }
 
 export function planContinuous(bound: Plan, { timeZone, stateTtlMs }: ContinuousSettings): Plan {
-  let plan = optimize(sortsAsRanks(bound, false), timeZone);
-  plan = planEventTime(rewriteUp(plan, extractClockFilter));
-  plan = rewriteUp(rewriteUp(compact(plan), stabilizeValues), tidy);
-  if (stateTtlMs > 0) plan = rewriteUp(plan, (node) => withTtl(node, stateTtlMs));
-  return withFieldsOf(bound, plan);
+  const timed = planTime(optimize(sortsAsRanks(bound, false), timeZone));
+  checkEventTime(timed);
+  const stable = rewriteUp(rewriteUp(compact(timed), stabilizeValues), tidy);
+  return withFieldsOf(
+    bound,
+    rewriteUp(stable, (node) => withTtl(node, stateTtlMs)),
+  );
 }
 
 export function planSnapshot(bound: Plan, { timeZone }: SnapshotSettings): Plan {
@@ -40,29 +44,57 @@ export function planSnapshot(bound: Plan, { timeZone }: SnapshotSettings): Plan 
   return withFieldsOf(bound, compact(optimize(sortsAsRanks(folded, true), timeZone)));
 }
 
-/** Makes a bound plan keep a PRIMARY KEY, alike in both modes. */
+/**
+ * Makes a bound plan keep a PRIMARY KEY, alike in both modes. If the query reads as a log, the latest row of each key
+ * wins. Otherwise a duplicate is an error.
+ */
 export function withPrimaryKey(bound: Plan, key: readonly number[]): Plan {
-  const analyze = (plan: Plan): Plan => optimize(sortsAsRanks(plan, false), "UTC");
-  const analyzed = analyze(bound);
-  if (isUniqueOn(analyzed, key)) return bound;
-  if (isAppendOnly(analyzed)) return build.normalize(bound, { mode: "upsert", key });
-  if (!isAppendOnly(analyze(asAppendOnly(bound, (relation) => relation.plain === true))))
-    return build.normalize(bound, { mode: "unique", key });
-
-  // The latest row still wins, but when it is deleted the one before it comes back.
   const columns = build.positionsOf(bound);
-  const numbered = build.normalize(build.numberRows(bound), { mode: "bag", key: columns });
-  const order = [{ column: columns.length, descending: true, nullsFirst: false }];
-  return build.pick(
-    build.rank(numbered, { ranking: "ROW_NUMBER", partition: key, order, first: 1, last: 1, emitsRank: false }),
-    columns,
-  );
+  const latestBy = (plan: Plan, column: number): Plan => {
+    const order = [{ column, descending: true, nullsFirst: false }];
+    return build.pick(
+      build.rank(plan, { ranking: "ROW_NUMBER", partition: key, order, first: 1, last: 1, emitsRank: false }),
+      columns,
+    );
+  };
+  const asWritten = outline(bound);
+  if (isUniqueOn(asWritten, key)) return bound;
+  if (isAppendOnly(rewriteUp(asWritten, extractClockFilter))) return build.normalize(bound, { mode: "upsert", key });
+
+  // Rows leave it, by a DELETE or with time, and then the row before comes back.
+  const asLog = (plan: Plan): Plan => outline(asAppendOnly(plan, (relation) => relation.plain === true));
+  if (isAppendOnly(asLog(bound)))
+    return latestBy(build.normalize(build.numberRows(bound), { mode: "bag", key: columns }), columns.length);
+
+  // Only the watermark makes it a log, and a snapshot has none: the latest row is the one of the latest time.
+  const widened =
+    bound.kind === "project"
+      ? build.project(
+          bound.input,
+          [...bound.exprs, ...build.columnsOf(bound.input)],
+          bound.fields.map((field) => field.name),
+        )
+      : bound;
+  const timed = planEventTime(asLog(widened));
+  const time = build.positionsOf(timed).findLast((column) => timeColumn(timed, column));
+  return time !== undefined && isAppendOnly(timed)
+    ? latestBy(widened, time)
+    : build.normalize(bound, { mode: "unique", key });
+}
+
+/** Enough of a plan to tell its keys and its changes, which no time zone alters. */
+function outline(bound: Plan): Plan {
+  return optimize(sortsAsRanks(bound, false), "UTC");
 }
 
 function optimize(plan: Plan, timeZone: string): Plan {
   // Pruning comes first so that an OVER window with one ranking left in use can become a top-N.
-  const simplified = rewriteUp(pruneColumns(plan), (node) => mapExprs(node, (expr) => simplify(expr, timeZone)));
+  const simplified = rewriteUp(pruneColumns(plan), (node) => simplifyNode(node, timeZone));
   return rewriteUp(pushFilters(simplified, [], timeZone), extractJoinKeys);
+}
+
+function planTime(plan: Plan): Plan {
+  return planEventTime(rewriteUp(plan, extractClockFilter));
 }
 
 function compact(plan: Plan): Plan {
@@ -75,24 +107,6 @@ function asAppendOnly(plan: Plan, applies: (relation: Relation) => boolean): Pla
       ? { ...node, relation: { ...node.relation, changes: "append" } }
       : node,
   );
-}
-
-/** A STATE_TTL hint wins, and state that the watermark frees needs none. */
-function withTtl(node: Plan, ttlMs: number): Plan {
-  switch (node.kind) {
-    case "aggregate":
-    case "rank":
-      return node.closes ? node : { ...node, ttlMs: node.ttlMs ?? ttlMs };
-    case "normalize":
-    case "over":
-      return { ...node, ttlMs: node.ttlMs ?? ttlMs };
-    case "join":
-      return node.closes
-        ? node
-        : { ...node, ttlMs: { left: node.ttlMs?.left ?? ttlMs, right: node.ttlMs?.right ?? ttlMs } };
-    default:
-      return node;
-  }
 }
 
 /** Rewriting may lose a name or learn that a column is never NULL, but a result's columns are as they were bound. */

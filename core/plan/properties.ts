@@ -10,7 +10,7 @@ export function isAppendOnly(plan: Plan): boolean {
 }
 
 /** Whether the node emits only inserts so long as it is given only inserts. */
-export function staysAppendOnly(node: Plan): boolean {
+function staysAppendOnly(node: Plan): boolean {
   switch (node.kind) {
     case "scan":
       return node.relation.changes === "append";

@@ -38,11 +38,11 @@ export function planEventTime(plan: Plan): Plan {
         return sides ? { ...node, closes: { left: horizonOf(sides[0]), right: horizonOf(sides[1]) } } : node;
       }
       case "session":
-        follow(requireEventTime(node.input, node.time, "SESSION").relations);
+        follow(eventTime(node.input, node.time)?.relations ?? []);
         return node;
       case "temporalJoin":
         if (!node.time) return node;
-        follow(requireEventTime(node.left, node.time.left, "FOR SYSTEM_TIME AS OF").relations);
+        follow(eventTime(node.left, node.time.left)?.relations ?? []);
         follow(nodesOf(node.right).flatMap((inner) => (inner.kind === "scan" ? [inner.relation.id] : [])));
         return node;
       default:
@@ -54,9 +54,16 @@ export function planEventTime(plan: Plan): Plan {
   );
 }
 
-function requireEventTime(input: Plan, column: number, feature: string): TimeColumn {
-  const time = eventTime(input, column);
-  if (time) return time;
+/** A window over any other time is merely never closed, but these would never emit a row. */
+export function checkEventTime(plan: Plan): void {
+  for (const node of nodesOf(plan)) {
+    if (node.kind === "session") requireEventTime(node.input, node.time, "SESSION");
+    if (node.kind === "temporalJoin" && node.time) requireEventTime(node.left, node.time.left, "FOR SYSTEM_TIME AS OF");
+  }
+}
+
+function requireEventTime(input: Plan, column: number, feature: string): void {
+  if (eventTime(input, column)) return;
   throw new UserError(
     `${feature} waits for a watermark, and '${input.fields[column].name}' has none here. Use a column that has a WATERMARK clause, ` +
       "before any GROUP BY or ordinary join, or use REFRESH_MODE = FULL.",
@@ -74,7 +81,7 @@ function windowClosing(input: Plan, columns: readonly number[]): Closing | undef
   const time = times[end];
   if (!time?.window) return undefined;
   // A window's last millisecond is the one before its end.
-  return { horizon: { column: columns[end], delayMs: time.lagMs - 1, local: isLocal(time.window) }, time };
+  return { horizon: { column: columns[end], delayMs: -1, local: isLocal(time.window) }, time };
 }
 
 function windowJoin(join: Join): [Closing, Closing] | undefined {
@@ -89,12 +96,7 @@ function windowJoin(join: Join): [Closing, Closing] | undefined {
     join.right,
     keys.map((key) => key.right),
   );
-  if (!left || !right || !sameWindows(left.time.window, right.time.window)) return undefined;
-  const delayMs = Math.max(left.horizon.delayMs, right.horizon.delayMs);
-  return [
-    { ...left, horizon: { ...left.horizon, delayMs } },
-    { ...right, horizon: { ...right.horizon, delayMs } },
-  ];
+  return left && right && sameWindows(left.time.window, right.time.window) ? [left, right] : undefined;
 }
 
 /** The condition says that `later` is at most `mostMs` after `earlier`. Both are columns of the joined row. */
@@ -115,11 +117,11 @@ function intervalJoin(join: Join): [Closing, Closing] | undefined {
     const right = eventTime(join.right, forward.later - width);
     if (!backward || !left || !right) continue;
     // A row stays until the watermark is past both its own time and its last possible match's.
-    const closing = (column: number, reach: Reach, time: TimeColumn, other: TimeColumn): Closing => ({
-      horizon: { column, delayMs: Math.max(reach.mostMs + other.lagMs, time.lagMs) + 1, local: false },
+    const closing = (column: number, reach: Reach, time: TimeColumn): Closing => ({
+      horizon: { column, delayMs: Math.max(reach.mostMs, 0) + 1, local: false },
       time,
     });
-    return [closing(forward.earlier, forward, left, right), closing(forward.later - width, backward, right, left)];
+    return [closing(forward.earlier, forward, left), closing(forward.later - width, backward, right)];
   }
   return undefined;
 }

@@ -4,7 +4,15 @@ import { evaluateConstant } from "../../expression/constant.ts";
 import { allOf, call, volatilityOf } from "../../functions/call.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import { type Call, conjuncts, type Expr, exprKey, literal } from "../expression.ts";
+import type { Plan } from "../nodes.ts";
 import { isMovable } from "./terms.ts";
+import { mapExprs } from "./traverse.ts";
+
+/** A relation's event time is recognized by its form, so it must change as the projections over it do. */
+export function simplifyNode(node: Plan, timeZone: string): Plan {
+  if (node.kind !== "scan" || !node.relation.eventTime) return mapExprs(node, (expr) => simplify(expr, timeZone));
+  return { ...node, relation: { ...node.relation, eventTime: simplify(node.relation.eventTime, timeZone) } };
+}
 
 export function simplify(expr: Expr, timeZone: string): Expr {
   if (expr.kind !== "call") return expr;

@@ -9,8 +9,6 @@ export interface TimeColumn {
   readonly role: "event" | "windowStart" | "windowEnd" | "windowTime";
   /** For a window's columns, the window. */
   readonly window?: Window | Session;
-  /** How far behind the watermark a row may be without having been late, because an interval join held it. */
-  readonly lagMs: number;
   /** The ids of the relations whose watermarks bound it. */
   readonly relations: readonly string[];
 }
@@ -26,7 +24,7 @@ export function eventTime(node: Plan, column: number): TimeColumn | undefined {
 export function timeColumn(node: Plan, column: number): TimeColumn | undefined {
   const origin = originOf(node, column);
   if (origin?.relation.eventTime && exprKey(origin.expr) === exprKey(origin.relation.eventTime))
-    return { role: "event", lagMs: 0, relations: [origin.relation.id] };
+    return { role: "event", relations: [origin.relation.id] };
   switch (node.kind) {
     case "scan":
     case "values":
@@ -107,7 +105,6 @@ function unionTime(times: readonly (TimeColumn | undefined)[]): TimeColumn | und
     return undefined;
   return {
     ...first,
-    lagMs: Math.max(...known.map((time) => time.lagMs)),
     relations: known.flatMap((time) => time.relations),
   };
 }
@@ -129,6 +126,7 @@ export function isLocal({ input, time }: Window | Session): boolean {
   return input.fields[time].type.kind === "TIMESTAMP_LTZ";
 }
 
+/** A join that closes holds the watermark back by as long as it keeps its rows. */
 function joinTime({ left, right, closes }: Join, column: number): TimeColumn | undefined {
   if (!closes) return undefined;
   const isLeft = column < left.fields.length;
@@ -139,5 +137,5 @@ function joinTime({ left, right, closes }: Join, column: number): TimeColumn | u
   const closing = timeColumn(side, horizon.column);
   if (!time || !closing) return undefined;
   if (closing.role === "windowEnd") return time.window === closing.window ? time : undefined;
-  return source === horizon.column ? { ...time, lagMs: horizon.delayMs } : undefined;
+  return source === horizon.column ? time : undefined;
 }
