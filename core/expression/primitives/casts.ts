@@ -1,3 +1,4 @@
+import { defineRow, Flag, kernelField } from "../../formats/kernel-fields.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import type { Call } from "../../plan/expression.ts";
 import { digitsOf } from "../../types/coercion.ts";
@@ -17,15 +18,13 @@ import { Outcome } from "./comparisons.ts";
 import { MAX_EXACT_POWER, narrow } from "./numbers.ts";
 import { chain, type Primitive, type PrimitiveRules } from "./primitive.ts";
 import { temporalCast } from "./temporal.ts";
+import { fromWallClock } from "./wall-clock.ts";
 
 function toInteger(from: SqlType, to: TypeOf<keyof typeof INTEGER_BITS>): Primitive | undefined {
   const bits = INTEGER_BITS[to.kind];
   switch (from.kind) {
     case "BOOLEAN":
       return ({ wasm }, live, value) => wasm.bitsToLongs(live, value);
-    case "CHAR":
-    case "VARCHAR":
-      return ({ wasm }, live, value) => wasm.textsToLongs(live, value, bits);
     case "FLOAT":
     case "DOUBLE":
       return (kernel, live, value) => narrow(kernel, live, kernel.wasm.doublesToLongs(live, value, bits), to);
@@ -54,7 +53,21 @@ function toDecimal(from: SqlType, { precision, scale }: TypeOf<"DECIMAL">): Prim
   return chain(({ wasm }, live, value) => wasm.doublesToDecimals(live, value, Number(powerOfTen(scale))), fit);
 }
 
+function fromText(to: SqlType, timeZone: string): Primitive | undefined {
+  if (laneOf(to) === Lane.Text || to.kind === "TIME") return undefined;
+  const field = kernelField({ name: "", type: to }, () => Flag.TakesSpace | Flag.TakesLocal);
+  const parse: Primitive = (kernel, live, text) =>
+    kernel.wasm.parseTexts(live, text, defineRow(kernel, [field]), laneOf(to));
+  return to.kind === "TIMESTAMP_LTZ" ? chain(parse, fromWallClock(to, timeZone)) : parse;
+}
+
+/** Without a pattern these are the same as CAST, wherever that succeeds. */
+function fromStandardText({ args, type }: Call, { timeZone }: FunctionContext): Primitive | undefined {
+  return args.length === 1 ? fromText(type, timeZone) : undefined;
+}
+
 function cast({ args: [{ type: from }], type: to }: Call, { timeZone }: FunctionContext): Primitive | undefined {
+  if (isString(from) && !isString(to)) return fromText(to, timeZone);
   if (isInteger(to)) return toInteger(from, to);
   if (isFloating(to)) return toFloating(from, to);
   if (to.kind === "DECIMAL") return toDecimal(from, to);
@@ -73,4 +86,9 @@ function cast({ args: [{ type: from }], type: to }: Call, { timeZone }: Function
 }
 
 /** A primitive declines wherever a CAST would fail, so TRY_CAST has the same ones. */
-export const CAST_RULES: PrimitiveRules = { CAST: cast, TRY_CAST: cast };
+export const CAST_RULES: PrimitiveRules = {
+  CAST: cast,
+  TRY_CAST: cast,
+  TO_DATE: fromStandardText,
+  TO_TIMESTAMP: fromStandardText,
+};

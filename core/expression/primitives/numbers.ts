@@ -14,10 +14,12 @@ const Unary = {
   AbsoluteLong: 1,
   NegateDouble: 2,
   AbsoluteDouble: 3,
-  RoundToFloat: 4,
-  WrapTo8Bits: 5,
-  WrapTo16Bits: 6,
-  WrapTo32Bits: 7,
+  Floor: 4,
+  Ceiling: 5,
+  RoundToFloat: 6,
+  WrapTo8Bits: 7,
+  WrapTo16Bits: 8,
+  WrapTo32Bits: 9,
 } as const;
 
 /** The last power of ten that a double holds exactly. */
@@ -103,6 +105,11 @@ function round({ args: [value, places], type }: Call): Primitive | undefined {
   );
 }
 
+function toWhole(operator: number): (call: Call) => Primitive | undefined {
+  return ({ type }) =>
+    isFloating(type) ? ({ wasm }, live, value) => wasm.mapNumbers(live, Lane.Double, operator, value) : undefined;
+}
+
 export const NUMBER_RULES: PrimitiveRules = {
   "+": arithmetic(Operator.Add),
   "-": arithmetic(Operator.Subtract),
@@ -113,4 +120,6 @@ export const NUMBER_RULES: PrimitiveRules = {
   NEGATE: signChange(false),
   ABS: signChange(true),
   ROUND: round,
+  FLOOR: toWhole(Unary.Floor),
+  CEIL: toWhole(Unary.Ceiling),
 };

@@ -75,6 +75,18 @@ const substring = onStrings(1, ({ wasm }, live, text, position, length) =>
   wasm.substrings(live, text, position, length ?? wasm.vectorOfLong(BigInt(MAX_LENGTH))),
 );
 
+function position(needleIndex: number): (call: Call) => Primitive | undefined {
+  return ({ args }) =>
+    args.length === 2
+      ? ({ wasm }, live, ...texts) => wasm.positionsInTexts(live, texts[1 - needleIndex], texts[needleIndex])
+      : undefined;
+}
+
+function left({ args: [, count] }: Call): Primitive | undefined {
+  if (count.kind !== "literal" || Number(count.value) < 0) return undefined;
+  return ({ wasm }, live, text, length) => wasm.substrings(live, text, wasm.vectorOfLong(1n), length);
+}
+
 export const STRING_RULES: PrimitiveRules = {
   "||": onStrings(Infinity, concatenate),
   CONCAT: onStrings(Infinity, concatenate),
@@ -83,6 +95,10 @@ export const STRING_RULES: PrimitiveRules = {
   LOWER: onStrings(1, switchCase("A")),
   SUBSTRING: substring,
   SUBSTR: substring,
+  LEFT: left,
+  POSITION: position(0),
+  LOCATE: position(0),
+  INSTR: position(1),
   TRIM: trim,
   LTRIM: trimSpaces(true, false),
   RTRIM: trimSpaces(false, true),

@@ -58,6 +58,7 @@ const SHORTHANDS = {
   MONTH: "MONTH",
   DAYOFMONTH: "DAY",
   DAYOFYEAR: "DOY",
+  DAYOFWEEK: "DOW",
   HOUR: "HOUR",
   MINUTE: "MINUTE",
   SECOND: "SECOND",
@@ -87,7 +88,14 @@ function datePart(part: number): Primitive {
   return ({ wasm }, live, micros) => wasm.partsOfDates(live, wasm.countUnits(live, micros, MICROS_PER_DAY, 0n), part);
 }
 
+/** Sunday is 1, and 1970 began on a Thursday. */
+const dayOfWeek: Primitive = (kernel, live, micros) => {
+  const sinceSunday = combineWith(kernel, live, micros, Operator.Add, 4n * MICROS_PER_DAY);
+  return combineWith(kernel, live, kernel.wasm.countUnits(live, sinceSunday, MICROS_PER_DAY, 7n), Operator.Add, 1n);
+};
+
 function extract(unit: string, { type }: Expr, timeZone: string): Primitive | undefined {
+  if (unit === "DOW") return chain(toWallClock(type, timeZone), dayOfWeek);
   const [part, size, cycle] = [DATE_PARTS[unit], UNIT_MICROS[unit], UNIT_CYCLES[unit]];
   const clockPart: Primitive | undefined =
     size && cycle ? ({ wasm }, live, micros) => wasm.countUnits(live, micros, size, cycle) : undefined;
@@ -157,6 +165,32 @@ function move(operator: typeof Operator.Add | typeof Operator.Subtract): (call: 
   };
 }
 
+/** TIMESTAMPDIFF in a unit of fixed length. It looks at whole milliseconds, and not at the time zone. */
+function difference({ args: [unit, ...moments], type }: Call): Primitive | undefined {
+  const size = UNIT_MICROS[literalText(unit) ?? ""];
+  if (!size || !moments.every((moment) => moment.type.kind === "DATE" || isShortTimestamp(moment.type)))
+    return undefined;
+  return (kernel, live, _unit, ...operands) => {
+    const [from, to] = operands.map((vector, index) =>
+      moments[index].type.kind === "DATE"
+        ? combineWith(kernel, live, vector, Operator.Multiply, MICROS_PER_DAY / MICROS_PER_MS)
+        : kernel.wasm.countUnits(live, vector, MICROS_PER_MS, 0n),
+    );
+    const ms = kernel.wasm.combineNumbers(live, Lane.Long, Operator.Subtract, to, from);
+    return narrow(kernel, live, combineWith(kernel, live, ms, Operator.Divide, size / MICROS_PER_MS), type);
+  };
+}
+
+/** TIMESTAMPADD to a timestamp, in a unit of fixed length. */
+function addUnits({ args: [unit, , moment] }: Call): Primitive | undefined {
+  const size = UNIT_MICROS[literalText(unit) ?? ""];
+  if (!size || !isShortTimestamp(moment.type)) return undefined;
+  return (kernel, live, _unit, counts, moments) => {
+    const micros = toMicros(kernel, live, counts, size);
+    return micros && kernel.wasm.combineNumbers(live, Lane.Long, Operator.Add, moments, micros);
+  };
+}
+
 function fromEpoch({ args: [count, precision], type }: Call): Primitive | undefined {
   const digits = precision === undefined ? 3 : precision.kind === "literal" && Number(precision.value);
   if (!isInteger(count.type) || !isShortTimestamp(type) || (digits !== 0 && digits !== 3)) return undefined;
@@ -177,6 +211,8 @@ export const TEMPORAL_RULES: PrimitiveRules = {
     ]),
   ),
   FLOOR: floor,
+  TIMESTAMPADD: addUnits,
+  TIMESTAMPDIFF: difference,
   DATE_FORMAT: dateFormat,
   TO_TIMESTAMP_LTZ: fromEpoch,
 };

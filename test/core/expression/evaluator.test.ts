@@ -49,3 +49,14 @@ test("results for repeated strings stay right from batch to batch, and after the
     expect(valuesOf(evaluator.evaluate(batchOf([T.STRING], rows))[0])).toEqual(numbers);
   }
 });
+
+test("the clock is read again for each batch, and a random number for each row and each call", () => {
+  let [nowMs, draws] = [5000, 0];
+  const ticking = { timeZone: "UTC", nowMs: () => nowMs, random: () => draws++ / 16 };
+  const evaluator = new Evaluator([call("UNIX_TIMESTAMP", []), call("RAND", []), call("RAND", [])], kernel, ticking);
+  const [now, ...numbers] = evaluator.evaluate(batch).map(valuesOf);
+  expect(now).toEqual([5n, 5n, 5n, 5n]);
+  expect(new Set(numbers.flat()).size).toBe(8);
+  nowMs = 6000;
+  expect(valuesOf(evaluator.evaluate(batch)[0])[0]).toBe(6n);
+});

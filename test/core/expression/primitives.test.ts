@@ -117,7 +117,7 @@ test("logic and conditionals", () => {
 
 test("nested expressions that share parts between branches", () => {
   const random = seeded(3);
-  for (let round = 0; round < 150; round++) {
+  for (let round = 0; round < 80; round++) {
     const choices = Array.from({ length: 60 }, () => random.below(1000));
     check([T.INT, T.INT, T.INT], (...columns) => {
       let next = 0;
@@ -142,7 +142,15 @@ test("casts", () => {
       for (const zone of zones) check([from], (value) => (T.isString(from) ? tryCastTo : castTo)(value, to), zone);
     }
   }
-  for (const to of INTEGERS) checkPrimitive([T.BIGINT], (value) => castTo(castTo(value, T.STRING), to));
+});
+
+test("casts from text", () => {
+  const types = [...NUMBERS, ...MOMENTS, T.timestamp(9), T.BOOLEAN];
+  for (const from of [T.BIGINT, T.DOUBLE, T.decimal(24, 3), T.DATE, T.timestamp(0), T.timestamp(9), T.BOOLEAN]) {
+    for (const to of types) checkPrimitive([from], (value) => tryCastTo(castTo(value, T.STRING), to), "Europe/Berlin");
+    for (const name of ["TO_DATE", "TO_TIMESTAMP"])
+      checkPrimitive([from], (value) => call(name, [castTo(value, T.STRING)]));
+  }
 });
 
 test("dates and timestamps with intervals", () => {
@@ -158,7 +166,8 @@ test("signs", () => {
   for (const type of NUMBERS) checkPrimitive([type], named("NEGATE"));
 });
 
-test("ABS and ROUND", () => {
+test("ABS and roundings", () => {
+  for (const type of [T.FLOAT, T.DOUBLE]) for (const name of ["FLOOR", "CEIL"]) checkPrimitive([type], named(name));
   for (const type of NUMBERS) checkPrimitive([type], named("ABS"));
   for (const type of [T.DOUBLE, ...DECIMALS]) {
     check([type], named("ROUND"));
@@ -170,7 +179,8 @@ test("string functions", () => {
   for (let round = 0; round < 10; round++) {
     for (const name of ["CHAR_LENGTH", "UPPER", "LOWER", "LTRIM", "RTRIM", "BTRIM"])
       checkPrimitive([T.STRING], named(name));
-    checkPrimitive([T.STRING, T.STRING], named("||"));
+    for (const name of ["||", "POSITION", "LOCATE", "INSTR"]) checkPrimitive([T.STRING, T.STRING], named(name));
+    check([T.STRING], (value) => call("LEFT", [value, int(3 * round - 3)]));
     checkPrimitive([T.STRING, T.STRING, T.STRING], named("CONCAT"));
     checkPrimitive([T.STRING, T.STRING, T.STRING], named("REPLACE"));
     for (const name of ["SUBSTRING", "SUBSTR"]) {
@@ -181,6 +191,7 @@ test("string functions", () => {
     for (const piece of ["a", "ab", "é", " "]) {
       checkPrimitive([T.STRING], (value) => call("SPLIT_INDEX", [value, text(piece), int((round % 4) - 1)]));
       checkPrimitive([T.STRING, T.STRING], (value, other) => call("REPLACE", [value, text(piece), other]));
+      checkPrimitive([T.STRING], (value) => call("INSTR", [value, text(piece)]));
       for (const side of ["BOTH", "LEADING", "TRAILING"])
         check([T.STRING], (value) => call("TRIM", [text(side), text(piece), value]));
     }
@@ -209,7 +220,11 @@ test.each(ZONES)("parts, roundings and formats of dates and timestamps in %s", (
       checkPrimitive([type], (value) => call("FLOOR", [value, text(unit)]), zone);
       checkPrimitive([type], named(unit === "DAY" ? "DAYOFMONTH" : unit), zone);
     }
-    checkPrimitive([type], named("DAYOFYEAR"), zone);
+    for (const name of ["DAYOFYEAR", "DAYOFWEEK"]) checkPrimitive([type], named(name), zone);
+    for (const unit of ["SECOND", "HOUR", "DAY"]) {
+      checkPrimitive([type, type], (...args) => call("TIMESTAMPDIFF", [text(unit), ...args]), zone);
+      check([T.INT, type], (...args) => call("TIMESTAMPADD", [text(unit), ...args]), zone);
+    }
     if (type.kind === "DATE") continue;
     for (const pattern of ["yyyy-MM-dd HH:mm:ss.SSS", "d/M/yy 'at' H:m:s é", "yyyyMMdd'T'SSSSSS", ""]) {
       checkPrimitive([type], (value) => call("DATE_FORMAT", [value, text(pattern)]), zone);

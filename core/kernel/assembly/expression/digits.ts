@@ -1,14 +1,12 @@
-/** Numbers to text and back. */
+/** Numbers as text. */
 import { has, rowCount } from "./rows";
-import { baseOf, DECLINED, endAt, Lane, longAt, newText, newVector, setEnd, setLong, startAt } from "./vector";
+import { baseOf, longAt, newText, setEnd } from "./vector";
 
 const ZERO: u8 = 0x30;
 const MINUS: u8 = 0x2d;
 const POINT: u8 = 0x2e;
 /** A sign, 19 digits and a point. */
 const MAX_NUMBER_BYTES: u64 = 21;
-/** So many digits always fit a Long. */
-const SAFE_DIGITS: usize = 18;
 
 /** Writes at least `width` digits, and returns where they end. */
 // @inline
@@ -37,28 +35,6 @@ export function longsToText(live: usize, longs: usize, scale: i32): usize {
       }
     }
     setEnd(result, row, end);
-  }
-  return result;
-}
-
-/** It declines all but plain digits, with or without a minus, whose value fits `bits`. */
-export function textsToLongs(live: usize, text: usize, bits: i32): usize {
-  const result = newVector(Lane.Long, live);
-  for (let row = 0; row < rowCount; row++) {
-    if (!has(live, row)) continue;
-    const end = endAt(text, row);
-    let at = startAt(text, row);
-    const isNegative = at < end && load<u8>(at) === MINUS;
-    if (isNegative) at++;
-    if (at === end || end - at > SAFE_DIGITS) return DECLINED;
-    let value: i64 = 0;
-    for (; at < end; at++) {
-      const digit = <u32>load<u8>(at) - <u32>ZERO;
-      if (digit > 9) return DECLINED;
-      value = value * 10 + <i64>digit;
-    }
-    if (value >> <i64>(bits - 1) !== 0) return DECLINED;
-    setLong(result, row, isNegative ? -value : value);
   }
   return result;
 }

@@ -1,14 +1,16 @@
 export { countUnits, extremeLong, moveByMonths, partsOfDates, timestampsToText } from "./calendar";
 export { compareVectors, searchSortedList } from "./compare";
 export { combineDecimals, doublesToDecimals, negateWides, shiftDecimals, truncateDecimals } from "./decimals";
-export { longsToText, textsToLongs } from "./digits";
+export { longsToText } from "./digits";
 export { numberDistinctTexts } from "./distinct";
 export { bitsToLongs, combineNumbers, doublesToLongs, integersToDoubles, mapNumbers } from "./numbers";
+export { parseTexts } from "./parse";
 export { beginVectors, countRows, listRows, noRows, rowsExcept, rowsInBoth, rowsInEither } from "./rows";
 export {
   characterLengths,
   concatenateTexts,
   matchLike,
+  positionsInTexts,
   replaceInTexts,
   splitPieces,
   substrings,

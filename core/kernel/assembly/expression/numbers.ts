@@ -16,6 +16,8 @@ export const enum Unary {
   AbsoluteLong,
   NegateDouble,
   AbsoluteDouble,
+  Floor,
+  Ceiling,
   RoundToFloat,
   WrapTo8Bits,
   WrapTo16Bits,
@@ -74,6 +76,8 @@ function applyToPair(operator: i32, pair: v128): v128 {
     return i64x2.shr_s(i64x2.shl(pair, unusedBits), unusedBits);
   }
   if (operator === Unary.RoundToFloat) return f64x2.promote_low_f32x4(f32x4.demote_f64x2_zero(pair));
+  if (operator === Unary.Floor) return f64x2.floor(pair);
+  if (operator === Unary.Ceiling) return f64x2.ceil(pair);
   if (operator === Unary.NegateLong) return i64x2.neg(pair);
   if (operator === Unary.AbsoluteLong) return i64x2.abs(pair);
   return operator === Unary.NegateDouble ? f64x2.neg(pair) : f64x2.abs(pair);

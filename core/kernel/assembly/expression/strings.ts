@@ -85,6 +85,19 @@ export function substrings(live: usize, text: usize, positions: usize, lengths: 
   return result;
 }
 
+/** Where each needle first occurs, from 1, or 0. It declines an empty needle. */
+export function positionsInTexts(live: usize, text: usize, needles: usize): usize {
+  const result = newVector(Lane.Long, live);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    const needle = startAt(needles, row);
+    if (needle === endAt(needles, row)) return DECLINED;
+    const match = findBytes(startAt(text, row), endAt(text, row), needle, endAt(needles, row) - needle);
+    setLong(result, row, match === endAt(text, row) ? 0 : countCharacters(startAt(text, row), match) + 1);
+  }
+  return result;
+}
+
 export function trimByte(live: usize, text: usize, byte: u8, isLeading: bool, isTrailing: bool): usize {
   const result = newVector(Lane.Text, live);
   for (let row = 0; row < rowCount; row++) {

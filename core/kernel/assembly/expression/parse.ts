@@ -1,0 +1,27 @@
+/** Casts from text, by the decoders' readers of each type's usual spelling. Any other spelling declines. */
+import { newColumn, widthOf } from "../column";
+import { childAt, physicalOfField } from "../formats/field";
+import { readScalar } from "../formats/scalar";
+import { scratch } from "../memory";
+import { has, rowCount } from "./rows";
+import { append, vectorOfColumn } from "./transfer";
+import { DECLINED, endAt, startAt } from "./vector";
+
+const MAX_TEXT_BYTES: usize = 48;
+
+/** `fields` is a ROW as in `formats/field.ts`, whose one child has the type to read. */
+export function parseTexts(live: usize, text: usize, fields: usize, lane: i32): usize {
+  const field = childAt(fields, 0);
+  const width = <usize>widthOf(physicalOfField(field));
+  const values = scratch(<usize>rowCount * width);
+  // A reader knows no length, so each string is copied to where a zero can end it.
+  const copy = scratch(MAX_TEXT_BYTES);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    if (endAt(text, row) - startAt(text, row) > MAX_TEXT_BYTES) return DECLINED;
+    const end = append(copy, startAt(text, row), endAt(text, row));
+    v128.store(end, i64x2.splat(0));
+    if (readScalar(field, copy, values + <usize>row * width) !== end) return DECLINED;
+  }
+  return vectorOfColumn(newColumn(physicalOfField(field), live, values, 0), lane);
+}
