@@ -57,7 +57,7 @@ export function varyingBytesOf(data: arrow.Data): Pick<Column, "values" | "offse
   const bytes = leadingBytes(data.values, data.values?.byteLength ?? 0);
   const offsets = offsetsOf(data, bytes.length);
   const first = offsets[0];
-  const values = bytes.slice(first, offsets[data.length]);
+  const values = new Uint8Array(bytes.subarray(first, offsets[data.length]));
   if (first > 0) for (let row = 0; row <= data.length; row++) offsets[row] -= first;
   return { values, offsets };
 }

@@ -138,7 +138,7 @@ function integers(data: arrow.Data, type: SqlType, place: Place, rules: Partial<
   const toWidth = widthOf(type);
   const rescaling = { width: toWidth, divisor: 1n, multiplier: 1n, exact: true, ...rangeOfWidth(toWidth), ...rules };
   if (signed && rescaling.divisor === 1n && rescaling.multiplier === 1n && rules.max === undefined) {
-    if (width === toWidth) return bytes.slice();
+    if (width === toWidth) return new Uint8Array(bytes);
     if (width >= 4 && width < toWidth) return resize(bytes, length, width, toWidth);
   }
   const result = rescale({ bytes, length, width, signed, validity: validityOf(data) }, rescaling);
@@ -160,7 +160,7 @@ function floats(data: arrow.Data, type: SqlType, place: Place): Uint8Array {
   let numbers: ArrayLike<number>;
   if (data.typeId === Type.Float) {
     const { bytes, width } = fixedBytes(data);
-    if (width === widthOf(type)) return bytes.slice();
+    if (width === widthOf(type)) return new Uint8Array(bytes);
     const Floats = width === 2 ? Float16Array : width === 4 ? Float32Array : Float64Array;
     numbers = new Floats(bytes.buffer as ArrayBuffer, bytes.byteOffset, data.length);
   } else if (data.typeId === Type.Int) {

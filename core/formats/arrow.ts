@@ -8,7 +8,7 @@ import type { Field } from "../types/sql-type.ts";
 import { exportColumn } from "./arrow-export.ts";
 import { type ImportContext, importColumn } from "./arrow-import.ts";
 
-export const MAX_DECODED_ROWS = 65_536;
+const MAX_DECODED_ROWS = 65_536;
 
 /** Each row once, whatever its weight. It is one record batch, because the values choose among Arrow's types. */
 export function encodeArrowStream(fields: readonly Field[], batches: Iterable<Batch>): Uint8Array {

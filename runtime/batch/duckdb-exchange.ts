@@ -52,5 +52,5 @@ function columnOf(data: arrow.Data, type: SqlType): Column {
   const width = widthOf(type);
   return width === 0
     ? { ...shell, ...varyingBytesOf(data) }
-    : { ...shell, values: leadingBytes(data.values, length * width).slice() };
+    : { ...shell, values: new Uint8Array(leadingBytes(data.values, length * width)) };
 }

@@ -36,6 +36,10 @@ export async function loadDuckDb(): Promise<DuckDBBindings> {
 /** Linking the 75,000 C++ symbols that are there for extensions takes half the start-up, and we load none. */
 function withoutExtensionSymbols(exports: WebAssembly.Exports, module: WebAssembly.Module): WebAssembly.Exports {
   const imported = new Set(WebAssembly.Module.imports(module).map(({ name }) => name));
-  const names = Object.keys(exports).filter((name) => !name.startsWith("_Z") || imported.has(name));
+  const names = Object.keys(exports).filter((name) => {
+    // A function with 64-bit arguments is exported a second time, as `orig$name`.
+    const symbol = name.slice(name.indexOf("$") + 1);
+    return !symbol.startsWith("_Z") || imported.has(symbol);
+  });
   return Object.fromEntries(names.map((name) => [name, exports[name]]));
 }

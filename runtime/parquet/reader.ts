@@ -1,10 +1,10 @@
 import { type FileMetaData, parquetMetadataAsync, type RowGroup } from "hyparquet";
 import type { Batch } from "../../core/batch/batch.ts";
 import { messageOf, UserError } from "../../core/errors.ts";
-import { decodeArrowStream, MAX_DECODED_ROWS } from "../../core/formats/arrow.ts";
 import { type ImportContext, importColumn } from "../../core/formats/arrow-import.ts";
 import type { Expr } from "../../core/plan/expression.ts";
 import type { Field } from "../../core/types/sql-type.ts";
+import { DECODED_ROWS, decodeFile } from "./decoder.ts";
 import { type FileColumn, fileColumnsOf, type RangeReader, readExcerpt } from "./excerpt.ts";
 import { parquetLibrary } from "./library.ts";
 import { couldHold, STATISTICS_PARSERS } from "./statistics.ts";
@@ -93,13 +93,12 @@ async function decodeGroup(
 ): Promise<Iterable<Batch>> {
   if (columns.length === 0) return absentColumns(Number(group.num_rows), fields, context);
   const [library, excerpt] = await Promise.all([parquetLibrary(), readExcerpt(read, group, columns)]);
-  const stream = library.readParquet(excerpt, { batchSize: MAX_DECODED_ROWS }).intoIPCStream();
-  return decodeArrowStream(stream, fields, context);
+  return decodeFile(library, excerpt, fields, context);
 }
 
 function* absentColumns(rows: number, fields: readonly Field[], context: ImportContext): Generator<Batch> {
-  for (let start = 0; start < rows; start += MAX_DECODED_ROWS) {
-    const length = Math.min(MAX_DECODED_ROWS, rows - start);
+  for (let start = 0; start < rows; start += DECODED_ROWS) {
+    const length = Math.min(DECODED_ROWS, rows - start);
     yield { length, columns: fields.map((field) => importColumn(undefined, field, length, context)), weights: null };
   }
 }
