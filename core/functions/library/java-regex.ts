@@ -1,13 +1,13 @@
-/** Java's regular expressions on RE2, which matches in linear time: no pattern and no row can stall a job. */
-import type { RE2JS } from "re2js";
+/** Turns Java's regular expressions into RE2's. */
 import { messageOf, UserError } from "../../errors.ts";
 import { quoteText } from "../../types/text.ts";
+import { quoteRegex, Regex } from "./regex.ts";
 
-/** The members of the classes that Java has and RE2 lacks or defines otherwise. */
+/** The classes that RE2 lacks or defines otherwise. Each ends with a range, so that a `-` after it is plain. */
 const CLASSES: Record<string, string | undefined> = {
-  s: "\\t-\\r ",
-  h: "\\t \\xa0\\x{1680}\\x{180e}\\x{2000}-\\x{200a}\\x{202f}\\x{205f}\\x{3000}",
-  v: "\\n-\\r\\x85\\x{2028}\\x{2029}",
+  s: " \\t-\\r",
+  h: "\\t \\xa0\\x{1680}\\x{180e}\\x{202f}\\x{205f}\\x{3000}\\x{2000}-\\x{200a}",
+  v: "\\n-\\r\\x85\\x{2028}-\\x{2029}",
 };
 const POSIX_CLASSES = "Lower Upper ASCII Alpha Digit Alnum Punct Graph Print Blank Cntrl XDigit Space".split(" ");
 const UNICODE_PROPERTIES: Record<string, string | undefined> = {
@@ -34,24 +34,11 @@ const TOKEN =
   /\\Q.*?(?:\\E|$)|\\[pP]\{[^}]*\}|\\u[\da-fA-F]{4}|\\x\{[^}]*\}|\\.|\(\?[a-zA-Z-]+[:)]|\(\?[=!>]|[*+?}]\+|.|$/suy;
 const CLASS_TOKEN = /\\Q.*?(?:\\E|$)|\\[pP]\{[^}]*\}|\\u[\da-fA-F]{4}|\\.|&&|.|$/suy;
 
-/** Loading RE2 takes tens of milliseconds, so only a query with a pattern does. */
-function engine(): typeof RE2JS {
-  return (require("re2js") as typeof import("re2js")).RE2JS;
-}
-
-export function compileRe2(source: string): RE2JS {
-  return engine().compile(source, /\(\?<[=!]/.test(source) ? engine().LOOKBEHINDS : 0);
-}
-
-export function quoteRe2(text: string): string {
-  return text.replace(/[\\.+*?()|[\]{}^$-]/g, "\\$&");
-}
-
 /** Null if the pattern is malformed, which Flink's functions answer with NULL. */
-export function compileJavaRegex(pattern: string): RE2JS | null {
+export function compileJavaRegex(pattern: string): Regex | null {
   const source = translate(pattern);
   try {
-    return compileRe2(source);
+    return new Regex(source);
   } catch (error) {
     const malformed =
       /missing|unexpected \)|trailing backslash|invalid (escape|nested|named|character class range: `[^\\])/;
@@ -91,7 +78,7 @@ function translate(pattern: string): string {
 function translateEscape(token: string, inClass: boolean): string {
   const letter = token[1] ?? "";
   const asClass = (members: string): string => (inClass ? members : `[${members}]`);
-  if (letter === "Q") return quoteRe2(token.slice(2).replace(/\\E$/, ""));
+  if (letter === "Q") return quoteRegex(token.slice(2).replace(/\\E$/, ""));
   if (letter === "u" && token.length === 6) return `\\x{${token.slice(2)}}`;
   if (letter === "e") return "\\x1b";
   if (letter === "R") return `(?:\\r\\n|[${CLASSES.v}])`;
@@ -109,13 +96,14 @@ function translateEscape(token: string, inClass: boolean): string {
 }
 
 /** As Java's `String.split`: with no limit, empty parts at the end are dropped. */
-export function splitByRegex(text: string, regex: RE2JS, limit = Infinity): string[] {
+export function splitByRegex(text: string, regex: Regex, limit = Infinity): string[] {
   const parts: string[] = [];
-  const matcher = regex.matcher(text);
   let start = 0;
-  while (parts.length < limit - 1 && matcher.find()) {
-    if (matcher.end() > 0) parts.push(text.slice(start, matcher.start()));
-    start = matcher.end();
+  for (const match of regex.matches(text)) {
+    if (parts.length === limit - 1) break;
+    const end = match.index + match[0].length;
+    if (end > 0) parts.push(text.slice(start, match.index));
+    start = end;
   }
   parts.push(text.slice(start));
   while (limit === Infinity && start > 0 && parts.at(-1) === "") parts.pop();

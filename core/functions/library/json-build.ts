@@ -1,18 +1,26 @@
 /** Functions that write JSON text. */
 import { UserError } from "../../errors.ts";
-import type { Expr } from "../../plan/expression.ts";
+import type { Call, Expr } from "../../plan/expression.ts";
 import { childTypes } from "../../types/coercion.ts";
-import { isString, type SqlType, STRING } from "../../types/sql-type.ts";
+import { isString, MAX_LENGTH, type SqlType, STRING, sameType, varchar } from "../../types/sql-type.ts";
 import { formatTimestamp } from "../../types/temporal-text.ts";
 import { formatDouble, formatValue, quoteText } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
 import type { ScalarFunction } from "../definition.ts";
-import { ANY, define, keyword, orNull, repeated, SOME_STRING, TEXT } from "./define.ts";
+import { define, keyword, orNull, type Parameter, repeated, SOME_STRING, TEXT } from "./define.ts";
 import { type Json, JsonNumber, parseJson, printJson } from "./json-text.ts";
 import type { MapEntry } from "./map.ts";
 
 /** The text that these calls give is JSON already, and goes into an enclosing constructor unquoted. */
 const CONSTRUCTORS = ["JSON", "JSON_OBJECT", "JSON_ARRAY"];
+/**
+ * Such a call is cast to this type, which marks it for good: a rewrite may fold the call into a literal or move it
+ * into a column, but keeps its type.
+ */
+const JSON_TEXT = varchar(MAX_LENGTH - 1);
+const MEMBER: Parameter<Value> = {
+  fit: (arg) => (arg.kind === "call" && CONSTRUCTORS.includes(arg.name) ? JSON_TEXT : arg.type),
+};
 const ON_NULL = keyword(["NULL", "ABSENT"]);
 
 function toJson(value: Value, type: SqlType): Json {
@@ -60,10 +68,10 @@ function writtenType(...args: Expr[]): SqlType {
   throw new UserError("A map can be written as JSON only if its keys are strings.");
 }
 
-const holdsMap = ({ args }: { args: readonly Expr[] }): boolean => args.some(({ type }) => keyTypes(type).length > 0);
+const holdsMap = ({ args }: Call): boolean => args.some(({ type }) => keyTypes(type).length > 0);
 
 function converterOf(arg: Expr): (value: Value) => Json {
-  if (arg.kind !== "call" || !CONSTRUCTORS.includes(arg.name)) return (value) => toJson(value, arg.type);
+  if (!sameType(arg.type, JSON_TEXT)) return (value) => toJson(value, arg.type);
   return (text) => (text === null ? null : (parseJson(text as string) ?? null));
 }
 
@@ -85,7 +93,7 @@ export const JSON_BUILDERS: readonly ScalarFunction[] = [
     name: "JSON_OBJECT",
     usage: "JSON_OBJECT([[KEY] key VALUE x, …] [{NULL | ABSENT} ON NULL])",
     summary: "A JSON object, with its keys sorted. By default NULLs are kept.",
-    takes: [ON_NULL, ...repeated(orNull(ANY))],
+    takes: [ON_NULL, ...repeated(orNull(MEMBER))],
     returns(_, ...items) {
       const paired = items.length % 2 === 0 && items.every(({ type }, index) => index % 2 === 1 || isString(type));
       return paired ? writtenType(...items) : undefined;
@@ -107,7 +115,7 @@ export const JSON_BUILDERS: readonly ScalarFunction[] = [
     name: "JSON_ARRAY",
     usage: "JSON_ARRAY([x, …] [{NULL | ABSENT} ON NULL])",
     summary: "A JSON array. By default NULLs are left out.",
-    takes: [ON_NULL, ...repeated(orNull(ANY))],
+    takes: [ON_NULL, ...repeated(orNull(MEMBER))],
     returns: writtenType,
     canFail: holdsMap,
     compile({ args }) {
@@ -122,7 +130,7 @@ export const JSON_BUILDERS: readonly ScalarFunction[] = [
     name: "JSON_STRING",
     usage: "JSON_STRING(x)",
     summary: "Any value as JSON.",
-    takes: [ANY],
+    takes: [MEMBER],
     returns: writtenType,
     canFail: holdsMap,
     compile({ args }) {

@@ -1,6 +1,6 @@
 import type { Call, Expr } from "../../plan/expression.ts";
 import { powerOfTen } from "../../types/decimal.ts";
-import { DOUBLE, isInteger, isNumeric, type SqlType } from "../../types/sql-type.ts";
+import { DOUBLE, isInteger, isNumeric, MAX_DECIMAL_PRECISION, type SqlType } from "../../types/sql-type.ts";
 import { INTEGER_BITS } from "../../types/text.ts";
 import type { ScalarFunction } from "../definition.ts";
 import { accepting, define, optional, REAL, SOME_DOUBLE } from "./define.ts";
@@ -39,7 +39,9 @@ function sign({ type }: Call): (x: Numeric) => Numeric {
 
 /** A DECIMAL with no digit before its point gains one, to hold 1. */
 function signType({ type }: Expr): SqlType {
-  return type.kind === "DECIMAL" && type.precision === type.scale ? { ...type, precision: type.scale + 1 } : type;
+  if (type.kind !== "DECIMAL" || type.precision > type.scale) return type;
+  const precision = Math.min(type.precision + 1, MAX_DECIMAL_PRECISION);
+  return { ...type, precision, scale: precision - 1 };
 }
 
 export const MATH: readonly ScalarFunction[] = [

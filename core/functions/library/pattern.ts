@@ -1,12 +1,12 @@
 /** LIKE, SIMILAR TO and the REGEXP functions. */
-import type { RE2JS } from "re2js";
 import { messageOf, UserError } from "../../errors.ts";
 import { arrayOf, INT, STRING, withNullable } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import type { ScalarFunction } from "../definition.ts";
 import { characterCount, positionAt } from "./code-points.ts";
 import { compiledText, define, INTEGER, literalValue, optional, remembered, SOME_BOOLEAN, TEXT } from "./define.ts";
-import { compileJavaRegex, compileRe2, quoteRe2 } from "./java-regex.ts";
+import { compileJavaRegex } from "./java-regex.ts";
+import { ANY_CHARACTER, quoteRegex, Regex } from "./regex.ts";
 
 type Test = (text: string) => boolean;
 
@@ -16,6 +16,7 @@ interface PatternSymbol {
   readonly escaped: boolean;
 }
 
+const WILDCARDS: Record<string, string | undefined> = { "%": `${ANY_CHARACTER}*`, _: ANY_CHARACTER };
 const REGEX = compiledText(compileJavaRegex);
 
 function symbolsOf(pattern: string, escapeCharacter: string | undefined, escapable: string): PatternSymbol[] {
@@ -38,8 +39,8 @@ function symbolsOf(pattern: string, escapeCharacter: string | undefined, escapab
 }
 
 function matchingWhole(source: string): Test {
-  const regex = compileRe2(`(?s)${source}`);
-  return (text) => regex.testExact(text);
+  const regex = new Regex(`^(?:${source})$`);
+  return (text) => regex.test(text);
 }
 
 function likeTest(pattern: string, escapeCharacter?: string): Test {
@@ -50,9 +51,8 @@ function likeTest(pattern: string, escapeCharacter?: string): Test {
       : symbolsOf(pattern, escapeCharacter, "%_");
   const is = (symbol: PatternSymbol, wildcard: string): boolean => !symbol.escaped && symbol.character === wildcard;
   if (symbols.some((symbol) => is(symbol, "_"))) {
-    return matchingWhole(
-      symbols.map((symbol) => (is(symbol, "%") ? ".*" : is(symbol, "_") ? "." : quoteRe2(symbol.character))).join(""),
-    );
+    const parts = symbols.map(({ character, escaped }) => (!escaped && WILDCARDS[character]) || quoteRegex(character));
+    return matchingWhole(parts.join(""));
   }
   const pieces = [""];
   for (const symbol of symbols) pieces.push(is(symbol, "%") ? "" : pieces.pop() + symbol.character);
@@ -78,9 +78,8 @@ function piecesTest([first, ...middle]: string[]): Test {
 function similarTest(pattern: string, escapeCharacter?: string): Test {
   let [source, classDepth] = ["", 0];
   for (const { character, escaped } of symbolsOf(pattern, escapeCharacter, "[]()|^-+*_%?{}")) {
-    if (escaped || character === "\\" || character === "$") source += quoteRe2(character);
-    else if (classDepth === 0 && (character === "%" || character === "_")) source += character === "%" ? ".*" : ".";
-    else source += character;
+    if (escaped || character === "\\" || character === "$") source += quoteRegex(character);
+    else source += (classDepth === 0 && WILDCARDS[character]) || character;
     if (!escaped) classDepth = Math.max(0, classDepth + Number(character === "[") - Number(character === "]"));
   }
   try {
@@ -115,30 +114,24 @@ function matching(
   });
 }
 
-function hasGroup(regex: RE2JS | null, group: number): regex is RE2JS {
-  return regex !== null && group >= 0 && group <= regex.groupCount();
+function hasGroup(regex: Regex | null, group: number): regex is Regex {
+  return regex !== null && group >= 0 && group <= regex.groupCount;
 }
 
-function extract(text: string, regex: RE2JS | null, group = 0): string | null {
-  if (!hasGroup(regex, group)) return null;
-  const matcher = regex.matcher(text);
-  return matcher.find() ? matcher.group(group) : null;
+function extract(text: string, regex: Regex | null, group = 0): string | null {
+  return hasGroup(regex, group) ? (regex.matches(text, group, 1)[0]?.[group] ?? null) : null;
 }
 
-function extractAll(text: string, regex: RE2JS | null, group = 1): (string | null)[] | null {
-  if (!hasGroup(regex, group)) return null;
-  const [matcher, found] = [regex.matcher(text), [] as (string | null)[]];
-  while (matcher.find()) found.push(matcher.group(group));
-  return found;
+function extractAll(text: string, regex: Regex | null, group = 1): (string | null)[] | null {
+  return hasGroup(regex, group) ? regex.matches(text, group).map((match) => match[group] ?? null) : null;
 }
 
-function replaceAll(text: string, regex: RE2JS | null, replacement: string): string | null {
+function replaceAll(text: string, regex: Regex | null, replacement: string): string | null {
   if (!regex) return null;
-  const matcher = regex.matcher(text);
   let [result, start] = ["", 0];
-  while (matcher.find()) {
-    result += text.slice(start, matcher.start()) + replacement;
-    start = matcher.end();
+  for (const match of regex.matches(text)) {
+    result += text.slice(start, match.index) + replacement;
+    start = match.index + match[0].length;
   }
   return result + text.slice(start);
 }
@@ -195,7 +188,7 @@ export const PATTERNS: readonly ScalarFunction[] = [
     summary: "The number of matches.",
     takes: [TEXT, REGEX],
     returns: INT,
-    run: (text, regex) => extractAll(text, regex, 0)?.length ?? null,
+    run: (text, regex) => regex?.matches(text).length ?? null,
   }),
   define({
     name: "REGEXP_INSTR",
@@ -203,9 +196,6 @@ export const PATTERNS: readonly ScalarFunction[] = [
     summary: "Where the first match starts, from 1; 0 if there is none.",
     takes: [TEXT, REGEX],
     returns: INT,
-    run(text, regex) {
-      const matcher = regex?.matcher(text);
-      return matcher ? positionAt(text, matcher.find() ? matcher.start() : -1) : null;
-    },
+    run: (text, regex) => regex && positionAt(text, regex.matches(text, 0, 1)[0]?.index ?? -1),
   }),
 ];

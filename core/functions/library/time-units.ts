@@ -96,6 +96,7 @@ export function timeRounder(type: SqlType, unitArg: Expr, up: boolean, timeZone:
   const zone = timeZoneOf(type.kind === "TIMESTAMP_LTZ" ? timeZone : "UTC");
   const withinDay = MS_IN[unit] < MS_PER_DAY;
   if (type.kind === "TIME" && !withinDay) return (point) => point;
+  if (unit === "MILLISECOND" && up && isTimestamp(type)) return (point) => -nanosFromMs(msFromNanos(-BigInt(point)));
   return (point) => {
     const ms = toMs(point, type);
     const localMs = zone.toLocalMs(ms);
@@ -201,11 +202,11 @@ function adder(unit: string, from: SqlType, to: SqlType): (count: bigint, point:
   };
 }
 
-function wholeMonthsBetween(fromMs: number, toMs: number): number {
-  if (toMs < fromMs) return 0 - wholeMonthsBetween(toMs, fromMs);
-  const [from, to] = [fromMs, toMs].map((ms) => civilFromDays(Math.floor(ms / MS_PER_DAY)));
+function wholeMonthsBetween(startMs: number, endMs: number): number {
+  if (endMs < startMs) return 0 - wholeMonthsBetween(endMs, startMs);
+  const [from, to] = [startMs, endMs].map((ms) => civilFromDays(Math.floor(ms / MS_PER_DAY)));
   const months = (to.year - from.year) * 12 + to.month - from.month;
-  return addMonthsToMs(fromMs, months) > toMs ? months - 1 : months;
+  return addMonthsToMs(startMs, months) > endMs ? months - 1 : months;
 }
 
 function differ(unit: string, fromType: SqlType, toType: SqlType): (from: Point, to: Point) => number | bigint {
