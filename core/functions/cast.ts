@@ -158,7 +158,7 @@ function toNested(from: SqlType, to: SqlType, timeZone: string): Conversion {
   return (value) => (value as Row).map(to.kind === "ARRAY" ? casts[0] : castEntry);
 }
 
-export function castCanFail(from: SqlType, to: SqlType): boolean {
+function castCanFail(from: SqlType, to: SqlType): boolean {
   if (isString(to) || isBinary(to)) return false;
   if (isNested(from)) return childTypes(from).some((child, index) => castCanFail(child, childTypes(to)[index]));
   return isString(from) || (isFloating(from) && to.kind === "DECIMAL");

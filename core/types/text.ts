@@ -78,7 +78,7 @@ export function formatDouble(value: number): string {
 }
 
 /** As Java's `Float.toString`. */
-export function formatFloat(value: number): string {
+function formatFloat(value: number): string {
   return javaNotation(value, (size) => {
     let fractionDigits = 1;
     while (fractionDigits < 8 && Math.fround(Number(size.toExponential(fractionDigits))) !== size) fractionDigits++;
