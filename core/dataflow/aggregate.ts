@@ -65,11 +65,14 @@ class Groups {
   }
 
   add(batch: Batch, slots: Slots): void {
-    const applied = this.store.applyCounts(slots, batch.weights);
+    const { kernel, counters } = this.context;
     let rows: GroupedRows = { slots, weights: null, column: (index) => batch.columns[index] };
     if (batch.weights) {
-      this.context.counters.skippedRows += totalWeight({ ...batch, weights: applied }) - totalWeight(batch);
-      rows = keepRows(this.context.kernel, { ...rows, weights: applied }, (row) => applied[row] !== 0);
+      const applied = this.store.applyCounts(slots, batch.weights);
+      counters.skippedRows += totalWeight({ ...batch, weights: applied }) - totalWeight(batch);
+      rows = keepRows(kernel, { ...rows, weights: applied }, (row) => applied[row] !== 0);
+    } else {
+      kernel.call(() => kernel.wasm.incrementCounts(this.store.address, kernel.put(slots), slots.length));
     }
     for (const accumulator of this.#accumulators) accumulator.add(this.store, rows);
   }

@@ -7,19 +7,20 @@ import { scratch } from "../memory";
 import { assignCell, compareRows } from "./cells";
 import {
   CELL,
+  COUNT,
   cellOf,
   fieldAt,
   isPresent,
   itemAt,
+  knownSlotAt,
   lengthOf,
   MASK,
   PRESENCE,
   SLOT_BYTES,
   setBits,
-  slotAt,
 } from "./layout";
 import { weightAt } from "./rows";
-import { append, newList } from "./slots";
+import { append, newList, noteChange } from "./slots";
 import { stageRows } from "./transpose";
 
 // @inline
@@ -27,12 +28,21 @@ function setPresent(slot: usize, field: usize): void {
   setBits(slot + load<usize>(field, PRESENCE), load<u8>(field, MASK));
 }
 
+/** Adds one to the count of each row's slot. */
+export function incrementCounts(table: usize, ids: usize, rows: i32): void {
+  for (let i = 0; i < rows; i++) {
+    const slot = knownSlotAt(ids, i);
+    store<i64>(slot, load<i64>(slot, COUNT) + 1, COUNT);
+    noteChange(table, slot);
+  }
+}
+
 /** Counts the rows that are set in `validity`. */
 export function countValues(table: usize, number: i32, validity: usize, ids: usize, weights: usize, rows: i32): void {
   const field = fieldAt(table, number);
   for (let i = 0; i < rows; i++) {
     if (!isValid(validity, i)) continue;
-    const slot = slotAt(ids, i);
+    const slot = knownSlotAt(ids, i);
     const cell = cellOf(slot, field);
     store<i64>(cell, max<i64>(load<i64>(cell) + <i64>weightAt(weights, i), 0));
     setPresent(slot, field);
@@ -51,15 +61,20 @@ export function sumValues(table: usize, number: i32, column: usize, ids: usize, 
   else sum<i8, i8>(field, column, ids, weights, rows);
 }
 
+/** The constant arguments make a copy of the loop that has no branches. */
 function sum<T, Sum>(field: usize, column: usize, ids: usize, weights: usize, rows: i32): void {
-  const validity = validityOf(column);
-  const values = valuesOf(column);
+  if ((validityOf(column) | weights) === 0) sumLoop<T, Sum>(field, 0, valuesOf(column), ids, 0, rows);
+  else sumLoop<T, Sum>(field, validityOf(column), valuesOf(column), ids, weights, rows);
+}
+
+// @inline
+function sumLoop<T, Sum>(field: usize, validity: usize, values: usize, ids: usize, weights: usize, rows: i32): void {
   const cell = load<usize>(field, CELL);
   const presence = load<usize>(field, PRESENCE);
   const mask = load<u8>(field, MASK);
   for (let i = 0; i < rows; i++) {
     if (!isValid(validity, i)) continue;
-    const slot = slotAt(ids, i);
+    const slot = knownSlotAt(ids, i);
     const term = <Sum>load<T>(values + <usize>i * sizeof<T>()) * <Sum>weightAt(weights, i);
     store<Sum>(slot + cell, load<Sum>(slot + cell) + term);
     setBits(slot + presence, mask);
@@ -78,7 +93,7 @@ export function sumExactly(table: usize, number: i32, column: usize, ids: usize,
   const leftOut = newList(rows);
   for (let i = 0; i < rows; i++) {
     if (!isValid(validityOf(column), i)) continue;
-    const slot = slotAt(ids, i);
+    const slot = knownSlotAt(ids, i);
     const weight = weightAt(weights, i);
     let term = isSingle ? <f64>load<f32>(values + ((<usize>i) << 2)) : load<f64>(values + ((<usize>i) << 3));
     if (weight < 0) term = -term;
@@ -120,7 +135,7 @@ export function sumDecimals(table: usize, number: i32, column: usize, ids: usize
   const isShort = physicalOf(column) === Physical.I64;
   for (let i = 0; i < rows; i++) {
     if (!isValid(validityOf(column), i)) continue;
-    const slot = slotAt(ids, i);
+    const slot = knownSlotAt(ids, i);
     const weight = weightAt(weights, i);
     const value = valuesOf(column) + <usize>i * (isShort ? 8 : 16);
     let low = load<u64>(value);
@@ -157,7 +172,7 @@ export function readDecimalSums(table: usize, number: i32, limit: usize, isShort
   const values = scratch((<usize>count) << 4);
   const validity = newValidity(count);
   for (let i = 0; i < count; i++) {
-    const slot = slotAt(ids, i);
+    const slot = knownSlotAt(ids, i);
     const cell = cellOf(slot, lowField);
     v128.store(values + <usize>i * (isShort ? 8 : 16), v128.load(cell));
     const sign = load<i64>(cell, 8) >> 63;
@@ -177,6 +192,12 @@ export function keepExtremes(table: usize, number: i32, column: usize, greatest:
 }
 
 function keepExtreme<T>(field: usize, column: usize, greatest: bool, ids: usize, rows: i32): void {
+  if (greatest) extremeLoop<T>(field, column, true, ids, rows);
+  else extremeLoop<T>(field, column, false, ids, rows);
+}
+
+// @inline
+function extremeLoop<T>(field: usize, column: usize, greatest: bool, ids: usize, rows: i32): void {
   const validity = validityOf(column);
   const values = valuesOf(column);
   const cell = load<usize>(field, CELL);
@@ -184,10 +205,11 @@ function keepExtreme<T>(field: usize, column: usize, greatest: bool, ids: usize,
   const mask = load<u8>(field, MASK);
   for (let i = 0; i < rows; i++) {
     if (!isValid(validity, i)) continue;
-    const slot = slotAt(ids, i);
+    const slot = knownSlotAt(ids, i);
     const value = load<T>(values + <usize>i * sizeof<T>());
-    const kept = select<T>(load<T>(slot + cell), value, (load<u8>(slot + presence) & mask) !== 0);
-    store<T>(slot + cell, greatest ? max<T>(kept, value) : min<T>(kept, value));
+    const beats = greatest ? value > load<T>(slot + cell) : value < load<T>(slot + cell);
+    if (!beats && (load<u8>(slot + presence) & mask) !== 0) continue;
+    store<T>(slot + cell, value);
     setBits(slot + presence, mask);
   }
 }
@@ -197,7 +219,7 @@ export function keepFirstRows(table: usize, fields: usize, order: usize, columns
   const stride = load<usize>(table, SLOT_BYTES);
   const witness = fieldAt(table, itemAt(fields, 0));
   for (let i = 0, row = stageRows(table, fields, columns, rows); i < rows; i++, row += stride) {
-    const slot = slotAt(ids, i);
+    const slot = knownSlotAt(ids, i);
     if (!isPresent(row, witness)) continue;
     if (isPresent(slot, witness) && compareRows(table, order, lengthOf(order), row, slot) >= 0) continue;
     for (let f = 0; f < lengthOf(fields); f++) assignCell(table, slot, row, fieldAt(table, itemAt(fields, f)));

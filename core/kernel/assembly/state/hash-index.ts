@@ -25,6 +25,10 @@ import { keyStride, stageKeys } from "./transpose";
 const BUCKET_HASH: usize = 0;
 const BUCKET_SLOT: usize = 4;
 const BUCKET_SHIFT: usize = 3;
+/** Three empty buckets past the end, for `guessSlots` to read. They match only the hash 0, whose home is elsewhere. */
+const PADDING_BYTES: usize = 24;
+/** About as many rows as stay in a core's own cache. */
+const CACHED_ROWS: i32 = 16_384;
 export const MIN_BUCKETS: u32 = 16;
 
 // @inline
@@ -37,7 +41,10 @@ export function probeKeys(table: usize, columns: usize, rows: i32, added: usize)
   const staged = stageKeys(table, columns, rows);
   const stride = keyStride(table);
   const keyBytes = load<usize>(table, KEY_BYTES);
+  const isLarge = load<i32>(table, ROW_COUNT) > CACHED_ROWS;
+  if (isLarge) prefetchBuckets(table, staged, rows);
   const ids = guessSlots(table, staged, rows);
+  if (isLarge) prefetchSlots(ids, rows, KEY + keyBytes);
   for (let i = 0, row = staged; i < rows; i++, row += stride) {
     let slot = <usize>intAt(ids, i);
     if (slot === 0 ? added !== 0 : !sameBytes(slot + KEY, row + KEY, keyBytes)) slot = probe(table, row, added);
@@ -46,7 +53,31 @@ export function probeKeys(table: usize, columns: usize, rows: i32, added: usize)
   return ids;
 }
 
-/** For each row, the first slot with its hash. It has a pass of its own so that the cache misses overlap. */
+/** WebAssembly has no prefetch, but in a loop that does nothing but load, many cache misses overlap. */
+function prefetchBuckets(table: usize, staged: usize, rows: i32): void {
+  const buckets = load<usize>(table, BUCKETS);
+  const mask = load<u32>(table, BUCKET_MASK);
+  const stride = keyStride(table);
+  let loaded: u32 = 0;
+  for (let i = 0, row = staged; i < rows; i++, row += stride) {
+    loaded ^= load<u32>(bucketAt(buckets, load<u32>(row, HASH) & mask));
+  }
+  keepAlive(loaded);
+}
+
+function prefetchSlots(slots: usize, rows: i32, keyEnd: usize): void {
+  let loaded: u32 = 0;
+  for (let i = 0; i < rows; i++)
+    loaded ^= load<u32>(<usize>intAt(slots, i)) ^ load<u32>(<usize>intAt(slots, i) + keyEnd);
+  keepAlive(loaded);
+}
+
+/** A load whose value goes nowhere would be optimised away. */
+function keepAlive(loaded: u32): void {
+  store<u32>(scratch(sizeof<u32>()), loaded);
+}
+
+/** For each row, the first slot with its hash, or 0. */
 function guessSlots(table: usize, staged: usize, rows: i32): usize {
   const buckets = load<usize>(table, BUCKETS);
   const mask = load<u32>(table, BUCKET_MASK);
@@ -55,7 +86,11 @@ function guessSlots(table: usize, staged: usize, rows: i32): usize {
   for (let i = 0, row = staged; i < rows; i++, row += stride) {
     const hash = load<u32>(row, HASH);
     let position = hash & mask;
-    let bucket = bucketAt(buckets, position);
+    // Nearly every key lies within four buckets of its home, and looking at them at once spares a mispredicted branch.
+    const home = bucketAt(buckets, position);
+    const nearby = v128.shuffle<u32>(v128.load(home), v128.load(home, 16), 0, 2, 4, 6);
+    const matches = i32x4.bitmask(i32x4.eq(nearby, i32x4.splat(hash)));
+    let bucket = bucketAt(home, ctz(matches) & 3);
     while (load<u32>(bucket, BUCKET_HASH) !== hash && load<usize>(bucket, BUCKET_SLOT) !== 0) {
       position = (position + 1) & mask;
       bucket = bucketAt(buckets, position);
@@ -103,8 +138,8 @@ function insert(table: usize, bucket: usize, row: usize, added: usize): usize {
 
 export function resizeBuckets(table: usize, capacity: u32): void {
   const bytes = (<usize>capacity) << BUCKET_SHIFT;
-  const buckets = allocate(bytes);
-  memory.fill(buckets, 0, bytes);
+  const buckets = allocate(bytes + PADDING_BYTES);
+  memory.fill(buckets, 0, bytes + PADDING_BYTES);
   const old = load<usize>(table, BUCKETS);
   const oldEnd: usize = old === 0 ? 0 : bucketAt(old, load<u32>(table, BUCKET_MASK) + 1);
   const mask = capacity - 1;

@@ -1,5 +1,6 @@
 export {
   countValues,
+  incrementCounts,
   keepExtremes,
   keepFirstRows,
   readDecimalSums,

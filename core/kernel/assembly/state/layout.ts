@@ -100,6 +100,12 @@ export function slotAt(ids: usize, index: i32): usize {
   return (<usize>max(intAt(ids, index), 0)) << 3;
 }
 
+/** As `slotAt`, for ids that are never NONE. */
+// @inline
+export function knownSlotAt(ids: usize, index: i32): usize {
+  return (<usize>intAt(ids, index)) << 3;
+}
+
 // @inline
 export function idOf(slot: usize): i32 {
   return slot === 0 ? NONE : <i32>(slot >> 3);

@@ -94,8 +94,12 @@ function addToHash(row: usize, word: u64): void {
 }
 
 function stageValues<T>(field: usize, column: usize, staged: usize, stride: usize, rows: i32): void {
-  const validity = validityOf(column);
-  const values = valuesOf(column);
+  if (validityOf(column) === 0) stageLoop<T>(field, 0, valuesOf(column), staged, stride, rows);
+  else stageLoop<T>(field, validityOf(column), valuesOf(column), staged, stride, rows);
+}
+
+// @inline
+function stageLoop<T>(field: usize, validity: usize, values: usize, staged: usize, stride: usize, rows: i32): void {
   const cell = load<usize>(field, CELL);
   const presence = load<usize>(field, PRESENCE);
   const mask = load<u8>(field, MASK);
