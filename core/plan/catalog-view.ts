@@ -20,6 +20,8 @@ export interface CatalogTable {
   readonly metadata: Readonly<Record<string, SqlType>>;
   readonly changes: Changes;
   readonly stored: boolean;
+  /** As for a relation: stored, with no key and no query. */
+  readonly plain?: boolean;
 }
 
 export interface CatalogQuery {

@@ -1,0 +1,283 @@
+/** The functions of many rows: their documentation, their type rules, and how each lowers to a plan's primitives. */
+import { UserError } from "../errors.ts";
+import { type Expr, literal } from "../plan/expression.ts";
+import type { AggregateName } from "../plan/nodes.ts";
+import {
+  arrayOf,
+  BIGINT,
+  DOUBLE,
+  decimal,
+  INT,
+  isFloating,
+  isInteger,
+  isNested,
+  isNumeric,
+  isString,
+  MAX_DECIMAL_PRECISION,
+  multisetOf,
+  NULL_TYPE,
+  type SqlType,
+  STRING,
+} from "../types/sql-type.ts";
+import type { Value } from "../types/value.ts";
+import { call, castTo } from "./call.ts";
+
+export interface PrimitiveOptions {
+  /** Its value over no rows. With none it is NULL then, and also when every value is NULL. */
+  readonly empty?: Value;
+  readonly distinct?: boolean;
+  readonly keepNulls?: boolean;
+  readonly separator?: string;
+  /** The order in which it must see its values, if that matters. */
+  readonly order?: "arrival" | "value";
+}
+
+/** One written call, as the function that lowers it sees it. */
+export interface AggregateUse {
+  readonly distinct: boolean;
+  /** RESPECT or IGNORE NULLS, or NULL or ABSENT ON NULL. */
+  readonly nulls: "respect" | "ignore" | null;
+  /** Adds a primitive, under the call's own DISTINCT and FILTER, and returns its result. */
+  primitive(name: AggregateName, args: readonly Expr[], type: SqlType, options?: PrimitiveOptions): Expr;
+}
+
+interface Described {
+  readonly name: string;
+  readonly aliases?: readonly string[];
+  readonly usage: string;
+  readonly summary: string;
+}
+
+export interface AggregateFunction extends Described {
+  readonly kind: "aggregate";
+  /** The call's value; undefined if the arguments do not fit. COUNT(*) has none. */
+  lower(args: readonly Expr[], use: AggregateUse): Expr | undefined;
+}
+
+/** A function that needs OVER, or one that describes its group. The binder knows each by name. */
+interface ContextFunction extends Described {
+  readonly kind: "window" | "group";
+}
+
+const MIN_AVERAGE_SCALE = 6;
+const NULL = literal(null, NULL_TYPE);
+const integer = (value: number): Expr => literal(value, INT);
+
+function unary(
+  name: string,
+  summary: string,
+  accepts: (type: SqlType) => boolean,
+  lower: (value: Expr, use: AggregateUse) => Expr,
+): AggregateFunction {
+  return {
+    kind: "aggregate",
+    name,
+    usage: `${name}([DISTINCT] ${accepts === isNumeric ? "number" : "value"})`,
+    summary,
+    lower: (args, use) => (args.length === 1 && accepts(args[0].type) ? lower(args[0], use) : undefined),
+  };
+}
+
+const isTyped = (type: SqlType): boolean => type.kind !== "NULL";
+const isOrdered = (type: SqlType): boolean => isTyped(type) && !isNested(type);
+
+function count(args: readonly Expr[], use: AggregateUse, distinct = use.distinct): Expr {
+  const counted = distinct ? args : args.filter((arg) => arg.type.nullable);
+  return use.primitive("COUNT", counted, BIGINT, { empty: 0n, distinct });
+}
+
+function sum(value: Expr, use: AggregateUse): Expr {
+  const { type } = value;
+  return use.primitive("SUM", [value], type.kind === "DECIMAL" ? decimal(MAX_DECIMAL_PRECISION, type.scale) : type);
+}
+
+/** The type in which a mean is worked out, so that its sums do not overflow where the result would not. */
+function widened(value: Expr): Expr {
+  if (isInteger(value.type)) return castTo(value, BIGINT);
+  return isFloating(value.type) ? castTo(value, DOUBLE) : value;
+}
+
+function meanType(type: SqlType): SqlType {
+  return type.kind === "DECIMAL" ? decimal(MAX_DECIMAL_PRECISION, Math.max(type.scale, MIN_AVERAGE_SCALE)) : type;
+}
+
+/** The sum is NULL whenever the count is zero, so nothing is divided by zero. */
+function average(value: Expr, use: AggregateUse): Expr {
+  return castTo(call("/", [sum(widened(value), use), count([value], use)]), meanType(value.type));
+}
+
+function sumOfSquares(value: Expr, use: AggregateUse): Expr {
+  const square = call("*", [value, value]);
+  if (!use.distinct) return sum(square, use);
+  // A value and its negation are distinct, though their squares are not.
+  const halves = [">=", "<"].map((sign) => sum(call("CASE", [call(sign, [value, integer(0)]), square, NULL]), use));
+  return call("+", halves.map(orZero));
+}
+
+function orZero(value: Expr): Expr {
+  return call("COALESCE", [value, castTo(integer(0), value.type)]);
+}
+
+/** Flink's formula, (Σx² − (Σx)² / n) / n, in the type of the mean: that of integers is an integer. */
+function variance(name: string, summary: string, of: "population" | "sample", root: boolean): AggregateFunction {
+  return unary(name, summary, isNumeric, (argument, use) => {
+    const type = meanType(argument.type);
+    const value = widened(castTo(argument, type));
+    const [total, size] = [sum(value, use), count([argument], use)];
+    const spread = call("-", [sumOfSquares(value, use), call("/", [call("*", [total, total]), size])]);
+    // Rounding can leave equal values a spread just below zero, whose root would be NaN.
+    const clamped = call("CASE", [call("<", [spread, integer(0)]), castTo(integer(0), spread.type), spread]);
+    const divisor = of === "sample" ? call("NULLIF", [call("-", [size, integer(1)]), integer(0)]) : size;
+    const result = call("/", [clamped, divisor]);
+    return castTo(root ? call("SQRT", [castTo(result, DOUBLE)]) : result, type);
+  });
+}
+
+/** Interpolates between the two sorted values around the fraction's position. */
+function percentile(args: readonly Expr[], use: AggregateUse): Expr | undefined {
+  if (args.length === 3) throw new UserError("PERCENTILE with a frequency is not supported.");
+  if (args.length !== 2 || !isNumeric(args[0].type)) return undefined;
+  const value = castTo(args[0], DOUBLE);
+  const sorted = use.primitive("ARRAY_AGG", [value], arrayOf(value.type), { order: "value" });
+  const lastIndex = call("-", [call("CARDINALITY", [sorted]), integer(1)]);
+  const item = (index: Expr): Expr => call("ITEM", [sorted, call("+", [castTo(index, INT), integer(1)])]);
+  const interpolated = (written: Expr): Expr => {
+    const fraction = castTo(written, DOUBLE);
+    if (fraction.kind !== "literal" || typeof fraction.value !== "number" || fraction.value < 0 || fraction.value > 1) {
+      throw new UserError("The percentage of PERCENTILE must be a literal from 0 to 1.");
+    }
+    const position = call("*", [fraction, lastIndex]);
+    const [below, above] = [call("FLOOR", [position]), call("CEIL", [position])];
+    const lower = call("*", [call("-", [above, position]), item(below)]);
+    const upper = call("*", [call("-", [position, below]), item(above)]);
+    return call("CASE", [call("=", [below, above]), item(below), call("+", [lower, upper])]);
+  };
+  const [, fractions] = args;
+  if (fractions.kind !== "call" || fractions.name !== "ARRAY") return interpolated(fractions);
+  return call("CASE", [call("IS NULL", [sorted]), NULL, call("ARRAY", fractions.args.map(interpolated))]);
+}
+
+function listAggregate([value, separator, ...extra]: readonly Expr[], use: AggregateUse): Expr | undefined {
+  if (!value || !isString(value.type) || extra.length > 0) return undefined;
+  const text = separator ? separator.kind === "literal" && separator.value : ",";
+  if (typeof text !== "string") throw new UserError("The separator of LISTAGG must be a string literal.");
+  return use.primitive("LISTAGG", [castTo(value, STRING)], STRING, { separator: text, order: "arrival" });
+}
+
+function edgeValue(name: "FIRST_VALUE" | "LAST_VALUE", summary: string): AggregateFunction {
+  return unary(name, summary, isTyped, (value, use) =>
+    use.primitive(name, [value], value.type, { keepNulls: use.nulls === "respect", order: "arrival" }),
+  );
+}
+
+const AGGREGATES: readonly AggregateFunction[] = [
+  {
+    kind: "aggregate",
+    name: "COUNT",
+    usage: "COUNT(*) or COUNT([DISTINCT] value, …)",
+    summary: "The number of rows, or of those in which no value is NULL.",
+    lower: (args, use) => count(args, use),
+  },
+  unary("APPROX_COUNT_DISTINCT", "The number of distinct values, which is exact here.", isTyped, (value, use) =>
+    count([value], use, true),
+  ),
+  unary("SUM", "The sum. That of integers wraps around, and that of a DECIMAL has 38 digits.", isNumeric, sum),
+  {
+    ...unary("SUM0", "As SUM, but 0 when there are no values.", isNumeric, (value, use) => orZero(sum(value, use))),
+    aliases: ["$SUM0"],
+  },
+  unary("AVG", "The mean. That of integers is truncated to an integer.", isNumeric, average),
+  unary("MIN", "The least value.", isOrdered, (value, use) => use.primitive("MIN", [value], value.type)),
+  unary("MAX", "The greatest value.", isOrdered, (value, use) => use.primitive("MAX", [value], value.type)),
+  variance("VAR_POP", "The variance of a population.", "population", false),
+  { ...variance("VAR_SAMP", "The variance of a sample.", "sample", false), aliases: ["VARIANCE"] },
+  variance("STDDEV_POP", "The standard deviation of a population.", "population", true),
+  { ...variance("STDDEV_SAMP", "The standard deviation of a sample.", "sample", true), aliases: ["STDDEV"] },
+  {
+    kind: "aggregate",
+    name: "PERCENTILE",
+    usage: "PERCENTILE(number, fraction or ARRAY[fraction, …])",
+    summary: "The exact percentile, interpolated between the two nearest values.",
+    lower: percentile,
+  },
+  unary("SINGLE_VALUE", "The value of the only row. A second row is an error.", isTyped, (value, use) =>
+    use.primitive("SINGLE_VALUE", [value], value.type),
+  ),
+  edgeValue("FIRST_VALUE", "The earliest value that is not NULL, unless RESPECT NULLS is written."),
+  edgeValue("LAST_VALUE", "The latest value that is not NULL, unless RESPECT NULLS is written."),
+  {
+    kind: "aggregate",
+    name: "LISTAGG",
+    usage: "LISTAGG([DISTINCT] string[, separator])",
+    summary: "The strings joined in order of arrival, with commas by default.",
+    lower: listAggregate,
+  },
+  unary(
+    "ARRAY_AGG",
+    "The values in order of arrival, with NULLs unless IGNORE NULLS is written.",
+    isTyped,
+    (value, use) =>
+      use.primitive("ARRAY_AGG", [value], arrayOf(value.type), { keepNulls: use.nulls !== "ignore", order: "arrival" }),
+  ),
+  unary("COLLECT", "A MULTISET of the values that are not NULL.", isTyped, (value, use) =>
+    use.primitive("COLLECT", [value], multisetOf(value.type), { empty: [] }),
+  ),
+  {
+    ...unary("JSON_ARRAYAGG", "A JSON array of the values, in order of arrival.", isTyped, (value, use) => {
+      const options = { empty: "[]", keepNulls: use.nulls === "respect", order: "arrival" } as const;
+      return use.primitive("JSON_ARRAYAGG", [call("JSON_STRING", [value])], STRING, options);
+    }),
+    usage: "JSON_ARRAYAGG(value [{NULL | ABSENT} ON NULL])",
+  },
+  {
+    kind: "aggregate",
+    name: "JSON_OBJECTAGG",
+    usage: "JSON_OBJECTAGG([KEY] string VALUE value [{NULL | ABSENT} ON NULL])",
+    summary: "A JSON object with a member for each row.",
+    lower(args, use) {
+      if (args.length !== 2 || !isString(args[0].type)) return undefined;
+      const members = [castTo(args[0], STRING), call("JSON_STRING", [args[1]])];
+      return use.primitive("JSON_OBJECTAGG", members, STRING, { empty: "{}", keepNulls: use.nulls !== "ignore" });
+    },
+  },
+];
+
+function described(kind: ContextFunction["kind"], name: string, args: string, summary: string): ContextFunction {
+  return { kind, name, usage: `${name}(${args})${kind === "window" ? " OVER (…)" : ""}`, summary };
+}
+
+const GROUP_WINDOWS = { TUMBLE: "time, size", HOP: "time, slide, size", SESSION: "time, gap" };
+
+const CONTEXT_FUNCTIONS: readonly ContextFunction[] = [
+  described("window", "ROW_NUMBER", "", "The row's position in its partition, from 1."),
+  described("window", "RANK", "", "The position of the first row that ties with this one."),
+  described("window", "DENSE_RANK", "", "As RANK, with no gaps after ties."),
+  described("window", "PERCENT_RANK", "", "(RANK − 1) / (rows in the partition − 1)."),
+  described("window", "CUME_DIST", "", "The share of the partition's rows up to the last that ties with this one."),
+  described("window", "NTILE", "n", "Which of n nearly equal buckets the row falls in, from 1."),
+  described("window", "LAG", "value[, distance[, default]]", "The value in an earlier row."),
+  described("window", "LEAD", "value[, distance[, default]]", "The value in a later row."),
+  {
+    ...described("group", "GROUPING", "key, …", "A bit for each key, set if this grouping set leaves the key out."),
+    aliases: ["GROUPING_ID"],
+  },
+  described("group", "GROUP_ID", "", "Tells apart the repetitions of one grouping set, from 0."),
+  ...Object.entries(GROUP_WINDOWS).flatMap(([window, args]) => [
+    described("group", `${window}_START`, args, `The start of the window of GROUP BY ${window}.`),
+    described("group", `${window}_END`, args, "Its end, which it does not include."),
+    described("group", `${window}_ROWTIME`, args, "Its last millisecond, as an event time."),
+    described("group", `${window}_PROCTIME`, args, "The processing time."),
+  ]),
+];
+
+export function allAggregates(): readonly (AggregateFunction | ContextFunction)[] {
+  return [...AGGREGATES, ...CONTEXT_FUNCTIONS];
+}
+
+const BY_NAME = new Map(
+  allAggregates().flatMap((entry) => [entry.name, ...(entry.aliases ?? [])].map((name) => [name, entry] as const)),
+);
+
+export function findAggregate(name: string): AggregateFunction | ContextFunction | undefined {
+  return BY_NAME.get(name);
+}

@@ -1,0 +1,120 @@
+/** Lowers written aggregate calls to the primitive calls of one Aggregate or Over node. */
+import { at, UserError } from "../../errors.ts";
+import type { AggregateFunction, AggregateUse, PrimitiveOptions } from "../../functions/aggregates.ts";
+import { call, canFail } from "../../functions/call.ts";
+import type { FunctionCall } from "../../sql/ast-expression.ts";
+import { NULL_TYPE, type SqlType, typeName, withNullable } from "../../types/sql-type.ts";
+import { columnRef, type Expr, literal } from "../expression.ts";
+import type { AggregateCall, AggregateName } from "../nodes.ts";
+import { type Deferred, sortKeys } from "./algebra.ts";
+import type { Clause } from "./environment.ts";
+import { bindCondition, bindExpression, orderingOf } from "./expressions.ts";
+import { fingerprint, type Ordering } from "./rows.ts";
+
+/** What the node will do with its calls. */
+export interface CallSite {
+  /** Whether a call may see no row at all. */
+  readonly mayBeEmpty: boolean;
+  /** Whether a row of NULLs may stand in for the node's output. */
+  readonly mayBePadded: boolean;
+  /** The filter of a call that has none written. */
+  readonly filter: Expr | null;
+  /** The order of the rows, for a call to which it matters. */
+  arrival(): readonly Ordering[];
+}
+
+interface Primitive extends Omit<PrimitiveOptions, "order"> {
+  readonly name: AggregateName;
+  readonly args: readonly Expr[];
+  readonly type: SqlType;
+  readonly filter: Expr | null;
+  readonly order: readonly Ordering[];
+}
+
+/** Equal primitives are shared, as the SUM of `SUM(x)` and `AVG(x)` is. */
+export class AggregateCalls {
+  private readonly primitives = new Map<string, Deferred<AggregateCall>>();
+
+  constructor(
+    private readonly clause: Clause,
+    private readonly site: CallSite,
+  ) {}
+
+  get calls(): Deferred<AggregateCall>[] {
+    return [...this.primitives.values()];
+  }
+
+  bind(node: FunctionCall, definition: AggregateFunction): Expr {
+    const { clause, site } = this;
+    const args = argumentsOf(node, definition).map((arg) => bindExpression(arg, clause));
+    const filter = node.filter ? bindCondition(node.filter, clause, "FILTER") : site.filter;
+    const written = node.order.map((item) => orderingOf(item, bindExpression(item.expression, clause)));
+    const use: AggregateUse = {
+      distinct: node.distinct,
+      nulls: node.nulls,
+      primitive: (name, values, type, { order, ...options } = {}) => {
+        const mayBeNull = site.mayBeEmpty || filter !== null || values.some((value) => value.type.nullable);
+        return this.add({
+          distinct: node.distinct,
+          ...options,
+          name,
+          args: values.map((value) => guarded(value, filter)),
+          type: withNullable(type, options.empty === undefined && mayBeNull),
+          filter,
+          order: this.orderOf(order, values, written),
+        });
+      },
+    };
+    const expr = at(node.span, () => definition.lower(args, use));
+    if (expr) return expr;
+    const given = args.map((arg) => typeName(withNullable(arg.type, true))).join(", ");
+    throw new UserError(
+      `Cannot apply '${node.name.name}' to (${given}). It is written ${definition.usage}.`,
+      node.span,
+    );
+  }
+
+  private orderOf(need: PrimitiveOptions["order"], values: readonly Expr[], written: readonly Ordering[]): Ordering[] {
+    if (need === "value") return values.map((expr) => ({ expr, descending: false, nullsFirst: true }));
+    return need === "arrival" ? [...written, ...this.site.arrival()] : [];
+  }
+
+  private add(primitive: Primitive): Expr {
+    const { name, args, type, filter, order, empty, distinct = false, keepNulls = false, separator } = primitive;
+    const operands = [...args, ...(filter ? [filter] : []), ...order.map(({ expr }) => expr)];
+    const directions = order.map(({ descending, nullsFirst }) => [descending, nullsFirst]);
+    const settings = [name, args.length, distinct, keepNulls, separator, directions];
+    const key = JSON.stringify([settings, operands.map((operand) => fingerprint(operand))]);
+    const entry = this.primitives.get(key) ?? {
+      id: this.clause.environment.space.newId(),
+      operands,
+      build: (positionOf) => ({
+        name,
+        args: args.map(positionOf),
+        type,
+        distinct,
+        filter: filter && positionOf(filter),
+        order: sortKeys(order, positionOf),
+        keepNulls,
+        ...(separator !== undefined && { separator }),
+      }),
+    };
+    this.primitives.set(key, entry);
+    if (empty === undefined || !this.site.mayBePadded) return columnRef(entry.id, type);
+    return call("COALESCE", [columnRef(entry.id, withNullable(type, true)), literal(empty, type)]);
+  }
+}
+
+function argumentsOf(node: FunctionCall, { name }: AggregateFunction): FunctionCall["args"] {
+  if (name !== "COUNT") return node.args;
+  const [first, ...others] = node.args;
+  if (!first) throw new UserError("COUNT needs an argument. To count rows, write COUNT(*).", node.span);
+  return first.kind === "star" && first.qualifier.length === 0 && others.length === 0 && !node.distinct
+    ? []
+    : node.args;
+}
+
+/** An argument must not fail on a row that FILTER discards. */
+function guarded(value: Expr, filter: Expr | null): Expr {
+  return filter && canFail(value) ? call("CASE", [filter, value, literal(null, NULL_TYPE)]) : value;
+}

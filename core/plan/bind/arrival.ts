@@ -1,0 +1,151 @@
+/**
+ * The order in which rows arrive, as columns. Rows are numbered at the scans, because a join or an aggregate
+ * emits its rows in an order that differs between the refresh modes.
+ */
+import { isNested } from "../../types/sql-type.ts";
+import * as build from "../build.ts";
+import { type Expr, renumberColumns } from "../expression.ts";
+import type { Join, Plan, SortKey, TemporalJoin } from "../nodes.ts";
+import { isAppendOnly } from "../properties.ts";
+import { unpadded } from "./correlation.ts";
+import { type Ordering, type Rows, refsOf, stacked } from "./rows.ts";
+
+/** A plan that starts with the columns of the one that it replaces. */
+interface Ordered {
+  readonly plan: Plan;
+  readonly order: readonly SortKey[];
+}
+
+/** The same rows, and keys that sort them from the earliest to the latest. */
+export function withArrival(input: Rows): [Rows, Ordering[]] {
+  const source = unpadded(input);
+  const { plan, order } = ordered(source.plan);
+  const rows = stacked(source, plan);
+  const refs = refsOf(rows);
+  return [rows, order.map(({ column, ...direction }) => ({ ...direction, expr: refs[column] }))];
+}
+
+export function reversed(order: readonly Ordering[]): Ordering[] {
+  return order.map(({ expr, descending, nullsFirst }) => ({ expr, descending: !descending, nullsFirst: !nullsFirst }));
+}
+
+/** Whether the expression is PROCTIME(), or a column that holds it. To order by it is to order by arrival. */
+export function isProcessingTime(rows: Rows, expr: Expr): boolean {
+  if (expr.kind !== "column") return expr.kind === "call" && expr.name === "PROCTIME";
+  return rows.ids.includes(expr.index) && holdsProcessingTime(rows.plan, rows.ids.indexOf(expr.index));
+}
+
+function holdsProcessingTime(plan: Plan, column: number): boolean {
+  if (plan.kind === "project") {
+    const expr = plan.exprs[column];
+    if (expr.kind === "column") return holdsProcessingTime(plan.input, expr.index);
+    return expr.kind === "call" && expr.name === "PROCTIME";
+  }
+  if (plan.kind === "union") return plan.inputs.every((input) => holdsProcessingTime(input, column));
+  if ("left" in plan) {
+    const width = plan.left.fields.length;
+    return column < width ? holdsProcessingTime(plan.left, column) : holdsProcessingTime(plan.right, column - width);
+  }
+  if (!("input" in plan) || plan.kind === "aggregate" || plan.kind === "expand") return false;
+  return column < plan.input.fields.length && holdsProcessingTime(plan.input, column);
+}
+
+const ascending = (column: number): SortKey => ({ column, descending: false, nullsFirst: true });
+
+function byLastColumn(plan: Plan): Ordered {
+  return { plan, order: [ascending(plan.fields.length - 1)] };
+}
+
+function ordered(plan: Plan): Ordered {
+  switch (plan.kind) {
+    case "scan":
+    case "values":
+    case "union": {
+      const numbered = build.numberRows(plan);
+      if (isAppendOnly(plan)) return byLastColumn(numbered);
+      const isData = (column: number): boolean => plan.kind !== "scan" || !plan.relation.columns[column].metadata;
+      return byLastColumn(build.normalize(numbered, { mode: "bag", key: build.positionsOf(plan).filter(isData) }));
+    }
+    case "number":
+      return byLastColumn(plan);
+    case "normalize": {
+      // It gives each delete the number of the row that it keeps.
+      const input = plan.input.kind === "number" ? plan.input : build.numberRows(plan.input);
+      return byLastColumn(build.normalize(input, plan));
+    }
+    case "aggregate":
+      return { plan, order: [...plan.keys.keys()].filter((key) => !isNested(plan.fields[key].type)).map(ascending) };
+    case "project":
+    case "expand": {
+      const input = ordered(plan.input);
+      const keys = input.order.map(({ column }) => build.columnOf(input.plan, column));
+      const order = input.order.map((key, index) => ({ ...key, column: plan.fields.length + index }));
+      if (plan.kind === "expand") {
+        return {
+          plan: build.expand(
+            input.plan,
+            plan.projections.map((exprs) => [...exprs, ...keys]),
+          ),
+          order,
+        };
+      }
+      return {
+        plan: build.project(
+          input.plan,
+          [...plan.exprs, ...keys],
+          plan.fields.map(({ name }) => name),
+        ),
+        order,
+      };
+    }
+    case "join":
+    case "temporalJoin":
+      return orderedJoin(plan);
+    case "unnest": {
+      const input = ordered(plan.input);
+      const unnested = byLastColumn(build.unnest(input.plan, { ...plan, ordinality: true }));
+      return moveToEnd(unnested.plan, [...input.order, ...unnested.order], plan.input, input.plan);
+    }
+    case "filter":
+    case "clockFilter":
+    case "repeat":
+    case "sort":
+    case "rank":
+    case "over":
+    case "window":
+    case "session": {
+      const input = ordered(plan.input);
+      const fields = [...input.plan.fields, ...plan.fields.slice(plan.input.fields.length)];
+      const order = plan.kind === "sort" ? [...plan.order, ...input.order] : input.order;
+      return moveToEnd({ ...plan, input: input.plan, fields }, order, plan.input, input.plan);
+    }
+  }
+}
+
+/** By the left row, then by the right. */
+function orderedJoin(plan: Join | TemporalJoin): Ordered {
+  const left = ordered(plan.left);
+  const repeatsRows = plan.kind === "join" && plan.type !== "semi" && plan.type !== "anti";
+  const right = repeatsRows ? ordered(plan.right) : { plan: plan.right, order: [] };
+  const [width, newWidth] = [plan.left.fields.length, left.plan.fields.length];
+  const condition =
+    plan.condition && renumberColumns(plan.condition, (index) => (index < width ? index : index - width + newWidth));
+  const joined =
+    plan.kind === "join"
+      ? build.join(left.plan, right.plan, { ...plan, condition })
+      : build.temporalJoin(left.plan, right.plan, { ...plan, condition });
+  const order = [...left.order, ...right.order.map((key) => ({ ...key, column: newWidth + key.column }))];
+  return moveToEnd(joined, order, plan.left, left.plan);
+}
+
+/** Moves the columns that the plan's first input gained, from `before` to `after`, behind all others. */
+function moveToEnd(plan: Plan, order: readonly SortKey[], before: Plan, after: Plan): Ordered {
+  const [start, end] = [before.fields.length, after.fields.length];
+  if (start === end || end === plan.fields.length) return { plan, order };
+  const columns = build.positionsOf(plan);
+  columns.push(...columns.splice(start, end - start));
+  return {
+    plan: build.pick(plan, columns),
+    order: order.map((key) => ({ ...key, column: columns.indexOf(key.column) })),
+  };
+}

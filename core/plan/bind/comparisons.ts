@@ -1,0 +1,33 @@
+/** Comparisons, where those of rows are lowered to those of their fields. */
+import { UserError } from "../../errors.ts";
+import { allOf, call } from "../../functions/call.ts";
+import type { Comparison } from "../../sql/ast-expression.ts";
+import type { Expr } from "../expression.ts";
+
+/** The values of `(a, b)`, or else the expression alone. */
+export function valuesOf(expr: Expr): readonly Expr[] {
+  return expr.kind === "call" && expr.name === "ROW" ? expr.args : [expr];
+}
+
+export function anyOf(conditions: readonly Expr[]): Expr {
+  return conditions.length === 1 ? conditions[0] : call("OR", conditions);
+}
+
+export function compare(comparison: Comparison, left: Expr, right: Expr): Expr {
+  const [lefts, rights] = [valuesOf(left), valuesOf(right)];
+  if (lefts[0] === left || rights[0] === right) return call(comparison, [left, right]);
+  return compareLists(comparison, lefts, rights);
+}
+
+export function compareLists(comparison: Comparison, lefts: readonly Expr[], rights: readonly Expr[]): Expr {
+  if (lefts.length !== rights.length) {
+    throw new UserError(`Cannot compare a row of ${lefts.length} values with one of ${rights.length}.`);
+  }
+  if (comparison === "=" || comparison === "<>" || lefts.length === 1) {
+    const pairs = lefts.map((left, index) => compare(comparison, left, rights[index]));
+    return comparison === "=" ? allOf(pairs) : anyOf(pairs);
+  }
+  const decided = compare(comparison.startsWith("<") ? "<" : ">", lefts[0], rights[0]);
+  const rest = compareLists(comparison, lefts.slice(1), rights.slice(1));
+  return anyOf([decided, allOf([compare("=", lefts[0], rights[0]), rest])]);
+}

@@ -1,0 +1,172 @@
+/** From the syntax of an expression to a typed one. */
+import { at, didYouMean, UserError } from "../../errors.ts";
+import { evaluateConstant } from "../../expression/constant.ts";
+import { allAggregates, findAggregate } from "../../functions/aggregates.ts";
+import { allOf, call, castTo, tryCastTo, volatilityOf } from "../../functions/call.ts";
+import { allFunctions, findFunction } from "../../functions/registry.ts";
+import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast-expression.ts";
+import { BOOLEAN, char, isInteger, NULL_TYPE, typeName } from "../../types/sql-type.ts";
+import { columnsRead, type Expr, type Literal, literal } from "../expression.ts";
+import { isGroupingCall } from "./calls.ts";
+import { anyOf, compare } from "./comparisons.ts";
+import { Clause, type Environment } from "./environment.ts";
+import { parameterValue } from "./expansion.ts";
+import { bindLiteral } from "./literals.ts";
+import { type Ordering, oneRow } from "./rows.ts";
+import { EMPTY_SCOPE, fieldOf, lookUp } from "./scope.ts";
+import { exists, quantified, scalarSubquery } from "./subqueries.ts";
+
+export function bindExpression(node: Expression, clause: Clause): Expr {
+  const expr = bindPart(node, clause);
+  return clause.groupKeys?.checked(expr) ?? expr;
+}
+
+export function bindCondition(node: Expression, clause: Clause, keyword = clause.name): Expr {
+  const expr = bindExpression(node, clause);
+  if (expr.type.kind === "BOOLEAN" || expr.type.kind === "NULL") return castTo(expr, BOOLEAN);
+  throw new UserError(`${keyword} needs a BOOLEAN condition, and this is ${typeName(expr.type)}.`, node.span);
+}
+
+/** NULL is the lowest value, unless the item says where it goes. */
+export function orderingOf({ descending, nulls, span }: OrderItem, expr: Expr): Ordering {
+  if (expr.type.kind === "MAP" || expr.type.kind === "MULTISET") {
+    throw new UserError(`Cannot ORDER BY a ${expr.type.kind}, whose values have no order.`, span);
+  }
+  return { expr, descending, nullsFirst: nulls ? nulls === "first" : !descending };
+}
+
+/** The value of an expression that reads no column, clock or random number. */
+export function asConstant(expr: Expr, { context }: Environment): Literal | undefined {
+  if (expr.kind === "literal") return expr;
+  if (columnsRead(expr).length > 0 || volatilityOf(expr)) return undefined;
+  const unused = (): never => {
+    throw new Error("A constant read the clock or a random number");
+  };
+  return literal(evaluateConstant(expr, { timeZone: context.timeZone, nowMs: unused, random: unused }), expr.type);
+}
+
+/** `what` names the expression's role, as the subject of a sentence. */
+export function requireConstant(node: Expression, clause: Clause, what: string): Literal {
+  const constant = at(node.span, () => asConstant(bindPart(node, clause), clause.environment));
+  if (!constant) throw new UserError(`${what} must be a constant.`, node.span);
+  return constant;
+}
+
+export function requireCount(node: Expression, clause: Clause, what: string): number {
+  const { value, type } = requireConstant(node, clause, what);
+  if (isInteger(type) && value !== null && Number(value) >= 0) {
+    return Number(value);
+  }
+  throw new UserError(`${what} must be a whole number that is not negative.`, node.span);
+}
+
+/** A clause that reads no table. */
+export function emptyClause(name: string, environment: Environment): Clause {
+  return new Clause(name, environment, { rows: oneRow(environment.space), scope: EMPTY_SCOPE });
+}
+
+function bindPart(node: Expression, clause: Clause): Expr {
+  const expr = at(node.span, () => bindNode(node, clause));
+  return clause.groupKeys?.replaced(expr) ?? expr;
+}
+
+function bindNode(node: Expression, clause: Clause): Expr {
+  const { environment } = clause;
+  switch (node.kind) {
+    case "name":
+      return bindName(node, clause);
+    case "star":
+      throw new UserError("'*' can stand only by itself in a select list, or in COUNT(*).");
+    case "parameter": {
+      const value = parameterValue(node, environment.context.params);
+      environment.expansion.replace<Expression>(node, value);
+      return bindNode(value, clause);
+    }
+    case "keyword":
+      return literal(node.word, char(node.word.length));
+    case "operation":
+      return bindOperation(
+        node,
+        node.args.map((arg) => bindPart(arg, clause)),
+      );
+    case "call":
+      return clause.results.get(node) ?? bindCall(node, clause);
+    case "case":
+      return bindCase(node, clause);
+    case "cast": {
+      const operand = bindPart(node.operand, clause);
+      return node.name === "CAST" ? castTo(operand, node.type) : tryCastTo(operand, node.type);
+    }
+    case "field":
+      return fieldOf(bindPart(node.operand, clause), node.field);
+    case "subquery":
+      return scalarSubquery(clause, environment.bindQuery(node.query, clause.nested()));
+    case "exists":
+      return exists(clause, environment.bindQuery(node.query, clause.nested()).rows);
+    case "quantified": {
+      const operand = bindExpression(node.operand, clause);
+      const result = environment.bindQuery(node.query, clause.nested());
+      return quantified(clause, operand, node.comparison, node.quantifier, result);
+    }
+    default:
+      return bindLiteral(node);
+  }
+}
+
+function bindName({ parts }: Name, clause: Clause): Expr {
+  if (parts.length === 1 && parts[0].name.toUpperCase() === "PI" && !lookUp(clause.scope, parts)) return call("PI", []);
+  const { expr, fields } = clause.resolve(parts);
+  return fields.reduce((row, name) => {
+    const field = fieldOf(row, name);
+    return clause.groupKeys?.replaced(field) ?? field;
+  }, expr);
+}
+
+function bindOperation({ name }: Operation, args: readonly Expr[]): Expr {
+  const [first, second, third] = args;
+  const between = (low: Expr, high: Expr): Expr => allOf([compare(">=", first, low), compare("<=", first, high)]);
+  switch (name) {
+    case "=":
+    case "<>":
+    case "<":
+    case "<=":
+    case ">":
+    case ">=":
+      return compare(name, first, second);
+    case "BETWEEN":
+      return between(second, third);
+    case "BETWEEN SYMMETRIC":
+      return anyOf([between(second, third), between(third, second)]);
+    case "IN":
+      return first.type.kind === "ROW" ? anyOf(args.slice(1).map((row) => compare("=", first, row))) : call(name, args);
+    default:
+      return call(name, args);
+  }
+}
+
+function bindCall(node: FunctionCall, clause: Clause): Expr {
+  const { name, span } = node.name;
+  if (node.over) throw new UserError(`${name} with OVER cannot be used in ${clause.name}.`);
+  if (findAggregate(name)?.kind === "window") throw new UserError(`${name} needs an OVER clause.`);
+  if (isGroupingCall(node)) throw new UserError(`${name} works on groups, and cannot be used in ${clause.name}.`);
+  if (!findFunction(name)) {
+    const names = [...allFunctions(), ...allAggregates()].flatMap((entry) => [entry.name, ...(entry.aliases ?? [])]);
+    throw new UserError(`There is no function '${name}'.${didYouMean(name, names)}`, span);
+  }
+  if (node.distinct || node.filter || node.nulls || node.order.length > 0) {
+    throw new UserError(`${name} is not an aggregate, so it takes no DISTINCT, FILTER, ORDER BY or NULLS clause.`);
+  }
+  return call(
+    name,
+    node.args.map((arg) => bindPart(arg, clause)),
+  );
+}
+
+function bindCase(node: Case, clause: Clause): Expr {
+  const operand = node.operand && bindPart(node.operand, clause);
+  const args = node.branches.flatMap(({ when, result }) => {
+    const values = when.map((value) => bindPart(value, clause));
+    return [anyOf(operand ? values.map((value) => compare("=", operand, value)) : values), bindPart(result, clause)];
+  });
+  return call("CASE", [...args, node.otherwise ? bindPart(node.otherwise, clause) : literal(null, NULL_TYPE)]);
+}

@@ -1,0 +1,199 @@
+/** Calls with OVER. Those with the same partition and order share a node. */
+import { at, didYouMean, UserError } from "../../errors.ts";
+import { findAggregate } from "../../functions/aggregates.ts";
+import { castTo } from "../../functions/call.ts";
+import type { Expression, FunctionCall, WindowBound, WindowSpecification } from "../../sql/ast-expression.ts";
+import type { NamedWindow } from "../../sql/ast-query.ts";
+import { commonType } from "../../types/coercion.ts";
+import {
+  BIGINT,
+  DOUBLE,
+  isInteger,
+  isNumeric,
+  isTimestamp,
+  notNull,
+  type SqlType,
+  typeName,
+  withNullable,
+} from "../../types/sql-type.ts";
+import type { Value } from "../../types/value.ts";
+import { columnRef, type Expr } from "../expression.ts";
+import type { Frame, FrameBound, OverCall } from "../nodes.ts";
+import { AggregateCalls } from "./aggregate-calls.ts";
+import { type Deferred, overRows } from "./algebra.ts";
+import { isProcessingTime, reversed, withArrival } from "./arrival.ts";
+import { callsIn } from "./calls.ts";
+import type { Clause } from "./environment.ts";
+import { asConstant, bindExpression, orderingOf, requireConstant, requireCount } from "./expressions.ts";
+import { fingerprint, type Ordering } from "./rows.ts";
+
+const POSITIONAL = ["ROW_NUMBER", "NTILE", "LAG", "LEAD", "FIRST_VALUE", "LAST_VALUE", "LISTAGG", "ARRAY_AGG"];
+const UNBOUNDED = { kind: "unbounded" } as const;
+
+interface BoundCall {
+  readonly value: Expr;
+  readonly calls: readonly Deferred<OverCall>[];
+}
+
+/** Binds the OVER calls inside the expressions, and leaves their results in the clause. */
+export function applyOverCalls(nodes: readonly Expression[], windows: readonly NamedWindow[], clause: Clause): void {
+  const groups = new Map<string, { partition: Expr[]; order: Ordering[]; calls: Deferred<OverCall>[] }>();
+  const results = new Map<FunctionCall, Expr>();
+  let numbering: Ordering[] | undefined;
+  const arrival = (): Ordering[] => {
+    if (!numbering) [clause.rows, numbering] = withArrival(clause.rows);
+    return numbering;
+  };
+  for (const node of callsIn(nodes, (candidate) => candidate.over !== null)) {
+    const window = resolved(node.over as WindowSpecification, windows);
+    const partition = window.partitionBy.map((key) => bindExpression(key, clause));
+    const written = window.orderBy.map((item) => orderingOf(item, bindExpression(item.expression, clause)));
+    const frame = bindFrame(window, written, clause);
+    const order = totalOrder(node, written, frame, clause, arrival);
+    const { value, calls } = at(node.span, () => bindCall(node, window, frame, clause));
+    const orderKey = order.map(({ expr, descending, nullsFirst }) => [fingerprint(expr), descending, nullsFirst]);
+    const key = JSON.stringify([partition.map((expr) => fingerprint(expr)), orderKey]);
+    groups.set(key, { partition, order, calls: [...(groups.get(key)?.calls ?? []), ...calls] });
+    results.set(node, value);
+  }
+  for (const { partition, order, calls } of groups.values())
+    clause.rows = overRows(clause.rows, partition, order, calls);
+  for (const [node, value] of results) clause.results.set(node, value);
+}
+
+/** A window may build on those that are declared before it. */
+function resolved(window: WindowSpecification, windows: readonly NamedWindow[]): WindowSpecification {
+  if (!window.base) return window;
+  const { name, span } = window.base;
+  const names = windows.map((named) => named.name.name);
+  const index = names.indexOf(name);
+  if (index < 0) throw new UserError(`Window '${name}' was not found.${didYouMean(name, names)}`, span);
+  const base = resolved(windows[index].window, windows.slice(0, index));
+  if (
+    window.partitionBy.length > 0 ||
+    (window.orderBy.length > 0 && base.orderBy.length > 0) ||
+    (window.frame && base.frame)
+  ) {
+    throw new UserError(
+      `A window that builds on '${name}' can only add the ORDER BY or frame that it lacks.`,
+      window.span,
+    );
+  }
+  return { ...base, orderBy: [...base.orderBy, ...window.orderBy], frame: window.frame ?? base.frame };
+}
+
+/** Processing time is the order of arrival, and so is what breaks a tie in time where a row's position matters. */
+function totalOrder(
+  node: FunctionCall,
+  written: readonly Ordering[],
+  frame: Frame,
+  clause: Clause,
+  arrival: () => Ordering[],
+): Ordering[] {
+  const byArrival = (descending: boolean): Ordering[] => (descending ? reversed(arrival()) : arrival());
+  if (frame.unit === "range" && ("offset" in frame.start || "offset" in frame.end)) return [...written];
+  if (written.some(({ expr }) => isProcessingTime(clause.rows, expr))) {
+    return written.flatMap((key) => (isProcessingTime(clause.rows, key.expr) ? byArrival(key.descending) : [key]));
+  }
+  const { name } = node.name;
+  const hasPeers = findAggregate(name)?.kind === "aggregate" && frame.unit === "range" && written.length > 0;
+  if (hasPeers || !(POSITIONAL.includes(name) || frame.unit === "rows")) return [...written];
+  if (written.length === 0) return arrival();
+  const [first] = written;
+  return written.length === 1 && isTimestamp(first.expr.type) ? [first, ...byArrival(first.descending)] : [...written];
+}
+
+function bindFrame({ frame }: WindowSpecification, order: readonly Ordering[], clause: Clause): Frame {
+  if (!frame) return { unit: "range", start: UNBOUNDED, end: order.length > 0 ? { kind: "current" } : UNBOUNDED };
+  const bindBound = (bound: WindowBound): FrameBound => {
+    if (!("offset" in bound)) return { kind: bound.kind };
+    if (frame.unit === "rows") return { kind: bound.kind, offset: requireCount(bound.offset, clause, "A ROWS offset") };
+    if (order.length !== 1) throw new UserError("A RANGE with an offset needs exactly one ORDER BY key.", frame.span);
+    return { kind: bound.kind, offset: rangeOffset(bound.offset, order[0].expr.type, clause) };
+  };
+  const [start, end] = [bindBound(frame.start), bindBound(frame.end)];
+  const sides = { preceding: -1, current: 0, following: 1 };
+  if (start.kind !== "unbounded" && end.kind !== "unbounded" && sides[start.kind] > sides[end.kind]) {
+    throw new UserError("The frame ends before it starts.", frame.span);
+  }
+  return { unit: frame.unit, start, end };
+}
+
+function rangeOffset(node: Expression, key: SqlType, clause: Clause): Value {
+  const offset = requireConstant(node, clause, "A RANGE offset");
+  const fits = isNumeric(key)
+    ? (isInteger(key) ? isInteger : isNumeric)(offset.type)
+    : (isTimestamp(key) || key.kind === "DATE" || key.kind === "TIME") && offset.type.kind === "INTERVAL_DAY_TIME";
+  if (!fits) {
+    const types = `${typeName(withNullable(key, true))} cannot have an offset of ${typeName(withNullable(offset.type, true))}`;
+    throw new UserError(`A RANGE over ${types}.`, node.span);
+  }
+  const value = isNumeric(key) ? (asConstant(castTo(offset, key), clause.environment)?.value ?? null) : offset.value;
+  if (value === null || Number(value) < 0 || (isInteger(key) && Number(value) !== Number(offset.value))) {
+    throw new UserError("A RANGE offset must fit the type of the ORDER BY key, and not be negative.", node.span);
+  }
+  return value;
+}
+
+function bindCall(node: FunctionCall, window: WindowSpecification, frame: Frame, clause: Clause): BoundCall {
+  const { name } = node.name;
+  const definition = findAggregate(name);
+  if (definition?.kind === "aggregate") {
+    const mayBeEmpty = frame.start.kind === "following" || frame.end.kind === "preceding";
+    const aggregates = new AggregateCalls(clause, { mayBeEmpty, mayBePadded: false, filter: null, arrival: () => [] });
+    const value = aggregates.bind(node, definition);
+    const calls = aggregates.calls.map(
+      (entry): Deferred<OverCall> => ({
+        ...entry,
+        build: (at) => ({ kind: "aggregate", call: entry.build(at), frame }),
+      }),
+    );
+    return { value, calls };
+  }
+  if (definition?.kind !== "window")
+    throw new UserError(`${name} is not an aggregate or window function, so it cannot have OVER.`);
+  const [least, most] = name === "LAG" || name === "LEAD" ? [1, 3] : name === "NTILE" ? [1, 1] : [0, 0];
+  const hasModifier = node.distinct || node.filter || node.order.length > 0;
+  if (node.args.length < least || node.args.length > most || hasModifier) {
+    throw new UserError(`${name} is written ${definition.usage}.`);
+  }
+  if (node.nulls === "ignore") throw new UserError(`${name} with IGNORE NULLS is not supported.`);
+  if (window.orderBy.length === 0 && !POSITIONAL.includes(name))
+    throw new UserError(`${name} needs an ORDER BY in its window.`);
+  return name === "LAG" || name === "LEAD" ? bindShift(node, clause) : bindRanking(node, clause);
+}
+
+function bindRanking(node: FunctionCall, clause: Clause): BoundCall {
+  const name = node.name.name as Extract<OverCall, { kind: "rank" }>["name"] | "NTILE";
+  const call: OverCall =
+    name === "NTILE"
+      ? { kind: "ntile", buckets: requireCount(node.args[0], clause, "The argument of NTILE") }
+      : { kind: "rank", name };
+  if (call.kind === "ntile" && call.buckets === 0) throw new UserError("NTILE needs at least one bucket.");
+  const id = clause.environment.space.newId();
+  const type = notNull(name === "PERCENT_RANK" || name === "CUME_DIST" ? DOUBLE : BIGINT);
+  return { value: columnRef(id, type), calls: [{ id, operands: [], build: () => call }] };
+}
+
+function bindShift({ name: { name }, args }: FunctionCall, clause: Clause): BoundCall {
+  const value = bindExpression(args[0], clause);
+  const steps = args[1] ? requireCount(args[1], clause, `The distance of ${name}`) : 1;
+  const written = args[2] && bindExpression(args[2], clause);
+  if (written && !commonType([value.type, written.type])) {
+    throw new UserError(`The default of ${name} is ${typeName(written.type)}, and its value ${typeName(value.type)}.`);
+  }
+  const fallback = written ? castTo(written, value.type) : null;
+  const id = clause.environment.space.newId();
+  const call: Deferred<OverCall> = {
+    id,
+    operands: fallback ? [value, fallback] : [value],
+    build: (positionOf) => ({
+      kind: "shift",
+      column: positionOf(value),
+      distance: name === "LAG" ? 0 - steps : steps,
+      fallback: fallback && positionOf(fallback),
+    }),
+  };
+  const nullable = value.type.nullable || (fallback?.type.nullable ?? true);
+  return { value: columnRef(id, withNullable(value.type, nullable)), calls: [call] };
+}

@@ -1,0 +1,122 @@
+/** The names that a FROM clause offers, and how a written name finds its column. Names are case-sensitive. */
+import { didYouMean, UserError } from "../../errors.ts";
+import { call } from "../../functions/call.ts";
+import type { Identifier } from "../../sql/ast-expression.ts";
+import { INT, typeName } from "../../types/sql-type.ts";
+import { type Expr, literal, replaceColumns } from "../expression.ts";
+import { type Output, type Rows, refTo } from "./rows.ts";
+
+export interface ScopeColumn extends Output {
+  /** The name of its range. The merged column of a join may have none. */
+  readonly qualifier?: string;
+  /** Left out of `*` and of NATURAL JOIN. */
+  readonly hidden?: boolean;
+  readonly onRead?: () => void;
+}
+
+/** One table of a FROM clause. It answers to any ending of its name. */
+export interface Range {
+  readonly name: readonly string[];
+  readonly columns: readonly ScopeColumn[];
+}
+
+export interface Scope {
+  readonly ranges: readonly Range[];
+  /** What a name with no qualifier can mean, in the order of `*`. */
+  readonly columns: readonly ScopeColumn[];
+}
+
+/** A bound FROM clause, or a part of one. */
+export interface Source {
+  readonly rows: Rows;
+  readonly scope: Scope;
+}
+
+type Named = Pick<Output, "name">;
+
+export const EMPTY_SCOPE: Scope = { ranges: [], columns: [] };
+
+export function scopeOf(name: readonly string[], unqualified: readonly ScopeColumn[]): Scope {
+  const columns = unqualified.map((column) => ({ ...column, qualifier: name.at(-1) }));
+  return { ranges: [{ name, columns }], columns };
+}
+
+/** The scope with the types that its columns have in these rows, where an outer join may have made them nullable. */
+export function retyped(scope: Scope, rows: Rows): Scope {
+  const retype = (columns: readonly ScopeColumn[]): ScopeColumn[] =>
+    columns.map((column) => ({ ...column, expr: replaceColumns(column.expr, ({ index }) => refTo(rows, index)) }));
+  return {
+    ranges: scope.ranges.map((range) => ({ ...range, columns: retype(range.columns) })),
+    columns: retype(scope.columns),
+  };
+}
+
+export function findRange(scope: Scope, parts: readonly Identifier[]): Range | undefined {
+  return scope.ranges.find(({ name }) => parts.every((part, index) => name.at(index - parts.length) === part.name));
+}
+
+export function findColumn<T extends Named>(columns: readonly T[], { name, span }: Identifier): T | undefined {
+  const found = columns.filter((column) => column.name === name);
+  if (found.length > 1) throw new UserError(`Column '${name}' is ambiguous. Put its table's name before it.`, span);
+  return found[0];
+}
+
+export function requireColumn<T extends Named>(columns: readonly T[], name: Identifier, place: string): T {
+  const column = findColumn(columns, name);
+  if (column) return column;
+  const hint = didYouMean(
+    name.name,
+    columns.map((candidate) => candidate.name),
+  );
+  throw new UserError(`Column '${name.name}' was not found in ${place}.${hint}`, name.span);
+}
+
+/** The column that a name starts with, and the fields that follow it. Undefined if the name is foreign to this scope. */
+export function lookUp(
+  scope: Scope,
+  parts: readonly Identifier[],
+): { column: ScopeColumn; fields: readonly Identifier[] } | undefined {
+  for (let length = parts.length - 1; length > 0; length--) {
+    const range = findRange(scope, parts.slice(0, length));
+    if (!range) continue;
+    const mayBeField = scope.columns.some(({ name, expr }) => name === parts[0].name && expr.type.kind === "ROW");
+    if (mayBeField && !findColumn(range.columns, parts[length])) break;
+    const column = requireColumn(range.columns, parts[length], `table '${range.name.at(-1)}'`);
+    return { column, fields: parts.slice(length + 1) };
+  }
+  const column = findColumn(scope.columns, parts[0]);
+  return column && { column, fields: parts.slice(1) };
+}
+
+export function unknownName(scopes: readonly Scope[], parts: readonly Identifier[]): UserError {
+  const [{ name, span }] = parts;
+  const columns = scopes.flatMap((scope) => scope.columns.map((column) => column.name));
+  if (parts.length === 1) {
+    return new UserError(`Column '${name}' was not found in any table.${didYouMean(name, columns)}`, span);
+  }
+  const tables = scopes.flatMap((scope) => scope.ranges.flatMap((range) => range.name.slice(-1)));
+  const hint = didYouMean(name, [...tables, ...columns]);
+  return new UserError(`Table or column '${name}' was not found in the FROM clause.${hint}`, span);
+}
+
+export function fieldOf(row: Expr, { name, span }: Identifier): Expr {
+  if (row.type.kind !== "ROW") {
+    throw new UserError(`Cannot read the field '${name}' of ${typeName(row.type)}, which is not a ROW.`, span);
+  }
+  const names = row.type.fields.map((field) => field.name);
+  if (!names.includes(name)) {
+    throw new UserError(`There is no field '${name}' in ${typeName(row.type)}.${didYouMean(name, names)}`, span);
+  }
+  return call("FIELD", [row, literal(names.indexOf(name), INT)]);
+}
+
+/** Tells repeated names apart as Flink does: `id`, `id0`, `id1`. */
+export function withDistinctNames<T extends Named>(columns: readonly T[]): T[] {
+  const taken = new Set<string>();
+  return columns.map((column) => {
+    let { name } = column;
+    for (let suffix = 0; taken.has(name); suffix++) name = `${column.name}${suffix}`;
+    taken.add(name);
+    return { ...column, name };
+  });
+}

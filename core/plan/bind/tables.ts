@@ -1,0 +1,180 @@
+/** What a name in FROM reads: a table with its metadata and computed columns, a view, or a query that WITH has named. */
+import { at, type Span, UserError } from "../../errors.ts";
+import { call, castTo } from "../../functions/call.ts";
+import type { NamedTable } from "../../sql/ast-query.ts";
+import { parseExpression, parseQuery } from "../../sql/parser.ts";
+import { INTERVAL_DAY_TIME, timestampLtz } from "../../types/sql-type.ts";
+import * as build from "../build.ts";
+import type { CatalogQuery, CatalogTable } from "../catalog-view.ts";
+import { columnsRead, type Expr, literal, renumberColumns } from "../expression.ts";
+import { inputsOf, type Plan, withInputs } from "../nodes.ts";
+import { type Relation, type RelationColumn, ROWTIME } from "../relation.ts";
+import { physicalFields } from "../table-schema.ts";
+import { compute } from "./correlation.ts";
+import { Clause, type Environment } from "./environment.ts";
+import { Expansion } from "./expansion.ts";
+import { bindExpression } from "./expressions.ts";
+import { place, type Result, type Rows, refsOf, rowsOf, withNewIds } from "./rows.ts";
+import { type ScopeColumn, type Source, scopeOf } from "./scope.ts";
+
+/** How far the watermark of a table with no WATERMARK clause stays behind `$rowtime`. */
+const DEFAULT_WATERMARK_DELAY_MS = 1000;
+
+export function bindNamedTable(node: NamedTable, environment: Environment): Source {
+  const { parts, span } = node.name;
+  const written = parts.map(({ name }) => name);
+  const options = node.hints.filter(({ name }) => name === "OPTIONS").flatMap((hint) => hint.options);
+  const refuseOptions = (): void => {
+    if (options.length > 0)
+      throw new UserError(`An OPTIONS hint needs a table, and '${written.at(-1)}' is a query.`, span);
+  };
+  const named = parts.length === 1 && environment.named.get(written[0]);
+  if (named) {
+    refuseOptions();
+    return reused(written, named);
+  }
+  const overrides = options.length > 0 ? Object.fromEntries(options.map(({ key, value }) => [key, value])) : undefined;
+  const object = at(span, () => environment.context.catalog.resolve(written, overrides));
+  environment.dependencies.set(JSON.stringify(object.name), object);
+  environment.expansion.replace(node.name, { span, parts: object.name.map((name) => ({ name, span })) });
+  if (object.kind === "table") return bindTable(object, span, environment);
+  refuseOptions();
+  return withinDefinition(`view '${object.name[2]}'`, span, () => bindView(object, environment));
+}
+
+/** The result with its columns computed, so that each has one value however often it is read. */
+export function materialized({ rows: input, columns }: Result): Result {
+  const [rows, refs] = compute(
+    input,
+    columns.map(({ expr }) => expr),
+  );
+  return { rows, columns: columns.map((column, index) => ({ ...column, expr: refs[index] })) };
+}
+
+function reused(name: readonly string[], result: Result): Source {
+  const rows = withNewIds(result.rows);
+  const renamed = (id: number): number => rows.ids[result.rows.ids.indexOf(id)];
+  const columns = result.columns.map((column) => ({ ...column, expr: renumberColumns(column.expr, renamed) }));
+  return { rows, scope: scopeOf(name, columns) };
+}
+
+/** Stored text has offsets of its own, so its errors point at the place that refers to it. */
+function withinDefinition<T>(owner: string, span: Span, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    if (error instanceof UserError) throw new UserError(`In ${owner}: ${error.message}`, span, { cause: error });
+    throw error;
+  }
+}
+
+/** Stored text sees nothing of the statement that uses it, and adds nothing to its canonical form. */
+function detached(environment: Environment): Environment {
+  return { ...environment, expansion: new Expansion(), dependencies: new Map(), named: new Map(), outer: null };
+}
+
+function bindView(view: CatalogQuery, environment: Environment): Source {
+  const key = JSON.stringify(view.name);
+  if (environment.views.includes(key)) throw new UserError("The view refers to itself.");
+  const inner = { ...detached(environment), views: [...environment.views, key] };
+  const { rows, columns } = materialized(environment.bindQuery(parseQuery(view.query), inner));
+  const named = columns.map(({ name, expr }, index) => ({ name: view.columnNames[index] ?? name, expr }));
+  return { rows, scope: scopeOf(view.name, named) };
+}
+
+export function bindTable(table: CatalogTable, span: Span, environment: Environment): Source {
+  const { columns, primaryKey } = table.schema;
+  const owner = `table '${table.name[2]}'`;
+  const stored = withinDefinition(owner, span, () => relationColumns(table));
+  const input = rowsOf(environment.space, build.values(stored, []));
+  const declared = withinDefinition(owner, span, () => declaredColumns(table, stored, input, detached(environment)));
+  const relation: Relation = {
+    id: table.id,
+    name: table.name[2],
+    columns: stored,
+    changes: table.changes,
+    key: primaryKey?.columns.map((name) => stored.findIndex((column) => column.name === name)) ?? [],
+    stored: table.stored,
+    ...(table.plain && { plain: true }),
+    eventTime: place(input, declared.eventTime),
+    watermark: place(input, declared.watermark),
+  };
+  const bound = materialized({ rows: { ...input, plan: weighted(relation) }, columns: declared.columns });
+  const scope = bound.columns.map((column, index): ScopeColumn => {
+    const readsMetadata = columnsRead(place(input, declared.columns[index].expr)).some((read) => stored[read].metadata);
+    const onRead = readsMetadata ? () => void environment.metadataRead.add(relation) : undefined;
+    return { ...column, hidden: index >= columns.length, onRead };
+  });
+  return { rows: bound.rows, scope: scopeOf(table.name, scope) };
+}
+
+function relationColumns({ schema, metadata }: CatalogTable): RelationColumn[] {
+  const keys = schema.columns.flatMap((column) => (column.kind === "metadata" ? [column.key] : []));
+  const added = [...new Set([...keys, ROWTIME])].map((key) => {
+    if (Object.hasOwn(metadata, key)) return { name: key, type: metadata[key], metadata: key };
+    if (key === ROWTIME) return { name: key, type: timestampLtz(3), metadata: key };
+    throw new UserError(`There is no metadata '${key}'. This table offers ${Object.keys(metadata).join(", ")}.`);
+  });
+  return [...physicalFields(schema), ...added];
+}
+
+/** The table's columns in their declared order, then `$rowtime`, as expressions over the stored ones. */
+function declaredColumns(
+  { schema, name: tableName }: CatalogTable,
+  stored: readonly RelationColumn[],
+  rows: Rows,
+  environment: Environment,
+): { columns: ScopeColumn[]; eventTime: Expr; watermark: Expr } {
+  const refs = refsOf(rows);
+  const metadata = (key: string): Expr => refs[stored.findIndex((column) => column.metadata === key)];
+  const exprs = new Map<string, Expr>([[ROWTIME, metadata(ROWTIME)]]);
+  const bindText = (text: string, visible: ReadonlyMap<string, Expr>): Expr => {
+    const scope = scopeOf(
+      tableName,
+      [...visible].map(([name, expr]) => ({ name, expr })),
+    );
+    return bindExpression(parseExpression(text), new Clause("a table's definition", environment, { rows, scope }));
+  };
+  for (const column of schema.columns) {
+    if (column.kind === "physical") exprs.set(column.name, refs[stored.findIndex(({ name }) => name === column.name)]);
+    if (column.kind === "metadata") exprs.set(column.name, castTo(metadata(column.key), column.type));
+  }
+  const readable = new Map(exprs);
+  for (const column of schema.columns) {
+    if (column.kind === "computed") exprs.set(column.name, bindText(column.expression, readable));
+  }
+  const exprOf = (name: string): Expr => exprs.get(name) as Expr;
+  const names = new Set([...schema.columns.map(({ name }) => name), ROWTIME]);
+  const { watermark } = schema;
+  return {
+    columns: [...names].map((name) => ({ name, expr: exprOf(name) })),
+    eventTime: watermark ? exprOf(watermark.column) : metadata(ROWTIME),
+    watermark: watermark
+      ? bindText(watermark.expression, exprs)
+      : call("-", [metadata(ROWTIME), literal(DEFAULT_WATERMARK_DELAY_MS, INTERVAL_DAY_TIME)]),
+  };
+}
+
+function byAllData(plan: Plan, { columns }: Relation): Plan {
+  return build.normalize(plan, { mode: "bag", key: [...columns.keys()].filter((index) => !columns[index].metadata) });
+}
+
+/** The relation as rows whose every delete matches an insert. */
+function weighted(relation: Relation): Plan {
+  const scan = build.scan(relation);
+  if (relation.changes === "upsert") return build.normalize(scan, { mode: "upsert", key: relation.key });
+  return relation.changes === "unchecked" ? byAllData(scan, relation) : scan;
+}
+
+/** A delete comes with metadata of its own. Where metadata is read, it must carry that of the row which it deletes. */
+export function withMetadataKept(plan: Plan, read: ReadonlySet<Relation>): Plan {
+  if (read.size === 0) return plan;
+  if (plan.kind === "scan") {
+    return plan.relation.changes === "retract" && read.has(plan.relation) ? byAllData(plan, plan.relation) : plan;
+  }
+  if (plan.kind === "temporalJoin") return { ...plan, left: withMetadataKept(plan.left, read) };
+  return withInputs(
+    plan,
+    inputsOf(plan).map((input) => withMetadataKept(input, read)),
+  );
+}
