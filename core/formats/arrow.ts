@@ -22,17 +22,28 @@ export function encodeArrowStream(fields: readonly Field[], batches: Iterable<Ba
   return writeArrays(arrowFields, [{ length, arrays }]);
 }
 
+/** Arrow's own sink merges neighbouring chunks that overlap, and so loses a column that shares the last one's buffer. */
+class ChunkSink extends arrow.AsyncByteQueue {
+  readonly chunks: Uint8Array[] = [];
+
+  override write(chunk: Uint8Array): void {
+    this.chunks.push(chunk);
+  }
+}
+
 export function writeArrays(
   fields: arrow.Field[],
   batches: Iterable<{ readonly length: number; readonly arrays: arrow.Data[] }>,
 ): Uint8Array {
   const schema = new arrow.Schema(fields);
   const type = new arrow.Struct(fields);
-  const writer = new arrow.RecordBatchStreamWriter().reset(undefined, schema);
+  const sink = new ChunkSink();
+  const writer = new arrow.RecordBatchStreamWriter().reset(sink, schema);
   for (const { length, arrays } of batches) {
     writer.write(new arrow.RecordBatch(schema, arrow.makeData({ type, length, nullCount: 0, children: arrays })));
   }
-  return writer.finish().toUint8Array(true);
+  writer.finish();
+  return Buffer.concat(sink.chunks);
 }
 
 /** Columns are found by name and converted to the fields' types. A missing one is NULL. It takes IPC files too. */

@@ -29,6 +29,13 @@ test.each([new arrow.LargeUtf8(), new arrow.Utf8View(), new arrow.Dictionary(new
   },
 );
 
+test("a column may appear twice", () => {
+  const { length, columns } = batchOf([t.BIGINT], [[1n], [2n]]);
+  const fields = ["b", "c"].map((name) => ({ name, type: t.BIGINT }));
+  const bytes = encodeArrowStream(fields, [{ length, columns: [columns[0], columns[0]], weights: null }]);
+  expect(decode(bytes, t.BIGINT)).toEqual([1n, 2n]);
+});
+
 test("INT96 reaches from year 1 to 9999", () => {
   const int96 = (nanos, julianDay) => new Uint8Array(Uint32Array.of(nanos, 0, julianDay).buffer);
   const bytes = streamOf([int96(1, 1_721_426), null, int96(2, 5_373_484)], new arrow.FixedSizeBinary(12));
