@@ -61,6 +61,7 @@ class Groups {
   }
 
   slotsFor({ columns, length }: Batch): Slots {
+    if (this.node.keys.length === 0) return new Int32Array(length).fill(this.store.findOrInsert(NO_KEY)[0]);
     return this.store.findOrInsert({ length, columns: this.node.keys.map((key) => columns[key]) });
   }
 

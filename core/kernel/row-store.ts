@@ -64,10 +64,11 @@ export class RowStore implements StateTable {
     this.key = key ?? this.#columns;
     this.#fieldColumns = [...this.key, ...[...this.types.keys()].filter((column) => !this.key.includes(column))];
     this.address = this.#newStore(this.#fieldColumns.slice(0, -1), this.key.length, !signedZeros);
-    this.indexes = indexes.map((index) => this.#newIndex(index));
+    this.indexes = indexes.map(({ group, order = [] }) => this.#newIndex(group, this.#withTies(group, order)));
     if (ttlMs !== undefined) {
       const column = types.length;
-      const index = this.#newIndex({ group: [], order: [{ column, descending: false, nullsFirst: false }] });
+      // Ties stay unbroken, so a touched row goes straight down the tree's last branch, which is in the cache.
+      const index = this.#newIndex([], [{ column, descending: false, nullsFirst: false }]);
       this.#ttl = { ms: ttlMs, column, index };
     }
   }
@@ -76,6 +77,7 @@ export class RowStore implements StateTable {
     return this.kernel.wasm.storeRowCount(this.address);
   }
 
+  /** What the rows take up. Free slots, which wait to be used again, do not count. */
   get bytes(): number {
     return this.kernel.wasm.storeBytes(this.address);
   }
@@ -257,11 +259,14 @@ export class RowStore implements StateTable {
     return kernel.call(() => kernel.wasm.newStore(putList(kernel, physicals), keyFields, foldsZero));
   }
 
-  #newIndex({ group, order = [] }: IndexShape): RowIndex {
-    const { kernel } = this;
+  #withTies(group: readonly number[], order: readonly SortKey[]): SortKey[] {
     const ties = this.key.filter((column) => !group.includes(column) && !order.some((key) => key.column === column));
-    const total = order.length === 0 ? [] : [...order, ...ascending(ties)];
-    const byField = total.map((key) => ({ ...key, column: this.fieldOf(key.column) }));
+    return order.length === 0 ? [] : [...order, ...ascending(ties)];
+  }
+
+  #newIndex(group: readonly number[], order: readonly SortKey[]): RowIndex {
+    const { kernel } = this;
+    const byField = order.map((key) => ({ ...key, column: this.fieldOf(key.column) }));
     const groups = this.#newStore(group, group.length, true);
     const address = kernel.call(() =>
       kernel.wasm.newIndex(this.address, groups, this.putFields(group), putOrder(kernel, byField)),

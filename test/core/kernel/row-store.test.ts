@@ -102,13 +102,16 @@ test("a checkpoint holds only what changed", () => {
 });
 
 test("freed memory is used again", () => {
-  const store = new RowStore(kernel, { types: [T.STRING], indexes: [{ group: [0] }] });
-  const sizes = range(0, 5).map((round) => {
-    const keys = range(0, 5000).map((i) => [`${long} ${round} ${i}`]);
-    store.remove(store.findOrInsert(batchOf([T.STRING], keys)));
-    return store.bytes;
+  const own = newKernel();
+  const store = new RowStore(own, { types: [T.STRING], indexes: [{ group: [0] }] });
+  const sizes = range(0, 20).map((round) => {
+    const keys = range(0, 2000).map((i) => [`${long.repeat(10)} ${round} ${i}`]);
+    const slots = store.findOrInsert(batchOf([T.STRING], keys));
+    expect(store.bytes).toBeGreaterThan(2000 * 10 * long.length);
+    store.remove(slots);
+    return own.memoryBytes;
   });
-  expect(new Set(sizes).size).toBe(1);
+  expect([sizes.at(-1), store.bytes]).toEqual([sizes[1], 0]);
 });
 
 test("rows expire in the order of their last touch, after a restore too", () => {

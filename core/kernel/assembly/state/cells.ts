@@ -14,9 +14,9 @@ import {
   cellOf,
   clearBits,
   fieldAt,
-  HELD_BYTES,
   isPresent,
   itemAt,
+  LONG_STRING_BYTES,
   lengthOf,
   MASK,
   PHYSICAL,
@@ -71,14 +71,14 @@ export function ownCell(table: usize, slot: usize, field: usize): void {
   const copy = allocate(<usize>length);
   memory.copy(copy, load<usize>(cell, ADDRESS), <usize>length);
   store<usize>(cell, copy, ADDRESS);
-  addTo(table + HELD_BYTES, length);
+  addTo(table + LONG_STRING_BYTES, length);
 }
 
 export function releaseCell(table: usize, slot: usize, field: usize): void {
   const cell = cellOf(slot, field);
   if (load<i32>(field, PHYSICAL) !== Physical.Bytes || !isLong(cell)) return;
   release(load<usize>(cell, ADDRESS));
-  addTo(table + HELD_BYTES, -load<i32>(cell, LENGTH));
+  addTo(table + LONG_STRING_BYTES, -load<i32>(cell, LENGTH));
 }
 
 export function assignCell(table: usize, slot: usize, staged: usize, field: usize): void {

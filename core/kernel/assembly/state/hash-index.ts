@@ -6,19 +6,7 @@
 import { intAt, setIntAt } from "../column";
 import { allocate, release, scratch } from "../memory";
 import { ownCell, sameBytes, sameCell } from "./cells";
-import {
-  addTo,
-  BUCKET_MASK,
-  BUCKETS,
-  fieldAt,
-  HASH,
-  HELD_BYTES,
-  idOf,
-  KEY,
-  KEY_BYTES,
-  KEY_FIELDS,
-  ROW_COUNT,
-} from "./layout";
+import { addTo, BUCKET_MASK, BUCKETS, fieldAt, HASH, idOf, KEY, KEY_BYTES, KEY_FIELDS, ROW_COUNT } from "./layout";
 import { append, takeSlot } from "./slots";
 import { keyStride, stageKeys } from "./transpose";
 
@@ -29,6 +17,8 @@ const BUCKET_SHIFT: usize = 3;
 const PADDING_BYTES: usize = 24;
 /** About as many rows as stay in a core's own cache. */
 const CACHED_ROWS: i32 = 16_384;
+/** What a row takes of an index that is half full. */
+export const BUCKET_BYTES_PER_ROW: usize = 16;
 export const MIN_BUCKETS: u32 = 16;
 
 // @inline
@@ -152,7 +142,6 @@ export function resizeBuckets(table: usize, capacity: u32): void {
   release(old);
   store<usize>(table, buckets, BUCKETS);
   store<u32>(table, mask, BUCKET_MASK);
-  addTo(table + HELD_BYTES, <i32>(bytes - (oldEnd - old)));
 }
 
 export function unhash(table: usize, slot: usize): void {

@@ -2,7 +2,7 @@
 import { COLUMN_BYTES, columnAt, intAt, setIntAt } from "../column";
 import { allocate, release, scratch } from "../memory";
 import { assignCell, sameCell, sortsBy } from "./cells";
-import { MIN_BUCKETS, probeKeys, resizeBuckets, unhash } from "./hash-index";
+import { BUCKET_BYTES_PER_ROW, MIN_BUCKETS, probeKeys, resizeBuckets, unhash } from "./hash-index";
 import {
   BUCKETS,
   COUNT,
@@ -11,9 +11,9 @@ import {
   FLAGS,
   Flag,
   fieldAt,
-  HELD_BYTES,
   hasFlag,
   itemAt,
+  LONG_STRING_BYTES,
   lengthOf,
   newHeader,
   ROW_COUNT,
@@ -88,7 +88,8 @@ export function storeRowCount(table: usize): i32 {
 }
 
 export function storeBytes(table: usize): f64 {
-  let bytes = <f64>load<u32>(table, HELD_BYTES);
+  const rowBytes = <f64>(load<usize>(table, SLOT_BYTES) + BUCKET_BYTES_PER_ROW);
+  let bytes = rowBytes * <f64>load<i32>(table, ROW_COUNT) + <f64>load<u32>(table, LONG_STRING_BYTES);
   for (let index = load<usize>(table, FIRST_INDEX); index !== 0; index = load<usize>(index, NEXT_INDEX)) {
     bytes += storeBytes(load<usize>(index, GROUPS));
   }

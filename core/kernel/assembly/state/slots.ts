@@ -19,7 +19,6 @@ import {
   Flag,
   FREE_SLOT,
   fieldAt,
-  HELD_BYTES,
   hasFlag,
   idOf,
   NEWEST_PAGE,
@@ -76,7 +75,6 @@ function addPage(table: usize): void {
   for (let i = 1; i < slots; i++) store<usize>(slotIn(table, page, i - 1), slotIn(table, page, i), COUNT);
   store<usize>(table, slotIn(table, page, 0), FREE_SLOT);
   store<usize>(table, page, NEWEST_PAGE);
-  addTo(table + HELD_BYTES, <i32>bytes);
 }
 
 // @inline
@@ -138,7 +136,6 @@ function listChange(table: usize, slot: usize): void {
     release(load<usize>(table, CHANGES));
     store<usize>(table, grown, CHANGES);
     store<i32>(table, capacity, CHANGE_CAPACITY);
-    addTo(table + HELD_BYTES, (capacity - count) << 2);
   }
   setIntAt(load<usize>(table, CHANGES), count, idOf(slot));
   store<i32>(table, count + 1, CHANGE_COUNT);
