@@ -51,18 +51,16 @@ export function findLayout(
     .reduce<Header | undefined>((best, next) => (next.matches > (best?.matches ?? 0) ? next : best), undefined);
   if (options.hasHeader !== false && header?.matches === fields.length) return checked(header, fields);
 
-  const fits = ({ lines }: Reading): boolean => lines.at(-1)?.cells.length === fields.length;
-  const reading = readings.find(fits) ?? readings[0];
-  const [first] = reading.lines;
-  if (first === undefined || (reading.isCutShort && !fits(reading))) return undefined;
   if (options.hasHeader && header) return checked(header, fields);
-  if (options.hasHeader) throw new DecodeError("no line names any of the table's columns.", first.cells[0].offset);
-  if (options.hasHeader === undefined && header && !options.ignoresErrors && !isRow(header.line.cells)) {
+  if (options.hasHeader === undefined && header && mayBeHeader(header, fields, options, isRow)) {
     throw partialHeader(header, fields, options);
   }
-  if (options.hasHeader === undefined && header && header.matches > 1 && header.matches * 2 >= fields.length) {
-    throw partialHeader(header, fields, options);
-  }
+
+  const reading = readings.find(({ lines }) => lines.at(-1)?.cells.length === fields.length) ?? readings[0];
+  const [first] = reading.lines;
+  if (first === undefined || (reading.isCutShort && !isRow(first.cells))) return undefined;
+  if (options.hasHeader)
+    throw new DecodeError("no line names any of the table's columns.", first.cells[0]?.offset ?? 0);
   const layout = { delimiter: reading.delimiter, fields: fields.map((_, index) => index), hasHeader: false };
   return { layout, end: options.skipsFirstLine ? first.end : 0 };
 }
@@ -78,7 +76,7 @@ function firstLines(
   const lines: Line[] = [];
   for (let at = 0; lines.length <= MAX_TITLE_LINES; ) {
     const line = readLine(text, at, dialect, isLast);
-    if (line === undefined) return { delimiter, lines, isCutShort: at < text.length };
+    if (line === undefined) return { delimiter, lines, isCutShort: !isLast };
     at = line.end;
     if (line.cells.length > 0 || line.error) lines.push(line);
     if (line.cells.filter((cell) => cell.text !== "").length >= fieldCount) break;
@@ -94,7 +92,7 @@ const NAME_FORMS: readonly ((name: string) => string)[] = [
     name
       .normalize()
       .toLowerCase()
-      .replace(/[\s_"-]/g, ""),
+      .replace(/[\s_-]/g, ""),
 ];
 
 function asHeader(line: Line, delimiter: string, fields: readonly Field[]): Header {
@@ -110,6 +108,18 @@ function asHeader(line: Line, delimiter: string, fields: readonly Field[]): Head
   }
   const matches = order.filter((field) => field >= 0).length;
   return { layout: { delimiter, fields: order, hasHeader: true }, end: line.end, line, matches };
+}
+
+/** Of a line that names only some columns. A value may equal a name by chance, above all a name of one letter. */
+function mayBeHeader(
+  { line: { cells }, layout }: Header,
+  fields: readonly Field[],
+  options: CsvOptions,
+  isRow: (cells: readonly Cell[]) => boolean,
+): boolean {
+  if (cells.some(({ text }) => /^\s*[+-]?\d/.test(text))) return false;
+  const names = cells.filter(({ text }, index) => layout.fields[index] >= 0 && text.length > 1).length;
+  return (names > 1 && names * 2 >= fields.length) || (!options.ignoresErrors && !isRow(cells));
 }
 
 function checked(header: Header, fields: readonly Field[]): Opening {

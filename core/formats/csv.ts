@@ -38,7 +38,7 @@ function csvDecoder(fields: readonly Field[], options: CsvOptions, { columns, ti
 
   const isRow = (cells: readonly Cell[]): boolean => {
     try {
-      return cells.length === fields.length && readers.map((read, index) => read(cells[index], false)).length > 0;
+      return cells.length >= fields.length && readers.map((read, index) => read(cells[index], false)).length > 0;
     } catch (error) {
       if (error instanceof DecodeError) return false;
       throw error;

@@ -32,7 +32,9 @@ export function jsonRecords(rowsOf: JsonRows, charsetOption: string) {
   return (text: Buffer, from: number, context: string, isLast: boolean): TextRecord | undefined => {
     const start = skipSpace(text, from);
     if (start === text.length) {
-      if (start > from) return { end: start, context, rows: NO_ROWS };
+      // A line's indentation stays with its record.
+      const lineStart = text.lastIndexOf(LINE_FEED) + 1;
+      if (lineStart > from) return { end: lineStart, context, rows: NO_ROWS };
       const isCutShort = isLast && context !== Place.Top && context !== Place.AfterError;
       return isCutShort ? malformed(unexpected(text, start, "the array's ']'"), start, Place.Top) : undefined;
     }
@@ -67,9 +69,10 @@ export function jsonRecords(rowsOf: JsonRows, charsetOption: string) {
 function endOfBadRecord(text: Buffer, start: number, isLast: boolean): number | undefined {
   const indent = start - (start === 0 ? 0 : text.lastIndexOf(LINE_FEED, start - 1) + 1);
   let lineEnd = text.indexOf(LINE_FEED, start);
+  const isPretty = skipSpace(text, start + 1) > lineEnd;
   while (lineEnd >= 0 && text[start] === OPEN_BRACE) {
     const next = skipSpace(text, lineEnd);
-    if (next === text.length) return lineEnd + 1;
+    if (next === text.length) return isPretty && !isLast ? undefined : lineEnd + 1;
     const isClosing = text[next] === CLOSE_BRACE;
     const nextIndent = next - text.lastIndexOf(LINE_FEED, next) - 1;
     if (nextIndent <= indent && !isClosing) break;

@@ -110,8 +110,8 @@ function wholeRecord(
 ): TextRecord | undefined {
   const record = grammar.nextRecord(text, start, context, ending === "final");
   if (record || ending !== "paused") return record;
-  const unterminated = grammar.nextRecord(text, start, context, true);
   try {
+    const unterminated = grammar.nextRecord(text, start, context, true);
     unterminated?.rows(false);
     return unterminated;
   } catch (error) {
