@@ -76,7 +76,9 @@ export function withPrimaryKey(bound: Plan, key: readonly number[]): Plan {
         )
       : bound;
   const timed = planEventTime(asLog(widened));
-  const time = build.positionsOf(timed).findLast((column) => timeColumn(timed, column));
+  const time = build
+    .positionsOf(timed)
+    .find((column) => ["windowEnd", "windowTime", "event"].includes(timeColumn(timed, column)?.role ?? ""));
   return time !== undefined && isAppendOnly(timed)
     ? latestBy(widened, time)
     : build.normalize(bound, { mode: "unique", key });

@@ -1,0 +1,198 @@
+import { describe, expect, test } from "bun:test";
+import { nodesOf } from "../../../../core/plan/nodes.ts";
+import { withPrimaryKey } from "../../../../core/plan/planning.ts";
+import { isAppendOnly } from "../../../../core/plan/properties.ts";
+import { bound, continuous, nodes, Run, snapshot } from "./planned.ts";
+
+const HOUR = 3_600_000;
+const nanos = (ms) => BigInt(ms) * 1_000_000n;
+const tumble = (table, column = "ts", size = 1) =>
+  `TUMBLE(TABLE ${table}, DESCRIPTOR(${column}), INTERVAL '${size}' HOUR)`;
+const sameWindow = "ON x.window_start = y.window_start AND x.window_end = y.window_end";
+const hourly = `SELECT k, window_time AS ts, COUNT(*) AS n FROM ${tumble("bids")} GROUP BY k, window_start, window_end, window_time`;
+
+describe("event time", () => {
+  test.each([
+    [hourly, ["aggregate"], ["bids"]],
+    ["SELECT COUNT(*) FROM bids GROUP BY SESSION(ts, INTERVAL '1' HOUR)", ["aggregate"], ["bids"]],
+    [`SELECT COUNT(*) FROM ${tumble("epochs")} GROUP BY window_start, window_end`, ["aggregate"], ["epochs"]],
+    [`SELECT COUNT(*) FROM ${tumble("log", "$rowtime")} GROUP BY window_start, window_end`, ["aggregate"], ["log"]],
+    [
+      `WITH h AS (${hourly}) SELECT SUM(n) FROM ${tumble("h", "ts", 24)} GROUP BY window_start, window_end`,
+      ["aggregate", "aggregate"],
+      ["bids"],
+    ],
+    [
+      `WITH u AS (TABLE bids UNION ALL TABLE asks) SELECT 1 FROM ${tumble("u")} GROUP BY window_start, window_end`,
+      ["aggregate"],
+      ["bids", "asks"],
+    ],
+    [
+      `SELECT k FROM ${tumble("bids")} QUALIFY RANK() OVER (PARTITION BY window_start, window_end ORDER BY k) <= 2`,
+      ["rank"],
+      ["bids"],
+    ],
+    [`SELECT x.k FROM ${tumble("bids")} x FULL JOIN ${tumble("asks")} y ${sameWindow}`, ["join"], ["bids", "asks"]],
+    [
+      "SELECT x.k FROM bids x LEFT JOIN asks y ON y.ts BETWEEN x.ts AND x.ts + INTERVAL '1' HOUR",
+      ["join"],
+      ["bids", "asks"],
+    ],
+  ])("closes the state of %s", (sql, closing, watermarked) => {
+    const plan = continuous(sql);
+    expect([...nodesOf(plan)].filter((node) => node.closes).map((node) => node.kind)).toEqual(closing);
+    expect(
+      nodes(plan, "scan")
+        .filter((scan) => scan.watermarked)
+        .map((scan) => scan.relation.id),
+    ).toEqual(watermarked);
+    expect(isAppendOnly(plan)).toBe(true);
+    expect([...nodesOf(snapshot(sql))].some((node) => node.closes || node.watermarked)).toBe(false);
+  });
+
+  test.each([
+    "SELECT ts, COUNT(*) FROM bids GROUP BY ts",
+    `SELECT COUNT(*) FROM ${tumble("bids")} GROUP BY window_start`,
+    `SELECT COUNT(*) FROM ${tumble("bids", "other")} GROUP BY window_start, window_end`,
+    `WITH j AS (SELECT ts FROM bids JOIN log USING (k)) SELECT 1 FROM ${tumble("j")} GROUP BY window_start, window_end`,
+    `SELECT 1 FROM ${tumble("bids")} x JOIN ${tumble("asks", "ts", 2)} y ${sameWindow}`,
+    "SELECT 1 FROM bids x JOIN asks y ON y.ts > x.ts",
+    "SELECT 1 FROM bids x JOIN asks y ON y.other BETWEEN x.ts AND x.ts + INTERVAL '1' HOUR",
+  ])("holds nothing back in %s", (sql) => {
+    expect([...nodesOf(continuous(sql))].some((node) => node.closes || node.watermarked)).toBe(false);
+  });
+
+  test("an interval join keeps each row until its last match, and at least until its own time", () => {
+    const sql =
+      "SELECT 1 FROM bids x, asks y WHERE y.ts > x.ts + INTERVAL '1' HOUR AND y.ts - INTERVAL '3' HOUR <= x.ts";
+    expect(nodes(continuous(sql), "join")[0].closes).toMatchObject({
+      left: { delayMs: 3 * HOUR + 1 },
+      right: { delayMs: 1 },
+    });
+  });
+
+  test("a session with no watermark is refused", () => {
+    expect(() => continuous("SELECT 1 FROM bids GROUP BY SESSION(other, INTERVAL '1' HOUR)")).toThrow(
+      "'other' has none",
+    );
+  });
+});
+
+test("a TTL bounds the state that no watermark frees, unless a hint has", () => {
+  const sql = `SELECT /*+ STATE_TTL('h' = '1 s') */ COUNT(*) FROM (${hourly}) h JOIN log ON h.k = log.k`;
+  const plan = continuous(sql, { stateTtlMs: HOUR });
+  expect(nodes(plan, "aggregate").map((node) => node.ttlMs)).toEqual([undefined, HOUR]);
+  expect(nodes(plan, "join")[0].ttlMs).toEqual({ left: 1000, right: HOUR });
+});
+
+test.each([
+  "SELECT k, UUID(), NOW() FROM a",
+  "SELECT k FROM a WHERE RAND() < 0.5",
+  "SELECT a.k FROM a JOIN a b ON a.k = b.k AND RAND() < 0.5",
+  "SELECT x FROM a, UNNEST(ARRAY[RAND(), 1]) AS u (x)",
+])("a delete retracts what %s stored", (sql) => {
+  const rows = Array.from({ length: 40 }, (_, index) => [index % 30, 0, ""]);
+  const run = new Run(continuous(sql));
+  expect(run.push("a", rows).commit()).not.toEqual([]);
+  run.nowMs += HOUR;
+  expect(
+    run
+      .push(
+        "a",
+        rows,
+        rows.map(() => -1),
+      )
+      .commit(),
+  ).toEqual([]);
+});
+
+describe("a filter on the clock stays true as time passes", () => {
+  const timeZone = "Asia/Kolkata";
+  const midnightMs = Date.UTC(2025, 1, 27, 18, 30);
+  const moments = [-HOUR, -1, 0, 1, HOUR - 1, HOUR, HOUR + 1, 24 * HOUR - 1, 24 * HOUR, 48 * HOUR].map(
+    (ms) => midnightMs + ms,
+  );
+  const rows = [0, 1, -HOUR, -28 * 24 * HOUR, -31 * 24 * HOUR].map((shiftMs) => {
+    const localMs = Date.UTC(2025, 1, 28) + shiftMs;
+    return [nanos(localMs), nanos(localMs) + 500_000n, nanos(midnightMs + shiftMs), Math.floor(localMs / (24 * HOUR))];
+  });
+  rows.push([null, null, null, null]);
+
+  test.each([
+    "instant > NOW() - INTERVAL '1' HOUR",
+    "ts >= CURRENT_TIMESTAMP - INTERVAL '1' HOUR",
+    "fine + INTERVAL '1' HOUR > LOCALTIMESTAMP",
+    "fine <= NOW()",
+    "ts BETWEEN LOCALTIMESTAMP - INTERVAL '1' HOUR AND LOCALTIMESTAMP AND instant < NOW()",
+    "day = CURRENT_DATE",
+    "day >= CAST(NOW() AS DATE) - INTERVAL '1' DAY",
+    "ts >= CURRENT_DATE",
+    "ts > LOCALTIMESTAMP - INTERVAL '1' MONTH",
+    "instant > TIMESTAMPADD(HOUR, -1, NOW())",
+    "TIMESTAMPDIFF(HOUR, ts, LOCALTIMESTAMP) < 1",
+  ])("%s", (predicate) => {
+    const sql = `SELECT ts FROM times WHERE ${predicate}`;
+    const run = new Run(continuous(sql, { timeZone }), { timeZone, nowMs: moments[0] }).push("times", rows);
+    for (const nowMs of moments) {
+      run.nowMs = nowMs;
+      const expected = new Run(snapshot(sql, { timeZone }), { timeZone, nowMs }).push("times", rows).commit();
+      expect(run.commit(), new Date(nowMs).toISOString()).toEqual(expected);
+    }
+  });
+});
+
+describe("a PRIMARY KEY", () => {
+  const keyedByFirst = (sql) => withPrimaryKey(bound(sql), [0]);
+  const rows = [
+    [1, 9, ""],
+    [1, 3, ""],
+    [2, 5, ""],
+  ];
+
+  test("costs nothing where it is proven", () => {
+    const plan = bound("SELECT k, COUNT(*) FROM a GROUP BY k");
+    expect(withPrimaryKey(plan, [0])).toBe(plan);
+  });
+
+  test.each(["log", "plain"])("keeps the latest row of %s in both modes", (table) => {
+    const plan = keyedByFirst(`SELECT k, v FROM ${table}`);
+    for (const planned of [continuous(plan), snapshot(plan)])
+      expect(new Run(planned).push(table, rows).commit()).toEqual([
+        [1, 3],
+        [2, 5],
+      ]);
+  });
+
+  test("brings back the row before one that is deleted", () => {
+    const run = new Run(continuous(keyedByFirst("SELECT k, v FROM plain"))).push("plain", rows);
+    expect(run.push("plain", [rows[1]], [-1]).commit()).toEqual([
+      [1, 9],
+      [2, 5],
+    ]);
+  });
+
+  test("keeps the latest window in both modes", () => {
+    const plan = keyedByFirst(`SELECT k, COUNT(*) FROM ${tumble("bids")} GROUP BY k, window_start, window_end`);
+    const bids = [2 * HOUR, 0, 1].map((ms) => [1, nanos(ms), null]);
+    for (const planned of [continuous(plan), snapshot(plan)])
+      expect(new Run(planned).push("bids", bids).commit({ ended: true })).toEqual([[1, 1n]]);
+  });
+
+  test("keeps a newer row when an older one expires", () => {
+    const run = new Run(continuous(keyedByFirst("SELECT k, ts FROM bids WHERE ts > LOCALTIMESTAMP")));
+    run
+      .push("bids", [
+        [1, nanos(10), null],
+        [1, nanos(20), null],
+      ])
+      .commit();
+    run.nowMs = 15;
+    expect(run.commit()).toEqual([[1, nanos(20)]]);
+  });
+
+  test("makes a duplicate of an updating query an error", () => {
+    expect(() => new Run(continuous(keyedByFirst("SELECT k, v FROM a"))).push("a", rows).commit()).toThrow(
+      "primary key",
+    );
+  });
+});
