@@ -108,7 +108,7 @@ export function accepting<T>(test: (type: SqlType) => boolean, ifUntyped?: SqlTy
 }
 
 /** Casts the types that pass the test to one type. */
-export function castingTo<T>(target: SqlType, test: (type: SqlType) => boolean): Parameter<T> {
+function castingTo<T>(target: SqlType, test: (type: SqlType) => boolean): Parameter<T> {
   return { fit: ({ type }) => (test(type) || type.kind === "NULL" ? target : undefined) };
 }
 

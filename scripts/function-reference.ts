@@ -1,0 +1,79 @@
+/** Writes docs/functions.md from the functions' own entries. */
+import { allAggregates } from "../core/functions/aggregates.ts";
+import { FAMILIES, LIBRARY } from "../core/functions/library/index.ts";
+import { allFunctions } from "../core/functions/registry.ts";
+
+interface Entry {
+  readonly aliases?: readonly string[];
+  readonly usage: string;
+  readonly summary: string;
+}
+
+export const REFERENCE_PATH = new URL("../docs/functions.md", import.meta.url);
+
+const INTRODUCTION = `# Functions
+
+The built-in functions have the names, result types and answers of Flink 2.1, apart from the
+[differences](#differences-from-flink) below. Unless its entry says otherwise, a scalar function gives NULL when an
+argument is NULL. Strings are counted in code points, from 1. No function converts between a string and a number by
+itself: use CAST.
+
+\`bun scripts/function-reference.ts\` writes this page.`;
+
+const NOTES: Record<string, string> = {
+  Patterns: `Regular expressions have Java's syntax and run in linear time. Lookahead, backreferences, possessive quantifiers,
+atomic groups and class intersections are refused. A malformed one gives NULL, or FALSE from REGEXP.`,
+  "Dates and times": `A TIMESTAMP_LTZ is read in the session's \`table.local-time-zone\`. Patterns are Java's, in US English:
+\`DateTimeFormatter\`'s for TO_TIMESTAMP, TO_TIMESTAMP_LTZ and DATE_FORMAT of a timestamp, and the lenient
+\`SimpleDateFormat\`'s elsewhere.`,
+  JSON: `A path is \`[lax | strict] $\` and then any of \`.name\`, \`['name']\`, \`[0]\`, \`[-1]\`, \`[0,2]\`, \`[1:3]\`, \`[*]\`, \`..name\`,
+a filter such as \`[?(@.n > 1 && @.tag in ['a', 'b'])]\`, and \`.length()\`, \`.keys()\`, \`.sum()\`, \`.avg()\`, \`.min()\` or \`.max()\`.
+A missing value is an error in strict mode, the default, and empty in lax mode.`,
+};
+
+const DIFFERENCES = `## Differences from Flink
+
+| Case | Flink 2.1 | mtbin |
+|---|---|---|
+| EXTRACT and FLOOR of a time of day before 1970 | The next day, and negative hours | The calendar's answer |
+| FLOOR or CEIL of a TIMESTAMP_LTZ across a change of the clocks | Off by the change | Local midnight |
+| CEIL of a DATE that starts its quarter or day | The next one | The same date |
+| TIMESTAMPDIFF in months, backwards, on one day of the month | One too many | Whole months |
+| TO_DATE with a pattern that the text does not fit | A meaningless date | NULL |
+| A two-digit year in a lenient pattern | A century that moves with the clock | 1950 to 2049 |
+| Dates before 1582 in a lenient pattern | Julian | Gregorian |
+| Reading a week-based field, such as \`YYYY\` | A wrong date | Refused |
+| LPAD, RPAD, OVERLAY and REGEXP_INSTR past U+FFFF | Count UTF-16 units | Count code points |
+| \`$\` in a regular expression | Also matches before a final line break | Only at the end |
+| \`(?i)\` in a regular expression | ASCII letters only | All letters |
+| CONVERT_TZ with \`UTC+8\` or \`+08:00\` | Takes it for UTC | That offset |
+| ROUND of NaN or infinity | Fails | The value itself |
+| PRINTF of a DECIMAL with \`%f\`; of a date with \`%s\` | NULL; its internal form | The number; its text |
+| JSON_VALUE with RETURNING, on a value of another type | Fails | ON ERROR decides; an integer is also a DOUBLE |
+| A repeated key in MAP_FROM_ARRAYS | Both entries | The last value |
+| Order of the entries of \`MAP[…]\` | Arbitrary in larger maps | As written |
+| CURRENT_DATABASE() | The session's database | Absent |
+| PARSE_JSON and TRY_PARSE_JSON | Give a VARIANT | Absent, like that type |`;
+
+function section(title: string, entries: readonly Entry[]): string {
+  const rows = entries.map(({ usage, summary, aliases = [] }) => {
+    const also = aliases.length > 0 ? ` Also ${aliases.map((alias) => `\`${alias}\``).join(", ")}.` : "";
+    return `| ${[`\`${usage}\``, summary + also].map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`;
+  });
+  const table = ["| Function | Result |", "|---|---|", ...rows].join("\n");
+  return [`## ${title}`, NOTES[title], table].filter(Boolean).join("\n\n");
+}
+
+export function functionReference(): string {
+  const ofKind = (kind: string): Entry[] => allAggregates().filter((entry) => entry.kind === kind);
+  const sections = Object.entries({
+    "Operators and conditions": allFunctions().filter((entry) => !LIBRARY.includes(entry)),
+    ...FAMILIES,
+    Aggregates: ofKind("aggregate"),
+    "With OVER": ofKind("window"),
+    "With GROUP BY": ofKind("group"),
+  }).map(([title, entries]) => section(title, entries));
+  return `${[INTRODUCTION, ...sections, DIFFERENCES].join("\n\n")}\n`;
+}
+
+if (import.meta.main) await Bun.write(REFERENCE_PATH, functionReference());

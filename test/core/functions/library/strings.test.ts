@@ -1,0 +1,100 @@
+import { answers, refusals } from "./cases.ts";
+
+answers("building strings", [
+  ["'ab' || 'cde'", "abcde", "CHAR(5)"],
+  ["'ab' || CAST('c' AS VARCHAR(4))", "abc", "VARCHAR(6)"],
+  ["CONCAT('a', NULL)", null, "STRING"],
+  ["CONCAT_WS('-', 'a', NULL, '', 'b')", "a--b"],
+  ["CONCAT_WS(NULL, 'a')", null],
+  ["UPPER('straße')", "STRASSE"],
+  ["INITCAP('élan VITAL-o''neil 4x')", "éLan Vital-O'Neil 4x"],
+  ["TRIM('  a ')", "a", "VARCHAR(4)"],
+  ["TRIM(LEADING 'xy' FROM 'xyaxy')", "axy"],
+  ["RTRIM('😁a😀', '😀😁')", "😁a"],
+  ["BTRIM('😁a', '😀')", "😁a", "STRING"],
+  ["SUBSTRING('abcdef', 0, 2)", "ab", "VARCHAR(6)"],
+  ["SUBSTRING('a😀cdef' FROM -5 FOR 2)", "😀c"],
+  ["SUBSTR('abcdef', -9, 5)", ""],
+  ["SUBSTR('abcdef', 2, -1)", null],
+  ["LEFT('a😀c', 2) || RIGHT('a😀c', 9) || RIGHT('a', 0)", "a😀a😀c"],
+  ["LPAD('😀', 4, 'ab')", "aba😀"],
+  ["RPAD('abc', 2, 'x')", "ab"],
+  ["RPAD('abc', 5, '')", null],
+  ["OVERLAY('abcdef' PLACING 'XY' FROM 2)", "aXYdef", "VARCHAR(8)"],
+  ["OVERLAY('abcdef' PLACING 'XY' FROM 2 FOR 0)", "aXY"],
+  ["OVERLAY('abcdef' PLACING 'XY' FROM 7)", "abcdef"],
+  ["REPLACE('aaa', 'aa', '$&')", "$&a"],
+  ["REPLACE('abc', '', '-')", "-a-b-c-"],
+  ["TRANSLATE('hello', 'elle', 'ip')", "hippo"],
+  ["TRANSLATE('hello', 'l', NULL)", "heo"],
+  ["REPEAT('ab', -1) || REVERSE('a😀b')", "b😀a"],
+  ["CHR(321)", "A"],
+  ["ELT(2, NULL, 'bcd')", "bcd"],
+  ["ELT(3, 'a', 'bcd')", null, "VARCHAR(3)"],
+]);
+
+answers("searching strings", [
+  ["CHAR_LENGTH('a😀')", "2"],
+  ["POSITION('b' IN 'a😀bab' FROM 4)", "5"],
+  ["LOCATE('', 'abc', 9)", "1"],
+  ["INSTR('banana', 'an', -1)", "4"],
+  ["INSTR('banana', 'a', 3, 2)", "6"],
+  ["STARTSWITH(x'6162', x'61') AND ENDSWITH('abc', 'bc') AND NOT ENDSWITH('c', 'bc')", "TRUE"],
+  ["ARRAY[ASCII(''), ASCII('a'), ASCII('é')]", "[0, 97, -61]"],
+  [
+    "ARRAY[IS_DECIMAL(' 1.5e3 '), IS_DECIMAL('1.2.3'), IS_DIGIT('-1'), IS_ALPHA('é日'), IS_ALPHA(NULL)]",
+    "[TRUE, FALSE, FALSE, TRUE, FALSE]",
+  ],
+  ["SPLIT(',a,', ',')", "[, a, ]"],
+  ["SPLIT('a😀', '')", "[a, 😀]"],
+  ["CARDINALITY(SPLIT('', ','))", "0"],
+  ["SPLIT_INDEX('a,b', 44, 1)", "b"],
+  ["SPLIT_INDEX('a,b', ',', 2)", null],
+]);
+
+answers("PRINTF", [
+  ["PRINTF('%s|%-5s|%.2S|%b|%c|%%', 1.50, 'x', 'xyz', TRUE, 65)", "1.50|x    |XY|true|A|%"],
+  ["PRINTF('%05d|%,d|%(d|%+d|%x|%#o', -42, 1234567, -4, 4, -1, 8)", "-0042|1,234,567|(4)|+4|ffffffff|010"],
+  [
+    "PRINTF('%08.3f|%.2f|%.2e|%g|%g', -3.14159e0, 2.345e0, 0.000999999e0, 1234567e0, 1.5e0)",
+    "-003.142|2.35|1.00e-03|1.23457e+06|1.50000",
+  ],
+  ["PRINTF('%2$s %1$s %<s', 'a', NULL)", "null a a"],
+  ["PRINTF('%d', 'a')", null],
+  ["PRINTF('%s %s', 'a')", null],
+  ["PRINTF('100%')", null],
+]);
+
+answers("encodings, URLs and hashes", [
+  ["TO_BASE64(ENCODE('é', 'UTF-16'))", "/v8A6Q=="],
+  ["DECODE(ENCODE('é😀', 'utf-16le'), 'UTF-16LE')", "é😀"],
+  ["DECODE(ENCODE('é日', 'ISO-8859-1'), 'latin1')", "é?"],
+  ["FROM_BASE64('aGk')", "hi"],
+  ["HEX(-1) || HEX('é') || BIN(5)", "FFFFFFFFFFFFFFFFC3A9101"],
+  ["TO_BASE64(UNHEX('A41'))", "AEE="],
+  ["UNHEX('zz')", null, "BYTES"],
+  ["PARSE_URL('HTTP://u:p@Host.com:80/a/../b?x=1#r', 'HOST')", "Host.com"],
+  ["PARSE_URL('HTTP://u:p@Host.com:80/a/../b?x=1#r', 'FILE')", "/a/../b?x=1"],
+  ["PARSE_URL('https://h/p?xa=1&a=2&a=3', 'QUERY', 'a')", "2"],
+  ["PARSE_URL('https://h/p', 'REF')", null],
+  ["PARSE_URL('https://h:x/p', 'PATH')", null],
+  ["URL_ENCODE('a b~*é')", "a+b%7E*%C3%A9"],
+  ["URL_DECODE('a+%C3%A9%ff')", "a é\ufffd"],
+  ["URL_DECODE('5%')", null],
+  ["MD5('a')", "0cc175b9c0f1b6a831c399e269772661", "CHAR(32)"],
+  ["SHA2('a', 224)", "abd37534c7d9a2efb9465de931cd7055ffdb8879563ae98078d6d6d5", "VARCHAR(128)"],
+  [
+    "ARRAY[HASH_CODE('hello world'), HASH_CODE(CAST(-5 AS BIGINT)), HASH_CODE(1.50), HASH_CODE(1.5e0)]",
+    "[1794106052, 4, 4652, 1073217536]",
+  ],
+]);
+
+refusals([
+  ["'a' || 1", "Cannot apply '||'"],
+  ["REPEAT('ab', 2000000000)", "the limit is"],
+  ["LPAD('a', 2000000000, 'x')", "the limit is"],
+  ["INSTR('a', 'a', 1, 0)", "must be positive"],
+  ["ENCODE('a', 'EBCDIC')", "'EBCDIC' is not supported"],
+  ["FROM_BASE64('a!k')", "is not Base64"],
+  ["SHA2('a', 100)", "not 100"],
+]);

@@ -1,0 +1,111 @@
+import { answers, refusals } from "./cases.ts";
+
+const extracted = (from, fields) => `ARRAY[${fields.split(" ").map((field) => `EXTRACT(${field} FROM ${from})`)}]`;
+
+answers("EXTRACT", [
+  [extracted("DATE '2021-01-03'", "YEAR ISOYEAR WEEK DOW ISODOW DOY QUARTER HOUR"), "[2021, 2020, 53, 1, 7, 3, 1, 0]"],
+  [extracted("DATE '2000-12-31'", "MILLENNIUM CENTURY DECADE EPOCH"), "[2, 20, 200, 978220800]"],
+  [
+    extracted("TIMESTAMP '2024-12-31 23:59:58.123456789'", "SECOND MILLISECOND MICROSECOND NANOSECOND"),
+    "[58, 123, 123456, 123456789]",
+  ],
+  [extracted("TIMESTAMP '1969-12-31 22:59:58.5'", "YEAR DAY HOUR MILLISECOND"), "[1969, 31, 22, 500]"],
+  [extracted("INTERVAL '-3 04:05:06' DAY TO SECOND", "DAY HOUR SECOND"), "[-3, -4, -6]"],
+  [extracted("INTERVAL '2-10' YEAR TO MONTH", "YEAR QUARTER MONTH"), "[2, 4, 10]"],
+  ["MINUTE(TIME '10:44:31')", "44", "BIGINT"],
+]);
+
+answers("FLOOR and CEIL", [
+  ["FLOOR(DATE '2024-02-28' TO WEEK)", "2024-02-25"],
+  ["FLOOR(DATE '2024-05-17' TO QUARTER)", "2024-04-01"],
+  ["FLOOR(DATE '2024-05-17' TO CENTURY)", "2001-01-01"],
+  ["CEIL(DATE '2024-05-17' TO DECADE)", "2030-01-01"],
+  ["CEIL(DATE '2024-04-01' TO QUARTER)", "2024-04-01"],
+  ["FLOOR(TIMESTAMP '1969-11-30 10:00:00' TO MONTH)", "1969-11-01 00:00:00"],
+  ["CEIL(TIMESTAMP '2024-04-01 10:00:00' TO MONTH)", "2024-04-01 00:00:00"],
+  ["CEIL(TIMESTAMP '2024-04-01 10:00:00' TO DAY)", "2024-04-02 00:00:00"],
+  ["CEIL(TIMESTAMP '2024-04-01 10:00:00.123456' TO MILLISECOND)", "2024-04-01 10:00:00.124000"],
+  ["FLOOR(TIME '10:44:31' TO MINUTE)", "10:44:00"],
+]);
+
+answers("arithmetic", [
+  ["TIMESTAMPADD(YEAR, 1, DATE '2024-02-29')", "2025-02-28", "DATE"],
+  ["TIMESTAMPADD(HOUR, 1, DATE '2024-01-01')", "2024-01-01 01:00:00.000000", "TIMESTAMP(6)"],
+  ["TIMESTAMPADD(QUARTER, 1, TIMESTAMP '2024-01-31 00:00:00.123456')", "2024-04-30 00:00:00.123456"],
+  ["TIMESTAMPADD(HOUR, 3, TIME '23:00:00')", "02:00:00"],
+  ["TIMESTAMPDIFF(MONTH, DATE '2024-01-31', DATE '2024-02-29')", "1", "INT"],
+  ["TIMESTAMPDIFF(MONTH, TIMESTAMP '2024-03-15 10:00:00', TIMESTAMP '2024-01-15 11:00:00')", "-1"],
+  ["TIMESTAMPDIFF(HOUR, DATE '2024-01-01', TIMESTAMP '2024-01-15 09:59:00')", "345"],
+  ["TIMESTAMPDIFF(MILLISECOND, TIMESTAMP '2024-01-15 09:00:00', TIMESTAMP '2024-01-15 09:00:01.5')", "1000"],
+  ["(TIME '2:55:00', INTERVAL '1' HOUR) OVERLAPS (TIME '3:55:00', INTERVAL '2' HOUR)", "TRUE"],
+  ["(DATE '2024-01-05', DATE '2024-01-04') OVERLAPS (DATE '2024-01-02', DATE '2024-01-03')", "FALSE"],
+]);
+
+answers("printing by pattern", [
+  [
+    "DATE_FORMAT(TIMESTAMP '2024-12-30 13:02:03.456789', 'YYYY-ww W e QQQ G k K S SSSSSS')",
+    "2025-01 5 2 Q4 AD 13 1 4 456789",
+  ],
+  [
+    "DATE_FORMAT(TIMESTAMP '2021-01-02 00:05:00', 'EEE, d MMMM yy h:mm a ''o''''clock''[ DDD]')",
+    "Sat, 2 January 21 12:05 AM o'clock 002",
+  ],
+  ["DATE_FORMAT('2024-02-30 01:02:03.456', 'yyyy/MM/dd SSS u')", "2024/03/01 000 5"],
+  ["DATE_FORMAT('2024-02-29', 'yyyy')", null],
+  ["FROM_UNIXTIME(-1)", "1969-12-31 23:59:59"],
+]);
+
+answers("reading by pattern", [
+  ["TO_DATE('2024-02-30')", null, "DATE"],
+  ["TO_DATE('2024-02-30', 'yyyy-MM-dd')", "2024-03-01"],
+  ["TO_DATE('20240229x', 'yyyyMMdd')", "2024-02-29"],
+  ["TO_DATE('3 february 99', 'd MMM yy')", "1999-02-03"],
+  ["TO_DATE('junk', 'yyyy-MM-dd')", null],
+  ["TO_TIMESTAMP('2024-2-3 1:2:3.123456')", "2024-02-03 01:02:03.123", "TIMESTAMP(3)"],
+  ["TO_TIMESTAMP('20240203010203456', 'yyyyMMddHHmmssSSS')", "2024-02-03 01:02:03.456"],
+  ["TO_TIMESTAMP('31/04/2024 01:02 PM', 'dd/MM/yyyy hh:mm a')", "2024-04-30 13:02:00.000"],
+  ["TO_TIMESTAMP('3/4/2024', 'dd/MM/yyyy')", null],
+  ["TO_TIMESTAMP('2024-02-03', 'dd/MM/yyyy')", "2024-02-03 00:00:00.000"],
+  ["TO_TIMESTAMP('2024-02-03T01:02:03+02:00', 'yyyy-MM-dd''T''HH:mm:ss[.SSS]XXX')", "2024-02-03 01:02:03.000"],
+  ["TO_TIMESTAMP('Sun, 3 Feb 2024', 'EEE, d MMM yyyy')", null],
+  ["TO_TIMESTAMP('99 060', 'yy DDD')", "2099-03-01 00:00:00.000"],
+  ["UNIX_TIMESTAMP('10/Oct/2023:13:55:36 +0200', 'dd/MMM/yyyy:HH:mm:ss Z')", "1696938936"],
+  ["UNIX_TIMESTAMP('2024-02-03 01:02:03 PST', 'yyyy-MM-dd HH:mm:ss z')", "1706950923"],
+  ["UNIX_TIMESTAMP('2024-02-03')", "-9223372036854775808"],
+  ["TO_TIMESTAMP_LTZ(1.5e0, 0)", "1970-01-01 00:00:01.500", "TIMESTAMP_LTZ(3)"],
+  ["TO_TIMESTAMP_LTZ(1500.9)", "1970-01-01 00:00:01.500"],
+  ["TO_TIMESTAMP_LTZ(999999999999999, 0)", null],
+  ["TO_TIMESTAMP_LTZ('2024-01-01', 'yyyy-MM-dd', 'UTC+8')", "2023-12-31 16:00:00.000"],
+  ["TO_TIMESTAMP_LTZ('2024-01-01', 'yyyy-MM-dd', 'Nowhere')", null],
+  ["CONVERT_TZ('2024-07-01 00:00:00', 'PST', 'GMT+8')", "2024-07-01 15:00:00"],
+  ["CONVERT_TZ('2024-11-03 01:30:00', 'America/New_York', 'Nowhere')", "2024-11-03 06:30:00"],
+]);
+
+answers(
+  "in New York",
+  [
+    ["CURRENT_TIMESTAMP", "2024-03-09 21:30:15.250", "TIMESTAMP_LTZ(3)"],
+    ["LOCALTIMESTAMP", "2024-03-09 21:30:15.250", "TIMESTAMP(3)"],
+    ["CURRENT_DATE", "2024-03-09"],
+    ["CURRENT_TIME", "21:30:15", "TIME(0)"],
+    ["UNIX_TIMESTAMP()", "1710037815"],
+    ["HOUR(NOW())", "21"],
+    ["FLOOR(TO_TIMESTAMP_LTZ(1710090000, 0) TO DAY)", "2024-03-10 00:00:00.000"],
+    ["TIMESTAMPDIFF(MINUTE, FLOOR(TO_TIMESTAMP_LTZ(1730615400, 0) TO HOUR), TO_TIMESTAMP_LTZ(1730615400, 0))", "30"],
+    ["TIMESTAMPADD(DAY, 1, TO_TIMESTAMP_LTZ(1710000000, 0))", "2024-03-10 12:00:00.000"],
+    ["FROM_UNIXTIME(1721090000, 'HH z Z XXX')", "20 EDT -0400 -04:00"],
+    ["TO_TIMESTAMP_LTZ('2024-01-01 00:00:00')", "2023-12-31 19:00:00.000"],
+  ],
+  "America/New_York",
+);
+
+refusals([
+  ["EXTRACT(YEAR FROM TIME '10:00:00')", "A TIME has no YEAR"],
+  ["TIMESTAMPDIFF(HOUR, NOW(), LOCALTIMESTAMP)", "Cannot apply 'TIMESTAMPDIFF'"],
+  ["TIMESTAMPADD(YEAR, 2000000000, DATE '2024-01-01')", "cannot move a time"],
+  ["DATE_FORMAT(LOCALTIMESTAMP, 'yyyy b')", "the unknown letter 'b'"],
+  ["DATE_FORMAT(LOCALTIMESTAMP, 'HH XXX')", "prints a time zone"],
+  ["FROM_UNIXTIME(1, 'yyyy ''at')", "a quote that is not closed"],
+  ["TO_TIMESTAMP('2024', 'YYYY')", "the year is 'y'"],
+  ["TO_TIMESTAMP_LTZ(1, 6)", "not 6"],
+]);
