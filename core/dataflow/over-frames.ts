@@ -30,7 +30,9 @@ const RANK_CARRY = rowOf(["rows", "peer_sets"].map((name) => ({ name, type: BIGI
 
 export function carryOf(call: OverCall): Carry | undefined {
   if (call.kind === "rank") return { type: RANK_CARRY, after: ranksAfter };
-  const resumable = call.kind === "aggregate" && call.frame.start.kind === "unbounded" && resumableOf(call.call);
+  if (call.kind !== "aggregate" || call.frame.start.kind !== "unbounded" || call.call.order.length > 0)
+    return undefined;
+  const resumable = resumableOf(call.call);
   if (!resumable) return undefined;
   return {
     type: resumable.savedType,
@@ -140,6 +142,7 @@ function frameResults(
 ): Value[] {
   const inputs = inputsOf(call, stretch);
   const reducer = resumableOf(call)?.resume(carry) ?? createReducer(call);
+  const resultOf = call.order.length > 0 ? sortingResult(call, stretch, inputs) : reducer.result;
   const startOf = edgeOf(frame.unit, frame.start, "start", stretch, key);
   const endOf = edgeOf(frame.unit, frame.end, "end", stretch, key);
   let [from, to] = [0, 0];
@@ -150,9 +153,31 @@ function frameResults(
     if (to < end || from < start) result = undefined;
     for (; to < end; to++) ifCounted(inputs[to], reducer.add);
     for (; from < start; from++) ifCounted(inputs[from], reducer.drop);
-    if (result === undefined) result = reducer.result();
+    if (result === undefined) result = resultOf(from, to);
     return result;
   });
+}
+
+/** A call with an order of its own, such as that of a percentile, sorts each frame and reduces it afresh. */
+function sortingResult(
+  call: AggregateCall,
+  stretch: Stretch,
+  inputs: readonly (Value | undefined)[],
+): (from: number, to: number) => Value {
+  const keys = call.order.map((key) => ({ key, values: stretch.column(key.column) }));
+  const compare = (a: number, b: number): number =>
+    keys.reduce((sign, { key, values }) => sign || compareUnder(key, values[a], values[b]), 0);
+  return (from, to) => {
+    const reducer = createReducer(call);
+    const rows = Array.from({ length: to - from }, (_, offset) => from + offset).sort(compare);
+    for (const row of rows) ifCounted(inputs[row], reducer.add);
+    return reducer.result();
+  };
+}
+
+function compareUnder({ descending, nullsFirst }: SortKey, a: Value, b: Value): number {
+  const reverses = a === null || b === null ? !nullsFirst : descending;
+  return reverses ? compareValues(b, a) : compareValues(a, b);
 }
 
 /** For rows in order, the first row of the frame, or the first after it. It may lie outside the stretch. */
@@ -169,15 +194,11 @@ function edgeOf(
   if (!("offset" in bound) || !key) return (_row, peerStart, peerEnd) => (isEnd ? peerEnd : peerStart);
 
   const values = stretch.column(key.column);
-  const sideOf = (value: Value, limit: Value): number => {
-    if (value === null) return key.nullsFirst ? -1 : 1;
-    return compareValues(value, limit) * (key.descending ? -1 : 1);
-  };
   let edge = 0;
   return (row, peerStart, peerEnd) => {
     if (values[row] === null) return isEnd ? peerEnd : peerStart;
     const limit = rangeLimit(values[row], bound, key);
-    while (edge < stretch.length && sideOf(values[edge], limit) < Number(isEnd)) edge++;
+    while (edge < stretch.length && compareUnder(key, values[edge], limit) < Number(isEnd)) edge++;
     return edge;
   };
 }

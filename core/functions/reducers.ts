@@ -79,7 +79,7 @@ export function resumableOf(call: AggregateCall): Resumable | undefined {
 }
 
 /** Whether DISTINCT is absent or makes no difference. */
-export function ignoresRepeats({ name, distinct }: AggregateCall): boolean {
+function ignoresRepeats({ name, distinct }: AggregateCall): boolean {
   return !distinct || name === "MIN" || name === "MAX" || name === "FIRST_VALUE" || name === "LAST_VALUE";
 }
 

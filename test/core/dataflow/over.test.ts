@@ -43,6 +43,7 @@ const resumable = [
 const others = [
   aggregateCall("COUNT", [2], T.BIGINT, { distinct: true }),
   aggregateCall("ARRAY_AGG", [2], T.arrayOf(T.INT), { distinct: true }),
+  aggregateCall("ARRAY_AGG", [3], T.arrayOf(T.DOUBLE), { order: [by(3, true)], keepNulls: true }),
 ];
 
 function resultType(call) {
@@ -80,7 +81,7 @@ function naiveResult(call, rows, at, order) {
     };
     return side(call.from) >= 0 && side(call.to) <= 0;
   };
-  return naiveFold(call.call, rows.filter(inFrame));
+  return naiveFold(call.call, rows.filter(inFrame).sort(compareBy(call.call.order)));
 }
 
 function check(order, calls) {

@@ -32,7 +32,7 @@ export const enum Flag {
 // The header, all u32.
 export const SLOT_BYTES: usize = 0;
 export const KEY_BYTES: usize = 4;
-export const LINKS: usize = 8;
+const LINKS: usize = 8;
 export const KEY_FIELDS: usize = 12;
 export const FIELD_COUNT: usize = 16;
 export const ROW_COUNT: usize = 20;
@@ -54,7 +54,7 @@ export const MASK: usize = 12;
 export const FOLDS_ZERO: usize = 13;
 const FIELD_BYTES: usize = 16;
 
-export const STRING_CELL_BYTES: usize = 16;
+const STRING_CELL_BYTES: usize = 16;
 /** The id of no slot. */
 export const NONE: i32 = -1;
 
