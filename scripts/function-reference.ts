@@ -64,6 +64,15 @@ function section(title: string, entries: readonly Entry[]): string {
   return [`## ${title}`, NOTES[title], table].filter(Boolean).join("\n\n");
 }
 
+/** Pads the cells of a table as the formatter would, so that it leaves the page alone. */
+function aligned(table: string): string {
+  const [header, , ...rows] = table.split("\n").map((line) => line.slice(2, -2).split(" | "));
+  const widths = header.map((_, column) => Math.max(...[header, ...rows].map((cells) => cells[column].length)));
+  return [header, widths.map((width) => "-".repeat(width)), ...rows]
+    .map((cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(" | ")} |`)
+    .join("\n");
+}
+
 export function functionReference(): string {
   const ofKind = (kind: string): Entry[] => allAggregates().filter((entry) => entry.kind === kind);
   const sections = Object.entries({
@@ -73,7 +82,7 @@ export function functionReference(): string {
     "With OVER": ofKind("window"),
     "With GROUP BY": ofKind("group"),
   }).map(([title, entries]) => section(title, entries));
-  return `${[INTRODUCTION, ...sections, DIFFERENCES].join("\n\n")}\n`;
+  return `${[INTRODUCTION, ...sections, DIFFERENCES].join("\n\n").replace(/^\|.*(\n\|.*)+/gm, aligned)}\n`;
 }
 
 if (import.meta.main) await Bun.write(REFERENCE_PATH, functionReference());
