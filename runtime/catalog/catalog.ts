@@ -1,0 +1,13 @@
+import { CatalogDatabase } from "./database.ts";
+import { History } from "./history.ts";
+import { Jobs } from "./jobs.ts";
+import { Objects } from "./objects.ts";
+import { Segments } from "./segments.ts";
+
+/** Everything that SQLite holds. It is read at any time, on the main thread, and written inside `commit`. */
+export class Catalog extends CatalogDatabase {
+  readonly objects = new Objects(this);
+  readonly segments = new Segments(this);
+  readonly jobs = new Jobs(this);
+  readonly history = new History(this);
+}

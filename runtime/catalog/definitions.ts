@@ -1,0 +1,93 @@
+/** What the catalog records. These shapes are stored as JSON, so they are part of the format on disk. */
+import type { QualifiedName } from "../../core/plan/catalog-view.ts";
+import type { TableSchema } from "../../core/plan/table-schema.ts";
+import { quoteName } from "../../core/types/sql-type.ts";
+import type { ConnectorTable, Options } from "../connectors/connector.ts";
+import type { TableLayout } from "../storage/layout.ts";
+
+/** A catalog or a database. */
+export interface Namespace {
+  readonly options: Options;
+  readonly comment?: string;
+  /** Where a catalog with a `path` keeps its tables. */
+  readonly directory?: string;
+}
+
+export type CatalogObject = Table | View;
+
+interface Named {
+  /** Stays the same through renames and evolutions. */
+  readonly id: string;
+  readonly name: QualifiedName;
+  readonly comment: string | null;
+  /** The ids of the tables and views that its query names. */
+  readonly dependencies: readonly string[];
+}
+
+export interface View extends Named {
+  readonly kind: "view";
+  /** Expanded SQL. */
+  readonly query: string;
+  readonly columnNames: readonly string[];
+}
+
+export interface Table extends Named {
+  readonly kind: "table";
+  readonly schema: TableSchema;
+  readonly partitionBy: readonly string[];
+  readonly distribution: Distribution | null;
+  readonly options: Options;
+  /** Null if the rows are behind a connector. */
+  readonly layout: TableLayout | null;
+  readonly materialization: Materialization | null;
+}
+
+export type StoredTable = Table & { readonly layout: TableLayout };
+export type MaterializedTable = StoredTable & { readonly materialization: Materialization };
+
+export interface Distribution {
+  readonly algorithm: "HASH" | "RANGE" | null;
+  readonly columns: readonly string[];
+  readonly buckets: number | null;
+}
+
+export type RefreshMode = "CONTINUOUS" | "FULL";
+
+export interface Freshness {
+  readonly count: number;
+  readonly unit: "SECOND" | "MINUTE" | "HOUR" | "DAY" | "WEEK";
+}
+
+export interface Materialization {
+  readonly version: number;
+  /** The clauses as they were written, with the query expanded: a CREATE statement that defines the table again. */
+  readonly statement: string;
+  /** As the enricher resolved them. */
+  readonly freshness: Freshness;
+  readonly mode: RefreshMode;
+  /** Input with an earlier `$rowtime` is left out. It is fixed when the version is defined, so rebuilds agree. */
+  readonly startMs: number | null;
+  /** The session's, when the table was defined. */
+  readonly settings: Options;
+}
+
+export function isStored(object: CatalogObject): object is StoredTable {
+  return object.kind === "table" && object.layout !== null;
+}
+
+export function isMaterialized(object: CatalogObject): object is MaterializedTable {
+  return object.kind === "table" && object.materialization !== null;
+}
+
+export function kindOf(object: CatalogObject): "table" | "view" | "materialized table" {
+  return isMaterialized(object) ? "materialized table" : object.kind;
+}
+
+/** As Flink prints it: every part quoted. */
+export function fullName(name: readonly string[]): string {
+  return name.map(quoteName).join(".");
+}
+
+export function connectorTableOf({ name, schema, partitionBy, options }: Table): ConnectorTable {
+  return { name: name[2], schema, partitionBy, options };
+}

@@ -1,0 +1,101 @@
+/** What has happened to each table: its refreshes, its definitions, and the uploads it has acknowledged. */
+import type { Value } from "../../core/types/value.ts";
+import { LIMITS } from "../limits.ts";
+import type { CatalogDatabase, Commit } from "./database.ts";
+import { fromJson, toJson } from "./plain-json.ts";
+
+/** Values of some partition columns. It stands for every partition that has them. */
+export type PartitionSpec = readonly (readonly [column: string, value: Value])[];
+
+/** A FULL refresh, or the load with which a continuous job starts. Those that have not ended are the queue. */
+export interface Run {
+  readonly id: string;
+  readonly tableId: string;
+  readonly jobId: string;
+  readonly kind: "INITIAL" | "SCHEDULED" | "MANUAL" | "EVOLUTION";
+  readonly status: "RUNNING" | "FINISHED" | "FAILED" | "CANCELED";
+  readonly startedMs: number;
+  /** Empty for the whole table. */
+  readonly scope: PartitionSpec;
+  readonly durationMs?: number;
+  /** The paths of those that it rewrote or dropped. */
+  readonly partitions?: readonly string[];
+  readonly rowsRead?: number;
+  readonly rowsWritten?: number;
+  readonly error?: string;
+}
+
+export interface DefinitionRecord {
+  readonly tableId: string;
+  readonly version: number;
+  readonly createdMs: number;
+  readonly statement: string;
+}
+
+export class History {
+  constructor(private readonly database: CatalogDatabase) {}
+
+  /** Oldest first; of one table, or of all. */
+  runs(tableId: string | null): Run[] {
+    return this.#runs("?1 IS NULL OR table_id = ?1", tableId);
+  }
+
+  unfinishedRuns({ id, tableId }: { id: string; tableId: string }): Run[] {
+    return this.#runs("table_id = ? AND json ->> 'status' = 'RUNNING' AND json ->> 'jobId' = ?", tableId, id);
+  }
+
+  putRun(run: Run): void {
+    const { id, tableId } = run;
+    this.database.run(
+      "INSERT INTO runs VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET json = ?3",
+      id,
+      tableId,
+      toJson(run),
+    );
+    this.database.run(
+      `DELETE FROM runs WHERE table_id = ?1 AND json ->> 'status' <> 'RUNNING'
+         AND rowid <= (SELECT rowid FROM runs WHERE table_id = ?1 ORDER BY rowid DESC LIMIT 1 OFFSET ?2)`,
+      ...[tableId, LIMITS.historyRuns],
+    );
+  }
+
+  endRun(commit: Commit, run: Run, outcome: Pick<Run, "status"> & Partial<Run>): void {
+    this.putRun({ ...run, durationMs: commit.timeMs - (outcome.startedMs ?? run.startedMs), ...outcome });
+  }
+
+  removeRuns(tableId: string): void {
+    this.database.run("DELETE FROM runs WHERE table_id = ?", tableId);
+  }
+
+  definitions(): DefinitionRecord[] {
+    return this.database.all(
+      "SELECT table_id AS tableId, version, created_ms AS createdMs, statement FROM definitions",
+    );
+  }
+
+  addDefinition(commit: Commit, tableId: string, version: number, statement: string): void {
+    this.database.run(
+      "INSERT OR IGNORE INTO definitions VALUES (?, ?, ?, ?)",
+      tableId,
+      version,
+      commit.timeMs,
+      statement,
+    );
+  }
+
+  /** How many rows the upload with this Idempotency-Key had, if it was committed. */
+  receipt(tableId: string, key: string): number | undefined {
+    const sql = "SELECT row_count FROM receipts WHERE table_id = ? AND key = ?";
+    return this.database.all<{ row_count: number }>(sql, tableId, key)[0]?.row_count;
+  }
+
+  addReceipt(commit: Commit, tableId: string, key: string, rowCount: number): void {
+    this.database.run("DELETE FROM receipts WHERE created_ms < ?", commit.timeMs - LIMITS.receiptMs);
+    this.database.run("INSERT INTO receipts VALUES (?, ?, ?, ?)", tableId, key, rowCount, commit.timeMs);
+  }
+
+  #runs(condition: string, ...parameters: (string | null)[]): Run[] {
+    const sql = `SELECT json FROM runs WHERE ${condition} ORDER BY rowid`;
+    return this.database.all<{ json: string }>(sql, ...parameters).map((row) => fromJson<Run>(row.json));
+  }
+}

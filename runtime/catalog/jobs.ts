@@ -1,0 +1,206 @@
+/** Jobs, and all that one needs to go on after a restart: its plan, its positions and its state. */
+import type { Plan } from "../../core/plan/nodes.ts";
+import type { ConnectorTable, Options, Position } from "../connectors/connector.ts";
+import type { Checkpoint } from "../storage/checkpoint.ts";
+import type { StoredBytes } from "../storage/stored-bytes.ts";
+import type { CatalogDatabase } from "./database.ts";
+import type { MaterializedTable, RefreshMode } from "./definitions.ts";
+import { fromJson, toJson } from "./plain-json.ts";
+
+/** Where a relation's rows come from. */
+export type Source =
+  | { readonly kind: "stored"; readonly tableId: string }
+  /** `table` is as the plan was made for. Its options are looked up afresh, and `hints` laid over them. */
+  | { readonly kind: "connector"; readonly tableId: string; readonly table: ConnectorTable; readonly hints: Options };
+
+export interface Program {
+  readonly plan: Plan;
+  /** By relation id. */
+  readonly sources: Readonly<Record<string, Source>>;
+  readonly timeZone: string;
+  readonly idleTimeoutMs: number | null;
+  /** How long a busy job may go without a commit; null for the table's freshness. */
+  readonly commitIntervalMs: number | null;
+}
+
+export type JobStatus = "RUNNING" | "SUSPENDED" | "FAILED" | "FINISHED" | "CANCELED";
+
+export interface JobDefinition {
+  readonly name: string;
+  readonly startedMs: number;
+  readonly mode: RefreshMode;
+  readonly program: Program;
+  /**
+   * A materialized table has a job that serves it and, during an evolution, one that builds `next` beside it.
+   * An insert is a plain INSERT INTO … SELECT.
+   */
+  readonly role: "serves" | "builds" | "inserts";
+  readonly next: MaterializedTable | null;
+}
+
+export interface JobProgress {
+  /** Whether it has ever caught up with its sources. */
+  readonly loaded: boolean;
+  readonly stateBytes: number;
+  readonly lateRows: number;
+  /** By the operators, which count over the job's life, and by the sources. */
+  readonly skippedChanges: number;
+  readonly skippedRecords: number;
+  /** FULL: the schedule has been served up to here, with inputs of this fingerprint. */
+  readonly servedUntilMs: number;
+  readonly fingerprint: string | null;
+}
+
+export interface Job extends JobDefinition {
+  readonly id: string;
+  /** The table that it writes. */
+  readonly tableId: string;
+  readonly status: JobStatus;
+  readonly error: string | null;
+  readonly progress: JobProgress;
+}
+
+export interface PositionChange {
+  readonly relation: string;
+  readonly split: string;
+  readonly position: Position | null;
+}
+
+interface JobRow {
+  readonly id: string;
+  readonly table_id: string;
+  readonly status: JobStatus;
+  readonly error: string | null;
+  readonly json: string;
+  readonly progress: string;
+}
+
+/** The ids of the stored tables that a program reads. */
+export function storedInputs({ sources }: Program): string[] {
+  return [...new Set(Object.values(sources).flatMap((source) => (source.kind === "stored" ? [source.tableId] : [])))];
+}
+
+export class Jobs {
+  constructor(private readonly database: CatalogDatabase) {}
+
+  byId(id: string): Job | undefined {
+    return this.#jobs("id = ?", id)[0];
+  }
+
+  all(): Job[] {
+    return this.#jobs("TRUE");
+  }
+
+  writing(tableId: string): Job[] {
+    return this.#jobs("table_id = ?", tableId);
+  }
+
+  reading(tableId: string): Job[] {
+    return this.#jobs("? IN (SELECT value ->> 'tableId' FROM json_each(jobs.json, '$.program.sources'))", tableId);
+  }
+
+  /** Those that have, or may get, work to do. A FULL job takes manual refreshes whatever its status. */
+  activeIds(): string[] {
+    const sql = "SELECT id FROM jobs WHERE status = 'RUNNING' OR json ->> 'mode' = 'FULL'";
+    return this.database.all<JobRow>(sql).map((row) => row.id);
+  }
+
+  /** Whether the table is materialized from sources that have all ended. */
+  hasCompleted(tableId: string): boolean {
+    const sql = "SELECT 1 FROM jobs WHERE table_id = ? AND status = 'FINISHED' AND json ->> 'role' = 'serves'";
+    return this.database.all(sql, tableId).length > 0;
+  }
+
+  statusOf(id: string): JobStatus | undefined {
+    return this.database.all<JobRow>("SELECT status FROM jobs WHERE id = ?", id)[0]?.status;
+  }
+
+  put({ id, tableId, status, error, progress, ...definition }: Job): void {
+    this.database.run(
+      `INSERT INTO jobs VALUES (?1, ?2, ?3, ?4, ?5, ?6)
+       ON CONFLICT DO UPDATE SET status = ?3, error = ?4, json = ?5, progress = ?6`,
+      ...[id, tableId, status, error, toJson(definition), toJson(progress)],
+    );
+  }
+
+  setStatus(id: string, status: JobStatus, error: string | null = null): void {
+    this.database.run("UPDATE jobs SET status = ?, error = ? WHERE id = ?", status, error, id);
+  }
+
+  setProgress(id: string, progress: JobProgress): void {
+    this.database.run("UPDATE jobs SET progress = ? WHERE id = ?", toJson(progress), id);
+  }
+
+  remove(id: string): void {
+    this.database.run("DELETE FROM jobs WHERE id = ?", id);
+  }
+
+  positions(id: string): PositionChange[] {
+    const sql = "SELECT relation, split, json FROM job_positions WHERE job_id = ?";
+    const rows = this.database.all<{ relation: string; split: string; json: string }>(sql, id);
+    return rows.map(({ relation, split, json }) => ({ relation, split, position: JSON.parse(json) }));
+  }
+
+  movePositions(id: string, changes: readonly PositionChange[]): void {
+    for (const { relation, split, position } of changes) {
+      const key = [id, relation, split];
+      if (position)
+        this.database.run("REPLACE INTO job_positions VALUES (?, ?, ?, ?)", ...key, JSON.stringify(position));
+      else this.database.run("DELETE FROM job_positions WHERE job_id = ? AND relation = ? AND split = ?", ...key);
+    }
+  }
+
+  /** By table id. */
+  cursors(id: string): Map<string, number> {
+    const sql = "SELECT table_id, commit_number FROM job_cursors WHERE job_id = ?";
+    const rows = this.database.all<{ table_id: string; commit_number: number }>(sql, id);
+    return new Map(rows.map((row) => [row.table_id, row.commit_number]));
+  }
+
+  moveCursor(id: string, tableId: string, commitNumber: number): void {
+    this.database.run("REPLACE INTO job_cursors VALUES (?, ?, ?)", id, tableId, commitNumber);
+  }
+
+  /** Its positions, cursors and checkpoints. */
+  forgetProgress(id: string): void {
+    for (const table of ["job_positions", "job_cursors", "job_checkpoints"]) {
+      this.database.run(`DELETE FROM ${table} WHERE job_id = ?`, id);
+    }
+  }
+
+  checkpoints(id: string): StoredBytes[] {
+    return this.database.all(
+      "SELECT file, blob, bytes, checksum FROM job_checkpoints WHERE job_id = ? ORDER BY id",
+      id,
+    );
+  }
+
+  /** Returns the files that the checkpoint makes needless. */
+  addCheckpoint(id: string, { whole, parts }: Checkpoint): string[] {
+    const outdated = whole
+      ? this.database.all<StoredBytes>("DELETE FROM job_checkpoints WHERE job_id = ? RETURNING file", id)
+      : [];
+    for (const { bytes, checksum, file, blob } of parts) {
+      const sql = "INSERT INTO job_checkpoints (job_id, bytes, checksum, file, blob) VALUES (?, ?, ?, ?, ?)";
+      this.database.run(sql, id, bytes, checksum, file, blob);
+    }
+    return outdated.flatMap(({ file }) => file ?? []);
+  }
+
+  checkpointFiles(): string[] {
+    const sql = "SELECT file FROM job_checkpoints WHERE file IS NOT NULL";
+    return this.database.all<{ file: string }>(sql).map((row) => row.file);
+  }
+
+  #jobs(condition: string, ...parameters: string[]): Job[] {
+    const rows = this.database.all<JobRow>(`SELECT * FROM jobs WHERE ${condition} ORDER BY rowid`, ...parameters);
+    return rows.map(({ id, table_id, status, error, json, progress }) => ({
+      ...fromJson<JobDefinition>(json),
+      id,
+      tableId: table_id,
+      status,
+      error,
+      progress: fromJson<JobProgress>(progress),
+    }));
+  }
+}

@@ -1,0 +1,92 @@
+/** Catalogs, databases, and the tables and views in them. */
+import type { QualifiedName } from "../../core/plan/catalog-view.ts";
+import type { CatalogDatabase } from "./database.ts";
+import type { CatalogObject, Namespace } from "./definitions.ts";
+import { fromJson, toJson } from "./plain-json.ts";
+
+export class Objects {
+  constructor(private readonly database: CatalogDatabase) {}
+
+  catalogNames(): string[] {
+    return this.#names("SELECT name FROM catalogs ORDER BY name");
+  }
+
+  catalog(name: string): Namespace | undefined {
+    return this.#records<Namespace>("SELECT json FROM catalogs WHERE name = ?", name)[0];
+  }
+
+  putCatalog(name: string, catalog: Namespace): void {
+    this.database.run(
+      "INSERT INTO catalogs VALUES (?1, ?2) ON CONFLICT DO UPDATE SET json = ?2",
+      name,
+      toJson(catalog),
+    );
+  }
+
+  removeCatalog(name: string): void {
+    this.database.run("DELETE FROM databases WHERE catalog = ?", name);
+    this.database.run("DELETE FROM catalogs WHERE name = ?", name);
+  }
+
+  databaseNames(catalog: string): string[] {
+    return this.#names("SELECT name FROM databases WHERE catalog = ? ORDER BY name", catalog);
+  }
+
+  namespace(catalog: string, database: string): Namespace | undefined {
+    return this.#records<Namespace>("SELECT json FROM databases WHERE catalog = ? AND name = ?", catalog, database)[0];
+  }
+
+  putDatabase(catalog: string, name: string, database: Namespace): void {
+    const sql = "INSERT INTO databases VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET json = ?3";
+    this.database.run(sql, catalog, name, toJson(database));
+  }
+
+  removeDatabase(catalog: string, name: string): void {
+    this.database.run("DELETE FROM databases WHERE catalog = ? AND name = ?", catalog, name);
+  }
+
+  find(name: QualifiedName): CatalogObject | undefined {
+    return this.#objects("catalog = ? AND database = ? AND name = ?", ...name)[0];
+  }
+
+  byId(id: string): CatalogObject | undefined {
+    return this.#objects("id = ?", id)[0];
+  }
+
+  inDatabase(catalog: string, database: string): CatalogObject[] {
+    return this.#objects("catalog = ? AND database = ?", catalog, database);
+  }
+
+  all(): CatalogObject[] {
+    return this.#objects("TRUE");
+  }
+
+  /** Those whose queries name it. */
+  dependantsOf(id: string): CatalogObject[] {
+    return this.#objects("? IN (SELECT value FROM json_each(objects.json, '$.dependencies'))", id);
+  }
+
+  put(object: CatalogObject): void {
+    this.database.run(
+      `INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?5)
+       ON CONFLICT (id) DO UPDATE SET catalog = ?2, database = ?3, name = ?4, json = ?5`,
+      ...[object.id, ...object.name, toJson(object)],
+    );
+  }
+
+  remove(id: string): void {
+    this.database.run("DELETE FROM objects WHERE id = ?", id);
+  }
+
+  #objects(condition: string, ...parameters: string[]): CatalogObject[] {
+    return this.#records(`SELECT json FROM objects WHERE ${condition} ORDER BY catalog, database, name`, ...parameters);
+  }
+
+  #records<T>(sql: string, ...parameters: string[]): T[] {
+    return this.database.all<{ json: string }>(sql, ...parameters).map((row) => fromJson<T>(row.json));
+  }
+
+  #names(sql: string, ...parameters: string[]): string[] {
+    return this.database.all<{ name: string }>(sql, ...parameters).map((row) => row.name);
+  }
+}

@@ -1,0 +1,32 @@
+/** JSON for plans and definitions, whose literals hold what JSON lacks. Such a value becomes `{"$": kind, "text"}`. */
+
+interface Tagged {
+  readonly $: "bigint" | "number" | "bytes";
+  readonly text: string;
+}
+
+export function toJson(data: unknown): string {
+  return JSON.stringify(data, function (this: Record<string, unknown>, key, converted: unknown): unknown {
+    // A Buffer has turned itself into an object by now.
+    const value = this[key];
+    if (typeof value === "bigint") return { $: "bigint", text: String(value) } satisfies Tagged;
+    if (value instanceof Uint8Array) return { $: "bytes", text: value.toBase64() } satisfies Tagged;
+    if (Object.is(value, -0)) return { $: "number", text: "-0" } satisfies Tagged;
+    if (typeof value === "number" && !Number.isFinite(value)) return { $: "number", text: `${value}` } satisfies Tagged;
+    // An option may be called "$" too.
+    return isObject(value) && "$" in value ? { $: "object", entries: Object.entries(value) } : converted;
+  });
+}
+
+export function fromJson<T>(json: string): T {
+  return JSON.parse(json, (_key, value: unknown): unknown => {
+    if (!isObject(value) || !("$" in value)) return value;
+    if (value.$ === "object") return Object.fromEntries(value.entries as [string, unknown][]);
+    const text = value.text as string;
+    return value.$ === "bigint" ? BigInt(text) : value.$ === "bytes" ? Uint8Array.fromBase64(text) : Number(text);
+  });
+}
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null;
+}

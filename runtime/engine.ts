@@ -1,0 +1,134 @@
+/** The embeddable engine, and the only door that the server has to it. */
+import { resolve } from "node:path";
+import { messageOf, UserError } from "../core/errors.ts";
+import { parseName } from "../core/sql/parser.ts";
+import { Catalog } from "./catalog/catalog.ts";
+import type { Options } from "./connectors/connector.ts";
+import { Resolver, type SystemView } from "./planning/resolver.ts";
+import { checkSetting, readSettings } from "./planning/settings.ts";
+import { Supervisor } from "./refresh/supervisor.ts";
+import { Session } from "./session.ts";
+import { type EngineParts, partsOf } from "./statements/context.ts";
+import { informationSchema } from "./statements/information-schema.ts";
+import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "./statements/namespaces.ts";
+import { uploadRows, writableTable } from "./statements/write.ts";
+import { Storage } from "./storage/storage.ts";
+import { type Clock, systemClock } from "./system/clock.ts";
+import { type Disk, systemDisk } from "./system/disk.ts";
+import { Lock } from "./system/locks.ts";
+import type { Log } from "./system/log.ts";
+import { Lanes } from "./workers/lanes.ts";
+
+export { messageOf, UserError } from "../core/errors.ts";
+export { isComplete } from "../core/sql/script-text.ts";
+export { type Cell, cellJson } from "./results/cells.ts";
+export type { Result, ResultColumn } from "./results/result.ts";
+export { type ExecuteOptions, type Session, StatementError } from "./session.ts";
+
+export interface EngineOptions {
+  readonly dataDirectory: string;
+  /** Relative paths start here. By default, the process's. */
+  readonly workingDirectory?: string;
+  /** The folders that SQL may name besides the working directory. Without it, any path can be reached. */
+  readonly allowedPaths?: readonly string[];
+  /** What every session starts with, as if by SET. */
+  readonly settings?: Options;
+  readonly log?: Log;
+  /** Giving either keeps all work on the calling thread, where they are. */
+  readonly clock?: Clock;
+  readonly disk?: Disk;
+}
+
+export interface IngestOptions {
+  /** JSON lines, a JSON array, CSV, an Arrow stream or Parquet. */
+  readonly contentType: string;
+  /** A second upload with the same key to the same table adds nothing. */
+  readonly idempotencyKey?: string;
+}
+
+/** The table that was named does not exist. */
+export class UnknownTableError extends UserError {}
+
+export class Engine {
+  readonly #parts: EngineParts;
+  readonly #systemViews: ReadonlyMap<string, SystemView>;
+  #closing: Promise<void> | undefined;
+
+  private constructor(parts: EngineParts) {
+    this.#parts = parts;
+    this.#systemViews = informationSchema(parts);
+  }
+
+  /** Takes the data directory for this process, and sets its jobs going from their last commits. */
+  static async open(options: EngineOptions): Promise<Engine> {
+    const { settings: defaultSettings = {}, log = () => {}, clock = systemClock, disk = systemDisk } = options;
+    for (const [key, value] of Object.entries(defaultSettings)) {
+      const warning = checkSetting(key, value);
+      if (warning) log("warning", warning);
+    }
+    const workingDirectory = resolve(options.workingDirectory ?? ".");
+    const dataDirectory = resolve(workingDirectory, options.dataDirectory);
+    const allowed = options.allowedPaths ? [workingDirectory, ...options.allowedPaths] : null;
+    const machine = { clock, disk, paths: { workingDirectory, dataDirectory, allowed } };
+    try {
+      disk.makeDirectory(dataDirectory);
+    } catch (error) {
+      throw new UserError(`Cannot use ${dataDirectory} as the data directory: ${messageOf(error)}`);
+    }
+
+    const catalog = new Catalog(dataDirectory, clock);
+    const lanes = new Lanes(machine, !options.clock && !options.disk);
+    const services = { machine, catalog, lanes, log, storage: new Storage(catalog, machine, lanes, log) };
+    const engine = new Engine({
+      ...services,
+      supervisor: new Supervisor(services),
+      definitionLock: new Lock(),
+      defaultSettings,
+    });
+    try {
+      await services.storage.recover();
+      await engine.#parts.supervisor.reconcile();
+      return engine;
+    } catch (error) {
+      await engine.close();
+      throw error;
+    }
+  }
+
+  session(settings: Options = {}): Session {
+    return new Session(this.#parts, this.#systemViews, settings);
+  }
+
+  /** Appends rows to a stored table, all or none, and returns how many once they are durable. */
+  async ingest(table: string, body: Uint8Array, { contentType, idempotencyKey }: IngestOptions): Promise<number> {
+    const { catalog, defaultSettings } = this.#parts;
+    const resolver = new Resolver(catalog, {
+      catalog: DEFAULT_CATALOG,
+      database: DEFAULT_DATABASE,
+      temporary: new Map(),
+    });
+    const object = resolver.find(resolver.qualify([table])) ?? requireByName(resolver, table);
+    const upload = { body, contentType, timeZone: readSettings(defaultSettings).timeZone };
+    return uploadRows(this.#parts, writableTable(object), upload, idempotencyKey);
+  }
+
+  /** Lets each job commit what it has read, and gives up the data directory. */
+  close(): Promise<void> {
+    const { supervisor, storage, lanes, catalog } = this.#parts;
+    this.#closing ??= (async () => {
+      await supervisor.close();
+      await storage.close();
+      lanes.close();
+      catalog.close();
+    })();
+    return this.#closing;
+  }
+}
+
+function requireByName(resolver: Resolver, name: string): ReturnType<Resolver["require"]> {
+  try {
+    return resolver.require(resolver.qualify(partsOf(parseName(name))));
+  } catch (error) {
+    throw error instanceof UserError ? new UnknownTableError(error.message) : error;
+  }
+}

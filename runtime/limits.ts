@@ -1,0 +1,25 @@
+const KB = 1024;
+const MB = 1024 * KB;
+const MINUTE_MS = 60_000;
+
+/** The sizes and times that bound the runtime. */
+export const LIMITS = {
+  /** A commit's rows or state up to this size go into the SQLite transaction instead of a file. */
+  inlineBytes: 256 * KB,
+  /** A writer holds this much before it writes a file, and a busy job commits when it has written as much. */
+  writeBufferBytes: 64 * MB,
+  /** A job commits at most this often. */
+  commitIntervalMs: 20,
+  /** A busy INSERT job, which has no freshness, commits this often. */
+  insertCommitMs: 5000,
+  /** A query over less input than this ends sooner on the kernel than DuckDB would start. */
+  smallQueryBytes: 64 * MB,
+  duckDbIdleMs: 5 * MINUTE_MS,
+  /** The wait before a retry doubles from the first of these to the second. */
+  firstRetryMs: 250,
+  longestRetryMs: 30_000,
+  /** How many refreshes of each table the history keeps. */
+  historyRuns: 200,
+  /** How long an Idempotency-Key is remembered. */
+  receiptMs: 7 * 24 * 60 * MINUTE_MS,
+} as const;

@@ -1,0 +1,65 @@
+/** The options of a materialized table that steer its FULL refreshes. */
+import { UserError } from "../../core/errors.ts";
+import { OptionReader } from "../../core/formats/option-reader.ts";
+import { compileFormatter } from "../../core/types/date-pattern.ts";
+import { parseValue } from "../../core/types/text.ts";
+import { timeZoneOf } from "../../core/types/time-zone.ts";
+import type { Value } from "../../core/types/value.ts";
+import type { MaterializedTable } from "../catalog/definitions.ts";
+import { readSettings } from "./settings.ts";
+
+export interface DateFormatter {
+  readonly column: string;
+  /** The partition value that an instant belongs to. */
+  valueAt(timeMs: number): Value;
+}
+
+export interface RefreshOptions {
+  readonly cron: string | undefined;
+  readonly formatters: readonly DateFormatter[];
+  readonly scheduledOnly: boolean;
+}
+
+const FORMATTER_PREFIX = "partition.fields.";
+const FORMATTER_SUFFIX = ".date-formatter";
+
+/** The names of these options among a table's. */
+export function refreshOptionNames({ options }: MaterializedTable): string[] {
+  return Object.keys(options).filter(
+    (key) => key === "refresh.cron" || key === "partition.refresh" || isFormatter(key),
+  );
+}
+
+export function refreshOptionsOf(table: MaterializedTable, reader = new OptionReader(table.options)): RefreshOptions {
+  return {
+    cron: reader.text("refresh.cron"),
+    formatters: Object.keys(table.options)
+      .filter(isFormatter)
+      .map((key) => dateFormatter(table, key, reader.required(key))),
+    scheduledOnly: reader.choice("partition.refresh", ["scheduled-and-late", "scheduled-only"]) === "scheduled-only",
+  };
+}
+
+function isFormatter(key: string): boolean {
+  return key.startsWith(FORMATTER_PREFIX) && key.endsWith(FORMATTER_SUFFIX);
+}
+
+function dateFormatter(table: MaterializedTable, key: string, pattern: string): DateFormatter {
+  const column = key.slice(FORMATTER_PREFIX.length, -FORMATTER_SUFFIX.length);
+  const field = table.layout.fields.find(({ name }) => name === column);
+  if (!field || !table.partitionBy.includes(column)) {
+    const keys = table.partitionBy.length > 0 ? `Those are: ${table.partitionBy.join(", ")}.` : "The table has none.";
+    throw new UserError(`The option '${key}' is for '${column}', which is not a partition column. ${keys}`);
+  }
+  const { timeZone } = readSettings(table.materialization.settings);
+  try {
+    const format = compileFormatter(pattern);
+    const valueAt = (timeMs: number): Value =>
+      parseValue(format(timeZoneOf(timeZone).toLocalMs(timeMs)), field.type, timeZone);
+    valueAt(0);
+    return { column, valueAt };
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    throw new UserError(`The option '${key}' does not give values for the column '${column}'. ${error.message}`);
+  }
+}

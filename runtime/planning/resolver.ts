@@ -1,0 +1,147 @@
+/** Names to catalog objects, for the binder and for statements. It remembers where each table's rows come from. */
+import type { Batch } from "../../core/batch/batch.ts";
+import { didYouMean, UserError } from "../../core/errors.ts";
+import type { CatalogQuery, CatalogTable, CatalogView, QualifiedName } from "../../core/plan/catalog-view.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
+import { relationReads } from "../../core/plan/reads.ts";
+import { ROWTIME } from "../../core/plan/relation.ts";
+import type { Field } from "../../core/types/sql-type.ts";
+import type { Catalog } from "../catalog/catalog.ts";
+import { type CatalogObject, connectorTableOf, fullName, type Table } from "../catalog/definitions.ts";
+import type { Source } from "../catalog/jobs.ts";
+import type { Options } from "../connectors/connector.ts";
+import { connectorOf } from "../connectors/registry.ts";
+import { ROWTIME_TYPE } from "../storage/layout.ts";
+
+/** A query can also read rows that were made for it: those of `information_schema`. */
+export type QuerySource = Source | { readonly kind: "rows"; readonly batch: Batch };
+
+export const INFORMATION_SCHEMA = "information_schema";
+
+export interface SystemView {
+  readonly fields: readonly Field[];
+  /** With a row time after the fields. */
+  batch(): Batch;
+}
+
+/** Where a short name is looked for. */
+export interface NameScope {
+  readonly catalog: string;
+  readonly database: string;
+  /** By full name. They hide lasting objects. */
+  readonly temporary: ReadonlyMap<string, CatalogObject>;
+}
+
+export class Resolver implements CatalogView {
+  /** Of what was resolved, through views too. */
+  readonly transient: string[] = [];
+  readonly #sources = new Map<string, QuerySource>();
+
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly scope: NameScope,
+    private readonly systemViews: ReadonlyMap<string, SystemView> = new Map(),
+  ) {}
+
+  qualify(parts: readonly string[]): QualifiedName {
+    if (parts.length > 3) throw new UserError(`The name ${fullName(parts)} has more than three parts.`);
+    const [name, database = this.scope.database, catalog = this.scope.catalog] = parts.toReversed();
+    return [catalog, database, name];
+  }
+
+  find(name: QualifiedName): CatalogObject | undefined {
+    return this.scope.temporary.get(fullName(name)) ?? this.catalog.objects.find(name);
+  }
+
+  require(name: QualifiedName, noun = "table"): CatalogObject {
+    const object = this.find(name);
+    if (object) return object;
+    const [catalog, database] = name;
+    this.requireDatabase(catalog, database);
+    const names = this.objectsIn(catalog, database).map((one) => one.name[2]);
+    throw new UserError(
+      `The ${noun} '${name[2]}' does not exist in ${fullName([catalog, database])}.${didYouMean(name[2], names)}`,
+    );
+  }
+
+  requireCatalog(name: string): void {
+    const { objects } = this.catalog;
+    if (objects.catalog(name)) return;
+    throw new UserError(`The catalog '${name}' does not exist.${didYouMean(name, objects.catalogNames())}`);
+  }
+
+  requireDatabase(catalog: string, name: string): void {
+    const { objects } = this.catalog;
+    if (objects.namespace(catalog, name)) return;
+    this.requireCatalog(catalog);
+    const advice = didYouMean(name, [...objects.databaseNames(catalog), INFORMATION_SCHEMA]);
+    throw new UserError(`The database '${name}' does not exist in the catalog '${catalog}'.${advice}`);
+  }
+
+  objectsIn(catalog: string, database: string): CatalogObject[] {
+    const temporary = [...this.scope.temporary.values()].filter(
+      ({ name }) => name[0] === catalog && name[1] === database,
+    );
+    const lasting = this.catalog.objects.inDatabase(catalog, database);
+    return [...temporary, ...lasting.filter(({ name }) => !this.scope.temporary.has(fullName(name)))];
+  }
+
+  resolve(parts: readonly string[], hints: Options = {}): CatalogTable | CatalogQuery {
+    const name = this.qualify(parts);
+    if (name[1].toLowerCase() === INFORMATION_SCHEMA) return this.#systemTable(name);
+    const object = this.require(name);
+    if (this.scope.temporary.has(fullName(name))) this.transient.push(`the temporary ${object.kind} '${name[2]}'`);
+    return object.kind === "view" ? object : this.describe(object, hints);
+  }
+
+  describe(table: Table, hints: Options = {}): CatalogTable {
+    const { id, name, schema, layout } = table;
+    if (layout) {
+      const [hint] = Object.keys(hints);
+      if (hint) throw new UserError(`The table '${name[2]}' is stored by mtbin, and takes no hint such as '${hint}'.`);
+      this.#sources.set(id, { kind: "stored", tableId: id });
+      const key = { name: "key", columns: layout.key.map((index) => layout.fields[index].name) };
+      const keyed = layout.changes === "upsert" ? { primaryKey: key, ...schema } : schema;
+      const plain = !table.materialization && !schema.primaryKey;
+      const metadata = { [ROWTIME]: ROWTIME_TYPE };
+      return { kind: "table", id, name, schema: keyed, metadata, changes: layout.changes, stored: true, plain };
+    }
+    const hinted = { ...connectorTableOf(table), options: { ...table.options, ...hints } };
+    const { changes, metadata } = connectorOf(hinted).describe(hinted);
+    const relationId = Object.keys(hints).length > 0 ? `${id} ${JSON.stringify(Object.entries(hints).sort())}` : id;
+    this.#sources.set(relationId, { kind: "connector", tableId: id, table: connectorTableOf(table), hints });
+    return { kind: "table", id: relationId, name, schema, metadata, changes, stored: false };
+  }
+
+  /** By relation id, those that the plan still reads. */
+  sourcesOf(plan: Plan): Record<string, QuerySource> {
+    const ids = relationReads(plan).map((read) => read.relation.id);
+    return Object.fromEntries(ids.map((id) => [id, this.#sources.get(id) as QuerySource]));
+  }
+
+  /** For a plan that outlives its statement. */
+  lastingSourcesOf(plan: Plan): Record<string, Source> {
+    const sources = this.sourcesOf(plan);
+    if (Object.values(sources).some((source) => source.kind === "rows")) {
+      throw new UserError(`A job cannot follow ${INFORMATION_SCHEMA}. Query it directly, or in batch mode.`);
+    }
+    return sources as Record<string, Source>;
+  }
+
+  idsOf(resolved: readonly (CatalogTable | CatalogQuery)[]): string[] {
+    return [...new Set(resolved.flatMap(({ name }) => this.find(name)?.id ?? []))];
+  }
+
+  #systemTable(name: QualifiedName): CatalogTable {
+    this.requireCatalog(name[0]);
+    const id = name[2].toLowerCase();
+    const view = this.systemViews.get(id);
+    if (!view)
+      throw new UserError(
+        `There is no view '${name[2]}' in ${INFORMATION_SCHEMA}.${didYouMean(id, this.systemViews.keys())}`,
+      );
+    if (!this.#sources.has(id)) this.#sources.set(id, { kind: "rows", batch: view.batch() });
+    const schema = { columns: view.fields.map((field) => ({ ...field, kind: "physical" as const })) };
+    return { kind: "table", id, name, schema, metadata: { [ROWTIME]: ROWTIME_TYPE }, changes: "append", stored: false };
+  }
+}

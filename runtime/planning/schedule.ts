@@ -1,0 +1,65 @@
+/** When a FULL table refreshes. croner only works out the times; the runtime's own clock does the waiting. */
+import { Cron } from "croner";
+import { messageOf, UserError } from "../../core/errors.ts";
+import type { Freshness, MaterializedTable } from "../catalog/definitions.ts";
+import { freshnessMs, printFreshness } from "./freshness.ts";
+import { refreshOptionsOf } from "./refresh-options.ts";
+import { readSettings } from "./settings.ts";
+
+export interface Schedule {
+  /** The first tick after this time; Infinity if there is none. */
+  next(afterMs: number): number;
+  /** The last tick at or before this time. */
+  previous(atMs: number): number;
+}
+
+/** A freshness fits a cron row if its count is below `bound` and divides it. */
+const ROWS = {
+  SECOND: { bound: 60, pattern: (count: number) => `0/${count} * * * * ?` },
+  MINUTE: { bound: 60, pattern: (count: number) => `0 0/${count} * * * ?` },
+  HOUR: { bound: 24, pattern: (count: number) => `0 0 0/${count} * * ?` },
+  DAY: { bound: 2, pattern: () => "0 0 0 * * ?" },
+} as const;
+
+const SCHEDULABLE: readonly Freshness[] = (["SECOND", "MINUTE", "HOUR", "DAY"] as const).flatMap((unit) =>
+  Array.from({ length: ROWS[unit].bound - 1 }, (_, index) => ({ count: index + 1, unit })).filter(
+    ({ count }) => ROWS[unit].bound % count === 0,
+  ),
+);
+
+/** Throws a UserError if the table's freshness or its `refresh.cron` gives none. */
+export function scheduleOf(table: MaterializedTable): Schedule {
+  const { freshness, settings } = table.materialization;
+  const pattern = refreshOptionsOf(table).cron ?? patternFor(freshness);
+  // Five fields are Unix's, where Sunday is 0. Six or seven are Quartz's, where it is 1.
+  const isQuartz = pattern.trim().split(/\s+/).length > 5;
+  const options = { timezone: readSettings(settings).timeZone, sloppyRanges: true, alternativeWeekdays: isQuartz };
+  try {
+    const cron = new Cron(pattern, options);
+    return {
+      next: (afterMs) => cron.nextRun(new Date(afterMs))?.getTime() ?? Infinity,
+      previous: (atMs) => cron.previousRuns(1, new Date(atMs - (atMs % 1000) + 1000))[0]?.getTime() ?? atMs,
+    };
+  } catch (error) {
+    throw new UserError(`The option 'refresh.cron' must be a cron expression, not '${pattern}': ${messageOf(error)}`);
+  }
+}
+
+function patternFor(freshness: Freshness): string {
+  const { count, unit } = freshness;
+  const row = unit === "WEEK" ? undefined : ROWS[unit];
+  if (row && count < row.bound && row.bound % count === 0) return row.pattern(count);
+
+  const ms = freshnessMs(freshness);
+  const below = SCHEDULABLE.findLast((one) => freshnessMs(one) <= ms);
+  const above = SCHEDULABLE.find((one) => freshnessMs(one) >= ms);
+  const nearest = [...new Set([below, above])].flatMap((one) => (one ? [printFreshness(one)] : []));
+  const rule =
+    !row || unit === "DAY"
+      ? "it must be at most 1 DAY"
+      : `a count of ${unit}s must be a factor of ${row.bound}, and below it`;
+  throw new UserError(
+    `FULL mode cannot be scheduled every ${printFreshness(freshness)}: ${rule}. ` +
+      `Use ${nearest.join(" or ")}, or give any schedule with the option 'refresh.cron'.`,
+  );
+}

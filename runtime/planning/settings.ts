@@ -1,0 +1,56 @@
+/** The keys of SET that have an effect here, and what they mean. */
+import { didYouMean } from "../../core/errors.ts";
+import { OptionReader } from "../../core/formats/option-reader.ts";
+import { timeZoneOf } from "../../core/types/time-zone.ts";
+import type { Options } from "../connectors/connector.ts";
+import { durationOption } from "../connectors/options.ts";
+
+export interface Settings {
+  readonly timeZone: string;
+  readonly isBatch: boolean;
+  readonly stateTtlMs: number;
+  readonly idleTimeoutMs: number | null;
+  readonly commitIntervalMs: number | null;
+  readonly freshnessThresholdMs: number;
+  readonly continuousFreshnessMs: number;
+  readonly fullFreshnessMs: number;
+  readonly defaultStartMode: (typeof DEFAULT_START_MODES)[number];
+  readonly jobName: string | undefined;
+}
+
+export const TIME_ZONE_KEY = "table.local-time-zone";
+
+const DEFAULT_START_MODES = ["FROM_BEGINNING", "FROM_NOW", "RESUME_OR_FROM_BEGINNING", "RESUME_OR_FROM_NOW"] as const;
+const MINUTE_MS = 60_000;
+
+/** Throws a UserError for a value that its key cannot have. */
+export function readSettings(settings: Options, known = new Set<string>()): Settings {
+  const reader = new OptionReader(settings, "", known);
+  const zone = reader.text(TIME_ZONE_KEY) ?? "default";
+  const tables = reader.under("materialized-table.");
+  return {
+    timeZone: timeZoneOf(zone === "default" ? Temporal.Now.timeZoneId() : zone).id,
+    isBatch: reader.choice("execution.runtime-mode", ["streaming", "batch", "automatic"]) === "batch",
+    stateTtlMs: durationOption(reader, "table.exec.state.ttl") ?? 0,
+    idleTimeoutMs: durationOption(reader, "table.exec.source.idle-timeout") || null,
+    commitIntervalMs: durationOption(reader, "execution.checkpointing.interval") || null,
+    freshnessThresholdMs: durationOption(tables, "refresh-mode.freshness-threshold") ?? 30 * MINUTE_MS,
+    continuousFreshnessMs: defaultFreshness(tables, "continuous") ?? 3 * MINUTE_MS,
+    fullFreshnessMs: defaultFreshness(tables, "full") ?? 60 * MINUTE_MS,
+    defaultStartMode: tables.choice("default-start-mode", DEFAULT_START_MODES) ?? "FROM_BEGINNING",
+    jobName: reader.text("pipeline.name"),
+  };
+}
+
+/** Checks one setting, and returns a warning if it has no effect. */
+export function checkSetting(key: string, value: string): string | undefined {
+  const known = new Set<string>();
+  readSettings({ [key]: value }, known);
+  return known.has(key) ? undefined : `The setting '${key}' has no effect here.${didYouMean(key, known)}`;
+}
+
+function defaultFreshness(tables: OptionReader, mode: string): number | undefined {
+  const name = `default-freshness.${mode}`;
+  const ms = durationOption(tables, name);
+  return tables.parsed(name, "a positive whole number of seconds", () => (ms && ms % 1000 === 0 ? ms : undefined));
+}

@@ -1,0 +1,46 @@
+import type { SourcePiece } from "../connectors/connector.ts";
+import type { TableVersion } from "../storage/table-reader.ts";
+import type { TaskControl } from "../workers/protocol.ts";
+
+export interface LoadProgress {
+  readonly rowsRead: number;
+  /** From 0 to 1, of the inputs that have been opened. */
+  readonly share: number;
+}
+
+const REPORT_EVERY_MS = 100;
+
+/** Counts what a task reads, and tells its caller now and then. A short task reports nothing. */
+export class ProgressReporter {
+  rowsRead = 0;
+  skippedRecords = 0;
+  readonly #inputs = new Map<string, { done: number; total: number }>();
+  #reportedMs = performance.now();
+
+  constructor(private readonly control?: TaskControl<LoadProgress>) {}
+
+  expectRows(relation: string, { segments }: TableVersion): void {
+    this.#inputs.set(relation, { done: 0, total: segments.reduce((rows, segment) => rows + segment.weight, 0) });
+  }
+
+  addRows(relation: string, rows: number): void {
+    const input = this.#inputs.get(relation);
+    if (input) input.done += rows;
+    this.#count(rows);
+  }
+
+  addPiece(relation: string, { batch, skippedRows, bytesDone, bytesTotal }: SourcePiece): void {
+    this.skippedRecords += skippedRows;
+    this.#inputs.set(relation, { done: bytesDone, total: bytesTotal });
+    this.#count(batch?.length ?? 0);
+  }
+
+  #count(rows: number): void {
+    this.rowsRead += rows;
+    if (performance.now() - this.#reportedMs < REPORT_EVERY_MS) return;
+    this.#reportedMs = performance.now();
+    const shares = [...this.#inputs.values()].map(({ done, total }) => (total > 0 ? Math.min(1, done / total) : 1));
+    const share = shares.reduce((sum, one) => sum + one, 0) / Math.max(1, shares.length);
+    void this.control?.emit({ rowsRead: this.rowsRead, share });
+  }
+}

@@ -1,0 +1,187 @@
+/** The loop that keeps one job going on the main thread. Its subclass says what one turn of it does. */
+import { messageOf, UserError } from "../../core/errors.ts";
+import type { Commit } from "../catalog/database.ts";
+import type { StoredTable } from "../catalog/definitions.ts";
+import type { Run } from "../catalog/history.ts";
+import { type Job, type JobStatus, storedInputs } from "../catalog/jobs.ts";
+import { SourceReplacedError } from "../connectors/connector.ts";
+import { LIMITS } from "../limits.ts";
+import type { Services } from "../services.ts";
+import type { Owner } from "../storage/storage.ts";
+import type { StoredBytes } from "../storage/stored-bytes.ts";
+import { Alarm } from "../system/alarm.ts";
+import { failJob, rebuildFromSources } from "./lifecycle.ts";
+import type { LoadProgress } from "./progress.ts";
+import { storedTable } from "./snapshot.ts";
+
+/** What a refresher needs of whoever runs them all. */
+export interface Overseer {
+  /** Waits until these tables are as fresh as they can be, whether or not they fail. */
+  awaitTables(tableIds: readonly string[], signal: AbortSignal): Promise<void>;
+  /** After a commit that added, removed or stopped jobs. */
+  jobsChanged(): void;
+  tableChanged(tableId: string): void;
+  /** Of an evolution that left the old version in place, and so no failed job to look at. */
+  evolutionFailed(tableId: string, error: string): void;
+}
+
+/** A FLUSH waits out this many faults in a row. */
+const FAULTS_WAITED_OUT = 3;
+
+interface Waiter {
+  readonly turn: number;
+  readonly resolve: () => void;
+  readonly reject: (error: Error) => void;
+}
+
+export abstract class Refresher {
+  readonly inputTableIds: readonly string[];
+  /** Set while a fault is being retried. */
+  fault: string | null = null;
+  /** Set during a long read. */
+  load: LoadProgress | null = null;
+  /** The number of the turn that has begun last. */
+  protected turnNumber = 0;
+  readonly #alarm: Alarm;
+  readonly #stopping = new AbortController();
+  #waiters: Waiter[] = [];
+  #loop: Promise<void> | undefined;
+
+  constructor(
+    protected readonly services: Services,
+    protected readonly overseer: Overseer,
+    protected job: Job,
+  ) {
+    this.#alarm = new Alarm(services.machine.clock);
+    this.inputTableIds = storedInputs(job.program);
+  }
+
+  /** How far the table is behind its sources. */
+  abstract get lagMs(): number;
+
+  /** One of the stored tables that it reads has changed. */
+  abstract inputChanged(): void;
+
+  /** Does the work that is due, and returns when more will be, unless it is woken. */
+  protected abstract turn(): Promise<number>;
+
+  /** Whether a job of this status has work to do. One that has been removed has no status. */
+  protected abstract isWanted(status: JobStatus | undefined): boolean;
+
+  /** Lets go of what a failed or stopped turn holds, and returns the run that it was doing. */
+  protected abstract abandon(): Promise<Run | undefined>;
+
+  get hasStopped(): boolean {
+    return this.signal.aborted;
+  }
+
+  protected get isAwaited(): boolean {
+    return this.#waiters.length > 0;
+  }
+
+  protected get signal(): AbortSignal {
+    return this.#stopping.signal;
+  }
+
+  protected get nowMs(): number {
+    return this.services.machine.clock.nowMs();
+  }
+
+  protected get status(): JobStatus | undefined {
+    return this.services.catalog.jobs.statusOf(this.job.id);
+  }
+
+  /** The version of the table that this job writes. */
+  protected get table(): StoredTable {
+    return this.job.next ?? storedTable(this.services, this.job.tableId);
+  }
+
+  protected get owner(): Owner {
+    return { id: this.job.next ? this.job.id : this.job.tableId, layout: this.table.layout };
+  }
+
+  start(): void {
+    this.#loop = this.#run();
+  }
+
+  wake(): void {
+    this.#alarm.ring();
+  }
+
+  /** Resolves once all that is due or available now has been committed, or the job has stopped or failed. */
+  settle(): Promise<void> {
+    if (this.hasStopped) return this.stop();
+    this.wake();
+    return new Promise((resolve, reject) => this.#waiters.push({ turn: this.turnNumber + 1, resolve, reject }));
+  }
+
+  stop(): Promise<void> {
+    this.#stopping.abort();
+    this.wake();
+    return this.#loop ?? Promise.resolve();
+  }
+
+  /** All that was there when this turn began has been committed. */
+  protected settled(turn: number): void {
+    for (const waiter of this.#waiters) if (waiter.turn <= turn) waiter.resolve();
+    this.#waiters = this.#waiters.filter((waiter) => waiter.turn > turn);
+  }
+
+  /** Commits, unless a statement or an evolution has stopped the job meanwhile. */
+  protected commit(written: readonly StoredBytes[], change: (commit: Commit) => void): Promise<void> {
+    return this.services.storage.commitFiles(written, (commit) => {
+      if (!this.isWanted(this.status)) throw new Error("The job has been stopped");
+      change(commit);
+    });
+  }
+
+  async #run(): Promise<void> {
+    const goesOn = (): boolean => !this.hasStopped && this.isWanted(this.status);
+    for (let faults = 0; goesOn(); ) {
+      let nextMs: number;
+      try {
+        this.turnNumber++;
+        nextMs = await this.#turnOrFail();
+        faults = 0;
+        this.fault = null;
+      } catch (error) {
+        if (!goesOn()) break;
+        nextMs = this.nowMs + Math.min(LIMITS.firstRetryMs * 2 ** faults++, LIMITS.longestRetryMs);
+        this.#reportFault(error, faults);
+      }
+      if (goesOn()) await this.#alarm.sleepUntil(nextMs);
+    }
+    this.#stopping.abort();
+    await this.abandon();
+    this.settled(Infinity);
+  }
+
+  /** An error that trying again would only repeat is recorded. Any other is thrown, as a fault. */
+  async #turnOrFail(): Promise<number> {
+    try {
+      return await this.turn();
+    } catch (error) {
+      this.load = null;
+      const run = await this.abandon();
+      if (this.hasStopped || !(error instanceof UserError || error instanceof SourceReplacedError)) throw error;
+      const { services, job, overseer } = this;
+      await this.commit([], (commit) => {
+        if (error instanceof SourceReplacedError) rebuildFromSources(commit, services, job, error.message);
+        else if (failJob(commit, services, job, error.message, run) === "removed") {
+          commit.afterwards(() => overseer.evolutionFailed(job.tableId, error.message));
+        }
+        commit.afterwards(() => overseer.jobsChanged());
+      });
+      return this.nowMs;
+    }
+  }
+
+  #reportFault(error: unknown, faults: number): void {
+    this.fault = messageOf(error);
+    const detail = (faults === 1 && error instanceof Error && error.stack) || this.fault;
+    this.services.log("warning", `${this.job.name} will try again after: ${detail}`);
+    if (faults < FAULTS_WAITED_OUT) return;
+    const failure = new Error(`${this.job.name} keeps failing: ${this.fault}`, { cause: error });
+    for (const { reject } of this.#waiters.splice(0)) reject(failure);
+  }
+}

@@ -1,0 +1,169 @@
+/** The worker's side of whatever reads its inputs once: a query, a FULL refresh, or a statement that writes. */
+import { join } from "node:path";
+import { type Batch, negate, pickColumns } from "../../core/batch/batch.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
+import type { RelationRead } from "../../core/plan/relation.ts";
+import { BatchExecutor } from "../batch/executor.ts";
+import type { ConnectorTable } from "../connectors/connector.ts";
+import { connectorOf } from "../connectors/registry.ts";
+import { decodeUpload } from "../connectors/upload.ts";
+import { type TableLayout, TEMPORARY_FOLDER } from "../storage/layout.ts";
+import type { SegmentContext } from "../storage/segment.ts";
+import { FileSet } from "../storage/stored-bytes.ts";
+import { readSnapshot, type TableVersion } from "../storage/table-reader.ts";
+import { type KnownPartitions, TableWriter, type Written } from "../storage/table-writer.ts";
+import { newId } from "../system/ids.ts";
+import { newKernel } from "../system/kernel-module.ts";
+import type { Machine } from "../system/machine.ts";
+import { politely } from "../system/turns.ts";
+import type { TaskControl } from "../workers/protocol.ts";
+import { type LoadProgress, ProgressReporter } from "./progress.ts";
+
+export type Input =
+  | { readonly kind: "stored"; readonly version: TableVersion }
+  | { readonly kind: "connector"; readonly table: ConnectorTable }
+  /** All the relation's columns. */
+  | { readonly kind: "rows"; readonly batch: Batch };
+
+export interface SnapshotQuery {
+  readonly plan: Plan;
+  /** By relation id. */
+  readonly inputs: Readonly<Record<string, Input>>;
+  readonly timeZone: string;
+  readonly useDuckDb: boolean;
+}
+
+export interface Target {
+  readonly layout: TableLayout;
+  readonly partitions: KnownPartitions;
+}
+
+export interface Write {
+  readonly query: SnapshotQuery;
+  readonly target: Target;
+  /** What each row of the query does. For an update it holds the old columns and then the new. */
+  readonly action: "insert" | "delete" | "update";
+}
+
+export interface Upload {
+  readonly body: Uint8Array;
+  readonly contentType: string;
+  readonly timeZone: string;
+  readonly target: Target;
+}
+
+export interface WriteResult extends Written {
+  readonly rowsRead: number;
+  readonly rowsWritten: number;
+  readonly skippedRecords: number;
+}
+
+/** A kernel that has grown past this is not used again, as only dropping it gives its memory back. */
+const KEPT_KERNEL_BYTES = 64 << 20;
+
+export class SnapshotRunner {
+  readonly #executor: BatchExecutor;
+  #kernel: Kernel | undefined;
+
+  constructor(private readonly machine: Machine) {
+    const temporaryDirectory = join(machine.paths.dataDirectory, TEMPORARY_FOLDER, newId());
+    this.#executor = new BatchExecutor({ newKernel, temporaryDirectory, disk: machine.disk });
+  }
+
+  async query(query: SnapshotQuery, control: TaskControl<Batch>): Promise<void> {
+    // One batch may be on its way while the next is made.
+    let sending: Promise<void> | undefined;
+    for await (const batch of this.#run(this.#context(), query, new ProgressReporter(), control.signal)) {
+      await sending;
+      control.signal.throwIfAborted();
+      sending = control.emit(batch);
+    }
+    await sending;
+  }
+
+  async write({ query, target, action }: Write, control: TaskControl<LoadProgress>): Promise<WriteResult> {
+    const context = this.#context();
+    using files = new FileSet(context);
+    const [deletes, inserts] = [0, 1].map(() => new TableWriter(context, files, target.layout, target.partitions));
+    const progress = new ProgressReporter(control);
+    const columns = [...target.layout.fields.keys()];
+    const newColumns = action === "update" ? columns.map((index) => index + columns.length) : columns;
+    for await (const batch of this.#run(context, query, progress, control.signal)) {
+      if (action !== "insert") await deletes.add(negate(pickColumns(batch, columns)));
+      if (action !== "delete") await inserts.add(pickColumns(batch, newColumns));
+    }
+    // Deletes go first, as an update may move a row to a key that another row leaves.
+    const [deleted, inserted] = [await deletes.finish(), await inserts.finish()];
+    files.publish();
+    return {
+      segments: [...deleted.segments, ...inserted.segments],
+      unchanged: inserted.unchanged,
+      rowsRead: progress.rowsRead,
+      rowsWritten: Math.max(deletes.rowsAdded, inserts.rowsAdded),
+      skippedRecords: progress.skippedRecords,
+    };
+  }
+
+  async upload({ target, ...upload }: Upload, { signal }: TaskControl): Promise<WriteResult> {
+    const context = this.#context();
+    const batches = await decodeUpload({ ...upload, fields: target.layout.fields }, context.kernel);
+    using files = new FileSet(context);
+    const writer = new TableWriter(context, files, target.layout, target.partitions);
+    for await (const batch of politely(batches, signal)) await writer.add(batch);
+    const written = await writer.finish();
+    files.publish();
+    return { ...written, rowsRead: writer.rowsAdded, rowsWritten: writer.rowsAdded, skippedRecords: 0 };
+  }
+
+  #context(): SegmentContext {
+    if (!this.#kernel || this.#kernel.memoryBytes > KEPT_KERNEL_BYTES) this.#kernel = newKernel();
+    return { ...this.machine, kernel: this.#kernel };
+  }
+
+  #run(
+    context: SegmentContext,
+    query: SnapshotQuery,
+    progress: ProgressReporter,
+    signal: AbortSignal,
+  ): AsyncIterable<Batch> {
+    const { plan, inputs, timeZone, useDuckDb } = query;
+    const nowMs = this.machine.clock.nowMs();
+    return this.#executor.run(plan, {
+      scan: (read) => politely(scan(context, inputs[read.relation.id], read, timeZone, progress), signal),
+      context: { timeZone, nowMs: () => nowMs, random: Math.random },
+      useDuckDb,
+      signal,
+    });
+  }
+}
+
+async function* scan(
+  context: SegmentContext,
+  input: Input,
+  read: RelationRead,
+  timeZone: string,
+  progress: ProgressReporter,
+): AsyncGenerator<Batch> {
+  const relation = read.relation.id;
+  if (input.kind === "rows") return yield pickColumns(input.batch, read.columns);
+  if (input.kind === "stored") {
+    progress.expectRows(relation, input.version);
+    for await (const batch of readSnapshot(context, input.version, read, timeZone)) {
+      progress.addRows(relation, batch.length);
+      yield batch;
+    }
+    return;
+  }
+  const { kernel, ...machine } = context;
+  const request = { table: input.table, read, kernel, snapshot: true, positions: new Map() };
+  const reader = connectorOf(input.table).open(request, { ...machine, timeZone });
+  try {
+    for await (const piece of reader.poll()) {
+      progress.addPiece(relation, piece);
+      if (piece.batch) yield piece.batch;
+    }
+  } finally {
+    await reader.close();
+  }
+}

@@ -1,0 +1,63 @@
+/** The inputs of a query that reads once. Its stored tables are all held at one commit. */
+import { UserError } from "../../core/errors.ts";
+import { isStored, type StoredTable } from "../catalog/definitions.ts";
+import type { Source } from "../catalog/jobs.ts";
+import type { ConnectorTable, SourceSummary } from "../connectors/connector.ts";
+import type { QuerySource } from "../planning/resolver.ts";
+import type { Services } from "../services.ts";
+import type { Input } from "./snapshot-runner.ts";
+
+export interface Snapshot extends Disposable, SourceSummary {
+  readonly inputs: Readonly<Record<string, Input>>;
+}
+
+/** It also checks that every source can be reached. */
+export async function takeSnapshot(
+  services: Services,
+  sources: Readonly<Record<string, QuerySource>>,
+  timeZone: string,
+): Promise<Snapshot> {
+  const { catalog, storage, lanes } = services;
+  const inputs: Record<string, Input> = {};
+  const summaries: SourceSummary[] = [];
+  for (const [relation, source] of Object.entries(sources)) {
+    if (source.kind === "rows") inputs[relation] = source;
+    if (source.kind !== "connector") continue;
+    const table = currentConnectorTable(services, source);
+    inputs[relation] = { kind: "connector", table };
+    summaries.push(await lanes.quick.call("inspect", { table, timeZone }));
+  }
+
+  using pins = new DisposableStack();
+  for (const [relation, source] of Object.entries(sources)) {
+    if (source.kind !== "stored") continue;
+    const { id, layout } = storedTable(services, source.tableId);
+    const segments = catalog.segments.live(id);
+    pins.use(storage.pin(id));
+    inputs[relation] = { kind: "stored", version: { layout, segments } };
+    const bytes = segments.reduce((sum, segment) => sum + segment.rowBytes, 0);
+    summaries.push({ bytes, fingerprint: String(catalog.segments.version(id)) });
+  }
+  const held = pins.move();
+  const fingerprints = summaries.map((summary) => summary.fingerprint);
+  const sizes = summaries.map((summary) => summary.bytes);
+  return {
+    inputs,
+    fingerprint: fingerprints.includes(null) ? null : JSON.stringify(fingerprints),
+    bytes: sizes.includes(null) ? null : sizes.reduce<number>((sum, size) => sum + (size ?? 0), 0),
+    [Symbol.dispose]: () => held.dispose(),
+  };
+}
+
+export function storedTable({ catalog }: Services, id: string): StoredTable {
+  const table = catalog.objects.byId(id);
+  if (table && isStored(table)) return table;
+  throw new UserError("A table that this statement uses has been dropped.");
+}
+
+/** A plan keeps the columns that it was made for, and takes the table's options of today. */
+export function currentConnectorTable({ catalog }: Services, source: Source & { kind: "connector" }): ConnectorTable {
+  const current = catalog.objects.byId(source.tableId);
+  const options = current?.kind === "table" ? current.options : source.table.options;
+  return { ...source.table, options: { ...options, ...source.hints } };
+}

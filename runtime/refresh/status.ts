@@ -1,0 +1,57 @@
+import type { MaterializedTable } from "../catalog/definitions.ts";
+import type { Job } from "../catalog/jobs.ts";
+import { freshnessMs } from "../planning/freshness.ts";
+import type { Services } from "../services.ts";
+import { FullRefresher } from "./full.ts";
+import type { LoadProgress } from "./progress.ts";
+import type { Refresher } from "./refresher.ts";
+import type { Supervisor } from "./supervisor.ts";
+
+export interface TableStatus {
+  readonly status: "PENDING" | "RUNNING" | "DEGRADED" | "SUSPENDED" | "COMPLETED" | "FAILED";
+  /** Undefined while nothing follows the sources. */
+  readonly lagMs: number | undefined;
+  readonly stateBytes: number;
+  readonly lateRows: number;
+  readonly skippedRows: number;
+  readonly nextRefreshMs: number | null;
+  readonly lastError: string | null;
+  readonly load: LoadProgress | null;
+}
+
+export function statusOf(
+  { catalog, machine }: Services,
+  supervisor: Supervisor,
+  table: MaterializedTable,
+): TableStatus {
+  // The job that serves the table is the older, if it has two.
+  const jobs = catalog.jobs.writing(table.id);
+  const [job] = jobs;
+  const refreshers = jobs.map(({ id }) => supervisor.refresherOf(id));
+  const [refresher] = refreshers;
+  const nextRefreshMs = refresher instanceof FullRefresher ? refresher.nextRefreshMs : null;
+  const boundMs = freshnessMs(table.materialization.freshness);
+  const isBehind =
+    job.mode === "FULL"
+      ? (nextRefreshMs ?? Infinity) + boundMs < machine.clock.nowMs()
+      : (refresher?.lagMs ?? 0) > boundMs;
+  const lastRun = catalog.history.runs(table.id).at(-1);
+  return {
+    status: stateOf(job, refresher, isBehind),
+    lagMs: job.status === "FINISHED" ? 0 : refresher?.lagMs,
+    stateBytes: job.progress.stateBytes,
+    lateRows: job.progress.lateRows,
+    skippedRows: job.progress.skippedChanges + job.progress.skippedRecords,
+    nextRefreshMs,
+    lastError: refresher?.fault ?? job.error ?? (lastRun && lastRun.jobId !== job.id ? (lastRun.error ?? null) : null),
+    load: refreshers.findLast((one) => one?.load)?.load ?? null,
+  };
+}
+
+function stateOf(job: Job, refresher: Refresher | undefined, isBehind: boolean): TableStatus["status"] {
+  if (job.status === "SUSPENDED" || job.status === "FAILED") return job.status;
+  if (job.status === "FINISHED") return "COMPLETED";
+  if (refresher?.fault) return "DEGRADED";
+  if (!job.progress.loaded && job.role === "serves") return "PENDING";
+  return isBehind ? "DEGRADED" : "RUNNING";
+}

@@ -1,0 +1,44 @@
+import type { Batch } from "../../core/batch/batch.ts";
+import { rowsOf } from "../../core/batch/values.ts";
+import type { Statement } from "../../core/sql/ast-statement.ts";
+import { type Field, typeName } from "../../core/types/sql-type.ts";
+import { type Cell, cellOf } from "./cells.ts";
+
+export interface ResultColumn {
+  readonly name: string;
+  /** Flink's summary form, such as `DECIMAL(10, 2) NOT NULL`. */
+  readonly type: string;
+}
+
+/** What one statement returned. Its rows can be read once, in one form; a query runs as they are read. */
+export class Result {
+  readonly columns: readonly ResultColumn[];
+
+  constructor(
+    readonly kind: Statement["kind"],
+    private readonly fields: readonly Field[],
+    private readonly batches: AsyncIterable<Batch>,
+    private readonly timeZone: string,
+    readonly warnings: readonly string[],
+  ) {
+    this.columns = fields.map(({ name, type }) => ({ name, type: typeName(type) }));
+  }
+
+  /** The rows, some thousands at a time. */
+  async *pages(): AsyncGenerator<Cell[][]> {
+    const converters = this.fields.map(({ type }) => cellOf(type, this.timeZone));
+    for await (const batch of this.batches) {
+      if (batch.length > 0) yield rowsOf(batch).map((row) => row.map((value, index) => converters[index](value)));
+    }
+  }
+
+  async rows(): Promise<Cell[][]> {
+    return (await Array.fromAsync(this.pages())).flat();
+  }
+
+  /** The rows as an Arrow IPC stream. */
+  async *arrow(): AsyncGenerator<Uint8Array> {
+    const { encodeArrowStream } = await import("../../core/formats/arrow.ts");
+    yield encodeArrowStream(this.fields, await Array.fromAsync(this.batches));
+  }
+}

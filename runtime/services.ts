@@ -1,0 +1,14 @@
+import type { Catalog } from "./catalog/catalog.ts";
+import type { Storage } from "./storage/storage.ts";
+import type { Log } from "./system/log.ts";
+import type { Machine } from "./system/machine.ts";
+import type { Lanes } from "./workers/lanes.ts";
+
+/** The parts of a running engine that jobs and statements share. All of it lives on the main thread. */
+export interface Services {
+  readonly machine: Machine;
+  readonly catalog: Catalog;
+  readonly storage: Storage;
+  readonly lanes: Lanes;
+  readonly log: Log;
+}

@@ -1,0 +1,94 @@
+import type { Batch } from "../core/batch/batch.ts";
+import { type Span, UserError } from "../core/errors.ts";
+import type { BindContext } from "../core/plan/bind/index.ts";
+import type { Statement } from "../core/sql/ast-statement.ts";
+import { statementsOf } from "../core/sql/parser.ts";
+import { type Location, locate } from "../core/sql/script-text.ts";
+import type { Options } from "./connectors/connector.ts";
+import { Resolver, type SystemView } from "./planning/resolver.ts";
+import { readSettings } from "./planning/settings.ts";
+import { Result } from "./results/result.ts";
+import type { EngineParts, SessionState } from "./statements/context.ts";
+import { execute } from "./statements/execute.ts";
+import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "./statements/namespaces.ts";
+
+export interface ExecuteOptions {
+  /** The values of the script's `?` placeholders, in order. */
+  readonly params?: BindContext["params"];
+  readonly signal?: AbortSignal;
+}
+
+/** A user's mistake, and where in the script it is. */
+export class StatementError extends UserError {
+  constructor(
+    cause: UserError,
+    /** Counts from 1. */
+    readonly statement: number,
+    readonly location: Location,
+  ) {
+    super(cause.message, cause.span, { cause });
+  }
+}
+
+/** One user's current database, settings and temporary objects. It runs one script at a time. */
+export class Session {
+  readonly #state: SessionState;
+
+  constructor(
+    private readonly parts: EngineParts,
+    private readonly systemViews: ReadonlyMap<string, SystemView>,
+    settings: Options,
+  ) {
+    const merged = { ...parts.defaultSettings, ...settings };
+    readSettings(merged);
+    this.#state = { catalog: DEFAULT_CATALOG, database: DEFAULT_DATABASE, settings: merged, temporary: new Map() };
+  }
+
+  /** Runs each statement when its result is asked for, and stops at the first error. Read a result before the next. */
+  async *execute(script: string, options: ExecuteOptions = {}): AsyncGenerator<Result> {
+    const statements = statementsOf(script);
+    for (let number = 1; ; number++) {
+      let span: Span = { start: 0, end: 0 };
+      const place = (error: unknown): unknown =>
+        error instanceof UserError
+          ? new StatementError(error, number, locate(script, within(error.span, span).start))
+          : error;
+      try {
+        const next = statements.next();
+        if (next.done) return;
+        span = next.value.span;
+        options.signal?.throwIfAborted();
+        yield await this.#run(next.value, options, place);
+      } catch (error) {
+        throw place(error);
+      }
+    }
+  }
+
+  async #run(statement: Statement, options: ExecuteOptions, place: (error: unknown) => unknown): Promise<Result> {
+    const { params, signal = new AbortController().signal } = options;
+    const session = this.#state;
+    const settings = readSettings(session.settings);
+    const resolver = new Resolver(this.parts.catalog, session, this.systemViews);
+    const binding = { catalog: resolver, timeZone: settings.timeZone, params };
+    const warnings: string[] = [];
+    const warn = (warning: string): void => void warnings.push(warning);
+    const { fields, batches } = await execute(
+      { ...this.parts, session, settings, resolver, binding, signal, warn },
+      statement,
+    );
+    async function* placed(): AsyncGenerator<Batch> {
+      try {
+        yield* batches;
+      } catch (error) {
+        throw place(error);
+      }
+    }
+    return new Result(statement.kind, fields, placed(), settings.timeZone, warnings);
+  }
+}
+
+/** An error's own place, unless that is in text which the statement did not hold. Before a statement has parsed, it has no span. */
+function within(own: Span | undefined, statement: Span): Span {
+  return own && (statement.end === 0 || (own.start >= statement.start && own.start <= statement.end)) ? own : statement;
+}

@@ -1,0 +1,92 @@
+import type { Batch } from "../../core/batch/batch.ts";
+import { batchOf } from "../../core/batch/values.ts";
+import { at } from "../../core/errors.ts";
+import type { BindContext } from "../../core/plan/bind/index.ts";
+import type { QualifiedName } from "../../core/plan/catalog-view.ts";
+import type { Name } from "../../core/sql/ast-expression.ts";
+import { type Field, type SqlType, STRING } from "../../core/types/sql-type.ts";
+import type { Row } from "../../core/types/value.ts";
+import type { Commit } from "../catalog/database.ts";
+import type { CatalogObject } from "../catalog/definitions.ts";
+import type { Options } from "../connectors/connector.ts";
+import type { NameScope, Resolver } from "../planning/resolver.ts";
+import type { Settings } from "../planning/settings.ts";
+import type { Warn } from "../planning/tables.ts";
+import type { Supervisor } from "../refresh/supervisor.ts";
+import type { Services } from "../services.ts";
+import type { Lock } from "../system/locks.ts";
+
+export interface EngineParts extends Services {
+  readonly supervisor: Supervisor;
+  /** Held by whatever changes the catalog, from its checks to its commit. */
+  readonly definitionLock: Lock;
+  /** What every session starts with, and RESET returns to. */
+  readonly defaultSettings: Options;
+}
+
+/** What USE, SET and CREATE TEMPORARY change. */
+export interface SessionState extends NameScope {
+  catalog: string;
+  database: string;
+  settings: Options;
+  readonly temporary: Map<string, CatalogObject>;
+}
+
+/** All that the handler of one statement has. */
+export interface StatementContext extends EngineParts {
+  readonly session: SessionState;
+  readonly settings: Settings;
+  readonly resolver: Resolver;
+  readonly binding: BindContext;
+  readonly signal: AbortSignal;
+  readonly warn: Warn;
+}
+
+export interface Outcome {
+  readonly fields: readonly Field[];
+  /** With no weights. A query does its work as these are read. */
+  readonly batches: AsyncIterable<Batch> | Iterable<Batch>;
+}
+
+export function rowsOutcome(columns: Readonly<Record<string, SqlType>>, rows: readonly Row[]): Outcome {
+  const fields = Object.entries(columns).map(([name, type]) => ({ name, type }));
+  return { fields, batches: [batchOf(Object.values(columns), rows)] };
+}
+
+export function listOutcome(column: string, values: readonly string[]): Outcome {
+  return rowsOutcome(
+    { [column]: STRING },
+    values.map((value) => [value]),
+  );
+}
+
+export const OK: Outcome = listOutcome("result", ["OK"]);
+
+export function partsOf(name: Name): string[] {
+  return name.parts.map((part) => part.name);
+}
+
+export function qualify({ resolver }: StatementContext, name: Name): QualifiedName {
+  return at(name.span, () => resolver.qualify(partsOf(name)));
+}
+
+export function requireObject(context: StatementContext, name: Name, noun?: string): CatalogObject {
+  return at(name.span, () => context.resolver.require(qualify(context, name), noun));
+}
+
+/** A database's name of one or two parts, which need not exist. */
+export function qualifyDatabase({ session }: StatementContext, name: Name | null): [catalog: string, database: string] {
+  const [database = session.database, catalog = session.catalog] = name ? partsOf(name).toReversed() : [];
+  return [catalog, database];
+}
+
+/** Commits a change to the catalog, and returns once the jobs that it ended have stopped and those it began have started. */
+export async function commitDefinition<T>(
+  context: StatementContext,
+  change: (commit: Commit) => T,
+  restart: readonly string[] = [],
+): Promise<T> {
+  const result = await context.catalog.commit(change);
+  await context.supervisor.reconcile(restart);
+  return result;
+}

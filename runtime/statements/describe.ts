@@ -1,0 +1,159 @@
+/** DESCRIBE and SHOW CREATE. */
+import { at, UserError } from "../../core/errors.ts";
+import { findAggregate } from "../../core/functions/aggregates.ts";
+import { functionNamed } from "../../core/functions/call.ts";
+import { bindQuery } from "../../core/plan/bind/index.ts";
+import type { TableSchema } from "../../core/plan/table-schema.ts";
+import type { IntervalLiteral, Name } from "../../core/sql/ast-expression.ts";
+import type { Query } from "../../core/sql/ast-query.ts";
+import type { Describe, ShowCreate } from "../../core/sql/ast-statement.ts";
+import { parseExpression, parseQuery } from "../../core/sql/parser.ts";
+import { printStatement, quoteString } from "../../core/sql/printer.ts";
+import { BOOLEAN, type Field, STRING, typeName, withNullable } from "../../core/types/sql-type.ts";
+import { isMaterialized, kindOf, type MaterializedTable, type Namespace } from "../catalog/definitions.ts";
+import { clausesOf, identifier, NOWHERE, nameOf, optionList } from "../planning/clauses.ts";
+import { printFreshness } from "../planning/freshness.ts";
+import { definitionOf, printDefinition, startModeOf } from "../planning/materialized.ts";
+import { readSettings } from "../planning/settings.ts";
+import {
+  listOutcome,
+  type Outcome,
+  partsOf,
+  qualifyDatabase,
+  requireObject,
+  rowsOutcome,
+  type StatementContext,
+} from "./context.ts";
+
+export function describe(context: StatementContext, { object, name, extended }: Describe): Outcome {
+  if (object === "table") return describeColumns(context, name);
+  const parts = partsOf(name);
+  const facts = (rows: string[][]): Outcome => rowsOutcome({ "info name": STRING, "info value": STRING }, rows);
+  if (object === "function") {
+    const wanted = parts[parts.length - 1].toUpperCase();
+    const { usage, summary } = findAggregate(wanted) ?? at(name.span, () => functionNamed(wanted));
+    return facts([
+      ["usage", usage],
+      ["summary", summary],
+    ]);
+  }
+  const { options, comment } = requireNamespace(context, object, name);
+  const shownOptions = extended ? Object.entries(options).map(([key, value]) => [`option:${key}`, value]) : [];
+  const type = object === "catalog" ? [["type", options.type]] : [];
+  return facts([["name", parts[parts.length - 1]], ...type, ["comment", comment ?? ""], ...shownOptions]);
+}
+
+export function describeQuery(context: StatementContext, query: Query): Outcome {
+  return columnsOutcome(schemaOfFields(bindQuery(query, context.binding).plan.fields), () => true);
+}
+
+export function describeColumns(
+  context: StatementContext,
+  name: Name,
+  isShown: (name: string) => boolean = () => true,
+): Outcome {
+  const object = at(name.span, () => context.resolver.resolve(partsOf(name)));
+  const declared = context.resolver.find(object.name);
+  if (object.kind === "table")
+    return columnsOutcome(declared?.kind === "table" ? declared.schema : object.schema, isShown);
+  return columnsOutcome(schemaOfFields(viewFields(context, object)), isShown);
+}
+
+export function viewFields(
+  { binding }: Pick<StatementContext, "binding">,
+  view: { query: string; columnNames: readonly string[] },
+): Field[] {
+  const { fields } = bindQuery(parseQuery(view.query), binding).plan;
+  return fields.map(({ type }, index) => ({ name: view.columnNames[index], type }));
+}
+
+export function showCreate(context: StatementContext, statement: ShowCreate): Outcome {
+  return listOutcome("result", [createStatement(context, statement)]);
+}
+
+function createStatement(context: StatementContext, { object: wanted, name, orAlter }: ShowCreate): string {
+  const common = { span: NOWHERE, ifNotExists: false };
+  if (wanted === "catalog") {
+    const { options, comment = null } = requireNamespace(context, wanted, name);
+    return printStatement({ ...common, kind: "createCatalog", name, comment, options: optionList(options) });
+  }
+  const noun = wanted === "materializedTable" ? "materialized table" : wanted;
+  const object = requireObject(context, name, noun);
+  if (kindOf(object) !== noun) {
+    throw new UserError(
+      `'${object.name[2]}' is a ${kindOf(object)}, not a ${noun}. Use SHOW CREATE ${kindOf(object).toUpperCase()}.`,
+      name.span,
+    );
+  }
+  if (isMaterialized(object)) return resolvedDefinition(object, orAlter);
+  const named = {
+    ...common,
+    name: nameOf(object.name),
+    temporary: context.catalog.objects.byId(object.id) === undefined,
+  };
+  if (object.kind === "table") {
+    return printStatement({
+      ...named,
+      ...clausesOf(object),
+      kind: "createTable",
+      replace: "never",
+      like: null,
+      query: null,
+    });
+  }
+  const view = {
+    comment: object.comment,
+    columnNames: object.columnNames.map(identifier),
+    query: parseQuery(object.query),
+  };
+  return printStatement({ ...named, ...view, kind: "createView", orReplace: false });
+}
+
+/** With every column, and what the enricher and the defaults settled. */
+function resolvedDefinition(table: MaterializedTable, orAlter: boolean): string {
+  const { freshness, mode, settings } = table.materialization;
+  const written = definitionOf(table);
+  const resolved = {
+    startMode: startModeOf(written, readSettings(settings)),
+    freshness: parseExpression(printFreshness(freshness)) as IntervalLiteral,
+    refreshMode: mode,
+  };
+  return printDefinition(table.name, { ...clausesOf(table), ...resolved, query: written.query }, orAlter);
+}
+
+function requireNamespace(context: StatementContext, kind: "catalog" | "database", name: Name): Namespace {
+  const { resolver, catalog } = context;
+  const [catalogName, database] = kind === "catalog" ? partsOf(name) : qualifyDatabase(context, name);
+  at(name.span, () =>
+    kind === "catalog" ? resolver.requireCatalog(catalogName) : resolver.requireDatabase(catalogName, database),
+  );
+  return (
+    kind === "catalog" ? catalog.objects.catalog(catalogName) : catalog.objects.namespace(catalogName, database)
+  ) as Namespace;
+}
+
+function schemaOfFields(fields: readonly Field[]): TableSchema {
+  return { columns: fields.map((field) => ({ ...field, kind: "physical" })) };
+}
+
+function columnsOutcome({ columns, primaryKey, watermark }: TableSchema, isShown: (name: string) => boolean): Outcome {
+  const hasComments = columns.some((column) => column.comment !== undefined);
+  const heading = { name: STRING, type: STRING, null: BOOLEAN, key: STRING, extras: STRING, watermark: STRING };
+  const rows = columns
+    .filter((column) => isShown(column.name))
+    .map((column) => {
+      const isRowtime = watermark?.column === column.name;
+      const source = column.kind === "metadata" && column.key !== column.name ? ` FROM ${quoteString(column.key)}` : "";
+      const metadata = column.kind === "metadata" ? `METADATA${source}${column.virtual ? " VIRTUAL" : ""}` : null;
+      return [
+        column.name,
+        typeName(withNullable(column.type, true)) + (isRowtime ? " *ROWTIME*" : ""),
+        column.type.nullable,
+        primaryKey?.columns.includes(column.name) ? `PRI(${primaryKey.columns.join(", ")})` : null,
+        column.kind === "computed" ? `AS ${column.expression}` : metadata,
+        isRowtime ? watermark.expression : null,
+        column.comment ?? null,
+      ];
+    });
+  return rowsOutcome(hasComments ? { ...heading, comment: STRING } : heading, rows);
+}

@@ -1,0 +1,80 @@
+/** DROP of tables and views, with all that belongs to them. */
+import { UserError } from "../../core/errors.ts";
+import type { Drop } from "../../core/sql/ast-statement.ts";
+import type { Commit } from "../catalog/database.ts";
+import { type CatalogObject, fullName, isStored, kindOf } from "../catalog/definitions.ts";
+import type { Job } from "../catalog/jobs.ts";
+import { endJob, removeJob } from "../refresh/lifecycle.ts";
+import { commitDefinition, OK, type Outcome, qualify, requireObject, type StatementContext } from "./context.ts";
+
+export async function dropObject(context: StatementContext, statement: Drop): Promise<Outcome> {
+  const noun = statement.object === "materializedTable" ? "materialized table" : statement.object;
+  const name = qualify(context, statement.name);
+  const { span } = statement.name;
+  const temporary = context.session.temporary.get(fullName(name));
+  if (statement.ifExists && !(statement.temporary ? temporary : context.resolver.find(name))) return OK;
+  const object = requireObject(context, statement.name, noun);
+  if (kindOf(object) !== noun) {
+    throw new UserError(
+      `'${name[2]}' is a ${kindOf(object)}, not a ${noun}. Use DROP ${kindOf(object).toUpperCase()}.`,
+      span,
+    );
+  }
+  if (statement.temporary !== (temporary !== undefined)) {
+    throw new UserError(
+      `The ${noun} '${name[2]}' is ${temporary ? "temporary. Use DROP TEMPORARY" : "not temporary. Leave TEMPORARY out"}.`,
+      span,
+    );
+  }
+  if (temporary) context.session.temporary.delete(fullName(name));
+  else await dropAll(context, [object], statement.cascade);
+  return OK;
+}
+
+/** Refuses if anything else depends on the objects, unless it may go too. `andThen` joins the same commit. */
+export async function dropAll(
+  context: StatementContext,
+  objects: readonly CatalogObject[],
+  cascade: boolean,
+  andThen?: (commit: Commit) => void,
+): Promise<void> {
+  const { catalog, storage, supervisor } = context;
+  const doomed = new Map(objects.map((object) => [object.id, object]));
+  const readers = new Map<string, Job>();
+  for (const object of doomed.values()) {
+    const jobs = catalog.jobs.reading(object.id).filter((job) => !doomed.has(job.tableId));
+    // A table also depends on what only its coming version reads.
+    const evolving = catalog.jobs.all().flatMap(({ next }) => (next?.dependencies.includes(object.id) ? [next] : []));
+    const dependants = [...catalog.objects.dependantsOf(object.id), ...evolving].filter(({ id }) => !doomed.has(id));
+    const inserts = jobs.filter((job) => job.role === "inserts" && job.status === "RUNNING");
+    if (!cascade) refuseIfUsed(object, dependants, inserts);
+    for (const dependant of dependants) doomed.set(dependant.id, catalog.objects.byId(dependant.id) ?? dependant);
+    for (const job of inserts) readers.set(job.id, job);
+  }
+
+  await commitDefinition(context, (commit) => {
+    for (const job of readers.values()) endJob(commit, context, job, "CANCELED");
+    for (const { id } of doomed.values()) for (const job of catalog.jobs.writing(id)) removeJob(commit, context, job);
+    for (const { id } of doomed.values()) {
+      storage.drop(commit, id);
+      catalog.history.removeRuns(id);
+      catalog.objects.remove(id);
+    }
+    andThen?.(commit);
+  });
+  for (const object of doomed.values()) {
+    supervisor.forgetFailure(object.id);
+    if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);
+  }
+}
+
+function refuseIfUsed(object: CatalogObject, dependants: readonly CatalogObject[], inserts: readonly Job[]): void {
+  const users = [
+    ...new Set(dependants.map((dependant) => `the ${kindOf(dependant)} ${fullName(dependant.name)}`)),
+    ...inserts.map((job) => `the job '${job.id}' (${job.name})`),
+  ];
+  if (users.length === 0) return;
+  throw new UserError(
+    `Cannot drop '${object.name[2]}': it is read by ${users.join(", ")}. Add CASCADE to drop what depends on it too.`,
+  );
+}

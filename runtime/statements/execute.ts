@@ -1,0 +1,88 @@
+/** Sends each statement to its handler. */
+import { UserError } from "../../core/errors.ts";
+import type { DefinitionStatement, Statement } from "../../core/sql/ast-statement.ts";
+import type { Outcome, StatementContext } from "./context.ts";
+import { createTable, createView } from "./create.ts";
+import { describe, describeQuery, showCreate } from "./describe.ts";
+import { dropObject } from "./drop.ts";
+import { explainStatement, explainTable } from "./explain.ts";
+import { insert } from "./insert.ts";
+import { describeJob, stopJob } from "./jobs.ts";
+import { alterMaterializedTable, createMaterializedTable } from "./materialized.ts";
+import { alterNamespace, createCatalog, createDatabase, dropCatalog, dropDatabase } from "./namespaces.ts";
+import { select } from "./query.ts";
+import { flush, reset, set, useCatalog, useDatabase } from "./session.ts";
+import { show, showCurrent, showPartitions } from "./show.ts";
+import { changeRows, truncate } from "./write.ts";
+
+export async function execute(context: StatementContext, statement: Statement): Promise<Outcome> {
+  switch (statement.kind) {
+    case "query":
+      return select(context, statement.query);
+    case "insert":
+      return insert(context, statement);
+    case "update":
+    case "delete":
+      return changeRows(context, statement);
+    case "truncate":
+      return truncate(context, statement);
+    case "statementSet":
+      throw new UserError("Statement sets are not supported. Run each INSERT by itself.");
+    case "show":
+      return show(context, statement);
+    case "showCurrent":
+      return showCurrent(context, statement);
+    case "showCreate":
+      return showCreate(context, statement);
+    case "showPartitions":
+      return showPartitions(context, statement);
+    case "describe":
+      return describe(context, statement);
+    case "describeQuery":
+      return describeQuery(context, statement.query);
+    case "describeJob":
+      return describeJob(context, statement.jobId);
+    case "explain":
+      return explainStatement(context, statement);
+    case "explainMaterializedTable":
+      return explainTable(context, statement);
+    case "use":
+      return (statement.object === "catalog" ? useCatalog : useDatabase)(context, statement.name);
+    case "set":
+      return set(context, statement.option);
+    case "reset":
+      return reset(context, statement.key);
+    case "flush":
+      return flush(context, statement.table);
+    case "stopJob":
+      return context.definitionLock.exclusive(() => stopJob(context, statement.jobId));
+    default:
+      return context.definitionLock.exclusive(() => define(context, statement));
+  }
+}
+
+function define(context: StatementContext, statement: DefinitionStatement): Promise<Outcome> {
+  switch (statement.kind) {
+    case "createCatalog":
+      return createCatalog(context, statement);
+    case "createDatabase":
+      return createDatabase(context, statement);
+    case "createTable":
+      return createTable(context, statement);
+    case "createView":
+      return createView(context, statement);
+    case "createMaterializedTable":
+      return createMaterializedTable(context, statement);
+    case "alterCatalog":
+    case "alterDatabase":
+      return alterNamespace(context, statement);
+    case "alterTable":
+    case "alterView":
+      throw new UserError(`ALTER ${statement.kind === "alterTable" ? "TABLE" : "VIEW"} is not supported.`);
+    case "alterMaterializedTable":
+      return alterMaterializedTable(context, statement);
+    case "drop":
+      if (statement.object === "catalog") return dropCatalog(context, statement);
+      return (statement.object === "database" ? dropDatabase : dropObject)(context, statement);
+  }
+}

@@ -1,0 +1,59 @@
+import { UserError } from "../../core/errors.ts";
+import { bindInsert, bindQuery } from "../../core/plan/bind/index.ts";
+import { placementOf } from "../../core/plan/duckdb/placement.ts";
+import { explain } from "../../core/plan/explain.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
+import { planContinuous, planSnapshot } from "../../core/plan/planning.ts";
+import type { Explain, ExplainDetail, ExplainTable } from "../../core/sql/ast-statement.ts";
+import type { MaterializedTable, RefreshMode } from "../catalog/definitions.ts";
+import { printFreshness } from "../planning/freshness.ts";
+import { listOutcome, type Outcome, qualify, requireObject, type StatementContext } from "./context.ts";
+import { planNewTable, requireMaterialized } from "./materialized.ts";
+import { writableTable } from "./write.ts";
+
+/** A query is shown as a job would run it, or with `execution.runtime-mode` = `batch` as a snapshot. */
+export function explainStatement(context: StatementContext, { statement, details }: Explain): Outcome {
+  const { settings, binding, resolver } = context;
+  if (statement.kind === "createMaterializedTable") {
+    const { table, program } = planNewTable(context, qualify(context, statement.name), statement.definition);
+    return outcome(context, details, [tableSection(table, program.plan, details)]);
+  }
+  const bound = (statement.kind === "statementSet" ? statement.inserts : [statement]).map((one) => {
+    if (one.kind === "insert")
+      return bindInsert(one, resolver.describe(writableTable(requireObject(context, one.table), one.table)), binding);
+    if (!one.query) throw new UserError("A CREATE TABLE with no query has no plan to explain.");
+    return bindQuery(one.query, binding);
+  });
+  const mode = settings.isBatch ? "FULL" : "CONTINUOUS";
+  const planned = bound.map(({ plan }) => (settings.isBatch ? planSnapshot : planContinuous)(plan, settings));
+  return outcome(
+    context,
+    details,
+    planned.map((plan) => planText(plan, mode, details)),
+  );
+}
+
+export function explainTable(context: StatementContext, { name, details }: ExplainTable): Outcome {
+  const table = requireMaterialized(context, name);
+  const sections = context.catalog.jobs
+    .writing(table.id)
+    .map(({ next, program }) => (next ? "Being built: " : "") + tableSection(next ?? table, program.plan, details));
+  return outcome(context, details, sections);
+}
+
+function tableSection({ materialization }: MaterializedTable, plan: Plan, details: readonly ExplainDetail[]): string {
+  const { mode, freshness } = materialization;
+  return `${mode}, FRESHNESS = ${printFreshness(freshness)}\n${planText(plan, mode, details)}`;
+}
+
+function planText(plan: Plan, mode: RefreshMode, details: readonly ExplainDetail[]): string {
+  return explain(
+    plan,
+    mode === "FULL" ? { placement: placementOf(plan) } : { changelogMode: details.includes("CHANGELOG_MODE") },
+  );
+}
+
+function outcome({ warn }: StatementContext, details: readonly ExplainDetail[], sections: readonly string[]): Outcome {
+  for (const detail of details) if (detail !== "CHANGELOG_MODE") warn(`EXPLAIN ${detail} has no effect here.`);
+  return listOutcome("result", [sections.join("\n\n")]);
+}

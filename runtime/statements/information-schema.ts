@@ -1,0 +1,135 @@
+/** The views of `information_schema`. They cover every catalog, and are made when a query names them. */
+import { batchOf } from "../../core/batch/values.ts";
+import { UserError } from "../../core/errors.ts";
+import {
+  BIGINT,
+  DOUBLE,
+  type Field,
+  INT,
+  type SqlType,
+  STRING,
+  timestampLtz,
+  typeName,
+  withNullable,
+} from "../../core/types/sql-type.ts";
+import type { Value } from "../../core/types/value.ts";
+import { type CatalogObject, isMaterialized, kindOf } from "../catalog/definitions.ts";
+import { freshnessMs } from "../planning/freshness.ts";
+import { Resolver, type SystemView } from "../planning/resolver.ts";
+import { statusOf } from "../refresh/status.ts";
+import { ROWTIME_TYPE } from "../storage/layout.ts";
+import type { EngineParts } from "./context.ts";
+import { viewFields } from "./describe.ts";
+
+type Columns<Item> = Readonly<Record<string, readonly [SqlType, (item: Item) => Value | undefined]>>;
+
+const INSTANT = timestampLtz(3);
+const instant = (ms: number | null): Value => (ms === null || ms === Infinity ? null : BigInt(ms) * 1_000_000n);
+const count = (value: number | undefined): Value => (value === undefined ? null : BigInt(Math.round(value)));
+
+const NAME: Columns<{ readonly object: CatalogObject }> = {
+  table_catalog: [STRING, ({ object }) => object.name[0]],
+  table_schema: [STRING, ({ object }) => object.name[1]],
+  table_name: [STRING, ({ object }) => object.name[2]],
+};
+
+export function informationSchema(parts: EngineParts): ReadonlyMap<string, SystemView> {
+  const { objects, history } = parts.catalog;
+  const view = <Item>(items: () => readonly Item[], columns: Columns<Item>): SystemView => {
+    const readers = Object.values(columns);
+    const fields = Object.entries(columns).map(([name, [type]]) => ({ name, type }));
+    const row = (item: Item): Value[] => [
+      ...readers.map(([, read]) => read(item) ?? null),
+      instant(parts.machine.clock.nowMs()),
+    ];
+    return { fields, batch: () => batchOf([...fields.map(({ type }) => type), ROWTIME_TYPE], items().map(row)) };
+  };
+  const ofTables = <Item extends { tableId: string }>(items: readonly Item[]): (Item & { object: CatalogObject })[] => {
+    const byId = new Map(objects.all().map((object) => [object.id, object]));
+    return items.flatMap((item) =>
+      byId.has(item.tableId) ? [{ ...item, object: byId.get(item.tableId) as CatalogObject }] : [],
+    );
+  };
+
+  const materialized = () =>
+    objects
+      .all()
+      .filter(isMaterialized)
+      .map((object) => ({ object, ...statusOf(parts, parts.supervisor, object) }));
+  const dependencies = () =>
+    objects.all().flatMap((object) => object.dependencies.map((id) => ({ object, source: objects.byId(id)?.name })));
+  const columns = () =>
+    objects.all().flatMap((object) => fieldsOf(parts, object).map((field, index) => ({ object, field, index })));
+  return new Map(
+    Object.entries({
+      materialized_tables: view(materialized, {
+        ...NAME,
+        refresh_mode: [STRING, ({ object }) => object.materialization.mode],
+        freshness_seconds: [BIGINT, ({ object }) => count(freshnessMs(object.materialization.freshness) / 1000)],
+        status: [STRING, (table) => table.status],
+        definition_version: [INT, ({ object }) => object.materialization.version],
+        row_count: [BIGINT, ({ object }) => count(parts.catalog.segments.rowCount(object.id))],
+        lag_ms: [BIGINT, (table) => count(table.lagMs)],
+        state_bytes: [BIGINT, (table) => count(table.stateBytes)],
+        late_rows: [BIGINT, (table) => count(table.lateRows)],
+        skipped_rows: [BIGINT, (table) => count(table.skippedRows)],
+        next_refresh_at: [INSTANT, (table) => instant(table.nextRefreshMs)],
+        last_error: [STRING, (table) => table.lastError],
+        load_progress: [DOUBLE, (table) => table.load?.share],
+        load_rows_read: [BIGINT, (table) => count(table.load?.rowsRead)],
+      }),
+      refresh_history: view(() => ofTables(history.runs(null)), {
+        ...NAME,
+        job_id: [STRING, (run) => run.id],
+        kind: [STRING, (run) => run.kind],
+        status: [STRING, (run) => run.status],
+        started_at: [INSTANT, (run) => instant(run.startedMs)],
+        duration_ms: [BIGINT, (run) => count(run.durationMs)],
+        partitions: [STRING, (run) => run.partitions?.join(", ")],
+        rows_read: [BIGINT, (run) => count(run.rowsRead)],
+        rows_written: [BIGINT, (run) => count(run.rowsWritten)],
+        error: [STRING, (run) => run.error],
+      }),
+      definition_history: view(() => ofTables(history.definitions()), {
+        ...NAME,
+        definition_version: [INT, (record) => record.version],
+        created_at: [INSTANT, (record) => instant(record.createdMs)],
+        definition: [STRING, (record) => record.statement],
+      }),
+      dependencies: view(dependencies, {
+        ...NAME,
+        source_catalog: [STRING, ({ source }) => source?.[0]],
+        source_schema: [STRING, ({ source }) => source?.[1]],
+        source_name: [STRING, ({ source }) => source?.[2]],
+      }),
+      tables: view(() => objects.all().map((object) => ({ object })), {
+        ...NAME,
+        table_type: [
+          STRING,
+          ({ object }) => (kindOf(object) === "table" ? "BASE TABLE" : kindOf(object).toUpperCase()),
+        ],
+        connector: [STRING, ({ object }) => (object.kind === "table" ? object.options.connector : null)],
+        comment: [STRING, ({ object }) => object.comment],
+      }),
+      columns: view(columns, {
+        ...NAME,
+        column_name: [STRING, ({ field }) => field.name],
+        ordinal_position: [INT, ({ index }) => index + 1],
+        data_type: [STRING, ({ field }) => typeName(withNullable(field.type, true))],
+        is_nullable: [STRING, ({ field }) => (field.type.nullable ? "YES" : "NO")],
+      }),
+    }),
+  );
+}
+
+function fieldsOf({ catalog }: EngineParts, object: CatalogObject): readonly Field[] {
+  if (object.kind === "table") return object.schema.columns;
+  const resolver = new Resolver(catalog, { catalog: object.name[0], database: object.name[1], temporary: new Map() });
+  try {
+    return viewFields({ binding: { catalog: resolver, timeZone: "UTC" } }, object);
+  } catch (error) {
+    // A view over this very schema cannot be bound while its rows are being made.
+    if (error instanceof UserError) return [];
+    throw error;
+  }
+}

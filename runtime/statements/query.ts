@@ -1,0 +1,80 @@
+import type { Batch } from "../../core/batch/batch.ts";
+import { UserError } from "../../core/errors.ts";
+import { bindQuery } from "../../core/plan/bind/index.ts";
+import { needsDuckDb } from "../../core/plan/duckdb/placement.ts";
+import { inputsOf, type Plan } from "../../core/plan/nodes.ts";
+import { planSnapshot } from "../../core/plan/planning.ts";
+import type { Query } from "../../core/sql/ast-query.ts";
+import { LIMITS } from "../limits.ts";
+import { takeSnapshot } from "../refresh/snapshot.ts";
+import type { SnapshotQuery } from "../refresh/snapshot-runner.ts";
+import type { Lane } from "../workers/lane.ts";
+import type { Outcome, StatementContext } from "./context.ts";
+
+/** A planned query that holds its inputs until it is disposed. */
+export interface PreparedQuery extends Disposable {
+  readonly query: SnapshotQuery;
+  readonly lane: Lane;
+}
+
+export function select(context: StatementContext, query: Query): Outcome {
+  const { plan } = bindQuery(query, context.binding);
+  return { fields: plan.fields, batches: stream(context, plan) };
+}
+
+export async function prepareQuery(context: StatementContext, bound: Plan): Promise<PreparedQuery> {
+  const { timeZone } = context.settings;
+  const plan = planSnapshot(bound, { timeZone });
+  const snapshot = await takeSnapshot(context, context.resolver.sourcesOf(plan), timeZone);
+  if (snapshot.bytes === null && !endsEarly(plan)) {
+    snapshot[Symbol.dispose]();
+    throw endlessInputError("This query would never end", "Add a LIMIT");
+  }
+  const isLarge = (snapshot.bytes ?? 0) > LIMITS.smallQueryBytes;
+  const useDuckDb = isLarge && needsDuckDb(plan);
+  return {
+    query: { plan, inputs: snapshot.inputs, timeZone, useDuckDb },
+    lane: useDuckDb ? context.lanes.analytic : context.lanes.quick,
+    [Symbol.dispose]: () => snapshot[Symbol.dispose](),
+  };
+}
+
+export function endlessInputError(problem: string, remedy: string): UserError {
+  return new UserError(
+    `${problem}, as a source of it is unbounded. ${remedy}, or bound the source, as with 'number-of-rows'.`,
+  );
+}
+
+/** Whether a LIMIT with no order stands between every source and whatever would have to see all its rows. */
+function endsEarly(plan: Plan): boolean {
+  if (plan.kind === "sort" && plan.order.length === 0 && plan.limit !== null) return streams(plan.input);
+  return plan.kind !== "scan" && inputsOf(plan).every(endsEarly);
+}
+
+function streams(plan: Plan): boolean {
+  const passesRowsOn = ["scan", "values", "project", "filter", "union", "unnest", "window", "number"].includes(
+    plan.kind,
+  );
+  return passesRowsOn ? inputsOf(plan).every(streams) : endsEarly(plan);
+}
+
+/** The worker makes a batch only when the one before it has been taken, and stops when the reader does. */
+async function* stream(context: StatementContext, bound: Plan): AsyncGenerator<Batch> {
+  using prepared = await prepareQuery(context, bound);
+  const leaving = new AbortController();
+  const { readable, writable } = new TransformStream<Batch, Batch>();
+  const writer = writable.getWriter();
+  const running = prepared.lane.call("query", prepared.query, {
+    signal: AbortSignal.any([context.signal, leaving.signal]),
+    onEvent: (batch) => writer.write(batch).catch(() => {}),
+  });
+  const ended = running.finally(() => writer.close()).catch(() => {});
+  try {
+    yield* readable.values({ preventCancel: true });
+    await running;
+  } finally {
+    leaving.abort();
+    await readable.cancel();
+    await ended;
+  }
+}

@@ -1,0 +1,59 @@
+/** USE, SET, RESET and FLUSH. */
+import { at } from "../../core/errors.ts";
+import type { Name } from "../../core/sql/ast-expression.ts";
+import type { Option } from "../../core/sql/ast-query.ts";
+import { STRING } from "../../core/types/sql-type.ts";
+import type { CatalogObject, Namespace } from "../catalog/definitions.ts";
+import { checkSetting } from "../planning/settings.ts";
+import {
+  OK,
+  type Outcome,
+  partsOf,
+  qualifyDatabase,
+  requireObject,
+  rowsOutcome,
+  type StatementContext,
+} from "./context.ts";
+import { defaultDatabaseOf } from "./namespaces.ts";
+
+export function useCatalog({ session, resolver, catalog }: StatementContext, name: Name): Outcome {
+  const [chosen] = partsOf(name);
+  at(name.span, () => resolver.requireCatalog(chosen));
+  session.catalog = chosen;
+  session.database = defaultDatabaseOf(catalog.objects.catalog(chosen) as Namespace);
+  return OK;
+}
+
+export function useDatabase(context: StatementContext, name: Name): Outcome {
+  const [catalog, database] = qualifyDatabase(context, name);
+  at(name.span, () => context.resolver.requireDatabase(catalog, database));
+  Object.assign(context.session, { catalog, database });
+  return OK;
+}
+
+export function set({ session, warn }: StatementContext, option: Option | null): Outcome {
+  if (!option) return rowsOutcome({ key: STRING, value: STRING }, Object.entries(session.settings).sort());
+  const warning = at(option.span, () => checkSetting(option.key, option.value));
+  if (warning) warn(warning);
+  session.settings = { ...session.settings, [option.key]: option.value };
+  return OK;
+}
+
+export function reset({ session, defaultSettings }: StatementContext, key: string | null): Outcome {
+  const kept = Object.entries(session.settings).filter(([name]) => key !== null && name !== key);
+  session.settings = { ...defaultSettings, ...Object.fromEntries(kept) };
+  return OK;
+}
+
+export async function flush(context: StatementContext, name: Name | null): Promise<Outcome> {
+  const { objects } = context.catalog;
+  const tablesUnder = (object: CatalogObject | undefined): string[] =>
+    object?.kind === "view"
+      ? object.dependencies.flatMap((id) => tablesUnder(objects.byId(id)))
+      : object
+        ? [object.id]
+        : [];
+  const roots = name ? [requireObject(context, name)] : objects.all();
+  await context.supervisor.flush(roots.flatMap(tablesUnder), context.signal);
+  return OK;
+}

@@ -1,0 +1,73 @@
+/** A job's state on disk: a log of frames, each the changed rows of one named state table. */
+import { join } from "node:path";
+import type { Batch } from "../../core/batch/batch.ts";
+import { decodeFrames, encodeFrame } from "../../core/batch/frame.ts";
+import { LIMITS } from "../limits.ts";
+import type { Machine } from "../system/machine.ts";
+import { asBlob, type FileSet, loadBytes, type StoredBytes } from "./stored-bytes.ts";
+
+export const STATE_FOLDER = "state";
+
+export interface StateRows {
+  readonly table: string;
+  readonly batch: Batch;
+}
+
+export interface Checkpoint {
+  /** It replaces the log, rather than adding to it. */
+  readonly whole: boolean;
+  readonly parts: readonly StoredBytes[];
+}
+
+/** What reading one part costs, in rows. It keeps a trickle from making a log of countless parts. */
+const PART_ROWS = 200;
+const LEAST_LOG_ROWS = 10_000;
+
+export class CheckpointLog {
+  #loggedRows = 0;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly jobId: string,
+  ) {}
+
+  *read(parts: readonly StoredBytes[]): Generator<StateRows> {
+    for (const part of parts) {
+      this.#loggedRows += PART_ROWS;
+      for (const { label, batch } of decodeFrames<string>(loadBytes(this.machine, part))) {
+        this.#loggedRows += batch.length;
+        yield { table: label, batch };
+      }
+    }
+  }
+
+  /** Starting afresh when the log is twice the state keeps the cost per change constant. */
+  isOvergrown(stateRows: number): boolean {
+    return this.#loggedRows > 2 * stateRows + LEAST_LOG_ROWS;
+  }
+
+  async write(files: FileSet, whole: boolean, state: AsyncIterable<StateRows>): Promise<Checkpoint> {
+    if (whole) this.#loggedRows = 0;
+    const parts: StoredBytes[] = [];
+    let frames: Uint8Array[] = [];
+    let bytes = 0;
+    const writePart = (): void => {
+      const part = Buffer.concat(frames);
+      parts.push(
+        bytes <= LIMITS.inlineBytes ? asBlob(part) : files.write(join(STATE_FOLDER, this.jobId), "state", part),
+      );
+      this.#loggedRows += PART_ROWS;
+      frames = [];
+      bytes = 0;
+    };
+    for await (const { table, batch } of state) {
+      const frame = encodeFrame({ label: table, batch });
+      frames.push(frame);
+      bytes += frame.length;
+      this.#loggedRows += batch.length;
+      if (bytes >= LIMITS.writeBufferBytes) writePart();
+    }
+    if (frames.length > 0) writePart();
+    return { whole, parts };
+  }
+}

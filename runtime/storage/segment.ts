@@ -1,0 +1,136 @@
+/**
+ * A table is the sum of its segments: immutable runs of weighted rows, each within one partition.
+ * A segment is a Parquet file or, when small, frames in a blob. Its columns are found by name, so a
+ * segment outlives a change of the table's columns.
+ */
+import { join } from "node:path";
+import { type Batch, byteSize, type Column, totalWeight } from "../../core/batch/batch.ts";
+import { decodeFrames, encodeFrame } from "../../core/batch/frame.ts";
+import { concatBatches } from "../../core/batch/reshape.ts";
+import { constantColumn } from "../../core/batch/values.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
+import type { Expr } from "../../core/plan/expression.ts";
+import { type Field, INT, withNullable } from "../../core/types/sql-type.ts";
+import type { Value } from "../../core/types/value.ts";
+import { readParquet } from "../parquet/reader.ts";
+import { encodeParquet } from "../parquet/writer.ts";
+import type { Machine } from "../system/machine.ts";
+import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
+import { asBlob, type FileSet, loadBytes, pathOf, type StoredBytes } from "./stored-bytes.ts";
+
+/** A segment that is written but not yet committed. */
+export interface SegmentDraft extends StoredBytes {
+  readonly partition: Partition;
+  readonly rows: number;
+  /** The sum of the weights. */
+  readonly weight: number;
+  /** The size of its rows in memory. */
+  readonly rowBytes: number;
+  readonly hasWeights: boolean;
+  readonly hasDeletes: boolean;
+  /** Merged segments hold each row's commit time. */
+  readonly hasRowtimes: boolean;
+  /** Of all its partition's rows, in any order; only in a table of plain files. */
+  readonly digest: string | null;
+}
+
+export interface Segment extends SegmentDraft {
+  readonly id: number;
+  /** Orders a partition's segments. Those with one ordinal were written together. */
+  readonly ordinal: number;
+  readonly committedMs: number;
+}
+
+/** A row's commit time, which queries know as `$rowtime`. */
+export const ROWTIME_FIELD: Field = { name: `${RESERVED_PREFIX}rowtime`, type: ROWTIME_TYPE };
+const WEIGHT_FIELD: Field = { name: `${RESERVED_PREFIX}weight`, type: INT };
+
+/** Small row groups make a read by key cheap, and a merge of many runs small. */
+const SORTED_ROW_GROUP_ROWS = 16_384;
+const ROW_GROUP_ROWS = 131_072;
+
+export interface SegmentContext extends Machine {
+  readonly kernel: Kernel;
+}
+
+export interface SegmentContents {
+  readonly layout: TableLayout;
+  readonly partition: Partition;
+  /** The table's columns, and perhaps the row time after them. */
+  readonly batches: readonly Batch[];
+}
+
+/** To a Parquet file among `files`, or with null to a blob. */
+export async function writeSegment(contents: SegmentContents, files: FileSet | null): Promise<SegmentDraft> {
+  const { layout, partition, batches } = contents;
+  const sum = (measure: (batch: Batch) => number): number => batches.reduce((n, batch) => n + measure(batch), 0);
+  const hasRowtimes = batches[0].columns.length > layout.fields.length;
+  const hasWeights = batches.some((batch) => batch.weights?.some((weight) => weight !== 1));
+  const fields = hasRowtimes ? [...layout.fields, ROWTIME_FIELD] : layout.fields;
+  const stored = files
+    ? files.write(join(layout.directory, partition.path), "parquet", await toParquet(contents, fields, hasWeights))
+    : asBlob(encodeFrame({ label: fields.map((field) => field.name), batch: concatBatches(batches) }));
+  return {
+    ...stored,
+    partition,
+    rows: sum((batch) => batch.length),
+    weight: sum(totalWeight),
+    rowBytes: sum(byteSize),
+    hasWeights,
+    hasDeletes: hasWeights && batches.some((batch) => batch.weights?.some((weight) => weight < 0)),
+    hasRowtimes,
+    digest: null,
+  };
+}
+
+function toParquet(contents: SegmentContents, fields: readonly Field[], hasWeights: boolean): Promise<Uint8Array> {
+  const { layout, partition, batches } = contents;
+  const keepsPartition = partition.shortened || layout.partitionBy.length === layout.fields.length;
+  const isKept = (_: unknown, index: number): boolean => keepsPartition || !layout.partitionBy.includes(index);
+  const weightColumn = ({ weights, length }: Batch): Column =>
+    weights
+      ? { type: INT, length, validity: null, offsets: null, values: new Uint8Array(weights.slice().buffer) }
+      : constantColumn(INT, 1, length);
+  return encodeParquet(
+    [...fields.filter(isKept), ...(hasWeights ? [WEIGHT_FIELD] : [])],
+    batches.map((batch) => ({
+      ...batch,
+      columns: [...batch.columns.filter(isKept), ...(hasWeights ? [weightColumn(batch)] : [])],
+    })),
+    { rowGroupRows: layout.key.length > 0 ? SORTED_ROW_GROUP_ROWS : ROW_GROUP_ROWS },
+  );
+}
+
+/** The segment's weighted rows, with these columns. Rows that fail a hint, which is over `fields`, may be left out. */
+export async function* readSegment(
+  context: SegmentContext,
+  segment: Segment,
+  fields: readonly Field[],
+  hints: readonly Expr[] = [],
+): AsyncGenerator<Batch> {
+  const constants = new Map<string, Value>(segment.partition.values);
+  if (!segment.hasRowtimes) constants.set(ROWTIME_FIELD.name, BigInt(segment.committedMs) * 1_000_000n);
+  const complete = (batch: Batch, names: readonly string[]): Batch => ({
+    ...batch,
+    columns: fields.map(({ name, type }) =>
+      constants.has(name) || !names.includes(name)
+        ? constantColumn(type, constants.get(name) ?? null, batch.length)
+        : { ...batch.columns[names.indexOf(name)], type },
+    ),
+  });
+
+  if (segment.file === null) {
+    for (const { label, batch } of decodeFrames<string[]>(loadBytes(context, segment))) yield complete(batch, label);
+    return;
+  }
+  const path = pathOf(context, segment.file);
+  const asked = fields.map(({ name, type }) => ({ name, type: withNullable(type, true) }));
+  if (segment.hasWeights) asked.push(WEIGHT_FIELD);
+  const names = asked.map((field) => field.name);
+  const options = { kernel: context.kernel, timeZone: "UTC", name: `file '${path}'`, hints };
+  for await (const { batch } of readParquet(context.disk.blob(path), asked, options)) {
+    const weights = segment.hasWeights ? batch.columns[fields.length].values : null;
+    const weighted = { ...batch, weights: weights && new Int32Array(weights.buffer, weights.byteOffset, batch.length) };
+    if (batch.length > 0) yield complete(weighted, names);
+  }
+}

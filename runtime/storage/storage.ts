@@ -1,0 +1,176 @@
+/** The main thread's side of storage: it records changes, keeps what readers hold, and removes the rest. */
+import { dirname, join } from "node:path";
+import { messageOf } from "../../core/errors.ts";
+import type { Catalog } from "../catalog/catalog.ts";
+import type { Commit } from "../catalog/database.ts";
+import { isStored } from "../catalog/definitions.ts";
+import { Lock } from "../system/locks.ts";
+import type { Log } from "../system/log.ts";
+import type { Machine } from "../system/machine.ts";
+import type { Lanes } from "../workers/lanes.ts";
+import { STATE_FOLDER } from "./checkpoint.ts";
+import { Compactor } from "./compactor.ts";
+import { TABLES_FOLDER, type TableLayout, TEMPORARY_FOLDER } from "./layout.ts";
+import type { Segment, SegmentDraft } from "./segment.ts";
+import { isOwnFileName, pathOf, type StoredBytes } from "./stored-bytes.ts";
+
+/** A table, or the job that builds its next version. */
+export interface Owner {
+  readonly id: string;
+  readonly layout: TableLayout;
+}
+
+export class Storage {
+  /** Called after each commit that changes an owner's rows. */
+  onChange: (ownerId: string) => void = () => {};
+  readonly #compactor: Compactor;
+  /** By owner, the commits at which readers hold it, oldest first. */
+  readonly #pins = new Map<string, number[]>();
+  readonly #locks = new Map<string, Lock>();
+  #isClosed = false;
+
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly machine: Machine,
+    lanes: Lanes,
+    private readonly log: Log,
+  ) {
+    this.#compactor = new Compactor(catalog, lanes, log, (owner, old, drafts) =>
+      this.commitFiles(drafts, (commit) => {
+        if (catalog.segments.merge(commit, owner, old, drafts)) this.collect(commit, owner);
+        else commit.afterwards(() => this.removeFiles(filesOf(drafts)));
+      }),
+    );
+  }
+
+  /** Keeps the owner's present version, and all changes after it, until disposed. */
+  pin(ownerId: string): Disposable {
+    const pins = this.#pins.getOrInsert(ownerId, []);
+    const at = this.catalog.lastCommit;
+    pins.push(at);
+    return {
+      [Symbol.dispose]: () => {
+        pins.splice(pins.indexOf(at), 1);
+        if (pins.length === 0) this.#pins.delete(ownerId);
+        if (this.#isClosed || !this.catalog.segments.hasRemovedAfter(ownerId, at)) return;
+        this.catalog.commit((commit) => this.collect(commit, ownerId)).catch((error) => this.#report(error));
+      },
+    };
+  }
+
+  /** Inserts share it. A statement that reads the table in order to change it holds it alone. */
+  writeLock(tableId: string): Lock {
+    return this.#locks.getOrInsertComputed(tableId, () => new Lock());
+  }
+
+  /** Commits, and removes the written files if the commit is refused. */
+  async commitFiles<T>(written: readonly StoredBytes[], change: (commit: Commit) => T): Promise<T> {
+    try {
+      return await this.catalog.commit(change);
+    } catch (error) {
+      // After an I/O error the commit may be on disk all the same. The next start will know.
+      if (!String((error as { code?: unknown }).code).startsWith("SQLITE_IOERR")) this.removeFiles(filesOf(written));
+      throw error;
+    }
+  }
+
+  change(commit: Commit, owner: Owner, added: readonly SegmentDraft[], removed: readonly Segment[] = []): void {
+    if (added.length === 0 && removed.length === 0) return;
+    this.catalog.segments.change(commit, owner.id, added, removed);
+    if (removed.length > 0) this.collect(commit, owner.id);
+    commit.afterwards(() => {
+      this.onChange(owner.id);
+      for (const { partition } of added) this.#compactor.consider(owner, partition.path);
+    });
+  }
+
+  /** Replaces a table's rows with those that a job has built. */
+  adopt(commit: Commit, tableId: string, builderId: string): void {
+    const { segments } = this.catalog;
+    segments.change(commit, tableId, [], segments.live(tableId));
+    segments.transfer(commit, builderId, tableId);
+    this.collect(commit, tableId);
+    commit.afterwards(() => this.onChange(tableId));
+  }
+
+  drop(commit: Commit, ownerId: string): void {
+    this.catalog.segments.clear(commit, ownerId);
+    this.collect(commit, ownerId);
+    commit.afterwards(() => this.#locks.delete(ownerId));
+  }
+
+  /** Lets go of the owner's removed segments that nobody can read any more. */
+  collect(commit: Commit, ownerId: string): void {
+    const files = this.catalog.segments.forgetUnneeded(ownerId, this.#pins.get(ownerId)?.[0] ?? commit.number);
+    commit.afterwards(() => this.removeFiles(files));
+  }
+
+  /** With the folders that they leave empty. What cannot be removed now is garbage for the next start. */
+  removeFiles(files: readonly string[]): void {
+    const { disk } = this.machine;
+    try {
+      for (const file of files) disk.remove(pathOf(this.machine, file));
+      for (let folder of new Set(files.map((file) => dirname(pathOf(this.machine, file))))) {
+        while (disk.removeIfEmpty(folder) && folder.includes("=", dirname(folder).length)) folder = dirname(folder);
+      }
+    } catch (error) {
+      this.#report(error);
+    }
+  }
+
+  /** Of a dropped table. Files that a reader still holds keep theirs. */
+  removeEmptyFolders(folder: string): void {
+    const { disk } = this.machine;
+    const prune = (path: string): void => {
+      if (!disk.stat(path)?.isDirectory) return;
+      for (const name of disk.list(path)) prune(join(path, name));
+      disk.removeIfEmpty(path);
+    };
+    try {
+      prune(pathOf(this.machine, folder));
+    } catch (error) {
+      this.#report(error);
+    }
+  }
+
+  removeFolder(folder: string): void {
+    try {
+      this.machine.disk.remove(pathOf(this.machine, folder));
+    } catch (error) {
+      this.#report(error);
+    }
+  }
+
+  /** Before anything is written: removes the files that no commit recorded, or that a crash left behind. */
+  async recover(): Promise<void> {
+    const { segments, jobs, objects } = this.catalog;
+    const { disk } = this.machine;
+    this.removeFolder(TEMPORARY_FOLDER);
+    const untidy = segments.owners().filter((owner) => segments.hasRemovedAfter(owner, 0));
+    await Promise.all(untidy.map((owner) => this.catalog.commit((commit) => this.collect(commit, owner))));
+
+    const recorded = new Set([...segments.files(), ...jobs.checkpointFiles()]);
+    const garbage = (folder: string): string[] =>
+      disk.list(pathOf(this.machine, folder)).flatMap((name) => {
+        const file = join(folder, name);
+        if (isOwnFileName(name)) return recorded.has(file) ? [] : [file];
+        return disk.stat(pathOf(this.machine, file))?.isDirectory ? garbage(file) : [];
+      });
+    const tableFolders = objects.all().flatMap((object) => (isStored(object) ? [object.layout.directory] : []));
+    const roots = [STATE_FOLDER, TABLES_FOLDER, ...tableFolders.filter((folder) => !folder.startsWith(TABLES_FOLDER))];
+    this.removeFiles(roots.filter((root) => disk.stat(pathOf(this.machine, root))).flatMap(garbage));
+  }
+
+  async close(): Promise<void> {
+    await this.#compactor.close();
+    this.#isClosed = true;
+  }
+
+  #report(error: unknown): void {
+    this.log("warning", `Could not remove files that are no longer needed: ${messageOf(error)}`);
+  }
+}
+
+function filesOf(stored: readonly StoredBytes[]): string[] {
+  return stored.flatMap(({ file }) => file ?? []);
+}

@@ -1,0 +1,93 @@
+/** Immutable, checksummed bytes that a commit records: a file, or a blob inside the transaction. */
+import { dirname, join, resolve } from "node:path";
+import { UserError } from "../../core/errors.ts";
+import { newId } from "../system/ids.ts";
+import type { Machine } from "../system/machine.ts";
+
+export interface StoredBytes {
+  /** Relative to the data directory if it is inside, so that the directory can be moved. */
+  readonly file: string | null;
+  readonly blob: Uint8Array | null;
+  readonly bytes: number;
+  /** CRC-32. */
+  readonly checksum: number;
+}
+
+export function pathOf({ paths }: Machine, file: string): string {
+  return resolve(paths.dataDirectory, file);
+}
+
+export function asBlob(blob: Uint8Array): StoredBytes {
+  return { file: null, blob, bytes: blob.length, checksum: Bun.hash.crc32(blob) };
+}
+
+export function loadBytes(machine: Machine, { file, blob, checksum }: StoredBytes): Uint8Array {
+  const bytes = blob ?? machine.disk.read(pathOf(machine, file as string));
+  if (Bun.hash.crc32(bytes) === checksum) return bytes;
+  throw new UserError(`${file ? pathOf(machine, file) : "A record of the catalog"} is damaged: its checksum is wrong.`);
+}
+
+/** Whether a `FileSet` made this name. Nothing else is ever cleaned up. */
+export function isOwnFileName(name: string): boolean {
+  return /^(part-[0-9a-f]{32}\.(parquet|state)|\.part-[0-9a-f]{32}\.pending)$/.test(name);
+}
+
+/**
+ * The files of one coming commit. They stay hidden from other readers of their folders until
+ * `publish`, and are removed on disposal if that never came.
+ */
+export class FileSet implements Disposable {
+  /** From each file's name to the hidden one that it has for now. */
+  readonly #pending = new Map<string, string>();
+  readonly #changedFolders = new Set<string>();
+
+  constructor(private readonly machine: Machine) {}
+
+  write(folder: string, extension: "parquet" | "state", bytes: Uint8Array): StoredBytes {
+    const { disk } = this.machine;
+    const directory = pathOf(this.machine, folder);
+    const stem = `part-${newId()}`;
+    const file = join(folder, `${stem}.${extension}`);
+    const hidden = join(directory, `.${stem}.pending`);
+    this.#pending.set(file, hidden);
+    // The clean-up may remove the folder while it is still empty.
+    for (let attempt = 1; ; attempt++) {
+      try {
+        this.#makeFolder(directory);
+        disk.write(hidden, [bytes]);
+        break;
+      } catch (error) {
+        if (attempt === 3 || (error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
+      }
+    }
+    return { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes) };
+  }
+
+  discard(file: string): void {
+    const hidden = this.#pending.get(file);
+    if (hidden) this.machine.disk.remove(hidden);
+    this.#pending.delete(file);
+  }
+
+  /** Gives the files their names, durably. */
+  publish(): void {
+    const { disk } = this.machine;
+    for (const [file, hidden] of this.#pending) {
+      disk.rename(hidden, pathOf(this.machine, file));
+      this.#changedFolders.add(dirname(hidden));
+    }
+    this.#pending.clear();
+    for (const folder of this.#changedFolders) disk.syncDirectory(folder);
+  }
+
+  [Symbol.dispose](): void {
+    for (const file of [...this.#pending.keys()]) this.discard(file);
+  }
+
+  #makeFolder(directory: string): void {
+    for (let missing = directory; !this.machine.disk.stat(missing); missing = dirname(missing)) {
+      this.#changedFolders.add(dirname(missing));
+    }
+    this.machine.disk.makeDirectory(directory);
+  }
+}

@@ -1,0 +1,118 @@
+/** Reading a stored table: as it stands at one commit, or as the changes between two. */
+import { type Batch, negate, pickColumns } from "../../core/batch/batch.ts";
+import { partitionTest } from "../../core/expression/partition-test.ts";
+import { cancelDeletes, netChanges, plainRows } from "../../core/fold/fold.ts";
+import { mergeRuns } from "../../core/fold/sorted-runs.ts";
+import { columnsRead, type Expr, renumberColumns } from "../../core/plan/expression.ts";
+import type { RelationRead } from "../../core/plan/relation.ts";
+import type { Field } from "../../core/types/sql-type.ts";
+import type { TableLayout } from "./layout.ts";
+import { ROWTIME_FIELD, readSegment, type Segment, type SegmentContext } from "./segment.ts";
+
+export interface TableVersion {
+  readonly layout: TableLayout;
+  /** Oldest first. */
+  readonly segments: readonly Segment[];
+}
+
+/** What one commit did to a table. One that removes segments replaces their rows. */
+export interface TableCommit {
+  readonly added: readonly Segment[];
+  readonly removed: readonly Segment[];
+}
+
+/** The table's rows, each with no weight. */
+export async function* readSnapshot(
+  context: SegmentContext,
+  { layout, segments }: TableVersion,
+  read: RelationRead,
+  timeZone: string,
+): AsyncGenerator<Batch> {
+  const fields = fieldsOf(read);
+  const hints = read.hints
+    .filter((hint) => columnsRead(hint).every((column) => read.columns.includes(column)))
+    .map((hint) => renumberColumns(hint, (column) => read.columns.indexOf(column)));
+  const mayMatch = partitionTest(read, timeZone);
+  for (const group of Map.groupBy(segments, (segment) => segment.partition.path).values()) {
+    if (!mayMatch(new Map(group[0].partition.values))) continue;
+    const rows = needsFolding(layout, group)
+      ? foldPartition(context, { layout, segments: group }, fields, hints)
+      : readAll(context, group, fields, hints);
+    for await (const batch of rows) yield* plainRows(context.kernel, batch);
+  }
+}
+
+/** The weighted changes of these commits, in order. Of a replacement, only the rows that differ. */
+export async function* readChanges(
+  context: SegmentContext,
+  layout: TableLayout,
+  commits: readonly TableCommit[],
+  read: RelationRead,
+): AsyncGenerator<Batch> {
+  const fields = fieldsOf(read);
+  for (const { added, removed } of commits) {
+    if (removed.length === 0) {
+      yield* readAll(context, added, fields);
+    } else if (layout.changes === "upsert") {
+      for await (const batch of foldPartition(context, { layout, segments: removed }, fields)) {
+        for (const rows of plainRows(context.kernel, batch)) yield negate(rows);
+      }
+      yield* readAll(context, added, fields);
+    } else {
+      const old = await Array.fromAsync(readAll(context, removed, fields), negate);
+      yield* netChanges(context.kernel, [...old, ...(await Array.fromAsync(readAll(context, added, fields)))]);
+    }
+  }
+}
+
+/** The net changes of neighbouring segments: in key order, if there is a key. */
+export async function* foldPartition(
+  context: SegmentContext,
+  { layout, segments }: TableVersion,
+  fields: readonly Field[],
+  hints: readonly Expr[] = [],
+): AsyncGenerator<Batch> {
+  // Sums survive a projection, but which twin a delete takes decides the order and the row times.
+  const needsWholeRows = layout.key.length === 0 || (layout.changes !== "upsert" && fields.includes(ROWTIME_FIELD));
+  const needed = needsWholeRows ? layout.fields : layout.key.map((index) => layout.fields[index]);
+  const loaded = [...fields, ...needed.filter(({ name }) => !fields.some((field) => field.name === name))];
+  const identity = [...loaded.keys()].filter((index) => loaded[index] !== ROWTIME_FIELD);
+  const key = layout.key.map((index) => loaded.findIndex((field) => field.name === layout.fields[index].name));
+  // Only a hint on the key treats a row and the changes to it alike.
+  const keyHints = hints.filter((hint) => columnsRead(hint).every((column) => key.includes(column)));
+
+  const folded =
+    key.length > 0
+      ? mergeRuns(
+          context.kernel,
+          segments.map((segment) => readSegment(context, segment, loaded, keyHints)),
+          { key, identity: layout.changes === "upsert" ? null : identity },
+        )
+      : cancelDeletes(context.kernel, identity, {
+          deletes: readAll(
+            context,
+            segments.filter((segment) => segment.hasDeletes),
+            loaded,
+          ),
+          all: readAll(context, segments, loaded),
+        });
+  for await (const batch of folded) yield pickColumns(batch, [...fields.keys()]);
+}
+
+function needsFolding(layout: TableLayout, segments: readonly Segment[]): boolean {
+  return (layout.changes === "upsert" && segments.length > 1) || segments.some((segment) => segment.hasDeletes);
+}
+
+async function* readAll(
+  context: SegmentContext,
+  segments: readonly Segment[],
+  fields: readonly Field[],
+  hints: readonly Expr[] = [],
+): AsyncGenerator<Batch> {
+  for (const segment of segments) yield* readSegment(context, segment, fields, hints);
+}
+
+/** A stored table's only metadata is its row time. */
+function fieldsOf({ relation, columns }: RelationRead): Field[] {
+  return columns.map((index) => (relation.columns[index].metadata ? ROWTIME_FIELD : relation.columns[index]));
+}

@@ -1,0 +1,10 @@
+import type { PathRules } from "../connectors/connector.ts";
+import type { Clock } from "./clock.ts";
+import type { Disk } from "./disk.ts";
+
+/** All that the runtime has of the world, on any thread. */
+export interface Machine {
+  readonly disk: Disk;
+  readonly clock: Clock;
+  readonly paths: PathRules;
+}

@@ -1,0 +1,26 @@
+/** How long a task may keep its thread before the others, and messages, get a turn. */
+const TURN_MS = 10;
+
+/** Returns a function for a long loop to await between batches. It costs nothing until the turn is over. */
+export function turnTaker(): () => Promise<void> | undefined {
+  let startedMs = performance.now();
+  return () => {
+    if (performance.now() - startedMs < TURN_MS) return undefined;
+    return new Promise((resume) =>
+      setImmediate(() => {
+        startedMs = performance.now();
+        resume();
+      }),
+    );
+  };
+}
+
+/** The same items, taking turns, and ending with the signal's reason once it is aborted. */
+export async function* politely<T>(items: AsyncIterable<T> | Iterable<T>, signal?: AbortSignal): AsyncGenerator<T> {
+  const takeTurn = turnTaker();
+  for await (const item of items) {
+    yield item;
+    await takeTurn();
+    signal?.throwIfAborted();
+  }
+}

@@ -1,0 +1,130 @@
+/** A lane runs tasks: on a worker thread, or on this one when a test supplies the clock or the disk. */
+import type { PathRules } from "../connectors/connector.ts";
+import type { Machine } from "../system/machine.ts";
+import { type FromWorker, type TaskControl, type ToWorker, unpackError } from "./protocol.ts";
+import type { Tasks } from "./tasks.ts";
+
+type TaskName = keyof Tasks;
+type EventOf<Name extends TaskName> = Tasks[Name] extends (request: never, control: TaskControl<infer Event>) => unknown
+  ? Event
+  : never;
+
+export interface CallOptions<Event> {
+  /** Asks the task to stop. The call still settles only when it has, so nothing is left running behind it. */
+  readonly signal?: AbortSignal;
+  /** Must not throw. */
+  readonly onEvent?: (event: Event) => void | Promise<void>;
+}
+
+export abstract class Lane {
+  call<Name extends TaskName>(
+    task: Name,
+    request: Parameters<Tasks[Name]>[0],
+    options: CallOptions<EventOf<Name>> = {},
+  ): ReturnType<Tasks[Name]> {
+    return this.dispatch(task, request, options as CallOptions<unknown>) as ReturnType<Tasks[Name]>;
+  }
+
+  protected abstract dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown>;
+
+  abstract close(): void;
+}
+
+export class InlineLane extends Lane {
+  #tasks: Tasks | undefined;
+
+  constructor(private readonly machine: Machine) {
+    super();
+  }
+
+  protected async dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown> {
+    const { createTasks, runTask } = await import("./tasks.ts");
+    this.#tasks ??= createTasks(this.machine);
+    const emit = async (event: unknown): Promise<void> => options.onEvent?.(event);
+    return runTask(this.#tasks, task, request, { signal: options.signal ?? new AbortController().signal, emit });
+  }
+
+  close(): void {
+    this.#tasks = undefined;
+  }
+}
+
+/** The build defines this as the worker's place inside the binary. */
+declare const WORKER_ENTRY: string | undefined;
+const workerEntry = typeof WORKER_ENTRY === "string" ? WORKER_ENTRY : new URL("./worker.ts", import.meta.url).href;
+
+interface PendingCall extends CallOptions<unknown> {
+  readonly resolve: (value: unknown) => void;
+  readonly reject: (error: Error) => void;
+}
+
+/** Starts its thread at the first call, and again after it has died or been idle for `idleMs`. */
+export class ThreadLane extends Lane {
+  readonly #pending = new Map<number, PendingCall>();
+  #worker: Worker | undefined;
+  #idleTimer: ReturnType<typeof setTimeout> | undefined;
+  #nextId = 0;
+
+  constructor(
+    private readonly paths: PathRules,
+    private readonly idleMs: number | null,
+  ) {
+    super();
+  }
+
+  protected async dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown> {
+    options.signal?.throwIfAborted();
+    clearTimeout(this.#idleTimer);
+    this.#worker ??= this.#start();
+    const id = this.#nextId++;
+    const abort = (): void => this.#send({ kind: "abort", id });
+    options.signal?.addEventListener("abort", abort);
+    try {
+      return await new Promise((resolve, reject) => {
+        this.#pending.set(id, { ...options, resolve, reject });
+        this.#send({ kind: "call", id, task, request });
+      });
+    } finally {
+      options.signal?.removeEventListener("abort", abort);
+      this.#pending.delete(id);
+      if (this.#pending.size === 0 && this.idleMs !== null) {
+        this.#idleTimer = setTimeout(() => this.close(), this.idleMs).unref();
+      }
+    }
+  }
+
+  close(): void {
+    this.#end(new Error("The worker was stopped"));
+  }
+
+  #start(): Worker {
+    const worker = new Worker(workerEntry);
+    const died = (cause: string): void => {
+      if (this.#worker === worker) this.#end(new Error(`A worker died: ${cause}`));
+    };
+    worker.addEventListener("message", ({ data }: MessageEvent<FromWorker>) => void this.#receive(data));
+    worker.addEventListener("error", (event) => died(event.message));
+    worker.addEventListener("close", () => died("it exited"));
+    worker.postMessage({ kind: "start", paths: this.paths } satisfies ToWorker);
+    return worker;
+  }
+
+  async #receive(message: FromWorker): Promise<void> {
+    const call = this.#pending.get(message.id);
+    if (message.kind === "error") return call?.reject(unpackError(message.error));
+    if (message.kind === "result") return call?.resolve(message.value);
+    await call?.onEvent?.(message.value);
+    this.#send({ kind: "taken", id: message.id });
+  }
+
+  #send(message: ToWorker): void {
+    this.#worker?.postMessage(message);
+  }
+
+  #end(reason: Error): void {
+    clearTimeout(this.#idleTimer);
+    this.#worker?.terminate();
+    this.#worker = undefined;
+    for (const call of this.#pending.values()) call.reject(reason);
+  }
+}

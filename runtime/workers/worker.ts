@@ -1,0 +1,50 @@
+/** The entry point of every worker thread. */
+import { systemClock } from "../system/clock.ts";
+import { systemDisk } from "../system/disk.ts";
+import { type FromWorker, packError, type ToWorker } from "./protocol.ts";
+import { createTasks, runTask, type Tasks } from "./tasks.ts";
+
+interface Call {
+  readonly abort: AbortController;
+  /** Events are taken in the order they were sent. */
+  readonly untaken: (() => void)[];
+}
+
+const calls = new Map<number, Call>();
+let tasks: Tasks;
+
+const send = (message: FromWorker): void => postMessage(message);
+
+async function serve(id: number, task: string, request: unknown): Promise<void> {
+  const call: Call = { abort: new AbortController(), untaken: [] };
+  calls.set(id, call);
+  const emit = (value: unknown): Promise<void> =>
+    new Promise((taken) => {
+      call.untaken.push(taken);
+      send({ kind: "event", id, value });
+    });
+  try {
+    send({ kind: "result", id, value: await runTask(tasks, task, request, { signal: call.abort.signal, emit }) });
+  } catch (error) {
+    send({ kind: "error", id, error: packError(error) });
+  } finally {
+    calls.delete(id);
+  }
+}
+
+addEventListener("message", ({ data: message }: MessageEvent<ToWorker>) => {
+  switch (message.kind) {
+    case "start":
+      tasks = createTasks({ disk: systemDisk, clock: systemClock, paths: message.paths });
+      break;
+    case "call":
+      void serve(message.id, message.task, message.request);
+      break;
+    case "taken":
+      calls.get(message.id)?.untaken.shift()?.();
+      break;
+    case "abort":
+      calls.get(message.id)?.abort.abort();
+      break;
+  }
+});
