@@ -1,7 +1,10 @@
 /** From the binder's plan, which is right but naive, to the one that a refresh mode runs. The rules are in `rewrite/`. */
+import { describeExpr } from "../expression/describe.ts";
+import { volatilityOf } from "../functions/call.ts";
 import { typeName } from "../types/sql-type.ts";
 import * as build from "./build.ts";
-import type { Plan } from "./nodes.ts";
+import { conjuncts } from "./expression.ts";
+import { inputsOf, nodesOf, type Plan } from "./nodes.ts";
 import { isAppendOnly, isUniqueOn } from "./properties.ts";
 import type { Relation } from "./relation.ts";
 import { extractClockFilter } from "./rewrite/clock-filters.ts";
@@ -15,13 +18,16 @@ import { stabilizeValues } from "./rewrite/stable-values.ts";
 import { withTtl } from "./rewrite/state-ttl.ts";
 import { tidy } from "./rewrite/tidy.ts";
 import { timeColumn } from "./rewrite/time-columns.ts";
-import { rewriteUp } from "./rewrite/traverse.ts";
+import { exprsOf, rewriteUp } from "./rewrite/traverse.ts";
 
 export interface SnapshotSettings {
   readonly timeZone: string;
+  /** The rows go to a table. A LIMIT then picks among ties as it does in a job, and a bare ORDER BY is dropped. */
+  readonly unordered?: boolean;
 }
 
-export interface ContinuousSettings extends SnapshotSettings {
+export interface ContinuousSettings {
+  readonly timeZone: string;
   /** `table.exec.state.ttl`; 0 keeps state for ever. */
   readonly stateTtlMs: number;
 }
@@ -36,12 +42,12 @@ export function planContinuous(bound: Plan, { timeZone, stateTtlMs }: Continuous
   );
 }
 
-export function planSnapshot(bound: Plan, { timeZone }: SnapshotSettings): Plan {
+export function planSnapshot(bound: Plan, { timeZone, unordered }: SnapshotSettings): Plan {
   const folded = rewriteUp(
     asAppendOnly(bound, (relation) => relation.stored),
     tidy,
   );
-  return withFieldsOf(bound, compact(optimize(sortsAsRanks(folded, true), timeZone)));
+  return withFieldsOf(bound, compact(optimize(sortsAsRanks(folded, !unordered), timeZone)));
 }
 
 /**
@@ -82,6 +88,21 @@ export function withPrimaryKey(bound: Plan, key: readonly number[]): Plan {
   return time !== undefined && isAppendOnly(timed)
     ? latestBy(widened, time)
     : build.normalize(bound, { mode: "unique", key });
+}
+
+/** What a job would not keep true as time passes: conditions on the clock that it can test only as a row arrives. */
+export function continuousWarnings(bound: Plan): string[] {
+  return [...nodesOf(rewriteUp(outline(bound), extractClockFilter))].flatMap((node) => {
+    if (node.kind !== "filter" && node.kind !== "join") return [];
+    const names = inputsOf(node).flatMap((input) => input.fields.map((field) => field.name));
+    return exprsOf(node)
+      .flatMap(conjuncts)
+      .filter((term) => volatilityOf(term) === "clock")
+      .map(
+        (term) =>
+          `The condition ${describeExpr(term, names)} is tested once, when a row arrives. A comparison such as ts > NOW() - INTERVAL '1' HOUR, in WHERE, is kept true as time passes.`,
+      );
+  });
 }
 
 /** Enough of a plan to tell its keys and its changes, which no time zone alters. */

@@ -5,7 +5,9 @@
 import { call, castTo, volatilityOf } from "../../functions/call.ts";
 import { MS_PER_DAY } from "../../types/calendar.ts";
 import {
+  BIGINT,
   DATE,
+  INT,
   INTERVAL_DAY_TIME,
   isInteger,
   isTimestamp,
@@ -19,6 +21,7 @@ import type { Plan } from "../nodes.ts";
 import { comparisonsOf, filtered, isMovable, split, termsOf } from "./terms.ts";
 
 const INSTANT = timestampLtz(3);
+const LAST_SECOND = BigInt(Date.UTC(9999, 0) / 1000);
 const UNIT_MS: Readonly<Record<string, number>> = {
   SECOND: 1000,
   MINUTE: 60_000,
@@ -78,6 +81,22 @@ function firstInstant(clock: Expr, target: Expr, strict: boolean): Expr | null {
       return castTo(roundUp(target, timestamp(3), strict), INSTANT);
     case "CURRENT_DATE":
       return castTo(midnight(target, strict), INSTANT);
+    case "UNIX_TIMESTAMP": {
+      if (clock.args.length > 0) return null;
+      // Beyond the years that a timestamp holds, the result would be NULL.
+      const held = call("GREATEST", [call("LEAST", [target, literal(LAST_SECOND, BIGINT)]), literal(-1n, BIGINT)]);
+      const second = strict ? call("+", [held, literal(1n, BIGINT)]) : held;
+      return call("TO_TIMESTAMP_LTZ", [second, literal(0, INT)]);
+    }
+    case "FLOOR": {
+      const [moment, unit] = clock.args;
+      if (!unit || !isTimestamp(moment.type) || !isTimestamp(target.type)) return null;
+      return firstInstant(
+        moment,
+        call("CEIL", [roundUp(target, { ...target.type, precision: 3 }, strict), unit]),
+        false,
+      );
+    }
     case "CAST":
       return undoCast(clock, target, strict);
     case "+":
@@ -118,6 +137,7 @@ function undoCast({ args: [operand], type }: Call, target: Expr, strict: boolean
 function undoShift(shift: Call, moment: Expr, interval: Expr, target: Expr, strict: boolean): Expr | null {
   if (interval.kind !== "literal" || interval.value === null || moment.type.kind !== shift.type.kind) return null;
   const [forth, back] = shift.name === "-" ? ["-", "+"] : ["+", "-"];
+  if (isInteger(interval.type)) return firstInstant(moment, call(back, [target, interval]), strict);
   if (interval.type.kind === "INTERVAL_DAY_TIME") {
     const isWhole = moment.type.kind !== "DATE" || Number(interval.value) % MS_PER_DAY === 0;
     return isWhole ? firstInstant(moment, call(back, [target, interval]), strict) : null;

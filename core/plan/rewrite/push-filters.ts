@@ -3,6 +3,7 @@
  * sees a row that a filter or a join would have kept from it.
  */
 import { volatilityOf } from "../../functions/call.ts";
+import { isFloating, isNested, sameType } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { columnsRead, type Expr, renumberColumns, replaceColumns, subexpressions } from "../expression.ts";
 import { sourceColumn } from "../lineage.ts";
@@ -10,7 +11,7 @@ import type { Filter, Join, JoinType, Plan, Project, UnaryPlan } from "../nodes.
 import { reorderJoins } from "./join-order.ts";
 import { overAsRank } from "./ranks.ts";
 import { simplify } from "./simplify.ts";
-import { conditionOf, filtered, isMovable, readsOnly, rejectsNulls, split, termsOf } from "./terms.ts";
+import { comparisonsOf, conditionOf, filtered, isMovable, readsOnly, rejectsNulls, split, termsOf } from "./terms.ts";
 import { mapInputs } from "./traverse.ts";
 
 /** A term that passes a projection computes again what it reads. Through many, that could grow without bound. */
@@ -81,12 +82,13 @@ function canInline(term: Expr, { exprs }: Project): boolean {
 function commutes(term: Expr, node: UnaryPlan): boolean {
   const within = (columns: readonly number[]): boolean => readsOnly(term, (column) => columns.includes(column));
   if (columnsRead(term).some((column) => sourceColumn(node, column) === undefined)) return false;
+  // A filter on the clock keeps the rows that it will retract, so it belongs where they are few and their deletes exact.
+  if (volatilityOf(term) && ["aggregate", "normalize", "rank", "session"].includes(node.kind)) return false;
   switch (node.kind) {
     case "aggregate":
       return node.keys.length > 0;
     case "normalize":
-      // Below it, a delete may not be the row that it deletes, which a filter on the clock relies on.
-      return node.mode !== "unique" && within(node.key) && !volatilityOf(term);
+      return node.mode !== "unique" && within(node.key);
     case "rank":
     case "over":
     case "session":
@@ -110,25 +112,47 @@ function pushIntoJoin(node: Join, terms: readonly Expr[], push: Push): Plan {
   const sink = (candidates: readonly Expr[], leftTakes: boolean, rightTakes: boolean): Expr[] =>
     candidates.filter((term) => {
       if (leftTakes && isMovable(term) && readsOnly(term, isLeft)) toLeft.push(term);
-      else if (rightTakes && isMovable(term) && readsOnly(term, isRight))
-        toRight.push(renumberColumns(term, (column) => column - width));
+      else if (rightTakes && isMovable(term) && readsOnly(term, isRight)) toRight.push(term);
       else return true;
       return false;
     });
   // A filter above may not reach a side that is padded, nor the condition a side whose unmatched rows are kept.
   const above = sink(terms, type !== "right" && type !== "full", type === "inner" || type === "right");
-  const own = sink(
-    termsOf(node.condition),
-    ["inner", "right", "semi"].includes(type),
-    type !== "right" && type !== "full",
+  const mayDropLeft = type === "inner" || type === "right" || type === "semi";
+  const mayDropRight = type !== "right" && type !== "full";
+  const own = sink(termsOf(node.condition), mayDropLeft, mayDropRight);
+  const pairTerms = [...own, ...(type === "inner" ? above : [])];
+  const leftTerms = [...toLeft, ...(mayDropLeft ? acrossEqualities(toRight, pairTerms, isLeft) : [])];
+  const rightTerms = [...toRight, ...(mayDropRight ? acrossEqualities(toLeft, pairTerms, isRight) : [])];
+  const left = push(node.left, leftTerms);
+  const right = push(
+    node.right,
+    rightTerms.map((term) => renumberColumns(term, (column) => column - width)),
   );
-  const [movable, fixed] = split([...own, ...(type === "inner" ? above : [])], isMovable);
-  const join = build.join(push(node.left, toLeft), push(node.right, toRight), {
+  const [movable, fixed] = split(pairTerms, isMovable);
+  const join = build.join(left, right, {
     ...node,
     type,
     condition: conditionOf([...movable, ...fixed]),
   });
   return type === "inner" ? join : filtered(join, above);
+}
+
+/** What holds of one side's columns holds of the columns that the join equates them with, on the other side. */
+function acrossEqualities(
+  terms: readonly Expr[],
+  pairTerms: readonly Expr[],
+  isOtherSide: (column: number) => boolean,
+): Expr[] {
+  const twins = new Map<number, Expr>();
+  for (const { left, operator, right } of pairTerms.flatMap(comparisonsOf)) {
+    if (operator !== "=" || left.kind !== "column" || right.kind !== "column" || !isOtherSide(right.index)) continue;
+    // Floats that are equal can still differ, as 0.0 and -0.0 do.
+    if (sameType(left.type, right.type) && !isFloating(left.type) && !isNested(left.type)) twins.set(left.index, right);
+  }
+  return terms
+    .filter((term) => !volatilityOf(term) && readsOnly(term, (column) => twins.has(column)))
+    .map((term) => replaceColumns(term, (column) => twins.get(column.index) ?? column));
 }
 
 /** A side whose NULLs are filtered out need not be padded with them. */

@@ -1,7 +1,9 @@
 /** Which columns the watermark speaks for: event times, and the bounds of windows over them. */
-import { type Expr, exprKey, renumberColumns, replaceColumns } from "../expression.ts";
+import { sameType } from "../../types/sql-type.ts";
+import { columnOf } from "../build.ts";
+import { type Expr, exprKey } from "../expression.ts";
 import { sourceColumn } from "../lineage.ts";
-import type { Join, Over, Plan, Rank, Session, UnaryPlan, Window } from "../nodes.ts";
+import type { Join, Over, Plan, Project, Rank, Session, UnaryPlan, Window } from "../nodes.ts";
 import type { Relation } from "../relation.ts";
 
 export interface TimeColumn {
@@ -22,9 +24,8 @@ export function eventTime(node: Plan, column: number): TimeColumn | undefined {
 
 /** The nodes below must already have their `closes`. */
 export function timeColumn(node: Plan, column: number): TimeColumn | undefined {
-  const origin = originOf(node, column);
-  if (origin?.relation.eventTime && exprKey(origin.expr) === exprKey(origin.relation.eventTime))
-    return { role: "event", relations: [origin.relation.id] };
+  const relation = declaringRelation(node, column);
+  if (relation) return { role: "event", relations: [relation.id] };
   switch (node.kind) {
     case "scan":
     case "values":
@@ -47,22 +48,30 @@ export function timeColumn(node: Plan, column: number): TimeColumn | undefined {
   }
 }
 
-/** The column as an expression over the relation that it is computed from, as an event time may be. */
-function originOf(node: Plan, column: number): { relation: Relation; expr: Expr } | undefined {
+/** The relation whose event time the column is, be that one of its own columns or computed from them. */
+function declaringRelation(node: Plan, column: number): Relation | undefined {
   if (node.kind !== "scan" && node.kind !== "project") return undefined;
-  let expr: Expr = { kind: "column", index: column, type: node.fields[column].type };
+  const projections: Project[] = [];
   let below: Plan = node;
-  for (
-    ;
-    below.kind === "project" || below.kind === "filter" || below.kind === "normalize" || below.kind === "number";
-    below = below.input
-  ) {
-    const step: Plan = below;
-    if (step.kind === "project") expr = replaceColumns(expr, ({ index }) => step.exprs[index]);
+  while (below.kind === "project" || below.kind === "filter" || below.kind === "normalize" || below.kind === "number") {
+    if (below.kind === "project") projections.push(below);
+    below = below.input;
   }
   if (below.kind !== "scan") return undefined;
   const { relation, columns } = below;
-  return { relation, expr: renumberColumns(expr, (index) => columns[index] ?? -1) };
+  /** Whether `expr`, over the input of the projection before `depth`, computes `wanted`. */
+  const computes = (expr: Expr, depth: number, wanted: Expr): boolean => {
+    if (expr.kind === "literal") return exprKey(expr) === exprKey(wanted);
+    if (expr.kind === "column") {
+      if (depth < projections.length) return computes(projections[depth].exprs[expr.index], depth + 1, wanted);
+      return wanted.kind === "column" && wanted.index === columns[expr.index];
+    }
+    if (wanted.kind !== "call" || wanted.name !== expr.name || wanted.args.length !== expr.args.length) return false;
+    return (
+      sameType(expr.type, wanted.type) && expr.args.every((arg, index) => computes(arg, depth, wanted.args[index]))
+    );
+  };
+  return relation.eventTime && computes(columnOf(node, column), 0, relation.eventTime) ? relation : undefined;
 }
 
 /** Whether the node emits its rows before the watermark has passed them. */

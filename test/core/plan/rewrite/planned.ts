@@ -56,7 +56,8 @@ export const bound = (sql, timeZone = "UTC") => bindQuery(parseQuery(sql), { cat
 const planOf = (query, timeZone) => (typeof query === "string" ? bound(query, timeZone) : query);
 export const continuous = (query, { timeZone = "UTC", stateTtlMs = 0 } = {}) =>
   planContinuous(planOf(query, timeZone), { timeZone, stateTtlMs });
-export const snapshot = (query, { timeZone = "UTC" } = {}) => planSnapshot(planOf(query, timeZone), { timeZone });
+export const snapshot = (query, { timeZone = "UTC", unordered } = {}) =>
+  planSnapshot(planOf(query, timeZone), { timeZone, unordered });
 
 export const nodes = (plan, kind) => [...nodesOf(plan)].filter((node) => node.kind === kind);
 

@@ -38,6 +38,8 @@ test.each([
   ["SELECT a.v FROM a LEFT JOIN b ON a.k = b.k AND a.v = 1 AND b.v = 2", ["a: k, v", "b: k, v where v = 2"]],
   ["SELECT k FROM (TABLE a UNION ALL TABLE b) WHERE v = 1", ["a: k, v where v = 1", "b: k, v where v = 1"]],
   ["SELECT k FROM a WHERE v = 1 AND k = 2 UNION ALL SELECT k FROM a WHERE k = 2", ["a: k, v where k = 2"]],
+  ["SELECT 1 FROM a LEFT JOIN b ON a.k = b.v WHERE a.k = 1", ["a: k where k = 1", "b: v where v = 1"]],
+  ["SELECT 1 FROM a LEFT JOIN b ON a.k = b.v AND b.v = 1", ["a: k", "b: v where v = 1"]],
   ["SELECT v FROM keyed WHERE v = 1", ["keyed: k, v"]],
   ["SELECT k FROM log WHERE RAND() < 0.5 AND CAST(s AS INT) = 1", ["log: k, s"]],
 ])("%s reads no more than it needs", (sql, expected) => {
@@ -86,6 +88,17 @@ describe("top-N", () => {
     const plan = continuous(sql);
     expect(nodes(plan, "rank")).toMatchObject([rank]);
     expect([...nodes(plan, "over"), ...nodes(plan, "sort")]).toEqual([]);
+  });
+
+  test("a table's LIMIT picks the same of tied rows in both modes", () => {
+    const sql = "SELECT v FROM log ORDER BY k LIMIT 1";
+    const rows = [
+      [1, 7, ""],
+      [1, 3, ""],
+      [1, 5, ""],
+    ];
+    for (const plan of [continuous(sql), snapshot(sql, { unordered: true })])
+      expect(new Run(plan).push("log", rows).commit()).toEqual([[3]]);
   });
 
   test("only the root of a snapshot is sorted", () => {

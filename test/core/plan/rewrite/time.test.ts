@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { nodesOf } from "../../../../core/plan/nodes.ts";
-import { withPrimaryKey } from "../../../../core/plan/planning.ts";
+import { continuousWarnings, withPrimaryKey } from "../../../../core/plan/planning.ts";
 import { isAppendOnly } from "../../../../core/plan/properties.ts";
 import { bound, continuous, nodes, Run, snapshot } from "./planned.ts";
 
@@ -127,11 +127,15 @@ describe("a filter on the clock stays true as time passes", () => {
     "day = CURRENT_DATE",
     "day >= CAST(NOW() AS DATE) - INTERVAL '1' DAY",
     "ts >= CURRENT_DATE",
+    "instant >= FLOOR(NOW() TO DAY)",
+    "fine < FLOOR(LOCALTIMESTAMP TO HOUR)",
+    "UNIX_TIMESTAMP(CAST(ts AS STRING), 'yyyy-MM-dd HH:mm:ss.SSS') >= UNIX_TIMESTAMP() - 3600",
     "ts > LOCALTIMESTAMP - INTERVAL '1' MONTH",
     "instant > TIMESTAMPADD(HOUR, -1, NOW())",
     "TIMESTAMPDIFF(HOUR, ts, LOCALTIMESTAMP) < 1",
   ])("%s", (predicate) => {
     const sql = `SELECT ts FROM times WHERE ${predicate}`;
+    expect(continuousWarnings(bound(sql))).toEqual([]);
     const run = new Run(continuous(sql, { timeZone }), { timeZone, nowMs: moments[0] }).push("times", rows);
     for (const nowMs of moments) {
       run.nowMs = nowMs;
@@ -139,6 +143,16 @@ describe("a filter on the clock stays true as time passes", () => {
       expect(run.commit(), new Date(nowMs).toISOString()).toEqual(expected);
     }
   });
+});
+
+test("any other condition on the clock is warned of", () => {
+  const warnings = continuousWarnings(bound("SELECT k FROM log WHERE k > 0 AND s = DATE_FORMAT(NOW(), 'yyyy')"));
+  expect(warnings).toEqual([expect.stringContaining("s = DATE_FORMAT(NOW(), 'yyyy') is tested once")]);
+});
+
+test("a filter on the clock keeps a window's result, not its rows", () => {
+  const plan = continuous(`SELECT * FROM (${hourly}) WHERE ts > LOCALTIMESTAMP - INTERVAL '1' DAY`);
+  expect(nodes(nodes(plan, "clockFilter")[0], "aggregate")[0].closes).toBeDefined();
 });
 
 describe("a PRIMARY KEY", () => {
