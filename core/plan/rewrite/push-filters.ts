@@ -88,7 +88,7 @@ function commutes(term: Expr, node: UnaryPlan): boolean {
     case "aggregate":
       return node.keys.length > 0;
     case "normalize":
-      return node.mode !== "unique" && within(node.key);
+      return within(node.key);
     case "rank":
     case "over":
     case "session":
