@@ -17,11 +17,24 @@ function readSource(file: string, directory: string): string | null {
   return existsSync(path) ? readFileSync(path, "utf8").replaceAll("// @inline", "@inline") : null;
 }
 
+/** Of two `export *` that give one name, AssemblyScript silently keeps one. */
+function refuseRepeatedExports(): void {
+  const scanner = new Bun.Transpiler({ loader: "ts" });
+  const exporters = new Map<string, string>();
+  for (const file of ["index.ts", ...new Bun.Glob("*/index.ts").scanSync(SOURCE)]) {
+    for (const name of scanner.scan(readFileSync(join(SOURCE, file))).exports) {
+      if (exporters.has(name)) throw new Error(`The kernel's ${exporters.get(name)} and ${file} both export ${name}`);
+      exporters.set(name, file);
+    }
+  }
+}
+
 export async function buildKernel(): Promise<void> {
   const stamp = join(OUTPUT, "source.digest");
   const digest = sourceDigest();
   if (existsSync(stamp) && readFileSync(stamp, "utf8") === digest) return;
 
+  refuseRepeatedExports();
   const asc = await import("assemblyscript/asc");
   const { error } = await asc.main([join(SOURCE, "index.ts"), "--outFile", join(OUTPUT, "kernel.wasm"), ...FLAGS], {
     stdout: process.stdout,
