@@ -10,6 +10,8 @@ export interface Layout {
   /** The field in each cell of a line; -1 for none. */
   readonly fields: readonly number[];
   readonly hasHeader: boolean;
+  /** Whether the header has a space after each delimiter. */
+  readonly isSpaced: boolean;
 }
 
 /** A layout, and where the rows start. */
@@ -61,7 +63,12 @@ export function findLayout(
   if (first === undefined || (reading.isCutShort && !isRow(first.cells))) return undefined;
   if (options.hasHeader)
     throw new DecodeError("no line names any of the table's columns.", first.cells[0]?.offset ?? 0);
-  const layout = { delimiter: reading.delimiter, fields: fields.map((_, index) => index), hasHeader: false };
+  const layout = {
+    delimiter: reading.delimiter,
+    fields: fields.map((_, index) => index),
+    hasHeader: false,
+    isSpaced: false,
+  };
   return { layout, end: options.skipsFirstLine ? first.end : 0 };
 }
 
@@ -72,7 +79,7 @@ function firstLines(
   options: CsvOptions,
   isLast: boolean,
 ): Reading {
-  const dialect = { ...options, delimiter: Buffer.from(delimiter) };
+  const dialect = { ...options, delimiter: Buffer.from(delimiter), trims: options.trims ?? false };
   const lines: Line[] = [];
   for (let at = 0; lines.length <= MAX_TITLE_LINES; ) {
     const line = readLine(text, at, dialect, isLast);
@@ -107,7 +114,8 @@ function asHeader(line: Line, delimiter: string, fields: readonly Field[]): Head
     }
   }
   const matches = order.filter((field) => field >= 0).length;
-  return { layout: { delimiter, fields: order, hasHeader: true }, end: line.end, line, matches };
+  const isSpaced = order.length > 1 && line.cells.slice(1).every(({ text }) => text.startsWith(" "));
+  return { layout: { delimiter, fields: order, hasHeader: true, isSpaced }, end: line.end, line, matches };
 }
 
 /** Of a line that names only some columns. A value may equal a name by chance, above all a name of one letter. */

@@ -3,9 +3,11 @@ import type { Dialect } from "./csv-lines.ts";
 import type { OptionReader } from "./option-reader.ts";
 import { charsetOf, type Spelling, spellingOf } from "./spelling.ts";
 
-export interface CsvOptions extends Omit<Dialect, "delimiter"> {
+export interface CsvOptions extends Omit<Dialect, "delimiter" | "trims"> {
   /** Undefined: the file shows it. */
   readonly delimiter: string | undefined;
+  /** Undefined: only if the header has a space after each delimiter. */
+  readonly trims: boolean | undefined;
   /** Whether a line names the columns. Undefined: the file shows it. */
   readonly hasHeader: boolean | undefined;
   readonly skipsFirstLine: boolean;
@@ -41,7 +43,7 @@ export function csvOptionsOf(options: OptionReader): CsvOptions {
     // A quote that escapes itself is what RFC 4180 has anyway.
     escape: escapeMark === quote ? undefined : escapeMark,
     allowsComments: options.boolean("allow-comments") ?? false,
-    trims: options.boolean("trim-spaces") ?? false,
+    trims: options.boolean("trim-spaces"),
     hasHeader: hasHeader ?? (skipsFirstLine === undefined ? undefined : false),
     skipsFirstLine: skipsFirstLine ?? false,
     elementDelimiter: options.parsed("array-element-delimiter", "some text", (text) => text || undefined) ?? ";",

@@ -31,7 +31,7 @@ function csvDecoder(fields: readonly Field[], options: CsvOptions, { columns, ti
   const arrange = (context: string): Arrangement => {
     if (recent?.context === context) return recent;
     const layout: Layout = JSON.parse(context);
-    const dialect = { ...options, delimiter: Buffer.from(layout.delimiter) };
+    const dialect = { ...options, delimiter: Buffer.from(layout.delimiter), trims: options.trims ?? layout.isSpaced };
     recent = { ...layout, context, dialect, cellOfColumn: columns.map((field) => layout.fields.indexOf(field)) };
     return recent;
   };

@@ -15,8 +15,9 @@ const Kind = {
   Timestamp: 6,
   String: 7,
   Array: 8,
-  Row: 9,
-  Other: 10,
+  Map: 9,
+  Row: 10,
+  Other: 11,
 } as const;
 
 export const Flag = {
@@ -48,6 +49,7 @@ const KINDS: Partial<Record<TypeKind, number>> = {
   CHAR: Kind.String,
   VARCHAR: Kind.String,
   ARRAY: Kind.Array,
+  MAP: Kind.Map,
   ROW: Kind.Row,
 };
 
@@ -59,13 +61,18 @@ export interface KernelField {
 }
 
 export function kernelField({ name, type }: Field, flagsOf: (type: SqlType) => number): KernelField {
-  const children = type.kind === "ROW" ? type.fields : type.kind === "ARRAY" ? [{ name: "", type: type.element }] : [];
   return {
     name: Buffer.from(name),
     type,
     flags: flagsOf(type) | (type.nullable ? 0 : Flag.Required | Flag.NotNull),
-    children: children.map((child) => kernelField(child, flagsOf)),
+    children: childrenOf(type).map((child) => kernelField(child, flagsOf)),
   };
+}
+
+function childrenOf(type: SqlType): readonly Field[] {
+  if (type.kind === "ROW") return type.fields;
+  const parts = type.kind === "ARRAY" ? [type.element] : type.kind === "MAP" ? [type.key, type.value] : [];
+  return parts.map((part) => ({ name: "", type: part }));
 }
 
 /** The spellings of a type that the kernel may read by itself. */

@@ -14,6 +14,9 @@ import { BadValue, type Spelling } from "./spelling.ts";
 
 const DATE_AND_REST = /^(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:([T ])(.+))?$/i;
 const CLOCK = /^(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?(?: ?([AP])M)?(?: ?(Z|UTC|[+-]\d\d(?::?[0-5]\d)?))?$/i;
+const COUNT_ADVICE = "Declare a number as one, and convert it, for instance with TO_TIMESTAMP_LTZ.";
+const FORM_ADVICE =
+  "Write it as 2025-12-31 23:59:59, or declare it STRING and give its form to TO_DATE or TO_TIMESTAMP.";
 const MAX_OFFSET_MINUTES = 18 * 60;
 
 interface Clock {
@@ -53,9 +56,7 @@ export function readTimestamp(
 
 function readDateAndClock(text: string, spelling: Spelling): { days: number; separator?: string; clock: Clock } {
   const match = DATE_AND_REST.exec(text);
-  if (!match) {
-    throw new BadValue(/^\d+$/.test(text) ? "Declare a count since 1970 as BIGINT, and use TO_TIMESTAMP_LTZ." : "");
-  }
+  if (!match) throw new BadValue(/^-?[\d.]+$/.test(text) ? COUNT_ADVICE : FORM_ADVICE);
   const [, first, mark, second, third, separator, rest = "0:00"] = match;
   let [year, month, day] = [Number(first), Number(second), Number(third)];
   if (first.length !== 4) {

@@ -16,6 +16,7 @@ test.each(
     "a title and empty rows": `Orders,,,,\n\nApril 2025\n${HEADED},,,,\n`,
     "a byte-order mark and CRLF": `\ufeff${HEADED.replaceAll("\n", "\r\n")}`,
     "CR alone": HEADED.replaceAll("\n", "\r"),
+    "a space after each comma": HEADED.replaceAll(",", ", "),
     semicolons: CLEAN.replaceAll(",", ";"),
     "tabs and a header": HEADED.replaceAll(",", "\t"),
     "a trailing delimiter": CLEAN.replaceAll("\n", ",\n"),

@@ -86,6 +86,9 @@ function jsonOf(type, space): string {
   if (below(12) === 0) return "null";
   if (below(60) === 0) return jsonOf(pick(fieldsOf(NESTED)).type, space);
   if (type.kind === "ARRAY") return `[${times(below(4), () => jsonOf(type.element, space)).join(`,${space}`)}]`;
+  if (type.kind === "MAP") {
+    return `{${times(below(4), () => `${JSON.stringify(pick(WORDS))}:${space}${jsonOf(type.value, space)}`)}}`;
+  }
   if (type.kind === "ROW") {
     const fields = type.fields.filter(() => below(15) > 0);
     if (below(5) === 0)
@@ -154,8 +157,8 @@ const SCALARS =
     "; ",
   );
 const NESTED =
-  "a ARRAY<STRING>, r ROW<x INT NOT NULL, y ARRAY<ROW<d DOUBLE, s STRING>>, t TIMESTAMP(3), m DECIMAL(30, 2)>, v BOOLEAN";
-const JSON_POOL = [...SCALARS, ...NESTED.split(/, (?=[rv] )/)];
+  "a ARRAY<STRING>, r ROW<x INT NOT NULL, y ARRAY<ROW<d DOUBLE, s STRING>>, t TIMESTAMP(3), m DECIMAL(30, 2)>, v MAP<STRING, ARRAY<INT>>, w MAP<STRING, BOOLEAN>";
+const JSON_POOL = [...SCALARS, ...NESTED.split(/, (?=[rvw] )/)];
 const objectOf = (fields) => jsonOf({ kind: "ROW", fields }, pick(["", "", "", " "]));
 
 test("json", async () => {

@@ -47,12 +47,14 @@ function readLine(root: usize, dialect: usize, row: i32, at: usize): usize {
   const quote = load<i32>(dialect, QUOTE);
   const escape = load<i32>(dialect, ESCAPE);
   const lastCell = load<i32>(dialect, CELL_COUNT) - 1;
-  if (byteAt(at) === load<i32>(dialect, COMMENT)) return DECLINED;
+  const comment = load<i32>(dialect, COMMENT);
+  if (comment !== NONE && (byteAt(at) === comment || byteAt(at) <= Char.Space)) return DECLINED;
   let hasText = false;
   for (let cell = 0; ; cell++) {
+    // Two copies of the scan, so that it need not wait for the look at the first byte.
     const isQuoted = byteAt(at) === quote && quote !== NONE;
+    const end = isQuoted ? findEnd(at + 1, quote, escape, true) : findEnd(at, delimiter, escape, false);
     const start = at + <usize>isQuoted;
-    const end = findEnd(start, isQuoted ? quote : delimiter, escape, isQuoted);
     if (end === DECLINED) return DECLINED;
     hasText = hasText || isQuoted || (end > start && byteAt(start) > Char.Space);
     if (load<bool>(dialect, TRIMS) && end > start && min(byteAt(start), byteAt(end - 1)) <= Char.Space) return DECLINED;
@@ -64,8 +66,9 @@ function readLine(root: usize, dialect: usize, row: i32, at: usize): usize {
     if (cell === lastCell) break;
     if (byteAt(at++) !== delimiter) return DECLINED;
   }
-  if (byteAt(at) === Char.Return) at++;
-  return hasText && byteAt(at) === Char.LineFeed ? at + 1 : DECLINED;
+  if (!hasText) return DECLINED;
+  if (byteAt(at) === Char.LineFeed) return at + 1;
+  return byteAt(at) === Char.Return && byteAt(at + 1) === Char.LineFeed ? at + 2 : DECLINED;
 }
 
 /** The closing quote of a quoted cell; else the delimiter or the line's end. */

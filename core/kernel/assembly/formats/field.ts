@@ -34,6 +34,7 @@ export const enum Kind {
   Timestamp,
   String,
   Array,
+  Map,
   Row,
   Other,
 }

@@ -5,6 +5,7 @@ import {
   Char,
   DECLINED,
   isDigit,
+  leadingDigits,
   matches,
   skipWideCharacters,
   unusualBytes,
@@ -36,15 +37,14 @@ export function skipSpace(at: usize): usize {
 /** The next byte of a string that is not plain ASCII text. */
 // @inline
 function nextSpecial(at: usize): usize {
-  let special: i32;
-  do {
+  while (true) {
     const block = v128.load(at);
-    special = i8x16.bitmask(
+    const special = i8x16.bitmask(
       v128.or(v128.or(matches(block, Char.Quote), matches(block, Char.Backslash)), unusualBytes(block)),
     );
+    if (special !== 0) return at + ctz(special);
     at += 16;
-  } while (special === 0);
-  return at - 16 + ctz(special);
+  }
 }
 
 /** From the opening quote to beyond the closing one. */
@@ -128,33 +128,39 @@ function writeUtf8(target: usize, codePoint: i32): usize {
   return target + following + 1;
 }
 
-/** One digit or more. */
 // @inline
-function skipDigits(start: usize): usize {
-  let at = start;
-  let digits: i32;
-  do {
-    const values = i8x16.sub(v128.load(at), i8x16.splat(<i8>Char.Zero));
-    digits = ctz(~i8x16.bitmask(i8x16.le_u(values, i8x16.splat(9))));
-    at += digits;
-  } while (digits === 16);
-  return at === start ? DECLINED : at;
+function skipDigits(at: usize): usize {
+  while (true) {
+    const digits = leadingDigits(load<u64>(at));
+    if (digits < 8) return at + digits;
+    at += 8;
+  }
 }
 
-/** Whether a number starts here, without the leading zeros that JSON forbids. */
+/** Whether a number with no sign starts here, without the leading zeros that JSON forbids. */
+// @inline
+function startsUnsigned(at: usize): bool {
+  return <u32>(byteAt(at) - Char.Zero - 1) < 9 || (byteAt(at) === Char.Zero && !isDigit(byteAt(at + 1)));
+}
+
 // @inline
 export function startsNumber(at: usize): bool {
-  if (byteAt(at) === Char.Minus) at++;
-  return byteAt(at) === Char.Zero ? !isDigit(byteAt(at + 1)) : isDigit(byteAt(at));
+  return startsUnsigned(at) || (byteAt(at) === Char.Minus && startsUnsigned(at + 1));
 }
 
 // @inline
-function skipNumber(at: usize): usize {
-  at = skipDigits(byteAt(at) === Char.Minus ? at + 1 : at);
-  if (byteAt(at) === Char.Point) at = skipDigits(at + 1);
-  if (at === DECLINED || (byteAt(at) | CASE_BIT) !== Char.E) return at;
-  const sign = byteAt(at + 1);
-  return skipDigits(sign === Char.Plus || sign === Char.Minus ? at + 2 : at + 1);
+function skipUnsigned(at: usize): usize {
+  at = skipDigits(at);
+  if (byteAt(at) === Char.Point) {
+    if (!isDigit(byteAt(at + 1))) return DECLINED;
+    at = skipDigits(at + 1);
+  }
+  return (byteAt(at) | CASE_BIT) === Char.E ? skipExponent(at + 1) : at;
+}
+
+function skipExponent(at: usize): usize {
+  if (byteAt(at) === Char.Plus || byteAt(at) === Char.Minus) at++;
+  return isDigit(byteAt(at)) ? skipDigits(at) : DECLINED;
 }
 
 // @inline
@@ -172,7 +178,8 @@ export function isContainer(at: usize): bool {
 // @inline
 function skipAtom(at: usize): usize {
   if (byteAt(at) === Char.Quote) return skipString(at);
-  return startsNumber(at) ? skipNumber(at) : skipWord(at);
+  if (startsUnsigned(at)) return skipUnsigned(at);
+  return startsNumber(at) ? skipUnsigned(at + 1) : skipWord(at);
 }
 
 // @inline

@@ -7,6 +7,7 @@ import {
   copyUnescaped,
   isContainer,
   mayHaveEscapes,
+  skipColon,
   skipSpace,
   skipString,
   skipValue,
@@ -14,9 +15,11 @@ import {
 } from "./json-syntax";
 import { readScalar } from "./scalar";
 import { claim, claimedAt, endClaim, usedBytes } from "./table";
-import { byteAt, Char, DECLINED, WORD_NULL } from "./text";
+import { byteAt, Char, DECLINED, sameBytes, WORD_NULL } from "./text";
 
 const LENGTH_BYTES: usize = 4;
+/** Each key is compared with all before it. */
+const MAX_MAP_ENTRIES = 256;
 
 // @inline
 export function isNull(at: usize): bool {
@@ -59,6 +62,7 @@ export function appendVarying(column: usize, field: usize, at: usize): usize {
 function appendOther(column: usize, field: usize, at: usize): usize {
   if (kindOf(field) === Kind.Row) return appendRow(column, field, at);
   if (kindOf(field) === Kind.Array) return appendArray(column, childAt(field, 0), at);
+  if (kindOf(field) === Kind.Map) return appendMap(column, field, at);
   if (kindOf(field) !== Kind.String || isContainer(at)) return DECLINED;
   const end = skipValue(at);
   if (end !== DECLINED) copyWithSlack(claim(column, end - at), at, end - at);
@@ -91,6 +95,44 @@ function appendArray(column: usize, element: usize, at: usize): usize {
   }
   store<i32>(claimedAt(column, start), count);
   return at + 1;
+}
+
+function appendMap(column: usize, map: usize, at: usize): usize {
+  if (byteAt(at) !== Char.OpenBrace) return DECLINED;
+  const start = usedBytes(column);
+  claim(column, LENGTH_BYTES);
+  let count = 0;
+  for (at = skipSpace(at + 1); byteAt(at) !== Char.CloseBrace; at = skipSpace(at)) {
+    if (count++ > 0) {
+      if (byteAt(at) !== Char.Comma || count > MAX_MAP_ENTRIES) return DECLINED;
+      at = skipSpace(at + 1);
+    }
+    const key = usedBytes(column);
+    at = byteAt(at) === Char.Quote ? appendItem(column, childAt(map, 0), at) : DECLINED;
+    if (at === DECLINED || isRepeated(map, claimedAt(column, start + LENGTH_BYTES), claimedAt(column, key)))
+      return DECLINED;
+    at = skipColon(at);
+    if (at !== DECLINED) at = appendItem(column, childAt(map, 1), at);
+    if (at === DECLINED) return DECLINED;
+  }
+  store<i32>(claimedAt(column, start), count);
+  return at + 1;
+}
+
+/** Whether one of the entries from `entry` up to `key` has the same key. */
+function isRepeated(map: usize, entry: usize, key: usize): bool {
+  const keyBytes = itemBytes(childAt(map, 0), key);
+  while (entry < key && !sameBytes(entry, key, keyBytes)) {
+    entry += itemBytes(childAt(map, 0), entry);
+    entry += itemBytes(childAt(map, 1), entry);
+  }
+  return entry < key;
+}
+
+function itemBytes(field: usize, item: usize): usize {
+  if (!load<bool>(item)) return 1;
+  const width = <usize>widthOf(physicalOfField(field));
+  return 1 + (width > 0 ? width : LENGTH_BYTES + load<usize>(item + 1));
 }
 
 /** The members come in any order and the items go in one, so they are found first and read after. */

@@ -2,7 +2,7 @@
 import { Physical } from "../column";
 import { Flag, has, physicalOfField, precisionOf, scaleOf } from "./field";
 import { nearestDouble } from "./nearest-double";
-import { byteAt, CASE_BIT, Char, DECLINED, isDigit } from "./text";
+import { byteAt, CASE_BIT, Char, DECLINED, isDigit, leadingDigits, ZEROS } from "./text";
 
 const MAX_DIGITS = 19;
 const POWERS_OF_TEN = memory.data<u64>([
@@ -25,10 +25,10 @@ export function powerOfTen(power: i32): u64 {
 export function readDigits(at: usize, value: u64): usize {
   let count: i32;
   do {
-    let digits = load<u64>(at) ^ 0x3030303030303030;
-    count = <i32>ctz(((digits + 0x7676767676767676) | digits) & 0x8080808080808080) >> 3;
+    const word = load<u64>(at);
+    count = leadingDigits(word);
     if (count === 0) break;
-    digits <<= 64 - (count << 3);
+    let digits = (word ^ ZEROS) << (64 - (count << 3));
     digits = (digits * 10 + (digits >> 8)) & 0x00ff00ff00ff00ff;
     digits = (digits * 100 + (digits >> 16)) & 0x0000ffff0000ffff;
     value = value * powerOfTen(count) + ((digits * 10000 + (digits >> 32)) & 0xffffffff);

@@ -41,6 +41,7 @@ export const enum Char {
   FirstWide = 0x80,
 }
 
+export const ZEROS: u64 = 0x3030303030303030;
 /** Setting it makes a letter lower case. */
 export const CASE_BIT = 0x20;
 /** Four letters as one little-endian word. */
@@ -58,6 +59,13 @@ export function isDigit(byte: i32): bool {
   return <u32>(byte - Char.Zero) < 10;
 }
 
+/** How many of eight bytes are digits before one is not. */
+// @inline
+export function leadingDigits(word: u64): i32 {
+  const values = word ^ ZEROS;
+  return <i32>ctz(((values + 0x7676767676767676) | values) & 0x8080808080808080) >> 3;
+}
+
 // @inline
 export function matches(block: v128, byte: i32): v128 {
   return i8x16.eq(block, i8x16.splat(<i8>byte));
@@ -71,13 +79,19 @@ export function unusualBytes(block: v128): v128 {
 
 // @inline
 export function sameBytes(left: usize, right: usize, bytes: usize): bool {
-  let done: usize = 0;
-  let equal: usize;
-  do {
-    equal = <usize>ctz(~i8x16.bitmask(i8x16.eq(v128.load(left + done), v128.load(right + done))));
-    done += equal;
-  } while (equal === 16 && done < bytes);
-  return done >= bytes;
+  return equalBytes(left, right) >= bytes || sameLongBytes(left, right, bytes);
+}
+
+function sameLongBytes(left: usize, right: usize, bytes: usize): bool {
+  let equal: usize = 0;
+  for (let done: usize = 0; equal < bytes && equal === done; done += 16) equal += equalBytes(left + done, right + done);
+  return equal >= bytes;
+}
+
+/** Of the next sixteen, before the first that differs. */
+// @inline
+function equalBytes(left: usize, right: usize): usize {
+  return ctz(~i8x16.bitmask(i8x16.eq(v128.load(left), v128.load(right))));
 }
 
 /** Passes a run of characters beyond ASCII, if they are well-formed UTF-8. */
