@@ -4,3 +4,7 @@ import { parseDuration } from "../../core/types/duration.ts";
 export function durationOption(options: OptionReader, name: string): number | undefined {
   return options.parsed(name, "a duration such as '500 ms', '10 s' or '1 h'", parseDuration);
 }
+
+export function ignoreParallelism(options: OptionReader): void {
+  options.ignore(["sink.parallelism"], "a job has one writer");
+}

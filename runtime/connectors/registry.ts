@@ -1,20 +1,37 @@
 import { didYouMean, UserError } from "../../core/errors.ts";
+import { blackhole } from "./blackhole.ts";
 import type { Connector, ConnectorTable } from "./connector.ts";
 import { datagen } from "./datagen/index.ts";
 import { filesystem } from "./filesystem/index.ts";
+import { print } from "./print.ts";
+import type { Sink } from "./sink.ts";
 
-const CONNECTORS: ReadonlyMap<string, Connector> = new Map([
-  ["filesystem", filesystem],
-  ["datagen", datagen],
+/** A connector has at least one. Where it has both, each accepts and checks the options of the other. */
+interface Sides {
+  readonly source?: Connector;
+  readonly sink?: Sink;
+}
+
+const CONNECTORS: ReadonlyMap<string, Sides> = new Map<string, Sides>([
+  ["filesystem", { source: filesystem }],
+  ["datagen", { source: datagen }],
+  ["print", { sink: print }],
+  ["blackhole", { sink: blackhole }],
 ]);
 
-export function connectorOf({ options }: ConnectorTable): Connector {
+export function sidesOf({ options }: ConnectorTable): Sides {
   const name = options.connector ?? "";
-  const connector = CONNECTORS.get(name);
-  if (connector) return connector;
+  const sides = CONNECTORS.get(name);
+  if (sides) return sides;
   const names = [...CONNECTORS.keys()];
   throw new UserError(
     `The connector '${name}' is not supported.${didYouMean(name, names)} There are: ${names.join(", ")}. ` +
       "A table with no connector is stored by mtbin.",
   );
+}
+
+export function connectorOf(table: ConnectorTable): Connector {
+  const { source } = sidesOf(table);
+  if (source) return source;
+  throw new UserError(`Cannot read ${table.name}: the connector '${table.options.connector}' can only be written to.`);
 }

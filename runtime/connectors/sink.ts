@@ -57,6 +57,8 @@ export interface SinkCommit {
   readonly watermarkMs: number;
   /** Whether no more rows will ever come. */
   readonly ended: boolean;
+  /** Whether `complete` must leave every row visible, as for FLUSH or a job that is being stopped. */
+  readonly flushes: boolean;
 }
 
 export interface SinkWriter {

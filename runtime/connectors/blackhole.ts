@@ -1,0 +1,25 @@
+/** The `blackhole` connector takes any change and keeps nothing. */
+import type { Batch } from "../../core/batch/batch.ts";
+import { OptionReader } from "../../core/formats/option-reader.ts";
+import type { Sink, SinkWriter } from "./sink.ts";
+
+export const blackhole: Sink = {
+  describe(table) {
+    const options = new OptionReader(table.options);
+    options.text("connector");
+    options.refuseUnknown("the blackhole connector");
+    return { takes: "retract", metadata: {}, canOverwrite: true, needsVersions: false, warnings: [] };
+  },
+  async provide() {},
+  open: async () => statelessWriter(() => {}),
+};
+
+/** For a destination that has nothing to commit or undo. */
+export function statelessWriter(write: (batch: Batch) => void): SinkWriter {
+  return {
+    write: async (batch) => void write(batch),
+    prepare: async () => null,
+    async complete() {},
+    async close() {},
+  };
+}
