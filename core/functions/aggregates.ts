@@ -18,6 +18,7 @@ import {
   NULL_TYPE,
   type SqlType,
   STRING,
+  varchar,
 } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
 import { call, castTo } from "./call.ts";
@@ -60,6 +61,8 @@ interface ContextFunction extends Described {
 }
 
 const MIN_AVERAGE_SCALE = 6;
+/** The length is only declared, as is that of LISTAGG: no result is cut to it. */
+const JSON_TEXT = varchar(2000);
 const NULL = literal(null, NULL_TYPE);
 const integer = (value: number): Expr => literal(value, INT);
 
@@ -161,7 +164,7 @@ function listAggregate([value, separator, ...extra]: readonly Expr[], use: Aggre
   if (!value || !isString(value.type) || extra.length > 0) return undefined;
   const text = separator ? separator.kind === "literal" && separator.value : ",";
   if (typeof text !== "string") throw new UserError("The separator of LISTAGG must be a string literal.");
-  return use.primitive("LISTAGG", [castTo(value, STRING)], STRING, { separator: text, order: "arrival" });
+  return use.primitive("LISTAGG", [castTo(value, STRING)], value.type, { separator: text, order: "arrival" });
 }
 
 function edgeValue(name: "FIRST_VALUE" | "LAST_VALUE", summary: string): AggregateFunction {
@@ -225,7 +228,7 @@ const AGGREGATES: readonly AggregateFunction[] = [
   {
     ...unary("JSON_ARRAYAGG", "A JSON array of the values, in order of arrival.", isTyped, (value, use) => {
       const options = { empty: "[]", keepNulls: use.nulls === "respect", order: "arrival" } as const;
-      return use.primitive("JSON_ARRAYAGG", [call("JSON_STRING", [value])], STRING, options);
+      return use.primitive("JSON_ARRAYAGG", [call("JSON_STRING", [value])], JSON_TEXT, options);
     }),
     usage: "JSON_ARRAYAGG(value [{NULL | ABSENT} ON NULL])",
   },
@@ -237,7 +240,7 @@ const AGGREGATES: readonly AggregateFunction[] = [
     lower(args, use) {
       if (args.length !== 2 || !isString(args[0].type)) return undefined;
       const members = [castTo(args[0], STRING), call("JSON_STRING", [args[1]])];
-      return use.primitive("JSON_OBJECTAGG", members, STRING, { empty: "{}", keepNulls: use.nulls !== "ignore" });
+      return use.primitive("JSON_OBJECTAGG", members, JSON_TEXT, { empty: "{}", keepNulls: use.nulls !== "ignore" });
     },
   },
 ];

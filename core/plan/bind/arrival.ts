@@ -11,7 +11,7 @@ import { unpadded } from "./correlation.ts";
 import { type Ordering, type Rows, refsOf, stacked } from "./rows.ts";
 
 /** A plan that starts with the columns of the one that it replaces. */
-interface Ordered {
+export interface Ordered {
   readonly plan: Plan;
   readonly order: readonly SortKey[];
 }
@@ -56,7 +56,7 @@ function byLastColumn(plan: Plan): Ordered {
   return { plan, order: [ascending(plan.fields.length - 1)] };
 }
 
-function ordered(plan: Plan): Ordered {
+export function ordered(plan: Plan): Ordered {
   switch (plan.kind) {
     case "scan":
     case "values":

@@ -52,12 +52,16 @@ export function requireConstant(node: Expression, clause: Clause, what: string):
   return constant;
 }
 
-export function requireCount(node: Expression, clause: Clause, what: string): number {
+export function requireInteger(node: Expression, clause: Clause, what: string): number {
   const { value, type } = requireConstant(node, clause, what);
-  if (isInteger(type) && value !== null && Number(value) >= 0) {
-    return Number(value);
-  }
-  throw new UserError(`${what} must be a whole number that is not negative.`, node.span);
+  if (!isInteger(type) || value === null) throw new UserError(`${what} must be a whole number.`, node.span);
+  return Number(value);
+}
+
+export function requireCount(node: Expression, clause: Clause, what: string): number {
+  const count = requireInteger(node, clause, what);
+  if (count < 0) throw new UserError(`${what} must not be negative.`, node.span);
+  return count;
 }
 
 /** A clause that reads no table. */

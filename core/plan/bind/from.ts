@@ -56,9 +56,18 @@ function bindAliased(node: Table, environment: Environment): Source {
 /** A table with no name is given one, so that the canonical text can qualify its columns. */
 function aliased(node: Table, source: Source, { expansion }: Environment): Source {
   if (!node.alias && node.kind === "table") return source;
-  const alias = node.alias ?? { name: expansion.newAlias(node.span), columns: [], span: node.span };
+  const { span } = node;
+  const { columns } = source.scope;
+  // An alias names the only column of an UNNEST as well, unless it lists another name.
+  const namesColumn = node.kind === "unnest" && columns.length === 1;
+  const listed = namesColumn ? [{ name: columns[0].name, span }] : [];
+  const alias = node.alias ?? { name: expansion.newAlias(span), columns: listed, span };
   if (!node.alias) expansion.replace<Table>(node, { ...node, alias });
-  return { rows: source.rows, scope: scopeOf([alias.name.name], renamed(source.scope.columns, alias)) };
+  const named = renamed(
+    columns,
+    namesColumn && alias.columns.length === 0 ? { ...alias, columns: [alias.name] } : alias,
+  );
+  return { rows: source.rows, scope: scopeOf([alias.name.name], named) };
 }
 
 function bindTable(node: Table, environment: Environment): Source {

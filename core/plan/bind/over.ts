@@ -24,10 +24,18 @@ import { type Deferred, overRows } from "./algebra.ts";
 import { isProcessingTime, reversed, withArrival } from "./arrival.ts";
 import { callsIn } from "./calls.ts";
 import type { Clause } from "./environment.ts";
-import { asConstant, bindExpression, orderingOf, requireConstant, requireCount } from "./expressions.ts";
+import {
+  asConstant,
+  bindExpression,
+  orderingOf,
+  requireConstant,
+  requireCount,
+  requireInteger,
+} from "./expressions.ts";
 import { fingerprint, type Ordering } from "./rows.ts";
 
-const POSITIONAL = ["ROW_NUMBER", "NTILE", "LAG", "LEAD", "FIRST_VALUE", "LAST_VALUE", "LISTAGG", "ARRAY_AGG"];
+const POSITIONAL = ["ROW_NUMBER", "NTILE", "LAG", "LEAD"];
+const ORDER_SENSITIVE = ["FIRST_VALUE", "LAST_VALUE", "LISTAGG", "ARRAY_AGG", "JSON_ARRAYAGG"];
 const UNBOUNDED = { kind: "unbounded" } as const;
 
 interface BoundCall {
@@ -52,7 +60,7 @@ export function applyOverCalls(nodes: readonly Expression[], windows: readonly N
     const order = totalOrder(node, written, frame, clause, arrival);
     const { value, calls } = at(node.span, () => bindCall(node, window, frame, clause));
     const orderKey = order.map(({ expr, descending, nullsFirst }) => [fingerprint(expr), descending, nullsFirst]);
-    const key = JSON.stringify([partition.map((expr) => fingerprint(expr)), orderKey]);
+    const key = JSON.stringify([partition.map((expr) => fingerprint(expr)), orderKey, countsRows(node, frame)]);
     groups.set(key, { partition, order, calls: [...(groups.get(key)?.calls ?? []), ...calls] });
     results.set(node, value);
   }
@@ -82,6 +90,11 @@ function resolved(window: WindowSpecification, windows: readonly NamedWindow[]):
   return { ...base, orderBy: [...base.orderBy, ...window.orderBy], frame: window.frame ?? base.frame };
 }
 
+/** Whether the call tells tied rows apart, rather than treating them as peers. */
+function countsRows({ name }: FunctionCall, frame: Frame): boolean {
+  return POSITIONAL.includes(name.name) || frame.unit === "rows";
+}
+
 /** Processing time is the order of arrival, and so is what breaks a tie in time where a row's position matters. */
 function totalOrder(
   node: FunctionCall,
@@ -95,10 +108,8 @@ function totalOrder(
   if (written.some(({ expr }) => isProcessingTime(clause.rows, expr))) {
     return written.flatMap((key) => (isProcessingTime(clause.rows, key.expr) ? byArrival(key.descending) : [key]));
   }
-  const { name } = node.name;
-  const hasPeers = findAggregate(name)?.kind === "aggregate" && frame.unit === "range" && written.length > 0;
-  if (hasPeers || !(POSITIONAL.includes(name) || frame.unit === "rows")) return [...written];
-  if (written.length === 0) return arrival();
+  if (written.length === 0) return countsRows(node, frame) || ORDER_SENSITIVE.includes(node.name.name) ? arrival() : [];
+  if (!countsRows(node, frame)) return [...written];
   const [first] = written;
   return written.length === 1 && isTimestamp(first.expr.type) ? [first, ...byArrival(first.descending)] : [...written];
 }
@@ -157,6 +168,7 @@ function bindCall(node: FunctionCall, window: WindowSpecification, frame: Frame,
   if (node.args.length < least || node.args.length > most || hasModifier) {
     throw new UserError(`${name} is written ${definition.usage}.`);
   }
+  if (window.frame && most === 0) throw new UserError(`${name} takes no ROWS or RANGE frame.`);
   if (node.nulls === "ignore") throw new UserError(`${name} with IGNORE NULLS is not supported.`);
   if (window.orderBy.length === 0 && !POSITIONAL.includes(name))
     throw new UserError(`${name} needs an ORDER BY in its window.`);
@@ -177,7 +189,7 @@ function bindRanking(node: FunctionCall, clause: Clause): BoundCall {
 
 function bindShift({ name: { name }, args }: FunctionCall, clause: Clause): BoundCall {
   const value = bindExpression(args[0], clause);
-  const steps = args[1] ? requireCount(args[1], clause, `The distance of ${name}`) : 1;
+  const steps = args[1] ? requireInteger(args[1], clause, `The distance of ${name}`) : 1;
   const written = args[2] && bindExpression(args[2], clause);
   if (written && !commonType([value.type, written.type])) {
     throw new UserError(`The default of ${name} is ${typeName(written.type)}, and its value ${typeName(value.type)}.`);

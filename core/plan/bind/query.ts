@@ -7,9 +7,11 @@ import { Expansion } from "./expansion.ts";
 import { renamed } from "./from.ts";
 import { applyOrder, bindOrder } from "./ordering.ts";
 import { ColumnSpace, place, type Result } from "./rows.ts";
+import { withDistinctNames } from "./scope.ts";
 import { bindSelect } from "./select.ts";
 import { bindSetOperation } from "./set-operations.ts";
 import { materialized, withMetadataKept } from "./tables.ts";
+import { withSharedTiesBroken } from "./ties.ts";
 import { bindValues } from "./values.ts";
 
 export function newEnvironment(context: BindContext): Environment {
@@ -29,10 +31,11 @@ export function newEnvironment(context: BindContext): Environment {
 /** The plan of a whole statement. */
 export function finish({ rows, columns }: Result, { metadataRead }: Environment): Plan {
   const exprs = columns.map(({ expr }) => place(rows, expr));
+  const plan = withMetadataKept(withSharedTiesBroken(rows.plan), metadataRead);
   return build.project(
-    withMetadataKept(rows.plan, metadataRead),
+    plan,
     exprs,
-    columns.map(({ name }) => name),
+    withDistinctNames(columns).map(({ name }) => name),
   );
 }
 

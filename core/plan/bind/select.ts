@@ -11,7 +11,7 @@ import { bindGrouping } from "./grouping.ts";
 import { applyOrder, bindOrder } from "./ordering.ts";
 import { applyOverCalls } from "./over.ts";
 import { fingerprint, type Ordering, oneRow, type Result } from "./rows.ts";
-import { EMPTY_SCOPE, withDistinctNames } from "./scope.ts";
+import { EMPTY_SCOPE } from "./scope.ts";
 import { itemName, withoutStars } from "./select-list.ts";
 import { StateTtl } from "./state-ttl.ts";
 import { applyCondition } from "./where.ts";
@@ -42,14 +42,13 @@ export function bindSelect(node: Select, ordered: OrderedQuery | null, environme
   applyCondition(node.having, clause, "HAVING");
 
   applyOverCalls(selected, node.windows, clause);
-  const written = items.map((item, position) => ({
+  const columns = items.map((item, position) => ({
     name: itemName(item, position),
     expr: bindExpression(item.expression, clause),
   }));
-  const columns = withDistinctNames(written);
   // A column that is selected twice is not ambiguous.
   clause.aliases = [
-    ...new Map(written.map((column) => [`${fingerprint(column.expr)} ${column.name}`, column])).values(),
+    ...new Map(columns.map((column) => [`${fingerprint(column.expr)} ${column.name}`, column])).values(),
   ];
   applyOverCalls(late, node.windows, clause);
   applyCondition(node.qualify, clause, "QUALIFY");

@@ -15,7 +15,7 @@ import { Clause, type Environment } from "./environment.ts";
 import { Expansion } from "./expansion.ts";
 import { bindExpression } from "./expressions.ts";
 import { place, type Result, type Rows, refsOf, rowsOf, withNewIds } from "./rows.ts";
-import { type ScopeColumn, type Source, scopeOf } from "./scope.ts";
+import { type ScopeColumn, type Source, scopeOf, withDistinctNames } from "./scope.ts";
 
 /** How far the watermark of a table with no WATERMARK clause stays behind `$rowtime`. */
 const DEFAULT_WATERMARK_DELAY_MS = 1000;
@@ -78,7 +78,10 @@ function bindView(view: CatalogQuery, environment: Environment): Source {
   if (environment.views.includes(key)) throw new UserError("The view refers to itself.");
   const inner = { ...detached(environment), views: [...environment.views, key] };
   const { rows, columns } = materialized(environment.bindQuery(parseQuery(view.query), inner));
-  const named = columns.map(({ name, expr }, index) => ({ name: view.columnNames[index] ?? name, expr }));
+  const named = withDistinctNames(columns).map(({ name, expr }, index) => ({
+    name: view.columnNames[index] ?? name,
+    expr,
+  }));
   return { rows, scope: scopeOf(view.name, named) };
 }
 

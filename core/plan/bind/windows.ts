@@ -10,7 +10,7 @@ import { compute, prepareGroups } from "./correlation.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindExpression, requireConstant } from "./expressions.ts";
 import { fingerprint, positionOf, refsOf, stacked } from "./rows.ts";
-import { requireColumn, type ScopeColumn, type Source, withDistinctNames } from "./scope.ts";
+import { requireColumn, type ScopeColumn, type Source } from "./scope.ts";
 
 const BOUND_NAMES = ["window_start", "window_end", "window_time"];
 
@@ -24,7 +24,7 @@ export function bindWindowTable(node: WindowTable, input: Source, environment: E
   const partition = node.partitionBy.map((name) => bindExpression({ ...name, kind: "name" }, clause));
   const bounds = applyWindow(node, time.expr, node.time.span, partition, clause);
   const added = bounds.map((expr, index): ScopeColumn => ({ name: BOUND_NAMES[index], expr }));
-  return { rows: clause.rows, scope: { ranges: [], columns: withDistinctNames([...input.scope.columns, ...added]) } };
+  return { rows: clause.rows, scope: { ranges: [], columns: [...input.scope.columns, ...added] } };
 }
 
 export function isGroupWindow(node: Expression): node is FunctionCall {
