@@ -15,8 +15,8 @@ export function changelogDecoder(grammar: Omit<Grammar, "isChangelog">, { column
   const decode = recordDecoder({ ...grammar, isChangelog: true });
   const keyColumns = key.map((field) => columns.indexOf(field));
   const readsKey = key.length > 0 && !keyColumns.includes(-1);
-  return (chunk, context) => {
-    const decoded = decode(chunk, context);
+  return (chunk, context, skipsFailed) => {
+    const decoded = decode(chunk, context, skipsFailed);
     return { ...decoded, batch: weighChanges(chunk.kernel, decoded.batch, readsKey ? keyColumns : undefined) };
   };
 }

@@ -45,6 +45,10 @@ export class ChunkBuffer implements Disposable {
     this.start += bytes;
   }
 
+  truncate(length: number): void {
+    this.end = Math.min(this.end, this.start + length);
+  }
+
   chunk(ending: Ending): Chunk {
     this.kernel.bytesAt(this.address + this.end, 1)[0] = 0;
     return { kernel: this.kernel, address: this.address + this.start, length: this.length, ending };

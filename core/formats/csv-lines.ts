@@ -74,7 +74,7 @@ function readCell(text: Buffer, start: number, dialect: Dialect, isQuoted: boole
   return { bytes: parts.length === 0 ? rest : Buffer.concat([...parts, rest]), end: at };
 }
 
-function isLineEnd(byte: number): boolean {
+export function isLineEnd(byte: number): boolean {
   return byte === LINE_FEED || byte === RETURN;
 }
 

@@ -23,8 +23,11 @@ export interface DecodeTarget {
   readonly timeZone: string;
 }
 
-/** Decodes up to one batch from the chunk's start. `context` is empty at the start of the input. */
-export type Decoder = (chunk: Chunk, context: string) => Decoded;
+/**
+ * Decodes up to one batch from the chunk's start. `context` is empty at the start of the input.
+ * If `skipsFailed`, a bad record does not throw: it is passed over, and ends the batch.
+ */
+export type Decoder = (chunk: Chunk, context: string, skipsFailed?: boolean) => Decoded;
 
 /** Input that starts at a record. It lies in the kernel's memory, followed by a zero byte and slack. */
 export interface Chunk {
@@ -50,6 +53,8 @@ export interface Decoded {
   /** What the decoder must know to go on after those bytes, such as the order of a CSV file's columns. */
   readonly context: string;
   readonly skippedRows: number;
+  /** What was wrong with the record that `skipsFailed` passed over. */
+  readonly failure: DecodeError | undefined;
   /** Whether the rest of the chunk holds no whole record. */
   readonly isExhausted: boolean;
 }

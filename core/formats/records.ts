@@ -66,10 +66,12 @@ interface DeclinedRow extends ChangedRow {
 }
 
 export function recordDecoder(grammar: Grammar): Decoder {
-  return (chunk, context) => chunk.kernel.call(() => decodeChunk(grammar, chunk, context));
+  return (chunk, context, skipsFailed = false) =>
+    chunk.kernel.call(() => decodeChunk(grammar, chunk, context, skipsFailed));
 }
 
-function decodeChunk(grammar: Grammar, { kernel, address, length, ending }: Chunk, firstContext: string): Decoded {
+function decodeChunk(grammar: Grammar, chunk: Chunk, firstContext: string, skipsFailed: boolean): Decoded {
+  const { kernel, address, length, ending } = chunk;
   const root = defineRow(kernel, grammar.columns);
   const changes = grammar.isChangelog ? kernel.wasm.scratch(BATCH_ROWS * 4) : 0;
   // A declined record may have begun two rows beyond the last.
@@ -78,7 +80,8 @@ function decodeChunk(grammar: Grammar, { kernel, address, length, ending }: Chun
   const declined: DeclinedRow[] = [];
   let [usedBytes, context, skippedRows, isExhausted] = [0, firstContext, 0, false];
   let text: Buffer | undefined;
-  while (!isExhausted && kernel.wasm.tableRows() + declined.length < BATCH_ROWS) {
+  let failure: DecodeError | undefined;
+  while (!failure && kernel.wasm.tableRows() + declined.length < BATCH_ROWS) {
     const maxRows = BATCH_ROWS - declined.length;
     if (readInKernel) usedBytes = (readInKernel(address + usedBytes, maxRows, context) >>> 0) - address;
     const kernelRows = kernel.wasm.tableRows();
@@ -91,14 +94,15 @@ function decodeChunk(grammar: Grammar, { kernel, address, length, ending }: Chun
     try {
       for (const { row, change } of record.rows(grammar.ignoresErrors)) declined.push({ row, change, kernelRows });
     } catch (error) {
-      if (!(error instanceof DecodeError && grammar.ignoresErrors)) throw error;
+      if (!(error instanceof DecodeError && (grammar.ignoresErrors || skipsFailed))) throw error;
+      if (!grammar.ignoresErrors) failure = error;
       skippedRows++;
     }
     [usedBytes, context] = [record.end, record.context];
   }
   const types = grammar.columns.map(({ type }) => type);
   const batch = withDeclined(kernel, closeTable(kernel, root, types, changes), types, declined);
-  return { batch, usedBytes, context, skippedRows, isExhausted };
+  return { batch, usedBytes, context, skippedRows, failure, isExhausted };
 }
 
 function wholeRecord(

@@ -44,7 +44,7 @@ export function readTruncated(text: string, kind: IntegerKind): number | bigint 
   return fitInteger(BigInt(sign + digits.padEnd(Math.min(wholeDigits, 40), "0").slice(0, wholeDigits)), kind);
 }
 
-export function fitInteger(value: bigint, kind: IntegerKind): number | bigint {
+function fitInteger(value: bigint, kind: IntegerKind): number | bigint {
   if (BigInt.asIntN(INTEGER_BITS[kind], value) !== value) throw new BadValue("It is out of range.");
   return kind === "BIGINT" ? value : Number(value);
 }

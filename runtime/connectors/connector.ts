@@ -48,6 +48,12 @@ export interface Connector {
   describe(table: ConnectorTable): SourceDescription;
   /** Checks that the source can be reached, and says cheaply what it holds. */
   inspect(table: ConnectorTable, context: ConnectorContext): Promise<SourceSummary>;
+  /** A sentence that names input which was read up to these positions, and which the source no longer holds. */
+  findLoss?(
+    table: ConnectorTable,
+    positions: ReadonlyMap<string, Position>,
+    context: ConnectorContext,
+  ): Promise<string | undefined>;
   open(request: SourceRequest, context: ConnectorContext): SourceReader;
 }
 
@@ -69,6 +75,8 @@ export interface SourceRequest {
   readonly snapshot: boolean;
   /** The committed positions, by split. */
   readonly positions: ReadonlyMap<string, Position>;
+  /** Whether to pass over the first record that cannot be decoded. */
+  readonly skipFailed?: boolean;
 }
 
 /** A piece of one split. Whoever stops after any piece can go on from the positions seen so far. */
@@ -81,14 +89,19 @@ export interface SourcePiece {
   /** Whether another split has unread records, which may be older than these. The watermark then waits. */
   readonly holdsWatermark: boolean;
   readonly skippedRows: number;
+  /** The place and the cause, if `skipFailed` passed over a record in this piece. */
+  readonly skipNote?: string;
   /** Of this poll, for progress. */
   readonly bytesDone: number;
   readonly bytesTotal: number;
 }
 
 export interface SourceReader {
-  /** What the source holds now, beyond all pieces yielded before. The caller may pause, or stop and poll again. */
-  poll(): AsyncIterable<SourcePiece>;
+  /**
+   * What the source holds now, beyond all pieces yielded before. The caller may pause, or stop and poll again.
+   * Given the positions of another reader of the table, it reads only their splits, and no further than they are.
+   */
+  poll(until?: ReadonlyMap<string, Position>): AsyncIterable<SourcePiece>;
   /** Whether a poll has run to its end and nothing more will come. */
   readonly ended: boolean;
   close(): Promise<void>;

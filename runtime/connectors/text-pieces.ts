@@ -2,6 +2,7 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import { UserError } from "../../core/errors.ts";
 import { ChunkBuffer } from "../../core/formats/chunk-buffer.ts";
+import { isLineEnd, LINE_FEED, RETURN } from "../../core/formats/csv-lines.ts";
 import { DecodeError, type Decoder, type Ending } from "../../core/formats/format.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import { type ByteSource, openText } from "./text-stream.ts";
@@ -9,7 +10,6 @@ import { type ByteSource, openText } from "./text-stream.ts";
 /** It stays in the processor's cache between being read and being decoded. */
 const CHUNK_BYTES = 1 << 20;
 const MAX_RECORD_BYTES = 128 << 20;
-const [LINE_FEED, RETURN] = Buffer.from("\n\r");
 
 /** A place between two records. */
 export interface Cursor {
@@ -28,6 +28,10 @@ export interface TextRequest {
   readonly decode: Decoder;
   readonly kernel: Kernel;
   readonly cursor: Cursor;
+  /** Where to stop, which another reading found to lie between two records. */
+  readonly endOffset?: number;
+  /** Whether to pass over the first bad record. */
+  readonly skipsFailed?: boolean;
   /** For a last record without its line end. */
   readonly ending: Exclude<Ending, "open">;
   /** Asked before such a record is read. */
@@ -38,6 +42,7 @@ export interface TextPiece {
   readonly batch: Batch;
   readonly cursor: Cursor;
   readonly skippedRows: number;
+  readonly skipNote: string | undefined;
   readonly sourceBytes: number;
 }
 
@@ -45,47 +50,59 @@ export interface TextPiece {
 export class RecordGrewError extends Error {}
 
 export async function* readText(request: TextRequest): AsyncGenerator<TextPiece> {
-  const { source, decode } = request;
-  let { cursor } = request;
+  const { source, decode, endOffset = Infinity } = request;
+  let { cursor, skipsFailed } = request;
   using buffer = new ChunkBuffer(request.kernel, Math.min(CHUNK_BYTES, source.size * 8 + 64));
   await using stream = openText(source, request.charset, cursor.offset);
 
-  function* decodeAll(ending: Ending): Generator<TextPiece> {
+  async function explain(error: DecodeError): Promise<string> {
+    const { line, column } = await placeOf(request, cursor.offset + error.offset);
+    return `Cannot read ${source.name}, line ${line}, column ${column}: ${error.message}`;
+  }
+
+  async function* decodeAll(ending: Ending): AsyncGenerator<TextPiece> {
     for (let isExhausted = false; !isExhausted; ) {
-      const { batch, usedBytes, context, skippedRows, ...decoded } = decode(buffer.chunk(ending), cursor.context);
+      const decoded = decode(buffer.chunk(ending), cursor.context, skipsFailed);
+      const { batch, usedBytes, context, skippedRows, failure } = decoded;
       isExhausted = decoded.isExhausted;
       if (usedBytes === 0 && skippedRows === 0 && context === cursor.context) return;
-      const lacksLineEnd = ending !== "open" && usedBytes > 0 && buffer.bytes[usedBytes - 1] !== LINE_FEED;
+      const skipNote = failure && (await explain(failure));
+      if (failure) skipsFailed = false;
+      const lacksLineEnd = ending !== "open" && usedBytes > 0 && !isLineEnd(buffer.bytes[usedBytes - 1]);
       buffer.drop(usedBytes);
       cursor = { offset: cursor.offset + usedBytes, context, lacksLineEnd };
-      yield { batch, cursor, skippedRows, sourceBytes: stream.sourceBytes };
+      yield { batch, cursor, skippedRows, skipNote, sourceBytes: stream.sourceBytes };
     }
   }
 
+  async function lastEnding(): Promise<Ending | undefined> {
+    if (endOffset !== Infinity) return buffer.length > 0 ? "final" : undefined;
+    if (buffer.length === 0) return request.ending;
+    // Waiting for the file to be finished is of no use if half a record is all there is.
+    const isHalf =
+      request.ending === "paused" && decode(buffer.chunk("paused"), cursor.context, skipsFailed).usedBytes === 0;
+    return !isHalf && (await request.isFinished()) ? request.ending : undefined;
+  }
+
   try {
-    while (await stream.fill(buffer)) {
+    while (cursor.offset + buffer.length < endOffset && (await stream.fill(buffer))) {
+      buffer.truncate(endOffset - cursor.offset);
       if (cursor.lacksLineEnd) cursor = passLineEnd(buffer, cursor);
       yield* decodeAll("open");
       if (buffer.length > MAX_RECORD_BYTES) {
         throw new DecodeError(`this record does not end within ${MAX_RECORD_BYTES >> 20} MB. Is a quote left open?`, 0);
       }
     }
-    const isHalfRecord = request.ending === "paused" && !wouldRead(request, buffer, cursor);
-    if (!isHalfRecord && (buffer.length === 0 || (await request.isFinished()))) yield* decodeAll(request.ending);
+    const ending = await lastEnding();
+    if (ending) yield* decodeAll(ending);
   } catch (error) {
-    if (!(error instanceof DecodeError)) throw error;
-    const { line, column } = await placeOf(request, cursor.offset + error.offset);
-    throw new UserError(`Cannot read ${source.name}, line ${line}, column ${column}: ${error.message}`);
+    throw error instanceof DecodeError ? new UserError(await explain(error)) : error;
   }
-}
-
-function wouldRead({ decode }: TextRequest, buffer: ChunkBuffer, { context }: Cursor): boolean {
-  return buffer.length > 0 && decode(buffer.chunk("paused"), context).usedBytes > 0;
 }
 
 function passLineEnd(buffer: ChunkBuffer, cursor: Cursor): Cursor {
   const [first, second] = buffer.bytes;
-  if (first !== LINE_FEED && first !== RETURN) throw new RecordGrewError();
+  if (!isLineEnd(first)) throw new RecordGrewError();
   const bytes = first === RETURN && second === LINE_FEED ? 2 : 1;
   buffer.drop(bytes);
   return { ...cursor, offset: cursor.offset + bytes, lacksLineEnd: false };
@@ -104,7 +121,7 @@ async function placeOf(
     for (let index = 0; index < bytes.length; previous = bytes[index++]) {
       const byte = bytes[index];
       if (byte === RETURN || (byte === LINE_FEED && previous !== RETURN)) line++;
-      if (byte === RETURN || byte === LINE_FEED) column = 1;
+      if (isLineEnd(byte)) column = 1;
       else if ((byte & 0xc0) !== 0x80) column++;
     }
     left -= bytes.length;

@@ -50,7 +50,10 @@ export function contextOf(overrides = {}) {
 }
 
 /** A reader of the named columns and metadata keys, by default the physical columns. */
-export function openSource(table, { read = undefined, hints = [], snapshot = false, positions = [], ...context } = {}) {
+export function openSource(
+  table,
+  { read = undefined, hints = [], snapshot = false, positions = [], skipFailed = false, ...context } = {},
+) {
   const connector = connectorOf(table);
   const metadata = Object.entries(connector.describe(table).metadata).map(([name, type]) => ({
     name,
@@ -62,11 +65,11 @@ export function openSource(table, { read = undefined, hints = [], snapshot = fal
     all.findIndex((c) => c.name === name),
   );
   const request = { read: { relation: { columns: all }, columns, hints }, positions: new Map(positions) };
-  return connector.open({ ...request, table, kernel, snapshot }, contextOf(context));
+  return connector.open({ ...request, table, kernel, snapshot, skipFailed }, contextOf(context));
 }
 
 export const batchesOf = (pieces) => pieces.flatMap(({ batch }) => batch ?? []);
 
-export async function pollLines(reader): Promise<string[]> {
-  return linesOf(batchesOf(await Array.fromAsync(reader.poll())));
+export async function pollLines(reader, until = undefined): Promise<string[]> {
+  return linesOf(batchesOf(await Array.fromAsync(reader.poll(until && new Map(until)))));
 }

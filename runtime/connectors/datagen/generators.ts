@@ -25,10 +25,12 @@ import { INTEGER_BITS, truncateTime, tryParseValue } from "../../../core/types/t
 import type { TimeZone } from "../../../core/types/time-zone.ts";
 import { compareValues, type Value } from "../../../core/types/value.ts";
 import { durationOption } from "../options.ts";
+import { Dice } from "./dice.ts";
 import { floatingColumn, integerSequence, randomBytes, randomIntegers, withNulls } from "./random-columns.ts";
 
 /** The rows to generate, and when. */
 export interface Draw {
+  readonly tableName: string;
   readonly firstRow: number;
   readonly length: number;
   readonly nowMs: number;
@@ -83,7 +85,10 @@ function sequence(type: SqlType, options: OptionReader): Generator {
   };
 }
 
-type RandomValues = Omit<Generator, "rowCount">;
+interface RandomValues {
+  readonly valueBytes: number;
+  column(draw: Draw, dice: Dice): Column;
+}
 
 function random(type: SqlType, options: OptionReader): Generator {
   const nullRate =
@@ -99,15 +104,22 @@ function random(type: SqlType, options: OptionReader): Generator {
       `A generated value may take ${MAX_VALUE_BYTES >> 20} MB. Lower '${options.fullName("length")}'.`,
     );
   }
-  return { ...values, rowCount: Infinity, column: (draw) => withNulls(values.column(draw), nullRate) };
+  return {
+    rowCount: Infinity,
+    valueBytes: values.valueBytes,
+    column(draw) {
+      const diceFor = (use: string): Dice => new Dice(`${draw.tableName} ${options.fullName(use)}`, draw.firstRow);
+      return withNulls(values.column(draw, diceFor("value")), nullRate, diceFor("null"));
+    },
+  };
 }
 
-function randomFixed(type: SqlType, options: OptionReader): Generator["column"] {
+function randomFixed(type: SqlType, options: OptionReader): RandomValues["column"] {
   switch (type.kind) {
     case "NULL":
       return ({ length }) => constantColumn(type, null, length);
     case "BOOLEAN":
-      return ({ length }) => randomIntegers(type, length, 0n, 1n);
+      return ({ length }, dice) => randomIntegers(type, length, 0n, 1n, dice);
     case "DATE":
       return ({ length, nowMs, zone }) => constantColumn(type, Math.floor(zone.toLocalMs(nowMs) / MS_PER_DAY), length);
     case "TIME":
@@ -116,10 +128,10 @@ function randomFixed(type: SqlType, options: OptionReader): Generator["column"] 
     case "TIMESTAMP":
     case "TIMESTAMP_LTZ": {
       const maxPastMs = durationOption(options, "max-past") ?? 0;
-      return ({ length, nowMs, zone }) => {
+      return ({ length, nowMs, zone }, dice) => {
         const times = new Float64Array(length);
         for (let row = 0; row < length; row++) {
-          const instantMs = nowMs - Math.floor(Math.random() * maxPastMs);
+          const instantMs = nowMs - Math.floor(dice.at(row).share() * maxPastMs);
           times[row] = truncateTime(type.kind === "TIMESTAMP" ? zone.toLocalMs(instantMs) : instantMs, type.precision);
         }
         return timestampColumn(type, times);
@@ -130,11 +142,11 @@ function randomFixed(type: SqlType, options: OptionReader): Generator["column"] 
       const [least, most] = bounds(type, options, [0, type.kind === "FLOAT" ? MAX_FLOAT : Number.MAX_VALUE]);
       // Weighing the ends does not overflow, as their difference may.
       const between = (share: number): number => Math.min(most, Math.max(least, least * (1 - share) + most * share));
-      return ({ length }) => floatingColumn(type, length, () => between(Math.random()));
+      return ({ length }, dice) => floatingColumn(type, length, (row) => between(dice.at(row).share()));
     }
     default: {
       const [least, most] = bounds(type, options, integerRange(type)).map(BigInt);
-      return ({ length }) => randomIntegers(type, length, least, most);
+      return ({ length }, dice) => randomIntegers(type, length, least, most, dice);
     }
   }
 }
@@ -169,7 +181,7 @@ function randomText(type: TypeOf<"CHAR" | "VARCHAR" | "BINARY" | "VARBINARY">, o
   if (varies && isFixed)
     throw new UserError(`The option '${options.fullName("var-len")}' is not for ${typeName(type)}.`);
   const shortest = varies ? Math.min(1, longest) : longest;
-  return { valueBytes: longest, column: ({ length }) => randomBytes(type, length, shortest, longest) };
+  return { valueBytes: longest, column: ({ length }, dice) => randomBytes(type, length, shortest, longest, dice) };
 }
 
 function randomNested(type: TypeOf<"ARRAY" | "MULTISET" | "MAP" | "ROW">, options: OptionReader): RandomValues {
@@ -182,7 +194,9 @@ function randomNested(type: TypeOf<"ARRAY" | "MULTISET" | "MAP" | "ROW">, option
   return {
     valueBytes: size * parts.reduce((sum, { valueBytes }) => sum + valueBytes + 5, 0),
     column(draw) {
-      const values = parts.map(({ column }) => valuesOf(column({ ...draw, length: draw.length * size })));
+      const values = parts.map(({ column }) =>
+        valuesOf(column({ ...draw, firstRow: draw.firstRow * size, length: draw.length * size })),
+      );
       return buildColumn(type, draw.length, (row) => {
         if (type.kind === "ROW") return values.map((field) => field[row]);
         const [elements, mapped] = values.map((all) => all.slice(row * size, (row + 1) * size));

@@ -11,6 +11,7 @@ import type {
   Connector,
   ConnectorContext,
   ConnectorTable,
+  Position,
   SourcePiece,
   SourceReader,
   SourceRequest,
@@ -62,6 +63,10 @@ export const datagen: Connector = {
   open: (request, context) => new GeneratedRows(settingsOf(request.table), request, context),
 };
 
+function rowsAt(positions: ReadonlyMap<string, Position>): number {
+  return Number(positions.get(SPLIT)?.rows ?? 0);
+}
+
 class GeneratedRows implements SourceReader {
   ended = false;
   private rows: number;
@@ -72,20 +77,27 @@ class GeneratedRows implements SourceReader {
     private readonly request: SourceRequest,
     private readonly context: ConnectorContext,
   ) {
-    this.rows = Number(request.positions.get(SPLIT)?.rows ?? 0);
+    this.rows = rowsAt(request.positions);
     this.opened = { rows: this.rows, atMs: context.clock.nowMs() };
   }
 
-  async *poll(): AsyncGenerator<SourcePiece> {
+  async *poll(until?: ReadonlyMap<string, Position>): AsyncGenerator<SourcePiece> {
     const { generators, rowCount, rowBytes } = this.settings;
     const { relation, columns: read } = this.request.read;
     const zone = timeZoneOf(this.context.timeZone);
     const batchRows = Math.min(BATCH_ROWS, Math.ceil(MAX_BATCH_BYTES / rowBytes));
-    const [startRow, endRow] = [this.rows, Math.min(rowCount, this.rowsDue())];
+    const startRow = this.rows;
+    const endRow = Math.min(rowCount, until ? rowsAt(until) : this.rowsDue());
     const bytesTotal = Number.isFinite(endRow) ? (endRow - startRow) * rowBytes : 0;
     while (this.rows < endRow) {
       const length = Math.min(batchRows, endRow - this.rows);
-      const draw = { firstRow: this.rows, length, nowMs: this.context.clock.nowMs(), zone };
+      const draw = {
+        tableName: this.request.table.name,
+        firstRow: this.rows,
+        length,
+        nowMs: this.context.clock.nowMs(),
+        zone,
+      };
       const columns = read.map((index) => {
         const { name, type, metadata } = relation.columns[index];
         const generator = metadata ? undefined : generators.get(name);

@@ -2,6 +2,7 @@
 import type { Column } from "../../../core/batch/batch.ts";
 import { widthOf } from "../../../core/types/physical.ts";
 import type { SqlType } from "../../../core/types/sql-type.ts";
+import type { Dice } from "./dice.ts";
 
 const LIMB = 2 ** 32;
 const HEX_DIGITS = Buffer.from("0123456789abcdef");
@@ -42,18 +43,19 @@ export function integerSequence(type: SqlType, length: number, first: bigint, st
 }
 
 /** Uniform from `least` to `most`, both included. */
-export function randomIntegers(type: SqlType, length: number, least: bigint, most: bigint): Column {
+export function randomIntegers(type: SqlType, length: number, least: bigint, most: bigint, dice: Dice): Column {
   const count = limbCountOf(type);
   const limbs = new Uint32Array(length * count);
   const [base, span] = [limbsOf(least, count), limbsOf(most - least, count)];
   const top = Math.max(0, span.findLastIndex(Boolean));
   for (let at = 0; at < limbs.length; at += count) {
+    dice.at(at / count);
     // Only the top limb is drawn within its range, so a draw may come out above the span. It is then repeated.
     for (let excess = 1; excess > 0; ) {
-      limbs[at + top] = Math.random() * (span[top] + 1);
+      limbs[at + top] = dice.share() * (span[top] + 1);
       excess = limbs[at + top] - span[top];
       for (let limb = top - 1; limb >= 0; limb--) {
-        limbs[at + limb] = Math.random() * LIMB;
+        limbs[at + limb] = dice.word();
         excess ||= limbs[at + limb] - span[limb];
       }
     }
@@ -69,23 +71,30 @@ export function floatingColumn(type: SqlType, length: number, valueAt: (row: num
 }
 
 /** Hexadecimal digits for a string, and any bytes otherwise. */
-export function randomBytes(type: SqlType, length: number, shortest: number, longest: number): Column {
+export function randomBytes(type: SqlType, length: number, shortest: number, longest: number, dice: Dice): Column {
   const offsets = new Int32Array(length + 1);
   for (let row = 0; row < length; row++) {
-    offsets[row + 1] = offsets[row] + shortest + Math.floor(Math.random() * (longest - shortest + 1));
+    offsets[row + 1] = offsets[row] + shortest + Math.floor(dice.at(row).share() * (longest - shortest + 1));
   }
-  const words = new Uint32Array(Math.ceil(offsets[length] / 4));
-  for (let word = 0; word < words.length; word++) words[word] = Math.random() * LIMB;
-  const values = new Uint8Array(words.buffer, 0, offsets[length]);
-  if (type.kind === "CHAR" || type.kind === "VARCHAR") {
-    for (let byte = 0; byte < values.length; byte++) values[byte] = HEX_DIGITS[values[byte] & 15];
+  const values = new Uint8Array(offsets[length]);
+  const isText = type.kind === "CHAR" || type.kind === "VARCHAR";
+  for (let row = 0; row < length; row++) {
+    // Past the throw that chose the length.
+    dice.at(row).share();
+    for (let byte = offsets[row], bits = 0, left = 0; byte < offsets[row + 1]; byte++, left--, bits >>>= 8) {
+      if (left === 0) {
+        bits = dice.word();
+        left = 4;
+      }
+      values[byte] = isText ? HEX_DIGITS[bits & 15] : bits;
+    }
   }
   return { type, length, validity: null, values, offsets };
 }
 
-export function withNulls(column: Column, rate: number): Column {
+export function withNulls(column: Column, rate: number, dice: Dice): Column {
   if (rate === 0) return column;
   const validity = new Uint8Array((column.length + 7) >> 3);
-  for (let row = 0; row < column.length; row++) if (Math.random() >= rate) validity[row >> 3] |= 1 << (row & 7);
+  for (let row = 0; row < column.length; row++) if (dice.at(row).share() >= rate) validity[row >> 3] |= 1 << (row & 7);
   return { ...column, validity };
 }

@@ -29,6 +29,24 @@ export function isUnchanged(file: ListedFile, position: FilePosition): boolean {
   return file.size === position.size && file.modifiedMs === position.modifiedMs;
 }
 
+export function isStarted({ offset, rowGroup }: FilePosition): boolean {
+  return offset > 0 || rowGroup > 0;
+}
+
+/** Whether a reader has less of the file than another, or an older view of it. */
+export function isBehind(own: FilePosition | undefined, other: FilePosition): boolean {
+  if (own === undefined) return true;
+  if (own.size > other.size) return false;
+  if (own.isDone && own.size === other.size) return own.modifiedMs < other.modifiedMs;
+  const lead = other.rowGroup - own.rowGroup || other.offset - own.offset || other.size - own.size;
+  return lead > 0 || (other.isDone && own.size === other.size);
+}
+
+/** Whether the file still begins with all that it held at that position. */
+export function stillHolds(handle: OpenFile, position: FilePosition): boolean {
+  return digestOf(handle, position.size) === position.digest;
+}
+
 export function replaced(file: ListedFile): SourceReplacedError {
   return new SourceReplacedError(`The file '${file.path}' changed after it was read.`);
 }
@@ -37,12 +55,12 @@ export function replaced(file: ListedFile): SourceReplacedError {
 export function resumePosition(file: ListedFile, handle: OpenFile, known: FilePosition | undefined): FilePosition {
   if (known && isUnchanged(file, known)) return known;
   const now = { size: file.size, modifiedMs: file.modifiedMs, digest: digestOf(handle, file.size), isDone: false };
-  if (!known || (known.offset === 0 && known.rowGroup === 0)) {
+  if (!known || !isStarted(known)) {
     return { ...START, ...now, rowGroup: 0, hasGrown: known !== undefined && known.size > 0 && file.size > known.size };
   }
   // Samples cannot clear a large file that was written again at the same size.
   const isSuspect = file.size < known.size || (file.size === known.size && file.size > WHOLE_BYTES);
-  if (isSuspect || digestOf(handle, known.size) !== known.digest) throw replaced(file);
+  if (isSuspect || !stillHolds(handle, known)) throw replaced(file);
   return { ...known, ...now, hasGrown: known.hasGrown || file.size > known.size };
 }
 

@@ -22,10 +22,17 @@ export interface FilePiece {
   readonly batch: Batch | null;
   readonly position: FilePosition;
   readonly skippedRows: number;
+  readonly skipNote?: string;
   readonly bytesDone: number;
 }
 
-export type FileRows = (file: ListedFile, handle: OpenFile, from: FilePosition) => AsyncGenerator<FilePiece>;
+/** With `until`, it stops at that position of another reader, and takes it for its own. */
+export type FileRows = (
+  file: ListedFile,
+  handle: OpenFile,
+  from: FilePosition,
+  until: FilePosition | undefined,
+) => AsyncGenerator<FilePiece>;
 
 /** Its batches hold `fields`, which are among the stored ones. */
 export function fileRows(
@@ -44,7 +51,7 @@ function textRows(
   format: Format,
   fields: readonly Field[],
   { storedFields, pollIntervalMs }: FileSettings,
-  { table, kernel }: SourceRequest,
+  { table, kernel, skipFailed }: SourceRequest,
   context: ConnectorContext,
 ): FileRows {
   const indexOf = (name: string): number => storedFields.findIndex((field) => field.name === name);
@@ -53,7 +60,8 @@ function textRows(
     key: (table.schema.primaryKey?.columns ?? []).map(indexOf).filter((index) => index >= 0),
     timeZone: context.timeZone,
   });
-  return async function* (file, handle, from) {
+  let skipsFailed = skipFailed;
+  return async function* (file, handle, from, until) {
     let position = from;
     let isDone = true;
     const pieces = readText({
@@ -62,6 +70,8 @@ function textRows(
       decode,
       kernel,
       cursor: { offset: from.offset, context: from.context, lacksLineEnd: from.lacksLineEnd },
+      endOffset: until?.offset,
+      skipsFailed,
       ending: pollIntervalMs === null ? "final" : "paused",
       async isFinished() {
         isDone = await isQuiet(file, from, pollIntervalMs !== null && from.hasGrown, context);
@@ -69,15 +79,16 @@ function textRows(
       },
     });
     try {
-      for await (const { batch, cursor, skippedRows, sourceBytes } of pieces) {
+      for await (const { batch, cursor, skippedRows, skipNote, sourceBytes } of pieces) {
+        if (skipNote) skipsFailed = false;
         position = { ...position, ...cursor };
-        yield { batch, position, skippedRows, bytesDone: sourceBytes };
+        yield { batch, position, skippedRows, skipNote, bytesDone: sourceBytes };
       }
     } catch (error) {
       if (error instanceof RecordGrewError) throw replaced(file);
       if (!(error instanceof CutShortError && pollIntervalMs !== null)) throw error;
     }
-    yield { batch: null, position: { ...position, isDone }, skippedRows: 0, bytesDone: file.size };
+    yield { batch: null, position: until ?? { ...position, isDone }, skippedRows: 0, bytesDone: file.size };
   };
 }
 
@@ -106,26 +117,27 @@ function parquetRows(
   const hints = read.hints
     .filter((hint) => columnsRead(hint).every((column) => indexOf(column) >= 0))
     .map((hint) => renumberColumns(hint, indexOf));
-  return async function* (file, handle, from) {
+  return async function* (file, handle, from, until) {
     let position = from;
     // In a watched folder, a file without its footer is still being written.
-    if (file.size > 0 && (pollIntervalMs === null || !lacksFooter(handle, file.size))) {
-      const request = { kernel, timeZone, hints, name: `the file '${file.path}'`, fromRowGroup: from.rowGroup };
-      let rowsSeen = 0;
-      for await (const { batch, rowGroup, rowGroups, lastOfGroup } of readParquet(
-        disk.blob(file.path),
-        fields,
-        request,
-      )) {
-        const readBefore = rowGroup === from.rowGroup ? Math.max(0, from.offset - rowsSeen) : 0;
-        rowsSeen = lastOfGroup ? 0 : rowsSeen + batch.length;
-        if (readBefore >= batch.length) continue;
-        position = { ...from, rowGroup: rowGroup + Number(lastOfGroup), offset: rowsSeen };
+    const isWhole = file.size > 0 && (pollIntervalMs === null || !lacksFooter(handle, file.size));
+    const request = { kernel, timeZone, hints, name: `the file '${file.path}'`, fromRowGroup: from.rowGroup };
+    const stop = until?.isDone ? undefined : until;
+    let rowsSeen = 0;
+    for await (const piece of isWhole ? readParquet(disk.blob(file.path), fields, request) : []) {
+      const { batch, rowGroup, rowGroups, lastOfGroup } = piece;
+      if (stop && rowGroup > stop.rowGroup) break;
+      const start = rowGroup === from.rowGroup ? Math.max(0, from.offset - rowsSeen) : 0;
+      const end = rowGroup === stop?.rowGroup ? Math.min(batch.length, stop.offset - rowsSeen) : batch.length;
+      const isGroupDone = lastOfGroup && end === batch.length;
+      if (start < end) {
+        position = { ...from, rowGroup: rowGroup + Number(isGroupDone), offset: isGroupDone ? 0 : rowsSeen + end };
         const bytesDone = Math.floor((file.size * position.rowGroup) / rowGroups);
-        yield { batch: sliceBatch(batch, readBefore, batch.length), position, skippedRows: 0, bytesDone };
+        yield { batch: sliceBatch(batch, start, end), position, skippedRows: 0, bytesDone };
       }
+      rowsSeen = lastOfGroup ? 0 : rowsSeen + batch.length;
     }
-    yield { batch: null, position: { ...position, isDone: true }, skippedRows: 0, bytesDone: file.size };
+    yield { batch: null, position: until ?? { ...position, isDone: true }, skippedRows: 0, bytesDone: file.size };
   };
 }
 

@@ -1,5 +1,6 @@
 import type { Connector } from "../connector.ts";
 import { resolveUserPath } from "../paths.ts";
+import { type FilePosition, isStarted } from "./file-position.ts";
 import { listFiles } from "./listing.ts";
 import { FILE_METADATA, FileReader } from "./reader.ts";
 import { fileSettingsOf } from "./settings.ts";
@@ -24,6 +25,13 @@ export const filesystem: Connector = {
       hasher.update(`${name}\0${size}\0${modifiedMs}\0`);
     }
     return { fingerprint: hasher.digest("base64url"), bytes: files.reduce((sum, { size }) => sum + size, 0) };
+  },
+
+  async findLoss(table, positions, context) {
+    const settings = fileSettingsOf(table);
+    const present = new Set(listFiles(settings, context).map(({ name }) => name));
+    const lost = [...positions].find(([name, position]) => !present.has(name) && isStarted(position as FilePosition));
+    return lost && `The file '${lost[0]}' of '${settings.path}' has been deleted since it was read.`;
   },
 
   open: (request, context) => new FileReader(fileSettingsOf(request.table), request, context),

@@ -7,9 +7,9 @@ import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { BIGINT, notNull, type SqlType, STRING, timestampLtz } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
 import type { OpenFile } from "../../system/disk.ts";
-import type { ConnectorContext, SourcePiece, SourceReader, SourceRequest } from "../connector.ts";
+import type { ConnectorContext, Position, SourcePiece, SourceReader, SourceRequest } from "../connector.ts";
 import { resolveUserPath, unreadable } from "../paths.ts";
-import { type FilePosition, isUnchanged, resumePosition } from "./file-position.ts";
+import { type FilePosition, isBehind, isUnchanged, resumePosition, stillHolds } from "./file-position.ts";
 import { type FilePiece, type FileRows, fileRows } from "./file-rows.ts";
 import { isMissing, type ListedFile, listFiles } from "./listing.ts";
 import { folderFilter, partitionOf } from "./partitions.ts";
@@ -57,8 +57,8 @@ export class FileReader implements SourceReader {
     this.enters = folderFilter(read, settings, context.timeZone);
   }
 
-  poll(): AsyncIterable<SourcePiece> {
-    this.lastPoll = this.pieces(this.lastPoll);
+  poll(until?: ReadonlyMap<string, Position>): AsyncIterable<SourcePiece> {
+    this.lastPoll = this.pieces(this.lastPoll, until as ReadonlyMap<string, FilePosition> | undefined);
     return this.lastPoll;
   }
 
@@ -66,12 +66,15 @@ export class FileReader implements SourceReader {
     await this.lastPoll?.return(undefined);
   }
 
-  private async *pieces(previous: AsyncGenerator<SourcePiece> | undefined): AsyncGenerator<SourcePiece> {
+  private async *pieces(
+    previous: AsyncGenerator<SourcePiece> | undefined,
+    until: ReadonlyMap<string, FilePosition> | undefined,
+  ): AsyncGenerator<SourcePiece> {
     await previous?.return(undefined);
     const files = listFiles(this.settings, this.context, this.enters);
     const pending = files.filter((file) => {
-      const position = this.positions.get(file.name);
-      return !(position?.isDone && isUnchanged(file, position));
+      const limit = until?.get(file.name);
+      return until ? limit && isBehind(this.positions.get(file.name), limit) : !this.isRead(file);
     });
     const bytesTotal = pending.reduce((sum, { size }) => sum + size, 0);
     // Any file may hold older rows than those read before it, so the watermark waits for all of them.
@@ -84,20 +87,28 @@ export class FileReader implements SourceReader {
     }
     let bytesBefore = 0;
     for (const file of pending) {
-      for await (const { bytesDone, ...piece } of this.filePieces(file)) {
+      for await (const { bytesDone, ...piece } of this.filePieces(file, until?.get(file.name))) {
         if (!piece.batch && Bun.deepEquals(piece.position, this.positions.get(file.name))) continue;
         this.positions.set(file.name, piece.position);
         yield { ...piece, split: file.name, holdsWatermark, bytesDone: bytesBefore + bytesDone, bytesTotal };
       }
       bytesBefore += file.size;
     }
-    this.ended = this.request.snapshot || this.settings.pollIntervalMs === null;
+    const isBounded = this.request.snapshot || this.settings.pollIntervalMs === null;
+    this.ended = isBounded && (!until || files.every((file) => this.isRead(file)));
   }
 
-  private async *filePieces(file: ListedFile): AsyncGenerator<FilePiece> {
-    const partition = partitionOf(file, this.settings, this.context.timeZone);
-    using handle = this.open(file);
-    if (handle === undefined) return;
+  private isRead(file: ListedFile): boolean {
+    const position = this.positions.get(file.name);
+    return position?.isDone === true && isUnchanged(file, position);
+  }
+
+  private async *filePieces(listed: ListedFile, until: FilePosition | undefined): AsyncGenerator<FilePiece> {
+    const partition = partitionOf(listed, this.settings, this.context.timeZone);
+    using handle = this.open(listed);
+    // A file replaced since the other reader saw it is left until that reader has started again.
+    if (handle === undefined || (until && !stillHolds(handle, until))) return;
+    const file = until ? { ...listed, size: until.size, modifiedMs: until.modifiedMs } : listed;
     const withConstants = ({ length, columns, weights }: Batch): Batch => ({
       length,
       weights,
@@ -107,7 +118,8 @@ export class FileReader implements SourceReader {
         return constantColumn(column.type, value ?? null, length);
       }),
     });
-    for await (const piece of this.rowsOf(file, handle, resumePosition(file, handle, this.positions.get(file.name)))) {
+    const from = resumePosition(file, handle, this.positions.get(file.name));
+    for await (const piece of this.rowsOf(file, handle, from, until)) {
       yield { ...piece, batch: piece.batch?.length ? withConstants(piece.batch) : null };
     }
   }

@@ -92,7 +92,10 @@ function jsonOf(type, space): string {
   if (type.kind === "ROW") {
     const fields = type.fields.filter(() => below(15) > 0);
     if (below(5) === 0)
-      fields.splice(below(fields.length), 0, { name: pick(["other", "i"]), type: pick(type.fields).type });
+      fields.splice(below(fields.length), 0, {
+        name: pick(["other", fields.length > 1 ? "i" : "j"]),
+        type: pick(type.fields).type,
+      });
     if (below(5) === 0) fields.reverse();
     return `{${fields.map(({ name, type }) => `"${name}":${space}${jsonOf(type, space)}`).join(`,${space}`)}}`;
   }

@@ -60,6 +60,16 @@ test("a followed table keeps to its rate, and goes on from its position", async 
   expect([reader.ended, await pollLines(resumed), resumed.ended]).toEqual([false, ["5", "6"], true]);
 });
 
+test("readers see the same random rows, however they cut them", async () => {
+  const columns = "a BIGINT, b STRING, c ARRAY<DOUBLE>, d DECIMAL(30, 2)";
+  const options = { "number-of-rows": "50", "fields.a.null-rate": "0.5", "fields.b.var-len": "true" };
+  const random = tableOf(columns, { connector: "datagen", ...options });
+  const [whole, follower] = [await pollLines(openSource(random)), openSource(random)];
+  expect([await pollLines(follower, [["rows", { rows: 7 }]]), follower.ended]).toEqual([whole.slice(0, 7), false]);
+  expect(await pollLines(follower)).toEqual(whole.slice(7));
+  expect(new Set(whole).size).toBe(50);
+});
+
 test("a snapshot of an endless table goes on for as long as it is read", async () => {
   const pieces = [];
   for await (const piece of openSource(table("INT", {}, { "rows-per-second": "1" }), { snapshot: true }).poll()) {

@@ -75,13 +75,16 @@ test.each([
   ["csv", async () => `\ufeffx;N\n${NUMBERS.map((n) => `"\n";${n}\n`).join("")}`, { "csv.field-delimiter": ";" }],
   ["json", async () => gzipSync(JSON.stringify(NUMBERS.map((n) => ({ n })))), {}],
   ["parquet", () => numbersIn(3000), {}],
-])("%s goes on from any position", async (format, contents, options) => {
+])("%s goes on from any position, and stops at any", async (format, contents, options) => {
   const { table } = folder({ a: await contents() }, { format, ...options });
   const pieces = await Array.fromAsync(openSource(table).poll());
   expect(batchesOf(pieces).length).toBeGreaterThan(2);
+  const follower = openSource(table);
   for (const [index, { split, position }] of pieces.entries()) {
     const rest = await pollLines(openSource(table, { positions: [[split, JSON.parse(JSON.stringify(position))]] }));
     expect([...linesOf(batchesOf(pieces.slice(0, index + 1))), ...rest]).toEqual(NUMBERS);
+    expect(await pollLines(follower, [[split, position]])).toEqual(linesOf(batchesOf([pieces[index]])));
+    expect(follower.ended).toBe(index === pieces.length - 1);
   }
 });
 
@@ -91,6 +94,32 @@ test("a poll that was left goes on in the next, and the watermark waits for ever
   const rest = await Array.fromAsync(reader.poll());
   expect(linesOf(batchesOf([first, ...rest]))).toEqual([...NUMBERS, "-1"]);
   expect([first, ...rest].every(({ holdsWatermark }) => holdsWatermark)).toBe(true);
+});
+
+test("a follower sees the files as its leader did", async () => {
+  const { table, append, write } = folder({ a: "1\n2" }, WATCHED);
+  const positions = (await Array.fromAsync(openSource(table).poll())).map(({ split, position }) => [split, position]);
+  append("a", "\n3\n");
+  write("b", "4\n");
+  const follower = openSource(table, { read: ["n", "file.size"] });
+  expect([await pollLines(follower, positions), await pollLines(follower, positions)]).toEqual([["1|3", "2|3"], []]);
+  expect(await pollLines(follower)).toEqual(["3|6", "4|2"]);
+});
+
+test("a failed record is skipped once, and a deleted file is a loss", async () => {
+  const { table, path, write } = folder({ a: "1\nx\n2\n" }, WATCHED);
+  const reader = openSource(table, { skipFailed: true });
+  const pieces = await Array.fromAsync(reader.poll());
+  expect(linesOf(batchesOf(pieces))).toEqual(["1", "2"]);
+  expect(pieces.filter(({ skipNote }) => skipNote)).toMatchObject([
+    { skippedRows: 1, skipNote: expect.stringContaining("line 2, column 1: 'x'") },
+  ]);
+  write("b", "y\n");
+  await expect(pollLines(reader)).rejects.toThrow("'y'");
+  const findLoss = () => connectorOf(table).findLoss(table, new Map([["a", pieces.at(-1).position]]), contextOf());
+  expect(await findLoss()).toBeUndefined();
+  fs.rmSync(join(path, "a"));
+  expect(await findLoss()).toContain("The file 'a'");
 });
 
 describe("a watched folder", () => {
