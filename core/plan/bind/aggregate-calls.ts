@@ -12,7 +12,7 @@ import { bindCondition, bindExpression, orderingOf } from "./expressions.ts";
 import { fingerprint, type Ordering } from "./rows.ts";
 
 /** What the node will do with its calls. */
-export interface CallSite {
+interface CallSite {
   /** Whether a call may see no row at all. */
   readonly mayBeEmpty: boolean;
   /** Whether a row of NULLs may stand in for the node's output. */

@@ -11,7 +11,7 @@ import { unpadded } from "./correlation.ts";
 import { type Ordering, type Rows, refsOf, stacked } from "./rows.ts";
 
 /** A plan that starts with the columns of the one that it replaces. */
-export interface Ordered {
+interface Ordered {
   readonly plan: Plan;
   readonly order: readonly SortKey[];
 }

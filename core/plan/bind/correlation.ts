@@ -23,7 +23,7 @@ import {
 } from "./rows.ts";
 
 /** Rows that hold their own copy of some outer columns. */
-export interface Localized {
+interface Localized {
   readonly rows: Rows;
   /** For each outer column, by ascending id. */
   readonly copies: readonly { readonly outer: ColumnRef; readonly copy: ColumnRef }[];

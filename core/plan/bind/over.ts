@@ -10,6 +10,7 @@ import {
   DOUBLE,
   isInteger,
   isNumeric,
+  isString,
   isTimestamp,
   notNull,
   type SqlType,
@@ -17,7 +18,7 @@ import {
   withNullable,
 } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
-import { columnRef, type Expr } from "../expression.ts";
+import { columnRef, type Expr, literal } from "../expression.ts";
 import type { Frame, FrameBound, OverCall } from "../nodes.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
 import { type Deferred, overRows } from "./algebra.ts";
@@ -194,7 +195,9 @@ function bindShift({ name: { name }, args }: FunctionCall, clause: Clause): Boun
   if (written && !commonType([value.type, written.type])) {
     throw new UserError(`The default of ${name} is ${typeName(written.type)}, and its value ${typeName(value.type)}.`);
   }
-  const fallback = written ? castTo(written, value.type) : null;
+  // As in Flink, a default that is longer than the declared length is not cut.
+  const isText = written?.kind === "literal" && isString(written.type) && isString(value.type);
+  const fallback = isText ? literal(written.value, value.type) : written ? castTo(written, value.type) : null;
   const id = clause.environment.space.newId();
   const call: Deferred<OverCall> = {
     id,

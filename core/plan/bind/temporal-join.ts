@@ -20,7 +20,7 @@ interface History {
   readonly conditions: readonly Expr[];
 }
 
-export interface TemporalJoinInput {
+interface TemporalJoinInput {
   readonly left: Rows;
   readonly right: Rows;
   /** The right table's, for messages. */

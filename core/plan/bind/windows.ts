@@ -31,7 +31,7 @@ export function isGroupWindow(node: Expression): node is FunctionCall {
   return node.kind === "call" && ["TUMBLE", "HOP", "SESSION"].includes(node.name.name);
 }
 
-export interface GroupWindow {
+interface GroupWindow {
   readonly keys: readonly Expr[];
   /** The value of TUMBLE_START and the like, which is one of the keys or else reads no column. */
   describe(node: FunctionCall): Expr;

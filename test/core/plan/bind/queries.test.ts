@@ -77,6 +77,7 @@ describe.each(["snapshot", "continuous"])("in a %s plan", (mode) => {
       "SELECT g, SUM(COUNT(*)) OVER (), RANK() OVER w FROM t GROUP BY g WINDOW w AS (ORDER BY COUNT(*))",
       ["a, 5, 2", "b, 5, 1"],
     ],
+    ["SELECT LAG(CAST(w AS CHAR(1)), 1, 'none') OVER (ORDER BY id) FROM u", ["none", "x"]],
     ["SELECT LAG(id, -1, 0) OVER (ORDER BY id) FROM u", ["0", "9"]],
     ["SELECT COUNT(*) OVER (ORDER BY ts RANGE INTERVAL '2' SECOND PRECEDING) FROM events", ["1", "1", "1", "2"]],
     ["SELECT k, EXTRACT(SECOND FROM $rowtime) FROM kept", ["b, 1"]],
