@@ -132,7 +132,7 @@ export class StageRunner {
         session.insert(names[index], batches);
         await this.#breathe();
       };
-      return new TableLoader({ ...this.environment, partial, insert });
+      return new TableLoader({ ...this.environment, kernel: this.#kernel, partial, insert });
     });
     await this.#load(
       tables.map(({ input }) => input),

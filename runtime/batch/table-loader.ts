@@ -14,6 +14,8 @@ export interface LoaderOptions {
   readonly partial: Aggregate | undefined;
   /** The partial groups are handed over, and begun afresh, when they take this much. */
   readonly partialBytes: number;
+  /** Holds the first groups. Later ones get a new kernel each time, since dropping it is what frees them. */
+  readonly kernel: Kernel;
   readonly newKernel: () => Kernel;
   readonly context: FunctionContext;
   readonly insert: (batches: readonly Batch[]) => Promise<void>;
@@ -27,16 +29,16 @@ export class TableLoader {
 
   constructor(private readonly options: LoaderOptions) {
     // An aggregate with no keys has a row even if no input comes.
-    if (options.partial) this.#groups = this.#newGroups(options.partial);
+    if (options.partial) this.#groups = this.#newGroups(options.partial, options.kernel);
   }
 
   async push(batch: Batch): Promise<void> {
     const { partial, partialBytes } = this.options;
     if (!partial) return this.#stage(batch);
-    this.#groups ??= this.#newGroups(partial);
+    this.#groups ??= this.#newGroups(partial, this.options.newKernel());
     const { dataflow, kernel } = this.#groups;
     await this.#stageAll(kernel, dataflow.push(dataflow.reads[0].relation.id, batch, { holdsWatermark: true }));
-    if (kernel.memoryBytes > partialBytes) await this.#stageGroups();
+    if (dataflow.stats().stateBytes > partialBytes) await this.#stageGroups();
   }
 
   async finish(): Promise<void> {
@@ -44,9 +46,7 @@ export class TableLoader {
     await this.#insert();
   }
 
-  /** With a kernel of their own, since dropping it is what frees them. */
-  #newGroups(partial: Aggregate): Groups {
-    const kernel = this.options.newKernel();
+  #newGroups(partial: Aggregate, kernel: Kernel): Groups {
     return { kernel, dataflow: new Dataflow(partial, { ...this.options.context, kernel }) };
   }
 

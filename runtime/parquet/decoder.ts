@@ -7,6 +7,7 @@
  */
 import * as arrow from "apache-arrow";
 import { strideForType } from "apache-arrow/type";
+import type { Table } from "parquet-wasm/esm";
 import type { Batch } from "../../core/batch/batch.ts";
 import { type ImportContext, importColumn } from "../../core/formats/arrow-import.ts";
 import type { Field } from "../../core/types/sql-type.ts";
@@ -27,7 +28,7 @@ export function* decodeFile(
   fields: readonly Field[],
   context: ImportContext,
 ): Generator<Batch> {
-  using table = library.readParquet(file, { batchSize: DECODED_ROWS });
+  using table = readTable(library, file);
   const { schema } = arrow.RecordBatchReader.from(table.schema.intoIPCStream()).open();
   const positions = fields.map((field) => schema.fields.findIndex(({ name }) => name === field.name));
   using stream = table.toFFI();
@@ -40,6 +41,20 @@ export function* decodeFile(
     );
     const columns = fields.map((field, index) => importColumn(children[positions[index]], field, length, context));
     yield { length, columns, weights: null };
+  }
+}
+
+/** A crash leaks some of the module's stack for good, so a job that retries a damaged file must not repeat it. */
+const crashes = new Map<number | bigint, WebAssembly.RuntimeError>();
+
+function readTable(library: ParquetLibrary, file: Uint8Array): Table {
+  const crash = crashes.size > 0 ? crashes.get(Bun.hash(file)) : undefined;
+  if (crash) throw crash;
+  try {
+    return library.readParquet(file, { batchSize: DECODED_ROWS });
+  } catch (error) {
+    if (error instanceof WebAssembly.RuntimeError) crashes.set(Bun.hash(file), error);
+    throw error;
   }
 }
 

@@ -14,6 +14,12 @@ import { isOrderable } from "./representation.ts";
 import { isListed } from "./scalar-sql.ts";
 import { totalOrder } from "./window-sql.ts";
 
+/**
+ * DuckDB's planning time grows exponentially with nesting, and nothing can cancel it. Joins do not count, since it
+ * must see them together to order them.
+ */
+const MAX_QUERY_DEPTH = 20;
+
 export type Stage = DataflowStage | DuckDbStage | LimitStage;
 
 export interface DataflowStage {
@@ -89,16 +95,19 @@ export function stagesOf(plan: Plan, { useDuckDb }: { readonly useDuckDb: boolea
       tables.push({ scan, input: stageOf(node), partial });
       return scan;
     };
-    const keep = (node: Plan): Plan => {
+    const keep = (node: Plan, depth: number): Plan => {
       if (node.kind === "aggregate" && isMergeable(node) && !suitsDuckDb(node.input)) {
         placements.set(node, "dataflow, then DuckDB");
         return mergeOf(node, cut(node.input, { ...node, input: standIn(node.input) }));
       }
       placements.set(node, "DuckDB");
-      const kept = inputsOf(node).map((input) => (suitsDuckDb(input) ? keep(input) : cut(input)));
+      const below = node.kind === "join" ? depth : depth + 1;
+      const kept = inputsOf(node).map((input) =>
+        below < MAX_QUERY_DEPTH && suitsDuckDb(input) ? keep(input, below) : cut(input),
+      );
       return withInputs(withTiesBroken(node), kept);
     };
-    return { kind: "duckdb", plan: keep(root), tables };
+    return { kind: "duckdb", plan: keep(root, 0), tables };
   }
 
   return { root: stageOf(plan), placements };

@@ -36,13 +36,6 @@ test("a column may appear twice", () => {
   expect(decode(bytes, t.BIGINT)).toEqual([1n, 2n]);
 });
 
-test("INT96 reaches from year 1 to 9999", () => {
-  const int96 = (nanos, julianDay) => new Uint8Array(Uint32Array.of(nanos, 0, julianDay).buffer);
-  const bytes = streamOf([int96(1, 1_721_426), null, int96(2, 5_373_484)], new arrow.FixedSizeBinary(12));
-  const expected = [-62_135_596_800n * 10n ** 9n + 1n, null, 253_402_214_400n * 10n ** 9n + 2n];
-  expect(decode(bytes, t.timestamp(9))).toEqual(expected);
-});
-
 test("a stream that is cut short, or is none, is refused", () => {
   const bytes = streamOf(["abc", "def"], new arrow.Utf8());
   for (const bad of [bytes.subarray(0, bytes.length - 12), Buffer.from("a,b\n1,2\n"), new Uint8Array(0)]) {

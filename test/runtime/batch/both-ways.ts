@@ -34,15 +34,6 @@ export const DOMAINS = {
 
 export const FIELDS = Object.entries(DOMAINS).map(([name, [type]]) => ({ name, type }));
 
-/** Returns a function that picks from a list, the same way for the same seed. */
-export function picker(seed) {
-  let state = Math.imul(seed + 1, 2_654_435_761);
-  return (list) => {
-    state = (Math.imul(state, 1_664_525) + 1_013_904_223) | 0;
-    return list[Math.floor(((state >>> 0) / 2 ** 32) * list.length)];
-  };
-}
-
 export function randomTable(pick, length) {
   const rows = Array.from({ length }, () => Object.values(DOMAINS).map(([, values]) => pick([...values, null])));
   return batchOf(

@@ -158,3 +158,24 @@ test("what DuckDB spills comes back whole, and its files go", async () => {
     expect(readdirSync(temporaryDirectory)).toEqual([]);
   }
 }, 60_000);
+
+test("partial groups that outgrow their memory are merged", async () => {
+  const groups = 300_000;
+  const calls = [build.aggregateCall("COUNT", [], t.BIGINT), build.aggregateCall("SUM", [1], t.INT)];
+  const plan = build.aggregate(table(t.INT, t.INT), { keys: [0], calls });
+  const seen = new Uint8Array(groups);
+  let wrong = 0;
+  for await (const batch of run(plan, () =>
+    counting(
+      2 * groups,
+      (n) => n % groups,
+      (n) => n,
+    ),
+  )) {
+    const [keys, counts, sums] = batch.columns.map(({ values }) => new Int32Array(values.buffer));
+    for (const [row, key] of keys.entries()) {
+      if (seen[key]++ > 0 || counts[2 * row] !== 2 || sums[row] !== 2 * key + groups) wrong++;
+    }
+  }
+  expect({ wrong, isMissing: seen.includes(0) }).toEqual({ wrong: 0, isMissing: false });
+}, 60_000);

@@ -4,9 +4,10 @@ import * as build from "../../../core/plan/build.ts";
 import { needsDuckDb } from "../../../core/plan/duckdb/placement.ts";
 import { columnRef, literal } from "../../../core/plan/expression.ts";
 import * as t from "../../../core/types/sql-type.ts";
-import { FIELDS, picker, randomTable, rowsBothWays } from "./both-ways.ts";
+import { seeded } from "../../support/random.ts";
+import { FIELDS, randomTable, rowsBothWays } from "./both-ways.ts";
 
-const ROUNDS = Number(process.env.MTBIN_TEST_ROUNDS ?? 30);
+const ROUNDS = 30;
 const FLAT = FIELDS.filter((field) => !t.isNested(field.type));
 const EXACT = FLAT.filter((field) => !t.isFloating(field.type));
 const SUMMABLE = EXACT.filter((field) => t.isNumeric(field.type));
@@ -114,7 +115,7 @@ test.each(Object.keys(PLANS))(
   async (kind) => {
     let onDuckDb = 0;
     for (let seed = 0; seed < ROUNDS; seed++) {
-      const pick = picker(seed);
+      const { pick } = seeded(seed);
       const tables = { a: randomTable(pick, pick([0, 1, 30, 30, 30])), b: randomTable(pick, pick([0, 20, 20, 20])) };
       const plan = PLANS[kind](pick);
       if (!needsDuckDb(plan)) continue;

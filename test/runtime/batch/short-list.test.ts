@@ -6,7 +6,8 @@ import { placementOf } from "../../../core/plan/duckdb/placement.ts";
 import { isListed } from "../../../core/plan/duckdb/scalar-sql.ts";
 import { literal } from "../../../core/plan/expression.ts";
 import * as t from "../../../core/types/sql-type.ts";
-import { DOMAINS, FIELDS, picker, randomTable, rowsBothWays } from "./both-ways.ts";
+import { seeded } from "../../support/random.ts";
+import { DOMAINS, FIELDS, randomTable, rowsBothWays } from "./both-ways.ts";
 
 const watermark = literal(null, t.timestampLtz(3));
 const scan = build.scan({ id: "t", name: "t", columns: FIELDS, changes: "append", key: [], stored: true, watermark });
@@ -41,7 +42,7 @@ function listedCalls(pick, name, operands, count) {
 }
 
 test("DuckDB gives the evaluator's value for all on the short list", async () => {
-  const pick = picker(1);
+  const { pick } = seeded(1);
   const tables = { t: randomTable(pick, 100) };
   const operands = [
     ...[1, 2, 3, 4].flatMap(() => build.columnsOf(input)),

@@ -3,6 +3,8 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
+import * as arrow from "apache-arrow";
+import { parquetMetadata } from "hyparquet";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
 import { UserError } from "../../../core/errors.ts";
 import { columnRef, literal } from "../../../core/plan/expression.ts";
@@ -113,6 +115,38 @@ describe("other programs' files", () => {
     ["[{'b': 1, 'a': 'x'}]", t.arrayOf(t.rowOf(fieldsOf({ a: t.STRING, z: t.INT, b: t.BIGINT }))), [["x", null, 1n]]],
   ])("convert %s", async (value, type, expected) => {
     expect(await read(await writtenByDuckDb(`SELECT ${value} AS c`), fieldsOf({ c: type }))).toEqual([[expected]]);
+  });
+
+  test("keep INT96 timestamps from year 1 to 9999", async () => {
+    const int96 = (nanos, julianDay) => new Uint8Array(Uint32Array.of(nanos, 0, julianDay).buffer);
+    const c = arrow.vectorFromArray([int96(1, 1_721_426), null, int96(2, 5_373_484)], new arrow.FixedSizeBinary(12));
+    const library = await parquetLibrary();
+    const bytes = Buffer.from(
+      library.writeParquet(library.Table.fromIPCStream(arrow.tableToIPC(new arrow.Table({ c })))),
+    );
+    // No writer here knows INT96, but its pages are those of 12 plain bytes: only the footer's two types differ.
+    const footerStart = bytes.length - 8 - bytes.readUInt32LE(bytes.length - 8);
+    for (const _ of ["schema", "chunk"]) bytes[bytes.indexOf(Uint8Array.of(0x15, 7 << 1), footerStart) + 1] = 3 << 1;
+    expect(parquetMetadata(bytes).schema[1].type).toBe("INT96");
+    expect(await read(bytes, fieldsOf({ c: t.timestamp(9) }))).toEqual([
+      [nanosOf("0001-01-01T00:00:00.000000001")],
+      [null],
+      [nanosOf("9999-12-31T00:00:00.000000002")],
+    ]);
+  });
+
+  test("include three million real flights", async () => {
+    const file = Bun.file(join(import.meta.dir, "../../../node_modules/vega-datasets/data/flights-3m.parquet"));
+    let [rows, delay] = [0, 0];
+    for await (const { batch } of readParquet(file, fieldsOf({ delay: t.INT }), {
+      kernel,
+      timeZone: "UTC",
+      name: "f",
+    })) {
+      rows += batch.length;
+      for (const minutes of new Int32Array(batch.columns[0].values.buffer)) delay += minutes;
+    }
+    expect([rows, delay]).toEqual([3_000_000, 20_003_603]);
   });
 
   test("convert between instants and wall-clock times in the session's zone", async () => {
