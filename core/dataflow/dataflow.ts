@@ -13,7 +13,7 @@ import type { RelationRead } from "../plan/relation.ts";
 import type { Operator, OperatorContext, StateTable } from "./operator.ts";
 import { createOperator } from "./operators.ts";
 import { Registers } from "./registers.ts";
-import { leastProgress, type Progress, RelationWatermark } from "./watermark.ts";
+import { type Drained, leastProgress, type Origin, type Progress, RelationWatermark } from "./watermark.ts";
 
 export interface DataflowOptions extends FunctionContext {
   readonly kernel: Kernel;
@@ -91,22 +91,22 @@ export class Dataflow {
   }
 
   /** Takes a batch with the columns that `reads` lists. The watermark moves after it, so it never makes its own rows late. */
-  *push(relationId: string, batch: Batch, { holdsWatermark }: { readonly holdsWatermark: boolean }): Iterable<Batch> {
+  *push(relationId: string, batch: Batch, origin: Origin): Iterable<Batch> {
     const { scans, watermark } = this.#source(relationId);
     yield* this.#start();
     if (batch.length === 0) return;
     this.#hasNews = true;
     for (const scan of scans) yield* this.#deliver(scan, scan.operator.push(0, batch));
-    watermark.pushed(batch, holdsWatermark);
+    watermark.pushed(batch, origin);
     yield* this.#advance("if moved");
   }
 
-  /** The relation has no more rows for now. An upstream table may give its own watermark, in place of the rows'. */
-  *drained(relationId: string, poll: { readonly ended: boolean; readonly watermarkMs?: number }): Iterable<Batch> {
+  /** The relation has no more rows for now. */
+  *drained(relationId: string, poll: Drained): Iterable<Batch> {
     const { watermark } = this.#source(relationId);
     yield* this.#start();
     if (poll.ended && watermark.watermarkMs < Infinity) this.#hasNews = true;
-    watermark.drained(poll.ended, poll.watermarkMs);
+    watermark.drained(poll);
     yield* this.#advance("if moved");
   }
 

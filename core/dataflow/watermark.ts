@@ -8,6 +8,7 @@ import { nanosFromMs } from "../types/calendar.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import { GuardedEvaluator } from "./guarded-evaluator.ts";
 import type { OperatorContext } from "./operator.ts";
+import { type Partitions, PartitionWatermarks } from "./partition-watermarks.ts";
 import type { Registers } from "./registers.ts";
 
 /** A row gets its `$rowtime` a moment before a reader can see it, so a watermark that follows the clock trails it. */
@@ -18,6 +19,22 @@ export interface Progress {
   readonly watermarkMs: number;
   /** Neither an idle input nor one whose time no operator reads holds the others back. */
   readonly status: "active" | "idle" | "untimed";
+}
+
+/** Where a batch comes from. */
+export interface Origin {
+  /** Whether unread rows may be older than these. */
+  readonly holdsWatermark: boolean;
+  /** With `partitions`, which then decide in place of `holdsWatermark`: the one that the batch belongs to. */
+  readonly split?: string;
+  readonly partitions?: Partitions;
+}
+
+export interface Drained {
+  readonly ended: boolean;
+  /** An upstream table may give its own watermark, in place of the rows'. */
+  readonly watermarkMs?: number;
+  readonly partitions?: Partitions;
 }
 
 export function leastProgress(inputs: readonly Progress[]): Progress {
@@ -35,6 +52,7 @@ export class RelationWatermark {
   readonly #evaluator: GuardedEvaluator | null;
   /** The types of the relation's batches, if its event time is `$rowtime`. */
   readonly #clockRowTypes: readonly SqlType[] | null;
+  #byPartition: PartitionWatermarks | undefined;
   #lastRowsAtMs: number;
   #drainedAtMs: number | undefined;
   #isIdle = false;
@@ -67,15 +85,22 @@ export class RelationWatermark {
     return { watermarkMs: watermarkMs === Infinity ? Infinity : -Infinity, status: "untimed" };
   }
 
-  pushed(batch: Batch, holdsWatermark: boolean): void {
+  pushed(batch: Batch, { holdsWatermark, split, partitions }: Origin): void {
     this.#lastRowsAtMs = this.context.nowMs();
     this.#isIdle = false;
-    this.#propose(batch);
-    if (!holdsWatermark) this.#raise(this.#proposedMs);
+    const greatestMs = this.#propose(batch);
+    if (partitions && split !== undefined) this.#raise(this.#partitioned(partitions).pushed(split, greatestMs));
+    else if (!holdsWatermark) this.#raise(this.#proposedMs);
   }
 
   /** Only here can time pass by itself: a relation that may have unread rows is never idle. */
-  drained(ended: boolean, upstreamWatermarkMs: number | undefined): void {
+  drained({ ended, watermarkMs: upstreamWatermarkMs, partitions }: Drained): void {
+    if (partitions && !ended) {
+      const { watermarkMs, isIdle } = this.#partitioned(partitions).drained();
+      this.#isIdle = isIdle;
+      this.#raise(watermarkMs);
+      return;
+    }
     const nowMs = this.context.nowMs();
     this.#drainedAtMs = nowMs;
     this.#isIdle = nowMs - this.#lastRowsAtMs >= (this.idleTimeoutMs ?? Infinity);
@@ -90,7 +115,9 @@ export class RelationWatermark {
 
   /** When `drained` would next change something although no row arrives. */
   nextTimerMs(): number | undefined {
-    if (!this.#evaluator || this.watermarkMs === Infinity || this.#drainedAtMs === undefined) return undefined;
+    if (!this.#evaluator || this.watermarkMs === Infinity) return undefined;
+    if (this.#byPartition) return this.#byPartition.nextTimerMs();
+    if (this.#drainedAtMs === undefined) return undefined;
     if (this.#clockRowTypes) return this.#drainedAtMs + CLOCK_LAG_MS;
     return this.#isIdle || this.idleTimeoutMs === undefined ? undefined : this.#lastRowsAtMs + this.idleTimeoutMs;
   }
@@ -104,12 +131,25 @@ export class RelationWatermark {
     return this.registers.get(`${this.name}.proposed`, -Infinity);
   }
 
-  #propose(batch: Batch): void {
-    if (!this.#evaluator) return;
+  #partitioned(partitions: Partitions): PartitionWatermarks {
+    this.#byPartition ??= new PartitionWatermarks(partitions, {
+      name: this.name,
+      registers: this.registers,
+      idleTimeoutMs: partitions.idleTimeoutMs ?? this.idleTimeoutMs,
+      isRowtime: this.#clockRowTypes !== null,
+      nowMs: () => this.context.nowMs(),
+    });
+    return this.#byPartition;
+  }
+
+  /** Returns the greatest watermark that the batch's rows propose. */
+  #propose(batch: Batch): number {
+    if (!this.#evaluator) return -Infinity;
     const times = millisecondsOf(this.#evaluator.evaluate(batch).columns[0]);
     let greatestMs = -Infinity;
     for (let row = 0; row < times.length; row++) if (times[row] > greatestMs) greatestMs = times[row];
     this.registers.raise(`${this.name}.proposed`, greatestMs, -Infinity);
+    return greatestMs;
   }
 
   #raise(watermarkMs: number): void {

@@ -1,4 +1,6 @@
 import type { Batch } from "../../core/batch/batch.ts";
+import type { Partitions } from "../../core/dataflow/partition-watermarks.ts";
+import { UserError } from "../../core/errors.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Changes, RelationRead } from "../../core/plan/relation.ts";
 import type { TableSchema } from "../../core/plan/table-schema.ts";
@@ -14,6 +16,8 @@ export interface ConnectorTable {
   readonly schema: TableSchema;
   readonly partitionBy: readonly string[];
   readonly options: Options;
+  /** Of DISTRIBUTED INTO n BUCKETS. */
+  readonly buckets?: number;
 }
 
 /** Where a user's path may lead. */
@@ -54,6 +58,11 @@ export interface Connector {
     positions: ReadonlyMap<string, Position>,
     context: ConnectorContext,
   ): Promise<string | undefined>;
+  /**
+   * Options that make every later reader start where one would start now, such as at today's latest offsets.
+   * `from` is a written START_MODE, as a `$rowtime` in milliseconds, which overrides the table's own start.
+   */
+  pinStart?(table: ConnectorTable, from: number | "beginning" | undefined, context: ConnectorContext): Promise<Options>;
   open(request: SourceRequest, context: ConnectorContext): SourceReader;
 }
 
@@ -104,10 +113,19 @@ export interface SourceReader {
   poll(until?: ReadonlyMap<string, Position>): AsyncIterable<SourcePiece>;
   /** Whether a poll has run to its end and nothing more will come. */
   readonly ended: boolean;
+  /** Of a source whose splits grow side by side, as of the last piece. It then decides in place of `holdsWatermark`. */
+  readonly partitions?: Partitions;
+  /** Every piece yielded so far has been committed. It may be called again with nothing new, and never fails. */
+  committed?(): void;
   close(): Promise<void>;
 }
 
 /** Input that was already read has changed, so its readers must start again from nothing. */
 export class SourceReplacedError extends Error {
   override readonly name: string = "SourceReplacedError";
+}
+
+/** A server does not answer. A statement fails with it as with any mistake, but a job tries again. */
+export class UnreachableError extends UserError {
+  override readonly name: string = "UnreachableError";
 }

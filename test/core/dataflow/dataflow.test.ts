@@ -25,10 +25,10 @@ class Job {
     return this;
   }
 
-  push(id, rows, holdsWatermark = false) {
+  push(id, rows, holdsWatermark = false, origin = {}) {
     const { relation, columns } = this.dataflow.reads.find((read) => read.relation.id === id);
     const types = columns.map((column) => relation.columns[column].type);
-    this.output.add(this.dataflow.push(id, batchOf(types, rows), { holdsWatermark }));
+    this.output.add(this.dataflow.push(id, batchOf(types, rows), { holdsWatermark, ...origin }));
     return this;
   }
 
@@ -142,6 +142,49 @@ test("a $rowtime watermark follows the clock, without a write unless a window cl
     expect(job.written.length > 0).toBe(wakes === 1);
   }
   expect([job.output.rows, job.dataflow.nextTimerMs()]).toEqual([at(5001), undefined]);
+});
+
+/** A job over the one relation "a", whose partitions start in these states. */
+function partitionedJob(states, options, metadata) {
+  const job = new Job(closedWindows(events("a", metadata)), options);
+  const partitions = { states: new Map(Object.entries(states)), idleTimeoutMs: undefined };
+  const read = (split, state, ...times) => {
+    partitions.states.set(split, state);
+    return job.push("a", at(...times), true, { split, partitions }).commit();
+  };
+  const drainAt = (nowMs) => Object.assign(job, { nowMs }).drained("a", { partitions }).commit();
+  return { job, read, drainAt };
+}
+
+test("an empty partition holds the others back until its idle timeout", () => {
+  const { job, read, drainAt } = partitionedJob({ p0: "unread", p1: "read" }, { idleTimeoutMs: 100 });
+  expect(read("p0", "read", 1, 30)).toEqual([]);
+  expect([drainAt(99), job.dataflow.nextTimerMs()]).toEqual([[], 100]);
+  expect([drainAt(100), job.dataflow.nextTimerMs()]).toEqual([at(1), undefined]);
+});
+
+test("a partition with unread records is never idle, and each keeps its watermark across a restart", () => {
+  const { job, read, drainAt } = partitionedJob({ p0: "unread", p1: "unread" }, { idleTimeoutMs: 100 });
+  expect(read("p0", "read", 900)).toEqual([]);
+  job.restart().nowMs = 5000;
+  expect(read("p1", "unread", 3)).toEqual([]);
+  expect(read("p1", "read", 25)).toEqual(at(3));
+  expect([drainAt(9000), job.dataflow.watermarkMs, job.dataflow.stats().lateRows]).toEqual([at(3), 25, 0]);
+});
+
+test("with no timeout a quiet partition holds the others for ever, unless it has ended", () => {
+  const { read, drainAt } = partitionedJob({ p0: "unread", p1: "read", p2: "ended" });
+  read("p0", "read", 1, 30);
+  expect([drainAt(1), drainAt(1e9)]).toEqual([[], []]);
+  expect(read("p1", "read", 12)).toEqual(at(1));
+});
+
+test("the $rowtime of idle partitions moves on from where it stood, not from the clock", () => {
+  const { job, read, drainAt } = partitionedJob({ p0: "unread", p1: "read" }, {}, ROWTIME);
+  job.nowMs = 1e6;
+  read("p0", "read", 1);
+  expect([drainAt(1e6), drainAt(1e6 + 5000), drainAt(1e6 + 5020)]).toEqual([[], [], at(1)]);
+  expect(job.dataflow.watermarkMs).toBe(21);
 });
 
 test("the right side of a processing-time join is read first", () => {
