@@ -2,17 +2,24 @@
 import { changelogDecoder, unknownOperation, withOldValues } from "./changelog.ts";
 import { DecodeError, type FormatDefinition } from "./format.ts";
 import { jsonOptionsOf } from "./json.ts";
+import { type Envelopes, jsonEncoder } from "./json-encoder.ts";
 import { type JsonRows, jsonRecords } from "./json-records.ts";
 import { asObject, memberOf, rowReader, textOf } from "./json-values.ts";
 import { kernelField } from "./kernel-fields.ts";
 import { Change } from "./records.ts";
 
+const ENVELOPES: Envelopes = {
+  insert: ['{"data":[', '],"type":"INSERT"}'],
+  delete: ['{"data":[', '],"type":"DELETE"}'],
+};
+
 export const canalJson: FormatDefinition = (options, fields) => {
-  const { spelling, charset, ignoresErrors } = jsonOptionsOf(options, fields);
+  const { spelling, charset, ignoresErrors, writing } = jsonOptionsOf(options, fields);
   const filters = ["database", "table"].map((member) => ({ member, pattern: options.pattern(`${member}.include`) }));
   return {
     isChangelog: true,
     charset,
+    encoder: (framing) => jsonEncoder(fields, writing, framing, ENVELOPES),
     decoder(target) {
       const read = target.columns.map((index) => fields[index]);
       const readRow = rowReader(read, { spelling, timeZone: target.timeZone, failsOnMissingField: false });

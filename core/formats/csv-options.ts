@@ -18,6 +18,7 @@ export interface CsvOptions extends Omit<Dialect, "delimiter" | "trims"> {
   readonly allowsLongLines: boolean;
   readonly allowsTrailingDelimiter: boolean;
   readonly ignoresErrors: boolean;
+  readonly hasPlainDecimals: boolean;
   readonly spelling: Spelling;
   readonly charset: string | undefined;
 }
@@ -36,7 +37,6 @@ export function csvOptionsOf(options: OptionReader): CsvOptions {
   if (delimiter && delimiter.charCodeAt(0) === escapeMark) throw conflict("field-delimiter", "escape-character");
   const [hasHeader, skipsFirstLine] = [options.boolean("header"), options.boolean("ignore-first-line")];
   if (hasHeader && skipsFirstLine) throw conflict("header", "ignore-first-line");
-  options.ignore(["write-bigdecimal-in-scientific-notation"], "it is for writing");
   return {
     delimiter,
     quote,
@@ -53,6 +53,7 @@ export function csvOptionsOf(options: OptionReader): CsvOptions {
     allowsLongLines: options.boolean("ignore-trailing-unmappable") ?? false,
     allowsTrailingDelimiter: options.boolean("allow-trailing-comma") ?? true,
     ignoresErrors: options.boolean("ignore-parse-errors") ?? false,
+    hasPlainDecimals: options.boolean("write-bigdecimal-in-scientific-notation") === false,
     spelling: spellingOf(options),
     charset: charsetOf(options),
   };

@@ -2,6 +2,7 @@
 import type { Address, Kernel } from "../kernel/kernel.ts";
 import type { Field } from "../types/sql-type.ts";
 import type { Row } from "../types/value.ts";
+import { csvEncoder, csvHeader, writtenDelimiter } from "./csv-encoder.ts";
 import { findLayout, type Layout } from "./csv-layout.ts";
 import { type Cell, type Dialect, HASH, LINE_FEED, type Line, readLine } from "./csv-lines.ts";
 import { type CsvOptions, csvOptionsOf } from "./csv-options.ts";
@@ -14,7 +15,21 @@ import { checkedValue, checkUtf8 } from "./text-values.ts";
 export const csv: FormatDefinition = (reader, fields) => {
   for (const field of fields) checkCsvType(field);
   const options = csvOptionsOf(reader);
-  return { isChangelog: false, charset: options.charset, decoder: (target) => csvDecoder(fields, options, target) };
+  const layout: Layout = {
+    delimiter: writtenDelimiter(options),
+    fields: fields.map((_, index) => index),
+    hasHeader: false,
+    isSpaced: false,
+  };
+  const hasHeader = options.hasHeader || options.skipsFirstLine;
+  return {
+    isChangelog: false,
+    charset: options.charset,
+    decoder: (target) => csvDecoder(fields, options, target),
+    encoder: (framing) => csvEncoder(fields, options, framing),
+    fileHeader: hasHeader ? (kernel) => csvHeader(fields, options, kernel) : undefined,
+    ownContext: hasHeader ? undefined : JSON.stringify(layout),
+  };
 };
 
 /** A layout as one decoder uses it. */

@@ -1,10 +1,12 @@
 /** The `debezium-json` format: `{"before": row, "after": row, "op": "c" | "r" | "u" | "d"}`. */
+import { UserError } from "../errors.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../types/physical.ts";
 import { type Field, isTimestamp, NULL_TYPE, type SqlType } from "../types/sql-type.ts";
 import { changelogDecoder, oldRowFields, unknownOperation } from "./changelog.ts";
 import { type DecimalEncoding, debeziumValue } from "./debezium-values.ts";
 import { DecodeError, type DecodeTarget, type FormatDefinition } from "./format.ts";
 import { jsonFlags, jsonOptionsOf } from "./json.ts";
+import { type Envelopes, jsonEncoder } from "./json-encoder.ts";
 import type { Json, JsonObject } from "./json-parser.ts";
 import { isInArray, type JsonRows, jsonRecords } from "./json-records.ts";
 import { asObject, fieldSchema, type JsonRules, memberOf, rowReader, textOf } from "./json-values.ts";
@@ -16,13 +18,24 @@ const named = (name: string): KernelField => kernelField({ name, type: NULL_TYPE
 const ENVELOPE = ["before", "after", "op"].map(named);
 const WRAPPER = [named("payload")];
 
+/** As in Flink, an update is written as a delete and an insert. */
+const ENVELOPES: Envelopes = {
+  insert: ['{"before":null,"after":', ',"op":"c"}'],
+  delete: ['{"before":', ',"after":null,"op":"d"}'],
+};
+const SHORT_ENVELOPES: Envelopes = { insert: ['{"after":', ',"op":"c"}'], delete: ['{"before":', ',"op":"d"}'] };
+
 export const debeziumJson: FormatDefinition = (options, fields) => {
-  const { spelling, charset, ignoresErrors } = jsonOptionsOf(options, fields);
+  const { spelling, charset, ignoresErrors, writing } = jsonOptionsOf(options, fields);
   const hasSchema = options.boolean("schema-include") ?? false;
   const encoding = options.choice("decimal-encoding", ["base64", "text"]);
   return {
     isChangelog: true,
     charset,
+    encoder(framing) {
+      if (!hasSchema) return jsonEncoder(fields, writing, framing, writing.omitsNulls ? SHORT_ENVELOPES : ENVELOPES);
+      throw new UserError(`The option '${options.fullName("schema-include")}' is only for reading.`);
+    },
     decoder(target) {
       const { columns, key, timeZone } = target;
       const special: JsonRules["special"] = (json, type, schema) => debeziumValue(json, type, schema, encoding);

@@ -3,17 +3,18 @@ import { BATCH_ROWS, type Batch, type Column } from "../batch/batch.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 
-export interface EncodeTarget {
-  readonly kernel: Kernel;
-  /** In a file each record ends its line. A message is one bare record. */
-  readonly framing: "file" | "message";
-}
+/** In a file each record ends its line. A message is one bare record. */
+export type Framing = "file" | "message";
 
 /**
  * One record per row, as a BYTES column, from a batch of all the format's fields. A NULL is a message with no body.
  * Only the sign of a weight counts, and only to a changelog. A value that the format cannot hold is a UserError.
  */
-export type Encoder = (batch: Batch) => Column;
+export type Encoder = (batch: Batch, kernel: Kernel) => Column;
+
+export function recordEnd(framing: Framing): string {
+  return framing === "file" ? "\n" : "";
+}
 
 /** The same changes in the same order, with each row repeated so that every weight is 1 or -1. */
 export function* singleChanges(kernel: Kernel, batch: Batch): Generator<Batch> {

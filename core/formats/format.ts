@@ -1,7 +1,8 @@
-/** A format turns UTF-8 text, or a message's bytes, into batches. Decoders keep nothing between calls. */
+/** A format turns UTF-8 text, or a message's bytes, into batches and back. Decoders keep nothing between calls. */
 import type { Batch } from "../batch/batch.ts";
 import type { Address, Kernel } from "../kernel/kernel.ts";
 import type { Field } from "../types/sql-type.ts";
+import type { Encoder, Framing } from "./encoder.ts";
 import type { OptionReader } from "./option-reader.ts";
 
 /** Checks the format's options, and that it can hold the fields: all that a record stores, in declared order. */
@@ -13,6 +14,12 @@ export interface Format {
   /** What the bytes are to be converted from. Undefined: UTF-8, unless they show otherwise. */
   readonly charset: string | undefined;
   decoder(target: DecodeTarget): Decoder;
+  /** Throws a UserError if the options allow only reading. */
+  encoder(framing: Framing): Encoder;
+  /** What a file that we write starts with, before its records. */
+  fileHeader?(kernel: Kernel): Uint8Array;
+  /** The decoder's context at the start of a file that we wrote, so that nothing about it is guessed. */
+  readonly ownContext?: string;
 }
 
 export interface DecodeTarget {

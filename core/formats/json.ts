@@ -2,6 +2,7 @@
 import { UserError } from "../errors.ts";
 import { type Field, isNumeric, type SqlType } from "../types/sql-type.ts";
 import type { FormatDefinition } from "./format.ts";
+import { type JsonWriting, jsonEncoder, jsonWritingOf } from "./json-encoder.ts";
 import { isInArray, jsonRecords } from "./json-records.ts";
 import { checkJsonType, rowReader } from "./json-values.ts";
 import { Flag, kernelField, spellingFlags } from "./kernel-fields.ts";
@@ -13,17 +14,16 @@ export interface JsonOptions {
   readonly spelling: Spelling;
   readonly charset: string | undefined;
   readonly ignoresErrors: boolean;
+  readonly writing: JsonWriting;
 }
 
 export function jsonOptionsOf(options: OptionReader, fields: readonly Field[]): JsonOptions {
   for (const { name, type } of fields) checkJsonType(name, type);
-  options.ignore(
-    ["map-null-key.mode", "map-null-key.literal", "encode.decimal-as-plain-number", "encode.ignore-null-fields"],
-    "it is for writing",
-  );
+  const [spelling, charset] = [spellingOf(options), charsetOf(options)];
   return {
-    spelling: spellingOf(options),
-    charset: charsetOf(options),
+    spelling,
+    charset,
+    writing: jsonWritingOf(options, spelling, charset),
     ignoresErrors: options.boolean("ignore-parse-errors") ?? false,
   };
 }
@@ -35,7 +35,7 @@ export function jsonFlags(type: SqlType, spelling: Spelling, timeZone: string): 
 }
 
 export const json: FormatDefinition = (options, fields) => {
-  const { spelling, charset, ignoresErrors } = jsonOptionsOf(options, fields);
+  const { spelling, charset, ignoresErrors, writing } = jsonOptionsOf(options, fields);
   const failsOnMissingField = options.boolean("fail-on-missing-field") ?? false;
   options.ignore(["decode.json-parser.enabled"], "there is one parser");
   if (failsOnMissingField && ignoresErrors) {
@@ -45,6 +45,7 @@ export const json: FormatDefinition = (options, fields) => {
   return {
     isChangelog: false,
     charset,
+    encoder: (framing) => jsonEncoder(fields, writing, framing),
     decoder({ columns, timeZone }) {
       const read = columns.map((index) => fields[index]);
       const readRow = rowReader(read, { spelling, timeZone, failsOnMissingField });

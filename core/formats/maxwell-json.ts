@@ -2,6 +2,7 @@
 import { changelogDecoder, unknownOperation, withOldValues } from "./changelog.ts";
 import type { FormatDefinition } from "./format.ts";
 import { jsonOptionsOf } from "./json.ts";
+import { type Envelopes, jsonEncoder } from "./json-encoder.ts";
 import { type JsonRows, jsonRecords } from "./json-records.ts";
 import { asObject, memberOf, rowReader, textOf } from "./json-values.ts";
 import { kernelField } from "./kernel-fields.ts";
@@ -10,11 +11,14 @@ import { Change } from "./records.ts";
 /** They mark the ends of a table's first load, and hold no row. */
 const MARKERS = ["bootstrap-start", "bootstrap-complete"];
 
+const ENVELOPES: Envelopes = { insert: ['{"data":', ',"type":"insert"}'], delete: ['{"data":', ',"type":"delete"}'] };
+
 export const maxwellJson: FormatDefinition = (options, fields) => {
-  const { spelling, charset, ignoresErrors } = jsonOptionsOf(options, fields);
+  const { spelling, charset, ignoresErrors, writing } = jsonOptionsOf(options, fields);
   return {
     isChangelog: true,
     charset,
+    encoder: (framing) => jsonEncoder(fields, writing, framing, ENVELOPES),
     decoder(target) {
       const read = target.columns.map((index) => fields[index]);
       const readRow = rowReader(read, { spelling, timeZone: target.timeZone, failsOnMissingField: false });

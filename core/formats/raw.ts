@@ -9,6 +9,7 @@ import { putDialect } from "./csv.ts";
 import { LINE_FEED, RETURN } from "./csv-lines.ts";
 import { DecodeError, type FormatDefinition } from "./format.ts";
 import { kernelField } from "./kernel-fields.ts";
+import { rawEncoder } from "./raw-encoder.ts";
 import { type Grammar, inserted, recordDecoder } from "./records.ts";
 import { charsetOf } from "./spelling.ts";
 import { checkUtf8 } from "./text-values.ts";
@@ -45,6 +46,7 @@ export const raw: FormatDefinition = (options, fields) => {
   return {
     isChangelog: false,
     charset: isText ? charset : "utf-8",
+    encoder: (framing) => rawEncoder(field, { charset, isBigEndian }, framing),
     decoder({ columns }) {
       const kernelReader: Grammar["kernelReader"] = (kernel, root) => {
         const dialect = putDialect(kernel, WHOLE_LINES, [columns.length - 1]);
@@ -56,7 +58,10 @@ export const raw: FormatDefinition = (options, fields) => {
         ignoresErrors: false,
         kernelReader: isText ? kernelReader : undefined,
         nextRecord(text, start, context, isLast) {
-          const feed = text.indexOf(LINE_FEED, start);
+          // A number's own bytes may hold a line feed.
+          const fixedEnd = start + widthOf(field.type);
+          if (fixedEnd >= text.length && !isLast) return undefined;
+          const feed = text[fixedEnd] === LINE_FEED ? fixedEnd : text.indexOf(LINE_FEED, start);
           if (start === text.length || (feed < 0 && !isLast)) return undefined;
           const hasReturn = feed > start && text[feed - 1] === RETURN && widthOf(field.type) === 0;
           const end = feed < 0 ? text.length : feed - Number(hasReturn);

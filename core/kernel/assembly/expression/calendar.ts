@@ -14,6 +14,7 @@ const DAYS_BEFORE_1970 = 719468;
 const DAYS_PER_400_YEARS: u32 = 146097;
 const DAYS_PER_4_YEARS: u32 = 1461;
 const MAX_FIELD_DIGITS = 6;
+const DASH: u8 = 0x2d;
 
 /** The numbers are those in `expression/primitives/temporal.ts`. */
 const enum Part {
@@ -169,6 +170,14 @@ export function timestampsToText(live: usize, timestamps: usize, steps: usize, c
     setEnd(result, row, end);
   }
   return result;
+}
+
+/** Writes `yyyy-MM-dd` and returns where it ends; or 0 for a day outside the calendar. */
+export function writeDate(target: usize, date: i64): usize {
+  if (!split(date)) return 0;
+  store<u8>(writeDigits<i32>(target, year, 4), DASH);
+  store<u8>(writeDigits<i32>(target + 5, month, 2), DASH);
+  return writeDigits<i32>(target + 8, day, 2);
 }
 
 function microsPer(part: i32): i64 {

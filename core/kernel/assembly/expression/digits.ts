@@ -18,6 +18,18 @@ export function writeDigits<T extends number>(target: usize, value: T, width: i3
   return end;
 }
 
+/** With `scale` digits after the point. */
+// @inline
+export function writeScaled(target: usize, size: u64, scale: i32): usize {
+  const end =
+    size >> 31 === 0 ? writeDigits<i32>(target, <i32>size, scale + 1) : writeDigits<u64>(target, size, scale + 1);
+  if (scale === 0) return end;
+  const point = end - <usize>scale;
+  for (let at = end; at > point; at--) store<u8>(at, load<u8>(at - 1));
+  store<u8>(point, POINT);
+  return end + 1;
+}
+
 /** Integers, or decimals with `scale` digits after the point. */
 export function longsToText(live: usize, longs: usize, scale: i32): usize {
   const result = newText(live, <u64>rowCount * MAX_NUMBER_BYTES);
@@ -26,13 +38,7 @@ export function longsToText(live: usize, longs: usize, scale: i32): usize {
     if (has(live, row)) {
       const value = longAt(longs, row);
       if (value < 0) store<u8>(end++, MINUS);
-      const size = <u64>abs(value);
-      end = size >> 31 === 0 ? writeDigits<i32>(end, <i32>size, scale + 1) : writeDigits<u64>(end, size, scale + 1);
-      if (scale > 0) {
-        const point = end++ - <usize>scale;
-        memory.copy(point + 1, point, <usize>scale);
-        store<u8>(point, POINT);
-      }
+      end = writeScaled(end, <u64>abs(value), scale);
     }
     setEnd(result, row, end);
   }

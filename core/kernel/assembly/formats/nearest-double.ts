@@ -37,6 +37,16 @@ function nearestByParts(significand: u64, exponent: i32): f64 {
   return nearest === head + (tail - margin) ? nearest : UNSETTLED;
 }
 
+/** The integer nearest to value × 10^exponent, which is below 2^63. A tie goes to the even one. */
+export function nearestInteger(value: f64, exponent: i32): u64 {
+  if (load<f64>(powerAt(0), HEAD) === 0) fillPowers();
+  const power = load<f64>(powerAt(exponent), HEAD);
+  const head = value * power;
+  const even = 2 * floor(head / 2);
+  const rest = head - even + productError(value, power) + value * load<f64>(powerAt(exponent), TAIL);
+  return <u64>(<i64>even + <i64>nearest(rest));
+}
+
 /** Exactly what rounding took from `left * right` (Dekker's product). */
 function productError(left: f64, right: f64): f64 {
   const leftHigh = left * SPLITTER - (left * SPLITTER - left);
