@@ -4,7 +4,7 @@ import { join, resolve } from "node:path";
 
 const SOURCE = join(import.meta.dir, "../core/kernel/assembly");
 const OUTPUT = join(import.meta.dir, "../core/kernel/build");
-const FLAGS = ["-O3", "--noAssert", "--runtime", "minimal", "--enable", "simd", "--bindings", "esm"];
+const FLAGS = ["-O3", "--noAssert", "--runtime", "minimal", "--enable", "simd", "--bindings", "esm", "--importMemory"];
 
 function sourceDigest(): string {
   const files = [...new Bun.Glob("**/*.ts").scanSync(SOURCE)].sort();

@@ -15,6 +15,9 @@ export type Address = number;
 /** The size of a column's descriptor, whose layout is in `assembly/column.ts`. */
 export const COLUMN_BYTES = 16;
 
+/** Enough for the kernel's constants. */
+const INITIAL_PAGES = 16;
+
 export class KernelMemoryError extends UserError {
   constructor() {
     super("The work needs more than the kernel's 4 GB of memory.");
@@ -26,14 +29,16 @@ export class Kernel {
   readonly wasm: typeof Exports;
   #depth = 0;
 
-  constructor(module: WebAssembly.Module) {
+  /** It takes over the memory of `spent`, which must never be used again. */
+  constructor(module: WebAssembly.Module, spent?: Kernel) {
     const outOfMemory = (): never => {
       throw new KernelMemoryError();
     };
     const abort = (_message: Address, _file: Address, line: number): never => {
       throw new Error(`The kernel aborted at line ${line}`);
     };
-    const instance = new WebAssembly.Instance(module, { env: { abort }, memory: { outOfMemory } });
+    const memory = spent?.wasm.memory ?? new WebAssembly.Memory({ initial: INITIAL_PAGES });
+    const instance = new WebAssembly.Instance(module, { env: { abort, memory }, memory: { outOfMemory } });
     this.wasm = instance.exports as unknown as typeof Exports;
   }
 

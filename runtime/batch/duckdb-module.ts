@@ -11,11 +11,12 @@ interface Instantiator {
   ): unknown;
 }
 
+let compiled: Promise<WebAssembly.Module> | undefined;
+
+/** A new instance of DuckDB. Each thread compiles it once. */
 export async function loadDuckDb(): Promise<DuckDBBindings> {
-  const [module, library] = await Promise.all([
-    WebAssembly.compile(readFileSync(wasmPath)),
-    import("@duckdb/duckdb-wasm/blocking"),
-  ]);
+  compiled ??= WebAssembly.compile(readFileSync(wasmPath));
+  const [module, library] = await Promise.all([compiled, import("@duckdb/duckdb-wasm/blocking")]);
   const bundle = { mainModule: wasmPath, mainWorker: "" };
   const bindings = await library.createDuckDB(
     { mvp: bundle, eh: bundle },

@@ -13,8 +13,11 @@ const MEMORY_LIMIT_BYTES = 2 ** 30;
 /** A partial aggregate may take this share of DuckDB's limit, besides. */
 const PARTIAL_SHARE = 1 / 4;
 
+/** A run's memory is kept for the next run unless it has grown past this. */
+const KEPT_MEMORY_BYTES = 64 * 2 ** 20;
+
 export interface ExecutorOptions {
-  readonly newKernel: () => Kernel;
+  readonly newKernel: (spent?: Kernel) => Kernel;
   /** DuckDB spills to a folder of its own in here. Several executors may share it. */
   readonly temporaryDirectory: string;
   readonly disk: Disk;
@@ -31,6 +34,8 @@ export class BatchExecutor {
   readonly #memoryLimitBytes: number;
   #starting: Promise<DuckDb> | undefined;
   #started: DuckDb | undefined;
+  /** Once a process has eight WASM memories, asking for another costs a full garbage collection. */
+  #spent: Kernel | undefined;
 
   constructor(private readonly options: ExecutorOptions) {
     this.#memoryLimitBytes = options.memoryLimitBytes ?? MEMORY_LIMIT_BYTES;
@@ -51,7 +56,10 @@ export class BatchExecutor {
     signal?.throwIfAborted();
     const { root, placements } = stagesOf(plan, { useDuckDb });
     if (placements.size > 0) void this.warm();
+    const kernel = this.options.newKernel(this.#spent);
+    this.#spent = undefined;
     const runner = new StageRunner({
+      kernel,
       scan,
       signal,
       context: { timeZone: context.timeZone, nowMs: () => context.nowMs(), random: () => context.random() },
@@ -60,6 +68,7 @@ export class BatchExecutor {
       partialBytes: this.#memoryLimitBytes * PARTIAL_SHARE,
     });
     yield* runner.rowsOf(root);
+    if (kernel.memoryBytes <= KEPT_MEMORY_BYTES) this.#spent = kernel;
   }
 
   #duckDb(): Promise<DuckDb> {

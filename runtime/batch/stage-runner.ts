@@ -22,6 +22,7 @@ export interface RunEnvironment {
   readonly scan: (read: RelationRead) => AsyncIterable<Batch>;
   readonly context: FunctionContext;
   readonly signal?: AbortSignal;
+  readonly kernel: Kernel;
   readonly newKernel: () => Kernel;
   readonly duckDb: () => Promise<DuckDb>;
   readonly partialBytes: number;
@@ -38,7 +39,7 @@ export class StageRunner {
   #turnEndsMs = performance.now() + TURN_MS;
 
   constructor(private readonly environment: RunEnvironment) {
-    this.#kernel = environment.newKernel();
+    this.#kernel = environment.kernel;
   }
 
   rowsOf(stage: Stage): AsyncIterable<Batch> {
@@ -132,7 +133,7 @@ export class StageRunner {
         session.insert(names[index], batches);
         await this.#breathe();
       };
-      return new TableLoader({ ...this.environment, kernel: this.#kernel, partial, insert });
+      return new TableLoader({ ...this.environment, partial, insert });
     });
     await this.#load(
       tables.map(({ input }) => input),

@@ -1,0 +1,26 @@
+/**
+ * After each commit, a random query's CONTINUOUS table, its FULL table, the SELECT itself and DuckDB all agree.
+ *
+ *   SEED=1 ROUNDS=200 QUERIES=100 bun test test/property    20,000 queries
+ *   SEED=7 QUERY=13 bun test test/property                  replays one failure
+ */
+import { expect, test } from "bun:test";
+import { playRound } from "./round.ts";
+
+const { SEED = "1", ROUNDS = "1", QUERIES = "40", QUERY } = process.env;
+const ROUND_TIMEOUT_MS = 30 * 60_000;
+
+const seeds = Array.from({ length: Number(ROUNDS) }, (_, round) => Number(SEED) + round);
+const numbers = QUERY ? QUERY.split(",").map(Number) : [...Array(Number(QUERIES)).keys()];
+
+test.each(seeds)(
+  "every mode gives the same rows for seed %d",
+  async (seed) => {
+    const { failures, ...counts } = await playRound(seed, numbers);
+    if (process.env.ROUNDS) console.log(JSON.stringify({ seed, ...counts, failed: failures.length }));
+    for (const failure of failures) console.error(`${failure}\n`);
+    expect(failures.length).toBe(0);
+    if (!QUERY) expect(counts.comparedWithDuckDb).toBeGreaterThan(counts.queries / 2);
+  },
+  ROUND_TIMEOUT_MS,
+);

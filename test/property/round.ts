@@ -1,0 +1,99 @@
+/** One engine, one history of changes, and many queries, each kept as a CONTINUOUS table and as a FULL one. */
+import { TestEngine } from "../support/engine.ts";
+import { seeded } from "../support/random.ts";
+import { Oracle } from "./oracle.ts";
+import { randomQuery } from "./queries.ts";
+import { commitsOf, DEFINITIONS } from "./tables.ts";
+import { comparable } from "./types.ts";
+
+const COMMITS = 3;
+const SEEDS_PER_ROUND = 1000;
+
+/** Runs the queries that have these numbers. Each depends on the seed and its own number alone, as do the data. */
+export async function playRound(seed, numbers) {
+  const random = seeded(seed);
+  const commits = commitsOf(random, COMMITS);
+  const restartBefore = 1 + random.below(COMMITS - 1);
+  const [db, oracle] = [await TestEngine.open(), await Oracle.open()];
+  const trials = numbers.map((number) => ({ number, ...randomQuery(seed * SEEDS_PER_ROUND + number) }));
+  const failures = [];
+
+  for (const [index, commit] of commits.entries()) {
+    const forEachTrial = async (action) => {
+      for (const trial of trials.filter(({ hasFailed }) => !hasFailed)) {
+        await action(trial).catch(async (error) => {
+          trial.hasFailed = true;
+          failures.push(report(seed, trial, commits, index, error));
+          for (const table of tablesOf(trial)) await db.sql(`DROP MATERIALIZED TABLE IF EXISTS ${table}`);
+        });
+      }
+    };
+    if (index === restartBefore) await db.restart();
+    for (const { path, lines } of commit.files) db.addFile(path, lines);
+    await db.sql(
+      [...(index === 0 ? DEFINITIONS : []), ...commit.statements, "FLUSH full_copy", "FLUSH live_copy"].join(";\n"),
+    );
+    await oracle.load(commit.contents);
+    await forEachTrial(async (trial) => {
+      await db.sql(index === 0 ? creation(trial) : `ALTER MATERIALIZED TABLE ${tablesOf(trial)[1]} REFRESH`);
+      await compare(db, oracle, trial, index === COMMITS - 1);
+    });
+  }
+  const count = (flag) => trials.filter((trial) => trial[flag]).length;
+  return { failures, queries: trials.length, comparedWithDuckDb: count("wasCompared"), withRows: count("hadRows") };
+}
+
+const tablesOf = ({ number }) => [`continuous_${number}`, `full_${number}`];
+
+function creation(trial) {
+  const [continuous, full] = tablesOf(trial);
+  return `CREATE MATERIALIZED TABLE ${continuous} FRESHNESS = INTERVAL '1' MINUTE AS ${trial.text.flink};
+    CREATE MATERIALIZED TABLE ${full} FRESHNESS = INTERVAL '1' DAY AS ${trial.text.flink}`;
+}
+
+async function compare(db, oracle, trial, isLast) {
+  const lines = (rows) => rows.map((row) => JSON.stringify(row.map((cell, at) => comparable(trial.types[at], cell))));
+  const adHoc = lines(await db.sql(trial.text.flink));
+  const [continuous, full] = tablesOf(trial);
+  const contents = async (table) => lines(await db.sql(`FLUSH ${table}; SELECT * FROM ${table}`)).sort();
+  const [continuousRows, fullRows] = [await contents(continuous), await contents(full)];
+  const witness = trial.text.duck === null ? null : await oracle.rows(trial.text.duck);
+  trial.wasCompared ||= witness !== null;
+  trial.hadRows ||= adHoc.length > 0;
+
+  const sorted = adHoc.toSorted();
+  const differences = [
+    difference("FULL", fullRows, sorted),
+    (isLast || !trial.waitsForEnd) && difference("CONTINUOUS", continuousRows, sorted),
+    witness &&
+      (trial.isSorted
+        ? difference("DuckDB", lines(witness), adHoc)
+        : difference("DuckDB", lines(witness).sort(), sorted)),
+  ].filter(Boolean);
+  if (differences.length > 0) throw new Error(differences.join("\n"));
+}
+
+function difference(name, rows, adHoc) {
+  if (Bun.deepEquals(rows, adHoc)) return undefined;
+  const missing = [...adHoc];
+  const extra = rows.filter((row) => !missing.includes(row) || !missing.splice(missing.indexOf(row), 1));
+  if (extra.length + missing.length === 0) return `${name} has the order ${rows}, and the SELECT ${adHoc}`;
+  return `${name} differs from the SELECT. It adds: ${extra.join(" ")}\n  It lacks: ${missing.join(" ")}`;
+}
+
+function report(seed, { number, text }, commits, index, error) {
+  const read = Object.keys(commits[0].contents).filter((name) =>
+    new RegExp(`\\b(latest_)?${name}\\b`).test(text.flink),
+  );
+  const rowsAt = (at) =>
+    read.map((name) =>
+      [`${name} after commit ${at}:`, ...commits[at].contents[name].map((row) => JSON.stringify(row))].join("\n  "),
+    );
+  return [
+    `SEED=${seed} QUERY=${number} fails after commit ${index}: ${error.message}`,
+    `Flink: ${text.flink}`,
+    `DuckDB: ${text.duck}`,
+    ...(index > 0 ? rowsAt(index - 1) : []),
+    ...rowsAt(index),
+  ].join("\n");
+}
