@@ -3,10 +3,10 @@ import { type Span, UserError } from "../core/errors.ts";
 import type { BindContext } from "../core/plan/bind/index.ts";
 import type { Statement } from "../core/sql/ast-statement.ts";
 import { statementsOf } from "../core/sql/parser.ts";
-import { type Location, locate } from "../core/sql/script-text.ts";
+import { endsAt, type Location, locate } from "../core/sql/script-text.ts";
 import type { Options } from "./connectors/connector.ts";
 import { Resolver, type SystemView } from "./planning/resolver.ts";
-import { readSettings } from "./planning/settings.ts";
+import { checkSetting, readSettings } from "./planning/settings.ts";
 import { Result } from "./results/result.ts";
 import type { EngineParts, SessionState } from "./statements/context.ts";
 import { execute } from "./statements/execute.ts";
@@ -33,6 +33,7 @@ export class StatementError extends UserError {
 /** One user's current database, settings and temporary objects. It runs one script at a time. */
 export class Session {
   readonly #state: SessionState;
+  readonly #untoldWarnings: string[] = [];
 
   constructor(
     private readonly parts: EngineParts,
@@ -42,6 +43,13 @@ export class Session {
     const merged = { ...parts.defaultSettings, ...settings };
     readSettings(merged);
     this.#state = { catalog: DEFAULT_CATALOG, database: DEFAULT_DATABASE, settings: merged, temporary: new Map() };
+  }
+
+  /** As SET does. A warning comes with the next result. */
+  set(key: string, value: string): void {
+    const warning = checkSetting(key, value);
+    if (warning) this.#untoldWarnings.push(warning);
+    this.#state.settings = { ...this.#state.settings, [key]: value };
   }
 
   /** Runs each statement when its result is asked for, and stops at the first error. Read a result before the next. */
@@ -58,20 +66,25 @@ export class Session {
         if (next.done) return;
         span = next.value.span;
         options.signal?.throwIfAborted();
-        yield await this.#run(next.value, options, place);
+        yield await this.#run(next.value, endsAt(script, span.end), options, place);
       } catch (error) {
         throw place(error);
       }
     }
   }
 
-  async #run(statement: Statement, options: ExecuteOptions, place: (error: unknown) => unknown): Promise<Result> {
+  async #run(
+    statement: Statement,
+    isLast: boolean,
+    options: ExecuteOptions,
+    place: (error: unknown) => unknown,
+  ): Promise<Result> {
     const { params, signal = new AbortController().signal } = options;
     const session = this.#state;
     const settings = readSettings(session.settings);
     const resolver = new Resolver(this.parts.catalog, session, this.systemViews);
     const binding = { catalog: resolver, timeZone: settings.timeZone, params };
-    const warnings: string[] = [];
+    const warnings = this.#untoldWarnings.splice(0);
     const warn = (warning: string): void => void warnings.push(warning);
     const { fields, batches } = await execute(
       { ...this.parts, session, settings, resolver, binding, signal, warn },
@@ -84,7 +97,7 @@ export class Session {
         throw place(error);
       }
     }
-    return new Result(statement.kind, fields, placed(), settings.timeZone, warnings);
+    return new Result(statement.kind, fields, placed(), settings.timeZone, warnings, isLast);
   }
 }
 

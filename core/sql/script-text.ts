@@ -24,6 +24,13 @@ export function isComplete(text: string): boolean {
   return previous === ";" && !inStatementSet;
 }
 
+/** Whether only semicolons and comments follow `offset`. */
+export function endsAt(text: string, offset: number): boolean {
+  let token = tokenAt(text, offset);
+  while (token.key === ";") token = tokenAt(text, token.end);
+  return token.kind === "end";
+}
+
 export function locate(text: string, offset: number): Location {
   const lines = text.slice(0, offset).split("\n");
   const before = [...lines[lines.length - 1]];

@@ -20,6 +20,8 @@ export class Result {
     private readonly batches: AsyncIterable<Batch>,
     private readonly timeZone: string,
     readonly warnings: readonly string[],
+    /** Whether its script has no statement after this one. */
+    readonly isLast: boolean,
   ) {
     this.columns = fields.map(({ name, type }) => ({ name, type: typeName(type) }));
   }
@@ -38,7 +40,7 @@ export class Result {
 
   /** The rows as an Arrow IPC stream. */
   async *arrow(): AsyncGenerator<Uint8Array> {
-    const { encodeArrowStream } = await import("../../core/formats/arrow.ts");
-    yield encodeArrowStream(this.fields, await Array.fromAsync(this.batches));
+    const { arrowStream } = await import("./arrow-stream.ts");
+    yield* arrowStream(this.fields, this.batches);
   }
 }

@@ -1,23 +1,84 @@
-/** The commands and their flags. */
-import { Command } from "commander";
-import { version } from "../../package.json";
-import { messageOf } from "../../runtime/engine.ts";
-import { serve } from "./serve.ts";
+/** The commands and their flags. Each command's code is loaded when it runs, so that none waits for another's. */
+import { Command, InvalidArgumentError, Option } from "commander";
+import { description, version } from "../../package.json";
+import { LIMITS, MB } from "../limits.ts";
+import { FORMATS } from "./output.ts";
+import { Interrupted } from "./signals.ts";
+import { describeError, OutputClosed, report } from "./terminal.ts";
 
+/** Returns the exit code. */
 export async function run(args: readonly string[]): Promise<number> {
-  const program = new Command("mtbin").version(version);
-  program
-    .command("serve")
-    .option("--data <dir>", "the data directory", "mtbin-data")
-    .option("--host <host>", "the address to listen on", "127.0.0.1")
-    .option("--port <port>", "the port to listen on", Number, 8083)
-    .option("--allow-path <dir>", "a folder that SQL may name", (dir, dirs: string[]) => [...dirs, dir], [])
-    .action(serve);
+  // A failed write is dealt with where it was made.
+  process.stdout.on("error", () => {});
   try {
-    await program.parseAsync(args, { from: "user" });
+    await program().parseAsync(args, { from: "user" });
     return 0;
   } catch (error) {
-    console.error(messageOf(error));
+    if (error instanceof OutputClosed) return 0;
+    if (error instanceof Interrupted) return error.exitCode;
+    report("error", describeError(error));
     return 1;
   }
+}
+
+function program(): Command {
+  const mtbin = new Command("mtbin")
+    .description(description)
+    .version(version)
+    .showHelpAfterError("Add --help to see the usage.");
+  mtbin
+    .command("serve")
+    .description("Keep the tables fresh, and answer SQL over HTTP")
+    .addOption(dataOption())
+    .option("--host <address>", "where to listen; there is no authentication", "127.0.0.1")
+    .addOption(portOption("the port, or 0 for any free one"))
+    .option("--allow-path <dir>", "let SQL use this folder as well as the working directory (repeatable)", addPath)
+    .option("--set <key=value>", "start every session with this setting (repeatable)", addSetting)
+    .option("--init <file>", "run this SQL at each start, before taking requests")
+    .option("--max-body-mb <n>", "the largest request body", integerBetween(1, 4000), LIMITS.bodyBytes / MB)
+    .action(async (flags) => (await import("./serve.ts")).serve(flags));
+  clientCommand(mtbin, "sql")
+    .description("Run SQL from -e, -f or standard input; with none, open a shell")
+    .addOption(new Option("-e, --execute <sql>", "the SQL to run").conflicts("file"))
+    .option("-f, --file <file>", "the file of SQL to run")
+    .addOption(new Option("--format <format>", "how to print results").choices(FORMATS).default("table"))
+    .action(async (flags) => (await import("./sql.ts")).sql(flags));
+  mtbin
+    .command("demo")
+    .description("Serve a small live pipeline, and show its results changing")
+    .addOption(portOption("the port to try first"))
+    .action(async (flags) => (await import("./demo.ts")).demo(flags));
+  return mtbin;
+}
+
+function clientCommand(parent: Command, name: string): Command {
+  return parent
+    .command(name)
+    .addOption(dataOption().conflicts("url"))
+    .option("--url <url>", "use this server, instead of opening a data directory");
+}
+
+function dataOption(): Option {
+  return new Option("--data <dir>", "the data directory, made if it is missing").default("mtbin-data");
+}
+
+function portOption(help: string): Option {
+  return new Option("--port <port>", help).argParser(integerBetween(0, 65_535)).default(8083);
+}
+
+function integerBetween(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
+  };
+}
+
+function addPath(path: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, path];
+}
+
+function addSetting(pair: string, earlier: Readonly<Record<string, string>> = {}): Record<string, string> {
+  const equals = pair.indexOf("=");
+  if (equals < 1) throw new InvalidArgumentError("It must be KEY=VALUE, as in table.local-time-zone=UTC.");
+  return { ...earlier, [pair.slice(0, equals)]: pair.slice(equals + 1) };
 }

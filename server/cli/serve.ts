@@ -1,17 +1,53 @@
+/** `mtbin serve`. */
+import { statSync } from "node:fs";
+import { resolve } from "node:path";
 import { Engine } from "../../runtime/engine.ts";
-import { createApp } from "../http/app.ts";
+import type { Log } from "../http/errors.ts";
+import { isLoopback } from "../http/guards.ts";
+import { Listener } from "../http/listener.ts";
+import { MB } from "../limits.ts";
+import { discardResults } from "./output.ts";
+import { inFile, readScript } from "./script-file.ts";
+import { aborted, stopSignal } from "./signals.ts";
+import { report } from "./terminal.ts";
 
-interface ServeFlags {
+export interface ServeFlags {
   readonly data: string;
   readonly host: string;
   readonly port: number;
-  readonly allowPath: readonly string[];
+  readonly allowPath?: readonly string[];
+  readonly set?: Readonly<Record<string, string>>;
+  readonly init?: string;
+  readonly maxBodyMb: number;
 }
 
+const log: Log = (level, message) => report(level, `${new Date().toISOString()} ${message}`);
+
 export async function serve(flags: ServeFlags): Promise<void> {
-  const engine = await Engine.open({ dataDirectory: flags.data, allowedPaths: flags.allowPath, log: console.error });
-  const server = Bun.serve({ hostname: flags.host, port: flags.port, idleTimeout: 0, fetch: createApp(engine).fetch });
-  await new Promise((stop) => process.on("SIGINT", stop).on("SIGTERM", stop));
-  await server.stop(true);
-  await engine.close();
+  const initScript = flags.init === undefined ? "" : await readScript(flags.init);
+  const allowedPaths = (flags.allowPath ?? []).map(allowedPath);
+  if (!isLoopback(flags.host)) {
+    const risk = "can read, change and drop every table, and use the files in the allowed folders";
+    report("warning", `There is no authentication. With --host ${flags.host}, anyone who can reach the port ${risk}.`);
+  }
+
+  const signal = stopSignal();
+  await using stack = new AsyncDisposableStack();
+  const engine = await Engine.open({ dataDirectory: flags.data, allowedPaths, settings: flags.set, log });
+  stack.defer(() => engine.close());
+  const listener = stack.use(new Listener(flags.host, flags.port));
+  try {
+    await inFile(flags.init, discardResults(engine.session().execute(initScript, { signal })));
+  } catch (error) {
+    if (signal.aborted) return;
+    throw error;
+  }
+  listener.serve(engine, { maxBodyBytes: flags.maxBodyMb * MB, log });
+  console.log(`mtbin is serving ${resolve(flags.data)} at ${listener.url}`);
+  await aborted(signal);
+}
+
+function allowedPath(path: string): string {
+  if (!statSync(path, { throwIfNoEntry: false })) report("warning", `--allow-path ${path} does not exist yet.`);
+  return resolve(path);
 }

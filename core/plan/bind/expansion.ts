@@ -43,6 +43,7 @@ function spelled(value: unknown, span: Span): Expression {
   if (typeof value === "boolean") return { kind: "boolean", value, span };
   if (typeof value === "string") return { kind: "string", value, span };
   if (typeof value !== "object") return { kind: "number", text: String(value), span };
+  if (JSON.isRawJSON(value)) return { kind: "number", text: value.rawJSON, span };
   if (value instanceof Uint8Array) return { kind: "binary", value, span };
   const items: unknown[] = Array.isArray(value) ? value : Object.entries(value).flat();
   const args = items.map((item) => spelled(item, span));

@@ -1,0 +1,71 @@
+/** `mtbin demo`: the pipeline of demo.sql, served from a temporary data directory. */
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Engine, type Session } from "../../runtime/engine.ts";
+import { Listener, PortInUseError } from "../http/listener.ts";
+import { LIMITS } from "../limits.ts";
+import pipeline from "./demo.sql" with { type: "text" };
+import { discardResults } from "./output.ts";
+import { stopSignal } from "./signals.ts";
+import { tableLines } from "./table.ts";
+import { canRedraw, print, report } from "./terminal.ts";
+
+const HOST = "127.0.0.1";
+const PANELS = [
+  { table: "sales_by_product", title: "CONTINUOUS: takes in each order as it comes" },
+  { table: "sales_by_city", title: "FULL: computed again every 3 seconds" },
+] as const;
+const REDRAW_MS = 250;
+const APPEND_MS = 1000;
+
+export async function demo({ port }: { readonly port: number }): Promise<void> {
+  const signal = stopSignal();
+  await using stack = new AsyncDisposableStack();
+  const dataDirectory = mkdtempSync(join(tmpdir(), "mtbin-demo-"));
+  stack.defer(() => rmSync(dataDirectory, { recursive: true, force: true }));
+  const engine = await Engine.open({ dataDirectory, allowedPaths: [], log: report });
+  stack.defer(() => engine.close());
+  const listener = stack.use(listenPreferring(port));
+  const session = engine.session();
+  await discardResults(session.execute(pipeline));
+  listener.serve(engine, { maxBodyBytes: LIMITS.bodyBytes, log: report });
+
+  await print(`Orders stream into the table 'orders', and two materialized tables follow it.
+Serving at ${listener.url} until Ctrl-C, which removes the data. From another terminal, try:
+  curl ${listener.url}/sql -d 'SHOW CREATE MATERIALIZED TABLE sales_by_city'
+  ${process.argv0} sql --url ${listener.url}
+`);
+  const redraws = canRedraw(process.stdout);
+  let shown: readonly string[] = [];
+  while (!signal.aborted) {
+    const panels = await Promise.all(PANELS.map((panel) => panelText(session, panel)));
+    await print(redraws ? overwriting(shown, panels) : panels.filter((text) => !shown.includes(text)).join(""));
+    shown = panels;
+    await sleep(redraws ? REDRAW_MS : APPEND_MS, undefined, { signal }).catch(() => {});
+  }
+}
+
+function listenPreferring(port: number): Listener {
+  try {
+    return new Listener(HOST, port);
+  } catch (error) {
+    if (error instanceof PortInUseError) return new Listener(HOST, 0);
+    throw error;
+  }
+}
+
+async function panelText(session: Session, { table, title }: (typeof PANELS)[number]): Promise<string> {
+  let text = `\n${table} (${title})\n`;
+  for await (const result of session.execute(`SELECT * FROM ${table} ORDER BY 1`)) {
+    for await (const lines of tableLines(result)) text += lines;
+  }
+  return text;
+}
+
+/** Each line is erased as it is rewritten, as clearing the screen first would flicker. */
+function overwriting(shown: readonly string[], panels: readonly string[]): string {
+  const up = "\x1b[A".repeat(shown.join("").split("\n").length - 1);
+  return `${up}\r${panels.join("").replaceAll("\n", "\x1b[K\n")}\x1b[J`;
+}

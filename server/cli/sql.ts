@@ -1,0 +1,26 @@
+/** `mtbin sql`. */
+import { type ClientFlags, withClient } from "./connect.ts";
+import { type Format, printResults } from "./output.ts";
+import { Progress } from "./progress.ts";
+import { inFile, readScript } from "./script-file.ts";
+import { shell } from "./shell.ts";
+import { stopSignal } from "./signals.ts";
+
+export interface SqlFlags extends ClientFlags {
+  readonly execute?: string;
+  readonly file?: string;
+  readonly format: Format;
+}
+
+export async function sql(flags: SqlFlags): Promise<void> {
+  const isInteractive = flags.execute === undefined && flags.file === undefined && process.stdin.isTTY;
+  const script = isInteractive ? undefined : (flags.execute ?? (await readScript(flags.file ?? "-")));
+  const stop = stopSignal();
+  await withClient(flags, stop, (client) => {
+    const session = client.session();
+    const progress = new Progress(client);
+    const run = (text: string, signal: AbortSignal): Promise<void> =>
+      progress.during(printResults(session.execute(text, { signal }), flags.format));
+    return script === undefined ? shell(run, stop) : inFile(flags.file, run(script, stop));
+  });
+}

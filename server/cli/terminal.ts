@@ -1,0 +1,69 @@
+/** Standard output and standard error, and what keeps other people's text from controlling a terminal. */
+import { messageOf, StatementError, UserError } from "../../runtime/engine.ts";
+
+/** Control characters, line separators, and the marks that reorder the text after them. */
+const CONTROLS = /[\p{Cc}\u2028\u2029\u202A-\u202E\u2066-\u2069]/gu;
+const SHORT_ESCAPES: Readonly<Record<string, string>> = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
+const ERASE_LINE = "\r\x1b[K";
+
+let showsStatus = false;
+
+/** The reader has gone, as `head` does. That ends a command, and is no error. */
+export class OutputClosed extends Error {}
+
+/** On one line, with each control character spelled out. */
+export function printable(text: string): string {
+  return text.replace(
+    CONTROLS,
+    (control) => SHORT_ESCAPES[control] ?? `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+/** As `printable`, but line ends and tabs stay. */
+export function printableLines(text: string): string {
+  return text
+    .split(/\r?\n/)
+    .map((line) => line.split("\t").map(printable).join("\t"))
+    .join("\n");
+}
+
+export function canRedraw(stream: NodeJS.WriteStream): boolean {
+  return stream.isTTY === true && process.env.TERM !== "dumb";
+}
+
+/** Resolves when standard output has taken the text, which slows a query down to its reader. */
+export function print(text: string): Promise<void> {
+  showStatus("");
+  return new Promise((resolve, reject) => {
+    process.stdout.write(text, (error?: NodeJS.ErrnoException | null) => {
+      if (!error) return resolve();
+      reject(error.code === "EPIPE" ? new OutputClosed() : new UserError(`Cannot write the output: ${error.message}`));
+    });
+  });
+}
+
+export function report(level: "warning" | "error", message: string): void {
+  showStatus("");
+  console.error(`${level}: ${printableLines(message)}`);
+}
+
+/** One line of standard error that the next output replaces. */
+export function showStatus(text: string): void {
+  if (!showsStatus && text === "") return;
+  showsStatus = text !== "";
+  const characters = [...printable(text)];
+  while (Bun.stringWidth(characters.join("")) >= (process.stderr.columns || 80)) characters.pop();
+  process.stderr.write(ERASE_LINE + characters.join(""));
+}
+
+/** `source` names the file that held the SQL. */
+export function describeError(error: unknown, source?: string): string {
+  if (!(error instanceof UserError)) return (error instanceof Error && error.stack) || messageOf(error);
+  if (!(error instanceof StatementError)) return error.message;
+  const { line, column, snippet } = error.location;
+  const [text, caret] = snippet.split("\n");
+  // The snippet's caret counts characters, and a terminal counts columns.
+  const shown = (part: string): string => printable(part.replaceAll("\t", " "));
+  const indent = " ".repeat(Bun.stringWidth(shown([...text].slice(0, caret.length - 1).join(""))));
+  return `${error.message}\n  at ${source ? `${source}, ` : ""}line ${line}, column ${column}:\n  ${shown(text)}\n  ${indent}^`;
+}

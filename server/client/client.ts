@@ -1,0 +1,20 @@
+import type { Cell } from "../../runtime/engine.ts";
+import type { StatementResult } from "../results/statement-result.ts";
+
+/** What the commands need of mtbin, whether it runs in this process or behind a URL. */
+export interface Client {
+  session(): ClientSession;
+  close(): Promise<void>;
+}
+
+/** Keeps its USE, SET and temporary objects until the client closes. */
+export interface ClientSession {
+  /** Runs each statement when its result is asked for. Read a result's rows before asking for the next. */
+  execute(script: string, options: { readonly signal: AbortSignal }): AsyncIterable<StatementResult>;
+}
+
+export async function rowsOf(session: ClientSession, query: string, signal: AbortSignal): Promise<Cell[][]> {
+  const pages: Cell[][][] = [];
+  for await (const result of session.execute(query, { signal })) pages.push(...(await Array.fromAsync(result.pages())));
+  return pages.flat();
+}

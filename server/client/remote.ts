@@ -1,0 +1,89 @@
+import { messageOf, UserError } from "../../runtime/engine.ts";
+import { isLoopback } from "../http/guards.ts";
+import { type ErrorBody, errorFrom } from "../results/error-body.ts";
+import type { StatementResult } from "../results/statement-result.ts";
+import { readTranscript, TRANSCRIPT_TYPE } from "../results/transcript.ts";
+import type { Client, ClientSession } from "./client.ts";
+
+const CLOSING_MS = 1000;
+
+/** A server, through its HTTP API. */
+export class RemoteClient implements Client {
+  readonly #base: URL;
+  /** The id that the server has for each session that has been used. */
+  readonly #ids = new Map<ClientSession, string>();
+
+  constructor(private readonly url: string) {
+    const base = URL.parse(url.endsWith("/") ? url : `${url}/`);
+    if (base?.protocol !== "http:" && base?.protocol !== "https:") {
+      throw new UserError(`--url must start with http:// or https://, as in http://localhost:8083, not '${url}'.`);
+    }
+    this.#base = base;
+  }
+
+  session(): ClientSession {
+    const session: ClientSession = { execute: (script, { signal }) => this.#execute(session, script, signal) };
+    return session;
+  }
+
+  async close(): Promise<void> {
+    const init = { method: "DELETE", signal: AbortSignal.timeout(CLOSING_MS) };
+    await Promise.allSettled(this.#ids.values().map((id) => this.#send(`sessions/${id}`, init)));
+  }
+
+  async *#execute(session: ClientSession, script: string, signal: AbortSignal): AsyncGenerator<StatementResult> {
+    const id = this.#ids.get(session) ?? (await this.#post<{ id: string }>("sessions", {}, signal)).id;
+    this.#ids.set(session, id);
+    const headers = { Accept: TRANSCRIPT_TYPE, "Content-Type": "application/sql" };
+    const response = await this.#send(`sessions/${id}/sql`, { method: "POST", headers, body: script, signal });
+    if (response.status === 404) {
+      this.#ids.delete(session);
+      throw new UserError(
+        "The server has lost this session, as it does at a restart, and ran nothing. " +
+          "The next statement starts a new one, without the earlier USE, SET and temporary objects.",
+      );
+    }
+    if (!response.ok) throw await this.#refusal(response);
+    yield* readTranscript(this.#bodyOf(response));
+  }
+
+  async #post<Answer>(path: string, body: object, signal: AbortSignal): Promise<Answer> {
+    const headers = { "Content-Type": "application/json" };
+    const response = await this.#send(path, { method: "POST", headers, body: JSON.stringify(body), signal });
+    if (!response.ok || !isJson(response)) throw await this.#refusal(response);
+    return (await response.json()) as Answer;
+  }
+
+  async #send(path: string, init: RequestInit): Promise<Response> {
+    const direct = isLoopback(this.#base.hostname) ? ({ proxy: false } as const) : {};
+    try {
+      return await fetch(new URL(path, this.#base), { ...init, ...direct, timeout: false });
+    } catch (error) {
+      throw new UserError(
+        `There was no answer from ${this.url} (${reasonOf(error)}). Is \`mtbin serve\` running there?`,
+      );
+    }
+  }
+
+  async *#bodyOf(response: Response): AsyncGenerator<Uint8Array> {
+    try {
+      yield* response.body ?? [];
+    } catch (error) {
+      throw new UserError(`The connection to ${this.url} broke before the script had ended (${reasonOf(error)}).`);
+    }
+  }
+
+  async #refusal(response: Response): Promise<UserError> {
+    const { error } = (isJson(response) ? await response.json() : {}) as { error?: ErrorBody };
+    if (typeof error?.message === "string") return errorFrom(error);
+    return new UserError(`${this.url} does not answer as an mtbin server does (HTTP ${response.status}).`);
+  }
+}
+
+function isJson(response: Response): boolean {
+  return response.headers.get("Content-Type")?.startsWith("application/json") ?? false;
+}
+
+function reasonOf(error: unknown): string {
+  return String((error as { code?: string }).code ?? messageOf(error));
+}

@@ -1,0 +1,28 @@
+/** Every refusal and fault is answered as `{"error": {"message", …}}`. */
+import type { ErrorHandler } from "hono";
+import { HTTPException } from "hono/http-exception";
+import type { ContentfulStatusCode } from "hono/utils/http-status";
+import { UnknownTableError, UserError } from "../../runtime/engine.ts";
+import { errorBody } from "../results/error-body.ts";
+
+export type Log = (level: "warning" | "error", message: string) => void;
+
+export function answerErrors(log: Log): ErrorHandler {
+  return (error, context) => {
+    logFault(log, context.req.raw, error);
+    return context.json({ error: errorBody(error) }, statusOf(error));
+  };
+}
+
+/** Neither a user's mistake nor what follows from the client's leaving is a fault. */
+export function logFault(log: Log, request: Request, error: unknown): void {
+  if (statusOf(error) !== 500 || request.signal.aborted) return;
+  const detail = error instanceof Error ? error.stack : String(error);
+  log("error", `${request.method} ${new URL(request.url).pathname} failed: ${detail}`);
+}
+
+function statusOf(error: unknown): ContentfulStatusCode {
+  if (error instanceof HTTPException) return error.status;
+  if (error instanceof UnknownTableError) return 404;
+  return error instanceof UserError ? 400 : 500;
+}

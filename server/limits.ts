@@ -1,0 +1,17 @@
+export const MB = 1024 * 1024;
+
+/** The sizes and times that bound the server. */
+export const LIMITS = {
+  /** The default of `--max-body-mb`. */
+  bodyBytes: 256 * MB,
+  /** How long the rest of a body that is over the limit is read before it is refused. */
+  excessBodyMs: 5000,
+  /** A JSON answer is held whole, as its status depends on its last row. The streamed forms have no limit. */
+  jsonAnswerLength: 256 * MB,
+  /** Clients refuse long headers. */
+  warningsHeaderLength: 4000,
+  /** Past this many, a new session ends the one that has been idle longest. */
+  sessions: 1000,
+  /** How long the requests in hand may go on after SIGTERM. */
+  drainMs: 2000,
+} as const;

@@ -1,0 +1,16 @@
+import type { Result } from "../../runtime/engine.ts";
+
+/** What is shown of a result, whether it comes from an engine in this process or from a server. */
+export type StatementResult = Pick<Result, "kind" | "columns" | "warnings" | "pages">;
+
+/** Whether the rows are what the statement asked for, rather than word that it was done. */
+export function holdsData({ kind, columns }: StatementResult): boolean {
+  // A bare SET lists keys and values.
+  if (kind === "set") return columns.length > 1;
+  return ["query", "show", "describe", "explain"].some((family) => kind.startsWith(family));
+}
+
+/** Runs a query to its end without keeping its rows. */
+export async function discardRows(result: StatementResult): Promise<void> {
+  for await (const _ of result.pages());
+}
