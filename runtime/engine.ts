@@ -4,13 +4,13 @@ import { messageOf, UserError } from "../core/errors.ts";
 import { parseName } from "../core/sql/parser.ts";
 import { Catalog } from "./catalog/catalog.ts";
 import type { Options } from "./connectors/connector.ts";
+import type { Enricher } from "./planning/freshness.ts";
 import { Resolver, type SystemView } from "./planning/resolver.ts";
 import { checkSetting, readSettings } from "./planning/settings.ts";
 import { Supervisor } from "./refresh/supervisor.ts";
 import { Session } from "./session.ts";
 import { type EngineParts, partsOf } from "./statements/context.ts";
 import { informationSchema } from "./statements/information-schema.ts";
-import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "./statements/namespaces.ts";
 import { uploadRows, writableTable } from "./statements/write.ts";
 import { Storage } from "./storage/storage.ts";
 import { type Clock, systemClock } from "./system/clock.ts";
@@ -21,6 +21,7 @@ import { Lanes } from "./workers/lanes.ts";
 
 export { messageOf, UserError } from "../core/errors.ts";
 export { isComplete } from "../core/sql/script-text.ts";
+export type { Enricher } from "./planning/freshness.ts";
 export { type Cell, cellJson } from "./results/cells.ts";
 export type { Result, ResultColumn } from "./results/result.ts";
 export { type ExecuteOptions, type Session, StatementError } from "./session.ts";
@@ -34,6 +35,8 @@ export interface EngineOptions {
   /** What every session starts with, as if by SET. */
   readonly settings?: Options;
   readonly log?: Log;
+  /** Settles the freshness and the mode of each materialized table that is defined. */
+  readonly enricher?: Enricher;
   /** Giving either keeps all work on the calling thread, where they are. */
   readonly clock?: Clock;
   readonly disk?: Disk;
@@ -84,6 +87,7 @@ export class Engine {
       supervisor: new Supervisor(services),
       definitionLock: new Lock(),
       defaultSettings,
+      enricher: options.enricher,
     });
     try {
       await services.storage.recover();
@@ -102,11 +106,7 @@ export class Engine {
   /** Appends rows to a stored table, all or none, and returns how many once they are durable. */
   async ingest(table: string, body: Uint8Array, { contentType, idempotencyKey }: IngestOptions): Promise<number> {
     const { catalog, defaultSettings } = this.#parts;
-    const resolver = new Resolver(catalog, {
-      catalog: DEFAULT_CATALOG,
-      database: DEFAULT_DATABASE,
-      temporary: new Map(),
-    });
+    const resolver = Resolver.over(catalog);
     const object = resolver.find(resolver.qualify([table])) ?? requireByName(resolver, table);
     const upload = { body, contentType, timeZone: readSettings(defaultSettings).timeZone };
     return uploadRows(this.#parts, writableTable(object), upload, idempotencyKey);

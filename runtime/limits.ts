@@ -12,6 +12,8 @@ export const LIMITS = {
   commitIntervalMs: 20,
   /** A busy INSERT job, which has no freshness, commits this often. */
   insertCommitMs: 5000,
+  /** How soon a job looks again when one path of its diamond is stopped. */
+  heldRetryMs: 1000,
   /** A query over less input than this ends sooner on the kernel than DuckDB would start. */
   smallQueryBytes: 64 * MB,
   duckDbIdleMs: 5 * MINUTE_MS,

@@ -5,12 +5,11 @@ import type { Statement } from "../core/sql/ast-statement.ts";
 import { statementsOf } from "../core/sql/parser.ts";
 import { endsAt, type Location, locate } from "../core/sql/script-text.ts";
 import type { Options } from "./connectors/connector.ts";
-import { Resolver, type SystemView } from "./planning/resolver.ts";
+import { DEFAULT_CATALOG, DEFAULT_DATABASE, Resolver, type SystemView } from "./planning/resolver.ts";
 import { checkSetting, readSettings } from "./planning/settings.ts";
 import { Result } from "./results/result.ts";
 import type { EngineParts, SessionState } from "./statements/context.ts";
 import { execute } from "./statements/execute.ts";
-import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "./statements/namespaces.ts";
 
 export interface ExecuteOptions {
   /** The values of the script's `?` placeholders, in order. */

@@ -192,6 +192,9 @@ function updatingAggregate(node: Aggregate, groups: Groups, context: OperatorCon
       [fresh, emitted] = [[], []];
       expire(context.nowMs());
     },
+    *contents() {
+      for (const slots of store.scan()) yield groups.rows(slots);
+    },
     nextTimerMs: () => store.nextExpiryMs(),
   };
 }

@@ -10,6 +10,7 @@ import type { Kernel } from "../kernel/kernel.ts";
 import { inputsOf, nodesOf, type Plan } from "../plan/nodes.ts";
 import { relationReads } from "../plan/reads.ts";
 import type { RelationRead } from "../plan/relation.ts";
+import { replayStart } from "../plan/state-reuse.ts";
 import type { Operator, OperatorContext, StateTable } from "./operator.ts";
 import { createOperator } from "./operators.ts";
 import { Registers } from "./registers.ts";
@@ -148,6 +149,14 @@ export class Dataflow {
     state.restore(batch);
     this.#context.counters.lateRows = this.#registers.get("lateRows", 0);
     this.#context.counters.skippedRows = this.#registers.get("skippedRows", 0);
+  }
+
+  /** Right after a restore: the whole output so far, made again from the state. The plan must have a `replayStart`. */
+  *replay(): Iterable<Batch> {
+    const start = replayStart(this.#stages[this.#stages.length - 1].node);
+    const stage = this.#stages.find(({ node }) => node === start);
+    if (!stage?.operator.contents) throw new Error("The plan's output cannot be made from its state");
+    yield* this.#deliver(stage, stage.operator.contents());
   }
 
   stats(): DataflowStats {

@@ -20,6 +20,8 @@ export interface Operator {
   outputWatermark?(watermarkMs: number): number;
   /** Emits what was held back, as a commit is about to be made. Throws for an error that no later row cancelled. */
   flush?(): Iterable<Batch>;
+  /** Between commits: the sum of all that it has emitted. `replayStart` says which operators can tell. */
+  contents?(): Iterable<Batch>;
   /** The wall-clock time at which `advance` will have work although no input arrives. */
   nextTimerMs?(): number | undefined;
   /** All that must survive a restart, by names that are part of the format on disk. */

@@ -65,6 +65,10 @@ export interface Materialization {
   /** As the enricher resolved them. */
   readonly freshness: Freshness;
   readonly mode: RefreshMode;
+  /** FRESHNESS = DOWNSTREAM. The freshness above then changes with the table's consumers. */
+  readonly followsConsumers: boolean;
+  /** Of all that decides the rows: the query, its sources' shapes, and some clauses and settings. */
+  readonly rowsDigest: string;
   /** Input with an earlier `$rowtime` is left out. It is fixed when the version is defined, so rebuilds agree. */
   readonly startMs: number | null;
   /** The session's, when the table was defined. */
@@ -88,6 +92,6 @@ export function fullName(name: readonly string[]): string {
   return name.map(quoteName).join(".");
 }
 
-export function connectorTableOf({ name, schema, partitionBy, options }: Table): ConnectorTable {
-  return { name: name[2], schema, partitionBy, options };
+export function connectorTableOf({ name, schema, partitionBy, options, distribution }: Table): ConnectorTable {
+  return { name: name[2], schema, partitionBy, options, buckets: distribution?.buckets ?? undefined };
 }

@@ -7,12 +7,12 @@ import { fromJson, toJson } from "./plain-json.ts";
 /** Values of some partition columns. It stands for every partition that has them. */
 export type PartitionSpec = readonly (readonly [column: string, value: Value])[];
 
-/** A FULL refresh, or the load with which a continuous job starts. Those that have not ended are the queue. */
+/** A FULL refresh, the load with which a continuous job starts, or a record skipped by RESUME. Those that have not ended are the queue. */
 export interface Run {
   readonly id: string;
   readonly tableId: string;
   readonly jobId: string;
-  readonly kind: "INITIAL" | "SCHEDULED" | "MANUAL" | "EVOLUTION";
+  readonly kind: "INITIAL" | "SCHEDULED" | "MANUAL" | "EVOLUTION" | "SKIP";
   readonly status: "RUNNING" | "FINISHED" | "FAILED" | "CANCELED";
   readonly startedMs: number;
   /** Empty for the whole table. */

@@ -1,6 +1,7 @@
 /** Jobs, and all that one needs to go on after a restart: its plan, its positions and its state. */
 import type { Plan } from "../../core/plan/nodes.ts";
 import type { ConnectorTable, Options, Position } from "../connectors/connector.ts";
+import type { SinkState } from "../connectors/sink.ts";
 import type { Checkpoint } from "../storage/checkpoint.ts";
 import type { StoredBytes } from "../storage/stored-bytes.ts";
 import type { CatalogDatabase } from "./database.ts";
@@ -25,17 +26,28 @@ export interface Program {
 
 export type JobStatus = "RUNNING" | "SUSPENDED" | "FAILED" | "FINISHED" | "CANCELED";
 
-export interface JobDefinition {
+export interface SinkTarget {
+  /** As the job was planned for. A plain table is looked up afresh. */
+  readonly table: ConnectorTable;
+  readonly hints: Options;
+  /** It gets whole partitions by overwriting, rather than changes. */
+  readonly mirrors: boolean;
+}
+
+export interface NewJob {
   readonly name: string;
-  readonly startedMs: number;
   readonly mode: RefreshMode;
   readonly program: Program;
   /**
-   * A materialized table has a job that serves it and, during an evolution, one that builds `next` beside it.
-   * An insert is a plain INSERT INTO … SELECT.
+   * A materialized table has a job that serves it, during an evolution one that builds `next` beside it, and
+   * with a connector one that publishes its changes. An insert is a plain INSERT INTO … SELECT.
    */
-  readonly role: "serves" | "builds" | "inserts";
-  readonly next: MaterializedTable | null;
+  readonly role: "serves" | "builds" | "publishes" | "inserts";
+  readonly next?: MaterializedTable;
+  /** Without one, it writes a stored table. */
+  readonly sink?: SinkTarget;
+  /** A publisher's last commit. Of that one it sends only the deletes. */
+  readonly retiresAt?: number;
 }
 
 export interface JobProgress {
@@ -49,10 +61,17 @@ export interface JobProgress {
   /** FULL: the schedule has been served up to here, with inputs of this fingerprint. */
   readonly servedUntilMs: number;
   readonly fingerprint: string | null;
+  readonly sinkState?: SinkState;
+  /** By relation id, a sentence on input that the job has read and its source has since lost. */
+  readonly lostInput?: Readonly<Record<string, string>>;
+  /** Until the next commit: it begins by making its rows from its state; it passes over the record that failed. */
+  readonly replays?: boolean;
+  readonly skipsFailed?: boolean;
 }
 
-export interface Job extends JobDefinition {
+export interface Job extends NewJob {
   readonly id: string;
+  readonly startedMs: number;
   /** The table that it writes. */
   readonly tableId: string;
   readonly status: JobStatus;
@@ -80,6 +99,11 @@ export function storedInputs({ sources }: Program): string[] {
   return [...new Set(Object.values(sources).flatMap((source) => (source.kind === "stored" ? [source.tableId] : [])))];
 }
 
+/** By split. */
+export function positionsOf(all: readonly PositionChange[], relation: string): Map<string, Position> {
+  return new Map(all.flatMap((one) => (one.relation === relation && one.position ? [[one.split, one.position]] : [])));
+}
+
 export class Jobs {
   constructor(private readonly database: CatalogDatabase) {}
 
@@ -93,6 +117,11 @@ export class Jobs {
 
   writing(tableId: string): Job[] {
     return this.#jobs("table_id = ?", tableId);
+  }
+
+  /** Those that make a materialized table's rows: the one that serves it, if any, and then the one that builds. */
+  refreshing(tableId: string): Job[] {
+    return this.#jobs("table_id = ? AND json ->> 'role' IN ('serves', 'builds')", tableId);
   }
 
   reading(tableId: string): Job[] {
@@ -161,11 +190,23 @@ export class Jobs {
     this.database.run("REPLACE INTO job_cursors VALUES (?, ?, ?)", id, tableId, commitNumber);
   }
 
-  /** Its positions, cursors and checkpoints. */
-  forgetProgress(id: string): void {
-    for (const table of ["job_positions", "job_cursors", "job_checkpoints"]) {
+  /** Its positions and cursors. */
+  forgetPlace(id: string): void {
+    for (const table of ["job_positions", "job_cursors"])
       this.database.run(`DELETE FROM ${table} WHERE job_id = ?`, id);
-    }
+  }
+
+  /** Gives a job another's place in its sources. The two then share the files of the state. */
+  inherit(id: string, from: string, state: "with state" | "without state"): void {
+    const copy = (table: string, columns: string): void =>
+      this.database.run(
+        `INSERT INTO ${table} (job_id, ${columns}) SELECT ?, ${columns} FROM ${table} WHERE job_id = ? ORDER BY rowid`,
+        id,
+        from,
+      );
+    copy("job_positions", "relation, split, json");
+    copy("job_cursors", "table_id, commit_number");
+    if (state === "with state") copy("job_checkpoints", "bytes, checksum, file, blob");
   }
 
   checkpoints(id: string): StoredBytes[] {
@@ -184,7 +225,9 @@ export class Jobs {
       const sql = "INSERT INTO job_checkpoints (job_id, bytes, checksum, file, blob) VALUES (?, ?, ?, ?, ?)";
       this.database.run(sql, id, bytes, checksum, file, blob);
     }
-    return outdated.flatMap(({ file }) => file ?? []);
+    const files = outdated.flatMap(({ file }) => file ?? []);
+    const shared = new Set(files.length > 0 ? this.checkpointFiles() : []);
+    return files.filter((file) => !shared.has(file));
   }
 
   checkpointFiles(): string[] {
@@ -195,7 +238,7 @@ export class Jobs {
   #jobs(condition: string, ...parameters: string[]): Job[] {
     const rows = this.database.all<JobRow>(`SELECT * FROM jobs WHERE ${condition} ORDER BY rowid`, ...parameters);
     return rows.map(({ id, table_id, status, error, json, progress }) => ({
-      ...fromJson<JobDefinition>(json),
+      ...fromJson<NewJob & Pick<Job, "startedMs">>(json),
       id,
       tableId: table_id,
       status,

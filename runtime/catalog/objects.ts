@@ -1,7 +1,7 @@
 /** Catalogs, databases, and the tables and views in them. */
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { CatalogDatabase } from "./database.ts";
-import type { CatalogObject, Namespace } from "./definitions.ts";
+import type { CatalogObject, MaterializedTable, Namespace } from "./definitions.ts";
 import { fromJson, toJson } from "./plain-json.ts";
 
 export class Objects {
@@ -64,6 +64,11 @@ export class Objects {
   /** Those whose queries name it. */
   dependantsOf(id: string): CatalogObject[] {
     return this.#objects("? IN (SELECT value FROM json_each(objects.json, '$.dependencies'))", id);
+  }
+
+  /** The materialized tables with FRESHNESS = DOWNSTREAM. */
+  followingConsumers(): MaterializedTable[] {
+    return this.#objects("json ->> '$.materialization.followsConsumers'") as MaterializedTable[];
   }
 
   put(object: CatalogObject): void {

@@ -19,6 +19,8 @@ export function toJson(data: unknown): string {
 }
 
 export function fromJson<T>(json: string): T {
+  // A reviver makes parsing several times slower.
+  if (!json.includes('"$":')) return JSON.parse(json);
   return JSON.parse(json, (_key, value: unknown): unknown => {
     if (!isObject(value) || !("$" in value)) return value;
     if (value.$ === "object") return Object.fromEntries(value.entries as [string, unknown][]);

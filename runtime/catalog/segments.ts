@@ -33,6 +33,13 @@ export class Segments {
     return this.#live("TRUE", owner);
   }
 
+  /** As they were at a commit, which must be pinned. */
+  liveAt(owner: string, commitNumber: number): Segment[] {
+    const sql = `SELECT * FROM segments WHERE owner = ?1 AND added_at <= ?2 AND (removed_at IS NULL OR removed_at > ?2)
+                 ORDER BY ordinal, id`;
+    return this.database.all<SegmentRow>(sql, owner, commitNumber).map(toSegment);
+  }
+
   liveIn(owner: string, partition: string): Segment[] {
     return this.#live("partition = ?", owner, partition);
   }
@@ -55,15 +62,18 @@ export class Segments {
     return this.database.all<{ weight: number }>(sql, owner)[0].weight;
   }
 
-  commitsAfter(owner: string, commitNumber: number): TableCommit[] {
+  /** The commits after one and up to another that changed the rows. */
+  commitsBetween(owner: string, after: number, upTo: number): TableCommit[] {
     const changed = (event: "added" | "removed"): Map<number, SegmentRow[]> => {
-      const sql = `SELECT * FROM segments WHERE owner = ? AND ${event}_at > ? AND ${event}_by = 'change' ORDER BY ordinal, id`;
-      return Map.groupBy(this.database.all<SegmentRow>(sql, owner, commitNumber), (row) => row[`${event}_at`]);
+      const sql = `SELECT * FROM segments WHERE owner = ? AND ${event}_at > ? AND ${event}_at <= ?
+                   AND ${event}_by = 'change' ORDER BY ordinal, id`;
+      return Map.groupBy(this.database.all<SegmentRow>(sql, owner, after, upTo), (row) => row[`${event}_at`]);
     };
     const [added, removed] = [changed("added"), changed("removed")];
     return [...new Set([...added.keys(), ...removed.keys()])]
       .sort((a, b) => a - b)
       .map((number) => ({
+        number,
         added: added.get(number)?.map(toSegment) ?? [],
         removed: removed.get(number)?.map(toSegment) ?? [],
       }));

@@ -9,17 +9,19 @@ import type { Query } from "../../core/sql/ast-query.ts";
 import type { TableClauses, TableElement } from "../../core/sql/ast-table.ts";
 
 /**
- * Declared computed and metadata columns come first, then the query's, each with its declared type if it
- * has one. Returns the plan with exactly the schema's physical columns.
+ * A list that declares all the query's columns gives their order. Otherwise its computed and metadata columns come
+ * first, then the query's, each with its declared type if it has one. Returns the plan with the physical columns.
  */
 export function deriveSchema(
   { elements, columnNames, query }: TableClauses & { readonly query: Query },
   bound: Plan,
   context: BindContext,
 ): { schema: TableSchema; plan: Plan } {
-  const plan = columnNames.length > 0 ? reordered(bound, columnNames) : bound;
   const typed = elements.filter((element) => element.kind === "physical");
-  for (const { name } of typed) positionOf(plan, name);
+  for (const { name } of typed) positionOf(bound, name);
+  const isComplete = typed.length === bound.fields.length;
+  const order = isComplete ? typed.map(({ name }) => name) : columnNames;
+  const plan = order.length > 0 ? reordered(bound, order) : bound;
   const { span } = query;
   const columns = plan.fields.map(
     ({ name, type }): TableElement =>
@@ -41,7 +43,10 @@ export function deriveSchema(
       key.span,
     );
   }
-  const schema = bindSchema([...elements.filter((element) => element.kind !== "physical"), ...columns], context);
+  const schema = bindSchema(
+    isComplete ? elements : [...elements.filter(({ kind }) => kind !== "physical"), ...columns],
+    context,
+  );
   return { schema, plan: at(span, () => assignTo(plan, physicalFields(schema))) };
 }
 
@@ -49,7 +54,7 @@ function reordered(plan: Plan, names: readonly Identifier[]): Plan {
   const positions = names.map((name) => positionOf(plan, name));
   const missing = plan.fields.find((_, index) => !positions.includes(index));
   if (missing) throw new UserError(`The list of columns lacks the query's column '${missing.name}'.`, names[0].span);
-  return pick(plan, positions);
+  return positions.every((position, index) => position === index) ? plan : pick(plan, positions);
 }
 
 function positionOf(plan: Plan, { name, span }: Identifier): number {

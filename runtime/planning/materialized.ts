@@ -3,8 +3,10 @@ import { at, UserError } from "../../core/errors.ts";
 import { OptionReader } from "../../core/formats/option-reader.ts";
 import { type BindContext, bindQuery } from "../../core/plan/bind/index.ts";
 import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
-import { planContinuous, planSnapshot, withPrimaryKey } from "../../core/plan/planning.ts";
+import { continuousWarnings, planContinuous, planSnapshot, withPrimaryKey } from "../../core/plan/planning.ts";
 import { isAppendOnly, uniqueKeys } from "../../core/plan/properties.ts";
+import { onlyAppends } from "../../core/plan/state-reuse.ts";
+import { physicalFields } from "../../core/plan/table-schema.ts";
 import type { CreateMaterializedTable } from "../../core/sql/ast-statement.ts";
 import type { MaterializedDefinition, StartMode } from "../../core/sql/ast-table.ts";
 import { parseQuery, parseScript } from "../../core/sql/parser.ts";
@@ -14,12 +16,14 @@ import type { Materialization, MaterializedTable, Table } from "../catalog/defin
 import type { Program } from "../catalog/jobs.ts";
 import type { Options } from "../connectors/connector.ts";
 import type { TableLayout } from "../storage/layout.ts";
+import { optionList } from "./clauses.ts";
 import { deriveSchema } from "./derived-schema.ts";
-import { declaredFreshness, enrich } from "./freshness.ts";
-import { refreshOptionNames, refreshOptionsOf } from "./refresh-options.ts";
+import { declaredFreshness, type Enricher, enrich } from "./freshness.ts";
+import { isScheduleOption, refreshOptionsOf } from "./refresh-options.ts";
 import { Resolver } from "./resolver.ts";
 import { scheduleOf } from "./schedule.ts";
 import { readSettings, type Settings, TIME_ZONE_KEY } from "./settings.ts";
+import { describeSink, insertOnlyError, sinkTableOf } from "./sink-targets.ts";
 import { startingAt, startTimeMs } from "./start-mode.ts";
 import {
   atOption,
@@ -35,6 +39,8 @@ import {
 export interface PlannedTable {
   readonly table: MaterializedTable;
   readonly program: Program;
+  /** The same version, reading its sources from another time. */
+  startingAt(startMs: number | null): PlannedTable;
 }
 
 export interface MaterializedRequest extends Identity {
@@ -45,6 +51,7 @@ export interface MaterializedRequest extends Identity {
   readonly resolver: Resolver;
   readonly nowMs: number;
   readonly warn: Warn;
+  readonly enricher?: Enricher;
 }
 
 /** What a version settles once, so that building it again gives the same table. */
@@ -55,51 +62,62 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
   const settings = readSettings(request.settings);
   const { timeZone, idleTimeoutMs, commitIntervalMs } = settings;
   const context = { catalog: resolver, timeZone, params: request.params };
+  const known = resolver.shapes.length;
   const bound = bindQuery(definition.query, context);
   if (resolver.transient.length > 0) {
-    throw new UserError(
-      `A materialized table cannot read ${resolver.transient[0]}, which ends with the session.`,
-      definition.query.span,
-    );
+    const problem = `A materialized table cannot read ${resolver.transient[0]}, which ends with the session.`;
+    throw new UserError(problem, definition.query.span);
   }
   const derived = deriveSchema(definition, bound.plan, context);
   const declared = declaredTable({ id, name }, definition, derived.schema);
-
-  const { freshness, mode, startMs } = resolved ?? resolve(definition, settings, request.nowMs);
+  const options = optionList(declared.options);
+  const statement = printDefinition(name, { ...definition, options, query: parseQuery(bound.expanded) });
+  const { freshness, mode, startMs } = resolved ?? resolve(request, declared, statement, settings);
   const key = columnNumbers(declared.schema, declared.schema.primaryKey?.columns ?? []);
-  const started = startMs === null ? derived.plan : startingAt(derived.plan, startMs);
-  const keyed = key.length > 0 ? withPrimaryKey(started, key) : started;
-  const plan = mode === "FULL" ? planSnapshot(keyed, settings) : planContinuous(keyed, settings);
-  const shape =
-    mode === "FULL" ? ({ changes: "retract", key, plainFiles: true } as const) : continuousShape(declared, plan, key);
-
-  const statement = printDefinition(name, { ...definition, query: parseQuery(bound.expanded) });
-  const table: MaterializedTable = {
-    ...declared,
-    dependencies: resolver.idsOf(bound.dependencies),
-    layout: layoutOf(catalog, declared, shape),
-    materialization: {
-      version,
-      statement,
-      freshness,
+  const rowsDigest = digestOf([
+    [bound.expanded, resolver.shapes.slice(known), physicalFields(declared.schema), key, declared.partitionBy],
+    [
       mode,
-      startMs,
-      settings: { ...request.settings, [TIME_ZONE_KEY]: timeZone },
-    },
+      { ...startModeOf(definition, settings), resume: false },
+      timeZone,
+      mode === "CONTINUOUS" && [settings.stateTtlMs, idleTimeoutMs],
+    ],
+  ]);
+  const followsConsumers = definition.freshness?.kind === "downstream";
+  const kept = { ...request.settings, [TIME_ZONE_KEY]: timeZone };
+  const materialization = { version, statement, freshness, mode, followsConsumers, rowsDigest, settings: kept };
+
+  const planFrom = (startMs: number | null): PlannedTable => {
+    const started = startMs === null ? derived.plan : startingAt(derived.plan, startMs);
+    const keyed = key.length > 0 ? withPrimaryKey(started, key) : started;
+    const plan = mode === "FULL" ? planSnapshot(keyed, { timeZone, unordered: true }) : planContinuous(keyed, settings);
+    const shape =
+      mode === "FULL" ? ({ changes: "retract", key, plainFiles: true } as const) : continuousShape(declared, plan, key);
+    const table: MaterializedTable = {
+      ...declared,
+      dependencies: resolver.idsOf(bound.dependencies),
+      layout: layoutOf(catalog, declared, shape),
+      materialization: { ...materialization, startMs },
+    };
+    const program = { plan, sources: resolver.lastingSourcesOf(plan), timeZone, idleTimeoutMs, commitIntervalMs };
+    return { table, program, startingAt: planFrom };
   };
-  atOption(definition.options, () => checkOptions(table, warn));
-  if (mode === "FULL") at(definition.freshness?.span, () => atOption(definition.options, () => scheduleOf(table)));
-  return {
-    table,
-    program: { plan, sources: resolver.lastingSourcesOf(plan), timeZone, idleTimeoutMs, commitIntervalMs },
-  };
+  const planned = planFrom(startMs);
+  atOption(definition.options, () => checkOptions(planned, warn));
+  if (mode === "FULL")
+    at(definition.freshness?.span, () => atOption(definition.options, () => scheduleOf(planned.table)));
+  else continuousWarnings(derived.plan).forEach(warn);
+  return planned;
 }
 
 /** The same version, planned against the catalog as it is now. */
-export function replanMaterialized(catalog: Catalog, table: MaterializedTable): PlannedTable {
+export function replanMaterialized(
+  catalog: Catalog,
+  table: MaterializedTable,
+  resolver = Resolver.over(catalog),
+): PlannedTable {
   const { id, name, materialization } = table;
   const { version, settings } = materialization;
-  const resolver = new Resolver(catalog, { catalog: name[0], database: name[1], temporary: new Map() });
   const request = { id, name, definition: definitionOf(table), version, settings, resolver, nowMs: 0, warn: () => {} };
   try {
     return planMaterialized(catalog, request, materialization);
@@ -107,6 +125,13 @@ export function replanMaterialized(catalog: Catalog, table: MaterializedTable): 
     // Its place is in the stored text, which the user is not looking at.
     throw error instanceof UserError ? new UserError(error.message) : error;
   }
+}
+
+export function dataLossError({ name }: MaterializedTable, lost: string): UserError {
+  return new UserError(
+    `Building '${name[2]}' again would lose rows, as its source has lost input that it was made from. ${lost} ` +
+      "To accept that, set the table's option 'evolution.allow-data-loss' = 'true'.",
+  );
 }
 
 /** As it was written, with its query expanded. */
@@ -135,14 +160,30 @@ export function startModeOf({ startMode, query }: MaterializedDefinition, { defa
     : { ...fallback, kind: "FROM_BEGINNING" };
 }
 
-function resolve(definition: MaterializedDefinition, settings: Settings, nowMs: number): Resolved {
+function resolve(
+  { definition, nowMs, enricher }: MaterializedRequest,
+  table: Table,
+  statement: string,
+  settings: Settings,
+): Resolved {
   const { freshness, refreshMode } = definition;
-  if (freshness?.kind === "downstream") throw new UserError("FRESHNESS = DOWNSTREAM is not supported.", freshness.span);
+  const isDownstream = freshness?.kind === "downstream";
+  const declared = {
+    freshness: freshness && !isDownstream ? declaredFreshness(freshness) : null,
+    // Following the sources satisfies any consumer, present or future.
+    mode: refreshMode ?? (isDownstream ? "CONTINUOUS" : null),
+  };
   const startMode = startModeOf(definition, settings);
   return {
-    ...enrich({ freshness: freshness && declaredFreshness(freshness), mode: refreshMode }, settings),
+    ...enrich({ name: table.name, definition: statement, options: table.options, ...declared }, settings, enricher),
     startMs: at(startMode.span, () => startTimeMs(startMode, nowMs, settings.timeZone)),
   };
+}
+
+/** Where in the text something was written, and what comments a column has, decide no row. */
+function digestOf(facts: unknown): string {
+  const json = JSON.stringify(facts, (key, value) => (key === "span" || key === "comment" ? undefined : value));
+  return new Bun.CryptoHasher("sha256").update(json).digest("hex");
 }
 
 function continuousShape(
@@ -158,17 +199,22 @@ function continuousShape(
   return { changes: forgets && key.length > 0 && staysInPartition ? "upsert" : "retract", key, plainFiles: false };
 }
 
-function checkOptions(table: MaterializedTable, warn: Warn): void {
-  if (hasConnector(table.options)) {
-    throw new UserError(
-      `A materialized table cannot publish to the connector '${table.options.connector}'. Leave the option out, and mtbin stores the table.`,
-    );
-  }
+function checkOptions({ table, program }: PlannedTable, warn: Warn): void {
   const reader = new OptionReader(table.options);
   refreshOptionsOf(table, reader);
-  if (table.materialization.mode === "CONTINUOUS") {
-    for (const name of refreshOptionNames(table)) warn(`The option '${name}' has no effect in CONTINUOUS mode.`);
+  const isContinuous = table.materialization.mode === "CONTINUOUS";
+  for (const key of isContinuous ? Object.keys(table.options).filter(isScheduleOption) : []) {
+    warn(`The option '${key}' has no effect in CONTINUOUS mode.`);
   }
-  reader.ignore(["changelog.mode"], "the query decides how the table changes");
-  checkStoredOptions(table, reader, warn);
+  if (!hasConnector(table.options)) {
+    reader.ignore(["changelog.mode"], "the query decides how the table changes");
+    checkStoredOptions(table, reader, warn);
+    return;
+  }
+  const sinkTable = sinkTableOf(table);
+  const { takes, canOverwrite, warnings } = describeSink(sinkTable);
+  warnings.forEach(warn);
+  const isOverwritten = canOverwrite && !isContinuous;
+  if (takes === "append" && !isOverwritten && !onlyAppends(program.plan))
+    throw insertOnlyError(sinkTable, "The rows of this query can change");
 }

@@ -1,4 +1,4 @@
-/** The options of a materialized table that steer its FULL refreshes. */
+/** The options of a materialized table that steer its refreshes. */
 import { UserError } from "../../core/errors.ts";
 import { OptionReader } from "../../core/formats/option-reader.ts";
 import { compileFormatter } from "../../core/types/date-pattern.ts";
@@ -18,20 +18,25 @@ export interface RefreshOptions {
   readonly cron: string | undefined;
   readonly formatters: readonly DateFormatter[];
   readonly scheduledOnly: boolean;
+  readonly allowsDataLoss: boolean;
 }
 
 const FORMATTER_PREFIX = "partition.fields.";
 const FORMATTER_SUFFIX = ".date-formatter";
 
-/** The names of these options among a table's. */
-export function refreshOptionNames({ options }: MaterializedTable): string[] {
-  return Object.keys(options).filter(
-    (key) => key === "refresh.cron" || key === "partition.refresh" || isFormatter(key),
-  );
+/** Whether the option is one that only a FULL table uses. */
+export function isScheduleOption(key: string): boolean {
+  return key === "refresh.cron" || key === "partition.refresh" || isFormatter(key);
+}
+
+/** Whether the option is read here, and so is no business of the table's connector. */
+export function isRefreshOption(key: string): boolean {
+  return isScheduleOption(key) || key === "evolution.allow-data-loss";
 }
 
 export function refreshOptionsOf(table: MaterializedTable, reader = new OptionReader(table.options)): RefreshOptions {
   return {
+    allowsDataLoss: reader.boolean("evolution.allow-data-loss") ?? false,
     cron: reader.text("refresh.cron"),
     formatters: Object.keys(table.options)
       .filter(isFormatter)

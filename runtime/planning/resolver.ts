@@ -16,6 +16,8 @@ import { ROWTIME_TYPE } from "../storage/layout.ts";
 /** A query can also read rows that were made for it: those of `information_schema`. */
 export type QuerySource = Source | { readonly kind: "rows"; readonly batch: Batch };
 
+export const DEFAULT_CATALOG = "default_catalog";
+export const DEFAULT_DATABASE = "default_database";
 export const INFORMATION_SCHEMA = "information_schema";
 
 export interface SystemView {
@@ -35,6 +37,10 @@ export interface NameScope {
 export class Resolver implements CatalogView {
   /** Of what was resolved, through views too. */
   readonly transient: string[] = [];
+  /** Every table and view that was resolved, as far as it decides what a query over it gives. */
+  readonly shapes: unknown[] = [];
+  /** By full name, definitions to use in place of the catalog's: those that a statement is about to record. */
+  readonly overrides = new Map<string, CatalogObject>();
   readonly #sources = new Map<string, QuerySource>();
 
   constructor(
@@ -43,6 +49,17 @@ export class Resolver implements CatalogView {
     private readonly systemViews: ReadonlyMap<string, SystemView> = new Map(),
   ) {}
 
+  /** For stored text, whose names are all qualified. */
+  static over(catalog: Catalog, overrides: readonly CatalogObject[] = []): Resolver {
+    const resolver = new Resolver(catalog, {
+      catalog: DEFAULT_CATALOG,
+      database: DEFAULT_DATABASE,
+      temporary: new Map(),
+    });
+    for (const object of overrides) resolver.overrides.set(fullName(object.name), object);
+    return resolver;
+  }
+
   qualify(parts: readonly string[]): QualifiedName {
     if (parts.length > 3) throw new UserError(`The name ${fullName(parts)} has more than three parts.`);
     const [name, database = this.scope.database, catalog = this.scope.catalog] = parts.toReversed();
@@ -50,7 +67,9 @@ export class Resolver implements CatalogView {
   }
 
   find(name: QualifiedName): CatalogObject | undefined {
-    return this.scope.temporary.get(fullName(name)) ?? this.catalog.objects.find(name);
+    return (
+      this.scope.temporary.get(fullName(name)) ?? this.overrides.get(fullName(name)) ?? this.catalog.objects.find(name)
+    );
   }
 
   require(name: QualifiedName, noun = "table"): CatalogObject {
@@ -91,6 +110,9 @@ export class Resolver implements CatalogView {
     if (name[1].toLowerCase() === INFORMATION_SCHEMA) return this.#systemTable(name);
     const object = this.require(name);
     if (this.scope.temporary.has(fullName(name))) this.transient.push(`the temporary ${object.kind} '${name[2]}'`);
+    this.shapes.push(
+      object.kind === "view" ? [object.query, object.columnNames] : [object.id, object.schema, object.layout?.changes],
+    );
     return object.kind === "view" ? object : this.describe(object, hints);
   }
 

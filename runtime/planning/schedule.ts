@@ -45,15 +45,20 @@ export function scheduleOf(table: MaterializedTable): Schedule {
   }
 }
 
+/** The longest freshness that has a schedule and is no longer than this one. */
+export function schedulableFreshness(freshness: Freshness): Freshness {
+  return SCHEDULABLE.findLast((one) => freshnessMs(one) <= freshnessMs(freshness)) ?? SCHEDULABLE[0];
+}
+
 function patternFor(freshness: Freshness): string {
   const { count, unit } = freshness;
   const row = unit === "WEEK" ? undefined : ROWS[unit];
   if (row && count < row.bound && row.bound % count === 0) return row.pattern(count);
 
-  const ms = freshnessMs(freshness);
-  const below = SCHEDULABLE.findLast((one) => freshnessMs(one) <= ms);
-  const above = SCHEDULABLE.find((one) => freshnessMs(one) >= ms);
-  const nearest = [...new Set([below, above])].flatMap((one) => (one ? [printFreshness(one)] : []));
+  const above = SCHEDULABLE.find((one) => freshnessMs(one) >= freshnessMs(freshness));
+  const nearest = [...new Set([schedulableFreshness(freshness), above])].flatMap((one) =>
+    one ? [printFreshness(one)] : [],
+  );
   const rule =
     !row || unit === "DAY"
       ? "it must be at most 1 DAY"

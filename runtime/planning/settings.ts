@@ -16,9 +16,11 @@ export interface Settings {
   readonly fullFreshnessMs: number;
   readonly defaultStartMode: (typeof DEFAULT_START_MODES)[number];
   readonly jobName: string | undefined;
+  readonly convertsTables: boolean;
 }
 
 export const TIME_ZONE_KEY = "table.local-time-zone";
+export const CONVERSION_KEY = "table.materialized-table.conversion-from-table.enabled";
 
 const DEFAULT_START_MODES = ["FROM_BEGINNING", "FROM_NOW", "RESUME_OR_FROM_BEGINNING", "RESUME_OR_FROM_NOW"] as const;
 const MINUTE_MS = 60_000;
@@ -38,6 +40,7 @@ export function readSettings(settings: Options, known = new Set<string>()): Sett
     continuousFreshnessMs: defaultFreshness(tables, "continuous") ?? 3 * MINUTE_MS,
     fullFreshnessMs: defaultFreshness(tables, "full") ?? 60 * MINUTE_MS,
     defaultStartMode: tables.choice("default-start-mode", DEFAULT_START_MODES) ?? "FROM_BEGINNING",
+    convertsTables: reader.boolean(CONVERSION_KEY) ?? false,
     jobName: reader.text("pipeline.name"),
   };
 }

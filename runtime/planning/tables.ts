@@ -14,6 +14,7 @@ import type { Catalog } from "../catalog/catalog.ts";
 import { connectorTableOf, type Table } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
+import { isSinkOnly, sinkOf } from "../connectors/sinks.ts";
 import { folderName, RESERVED_PREFIX, ROWTIME_TYPE, TABLES_FOLDER, type TableLayout } from "../storage/layout.ts";
 
 export interface Identity {
@@ -60,7 +61,9 @@ export function planPlainTable(catalog: Catalog, table: Table, clauses: TableCla
   return atOption(clauses.options, () => {
     if (hasConnector(table.options)) {
       const connected = connectorTableOf(table);
-      const { metadata, warnings } = connectorOf(connected).describe(connected);
+      const { metadata, warnings } = (isSinkOnly(connected) ? sinkOf(connected) : connectorOf(connected)).describe(
+        connected,
+      );
       checkMetadata(table.schema, metadata);
       warnings.forEach(warn);
       return table;

@@ -1,30 +1,42 @@
 /** Drives a continuous job: it hands the worker what is new, and commits what comes back. */
-import type { Commit } from "../catalog/database.ts";
-import type { JobProgress, JobStatus } from "../catalog/jobs.ts";
+
+import { type JobStatus, positionsOf } from "../catalog/jobs.ts";
 import type { ConnectorTable } from "../connectors/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
 import { LIMITS } from "../limits.ts";
 import { freshnessMs } from "../planning/freshness.ts";
+import { Lock } from "../system/locks.ts";
 import type { Lane } from "../workers/lane.ts";
 import type { Lease } from "../workers/lanes.ts";
-import type { StepResult, TableNews } from "./job-runner.ts";
-import { endJob, promote } from "./lifecycle.ts";
+import { Cut } from "./cut.ts";
+import { endJob, removeJob } from "./job-records.ts";
+import type { Step, StepResult } from "./job-runner.ts";
+import type { Destination } from "./output.ts";
+import { isRedefined } from "./publishing.ts";
 import { Refresher } from "./refresher.ts";
-import { currentConnectorTable, storedTable } from "./snapshot.ts";
+import { currentConnectorTable, currentSinkTable } from "./snapshot.ts";
+import { hasNews, recordStep, tableNews } from "./steps.ts";
 
 export class ContinuousRefresher extends Refresher {
+  /** Held for each step, whether this job's own turn takes it or that of a job which reads it in a diamond. */
+  readonly stepping = new Lock();
   #lease: Lease | undefined;
-  /** How often a connector must be polled, and how long a busy job may go without a commit. */
-  #pollMs = Infinity;
-  #busyMs = Infinity;
+  #sourcePollMs = Infinity;
   #lastStepMs = -Infinity;
   /** Since when there has been input that is not committed; null while there is none. */
   #behindSinceMs: number | null = null;
   /** Since the sources last ran dry. */
   #rows = { rowsRead: 0, rowsWritten: 0 };
+  #isInDiamond = false;
+  #ending: Step["ending"];
 
   get lagMs(): number {
     return this.#behindSinceMs === null ? 0 : this.nowMs - this.#behindSinceMs;
+  }
+
+  get #freshnessMs(): number {
+    const materialization = this.job.role === "inserts" ? null : this.table.materialization;
+    return materialization ? freshnessMs(materialization.freshness) : Infinity;
   }
 
   inputChanged(): void {
@@ -32,66 +44,110 @@ export class ContinuousRefresher extends Refresher {
     this.wake();
   }
 
+  /** Commits and publishes what it has read, and ends the job. */
+  finish(ending: "stop" | "drain"): Promise<void> {
+    this.#ending = ending;
+    return this.settle();
+  }
+
+  /** For whoever holds `stepping`. Returns whether the job got there; if it fails, its own turn deals with that. */
+  async advanceTo(cut: Cut): Promise<boolean> {
+    const connectorIds = Object.keys(this.job.program.sources).filter(
+      (id) => this.job.program.sources[id].kind === "connector",
+    );
+    try {
+      if (!this.#isInDiamond) await this.#close();
+      this.#isInDiamond = true;
+      let result: StepResult | undefined;
+      while (result?.hasMore !== false) {
+        if (this.hasStopped || !this.isWanted(this.status)) return this.status === "FINISHED";
+        result = await this.#step(cut);
+      }
+      const positions = connectorIds.length > 0 ? this.services.catalog.jobs.positions(this.job.id) : [];
+      for (const id of connectorIds) cut.positions.getOrInsert(id, positionsOf(positions, id));
+      return true;
+    } catch {
+      await this.#close();
+      this.wake();
+      return false;
+    }
+  }
+
   protected isWanted(status: JobStatus | undefined): boolean {
     return status === "RUNNING";
   }
 
   protected async turn(): Promise<number> {
-    const lane = this.#lease?.lane ?? (await this.#open());
+    const { services, overseer, job, turnNumber } = this;
+    // A version that replaces another must not be built from an upstream table that is half loaded.
+    if (job.role === "builds" && !this.#lease) await overseer.awaitTables(this.inputTableIds, this.signal);
+    if (this.#awaitsPredecessor()) {
+      this.settled(turnNumber);
+      return Infinity;
+    }
     const startedMs = this.nowMs;
     // Whoever waits for the job would rather have it now than have fewer commits.
     const earliestMs = this.#lastStepMs + LIMITS.commitIntervalMs;
     if (startedMs < earliestMs && startedMs >= this.#lastStepMs && !this.isAwaited) return earliestMs;
     this.#lastStepMs = startedMs;
-    this.#behindSinceMs ??= startedMs;
 
-    const result = await this.#step(lane, startedMs + this.#busyMs);
-    this.settled(result.caughtUpTo);
-    if (result.hasMore) return this.nowMs;
-    this.load = null;
-    this.#rows = { rowsRead: 0, rowsWritten: 0 };
-    this.#behindSinceMs = null;
-    return this.isAwaited ? this.nowMs : Math.min(startedMs + this.#pollMs, result.nextTimerMs ?? Infinity);
-  }
-
-  protected async abandon(): Promise<undefined> {
-    using lease = this.#lease;
-    this.#lease = undefined;
-    // If the worker has died, the job has gone with it.
-    await lease?.lane.call("closeJob", { jobId: this.job.id }).catch(() => {});
-  }
-
-  async #open(): Promise<Lane> {
-    const { services, job } = this;
-    // A version that replaces another must not be built from an upstream table that is half loaded.
-    if (job.role === "builds") await this.overseer.awaitTables(this.inputTableIds, this.signal);
-    const connectors: Record<string, ConnectorTable> = {};
-    for (const [relation, source] of Object.entries(job.program.sources)) {
-      if (source.kind === "connector") connectors[relation] = currentConnectorTable(services, source);
-    }
-    const { materialization, layout } = this.table;
-    const boundMs = materialization ? freshnessMs(materialization.freshness) : Infinity;
-    this.#busyMs = job.program.commitIntervalMs ?? (materialization ? boundMs : LIMITS.insertCommitMs);
-    const intervals = Object.values(connectors).flatMap(
-      (table) => connectorOf(table).describe(table).pollIntervalMs ?? [],
+    using cut = new Cut(services);
+    const result = await overseer.atCut(job, cut, async (isConsistent) =>
+      isConsistent || !job.progress.loaded || this.#ending ? this.#stepOrClose(cut) : undefined,
     );
+    this.settled(result?.caughtUpTo ?? turnNumber);
+    if (!result) return startedMs + LIMITS.heldRetryMs;
+    if (result.hasMore || this.isAwaited) return this.nowMs;
     // Polling at half the freshness leaves the other half for the work.
-    this.#pollMs = intervals.length > 0 ? Math.min(boundMs / 2, ...intervals) : Infinity;
-
-    const { jobs } = services.catalog;
-    const saved = { checkpoints: jobs.checkpoints(job.id), positions: jobs.positions(job.id) };
-    this.#lease = services.lanes.lease();
-    const request = { jobId: job.id, program: job.program, connectors, target: layout, ...saved };
-    await this.#lease.lane.call("openJob", request, { signal: this.signal });
-    return this.#lease.lane;
+    const pollMs = this.#sourcePollMs === Infinity ? Infinity : Math.min(this.#sourcePollMs, this.#freshnessMs / 2);
+    return Math.min(startedMs + pollMs, result.nextTimerMs);
   }
 
-  async #step(lane: Lane, deadlineMs: number): Promise<StepResult> {
-    using pins = new DisposableStack();
-    const { tables, cursors } = this.#tableNews(pins);
-    const { id, layout } = this.owner;
-    const partitions = layout.partitionBy.length > 0 ? this.services.catalog.segments.partitions(id) : new Map();
-    const step = { jobId: this.job.id, number: this.turnNumber, tables, partitions, deadlineMs };
+  protected abandon(): Promise<undefined> {
+    return this.stepping.exclusive(() => this.#close());
+  }
+
+  /** An older publisher of the table has rows to take back first. */
+  #awaitsPredecessor(): boolean {
+    const { id, role, tableId, progress } = this.job;
+    if (role !== "publishes" || progress.loaded) return false;
+    return this.services.catalog.jobs.writing(tableId).find((job) => job.role === "publishes")?.id !== id;
+  }
+
+  /** A step that has failed leaves the worker's state ahead of the catalog's, so nobody else may use it. */
+  async #stepOrClose(cut: Cut): Promise<StepResult> {
+    try {
+      return await this.#step(cut);
+    } catch (error) {
+      await this.#close();
+      throw error;
+    }
+  }
+
+  async #step(cut: Cut): Promise<StepResult> {
+    const lane = this.#lease?.lane ?? (await this.#open());
+    const { services, job, overseer } = this;
+    // An evolution redefines a publisher in place, and this plan must not see what that commit did.
+    if (isRedefined(services.catalog, job)) {
+      void this.stop();
+      this.signal.throwIfAborted();
+    }
+    this.#behindSinceMs ??= this.nowMs;
+    const { tables, cursors, version } = tableNews(services, job, cut);
+    const owner = job.sink ? undefined : this.owner;
+    const boundMs = this.#freshnessMs;
+    const step: Step = {
+      jobId: job.id,
+      number: Math.max(1, this.turnNumber),
+      tables,
+      partitions: owner?.layout.partitionBy.length ? services.catalog.segments.partitions(owner.id) : new Map(),
+      deadlineMs:
+        this.nowMs + (job.program.commitIntervalMs ?? (boundMs === Infinity ? LIMITS.insertCommitMs : boundMs)),
+      until: cut.positions,
+      replays: job.progress.replays ?? false,
+      commit: { version, flushes: this.isAwaited },
+      ending: this.#ending,
+    };
     const result = await lane.call("stepJob", step, {
       signal: this.signal,
       onEvent: ({ rowsRead, share }) => {
@@ -101,69 +157,89 @@ export class ContinuousRefresher extends Refresher {
     this.#rows.rowsRead += result.rowsRead;
     this.#rows.rowsWritten += result.rowsWritten;
 
-    const { segments, checkpoint, positions } = result;
-    const hasNews = segments.length + checkpoint.parts.length + positions.length + cursors.size > 0;
-    if (hasNews || checkpoint.whole || result.ended || (result.caughtUpTo > 0 && !this.job.progress.loaded)) {
-      await this.commit([...segments, ...checkpoint.parts], (commit) => this.#record(commit, result, cursors));
+    if (hasNews(job, result) || cursors.size > 0) {
+      await this.commit([...result.segments, ...result.checkpoint.parts], (commit) => {
+        const recorded = recordStep(commit, services, { job, owner, result, cursors, rows: this.#rows });
+        commit.afterwards(() => {
+          this.job = recorded;
+          if (recorded.progress.loaded !== job.progress.loaded) overseer.jobsChanged();
+        });
+      });
+      if (job.sink || result.positions.length > 0) await lane.call("completeStep", { jobId: job.id });
+    }
+    if (result.ended) await this.#end();
+    if (!result.hasMore) {
+      this.load = null;
+      this.#rows = { rowsRead: 0, rowsWritten: 0 };
+      this.#behindSinceMs = null;
     }
     return result;
   }
 
-  /** What the stored inputs hold beyond the job's cursors, all at one commit, and where the cursors move. */
-  #tableNews(pins: DisposableStack): { tables: Record<string, TableNews>; cursors: Map<string, number> } {
-    const { catalog, storage } = this.services;
-    const read = catalog.jobs.cursors(this.job.id);
-    const tables: Record<string, TableNews> = {};
-    const cursors = new Map<string, number>();
-    for (const id of this.inputTableIds) {
-      const { layout } = storedTable(this.services, id);
-      const cursor = read.get(id);
-      const ended = catalog.jobs.hasCompleted(id);
-      if (cursor === undefined) {
-        pins.use(storage.pin(id));
-        tables[id] = { ended, snapshot: { layout, segments: catalog.segments.live(id) } };
-      } else {
-        tables[id] = { ended, layout, commits: catalog.segments.commitsAfter(id, cursor) };
-      }
-      if (cursor === undefined || catalog.segments.version(id) > cursor) cursors.set(id, catalog.lastCommit);
+  /** A job that writes a stored table has ended in its last commit. One with a sink had to complete that first. */
+  async #end(): Promise<void> {
+    const { services, job, overseer } = this;
+    if (job.sink) {
+      await this.commit([], (commit) =>
+        job.role === "publishes" ? removeJob(commit, services, job) : endJob(commit, services, job, "FINISHED"),
+      );
     }
-    return { tables, cursors };
+    overseer.jobsChanged();
+    overseer.tableChanged(job.tableId);
   }
 
-  #record(commit: Commit, result: StepResult, cursors: ReadonlyMap<string, number>): void {
-    const { services, overseer } = this;
-    const { catalog, storage } = services;
-    const before = this.job.progress;
-    const progress: JobProgress = {
-      ...before,
-      loaded: before.loaded || result.caughtUpTo > 0,
-      stateBytes: result.ended ? 0 : result.stats.stateBytes,
-      lateRows: result.stats.lateRows,
-      skippedChanges: result.stats.skippedRows,
-      skippedRecords: before.skippedRecords + result.skippedRecords,
+  async #open(): Promise<Lane> {
+    const { services, job } = this;
+    const { jobs } = services.catalog;
+    const connectors: Record<string, ConnectorTable> = {};
+    for (const [relation, source] of Object.entries(job.program.sources)) {
+      if (source.kind === "connector") connectors[relation] = currentConnectorTable(services, source);
+    }
+    const intervals = Object.values(connectors).map((table) => connectorOf(table).describe(table).pollIntervalMs);
+    this.#sourcePollMs = Math.min(...intervals.map((ms) => ms ?? Infinity));
+    const destination: Destination = job.sink
+      ? {
+          kind: "sink",
+          table: currentSinkTable(services, job),
+          writerId: job.id,
+          state: job.progress.sinkState ?? null,
+          overwrite: null,
+        }
+      : { kind: "stored", layout: this.table.layout };
+    const request = {
+      jobId: job.id,
+      program: job.program,
+      connectors,
+      destination,
+      checkpoints: jobs.checkpoints(job.id),
+      positions: jobs.positions(job.id),
+      readsEverySplit: this.#isInDiamond,
+      skipFailed: job.progress.skipsFailed ?? false,
     };
-    let job = { ...this.job, progress };
-    storage.change(commit, this.owner, result.segments);
-    const outdated = catalog.jobs.addCheckpoint(job.id, result.checkpoint);
-    catalog.jobs.movePositions(job.id, result.positions);
-    catalog.jobs.setProgress(job.id, progress);
-    for (const [tableId, commitNumber] of cursors) {
-      catalog.jobs.moveCursor(job.id, tableId, commitNumber);
-      storage.collect(commit, tableId);
-    }
-    const hasLoaded = progress.loaded && !before.loaded;
-    if (hasLoaded) {
-      for (const run of catalog.history.unfinishedRuns(job)) {
-        catalog.history.endRun(commit, run, { status: "FINISHED", ...this.#rows });
-      }
-      if (job.role === "builds") job = promote(commit, services, job);
-    }
-    if (result.ended) endJob(commit, services, job, "FINISHED");
-    commit.afterwards(() => {
-      this.job = job;
-      storage.removeFiles(outdated);
-      if (hasLoaded || result.ended) overseer.jobsChanged();
-      if (result.ended) overseer.tableChanged(job.tableId);
+    this.#lease = services.lanes.lease();
+    const { lane } = this.#lease;
+    const published = await lane.call("openJob", request, { signal: this.signal });
+    if (published) await this.#adoptPublished(published);
+    return lane;
+  }
+
+  /** A crash may have come between the sink's commit and ours. */
+  async #adoptPublished(version: number): Promise<void> {
+    const { jobs } = this.services.catalog;
+    const { id, tableId } = this.job;
+    if (this.job.progress.loaded && version <= (jobs.cursors(id).get(tableId) ?? 0)) return;
+    const progress = { ...this.job.progress, loaded: true };
+    await this.commit([], () => {
+      jobs.moveCursor(id, tableId, version);
+      jobs.setProgress(id, progress);
     });
+    this.job = { ...this.job, progress };
+  }
+
+  async #close(): Promise<undefined> {
+    using lease = this.#lease;
+    this.#lease = undefined;
+    // If the worker has died, the job has gone with it.
+    await lease?.lane.call("closeJob", { jobId: this.job.id }).catch(() => {});
   }
 }

@@ -1,16 +1,19 @@
 /** Drives a FULL table: it does the queued runs one at a time, and adds one for the ticks of the schedule. */
+
 import { needsDuckDb } from "../../core/plan/duckdb/placement.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import type { Run } from "../catalog/history.ts";
 import type { Job, JobStatus } from "../catalog/jobs.ts";
 import { scheduleOf } from "../planning/schedule.ts";
-import { newRun, promote } from "./lifecycle.ts";
+import { Cut } from "./cut.ts";
+import { newRun } from "./job-records.ts";
 import { dropsMissingPartitions, isInScope, isRepeatable, scheduledScope, scopedPlan } from "./partition-scope.ts";
 import type { LoadProgress } from "./progress.ts";
 import { Refresher } from "./refresher.ts";
 import { type Snapshot, takeSnapshot } from "./snapshot.ts";
 import type { WriteResult } from "./snapshot-runner.ts";
+import { promote } from "./versions.ts";
 
 export class FullRefresher extends Refresher {
   /** Ticks up to here have been taken up. One with nothing to do is not worth a commit, so this runs ahead of the job's. */
@@ -61,7 +64,10 @@ export class FullRefresher extends Refresher {
     this.#run = planned;
     await this.overseer.awaitTables(this.inputTableIds, this.signal);
     const run = { ...planned, startedMs: this.nowMs };
-    using snapshot = await takeSnapshot(services, program.sources, program.timeZone);
+    using cut = new Cut(services);
+    using snapshot = await this.overseer.atCut(this.job, cut, () =>
+      takeSnapshot(services, program.sources, program.timeZone, cut),
+    );
     if (need === "if needed") {
       if (this.#isUpToDate(snapshot)) {
         this.#freshAsOfMs = run.startedMs;

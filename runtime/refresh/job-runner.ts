@@ -1,24 +1,25 @@
 /** The worker's side of a continuous job: it owns the dataflow, and turns new input into the contents of one commit. */
+
 import type { Batch } from "../../core/batch/batch.ts";
 import { splitBatch } from "../../core/batch/reshape.ts";
 import { Dataflow, type DataflowStats } from "../../core/dataflow/dataflow.ts";
-import { netChanges } from "../../core/fold/fold.ts";
-import { isAppendOnly } from "../../core/plan/properties.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
-import type { PositionChange, Program } from "../catalog/jobs.ts";
-import type { ConnectorTable, SourcePiece, SourceReader } from "../connectors/connector.ts";
+import { type PositionChange, type Program, positionsOf } from "../catalog/jobs.ts";
+import type { ConnectorTable, Position, SourcePiece, SourceReader } from "../connectors/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
+import type { SinkCommit, SinkState } from "../connectors/sink.ts";
 import { LIMITS } from "../limits.ts";
 import { type Checkpoint, CheckpointLog } from "../storage/checkpoint.ts";
 import type { TableLayout } from "../storage/layout.ts";
 import type { SegmentContext, SegmentDraft } from "../storage/segment.ts";
 import { FileSet, type StoredBytes } from "../storage/stored-bytes.ts";
 import { readChanges, readSnapshot, type TableCommit, type TableVersion } from "../storage/table-reader.ts";
-import { type KnownPartitions, TableWriter } from "../storage/table-writer.ts";
+import type { KnownPartitions } from "../storage/table-writer.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { politely, turnTaker } from "../system/turns.ts";
 import type { TaskControl } from "../workers/protocol.ts";
+import { type CommitOutput, type Destination, type Output, openOutput } from "./output.ts";
 import { type LoadProgress, ProgressReporter } from "./progress.ts";
 
 export interface OpenJob {
@@ -26,9 +27,12 @@ export interface OpenJob {
   readonly program: Program;
   /** By relation id, with their options of today. */
   readonly connectors: Readonly<Record<string, ConnectorTable>>;
-  readonly target: TableLayout;
+  readonly destination: Destination;
   readonly checkpoints: readonly StoredBytes[];
   readonly positions: readonly PositionChange[];
+  /** Its positions will bound other readers, so it must pass over no split. */
+  readonly readsEverySplit: boolean;
+  readonly skipFailed: boolean;
 }
 
 /** What is new in a stored table: all its rows if the job has read none, or else its later commits. */
@@ -46,10 +50,19 @@ export interface Step {
   readonly partitions: KnownPartitions;
   /** When to commit although there is more to read. */
   readonly deadlineMs: number;
+  /** By relation id, how far to read at most. */
+  readonly until: ReadonlyMap<string, ReadonlyMap<string, Position>>;
+  /** Whether to begin by making the whole output from the state. */
+  readonly replays: boolean;
+  /** For the sink. */
+  readonly commit: Pick<SinkCommit, "version" | "flushes">;
+  /** Makes it the last step, which polls nothing. Draining closes the windows that are open. */
+  readonly ending?: "stop" | "drain";
 }
 
 export interface StepResult {
   readonly segments: readonly SegmentDraft[];
+  readonly sinkState: SinkState | null;
   readonly checkpoint: Checkpoint;
   readonly positions: readonly PositionChange[];
   /** All that the sources held when the step of this number began is in this result or an earlier one; 0 for none. */
@@ -57,9 +70,11 @@ export interface StepResult {
   /** Whether it stopped before its sources ran dry. */
   readonly hasMore: boolean;
   readonly ended: boolean;
-  readonly nextTimerMs: number | undefined;
+  readonly nextTimerMs: number;
   readonly stats: DataflowStats;
   readonly skippedRecords: number;
+  /** The record that `skipFailed` passed over. */
+  readonly skipNote: string | undefined;
   readonly rowsRead: number;
   readonly rowsWritten: number;
 }
@@ -74,11 +89,12 @@ interface Feed {
 
 /** What one step gathers. */
 interface Work {
-  readonly writer: TableWriter;
-  readonly emit: (output: Iterable<Batch>) => Promise<void>;
+  readonly output: CommitOutput;
+  readonly emit: (batches: Iterable<Batch>) => Promise<void>;
   readonly progress: ProgressReporter;
   readonly signal: AbortSignal;
   readonly positions: Map<string, PositionChange>;
+  skipNote?: string;
 }
 
 export class JobRunner {
@@ -86,83 +102,87 @@ export class JobRunner {
   readonly #dataflow: Dataflow;
   readonly #log: CheckpointLog;
   readonly #feeds: Feed[] = [];
+  #output: Output | undefined;
   #nowMs: number;
 
   constructor(
     machine: Machine,
-    private readonly job: Pick<OpenJob, "jobId" | "program" | "target">,
+    private readonly program: Program,
   ) {
-    const { plan, timeZone, idleTimeoutMs } = job.program;
     this.#context = { ...machine, kernel: newKernel() };
     this.#nowMs = machine.clock.nowMs();
-    this.#log = new CheckpointLog(machine, job.jobId);
-    this.#dataflow = new Dataflow(plan, {
+    this.#log = new CheckpointLog(machine);
+    this.#dataflow = new Dataflow(program.plan, {
       kernel: this.#context.kernel,
-      timeZone,
-      idleTimeoutMs: idleTimeoutMs ?? undefined,
+      timeZone: program.timeZone,
+      idleTimeoutMs: program.idleTimeoutMs ?? undefined,
       nowMs: () => this.#nowMs,
       random: Math.random,
     });
   }
 
-  async restore({ checkpoints, positions, connectors }: OpenJob, signal: AbortSignal): Promise<void> {
-    for await (const { table, batch } of politely(this.#log.read(checkpoints), signal)) {
+  /** Returns the version that the sink already holds, if it can tell. */
+  async open(job: OpenJob, signal: AbortSignal): Promise<number | undefined> {
+    const { plan, timeZone } = this.program;
+    for await (const { table, batch } of politely(this.#log.read(job.checkpoints), signal)) {
       this.#dataflow.restore(table, batch);
     }
     const { kernel, ...machine } = this.#context;
-    for (const read of this.#dataflow.reads) {
-      const relation = read.relation.id;
-      const table = connectors[relation];
+    for (const planned of this.#dataflow.reads) {
+      const relation = planned.relation.id;
+      const table = job.connectors[relation];
       if (!table) continue;
-      const own = positions.flatMap((p) =>
-        p.relation === relation && p.position ? [[p.split, p.position] as const] : [],
-      );
-      const request = { table, read, kernel, snapshot: false, positions: new Map(own) };
-      const reader = connectorOf(table).open(request, { ...machine, timeZone: this.job.program.timeZone });
-      this.#feeds.push({ relation, reader, caughtUpTo: 0 });
+      const read = job.readsEverySplit ? { ...planned, hints: [] } : planned;
+      const positions = positionsOf(job.positions, relation);
+      const request = { table, read, kernel, snapshot: false, positions, skipFailed: job.skipFailed };
+      this.#feeds.push({ relation, reader: connectorOf(table).open(request, { ...machine, timeZone }), caughtUpTo: 0 });
     }
+    this.#output = await openOutput(this.#context, job.destination, plan, timeZone);
+    return this.#output.sink?.publishedVersion;
   }
 
   /** An abort ends the reading of connectors early, with a result to commit. Among a table's rows it throws. */
   async step(step: Step, control: TaskControl<LoadProgress>): Promise<StepResult> {
+    const dataflow = this.#dataflow;
+    const { sink, begin } = this.#output as Output;
     this.#nowMs = this.#context.clock.nowMs();
     using files = new FileSet(this.#context);
-    const writer = new TableWriter(this.#context, files, this.job.target, step.partitions);
-    const { emit, finish } = this.#output(writer);
-    const progress = new ProgressReporter(control);
-    const work: Work = { writer, emit, progress, signal: control.signal, positions: new Map() };
+    const work = newWork(begin(files, step.partitions), control);
+    if (step.replays) await work.emit(dataflow.replay());
+    await this.#read(step, work);
+    await work.emit(dataflow.flush());
 
-    for (const read of this.#dataflow.reads) {
-      const source = this.job.program.sources[read.relation.id];
-      if (source.kind === "stored") await this.#readTable(read, step.tables[source.tableId], work);
-    }
-    await this.#readFeeds(step, work);
-    await emit(this.#dataflow.flush());
-    await finish();
-
-    const { segments } = await writer.finish();
-    const hasMore = this.#feeds.some((feed) => feed.poll);
-    const nextTimerMs = this.#dataflow.nextTimerMs();
+    const hasMore = !step.ending && this.#feeds.some((feed) => feed.poll);
     const inputs = [...this.#feeds.map((feed) => feed.reader), ...Object.values(step.tables)];
-    const ended = !hasMore && nextTimerMs === undefined && inputs.every((input) => input.ended);
-    const stats = this.#dataflow.stats();
-    // A job that has ended never needs its state again.
+    const hasRunDry = !hasMore && dataflow.nextTimerMs() === undefined && inputs.every((input) => input.ended);
+    const ended = hasRunDry || step.ending !== undefined;
+    const flushes = step.commit.flushes && !hasMore;
+    const written = await work.output.finish({ ...step.commit, flushes, watermarkMs: dataflow.watermarkMs, ended });
+    const stats = dataflow.stats();
+    // A job that has ended never needs its state again, unless it has a sink's commit to complete first.
     const whole = this.#log.isOvergrown(stats.stateRows);
-    const checkpoint = await this.#log.write(files, whole, politely(ended ? [] : this.#dataflow.checkpoint(whole)));
+    const checkpoint = await this.#log.write(files, whole, politely(ended && !sink ? [] : dataflow.checkpoint(whole)));
     files.publish();
     return {
-      segments,
+      ...written,
       checkpoint,
       positions: [...work.positions.values()],
       caughtUpTo: Math.min(step.number, ...this.#feeds.map((feed) => feed.caughtUpTo)),
       hasMore,
       ended,
-      nextTimerMs,
+      nextTimerMs: Math.min(dataflow.nextTimerMs() ?? Infinity, sink?.nextTimerMs?.() ?? Infinity),
       stats,
-      skippedRecords: progress.skippedRecords,
-      rowsRead: progress.rowsRead,
-      rowsWritten: writer.rowsAdded,
+      skippedRecords: work.progress.skippedRecords,
+      skipNote: work.skipNote,
+      rowsRead: work.progress.rowsRead,
+      rowsWritten: work.output.size.rows,
     };
+  }
+
+  /** The last step has been committed. */
+  async complete(): Promise<void> {
+    await this.#output?.sink?.complete();
+    for (const { reader } of this.#feeds) reader.committed?.();
   }
 
   async close(): Promise<void> {
@@ -170,32 +190,25 @@ export class JobRunner {
       await poll?.pieces.return?.();
       await reader.close();
     }
+    await this.#output?.sink?.close();
   }
 
-  /** In a keyed table the last change wins, so there a commit's deletes must come before its inserts. */
-  #output(writer: TableWriter): Pick<Work, "emit"> & { finish(): Promise<void> } {
-    const held: Batch[] = [];
-    const holds = this.job.target.changes === "upsert" && !isAppendOnly(this.job.program.plan);
-    const takeTurn = turnTaker();
-    return {
-      emit: async (output) => {
-        for (const batch of output) {
-          if (holds) held.push(batch);
-          else await writer.add(batch);
-          await takeTurn();
-        }
-        await takeTurn();
-      },
-      finish: async () => {
-        for (const batch of netChanges(this.#context.kernel, held)) await writer.add(batch);
-      },
-    };
+  async #read(step: Step, work: Work): Promise<void> {
+    const { reads } = this.#dataflow;
+    for (const read of reads) {
+      const source = this.program.sources[read.relation.id];
+      if (source.kind === "stored") await this.#readTable(read, step.tables[source.tableId], work);
+    }
+    if (!step.ending) await this.#readFeeds(step, work);
+    for (const { relation } of step.ending === "drain" ? reads : []) {
+      await work.emit(this.#dataflow.drained(relation.id, { ended: true }));
+    }
   }
 
   async #readTable(read: RelationRead, news: TableNews, { emit, progress, signal }: Work): Promise<void> {
     const batches =
       "snapshot" in news
-        ? readSnapshot(this.#context, news.snapshot, read, this.job.program.timeZone)
+        ? readSnapshot(this.#context, news.snapshot, read, this.program.timeZone)
         : readChanges(this.#context, news.layout, news.commits, read);
     if ("snapshot" in news) progress.expectRows(read.relation.id, news.snapshot);
     for await (const whole of batches) {
@@ -211,11 +224,16 @@ export class JobRunner {
 
   /** A piece from each in turn, which keeps their watermarks together. */
   async #readFeeds(step: Step, work: Work): Promise<void> {
-    for (const feed of this.#feeds)
-      feed.poll ??= { pieces: feed.reader.poll()[Symbol.asyncIterator](), since: step.number };
+    for (const feed of this.#feeds) {
+      const until = step.until.get(feed.relation);
+      // A poll that is under way knows nothing of the bound.
+      if (until) await feed.poll?.pieces.return?.();
+      if (until || !feed.poll)
+        feed.poll = { pieces: feed.reader.poll(until)[Symbol.asyncIterator](), since: step.number };
+    }
     const isDue = (): boolean =>
       work.signal.aborted ||
-      work.writer.bytesAdded >= LIMITS.writeBufferBytes ||
+      work.output.size.bytes >= LIMITS.writeBufferBytes ||
       this.#context.clock.nowMs() >= step.deadlineMs;
     do {
       for (const feed of this.#feeds) await this.#readPiece(feed, work);
@@ -229,11 +247,25 @@ export class JobRunner {
     if (next.done) {
       feed.caughtUpTo = poll.since;
       feed.poll = undefined;
-      return work.emit(this.#dataflow.drained(relation, { ended: reader.ended }));
+      return work.emit(this.#dataflow.drained(relation, { ended: reader.ended, partitions: reader.partitions }));
     }
-    const { batch, split, position, holdsWatermark } = next.value;
-    if (batch) await work.emit(this.#dataflow.push(relation, batch, { holdsWatermark }));
+    const { batch, split, position, holdsWatermark, skipNote } = next.value;
+    work.skipNote ??= skipNote;
+    if (batch)
+      await work.emit(this.#dataflow.push(relation, batch, { holdsWatermark, split, partitions: reader.partitions }));
     work.positions.set(`${relation}\0${split}`, { relation, split, position });
     work.progress.addPiece(relation, next.value);
   }
+}
+
+function newWork(output: CommitOutput, control: TaskControl<LoadProgress>): Work {
+  const takeTurn = turnTaker();
+  const emit = async (batches: Iterable<Batch>): Promise<void> => {
+    for (const batch of batches) {
+      await output.add(batch);
+      await takeTurn();
+    }
+    await takeTurn();
+  };
+  return { output, emit, progress: new ProgressReporter(control), signal: control.signal, positions: new Map() };
 }

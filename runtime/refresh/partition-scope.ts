@@ -40,7 +40,7 @@ export function scopedPlan({ plan, timeZone }: Program, table: MaterializedTable
     );
     return value === null ? call("IS NULL", [column]) : call("=", [column, literal(value, column.type)]);
   });
-  return planSnapshot(filter(plan, allOf(conditions)), { timeZone });
+  return planSnapshot(filter(plan, allOf(conditions)), { timeZone, unordered: true });
 }
 
 /** Whether the same input always gives the same rows: the query reads no clock and no random value. */

@@ -1,23 +1,31 @@
 /** The loop that keeps one job going on the main thread. Its subclass says what one turn of it does. */
+
 import { messageOf, UserError } from "../../core/errors.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
 import type { Run } from "../catalog/history.ts";
 import { type Job, type JobStatus, storedInputs } from "../catalog/jobs.ts";
-import { SourceReplacedError } from "../connectors/connector.ts";
+import { SourceReplacedError, UnreachableError } from "../connectors/connector.ts";
 import { LIMITS } from "../limits.ts";
 import type { Services } from "../services.ts";
 import type { Owner } from "../storage/storage.ts";
 import type { StoredBytes } from "../storage/stored-bytes.ts";
 import { Alarm } from "../system/alarm.ts";
-import { failJob, rebuildFromSources } from "./lifecycle.ts";
+import type { Cut } from "./cut.ts";
+import { failJob } from "./job-records.ts";
 import type { LoadProgress } from "./progress.ts";
 import { storedTable } from "./snapshot.ts";
+import { rebuildFromSources } from "./versions.ts";
 
 /** What a refresher needs of whoever runs them all. */
 export interface Overseer {
   /** Waits until these tables are as fresh as they can be, whether or not they fail. */
   awaitTables(tableIds: readonly string[], signal: AbortSignal): Promise<void>;
+  /**
+   * Brings the jobs between this one and any source that it reads by two paths to the cut, and keeps them there
+   * while `read` runs. `read` is told if one of them is stopped, so that the paths may differ.
+   */
+  atCut<T>(job: Job, cut: Cut, read: (isConsistent: boolean) => Promise<T>): Promise<T>;
   /** After a commit that added, removed or stopped jobs. */
   jobsChanged(): void;
   tableChanged(tableId: string): void;
@@ -50,7 +58,7 @@ export abstract class Refresher {
   constructor(
     protected readonly services: Services,
     protected readonly overseer: Overseer,
-    protected job: Job,
+    public job: Job,
   ) {
     this.#alarm = new Alarm(services.machine.clock);
     this.inputTableIds = storedInputs(job.program);
@@ -163,7 +171,8 @@ export abstract class Refresher {
     } catch (error) {
       this.load = null;
       const run = await this.abandon();
-      if (this.hasStopped || !(error instanceof UserError || error instanceof SourceReplacedError)) throw error;
+      const isLasting = error instanceof UserError || error instanceof SourceReplacedError;
+      if (this.hasStopped || !isLasting || error instanceof UnreachableError) throw error;
       const { services, job, overseer } = this;
       await this.commit([], (commit) => {
         if (error instanceof SourceReplacedError) rebuildFromSources(commit, services, job, error.message);
@@ -181,7 +190,8 @@ export abstract class Refresher {
     const detail = (faults === 1 && error instanceof Error && error.stack) || this.fault;
     this.services.log("warning", `${this.job.name} will try again after: ${detail}`);
     if (faults < FAULTS_WAITED_OUT) return;
-    const failure = new Error(`${this.job.name} keeps failing: ${this.fault}`, { cause: error });
+    const message = `${this.job.name} keeps failing: ${this.fault}`;
+    const failure = error instanceof UserError ? new UserError(message) : new Error(message, { cause: error });
     for (const { reject } of this.#waiters.splice(0)) reject(failure);
   }
 }

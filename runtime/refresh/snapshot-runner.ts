@@ -18,6 +18,7 @@ import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { politely } from "../system/turns.ts";
 import type { TaskControl } from "../workers/protocol.ts";
+import { type Destination, openOutput } from "./output.ts";
 import { type LoadProgress, ProgressReporter } from "./progress.ts";
 
 export type Input =
@@ -44,6 +45,11 @@ export interface Write {
   readonly target: Target;
   /** What each row of the query does. For an update it holds the old columns and then the new. */
   readonly action: "insert" | "delete" | "update";
+}
+
+export interface Publication {
+  readonly query: SnapshotQuery;
+  readonly destination: Destination & { readonly kind: "sink" };
 }
 
 export interface Upload {
@@ -103,6 +109,22 @@ export class SnapshotRunner {
       rowsWritten: Math.max(deletes.rowsAdded, inserts.rowsAdded),
       skippedRecords: progress.skippedRecords,
     };
+  }
+
+  /** Sends the query's rows to a sink in one commit, and returns how many there were. */
+  async publish({ query, destination }: Publication, control: TaskControl<LoadProgress>): Promise<number> {
+    const context = this.#context();
+    const { sink, begin } = await openOutput(context, destination, query.plan, query.timeZone);
+    try {
+      const output = begin(new FileSet(context), new Map());
+      for await (const batch of this.#run(context, query, new ProgressReporter(control), control.signal))
+        await output.add(batch);
+      await output.finish({ version: 1, watermarkMs: Infinity, ended: true, flushes: true });
+      await sink?.complete();
+      return output.size.rows;
+    } finally {
+      await sink?.close();
+    }
   }
 
   async upload({ target, ...upload }: Upload, { signal }: TaskControl): Promise<WriteResult> {

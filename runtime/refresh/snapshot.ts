@@ -1,23 +1,27 @@
 /** The inputs of a query that reads once. Its stored tables are all held at one commit. */
+
 import { UserError } from "../../core/errors.ts";
 import { isStored, type StoredTable } from "../catalog/definitions.ts";
-import type { Source } from "../catalog/jobs.ts";
+import type { Job, SinkTarget, Source } from "../catalog/jobs.ts";
 import type { ConnectorTable, SourceSummary } from "../connectors/connector.ts";
 import type { QuerySource } from "../planning/resolver.ts";
+import { sinkTableOf } from "../planning/sink-targets.ts";
 import type { Services } from "../services.ts";
+import { Cut } from "./cut.ts";
 import type { Input } from "./snapshot-runner.ts";
 
 export interface Snapshot extends Disposable, SourceSummary {
   readonly inputs: Readonly<Record<string, Input>>;
 }
 
-/** It also checks that every source can be reached. */
+/** It also checks that every source can be reached. A `shared` cut must outlive the snapshot. */
 export async function takeSnapshot(
   services: Services,
   sources: Readonly<Record<string, QuerySource>>,
   timeZone: string,
+  shared?: Cut,
 ): Promise<Snapshot> {
-  const { catalog, storage, lanes } = services;
+  const { catalog, lanes } = services;
   const inputs: Record<string, Input> = {};
   const summaries: SourceSummary[] = [];
   for (const [relation, source] of Object.entries(sources)) {
@@ -29,14 +33,15 @@ export async function takeSnapshot(
   }
 
   using pins = new DisposableStack();
+  const cut = shared ?? pins.use(new Cut(services));
   for (const [relation, source] of Object.entries(sources)) {
     if (source.kind !== "stored") continue;
     const { id, layout } = storedTable(services, source.tableId);
-    const segments = catalog.segments.live(id);
-    pins.use(storage.pin(id));
+    const { commitNumber, version } = cut.table(id);
+    const segments = catalog.segments.liveAt(id, commitNumber);
     inputs[relation] = { kind: "stored", version: { layout, segments } };
     const bytes = segments.reduce((sum, segment) => sum + segment.rowBytes, 0);
-    summaries.push({ bytes, fingerprint: String(catalog.segments.version(id)) });
+    summaries.push({ bytes, fingerprint: String(version) });
   }
   const held = pins.move();
   const fingerprints = summaries.map((summary) => summary.fingerprint);
@@ -60,4 +65,12 @@ export function currentConnectorTable({ catalog }: Services, source: Source & { 
   const current = catalog.objects.byId(source.tableId);
   const options = current?.kind === "table" ? current.options : source.table.options;
   return { ...source.table, options: { ...options, ...source.hints } };
+}
+
+/** A plain table may have gained columns or changed its options since its job was planned. */
+export function currentSinkTable({ catalog }: Services, { role, tableId, sink }: Job): ConnectorTable {
+  const { table, hints } = sink as SinkTarget;
+  const current = role === "inserts" ? catalog.objects.byId(tableId) : undefined;
+  const base = current?.kind === "table" ? sinkTableOf(current) : table;
+  return { ...base, options: { ...base.options, ...hints } };
 }

@@ -4,7 +4,6 @@ import { freshnessMs } from "../planning/freshness.ts";
 import type { Services } from "../services.ts";
 import { FullRefresher } from "./full.ts";
 import type { LoadProgress } from "./progress.ts";
-import type { Refresher } from "./refresher.ts";
 import type { Supervisor } from "./supervisor.ts";
 
 export interface TableStatus {
@@ -25,7 +24,7 @@ export function statusOf(
   table: MaterializedTable,
 ): TableStatus {
   // The job that serves the table is the older, if it has two.
-  const jobs = catalog.jobs.writing(table.id);
+  const jobs = catalog.jobs.refreshing(table.id);
   const [job] = jobs;
   const refreshers = jobs.map(({ id }) => supervisor.refresherOf(id));
   const [refresher] = refreshers;
@@ -36,22 +35,25 @@ export function statusOf(
       ? (nextRefreshMs ?? Infinity) + boundMs < machine.clock.nowMs()
       : (refresher?.lagMs ?? 0) > boundMs;
   const lastRun = catalog.history.runs(table.id).at(-1);
+  const publisher = catalog.jobs.writing(table.id).find(({ role }) => role === "publishes");
+  const fault = refresher?.fault ?? (publisher && supervisor.refresherOf(publisher.id)?.fault) ?? null;
   return {
-    status: stateOf(job, refresher, isBehind),
+    status: publisher?.status === "FAILED" ? "FAILED" : stateOf(job, fault, isBehind),
     lagMs: job.status === "FINISHED" ? 0 : refresher?.lagMs,
     stateBytes: job.progress.stateBytes,
     lateRows: job.progress.lateRows,
     skippedRows: job.progress.skippedChanges + job.progress.skippedRecords,
     nextRefreshMs,
-    lastError: refresher?.fault ?? job.error ?? (lastRun && lastRun.jobId !== job.id ? (lastRun.error ?? null) : null),
+    lastError:
+      fault ?? job.error ?? publisher?.error ?? (lastRun && lastRun.jobId !== job.id ? (lastRun.error ?? null) : null),
     load: refreshers.findLast((one) => one?.load)?.load ?? null,
   };
 }
 
-function stateOf(job: Job, refresher: Refresher | undefined, isBehind: boolean): TableStatus["status"] {
+function stateOf(job: Job, fault: string | null, isBehind: boolean): TableStatus["status"] {
   if (job.status === "SUSPENDED" || job.status === "FAILED") return job.status;
+  if (fault) return "DEGRADED";
   if (job.status === "FINISHED") return "COMPLETED";
-  if (refresher?.fault) return "DEGRADED";
   if (!job.progress.loaded && job.role === "serves") return "PENDING";
   return isBehind ? "DEGRADED" : "RUNNING";
 }

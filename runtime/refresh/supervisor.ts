@@ -1,11 +1,17 @@
 /** Keeps a refresher running for every job that the catalog says is active, and answers FLUSH. */
+
 import { messageOf, UserError } from "../../core/errors.ts";
 import { fullName } from "../catalog/definitions.ts";
 import { type Job, storedInputs } from "../catalog/jobs.ts";
 import type { Services } from "../services.ts";
 import { Lock } from "../system/locks.ts";
 import { ContinuousRefresher } from "./continuous.ts";
+import type { Cut } from "./cut.ts";
+import { jobsInDiamond } from "./diamonds.ts";
+import { refreshedForConsumers } from "./downstream.ts";
 import { FullRefresher } from "./full.ts";
+import { MirrorRefresher } from "./mirror.ts";
+import { isRedefined } from "./publishing.ts";
 import type { Overseer, Refresher } from "./refresher.ts";
 
 /** By table id, the wait for that table. A table that two paths reach is waited for once. */
@@ -16,6 +22,8 @@ export class Supervisor implements Overseer {
   readonly #refreshers = new Map<string, Refresher>();
   /** By table id, until a FLUSH has reported it or the table is changed again. */
   readonly #evolutionErrors = new Map<string, string>();
+  /** By job id, as the jobs stood at the last reconciling. */
+  readonly #diamonds = new Map<string, Job[]>();
   readonly #reconciling = new Lock();
   #isClosed = false;
 
@@ -34,11 +42,16 @@ export class Supervisor implements Overseer {
       const activeIds = (): string[] => (this.#isClosed ? [] : jobs.activeIds());
       const wanted = new Set(activeIds());
       const ending = [...this.#refreshers].filter(
-        ([id, one]) => !wanted.has(id) || restart.includes(id) || one.hasStopped,
+        ([id, one]) =>
+          !wanted.has(id) || restart.includes(id) || one.hasStopped || isRedefined(this.services.catalog, one.job),
       );
       await Promise.all(ending.map(([, refresher]) => refresher.stop()));
       for (const [id] of ending) this.#refreshers.delete(id);
       for (const id of activeIds()) if (!this.#refreshers.has(id)) this.#start(jobs.byId(id) as Job);
+      this.#diamonds.clear();
+      if (!this.#isClosed) await this.#followConsumers();
+      // A job may have been waiting for one of these changes.
+      for (const refresher of this.#refreshers.values()) refresher.wake();
     });
   }
 
@@ -73,15 +86,46 @@ export class Supervisor implements Overseer {
     await untilAborted(Promise.allSettled(tableIds.map((id) => this.#visit(id, visits))), signal);
   }
 
+  async atCut<T>(job: Job, cut: Cut, read: (isConsistent: boolean) => Promise<T>): Promise<T> {
+    const upstream = this.#diamonds.getOrInsertComputed(job.id, () => jobsInDiamond(this.services.catalog, job));
+    const continuous = (id: string): ContinuousRefresher[] => {
+      const refresher = this.#refreshers.get(id);
+      return refresher instanceof ContinuousRefresher ? [refresher] : [];
+    };
+    const followers = upstream.flatMap(({ id }) => continuous(id));
+    const round = async (): Promise<T> => {
+      let isConsistent = followers.length === upstream.length;
+      for (const follower of followers) isConsistent &&= await follower.advanceTo(cut);
+      return read(isConsistent);
+    };
+    // Every round takes its locks in one order, so none waits for another in a ring.
+    const held = [...followers, ...continuous(job.id)].sort((a, b) => a.job.id.localeCompare(b.job.id));
+    return held.reduceRight(
+      (inner, { stepping }) =>
+        () =>
+          stepping.exclusive(inner),
+      round,
+    )();
+  }
+
   close(): Promise<void> {
     this.#isClosed = true;
     return this.reconcile();
   }
 
   #start(job: Job): void {
-    const refresher = new (job.mode === "FULL" ? FullRefresher : ContinuousRefresher)(this.services, this, job);
+    const kind = job.mode === "FULL" ? FullRefresher : job.sink?.mirrors ? MirrorRefresher : ContinuousRefresher;
+    const refresher = new kind(this.services, this, job);
     this.#refreshers.set(job.id, refresher);
     refresher.start();
+  }
+
+  async #followConsumers(): Promise<void> {
+    const { catalog } = this.services;
+    if (refreshedForConsumers(catalog).length === 0) return;
+    await catalog.commit(() => {
+      for (const table of refreshedForConsumers(catalog)) catalog.objects.put(table);
+    });
   }
 
   #takeFailure(tableId: string): string | undefined {
@@ -91,7 +135,9 @@ export class Supervisor implements Overseer {
     this.forgetFailure(tableId);
     if (evolutionError) return `The new version of ${name} failed, and the old one stays: ${evolutionError}`;
     const job = jobs.writing(tableId).find(({ status }) => status === "FAILED");
-    return job && `The ${job.role === "inserts" ? "job that writes" : "refresh of"} ${name} failed: ${job.error}`;
+    const subject =
+      job?.role === "inserts" ? "job that writes" : job?.role === "publishes" ? "publishing of" : "refresh of";
+    return job && `The ${subject} ${name} failed: ${job.error}`;
   }
 
   #visit(tableId: string, visits: Visits): Promise<void> {
@@ -104,11 +150,12 @@ export class Supervisor implements Overseer {
     for (;;) {
       await this.#reconciling.shared(async () => {});
       const jobs = this.#isClosed ? [] : this.services.catalog.jobs.writing(tableId);
-      const job = jobs.find(({ id }) => !settled.has(this.#refreshers.get(id) ?? id));
+      const waiting = jobs.filter(({ id }) => !settled.has(this.#refreshers.get(id) ?? id));
+      const job = waiting.find(({ role }) => role !== "publishes") ?? waiting[0];
       if (!job) return;
       const refresher = this.#refreshers.get(job.id);
       settled.add(refresher ?? job.id);
-      const isFollowing = job.status !== "SUSPENDED" && job.status !== "CANCELED";
+      const isFollowing = job.role !== "publishes" && job.status !== "SUSPENDED" && job.status !== "CANCELED";
       if (isFollowing) await Promise.all(storedInputs(job.program).map((id) => this.#visit(id, visits)));
       await refresher?.settle();
     }

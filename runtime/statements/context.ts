@@ -9,6 +9,7 @@ import type { Row } from "../../core/types/value.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { CatalogObject } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector.ts";
+import type { Enricher } from "../planning/freshness.ts";
 import type { NameScope, Resolver } from "../planning/resolver.ts";
 import type { Settings } from "../planning/settings.ts";
 import type { Warn } from "../planning/tables.ts";
@@ -22,6 +23,7 @@ export interface EngineParts extends Services {
   readonly definitionLock: Lock;
   /** What every session starts with, and RESET returns to. */
   readonly defaultSettings: Options;
+  readonly enricher: Enricher | undefined;
 }
 
 /** What USE, SET and CREATE TEMPORARY change. */

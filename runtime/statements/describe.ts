@@ -15,10 +15,12 @@ import { clausesOf, identifier, NOWHERE, nameOf, optionList } from "../planning/
 import { printFreshness } from "../planning/freshness.ts";
 import { definitionOf, printDefinition, startModeOf } from "../planning/materialized.ts";
 import { readSettings } from "../planning/settings.ts";
+import { newestVersion } from "../refresh/versions.ts";
 import {
   listOutcome,
   type Outcome,
   partsOf,
+  qualify,
   qualifyDatabase,
   requireObject,
   rowsOutcome,
@@ -52,11 +54,9 @@ export function describeColumns(
   name: Name,
   isShown: (name: string) => boolean = () => true,
 ): Outcome {
-  const object = at(name.span, () => context.resolver.resolve(partsOf(name)));
-  const declared = context.resolver.find(object.name);
-  if (object.kind === "table")
-    return columnsOutcome(declared?.kind === "table" ? declared.schema : object.schema, isShown);
-  return columnsOutcome(schemaOfFields(viewFields(context, object)), isShown);
+  const declared = context.resolver.find(qualify(context, name));
+  const object = declared ?? at(name.span, () => context.resolver.resolve(partsOf(name)));
+  return columnsOutcome(object.kind === "table" ? object.schema : schemaOfFields(viewFields(context, object)), isShown);
 }
 
 export function viewFields(
@@ -85,7 +85,7 @@ function createStatement(context: StatementContext, { object: wanted, name, orAl
       name.span,
     );
   }
-  if (isMaterialized(object)) return resolvedDefinition(object, orAlter);
+  if (isMaterialized(object)) return resolvedDefinition(newestVersion(context, object), orAlter);
   const named = {
     ...common,
     name: nameOf(object.name),
@@ -111,11 +111,11 @@ function createStatement(context: StatementContext, { object: wanted, name, orAl
 
 /** With every column, and what the enricher and the defaults settled. */
 function resolvedDefinition(table: MaterializedTable, orAlter: boolean): string {
-  const { freshness, mode, settings } = table.materialization;
+  const { freshness, mode, settings, followsConsumers } = table.materialization;
   const written = definitionOf(table);
   const resolved = {
     startMode: startModeOf(written, readSettings(settings)),
-    freshness: parseExpression(printFreshness(freshness)) as IntervalLiteral,
+    freshness: followsConsumers ? written.freshness : (parseExpression(printFreshness(freshness)) as IntervalLiteral),
     refreshMode: mode,
   };
   return printDefinition(table.name, { ...clausesOf(table), ...resolved, query: written.query }, orAlter);

@@ -1,10 +1,19 @@
 /** DROP of tables and views, with all that belongs to them. */
-import { UserError } from "../../core/errors.ts";
+import { messageOf, UserError } from "../../core/errors.ts";
 import type { Drop } from "../../core/sql/ast-statement.ts";
 import type { Commit } from "../catalog/database.ts";
-import { type CatalogObject, fullName, isStored, kindOf } from "../catalog/definitions.ts";
+import {
+  type CatalogObject,
+  fullName,
+  isMaterialized,
+  isStored,
+  kindOf,
+  type MaterializedTable,
+} from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
-import { endJob, removeJob } from "../refresh/lifecycle.ts";
+import { sinkTableOf } from "../planning/sink-targets.ts";
+import { hasConnector } from "../planning/tables.ts";
+import { endJob, removeJob } from "../refresh/job-records.ts";
 import { commitDefinition, OK, type Outcome, qualify, requireObject, type StatementContext } from "./context.ts";
 
 export async function dropObject(context: StatementContext, statement: Drop): Promise<Outcome> {
@@ -65,6 +74,15 @@ export async function dropAll(
   for (const object of doomed.values()) {
     supervisor.forgetFailure(object.id);
     if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);
+    if (isMaterialized(object) && hasConnector(object.options)) await dropDestination(context, object);
+  }
+}
+
+async function dropDestination({ lanes, settings, warn }: StatementContext, table: MaterializedTable): Promise<void> {
+  try {
+    await lanes.quick.call("dropSink", { table: sinkTableOf(table), timeZone: settings.timeZone });
+  } catch (error) {
+    warn(`The table '${table.name[2]}' is dropped, but what it published remains: ${messageOf(error)}`);
   }
 }
 

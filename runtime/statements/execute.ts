@@ -55,7 +55,7 @@ export async function execute(context: StatementContext, statement: Statement): 
     case "flush":
       return flush(context, statement.table);
     case "stopJob":
-      return context.definitionLock.exclusive(() => stopJob(context, statement.jobId));
+      return context.definitionLock.exclusive(() => stopJob(context, statement));
     default:
       return context.definitionLock.exclusive(() => define(context, statement));
   }

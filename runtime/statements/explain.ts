@@ -1,5 +1,5 @@
 import { UserError } from "../../core/errors.ts";
-import { bindInsert, bindQuery } from "../../core/plan/bind/index.ts";
+import { bindQuery } from "../../core/plan/bind/index.ts";
 import { placementOf } from "../../core/plan/duckdb/placement.ts";
 import { explain } from "../../core/plan/explain.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
@@ -7,20 +7,26 @@ import { planContinuous, planSnapshot } from "../../core/plan/planning.ts";
 import type { Explain, ExplainDetail, ExplainTable } from "../../core/sql/ast-statement.ts";
 import type { MaterializedTable, RefreshMode } from "../catalog/definitions.ts";
 import { printFreshness } from "../planning/freshness.ts";
-import { listOutcome, type Outcome, qualify, requireObject, type StatementContext } from "./context.ts";
-import { planNewTable, requireMaterialized } from "./materialized.ts";
-import { writableTable } from "./write.ts";
+import { listOutcome, type Outcome, qualify, type StatementContext } from "./context.ts";
+import { planVersion } from "./evolve.ts";
+import { bindInsertInto } from "./insert.ts";
+import { requireMaterialized } from "./materialized.ts";
 
 /** A query is shown as a job would run it, or with `execution.runtime-mode` = `batch` as a snapshot. */
 export function explainStatement(context: StatementContext, { statement, details }: Explain): Outcome {
-  const { settings, binding, resolver } = context;
+  const { settings, binding } = context;
   if (statement.kind === "createMaterializedTable") {
-    const { table, program } = planNewTable(context, qualify(context, statement.name), statement.definition);
+    const { table, program } = planVersion(
+      context,
+      { id: "", name: qualify(context, statement.name) },
+      statement.definition,
+      1,
+      context.session.settings,
+    );
     return outcome(context, details, [tableSection(table, program.plan, details)]);
   }
   const bound = (statement.kind === "statementSet" ? statement.inserts : [statement]).map((one) => {
-    if (one.kind === "insert")
-      return bindInsert(one, resolver.describe(writableTable(requireObject(context, one.table), one.table)), binding);
+    if (one.kind === "insert") return bindInsertInto(context, one);
     if (!one.query) throw new UserError("A CREATE TABLE with no query has no plan to explain.");
     return bindQuery(one.query, binding);
   });
@@ -36,7 +42,7 @@ export function explainStatement(context: StatementContext, { statement, details
 export function explainTable(context: StatementContext, { name, details }: ExplainTable): Outcome {
   const table = requireMaterialized(context, name);
   const sections = context.catalog.jobs
-    .writing(table.id)
+    .refreshing(table.id)
     .map(({ next, program }) => (next ? "Being built: " : "") + tableSection(next ?? table, program.plan, details));
   return outcome(context, details, sections);
 }

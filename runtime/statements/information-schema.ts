@@ -124,7 +124,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
 
 function fieldsOf({ catalog }: EngineParts, object: CatalogObject): readonly Field[] {
   if (object.kind === "table") return object.schema.columns;
-  const resolver = new Resolver(catalog, { catalog: object.name[0], database: object.name[1], temporary: new Map() });
+  const resolver = Resolver.over(catalog);
   try {
     return viewFields({ binding: { catalog: resolver, timeZone: "UTC" } }, object);
   } catch (error) {

@@ -1,16 +1,25 @@
-/** CREATE MATERIALIZED TABLE, and the forms of ALTER that steer its refreshes. */
+/** CREATE and ALTER MATERIALIZED TABLE. */
 import { UserError } from "../../core/errors.ts";
-import type { QualifiedName } from "../../core/plan/catalog-view.ts";
+import { OptionReader } from "../../core/formats/option-reader.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Option } from "../../core/sql/ast-query.ts";
 import type { AlterMaterializedTable, CreateMaterializedTable } from "../../core/sql/ast-statement.ts";
-import type { MaterializedDefinition } from "../../core/sql/ast-table.ts";
 import { mapOf, STRING } from "../../core/types/sql-type.ts";
-import { isMaterialized, kindOf, type MaterializedTable } from "../catalog/definitions.ts";
+import {
+  type CatalogObject,
+  isMaterialized,
+  isStored,
+  kindOf,
+  type MaterializedTable,
+} from "../catalog/definitions.ts";
 import type { PartitionSpec, Run } from "../catalog/history.ts";
-import { type PlannedTable, planMaterialized, replanMaterialized } from "../planning/materialized.ts";
-import { newRun, startVersion } from "../refresh/lifecycle.ts";
-import { takeSnapshot } from "../refresh/snapshot.ts";
+import { checkDependants } from "../planning/dependants.ts";
+import { type PlannedTable, replanMaterialized } from "../planning/materialized.ts";
+import { CONVERSION_KEY } from "../planning/settings.ts";
+import { describeSink } from "../planning/sink-targets.ts";
+import { atOption, optionsOf } from "../planning/tables.ts";
+import { newRun } from "../refresh/job-records.ts";
+import { buildVersion, createVersion, newestVersion } from "../refresh/versions.ts";
 import { newId } from "../system/ids.ts";
 import {
   commitDefinition,
@@ -22,7 +31,14 @@ import {
   type StatementContext,
 } from "./context.ts";
 import { claimName } from "./create.ts";
-import { endlessInputError } from "./query.ts";
+import {
+  alteredDefinition,
+  checkReachable,
+  checkReplayable,
+  checkSinkTakesDifference,
+  evolve,
+  planVersion,
+} from "./evolve.ts";
 import { partitionSpec } from "./write.ts";
 
 export function requireMaterialized(context: StatementContext, name: Name): MaterializedTable {
@@ -31,22 +47,24 @@ export function requireMaterialized(context: StatementContext, name: Name): Mate
   throw new UserError(`'${object.name[2]}' is a ${kindOf(object)}, not a materialized table.`, name.span);
 }
 
-export function planNewTable(
-  context: StatementContext,
-  name: QualifiedName,
-  definition: MaterializedDefinition,
-): PlannedTable {
-  const { catalog, session, resolver, binding, machine, warn } = context;
-  const request = { id: newId(), name, definition, version: 1, settings: session.settings, params: binding.params };
-  return planMaterialized(catalog, { ...request, resolver, nowMs: machine.clock.nowMs(), warn });
-}
-
 export async function createMaterializedTable(
   context: StatementContext,
   statement: CreateMaterializedTable,
 ): Promise<Outcome> {
+  const { definition } = statement;
+  const { settings } = context.session;
+  const existing = statement.orAlter ? context.catalog.objects.find(qualify(context, statement.name)) : undefined;
+  if (existing) {
+    await (isMaterialized(existing)
+      ? evolve(context, existing, definition, settings)
+      : convert(context, existing, statement));
+    return OK;
+  }
   const name = claimName(context, statement);
-  if (name) await start(context, planNewTable(context, name, statement.definition), "INITIAL");
+  if (!name) return OK;
+  const planned = planVersion(context, { id: newId(), name }, definition, 1, settings);
+  await checkReachable(context, planned);
+  await commitDefinition(context, (commit) => createVersion(commit, context, planned));
   return OK;
 }
 
@@ -56,6 +74,7 @@ export async function alterMaterializedTable(
 ): Promise<Outcome> {
   if (statement.ifExists && !context.resolver.find(qualify(context, statement.name))) return OK;
   const table = requireMaterialized(context, statement.name);
+  const newest = newestVersion(context, table);
   const { change } = statement;
   switch (change.kind) {
     case "suspend":
@@ -63,43 +82,77 @@ export async function alterMaterializedTable(
     case "resume":
       return resume(context, table, change.options);
     case "refresh":
-      return refresh(context, table, partitionSpec(context, table, change.partition));
+      return refresh(context, table, partitionSpec(context, newest, change.partition));
     case "rebuild":
-      await start(context, replanMaterialized(context.catalog, table), "EVOLUTION");
+      await rebuild(context, table, "EVOLUTION");
       return OK;
+    case "rename":
+      throw new UserError("RENAME TO is not supported.");
     default:
-      throw new UserError("Changing a materialized table's definition is not supported. Drop it and create it again.");
+      await evolve(context, table, alteredDefinition(context, newest, change), newest.materialization.settings);
+      return OK;
   }
 }
 
-/** Checks that the sources can be reached, and only then records anything. */
-async function start(context: StatementContext, planned: PlannedTable, kind: Run["kind"]): Promise<Run> {
-  const { table, program } = planned;
-  {
-    using snapshot = await takeSnapshot(context, program.sources, program.timeZone);
-    if (snapshot.bytes === null && table.materialization.mode === "FULL") {
-      throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
-    }
+/** What CREATE OR ALTER would make of a plain table, or why it cannot. */
+export function planConversion(
+  context: StatementContext,
+  object: CatalogObject,
+  { name, definition }: CreateMaterializedTable,
+): PlannedTable {
+  if (object.kind === "view")
+    throw new UserError(`'${object.name[2]}' is a view, which cannot become a materialized table.`, name.span);
+  if (!context.settings.convertsTables) {
+    throw new UserError(
+      `'${object.name[2]}' is a plain table. To replace its rows with a query's for good, SET '${CONVERSION_KEY}' = 'true'.`,
+      name.span,
+    );
   }
+  const writer = context.catalog.jobs.writing(object.id).find(({ status }) => status === "RUNNING");
+  if (writer) throw new UserError(`The job '${writer.id}' writes to '${object.name[2]}'. Stop it first.`, name.span);
+  const planned = planVersion(context, object, definition, 1, context.session.settings);
+  checkDependants(context.catalog, planned.table);
+  return planned;
+}
+
+async function convert(
+  context: StatementContext,
+  object: CatalogObject,
+  statement: CreateMaterializedTable,
+): Promise<void> {
+  const planned = planConversion(context, object, statement);
+  await checkReachable(context, planned);
+  await commitDefinition(context, (commit) => {
+    if (!isStored(object)) return createVersion(commit, context, planned);
+    // Its rows go on being served until the query's are built.
+    const { materialization, dependencies } = planned.table;
+    context.catalog.objects.put({ ...object, materialization, dependencies });
+    buildVersion(commit, context, planned, "INITIAL");
+  });
+}
+
+async function rebuild(context: StatementContext, table: MaterializedTable, kind: Run["kind"]): Promise<Run> {
+  const planned = replanMaterialized(context.catalog, newestVersion(context, table));
+  checkSinkTakesDifference(table, planned);
+  await checkReachable(context, planned);
+  await checkReplayable(context, planned);
   context.supervisor.forgetFailure(table.id);
-  return commitDefinition(context, (commit) => startVersion(commit, context, planned, kind));
+  return commitDefinition(context, (commit) => buildVersion(commit, context, planned, kind));
 }
 
+/** What has been committed is still published. */
 async function suspend(context: StatementContext, table: MaterializedTable): Promise<Outcome> {
   const { jobs } = context.catalog;
-  const active = jobs.writing(table.id).filter(({ status }) => status === "RUNNING" || status === "FAILED");
-  if (active.length === 0) {
+  const active = (): string[] =>
+    jobs.refreshing(table.id).flatMap(({ id, status }) => (status === "RUNNING" || status === "FAILED" ? [id] : []));
+  if (active().length === 0) {
     const state = jobs.hasCompleted(table.id) ? "has completed, as its sources have ended" : "is already suspended";
     context.warn(`The materialized table '${table.name[2]}' ${state}.`);
   }
-  const ids = active.map((job) => job.id);
-  await commitDefinition(
-    context,
-    () => {
-      for (const id of ids) if (jobs.statusOf(id) !== "FINISHED") jobs.setStatus(id, "SUSPENDED");
-    },
-    ids,
-  );
+  const change = (): void => {
+    for (const id of active()) jobs.setStatus(id, "SUSPENDED");
+  };
+  await commitDefinition(context, change, active());
   return OK;
 }
 
@@ -109,21 +162,39 @@ async function resume(
   options: readonly Option[],
 ): Promise<Outcome> {
   const { jobs, history } = context.catalog;
-  for (const { key } of options)
-    context.warn(`The option '${key}' has no effect: mtbin stores this table, as Parquet.`);
+  const { "scan.skip-failed": _, ...hints } = optionsOf(options);
+  const skipsFailed =
+    atOption(options, () => new OptionReader(optionsOf(options)).boolean("scan.skip-failed")) ?? false;
+  const publisher = jobs.writing(table.id).findLast(({ role }) => role === "publishes");
+  const sink = publisher?.sink && { ...publisher.sink, hints };
+  if (sink)
+    atOption(options, () =>
+      describeSink({ ...sink.table, options: { ...sink.table.options, ...hints } }),
+    ).warnings.forEach(context.warn);
+  else
+    for (const key of Object.keys(hints))
+      context.warn(`The option '${key}' has no effect: mtbin stores this table, as Parquet.`);
+
   const halted = jobs.writing(table.id).filter(({ status }) => status === "SUSPENDED" || status === "FAILED");
   if (halted.length === 0)
     context.warn(`The materialized table '${table.name[2]}' is not suspended, so it is already resumed.`);
-  const ids = halted.map((job) => job.id);
+  if (skipsFailed && halted.every(({ mode, status }) => mode === "FULL" || status !== "FAILED")) {
+    context.warn("The option 'scan.skip-failed' has no effect: it is for a CONTINUOUS table that has failed.");
+  }
+  const restart = [...halted, ...(publisher ? [publisher] : [])].map(({ id }) => id);
   await commitDefinition(
     context,
     (commit) => {
+      const current = publisher && jobs.byId(publisher.id);
+      if (current) jobs.put({ ...current, sink });
       for (const job of halted) {
         jobs.setStatus(job.id, "RUNNING");
-        if (job.mode === "FULL" && job.status === "FAILED") history.putRun(newRun(job, "MANUAL", commit.timeMs));
+        if (job.status !== "FAILED") continue;
+        if (job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
+        else if (skipsFailed) jobs.setProgress(job.id, { ...job.progress, skipsFailed });
       }
     },
-    ids,
+    restart,
   );
   return OK;
 }
@@ -131,14 +202,15 @@ async function resume(
 /** A CONTINUOUS table is built again beside itself, whole: its state cannot be cut along its partitions. */
 async function refresh(context: StatementContext, table: MaterializedTable, scope: PartitionSpec): Promise<Outcome> {
   const { catalog, supervisor } = context;
-  const newest = catalog.jobs.writing(table.id).at(-1);
+  const newest = catalog.jobs.refreshing(table.id).at(-1);
   let run: Run;
   if (newest?.mode === "FULL") {
-    run = newRun(newest, "MANUAL", context.machine.clock.nowMs(), scope);
+    // A version that is not built yet needs all its partitions.
+    run = newRun(newest, "MANUAL", context.machine.clock.nowMs(), newest.role === "builds" ? [] : scope);
     await catalog.commit(() => catalog.history.putRun(run));
     supervisor.refresherOf(newest.id)?.wake();
   } else {
-    run = await start(context, replanMaterialized(catalog, newest?.next ?? table), "MANUAL");
+    run = await rebuild(context, table, "MANUAL");
   }
   return rowsOutcome({ "job id": STRING, "cluster info": mapOf(STRING, STRING) }, [
     [run.id, [["execution.target", "local"]]],

@@ -4,13 +4,10 @@ import { OptionReader } from "../../core/formats/option-reader.ts";
 import type { AlterNamespace, CreateNamespace, Drop } from "../../core/sql/ast-statement.ts";
 import type { Namespace } from "../catalog/definitions.ts";
 import { resolveUserPath } from "../connectors/paths.ts";
-import { INFORMATION_SCHEMA } from "../planning/resolver.ts";
+import { DEFAULT_CATALOG, INFORMATION_SCHEMA } from "../planning/resolver.ts";
 import { atOption, optionsOf } from "../planning/tables.ts";
 import { OK, type Outcome, partsOf, qualifyDatabase, type StatementContext } from "./context.ts";
 import { dropAll } from "./drop.ts";
-
-export const DEFAULT_CATALOG = "default_catalog";
-export const DEFAULT_DATABASE = "default_database";
 
 export function defaultDatabaseOf({ options }: Namespace): string {
   return options["default-database"] ?? "default";

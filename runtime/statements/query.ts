@@ -22,9 +22,13 @@ export function select(context: StatementContext, query: Query): Outcome {
   return { fields: plan.fields, batches: stream(context, plan) };
 }
 
-export async function prepareQuery(context: StatementContext, bound: Plan): Promise<PreparedQuery> {
+export async function prepareQuery(
+  context: StatementContext,
+  bound: Plan,
+  use: "as a result" | "into a table",
+): Promise<PreparedQuery> {
   const { timeZone } = context.settings;
-  const plan = planSnapshot(bound, { timeZone });
+  const plan = planSnapshot(bound, { timeZone, unordered: use === "into a table" });
   const snapshot = await takeSnapshot(context, context.resolver.sourcesOf(plan), timeZone);
   if (snapshot.bytes === null && !endsEarly(plan)) {
     snapshot[Symbol.dispose]();
@@ -60,7 +64,7 @@ function streams(plan: Plan): boolean {
 
 /** The worker makes a batch only when the one before it has been taken, and stops when the reader does. */
 async function* stream(context: StatementContext, bound: Plan): AsyncGenerator<Batch> {
-  using prepared = await prepareQuery(context, bound);
+  using prepared = await prepareQuery(context, bound, "as a result");
   const leaving = new AbortController();
   const { readable, writable } = new TransformStream<Batch, Batch>();
   const writer = writable.getWriter();

@@ -7,7 +7,7 @@ import type { Delete, Truncate, Update } from "../../core/sql/ast-statement.ts";
 import type { Assignment } from "../../core/sql/ast-table.ts";
 import { BIGINT } from "../../core/types/sql-type.ts";
 import type { Commit } from "../catalog/database.ts";
-import { type CatalogObject, isStored, kindOf, type StoredTable } from "../catalog/definitions.ts";
+import { type CatalogObject, isStored, kindOf, type StoredTable, type Table } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
 import { toJson } from "../catalog/plain-json.ts";
 import { isInScope } from "../refresh/partition-scope.ts";
@@ -21,7 +21,9 @@ export function writableTable(object: CatalogObject, name?: Name): StoredTable {
   if (isStored(object) && !object.materialization) return object;
   const kind = kindOf(object);
   const reason =
-    kind === "table" ? "is behind a connector that mtbin only reads" : `is a ${kind}, whose rows come from its query`;
+    kind === "table"
+      ? "is behind a connector, which takes only INSERT"
+      : `is a ${kind}, whose rows come from its query`;
   throw new UserError(`Cannot write to '${object.name[2]}': it ${reason}.`, name?.span);
 }
 
@@ -121,11 +123,11 @@ export async function uploadRows(
 
 export function partitionSpec(
   context: StatementContext,
-  table: StoredTable,
+  table: Table,
   assignments: readonly Assignment[],
 ): PartitionSpec {
   return assignments.map(({ column, value }, index) => {
-    const field = table.layout.fields.find(({ name }) => name === column.name);
+    const field = table.schema.columns.find(({ name }) => name === column.name);
     if (!field || !table.partitionBy.includes(column.name)) {
       const known =
         table.partitionBy.length > 0 ? `Its partition columns are: ${table.partitionBy.join(", ")}.` : "It has none.";
@@ -144,7 +146,7 @@ async function runWrite(
   plan: Plan,
   action: Write["action"],
 ): Promise<WriteResult> {
-  using prepared = await prepareQuery(context, plan);
+  using prepared = await prepareQuery(context, plan, "into a table");
   const write = { query: prepared.query, target: targetOf(context, table), action };
   return await prepared.lane.call("write", write, { signal: context.signal });
 }

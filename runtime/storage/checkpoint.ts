@@ -1,5 +1,4 @@
 /** A job's state on disk: a log of frames, each the changed rows of one named state table. */
-import { join } from "node:path";
 import type { Batch } from "../../core/batch/batch.ts";
 import { decodeFrames, encodeFrame } from "../../core/batch/frame.ts";
 import { LIMITS } from "../limits.ts";
@@ -26,10 +25,7 @@ const LEAST_LOG_ROWS = 10_000;
 export class CheckpointLog {
   #loggedRows = 0;
 
-  constructor(
-    private readonly machine: Machine,
-    private readonly jobId: string,
-  ) {}
+  constructor(private readonly machine: Machine) {}
 
   *read(parts: readonly StoredBytes[]): Generator<StateRows> {
     for (const part of parts) {
@@ -53,9 +49,7 @@ export class CheckpointLog {
     let bytes = 0;
     const writePart = (): void => {
       const part = Buffer.concat(frames);
-      parts.push(
-        bytes <= LIMITS.inlineBytes ? asBlob(part) : files.write(join(STATE_FOLDER, this.jobId), "state", part),
-      );
+      parts.push(bytes <= LIMITS.inlineBytes ? asBlob(part) : files.write(STATE_FOLDER, "state", part));
       this.#loggedRows += PART_ROWS;
       frames = [];
       bytes = 0;

@@ -14,6 +14,8 @@ export interface TableLayout {
   readonly changes: Exclude<Changes, "unchecked">;
   /** Every segment is a Parquet file of nothing but current rows, so that any reader can use the folder. FULL. */
   readonly plainFiles: boolean;
+  /** Columns that older segments still hold. A new column cannot take such a name. */
+  readonly retiredColumns?: readonly string[];
 }
 
 /** Under the data directory. */

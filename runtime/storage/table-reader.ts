@@ -17,6 +17,7 @@ export interface TableVersion {
 
 /** What one commit did to a table. One that removes segments replaces their rows. */
 export interface TableCommit {
+  readonly number: number;
   readonly added: readonly Segment[];
   readonly removed: readonly Segment[];
 }

@@ -4,6 +4,7 @@ import { UserError } from "../../core/errors.ts";
 import { addToDigest } from "../../core/fold/digest.ts";
 import { sortRun } from "../../core/fold/sorted-runs.ts";
 import { splitByValue } from "../../core/fold/split.ts";
+import type { Field } from "../../core/types/sql-type.ts";
 import { LIMITS } from "../limits.ts";
 import { type Partition, partitionOf, type TableLayout } from "./layout.ts";
 import { type SegmentContext, type SegmentDraft, writeSegment } from "./segment.ts";
@@ -31,8 +32,6 @@ const SPLIT_BYTES = 4 << 20;
 
 /** Turns the rows of one commit into segments, holding a bounded amount of them in memory. */
 export class TableWriter {
-  /** All that was added, in memory terms. */
-  bytesAdded = 0;
   rowsAdded = 0;
   readonly #partitions = new Map<string, OpenPartition>();
   #unsplit: Batch[] = [];
@@ -48,10 +47,9 @@ export class TableWriter {
 
   async add(batch: Batch): Promise<void> {
     if (batch.length === 0) return;
-    this.#checkNotNull(batch);
+    checkNotNull(this.layout.fields, batch);
     const bytes = byteSize(batch);
     this.rowsAdded += batch.length;
-    this.bytesAdded += bytes;
     this.#unsplit.push(batch);
     this.#unsplitBytes += bytes;
     if (this.#unsplitBytes < SPLIT_BYTES) return;
@@ -80,16 +78,6 @@ export class TableWriter {
       segments.push(...open.segments.map((segment) => ({ ...segment, digest })));
     }
     return { segments, unchanged };
-  }
-
-  #checkNotNull({ columns, length }: Batch): void {
-    for (const [index, { name, type }] of this.layout.fields.entries()) {
-      if (type.nullable || columns[index].validity === null) continue;
-      for (let row = 0; row < length; row++) {
-        if (!isValid(columns[index], row))
-          throw new UserError(`The column '${name}' is NOT NULL, but a row has NULL in it.`);
-      }
-    }
   }
 
   /** A new partition starts with a file, so that its folder exists from its first row. */
@@ -130,5 +118,15 @@ export class TableWriter {
     open.buffered = [];
     open.bufferedBytes = 0;
     open.segments.push(await writeSegment({ layout, partition: open.partition, batches }, files));
+  }
+}
+
+export function checkNotNull(fields: readonly Field[], { columns, length }: Batch): void {
+  for (const [index, { name, type }] of fields.entries()) {
+    if (type.nullable || columns[index].validity === null) continue;
+    for (let row = 0; row < length; row++) {
+      if (!isValid(columns[index], row))
+        throw new UserError(`The column '${name}' is NOT NULL, but a row has NULL in it.`);
+    }
   }
 }

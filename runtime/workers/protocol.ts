@@ -1,6 +1,6 @@
 /** The messages between the main thread and a worker. */
 import { messageOf, UserError } from "../../core/errors.ts";
-import { type PathRules, SourceReplacedError } from "../connectors/connector.ts";
+import { type PathRules, SourceReplacedError, UnreachableError } from "../connectors/connector.ts";
 
 /** What a running task has of its caller. */
 export interface TaskControl<Event = never> {
@@ -18,19 +18,25 @@ export type FromWorker =
   | { readonly kind: "event" | "result"; readonly id: number; readonly value: unknown }
   | { readonly kind: "error"; readonly id: number; readonly error: SentError };
 
+/** Subclasses come before their parents. */
+const ERROR_CLASSES = [UnreachableError, SourceReplacedError, UserError, Error] as const;
+
 interface SentError {
-  readonly kind: "user" | "replaced" | "fault";
+  readonly classIndex: number;
   readonly message: string;
   readonly stack?: string;
 }
 
 /** Cloning an error would lose its class, which decides between failing, rebuilding and retrying. */
-export function packError(error: unknown): SentError {
-  const kind = error instanceof UserError ? "user" : error instanceof SourceReplacedError ? "replaced" : "fault";
-  return { kind, message: messageOf(error), stack: error instanceof Error ? error.stack : undefined };
+export function packError(thrown: unknown): SentError {
+  const error = thrown instanceof Error ? thrown : new Error(messageOf(thrown));
+  return {
+    classIndex: ERROR_CLASSES.findIndex((type) => error instanceof type),
+    message: error.message,
+    stack: error.stack,
+  };
 }
 
-export function unpackError({ kind, message, stack }: SentError): Error {
-  if (kind === "user") return new UserError(message);
-  return kind === "replaced" ? new SourceReplacedError(message) : Object.assign(new Error(message), { stack });
+export function unpackError({ classIndex, message, stack }: SentError): Error {
+  return Object.assign(new ERROR_CLASSES[classIndex](message), { stack });
 }

@@ -1,10 +1,14 @@
 /** All that a lane can be asked to do. Requests, events and results are plain data, as they cross threads. */
+
 import type { Batch } from "../../core/batch/batch.ts";
-import type { ConnectorTable, SourceSummary } from "../connectors/connector.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
+import type { ConnectorTable, Position, SourceSummary } from "../connectors/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
+import { sinkOf } from "../connectors/sinks.ts";
 import { JobRunner, type OpenJob, type Step, type StepResult } from "../refresh/job-runner.ts";
 import type { LoadProgress } from "../refresh/progress.ts";
 import {
+  type Publication,
   type SnapshotQuery,
   SnapshotRunner,
   type Upload,
@@ -19,37 +23,65 @@ import type { TaskControl } from "./protocol.ts";
 
 type Task<Request, Result, Event = never> = (request: Request, control: TaskControl<Event>) => Promise<Result>;
 
+interface Connected {
+  readonly table: ConnectorTable;
+  readonly timeZone: string;
+}
+
+interface OfJob {
+  readonly jobId: string;
+}
+
 export interface Tasks {
-  readonly inspect: Task<{ readonly table: ConnectorTable; readonly timeZone: string }, SourceSummary>;
+  readonly inspect: Task<Connected, SourceSummary>;
+  readonly findLoss: Task<Connected & { readonly positions: ReadonlyMap<string, Position> }, string | undefined>;
+  readonly provideSink: Task<Connected, void>;
+  readonly dropSink: Task<Connected, void>;
   readonly query: Task<SnapshotQuery, void, Batch>;
   readonly write: Task<Write, WriteResult, LoadProgress>;
+  readonly publish: Task<Publication, number, LoadProgress>;
   readonly upload: Task<Upload, WriteResult>;
   readonly compact: Task<Compaction, SegmentDraft[]>;
-  readonly openJob: Task<OpenJob, void>;
+  /** Returns the version that the job's sink already holds, if it can tell. */
+  readonly openJob: Task<OpenJob, number | undefined>;
   readonly stepJob: Task<Step, StepResult, LoadProgress>;
-  readonly closeJob: Task<{ readonly jobId: string }, void>;
+  /** The last step has been committed. */
+  readonly completeStep: Task<OfJob, void>;
+  readonly closeJob: Task<OfJob, void>;
 }
 
 export function createTasks(machine: Machine): Tasks {
   const jobs = new Map<string, JobRunner>();
   const snapshots = new SnapshotRunner(machine);
+  const spentKernels: Kernel[] = [];
+  const runnerOf = ({ jobId }: OfJob): JobRunner => {
+    const runner = jobs.get(jobId);
+    if (!runner) throw new Error("The job's worker has been replaced");
+    return runner;
+  };
   return {
     inspect: ({ table, timeZone }) => connectorOf(table).inspect(table, { ...machine, timeZone }),
+    findLoss: async ({ table, positions, timeZone }) =>
+      connectorOf(table).findLoss?.(table, positions, { ...machine, timeZone }),
+    provideSink: ({ table, timeZone }) => sinkOf(table).provide(table, { ...machine, timeZone }),
+    dropSink: async ({ table, timeZone }) => sinkOf(table).drop?.(table, { ...machine, timeZone }),
     query: (query, control) => snapshots.query(query, control),
     write: (write, control) => snapshots.write(write, control),
+    publish: (publication, control) => snapshots.publish(publication, control),
     upload: (upload, control) => snapshots.upload(upload, control),
-    compact: (task, { signal }) => compact({ ...machine, kernel: newKernel() }, task, signal),
-    async openJob(job, { signal }) {
-      const { jobId, program, target } = job;
-      const runner = new JobRunner(machine, { jobId, program, target });
-      jobs.set(jobId, runner);
-      await runner.restore(job, signal);
+    async compact(task, { signal }) {
+      const kernel = newKernel(spentKernels.pop());
+      const merged = await compact({ ...machine, kernel }, task, signal);
+      spentKernels.push(kernel);
+      return merged;
     },
-    async stepJob(step, control) {
-      const runner = jobs.get(step.jobId);
-      if (!runner) throw new Error("The job's worker has been replaced");
-      return runner.step(step, control);
+    openJob(job, { signal }) {
+      const runner = new JobRunner(machine, job.program);
+      jobs.set(job.jobId, runner);
+      return runner.open(job, signal);
     },
+    stepJob: (step, control) => runnerOf(step).step(step, control),
+    completeStep: (job) => runnerOf(job).complete(),
     async closeJob({ jobId }) {
       const runner = jobs.get(jobId);
       jobs.delete(jobId);

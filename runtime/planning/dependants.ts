@@ -1,0 +1,78 @@
+/** Whether what depends on a table or a view can follow a change of it. */
+import { UserError } from "../../core/errors.ts";
+import { bindQuery } from "../../core/plan/bind/index.ts";
+import { relationReads } from "../../core/plan/reads.ts";
+import { parseQuery } from "../../core/sql/parser.ts";
+import { sameType, typeName } from "../../core/types/sql-type.ts";
+import type { Catalog } from "../catalog/catalog.ts";
+import { type CatalogObject, fullName, isMaterialized, kindOf, type Table } from "../catalog/definitions.ts";
+import type { Job } from "../catalog/jobs.ts";
+import { replanMaterialized } from "./materialized.ts";
+import { Resolver } from "./resolver.ts";
+
+/** Those that name it, and those that name a view among them. */
+export function dependantsThroughViews({ objects }: Catalog, id: string): CatalogObject[] {
+  const found = new Map(objects.dependantsOf(id).map((object) => [object.id, object]));
+  for (const object of found.values()) {
+    if (object.kind === "view") for (const further of objects.dependantsOf(object.id)) found.set(further.id, further);
+  }
+  return [...found.values()];
+}
+
+/** Throws a UserError that names each dependant which `changed` would break, and why. */
+export function checkDependants(catalog: Catalog, changed: CatalogObject): void {
+  checkAcyclic(catalog, changed, changed);
+  const faults = new Map<string, string>();
+  for (const job of changed.kind === "table" ? catalog.jobs.reading(changed.id) : []) {
+    const isLive = job.role === "inserts" ? job.status === "RUNNING" : job.role !== "publishes";
+    const fault = isLive && columnFault(job, changed as Table);
+    if (fault)
+      faults.set(
+        job.role === "inserts" ? `the job '${job.id}'` : titleOf(catalog.objects.byId(job.tableId) as Table),
+        fault,
+      );
+  }
+  for (const dependant of dependantsThroughViews(catalog, changed.id)) {
+    try {
+      const resolver = Resolver.over(catalog, [changed]);
+      if (isMaterialized(dependant)) replanMaterialized(catalog, dependant, resolver);
+      else if (dependant.kind === "view")
+        bindQuery(parseQuery(dependant.query), { catalog: resolver, timeZone: "UTC" });
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      if (!faults.has(titleOf(dependant))) faults.set(titleOf(dependant), `would fail: ${error.message}`);
+    }
+  }
+  if (faults.size === 0) return;
+  const list = [...faults].map(([title, fault]) => `${title} ${fault}`).join("; ");
+  throw new UserError(`Cannot change '${changed.name[2]}' so, as ${list}`);
+}
+
+function checkAcyclic(catalog: Catalog, changed: CatalogObject, object: CatalogObject): void {
+  for (const id of object.dependencies) {
+    if (id === changed.id)
+      throw new UserError(
+        `'${changed.name[2]}' would depend on itself${object === changed ? "" : `, through '${object.name[2]}'`}.`,
+      );
+    const source = catalog.objects.byId(id);
+    if (source) checkAcyclic(catalog, changed, source);
+  }
+}
+
+function columnFault({ program }: Job, table: Table): string | undefined {
+  const reads = relationReads(program.plan).filter(({ relation }) => program.sources[relation.id].tableId === table.id);
+  for (const { name, type, metadata } of reads.flatMap(({ relation, columns }) =>
+    columns.map((index) => relation.columns[index]),
+  )) {
+    const column = table.schema.columns.find((one) => one.name === name);
+    if (metadata) continue;
+    if (!column) return `uses the column '${name}', which would be dropped.`;
+    if (!sameType(column.type, type))
+      return `uses the column '${name}', which would change from ${typeName(type)} to ${typeName(column.type)}.`;
+  }
+  return undefined;
+}
+
+function titleOf(object: CatalogObject): string {
+  return `the ${kindOf(object)} ${fullName(object.name)}`;
+}

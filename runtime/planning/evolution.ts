@@ -1,0 +1,159 @@
+/** What a new definition costs a materialized table: from nothing at all to building it again. */
+import { normalize, positionsOf } from "../../core/plan/build.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
+import { isAppendOnly } from "../../core/plan/properties.ts";
+import { onlyAppends, replayStart, statefulParts } from "../../core/plan/state-reuse.ts";
+import { sameType, withNullable } from "../../core/types/sql-type.ts";
+import type { MaterializedTable } from "../catalog/definitions.ts";
+import type { Job } from "../catalog/jobs.ts";
+import { toJson } from "../catalog/plain-json.ts";
+import { definitionOf, type PlannedTable, startModeOf } from "./materialized.ts";
+import { readSettings } from "./settings.ts";
+
+export interface Evolution {
+  /**
+   * - `metadata`: no row is read again.
+   * - `continue`: the stored rows stay, and a new job goes on from the old one's positions.
+   * - `replay`: the rows are made again from the old job's state.
+   * - `rebuild`: the rows are made again from the sources.
+   */
+  readonly action: "nothing" | "metadata" | "continue" | "replay" | "rebuild";
+  readonly reason: string;
+  /** The version to record, which may have been adapted to rows that stay. */
+  readonly planned: PlannedTable;
+  /** The job whose rows, positions or state it builds on. */
+  readonly jobId: string;
+  /** For `continue`. */
+  readonly keepsState?: boolean;
+  readonly warning?: string;
+}
+
+/** `job` is the one that serves or builds `current`. */
+export function planEvolution(current: MaterializedTable, job: Job, planned: PlannedTable): Evolution {
+  return { ...choose(current, job, planned), jobId: job.id };
+}
+
+function choose(current: MaterializedTable, job: Job, planned: PlannedTable): Omit<Evolution, "jobId"> {
+  const [before, after] = [current.materialization, planned.table.materialization];
+  if (before.rowsDigest === after.rowsDigest || hasSameProgram(current, job, planned)) {
+    const settled = (table: MaterializedTable): string => {
+      const { statement, freshness, followsConsumers } = table.materialization;
+      return toJson([statement, followsConsumers || freshness]);
+    };
+    // The rows are the old ones, so the old layout still describes them.
+    const materialization = { ...after, startMs: before.startMs };
+    const table = {
+      ...planned.table,
+      schema: nullableLike(planned.table, current),
+      layout: current.layout,
+      materialization,
+    };
+    const same = { ...planned, table, program: job.program };
+    return settled(current) === settled(planned.table)
+      ? { action: "nothing", reason: "the definition is the same", planned: same }
+      : { action: "metadata", reason: "nothing that affects the rows has changed", planned: same };
+  }
+
+  const reason = differenceOf(current, planned.table);
+  const start = startModeOf(definitionOf(planned.table), readSettings(after.settings));
+  const canGoOn = before.mode === "CONTINUOUS" && after.mode === "CONTINUOUS" && job.role === "serves";
+  const resumed = start.resume && canGoOn ? resumption(current, job, planned) : undefined;
+  if (resumed) return { ...resumed, reason };
+
+  const notResumed =
+    start.resume && after.mode === "CONTINUOUS"
+      ? `The table cannot resume, as its state or its stored rows do not fit the new query, so it starts ${start.kind}. `
+      : "";
+  if (start.kind === "FROM_NOW" && !start.interval && canGoOn && onlyAppends(job.program.plan)) {
+    const kept = keepingRows(current, planned);
+    if (kept)
+      return { action: "continue", reason, planned: kept, keepsState: false, warning: notResumed.trim() || undefined };
+  }
+  const partial =
+    start.kind === "FROM_BEGINNING"
+      ? ""
+      : `With ${start.kind}, the table's rows become its query over the input from that point on.`;
+  return { action: "rebuild", reason, planned, warning: (notResumed + partial).trim() || undefined };
+}
+
+/** A plan is the last word: a source may have gained a column that the query does not read. */
+function hasSameProgram(current: MaterializedTable, { program }: Job, planned: PlannedTable): boolean {
+  const essence = (plan: Plan, timeZone: string, { layout, materialization }: MaterializedTable): string =>
+    toJson([plan, timeZone, { ...layout, directory: "" }, materialization.mode]);
+  return (
+    essence(program.plan, program.timeZone, current) ===
+    essence(planned.program.plan, planned.program.timeZone, planned.table)
+  );
+}
+
+function differenceOf(current: MaterializedTable, next: MaterializedTable): string {
+  const differs = (part: (table: MaterializedTable) => unknown): boolean =>
+    toJson(part(current)) !== toJson(part(next));
+  const text = (syntax: unknown): string =>
+    JSON.stringify(syntax, (key, value) => (key === "span" ? undefined : value));
+  if (differs((table) => table.materialization.mode)) return `the refresh mode becomes ${next.materialization.mode}`;
+  if (differs((table) => text(definitionOf(table).query))) return "the query has changed";
+  if (differs((table) => [table.layout.fields, table.schema.primaryKey])) return "the columns or the key have changed";
+  if (differs((table) => [table.partitionBy, table.distribution])) return "the partitioning has changed";
+  if (differs((table) => text(definitionOf(table).startMode))) return "the start mode has changed";
+  return "a source, or a setting that affects the rows, has changed";
+}
+
+/** RESUME_OR: the committed positions stay, so neither plan may filter by a start time of its own making. */
+function resumption(
+  current: MaterializedTable,
+  job: Job,
+  planned: PlannedTable,
+): Omit<Evolution, "reason" | "jobId"> | undefined {
+  const resumed = planned.startingAt(current.materialization.startMs);
+  const [oldPlan, newPlan] = [withoutGuard(job.program.plan), resumed.program.plan];
+  const [oldState, newState] = [statefulParts(oldPlan), statefulParts(newPlan)];
+  const isStateless = oldState.length === 0 && newState.length === 0;
+  if (!isStateless && (job.status === "FINISHED" || toJson(oldState) !== toJson(newState))) return undefined;
+  if (!isStateless && !isAppendOnly(newPlan)) return replayStart(newPlan) && { action: "replay", planned: resumed };
+  const kept = keepingRows(current, resumed);
+  return kept && { action: "continue", planned: kept, keepsState: !isStateless };
+}
+
+/** The new version over the rows that are stored, where a new column is NULL; undefined if they do not fit it. */
+function keepingRows(current: MaterializedTable, planned: PlannedTable): PlannedTable | undefined {
+  const { table, program } = planned;
+  const old = current.layout;
+  const retired = old.retiredColumns ?? [];
+  const fits = table.layout.fields.every(({ name, type }) => {
+    const stored = old.fields.find((field) => field.name === name);
+    return stored ? sameType(stored.type, type) : !retired.includes(name);
+  });
+  const isUnkeyed = old.key.length === 0 && table.layout.key.length === 0;
+  if (!fits || !isUnkeyed || toJson(current.partitionBy) !== toJson(table.partitionBy)) return undefined;
+
+  const schema = nullableLike(table, current);
+  const fields = table.layout.fields.map(({ name, type }) => ({
+    name,
+    type: schema.columns.find((column) => column.name === name)?.type ?? type,
+  }));
+  const dropped = old.fields.filter(({ name }) => !fields.some((field) => field.name === name)).map(({ name }) => name);
+  const changes = old.changes === "append" ? table.layout.changes : old.changes;
+  const layout = { ...table.layout, fields, changes, retiredColumns: [...retired, ...dropped] };
+  return { ...planned, table: { ...table, schema, layout }, program: { ...program, plan: withGuard(program.plan) } };
+}
+
+/** A column is NOT NULL only if it is in the stored rows too. */
+function nullableLike(table: MaterializedTable, stored: MaterializedTable): MaterializedTable["schema"] {
+  const columns = table.schema.columns.map((column) => {
+    const old = stored.layout.fields.find(({ name }) => name === column.name);
+    return column.kind === "physical" && (old?.type.nullable ?? true)
+      ? { ...column, type: withNullable(column.type, true) }
+      : column;
+  });
+  return { ...table.schema, columns };
+}
+
+/** A row that was stored under the old query stays, so its delete, which the new query would spell otherwise, is dropped. */
+function withGuard(plan: Plan): Plan {
+  return isAppendOnly(plan) ? plan : normalize(plan, { mode: "bag", key: positionsOf(plan) });
+}
+
+function withoutGuard(plan: Plan): Plan {
+  return plan.kind === "normalize" && plan.mode === "bag" && plan.key.length === plan.fields.length ? plan.input : plan;
+}

@@ -1,0 +1,90 @@
+/** Planning what is written through a connector: by an INSERT, or by the job that publishes a materialized table. */
+import { UserError } from "../../core/errors.ts";
+import { bindQuery } from "../../core/plan/bind/index.ts";
+import type { CatalogTable } from "../../core/plan/catalog-view.ts";
+import { planContinuous, planSnapshot } from "../../core/plan/planning.ts";
+import type { TableColumn } from "../../core/plan/table-schema.ts";
+import { parseQuery } from "../../core/sql/parser.ts";
+import { quoteName } from "../../core/types/sql-type.ts";
+import type { Catalog } from "../catalog/catalog.ts";
+import { connectorTableOf, fullName, type MaterializedTable, type Table } from "../catalog/definitions.ts";
+import type { NewJob, SinkTarget } from "../catalog/jobs.ts";
+import type { ConnectorTable, Options } from "../connectors/connector.ts";
+import type { SinkDescription } from "../connectors/sink.ts";
+import { sinkOf } from "../connectors/sinks.ts";
+import { isRefreshOption } from "./refresh-options.ts";
+import { Resolver } from "./resolver.ts";
+import { readSettings } from "./settings.ts";
+import { hasConnector } from "./tables.ts";
+
+/** The table as its sink sees it: without the options that are mtbin's own. */
+export function sinkTableOf(table: Table, hints: Options = {}): ConnectorTable {
+  const options = Object.entries(table.options).filter(([key]) => !table.materialization || !isRefreshOption(key));
+  return { ...connectorTableOf(table), options: { ...Object.fromEntries(options), ...hints } };
+}
+
+export function describeSink(table: ConnectorTable): SinkDescription {
+  return sinkOf(table).describe(table);
+}
+
+/** To an INSERT, a metadata column that is not VIRTUAL is a column like any other. */
+export function insertTarget(table: Table, { metadata }: SinkDescription): CatalogTable {
+  const columns = table.schema.columns.map((column): TableColumn => {
+    if (column.kind !== "metadata" || column.virtual) return column;
+    if (Object.hasOwn(metadata, column.key)) return { kind: "physical", name: column.name, type: column.type };
+    throw new UserError(`The metadata '${column.key}' cannot be written. Declare the column '${column.name}' VIRTUAL.`);
+  });
+  const { id, name } = table;
+  return {
+    kind: "table",
+    id,
+    name,
+    schema: { ...table.schema, columns },
+    metadata: {},
+    changes: "append",
+    stored: false,
+  };
+}
+
+export function insertOnlyError({ name, options }: ConnectorTable, problem: string): UserError {
+  const format = options.format ?? options["value.format"];
+  const sink = `'${name}' (connector '${options.connector}'${format ? `, format '${format}'` : ""})`;
+  return new UserError(
+    `${problem}, but ${sink} takes only inserts. Use upsert-kafka with a PRIMARY KEY, or a changelog format such as debezium-json.`,
+  );
+}
+
+/** The job that sends a materialized table's changes to its connector; null if it has none. */
+export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJob | null {
+  if (!hasConnector(table.options)) return null;
+  const { settings, mode } = table.materialization;
+  const { timeZone } = readSettings(settings);
+  const { takes, canOverwrite } = describeSink(sinkTableOf(table));
+  const sink: SinkTarget = {
+    table: sinkTableOf(table),
+    hints: {},
+    mirrors: mode === "FULL" && takes === "append" && canOverwrite,
+  };
+
+  const resolver = Resolver.over(catalog, [table]);
+  const columns = table.layout.fields.map(({ name }) => quoteName(name)).join(", ");
+  const bound = bindQuery(parseQuery(`SELECT ${columns} FROM ${fullName(table.name)}`), {
+    catalog: resolver,
+    timeZone,
+  }).plan;
+  const plan = sink.mirrors ? planSnapshot(bound, { timeZone }) : planContinuous(bound, { timeZone, stateTtlMs: 0 });
+  const program = {
+    plan,
+    sources: resolver.lastingSourcesOf(plan),
+    timeZone,
+    idleTimeoutMs: null,
+    commitIntervalMs: null,
+  };
+  return {
+    name: `Materialized_table_${fullName(table.name)}_publishing_job`,
+    mode: "CONTINUOUS",
+    role: "publishes",
+    program,
+    sink,
+  };
+}

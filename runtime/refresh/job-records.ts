@@ -1,0 +1,60 @@
+/** Adding, failing and ending jobs in the catalog. Each function is part of its caller's commit. */
+import type { Commit } from "../catalog/database.ts";
+import type { PartitionSpec, Run } from "../catalog/history.ts";
+import { type Job, type NewJob, storedInputs } from "../catalog/jobs.ts";
+import type { Services } from "../services.ts";
+import { newId } from "../system/ids.ts";
+
+export function newRun(job: Job, kind: Run["kind"], startedMs: number, scope: PartitionSpec = []): Run {
+  return { id: newId(), tableId: job.tableId, jobId: job.id, kind, status: "RUNNING", startedMs, scope };
+}
+
+export function addJob(commit: Commit, { catalog }: Services, tableId: string, definition: NewJob): Job {
+  const counters = { stateBytes: 0, lateRows: 0, skippedChanges: 0, skippedRecords: 0 };
+  const progress = { ...counters, loaded: false, servedUntilMs: commit.timeMs, fingerprint: null };
+  const job: Job = {
+    ...definition,
+    id: newId(),
+    tableId,
+    startedMs: commit.timeMs,
+    status: "RUNNING",
+    error: null,
+    progress,
+  };
+  catalog.jobs.put(job);
+  return job;
+}
+
+/** A failed evolution is removed, as the old version goes on. Any other job stays, to be resumed. */
+export function failJob(commit: Commit, services: Services, job: Job, error: string, run?: Run): "removed" | "kept" {
+  const { catalog, log } = services;
+  for (const failed of run ? [run] : catalog.history.unfinishedRuns(job)) {
+    catalog.history.endRun(commit, failed, { status: "FAILED", error });
+  }
+  commit.afterwards(() => log("error", `${job.name} failed: ${error}`));
+  if (job.role === "builds" && catalog.jobs.refreshing(job.tableId).length > 1) {
+    removeJob(commit, services, job);
+    return "removed";
+  }
+  catalog.jobs.setStatus(job.id, catalog.jobs.statusOf(job.id) === "SUSPENDED" ? "SUSPENDED" : "FAILED", error);
+  return "kept";
+}
+
+/** A job that will not run again lets go of its state. One that served a table keeps its place, for an evolution. */
+export function endJob(commit: Commit, services: Services, job: Job, status: "FINISHED" | "CANCELED"): void {
+  const { catalog, storage } = services;
+  catalog.jobs.setStatus(job.id, status);
+  const files = catalog.jobs.addCheckpoint(job.id, { whole: true, parts: [] });
+  commit.afterwards(() => storage.removeFiles(files));
+  if (status === "FINISHED" && job.role === "serves") return;
+  catalog.jobs.forgetPlace(job.id);
+  for (const tableId of storedInputs(job.program)) storage.collect(commit, tableId);
+}
+
+export function removeJob(commit: Commit, services: Services, job: Job): void {
+  const { catalog, storage } = services;
+  for (const run of catalog.history.unfinishedRuns(job)) catalog.history.endRun(commit, run, { status: "CANCELED" });
+  endJob(commit, services, job, "CANCELED");
+  catalog.jobs.remove(job.id);
+  storage.drop(commit, job.id);
+}

@@ -1,0 +1,62 @@
+/** Publishes a FULL table to a sink that takes no deletes but can overwrite: it rewrites the partitions that changed. */
+import type { JobStatus } from "../catalog/jobs.ts";
+import type { Partition } from "../storage/layout.ts";
+import type { Segment } from "../storage/segment.ts";
+import { newId } from "../system/ids.ts";
+import { Refresher } from "./refresher.ts";
+import { currentSinkTable } from "./snapshot.ts";
+
+export class MirrorRefresher extends Refresher {
+  readonly lagMs = 0;
+
+  inputChanged(): void {
+    this.wake();
+  }
+
+  protected isWanted(status: JobStatus | undefined): boolean {
+    return status === "RUNNING";
+  }
+
+  protected async abandon(): Promise<undefined> {}
+
+  protected async turn(): Promise<number> {
+    const { catalog, storage } = this.services;
+    const { id, tableId, progress } = this.job;
+    using _pin = storage.pin(tableId);
+    const commitNumber = catalog.lastCommit;
+    const live = catalog.segments.live(tableId);
+    const commits = catalog.segments.commitsBetween(tableId, catalog.jobs.cursors(id).get(tableId) ?? 0, commitNumber);
+    const touched = [
+      ...(progress.loaded ? [] : live),
+      ...commits.flatMap(({ added, removed }) => [...added, ...removed]),
+    ];
+    const partitions = new Map(touched.map(({ partition }) => [partition.path, partition]));
+    // Overwriting twice does no harm, so a crash needs nothing undone.
+    for (const partition of partitions.values()) {
+      await this.#overwrite(
+        partition,
+        live.filter((segment) => segment.partition.path === partition.path),
+      );
+    }
+    if (partitions.size > 0 || !progress.loaded) {
+      await this.commit([], (commit) => {
+        catalog.jobs.moveCursor(id, tableId, commitNumber);
+        catalog.jobs.setProgress(id, { ...progress, loaded: true });
+        storage.collect(commit, tableId);
+      });
+      this.job = { ...this.job, progress: { ...progress, loaded: true } };
+    }
+    this.settled(this.turnNumber);
+    return Infinity;
+  }
+
+  async #overwrite({ values }: Partition, segments: readonly Segment[]): Promise<void> {
+    const { services, job } = this;
+    const { plan, timeZone } = job.program;
+    const inputs = { [job.tableId]: { kind: "stored", version: { layout: this.table.layout, segments } } } as const;
+    const table = currentSinkTable(services, job);
+    const destination = { kind: "sink", table, writerId: newId(), state: null, overwrite: values } as const;
+    const query = { plan, inputs, timeZone, useDuckDb: false };
+    await services.lanes.refresh.call("publish", { query, destination }, { signal: this.signal });
+  }
+}

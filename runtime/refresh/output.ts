@@ -1,0 +1,152 @@
+/** Where the rows of a plan go: into a stored table, or out through a sink. Columns that the plan lacks get NULL. */
+import { type Batch, byteSize } from "../../core/batch/batch.ts";
+import { concatBatches, splitBatch } from "../../core/batch/reshape.ts";
+import { constantColumn } from "../../core/batch/values.ts";
+import { UserError } from "../../core/errors.ts";
+import { netChanges, plainRows } from "../../core/fold/fold.ts";
+import { sortRun } from "../../core/fold/sorted-runs.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
+import { isAppendOnly } from "../../core/plan/properties.ts";
+import type { RelationColumn } from "../../core/plan/relation.ts";
+import { physicalFields } from "../../core/plan/table-schema.ts";
+import type { Field } from "../../core/types/sql-type.ts";
+import type { ConnectorTable } from "../connectors/connector.ts";
+import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../connectors/sink.ts";
+import { sinkOf } from "../connectors/sinks.ts";
+import type { TableLayout } from "../storage/layout.ts";
+import type { SegmentContext, SegmentDraft } from "../storage/segment.ts";
+import type { FileSet } from "../storage/stored-bytes.ts";
+import { checkNotNull, type KnownPartitions, TableWriter } from "../storage/table-writer.ts";
+
+export type Destination =
+  | { readonly kind: "stored"; readonly layout: TableLayout }
+  | ({ readonly kind: "sink" } & Pick<SinkRequest, "table" | "writerId" | "state" | "overwrite">);
+
+export interface Output {
+  /** Null for a stored table. */
+  readonly sink: SinkWriter | null;
+  begin(files: FileSet, partitions: KnownPartitions): CommitOutput;
+}
+
+/** The rows of one commit. */
+export interface CommitOutput {
+  readonly size: { rows: number; bytes: number };
+  add(batch: Batch): Promise<void>;
+  finish(commit: SinkCommit): Promise<Finished>;
+}
+
+interface Finished {
+  readonly segments: readonly SegmentDraft[];
+  readonly sinkState: SinkState | null;
+}
+
+/** What a destination does with rows that are in its own shape. */
+interface Receiver {
+  readonly fields: readonly Field[];
+  /** Its primary key, if the last change to a key wins there. */
+  readonly upsertKey: readonly number[] | null;
+  add(batch: Batch): Promise<void>;
+  finish(commit: SinkCommit): Promise<Finished>;
+}
+
+export async function openOutput(
+  context: SegmentContext,
+  destination: Destination,
+  plan: Plan,
+  timeZone: string,
+): Promise<Output> {
+  if (destination.kind === "stored") {
+    const { layout } = destination;
+    return {
+      sink: null,
+      begin: (files, partitions) => commitOutput(context, plan, storedReceiver(context, layout, files, partitions)),
+    };
+  }
+  const { kernel, ...machine } = context;
+  const { table, writerId, state, overwrite } = destination;
+  const columns = writtenColumns(table, plan);
+  const sink = await sinkOf(table).open(
+    { table, writerId, state, overwrite, columns, kernel },
+    { ...machine, timeZone },
+  );
+  const receiver = sinkReceiver(context, table, columns, sink);
+  return { sink, begin: () => commitOutput(context, plan, receiver) };
+}
+
+function commitOutput({ kernel }: SegmentContext, plan: Plan, receiver: Receiver): CommitOutput {
+  const { fields, upsertKey: key } = receiver;
+  const positions = fields.map(({ name }) => plan.fields.findIndex((field) => field.name === name));
+  const size = { rows: 0, bytes: 0 };
+  // Which change to a key is the last only shows once those that cancel are gone.
+  const held: Batch[] = [];
+  return {
+    size,
+    async add(rows) {
+      const columns = positions.map(
+        (at, index) => rows.columns[at] ?? constantColumn(fields[index].type, null, rows.length),
+      );
+      const batch = { ...rows, columns };
+      size.rows += batch.length;
+      size.bytes += byteSize(batch);
+      if (key) held.push(batch);
+      else await receiver.add(batch);
+    },
+    async finish(commit) {
+      const net = isAppendOnly(plan) ? held : netChanges(kernel, held);
+      if (key && net.length > 0) {
+        for (const batch of splitBatch(sortRun(kernel, concatBatches(net), { key, identity: null })))
+          await receiver.add(batch);
+      }
+      return receiver.finish(commit);
+    },
+  };
+}
+
+function storedReceiver(
+  context: SegmentContext,
+  layout: TableLayout,
+  files: FileSet,
+  partitions: KnownPartitions,
+): Receiver {
+  const writer = new TableWriter(context, files, layout, partitions);
+  return {
+    fields: layout.fields,
+    upsertKey: layout.changes === "upsert" ? layout.key : null,
+    add: (batch) => writer.add(batch),
+    finish: async () => ({ segments: (await writer.finish()).segments, sinkState: null }),
+  };
+}
+
+function sinkReceiver(
+  { kernel }: SegmentContext,
+  table: ConnectorTable,
+  fields: readonly Field[],
+  sink: SinkWriter,
+): Receiver {
+  const { takes } = sinkOf(table).describe(table);
+  const key = table.schema.primaryKey?.columns.map((name) => fields.findIndex((field) => field.name === name));
+  return {
+    fields,
+    upsertKey: takes === "upsert" && key ? key : null,
+    async add(batch) {
+      checkNotNull(fields, batch);
+      if (takes !== "append") return sink.write(batch);
+      if (batch.weights?.some((weight) => weight < 0)) {
+        throw new UserError(
+          `Rows of '${table.name}' have been deleted or changed, and its connector takes only inserts. Use upsert-kafka or a changelog format.`,
+        );
+      }
+      for (const rows of plainRows(kernel, batch)) await sink.write(rows);
+    },
+    finish: async (commit) => ({ segments: [], sinkState: await sink.prepare(commit) }),
+  };
+}
+
+function writtenColumns({ schema }: ConnectorTable, plan: Plan): RelationColumn[] {
+  const metadata = schema.columns.flatMap((column) =>
+    column.kind === "metadata" && !column.virtual && plan.fields.some(({ name }) => name === column.name)
+      ? [{ name: column.name, type: column.type, metadata: column.key }]
+      : [],
+  );
+  return [...physicalFields(schema), ...metadata];
+}

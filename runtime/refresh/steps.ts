@@ -1,0 +1,116 @@
+/** The catalog's side of a continuous job's step: what it is given from stored tables, and what its commit records. */
+import type { Commit } from "../catalog/database.ts";
+import type { Run } from "../catalog/history.ts";
+import { type Job, type JobProgress, storedInputs } from "../catalog/jobs.ts";
+import { toJson } from "../catalog/plain-json.ts";
+import type { Services } from "../services.ts";
+import type { Owner } from "../storage/storage.ts";
+import type { Cut } from "./cut.ts";
+import { endJob, newRun } from "./job-records.ts";
+import type { StepResult, TableNews } from "./job-runner.ts";
+import { storedTable } from "./snapshot.ts";
+import { promote } from "./versions.ts";
+
+export interface News {
+  readonly tables: Readonly<Record<string, TableNews>>;
+  /** By table id, those that move. */
+  readonly cursors: ReadonlyMap<string, number>;
+  /** The newest commit that the job will then have read. */
+  readonly version: number;
+}
+
+export interface FinishedStep {
+  readonly job: Job;
+  /** Unless the job writes to a sink. */
+  readonly owner: Owner | undefined;
+  readonly result: StepResult;
+  readonly cursors: ReadonlyMap<string, number>;
+  /** Of the load that the step is part of. */
+  readonly rows: Pick<Run, "rowsRead" | "rowsWritten">;
+}
+
+/** What the job's stored inputs hold between its cursors and the cut. */
+export function tableNews(services: Services, job: Job, cut: Cut): News {
+  const { jobs, segments } = services.catalog;
+  const read = jobs.cursors(job.id);
+  const isPublisher = job.role === "publishes";
+  const tables: Record<string, TableNews> = {};
+  const cursors = new Map<string, number>();
+  for (const id of storedInputs(job.program)) {
+    const { layout } = storedTable(services, id);
+    const atCut = cut.table(id);
+    const upTo = job.retiresAt ?? atCut.commitNumber;
+    const ended = isPublisher ? job.retiresAt !== undefined : atCut.ended;
+    const cursor = read.get(id);
+    // A publisher has a cursor from its start, which keeps the changes that it may find it has to go on from.
+    if (cursor === undefined || (isPublisher && !job.progress.loaded)) {
+      tables[id] = { ended, snapshot: { layout, segments: job.retiresAt ? [] : segments.liveAt(id, upTo) } };
+      cursors.set(id, upTo);
+      continue;
+    }
+    const commits = segments.commitsBetween(id, cursor, upTo);
+    tables[id] = {
+      ended,
+      layout,
+      commits: commits.map((one) => (one.number === job.retiresAt ? { ...one, added: [] } : one)),
+    };
+    if (commits.length > 0) cursors.set(id, upTo);
+  }
+  return { tables, cursors, version: Math.max(0, ...read.values(), ...cursors.values()) };
+}
+
+/** An idle job writes nothing. */
+export function hasNews({ progress }: Job, result: StepResult): boolean {
+  const { segments, checkpoint, positions, sinkState } = result;
+  const hasWritten = segments.length + checkpoint.parts.length + positions.length > 0 || checkpoint.whole;
+  const hasLoaded = result.caughtUpTo > 0 && !progress.loaded;
+  return hasWritten || hasLoaded || result.ended || toJson(sinkState) !== toJson(progress.sinkState ?? null);
+}
+
+/** Returns the job as it then is. */
+export function recordStep(commit: Commit, services: Services, step: FinishedStep): Job {
+  const { catalog, storage } = services;
+  const { owner, result, cursors } = step;
+  // A statement may have changed the job's next version, which the step itself does not depend on.
+  const isBuilder = step.job.role === "builds";
+  let job = {
+    ...((isBuilder && catalog.jobs.byId(step.job.id)) || step.job),
+    progress: progressAfter(step.job.progress, result),
+  };
+  if (owner) storage.change(commit, owner, result.segments);
+  const outdated = catalog.jobs.addCheckpoint(job.id, result.checkpoint);
+  commit.afterwards(() => storage.removeFiles(outdated));
+  catalog.jobs.movePositions(job.id, result.positions);
+  catalog.jobs.setProgress(job.id, job.progress);
+  for (const [tableId, commitNumber] of cursors) {
+    catalog.jobs.moveCursor(job.id, tableId, commitNumber);
+    storage.collect(commit, tableId);
+  }
+  if (result.skipNote) {
+    catalog.history.endRun(commit, newRun(job, "SKIP", commit.timeMs), { status: "FINISHED", error: result.skipNote });
+  }
+  if (job.progress.loaded && !step.job.progress.loaded) {
+    for (const run of catalog.history.unfinishedRuns(job))
+      catalog.history.endRun(commit, run, { status: "FINISHED", ...step.rows });
+    if (isBuilder) job = promote(commit, services, job);
+  }
+  if (result.ended && !job.sink) endJob(commit, services, job, "FINISHED");
+  return job;
+}
+
+function progressAfter(before: JobProgress, result: StepResult): JobProgress {
+  const forgotten = result.positions.filter(({ position }) => position === null);
+  const lost = Object.fromEntries(forgotten.map(({ relation, split }) => [relation, `'${split}' has been deleted.`]));
+  return {
+    ...before,
+    loaded: before.loaded || result.caughtUpTo > 0,
+    stateBytes: result.ended ? 0 : result.stats.stateBytes,
+    lateRows: result.stats.lateRows,
+    skippedChanges: result.stats.skippedRows,
+    skippedRecords: before.skippedRecords + result.skippedRecords,
+    sinkState: result.sinkState,
+    lostInput: { ...before.lostInput, ...lost },
+    replays: false,
+    skipsFailed: before.skipsFailed && !result.skipNote && result.hasMore,
+  };
+}

@@ -1,0 +1,176 @@
+/** How one version of a table follows another. Each function is part of one commit, so a crash finds all of it or none. */
+import { UserError } from "../../core/errors.ts";
+import { nodesOf } from "../../core/plan/nodes.ts";
+import { relationReads } from "../../core/plan/reads.ts";
+import type { Commit } from "../catalog/database.ts";
+import { fullName, type MaterializedTable, type Table } from "../catalog/definitions.ts";
+import type { Run } from "../catalog/history.ts";
+import type { Job, NewJob } from "../catalog/jobs.ts";
+import { toJson } from "../catalog/plain-json.ts";
+import { dataLossError, type PlannedTable, replanMaterialized } from "../planning/materialized.ts";
+import { refreshOptionsOf } from "../planning/refresh-options.ts";
+import type { Services } from "../services.ts";
+import { newId } from "../system/ids.ts";
+import { addJob, failJob, newRun, removeJob } from "./job-records.ts";
+import { updatePublisher } from "./publishing.ts";
+
+export function refreshJobName({ name, materialization }: MaterializedTable): string {
+  return `Materialized_table_${fullName(name)}_${materialization.mode === "FULL" ? "periodic" : "continuous"}_refresh_job`;
+}
+
+/** The table as it will be once a running evolution has ended. */
+export function newestVersion({ catalog }: Pick<Services, "catalog">, table: MaterializedTable): MaterializedTable {
+  return catalog.jobs.refreshing(table.id).at(-1)?.next ?? table;
+}
+
+/** Records a new table, and starts its first load. */
+export function createVersion(commit: Commit, services: Services, planned: PlannedTable): void {
+  startJob(commit, services, planned, { role: "serves" }, "INITIAL");
+  putVersion(commit, services, planned.table, false);
+}
+
+/** Starts building a version beside the present one. A suspended table waits to be resumed, unless asked by hand. */
+export function buildVersion(commit: Commit, services: Services, planned: PlannedTable, kind: Run["kind"]): Run {
+  const { jobs } = services.catalog;
+  const earlier = jobs.refreshing(planned.table.id);
+  for (const job of earlier) if (job.role === "builds") removeJob(commit, services, job);
+  const run = startJob(commit, services, planned, { role: "builds", next: planned.table }, kind);
+  if (kind !== "MANUAL" && earlier.some((job) => job.status === "SUSPENDED")) jobs.setStatus(run.jobId, "SUSPENDED");
+  return run;
+}
+
+/** As `buildVersion`, from the positions and the state that the serving job has committed. */
+export function buildFromState(commit: Commit, services: Services, planned: PlannedTable, server: Job): void {
+  const { jobs } = services.catalog;
+  const { jobId } = buildVersion(commit, services, planned, "EVOLUTION");
+  jobs.inherit(jobId, server.id, "with state");
+  jobs.setProgress(jobId, { ...inheritedProgress(server), replays: true });
+}
+
+/** Replaces the serving job at once. The stored rows stay, and the new job goes on from the old one's positions. */
+export function continueVersion(
+  commit: Commit,
+  services: Services,
+  planned: PlannedTable,
+  server: Job,
+  keepsState: boolean,
+): void {
+  const { jobs } = services.catalog;
+  const earlier = jobs.refreshing(server.tableId);
+  const { jobId } = startJob(commit, services, planned, { role: "serves" }, "EVOLUTION");
+  jobs.inherit(jobId, server.id, keepsState ? "with state" : "without state");
+  jobs.setProgress(jobId, inheritedProgress(server));
+  if (server.status === "SUSPENDED") jobs.setStatus(jobId, "SUSPENDED");
+  for (const job of earlier) removeJob(commit, services, job);
+  putVersion(commit, services, planned.table, false);
+}
+
+/** Makes the version that a job has built the table, and the job the one that serves it. */
+export function promote(commit: Commit, services: Services, builder: Job): Job {
+  const { catalog, storage } = services;
+  const hadCompleted = catalog.jobs.hasCompleted(builder.tableId);
+  const server = catalog.jobs.refreshing(builder.tableId).find((job) => job.role === "serves");
+  if (server) removeJob(commit, services, server);
+  const job: Job = {
+    ...builder,
+    role: "serves",
+    next: undefined,
+    status: server?.status === "SUSPENDED" ? "SUSPENDED" : "RUNNING",
+  };
+  catalog.jobs.put(job);
+  storage.adopt(commit, builder.tableId, builder.id);
+  putVersion(commit, services, builder.next as MaterializedTable, true, hadCompleted);
+  return job;
+}
+
+export function putVersion(
+  commit: Commit,
+  services: Services,
+  table: MaterializedTable,
+  replacesRows: boolean,
+  hadCompleted = false,
+): void {
+  const { version, statement } = table.materialization;
+  changeTable(commit, services, table, { replacesRows, hadCompleted });
+  services.catalog.history.addDefinition(commit, table.id, version, statement);
+  updatePublisher(commit, services, table, replacesRows);
+}
+
+/** Records a table's new definition, and rebuilds the consumers that cannot simply read on. */
+export function changeTable(
+  commit: Commit,
+  services: Services,
+  table: Table,
+  change: { readonly replacesRows: boolean; readonly hadCompleted?: boolean },
+): void {
+  const { objects, jobs } = services.catalog;
+  const old = objects.byId(table.id) as Table | undefined;
+  objects.put(table);
+  for (const consumer of old ? jobs.reading(table.id) : []) {
+    if (consumer.role === "publishes" || !jobs.statusOf(consumer.id)) continue;
+    const takesNoDifference = old?.layout?.changes === "append" || readsEventTime(consumer);
+    const isStuck =
+      consumer.mode === "CONTINUOUS" && (change.hadCompleted || (change.replacesRows && takesNoDifference));
+    if (isStuck || plannedShape(old as Table, consumer) !== plannedShape(table, consumer)) {
+      rebuildFromSources(commit, services, consumer, `The table ${fullName(table.name)} has been redefined.`);
+    }
+  }
+}
+
+/** For a job that cannot follow a change of its input. The table keeps its rows until the new ones are built. */
+export function rebuildFromSources(commit: Commit, services: Services, job: Job, reason: string): void {
+  const { catalog } = services;
+  if (job.role === "inserts") {
+    if (job.status === "RUNNING") failJob(commit, services, job, `${reason} An INSERT job cannot follow that.`);
+    return;
+  }
+  try {
+    const planned = replanMaterialized(
+      catalog,
+      newestVersion(services, catalog.objects.byId(job.tableId) as MaterializedTable),
+    );
+    const [lost] = Object.values(job.progress.lostInput ?? {});
+    if (lost && !refreshOptionsOf(planned.table).allowsDataLoss) throw dataLossError(planned.table, lost);
+    const server = catalog.jobs.refreshing(job.tableId).find(({ role }) => role === "serves");
+    buildVersion(commit, services, planned, "EVOLUTION");
+    if (server) removeJob(commit, services, server);
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    failJob(commit, services, job, `${reason} ${error.message}`);
+  }
+}
+
+function startJob(
+  commit: Commit,
+  services: Services,
+  { table, program }: PlannedTable,
+  role: Pick<NewJob, "role" | "next">,
+  kind: Run["kind"],
+): Run {
+  const { mode } = table.materialization;
+  const job = addJob(commit, services, table.id, { name: refreshJobName(table), mode, program, ...role });
+  const run = { ...newRun(job, kind, commit.timeMs), id: mode === "FULL" ? newId() : job.id };
+  services.catalog.history.putRun(run);
+  return run;
+}
+
+function inheritedProgress({ progress }: Job): Job["progress"] {
+  return { ...progress, loaded: false, replays: false };
+}
+
+/** To such a job, old rows that come again are late. */
+function readsEventTime({ program }: Job): boolean {
+  return [...nodesOf(program.plan)].some((node) => node.kind === "scan" && node.watermarked);
+}
+
+/** What a consumer's plan relies on. */
+function plannedShape(table: Table, { program }: Job): string {
+  const { layout, schema } = table;
+  const reads = relationReads(program.plan).filter(({ relation }) => program.sources[relation.id].tableId === table.id);
+  const used = reads.flatMap(({ relation, columns }) => columns.map((index) => relation.columns[index].name));
+  const columns = schema.columns
+    .filter((column) => used.includes(column.name) || column.kind !== "physical")
+    .map(({ comment: _, ...column }) => column)
+    .sort((a, b) => a.name.localeCompare(b.name));
+  return toJson([layout?.changes, schema.primaryKey?.columns, schema.watermark, columns]);
+}

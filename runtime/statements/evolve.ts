@@ -1,0 +1,200 @@
+/** Changing the definition of a materialized table. A change that is refused leaves everything as it was. */
+import { UserError } from "../../core/errors.ts";
+import { bindQuery } from "../../core/plan/bind/index.ts";
+import type { MaterializedDefinition, MaterializedTableChange } from "../../core/sql/ast-table.ts";
+import { parseQuery } from "../../core/sql/parser.ts";
+import { printQuery } from "../../core/sql/printer.ts";
+import { canAssign } from "../../core/types/coercion.ts";
+import { quoteName } from "../../core/types/sql-type.ts";
+import type { Commit } from "../catalog/database.ts";
+import type { MaterializedTable, Table } from "../catalog/definitions.ts";
+import { positionsOf } from "../catalog/jobs.ts";
+import type { Options } from "../connectors/connector.ts";
+import { alterClauses, type ClauseChange } from "../planning/alterations.ts";
+import { clausesOf } from "../planning/clauses.ts";
+import { checkDependants } from "../planning/dependants.ts";
+import { type Evolution, planEvolution } from "../planning/evolution.ts";
+import { dataLossError, definitionOf, type PlannedTable, planMaterialized } from "../planning/materialized.ts";
+import { refreshOptionsOf } from "../planning/refresh-options.ts";
+import { describeSink, sinkTableOf } from "../planning/sink-targets.ts";
+import { hasConnector } from "../planning/tables.ts";
+import { removeJob } from "../refresh/job-records.ts";
+import { currentConnectorTable, takeSnapshot } from "../refresh/snapshot.ts";
+import { buildFromState, buildVersion, continueVersion, newestVersion, putVersion } from "../refresh/versions.ts";
+import { commitDefinition, type StatementContext } from "./context.ts";
+import { endlessInputError } from "./query.ts";
+
+export type DefinitionChange =
+  ClauseChange | Extract<MaterializedTableChange, { kind: "redefine" | "setFreshness" | "setRefreshMode" }>;
+
+export function planVersion(
+  context: StatementContext,
+  table: Pick<Table, "id" | "name">,
+  definition: MaterializedDefinition,
+  version: number,
+  settings: Options,
+): PlannedTable {
+  const { catalog, resolver, binding, machine, warn, enricher } = context;
+  const request = { id: table.id, name: table.name, definition, version, settings, params: binding.params };
+  return planMaterialized(catalog, { ...request, resolver, nowMs: machine.clock.nowMs(), warn, enricher });
+}
+
+/** What giving the table this definition would do. It reads the catalog alone. */
+export function prepareEvolution(
+  context: StatementContext,
+  table: MaterializedTable,
+  definition: MaterializedDefinition,
+  settings: Options,
+): Evolution {
+  const jobs = context.catalog.jobs.refreshing(table.id);
+  const newest = newestVersion(context, table);
+  const planned = planVersion(context, table, definition, newest.materialization.version + 1, settings);
+  const fromNewest = planEvolution(newest, jobs[jobs.length - 1], planned);
+  // A version that is being built is abandoned for another, so the choice is again the serving one's.
+  const evolution =
+    fromNewest.action === "rebuild" && jobs.length > 1 ? planEvolution(table, jobs[0], planned) : fromNewest;
+  if (evolution.action !== "nothing") checkDependants(context.catalog, evolution.planned.table);
+  if (evolution.action === "rebuild" || evolution.action === "replay") checkSinkTakesDifference(table, planned);
+  return evolution === fromNewest || evolution.action !== "nothing" ? evolution : { ...evolution, action: "metadata" };
+}
+
+export async function evolve(
+  context: StatementContext,
+  table: MaterializedTable,
+  definition: MaterializedDefinition,
+  settings: Options,
+): Promise<void> {
+  const evolution = prepareEvolution(context, table, definition, settings);
+  if (evolution.action === "nothing") return;
+  await checkReachable(context, evolution.planned);
+  if (evolution.action === "rebuild") await checkReplayable(context, evolution.planned);
+  if (evolution.warning) context.warn(evolution.warning);
+  context.supervisor.forgetFailure(table.id);
+  const { jobs } = context.catalog;
+  const restart = evolution.action === "metadata" ? jobs.writing(table.id).map(({ id }) => id) : [];
+  await commitDefinition(context, (commit) => record(commit, context, evolution), restart);
+}
+
+/** The definition that an ALTER gives the table. What it does not mention stays. */
+export function alteredDefinition(
+  context: StatementContext,
+  table: MaterializedTable,
+  change: DefinitionChange,
+): MaterializedDefinition {
+  const written = definitionOf(table);
+  switch (change.kind) {
+    case "setFreshness":
+      return { ...written, freshness: change.freshness };
+    case "setRefreshMode":
+      return { ...written, refreshMode: change.refreshMode };
+    case "redefine":
+      return redefined(context, written, change.definition);
+    case "setOptions":
+    case "resetOptions":
+    case "addDistribution":
+    case "modifyDistribution":
+    case "dropDistribution":
+      return alterClauses(written, change);
+    default: {
+      const altered = alterClauses({ ...written, elements: clausesOf(table).elements, columnNames: [] }, change);
+      const kept = altered.elements.flatMap((element) =>
+        element.kind === "physical" ? [quoteName(element.name.name)] : [],
+      );
+      const dropsStored = change.kind === "dropColumns" && kept.length > 0 && kept.length < table.layout.fields.length;
+      return dropsStored
+        ? { ...altered, query: parseQuery(`SELECT ${kept.join(", ")} FROM (${printQuery(written.query)})`) }
+        : altered;
+    }
+  }
+}
+
+/** Checks that the sources and the sink can be reached. It may create the sink's destination. */
+export async function checkReachable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
+  const { timeZone } = program;
+  using snapshot = await takeSnapshot(context, program.sources, timeZone);
+  if (snapshot.bytes === null && table.materialization.mode === "FULL") {
+    throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
+  }
+  if (hasConnector(table.options))
+    await context.lanes.quick.call("provideSink", { table: sinkTableOf(table), timeZone });
+}
+
+/** Refuses to read the sources again from the start if they have lost some of what the table was made from. */
+export async function checkReplayable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
+  const { jobs } = context.catalog;
+  if (refreshOptionsOf(table).allowsDataLoss || table.materialization.startMs !== null) return;
+  for (const job of jobs.refreshing(table.id).filter(({ mode }) => mode === "CONTINUOUS")) {
+    for (const [relation, source] of Object.entries(program.sources)) {
+      const positions = positionsOf(jobs.positions(job.id), relation);
+      const request = source.kind === "connector" && {
+        table: currentConnectorTable(context, source),
+        timeZone: program.timeZone,
+      };
+      const lost =
+        job.progress.lostInput?.[relation] ??
+        (request && (await context.lanes.quick.call("findLoss", { ...request, positions })));
+      if (lost) throw dataLossError(table, lost);
+    }
+  }
+}
+
+export function checkSinkTakesDifference(current: MaterializedTable, { table }: PlannedTable): void {
+  if (!hasConnector(current.options) || !hasConnector(table.options)) return;
+  const { takes, canOverwrite } = describeSink(sinkTableOf(table));
+  const isSameDestination = ["connector", "path", "topic"].every((key) => current.options[key] === table.options[key]);
+  if (takes !== "append" || !isSameDestination || (canOverwrite && table.materialization.mode === "FULL")) return;
+  throw new UserError(
+    `Building '${table.name[2]}' again may have to take back rows that it has published, and its connector takes only inserts. ` +
+      "Use START_MODE = RESUME_OR_FROM_BEGINNING to go on from where it is, or publish through upsert-kafka.",
+  );
+}
+
+function record(commit: Commit, context: StatementContext, evolution: Evolution): void {
+  const { action, planned, keepsState = false } = evolution;
+  const { table } = planned;
+  if (action === "rebuild") {
+    buildVersion(commit, context, planned, "EVOLUTION");
+    return;
+  }
+  const { jobs } = context.catalog;
+  const job = jobs.byId(evolution.jobId);
+  if (!job)
+    throw new UserError(`The table '${table.name[2]}' was rebuilt meanwhile, and has not been changed. Try again.`);
+  if (action === "continue") continueVersion(commit, context, planned, job, keepsState);
+  else if (action === "replay") buildFromState(commit, context, planned, job);
+  else if (job.role === "builds") jobs.put({ ...job, next: table });
+  else {
+    for (const builder of jobs.refreshing(table.id).slice(1)) removeJob(commit, context, builder);
+    putVersion(commit, context, table, false);
+  }
+}
+
+/** ALTER … AS. With no list of columns, the key, the watermark and the declared columns that still fit are kept. */
+function redefined(
+  context: StatementContext,
+  written: MaterializedDefinition,
+  given: MaterializedDefinition,
+): MaterializedDefinition {
+  const { fields } = bindQuery(given.query, context.binding).plan;
+  const stillFit = written.elements.filter(
+    (element) =>
+      element.kind !== "physical" ||
+      fields.some(({ name, type }) => name === element.name.name && canAssign(type, element.type)),
+  );
+  const hasColumns = given.elements.length + given.columnNames.length > 0;
+  return {
+    query: given.query,
+    elements: hasColumns ? given.elements : stillFit,
+    columnNames: given.columnNames,
+    comment: given.comment ?? written.comment,
+    distribution: given.distribution ?? written.distribution,
+    partitionBy: given.partitionBy.length > 0 ? given.partitionBy : written.partitionBy,
+    options:
+      given.options.length > 0
+        ? alterClauses(written, { kind: "setOptions", options: given.options }).options
+        : written.options,
+    startMode: given.startMode ?? written.startMode,
+    freshness: given.freshness ?? written.freshness,
+    refreshMode: given.refreshMode ?? written.refreshMode,
+  };
+}
