@@ -21,3 +21,11 @@ export function unescapePartition(name: string): string {
     }
   });
 }
+
+/** The same value in a spelling that is no reserved name. */
+export function escapeFirst(escaped: string): string {
+  const [first] = escaped;
+  return first === "%"
+    ? escaped
+    : Buffer.from(first).toHex().toUpperCase().replace(/../g, "%$&") + escaped.slice(first.length);
+}

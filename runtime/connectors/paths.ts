@@ -35,13 +35,13 @@ function withoutLinks(path: string, disk: Disk): string {
   try {
     if (disk.stat(path)) return disk.realPath(path);
   } catch (error) {
-    throw unreadable(path, error);
+    throw explain(`reach '${path}'`, error);
   }
   const parent = dirname(path);
   return parent === path ? path : join(withoutLinks(parent, disk), basename(path));
 }
 
-function contains(folder: string, path: string): boolean {
+export function contains(folder: string, path: string): boolean {
   const way = relative(folder, path);
   return way.split(sep)[0] !== ".." && !isAbsolute(way);
 }
@@ -49,12 +49,21 @@ function contains(folder: string, path: string): boolean {
 const REASONS: Readonly<Record<string, string>> = {
   EACCES: "permission is denied",
   EPERM: "permission is denied",
+  EROFS: "its file system is read-only",
   ELOOP: "its symbolic links form a loop",
   ENAMETOOLONG: "its name is too long",
 };
 
 /** A failure on a user's file as a UserError, if it is theirs to put right. */
 export function unreadable(path: string, error: unknown): unknown {
+  return explain(`read '${path}'`, error);
+}
+
+export function unwritable(path: string, error: unknown): unknown {
+  return explain(`write to '${path}'`, error);
+}
+
+function explain(action: string, error: unknown): unknown {
   const reason = REASONS[(error as NodeJS.ErrnoException).code ?? ""];
-  return reason ? new UserError(`Cannot read '${path}': ${reason}.`, undefined, { cause: error }) : error;
+  return reason ? new UserError(`Cannot ${action}: ${reason}.`, undefined, { cause: error }) : error;
 }

@@ -3,6 +3,7 @@ import { blackhole } from "./blackhole.ts";
 import type { Connector, ConnectorTable } from "./connector.ts";
 import { datagen } from "./datagen/index.ts";
 import { filesystem } from "./filesystem/index.ts";
+import { filesystemSink } from "./filesystem/sink.ts";
 import { print } from "./print.ts";
 import type { Sink } from "./sink.ts";
 
@@ -13,7 +14,7 @@ interface Sides {
 }
 
 const CONNECTORS: ReadonlyMap<string, Sides> = new Map<string, Sides>([
-  ["filesystem", { source: filesystem }],
+  ["filesystem", { source: filesystem, sink: filesystemSink }],
   ["datagen", { source: datagen }],
   ["print", { sink: print }],
   ["blackhole", { sink: blackhole }],

@@ -38,6 +38,9 @@ export interface Sink {
 /** JSON that only its sink understands. */
 export type SinkState = unknown;
 
+/** INSERT OVERWRITE, with the values of its PARTITION clause; or `all`, which also empties partitions that get no rows. */
+export type Overwrite = readonly (readonly [column: string, value: Value])[] | "all";
+
 export interface SinkRequest {
   readonly table: ConnectorTable;
   /** Of the batches: the physical columns, then the metadata columns that are written, in their declared types. */
@@ -47,8 +50,8 @@ export interface SinkRequest {
   readonly kernel: Kernel;
   /** From the last `prepare` that was recorded; null at first. */
   readonly state: SinkState | null;
-  /** INSERT OVERWRITE, with the values of its PARTITION clause. Such a writer commits once. */
-  readonly overwrite: readonly (readonly [column: string, value: Value])[] | null;
+  /** Such a writer commits once. */
+  readonly overwrite: Overwrite | null;
 }
 
 export interface SinkCommit {
@@ -67,6 +70,7 @@ export interface SinkWriter {
   write(batch: Batch): Promise<void>;
   /** Makes the rows durable. It is also called when there were none, and then returns an equal state if it can. */
   prepare(commit: SinkCommit): Promise<SinkState>;
+  /** Follows each `prepare` that was recorded, before any more rows. */
   complete(): Promise<void>;
   /** When `prepare` will have work although no rows arrive. */
   nextTimerMs?(): number | undefined;

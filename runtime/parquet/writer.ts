@@ -7,23 +7,26 @@ import { parquetLibrary } from "./library.ts";
 /** Parquet counts rows by their values, so a file needs a column. */
 const PLACEHOLDER: Field = { name: "$none", type: NULL_TYPE };
 
+export const COMPRESSIONS = ["UNCOMPRESSED", "SNAPPY", "GZIP", "ZSTD", "LZ4_RAW", "BROTLI"] as const;
+export type Compression = (typeof COMPRESSIONS)[number];
+
 /** A whole file that holds each row once, whatever its weight. The fields' names are distinct. */
 export async function encodeParquet(
   fields: readonly Field[],
   batches: readonly Batch[],
-  { rowGroupRows }: { readonly rowGroupRows: number },
+  options: { readonly rowGroupRows: number; readonly compression?: Compression },
 ): Promise<Uint8Array> {
   if (fields.length === 0) {
     const padded = batches.map((batch) => ({ ...batch, columns: [constantColumn(NULL_TYPE, null, batch.length)] }));
-    return encodeParquet([PLACEHOLDER], padded, { rowGroupRows });
+    return encodeParquet([PLACEHOLDER], padded, options);
   }
   const library = await parquetLibrary();
   const table = library.Table.fromIPCStream(encodeArrowStream(fields, batches));
   const properties = new library.WriterPropertiesBuilder()
     .setCreatedBy("mtbin")
-    .setCompression(library.Compression.SNAPPY)
+    .setCompression(library.Compression[options.compression ?? "SNAPPY"])
     .setStatisticsEnabled(library.EnabledStatistics.Chunk)
-    .setMaxRowGroupSize(rowGroupRows)
+    .setMaxRowGroupSize(options.rowGroupRows)
     .build();
   // Each of these calls consumes its arguments, so nothing is left to free.
   return library.writeParquet(table, properties);

@@ -1,5 +1,5 @@
 /** Where and how a stored table's rows lie. */
-import { escapePartition } from "../../core/formats/partition-path.ts";
+import { escapeFirst, escapePartition } from "../../core/formats/partition-path.ts";
 import type { Changes } from "../../core/plan/relation.ts";
 import { type Field, isBinary, type SqlType, timestampLtz } from "../../core/types/sql-type.ts";
 import { formatValue } from "../../core/types/text.ts";
@@ -66,10 +66,6 @@ function folderValue(value: Value, { type }: Field): string {
 
 function escapeByte(byte: number): string {
   return `%${byte.toString(16).toUpperCase().padStart(2, "0")}`;
-}
-
-function escapeFirst(text: string): string {
-  return escapeByte(text.charCodeAt(0)) + text.slice(1);
 }
 
 /** A name that is too long keeps its start, and a hash tells it from the others. */

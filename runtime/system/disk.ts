@@ -24,8 +24,12 @@ export interface Disk {
   blob(path: string): Blob;
   /** Creates a file and syncs its contents. Its name is durable only after `syncDirectory`. */
   write(path: string, parts: readonly Uint8Array[]): void;
-  /** With its parents, and private to this user. */
-  makeDirectory(path: string): void;
+  /** Creates the file if it is missing, and returns its new size. The bytes are durable only after `syncFile`. */
+  append(path: string, parts: readonly Uint8Array[]): number;
+  syncFile(path: string): void;
+  truncate(path: string, size: number): void;
+  /** With its parents. It is private to this user unless it is `shared`, as far as the umask lets it be. */
+  makeDirectory(path: string, access?: "shared"): void;
   syncDirectory(path: string): void;
   rename(from: string, to: string): void;
   /** Removes a file or a whole directory, if it is there. */
@@ -34,10 +38,10 @@ export interface Disk {
   removeIfEmpty(directory: string): boolean;
 }
 
-function withDescriptor(path: string, flags: string, use: (descriptor: number) => void): void {
+function withDescriptor<T>(path: string, flags: string, use: (descriptor: number) => T): T {
   const descriptor = fs.openSync(path, flags);
   try {
-    use(descriptor);
+    return use(descriptor);
   } finally {
     fs.closeSync(descriptor);
   }
@@ -80,7 +84,14 @@ export const systemDisk: Disk = {
       fs.fsyncSync(descriptor);
     });
   },
-  makeDirectory: (path) => void fs.mkdirSync(path, { recursive: true, mode: 0o700 }),
+  append: (path, parts) =>
+    withDescriptor(path, "a", (descriptor) => {
+      for (const part of parts) fs.writeFileSync(descriptor, part);
+      return fs.fstatSync(descriptor).size;
+    }),
+  syncFile: (path) => withDescriptor(path, "r+", fs.fsyncSync),
+  truncate: (path, size) => fs.truncateSync(path, size),
+  makeDirectory: (path, access) => void fs.mkdirSync(path, { recursive: true, mode: access ? 0o777 : 0o700 }),
   syncDirectory(path) {
     // Windows cannot open a directory, and journals its names anyway.
     if (process.platform !== "win32") withDescriptor(path, "r", fs.fsyncSync);

@@ -1,4 +1,5 @@
 /** The stored columns of one file, from a position on. */
+import { basename } from "node:path";
 import type { Batch } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
 import type { Format } from "../../../core/formats/format.ts";
@@ -11,6 +12,7 @@ import { RecordGrewError, readText } from "../text-pieces.ts";
 import { CutShortError } from "../text-stream.ts";
 import { type FilePosition, isUnchanged, replaced } from "./file-position.ts";
 import type { ListedFile } from "./listing.ts";
+import { isPartName } from "./part-file.ts";
 import type { FileSettings } from "./settings.ts";
 
 /** How long a file must stay unchanged before its last line is read without a line end. A poll waits for this. */
@@ -64,12 +66,13 @@ function textRows(
   return async function* (file, handle, from, until) {
     let position = from;
     let isDone = true;
+    const startContext = isPartName(basename(file.name)) ? format.ownContext : undefined;
     const pieces = readText({
       source: { name: `the file '${file.path}'`, size: file.size, read: (target, at) => handle.read(target, at) },
       charset: format.charset,
       decode,
       kernel,
-      cursor: { offset: from.offset, context: from.context, lacksLineEnd: from.lacksLineEnd },
+      cursor: { offset: from.offset, context: from.context || (startContext ?? ""), lacksLineEnd: from.lacksLineEnd },
       endOffset: until?.offset,
       skipsFailed,
       ending: pollIntervalMs === null ? "final" : "paused",

@@ -2,7 +2,7 @@
 import { UserError } from "../../../core/errors.ts";
 import { partitionTest } from "../../../core/expression/partition-test.ts";
 import { DecodeError } from "../../../core/formats/format.ts";
-import { unescapePartition } from "../../../core/formats/partition-path.ts";
+import { escapePartition, unescapePartition } from "../../../core/formats/partition-path.ts";
 import { BadValue, type Spelling } from "../../../core/formats/spelling.ts";
 import { checkedValue, textReader } from "../../../core/formats/text-values.ts";
 import type { RelationRead } from "../../../core/plan/relation.ts";
@@ -13,8 +13,10 @@ import type { FileSettings } from "./settings.ts";
 
 /** What Hive, Spark and DuckDB write for NULL. */
 const HIVE_DEFAULT_PARTITION = "__HIVE_DEFAULT_PARTITION__";
+/** A name that is too long for one folder goes on in the next. No escaped value ends in `%`, and no key is empty. */
+export const CONTINUATION = "%/=";
 /** No option settles how a folder is spelled. */
-const FOLDER_SPELLING: Spelling = {
+export const FOLDER_SPELLING: Spelling = {
   standard: undefined,
   dateOrder: undefined,
   decimalSeparator: undefined,
@@ -22,6 +24,15 @@ const FOLDER_SPELLING: Spelling = {
 };
 
 export type Partition = ReadonlyMap<string, Value>;
+
+/** By its escaped spelling, so that a value which equals the name can be told from it by one more escape. */
+export function isDefaultPartition(escaped: string, { defaultPartition }: FileSettings): boolean {
+  return [defaultPartition, escapePartition(defaultPartition), HIVE_DEFAULT_PARTITION].includes(escaped);
+}
+
+function namesIn(path: string): string[] {
+  return path.replaceAll(CONTINUATION, "").split("/");
+}
 
 /** The values in a path of folders, by column. Folders that name no partition column are passed over. */
 function valuesIn(folders: readonly string[], settings: FileSettings, timeZone: string): Partition {
@@ -32,7 +43,7 @@ function valuesIn(folders: readonly string[], settings: FileSettings, timeZone: 
     const field = settings.partitionFields.find(({ name }) => name === key);
     if (field === undefined) continue;
     const text = unescapePartition(folder.slice(equals + 1));
-    const isNull = text === settings.defaultPartition || text === HIVE_DEFAULT_PARTITION;
+    const isNull = isDefaultPartition(folder.slice(equals + 1), settings);
     try {
       const read = (): Value => (isNull ? null : readFolderValue(text, field, timeZone));
       values.set(field.name, checkedValue(field, { text, offset: 0 }, false, read));
@@ -56,7 +67,7 @@ function readFolderValue(text: string, { type }: Field, timeZone: string): Value
 }
 
 export function partitionOf(file: ListedFile, settings: FileSettings, timeZone: string): Partition {
-  const values = valuesIn(file.name.split("/").slice(0, -1), settings, timeZone);
+  const values = valuesIn(namesIn(file.name).slice(0, -1), settings, timeZone);
   const missing = settings.partitionFields.find(({ name }) => !values.has(name));
   if (missing === undefined) return values;
   throw new UserError(
@@ -71,5 +82,5 @@ export function folderFilter(
   timeZone: string,
 ): (folder: string) => boolean {
   const couldMatch = partitionTest(read, timeZone);
-  return (folder) => couldMatch(valuesIn(folder.split("/"), settings, timeZone));
+  return (folder) => folder.endsWith(CONTINUATION[0]) || couldMatch(valuesIn(namesIn(folder), settings, timeZone));
 }

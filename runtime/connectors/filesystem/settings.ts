@@ -9,19 +9,23 @@ import { type Field, isNested, quoteName, typeName } from "../../../core/types/s
 import type { ConnectorTable } from "../connector.ts";
 import { durationOption } from "../options.ts";
 import { localPath } from "../paths.ts";
+import { type WriteSettings, writeSettingsOf } from "./write-settings.ts";
 
 export interface FileSettings {
   readonly path: string;
   readonly format: Format | "parquet";
+  /** Of the files that are written. */
+  readonly extension: string;
   /** The columns inside the files. */
   readonly storedFields: readonly Field[];
-  /** The columns that folders give. */
+  /** The columns that folders give, the outermost first. */
   readonly partitionFields: readonly Field[];
   /** The folder value that stands for NULL. */
   readonly defaultPartition: string;
   /** Null if the table is read once. */
   readonly pollIntervalMs: number | null;
   readonly pathPattern: RE2JS | undefined;
+  readonly writing: WriteSettings;
   readonly warnings: readonly string[];
 }
 
@@ -30,33 +34,35 @@ export function fileSettingsOf(table: ConnectorTable): FileSettings {
   options.text("connector");
   const fields = physicalFields(table.schema);
   const storedFields = fields.filter(({ name }) => !table.partitionBy.includes(name));
-  const partitionFields = fields.filter(({ name }) => table.partitionBy.includes(name));
+  const partitionFields = table.partitionBy.flatMap((column) => fields.filter(({ name }) => name === column));
   const nested = partitionFields.find(({ type }) => isNested(type));
   if (nested) {
     throw new UserError(`A folder name cannot hold ${typeName(nested.type)}, in the column ${quoteName(nested.name)}.`);
   }
   const path = options.required("path");
   localPath(path);
+  const formatName = options.required("format");
   const settings = {
     path,
-    format: formatOf(options, storedFields),
+    format: formatOf(formatName, options, storedFields),
+    extension: formatName.slice(formatName.lastIndexOf("-") + 1),
     storedFields,
     partitionFields,
     defaultPartition: options.text("partition.default-name") ?? "__DEFAULT_PARTITION__",
     pollIntervalMs: durationOption(options, "source.monitor-interval") ?? null,
     pathPattern: options.pattern("source.path.regex-pattern"),
+    writing: writeSettingsOf(options, table.partitionBy, formatName === "parquet"),
     warnings: options.warnings,
   };
   if (settings.pollIntervalMs === 0) throw new UserError("The option 'source.monitor-interval' must be more than 0.");
   options.ignore(["source.report-statistics"], "plans do not use statistics");
-  options.ignore(["sink.*", "auto-compaction", "compaction.*", "partition.time-extractor.*"], "it is for writing");
+  if (settings.format === "parquet") {
+    options.ignore(["parquet.*"], "a Parquet file says itself how it is to be read, and is written in one way");
+  }
   options.refuseUnknown("the filesystem connector");
   return settings;
 }
 
-function formatOf(options: OptionReader, fields: readonly Field[]): Format | "parquet" {
-  const name = options.required("format");
-  if (name !== "parquet") return formatNamed(name, options, fields, ["parquet"]);
-  options.ignore(["parquet.*"], "a Parquet file says itself how it is to be read");
-  return name;
+function formatOf(name: string, options: OptionReader, fields: readonly Field[]): Format | "parquet" {
+  return name === "parquet" ? name : formatNamed(name, options, fields, ["parquet"]);
 }

@@ -1,0 +1,55 @@
+/** What INSERT OVERWRITE takes away: the visible files of each partition that gets rows, or that is named in full. */
+import { posix } from "node:path";
+import { UserError } from "../../../core/errors.ts";
+import type { ConnectorContext } from "../connector.ts";
+import type { Overwrite } from "../sink.ts";
+import { type ListedFile, listFiles } from "./listing.ts";
+import { isPartName } from "./part-file.ts";
+import { folderOf } from "./partition-folders.ts";
+import { partitionOf } from "./partitions.ts";
+import type { FileSettings } from "./settings.ts";
+import type { Publication } from "./table-folder.ts";
+
+/**
+ * A partition's first new file is renamed over its first old one, if that is ours. One file is thus replaced by
+ * another in a single step, and those who watch the table see that it was replaced.
+ */
+export function replacing(
+  moves: Publication["moves"],
+  overwrite: Overwrite,
+  settings: FileSettings,
+  context: ConnectorContext,
+): Pick<Publication, "moves" | "removals"> {
+  const folders = new Set(moves.map(({ to }) => posix.dirname(to)));
+  const named = new Map(overwrite === "all" ? [] : overwrite);
+  if (settings.partitionFields.every(({ name }) => named.has(name))) {
+    const values = settings.partitionFields.map(({ name }) => named.get(name) ?? null);
+    folders.add(posix.normalize(folderOf(values, settings)));
+  }
+  const old = listFiles(settings, context)
+    .filter((file) => overwrite === "all" || folders.has(ownFolderOf(file, settings, context.timeZone)))
+    .map(({ name }) => name);
+  const reusable = Map.groupBy(
+    old.filter((path) => isPartName(posix.basename(path)) && path.endsWith(`.${settings.extension}`)),
+    (path) => posix.dirname(path),
+  );
+  const renamed = moves.map((move) => {
+    const [first] = reusable.get(posix.dirname(move.to)) ?? [];
+    reusable.delete(posix.dirname(move.to));
+    return first !== undefined && first < move.to ? { ...move, to: first } : move;
+  });
+  const reused = new Set(renamed.map(({ to }) => to));
+  return { moves: renamed, removals: old.filter((path) => !reused.has(path)) };
+}
+
+/** The folder to which we would write the file's rows. Others spell some values differently. Empty if there is none. */
+function ownFolderOf(file: ListedFile, settings: FileSettings, timeZone: string): string {
+  try {
+    const partition = partitionOf(file, settings, timeZone);
+    const values = settings.partitionFields.map(({ name }) => partition.get(name) ?? null);
+    return posix.normalize(folderOf(values, settings));
+  } catch (error) {
+    if (error instanceof UserError) return "";
+    throw error;
+  }
+}
