@@ -86,7 +86,8 @@ export const systemDisk: Disk = {
   },
   append: (path, parts) =>
     withDescriptor(path, "a", (descriptor) => {
-      for (const part of parts) fs.writeFileSync(descriptor, part);
+      // The parts are often many and small, and a call for each costs more than a copy.
+      fs.writeFileSync(descriptor, parts.length === 1 ? parts[0] : Buffer.concat(parts));
       return fs.fstatSync(descriptor).size;
     }),
   syncFile: (path) => withDescriptor(path, "r+", fs.fsyncSync),

@@ -2,8 +2,12 @@
  * A file that is being written, hidden in the writer's staging folder. Text is appended to it. Parquet cannot be
  * appended to, so its rows are spooled as frames, and the file is made from them when it rolls.
  */
-import { decodeFrames } from "../../../core/batch/frame.ts";
+import type { Batch } from "../../../core/batch/batch.ts";
+import { decodeFrames, encodeFrame } from "../../../core/batch/frame.ts";
+import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { UserError } from "../../../core/errors.ts";
+import type { Format } from "../../../core/formats/format.ts";
+import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import { type Compression, encodeParquet } from "../../parquet/writer.ts";
 import type { Disk } from "../../system/disk.ts";
@@ -23,6 +27,29 @@ export interface PartState {
 export interface ParquetShape {
   readonly fields: readonly Field[];
   readonly compression?: Compression;
+}
+
+/** A file may end at any of the offsets. */
+export interface Records {
+  readonly bytes: Uint8Array;
+  readonly offsets: Int32Array;
+}
+
+/** Encodes a batch, and then gives any run of its rows. */
+export type RecordEncoder = (batch: Batch) => (start: number, end: number) => Records;
+
+export function recordEncoder(format: Format | "parquet", kernel: Kernel): RecordEncoder {
+  if (format === "parquet") {
+    return (batch) => (start, end) => {
+      const bytes = encodeFrame({ label: null, batch: sliceBatch(batch, start, end) });
+      return { bytes, offsets: Int32Array.of(0, bytes.length) };
+    };
+  }
+  const encode = format.encoder("file");
+  return (batch) => {
+    const { values, offsets } = encode(batch, kernel);
+    return (start, end) => ({ bytes: values, offsets: (offsets as Int32Array).subarray(start, end + 1) });
+  };
 }
 
 /** Names sort in the order of writing, which is the order in which a changelog must be read. */

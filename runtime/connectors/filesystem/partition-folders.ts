@@ -1,7 +1,6 @@
 /** The `key=value` folders that rows are written to. `partitions.ts` reads them. */
 import { isUtf8 } from "node:buffer";
 import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
-import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { cellReader } from "../../../core/batch/values.ts";
 import { UserError } from "../../../core/errors.ts";
 import { javaText } from "../../../core/formats/java-text.ts";
@@ -17,34 +16,30 @@ import type { FileSettings } from "./settings.ts";
 /** File systems allow 255, and a character takes up to 4. */
 const NAME_BYTES = 248;
 
-export interface PartitionRows {
-  /** Of the partition columns. */
-  readonly values: Row;
-  /** Of the stored columns. */
+export interface PartitionedRows {
+  /** The stored columns, with each partition's rows together and in their order. */
   readonly batch: Batch;
+  readonly runs: readonly { readonly values: Row; readonly start: number; readonly end: number }[];
 }
 
-/** The rows of each partition, in their order. */
-export function* byPartition(
+export function byPartition(
   kernel: Kernel,
   batch: Batch,
   columns: readonly Field[],
   settings: FileSettings,
-): Generator<PartitionRows> {
+): PartitionedRows {
   const indexOf = ({ name }: Field): number => columns.findIndex((column) => column.name === name);
   const [keys, stored] = [settings.partitionFields.map(indexOf), settings.storedFields.map(indexOf)];
-  if (keys.length === 0) return yield { values: [], batch: pickColumns(batch, stored) };
-  const isOne = runStarts(kernel, batch, keys).length === 1;
+  const isOne = keys.length === 0 || runStarts(kernel, batch, keys).length === 1;
   const sorted = isOne ? batch : gatherBatch(kernel, batch, sortRows(kernel, batch, ascending(keys)));
-  const starts = isOne ? [0] : runStarts(kernel, sorted, keys);
+  const starts = isOne ? [0] : [...runStarts(kernel, sorted, keys)];
   const readers = keys.map((key) => cellReader(sorted.columns[key]));
-  const rows = pickColumns(sorted, stored);
-  for (const [index, start] of starts.entries()) {
-    yield {
-      values: readers.map((read) => read(start)),
-      batch: sliceBatch(rows, start, starts[index + 1] ?? batch.length),
-    };
-  }
+  const runs = starts.map((start, index) => ({
+    values: readers.map((read) => read(start)),
+    start,
+    end: starts[index + 1] ?? batch.length,
+  }));
+  return { batch: pickColumns(sorted, stored), runs };
 }
 
 /** Under the table's path, with `/`. Every name in it holds `=`, so none is `..`. */

@@ -4,14 +4,21 @@
  * first back and redo the second.
  */
 import { posix } from "node:path";
-import type { Batch, Column } from "../../../core/batch/batch.ts";
-import { encodeFrame } from "../../../core/batch/frame.ts";
+import type { Batch } from "../../../core/batch/batch.ts";
 import { singleChanges } from "../../../core/formats/encoder.ts";
 import { newId } from "../../system/ids.ts";
 import type { ConnectorContext } from "../connector.ts";
 import type { SinkCommit, SinkRequest, SinkWriter } from "../sink.ts";
 import { replacing } from "./overwrite.ts";
-import { type ParquetShape, PartFile, type PartState, partName } from "./part-file.ts";
+import {
+  type ParquetShape,
+  PartFile,
+  type PartState,
+  partName,
+  type RecordEncoder,
+  type Records,
+  recordEncoder,
+} from "./part-file.ts";
 import { PartitionCommits, type WaitingPartition } from "./partition-commit.ts";
 import { byPartition, folderOf } from "./partition-folders.ts";
 import type { FileSettings } from "./settings.ts";
@@ -32,15 +39,12 @@ interface WriterState {
   readonly parquet: ParquetShape | null;
 }
 
-/** Bytes that a file may end after any record of. */
-type Records = Pick<Column, "values" | "offsets">;
-
 const NOTHING: Publication = { removals: [], moves: [], successFiles: [] };
 
 export class FileWriter implements SinkWriter {
   readonly #folder: TableFolder;
   readonly #id = newId();
-  readonly #encode: (batch: Batch) => Records;
+  readonly #encode: RecordEncoder;
   readonly #commits: PartitionCommits | null;
   readonly #open = new Map<string, PartFile>();
   #sealed: PartState[] = [];
@@ -64,9 +68,7 @@ export class FileWriter implements SinkWriter {
   ) {
     const { format, storedFields: fields, partitionFields, writing } = settings;
     const recorded = request.state as WriterState | null;
-    const encodeText = format === "parquet" ? null : format.encoder("file");
-    this.#encode = (batch) =>
-      encodeText?.(batch, request.kernel) ?? { values: encodeFrame({ label: null, batch }), offsets: null };
+    this.#encode = recordEncoder(format, request.kernel);
     this.#folder = new TableFolder(settings.path, request.writerId, context);
     this.#commits = writing.commit && new PartitionCommits(writing.commit, partitionFields, recorded?.waiting ?? []);
     this.#state = {
@@ -93,10 +95,12 @@ export class FileWriter implements SinkWriter {
     if (changes.length === 0) return;
     const { kernel, columns } = this.request;
     for (const rows of singleChanges(kernel, changes)) {
-      for (const { values, batch } of byPartition(kernel, rows, columns, this.settings)) {
+      const { batch, runs } = byPartition(kernel, rows, columns, this.settings);
+      const recordsOf = this.#encode(batch);
+      for (const { values, start, end } of runs) {
         const folder = folderOf(values, this.settings);
         this.#commits?.add(folder, values, this.context.clock.nowMs());
-        await this.#append(folder, this.#encode(batch));
+        await this.#append(folder, recordsOf(start, end));
       }
       if (this.#pendingBytes < MAX_PENDING_BYTES) continue;
       for (const file of this.#open.values()) file.spill();
@@ -105,13 +109,14 @@ export class FileWriter implements SinkWriter {
   }
 
   /** A file rolls after the record that fills it. */
-  async #append(folder: string, { values, offsets }: Records): Promise<void> {
+  async #append(folder: string, { bytes, offsets }: Records): Promise<void> {
     const { fileBytes } = this.settings.writing.rolling;
-    for (let start = 0; start < values.length; ) {
+    const last = offsets[offsets.length - 1];
+    for (let start = offsets[0]; start < last; ) {
       const file = this.#open.get(folder) ?? this.#begin(folder);
       const full = start + Math.max(1, fileBytes - file.state.bytes);
-      const end = (full < values.length && offsets?.find((offset) => offset >= full)) || values.length;
-      file.add(values.subarray(start, end), this.context.clock.nowMs());
+      const end = full < last ? (offsets.find((offset) => offset >= full) ?? last) : last;
+      file.add(bytes.subarray(start, end), this.context.clock.nowMs());
       this.#pendingBytes += end - start;
       if (file.state.bytes >= fileBytes) await this.#roll(file);
       start = end;

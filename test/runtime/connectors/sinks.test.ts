@@ -18,7 +18,10 @@ describe("print", () => {
   const output = spyOn(process.stdout, "write");
   const capture = () => {
     printed = "";
-    output.mockImplementation((text) => Boolean((printed += text)));
+    output.mockImplementation((text) => {
+      printed += text;
+      return true;
+    });
   };
   afterAll(() => output.mockRestore());
 
