@@ -20,7 +20,7 @@ import { weighted } from "./weights.ts";
 export function createClockFilter(node: ClockFilter, context: OperatorContext): Operator {
   const { kernel } = context;
   const bounds = [node.from, node.until].filter((bound) => bound !== null);
-  const evaluator = new GuardedEvaluator(bounds, isAppendOnly(node.input), context);
+  const evaluator = new GuardedEvaluator(bounds, isAppendOnly(node.input), context, node.input.fields);
   const types = [...typesOf(node), ...bounds.map((bound) => bound.type)];
   const outputColumns = [...node.fields.keys()];
   const [fromColumn, untilColumn] = [node.fields.length, types.length - 1];

@@ -6,7 +6,7 @@ import { GuardedEvaluator } from "./guarded-evaluator.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
 
 export function createFilter(node: Filter, context: OperatorContext): Operator {
-  const predicate = new GuardedEvaluator([node.predicate], isAppendOnly(node.input), context);
+  const predicate = new GuardedEvaluator([node.predicate], isAppendOnly(node.input), context, node.input.fields);
   return {
     *push(_port, batch) {
       const rows = predicate.select(batch);

@@ -8,9 +8,12 @@
 import { type Batch, type Column, pickColumns, weightAt } from "../batch/batch.ts";
 import { sliceBatch } from "../batch/reshape.ts";
 import { rowsOf } from "../batch/values.ts";
+import { UserError } from "../errors.ts";
+import { describeExpr } from "../expression/describe.ts";
 import { EvaluationError, Evaluator } from "../expression/evaluator.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import { columnsRead, type Expr } from "../plan/expression.ts";
+import type { Field } from "../types/sql-type.ts";
 import type { OperatorContext } from "./operator.ts";
 
 export class GuardedEvaluator {
@@ -18,11 +21,12 @@ export class GuardedEvaluator {
   readonly #columnsRead: readonly number[];
   readonly #failures = new Map<string, { weight: number; readonly error: EvaluationError }>();
 
-  /** Where the input is `appendOnly` nothing can cancel, so an error is thrown at once. */
+  /** Where the input is `appendOnly` nothing can cancel, so an error is thrown at once. `fields` are the input's. */
   constructor(
     exprs: readonly Expr[],
     private readonly appendOnly: boolean,
     private readonly context: OperatorContext,
+    private readonly fields?: readonly Field[],
   ) {
     this.#evaluator = new Evaluator(exprs, context.kernel, context);
     this.#columnsRead = columnsRead(...exprs);
@@ -47,7 +51,7 @@ export class GuardedEvaluator {
 
   /** Throws the first error that no later row cancelled. It emits nothing, and so can serve as a `flush`. */
   check(): Iterable<never> {
-    for (const { error } of this.#failures.values()) throw error;
+    for (const { error } of this.#failures.values()) throw this.#placed(error);
     return [];
   }
 
@@ -55,9 +59,20 @@ export class GuardedEvaluator {
     try {
       return run(batch);
     } catch (error) {
-      if (error instanceof EvaluationError && !this.appendOnly && batch.length > 0) return error;
-      throw error;
+      if (!(error instanceof EvaluationError)) throw error;
+      if (!this.appendOnly && batch.length > 0) return error;
+      throw this.#placed(error);
     }
+  }
+
+  /** The values alone do not tell which of a query's calls failed. */
+  #placed(error: EvaluationError): UserError {
+    if (!this.fields || columnsRead(error.call).length === 0) return error;
+    const written = describeExpr(
+      error.call,
+      this.fields.map(({ name }) => name),
+    );
+    return new UserError(`${error.message} The expression is ${written}.`, error.span, { cause: error });
   }
 
   /** Finds the failing rows by halving the batch, and returns the others. */

@@ -2,7 +2,7 @@
  * Keeps rows by key, so that every delete that leaves is exactly a row that left before. Changes leave at once
  * and in the order they came, as a temporal join reads them as a history.
  *
- * State: `upsert` keeps each key's row. `bag` keeps each key's rows as a queue: its ends in `queues`, and its
+ * State: `upsert` and `history` keep each key's row. `bag` keeps each key's rows as a queue: its ends in `queues`, and its
  * entries by position in `rows`. `unique` keeps only how many rows each key has.
  */
 import { BATCH_ROWS, type Batch, type Column, pickColumns, totalWeight, weightAt } from "../batch/batch.ts";
@@ -18,11 +18,13 @@ import { BIGINT, isFloating, isString, quoteName } from "../types/sql-type.ts";
 import { formatValue, quoteText } from "../types/text.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
 import { rowsWhere } from "./selection.ts";
+import { withOldValues } from "./unavailable.ts";
 
 export function createNormalize(node: Normalize, context: OperatorContext): Operator {
   const distinct = { ...node, key: [...new Set(node.key)] };
   switch (node.mode) {
     case "upsert":
+    case "history":
       return upsertNormalize(distinct, context);
     case "bag":
       return bagNormalize(distinct, context);
@@ -97,9 +99,10 @@ function upsertNormalize(node: Normalize, context: OperatorContext): Operator {
   return {
     ...expiry(store),
     state: { rows: store },
-    *push(_port, batch) {
+    *push(_port, changes) {
       const rowsBefore = store.rowCount;
-      const slots = store.findOrInsert(pickColumns(batch, key));
+      const slots = store.findOrInsert(pickColumns(changes, key));
+      const batch = node.fillsUnavailable ? withOldValues(kernel, store, slots, changes) : changes;
       const { sources, signs, replaced, kept, skipped } = plan(slots, batch.weights);
       const incoming = asStored(batch, slots);
       const outgoing = { length: replaced.length, columns: store.read(replaced), weights: null };
@@ -108,9 +111,9 @@ function upsertNormalize(node: Normalize, context: OperatorContext): Operator {
       if (batch.weights) {
         store.removeEmpty(slots);
         context.counters.skippedRows += skipped;
-      } else if (store.rowCount - rowsBefore === batch.length) {
-        return yield* splitBatch(incoming);
       }
+      if (node.mode === "history") return yield* splitBatch(batch);
+      if (!batch.weights && store.rowCount - rowsBefore === batch.length) return yield* splitBatch(incoming);
       yield* splitBatch({ ...gatherBatch(kernel, concatBatches([incoming, outgoing]), sources), weights: signs });
     },
   };

@@ -5,7 +5,7 @@ import { GuardedEvaluator } from "./guarded-evaluator.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
 
 export function createProject(node: Pick<Project, "input" | "exprs">, context: OperatorContext): Operator {
-  const evaluator = new GuardedEvaluator(node.exprs, isAppendOnly(node.input), context);
+  const evaluator = new GuardedEvaluator(node.exprs, isAppendOnly(node.input), context, node.input.fields);
   return {
     *push(_port, batch) {
       const { input, columns } = evaluator.evaluate(batch);

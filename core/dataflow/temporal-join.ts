@@ -14,7 +14,7 @@ import { millisecondsOf } from "../batch/times.ts";
 import { gatherBatch, gatherColumns } from "../kernel/gather.ts";
 import { RowStore } from "../kernel/row-store.ts";
 import { NO_SLOT, type Slots } from "../kernel/slots.ts";
-import { type TemporalJoin, typesOf } from "../plan/nodes.ts";
+import { type Plan, type TemporalJoin, typesOf } from "../plan/nodes.ts";
 import { isAppendOnly } from "../plan/properties.ts";
 import { BOOLEAN } from "../types/sql-type.ts";
 import { byTime, rowsUpTo } from "./expiry.ts";
@@ -34,6 +34,14 @@ interface Joined {
 
 export function createTemporalJoin(node: TemporalJoin, context: OperatorContext): Operator {
   return new VersionJoin(node, context);
+}
+
+/** In a changelog of upserts every delete is real, even if its key is created again at once. */
+function readsUpserts(plan: Plan): boolean {
+  if (plan.kind === "scan") return plan.relation.changes === "upsert" && !plan.relation.stored;
+  return (
+    (plan.kind === "project" || (plan.kind === "normalize" && plan.mode === "history")) && readsUpserts(plan.input)
+  );
 }
 
 class VersionJoin implements Operator {
@@ -56,7 +64,7 @@ class VersionJoin implements Operator {
     const { kernel } = context;
     const types = typesOf(left);
     const rightKey = keys.map((key) => key.right);
-    this.#versions = new Versions(kernel, typesOf(right), rightKey, time?.right ?? null);
+    this.#versions = new Versions(kernel, typesOf(right), rightKey, time?.right ?? null, !readsUpserts(right));
     this.#waiting = time && new RowStore(kernel, { types, indexes: [byTime(time.left)], signedZeros: true });
     this.#joined = isAppendOnly(left)
       ? null

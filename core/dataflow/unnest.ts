@@ -10,7 +10,7 @@ import { GuardedEvaluator } from "./guarded-evaluator.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
 
 export function createUnnest(node: Unnest, context: OperatorContext): Operator {
-  const evaluator = new GuardedEvaluator([node.collection], isAppendOnly(node.input), context);
+  const evaluator = new GuardedEvaluator([node.collection], isAppendOnly(node.input), context, node.input.fields);
   const addedTypes = typesOf(node).slice(node.input.fields.length);
   const padding = addedTypes.map(() => null);
 

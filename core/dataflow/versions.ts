@@ -29,6 +29,8 @@ export class Versions {
     private readonly types: readonly SqlType[],
     private readonly key: readonly number[],
     private readonly time: number | null,
+    /** Whether an update comes as a delete and then an insert, rather than as one upsert. */
+    private readonly splitsUpdates: boolean,
   ) {
     this.#columns = [...types.keys()];
     this.#isDeletionColumn = types.length;
@@ -45,6 +47,11 @@ export class Versions {
   }
 
   add(changes: Batch): void {
+    if (this.splitsUpdates) this.#addPairs(changes);
+    else this.#write(changes, () => true);
+  }
+
+  #addPairs(changes: Batch): void {
     const all = this.#undecided ? concatBatches([this.#undecided, changes]) : changes;
     const last = all.length - 1;
     this.#undecided = weightAt(all, last) < 0 ? sliceBatch(all, last, all.length) : null;

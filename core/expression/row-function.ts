@@ -8,7 +8,11 @@ import { describeExpr, describeValue } from "./describe.ts";
 
 /** A call failed on a row. */
 export class EvaluationError extends UserError {
-  constructor(call: Call, values: Row, cause: UserError) {
+  constructor(
+    readonly call: Call,
+    values: Row,
+    cause: UserError,
+  ) {
     const shown = values.map((value, index) => describeValue(value, call.args[index].type));
     const args = call.args.map((arg, index): Expr => ({ kind: "column", index, type: arg.type }));
     super(`Cannot evaluate ${describeExpr({ ...call, args }, shown)}: ${cause.message}`, cause.span, { cause });

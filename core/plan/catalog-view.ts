@@ -22,6 +22,8 @@ export interface CatalogTable {
   readonly stored: boolean;
   /** As for a relation: stored, with no key and no query. */
   readonly plain?: boolean;
+  /** As for a relation. */
+  readonly storedBy?: readonly number[];
 }
 
 export interface CatalogQuery {

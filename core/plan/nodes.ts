@@ -119,6 +119,7 @@ export interface NumberRows extends Unary {
  * Keeps rows by key, so that every delete that leaves it is exactly a row that left it before.
  *
  * - `upsert`: an insert replaces the key's row, and a delete removes it.
+ * - `history`: keeps rows as `upsert` does, but passes the changes on as they came, for a temporal join.
  * - `bag`: a key has any number of rows, and a delete removes the oldest. The other columns, such as a row's
  *   number or a RAND() stored with it, come from the kept row.
  * - `unique`: passes everything, and fails at flush if a key has two rows.
@@ -127,8 +128,10 @@ export interface NumberRows extends Unary {
  */
 export interface Normalize extends Unary {
   readonly kind: "normalize";
-  readonly mode: "upsert" | "bag" | "unique";
+  readonly mode: "upsert" | "history" | "bag" | "unique";
   readonly key: readonly number[];
+  /** Whether Debezium's placeholder for a value that it was not sent takes the value of the key's row before. */
+  readonly fillsUnavailable?: boolean;
   readonly ttlMs?: number;
 }
 

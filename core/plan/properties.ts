@@ -107,7 +107,7 @@ function keysOf(node: Plan): Key[] {
     case "number":
       return [...uniqueKeys(node.input), [node.input.fields.length]];
     case "normalize":
-      return [...uniqueKeys(node.input), ...(node.mode === "bag" ? [] : [[...node.key]])];
+      return [...uniqueKeys(node.input), ...(node.mode === "upsert" || node.mode === "unique" ? [[...node.key]] : [])];
     case "aggregate":
       return [
         node.keys.map((_, index) => index),

@@ -34,6 +34,8 @@ export interface Relation {
   readonly stored: boolean;
   /** Stored with no key and no query. It takes DELETE, yet is thought of as a log: a key over it keeps the latest row. */
   readonly plain?: boolean;
+  /** The columns by which a stored table's rows are grouped or sorted: those of its partitions, then its key. */
+  readonly storedBy?: readonly number[];
   /** The column that WATERMARK FOR names, or else `$rowtime`, as an expression over `columns`, since it may be computed. */
   readonly eventTime?: Expr;
   /** A timestamp over `columns`. Its greatest value so far is a split's watermark. */

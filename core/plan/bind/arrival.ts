@@ -7,6 +7,7 @@ import * as build from "../build.ts";
 import { type Expr, renumberColumns } from "../expression.ts";
 import type { Join, Plan, SortKey, TemporalJoin } from "../nodes.ts";
 import { isAppendOnly } from "../properties.ts";
+import { ROWTIME } from "../relation.ts";
 import { unpadded } from "./correlation.ts";
 import { type Ordering, type Rows, refsOf, stacked } from "./rows.ts";
 
@@ -56,7 +57,18 @@ function byLastColumn(plan: Plan): Ordered {
   return { plan, order: [ascending(plan.fields.length - 1)] };
 }
 
+/** A snapshot of a table that is stored in another order tells only by its row times which rows came first. */
 export function ordered(plan: Plan): Ordered {
+  const asRead = inReadOrder(plan);
+  const scan = plan.kind === "normalize" ? plan.input : plan;
+  if (scan.kind !== "scan" || !scan.relation.storedBy?.length) return asRead;
+  const { columns, storedBy } = scan.relation;
+  const rowTime = columns.findIndex(({ metadata }) => metadata === ROWTIME);
+  const leading = [rowTime, ...storedBy.filter((column) => !isNested(columns[column].type))];
+  return { ...asRead, order: [...leading.map(ascending), ...asRead.order] };
+}
+
+function inReadOrder(plan: Plan): Ordered {
   switch (plan.kind) {
     case "scan":
     case "values":

@@ -99,6 +99,7 @@ export function bindTable(table: CatalogTable, span: Span, environment: Environm
     key: primaryKey?.columns.map((name) => stored.findIndex((column) => column.name === name)) ?? [],
     stored: table.stored,
     ...(table.plain && { plain: true }),
+    ...(table.storedBy && { storedBy: table.storedBy }),
     eventTime: place(input, declared.eventTime),
     watermark: place(input, declared.watermark),
   };
@@ -165,7 +166,8 @@ function byAllData(plan: Plan, { columns }: Relation): Plan {
 /** The relation as rows whose every delete matches an insert. */
 function weighted(relation: Relation): Plan {
   const scan = build.scan(relation);
-  if (relation.changes === "upsert") return build.normalize(scan, { mode: "upsert", key: relation.key });
+  if (relation.changes === "upsert")
+    return build.normalize(scan, { mode: "upsert", key: relation.key, fillsUnavailable: !relation.stored });
   return relation.changes === "unchecked" ? byAllData(scan, relation) : scan;
 }
 

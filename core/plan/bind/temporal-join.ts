@@ -98,7 +98,10 @@ function checkedTime(name: string, probe: Expr, version: Expr | undefined): Expr
 }
 
 function historyOf(plan: Plan): History {
-  if (plan.kind === "normalize" && plan.input.kind === "scan") return historyOf(plan.input);
+  if (plan.kind === "normalize" && plan.input.kind === "scan") {
+    const history = historyOf(plan.input);
+    return plan.fillsUnavailable ? { ...history, versions: { ...plan, mode: "history" } } : history;
+  }
   const latest = plan.kind === "filter" && deduplicated(plan);
   if (latest) return latest;
   if (plan.kind === "project" || plan.kind === "filter") {

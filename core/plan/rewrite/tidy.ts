@@ -1,4 +1,5 @@
 /** Removes the nodes that do nothing, and merges neighbours that can be one. */
+import { isBinary, isString } from "../../types/sql-type.ts";
 import { replaceColumns, subexpressions } from "../expression.ts";
 import type { Normalize, Plan, Project } from "../nodes.ts";
 import { isAppendOnly, isUniqueOn } from "../properties.ts";
@@ -39,6 +40,8 @@ function isIdentity({ exprs, input }: Project): boolean {
   );
 }
 
-function changesNothing({ mode, input, key }: Normalize): boolean {
+function changesNothing({ mode, input, key, fields }: Normalize): boolean {
+  if (mode === "history")
+    return fields.every(({ type }, column) => key.includes(column) || !(isString(type) || isBinary(type)));
   return (mode === "unique" || isAppendOnly(input)) && (mode === "bag" || isUniqueOn(input, key));
 }

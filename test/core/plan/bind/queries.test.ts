@@ -152,7 +152,7 @@ test("a temporal join needs the whole key of a keyed table", () => {
     shop().bind(`SELECT 1 FROM events e JOIN ${table} FOR SYSTEM_TIME AS OF PROCTIME() r ON ${on}`);
   expect(join("rates", "e.k = r.k")).toThrow("PRIMARY KEY");
   expect(join("keyed", "e.k < r.k")).toThrow("whole primary key");
-  expect([...nodesOf(join("keyed", "e.k = r.k")().plan)].map(({ kind }) => kind)).not.toContain("normalize");
+  expect([...nodesOf(join("keyed", "e.k = r.k")().plan)].map(({ mode }) => mode)).not.toContain("upsert");
 });
 
 test("the expanded text qualifies names, spells out stars and fills in placeholders", () => {
