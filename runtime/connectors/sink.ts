@@ -38,8 +38,8 @@ export interface Sink {
 /** JSON that only its sink understands. */
 export type SinkState = unknown;
 
-/** INSERT OVERWRITE, with the values of its PARTITION clause; or `all`, which also empties partitions that get no rows. */
-export type Overwrite = readonly (readonly [column: string, value: Value])[] | "all";
+/** The values in the PARTITION clause of an INSERT OVERWRITE. */
+export type Overwrite = readonly (readonly [column: string, value: Value])[];
 
 export interface SinkRequest {
   readonly table: ConnectorTable;
@@ -50,7 +50,7 @@ export interface SinkRequest {
   readonly kernel: Kernel;
   /** From the last `prepare` that was recorded; null at first. */
   readonly state: SinkState | null;
-  /** Such a writer commits once. */
+  /** Such a writer commits once, and its state need not be recorded. */
   readonly overwrite: Overwrite | null;
 }
 

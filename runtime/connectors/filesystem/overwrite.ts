@@ -21,13 +21,13 @@ export function replacing(
   context: ConnectorContext,
 ): Pick<Publication, "moves" | "removals"> {
   const folders = new Set(moves.map(({ to }) => posix.dirname(to)));
-  const named = new Map(overwrite === "all" ? [] : overwrite);
+  const named = new Map(overwrite);
   if (settings.partitionFields.every(({ name }) => named.has(name))) {
     const values = settings.partitionFields.map(({ name }) => named.get(name) ?? null);
     folders.add(posix.normalize(folderOf(values, settings)));
   }
   const old = listFiles(settings, context)
-    .filter((file) => overwrite === "all" || folders.has(ownFolderOf(file, settings, context.timeZone)))
+    .filter((file) => folders.has(ownFolderOf(file, settings, context.timeZone)))
     .map(({ name }) => name);
   const reusable = Map.groupBy(
     old.filter((path) => isPartName(posix.basename(path)) && path.endsWith(`.${settings.extension}`)),

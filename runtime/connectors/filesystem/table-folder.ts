@@ -1,11 +1,13 @@
 /**
  * A table's folder as one writer changes it. Files grow in a hidden staging folder of that writer's own, and a
  * commit's `Publication` then makes them visible. Publishing twice does no harm, so a crash can stop it anywhere.
+ * A job records its publication with its state. An overwrite has no job, so it leaves a journal beside its files.
  */
 import { basename, dirname, join } from "node:path";
 import { UserError } from "../../../core/errors.ts";
 import type { ConnectorContext } from "../connector.ts";
 import { contains, resolveUserPath } from "../paths.ts";
+import { isMissing } from "./listing.ts";
 import { growingName, lostFile, type PartState } from "./part-file.ts";
 
 /** Its paths are under the table's. */
@@ -14,6 +16,9 @@ export interface Publication {
   readonly moves: readonly { readonly staged: string; readonly to: string }[];
   readonly successFiles: readonly string[];
 }
+
+const STAGING_PREFIX = ".inprogress-";
+const JOURNAL = "journal.json";
 
 export class TableFolder {
   readonly #root: string;
@@ -26,7 +31,7 @@ export class TableFolder {
   ) {
     this.#root = provideFolder(path, context);
     const hash = new Bun.CryptoHasher("sha256").update(writerId).digest("hex");
-    this.#staging = this.#resolve(`.inprogress-${hash.slice(0, 16)}`);
+    this.#staging = this.#resolve(`${STAGING_PREFIX}${hash.slice(0, 16)}`);
   }
 
   staged(name: string): string {
@@ -39,9 +44,7 @@ export class TableFolder {
     for (let folder = dirname(this.#resolve(to)); folder !== this.#root; folder = dirname(folder)) {
       if (disk.stat(folder)?.isDirectory === false) throw notAFolder(folder);
     }
-    if (disk.stat(this.#staging)) return;
-    disk.makeDirectory(this.#staging, "shared");
-    disk.syncDirectory(this.#root);
+    this.#provideStaging();
   }
 
   /** Makes the names of the staged files durable. */
@@ -56,16 +59,41 @@ export class TableFolder {
     if (lost !== undefined) throw lostFile(lost);
   }
 
+  /** From here on the publication will be finished, if not by this writer then by the table's next. */
+  journal(publication: Publication): void {
+    const { disk } = this.context;
+    this.#provideStaging();
+    disk.write(this.staged(`${JOURNAL}.new`), [Buffer.from(JSON.stringify(publication))]);
+    disk.rename(this.staged(`${JOURNAL}.new`), this.staged(JOURNAL));
+    this.syncStaging();
+  }
+
+  finishJournals(): void {
+    const { disk } = this.context;
+    for (const name of disk.list(this.#root).filter((entry) => entry.startsWith(STAGING_PREFIX))) {
+      if (!disk.stat(join(this.#root, name, JOURNAL))) continue;
+      const staging = this.#resolve(name);
+      try {
+        this.publish(JSON.parse(Buffer.from(disk.read(join(staging, JOURNAL))).toString()), staging);
+      } catch (error) {
+        // Its writer is alive, and got there first.
+        if (isMissing(error)) continue;
+        throw error;
+      }
+      disk.remove(join(this.#root, name));
+    }
+  }
+
   /** Old files go before new ones come, so that no reader sees a row twice. */
-  publish({ removals, moves, successFiles }: Publication): void {
+  publish({ removals, moves, successFiles }: Publication, staging: string = this.#staging): void {
     const { disk } = this.context;
     const removed = removals.map((path) => this.#entry(path));
     for (const path of removed) disk.remove(path);
     for (const { staged, to } of moves) {
-      if (disk.stat(this.staged(staged))) {
-        disk.makeDirectory(dirname(this.#entry(to)), "shared");
-        disk.rename(this.staged(staged), this.#entry(to));
-      }
+      const [source, target] = [join(staging, basename(staged)), this.#entry(to)];
+      if (!disk.stat(source)) continue;
+      disk.makeDirectory(dirname(target), "shared");
+      disk.rename(source, target);
     }
     for (const folder of this.#foldersAbove(removed)) if (folder !== this.#root) disk.removeIfEmpty(folder);
     this.#syncFolders([...removed, ...moves.map(({ to }) => this.#entry(to))]);
@@ -89,14 +117,22 @@ export class TableFolder {
 
   /** With its folder's links resolved. The entry itself may be a link, which is not followed. */
   #entry(path: string): string {
+    if (/^\.{0,2}$/.test(basename(path))) throw new UserError(`'${path}' is no file of '${this.#root}'.`);
     return join(this.#resolve(dirname(path)), basename(path));
+  }
+
+  #provideStaging(): void {
+    const { disk } = this.context;
+    if (disk.stat(this.#staging)) return;
+    disk.makeDirectory(this.#staging, "shared");
+    disk.syncDirectory(this.#root);
   }
 
   #resolve(path: string): string {
     const given = join(this.#root, path);
     const real = resolveUserPath(given, this.context.paths, this.context.disk);
     if (contains(this.#root, real)) return real;
-    throw new UserError(`Cannot write to '${given}': a link leads out of the table's folder, to '${real}'.`);
+    throw new UserError(`Cannot write to '${given}': it leads out of the table's folder, to '${real}'.`);
   }
 
   /** Up to the root, the deepest first. */

@@ -11,8 +11,8 @@ import { byteSizeOption, durationOption, ignoreParallelism } from "../options.ts
 export const PROMPT_MS = 10_000;
 const DEFAULT_FILE_BYTES = 128 << 20;
 const DEFAULT_INTERVAL_MS = 30 * MS_PER_MINUTE;
-/** A Parquet file is made in memory. */
-const MAX_PARQUET_BYTES = 256 << 20;
+/** Of rows before they are compressed. A Parquet file is made in memory, which takes several times as much. */
+const [DEFAULT_PARQUET_BYTES, MAX_PARQUET_BYTES] = [64 << 20, 256 << 20];
 
 export interface WriteSettings {
   readonly rolling: RollingPolicy;
@@ -60,7 +60,7 @@ export function writeSettingsOf(
 }
 
 function rollingPolicyOf(options: OptionReader, isParquet: boolean): RollingPolicy {
-  const fileBytes = byteSizeOption(options, "file-size") ?? DEFAULT_FILE_BYTES;
+  const fileBytes = byteSizeOption(options, "file-size") ?? (isParquet ? DEFAULT_PARQUET_BYTES : DEFAULT_FILE_BYTES);
   return {
     fileBytes: isParquet ? Math.min(fileBytes, MAX_PARQUET_BYTES) : fileBytes,
     rolloverMs: durationOption(options, "rollover-interval") ?? (isParquet ? PROMPT_MS : DEFAULT_INTERVAL_MS),

@@ -81,6 +81,7 @@ export class FileWriter implements SinkWriter {
   }
 
   async #recover(recorded: WriterState | null): Promise<void> {
+    this.#folder.finishJournals();
     this.#folder.publish(this.#state.publication);
     this.#folder.sweep(this.#state.open);
     for (const state of this.#state.open) {
@@ -185,6 +186,7 @@ export class FileWriter implements SinkWriter {
 
   async complete(): Promise<void> {
     if (this.#hasUnpublished) {
+      if (this.request.overwrite) this.#folder.journal(this.#state.publication);
       this.#folder.publish(this.#state.publication);
       this.#folder.sweep(this.#state.open);
     }

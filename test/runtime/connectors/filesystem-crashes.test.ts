@@ -50,10 +50,10 @@ function failingDisk(steps: number) {
 }
 
 /** Goes on from the record. Returns whether it reached the end. */
-async function run(table, commits, record, steps: number, overwrite = null) {
+async function run(table, commits, record, steps: number, settings = {}) {
   const { disk, step } = failingDisk(steps);
   try {
-    const job = await openSink(table, { disk, state: record.state, overwrite });
+    const job = await openSink(table, { disk, state: record.state, ...settings });
     for (const { rows, ...commit } of commits.slice(record.commits)) {
       await job.write(rows);
       await job.prepare(commit);
@@ -115,7 +115,8 @@ test.each([
   expect(steps).toBeGreaterThan(40);
 });
 
-test("an overwrite", async () => {
+test("an overwrite happens wholly or not at all", async () => {
+  const outcomes = [];
   const old = [
     {
       rows: [
@@ -146,15 +147,15 @@ test("an overwrite", async () => {
   for (let isDone = false; !isDone; steps++) {
     const { table, read, entries } = fileTable("n INT, p STRING", {}, BY_P);
     await run(table, old, { state: null, commits: 0 }, Infinity);
-    const record = { state: null, commits: 0 };
-    isDone = await run(table, commits, record, steps, []);
-    const seen = (await read()).sort();
-    if (record.commits === 0) expect(seen).toEqual(linesOf(old));
+    isDone = await run(table, commits, { state: null, commits: 0 }, steps, { overwrite: [], writerId: "statement" });
+    const seen = await read();
     expect(seen.includes("5|a") && (seen.includes("1|a") || seen.includes("3|a"))).toBe(false);
-    await run(table, commits, record, steps % 5, []);
-    await run(table, commits, record, Infinity, []);
-    expect(await read()).toEqual(["5|a", "6|b", "4|c", "7|d"]);
-    expect(entries()).toHaveLength(4);
+    // Nothing was recorded, and the next writer is another.
+    await run(table, [], { state: null, commits: 0 }, steps % 5);
+    await run(table, [], { state: null, commits: 0 }, Infinity);
+    const outcome = (await read()).sort();
+    if (outcomes.at(-1)?.join() !== outcome.join()) outcomes.push(outcome);
+    if (outcomes.length > 1) expect(entries()).toHaveLength(4);
   }
-  expect(steps).toBeGreaterThan(15);
+  expect(outcomes).toEqual([linesOf(old), ["4|c", "5|a", "6|b", "7|d"]]);
 });

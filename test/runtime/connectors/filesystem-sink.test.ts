@@ -90,8 +90,8 @@ describe("paths", () => {
     plant(other.path, "theirs", '{"n":0}\n');
     fs.mkdirSync(path);
     fs.symlinkSync(other.path, join(path, "p=a"));
-    await expect(insert(table, [[1, "a"]])).rejects.toThrow("a link leads out of the table's folder");
-    await expect(insert(table, [], { overwrite: "all" })).rejects.toThrow("a link leads out of the table's folder");
+    await expect(insert(table, [[1, "a"]])).rejects.toThrow("it leads out of the table's folder");
+    await expect(insert(table, [], { overwrite: [["p", "a"]] })).rejects.toThrow("it leads out of the table's folder");
     expect(other.entries()).toEqual(["theirs"]);
   });
 
@@ -278,7 +278,6 @@ describe("an overwrite", () => {
       [],
       ["1|a|1", "2|a|2"],
     ],
-    ["all", [[9, "a", 2]], ["9|a|2"]],
   ])("of %j with %j", async (overwrite, rows, expected) => {
     const { table, read } = fileTable("n INT, p STRING, q INT", {}, BOTH);
     await insert(table, [
@@ -296,6 +295,14 @@ describe("an overwrite", () => {
     await insert(table, [[1, 20_090]], { overwrite: [] });
     expect(entries()).toEqual(["p=20091/z", "p=2025-01-02/_notes", "p=2025-01-02/part"]);
     expect(fs.readdirSync(path).sort()).toEqual(["p=20091", "p=2025-01-02"]);
+  });
+
+  test.each(["..", "../other", "."])("whose journal names %s is not finished", async (removal) => {
+    const { table, path, entries } = fileTable("n INT");
+    plant(path, "../other");
+    plant(path, ".inprogress-0/journal.json", JSON.stringify({ removals: [removal], moves: [], successFiles: [] }));
+    await expect(openSink(table)).rejects.toThrow(/is no file of|leads out/);
+    expect(entries()).toHaveLength(2);
   });
 
   test("of a table with no partitions shows to a watcher as a replacement, and may empty it", async () => {
