@@ -2,6 +2,8 @@
 import { resolve } from "node:path";
 import { messageOf, UserError } from "../core/errors.ts";
 import { parseName } from "../core/sql/parser.ts";
+import { type AppliedChange, type ApplyOptions, applyFiles } from "./apply/apply.ts";
+import type { SqlFile } from "./apply/declarations.ts";
 import { Catalog } from "./catalog/catalog.ts";
 import type { Options } from "./connectors/connector.ts";
 import type { Enricher } from "./planning/freshness.ts";
@@ -21,6 +23,8 @@ import { Lanes } from "./workers/lanes.ts";
 
 export { messageOf, UserError } from "../core/errors.ts";
 export { isComplete } from "../core/sql/script-text.ts";
+export type { AppliedChange, ApplyOptions } from "./apply/apply.ts";
+export { ApplyError, type SqlFile } from "./apply/declarations.ts";
 export type { Enricher } from "./planning/freshness.ts";
 export { type Cell, cellJson } from "./results/cells.ts";
 export type { Result, ResultColumn } from "./results/result.ts";
@@ -101,6 +105,11 @@ export class Engine {
 
   session(settings: Options = {}): Session {
     return new Session(this.#parts, this.#systemViews, settings);
+  }
+
+  /** Makes the catalog match the definitions in the files, and says what that took. */
+  apply(files: readonly SqlFile[], options: ApplyOptions = {}): Promise<AppliedChange[]> {
+    return applyFiles(this.#parts, files, options);
   }
 
   /** Appends rows to a stored table, all or none, and returns how many once they are durable. */

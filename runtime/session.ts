@@ -5,10 +5,10 @@ import type { Statement } from "../core/sql/ast-statement.ts";
 import { statementsOf } from "../core/sql/parser.ts";
 import { endsAt, type Location, locate } from "../core/sql/script-text.ts";
 import type { Options } from "./connectors/connector.ts";
-import { DEFAULT_CATALOG, DEFAULT_DATABASE, Resolver, type SystemView } from "./planning/resolver.ts";
+import { DEFAULT_CATALOG, DEFAULT_DATABASE, type SystemView } from "./planning/resolver.ts";
 import { checkSetting, readSettings } from "./planning/settings.ts";
 import { Result } from "./results/result.ts";
-import type { EngineParts, SessionState } from "./statements/context.ts";
+import { type EngineParts, newContext, type SessionState } from "./statements/context.ts";
 import { execute } from "./statements/execute.ts";
 
 export interface ExecuteOptions {
@@ -79,16 +79,10 @@ export class Session {
     place: (error: unknown) => unknown,
   ): Promise<Result> {
     const { params, signal = new AbortController().signal } = options;
-    const session = this.#state;
-    const settings = readSettings(session.settings);
-    const resolver = new Resolver(this.parts.catalog, session, this.systemViews);
-    const binding = { catalog: resolver, timeZone: settings.timeZone, params };
     const warnings = this.#untoldWarnings.splice(0);
     const warn = (warning: string): void => void warnings.push(warning);
-    const { fields, batches } = await execute(
-      { ...this.parts, session, settings, resolver, binding, signal, warn },
-      statement,
-    );
+    const context = newContext(this.parts, this.#state, { signal, warn, params, systemViews: this.systemViews });
+    const { fields, batches } = await execute(context, statement);
     async function* placed(): AsyncGenerator<Batch> {
       try {
         yield* batches;
@@ -96,11 +90,11 @@ export class Session {
         throw place(error);
       }
     }
-    return new Result(statement.kind, fields, placed(), settings.timeZone, warnings, isLast);
+    return new Result(statement.kind, fields, placed(), context.settings.timeZone, warnings, isLast);
   }
 }
 
 /** An error's own place, unless that is in text which the statement did not hold. Before a statement has parsed, it has no span. */
-function within(own: Span | undefined, statement: Span): Span {
+export function within(own: Span | undefined, statement: Span): Span {
   return own && (statement.end === 0 || (own.start >= statement.start && own.start <= statement.end)) ? own : statement;
 }

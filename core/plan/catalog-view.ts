@@ -6,6 +6,8 @@ export type QualifiedName = readonly [catalog: string, database: string, name: s
 
 /** What the binder may ask of the catalog. */
 export interface CatalogView {
+  /** The one that a short name is looked for in. */
+  readonly database?: string;
   /** Resolves one to three name parts, or throws a UserError that offers the nearest name. */
   resolve(name: readonly string[], options?: Readonly<Record<string, string>>): CatalogTable | CatalogQuery;
 }

@@ -61,6 +61,20 @@ export class CatalogDatabase {
     });
   }
 
+  /** Shows `script` what its commits would do, and then undoes them. None runs its `afterwards`. */
+  rehearse<T>(script: (commit: (change: (commit: Commit) => void) => void) => T): T {
+    const commit = this.#sqlite.transaction((change: (commit: Commit) => void) => {
+      this.run("UPDATE commit_clock SET number = number + 1");
+      change({ number: this.lastCommit, timeMs: this.#clock.nowMs(), afterwards: () => {} });
+    });
+    this.#sqlite.run("BEGIN");
+    try {
+      return script(commit);
+    } finally {
+      if (this.#sqlite.inTransaction) this.#sqlite.run("ROLLBACK");
+    }
+  }
+
   close(): void {
     this.#writeWaiting();
     this.#sqlite.close();

@@ -48,6 +48,8 @@ export interface NewJob {
   readonly sink?: SinkTarget;
   /** A publisher's last commit. Of that one it sends only the deletes. */
   readonly retiresAt?: number;
+  /** The id by which the inserts of a statement set are shown and stopped, as one job. */
+  readonly setId?: string;
 }
 
 export interface JobProgress {
@@ -97,6 +99,11 @@ interface JobRow {
 /** The ids of the stored tables that a program reads. */
 export function storedInputs({ sources }: Program): string[] {
   return [...new Set(Object.values(sources).flatMap((source) => (source.kind === "stored" ? [source.tableId] : [])))];
+}
+
+/** Whether it runs, or could again. */
+export function isLive({ status }: Job): boolean {
+  return status !== "FINISHED" && status !== "CANCELED";
 }
 
 /** By split. */

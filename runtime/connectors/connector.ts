@@ -4,7 +4,7 @@ import { UserError } from "../../core/errors.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Changes, RelationRead } from "../../core/plan/relation.ts";
 import type { TableSchema } from "../../core/plan/table-schema.ts";
-import type { SqlType } from "../../core/types/sql-type.ts";
+import type { Field, SqlType } from "../../core/types/sql-type.ts";
 import type { Clock } from "../system/clock.ts";
 import type { Disk } from "../system/disk.ts";
 
@@ -52,6 +52,8 @@ export interface Connector {
   describe(table: ConnectorTable): SourceDescription;
   /** Checks that the source can be reached, and says cheaply what it holds. */
   inspect(table: ConnectorTable, context: ConnectorContext): Promise<SourceSummary>;
+  /** For a table that declares no columns, those that its data shows. */
+  inferColumns?(table: ConnectorTable, context: ConnectorContext): Promise<Field[]>;
   /** A sentence that names input which was read up to these positions, and which the source no longer holds. */
   findLoss?(
     table: ConnectorTable,

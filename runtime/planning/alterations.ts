@@ -76,7 +76,7 @@ function withElement(
   return others.toSpliced(index, 0, { ...element, comment: element.comment ?? old?.comment ?? null, position: null });
 }
 
-function indexOfColumn(elements: readonly TableElement[], { name, span }: Identifier): number {
+export function indexOfColumn(elements: readonly TableElement[], { name, span }: Identifier): number {
   const index = elements.findIndex((element) => isColumn(element) && element.name.name === name);
   if (index >= 0) return index;
   const names = elements.filter(isColumn).map((column) => column.name.name);

@@ -56,7 +56,7 @@ export function clausesOf({ schema, comment, distribution, partitionBy, options 
   };
 }
 
-function columnElement(column: TableColumn): TableElement {
+export function columnElement(column: TableColumn): TableElement {
   const common = { name: identifier(column.name), comment: column.comment ?? null, position: null, span: NOWHERE };
   return column.kind === "computed"
     ? { ...common, kind: "computed", expression: parseExpression(column.expression) }

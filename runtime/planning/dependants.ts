@@ -6,9 +6,12 @@ import { parseQuery } from "../../core/sql/parser.ts";
 import { sameType, typeName } from "../../core/types/sql-type.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf, type Table } from "../catalog/definitions.ts";
-import type { Job } from "../catalog/jobs.ts";
+import { isLive, type Job } from "../catalog/jobs.ts";
 import { replanMaterialized } from "./materialized.ts";
 import { Resolver } from "./resolver.ts";
+
+/** A change is refused for the sake of what depends on the object, and may pass once that has changed. */
+export class DependantsError extends UserError {}
 
 /** Those that name it, and those that name a view among them. */
 export function dependantsThroughViews({ objects }: Catalog, id: string): CatalogObject[] {
@@ -24,11 +27,13 @@ export function checkDependants(catalog: Catalog, changed: CatalogObject): void 
   checkAcyclic(catalog, changed, changed);
   const faults = new Map<string, string>();
   for (const job of changed.kind === "table" ? catalog.jobs.reading(changed.id) : []) {
-    const isLive = job.role === "inserts" ? job.status === "RUNNING" : job.role !== "publishes";
-    const fault = isLive && columnFault(job, changed as Table);
+    const goesOn = job.role === "inserts" ? isLive(job) : job.role !== "publishes";
+    const fault = goesOn && columnFault(job, changed as Table);
     if (fault)
       faults.set(
-        job.role === "inserts" ? `the job '${job.id}'` : titleOf(catalog.objects.byId(job.tableId) as Table),
+        job.role === "inserts"
+          ? `the job '${job.setId ?? job.id}'`
+          : titleOf(catalog.objects.byId(job.tableId) as Table),
         fault,
       );
   }
@@ -45,7 +50,7 @@ export function checkDependants(catalog: Catalog, changed: CatalogObject): void 
   }
   if (faults.size === 0) return;
   const list = [...faults].map(([title, fault]) => `${title} ${fault}`).join("; ");
-  throw new UserError(`Cannot change '${changed.name[2]}' so, as ${list}`);
+  throw new DependantsError(`Cannot change '${changed.name[2]}' so, as ${list}`);
 }
 
 function checkAcyclic(catalog: Catalog, changed: CatalogObject, object: CatalogObject): void {

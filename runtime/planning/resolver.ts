@@ -60,6 +60,10 @@ export class Resolver implements CatalogView {
     return resolver;
   }
 
+  get database(): string {
+    return this.scope.database;
+  }
+
   qualify(parts: readonly string[]): QualifiedName {
     if (parts.length > 3) throw new UserError(`The name ${fullName(parts)} has more than three parts.`);
     const [name, database = this.scope.database, catalog = this.scope.catalog] = parts.toReversed();

@@ -139,7 +139,7 @@ export function atOption<T>(options: readonly Option[], action: () => T): T {
   }
 }
 
-function directoryOf({ objects }: Catalog, [catalog, database, table]: QualifiedName): string {
+export function directoryOf({ objects }: Catalog, [catalog, database, table]: QualifiedName): string {
   const root = objects.catalog(catalog)?.directory ?? join(TABLES_FOLDER, folderName(catalog));
   return join(root, folderName(database), folderName(table));
 }

@@ -25,6 +25,8 @@ export class Supervisor implements Overseer {
   /** By job id, as the jobs stood at the last reconciling. */
   readonly #diamonds = new Map<string, Job[]>();
   readonly #reconciling = new Lock();
+  readonly #pausing = new Lock();
+  #pausedIds: readonly string[] = [];
   #isClosed = false;
 
   constructor(private readonly services: Services) {
@@ -39,7 +41,8 @@ export class Supervisor implements Overseer {
   reconcile(restart: readonly string[] = []): Promise<void> {
     return this.#reconciling.exclusive(async () => {
       const { jobs } = this.services.catalog;
-      const activeIds = (): string[] => (this.#isClosed ? [] : jobs.activeIds());
+      const activeIds = (): string[] =>
+        this.#isClosed ? [] : jobs.activeIds().filter((id) => !this.#pausedIds.includes(id));
       const wanted = new Set(activeIds());
       const ending = [...this.#refreshers].filter(
         ([id, one]) =>
@@ -52,6 +55,20 @@ export class Supervisor implements Overseer {
       if (!this.#isClosed) await this.#followConsumers();
       // A job may have been waiting for one of these changes.
       for (const refresher of this.#refreshers.values()) refresher.wake();
+    });
+  }
+
+  /** Keeps these jobs stopped during `work`, for which a FLUSH waits. They then start again from their last commits. */
+  pausing<T>(jobIds: readonly string[], work: () => Promise<T>): Promise<T> {
+    return this.#pausing.exclusive(async () => {
+      this.#pausedIds = jobIds;
+      try {
+        await this.reconcile();
+        return await work();
+      } finally {
+        this.#pausedIds = [];
+        await this.reconcile();
+      }
     });
   }
 
@@ -148,7 +165,7 @@ export class Supervisor implements Overseer {
   async #settleTable(tableId: string, visits: Visits): Promise<void> {
     const settled = new Set<Refresher | string>();
     for (;;) {
-      await this.#reconciling.shared(async () => {});
+      await this.#pausing.shared(() => this.#reconciling.shared(async () => {}));
       const jobs = this.#isClosed ? [] : this.services.catalog.jobs.writing(tableId);
       const waiting = jobs.filter(({ id }) => !settled.has(this.#refreshers.get(id) ?? id));
       const job = waiting.find(({ role }) => role !== "publishes") ?? waiting[0];

@@ -5,7 +5,7 @@ import { relationReads } from "../../core/plan/reads.ts";
 import type { Commit } from "../catalog/database.ts";
 import { fullName, type MaterializedTable, type Table } from "../catalog/definitions.ts";
 import type { Run } from "../catalog/history.ts";
-import type { Job, NewJob } from "../catalog/jobs.ts";
+import { isLive, type Job, type NewJob } from "../catalog/jobs.ts";
 import { toJson } from "../catalog/plain-json.ts";
 import { dataLossError, type PlannedTable, replanMaterialized } from "../planning/materialized.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
@@ -111,7 +111,7 @@ export function changeTable(
     const takesNoDifference = old?.layout?.changes === "append" || readsEventTime(consumer);
     const isStuck =
       consumer.mode === "CONTINUOUS" && (change.hadCompleted || (change.replacesRows && takesNoDifference));
-    if (isStuck || plannedShape(old as Table, consumer) !== plannedShape(table, consumer)) {
+    if (isStuck || plannedShape(old as Table, old as Table, consumer) !== plannedShape(table, old as Table, consumer)) {
       rebuildFromSources(commit, services, consumer, `The table ${fullName(table.name)} has been redefined.`);
     }
   }
@@ -121,7 +121,7 @@ export function changeTable(
 export function rebuildFromSources(commit: Commit, services: Services, job: Job, reason: string): void {
   const { catalog } = services;
   if (job.role === "inserts") {
-    if (job.status === "RUNNING") failJob(commit, services, job, `${reason} An INSERT job cannot follow that.`);
+    if (isLive(job)) failJob(commit, services, job, `${reason} An INSERT job cannot follow that.`);
     return;
   }
   try {
@@ -164,12 +164,13 @@ function readsEventTime({ program }: Job): boolean {
 }
 
 /** What a consumer's plan relies on. */
-function plannedShape(table: Table, { program }: Job): string {
+function plannedShape(table: Table, plannedFor: Table, { program }: Job): string {
   const { layout, schema } = table;
   const reads = relationReads(program.plan).filter(({ relation }) => program.sources[relation.id].tableId === table.id);
   const used = reads.flatMap(({ relation, columns }) => columns.map((index) => relation.columns[index].name));
+  const derived = plannedFor.schema.columns.flatMap(({ kind, name }) => (kind === "physical" ? [] : name));
   const columns = schema.columns
-    .filter((column) => used.includes(column.name) || column.kind !== "physical")
+    .filter(({ name }) => used.includes(name) || derived.includes(name))
     .map(({ comment: _, ...column }) => column)
     .sort((a, b) => a.name.localeCompare(b.name));
   return toJson([layout?.changes, schema.primaryKey?.columns, schema.watermark, columns]);

@@ -10,8 +10,8 @@ import type { Commit } from "../catalog/database.ts";
 import type { CatalogObject } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector.ts";
 import type { Enricher } from "../planning/freshness.ts";
-import type { NameScope, Resolver } from "../planning/resolver.ts";
-import type { Settings } from "../planning/settings.ts";
+import { type NameScope, Resolver, type SystemView } from "../planning/resolver.ts";
+import { readSettings, type Settings } from "../planning/settings.ts";
 import type { Warn } from "../planning/tables.ts";
 import type { Supervisor } from "../refresh/supervisor.ts";
 import type { Services } from "../services.ts";
@@ -48,6 +48,23 @@ export interface Outcome {
   readonly fields: readonly Field[];
   /** With no weights. A query does its work as these are read. */
   readonly batches: AsyncIterable<Batch> | Iterable<Batch>;
+}
+
+export function newContext(
+  parts: EngineParts,
+  session: SessionState,
+  {
+    signal,
+    warn,
+    params,
+    systemViews,
+  }: Pick<StatementContext, "signal" | "warn"> &
+    Pick<BindContext, "params"> & { readonly systemViews?: ReadonlyMap<string, SystemView> },
+): StatementContext {
+  const settings = readSettings(session.settings);
+  const resolver = new Resolver(parts.catalog, session, systemViews);
+  const binding = { catalog: resolver, timeZone: settings.timeZone, params };
+  return { ...parts, session, settings, resolver, binding, signal, warn };
 }
 
 export function rowsOutcome(columns: Readonly<Record<string, SqlType>>, rows: readonly Row[]): Outcome {

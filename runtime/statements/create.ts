@@ -1,14 +1,20 @@
-/** CREATE TABLE and CREATE VIEW. */
+/** CREATE TABLE, and what all that creates an object shares. */
 import { at, UserError } from "../../core/errors.ts";
-import { bindQuery, bindSchema } from "../../core/plan/bind/index.ts";
+import { bindSchema } from "../../core/plan/bind/index.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
-import type { CreateTable, CreateView } from "../../core/sql/ast-statement.ts";
-import { type CatalogObject, fullName, kindOf } from "../catalog/definitions.ts";
+import type { CreateTable } from "../../core/sql/ast-statement.ts";
+import type { TableClauses } from "../../core/sql/ast-table.ts";
+import type { Field } from "../../core/types/sql-type.ts";
+import { type CatalogObject, fullName, kindOf, type Table } from "../catalog/definitions.ts";
+import { isColumn } from "../planning/alterations.ts";
+import { clausesOf, columnElement } from "../planning/clauses.ts";
+import { mergeClauses } from "../planning/like.ts";
 import { INFORMATION_SCHEMA } from "../planning/resolver.ts";
-import { declaredTable, planPlainTable } from "../planning/tables.ts";
+import { sinkTableOf } from "../planning/sink-targets.ts";
+import { declaredTable, hasConnector, type Identity, optionsOf, planPlainTable } from "../planning/tables.ts";
 import { newId } from "../system/ids.ts";
-import { OK, type Outcome, qualify, type StatementContext } from "./context.ts";
+import { OK, type Outcome, qualify, requireObject, type StatementContext } from "./context.ts";
 
 interface Creation {
   readonly name: Name;
@@ -17,61 +23,83 @@ interface Creation {
 }
 
 /** The full name for a new object; undefined if it is taken and the statement lets that pass. */
-export function claimName(
-  context: StatementContext,
-  { name, ifNotExists, temporary }: Creation,
-): QualifiedName | undefined {
+export function claimName(context: StatementContext, creation: Creation): QualifiedName | undefined {
+  const { name, ifNotExists } = creation;
   const qualified = qualify(context, name);
   if (qualified[1].toLowerCase() === INFORMATION_SCHEMA)
     throw new UserError(`${INFORMATION_SCHEMA} is read-only.`, name.span);
   at(name.span, () => context.resolver.requireDatabase(qualified[0], qualified[1]));
-  const existing = temporary
-    ? context.session.temporary.get(fullName(qualified))
-    : context.catalog.objects.find(qualified);
+  const existing = holderOf(context, creation);
   if (!existing) return qualified;
   if (ifNotExists) return undefined;
   throw new UserError(`The ${kindOf(existing)} ${fullName(qualified)} already exists.`, name.span);
 }
 
+/** What has the name already, which must be of the kind that is to replace it. */
+export function findReplaced(
+  context: StatementContext,
+  creation: Creation,
+  noun: "table" | "view",
+): CatalogObject | undefined {
+  const existing = holderOf(context, creation);
+  if (!existing || kindOf(existing) === noun) return existing;
+  throw new UserError(
+    `'${existing.name[2]}' is a ${kindOf(existing)}, which a ${noun} cannot replace. Drop it first.`,
+    creation.name.span,
+  );
+}
+
 export async function createTable(context: StatementContext, statement: CreateTable): Promise<Outcome> {
-  const unsupported = statement.query ? "CREATE TABLE AS" : statement.like && "CREATE TABLE LIKE";
-  if (unsupported) throw new UserError(`${unsupported} is not supported.`);
+  if (statement.replace !== "never")
+    throw new UserError("REPLACE needs AS and a query. To change a table's definition, use ALTER TABLE.");
   const name = claimName(context, statement);
   if (!name) return OK;
-  const declared = declaredTable({ id: newId(), name }, statement, bindSchema(statement.elements, context.binding));
-  const table = planPlainTable(context.catalog, declared, statement, context.warn);
+  const inferred = await inferColumns(context, statement);
+  const table = planTable(context, { id: newId(), name }, completeClauses(context, statement, inferred));
   if (statement.temporary && table.layout)
     throw new UserError("A temporary table needs a 'connector', as mtbin stores only lasting tables.");
   return register(context, table, statement.temporary);
 }
 
-export async function createView(context: StatementContext, statement: CreateView): Promise<Outcome> {
-  if (statement.orReplace) throw new UserError("CREATE OR REPLACE VIEW is not supported.");
-  const name = claimName(context, statement);
-  if (!name) return OK;
-  const { resolver } = context;
-  const { plan, expanded, dependencies } = bindQuery(statement.query, context.binding);
-  if (!statement.temporary && resolver.transient.length > 0) {
-    throw new UserError(
-      `A lasting view cannot read ${resolver.transient[0]}. Make the view TEMPORARY too.`,
-      statement.query.span,
-    );
-  }
-  const declared = statement.columnNames;
-  if (declared.length > 0 && declared.length !== plan.fields.length) {
-    throw new UserError(
-      `The view names ${declared.length} columns, and its query has ${plan.fields.length}.`,
-      declared[0].span,
-    );
-  }
-  const twice = declared.find((column, index) => declared.findIndex((other) => other.name === column.name) < index);
-  if (twice) throw new UserError(`The column '${twice.name}' is named twice.`, twice.span);
-  const columnNames = (declared.length > 0 ? declared : plan.fields).map((column) => column.name);
-  const view = { kind: "view", id: newId(), name, comment: statement.comment, query: expanded, columnNames } as const;
-  return register(context, { ...view, dependencies: resolver.idsOf(dependencies) }, statement.temporary);
+export function planTable(context: StatementContext, { id, name }: Identity, clauses: TableClauses): Table {
+  const declared = declaredTable({ id, name }, clauses, bindSchema(clauses.elements, context.binding));
+  return planPlainTable(context.catalog, declared, clauses, context.warn);
 }
 
-async function register(
+/** With what LIKE brings, or with the columns that were inferred. */
+export function completeClauses(
+  context: StatementContext,
+  statement: CreateTable,
+  inferred: readonly Field[],
+): TableClauses {
+  const { like, elements } = statement;
+  if (!like) {
+    const columns = inferred.map((field) => columnElement({ ...field, kind: "physical" }));
+    return { ...statement, elements: [...columns, ...elements] };
+  }
+  const source = requireObject(context, like.source);
+  if (source.kind === "view")
+    throw new UserError(`LIKE needs a table, and '${source.name[2]}' is a view.`, like.source.span);
+  return mergeClauses(clausesOf({ ...source, options: sinkTableOf(source).options }), statement, like);
+}
+
+export function lacksColumns({ like, elements, options }: CreateTable): boolean {
+  return !like && !elements.some(isColumn) && hasConnector(optionsOf(options));
+}
+
+/** None if the statement declares any, or if its connector cannot tell. */
+export async function inferColumns({ lanes, settings }: StatementContext, statement: CreateTable): Promise<Field[]> {
+  if (!lacksColumns(statement)) return [];
+  const table = {
+    name: statement.name.parts.at(-1)?.name ?? "",
+    schema: { columns: [] },
+    partitionBy: statement.partitionBy.map(({ name }) => name),
+    options: optionsOf(statement.options),
+  };
+  return lanes.quick.call("inferColumns", { table, timeZone: settings.timeZone });
+}
+
+export async function register(
   { catalog, session }: StatementContext,
   object: CatalogObject,
   temporary: boolean,
@@ -79,4 +107,9 @@ async function register(
   if (temporary) session.temporary.set(fullName(object.name), object);
   else await catalog.commit(() => catalog.objects.put(object));
   return OK;
+}
+
+function holderOf(context: StatementContext, { name, temporary }: Creation): CatalogObject | undefined {
+  const qualified = qualify(context, name);
+  return temporary ? context.session.temporary.get(fullName(qualified)) : context.catalog.objects.find(qualified);
 }

@@ -10,7 +10,8 @@ import {
   kindOf,
   type MaterializedTable,
 } from "../catalog/definitions.ts";
-import type { Job } from "../catalog/jobs.ts";
+import { isLive, type Job } from "../catalog/jobs.ts";
+import { DependantsError } from "../planning/dependants.ts";
 import { sinkTableOf } from "../planning/sink-targets.ts";
 import { hasConnector } from "../planning/tables.ts";
 import { endJob, removeJob } from "../refresh/job-records.ts";
@@ -47,7 +48,26 @@ export async function dropAll(
   cascade: boolean,
   andThen?: (commit: Commit) => void,
 ): Promise<void> {
-  const { catalog, storage, supervisor } = context;
+  const { storage, supervisor } = context;
+  const { doomed, record } = planDrop(context, objects, cascade ? null : "Add CASCADE to drop what depends on it too.");
+  await commitDefinition(context, (commit) => {
+    record(commit);
+    andThen?.(commit);
+  });
+  for (const object of doomed) {
+    supervisor.forgetFailure(object.id);
+    if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);
+    if (isMaterialized(object) && hasConnector(object.options)) await dropDestination(context, object);
+  }
+}
+
+/** What depends on the objects is refused with the advice, or if there is none goes too. */
+export function planDrop(
+  context: StatementContext,
+  objects: readonly CatalogObject[],
+  advice: string | null,
+): { doomed: CatalogObject[]; record: (commit: Commit) => void } {
+  const { catalog, storage } = context;
   const doomed = new Map(objects.map((object) => [object.id, object]));
   const readers = new Map<string, Job>();
   for (const object of doomed.values()) {
@@ -55,13 +75,13 @@ export async function dropAll(
     // A table also depends on what only its coming version reads.
     const evolving = catalog.jobs.all().flatMap(({ next }) => (next?.dependencies.includes(object.id) ? [next] : []));
     const dependants = [...catalog.objects.dependantsOf(object.id), ...evolving].filter(({ id }) => !doomed.has(id));
-    const inserts = jobs.filter((job) => job.role === "inserts" && job.status === "RUNNING");
-    if (!cascade) refuseIfUsed(object, dependants, inserts);
+    const inserts = jobs.filter((job) => job.role === "inserts" && isLive(job));
+    if (advice) refuseIfUsed(object, dependants, inserts, advice);
     for (const dependant of dependants) doomed.set(dependant.id, catalog.objects.byId(dependant.id) ?? dependant);
     for (const job of inserts) readers.set(job.id, job);
   }
 
-  await commitDefinition(context, (commit) => {
+  const record = (commit: Commit): void => {
     for (const job of readers.values()) endJob(commit, context, job, "CANCELED");
     for (const { id } of doomed.values()) for (const job of catalog.jobs.writing(id)) removeJob(commit, context, job);
     for (const { id } of doomed.values()) {
@@ -69,13 +89,8 @@ export async function dropAll(
       catalog.history.removeRuns(id);
       catalog.objects.remove(id);
     }
-    andThen?.(commit);
-  });
-  for (const object of doomed.values()) {
-    supervisor.forgetFailure(object.id);
-    if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);
-    if (isMaterialized(object) && hasConnector(object.options)) await dropDestination(context, object);
-  }
+  };
+  return { doomed: [...doomed.values()], record };
 }
 
 async function dropDestination({ lanes, settings, warn }: StatementContext, table: MaterializedTable): Promise<void> {
@@ -86,13 +101,16 @@ async function dropDestination({ lanes, settings, warn }: StatementContext, tabl
   }
 }
 
-function refuseIfUsed(object: CatalogObject, dependants: readonly CatalogObject[], inserts: readonly Job[]): void {
+function refuseIfUsed(
+  object: CatalogObject,
+  dependants: readonly CatalogObject[],
+  inserts: readonly Job[],
+  advice: string,
+): void {
   const users = [
     ...new Set(dependants.map((dependant) => `the ${kindOf(dependant)} ${fullName(dependant.name)}`)),
-    ...inserts.map((job) => `the job '${job.id}' (${job.name})`),
+    ...inserts.map((job) => `the job '${job.setId ?? job.id}' (${job.name})`),
   ];
   if (users.length === 0) return;
-  throw new UserError(
-    `Cannot drop '${object.name[2]}': it is read by ${users.join(", ")}. Add CASCADE to drop what depends on it too.`,
-  );
+  throw new DependantsError(`Cannot drop '${object.name[2]}': it is read by ${users.join(", ")}. ${advice}`);
 }

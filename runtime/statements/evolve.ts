@@ -72,7 +72,7 @@ export async function evolve(
   context.supervisor.forgetFailure(table.id);
   const { jobs } = context.catalog;
   const restart = evolution.action === "metadata" ? jobs.writing(table.id).map(({ id }) => id) : [];
-  await commitDefinition(context, (commit) => record(commit, context, evolution), restart);
+  await commitDefinition(context, (commit) => recordEvolution(commit, context, evolution), restart);
 }
 
 /** The definition that an ALTER gives the table. What it does not mention stays. */
@@ -149,7 +149,7 @@ export function checkSinkTakesDifference(current: MaterializedTable, { table }: 
   );
 }
 
-function record(commit: Commit, context: StatementContext, evolution: Evolution): void {
+export function recordEvolution(commit: Commit, context: StatementContext, evolution: Evolution): void {
   const { action, planned, keepsState = false } = evolution;
   const { table } = planned;
   if (action === "rebuild") {

@@ -1,8 +1,9 @@
 /** Sends each statement to its handler. */
-import { UserError } from "../../core/errors.ts";
 import type { DefinitionStatement, Statement } from "../../core/sql/ast-statement.ts";
+import { alterTable } from "./alter.ts";
 import type { Outcome, StatementContext } from "./context.ts";
-import { createTable, createView } from "./create.ts";
+import { createTable } from "./create.ts";
+import { createTableAs } from "./create-as.ts";
 import { describe, describeQuery, showCreate } from "./describe.ts";
 import { dropObject } from "./drop.ts";
 import { explainStatement, explainTable } from "./explain.ts";
@@ -13,6 +14,7 @@ import { alterNamespace, createCatalog, createDatabase, dropCatalog, dropDatabas
 import { select } from "./query.ts";
 import { flush, reset, set, useCatalog, useDatabase } from "./session.ts";
 import { show, showCurrent, showPartitions } from "./show.ts";
+import { alterView, createView } from "./views.ts";
 import { changeRows, truncate } from "./write.ts";
 
 export async function execute(context: StatementContext, statement: Statement): Promise<Outcome> {
@@ -20,14 +22,14 @@ export async function execute(context: StatementContext, statement: Statement): 
     case "query":
       return select(context, statement.query);
     case "insert":
-      return insert(context, statement);
+      return insert(context, [statement]);
     case "update":
     case "delete":
       return changeRows(context, statement);
     case "truncate":
       return truncate(context, statement);
     case "statementSet":
-      throw new UserError("Statement sets are not supported. Run each INSERT by itself.");
+      return insert(context, statement.inserts);
     case "show":
       return show(context, statement);
     case "showCurrent":
@@ -68,7 +70,7 @@ function define(context: StatementContext, statement: DefinitionStatement): Prom
     case "createDatabase":
       return createDatabase(context, statement);
     case "createTable":
-      return createTable(context, statement);
+      return statement.query ? createTableAs(context, statement, statement.query) : createTable(context, statement);
     case "createView":
       return createView(context, statement);
     case "createMaterializedTable":
@@ -77,8 +79,9 @@ function define(context: StatementContext, statement: DefinitionStatement): Prom
     case "alterDatabase":
       return alterNamespace(context, statement);
     case "alterTable":
+      return alterTable(context, statement);
     case "alterView":
-      throw new UserError(`ALTER ${statement.kind === "alterTable" ? "TABLE" : "VIEW"} is not supported.`);
+      return alterView(context, statement);
     case "alterMaterializedTable":
       return alterMaterializedTable(context, statement);
     case "drop":

@@ -1,4 +1,4 @@
-/** INSERT: of one snapshot, which it waits for, or as a job that follows its sources. */
+/** INSERT and statement sets: of one snapshot, which they wait for, or as a job that follows its sources. */
 import { UserError } from "../../core/errors.ts";
 import { bindInsert } from "../../core/plan/bind/index.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
@@ -6,131 +6,177 @@ import { continuousWarnings, planContinuous, withPrimaryKey } from "../../core/p
 import { isAppendOnly } from "../../core/plan/properties.ts";
 import { relationReads } from "../../core/plan/reads.ts";
 import { onlyAppends } from "../../core/plan/state-reuse.ts";
+import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Insert } from "../../core/sql/ast-statement.ts";
 import type { Catalog } from "../catalog/catalog.ts";
+import type { Commit } from "../catalog/database.ts";
 import { isStored, type Table } from "../catalog/definitions.ts";
-import { type NewJob, type SinkTarget, storedInputs } from "../catalog/jobs.ts";
+import type { PartitionSpec } from "../catalog/history.ts";
+import { isLive, type NewJob, type SinkTarget, storedInputs } from "../catalog/jobs.ts";
 import type { ConnectorTable } from "../connectors/connector.ts";
 import { describeSink, insertOnlyError, insertTarget, sinkTableOf } from "../planning/sink-targets.ts";
 import { atOption, optionsOf } from "../planning/tables.ts";
 import { addJob } from "../refresh/job-records.ts";
 import { takeSnapshot } from "../refresh/snapshot.ts";
 import { newId } from "../system/ids.ts";
-import { commitDefinition, listOutcome, type Outcome, requireObject, type StatementContext } from "./context.ts";
+import { listOutcome, type Outcome, requireObject, type StatementContext } from "./context.ts";
+import { forgetOldJobs } from "./jobs.ts";
 import { prepareQuery } from "./query.ts";
-import { affectedRows, appendRows, checkTakesDeletes, overwriteRows, partitionSpec, writableTable } from "./write.ts";
+import { StagedRows } from "./staged-rows.ts";
+import { affectedRows, checkTakesDeletes, partitionSpec, writableTable } from "./write.ts";
 
 export interface BoundInsert {
-  readonly statement: Insert;
+  /** As the statement has it. */
+  readonly name: Name;
   readonly table: Table;
   /** Unless the table is stored. */
   readonly sink?: SinkTarget;
   /** With the table's written columns. */
   readonly plan: Plan;
+  readonly overwrite: PartitionSpec | null;
 }
 
-export async function insert(context: StatementContext, statement: Insert): Promise<Outcome> {
-  const bound = bindInsertInto(context, statement);
-  if (!followsSources(context, bound)) return affectedRows(await insertSnapshot(context, bound));
-  return context.definitionLock.exclusive(async () => {
-    // The tables may have changed during the wait.
-    const current = bindInsertInto({ ...context, warn: () => {} }, statement);
-    const definition = await planInsertJob(context, current);
-    const job = await commitDefinition(context, (commit) => addJob(commit, context, current.table.id, definition));
-    return listOutcome("job id", [job.id]);
-  });
+type InsertJob = BoundInsert & { readonly definition: NewJob };
+
+/** The stored tables get all their rows, and the jobs start, in one commit. */
+export function insert(context: StatementContext, statements: readonly Insert[]): Promise<Outcome> {
+  const inserts = statements.map((statement) => bindInsertInto(context, statement));
+  if (!inserts.some((one) => followsSources(context, one))) return runInserts(context, inserts);
+  // The tables may change during the wait.
+  const rebound = (): BoundInsert[] => statements.map((one) => bindInsertInto({ ...context, warn: () => {} }, one));
+  return context.definitionLock.exclusive(() => runInserts(context, rebound()));
 }
 
 export function bindInsertInto(context: StatementContext, statement: Insert): BoundInsert {
   const { binding, resolver, warn } = context;
-  const object = requireObject(context, statement.table);
-  const options = statement.hints.flatMap((hint) => (hint.name === "OPTIONS" ? hint.options : []));
-  if (object.kind === "view" || object.layout) {
-    const table = writableTable(object, statement.table);
-    for (const hint of statement.hints) warn(`The hint ${hint.name} has no effect on a stored table.`);
-    return { statement, table, plan: bindInsert(statement, resolver.describe(table), binding).plan };
+  const { table: name, hints } = statement;
+  const object = requireObject(context, name);
+  const table = object.kind === "view" || object.layout ? writableTable(object, name) : object;
+  const scope = partitionSpec(context, table, statement.partition);
+  const common = { name, table, overwrite: statement.overwrite ? scope : null };
+  if (isStored(table)) {
+    if (statement.overwrite) checkTakesDeletes(table, "INSERT OVERWRITE", name);
+    for (const hint of hints) warn(`The hint ${hint.name} has no effect on a stored table.`);
+    return { ...common, plan: bindInsert(statement, resolver.describe(table), binding).plan };
   }
-  const sink = { table: sinkTableOf(object), hints: optionsOf(options), mirrors: false };
+  const options = hints.flatMap((hint) => (hint.name === "OPTIONS" ? hint.options : []));
+  const sink = { table: sinkTableOf(table), hints: optionsOf(options), mirrors: false };
   const description = atOption(options, () => describeSink(hinted(sink)));
   description.warnings.forEach(warn);
-  return {
-    statement,
-    table: object,
-    sink,
-    plan: bindInsert(statement, insertTarget(object, description), binding).plan,
-  };
+  if (statement.overwrite && !description.canOverwrite)
+    throw new UserError(`The connector '${table.options.connector}' cannot overwrite. Use INSERT INTO.`, name.span);
+  return { ...common, sink, plan: bindInsert(statement, insertTarget(table, description), binding).plan };
 }
 
-export function followsSources({ settings }: StatementContext, { statement, plan }: BoundInsert): boolean {
-  return !statement.overwrite && !settings.isBatch && relationReads(plan).length > 0;
+export function followsSources({ settings }: StatementContext, { overwrite, plan }: BoundInsert): boolean {
+  return !overwrite && !settings.isBatch && relationReads(plan).length > 0;
 }
 
-/** Returns how many rows it wrote, once they are durable. */
-export async function insertSnapshot(
+/** Returns how many rows it sent, once the sink has them for good. */
+export async function publishSnapshot(
   context: StatementContext,
-  { statement, table, sink, plan }: BoundInsert,
+  { sink, plan, overwrite }: BoundInsert,
 ): Promise<number> {
-  const scope = statement.overwrite ? partitionSpec(context, table, statement.partition) : null;
-  if (isStored(table)) {
-    if (!scope) return appendRows(context, table, plan);
-    checkTakesDeletes(table, "INSERT OVERWRITE", statement.table);
-    return overwriteRows(context, table, plan, scope);
-  }
-  const target = hinted(sink as SinkTarget);
-  if (scope && !describeSink(target).canOverwrite) {
-    throw new UserError(
-      `The connector '${target.options.connector}' cannot overwrite. Use INSERT INTO.`,
-      statement.table.span,
-    );
-  }
+  const table = hinted(sink as SinkTarget);
   using prepared = await prepareQuery(context, plan, "into a table");
-  await context.lanes.quick.call("provideSink", { table: target, timeZone: context.settings.timeZone });
-  const destination = { kind: "sink", table: target, writerId: newId(), state: null, overwrite: scope } as const;
+  await context.lanes.quick.call("provideSink", { table, timeZone: context.settings.timeZone });
+  const destination = { kind: "sink", table, writerId: newId(), state: null, overwrite } as const;
   return await prepared.lane.call("publish", { query: prepared.query, destination }, { signal: context.signal });
 }
 
-/** It also checks that the sources and the sink can be reached. */
-export async function planInsertJob(context: StatementContext, bound: BoundInsert): Promise<NewJob> {
+/** It also checks that the sources and the sinks can be reached. */
+export async function planInsertJobs(context: StatementContext, inserts: readonly BoundInsert[]): Promise<InsertJob[]> {
   const { settings, resolver } = context;
-  const { table, sink, statement } = bound;
   const { timeZone, idleTimeoutMs, commitIntervalMs } = settings;
-  const plan = planChanges(context, bound);
-  const program = { plan, sources: resolver.lastingSourcesOf(plan), timeZone, idleTimeoutMs, commitIntervalMs };
-  if (storedInputs(program).some((input) => isFedBy(context.catalog, input, table.id))) {
-    throw new UserError(
-      `This job would read what it writes to '${table.name[2]}', without end. ` +
-        "To insert one snapshot, SET 'execution.runtime-mode' = 'batch'.",
-      statement.table.span,
-    );
-  }
-  (await takeSnapshot(context, program.sources, timeZone))[Symbol.dispose]();
-  if (sink) await context.lanes.quick.call("provideSink", { table: hinted(sink), timeZone });
-  continuousWarnings(bound.plan).forEach(context.warn);
-  return {
-    name: settings.jobName ?? `insert-into_${table.name.join(".")}`,
-    mode: "CONTINUOUS",
-    program,
-    role: "inserts",
-    sink,
-  };
+  const name = settings.jobName ?? insertJobName(inserts.map(({ table }) => table.name.join(".")));
+  const setId = inserts.length > 1 ? newId() : undefined;
+  const jobs = inserts.map((bound): InsertJob => {
+    const plan = planChanges(context, bound);
+    continuousWarnings(bound.plan).forEach(context.warn);
+    const program = { plan, sources: resolver.lastingSourcesOf(plan), timeZone, idleTimeoutMs, commitIntervalMs };
+    return { ...bound, definition: { name, mode: "CONTINUOUS", program, role: "inserts", sink: bound.sink, setId } };
+  });
+  for (const { definition } of jobs)
+    (await takeSnapshot(context, definition.program.sources, timeZone))[Symbol.dispose]();
+  for (const { sink } of jobs)
+    if (sink) await context.lanes.quick.call("provideSink", { table: hinted(sink), timeZone });
+  return jobs;
 }
 
-function planChanges({ settings }: StatementContext, { statement, table, sink, plan: bound }: BoundInsert): Plan {
+/** Returns the id that they are shown by, if there are any. */
+export function startInsertJobs(
+  commit: Commit,
+  context: StatementContext,
+  jobs: readonly InsertJob[],
+): string | undefined {
+  const ids = jobs.map(({ definition, table, name }) => {
+    if (storedInputs(definition.program).some((input) => isFedBy(context.catalog, input, table.id))) {
+      throw new UserError(
+        `This job would read what it writes to '${table.name[2]}', without end. ` +
+          "To insert one snapshot, SET 'execution.runtime-mode' = 'batch'.",
+        name.span,
+      );
+    }
+    return addJob(commit, context, table.id, definition).id;
+  });
+  if (jobs.length > 0) forgetOldJobs(commit, context);
+  return jobs[0]?.definition.setId ?? ids[0];
+}
+
+/** A sink cannot take its rows back, so it gets them only when all else has been done but the commit. */
+async function runInserts(context: StatementContext, inserts: readonly BoundInsert[]): Promise<Outcome> {
+  const snapshots = inserts.filter((one) => !followsSources(context, one));
+  const jobs = await planInsertJobs(
+    context,
+    inserts.filter((one) => !snapshots.includes(one)),
+  );
+  const record = (commit: Commit): string | undefined => startInsertJobs(commit, context, jobs);
+  // Every statement takes its locks in one order, so none waits for another in a ring.
+  const tableIds = [...new Set(snapshots.flatMap(({ table }) => (isStored(table) ? table.id : [])))].sort();
+  const holding = <T>(mode: "shared" | "exclusive", work: () => Promise<T>): Promise<T> =>
+    tableIds.reduceRight((inner, id) => () => context.storage.writeLock(id)[mode](inner), work)();
+  const overwrites = snapshots.some(({ overwrite }) => overwrite);
+  const write = async (): Promise<Outcome> => {
+    using rows = new StagedRows(context);
+    let count = 0;
+    for (const { table, plan, overwrite } of snapshots)
+      if (isStored(table)) count += await rows.add(table, plan, overwrite ?? "nothing");
+    for (const one of snapshots) if (one.sink) count += await publishSnapshot(context, one);
+    const jobId = await (overwrites ? rows.commit(record) : holding("shared", () => rows.commit(record)));
+    if (!jobId) return affectedRows(count);
+    await context.supervisor.reconcile();
+    return listOutcome("job id", [jobId]);
+  };
+  return overwrites ? holding("exclusive", write) : write();
+}
+
+/** As in Flink, which numbers a table that is written more than once. */
+function insertJobName(tables: readonly string[]): string {
+  const count = (names: readonly string[], table: string): number => names.filter((name) => name === table).length;
+  const numbered = tables.map((table, index) =>
+    count(tables, table) > 1 ? `${table}_${count(tables.slice(0, index + 1), table)}` : table,
+  );
+  return `insert-into_${numbered.join(",")}`;
+}
+
+function planChanges({ settings }: StatementContext, { name, table, sink, plan: bound }: BoundInsert): Plan {
   const plan = planContinuous(bound, settings);
   const description = sink && describeSink(hinted(sink));
   if (description?.needsVersions) {
     throw new UserError(
       `An INSERT job cannot write to '${table.name[2]}' exactly once, as it keeps no log of its output. ` +
         "Create a materialized table with these options, or use 'sink.delivery-guarantee' = 'at-least-once'.",
-      statement.table.span,
+      name.span,
     );
   }
   if (isAppendOnly(plan)) return plan;
   if (sink && description?.takes === "append" && !onlyAppends(plan))
     throw insertOnlyError(hinted(sink), "The rows of this query can change");
-  if (isStored(table)) checkTakesDeletes(table, "A query whose rows can change", statement.table);
+  if (isStored(table)) checkTakesDeletes(table, "A query whose rows can change", name);
   if ((description?.takes ?? table.layout?.changes) !== "upsert") return plan;
-  const key = table.schema.primaryKey?.columns.map((name) => bound.fields.findIndex((field) => field.name === name));
+  const key = table.schema.primaryKey?.columns.map((column) =>
+    bound.fields.findIndex((field) => field.name === column),
+  );
   return planContinuous(withPrimaryKey(bound, key ?? []), settings);
 }
 
@@ -139,7 +185,7 @@ function hinted({ table, hints }: SinkTarget): ConnectorTable {
 }
 
 function isFedBy(catalog: Catalog, tableId: string, upstreamId: string): boolean {
-  const writers = catalog.jobs.writing(tableId).filter((job) => job.status !== "CANCELED" && job.role !== "publishes");
+  const writers = catalog.jobs.writing(tableId).filter((job) => isLive(job) && job.role !== "publishes");
   return (
     tableId === upstreamId ||
     writers.some((job) => storedInputs(job.program).some((id) => isFedBy(catalog, id, upstreamId)))

@@ -3,12 +3,18 @@
 import { UserError } from "../../core/errors.ts";
 import type { SessionStatement } from "../../core/sql/ast-statement.ts";
 import { STRING, timestampLtz } from "../../core/types/sql-type.ts";
+import type { Commit } from "../catalog/database.ts";
 import { fullName } from "../catalog/definitions.ts";
+import { isLive, type Job } from "../catalog/jobs.ts";
+import { LIMITS } from "../limits.ts";
 import { ContinuousRefresher } from "../refresh/continuous.ts";
-import { endJob } from "../refresh/job-records.ts";
+import { endJob, removeJob } from "../refresh/job-records.ts";
 import { commitDefinition, OK, type Outcome, rowsOutcome, type StatementContext } from "./context.ts";
 
 type StopJob = Extract<SessionStatement, { kind: "stopJob" }>;
+
+/** The first that any of a job's parts has. A suspended one is FINISHED, as Flink stops it with a savepoint. */
+const SHOWN_STATUSES = ["FAILED", "RUNNING", "CANCELED"];
 
 interface ShownJob {
   readonly id: string;
@@ -27,22 +33,34 @@ export function describeJob(context: StatementContext, id: string): Outcome {
 
 export async function stopJob(context: StatementContext, { jobId, savepoint, drain }: StopJob): Promise<Outcome> {
   const { catalog, supervisor, warn } = context;
-  const { name, status } = requireShown(context, jobId);
-  const job = catalog.jobs.byId(jobId);
-  if (job?.role !== "inserts") {
+  const { name } = requireShown(context, jobId);
+  const members = catalog.jobs.all().filter((job) => job.role === "inserts" && shownId(job) === jobId);
+  if (members.length === 0) {
     throw new UserError(`The job ${name} belongs to a materialized table. Use ALTER MATERIALIZED TABLE … SUSPEND.`);
   }
-  if (status === "FINISHED" || status === "CANCELED") {
-    warn(`The job '${jobId}' has already ended.`);
-  } else {
-    const refresher = supervisor.refresherOf(jobId);
+  const live = members.filter(isLive);
+  if (live.length === 0) warn(`The job '${jobId}' has already ended.`);
+  for (const { id } of live) {
+    const refresher = supervisor.refresherOf(id);
     // A job that keeps failing can still be stopped.
     if (refresher instanceof ContinuousRefresher) await refresher.finish(drain ? "drain" : "stop").catch(() => {});
-    await commitDefinition(context, (commit) => endJob(commit, context, job, savepoint ? "FINISHED" : "CANCELED"));
   }
+  await commitDefinition(context, (commit) => {
+    for (const job of live) endJob(commit, context, job, savepoint ? "FINISHED" : "CANCELED");
+  });
   if (!savepoint) return OK;
   warn("No savepoint is written: the job has committed all that it read, and cannot be started again.");
   return rowsOutcome({ "savepoint path": STRING }, [[null]]);
+}
+
+export function forgetOldJobs(commit: Commit, context: StatementContext): void {
+  const inserts = context.catalog.jobs.all().filter(({ role }) => role === "inserts");
+  const ended = [...Map.groupBy(inserts, shownId).values()].filter((members) => !members.some(isLive));
+  for (const job of ended.slice(0, -LIMITS.endedJobs).flat()) removeJob(commit, context, job);
+}
+
+function shownId({ id, setId }: Job): string {
+  return setId ?? id;
 }
 
 function requireShown(context: StatementContext, id: string): ShownJob {
@@ -52,11 +70,11 @@ function requireShown(context: StatementContext, id: string): ShownJob {
 }
 
 function shownJobs({ catalog }: StatementContext): ShownJob[] {
-  const continuous = catalog.jobs
-    .all()
-    .filter((job) => job.mode === "CONTINUOUS" && job.role !== "publishes")
-    // As in Flink, where suspending stops the job with a savepoint.
-    .map((job) => ({ ...job, status: job.status === "SUSPENDED" ? "FINISHED" : job.status }));
+  const jobs = catalog.jobs.all().filter((job) => job.mode === "CONTINUOUS" && job.role !== "publishes");
+  const continuous = [...Map.groupBy(jobs, shownId)].map(([id, members]) => {
+    const status = SHOWN_STATUSES.find((one) => members.some((job) => job.status === one)) ?? "FINISHED";
+    return { ...members[0], id, status };
+  });
   const names = new Map(catalog.objects.all().map(({ id, name }) => [id, fullName(name)]));
   const runs = catalog.history.runs(null).filter((run) => run.id !== run.jobId && run.kind !== "SKIP");
   const batch = runs.map((run) => ({

@@ -5,6 +5,7 @@ import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Option } from "../../core/sql/ast-query.ts";
 import type { AlterMaterializedTable, CreateMaterializedTable } from "../../core/sql/ast-statement.ts";
 import { mapOf, STRING } from "../../core/types/sql-type.ts";
+import type { Commit } from "../catalog/database.ts";
 import {
   type CatalogObject,
   isMaterialized,
@@ -39,6 +40,7 @@ import {
   evolve,
   planVersion,
 } from "./evolve.ts";
+import { rename } from "./rename.ts";
 import { partitionSpec } from "./write.ts";
 
 export function requireMaterialized(context: StatementContext, name: Name): MaterializedTable {
@@ -87,7 +89,7 @@ export async function alterMaterializedTable(
       await rebuild(context, table, "EVOLUTION");
       return OK;
     case "rename":
-      throw new UserError("RENAME TO is not supported.");
+      return rename(context, table, change.to);
     default:
       await evolve(context, table, alteredDefinition(context, newest, change), newest.materialization.settings);
       return OK;
@@ -122,13 +124,23 @@ async function convert(
 ): Promise<void> {
   const planned = planConversion(context, object, statement);
   await checkReachable(context, planned);
-  await commitDefinition(context, (commit) => {
-    if (!isStored(object)) return createVersion(commit, context, planned);
+  await commitDefinition(context, (commit) => recordConversion(commit, context, object, planned));
+}
+
+export function recordConversion(
+  commit: Commit,
+  context: StatementContext,
+  object: CatalogObject,
+  planned: PlannedTable,
+): void {
+  if (isStored(object)) {
     // Its rows go on being served until the query's are built.
     const { materialization, dependencies } = planned.table;
     context.catalog.objects.put({ ...object, materialization, dependencies });
     buildVersion(commit, context, planned, "INITIAL");
-  });
+  } else {
+    createVersion(commit, context, planned);
+  }
 }
 
 async function rebuild(context: StatementContext, table: MaterializedTable, kind: Run["kind"]): Promise<Run> {

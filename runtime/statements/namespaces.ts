@@ -14,9 +14,15 @@ export function defaultDatabaseOf({ options }: Namespace): string {
 }
 
 export async function createCatalog(context: StatementContext, statement: CreateNamespace): Promise<Outcome> {
-  const { catalog, machine } = context;
   const [name] = partsOf(statement.name);
-  if (catalog.objects.catalog(name)) return alreadyExists(statement, `The catalog '${name}'`);
+  if (context.catalog.objects.catalog(name)) return alreadyExists(statement, `The catalog '${name}'`);
+  await context.catalog.commit(planCatalog(context, statement));
+  return OK;
+}
+
+/** Checks the options, and returns what records the catalog. */
+export function planCatalog({ catalog, machine }: StatementContext, statement: CreateNamespace): () => void {
+  const [name] = partsOf(statement.name);
   const namespace = namespaceOf(statement);
   const directory = atOption(statement.options, () => {
     const reader = new OptionReader(namespace.options);
@@ -28,11 +34,10 @@ export async function createCatalog(context: StatementContext, statement: Create
     reader.refuseUnknown(`a catalog of type '${namespace.options.type}'`);
     return path === undefined ? undefined : resolveUserPath(path, machine.paths, machine.disk);
   });
-  await catalog.commit(() => {
+  return () => {
     catalog.objects.putCatalog(name, { ...namespace, directory });
     catalog.objects.putDatabase(name, defaultDatabaseOf(namespace), { options: {} });
-  });
-  return OK;
+  };
 }
 
 export async function createDatabase(context: StatementContext, statement: CreateNamespace): Promise<Outcome> {
@@ -122,7 +127,7 @@ async function dropContents(
   return OK;
 }
 
-function namespaceOf({ options, comment }: CreateNamespace): Namespace {
+export function namespaceOf({ options, comment }: CreateNamespace): Namespace {
   return { options: optionsOf(options), comment: comment ?? undefined };
 }
 

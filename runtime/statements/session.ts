@@ -46,14 +46,15 @@ export function reset({ session, defaultSettings }: StatementContext, key: strin
 }
 
 export async function flush(context: StatementContext, name: Name | null): Promise<Outcome> {
-  const { objects } = context.catalog;
+  const { objects, jobs } = context.catalog;
   const tablesUnder = (object: CatalogObject | undefined): string[] =>
     object?.kind === "view"
       ? object.dependencies.flatMap((id) => tablesUnder(objects.byId(id)))
       : object
         ? [object.id]
         : [];
-  const roots = name ? [requireObject(context, name)] : objects.all();
-  await context.supervisor.flush(roots.flatMap(tablesUnder), context.signal);
+  // By its jobs, as one may write a temporary table, which the catalog does not hold.
+  const tableIds = name ? tablesUnder(requireObject(context, name)) : jobs.all().map(({ tableId }) => tableId);
+  await context.supervisor.flush(tableIds, context.signal);
   return OK;
 }

@@ -2,8 +2,9 @@
 
 import type { Batch } from "../../core/batch/batch.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
+import type { Field } from "../../core/types/sql-type.ts";
 import type { ConnectorTable, Position, SourceSummary } from "../connectors/connector.ts";
-import { connectorOf } from "../connectors/registry.ts";
+import { connectorOf, sidesOf } from "../connectors/registry.ts";
 import { sinkOf } from "../connectors/sinks.ts";
 import { JobRunner, type OpenJob, type Step, type StepResult } from "../refresh/job-runner.ts";
 import type { LoadProgress } from "../refresh/progress.ts";
@@ -34,6 +35,7 @@ interface OfJob {
 
 export interface Tasks {
   readonly inspect: Task<Connected, SourceSummary>;
+  readonly inferColumns: Task<Connected, Field[]>;
   readonly findLoss: Task<Connected & { readonly positions: ReadonlyMap<string, Position> }, string | undefined>;
   readonly provideSink: Task<Connected, void>;
   readonly dropSink: Task<Connected, void>;
@@ -61,6 +63,8 @@ export function createTasks(machine: Machine): Tasks {
   };
   return {
     inspect: ({ table, timeZone }) => connectorOf(table).inspect(table, { ...machine, timeZone }),
+    inferColumns: async ({ table, timeZone }) =>
+      sidesOf(table).source?.inferColumns?.(table, { ...machine, timeZone }) ?? [],
     findLoss: async ({ table, positions, timeZone }) =>
       connectorOf(table).findLoss?.(table, positions, { ...machine, timeZone }),
     provideSink: ({ table, timeZone }) => sinkOf(table).provide(table, { ...machine, timeZone }),

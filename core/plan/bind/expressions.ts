@@ -5,7 +5,7 @@ import { allAggregates, findAggregate } from "../../functions/aggregates.ts";
 import { allOf, call, castTo, tryCastTo, volatilityOf } from "../../functions/call.ts";
 import { allFunctions, findFunction } from "../../functions/registry.ts";
 import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast-expression.ts";
-import { BOOLEAN, char, isInteger, NULL_TYPE, typeName } from "../../types/sql-type.ts";
+import { BOOLEAN, char, isInteger, NULL_TYPE, STRING, typeName } from "../../types/sql-type.ts";
 import { columnsRead, type Expr, type Literal, literal } from "../expression.ts";
 import { isGroupingCall } from "./calls.ts";
 import { anyOf, compare } from "./comparisons.ts";
@@ -153,6 +153,15 @@ function bindCall(node: FunctionCall, clause: Clause): Expr {
   if (node.over) throw new UserError(`${name} with OVER cannot be used in ${clause.name}.`);
   if (findAggregate(name)?.kind === "window") throw new UserError(`${name} needs an OVER clause.`);
   if (isGroupingCall(node)) throw new UserError(`${name} works on groups, and cannot be used in ${clause.name}.`);
+  const { context, expansion } = clause.environment;
+  if (name === "CURRENT_DATABASE" && context.catalog.database !== undefined) {
+    if (node.args.length > 0) throw new UserError(`${name} takes no arguments.`, span);
+    // A view or a materialized table keeps the database that it was defined in.
+    const operand = { kind: "string", value: context.catalog.database, span } as const;
+    const constant: Expression = { kind: "cast", name: "CAST", operand, type: STRING, span };
+    expansion.replace<Expression>(node, constant);
+    return bindPart(constant, clause);
+  }
   if (!findFunction(name)) {
     const names = [...allFunctions(), ...allAggregates()].flatMap((entry) => [entry.name, ...(entry.aliases ?? [])]);
     throw new UserError(`There is no function '${name}'.${didYouMean(name, names)}`, span);

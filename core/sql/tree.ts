@@ -1,0 +1,38 @@
+/** Walking trees of plain data, such as syntax, without naming every kind of node. */
+import type { Name } from "./ast-expression.ts";
+import type { NamedTable, Query, WithQuery } from "./ast-query.ts";
+
+interface Kinded {
+  readonly kind?: string;
+}
+
+/** A copy of the tree, in which `change` has had each object once it has had all those inside it. */
+export function rewriteTree<T, Node extends Kinded>(tree: T, change: (node: Node) => Node): T {
+  if (!isBranch(tree)) return tree;
+  if (Array.isArray(tree)) return tree.map((child) => rewriteTree(child, change)) as T;
+  const children = Object.entries(tree).map(([key, child]) => [key, rewriteTree(child, change)]);
+  return change(Object.fromEntries(children)) as Kinded as T;
+}
+
+/** The names in the query that the catalog must resolve: not those that WITH has given. */
+export function tableNamesIn(query: Query): Name[] {
+  return namesIn(query, []);
+}
+
+function namesIn(node: unknown, given: readonly string[]): Name[] {
+  if (!isBranch(node)) return [];
+  if (node.kind === "table") {
+    const { name } = node as NamedTable;
+    return name.parts.length === 1 && given.includes(name.parts[0].name) ? [] : [name];
+  }
+  if (node.kind !== "with") return Object.values(node).flatMap((child) => namesIn(child, given));
+  const { definitions, query } = node as WithQuery;
+  const aliases = definitions.map(({ alias }) => alias.name.name);
+  return [...definitions.map((definition) => definition.query), query].flatMap((part, index) =>
+    namesIn(part, [...given, ...aliases.slice(0, index)]),
+  );
+}
+
+function isBranch(node: unknown): node is Kinded {
+  return typeof node === "object" && node !== null && !(node instanceof Uint8Array);
+}

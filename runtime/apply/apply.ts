@@ -1,0 +1,193 @@
+/**
+ * Makes the catalog match a set of files. All the changes are first rehearsed, in a transaction that is undone and
+ * in which every rebuild ends at once. That finds their order, their refusals and the tables that must follow them.
+ */
+import type { QualifiedName } from "../../core/plan/catalog-view.ts";
+import { physicalFields } from "../../core/plan/table-schema.ts";
+import type { Field } from "../../core/types/sql-type.ts";
+import type { Commit } from "../catalog/database.ts";
+import { type CatalogObject, fullName, kindOf } from "../catalog/definitions.ts";
+import type { Job } from "../catalog/jobs.ts";
+import { DependantsError, dependantsThroughViews } from "../planning/dependants.ts";
+import { promote } from "../refresh/versions.ts";
+import { type EngineParts, newContext, type StatementContext } from "../statements/context.ts";
+import { inferColumns, lacksColumns } from "../statements/create.ts";
+import { type Action, type Change, perform, planChange, planPruning } from "./changes.ts";
+import { type Declaration, newSession, type Place, placed, readDeclarations, type SqlFile } from "./declarations.ts";
+
+export interface ApplyOptions {
+  /** Checks and reports, and changes nothing. */
+  readonly dryRun?: boolean;
+  /** Drops the stored columns that the files lack, and the tables and views that they lack in their databases. */
+  readonly prune?: boolean;
+  readonly signal?: AbortSignal;
+}
+
+export interface AppliedChange {
+  /** The full name. */
+  readonly object: string;
+  readonly kind: "catalog" | "database" | "table" | "view" | "materialized table";
+  readonly action: Action;
+  readonly reason: string;
+  readonly warnings: readonly string[];
+}
+
+interface Step extends Pick<Declaration, "name" | "reads" | "session" | "warnings"> {
+  readonly kind: AppliedChange["kind"];
+  readonly place?: Place;
+  readonly plan: (context: StatementContext) => Change;
+}
+
+interface Rehearsal {
+  /** In the order in which they work. */
+  readonly changes: Map<Step, Change>;
+  /** By full name, the tables that a change of another object rebuilds, and why. */
+  readonly followers: Map<string, string>;
+}
+
+const KINDS: Readonly<Record<Declaration["statement"]["kind"], AppliedChange["kind"]>> = {
+  createCatalog: "catalog",
+  createDatabase: "database",
+  createTable: "table",
+  createView: "view",
+  createMaterializedTable: "materialized table",
+};
+
+export function applyFiles(
+  parts: EngineParts,
+  files: readonly SqlFile[],
+  options: ApplyOptions,
+): Promise<AppliedChange[]> {
+  const { dryRun = false, prune = false, signal = new AbortController().signal } = options;
+  const contextOf = ({ session, warnings }: Pick<Step, "session" | "warnings">): StatementContext =>
+    newContext(parts, session, { signal, warn: (warning) => warnings.add(warning) });
+  const atPlace = <T>({ place }: Pick<Step, "place">, work: () => Promise<T>): Promise<T> =>
+    work().catch((error) => Promise.reject(placed(error, place)));
+
+  return parts.definitionLock.exclusive(async () => {
+    const declarations = readDeclarations(parts, files, signal);
+    const steps: Step[] = [];
+    for (const declaration of declarations) {
+      const inferred = await atPlace(declaration, () => inferredColumns(contextOf(declaration), declaration));
+      const plan = (context: StatementContext): Change => planChange(context, declaration, { prune, inferred });
+      steps.push({ ...declaration, kind: KINDS[declaration.statement.kind], plan });
+    }
+    if (prune) steps.push(...pruningSteps(parts, declarations));
+
+    const rehearsal = rehearse(parts, steps, contextOf);
+    for (const [step, { check }] of rehearsal.changes) if (check) await atPlace(step, check);
+    for (const [step, { action }] of dryRun ? [] : rehearsal.changes) {
+      if (action === "nothing") continue;
+      await atPlace(step, async () => {
+        await awaitNeighbours(parts, step, signal);
+        const context = contextOf(step);
+        await perform(context, step.plan(context));
+      });
+    }
+    return reportOf(rehearsal);
+  });
+}
+
+/** Columns are inferred once, so that a new file never changes a table. */
+async function inferredColumns(context: StatementContext, { statement, name }: Declaration): Promise<Field[]> {
+  if (statement.kind !== "createTable" || !lacksColumns(statement)) return [];
+  const current = context.catalog.objects.find(name as QualifiedName);
+  return current?.kind === "table" ? physicalFields(current.schema) : inferColumns(context, statement);
+}
+
+function pruningSteps(parts: EngineParts, declarations: readonly Declaration[]): Step[] {
+  const kept = new Set(declarations.map(({ name }) => fullName(name)));
+  const databases = new Set(declarations.map(({ name }) => fullName(name.slice(0, 2))));
+  return parts.catalog.objects
+    .all()
+    .filter(({ name }) => databases.has(fullName(name.slice(0, 2))) && !kept.has(fullName(name)))
+    .map((object) => ({
+      name: object.name,
+      kind: kindOf(object),
+      reads: [],
+      session: newSession(parts),
+      warnings: new Set(),
+      plan: (context) => planPruning(context, object),
+    }));
+}
+
+/**
+ * Upstream goes first, but a change that a dependant forbids is put off: the dependant's own change may end that,
+ * as when a column is dropped from a table and from the query that read it.
+ */
+function rehearse(parts: EngineParts, steps: readonly Step[], contextOf: (step: Step) => StatementContext): Rehearsal {
+  const { changes, followers }: Rehearsal = { changes: new Map(), followers: new Map() };
+  parts.catalog.rehearse((commit) => {
+    commit((one) => void finishBuilds(one, parts));
+    for (let waiting = steps; waiting.length > 0; ) {
+      const refusals = new Map<Step, unknown>();
+      for (const step of waiting) {
+        try {
+          const change = step.plan(contextOf(step));
+          commit((one) => {
+            if (!change.record) return;
+            change.record(one);
+            const reason = `it depends on ${fullName(step.name)}, which changes`;
+            for (const name of finishBuilds(one, parts)) if (name !== fullName(step.name)) followers.set(name, reason);
+          });
+          changes.set(step, change);
+        } catch (error) {
+          if (refusals.size === 0 && !(error instanceof DependantsError)) throw placed(error, step.place);
+          refusals.set(step, placed(error, step.place));
+        }
+      }
+      if (refusals.size === waiting.length) throw refusals.get(waiting[0]);
+      waiting = [...refusals.keys()];
+    }
+  });
+  return { changes, followers };
+}
+
+/** Returns the names of the tables that were being built, and of those that had to follow them. */
+function finishBuilds(commit: Commit, parts: EngineParts): string[] {
+  const builder = parts.catalog.jobs.all().find(isBuilding);
+  if (!builder?.next) return [];
+  promote(commit, parts, builder);
+  return [fullName(builder.next.name), ...finishBuilds(commit, parts)];
+}
+
+function isBuilding({ role, status }: Job): boolean {
+  return role === "builds" && status === "RUNNING";
+}
+
+/** The rehearsal saw the new versions of what a step reads, and of what reads it. Other builds may go on. */
+async function awaitNeighbours({ catalog, supervisor }: EngineParts, step: Step, signal: AbortSignal): Promise<void> {
+  const { objects, jobs } = catalog;
+  const own = step.name.length === 3 ? objects.find(step.name as QualifiedName) : undefined;
+  const neighbours = new Map<string, CatalogObject>();
+  const addWithSources = (object: CatalogObject | undefined): void => {
+    if (!object || neighbours.has(object.id)) return;
+    neighbours.set(object.id, object);
+    for (const id of object.dependencies) addWithSources(objects.byId(id));
+  };
+  for (const name of step.reads) addWithSources(objects.find(name));
+  for (const dependant of own ? dependantsThroughViews(catalog, own.id) : []) neighbours.set(dependant.id, dependant);
+  signal.throwIfAborted();
+  const awaited = new Set<string>();
+  for (;;) {
+    const builders = jobs.all().filter((job) => isBuilding(job) && neighbours.has(job.tableId) && !awaited.has(job.id));
+    if (builders.length === 0) return;
+    for (const { id } of builders) awaited.add(id);
+    await supervisor.awaitTables(
+      builders.map(({ tableId }) => tableId),
+      signal,
+    );
+  }
+}
+
+function reportOf({ changes, followers }: Rehearsal): AppliedChange[] {
+  const report = new Map<string, AppliedChange>();
+  for (const [{ name, kind, warnings }, { action, reason }] of changes)
+    report.set(fullName(name), { object: fullName(name), kind, action, reason, warnings: [...warnings] });
+  for (const [object, reason] of followers) {
+    const own = report.get(object);
+    if (own && ["create", "rebuilt", "drop"].includes(own.action)) continue;
+    report.set(object, { object, kind: "materialized table", warnings: [], ...own, action: "rebuilt", reason });
+  }
+  return [...report.values()];
+}

@@ -1,0 +1,204 @@
+/** What it takes to make one object match its declaration. Planning reads the catalog alone. */
+import { UserError } from "../../core/errors.ts";
+import type { QualifiedName } from "../../core/plan/catalog-view.ts";
+import type {
+  CreateMaterializedTable,
+  CreateNamespace,
+  CreateTable,
+  CreateView,
+} from "../../core/sql/ast-statement.ts";
+import { canAssign } from "../../core/types/coercion.ts";
+import { type Field, typeName } from "../../core/types/sql-type.ts";
+import type { Commit } from "../catalog/database.ts";
+import { type CatalogObject, isMaterialized, type Table } from "../catalog/definitions.ts";
+import type { Evolution } from "../planning/evolution.ts";
+import type { PlannedTable } from "../planning/materialized.ts";
+import { INFORMATION_SCHEMA } from "../planning/resolver.ts";
+import { droppedFields, planTableChange, type TableChange } from "../planning/table-change.ts";
+import type { Identity } from "../planning/tables.ts";
+import { currentConnectorTable } from "../refresh/snapshot.ts";
+import { createVersion } from "../refresh/versions.ts";
+import { changePlainTable, recordTableChange } from "../statements/alter.ts";
+import { commitDefinition, type StatementContext } from "../statements/context.ts";
+import { claimName, completeClauses, findReplaced, planTable } from "../statements/create.ts";
+import { dropAll, planDrop } from "../statements/drop.ts";
+import {
+  checkReachable,
+  checkReplayable,
+  planVersion,
+  prepareEvolution,
+  recordEvolution,
+} from "../statements/evolve.ts";
+import { createMaterializedTable, planConversion, recordConversion } from "../statements/materialized.ts";
+import { namespaceOf, planCatalog } from "../statements/namespaces.ts";
+import { planView, recordView } from "../statements/views.ts";
+import { newId } from "../system/ids.ts";
+import type { Declaration } from "./declarations.ts";
+
+export type Action = "create" | "nothing" | "metadata only" | "state kept" | "rebuilt" | "drop";
+
+export interface Change {
+  readonly action: Action;
+  readonly reason: string;
+  /** What it does to the catalog. */
+  readonly record?: (commit: Commit) => void;
+  /** For a change that is more than its record. */
+  readonly perform?: () => Promise<unknown>;
+  /** What only the world outside can tell. It runs before any change has been made. */
+  readonly check?: () => Promise<void>;
+}
+
+export interface Allowances {
+  readonly prune: boolean;
+  /** For a table that declares no columns. */
+  readonly inferred: readonly Field[];
+}
+
+const NOTHING: Change = { action: "nothing", reason: "the definition is the same" };
+const NEW = { action: "create", reason: "it does not exist" } as const;
+const COMMENTED = { action: "metadata only", reason: "the comment has changed" } as const;
+
+const EVOLUTION_ACTIONS: Readonly<Record<Evolution["action"], Action>> = {
+  nothing: "nothing",
+  metadata: "metadata only",
+  continue: "state kept",
+  replay: "state kept",
+  rebuild: "rebuilt",
+};
+
+export function planChange(
+  context: StatementContext,
+  { statement, name }: Declaration,
+  allowances: Allowances,
+): Change {
+  switch (statement.kind) {
+    case "createCatalog":
+      return catalogChange(context, statement, name[0]);
+    case "createDatabase":
+      return databaseChange(context, statement, name);
+    case "createTable":
+      return tableChange(context, statement, allowances);
+    case "createView":
+      return viewChange(context, statement);
+    case "createMaterializedTable":
+      return materializedChange(context, statement, name as QualifiedName);
+  }
+}
+
+export function planPruning(context: StatementContext, object: CatalogObject): Change {
+  const { record } = planDrop(context, [object], "No file defines it, so pruning would drop it.");
+  return { action: "drop", reason: "no file defines it", record, perform: () => dropAll(context, [object], false) };
+}
+
+export async function perform(context: StatementContext, change: Change): Promise<void> {
+  await (change.perform ? change.perform() : change.record && commitDefinition(context, change.record));
+}
+
+function catalogChange(context: StatementContext, statement: CreateNamespace, name: string): Change {
+  const { objects } = context.catalog;
+  const current = objects.catalog(name);
+  if (!current) return { ...NEW, record: planCatalog(context, statement) };
+  const { options, comment } = namespaceOf(statement);
+  if (!Bun.deepEquals(options, current.options))
+    throw new UserError("A catalog's options cannot be changed, as they say where its tables are.");
+  if (comment === current.comment) return NOTHING;
+  return { ...COMMENTED, record: () => objects.putCatalog(name, { ...current, comment }) };
+}
+
+function databaseChange(
+  context: StatementContext,
+  statement: CreateNamespace,
+  [catalog, name]: readonly string[],
+): Change {
+  const { objects } = context.catalog;
+  context.resolver.requireCatalog(catalog);
+  if (name.toLowerCase() === INFORMATION_SCHEMA) throw new UserError(`${INFORMATION_SCHEMA} is read-only.`);
+  const [current, database] = [objects.namespace(catalog, name), namespaceOf(statement)];
+  const record = (): void => objects.putDatabase(catalog, name, database);
+  if (!current) return { ...NEW, record };
+  if (Bun.deepEquals(current, database)) return NOTHING;
+  return { action: "metadata only", reason: "the comment or the options have changed", record };
+}
+
+function tableChange(context: StatementContext, statement: CreateTable, { prune, inferred }: Allowances): Change {
+  const { catalog } = context;
+  const current = findReplaced(context, statement, "table") as Table | undefined;
+  const clauses = completeClauses(context, statement, inferred);
+  const table = planTable(context, current ?? newIdentity(context, statement), clauses);
+  if (!current) return { ...NEW, record: () => catalog.objects.put(table) };
+  const change = planTableChange(catalog, current, table);
+  if (change.action === "nothing") return NOTHING;
+  if (change.action === "rewrite" && !prune) refuseLoss(change);
+  return {
+    action: change.action === "rewrite" ? "rebuilt" : "metadata only",
+    reason: change.reason,
+    record: (commit) => recordTableChange(commit, context, change),
+    perform: () => changePlainTable(context, change),
+  };
+}
+
+function refuseLoss(change: TableChange): void {
+  const { table, origins } = change;
+  const [dropped] = droppedFields(change);
+  const narrowed = table.layout?.fields.find(({ name, type }) => !canAssign(origins.get(name)?.type ?? type, type));
+  const loss = dropped
+    ? `drop the stored column '${dropped.name}'`
+    : narrowed && `cast the stored column '${narrowed.name}' to ${typeName(narrowed.type)}, which may lose values,`;
+  if (loss) throw new UserError(`This would ${loss} of '${table.name[2]}'. Use ALTER TABLE, or apply with --prune.`);
+}
+
+function viewChange(context: StatementContext, statement: CreateView): Change {
+  const current = findReplaced(context, statement, "view");
+  const view = planView(context, current ?? newIdentity(context, statement), statement);
+  const record = (commit: Commit): void => recordView(commit, context, view);
+  if (!current) return { ...NEW, record };
+  if (Bun.deepEquals(current, view)) return NOTHING;
+  if (Bun.deepEquals({ ...current, comment: view.comment }, view)) return { ...COMMENTED, record };
+  return { action: "metadata only", reason: "the query has changed", record };
+}
+
+function materializedChange(
+  context: StatementContext,
+  statement: CreateMaterializedTable,
+  name: QualifiedName,
+): Change {
+  const { settings } = context.session;
+  const current = context.catalog.objects.find(name);
+  const perform = (): Promise<unknown> => createMaterializedTable(context, { ...statement, orAlter: true });
+  if (!current) {
+    const planned = planVersion(context, newIdentity(context, statement), statement.definition, 1, settings);
+    const record = (commit: Commit): void => createVersion(commit, context, planned);
+    return { ...NEW, record, perform, check: sourceCheck(context, planned, false) };
+  }
+  if (!isMaterialized(current)) {
+    const planned = planConversion(context, current, statement);
+    const record = (commit: Commit): void => recordConversion(commit, context, current, planned);
+    const check = sourceCheck(context, planned, false);
+    return { action: "rebuilt", reason: "a plain table becomes materialized", record, perform, check };
+  }
+  const evolution = prepareEvolution(context, current, statement.definition, settings);
+  const { action, reason, planned, warning } = evolution;
+  if (action === "nothing") return NOTHING;
+  if (warning) context.warn(warning);
+  const record = (commit: Commit): void => recordEvolution(commit, context, evolution);
+  const check = sourceCheck(context, planned, action === "rebuild");
+  return { action: EVOLUTION_ACTIONS[action], reason, record, perform, check };
+}
+
+/** It runs when the catalog is not yet as it is now, and must create no sink. So it sees the connectors alone, as they will be. */
+function sourceCheck(context: StatementContext, planned: PlannedTable, replays: boolean): () => Promise<void> {
+  const sources = Object.entries(planned.program.sources).flatMap(([relation, source]) =>
+    source.kind === "connector"
+      ? [[relation, { ...source, tableId: "", table: currentConnectorTable(context, source) }]]
+      : [],
+  );
+  const program = { ...planned.program, sources: Object.fromEntries(sources) };
+  return async () => {
+    await checkReachable(context, { ...planned, table: { ...planned.table, options: {} }, program });
+    if (replays) await checkReplayable(context, planned);
+  };
+}
+
+function newIdentity(context: StatementContext, { name }: Declaration["statement"]): Identity {
+  return { id: newId(), name: claimName(context, { name, ifNotExists: false }) as QualifiedName };
+}

@@ -1,0 +1,155 @@
+/** ALTER TABLE. */
+import { UserError } from "../../core/errors.ts";
+import { bindQuery } from "../../core/plan/bind/index.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
+import type { Name } from "../../core/sql/ast-expression.ts";
+import type { AlterTable } from "../../core/sql/ast-statement.ts";
+import type { Assignment, PlainTableChange } from "../../core/sql/ast-table.ts";
+import { parseQuery } from "../../core/sql/parser.ts";
+import { quoteName, typeName, withNullable } from "../../core/types/sql-type.ts";
+import type { Commit } from "../catalog/database.ts";
+import {
+  type CatalogObject,
+  connectorTableOf,
+  fullName,
+  isStored,
+  kindOf,
+  type StoredTable,
+  type Table,
+} from "../catalog/definitions.ts";
+import type { Source } from "../catalog/jobs.ts";
+import { alterClauses } from "../planning/alterations.ts";
+import { clausesOf } from "../planning/clauses.ts";
+import { withColumnRenamed } from "../planning/renaming.ts";
+import { hasSameKey, planTableChange, type TableChange } from "../planning/table-change.ts";
+import { newRun } from "../refresh/job-records.ts";
+import { isInScope } from "../refresh/partition-scope.ts";
+import { changeTable } from "../refresh/versions.ts";
+import type { Segment } from "../storage/segment.ts";
+import { OK, type Outcome, qualify, requireObject, type StatementContext } from "./context.ts";
+import { planTable } from "./create.ts";
+import { rebuildAll, withFollowers } from "./follow.ts";
+import { select } from "./query.ts";
+import { rename } from "./rename.ts";
+import { StagedRows, whileUnwritten } from "./staged-rows.ts";
+import { checkTakesDeletes, partitionSpec } from "./write.ts";
+
+type PartitionChange = Extract<PlainTableChange, { kind: "addPartitions" | "dropPartitions" }>;
+
+export async function alterTable(context: StatementContext, statement: AlterTable): Promise<Outcome> {
+  const { name, change } = statement;
+  if (statement.ifExists && !context.resolver.find(qualify(context, name))) return OK;
+  const current = requireAlterable(context, name, "table") as Table;
+  if (change.kind === "rename") return rename(context, current, change.to);
+  if (change.kind === "addPartitions" || change.kind === "dropPartitions")
+    return changePartitions(context, current, name, change);
+  const isRenaming = change.kind === "renameColumn";
+  const clauses = isRenaming
+    ? withColumnRenamed(clausesOf(current), change.from, change.to)
+    : alterClauses(clausesOf(current), change);
+  const oldNames = new Map(isRenaming ? [[change.to.name, change.from.name]] : []);
+  const table = planTable(context, current, clauses);
+  await changePlainTable(context, planTableChange(context.catalog, current, table, oldNames));
+  return OK;
+}
+
+export function requireAlterable(context: StatementContext, name: Name, noun: "table" | "view"): CatalogObject {
+  const object = requireObject(context, name, noun);
+  const [kind, shortName] = [kindOf(object), object.name[2]];
+  if (kind !== noun)
+    throw new UserError(`'${shortName}' is a ${kind}, not a ${noun}. Use ALTER ${kind.toUpperCase()}.`, name.span);
+  if (context.catalog.objects.byId(object.id)) return object;
+  throw new UserError(`The ${noun} '${shortName}' is temporary. Drop it and create it again.`, name.span);
+}
+
+export async function changePlainTable(context: StatementContext, change: TableChange): Promise<void> {
+  const { action, table } = change;
+  if (action === "nothing") return;
+  const record = (commit: Commit): void => recordTableChange(commit, context, change);
+  // A refusal should cost no job a restart, and no rewriting.
+  context.catalog.rehearse((commit) => commit(record));
+  // Only a restart makes a job look at a connector's options again.
+  const readers = isStored(table) ? [] : context.catalog.jobs.reading(table.id);
+  await whileUnwritten(context, table.id, readers, async () => {
+    using rows = new StagedRows(context);
+    if (action === "rewrite") await rows.add(table as StoredTable, await convertedRows(context, change), "all");
+    await rows.commit(record);
+  });
+}
+
+/** All but the rewritten rows. */
+export function recordTableChange(commit: Commit, context: StatementContext, { action, table }: TableChange): void {
+  const { jobs, history } = context.catalog;
+  const readers = jobs.reading(table.id);
+  withFollowers(context, table, () => {
+    changeTable(commit, context, table, { replacesRows: action === "rewrite" });
+    if (action === "reread") return rebuildAll(commit, context, readers, table);
+    if (isStored(table)) return;
+    const follow = (source: Source): Source =>
+      source.tableId === table.id && source.kind === "connector"
+        ? { ...source, table: connectorTableOf(table) }
+        : source;
+    for (const job of readers.flatMap(({ id }) => jobs.byId(id) ?? [])) {
+      const sources = Object.entries(job.program.sources).map(([relation, source]) => [relation, follow(source)]);
+      jobs.put({ ...job, program: { ...job.program, sources: Object.fromEntries(sources) } });
+    }
+  });
+  // The change may be the repair of what made them fail.
+  for (const job of isStored(table) ? [] : [...jobs.reading(table.id), ...jobs.writing(table.id)]) {
+    if (job.status !== "FAILED" || (action === "reread" && job.role === "inserts")) continue;
+    jobs.setStatus(job.id, "RUNNING");
+    if (job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
+  }
+}
+
+/** The stored rows in the new shape. It refuses a key that would make one row of two. */
+async function convertedRows(context: StatementContext, { current, table, origins }: TableChange): Promise<Plan> {
+  const { fields, key } = (table as StoredTable).layout;
+  const columns = fields.map(({ name, type }) => {
+    const old = origins.get(name);
+    return `CAST(${old ? quoteName(old.name) : "NULL"} AS ${typeName(withNullable(type, true))}) AS ${quoteName(name)}`;
+  });
+  const converted = `SELECT ${columns.join(", ")} FROM ${fullName(current.name)}`;
+  const keyFields = key.map((index) => fields[index]);
+  const isRetyped = keyFields.some(({ name, type }) => !Bun.deepEquals(origins.get(name)?.type, type));
+  if (key.length > 0 && (isRetyped || !hasSameKey(current, table))) {
+    const names = keyFields.map(({ name }) => quoteName(name)).join(", ");
+    const twins = parseQuery(`SELECT ${names} FROM (${converted}) GROUP BY ${names} HAVING COUNT(*) > 1 LIMIT 1`);
+    for await (const { length } of select(context, twins).batches) {
+      if (length > 0) throw new UserError(`The PRIMARY KEY (${names}) would not be unique in '${table.name[2]}'.`);
+    }
+  }
+  return bindQuery(parseQuery(converted), context.binding).plan;
+}
+
+async function changePartitions(
+  context: StatementContext,
+  table: Table,
+  name: Name,
+  change: PartitionChange,
+): Promise<Outcome> {
+  const { catalog, storage } = context;
+  if (!isStored(table))
+    throw new UserError(
+      `The partitions of '${table.name[2]}' are its connector's, which mtbin leaves alone.`,
+      name.span,
+    );
+  const segmentsIn = (values: readonly Assignment[]): Segment[] => {
+    const scope = partitionSpec(context, table, values);
+    return catalog.segments.live(table.id).filter(({ partition }) => isInScope(partition, scope));
+  };
+  if (change.kind === "addPartitions") {
+    const taken = change.partitions.find(({ values }) => segmentsIn(values).length > 0 && !change.ifNotExists);
+    if (taken) throw new UserError(`This partition of '${table.name[2]}' already exists.`, taken.values[0].span);
+    context.warn("ADD PARTITION has no effect: a partition appears with its first row.");
+    return OK;
+  }
+  checkTakesDeletes(table, "DROP PARTITION", name);
+  const drop = (commit: Commit): void => {
+    const missing = change.partitions.find((values) => !change.ifExists && segmentsIn(values).length === 0);
+    if (missing) throw new UserError(`This partition of '${table.name[2]}' does not exist.`, missing[0].span);
+    storage.change(commit, table, [], change.partitions.flatMap(segmentsIn));
+  };
+  await storage.writeLock(table.id).exclusive(() => catalog.commit(drop));
+  return OK;
+}

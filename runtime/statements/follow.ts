@@ -1,0 +1,42 @@
+/** How what reads a plain table or a view follows a change of it. Each function is part of its caller's commit. */
+import type { Commit } from "../catalog/database.ts";
+import { type CatalogObject, fullName, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
+import type { Job } from "../catalog/jobs.ts";
+import { checkDependants, DependantsError, dependantsThroughViews } from "../planning/dependants.ts";
+import { replanMaterialized } from "../planning/materialized.ts";
+import { rebuildFromSources } from "../refresh/versions.ts";
+import type { Services } from "../services.ts";
+import { checkSinkTakesDifference } from "./evolve.ts";
+
+/** Makes the change, and throws if a job would fail of it, or a table could not be built again as it requires. */
+export function withFollowers(services: Services, changed: CatalogObject, change: () => void): void {
+  const { catalog } = services;
+  const errors = new Map(catalog.jobs.all().map(({ id, error }) => [id, error]));
+  change();
+  for (const job of catalog.jobs.all()) {
+    if (job.error !== null && job.error !== errors.get(job.id)) {
+      const title = `the job '${job.setId ?? job.id}' (${job.name})`;
+      throw new DependantsError(`Cannot change '${changed.name[2]}' so, as ${title} would fail: ${job.error}`);
+    }
+    if (!job.next || errors.has(job.id)) continue;
+    const current = catalog.objects.byId(job.tableId) as MaterializedTable;
+    checkSinkTakesDifference(current, replanMaterialized(catalog, job.next));
+    checkDependants(catalog, job.next);
+  }
+  for (const dependant of dependantsThroughViews(catalog, changed.id)) {
+    if (isMaterialized(dependant) && catalog.jobs.refreshing(dependant.id).every(({ next }) => !next))
+      catalog.objects.put(withCurrentDigest(services, dependant));
+  }
+}
+
+export function rebuildAll(commit: Commit, services: Services, jobs: readonly Job[], changed: CatalogObject): void {
+  const reason = `The ${changed.kind} ${fullName(changed.name)} has been redefined.`;
+  // Rebuilding a table for one of its jobs removes the other.
+  for (const job of jobs) if (services.catalog.jobs.statusOf(job.id)) rebuildFromSources(commit, services, job, reason);
+}
+
+/** Its rows are those that its sources now give, so defining it again over them must find nothing to do. */
+export function withCurrentDigest({ catalog }: Services, table: MaterializedTable): MaterializedTable {
+  const { rowsDigest } = replanMaterialized(catalog, table).table.materialization;
+  return { ...table, materialization: { ...table.materialization, rowsDigest } };
+}

@@ -1,0 +1,92 @@
+/** Rows that queries have written to files, and that count only once they are committed, all together. */
+import { UserError } from "../../core/errors.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
+import type { Commit } from "../catalog/database.ts";
+import type { StoredTable } from "../catalog/definitions.ts";
+import type { PartitionSpec } from "../catalog/history.ts";
+import type { Job } from "../catalog/jobs.ts";
+import { toJson } from "../catalog/plain-json.ts";
+import { isInScope } from "../refresh/partition-scope.ts";
+import { storedTable } from "../refresh/snapshot.ts";
+import type { Target, Write } from "../refresh/snapshot-runner.ts";
+import type { Services } from "../services.ts";
+import type { Segment, SegmentDraft } from "../storage/segment.ts";
+import type { StatementContext } from "./context.ts";
+import { prepareQuery } from "./query.ts";
+
+/** A spec stands for the partitions that get rows, or if it is complete for that one, even if it gets none. */
+type Replaced = "nothing" | "all" | PartitionSpec;
+
+interface Staged {
+  readonly table: StoredTable;
+  readonly segments: readonly SegmentDraft[];
+  readonly replaces: Replaced;
+}
+
+export class StagedRows implements Disposable {
+  #staged: Staged[] = [];
+
+  constructor(private readonly context: StatementContext) {}
+
+  /** Returns how many rows the query had. The table need not be in the catalog until the commit. */
+  async add(table: StoredTable, plan: Plan, replaces: Replaced, action: Write["action"] = "insert"): Promise<number> {
+    const { context } = this;
+    using prepared = await prepareQuery(context, plan, "into a table");
+    const write = { query: prepared.query, target: targetOf(context, table), action };
+    const { segments, rowsWritten } = await prepared.lane.call("write", write, { signal: context.signal });
+    this.#staged.push({ table, segments, replaces });
+    return rowsWritten;
+  }
+
+  /** `first` joins the same commit. */
+  commit<T>(first?: (commit: Commit) => T): Promise<T | undefined> {
+    const { context } = this;
+    const staged = this.#staged.splice(0);
+    const files = staged.flatMap(({ segments }) => segments);
+    return context.storage.commitFiles(files, (commit) => {
+      const result = first?.(commit);
+      const removed = staged.map((one) => this.#replacedBy(one));
+      for (const [index, { table, segments }] of staged.entries()) {
+        checkUnaltered(context, table);
+        context.storage.change(commit, table, segments, removed[index]);
+      }
+      return result;
+    });
+  }
+
+  [Symbol.dispose](): void {
+    this.context.storage.removeFiles(
+      this.#staged.flatMap(({ segments }) => segments.flatMap(({ file }) => file ?? [])),
+    );
+  }
+
+  #replacedBy({ table, segments, replaces }: Staged): Segment[] {
+    if (replaces === "nothing") return [];
+    const live = this.context.catalog.segments.live(table.id);
+    if (replaces === "all") return live;
+    const written = new Set(segments.map(({ partition }) => partition.path));
+    const isStatic = replaces.length === table.partitionBy.length;
+    return live.filter(({ partition }) => (isStatic ? isInScope(partition, replaces) : written.has(partition.path)));
+  }
+}
+
+/** Nothing else writes the table during `work`. Its jobs and the `others` then go on from their last commits. */
+export function whileUnwritten<T>(
+  { catalog, storage, supervisor }: StatementContext,
+  tableId: string,
+  others: readonly Job[],
+  work: () => Promise<T>,
+): Promise<T> {
+  const jobIds = [...catalog.jobs.writing(tableId), ...others].map(({ id }) => id);
+  return storage.writeLock(tableId).exclusive(() => supervisor.pausing(jobIds, work));
+}
+
+export function targetOf({ catalog }: Services, { id, layout }: StoredTable): Target {
+  return { layout, partitions: layout.partitionBy.length > 0 ? catalog.segments.partitions(id) : new Map() };
+}
+
+/** The table may have been dropped or reshaped while its rows were being written. */
+export function checkUnaltered(services: Services, table: StoredTable): void {
+  if (toJson(storedTable(services, table.id).layout) === toJson(table.layout)) return;
+  throw new UserError(`The table '${table.name[2]}' was altered meanwhile, and nothing was written. Try again.`);
+}
