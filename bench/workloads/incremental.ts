@@ -1,0 +1,93 @@
+/** A change should cost what it touches, so the same changes into a table 100 times larger should cost about the same. */
+import { join } from "node:path";
+import { quoted, seeded } from "../duckdb.ts";
+import { Server } from "../server.ts";
+import { checkSameRows, MB, type Setting, type Workload } from "../workload.ts";
+
+const CHANGES_PER_COMMIT = 1000;
+const ROWS_PER_CUSTOMER = 10;
+const REGIONS = 100;
+
+const COLUMNS = {
+  orders: "id BIGINT, customer BIGINT, amount BIGINT",
+  customers: "id BIGINT, region BIGINT",
+  regions: "id BIGINT, tax BIGINT",
+};
+
+/** Each result grows with the input, and is checked through a sum of its columns. */
+const QUERIES = {
+  aggregate: "SELECT customer AS a, SUM(amount) AS b, MAX(amount) AS c FROM orders GROUP BY customer",
+  join: `SELECT o.id AS a, o.amount AS b, r.tax AS c
+         FROM orders o JOIN customers c ON o.customer = c.id JOIN regions r ON c.region = r.id`,
+  "top-n": `SELECT customer AS a, id AS b, amount AS c
+            FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY customer ORDER BY amount DESC, id) AS place FROM orders)
+            WHERE place <= 3`,
+  "count-distinct": "SELECT customer AS a, COUNT(DISTINCT amount) AS b, COUNT(*) AS c FROM orders GROUP BY customer",
+};
+const CHECK = "SELECT COUNT(*), SUM(a), SUM(b), SUM(c), SUM(CAST(a % 1000 AS BIGINT) * (b % 1000) * (c % 1000)) FROM answer";
+
+export const incremental: Workload[] = Object.entries(QUERIES).map(([name, query]) => ({
+  name: `incremental-${name}`,
+  summary:
+    "1,000 commits of 1,000 updates by key, into 100,000 rows and into 10 million, with checkpoints and compaction",
+  async run(setting) {
+    const small = await applyChanges(setting, query, Math.max(10_000, 100_000 * setting.scale));
+    const large = await applyChanges(setting, query, 10_000_000 * setting.scale);
+    return [
+      { name: "CPU time, small table", unit: "s", samples: [small.cpu] },
+      { name: "CPU time, large table", unit: "s", samples: [large.cpu] },
+      { name: "large against small", unit: "×", samples: [large.cpu / small.cpu], target: { atMost: 3 } },
+      { name: "written, small table", unit: "MB", samples: [small.written] },
+      { name: "written, large table", unit: "MB", samples: [large.written] },
+    ];
+  },
+}));
+
+async function applyChanges(
+  { folder, duckDb, scale }: Setting,
+  query: string,
+  rows: number,
+): Promise<{ cpu: number; written: number }> {
+  const commits = 1000 * scale;
+  const customers = rows / ROWS_PER_CUSTOMER;
+  const values = (salt: number): string =>
+    `${seeded(salt, customers)} AS customer, ${seeded(salt + 1, 10_000)} AS amount`;
+  const tables = {
+    orders: `SELECT i AS id, ${values(1)} FROM range(${rows}) AS numbers (i)`,
+    customers: `SELECT i AS id, ${seeded(3, REGIONS)} AS region FROM range(${customers}) AS numbers (i)`,
+    regions: `SELECT i AS id, ${seeded(4, 25)} AS tax FROM range(${REGIONS}) AS numbers (i)`,
+  };
+  await using server = await Server.start(folder);
+  for (const [table, columns] of Object.entries(COLUMNS)) {
+    const path = join(folder, `${table}-${rows}.parquet`);
+    await duckDb.generate(path, tables[table as keyof typeof COLUMNS], "FORMAT parquet");
+    await server.sql(`SET 'execution.runtime-mode' = 'batch';
+      CREATE TEMPORARY TABLE input (${columns}) WITH ('connector' = 'filesystem', 'path' = ${quoted(path)}, 'format' = 'parquet');
+      CREATE TABLE ${table} (${columns}, PRIMARY KEY (id) NOT ENFORCED);
+      INSERT INTO ${table} SELECT * FROM input`);
+  }
+  await server.sql(`CREATE MATERIALIZED TABLE answer AS ${query}; FLUSH`);
+  await untilIdle(server);
+
+  const updates = `SELECT i, ${seeded(5, rows)} AS id, ${values(6)} FROM range(${commits * CHANGES_PER_COMMIT}) AS numbers (i)`;
+  const bodies = await duckDb.rows(`SELECT string_agg(concat_ws(',', id, customer, amount), chr(10) ORDER BY i)
+    FROM (${updates}) GROUP BY i // ${CHANGES_PER_COMMIT} ORDER BY min(i)`);
+  const before = { cpu: server.cpuSeconds, written: server.writtenBytes };
+  for (const [body] of bodies) {
+    await server.post("orders", "text/csv", `${body}\n`);
+    await server.sql("FLUSH answer");
+  }
+  await untilIdle(server);
+  const used = { cpu: server.cpuSeconds - before.cpu, written: (server.writtenBytes - before.written) / MB };
+
+  const latest = `SELECT id, arg_max(customer, i) AS customer, arg_max(amount, i) AS amount
+    FROM (SELECT -1 AS i, * FROM (${tables.orders}) UNION ALL ${updates}) GROUP BY id`;
+  const inputs = `orders AS (${latest}), customers AS (${tables.customers}), regions AS (${tables.regions})`;
+  checkSameRows(await server.sql(CHECK), await duckDb.rows(`WITH ${inputs}, answer AS (${query}) ${CHECK}`));
+  return used;
+}
+
+/** Compaction goes on in the background, and belongs to the work that caused it. */
+async function untilIdle(server: Server): Promise<void> {
+  for (let before = -Infinity; server.cpuSeconds - before > 0.02; await Bun.sleep(250)) before = server.cpuSeconds;
+}
