@@ -24,7 +24,8 @@ const QUERIES = {
             WHERE place <= 3`,
   "count-distinct": "SELECT customer AS a, COUNT(DISTINCT amount) AS b, COUNT(*) AS c FROM orders GROUP BY customer",
 };
-const CHECK = "SELECT COUNT(*), SUM(a), SUM(b), SUM(c), SUM(CAST(a % 1000 AS BIGINT) * (b % 1000) * (c % 1000)) FROM answer";
+const CHECK =
+  "SELECT COUNT(*), SUM(a), SUM(b), SUM(c), SUM(CAST(a % 1000 AS BIGINT) * (b % 1000) * (c % 1000)) FROM answer";
 
 export const incremental: Workload[] = Object.entries(QUERIES).map(([name, query]) => ({
   name: `incremental-${name}`,

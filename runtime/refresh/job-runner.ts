@@ -156,8 +156,12 @@ export class JobRunner {
     const inputs = [...this.#feeds.map((feed) => feed.reader), ...Object.values(step.tables)];
     const hasRunDry = !hasMore && dataflow.nextTimerMs() === undefined && inputs.every((input) => input.ended);
     const ended = hasRunDry || step.ending !== undefined;
-    const flushes = step.commit.flushes && !hasMore;
-    const written = await work.output.finish({ ...step.commit, flushes, watermarkMs: dataflow.watermarkMs, ended });
+    const written = await work.output.finish({
+      version: step.commit.version,
+      flushes: ended || (step.commit.flushes && !hasMore),
+      watermarkMs: dataflow.watermarkMs,
+      ended: hasRunDry || step.ending === "drain",
+    });
     const stats = dataflow.stats();
     // A job that has ended never needs its state again, unless it has a sink's commit to complete first.
     const whole = this.#log.isOvergrown(stats.stateRows);

@@ -1,8 +1,9 @@
 /** Publishes a FULL table to a sink that takes no deletes but can overwrite: it rewrites the partitions that changed. */
+
 import type { JobStatus } from "../catalog/jobs.ts";
+import { toJson } from "../catalog/plain-json.ts";
 import type { Partition } from "../storage/layout.ts";
 import type { Segment } from "../storage/segment.ts";
-import { newId } from "../system/ids.ts";
 import { Refresher } from "./refresher.ts";
 import { currentSinkTable } from "./snapshot.ts";
 
@@ -30,14 +31,10 @@ export class MirrorRefresher extends Refresher {
       ...(progress.loaded ? [] : live),
       ...commits.flatMap(({ added, removed }) => [...added, ...removed]),
     ];
-    const partitions = new Map(touched.map(({ partition }) => [partition.path, partition]));
+    const partitions = new Map(touched.map(({ partition }) => [folderOf(partition), partition]));
+    const liveByFolder = Map.groupBy(live, ({ partition }) => folderOf(partition));
     // Overwriting twice does no harm, so a crash needs nothing undone.
-    for (const partition of partitions.values()) {
-      await this.#overwrite(
-        partition,
-        live.filter((segment) => segment.partition.path === partition.path),
-      );
-    }
+    for (const [folder, partition] of partitions) await this.#overwrite(partition, liveByFolder.get(folder) ?? []);
     if (partitions.size > 0 || !progress.loaded) {
       await this.commit([], (commit) => {
         catalog.jobs.moveCursor(id, tableId, commitNumber);
@@ -55,8 +52,13 @@ export class MirrorRefresher extends Refresher {
     const { plan, timeZone } = job.program;
     const inputs = { [job.tableId]: { kind: "stored", version: { layout: this.table.layout, segments } } } as const;
     const table = currentSinkTable(services, job);
-    const destination = { kind: "sink", table, writerId: newId(), state: null, overwrite: values } as const;
+    const destination = { kind: "sink", table, writerId: job.id, state: null, overwrite: values } as const;
     const query = { plan, inputs, timeZone, useDuckDb: false };
     await services.lanes.refresh.call("publish", { query, destination }, { signal: this.signal });
   }
+}
+
+/** Unlike mtbin's own storage, a sink keeps NULL and the empty string in one folder. */
+function folderOf({ values }: Partition): string {
+  return toJson(values.map(([, value]) => (value === "" ? null : value)));
 }

@@ -45,6 +45,8 @@ interface Receiver {
   readonly fields: readonly Field[];
   /** Its primary key, if the last change to a key wins there. */
   readonly upsertKey: readonly number[] | null;
+  /** Whether someone may see single changes, rather than whole commits. */
+  readonly showsChanges: boolean;
   add(batch: Batch): Promise<void>;
   finish(commit: SinkCommit): Promise<Finished>;
 }
@@ -77,7 +79,8 @@ function commitOutput({ kernel }: SegmentContext, plan: Plan, receiver: Receiver
   const { fields, upsertKey: key } = receiver;
   const positions = fields.map(({ name }) => plan.fields.findIndex((field) => field.name === name));
   const size = { rows: 0, bytes: 0 };
-  // Which change to a key is the last only shows once those that cancel are gone.
+  // A join may emit rows that it takes back within the commit. They must not be seen, or pass for a key's last change.
+  const nets = (key !== null || receiver.showsChanges) && !isAppendOnly(plan);
   const held: Batch[] = [];
   return {
     size,
@@ -88,15 +91,14 @@ function commitOutput({ kernel }: SegmentContext, plan: Plan, receiver: Receiver
       const batch = { ...rows, columns };
       size.rows += batch.length;
       size.bytes += byteSize(batch);
-      if (key) held.push(batch);
+      if (key || nets) held.push(batch);
       else await receiver.add(batch);
     },
     async finish(commit) {
-      const net = isAppendOnly(plan) ? held : netChanges(kernel, held);
-      if (key && net.length > 0) {
-        for (const batch of splitBatch(sortRun(kernel, concatBatches(net), { key, identity: null })))
-          await receiver.add(batch);
-      }
+      const net = nets ? netChanges(kernel, held) : held;
+      const rows =
+        key && net.length > 0 ? splitBatch(sortRun(kernel, concatBatches(net), { key, identity: null })) : net;
+      for (const batch of rows) await receiver.add(batch);
       return receiver.finish(commit);
     },
   };
@@ -112,6 +114,7 @@ function storedReceiver(
   return {
     fields: layout.fields,
     upsertKey: layout.changes === "upsert" ? layout.key : null,
+    showsChanges: false,
     add: (batch) => writer.add(batch),
     finish: async () => ({ segments: (await writer.finish()).segments, sinkState: null }),
   };
@@ -128,6 +131,7 @@ function sinkReceiver(
   return {
     fields,
     upsertKey: takes === "upsert" && key ? key : null,
+    showsChanges: true,
     async add(batch) {
       checkNotNull(fields, batch);
       if (takes !== "append") return sink.write(batch);

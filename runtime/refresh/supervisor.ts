@@ -53,8 +53,8 @@ export class Supervisor implements Overseer {
       for (const id of activeIds()) if (!this.#refreshers.has(id)) this.#start(jobs.byId(id) as Job);
       this.#diamonds.clear();
       if (!this.#isClosed) await this.#followConsumers();
-      // A job may have been waiting for one of these changes.
-      for (const refresher of this.#refreshers.values()) refresher.wake();
+      // A publisher may have been waiting for the one before it.
+      for (const [, { job }] of ending) if (job.role === "publishes") this.tableChanged(job.tableId);
     });
   }
 
@@ -140,8 +140,12 @@ export class Supervisor implements Overseer {
   async #followConsumers(): Promise<void> {
     const { catalog } = this.services;
     if (refreshedForConsumers(catalog).length === 0) return;
-    await catalog.commit(() => {
-      for (const table of refreshedForConsumers(catalog)) catalog.objects.put(table);
+    await catalog.commit((commit) => {
+      for (const table of refreshedForConsumers(catalog)) {
+        catalog.objects.put(table);
+        for (const { id } of catalog.jobs.refreshing(table.id))
+          commit.afterwards(() => this.#refreshers.get(id)?.wake());
+      }
     });
   }
 

@@ -1,0 +1,112 @@
+import { expect, test } from "bun:test";
+import { readdirSync } from "node:fs";
+import { TestEngine } from "../../support/engine.ts";
+
+const WATCHED =
+  "WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'json', 'source.monitor-interval' = '5ms')";
+
+/** `gaps` logs every row that `diamond` ever commits, and each should be 0. */
+const DIAMOND = `
+  CREATE MATERIALIZED TABLE doubled AS SELECT v * 2 AS v FROM src;
+  CREATE MATERIALIZED TABLE sum_doubled AS SELECT COALESCE(SUM(v), 0) AS s FROM doubled;
+  CREATE MATERIALIZED TABLE sum_plain AS SELECT COALESCE(SUM(v), 0) AS s FROM src;
+  CREATE MATERIALIZED TABLE diamond WITH ('connector' = 'filesystem', 'path' = 'log', 'format' = 'debezium-json')
+    AS SELECT a.s - b.s - c.s AS gap, b.s FROM sum_doubled a, sum_plain b, (SELECT COALESCE(SUM(v), 0) AS s FROM src) c;
+  CREATE TABLE gaps (after ROW<gap INT>) WITH ('connector' = 'filesystem', 'path' = 'log', 'format' = 'json');`;
+
+for (const kind of ["stored table", "folder"]) {
+  test(`a table that reads a ${kind} by several paths never mixes old and new`, async () => {
+    const db = await TestEngine.open();
+    db.addFile("in/000", [{ v: 0 }]);
+    await db.sql(`CREATE TABLE src (v INT) ${kind === "folder" ? WATCHED : ""}; ${DIAMOND}`);
+    for (let v = 1; v <= 60; v++) {
+      if (kind === "folder") db.addFile(`in/${String(v).padStart(3, "0")}`, [{ v }]);
+      else await db.sql(`INSERT INTO src VALUES (${v})`);
+      await Bun.sleep(5);
+    }
+    expect(await db.sql("FLUSH; SELECT * FROM diamond")).toEqual([[0, 1830]]);
+    expect(await db.sql("SELECT DISTINCT after.gap FROM gaps WHERE after IS NOT NULL")).toEqual([[0]]);
+    expect(db.logged).toEqual([]);
+  });
+}
+
+test("a diamond waits while one of its paths is suspended", async () => {
+  const db = await TestEngine.open();
+  await db.sql(`CREATE TABLE src (v INT); ${DIAMOND} INSERT INTO src VALUES (1); FLUSH`);
+  await db.sql("ALTER MATERIALIZED TABLE doubled SUSPEND; INSERT INTO src VALUES (2); FLUSH");
+  expect(await db.sql("SELECT * FROM diamond")).toEqual([[0, 1]]);
+  expect(await db.sql("ALTER MATERIALIZED TABLE doubled RESUME; FLUSH; SELECT * FROM diamond")).toEqual([[0, 3]]);
+});
+
+test("FRESHNESS = DOWNSTREAM follows the most demanding consumer, through views and other such tables", async () => {
+  const db = await TestEngine.open();
+  const seconds = async () => [
+    await db.status("base", "freshness_seconds"),
+    await db.status("middle", "freshness_seconds"),
+  ];
+  await db.sql(`CREATE TABLE src (v INT);
+    CREATE MATERIALIZED TABLE base FRESHNESS = DOWNSTREAM REFRESH_MODE = FULL AS SELECT * FROM src;
+    CREATE MATERIALIZED TABLE middle FRESHNESS = DOWNSTREAM AS SELECT * FROM base;
+    CREATE VIEW seen AS SELECT * FROM middle;
+    CREATE MATERIALIZED TABLE slow FRESHNESS = INTERVAL '10' MINUTE AS SELECT * FROM seen`);
+  expect(await seconds()).toEqual([600, 600]);
+  await db.sql("CREATE MATERIALIZED TABLE fast FRESHNESS = INTERVAL '7' SECOND AS SELECT * FROM seen");
+  expect(await seconds()).toEqual([6, 7]);
+  await db.sql("DROP MATERIALIZED TABLE fast");
+  expect(await seconds()).toEqual([600, 600]);
+  expect(await db.value("SHOW CREATE MATERIALIZED TABLE base")).toContain("FRESHNESS = DOWNSTREAM");
+});
+
+test("a table that others read is dropped only with CASCADE, which removes all their files", async () => {
+  const db = await TestEngine.open();
+  await db.sql(`CREATE TABLE src (k STRING, v INT) PARTITIONED BY (k); INSERT INTO src VALUES ('a', 1);
+    CREATE VIEW seen AS SELECT * FROM src;
+    CREATE MATERIALIZED TABLE t REFRESH_MODE = FULL AS SELECT * FROM seen; FLUSH`);
+  expect((await db.refusal("DROP TABLE src")).message).toContain("`seen`");
+  expect(await db.sql("DROP TABLE src CASCADE; SHOW TABLES")).toEqual([]);
+  expect(await db.sql("SHOW JOBS")).toEqual([]);
+  expect(readdirSync(db.path("data/tables/default_catalog/default_database"))).toEqual([]);
+});
+
+test("a replaced file makes its readers rebuild", async () => {
+  const db = await TestEngine.open();
+  db.addFile("in/1", [{ v: 1 }, { v: 2 }]);
+  await db.sql(
+    `CREATE TABLE src (v INT) ${WATCHED}; CREATE MATERIALIZED TABLE t AS SELECT SUM(v) AS s FROM src; FLUSH`,
+  );
+  db.addFile("in/1", [{ v: 7 }]);
+  expect(await db.sql("FLUSH; SELECT * FROM t")).toEqual([[7]]);
+});
+
+test("a failed table keeps its rows while others run, and RESUME can pass over the bad record", async () => {
+  const db = await TestEngine.open();
+  db.addFile("in/1", [{ v: 1 }]);
+  await db.sql(
+    `CREATE TABLE src (v INT) ${WATCHED}; CREATE MATERIALIZED TABLE t AS SELECT SUM(v) AS s FROM src; FLUSH`,
+  );
+  db.addFile("in/2", [{ v: 2 }, "{oops", { v: 4 }]);
+  expect((await db.refusal("FLUSH t")).message).toMatch(/in\/2.*line 2/);
+  expect(await db.status("t")).toBe("FAILED");
+  expect(await db.sql("SELECT * FROM t")).toEqual([[1]]);
+  await db.refusal("ALTER MATERIALIZED TABLE t RESUME; FLUSH t");
+  expect(
+    await db.sql("ALTER MATERIALIZED TABLE t RESUME WITH ('scan.skip-failed' = 'true'); FLUSH; SELECT * FROM t"),
+  ).toEqual([[7]]);
+  expect(await db.status("t", "skipped_rows")).toBe(1);
+  expect(await db.value("SELECT error FROM information_schema.refresh_history WHERE kind = 'SKIP'")).toContain(
+    "line 2",
+  );
+});
+
+test("a FULL table is mirrored to files that take no deletes", async () => {
+  const db = await TestEngine.open();
+  const files = "PARTITIONED BY (k) WITH ('connector' = 'filesystem', 'path' = 'out', 'format' = 'json')";
+  await db.sql(`CREATE TABLE src (k STRING, v INT); INSERT INTO src VALUES ('a', 1), ('b', 2), ('c', 3);
+    CREATE MATERIALIZED TABLE t ${files} REFRESH_MODE = FULL AS SELECT * FROM src; FLUSH;
+    CREATE TABLE mirror (k STRING, v INT) ${files};
+    DELETE FROM src WHERE k = 'a'; UPDATE src SET v = 20 WHERE k = 'b'; ALTER MATERIALIZED TABLE t REFRESH; FLUSH`);
+  expect(await db.sorted("SELECT * FROM mirror")).toEqual([
+    ["b", 20],
+    ["c", 3],
+  ]);
+});
