@@ -15,12 +15,12 @@ const FAILED_TABLES = `SELECT table_catalog, table_schema, table_name FROM infor
 
 export async function withClient(
   { data, url }: ClientFlags,
-  signal: AbortSignal,
+  { signal, flushes }: { readonly signal: AbortSignal; readonly flushes: boolean },
   work: (client: Client) => Promise<void>,
 ): Promise<void> {
   const client = url === undefined ? await Engine.open({ dataDirectory: data, log: report }) : new RemoteClient(url);
   try {
-    await (url === undefined ? thenFlush(client, signal, work) : work(client));
+    await (url === undefined && flushes ? thenFlush(client, signal, work) : work(client));
   } catch (error) {
     signal.throwIfAborted();
     throw error;

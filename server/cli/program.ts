@@ -35,6 +35,7 @@ function program(): Command {
     .option("--allow-path <dir>", "let SQL use this folder as well as the working directory (repeatable)", addPath)
     .option("--set <key=value>", "start every session with this setting (repeatable)", addSetting)
     .option("--init <file>", "run this SQL at each start, before taking requests")
+    .option("--plugins <module>", "a JavaScript or TypeScript file that exports plug-ins")
     .option("--max-body-mb <n>", "the largest request body", integerBetween(1, 4000), LIMITS.bodyBytes / MB)
     .action(async (flags) => (await import("./serve.ts")).serve(flags));
   clientCommand(mtbin, "sql")
@@ -43,6 +44,12 @@ function program(): Command {
     .option("-f, --file <file>", "the file of SQL to run")
     .addOption(new Option("--format <format>", "how to print results").choices(FORMATS).default("table"))
     .action(async (flags) => (await import("./sql.ts")).sql(flags));
+  clientCommand(mtbin, "apply")
+    .description("Make the catalog match the definitions in SQL files")
+    .argument("<path...>", "files, or folders to search for *.sql")
+    .option("--dry-run", "print what would happen to each table and why, and change nothing")
+    .option("--prune", "drop the tables, views and stored columns that the files lack, in the databases they use")
+    .action(async (paths, flags) => (await import("./apply.ts")).apply(paths, flags));
   mtbin
     .command("demo")
     .description("Serve a small live pipeline, and show its results changing")

@@ -1,6 +1,5 @@
 import { readFile } from "node:fs/promises";
 import { messageOf, StatementError, UserError } from "../../runtime/engine.ts";
-import { describeError } from "./terminal.ts";
 
 /** The path `-` is standard input. */
 export async function readScript(path: string): Promise<string> {
@@ -17,6 +16,6 @@ export async function inFile(path: string | undefined, work: Promise<void>): Pro
   try {
     await work;
   } catch (error) {
-    throw error instanceof StatementError && path !== "-" ? new UserError(describeError(error, path)) : error;
+    throw error instanceof StatementError && path !== "-" ? Object.assign(error, { file: path }) : error;
   }
 }

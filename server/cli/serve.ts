@@ -7,6 +7,7 @@ import { isLoopback } from "../http/guards.ts";
 import { Listener } from "../http/listener.ts";
 import { MB } from "../limits.ts";
 import { discardResults } from "./output.ts";
+import { loadPlugins } from "./plugins.ts";
 import { inFile, readScript } from "./script-file.ts";
 import { aborted, stopSignal } from "./signals.ts";
 import { report } from "./terminal.ts";
@@ -18,6 +19,7 @@ export interface ServeFlags {
   readonly allowPath?: readonly string[];
   readonly set?: Readonly<Record<string, string>>;
   readonly init?: string;
+  readonly plugins?: string;
   readonly maxBodyMb: number;
 }
 
@@ -25,6 +27,7 @@ const log: Log = (level, message) => report(level, `${new Date().toISOString()} 
 
 export async function serve(flags: ServeFlags): Promise<void> {
   const initScript = flags.init === undefined ? "" : await readScript(flags.init);
+  const plugins = flags.plugins === undefined ? {} : await loadPlugins(flags.plugins);
   const allowedPaths = (flags.allowPath ?? []).map(allowedPath);
   if (!isLoopback(flags.host)) {
     const risk = "can read, change and drop every table, and use the files in the allowed folders";
@@ -33,7 +36,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
 
   const signal = stopSignal();
   await using stack = new AsyncDisposableStack();
-  const engine = await Engine.open({ dataDirectory: flags.data, allowedPaths, settings: flags.set, log });
+  const engine = await Engine.open({ dataDirectory: flags.data, allowedPaths, settings: flags.set, log, ...plugins });
   stack.defer(() => engine.close());
   const listener = stack.use(new Listener(flags.host, flags.port));
   try {

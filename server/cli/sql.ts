@@ -16,7 +16,7 @@ export async function sql(flags: SqlFlags): Promise<void> {
   const isInteractive = flags.execute === undefined && flags.file === undefined && process.stdin.isTTY;
   const script = isInteractive ? undefined : (flags.execute ?? (await readScript(flags.file ?? "-")));
   const stop = stopSignal();
-  await withClient(flags, stop, (client) => {
+  await withClient(flags, { signal: stop, flushes: true }, (client) => {
     const session = client.session();
     const progress = new Progress(client);
     const run = (text: string, signal: AbortSignal): Promise<void> =>

@@ -1,5 +1,6 @@
 /** Standard output and standard error, and what keeps other people's text from controlling a terminal. */
-import { messageOf, StatementError, UserError } from "../../runtime/engine.ts";
+import { messageOf, UserError } from "../../runtime/engine.ts";
+import { errorBody } from "../results/error-body.ts";
 
 /** Control characters, line separators, and the marks that reorder the text after them. */
 const CONTROLS = /[\p{Cc}\u2028\u2029\u202A-\u202E\u2066-\u2069]/gu;
@@ -56,14 +57,14 @@ export function showStatus(text: string): void {
   process.stderr.write(ERASE_LINE + characters.join(""));
 }
 
-/** `source` names the file that held the SQL. */
-export function describeError(error: unknown, source?: string): string {
+export function describeError(error: unknown): string {
   if (!(error instanceof UserError)) return (error instanceof Error && error.stack) || messageOf(error);
-  if (!(error instanceof StatementError)) return error.message;
-  const { line, column, snippet } = error.location;
+  const body = errorBody(error);
+  if (body.statement === undefined) return body.message;
+  const { file, line, column, snippet } = body;
   const [text, caret] = snippet.split("\n");
   // The snippet's caret counts characters, and a terminal counts columns.
   const shown = (part: string): string => printable(part.replaceAll("\t", " "));
   const indent = " ".repeat(Bun.stringWidth(shown([...text].slice(0, caret.length - 1).join(""))));
-  return `${error.message}\n  at ${source ? `${source}, ` : ""}line ${line}, column ${column}:\n  ${shown(text)}\n  ${indent}^`;
+  return `${error.message}\n  at ${file ? `${file}, ` : ""}line ${line}, column ${column}:\n  ${shown(text)}\n  ${indent}^`;
 }

@@ -1,9 +1,10 @@
-import type { Cell } from "../../runtime/engine.ts";
+import type { Cell, Engine } from "../../runtime/engine.ts";
 import type { StatementResult } from "../results/statement-result.ts";
 
 /** What the commands need of mtbin, whether it runs in this process or behind a URL. */
 export interface Client {
   session(): ClientSession;
+  apply: Engine["apply"];
   close(): Promise<void>;
 }
 

@@ -1,4 +1,4 @@
-import { messageOf, UserError } from "../../runtime/engine.ts";
+import { type AppliedChange, type ApplyOptions, messageOf, type SqlFile, UserError } from "../../runtime/engine.ts";
 import { isLoopback } from "../http/guards.ts";
 import { type ErrorBody, errorFrom } from "../results/error-body.ts";
 import type { StatementResult } from "../results/statement-result.ts";
@@ -26,6 +26,10 @@ export class RemoteClient implements Client {
     return session;
   }
 
+  async apply(files: readonly SqlFile[], { signal, ...options }: ApplyOptions = {}): Promise<AppliedChange[]> {
+    return (await this.#post<{ changes: AppliedChange[] }>("apply", { files, ...options }, signal)).changes;
+  }
+
   async close(): Promise<void> {
     const init = { method: "DELETE", signal: AbortSignal.timeout(CLOSING_MS) };
     await Promise.allSettled(this.#ids.values().map((id) => this.#send(`sessions/${id}`, init)));
@@ -47,7 +51,7 @@ export class RemoteClient implements Client {
     yield* readTranscript(this.#bodyOf(response));
   }
 
-  async #post<Answer>(path: string, body: object, signal: AbortSignal): Promise<Answer> {
+  async #post<Answer>(path: string, body: object, signal?: AbortSignal): Promise<Answer> {
     const headers = { "Content-Type": "application/json" };
     const response = await this.#send(path, { method: "POST", headers, body: JSON.stringify(body), signal });
     if (!response.ok || !isJson(response)) throw await this.#refusal(response);

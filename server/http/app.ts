@@ -2,6 +2,7 @@
 import { Hono } from "hono";
 import { HTTPException } from "hono/http-exception";
 import type { Engine } from "../../runtime/engine.ts";
+import { applyFiles } from "./apply.ts";
 import { bytesBody } from "./body.ts";
 import { answerErrors, type Log } from "./errors.ts";
 import { isLoopback, loopbackHostOnly, sameOriginOnly } from "./guards.ts";
@@ -26,6 +27,7 @@ export function createApp(engine: Engine, { host, maxBodyBytes, log }: AppOption
 
   app.get("/health", (context) => context.json({ status: "ok" }));
   app.post("/sql", (context) => runSql(context, engine.session(), log));
+  app.post("/apply", (context) => applyFiles(context, engine));
   app.post("/sessions", (context) => context.json({ id: sessions.open() }, 201));
   app.post("/sessions/:id/sql", (context) => runSql(context, sessions.use(context.req.param("id")), log));
   app.delete("/sessions/:id", (context) => {

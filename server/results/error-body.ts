@@ -1,17 +1,26 @@
 /** An error as the HTTP API carries it, and back. */
 import { messageOf, StatementError, UserError } from "../../runtime/engine.ts";
 
-export type ErrorBody = { readonly message: string } & (
-  | { readonly statement?: undefined }
-  | { readonly statement: number; readonly line: number; readonly column: number; readonly snippet: string }
-);
+interface Place {
+  /** Where the SQL came from a file. */
+  readonly file?: string;
+  readonly statement: number;
+  readonly line: number;
+  readonly column: number;
+  readonly snippet: string;
+}
+
+export type ErrorBody = { readonly message: string } & (Place | { readonly statement?: undefined });
 
 export function errorBody(error: unknown): ErrorBody {
-  const message = messageOf(error);
-  return error instanceof StatementError ? { message, statement: error.statement, ...error.location } : { message };
+  if (!(error instanceof StatementError)) return { message: messageOf(error) };
+  const file = "file" in error ? (error.file as string | undefined) : undefined;
+  return { message: error.message, file, statement: error.statement, ...error.location };
 }
 
 export function errorFrom(body: ErrorBody): UserError {
   const error = new UserError(body.message);
-  return body.statement === undefined ? error : new StatementError(error, body.statement, body);
+  if (body.statement === undefined) return error;
+  const { file, statement, line, column, snippet } = body;
+  return Object.assign(new StatementError(error, statement, { line, column, snippet }), { file });
 }

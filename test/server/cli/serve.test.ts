@@ -10,12 +10,17 @@ const source = (name, path) =>
 test("--version, --help and wrong flags", async () => {
   const options = { folder: scratchFolder() };
   addFile(`${options.folder}/bunfig.toml`, ['preload = ["./missing.ts"]']);
+  addFile(`${options.folder}/empty.ts`, ["export {};"]);
   expect(await mtbin(["--version"], options)).toEqual({ code: 0, stdout: `${version}\n`, stderr: "" });
-  expect((await mtbin(["--help"], options)).stdout).toMatch(/serve.*sql.*demo/s);
+  expect((await mtbin(["--help"], options)).stdout).toMatch(/serve.*sql.*apply.*demo/s);
   for (const [args, cause] of [
     [["serve", "--port", "http"], "--port"],
     [["serve", "--set", "zone"], "KEY=VALUE"],
     [["serve", "--init", "missing.sql"], "Cannot read missing.sql"],
+    [["serve", "--plugins", "missing.ts"], "Cannot load --plugins missing.ts"],
+    [["serve", "--plugins", "empty.ts"], "must export enricher"],
+    [["apply", "missing"], "Cannot read missing"],
+    [["apply", "."], "holds no .sql file"],
     [["sql", "--data", "d", "--url", "nowhere"], "cannot be used with"],
   ]) {
     expect(await mtbin(args, options)).toMatchObject({ code: 1, stderr: expect.stringContaining(cause) });
@@ -38,6 +43,15 @@ test("--init runs before the first request, under --set, and paths reach only th
     code: 1,
     stderr: expect.stringContaining("wrong.sql, line 2, column 8"),
   });
+});
+
+test("--plugins loads an enricher written in TypeScript", async () => {
+  await using server = await TestServer.start({
+    args: ["--plugins", "plugins.ts"],
+    files: { "plugins.ts": ['export const enricher = (_: unknown) => ({ freshness: { count: 7, unit: "SECOND" } });'] },
+  });
+  await server.sql("CREATE TABLE t (n INT); CREATE MATERIALIZED TABLE m AS SELECT n FROM t");
+  expect(await server.status("m", "freshness_seconds")).toBe(7);
 });
 
 test("a second server is told what the first one holds, and the first goes on", async () => {

@@ -1,0 +1,15 @@
+import type { Context } from "hono";
+import { z } from "zod";
+import type { Engine } from "../../runtime/engine.ts";
+import { jsonBody } from "./body.ts";
+
+const ApplyRequest = z.strictObject({
+  files: z.array(z.strictObject({ name: z.string(), sql: z.string() })),
+  dryRun: z.boolean().optional(),
+  prune: z.boolean().optional(),
+});
+
+export async function applyFiles(context: Context, engine: Engine): Promise<Response> {
+  const { files, ...options } = await jsonBody(context, ApplyRequest);
+  return context.json({ changes: await engine.apply(files, { ...options, signal: context.req.raw.signal }) });
+}
