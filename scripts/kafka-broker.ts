@@ -22,12 +22,30 @@ export const TLS_FILES = {
 
 /** On consecutive ports. */
 const LISTENERS = ["PLAINTEXT", "CONTROLLER", "SASL_PLAINTEXT", "SASL_SSL", "SSL"] as const;
-export const PORT_COUNT = LISTENERS.length;
 
 export interface Broker {
   /** Holds its settings, topics, log and process id. */
   readonly directory: string;
   readonly firstPort: number;
+}
+
+/** The one that keeps its topics beside the project. */
+export function localBroker(firstPort: number): Broker {
+  return { directory: join(CACHE, "..", "broker"), firstPort };
+}
+
+/** The first of enough free ports in a row, below those that the system gives to outgoing connections. */
+export function freePorts(): number {
+  for (;;) {
+    const first = 20_000 + Math.floor(Math.random() * 10_000);
+    try {
+      for (const index of LISTENERS.keys())
+        Bun.listen({ hostname: HOST, port: first + index, socket: { data() {} } }).stop(true);
+      return first;
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "EADDRINUSE") throw error;
+    }
+  }
 }
 
 export function addressOf({ firstPort }: Broker, listener: (typeof LISTENERS)[number] = "PLAINTEXT"): string {

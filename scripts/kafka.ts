@@ -1,9 +1,8 @@
 /** A local broker for the examples: `bun scripts/kafka.ts start [port]`, and `stop`. */
-import { join } from "node:path";
-import { addressOf, startBroker, stopBroker } from "./kafka-broker.ts";
+import { addressOf, localBroker, startBroker, stopBroker } from "./kafka-broker.ts";
 
 const [command, port = "9092"] = process.argv.slice(2);
-const broker = { directory: join(import.meta.dir, "..", ".cache", "broker"), firstPort: Number(port) };
+const broker = localBroker(Number(port));
 
 if (command === "start") {
   await startBroker(broker);

@@ -4,6 +4,7 @@ import type { Address, Kernel } from "../kernel/kernel.ts";
 import type { Field } from "../types/sql-type.ts";
 import type { Encoder, Framing } from "./encoder.ts";
 import type { OptionReader } from "./option-reader.ts";
+import type { RegistrySettings } from "./registry-settings.ts";
 
 /** Checks the format's options, and that it can hold the fields: all that a record stores, in declared order. */
 export type FormatDefinition = (options: OptionReader, fields: readonly Field[]) => Format;
@@ -14,8 +15,10 @@ export interface Format {
   /** What the bytes are to be converted from. Undefined: UTF-8, unless they show otherwise. */
   readonly charset: string | undefined;
   decoder(target: DecodeTarget): Decoder;
-  /** Throws a UserError if the options allow only reading. */
-  encoder(framing: Framing): Encoder;
+  /** Throws a UserError if the options allow only reading. `schemaId` is what the registry calls its schema. */
+  encoder(framing: Framing, schemaId?: number): Encoder;
+  /** Set if each message names its schema in a Schema Registry, with the schema that we would write. */
+  readonly registry?: RegistrySettings & { schema(): string };
   /** What a file that we write starts with, before its records. */
   fileHeader?(kernel: Kernel): Uint8Array;
   /** The decoder's context at the start of a file that we wrote, so that nothing about it is guessed. */
@@ -28,6 +31,8 @@ export interface DecodeTarget {
   /** The fields of the primary key. With one, a changelog is a stream of upserts. */
   readonly key: readonly number[];
   readonly timeZone: string;
+  /** For a format with a registry. The caller adds the schemas that a chunk's messages name before it is decoded. */
+  readonly schemas?: ReadonlyMap<number, readonly string[]>;
 }
 
 /**
@@ -42,6 +47,17 @@ export interface Chunk {
   readonly address: Address;
   readonly length: number;
   readonly ending: Ending;
+  /**
+   * Set if the input is messages, each followed by a line feed and a zero byte. All are decoded, each from the
+   * given context, and the batch has one more column: the number of each row's message. An error's offset is that too.
+   */
+  readonly messages?: Spans;
+}
+
+/** Stretches of some bytes. A length of -1 stands for a message with no body. */
+export interface Spans {
+  readonly starts: Int32Array;
+  readonly lengths: Int32Array;
 }
 
 /**

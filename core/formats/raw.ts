@@ -1,4 +1,4 @@
-/** The `raw` format: each line is the value of the table's one column. */
+/** The `raw` format: each line, or each message, is the value of the table's one column. */
 
 import { readerOf } from "../batch/value-codec.ts";
 import { UserError } from "../errors.ts";
@@ -10,7 +10,8 @@ import { LINE_FEED, RETURN } from "./csv-lines.ts";
 import { DecodeError, type FormatDefinition } from "./format.ts";
 import { kernelField } from "./kernel-fields.ts";
 import { rawEncoder } from "./raw-encoder.ts";
-import { type Grammar, inserted, recordDecoder } from "./records.ts";
+import { rawColumn } from "./raw-messages.ts";
+import { decodedMessages, type Grammar, inserted, recordDecoder } from "./records.ts";
 import { charsetOf } from "./spelling.ts";
 import { checkUtf8 } from "./text-values.ts";
 
@@ -52,11 +53,17 @@ export const raw: FormatDefinition = (options, fields) => {
         const dialect = putDialect(kernel, WHOLE_LINES, [columns.length - 1]);
         return (address, maxRows) => kernel.wasm.decodeCsv(root, dialect, address, maxRows);
       };
-      return recordDecoder({
+      const decode = recordDecoder({
         columns: columns.map(() => kernelField(field, () => 0)),
         isChangelog: false,
         ignoresErrors: false,
         kernelReader: isText ? kernelReader : undefined,
+        wholeMessage(bytes) {
+          if (bytes === null && !field.type.nullable && columns.length > 0) {
+            throw new DecodeError(`it is null, but the column ${quoteName(field.name)} is NOT NULL.`, 0);
+          }
+          return inserted([bytes && readValue(bytes, 0, bytes.length)].slice(0, columns.length));
+        },
         nextRecord(text, start, context, isLast) {
           // A number's own bytes may hold a line feed.
           const fixedEnd = start + widthOf(field.type);
@@ -69,6 +76,17 @@ export const raw: FormatDefinition = (options, fields) => {
           return { end: feed < 0 ? end : feed + 1, context, rows };
         },
       });
+      return (chunk, context, skipsFailed) => {
+        const column = chunk.messages && rawColumn(field.type, chunk, chunk.messages, isBigEndian);
+        if (!column) return decode(chunk, context, skipsFailed);
+        const batch = { length: column.length, columns: columns.map(() => column), weights: null };
+        return decodedMessages(
+          batch,
+          new Int32Array(column.length).map((_, row) => row),
+          chunk,
+          0,
+        );
+      };
     },
   };
 };

@@ -8,9 +8,9 @@ import { concatBatches } from "../batch/reshape.ts";
 import { batchOf } from "../batch/values.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Address, Kernel } from "../kernel/kernel.ts";
-import type { SqlType } from "../types/sql-type.ts";
+import { INT, type SqlType } from "../types/sql-type.ts";
 import type { Row } from "../types/value.ts";
-import { type Chunk, type Decoded, DecodeError, type Decoder, type Ending } from "./format.ts";
+import { type Chunk, type Decoded, DecodeError, type Decoder, type Ending, type Spans } from "./format.ts";
 import { defineRow, type KernelField } from "./kernel-fields.ts";
 
 /** A row's weight, except that the old row of an update is told from a delete. As in `assembly/formats/debezium.ts`. */
@@ -41,6 +41,8 @@ export interface Grammar {
   nextRecord(text: Buffer, start: number, context: string, isLast: boolean): TextRecord | undefined;
   /** For one call of the kernel. In a changelog the reader sets each row's Change in `changes`. */
   kernelReader?(kernel: Kernel, root: Address, changes: Address): KernelReader;
+  /** For a format whose record is the whole of a message. Otherwise a message is read like a small file. */
+  wholeMessage?(bytes: Buffer | null): readonly ChangedRow[];
 }
 
 export const NO_ROWS = (): readonly ChangedRow[] => [];
@@ -67,7 +69,89 @@ interface DeclinedRow extends ChangedRow {
 
 export function recordDecoder(grammar: Grammar): Decoder {
   return (chunk, context, skipsFailed = false) =>
-    chunk.kernel.call(() => decodeChunk(grammar, chunk, context, skipsFailed));
+    chunk.kernel.call(() =>
+      chunk.messages
+        ? decodeEachMessage(grammar, chunk, chunk.messages, context)
+        : decodeChunk(grammar, chunk, context, skipsFailed),
+    );
+}
+
+function decodeEachMessage(grammar: Grammar, chunk: Chunk, { starts, lengths }: Spans, context: string): Decoded {
+  const { kernel, address } = chunk;
+  const { tableRows } = kernel.wasm;
+  // The kernel reads at most the first record of a message.
+  const rowsPerRecord = grammar.isChangelog ? 2 : 1;
+  const capacity = starts.length * rowsPerRecord;
+  const root = defineRow(kernel, grammar.columns);
+  const changes = grammar.isChangelog ? kernel.wasm.scratch(capacity * 4) : 0;
+  kernel.wasm.openTable(root, capacity + 2);
+  const readInKernel = grammar.wholeMessage ? undefined : grammar.kernelReader?.(kernel, root, changes);
+  const declined: DeclinedRow[] = [];
+  const firstRows = new Int32Array(starts.length + 1);
+  let [kernelRows, skippedRows] = [0, 0];
+  for (let message = 0; message < starts.length; message++) {
+    const start = address + starts[message];
+    const length = lengths[message];
+    let usedBytes = 0;
+    if (readInKernel && length > 0) {
+      usedBytes = (readInKernel(start, kernelRows + rowsPerRecord, context) >>> 0) - start;
+      kernelRows = tableRows();
+    }
+    if (usedBytes < length || grammar.wholeMessage) {
+      const text = length < 0 ? null : Buffer.from(kernel.wasm.memory.buffer, start, length);
+      for (const record of recordsOfMessage(grammar, text, usedBytes, context)) {
+        try {
+          for (const { row, change } of record.rows(grammar.ignoresErrors)) declined.push({ row, change, kernelRows });
+        } catch (error) {
+          if (!(error instanceof DecodeError)) throw error;
+          if (!grammar.ignoresErrors) throw new DecodeError(error.message, message);
+          skippedRows++;
+        }
+      }
+    }
+    firstRows[message + 1] = kernelRows + declined.length;
+  }
+  const types = grammar.columns.map(({ type }) => type);
+  const batch = withDeclined(kernel, closeTable(kernel, root, types, changes), types, declined);
+  const origins = new Int32Array(batch.length);
+  for (let row = 0, message = 0; row < origins.length; row++) {
+    while (firstRows[message + 1] <= row) message++;
+    origins[row] = message;
+  }
+  return decodedMessages(batch, origins, chunk, skippedRows);
+}
+
+export function decodedMessages(batch: Batch, origins: Int32Array, chunk: Chunk, skippedRows: number): Decoded {
+  const column = {
+    type: INT,
+    length: batch.length,
+    validity: null,
+    values: new Uint8Array(origins.buffer),
+    offsets: null,
+  };
+  const numbered = { ...batch, columns: [...batch.columns, column] };
+  return { batch: numbered, usedBytes: chunk.length, context: "", skippedRows, failure: undefined, isExhausted: true };
+}
+
+function recordsOfMessage(
+  grammar: Grammar,
+  text: Buffer | null,
+  start: number,
+  context: string,
+): Pick<TextRecord, "rows">[] {
+  const { wholeMessage } = grammar;
+  if (wholeMessage) return [{ rows: () => wholeMessage(text) }];
+  const records: TextRecord[] = [];
+  try {
+    for (let next = text && grammar.nextRecord(text, start, context, true); text && next; ) {
+      records.push(next);
+      next = grammar.nextRecord(text, next.end, next.context, true);
+    }
+  } catch (error) {
+    if (!(error instanceof DecodeError)) throw error;
+    records.push(malformed(error, start, context));
+  }
+  return records;
 }
 
 function decodeChunk(grammar: Grammar, chunk: Chunk, firstContext: string, skipsFailed: boolean): Decoded {

@@ -1,5 +1,7 @@
 import { didYouMean, UserError } from "../errors.ts";
 import type { Field } from "../types/sql-type.ts";
+import { avro } from "./avro.ts";
+import { avroConfluent, avroRegistry, debeziumAvro } from "./avro-confluent.ts";
 import { canalJson } from "./canal-json.ts";
 import { csv } from "./csv.ts";
 import { debeziumJson } from "./debezium-json.ts";
@@ -16,6 +18,11 @@ const FORMATS: ReadonlyMap<string, FormatDefinition> = new Map([
   ["debezium-json", debeziumJson],
   ["maxwell-json", maxwellJson],
   ["canal-json", canalJson],
+  ["avro", avro],
+  ["avro-confluent", avroConfluent],
+  ["avro-registry", avroRegistry],
+  ["debezium-avro-confluent", debeziumAvro],
+  ["avro-debezium-registry", debeziumAvro],
 ]);
 
 /** Reads the options under the format's name. `others` are the formats that the caller reads by itself. */

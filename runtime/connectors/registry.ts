@@ -4,6 +4,8 @@ import type { Connector, ConnectorTable } from "./connector.ts";
 import { datagen } from "./datagen/index.ts";
 import { filesystem } from "./filesystem/index.ts";
 import { filesystemSink } from "./filesystem/sink.ts";
+import { kafkaSink } from "./kafka/sink.ts";
+import { kafkaSource } from "./kafka/source.ts";
 import { print } from "./print.ts";
 import type { Sink } from "./sink.ts";
 
@@ -15,6 +17,8 @@ interface Sides {
 
 const CONNECTORS: ReadonlyMap<string, Sides> = new Map<string, Sides>([
   ["filesystem", { source: filesystem, sink: filesystemSink }],
+  ["kafka", { source: kafkaSource, sink: kafkaSink }],
+  ["upsert-kafka", { source: kafkaSource, sink: kafkaSink }],
   ["datagen", { source: datagen }],
   ["print", { sink: print }],
   ["blackhole", { sink: blackhole }],

@@ -1,3 +1,4 @@
+import { messageDecoder, messagesOf } from "../../core/formats/messages.ts";
 import { OptionReader } from "../../core/formats/option-reader.ts";
 import { formatNamed } from "../../core/formats/registry.ts";
 import { readText, START } from "../../runtime/connectors/text-pieces.ts";
@@ -29,3 +30,18 @@ export async function decodeWith(name: string, columns: string, input, settings 
 }
 
 export const decodeLines = async (...args: Parameters<typeof decodeWith>) => (await decodeWith(...args)).lines;
+
+/** Options come without the format's prefix. A message is text, bytes or null. */
+export function decodeMessages(
+  name: string,
+  columns: string,
+  messages,
+  { options = {}, read, key = [], schemas } = {},
+) {
+  const fields = fieldsOf(columns);
+  const reader = new OptionReader(Object.fromEntries(Object.entries(options).map(([k, v]) => [`${name}.${k}`, v])));
+  const target = { columns: read ?? [...fields.keys()], key, timeZone: "UTC", schemas };
+  const bodies = messagesOf(messages.map((message) => (message === null ? null : Buffer.from(message))));
+  const rows = messageDecoder(formatNamed(name, reader, fields), target)(bodies, sharedKernel);
+  return { ...rows, lines: linesOf([rows.batch]) };
+}

@@ -1,0 +1,157 @@
+/** From records to rows: the key and the value are decoded apart, and joined with the metadata. */
+import type { Batch, Column } from "../../../core/batch/batch.ts";
+import { concatColumns } from "../../../core/batch/reshape.ts";
+import { DecodeError } from "../../../core/formats/format.ts";
+import { type MessageRows, type Messages, messageDecoder } from "../../../core/formats/messages.ts";
+import { gatherColumns } from "../../../core/kernel/gather.ts";
+import type { Kernel } from "../../../core/kernel/kernel.ts";
+import type { RelationColumn } from "../../../core/plan/relation.ts";
+import type { SourceRequest } from "../connector.ts";
+import { WriterSchemas } from "../schema-registry.ts";
+import { READABLE_METADATA } from "./metadata.ts";
+import type { TopicPartition } from "./protocol.ts";
+import { OPERATION_HEADER, Operation, type Part, type RecordLayout } from "./record-layout.ts";
+import { headersOf, type Records } from "./record-scan.ts";
+
+interface PartReader {
+  /** Those of the part's columns that the query reads. */
+  readonly columns: readonly string[];
+  read(messages: Messages): Promise<MessageRows>;
+}
+
+/** For each row of the result, its row among the decoded keys and values (-1 for none), and its record. */
+interface Pairing {
+  readonly keyRows: Int32Array;
+  readonly valueRows: Int32Array;
+  readonly records: Int32Array;
+  /** Whether each record is one row, so that nothing need be moved. */
+  readonly isPlain: boolean;
+  readonly keylessRows: number;
+}
+
+export class RecordRows {
+  readonly #kernel: Kernel;
+  readonly #columns: readonly RelationColumn[];
+  readonly #key: PartReader | undefined;
+  readonly #value: PartReader;
+
+  constructor(
+    private readonly layout: RecordLayout,
+    request: SourceRequest,
+    timeZone: string,
+  ) {
+    this.#kernel = request.kernel;
+    this.#columns = request.read.columns.map((index) => request.read.relation.columns[index]);
+    const wanted = this.#columns.filter(({ metadata }) => !metadata).map(({ name }) => name);
+    this.#key = layout.key && partReader(layout.key, wanted, request, timeZone);
+    this.#value = partReader(layout.value, wanted, request, timeZone);
+  }
+
+  /** Throws a DecodeError whose offset is the number of a bad record. */
+  async read(records: Records, source: TopicPartition): Promise<{ batch: Batch; skippedRows: number }> {
+    const hasTombstones = this.layout.deletesBy === "tombstone" && records.values.lengths.includes(-1);
+    const keys = await this.#key?.read(records.keys);
+    const values = await (hasTombstones ? this.#readBodies(records.values) : this.#value.read(records.values));
+    const pairing = pair(records, keys?.origins, values.origins, hasTombstones);
+    const pick = (column: Column, rows: Int32Array): Column =>
+      pairing.isPlain ? column : gatherColumns(this.#kernel, [column], rows)[0];
+    const columns = this.#columns.map(({ name, type, metadata }) => {
+      if (metadata) return pick(READABLE_METADATA[metadata].columnOf(type, records, source), pairing.records);
+      const inKey: Column | undefined = keys?.batch.columns[this.#key?.columns.indexOf(name) ?? -1];
+      const inValue: Column | undefined = values.batch.columns[this.#value.columns.indexOf(name)];
+      if (!inKey || (inValue && !hasTombstones)) return pick(inValue, pairing.valueRows);
+      if (!inValue) return pick(inKey, pairing.keyRows);
+      const rows = pairing.valueRows.map((row, index) => (row < 0 ? inValue.length + pairing.keyRows[index] : row));
+      return pick(concatColumns([inValue, inKey]), rows);
+    });
+    const weights = this.#weightsOf(records, values.batch.weights, pairing, hasTombstones);
+    // A key that was skipped has been counted with its row.
+    return {
+      batch: { length: pairing.records.length, columns, weights },
+      skippedRows: values.skippedRows + pairing.keylessRows,
+    };
+  }
+
+  /** Of the messages that have one. To `raw`, a tombstone would be a NULL. */
+  async #readBodies({ bytes, starts, lengths }: Messages): Promise<MessageRows> {
+    const kept = lengths.map((_, index) => index).filter((index) => lengths[index] >= 0);
+    const bodies = { bytes, starts: kept.map((index) => starts[index]), lengths: kept.map((index) => lengths[index]) };
+    try {
+      const rows = await this.#value.read(bodies);
+      return { ...rows, origins: rows.origins.map((origin) => kept[origin]) };
+    } catch (error) {
+      throw error instanceof DecodeError ? new DecodeError(error.message, kept[error.offset]) : error;
+    }
+  }
+
+  #weightsOf(
+    records: Records,
+    decoded: Int32Array | null,
+    pairing: Pairing,
+    hasTombstones: boolean,
+  ): Int32Array | null {
+    if (hasTombstones) return pairing.valueRows.map((row) => (row < 0 ? -1 : 1));
+    if (this.layout.deletesBy !== "header") return decoded && pairing.valueRows.map((row) => decoded[row]);
+    return pairing.records.map((record) => {
+      const operation = headersOf(records, record).findLast(([name]) => name === OPERATION_HEADER)?.[1]?.[0];
+      return operation === Operation.UpdateBefore || operation === Operation.Delete ? -1 : 1;
+    });
+  }
+}
+
+function partReader(
+  part: Part,
+  wanted: readonly string[],
+  { table, kernel }: SourceRequest,
+  timeZone: string,
+): PartReader {
+  const columns = wanted.filter((name) => part.columns.includes(name));
+  const indexOf = (name: string): number => part.columns.indexOf(name);
+  const key = (table.schema.primaryKey?.columns ?? []).map(indexOf);
+  const schemas = part.format.registry && new WriterSchemas(part.format.registry);
+  const target = { columns: columns.map(indexOf), key: key.includes(-1) ? [] : key, timeZone, schemas: schemas?.byId };
+  const decode = messageDecoder(part.format, target);
+  return {
+    columns,
+    async read(messages) {
+      await schemas?.resolve(messages);
+      try {
+        return decode(messages, kernel);
+      } catch (error) {
+        throw error instanceof DecodeError
+          ? new DecodeError(`in its ${part.role}, ${error.message}`, error.offset)
+          : error;
+      }
+    },
+  };
+}
+
+/** As in Flink, where the table has a key, a record whose key gives no row gives none either. */
+function pair(records: Records, keys: Int32Array | undefined, values: Int32Array, hasTombstones: boolean): Pairing {
+  const { lengths } = records.values;
+  if (isEveryRecord(values, lengths.length) && (!keys || isEveryRecord(keys, lengths.length))) {
+    return { keyRows: values, valueRows: values, records: values, isPlain: true, keylessRows: 0 };
+  }
+  const [keyRows, valueRows, origins] = [0, 0, 0].map(() => new Int32Array(values.length + lengths.length));
+  let [count, keylessRows] = [0, 0];
+  for (let record = 0, nextKey = 0, nextValue = 0; record < lengths.length; record++) {
+    let keyRow = -1;
+    while (keys && nextKey < keys.length && keys[nextKey] === record) keyRow = nextKey++;
+    const first = count;
+    if (hasTombstones && lengths[record] < 0) valueRows[count++] = -1;
+    while (nextValue < values.length && values[nextValue] === record) valueRows[count++] = nextValue++;
+    if (keys && keyRow < 0) [count, keylessRows] = [first, keylessRows + count - first];
+    for (let row = first; row < count; row++) {
+      keyRows[row] = keyRow;
+      origins[row] = record;
+    }
+  }
+  const used = (rows: Int32Array): Int32Array => rows.subarray(0, count);
+  return { keyRows: used(keyRows), valueRows: used(valueRows), records: used(origins), isPlain: false, keylessRows };
+}
+
+function isEveryRecord(origins: Int32Array, count: number): boolean {
+  if (origins.length !== count) return false;
+  for (let row = 0; row < count; row++) if (origins[row] !== row) return false;
+  return true;
+}

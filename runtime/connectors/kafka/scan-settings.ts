@@ -1,0 +1,108 @@
+/** The options that say which records of a topic are read. */
+import { UserError } from "../../../core/errors.ts";
+import type { OptionReader } from "../../../core/formats/option-reader.ts";
+import { durationOption } from "../options.ts";
+import { splitOf } from "./protocol.ts";
+
+export type Place =
+  | { readonly kind: "earliest-offset" | "latest-offset" }
+  | { readonly kind: "group-offsets"; readonly groupId: string }
+  | { readonly kind: "timestamp"; readonly timeMs: number }
+  | { readonly kind: "specific-offsets"; readonly offsets: ReadonlyMap<string, number> };
+
+export interface ScanSettings {
+  readonly start: Place;
+  /** Exclusive. Undefined if the table has no end. */
+  readonly stop: Place | undefined;
+  readonly groupId: string | undefined;
+  readonly offsetReset: "earliest" | "latest" | "none";
+  readonly mirrorsOffsets: boolean;
+  readonly readsCommitted: boolean;
+  readonly checksCrcs: boolean;
+  readonly createsTopics: boolean;
+  /** 0: never. */
+  readonly discoveryIntervalMs: number;
+  readonly idleTimeoutMs: number | undefined;
+  readonly partitionFetchBytes: number;
+  readonly fetchBytes: number;
+}
+
+/** mtbin's own option, which overrides the start mode: `topic:partition=offset;…`. */
+export const PINNED_START = "scan.startup.pinned-offsets";
+
+const EARLIEST = { kind: "earliest-offset" } as const;
+const MODES = ["latest-offset", "group-offsets", "timestamp", "specific-offsets"] as const;
+const DISCOVERY_INTERVAL_MS = 5 * 60_000;
+
+export function scanSettingsOf(options: OptionReader, topics: readonly string[], isUpsert: boolean): ScanSettings {
+  const properties = options.under("properties.");
+  const groupId = properties.text("group.id");
+  const placeOf = (side: OptionReader, mode: Place["kind"]): Place => {
+    const timeMs = side.integer("timestamp-millis", 0);
+    const offsets = side.parsed("specific-offsets", "like 'partition:0,offset:42;partition:1,offset:300'", (text) =>
+      parseOffsets(text, /^partition:(\d+),offset:(\d+)$/, (partition) =>
+        splitOf({ topic: topics[0], partition: +partition }),
+      ),
+    );
+    const needs = (name: string): never => {
+      throw new UserError(`The option '${side.fullName("mode")}' = '${mode}' needs ${name}.`);
+    };
+    switch (mode) {
+      case "group-offsets":
+        return { kind: mode, groupId: groupId ?? needs("'properties.group.id'") };
+      case "timestamp":
+        return { kind: mode, timeMs: timeMs ?? needs(`'${side.fullName("timestamp-millis")}'`) };
+      case "specific-offsets":
+        if (topics.length !== 1) needs("a single 'topic'");
+        return { kind: mode, offsets: offsets ?? needs(`'${side.fullName("specific-offsets")}'`) };
+      default:
+        return { kind: mode };
+    }
+  };
+  const [startup, bounded] = [options.under("scan.startup."), options.under("scan.bounded.")];
+  const startMode = startup.choice("mode", isUpsert ? [EARLIEST.kind] : [EARLIEST.kind, ...MODES]) ?? EARLIEST.kind;
+  const start = isUpsert ? EARLIEST : placeOf(startup, startMode);
+  const pinned = options.parsed(PINNED_START, "like 'orders:0=42;orders:1=300'", (text) =>
+    parseOffsets(text, /^(.+:\d+)=(\d+)$/, (split) => split),
+  );
+  const stopMode = bounded.choice("mode", ["unbounded", ...MODES]) ?? "unbounded";
+  const reset = properties.choice("auto.offset.reset", ["earliest", "latest", "none"]);
+  options.ignore(["scan.parallelism"], "one reader takes all the partitions");
+  return {
+    start: pinned ? { kind: "specific-offsets", offsets: pinned } : start,
+    stop: stopMode === "unbounded" ? undefined : placeOf(bounded, stopMode),
+    groupId,
+    offsetReset: reset ?? "none",
+    mirrorsOffsets: properties.boolean("commit.offsets.on.checkpoint") ?? true,
+    readsCommitted: properties.choice("isolation.level", ["read_committed", "read_uncommitted"]) !== "read_uncommitted",
+    checksCrcs: properties.boolean("check.crcs") ?? false,
+    createsTopics: properties.boolean("allow.auto.create.topics") ?? false,
+    discoveryIntervalMs: durationOption(options, "scan.topic-partition-discovery.interval") ?? DISCOVERY_INTERVAL_MS,
+    idleTimeoutMs: durationOption(options, "scan.watermark.idle-timeout") || undefined,
+    partitionFetchBytes: byteLimit(properties, "max.partition.fetch.bytes") ?? 2 << 20,
+    fetchBytes: byteLimit(properties, "fetch.max.bytes") ?? 32 << 20,
+  };
+}
+
+export function pinnedText(offsets: ReadonlyMap<string, number>): string {
+  return Array.from(offsets, ([split, offset]) => `${split}=${offset}`).join(";");
+}
+
+function byteLimit(properties: OptionReader, name: string): number | undefined {
+  const bytes = properties.integer(name, 1);
+  return bytes && Math.min(bytes, 1 << 30);
+}
+
+function parseOffsets(
+  text: string,
+  entry: RegExp,
+  splitFor: (name: string) => string,
+): Map<string, number> | undefined {
+  const offsets = new Map<string, number>();
+  for (const part of text.replace(/\s/g, "").split(";").filter(Boolean)) {
+    const [, name, offset] = entry.exec(part) ?? [];
+    if (!Number.isSafeInteger(Number(offset))) return undefined;
+    offsets.set(splitFor(name), Number(offset));
+  }
+  return offsets;
+}

@@ -1,0 +1,73 @@
+import type { Connector, Options } from "../connector.ts";
+import { checkRegistry } from "../schema-registry.ts";
+import { visit } from "./cluster.ts";
+import { READABLE_METADATA } from "./metadata.ts";
+import { endOf, listOffsets, startOffsets } from "./offsets.ts";
+import { partitionName, partitionOf, splitOf } from "./protocol.ts";
+import { type OffsetPosition, TopicReader, USUAL_RECORD_BYTES } from "./reader.ts";
+import { PINNED_START, pinnedText } from "./scan-settings.ts";
+import { kafkaSettingsOf } from "./settings.ts";
+import { findPartitions } from "./topics.ts";
+
+/** Short enough to feel live, and long enough that an idle topic costs next to nothing. */
+const POLL_INTERVAL_MS = 250;
+
+export const kafkaSource: Connector = {
+  describe(table) {
+    const { layout, warnings } = kafkaSettingsOf(table);
+    const metadata = Object.fromEntries(Object.entries(READABLE_METADATA).map(([key, { type }]) => [key, type]));
+    return { changes: layout.changes, metadata, pollIntervalMs: POLL_INTERVAL_MS, warnings };
+  },
+
+  async inspect(table, context) {
+    const settings = kafkaSettingsOf(table);
+    const { key, value } = settings.layout;
+    const registries = [key?.format.registry, value.format.registry].filter((registry) => registry !== undefined);
+    const summary = visit(settings.client, context, async (cluster) => {
+      const { partitions } = await findPartitions(cluster, settings);
+      const starts = await startOffsets(cluster, settings.scan, partitions);
+      const ends = await listOffsets(cluster, partitions, endOf(settings.scan));
+      const ranges = partitions
+        .map(splitOf)
+        .map((split) => ({ split, start: starts.get(split) ?? 0, end: ends.get(split) ?? 0 }));
+      const records = ranges.reduce((sum, { start, end }) => sum + Math.max(0, end - start), 0);
+      const fingerprint = Bun.CryptoHasher.hash("sha256", JSON.stringify([table.options, ranges]), "base64url");
+      return {
+        fingerprint: settings.scan.stop?.kind === "group-offsets" ? null : fingerprint,
+        bytes: records * USUAL_RECORD_BYTES,
+      };
+    });
+    return (await Promise.all([summary, ...registries.map(checkRegistry)]))[0];
+  },
+
+  findLoss(table, positions, context) {
+    const settings = kafkaSettingsOf(table);
+    return visit(settings.client, context, async (cluster) => {
+      const { partitions } = await findPartitions(cluster, settings);
+      const starts = await listOffsets(cluster, partitions, "earliest");
+      for (const [split, { first, offset }] of positions as ReadonlyMap<string, OffsetPosition>) {
+        const lostTo = Math.min(offset, starts.get(split) ?? offset);
+        if (lostTo > first)
+          return `The offsets ${first} to ${lostTo - 1} of ${partitionName(partitionOf(split))} have been removed.`;
+      }
+      return undefined;
+    });
+  },
+
+  async pinStart(table, from, context): Promise<Options> {
+    const settings = kafkaSettingsOf(table);
+    const { scan, layout } = settings;
+    if (from !== undefined) {
+      const isWhole = from === "beginning" || layout.changes !== "append" || table.schema.primaryKey;
+      if (isWhole) return { "scan.startup.mode": "earliest-offset" };
+      return { "scan.startup.mode": "timestamp", "scan.startup.timestamp-millis": String(Math.max(0, from)) };
+    }
+    if (scan.start.kind !== "latest-offset" && scan.start.kind !== "group-offsets") return {};
+    return visit(settings.client, context, async (cluster) => {
+      const { partitions } = await findPartitions(cluster, settings);
+      return { [PINNED_START]: pinnedText(await startOffsets(cluster, scan, partitions)) };
+    });
+  },
+
+  open: (request, context) => new TopicReader(kafkaSettingsOf(request.table), request, context),
+};
