@@ -130,7 +130,8 @@ export class Resolver implements CatalogView {
       const keyed = layout.changes === "upsert" ? { primaryKey: key, ...schema } : schema;
       const plain = !table.materialization && !schema.primaryKey;
       const metadata = { [ROWTIME]: ROWTIME_TYPE };
-      return { kind: "table", id, name, schema: keyed, metadata, changes: layout.changes, stored: true, plain };
+      const storage = { stored: true, plain, storedBy: [...layout.partitionBy, ...layout.key] };
+      return { kind: "table", id, name, schema: keyed, metadata, changes: layout.changes, ...storage };
     }
     const hinted = { ...connectorTableOf(table), options: { ...table.options, ...hints } };
     const { changes, metadata } = connectorOf(hinted).describe(hinted);

@@ -19,22 +19,33 @@ const deeper = (place) => ({ ...place, depth: place.depth - 1 });
 export function randomQuery(seed) {
   const context = { random: seeded(seed), aliases: 0, waitsForEnd: false };
   const root = query(context, { depth: context.random.pick([0, 1, 1, 2, 2, 3]), outer: [] });
-  return { ...root, waitsForEnd: context.waitsForEnd };
+  const isPartitioned = root.types.length > 1 && isOrdered(root.types[0]) && context.random.chance(0.1);
+  return { ...root, isPartitioned, waitsForEnd: context.waitsForEnd };
 }
 
 function query(context, place) {
-  const forms = [projection, projection, projection, aggregation, aggregation, aggregation];
-  return context.random.pick([
-    ...forms,
-    setOperation,
-    topN,
-    deduplication,
-    limit,
-    over,
-    over,
-    eventTimeQuery,
-    eventTimeQuery,
-  ])(context, place);
+  const common = [projection, aggregation];
+  const forms = [...common, ...common, ...common, over, over, eventTimeQuery, eventTimeQuery];
+  const nested = place.depth > 0 ? [namedQuery] : [];
+  return context.random.pick([...forms, ...nested, setOperation, topN, deduplication, limit])(context, place);
+}
+
+/** A WITH whose query is read twice. */
+function namedQuery(context, place) {
+  const { random } = context;
+  const name = `w${context.aliases++}`;
+  const named = query(context, { depth: place.depth - 1, outer: [] });
+  const columns = named.types.map((type, index) => ({ name: `c${index}`, type }));
+  const [left, right] = times(2, () => aliased(context, name, columns, named.rows));
+  const condition = relating(random, left.columns, right.columns, EQUALITIES);
+  const both = { text: sql`${[left.text, right.text]}`, rows: named.rows ** 2 / 3 };
+  const body =
+    named.rows < 40 && random.chance(0.5)
+      ? select(sample(random, [...left.columns, ...right.columns], 1, 4), both, [sql`WHERE ${condition}`])
+      : select(left.columns, left, [
+          sql`WHERE ${random.pick(["", "NOT "])}EXISTS (SELECT * FROM ${right.text} WHERE ${condition})`,
+        ]);
+  return { ...body, text: sql`WITH ${name} AS (${named.text}) ${body.text}` };
 }
 
 function single(context, place) {

@@ -47,8 +47,9 @@ const tablesOf = ({ number }) => [`continuous_${number}`, `full_${number}`];
 
 function creation(trial) {
   const [continuous, full] = tablesOf(trial);
-  return `CREATE MATERIALIZED TABLE ${continuous} FRESHNESS = INTERVAL '1' MINUTE AS ${trial.text.flink};
-    CREATE MATERIALIZED TABLE ${full} FRESHNESS = INTERVAL '1' DAY AS ${trial.text.flink}`;
+  const partitions = trial.isPartitioned ? "PARTITIONED BY (c0)" : "";
+  return `CREATE MATERIALIZED TABLE ${continuous} ${partitions} FRESHNESS = INTERVAL '1' MINUTE AS ${trial.text.flink};
+    CREATE MATERIALIZED TABLE ${full} ${partitions} FRESHNESS = INTERVAL '1' DAY AS ${trial.text.flink}`;
 }
 
 async function compare(db, oracle, trial, isLast) {

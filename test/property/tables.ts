@@ -20,7 +20,7 @@ export const COLUMNS = Object.entries({
   xs: "array",
 }).map(([name, type]) => ({ name, type }));
 
-export const CHANGING_TABLES = ["plain", "keyed", "cdc", "keyed_cdc", "appended", "live_copy", "full_copy"];
+export const CHANGING_TABLES = ["plain", "keyed", "parted", "cdc", "keyed_cdc", "appended", "live_copy", "full_copy"];
 /** These have watermarks. A bounded one is read once, and a stream grows until its last commit closes every window. */
 export const BOUNDED_TABLES = ["events", "clicks"];
 export const STREAMS = ["ticks", "tocks"];
@@ -47,6 +47,7 @@ const files = (name, format, constraint, options = "") =>
 export const DEFINITIONS = [
   stored("plain"),
   stored("keyed", KEY),
+  `${stored("parted")} PARTITIONED BY (b)`,
   files("cdc", "debezium-json", "", WATCHED),
   files("keyed_cdc", "debezium-json", KEY, WATCHED),
   files("appended", "json", "", WATCHED),
@@ -66,6 +67,7 @@ export function commitsOf(random, count) {
   const rows = {
     plain: [],
     keyed: [],
+    parted: [],
     cdc: [],
     keyed_cdc: [],
     appended: [],
@@ -77,7 +79,9 @@ export function commitsOf(random, count) {
   return Array.from({ length: count }, (_, index) => {
     const some = (change) => Array.from({ length: index === 0 ? 12 : random.below(9) }, change).flat();
     const deleteShare = index === 0 ? 0.05 : random.pick([0.2, 0.3, 0.7]);
-    const statements = ["plain", "keyed"].flatMap((name) => changeStored(random, name, rows[name], index === 0));
+    const statements = ["plain", "keyed", "parted"].flatMap((name) =>
+      changeStored(random, name, rows[name], index === 0),
+    );
     const lines = {
       cdc: some(() => changeEvents(random, rows.cdc, deleteShare)),
       keyed_cdc: some(() => keyedChangeEvents(random, rows.keyed_cdc, deleteShare)),
