@@ -16,6 +16,8 @@ export const LIMITS = {
   heldRetryMs: 1000,
   /** A query over less input than this ends sooner on the kernel than DuckDB would start. */
   smallQueryBytes: 64 * MB,
+  /** The same for a query that first aggregates. The kernel does that faster than DuckDB, but cannot spill. */
+  smallAggregateBytes: 1024 * MB,
   duckDbIdleMs: 5 * MINUTE_MS,
   /** The wait before a retry doubles from the first of these to the second. */
   firstRetryMs: 250,

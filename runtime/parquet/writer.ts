@@ -1,7 +1,7 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import { constantColumn } from "../../core/batch/values.ts";
 import { encodeArrowStream } from "../../core/formats/arrow.ts";
-import { type Field, NULL_TYPE } from "../../core/types/sql-type.ts";
+import { type Field, isString, NULL_TYPE } from "../../core/types/sql-type.ts";
 import { parquetLibrary } from "./library.ts";
 
 /** Parquet counts rows by their values, so a file needs a column. */
@@ -22,12 +22,15 @@ export async function encodeParquet(
   }
   const library = await parquetLibrary();
   const table = library.Table.fromIPCStream(encodeArrowStream(fields, batches));
-  const properties = new library.WriterPropertiesBuilder()
+  let properties = new library.WriterPropertiesBuilder()
     .setCreatedBy("mtbin")
     .setCompression(library.Compression[options.compression ?? "SNAPPY"])
     .setStatisticsEnabled(library.EnabledStatistics.Chunk)
     .setMaxRowGroupSize(options.rowGroupRows)
-    .build();
+    .setDictionaryEnabled(false);
+  // A dictionary makes writing numbers five times slower, for files that are no smaller unless values repeat a lot.
+  for (const { name, type } of fields)
+    if (isString(type)) properties = properties.setColumnDictionaryEnabled(name, true);
   // Each of these calls consumes its arguments, so nothing is left to free.
-  return library.writeParquet(table, properties);
+  return library.writeParquet(table, properties.build());
 }

@@ -2,7 +2,7 @@ import type { Batch } from "../../core/batch/batch.ts";
 import { UserError } from "../../core/errors.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
 import { needsDuckDb } from "../../core/plan/duckdb/placement.ts";
-import { inputsOf, type Plan } from "../../core/plan/nodes.ts";
+import { inputsOf, nodesOf, type Plan } from "../../core/plan/nodes.ts";
 import { planSnapshot } from "../../core/plan/planning.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import { LIMITS } from "../limits.ts";
@@ -34,7 +34,7 @@ export async function prepareQuery(
     snapshot[Symbol.dispose]();
     throw endlessInputError("This query would never end", "Add a LIMIT");
   }
-  const isLarge = (snapshot.bytes ?? 0) > LIMITS.smallQueryBytes;
+  const isLarge = (snapshot.bytes ?? 0) > (holdsInputRows(plan) ? LIMITS.smallQueryBytes : LIMITS.smallAggregateBytes);
   const useDuckDb = isLarge && needsDuckDb(plan);
   return {
     query: { plan, inputs: snapshot.inputs, timeZone, useDuckDb },
@@ -47,6 +47,13 @@ export function endlessInputError(problem: string, remedy: string): UserError {
   return new UserError(
     `${problem}, as a source of it is unbounded. ${remedy}, or bound the source, as with 'number-of-rows'.`,
   );
+}
+
+/** Whether it joins, ranks or sorts rows that no aggregate has reduced. */
+function holdsInputRows(plan: Plan): boolean {
+  const isUnreduced = (node: Plan): boolean =>
+    node.kind === "scan" || (node.kind !== "aggregate" && inputsOf(node).some(isUnreduced));
+  return [...nodesOf(plan)].some((node) => ["join", "sort", "rank", "over"].includes(node.kind) && isUnreduced(node));
 }
 
 /** Whether a LIMIT with no order stands between every source and whatever would have to see all its rows. */

@@ -1,0 +1,31 @@
+import { expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { mtbin } from "./support/binary.ts";
+import { scratchFolder } from "./support/engine.ts";
+
+const ROOT = join(import.meta.dir, "..");
+
+async function lastLines(folder, script, count) {
+  const { code, stdout, stderr } = await mtbin(["sql", "--data", "data", "--format", "csv", "-e", script], { folder });
+  expect({ code, stderr }).toEqual({ code: 0, stderr: "" });
+  return stdout.trim().split(/\r?\n/).slice(-count);
+}
+
+test("the README's first table", async () => {
+  const [, script] = /```sql\n(.*?)```/s.exec(readFileSync(join(ROOT, "README.md"), "utf8"));
+  expect(await lastLines(scratchFolder(), script, 2)).toEqual(["north,2,19.75", "south,1,8.00"]);
+});
+
+test("the shop: three levels in both modes", async () => {
+  const folder = scratchFolder();
+  expect((await mtbin(["apply", "--data", "data", join(ROOT, "examples/shop")], { folder })).code).toBe(0);
+  const script = `
+    INSERT INTO customers VALUES (1, 'north'), (2, 'south');
+    INSERT INTO orders VALUES (1, 1, 10, '2025-01-01 09:00:00'), (2, 2, 15, '2025-01-01 10:00:00'),
+      (3, 1, 7, '2025-01-01 11:00:00'), (4, 3, 1, '2025-01-02 09:00:00');
+    UPDATE customers SET region = 'east' WHERE id = 1;
+    ALTER MATERIALIZED TABLE best_region REFRESH; FLUSH;
+    SELECT * FROM best_region ORDER BY sold_on`;
+  expect(await lastLines(folder, script, 2)).toEqual(["2025-01-01,east,17.00", "2025-01-02,unknown,1.00"]);
+});
