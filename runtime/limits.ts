@@ -25,7 +25,7 @@ export const LIMITS = {
   /** How many refreshes of each table the history keeps. */
   historyRuns: 200,
   /** How many INSERT jobs that have ended SHOW JOBS still lists. */
-  endedJobs: 100,
+  endedJobs: 25,
   /** How long an Idempotency-Key is remembered. */
   receiptMs: 7 * 24 * 60 * MINUTE_MS,
 } as const;

@@ -52,7 +52,7 @@ const DIFFERENCES = `## Differences from Flink
 | JSON_VALUE with RETURNING, on a value of another type | Fails | ON ERROR decides; an integer is also a DOUBLE |
 | A repeated key in MAP_FROM_ARRAYS | Both entries | The last value |
 | Order of the entries of \`MAP[…]\` | Arbitrary in larger maps | As written |
-| CURRENT_DATABASE() | The session's database | Absent |
+| CURRENT_DATABASE() in a view | The session's database | The one it was created in |
 | PARSE_JSON and TRY_PARSE_JSON | Give a VARIANT | Absent, like that type |`;
 
 function section(title: string, entries: readonly Entry[]): string {

@@ -20,7 +20,7 @@ export interface Opening {
   readonly end: number;
 }
 
-const DELIMITERS = [",", ";", "\t", "|"];
+export const DELIMITERS = [",", ";", "\t", "|"];
 /** How many lines may stand above the header, blank ones aside. */
 const MAX_TITLE_LINES = 20;
 

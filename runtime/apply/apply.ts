@@ -126,9 +126,12 @@ function rehearse(parts: EngineParts, steps: readonly Step[], contextOf: (step: 
           const change = step.plan(contextOf(step));
           commit((one) => {
             if (!change.record) return;
+            const failed = failedJobs(parts).map(({ id }) => id);
             change.record(one);
             const reason = `it depends on ${fullName(step.name)}, which changes`;
             for (const name of finishBuilds(one, parts)) if (name !== fullName(step.name)) followers.set(name, reason);
+            for (const { id, name, error } of failedJobs(parts))
+              if (!failed.includes(id)) step.warnings.add(`The job ${name} will fail: ${error}`);
           });
           changes.set(step, change);
         } catch (error) {
@@ -149,6 +152,10 @@ function finishBuilds(commit: Commit, parts: EngineParts): string[] {
   if (!builder?.next) return [];
   promote(commit, parts, builder);
   return [fullName(builder.next.name), ...finishBuilds(commit, parts)];
+}
+
+function failedJobs({ catalog }: EngineParts): Job[] {
+  return catalog.jobs.all().filter(({ status }) => status === "FAILED");
 }
 
 function isBuilding({ role, status }: Job): boolean {

@@ -4,6 +4,7 @@ import { messageOf, UserError } from "../../core/errors.ts";
 import { type ImportContext, importColumn } from "../../core/formats/arrow-import.ts";
 import type { Expr } from "../../core/plan/expression.ts";
 import type { Field } from "../../core/types/sql-type.ts";
+import { fieldsOf } from "./columns.ts";
 import { DECODED_ROWS, decodeFile } from "./decoder.ts";
 import { type FileColumn, fileColumnsOf, type RangeReader, readExcerpt } from "./excerpt.ts";
 import { parquetLibrary } from "./library.ts";
@@ -53,13 +54,26 @@ export async function* readParquet(
       if (rowsLeft !== 0) throw new Error("a row group does not hold as many rows as it says");
     }
   } catch (error) {
-    // A failed system call says nothing of the contents.
-    if (error instanceof UserError || (error instanceof Error && "syscall" in error)) throw error;
-    const isCrash =
-      error instanceof WebAssembly.RuntimeError || error instanceof TypeError || error instanceof RangeError;
-    const cause = isCrash ? "it is damaged" : messageOf(error).replace(/\.$/, "");
-    throw new UserError(`Cannot read ${request.name} as Parquet: ${cause}.`, undefined, { cause: error });
+    throw explained(error, request.name);
   }
+}
+
+/** `name` is for messages. */
+export async function parquetFields(blob: Blob, name: string): Promise<Field[]> {
+  try {
+    return fieldsOf(await readFooter(await rangeReader(blob), blob.size));
+  } catch (error) {
+    throw explained(error, name);
+  }
+}
+
+function explained(error: unknown, name: string): unknown {
+  // A failed system call says nothing of the contents.
+  if (error instanceof UserError || (error instanceof Error && "syscall" in error)) return error;
+  const isCrash =
+    error instanceof WebAssembly.RuntimeError || error instanceof TypeError || error instanceof RangeError;
+  const cause = isCrash ? "it is damaged" : messageOf(error).replace(/\.$/, "");
+  return new UserError(`Cannot read ${name} as Parquet: ${cause}.`, undefined, { cause: error });
 }
 
 async function rangeReader(blob: Blob): Promise<RangeReader> {

@@ -13,13 +13,18 @@ import { Resolver } from "./resolver.ts";
 /** A change is refused for the sake of what depends on the object, and may pass once that has changed. */
 export class DependantsError extends UserError {}
 
-/** Those that name it, and those that name a view among them. */
-export function dependantsThroughViews({ objects }: Catalog, id: string): CatalogObject[] {
-  const found = new Map(objects.dependantsOf(id).map((object) => [object.id, object]));
-  for (const object of found.values()) {
-    if (object.kind === "view") for (const further of objects.dependantsOf(object.id)) found.set(further.id, further);
+/** Those that name it, and those that name a view among them. A table whose next version is being built comes as that too. */
+export function dependantsThroughViews({ objects, jobs }: Catalog, id: string): CatalogObject[] {
+  const coming = jobs.all().flatMap(({ next }) => next ?? []);
+  const sourceIds = new Set([id]);
+  const found = new Map<string, CatalogObject>();
+  for (const sourceId of sourceIds) {
+    for (const object of objects.dependantsOf(sourceId)) {
+      found.set(object.id, object);
+      if (object.kind === "view") sourceIds.add(object.id);
+    }
   }
-  return [...found.values()];
+  return [...found.values(), ...coming.filter(({ dependencies }) => dependencies.some((one) => sourceIds.has(one)))];
 }
 
 /** Throws a UserError that names each dependant which `changed` would break, and why. */

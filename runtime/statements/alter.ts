@@ -96,7 +96,7 @@ export function recordTableChange(commit: Commit, context: StatementContext, { a
   });
   // The change may be the repair of what made them fail.
   for (const job of isStored(table) ? [] : [...jobs.reading(table.id), ...jobs.writing(table.id)]) {
-    if (job.status !== "FAILED" || (action === "reread" && job.role === "inserts")) continue;
+    if (job.status !== "FAILED") continue;
     jobs.setStatus(job.id, "RUNNING");
     if (job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
   }

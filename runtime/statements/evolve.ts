@@ -8,13 +8,19 @@ import { canAssign } from "../../core/types/coercion.ts";
 import { quoteName } from "../../core/types/sql-type.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { MaterializedTable, Table } from "../catalog/definitions.ts";
-import { positionsOf } from "../catalog/jobs.ts";
+import { type Job, positionsOf } from "../catalog/jobs.ts";
 import type { Options } from "../connectors/connector.ts";
 import { alterClauses, type ClauseChange } from "../planning/alterations.ts";
 import { clausesOf } from "../planning/clauses.ts";
 import { checkDependants } from "../planning/dependants.ts";
 import { type Evolution, planEvolution } from "../planning/evolution.ts";
-import { dataLossError, definitionOf, type PlannedTable, planMaterialized } from "../planning/materialized.ts";
+import {
+  dataLossError,
+  definitionOf,
+  type PlannedTable,
+  planMaterialized,
+  replanMaterialized,
+} from "../planning/materialized.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
 import { describeSink, sinkTableOf } from "../planning/sink-targets.ts";
 import { hasConnector } from "../planning/tables.ts";
@@ -49,13 +55,24 @@ export function prepareEvolution(
   const jobs = context.catalog.jobs.refreshing(table.id);
   const newest = newestVersion(context, table);
   const planned = planVersion(context, table, definition, newest.materialization.version + 1, settings);
-  const fromNewest = planEvolution(newest, jobs[jobs.length - 1], planned);
+  const fromNewest = planEvolution(
+    overPresentSources(context, newest, jobs[jobs.length - 1]),
+    jobs[jobs.length - 1],
+    planned,
+  );
   // A version that is being built is abandoned for another, so the choice is again the serving one's.
   const evolution =
     fromNewest.action === "rebuild" && jobs.length > 1 ? planEvolution(table, jobs[0], planned) : fromNewest;
   if (evolution.action !== "nothing") checkDependants(context.catalog, evolution.planned.table);
   if (evolution.action === "rebuild" || evolution.action === "replay") checkSinkTakesDifference(table, planned);
   return evolution === fromNewest || evolution.action !== "nothing" ? evolution : { ...evolution, action: "metadata" };
+}
+
+/** Unless it has failed, a table has followed each change of its sources, which therefore is no change of its own. */
+function overPresentSources({ catalog }: StatementContext, table: MaterializedTable, job: Job): MaterializedTable {
+  if (job.status === "FAILED") return table;
+  const { rowsDigest } = replanMaterialized(catalog, table).table.materialization;
+  return { ...table, materialization: { ...table.materialization, rowsDigest } };
 }
 
 export async function evolve(

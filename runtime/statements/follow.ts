@@ -1,8 +1,8 @@
 /** How what reads a plain table or a view follows a change of it. Each function is part of its caller's commit. */
 import type { Commit } from "../catalog/database.ts";
-import { type CatalogObject, fullName, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
+import { type CatalogObject, fullName, type MaterializedTable } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
-import { checkDependants, DependantsError, dependantsThroughViews } from "../planning/dependants.ts";
+import { checkDependants, DependantsError } from "../planning/dependants.ts";
 import { replanMaterialized } from "../planning/materialized.ts";
 import { rebuildFromSources } from "../refresh/versions.ts";
 import type { Services } from "../services.ts";
@@ -23,20 +23,10 @@ export function withFollowers(services: Services, changed: CatalogObject, change
     checkSinkTakesDifference(current, replanMaterialized(catalog, job.next));
     checkDependants(catalog, job.next);
   }
-  for (const dependant of dependantsThroughViews(catalog, changed.id)) {
-    if (isMaterialized(dependant) && catalog.jobs.refreshing(dependant.id).every(({ next }) => !next))
-      catalog.objects.put(withCurrentDigest(services, dependant));
-  }
 }
 
 export function rebuildAll(commit: Commit, services: Services, jobs: readonly Job[], changed: CatalogObject): void {
   const reason = `The ${changed.kind} ${fullName(changed.name)} has been redefined.`;
   // Rebuilding a table for one of its jobs removes the other.
   for (const job of jobs) if (services.catalog.jobs.statusOf(job.id)) rebuildFromSources(commit, services, job, reason);
-}
-
-/** Its rows are those that its sources now give, so defining it again over them must find nothing to do. */
-export function withCurrentDigest({ catalog }: Services, table: MaterializedTable): MaterializedTable {
-  const { rowsDigest } = replanMaterialized(catalog, table).table.materialization;
-  return { ...table, materialization: { ...table.materialization, rowsDigest } };
 }

@@ -1,40 +1,45 @@
 /** RENAME TO. Jobs and files belong to an object's id, so only names change: in stored SQL, in jobs and in folders. */
 import { UserError } from "../../core/errors.ts";
-import { bindQuery } from "../../core/plan/bind/index.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import { parseQuery } from "../../core/sql/parser.ts";
 import { printQuery } from "../../core/sql/printer.ts";
 import { rewriteTree } from "../../core/sql/tree.ts";
-import { type CatalogObject, fullName, isMaterialized } from "../catalog/definitions.ts";
+import type { Catalog } from "../catalog/catalog.ts";
+import type { Commit } from "../catalog/database.ts";
+import { type CatalogObject, fullName, isMaterialized, isStored } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
 import { nameOf } from "../planning/clauses.ts";
-import { dependantsThroughViews } from "../planning/dependants.ts";
+import { checkDependants } from "../planning/dependants.ts";
 import { definitionOf, printDefinition } from "../planning/materialized.ts";
 import { withTableRenamed } from "../planning/renaming.ts";
-import { Resolver } from "../planning/resolver.ts";
 import { directoryOf } from "../planning/tables.ts";
 import { OK, type Outcome, partsOf, type StatementContext } from "./context.ts";
 import { claimName } from "./create.ts";
-import { withCurrentDigest } from "./follow.ts";
 import { whileUnwritten } from "./staged-rows.ts";
 
 /** As in Flink, a name with no database stays in the object's own. */
 export async function rename(context: StatementContext, object: CatalogObject, to: Name): Promise<Outcome> {
-  const { catalog } = context;
+  const { catalog, storage } = context;
   const parts = [...object.name.slice(0, -to.parts.length), ...partsOf(to)];
   const name = claimName(context, { name: { ...nameOf(parts), span: to.span }, ifNotExists: false }) as QualifiedName;
   if (name[0] !== object.name[0])
     throw new UserError(`'${object.name[2]}' cannot leave its catalog '${object.name[0]}'.`, to.span);
   // A job that builds a version holds that version's definition, which may name the object.
   const builders = catalog.jobs.all().filter(({ next }) => next?.dependencies.includes(object.id));
-  await whileUnwritten(context, object.id, builders, () => catalog.commit(() => recordName(context, object, name)));
+  const record = (commit: Commit): void => {
+    recordName(catalog, object, name);
+    const table = catalog.objects.byId(object.id) as CatalogObject;
+    if (isStored(table)) storage.relocate(commit, table);
+    for (const { id, next } of catalog.jobs.refreshing(object.id)) if (next) storage.relocate(commit, { ...next, id });
+  };
+  await whileUnwritten(context, object.id, builders, () => catalog.commit(record));
+  if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);
   return OK;
 }
 
-function recordName(context: StatementContext, { id, name: from }: CatalogObject, to: QualifiedName): void {
-  const { catalog } = context;
+function recordName(catalog: Catalog, { id, name: from }: CatalogObject, to: QualifiedName): void {
   const { objects, jobs } = catalog;
   const renamed = <T extends CatalogObject>(object: T): T => {
     const name = object.id === id ? to : object.name;
@@ -47,13 +52,8 @@ function recordName(context: StatementContext, { id, name: from }: CatalogObject
     return { ...object, name, layout, materialization: { ...object.materialization, statement } };
   };
   for (const object of [objects.byId(id) as CatalogObject, ...objects.dependantsOf(id)]) objects.put(renamed(object));
-  for (const dependant of dependantsThroughViews(catalog, id)) {
-    if (isMaterialized(dependant)) objects.put(withCurrentDigest(context, dependant));
-    else if (dependant.kind === "view")
-      bindQuery(parseQuery(dependant.query), { catalog: Resolver.over(catalog), timeZone: "UTC" });
-  }
   for (const job of jobs.all()) {
-    const next = job.next && withCurrentDigest(context, renamed(job.next));
+    const next = job.next && renamed(job.next);
     const name = job.tableId === id ? jobName(job, from, to) : job.name;
     const plan = rewriteTree(job.program.plan, (node: Plan): Plan => {
       const isRenamed = node.kind === "scan" && job.program.sources[node.relation.id].tableId === id;
@@ -61,6 +61,8 @@ function recordName(context: StatementContext, { id, name: from }: CatalogObject
     });
     jobs.put({ ...job, name, next, program: { ...job.program, plan } });
   }
+  // The new name may clash with an alias in a dependant.
+  checkDependants(catalog, objects.byId(id) as CatalogObject);
 }
 
 /** A name that `pipeline.name` gave, or that a statement set shares, stays. */

@@ -12,7 +12,7 @@ import { STATE_FOLDER } from "./checkpoint.ts";
 import { Compactor } from "./compactor.ts";
 import { TABLES_FOLDER, type TableLayout, TEMPORARY_FOLDER } from "./layout.ts";
 import type { Segment, SegmentDraft } from "./segment.ts";
-import { isOwnFileName, pathOf, type StoredBytes } from "./stored-bytes.ts";
+import { FileSet, isOwnFileName, pathOf, type StoredBytes } from "./stored-bytes.ts";
 
 /** A table, or the job that builds its next version. */
 export interface Owner {
@@ -91,6 +91,24 @@ export class Storage {
     segments.transfer(commit, builderId, tableId);
     this.collect(commit, tableId);
     commit.afterwards(() => this.onChange(tableId));
+  }
+
+  /**
+   * Moves the files to the layout's folder. It is recorded as a merge, so the changelog shows nothing, and the old
+   * names stay while anyone reads them. Call it last: if the commit fails, only the next start removes the new ones.
+   */
+  relocate(commit: Commit, owner: Owner): void {
+    const { segments } = this.catalog;
+    using files = new FileSet(this.machine);
+    // Blobs are recorded again too, as the order of recording is that of the rows.
+    for (const segment of segments.live(owner.id)) {
+      const { id: _id, ordinal: _ordinal, committedMs, file, ...draft } = segment;
+      const linked = file && files.link(join(owner.layout.directory, draft.partition.path), file);
+      segments.merge({ ...commit, timeMs: committedMs }, owner.id, [segment], [{ ...draft, file: linked }]);
+      commit.afterwards(() => this.#compactor.consider(owner, draft.partition.path));
+    }
+    files.publish();
+    this.collect(commit, owner.id);
   }
 
   drop(commit: Commit, ownerId: string): void {

@@ -44,23 +44,13 @@ export class FileSet implements Disposable {
   constructor(private readonly machine: Machine) {}
 
   write(folder: string, extension: "parquet" | "state", bytes: Uint8Array): StoredBytes {
-    const { disk } = this.machine;
-    const directory = pathOf(this.machine, folder);
-    const stem = `part-${newId()}`;
-    const file = join(folder, `${stem}.${extension}`);
-    const hidden = join(directory, `.${stem}.pending`);
-    this.#pending.set(file, hidden);
-    // The clean-up may remove the folder while it is still empty.
-    for (let attempt = 1; ; attempt++) {
-      try {
-        this.#makeFolder(directory);
-        disk.write(hidden, [bytes]);
-        break;
-      } catch (error) {
-        if (attempt === 3 || (error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
-      }
-    }
+    const file = this.#add(folder, extension, (path) => this.machine.disk.write(path, [bytes]));
     return { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes) };
+  }
+
+  /** A second name for a segment's file. */
+  link(folder: string, file: string): string {
+    return this.#add(folder, "parquet", (path) => this.machine.disk.link(pathOf(this.machine, file), path));
   }
 
   discard(file: string): void {
@@ -82,6 +72,24 @@ export class FileSet implements Disposable {
 
   [Symbol.dispose](): void {
     for (const file of [...this.#pending.keys()]) this.discard(file);
+  }
+
+  #add(folder: string, extension: string, create: (path: string) => void): string {
+    const directory = pathOf(this.machine, folder);
+    const stem = `part-${newId()}`;
+    const file = join(folder, `${stem}.${extension}`);
+    const hidden = join(directory, `.${stem}.pending`);
+    this.#pending.set(file, hidden);
+    // The clean-up may remove the folder while it is still empty.
+    for (let attempt = 1; ; attempt++) {
+      try {
+        this.#makeFolder(directory);
+        create(hidden);
+        return file;
+      } catch (error) {
+        if (attempt === 3 || (error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
+      }
+    }
   }
 
   #makeFolder(directory: string): void {

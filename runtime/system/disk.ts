@@ -32,6 +32,8 @@ export interface Disk {
   makeDirectory(path: string, access?: "shared"): void;
   syncDirectory(path: string): void;
   rename(from: string, to: string): void;
+  /** Gives a file a second name, or where the file system cannot, a synced copy. */
+  link(from: string, to: string): void;
   /** Removes a file or a whole directory, if it is there. */
   remove(path: string): void;
   /** Returns whether the directory is gone. */
@@ -98,6 +100,15 @@ export const systemDisk: Disk = {
     if (process.platform !== "win32") withDescriptor(path, "r", fs.fsyncSync);
   },
   rename: (from, to) => fs.renameSync(from, to),
+  link(from, to) {
+    try {
+      fs.linkSync(from, to);
+    } catch (error) {
+      if (!hasCode(error, "EXDEV", "EPERM", "ENOTSUP", "ENOSYS")) throw error;
+      fs.copyFileSync(from, to);
+      systemDisk.syncFile(to);
+    }
+  },
   remove: (path) => fs.rmSync(path, { recursive: true, force: true }),
   removeIfEmpty(directory) {
     try {

@@ -1,6 +1,7 @@
 import type { Connector } from "../connector.ts";
 import { resolveUserPath } from "../paths.ts";
 import { type FilePosition, isStarted } from "./file-position.ts";
+import { inferColumns } from "./inference.ts";
 import { listFiles } from "./listing.ts";
 import { FILE_METADATA, FileReader } from "./reader.ts";
 import { fileSettingsOf } from "./settings.ts";
@@ -26,6 +27,8 @@ export const filesystem: Connector = {
     }
     return { fingerprint: hasher.digest("base64url"), bytes: files.reduce((sum, { size }) => sum + size, 0) };
   },
+
+  inferColumns,
 
   async findLoss(table, positions, context) {
     const settings = fileSettingsOf(table);

@@ -16,7 +16,7 @@ export interface ListedFile {
 
 /** In name order. A folder that `enters` turns down, by its path under the table's, is not even listed. */
 export function listFiles(
-  settings: FileSettings,
+  settings: Pick<FileSettings, "path" | "pathPattern"> & { readonly partitionFields: readonly { name: string }[] },
   { disk, paths }: ConnectorContext,
   enters: (folder: string) => boolean = () => true,
 ): ListedFile[] {

@@ -8,8 +8,9 @@ import { checkedValue, textReader } from "../../../core/formats/text-values.ts";
 import type { RelationRead } from "../../../core/plan/relation.ts";
 import { type Field, isBinary, quoteName } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
+import type { Options } from "../connector.ts";
 import type { ListedFile } from "./listing.ts";
-import type { FileSettings } from "./settings.ts";
+import { DEFAULT_PARTITION, type FileSettings } from "./settings.ts";
 
 /** What Hive, Spark and DuckDB write for NULL. */
 const HIVE_DEFAULT_PARTITION = "__HIVE_DEFAULT_PARTITION__";
@@ -53,6 +54,16 @@ function valuesIn(folders: readonly string[], settings: FileSettings, timeZone: 
     }
   }
   return values;
+}
+
+/** The texts that the files' folders give a column, but for those that stand for NULL. */
+export function folderValues(files: readonly ListedFile[], column: string, options: Options): string[] {
+  const nulls = [options["partition.default-name"] ?? DEFAULT_PARTITION, HIVE_DEFAULT_PARTITION];
+  const folders = new Set(files.flatMap(({ name }) => name.split("/").slice(0, -1).map(unescapePartition)));
+  const texts = [...folders].flatMap((folder) =>
+    folder.startsWith(`${column}=`) ? folder.slice(column.length + 1) : [],
+  );
+  return texts.filter((text) => !nulls.includes(text));
 }
 
 function readFolderValue(text: string, { type }: Field, timeZone: string): Value {

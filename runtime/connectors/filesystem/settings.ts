@@ -11,6 +11,8 @@ import { durationOption } from "../options.ts";
 import { localPath } from "../paths.ts";
 import { type WriteSettings, writeSettingsOf } from "./write-settings.ts";
 
+export const DEFAULT_PARTITION = "__DEFAULT_PARTITION__";
+
 export interface FileSettings {
   readonly path: string;
   readonly format: Format | "parquet";
@@ -48,7 +50,7 @@ export function fileSettingsOf(table: ConnectorTable): FileSettings {
     extension: formatName.slice(formatName.lastIndexOf("-") + 1),
     storedFields,
     partitionFields,
-    defaultPartition: options.text("partition.default-name") ?? "__DEFAULT_PARTITION__",
+    defaultPartition: options.text("partition.default-name") ?? DEFAULT_PARTITION,
     pollIntervalMs: durationOption(options, "source.monitor-interval") ?? null,
     pathPattern: options.pattern("source.path.regex-pattern"),
     writing: writeSettingsOf(options, table.partitionBy, formatName === "parquet"),

@@ -1,0 +1,155 @@
+import { expect, test } from "bun:test";
+import { TestEngine } from "../../support/engine.ts";
+
+const ORDERS = "CREATE TABLE orders (id INT, city STRING, amount INT)";
+const BIG = "CREATE VIEW big AS SELECT id, city, amount FROM orders WHERE amount > 1";
+const TOTALS = "CREATE MATERIALIZED TABLE totals AS SELECT city, SUM(amount) AS total FROM big GROUP BY city";
+const TOP = "CREATE MATERIALIZED TABLE best FRESHNESS = INTERVAL '1' HOUR AS SELECT MAX(total) AS most FROM totals";
+
+const filesOf = (scripts) => scripts.map((sql, index) => ({ name: `${index}.sql`, sql }));
+
+/** By short name, in the order of the report. */
+async function apply(t, scripts, options) {
+  const report = await t.engine.apply(filesOf(scripts), options);
+  return Object.fromEntries(report.map(({ object, action }) => [object.split("`").at(-2), action]));
+}
+
+const refusal = (t, scripts, options) =>
+  t.engine.apply(filesOf(scripts), options).then(
+    () => expect.unreachable(),
+    (error) => error,
+  );
+
+async function pipeline() {
+  const t = await TestEngine.open();
+  await apply(t, [ORDERS, BIG, TOTALS, TOP]);
+  await t.sql("FLUSH; INSERT INTO orders VALUES (1, 'Oslo', 1), (2, 'Oslo', 2), (3, 'Rome', 5); FLUSH");
+  return t;
+}
+
+const history = async (t) => [
+  await t.sql("SHOW JOBS"),
+  await t.sql("SELECT * FROM information_schema.refresh_history"),
+];
+
+test("definitions are applied in the order of their needs, and a second time do nothing", async () => {
+  const t = await TestEngine.open();
+  t.addFile("in/a.json", [{ n: 1 }]);
+  const scripts = [
+    "USE CATALOG shop; USE sales; CREATE MATERIALIZED TABLE copy AS WITH copy AS (SELECT * FROM raw.events) SELECT * FROM copy",
+    "CREATE DATABASE IF NOT EXISTS shop.raw; CREATE TABLE shop.raw.events WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'json')",
+    "CREATE DATABASE shop.sales; CREATE DATABASE IF NOT EXISTS shop.raw; CREATE CATALOG shop WITH ('type' = 'generic_in_memory')",
+    `${TOP}; ${TOTALS}; ${BIG}; CREATE TABLE twin LIKE orders; ${ORDERS}`,
+  ];
+  const planned = await apply(t, scripts, { dryRun: true });
+  expect(Object.keys(planned)).toEqual([
+    "shop",
+    "sales",
+    "raw",
+    "events",
+    "copy",
+    "orders",
+    "big",
+    "totals",
+    "best",
+    "twin",
+  ]);
+  expect([await t.sql("SHOW TABLES"), await t.sql("SHOW CATALOGS")]).toEqual([[], [["default_catalog"]]]);
+  expect(await apply(t, scripts)).toEqual(planned);
+  expect(await t.sql("FLUSH; SELECT * FROM shop.sales.copy")).toEqual([[1]]);
+  const before = await history(t);
+  t.addFile("in/b.json", [{ other: 1 }]);
+  await t.restart();
+  expect(new Set(Object.values(await apply(t, scripts)))).toEqual(new Set(["nothing"]));
+  expect(await history(t)).toEqual(before);
+});
+
+test("the report says what each change costs, also to tables whose text is the same", async () => {
+  const t = await pipeline();
+  const wider = ORDERS.replace("amount INT", "amount INT, note STRING");
+  const commented = TOTALS.replace(" AS", " COMMENT 'sums' AS");
+  expect(await apply(t, [wider, BIG, commented, TOP])).toEqual({
+    orders: "metadata only",
+    big: "nothing",
+    totals: "metadata only",
+    best: "nothing",
+  });
+  const scripts = [wider, BIG.replace("> 1", "> 0"), commented];
+  const [, , totals] = await t.engine.apply(filesOf(scripts), { dryRun: true });
+  expect([totals.action, totals.reason]).toEqual(["rebuilt", expect.stringContaining("`big`")]);
+  expect(await t.sorted("FLUSH; TABLE totals")).toEqual([
+    ["Oslo", 2],
+    ["Rome", 5],
+  ]);
+  await apply(t, scripts);
+  expect(await t.sorted("FLUSH; TABLE totals")).toEqual([
+    ["Oslo", 3],
+    ["Rome", 5],
+  ]);
+  const resumed = commented
+    .replace(" AS", " START_MODE = RESUME_OR_FROM_BEGINNING AS")
+    .replace("AS total", "AS total, UPPER(city) AS loud");
+  expect((await apply(t, [resumed])).totals).toBe("state kept");
+});
+
+test("a column can be added along a pipeline, and dropped along it, in one go", async () => {
+  const t = await pipeline();
+  const counted = [
+    TOTALS.replace("AS total", "AS total, COUNT(*) AS n"),
+    TOP.replace("AS most", "AS most, SUM(n) AS n"),
+  ];
+  expect(await apply(t, counted)).toEqual({ totals: "rebuilt", best: "rebuilt" });
+  expect(await t.sql("FLUSH; TABLE best")).toEqual([[5, 2]]);
+  expect(Object.entries(await apply(t, [TOTALS, TOP]))).toEqual([
+    ["best", "rebuilt"],
+    ["totals", "rebuilt"],
+  ]);
+  expect(await t.sql("FLUSH; TABLE best")).toEqual([[5]]);
+  expect(await apply(t, [TOTALS, TOP])).toEqual({ totals: "nothing", best: "nothing" });
+});
+
+test("nothing is dropped unless asked", async () => {
+  const t = await pipeline();
+  await t.sql("CREATE DATABASE other; CREATE TABLE other.kept (n INT)");
+  const narrow = ORDERS.replace("id INT, ", "");
+  expect(await apply(t, [ORDERS])).toEqual({ orders: "nothing" });
+  expect((await refusal(t, [narrow, BIG.replace("id, ", "")])).message).toContain("drop the stored column 'id'");
+  expect((await refusal(t, [ORDERS.replace("id INT", "id TINYINT")])).message).toContain("may lose values");
+  expect((await refusal(t, [ORDERS, TOTALS], { prune: true })).message).toContain("Cannot drop 'big'");
+  expect(await apply(t, [narrow], { prune: true })).toEqual({
+    best: "drop",
+    totals: "drop",
+    big: "drop",
+    orders: "rebuilt",
+  });
+  expect([await t.sql("SHOW TABLES"), await t.sql("SHOW TABLES IN other")]).toEqual([[["orders"]], [["kept"]]]);
+  expect(await t.sorted("TABLE orders")).toEqual([
+    ["Oslo", 1],
+    ["Oslo", 2],
+    ["Rome", 5],
+  ]);
+});
+
+test("a mistake in any file changes nothing, and names its place", async () => {
+  const t = await TestEngine.open();
+  const missing = "CREATE TABLE f (n INT) WITH ('connector' = 'filesystem', 'path' = 'gone', 'format' = 'csv');";
+  for (const [script, message, line, column] of [
+    [`${BIG};\n  CREATE VIEW v AS SELECT cty FROM big`, "Did you mean 'city'?", 2, 27],
+    [`${BIG};\nCREATE VIEW AS`, "expected AS", 2, 15],
+    ["\nINSERT INTO orders VALUES (1, 'a', 1)", "Only definitions", 2, 1],
+    ["CREATE TABLE c AS SELECT 1 AS n", "starts a job", 1, 1],
+    ["CREATE TEMPORARY VIEW c AS SELECT 1 AS n", "TEMPORARY", 1, 1],
+    ["CREATE VIEW a AS TABLE b; CREATE VIEW b AS TABLE a", "'a' reads 'b' reads 'a'", 1, 1],
+    [ORDERS, "twice: first in 0.sql, line 1", 1, 14],
+    [`${missing}\nCREATE MATERIALIZED TABLE m AS TABLE f`, "'gone' does not exist", 2, 1],
+  ]) {
+    const error = await refusal(t, [ORDERS, script]);
+    expect([error.message, error.file, error.location.line, error.location.column]).toEqual([
+      expect.stringContaining(message),
+      "1.sql",
+      line,
+      column,
+    ]);
+    expect(await t.sql("SHOW TABLES")).toEqual([]);
+  }
+});
