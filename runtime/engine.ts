@@ -5,10 +5,14 @@ import { parseName } from "../core/sql/parser.ts";
 import { type AppliedChange, type ApplyOptions, applyFiles } from "./apply/apply.ts";
 import type { SqlFile } from "./apply/declarations.ts";
 import { Catalog } from "./catalog/catalog.ts";
+import { fullName, isMaterialized, kindOf } from "./catalog/definitions.ts";
 import type { Options } from "./connectors/connector.ts";
 import type { Enricher } from "./planning/freshness.ts";
 import { Resolver, type SystemView } from "./planning/resolver.ts";
+import type { Scheduler } from "./planning/schedule.ts";
 import { checkSetting, readSettings } from "./planning/settings.ts";
+import { OutsideScheduler } from "./refresh/outside-scheduler.ts";
+import { partitionSpecOf, type RefreshRequest, requestedRun, tickOf } from "./refresh/requested-runs.ts";
 import { Supervisor } from "./refresh/supervisor.ts";
 import { Session } from "./session.ts";
 import { type EngineParts, partsOf } from "./statements/context.ts";
@@ -26,6 +30,8 @@ export { isComplete } from "../core/sql/script-text.ts";
 export type { AppliedChange, ApplyOptions } from "./apply/apply.ts";
 export { ApplyError, type SqlFile } from "./apply/declarations.ts";
 export type { Enricher } from "./planning/freshness.ts";
+export type { Scheduler, TableSchedule } from "./planning/schedule.ts";
+export type { RefreshRequest } from "./refresh/requested-runs.ts";
 export { type Cell, cellJson } from "./results/cells.ts";
 export type { Result, ResultColumn } from "./results/result.ts";
 export { type ExecuteOptions, type Session, StatementError } from "./session.ts";
@@ -41,6 +47,8 @@ export interface EngineOptions {
   readonly log?: Log;
   /** Settles the freshness and the mode of each materialized table that is defined. */
   readonly enricher?: Enricher;
+  /** Takes the ticks of FULL tables over from the engine's own clock. */
+  readonly scheduler?: Scheduler;
   /** Giving either keeps all work on the calling thread, where they are. */
   readonly clock?: Clock;
   readonly disk?: Disk;
@@ -85,17 +93,24 @@ export class Engine {
 
     const catalog = new Catalog(dataDirectory, clock);
     const lanes = new Lanes(machine, !options.clock && !options.disk);
-    const services = { machine, catalog, lanes, log, storage: new Storage(catalog, machine, lanes, log) };
+    const { scheduler } = options;
+    const services = { machine, catalog, lanes, log, scheduler, storage: new Storage(catalog, machine, lanes, log) };
+    const supervisor = new Supervisor(services);
+    const outside = scheduler && new OutsideScheduler(scheduler, catalog, log);
+    supervisor.onReconciled = async () => {
+      await services.storage.review();
+      await outside?.review();
+    };
     const engine = new Engine({
       ...services,
-      supervisor: new Supervisor(services),
+      supervisor,
       definitionLock: new Lock(),
       defaultSettings,
       enricher: options.enricher,
     });
     try {
       await services.storage.recover();
-      await engine.#parts.supervisor.reconcile();
+      await supervisor.reconcile();
       return engine;
     } catch (error) {
       await engine.close();
@@ -119,6 +134,28 @@ export class Engine {
     const object = resolver.find(resolver.qualify([table])) ?? requireByName(resolver, table);
     const upload = { body, contentType, timeZone: readSettings(defaultSettings).timeZone };
     return uploadRows(this.#parts, writableTable(object), upload, idempotencyKey);
+  }
+
+  /** Starts a refresh of a materialized table, and returns its `job_id` in `refresh_history`. FLUSH waits for its end. */
+  async refresh(name: string, request: RefreshRequest = {}): Promise<string> {
+    const { catalog, machine, supervisor } = this.#parts;
+    const resolver = Resolver.over(catalog);
+    const table = resolver.find(resolver.qualify([name])) ?? requireByName(resolver, name);
+    if (!isMaterialized(table))
+      throw new UserError(`'${table.name[2]}' is a ${kindOf(table)}, not a materialized table.`);
+    const job = catalog.jobs.refreshing(table.id).at(-1);
+    const [tickMs, scope] = [tickOf(job?.next ?? table, request), partitionSpecOf(job?.next ?? table, request)];
+    if (job?.mode !== "FULL") {
+      const results = this.session().execute(`ALTER MATERIALIZED TABLE ${fullName(table.name)} REFRESH`);
+      const [[[jobId]]] = await Array.fromAsync(results, (result) => result.rows());
+      return String(jobId);
+    }
+    if (tickMs !== undefined && job.status === "SUSPENDED")
+      throw new UserError(`The materialized table '${table.name[2]}' is suspended, so it takes no periodic refresh.`);
+    const run = requestedRun(job, machine.clock.nowMs(), scope, tickMs);
+    await catalog.commit(() => catalog.history.putRun(run));
+    supervisor.refresherOf(job.id)?.wake();
+    return run.id;
   }
 
   /** Lets each job commit what it has read, and gives up the data directory. */

@@ -22,6 +22,14 @@ export const LIMITS = {
   /** The wait before a retry doubles from the first of these to the second. */
   firstRetryMs: 250,
   longestRetryMs: 30_000,
+  /** A scheduled run with more partitions than this to refresh refreshes all. */
+  scopedPartitions: 512,
+  /** A stopped consumer keeps this much of a table's changelog. Past either, it keeps only the version that it last read. */
+  pinnedChangelogBytes: 64 * MB,
+  pinnedChangelogSegments: 1000,
+  /** How often a table with a retention is looked at, at most and at least. */
+  shortestSweepMs: 100,
+  longestSweepMs: 60 * MINUTE_MS,
   /** How many refreshes of each table the history keeps. */
   historyRuns: 200,
   /** How many INSERT jobs that have ended SHOW JOBS still lists. */

@@ -1,4 +1,5 @@
 import type { Catalog } from "./catalog/catalog.ts";
+import type { Scheduler } from "./planning/schedule.ts";
 import type { Storage } from "./storage/storage.ts";
 import type { Log } from "./system/log.ts";
 import type { Machine } from "./system/machine.ts";
@@ -11,4 +12,6 @@ export interface Services {
   readonly storage: Storage;
   readonly lanes: Lanes;
   readonly log: Log;
+  /** If there is one, FULL tables get their ticks from it alone. */
+  readonly scheduler: Scheduler | undefined;
 }

@@ -7,6 +7,32 @@ import { fromJson, toJson } from "./plain-json.ts";
 /** Values of some partition columns. It stands for every partition that has them. */
 export type PartitionSpec = readonly (readonly [column: string, value: Value])[];
 
+/** The first and the last of the schedule's ticks that one run stands for. */
+export interface Ticks {
+  readonly firstMs: number;
+  readonly lastMs: number;
+}
+
+/** What a FULL table with date-formatters remembers of its input. A date is the values of `columns`, as JSON. */
+export interface Ledger {
+  /** The job whose positions and cursors say how far the input has been looked at. */
+  readonly jobId: string;
+  readonly columns: readonly string[];
+  /** By relation id. */
+  readonly inputs: Readonly<Record<string, TrackedInput>>;
+  /** The dates with input that their partitions lack. */
+  readonly stale: readonly string[];
+  /** The dates whose partitions hold input that the sources have lost. */
+  readonly expired: readonly string[];
+}
+
+export interface TrackedInput {
+  /** For each split, how many of its rows feed each date. */
+  readonly tallies: readonly (readonly [split: string, rows: Record<string, number>])[];
+  /** Of a stored table. */
+  readonly version: number;
+}
+
 /** A FULL refresh, the load with which a continuous job starts, or a record skipped by RESUME. Those that have not ended are the queue. */
 export interface Run {
   readonly id: string;
@@ -17,11 +43,13 @@ export interface Run {
   readonly startedMs: number;
   /** Empty for the whole table. */
   readonly scope: PartitionSpec;
+  readonly ticks?: Ticks;
   readonly durationMs?: number;
   /** The paths of those that it rewrote or dropped. */
   readonly partitions?: readonly string[];
   readonly rowsRead?: number;
   readonly rowsWritten?: number;
+  /** Of a run that finished, a warning. */
   readonly error?: string;
 }
 
@@ -65,6 +93,19 @@ export class History {
 
   removeRuns(tableId: string): void {
     this.database.run("DELETE FROM runs WHERE table_id = ?", tableId);
+  }
+
+  ledger(tableId: string): Ledger | undefined {
+    const [row] = this.database.all<{ json: string }>("SELECT json FROM ledgers WHERE table_id = ?", tableId);
+    return row && JSON.parse(row.json);
+  }
+
+  putLedger(tableId: string, ledger: Ledger): void {
+    this.database.run("REPLACE INTO ledgers VALUES (?, ?)", tableId, JSON.stringify(ledger));
+  }
+
+  removeLedger(tableId: string): void {
+    this.database.run("DELETE FROM ledgers WHERE table_id = ?", tableId);
   }
 
   definitions(): DefinitionRecord[] {

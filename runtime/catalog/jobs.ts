@@ -163,8 +163,11 @@ export class Jobs {
     this.database.run("UPDATE jobs SET status = ?, error = ? WHERE id = ?", status, error, id);
   }
 
+  /** Input that was lost stays lost, although the job may not have heard of it. */
   setProgress(id: string, progress: JobProgress): void {
-    this.database.run("UPDATE jobs SET progress = ? WHERE id = ?", toJson(progress), id);
+    const sql = `UPDATE jobs SET progress = json_set(?1, '$.lostInput',
+                   json_patch(COALESCE(progress -> 'lostInput', '{}'), COALESCE(?1 -> 'lostInput', '{}'))) WHERE id = ?2`;
+    this.database.run(sql, toJson(progress), id);
   }
 
   remove(id: string): void {

@@ -44,8 +44,13 @@ export const MIGRATIONS: readonly string[] = [
   ) STRICT;
   CREATE INDEX segments_by_addition ON segments (owner, added_at);
   CREATE INDEX segments_by_removal ON segments (owner, removed_at, partition);
-  -- The last commit that changed each table's rows.
-  CREATE TABLE versions (owner TEXT PRIMARY KEY, commit_number INTEGER NOT NULL) STRICT;
+  -- For each table, the last commit that added to its changelog, that expired rows, and that its changelog has lost.
+  CREATE TABLE versions (
+    owner TEXT PRIMARY KEY,
+    changed_at INTEGER NOT NULL,
+    expired_at INTEGER NOT NULL DEFAULT 0,
+    trimmed_to INTEGER NOT NULL DEFAULT 0
+  ) STRICT;
 
   CREATE TABLE jobs (
     id TEXT PRIMARY KEY,
@@ -83,6 +88,7 @@ export const MIGRATIONS: readonly string[] = [
 
   CREATE TABLE runs (id TEXT PRIMARY KEY, table_id TEXT NOT NULL, json TEXT NOT NULL) STRICT;
   CREATE INDEX runs_by_table ON runs (table_id);
+  CREATE TABLE ledgers (table_id TEXT PRIMARY KEY REFERENCES objects ON DELETE CASCADE, json TEXT NOT NULL) STRICT;
   CREATE TABLE definitions (
     table_id TEXT NOT NULL REFERENCES objects ON DELETE CASCADE,
     version INTEGER NOT NULL,

@@ -2,6 +2,7 @@
  * Which segments make up each table at each commit. A segment is added and removed either by a
  * `change` of the table's rows or by a `merge`, which readers of the changelog pass over.
  */
+import { LIMITS } from "../limits.ts";
 import type { Segment, SegmentDraft } from "../storage/segment.ts";
 import type { TableCommit } from "../storage/table-reader.ts";
 import type { KnownPartitions } from "../storage/table-writer.ts";
@@ -19,6 +20,12 @@ interface SegmentRow {
   readonly json: string;
   readonly file: string | null;
   readonly blob: Uint8Array | null;
+}
+
+interface Marks {
+  readonly changed_at: number;
+  readonly expired_at: number;
+  readonly trimmed_to: number;
 }
 
 function toSegment({ id, ordinal, committed_ms, json, file, blob }: SegmentRow): Segment {
@@ -51,10 +58,27 @@ export class Segments {
     return new Map(rows.map(({ partition, digest }) => [partition, digest]));
   }
 
-  /** The last commit that changed the rows; 0 if none has. */
+  partitionsOlderThan(owner: string, cutoffMs: number): string[] {
+    const sql = `SELECT DISTINCT partition FROM segments
+                 WHERE owner = ? AND removed_at IS NULL AND COALESCE(json ->> '$.times.oldestMs', committed_ms) <= ?`;
+    return this.database.all<{ partition: string }>(sql, owner, cutoffMs).map((row) => row.partition);
+  }
+
+  /** The last commit that changed or expired rows; 0 if none has. */
   version(owner: string): number {
-    const sql = "SELECT commit_number FROM versions WHERE owner = ?";
-    return this.database.all<{ commit_number: number }>(sql, owner)[0]?.commit_number ?? 0;
+    const { changed_at, expired_at } = this.#marks(owner);
+    return Math.max(changed_at, expired_at);
+  }
+
+  /** The last commit that expired rows; 0 if none has. */
+  lastExpiry(owner: string): number {
+    return this.#marks(owner).expired_at;
+  }
+
+  /** The commit from which a reader at `cursor` can go on, if rows before it have expired unread. */
+  changesLostTo(owner: string, cursor: number): number | undefined {
+    const { trimmed_to, expired_at } = this.#marks(owner);
+    return cursor < trimmed_to && cursor < expired_at ? trimmed_to : undefined;
   }
 
   rowCount(owner: string): number {
@@ -62,8 +86,9 @@ export class Segments {
     return this.database.all<{ weight: number }>(sql, owner)[0].weight;
   }
 
-  /** The commits after one and up to another that changed the rows. */
+  /** The commits after a cursor and up to a pin that changed the rows; if they were trimmed, one that does as much. */
   commitsBetween(owner: string, after: number, upTo: number): TableCommit[] {
+    if (after < this.#marks(owner).trimmed_to) return [this.#difference(owner, after, upTo)];
     const changed = (event: "added" | "removed"): Map<number, SegmentRow[]> => {
       const sql = `SELECT * FROM segments WHERE owner = ? AND ${event}_at > ? AND ${event}_at <= ?
                    AND ${event}_by = 'change' ORDER BY ordinal, id`;
@@ -82,7 +107,18 @@ export class Segments {
   change(commit: Commit, owner: string, added: readonly SegmentDraft[], removed: readonly Segment[]): void {
     this.#remove(commit, removed, "change");
     for (const draft of added) this.#insert(commit, owner, draft, "change", commit.number);
-    this.database.run("REPLACE INTO versions VALUES (?, ?)", owner, commit.number);
+    // A cursor that was up to date has let merges go by, so the version that it now holds is the one just before.
+    const sql =
+      "UPDATE job_cursors SET commit_number = ?2 - 1 WHERE table_id = ?1 AND commit_number BETWEEN ?3 AND ?2 - 1";
+    this.database.run(sql, owner, commit.number, this.#marks(owner).changed_at);
+    this.database.run(
+      "INSERT INTO versions (owner, changed_at) VALUES (?1, ?2) ON CONFLICT DO UPDATE SET changed_at = ?2",
+      ...[owner, commit.number],
+    );
+  }
+
+  markExpiry(commit: Commit, owner: string): void {
+    this.database.run("UPDATE versions SET expired_at = ? WHERE owner = ?", commit.number, owner);
   }
 
   /** Returns false, and does nothing, if any of the old segments has gone meanwhile. */
@@ -106,16 +142,45 @@ export class Segments {
     this.database.run("DELETE FROM versions WHERE owner = ?", owner);
   }
 
-  /** Forgets the removed segments that no reader at `oldestRead` and no job's cursor needs, and returns their files. */
+  /**
+   * Forgets the removed segments that no reader at `oldestRead` needs, and returns their files. A job's cursor needs
+   * the changes after it that are not trimmed, and while there are any changes, the version that it is at.
+   */
   forgetUnneeded(owner: string, oldestRead: number): string[] {
+    const { changed_at, trimmed_to } = this.#marks(owner);
     const sql = `
-      WITH cursor (oldest) AS (SELECT COALESCE(MIN(commit_number), ?2) FROM job_cursors WHERE table_id = ?1)
+      WITH cursors (at) AS (SELECT commit_number FROM job_cursors WHERE table_id = ?1),
+           needed (after) AS (SELECT MAX(COALESCE(MIN(at), ?2), ?4) FROM cursors)
       DELETE FROM segments
       WHERE owner = ?1 AND removed_at <= ?2
-        AND (added_by = 'merge' OR added_at <= (SELECT oldest FROM cursor))
-        AND (removed_by = 'merge' OR removed_at <= (SELECT oldest FROM cursor))
+        AND (added_by = 'merge' OR added_at <= (SELECT after FROM needed))
+        AND (removed_by = 'merge' OR removed_at <= (SELECT after FROM needed))
+        AND NOT EXISTS (SELECT 1 FROM cursors WHERE at < ?3 AND added_at <= at AND at < removed_at)
       RETURNING file`;
-    return this.database.all<{ file: string | null }>(sql, owner, oldestRead).flatMap(({ file }) => file ?? []);
+    const rows = this.database.all<{ file: string | null }>(sql, owner, oldestRead, changed_at, trimmed_to);
+    return rows.flatMap(({ file }) => file ?? []);
+  }
+
+  /**
+   * Lets go of the changelog that only stopped jobs need, if it has outgrown its limits. Of a table whose rows
+   * expire no difference can be worked out, so only the changes up to its cutoff go.
+   */
+  trim(owner: string, oldestRead: number, cutoffMs: number | undefined): void {
+    const cursors = this.database.all<{ at: number; isStopped: number }>(
+      `SELECT commit_number AS at, CASE status WHEN 'RUNNING' THEN 0 ELSE json ->> 'role' <> 'publishes' END AS isStopped
+       FROM job_cursors JOIN jobs ON id = job_id WHERE job_cursors.table_id = ?`,
+      owner,
+    );
+    if (!cursors.some(({ isStopped }) => isStopped)) return;
+    const limit = Math.min(oldestRead, ...cursors.filter(({ isStopped }) => !isStopped).map(({ at }) => at));
+    const after = Math.max(this.#marks(owner).trimmed_to, Math.min(...cursors.map(({ at }) => at)));
+    const [{ count, bytes, last }] = this.database.all<{ count: number; bytes: number; last: number }>(
+      `SELECT COUNT(*) AS count, TOTAL(json ->> 'bytes') AS bytes, MAX(added_at) AS last FROM segments
+       WHERE owner = ?1 AND added_at > ?2 AND added_at <= ?3 AND removed_at <= ?3 AND added_by = 'change' AND committed_ms <= ?4`,
+      ...[owner, after, limit, cutoffMs ?? Number.MAX_SAFE_INTEGER],
+    );
+    if (count > LIMITS.pinnedChangelogSegments || bytes > LIMITS.pinnedChangelogBytes)
+      this.database.run("UPDATE versions SET trimmed_to = ? WHERE owner = ?", last, owner);
   }
 
   hasRemovedAfter(owner: string, commitNumber: number): boolean {
@@ -129,6 +194,22 @@ export class Segments {
 
   files(): string[] {
     return this.database.all<{ file: string }>("SELECT file FROM segments WHERE file IS NOT NULL").map((r) => r.file);
+  }
+
+  #marks(owner: string): Marks {
+    const [marks] = this.database.all<Marks>("SELECT * FROM versions WHERE owner = ?", owner);
+    return marks ?? { changed_at: 0, expired_at: 0, trimmed_to: 0 };
+  }
+
+  /** It replaces, whole, each partition whose segments differ. */
+  #difference(owner: string, from: number, to: number): TableCommit {
+    const [before, after] = [this.liveAt(owner, from), this.liveAt(owner, to)];
+    const differing = new Set(before.map(({ id }) => id)).symmetricDifference(new Set(after.map(({ id }) => id)));
+    const paths = new Set(
+      [...before, ...after].flatMap(({ id, partition }) => (differing.has(id) ? partition.path : [])),
+    );
+    const differs = ({ partition }: Segment): boolean => paths.has(partition.path);
+    return { number: to, added: after.filter(differs), removed: before.filter(differs) };
   }
 
   #live(condition: string, ...parameters: string[]): Segment[] {

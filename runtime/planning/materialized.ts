@@ -21,6 +21,7 @@ import { deriveSchema } from "./derived-schema.ts";
 import { declaredFreshness, type Enricher, enrich } from "./freshness.ts";
 import { isScheduleOption, refreshOptionsOf } from "./refresh-options.ts";
 import { Resolver } from "./resolver.ts";
+import { RETENTION_KEY, retentionMsOf } from "./retention.ts";
 import { scheduleOf } from "./schedule.ts";
 import { readSettings, type Settings, TIME_ZONE_KEY } from "./settings.ts";
 import { describeSink, insertOnlyError, sinkTableOf } from "./sink-targets.ts";
@@ -202,6 +203,7 @@ function continuousShape(
 function checkOptions({ table, program }: PlannedTable, warn: Warn): void {
   const reader = new OptionReader(table.options);
   refreshOptionsOf(table, reader);
+  retentionMsOf(table, program.plan, reader);
   const isContinuous = table.materialization.mode === "CONTINUOUS";
   for (const key of isContinuous ? Object.keys(table.options).filter(isScheduleOption) : []) {
     warn(`The option '${key}' has no effect in CONTINUOUS mode.`);
@@ -213,7 +215,7 @@ function checkOptions({ table, program }: PlannedTable, warn: Warn): void {
   }
   const sinkTable = sinkTableOf(table);
   const { takes, canOverwrite, warnings } = describeSink(sinkTable);
-  warnings.forEach(warn);
+  [...(RETENTION_KEY in table.options ? reader.warnings : []), ...warnings].forEach(warn);
   const isOverwritten = canOverwrite && !isContinuous;
   if (takes === "append" && !isOverwritten && !onlyAppends(program.plan))
     throw insertOnlyError(sinkTable, "The rows of this query can change");

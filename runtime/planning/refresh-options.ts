@@ -1,15 +1,19 @@
 /** The options of a materialized table that steer its refreshes. */
 import { UserError } from "../../core/errors.ts";
 import { OptionReader } from "../../core/formats/option-reader.ts";
-import { compileFormatter } from "../../core/types/date-pattern.ts";
+import { MS_PER_MINUTE, MS_PER_SECOND } from "../../core/types/calendar.ts";
+import { compileFormatter, splitPattern } from "../../core/types/date-pattern.ts";
 import { parseValue } from "../../core/types/text.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
 import type { Value } from "../../core/types/value.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
+import { RETENTION_KEY } from "./retention.ts";
 import { readSettings } from "./settings.ts";
 
 export interface DateFormatter {
   readonly column: string;
+  /** The value changes only at multiples of this. */
+  readonly stepMs: number;
   /** The partition value that an instant belongs to. */
   valueAt(timeMs: number): Value;
 }
@@ -31,7 +35,7 @@ export function isScheduleOption(key: string): boolean {
 
 /** Whether the option is read here, and so is no business of the table's connector. */
 export function isRefreshOption(key: string): boolean {
-  return isScheduleOption(key) || key === "evolution.allow-data-loss";
+  return isScheduleOption(key) || key === "evolution.allow-data-loss" || key === RETENTION_KEY;
 }
 
 export function refreshOptionsOf(table: MaterializedTable, reader = new OptionReader(table.options)): RefreshOptions {
@@ -62,9 +66,16 @@ function dateFormatter(table: MaterializedTable, key: string, pattern: string): 
     const valueAt = (timeMs: number): Value =>
       parseValue(format(timeZoneOf(timeZone).toLocalMs(timeMs)), field.type, timeZone);
     valueAt(0);
-    return { column, valueAt };
+    return { column, valueAt, stepMs: stepOf(pattern) };
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     throw new UserError(`The option '${key}' does not give values for the column '${column}'. ${error.message}`);
   }
+}
+
+/** Every zone is a whole number of quarter hours from UTC. */
+function stepOf(pattern: string): number {
+  const letters = splitPattern(pattern, "modern").map((part) => (part.kind === "letters" ? part.letter : part.kind));
+  if (letters.some((letter) => ["s", "S", "n", "N", "A", "optional"].includes(letter))) return MS_PER_SECOND;
+  return letters.includes("m") ? MS_PER_MINUTE : 15 * MS_PER_MINUTE;
 }

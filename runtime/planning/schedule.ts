@@ -1,12 +1,29 @@
 /** When a FULL table refreshes. croner only works out the times; the runtime's own clock does the waiting. */
 import { Cron } from "croner";
 import { messageOf, UserError } from "../../core/errors.ts";
+import { timeZoneOf } from "../../core/types/time-zone.ts";
 import type { Freshness, MaterializedTable } from "../catalog/definitions.ts";
 import { freshnessMs, printFreshness } from "./freshness.ts";
 import { refreshOptionsOf } from "./refresh-options.ts";
 import { readSettings } from "./settings.ts";
 
-export interface Schedule {
+export interface TableSchedule {
+  /** The table's, which a new name leaves alone. */
+  readonly id: string;
+  /** Its full name, quoted, as `Engine.refresh` takes it. */
+  readonly table: string;
+  /** Quartz's six fields, or the option `refresh.cron` as it was written. */
+  readonly cron: string;
+  readonly timeZone: string;
+}
+
+/** Owns the ticks of FULL tables, and calls `Engine.refresh` at each. Every start creates all the schedules again. */
+export type Scheduler = Record<
+  "create" | "suspend" | "resume" | "delete",
+  (schedule: TableSchedule) => void | Promise<void>
+>;
+
+export interface Schedule extends Pick<TableSchedule, "cron" | "timeZone"> {
   /** The first tick after this time; Infinity if there is none. */
   next(afterMs: number): number;
   /** The last tick at or before this time. */
@@ -33,10 +50,16 @@ export function scheduleOf(table: MaterializedTable): Schedule {
   const pattern = refreshOptionsOf(table).cron ?? patternFor(freshness);
   // Five fields are Unix's, where Sunday is 0. Six or seven are Quartz's, where it is 1.
   const isQuartz = pattern.trim().split(/\s+/).length > 5;
-  const options = { timezone: readSettings(settings).timeZone, sloppyRanges: true, alternativeWeekdays: isQuartz };
+  const options = {
+    timezone: timeZoneOf(readSettings(settings).timeZone).id,
+    sloppyRanges: true,
+    alternativeWeekdays: isQuartz,
+  };
   try {
     const cron = new Cron(pattern, options);
     return {
+      cron: pattern,
+      timeZone: options.timezone,
       next: (afterMs) => cron.nextRun(new Date(afterMs))?.getTime() ?? Infinity,
       previous: (atMs) => cron.previousRuns(1, new Date(atMs - (atMs % 1000) + 1000))[0]?.getTime() ?? atMs,
     };

@@ -16,6 +16,7 @@ import type { Options } from "../connectors/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
 import { isSinkOnly, sinkOf } from "../connectors/sinks.ts";
 import { folderName, RESERVED_PREFIX, ROWTIME_TYPE, TABLES_FOLDER, type TableLayout } from "../storage/layout.ts";
+import { retentionMsOf } from "./retention.ts";
 
 export interface Identity {
   readonly id: string;
@@ -26,6 +27,9 @@ export type Warn = (warning: string) => void;
 
 /** Those that describe a topic or files, which a table written for Flink or Confluent Cloud may carry. */
 const FOREIGN_OPTIONS = ["format", "sink.*", "scan.*", "kafka.*", "key.*", "value.*", "partition.default-name"];
+
+/** As many as Confluent gives a topic. */
+const DEFAULT_BUCKETS = 6;
 
 export function optionsOf(options: readonly Option[]): Options {
   return Object.fromEntries(options.map(({ key, value }) => [key, value]));
@@ -70,6 +74,7 @@ export function planPlainTable(catalog: Catalog, table: Table, clauses: TableCla
     }
     const reader = new OptionReader(table.options);
     const mode = reader.choice("changelog.mode", ["append", "retract", "upsert"]);
+    retentionMsOf(table, undefined, reader);
     checkStoredOptions(table, reader, warn);
     const key = table.schema.primaryKey?.columns;
     if (key) {
@@ -96,8 +101,6 @@ export function checkStoredOptions(table: Table, reader: OptionReader, warn: War
   reader.ignore(["connector", ...FOREIGN_OPTIONS, ...format], "mtbin stores this table, as Parquet");
   reader.refuseUnknown("a table that has no 'connector', and so is stored by mtbin");
   reader.warnings.forEach(warn);
-  if (table.distribution)
-    warn("DISTRIBUTED has no effect: mtbin lays a stored table out by its partitions and its key.");
   checkMetadata(table.schema, { [ROWTIME]: ROWTIME_TYPE });
 }
 
@@ -117,7 +120,13 @@ export function layoutOf(
     }
   }
   const partitionBy = columnNumbers(table.schema, table.partitionBy);
-  return { ...shape, directory: directoryOf(catalog, table.name), fields, partitionBy };
+  return { ...shape, directory: directoryOf(catalog, table.name), fields, partitionBy, buckets: bucketsOf(table) };
+}
+
+function bucketsOf({ distribution }: Table): TableLayout["buckets"] {
+  if (!distribution) return undefined;
+  const { algorithm, columns, buckets } = distribution;
+  return { algorithm: algorithm ?? "HASH", columns, count: buckets ?? DEFAULT_BUCKETS };
 }
 
 export function columnNumbers(schema: TableSchema, names: readonly string[]): number[] {

@@ -1,37 +1,52 @@
 /** Drives a FULL table: it does the queued runs one at a time, and adds one for the ticks of the schedule. */
-
-import { needsDuckDb } from "../../core/plan/duckdb/placement.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import type { Run } from "../catalog/history.ts";
-import type { Job, JobStatus } from "../catalog/jobs.ts";
-import { scheduleOf } from "../planning/schedule.ts";
+import { type Job, type JobStatus, storedInputs } from "../catalog/jobs.ts";
+import { toJson } from "../catalog/plain-json.ts";
+import { refreshOptionsOf } from "../planning/refresh-options.ts";
+import { type Schedule, scheduleOf } from "../planning/schedule.ts";
+import type { Partition } from "../storage/layout.ts";
 import { Cut } from "./cut.ts";
+import { performRun, type RunOutcome } from "./full-run.ts";
 import { newRun } from "./job-records.ts";
-import { dropsMissingPartitions, isInScope, isRepeatable, scheduledScope, scopedPlan } from "./partition-scope.ts";
+import { isRepeatable, isWholeTable, scheduledPartitions, scopeOf } from "./partition-scope.ts";
 import type { LoadProgress } from "./progress.ts";
 import { Refresher } from "./refresher.ts";
 import { type Snapshot, takeSnapshot } from "./snapshot.ts";
-import type { WriteResult } from "./snapshot-runner.ts";
 import { promote } from "./versions.ts";
+
+/** How many partitions a warning names. */
+const NAMED_PARTITIONS = 5;
 
 export class FullRefresher extends Refresher {
   /** Ticks up to here have been taken up. One with nothing to do is not worth a commit, so this runs ahead of the job's. */
   #servedUntilMs = this.job.progress.servedUntilMs;
   #freshAsOfMs = this.job.progress.servedUntilMs;
   #run: Run | undefined;
+  /** Making one is slow, and its definition seldom changes. */
+  #known: { readonly definition: string; readonly schedule: Schedule } | undefined;
 
   get lagMs(): number {
     return this.nowMs - this.#freshAsOfMs;
   }
 
-  /** Null while it is suspended. */
+  /** Null while it is suspended, or if the ticks come from outside. */
   get nextRefreshMs(): number | null {
-    return this.status === "SUSPENDED" ? null : scheduleOf(this.table).next(this.#servedUntilMs);
+    const isTicking = this.status !== "SUSPENDED" && !this.services.scheduler;
+    const nextMs = isTicking ? this.#schedule.next(this.#servedUntilMs) : Infinity;
+    return nextMs === Infinity ? null : nextMs;
   }
 
   protected override get table(): MaterializedTable {
     return super.table as MaterializedTable;
+  }
+
+  get #schedule(): Schedule {
+    const { table } = this;
+    const definition = toJson([table.materialization.version, table.materialization.freshness]);
+    if (this.#known?.definition !== definition) this.#known = { definition, schedule: scheduleOf(table) };
+    return this.#known.schedule;
   }
 
   inputChanged(): void {}
@@ -44,100 +59,133 @@ export class FullRefresher extends Refresher {
     for (const run of this.services.catalog.history.unfinishedRuns(this.job)) {
       if (run.kind === "MANUAL" || this.status !== "SUSPENDED") await this.#refresh(run, "queued");
     }
-    if ((this.nextRefreshMs ?? Infinity) <= this.nowMs) {
+    const { nextRefreshMs: firstMs, nowMs } = this;
+    if (firstMs !== null && firstMs <= nowMs) {
       // All the ticks that have passed become one run.
-      const scope = scheduledScope(this.table, scheduleOf(this.table).previous(this.nowMs));
-      this.#servedUntilMs = this.nowMs;
-      await this.#refresh(newRun(this.job, "SCHEDULED", this.nowMs, scope), "if needed");
+      const ticks = { firstMs, lastMs: Math.max(firstMs, this.#schedule.previous(nowMs)) };
+      const run = { ...newRun(this.job, "SCHEDULED", nowMs), ticks };
+      this.#servedUntilMs = nowMs;
+      await this.#refresh(run, "if needed").catch(async (error) => {
+        // A fault must not lose the ticks, even one that came before the run was recorded.
+        if (!this.hasStopped) await this.commit([], () => this.services.catalog.history.putRun(run));
+        throw error;
+      });
     }
     this.settled(this.turnNumber);
     return this.nextRefreshMs ?? Infinity;
   }
 
   protected async abandon(): Promise<Run | undefined> {
-    return this.#run;
+    const run = this.#run;
+    this.#run = undefined;
+    return run;
   }
 
   async #refresh(planned: Run, need: "queued" | "if needed"): Promise<void> {
-    const { services } = this;
-    const { program } = this.job;
+    const { services, job, signal } = this;
+    const { program } = job;
     this.#run = planned;
-    await this.overseer.awaitTables(this.inputTableIds, this.signal);
+    await this.overseer.awaitTables(this.inputTableIds, signal);
     const run = { ...planned, startedMs: this.nowMs };
     using cut = new Cut(services);
-    using snapshot = await this.overseer.atCut(this.job, cut, () =>
+    using snapshot = await this.overseer.atCut(job, cut, () =>
       takeSnapshot(services, program.sources, program.timeZone, cut),
     );
-    if (need === "if needed") {
-      if (this.#isUpToDate(snapshot)) {
-        this.#freshAsOfMs = run.startedMs;
-        return;
-      }
-      await this.commit([], () => services.catalog.history.putRun(run));
+    const fingerprint = this.#fingerprintOf(run, snapshot);
+    const isUpToDate = fingerprint !== null && fingerprint === job.progress.fingerprint && this.status === "RUNNING";
+    if (need === "if needed" && isUpToDate) {
+      this.#freshAsOfMs = run.startedMs;
+      this.#run = undefined;
+      return;
     }
+    if (need === "if needed") await this.commit([], () => services.catalog.history.putRun(run));
 
-    const plan = scopedPlan(program, this.table, run.scope);
-    const query = { plan, inputs: snapshot.inputs, timeZone: program.timeZone, useDuckDb: needsDuckDb(plan) };
-    const target = { layout: this.owner.layout, partitions: services.catalog.segments.partitions(this.owner.id) };
-    const onEvent = (load: LoadProgress): void => {
+    const onProgress = (load: LoadProgress): void => {
       this.load = load;
     };
-    onEvent({ rowsRead: 0, share: 0 });
-    const request = { query, target, action: "insert" } as const;
-    const result = await services.lanes.refresh.call("write", request, { signal: this.signal, onEvent });
-    await this.commit(result.segments, (commit) => this.#record(commit, run, result, snapshot));
+    onProgress({ rowsRead: 0, share: 0 });
+    const stored = services.catalog.segments.live(this.owner.id);
+    const outcome = await performRun({
+      services,
+      job,
+      cut,
+      snapshot,
+      signal,
+      run,
+      table: this.table,
+      stored,
+      onProgress,
+    });
+    await this.commit(outcome.added, (commit) => this.#record(commit, run, outcome, fingerprint));
     this.load = null;
+    this.#run = undefined;
   }
 
-  #isUpToDate({ fingerprint }: Snapshot): boolean {
-    const isUnchanged = fingerprint !== null && fingerprint === this.job.progress.fingerprint;
-    return isUnchanged && this.status === "RUNNING" && isRepeatable(this.job.program.plan);
+  /** Two runs with one fingerprint give the same table. A refresh of some partitions says nothing of the others. */
+  #fingerprintOf({ scope, ticks }: Run, { fingerprint }: Snapshot): string | null {
+    const { table } = this;
+    if (fingerprint === null || scope.length > 0 || !isRepeatable(this.job.program.plan)) return null;
+    const { formatters, scheduledOnly, allowsDataLoss } = refreshOptionsOf(table);
+    const isNarrow = scheduledOnly && formatters.length > 0 && ticks;
+    const rules = [formatters.map(({ column }) => column), allowsDataLoss, table.layout.buckets];
+    return toJson([fingerprint, rules, isNarrow ? scopeOf(scheduledPartitions(table, ticks)) : null]);
   }
 
-  #record(commit: Commit, run: Run, result: WriteResult, snapshot: Snapshot): void {
+  #record(commit: Commit, run: Run, outcome: RunOutcome, fingerprint: string | null): void {
     const { services, owner } = this;
     const { catalog, storage } = services;
-    const rewritten = new Set(result.segments.map((segment) => segment.partition.path));
-    const unchanged = new Set(result.unchanged);
-    const drops = dropsMissingPartitions(this.table, run);
-    const removed = catalog.segments
-      .live(owner.id)
-      .filter(
-        ({ partition }) =>
-          rewritten.has(partition.path) || (drops && !unchanged.has(partition.path) && isInScope(partition, run.scope)),
-      );
-    storage.change(commit, owner, result.segments, removed);
+    const { shape, scope, added, removed, dated } = outcome;
+    storage.change(commit, owner, added, removed);
+    const changed = [...added, ...removed].map(({ partition }) => partition);
+    if (dated) dated.record(commit, scope, changed, outcome.held);
+    else this.#forgetDates(commit);
+    const warning = expiryWarning(this.table, outcome.refused);
     catalog.history.endRun(commit, run, {
       status: "FINISHED",
-      partitions: [...new Set([...rewritten, ...removed.map((segment) => segment.partition.path)])].sort(),
-      rowsRead: result.rowsRead,
-      rowsWritten: result.segments.reduce((rows, segment) => rows + segment.rows, 0),
+      partitions: pathsOf(changed),
+      rowsRead: outcome.rowsRead,
+      rowsWritten: added.reduce((rows, segment) => rows + segment.rows, 0),
+      error: warning,
     });
 
-    // A refresh of some partitions says nothing of the others.
-    const isWhole = run.scope.length === 0;
-    const servedUntilMs = isWhole ? run.startedMs : this.#servedUntilMs;
-    const fingerprint = isWhole ? snapshot.fingerprint : null;
-    const progress = {
-      ...this.job.progress,
-      loaded: true,
-      skippedRecords: result.skippedRecords,
-      servedUntilMs,
-      fingerprint,
-    };
-    let job: Job = {
-      ...this.job,
-      progress,
-      status: this.status === "SUSPENDED" ? "SUSPENDED" : "RUNNING",
-      error: null,
-    };
+    const isWhole = isWholeTable(scope) && !run.ticks;
+    const servedUntilMs = Math.max(this.#servedUntilMs, isWhole ? run.startedMs : 0);
+    const { skippedRecords } = outcome;
+    const progress = { ...this.job.progress, loaded: true, skippedRecords, servedUntilMs, fingerprint };
+    const status = this.status === "SUSPENDED" ? "SUSPENDED" : "RUNNING";
+    // A statement may have changed the job's next version meanwhile.
+    const current = catalog.jobs.byId(this.job.id) as Job;
+    let job: Job = { ...current, next: current.next && { ...current.next, ...shape }, progress, status, error: null };
     catalog.jobs.put(job);
     if (job.role === "builds") job = promote(commit, services, job);
     commit.afterwards(() => {
+      if (warning) services.log("warning", warning);
       if (this.job.role === "builds") this.overseer.jobsChanged();
       this.job = job;
       this.#servedUntilMs = servedUntilMs;
-      if (isWhole || run.kind === "SCHEDULED") this.#freshAsOfMs = run.startedMs;
+      if (run.scope.length === 0) this.#freshAsOfMs = run.startedMs;
     });
   }
+
+  /** The table may have had date-formatters. */
+  #forgetDates(commit: Commit): void {
+    const { catalog, storage } = this.services;
+    catalog.history.removeLedger(this.job.tableId);
+    catalog.jobs.forgetPlace(this.job.id);
+    for (const tableId of storedInputs(this.job.program)) storage.collect(commit, tableId);
+  }
+}
+
+function pathsOf(partitions: readonly Partition[]): string[] {
+  return [...new Set(partitions.map(({ path }) => path))].sort();
+}
+
+function expiryWarning({ name }: MaterializedTable, refused: readonly Partition[]): string | undefined {
+  const paths = pathsOf(refused);
+  if (paths.length === 0) return undefined;
+  const more = paths.length > NAMED_PARTITIONS ? ` and ${paths.length - NAMED_PARTITIONS} more` : "";
+  return (
+    `Some input of '${name[2]}' has expired, so these partitions keep their rows: ${paths.slice(0, NAMED_PARTITIONS).join(", ")}${more}. ` +
+    "To build them from what is left, set the table's option 'evolution.allow-data-loss' = 'true'."
+  );
 }

@@ -1,49 +1,86 @@
 /** Which partitions a FULL run covers. */
 import { allOf, call, volatilityOf } from "../../core/functions/call.ts";
 import { columnOf, filter } from "../../core/plan/build.ts";
-import { literal } from "../../core/plan/expression.ts";
+import { type Expr, exprKey, literal } from "../../core/plan/expression.ts";
 import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
 import { planSnapshot } from "../../core/plan/planning.ts";
-import { exprsOf } from "../../core/plan/rewrite/traverse.ts";
+import { addTimeRanges } from "../../core/plan/rewrite/time-ranges.ts";
+import { exprsOf, rewriteUp } from "../../core/plan/rewrite/traverse.ts";
 import { compareValues } from "../../core/types/value.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
-import type { PartitionSpec, Run } from "../catalog/history.ts";
-import type { Program } from "../catalog/jobs.ts";
+import type { PartitionSpec, Ticks } from "../catalog/history.ts";
+import { toJson } from "../catalog/plain-json.ts";
+import { LIMITS } from "../limits.ts";
 import { freshnessMs } from "../planning/freshness.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
+import { scheduleOf } from "../planning/schedule.ts";
 import type { Partition } from "../storage/layout.ts";
 
-/** Any partition may have late input, so a scheduled run looks at all, unless the table opts for Flink's rule. */
-export function scheduledScope(table: MaterializedTable, tickMs: number): PartitionSpec {
+/** The partitions that match any of these, which all name the same columns. */
+export type Scope = readonly PartitionSpec[];
+
+export const WHOLE_TABLE: Scope = [[]];
+
+export function isWholeTable(scope: Scope): boolean {
+  return scope.some((spec) => spec.length === 0);
+}
+
+export function scopeOf(specs: Iterable<PartitionSpec>): Scope {
+  const distinct = new Map<string, PartitionSpec>();
+  for (const spec of specs) {
+    distinct.set(toJson(spec), spec);
+    if (spec.length === 0 || distinct.size > LIMITS.scopedPartitions) return WHOLE_TABLE;
+  }
+  return [...distinct.values()];
+}
+
+/** From a freshness before the first tick to the last; or with `scheduled-only`, just a freshness before each. */
+export function* scheduledPartitions(table: MaterializedTable, { firstMs, lastMs }: Ticks): Generator<PartitionSpec> {
   const { formatters, scheduledOnly } = refreshOptionsOf(table);
-  const timeMs = tickMs - freshnessMs(table.materialization.freshness);
-  return scheduledOnly ? formatters.map(({ column, valueAt }) => [column, valueAt(timeMs)]) : [];
+  const lagMs = freshnessMs(table.materialization.freshness);
+  const stepMs = Math.min(...formatters.map((formatter) => formatter.stepMs));
+  const schedule = scheduleOf(table);
+  for (let timeMs = firstMs - lagMs; timeMs <= (scheduledOnly ? lastMs - lagMs : lastMs); ) {
+    yield formatters.map(({ column, valueAt }) => [column, valueAt(timeMs)]);
+    timeMs = (Math.floor(timeMs / stepMs) + 1) * stepMs;
+    if (scheduledOnly) timeMs = schedule.next(timeMs + lagMs - 1) - lagMs;
+  }
 }
 
-/** A table of dated partitions outlives its sources, so only REFRESH PARTITION empties one. */
-export function dropsMissingPartitions(table: MaterializedTable, { kind, scope }: Run): boolean {
-  return refreshOptionsOf(table).formatters.length === 0 || (kind === "MANUAL" && scope.length > 0);
-}
-
-export function isInScope(partition: Partition, scope: PartitionSpec): boolean {
+export function isInScope(partition: Partition, spec: PartitionSpec): boolean {
   const values = new Map(partition.values);
-  return scope.every(([column, value]) => compareValues(values.get(column) ?? null, value) === 0);
+  return spec.every(([column, value]) => compareValues(values.get(column) ?? null, value) === 0);
 }
 
-/** Planning again takes the scope down to the sources, which then skip what lies outside it. */
-export function scopedPlan({ plan, timeZone }: Program, table: MaterializedTable, scope: PartitionSpec): Plan {
-  if (scope.length === 0) return plan;
-  const conditions = scope.map(([name, value]) => {
-    const column = columnOf(
-      plan,
-      table.layout.fields.findIndex((field) => field.name === name),
-    );
-    return value === null ? call("IS NULL", [column]) : call("=", [column, literal(value, column.type)]);
-  });
-  return planSnapshot(filter(plan, allOf(conditions)), { timeZone, unordered: true });
+/** Planning again takes the scope down to the sources, which then skip the folders and row groups outside it. */
+export function scopedPlan(plan: Plan, scope: Scope, timeZone: string): Plan {
+  if (isWholeTable(scope)) return plan;
+  const replan = (bound: Plan): Plan => planSnapshot(bound, { timeZone, unordered: true });
+  const pushed = replan(filter(plan, conditionOf(plan, scope)));
+  return replan(rewriteUp(pushed, (node) => addTimeRanges(node, timeZone)));
 }
 
 /** Whether the same input always gives the same rows: the query reads no clock and no random value. */
 export function isRepeatable(plan: Plan): boolean {
   return [...nodesOf(plan)].flatMap(exprsOf).every((expr) => volatilityOf(expr) === undefined);
+}
+
+/** It has a term for each column alone, as a source may know only one of them. */
+function conditionOf(plan: Plan, scope: Scope): Expr {
+  const anyOf = (choices: readonly Expr[]): Expr => (choices.length === 1 ? choices[0] : call("OR", choices));
+  const allows = (specs: Scope, position: number): Expr => {
+    const column = columnOf(
+      plan,
+      plan.fields.findIndex((field) => field.name === specs[0][position][0]),
+    );
+    const given = specs.map((spec) => literal(spec[position][1], column.type));
+    const values = [...new Map(given.map((one) => [exprKey(one), one])).values()].filter(({ value }) => value !== null);
+    return anyOf([
+      ...(values.length > 0 ? [call(values.length === 1 ? "=" : "IN", [column, ...values])] : []),
+      ...(given.some(({ value }) => value === null) ? [call("IS NULL", [column])] : []),
+    ]);
+  };
+  const byColumn = (specs: Scope): Expr[] => specs[0].map((_, position) => allows(specs, position));
+  const isExact = scope.length === 1 || scope[0].length === 1;
+  return allOf([...byColumn(scope), ...(isExact ? [] : [anyOf(scope.map((spec) => allOf(byColumn([spec]))))])]);
 }

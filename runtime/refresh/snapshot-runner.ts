@@ -20,10 +20,12 @@ import { politely } from "../system/turns.ts";
 import type { TaskControl } from "../workers/protocol.ts";
 import { type Destination, openOutput } from "./output.ts";
 import { type LoadProgress, ProgressReporter } from "./progress.ts";
+import { type Positions, type Survey, type SurveyRequest, survey } from "./survey.ts";
 
 export type Input =
   | { readonly kind: "stored"; readonly version: TableVersion }
-  | { readonly kind: "connector"; readonly table: ConnectorTable }
+  /** With `until`, only those splits, and no further. */
+  | { readonly kind: "connector"; readonly table: ConnectorTable; readonly until?: Positions }
   /** All the relation's columns. */
   | { readonly kind: "rows"; readonly batch: Batch };
 
@@ -138,6 +140,10 @@ export class SnapshotRunner {
     return { ...written, rowsRead: writer.rowsAdded, rowsWritten: writer.rowsAdded, skippedRecords: 0 };
   }
 
+  survey(request: SurveyRequest, { signal }: TaskControl): Promise<Survey> {
+    return survey(this.#context(), request, signal);
+  }
+
   #context(): SegmentContext {
     if (!this.#kernel || this.#kernel.memoryBytes > KEPT_KERNEL_BYTES) this.#kernel = newKernel();
     return { ...this.machine, kernel: this.#kernel };
@@ -181,7 +187,7 @@ async function* scan(
   const request = { table: input.table, read, kernel, snapshot: true, positions: new Map() };
   const reader = connectorOf(input.table).open(request, { ...machine, timeZone });
   try {
-    for await (const piece of reader.poll()) {
+    for await (const piece of reader.poll(input.until)) {
       progress.addPiece(relation, piece);
       if (piece.batch) yield piece.batch;
     }

@@ -7,7 +7,7 @@ import type { LoadProgress } from "./progress.ts";
 import type { Supervisor } from "./supervisor.ts";
 
 export interface TableStatus {
-  readonly status: "PENDING" | "RUNNING" | "DEGRADED" | "SUSPENDED" | "COMPLETED" | "FAILED";
+  readonly status: "PENDING" | "RUNNING" | "DEGRADED" | "STOPPING" | "SUSPENDED" | "COMPLETED" | "FAILED";
   /** Undefined while nothing follows the sources. */
   readonly lagMs: number | undefined;
   readonly stateBytes: number;
@@ -37,15 +37,17 @@ export function statusOf(
   const lastRun = catalog.history.runs(table.id).at(-1);
   const publisher = catalog.jobs.writing(table.id).find(({ role }) => role === "publishes");
   const fault = refresher?.fault ?? (publisher && supervisor.refresherOf(publisher.id)?.fault) ?? null;
+  // A FULL table's refresher stays, for manual runs.
+  const isStopping = job.status === "SUSPENDED" && refresher && (job.mode !== "FULL" || refresher.hasStopped);
+  const showsRun = lastRun && (lastRun.jobId !== job.id || (job.mode === "FULL" && lastRun.status === "FINISHED"));
   return {
-    status: publisher?.status === "FAILED" ? "FAILED" : stateOf(job, fault, isBehind),
+    status: publisher?.status === "FAILED" ? "FAILED" : isStopping ? "STOPPING" : stateOf(job, fault, isBehind),
     lagMs: job.status === "FINISHED" ? 0 : refresher?.lagMs,
     stateBytes: job.progress.stateBytes,
     lateRows: job.progress.lateRows,
     skippedRows: job.progress.skippedChanges + job.progress.skippedRecords,
     nextRefreshMs,
-    lastError:
-      fault ?? job.error ?? publisher?.error ?? (lastRun && lastRun.jobId !== job.id ? (lastRun.error ?? null) : null),
+    lastError: fault ?? job.error ?? publisher?.error ?? (showsRun ? (lastRun.error ?? null) : null),
     load: refreshers.findLast((one) => one?.load)?.load ?? null,
   };
 }

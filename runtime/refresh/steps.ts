@@ -1,4 +1,5 @@
 /** The catalog's side of a continuous job's step: what it is given from stored tables, and what its commit records. */
+import { UserError } from "../../core/errors.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { Run } from "../catalog/history.ts";
 import { type Job, type JobProgress, storedInputs } from "../catalog/jobs.ts";
@@ -48,13 +49,19 @@ export function tableNews(services: Services, job: Job, cut: Cut): News {
       cursors.set(id, upTo);
       continue;
     }
-    const commits = segments.commitsBetween(id, cursor, upTo);
+    const lostTo = segments.changesLostTo(id, cursor);
+    if (lostTo && !job.progress.skipsFailed) {
+      throw new UserError(
+        `${lostRange(services, id)} To go on without them, RESUME WITH ('scan.skip-failed' = 'true').`,
+      );
+    }
+    const commits = segments.commitsBetween(id, lostTo ?? cursor, upTo);
     tables[id] = {
       ended,
       layout,
       commits: commits.map((one) => (one.number === job.retiresAt ? { ...one, added: [] } : one)),
     };
-    if (commits.length > 0) cursors.set(id, upTo);
+    if (commits.length > 0 || lostTo) cursors.set(id, upTo);
   }
   return { tables, cursors, version: Math.max(0, ...read.values(), ...cursors.values()) };
 }
@@ -82,13 +89,16 @@ export function recordStep(commit: Commit, services: Services, step: FinishedSte
   commit.afterwards(() => storage.removeFiles(outdated));
   catalog.jobs.movePositions(job.id, result.positions);
   catalog.jobs.setProgress(job.id, job.progress);
+  const recordSkip = (error: string): void =>
+    catalog.history.endRun(commit, newRun(job, "SKIP", commit.timeMs), { status: "FINISHED", error });
   for (const [tableId, commitNumber] of cursors) {
+    const cursor = step.job.progress.skipsFailed ? catalog.jobs.cursors(job.id).get(tableId) : undefined;
+    if (cursor !== undefined && catalog.segments.changesLostTo(tableId, cursor))
+      recordSkip(lostRange(services, tableId));
     catalog.jobs.moveCursor(job.id, tableId, commitNumber);
     storage.collect(commit, tableId);
   }
-  if (result.skipNote) {
-    catalog.history.endRun(commit, newRun(job, "SKIP", commit.timeMs), { status: "FINISHED", error: result.skipNote });
-  }
+  if (result.skipNote) recordSkip(result.skipNote);
   if (job.progress.loaded && !step.job.progress.loaded) {
     for (const run of catalog.history.unfinishedRuns(job))
       catalog.history.endRun(commit, run, { status: "FINISHED", ...step.rows });
@@ -96,6 +106,10 @@ export function recordStep(commit: Commit, services: Services, step: FinishedSte
   }
   if (result.ended && !job.sink) endJob(commit, services, job, "FINISHED");
   return job;
+}
+
+function lostRange(services: Services, tableId: string): string {
+  return `Rows of '${storedTable(services, tableId).name[2]}' passed their retention before they were read.`;
 }
 
 function progressAfter(before: JobProgress, result: StepResult): JobProgress {

@@ -18,6 +18,8 @@ import type { Overseer, Refresher } from "./refresher.ts";
 type Visits = Map<string, Promise<void>>;
 
 export class Supervisor implements Overseer {
+  /** Called at the end of each reconciling, and so after each change of a definition. */
+  onReconciled: () => Promise<void> = async () => {};
   /** By job id. */
   readonly #refreshers = new Map<string, Refresher>();
   /** By table id, until a FLUSH has reported it or the table is changed again. */
@@ -53,6 +55,7 @@ export class Supervisor implements Overseer {
       for (const id of activeIds()) if (!this.#refreshers.has(id)) this.#start(jobs.byId(id) as Job);
       this.#diamonds.clear();
       if (!this.#isClosed) await this.#followConsumers();
+      if (!this.#isClosed) await this.onReconciled();
       // A publisher may have been waiting for the one before it.
       for (const [, { job }] of ending) if (job.role === "publishes") this.tableChanged(job.tableId);
     });

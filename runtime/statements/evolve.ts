@@ -138,9 +138,13 @@ export async function checkReachable(context: StatementContext, { table, program
 
 /** Refuses to read the sources again from the start if they have lost some of what the table was made from. */
 export async function checkReplayable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
-  const { jobs } = context.catalog;
+  const { jobs, history } = context.catalog;
   if (refreshOptionsOf(table).allowsDataLoss || table.materialization.startMs !== null) return;
-  for (const job of jobs.refreshing(table.id).filter(({ mode }) => mode === "CONTINUOUS")) {
+  // From FULL to FULL, the partitions whose input has expired keep their rows.
+  const isContinuous = table.materialization.mode === "CONTINUOUS";
+  if (isContinuous && history.ledger(table.id)?.expired.length)
+    throw dataLossError(table, "The input of some of its partitions has expired.");
+  for (const job of jobs.refreshing(table.id).filter(({ mode }) => isContinuous || mode === "CONTINUOUS")) {
     for (const [relation, source] of Object.entries(program.sources)) {
       const positions = positionsOf(jobs.positions(job.id), relation);
       const request = source.kind === "connector" && {

@@ -1,20 +1,28 @@
+/** The worker's side of writing segments again. */
 import { type Batch, byteSize } from "../../core/batch/batch.ts";
 import { concatBatches } from "../../core/batch/reshape.ts";
+import { Evaluator } from "../../core/expression/evaluator.ts";
 import { plainRows } from "../../core/fold/fold.ts";
+import { call } from "../../core/functions/call.ts";
+import { gatherBatch } from "../../core/kernel/gather.ts";
+import { columnRef, literal } from "../../core/plan/expression.ts";
+import { nanosFromMs } from "../../core/types/calendar.ts";
 import { LIMITS } from "../limits.ts";
 import { politely } from "../system/turns.ts";
-import { ROWTIME_FIELD, type SegmentContext, type SegmentDraft, writeSegment } from "./segment.ts";
+import { ROWTIME_FIELD, type SegmentContext, type SegmentDraft, timesOf, writeSegments } from "./segment.ts";
 import { FileSet } from "./stored-bytes.ts";
 import { foldPartition, type TableVersion } from "./table-reader.ts";
 
 export interface Compaction extends TableVersion {
   /** Whether these are all the partition's segments, so that no delete has anything left to wait for. */
   readonly reachesOldest: boolean;
+  /** The rows of this time or before are left out. */
+  readonly cutoffMs?: number;
 }
 
 /** Writes neighbouring segments of one partition again, as one run. */
 export async function compact(context: SegmentContext, task: Compaction, signal: AbortSignal): Promise<SegmentDraft[]> {
-  const { layout, segments, reachesOldest } = task;
+  const { layout, segments, reachesOldest, cutoffMs } = task;
   const { partition } = segments[0];
   using files = new FileSet(context);
   const merged: SegmentDraft[] = [];
@@ -22,19 +30,33 @@ export async function compact(context: SegmentContext, task: Compaction, signal:
   let bufferedBytes = 0;
   const writeOut = async (): Promise<void> => {
     const inline = bufferedBytes <= LIMITS.inlineBytes && segments.every((segment) => segment.file === null);
-    merged.push(await writeSegment({ layout, partition, batches: [concatBatches(buffered)] }, inline ? null : files));
+    const contents = { layout, partition, batches: [concatBatches(buffered)] };
+    merged.push(...(await writeSegments(context.kernel, contents, inline ? null : files)));
     buffered = [];
     bufferedBytes = 0;
   };
 
+  const unexpired =
+    cutoffMs === undefined ? (batch: Batch) => batch : rowsAfter(context, layout.fields.length, cutoffMs);
   for await (const changes of politely(foldPartition(context, task, [...layout.fields, ROWTIME_FIELD]), signal)) {
-    for (const batch of reachesOldest ? plainRows(context.kernel, changes) : [changes]) {
-      buffered.push(batch);
+    for (const batch of [...(reachesOldest ? plainRows(context.kernel, changes) : [changes])].map(unexpired)) {
+      if (batch.length > 0) buffered.push(batch);
       bufferedBytes += byteSize(batch);
     }
     if (bufferedBytes >= LIMITS.writeBufferBytes) await writeOut();
   }
   if (buffered.length > 0) await writeOut();
   files.publish();
-  return merged;
+  const times = segments.map(timesOf);
+  const oldestMs = times.reduce((least, one) => Math.min(least, one.oldestMs), Infinity);
+  const newestMs = times.reduce((most, one) => Math.max(most, one.newestMs), -Infinity);
+  const bounds = { oldestMs: Math.max(oldestMs, (cutoffMs ?? -Infinity) + 1), newestMs };
+  return merged.map((segment) => ({ ...segment, times: bounds }));
+}
+
+function rowsAfter({ kernel }: SegmentContext, column: number, cutoffMs: number): (batch: Batch) => Batch {
+  const { type } = ROWTIME_FIELD;
+  const isAfter = call(">", [columnRef(column, type), literal(nanosFromMs(cutoffMs), type)]);
+  const evaluator = new Evaluator([isAfter], kernel, { timeZone: "UTC", nowMs: () => cutoffMs, random: Math.random });
+  return (batch) => gatherBatch(kernel, batch, evaluator.select(batch));
 }

@@ -14,6 +14,12 @@ export interface TableLayout {
   readonly changes: Exclude<Changes, "unchecked">;
   /** Every segment is a Parquet file of nothing but current rows, so that any reader can use the folder. FULL. */
   readonly plainFiles: boolean;
+  /** DISTRIBUTED: the rows that are written together go to a file for each bucket. Readers need not know. */
+  readonly buckets?: {
+    readonly algorithm: "HASH" | "RANGE";
+    readonly columns: readonly string[];
+    readonly count: number;
+  };
   /** Columns that older segments still hold. A new column cannot take such a name. */
   readonly retiredColumns?: readonly string[];
 }

@@ -8,6 +8,7 @@ import { type Batch, byteSize, type Column, totalWeight } from "../../core/batch
 import { decodeFrames, encodeFrame } from "../../core/batch/frame.ts";
 import { concatBatches } from "../../core/batch/reshape.ts";
 import { constantColumn } from "../../core/batch/values.ts";
+import { splitByBucket } from "../../core/fold/buckets.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Expr } from "../../core/plan/expression.ts";
 import { type Field, INT, withNullable } from "../../core/types/sql-type.ts";
@@ -30,6 +31,9 @@ export interface SegmentDraft extends StoredBytes {
   readonly hasDeletes: boolean;
   /** Merged segments hold each row's commit time. */
   readonly hasRowtimes: boolean;
+  /** Bounds on those times. */
+  readonly times?: RowTimes;
+  readonly bucket?: number;
   /** Of all its partition's rows, in any order; only in a table of plain files. */
   readonly digest: string | null;
 }
@@ -39,6 +43,15 @@ export interface Segment extends SegmentDraft {
   /** Orders a partition's segments. Those with one ordinal were written together. */
   readonly ordinal: number;
   readonly committedMs: number;
+}
+
+interface RowTimes {
+  readonly oldestMs: number;
+  readonly newestMs: number;
+}
+
+export function timesOf({ times, committedMs }: Segment): RowTimes {
+  return times ?? { oldestMs: committedMs, newestMs: committedMs };
 }
 
 /** A row's commit time, which queries know as `$rowtime`. */
@@ -60,15 +73,35 @@ export interface SegmentContents {
   readonly batches: readonly Batch[];
 }
 
-/** To a Parquet file among `files`, or with null to a blob. */
-export async function writeSegment(contents: SegmentContents, files: FileSet | null): Promise<SegmentDraft> {
+/** To Parquet files among `files`, one for each bucket, or with null to a blob. */
+export async function writeSegments(
+  kernel: Kernel,
+  contents: SegmentContents,
+  files: FileSet | null,
+): Promise<SegmentDraft[]> {
+  const { buckets, fields, key } = contents.layout;
+  if (!buckets || !files) return [await writeSegment(contents, files)];
+  const named = buckets.columns.map((name) => fields.findIndex((field) => field.name === name));
+  const bucketing = { ...buckets, columns: named.length > 0 ? named : key };
+  const segments: SegmentDraft[] = [];
+  for (const [bucket, rows] of splitByBucket(kernel, concatBatches(contents.batches), bucketing))
+    segments.push(await writeSegment({ ...contents, batches: [rows] }, files, bucket));
+  return segments;
+}
+
+async function writeSegment(contents: SegmentContents, files: FileSet | null, bucket?: number): Promise<SegmentDraft> {
   const { layout, partition, batches } = contents;
   const sum = (measure: (batch: Batch) => number): number => batches.reduce((n, batch) => n + measure(batch), 0);
   const hasRowtimes = batches[0].columns.length > layout.fields.length;
   const hasWeights = batches.some((batch) => batch.weights?.some((weight) => weight !== 1));
   const fields = hasRowtimes ? [...layout.fields, ROWTIME_FIELD] : layout.fields;
   const stored = files
-    ? files.write(join(layout.directory, partition.path), "parquet", await toParquet(contents, fields, hasWeights))
+    ? files.write(
+        join(layout.directory, partition.path),
+        "parquet",
+        await toParquet(contents, fields, hasWeights),
+        bucket,
+      )
     : asBlob(encodeFrame({ label: fields.map((field) => field.name), batch: concatBatches(batches) }));
   return {
     ...stored,
@@ -79,6 +112,7 @@ export async function writeSegment(contents: SegmentContents, files: FileSet | n
     hasWeights,
     hasDeletes: hasWeights && batches.some((batch) => batch.weights?.some((weight) => weight < 0)),
     hasRowtimes,
+    bucket,
     digest: null,
   };
 }

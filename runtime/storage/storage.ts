@@ -11,6 +11,7 @@ import type { Lanes } from "../workers/lanes.ts";
 import { STATE_FOLDER } from "./checkpoint.ts";
 import { Compactor } from "./compactor.ts";
 import { TABLES_FOLDER, type TableLayout, TEMPORARY_FOLDER } from "./layout.ts";
+import { Retention } from "./retention.ts";
 import type { Segment, SegmentDraft } from "./segment.ts";
 import { FileSet, isOwnFileName, pathOf, type StoredBytes } from "./stored-bytes.ts";
 
@@ -24,6 +25,7 @@ export class Storage {
   /** Called after each commit that changes an owner's rows. */
   onChange: (ownerId: string) => void = () => {};
   readonly #compactor: Compactor;
+  readonly #retention: Retention;
   /** By owner, the commits at which readers hold it, oldest first. */
   readonly #pins = new Map<string, number[]>();
   readonly #locks = new Map<string, Lock>();
@@ -35,12 +37,8 @@ export class Storage {
     lanes: Lanes,
     private readonly log: Log,
   ) {
-    this.#compactor = new Compactor(catalog, lanes, log, (owner, old, drafts) =>
-      this.commitFiles(drafts, (commit) => {
-        if (catalog.segments.merge(commit, owner, old, drafts)) this.collect(commit, owner);
-        else commit.afterwards(() => this.removeFiles(filesOf(drafts)));
-      }),
-    );
+    this.#compactor = new Compactor(catalog, lanes, log, this);
+    this.#retention = new Retention(catalog, machine.clock, (id, cutoffMs) => this.#compactor.expire(id, cutoffMs));
   }
 
   /** Keeps the owner's present version, and all changes after it, until disposed. */
@@ -69,9 +67,14 @@ export class Storage {
       return await this.catalog.commit(change);
     } catch (error) {
       // After an I/O error the commit may be on disk all the same. The next start will know.
-      if (!String((error as { code?: unknown }).code).startsWith("SQLITE_IOERR")) this.removeFiles(filesOf(written));
+      if (!String((error as { code?: unknown }).code).startsWith("SQLITE_IOERR")) this.discard(written);
       throw error;
     }
+  }
+
+  /** Removes files that were written for a commit that will not record them. */
+  discard(written: readonly StoredBytes[]): void {
+    this.removeFiles(written.flatMap(({ file }) => file ?? []));
   }
 
   change(commit: Commit, owner: Owner, added: readonly SegmentDraft[], removed: readonly Segment[] = []): void {
@@ -80,7 +83,8 @@ export class Storage {
     if (removed.length > 0) this.collect(commit, owner.id);
     commit.afterwards(() => {
       this.onChange(owner.id);
-      for (const { partition } of added) this.#compactor.consider(owner, partition.path);
+      for (const { partition } of owner.layout.plainFiles ? [] : added)
+        this.#compactor.consider(owner.id, partition.path);
     });
   }
 
@@ -103,9 +107,9 @@ export class Storage {
     // Blobs are recorded again too, as the order of recording is that of the rows.
     for (const segment of segments.live(owner.id)) {
       const { id: _id, ordinal: _ordinal, committedMs, file, ...draft } = segment;
-      const linked = file && files.link(join(owner.layout.directory, draft.partition.path), file);
+      const linked = file && files.link(join(owner.layout.directory, draft.partition.path), file, draft.bucket);
       segments.merge({ ...commit, timeMs: committedMs }, owner.id, [segment], [{ ...draft, file: linked }]);
-      commit.afterwards(() => this.#compactor.consider(owner, draft.partition.path));
+      commit.afterwards(() => this.#compactor.consider(owner.id, draft.partition.path));
     }
     files.publish();
     this.collect(commit, owner.id);
@@ -119,8 +123,16 @@ export class Storage {
 
   /** Lets go of the owner's removed segments that nobody can read any more. */
   collect(commit: Commit, ownerId: string): void {
-    const files = this.catalog.segments.forgetUnneeded(ownerId, this.#pins.get(ownerId)?.[0] ?? commit.number);
+    const { segments } = this.catalog;
+    const oldestRead = this.#pins.get(ownerId)?.[0] ?? commit.number;
+    segments.trim(ownerId, oldestRead, this.#retention.cutoffMs(ownerId));
+    const files = segments.forgetUnneeded(ownerId, oldestRead);
     commit.afterwards(() => this.removeFiles(files));
+  }
+
+  /** After definitions have changed: applies each table's retention. */
+  review(): Promise<void> {
+    return this.#retention.review();
   }
 
   /** With the folders that they leave empty. What cannot be removed now is garbage for the next start. */
@@ -180,6 +192,7 @@ export class Storage {
   }
 
   async close(): Promise<void> {
+    this.#retention.close();
     await this.#compactor.close();
     this.#isClosed = true;
   }
@@ -187,8 +200,4 @@ export class Storage {
   #report(error: unknown): void {
     this.log("warning", `Could not remove files that are no longer needed: ${messageOf(error)}`);
   }
-}
-
-function filesOf(stored: readonly StoredBytes[]): string[] {
-  return stored.flatMap(({ file }) => file ?? []);
 }

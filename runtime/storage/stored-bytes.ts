@@ -29,7 +29,7 @@ export function loadBytes(machine: Machine, { file, blob, checksum }: StoredByte
 
 /** Whether a `FileSet` made this name. Nothing else is ever cleaned up. */
 export function isOwnFileName(name: string): boolean {
-  return /^(part-[0-9a-f]{32}\.(parquet|state)|\.part-[0-9a-f]{32}\.pending)$/.test(name);
+  return /^(part-[0-9a-f]{32}(_\d+)?\.(parquet|state)|\.part-[0-9a-f]{32}\.pending)$/.test(name);
 }
 
 /**
@@ -43,14 +43,14 @@ export class FileSet implements Disposable {
 
   constructor(private readonly machine: Machine) {}
 
-  write(folder: string, extension: "parquet" | "state", bytes: Uint8Array): StoredBytes {
-    const file = this.#add(folder, extension, (path) => this.machine.disk.write(path, [bytes]));
+  write(folder: string, extension: "parquet" | "state", bytes: Uint8Array, bucket?: number): StoredBytes {
+    const file = this.#add(folder, extension, bucket, (path) => this.machine.disk.write(path, [bytes]));
     return { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes) };
   }
 
   /** A second name for a segment's file. */
-  link(folder: string, file: string): string {
-    return this.#add(folder, "parquet", (path) => this.machine.disk.link(pathOf(this.machine, file), path));
+  link(folder: string, file: string, bucket?: number): string {
+    return this.#add(folder, "parquet", bucket, (path) => this.machine.disk.link(pathOf(this.machine, file), path));
   }
 
   discard(file: string): void {
@@ -59,25 +59,32 @@ export class FileSet implements Disposable {
     this.#pending.delete(file);
   }
 
-  /** Gives the files their names, durably. */
+  /** Gives the files their names, durably. If that fails, none keeps its name. */
   publish(): void {
     const { disk } = this.machine;
     for (const [file, hidden] of this.#pending) {
-      disk.rename(hidden, pathOf(this.machine, file));
-      this.#changedFolders.add(dirname(hidden));
+      const path = pathOf(this.machine, file);
+      disk.rename(hidden, path);
+      this.#pending.set(file, path);
+      this.#changedFolders.add(dirname(path));
     }
-    this.#pending.clear();
     for (const folder of this.#changedFolders) disk.syncDirectory(folder);
+    this.#pending.clear();
   }
 
   [Symbol.dispose](): void {
-    for (const file of [...this.#pending.keys()]) this.discard(file);
+    try {
+      for (const file of [...this.#pending.keys()]) this.discard(file);
+    } catch {
+      // The error that brought us here says more, and the next start removes what is left.
+    }
   }
 
-  #add(folder: string, extension: string, create: (path: string) => void): string {
+  #add(folder: string, extension: string, bucket: number | undefined, create: (path: string) => void): string {
     const directory = pathOf(this.machine, folder);
     const stem = `part-${newId()}`;
-    const file = join(folder, `${stem}.${extension}`);
+    const suffix = bucket === undefined ? "" : `_${String(bucket).padStart(5, "0")}`;
+    const file = join(folder, `${stem}${suffix}.${extension}`);
     const hidden = join(directory, `.${stem}.pending`);
     this.#pending.set(file, hidden);
     // The clean-up may remove the folder while it is still empty.

@@ -60,10 +60,27 @@ export async function* readChanges(
       }
       yield* readAll(context, added, fields);
     } else {
-      const old = await Array.fromAsync(readAll(context, removed, fields), negate);
-      yield* netChanges(context.kernel, [...old, ...(await Array.fromAsync(readAll(context, added, fields)))]);
+      const without = (some: readonly Segment[], others: readonly Segment[]): AsyncGenerator<Batch> => {
+        const shared = new Set(others.map(({ id }) => id));
+        return readAll(
+          context,
+          some.filter(({ id }) => !shared.has(id)),
+          fields,
+        );
+      };
+      const old = await Array.fromAsync(without(removed, added), negate);
+      yield* netChanges(context.kernel, [...old, ...(await Array.fromAsync(without(added, removed)))]);
     }
   }
+}
+
+/** The weighted rows of these segments, as they lie. */
+export function readSegments(
+  context: SegmentContext,
+  segments: readonly Segment[],
+  read: RelationRead,
+): AsyncIterable<Batch> {
+  return readAll(context, segments, fieldsOf(read));
 }
 
 /** The net changes of neighbouring segments: in key order, if there is a key. */

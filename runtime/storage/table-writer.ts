@@ -7,7 +7,7 @@ import { splitByValue } from "../../core/fold/split.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import { LIMITS } from "../limits.ts";
 import { type Partition, partitionOf, type TableLayout } from "./layout.ts";
-import { type SegmentContext, type SegmentDraft, writeSegment } from "./segment.ts";
+import { type SegmentContext, type SegmentDraft, writeSegments } from "./segment.ts";
 import type { FileSet } from "./stored-bytes.ts";
 
 /** The paths of a table's partitions, each with its digest if the table has plain files. */
@@ -88,7 +88,7 @@ export class TableWriter {
 
   #split(): void {
     const { kernel } = this.context;
-    const { partitionBy, plainFiles } = this.layout;
+    const { partitionBy, plainFiles, buckets } = this.layout;
     const wholes = partitionBy.length > 0 && this.#unsplit.length > 0 ? [concatBatches(this.#unsplit)] : this.#unsplit;
     for (const { values, batch } of wholes.flatMap((whole) => [...splitByValue(kernel, whole, partitionBy)])) {
       const partition = partitionOf(this.layout, values);
@@ -97,7 +97,8 @@ export class TableWriter {
         segments: [],
         buffered: [],
         bufferedBytes: 0,
-        digest: 0n,
+        // The same rows in other buckets are other files.
+        digest: buckets ? BigInt(Bun.hash.crc32(JSON.stringify(buckets))) : 0n,
       }));
       open.buffered.push(batch);
       open.bufferedBytes += byteSize(batch);
@@ -117,7 +118,9 @@ export class TableWriter {
     this.#bufferedBytes -= open.bufferedBytes;
     open.buffered = [];
     open.bufferedBytes = 0;
-    open.segments.push(await writeSegment({ layout, partition: open.partition, batches }, files));
+    open.segments.push(
+      ...(await writeSegments(this.context.kernel, { layout, partition: open.partition, batches }, files)),
+    );
   }
 }
 

@@ -16,6 +16,7 @@ import {
   type Write,
   type WriteResult,
 } from "../refresh/snapshot-runner.ts";
+import type { Survey, SurveyRequest } from "../refresh/survey.ts";
 import { type Compaction, compact } from "../storage/compaction.ts";
 import type { SegmentDraft } from "../storage/segment.ts";
 import { newKernel } from "../system/kernel-module.ts";
@@ -44,6 +45,7 @@ export interface Tasks {
   readonly publish: Task<Publication, number, LoadProgress>;
   readonly upload: Task<Upload, WriteResult>;
   readonly compact: Task<Compaction, SegmentDraft[]>;
+  readonly survey: Task<SurveyRequest, Survey>;
   /** Returns the version that the job's sink already holds, if it can tell. */
   readonly openJob: Task<OpenJob, number | undefined>;
   readonly stepJob: Task<Step, StepResult, LoadProgress>;
@@ -73,6 +75,7 @@ export function createTasks(machine: Machine): Tasks {
     write: (write, control) => snapshots.write(write, control),
     publish: (publication, control) => snapshots.publish(publication, control),
     upload: (upload, control) => snapshots.upload(upload, control),
+    survey: (request, control) => snapshots.survey(request, control),
     async compact(task, { signal }) {
       const kernel = newKernel(spentKernels.pop());
       const merged = await compact({ ...machine, kernel }, task, signal);

@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { type EngineOptions, messageOf, UserError } from "../../runtime/engine.ts";
 
 /** The exports that a module may have, and the `typeof` each. */
-const PLUGINS = { enricher: "function" } as const;
+const PLUGINS = { enricher: "function", scheduler: "object" } as const;
 
 type Plugins = Pick<EngineOptions, keyof typeof PLUGINS>;
 

@@ -15,6 +15,16 @@ export function digestRows(columns: usize, columnCount: i32, rows: i32): u64 {
   return sum;
 }
 
+/** For each row, an i32 below `count` that equal rows share. */
+export function bucketRows(columns: usize, columnCount: i32, rows: i32, count: i32): usize {
+  const hashes = zeroedScratch((<usize>rows) << 3);
+  for (let index = 0; index < columnCount; index++) absorbColumn(hashes, columnAt(columns, index), rows);
+  for (let row = 0; row < rows; row++) {
+    store<i32>(hashes + ((<usize>row) << 2), <i32>(load<u64>(hashes + ((<usize>row) << 3)) % <u64>count));
+  }
+  return hashes;
+}
+
 function absorbColumn(hashes: usize, column: usize, rows: i32): void {
   const width = widthOf(physicalOf(column));
   const validity = validityOf(column);

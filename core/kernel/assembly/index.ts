@@ -1,4 +1,4 @@
-export { digestRows } from "./digest";
+export { bucketRows, digestRows } from "./digest";
 export * from "./expression/index";
 export * from "./formats/index";
 export { gather } from "./gather";

@@ -1,0 +1,44 @@
+/** Dividing rows among the buckets of a distribution. Within a bucket they keep their order. */
+import { type Batch, pickColumns } from "../batch/batch.ts";
+import { gatherBatch } from "../kernel/gather.ts";
+import type { Kernel } from "../kernel/kernel.ts";
+import { ascending, runStarts, sortRows } from "../kernel/sort.ts";
+
+export interface Bucketing {
+  readonly algorithm: "HASH" | "RANGE";
+  /** With none, each bucket takes a stretch of the rows. */
+  readonly columns: readonly number[];
+  readonly count: number;
+}
+
+/** By bucket, in order, those that get rows. */
+export function splitByBucket(kernel: Kernel, batch: Batch, bucketing: Bucketing): [bucket: number, rows: Batch][] {
+  const buckets = bucketsOf(kernel, batch, bucketing);
+  const members = new Map<number, number[]>();
+  for (let row = 0; row < buckets.length; row++) members.getOrInsertComputed(buckets[row], () => []).push(row);
+  return [...members]
+    .sort(([a], [b]) => a - b)
+    .map(([bucket, rows]) => [bucket, gatherBatch(kernel, batch, Int32Array.from(rows))]);
+}
+
+function bucketsOf(kernel: Kernel, batch: Batch, { algorithm, columns, count }: Bucketing): Int32Array {
+  const { length } = batch;
+  const stretchOf = (position: number): number => Math.floor((position * count) / length);
+  if (columns.length === 0) return new Int32Array(length).map((_, row) => stretchOf(row));
+  const keys = pickColumns(batch, columns);
+  if (algorithm === "HASH") {
+    return kernel.call(() => {
+      const buckets = kernel.wasm.bucketRows(kernel.putColumns(keys.columns), columns.length, length, count);
+      return kernel.intsAt(buckets, length).slice();
+    });
+  }
+  const all = [...columns.keys()];
+  const order = sortRows(kernel, keys, ascending(all));
+  const starts = runStarts(kernel, gatherBatch(kernel, keys, order), all);
+  const buckets = new Int32Array(length);
+  for (let run = 0, position = 0; position < length; position++) {
+    if (position === starts[run + 1]) run++;
+    buckets[order[position]] = stretchOf(starts[run]);
+  }
+  return buckets;
+}
