@@ -1,8 +1,8 @@
 /**
  * After each commit, a random query's CONTINUOUS table, its FULL table, the SELECT itself and DuckDB all agree.
  *
- *   SEED=1 ROUNDS=250 QUERIES=80 bun test test/property     20,000 queries
- *   SEED=7 QUERY=13 bun test test/property                  replays one failure
+ *   SEED=1 ROUNDS=250 QUERIES=80 bun test test/property/modes     20,000 queries
+ *   SEED=7 QUERY=13 bun test test/property/modes                  replays one failure
  */
 import { expect, test } from "bun:test";
 import { playRound } from "./round.ts";

@@ -1,9 +1,12 @@
 /** Gives a lifetime to the state that no watermark frees. A STATE_TTL hint has already set its own, and wins. */
-import { nodesOf, type Plan } from "../nodes.ts";
+import * as build from "../build.ts";
+import { type Aggregate, type AggregateCall, nodesOf, type Plan } from "../nodes.ts";
 
 export function withTtl(node: Plan, ttlMs: number): Plan {
   // A key that was forgotten comes back as a plain insert, which is no duplicate: it replaces the table's row.
   if (node.kind === "normalize" && node.mode === "unique" && nodesOf(node.input).some(forgets)) return node.input;
+  if (node.kind === "aggregate" && node.calls.some(isSingleValue) && nodesOf(node.input).some(forgets))
+    return withTtl(withLatestValues(node, ttlMs), ttlMs);
   if (ttlMs === 0) return node;
   switch (node.kind) {
     case "aggregate":
@@ -19,6 +22,19 @@ export function withTtl(node: Plan, ttlMs: number): Plan {
     default:
       return node;
   }
+}
+
+const isSingleValue = (call: AggregateCall): boolean => call.name === "SINGLE_VALUE";
+
+/** Nor is the row that follows a forgotten one a second row of a scalar subquery: it takes that one's place. */
+function withLatestValues(node: Aggregate, ttlMs: number): Aggregate {
+  const key = build.positionsOf(node.input);
+  const input = withTtl(build.normalize(build.numberRows(node.input), { mode: "bag", key }), ttlMs);
+  const order = [{ column: key.length, descending: false, nullsFirst: true }];
+  const calls = node.calls.map(
+    (call): AggregateCall => (isSingleValue(call) ? { ...call, name: "LAST_VALUE", keepNulls: true, order } : call),
+  );
+  return { ...node, input, calls };
 }
 
 function forgets(node: Plan): boolean {
