@@ -18,19 +18,14 @@ import { droppedFields, planTableChange, type TableChange } from "../planning/ta
 import type { Identity } from "../planning/tables.ts";
 import { currentConnectorTable } from "../refresh/snapshot.ts";
 import { createVersion } from "../refresh/versions.ts";
-import { changePlainTable, recordTableChange } from "../statements/alter.ts";
+import { changePlainTable, checkRereadable, recordTableChange } from "../statements/alter.ts";
 import { commitDefinition, type StatementContext } from "../statements/context.ts";
 import { claimName, completeClauses, findReplaced, planTable } from "../statements/create.ts";
 import { dropAll, planDrop } from "../statements/drop.ts";
-import {
-  checkReachable,
-  checkReplayable,
-  planVersion,
-  prepareEvolution,
-  recordEvolution,
-} from "../statements/evolve.ts";
+import { checkReplayable, planVersion, prepareEvolution, recordEvolution } from "../statements/evolve.ts";
 import { createMaterializedTable, planConversion, recordConversion } from "../statements/materialized.ts";
 import { namespaceOf, planCatalog } from "../statements/namespaces.ts";
+import { endlessInputError } from "../statements/query.ts";
 import { planView, recordView } from "../statements/views.ts";
 import { newId } from "../system/ids.ts";
 import type { Declaration } from "./declarations.ts";
@@ -134,6 +129,7 @@ function tableChange(context: StatementContext, statement: CreateTable, { prune,
     reason: change.reason,
     record: (commit) => recordTableChange(commit, context, change),
     perform: () => changePlainTable(context, change),
+    check: () => checkRereadable(context, change),
   };
 }
 
@@ -185,16 +181,18 @@ function materializedChange(
   return { action: EVOLUTION_ACTIONS[action], reason, record, perform, check };
 }
 
-/** It runs when the catalog is not yet as it is now, and must create no sink. So it sees the connectors alone, as they will be. */
+/** It runs once the rehearsal is undone, so it keeps the connectors' options as they are now. It creates no sink. */
 function sourceCheck(context: StatementContext, planned: PlannedTable, replays: boolean): () => Promise<void> {
-  const sources = Object.entries(planned.program.sources).flatMap(([relation, source]) =>
-    source.kind === "connector"
-      ? [[relation, { ...source, tableId: "", table: currentConnectorTable(context, source) }]]
-      : [],
+  const { sources, timeZone } = planned.program;
+  const tables = Object.values(sources).flatMap((source) =>
+    source.kind === "connector" ? currentConnectorTable(context, source) : [],
   );
-  const program = { ...planned.program, sources: Object.fromEntries(sources) };
   return async () => {
-    await checkReachable(context, { ...planned, table: { ...planned.table, options: {} }, program });
+    for (const table of tables) {
+      const { bytes } = await context.lanes.quick.call("inspect", { table, timeZone });
+      if (bytes === null && planned.table.materialization.mode === "FULL")
+        throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
+    }
     if (replays) await checkReplayable(context, planned);
   };
 }

@@ -33,6 +33,7 @@ export function alterClauses<T extends TableClauses>(clauses: T, change: ClauseC
       checkPresence("a distribution", distribution !== null, true);
       return { ...clauses, distribution: null };
     case "dropColumns":
+      for (const column of change.columns) checkUnneeded(clauses, column);
       return {
         ...clauses,
         elements: change.columns.reduce((list, name) => list.toSpliced(indexOfColumn(list, name), 1), elements),
@@ -81,6 +82,17 @@ export function indexOfColumn(elements: readonly TableElement[], { name, span }:
   if (index >= 0) return index;
   const names = elements.filter(isColumn).map((column) => column.name.name);
   throw new UserError(`The table has no column '${name}'.${didYouMean(name, names)}`, span);
+}
+
+function checkUnneeded({ elements, partitionBy, distribution }: TableClauses, { name, span }: Identifier): void {
+  const uses = {
+    "the PRIMARY KEY": elements.flatMap((element) => (element.kind === "primaryKey" ? element.columns : [])),
+    "the watermark": elements.flatMap((element) => (element.kind === "watermark" ? element.column : [])),
+    "the partitioning": partitionBy,
+    "the distribution": distribution?.columns ?? [],
+  };
+  const [user] = Object.entries(uses).find(([, columns]) => columns.some((column) => column.name === name)) ?? [];
+  if (user) throw new UserError(`Cannot drop the column '${name}', as ${user} uses it.`, span);
 }
 
 function without(elements: readonly TableElement[], kind: keyof typeof NOUNS): TableElement[] {

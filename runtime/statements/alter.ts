@@ -68,6 +68,7 @@ export async function changePlainTable(context: StatementContext, change: TableC
   const record = (commit: Commit): void => recordTableChange(commit, context, change);
   // A refusal should cost no job a restart, and no rewriting.
   context.catalog.rehearse((commit) => commit(record));
+  await checkRereadable(context, change);
   // Only a restart makes a job look at a connector's options again.
   const readers = isStored(table) ? [] : context.catalog.jobs.reading(table.id);
   await whileUnwritten(context, table.id, readers, async () => {
@@ -75,6 +76,15 @@ export async function changePlainTable(context: StatementContext, change: TableC
     if (action === "rewrite") await rows.add(table as StoredTable, await convertedRows(context, change), "all");
     await rows.commit(record);
   });
+}
+
+/** Tables that must read the source again would otherwise lose their jobs to one that cannot be reached. */
+export async function checkRereadable(
+  { catalog, lanes, settings }: StatementContext,
+  { action, table }: TableChange,
+): Promise<void> {
+  if (action === "reread" && catalog.jobs.reading(table.id).some(({ role }) => role !== "inserts"))
+    await lanes.quick.call("inspect", { table: connectorTableOf(table), timeZone: settings.timeZone });
 }
 
 /** All but the rewritten rows. */

@@ -80,7 +80,7 @@ test("partitions are dropped, and appear with their rows", async () => {
     CREATE MATERIALIZED TABLE m AS SELECT n FROM t; FLUSH`);
   await refused(t, "ALTER TABLE t ADD PARTITION (p = 'a')", "already exists");
   await refused(t, "ALTER TABLE t DROP PARTITION (p = 'a'), PARTITION (p = 'z')", "does not exist");
-  await refused(t, "ALTER TABLE t DROP p", "The partition column 'p'");
+  await refused(t, "ALTER TABLE t DROP p", "the partitioning uses it");
   await t.sql("ALTER TABLE t ADD PARTITION (p = 'c')");
   expect(t.warnings).toEqual([expect.stringContaining("appears with its first row")]);
   await t.sql("ALTER TABLE t DROP IF EXISTS PARTITION (p = 'a'), PARTITION (p = 'z'); ALTER TABLE t RENAME p TO q");
@@ -100,6 +100,7 @@ test("repairing a source keeps its readers' state, and changing its rows rebuild
   await t.sql("ALTER TABLE src SET ('json.ignore-parse-errors' = 'true'); ALTER TABLE src ADD k INT FIRST");
   expect([await t.value("FLUSH; TABLE m"), await loads(t)]).toEqual([3, before]);
   await refused(t, "ALTER TABLE src SET ('pth' = 'other')", "Did you mean 'path'?");
+  await refused(t, "ALTER TABLE src SET ('path' = 'gone')", "'gone' does not exist");
   expect(await t.value("ALTER TABLE src SET ('path' = 'other'); FLUSH; TABLE m")).toBe(40);
 });
 
@@ -151,4 +152,22 @@ test("dependants follow a new name without reading a row again", async () => {
   const folders = (database) => readdirSync(t.path("data/tables/default_catalog", database));
   expect([folders("default_database"), folders("other"), folders("other/u")]).toEqual([["sums"], ["u"], ["p=x"]]);
   expect(await t.sql("ALTER MATERIALIZED TABLE sums REBUILD; FLUSH; TABLE sums")).toEqual([["x", 3]]);
+});
+
+test("no row of a running job is lost or doubled while its table is rewritten and renamed", async () => {
+  const t = await TestEngine.open();
+  await t.sql(`CREATE TABLE a (n INT, p INT); CREATE TABLE b0 (n INT, p INT, x INT) PARTITIONED BY (p);
+    INSERT INTO b0 (n, p) TABLE a; CREATE MATERIALIZED TABLE m AS SELECT COUNT(n) AS seen FROM b0`);
+  let [count, isAltering] = [0, true];
+  const writing = (async () => {
+    for (; isAltering; count++)
+      await Array.fromAsync(t.engine.session().execute(`INSERT INTO a VALUES (1, ${count % 2})`));
+  })();
+  for (const round of [0, 1, 2])
+    await t.sql(
+      `ALTER TABLE b${round} DROP x; ALTER TABLE b${round} ADD x INT; ALTER TABLE b${round} RENAME TO b${round + 1}`,
+    );
+  isAltering = false;
+  await writing;
+  expect([await t.value("FLUSH; TABLE m"), await t.value("SELECT COUNT(*) FROM b3")]).toEqual([count, count]);
 });
