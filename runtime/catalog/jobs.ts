@@ -48,6 +48,8 @@ export interface NewJob {
   readonly sink?: SinkTarget;
   /** A publisher's last commit. Of that one it sends only the deletes. */
   readonly retiresAt?: number;
+  /** Why its plan must never run again. Resuming it tries the rebuild that failed. */
+  readonly outdatedBy?: string;
   /** The id by which the inserts of a statement set are shown and stopped, as one job. */
   readonly setId?: string;
 }
@@ -147,6 +149,11 @@ export class Jobs {
     return this.database.all(sql, tableId).length > 0;
   }
 
+  outdatedBy(id: string): string | null {
+    const sql = "SELECT json ->> 'outdatedBy' AS reason FROM jobs WHERE id = ?";
+    return this.database.all<{ reason: string | null }>(sql, id)[0]?.reason ?? null;
+  }
+
   statusOf(id: string): JobStatus | undefined {
     return this.database.all<JobRow>("SELECT status FROM jobs WHERE id = ?", id)[0]?.status;
   }
@@ -216,6 +223,11 @@ export class Jobs {
       );
     copy("job_positions", "relation, split, json");
     copy("job_cursors", "table_id, commit_number");
+    this.database.run(
+      `DELETE FROM job_cursors WHERE job_id = ?1 AND table_id NOT IN
+         (SELECT value ->> 'tableId' FROM jobs, json_each(jobs.json, '$.program.sources') WHERE jobs.id = ?1)`,
+      id,
+    );
     if (state === "with state") copy("job_checkpoints", "bytes, checksum, file, blob");
   }
 

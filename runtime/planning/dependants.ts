@@ -6,7 +6,7 @@ import { parseQuery } from "../../core/sql/parser.ts";
 import { sameType, typeName } from "../../core/types/sql-type.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf, type Table } from "../catalog/definitions.ts";
-import { isLive, type Job } from "../catalog/jobs.ts";
+import { isLive, type Job, storedInputs } from "../catalog/jobs.ts";
 import { replanMaterialized } from "./materialized.ts";
 import { Resolver } from "./resolver.ts";
 
@@ -29,7 +29,7 @@ export function dependantsThroughViews({ objects, jobs }: Catalog, id: string): 
 
 /** Throws a UserError that names each dependant which `changed` would break, and why. */
 export function checkDependants(catalog: Catalog, changed: CatalogObject): void {
-  checkAcyclic(catalog, changed, changed);
+  checkAcyclic(catalog, changed);
   const faults = new Map<string, string>();
   for (const job of changed.kind === "table" ? catalog.jobs.reading(changed.id) : []) {
     const goesOn = job.role === "inserts" ? isLive(job) : job.role !== "publishes";
@@ -58,15 +58,23 @@ export function checkDependants(catalog: Catalog, changed: CatalogObject): void 
   throw new DependantsError(`Cannot change '${changed.name[2]}' so, as ${list}`);
 }
 
-function checkAcyclic(catalog: Catalog, changed: CatalogObject, object: CatalogObject): void {
-  for (const id of object.dependencies) {
-    if (id === changed.id)
-      throw new UserError(
-        `'${changed.name[2]}' would depend on itself${object === changed ? "" : `, through '${object.name[2]}'`}.`,
-      );
-    const source = catalog.objects.byId(id);
-    if (source) checkAcyclic(catalog, changed, source);
+/** Whether rows get from one table to the other, by queries, by versions that are being built or by INSERT jobs. */
+export function isFedBy(catalog: Catalog, id: string, upstreamId: string): boolean {
+  const reached = new Set([id]);
+  for (const one of reached) {
+    const writers = catalog.jobs.writing(one).filter((job) => isLive(job) && job.role !== "publishes");
+    const read = writers.flatMap(({ program, next }) => [...storedInputs(program), ...(next?.dependencies ?? [])]);
+    for (const source of [...(catalog.objects.byId(one)?.dependencies ?? []), ...read]) reached.add(source);
   }
+  return reached.has(upstreamId);
+}
+
+function checkAcyclic(catalog: Catalog, { id, name, dependencies }: CatalogObject): void {
+  const way = dependencies.find((source) => isFedBy(catalog, source, id));
+  if (way === undefined) return;
+  throw new UserError(
+    `'${name[2]}' would depend on itself${way === id ? "" : `, through '${catalog.objects.byId(way)?.name[2]}'`}.`,
+  );
 }
 
 function columnFault({ program }: Job, table: Table): string | undefined {

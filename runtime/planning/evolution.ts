@@ -28,6 +28,10 @@ export interface Evolution {
   readonly warning?: string;
 }
 
+const KEPT_ROWS_WARNING =
+  "The rows that are stored stay as they are, even if their source rows are later updated or deleted. " +
+  "REBUILD makes the table equal to its query.";
+
 /** `job` is the one that serves or builds `current`. */
 export function planEvolution(current: MaterializedTable, job: Job, planned: PlannedTable): Evolution {
   return { ...choose(current, job, planned), jobId: job.id };
@@ -62,7 +66,7 @@ function choose(current: MaterializedTable, job: Job, planned: PlannedTable): Om
 
   const notResumed =
     start.resume && after.mode === "CONTINUOUS"
-      ? `The table cannot resume, as its state or its stored rows do not fit the new query, so it starts ${start.kind}. `
+      ? `The table cannot resume, as its sources, its state or its stored rows do not fit the new query, so it starts ${start.kind}. `
       : "";
   if (start.kind === "FROM_NOW" && !start.interval && canGoOn && onlyAppends(job.program.plan)) {
     const kept = keepingRows(current, planned);
@@ -107,12 +111,15 @@ function resumption(
 ): Omit<Evolution, "reason" | "jobId"> | undefined {
   const resumed = planned.startingAt(current.materialization.startMs);
   const [oldPlan, newPlan] = [withoutGuard(job.program.plan), resumed.program.plan];
+  if (toJson(Object.keys(job.program.sources).sort()) !== toJson(Object.keys(resumed.program.sources).sort()))
+    return undefined;
   const [oldState, newState] = [statefulParts(oldPlan), statefulParts(newPlan)];
   const isStateless = oldState.length === 0 && newState.length === 0;
   if (!isStateless && (job.status === "FINISHED" || toJson(oldState) !== toJson(newState))) return undefined;
   if (!isStateless && !isAppendOnly(newPlan)) return replayStart(newPlan) && { action: "replay", planned: resumed };
   const kept = keepingRows(current, resumed);
-  return kept && { action: "continue", planned: kept, keepsState: !isStateless };
+  const warning = isAppendOnly(newPlan) ? undefined : KEPT_ROWS_WARNING;
+  return kept && { action: "continue", planned: kept, keepsState: !isStateless, warning };
 }
 
 /** The new version over the rows that are stored, where a new column is NULL; undefined if they do not fit it. */

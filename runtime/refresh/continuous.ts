@@ -159,7 +159,7 @@ export class ContinuousRefresher extends Refresher {
 
     if (hasNews(job, result) || cursors.size > 0) {
       await this.commit([...result.segments, ...result.checkpoint.parts], (commit) => {
-        const recorded = recordStep(commit, services, { job, owner, result, cursors, rows: this.#rows });
+        const recorded = recordStep(commit, services, { job, owner, result, cursors, version, rows: this.#rows });
         commit.afterwards(() => {
           this.job = recorded;
           if (recorded.progress.loaded !== job.progress.loaded) overseer.jobsChanged();

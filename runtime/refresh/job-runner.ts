@@ -69,6 +69,8 @@ export interface StepResult {
   readonly caughtUpTo: number;
   /** Whether it stopped before its sources ran dry. */
   readonly hasMore: boolean;
+  /** Whether its sources have all ended, and whether it has, which a stop also does. */
+  readonly hasRunDry: boolean;
   readonly ended: boolean;
   readonly nextTimerMs: number;
   readonly stats: DataflowStats;
@@ -173,6 +175,7 @@ export class JobRunner {
       positions: [...work.positions.values()],
       caughtUpTo: Math.min(step.number, ...this.#feeds.map((feed) => feed.caughtUpTo)),
       hasMore,
+      hasRunDry,
       ended,
       nextTimerMs: Math.min(dataflow.nextTimerMs() ?? Infinity, sink?.nextTimerMs?.() ?? Infinity),
       stats,

@@ -167,7 +167,11 @@ export abstract class Refresher {
   /** An error that trying again would only repeat is recorded. Any other is thrown, as a fault. */
   async #turnOrFail(): Promise<number> {
     try {
-      return await this.turn();
+      const outdatedBy = this.services.catalog.jobs.outdatedBy(this.job.id);
+      if (outdatedBy === null) return await this.turn();
+      if (this.status === "RUNNING") throw new SourceReplacedError(outdatedBy);
+      this.settled(this.turnNumber);
+      return Infinity;
     } catch (error) {
       this.load = null;
       const run = await this.abandon();

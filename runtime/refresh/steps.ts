@@ -25,7 +25,8 @@ export interface FinishedStep {
   /** Unless the job writes to a sink. */
   readonly owner: Owner | undefined;
   readonly result: StepResult;
-  readonly cursors: ReadonlyMap<string, number>;
+  readonly cursors: News["cursors"];
+  readonly version: News["version"];
   /** Of the load that the step is part of. */
   readonly rows: Pick<Run, "rowsRead" | "rowsWritten">;
 }
@@ -84,6 +85,11 @@ export function recordStep(commit: Commit, services: Services, step: FinishedSte
     ...((isBuilder && catalog.jobs.byId(step.job.id)) || step.job),
     progress: progressAfter(step.job.progress, result),
   };
+  const hasReopened = (id: string): boolean =>
+    !catalog.jobs.hasCompleted(id) || catalog.segments.version(id) > step.version;
+  if (result.hasRunDry && job.role !== "publishes" && storedInputs(job.program).some(hasReopened)) {
+    throw new Error("A table that had completed was redefined while its last rows were being read");
+  }
   if (owner) storage.change(commit, owner, result.segments);
   const outdated = catalog.jobs.addCheckpoint(job.id, result.checkpoint);
   commit.afterwards(() => storage.removeFiles(outdated));

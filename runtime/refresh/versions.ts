@@ -55,20 +55,29 @@ export function continueVersion(
   server: Job,
   keepsState: boolean,
 ): void {
-  const { jobs } = services.catalog;
+  const { jobs, objects } = services.catalog;
   const earlier = jobs.refreshing(server.tableId);
   const { jobId } = startJob(commit, services, planned, { role: "serves" }, "EVOLUTION");
   jobs.inherit(jobId, server.id, keepsState ? "with state" : "without state");
-  jobs.setProgress(jobId, inheritedProgress(server));
+  const skipsOlder =
+    planned.table.materialization.startMs !==
+    (objects.byId(server.tableId) as MaterializedTable).materialization.startMs;
+  const unreadable = Object.keys(planned.program.sources).map((id) => [
+    id,
+    "It has kept rows from before its START_MODE.",
+  ]);
+  jobs.setProgress(jobId, {
+    ...inheritedProgress(server),
+    ...(skipsOlder && { lostInput: Object.fromEntries(unreadable) }),
+  });
   if (server.status === "SUSPENDED") jobs.setStatus(jobId, "SUSPENDED");
   for (const job of earlier) removeJob(commit, services, job);
-  putVersion(commit, services, planned.table, false);
+  putVersion(commit, services, planned.table, false, server.status === "FINISHED");
 }
 
 /** Makes the version that a job has built the table, and the job the one that serves it. */
 export function promote(commit: Commit, services: Services, builder: Job): Job {
   const { catalog, storage } = services;
-  const hadCompleted = catalog.jobs.hasCompleted(builder.tableId);
   const server = catalog.jobs.refreshing(builder.tableId).find((job) => job.role === "serves");
   if (server) removeJob(commit, services, server);
   const job: Job = {
@@ -79,7 +88,7 @@ export function promote(commit: Commit, services: Services, builder: Job): Job {
   };
   catalog.jobs.put(job);
   storage.adopt(commit, builder.tableId, builder.id);
-  putVersion(commit, services, builder.next as MaterializedTable, true, hadCompleted);
+  putVersion(commit, services, builder.next as MaterializedTable, true);
   return job;
 }
 
@@ -88,29 +97,33 @@ export function putVersion(
   services: Services,
   table: MaterializedTable,
   replacesRows: boolean,
-  hadCompleted = false,
+  reopens = false,
 ): void {
   const { version, statement } = table.materialization;
-  changeTable(commit, services, table, { replacesRows, hadCompleted });
+  changeTable(commit, services, table, { replacesRows, reopens });
   services.catalog.history.addDefinition(commit, table.id, version, statement);
   updatePublisher(commit, services, table, replacesRows);
 }
 
-/** Records a table's new definition, and rebuilds the consumers that cannot simply read on. */
+/**
+ * Records a table's new definition, and rebuilds the consumers that cannot simply read on. A table `reopens` if it
+ * had completed, and gets rows again.
+ */
 export function changeTable(
   commit: Commit,
   services: Services,
   table: Table,
-  change: { readonly replacesRows: boolean; readonly hadCompleted?: boolean },
+  change: { readonly replacesRows: boolean; readonly reopens?: boolean },
 ): void {
   const { objects, jobs } = services.catalog;
   const old = objects.byId(table.id) as Table | undefined;
   objects.put(table);
   for (const consumer of old ? jobs.reading(table.id) : []) {
     if (consumer.role === "publishes" || !jobs.statusOf(consumer.id)) continue;
-    const takesNoDifference = old?.layout?.changes === "append" || readsEventTime(consumer);
+    const takesNoMore = consumer.status === "FINISHED" || readsEventTime(consumer);
+    const takesNoDifference = takesNoMore || old?.layout?.changes === "append";
     const isStuck =
-      consumer.mode === "CONTINUOUS" && (change.hadCompleted || (change.replacesRows && takesNoDifference));
+      consumer.mode === "CONTINUOUS" && (change.replacesRows ? takesNoDifference : change.reopens && takesNoMore);
     if (isStuck || plannedShape(old as Table, old as Table, consumer) !== plannedShape(table, old as Table, consumer)) {
       rebuildFromSources(commit, services, consumer, `The table ${fullName(table.name)} has been redefined.`);
     }
@@ -120,8 +133,12 @@ export function changeTable(
 /** For a job that cannot follow a change of its input. The table keeps its rows until the new ones are built. */
 export function rebuildFromSources(commit: Commit, services: Services, job: Job, reason: string): void {
   const { catalog } = services;
+  const fail = (problem: string): void => {
+    catalog.jobs.put({ ...(catalog.jobs.byId(job.id) as Job), outdatedBy: reason });
+    failJob(commit, services, job, `${reason} ${problem}`);
+  };
   if (job.role === "inserts") {
-    if (isLive(job)) failJob(commit, services, job, `${reason} An INSERT job cannot follow that.`);
+    if (isLive(job)) fail("An INSERT job cannot follow that.");
     return;
   }
   try {
@@ -136,7 +153,7 @@ export function rebuildFromSources(commit: Commit, services: Services, job: Job,
     if (server) removeJob(commit, services, server);
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
-    failJob(commit, services, job, `${reason} ${error.message}`);
+    fail(error.message);
   }
 }
 

@@ -8,12 +8,12 @@ import { relationReads } from "../../core/plan/reads.ts";
 import { onlyAppends } from "../../core/plan/state-reuse.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Insert } from "../../core/sql/ast-statement.ts";
-import type { Catalog } from "../catalog/catalog.ts";
 import type { Commit } from "../catalog/database.ts";
 import { isStored, type Table } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
-import { isLive, type NewJob, type SinkTarget, storedInputs } from "../catalog/jobs.ts";
+import { type NewJob, type SinkTarget, storedInputs } from "../catalog/jobs.ts";
 import type { ConnectorTable } from "../connectors/connector.ts";
+import { isFedBy } from "../planning/dependants.ts";
 import { describeSink, insertOnlyError, insertTarget, sinkTableOf } from "../planning/sink-targets.ts";
 import { atOption, optionsOf } from "../planning/tables.ts";
 import { addJob } from "../refresh/job-records.ts";
@@ -182,12 +182,4 @@ function planChanges({ settings }: StatementContext, { name, table, sink, plan: 
 
 function hinted({ table, hints }: SinkTarget): ConnectorTable {
   return { ...table, options: { ...table.options, ...hints } };
-}
-
-function isFedBy(catalog: Catalog, tableId: string, upstreamId: string): boolean {
-  const writers = catalog.jobs.writing(tableId).filter((job) => isLive(job) && job.role !== "publishes");
-  return (
-    tableId === upstreamId ||
-    writers.some((job) => storedInputs(job.program).some((id) => isFedBy(catalog, id, upstreamId)))
-  );
 }

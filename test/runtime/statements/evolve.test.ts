@@ -121,6 +121,45 @@ describe("evolution", () => {
     expect(await db.sql("SELECT * FROM top")).toEqual([[5]]);
   });
 
+  test("completed consumers follow, down the whole pipeline", async () => {
+    const db = await TestEngine.open();
+    db.addFile("in/1", [{ k: "a", v: 5 }]);
+    await db.sql(`${FILES.replace(", 'source.monitor-interval' = '1h'", "")}
+      CREATE MATERIALIZED TABLE a AS SELECT * FROM files;
+      CREATE MATERIALIZED TABLE b AS SELECT k, SUM(v) AS s FROM a GROUP BY k;
+      CREATE MATERIALIZED TABLE c AS SELECT SUM(s) AS s FROM b; FLUSH`);
+    expect(await db.status("c")).toBe("COMPLETED");
+    expect(
+      await db.value("ALTER MATERIALIZED TABLE a AS SELECT k, v * 2 AS v FROM files; FLUSH; SELECT s FROM c"),
+    ).toBe(10);
+    db.addFile("in/2", [{ k: "b", v: 1 }]);
+    await db.sql("ALTER MATERIALIZED TABLE a START_MODE = RESUME_OR_FROM_BEGINNING AS SELECT k, v * 3 AS v FROM files");
+    expect(await db.value("FLUSH; SELECT s FROM c")).toBe(13);
+  });
+
+  test("a cycle is refused, through a version that is not built yet and through an INSERT job", async () => {
+    const db = await TestEngine.open();
+    await db.sql(`${SOURCE} CREATE TABLE copy (k STRING NOT NULL, v INT);
+      CREATE MATERIALIZED TABLE a AS SELECT * FROM src; CREATE MATERIALIZED TABLE b AS SELECT * FROM src;
+      INSERT INTO copy SELECT * FROM b;
+      ALTER MATERIALIZED TABLE a SUSPEND; ALTER MATERIALIZED TABLE a AS SELECT * FROM b`);
+    for (const source of ["a", "copy"]) {
+      const { message } = await db.refusal(`ALTER MATERIALIZED TABLE b AS SELECT * FROM ${source}`);
+      expect(message).toBe(`'b' would depend on itself, through '${source}'.`);
+    }
+  });
+
+  test("a consumer that could not follow a change never runs its old plan again", async () => {
+    const db = await TestEngine.open();
+    await db.sql(`${SOURCE} CREATE MATERIALIZED TABLE a AS SELECT * FROM src; FLUSH; ALTER MATERIALIZED TABLE a SUSPEND;
+      ALTER MATERIALIZED TABLE a AS SELECT k FROM src; CREATE MATERIALIZED TABLE b AS SELECT v FROM a; FLUSH`);
+    for (const table of ["a", "b"]) {
+      expect((await db.refusal(`ALTER MATERIALIZED TABLE ${table} RESUME; FLUSH`)).message).toContain("'v'");
+    }
+    await db.sql("ALTER MATERIALIZED TABLE b AS SELECT k FROM a; FLUSH");
+    expect(await db.sorted("SELECT * FROM b")).toEqual([["a"], ["b"]]);
+  });
+
   test("a suspended table evolves when it is resumed", async () => {
     const db = await TestEngine.open();
     await db.sql(`${SOURCE} CREATE MATERIALIZED TABLE t AS SELECT k FROM src; FLUSH; ALTER MATERIALIZED TABLE t SUSPEND;
