@@ -1,7 +1,7 @@
 /** The SQLite file under the catalog, and the one commit point: nothing counts until a transaction here records it. */
 import { Database, type SQLQueryBindings } from "bun:sqlite";
 import { join } from "node:path";
-import { UserError } from "../../core/errors.ts";
+import { messageOf, UserError } from "../../core/errors.ts";
 import type { Clock } from "../system/clock.ts";
 import { FORMAT_VERSION, MIGRATIONS } from "./migrations.ts";
 
@@ -150,6 +150,9 @@ function openMigrated(dataDirectory: string): Database {
     return sqlite;
   } catch (error) {
     sqlite.close();
-    throw error;
+    if (error instanceof UserError) throw error;
+    throw new UserError(`Cannot open ${join(dataDirectory, "catalog.sqlite")}: ${messageOf(error)}.`, undefined, {
+      cause: error,
+    });
   }
 }

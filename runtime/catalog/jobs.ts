@@ -48,6 +48,8 @@ export interface NewJob {
   readonly sink?: SinkTarget;
   /** A publisher's last commit. Of that one it sends only the deletes. */
   readonly retiresAt?: number;
+  /** A builder that was started by hand for a suspended table, which has no other job to show that it is. */
+  readonly staysSuspended?: boolean;
   /** Why its plan must never run again. Resuming it tries the rebuild that failed. */
   readonly outdatedBy?: string;
   /** The id by which the inserts of a statement set are shown and stopped, as one job. */
@@ -96,6 +98,11 @@ interface JobRow {
   readonly error: string | null;
   readonly json: string;
   readonly progress: string;
+}
+
+/** The ids of the tables that a program reads. */
+export function inputsOf({ sources }: Program): string[] {
+  return [...new Set(Object.values(sources).map(({ tableId }) => tableId))];
 }
 
 /** The ids of the stored tables that a program reads. */

@@ -6,7 +6,7 @@ import { parseQuery } from "../../core/sql/parser.ts";
 import { sameType, typeName } from "../../core/types/sql-type.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf, type Table } from "../catalog/definitions.ts";
-import { isLive, type Job, storedInputs } from "../catalog/jobs.ts";
+import { inputsOf, isLive, type Job } from "../catalog/jobs.ts";
 import { replanMaterialized } from "./materialized.ts";
 import { Resolver } from "./resolver.ts";
 
@@ -63,7 +63,7 @@ export function isFedBy(catalog: Catalog, id: string, upstreamId: string): boole
   const reached = new Set([id]);
   for (const one of reached) {
     const writers = catalog.jobs.writing(one).filter((job) => isLive(job) && job.role !== "publishes");
-    const read = writers.flatMap(({ program, next }) => [...storedInputs(program), ...(next?.dependencies ?? [])]);
+    const read = writers.flatMap(({ program, next }) => [...inputsOf(program), ...(next?.dependencies ?? [])]);
     for (const source of [...(catalog.objects.byId(one)?.dependencies ?? []), ...read]) reached.add(source);
   }
   return reached.has(upstreamId);

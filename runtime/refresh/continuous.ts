@@ -5,6 +5,7 @@ import type { ConnectorTable } from "../connectors/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
 import { LIMITS } from "../limits.ts";
 import { freshnessMs } from "../planning/freshness.ts";
+import { describeSink } from "../planning/sink-targets.ts";
 import { Lock } from "../system/locks.ts";
 import type { Lane } from "../workers/lane.ts";
 import type { Lease } from "../workers/lanes.ts";
@@ -96,6 +97,9 @@ export class ContinuousRefresher extends Refresher {
       isConsistent || !job.progress.loaded || this.#ending ? this.#stepOrClose(cut) : undefined,
     );
     this.settled(result?.caughtUpTo ?? turnNumber);
+    this.obstacle = result
+      ? null
+      : "It waits for a suspended or failed table, through which it reads a source that it also reads another way.";
     if (!result) return startedMs + LIMITS.heldRetryMs;
     if (result.hasMore || this.isAwaited) return this.nowMs;
     // Polling at half the freshness leaves the other half for the work.
@@ -206,6 +210,8 @@ export class ContinuousRefresher extends Refresher {
           overwrite: null,
         }
       : { kind: "stored", layout: this.table.layout };
+    const hasOutbox =
+      job.role === "inserts" && destination.kind === "sink" && describeSink(destination.table).needsVersions;
     const request = {
       jobId: job.id,
       program: job.program,
@@ -213,6 +219,7 @@ export class ContinuousRefresher extends Refresher {
       destination,
       checkpoints: jobs.checkpoints(job.id),
       positions: jobs.positions(job.id),
+      outboxVersion: hasOutbox ? Number(job.progress.sinkState ?? 0) : undefined,
       readsEverySplit: this.#isInDiamond,
       skipFailed: job.progress.skipsFailed ?? false,
     };

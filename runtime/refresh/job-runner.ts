@@ -9,7 +9,7 @@ import type { ConnectorTable, Position, SourcePiece, SourceReader } from "../con
 import { connectorOf } from "../connectors/registry.ts";
 import type { SinkCommit, SinkState } from "../connectors/sink.ts";
 import { LIMITS } from "../limits.ts";
-import { type Checkpoint, CheckpointLog } from "../storage/checkpoint.ts";
+import { type Checkpoint, CheckpointLog, type StateRows } from "../storage/checkpoint.ts";
 import type { TableLayout } from "../storage/layout.ts";
 import type { SegmentContext, SegmentDraft } from "../storage/segment.ts";
 import { FileSet, type StoredBytes } from "../storage/stored-bytes.ts";
@@ -19,6 +19,7 @@ import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { politely, turnTaker } from "../system/turns.ts";
 import type { TaskControl } from "../workers/protocol.ts";
+import { Outbox } from "./outbox.ts";
 import { type CommitOutput, type Destination, type Output, openOutput } from "./output.ts";
 import { type LoadProgress, ProgressReporter } from "./progress.ts";
 
@@ -33,6 +34,8 @@ export interface OpenJob {
   /** Its positions will bound other readers, so it must pass over no split. */
   readonly readsEverySplit: boolean;
   readonly skipFailed: boolean;
+  /** If its rows go through an outbox, the version that this has reached. */
+  readonly outboxVersion: number | undefined;
 }
 
 /** What is new in a stored table: all its rows if the job has read none, or else its later commits. */
@@ -105,6 +108,7 @@ export class JobRunner {
   readonly #log: CheckpointLog;
   readonly #feeds: Feed[] = [];
   #output: Output | undefined;
+  #outbox: Outbox | undefined;
   #nowMs: number;
 
   constructor(
@@ -126,8 +130,9 @@ export class JobRunner {
   /** Returns the version that the sink already holds, if it can tell. */
   async open(job: OpenJob, signal: AbortSignal): Promise<number | undefined> {
     const { plan, timeZone } = this.program;
-    for await (const { table, batch } of politely(this.#log.read(job.checkpoints), signal)) {
-      this.#dataflow.restore(table, batch);
+    if (job.outboxVersion !== undefined) this.#outbox = new Outbox(job.outboxVersion);
+    for await (const rows of politely(this.#log.read(job.checkpoints), signal)) {
+      if (!this.#outbox?.restore(rows)) this.#dataflow.restore(rows.table, rows.batch);
     }
     const { kernel, ...machine } = this.#context;
     for (const planned of this.#dataflow.reads) {
@@ -140,7 +145,9 @@ export class JobRunner {
       this.#feeds.push({ relation, reader: connectorOf(table).open(request, { ...machine, timeZone }), caughtUpTo: 0 });
     }
     this.#output = await openOutput(this.#context, job.destination, plan, timeZone);
-    return this.#output.sink?.publishedVersion;
+    if (!this.#outbox) return this.#output.sink?.publishedVersion;
+    await this.complete();
+    return undefined;
   }
 
   /** An abort ends the reading of connectors early, with a result to commit. Among a table's rows it throws. */
@@ -149,7 +156,7 @@ export class JobRunner {
     const { sink, begin } = this.#output as Output;
     this.#nowMs = this.#context.clock.nowMs();
     using files = new FileSet(this.#context);
-    const work = newWork(begin(files, step.partitions), control);
+    const work = newWork(this.#outbox?.begin() ?? begin(files, step.partitions), control);
     if (step.replays) await work.emit(dataflow.replay());
     await this.#read(step, work);
     await work.emit(dataflow.flush());
@@ -167,7 +174,7 @@ export class JobRunner {
     const stats = dataflow.stats();
     // A job that has ended never needs its state again, unless it has a sink's commit to complete first.
     const whole = this.#log.isOvergrown(stats.stateRows);
-    const checkpoint = await this.#log.write(files, whole, politely(ended && !sink ? [] : dataflow.checkpoint(whole)));
+    const checkpoint = await this.#log.write(files, whole, politely(ended && !sink ? [] : this.#state(whole)));
     files.publish();
     return {
       ...written,
@@ -188,7 +195,8 @@ export class JobRunner {
 
   /** The last step has been committed. */
   async complete(): Promise<void> {
-    await this.#output?.sink?.complete();
+    const { sink, begin } = this.#output as Output;
+    if (sink) await (this.#outbox?.send(begin(new FileSet(this.#context), new Map()), sink) ?? sink.complete());
     for (const { reader } of this.#feeds) reader.committed?.();
   }
 
@@ -198,6 +206,11 @@ export class JobRunner {
       await reader.close();
     }
     await this.#output?.sink?.close();
+  }
+
+  *#state(whole: boolean): Generator<StateRows> {
+    yield* this.#dataflow.checkpoint(whole);
+    yield* this.#outbox?.checkpoint() ?? [];
   }
 
   async #read(step: Step, work: Work): Promise<void> {

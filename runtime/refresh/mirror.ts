@@ -31,11 +31,15 @@ export class MirrorRefresher extends Refresher {
       ...(progress.loaded ? [] : live),
       ...commits.flatMap(({ added, removed }) => [...added, ...removed]),
     ];
-    const partitions = new Map(touched.map(({ partition }) => [folderOf(partition), partition]));
+    const fits = ({ partition }: Segment): boolean =>
+      toJson(partition.values.map(([name]) => name)) === toJson(this.table.partitionBy);
+    // The folders of an earlier partitioning go first, and all that is live has come since.
+    if (!touched.every(fits)) await this.#overwrite([], []);
+    const partitions = new Map(touched.filter(fits).map(({ partition }) => [folderOf(partition), partition.values]));
     const liveByFolder = Map.groupBy(live, ({ partition }) => folderOf(partition));
     // Overwriting twice does no harm, so a crash needs nothing undone.
-    for (const [folder, partition] of partitions) await this.#overwrite(partition, liveByFolder.get(folder) ?? []);
-    if (partitions.size > 0 || !progress.loaded) {
+    for (const [folder, values] of partitions) await this.#overwrite(values, liveByFolder.get(folder) ?? []);
+    if (touched.length > 0 || !progress.loaded) {
       await this.commit([], (commit) => {
         catalog.jobs.moveCursor(id, tableId, commitNumber);
         catalog.jobs.setProgress(id, { ...progress, loaded: true });
@@ -47,11 +51,11 @@ export class MirrorRefresher extends Refresher {
     return Infinity;
   }
 
-  async #overwrite({ values }: Partition, segments: readonly Segment[]): Promise<void> {
+  async #overwrite(values: Partition["values"], segments: readonly Segment[]): Promise<void> {
     const { services, job } = this;
     const { plan, timeZone } = job.program;
     const inputs = { [job.tableId]: { kind: "stored", version: { layout: this.table.layout, segments } } } as const;
-    const table = currentSinkTable(services, job);
+    const table = { ...currentSinkTable(services, job), partitionBy: values.map(([name]) => name) };
     const destination = { kind: "sink", table, writerId: job.id, state: null, overwrite: values } as const;
     const query = { plan, inputs, timeZone, useDuckDb: false };
     await services.lanes.refresh.call("publish", { query, destination }, { signal: this.signal });

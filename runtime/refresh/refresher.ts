@@ -14,7 +14,7 @@ import { Alarm } from "../system/alarm.ts";
 import type { Cut } from "./cut.ts";
 import { failJob } from "./job-records.ts";
 import type { LoadProgress } from "./progress.ts";
-import { storedTable } from "./snapshot.ts";
+import { findLostInput, storedTable } from "./snapshot.ts";
 import { rebuildFromSources } from "./versions.ts";
 
 /** What a refresher needs of whoever runs them all. */
@@ -44,12 +44,13 @@ interface Waiter {
 
 export abstract class Refresher {
   readonly inputTableIds: readonly string[];
-  /** Set while a fault is being retried. */
-  fault: string | null = null;
   /** Set during a long read. */
   load: LoadProgress | null = null;
   /** The number of the turn that has begun last. */
   protected turnNumber = 0;
+  /** Set while the job can do nothing, through no fault of its own. */
+  protected obstacle: string | null = null;
+  #retried: string | null = null;
   readonly #alarm: Alarm;
   readonly #stopping = new AbortController();
   #waiters: Waiter[] = [];
@@ -78,6 +79,11 @@ export abstract class Refresher {
 
   /** Lets go of what a failed or stopped turn holds, and returns the run that it was doing. */
   protected abstract abandon(): Promise<Run | undefined>;
+
+  /** What keeps it from making progress, for now. */
+  get fault(): string | null {
+    return this.#retried ?? this.obstacle;
+  }
 
   get hasStopped(): boolean {
     return this.signal.aborted;
@@ -151,7 +157,7 @@ export abstract class Refresher {
         this.turnNumber++;
         nextMs = await this.#turnOrFail();
         faults = 0;
-        this.fault = null;
+        this.#retried = null;
       } catch (error) {
         if (!goesOn()) break;
         nextMs = this.nowMs + Math.min(LIMITS.firstRetryMs * 2 ** faults++, LIMITS.longestRetryMs);
@@ -177,7 +183,9 @@ export abstract class Refresher {
       const run = await this.abandon();
       const isLasting = error instanceof UserError || error instanceof SourceReplacedError;
       if (this.hasStopped || !isLasting || error instanceof UnreachableError) throw error;
-      const { services, job, overseer } = this;
+      const { services, overseer } = this;
+      const lostInput = error instanceof SourceReplacedError ? await findLostInput(services, this.job) : {};
+      const job = { ...this.job, progress: { ...this.job.progress, lostInput } };
       await this.commit([], (commit) => {
         if (error instanceof SourceReplacedError) rebuildFromSources(commit, services, job, error.message);
         else if (failJob(commit, services, job, error.message, run) === "removed") {
@@ -190,11 +198,11 @@ export abstract class Refresher {
   }
 
   #reportFault(error: unknown, faults: number): void {
-    this.fault = messageOf(error);
-    const detail = (faults === 1 && error instanceof Error && error.stack) || this.fault;
+    this.#retried = messageOf(error);
+    const detail = (faults === 1 && error instanceof Error && error.stack) || this.#retried;
     this.services.log("warning", `${this.job.name} will try again after: ${detail}`);
     if (faults < FAULTS_WAITED_OUT) return;
-    const message = `${this.job.name} keeps failing: ${this.fault}`;
+    const message = `${this.job.name} keeps failing: ${this.#retried}`;
     const failure = error instanceof UserError ? new UserError(message) : new Error(message, { cause: error });
     for (const { reject } of this.#waiters.splice(0)) reject(failure);
   }

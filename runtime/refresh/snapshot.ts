@@ -2,7 +2,7 @@
 
 import { UserError } from "../../core/errors.ts";
 import { isStored, type StoredTable } from "../catalog/definitions.ts";
-import type { Job, SinkTarget, Source } from "../catalog/jobs.ts";
+import { type Job, positionsOf, type SinkTarget, type Source } from "../catalog/jobs.ts";
 import type { ConnectorTable, SourceSummary } from "../connectors/connector.ts";
 import type { QuerySource } from "../planning/resolver.ts";
 import { sinkTableOf } from "../planning/sink-targets.ts";
@@ -73,4 +73,18 @@ export function currentSinkTable({ catalog }: Services, { role, tableId, sink }:
   const current = role === "inserts" ? catalog.objects.byId(tableId) : undefined;
   const base = current?.kind === "table" ? sinkTableOf(current) : table;
   return { ...base, options: { ...base.options, ...hints } };
+}
+
+/** By relation id, a sentence on input that the job has read and that its source no longer holds. */
+export async function findLostInput(services: Services, { id, program }: Job): Promise<Record<string, string>> {
+  const { jobs } = services.catalog;
+  const lost = { ...jobs.byId(id)?.progress.lostInput };
+  for (const [relation, source] of Object.entries(program.sources)) {
+    if (source.kind !== "connector" || lost[relation]) continue;
+    const table = currentConnectorTable(services, source);
+    const positions = positionsOf(jobs.positions(id), relation);
+    const loss = await services.lanes.quick.call("findLoss", { table, positions, timeZone: program.timeZone });
+    if (loss) lost[relation] = loss;
+  }
+  return lost;
 }

@@ -2,7 +2,7 @@
 
 import { messageOf, UserError } from "../../core/errors.ts";
 import { fullName } from "../catalog/definitions.ts";
-import { type Job, storedInputs } from "../catalog/jobs.ts";
+import { inputsOf, type Job } from "../catalog/jobs.ts";
 import type { Services } from "../services.ts";
 import { Lock } from "../system/locks.ts";
 import { ContinuousRefresher } from "./continuous.ts";
@@ -180,7 +180,7 @@ export class Supervisor implements Overseer {
       const refresher = this.#refreshers.get(job.id);
       settled.add(refresher ?? job.id);
       const isFollowing = job.role !== "publishes" && job.status !== "SUSPENDED" && job.status !== "CANCELED";
-      if (isFollowing) await Promise.all(storedInputs(job.program).map((id) => this.#visit(id, visits)));
+      if (isFollowing) await Promise.all(inputsOf(job.program).map((id) => this.#visit(id, visits)));
       await refresher?.settle();
     }
   }

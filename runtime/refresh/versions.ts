@@ -34,8 +34,10 @@ export function buildVersion(commit: Commit, services: Services, planned: Planne
   const { jobs } = services.catalog;
   const earlier = jobs.refreshing(planned.table.id);
   for (const job of earlier) if (job.role === "builds") removeJob(commit, services, job);
-  const run = startJob(commit, services, planned, { role: "builds", next: planned.table }, kind);
-  if (kind !== "MANUAL" && earlier.some((job) => job.status === "SUSPENDED")) jobs.setStatus(run.jobId, "SUSPENDED");
+  const isSuspended = earlier.some((job) => job.status === "SUSPENDED" || job.staysSuspended);
+  const staysSuspended = isSuspended && kind === "MANUAL" && earlier[0].role === "builds";
+  const run = startJob(commit, services, planned, { role: "builds", next: planned.table, staysSuspended }, kind);
+  if (isSuspended && kind !== "MANUAL") jobs.setStatus(run.jobId, "SUSPENDED");
   return run;
 }
 
@@ -84,7 +86,8 @@ export function promote(commit: Commit, services: Services, builder: Job): Job {
     ...builder,
     role: "serves",
     next: undefined,
-    status: server?.status === "SUSPENDED" ? "SUSPENDED" : "RUNNING",
+    staysSuspended: undefined,
+    status: server?.status === "SUSPENDED" || builder.staysSuspended ? "SUSPENDED" : "RUNNING",
   };
   catalog.jobs.put(job);
   storage.adopt(commit, builder.tableId, builder.id);
@@ -161,7 +164,7 @@ function startJob(
   commit: Commit,
   services: Services,
   { table, program }: PlannedTable,
-  role: Pick<NewJob, "role" | "next">,
+  role: Pick<NewJob, "role" | "next" | "staysSuspended">,
   kind: Run["kind"],
 ): Run {
   const { mode } = table.materialization;

@@ -11,7 +11,7 @@ import type { Insert } from "../../core/sql/ast-statement.ts";
 import type { Commit } from "../catalog/database.ts";
 import { isStored, type Table } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
-import { type NewJob, type SinkTarget, storedInputs } from "../catalog/jobs.ts";
+import { inputsOf, type NewJob, type SinkTarget } from "../catalog/jobs.ts";
 import type { ConnectorTable } from "../connectors/connector.ts";
 import { isFedBy } from "../planning/dependants.ts";
 import { describeSink, insertOnlyError, insertTarget, sinkTableOf } from "../planning/sink-targets.ts";
@@ -110,7 +110,7 @@ export function startInsertJobs(
   jobs: readonly InsertJob[],
 ): string | undefined {
   const ids = jobs.map(({ definition, table, name }) => {
-    if (storedInputs(definition.program).some((input) => isFedBy(context.catalog, input, table.id))) {
+    if (inputsOf(definition.program).some((input) => isFedBy(context.catalog, input, table.id))) {
       throw new UserError(
         `This job would read what it writes to '${table.name[2]}', without end. ` +
           "To insert one snapshot, SET 'execution.runtime-mode' = 'batch'.",
@@ -162,13 +162,6 @@ function insertJobName(tables: readonly string[]): string {
 function planChanges({ settings }: StatementContext, { name, table, sink, plan: bound }: BoundInsert): Plan {
   const plan = planContinuous(bound, settings);
   const description = sink && describeSink(hinted(sink));
-  if (description?.needsVersions) {
-    throw new UserError(
-      `An INSERT job cannot write to '${table.name[2]}' exactly once, as it keeps no log of its output. ` +
-        "Create a materialized table with these options, or use 'sink.delivery-guarantee' = 'at-least-once'.",
-      name.span,
-    );
-  }
   if (isAppendOnly(plan)) return plan;
   if (sink && description?.takes === "append" && !onlyAppends(plan))
     throw insertOnlyError(hinted(sink), "The rows of this query can change");

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { readdirSync } from "node:fs";
+import { readdirSync, rmSync } from "node:fs";
 import { TestEngine } from "../../support/engine.ts";
 
 const WATCHED =
@@ -35,6 +35,7 @@ test("a diamond waits while one of its paths is suspended", async () => {
   await db.sql(`CREATE TABLE src (v INT); ${DIAMOND} INSERT INTO src VALUES (1); FLUSH`);
   await db.sql("ALTER MATERIALIZED TABLE doubled SUSPEND; INSERT INTO src VALUES (2); FLUSH");
   expect(await db.sql("SELECT * FROM diamond")).toEqual([[0, 1]]);
+  expect(await db.status("diamond", "status || ': ' || last_error")).toContain("DEGRADED: It waits for a suspended");
   expect(await db.sql("ALTER MATERIALIZED TABLE doubled RESUME; FLUSH; SELECT * FROM diamond")).toEqual([[0, 3]]);
 });
 
@@ -78,6 +79,31 @@ test("a replaced file makes its readers rebuild", async () => {
   expect(await db.sql("FLUSH; SELECT * FROM t")).toEqual([[7]]);
 });
 
+test("a replaced file does not cost the rows of one that was deleted meanwhile", async () => {
+  const db = await TestEngine.open();
+  for (const v of [1, 2]) db.addFile(`in/${v}`, [{ v }]);
+  await db.sql(
+    `CREATE TABLE src (v INT) ${WATCHED}; CREATE MATERIALIZED TABLE t AS SELECT SUM(v) AS s FROM src; FLUSH`,
+  );
+  await db.engine.close();
+  db.addFile("in/1", [{ v: 70 }]);
+  rmSync(db.path("in/2"));
+  await db.restart();
+  expect((await db.refusal("FLUSH")).message).toContain("evolution.allow-data-loss");
+  expect(await db.value("SELECT s FROM t")).toBe(3);
+  await db.sql(
+    "ALTER MATERIALIZED TABLE t SET ('evolution.allow-data-loss' = 'true'); ALTER MATERIALIZED TABLE t RESUME",
+  );
+  expect(await db.value("FLUSH; SELECT s FROM t")).toBe(70);
+});
+
+test("FLUSH goes through a job that writes the files which a table reads", async () => {
+  const db = await TestEngine.open();
+  await db.sql(`CREATE TABLE src (v INT); CREATE TABLE files (v INT) ${WATCHED}; INSERT INTO files SELECT * FROM src;
+    CREATE MATERIALIZED TABLE t AS SELECT * FROM files`);
+  expect(await db.sql("INSERT INTO src VALUES (1); FLUSH t; SELECT * FROM t")).toEqual([[1]]);
+});
+
 test("a failed table keeps its rows while others run, and RESUME can pass over the bad record", async () => {
   const db = await TestEngine.open();
   db.addFile("in/1", [{ v: 1 }]);
@@ -109,4 +135,14 @@ test("a FULL table is mirrored to files that take no deletes", async () => {
     ["b", 20],
     ["c", 3],
   ]);
+
+  const unpartitioned = files.replace("PARTITIONED BY (k)", "");
+  await db.sql(`CREATE OR ALTER MATERIALIZED TABLE t ${unpartitioned} REFRESH_MODE = FULL AS SELECT * FROM src; FLUSH;
+    CREATE TABLE flat (k STRING, v INT) ${unpartitioned}`);
+  expect(await db.sorted("SELECT * FROM flat")).toEqual([
+    ["b", 20],
+    ["c", 3],
+  ]);
+  await db.sql(`CREATE OR ALTER MATERIALIZED TABLE t ${files} REFRESH_MODE = FULL AS SELECT * FROM src; FLUSH`);
+  expect(await db.value("SELECT COUNT(*) FROM flat")).toBe(2);
 });
