@@ -14,4 +14,6 @@ export const LIMITS = {
   sessions: 1000,
   /** How long the requests in hand may go on after SIGTERM. */
   drainMs: 2000,
+  /** A streamed result starts only when it has this much, or has ended, so a small one can still fail with a status. */
+  heldBackBytes: 64 * 1024,
 } as const;

@@ -16,7 +16,7 @@ import { createOperator } from "./operators.ts";
 import { Registers } from "./registers.ts";
 import { type Drained, leastProgress, type Origin, type Progress, RelationWatermark } from "./watermark.ts";
 
-export interface DataflowOptions extends FunctionContext {
+export interface DataflowOptions extends FunctionContext, Pick<OperatorContext, "passOver"> {
   readonly kernel: Kernel;
   /** How long a drained relation may stay without rows before it stops holding back the watermark. Default: for ever. */
   readonly idleTimeoutMs?: number;
@@ -68,6 +68,7 @@ export class Dataflow {
       timeZone: options.timeZone,
       nowMs: () => options.nowMs(),
       random: () => options.random(),
+      passOver: options.passOver,
       counters: { lateRows: 0, skippedRows: 0 },
     };
     this.#addStage(plan);

@@ -51,7 +51,12 @@ export class GuardedEvaluator {
 
   /** Throws the first error that no later row cancelled. It emits nothing, and so can serve as a `flush`. */
   check(): Iterable<never> {
-    for (const { error } of this.#failures.values()) throw this.#placed(error);
+    const { passOver, counters } = this.context;
+    for (const { error, weight } of this.#failures.values()) {
+      if (!passOver?.(this.#placed(error))) throw this.#placed(error);
+      counters.skippedRows += Math.abs(weight);
+    }
+    this.#failures.clear();
     return [];
   }
 
@@ -60,7 +65,7 @@ export class GuardedEvaluator {
       return run(batch);
     } catch (error) {
       if (!(error instanceof EvaluationError)) throw error;
-      if (!this.appendOnly && batch.length > 0) return error;
+      if ((!this.appendOnly || this.context.passOver) && batch.length > 0) return error;
       throw this.#placed(error);
     }
   }

@@ -1,4 +1,5 @@
 import type { Batch } from "../batch/batch.ts";
+import type { UserError } from "../errors.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 
@@ -40,6 +41,8 @@ export interface StateTable {
 
 export interface OperatorContext extends FunctionContext {
   readonly kernel: Kernel;
+  /** Is asked about each error that a row causes. If it agrees, the row is skipped. */
+  readonly passOver?: (error: UserError) => boolean;
   /** Rows dropped behind the watermark, and deletes that matched nothing. Operators add to them. */
   readonly counters: { lateRows: number; skippedRows: number };
 }

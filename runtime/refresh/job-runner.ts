@@ -99,7 +99,6 @@ interface Work {
   readonly progress: ProgressReporter;
   readonly signal: AbortSignal;
   readonly positions: Map<string, PositionChange>;
-  skipNote?: string;
 }
 
 export class JobRunner {
@@ -110,10 +109,13 @@ export class JobRunner {
   #output: Output | undefined;
   #outbox: Outbox | undefined;
   #nowMs: number;
+  /** What has been passed over, if anything. That lasts for one commit. */
+  #skipped: { readonly note: string; isCommitted: boolean } | undefined;
 
   constructor(
     machine: Machine,
     private readonly program: Program,
+    skipFailed: boolean,
   ) {
     this.#context = { ...machine, kernel: newKernel() };
     this.#nowMs = machine.clock.nowMs();
@@ -124,6 +126,7 @@ export class JobRunner {
       idleTimeoutMs: program.idleTimeoutMs ?? undefined,
       nowMs: () => this.#nowMs,
       random: Math.random,
+      passOver: skipFailed ? (error) => this.#passOver(error.message) : undefined,
     });
   }
 
@@ -176,6 +179,8 @@ export class JobRunner {
     const whole = this.#log.isOvergrown(stats.stateRows);
     const checkpoint = await this.#log.write(files, whole, politely(ended && !sink ? [] : this.#state(whole)));
     files.publish();
+    const skipNote = this.#skipped?.isCommitted === false ? this.#skipped.note : undefined;
+    if (this.#skipped) this.#skipped.isCommitted = true;
     return {
       ...written,
       checkpoint,
@@ -187,7 +192,7 @@ export class JobRunner {
       nextTimerMs: Math.min(dataflow.nextTimerMs() ?? Infinity, sink?.nextTimerMs?.() ?? Infinity),
       stats,
       skippedRecords: work.progress.skippedRecords,
-      skipNote: work.skipNote,
+      skipNote,
       rowsRead: work.progress.rowsRead,
       rowsWritten: work.output.size.rows,
     };
@@ -206,6 +211,11 @@ export class JobRunner {
       await reader.close();
     }
     await this.#output?.sink?.close();
+  }
+
+  #passOver(note: string): boolean {
+    this.#skipped ??= { note, isCommitted: false };
+    return !this.#skipped.isCommitted;
   }
 
   *#state(whole: boolean): Generator<StateRows> {
@@ -253,6 +263,8 @@ export class JobRunner {
     }
     const isDue = (): boolean =>
       work.signal.aborted ||
+      // Another bad record may follow, and must not undo the skipping of this one.
+      this.#skipped?.isCommitted === false ||
       work.output.size.bytes >= LIMITS.writeBufferBytes ||
       this.#context.clock.nowMs() >= step.deadlineMs;
     do {
@@ -270,7 +282,7 @@ export class JobRunner {
       return work.emit(this.#dataflow.drained(relation, { ended: reader.ended, partitions: reader.partitions }));
     }
     const { batch, split, position, holdsWatermark, skipNote } = next.value;
-    work.skipNote ??= skipNote;
+    if (skipNote) this.#passOver(skipNote);
     if (batch)
       await work.emit(this.#dataflow.push(relation, batch, { holdsWatermark, split, partitions: reader.partitions }));
     work.positions.set(`${relation}\0${split}`, { relation, split, position });

@@ -83,7 +83,7 @@ export function createTasks(machine: Machine): Tasks {
       return merged;
     },
     openJob(job, { signal }) {
-      const runner = new JobRunner(machine, job.program);
+      const runner = new JobRunner(machine, job.program, job.skipFailed);
       jobs.set(job.jobId, runner);
       return runner.open(job, signal);
     },

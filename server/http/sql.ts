@@ -44,7 +44,7 @@ export async function runSql(context: Context, session: Session, log: Log): Prom
   if (encode) {
     const { last, warnings } = await runUpToLast(results);
     if (!last) return context.body(null, 204);
-    const stream = await streamOf(encode(last, params), onCut);
+    const stream = await streamOf(encode(last, params), LIMITS.heldBackBytes, onCut);
     if (warnings.length > 0) context.header("Mtbin-Warnings", warningsHeader(warnings));
     return context.body(stream, 200, headers);
   }
@@ -53,7 +53,7 @@ export async function runSql(context: Context, session: Session, log: Log): Prom
     logFault(log, request.raw, error);
     return errorBody(error);
   });
-  return context.body(await streamOf(transcript, onCut), 200, headers);
+  return context.body(await streamOf(transcript, 0, onCut), 200, headers);
 }
 
 function acceptedForm(header = ""): { type: string; params: Record<string, string> } {

@@ -124,6 +124,26 @@ test("a failed table keeps its rows while others run, and RESUME can pass over t
   );
 });
 
+test("each RESUME passes over one more bad record, or over the rows whose expressions failed", async () => {
+  const db = await TestEngine.open();
+  const skip = "ALTER MATERIALIZED TABLE t RESUME WITH ('scan.skip-failed' = 'true'); FLUSH; SELECT * FROM t";
+  db.addFile("in/1", [{ v: 1 }, "{oops", "{again", { v: 2 }]);
+  await db.refusal(
+    `CREATE TABLE src (v INT) ${WATCHED}; CREATE MATERIALIZED TABLE t AS SELECT SUM(10 / v) AS s FROM src; FLUSH`,
+  );
+  expect((await db.refusal(skip)).message).toContain("line 3");
+  expect(await db.sql(skip)).toEqual([[15]]);
+  for (const [file, total] of [
+    ["in/2", 17],
+    ["in/3", 19],
+  ]) {
+    db.addFile(file, [{ v: 0 }, { v: 5 }]);
+    expect((await db.refusal("FLUSH")).message).toMatch(/division by zero/i);
+    expect(await db.sql(skip)).toEqual([[total]]);
+  }
+  expect(await db.status("t", "skipped_rows")).toBe(4);
+});
+
 test("a FULL table is mirrored to files that take no deletes", async () => {
   const db = await TestEngine.open();
   const files = "PARTITIONED BY (k) WITH ('connector' = 'filesystem', 'path' = 'out', 'format' = 'json')";
