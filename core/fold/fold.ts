@@ -33,6 +33,28 @@ export async function* cancelDeletes(
   yield* deletes.unmatched();
 }
 
+/** The stream, in which a delete that has no earlier insert to cancel weighs 0. Only its deletes are of use. */
+export async function* matchedDeletes(
+  kernel: Kernel,
+  identity: readonly number[],
+  passes: { readonly deletes: AsyncIterable<Batch>; readonly all: AsyncIterable<Batch> },
+): AsyncGenerator<Batch> {
+  let counts: RowStore | undefined;
+  try {
+    for await (const batch of passes.deletes) {
+      const types = batch.columns.map((column) => column.type);
+      counts ??= new RowStore(kernel, { types, key: identity, signedZeros: true });
+      counts.findOrInsert(pickColumns(batch, identity));
+    }
+    if (!counts) return;
+    for await (const batch of passes.all) {
+      yield { ...batch, weights: counts.applyCounts(counts.find(pickColumns(batch, identity)), batch.weights) };
+    }
+  } finally {
+    counts?.release();
+  }
+}
+
 /** The batch's inserts, each as many times as its weight says. */
 export function* plainRows(kernel: Kernel, batch: Batch): Generator<Batch> {
   const { weights } = batch;

@@ -2,12 +2,13 @@
  * Folding changes that are kept in runs sorted by key. A merge holds one batch of each run at a time,
  * so its memory does not grow with the table.
  */
-import { type Batch, weightAt } from "../batch/batch.ts";
+import { type Batch, type Column, pickColumns, weightAt } from "../batch/batch.ts";
 import { concatBatches, sliceBatch } from "../batch/reshape.ts";
-import { cellReader } from "../batch/values.ts";
+import { buildColumn, cellReader } from "../batch/values.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import { ascending, runStarts, sortRows } from "../kernel/sort.ts";
+import { BOOLEAN, isFloating } from "../types/sql-type.ts";
 import { compareValues, type Row } from "../types/value.ts";
 
 export interface RunOrder {
@@ -92,8 +93,9 @@ class Cursor {
 function foldRun(kernel: Kernel, batch: Batch, order: RunOrder): Batch {
   const { key, identity } = order;
   if (!identity || !batch.weights) return sortRun(kernel, batch, order);
-  const columns = [...new Set([...key, ...identity])];
-  const sorted = sortBy(kernel, batch, columns);
+  const signs = identity.flatMap((column) => zeroSigns(batch.columns[column]) ?? []);
+  const columns = [...new Set([...key, ...identity]), ...signs.map((_, index) => batch.columns.length + index)];
+  const sorted = sortBy(kernel, { ...batch, columns: [...batch.columns, ...signs] }, columns);
   const starts = runStarts(kernel, sorted, columns);
   const rows = new Int32Array(starts.length);
   const weights = new Int32Array(starts.length);
@@ -106,7 +108,18 @@ function foldRun(kernel: Kernel, batch: Batch, order: RunOrder): Batch {
     rows[count] = end - 1;
     weights[count++] = weight;
   }
-  return { ...gatherBatch(kernel, sorted, rows.subarray(0, count)), weights: weights.slice(0, count) };
+  const kept = gatherBatch(kernel, pickColumns(sorted, [...batch.columns.keys()]), rows.subarray(0, count));
+  return { ...kept, weights: weights.slice(0, count) };
+}
+
+/** Sorting takes -0.0 for 0.0, but a delete of one must leave the other. Undefined if the column has no -0.0. */
+function zeroSigns(column: Column): Column | undefined {
+  if (!isFloating(column.type)) return undefined;
+  const read = cellReader(column);
+  const isNegativeZero = (row: number): boolean => Object.is(read(row), -0);
+  for (let row = 0; row < column.length; row++)
+    if (isNegativeZero(row)) return buildColumn(BOOLEAN, column.length, isNegativeZero);
+  return undefined;
 }
 
 function sortBy(kernel: Kernel, batch: Batch, columns: readonly number[]): Batch {

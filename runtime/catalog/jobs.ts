@@ -167,10 +167,11 @@ export class Jobs {
 
   put({ id, tableId, status, error, progress, ...definition }: Job): void {
     this.database.run(
-      `INSERT INTO jobs VALUES (?1, ?2, ?3, ?4, ?5, ?6)
-       ON CONFLICT DO UPDATE SET status = ?3, error = ?4, json = ?5, progress = ?6`,
-      ...[id, tableId, status, error, toJson(definition), toJson(progress)],
+      `INSERT INTO jobs VALUES (?1, ?2, ?3, ?4, ?5)
+       ON CONFLICT DO UPDATE SET status = ?3, error = ?4, json = ?5`,
+      ...[id, tableId, status, error, toJson(definition)],
     );
+    this.database.run("REPLACE INTO job_progress VALUES (?, ?)", id, toJson(progress));
   }
 
   setStatus(id: string, status: JobStatus, error: string | null = null): void {
@@ -179,7 +180,7 @@ export class Jobs {
 
   /** Input that was lost stays lost, although the job may not have heard of it. */
   setProgress(id: string, progress: JobProgress): void {
-    const sql = `UPDATE jobs SET progress = json_set(?1, '$.lostInput',
+    const sql = `UPDATE job_progress SET progress = json_set(?1, '$.lostInput',
                    json_patch(COALESCE(progress -> 'lostInput', '{}'), COALESCE(?1 -> 'lostInput', '{}'))) WHERE id = ?2`;
     this.database.run(sql, toJson(progress), id);
   }
@@ -265,7 +266,10 @@ export class Jobs {
   }
 
   #jobs(condition: string, ...parameters: string[]): Job[] {
-    const rows = this.database.all<JobRow>(`SELECT * FROM jobs WHERE ${condition} ORDER BY rowid`, ...parameters);
+    const rows = this.database.all<JobRow>(
+      `SELECT * FROM jobs JOIN job_progress USING (id) WHERE ${condition} ORDER BY jobs.rowid`,
+      ...parameters,
+    );
     return rows.map(({ id, table_id, status, error, json, progress }) => ({
       ...fromJson<NewJob & Pick<Job, "startedMs">>(json),
       id,

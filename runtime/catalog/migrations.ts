@@ -39,9 +39,10 @@ export const MIGRATIONS: readonly string[] = [
     removed_by TEXT,
     committed_ms INTEGER NOT NULL,
     json TEXT NOT NULL,
-    file TEXT,
-    blob BLOB
+    file TEXT
   ) STRICT;
+  -- Apart, as SQLite writes a whole row again to change one value of it.
+  CREATE TABLE segment_blobs (id INTEGER PRIMARY KEY REFERENCES segments ON DELETE CASCADE, blob BLOB NOT NULL) STRICT;
   CREATE INDEX segments_by_addition ON segments (owner, added_at);
   CREATE INDEX segments_by_removal ON segments (owner, removed_at, partition);
   -- For each table, the last commit that added to its changelog, that expired rows, and that its changelog has lost.
@@ -57,9 +58,9 @@ export const MIGRATIONS: readonly string[] = [
     table_id TEXT NOT NULL,
     status TEXT NOT NULL,
     error TEXT,
-    json TEXT NOT NULL,
-    progress TEXT NOT NULL
+    json TEXT NOT NULL
   ) STRICT;
+  CREATE TABLE job_progress (id TEXT PRIMARY KEY REFERENCES jobs ON DELETE CASCADE, progress TEXT NOT NULL) STRICT;
   CREATE INDEX jobs_by_table ON jobs (table_id);
   CREATE TABLE job_positions (
     job_id TEXT NOT NULL REFERENCES jobs ON DELETE CASCADE,

@@ -28,6 +28,8 @@ interface Marks {
   readonly trimmed_to: number;
 }
 
+const WITH_BLOBS = "segments LEFT JOIN segment_blobs USING (id)";
+
 function toSegment({ id, ordinal, committed_ms, json, file, blob }: SegmentRow): Segment {
   return { ...fromJson<SegmentDraft>(json), id, ordinal, committedMs: committed_ms, file, blob };
 }
@@ -37,18 +39,27 @@ export class Segments {
 
   /** The current segments, oldest first. */
   live(owner: string): Segment[] {
-    return this.#live("TRUE", owner);
+    const sql = `SELECT * FROM ${WITH_BLOBS} WHERE owner = ? AND removed_at IS NULL ORDER BY ordinal, id`;
+    return this.database.all<SegmentRow>(sql, owner).map(toSegment);
   }
 
   /** As they were at a commit, which must be pinned. */
   liveAt(owner: string, commitNumber: number): Segment[] {
-    const sql = `SELECT * FROM segments WHERE owner = ?1 AND added_at <= ?2 AND (removed_at IS NULL OR removed_at > ?2)
+    const sql = `SELECT * FROM ${WITH_BLOBS} WHERE owner = ?1 AND added_at <= ?2 AND (removed_at IS NULL OR removed_at > ?2)
                  ORDER BY ordinal, id`;
     return this.database.all<SegmentRow>(sql, owner, commitNumber).map(toSegment);
   }
 
+  /** Without their blobs, which `loaded` adds. */
   liveIn(owner: string, partition: string): Segment[] {
-    return this.#live("partition = ?", owner, partition);
+    const sql = `SELECT *, NULL AS blob FROM segments WHERE owner = ? AND removed_at IS NULL AND partition = ?
+                 ORDER BY ordinal, id`;
+    return this.database.all<SegmentRow>(sql, owner, partition).map(toSegment);
+  }
+
+  loaded(segment: Segment): Segment {
+    const [row] = this.database.all<Pick<Segment, "blob">>("SELECT blob FROM segment_blobs WHERE id = ?", segment.id);
+    return { ...segment, ...row };
   }
 
   partitions(owner: string): KnownPartitions {
@@ -90,7 +101,7 @@ export class Segments {
   commitsBetween(owner: string, after: number, upTo: number): TableCommit[] {
     if (after < this.#marks(owner).trimmed_to) return [this.#difference(owner, after, upTo)];
     const changed = (event: "added" | "removed"): Map<number, SegmentRow[]> => {
-      const sql = `SELECT * FROM segments WHERE owner = ? AND ${event}_at > ? AND ${event}_at <= ?
+      const sql = `SELECT * FROM ${WITH_BLOBS} WHERE owner = ? AND ${event}_at > ? AND ${event}_at <= ?
                    AND ${event}_by = 'change' ORDER BY ordinal, id`;
       return Map.groupBy(this.database.all<SegmentRow>(sql, owner, after, upTo), (row) => row[`${event}_at`]);
     };
@@ -106,11 +117,15 @@ export class Segments {
 
   change(commit: Commit, owner: string, added: readonly SegmentDraft[], removed: readonly Segment[]): void {
     this.#remove(commit, removed, "change");
-    for (const draft of added) this.#insert(commit, owner, draft, "change", commit.number);
+    const { changed_at, expired_at } = this.#marks(owner);
+    for (const draft of added) {
+      const mayHaveOrphans = (draft.hasDeletes && expired_at > 0) || undefined;
+      this.#insert(commit, owner, { ...draft, mayHaveOrphans }, "change", commit.number);
+    }
     // A cursor that was up to date has let merges go by, so the version that it now holds is the one just before.
     const sql =
       "UPDATE job_cursors SET commit_number = ?2 - 1 WHERE table_id = ?1 AND commit_number BETWEEN ?3 AND ?2 - 1";
-    this.database.run(sql, owner, commit.number, this.#marks(owner).changed_at);
+    this.database.run(sql, owner, commit.number, changed_at);
     this.database.run(
       "INSERT INTO versions (owner, changed_at) VALUES (?1, ?2) ON CONFLICT DO UPDATE SET changed_at = ?2",
       ...[owner, commit.number],
@@ -123,8 +138,8 @@ export class Segments {
 
   /** Returns false, and does nothing, if any of the old segments has gone meanwhile. */
   merge(commit: Commit, owner: string, old: readonly Segment[], drafts: readonly SegmentDraft[]): boolean {
-    const live = new Set(this.liveIn(owner, old[0].partition.path).map((segment) => segment.id));
-    if (!old.every((segment) => live.has(segment.id))) return false;
+    const sql = "SELECT 1 FROM segments WHERE id = ? AND owner = ? AND removed_at IS NULL";
+    if (!old.every(({ id }) => this.database.all(sql, id, owner).length > 0)) return false;
     this.#remove(commit, old, "merge");
     for (const draft of drafts) this.#insert(commit, owner, draft, "merge", old[0].ordinal);
     return true;
@@ -138,7 +153,8 @@ export class Segments {
   }
 
   clear(commit: Commit, owner: string): void {
-    this.#remove(commit, this.live(owner), "change");
+    const sql = "UPDATE segments SET removed_at = ?, removed_by = 'change' WHERE owner = ? AND removed_at IS NULL";
+    this.database.run(sql, commit.number, owner);
     this.database.run("DELETE FROM versions WHERE owner = ?", owner);
   }
 
@@ -212,18 +228,14 @@ export class Segments {
     return { number: to, added: after.filter(differs), removed: before.filter(differs) };
   }
 
-  #live(condition: string, ...parameters: string[]): Segment[] {
-    const sql = `SELECT * FROM segments WHERE owner = ? AND removed_at IS NULL AND ${condition} ORDER BY ordinal, id`;
-    return this.database.all<SegmentRow>(sql, ...parameters).map(toSegment);
-  }
-
   #insert(commit: Commit, owner: string, draft: SegmentDraft, by: Cause, ordinal: number): void {
     const { file, blob, ...details } = draft;
     this.database.run(
-      `INSERT INTO segments (owner, partition, ordinal, added_at, added_by, committed_ms, json, file, blob)
-       VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-      ...[owner, draft.partition.path, ordinal, commit.number, by, commit.timeMs, toJson(details), file, blob],
+      `INSERT INTO segments (owner, partition, ordinal, added_at, added_by, committed_ms, json, file)
+       VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
+      ...[owner, draft.partition.path, ordinal, commit.number, by, commit.timeMs, toJson(details), file],
     );
+    if (blob) this.database.run("INSERT INTO segment_blobs VALUES (last_insert_rowid(), ?)", blob);
   }
 
   #remove(commit: Commit, segments: readonly Segment[], by: Cause): void {

@@ -49,7 +49,7 @@ function choose(current: MaterializedTable, job: Job, planned: PlannedTable): Om
     const table = {
       ...planned.table,
       schema: nullableLike(planned.table, current),
-      layout: current.layout,
+      layout: { ...current.layout, buckets: planned.table.layout.buckets },
       materialization,
     };
     const same = { ...planned, table, program: job.program };

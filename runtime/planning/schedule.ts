@@ -57,6 +57,7 @@ export function scheduleOf(table: MaterializedTable): Schedule {
   };
   try {
     const cron = new Cron(pattern, options);
+    if (cron.getOnce() || !cron.nextRun(new Date(0))) throw new Error("it gives no ticks.");
     return {
       cron: pattern,
       timeZone: options.timezone,

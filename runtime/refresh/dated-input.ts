@@ -77,6 +77,11 @@ export class DatedInput {
     return Object.fromEntries(this.#trackers.map((tracker) => [tracker.relation, tracker.inputFor(isWanted)]));
   }
 
+  /** After the query has read its input. */
+  async checkUnreplaced(): Promise<void> {
+    for (const tracker of this.#trackers) await tracker.checkUnreplaced();
+  }
+
   /** Ask once the query has read its input, as some may have expired meanwhile. */
   async expiredIn(scope: Scope): Promise<Set<string>> {
     const isWanted = this.#matcher(scope);

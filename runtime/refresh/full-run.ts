@@ -2,6 +2,8 @@
 import { needsDuckDb } from "../../core/plan/duckdb/placement.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import type { Run } from "../catalog/history.ts";
+import { positionsOf } from "../catalog/jobs.ts";
+import { dataLossError } from "../planning/materialized.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
 import type { Partition } from "../storage/layout.ts";
 import type { Segment, SegmentDraft } from "../storage/segment.ts";
@@ -40,6 +42,7 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
   const { services, job, run, table, stored } = full;
   const { scheduledOnly, allowsDataLoss } = refreshOptionsOf(table);
   const isDated = datedColumns(table).length > 0;
+  if (!isDated && !allowsDataLoss && job.role === "serves") await checkNothingExpired(full);
   const scheduled = isDated && run.ticks ? scopeOf(scheduledPartitions(table, run.ticks)) : undefined;
   const dated = isDated ? await DatedInput.survey(full, table, scheduled) : undefined;
   const isLoaded = job.progress.loaded && job.role === "serves";
@@ -53,6 +56,7 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
   const result = await write(full, { plan, inputs, timeZone, useDuckDb: needsDuckDb(plan) }, digests);
   let kept: readonly SegmentDraft[] = [];
   try {
+    await dated?.checkUnreplaced();
     const expired = dated && !allowsDataLoss ? await dated.expiredIn(scope) : new Set<string>();
     const replacement = job.role === "builds" ? await build(full, result) : replace(full, scope, result, expired);
     kept = replacement.added;
@@ -60,6 +64,25 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
   } finally {
     services.storage.discard([...new Set(result.segments).difference(new Set(kept))]);
   }
+}
+
+/** Taking the date-formatters away must not be a way to lose the partitions that they kept. */
+async function checkNothingExpired({ services, job, table, snapshot }: FullRun): Promise<void> {
+  const { catalog, lanes } = services;
+  const ledger = catalog.history.ledger(table.id);
+  if (!ledger) return;
+  let hasLost = ledger.expired.length > 0;
+  for (const [relation, input] of Object.entries(snapshot.inputs)) {
+    const source = job.program.sources[relation];
+    if (input.kind !== "connector") {
+      hasLost ||= catalog.segments.lastExpiry(source.tableId) > 0;
+      continue;
+    }
+    const positions = positionsOf(catalog.jobs.positions(job.id), relation);
+    const request = { table: input.table, positions, timeZone: job.program.timeZone };
+    hasLost ||= (await lanes.quick.call("findLoss", request)) !== undefined;
+  }
+  if (hasLost) throw dataLossError(table, "Only its date-formatters kept those partitions.");
 }
 
 function write(full: FullRun, query: SnapshotQuery, partitions: KnownPartitions): Promise<WriteResult> {

@@ -2,10 +2,11 @@
 import type { Commit } from "../catalog/database.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import type { Run } from "../catalog/history.ts";
-import { type Job, type JobStatus, storedInputs } from "../catalog/jobs.ts";
+import { type Job, type JobStatus, type Program, storedInputs } from "../catalog/jobs.ts";
 import { toJson } from "../catalog/plain-json.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
 import { type Schedule, scheduleOf } from "../planning/schedule.ts";
+import type { Services } from "../services.ts";
 import type { Partition } from "../storage/layout.ts";
 import { Cut } from "./cut.ts";
 import { performRun, type RunOutcome } from "./full-run.ts";
@@ -13,7 +14,7 @@ import { newRun } from "./job-records.ts";
 import { isRepeatable, isWholeTable, scheduledPartitions, scopeOf } from "./partition-scope.ts";
 import type { LoadProgress } from "./progress.ts";
 import { Refresher } from "./refresher.ts";
-import { type Snapshot, takeSnapshot } from "./snapshot.ts";
+import { currentConnectorTable, type Snapshot, takeSnapshot } from "./snapshot.ts";
 import { promote } from "./versions.ts";
 
 /** How many partitions a warning names. */
@@ -89,7 +90,9 @@ export class FullRefresher extends Refresher {
     const run = { ...planned, startedMs: this.nowMs };
     using cut = new Cut(services);
     using snapshot = await this.overseer.atCut(job, cut, () =>
-      takeSnapshot(services, program.sources, program.timeZone, cut),
+      run.scope.length > 0
+        ? takeInputs(services, program, cut)
+        : takeSnapshot(services, program.sources, program.timeZone, cut),
     );
     const fingerprint = this.#fingerprintOf(run, snapshot);
     const isUpToDate = fingerprint !== null && fingerprint === job.progress.fingerprint && this.status === "RUNNING";
@@ -121,10 +124,10 @@ export class FullRefresher extends Refresher {
     this.#run = undefined;
   }
 
-  /** Two runs with one fingerprint give the same table. A refresh of some partitions says nothing of the others. */
-  #fingerprintOf({ scope, ticks }: Run, { fingerprint }: Snapshot): string | null {
+  /** Two runs with one fingerprint give the same table. */
+  #fingerprintOf({ ticks }: Run, { fingerprint }: Snapshot): string | null {
     const { table } = this;
-    if (fingerprint === null || scope.length > 0 || !isRepeatable(this.job.program.plan)) return null;
+    if (fingerprint === null || !isRepeatable(this.job.program.plan)) return null;
     const { formatters, scheduledOnly, allowsDataLoss } = refreshOptionsOf(table);
     const isNarrow = scheduledOnly && formatters.length > 0 && ticks;
     const rules = [formatters.map(({ column }) => column), allowsDataLoss, table.layout.buckets];
@@ -174,6 +177,17 @@ export class FullRefresher extends Refresher {
     catalog.jobs.forgetPlace(this.job.id);
     for (const tableId of storedInputs(this.job.program)) storage.collect(commit, tableId);
   }
+}
+
+/** A refresh of some partitions needs no fingerprint, which would list all the folders that it is to pass over. */
+async function takeInputs(services: Services, { sources, timeZone }: Program, cut: Cut): Promise<Snapshot> {
+  const stored = Object.entries(sources).filter(([, source]) => source.kind === "stored");
+  const snapshot = await takeSnapshot(services, Object.fromEntries(stored), timeZone, cut);
+  const inputs = { ...snapshot.inputs };
+  for (const [relation, source] of Object.entries(sources))
+    if (source.kind === "connector")
+      inputs[relation] = { kind: "connector", table: currentConnectorTable(services, source) };
+  return { ...snapshot, inputs, fingerprint: null };
 }
 
 function pathsOf(partitions: readonly Partition[]): string[] {

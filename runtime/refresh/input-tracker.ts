@@ -72,10 +72,19 @@ export class InputTracker {
   /** Only the splits that feed the wanted dates, and only as far as they have been surveyed. */
   inputFor(isWanted: (date: string) => boolean): Input {
     const input = this.#input;
-    if (input.kind !== "connector") return input;
-    const feedsAny = (split: string): boolean =>
-      !this.feed || Object.keys(this.#tallies.get(split) ?? {}).some(isWanted);
+    if (input.kind !== "connector" || !this.feed) return input;
+    const feedsAny = (split: string): boolean => Object.keys(this.#tallies.get(split) ?? {}).some(isWanted);
     return { ...input, until: new Map([...this.#positions].filter(([split]) => feedsAny(split))) };
+  }
+
+  /** A reader passes over a file that was written again after its survey, so the run must start over. */
+  async checkUnreplaced(): Promise<void> {
+    if (this.#input.kind !== "connector" || !this.feed) return;
+    await this.#survey({ ...this.#input, from: this.#positions }).catch((error) => {
+      if (error instanceof SourceReplacedError) throw new Error(error.message);
+      // A mistake in newer input is for the next run to find.
+      if (!(error instanceof UserError)) throw error;
+    });
   }
 
   /** The wanted dates that lack rows which were once counted, as when a split expires from its start. */
@@ -181,7 +190,7 @@ export class InputTracker {
   async #mayHaveLost(input: Exclude<Input, { kind: "rows" }>): Promise<boolean> {
     const { services, job } = this.run;
     if (input.kind === "stored") return services.catalog.segments.lastExpiry(this.#tableId) > 0;
-    const request = { table: input.table, positions: input.until ?? new Map(), timeZone: job.program.timeZone };
+    const request = { table: input.table, positions: input.until ?? this.#positions, timeZone: job.program.timeZone };
     return (await services.lanes.quick.call("findLoss", request)) !== undefined;
   }
 

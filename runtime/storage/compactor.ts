@@ -76,7 +76,10 @@ export class Compactor {
 
   async #merge(ownerId: string, layout: TableLayout, partition: string): Promise<void> {
     const all = layout.plainFiles ? [] : this.catalog.segments.liveIn(ownerId, partition);
-    const count = segmentsToMerge(all, layout.changes === "upsert" || all.some((segment) => segment.hasDeletes));
+    const updates = layout.changes === "upsert" || all.some((segment) => segment.hasDeletes);
+    // Until they are folded away, such deletes make the row count too low.
+    const hasOrphans = layout.key.length === 0 && all.some((segment) => segment.mayHaveOrphans);
+    const count = hasOrphans ? all.length : segmentsToMerge(all, updates);
     if (count === 0) return;
     const segments = all.slice(-count);
     await this.#replace(
@@ -117,7 +120,8 @@ export class Compactor {
   async #compact(ownerId: string, task: Compaction): Promise<SegmentDraft[]> {
     using _pin = this.keeper.pin(ownerId);
     using lease = this.lanes.lease();
-    return await lease.lane.call("compact", task, { signal: this.#closing.signal });
+    const segments = task.segments.map((segment) => this.catalog.segments.loaded(segment));
+    return await lease.lane.call("compact", { ...task, segments }, { signal: this.#closing.signal });
   }
 
   #replace(

@@ -60,6 +60,8 @@ export class Retention {
     const dueMs = this.clock.nowMs() + waitMs;
     await this.expire(id, this.clock.nowMs() - watch.retentionMs);
     if (this.#watches.get(id) !== watch) return;
-    watch.cancel = this.clock.after(dueMs - this.clock.nowMs(), () => void this.#sweep(id, watch));
+    const again = (): void => void this.#sweep(id, watch);
+    if (dueMs <= this.clock.nowMs()) again();
+    else watch.cancel = this.clock.after(dueMs - this.clock.nowMs(), again);
   }
 }

@@ -29,6 +29,8 @@ export interface SegmentDraft extends StoredBytes {
   readonly rowBytes: number;
   readonly hasWeights: boolean;
   readonly hasDeletes: boolean;
+  /** Its deletes may be of rows that have expired. It is folded only with all that is older. */
+  readonly mayHaveOrphans?: boolean;
   /** Merged segments hold each row's commit time. */
   readonly hasRowtimes: boolean;
   /** Bounds on those times. */

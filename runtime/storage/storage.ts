@@ -94,7 +94,11 @@ export class Storage {
     segments.change(commit, tableId, [], segments.live(tableId));
     segments.transfer(commit, builderId, tableId);
     this.collect(commit, tableId);
-    commit.afterwards(() => this.onChange(tableId));
+    commit.afterwards(() => {
+      this.onChange(tableId);
+      for (const [path, digest] of segments.partitions(tableId))
+        if (digest === null) this.#compactor.consider(tableId, path);
+    });
   }
 
   /**

@@ -1,7 +1,7 @@
 /** Reading a stored table: as it stands at one commit, or as the changes between two. */
 import { type Batch, negate, pickColumns } from "../../core/batch/batch.ts";
 import { partitionTest } from "../../core/expression/partition-test.ts";
-import { cancelDeletes, netChanges, plainRows } from "../../core/fold/fold.ts";
+import { cancelDeletes, matchedDeletes, netChanges, plainRows } from "../../core/fold/fold.ts";
 import { mergeRuns } from "../../core/fold/sorted-runs.ts";
 import { columnsRead, type Expr, renumberColumns } from "../../core/plan/expression.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
@@ -60,18 +60,29 @@ export async function* readChanges(
       }
       yield* readAll(context, added, fields);
     } else {
-      const without = (some: readonly Segment[], others: readonly Segment[]): AsyncGenerator<Batch> => {
-        const shared = new Set(others.map(({ id }) => id));
-        return readAll(
-          context,
-          some.filter(({ id }) => !shared.has(id)),
-          fields,
-        );
-      };
-      const old = await Array.fromAsync(without(removed, added), negate);
-      yield* netChanges(context.kernel, [...old, ...(await Array.fromAsync(without(added, removed)))]);
+      yield* replacement(context, removed, added, fields);
     }
   }
+}
+
+/** The old segments may be of an older layout, so only `fields` are read, and no order is relied on. */
+async function* replacement(
+  context: SegmentContext,
+  removed: readonly Segment[],
+  added: readonly Segment[],
+  fields: readonly Field[],
+): AsyncGenerator<Batch> {
+  // A delete has another row time than its insert, so no sum would cancel the two.
+  const mustFold = fields.includes(ROWTIME_FIELD) && [...removed, ...added].some((segment) => segment.hasDeletes);
+  const identity = [...fields.keys()].filter((index) => fields[index] !== ROWTIME_FIELD);
+  const side = (segments: readonly Segment[], others: readonly Segment[]): AsyncIterable<Batch> => {
+    const shared = new Set(mustFold ? [] : others.map(({ id }) => id));
+    const own = segments.filter(({ id }) => !shared.has(id));
+    const all = readAll(context, own, fields);
+    return mustFold ? cancelDeletes(context.kernel, identity, { deletes: readAll(context, own, fields), all }) : all;
+  };
+  const old = await Array.fromAsync(side(removed, added), negate);
+  yield* netChanges(context.kernel, [...old, ...(await Array.fromAsync(side(added, removed)))]);
 }
 
 /** The weighted rows of these segments, as they lie. */
@@ -99,6 +110,15 @@ export async function* foldPartition(
   // Only a hint on the key treats a row and the changes to it alike.
   const keyHints = hints.filter((hint) => columnsRead(hint).every((column) => key.includes(column)));
 
+  const hasOrphans = segments.some((segment) => segment.mayHaveOrphans);
+  const passes = (): Record<"deletes" | "all", AsyncIterable<Batch>> => ({
+    deletes: readAll(
+      context,
+      segments.filter((segment) => segment.hasDeletes),
+      loaded,
+    ),
+    all: readAll(context, segments, loaded),
+  });
   const folded =
     key.length > 0
       ? mergeRuns(
@@ -107,12 +127,8 @@ export async function* foldPartition(
           { key, identity: layout.changes === "upsert" ? null : identity },
         )
       : cancelDeletes(context.kernel, identity, {
-          deletes: readAll(
-            context,
-            segments.filter((segment) => segment.hasDeletes),
-            loaded,
-          ),
-          all: readAll(context, segments, loaded),
+          deletes: hasOrphans ? matchedDeletes(context.kernel, identity, passes()) : passes().deletes,
+          all: passes().all,
         });
   for await (const batch of folded) yield pickColumns(batch, [...fields.keys()]);
 }

@@ -2,7 +2,7 @@ import type { Connector } from "../connector.ts";
 import { resolveUserPath } from "../paths.ts";
 import { type FilePosition, isStarted } from "./file-position.ts";
 import { inferColumns } from "./inference.ts";
-import { listFiles } from "./listing.ts";
+import { leadsTo, listFiles } from "./listing.ts";
 import { FILE_METADATA, FileReader } from "./reader.ts";
 import { fileSettingsOf } from "./settings.ts";
 
@@ -32,7 +32,7 @@ export const filesystem: Connector = {
 
   async findLoss(table, positions, context) {
     const settings = fileSettingsOf(table);
-    const present = new Set(listFiles(settings, context).map(({ name }) => name));
+    const present = new Set(listFiles(settings, context, leadsTo(positions.keys())).map(({ name }) => name));
     const lost = [...positions].find(([name, position]) => !present.has(name) && isStarted(position as FilePosition));
     return lost && `The file '${lost[0]}' of '${settings.path}' has been deleted since it was read.`;
   },

@@ -50,6 +50,14 @@ export function listFiles(
   return files;
 }
 
+/** Tells whether a folder lies on the way to one of these files. */
+export function leadsTo(names: Iterable<string>): (folder: string) => boolean {
+  const folders = new Set<string>();
+  for (const name of names)
+    for (let end = name.indexOf("/"); end >= 0; end = name.indexOf("/", end + 1)) folders.add(name.slice(0, end));
+  return (folder) => folders.has(folder);
+}
+
 export function isMissing(error: unknown): boolean {
   return (error as NodeJS.ErrnoException).code === "ENOENT";
 }

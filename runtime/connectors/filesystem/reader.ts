@@ -11,7 +11,7 @@ import type { ConnectorContext, Position, SourcePiece, SourceReader, SourceReque
 import { resolveUserPath, unreadable } from "../paths.ts";
 import { type FilePosition, isBehind, isUnchanged, resumePosition, stillHolds } from "./file-position.ts";
 import { type FilePiece, type FileRows, fileRows } from "./file-rows.ts";
-import { isMissing, type ListedFile, listFiles } from "./listing.ts";
+import { isMissing, type ListedFile, leadsTo, listFiles } from "./listing.ts";
 import { folderFilter, partitionOf } from "./partitions.ts";
 import type { FileSettings } from "./settings.ts";
 
@@ -71,7 +71,8 @@ export class FileReader implements SourceReader {
     until: ReadonlyMap<string, FilePosition> | undefined,
   ): AsyncGenerator<SourcePiece> {
     await previous?.return(undefined);
-    const files = listFiles(this.settings, this.context, this.enters);
+    const isWanted = until && this.request.snapshot ? leadsTo([...until.keys(), ...this.positions.keys()]) : () => true;
+    const files = listFiles(this.settings, this.context, (folder) => isWanted(folder) && this.enters(folder));
     const pending = files.filter((file) => {
       const limit = until?.get(file.name);
       return until ? limit && isBehind(this.positions.get(file.name), limit) : !this.isRead(file);

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { appendFileSync, readdirSync, rmSync } from "node:fs";
+import { systemDisk } from "../../../runtime/system/disk.ts";
 import { TestEngine } from "../../support/engine.ts";
 import { FakeClock } from "../../support/fake-clock.ts";
 
@@ -10,9 +11,9 @@ const BY_DAY = "SELECT DATE_FORMAT(ts, 'yyyy-MM-dd') AS ds, v FROM events";
 const define = (query, options = DAILY, partitions = "ds") =>
   `CREATE OR ALTER MATERIALIZED TABLE t PARTITIONED BY (${partitions}) WITH (${options}) FRESHNESS = INTERVAL '1' DAY AS ${query}; FLUSH`;
 
-async function open(files = {}) {
+async function open(files = {}, options = {}) {
   const clock = new FakeClock("2025-03-04T12:00:00Z");
-  const t = await TestEngine.open({ clock });
+  const t = await TestEngine.open({ clock, ...options });
   for (const [name, lines] of Object.entries(files)) t.addFile(`in/${name}`, lines);
   return Object.assign(t, {
     clock,
@@ -57,6 +58,21 @@ describe("a scheduled run", () => {
     t.addFile("in/b", ["2025-03-02 11:00:00,20"]);
     await t.nextDay();
     expect(await t.lastRun()).toEqual(["SCHEDULED", "ds=2025-03-01, ds=2025-03-02", 4, null]);
+    expect(await t.rows()).toEqual(await t.sorted(BY_DAY));
+  });
+
+  test("starts over if a file is written again between its survey and its query", async () => {
+    let onOpen = () => {};
+    const disk = { ...systemDisk, open: (path) => onOpen(path) ?? systemDisk.open(path) };
+    const t = await open(THREE_DAYS, { disk });
+    await t.sql(`${FILES}; ${define(BY_DAY)}`);
+    t.addFile("in/e", ["2025-03-01 12:00:00,5"]);
+    onOpen = (path) => {
+      if (!path.endsWith("/e")) return;
+      onOpen = () => {};
+      t.addFile("in/b", ["2025-03-01 11:00:00,9"]);
+    };
+    await t.nextDay();
     expect(await t.rows()).toEqual(await t.sorted(BY_DAY));
   });
 
@@ -209,6 +225,18 @@ describe("expired input", () => {
     expect((await t.refusal(retyped)).message).toContain("'ds' must keep its type");
     expect(await t.rows()).toEqual(before);
     expect(readdirSync(t.path("data/tables/default_catalog/default_database/t/ds=2025-03-04"))).toHaveLength(1);
+  });
+
+  test("outlasts the removal of the formatter", async () => {
+    const t = await expired();
+    const before = await t.rows();
+    await t.sql("ALTER MATERIALIZED TABLE t RESET ('partition.fields.ds.date-formatter')");
+    await expect(t.nextDay()).rejects.toThrow("allow-data-loss");
+    expect(await t.rows()).toEqual(before);
+    await t.sql(
+      "ALTER MATERIALIZED TABLE t SET ('evolution.allow-data-loss' = 'true'); ALTER MATERIALIZED TABLE t REFRESH; FLUSH",
+    );
+    expect(await t.rows()).toEqual(await t.sorted(BY_DAY));
   });
 
   test("is also what a stored source's retention removes", async () => {
