@@ -71,6 +71,8 @@ export interface Materialization {
   readonly rowsDigest: string;
   /** Input with an earlier `$rowtime` is left out. It is fixed when the version is defined, so rebuilds agree. */
   readonly startMs: number | null;
+  /** By relation id, options that keep a source such as a topic's latest offsets where the table first found it. */
+  readonly pinnedStarts?: Readonly<Record<string, Options>>;
   /** The session's, when the table was defined. */
   readonly settings: Options;
 }
@@ -93,5 +95,6 @@ export function fullName(name: readonly string[]): string {
 }
 
 export function connectorTableOf({ name, schema, partitionBy, options, distribution }: Table): ConnectorTable {
-  return { name: name[2], schema, partitionBy, options, buckets: distribution?.buckets ?? undefined };
+  const [distributedBy, buckets] = [distribution?.columns, distribution?.buckets ?? undefined];
+  return { name: name[2], schema, partitionBy, options, distributedBy, buckets };
 }

@@ -1,8 +1,10 @@
 /** Catalogs, databases, and the tables and views in them. */
+import { UserError } from "../../core/errors.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { CatalogDatabase } from "./database.ts";
 import type { CatalogObject, MaterializedTable, Namespace } from "./definitions.ts";
 import { fromJson, toJson } from "./plain-json.ts";
+import { SAMPLE_CATALOG, SAMPLE_DATABASE, SAMPLE_NAMESPACE, SAMPLE_TABLES } from "./samples.ts";
 
 export class Objects {
   constructor(private readonly database: CatalogDatabase) {}
@@ -12,10 +14,12 @@ export class Objects {
   }
 
   catalog(name: string): Namespace | undefined {
+    if (name === SAMPLE_CATALOG) return SAMPLE_NAMESPACE;
     return this.#records<Namespace>("SELECT json FROM catalogs WHERE name = ?", name)[0];
   }
 
   putCatalog(name: string, catalog: Namespace): void {
+    checkWritable(name);
     this.database.run(
       "INSERT INTO catalogs VALUES (?1, ?2) ON CONFLICT DO UPDATE SET json = ?2",
       name,
@@ -24,19 +28,23 @@ export class Objects {
   }
 
   removeCatalog(name: string): void {
+    checkWritable(name);
     this.database.run("DELETE FROM databases WHERE catalog = ?", name);
     this.database.run("DELETE FROM catalogs WHERE name = ?", name);
   }
 
   databaseNames(catalog: string): string[] {
+    if (catalog === SAMPLE_CATALOG) return [SAMPLE_DATABASE];
     return this.#names("SELECT name FROM databases WHERE catalog = ? ORDER BY name", catalog);
   }
 
   namespace(catalog: string, database: string): Namespace | undefined {
+    if (catalog === SAMPLE_CATALOG) return database === SAMPLE_DATABASE ? { options: {} } : undefined;
     return this.#records<Namespace>("SELECT json FROM databases WHERE catalog = ? AND name = ?", catalog, database)[0];
   }
 
   putDatabase(catalog: string, name: string, database: Namespace): void {
+    checkWritable(catalog);
     const sql = "INSERT INTO databases VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET json = ?3";
     this.database.run(sql, catalog, name, toJson(database));
   }
@@ -46,14 +54,16 @@ export class Objects {
   }
 
   find(name: QualifiedName): CatalogObject | undefined {
+    if (name[0] === SAMPLE_CATALOG) return SAMPLE_TABLES.find((table) => Bun.deepEquals(table.name, name));
     return this.#objects("catalog = ? AND database = ? AND name = ?", ...name)[0];
   }
 
   byId(id: string): CatalogObject | undefined {
-    return this.#objects("id = ?", id)[0];
+    return this.#objects("id = ?", id)[0] ?? SAMPLE_TABLES.find((table) => table.id === id);
   }
 
   inDatabase(catalog: string, database: string): CatalogObject[] {
+    if (catalog === SAMPLE_CATALOG) return SAMPLE_TABLES.filter(({ name }) => name[1] === database);
     return this.#objects("catalog = ? AND database = ?", catalog, database);
   }
 
@@ -72,6 +82,7 @@ export class Objects {
   }
 
   put(object: CatalogObject): void {
+    checkWritable(SAMPLE_TABLES.some(({ id }) => id === object.id) ? SAMPLE_CATALOG : object.name[0]);
     this.database.run(
       `INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?5)
        ON CONFLICT (id) DO UPDATE SET catalog = ?2, database = ?3, name = ?4, json = ?5`,
@@ -80,6 +91,7 @@ export class Objects {
   }
 
   remove(id: string): void {
+    if (SAMPLE_TABLES.some((table) => table.id === id)) checkWritable(SAMPLE_CATALOG);
     this.database.run("DELETE FROM objects WHERE id = ?", id);
   }
 
@@ -94,4 +106,8 @@ export class Objects {
   #names(sql: string, ...parameters: string[]): string[] {
     return this.database.all<{ name: string }>(sql, ...parameters).map((row) => row.name);
   }
+}
+
+function checkWritable(catalog: string): void {
+  if (catalog === SAMPLE_CATALOG) throw new UserError(`The catalog '${catalog}' holds samples, and cannot be changed.`);
 }

@@ -16,7 +16,8 @@ export interface ConnectorTable {
   readonly schema: TableSchema;
   readonly partitionBy: readonly string[];
   readonly options: Options;
-  /** Of DISTRIBUTED INTO n BUCKETS. */
+  /** Of DISTRIBUTED BY (columns) INTO n BUCKETS. */
+  readonly distributedBy?: readonly string[];
   readonly buckets?: number;
 }
 
@@ -60,11 +61,10 @@ export interface Connector {
     positions: ReadonlyMap<string, Position>,
     context: ConnectorContext,
   ): Promise<string | undefined>;
-  /**
-   * Options that make every later reader start where one would start now, such as at today's latest offsets.
-   * `from` is a written START_MODE, as a `$rowtime` in milliseconds, which overrides the table's own start.
-   */
-  pinStart?(table: ConnectorTable, from: number | "beginning" | undefined, context: ConnectorContext): Promise<Options>;
+  /** Options that override the table's own start with a START_MODE: a `$rowtime`, or null for the beginning. */
+  startAt?(table: ConnectorTable, startMs: number | null): Options;
+  /** Options that make every later reader start where one would start now, such as at today's latest offsets. */
+  pinStart?(table: ConnectorTable, context: ConnectorContext): Promise<Options>;
   open(request: SourceRequest, context: ConnectorContext): SourceReader;
 }
 

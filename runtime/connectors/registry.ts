@@ -19,6 +19,7 @@ const CONNECTORS: ReadonlyMap<string, Sides> = new Map<string, Sides>([
   ["filesystem", { source: filesystem, sink: filesystemSink }],
   ["kafka", { source: kafkaSource, sink: kafkaSink }],
   ["upsert-kafka", { source: kafkaSource, sink: kafkaSink }],
+  ["confluent", { source: kafkaSource, sink: kafkaSink }],
   ["datagen", { source: datagen }],
   ["print", { sink: print }],
   ["blackhole", { sink: blackhole }],

@@ -1,4 +1,5 @@
 /** From the definition of a materialized table to its catalog entry and the program that refreshes it. */
+
 import { at, UserError } from "../../core/errors.ts";
 import { OptionReader } from "../../core/formats/option-reader.ts";
 import { type BindContext, bindQuery } from "../../core/plan/bind/index.ts";
@@ -25,7 +26,7 @@ import { RETENTION_KEY, retentionMsOf } from "./retention.ts";
 import { scheduleOf } from "./schedule.ts";
 import { readSettings, type Settings, TIME_ZONE_KEY } from "./settings.ts";
 import { describeSink, insertOnlyError, sinkTableOf } from "./sink-targets.ts";
-import { startingAt, startTimeMs } from "./start-mode.ts";
+import { startingAt, startTimeMs, withStarts } from "./start-mode.ts";
 import {
   atOption,
   checkStoredOptions,
@@ -36,6 +37,7 @@ import {
   layoutOf,
   type Warn,
 } from "./tables.ts";
+import { asTopicTable } from "./topic-tables.ts";
 
 export interface PlannedTable {
   readonly table: MaterializedTable;
@@ -56,7 +58,7 @@ export interface MaterializedRequest extends Identity {
 }
 
 /** What a version settles once, so that building it again gives the same table. */
-type Resolved = Pick<Materialization, "freshness" | "mode" | "startMs">;
+type Resolved = Pick<Materialization, "freshness" | "mode" | "startMs" | "pinnedStarts">;
 
 export function planMaterialized(catalog: Catalog, request: MaterializedRequest, resolved?: Resolved): PlannedTable {
   const { id, name, definition, version, resolver, warn } = request;
@@ -70,7 +72,9 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
     throw new UserError(problem, definition.query.span);
   }
   const derived = deriveSchema(definition, bound.plan, context);
-  const declared = declaredTable({ id, name }, definition, derived.schema);
+  const updates = (): boolean =>
+    definition.refreshMode === "FULL" || !onlyAppends(planContinuous(derived.plan, settings));
+  const declared = asTopicTable(catalog, declaredTable({ id, name }, definition, derived.schema), updates);
   const options = optionList(declared.options);
   const statement = printDefinition(name, { ...definition, options, query: parseQuery(bound.expanded) });
   const { freshness, mode, startMs } = resolved ?? resolve(request, declared, statement, settings);
@@ -87,6 +91,7 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
   const followsConsumers = definition.freshness?.kind === "downstream";
   const kept = { ...request.settings, [TIME_ZONE_KEY]: timeZone };
   const materialization = { version, statement, freshness, mode, followsConsumers, rowsDigest, settings: kept };
+  const { pinnedStarts } = resolved ?? (catalog.objects.byId(id) as Table | undefined)?.materialization ?? {};
 
   const planFrom = (startMs: number | null): PlannedTable => {
     const started = startMs === null ? derived.plan : startingAt(derived.plan, startMs);
@@ -98,9 +103,11 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
       ...declared,
       dependencies: resolver.idsOf(bound.dependencies),
       layout: layoutOf(catalog, declared, shape),
-      materialization: { ...materialization, startMs },
+      materialization: { ...materialization, startMs, pinnedStarts },
     };
-    const program = { plan, sources: resolver.lastingSourcesOf(plan), timeZone, idleTimeoutMs, commitIntervalMs };
+    const written = definition.startMode || startMs !== null ? startMs : undefined;
+    const sources = withStarts(resolver.lastingSourcesOf(plan), written, pinnedStarts);
+    const program = { plan, sources, timeZone, idleTimeoutMs, commitIntervalMs };
     return { table, program, startingAt: planFrom };
   };
   const planned = planFrom(startMs);

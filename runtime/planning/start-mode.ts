@@ -1,4 +1,5 @@
 /** START_MODE: from which `$rowtime` on a materialized table reads its sources. */
+
 import { UserError } from "../../core/errors.ts";
 import { call } from "../../core/functions/call.ts";
 import * as build from "../../core/plan/build.ts";
@@ -7,6 +8,9 @@ import { inputsOf, type Plan, type Scan, withInputs } from "../../core/plan/node
 import { ROWTIME } from "../../core/plan/relation.ts";
 import type { StartMode } from "../../core/sql/ast-table.ts";
 import { parseValue } from "../../core/types/text.ts";
+import type { Materialization } from "../catalog/definitions.ts";
+import type { Source } from "../catalog/jobs.ts";
+import { connectorOf } from "../connectors/registry.ts";
 import { ROWTIME_TYPE } from "../storage/layout.ts";
 
 const NANOS_PER_MS = 1_000_000n;
@@ -38,6 +42,21 @@ export function startingAt(plan: Plan, startMs: number): Plan {
     );
   const { changes, key, plain } = plan.relation;
   return key.length === 0 && (changes === "append" || plain) ? recentRows(plan, startMs) : plan;
+}
+
+/** Tells the connectors where to start: at a START_MODE's time, or if that is undefined, where they were pinned. */
+export function withStarts(
+  sources: Readonly<Record<string, Source>>,
+  startMs: number | null | undefined,
+  pinned: Materialization["pinnedStarts"],
+): Record<string, Source> {
+  const started = (relation: string, source: Source): Source => {
+    if (source.kind !== "connector") return source;
+    const table = { ...source.table, options: { ...source.table.options, ...source.hints } };
+    const start = startMs === undefined ? pinned?.[relation] : connectorOf(table).startAt?.(table, startMs);
+    return { ...source, hints: { ...source.hints, ...start } };
+  };
+  return Object.fromEntries(Object.entries(sources).map(([relation, source]) => [relation, started(relation, source)]));
 }
 
 function recentRows(scan: Scan, startMs: number): Plan {

@@ -1,4 +1,5 @@
 /** From the clauses that all tables share to a checked definition. */
+
 import { join } from "node:path";
 import { at, didYouMean, UserError } from "../../core/errors.ts";
 import { OptionReader } from "../../core/formats/option-reader.ts";
@@ -13,10 +14,12 @@ import { isNested, type SqlType, typeName } from "../../core/types/sql-type.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { connectorTableOf, type Table } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector.ts";
+import { BROKERS } from "../connectors/kafka/confluent.ts";
 import { connectorOf } from "../connectors/registry.ts";
 import { isSinkOnly, sinkOf } from "../connectors/sinks.ts";
 import { folderName, RESERVED_PREFIX, ROWTIME_TYPE, TABLES_FOLDER, type TableLayout } from "../storage/layout.ts";
 import { retentionMsOf } from "./retention.ts";
+import { asTopicTable } from "./topic-tables.ts";
 
 export interface Identity {
   readonly id: string;
@@ -35,8 +38,9 @@ export function optionsOf(options: readonly Option[]): Options {
   return Object.fromEntries(options.map(({ key, value }) => [key, value]));
 }
 
-export function hasConnector({ connector }: Options): boolean {
-  return connector !== undefined && connector !== "confluent";
+/** A Confluent table is stored here, unless it has brokers. */
+export function hasConnector(options: Options): boolean {
+  return options.connector === "confluent" ? options[BROKERS] !== undefined : options.connector !== undefined;
 }
 
 /** A table with these clauses, as yet with no layout. */
@@ -61,7 +65,8 @@ export function declaredTable(identity: Identity, clauses: TableClauses, schema:
 }
 
 /** Checks a plain table's options, and gives it a layout if mtbin stores it. */
-export function planPlainTable(catalog: Catalog, table: Table, clauses: TableClauses, warn: Warn): Table {
+export function planPlainTable(catalog: Catalog, declared: Table, clauses: TableClauses, warn: Warn): Table {
+  const table = asTopicTable(catalog, declared);
   return atOption(clauses.options, () => {
     if (hasConnector(table.options)) {
       const connected = connectorTableOf(table);

@@ -1,4 +1,5 @@
 /** CREATE TABLE, and what all that creates an object shares. */
+
 import { at, UserError } from "../../core/errors.ts";
 import { bindSchema } from "../../core/plan/bind/index.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
@@ -13,6 +14,7 @@ import { mergeClauses } from "../planning/like.ts";
 import { INFORMATION_SCHEMA } from "../planning/resolver.ts";
 import { sinkTableOf } from "../planning/sink-targets.ts";
 import { declaredTable, hasConnector, type Identity, optionsOf, planPlainTable } from "../planning/tables.ts";
+import { ownOptions } from "../planning/topic-tables.ts";
 import { newId } from "../system/ids.ts";
 import { OK, type Outcome, qualify, requireObject, type StatementContext } from "./context.ts";
 
@@ -80,7 +82,11 @@ export function completeClauses(
   const source = requireObject(context, like.source);
   if (source.kind === "view")
     throw new UserError(`LIKE needs a table, and '${source.name[2]}' is a view.`, like.source.span);
-  return mergeClauses(clausesOf({ ...source, options: sinkTableOf(source).options }), statement, like);
+  return mergeClauses(
+    clausesOf({ ...source, options: sinkTableOf({ ...source, options: ownOptions(context.catalog, source) }).options }),
+    statement,
+    like,
+  );
 }
 
 export function lacksColumns({ like, elements, options }: CreateTable): boolean {

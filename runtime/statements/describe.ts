@@ -1,4 +1,5 @@
 /** DESCRIBE and SHOW CREATE. */
+
 import { at, UserError } from "../../core/errors.ts";
 import { findAggregate } from "../../core/functions/aggregates.ts";
 import { functionNamed } from "../../core/functions/call.ts";
@@ -10,11 +11,13 @@ import type { Describe, ShowCreate } from "../../core/sql/ast-statement.ts";
 import { parseExpression, parseQuery } from "../../core/sql/parser.ts";
 import { printStatement, quoteString } from "../../core/sql/printer.ts";
 import { BOOLEAN, type Field, STRING, typeName, withNullable } from "../../core/types/sql-type.ts";
-import { isMaterialized, kindOf, type MaterializedTable, type Namespace } from "../catalog/definitions.ts";
+import { isMaterialized, kindOf, type MaterializedTable, type Namespace, type Table } from "../catalog/definitions.ts";
 import { clausesOf, identifier, NOWHERE, nameOf, optionList } from "../planning/clauses.ts";
 import { printFreshness } from "../planning/freshness.ts";
 import { definitionOf, printDefinition, startModeOf } from "../planning/materialized.ts";
+import { withoutSecrets } from "../planning/secrets.ts";
 import { readSettings } from "../planning/settings.ts";
+import { ownOptions } from "../planning/topic-tables.ts";
 import { newestVersion } from "../refresh/versions.ts";
 import {
   listOutcome,
@@ -40,7 +43,9 @@ export function describe(context: StatementContext, { object, name, extended }: 
     ]);
   }
   const { options, comment } = requireNamespace(context, object, name);
-  const shownOptions = extended ? Object.entries(options).map(([key, value]) => [`option:${key}`, value]) : [];
+  const shownOptions = extended
+    ? Object.entries(withoutSecrets(options)).map(([key, value]) => [`option:${key}`, value])
+    : [];
   const type = object === "catalog" ? [["type", options.type]] : [];
   return facts([["name", parts[parts.length - 1]], ...type, ["comment", comment ?? ""], ...shownOptions]);
 }
@@ -75,7 +80,13 @@ function createStatement(context: StatementContext, { object: wanted, name, orAl
   const common = { span: NOWHERE, ifNotExists: false };
   if (wanted === "catalog") {
     const { options, comment = null } = requireNamespace(context, wanted, name);
-    return printStatement({ ...common, kind: "createCatalog", name, comment, options: optionList(options) });
+    return printStatement({
+      ...common,
+      kind: "createCatalog",
+      name,
+      comment,
+      options: optionList(withoutSecrets(options)),
+    });
   }
   const noun = wanted === "materializedTable" ? "materialized table" : wanted;
   const object = requireObject(context, name, noun);
@@ -85,7 +96,7 @@ function createStatement(context: StatementContext, { object: wanted, name, orAl
       name.span,
     );
   }
-  if (isMaterialized(object)) return resolvedDefinition(newestVersion(context, object), orAlter);
+  if (isMaterialized(object)) return resolvedDefinition(shown(context, newestVersion(context, object)), orAlter);
   const named = {
     ...common,
     name: nameOf(object.name),
@@ -94,7 +105,7 @@ function createStatement(context: StatementContext, { object: wanted, name, orAl
   if (object.kind === "table") {
     return printStatement({
       ...named,
-      ...clausesOf(object),
+      ...clausesOf(shown(context, object)),
       kind: "createTable",
       replace: "never",
       like: null,
@@ -107,6 +118,10 @@ function createStatement(context: StatementContext, { object: wanted, name, orAl
     query: parseQuery(object.query),
   };
   return printStatement({ ...named, ...view, kind: "createView", orReplace: false });
+}
+
+function shown<Shown extends Table>({ catalog }: StatementContext, table: Shown): Shown {
+  return { ...table, options: withoutSecrets(ownOptions(catalog, table)) };
 }
 
 /** With every column, and what the enricher and the defaults settled. */

@@ -1,4 +1,5 @@
 /** Changing the definition of a materialized table. A change that is refused leaves everything as it was. */
+
 import { UserError } from "../../core/errors.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
 import type { MaterializedDefinition, MaterializedTableChange } from "../../core/sql/ast-table.ts";
@@ -23,6 +24,7 @@ import {
 } from "../planning/materialized.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
 import { describeSink, sinkTableOf } from "../planning/sink-targets.ts";
+import { withStarts } from "../planning/start-mode.ts";
 import { hasConnector } from "../planning/tables.ts";
 import { removeJob } from "../refresh/job-records.ts";
 import { currentConnectorTable, takeSnapshot } from "../refresh/snapshot.ts";
@@ -89,7 +91,8 @@ export async function evolve(
   context.supervisor.forgetFailure(table.id);
   const { jobs } = context.catalog;
   const restart = evolution.action === "metadata" ? jobs.writing(table.id).map(({ id }) => id) : [];
-  await commitDefinition(context, (commit) => recordEvolution(commit, context, evolution), restart);
+  const planned = evolution.action === "metadata" ? evolution.planned : await pinStarts(context, evolution.planned);
+  await commitDefinition(context, (commit) => recordEvolution(commit, context, { ...evolution, planned }), restart);
 }
 
 /** The definition that an ALTER gives the table. What it does not mention stays. */
@@ -134,6 +137,23 @@ export async function checkReachable(context: StatementContext, { table, program
   }
   if (hasConnector(table.options))
     await context.lanes.quick.call("provideSink", { table: sinkTableOf(table), timeZone });
+}
+
+/** Fixes the start of each source that would otherwise start elsewhere at the next rebuild or FULL run. */
+export async function pinStarts(context: StatementContext, planned: PlannedTable): Promise<PlannedTable> {
+  const { table, program } = planned;
+  const pinnedStarts = { ...table.materialization.pinnedStarts };
+  for (const [relation, source] of Object.entries(program.sources)) {
+    const connected = source.kind === "connector" && currentConnectorTable(context, source);
+    const pin =
+      connected && (await context.lanes.quick.call("pinStart", { table: connected, timeZone: program.timeZone }));
+    if (pin && Object.keys(pin).length > 0) pinnedStarts[relation] = pin;
+  }
+  return {
+    ...planned,
+    table: { ...table, materialization: { ...table.materialization, pinnedStarts } },
+    program: { ...program, sources: withStarts(program.sources, undefined, pinnedStarts) },
+  };
 }
 
 /** Refuses to read the sources again from the start if they have lost some of what the table was made from. */

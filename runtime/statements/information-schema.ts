@@ -1,4 +1,5 @@
 /** The views of `information_schema`. They cover every catalog, and are made when a query names them. */
+
 import { batchOf } from "../../core/batch/values.ts";
 import { UserError } from "../../core/errors.ts";
 import {
@@ -16,6 +17,7 @@ import type { Value } from "../../core/types/value.ts";
 import { type CatalogObject, isMaterialized, kindOf } from "../catalog/definitions.ts";
 import { freshnessMs } from "../planning/freshness.ts";
 import { Resolver, type SystemView } from "../planning/resolver.ts";
+import { definitionWithoutSecrets } from "../planning/secrets.ts";
 import { statusOf } from "../refresh/status.ts";
 import { ROWTIME_TYPE } from "../storage/layout.ts";
 import type { EngineParts } from "./context.ts";
@@ -94,7 +96,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         ...NAME,
         definition_version: [INT, (record) => record.version],
         created_at: [INSTANT, (record) => instant(record.createdMs)],
-        definition: [STRING, (record) => record.statement],
+        definition: [STRING, (record) => definitionWithoutSecrets(record.statement)],
       }),
       dependencies: view(dependencies, {
         ...NAME,

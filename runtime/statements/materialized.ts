@@ -38,6 +38,7 @@ import {
   checkReplayable,
   checkSinkTakesDifference,
   evolve,
+  pinStarts,
   planVersion,
 } from "./evolve.ts";
 import { rename } from "./rename.ts";
@@ -66,7 +67,8 @@ export async function createMaterializedTable(
   if (!name) return OK;
   const planned = planVersion(context, { id: newId(), name }, definition, 1, settings);
   await checkReachable(context, planned);
-  await commitDefinition(context, (commit) => createVersion(commit, context, planned));
+  const pinned = await pinStarts(context, planned);
+  await commitDefinition(context, (commit) => createVersion(commit, context, pinned));
   return OK;
 }
 
@@ -124,7 +126,8 @@ async function convert(
 ): Promise<void> {
   const planned = planConversion(context, object, statement);
   await checkReachable(context, planned);
-  await commitDefinition(context, (commit) => recordConversion(commit, context, object, planned));
+  const pinned = await pinStarts(context, planned);
+  await commitDefinition(context, (commit) => recordConversion(commit, context, object, pinned));
 }
 
 export function recordConversion(

@@ -1,4 +1,5 @@
 /** Catalogs and databases. */
+
 import { at, UserError } from "../../core/errors.ts";
 import { OptionReader } from "../../core/formats/option-reader.ts";
 import type { AlterNamespace, CreateNamespace, Drop } from "../../core/sql/ast-statement.ts";
@@ -6,6 +7,7 @@ import type { Namespace } from "../catalog/definitions.ts";
 import { resolveUserPath } from "../connectors/paths.ts";
 import { DEFAULT_CATALOG, INFORMATION_SCHEMA } from "../planning/resolver.ts";
 import { atOption, optionsOf } from "../planning/tables.ts";
+import { checkTopicOptions } from "../planning/topic-tables.ts";
 import { OK, type Outcome, partsOf, qualifyDatabase, type StatementContext } from "./context.ts";
 import { dropAll } from "./drop.ts";
 
@@ -31,6 +33,7 @@ export function planCatalog({ catalog, machine }: StatementContext, statement: C
       reader.choice("type", ["generic_in_memory", "filesystem", "test-filesystem"]) !== "generic_in_memory";
     const path = isOnDisk ? reader.text("path") : undefined;
     reader.text("default-database");
+    checkTopicOptions(reader);
     reader.refuseUnknown(`a catalog of type '${namespace.options.type}'`);
     return path === undefined ? undefined : resolveUserPath(path, machine.paths, machine.disk);
   });

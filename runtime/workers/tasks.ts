@@ -3,7 +3,7 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Field } from "../../core/types/sql-type.ts";
-import type { ConnectorTable, Position, SourceSummary } from "../connectors/connector.ts";
+import type { ConnectorTable, Options, Position, SourceSummary } from "../connectors/connector.ts";
 import { connectorOf, sidesOf } from "../connectors/registry.ts";
 import { sinkOf } from "../connectors/sinks.ts";
 import { JobRunner, type OpenJob, type Step, type StepResult } from "../refresh/job-runner.ts";
@@ -38,6 +38,7 @@ export interface Tasks {
   readonly inspect: Task<Connected, SourceSummary>;
   readonly inferColumns: Task<Connected, Field[]>;
   readonly findLoss: Task<Connected & { readonly positions: ReadonlyMap<string, Position> }, string | undefined>;
+  readonly pinStart: Task<Connected, Options>;
   readonly provideSink: Task<Connected, void>;
   readonly dropSink: Task<Connected, void>;
   readonly query: Task<SnapshotQuery, void, Batch>;
@@ -69,6 +70,7 @@ export function createTasks(machine: Machine): Tasks {
       sidesOf(table).source?.inferColumns?.(table, { ...machine, timeZone }) ?? [],
     findLoss: async ({ table, positions, timeZone }) =>
       connectorOf(table).findLoss?.(table, positions, { ...machine, timeZone }),
+    pinStart: async ({ table, timeZone }) => connectorOf(table).pinStart?.(table, { ...machine, timeZone }) ?? {},
     provideSink: ({ table, timeZone }) => sinkOf(table).provide(table, { ...machine, timeZone }),
     dropSink: async ({ table, timeZone }) => sinkOf(table).drop?.(table, { ...machine, timeZone }),
     query: (query, control) => snapshots.query(query, control),

@@ -243,3 +243,35 @@ test("a reader can stop in the middle of a batch where another one is", async ()
   expect((await pollLines(reader)).sort()).toEqual(["2", "9"]);
   await reader.close();
 });
+
+test.each(["latest-offset", "group-offsets"])("rebuilds and FULL runs go back to where %s first was", async (mode) => {
+  const topic = await createTopic();
+  await sendValues(topic, { n: 1 });
+  const options = {
+    "scan.startup.mode": mode,
+    "properties.group.id": newName(),
+    "properties.auto.offset.reset": "latest",
+  };
+  const engine = await engineOver(topic, options);
+  await engine.sql(`${FOLLOW} SELECT n FROM t;
+    CREATE MATERIALIZED TABLE f FRESHNESS = INTERVAL '1' DAY REFRESH_MODE = FULL AS SELECT n FROM t`);
+  await sendValues(topic, { n: 2 });
+  expect(await engine.sql("FLUSH; ALTER MATERIALIZED TABLE f REFRESH; FLUSH; SELECT n FROM f")).toEqual([[2]]);
+  await engine.sql("ALTER MATERIALIZED TABLE m AS SELECT n * 10 n FROM t; FLUSH; ALTER MATERIALIZED TABLE m REBUILD");
+  expect(await flushed(engine)).toEqual([20]);
+});
+
+test("a written START_MODE overrides the table's start", async () => {
+  const topic = await createTopic();
+  await send(
+    topic,
+    [1, 3, 2].map((n) => ({ value: { n }, timestamp: String(1000 * n) })),
+  );
+  const engine = await engineOver(topic, { "scan.startup.mode": "latest-offset" });
+  const define = (start) =>
+    `CREATE OR ALTER MATERIALIZED TABLE m START_MODE = ${start} FRESHNESS = INTERVAL '1' SECOND AS SELECT n FROM t`;
+  await engine.sql(define("FROM_TIMESTAMP(TIMESTAMP '1970-01-01 00:00:02.500')"));
+  expect(await flushed(engine)).toEqual([3]);
+  await engine.sql(define("FROM_BEGINNING"));
+  expect(await flushed(engine)).toEqual([1, 2, 3]);
+});

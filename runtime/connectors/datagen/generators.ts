@@ -96,7 +96,9 @@ function random(type: SqlType, options: OptionReader): Generator {
       Number(text) >= 0 && Number(text) <= Number(type.nullable) ? Number(text) : undefined,
     ) ?? 0;
   let values: RandomValues;
-  if (isNested(type)) values = randomNested(type, options);
+  const choices = isString(type) ? options.text("values")?.split(";") : undefined;
+  if (choices) values = randomChoice(type, choices);
+  else if (isNested(type)) values = randomNested(type, options);
   else if (isString(type) || isBinary(type)) values = randomText(type, options);
   else values = { valueBytes: FIXED_BYTES, column: randomFixed(type, options) };
   if (values.valueBytes > MAX_VALUE_BYTES) {
@@ -111,6 +113,14 @@ function random(type: SqlType, options: OptionReader): Generator {
       const diceFor = (use: string): Dice => new Dice(`${draw.tableName} ${options.fullName(use)}`, draw.firstRow);
       return withNulls(values.column(draw, diceFor("value")), nullRate, diceFor("null"));
     },
+  };
+}
+
+function randomChoice(type: SqlType, choices: readonly string[]): RandomValues {
+  return {
+    valueBytes: choices.reduce((most, choice) => Math.max(most, choice.length), 0),
+    column: ({ length }, dice) =>
+      buildColumn(type, length, (row) => choices[Math.floor(dice.at(row).share() * choices.length)]),
   };
 }
 

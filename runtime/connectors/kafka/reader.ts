@@ -11,6 +11,7 @@ import { endOf, listOffsets, type Offsets, offsetsAt, startOffsets } from "./off
 import { Code, partitionName, partitionOf, splitOf, type TopicPartition } from "./protocol.ts";
 import { RecordRows } from "./record-rows.ts";
 import { CorruptBatchError, type Records, scanRecords, sliceRecords, wantedBatches } from "./record-scan.ts";
+import { isMoving } from "./scan-settings.ts";
 import type { KafkaSettings } from "./settings.ts";
 import { findPartitions } from "./topics.ts";
 
@@ -118,8 +119,7 @@ export class TopicReader implements SourceReader {
     const { scan } = this.settings;
     const fresh = partitions.filter((partition) => !this.#positions.has(splitOf(partition)));
     if (fresh.length === 0) return new Map();
-    const isLate =
-      (this.#positions.size > 0 || this.#hasPolled) && ["latest-offset", "group-offsets"].includes(scan.start.kind);
+    const isLate = (this.#positions.size > 0 || this.#hasPolled) && isMoving(scan.start);
     const starts = await startOffsets(
       this.#cluster,
       isLate ? { ...scan, start: { kind: "earliest-offset" } } : scan,

@@ -27,7 +27,7 @@ export interface ScanSettings {
   readonly fetchBytes: number;
 }
 
-/** mtbin's own option, which overrides the start mode: `topic:partition=offset;…`. */
+/** mtbin's own option, which says where a moving start once was: `topic:partition=offset;…`. */
 export const PINNED_START = "scan.startup.pinned-offsets";
 
 const EARLIEST = { kind: "earliest-offset" } as const;
@@ -69,7 +69,7 @@ export function scanSettingsOf(options: OptionReader, topics: readonly string[],
   const reset = properties.choice("auto.offset.reset", ["earliest", "latest", "none"]);
   options.ignore(["scan.parallelism"], "one reader takes all the partitions");
   return {
-    start: pinned ? { kind: "specific-offsets", offsets: pinned } : start,
+    start: pinned && isMoving(start) ? { kind: "specific-offsets", offsets: pinned } : start,
     stop: stopMode === "unbounded" ? undefined : placeOf(bounded, stopMode),
     groupId,
     offsetReset: reset ?? "none",
@@ -82,6 +82,11 @@ export function scanSettingsOf(options: OptionReader, topics: readonly string[],
     partitionFetchBytes: byteLimit(properties, "max.partition.fetch.bytes") ?? 2 << 20,
     fetchBytes: byteLimit(properties, "fetch.max.bytes") ?? 32 << 20,
   };
+}
+
+/** Whether the same place is at other offsets on another day. */
+export function isMoving({ kind }: Place): boolean {
+  return kind === "latest-offset" || kind === "group-offsets";
 }
 
 export function pinnedText(offsets: ReadonlyMap<string, number>): string {

@@ -1,10 +1,12 @@
 /** The options and columns of a `kafka` or `upsert-kafka` table, checked. */
+
 import type { RE2JS } from "re2js";
 import { UserError } from "../../../core/errors.ts";
 import { OptionReader } from "../../../core/formats/option-reader.ts";
 import type { ConnectorTable } from "../connector.ts";
 import { durationOption, ignoreParallelism } from "../options.ts";
 import { CODECS, type Codec } from "./compression.ts";
+import { asKafkaTable } from "./confluent.ts";
 import type { BrokerAddress } from "./protocol.ts";
 import { type RecordLayout, recordLayoutOf } from "./record-layout.ts";
 import { type ScanSettings, scanSettingsOf } from "./scan-settings.ts";
@@ -46,7 +48,8 @@ const REQUEST_TIMEOUT_MS = 30_000;
 const TRANSACTION_TIMEOUT_MS = 15 * 60_000;
 const MAX_INT = 2 ** 31 - 1;
 
-export function kafkaSettingsOf(table: ConnectorTable): KafkaSettings {
+export function kafkaSettingsOf(given: ConnectorTable): KafkaSettings {
+  const table = given.options.connector === "confluent" ? asKafkaTable(given) : given;
   const options = new OptionReader(table.options);
   const isUpsert = options.text("connector") === "upsert-kafka";
   const topics =
@@ -66,7 +69,7 @@ export function kafkaSettingsOf(table: ConnectorTable): KafkaSettings {
     warnings: options.warnings,
   };
   options.ignore(["properties.*"], "mtbin's Kafka client does not use it here");
-  options.refuseUnknown(`the ${isUpsert ? "upsert-kafka" : "kafka"} connector`);
+  options.refuseUnknown(`the ${given.options.connector} connector`);
   return settings;
 }
 

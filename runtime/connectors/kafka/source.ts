@@ -5,7 +5,7 @@ import { READABLE_METADATA } from "./metadata.ts";
 import { endOf, listOffsets, startOffsets } from "./offsets.ts";
 import { partitionName, partitionOf, splitOf } from "./protocol.ts";
 import { type OffsetPosition, TopicReader, USUAL_RECORD_BYTES } from "./reader.ts";
-import { PINNED_START, pinnedText } from "./scan-settings.ts";
+import { isMoving, PINNED_START, pinnedText } from "./scan-settings.ts";
 import { kafkaSettingsOf } from "./settings.ts";
 import { findPartitions } from "./topics.ts";
 
@@ -54,15 +54,16 @@ export const kafkaSource: Connector = {
     });
   },
 
-  async pinStart(table, from, context): Promise<Options> {
+  startAt(table, startMs): Options {
+    const isReadWhole = table.schema.primaryKey || kafkaSettingsOf(table).layout.changes !== "append";
+    if (startMs === null || isReadWhole) return { "scan.startup.mode": "earliest-offset" };
+    return { "scan.startup.mode": "timestamp", "scan.startup.timestamp-millis": String(Math.max(0, startMs)) };
+  },
+
+  async pinStart(table, context): Promise<Options> {
     const settings = kafkaSettingsOf(table);
-    const { scan, layout } = settings;
-    if (from !== undefined) {
-      const isWhole = from === "beginning" || layout.changes !== "append" || table.schema.primaryKey;
-      if (isWhole) return { "scan.startup.mode": "earliest-offset" };
-      return { "scan.startup.mode": "timestamp", "scan.startup.timestamp-millis": String(Math.max(0, from)) };
-    }
-    if (scan.start.kind !== "latest-offset" && scan.start.kind !== "group-offsets") return {};
+    const { scan } = settings;
+    if (!isMoving(scan.start)) return {};
     return visit(settings.client, context, async (cluster) => {
       const { partitions } = await findPartitions(cluster, settings);
       return { [PINNED_START]: pinnedText(await startOffsets(cluster, scan, partitions)) };

@@ -1,0 +1,73 @@
+import { expect, test } from "bun:test";
+import avsc from "avsc";
+import { TestEngine } from "../support/engine.ts";
+import { schemaRegistry } from "../support/schema-registry.ts";
+import { ADDRESS, administer, createTopic, newName, onTopic, sendValues, withOptions } from "./peers.ts";
+
+async function cloud() {
+  const [engine, registry] = [await TestEngine.open(), schemaRegistry({ userInfo: "me:hunter2" })];
+  const options = withOptions({
+    type: "generic_in_memory",
+    "properties.bootstrap.servers": ADDRESS,
+    "schema-registry.url": registry.url,
+    "schema-registry.basic-auth.user-info": "me:hunter2",
+  });
+  await engine.sql(`CREATE CATALOG cloud ${options}; USE CATALOG cloud`);
+  const [input, output] = [newName(), newName()];
+  /** `src` and `dst` stand for names of this test's own. */
+  const sql = (script) => engine.sorted(script.replaceAll("src", `\`${input}\``).replaceAll("dst", `\`${output}\``));
+  return { engine, registry, input, output, sql };
+}
+
+test("a Confluent materialized table fills a topic of its name, and registers and evolves its subject", async () => {
+  const { registry, input, output, sql } = await cloud();
+  await sql(`CREATE TABLE src (id INT NOT NULL, price DECIMAL(6, 2)) DISTRIBUTED BY (id) INTO 2 BUCKETS;
+    CREATE MATERIALIZED TABLE dst (PRIMARY KEY (id) NOT ENFORCED) AS SELECT id, SUM(price) total FROM src GROUP BY id;
+    INSERT INTO src VALUES (1, 1.50), (2, 4), (1, 2); FLUSH;
+    CREATE OR ALTER MATERIALIZED TABLE dst (PRIMARY KEY (id) NOT ENFORCED)
+      AS SELECT id, SUM(price) total, MAX(price) most FROM src GROUP BY id; FLUSH;
+    CREATE TABLE copy (id INT PRIMARY KEY NOT ENFORCED, most DECIMAL(6, 2), total DECIMAL(38, 2)) WITH ('topic' = '${output}')`);
+  expect(await sql("SELECT id, CAST(total AS STRING), CAST(most AS STRING) FROM copy")).toEqual([
+    [1, "3.50", "2.00"],
+    [2, "4.00", "4.00"],
+  ]);
+  const names = (subject) => registry.versionsOf(subject).map(({ fields }) => fields.map(({ name }) => name));
+  expect([names(`${output}-key`), names(`${output}-value`)]).toEqual([[["id"]], [["total"], ["total", "most"]]]);
+  const partitions = async (topic) => (await administer((admin) => admin.fetchTopicOffsets(topic))).length;
+  expect([await partitions(input), await partitions(output)]).toEqual([2, 6]);
+  const incompatible =
+    "CREATE OR ALTER MATERIALIZED TABLE dst (PRIMARY KEY (id) NOT ENFORCED) AS SELECT id, 'x' total FROM src GROUP BY id";
+  await expect(sql(incompatible)).rejects.toThrow("incompatible");
+  expect(String(await sql("SELECT definition FROM information_schema.definition_history"))).not.toContain("hunter2");
+});
+
+test("an updating query without a key is a topic in retract mode", async () => {
+  const { output, sql } = await cloud();
+  await sql(`CREATE TABLE src (n INT); INSERT INTO src VALUES (1), (2);
+    CREATE MATERIALIZED TABLE dst AS SELECT SUM(n) total FROM src; FLUSH; INSERT INTO src VALUES (4); FLUSH;
+    CREATE TABLE copy (total INT) WITH ('topic' = '${output}', 'changelog.mode' = 'retract')`);
+  expect(String(await sql("SHOW CREATE MATERIALIZED TABLE dst"))).toContain("'changelog.mode' = 'retract'");
+  expect(await sql("SELECT total FROM copy")).toEqual([[7]]);
+  expect(await sql("SELECT total FROM copy /*+ OPTIONS('changelog.mode' = 'append') */")).toEqual([[3], [3], [7]]);
+});
+
+test("avro-confluent reads each message with the schema that it names", async () => {
+  const [engine, registry, topic] = [await TestEngine.open(), schemaRegistry(), await createTopic()];
+  const message = (fields, value) => {
+    const schema = { type: "record", name: "r", fields };
+    const id = registry.register(`${topic}-value`, { schema: JSON.stringify(schema) });
+    return Buffer.concat([Buffer.of(0, 0, 0, 0, id), avsc.Type.forSchema(schema).toBuffer(value)]);
+  };
+  const [n, s] = [
+    { name: "n", type: "int" },
+    { name: "s", type: "string" },
+  ];
+  await sendValues(topic, message([n], { n: 1 }), message([s, n], { n: 2, s: "new" }));
+  await engine.sql(
+    `CREATE TABLE t (n BIGINT, s STRING) ${onTopic(topic, { format: "avro-confluent", "avro-confluent.url": registry.url })}`,
+  );
+  expect(await engine.sql("SELECT * FROM t")).toEqual([
+    [1, null],
+    [2, "new"],
+  ]);
+});
