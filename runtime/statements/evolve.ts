@@ -162,7 +162,8 @@ export async function checkReplayable(context: StatementContext, { table, progra
   if (refreshOptionsOf(table).allowsDataLoss || table.materialization.startMs !== null) return;
   // From FULL to FULL, the partitions whose input has expired keep their rows.
   const isContinuous = table.materialization.mode === "CONTINUOUS";
-  if (isContinuous && history.ledger(table.id)?.expired.length)
+  const ledger = history.ledger(table.id);
+  if (isContinuous && ledger?.expired.length && jobs.statusOf(ledger.jobId))
     throw dataLossError(table, "The input of some of its partitions has expired.");
   for (const job of jobs.refreshing(table.id).filter(({ mode }) => isContinuous || mode === "CONTINUOUS")) {
     for (const [relation, source] of Object.entries(program.sources)) {
