@@ -109,6 +109,7 @@ export class Engine {
       enricher: options.enricher,
     });
     try {
+      lanes.warm();
       await services.storage.recover();
       await supervisor.reconcile();
       return engine;

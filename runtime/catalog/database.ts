@@ -67,11 +67,11 @@ export class CatalogDatabase {
       this.run("UPDATE commit_clock SET number = number + 1");
       change({ number: this.lastCommit, timeMs: this.#clock.nowMs(), afterwards: () => {} });
     });
-    this.#sqlite.run("BEGIN");
+    this.#sqlite.run("SAVEPOINT rehearsal");
     try {
       return script(commit);
     } finally {
-      if (this.#sqlite.inTransaction) this.#sqlite.run("ROLLBACK");
+      if (this.#sqlite.inTransaction) this.#sqlite.run("ROLLBACK TO rehearsal; RELEASE rehearsal");
     }
   }
 

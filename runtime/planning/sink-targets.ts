@@ -54,6 +54,17 @@ export function insertOnlyError({ name, options }: ConnectorTable, problem: stri
   );
 }
 
+export function checkSinkTakesDifference(current: MaterializedTable, table: MaterializedTable): void {
+  if (!hasConnector(current.options) || !hasConnector(table.options)) return;
+  const { takes, canOverwrite } = describeSink(sinkTableOf(table));
+  const isSameDestination = ["connector", "path", "topic"].every((key) => current.options[key] === table.options[key]);
+  if (takes !== "append" || !isSameDestination || (canOverwrite && table.materialization.mode === "FULL")) return;
+  throw new UserError(
+    `Building '${table.name[2]}' again may have to take back rows that it has published, and its connector takes only inserts. ` +
+      "Use START_MODE = RESUME_OR_FROM_BEGINNING to go on from where it is, or publish through upsert-kafka.",
+  );
+}
+
 /** The job that sends a materialized table's changes to its connector; null if it has none. */
 export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJob | null {
   if (!hasConnector(table.options)) return null;

@@ -9,7 +9,7 @@ import { canAssign } from "../../core/types/coercion.ts";
 import { quoteName } from "../../core/types/sql-type.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { MaterializedTable, Table } from "../catalog/definitions.ts";
-import { type Job, positionsOf } from "../catalog/jobs.ts";
+import type { Job } from "../catalog/jobs.ts";
 import type { Options } from "../connectors/connector.ts";
 import { alterClauses, type ClauseChange } from "../planning/alterations.ts";
 import { clausesOf } from "../planning/clauses.ts";
@@ -23,13 +23,21 @@ import {
   replanMaterialized,
 } from "../planning/materialized.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
-import { describeSink, sinkTableOf } from "../planning/sink-targets.ts";
+import { checkSinkTakesDifference, sinkTableOf } from "../planning/sink-targets.ts";
 import { withStarts } from "../planning/start-mode.ts";
 import { hasConnector } from "../planning/tables.ts";
 import { removeJob } from "../refresh/job-records.ts";
-import { currentConnectorTable, takeSnapshot } from "../refresh/snapshot.ts";
-import { buildFromState, buildVersion, continueVersion, newestVersion, putVersion } from "../refresh/versions.ts";
+import { currentConnectorTable, findLostInput, takeSnapshot } from "../refresh/snapshot.ts";
+import {
+  buildFromState,
+  buildVersion,
+  changeTable,
+  continueVersion,
+  newestVersion,
+  putVersion,
+} from "../refresh/versions.ts";
 import { commitDefinition, type StatementContext } from "./context.ts";
+import { withFollowers } from "./follow.ts";
 import { endlessInputError } from "./query.ts";
 
 export type DefinitionChange =
@@ -66,8 +74,18 @@ export function prepareEvolution(
   const evolution =
     fromNewest.action === "rebuild" && jobs.length > 1 ? planEvolution(table, jobs[0], planned) : fromNewest;
   if (evolution.action !== "nothing") checkDependants(context.catalog, evolution.planned.table);
-  if (evolution.action === "rebuild" || evolution.action === "replay") checkSinkTakesDifference(table, planned);
+  if (evolution.action === "rebuild" || evolution.action === "replay") checkReplaceable(context, table, planned.table);
   return evolution === fromNewest || evolution.action !== "nothing" ? evolution : { ...evolution, action: "metadata" };
+}
+
+/** Refuses to replace the table's rows if its sink, or a job that reads it, could not follow. */
+export function checkReplaceable(context: StatementContext, current: MaterializedTable, next: MaterializedTable): void {
+  checkSinkTakesDifference(current, next);
+  context.catalog.rehearse((commit) =>
+    commit((rehearsed) =>
+      withFollowers(context, next, () => changeTable(rehearsed, context, next, { replacesRows: true })),
+    ),
+  );
 }
 
 /** Unless it has failed, a table has followed each change of its sources, which therefore is no change of its own. */
@@ -158,37 +176,22 @@ export async function pinStarts(context: StatementContext, planned: PlannedTable
 
 /** Refuses to read the sources again from the start if they have lost some of what the table was made from. */
 export async function checkReplayable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
-  const { jobs, history } = context.catalog;
-  if (refreshOptionsOf(table).allowsDataLoss || table.materialization.startMs !== null) return;
+  const { jobs, history, objects } = context.catalog;
+  const { startMs } = table.materialization;
+  // A new start time asks for less than the table holds, and has been warned of.
+  const startsAnew =
+    startMs !== null && startMs !== (objects.byId(table.id) as MaterializedTable).materialization.startMs;
+  if (refreshOptionsOf(table).allowsDataLoss || startsAnew) return;
   // From FULL to FULL, the partitions whose input has expired keep their rows.
   const isContinuous = table.materialization.mode === "CONTINUOUS";
   const ledger = history.ledger(table.id);
   if (isContinuous && ledger?.expired.length && jobs.statusOf(ledger.jobId))
     throw dataLossError(table, "The input of some of its partitions has expired.");
   for (const job of jobs.refreshing(table.id).filter(({ mode }) => isContinuous || mode === "CONTINUOUS")) {
-    for (const [relation, source] of Object.entries(program.sources)) {
-      const positions = positionsOf(jobs.positions(job.id), relation);
-      const request = source.kind === "connector" && {
-        table: currentConnectorTable(context, source),
-        timeZone: program.timeZone,
-      };
-      const lost =
-        job.progress.lostInput?.[relation] ??
-        (request && (await context.lanes.quick.call("findLoss", { ...request, positions })));
-      if (lost) throw dataLossError(table, lost);
-    }
+    const losses = await findLostInput(context, job);
+    const [lost] = Object.keys(program.sources).flatMap((relation) => losses[relation] ?? []);
+    if (lost) throw dataLossError(table, lost);
   }
-}
-
-export function checkSinkTakesDifference(current: MaterializedTable, { table }: PlannedTable): void {
-  if (!hasConnector(current.options) || !hasConnector(table.options)) return;
-  const { takes, canOverwrite } = describeSink(sinkTableOf(table));
-  const isSameDestination = ["connector", "path", "topic"].every((key) => current.options[key] === table.options[key]);
-  if (takes !== "append" || !isSameDestination || (canOverwrite && table.materialization.mode === "FULL")) return;
-  throw new UserError(
-    `Building '${table.name[2]}' again may have to take back rows that it has published, and its connector takes only inserts. ` +
-      "Use START_MODE = RESUME_OR_FROM_BEGINNING to go on from where it is, or publish through upsert-kafka.",
-  );
 }
 
 export function recordEvolution(commit: Commit, context: StatementContext, evolution: Evolution): void {
@@ -202,7 +205,10 @@ export function recordEvolution(commit: Commit, context: StatementContext, evolu
   const job = jobs.byId(evolution.jobId);
   if (!job)
     throw new UserError(`The table '${table.name[2]}' was rebuilt meanwhile, and has not been changed. Try again.`);
-  if (action === "continue") continueVersion(commit, context, planned, job, keepsState);
+  // It may have completed, and let go of its state, since the evolution was planned.
+  const hasLostState = job.status === "FINISHED" && (keepsState || action === "replay");
+  if (hasLostState) buildVersion(commit, context, planned, "EVOLUTION");
+  else if (action === "continue") continueVersion(commit, context, planned, job, keepsState);
   else if (action === "replay") buildFromState(commit, context, planned, job);
   else if (job.role === "builds") jobs.put({ ...job, next: table });
   else {

@@ -1,12 +1,11 @@
-/** How what reads a plain table or a view follows a change of it. Each function is part of its caller's commit. */
+/** How what reads a table or a view follows a change of it. Each function is part of its caller's commit. */
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, type MaterializedTable } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
 import { checkDependants, DependantsError } from "../planning/dependants.ts";
-import { replanMaterialized } from "../planning/materialized.ts";
+import { checkSinkTakesDifference } from "../planning/sink-targets.ts";
 import { rebuildFromSources } from "../refresh/versions.ts";
 import type { Services } from "../services.ts";
-import { checkSinkTakesDifference } from "./evolve.ts";
 
 /** Makes the change, and throws if a job would fail of it, or a table could not be built again as it requires. */
 export function withFollowers(services: Services, changed: CatalogObject, change: () => void): void {
@@ -20,7 +19,7 @@ export function withFollowers(services: Services, changed: CatalogObject, change
     }
     if (!job.next || errors.has(job.id)) continue;
     const current = catalog.objects.byId(job.tableId) as MaterializedTable;
-    checkSinkTakesDifference(current, replanMaterialized(catalog, job.next));
+    checkSinkTakesDifference(current, job.next);
     checkDependants(catalog, job.next);
   }
 }

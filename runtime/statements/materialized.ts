@@ -1,4 +1,5 @@
 /** CREATE and ALTER MATERIALIZED TABLE. */
+
 import { UserError } from "../../core/errors.ts";
 import { OptionReader } from "../../core/formats/option-reader.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
@@ -14,6 +15,7 @@ import {
   type MaterializedTable,
 } from "../catalog/definitions.ts";
 import type { PartitionSpec, Run } from "../catalog/history.ts";
+import { isLive } from "../catalog/jobs.ts";
 import { checkDependants } from "../planning/dependants.ts";
 import { type PlannedTable, replanMaterialized } from "../planning/materialized.ts";
 import { CONVERSION_KEY } from "../planning/settings.ts";
@@ -35,8 +37,8 @@ import { claimName } from "./create.ts";
 import {
   alteredDefinition,
   checkReachable,
+  checkReplaceable,
   checkReplayable,
-  checkSinkTakesDifference,
   evolve,
   pinStarts,
   planVersion,
@@ -112,7 +114,7 @@ export function planConversion(
       name.span,
     );
   }
-  const writer = context.catalog.jobs.writing(object.id).find(({ status }) => status === "RUNNING");
+  const writer = context.catalog.jobs.writing(object.id).find(isLive);
   if (writer) throw new UserError(`The job '${writer.id}' writes to '${object.name[2]}'. Stop it first.`, name.span);
   const planned = planVersion(context, object, definition, 1, context.session.settings);
   checkDependants(context.catalog, planned.table);
@@ -148,7 +150,7 @@ export function recordConversion(
 
 async function rebuild(context: StatementContext, table: MaterializedTable, kind: Run["kind"]): Promise<Run> {
   const planned = replanMaterialized(context.catalog, newestVersion(context, table));
-  checkSinkTakesDifference(table, planned);
+  checkReplaceable(context, table, planned.table);
   await checkReachable(context, planned);
   await checkReplayable(context, planned);
   context.supervisor.forgetFailure(table.id);
@@ -165,7 +167,7 @@ async function suspend(context: StatementContext, table: MaterializedTable): Pro
     context.warn(`The materialized table '${table.name[2]}' ${state}.`);
   }
   const change = (): void => {
-    for (const id of active()) jobs.setStatus(id, "SUSPENDED");
+    for (const id of active()) jobs.setStatus(id, "SUSPENDED", jobs.byId(id)?.error);
   };
   await commitDefinition(context, change, active());
   return OK;
@@ -193,7 +195,7 @@ async function resume(
   const halted = jobs.writing(table.id).filter(({ status }) => status === "SUSPENDED" || status === "FAILED");
   if (halted.length === 0)
     context.warn(`The materialized table '${table.name[2]}' is not suspended, so it is already resumed.`);
-  if (skipsFailed && halted.every(({ mode, status }) => mode === "FULL" || status !== "FAILED")) {
+  if (skipsFailed && halted.every(({ mode, error }) => mode === "FULL" || error === null)) {
     context.warn("The option 'scan.skip-failed' has no effect: it is for a CONTINUOUS table that has failed.");
   }
   const restart = [...halted, ...(publisher ? [publisher] : [])].map(({ id }) => id);
@@ -204,7 +206,7 @@ async function resume(
       if (current) jobs.put({ ...current, sink });
       for (const job of halted) {
         jobs.setStatus(job.id, "RUNNING");
-        if (job.status !== "FAILED") continue;
+        if (job.error === null) continue;
         if (job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
         else if (skipsFailed) jobs.setProgress(job.id, { ...job.progress, skipsFailed });
       }

@@ -27,6 +27,9 @@ export abstract class Lane {
 
   protected abstract dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown>;
 
+  /** Gets ready for a first call, ahead of it. */
+  start(): void {}
+
   abstract close(): void;
 }
 
@@ -75,7 +78,7 @@ export class ThreadLane extends Lane {
   protected async dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown> {
     options.signal?.throwIfAborted();
     clearTimeout(this.#idleTimer);
-    this.#worker ??= this.#start();
+    this.start();
     const id = this.#nextId++;
     const abort = (): void => this.#send({ kind: "abort", id });
     options.signal?.addEventListener("abort", abort);
@@ -93,11 +96,15 @@ export class ThreadLane extends Lane {
     }
   }
 
+  override start(): void {
+    this.#worker ??= this.#spawn();
+  }
+
   close(): void {
     this.#end(new Error("The worker was stopped"));
   }
 
-  #start(): Worker {
+  #spawn(): Worker {
     const worker = new Worker(workerEntry);
     const died = (cause: string): void => {
       if (this.#worker === worker) this.#end(new Error(`A worker died: ${cause}`));

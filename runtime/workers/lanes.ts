@@ -24,6 +24,12 @@ export class Lanes {
     this.#loads = new Map(Array.from({ length: availableParallelism() }, () => [lane(null), 0]));
   }
 
+  /** Starts the threads that nearly every statement needs, so that the first does not wait for them one by one. */
+  warm(): void {
+    const [firstJobLane] = this.#loads.keys();
+    for (const lane of [this.quick, firstJobLane]) lane.start();
+  }
+
   /** The least loaded of the job lanes, until the lease is disposed. */
   lease(): Lease {
     const [lane] = [...this.#loads].reduce((least, entry) => (entry[1] < least[1] ? entry : least));

@@ -160,6 +160,27 @@ describe("evolution", () => {
     expect(await db.sorted("SELECT * FROM b")).toEqual([["a"], ["b"]]);
   });
 
+  test("replacing rows is refused while a job reads them that could not follow", async () => {
+    const db = await TestEngine.open();
+    db.addFile("in/1", [{ k: "a", v: 5 }]);
+    const [[id]] = await db.sql(
+      `${FILES} CREATE MATERIALIZED TABLE t AS SELECT * FROM files; CREATE TABLE copy AS SELECT * FROM t`,
+    );
+    for (const change of ["REFRESH", "AS SELECT * FROM files WHERE v > 9"]) {
+      expect((await db.refusal(`ALTER MATERIALIZED TABLE t ${change}`)).message).toContain(id);
+    }
+    expect(await db.sql("FLUSH; SELECT * FROM copy")).toEqual([["a", 5]]);
+  });
+
+  test("a failed FULL table runs again when it is resumed, even after being suspended", async () => {
+    const db = await TestEngine.open();
+    await db.refusal(
+      `${SOURCE} CREATE MATERIALIZED TABLE t REFRESH_MODE = FULL AS SELECT 90 / (v - 5) AS v FROM src; FLUSH`,
+    );
+    await db.sql("ALTER MATERIALIZED TABLE t SUSPEND; DELETE FROM src WHERE v = 5; ALTER MATERIALIZED TABLE t RESUME");
+    expect(await db.sql("FLUSH; SELECT * FROM t")).toEqual([[2]]);
+  });
+
   test("a suspended table evolves when it is resumed", async () => {
     const db = await TestEngine.open();
     await db.sql(`${SOURCE} CREATE MATERIALIZED TABLE t AS SELECT k FROM src; FLUSH; ALTER MATERIALIZED TABLE t SUSPEND;
@@ -305,5 +326,6 @@ describe("START_MODE", () => {
       "ALTER MATERIALIZED TABLE t START_MODE = FROM_NOW AS SELECT v * 10 AS v FROM src; INSERT INTO src VALUES ('c', 7)",
     );
     expect(await db.sorted("FLUSH; SELECT * FROM t")).toEqual([[5], [50], [70]]);
+    expect((await db.refusal("ALTER MATERIALIZED TABLE t REFRESH")).message).toContain("before its START_MODE");
   });
 });
