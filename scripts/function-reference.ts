@@ -53,6 +53,10 @@ const DIFFERENCES = `## Differences from Flink
 | A repeated key in MAP_FROM_ARRAYS | Both entries | The last value |
 | Order of the entries of \`MAP[…]\` | Arbitrary in larger maps | As written |
 | CURRENT_DATABASE() in a view | The session's database | The one it was created in |
+| LIKE with an empty pattern; \`_\` at a line break | Always TRUE; no match | Only the empty string; a match |
+| ROUND of a DECIMAL by a column of places | Prints that many digits | Prints its type's scale |
+| EXTRACT of a second from a DATE | A meaningless number | 0 |
+| CURRENT_WATERMARK | The watermark at that row | Absent, since it depends on timing |
 | PARSE_JSON and TRY_PARSE_JSON | Give a VARIANT | Absent, like that type |`;
 
 function section(title: string, entries: readonly Entry[]): string {

@@ -73,8 +73,9 @@ export function evaluateOver(call: OverCall, stretch: Stretch, carry: Value, key
     case "shift": {
       const values = stretch.column(call.column);
       const fallbacks = call.fallback === null ? [] : stretch.column(call.fallback);
+      const factors = call.factor === null ? null : stretch.column(call.factor);
       return values.map((_, row) => {
-        const other = row + call.distance;
+        const other = row + call.distance * (factors ? Number(factors[row]) : 1);
         return other >= 0 && other < length ? values[other] : (fallbacks[row] ?? null);
       });
     }

@@ -21,7 +21,7 @@ export function reachOf(calls: readonly OverCall[]): Reach | undefined {
   const distances = [0];
   let rangeBehind: Value = null;
   for (const call of calls) {
-    if (call.kind === "ntile") return undefined;
+    if (call.kind === "ntile" || (call.kind === "shift" && call.factor !== null)) return undefined;
     if (call.kind === "rank" && (call.name === "PERCENT_RANK" || call.name === "CUME_DIST")) return undefined;
     if (call.kind === "shift") distances.push(call.distance);
     if (call.kind !== "aggregate") continue;

@@ -29,8 +29,9 @@ export interface PrimitiveOptions {
   readonly distinct?: boolean;
   readonly keepNulls?: boolean;
   readonly separator?: string;
+  readonly fractions?: readonly number[];
   /** The order in which it must see its values, if that matters. */
-  readonly order?: "arrival" | "value";
+  readonly order?: "arrival";
 }
 
 /** One written call, as the function that lowers it sees it. */
@@ -136,28 +137,23 @@ function variance(name: string, summary: string, of: "population" | "sample", ro
   });
 }
 
-/** Interpolates between the two sorted values around the fraction's position. */
-function percentile(args: readonly Expr[], use: AggregateUse): Expr | undefined {
-  if (args.length === 3) throw new UserError("PERCENTILE with a frequency is not supported.");
-  if (args.length !== 2 || !isNumeric(args[0].type)) return undefined;
-  const value = castTo(args[0], DOUBLE);
-  const sorted = use.primitive("ARRAY_AGG", [value], arrayOf(value.type), { order: "value" });
-  const lastIndex = call("-", [call("CARDINALITY", [sorted]), integer(1)]);
-  const item = (index: Expr): Expr => call("ITEM", [sorted, call("+", [castTo(index, INT), integer(1)])]);
-  const interpolated = (written: Expr): Expr => {
-    const fraction = castTo(written, DOUBLE);
-    if (fraction.kind !== "literal" || typeof fraction.value !== "number" || fraction.value < 0 || fraction.value > 1) {
-      throw new UserError("The percentage of PERCENTILE must be a literal from 0 to 1.");
-    }
-    const position = call("*", [fraction, lastIndex]);
-    const [below, above] = [call("FLOOR", [position]), call("CEIL", [position])];
-    const lower = call("*", [call("-", [above, position]), item(below)]);
-    const upper = call("*", [call("-", [position, below]), item(above)]);
-    return call("CASE", [call("=", [below, above]), item(below), call("+", [lower, upper])]);
-  };
-  const [, fractions] = args;
-  if (fractions.kind !== "call" || fractions.name !== "ARRAY") return interpolated(fractions);
-  return call("CASE", [call("IS NULL", [sorted]), NULL, call("ARRAY", fractions.args.map(interpolated))]);
+function percentile(
+  [value, written, frequency = integer(1), ...extra]: readonly Expr[],
+  use: AggregateUse,
+): Expr | undefined {
+  if (!written || !isNumeric(value.type) || !isInteger(frequency.type) || extra.length > 0) return undefined;
+  const isList = written.kind === "call" && written.name === "ARRAY";
+  const fractions = (isList ? written.args : [written]).map(fractionOf);
+  const counted = call("CASE", [call(">", [frequency, integer(0)]), castTo(frequency, DOUBLE), NULL]);
+  const results = use.primitive("PERCENTILE", [castTo(value, DOUBLE), counted], arrayOf(DOUBLE), { fractions });
+  return isList ? results : call("ITEM", [results, integer(1)]);
+}
+
+function fractionOf(written: Expr): number {
+  const fraction = castTo(written, DOUBLE);
+  const value = fraction.kind === "literal" ? fraction.value : null;
+  if (typeof value === "number" && value >= 0 && value <= 1) return value;
+  throw new UserError("The percentage of PERCENTILE must be a literal from 0 to 1.");
 }
 
 function listAggregate([value, separator, ...extra]: readonly Expr[], use: AggregateUse): Expr | undefined {
@@ -199,8 +195,8 @@ const AGGREGATES: readonly AggregateFunction[] = [
   {
     kind: "aggregate",
     name: "PERCENTILE",
-    usage: "PERCENTILE(number, fraction or ARRAY[fraction, …])",
-    summary: "The exact percentile, interpolated between the two nearest values.",
+    usage: "PERCENTILE(number, fraction or ARRAY[fraction, …][, frequency])",
+    summary: "The exact percentile, interpolated between the two nearest values. A value counts `frequency` times.",
     lower: percentile,
   },
   unary("SINGLE_VALUE", "The value of the only row. A second row is an error.", isTyped, (value, use) =>

@@ -76,7 +76,8 @@ function decimalResult(operator: Operator, a: Digits, b: Digits): SqlType {
 }
 
 function numericSignature(operator: Operator, a: SqlType, b: SqlType): Signature | undefined {
-  const common = commonType([a, b]);
+  // Flink ranks FLOAT and DOUBLE alike in arithmetic, so the left one decides.
+  const common = a.kind === "FLOAT" && b.kind === "DOUBLE" ? a : commonType([a, b]);
   if (!common || !isNumeric(common)) return undefined;
   const [left, right] = [a, b].map((type) => (type.kind === "NULL" ? common : type));
   // The remainder of whole numbers has the divisor's type.

@@ -99,7 +99,11 @@ const IN: ScalarFunction = {
   summary: "TRUE if a equals an item. Otherwise NULL if a or an item is NULL, and FALSE if none is.",
   takesNulls: true,
   signature(args) {
-    const signature = args.length >= 2 ? comparisonSignature(args, true) : undefined;
+    // As in Flink, a FLOAT is sought among the FLOATs nearest to the literals, so that 0.1 is found.
+    const isRounded = (item: Expr): boolean =>
+      args[0].type.kind === "FLOAT" && item.kind === "literal" && isNumeric(item.type);
+    const compared = args.map((arg) => (isRounded(arg) ? args[0] : arg));
+    const signature = args.length >= 2 ? comparisonSignature(compared, true) : undefined;
     return signature && { ...signature, returns: { ...BOOLEAN, nullable: args.some((arg) => arg.type.nullable) } };
   },
   compile({ args: [needle, ...items] }) {

@@ -25,7 +25,9 @@ export function intervalSignature(operator: string, a: SqlType, b: SqlType): Sig
     if (isInterval(b) && (isMoment(a) || a.kind === b.kind)) return { returns: notNull(a) };
     if (operator === "+" && isInterval(a) && isMoment(b)) return { returns: notNull(b) };
     if (operator === "-" && isMoment(a) && isMoment(b)) {
-      throw new UserError("One date or time cannot be subtracted from another. Use TIMESTAMPDIFF(unit, from, to).");
+      throw new UserError(
+        "Cannot apply '-' to two dates or times without a unit. Write TIMESTAMPDIFF(unit, from, to) or (to - from) SECOND.",
+      );
     }
   }
   if (operator === "*" && isNumeric(a) && isInterval(b)) return { returns: notNull(b), parameters: [factor(a), b] };

@@ -31,6 +31,7 @@ export interface Resumable {
 export function reducerInput({ name, keepNulls }: AggregateCall, args: Row): Value | undefined {
   switch (name) {
     case "COUNT":
+    case "PERCENTILE":
       return args.includes(null) ? undefined : args;
     case "SINGLE_VALUE":
       return args[0];
@@ -185,7 +186,7 @@ function listReducer(finish: (values: readonly Value[]) => Value): Reducer {
   return { add: (value) => values.push(value), drop: () => front++, result: () => finish(values.slice(front)) };
 }
 
-function finishList({ name, separator = "," }: AggregateCall, values: readonly Value[]): Value {
+function finishList({ name, separator = ",", fractions = [] }: AggregateCall, values: readonly Value[]): Value {
   switch (name) {
     case "SINGLE_VALUE":
       if (values.length > 1) throw new UserError("A subquery that is used as a value returned more than one row.");
@@ -196,6 +197,8 @@ function finishList({ name, separator = "," }: AggregateCall, values: readonly V
       return values.length === 0 ? null : values;
     case "COLLECT":
       return [...Map.groupBy(values, identityOf).values()].map((same) => [same[0], same.length]).sort(compareValues);
+    case "PERCENTILE":
+      return values.length === 0 ? null : percentiles(values as [number, number][], fractions);
     case "JSON_ARRAYAGG":
       return `[${values.map((json) => json ?? "null").join()}]`;
     case "JSON_OBJECTAGG":
@@ -203,6 +206,21 @@ function finishList({ name, separator = "," }: AggregateCall, values: readonly V
     default:
       throw new Error(`${name} does not keep a list`);
   }
+}
+
+/** Each is interpolated between the two sorted values around its position, which counts from 1. */
+function percentiles(entries: readonly [value: number, frequency: number][], fractions: readonly number[]): number[] {
+  const sorted = entries.toSorted(compareValues);
+  const lastPositions: number[] = [];
+  for (const [, frequency] of sorted) lastPositions.push((lastPositions.at(-1) ?? 0) + frequency);
+  const total = lastPositions[sorted.length - 1];
+  const valueAt = (position: number): number => sorted[lastPositions.findIndex((last) => last >= position)][0];
+  return fractions.map((fraction) => {
+    const position = fraction * (total - 1) + 1;
+    const [below, above] = [Math.floor(position), Math.ceil(position)];
+    const [low, high] = [valueAt(below), valueAt(above)];
+    return low === high ? low : (above - position) * low + (position - below) * high;
+  });
 }
 
 /** Its members are in the order of their keys, as in JSON_OBJECT. */

@@ -1,5 +1,15 @@
 /** Constructors for plan nodes. Each works out the node's output fields from its inputs. */
-import { BIGINT, DOUBLE, type Field, INT, notNull, type SqlType, timestamp, withNullable } from "../types/sql-type.ts";
+import {
+  BIGINT,
+  DOUBLE,
+  type Field,
+  INT,
+  notNull,
+  type SqlType,
+  type TypeOf,
+  timestamp,
+  withNullable,
+} from "../types/sql-type.ts";
 import type { Row } from "../types/value.ts";
 import { type ColumnRef, columnRef, type Expr } from "./expression.ts";
 import type * as N from "./nodes.ts";
@@ -178,14 +188,14 @@ function overField(input: N.Plan, call: N.OverCall): Field {
   }
 }
 
-/** A window's bounds are wall-clock times. Its `window_time` is an instant if the time column is. */
+/** A window's bounds are wall-clock times. Its `window_time` is typed like the time column, but has milliseconds. */
 function windowedFields(input: N.Plan, time: number): Field[] {
   const bound = notNull(timestamp(3));
-  const kind = input.fields[time].type.kind === "TIMESTAMP_LTZ" ? "TIMESTAMP_LTZ" : "TIMESTAMP";
+  const { kind, precision } = input.fields[time].type as TypeOf<"TIMESTAMP" | "TIMESTAMP_LTZ">;
   return [
     ...input.fields,
     { name: "window_start", type: bound },
     { name: "window_end", type: bound },
-    { name: "window_time", type: { kind, precision: 3, nullable: false } },
+    { name: "window_time", type: { kind, precision: Math.max(precision, 3), nullable: false } },
   ];
 }

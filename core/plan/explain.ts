@@ -172,8 +172,10 @@ function overText(call: OverCall, names: readonly string[]): string {
       return call.name;
     case "ntile":
       return `NTILE(${call.buckets})`;
-    case "shift":
-      return `${call.distance < 0 ? "LAG" : "LEAD"}(${names[call.column]}, ${Math.abs(call.distance)})`;
+    case "shift": {
+      const steps = call.factor === null ? Math.abs(call.distance) : names[call.factor];
+      return `${call.distance < 0 ? "LAG" : "LEAD"}(${names[call.column]}, ${steps})`;
+    }
   }
 }
 

@@ -147,6 +147,7 @@ export type AggregateName =
   | "LISTAGG"
   | "ARRAY_AGG"
   | "COLLECT"
+  | "PERCENTILE"
   | "JSON_ARRAYAGG"
   | "JSON_OBJECTAGG";
 
@@ -165,6 +166,8 @@ export interface AggregateCall {
   readonly keepNulls: boolean;
   /** LISTAGG's. */
   readonly separator?: string;
+  /** PERCENTILE gives an array, with a result for each of these. Its arguments are a value and how often it counts. */
+  readonly fractions?: readonly number[];
 }
 
 /** Output: the keys, then the calls. With no keys there is always one row. */
@@ -254,8 +257,16 @@ export type OverCall =
   | { readonly kind: "aggregate"; readonly call: AggregateCall; readonly frame: Frame }
   | { readonly kind: "rank"; readonly name: Rank["ranking"] | "PERCENT_RANK" | "CUME_DIST" }
   | { readonly kind: "ntile"; readonly buckets: number }
-  /** LAG (a negative distance) and LEAD. `fallback` is a column of the same type as `column`. */
-  | { readonly kind: "shift"; readonly column: number; readonly distance: number; readonly fallback: number | null };
+  /** LAG (a negative distance) and LEAD. */
+  | {
+      readonly kind: "shift";
+      readonly column: number;
+      readonly distance: number;
+      /** A column of integers by which each row multiplies the distance. NULL counts as 0, as in Flink. */
+      readonly factor: number | null;
+      /** A column of the same type as `column`. */
+      readonly fallback: number | null;
+    };
 
 /** Output: the input, then the calls. Rows that tie on `order` are ordered by their other columns. */
 export interface Over extends Unary {

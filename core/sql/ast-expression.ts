@@ -105,6 +105,7 @@ export type OperationName =
   | "LIKE" // s, pattern[, escape]
   | "SIMILAR TO"
   | "OVERLAPS" // start, end, start, end
+  | "TIME DIFFERENCE" // a, b, MONTH | SECOND
   | "ITEM" // collection, index or key
   | "ARRAY"
   | "MAP" // key, value, …

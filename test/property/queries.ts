@@ -186,7 +186,10 @@ function aggregation(context, place) {
     grouping = random.pick([sql`ROLLUP (${keys})`, sql`CUBE (${keys})`, sql`GROUPING SETS (${sets})`]);
     if (random.chance(0.5)) calls.push(typed("bigint", sql`GROUPING(${keys})`));
   }
-  const having = random.chance(0.2) && sql`HAVING ${predicate(random, { columns: [...keys, call("bigint")] })}`;
+  const kept = random.chance(0.2) ? [sql`(${predicate(random, { columns: [...keys, call("bigint")] })})`] : [];
+  // Of no rows, DuckDB makes a group for an empty grouping set, and Flink does not.
+  if (grouping !== keys) kept.push(either("TRUE", "COUNT(*) > 0"));
+  const having = kept.length > 0 && sql`HAVING ${joined(kept, " AND ")}`;
   const clauses = [where(context, source, place), keys.length > 0 && sql`GROUP BY ${grouping}`, having];
   const shown = random.chance(0.85) ? keys : keys.slice(1);
   return { ...select([...shown, ...calls], source, clauses), rows: Math.min(source.rows, 6 ** keys.length) };

@@ -16,7 +16,15 @@ import {
   nanoOfSecond,
   nanosFromMs,
 } from "../../types/calendar.ts";
-import { isInterval, isTimestamp, notNull, type SqlType, timestamp } from "../../types/sql-type.ts";
+import {
+  INTERVAL_DAY_TIME,
+  INTERVAL_YEAR_MONTH,
+  isInterval,
+  isTimestamp,
+  notNull,
+  type SqlType,
+  timestamp,
+} from "../../types/sql-type.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import type { ScalarFunction } from "../definition.ts";
 import {
@@ -283,6 +291,22 @@ export const TIME_UNITS: readonly ScalarFunction[] = [
       const difference = differ(unitOf(args[0]), args[1].type, args[2].type);
       return (_, from, to) => difference(from, to);
     },
+  }),
+  define({
+    name: "TIME DIFFERENCE",
+    usage: "(to - from) unit [TO unit]",
+    summary: "The interval between two times: in whole months for YEAR and MONTH, and otherwise in milliseconds.",
+    takes: [POINT, POINT, keyword(["MONTH", "SECOND"])],
+    returns(to, from, unit) {
+      if (!areComparable([from, to])) return undefined;
+      return notNull(unitOf(unit) === "MONTH" ? INTERVAL_YEAR_MONTH : INTERVAL_DAY_TIME);
+    },
+    compile:
+      ({ args, type }) =>
+      (to, from) => {
+        const [startMs, endMs] = [toMs(from, args[1].type), toMs(to, args[0].type)];
+        return type.kind === "INTERVAL_YEAR_MONTH" ? wholeMonthsBetween(startMs, endMs) : endMs - startMs;
+      },
   }),
   define({
     name: "OVERLAPS",

@@ -17,8 +17,6 @@ interface CallSite {
   readonly mayBeEmpty: boolean;
   /** Whether a row of NULLs may stand in for the node's output. */
   readonly mayBePadded: boolean;
-  /** The filter of a call that has none written. */
-  readonly filter: Expr | null;
   /** The order of the rows, for a call to which it matters. */
   arrival(): readonly Ordering[];
 }
@@ -47,7 +45,7 @@ export class AggregateCalls {
   bind(node: FunctionCall, definition: AggregateFunction): Expr {
     const { clause, site } = this;
     const args = argumentsOf(node, definition).map((arg) => bindExpression(arg, clause));
-    const filter = node.filter ? bindCondition(node.filter, clause, "FILTER") : site.filter;
+    const filter = node.filter ? bindCondition(node.filter, clause, "FILTER") : null;
     const written = node.order.map((item) => orderingOf(item, bindExpression(item.expression, clause)));
     const use: AggregateUse = {
       distinct: node.distinct,
@@ -61,7 +59,7 @@ export class AggregateCalls {
           args: values.map((value) => guarded(value, filter)),
           type: withNullable(type, options.empty === undefined && mayBeNull),
           filter,
-          order: this.orderOf(order, values, written),
+          order: order ? [...written, ...site.arrival()] : [],
         });
       },
     };
@@ -74,16 +72,22 @@ export class AggregateCalls {
     );
   }
 
-  private orderOf(need: PrimitiveOptions["order"], values: readonly Expr[], written: readonly Ordering[]): Ordering[] {
-    if (need === "value") return values.map((expr) => ({ expr, descending: false, nullsFirst: true }));
-    return need === "arrival" ? [...written, ...this.site.arrival()] : [];
-  }
-
   private add(primitive: Primitive): Expr {
-    const { name, args, type, filter, order, empty, distinct = false, keepNulls = false, separator } = primitive;
+    const {
+      name,
+      args,
+      type,
+      filter,
+      order,
+      empty,
+      distinct = false,
+      keepNulls = false,
+      separator,
+      fractions,
+    } = primitive;
     const operands = [...args, ...(filter ? [filter] : []), ...order.map(({ expr }) => expr)];
     const directions = order.map(({ descending, nullsFirst }) => [descending, nullsFirst]);
-    const settings = [name, args.length, distinct, keepNulls, separator, directions];
+    const settings = [name, args.length, distinct, keepNulls, separator, fractions, directions];
     const key = JSON.stringify([settings, operands.map((operand) => fingerprint(operand))]);
     const entry = this.primitives.get(key) ?? {
       id: this.clause.environment.space.newId(),
@@ -97,6 +101,7 @@ export class AggregateCalls {
         order: sortKeys(order, positionOf),
         keepNulls,
         ...(separator !== undefined && { separator }),
+        ...(fractions && { fractions }),
       }),
     };
     this.primitives.set(key, entry);

@@ -5,7 +5,7 @@ import { allAggregates, findAggregate } from "../../functions/aggregates.ts";
 import { allOf, call, castTo, tryCastTo, volatilityOf } from "../../functions/call.ts";
 import { allFunctions, findFunction } from "../../functions/registry.ts";
 import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast-expression.ts";
-import { BOOLEAN, char, isInteger, NULL_TYPE, STRING, typeName } from "../../types/sql-type.ts";
+import { BOOLEAN, char, isInteger, NULL_TYPE, STRING, type TypeOf, typeName } from "../../types/sql-type.ts";
 import { columnsRead, type Expr, type Literal, literal } from "../expression.ts";
 import { isGroupingCall } from "./calls.ts";
 import { anyOf, compare } from "./comparisons.ts";
@@ -52,14 +52,10 @@ export function requireConstant(node: Expression, clause: Clause, what: string):
   return constant;
 }
 
-export function requireInteger(node: Expression, clause: Clause, what: string): number {
+export function requireCount(node: Expression, clause: Clause, what: string): number {
   const { value, type } = requireConstant(node, clause, what);
   if (!isInteger(type) || value === null) throw new UserError(`${what} must be a whole number.`, node.span);
-  return Number(value);
-}
-
-export function requireCount(node: Expression, clause: Clause, what: string): number {
-  const count = requireInteger(node, clause, what);
+  const count = Number(value);
   if (count < 0) throw new UserError(`${what} must not be negative.`, node.span);
   return count;
 }
@@ -126,7 +122,7 @@ function bindName({ parts }: Name, clause: Clause): Expr {
   }, expr);
 }
 
-function bindOperation({ name }: Operation, args: readonly Expr[]): Expr {
+function bindOperation({ name, span }: Operation, args: readonly Expr[]): Expr {
   const [first, second, third] = args;
   const between = (low: Expr, high: Expr): Expr => allOf([compare(">=", first, low), compare("<=", first, high)]);
   switch (name) {
@@ -143,16 +139,25 @@ function bindOperation({ name }: Operation, args: readonly Expr[]): Expr {
       return anyOf([between(second, third), between(third, second)]);
     case "IN":
       return first.type.kind === "ROW" ? anyOf(args.slice(1).map((row) => compare("=", first, row))) : call(name, args);
+    case "ITEM":
+      return first.type.kind === "ROW" && second.kind === "literal" && second.value !== null
+        ? fieldOf(first, { name: fieldName(first.type, second), span })
+        : call(name, args);
     default:
       return call(name, args);
   }
+}
+
+/** A ROW's subscript is a field's name, or its position from 1. */
+function fieldName({ fields }: TypeOf<"ROW">, { type, value }: Literal): string {
+  return (isInteger(type) ? fields[Number(value) - 1]?.name : undefined) ?? String(value);
 }
 
 function bindCall(node: FunctionCall, clause: Clause): Expr {
   const { name, span } = node.name;
   if (node.over) throw new UserError(`${name} with OVER cannot be used in ${clause.name}.`);
   if (findAggregate(name)?.kind === "window") throw new UserError(`${name} needs an OVER clause.`);
-  if (isGroupingCall(node)) throw new UserError(`${name} works on groups, and cannot be used in ${clause.name}.`);
+  if (isGroupingCall(node)) throw new UserError(`${name} is an aggregate, and cannot be used in ${clause.name}.`);
   const { context, expansion } = clause.environment;
   if (name === "CURRENT_DATABASE" && context.catalog.database !== undefined) {
     if (node.args.length > 0) throw new UserError(`${name} takes no arguments.`, span);

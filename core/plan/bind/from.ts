@@ -58,8 +58,9 @@ function aliased(node: Table, source: Source, { expansion }: Environment): Sourc
   if (!node.alias && node.kind === "table") return source;
   const { span } = node;
   const { columns } = source.scope;
-  // An alias names the only column of an UNNEST as well, unless it lists another name.
-  const namesColumn = node.kind === "unnest" && columns.length === 1;
+  // An alias names the only column of an UNNEST or of VALUES as well, unless it lists another name.
+  const isBare = node.kind === "unnest" || (node.kind === "derived" && node.query.kind === "values");
+  const namesColumn = isBare && columns.length === 1;
   const listed = namesColumn ? [{ name: columns[0].name, span }] : [];
   const alias = node.alias ?? { name: expansion.newAlias(span), columns: listed, span };
   if (!node.alias) expansion.replace<Table>(node, { ...node, alias });

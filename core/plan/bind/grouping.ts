@@ -4,17 +4,17 @@ import { findAggregate } from "../../functions/aggregates.ts";
 import { call } from "../../functions/call.ts";
 import type { Expression, FunctionCall } from "../../sql/ast-expression.ts";
 import type { GroupingElement } from "../../sql/ast-query.ts";
-import { BIGINT, BOOLEAN, INT } from "../../types/sql-type.ts";
+import { BIGINT, INT } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { type ColumnRef, type Expr, literal } from "../expression.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
-import { aggregateRows, type Deferred, unionRows } from "./algebra.ts";
+import { aggregateRows, type Deferred } from "./algebra.ts";
 import { withArrival } from "./arrival.ts";
 import { compute } from "./correlation.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindExpression } from "./expressions.ts";
 import { GroupKeys } from "./group-keys.ts";
-import { fingerprint, type Ordering, oneRow, place, type Rows, refsOf, stacked } from "./rows.ts";
+import { fingerprint, type Ordering, place, type Rows, refsOf, stacked } from "./rows.ts";
 import type { Source } from "./scope.ts";
 import { bindGroupWindow, isGroupWindow } from "./windows.ts";
 
@@ -43,12 +43,10 @@ export function bindGrouping(
   const sets = written.map((set) => [...set, ...windowKeys]);
 
   const isGlobal = keys.length === 0 && sets.length === 1;
-  const needsSeeds = sets.length > 1 && sets.some((set) => set.length === 0);
   let arrival: Ordering[] | undefined;
   const aggregates = new AggregateCalls(input, {
-    mayBeEmpty: isGlobal || needsSeeds,
+    mayBeEmpty: isGlobal,
     mayBePadded: isGlobal && environment.outer !== null,
-    filter: needsSeeds ? literal(true, BOOLEAN) : null,
     arrival() {
       if (!arrival) [input.rows, arrival] = withArrival(input.rows);
       return arrival;
@@ -125,7 +123,7 @@ interface Groups<T> {
 
 /**
  * A copy of each row for each set, with NULL for the keys that the set leaves out, and the set's number as a last key.
- * An empty set has a group even with no input, so it gets a seed: a row of NULLs, which every call's filter discards.
+ * So with no input even an empty set has no group, as in Flink.
  */
 function expanded<T>(
   input: Rows,
@@ -140,15 +138,8 @@ function expanded<T>(
     ...keys.map((key, index) => (set.includes(index) ? place(computed, refs[index]) : literal(null, key.type))),
     literal(number, INT),
   ]);
-  let rows = stacked(computed, build.expand(computed.plan, projections));
-  let columns = [...refs.slice(keys.length), ...refsOf(rows).slice(computed.ids.length)];
-  const seeds = [...sets.keys()]
-    .filter((number) => sets[number].length === 0)
-    .map((number) => [...columns.slice(0, -1).map(({ type }) => literal(null, type)), literal(number, INT)]);
-  if (seeds.length > 0) {
-    const parts = [{ rows, exprs: columns }, ...seeds.map((exprs) => ({ rows: oneRow(rows.space), exprs }))];
-    [rows, columns] = unionRows(parts);
-  }
+  const rows = stacked(computed, build.expand(computed.plan, projections));
+  const columns = [...refs.slice(keys.length), ...refsOf(rows).slice(computed.ids.length)];
   const moved = (operand: Expr): Expr => columns[operands.indexOf(operand)];
   return {
     rows,

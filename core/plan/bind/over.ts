@@ -8,6 +8,7 @@ import { commonType } from "../../types/coercion.ts";
 import {
   BIGINT,
   DOUBLE,
+  INT,
   isInteger,
   isNumeric,
   isString,
@@ -25,14 +26,7 @@ import { type Deferred, overRows } from "./algebra.ts";
 import { isProcessingTime, reversed, withArrival } from "./arrival.ts";
 import { callsIn } from "./calls.ts";
 import type { Clause } from "./environment.ts";
-import {
-  asConstant,
-  bindExpression,
-  orderingOf,
-  requireConstant,
-  requireCount,
-  requireInteger,
-} from "./expressions.ts";
+import { asConstant, bindExpression, orderingOf, requireConstant, requireCount } from "./expressions.ts";
 import { fingerprint, type Ordering } from "./rows.ts";
 
 const POSITIONAL = ["ROW_NUMBER", "NTILE", "LAG", "LEAD"];
@@ -152,7 +146,7 @@ function bindCall(node: FunctionCall, window: WindowSpecification, frame: Frame,
   const definition = findAggregate(name);
   if (definition?.kind === "aggregate") {
     const mayBeEmpty = frame.start.kind === "following" || frame.end.kind === "preceding";
-    const aggregates = new AggregateCalls(clause, { mayBeEmpty, mayBePadded: false, filter: null, arrival: () => [] });
+    const aggregates = new AggregateCalls(clause, { mayBeEmpty, mayBePadded: false, arrival: () => [] });
     const value = aggregates.bind(node, definition);
     const calls = aggregates.calls.map(
       (entry): Deferred<OverCall> => ({
@@ -190,7 +184,11 @@ function bindRanking(node: FunctionCall, clause: Clause): BoundCall {
 
 function bindShift({ name: { name }, args }: FunctionCall, clause: Clause): BoundCall {
   const value = bindExpression(args[0], clause);
-  const steps = args[1] ? requireInteger(args[1], clause, `The distance of ${name}`) : 1;
+  const steps = args[1] ? bindExpression(args[1], clause) : literal(1, INT);
+  if (!isInteger(steps.type)) throw new UserError(`The distance of ${name} must be a whole number.`, args[1].span);
+  const fixedSteps = asConstant(steps, clause.environment)?.value ?? null;
+  const factor = fixedSteps === null ? steps : null;
+  const distance = Number(fixedSteps ?? 1);
   const written = args[2] && bindExpression(args[2], clause);
   if (written && !commonType([value.type, written.type])) {
     throw new UserError(`The default of ${name} is ${typeName(written.type)}, and its value ${typeName(value.type)}.`);
@@ -201,11 +199,12 @@ function bindShift({ name: { name }, args }: FunctionCall, clause: Clause): Boun
   const id = clause.environment.space.newId();
   const call: Deferred<OverCall> = {
     id,
-    operands: fallback ? [value, fallback] : [value],
+    operands: [value, factor, fallback].filter((operand) => operand !== null),
     build: (positionOf) => ({
       kind: "shift",
       column: positionOf(value),
-      distance: name === "LAG" ? 0 - steps : steps,
+      distance: name === "LAG" ? 0 - distance : distance,
+      factor: factor && positionOf(factor),
       fallback: fallback && positionOf(fallback),
     }),
   };

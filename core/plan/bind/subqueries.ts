@@ -76,7 +76,9 @@ function matches(operand: Expr, comparison: Comparison, { columns }: Result): Ex
   if (columns.length === 1) return compare(comparison, operand, columns[0].expr);
   const values = valuesOf(operand);
   if (values.length !== columns.length) {
-    throw new UserError(`The subquery has ${columns.length} columns, but is compared with ${values.length}.`);
+    throw new UserError(
+      `The subquery of IN, ANY or ALL has ${columns.length} columns, but is compared with ${values.length}.`,
+    );
   }
   return compareLists(
     comparison,

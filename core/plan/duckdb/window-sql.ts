@@ -35,6 +35,7 @@ export function isListedWindow(node: Over | Rank, call: OverCall): boolean {
   const types = typesOf(node.input);
   if (!node.partition.every((column) => isGroupable(types[column]))) return false;
   if (!isListedOrder(orderFor(node, call), types)) return false;
+  if (call.kind === "shift") return call.factor === null;
   if (call.kind !== "aggregate") return true;
   if (!isListedAggregate(call.call, types)) return false;
   return (

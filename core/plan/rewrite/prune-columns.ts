@@ -227,5 +227,6 @@ function renumberCall(call: AggregateCall, place: Renumber): AggregateCall {
 function renumberOverCall(call: OverCall, place: Renumber): OverCall {
   if (call.kind === "aggregate") return { ...call, call: renumberCall(call.call, place) };
   if (call.kind !== "shift") return call;
-  return { ...call, column: place(call.column), fallback: call.fallback === null ? null : place(call.fallback) };
+  const [factor, fallback] = [call.factor, call.fallback].map((column) => (column === null ? null : place(column)));
+  return { ...call, column: place(call.column), factor, fallback };
 }

@@ -100,7 +100,7 @@ function followsEventTime({ input, order: [first] }: Rank | Over): boolean {
 function looksOnlyBack(call: Over["calls"][number]): boolean {
   if (call.kind === "aggregate") return call.frame.end.kind === "current" || call.frame.end.kind === "preceding";
   return call.kind === "shift"
-    ? call.distance <= 0
+    ? call.distance <= 0 && call.factor === null
     : call.kind === "rank" && call.name !== "PERCENT_RANK" && call.name !== "CUME_DIST";
 }
 

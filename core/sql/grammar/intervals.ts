@@ -45,6 +45,14 @@ export function intervalExpression(cursor: Cursor): Expression {
   return { kind: "operation", name: "*", args: [quantity, one], span: one.span };
 }
 
+/** `(a - b) DAY TO SECOND`, after the parenthesis. The units only choose between the two kinds of interval. */
+export function optionalTimeDifference(cursor: Cursor, inside: Expression, start: number): Expression | null {
+  if (inside.kind !== "operation" || inside.name !== "-" || !UNITS.some((unit) => cursor.at(unit))) return null;
+  const word = intervalQualifier(cursor).type === "INTERVAL_YEAR_MONTH" ? "MONTH" : "SECOND";
+  const span = cursor.spanFrom(start);
+  return { kind: "operation", name: "TIME DIFFERENCE", args: [...inside.args, { kind: "keyword", word, span }], span };
+}
+
 export function intervalLiteral(cursor: Cursor): IntervalLiteral {
   const start = cursor.start;
   if (!cursor.accept("INTERVAL")) cursor.fail("an interval literal, such as INTERVAL '5' MINUTE");

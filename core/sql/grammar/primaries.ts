@@ -3,7 +3,7 @@ import type { Case, ClockName, Expression, OperationName } from "../ast-expressi
 import type { Cursor } from "../cursor.ts";
 import { functionCall } from "./calls.ts";
 import { dataType } from "./data-types.ts";
-import { atInterval, intervalExpression } from "./intervals.ts";
+import { atInterval, intervalExpression, optionalTimeDifference } from "./intervals.ts";
 import { atName, atParenthesizedQuery } from "./keywords.ts";
 import { optionalLiteral } from "./literals.ts";
 import { type OperandRule, optionalSpecialCall } from "./special-calls.ts";
@@ -54,7 +54,7 @@ function atom(cursor: Cursor, tighterThan: OperandRule): Expression {
   if (cursor.accept("(")) {
     const items = cursor.expressions();
     cursor.expect(")");
-    return items.length === 1 ? items[0] : operation("ROW", items);
+    return items.length === 1 ? (optionalTimeDifference(cursor, items[0], start) ?? items[0]) : operation("ROW", items);
   }
   if (cursor.accept("?"))
     return { kind: "parameter", index: cursor.nextParameterIndex(), span: cursor.spanFrom(start) };

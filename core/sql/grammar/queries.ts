@@ -155,6 +155,7 @@ function selectItem(cursor: Cursor): SelectItem {
 function groupBy(cursor: Cursor): GroupingElement[] {
   cursor.expect("BY");
   if (cursor.at("DISTINCT")) cursor.refuse("GROUP BY DISTINCT");
+  cursor.accept("ALL");
   return cursor.list(groupingElement);
 }
 

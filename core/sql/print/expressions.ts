@@ -150,6 +150,8 @@ export class ExpressionPrinter {
         ];
       case "OVERLAPS":
         return [`(${this.list(args.slice(0, 2))}) OVERLAPS (${this.list(args.slice(2))})`, PRECEDENCE.membership];
+      case "TIME DIFFERENCE":
+        return [`(${above(PRECEDENCE.sign, 0)} - ${above(PRECEDENCE.sign, 1)}) ${above(0, 2)}`, PRECEDENCE.primary];
       case "IS JSON":
         return [`${member(0)} IS ${not}JSON ${member(1)}`, PRECEDENCE.is];
       case "ITEM":

@@ -29,7 +29,7 @@ const framed = (call, unit, from, to) => ({
   to,
 });
 const rank = (name) => ({ kind: "rank", name });
-const shift = (distance, fallback = null) => ({ kind: "shift", column: 2, distance, fallback });
+const shift = (distance, fallback = null) => ({ kind: "shift", column: 2, distance, factor: null, fallback });
 const SUM = aggregateCall("SUM", [2], T.INT);
 const resumable = [
   SUM,

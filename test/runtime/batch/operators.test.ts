@@ -100,7 +100,7 @@ const PLANS = {
     const other = pick([
       { kind: "rank", name: pick(["ROW_NUMBER", "RANK", "DENSE_RANK", "PERCENT_RANK", "CUME_DIST"]) },
       { kind: "ntile", buckets: pick([1, 4, 100]) },
-      { kind: "shift", column: 2, distance: pick([-2, 0, 1]), fallback: pick([null, 3]) },
+      { kind: "shift", column: 2, distance: pick([-2, 0, 1]), factor: null, fallback: pick([null, 3]) },
     ]);
     return build.over(input, {
       partition: some(pick, [0]),

@@ -43,6 +43,12 @@ test.each([
   ["SELECT SUM(id) AS s, AVG(v * 1.5) AS a FROM t GROUP BY g", "s INT!; a DECIMAL(38, 6)"],
   ["SELECT id, id + 1 AS next FROM t GROUP BY ROLLUP (id)", "id INT; next INT"],
   ["SELECT LISTAGG(CAST(g AS VARCHAR(5))) AS l, JSON_ARRAYAGG(v) AS j FROM t", "l VARCHAR(5); j VARCHAR(2000)!"],
+  ["SELECT f * 1e0 AS a, 1e0 * f AS b FROM (SELECT CAST(v AS FLOAT) AS f FROM t)", "a FLOAT; b DOUBLE"],
+  [
+    `SELECT window_end, window_time
+     FROM TUMBLE((SELECT CAST(ts AS TIMESTAMP(6)) AS exact FROM events), DESCRIPTOR(exact), INTERVAL '1' HOUR)`,
+    "window_end TIMESTAMP(3)!; window_time TIMESTAMP(6)!",
+  ],
   ["SELECT (SELECT COUNT(*) FROM u) AS n", "n BIGINT"],
   ["SELECT * FROM UNNEST(ARRAY[1]) AS x, UNNEST(ARRAY['a'])", "x INT!; EXPR$0 CHAR(1)!"],
   ["SELECT r.* FROM (SELECT CAST(ROW(v, g) AS ROW<a INT, b STRING>) AS r FROM t)", "a INT; b STRING"],
@@ -57,7 +63,20 @@ describe.each(["snapshot", "continuous"])("in a %s plan", (mode) => {
     ["SELECT id, w FROM t FULL JOIN u USING (id) WHERE id > 4", ["5, NULL", "9, y"]],
     ["SELECT id, x FROM u LEFT JOIN UNNEST(ARRAY[id, 2]) AS e (x) ON x > 5", ["1, NULL", "9, 9"]],
     ["SELECT (v + 1) * 2, v > 0 FROM t WHERE id = 3 GROUP BY v + 1, v", ["12, TRUE"]],
-    ["SELECT g, GROUPING(g), COUNT(*), ARRAY_AGG(v) FROM t WHERE id > 9 GROUP BY ROLLUP (g)", ["NULL, 1, 0, NULL"]],
+    ["SELECT g, GROUPING(g), COUNT(*), ARRAY_AGG(v) FROM t WHERE id > 9 GROUP BY ROLLUP (g)", []],
+    ["SELECT g, COUNT(*) FROM t GROUP BY ALL g", ["a, 4", "b, 1"]],
+    ["SELECT x FROM (VALUES 1, 2) AS x", ["1", "2"]],
+    ["SELECT r['b'], r[1] FROM (SELECT CAST(ROW(id, w) AS ROW<a BIGINT, b STRING>) AS r FROM u)", ["x, 1", "y, 9"]],
+    ["SELECT id FROM t WHERE CAST(id / 10e0 AS FLOAT) IN (0.1, 0.3)", ["1", "3"]],
+    [
+      "SELECT PERCENTILE(id, 0.5, v), PERCENTILE(id, ARRAY[0.625], id - 3), PERCENTILE(id, 1, 0) FROM t",
+      ["1.0, [5.0], NULL"],
+    ],
+    [
+      `SELECT (ts - TIMESTAMP '2025-10-31 00:00:00.25') DAY TO SECOND, (DATE '2025-01-01' - ts) YEAR
+       FROM events WHERE k = 'b'`,
+      ["+62 00:00:13.750, -1-00"],
+    ],
     [
       "SELECT g, GROUP_ID(), COUNT(*) FROM t WHERE id = 3 GROUP BY GROUPING SETS (g, g, ())",
       ["NULL, 0, 1", "b, 0, 1", "b, 1, 1"],
@@ -78,6 +97,10 @@ describe.each(["snapshot", "continuous"])("in a %s plan", (mode) => {
       ["a, 5, 2", "b, 5, 1"],
     ],
     ["SELECT LAG(CAST(w AS CHAR(1)), 1, 'none') OVER (ORDER BY id) FROM u", ["none", "x"]],
+    [
+      "SELECT id, LAG(id, v / 10, 0) OVER (ORDER BY id), LEAD(id, v / 10) OVER (ORDER BY id) FROM t",
+      ["1, 0, 4", "2, 2, 2", "3, 3, 3", "4, 0, 1", "5, 3, NULL"],
+    ],
     ["SELECT LAG(id, -1, 0) OVER (ORDER BY id) FROM u", ["0", "9"]],
     ["SELECT COUNT(*) OVER (ORDER BY ts RANGE INTERVAL '2' SECOND PRECEDING) FROM events", ["1", "1", "1", "2"]],
     ["SELECT k, EXTRACT(SECOND FROM $rowtime) FROM kept", ["b, 1"]],

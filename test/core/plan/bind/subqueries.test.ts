@@ -56,7 +56,7 @@ const QUERIES = [
   ],
   [
     "SELECT a.k, n FROM a, LATERAL (SELECT COUNT(*) AS n FROM b WHERE b.k = a.k GROUP BY ROLLUP (v))",
-    `SELECT k, (SELECT COUNT(*) FROM b WHERE b.k = a.k) FROM a
+    `SELECT a.k, COUNT(*) FROM a JOIN b ON b.k = a.k GROUP BY a.rowid
      UNION ALL SELECT a.k, COUNT(*) FROM a JOIN b ON b.k = a.k GROUP BY a.rowid, b.v`,
   ],
 ];
