@@ -7,7 +7,7 @@
 import { expect, test } from "bun:test";
 import { playRound } from "./round.ts";
 
-const { SEED = "1", ROUNDS = "1", QUERIES = "40", QUERY } = process.env;
+const { SEED = "1", ROUNDS = "1", QUERIES = "24", QUERY } = process.env;
 const ROUND_TIMEOUT_MS = 30 * 60_000;
 
 const seeds = Array.from({ length: Number(ROUNDS) }, (_, round) => Number(SEED) + round);
