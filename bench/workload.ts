@@ -28,6 +28,11 @@ export interface Workload {
 
 export const MB = 1e6;
 
+/** Reads a file into the page cache, so that whichever engine goes first does not pay for that alone. */
+export async function warm(path: string): Promise<void> {
+  await Bun.file(path).stream().pipeTo(new WritableStream());
+}
+
 export async function seconds(work: () => Promise<unknown>): Promise<number> {
   const startedMs = performance.now();
   await work();

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { quoted } from "../duckdb.ts";
 import { EVENT_COLUMNS, events, TOTALS } from "../events.ts";
 import { Server } from "../server.ts";
-import { checkSameRows, MB, repeated, seconds, type Workload } from "../workload.ts";
+import { checkSameRows, MB, repeated, seconds, type Workload, warm } from "../workload.ts";
 
 export const fullRefresh: Workload = {
   name: "full-refresh",
@@ -23,6 +23,7 @@ export const fullRefresh: Workload = {
       const { path } = inputs[run % inputs.length];
       for (const name of readdirSync(source)) rmSync(join(source, name));
       linkSync(path, join(source, `${run}.parquet`));
+      await warm(path);
       const peer = await seconds(() =>
         duckDb.run(`CREATE OR REPLACE TABLE answer AS WITH events AS (FROM ${quoted(path)}) ${TOTALS}`),
       );

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { quoted } from "../duckdb.ts";
 import { EVENT_COLUMNS, events, TOTALS } from "../events.ts";
 import { Server } from "../server.ts";
-import { checkSameRows, MB, repeated, seconds, type Workload } from "../workload.ts";
+import { checkSameRows, MB, repeated, seconds, type Workload, warm } from "../workload.ts";
 
 const DUCKDB_COLUMNS = "{account: 'BIGINT', amount: 'BIGINT'}";
 
@@ -16,6 +16,7 @@ export const jsonAggregate: Workload = {
     const source = `read_json(${quoted(path)}, format = 'newline_delimited', columns = ${DUCKDB_COLUMNS})`;
 
     const runs = await repeated(repeats, async () => {
+      await warm(path);
       const peer = await seconds(() =>
         duckDb.run(`CREATE OR REPLACE TABLE answer AS WITH events AS (FROM ${source}) ${TOTALS}`),
       );

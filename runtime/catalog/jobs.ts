@@ -100,9 +100,9 @@ interface JobRow {
   readonly progress: string;
 }
 
-/** The ids of the tables that a program reads, but for those that an OPTIONS hint may have pointed elsewhere. */
+/** The ids of the tables that a program reads. */
 export function inputsOf({ sources }: Program): string[] {
-  return Object.keys(sources).filter((relation) => sources[relation].tableId === relation);
+  return [...new Set(Object.values(sources).map(({ tableId }) => tableId))];
 }
 
 /** The ids of the stored tables that a program reads. */

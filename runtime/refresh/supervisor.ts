@@ -2,7 +2,8 @@
 
 import { messageOf, UserError } from "../../core/errors.ts";
 import { fullName } from "../catalog/definitions.ts";
-import { inputsOf, type Job } from "../catalog/jobs.ts";
+import { inputsOf, type Job, storedInputs } from "../catalog/jobs.ts";
+import { isFedBy } from "../planning/dependants.ts";
 import type { Services } from "../services.ts";
 import { Lock } from "../system/locks.ts";
 import { ContinuousRefresher } from "./continuous.ts";
@@ -164,6 +165,10 @@ export class Supervisor implements Overseer {
     return job && `The ${subject} ${name} failed: ${job.error}`;
   }
 
+  #isUpstream(inputId: string, { program, tableId }: Job): boolean {
+    return storedInputs(program).includes(inputId) || !isFedBy(this.services.catalog, inputId, tableId);
+  }
+
   #visit(tableId: string, visits: Visits): Promise<void> {
     return visits.getOrInsertComputed(tableId, () => this.#settleTable(tableId, visits));
   }
@@ -180,7 +185,9 @@ export class Supervisor implements Overseer {
       const refresher = this.#refreshers.get(job.id);
       settled.add(refresher ?? job.id);
       const isFollowing = job.role !== "publishes" && job.status !== "SUSPENDED" && job.status !== "CANCELED";
-      if (isFollowing) await Promise.all(inputsOf(job.program).map((id) => this.#visit(id, visits)));
+      // Only through a connector can a table feed itself, and such a ring has no upstream end to start from.
+      const inputs = isFollowing ? inputsOf(job.program).filter((id) => this.#isUpstream(id, job)) : [];
+      await Promise.all(inputs.map((id) => this.#visit(id, visits)));
       await refresher?.settle();
     }
   }

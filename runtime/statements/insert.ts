@@ -11,7 +11,7 @@ import type { Insert } from "../../core/sql/ast-statement.ts";
 import type { Commit } from "../catalog/database.ts";
 import { isStored, type Table } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
-import { inputsOf, type NewJob, type SinkTarget } from "../catalog/jobs.ts";
+import { type NewJob, type SinkTarget, storedInputs } from "../catalog/jobs.ts";
 import type { ConnectorTable } from "../connectors/connector.ts";
 import { isFedBy } from "../planning/dependants.ts";
 import { describeSink, insertOnlyError, insertTarget, sinkTableOf } from "../planning/sink-targets.ts";
@@ -110,7 +110,7 @@ export function startInsertJobs(
   jobs: readonly InsertJob[],
 ): string | undefined {
   const ids = jobs.map(({ definition, table, name }) => {
-    if (inputsOf(definition.program).some((input) => isFedBy(context.catalog, input, table.id))) {
+    if (storedInputs(definition.program).some((input) => isFedBy(context.catalog, input, table.id))) {
       throw new UserError(
         `This job would read what it writes to '${table.name[2]}', without end. ` +
           "To insert one snapshot, SET 'execution.runtime-mode' = 'batch'.",
