@@ -25,8 +25,8 @@ function topicTable(options) {
     ...options,
   };
   const table = tableOf(CONTRACT_COLUMNS, all);
-  const read = async () => {
-    const reader = openSource(table);
+  const read = async (more = {}) => {
+    const reader = openSource({ ...table, options: { ...all, ...more } });
     return pollLines(reader).finally(() => reader.close());
   };
   return { table, read };
@@ -51,8 +51,11 @@ test("a writer that takes over learns the published version, and fences and undo
   const first = await openSink(table, { writerId });
   await first.write([[1, "published"]]);
   await first.commit({ version: 7 });
-  // More than one round holds, so that part of it reaches the broker.
+  // Each fills a batch, so all but the last reach the broker.
   await first.write(Array.from({ length: 4 }, (_, id) => [id, "x".repeat(400_000)]));
+  await eventually(async () =>
+    expect(await read({ "properties.isolation.level": "read_uncommitted" })).toHaveLength(4),
+  );
   const second = await openSink(table, { writerId });
   expect(second.writer.publishedVersion).toBe(7);
   await expect(first.commit()).rejects.toThrow("another writer has taken over");
@@ -78,6 +81,18 @@ test("Kafka's console consumer reads what we write in each codec, with keys, hea
     expected.sort(),
   );
 });
+
+test.each(["snappy", "lz4"])(
+  "the broker, which unpacks each batch to check it, takes many blocks of %s",
+  async (codec) => {
+    const engine = await TestEngine.open();
+    await engine.sql(`CREATE TABLE g (n INT, s STRING) WITH ('connector' = 'datagen', 'number-of-rows' = '200000',
+      'fields.n.kind' = 'sequence', 'fields.n.start' = '1', 'fields.n.end' = '200000', 'fields.s.length' = '9');
+    CREATE TABLE t (n INT, s STRING) ${onTopic(newName(), { "properties.compression.type": codec })};
+    SET 'execution.runtime-mode' = 'batch'; INSERT INTO t SELECT * FROM g`);
+    expect(await engine.sql("SELECT n FROM t WHERE MOD(n, 100000) = 0")).toEqual([[100_000], [200_000]]);
+  },
+);
 
 test("a key goes to the partition that Java's producer gives it, in a topic made with the declared buckets", async () => {
   const [engine, topic] = [await TestEngine.open(), newName()];

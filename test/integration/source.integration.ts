@@ -135,7 +135,15 @@ test("every start mode and every bound", async () => {
     [0, 1, 2, 3, 4].map((n) => ({ value: { n }, timestamp: String(1000 * n) })),
   );
   const groupId = newName();
-  await administer((admin) => admin.setOffsets({ groupId, topic, partitions: [{ partition: 0, offset: "3" }] }));
+  await runTool("consumer.ConsoleConsumer", [
+    "--topic",
+    topic,
+    "--group",
+    groupId,
+    "--from-beginning",
+    "--max-messages",
+    "3",
+  ]);
   const engine = await engineOver(topic, { "properties.group.id": groupId });
   const read = async (side, mode, more = "") =>
     (await engine.sql(`SELECT n FROM t /*+ OPTIONS('scan.${side}.mode' = '${mode}' ${more}) */`)).join("");

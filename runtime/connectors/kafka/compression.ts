@@ -19,7 +19,8 @@ const LZ4_MAGIC = 0x184d2204;
 const Lz4Flag = { ContentSize: 0x08, BlockChecksum: 0x10 } as const;
 /** A frame of independent blocks of at most 64 KB, which is the only kind that every Kafka version reads. */
 const LZ4_HEADER = Buffer.from("04224d18604082", "hex");
-const LZ4_BLOCK_BYTES = 1 << 16;
+/** lz4js may start a match closer to the end than the format allows, which a decoder minds if the block is full. */
+const LZ4_BLOCK_BYTES = (1 << 16) - 64;
 const LZ4_STORED = 2 ** 31;
 
 export function compress(codec: Codec, bytes: Uint8Array): Uint8Array {

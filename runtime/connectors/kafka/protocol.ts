@@ -65,7 +65,7 @@ export const VERSIONS: Readonly<Record<keyof Responses, number>> = {
   Fetch: 11,
 };
 
-export const Code = { OffsetOutOfRange: 1, UnknownTopic: 3, NoLeader: 5, TopicExists: 36, NotAttempted: 55 } as const;
+export const Code = { OffsetOutOfRange: 1, UnknownTopic: 3, TopicExists: 36, NotAttempted: 55 } as const;
 
 /** What passes by itself, as leaders and coordinators move or load. */
 const PASSING: Readonly<Record<number, string>> = {
@@ -110,6 +110,7 @@ const MISTAKES: Readonly<Record<number, string>> = {
 
 const FAULTS: Readonly<Record<number, string>> = {
   47: "the transaction timed out, or another writer has taken over",
+  48: "the transaction timed out, or another writer has taken over",
   90: "the transaction timed out, or another writer has taken over",
 };
 

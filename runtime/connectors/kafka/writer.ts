@@ -21,8 +21,8 @@ const BATCH_BYTES = 512 << 10;
 const ROUND_BYTES = 16 << 20;
 /** How long a count of partitions is trusted. */
 const METADATA_AGE_MS = 60_000;
-/** How long to wait for a commit to show, or for an abort. */
-const PATIENCE_MS = 2000;
+/** How long a closing writer waits for its transaction to be aborted. */
+const ABORT_MS = 2000;
 
 interface Destination {
   readonly topic: string;
@@ -83,7 +83,7 @@ export class TopicWriter implements SinkWriter {
   async complete(): Promise<void> {}
 
   async close(): Promise<void> {
-    const timer = setTimeout(() => this.cluster.close(), PATIENCE_MS);
+    const timer = setTimeout(() => this.cluster.close(), ABORT_MS);
     await Promise.allSettled([this.#sending]);
     // If this fails, the next writer aborts the transaction, or the broker does when it times out.
     await Promise.allSettled([this.transactions?.abort()]);
@@ -113,15 +113,9 @@ export class TopicWriter implements SinkWriter {
 
   #partitionFor(destination: Destination, { bytes, starts, lengths }: Bodies, row: number): number {
     const count = destination.builders.length;
-    switch (this.settings.write.partitioner) {
-      case "fixed":
-        return 0;
-      case "round-robin":
-        return destination.turn % count;
-      case "default":
-        if (lengths[row] < 0) return destination.turn % count;
-        return (murmur2(bytes, starts[row], starts[row] + lengths[row]) & 0x7fffffff) % count;
-    }
+    if (this.settings.write.partitioner === "fixed") return 0;
+    if (lengths[row] < 0) return destination.turn % count;
+    return (murmur2(bytes, starts[row], starts[row] + lengths[row]) & 0x7fffffff) % count;
   }
 
   async #sendRound(): Promise<void> {
@@ -155,7 +149,8 @@ export class TopicWriter implements SinkWriter {
   /** A commit is answered before its markers are in the partitions, and until then no reader sees its records. */
   async #awaitMarkers(): Promise<void> {
     const partitions = [...this.#ends.keys()].map(partitionOf);
-    for (const deadlineMs = performance.now() + PATIENCE_MS; performance.now() < deadlineMs; await Bun.sleep(2)) {
+    const deadlineMs = performance.now() + this.settings.client.requestTimeoutMs;
+    for (let delayMs = 1; performance.now() < deadlineMs; await Bun.sleep(delayMs++)) {
       const ends = await listOffsets(this.cluster, partitions, "high watermark");
       if (this.#ends.entries().every(([split, end]) => (ends.get(split) ?? 0) > end)) return;
     }
