@@ -142,8 +142,9 @@ export class Engine {
     const { catalog, machine, supervisor } = this.#parts;
     const resolver = Resolver.over(catalog);
     const table = resolver.find(resolver.qualify([name])) ?? requireByName(resolver, name);
-    if (!isMaterialized(table))
+    if (!isMaterialized(table)) {
       throw new UserError(`'${table.name[2]}' is a ${kindOf(table)}, not a materialized table.`);
+    }
     const job = catalog.jobs.refreshing(table.id).at(-1);
     const [tickMs, scope] = [tickOf(job?.next ?? table, request), partitionSpecOf(job?.next ?? table, request)];
     if (job?.mode !== "FULL") {
@@ -151,8 +152,9 @@ export class Engine {
       const [[[jobId]]] = await Array.fromAsync(results, (result) => result.rows());
       return String(jobId);
     }
-    if (tickMs !== undefined && job.status === "SUSPENDED")
+    if (tickMs !== undefined && job.status === "SUSPENDED") {
       throw new UserError(`The materialized table '${table.name[2]}' is suspended, so it takes no periodic refresh.`);
+    }
     const run = requestedRun(job, machine.clock.nowMs(), scope, tickMs);
     await catalog.commit(() => catalog.history.putRun(run));
     supervisor.refresherOf(job.id)?.wake();

@@ -30,8 +30,9 @@ const RANK_CARRY = rowOf(["rows", "peer_sets"].map((name) => ({ name, type: BIGI
 
 export function carryOf(call: OverCall): Carry | undefined {
   if (call.kind === "rank") return { type: RANK_CARRY, after: ranksAfter };
-  if (call.kind !== "aggregate" || call.frame.start.kind !== "unbounded" || call.call.order.length > 0)
+  if (call.kind !== "aggregate" || call.frame.start.kind !== "unbounded" || call.call.order.length > 0) {
     return undefined;
+  }
   const resumable = resumableOf(call.call);
   if (!resumable) return undefined;
   return {

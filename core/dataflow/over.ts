@@ -191,8 +191,9 @@ class OverOperator implements Operator {
       for (let row = start, old = 0, now = 0; row < end; old += oldCounts[row], now += newCounts[row++]) {
         for (let copy = 0; copy < Math.max(oldCounts[row], newCounts[row]); copy++) {
           const [was, is] = [copy < oldCounts[row], copy < newCounts[row]];
-          if (was && is && before.every((results, call) => same(results[old + copy], after[call][now + copy])))
+          if (was && is && before.every((results, call) => same(results[old + copy], after[call][now + copy]))) {
             continue;
+          }
           if (was) note(deletes, slots[row], before, old + copy);
           if (is) note(inserts, slots[row], after, now + copy);
         }

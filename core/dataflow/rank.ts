@@ -90,8 +90,9 @@ class TopN implements Operator {
       if (untouched.length > 0) this.#touched.push(untouched);
       if (untouched.length > 0 && !closes) this.#note(this.#rank(this.#groupsOf(untouched)), -1);
       const applied = this.#rows.add(batch);
-      for (let row = 0; row < batch.length; row++)
+      for (let row = 0; row < batch.length; row++) {
         this.context.counters.skippedRows += applied[row] - weightAt(batch, row);
+      }
       if (this.#complements) this.#changes.add({ ...piece, weights: applied });
       if (this.#prunes && this.#rows.rowCount > this.#pruneAtRows) this.#pruneTouched();
     }

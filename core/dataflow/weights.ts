@@ -13,9 +13,11 @@ export function* weighted(kernel: Kernel, columns: readonly Column[], weights: F
     allOnes = false;
     if (weights[row] === 0 || Math.abs(weights[row]) > MAX_WEIGHT) fits = false;
   }
-  if (!fits) yield* inParts(kernel, columns, weights);
-  else if (weights.length > 0)
+  if (!fits) {
+    yield* inParts(kernel, columns, weights);
+  } else if (weights.length > 0) {
     yield { length: weights.length, columns, weights: allOnes ? null : new Int32Array(weights) };
+  }
 }
 
 function* inParts(kernel: Kernel, columns: readonly Column[], weights: Float64Array): Generator<Batch> {

@@ -48,8 +48,9 @@ export function describeValue(value: Value, type: SqlType): string {
   if (isBinary(type)) return `x${quoteText(Buffer.from(value as Uint8Array).toString("hex"))}`;
   const text = formatValue(value, type, "UTC");
   if (isString(type)) return quoteText(text);
-  if (isInterval(type))
+  if (isInterval(type)) {
     return `INTERVAL '${text}' ${type.kind === "INTERVAL_DAY_TIME" ? "DAY TO SECOND" : "YEAR TO MONTH"}`;
+  }
   return type.kind === "DATE" || type.kind === "TIME" || isTimestamp(type) ? `${type.kind} '${text}'` : text;
 }
 

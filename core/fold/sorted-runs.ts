@@ -117,8 +117,9 @@ function zeroSigns(column: Column): Column | undefined {
   if (!isFloating(column.type)) return undefined;
   const read = cellReader(column);
   const isNegativeZero = (row: number): boolean => Object.is(read(row), -0);
-  for (let row = 0; row < column.length; row++)
+  for (let row = 0; row < column.length; row++) {
     if (isNegativeZero(row)) return buildColumn(BOOLEAN, column.length, isNegativeZero);
+  }
   return undefined;
 }
 

@@ -60,8 +60,9 @@ export function exportColumn(column: Column): arrow.Data {
       return flatArray(new arrow.Binary(), column);
     case "ROW":
       // Parquet has no group without fields, and all there is to keep is which rows are NULL.
-      if (type.fields.length === 0)
+      if (type.fields.length === 0) {
         return flatArray(new arrow.Int8(), { ...column, offsets: null }, new Uint8Array(length));
+      }
       return structArray(type.fields, valuesOf(column) as (Row | null)[], column.validity);
     case "ARRAY":
     case "MAP":

@@ -61,8 +61,9 @@ export function findLayout(
   const reading = readings.find(({ lines }) => lines.at(-1)?.cells.length === fields.length) ?? readings[0];
   const [first] = reading.lines;
   if (first === undefined || (reading.isCutShort && !isRow(first.cells))) return undefined;
-  if (options.hasHeader)
+  if (options.hasHeader) {
     throw new DecodeError("no line names any of the table's columns.", first.cells[0]?.offset ?? 0);
+  }
   const layout = {
     delimiter: reading.delimiter,
     fields: fields.map((_, index) => index),

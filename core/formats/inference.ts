@@ -107,13 +107,14 @@ function jsonType(all: readonly Json[], spelling: Spelling): SqlType {
   const kind = values[0]?.kind;
   if (!kind || values.some((value) => value.kind !== kind)) return STRING;
   if (kind === "boolean") return BOOLEAN;
-  if (kind === "array")
+  if (kind === "array") {
     return arrayOf(
       jsonType(
         values.flatMap((value) => (value.kind === kind ? value.items : [])),
         spelling,
       ),
     );
+  }
   if (kind === "object") {
     const fields = jsonFields(values, spelling);
     return fields.length > 0 ? rowOf(fields) : STRING;
@@ -136,8 +137,9 @@ function csvFields(samples: readonly Sample[], options: CsvOptions): Field[] {
     const isHeader = skipsFirstLine || (hasHeader ?? first.every(isName));
     for (const [index, title] of first.entries()) {
       const values = columns.getOrInsert(isHeader && title !== "" ? title : `f${index}`, []);
-      for (const cells of isHeader ? rest : [first, ...rest])
+      for (const cells of isHeader ? rest : [first, ...rest]) {
         if (cells[index] !== "" && cells[index] !== nullLiteral) values.push(cells[index]);
+      }
     }
   }
   return [...columns].map(([name, texts]) => ({ name, type: typeOfTexts(texts, spelling) }));
@@ -148,8 +150,9 @@ function tableOf({ text, isWhole }: Sample, options: CsvOptions): string[][] {
   const tables = (options.delimiter ? [options.delimiter] : DELIMITERS).map((delimiter) => {
     const dialect = { ...options, delimiter: Buffer.from(delimiter), trims: true };
     const lines: string[][] = [];
-    for (let line = readLine(text, 0, dialect, isWhole); line; line = readLine(text, line.end, dialect, isWhole))
+    for (let line = readLine(text, 0, dialect, isWhole); line; line = readLine(text, line.end, dialect, isWhole)) {
       if (line.cells.length > 0 && !line.error) lines.push(line.cells.map((cell) => cell.text));
+    }
     const widths = [...Map.groupBy(lines, (cells) => cells.length).values()];
     return widths.reduce((commonest, next) => (next.length > commonest.length ? next : commonest), []);
   });

@@ -118,8 +118,9 @@ function namedEntries(entries: readonly Row[], column: string, writing: JsonWrit
           `Set '${writing.nullKeyOption}' to 'DROP' or 'LITERAL'.`,
       );
     }
-    if (key !== null || writing.nullKeys === "LITERAL")
+    if (key !== null || writing.nullKeys === "LITERAL") {
       named.set((key as string | null) ?? writing.nullKeyLiteral, value);
+    }
   }
   return named;
 }

@@ -15,8 +15,9 @@ export function rawColumn(
   const width = widthOf(type);
   const isText = isString(type);
   const isReversed = width > 0 && isBigEndian;
-  if (type.kind === "BOOLEAN" || lengths.some((length) => (width > 0 ? length !== width : length < 0)))
+  if (type.kind === "BOOLEAN" || lengths.some((length) => (width > 0 ? length !== width : length < 0))) {
     return undefined;
+  }
   const offsets = new Int32Array(starts.length + 1);
   for (let row = 0; row < starts.length; row++) offsets[row + 1] = offsets[row] + lengths[row];
   const values = new Uint8Array(offsets[starts.length]);

@@ -110,8 +110,9 @@ const IN: ScalarFunction = {
     const compares = items.map((item) => equality(needle.type, item.type));
     return (value, ...candidates) => {
       if (value === null) return null;
-      if (candidates.some((candidate, index) => candidate !== null && compares[index](value, candidate) === 0))
+      if (candidates.some((candidate, index) => candidate !== null && compares[index](value, candidate) === 0)) {
         return true;
+      }
       return candidates.includes(null) ? null : false;
     };
   },

@@ -63,8 +63,9 @@ function mover(type: SqlType, byMonths: boolean): (moment: Value, amount: number
     if (byMonths) return (days, months) => addMonths(days as number, months) | 0;
     return (days, ms) => ((days as number) + Math.trunc(ms / MS_PER_DAY)) | 0;
   }
-  if (type.kind === "TIME")
+  if (type.kind === "TIME") {
     return byMonths ? (time) => time : (time, ms) => floorMod((time as number) + ms, MS_PER_DAY);
+  }
   if (!byMonths) return (nanos, ms) => (nanos as bigint) + nanosFromMs(ms);
   return (nanos, months) => {
     const ms = msFromNanos(nanos as bigint);

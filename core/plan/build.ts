@@ -156,8 +156,9 @@ function elementFields(collection: SqlType): Field[] {
       { name: "VALUE", type: collection.value },
     ];
   }
-  if (collection.kind !== "ARRAY" && collection.kind !== "MULTISET")
+  if (collection.kind !== "ARRAY" && collection.kind !== "MULTISET") {
     throw new Error(`Cannot unnest ${collection.kind}`);
+  }
   const { element } = collection;
   return element.kind === "ROW" ? [...padded(element.fields, element.nullable)] : [{ name: "EXPR$0", type: element }];
 }

@@ -51,8 +51,9 @@ export function* subexpressions(expr: Expr): Generator<Expr> {
 /** The distinct columns that the expressions read, ascending. */
 export function columnsRead(...exprs: readonly Expr[]): number[] {
   const indices = new Set<number>();
-  for (const root of exprs)
+  for (const root of exprs) {
     for (const expr of subexpressions(root)) if (expr.kind === "column") indices.add(expr.index);
+  }
   return [...indices].sort((a, b) => a - b);
 }
 

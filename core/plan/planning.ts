@@ -69,8 +69,9 @@ export function withPrimaryKey(bound: Plan, key: readonly number[]): Plan {
 
   // Rows leave it, by a DELETE or with time, and then the row before comes back.
   const asLog = (plan: Plan): Plan => outline(asAppendOnly(plan, (relation) => relation.plain === true));
-  if (isAppendOnly(asLog(bound)))
+  if (isAppendOnly(asLog(bound))) {
     return latestBy(build.normalize(build.numberRows(bound), { mode: "bag", key: columns }), columns.length);
+  }
 
   // Only the watermark makes it a log, and a snapshot has none: the latest row is the one of the latest time.
   const widened =

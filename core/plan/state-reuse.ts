@@ -23,8 +23,9 @@ export function replayStart(plan: Plan): Plan | undefined {
 /** Whether the output only grows, so long as nothing is deleted from the keyless stored tables, which are used as logs. */
 export function onlyAppends(plan: Plan): boolean {
   const asLog = (node: Plan): Plan => {
-    if (node.kind === "scan" && node.relation.plain)
+    if (node.kind === "scan" && node.relation.plain) {
       return { ...node, relation: { ...node.relation, changes: "append" } };
+    }
     return node.kind === "normalize" && node.mode === "bag" ? node.input : node;
   };
   return isAppendOnly(rewriteUp(plan, asLog));

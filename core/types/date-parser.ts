@@ -88,8 +88,9 @@ export function compileParser(pattern: string): (text: string) => bigint | undef
     if (!step(text, reading) || reading.position < text.length) return undefined;
     const { year = 1970, month = 1, day = 1, dayOfYear, weekday, hourOfHalfDay = 0, halfDay } = reading;
     const { hour = halfDay ? (hourOfHalfDay % 12) + (halfDay - 1) * 12 : 0, minute, second, nano } = reading;
-    if (month < 1 || month > 12 || day < 1 || day > 31 || hourOfHalfDay > 12 || minute > 59 || second > 59)
+    if (month < 1 || month > 12 || day < 1 || day > 31 || hourOfHalfDay > 12 || minute > 59 || second > 59) {
       return undefined;
+    }
     if (hour > (minute + second + nano === 0 ? 24 : 23)) return undefined;
     if (dayOfYear !== undefined && (dayOfYear < 1 || dayOfYear > 337 + daysInMonth(year, 2))) return undefined;
     const days = dayOfYear
@@ -208,10 +209,13 @@ function lenientNumberStep({ letter, count }: LetterRun, slot: Slot, adjoiningDi
     const sign = skip(text, "-", reading) ? -1 : 1;
     const digits = Math.min(digitsAt(text, reading.position), adjoiningDigits > 0 ? count : Infinity);
     const value = sign * takeNumber(text, digits, reading);
-    if (letter === "S") reading.nano = value * 1e6;
-    else if (letter === "y" && count <= 2 && digits === 2)
+    if (letter === "S") {
+      reading.nano = value * 1e6;
+    } else if (letter === "y" && count <= 2 && digits === 2) {
       reading.year = value + (1900 + value < LEGACY_FIRST_YEAR ? 2000 : 1900);
-    else reading[slot] = letter === "k" && value === 24 ? 0 : value;
+    } else {
+      reading[slot] = letter === "k" && value === 24 ? 0 : value;
+    }
     return digits > 0;
   };
 }

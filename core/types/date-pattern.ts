@@ -86,8 +86,9 @@ export function compileFormatter(pattern: string): (localMs: number, nanoOfSecon
       parts.map((part) => {
         if (part.kind === "text") return () => part.text;
         if (part.kind === "optional") return part.parts.some(isZone) ? () => "" : printerOf(part.parts);
-        if (isZone(part))
+        if (isZone(part)) {
           throw patternError(pattern, `prints a time zone ('${part.letter}'), but a timestamp has none`);
+        }
         return modernPrinter(part);
       }),
     );

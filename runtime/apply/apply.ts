@@ -130,8 +130,9 @@ function rehearse(parts: EngineParts, steps: readonly Step[], contextOf: (step: 
             change.record(one);
             const reason = `it depends on ${fullName(step.name)}, which changes`;
             for (const name of finishBuilds(one, parts)) if (name !== fullName(step.name)) followers.set(name, reason);
-            for (const { id, name, error } of failedJobs(parts))
+            for (const { id, name, error } of failedJobs(parts)) {
               if (!failed.includes(id)) step.warnings.add(`The job ${name} will fail: ${error}`);
+            }
           });
           changes.set(step, change);
         } catch (error) {
@@ -189,8 +190,9 @@ async function awaitNeighbours({ catalog, supervisor }: EngineParts, step: Step,
 
 function reportOf({ changes, followers }: Rehearsal): AppliedChange[] {
   const report = new Map<string, AppliedChange>();
-  for (const [{ name, kind, warnings }, { action, reason }] of changes)
+  for (const [{ name, kind, warnings }, { action, reason }] of changes) {
     report.set(fullName(name), { object: fullName(name), kind, action, reason, warnings: [...warnings] });
+  }
   for (const [object, reason] of followers) {
     const own = report.get(object);
     if (own && ["create", "rebuilt", "drop"].includes(own.action)) continue;

@@ -94,8 +94,9 @@ function catalogChange(context: StatementContext, statement: CreateNamespace, na
   const current = objects.catalog(name);
   if (!current) return { ...NEW, record: planCatalog(context, statement) };
   const { options, comment } = namespaceOf(statement);
-  if (!Bun.deepEquals(options, current.options))
+  if (!Bun.deepEquals(options, current.options)) {
     throw new UserError("A catalog's options cannot be changed, as they say where its tables are.");
+  }
   if (comment === current.comment) return NOTHING;
   return { ...COMMENTED, record: () => objects.putCatalog(name, { ...current, comment }) };
 }
@@ -190,8 +191,9 @@ function sourceCheck(context: StatementContext, planned: PlannedTable, replays: 
   return async () => {
     for (const table of tables) {
       const { bytes } = await context.lanes.quick.call("inspect", { table, timeZone });
-      if (bytes === null && planned.table.materialization.mode === "FULL")
+      if (bytes === null && planned.table.materialization.mode === "FULL") {
         throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
+      }
     }
     if (replays) await checkReplayable(context, planned);
   };

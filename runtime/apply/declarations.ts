@@ -74,8 +74,9 @@ export function readDeclarations(parts: EngineParts, files: readonly SqlFile[], 
   const scripts = files.map(parse);
   // A file may USE a catalog that another one creates.
   const catalogs = new Map<string, Namespace>();
-  for (const { statement } of scripts.flat())
+  for (const { statement } of scripts.flat()) {
     if (statement.kind === "createCatalog") catalogs.set(partsOf(statement.name)[0], namespaceOf(statement));
+  }
 
   const declarations = scripts.flatMap((script) => {
     const session = newSession(parts);
@@ -96,8 +97,9 @@ export function readDeclarations(parts: EngineParts, files: readonly SqlFile[], 
 function parse(file: SqlFile): Placed[] {
   const script: Placed[] = [];
   try {
-    for (const statement of statementsOf(file.sql))
+    for (const statement of statementsOf(file.sql)) {
       script.push({ statement, place: { file, number: script.length + 1, span: statement.span } });
+    }
     return script;
   } catch (error) {
     throw placed(error, { file, number: script.length + 1, span: { start: 0, end: 0 } });
@@ -115,8 +117,9 @@ function declare(
     name: qualify(context, name),
     reads: reads.map((read) => qualify(context, read)),
   });
-  if ("temporary" in statement && statement.temporary && statement.kind !== "drop")
+  if ("temporary" in statement && statement.temporary && statement.kind !== "drop") {
     throw new UserError("What is TEMPORARY cannot be applied, as it would end at once.");
+  }
   switch (statement.kind) {
     case "set":
       return void set(context, statement.option);
@@ -138,8 +141,9 @@ function declare(
     case "createDatabase":
       return { statement, name: qualifyDatabase(context, statement.name), reads: [] };
     case "createTable":
-      if (statement.query)
+      if (statement.query) {
         throw new UserError("CREATE TABLE AS cannot be applied, as it starts a job. Use CREATE MATERIALIZED TABLE.");
+      }
       return { statement, ...object(statement.like ? [statement.like.source] : [], statement) };
     case "createView":
       return { statement, ...object(tableNamesIn(statement.query), statement) };
@@ -161,8 +165,9 @@ function inOrder({ catalog: { objects } }: EngineParts, declarations: readonly D
     if (
       isRepeated &&
       Bun.deepEquals(namespaceOf(statement as CreateNamespace), namespaceOf(first.statement as CreateNamespace))
-    )
+    ) {
       continue;
+    }
     const { file, span } = first.place;
     const where = `${file.name}, line ${locate(file.sql, span.start).line}`;
     throw placed(new UserError(`${fullName(name)} is defined twice: first in ${where}.`, statement.name.span), place);

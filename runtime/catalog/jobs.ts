@@ -198,9 +198,11 @@ export class Jobs {
   movePositions(id: string, changes: readonly PositionChange[]): void {
     for (const { relation, split, position } of changes) {
       const key = [id, relation, split];
-      if (position)
+      if (position) {
         this.database.run("REPLACE INTO job_positions VALUES (?, ?, ?, ?)", ...key, JSON.stringify(position));
-      else this.database.run("DELETE FROM job_positions WHERE job_id = ? AND relation = ? AND split = ?", ...key);
+      } else {
+        this.database.run("DELETE FROM job_positions WHERE job_id = ? AND relation = ? AND split = ?", ...key);
+      }
     }
   }
 
@@ -217,8 +219,9 @@ export class Jobs {
 
   /** Its positions and cursors. */
   forgetPlace(id: string): void {
-    for (const table of ["job_positions", "job_cursors"])
+    for (const table of ["job_positions", "job_cursors"]) {
       this.database.run(`DELETE FROM ${table} WHERE job_id = ?`, id);
+    }
   }
 
   /** Gives a job another's place in its sources. The two then share the files of the state. */

@@ -195,8 +195,9 @@ export class Segments {
        WHERE owner = ?1 AND added_at > ?2 AND added_at <= ?3 AND removed_at <= ?3 AND added_by = 'change' AND committed_ms <= ?4`,
       ...[owner, after, limit, cutoffMs ?? Number.MAX_SAFE_INTEGER],
     );
-    if (count > LIMITS.pinnedChangelogSegments || bytes > LIMITS.pinnedChangelogBytes)
+    if (count > LIMITS.pinnedChangelogSegments || bytes > LIMITS.pinnedChangelogBytes) {
       this.database.run("UPDATE versions SET trimmed_to = ? WHERE owner = ?", last, owner);
+    }
   }
 
   hasRemovedAfter(owner: string, commitNumber: number): boolean {

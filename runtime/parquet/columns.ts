@@ -55,8 +55,9 @@ function scalarType({
   converted_type: converted,
   ...element
 }: SchemaElement): types.SqlType {
-  if (logical?.type === "TIMESTAMP")
+  if (logical?.type === "TIMESTAMP") {
     return (logical.isAdjustedToUTC ? types.timestampLtz : types.timestamp)(PRECISIONS[logical.unit]);
+  }
   if (logical?.type === "DECIMAL" || converted === "DECIMAL") {
     const { precision = Infinity, scale = 0 } = logical?.type === "DECIMAL" ? logical : element;
     return precision <= types.MAX_DECIMAL_PRECISION ? types.decimal(precision, scale) : types.DOUBLE;

@@ -73,10 +73,13 @@ function viewOf(memory: DataView, address: number, type: arrow.DataType): arrow.
   const hasOffsets = hasBytes || arrow.DataType.isList(type) || arrow.DataType.isMap(type);
   const offsets = hasOffsets ? new Int32Array(memory.buffer, bufferAt(1), length + 1) : undefined;
   let values: ArrayBufferView | undefined;
-  if (hasBytes) values = new Uint8Array(memory.buffer, bufferAt(2), offsets?.[length]);
-  else if (arrow.DataType.isBool(type)) values = bitsAt(1);
-  else if (children.length === 0)
+  if (hasBytes) {
+    values = new Uint8Array(memory.buffer, bufferAt(2), offsets?.[length]);
+  } else if (arrow.DataType.isBool(type)) {
+    values = bitsAt(1);
+  } else if (children.length === 0) {
     values = new type.ArrayType(memory.buffer, length && bufferAt(1), length * strideForType(type));
+  }
   const validity = nullCount === 0 ? undefined : bitsAt(0);
   return new arrow.Data(type, 0, length, nullCount, [offsets, values, validity] as never, children);
 }

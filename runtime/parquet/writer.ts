@@ -29,8 +29,9 @@ export async function encodeParquet(
     .setMaxRowGroupSize(options.rowGroupRows)
     .setDictionaryEnabled(false);
   // A dictionary makes writing numbers five times slower, for files that are no smaller unless values repeat a lot.
-  for (const { name, type } of fields)
+  for (const { name, type } of fields) {
     if (isString(type)) properties = properties.setColumnDictionaryEnabled(name, true);
+  }
   // Each of these calls consumes its arguments, so nothing is left to free.
   return library.writeParquet(table, properties.build());
 }

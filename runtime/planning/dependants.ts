@@ -34,20 +34,23 @@ export function checkDependants(catalog: Catalog, changed: CatalogObject): void 
   for (const job of changed.kind === "table" ? catalog.jobs.reading(changed.id) : []) {
     const goesOn = job.role === "inserts" ? isLive(job) : job.role !== "publishes";
     const fault = goesOn && columnFault(job, changed as Table);
-    if (fault)
+    if (fault) {
       faults.set(
         job.role === "inserts"
           ? `the job '${job.setId ?? job.id}'`
           : titleOf(catalog.objects.byId(job.tableId) as Table),
         fault,
       );
+    }
   }
   for (const dependant of dependantsThroughViews(catalog, changed.id)) {
     try {
       const resolver = Resolver.over(catalog, [changed]);
-      if (isMaterialized(dependant)) replanMaterialized(catalog, dependant, resolver);
-      else if (dependant.kind === "view")
+      if (isMaterialized(dependant)) {
+        replanMaterialized(catalog, dependant, resolver);
+      } else if (dependant.kind === "view") {
         bindQuery(parseQuery(dependant.query), { catalog: resolver, timeZone: "UTC" });
+      }
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       if (!faults.has(titleOf(dependant))) faults.set(titleOf(dependant), `would fail: ${error.message}`);
@@ -85,8 +88,9 @@ function columnFault({ program }: Job, table: Table): string | undefined {
     const column = table.schema.columns.find((one) => one.name === name);
     if (metadata) continue;
     if (!column) return `uses the column '${name}', which would be dropped.`;
-    if (!sameType(column.type, type))
+    if (!sameType(column.type, type)) {
       return `uses the column '${name}', which would change from ${typeName(type)} to ${typeName(column.type)}.`;
+    }
   }
   return undefined;
 }

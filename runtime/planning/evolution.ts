@@ -70,8 +70,9 @@ function choose(current: MaterializedTable, job: Job, planned: PlannedTable): Om
       : "";
   if (start.kind === "FROM_NOW" && !start.interval && canGoOn && onlyAppends(job.program.plan)) {
     const kept = keepingRows(current, planned);
-    if (kept)
+    if (kept) {
       return { action: "continue", reason, planned: kept, keepsState: false, warning: notResumed.trim() || undefined };
+    }
   }
   const partial =
     start.kind === "FROM_BEGINNING"
@@ -111,8 +112,9 @@ function resumption(
 ): Omit<Evolution, "reason" | "jobId"> | undefined {
   const resumed = planned.startingAt(current.materialization.startMs);
   const [oldPlan, newPlan] = [withoutGuard(job.program.plan), resumed.program.plan];
-  if (toJson(Object.keys(job.program.sources).sort()) !== toJson(Object.keys(resumed.program.sources).sort()))
+  if (toJson(Object.keys(job.program.sources).sort()) !== toJson(Object.keys(resumed.program.sources).sort())) {
     return undefined;
+  }
   const [oldState, newState] = [statefulParts(oldPlan), statefulParts(newPlan)];
   const isStateless = oldState.length === 0 && newState.length === 0;
   if (!isStateless && (job.status === "FINISHED" || toJson(oldState) !== toJson(newState))) return undefined;

@@ -32,17 +32,20 @@ export function mergeClauses(source: TableClauses, own: TableClauses, like: Tabl
       elements.push(element);
       continue;
     }
-    if (element.kind === "physical" || element.kind !== inherited[index].kind)
+    if (element.kind === "physical" || element.kind !== inherited[index].kind) {
       throw new UserError(`The table after LIKE already has ${subjectOf(element)}.`, element.span);
+    }
     clash(FEATURES[element.kind], subjectOf(element), element.span);
     elements[index] = element;
   }
 
   const options = isTaken("OPTIONS") ? source.options : [];
-  for (const { key, span } of own.options)
+  for (const { key, span } of own.options) {
     if (options.some((option) => option.key === key)) clash("OPTIONS", `the option '${key}'`, span);
-  if (own.partitionBy.length > 0 && source.partitionBy.length > 0)
+  }
+  if (own.partitionBy.length > 0 && source.partitionBy.length > 0) {
     clash("PARTITIONS", "partitions", own.partitionBy[0].span);
+  }
   if (own.distribution && source.distribution) clash("DISTRIBUTION", "a distribution", own.distribution.span);
   return {
     ...own,
@@ -57,8 +60,9 @@ function strategiesOf({ options, span }: TableLike): (feature: Feature) => Strat
   const given = new Map<LikeFeature, Strategy>();
   for (const { feature, strategy } of options) {
     if (given.has(feature)) throw new UserError(`LIKE names ${feature} twice.`, span);
-    if (strategy === "OVERWRITING" && !OVERWRITABLE.includes(feature))
+    if (strategy === "OVERWRITING" && !OVERWRITABLE.includes(feature)) {
       throw new UserError(`OVERWRITING is for ${OVERWRITABLE.join(", ")}, and not for ${feature}.`, span);
+    }
     given.set(feature, strategy);
   }
   return (feature) => given.get(feature) ?? given.get("ALL") ?? (feature === "OPTIONS" ? "OVERWRITING" : "INCLUDING");

@@ -112,9 +112,11 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
   };
   const planned = planFrom(startMs);
   atOption(definition.options, () => checkOptions(planned, warn));
-  if (mode === "FULL")
+  if (mode === "FULL") {
     at(definition.freshness?.span, () => atOption(definition.options, () => scheduleOf(planned.table)));
-  else continuousWarnings(derived.plan).forEach(warn);
+  } else {
+    continuousWarnings(derived.plan).forEach(warn);
+  }
   return planned;
 }
 
@@ -224,6 +226,7 @@ function checkOptions({ table, program }: PlannedTable, warn: Warn): void {
   const { takes, canOverwrite, warnings } = describeSink(sinkTable);
   [...(RETENTION_KEY in table.options ? reader.warnings : []), ...warnings].forEach(warn);
   const isOverwritten = canOverwrite && !isContinuous;
-  if (takes === "append" && !isOverwritten && !onlyAppends(program.plan))
+  if (takes === "append" && !isOverwritten && !onlyAppends(program.plan)) {
     throw insertOnlyError(sinkTable, "The rows of this query can change");
+  }
 }

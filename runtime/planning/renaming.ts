@@ -26,8 +26,9 @@ export function withTableRenamed(query: Query, from: QualifiedName, to: Qualifie
   });
   const alias = needsAlias ? { name: identifier(shortName), columns: [], span: NOWHERE } : null;
   return rewriteTree(shortened, (node: Node): Node => {
-    if (node.kind === "table" && startsWith(node.name.parts, from))
+    if (node.kind === "table" && startsWith(node.name.parts, from)) {
       return { ...node, name: nameOf(to), alias: node.alias ?? alias };
+    }
     if (node.kind !== "window" || node.input.kind !== "table" || !startsWith(node.input.name.parts, to)) return node;
     // The table of a window function takes no alias, and has no neighbour to be told from.
     const partitionBy = node.partitionBy.map((name) => {
@@ -42,8 +43,9 @@ export function withTableRenamed(query: Query, from: QualifiedName, to: Qualifie
 export function withColumnRenamed(clauses: TableClauses, from: Identifier, to: Identifier): TableClauses {
   const { elements, partitionBy, distribution } = clauses;
   indexOfColumn(elements, from);
-  if (elements.some((element) => isColumn(element) && element.name.name === to.name))
+  if (elements.some((element) => isColumn(element) && element.name.name === to.name)) {
     throw new UserError(`The column '${to.name}' already exists.`, to.span);
+  }
   const renamed = (name: Identifier): Identifier => (name.name === from.name ? to : name);
   const within = (expression: Expression): Expression =>
     rewriteTree(expression, (node: Expression) =>

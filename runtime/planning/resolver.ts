@@ -163,10 +163,11 @@ export class Resolver implements CatalogView {
     this.requireCatalog(name[0]);
     const id = name[2].toLowerCase();
     const view = this.systemViews.get(id);
-    if (!view)
+    if (!view) {
       throw new UserError(
         `There is no view '${name[2]}' in ${INFORMATION_SCHEMA}.${didYouMean(id, this.systemViews.keys())}`,
       );
+    }
     if (!this.#sources.has(id)) this.#sources.set(id, { kind: "rows", batch: view.batch() });
     const schema = { columns: view.fields.map((field) => ({ ...field, kind: "physical" as const })) };
     return { kind: "table", id, name, schema, metadata: { [ROWTIME]: ROWTIME_TYPE }, changes: "append", stored: false };

@@ -35,11 +35,12 @@ export function startTimeMs(mode: StartMode, nowMs: number, timeZone: string): n
 
 /** An input with a key or a changelog is read whole all the same, so that a join keeps its other side. */
 export function startingAt(plan: Plan, startMs: number): Plan {
-  if (plan.kind !== "scan")
+  if (plan.kind !== "scan") {
     return withInputs(
       plan,
       inputsOf(plan).map((input) => startingAt(input, startMs)),
     );
+  }
   const { changes, key, plain } = plan.relation;
   return key.length === 0 && (changes === "append" || plain) ? recentRows(plan, startMs) : plan;
 }

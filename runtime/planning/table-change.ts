@@ -57,10 +57,11 @@ export function planTableChange(
   checkDependants(catalog, table);
   for (const job of catalog.jobs.writing(table.id).filter(isLive)) {
     const fault = writerFault(job, change);
-    if (fault)
+    if (fault) {
       throw new UserError(
         `Cannot change '${table.name[2]}' so, as the job '${job.setId ?? job.id}' ${fault}. Stop it first.`,
       );
+    }
   }
   if (!reason) return { ...change, action: "metadata", reason: "the rows stay as they are" };
   return { ...change, action: isStored(table) ? "rewrite" : "reread", reason };
@@ -76,8 +77,9 @@ function rewriteReason(current: StoredTable, table: StoredTable, origins: TableC
   const reasons = table.layout.fields.flatMap(({ name, type }) => {
     const old = origins.get(name);
     if (!old) return type.nullable ? [] : `the new column '${name}' is NOT NULL`;
-    if (!canCast(old.type, type))
+    if (!canCast(old.type, type)) {
       throw new UserError(`The column '${name}' cannot be cast from ${typeName(old.type)} to ${typeName(type)}.`);
+    }
     if (old.name !== name) return `the column '${old.name}' is renamed`;
     const fits = sameType(old.type, type) && (type.nullable || !old.type.nullable);
     return fits ? [] : `the column '${name}' becomes ${typeName(type)}`;
@@ -124,8 +126,9 @@ function writerFault(
     const oldName = origins.get(name)?.name ?? name;
     const written = plan.fields.find((field) => field.name === oldName);
     if (!written && !type.nullable) return `would write NULL to the column '${name}'`;
-    if (written && (oldName !== name || !sameType(written.type, type)))
+    if (written && (oldName !== name || !sameType(written.type, type))) {
       return `writes the column '${oldName}' as ${typeName(written.type)}`;
+    }
   }
   const takesSameChanges = hasSameKey(current, table) && current.layout?.changes === table.layout?.changes;
   if (!takesSameChanges && !isAppendOnly(plan)) return "changes its rows by the present key";

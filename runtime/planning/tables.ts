@@ -84,10 +84,11 @@ export function planPlainTable(catalog: Catalog, declared: Table, clauses: Table
     const key = table.schema.primaryKey?.columns;
     if (key) {
       const loose = table.partitionBy.find((column) => !key.includes(column));
-      if (loose)
+      if (loose) {
         throw new UserError(
           `The partition column '${loose}' must be part of the PRIMARY KEY, or a key could be in two partitions.`,
         );
+      }
       if (mode === "append") warn("The option 'changelog.mode' has no effect: a table with a PRIMARY KEY upserts.");
     } else if (mode === "upsert") {
       throw new UserError("The option 'changelog.mode' = 'upsert' needs a PRIMARY KEY.");
@@ -117,8 +118,9 @@ export function layoutOf(
   const fields = physicalFields(table.schema);
   if (fields.length === 0) throw new UserError("A stored table needs at least one physical column.");
   for (const { name, type } of fields) {
-    if (name.startsWith(RESERVED_PREFIX))
+    if (name.startsWith(RESERVED_PREFIX)) {
       throw new UserError(`The column '${name}' has a name that mtbin keeps for its files.`);
+    }
     if (type.kind === "NULL") throw new UserError(`The column '${name}' has no type. Write CAST(NULL AS a type).`);
     if (isNested(type) && table.partitionBy.includes(name)) {
       throw new UserError(`The partition column '${name}' must have a scalar type, not ${typeName(type)}.`);

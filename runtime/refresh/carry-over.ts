@@ -42,8 +42,9 @@ export async function planCarryOver(
   if (segments.length === 0) return undefined;
 
   const misfit = misfitOf(old, next);
-  if (misfit)
+  if (misfit) {
     throw dataLossError(next, `The partition '${segments[0].partition.path}' cannot keep its rows: ${misfit}.`);
+  }
   const table = admittingOldRows(old, next);
   return { table, columns, query: conversion({ layout: old.layout, segments }, table, run.job.program.timeZone) };
 }
@@ -80,15 +81,17 @@ function misfitOf(old: MaterializedTable, next: MaterializedTable): string | und
   const stillDated = datedColumns(next);
   for (const { name, type } of old.layout.fields) {
     const kept = next.layout.fields.find((field) => field.name === name);
-    if (datedColumns(old).includes(name) && !(kept && stillDated.includes(name) && sameType(kept.type, type)))
+    if (datedColumns(old).includes(name) && !(kept && stillDated.includes(name) && sameType(kept.type, type))) {
       return `the column '${name}' must keep its type and its date-formatter`;
+    }
     if (kept && !canCast(type, kept.type)) return `the column '${name}' cannot be cast to its new type`;
   }
   const isNew = (name: string): boolean => !old.layout.fields.some((field) => field.name === name);
   const key = next.schema.primaryKey?.columns ?? [];
   const oldKey = old.schema.primaryKey?.columns;
-  if (key.some(isNew) || (key.length > 0 && !oldKey?.every((name) => key.includes(name))))
+  if (key.some(isNew) || (key.length > 0 && !oldKey?.every((name) => key.includes(name)))) {
     return "they may not be unique under the new PRIMARY KEY";
+  }
   return undefined;
 }
 

@@ -88,8 +88,9 @@ export class DatedInput {
     const expired = new Set([...this.#expired].filter(isWanted));
     const hasFacts = this.#trackers.some(({ feed }) => feed);
     for (const tracker of this.#trackers.filter(({ feed }) => feed || !hasFacts)) {
-      for (const date of await tracker.shortDates(this.#isByDate(scope) ? scope : WHOLE_TABLE, isWanted))
+      for (const date of await tracker.shortDates(this.#isByDate(scope) ? scope : WHOLE_TABLE, isWanted)) {
         expired.add(date);
+      }
     }
     return expired;
   }

@@ -184,9 +184,11 @@ async function takeInputs(services: Services, { sources, timeZone }: Program, cu
   const stored = Object.entries(sources).filter(([, source]) => source.kind === "stored");
   const snapshot = await takeSnapshot(services, Object.fromEntries(stored), timeZone, cut);
   const inputs = { ...snapshot.inputs };
-  for (const [relation, source] of Object.entries(sources))
-    if (source.kind === "connector")
+  for (const [relation, source] of Object.entries(sources)) {
+    if (source.kind === "connector") {
       inputs[relation] = { kind: "connector", table: currentConnectorTable(services, source) };
+    }
+  }
   return { ...snapshot, inputs, fingerprint: null };
 }
 

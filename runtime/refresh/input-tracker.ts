@@ -131,9 +131,11 @@ export class InputTracker {
     const { segments } = services.catalog;
     if (input.version.layout.plainFiles) return this.#catchUpWithPartitions(input.version);
     const cursor = this.known && services.catalog.jobs.cursors(job.id).get(id);
-    if (cursor === undefined || segments.changesLostTo(id, cursor))
+    if (cursor === undefined || segments.changesLostTo(id, cursor)) {
       this.#replace(await this.#survey(input), cursor === undefined ? "rewritten" : "expired");
-    else this.#add(await this.#survey({ kind: "changes", commits: segments.commitsBetween(id, cursor, commitNumber) }));
+    } else {
+      this.#add(await this.#survey({ kind: "changes", commits: segments.commitsBetween(id, cursor, commitNumber) }));
+    }
   }
 
   /** It needs no cursor, which would keep the old files in a FULL table's folder until the next run. */

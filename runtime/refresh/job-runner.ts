@@ -258,8 +258,9 @@ export class JobRunner {
       const until = step.until.get(feed.relation);
       // A poll that is under way knows nothing of the bound.
       if (until) await feed.poll?.pieces.return?.();
-      if (until || !feed.poll)
+      if (until || !feed.poll) {
         feed.poll = { pieces: feed.reader.poll(until)[Symbol.asyncIterator](), since: step.number };
+      }
     }
     const isDue = (): boolean =>
       work.signal.aborted ||
@@ -283,8 +284,9 @@ export class JobRunner {
     }
     const { batch, split, position, holdsWatermark, skipNote } = next.value;
     if (skipNote) this.#passOver(skipNote);
-    if (batch)
+    if (batch) {
       await work.emit(this.#dataflow.push(relation, batch, { holdsWatermark, split, partitions: reader.partitions }));
+    }
     work.positions.set(`${relation}\0${split}`, { relation, split, position });
     work.progress.addPiece(relation, next.value);
   }

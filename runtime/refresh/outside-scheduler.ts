@@ -30,8 +30,9 @@ export class OutsideScheduler {
     }
     for (const [id, now] of wanted) {
       const { schedule, isSuspended } = now;
-      if (!this.#told.has(id) && (await this.#tell("create", schedule)))
+      if (!this.#told.has(id) && (await this.#tell("create", schedule))) {
         this.#told.set(id, { schedule, isSuspended: false });
+      }
       const isBehind = this.#told.get(id)?.isSuspended === !isSuspended;
       if (isBehind && (await this.#tell(isSuspended ? "suspend" : "resume", schedule))) this.#told.set(id, now);
     }

@@ -23,11 +23,13 @@ export function tickOf(table: MaterializedTable, request: RefreshRequest): numbe
   if (!isPeriodic) return undefined;
   const subject = `A periodic refresh of ${fullName(table.name)}`;
   if (scheduleTime === undefined) throw new UserError(`${subject} needs a schedule time.`);
-  if (Object.keys(partition).length > 0)
+  if (Object.keys(partition).length > 0) {
     throw new UserError(`${subject} takes its partitions from the schedule time, so none can be named.`);
+  }
   const tickMs = typeof scheduleTime === "string" ? instantOf(table, scheduleTime) : scheduleTime.getTime();
-  if (Number.isNaN(tickMs))
+  if (Number.isNaN(tickMs)) {
     throw new UserError(`${subject} needs a schedule time of the form 'yyyy-MM-dd HH:mm:ss', not '${scheduleTime}'.`);
+  }
   return tickMs;
 }
 

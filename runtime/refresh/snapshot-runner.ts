@@ -119,8 +119,9 @@ export class SnapshotRunner {
     const { sink, begin } = await openOutput(context, destination, query.plan, query.timeZone);
     try {
       const output = begin(new FileSet(context), new Map());
-      for await (const batch of this.#run(context, query, new ProgressReporter(control), control.signal))
+      for await (const batch of this.#run(context, query, new ProgressReporter(control), control.signal)) {
         await output.add(batch);
+      }
       await output.finish({ version: 1, watermarkMs: Infinity, ended: true, flushes: true });
       await sink?.complete();
       return output.size.rows;

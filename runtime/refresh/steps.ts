@@ -99,15 +99,17 @@ export function recordStep(commit: Commit, services: Services, step: FinishedSte
     catalog.history.endRun(commit, newRun(job, "SKIP", commit.timeMs), { status: "FINISHED", error });
   for (const [tableId, commitNumber] of cursors) {
     const cursor = step.job.progress.skipsFailed ? catalog.jobs.cursors(job.id).get(tableId) : undefined;
-    if (cursor !== undefined && catalog.segments.changesLostTo(tableId, cursor))
+    if (cursor !== undefined && catalog.segments.changesLostTo(tableId, cursor)) {
       recordSkip(lostRange(services, tableId));
+    }
     catalog.jobs.moveCursor(job.id, tableId, commitNumber);
     storage.collect(commit, tableId);
   }
   if (result.skipNote) recordSkip(result.skipNote);
   if (job.progress.loaded && !step.job.progress.loaded) {
-    for (const run of catalog.history.unfinishedRuns(job))
+    for (const run of catalog.history.unfinishedRuns(job)) {
       catalog.history.endRun(commit, run, { status: "FINISHED", ...step.rows });
+    }
     if (isBuilder) job = promote(commit, services, job);
   }
   if (result.ended && !job.sink) endJob(commit, services, job, "FINISHED");

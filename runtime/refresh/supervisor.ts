@@ -147,8 +147,9 @@ export class Supervisor implements Overseer {
     await catalog.commit((commit) => {
       for (const table of refreshedForConsumers(catalog)) {
         catalog.objects.put(table);
-        for (const { id } of catalog.jobs.refreshing(table.id))
+        for (const { id } of catalog.jobs.refreshing(table.id)) {
           commit.afterwards(() => this.#refreshers.get(id)?.wake());
+        }
       }
     });
   }

@@ -79,8 +79,9 @@ async function* piecesOf(context: SegmentContext, { input, read, timeZone }: Sur
   if (input.kind === "stored") {
     for (const [split, segments] of Map.groupBy(input.version.segments, splitOf)) {
       yield { split, batch: null };
-      for await (const batch of readSnapshot(context, { ...input.version, segments }, read, timeZone))
+      for await (const batch of readSnapshot(context, { ...input.version, segments }, read, timeZone)) {
         yield { split, batch };
+      }
     }
   } else if (input.kind === "changes") {
     const split = STORED_SPLIT;
@@ -98,8 +99,9 @@ async function* piecesOf(context: SegmentContext, { input, read, timeZone }: Sur
     );
     try {
       // A changelog's delete is input like any other: it matters if it expires.
-      for await (const piece of reader.poll(until))
+      for await (const piece of reader.poll(until)) {
         yield { ...piece, batch: piece.batch && { ...piece.batch, weights: null } };
+      }
     } finally {
       await reader.close();
     }

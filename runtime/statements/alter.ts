@@ -41,8 +41,9 @@ export async function alterTable(context: StatementContext, statement: AlterTabl
   if (statement.ifExists && !context.resolver.find(qualify(context, name))) return OK;
   const current = requireAlterable(context, name, "table") as Table;
   if (change.kind === "rename") return rename(context, current, change.to);
-  if (change.kind === "addPartitions" || change.kind === "dropPartitions")
+  if (change.kind === "addPartitions" || change.kind === "dropPartitions") {
     return changePartitions(context, current, name, change);
+  }
   const isRenaming = change.kind === "renameColumn";
   const clauses = isRenaming
     ? withColumnRenamed(clausesOf(current), change.from, change.to)
@@ -56,8 +57,9 @@ export async function alterTable(context: StatementContext, statement: AlterTabl
 export function requireAlterable(context: StatementContext, name: Name, noun: "table" | "view"): CatalogObject {
   const object = requireObject(context, name, noun);
   const [kind, shortName] = [kindOf(object), object.name[2]];
-  if (kind !== noun)
+  if (kind !== noun) {
     throw new UserError(`'${shortName}' is a ${kind}, not a ${noun}. Use ALTER ${kind.toUpperCase()}.`, name.span);
+  }
   if (context.catalog.objects.byId(object.id)) return object;
   throw new UserError(`The ${noun} '${shortName}' is temporary. Drop it and create it again.`, name.span);
 }
@@ -83,8 +85,9 @@ export async function checkRereadable(
   { catalog, lanes, settings }: StatementContext,
   { action, table }: TableChange,
 ): Promise<void> {
-  if (action === "reread" && catalog.jobs.reading(table.id).some(({ role }) => role !== "inserts"))
+  if (action === "reread" && catalog.jobs.reading(table.id).some(({ role }) => role !== "inserts")) {
     await lanes.quick.call("inspect", { table: connectorTableOf(table), timeZone: settings.timeZone });
+  }
 }
 
 /** All but the rewritten rows. */
@@ -139,11 +142,12 @@ async function changePartitions(
   change: PartitionChange,
 ): Promise<Outcome> {
   const { catalog, storage } = context;
-  if (!isStored(table))
+  if (!isStored(table)) {
     throw new UserError(
       `The partitions of '${table.name[2]}' are its connector's, which mtbin leaves alone.`,
       name.span,
     );
+  }
   const segmentsIn = (values: readonly Assignment[]): Segment[] => {
     const scope = partitionSpec(context, table, values);
     return catalog.segments.live(table.id).filter(({ partition }) => isInScope(partition, scope));

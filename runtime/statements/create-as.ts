@@ -43,8 +43,9 @@ export async function createTableAs(context: StatementContext, statement: Create
   const fill = async (): Promise<Outcome> => {
     using rows = new StagedRows(context);
     let count = 0;
-    if (jobs.length === 0)
+    if (jobs.length === 0) {
       count = await (isStored(table) ? rows.add(table, plan, "nothing") : publishSnapshot(context, insert));
+    }
     const jobId = await rows.commit((commit) => {
       record(commit);
       return startInsertJobs(commit, context, jobs);
@@ -67,11 +68,12 @@ function withDeclaredColumns(plan: Plan, { elements }: CreateTable): Plan {
     .filter((column) => !plan.fields.some(({ name }) => name === column.name.name));
   if (added.length === 0) return plan;
   const required = added.find(({ type }) => !type.nullable);
-  if (required)
+  if (required) {
     throw new UserError(
       `The column '${required.name.name}' is not in the query, so it cannot be NOT NULL.`,
       required.span,
     );
+  }
   return project(
     plan,
     [...added.map(({ type }) => literal(null, type)), ...columnsOf(plan)],

@@ -28,8 +28,9 @@ interface Creation {
 export function claimName(context: StatementContext, creation: Creation): QualifiedName | undefined {
   const { name, ifNotExists } = creation;
   const qualified = qualify(context, name);
-  if (qualified[1].toLowerCase() === INFORMATION_SCHEMA)
+  if (qualified[1].toLowerCase() === INFORMATION_SCHEMA) {
     throw new UserError(`${INFORMATION_SCHEMA} is read-only.`, name.span);
+  }
   at(name.span, () => context.resolver.requireDatabase(qualified[0], qualified[1]));
   const existing = holderOf(context, creation);
   if (!existing) return qualified;
@@ -52,14 +53,16 @@ export function findReplaced(
 }
 
 export async function createTable(context: StatementContext, statement: CreateTable): Promise<Outcome> {
-  if (statement.replace !== "never")
+  if (statement.replace !== "never") {
     throw new UserError("REPLACE needs AS and a query. To change a table's definition, use ALTER TABLE.");
+  }
   const name = claimName(context, statement);
   if (!name) return OK;
   const inferred = await inferColumns(context, statement);
   const table = planTable(context, { id: newId(), name }, completeClauses(context, statement, inferred));
-  if (statement.temporary && table.layout)
+  if (statement.temporary && table.layout) {
     throw new UserError("A temporary table needs a 'connector', as mtbin stores only lasting tables.");
+  }
   return register(context, table, statement.temporary);
 }
 
@@ -80,8 +83,9 @@ export function completeClauses(
     return { ...statement, elements: [...columns, ...elements] };
   }
   const source = requireObject(context, like.source);
-  if (source.kind === "view")
+  if (source.kind === "view") {
     throw new UserError(`LIKE needs a table, and '${source.name[2]}' is a view.`, like.source.span);
+  }
   return mergeClauses(
     clausesOf({ ...source, options: sinkTableOf({ ...source, options: ownOptions(context.catalog, source) }).options }),
     statement,

@@ -153,8 +153,9 @@ export async function checkReachable(context: StatementContext, { table, program
   if (snapshot.bytes === null && table.materialization.mode === "FULL") {
     throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
   }
-  if (hasConnector(table.options))
+  if (hasConnector(table.options)) {
     await context.lanes.quick.call("provideSink", { table: sinkTableOf(table), timeZone });
+  }
 }
 
 /** Fixes the start of each source that would otherwise start elsewhere at the next rebuild or FULL run. */
@@ -185,8 +186,9 @@ export async function checkReplayable(context: StatementContext, { table, progra
   // From FULL to FULL, the partitions whose input has expired keep their rows.
   const isContinuous = table.materialization.mode === "CONTINUOUS";
   const ledger = history.ledger(table.id);
-  if (isContinuous && ledger?.expired.length && jobs.statusOf(ledger.jobId))
+  if (isContinuous && ledger?.expired.length && jobs.statusOf(ledger.jobId)) {
     throw dataLossError(table, "The input of some of its partitions has expired.");
+  }
   for (const job of jobs.refreshing(table.id).filter(({ mode }) => isContinuous || mode === "CONTINUOUS")) {
     const losses = await findLostInput(context, job);
     const [lost] = Object.keys(program.sources).flatMap((relation) => losses[relation] ?? []);
@@ -203,15 +205,20 @@ export function recordEvolution(commit: Commit, context: StatementContext, evolu
   }
   const { jobs } = context.catalog;
   const job = jobs.byId(evolution.jobId);
-  if (!job)
+  if (!job) {
     throw new UserError(`The table '${table.name[2]}' was rebuilt meanwhile, and has not been changed. Try again.`);
+  }
   // It may have completed, and let go of its state, since the evolution was planned.
   const hasLostState = job.status === "FINISHED" && (keepsState || action === "replay");
-  if (hasLostState) buildVersion(commit, context, planned, "EVOLUTION");
-  else if (action === "continue") continueVersion(commit, context, planned, job, keepsState);
-  else if (action === "replay") buildFromState(commit, context, planned, job);
-  else if (job.role === "builds") jobs.put({ ...job, next: table });
-  else {
+  if (hasLostState) {
+    buildVersion(commit, context, planned, "EVOLUTION");
+  } else if (action === "continue") {
+    continueVersion(commit, context, planned, job, keepsState);
+  } else if (action === "replay") {
+    buildFromState(commit, context, planned, job);
+  } else if (job.role === "builds") {
+    jobs.put({ ...job, next: table });
+  } else {
     for (const builder of jobs.refreshing(table.id).slice(1)) removeJob(commit, context, builder);
     putVersion(commit, context, table, false);
   }

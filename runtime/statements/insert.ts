@@ -63,8 +63,9 @@ export function bindInsertInto(context: StatementContext, statement: Insert): Bo
   const sink = { table: sinkTableOf(table), hints: optionsOf(options), mirrors: false };
   const description = atOption(options, () => describeSink(hinted(sink)));
   description.warnings.forEach(warn);
-  if (statement.overwrite && !description.canOverwrite)
+  if (statement.overwrite && !description.canOverwrite) {
     throw new UserError(`The connector '${table.options.connector}' cannot overwrite. Use INSERT INTO.`, name.span);
+  }
   return { ...common, sink, plan: bindInsert(statement, insertTarget(table, description), binding).plan };
 }
 
@@ -96,10 +97,12 @@ export async function planInsertJobs(context: StatementContext, inserts: readonl
     const program = { plan, sources: resolver.lastingSourcesOf(plan), timeZone, idleTimeoutMs, commitIntervalMs };
     return { ...bound, definition: { name, mode: "CONTINUOUS", program, role: "inserts", sink: bound.sink, setId } };
   });
-  for (const { definition } of jobs)
+  for (const { definition } of jobs) {
     (await takeSnapshot(context, definition.program.sources, timeZone))[Symbol.dispose]();
-  for (const { sink } of jobs)
+  }
+  for (const { sink } of jobs) {
     if (sink) await context.lanes.quick.call("provideSink", { table: hinted(sink), timeZone });
+  }
   return jobs;
 }
 
@@ -139,8 +142,9 @@ async function runInserts(context: StatementContext, inserts: readonly BoundInse
   const write = async (): Promise<Outcome> => {
     using rows = new StagedRows(context);
     let count = 0;
-    for (const { table, plan, overwrite } of snapshots)
+    for (const { table, plan, overwrite } of snapshots) {
       if (isStored(table)) count += await rows.add(table, plan, overwrite ?? "nothing");
+    }
     for (const one of snapshots) if (one.sink) count += await publishSnapshot(context, one);
     const jobId = await (overwrites ? rows.commit(record) : holding("shared", () => rows.commit(record)));
     if (!jobId) return affectedRows(count);
@@ -163,8 +167,9 @@ function planChanges({ settings }: StatementContext, { name, table, sink, plan: 
   const plan = planContinuous(bound, settings);
   const description = sink && describeSink(hinted(sink));
   if (isAppendOnly(plan)) return plan;
-  if (sink && description?.takes === "append" && !onlyAppends(plan))
+  if (sink && description?.takes === "append" && !onlyAppends(plan)) {
     throw insertOnlyError(hinted(sink), "The rows of this query can change");
+  }
   if (isStored(table)) checkTakesDeletes(table, "A query whose rows can change", name);
   if ((description?.takes ?? table.layout?.changes) !== "upsert") return plan;
   const key = table.schema.primaryKey?.columns.map((column) =>

@@ -106,8 +106,9 @@ export function planConversion(
   object: CatalogObject,
   { name, definition }: CreateMaterializedTable,
 ): PlannedTable {
-  if (object.kind === "view")
+  if (object.kind === "view") {
     throw new UserError(`'${object.name[2]}' is a view, which cannot become a materialized table.`, name.span);
+  }
   if (!context.settings.convertsTables) {
     throw new UserError(
       `'${object.name[2]}' is a plain table. To replace its rows with a query's for good, SET '${CONVERSION_KEY}' = 'true'.`,
@@ -184,17 +185,20 @@ async function resume(
     atOption(options, () => new OptionReader(optionsOf(options)).boolean("scan.skip-failed")) ?? false;
   const publisher = jobs.writing(table.id).findLast(({ role }) => role === "publishes");
   const sink = publisher?.sink && { ...publisher.sink, hints };
-  if (sink)
+  if (sink) {
     atOption(options, () =>
       describeSink({ ...sink.table, options: { ...sink.table.options, ...hints } }),
     ).warnings.forEach(context.warn);
-  else
-    for (const key of Object.keys(hints))
+  } else {
+    for (const key of Object.keys(hints)) {
       context.warn(`The option '${key}' has no effect: mtbin stores this table, as Parquet.`);
+    }
+  }
 
   const halted = jobs.writing(table.id).filter(({ status }) => status === "SUSPENDED" || status === "FAILED");
-  if (halted.length === 0)
+  if (halted.length === 0) {
     context.warn(`The materialized table '${table.name[2]}' is not suspended, so it is already resumed.`);
+  }
   if (skipsFailed && halted.every(({ mode, error }) => mode === "FULL" || error === null)) {
     context.warn("The option 'scan.skip-failed' has no effect: it is for a CONTINUOUS table that has failed.");
   }

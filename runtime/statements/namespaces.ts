@@ -50,8 +50,9 @@ export async function createDatabase(context: StatementContext, statement: Creat
   if (catalog.objects.namespace(catalogName, name) || name.toLowerCase() === INFORMATION_SCHEMA) {
     return alreadyExists(statement, `The database '${name}'`);
   }
-  for (const { key } of statement.options)
+  for (const { key } of statement.options) {
     context.warn(`The option '${key}' is kept with the database, and has no effect.`);
+  }
   await catalog.commit(() => catalog.objects.putDatabase(catalogName, name, namespaceOf(statement)));
   return OK;
 }
@@ -66,8 +67,9 @@ export async function alterNamespace(
     database === undefined ? resolver.requireCatalog(catalogName) : resolver.requireDatabase(catalogName, database),
   );
   if (database === undefined) {
-    if (change.kind !== "setComment")
+    if (change.kind !== "setComment") {
       throw new UserError("A catalog's options cannot be changed, as they say where its tables are.");
+    }
     const altered = { ...(catalog.objects.catalog(catalogName) as Namespace), comment: change.comment };
     await catalog.commit(() => catalog.objects.putCatalog(catalogName, altered));
     return OK;

@@ -24,8 +24,9 @@ export async function rename(context: StatementContext, object: CatalogObject, t
   const { catalog, storage } = context;
   const parts = [...object.name.slice(0, -to.parts.length), ...partsOf(to)];
   const name = claimName(context, { name: { ...nameOf(parts), span: to.span }, ifNotExists: false }) as QualifiedName;
-  if (name[0] !== object.name[0])
+  if (name[0] !== object.name[0]) {
     throw new UserError(`'${object.name[2]}' cannot leave its catalog '${object.name[0]}'.`, to.span);
+  }
   // A job that builds a version holds that version's definition, which may name the object.
   const builders = catalog.jobs.all().filter(({ next }) => next?.dependencies.includes(object.id));
   const record = (commit: Commit): void => {
@@ -43,8 +44,9 @@ function recordName(catalog: Catalog, { id, name: from }: CatalogObject, to: Qua
   const { objects, jobs } = catalog;
   const renamed = <T extends CatalogObject>(object: T): T => {
     const name = object.id === id ? to : object.name;
-    if (object.kind === "view")
+    if (object.kind === "view") {
       return { ...object, name, query: printQuery(withTableRenamed(parseQuery(object.query), from, to)) };
+    }
     const layout = object.layout && { ...object.layout, directory: directoryOf(catalog, name) };
     if (!isMaterialized(object)) return { ...object, name, layout };
     const definition = definitionOf(object);

@@ -36,11 +36,12 @@ export function alterView(context: StatementContext, { name, change }: AlterView
 export function planView({ resolver, binding }: StatementContext, { id, name }: Identity, clauses: ViewClauses): View {
   const { query, comment, columnNames: declared } = clauses;
   const { plan, expanded, dependencies } = bindQuery(query, binding);
-  if (!clauses.temporary && resolver.transient.length > 0)
+  if (!clauses.temporary && resolver.transient.length > 0) {
     throw new UserError(
       `A lasting view cannot read ${resolver.transient[0]}. Make the view TEMPORARY too.`,
       query.span,
     );
+  }
   if (declared.length > 0 && declared.length !== plan.fields.length) {
     throw new UserError(
       `The view names ${declared.length} columns, and its query has ${plan.fields.length}.`,

@@ -78,8 +78,9 @@ export async function uploadRows(
         commit.afterwards(() => storage.removeFiles(result.segments.flatMap(({ file }) => file ?? [])));
         return overtaken;
       }
-      if (idempotencyKey !== undefined)
+      if (idempotencyKey !== undefined) {
         catalog.history.addReceipt(commit, table.id, idempotencyKey, result.rowsWritten);
+      }
       storage.change(commit, table, result.segments);
       return result.rowsWritten;
     }),

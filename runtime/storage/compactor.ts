@@ -48,8 +48,9 @@ export class Compactor {
   /** Removes the rows of this time or before. It is no change, so no reader of the changelog hears of it. */
   expire(tableId: string, cutoffMs: number): Promise<void> {
     return this.#attempt(tableId, "expire the rows", async (layout) => {
-      for (const partition of this.catalog.segments.partitionsOlderThan(tableId, cutoffMs))
+      for (const partition of this.catalog.segments.partitionsOlderThan(tableId, cutoffMs)) {
         await this.#expire(tableId, layout, partition, cutoffMs);
+      }
     });
   }
 
@@ -68,8 +69,9 @@ export class Compactor {
       try {
         await task(owner.layout);
       } catch (error) {
-        if (!this.#closing.signal.aborted)
+        if (!this.#closing.signal.aborted) {
           this.log("warning", `Could not ${action} of ${fullName(owner.name)}: ${messageOf(error)}`);
+        }
       }
     });
   }
@@ -112,8 +114,9 @@ export class Compactor {
     const lost = `Rows of ${fullName(objects.byId(tableId)?.name ?? [])} have passed their retention.`;
     for (const { id, mode, program, progress } of jobs.reading(tableId)) {
       const relations = Object.keys(program.sources).filter((one) => program.sources[one].tableId === tableId);
-      if (mode === "CONTINUOUS" && jobs.cursors(id).has(tableId))
+      if (mode === "CONTINUOUS" && jobs.cursors(id).has(tableId)) {
         jobs.setProgress(id, { ...progress, lostInput: Object.fromEntries(relations.map((one) => [one, lost])) });
+      }
     }
   }
 

@@ -86,8 +86,9 @@ export async function writeSegments(
   const named = buckets.columns.map((name) => fields.findIndex((field) => field.name === name));
   const bucketing = { ...buckets, columns: named.length > 0 ? named : key };
   const segments: SegmentDraft[] = [];
-  for (const [bucket, rows] of splitByBucket(kernel, concatBatches(contents.batches), bucketing))
+  for (const [bucket, rows] of splitByBucket(kernel, concatBatches(contents.batches), bucketing)) {
     segments.push(await writeSegment({ ...contents, batches: [rows] }, files, bucket));
+  }
   return segments;
 }
 

@@ -83,8 +83,9 @@ export class Storage {
     if (removed.length > 0) this.collect(commit, owner.id);
     commit.afterwards(() => {
       this.onChange(owner.id);
-      for (const { partition } of owner.layout.plainFiles ? [] : added)
+      for (const { partition } of owner.layout.plainFiles ? [] : added) {
         this.#compactor.consider(owner.id, partition.path);
+      }
     });
   }
 
@@ -96,8 +97,9 @@ export class Storage {
     this.collect(commit, tableId);
     commit.afterwards(() => {
       this.onChange(tableId);
-      for (const [path, digest] of segments.partitions(tableId))
+      for (const [path, digest] of segments.partitions(tableId)) {
         if (digest === null) this.#compactor.consider(tableId, path);
+      }
     });
   }
 

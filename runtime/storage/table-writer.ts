@@ -128,8 +128,9 @@ export function checkNotNull(fields: readonly Field[], { columns, length }: Batc
   for (const [index, { name, type }] of fields.entries()) {
     if (type.nullable || columns[index].validity === null) continue;
     for (let row = 0; row < length; row++) {
-      if (!isValid(columns[index], row))
+      if (!isValid(columns[index], row)) {
         throw new UserError(`The column '${name}' is NOT NULL, but a row has NULL in it.`);
+      }
     }
   }
 }

@@ -36,8 +36,9 @@ function comparison(outcomes: number): (call: Call) => Primitive | undefined {
 }
 
 function searchLiterals({ args: [{ type }, ...items] }: Call): Primitive | undefined {
-  if (items.length < MIN_SEARCHED_ITEMS || isFloating(type) || isNested(type) || type.kind === "BOOLEAN")
+  if (items.length < MIN_SEARCHED_ITEMS || isFloating(type) || isNested(type) || type.kind === "BOOLEAN") {
     return undefined;
+  }
   const values = items.map((item) =>
     item.kind === "literal" && (isString(type) || sameType(item.type, type)) ? item.value : null,
   );

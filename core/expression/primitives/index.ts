@@ -10,8 +10,9 @@ import { TEMPORAL_RULES } from "./temporal.ts";
 const RULES: readonly PrimitiveRules[] = [NUMBER_RULES, COMPARISON_RULES, CAST_RULES, STRING_RULES, TEMPORAL_RULES];
 
 export function primitiveFor(call: Call, context: FunctionContext): Primitive | undefined {
-  if (call.args.some((arg) => arg.type.kind === "NULL" || (arg.kind === "literal" && arg.value === null)))
+  if (call.args.some((arg) => arg.type.kind === "NULL" || (arg.kind === "literal" && arg.value === null))) {
     return undefined;
+  }
   for (const rules of RULES) {
     const primitive = rules[call.name]?.(call, context);
     if (primitive) return primitive;

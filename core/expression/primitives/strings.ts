@@ -57,8 +57,9 @@ function encodePattern(pattern: string, escapeCharacter: string | undefined): Ui
 
 function like({ args }: Call): Primitive | undefined {
   const [pattern, escapeCharacter] = [literalText(args[1]), literalText(args[2])];
-  if (pattern === undefined || (args.length === 2 ? pattern.includes("\\") : escapeCharacter?.length !== 1))
+  if (pattern === undefined || (args.length === 2 ? pattern.includes("\\") : escapeCharacter?.length !== 1)) {
     return undefined;
+  }
   const encoded = encodePattern(pattern, escapeCharacter);
   return encoded && ((kernel, live, text) => kernel.wasm.matchLike(live, text, kernel.put(encoded), encoded.length));
 }

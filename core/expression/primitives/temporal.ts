@@ -168,8 +168,9 @@ function move(operator: typeof Operator.Add | typeof Operator.Subtract): (call: 
 /** TIMESTAMPDIFF in a unit of fixed length. It looks at whole milliseconds, and not at the time zone. */
 function difference({ args: [unit, ...moments], type }: Call): Primitive | undefined {
   const size = UNIT_MICROS[literalText(unit) ?? ""];
-  if (!size || !moments.every((moment) => moment.type.kind === "DATE" || isShortTimestamp(moment.type)))
+  if (!size || !moments.every((moment) => moment.type.kind === "DATE" || isShortTimestamp(moment.type))) {
     return undefined;
+  }
   return (kernel, live, _unit, ...operands) => {
     const [from, to] = operands.map((vector, index) =>
       moments[index].type.kind === "DATE"

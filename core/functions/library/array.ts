@@ -158,8 +158,9 @@ export const ARRAYS: readonly ScalarFunction[] = [
     returns: (array) => withNullable(elementOf(array.type), true),
     canFail: true,
     run(elements) {
-      if (elements.length > 1)
+      if (elements.length > 1) {
         throw new UserError(`ELEMENT needs an array of one element, but it has ${elements.length}.`);
+      }
       return elements[0] ?? null;
     },
   }),

@@ -17,8 +17,9 @@ function position(needle: string, text: string, from = 1): number {
 }
 
 function nthPosition(text: string, needle: string, from = 1, occurrence = 1): number {
-  if (occurrence < 1)
+  if (occurrence < 1) {
     throw new UserError(`The occurrence that INSTR looks for must be positive, but it is ${occurrence}.`);
+  }
   if (from === 0) return 0;
   if (from < 0) {
     const fromEnd = nthPosition(reversed(text), reversed(needle), -from, occurrence);

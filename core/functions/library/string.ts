@@ -38,8 +38,9 @@ const varyingOrNull = (text: Expr): SqlType => varchar(lengthOf(text));
 const summedLength = (a: Expr, b: Expr): number => Math.min(lengthOf(a) + lengthOf(b), MAX_LENGTH);
 
 function checkBuiltLength(length: number, name: string): void {
-  if (length > MAX_BUILT_LENGTH)
+  if (length > MAX_BUILT_LENGTH) {
     throw new UserError(`${name} would make ${length} characters; the limit is ${MAX_BUILT_LENGTH}.`);
+  }
 }
 
 function concatenatedType(a: Expr, b: Expr): SqlType {

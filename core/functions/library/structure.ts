@@ -24,8 +24,9 @@ const COLLECTION = accepting<readonly Value[]>(({ kind }) => kind === "ARRAY" ||
 const ROW = accepting<readonly Value[]>(({ kind }) => kind === "ROW");
 
 function withSubscript([collection, subscript]: SqlType[]): SqlType[] | undefined {
-  if (collection.kind === "ARRAY")
+  if (collection.kind === "ARRAY") {
     return isInteger(subscript) || subscript.kind === "NULL" ? [collection, INT] : undefined;
+  }
   const key = searchedType(childTypes(collection)[0], subscript);
   const widened = key && { ...collection, [collection.kind === "MAP" ? "key" : "element"]: key };
   return widened && [widened, isString(subscript) ? subscript : key];

@@ -147,8 +147,9 @@ const CLOCK_FIELDS: Record<string, ((ms: number) => number) | undefined> = {
 };
 
 function intervalField(field: string, type: SqlType): ((length: number) => number) | undefined {
-  if (type.kind === "INTERVAL_DAY_TIME")
+  if (type.kind === "INTERVAL_DAY_TIME") {
     return field === "DAY" ? (ms) => Math.trunc(ms / MS_PER_DAY) : CLOCK_FIELDS[field];
+  }
   if (field === "MONTH") return (months) => months % 12;
   if (field === "QUARTER") return (months) => Math.trunc(((months % 12) - 1) / 3) + 1;
   const size = MONTHS_IN[field];

@@ -88,8 +88,9 @@ function bindTable(node: Table, environment: Environment): Source {
 
 /** The clause's rows, unnested, with a scope that holds only the new columns. */
 function bindUnnest({ collections, ordinality }: UnnestTable, clause: Clause, outer: boolean): Source {
-  if (collections.length > 1)
+  if (collections.length > 1) {
     throw new UserError("UNNEST of several collections is not supported.", collections[1].span);
+  }
   const [node] = collections;
   const collection = bindExpression(node, clause);
   if (!["ARRAY", "MAP", "MULTISET"].includes(collection.type.kind)) {
@@ -143,8 +144,9 @@ function bindJoin(node: JoinedTable, environment: Environment, ttl: StateTtl): S
         ),
       );
   const [leftRows, rightRows] = clause.sides;
-  if (asOf && type !== "inner" && type !== "left")
+  if (asOf && type !== "inner" && type !== "left") {
     throw new UserError("A temporal join must be an INNER or LEFT JOIN.");
+  }
   const rows =
     asOf && (type === "inner" || type === "left")
       ? joinHistory({

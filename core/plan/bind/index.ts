@@ -12,7 +12,8 @@ export function bindQuery(query: Query, context: BindContext): BoundQuery {
   const environment = newEnvironment(context);
   const plan = finish(environment.bindQuery(query, environment), environment);
   const untyped = plan.fields.find(({ type }) => type.kind === "NULL");
-  if (untyped)
+  if (untyped) {
     throw new UserError(`Column '${untyped.name}' is a NULL with no type. Write CAST(NULL AS type).`, query.span);
+  }
   return { plan, expanded: environment.expansion.print(query), dependencies: [...environment.dependencies.values()] };
 }

@@ -113,8 +113,9 @@ function writtenFields({ schema, name: table }: CatalogTable, names: readonly Id
   return names.map((identifier, index) => {
     const { name, type, kind } = requireColumn(schema.columns, identifier, `table '${table[2]}'`);
     if (kind !== "physical") throw new UserError(`The ${kind} column '${name}' cannot be written.`, identifier.span);
-    if (names.findIndex((other) => other.name === name) < index)
+    if (names.findIndex((other) => other.name === name) < index) {
       throw new UserError(`Column '${name}' is given twice.`, identifier.span);
+    }
     return { name, type };
   });
 }

@@ -18,8 +18,9 @@ export function bindOrder({ orderBy }: OrderedQuery, columns: readonly Output[],
 function sortKey(node: Expression, columns: readonly Output[], clause: Clause): Expr {
   if (node.kind !== "number" || !Number.isInteger(Number(node.text))) return bindExpression(node, clause);
   const column = columns[Number(node.text) - 1];
-  if (!column)
+  if (!column) {
     throw new UserError(`ORDER BY ${node.text} is out of range: there are ${columns.length} columns.`, node.span);
+  }
   return column.expr;
 }
 

@@ -59,8 +59,9 @@ export function applyOverCalls(nodes: readonly Expression[], windows: readonly N
     groups.set(key, { partition, order, calls: [...(groups.get(key)?.calls ?? []), ...calls] });
     results.set(node, value);
   }
-  for (const { partition, order, calls } of groups.values())
+  for (const { partition, order, calls } of groups.values()) {
     clause.rows = overRows(clause.rows, partition, order, calls);
+  }
   for (const [node, value] of results) clause.results.set(node, value);
 }
 
@@ -156,8 +157,9 @@ function bindCall(node: FunctionCall, window: WindowSpecification, frame: Frame,
     );
     return { value, calls };
   }
-  if (definition?.kind !== "window")
+  if (definition?.kind !== "window") {
     throw new UserError(`${name} is not an aggregate or window function, so it cannot have OVER.`);
+  }
   const [least, most] = name === "LAG" || name === "LEAD" ? [1, 3] : name === "NTILE" ? [1, 1] : [0, 0];
   const hasModifier = node.distinct || node.filter || node.order.length > 0;
   if (node.args.length < least || node.args.length > most || hasModifier) {
@@ -165,8 +167,9 @@ function bindCall(node: FunctionCall, window: WindowSpecification, frame: Frame,
   }
   if (window.frame && most === 0) throw new UserError(`${name} takes no ROWS or RANGE frame.`);
   if (node.nulls === "ignore") throw new UserError(`${name} with IGNORE NULLS is not supported.`);
-  if (window.orderBy.length === 0 && !POSITIONAL.includes(name))
+  if (window.orderBy.length === 0 && !POSITIONAL.includes(name)) {
     throw new UserError(`${name} needs an ORDER BY in its window.`);
+  }
   return name === "LAG" || name === "LEAD" ? bindShift(node, clause) : bindRanking(node, clause);
 }
 

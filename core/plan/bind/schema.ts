@@ -46,8 +46,9 @@ export function bindSchema(elements: readonly TableElement[], context: BindConte
       return { kind: "metadata", ...typed(column), key: column.key, virtual: column.virtual, ...comment };
     }
     const { type } = bindOver(readable, column.expression, "a computed column", context);
-    if (type.kind === "NULL")
+    if (type.kind === "NULL") {
       throw new UserError("A computed column needs a type. Write CAST(NULL AS type).", column.span);
+    }
     return {
       kind: "computed",
       name: column.name.name,
@@ -96,8 +97,9 @@ function bindPrimaryKey(
   const columns = key.columns.map(({ name }) => name);
   for (const [index, column] of key.columns.entries()) {
     const { name, kind } = requireColumn(candidates, column, "the table, so it cannot be in its PRIMARY KEY");
-    if (kind !== "physical")
+    if (kind !== "physical") {
       throw new UserError(`A PRIMARY KEY cannot have the ${kind} column '${name}'.`, column.span);
+    }
     if (columns.indexOf(name) < index) throw new UserError(`The PRIMARY KEY has '${name}' twice.`, column.span);
   }
   return { name: key.name?.name ?? `PK_${columns.join("_")}`, columns };

@@ -57,8 +57,9 @@ export function findRange(scope: Scope, parts: readonly Identifier[]): Range | u
 
 export function findColumn<T extends Named>(columns: readonly T[], { name, span }: Identifier): T | undefined {
   const found = columns.filter((column) => column.name === name);
-  if (found.length > 1)
+  if (found.length > 1) {
     throw new UserError(`Column '${name}' is ambiguous: ${found.length} columns have that name.`, span);
+  }
   return found[0];
 }
 

@@ -25,8 +25,9 @@ export function bindNamedTable(node: NamedTable, environment: Environment): Sour
   const written = parts.map(({ name }) => name);
   const options = node.hints.filter(({ name }) => name === "OPTIONS").flatMap((hint) => hint.options);
   const refuseOptions = (): void => {
-    if (options.length > 0)
+    if (options.length > 0) {
       throw new UserError(`An OPTIONS hint needs a table, and '${written.at(-1)}' is a query.`, span);
+    }
   };
   const named = parts.length === 1 && environment.named.get(written[0]);
   if (named) {
@@ -166,8 +167,9 @@ function byAllData(plan: Plan, { columns }: Relation): Plan {
 /** The relation as rows whose every delete matches an insert. */
 function weighted(relation: Relation): Plan {
   const scan = build.scan(relation);
-  if (relation.changes === "upsert")
+  if (relation.changes === "upsert") {
     return build.normalize(scan, { mode: "upsert", key: relation.key, fillsUnavailable: !relation.stored });
+  }
   return relation.changes === "unchecked" ? byAllData(scan, relation) : scan;
 }
 

@@ -18,8 +18,9 @@ export function bindValues(node: ValuesQuery, environment: Environment, targets?
   const clause = emptyClause("VALUES", environment);
   const width = targets?.length ?? node.rows[0].values.length;
   const written = node.rows.map(({ values, span }) => {
-    if (values.length !== width)
+    if (values.length !== width) {
       throw new UserError(`This row of VALUES needs ${width} values, and has ${values.length}.`, span);
+    }
     return values.map((value) => bindExpression(value, clause));
   });
   const columns = Array.from({ length: width }, (_, position) => {

@@ -125,8 +125,9 @@ function firstInstant(clock: Expr, target: Expr, strict: boolean): Expr | null {
 
 function undoCast({ args: [operand], type }: Call, target: Expr, strict: boolean): Expr | null {
   const from = operand.type;
-  if (type.kind === "DATE" && isTimestamp(from))
+  if (type.kind === "DATE" && isTimestamp(from)) {
     return firstInstant(operand, castTo(midnight(target, strict), from), false);
+  }
   if (!isTimestamp(type) || (type.precision < 3 && from.kind !== "DATE")) return null;
   if (from.kind === "DATE") return firstInstant(operand, roundUp(target, DATE, strict), false);
   return isTimestamp(from)
@@ -171,8 +172,9 @@ function later(moment: Expr, byMs: number): Expr {
 
 /** The milliseconds in a constant count of units, plus `extra` units; null if they have no fixed length. */
 function lengthOf(unit: Expr, count: Expr, extra: number): number | null {
-  if (unit.kind !== "literal" || count.kind !== "literal" || count.value === null || !isInteger(count.type))
+  if (unit.kind !== "literal" || count.kind !== "literal" || count.value === null || !isInteger(count.type)) {
     return null;
+  }
   const unitMs = UNIT_MS[String(unit.value)];
   return unitMs ? (Number(count.value) + extra) * unitMs : null;
 }

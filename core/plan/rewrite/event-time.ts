@@ -141,14 +141,16 @@ function shiftedColumn(expr: Expr): { column: number; shiftMs: number } | undefi
   const [operand, interval] = expr.name === "+" && expr.args[0].kind === "literal" ? expr.args.toReversed() : expr.args;
   if (operand?.type.kind !== expr.type.kind) return undefined;
   const inner = shiftedColumn(operand);
-  if (expr.name === "CAST")
+  if (expr.name === "CAST") {
     return isTimestamp(operand.type) && operand.type.precision <= expr.type.precision ? inner : undefined;
+  }
   if (
     !inner ||
     !["+", "-"].includes(expr.name) ||
     interval.kind !== "literal" ||
     interval.type.kind !== "INTERVAL_DAY_TIME"
-  )
+  ) {
     return undefined;
+  }
   return { column: inner.column, shiftMs: inner.shiftMs + Number(interval.value) * (expr.name === "-" ? -1 : 1) };
 }

@@ -15,8 +15,9 @@ interface KeyOperands {
 
 /** Null unless the term equates something of the left side with something of the right. */
 export function keyOperands(term: Expr, isLeft: (column: number) => boolean): KeyOperands | null {
-  if (term.kind !== "call" || (term.name !== "=" && term.name !== "IS NOT DISTINCT FROM") || volatilityOf(term))
+  if (term.kind !== "call" || (term.name !== "=" && term.name !== "IS NOT DISTINCT FROM") || volatilityOf(term)) {
     return null;
+  }
   const onSide = (wantsLeft: boolean): Expr | undefined =>
     term.args.find(
       (arg) => columnsRead(arg).length > 0 && columnsRead(arg).every((column) => isLeft(column) === wantsLeft),
@@ -28,8 +29,9 @@ export function keyOperands(term: Expr, isLeft: (column: number) => boolean): Ke
 /** DECIMALs too wide for a common type are compared as they are. One that overflows the cast is NULL, and equals nothing. */
 function withOneEncoding(operands: KeyOperands): KeyOperands | null {
   const { left, right, nullsMatch } = operands;
-  if (left.type.kind !== "DECIMAL" || right.type.kind !== "DECIMAL")
+  if (left.type.kind !== "DECIMAL" || right.type.kind !== "DECIMAL") {
     return physicalOf(left.type) === physicalOf(right.type) ? operands : null;
+  }
   if (left.type.scale === right.type.scale && physicalOf(left.type) === physicalOf(right.type)) return operands;
   const type = decimal(MAX_DECIMAL_PRECISION, Math.max(left.type.scale, right.type.scale));
   return nullsMatch ? null : { left: castTo(left, type), right: castTo(right, type), nullsMatch };

@@ -175,8 +175,9 @@ function pruneJoin(node: Join | TemporalJoin, needed: readonly number[]): Pruned
   const renumbered = (left: Renumber, right: Renumber, both: Renumber): Join | TemporalJoin => {
     const keys = node.keys.map((key) => ({ ...key, left: left(key.left), right: right(key.right) }));
     const join = renumberExprs({ ...node, keys }, both);
-    if (join.kind === "temporalJoin")
+    if (join.kind === "temporalJoin") {
       return { ...join, time: join.time && { left: left(join.time.left), right: right(join.time.right) } };
+    }
     return {
       ...join,
       closes: join.closes && {

@@ -62,8 +62,9 @@ function pushIntoFilter(node: Filter, terms: readonly Expr[], push: Push): Plan 
   const [movable, fixed] = split(termsOf(node.predicate), isMovable);
   const input = push(node.input, [...movable, ...terms]);
   // A cross join keeps nothing from them, and as its condition they may yield a key.
-  if (input.kind === "join" && input.type === "inner" && !input.condition)
+  if (input.kind === "join" && input.type === "inner" && !input.condition) {
     return { ...input, condition: conditionOf(fixed) };
+  }
   return filtered(input, fixed);
 }
 

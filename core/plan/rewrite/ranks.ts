@@ -15,8 +15,9 @@ interface Range {
 export function overAsRank(over: Over, terms: readonly Expr[]): { rank: Rank; otherTerms: Expr[] } | null {
   const { input, partition, order, calls, ttlMs } = over;
   const [only] = calls;
-  if (calls.length !== 1 || only.kind !== "rank" || only.name === "PERCENT_RANK" || only.name === "CUME_DIST")
+  if (calls.length !== 1 || only.kind !== "rank" || only.name === "PERCENT_RANK" || only.name === "CUME_DIST") {
     return null;
+  }
   const rangesOf = (term: Expr): Range[] => allowedRanks(term, input.fields.length);
   const [bounds, otherTerms] = split(terms, (term) => rangesOf(term).length > 0);
   const ranges = bounds.flatMap(rangesOf);
@@ -37,8 +38,9 @@ function allowedRanks(term: Expr, rankColumn: number): Range[] {
       right.kind !== "literal" ||
       right.type.kind !== "BIGINT" ||
       right.value === null
-    )
+    ) {
       return [];
+    }
     const bound = Number(right.value);
     const first = operator.startsWith("<") ? 1 : bound + Number(operator === ">");
     const last = operator.startsWith(">") ? Infinity : bound - Number(operator === "<");

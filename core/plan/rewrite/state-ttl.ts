@@ -5,8 +5,9 @@ import { type Aggregate, type AggregateCall, nodesOf, type Plan } from "../nodes
 export function withTtl(node: Plan, ttlMs: number): Plan {
   // A key that was forgotten comes back as a plain insert, which is no duplicate: it replaces the table's row.
   if (node.kind === "normalize" && node.mode === "unique" && nodesOf(node.input).some(forgets)) return node.input;
-  if (node.kind === "aggregate" && node.calls.some(isSingleValue) && nodesOf(node.input).some(forgets))
+  if (node.kind === "aggregate" && node.calls.some(isSingleValue) && nodesOf(node.input).some(forgets)) {
     return withTtl(withLatestValues(node, ttlMs), ttlMs);
+  }
   if (ttlMs === 0) return node;
   switch (node.kind) {
     case "aggregate":

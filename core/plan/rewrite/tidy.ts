@@ -41,7 +41,8 @@ function isIdentity({ exprs, input }: Project): boolean {
 }
 
 function changesNothing({ mode, input, key, fields }: Normalize): boolean {
-  if (mode === "history")
+  if (mode === "history") {
     return fields.every(({ type }, column) => key.includes(column) || !(isString(type) || isBinary(type)));
+  }
   return (mode === "unique" || isAppendOnly(input)) && (mode === "bag" || isUniqueOn(input, key));
 }

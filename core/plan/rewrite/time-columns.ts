@@ -110,8 +110,9 @@ function unionTime(times: readonly (TimeColumn | undefined)[]): TimeColumn | und
   if (
     known.length < times.length ||
     known.some((time) => time.role !== first.role || !sameWindows(time.window, first.window))
-  )
+  ) {
     return undefined;
+  }
   return {
     ...first,
     relations: known.flatMap((time) => time.relations),
@@ -119,8 +120,9 @@ function unionTime(times: readonly (TimeColumn | undefined)[]): TimeColumn | und
 }
 
 export function sameWindows(a: Window | Session | undefined, b: Window | Session | undefined): boolean {
-  if (a?.kind !== "window" || b?.kind !== "window")
+  if (a?.kind !== "window" || b?.kind !== "window") {
     return a?.kind === b?.kind && (a?.kind !== "session" || isLocal(a) === isLocal(b as Session));
+  }
   return (
     a.shape === b.shape &&
     a.sizeMs === b.sizeMs &&

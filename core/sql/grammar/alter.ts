@@ -119,8 +119,9 @@ function columnWord(cursor: Cursor): void {
 }
 
 function addOrModify(cursor: Cursor, kind: "add" | "modify"): TableChange {
-  if (["BY", "INTO"].includes(cursor.peek(1).key) && cursor.accept("DISTRIBUTION"))
+  if (["BY", "INTO"].includes(cursor.peek(1).key) && cursor.accept("DISTRIBUTION")) {
     return { kind: `${kind}Distribution`, distribution: distribution(cursor) };
+  }
   columnWord(cursor);
   const element = () => tableElement(cursor, true);
   return { kind, elements: cursor.at("(") ? cursor.parenthesizedList(element).flat() : element() };

@@ -21,10 +21,12 @@ export function create(cursor: Cursor): Unplaced {
   const refuse = (problem: string): never => {
     throw new UserError(problem, cursor.spanFrom(start));
   };
-  if (alternative === "ALTER" && object !== "materializedTable")
+  if (alternative === "ALTER" && object !== "materializedTable") {
     refuse("CREATE OR ALTER is supported for materialized tables alone.");
-  if (alternative === "REPLACE" && !takesReplace)
+  }
+  if (alternative === "REPLACE" && !takesReplace) {
     refuse("CREATE OR REPLACE is supported for tables and views alone. A materialized table takes CREATE OR ALTER.");
+  }
   if (isTemporary && !takesReplace) refuse("TEMPORARY is supported for tables and views alone.");
   const ifNotExists = cursor.accept("IF", "NOT", "EXISTS");
   if (ifNotExists && alternative) refuse(`OR ${alternative} and IF NOT EXISTS contradict each other.`);

@@ -20,8 +20,9 @@ export function fromClause(cursor: Cursor): TableExpression {
 }
 
 function optionalJoin(cursor: Cursor): Pick<JoinedTable, "type" | "right" | "condition"> | null {
-  if (cursor.accept(",") || cursor.accept("CROSS", "JOIN"))
+  if (cursor.accept(",") || cursor.accept("CROSS", "JOIN")) {
     return { type: "cross", right: table(cursor, false), condition: null };
+  }
   if (cursor.accept("CROSS", "APPLY")) return { type: "cross", right: table(cursor, true), condition: null };
   if (cursor.accept("OUTER", "APPLY")) {
     const right = table(cursor, true);
@@ -35,8 +36,9 @@ function optionalJoin(cursor: Cursor): Pick<JoinedTable, "type" | "right" | "con
   const side = cursor.acceptOneOf(["INNER", "LEFT", "RIGHT", "FULL"]);
   if (!natural && !side && !cursor.at("JOIN")) return null;
   if (side && side !== "INNER") cursor.accept("OUTER");
-  if (cursor.at("SEMI") || cursor.at("ANTI"))
+  if (cursor.at("SEMI") || cursor.at("ANTI")) {
     cursor.reject(`${cursor.peek().key} JOIN is not supported. Use EXISTS or NOT EXISTS.`);
+  }
   cursor.expect("JOIN");
   const type = side && side !== "INNER" ? OUTER_JOINS[side] : "inner";
   const right = table(cursor, false);

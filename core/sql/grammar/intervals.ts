@@ -73,8 +73,9 @@ export function intervalQualifier(cursor: Cursor): Qualifier {
 function intervalField(cursor: Cursor): IntervalUnit {
   const unit = unitOf(cursor.peek().key) ?? cursor.expectOneOf(UNITS);
   cursor.next();
-  if (cursor.at("(") && cursor.peek(1).kind === "number")
+  if (cursor.at("(") && cursor.peek(1).kind === "number") {
     cursor.parenthesizedList(() => cursor.integer("a precision", 0, 10));
+  }
   return unit;
 }
 
@@ -88,8 +89,9 @@ function literalOf(text: string, qualifier: Qualifier, span: Span): IntervalLite
   const negative = text.startsWith("-");
   const magnitude = magnitudeOf(negative ? text.slice(1) : text, unit, lastUnit ?? unit);
   if (Number.isNaN(magnitude)) throw new UserError(`INTERVAL ${written} is not a valid interval literal.`, span);
-  if (magnitude > (type === "INTERVAL_YEAR_MONTH" ? 2 ** 31 - 1 : Number.MAX_SAFE_INTEGER))
+  if (magnitude > (type === "INTERVAL_YEAR_MONTH" ? 2 ** 31 - 1 : Number.MAX_SAFE_INTEGER)) {
     throw new UserError(`INTERVAL ${written} is too long.`, span);
+  }
   return { kind: "interval", text, ...qualifier, value: negative ? 0 - magnitude : magnitude, span };
 }
 

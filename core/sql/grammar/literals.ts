@@ -13,8 +13,9 @@ export function optionalLiteral(cursor: Cursor): LiteralExpression | null {
   if (kind === "string") return { kind, value: continuedString(cursor), span: cursor.spanFrom(start) };
   if (kind !== "word") return null;
   if (cursor.accept("NULL")) return { kind: "null", span };
-  if (cursor.acceptOneOf(["TRUE", "FALSE", "UNKNOWN"]))
+  if (cursor.acceptOneOf(["TRUE", "FALSE", "UNKNOWN"])) {
     return { kind: "boolean", value: key === "UNKNOWN" ? null : key === "TRUE", span };
+  }
   return optionalTemporal(cursor) ?? optionalPrefixedString(cursor);
 }
 
@@ -69,9 +70,11 @@ function resolveBackslashes(text: string): string {
 function resolveUnicode(text: string, marker: string): string {
   let result = "";
   for (let at = 0; at < text.length; at++) {
-    if (text[at] !== marker) result += text[at];
-    else if (text[at + 1] === marker) result += text[++at];
-    else {
+    if (text[at] !== marker) {
+      result += text[at];
+    } else if (text[at + 1] === marker) {
+      result += text[++at];
+    } else {
       const [skipped, digits] = text[at + 1] === "+" ? [1, 6] : [0, 4];
       result += characterOf(text.slice(at + 1 + skipped, at + 1 + skipped + digits).padEnd(digits, "?"));
       at += skipped + digits;

@@ -33,8 +33,9 @@ function prefixed(cursor: Cursor): Expression {
   const operand = tighterThan(cursor, key === "NOT" ? PRECEDENCE.not : PRECEDENCE.sign);
   const span = cursor.spanFrom(start);
   if (key === "+") return operand;
-  if (key === "-" && operand.kind === "number")
+  if (key === "-" && operand.kind === "number") {
     return { kind: "number", text: operand.text.startsWith("-") ? operand.text.slice(1) : `-${operand.text}`, span };
+  }
   return { kind: "operation", name: key === "NOT" ? key : "NEGATE", args: [operand], span };
 }
 
@@ -43,8 +44,9 @@ function precedenceAhead(cursor: Cursor): number {
   const { key } = cursor.peek();
   if (key === "OR") return PRECEDENCE.or;
   if (key === "AND") return PRECEDENCE.and;
-  if (key === "IS")
+  if (key === "IS") {
     return [1, 2].some((distance) => cursor.peek(distance).key === "DISTINCT") ? PRECEDENCE.comparison : PRECEDENCE.is;
+  }
   if (MEMBERSHIP_WORDS.includes(key === "NOT" ? cursor.peek(1).key : key)) return PRECEDENCE.membership;
   return INFIX_PRECEDENCE.get(key) ?? 0;
 }

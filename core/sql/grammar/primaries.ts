@@ -56,8 +56,9 @@ function atom(cursor: Cursor, tighterThan: OperandRule): Expression {
     cursor.expect(")");
     return items.length === 1 ? (optionalTimeDifference(cursor, items[0], start) ?? items[0]) : operation("ROW", items);
   }
-  if (cursor.accept("?"))
+  if (cursor.accept("?")) {
     return { kind: "parameter", index: cursor.nextParameterIndex(), span: cursor.spanFrom(start) };
+  }
   if (key === "CASE") return caseExpression(cursor);
   if (atInterval(cursor)) return intervalExpression(cursor);
   if (!atName(cursor)) cursor.fail("an expression");

@@ -60,8 +60,9 @@ function limitClause(cursor: Cursor): Expression | null {
 
 function rowCount(cursor: Cursor): Expression {
   const start = cursor.start;
-  if (cursor.accept("?"))
+  if (cursor.accept("?")) {
     return { kind: "parameter", index: cursor.nextParameterIndex(), span: cursor.spanFrom(start) };
+  }
   const count = cursor.integer("a number of rows", 0, Number.MAX_SAFE_INTEGER);
   return { kind: "number", text: String(count), span: cursor.spanFrom(start) };
 }
@@ -95,8 +96,9 @@ function values(cursor: Cursor): ValuesQuery {
   const rows = cursor.list(() => {
     const rowStart = cursor.start;
     // `VALUES (ROW(1, 2))` has one column, so these parentheses are not an expression's.
-    if (cursor.at("(", "ROW"))
+    if (cursor.at("(", "ROW")) {
       return { values: cursor.parenthesized(() => cursor.expressions()), span: cursor.spanFrom(rowStart) };
+    }
     const row = cursor.expression();
     return {
       values: row.kind === "operation" && row.name === "ROW" ? row.args : [row],

@@ -57,8 +57,9 @@ const EXPLAIN_DETAILS: readonly ExplainDetail[] = [
 export function statement(cursor: Cursor): Statement {
   const { key, start } = cursor.peek();
   if (key in UNSUPPORTED) cursor.refuse(UNSUPPORTED[key]);
-  if (["SELECT", "WITH", "VALUES", "TABLE", "("].some((word) => cursor.at(word)))
+  if (["SELECT", "WITH", "VALUES", "TABLE", "("].some((word) => cursor.at(word))) {
     return { kind: "query", query: cursor.query(), span: cursor.spanFrom(start) };
+  }
   const word = cursor.acceptOneOf(Object.keys(RULES)) ?? cursor.fail("a statement");
   return { ...cursor.nested(() => RULES[word](cursor)), span: cursor.spanFrom(start) };
 }
@@ -103,8 +104,9 @@ function truncate(cursor: Cursor): Unplaced {
 
 function execute(cursor: Cursor): Unplaced {
   if (cursor.at("PLAN")) cursor.refuse("EXECUTE PLAN");
-  if (!["STATEMENT", "INSERT", "SELECT"].some((word) => cursor.at(word)))
+  if (!["STATEMENT", "INSERT", "SELECT"].some((word) => cursor.at(word))) {
     cursor.fail("STATEMENT SET, INSERT or SELECT");
+  }
   return statement(cursor);
 }
 
@@ -124,8 +126,9 @@ function explain(cursor: Cursor): Unplaced {
   cursor.accept("PLAN", "FOR");
   const hasDetails = EXPLAIN_DETAILS.some((detail) => cursor.at(detail));
   const details = hasDetails ? cursor.list(() => cursor.expectOneOf(EXPLAIN_DETAILS)) : [];
-  if (cursor.accept("MATERIALIZED", "TABLE"))
+  if (cursor.accept("MATERIALIZED", "TABLE")) {
     return { kind: "explainMaterializedTable", details, name: objectName(cursor, "table") };
+  }
   const subject = statement(cursor);
   if (
     subject.kind === "query" ||
@@ -133,8 +136,9 @@ function explain(cursor: Cursor): Unplaced {
     subject.kind === "statementSet" ||
     subject.kind === "createMaterializedTable" ||
     (subject.kind === "createTable" && subject.query)
-  )
+  ) {
     return { kind: "explain", details, statement: subject };
+  }
   throw new UserError(
     "EXPLAIN takes a query, an INSERT, a statement set, a CREATE with a query, or MATERIALIZED TABLE and a name.",
     subject.span,

@@ -137,8 +137,9 @@ export function freshness(cursor: Cursor): Freshness {
   cursor.expect("=");
   const start = cursor.start;
   if (cursor.accept("DOWNSTREAM")) return { kind: "downstream", span: cursor.spanFrom(start) };
-  if (!cursor.at("INTERVAL"))
+  if (!cursor.at("INTERVAL")) {
     cursor.fail("an interval literal, such as INTERVAL '5' MINUTE, or DOWNSTREAM as the FRESHNESS");
+  }
   return intervalLiteral(cursor);
 }
 

@@ -60,13 +60,15 @@ export class ExpressionPrinter {
   }
 
   private printed(expression: Expression): Printed {
-    if (expression.kind === "operation")
+    if (expression.kind === "operation") {
       return this.operator(expression) ?? [this.specialCall(expression), PRECEDENCE.primary];
-    if (expression.kind !== "quantified")
+    }
+    if (expression.kind !== "quantified") {
       return [
         this.atom(expression),
         expression.kind === "number" && expression.text.startsWith("-") ? PRECEDENCE.sign : PRECEDENCE.primary,
       ];
+    }
     const { operand, comparison, quantifier, query } = expression;
     const test = comparison === "=" && quantifier === "ANY" ? "IN" : `${comparison} ${quantifier}`;
     return [

@@ -75,8 +75,9 @@ function select(query: Select): string {
 }
 
 function grouping(element: GroupingElement): string {
-  if (element.kind === "keys")
+  if (element.kind === "keys") {
     return element.keys.length === 1 ? printExpression(element.keys[0]) : `(${expressions.list(element.keys)})`;
+  }
   const keyword = element.kind === "sets" ? "GROUPING SETS" : element.kind.toUpperCase();
   return `${keyword} (${element.elements.map(grouping).join(", ")})`;
 }

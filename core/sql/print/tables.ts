@@ -115,15 +115,17 @@ function block(items: readonly string[]): string {
 }
 
 function element(item: TableElement): string {
-  if (item.kind === "watermark")
+  if (item.kind === "watermark") {
     return `WATERMARK FOR ${quoteName(item.column.name)} AS ${printExpression(item.expression)}`;
-  if (item.kind === "primaryKey")
+  }
+  if (item.kind === "primaryKey") {
     return words(
       item.name && `CONSTRAINT ${quoteName(item.name.name)}`,
       "PRIMARY KEY",
       nameList(item.columns),
       "NOT ENFORCED",
     );
+  }
   const position = item.position === "first" ? "FIRST" : item.position && `AFTER ${quoteName(item.position.name)}`;
   return words(quoteName(item.name.name), columnBody(item), commentClause(item.comment), position);
 }

@@ -163,8 +163,9 @@ function randomFixed(type: SqlType, options: OptionReader): RandomValues["column
 
 function integerRange(type: SqlType): [bigint, bigint] {
   if (type.kind === "INTERVAL_YEAR_MONTH") return [0n, MAX_INTERVAL_MONTHS];
-  if (isInteger(type))
+  if (isInteger(type)) {
     return [-(1n << BigInt(INTEGER_BITS[type.kind] - 1)), (1n << BigInt(INTEGER_BITS[type.kind] - 1)) - 1n];
+  }
   const most = type.kind === "DECIMAL" ? powerOfTen(type.precision) - 1n : BigInt(Number.MAX_SAFE_INTEGER);
   return [-most, most];
 }
@@ -188,8 +189,9 @@ function randomText(type: TypeOf<"CHAR" | "VARCHAR" | "BINARY" | "VARBINARY">, o
   const given = wholeOption(options, "length", BigInt(isFixed ? type.length : 0), BigInt(type.length));
   const longest = Number(given ?? (type.length === MAX_LENGTH ? DEFAULT_TEXT_LENGTH : type.length));
   const varies = options.boolean("var-len");
-  if (varies && isFixed)
+  if (varies && isFixed) {
     throw new UserError(`The option '${options.fullName("var-len")}' is not for ${typeName(type)}.`);
+  }
   const shortest = varies ? Math.min(1, longest) : longest;
   return { valueBytes: longest, column: ({ length }, dice) => randomBytes(type, length, shortest, longest, dice) };
 }

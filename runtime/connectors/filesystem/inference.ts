@@ -33,10 +33,11 @@ export async function inferColumns(table: ConnectorTable, context: ConnectorCont
     format === "parquet"
       ? await parquetColumns(sampled, context)
       : inferFields(format, formatOptions, await samplesOf(sampled, charsetOf(formatOptions), context));
-  if (fields.length === 0)
+  if (fields.length === 0) {
     throw new UserError(
       `The columns of '${table.name}' cannot be inferred, as '${path}' holds no record. Declare them.`,
     );
+  }
   const partitions = table.partitionBy.map((name) => ({
     name,
     type: typeOfTexts(folderValues(files, name, table.options), spellingOf(new OptionReader({}))),

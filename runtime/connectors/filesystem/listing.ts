@@ -28,8 +28,9 @@ export function listFiles(
       if (info === undefined) return;
       if (!info.isDirectory) {
         const { size, modifiedMs } = info;
-        if (settings.pathPattern?.matches(path) ?? true)
+        if (settings.pathPattern?.matches(path) ?? true) {
           files.push({ name: name || basename(path), path, size, modifiedMs });
+        }
         return;
       }
       if (name !== "" && !enters(name)) return;
@@ -53,8 +54,9 @@ export function listFiles(
 /** Tells whether a folder lies on the way to one of these files. */
 export function leadsTo(names: Iterable<string>): (folder: string) => boolean {
   const folders = new Set<string>();
-  for (const name of names)
+  for (const name of names) {
     for (let end = name.indexOf("/"); end >= 0; end = name.indexOf("/", end + 1)) folders.add(name.slice(0, end));
+  }
   return (folder) => folders.has(folder);
 }
 

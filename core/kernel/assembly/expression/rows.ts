@@ -37,15 +37,17 @@ export function addIf(rows: usize, row: i32, condition: bool): void {
 
 export function rowsInBoth(a: usize, b: usize): usize {
   const result = scratch(setBytes);
-  for (let at: usize = 0; at < setBytes; at += 16)
+  for (let at: usize = 0; at < setBytes; at += 16) {
     v128.store(result + at, v128.and(v128.load(a + at), v128.load(b + at)));
+  }
   return result;
 }
 
 export function rowsInEither(a: usize, b: usize): usize {
   const result = scratch(setBytes);
-  for (let at: usize = 0; at < setBytes; at += 16)
+  for (let at: usize = 0; at < setBytes; at += 16) {
     v128.store(result + at, v128.or(v128.load(a + at), v128.load(b + at)));
+  }
   return result;
 }
 

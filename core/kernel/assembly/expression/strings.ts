@@ -171,8 +171,9 @@ export function replaceInTexts(live: usize, text: usize, needles: usize, replace
 export function matchLike(live: usize, text: usize, pattern: usize, patternLength: usize): usize {
   const trueRows = noRows();
   for (let row = 0; row < rowCount; row++) {
-    if (has(live, row))
+    if (has(live, row)) {
       addIf(trueRows, row, isLike(startAt(text, row), endAt(text, row), pattern, pattern + patternLength));
+    }
   }
   return bitsVector(live, trueRows);
 }

@@ -109,8 +109,9 @@ function appendMap(column: usize, map: usize, at: usize): usize {
     }
     const key = usedBytes(column);
     at = byteAt(at) === Char.Quote ? appendItem(column, childAt(map, 0), at) : DECLINED;
-    if (at === DECLINED || isRepeated(map, claimedAt(column, start + LENGTH_BYTES), claimedAt(column, key)))
+    if (at === DECLINED || isRepeated(map, claimedAt(column, start + LENGTH_BYTES), claimedAt(column, key))) {
       return DECLINED;
+    }
     at = skipColon(at);
     if (at !== DECLINED) at = appendItem(column, childAt(map, 1), at);
     if (at === DECLINED) return DECLINED;

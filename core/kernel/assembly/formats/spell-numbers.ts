@@ -65,8 +65,9 @@ function writeJavaNotation(target: usize, digits: u64, scale: i32): usize {
   for (; digits % 10000 === 0; digits /= 10000) scale -= 4;
   for (; digits % 10 === 0; digits /= 10) scale--;
   const exponent = digitCount(digits) - 1 - scale;
-  if (exponent < -3 || exponent >= 7)
+  if (exponent < -3 || exponent >= 7) {
     return writeScientific(target, digits < 10 ? digits * 10 : digits, exponent, false);
+  }
   for (; scale < 1; scale++) digits *= 10;
   return writeScaled(target, digits, scale);
 }

@@ -75,8 +75,9 @@ export function queuePositions(table: usize, headField: i32, ids: usize, weights
 export function flagDifferences(left: usize, right: usize, columns: i32, rows: i32): usize {
   const flags = zeroedScratch(<usize>rows);
   for (let c = 0; c < columns; c++) {
-    for (let i = 0; i < rows; i++)
+    for (let i = 0; i < rows; i++) {
       if (!sameValue(columnAt(left, c), columnAt(right, c), i)) store<u8>(flags + <usize>i, 1);
+    }
   }
   return flags;
 }

@@ -57,8 +57,9 @@ function prefetchBuckets(table: usize, staged: usize, rows: i32): void {
 
 function prefetchSlots(slots: usize, rows: i32, keyEnd: usize): void {
   let loaded: u32 = 0;
-  for (let i = 0; i < rows; i++)
+  for (let i = 0; i < rows; i++) {
     loaded ^= load<u32>(<usize>intAt(slots, i)) ^ load<u32>(<usize>intAt(slots, i) + keyEnd);
+  }
   keepAlive(loaded);
 }
 
