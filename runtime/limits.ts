@@ -18,6 +18,9 @@ export const LIMITS = {
   smallQueryBytes: 64 * MB,
   /** The same for a query that first aggregates. The kernel does that faster than DuckDB, but cannot spill. */
   smallAggregateBytes: 1024 * MB,
+  /** A backlog of this much is read on a second thread, which ends when it has been idle for so long. */
+  readAheadBytes: 32 * MB,
+  readAheadIdleMs: 30_000,
   duckDbIdleMs: 5 * MINUTE_MS,
   /** The wait before a retry doubles from the first of these to the second. */
   firstRetryMs: 250,

@@ -49,6 +49,8 @@ export interface SourceDescription {
 }
 
 export interface Connector {
+  /** Whether a new reader, given another's positions, costs little and behaves the same. */
+  readonly isCheapToOpen?: boolean;
   /** Checks the table's options and columns, and throws a UserError if they are wrong. Contacts nothing. */
   describe(table: ConnectorTable): SourceDescription;
   /** Checks that the source can be reached, and says cheaply what it holds. */

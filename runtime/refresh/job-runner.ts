@@ -6,7 +6,6 @@ import { Dataflow, type DataflowStats } from "../../core/dataflow/dataflow.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import { type PositionChange, type Program, positionsOf } from "../catalog/jobs.ts";
 import type { ConnectorTable, Position, SourcePiece, SourceReader } from "../connectors/connector.ts";
-import { connectorOf } from "../connectors/registry.ts";
 import type { SinkCommit, SinkState } from "../connectors/sink.ts";
 import { LIMITS } from "../limits.ts";
 import { type Checkpoint, CheckpointLog, type StateRows } from "../storage/checkpoint.ts";
@@ -22,6 +21,7 @@ import type { TaskControl } from "../workers/protocol.ts";
 import { Outbox } from "./outbox.ts";
 import { type CommitOutput, type Destination, type Output, openOutput } from "./output.ts";
 import { type LoadProgress, ProgressReporter } from "./progress.ts";
+import { openSource } from "./read-ahead.ts";
 
 export interface OpenJob {
   readonly jobId: string;
@@ -137,15 +137,14 @@ export class JobRunner {
     for await (const rows of politely(this.#log.read(job.checkpoints), signal)) {
       if (!this.#outbox?.restore(rows)) this.#dataflow.restore(rows.table, rows.batch);
     }
-    const { kernel, ...machine } = this.#context;
     for (const planned of this.#dataflow.reads) {
       const relation = planned.relation.id;
       const table = job.connectors[relation];
       if (!table) continue;
       const read = job.readsEverySplit ? { ...planned, hints: [] } : planned;
       const positions = positionsOf(job.positions, relation);
-      const request = { table, read, kernel, snapshot: false, positions, skipFailed: job.skipFailed };
-      this.#feeds.push({ relation, reader: connectorOf(table).open(request, { ...machine, timeZone }), caughtUpTo: 0 });
+      const reading = { table, read, snapshot: false, positions, skipFailed: job.skipFailed, timeZone };
+      this.#feeds.push({ relation, reader: openSource(this.#context, reading), caughtUpTo: 0 });
     }
     this.#output = await openOutput(this.#context, job.destination, plan, timeZone);
     if (!this.#outbox) return this.#output.sink?.publishedVersion;

@@ -1,12 +1,12 @@
 /** The worker's side of whatever reads its inputs once: a query, a FULL refresh, or a statement that writes. */
+
 import { join } from "node:path";
 import { type Batch, negate, pickColumns } from "../../core/batch/batch.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import { BatchExecutor } from "../batch/executor.ts";
-import type { ConnectorTable } from "../connectors/connector.ts";
-import { connectorOf } from "../connectors/registry.ts";
+import type { ConnectorTable, SourcePiece } from "../connectors/connector.ts";
 import { decodeUpload } from "../connectors/upload.ts";
 import { type TableLayout, TEMPORARY_FOLDER } from "../storage/layout.ts";
 import type { SegmentContext } from "../storage/segment.ts";
@@ -17,9 +17,10 @@ import { newId } from "../system/ids.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { politely } from "../system/turns.ts";
-import type { TaskControl } from "../workers/protocol.ts";
+import { emitAhead, type TaskControl } from "../workers/protocol.ts";
 import { type Destination, openOutput } from "./output.ts";
 import { type LoadProgress, ProgressReporter } from "./progress.ts";
+import { openSource, type Poll, sendPoll } from "./read-ahead.ts";
 import { type Positions, type Survey, type SurveyRequest, survey } from "./survey.ts";
 
 export type Input =
@@ -80,14 +81,11 @@ export class SnapshotRunner {
   }
 
   async query(query: SnapshotQuery, control: TaskControl<Batch>): Promise<void> {
-    // One batch may be on its way while the next is made.
-    let sending: Promise<void> | undefined;
-    for await (const batch of this.#run(this.#context(), query, new ProgressReporter(), control.signal)) {
-      await sending;
-      control.signal.throwIfAborted();
-      sending = control.emit(batch);
-    }
-    await sending;
+    await emitAhead(this.#run(this.#context(), query, new ProgressReporter(), control.signal), control, 1);
+  }
+
+  poll(poll: Poll, control: TaskControl<SourcePiece>): Promise<boolean> {
+    return sendPoll(this.#context(), poll, control);
   }
 
   async write({ query, target, action }: Write, control: TaskControl<LoadProgress>): Promise<WriteResult> {
@@ -184,9 +182,7 @@ async function* scan(
     }
     return;
   }
-  const { kernel, ...machine } = context;
-  const request = { table: input.table, read, kernel, snapshot: true, positions: new Map() };
-  const reader = connectorOf(input.table).open(request, { ...machine, timeZone });
+  const reader = openSource(context, { table: input.table, read, snapshot: true, positions: new Map(), timeZone });
   try {
     for await (const piece of reader.poll(input.until)) {
       progress.addPiece(relation, piece);

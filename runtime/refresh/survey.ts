@@ -1,4 +1,5 @@
 /** The worker's side of finding out which dates some input belongs to. It reads only the columns that say. */
+
 import { type Batch, negate, totalWeight } from "../../core/batch/batch.ts";
 import { Dataflow } from "../../core/dataflow/dataflow.ts";
 import { splitByValue } from "../../core/fold/split.ts";
@@ -6,10 +7,10 @@ import type { Plan } from "../../core/plan/nodes.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import { toJson } from "../catalog/plain-json.ts";
 import type { ConnectorTable, Position } from "../connectors/connector.ts";
-import { connectorOf } from "../connectors/registry.ts";
 import type { Segment, SegmentContext } from "../storage/segment.ts";
 import { readSegments, readSnapshot, type TableCommit, type TableVersion } from "../storage/table-reader.ts";
 import { politely } from "../system/turns.ts";
+import { openSource } from "./read-ahead.ts";
 
 /** How many rows feed each date. A date is the values of a table's formatted columns, as JSON. */
 export type Tally = Record<string, number>;
@@ -91,12 +92,8 @@ async function* piecesOf(context: SegmentContext, { input, read, timeZone }: Sur
       for await (const batch of readSegments(context, added, read)) yield { split, batch };
     }
   } else {
-    const { kernel, ...machine } = context;
     const { table, from: positions = new Map(), until } = input;
-    const reader = connectorOf(table).open(
-      { table, read, kernel, snapshot: true, positions },
-      { ...machine, timeZone },
-    );
+    const reader = openSource(context, { table, read, snapshot: true, positions, timeZone });
     try {
       // A changelog's delete is input like any other: it matters if it expires.
       for await (const piece of reader.poll(until)) {

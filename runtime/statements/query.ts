@@ -69,23 +69,7 @@ function streams(plan: Plan): boolean {
   return passesRowsOn ? inputsOf(plan).every(streams) : endsEarly(plan);
 }
 
-/** The worker makes a batch only when the one before it has been taken, and stops when the reader does. */
 async function* stream(context: StatementContext, bound: Plan): AsyncGenerator<Batch> {
   using prepared = await prepareQuery(context, bound, "as a result");
-  const leaving = new AbortController();
-  const { readable, writable } = new TransformStream<Batch, Batch>();
-  const writer = writable.getWriter();
-  const running = prepared.lane.call("query", prepared.query, {
-    signal: AbortSignal.any([context.signal, leaving.signal]),
-    onEvent: (batch) => writer.write(batch).catch(() => {}),
-  });
-  const ended = running.finally(() => writer.close()).catch(() => {});
-  try {
-    yield* readable.values({ preventCancel: true });
-    await running;
-  } finally {
-    leaving.abort();
-    await readable.cancel();
-    await ended;
-  }
+  yield* prepared.lane.stream("query", prepared.query, { signal: context.signal });
 }

@@ -1,4 +1,5 @@
 import type { PathRules } from "../connectors/connector.ts";
+import type { Lane } from "../workers/lane.ts";
 import type { Clock } from "./clock.ts";
 import type { Disk } from "./disk.ts";
 
@@ -7,4 +8,6 @@ export interface Machine {
   readonly disk: Disk;
   readonly clock: Clock;
   readonly paths: PathRules;
+  /** A thread that a worker can have read ahead for it, if there is a core to spare. */
+  readonly sideLane?: Lane;
 }

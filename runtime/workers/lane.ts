@@ -16,6 +16,11 @@ export interface CallOptions<Event> {
   readonly onEvent?: (event: Event) => void | Promise<void>;
 }
 
+interface StreamOptions<Result> {
+  readonly signal?: AbortSignal;
+  readonly onResult?: (result: Result) => void;
+}
+
 export abstract class Lane {
   call<Name extends TaskName>(
     task: Name,
@@ -23,6 +28,31 @@ export abstract class Lane {
     options: CallOptions<EventOf<Name>> = {},
   ): ReturnType<Tasks[Name]> {
     return this.dispatch(task, request, options as CallOptions<unknown>) as ReturnType<Tasks[Name]>;
+  }
+
+  /** The task's events, which it makes as they are taken. It stops when the reader does. */
+  async *stream<Name extends TaskName>(
+    task: Name,
+    request: Parameters<Tasks[Name]>[0],
+    { signal, onResult }: StreamOptions<Awaited<ReturnType<Tasks[Name]>>>,
+  ): AsyncGenerator<EventOf<Name>> {
+    const leaving = new AbortController();
+    const { readable, writable } = new TransformStream<EventOf<Name>, EventOf<Name>>();
+    const writer = writable.getWriter();
+    const running = this.call(task, request, {
+      signal: signal ? AbortSignal.any([signal, leaving.signal]) : leaving.signal,
+      onEvent: (event) => writer.write(event).catch(() => {}),
+    });
+    const ended = running.finally(() => writer.close()).catch(() => {});
+    try {
+      yield* readable.values({ preventCancel: true });
+      const result = await running;
+      onResult?.(result);
+    } finally {
+      leaving.abort();
+      await readable.cancel();
+      await ended;
+    }
   }
 
   protected abstract dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown>;

@@ -1,12 +1,28 @@
 /** The messages between the main thread and a worker. */
+
 import { messageOf, UserError } from "../../core/errors.ts";
 import { type PathRules, SourceReplacedError, UnreachableError } from "../connectors/connector.ts";
+import { politely } from "../system/turns.ts";
 
 /** What a running task has of its caller. */
 export interface TaskControl<Event = never> {
   readonly signal: AbortSignal;
   /** Resolves when the caller has taken the event, which is what slows a task down to its reader. */
   emit(event: Event): Promise<void>;
+}
+
+/** Emits the items, making up to `ahead` of them before the first has been taken. */
+export async function emitAhead<Event>(
+  items: AsyncIterable<Event>,
+  { emit, signal }: TaskControl<Event>,
+  ahead: number,
+): Promise<void> {
+  const untaken: Promise<void>[] = [];
+  for await (const item of politely(items, signal)) {
+    if (untaken.length === ahead) await untaken.shift();
+    untaken.push(emit(item));
+  }
+  await Promise.all(untaken);
 }
 
 export type ToWorker =

@@ -3,11 +3,12 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Field } from "../../core/types/sql-type.ts";
-import type { ConnectorTable, Options, Position, SourceSummary } from "../connectors/connector.ts";
+import type { ConnectorTable, Options, Position, SourcePiece, SourceSummary } from "../connectors/connector.ts";
 import { connectorOf, sidesOf } from "../connectors/registry.ts";
 import { sinkOf } from "../connectors/sinks.ts";
 import { JobRunner, type OpenJob, type Step, type StepResult } from "../refresh/job-runner.ts";
 import type { LoadProgress } from "../refresh/progress.ts";
+import type { Poll } from "../refresh/read-ahead.ts";
 import {
   type Publication,
   type SnapshotQuery,
@@ -41,6 +42,9 @@ export interface Tasks {
   readonly pinStart: Task<Connected, Options>;
   readonly provideSink: Task<Connected, void>;
   readonly dropSink: Task<Connected, void>;
+  /** Does nothing, once the thread has started. */
+  readonly ready: Task<undefined, void>;
+  readonly poll: Task<Poll, boolean, SourcePiece>;
   readonly query: Task<SnapshotQuery, void, Batch>;
   readonly write: Task<Write, WriteResult, LoadProgress>;
   readonly publish: Task<Publication, number, LoadProgress>;
@@ -73,6 +77,8 @@ export function createTasks(machine: Machine): Tasks {
     pinStart: async ({ table, timeZone }) => connectorOf(table).pinStart?.(table, { ...machine, timeZone }) ?? {},
     provideSink: ({ table, timeZone }) => sinkOf(table).provide(table, { ...machine, timeZone }),
     dropSink: async ({ table, timeZone }) => sinkOf(table).drop?.(table, { ...machine, timeZone }),
+    ready: async () => {},
+    poll: (poll, control) => snapshots.poll(poll, control),
     query: (query, control) => snapshots.query(query, control),
     write: (write, control) => snapshots.write(write, control),
     publish: (publication, control) => snapshots.publish(publication, control),

@@ -1,6 +1,11 @@
 /** The entry point of every worker thread. */
+import { availableParallelism } from "node:os";
+import type { PathRules } from "../connectors/connector.ts";
+import { LIMITS } from "../limits.ts";
 import { systemClock } from "../system/clock.ts";
 import { systemDisk } from "../system/disk.ts";
+import type { Machine } from "../system/machine.ts";
+import { ThreadLane } from "./lane.ts";
 import { type FromWorker, packError, type ToWorker } from "./protocol.ts";
 import { createTasks, runTask, type Tasks } from "./tasks.ts";
 
@@ -14,6 +19,11 @@ const calls = new Map<number, Call>();
 let tasks: Tasks;
 
 const send = (message: FromWorker): void => postMessage(message);
+
+function machineOf(paths: PathRules): Machine {
+  const sideLane = availableParallelism() > 1 ? new ThreadLane(paths, LIMITS.readAheadIdleMs) : undefined;
+  return { disk: systemDisk, clock: systemClock, paths, sideLane };
+}
 
 async function serve(id: number, task: string, request: unknown): Promise<void> {
   const call: Call = { abort: new AbortController(), untaken: [] };
@@ -35,7 +45,7 @@ async function serve(id: number, task: string, request: unknown): Promise<void> 
 addEventListener("message", ({ data: message }: MessageEvent<ToWorker>) => {
   switch (message.kind) {
     case "start":
-      tasks = createTasks({ disk: systemDisk, clock: systemClock, paths: message.paths });
+      tasks = createTasks(machineOf(message.paths));
       break;
     case "call":
       void serve(message.id, message.task, message.request);
