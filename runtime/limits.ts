@@ -1,6 +1,7 @@
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE } from "../core/types/calendar.ts";
+
 const KB = 1024;
 const MB = 1024 * KB;
-const MINUTE_MS = 60_000;
 
 /** The sizes and times that bound the runtime. */
 export const LIMITS = {
@@ -21,7 +22,7 @@ export const LIMITS = {
   /** A backlog of this much is read on a second thread, which ends when it has been idle for so long. */
   readAheadBytes: 32 * MB,
   readAheadIdleMs: 30_000,
-  duckDbIdleMs: 5 * MINUTE_MS,
+  duckDbIdleMs: 5 * MS_PER_MINUTE,
   /** The wait before a retry doubles from the first of these to the second. */
   firstRetryMs: 250,
   longestRetryMs: 30_000,
@@ -32,11 +33,11 @@ export const LIMITS = {
   pinnedChangelogSegments: 1000,
   /** How often a table with a retention is looked at, at most and at least. */
   shortestSweepMs: 100,
-  longestSweepMs: 60 * MINUTE_MS,
+  longestSweepMs: MS_PER_HOUR,
   /** How many refreshes of each table the history keeps. */
   historyRuns: 200,
   /** How many INSERT jobs that have ended SHOW JOBS still lists. */
   endedJobs: 25,
   /** How long an Idempotency-Key is remembered. */
-  receiptMs: 7 * 24 * 60 * MINUTE_MS,
+  receiptMs: 7 * MS_PER_DAY,
 } as const;

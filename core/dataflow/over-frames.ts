@@ -1,7 +1,7 @@
 /** The results of OVER calls for a stretch of one partition, each call in one pass. */
 import { createReducer, reducerInput, resumableOf } from "../functions/reducers.ts";
 import type { AggregateCall, Frame, FrameBound, OverCall, SortKey } from "../plan/nodes.ts";
-import { MS_PER_DAY } from "../types/calendar.ts";
+import { MS_PER_DAY, NANOS_PER_MS } from "../types/calendar.ts";
 import { BIGINT, isTimestamp, rowOf, type SqlType } from "../types/sql-type.ts";
 import { compareValues, type Row, type Value } from "../types/value.ts";
 
@@ -25,7 +25,6 @@ export interface Carry {
   after(stretch: Stretch, before: Value, ends: readonly number[]): Value[];
 }
 
-const NANOS_PER_MS = 1_000_000n;
 const RANK_CARRY = rowOf(["rows", "peer_sets"].map((name) => ({ name, type: BIGINT })));
 
 export function carryOf(call: OverCall): Carry | undefined {

@@ -9,7 +9,7 @@ import { buildColumn, cellReader, constantColumn } from "../batch/values.ts";
 import { UserError } from "../errors.ts";
 import { gatherColumns } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { MS_PER_DAY, truncateNanos } from "../types/calendar.ts";
+import { MS_PER_DAY, NANOS_PER_DAY, truncateNanos } from "../types/calendar.ts";
 import { widthOf } from "../types/physical.ts";
 import { BIGINT, type Field, INT, isBinary, type SqlType, type TypeOf, typeName } from "../types/sql-type.ts";
 import { timeZoneOf } from "../types/time-zone.ts";
@@ -198,11 +198,10 @@ function timestamps(data: arrow.Data, type: TypeOf<"TIMESTAMP" | "TIMESTAMP_LTZ"
 function int96Timestamps(data: arrow.Data, type: TypeOf<"TIMESTAMP" | "TIMESTAMP_LTZ">): Column {
   const { bytes } = fixedBytes(data);
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  const nanosPerDay = BigInt(MS_PER_DAY) * 1_000_000n;
   return buildColumn(type, data.length, (row) => {
     if (!data.getValid(row)) return null;
     const days = BigInt(view.getInt32(row * INT96_BYTES + 8, true) - JULIAN_DAY_OF_1970);
-    return truncateNanos(days * nanosPerDay + view.getBigInt64(row * INT96_BYTES, true), type.precision);
+    return truncateNanos(days * NANOS_PER_DAY + view.getBigInt64(row * INT96_BYTES, true), type.precision);
   });
 }
 

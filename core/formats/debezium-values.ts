@@ -1,5 +1,5 @@
 /** Debezium's own spellings: decimals as bytes in Base64, and times as counts of a unit. */
-import { MS_PER_DAY, truncateNanos } from "../types/calendar.ts";
+import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../types/calendar.ts";
 import { fitDecimal, parseDecimal } from "../types/decimal.ts";
 import { isTimestamp, type SqlType, type TypeOf } from "../types/sql-type.ts";
 import { truncateTime } from "../types/text.ts";
@@ -11,7 +11,6 @@ import { readBase64 } from "./text-values.ts";
 
 export type DecimalEncoding = "base64" | "text" | undefined;
 
-const NANOS_PER_DAY = BigInt(MS_PER_DAY) * 1_000_000n;
 /** The years 1 to 9999. */
 const [FIRST_DAY, END_DAY] = [-719_162n, 2_932_897n];
 /** More than any database has. */
@@ -29,7 +28,7 @@ export function debeziumValue(
   const nanos = BigInt(json.text) * unitNanos(type, textOf(memberOf(schema, "name")));
   if (type.kind === "TIME") {
     if (nanos < 0n || nanos >= NANOS_PER_DAY) throw wrongUnit();
-    return truncateTime(Number(nanos / 1_000_000n), type.precision);
+    return truncateTime(Number(nanos / NANOS_PER_MS), type.precision);
   }
   if (nanos < FIRST_DAY * NANOS_PER_DAY || nanos >= END_DAY * NANOS_PER_DAY) throw wrongUnit();
   if (isTimestamp(type)) return truncateNanos(nanos, type.precision);
@@ -46,7 +45,7 @@ function unitNanos(type: SqlType, schemaName: string | undefined): bigint {
   if (name ? name.endsWith("Date") : type.kind === "DATE") return NANOS_PER_DAY;
   const declared = "precision" in type ? type.precision : 0;
   const precision = name ? (prefix === "Nano" ? 9 : prefix === "Micro" ? 6 : 3) : declared;
-  return precision <= 3 ? 1_000_000n : precision <= 6 ? 1000n : 1n;
+  return precision <= 3 ? NANOS_PER_MS : precision <= 6 ? 1000n : 1n;
 }
 
 function readDecimalBytes(

@@ -1,5 +1,6 @@
 /** A plan as text: an operator to a line, above its inputs, with the state that it keeps in a job. */
 import { describeExpr, describeValue } from "../expression/describe.ts";
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../types/calendar.ts";
 import type { Expr } from "./expression.ts";
 import {
   type AggregateCall,
@@ -26,10 +27,10 @@ type Details = readonly (string | false | null | undefined)[];
 
 const SHOWN_VALUES_ROWS = 3;
 const DURATION_UNITS = [
-  ["d", 86_400_000],
-  ["h", 3_600_000],
-  ["min", 60_000],
-  ["s", 1000],
+  ["d", MS_PER_DAY],
+  ["h", MS_PER_HOUR],
+  ["min", MS_PER_MINUTE],
+  ["s", MS_PER_SECOND],
   ["ms", 1],
 ] as const;
 

@@ -4,7 +4,16 @@ export const MS_PER_SECOND = 1000;
 export const MS_PER_MINUTE = 60_000;
 export const MS_PER_HOUR = 3_600_000;
 export const MS_PER_DAY = 86_400_000;
+/** The units of a fixed length, longest first. */
+export const MS_PER_UNIT = {
+  WEEK: 7 * MS_PER_DAY,
+  DAY: MS_PER_DAY,
+  HOUR: MS_PER_HOUR,
+  MINUTE: MS_PER_MINUTE,
+  SECOND: MS_PER_SECOND,
+} as const;
 export const NANOS_PER_MS = 1_000_000n;
+export const NANOS_PER_DAY = BigInt(MS_PER_DAY) * NANOS_PER_MS;
 const NANOS_PER_SECOND = 1_000_000_000n;
 
 /** An era is the 400 years after which the calendar repeats. Its years start in March, so leap days come last. */

@@ -1,10 +1,11 @@
 import { UserError } from "../errors.ts";
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "./calendar.ts";
 
 const UNITS: readonly (readonly [milliseconds: number, names: string])[] = [
-  [86_400_000, "d day days"],
-  [3_600_000, "h hour hours"],
-  [60_000, "m min minute minutes"],
-  [1000, "s sec secs second seconds"],
+  [MS_PER_DAY, "d day days"],
+  [MS_PER_HOUR, "h hour hours"],
+  [MS_PER_MINUTE, "m min minute minutes"],
+  [MS_PER_SECOND, "s sec secs second seconds"],
   [1, "ms milli millis millisecond milliseconds"],
   [1e-3, "µs micro micros microsecond microseconds"],
   [1e-6, "ns nano nanos nanosecond nanoseconds"],

@@ -1,7 +1,7 @@
 /** Decides from a row group's statistics whether any of its rows could satisfy a predicate. In doubt, one could. */
 import type { ParquetParsers, RowGroup, SchemaElement, Statistics } from "hyparquet";
 import type { Expr } from "../../core/plan/expression.ts";
-import { truncateNanos } from "../../core/types/calendar.ts";
+import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../core/types/calendar.ts";
 import { isBinary, isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
 import { compareValues, type Value } from "../../core/types/value.ts";
@@ -9,7 +9,7 @@ import type { FileColumn } from "./excerpt.ts";
 
 /** Keeps the statistics exact: hyparquet would make Dates, and strings of what may be half a character. */
 export const STATISTICS_PARSERS: Partial<ParquetParsers> = {
-  timestampFromMilliseconds: (ms) => ms * 1_000_000n,
+  timestampFromMilliseconds: (ms) => ms * NANOS_PER_MS,
   timestampFromMicroseconds: (micros) => micros * 1000n,
   timestampFromNanoseconds: (nanos) => nanos,
   dateFromDays: (days) => days,
@@ -20,7 +20,7 @@ const MIRRORED: Readonly<Record<string, string>> = { "=": "=", "<": ">", "<=": "
 /** hyparquet gives a decimal as a double, so it is widened by more than that can be off. */
 const DECIMAL_SLACK = 1e-12;
 /** More than any time zone is from UTC. */
-const ZONE_SLACK_NANOS = 86_400_000_000_000n;
+const ZONE_SLACK_NANOS = NANOS_PER_DAY;
 
 export interface GroupView {
   readonly group: RowGroup;

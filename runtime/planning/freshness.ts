@@ -1,14 +1,13 @@
 /** FRESHNESS, and the enricher that settles it and the refresh mode when a definition leaves them open. */
 import { messageOf, UserError } from "../../core/errors.ts";
 import type { IntervalLiteral } from "../../core/sql/ast-expression.ts";
+import { MS_PER_UNIT } from "../../core/types/calendar.ts";
 import type { Freshness, RefreshMode } from "../catalog/definitions.ts";
 import type { Settings } from "./settings.ts";
 
 /** Largest first. */
-const UNIT_MS = { WEEK: 604_800_000, DAY: 86_400_000, HOUR: 3_600_000, MINUTE: 60_000, SECOND: 1000 } as const;
-
 export function freshnessMs({ count, unit }: Freshness): number {
-  return count * UNIT_MS[unit];
+  return count * MS_PER_UNIT[unit];
 }
 
 export function printFreshness({ count, unit }: Freshness): string {
@@ -16,7 +15,7 @@ export function printFreshness({ count, unit }: Freshness): string {
 }
 
 export function declaredFreshness({ text, unit, lastUnit, span }: IntervalLiteral): Freshness {
-  if (lastUnit !== null || !(unit in UNIT_MS)) {
+  if (lastUnit !== null || !(unit in MS_PER_UNIT)) {
     throw new UserError("FRESHNESS takes one of the units SECOND, MINUTE, HOUR, DAY and WEEK.", span);
   }
   const count = Number(text);
@@ -58,12 +57,15 @@ export function enrich(table: Omit<EnricherInput, "proposed">, settings: Setting
 
 function checked({ freshness: { count, unit }, mode }: Enrichment): Enrichment {
   const isValid =
-    Number.isSafeInteger(count) && count > 0 && Object.hasOwn(UNIT_MS, unit) && ["CONTINUOUS", "FULL"].includes(mode);
+    Number.isSafeInteger(count) &&
+    count > 0 &&
+    Object.hasOwn(MS_PER_UNIT, unit) &&
+    ["CONTINUOUS", "FULL"].includes(mode);
   if (!isValid) throw new Error(`it answered with the freshness ${count} ${unit} and the mode ${mode}.`);
   return { freshness: { count, unit }, mode };
 }
 
 function inLargestUnit(ms: number): Freshness {
-  const unit = (["DAY", "HOUR", "MINUTE"] as const).find((name) => ms % UNIT_MS[name] === 0) ?? "SECOND";
-  return { count: ms / UNIT_MS[unit], unit };
+  const unit = (["DAY", "HOUR", "MINUTE"] as const).find((name) => ms % MS_PER_UNIT[name] === 0) ?? "SECOND";
+  return { count: ms / MS_PER_UNIT[unit], unit };
 }

@@ -1,6 +1,7 @@
 /** The keys of SET that have an effect here, and what they mean. */
 import { didYouMean } from "../../core/errors.ts";
 import { OptionReader } from "../../core/formats/option-reader.ts";
+import { MS_PER_HOUR, MS_PER_MINUTE } from "../../core/types/calendar.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
 import type { Options } from "../connectors/connector.ts";
 import { durationOption } from "../connectors/options.ts";
@@ -23,7 +24,6 @@ export const TIME_ZONE_KEY = "table.local-time-zone";
 export const CONVERSION_KEY = "table.materialized-table.conversion-from-table.enabled";
 
 const DEFAULT_START_MODES = ["FROM_BEGINNING", "FROM_NOW", "RESUME_OR_FROM_BEGINNING", "RESUME_OR_FROM_NOW"] as const;
-const MINUTE_MS = 60_000;
 
 /** Throws a UserError for a value that its key cannot have. */
 export function readSettings(settings: Options, known = new Set<string>()): Settings {
@@ -36,9 +36,9 @@ export function readSettings(settings: Options, known = new Set<string>()): Sett
     stateTtlMs: durationOption(reader, "table.exec.state.ttl") ?? 0,
     idleTimeoutMs: durationOption(reader, "table.exec.source.idle-timeout") || null,
     commitIntervalMs: durationOption(reader, "execution.checkpointing.interval") || null,
-    freshnessThresholdMs: durationOption(tables, "refresh-mode.freshness-threshold") ?? 30 * MINUTE_MS,
-    continuousFreshnessMs: defaultFreshness(tables, "continuous") ?? 3 * MINUTE_MS,
-    fullFreshnessMs: defaultFreshness(tables, "full") ?? 60 * MINUTE_MS,
+    freshnessThresholdMs: durationOption(tables, "refresh-mode.freshness-threshold") ?? 30 * MS_PER_MINUTE,
+    continuousFreshnessMs: defaultFreshness(tables, "continuous") ?? 3 * MS_PER_MINUTE,
+    fullFreshnessMs: defaultFreshness(tables, "full") ?? MS_PER_HOUR,
     defaultStartMode: tables.choice("default-start-mode", DEFAULT_START_MODES) ?? "FROM_BEGINNING",
     convertsTables: reader.boolean(CONVERSION_KEY) ?? false,
     jobName: reader.text("pipeline.name"),

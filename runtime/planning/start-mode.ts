@@ -7,13 +7,12 @@ import { literal } from "../../core/plan/expression.ts";
 import { inputsOf, type Plan, type Scan, withInputs } from "../../core/plan/nodes.ts";
 import { ROWTIME } from "../../core/plan/relation.ts";
 import type { StartMode } from "../../core/sql/ast-table.ts";
+import { NANOS_PER_MS, nanosFromMs } from "../../core/types/calendar.ts";
 import { parseValue } from "../../core/types/text.ts";
 import type { Materialization } from "../catalog/definitions.ts";
 import type { Source } from "../catalog/jobs.ts";
 import { connectorOf } from "../connectors/registry.ts";
 import { ROWTIME_TYPE } from "../storage/layout.ts";
-
-const NANOS_PER_MS = 1_000_000n;
 
 /** Null for the beginning. */
 export function startTimeMs(mode: StartMode, nowMs: number, timeZone: string): number | null {
@@ -67,7 +66,7 @@ function recentRows(scan: Scan, startMs: number): Plan {
     whole,
     columns.findIndex((column) => column.metadata === ROWTIME),
   );
-  const recent = build.filter(whole, call(">=", [rowtime, literal(BigInt(startMs) * NANOS_PER_MS, ROWTIME_TYPE)]));
+  const recent = build.filter(whole, call(">=", [rowtime, literal(nanosFromMs(startMs), ROWTIME_TYPE)]));
   // The delete of an older row comes with a recent time, and must be dropped as the row was.
   const physical = [...columns.keys()].filter((index) => !columns[index].metadata);
   return build.pick(

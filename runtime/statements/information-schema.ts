@@ -2,6 +2,7 @@
 
 import { batchOf } from "../../core/batch/values.ts";
 import { UserError } from "../../core/errors.ts";
+import { nanosFromMs } from "../../core/types/calendar.ts";
 import {
   BIGINT,
   DOUBLE,
@@ -26,7 +27,7 @@ import { viewFields } from "./describe.ts";
 type Columns<Item> = Readonly<Record<string, readonly [SqlType, (item: Item) => Value | undefined]>>;
 
 const INSTANT = timestampLtz(3);
-const instant = (ms: number | null): Value => (ms === null || ms === Infinity ? null : BigInt(ms) * 1_000_000n);
+const instant = (ms: number | null): Value => (ms === null || ms === Infinity ? null : nanosFromMs(ms));
 const count = (value: number | undefined): Value => (value === undefined ? null : BigInt(Math.round(value)));
 
 const NAME: Columns<{ readonly object: CatalogObject }> = {

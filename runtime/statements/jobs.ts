@@ -2,6 +2,7 @@
 
 import { UserError } from "../../core/errors.ts";
 import type { SessionStatement } from "../../core/sql/ast-statement.ts";
+import { nanosFromMs } from "../../core/types/calendar.ts";
 import { STRING, timestampLtz } from "../../core/types/sql-type.ts";
 import type { Commit } from "../catalog/database.ts";
 import { fullName } from "../catalog/definitions.ts";
@@ -87,6 +88,6 @@ function shownJobs({ catalog }: StatementContext): ShownJob[] {
 function jobsOutcome(jobs: readonly ShownJob[]): Outcome {
   return rowsOutcome(
     { "job id": STRING, "job name": STRING, status: STRING, "start time": timestampLtz(3) },
-    jobs.map(({ id, name, status, startedMs }) => [id, name, status, BigInt(startedMs) * 1_000_000n]),
+    jobs.map(({ id, name, status, startedMs }) => [id, name, status, nanosFromMs(startedMs)]),
   );
 }

@@ -11,6 +11,7 @@ import { constantColumn } from "../../core/batch/values.ts";
 import { splitByBucket } from "../../core/fold/buckets.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Expr } from "../../core/plan/expression.ts";
+import { nanosFromMs } from "../../core/types/calendar.ts";
 import { type Field, INT, withNullable } from "../../core/types/sql-type.ts";
 import type { Value } from "../../core/types/value.ts";
 import { readParquet } from "../parquet/reader.ts";
@@ -146,7 +147,7 @@ export async function* readSegment(
   hints: readonly Expr[] = [],
 ): AsyncGenerator<Batch> {
   const constants = new Map<string, Value>(segment.partition.values);
-  if (!segment.hasRowtimes) constants.set(ROWTIME_FIELD.name, BigInt(segment.committedMs) * 1_000_000n);
+  if (!segment.hasRowtimes) constants.set(ROWTIME_FIELD.name, nanosFromMs(segment.committedMs));
   const complete = (batch: Batch, names: readonly string[]): Batch => ({
     ...batch,
     columns: fields.map(({ name, type }) =>

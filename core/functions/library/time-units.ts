@@ -12,6 +12,7 @@ import {
   MS_PER_HOUR,
   MS_PER_MINUTE,
   MS_PER_SECOND,
+  MS_PER_UNIT,
   msFromNanos,
   nanoOfSecond,
   nanosFromMs,
@@ -56,14 +57,7 @@ const MONTHS_IN: Record<string, number | undefined> = {
   QUARTER: 3,
   MONTH: 1,
 };
-const MS_IN: Record<string, number> = {
-  WEEK: 7 * MS_PER_DAY,
-  DAY: MS_PER_DAY,
-  HOUR: MS_PER_HOUR,
-  MINUTE: MS_PER_MINUTE,
-  SECOND: MS_PER_SECOND,
-  MILLISECOND: 1,
-};
+const MS_IN: Record<string, number> = { ...MS_PER_UNIT, MILLISECOND: 1 };
 const FINE_NANOS_IN: Record<string, bigint | undefined> = { MICROSECOND: 1000n, NANOSECOND: 1n };
 
 export const ROUNDING_UNITS = [...Object.keys(MONTHS_IN), ...Object.keys(MS_IN)];

@@ -1,4 +1,6 @@
 /** The short list: the scalar operations that DuckDB is trusted to do exactly as our evaluator does, by type. */
+
+import { MS_PER_DAY } from "../../types/calendar.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import { widthOf } from "../../types/physical.ts";
 import { isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../types/sql-type.ts";
@@ -8,7 +10,7 @@ import { castSql, duckDbType, isOrderable, literalSql, wrappedSql } from "./repr
 /** DuckDB's parser and binder recurse on a small stack. */
 const MAX_DEPTH = 24;
 /** A thousand years: a timestamp that moves no further cannot overflow. */
-const MAX_SHIFT_MS = 1000 * 366 * 86_400_000;
+const MAX_SHIFT_MS = 1000 * 366 * MS_PER_DAY;
 
 /** Prints a call from its printed arguments. */
 type Template = (args: readonly string[]) => string;

@@ -3,7 +3,7 @@
  * row satisfies it. The side that reads the clock never falls, so each of its steps can be undone on the other side.
  */
 import { call, castTo, volatilityOf } from "../../functions/call.ts";
-import { MS_PER_DAY } from "../../types/calendar.ts";
+import { MS_PER_DAY, MS_PER_UNIT } from "../../types/calendar.ts";
 import {
   BIGINT,
   DATE,
@@ -22,13 +22,6 @@ import { comparisonsOf, filtered, isMovable, split, termsOf } from "./terms.ts";
 
 const INSTANT = timestampLtz(3);
 const LAST_SECOND = BigInt(Date.UTC(9999, 0) / 1000);
-const UNIT_MS: Readonly<Record<string, number>> = {
-  SECOND: 1000,
-  MINUTE: 60_000,
-  HOUR: 3_600_000,
-  DAY: MS_PER_DAY,
-  WEEK: 7 * MS_PER_DAY,
-};
 
 interface Stretch {
   readonly from: Expr[];
@@ -175,6 +168,6 @@ function lengthOf(unit: Expr, count: Expr, extra: number): number | null {
   if (unit.kind !== "literal" || count.kind !== "literal" || count.value === null || !isInteger(count.type)) {
     return null;
   }
-  const unitMs = UNIT_MS[String(unit.value)];
+  const unitMs: number | undefined = MS_PER_UNIT[unit.value as keyof typeof MS_PER_UNIT];
   return unitMs ? (Number(count.value) + extra) * unitMs : null;
 }

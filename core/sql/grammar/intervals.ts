@@ -1,20 +1,12 @@
 import { type Span, UserError } from "../../errors.ts";
+import { MS_PER_UNIT } from "../../types/calendar.ts";
 import type { Expression, IntervalLiteral, IntervalUnit } from "../ast-expression.ts";
 import type { Cursor } from "../cursor.ts";
 
 type Qualifier = Pick<IntervalLiteral, "unit" | "lastUnit" | "type">;
 
 /** In months or milliseconds. */
-const SIZES: Readonly<Record<IntervalUnit, number>> = {
-  YEAR: 12,
-  QUARTER: 3,
-  MONTH: 1,
-  WEEK: 604_800_000,
-  DAY: 86_400_000,
-  HOUR: 3_600_000,
-  MINUTE: 60_000,
-  SECOND: 1000,
-};
+const SIZES: Readonly<Record<IntervalUnit, number>> = { YEAR: 12, QUARTER: 3, MONTH: 1, ...MS_PER_UNIT };
 const UNITS = Object.keys(SIZES) as IntervalUnit[];
 
 /** The field that may follow each one in a compound interval, and what separates them. */
