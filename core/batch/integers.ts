@@ -2,7 +2,8 @@
 import type { SqlType } from "../types/sql-type.ts";
 import { type Column, isValid } from "./batch.ts";
 
-const LIMB = 2 ** 32;
+/** Wide integers are worked on in 32-bit limbs, of which this is the base. */
+export const LIMB = 2 ** 32;
 
 /** NULL is NaN. */
 export function integersOf(column: Column): Float64Array {

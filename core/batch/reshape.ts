@@ -2,7 +2,7 @@
 import { widthOf } from "../types/physical.ts";
 import { BATCH_ROWS, type Batch, type Column } from "./batch.ts";
 
-export function sliceColumn(column: Column, start: number, end: number): Column {
+function sliceColumn(column: Column, start: number, end: number): Column {
   if (start === 0 && end === column.length) return column;
   const length = end - start;
   let validity: Uint8Array | null = null;

@@ -5,8 +5,7 @@
 import { widthOf } from "../types/physical.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import { type Column, isValid } from "./batch.ts";
-
-const LIMB = 2 ** 32;
+import { LIMB } from "./integers.ts";
 
 function layoutOf(type: SqlType): { limbs: number; unitsPerMs: number } {
   return widthOf(type) === 8 ? { limbs: 2, unitsPerMs: 1e3 } : { limbs: 4, unitsPerMs: 1e6 };

@@ -1,11 +1,11 @@
 /** What the aggregate operator asks of each of its calls. */
 import type { Column } from "../batch/batch.ts";
+import { pick, rowsWhere } from "../batch/selection.ts";
 import { gatherColumns } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { RowStore } from "../kernel/row-store.ts";
 import type { Keys, Slots } from "../kernel/slots.ts";
 import type { SqlType } from "../types/sql-type.ts";
-import { pick, rowsWhere } from "./selection.ts";
 
 /** The law: `results` depends only on the sum of the rows that were added, not on their order or their batches. */
 export interface Accumulator {

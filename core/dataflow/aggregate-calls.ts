@@ -7,6 +7,7 @@
  *   DISTINCT                             before a COUNT or SUM, a bag that lets through each value's coming and going
  */
 import { isValid } from "../batch/batch.ts";
+import { pick, rowsWhere } from "../batch/selection.ts";
 import { columnOf, constantColumn, rowsOf } from "../batch/values.ts";
 import { createReducer, reducerInput } from "../functions/reducers.ts";
 import { RowStore } from "../kernel/row-store.ts";
@@ -23,7 +24,6 @@ import {
   keepRows,
 } from "./aggregate-accumulator.ts";
 import { countAccumulator, sumAccumulator } from "./aggregate-sums.ts";
-import { pick, rowsWhere } from "./selection.ts";
 import { inSqlOrder } from "./sql-order.ts";
 
 export function createAccumulator(call: AggregateCall, setting: AccumulatorSetting): Accumulator {

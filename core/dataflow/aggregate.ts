@@ -8,6 +8,7 @@
  */
 import { BATCH_ROWS, type Batch, type Column, totalWeight } from "../batch/batch.ts";
 import { concatColumns } from "../batch/reshape.ts";
+import { pick, rowsWhere } from "../batch/selection.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import { RowStore } from "../kernel/row-store.ts";
 import { concatSlots, type Keys, NO_KEY, type Slots, splitSlots } from "../kernel/slots.ts";
@@ -18,7 +19,6 @@ import { createAccumulator } from "./aggregate-calls.ts";
 import { byTime, rowsUpTo } from "./expiry.ts";
 import { closedUpToMs, dropLateRows } from "./horizon.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
-import { pick, rowsWhere } from "./selection.ts";
 
 export function createAggregate(node: Aggregate, context: OperatorContext): Operator {
   const groups = new Groups(node, context);

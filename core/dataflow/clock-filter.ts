@@ -5,6 +5,7 @@
  * the time at which rows last moved: a clock that is set back must not bring any of them back.
  */
 import { type Batch, pickColumns } from "../batch/batch.ts";
+import { rowsWhere } from "../batch/selection.ts";
 import { millisecondsOf } from "../batch/times.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import { RowStore } from "../kernel/row-store.ts";
@@ -14,7 +15,6 @@ import { byTime, oldestRow, rowsUpTo } from "./expiry.ts";
 import { GuardedEvaluator } from "./guarded-evaluator.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
 import { Registers } from "./registers.ts";
-import { rowsWhere } from "./selection.ts";
 import { weighted } from "./weights.ts";
 
 export function createClockFilter(node: ClockFilter, context: OperatorContext): Operator {

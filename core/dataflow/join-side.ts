@@ -1,6 +1,7 @@
 /** What a join keeps of one input: a bag of rows, indexed by the join key. */
 import { type Batch, type Column, isValid, pickColumns } from "../batch/batch.ts";
 import { integerColumn, integersOf } from "../batch/integers.ts";
+import { numbersFor } from "../batch/selection.ts";
 import { timestampColumn } from "../batch/times.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { Walked } from "../kernel/row-index.ts";
@@ -10,7 +11,6 @@ import type { Horizon } from "../plan/nodes.ts";
 import { BIGINT, type SqlType } from "../types/sql-type.ts";
 import { byTime, rowsUpTo } from "./expiry.ts";
 import { closedUpToMs } from "./horizon.ts";
-import { numbersFor } from "./selection.ts";
 
 export interface SideShape {
   readonly types: readonly SqlType[];

@@ -12,6 +12,7 @@
  */
 import { type Batch, type Column, pickColumns, weightAt } from "../batch/batch.ts";
 import { splitBatch } from "../batch/reshape.ts";
+import { numbersFor, pick, rowsWhere } from "../batch/selection.ts";
 import { millisecondsOf } from "../batch/times.ts";
 import { constantColumn } from "../batch/values.ts";
 import { gatherBatch, gatherColumns } from "../kernel/gather.ts";
@@ -24,7 +25,6 @@ import { GuardedEvaluator } from "./guarded-evaluator.ts";
 import { dropLateRows } from "./horizon.ts";
 import { JoinSide, type SideShape } from "./join-side.ts";
 import type { Operator, OperatorContext, StateTable } from "./operator.ts";
-import { numbersFor, pick, rowsWhere } from "./selection.ts";
 import { weighted } from "./weights.ts";
 
 const LEFT = 0;

@@ -7,6 +7,7 @@
  */
 import { BATCH_ROWS, type Batch, type Column, pickColumns, totalWeight, weightAt } from "../batch/batch.ts";
 import { concatBatches, splitBatch } from "../batch/reshape.ts";
+import { rowsWhere } from "../batch/selection.ts";
 import { cellReader } from "../batch/values.ts";
 import { UserError } from "../errors.ts";
 import { gatherBatch } from "../kernel/gather.ts";
@@ -17,7 +18,6 @@ import { type Normalize, typesOf } from "../plan/nodes.ts";
 import { BIGINT, isFloating, isString, quoteName } from "../types/sql-type.ts";
 import { formatValue, quoteText } from "../types/text.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
-import { rowsWhere } from "./selection.ts";
 import { withOldValues } from "./unavailable.ts";
 
 export function createNormalize(node: Normalize, context: OperatorContext): Operator {

@@ -8,6 +8,7 @@
 import { BATCH_ROWS, type Batch, negate, pickColumns, weightAt } from "../batch/batch.ts";
 import { integerColumn } from "../batch/integers.ts";
 import { splitBatch } from "../batch/reshape.ts";
+import { rowsWhere } from "../batch/selection.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import { type Ranked, rankGroups } from "../kernel/ranking.ts";
 import type { RowIndex } from "../kernel/row-index.ts";
@@ -21,7 +22,6 @@ import { byTime, rowsUpTo } from "./expiry.ts";
 import { closedUpToMs, dropLateRows } from "./horizon.ts";
 import { NetChanges } from "./net-changes.ts";
 import type { Operator, OperatorContext, StateTable } from "./operator.ts";
-import { rowsWhere } from "./selection.ts";
 import { weighted } from "./weights.ts";
 
 /** Within a commit, rows beyond the last rank are dropped whenever the state has doubled and grown by this many. */

@@ -7,6 +7,7 @@
  * Each row is looked at once, when the watermark is a gap past it, to see whether it is the last of its session.
  */
 import { type Batch, pickColumns, totalWeight, weightAt } from "../batch/batch.ts";
+import { numbersFor, pick, rowsWhere } from "../batch/selection.ts";
 import { millisecondsOf, timestampColumn } from "../batch/times.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import { RowStore } from "../kernel/row-store.ts";
@@ -16,7 +17,6 @@ import { type Session, typesOf } from "../plan/nodes.ts";
 import { timeZoneOf } from "../types/time-zone.ts";
 import { byTime } from "./expiry.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
-import { numbersFor, pick, rowsWhere } from "./selection.ts";
 import { weighted } from "./weights.ts";
 
 export function createSession(node: Session, context: OperatorContext): Operator {

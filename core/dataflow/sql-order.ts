@@ -1,3 +1,4 @@
+import { pick } from "../batch/selection.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { Walked } from "../kernel/row-index.ts";
 import type { RowStore } from "../kernel/row-store.ts";
@@ -5,7 +6,6 @@ import { concatSlots } from "../kernel/slots.ts";
 import { ascending, sortRows } from "../kernel/sort.ts";
 import type { SortKey } from "../plan/nodes.ts";
 import { INT, isNested } from "../types/sql-type.ts";
-import { pick } from "./selection.ts";
 
 /** Whether an index on `order` has it right. It orders nested values by their bytes, which SQL does not. */
 export function indexesInSqlOrder(store: RowStore, order: readonly SortKey[]): boolean {

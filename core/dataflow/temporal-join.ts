@@ -10,6 +10,7 @@
  */
 import { type Batch, type Column, isValid, pickColumns, weightAt } from "../batch/batch.ts";
 import { splitBatch } from "../batch/reshape.ts";
+import { pick, rowsWhere } from "../batch/selection.ts";
 import { millisecondsOf } from "../batch/times.ts";
 import { gatherBatch, gatherColumns } from "../kernel/gather.ts";
 import { RowStore } from "../kernel/row-store.ts";
@@ -20,7 +21,6 @@ import { BOOLEAN } from "../types/sql-type.ts";
 import { byTime, rowsUpTo } from "./expiry.ts";
 import { GuardedEvaluator } from "./guarded-evaluator.ts";
 import type { Operator, OperatorContext, StateTable } from "./operator.ts";
-import { pick, rowsWhere } from "./selection.ts";
 import { Versions } from "./versions.ts";
 import { weighted } from "./weights.ts";
 

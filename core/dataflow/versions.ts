@@ -1,6 +1,7 @@
 /** The right side of a temporal join: the versions of each key that a left row may still ask for. */
 import { type Batch, type Column, isValid, pickColumns, weightAt } from "../batch/batch.ts";
 import { concatBatches, sliceBatch } from "../batch/reshape.ts";
+import { rowsWhere } from "../batch/selection.ts";
 import { millisecondsOf, timestampColumn } from "../batch/times.ts";
 import { constantColumn } from "../batch/values.ts";
 import { gatherBatch } from "../kernel/gather.ts";
@@ -10,7 +11,6 @@ import { concatSlots, type Keys, NO_SLOT, type Slots } from "../kernel/slots.ts"
 import { runStarts } from "../kernel/sort.ts";
 import { BOOLEAN, type SqlType } from "../types/sql-type.ts";
 import { byTime, rowsUpTo } from "./expiry.ts";
-import { rowsWhere } from "./selection.ts";
 
 /**
  * A version is a row, whether it is a deletion, and with event time a copy of its time. That becomes NULL once the

@@ -1,5 +1,6 @@
 /** Folding changes that have no key: each delete cancels the oldest equal insert, and the rest keep their order. */
 import { BATCH_ROWS, type Batch, negate, pickColumns, weightAt } from "../batch/batch.ts";
+import { rowsWhere } from "../batch/selection.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import { RowStore } from "../kernel/row-store.ts";
@@ -118,10 +119,8 @@ class Deletes implements Disposable {
   }
 
   #where(batch: Batch, isKept: (row: number) => boolean): Batch | undefined {
-    const rows = new Int32Array(batch.length);
-    let count = 0;
-    for (let row = 0; row < batch.length; row++) if (isKept(row)) rows[count++] = row;
-    if (count === 0) return undefined;
-    return count === batch.length ? batch : gatherBatch(this.kernel, batch, rows.subarray(0, count));
+    const rows = rowsWhere(batch.length, isKept);
+    if (rows.length === 0) return undefined;
+    return rows.length === batch.length ? batch : gatherBatch(this.kernel, batch, rows);
   }
 }

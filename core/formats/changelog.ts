@@ -1,5 +1,6 @@
 /** What the formats of change data capture share. */
 import { type Batch, type Column, isValid } from "../batch/batch.ts";
+import { rowsWhere } from "../batch/selection.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import { widthOf } from "../types/physical.ts";
@@ -27,14 +28,12 @@ function weighChanges(kernel: Kernel, batch: Batch, key: readonly number[] | und
   const weighed = { ...batch, weights: changes.map(Math.sign) };
   if (key === undefined) return weighed;
   const keepsKey = key.map((index) => equalsNextRow(batch.columns[index]));
-  const kept = new Int32Array(batch.length);
-  let count = 0;
-  for (let row = 0; row < batch.length; row++) {
+  const kept = rowsWhere(batch.length, (row) => {
     let isReplaced = changes[row] === Change.UpdateBefore;
     for (let part = 0; isReplaced && part < keepsKey.length; part++) isReplaced = keepsKey[part](row);
-    if (!isReplaced) kept[count++] = row;
-  }
-  return count === batch.length ? weighed : gatherBatch(kernel, weighed, kept.subarray(0, count));
+    return !isReplaced;
+  });
+  return kept.length === batch.length ? weighed : gatherBatch(kernel, weighed, kept);
 }
 
 function equalsNextRow(column: Column): (row: number) => boolean {

@@ -18,7 +18,7 @@ export const COLUMN_BYTES = 16;
 /** Enough for the kernel's constants. */
 const INITIAL_PAGES = 16;
 
-export class KernelMemoryError extends UserError {
+class KernelMemoryError extends UserError {
   constructor() {
     super("The work needs more than the kernel's 4 GB of memory.");
   }

@@ -12,11 +12,9 @@ import { inputsOf, type Plan, typesOf, withInputs } from "../../core/plan/nodes.
 import { isAppendOnly } from "../../core/plan/properties.ts";
 import { relationReads } from "../../core/plan/reads.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
+import { turnTaker } from "../system/turns.ts";
 import type { DuckDb, DuckDbSession } from "./duckdb.ts";
 import { TableLoader } from "./table-loader.ts";
-
-/** How long a run may keep the event loop from its other work, such as a message that cancels the run. */
-const TURN_MS = 10;
 
 export interface RunEnvironment {
   readonly scan: (read: RelationRead) => AsyncIterable<Batch>;
@@ -36,7 +34,7 @@ interface Output {
 
 export class StageRunner {
   readonly #kernel: Kernel;
-  #turnEndsMs = performance.now() + TURN_MS;
+  readonly #takeTurn = turnTaker();
 
   constructor(private readonly environment: RunEnvironment) {
     this.#kernel = environment.kernel;
@@ -54,10 +52,7 @@ export class StageRunner {
   }
 
   async #breathe(): Promise<void> {
-    if (performance.now() >= this.#turnEndsMs) {
-      await new Promise((resolve) => setImmediate(resolve));
-      this.#turnEndsMs = performance.now() + TURN_MS;
-    }
+    await this.#takeTurn();
     this.environment.signal?.throwIfAborted();
   }
 

@@ -1,6 +1,7 @@
 /** Decides from a row group's statistics whether any of its rows could satisfy a predicate. In doubt, one could. */
 import type { ParquetParsers, RowGroup, SchemaElement, Statistics } from "hyparquet";
 import type { Expr } from "../../core/plan/expression.ts";
+import { MIRRORED } from "../../core/plan/rewrite/terms.ts";
 import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../core/types/calendar.ts";
 import { isBinary, isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
@@ -16,7 +17,6 @@ export const STATISTICS_PARSERS: Partial<ParquetParsers> = {
   stringFromBytes: (bytes) => bytes,
 };
 
-const MIRRORED: Readonly<Record<string, string>> = { "=": "=", "<": ">", "<=": ">=", ">": "<", ">=": "<=" };
 /** hyparquet gives a decimal as a double, so it is widened by more than that can be off. */
 const DECIMAL_SLACK = 1e-12;
 /** More than any time zone is from UTC. */
@@ -37,7 +37,8 @@ export function couldHold(predicate: Expr, view: GroupView): boolean {
   if (name === "IN") return args.slice(1).some((item) => couldCompare(args[0], "=", item, view));
   if (name === "IS NULL" && args[0].kind === "column") return statisticsOf(args[0].index, view)?.null_count !== 0n;
   if (!Object.hasOwn(MIRRORED, name)) return true;
-  return couldCompare(args[0], name, args[1], view) && couldCompare(args[1], MIRRORED[name], args[0], view);
+  const mirrored = MIRRORED[name as keyof typeof MIRRORED];
+  return couldCompare(args[0], name, args[1], view) && couldCompare(args[1], mirrored, args[0], view);
 }
 
 function statisticsOf(index: number, { group, columns }: GroupView): Statistics | undefined {

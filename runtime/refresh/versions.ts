@@ -14,7 +14,7 @@ import { newId } from "../system/ids.ts";
 import { addJob, failJob, newRun, removeJob } from "./job-records.ts";
 import { updatePublisher } from "./publishing.ts";
 
-export function refreshJobName({ name, materialization }: MaterializedTable): string {
+function refreshJobName({ name, materialization }: MaterializedTable): string {
   return `Materialized_table_${fullName(name)}_${materialization.mode === "FULL" ? "periodic" : "continuous"}_refresh_job`;
 }
 

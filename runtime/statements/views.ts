@@ -54,7 +54,7 @@ export function planView({ resolver, binding }: StatementContext, { id, name }: 
   return { kind: "view", id, name, comment, query: expanded, columnNames, dependencies: resolver.idsOf(dependencies) };
 }
 
-export async function replaceView(context: StatementContext, view: View): Promise<Outcome> {
+async function replaceView(context: StatementContext, view: View): Promise<Outcome> {
   await commitDefinition(context, (commit) => recordView(commit, context, view));
   return OK;
 }

@@ -10,7 +10,8 @@ export interface Comparison {
   readonly right: Expr;
 }
 
-const MIRRORED = { "=": "=", "<": ">", "<=": ">=", ">": "<", ">=": "<=" } as const;
+/** The operator that says the same with its operands swapped. */
+export const MIRRORED = { "=": "=", "<": ">", "<=": ">=", ">": "<", ">=": "<=" } as const;
 
 export function termsOf(condition: Expr | null): Expr[] {
   return condition ? conjuncts(condition).filter((term) => term.kind !== "literal" || term.value !== true) : [];

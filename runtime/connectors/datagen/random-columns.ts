@@ -1,10 +1,10 @@
 /** Columns of generated values. Wide integers are worked in 32-bit limbs, so that no row needs a BigInt. */
 import type { Column } from "../../../core/batch/batch.ts";
+import { LIMB } from "../../../core/batch/integers.ts";
 import { widthOf } from "../../../core/types/physical.ts";
 import type { SqlType } from "../../../core/types/sql-type.ts";
 import type { Dice } from "./dice.ts";
 
-const LIMB = 2 ** 32;
 const HEX_DIGITS = Buffer.from("0123456789abcdef");
 
 function limbCountOf(type: SqlType): number {
