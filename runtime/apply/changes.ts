@@ -165,12 +165,12 @@ function materializedChange(
   if (!current) {
     const planned = planVersion(context, newIdentity(context, statement), statement.definition, 1, settings);
     const record = (commit: Commit): void => createVersion(commit, context, planned);
-    return { ...NEW, record, perform, check: sourceCheck(context, planned, false) };
+    return { ...NEW, record, perform, check: sourceCheck(context, planned, { replays: false }) };
   }
   if (!isMaterialized(current)) {
     const planned = planConversion(context, current, statement);
     const record = (commit: Commit): void => recordConversion(commit, context, current, planned);
-    const check = sourceCheck(context, planned, false);
+    const check = sourceCheck(context, planned, { replays: false });
     return { action: "rebuilt", reason: "a plain table becomes materialized", record, perform, check };
   }
   const evolution = prepareEvolution(context, current, statement.definition, settings);
@@ -178,12 +178,16 @@ function materializedChange(
   if (action === "nothing") return NOTHING;
   if (warning) context.warn(warning);
   const record = (commit: Commit): void => recordEvolution(commit, context, evolution);
-  const check = sourceCheck(context, planned, action === "rebuild");
+  const check = sourceCheck(context, planned, { replays: action === "rebuild" });
   return { action: EVOLUTION_ACTIONS[action], reason, record, perform, check };
 }
 
 /** It runs once the rehearsal is undone, so it keeps the connectors' options as they are now. It creates no sink. */
-function sourceCheck(context: StatementContext, planned: PlannedTable, replays: boolean): () => Promise<void> {
+function sourceCheck(
+  context: StatementContext,
+  planned: PlannedTable,
+  { replays }: { readonly replays: boolean },
+): () => Promise<void> {
   const { sources, timeZone } = planned.program;
   const tables = Object.values(sources).flatMap((source) =>
     source.kind === "connector" ? currentConnectorTable(context, source) : [],

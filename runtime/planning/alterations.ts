@@ -27,10 +27,10 @@ export function alterClauses<T extends TableClauses>(clauses: T, change: ClauseC
       };
     case "addDistribution":
     case "modifyDistribution":
-      checkPresence("a distribution", distribution !== null, change.kind === "modifyDistribution");
+      checkPresence("a distribution", distribution !== null, change.kind === "addDistribution" ? "absent" : "present");
       return { ...clauses, distribution: change.distribution };
     case "dropDistribution":
-      checkPresence("a distribution", distribution !== null, true);
+      checkPresence("a distribution", distribution !== null, "present");
       return { ...clauses, distribution: null };
     case "dropColumns":
       for (const column of change.columns) checkUnneeded(clauses, column);
@@ -63,7 +63,7 @@ function withElement(
 ): readonly TableElement[] {
   if (!isColumn(element)) {
     const others = elements.filter(({ kind }) => kind !== element.kind);
-    checkPresence(NOUNS[element.kind], others.length < elements.length, verb === "modify");
+    checkPresence(NOUNS[element.kind], others.length < elements.length, verb === "add" ? "absent" : "present");
     return [...others, element];
   }
   const { name, position } = element;
@@ -97,11 +97,11 @@ function checkUnneeded({ elements, partitionBy, distribution }: TableClauses, { 
 
 function without(elements: readonly TableElement[], kind: keyof typeof NOUNS): TableElement[] {
   const others = elements.filter((element) => element.kind !== kind);
-  checkPresence(NOUNS[kind], others.length < elements.length, true);
+  checkPresence(NOUNS[kind], others.length < elements.length, "present");
   return others;
 }
 
-function checkPresence(noun: string, isPresent: boolean, mustBe: boolean): void {
-  if (isPresent === mustBe) return;
+function checkPresence(noun: string, isPresent: boolean, expected: "present" | "absent"): void {
+  if (isPresent === (expected === "present")) return;
   throw new UserError(isPresent ? `The table already has ${noun}. Use MODIFY.` : `The table does not have ${noun}.`);
 }

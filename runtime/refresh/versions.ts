@@ -18,6 +18,13 @@ function refreshJobName({ name, materialization }: MaterializedTable): string {
   return `Materialized_table_${fullName(name)}_${materialization.mode === "FULL" ? "periodic" : "continuous"}_refresh_job`;
 }
 
+/** What a new definition does to the table's rows. */
+export interface RowEffect {
+  readonly replacesRows: boolean;
+  /** The table had completed, and gets rows again. */
+  readonly reopens?: boolean;
+}
+
 /** The table as it will be once a running evolution has ended. */
 export function newestVersion({ catalog }: Pick<Services, "catalog">, table: MaterializedTable): MaterializedTable {
   return catalog.jobs.refreshing(table.id).at(-1)?.next ?? table;
@@ -26,7 +33,7 @@ export function newestVersion({ catalog }: Pick<Services, "catalog">, table: Mat
 /** Records a new table, and starts its first load. */
 export function createVersion(commit: Commit, services: Services, planned: PlannedTable): void {
   startJob(commit, services, planned, { role: "serves" }, "INITIAL");
-  putVersion(commit, services, planned.table, false);
+  putVersion(commit, services, planned.table, { replacesRows: false });
 }
 
 /** Starts building a version beside the present one. A suspended table waits to be resumed, unless asked by hand. */
@@ -61,20 +68,17 @@ export function continueVersion(
   const earlier = jobs.refreshing(server.tableId);
   const { jobId } = startJob(commit, services, planned, { role: "serves" }, "EVOLUTION");
   jobs.inherit(jobId, server.id, keepsState ? "with state" : "without state");
-  const skipsOlder =
-    planned.table.materialization.startMs !==
-    (objects.byId(server.tableId) as MaterializedTable).materialization.startMs;
-  const unreadable = Object.keys(planned.program.sources).map((id) => [
-    id,
-    "It has kept rows from before its START_MODE.",
-  ]);
+  const served = objects.byId(server.tableId) as MaterializedTable;
+  const skipsOlder = planned.table.materialization.startMs !== served.materialization.startMs;
+  const loss = "It has kept rows from before its START_MODE.";
+  const unreadable = Object.keys(planned.program.sources).map((id) => [id, loss]);
   jobs.setProgress(jobId, {
     ...inheritedProgress(server),
     ...(skipsOlder && { lostInput: Object.fromEntries(unreadable) }),
   });
   if (server.status === "SUSPENDED") jobs.setStatus(jobId, "SUSPENDED");
   for (const job of earlier) removeJob(commit, services, job);
-  putVersion(commit, services, planned.table, false, server.status === "FINISHED");
+  putVersion(commit, services, planned.table, { replacesRows: false, reopens: server.status === "FINISHED" });
 }
 
 /** Makes the version that a job has built the table, and the job the one that serves it. */
@@ -91,43 +95,30 @@ export function promote(commit: Commit, services: Services, builder: Job): Job {
   };
   catalog.jobs.put(job);
   storage.adopt(commit, builder.tableId, builder.id);
-  putVersion(commit, services, builder.next as MaterializedTable, true);
+  putVersion(commit, services, builder.next as MaterializedTable, { replacesRows: true });
   return job;
 }
 
-export function putVersion(
-  commit: Commit,
-  services: Services,
-  table: MaterializedTable,
-  replacesRows: boolean,
-  reopens = false,
-): void {
+export function putVersion(commit: Commit, services: Services, table: MaterializedTable, effect: RowEffect): void {
   const { version, statement } = table.materialization;
-  changeTable(commit, services, table, { replacesRows, reopens });
+  changeTable(commit, services, table, effect);
   services.catalog.history.addDefinition(commit, table.id, version, statement);
-  updatePublisher(commit, services, table, replacesRows);
+  updatePublisher(commit, services, table, effect.replacesRows);
 }
 
-/**
- * Records a table's new definition, and rebuilds the consumers that cannot simply read on. A table `reopens` if it
- * had completed, and gets rows again.
- */
-export function changeTable(
-  commit: Commit,
-  services: Services,
-  table: Table,
-  change: { readonly replacesRows: boolean; readonly reopens?: boolean },
-): void {
+/** Records a table's new definition, and rebuilds the consumers that cannot simply read on. */
+export function changeTable(commit: Commit, services: Services, table: Table, effect: RowEffect): void {
   const { objects, jobs } = services.catalog;
   const old = objects.byId(table.id) as Table | undefined;
   objects.put(table);
-  for (const consumer of old ? jobs.reading(table.id) : []) {
+  if (!old) return;
+  for (const consumer of jobs.reading(table.id)) {
     if (consumer.role === "publishes" || !jobs.statusOf(consumer.id)) continue;
     const takesNoMore = consumer.status === "FINISHED" || readsEventTime(consumer);
-    const takesNoDifference = takesNoMore || old?.layout?.changes === "append";
+    const takesNoDifference = takesNoMore || old.layout?.changes === "append";
     const isStuck =
-      consumer.mode === "CONTINUOUS" && (change.replacesRows ? takesNoDifference : change.reopens && takesNoMore);
-    if (isStuck || plannedShape(old as Table, old as Table, consumer) !== plannedShape(table, old as Table, consumer)) {
+      consumer.mode === "CONTINUOUS" && (effect.replacesRows ? takesNoDifference : effect.reopens && takesNoMore);
+    if (isStuck || plannedShape(old, old, consumer) !== plannedShape(table, old, consumer)) {
       rebuildFromSources(commit, services, consumer, `The table ${fullName(table.name)} has been redefined.`);
     }
   }
@@ -145,10 +136,8 @@ export function rebuildFromSources(commit: Commit, services: Services, job: Job,
     return;
   }
   try {
-    const planned = replanMaterialized(
-      catalog,
-      newestVersion(services, catalog.objects.byId(job.tableId) as MaterializedTable),
-    );
+    const table = catalog.objects.byId(job.tableId) as MaterializedTable;
+    const planned = replanMaterialized(catalog, newestVersion(services, table));
     const [lost] = Object.values(job.progress.lostInput ?? {});
     if (lost && !refreshOptionsOf(planned.table).allowsDataLoss) throw dataLossError(planned.table, lost);
     const server = catalog.jobs.refreshing(job.tableId).find(({ role }) => role === "serves");

@@ -65,11 +65,8 @@ export function prepareEvolution(
   const jobs = context.catalog.jobs.refreshing(table.id);
   const newest = newestVersion(context, table);
   const planned = planVersion(context, table, definition, newest.materialization.version + 1, settings);
-  const fromNewest = planEvolution(
-    overPresentSources(context, newest, jobs[jobs.length - 1]),
-    jobs[jobs.length - 1],
-    planned,
-  );
+  const newestJob = jobs[jobs.length - 1];
+  const fromNewest = planEvolution(overPresentSources(context, newest, newestJob), newestJob, planned);
   // A version that is being built is abandoned for another, so the choice is again the serving one's.
   const evolution =
     fromNewest.action === "rebuild" && jobs.length > 1 ? planEvolution(table, jobs[0], planned) : fromNewest;
@@ -220,7 +217,7 @@ export function recordEvolution(commit: Commit, context: StatementContext, evolu
     jobs.put({ ...job, next: table });
   } else {
     for (const builder of jobs.refreshing(table.id).slice(1)) removeJob(commit, context, builder);
-    putVersion(commit, context, table, false);
+    putVersion(commit, context, table, { replacesRows: false });
   }
 }
 
