@@ -79,14 +79,10 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
   const statement = printDefinition(name, { ...definition, options, query: parseQuery(bound.expanded) });
   const { freshness, mode, startMs } = resolved ?? resolve(request, declared, statement, settings);
   const key = columnNumbers(declared.schema, declared.schema.primaryKey?.columns ?? []);
+  const start = { ...startModeOf(definition, settings), resume: false };
   const rowsDigest = digestOf([
     [bound.expanded, resolver.shapes.slice(known), physicalFields(declared.schema), key, declared.partitionBy],
-    [
-      mode,
-      { ...startModeOf(definition, settings), resume: false },
-      timeZone,
-      mode === "CONTINUOUS" && [settings.stateTtlMs, idleTimeoutMs],
-    ],
+    [mode, start, timeZone, mode === "CONTINUOUS" && [settings.stateTtlMs, idleTimeoutMs]],
   ]);
   const followsConsumers = definition.freshness?.kind === "downstream";
   const kept = { ...request.settings, [TIME_ZONE_KEY]: timeZone };

@@ -99,3 +99,8 @@ export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJo
     sink,
   };
 }
+
+/** The table with the options that its statement has added. */
+export function hinted({ table, hints }: SinkTarget): ConnectorTable {
+  return { ...table, options: { ...table.options, ...hints } };
+}

@@ -140,13 +140,13 @@ export class ContinuousRefresher extends Refresher {
     const { tables, cursors, version } = tableNews(services, job, cut);
     const owner = job.sink ? undefined : this.owner;
     const boundMs = this.#freshnessMs;
+    const intervalMs = job.program.commitIntervalMs ?? (boundMs === Infinity ? LIMITS.insertCommitMs : boundMs);
     const step: Step = {
       jobId: job.id,
       number: Math.max(1, this.turnNumber),
       tables,
       partitions: owner?.layout.partitionBy.length ? services.catalog.segments.partitions(owner.id) : new Map(),
-      deadlineMs:
-        this.nowMs + (job.program.commitIntervalMs ?? (boundMs === Infinity ? LIMITS.insertCommitMs : boundMs)),
+      deadlineMs: this.nowMs + intervalMs,
       until: cut.positions,
       replays: job.progress.replays ?? false,
       commit: { version, flushes: this.isAwaited },

@@ -229,7 +229,8 @@ export class JobRunner {
       if (source.kind === "stored") await this.#readTable(read, step.tables[source.tableId], work);
     }
     if (!step.ending) await this.#readFeeds(step, work);
-    for (const { relation } of step.ending === "drain" ? reads : []) {
+    if (step.ending !== "drain") return;
+    for (const { relation } of reads) {
       await work.emit(this.#dataflow.drained(relation.id, { ended: true }));
     }
   }

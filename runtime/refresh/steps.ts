@@ -81,10 +81,8 @@ export function recordStep(commit: Commit, services: Services, step: FinishedSte
   const { owner, result, cursors } = step;
   // A statement may have changed the job's next version, which the step itself does not depend on.
   const isBuilder = step.job.role === "builds";
-  let job = {
-    ...((isBuilder && catalog.jobs.byId(step.job.id)) || step.job),
-    progress: progressAfter(step.job.progress, result),
-  };
+  const current = (isBuilder && catalog.jobs.byId(step.job.id)) || step.job;
+  let job = { ...current, progress: progressAfter(step.job.progress, result) };
   const hasReopened = (id: string): boolean =>
     !catalog.jobs.hasCompleted(id) || catalog.segments.version(id) > step.version;
   if (result.hasRunDry && job.role !== "publishes" && storedInputs(job.program).some(hasReopened)) {

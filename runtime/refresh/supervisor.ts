@@ -5,7 +5,7 @@ import { fullName } from "../catalog/definitions.ts";
 import { inputsOf, type Job, storedInputs } from "../catalog/jobs.ts";
 import { isFedBy } from "../planning/dependants.ts";
 import type { Services } from "../services.ts";
-import { Lock } from "../system/locks.ts";
+import { holdingAll, Lock } from "../system/locks.ts";
 import { ContinuousRefresher } from "./continuous.ts";
 import type { Cut } from "./cut.ts";
 import { jobsInDiamond } from "./diamonds.ts";
@@ -17,6 +17,13 @@ import type { Overseer, Refresher } from "./refresher.ts";
 
 /** By table id, the wait for that table. A table that two paths reach is waited for once. */
 type Visits = Map<string, Promise<void>>;
+
+const FAILED_WORK: Readonly<Record<Job["role"], string>> = {
+  serves: "refresh of",
+  builds: "refresh of",
+  inserts: "job that writes",
+  publishes: "publishing of",
+};
 
 export class Supervisor implements Overseer {
   /** Called at the end of each reconciling, and so after each change of a definition. */
@@ -121,12 +128,11 @@ export class Supervisor implements Overseer {
     };
     // Every round takes its locks in one order, so none waits for another in a ring.
     const held = [...followers, ...continuous(job.id)].sort((a, b) => a.job.id.localeCompare(b.job.id));
-    return held.reduceRight(
-      (inner, { stepping }) =>
-        () =>
-          stepping.exclusive(inner),
+    return holdingAll(
+      held.map(({ stepping }) => stepping),
+      "exclusive",
       round,
-    )();
+    );
   }
 
   close(): Promise<void> {
@@ -161,9 +167,7 @@ export class Supervisor implements Overseer {
     this.forgetFailure(tableId);
     if (evolutionError) return `The new version of ${name} failed, and the old one stays: ${evolutionError}`;
     const job = jobs.writing(tableId).find(({ status }) => status === "FAILED");
-    const subject =
-      job?.role === "inserts" ? "job that writes" : job?.role === "publishes" ? "publishing of" : "refresh of";
-    return job && `The ${subject} ${name} failed: ${job.error}`;
+    return job && `The ${FAILED_WORK[job.role]} ${name} failed: ${job.error}`;
   }
 
   #isUpstream(inputId: string, { program, tableId }: Job): boolean {

@@ -86,11 +86,8 @@ export function completeClauses(
   if (source.kind === "view") {
     throw new UserError(`LIKE needs a table, and '${source.name[2]}' is a view.`, like.source.span);
   }
-  return mergeClauses(
-    clausesOf({ ...source, options: sinkTableOf({ ...source, options: ownOptions(context.catalog, source) }).options }),
-    statement,
-    like,
-  );
+  const { options } = sinkTableOf({ ...source, options: ownOptions(context.catalog, source) });
+  return mergeClauses(clausesOf({ ...source, options }), statement, like);
 }
 
 export function lacksColumns({ like, elements, options }: CreateTable): boolean {

@@ -12,13 +12,13 @@ import type { Commit } from "../catalog/database.ts";
 import { isStored, type Table } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
 import { type NewJob, type SinkTarget, storedInputs } from "../catalog/jobs.ts";
-import type { ConnectorTable } from "../connectors/connector.ts";
 import { isFedBy } from "../planning/dependants.ts";
-import { describeSink, insertOnlyError, insertTarget, sinkTableOf } from "../planning/sink-targets.ts";
+import { describeSink, hinted, insertOnlyError, insertTarget, sinkTableOf } from "../planning/sink-targets.ts";
 import { atOption, optionsOf } from "../planning/tables.ts";
 import { addJob } from "../refresh/job-records.ts";
 import { takeSnapshot } from "../refresh/snapshot.ts";
 import { newId } from "../system/ids.ts";
+import { holdingAll } from "../system/locks.ts";
 import { listOutcome, type Outcome, requireObject, type StatementContext } from "./context.ts";
 import { forgetOldJobs } from "./jobs.ts";
 import { prepareQuery } from "./query.ts";
@@ -98,7 +98,7 @@ export async function planInsertJobs(context: StatementContext, inserts: readonl
     return { ...bound, definition: { name, mode: "CONTINUOUS", program, role: "inserts", sink: bound.sink, setId } };
   });
   for (const { definition } of jobs) {
-    (await takeSnapshot(context, definition.program.sources, timeZone))[Symbol.dispose]();
+    using _reached = await takeSnapshot(context, definition.program.sources, timeZone);
   }
   for (const { sink } of jobs) {
     if (sink) await context.lanes.quick.call("provideSink", { table: hinted(sink), timeZone });
@@ -129,15 +129,17 @@ export function startInsertJobs(
 /** A sink cannot take its rows back, so it gets them only when all else has been done but the commit. */
 async function runInserts(context: StatementContext, inserts: readonly BoundInsert[]): Promise<Outcome> {
   const snapshots = inserts.filter((one) => !followsSources(context, one));
-  const jobs = await planInsertJobs(
-    context,
-    inserts.filter((one) => !snapshots.includes(one)),
-  );
+  const followers = inserts.filter((one) => !snapshots.includes(one));
+  const jobs = await planInsertJobs(context, followers);
   const record = (commit: Commit): string | undefined => startInsertJobs(commit, context, jobs);
   // Every statement takes its locks in one order, so none waits for another in a ring.
   const tableIds = [...new Set(snapshots.flatMap(({ table }) => (isStored(table) ? table.id : [])))].sort();
   const holding = <T>(mode: "shared" | "exclusive", work: () => Promise<T>): Promise<T> =>
-    tableIds.reduceRight((inner, id) => () => context.storage.writeLock(id)[mode](inner), work)();
+    holdingAll(
+      tableIds.map((id) => context.storage.writeLock(id)),
+      mode,
+      work,
+    );
   const overwrites = snapshots.some(({ overwrite }) => overwrite);
   const write = async (): Promise<Outcome> => {
     using rows = new StagedRows(context);
@@ -176,8 +178,4 @@ function planChanges({ settings }: StatementContext, { name, table, sink, plan: 
     bound.fields.findIndex((field) => field.name === column),
   );
   return planContinuous(withPrimaryKey(bound, key ?? []), settings);
-}
-
-function hinted({ table, hints }: SinkTarget): ConnectorTable {
-  return { ...table, options: { ...table.options, ...hints } };
 }

@@ -19,7 +19,7 @@ import { isLive } from "../catalog/jobs.ts";
 import { checkDependants } from "../planning/dependants.ts";
 import { type PlannedTable, replanMaterialized } from "../planning/materialized.ts";
 import { CONVERSION_KEY } from "../planning/settings.ts";
-import { describeSink } from "../planning/sink-targets.ts";
+import { describeSink, hinted } from "../planning/sink-targets.ts";
 import { atOption, optionsOf } from "../planning/tables.ts";
 import { newRun } from "../refresh/job-records.ts";
 import { buildVersion, createVersion, newestVersion } from "../refresh/versions.ts";
@@ -60,9 +60,8 @@ export async function createMaterializedTable(
   const { settings } = context.session;
   const existing = statement.orAlter ? context.catalog.objects.find(qualify(context, statement.name)) : undefined;
   if (existing) {
-    await (isMaterialized(existing)
-      ? evolve(context, existing, definition, settings)
-      : convert(context, existing, statement));
+    if (isMaterialized(existing)) await evolve(context, existing, definition, settings);
+    else await convert(context, existing, statement);
     return OK;
   }
   const name = claimName(context, statement);
@@ -180,15 +179,13 @@ async function resume(
   options: readonly Option[],
 ): Promise<Outcome> {
   const { jobs, history } = context.catalog;
-  const { "scan.skip-failed": _, ...hints } = optionsOf(options);
-  const skipsFailed =
-    atOption(options, () => new OptionReader(optionsOf(options)).boolean("scan.skip-failed")) ?? false;
+  const given = optionsOf(options);
+  const { "scan.skip-failed": _, ...hints } = given;
+  const skipsFailed = atOption(options, () => new OptionReader(given).boolean("scan.skip-failed")) ?? false;
   const publisher = jobs.writing(table.id).findLast(({ role }) => role === "publishes");
   const sink = publisher?.sink && { ...publisher.sink, hints };
   if (sink) {
-    atOption(options, () =>
-      describeSink({ ...sink.table, options: { ...sink.table.options, ...hints } }),
-    ).warnings.forEach(context.warn);
+    atOption(options, () => describeSink(hinted(sink))).warnings.forEach(context.warn);
   } else {
     for (const key of Object.keys(hints)) {
       context.warn(`The option '${key}' has no effect: mtbin stores this table, as Parquet.`);
@@ -203,20 +200,17 @@ async function resume(
     context.warn("The option 'scan.skip-failed' has no effect: it is for a CONTINUOUS table that has failed.");
   }
   const restart = [...halted, ...(publisher ? [publisher] : [])].map(({ id }) => id);
-  await commitDefinition(
-    context,
-    (commit) => {
-      const current = publisher && jobs.byId(publisher.id);
-      if (current) jobs.put({ ...current, sink });
-      for (const job of halted) {
-        jobs.setStatus(job.id, "RUNNING");
-        if (job.error === null) continue;
-        if (job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
-        else if (skipsFailed) jobs.setProgress(job.id, { ...job.progress, skipsFailed });
-      }
-    },
-    restart,
-  );
+  const change = (commit: Commit): void => {
+    const current = publisher && jobs.byId(publisher.id);
+    if (current) jobs.put({ ...current, sink });
+    for (const job of halted) {
+      jobs.setStatus(job.id, "RUNNING");
+      if (job.error === null) continue;
+      if (job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
+      else if (skipsFailed) jobs.setProgress(job.id, { ...job.progress, skipsFailed });
+    }
+  };
+  await commitDefinition(context, change, restart);
   return OK;
 }
 

@@ -4,7 +4,7 @@ import { evaluateConstant } from "../../core/expression/constant.ts";
 import { allAggregates } from "../../core/functions/aggregates.ts";
 import { call } from "../../core/functions/call.ts";
 import { allFunctions } from "../../core/functions/registry.ts";
-import { literal } from "../../core/plan/expression.ts";
+import { type Expr, literal } from "../../core/plan/expression.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Show, ShowCurrent, ShowPartitions } from "../../core/sql/ast-statement.ts";
 import { STRING } from "../../core/types/sql-type.ts";
@@ -80,7 +80,7 @@ export function showPartitions(context: StatementContext, statement: ShowPartiti
 
 function likeTest(like: Show["like"]): (name: string) => boolean {
   if (!like) return () => true;
-  const text = (value: string) => literal(like.ignoreCase ? value.toLowerCase() : value, STRING);
+  const text = (value: string): Expr => literal(like.ignoreCase ? value.toLowerCase() : value, STRING);
   const context = { timeZone: "UTC", nowMs: () => 0, random: () => 0 };
   return (name) => evaluateConstant(call("LIKE", [text(name), text(like.pattern)]), context) !== like.negated;
 }

@@ -16,3 +16,13 @@ export class Lock {
     return result;
   }
 }
+
+/** Takes the locks in the order given, and runs `work` under them all. */
+export function holdingAll<T>(
+  locks: readonly Lock[],
+  mode: "shared" | "exclusive",
+  work: () => Promise<T>,
+): Promise<T> {
+  const [first, ...rest] = locks;
+  return first ? first[mode](() => holdingAll(rest, mode, work)) : work();
+}
