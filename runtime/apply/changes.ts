@@ -22,10 +22,11 @@ import { changePlainTable, checkRereadable, recordTableChange } from "../stateme
 import { commitDefinition, type StatementContext } from "../statements/context.ts";
 import { claimName, completeClauses, findReplaced, planTable } from "../statements/create.ts";
 import { dropAll, planDrop } from "../statements/drop.ts";
-import { checkReplayable, planVersion, prepareEvolution, recordEvolution } from "../statements/evolve.ts";
+import { planVersion, prepareEvolution, recordEvolution } from "../statements/evolve.ts";
 import { createMaterializedTable, planConversion, recordConversion } from "../statements/materialized.ts";
 import { namespaceOf, planCatalog } from "../statements/namespaces.ts";
 import { endlessInputError } from "../statements/query.ts";
+import { checkReplayable } from "../statements/sources.ts";
 import { planView, recordView } from "../statements/views.ts";
 import { newId } from "../system/ids.ts";
 import type { Declaration } from "./declarations.ts";

@@ -15,19 +15,9 @@ import { alterClauses, type ClauseChange } from "../planning/alterations.ts";
 import { clausesOf } from "../planning/clauses.ts";
 import { checkDependants } from "../planning/dependants.ts";
 import { type Evolution, planEvolution } from "../planning/evolution.ts";
-import {
-  dataLossError,
-  definitionOf,
-  type PlannedTable,
-  planMaterialized,
-  replanMaterialized,
-} from "../planning/materialized.ts";
-import { refreshOptionsOf } from "../planning/refresh-options.ts";
-import { checkSinkTakesDifference, sinkTableOf } from "../planning/sink-targets.ts";
-import { withStarts } from "../planning/start-mode.ts";
-import { hasConnector } from "../planning/tables.ts";
+import { definitionOf, type PlannedTable, planMaterialized, replanMaterialized } from "../planning/materialized.ts";
+import { checkSinkTakesDifference } from "../planning/sink-targets.ts";
 import { removeJob } from "../refresh/job-records.ts";
-import { currentConnectorTable, findLostInput, takeSnapshot } from "../refresh/snapshot.ts";
 import {
   buildFromState,
   buildVersion,
@@ -38,7 +28,7 @@ import {
 } from "../refresh/versions.ts";
 import { commitDefinition, type StatementContext } from "./context.ts";
 import { withFollowers } from "./follow.ts";
-import { endlessInputError } from "./query.ts";
+import { checkReachable, checkReplayable, pinStarts } from "./sources.ts";
 
 export type DefinitionChange =
   ClauseChange | Extract<MaterializedTableChange, { kind: "redefine" | "setFreshness" | "setRefreshMode" }>;
@@ -140,56 +130,6 @@ export function alteredDefinition(
         ? { ...altered, query: parseQuery(`SELECT ${kept.join(", ")} FROM (${printQuery(written.query)})`) }
         : altered;
     }
-  }
-}
-
-/** Checks that the sources and the sink can be reached. It may create the sink's destination. */
-export async function checkReachable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
-  const { timeZone } = program;
-  using snapshot = await takeSnapshot(context, program.sources, timeZone);
-  if (snapshot.bytes === null && table.materialization.mode === "FULL") {
-    throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
-  }
-  if (hasConnector(table.options)) {
-    await context.lanes.quick.call("provideSink", { table: sinkTableOf(table), timeZone });
-  }
-}
-
-/** Fixes the start of each source that would otherwise start elsewhere at the next rebuild or FULL run. */
-export async function pinStarts(context: StatementContext, planned: PlannedTable): Promise<PlannedTable> {
-  const { table, program } = planned;
-  const pinnedStarts = { ...table.materialization.pinnedStarts };
-  for (const [relation, source] of Object.entries(program.sources)) {
-    const connected = source.kind === "connector" && currentConnectorTable(context, source);
-    const pin =
-      connected && (await context.lanes.quick.call("pinStart", { table: connected, timeZone: program.timeZone }));
-    if (pin && Object.keys(pin).length > 0) pinnedStarts[relation] = pin;
-  }
-  return {
-    ...planned,
-    table: { ...table, materialization: { ...table.materialization, pinnedStarts } },
-    program: { ...program, sources: withStarts(program.sources, undefined, pinnedStarts) },
-  };
-}
-
-/** Refuses to read the sources again from the start if they have lost some of what the table was made from. */
-export async function checkReplayable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
-  const { jobs, history, objects } = context.catalog;
-  const { startMs } = table.materialization;
-  // A new start time asks for less than the table holds, and has been warned of.
-  const startsAnew =
-    startMs !== null && startMs !== (objects.byId(table.id) as MaterializedTable).materialization.startMs;
-  if (refreshOptionsOf(table).allowsDataLoss || startsAnew) return;
-  // From FULL to FULL, the partitions whose input has expired keep their rows.
-  const isContinuous = table.materialization.mode === "CONTINUOUS";
-  const ledger = history.ledger(table.id);
-  if (isContinuous && ledger?.expired.length && jobs.statusOf(ledger.jobId)) {
-    throw dataLossError(table, "The input of some of its partitions has expired.");
-  }
-  for (const job of jobs.refreshing(table.id).filter(({ mode }) => isContinuous || mode === "CONTINUOUS")) {
-    const losses = await findLostInput(context, job);
-    const [lost] = Object.keys(program.sources).flatMap((relation) => losses[relation] ?? []);
-    if (lost) throw dataLossError(table, lost);
   }
 }
 

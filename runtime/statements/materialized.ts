@@ -34,16 +34,9 @@ import {
   type StatementContext,
 } from "./context.ts";
 import { claimName } from "./create.ts";
-import {
-  alteredDefinition,
-  checkReachable,
-  checkReplaceable,
-  checkReplayable,
-  evolve,
-  pinStarts,
-  planVersion,
-} from "./evolve.ts";
+import { alteredDefinition, checkReplaceable, evolve, planVersion } from "./evolve.ts";
 import { rename } from "./rename.ts";
+import { checkReachable, checkReplayable, pinStarts } from "./sources.ts";
 import { partitionSpec } from "./write.ts";
 
 export function requireMaterialized(context: StatementContext, name: Name): MaterializedTable {
