@@ -3,7 +3,7 @@ import { normalize, positionsOf } from "../../core/plan/build.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import { isAppendOnly } from "../../core/plan/properties.ts";
 import { onlyAppends, replayStart, statefulParts } from "../../core/plan/state-reuse.ts";
-import { sameType, withNullable } from "../../core/types/sql-type.ts";
+import { type Field, sameType, withNullable } from "../../core/types/sql-type.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
 import { toJson } from "../catalog/plain-json.ts";
@@ -148,13 +148,15 @@ function keepingRows(current: MaterializedTable, planned: PlannedTable): Planned
 }
 
 /** A column is NOT NULL only if it is in the stored rows too. */
-function nullableLike(table: MaterializedTable, stored: MaterializedTable): MaterializedTable["schema"] {
-  const columns = table.schema.columns.map((column) => {
-    const old = stored.layout.fields.find(({ name }) => name === column.name);
-    return column.kind === "physical" && (old?.type.nullable ?? true)
-      ? { ...column, type: withNullable(column.type, true) }
-      : column;
-  });
+export function admittingStored<Column extends Field>(stored: MaterializedTable, column: Column): Column {
+  const old = stored.layout.fields.find(({ name }) => name === column.name);
+  return (old?.type.nullable ?? true) ? { ...column, type: withNullable(column.type, true) } : column;
+}
+
+export function nullableLike(table: MaterializedTable, stored: MaterializedTable): MaterializedTable["schema"] {
+  const columns = table.schema.columns.map((column) =>
+    column.kind === "physical" ? admittingStored(stored, column) : column,
+  );
   return { ...table.schema, columns };
 }
 

@@ -101,6 +101,6 @@ export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJo
 }
 
 /** The table with the options that its statement has added. */
-export function hinted({ table, hints }: SinkTarget): ConnectorTable {
+export function hinted({ table, hints }: Pick<SinkTarget, "table" | "hints">): ConnectorTable {
   return { ...table, options: { ...table.options, ...hints } };
 }

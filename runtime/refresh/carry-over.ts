@@ -5,8 +5,9 @@ import * as build from "../../core/plan/build.ts";
 import { literal } from "../../core/plan/expression.ts";
 import { type Relation, ROWTIME } from "../../core/plan/relation.ts";
 import { canCast } from "../../core/types/coercion.ts";
-import { sameType, withNullable } from "../../core/types/sql-type.ts";
+import { sameType } from "../../core/types/sql-type.ts";
 import { isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
+import { admittingStored, nullableLike } from "../planning/evolution.ts";
 import { dataLossError } from "../planning/materialized.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
 import { ROWTIME_TYPE } from "../storage/layout.ts";
@@ -96,13 +97,8 @@ function misfitOf(old: MaterializedTable, next: MaterializedTable): string | und
 }
 
 function admittingOldRows(old: MaterializedTable, next: MaterializedTable): MaterializedTable {
-  const admitting = <Column extends MaterializedTable["layout"]["fields"][number]>(column: Column): Column => {
-    const stored = old.layout.fields.find(({ name }) => name === column.name);
-    return (stored?.type.nullable ?? true) ? { ...column, type: withNullable(column.type, true) } : column;
-  };
-  const columns = next.schema.columns.map((column) => (column.kind === "physical" ? admitting(column) : column));
-  const layout = { ...next.layout, fields: next.layout.fields.map(admitting) };
-  return { ...next, layout, schema: { ...next.schema, columns } };
+  const layout = { ...next.layout, fields: next.layout.fields.map((field) => admittingStored(old, field)) };
+  return { ...next, layout, schema: nullableLike(next, old) };
 }
 
 function conversion(version: TableVersion, next: MaterializedTable, timeZone: string): SnapshotQuery {

@@ -44,10 +44,9 @@ export class DatedInput {
     const ledger = job.role === "serves" ? history.ledger(table.id) : undefined;
     const current = ledger?.jobId === job.id && Bun.deepEquals(ledger.columns, this.columns) ? ledger : undefined;
     this.#stale = new Set(current?.stale);
-    this.#expired = new Set(
-      current?.expired ??
-        (ledger && expiredPartitions(ledger, segments.live(table.id)).map((one) => dateOf(one, this.columns))),
-    );
+    const inherited = (earlier: Ledger): string[] =>
+      expiredPartitions(earlier, segments.live(table.id)).map((partition) => dateOf(partition, this.columns));
+    this.#expired = new Set(current?.expired ?? (ledger && inherited(ledger)));
     const feeds = this.#feeds();
     this.#trackers = relationReads(job.program.plan).map(
       (read) => new InputTracker(run, read, feeds.get(read.relation.id) ?? null, current?.inputs[read.relation.id]),

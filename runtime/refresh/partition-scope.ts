@@ -69,10 +69,9 @@ export function isRepeatable(plan: Plan): boolean {
 function conditionOf(plan: Plan, scope: Scope): Expr {
   const anyOf = (choices: readonly Expr[]): Expr => (choices.length === 1 ? choices[0] : call("OR", choices));
   const allows = (specs: Scope, position: number): Expr => {
-    const column = columnOf(
-      plan,
-      plan.fields.findIndex((field) => field.name === specs[0][position][0]),
-    );
+    const [name] = specs[0][position];
+    const index = plan.fields.findIndex((field) => field.name === name);
+    const column = columnOf(plan, index);
     const given = specs.map((spec) => literal(spec[position][1], column.type));
     const values = [...new Map(given.map((one) => [exprKey(one), one])).values()].filter(({ value }) => value !== null);
     return anyOf([

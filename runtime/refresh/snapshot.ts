@@ -5,7 +5,7 @@ import { isStored, type StoredTable } from "../catalog/definitions.ts";
 import { type Job, positionsOf, type SinkTarget, type Source } from "../catalog/jobs.ts";
 import type { ConnectorTable, SourceSummary } from "../connectors/connector.ts";
 import type { QuerySource } from "../planning/resolver.ts";
-import { sinkTableOf } from "../planning/sink-targets.ts";
+import { hinted, sinkTableOf } from "../planning/sink-targets.ts";
 import type { Services } from "../services.ts";
 import { Cut } from "./cut.ts";
 import type { Input } from "./snapshot-runner.ts";
@@ -72,7 +72,7 @@ export function currentSinkTable({ catalog }: Services, { role, tableId, sink }:
   const { table, hints } = sink as SinkTarget;
   const current = role === "inserts" ? catalog.objects.byId(tableId) : undefined;
   const base = current?.kind === "table" ? sinkTableOf(current) : table;
-  return { ...base, options: { ...base.options, ...hints } };
+  return hinted({ table: base, hints });
 }
 
 /** By relation id, a sentence on input that the job has read and that its source no longer holds. */

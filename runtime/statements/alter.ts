@@ -13,7 +13,6 @@ import {
   connectorTableOf,
   fullName,
   isStored,
-  kindOf,
   type StoredTable,
   type Table,
 } from "../catalog/definitions.ts";
@@ -26,7 +25,7 @@ import { newRun } from "../refresh/job-records.ts";
 import { isInScope } from "../refresh/partition-scope.ts";
 import { changeTable } from "../refresh/versions.ts";
 import type { Segment } from "../storage/segment.ts";
-import { OK, type Outcome, qualify, requireObject, type StatementContext } from "./context.ts";
+import { OK, type Outcome, qualify, requireKind, type StatementContext } from "./context.ts";
 import { planTable } from "./create.ts";
 import { rebuildAll, withFollowers } from "./follow.ts";
 import { select } from "./query.ts";
@@ -55,13 +54,9 @@ export async function alterTable(context: StatementContext, statement: AlterTabl
 }
 
 export function requireAlterable(context: StatementContext, name: Name, noun: "table" | "view"): CatalogObject {
-  const object = requireObject(context, name, noun);
-  const [kind, shortName] = [kindOf(object), object.name[2]];
-  if (kind !== noun) {
-    throw new UserError(`'${shortName}' is a ${kind}, not a ${noun}. Use ALTER ${kind.toUpperCase()}.`, name.span);
-  }
+  const object = requireKind(context, name, noun, "ALTER");
   if (context.catalog.objects.byId(object.id)) return object;
-  throw new UserError(`The ${noun} '${shortName}' is temporary. Drop it and create it again.`, name.span);
+  throw new UserError(`The ${noun} '${object.name[2]}' is temporary. Drop it and create it again.`, name.span);
 }
 
 export async function changePlainTable(context: StatementContext, change: TableChange): Promise<void> {

@@ -1,13 +1,13 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import { batchOf } from "../../core/batch/values.ts";
-import { at } from "../../core/errors.ts";
+import { at, UserError } from "../../core/errors.ts";
 import type { BindContext } from "../../core/plan/bind/index.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import { type Field, type SqlType, STRING } from "../../core/types/sql-type.ts";
 import type { Row } from "../../core/types/value.ts";
 import type { Commit } from "../catalog/database.ts";
-import type { CatalogObject } from "../catalog/definitions.ts";
+import { type CatalogObject, kindOf } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector.ts";
 import type { Enricher } from "../planning/freshness.ts";
 import { type NameScope, Resolver, type SystemView } from "../planning/resolver.ts";
@@ -91,6 +91,14 @@ export function qualify({ resolver }: StatementContext, name: Name): QualifiedNa
 
 export function requireObject(context: StatementContext, name: Name, noun?: string): CatalogObject {
   return at(name.span, () => context.resolver.require(qualify(context, name), noun));
+}
+
+/** For a statement that starts with `verb`, and has a form for each kind of object. */
+export function requireKind(context: StatementContext, name: Name, noun: string, verb: string): CatalogObject {
+  const object = requireObject(context, name, noun);
+  const kind = kindOf(object);
+  if (kind === noun) return object;
+  throw new UserError(`'${object.name[2]}' is a ${kind}, not a ${noun}. Use ${verb} ${kind.toUpperCase()}.`, name.span);
 }
 
 /** A database's name of one or two parts, which need not exist. */

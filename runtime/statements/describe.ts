@@ -1,6 +1,6 @@
 /** DESCRIBE and SHOW CREATE. */
 
-import { at, UserError } from "../../core/errors.ts";
+import { at } from "../../core/errors.ts";
 import { findAggregate } from "../../core/functions/aggregates.ts";
 import { functionNamed } from "../../core/functions/call.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
@@ -11,7 +11,7 @@ import type { Describe, ShowCreate } from "../../core/sql/ast-statement.ts";
 import { parseExpression, parseQuery } from "../../core/sql/parser.ts";
 import { printStatement, quoteString } from "../../core/sql/printer.ts";
 import { BOOLEAN, type Field, STRING, typeName, withNullable } from "../../core/types/sql-type.ts";
-import { isMaterialized, kindOf, type MaterializedTable, type Namespace, type Table } from "../catalog/definitions.ts";
+import { isMaterialized, type MaterializedTable, type Namespace, type Table } from "../catalog/definitions.ts";
 import { clausesOf, identifier, NOWHERE, nameOf, optionList } from "../planning/clauses.ts";
 import { printFreshness } from "../planning/freshness.ts";
 import { definitionOf, printDefinition, startModeOf } from "../planning/materialized.ts";
@@ -25,7 +25,7 @@ import {
   partsOf,
   qualify,
   qualifyDatabase,
-  requireObject,
+  requireKind,
   rowsOutcome,
   type StatementContext,
 } from "./context.ts";
@@ -89,13 +89,7 @@ function createStatement(context: StatementContext, { object: wanted, name, orAl
     });
   }
   const noun = wanted === "materializedTable" ? "materialized table" : wanted;
-  const object = requireObject(context, name, noun);
-  if (kindOf(object) !== noun) {
-    throw new UserError(
-      `'${object.name[2]}' is a ${kindOf(object)}, not a ${noun}. Use SHOW CREATE ${kindOf(object).toUpperCase()}.`,
-      name.span,
-    );
-  }
+  const object = requireKind(context, name, noun, "SHOW CREATE");
   if (isMaterialized(object)) return resolvedDefinition(shown(context, newestVersion(context, object)), orAlter);
   const named = {
     ...common,
@@ -138,13 +132,14 @@ function resolvedDefinition(table: MaterializedTable, orAlter: boolean): string 
 
 function requireNamespace(context: StatementContext, kind: "catalog" | "database", name: Name): Namespace {
   const { resolver, catalog } = context;
-  const [catalogName, database] = kind === "catalog" ? partsOf(name) : qualifyDatabase(context, name);
-  at(name.span, () =>
-    kind === "catalog" ? resolver.requireCatalog(catalogName) : resolver.requireDatabase(catalogName, database),
-  );
-  return (
-    kind === "catalog" ? catalog.objects.catalog(catalogName) : catalog.objects.namespace(catalogName, database)
-  ) as Namespace;
+  if (kind === "catalog") {
+    const [catalogName] = partsOf(name);
+    at(name.span, () => resolver.requireCatalog(catalogName));
+    return catalog.objects.catalog(catalogName) as Namespace;
+  }
+  const database = qualifyDatabase(context, name);
+  at(name.span, () => resolver.requireDatabase(...database));
+  return catalog.objects.namespace(...database) as Namespace;
 }
 
 function schemaOfFields(fields: readonly Field[]): TableSchema {

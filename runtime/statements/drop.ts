@@ -15,7 +15,7 @@ import { DependantsError } from "../planning/dependants.ts";
 import { sinkTableOf } from "../planning/sink-targets.ts";
 import { hasConnector } from "../planning/tables.ts";
 import { endJob, removeJob } from "../refresh/job-records.ts";
-import { commitDefinition, OK, type Outcome, qualify, requireObject, type StatementContext } from "./context.ts";
+import { commitDefinition, OK, type Outcome, qualify, requireKind, type StatementContext } from "./context.ts";
 
 export async function dropObject(context: StatementContext, statement: Drop): Promise<Outcome> {
   const noun = statement.object === "materializedTable" ? "materialized table" : statement.object;
@@ -23,18 +23,10 @@ export async function dropObject(context: StatementContext, statement: Drop): Pr
   const { span } = statement.name;
   const temporary = context.session.temporary.get(fullName(name));
   if (statement.ifExists && !(statement.temporary ? temporary : context.resolver.find(name))) return OK;
-  const object = requireObject(context, statement.name, noun);
-  if (kindOf(object) !== noun) {
-    throw new UserError(
-      `'${name[2]}' is a ${kindOf(object)}, not a ${noun}. Use DROP ${kindOf(object).toUpperCase()}.`,
-      span,
-    );
-  }
+  const object = requireKind(context, statement.name, noun, "DROP");
   if (statement.temporary !== (temporary !== undefined)) {
-    throw new UserError(
-      `The ${noun} '${name[2]}' is ${temporary ? "temporary. Use DROP TEMPORARY" : "not temporary. Leave TEMPORARY out"}.`,
-      span,
-    );
+    const advice = temporary ? "temporary. Use DROP TEMPORARY" : "not temporary. Leave TEMPORARY out";
+    throw new UserError(`The ${noun} '${name[2]}' is ${advice}.`, span);
   }
   if (temporary) context.session.temporary.delete(fullName(name));
   else await dropAll(context, [object], statement.cascade);

@@ -16,13 +16,8 @@ import { requireMaterialized } from "./materialized.ts";
 export function explainStatement(context: StatementContext, { statement, details }: Explain): Outcome {
   const { settings, binding } = context;
   if (statement.kind === "createMaterializedTable") {
-    const { table, program } = planVersion(
-      context,
-      { id: "", name: qualify(context, statement.name) },
-      statement.definition,
-      1,
-      context.session.settings,
-    );
+    const identity = { id: "", name: qualify(context, statement.name) };
+    const { table, program } = planVersion(context, identity, statement.definition, 1, context.session.settings);
     return outcome(context, details, [tableSection(table, program.plan, details)]);
   }
   const bound = (statement.kind === "statementSet" ? statement.inserts : [statement]).map((one) => {
@@ -32,11 +27,8 @@ export function explainStatement(context: StatementContext, { statement, details
   });
   const mode = settings.isBatch ? "FULL" : "CONTINUOUS";
   const planned = bound.map(({ plan }) => (settings.isBatch ? planSnapshot : planContinuous)(plan, settings));
-  return outcome(
-    context,
-    details,
-    planned.map((plan) => planText(plan, mode, details)),
-  );
+  const sections = planned.map((plan) => planText(plan, mode, details));
+  return outcome(context, details, sections);
 }
 
 export function explainTable(context: StatementContext, { name, details }: ExplainTable): Outcome {

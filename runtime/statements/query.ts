@@ -62,11 +62,11 @@ function endsEarly(plan: Plan): boolean {
   return plan.kind !== "scan" && inputsOf(plan).every(endsEarly);
 }
 
+/** These pass each row on as it comes. */
+const STREAMING_KINDS = ["scan", "values", "project", "filter", "union", "unnest", "window", "number"];
+
 function streams(plan: Plan): boolean {
-  const passesRowsOn = ["scan", "values", "project", "filter", "union", "unnest", "window", "number"].includes(
-    plan.kind,
-  );
-  return passesRowsOn ? inputsOf(plan).every(streams) : endsEarly(plan);
+  return STREAMING_KINDS.includes(plan.kind) ? inputsOf(plan).every(streams) : endsEarly(plan);
 }
 
 async function* stream(context: StatementContext, bound: Plan): AsyncGenerator<Batch> {

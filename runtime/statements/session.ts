@@ -47,12 +47,10 @@ export function reset({ session, defaultSettings }: StatementContext, key: strin
 
 export async function flush(context: StatementContext, name: Name | null): Promise<Outcome> {
   const { objects, jobs } = context.catalog;
-  const tablesUnder = (object: CatalogObject | undefined): string[] =>
-    object?.kind === "view"
-      ? object.dependencies.flatMap((id) => tablesUnder(objects.byId(id)))
-      : object
-        ? [object.id]
-        : [];
+  const tablesUnder = (object: CatalogObject | undefined): string[] => {
+    if (!object) return [];
+    return object.kind === "view" ? object.dependencies.flatMap((id) => tablesUnder(objects.byId(id))) : [object.id];
+  };
   // By its jobs, as one may write a temporary table, which the catalog does not hold.
   const tableIds = name ? tablesUnder(requireObject(context, name)) : jobs.all().map(({ tableId }) => tableId);
   await context.supervisor.flush(tableIds, context.signal);

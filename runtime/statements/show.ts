@@ -26,10 +26,11 @@ export function show(context: StatementContext, { listing, from, like }: Show): 
   const { catalog, resolver, session } = context;
   const isShown = likeTest(like);
   const list = (column: string, names: readonly string[]): Outcome => listOutcome(column, names.filter(isShown).sort());
-  const objects = (isListed: (object: CatalogObject) => boolean): string[] => {
+  const objects = (column: string, isListed: (object: CatalogObject) => boolean): Outcome => {
     const database = qualifyDatabase(context, from);
     at(from?.span, () => resolver.requireDatabase(...database));
-    return resolver.objectsIn(...database).flatMap((object) => (isListed(object) ? [object.name[2]] : []));
+    const names = resolver.objectsIn(...database).flatMap((object) => (isListed(object) ? [object.name[2]] : []));
+    return list(column, names);
   };
   switch (listing) {
     case "catalogs":
@@ -40,17 +41,11 @@ export function show(context: StatementContext, { listing, from, like }: Show): 
       return list("database name", catalog.objects.databaseNames(name));
     }
     case "tables":
-      return list(
-        "table name",
-        objects(() => true),
-      );
+      return objects("table name", () => true);
     case "views":
-      return list(
-        "view name",
-        objects((object) => object.kind === "view"),
-      );
+      return objects("view name", (object) => object.kind === "view");
     case "materializedTables":
-      return list("materialized table", objects(isMaterialized));
+      return objects("materialized table", isMaterialized);
     case "columns":
       return describeColumns(context, from as Name, isShown);
     case "functions":
