@@ -15,6 +15,8 @@ const PARTIAL_SHARE = 1 / 4;
 
 /** A run's memory is kept for the next run unless it has grown past this. */
 const KEPT_MEMORY_BYTES = 64 * 2 ** 20;
+/** More than one, as runs overlap. */
+const KEPT_MEMORIES = 3;
 
 export interface ExecutorOptions {
   readonly newKernel: (spent?: Kernel) => Kernel;
@@ -35,7 +37,7 @@ export class BatchExecutor {
   #starting: Promise<DuckDb> | undefined;
   #started: DuckDb | undefined;
   /** Once a process has eight WASM memories, asking for another costs a full garbage collection. */
-  #spent: Kernel | undefined;
+  readonly #spent: Kernel[] = [];
 
   constructor(private readonly options: ExecutorOptions) {
     this.#memoryLimitBytes = options.memoryLimitBytes ?? MEMORY_LIMIT_BYTES;
@@ -56,8 +58,7 @@ export class BatchExecutor {
     signal?.throwIfAborted();
     const { root, placements } = stagesOf(plan, { useDuckDb });
     if (placements.size > 0) void this.warm();
-    const kernel = this.options.newKernel(this.#spent);
-    this.#spent = undefined;
+    const kernel = this.options.newKernel(this.#spent.pop());
     const runner = new StageRunner({
       kernel,
       scan,
@@ -68,7 +69,7 @@ export class BatchExecutor {
       partialBytes: this.#memoryLimitBytes * PARTIAL_SHARE,
     });
     yield* runner.rowsOf(root);
-    if (kernel.memoryBytes <= KEPT_MEMORY_BYTES) this.#spent = kernel;
+    if (kernel.memoryBytes <= KEPT_MEMORY_BYTES && this.#spent.length < KEPT_MEMORIES) this.#spent.push(kernel);
   }
 
   #duckDb(): Promise<DuckDb> {
