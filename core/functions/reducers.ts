@@ -7,7 +7,7 @@ import type { AggregateCall } from "../plan/nodes.ts";
 import { fitDecimal } from "../types/decimal.ts";
 import { arrayOf, BIGINT, isFloating, isInteger, type SqlType, STRING } from "../types/sql-type.ts";
 import { INTEGER_BITS, quoteText } from "../types/text.ts";
-import { compareValues, type Row, type Value } from "../types/value.ts";
+import { compareValues, identityOf, type Row, type Value } from "../types/value.ts";
 import { ExactSum } from "./exact-sum.ts";
 
 export interface Reducer {
@@ -168,12 +168,6 @@ function onceEach({ name }: AggregateCall, reducer: Reducer): Reducer {
     },
     result: () => reducer.result(),
   };
-}
-
-/** A Map key that is the same for equal values of one type. */
-function identityOf(value: Value): unknown {
-  if (value === null || typeof value !== "object") return value;
-  return JSON.stringify(value, (_, item) => (typeof item === "object" ? item : String(item)));
 }
 
 function distinctOf(values: readonly Value[]): Value[] {

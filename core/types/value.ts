@@ -42,3 +42,9 @@ function compareStrings(a: string, b: string): number {
   }
   return a.length - b.length;
 }
+
+/** Something that a `Set` or `Map` holds equal exactly when the values are. */
+export function identityOf(value: Value): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  return JSON.stringify(Array.from(value, (part) => (part === null ? null : String(identityOf(part)))));
+}

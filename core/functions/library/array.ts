@@ -3,7 +3,7 @@ import { UserError } from "../../errors.ts";
 import type { Expr } from "../../plan/expression.ts";
 import { commonType } from "../../types/coercion.ts";
 import { arrayOf, isNested, isString, notNull, type SqlType, withNullable } from "../../types/sql-type.ts";
-import { compareValues, type Value } from "../../types/value.ts";
+import { compareValues, identityOf, type Value } from "../../types/value.ts";
 import type { ScalarFunction } from "../definition.ts";
 import {
   ANY,
@@ -57,12 +57,6 @@ function withSought([array, sought]: SqlType[]): SqlType[] | undefined {
 function withAdded([array, added]: SqlType[]): SqlType[] | undefined {
   const element = commonType([elementOf(array), added]);
   return element && [arrayOf(element), element];
-}
-
-/** Something that a `Set` or `Map` holds equal exactly when the values are. */
-export function identityOf(value: Value): unknown {
-  if (typeof value !== "object" || value === null) return value;
-  return JSON.stringify(Array.from(value, (part) => (part === null ? null : String(identityOf(part)))));
 }
 
 function distinct(elements: Elements): Value[] {
