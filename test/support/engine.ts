@@ -1,5 +1,5 @@
 /** An engine over a scratch folder, for tests of statements and jobs. Whatever a test opens is closed after it. */
-import { onTestFinished } from "bun:test";
+import { expect, onTestFinished } from "bun:test";
 import { mkdirSync, mkdtempSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
@@ -92,4 +92,8 @@ export class TestEngine {
       await this.sql(`SELECT ${column} FROM information_schema.materialized_tables WHERE table_name = ?`, [table])
     )[0][0];
   }
+}
+
+export async function refused(t, script, message) {
+  expect((await t.refusal(script)).message).toContain(message);
 }

@@ -2,13 +2,13 @@ import { expect, test } from "bun:test";
 import { createClockFilter } from "../../../core/dataflow/clock-filter.ts";
 import { clockFilter } from "../../../core/plan/build.ts";
 import { columnRef } from "../../../core/plan/expression.ts";
+import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { timestampLtz } from "../../../core/types/sql-type.ts";
 import { OperatorDriver, scanOf, sortedRows } from "../../support/operator.ts";
 import { seeded } from "../../support/random.ts";
 
 const types = [timestampLtz(3), timestampLtz(3)];
 const [from, until] = types.map((type, column) => columnRef(column, type));
-const nanos = (ms) => BigInt(ms) * 1_000_000n;
 
 function driverOf(bounds) {
   const node = clockFilter(scanOf(types), bounds);
@@ -25,19 +25,19 @@ test.each([
   const table = [];
   for (let nowMs = 0; nowMs < 300; nowMs += random.below(6)) {
     driver.nowMs = nowMs;
-    table.push(types.map(() => (random.chance(0.1) ? null : nanos(nowMs - 10 + random.below(40)))));
+    table.push(types.map(() => (random.chance(0.1) ? null : nanosFromMs(nowMs - 10 + random.below(40)))));
     driver.push(0, table.slice(-1));
     if (random.chance(0.4)) driver.push(0, table.splice(random.below(table.length), 1), [-1]);
     const holds = ([start, end]) =>
-      (!bounds.from || (start !== null && start <= nanos(nowMs))) &&
-      (!bounds.until || (end !== null && nanos(nowMs) < end));
+      (!bounds.from || (start !== null && start <= nanosFromMs(nowMs))) &&
+      (!bounds.until || (end !== null && nanosFromMs(nowMs) < end));
     expect(driver.commit()).toEqual(sortedRows(table.filter(holds)));
     if (random.chance(0.1)) driver.restart();
   }
 });
 
 test("it asks to be woken for each move, and a clock that is set back undoes none", () => {
-  const row = [nanos(10), nanos(20)];
+  const row = [nanosFromMs(10), nanosFromMs(20)];
   const driver = driverOf({ from, until }).push(0, [row]);
   expect(driver.operator.nextTimerMs()).toBe(10);
   expect(driver.advance(-Infinity, 10).commit()).toEqual([row]);

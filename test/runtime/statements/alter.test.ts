@@ -1,9 +1,8 @@
 import { expect, test } from "bun:test";
 import { readdirSync } from "node:fs";
-import { TestEngine } from "../../support/engine.ts";
+import { refused, TestEngine } from "../../support/engine.ts";
 
 const loads = async (t) => (await t.sql("SELECT job_id FROM information_schema.refresh_history")).flat();
-const refused = async (t, script, message) => expect((await t.refusal(script)).message).toContain(message);
 const watched = (format) =>
   `'connector' = 'filesystem', 'path' = 'in', 'format' = '${format}', 'source.monitor-interval' = '1h'`;
 

@@ -1,7 +1,6 @@
 import { expect, test } from "bun:test";
-import { TestEngine } from "../../support/engine.ts";
+import { refused, TestEngine } from "../../support/engine.ts";
 
-const refused = async (t, script, message) => expect((await t.refusal(script)).message).toContain(message);
 const files = (path, format) => `'connector' = 'filesystem', 'path' = '${path}', 'format' = '${format}'`;
 const columns = async (t, table) => (await t.sql(`DESCRIBE ${table}`)).map(([name, type]) => `${name} ${type}`);
 const BATCH = "SET 'execution.runtime-mode' = 'batch'";

@@ -1,8 +1,7 @@
 import { expect, test } from "bun:test";
 import { LIMITS } from "../../../runtime/limits.ts";
-import { TestEngine } from "../../support/engine.ts";
+import { refused, TestEngine } from "../../support/engine.ts";
 
-const refused = async (t, script, message) => expect((await t.refusal(script)).message).toContain(message);
 const statuses = async (t) => (await t.sql("SHOW JOBS")).map(([, , status]) => status);
 const set = (...inserts) => `EXECUTE STATEMENT SET BEGIN ${inserts.join("; ")}; END`;
 

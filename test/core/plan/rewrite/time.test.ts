@@ -2,10 +2,10 @@ import { describe, expect, test } from "bun:test";
 import { nodesOf } from "../../../../core/plan/nodes.ts";
 import { continuousWarnings, withPrimaryKey } from "../../../../core/plan/planning.ts";
 import { isAppendOnly } from "../../../../core/plan/properties.ts";
+import { nanosFromMs } from "../../../../core/types/calendar.ts";
 import { bound, continuous, nodes, Run, snapshot } from "./planned.ts";
 
 const HOUR = 3_600_000;
-const nanos = (ms) => BigInt(ms) * 1_000_000n;
 const tumble = (table, column = "ts", size = 1) =>
   `TUMBLE(TABLE ${table}, DESCRIPTOR(${column}), INTERVAL '${size}' HOUR)`;
 const sameWindow = "ON x.window_start = y.window_start AND x.window_end = y.window_end";
@@ -114,7 +114,12 @@ describe("a filter on the clock stays true as time passes", () => {
   );
   const rows = [0, 1, -HOUR, -28 * 24 * HOUR, -31 * 24 * HOUR].map((shiftMs) => {
     const localMs = Date.UTC(2025, 1, 28) + shiftMs;
-    return [nanos(localMs), nanos(localMs) + 500_000n, nanos(midnightMs + shiftMs), Math.floor(localMs / (24 * HOUR))];
+    return [
+      nanosFromMs(localMs),
+      nanosFromMs(localMs) + 500_000n,
+      nanosFromMs(midnightMs + shiftMs),
+      Math.floor(localMs / (24 * HOUR)),
+    ];
   });
   rows.push([null, null, null, null]);
 
@@ -187,7 +192,7 @@ describe("a PRIMARY KEY", () => {
 
   test("keeps the latest window in both modes", () => {
     const plan = keyedByFirst(`SELECT k, COUNT(*) FROM ${tumble("bids")} GROUP BY k, window_start, window_end`);
-    const bids = [2 * HOUR, 0, 1].map((ms) => [1, nanos(ms), null]);
+    const bids = [2 * HOUR, 0, 1].map((ms) => [1, nanosFromMs(ms), null]);
     for (const planned of [continuous(plan), snapshot(plan)])
       expect(new Run(planned).push("bids", bids).commit({ ended: true })).toEqual([[1, 1n]]);
   });
@@ -196,12 +201,12 @@ describe("a PRIMARY KEY", () => {
     const run = new Run(continuous(keyedByFirst("SELECT k, ts FROM bids WHERE ts > LOCALTIMESTAMP")));
     run
       .push("bids", [
-        [1, nanos(10), null],
-        [1, nanos(20), null],
+        [1, nanosFromMs(10), null],
+        [1, nanosFromMs(20), null],
       ])
       .commit();
     run.nowMs = 15;
-    expect(run.commit()).toEqual([[1, nanos(20)]]);
+    expect(run.commit()).toEqual([[1, nanosFromMs(20)]]);
   });
 
   test("makes a duplicate of an updating query an error", () => {
