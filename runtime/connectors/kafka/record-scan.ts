@@ -72,17 +72,19 @@ export function* scanRecords(batches: readonly Buffer[], range: ScanRange): Gene
   for (let next = 0; next < batches.length; ) {
     const first = next;
     const bodies: Uint8Array[] = [];
-    for (let bytes = 0; next < batches.length && bytes < GROUP_BYTES; next++) {
+    for (let size = 0; next < batches.length && size < GROUP_BYTES; next++) {
       bodies.push(bodyOf(batches[next], range));
-      bytes += bodies[next - first].length;
+      size += bodies[next - first].length;
     }
     const group = batches.slice(first, next);
-    const cursor = new Cursor(Buffer.concat(bodies));
+    const { bytes, starts } = inOneBuffer(bodies);
+    const cursor = new Cursor(bytes);
     const count = group.reduce((sum, batch) => sum + batch.readInt32BE(Field.Count), 0);
     const capacity = Math.max(1, Math.min(BATCH_ROWS, count));
     let table = new RecordTable(cursor.bytes, capacity);
-    for (let index = 0, end = 0; index < group.length; index++) {
-      end += bodies[index].length;
+    for (let index = 0; index < group.length; index++) {
+      cursor.at = starts[index];
+      const end = cursor.at + bodies[index].length;
       while (cursor.at < end) {
         table.fill(cursor, end, group[index], range);
         if (table.count < capacity) continue;
@@ -92,6 +94,16 @@ export function* scanRecords(batches: readonly Buffer[], range: ScanRange): Gene
     }
     if (table.count > 0) yield table.finish();
   }
+}
+
+/** Bodies that were not compressed already lie in the response, in order, and are not copied. */
+function inOneBuffer(bodies: readonly Uint8Array[]): { bytes: Buffer; starts: number[] } {
+  const { buffer } = bodies[0];
+  const isShared = bodies.every((body, index) => body.buffer === buffer && body.byteOffset >= (bodies[index - 1]?.byteOffset ?? 0));
+  if (isShared) return { bytes: Buffer.from(buffer), starts: bodies.map(({ byteOffset }) => byteOffset) };
+  const starts = [0];
+  for (const [index, { length }] of bodies.entries()) starts.push(starts[index] + length);
+  return { bytes: Buffer.concat(bodies), starts };
 }
 
 function bodyOf(batch: Buffer, { checksCrcs }: ScanRange): Uint8Array {

@@ -79,7 +79,7 @@ export function scanSettingsOf(options: OptionReader, topics: readonly string[],
     createsTopics: properties.boolean("allow.auto.create.topics") ?? false,
     discoveryIntervalMs: durationOption(options, "scan.topic-partition-discovery.interval") ?? DISCOVERY_INTERVAL_MS,
     idleTimeoutMs: durationOption(options, "scan.watermark.idle-timeout") || undefined,
-    partitionFetchBytes: byteLimit(properties, "max.partition.fetch.bytes") ?? 2 << 20,
+    partitionFetchBytes: byteLimit(properties, "max.partition.fetch.bytes") ?? 1 << 20,
     fetchBytes: byteLimit(properties, "fetch.max.bytes") ?? 32 << 20,
   };
 }
