@@ -99,7 +99,9 @@ export function* scanRecords(batches: readonly Buffer[], range: ScanRange): Gene
 /** Bodies that were not compressed already lie in the response, in order, and are not copied. */
 function inOneBuffer(bodies: readonly Uint8Array[]): { bytes: Buffer; starts: number[] } {
   const { buffer } = bodies[0];
-  const isShared = bodies.every((body, index) => body.buffer === buffer && body.byteOffset >= (bodies[index - 1]?.byteOffset ?? 0));
+  const isShared = bodies.every(
+    (body, index) => body.buffer === buffer && body.byteOffset >= (bodies[index - 1]?.byteOffset ?? 0),
+  );
   if (isShared) return { bytes: Buffer.from(buffer), starts: bodies.map(({ byteOffset }) => byteOffset) };
   const starts = [0];
   for (const [index, { length }] of bodies.entries()) starts.push(starts[index] + length);
