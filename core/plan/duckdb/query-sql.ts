@@ -21,6 +21,8 @@ export function isListedNode(node: Plan): boolean {
         node.keys.every((key) => isGroupable(types[key])) && node.calls.every((call) => isListedAggregate(call, types))
       );
     case "join":
+      // When DuckDB hashes the left side of these, one match marks every row of its key, whatever the condition says.
+      if ((node.type === "semi" || node.type === "anti") && node.keys.length > 0 && node.condition) return false;
       return node.keys.every((key) => isGroupable(types[key.left])) && (!node.condition || isListed(node.condition));
     case "sort":
       return isListedOrder(node.order, types);
