@@ -79,7 +79,7 @@ export async function publishSnapshot(
   { sink, plan, overwrite }: BoundInsert,
 ): Promise<number> {
   const table = hinted(sink as SinkTarget);
-  using prepared = await prepareQuery(context, plan, "into a table");
+  using prepared = await prepareQuery(context, plan);
   await context.lanes.quick.call("provideSink", { table, timeZone: context.settings.timeZone });
   const destination = { kind: "sink", table, writerId: newId(), state: null, overwrite } as const;
   return await prepared.lane.call("publish", { query: prepared.query, destination }, { signal: context.signal });

@@ -22,13 +22,9 @@ export function select(context: StatementContext, query: Query): Outcome {
   return { fields: plan.fields, batches: stream(context, plan) };
 }
 
-export async function prepareQuery(
-  context: StatementContext,
-  bound: Plan,
-  use: "as a result" | "into a table",
-): Promise<PreparedQuery> {
+export async function prepareQuery(context: StatementContext, bound: Plan): Promise<PreparedQuery> {
   const { timeZone } = context.settings;
-  const plan = planSnapshot(bound, { timeZone, unordered: use === "into a table" });
+  const plan = planSnapshot(bound, { timeZone });
   const snapshot = await takeSnapshot(context, context.resolver.sourcesOf(plan), timeZone);
   if (snapshot.bytes === null && !endsEarly(plan)) {
     snapshot[Symbol.dispose]();
@@ -70,6 +66,6 @@ function streams(plan: Plan): boolean {
 }
 
 async function* stream(context: StatementContext, bound: Plan): AsyncGenerator<Batch> {
-  using prepared = await prepareQuery(context, bound, "as a result");
+  using prepared = await prepareQuery(context, bound);
   yield* prepared.lane.stream("query", prepared.query, { signal: context.signal });
 }

@@ -31,7 +31,7 @@ export class StagedRows implements Disposable {
   /** Returns how many rows the query had. The table need not be in the catalog until the commit. */
   async add(table: StoredTable, plan: Plan, replaces: Replaced, action: Write["action"] = "insert"): Promise<number> {
     const { context } = this;
-    using prepared = await prepareQuery(context, plan, "into a table");
+    using prepared = await prepareQuery(context, plan);
     const write = { query: prepared.query, target: targetOf(context, table), action };
     const { segments, rowsWritten } = await prepared.lane.call("write", write, { signal: context.signal });
     this.#staged.push({ table, segments, replaces });
