@@ -7,7 +7,7 @@ import { Server } from "../server.ts";
 import { checkSameRows, repeated, seconds, type Workload } from "../workload.ts";
 
 const TOPIC = "events";
-const IDLE_SECONDS = 10;
+const IDLE_SECONDS = 20;
 /** With its optimizing compiler, so that neither the broker nor the peer is held back. */
 const FULL_JVM = ["-Xmx512m"];
 

@@ -42,7 +42,7 @@ export interface SourceDescription {
   readonly changes: Changes;
   /** The type of each metadata key, `$rowtime` included. */
   readonly metadata: Readonly<Record<string, SqlType>>;
-  /** How often a job should look for new input; null if the source ends. */
+  /** How often a job should look for new input; null if the source ends, and Infinity if it has `awaitInput`. */
   readonly pollIntervalMs: number | null;
   /** One for each option that is accepted but has no effect here. */
   readonly warnings: readonly string[];
@@ -119,6 +119,8 @@ export interface SourceReader {
   readonly ended: boolean;
   /** Of a source whose splits grow side by side, as of the last piece. It then decides in place of `holdsWatermark`. */
   readonly partitions?: Partitions;
+  /** After a poll: resolves when another may find something, or the reader is closed. It never fails. */
+  awaitInput?(): Promise<void>;
   /** Every piece yielded so far has been committed. It may be called again with nothing new, and never fails. */
   committed?(): void;
   close(): Promise<void>;

@@ -23,6 +23,8 @@ export class ContinuousRefresher extends Refresher {
   readonly stepping = new Lock();
   #lease: Lease | undefined;
   #sourcePollMs = Infinity;
+  #hasWatchedSource = false;
+  #isWatching = false;
   #lastStepMs = -Infinity;
   /** Since when there has been input that is not committed; null while there is none. */
   #behindSinceMs: number | null = null;
@@ -102,6 +104,7 @@ export class ContinuousRefresher extends Refresher {
       : "It waits for a suspended or failed table, through which it reads a source that it also reads another way.";
     if (!result) return startedMs + LIMITS.heldRetryMs;
     if (result.hasMore || this.isAwaited) return this.nowMs;
+    this.#watchSources();
     // Polling at half the freshness leaves the other half for the work.
     const pollMs = this.#sourcePollMs === Infinity ? Infinity : Math.min(this.#sourcePollMs, this.#freshnessMs / 2);
     return Math.min(startedMs + pollMs, result.nextTimerMs);
@@ -109,6 +112,18 @@ export class ContinuousRefresher extends Refresher {
 
   protected abandon(): Promise<undefined> {
     return this.stepping.exclusive(() => this.#close());
+  }
+
+  /** Has the job woken by those of its sources that are not polled. */
+  #watchSources(): void {
+    const lane = this.#lease?.lane;
+    if (!lane || !this.#hasWatchedSource || this.#isWatching) return;
+    this.#isWatching = true;
+    const wake = (): void => {
+      this.#isWatching = false;
+      this.wake();
+    };
+    lane.call("awaitInput", { jobId: this.job.id }).then(wake, wake);
   }
 
   /** An older publisher of the table has rows to take back first. */
@@ -200,6 +215,7 @@ export class ContinuousRefresher extends Refresher {
       if (source.kind === "connector") connectors[relation] = currentConnectorTable(services, source);
     }
     const intervals = Object.values(connectors).map((table) => connectorOf(table).describe(table).pollIntervalMs);
+    this.#hasWatchedSource = intervals.includes(Infinity);
     this.#sourcePollMs = Math.min(...intervals.map((ms) => ms ?? Infinity));
     const destination: Destination = job.sink
       ? {

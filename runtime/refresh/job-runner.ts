@@ -204,6 +204,10 @@ export class JobRunner {
     for (const { reader } of this.#feeds) reader.committed?.();
   }
 
+  awaitInput(): Promise<void> {
+    return Promise.race(this.#feeds.flatMap(({ reader }) => reader.awaitInput?.() ?? []));
+  }
+
   async close(): Promise<void> {
     for (const { reader, poll } of this.#feeds) {
       await poll?.pieces.return?.();

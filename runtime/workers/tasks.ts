@@ -56,6 +56,8 @@ export interface Tasks {
   readonly stepJob: Task<Step, StepResult, LoadProgress>;
   /** The last step has been committed. */
   readonly completeStep: Task<OfJob, void>;
+  /** Resolves when a source that announces its input may have some. */
+  readonly awaitInput: Task<OfJob, void>;
   readonly closeJob: Task<OfJob, void>;
 }
 
@@ -97,6 +99,7 @@ export function createTasks(machine: Machine): Tasks {
     },
     stepJob: (step, control) => runnerOf(step).step(step, control),
     completeStep: (job) => runnerOf(job).complete(),
+    awaitInput: (job) => runnerOf(job).awaitInput(),
     async closeJob({ jobId }) {
       const runner = jobs.get(jobId);
       jobs.delete(jobId);

@@ -174,6 +174,7 @@ test("offsets commit with the table, and are mirrored to the group", async () =>
   const engine = await engineOver(topic, { "properties.group.id": groupId });
   await engine.sql(`${FOLLOW} SELECT n FROM t; FLUSH`);
   await engine.restart();
+  await engine.sql("FLUSH");
   await sendValues(topic, { n: 3 });
   await eventually(async () => expect((await engine.sorted("SELECT n FROM m")).flat()).toEqual([1, 2, 3]));
   const mirrored = () => administer((admin) => admin.fetchOffsets({ groupId, topics: [topic] }));
@@ -282,4 +283,19 @@ test("a written START_MODE overrides the table's start", async () => {
   expect(await flushed(engine)).toEqual([3]);
   await engine.sql(define("FROM_BEGINNING"));
   expect(await flushed(engine)).toEqual([1, 2, 3]);
+});
+
+test("a reader waits while its topic is quiet, until a record comes or it is closed", async () => {
+  const topic = await createTopic(2);
+  const options = { connector: "kafka", topic, "properties.bootstrap.servers": ADDRESS, format: "json" };
+  const reader = openSource(tableOf("n INT", options));
+  await pollLines(reader);
+  const waiting = reader.awaitInput();
+  expect(await Promise.race([waiting, Bun.sleep(500).then(() => "quiet")])).toBe("quiet");
+  await send(topic, [{ value: { n: 1 }, partition: 1 }]);
+  await waiting;
+  expect(await pollLines(reader)).toEqual(["1"]);
+  const next = reader.awaitInput();
+  await reader.close();
+  expect(await Promise.race([next, Bun.sleep(2000).then(() => "still waiting")])).toBeUndefined();
 });

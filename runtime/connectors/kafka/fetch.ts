@@ -1,5 +1,7 @@
 /** One round of fetches, one from each leader, that leaves the record batches as they came. */
+
 import type { Cluster } from "./cluster.ts";
+import type { Link } from "./link.ts";
 import { byTopic, Code, checkCode, partitionName, type TopicPartition } from "./protocol.ts";
 import { readLong } from "./record-batch.ts";
 import type { AbortedTransaction } from "./record-scan.ts";
@@ -14,12 +16,10 @@ export interface Fetched extends TopicPartition {
   readonly bytes: Buffer;
 }
 
+type Wanted = TopicPartition & { readonly fetchOffset: number };
+
 /** An offset out of range is left to the caller. A broker that throttles us answers for no partition. */
-export function fetchRound(
-  cluster: Cluster,
-  scan: ScanSettings,
-  wanted: readonly (TopicPartition & { readonly fetchOffset: number })[],
-): Promise<Fetched[]> {
+export function fetchRound(cluster: Cluster, scan: ScanSettings, wanted: readonly Wanted[]): Promise<Fetched[]> {
   const limited = wanted.map((entry) => ({ ...entry, maxBytes: scan.partitionFetchBytes }));
   const limits = {
     maxWaitTime: 0,
@@ -37,6 +37,26 @@ export function fetchRound(
       return partitions;
     }),
   );
+}
+
+/** Resolves once the leader has a record for any of them, or has waited in vain. */
+export async function holdFetch(
+  link: Link,
+  scan: ScanSettings,
+  share: readonly Wanted[],
+  waitMs: number,
+): Promise<void> {
+  // With the least limit, it sends only one batch.
+  const topics = byTopic(share.map((entry) => ({ ...entry, maxBytes: 1 })));
+  const request = {
+    topics,
+    maxWaitTime: waitMs,
+    minBytes: 1,
+    maxBytes: 1,
+    isolationLevel: Number(scan.readsCommitted),
+  };
+  const response = await link.send("Fetch", request, { decode });
+  for (const { errorCode } of [response, ...response.partitions]) checkCode(errorCode, "wait for records");
 }
 
 /**

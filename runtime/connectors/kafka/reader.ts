@@ -7,6 +7,7 @@ import type { ConnectorContext, Position, SourcePiece, SourceReader, SourceReque
 import { Cluster } from "./cluster.ts";
 import { type Fetched, fetchRound } from "./fetch.ts";
 import { GroupMirror } from "./group-mirror.ts";
+import { Lookout } from "./lookout.ts";
 import { endOf, listOffsets, type Offsets, offsetsAt, startOffsets } from "./offsets.ts";
 import { Code, partitionName, partitionOf, splitOf, type TopicPartition } from "./protocol.ts";
 import { RecordRows } from "./record-rows.ts";
@@ -35,6 +36,7 @@ export class TopicReader implements SourceReader {
   ended = false;
   readonly partitions: Partitions;
   readonly #cluster: Cluster;
+  readonly #lookout: Lookout;
   readonly #rows: RecordRows;
   readonly #mirror: GroupMirror | undefined;
   readonly #positions: Map<string, OffsetPosition>;
@@ -56,6 +58,7 @@ export class TopicReader implements SourceReader {
     const { groupId, mirrorsOffsets, idleTimeoutMs } = settings.scan;
     this.partitions = { states: this.#states, idleTimeoutMs };
     this.#cluster = new Cluster(settings.client, context);
+    this.#lookout = new Lookout(settings, () => new Cluster(settings.client, context));
     this.#rows = new RecordRows(settings.layout, request, context.timeZone);
     this.#mirror = groupId && mirrorsOffsets && !request.snapshot ? new GroupMirror(this.#cluster, groupId) : undefined;
     this.#positions = new Map(request.positions as ReadonlyMap<string, OffsetPosition>);
@@ -94,11 +97,17 @@ export class TopicReader implements SourceReader {
     this.ended = this.request.snapshot || (isBounded && this.#states.values().every((state) => state === "ended"));
   }
 
+  awaitInput(): Promise<void> {
+    const open = [...this.#positions].filter(([, { offset, stop }]) => offset < (stop ?? Infinity));
+    return this.#lookout.wait(new Map(open.map(([split, { offset }]) => [split, offset])));
+  }
+
   committed(): void {
     this.#mirror?.follow(new Map(Array.from(this.#positions, ([split, { offset }]) => [split, offset])));
   }
 
   async close(): Promise<void> {
+    this.#lookout.close();
     await this.#mirror?.settle();
     this.#cluster.close();
   }

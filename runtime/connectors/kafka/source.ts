@@ -9,14 +9,11 @@ import { isMoving, PINNED_START, pinnedText } from "./scan-settings.ts";
 import { kafkaSettingsOf } from "./settings.ts";
 import { findPartitions } from "./topics.ts";
 
-/** Short enough to feel live, and long enough that an idle topic costs next to nothing. */
-const POLL_INTERVAL_MS = 250;
-
 export const kafkaSource: Connector = {
   describe(table) {
     const { layout, warnings } = kafkaSettingsOf(table);
     const metadata = Object.fromEntries(Object.entries(READABLE_METADATA).map(([key, { type }]) => [key, type]));
-    return { changes: layout.changes, metadata, pollIntervalMs: POLL_INTERVAL_MS, warnings };
+    return { changes: layout.changes, metadata, pollIntervalMs: Infinity, warnings };
   },
 
   async inspect(table, context) {
