@@ -14,7 +14,7 @@ import { isNested, type SqlType, typeName } from "../../core/types/sql-type.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { connectorTableOf, type Table } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector.ts";
-import { BROKERS } from "../connectors/kafka/confluent.ts";
+import { BROKERS, DEFAULT_BUCKETS } from "../connectors/kafka/confluent.ts";
 import { connectorOf } from "../connectors/registry.ts";
 import { isSinkOnly, sinkOf } from "../connectors/sinks.ts";
 import { folderName, RESERVED_PREFIX, ROWTIME_TYPE, TABLES_FOLDER, type TableLayout } from "../storage/layout.ts";
@@ -30,9 +30,6 @@ export type Warn = (warning: string) => void;
 
 /** Those that describe a topic or files, which a table written for Flink or Confluent Cloud may carry. */
 const FOREIGN_OPTIONS = ["format", "sink.*", "scan.*", "kafka.*", "key.*", "value.*", "partition.default-name"];
-
-/** As many as Confluent gives a topic. */
-const DEFAULT_BUCKETS = 6;
 
 export function optionsOf(options: readonly Option[]): Options {
   return Object.fromEntries(options.map(({ key, value }) => [key, value]));

@@ -7,7 +7,8 @@ import type { ConnectorTable, Options } from "../connector.ts";
 export const BROKERS = "properties.bootstrap.servers";
 
 const REGISTRY_PREFIX = "schema-registry.";
-const DEFAULT_BUCKETS = 6;
+/** As many as Confluent gives a topic. */
+export const DEFAULT_BUCKETS = 6;
 const EXACTLY_ONCE: Options = { "sink.delivery-guarantee": "exactly-once", "sink.transactional-id-prefix": "mtbin" };
 /** Confluent's names for properties of the client. */
 const RENAMED: Options = {
