@@ -45,6 +45,25 @@ sinkContract("kafka, exactly once", () => topicTable({ format: "debezium-json", 
   isExactlyOnce: false,
 });
 
+test.each([{ format: "debezium-json" }, { "changelog.mode": "retract" }])(
+  "with %j and no key, a delete follows its insert",
+  async (options) => {
+    const { table, read } = topicTable({ ...options, topic: await createTopic(5) });
+    const job = await openSink(table);
+    const rows = Array.from({ length: 40 }, (_, id) => [id, "a"]);
+    for (let round = 0; round < 6; round++) {
+      await job.write(rows, Array(rows.length).fill(round % 2 ? -1 : 1));
+      await job.commit();
+    }
+    await job.writer.close();
+    const lines = await read();
+    for (const [id] of rows) {
+      const own = lines.filter((line) => line.replace("(-1) ", "") === `${id}|a`);
+      expect(own.map((line) => line.startsWith("(-1)"))).toEqual([false, true, false, true, false, true]);
+    }
+  },
+);
+
 test("a writer that takes over learns the published version, and fences and undoes the one before", async () => {
   const { table, read } = topicTable(EXACTLY_ONCE);
   const writerId = newName();

@@ -19,6 +19,8 @@ import { OPERATION_HEADER, Operation, type Part, type RecordLayout } from "./rec
 export interface RecordParts {
   readonly keys: Bodies;
   readonly values: Bodies;
+  /** What is hashed to choose a partition: the key, or else in a changelog the row, so that a delete follows its insert. */
+  readonly routes: Bodies;
   /** NaN where the row has none. */
   readonly timesMs: Float64Array | undefined;
   readonly topicAt: ((row: number) => Value) | undefined;
@@ -68,11 +70,14 @@ export function recordEncoder(
     const deletes = batch.weights?.includes(-1) ? batch.weights : undefined;
     const marked = layout.deletesBy === "header" ? deletes : undefined;
     const readers = headerLists.map((read) => cellReader(read(batch)));
+    const keys = bodiesOf(encodeKey?.(batch) ?? constantColumn(BYTES, null, batch.length));
+    const hasTombstones = deletes && layout.deletesBy === "tombstone";
+    const values = bodiesOf(hasTombstones ? withTombstones(batch, deletes) : encodeValue(batch));
+    const asInserts = (): Bodies => (deletes ? bodiesOf(encodeValue({ ...batch, weights: null })) : values);
     return {
-      keys: bodiesOf(encodeKey?.(batch) ?? constantColumn(BYTES, null, batch.length)),
-      values: bodiesOf(
-        deletes && layout.deletesBy === "tombstone" ? withTombstones(batch, deletes) : encodeValue(batch),
-      ),
+      keys,
+      values,
+      routes: encodeKey || layout.changes === "append" ? keys : asInserts(),
       timesMs: times && millisecondsOf(times(batch)),
       topicAt: topics && cellReader(topics(batch)),
       headersAt(row) {

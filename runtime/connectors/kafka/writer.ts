@@ -93,9 +93,9 @@ export class TopicWriter implements SinkWriter {
 
   /** Returns the first row that it had no room for. */
   #gather(destination: Destination, parts: RecordParts, start: number, end: number, nowMs: number): number {
-    const { keys, values, timesMs } = parts;
+    const { keys, values, routes, timesMs } = parts;
     for (let row = start; row < end; row++) {
-      const partition = this.#partitionFor(destination, keys, row);
+      const partition = this.#partitionFor(destination, routes, row);
       destination.builders[partition] ??= new BatchBuilder();
       const builder = destination.builders[partition];
       const headers = parts.headersAt(row);
@@ -113,8 +113,9 @@ export class TopicWriter implements SinkWriter {
 
   #partitionFor(destination: Destination, { bytes, starts, lengths }: Bodies, row: number): number {
     const count = destination.builders.length;
-    if (this.settings.write.partitioner === "fixed") return 0;
-    if (lengths[row] < 0) return destination.turn % count;
+    const { partitioner } = this.settings.write;
+    if (partitioner === "fixed") return 0;
+    if (partitioner === "round-robin" || lengths[row] < 0) return destination.turn % count;
     return (murmur2(bytes, starts[row], starts[row] + lengths[row]) & 0x7fffffff) % count;
   }
 
