@@ -40,6 +40,10 @@ export class CatalogDatabase {
     return this.all<{ number: number }>("SELECT number FROM commit_clock")[0].number;
   }
 
+  get isInTransaction(): boolean {
+    return this.#sqlite.inTransaction;
+  }
+
   all<Row>(sql: string, ...parameters: SQLQueryBindings[]): Row[] {
     return this.#sqlite.query<Row, SQLQueryBindings[]>(sql).all(...parameters);
   }

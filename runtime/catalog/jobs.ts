@@ -1,4 +1,5 @@
 /** Jobs, and all that one needs to go on after a restart: its plan, its positions and its state. */
+
 import type { Plan } from "../../core/plan/nodes.ts";
 import type { ConnectorTable, Options, Position } from "../connectors/connector.ts";
 import type { SinkState } from "../connectors/sink.ts";
@@ -7,6 +8,7 @@ import type { StoredBytes } from "../storage/stored-bytes.ts";
 import type { CatalogDatabase } from "./database.ts";
 import type { MaterializedTable, RefreshMode } from "./definitions.ts";
 import { fromJson, toJson } from "./plain-json.ts";
+import { RecordCache } from "./record-cache.ts";
 
 /** Where a relation's rows come from. */
 export type Source =
@@ -91,12 +93,13 @@ export interface PositionChange {
   readonly position: Position | null;
 }
 
+type JobDefinition = NewJob & Pick<Job, "startedMs">;
+
 interface JobRow {
   readonly id: string;
   readonly table_id: string;
   readonly status: JobStatus;
   readonly error: string | null;
-  readonly json: string;
   readonly progress: string;
 }
 
@@ -121,7 +124,11 @@ export function positionsOf(all: readonly PositionChange[], relation: string): M
 }
 
 export class Jobs {
-  constructor(private readonly database: CatalogDatabase) {}
+  readonly #cache: RecordCache<JobDefinition>;
+
+  constructor(private readonly database: CatalogDatabase) {
+    this.#cache = new RecordCache(database, "jobs");
+  }
 
   byId(id: string): Job | undefined {
     return this.#jobs("id = ?", id)[0];
@@ -137,28 +144,26 @@ export class Jobs {
 
   /** Those that make a materialized table's rows: the one that serves it, if any, and then the one that builds. */
   refreshing(tableId: string): Job[] {
-    return this.#jobs("table_id = ? AND json ->> 'role' IN ('serves', 'builds')", tableId);
+    return this.writing(tableId).filter(({ role }) => role === "serves" || role === "builds");
   }
 
   reading(tableId: string): Job[] {
-    return this.#jobs("? IN (SELECT value ->> 'tableId' FROM json_each(jobs.json, '$.program.sources'))", tableId);
+    return this.all().filter(({ program }) => inputsOf(program).includes(tableId));
   }
 
   /** Those that have, or may get, work to do. A FULL job takes manual refreshes whatever its status. */
   activeIds(): string[] {
-    const sql = "SELECT id FROM jobs WHERE status = 'RUNNING' OR json ->> 'mode' = 'FULL'";
-    return this.database.all<JobRow>(sql).map((row) => row.id);
+    const rows = this.database.all<JobRow>("SELECT id, status FROM jobs");
+    return rows.flatMap(({ id, status }) => (status === "RUNNING" || this.#cache.get(id)?.mode === "FULL" ? id : []));
   }
 
   /** Whether the table is materialized from sources that have all ended. */
   hasCompleted(tableId: string): boolean {
-    const sql = "SELECT 1 FROM jobs WHERE table_id = ? AND status = 'FINISHED' AND json ->> 'role' = 'serves'";
-    return this.database.all(sql, tableId).length > 0;
+    return this.#jobs("table_id = ? AND status = 'FINISHED'", tableId).some(({ role }) => role === "serves");
   }
 
   outdatedBy(id: string): string | null {
-    const sql = "SELECT json ->> 'outdatedBy' AS reason FROM jobs WHERE id = ?";
-    return this.database.all<{ reason: string | null }>(sql, id)[0]?.reason ?? null;
+    return this.#cache.get(id)?.outdatedBy ?? null;
   }
 
   statusOf(id: string): JobStatus | undefined {
@@ -166,6 +171,7 @@ export class Jobs {
   }
 
   put({ id, tableId, status, error, progress, ...definition }: Job): void {
+    this.#cache.forget(id);
     this.database.run(
       `INSERT INTO jobs VALUES (?1, ?2, ?3, ?4, ?5)
        ON CONFLICT DO UPDATE SET status = ?3, error = ?4, json = ?5`,
@@ -186,6 +192,7 @@ export class Jobs {
   }
 
   remove(id: string): void {
+    this.#cache.forget(id);
     this.database.run("DELETE FROM jobs WHERE id = ?", id);
   }
 
@@ -270,11 +277,11 @@ export class Jobs {
 
   #jobs(condition: string, ...parameters: string[]): Job[] {
     const rows = this.database.all<JobRow>(
-      `SELECT * FROM jobs JOIN job_progress USING (id) WHERE ${condition} ORDER BY jobs.rowid`,
+      `SELECT id, table_id, status, error, progress FROM jobs JOIN job_progress USING (id) WHERE ${condition} ORDER BY jobs.rowid`,
       ...parameters,
     );
-    return rows.map(({ id, table_id, status, error, json, progress }) => ({
-      ...fromJson<NewJob & Pick<Job, "startedMs">>(json),
+    return rows.map(({ id, table_id, status, error, progress }) => ({
+      ...(this.#cache.get(id) as JobDefinition),
       id,
       tableId: table_id,
       status,

@@ -1,13 +1,20 @@
 /** Catalogs, databases, and the tables and views in them. */
+
 import { UserError } from "../../core/errors.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { CatalogDatabase } from "./database.ts";
 import type { CatalogObject, MaterializedTable, Namespace } from "./definitions.ts";
+import { isMaterialized } from "./definitions.ts";
 import { fromJson, toJson } from "./plain-json.ts";
+import { RecordCache } from "./record-cache.ts";
 import { SAMPLE_CATALOG, SAMPLE_DATABASE, SAMPLE_NAMESPACE, SAMPLE_TABLES } from "./samples.ts";
 
 export class Objects {
-  constructor(private readonly database: CatalogDatabase) {}
+  readonly #cache: RecordCache<CatalogObject>;
+
+  constructor(private readonly database: CatalogDatabase) {
+    this.#cache = new RecordCache(database, "objects");
+  }
 
   catalogNames(): string[] {
     return this.#names("SELECT name FROM catalogs ORDER BY name");
@@ -59,7 +66,7 @@ export class Objects {
   }
 
   byId(id: string): CatalogObject | undefined {
-    return this.#objects("id = ?", id)[0] ?? SAMPLE_TABLES.find((table) => table.id === id);
+    return this.#cache.get(id) ?? SAMPLE_TABLES.find((table) => table.id === id);
   }
 
   inDatabase(catalog: string, database: string): CatalogObject[] {
@@ -73,15 +80,18 @@ export class Objects {
 
   /** Those whose queries name it. */
   dependantsOf(id: string): CatalogObject[] {
-    return this.#objects("? IN (SELECT value FROM json_each(objects.json, '$.dependencies'))", id);
+    return this.all().filter(({ dependencies }) => dependencies.includes(id));
   }
 
   /** The materialized tables with FRESHNESS = DOWNSTREAM. */
   followingConsumers(): MaterializedTable[] {
-    return this.#objects("json ->> '$.materialization.followsConsumers'") as MaterializedTable[];
+    return this.all()
+      .filter(isMaterialized)
+      .filter(({ materialization }) => materialization.followsConsumers);
   }
 
   put(object: CatalogObject): void {
+    this.#cache.forget(object.id);
     checkWritable(SAMPLE_TABLES.some(({ id }) => id === object.id) ? SAMPLE_CATALOG : object.name[0]);
     this.database.run(
       `INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?5)
@@ -91,12 +101,14 @@ export class Objects {
   }
 
   remove(id: string): void {
+    this.#cache.forget(id);
     if (SAMPLE_TABLES.some((table) => table.id === id)) checkWritable(SAMPLE_CATALOG);
     this.database.run("DELETE FROM objects WHERE id = ?", id);
   }
 
   #objects(condition: string, ...parameters: string[]): CatalogObject[] {
-    return this.#records(`SELECT json FROM objects WHERE ${condition} ORDER BY catalog, database, name`, ...parameters);
+    const sql = `SELECT id FROM objects WHERE ${condition} ORDER BY catalog, database, name`;
+    return this.database.all<{ id: string }>(sql, ...parameters).flatMap(({ id }) => this.byId(id) ?? []);
   }
 
   #records<T>(sql: string, ...parameters: string[]): T[] {

@@ -3,6 +3,8 @@
  *
  *   SEED=1 ROUNDS=250 QUERIES=80 bun test test/property/modes     20,000 queries
  *   SEED=7 QUERY=13 bun test test/property/modes                  replays one failure
+ *
+ * COMMITS, by default 3, says how many each query goes through. The engine restarts between two of them.
  */
 import { expect, test } from "bun:test";
 import { playRound } from "./round.ts";

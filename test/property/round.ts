@@ -6,7 +6,7 @@ import { randomQuery } from "./queries.ts";
 import { commitsOf, DEFINITIONS } from "./tables.ts";
 import { comparable } from "./types.ts";
 
-const COMMITS = 3;
+const COMMITS = Number(process.env.COMMITS ?? 3);
 const SEEDS_PER_ROUND = 1000;
 
 /** Runs the queries that have these numbers. Each depends on the seed and its own number alone, as do the data. */

@@ -1,0 +1,27 @@
+import type { CatalogDatabase } from "./database.ts";
+import { fromJson } from "./plain-json.ts";
+
+/** The parsed `json` of a table's rows, by id. Definitions and plans are large, and are read at every step. */
+export class RecordCache<T> {
+  readonly #records = new Map<string, T>();
+
+  constructor(
+    private readonly database: CatalogDatabase,
+    private readonly table: "objects" | "jobs",
+  ) {}
+
+  get(id: string): T | undefined {
+    const known = this.#records.get(id);
+    if (known) return known;
+    const [row] = this.database.all<{ json: string }>(`SELECT json FROM ${this.table} WHERE id = ?`, id);
+    const record = row && fromJson<T>(row.json);
+    // What a transaction has written may yet be rolled back.
+    if (record && !this.database.isInTransaction) this.#records.set(id, record);
+    return record;
+  }
+
+  /** Before the row is written or removed. */
+  forget(id: string): void {
+    this.#records.delete(id);
+  }
+}
