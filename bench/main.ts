@@ -1,4 +1,5 @@
 // npm run bench -- [--quick] [--folder DIR] [NAME...]
+
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { cpus, tmpdir, totalmem } from "node:os";
 import { join, resolve } from "node:path";
@@ -9,10 +10,20 @@ import { endless } from "./workloads/endless.ts";
 import { fullRefresh } from "./workloads/full-refresh.ts";
 import { incremental } from "./workloads/incremental.ts";
 import { jsonAggregate } from "./workloads/json-aggregate.ts";
+import { kafkaAggregate } from "./workloads/kafka-aggregate.ts";
 import { latency } from "./workloads/latency.ts";
 import { partitionRefresh } from "./workloads/partition-refresh.ts";
 
-const WORKLOADS = [jsonAggregate, fullRefresh, partitionRefresh, latency, ...incremental, ...endless];
+const hasJava = Bun.which("java") !== null && Bun.which("mvn") !== null;
+const WORKLOADS = [
+  jsonAggregate,
+  fullRefresh,
+  partitionRefresh,
+  latency,
+  ...incremental,
+  ...endless,
+  ...(hasJava ? [kafkaAggregate] : []),
+];
 
 program
   .name("npm run bench --")

@@ -1,4 +1,6 @@
 // Runs the tests, a process to a core. Arguments narrow them down, as for `bun test`.
+import process from "node:process";
+
 const tests = Bun.spawn(
   [process.execPath, "test", "--parallel", "--no-isolate", "--timeout=60000", ...process.argv.slice(2)],
   {
