@@ -22,6 +22,7 @@ export interface CatalogTable {
   readonly metadata: Readonly<Record<string, SqlType>>;
   readonly changes: Changes;
   readonly stored: boolean;
+  readonly keepsHistory?: boolean;
   /** As for a relation: stored, with no key and no query. */
   readonly plain?: boolean;
   /** As for a relation. */

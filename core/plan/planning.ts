@@ -44,7 +44,7 @@ export function planContinuous(bound: Plan, { timeZone, stateTtlMs }: Continuous
 
 export function planSnapshot(bound: Plan, { timeZone, unordered }: SnapshotSettings): Plan {
   const folded = rewriteUp(
-    asAppendOnly(bound, (relation) => relation.stored),
+    asAppendOnly(bound, (relation) => relation.stored && !relation.keepsHistory),
     tidy,
   );
   return withFieldsOf(bound, compact(optimize(sortsAsRanks(folded, !unordered), timeZone)));

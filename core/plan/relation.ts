@@ -32,6 +32,8 @@ export interface Relation {
   readonly key: readonly number[];
   /** Whether mtbin stores it. A snapshot of such a table arrives folded, as plain inserts. */
   readonly stored: boolean;
+  /** Stored with all its versions, so that even a snapshot arrives as changes. */
+  readonly keepsHistory?: boolean;
   /** Stored with no key and no query. It takes DELETE, yet is thought of as a log: a key over it keeps the latest row. */
   readonly plain?: boolean;
   /** The columns by which a stored table's rows are grouped or sorted: those of its partitions, then its key. */

@@ -11,7 +11,7 @@ import { type CatalogObject, connectorTableOf, fullName, type Table } from "../c
 import type { Source } from "../catalog/jobs.ts";
 import type { Options } from "../connectors/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
-import { ROWTIME_TYPE } from "../storage/layout.ts";
+import { keepsHistory, ROWTIME_TYPE } from "../storage/layout.ts";
 
 /** A query can also read rows that were made for it: those of `information_schema`. */
 export type QuerySource = Source | { readonly kind: "rows"; readonly batch: Batch };
@@ -130,7 +130,12 @@ export class Resolver implements CatalogView {
       const keyed = layout.changes === "upsert" ? { primaryKey: key, ...schema } : schema;
       const plain = !table.materialization && !schema.primaryKey;
       const metadata = { [ROWTIME]: ROWTIME_TYPE };
-      const storage = { stored: true, plain, storedBy: [...layout.partitionBy, ...layout.key] };
+      const storage = {
+        stored: true,
+        keepsHistory: keepsHistory(layout),
+        plain,
+        storedBy: [...layout.partitionBy, ...layout.key],
+      };
       return { kind: "table", id, name, schema: keyed, metadata, changes: layout.changes, ...storage };
     }
     const hinted = { ...connectorTableOf(table), options: { ...table.options, ...hints } };

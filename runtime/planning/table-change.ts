@@ -1,4 +1,5 @@
 /** What a new definition costs a plain table, and whether the jobs that write it can go on. */
+
 import { UserError } from "../../core/errors.ts";
 import { isAppendOnly } from "../../core/plan/properties.ts";
 import { physicalFields } from "../../core/plan/table-schema.ts";
@@ -7,6 +8,7 @@ import { type Field, sameType, typeName } from "../../core/types/sql-type.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { isStored, type StoredTable, type Table } from "../catalog/definitions.ts";
 import { isLive, type Job } from "../catalog/jobs.ts";
+import { keepsHistory } from "../storage/layout.ts";
 import { checkDependants } from "./dependants.ts";
 
 export interface TableChange {
@@ -87,6 +89,7 @@ function rewriteReason(current: StoredTable, table: StoredTable, origins: TableC
   const [dropped] = droppedFields({ current, origins });
   if (dropped) return `the column '${dropped.name}' is dropped`;
   if (!hasSameKey(current, table)) return "the key has changed";
+  if (keepsHistory(current.layout) !== keepsHistory(table.layout)) return "the watermark of a keyed table has changed";
   if (!Bun.deepEquals(current.partitionBy, table.partitionBy)) return "the partitioning has changed";
   const losesDeletes = table.layout.changes === "append" && current.layout.changes !== "append";
   return losesDeletes ? "the changelog mode has changed" : reasons[0];

@@ -91,10 +91,9 @@ export function planPlainTable(catalog: Catalog, declared: Table, clauses: Table
       throw new UserError("The option 'changelog.mode' = 'upsert' needs a PRIMARY KEY.");
     }
     const changes = key ? "upsert" : mode === "append" ? "append" : "retract";
-    return {
-      ...table,
-      layout: layoutOf(catalog, table, { changes, key: columnNumbers(table.schema, key ?? []), plainFiles: false }),
-    };
+    const isVersioned = table.schema.watermark !== undefined;
+    const order = key && !isVersioned ? columnNumbers(table.schema, key) : [];
+    return { ...table, layout: layoutOf(catalog, table, { changes, key: order, plainFiles: false }) };
   });
 }
 
@@ -127,10 +126,13 @@ export function layoutOf(
   return { ...shape, directory: directoryOf(catalog, table.name), fields, partitionBy, buckets: bucketsOf(table) };
 }
 
-function bucketsOf({ distribution }: Table): TableLayout["buckets"] {
+function bucketsOf({ distribution, schema }: Table): TableLayout["buckets"] {
   if (!distribution) return undefined;
   const { algorithm, columns, buckets } = distribution;
-  return { algorithm: algorithm ?? "HASH", columns, count: buckets ?? DEFAULT_BUCKETS };
+  const key = schema.primaryKey?.columns;
+  // The versions of a key must stay in one file, and so in their order.
+  const splitsKey = key && schema.watermark && (columns.length === 0 || columns.some((name) => !key.includes(name)));
+  return { algorithm: algorithm ?? "HASH", columns: splitsKey ? key : columns, count: buckets ?? DEFAULT_BUCKETS };
 }
 
 export function columnNumbers(schema: TableSchema, names: readonly string[]): number[] {

@@ -1,4 +1,5 @@
 /** Where the rows of a plan go: into a stored table, or out through a sink. Columns that the plan lacks get NULL. */
+
 import { type Batch, byteSize } from "../../core/batch/batch.ts";
 import { concatBatches, splitBatch } from "../../core/batch/reshape.ts";
 import { constantColumn } from "../../core/batch/values.ts";
@@ -14,6 +15,7 @@ import type { ConnectorTable } from "../connectors/connector.ts";
 import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../connectors/sink.ts";
 import { sinkOf } from "../connectors/sinks.ts";
 import type { TableLayout } from "../storage/layout.ts";
+import { keepsHistory } from "../storage/layout.ts";
 import type { SegmentContext, SegmentDraft } from "../storage/segment.ts";
 import type { FileSet } from "../storage/stored-bytes.ts";
 import { checkNotNull, type KnownPartitions, TableWriter } from "../storage/table-writer.ts";
@@ -113,8 +115,8 @@ function storedReceiver(
   const writer = new TableWriter(context, files, layout, partitions);
   return {
     fields: layout.fields,
-    upsertKey: layout.changes === "upsert" ? layout.key : null,
-    showsChanges: false,
+    upsertKey: layout.changes === "upsert" && !keepsHistory(layout) ? layout.key : null,
+    showsChanges: keepsHistory(layout),
     add: (batch) => writer.add(batch),
     finish: async () => ({ segments: (await writer.finish()).segments, sinkState: null }),
   };

@@ -112,15 +112,15 @@ export function recordTableChange(commit: Commit, context: StatementContext, { a
 
 /** The stored rows in the new shape. It refuses a key that would make one row of two. */
 async function convertedRows(context: StatementContext, { current, table, origins }: TableChange): Promise<Plan> {
-  const { fields, key } = (table as StoredTable).layout;
+  const { fields } = (table as StoredTable).layout;
   const columns = fields.map(({ name, type }) => {
     const old = origins.get(name);
     return `CAST(${old ? quoteName(old.name) : "NULL"} AS ${typeName(withNullable(type, true))}) AS ${quoteName(name)}`;
   });
   const converted = `SELECT ${columns.join(", ")} FROM ${fullName(current.name)}`;
-  const keyFields = key.map((index) => fields[index]);
+  const keyFields = fields.filter(({ name }) => table.schema.primaryKey?.columns.includes(name));
   const isRetyped = keyFields.some(({ name, type }) => !Bun.deepEquals(origins.get(name)?.type, type));
-  if (key.length > 0 && (isRetyped || !hasSameKey(current, table))) {
+  if (keyFields.length > 0 && (isRetyped || !hasSameKey(current, table))) {
     const names = keyFields.map(({ name }) => quoteName(name)).join(", ");
     const twins = parseQuery(`SELECT ${names} FROM (${converted}) GROUP BY ${names} HAVING COUNT(*) > 1 LIMIT 1`);
     for await (const { length } of select(context, twins).batches) {

@@ -1,4 +1,5 @@
 /** The worker's side of writing segments again. */
+
 import { type Batch, byteSize } from "../../core/batch/batch.ts";
 import { concatBatches } from "../../core/batch/reshape.ts";
 import { Evaluator } from "../../core/expression/evaluator.ts";
@@ -9,6 +10,7 @@ import { columnRef, literal } from "../../core/plan/expression.ts";
 import { nanosFromMs } from "../../core/types/calendar.ts";
 import { LIMITS } from "../limits.ts";
 import { politely } from "../system/turns.ts";
+import { keepsHistory } from "./layout.ts";
 import { ROWTIME_FIELD, type SegmentContext, type SegmentDraft, timesOf, writeSegments } from "./segment.ts";
 import { FileSet } from "./stored-bytes.ts";
 import { foldPartition, type TableVersion } from "./table-reader.ts";
@@ -39,7 +41,9 @@ export async function compact(context: SegmentContext, task: Compaction, signal:
   const unexpired =
     cutoffMs === undefined ? (batch: Batch) => batch : rowsAfter(context, layout.fields.length, cutoffMs);
   for await (const changes of politely(foldPartition(context, task, [...layout.fields, ROWTIME_FIELD]), signal)) {
-    for (const batch of [...(reachesOldest ? plainRows(context.kernel, changes) : [changes])].map(unexpired)) {
+    for (const batch of [
+      ...(reachesOldest && !keepsHistory(layout) ? plainRows(context.kernel, changes) : [changes]),
+    ].map(unexpired)) {
       if (batch.length > 0) buffered.push(batch);
       bufferedBytes += byteSize(batch);
     }

@@ -1,4 +1,5 @@
 /** Writes segments again, one task at a time: to merge them, or to leave out expired rows. */
+
 import { messageOf } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Commit } from "../catalog/database.ts";
@@ -9,6 +10,7 @@ import type { Lanes } from "../workers/lanes.ts";
 import type { Compaction } from "./compaction.ts";
 import { segmentsToMerge } from "./compaction-policy.ts";
 import type { TableLayout } from "./layout.ts";
+import { keepsHistory } from "./layout.ts";
 import { type Segment, type SegmentDraft, timesOf } from "./segment.ts";
 import type { StoredBytes } from "./stored-bytes.ts";
 
@@ -78,7 +80,7 @@ export class Compactor {
 
   async #merge(ownerId: string, layout: TableLayout, partition: string): Promise<void> {
     const all = layout.plainFiles ? [] : this.catalog.segments.liveIn(ownerId, partition);
-    const updates = layout.changes === "upsert" || all.some((segment) => segment.hasDeletes);
+    const updates = !keepsHistory(layout) && (layout.changes === "upsert" || all.some((segment) => segment.hasDeletes));
     // Until they are folded away, such deletes make the row count too low.
     const hasOrphans = layout.key.length === 0 && all.some((segment) => segment.mayHaveOrphans);
     const count = hasOrphans ? all.length : segmentsToMerge(all, updates);

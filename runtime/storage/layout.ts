@@ -80,3 +80,8 @@ function fitName(name: string): string {
   const hash = new Bun.CryptoHasher("sha256").update(name).digest("hex").slice(0, 32);
   return `${[...name].slice(0, 48).join("")}~${hash}`;
 }
+
+/** Upserts that are not sorted by their key are never folded: the table is versioned, and a temporal join needs them all. */
+export function keepsHistory({ changes, key }: TableLayout): boolean {
+  return changes === "upsert" && key.length === 0;
+}

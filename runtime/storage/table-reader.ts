@@ -6,7 +6,7 @@ import { mergeRuns } from "../../core/fold/sorted-runs.ts";
 import { columnsRead, type Expr, renumberColumns } from "../../core/plan/expression.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import type { Field } from "../../core/types/sql-type.ts";
-import type { TableLayout } from "./layout.ts";
+import { keepsHistory, type TableLayout } from "./layout.ts";
 import { ROWTIME_FIELD, readSegment, type Segment, type SegmentContext } from "./segment.ts";
 
 export interface TableVersion {
@@ -22,7 +22,7 @@ export interface TableCommit {
   readonly removed: readonly Segment[];
 }
 
-/** The table's rows, each with no weight. */
+/** The table's rows, each with no weight; or if it keeps its history, that. */
 export async function* readSnapshot(
   context: SegmentContext,
   { layout, segments }: TableVersion,
@@ -36,6 +36,10 @@ export async function* readSnapshot(
   const mayMatch = partitionTest(read, timeZone);
   for (const group of Map.groupBy(segments, (segment) => segment.partition.path).values()) {
     if (!mayMatch(new Map(group[0].partition.values))) continue;
+    if (keepsHistory(layout)) {
+      yield* readAll(context, group, fields, hints);
+      continue;
+    }
     const rows = needsFolding(layout, group)
       ? foldPartition(context, { layout, segments: group }, fields, hints)
       : readAll(context, group, fields, hints);
@@ -101,6 +105,7 @@ export async function* foldPartition(
   fields: readonly Field[],
   hints: readonly Expr[] = [],
 ): AsyncGenerator<Batch> {
+  if (keepsHistory(layout)) return yield* readAll(context, segments, fields, hints);
   // Sums survive a projection, but which twin a delete takes decides the order and the row times.
   const needsWholeRows = layout.key.length === 0 || (layout.changes !== "upsert" && fields.includes(ROWTIME_FIELD));
   const needed = needsWholeRows ? layout.fields : layout.key.map((index) => layout.fields[index]);

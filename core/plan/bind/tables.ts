@@ -99,6 +99,7 @@ export function bindTable(table: CatalogTable, span: Span, environment: Environm
     changes: table.changes,
     key: primaryKey?.columns.map((name) => stored.findIndex((column) => column.name === name)) ?? [],
     stored: table.stored,
+    ...(table.keepsHistory && { keepsHistory: true }),
     ...(table.plain && { plain: true }),
     ...(table.storedBy && { storedBy: table.storedBy }),
     eventTime: place(input, declared.eventTime),
