@@ -9,6 +9,7 @@ import { type ByteSource, openText } from "./text-stream.ts";
 
 /** It stays in the processor's cache between being read and being decoded. */
 const CHUNK_BYTES = 1 << 20;
+const UTF8_MARK_START = 0xef;
 const MAX_RECORD_BYTES = 128 << 20;
 
 /** A place between two records. */
@@ -18,6 +19,8 @@ export interface Cursor {
   readonly context: string;
   /** Whether the record before was read without its line end, on the belief that none would come. */
   readonly lacksLineEnd: boolean;
+  /** Whether the text has turned out to be Windows-1252. */
+  readonly isLegacy?: boolean;
 }
 
 export const START: Cursor = { offset: 0, context: "", lacksLineEnd: false };
@@ -53,10 +56,11 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
   const { source, decode, endOffset = Infinity } = request;
   let { cursor, skipsFailed } = request;
   using buffer = new ChunkBuffer(request.kernel, Math.min(CHUNK_BYTES, source.size * 8 + 64));
-  await using stream = openText(source, request.charset, cursor.offset);
+  const charset = request.charset ?? (cursor.isLegacy ? "windows-1252" : undefined);
+  await using stream = openText(source, charset, cursor.offset);
 
   async function explain(error: DecodeError): Promise<string> {
-    const { line, column } = await placeOf(request, cursor.offset + error.offset);
+    const { line, column } = await placeOf({ ...request, charset }, cursor.offset + error.offset);
     return `Cannot read ${source.name}, line ${line}, column ${column}: ${error.message}`;
   }
 
@@ -70,7 +74,7 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
       if (failure) skipsFailed = false;
       const lacksLineEnd = ending !== "open" && usedBytes > 0 && !isLineEnd(buffer.bytes[usedBytes - 1]);
       buffer.drop(usedBytes);
-      cursor = { offset: cursor.offset + usedBytes, context, lacksLineEnd };
+      cursor = { ...cursor, offset: cursor.offset + usedBytes, context, lacksLineEnd };
       yield { batch, cursor, skippedRows, skipNote, sourceBytes: stream.sourceBytes };
     }
   }
@@ -96,8 +100,32 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
     const ending = await lastEnding();
     if (ending) yield* decodeAll(ending);
   } catch (error) {
-    throw error instanceof DecodeError ? new UserError(await explain(error)) : error;
+    if (!(error instanceof DecodeError)) throw error;
+    if (charset || !(await isLegacyText(request, cursor.offset + buffer.length)))
+      throw new UserError(await explain(error));
+    yield* readText({ ...request, skipsFailed, cursor: { ...cursor, isLegacy: true } });
   }
+}
+
+/**
+ * Whether the text up to `end` has bytes beyond ASCII, and none that are UTF-8, as when Excel saves a CSV file. All that
+ * has been decoded is then ASCII, which reads the same either way.
+ */
+async function isLegacyText({ source, kernel }: TextRequest, end: number): Promise<boolean> {
+  const first = new Uint8Array(1);
+  source.read(first, 0);
+  if (first[0] === UTF8_MARK_START) return false;
+  using buffer = new ChunkBuffer(kernel, CHUNK_BYTES);
+  await using stream = openText(source, undefined, 0);
+  const decoder = new TextDecoder();
+  let hasInvalid = false;
+  for (let left = end; left > 0 && (await stream.fill(buffer)); buffer.drop(buffer.length)) {
+    const text = decoder.decode(buffer.bytes, { stream: true });
+    if (/[\u0080-\ufffc]/.test(text)) return false;
+    hasInvalid ||= text.includes("\ufffd");
+    left -= buffer.length;
+  }
+  return hasInvalid;
 }
 
 function passLineEnd(buffer: ChunkBuffer, cursor: Cursor): Cursor {

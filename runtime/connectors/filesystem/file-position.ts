@@ -17,6 +17,7 @@ export type FilePosition = {
   readonly offset: number;
   readonly context: string;
   readonly lacksLineEnd: boolean;
+  readonly isLegacy?: boolean;
   readonly rowGroup: number;
 };
 

@@ -72,7 +72,12 @@ function textRows(
       charset: format.charset,
       decode,
       kernel,
-      cursor: { offset: from.offset, context: from.context || (startContext ?? ""), lacksLineEnd: from.lacksLineEnd },
+      cursor: {
+        offset: from.offset,
+        context: from.context || (startContext ?? ""),
+        lacksLineEnd: from.lacksLineEnd,
+        ...(from.isLegacy && { isLegacy: true }),
+      },
       endOffset: until?.offset,
       skipsFailed,
       ending: pollIntervalMs === null ? "final" : "paused",
