@@ -51,7 +51,8 @@ export const TYPES = {
     name: either("ARRAY<INT>", "INT[]"),
     values: [[1], [1, 1], [2, null, 0], [3, 2, 1]],
     literal: (items) => `ARRAY[${items.map((item) => item ?? "CAST(NULL AS INT)").join(", ")}]`,
-    comparable: (cell) => JSON.stringify(cell),
+    // DuckDB's ordinals are BIGINT, which it gives as text.
+    comparable: (cell) => JSON.stringify(cell.map((item) => (item === null ? null : Number(item)))),
   },
 };
 
