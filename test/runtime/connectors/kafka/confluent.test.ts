@@ -84,3 +84,15 @@ test("the samples can be listed and used, but not changed", async () => {
     expect((await engine.refusal(statement)).message).toContain("cannot be changed");
   }
 });
+
+test.each([
+  "SET 'my.password' = 'hunter2'; SELECT nothing",
+  "CREATE TABLE t (a INT) WITH ('connector' = 'kafka', 'properties.sasl.jaas.config' = 'password=\"hunter2\";')",
+  "CREATE TABLE t (a INT) WITH ('connector' = 'kafka', 'avro-confluent.url' = 'http://me:hunter2@host')",
+  "CREATE TABLE t (a INT) WITH ('my.password' = 'hunter2",
+])("the snippet of an error stars out the secret in %s", async (script) => {
+  const engine = await TestEngine.open();
+  const { message, location } = await engine.refusal(script);
+  expect(location.snippet).toContain("*******");
+  expect(message + location.snippet).not.toContain("hunter2");
+});
