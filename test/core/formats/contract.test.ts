@@ -60,7 +60,9 @@ describe.each(Object.entries(FORMATS))("%s", (format, record) => {
     );
     await expect(decodeLines(format, COLUMNS, first + record(null, "b"))).rejects.toThrow("`id` is NOT NULL");
     const latin = record(2, "é");
-    await expect(decodeLines(format, COLUMNS, Buffer.from(first + latin, "latin1"), { read: [0] })).rejects.toThrow(
+    // What comes before is UTF-8, so the text is not taken for Windows-1252.
+    const mixed = Buffer.concat([Buffer.from(`${record(1, "ü")}\n`), Buffer.from(latin, "latin1")]);
+    await expect(decodeLines(format, COLUMNS, mixed, { read: [0] })).rejects.toThrow(
       `line 2, column ${latin.indexOf("é") + 1}: the byte 0xE9 is not UTF-8. If the text is in another character set, set '${format}.charset'`,
     );
     const options = { charset: "windows-1252" };
