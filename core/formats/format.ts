@@ -69,6 +69,9 @@ export interface Spans {
  */
 export type Ending = "open" | "paused" | "final";
 
+/** How many of the latest skipped records are described. */
+export const SKIP_SAMPLES = 10;
+
 export interface Decoded {
   /** It may be empty. */
   readonly batch: Batch;
@@ -76,6 +79,8 @@ export interface Decoded {
   /** What the decoder must know to go on after those bytes, such as the order of a CSV file's columns. */
   readonly context: string;
   readonly skippedRows: number;
+  /** What was wrong with the last few records that `ignore-parse-errors` passed over. */
+  readonly ignored: readonly DecodeError[];
   /** What was wrong with the record that `skipsFailed` passed over. */
   readonly failure: DecodeError | undefined;
   /** Whether the rest of the chunk holds no whole record. */

@@ -2,7 +2,7 @@
 import type { Batch } from "../batch/batch.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import { LINE_FEED } from "./csv-lines.ts";
-import type { DecodeTarget, Format, Spans } from "./format.ts";
+import type { DecodeError, DecodeTarget, Format, Spans } from "./format.ts";
 
 /** For the marks that end the last message, and for the kernel's loads past them. */
 const SLACK_BYTES = 64;
@@ -18,6 +18,8 @@ export interface MessageRows {
   /** The number of each row's message, ascending. A message may give any number of rows. */
   readonly origins: Int32Array;
   readonly skippedRows: number;
+  /** Of the last few that were skipped, each with the number of its message. */
+  readonly ignored: readonly DecodeError[];
 }
 
 /** Throws a DecodeError whose offset is the number of the first bad message. */
@@ -43,13 +45,13 @@ export function messageDecoder(format: Format, target: DecodeTarget): MessageDec
         copy[end + 1] = 0;
       }
       const messages = { starts: places, lengths };
-      const { batch, skippedRows } = decode(
+      const { batch, skippedRows, ignored } = decode(
         { kernel, address, length, ending: "final", messages },
         format.ownContext ?? "",
       );
       const { values } = batch.columns[batch.columns.length - 1];
       const origins = new Int32Array(values.buffer, values.byteOffset, batch.length);
-      return { batch: { ...batch, columns: batch.columns.slice(0, -1) }, origins, skippedRows };
+      return { batch: { ...batch, columns: batch.columns.slice(0, -1) }, origins, skippedRows, ignored };
     });
 }
 

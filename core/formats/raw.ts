@@ -84,7 +84,6 @@ export const raw: FormatDefinition = (options, fields) => {
           batch,
           new Int32Array(column.length).map((_, row) => row),
           chunk,
-          0,
         );
       };
     },

@@ -10,7 +10,15 @@ import { gatherBatch } from "../kernel/gather.ts";
 import type { Address, Kernel } from "../kernel/kernel.ts";
 import { INT, type SqlType } from "../types/sql-type.ts";
 import type { Row } from "../types/value.ts";
-import { type Chunk, type Decoded, DecodeError, type Decoder, type Ending, type Spans } from "./format.ts";
+import {
+  type Chunk,
+  type Decoded,
+  DecodeError,
+  type Decoder,
+  type Ending,
+  SKIP_SAMPLES,
+  type Spans,
+} from "./format.ts";
 import { defineRow, type KernelField } from "./kernel-fields.ts";
 
 /** A row's weight, except that the old row of an update is told from a delete. As in `assembly/formats/debezium.ts`. */
@@ -88,6 +96,7 @@ function decodeEachMessage(grammar: Grammar, chunk: Chunk, { starts, lengths }: 
   const readInKernel = grammar.wholeMessage ? undefined : grammar.kernelReader?.(kernel, root, changes);
   const declined: DeclinedRow[] = [];
   const firstRows = new Int32Array(starts.length + 1);
+  const ignored: DecodeError[] = [];
   let [kernelRows, skippedRows] = [0, 0];
   for (let message = 0; message < starts.length; message++) {
     const start = address + starts[message];
@@ -104,7 +113,9 @@ function decodeEachMessage(grammar: Grammar, chunk: Chunk, { starts, lengths }: 
           for (const { row, change } of record.rows(grammar.ignoresErrors)) declined.push({ row, change, kernelRows });
         } catch (error) {
           if (!(error instanceof DecodeError)) throw error;
-          if (!grammar.ignoresErrors) throw new DecodeError(error.message, message);
+          const placed = new DecodeError(error.message, message);
+          if (!grammar.ignoresErrors) throw placed;
+          keepLatest(ignored, placed);
           skippedRows++;
         }
       }
@@ -118,10 +129,10 @@ function decodeEachMessage(grammar: Grammar, chunk: Chunk, { starts, lengths }: 
     while (firstRows[message + 1] <= row) message++;
     origins[row] = message;
   }
-  return decodedMessages(batch, origins, chunk, skippedRows);
+  return { ...decodedMessages(batch, origins, chunk), skippedRows, ignored };
 }
 
-export function decodedMessages(batch: Batch, origins: Int32Array, chunk: Chunk, skippedRows: number): Decoded {
+export function decodedMessages(batch: Batch, origins: Int32Array, chunk: Chunk): Decoded {
   const column = {
     type: INT,
     length: batch.length,
@@ -130,7 +141,19 @@ export function decodedMessages(batch: Batch, origins: Int32Array, chunk: Chunk,
     offsets: null,
   };
   const numbered = { ...batch, columns: [...batch.columns, column] };
-  return { batch: numbered, usedBytes: chunk.length, context: "", skippedRows, failure: undefined, isExhausted: true };
+  return {
+    batch: numbered,
+    usedBytes: chunk.length,
+    context: "",
+    skippedRows: 0,
+    ignored: [],
+    failure: undefined,
+    isExhausted: true,
+  };
+}
+
+function keepLatest(errors: DecodeError[], error: DecodeError): void {
+  if (errors.push(error) > SKIP_SAMPLES) errors.shift();
 }
 
 function recordsOfMessage(
@@ -163,6 +186,7 @@ function decodeChunk(grammar: Grammar, chunk: Chunk, firstContext: string, skips
   const readInKernel = grammar.kernelReader?.(kernel, root, changes);
   const declined: DeclinedRow[] = [];
   let [usedBytes, context, skippedRows, isExhausted] = [0, firstContext, 0, false];
+  const ignored: DecodeError[] = [];
   let text: Buffer | undefined;
   let failure: DecodeError | undefined;
   while (!failure && kernel.wasm.tableRows() + declined.length < BATCH_ROWS) {
@@ -179,14 +203,15 @@ function decodeChunk(grammar: Grammar, chunk: Chunk, firstContext: string, skips
       for (const { row, change } of record.rows(grammar.ignoresErrors)) declined.push({ row, change, kernelRows });
     } catch (error) {
       if (!(error instanceof DecodeError && (grammar.ignoresErrors || skipsFailed))) throw error;
-      if (!grammar.ignoresErrors) failure = error;
+      if (grammar.ignoresErrors) keepLatest(ignored, error);
+      else failure = error;
       skippedRows++;
     }
     [usedBytes, context] = [record.end, record.context];
   }
   const types = grammar.columns.map(({ type }) => type);
   const batch = withDeclined(kernel, closeTable(kernel, root, types, changes), types, declined);
-  return { batch, usedBytes, context, skippedRows, failure, isExhausted };
+  return { batch, usedBytes, context, skippedRows, ignored, failure, isExhausted };
 }
 
 function wholeRecord(

@@ -1,7 +1,7 @@
 /** Jobs, and all that one needs to go on after a restart: its plan, its positions and its state. */
 
 import type { Plan } from "../../core/plan/nodes.ts";
-import type { ConnectorTable, Options, Position } from "../connectors/connector.ts";
+import type { ConnectorTable, Options, Position, SkipSample } from "../connectors/connector.ts";
 import type { SinkState } from "../connectors/sink.ts";
 import type { Checkpoint } from "../storage/checkpoint.ts";
 import type { StoredBytes } from "../storage/stored-bytes.ts";
@@ -66,6 +66,7 @@ export interface JobProgress {
   /** By the operators, which count over the job's life, and by the sources. */
   readonly skippedChanges: number;
   readonly skippedRecords: number;
+  readonly skipSamples?: readonly SkipSample[];
   /** FULL: the schedule has been served up to here, with inputs of this fingerprint. */
   readonly servedUntilMs: number;
   readonly fingerprint: string | null;

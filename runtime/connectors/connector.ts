@@ -92,6 +92,12 @@ export interface SourceRequest {
   readonly skipFailed?: boolean;
 }
 
+/** A record that `ignore-parse-errors` passed over. */
+export interface SkipSample {
+  readonly place: string;
+  readonly cause: string;
+}
+
 /** A piece of one split. Whoever stops after any piece can go on from the positions seen so far. */
 export interface SourcePiece {
   readonly split: string;
@@ -102,6 +108,8 @@ export interface SourcePiece {
   /** Whether another split has unread records, which may be older than these. The watermark then waits. */
   readonly holdsWatermark: boolean;
   readonly skippedRows: number;
+  /** The last few of them. */
+  readonly skipSamples?: readonly SkipSample[];
   /** The place and the cause, if `skipFailed` passed over a record in this piece. */
   readonly skipNote?: string;
   /** Of this poll, for progress. */

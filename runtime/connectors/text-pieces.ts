@@ -5,10 +5,13 @@ import { ChunkBuffer } from "../../core/formats/chunk-buffer.ts";
 import { isLineEnd, LINE_FEED, RETURN } from "../../core/formats/csv-lines.ts";
 import { DecodeError, type Decoder, type Ending } from "../../core/formats/format.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
+import type { SkipSample } from "./connector.ts";
 import { type ByteSource, openText } from "./text-stream.ts";
 
 /** It stays in the processor's cache between being read and being decoded. */
 const CHUNK_BYTES = 1 << 20;
+/** Counting lines means reading again, which a skipped record is worth only this near the start. */
+const SAMPLED_LINE_BYTES = 256 << 10;
 const UTF8_MARK_START = 0xef;
 const MAX_RECORD_BYTES = 128 << 20;
 
@@ -45,6 +48,7 @@ export interface TextPiece {
   readonly batch: Batch;
   readonly cursor: Cursor;
   readonly skippedRows: number;
+  readonly skipSamples: readonly SkipSample[];
   readonly skipNote: string | undefined;
   readonly sourceBytes: number;
 }
@@ -59,9 +63,23 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
   const charset = request.charset ?? (cursor.isLegacy ? "windows-1252" : undefined);
   await using stream = openText(source, charset, cursor.offset);
 
+  async function placeText(offset: number): Promise<string> {
+    const { line, column } = await placeOf({ ...request, charset }, offset);
+    return `${source.name}, line ${line}, column ${column}`;
+  }
+
   async function explain(error: DecodeError): Promise<string> {
-    const { line, column } = await placeOf({ ...request, charset }, cursor.offset + error.offset);
-    return `Cannot read ${source.name}, line ${line}, column ${column}: ${error.message}`;
+    return `Cannot read ${await placeText(cursor.offset + error.offset)}: ${error.message}`;
+  }
+
+  async function samplesOf(errors: readonly DecodeError[]): Promise<SkipSample[]> {
+    const samples: SkipSample[] = [];
+    for (const error of errors) {
+      const offset = cursor.offset + error.offset;
+      const place = offset < SAMPLED_LINE_BYTES ? await placeText(offset) : `${source.name}, byte ${offset}`;
+      samples.push({ place, cause: error.message });
+    }
+    return samples;
   }
 
   async function* decodeAll(ending: Ending): AsyncGenerator<TextPiece> {
@@ -70,12 +88,13 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
       const { batch, usedBytes, context, skippedRows, failure } = decoded;
       isExhausted = decoded.isExhausted;
       if (usedBytes === 0 && skippedRows === 0 && context === cursor.context) return;
+      const skipSamples = await samplesOf(decoded.ignored);
       const skipNote = failure && (await explain(failure));
       if (failure) skipsFailed = false;
       const lacksLineEnd = ending !== "open" && usedBytes > 0 && !isLineEnd(buffer.bytes[usedBytes - 1]);
       buffer.drop(usedBytes);
       cursor = { ...cursor, offset: cursor.offset + usedBytes, context, lacksLineEnd };
-      yield { batch, cursor, skippedRows, skipNote, sourceBytes: stream.sourceBytes };
+      yield { batch, cursor, skippedRows, skipSamples, skipNote, sourceBytes: stream.sourceBytes };
     }
   }
 

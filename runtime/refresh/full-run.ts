@@ -24,7 +24,7 @@ export interface FullRun extends RunInput {
   readonly onProgress: (load: LoadProgress) => void;
 }
 
-export interface RunOutcome extends Pick<WriteResult, "rowsRead" | "skippedRecords"> {
+export interface RunOutcome extends Pick<WriteResult, "rowsRead" | "skippedRecords" | "skipSamples"> {
   /** Of a new version that had to admit old rows. */
   readonly shape?: Pick<MaterializedTable, "layout" | "schema">;
   readonly scope: Scope;
@@ -60,7 +60,8 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
     const expired = dated && !allowsDataLoss ? await dated.expiredIn(scope) : new Set<string>();
     const replacement = job.role === "builds" ? await build(full, result) : replace(full, scope, result, expired);
     kept = replacement.added;
-    return { rowsRead: result.rowsRead, skippedRecords: result.skippedRecords, scope, dated, ...replacement };
+    const { rowsRead, skippedRecords, skipSamples } = result;
+    return { rowsRead, skippedRecords, skipSamples, scope, dated, ...replacement };
   } finally {
     services.storage.discard([...new Set(result.segments).difference(new Set(kept))]);
   }

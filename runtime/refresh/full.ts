@@ -153,8 +153,8 @@ export class FullRefresher extends Refresher {
 
     const isWhole = isWholeTable(scope) && !run.ticks;
     const servedUntilMs = Math.max(this.#servedUntilMs, isWhole ? run.startedMs : 0);
-    const { skippedRecords } = outcome;
-    const progress = { ...this.job.progress, loaded: true, skippedRecords, servedUntilMs, fingerprint };
+    const { skippedRecords, skipSamples } = outcome;
+    const progress = { ...this.job.progress, loaded: true, skippedRecords, skipSamples, servedUntilMs, fingerprint };
     const status = this.status === "SUSPENDED" ? "SUSPENDED" : "RUNNING";
     // A statement may have changed the job's next version meanwhile.
     const current = catalog.jobs.byId(this.job.id) as Job;

@@ -5,7 +5,7 @@ import { splitBatch } from "../../core/batch/reshape.ts";
 import { Dataflow, type DataflowStats } from "../../core/dataflow/dataflow.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import { type PositionChange, type Program, positionsOf } from "../catalog/jobs.ts";
-import type { ConnectorTable, Position, SourcePiece, SourceReader } from "../connectors/connector.ts";
+import type { ConnectorTable, Position, SkipSample, SourcePiece, SourceReader } from "../connectors/connector.ts";
 import type { SinkCommit, SinkState } from "../connectors/sink.ts";
 import { LIMITS } from "../limits.ts";
 import { type Checkpoint, CheckpointLog, type StateRows } from "../storage/checkpoint.ts";
@@ -78,6 +78,7 @@ export interface StepResult {
   readonly nextTimerMs: number;
   readonly stats: DataflowStats;
   readonly skippedRecords: number;
+  readonly skipSamples: readonly SkipSample[];
   /** The record that `skipFailed` passed over. */
   readonly skipNote: string | undefined;
   readonly rowsRead: number;
@@ -191,6 +192,7 @@ export class JobRunner {
       nextTimerMs: Math.min(dataflow.nextTimerMs() ?? Infinity, sink?.nextTimerMs?.() ?? Infinity),
       stats,
       skippedRecords: work.progress.skippedRecords,
+      skipSamples: work.progress.skipSamples,
       skipNote,
       rowsRead: work.progress.rowsRead,
       rowsWritten: work.output.size.rows,

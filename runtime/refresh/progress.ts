@@ -1,4 +1,5 @@
-import type { SourcePiece } from "../connectors/connector.ts";
+import { SKIP_SAMPLES } from "../../core/formats/format.ts";
+import type { SkipSample, SourcePiece } from "../connectors/connector.ts";
 import type { TableVersion } from "../storage/table-reader.ts";
 import type { TaskControl } from "../workers/protocol.ts";
 
@@ -10,10 +11,15 @@ export interface LoadProgress {
 
 const REPORT_EVERY_MS = 100;
 
+export function latestSamples(older: readonly SkipSample[], newer: readonly SkipSample[]): SkipSample[] {
+  return [...older, ...newer].slice(-SKIP_SAMPLES);
+}
+
 /** Counts what a task reads, and tells its caller now and then. A short task reports nothing. */
 export class ProgressReporter {
   rowsRead = 0;
   skippedRecords = 0;
+  skipSamples: readonly SkipSample[] = [];
   readonly #inputs = new Map<string, { done: number; total: number }>();
   #reportedMs = performance.now();
 
@@ -29,8 +35,9 @@ export class ProgressReporter {
     this.#count(rows);
   }
 
-  addPiece(relation: string, { batch, skippedRows, bytesDone, bytesTotal }: SourcePiece): void {
+  addPiece(relation: string, { batch, skippedRows, skipSamples, bytesDone, bytesTotal }: SourcePiece): void {
     this.skippedRecords += skippedRows;
+    if (skipSamples?.length) this.skipSamples = latestSamples(this.skipSamples, skipSamples);
     this.#inputs.set(relation, { done: bytesDone, total: bytesTotal });
     this.#count(batch?.length ?? 0);
   }

@@ -6,7 +6,7 @@ import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import { BatchExecutor } from "../batch/executor.ts";
-import type { ConnectorTable, SourcePiece } from "../connectors/connector.ts";
+import type { ConnectorTable, SkipSample, SourcePiece } from "../connectors/connector.ts";
 import { decodeUpload } from "../connectors/upload.ts";
 import { type TableLayout, TEMPORARY_FOLDER } from "../storage/layout.ts";
 import type { SegmentContext } from "../storage/segment.ts";
@@ -66,6 +66,7 @@ export interface WriteResult extends Written {
   readonly rowsRead: number;
   readonly rowsWritten: number;
   readonly skippedRecords: number;
+  readonly skipSamples: readonly SkipSample[];
 }
 
 /** A kernel that has grown past this is not used again, as only dropping it gives its memory back. */
@@ -108,6 +109,7 @@ export class SnapshotRunner {
       rowsRead: progress.rowsRead,
       rowsWritten: Math.max(deletes.rowsAdded, inserts.rowsAdded),
       skippedRecords: progress.skippedRecords,
+      skipSamples: progress.skipSamples,
     };
   }
 
@@ -136,7 +138,13 @@ export class SnapshotRunner {
     for await (const batch of politely(batches, signal)) await writer.add(batch);
     const written = await writer.finish();
     files.publish();
-    return { ...written, rowsRead: writer.rowsAdded, rowsWritten: writer.rowsAdded, skippedRecords: 0 };
+    return {
+      ...written,
+      rowsRead: writer.rowsAdded,
+      rowsWritten: writer.rowsAdded,
+      skippedRecords: 0,
+      skipSamples: [],
+    };
   }
 
   survey(request: SurveyRequest, { signal }: TaskControl): Promise<Survey> {

@@ -9,6 +9,7 @@ import type { Owner } from "../storage/storage.ts";
 import type { Cut } from "./cut.ts";
 import { endJob, newRun } from "./job-records.ts";
 import type { StepResult, TableNews } from "./job-runner.ts";
+import { latestSamples } from "./progress.ts";
 import { storedTable } from "./snapshot.ts";
 import { promote } from "./versions.ts";
 
@@ -128,6 +129,7 @@ function progressAfter(before: JobProgress, result: StepResult): JobProgress {
     lateRows: result.stats.lateRows,
     skippedChanges: result.stats.skippedRows,
     skippedRecords: before.skippedRecords + result.skippedRecords,
+    skipSamples: latestSamples(before.skipSamples ?? [], result.skipSamples),
     sinkState: result.sinkState,
     lostInput: { ...before.lostInput, ...lost },
     replays: false,

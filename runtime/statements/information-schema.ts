@@ -59,6 +59,14 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
       .all()
       .filter(isMaterialized)
       .map((object) => ({ object, ...statusOf(parts, parts.supervisor, object) }));
+  const skipped = () =>
+    objects
+      .all()
+      .filter(isMaterialized)
+      .flatMap((object) => {
+        const [job] = parts.catalog.jobs.refreshing(object.id);
+        return (job.progress.skipSamples ?? []).map((sample) => ({ object, ...sample }));
+      });
   const dependencies = () =>
     objects.all().flatMap((object) => object.dependencies.map((id) => ({ object, source: objects.byId(id)?.name })));
   const columns = () =>
@@ -92,6 +100,11 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         rows_read: [BIGINT, (run) => count(run.rowsRead)],
         rows_written: [BIGINT, (run) => count(run.rowsWritten)],
         error: [STRING, (run) => run.error],
+      }),
+      skipped_records: view(skipped, {
+        ...NAME,
+        place: [STRING, (sample) => sample.place],
+        cause: [STRING, (sample) => sample.cause],
       }),
       definition_history: view(() => ofTables(history.definitions()), {
         ...NAME,

@@ -216,6 +216,19 @@ test("a bad record fails the table by its place, until it is skipped", async () 
   expect([await flushed(engine), await engine.status("m", "skipped_rows")]).toEqual([[1, 3], 1]);
 });
 
+test("a record that ignore-parse-errors skips is listed by its offset", async () => {
+  const topic = await createTopic();
+  await sendValues(topic, { n: 1 }, '{"n": ', { n: 3 });
+  const engine = await engineOver(topic);
+  await engine.sql(`ALTER TABLE t SET ('json.ignore-parse-errors' = 'true'); ${FOLLOW} SELECT n FROM t; FLUSH`);
+  expect(await engine.sql("SELECT place, cause FROM information_schema.skipped_records")).toEqual([
+    [
+      `the record at offset 1 in partition 0 of the topic '${topic}'`,
+      expect.stringContaining("in its value, malformed JSON"),
+    ],
+  ]);
+});
+
 test("an offset that retention has removed is an error, and a rebuild would lose rows", async () => {
   const topic = await createTopic();
   await sendValues(topic, { n: 0 });

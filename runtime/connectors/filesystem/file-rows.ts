@@ -7,7 +7,7 @@ import { columnsRead, renumberColumns } from "../../../core/plan/expression.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import { readParquet } from "../../parquet/reader.ts";
 import type { OpenFile } from "../../system/disk.ts";
-import type { ConnectorContext, SourceRequest } from "../connector.ts";
+import type { ConnectorContext, SkipSample, SourceRequest } from "../connector.ts";
 import { RecordGrewError, readText } from "../text-pieces.ts";
 import { CutShortError } from "../text-stream.ts";
 import { type FilePosition, isUnchanged, replaced } from "./file-position.ts";
@@ -24,6 +24,7 @@ export interface FilePiece {
   readonly batch: Batch | null;
   readonly position: FilePosition;
   readonly skippedRows: number;
+  readonly skipSamples?: readonly SkipSample[];
   readonly skipNote?: string;
   readonly bytesDone: number;
 }
@@ -87,10 +88,10 @@ function textRows(
       },
     });
     try {
-      for await (const { batch, cursor, skippedRows, skipNote, sourceBytes } of pieces) {
+      for await (const { batch, cursor, skippedRows, skipSamples, skipNote, sourceBytes } of pieces) {
         if (skipNote) skipsFailed = false;
         position = { ...position, ...cursor };
-        yield { batch, position, skippedRows, skipNote, bytesDone: sourceBytes };
+        yield { batch, position, skippedRows, skipSamples, skipNote, bytesDone: sourceBytes };
       }
     } catch (error) {
       if (error instanceof RecordGrewError) throw replaced(file);

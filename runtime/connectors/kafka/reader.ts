@@ -30,7 +30,7 @@ export type OffsetPosition = {
   readonly stop: number | null;
 };
 
-type Progress = Partial<Pick<SourcePiece, "batch" | "skippedRows" | "skipNote">>;
+type Progress = Partial<Pick<SourcePiece, "batch" | "skippedRows" | "skipSamples" | "skipNote">>;
 
 export class TopicReader implements SourceReader {
   ended = false;
@@ -201,16 +201,19 @@ export class TopicReader implements SourceReader {
       if (error instanceof DecodeError) return error;
       throw error;
     });
+    const placeOf = (record: number): string =>
+      `the record at offset ${offsets[record]} in ${partitionName(partitionOf(split))}`;
     if (!(outcome instanceof DecodeError)) {
-      const { batch, skippedRows } = outcome;
+      const { batch, skippedRows, ignored } = outcome;
       return yield this.#advance(split, offsets[offsets.length - 1] + 1, {
         batch: batch.length > 0 ? batch : null,
         skippedRows,
+        skipSamples: ignored.map(({ offset, message }) => ({ place: placeOf(offset), cause: message })),
       });
     }
     const bad = outcome.offset;
     yield* this.#readRecords(split, sliceRecords(records, 0, bad));
-    const note = `Cannot read the record at offset ${offsets[bad]} in ${partitionName(partitionOf(split))}: ${outcome.message}`;
+    const note = `Cannot read ${placeOf(bad)}: ${outcome.message}`;
     yield this.#skip(split, offsets[bad] + 1, note, 1);
     yield* this.#readRecords(split, sliceRecords(records, bad + 1, offsets.length));
   }

@@ -1,5 +1,5 @@
 /** From records to rows: the key and the value are decoded apart, and joined with the metadata. */
-import type { Batch, Column } from "../../../core/batch/batch.ts";
+import type { Column } from "../../../core/batch/batch.ts";
 import { concatColumns } from "../../../core/batch/reshape.ts";
 import { DecodeError } from "../../../core/formats/format.ts";
 import { type MessageRows, type Messages, messageDecoder } from "../../../core/formats/messages.ts";
@@ -48,7 +48,7 @@ export class RecordRows {
   }
 
   /** Throws a DecodeError whose offset is the number of a bad record. */
-  async read(records: Records, source: TopicPartition): Promise<{ batch: Batch; skippedRows: number }> {
+  async read(records: Records, source: TopicPartition): Promise<Omit<MessageRows, "origins">> {
     const hasTombstones = this.layout.deletesBy === "tombstone" && records.values.lengths.includes(-1);
     const keys = await this.#key?.read(records.keys);
     const values = await (hasTombstones ? this.#readBodies(records.values) : this.#value.read(records.values));
@@ -69,6 +69,7 @@ export class RecordRows {
     return {
       batch: { length: pairing.records.length, columns, weights },
       skippedRows: values.skippedRows + pairing.keylessRows,
+      ignored: [...(keys?.ignored ?? []), ...values.ignored].sort((a, b) => a.offset - b.offset),
     };
   }
 
@@ -76,11 +77,12 @@ export class RecordRows {
   async #readBodies({ bytes, starts, lengths }: Messages): Promise<MessageRows> {
     const kept = lengths.map((_, index) => index).filter((index) => lengths[index] >= 0);
     const bodies = { bytes, starts: kept.map((index) => starts[index]), lengths: kept.map((index) => lengths[index]) };
+    const placed = (error: DecodeError): DecodeError => new DecodeError(error.message, kept[error.offset]);
     try {
       const rows = await this.#value.read(bodies);
-      return { ...rows, origins: rows.origins.map((origin) => kept[origin]) };
+      return { ...rows, origins: rows.origins.map((origin) => kept[origin]), ignored: rows.ignored.map(placed) };
     } catch (error) {
-      throw error instanceof DecodeError ? new DecodeError(error.message, kept[error.offset]) : error;
+      throw error instanceof DecodeError ? placed(error) : error;
     }
   }
 
@@ -111,16 +113,17 @@ function partReader(
   const schemas = part.format.registry && new WriterSchemas(part.format.registry);
   const target = { columns: columns.map(indexOf), key: key.includes(-1) ? [] : key, timeZone, schemas: schemas?.byId };
   const decode = messageDecoder(part.format, target);
+  const inPart = (error: DecodeError): DecodeError =>
+    new DecodeError(`in its ${part.role}, ${error.message}`, error.offset);
   return {
     columns,
     async read(messages) {
       await schemas?.resolve(messages);
       try {
-        return decode(messages, kernel);
+        const rows = decode(messages, kernel);
+        return { ...rows, ignored: rows.ignored.map(inPart) };
       } catch (error) {
-        throw error instanceof DecodeError
-          ? new DecodeError(`in its ${part.role}, ${error.message}`, error.offset)
-          : error;
+        throw error instanceof DecodeError ? inPart(error) : error;
       }
     },
   };
