@@ -60,7 +60,9 @@ function byLastColumn(plan: Plan): Ordered {
 /** A snapshot of a table that is stored in another order tells only by its row times which rows came first. */
 export function ordered(plan: Plan): Ordered {
   const asRead = inReadOrder(plan);
-  const scan = plan.kind === "normalize" ? plan.input : plan;
+  let scan = plan;
+  // A subquery may have numbered the rows already.
+  while (scan.kind === "normalize" || scan.kind === "number") scan = scan.input;
   if (scan.kind !== "scan" || !scan.relation.storedBy?.length) return asRead;
   const { columns, storedBy } = scan.relation;
   const rowTime = columns.findIndex(({ metadata }) => metadata === ROWTIME);
