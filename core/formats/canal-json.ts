@@ -1,5 +1,7 @@
 /** The `canal-json` format: `{"type": "INSERT" | "UPDATE" | "DELETE", "data": [row…], "old": [changed columns…]}`. */
+import { INT } from "../types/sql-type.ts";
 import { changelogDecoder, unknownOperation, withOldValues } from "./changelog.ts";
+import { type EnvelopeMetadata, listAt, mapAt, millisAt, textAt, withMetadata } from "./envelope-metadata.ts";
 import { DecodeError, type FormatDefinition } from "./format.ts";
 import { jsonOptionsOf } from "./json.ts";
 import { type Envelopes, jsonEncoder } from "./json-encoder.ts";
@@ -13,16 +15,27 @@ const ENVELOPES: Envelopes = {
   delete: ['{"data":[', '],"type":"DELETE"}'],
 };
 
+const METADATA: EnvelopeMetadata = {
+  database: textAt("database"),
+  table: textAt("table"),
+  "sql-type": mapAt(INT, "sqlType"),
+  "pk-names": listAt("pkNames"),
+  "ingestion-timestamp": millisAt("ts"),
+  "event-timestamp": millisAt("es"),
+};
+
 export const canalJson: FormatDefinition = (options, fields) => {
   const { spelling, charset, ignoresErrors, writing } = jsonOptionsOf(options, fields);
   const filters = ["database", "table"].map((member) => ({ member, pattern: options.pattern(`${member}.include`) }));
   return {
     isChangelog: true,
     charset,
+    metadata: METADATA,
     encoder: (framing) => jsonEncoder(fields, writing, framing, ENVELOPES),
     decoder(target) {
       const read = target.columns.map((index) => fields[index]);
-      const readRow = rowReader(read, { spelling, timeZone: target.timeZone, failsOnMissingField: false });
+      const rules = { spelling, timeZone: target.timeZone, failsOnMissingField: false };
+      const readRow = rowReader(read, rules);
       const rowsOf: JsonRows = (record, isLenient) => {
         if (record.kind === "null") return [];
         const message = asObject(record, "the message", record.offset);
@@ -43,9 +56,10 @@ export const canalJson: FormatDefinition = (options, fields) => {
           return [{ row: readRow(before, isLenient), change: Change.UpdateBefore }, changed];
         });
       };
-      const nextRecord = jsonRecords(rowsOf, options.fullName("charset"));
       const columns = read.map((field) => kernelField(field, () => 0));
-      return changelogDecoder({ columns, ignoresErrors, nextRecord }, target);
+      const whole = withMetadata({ columns, rowsOf }, METADATA, target, rules);
+      const nextRecord = jsonRecords(whole.rowsOf, options.fullName("charset"));
+      return changelogDecoder({ columns: whole.columns, ignoresErrors, nextRecord }, target);
     },
   };
 };

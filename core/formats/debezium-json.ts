@@ -1,9 +1,11 @@
 /** The `debezium-json` format: `{"before": row, "after": row, "op": "c" | "r" | "u" | "d"}`. */
+
 import { UserError } from "../errors.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../types/physical.ts";
-import { type Field, isTimestamp, NULL_TYPE, type SqlType } from "../types/sql-type.ts";
+import { type Field, isTimestamp, NULL_TYPE, type SqlType, STRING } from "../types/sql-type.ts";
 import { changelogDecoder, oldRowFields, unknownOperation } from "./changelog.ts";
 import { type DecimalEncoding, debeziumValue } from "./debezium-values.ts";
+import { type EnvelopeMetadata, mapAt, millisAt, textAt, withMetadata } from "./envelope-metadata.ts";
 import { DecodeError, type DecodeTarget, type FormatDefinition } from "./format.ts";
 import { jsonFlags, jsonOptionsOf } from "./json.ts";
 import { type Envelopes, jsonEncoder } from "./json-encoder.ts";
@@ -11,7 +13,7 @@ import type { Json, JsonObject } from "./json-parser.ts";
 import { isInArray, type JsonRows, jsonRecords } from "./json-records.ts";
 import { asObject, fieldSchema, type JsonRules, memberOf, rowReader, textOf } from "./json-values.ts";
 import { defineRow, Flag, type KernelField, kernelField } from "./kernel-fields.ts";
-import { Change, type ChangedRow } from "./records.ts";
+import { Change, type ChangedRow, type Grammar } from "./records.ts";
 
 const named = (name: string): KernelField => kernelField({ name, type: NULL_TYPE }, () => 0);
 /** In the order of `Part` in `assembly/formats/debezium.ts`. */
@@ -25,13 +27,27 @@ const ENVELOPES: Envelopes = {
 };
 const SHORT_ENVELOPES: Envelopes = { insert: ['{"after":', ',"op":"c"}'], delete: ['{"before":', ',"op":"d"}'] };
 
+function metadataUnder(...envelope: string[]): EnvelopeMetadata {
+  return {
+    schema: textAt("schema"),
+    "ingestion-timestamp": millisAt(...envelope, "ts_ms"),
+    "source.timestamp": millisAt(...envelope, "source", "ts_ms"),
+    "source.database": textAt(...envelope, "source", "db"),
+    "source.schema": textAt(...envelope, "source", "schema"),
+    "source.table": textAt(...envelope, "source", "table"),
+    "source.properties": mapAt(STRING, ...envelope, "source"),
+  };
+}
+
 export const debeziumJson: FormatDefinition = (options, fields) => {
   const { spelling, charset, ignoresErrors, writing } = jsonOptionsOf(options, fields);
   const hasSchema = options.boolean("schema-include") ?? false;
   const encoding = options.choice("decimal-encoding", ["base64", "text"]);
+  const metadata = hasSchema ? metadataUnder("payload") : metadataUnder();
   return {
     isChangelog: true,
     charset,
+    metadata,
     encoder(framing) {
       if (!hasSchema) return jsonEncoder(fields, writing, framing, writing.omitsNulls ? SHORT_ENVELOPES : ENVELOPES);
       throw new UserError(`The option '${options.fullName("schema-include")}' is only for reading.`);
@@ -39,36 +55,39 @@ export const debeziumJson: FormatDefinition = (options, fields) => {
     decoder(target) {
       const { columns, key, timeZone } = target;
       const special: JsonRules["special"] = (json, type, schema) => debeziumValue(json, type, schema, encoding);
-      const rowsOf = messageReader(fields, target, hasSchema, {
-        spelling,
-        timeZone,
-        failsOnMissingField: false,
-        special,
-      });
+      const rules = { spelling, timeZone, failsOnMissingField: false };
+      const rowsOf = messageReader(fields, target, hasSchema, { ...rules, special });
       const flagsOf = (type: SqlType): number =>
         withOwnSpellings(jsonFlags(type, spelling, timeZone), type, hasSchema, encoding);
       const leastBeforeMembers = key.length > 0 ? 0 : Math.min(2, fields.length);
+      const own = columns.map((index) => kernelField(fields[index], flagsOf));
+      const whole = withMetadata({ columns: own, rowsOf }, metadata, target, rules);
       return changelogDecoder(
         {
-          columns: columns.map((index) => kernelField(fields[index], flagsOf)),
+          columns: whole.columns,
           ignoresErrors,
-          nextRecord: jsonRecords(rowsOf, options.fullName("charset")),
-          kernelReader(kernel, root, changes) {
-            const envelope = defineRow(kernel, ENVELOPE);
-            const wrapper = hasSchema ? defineRow(kernel, WRAPPER) : 0;
-            return (address, maxRows, context) => {
-              const inArray = isInArray(context);
-              if (inArray === undefined) return address;
-              const { decodeDebezium } = kernel.wasm;
-              return decodeDebezium(root, envelope, wrapper, leastBeforeMembers, changes, address, maxRows, inArray);
-            };
-          },
+          nextRecord: jsonRecords(whole.rowsOf, options.fullName("charset")),
+          // The kernel passes over the rest of the envelope.
+          kernelReader: target.metadata?.length ? undefined : envelopeReader(hasSchema, leastBeforeMembers),
         },
         target,
       );
     },
   };
 };
+
+function envelopeReader(hasSchema: boolean, leastBeforeMembers: number): Grammar["kernelReader"] {
+  return (kernel, root, changes) => {
+    const envelope = defineRow(kernel, ENVELOPE);
+    const wrapper = hasSchema ? defineRow(kernel, WRAPPER) : 0;
+    return (address, maxRows, context) => {
+      const inArray = isInArray(context);
+      if (inArray === undefined) return address;
+      const { decodeDebezium } = kernel.wasm;
+      return decodeDebezium(root, envelope, wrapper, leastBeforeMembers, changes, address, maxRows, inArray);
+    };
+  };
+}
 
 /** The kernel does not read a message's schema, so it leaves alone the values that one could explain. */
 function withOwnSpellings(flags: number, type: SqlType, hasSchema: boolean, encoding: DecimalEncoding): number {

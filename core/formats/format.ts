@@ -1,7 +1,7 @@
 /** A format turns UTF-8 text, or a message's bytes, into batches and back. Decoders keep nothing between calls. */
 import type { Batch } from "../batch/batch.ts";
 import type { Address, Kernel } from "../kernel/kernel.ts";
-import type { Field } from "../types/sql-type.ts";
+import type { Field, SqlType } from "../types/sql-type.ts";
 import type { Encoder, Framing } from "./encoder.ts";
 import type { OptionReader } from "./option-reader.ts";
 import type { RegistrySettings } from "./registry-settings.ts";
@@ -14,6 +14,8 @@ export interface Format {
   readonly isChangelog: boolean;
   /** What the bytes are to be converted from. Undefined: UTF-8, unless they show otherwise. */
   readonly charset: string | undefined;
+  /** What a record may say of its rows, by metadata key. */
+  readonly metadata?: Readonly<Record<string, { readonly type: SqlType }>>;
   decoder(target: DecodeTarget): Decoder;
   /** Throws a UserError if the options allow only reading. `schemaId` is what the registry calls its schema. */
   encoder(framing: Framing, schemaId?: number): Encoder;
@@ -28,6 +30,8 @@ export interface Format {
 export interface DecodeTarget {
   /** The fields that the batches hold, in their order. The others are passed over. */
   readonly columns: readonly number[];
+  /** Keys of the format's metadata, whose columns follow those. */
+  readonly metadata?: readonly string[];
   /** The fields of the primary key. With one, a changelog is a stream of upserts. */
   readonly key: readonly number[];
   readonly timeZone: string;

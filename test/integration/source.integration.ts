@@ -128,6 +128,69 @@ test("a Debezium topic is a changelog, and its tombstones add nothing", async ()
   expect(await engine.sql("SELECT n FROM t")).toEqual([[3]]);
 });
 
+test.each([
+  [
+    "debezium-json",
+    { op: "c", after: { n: 1 }, ts_ms: 2000, source: { ts_ms: 1500, db: "shop", table: "orders" } },
+    {
+      "source.timestamp": ["TIMESTAMP_LTZ(3)", "1970-01-01 00:00:01.500"],
+      "ingestion-timestamp": ["TIMESTAMP_LTZ(3)", "1970-01-01 00:00:02.000"],
+      "source.table": ["STRING", "orders"],
+      "source.schema": ["STRING", null],
+      "source.properties": ["MAP<STRING, STRING>", "{ts_ms=1500, db=shop, table=orders}"],
+    },
+  ],
+  [
+    "canal-json",
+    { type: "INSERT", data: [{ n: 1 }], es: 1500, database: "shop", pkNames: ["n"], sqlType: { n: 4 } },
+    {
+      "event-timestamp": ["TIMESTAMP_LTZ(3)", "1970-01-01 00:00:01.500"],
+      database: ["STRING", "shop"],
+      "pk-names": ["ARRAY<STRING>", "[n]"],
+      "sql-type": ["MAP<STRING, INT>", "{n=4}"],
+    },
+  ],
+  [
+    "maxwell-json",
+    { type: "insert", data: { n: 1 }, ts: 2, table: "orders" },
+    { "ingestion-timestamp": ["TIMESTAMP_LTZ(3)", "1970-01-01 00:00:02.000"], table: ["STRING", "orders"] },
+  ],
+])("the envelope of %s gives metadata columns", async (format, message, expected) => {
+  const topic = await createTopic();
+  await sendValues(topic, null, message);
+  const entries = Object.entries(expected);
+  const columns = entries.map(([key, [type]], index) => `m${index} ${type} METADATA FROM 'value.${key}' VIRTUAL`);
+  const engine = await engineOver(topic, { format }, `${columns}, n INT`);
+  const texts = entries.map((_, index) => `CAST(m${index} AS STRING)`);
+  expect(await engine.sql(`SET 'table.local-time-zone' = 'UTC'; SELECT n, ${texts} FROM t`)).toEqual([
+    [1, ...entries.map(([, [, text]]) => text)],
+  ]);
+});
+
+test("a temporal join finds versions by the time of Debezium's source, and a change retracts its old time", async () => {
+  const topic = await createTopic();
+  const change = (ms, op, before, after) => ({ op, before, after, source: { ts_ms: ms } });
+  const [first, second] = [10, 20].map((rate) => ({ id: 1, rate }));
+  await sendValues(topic, change(1000, "c", null, first), change(3000, "u", first, second));
+  const time = "changed TIMESTAMP_LTZ(3) METADATA FROM 'value.source.timestamp' VIRTUAL";
+  const engine = await engineOver(topic, { format: "debezium-json" }, `id INT, rate INT, ${time}`);
+  await engine.sql(`${FOLLOW} SELECT rate, EXTRACT(SECOND FROM changed) s FROM t`);
+  expect(await flushed(engine)).toEqual([20, 3]);
+  await engine.sql(`
+    CREATE TABLE rates (id INT, rate INT, ${time}, WATERMARK FOR changed AS changed, PRIMARY KEY (id) NOT ENFORCED)
+      ${onTopic(topic, { format: "debezium-json" })};
+    CREATE TABLE orders (id INT, ms INT, placed AS TO_TIMESTAMP_LTZ(ms, 3), WATERMARK FOR placed AS placed);
+    INSERT INTO orders VALUES (1, 500), (1, 2000), (1, 3500)`);
+  expect(
+    await engine.sql(`SELECT ms, rate FROM orders o
+      LEFT JOIN rates FOR SYSTEM_TIME AS OF o.placed r ON o.id = r.id ORDER BY ms`),
+  ).toEqual([
+    [500, null],
+    [2000, 10],
+    [3500, 20],
+  ]);
+});
+
 test("every start mode and every bound", async () => {
   const topic = await createTopic();
   await send(

@@ -42,6 +42,9 @@ const TIMESTAMP: Metadata = {
   columnOf: (type, { timestampsMs }) => timestampColumn(type, timestampsMs),
 };
 
+/** Before the metadata keys of the value's format. */
+export const VALUE_PREFIX = "value.";
+
 export const READABLE_METADATA: Readonly<Record<string, Metadata>> = {
   topic: {
     type: notNull(STRING),

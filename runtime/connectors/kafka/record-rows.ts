@@ -8,7 +8,7 @@ import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { RelationColumn } from "../../../core/plan/relation.ts";
 import type { SourceRequest } from "../connector.ts";
 import { WriterSchemas } from "../schema-registry.ts";
-import { READABLE_METADATA } from "./metadata.ts";
+import { READABLE_METADATA, VALUE_PREFIX } from "./metadata.ts";
 import type { TopicPartition } from "./protocol.ts";
 import { OPERATION_HEADER, Operation, type Part, type RecordLayout } from "./record-layout.ts";
 import { headersOf, type Records } from "./record-scan.ts";
@@ -34,6 +34,8 @@ export class RecordRows {
   readonly #columns: readonly RelationColumn[];
   readonly #key: PartReader | undefined;
   readonly #value: PartReader;
+  /** The metadata keys whose columns follow the value's own. */
+  readonly #valueMetadata: readonly string[];
 
   constructor(
     private readonly layout: RecordLayout,
@@ -43,8 +45,10 @@ export class RecordRows {
     this.#kernel = request.kernel;
     this.#columns = request.read.columns.map((index) => request.read.relation.columns[index]);
     const wanted = this.#columns.filter(({ metadata }) => !metadata).map(({ name }) => name);
-    this.#key = layout.key && partReader(layout.key, wanted, request, timeZone);
-    this.#value = partReader(layout.value, wanted, request, timeZone);
+    this.#key = layout.key && partReader(layout.key, wanted, [], request, timeZone);
+    this.#valueMetadata = this.#columns.flatMap(({ metadata }) => (metadata?.startsWith(VALUE_PREFIX) ? metadata : []));
+    const formatKeys = this.#valueMetadata.map((key) => key.slice(VALUE_PREFIX.length));
+    this.#value = partReader(layout.value, wanted, formatKeys, request, timeZone);
   }
 
   /** Throws a DecodeError whose offset is the number of a bad record. */
@@ -56,6 +60,10 @@ export class RecordRows {
     const pick = (column: Column, rows: Int32Array): Column =>
       pairing.isPlain ? column : gatherColumns(this.#kernel, [column], rows)[0];
     const columns = this.#columns.map(({ name, type, metadata }) => {
+      if (metadata?.startsWith(VALUE_PREFIX)) {
+        const index = this.#value.columns.length + this.#valueMetadata.indexOf(metadata);
+        return pick(values.batch.columns[index], pairing.valueRows);
+      }
       if (metadata) return pick(READABLE_METADATA[metadata].columnOf(type, records, source), pairing.records);
       const inKey: Column | undefined = keys?.batch.columns[this.#key?.columns.indexOf(name) ?? -1];
       const inValue: Column | undefined = values.batch.columns[this.#value.columns.indexOf(name)];
@@ -104,6 +112,7 @@ export class RecordRows {
 function partReader(
   part: Part,
   wanted: readonly string[],
+  metadata: readonly string[],
   { table, kernel }: SourceRequest,
   timeZone: string,
 ): PartReader {
@@ -111,7 +120,13 @@ function partReader(
   const indexOf = (name: string): number => part.columns.indexOf(name);
   const key = (table.schema.primaryKey?.columns ?? []).map(indexOf);
   const schemas = part.format.registry && new WriterSchemas(part.format.registry);
-  const target = { columns: columns.map(indexOf), key: key.includes(-1) ? [] : key, timeZone, schemas: schemas?.byId };
+  const target = {
+    columns: columns.map(indexOf),
+    metadata,
+    key: key.includes(-1) ? [] : key,
+    timeZone,
+    schemas: schemas?.byId,
+  };
   const decode = messageDecoder(part.format, target);
   const inPart = (error: DecodeError): DecodeError =>
     new DecodeError(`in its ${part.role}, ${error.message}`, error.offset);

@@ -1,7 +1,7 @@
 import type { Connector, Options } from "../connector.ts";
 import { checkRegistry } from "../schema-registry.ts";
 import { visit } from "./cluster.ts";
-import { READABLE_METADATA } from "./metadata.ts";
+import { READABLE_METADATA, VALUE_PREFIX } from "./metadata.ts";
 import { endOf, listOffsets, startOffsets } from "./offsets.ts";
 import { partitionName, partitionOf, splitOf } from "./protocol.ts";
 import { type OffsetPosition, TopicReader, USUAL_RECORD_BYTES } from "./reader.ts";
@@ -12,7 +12,10 @@ import { findPartitions } from "./topics.ts";
 export const kafkaSource: Connector = {
   describe(table) {
     const { layout, warnings } = kafkaSettingsOf(table);
-    const metadata = Object.fromEntries(Object.entries(READABLE_METADATA).map(([key, { type }]) => [key, type]));
+    const metadata = Object.fromEntries([
+      ...Object.entries(READABLE_METADATA).map(([key, { type }]) => [key, type]),
+      ...Object.entries(layout.value.format.metadata ?? {}).map(([key, { type }]) => [VALUE_PREFIX + key, type]),
+    ]);
     return { changes: layout.changes, metadata, pollIntervalMs: Infinity, warnings };
   },
 

@@ -1,0 +1,66 @@
+/** What the envelope of a change says besides its rows, as metadata columns. */
+
+import { nanosFromMs } from "../types/calendar.ts";
+import { arrayOf, mapOf, type SqlType, STRING, timestampLtz } from "../types/sql-type.ts";
+import type { Value } from "../types/value.ts";
+import { DecodeError, type DecodeTarget } from "./format.ts";
+import type { Json } from "./json-parser.ts";
+import type { JsonRows } from "./json-records.ts";
+import { type JsonRules, memberOf, rowReader, textOf } from "./json-values.ts";
+import { type KernelField, kernelField } from "./kernel-fields.ts";
+
+interface EnvelopeMember {
+  readonly type: SqlType;
+  /** The names that lead to it from the message. */
+  readonly path: readonly string[];
+  /** For a time, which is a count since 1970. */
+  readonly unitMs?: number;
+}
+
+export type EnvelopeMetadata = Readonly<Record<string, EnvelopeMember>>;
+
+export const textAt = (...path: string[]): EnvelopeMember => ({ type: STRING, path });
+export const listAt = (...path: string[]): EnvelopeMember => ({ type: arrayOf(STRING), path });
+export const mapAt = (valueType: SqlType, ...path: string[]): EnvelopeMember => ({
+  type: mapOf(STRING, valueType),
+  path,
+});
+export const millisAt = (...path: string[]): EnvelopeMember => ({ type: timestampLtz(3), path, unitMs: 1 });
+export const secondsAt = (...path: string[]): EnvelopeMember => ({ ...millisAt(...path), unitMs: 1000 });
+
+/** The same rows and columns, followed by the metadata that the target wants. A missing member is NULL. */
+export function withMetadata(
+  plain: { readonly columns: readonly KernelField[]; readonly rowsOf: JsonRows },
+  metadata: EnvelopeMetadata,
+  { metadata: keys = [] }: DecodeTarget,
+  rules: JsonRules,
+): typeof plain {
+  if (keys.length === 0) return plain;
+  const readers = keys.map((key) => memberReader(key, metadata[key], rules));
+  return {
+    columns: [...plain.columns, ...keys.map((name) => kernelField({ name, type: metadata[name].type }, () => 0))],
+    rowsOf(message, isLenient) {
+      const rows = plain.rowsOf(message, isLenient);
+      const values = readers.map((read) => read(message, isLenient));
+      return rows.map(({ row, change }) => ({ row: [...row, ...values], change }));
+    },
+  };
+}
+
+function memberReader(
+  name: string,
+  { type, path, unitMs }: EnvelopeMember,
+  rules: JsonRules,
+): (message: Json, isLenient: boolean) => Value {
+  const readRow = rowReader([{ name, type }], rules);
+  return (message, isLenient) => {
+    const member = path.reduce<Json | undefined>(memberOf, message);
+    if (member === undefined) return null;
+    const { offset } = member;
+    if (!unitMs) return readRow({ kind: "object", members: new Map([[name, member]]), offset }, isLenient)[0];
+    const ms = Number(textOf(member) || Number.NaN) * unitMs;
+    if (Number.isSafeInteger(ms)) return nanosFromMs(ms);
+    if (isLenient) return null;
+    throw new DecodeError(`"${path.join(".")}" is not a whole number, so it gives no '${name}'.`, offset);
+  };
+}
