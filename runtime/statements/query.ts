@@ -28,7 +28,11 @@ export async function prepareQuery(context: StatementContext, bound: Plan): Prom
   const snapshot = await takeSnapshot(context, context.resolver.sourcesOf(plan), timeZone);
   if (snapshot.bytes === null && !endsEarly(plan)) {
     snapshot[Symbol.dispose]();
-    throw endlessInputError("This query would never end", "Add a LIMIT");
+    const wouldLimitHelp = streams(plan);
+    throw endlessInputError(
+      "This query would never end",
+      wouldLimitHelp ? "Add a LIMIT" : "Keep its result as a CONTINUOUS materialized table",
+    );
   }
   const isLarge = (snapshot.bytes ?? 0) > (holdsInputRows(plan) ? LIMITS.smallQueryBytes : LIMITS.smallAggregateBytes);
   const useDuckDb = isLarge && needsDuckDb(plan);

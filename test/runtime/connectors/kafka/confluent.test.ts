@@ -66,6 +66,15 @@ test("the sample orders join the sample customers and products on $rowtime", asy
   expect(await engine.value("SELECT COUNT(*) FROM m WHERE email LIKE '%@%' AND price >= 10")).toBeGreaterThan(50);
 });
 
+test("a SELECT of the endless samples is told of a LIMIT only where one would end it", async () => {
+  const engine = await TestEngine.open();
+  await engine.sql("USE CATALOG examples");
+  await expect(engine.sql("SELECT * FROM orders")).rejects.toThrow("Add a LIMIT");
+  const join = `SELECT order_id, name FROM orders o
+    JOIN customers FOR SYSTEM_TIME AS OF o.$rowtime c ON o.customer_id = c.customer_id LIMIT 2`;
+  await expect(engine.sql(join)).rejects.toThrow("CONTINUOUS materialized table");
+});
+
 test("the samples can be listed and used, but not changed", async () => {
   const engine = await TestEngine.open();
   expect((await engine.sql("USE CATALOG examples; SHOW TABLES")).flat()).toEqual([
