@@ -4,7 +4,8 @@ import { checkSameRows, MB, quantile, repeated, type Workload } from "../workloa
 
 const ROWS_PER_SECOND = 200_000;
 const KEYS = 50_000;
-const SAMPLES = 60;
+/** One a second. Over a shorter time, the garbage collector's swings hide the trend. */
+const SAMPLES = 300;
 
 /** Row n happens n hundredths of a millisecond after 1970. */
 const source = (name: string): string => `
@@ -23,14 +24,14 @@ const QUERIES = {
 
 export const endless: Workload[] = Object.entries(QUERIES).map(([name, query]) => ({
   name: `endless-${name}`,
-  summary: "The server's memory over a minute of 200,000 rows a second from each source",
+  summary: "The server's memory over five minutes of 200,000 rows a second from each source",
   async run({ folder, scale }) {
     await using server = await Server.start(folder);
     await server.sql(
       `${source("a")} ${source("b")} CREATE MATERIALIZED TABLE answer FRESHNESS = INTERVAL '1' SECOND AS ${query}`,
     );
     const memory = await repeated(SAMPLES, async () => {
-      await Bun.sleep(Math.max(25, 1000 * scale));
+      await Bun.sleep(1000 * scale);
       return server.memoryBytes / MB;
     });
     const [[counted, expected]] = await server.sql("FLUSH; SELECT * FROM answer");
