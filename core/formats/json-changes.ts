@@ -1,0 +1,45 @@
+/** A format of JSON changes whose rows are spelled as in `json`, so that only its envelope is its own. */
+import type { Row } from "../types/value.ts";
+import { changelogDecoder } from "./changelog.ts";
+import { type EnvelopeMetadata, withMetadata } from "./envelope-metadata.ts";
+import type { FormatDefinition } from "./format.ts";
+import { jsonOptionsOf } from "./json.ts";
+import { type Envelopes, jsonEncoder } from "./json-encoder.ts";
+import type { JsonObject } from "./json-parser.ts";
+import { type JsonRows, jsonRecords } from "./json-records.ts";
+import { asObject, rowReader } from "./json-values.ts";
+import { kernelField } from "./kernel-fields.ts";
+import type { OptionReader } from "./option-reader.ts";
+import type { ChangedRow } from "./records.ts";
+
+type ChangeReader = (message: JsonObject, readRow: (row: JsonObject) => Row) => readonly ChangedRow[];
+
+export function jsonChanges(
+  envelopes: Envelopes,
+  metadata: EnvelopeMetadata,
+  readerFor: (options: OptionReader) => ChangeReader,
+): FormatDefinition {
+  return (options, fields) => {
+    const { spelling, charset, ignoresErrors, writing } = jsonOptionsOf(options, fields);
+    const readChanges = readerFor(options);
+    return {
+      isChangelog: true,
+      charset,
+      metadata,
+      encoder: (framing) => jsonEncoder(fields, writing, framing, envelopes),
+      decoder(target) {
+        const read = target.columns.map((index) => fields[index]);
+        const rules = { spelling, timeZone: target.timeZone, failsOnMissingField: false };
+        const readRow = rowReader(read, rules);
+        const rowsOf: JsonRows = (record, isLenient) => {
+          if (record.kind === "null") return [];
+          return readChanges(asObject(record, "the message", record.offset), (row) => readRow(row, isLenient));
+        };
+        const columns = read.map((field) => kernelField(field, () => 0));
+        const whole = withMetadata({ columns, rowsOf }, metadata, target, rules);
+        const nextRecord = jsonRecords(whole.rowsOf, options.fullName("charset"));
+        return changelogDecoder({ columns: whole.columns, ignoresErrors, nextRecord }, target);
+      },
+    };
+  };
+}
