@@ -106,6 +106,10 @@ export const MIGRATIONS: readonly string[] = [
   ) STRICT;
   CREATE INDEX receipts_by_age ON receipts (created_ms);
   `,
+  `
+  -- Lists the files of the state without reading past its blobs.
+  CREATE INDEX job_checkpoints_by_file ON job_checkpoints (file) WHERE file IS NOT NULL;
+  `,
 ];
 
 export const FORMAT_VERSION = MIGRATIONS.length;
