@@ -36,6 +36,9 @@ export const LIMITS = {
   longestSweepMs: MS_PER_HOUR,
   /** How many refreshes of each table the history keeps. */
   historyRuns: 200,
+  /** A table's activity is summed over periods of this length, and so many of those with work are kept. */
+  activityPeriodMs: 5000,
+  activityPeriods: 180,
   /** How many INSERT jobs that have ended SHOW JOBS still lists. */
   endedJobs: 25,
   /** How long an Idempotency-Key is remembered. */

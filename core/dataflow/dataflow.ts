@@ -29,6 +29,11 @@ export interface DataflowStats {
   readonly skippedRows: number;
 }
 
+export interface StateSize {
+  readonly rows: number;
+  readonly bytes: number;
+}
+
 interface Stage {
   /** Its position and kind, such as `3.join`: the start of its state's names on disk. */
   readonly name: string;
@@ -167,6 +172,17 @@ export class Dataflow {
       stateBytes += table.bytes;
     }
     return { stateRows, stateBytes, ...this.#context.counters };
+  }
+
+  /** Of each operator, inputs before their consumers. */
+  stateSizes(): StateSize[] {
+    return this.#stages.map(({ operator }) => {
+      const tables = Object.values(operator.state ?? {});
+      return {
+        rows: tables.reduce((rows, table) => rows + table.rowCount, 0),
+        bytes: tables.reduce((bytes, table) => bytes + table.bytes, 0),
+      };
+    });
   }
 
   #addStage(node: Plan): Stage {

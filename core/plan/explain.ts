@@ -38,15 +38,19 @@ export function explain(plan: Plan, options: ExplainOptions = {}): string {
   return linesOf(plan, options).join("\n");
 }
 
+/** What an operator is, what it does, and what it keeps in a job. */
+export function describeOperator(node: Plan): { title: string; details: string; state: string | undefined } {
+  const title = node.kind[0].toUpperCase() + node.kind.slice(1);
+  return { title, details: joined(detailsOf(node)), state: stateOf(node) };
+}
+
 function linesOf(node: Plan, options: ExplainOptions): string[] {
-  const state = !options.placement && stateOf(node);
+  const { title, details, state } = describeOperator(node);
   const notes = joined([
     options.changelogMode && `changelog: ${changelogMode(node)}`,
-    state && `state: ${state}`,
+    !options.placement && state && `state: ${state}`,
     options.placement?.(node),
   ]);
-  const title = node.kind[0].toUpperCase() + node.kind.slice(1);
-  const details = joined(detailsOf(node));
   const inputs = inputsOf(node);
   const branches = inputs.flatMap((input, index) => {
     const [first, other] = index === inputs.length - 1 ? ["└─ ", "   "] : ["├─ ", "│  "];

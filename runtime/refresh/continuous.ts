@@ -151,7 +151,8 @@ export class ContinuousRefresher extends Refresher {
       void this.stop();
       this.signal.throwIfAborted();
     }
-    this.#behindSinceMs ??= this.nowMs;
+    const startedMs = this.nowMs;
+    this.#behindSinceMs ??= startedMs;
     const { tables, cursors, version } = tableNews(services, job, cut);
     const owner = job.sink ? undefined : this.owner;
     const boundMs = this.#freshnessMs;
@@ -186,6 +187,7 @@ export class ContinuousRefresher extends Refresher {
       });
       if (job.sink || result.positions.length > 0) await lane.call("completeStep", { jobId: job.id });
     }
+    overseer.activity.record(this.job, { ...result, startedMs, lagMs: this.lagMs });
     if (result.ended) await this.#end();
     if (!result.hasMore) {
       this.load = null;

@@ -143,13 +143,8 @@ export class FullRefresher extends Refresher {
     if (dated) dated.record(commit, scope, changed, outcome.held);
     else this.#forgetDates(commit);
     const warning = expiryWarning(this.table, outcome.refused);
-    catalog.history.endRun(commit, run, {
-      status: "FINISHED",
-      partitions: pathsOf(changed),
-      rowsRead: outcome.rowsRead,
-      rowsWritten: added.reduce((rows, segment) => rows + segment.rows, 0),
-      error: warning,
-    });
+    const rows = { rowsRead: outcome.rowsRead, rowsWritten: added.reduce((sum, segment) => sum + segment.rows, 0) };
+    catalog.history.endRun(commit, run, { status: "FINISHED", partitions: pathsOf(changed), ...rows, error: warning });
 
     const isWhole = isWholeTable(scope) && !run.ticks;
     const servedUntilMs = Math.max(this.#servedUntilMs, isWhole ? run.startedMs : 0);
@@ -162,6 +157,7 @@ export class FullRefresher extends Refresher {
     catalog.jobs.put(job);
     if (job.role === "builds") job = promote(commit, services, job);
     commit.afterwards(() => {
+      this.overseer.activity.record(job, { ...rows, startedMs: run.startedMs, lagMs: this.lagMs });
       if (warning) services.log("warning", warning);
       if (this.job.role === "builds") this.overseer.jobsChanged();
       this.job = job;

@@ -2,7 +2,7 @@
 
 import type { Batch } from "../../core/batch/batch.ts";
 import { splitBatch } from "../../core/batch/reshape.ts";
-import { Dataflow, type DataflowStats } from "../../core/dataflow/dataflow.ts";
+import { Dataflow, type DataflowStats, type StateSize } from "../../core/dataflow/dataflow.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import { type PositionChange, type Program, positionsOf } from "../catalog/jobs.ts";
 import type { ConnectorTable, Position, SkipSample, SourcePiece, SourceReader } from "../connectors/connector.ts";
@@ -77,6 +77,7 @@ export interface StepResult {
   readonly ended: boolean;
   readonly nextTimerMs: number;
   readonly stats: DataflowStats;
+  readonly stateSizes: readonly StateSize[];
   readonly skippedRecords: number;
   readonly skipSamples: readonly SkipSample[];
   /** The record that `skipFailed` passed over. */
@@ -191,6 +192,7 @@ export class JobRunner {
       ended,
       nextTimerMs: Math.min(dataflow.nextTimerMs() ?? Infinity, sink?.nextTimerMs?.() ?? Infinity),
       stats,
+      stateSizes: dataflow.stateSizes(),
       skippedRecords: work.progress.skippedRecords,
       skipSamples: work.progress.skipSamples,
       skipNote,

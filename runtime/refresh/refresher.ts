@@ -11,6 +11,7 @@ import type { Services } from "../services.ts";
 import type { Owner } from "../storage/storage.ts";
 import type { StoredBytes } from "../storage/stored-bytes.ts";
 import { Alarm } from "../system/alarm.ts";
+import type { Activity } from "./activity.ts";
 import type { Cut } from "./cut.ts";
 import { failJob } from "./job-records.ts";
 import type { LoadProgress } from "./progress.ts";
@@ -19,6 +20,7 @@ import { rebuildFromSources } from "./versions.ts";
 
 /** What a refresher needs of whoever runs them all. */
 export interface Overseer {
+  readonly activity: Activity;
   /** Waits until these tables are as fresh as they can be, whether or not they fail. */
   awaitTables(tableIds: readonly string[], signal: AbortSignal): Promise<void>;
   /**
@@ -180,6 +182,7 @@ export abstract class Refresher {
       return Infinity;
     } catch (error) {
       this.load = null;
+      if (!this.hasStopped && this.isWanted(this.status)) this.overseer.activity.of(this.job.tableId).errorCount++;
       const run = await this.abandon();
       const isLasting = error instanceof UserError || error instanceof SourceReplacedError;
       if (this.hasStopped || !isLasting || error instanceof UnreachableError) throw error;

@@ -6,6 +6,7 @@ import { inputsOf, type Job, storedInputs } from "../catalog/jobs.ts";
 import { isFedBy } from "../planning/dependants.ts";
 import type { Services } from "../services.ts";
 import { holdingAll, Lock } from "../system/locks.ts";
+import { Activity } from "./activity.ts";
 import { ContinuousRefresher } from "./continuous.ts";
 import type { Cut } from "./cut.ts";
 import { jobsInDiamond } from "./diamonds.ts";
@@ -26,6 +27,7 @@ const FAILED_WORK: Readonly<Record<Job["role"], string>> = {
 };
 
 export class Supervisor implements Overseer {
+  readonly activity: Activity;
   /** Called at the end of each reconciling, and so after each change of a definition. */
   onReconciled: () => Promise<void> = async () => {};
   /** By job id. */
@@ -40,6 +42,7 @@ export class Supervisor implements Overseer {
   #isClosed = false;
 
   constructor(private readonly services: Services) {
+    this.activity = new Activity(services.machine.clock);
     services.storage.onChange = (tableId) => this.tableChanged(tableId);
   }
 
@@ -62,6 +65,7 @@ export class Supervisor implements Overseer {
       for (const [id] of ending) this.#refreshers.delete(id);
       for (const id of activeIds()) if (!this.#refreshers.has(id)) this.#start(jobs.byId(id) as Job);
       this.#diamonds.clear();
+      this.activity.forgetUnless((id) => this.services.catalog.objects.byId(id) !== undefined);
       if (!this.#isClosed) await this.#followConsumers();
       if (!this.#isClosed) await this.onReconciled();
       // A publisher may have been waiting for the one before it.

@@ -16,6 +16,7 @@ import {
 } from "../../core/types/sql-type.ts";
 import type { Value } from "../../core/types/value.ts";
 import { type CatalogObject, isMaterialized, kindOf } from "../catalog/definitions.ts";
+import { LIMITS } from "../limits.ts";
 import { freshnessMs } from "../planning/freshness.ts";
 import { Resolver, type SystemView } from "../planning/resolver.ts";
 import { definitionWithoutSecrets } from "../planning/secrets.ts";
@@ -23,6 +24,7 @@ import { statusOf } from "../refresh/status.ts";
 import { ROWTIME_TYPE } from "../storage/layout.ts";
 import type { EngineParts } from "./context.ts";
 import { viewFields } from "./describe.ts";
+import { operatorsOf } from "./operators.ts";
 
 type Columns<Item> = Readonly<Record<string, readonly [SqlType, (item: Item) => Value | undefined]>>;
 
@@ -38,6 +40,7 @@ const NAME: Columns<{ readonly object: CatalogObject }> = {
 
 export function informationSchema(parts: EngineParts): ReadonlyMap<string, SystemView> {
   const { objects, history } = parts.catalog;
+  const { activity } = parts.supervisor;
   const view = <Item>(items: () => readonly Item[], columns: Columns<Item>): SystemView => {
     const readers = Object.values(columns);
     const fields = Object.entries(columns).map(([name, [type]]) => ({ name, type }));
@@ -67,6 +70,16 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         const [job] = parts.catalog.jobs.refreshing(object.id);
         return (job.progress.skipSamples ?? []).map((sample) => ({ object, ...sample }));
       });
+  const periods = () =>
+    objects.all().flatMap((object) => activity.of(object.id).periods.map((period) => ({ object, ...period })));
+  const operators = () =>
+    objects
+      .all()
+      .filter(isMaterialized)
+      .flatMap((object) => {
+        const [job] = parts.catalog.jobs.refreshing(object.id);
+        return operatorsOf(job, activity).map((operator) => ({ object, ...operator }));
+      });
   const dependencies = () =>
     objects.all().flatMap((object) => object.dependencies.map((id) => ({ object, source: objects.byId(id)?.name })));
   const columns = () =>
@@ -88,6 +101,30 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         last_error: [STRING, (table) => table.lastError],
         load_progress: [DOUBLE, (table) => table.load?.share],
         load_rows_read: [BIGINT, (table) => count(table.load?.rowsRead)],
+        rows_read: [BIGINT, ({ object }) => count(activity.of(object.id).rowsRead)],
+        rows_written: [BIGINT, ({ object }) => count(activity.of(object.id).rowsWritten)],
+        refresh_count: [BIGINT, ({ object }) => count(activity.of(object.id).refreshCount)],
+        refresh_ms: [BIGINT, ({ object }) => count(activity.of(object.id).refreshMs)],
+        error_count: [BIGINT, ({ object }) => count(activity.of(object.id).errorCount)],
+      }),
+      activity: view(periods, {
+        ...NAME,
+        period_start: [INSTANT, (period) => instant(period.startMs)],
+        period_ms: [BIGINT, () => count(LIMITS.activityPeriodMs)],
+        rows_read: [BIGINT, (period) => count(period.rowsRead)],
+        rows_written: [BIGINT, (period) => count(period.rowsWritten)],
+        lag_ms: [BIGINT, (period) => count(period.lagMs)],
+      }),
+      operators: view(operators, {
+        ...NAME,
+        operator_id: [INT, (operator) => operator.id],
+        parent_id: [INT, (operator) => operator.parentId],
+        operator: [STRING, (operator) => operator.title],
+        details: [STRING, (operator) => operator.details],
+        state: [STRING, (operator) => operator.state],
+        state_rows: [BIGINT, (operator) => count(operator.size?.rows)],
+        state_bytes: [BIGINT, (operator) => count(operator.size?.bytes)],
+        runs_on: [STRING, (operator) => operator.runsOn],
       }),
       refresh_history: view(() => ofTables(history.runs(null)), {
         ...NAME,
