@@ -5,6 +5,7 @@
  *   SEED=7 QUERY=13 bun test test/property/modes                  replays one failure
  *
  * COMMITS, by default 3, says how many each query goes through. The engine restarts between two of them.
+ * With BINARY=1 they go over HTTP to the built executable.
  */
 import { expect, test } from "bun:test";
 import { playRound } from "./round.ts";

@@ -1,4 +1,6 @@
 /** One engine, one history of changes, and many queries, each kept as a CONTINUOUS table and as a FULL one. */
+import { onTestFinished } from "bun:test";
+import { TestServer } from "../support/binary.ts";
 import { TestEngine } from "../support/engine.ts";
 import { seeded } from "../support/random.ts";
 import { Oracle } from "./oracle.ts";
@@ -14,7 +16,7 @@ export async function playRound(seed, numbers) {
   const random = seeded(seed);
   const commits = commitsOf(random, COMMITS);
   const restartBefore = 1 + random.below(COMMITS - 1);
-  const [db, oracle] = [await TestEngine.open(), await Oracle.open()];
+  const [db, oracle] = [await openEngine(), await Oracle.open()];
   const trials = numbers.map((number) => ({ number, ...randomQuery(seed * SEEDS_PER_ROUND + number) }));
   const failures = [];
 
@@ -41,6 +43,14 @@ export async function playRound(seed, numbers) {
   }
   const count = (flag) => trials.filter((trial) => trial[flag]).length;
   return { failures, queries: trials.length, comparedWithDuckDb: count("wasCompared"), withRows: count("hadRows") };
+}
+
+/** The two answer to the same calls. In process is quicker, and shows a failure's stack. */
+async function openEngine() {
+  if (!process.env.BINARY) return TestEngine.open();
+  const server = await TestServer.start({ args: ["--set", "table.local-time-zone=UTC"] });
+  onTestFinished(() => server.close());
+  return server;
 }
 
 const tablesOf = ({ number }) => [`continuous_${number}`, `full_${number}`];
