@@ -87,11 +87,13 @@ export async function mtbin(args, options) {
 
 /** `mtbin serve` on a free port, over a folder of its own. Hold it with `await using`, or close it in `afterAll`. */
 export class TestServer {
-  /** `files` maps a path in the working directory to its lines. */
-  static async start({ args = [], files = {} } = {}) {
+  /** `files` maps a path in the working directory to its lines. `prepare` can put more there. */
+  static async start({ args = [], files = {}, prepare, binary } = {}) {
     const server = new TestServer();
     server.folder = realpathSync(mkdtempSync(join(tmpdir(), "mtbin-test-")));
     server.args = args;
+    server.binary = binary;
+    await prepare?.(server.folder);
     for (const [path, lines] of Object.entries(files)) server.addFile(path, lines);
     await server.restart().catch(async (error) => {
       await server.close();
@@ -103,7 +105,10 @@ export class TestServer {
   /** Stops the running process, if there is one, with `signal`. */
   async restart(signal = "SIGTERM") {
     await this.process?.stop(signal);
-    this.process = new Process(["serve", "--data", "data", "--port", "0", ...this.args], { folder: this.folder });
+    this.process = new Process(["serve", "--data", "data", "--port", "0", ...this.args], {
+      folder: this.folder,
+      binary: this.binary,
+    });
     [this.url] = await this.process.shows(/http:\S+(?=\n)/);
   }
 
