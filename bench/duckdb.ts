@@ -1,6 +1,6 @@
 /** Native DuckDB: it writes the input files, and is the peer and the oracle. */
-import { existsSync, renameSync, rmSync } from "node:fs";
 import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
+import { once } from "./input.ts";
 import type { Rows } from "./server.ts";
 
 export class NativeDuckDb implements Disposable {
@@ -25,11 +25,7 @@ export class NativeDuckDb implements Disposable {
 
   /** Writes a query's rows to a file or folder, unless it is there. */
   async generate(path: string, query: string, options: string): Promise<void> {
-    if (existsSync(path)) return;
-    const unfinished = `${path}.unfinished`;
-    rmSync(unfinished, { recursive: true, force: true });
-    await this.run(`COPY (${query}) TO ${quoted(unfinished)} (${options})`);
-    renameSync(unfinished, path);
+    await once(path, (unfinished) => this.run(`COPY (${query}) TO ${quoted(unfinished)} (${options})`));
   }
 
   [Symbol.dispose](): void {

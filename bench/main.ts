@@ -12,11 +12,13 @@ import { incremental } from "./workloads/incremental.ts";
 import { jsonAggregate } from "./workloads/json-aggregate.ts";
 import { kafkaAggregate } from "./workloads/kafka-aggregate.ts";
 import { latency } from "./workloads/latency.ts";
+import { nexmark } from "./workloads/nexmark.ts";
 import { partitionRefresh } from "./workloads/partition-refresh.ts";
 
 const hasJava = Bun.which("java") !== null && Bun.which("mvn") !== null;
 const WORKLOADS = [
   jsonAggregate,
+  ...nexmark,
   fullRefresh,
   partitionRefresh,
   latency,
@@ -33,10 +35,19 @@ program
   )
   .option("--quick", "a hundredth of the input, to check the answers alone")
   .option("--folder <path>", "keep the input files here, for the next run")
+  .option("--scale <share>", "this share of each input", Number)
+  .option("--repeats <count>", "runs of each measurement", Number)
   .parse();
-const { quick, folder: kept } = program.opts<{ quick?: boolean; folder?: string }>();
+const {
+  quick,
+  folder: kept,
+  scale = quick ? 0.01 : 1,
+  repeats = quick ? 1 : 5,
+} = program.opts<{ quick?: boolean; folder?: string; scale?: number; repeats?: number }>();
 const chosen = WORKLOADS.filter(
-  ({ name }) => program.args.length === 0 || program.args.some((part) => name.includes(part)),
+  ({ name }) =>
+    program.args.length === 0 ||
+    program.args.some((part) => (/\d$/.test(part) ? name.endsWith(part) : name.includes(part))),
 );
 if (chosen.length === 0) program.error("No workload has such a name. --help lists them.");
 if (process.platform !== "linux")
@@ -51,7 +62,7 @@ try {
     `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB; native DuckDB ${peerVersion}\n`,
   );
   for (const workload of chosen) {
-    const figures = await workload.run({ folder, duckDb, scale: quick ? 0.01 : 1, repeats: quick ? 1 : 5 });
+    const figures = await workload.run({ folder, duckDb, scale, repeats });
     console.log(quick ? `${workload.name}: the answer is right` : report(workload, figures));
   }
 } finally {
