@@ -43,3 +43,8 @@ export function didYouMean(wrong: string, candidates: Iterable<string>): string 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** Whether the error is of that class, or was made from one that is, to give it a place. */
+export function stemsFrom(error: unknown, type: abstract new (...parameters: never[]) => Error): boolean {
+  return error instanceof type || (error instanceof Error && stemsFrom(error.cause, type));
+}

@@ -1,11 +1,16 @@
 /** The embeddable engine, and the only door that the server has to it. */
+
 import { resolve } from "node:path";
 import { messageOf, UserError } from "../core/errors.ts";
+import { readLimits, setLimits } from "../core/limits.ts";
+import type { Privilege, Role } from "../core/sql/ast-access.ts";
 import { parseName } from "../core/sql/parser.ts";
+import { Access } from "./access/access.ts";
+import { hashOfToken } from "./access/tokens.ts";
 import { type AppliedChange, type ApplyOptions, applyFiles } from "./apply/apply.ts";
-import type { SqlFile } from "./apply/declarations.ts";
+import { newSession, type SqlFile } from "./apply/declarations.ts";
 import { Catalog } from "./catalog/catalog.ts";
-import { fullName, isMaterialized, kindOf } from "./catalog/definitions.ts";
+import { type CatalogObject, fullName, isMaterialized, kindOf } from "./catalog/definitions.ts";
 import type { Options } from "./connectors/connector.ts";
 import type { Enricher } from "./planning/freshness.ts";
 import { Resolver, type SystemView } from "./planning/resolver.ts";
@@ -25,8 +30,11 @@ import { Lock } from "./system/locks.ts";
 import type { Log } from "./system/log.ts";
 import { Lanes } from "./workers/lanes.ts";
 
-export { messageOf, UserError } from "../core/errors.ts";
+export { messageOf, stemsFrom, UserError } from "../core/errors.ts";
+export { BusyError, LimitError, limit, noRoom, occupy, pastLimit } from "../core/limits.ts";
 export { isComplete } from "../core/sql/script-text.ts";
+export { DeniedError } from "./access/access.ts";
+export { newToken, TOKEN_PREFIX } from "./access/tokens.ts";
 export type { AppliedChange, ApplyOptions } from "./apply/apply.ts";
 export { ApplyError, type SqlFile } from "./apply/declarations.ts";
 export type { Enricher } from "./planning/freshness.ts";
@@ -44,6 +52,8 @@ export interface EngineOptions {
   readonly allowedPaths?: readonly string[];
   /** What every session starts with, as if by SET. */
   readonly settings?: Options;
+  /** As for `--limit`, such as `{ "query-time": "10 min" }`. They hold for every engine in the process. */
+  readonly limits?: Options;
   readonly log?: Log;
   /** Settles the freshness and the mode of each materialized table that is defined. */
   readonly enricher?: Enricher;
@@ -81,6 +91,7 @@ export class Engine {
       const warning = checkSetting(key, value);
       if (warning) log("warning", warning);
     }
+    if (options.limits) setLimits(readLimits(options.limits));
     const workingDirectory = resolve(options.workingDirectory ?? ".");
     const dataDirectory = resolve(workingDirectory, options.dataDirectory);
     const allowed = options.allowedPaths ? [workingDirectory, ...options.allowedPaths] : null;
@@ -103,6 +114,7 @@ export class Engine {
     };
     const engine = new Engine({
       ...services,
+      access: new Access(catalog),
       supervisor,
       definitionLock: new Lock(),
       defaultSettings,
@@ -119,6 +131,35 @@ export class Engine {
     }
   }
 
+  /** The same engine, with no more than the user's rights. `Engine.open` gives one with all rights. */
+  as(user: string): Engine {
+    const { access, catalog } = this.#parts;
+    access.requireAdmin("act as another user");
+    return new Engine({ ...this.#parts, access: new Access(catalog, user) });
+  }
+
+  /** The engine as the token's user has it, if the token is anyone's. */
+  signIn(token: string): Engine | undefined {
+    const user = this.#parts.catalog.users.withToken(hashOfToken(token));
+    return user && this.as(user.name);
+  }
+
+  /** Makes the user an admin who has this token and no other. */
+  putAdmin(name: string, token: string): Promise<void> {
+    const { access, catalog } = this.#parts;
+    access.requireAdmin("make an admin");
+    return catalog.commit(() => catalog.users.put({ name, role: "admin" }, hashOfToken(token)));
+  }
+
+  /** Null, unless this engine came from `as` or `signIn`. */
+  get user(): string | null {
+    return this.#parts.access.user;
+  }
+
+  get role(): Role {
+    return this.#parts.access.role;
+  }
+
   session(settings: Options = {}): Session {
     return new Session(this.#parts, this.#systemViews, settings);
   }
@@ -130,9 +171,8 @@ export class Engine {
 
   /** Appends rows to a stored table, all or none, and returns how many once they are durable. */
   async ingest(table: string, body: Uint8Array, { contentType, idempotencyKey }: IngestOptions): Promise<number> {
-    const { catalog, defaultSettings } = this.#parts;
-    const resolver = Resolver.over(catalog);
-    const object = resolver.find(resolver.qualify([table])) ?? requireByName(resolver, table);
+    const { defaultSettings } = this.#parts;
+    const object = this.#require(table, "INSERT");
     const upload = { body, contentType, timeZone: readSettings(defaultSettings).timeZone };
     return uploadRows(this.#parts, writableTable(object), upload, idempotencyKey);
   }
@@ -140,8 +180,7 @@ export class Engine {
   /** Starts a refresh of a materialized table, and returns its `job_id` in `refresh_history`. FLUSH waits for its end. */
   async refresh(name: string, request: RefreshRequest = {}): Promise<string> {
     const { catalog, machine, supervisor } = this.#parts;
-    const resolver = Resolver.over(catalog);
-    const table = resolver.find(resolver.qualify([name])) ?? requireByName(resolver, name);
+    const table = this.#require(name, "OWNERSHIP");
     if (!isMaterialized(table)) {
       throw new UserError(`'${table.name[2]}' is a ${kindOf(table)}, not a materialized table.`);
     }
@@ -172,12 +211,21 @@ export class Engine {
     })();
     return this.#closing;
   }
+
+  /** The table or view of this name, bare or as SQL writes it, if the caller has the privilege on it. */
+  #require(name: string, privilege: Privilege): CatalogObject {
+    const { catalog, access } = this.#parts;
+    const resolver = new Resolver(catalog, newSession(this.#parts), undefined, access);
+    const object = resolver.find(resolver.qualify([name])) ?? requireByName(resolver, name);
+    access.require(privilege, object);
+    return object;
+  }
 }
 
 function requireByName(resolver: Resolver, name: string): ReturnType<Resolver["require"]> {
   try {
     return resolver.require(resolver.qualify(partsOf(parseName(name))));
   } catch (error) {
-    throw error instanceof UserError ? new UnknownTableError(error.message) : error;
+    throw error instanceof UserError ? new UnknownTableError(error.message, undefined, { cause: error }) : error;
   }
 }

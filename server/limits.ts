@@ -10,8 +10,8 @@ export const LIMITS = {
   jsonAnswerLength: 256 * MB,
   /** Clients refuse long headers. */
   warningsHeaderLength: 4000,
-  /** Past this many, a new session ends the one that has been idle longest. */
-  sessions: 1000,
+  /** A session that has been idle so long gives way to a new one, if there is no room for both. */
+  idleSessionMs: 60_000,
   /** How long the requests in hand may go on after SIGTERM. */
   drainMs: 2000,
   /** A streamed result starts only when it has this much, or has ended, so a small one can still fail with a status. */

@@ -35,4 +35,6 @@ export interface CatalogQuery {
   /** Expanded SQL: its table names are qualified, and it has no `*`. */
   readonly query: string;
   readonly columnNames: readonly string[];
+  /** Resolves the names in its query, if they are open to it and not to whoever reads it. */
+  readonly catalog?: CatalogView;
 }

@@ -1,4 +1,5 @@
 /** The syntax tree of statements. A statement's span leaves out its semicolon. */
+import type { AccessStatement } from "./ast-access.ts";
 import type { Expression, Identifier, Located, Name } from "./ast-expression.ts";
 import type { Hint, Option, Query } from "./ast-query.ts";
 import type {
@@ -12,7 +13,7 @@ import type {
   TableLike,
 } from "./ast-table.ts";
 
-export type Statement = DataStatement | DefinitionStatement | InspectionStatement | SessionStatement;
+export type Statement = DataStatement | DefinitionStatement | InspectionStatement | SessionStatement | AccessStatement;
 
 export type DataStatement = QueryStatement | Insert | Update | Delete | Truncate | StatementSet;
 

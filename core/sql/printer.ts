@@ -2,8 +2,10 @@
  * Syntax trees to SQL that parses back to the same trees. The form is canonical: two texts that differ only
  * in layout, comments, quoting or the case of their keywords print alike.
  */
+
 import { quoteName } from "../types/sql-type.ts";
 import type { CreateTable, Listing, ObjectKind, Statement } from "./ast-statement.ts";
+import { printAccess } from "./print/access.ts";
 import { clause, printExpression, printQuery } from "./print/queries.ts";
 import {
   assignments,
@@ -148,6 +150,8 @@ export function printStatement(statement: Statement): string {
         statement.savepoint && "WITH SAVEPOINT",
         statement.drain && "WITH DRAIN",
       );
+    default:
+      return printAccess(statement);
   }
 }
 

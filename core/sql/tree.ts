@@ -14,6 +14,13 @@ export function rewriteTree<T, Node extends Kinded>(tree: T, change: (node: Node
   return change(Object.fromEntries(children)) as Kinded as T;
 }
 
+/** Every object in the tree, itself included. */
+export function branchesOf(tree: unknown): object[] {
+  const branches = isBranch(tree) ? [tree] : [];
+  for (const branch of branches) for (const child of Object.values(branch)) if (isBranch(child)) branches.push(child);
+  return branches;
+}
+
 /** The names in the query that the catalog must resolve: not those that WITH has given. */
 export function tableNamesIn(query: Query): Name[] {
   return namesIn(query, []);

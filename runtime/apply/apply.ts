@@ -2,16 +2,19 @@
  * Makes the catalog match a set of files. All the changes are first rehearsed, in a transaction that is undone and
  * in which every rebuild ends at once. That finds their order, their refusals and the tables that must follow them.
  */
+
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { physicalFields } from "../../core/plan/table-schema.ts";
 import type { Field } from "../../core/types/sql-type.ts";
+import { authorize } from "../access/authorize.ts";
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, kindOf } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
 import { DependantsError, dependantsThroughViews } from "../planning/dependants.ts";
 import { promote } from "../refresh/versions.ts";
-import { type EngineParts, newContext, type StatementContext } from "../statements/context.ts";
+import { defining, type EngineParts, newContext, type StatementContext } from "../statements/context.ts";
 import { inferColumns, lacksColumns } from "../statements/create.ts";
+import { namespaceOf } from "../statements/namespaces.ts";
 import { type Action, type Change, perform, planChange, planPruning } from "./changes.ts";
 import { type Declaration, newSession, type Place, placed, readDeclarations, type SqlFile } from "./declarations.ts";
 
@@ -64,10 +67,11 @@ export function applyFiles(
   const atPlace = <T>({ place }: Pick<Step, "place">, work: () => Promise<T>): Promise<T> =>
     work().catch((error) => Promise.reject(placed(error, place)));
 
-  return parts.definitionLock.exclusive(async () => {
+  return defining(parts, async () => {
     const declarations = readDeclarations(parts, files, signal);
     const steps: Step[] = [];
     for (const declaration of declarations) {
+      await atPlace(declaration, async () => authorizeDeclaration(contextOf(declaration), declaration));
       const inferred = await atPlace(declaration, () => inferredColumns(contextOf(declaration), declaration));
       const plan = (context: StatementContext): Change => planChange(context, declaration, { prune, inferred });
       steps.push({ ...declaration, kind: KINDS[declaration.statement.kind], plan });
@@ -88,6 +92,13 @@ export function applyFiles(
   });
 }
 
+/** A declaration changes what exists, IF NOT EXISTS or not. But anyone's file may make sure of its database. */
+function authorizeDeclaration(context: StatementContext, { statement, name }: Declaration): void {
+  const database = statement.kind === "createDatabase" && context.catalog.objects.namespace(name[0], name[1]);
+  if (database && Bun.deepEquals(database, namespaceOf(statement))) return;
+  authorize(context, { ...statement, ifNotExists: false });
+}
+
 /** Columns are inferred once, so that a new file never changes a table. */
 async function inferredColumns(context: StatementContext, { statement, name }: Declaration): Promise<Field[]> {
   if (statement.kind !== "createTable" || !lacksColumns(statement)) return [];
@@ -101,6 +112,7 @@ function pruningSteps(parts: EngineParts, declarations: readonly Declaration[]):
   return parts.catalog.objects
     .all()
     .filter(({ name }) => databases.has(fullName(name.slice(0, 2))) && !kept.has(fullName(name)))
+    .filter((object) => parts.access.has("OWNERSHIP", object))
     .map((object) => ({
       name: object.name,
       kind: kindOf(object),

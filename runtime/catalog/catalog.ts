@@ -3,6 +3,7 @@ import { History } from "./history.ts";
 import { Jobs } from "./jobs.ts";
 import { Objects } from "./objects.ts";
 import { Segments } from "./segments.ts";
+import { Users } from "./users.ts";
 
 /** Everything that SQLite holds. It is read at any time, on the main thread, and written inside `commit`. */
 export class Catalog extends CatalogDatabase {
@@ -10,4 +11,5 @@ export class Catalog extends CatalogDatabase {
   readonly segments = new Segments(this);
   readonly jobs = new Jobs(this);
   readonly history = new History(this);
+  readonly users = new Users(this);
 }

@@ -11,6 +11,7 @@ import { SAMPLE_CATALOG, SAMPLE_DATABASE, SAMPLE_NAMESPACE, SAMPLE_TABLES } from
 
 export class Objects {
   readonly #cache: RecordCache<CatalogObject>;
+  #creator: string | null = null;
 
   constructor(private readonly database: CatalogDatabase) {
     this.#cache = new RecordCache(database, "objects");
@@ -90,13 +91,28 @@ export class Objects {
       .filter(({ materialization }) => materialization.followsConsumers);
   }
 
+  /** Null if it is the admins' alone. */
+  ownerOf(id: string): string | null {
+    return this.database.all<{ owner: string | null }>("SELECT owner FROM objects WHERE id = ?", id)[0]?.owner ?? null;
+  }
+
+  /** What is first recorded during `work` belongs to the user, by the same commit. Only one may run at a time. */
+  async createdBy<T>(user: string | null, work: () => Promise<T>): Promise<T> {
+    this.#creator = user;
+    try {
+      return await work();
+    } finally {
+      this.#creator = null;
+    }
+  }
+
   put(object: CatalogObject): void {
     this.#cache.forget(object.id);
     checkWritable(SAMPLE_TABLES.some(({ id }) => id === object.id) ? SAMPLE_CATALOG : object.name[0]);
     this.database.run(
-      `INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?5)
+      `INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?5, ?6)
        ON CONFLICT (id) DO UPDATE SET catalog = ?2, database = ?3, name = ?4, json = ?5`,
-      ...[object.id, ...object.name, toJson(object)],
+      ...[object.id, ...object.name, toJson(object), this.#creator],
     );
   }
 

@@ -56,7 +56,7 @@ export function mergeClauses(source: TableClauses, own: TableClauses, like: Tabl
   };
 }
 
-function strategiesOf({ options, span }: TableLike): (feature: Feature) => Strategy {
+export function strategiesOf({ options, span }: TableLike): (feature: Feature) => Strategy {
   const given = new Map<LikeFeature, Strategy>();
   for (const { feature, strategy } of options) {
     if (given.has(feature)) throw new UserError(`LIKE names ${feature} twice.`, span);

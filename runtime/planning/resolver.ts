@@ -1,4 +1,8 @@
-/** Names to catalog objects, for the binder and for statements. It remembers where each table's rows come from. */
+/**
+ * Names to catalog objects, for the binder and for statements. It remembers where each table's rows come from.
+ * It finds only what its caller may see, and resolves only what its caller may read.
+ */
+
 import type { Batch } from "../../core/batch/batch.ts";
 import { didYouMean, UserError } from "../../core/errors.ts";
 import type { CatalogQuery, CatalogTable, CatalogView, QualifiedName } from "../../core/plan/catalog-view.ts";
@@ -6,6 +10,7 @@ import type { Plan } from "../../core/plan/nodes.ts";
 import { relationReads } from "../../core/plan/reads.ts";
 import { ROWTIME } from "../../core/plan/relation.ts";
 import type { Field } from "../../core/types/sql-type.ts";
+import { Access, DeniedError } from "../access/access.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { type CatalogObject, connectorTableOf, fullName, type Table } from "../catalog/definitions.ts";
 import type { Source } from "../catalog/jobs.ts";
@@ -47,9 +52,10 @@ export class Resolver implements CatalogView {
     private readonly catalog: Catalog,
     private readonly scope: NameScope,
     private readonly systemViews: ReadonlyMap<string, SystemView> = new Map(),
+    private readonly access = new Access(catalog),
   ) {}
 
-  /** For stored text, whose names are all qualified. */
+  /** For stored text, whose names are all qualified, and were checked when it was written. */
   static over(catalog: Catalog, overrides: readonly CatalogObject[] = []): Resolver {
     const resolver = new Resolver(catalog, {
       catalog: DEFAULT_CATALOG,
@@ -71,9 +77,14 @@ export class Resolver implements CatalogView {
   }
 
   find(name: QualifiedName): CatalogObject | undefined {
-    return (
-      this.scope.temporary.get(fullName(name)) ?? this.overrides.get(fullName(name)) ?? this.catalog.objects.find(name)
-    );
+    const temporary = this.scope.temporary.get(fullName(name));
+    if (temporary) return temporary;
+    const lasting = this.overrides.get(fullName(name)) ?? this.catalog.objects.find(name);
+    return lasting && this.access.sees(lasting) ? lasting : undefined;
+  }
+
+  isTemporary(object: CatalogObject): boolean {
+    return this.scope.temporary.get(fullName(object.name))?.id === object.id;
   }
 
   require(name: QualifiedName, noun = "table"): CatalogObject {
@@ -82,9 +93,10 @@ export class Resolver implements CatalogView {
     const [catalog, database] = name;
     this.requireDatabase(catalog, database);
     const names = this.objectsIn(catalog, database).map((one) => one.name[2]);
-    throw new UserError(
-      `The ${noun} '${name[2]}' does not exist in ${fullName([catalog, database])}.${didYouMean(name[2], names)}`,
-    );
+    const problem = `The ${noun} '${name[2]}' does not exist in ${fullName([catalog, database])}`;
+    const advice = didYouMean(name[2], names);
+    if (this.access.isAdmin) throw new UserError(`${problem}.${advice}`);
+    throw new DeniedError(`${problem}, or the user '${this.access.user}' has no grant on it.${advice}`);
   }
 
   requireCatalog(name: string): void {
@@ -105,7 +117,7 @@ export class Resolver implements CatalogView {
     const temporary = [...this.scope.temporary.values()].filter(
       ({ name }) => name[0] === catalog && name[1] === database,
     );
-    const lasting = this.catalog.objects.inDatabase(catalog, database);
+    const lasting = this.catalog.objects.inDatabase(catalog, database).filter((object) => this.access.sees(object));
     return [...temporary, ...lasting.filter(({ name }) => !this.scope.temporary.has(fullName(name)))];
   }
 
@@ -113,12 +125,26 @@ export class Resolver implements CatalogView {
     const name = this.qualify(parts);
     if (name[1].toLowerCase() === INFORMATION_SCHEMA) return this.#systemTable(name);
     const object = this.require(name);
-    if (this.scope.temporary.has(fullName(name))) this.transient.push(`the temporary ${object.kind} '${name[2]}'`);
+    if (this.isTemporary(object)) this.transient.push(`the temporary ${object.kind} '${name[2]}'`);
+    else this.access.require("SELECT", object);
+    return this.#read(object, hints);
+  }
+
+  #read(object: CatalogObject, hints: Options): CatalogTable | CatalogQuery {
     this.shapes.push(
       object.kind === "view" ? [object.query, object.columnNames] : [object.id, object.schema, object.layout?.changes],
     );
-    return object.kind === "view" ? object : this.describe(object, hints);
+    if (object.kind === "table") return this.describe(object, hints);
+    return this.access.isAdmin || this.isTemporary(object) ? object : { ...object, catalog: this.#insideViews };
   }
+
+  /** A view reads with its owner's rights, so its reader cannot put a temporary table in the place of one that it names. */
+  readonly #insideViews: CatalogView = {
+    resolve: (parts, hints = {}) => {
+      const object = this.catalog.objects.find(this.qualify(parts));
+      return object ? this.#read(object, hints) : this.resolve(parts, hints);
+    },
+  };
 
   describe(table: Table, hints: Options = {}): CatalogTable {
     const { id, name, schema, layout } = table;

@@ -6,6 +6,7 @@ import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import { type Field, type SqlType, STRING } from "../../core/types/sql-type.ts";
 import type { Row } from "../../core/types/value.ts";
+import type { Access } from "../access/access.ts";
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, kindOf } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector.ts";
@@ -18,6 +19,8 @@ import type { Services } from "../services.ts";
 import type { Lock } from "../system/locks.ts";
 
 export interface EngineParts extends Services {
+  /** The caller's rights. */
+  readonly access: Access;
   readonly supervisor: Supervisor;
   /** Held by whatever changes the catalog, from its checks to its commit. */
   readonly definitionLock: Lock;
@@ -62,7 +65,7 @@ export function newContext(
     Pick<BindContext, "params"> & { readonly systemViews?: ReadonlyMap<string, SystemView> },
 ): StatementContext {
   const settings = readSettings(session.settings);
-  const resolver = new Resolver(parts.catalog, session, systemViews);
+  const resolver = new Resolver(parts.catalog, session, systemViews, parts.access);
   const binding = { catalog: resolver, timeZone: settings.timeZone, params };
   return { ...parts, session, settings, resolver, binding, signal, warn };
 }
@@ -105,6 +108,11 @@ export function requireKind(context: StatementContext, name: Name, noun: string,
 export function qualifyDatabase({ session }: StatementContext, name: Name | null): [catalog: string, database: string] {
   const [database = session.database, catalog = session.catalog] = name ? partsOf(name).toReversed() : [];
   return [catalog, database];
+}
+
+/** Runs work that changes the catalog, alone. What it creates belongs to the caller. */
+export function defining<T>({ definitionLock, catalog, access }: EngineParts, work: () => Promise<T>): Promise<T> {
+  return definitionLock.exclusive(() => catalog.objects.createdBy(access.user, work));
 }
 
 /** Commits a change to the catalog, and returns once the jobs that it ended have stopped and those it began have started. */

@@ -4,6 +4,7 @@ import { at } from "../../core/errors.ts";
 import { findAggregate } from "../../core/functions/aggregates.ts";
 import { functionNamed } from "../../core/functions/call.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
+import type { CatalogQuery } from "../../core/plan/catalog-view.ts";
 import type { TableSchema } from "../../core/plan/table-schema.ts";
 import type { IntervalLiteral, Name } from "../../core/sql/ast-expression.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
@@ -60,15 +61,12 @@ export function describeColumns(
   isShown: (name: string) => boolean = () => true,
 ): Outcome {
   const declared = context.resolver.find(qualify(context, name));
-  const object = declared ?? at(name.span, () => context.resolver.resolve(partsOf(name)));
+  const object = declared?.kind === "table" ? declared : at(name.span, () => context.resolver.resolve(partsOf(name)));
   return columnsOutcome(object.kind === "table" ? object.schema : schemaOfFields(viewFields(context, object)), isShown);
 }
 
-export function viewFields(
-  { binding }: Pick<StatementContext, "binding">,
-  view: { query: string; columnNames: readonly string[] },
-): Field[] {
-  const { fields } = bindQuery(parseQuery(view.query), binding).plan;
+export function viewFields({ binding }: Pick<StatementContext, "binding">, view: CatalogQuery): Field[] {
+  const { fields } = bindQuery(parseQuery(view.query), { ...binding, catalog: view.catalog ?? binding.catalog }).plan;
   return fields.map(({ type }, index) => ({ name: view.columnNames[index], type }));
 }
 

@@ -1,7 +1,10 @@
-/** Sends each statement to its handler. */
+/** Sends each statement to its handler, if its caller may run it. */
+
+import type { AccessStatement, ShowGrants, ShowUsers } from "../../core/sql/ast-access.ts";
 import type { DefinitionStatement, Statement } from "../../core/sql/ast-statement.ts";
+import { authorize } from "../access/authorize.ts";
 import { alterTable } from "./alter.ts";
-import type { Outcome, StatementContext } from "./context.ts";
+import { defining, type Outcome, type StatementContext } from "./context.ts";
 import { createTable } from "./create.ts";
 import { createTableAs } from "./create-as.ts";
 import { describe, describeQuery, showCreate } from "./describe.ts";
@@ -14,10 +17,12 @@ import { alterNamespace, createCatalog, createDatabase, dropCatalog, dropDatabas
 import { select } from "./query.ts";
 import { flush, reset, set, useCatalog, useDatabase } from "./session.ts";
 import { show, showCurrent, showPartitions } from "./show.ts";
+import { alterUser, changeGrants, createUser, dropUser, showGrants, showUsers } from "./users.ts";
 import { alterView, createView } from "./views.ts";
 import { changeRows, truncate } from "./write.ts";
 
 export async function execute(context: StatementContext, statement: Statement): Promise<Outcome> {
+  authorize(context, statement);
   switch (statement.kind) {
     case "query":
       return select(context, statement.query);
@@ -56,14 +61,23 @@ export async function execute(context: StatementContext, statement: Statement): 
       return reset(context, statement.key);
     case "flush":
       return flush(context, statement.table);
+    case "showUsers":
+      return showUsers(context, statement);
+    case "showGrants":
+      return showGrants(context, statement);
     case "stopJob":
       return context.definitionLock.exclusive(() => stopJob(context, statement));
     default:
-      return context.definitionLock.exclusive(() => define(context, statement));
+      return defining(context, () => define(context, statement));
   }
 }
 
-function define(context: StatementContext, statement: DefinitionStatement): Promise<Outcome> {
+function define(
+  context: StatementContext,
+  statement: DefinitionStatement | Exclude<AccessStatement, ShowUsers | ShowGrants>,
+): Promise<Outcome> {
+  // Its names may have come to mean other objects during the wait for the lock.
+  authorize(context, statement);
   switch (statement.kind) {
     case "createCatalog":
       return createCatalog(context, statement);
@@ -84,6 +98,15 @@ function define(context: StatementContext, statement: DefinitionStatement): Prom
       return alterView(context, statement);
     case "alterMaterializedTable":
       return alterMaterializedTable(context, statement);
+    case "createUser":
+      return createUser(context, statement);
+    case "alterUser":
+      return alterUser(context, statement);
+    case "dropUser":
+      return dropUser(context, statement);
+    case "grant":
+    case "revoke":
+      return changeGrants(context, statement);
     case "drop":
       if (statement.object === "catalog") return dropCatalog(context, statement);
       return (statement.object === "database" ? dropDatabase : dropObject)(context, statement);

@@ -1,4 +1,4 @@
-/** The views of `information_schema`. They cover every catalog, and are made when a query names them. */
+/** The views of `information_schema`. They cover what the caller may see in every catalog, and are made when a query names them. */
 
 import { batchOf } from "../../core/batch/values.ts";
 import { UserError } from "../../core/errors.ts";
@@ -40,6 +40,7 @@ const NAME: Columns<{ readonly object: CatalogObject }> = {
 
 export function informationSchema(parts: EngineParts): ReadonlyMap<string, SystemView> {
   const { objects, history } = parts.catalog;
+  const visible = (): CatalogObject[] => objects.all().filter((object) => parts.access.sees(object));
   const { activity } = parts.supervisor;
   const view = <Item>(items: () => readonly Item[], columns: Columns<Item>): SystemView => {
     const readers = Object.values(columns);
@@ -51,39 +52,36 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
     return { fields, batch: () => batchOf([...fields.map(({ type }) => type), ROWTIME_TYPE], items().map(row)) };
   };
   const ofTables = <Item extends { tableId: string }>(items: readonly Item[]): (Item & { object: CatalogObject })[] => {
-    const byId = new Map(objects.all().map((object) => [object.id, object]));
+    const byId = new Map(visible().map((object) => [object.id, object]));
     return items.flatMap((item) =>
       byId.has(item.tableId) ? [{ ...item, object: byId.get(item.tableId) as CatalogObject }] : [],
     );
   };
 
   const materialized = () =>
-    objects
-      .all()
+    visible()
       .filter(isMaterialized)
       .map((object) => ({ object, ...statusOf(parts, parts.supervisor, object) }));
   const skipped = () =>
-    objects
-      .all()
+    visible()
       .filter(isMaterialized)
       .flatMap((object) => {
         const [job] = parts.catalog.jobs.refreshing(object.id);
         return (job.progress.skipSamples ?? []).map((sample) => ({ object, ...sample }));
       });
   const periods = () =>
-    objects.all().flatMap((object) => activity.of(object.id).periods.map((period) => ({ object, ...period })));
+    visible().flatMap((object) => activity.of(object.id).periods.map((period) => ({ object, ...period })));
   const operators = () =>
-    objects
-      .all()
+    visible()
       .filter(isMaterialized)
       .flatMap((object) => {
         const [job] = parts.catalog.jobs.refreshing(object.id);
         return operatorsOf(job, activity).map((operator) => ({ object, ...operator }));
       });
   const dependencies = () =>
-    objects.all().flatMap((object) => object.dependencies.map((id) => ({ object, source: objects.byId(id)?.name })));
+    visible().flatMap((object) => object.dependencies.map((id) => ({ object, source: objects.byId(id)?.name })));
   const columns = () =>
-    objects.all().flatMap((object) => fieldsOf(parts, object).map((field, index) => ({ object, field, index })));
+    visible().flatMap((object) => fieldsOf(parts, object).map((field, index) => ({ object, field, index })));
   return new Map(
     Object.entries({
       materialized_tables: view(materialized, {
@@ -155,7 +153,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         source_schema: [STRING, ({ source }) => source?.[1]],
         source_name: [STRING, ({ source }) => source?.[2]],
       }),
-      tables: view(() => objects.all().map((object) => ({ object })), {
+      tables: view(() => visible().map((object) => ({ object })), {
         ...NAME,
         table_type: [
           STRING,

@@ -39,6 +39,11 @@ export async function stopJob(context: StatementContext, { jobId, savepoint, dra
   if (members.length === 0) {
     throw new UserError(`The job ${name} belongs to a materialized table. Use ALTER MATERIALIZED TABLE … SUSPEND.`);
   }
+  for (const { tableId } of members) {
+    const table = catalog.objects.byId(tableId);
+    if (table) context.access.require("INSERT", table);
+    else context.access.requireAdmin("stop a job that writes to a temporary table");
+  }
   const live = members.filter(isLive);
   if (live.length === 0) warn(`The job '${jobId}' has already ended.`);
   for (const { id } of live) {
@@ -70,14 +75,21 @@ function requireShown(context: StatementContext, id: string): ShownJob {
   return job;
 }
 
-function shownJobs({ catalog }: StatementContext): ShownJob[] {
-  const jobs = catalog.jobs.all().filter((job) => job.mode === "CONTINUOUS" && job.role !== "publishes");
+function shownJobs({ catalog, access }: StatementContext): ShownJob[] {
+  const isSeen = ({ tableId }: { readonly tableId: string }): boolean => access.seesTable(tableId);
+  const jobs = catalog.jobs
+    .all()
+    .filter(isSeen)
+    .filter((job) => job.mode === "CONTINUOUS" && job.role !== "publishes");
   const continuous = [...Map.groupBy(jobs, shownId)].map(([id, members]) => {
     const status = SHOWN_STATUSES.find((one) => members.some((job) => job.status === one)) ?? "FINISHED";
     return { ...members[0], id, status };
   });
   const names = new Map(catalog.objects.all().map(({ id, name }) => [id, fullName(name)]));
-  const runs = catalog.history.runs(null).filter((run) => run.id !== run.jobId && run.kind !== "SKIP");
+  const runs = catalog.history
+    .runs(null)
+    .filter(isSeen)
+    .filter((run) => run.id !== run.jobId && run.kind !== "SKIP");
   const batch = runs.map((run) => ({
     ...run,
     name: `Materialized_table_${names.get(run.tableId)}_${run.kind === "SCHEDULED" ? "periodic" : "one_time"}_refresh_job`,

@@ -1,9 +1,11 @@
 /** USE, SET, RESET and FLUSH. */
+
 import { at } from "../../core/errors.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Option } from "../../core/sql/ast-query.ts";
 import { STRING } from "../../core/types/sql-type.ts";
 import type { CatalogObject, Namespace } from "../catalog/definitions.ts";
+import { withoutSecrets } from "../planning/secrets.ts";
 import { checkSetting } from "../planning/settings.ts";
 import {
   OK,
@@ -32,7 +34,8 @@ export function useDatabase(context: StatementContext, name: Name): Outcome {
 }
 
 export function set({ session, warn }: StatementContext, option: Option | null): Outcome {
-  if (!option) return rowsOutcome({ key: STRING, value: STRING }, Object.entries(session.settings).sort());
+  if (!option)
+    return rowsOutcome({ key: STRING, value: STRING }, Object.entries(withoutSecrets(session.settings)).sort());
   const warning = at(option.span, () => checkSetting(option.key, option.value));
   if (warning) warn(warning);
   session.settings = { ...session.settings, [option.key]: option.value };
@@ -52,7 +55,9 @@ export async function flush(context: StatementContext, name: Name | null): Promi
     return object.kind === "view" ? object.dependencies.flatMap((id) => tablesUnder(objects.byId(id))) : [object.id];
   };
   // By its jobs, as one may write a temporary table, which the catalog does not hold.
-  const tableIds = name ? tablesUnder(requireObject(context, name)) : jobs.all().map(({ tableId }) => tableId);
+  const tableIds = name
+    ? tablesUnder(requireObject(context, name))
+    : jobs.all().flatMap(({ tableId }) => (context.access.seesTable(tableId) ? tableId : []));
   await context.supervisor.flush(tableIds, context.signal);
   return OK;
 }

@@ -1,4 +1,5 @@
 /** A lane runs tasks: on a worker thread, or on this one when a test supplies the clock or the disk. */
+import { allLimits } from "../../core/limits.ts";
 import type { PathRules } from "../connectors/connector.ts";
 import type { Machine } from "../system/machine.ts";
 import { type FromWorker, type TaskControl, type ToWorker, unpackError } from "./protocol.ts";
@@ -142,7 +143,7 @@ export class ThreadLane extends Lane {
     worker.addEventListener("message", ({ data }: MessageEvent<FromWorker>) => void this.#receive(data));
     worker.addEventListener("error", (event) => died(event.message));
     worker.addEventListener("close", () => died("it exited"));
-    worker.postMessage({ kind: "start", paths: this.paths } satisfies ToWorker);
+    worker.postMessage({ kind: "start", paths: this.paths, limits: allLimits() } satisfies ToWorker);
     return worker;
   }
 

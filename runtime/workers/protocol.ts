@@ -1,6 +1,7 @@
 /** The messages between the main thread and a worker. */
 
 import { messageOf, UserError } from "../../core/errors.ts";
+import { LimitError, type LimitValues } from "../../core/limits.ts";
 import { type PathRules, SourceReplacedError, UnreachableError } from "../connectors/connector.ts";
 import { politely } from "../system/turns.ts";
 
@@ -26,7 +27,7 @@ export async function emitAhead<Event>(
 }
 
 export type ToWorker =
-  | { readonly kind: "start"; readonly paths: PathRules }
+  | { readonly kind: "start"; readonly paths: PathRules; readonly limits: LimitValues }
   | { readonly kind: "call"; readonly id: number; readonly task: string; readonly request: unknown }
   | { readonly kind: "taken" | "abort"; readonly id: number };
 
@@ -35,7 +36,7 @@ export type FromWorker =
   | { readonly kind: "error"; readonly id: number; readonly error: SentError };
 
 /** Subclasses come before their parents. */
-const ERROR_CLASSES = [UnreachableError, SourceReplacedError, UserError, Error] as const;
+const ERROR_CLASSES = [UnreachableError, SourceReplacedError, LimitError, UserError, Error] as const;
 
 interface SentError {
   readonly classIndex: number;

@@ -1,5 +1,7 @@
 /** The entry point of every worker thread. */
+
 import { availableParallelism } from "node:os";
+import { setLimits } from "../../core/limits.ts";
 import type { PathRules } from "../connectors/connector.ts";
 import { LIMITS } from "../limits.ts";
 import { systemClock } from "../system/clock.ts";
@@ -45,6 +47,7 @@ async function serve(id: number, task: string, request: unknown): Promise<void> 
 addEventListener("message", ({ data: message }: MessageEvent<ToWorker>) => {
   switch (message.kind) {
     case "start":
+      setLimits(message.limits);
       tasks = createTasks(machineOf(message.paths));
       break;
     case "call":

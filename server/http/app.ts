@@ -1,11 +1,11 @@
 /** The routes of the HTTP API. */
 import { Hono } from "hono";
 import { HTTPException } from "hono/http-exception";
-import type { Engine } from "../../runtime/engine.ts";
+import type { Engine, Session } from "../../runtime/engine.ts";
 import { applyFiles } from "./apply.ts";
 import { bytesBody } from "./body.ts";
 import { answerErrors, type Log } from "./errors.ts";
-import { isLoopback, loopbackHostOnly, sameOriginOnly } from "./guards.ts";
+import { anyone, anyUser, identifyCaller, isLoopback, loopbackHostOnly, sameOriginOnly } from "./guards.ts";
 import { Sessions } from "./sessions.ts";
 import { runSql } from "./sql.ts";
 
@@ -13,43 +13,60 @@ export interface AppOptions {
   /** The address that the server listens on. */
   readonly host: string;
   readonly maxBodyBytes: number;
+  /** On loopback too. Any other address always does. */
+  readonly requireToken?: boolean;
   readonly log: Log;
 }
 
-export function createApp(engine: Engine, { host, maxBodyBytes, log }: AppOptions): Hono {
+export function createApp(engine: Engine, { host, requireToken, maxBodyBytes, log }: AppOptions): Hono {
   const app = new Hono({ strict: false });
-  const sessions = new Sessions(engine);
-  if (isLoopback(host)) app.use(loopbackHostOnly);
-  app.use(sameOriginOnly, (context, next) => {
+  const requiresToken = requireToken || !isLoopback(host);
+  if (!requiresToken) app.use(loopbackHostOnly);
+  app.use(sameOriginOnly, identifyCaller(engine, requiresToken), (context, next) => {
     context.set("maxBodyBytes", maxBodyBytes);
     return next();
   });
-
-  app.get("/health", (context) => context.json({ status: "ok" }));
-  app.post("/sql", (context) => runSql(context, engine.session(), log));
-  app.post("/apply", (context) => applyFiles(context, engine));
-  app.post("/sessions", (context) => context.json({ id: sessions.open() }, 201));
-  app.post("/sessions/:id/sql", (context) => runSql(context, sessions.use(context.req.param("id")), log));
-  app.delete("/sessions/:id", (context) => {
-    sessions.close(context.req.param("id"));
-    return context.body(null, 204);
-  });
-  app.post("/tables/:name/rows", async (context) => {
-    const { req: request } = context;
-    const rows = await engine.ingest(request.param("name"), await bytesBody(context), {
-      contentType: request.header("Content-Type") ?? "",
-      idempotencyKey: request.header("Idempotency-Key") || undefined,
-    });
-    return context.json({ rows });
-  });
-
+  addRoutes(app, log);
   refuseTheRest(app);
   app.onError(answerErrors(log));
   return app;
 }
 
-function refuseTheRest(app: Hono): void {
+/** No engine is in reach here but the caller's, in the context. */
+function addRoutes(app: Hono, log: Log): void {
+  const sessions = new Sessions<Session>();
+  app.get("/health", anyone, (context) => context.json({ status: "ok" }));
+  app.post("/sql", anyUser, (context) => runSql(context, context.var.engine.session(), log));
+  app.post("/apply", anyUser, applyFiles);
+  app.post("/sessions", anyUser, (context) => {
+    const { engine } = context.var;
+    return context.json({ id: sessions.open(engine.user, engine.session()) }, 201);
+  });
+  app.post("/sessions/:id/sql", anyUser, (context) =>
+    runSql(context, sessions.use(context.var.engine.user, context.req.param("id")), log),
+  );
+  app.delete("/sessions/:id", anyUser, (context) => {
+    sessions.close(context.var.engine.user, context.req.param("id"));
+    return context.body(null, 204);
+  });
+  app.post("/tables/:name/rows", anyUser, async (context) => {
+    const { req: request } = context;
+    const rows = await context.var.engine.ingest(request.param("name"), await bytesBody(context), {
+      contentType: request.header("Content-Type") ?? "",
+      idempotencyKey: request.header("Idempotency-Key") || undefined,
+    });
+    return context.json({ rows });
+  });
+}
+
+/** Each once, though Hono lists a route for every one of its handlers. */
+export function routesOf(app: Hono): { readonly method: string; readonly path: string }[] {
   const routes = app.routes.filter(({ method }) => method !== "ALL");
+  return [...new Map(routes.map(({ method, path }) => [`${method} ${path}`, { method, path }])).values()];
+}
+
+function refuseTheRest(app: Hono): void {
+  const routes = routesOf(app);
   for (const [path, handled] of Map.groupBy(routes, (route) => route.path)) {
     const allowed = handled.map(({ method }) => method).join(", ");
     app.all(path, (context) => {

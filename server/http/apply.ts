@@ -1,6 +1,5 @@
 import type { Context } from "hono";
 import { z } from "zod";
-import type { Engine } from "../../runtime/engine.ts";
 import { jsonBody } from "./body.ts";
 
 const ApplyRequest = z.strictObject({
@@ -9,7 +8,9 @@ const ApplyRequest = z.strictObject({
   prune: z.boolean().optional(),
 });
 
-export async function applyFiles(context: Context, engine: Engine): Promise<Response> {
+export async function applyFiles(context: Context): Promise<Response> {
   const { files, ...options } = await jsonBody(context, ApplyRequest);
-  return context.json({ changes: await engine.apply(files, { ...options, signal: context.req.raw.signal }) });
+  return context.json({
+    changes: await context.var.engine.apply(files, { ...options, signal: context.req.raw.signal }),
+  });
 }

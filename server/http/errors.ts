@@ -2,7 +2,7 @@
 import type { ErrorHandler } from "hono";
 import { HTTPException } from "hono/http-exception";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
-import { UnknownTableError, UserError } from "../../runtime/engine.ts";
+import { BusyError, DeniedError, stemsFrom, UnknownTableError, UserError } from "../../runtime/engine.ts";
 import { errorBody } from "../results/error-body.ts";
 
 export type Log = (level: "warning" | "error", message: string) => void;
@@ -10,6 +10,7 @@ export type Log = (level: "warning" | "error", message: string) => void;
 export function answerErrors(log: Log): ErrorHandler {
   return (error, context) => {
     logFault(log, context.req.raw, error);
+    if (statusOf(error) === 429) context.header("Retry-After", "1");
     return context.json({ error: errorBody(error) }, statusOf(error));
   };
 }
@@ -21,8 +22,10 @@ export function logFault(log: Log, request: Request, error: unknown): void {
   log("error", `${request.method} ${new URL(request.url).pathname} failed: ${detail}`);
 }
 
-function statusOf(error: unknown): ContentfulStatusCode {
+export function statusOf(error: unknown): ContentfulStatusCode {
   if (error instanceof HTTPException) return error.status;
+  if (stemsFrom(error, DeniedError)) return 403;
+  if (stemsFrom(error, BusyError)) return 429;
   if (error instanceof UnknownTableError) return 404;
   return error instanceof UserError ? 400 : 500;
 }

@@ -1,7 +1,51 @@
 /** What a request must pass before it reaches a route. */
 import { isIPv4 } from "node:net";
-import type { MiddlewareHandler } from "hono";
+import type { Context, MiddlewareHandler } from "hono";
 import { HTTPException } from "hono/http-exception";
+import { matchedRoutes } from "hono/route";
+import { findTargetHandler } from "hono/utils/handler";
+import { DeniedError, type Engine, TOKEN_PREFIX } from "../../runtime/engine.ts";
+
+declare module "hono" {
+  interface ContextVariableMap {
+    /** With the caller's rights. No route has any other. */
+    engine: Engine;
+  }
+}
+
+/** Marks a route that needs no token, and so gets no engine. A route with no mark is for admins. */
+export const anyone: MiddlewareHandler = (_context, next) => next();
+
+/** Marks a route that any user may call, as the engine checks their grants. */
+export const anyUser: MiddlewareHandler = (_context, next) => next();
+
+/** Gives the route its engine. Where no token is required, a caller who sends none has all rights. */
+export function identifyCaller(engine: Engine, requiresToken: boolean): MiddlewareHandler {
+  return (context, next) => {
+    const routes = matchedRoutes(context);
+    const marks = routes.map(({ handler }) => findTargetHandler(handler));
+    if (marks.includes(anyone)) return next();
+    const token = /^Bearer +(\S+)$/i.exec(context.req.header("Authorization") ?? "")?.[1];
+    const caller = token === undefined ? undefined : engine.signIn(token);
+    // A proxy may pass on credentials of its own.
+    if (!caller && (requiresToken || token?.startsWith(TOKEN_PREFIX))) throw unauthorized(context, token);
+    if (!caller || caller.role === "admin" || marks.includes(anyUser)) context.set("engine", caller ?? engine);
+    // With no route for its method, the request goes on to a 404 or a 405.
+    else if (routes.some(({ method }) => method !== "ALL")) {
+      throw new DeniedError(`Only an admin may call ${context.req.method} ${context.req.path}.`);
+    }
+    return next();
+  };
+}
+
+function unauthorized(context: Context, token: string | undefined): HTTPException {
+  context.header("WWW-Authenticate", 'Bearer realm="mtbin"');
+  const message =
+    token === undefined
+      ? "This server needs a token. Send it as `Authorization: Bearer TOKEN`, or give mtbin MTBIN_TOKEN."
+      : "The token is not known here. It may have been reset, or its user dropped.";
+  return new HTTPException(401, { message });
+}
 
 export function isLoopback(host: string): boolean {
   return ["localhost", "::1", "[::1]"].includes(host.toLowerCase()) || (isIPv4(host) && host.startsWith("127."));

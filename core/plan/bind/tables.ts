@@ -77,7 +77,8 @@ function detached(environment: Environment): Environment {
 function bindView(view: CatalogQuery, environment: Environment): Source {
   const key = JSON.stringify(view.name);
   if (environment.views.includes(key)) throw new UserError("The view refers to itself.");
-  const inner = { ...detached(environment), views: [...environment.views, key] };
+  const context = { ...environment.context, catalog: view.catalog ?? environment.context.catalog };
+  const inner = { ...detached(environment), context, views: [...environment.views, key] };
   const { rows, columns } = materialized(environment.bindQuery(parseQuery(view.query), inner));
   const named = withDistinctNames(columns).map(({ name, expr }, index) => ({
     name: view.columnNames[index] ?? name,

@@ -1,6 +1,8 @@
 /** SHOW and DESCRIBE. */
+
 import type { Describe, Listing, Show } from "../ast-statement.ts";
 import type { Cursor } from "../cursor.ts";
+import { showGrants } from "./access.ts";
 import { atName } from "./keywords.ts";
 import { objectKind, objectName, refuseUnsupportedObject, type Unplaced } from "./objects.ts";
 import { partition } from "./table-clauses.ts";
@@ -22,10 +24,14 @@ export function show(cursor: Cursor): Unplaced {
     USER: () => listAfter("FUNCTIONS", "userFunctions"),
     JOBS: () => list(cursor, "jobs"),
     PARTITIONS: () => ({ kind: "showPartitions", table: objectName(cursor, "table"), partition: partition(cursor) }),
-    CURRENT: () => ({
-      kind: "showCurrent",
-      object: cursor.expectOneOf(["CATALOG", "DATABASE"]) === "CATALOG" ? "catalog" : "database",
-    }),
+    USERS: () => ({ kind: "showUsers", current: false }),
+    GRANTS: () => showGrants(cursor),
+    CURRENT: () =>
+      cursor.choose<Unplaced>({
+        CATALOG: () => ({ kind: "showCurrent", object: "catalog" }),
+        DATABASE: () => ({ kind: "showCurrent", object: "database" }),
+        USER: () => ({ kind: "showUsers", current: true }),
+      }),
     CREATE: () => showCreate(cursor),
   });
 }

@@ -1,8 +1,10 @@
 /** Picks each statement's rule by its first word, and holds the rules of those that read, write or set. */
+
 import { UserError } from "../../errors.ts";
 import type { ExplainDetail, Insert, Statement } from "../ast-statement.ts";
 import type { Cursor } from "../cursor.ts";
 import { endOfLine } from "../lexer.ts";
+import { alterUser, createUser, dropUser, grant } from "./access.ts";
 import { alter, drop } from "./alter.ts";
 import { create, replaceTable } from "./create.ts";
 import { describe, show } from "./inspect.ts";
@@ -13,10 +15,12 @@ import { assignment, partition } from "./table-clauses.ts";
 
 /** What follows each statement's first word. */
 const RULES: Readonly<Record<string, (cursor: Cursor) => Unplaced>> = {
-  CREATE: create,
+  CREATE: (cursor) => (cursor.accept("USER") ? createUser : create)(cursor),
   REPLACE: replaceTable,
-  ALTER: alter,
-  DROP: drop,
+  ALTER: (cursor) => (cursor.accept("USER") ? alterUser : alter)(cursor),
+  DROP: (cursor) => (cursor.accept("USER") ? dropUser : drop)(cursor),
+  GRANT: (cursor) => grant(cursor, "grant"),
+  REVOKE: (cursor) => grant(cursor, "revoke"),
   SHOW: show,
   DESCRIBE: describe,
   DESC: describe,

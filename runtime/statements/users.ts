@@ -1,0 +1,143 @@
+/** Users and their grants. A token is shown once, in the result of the statement that makes it. */
+import { at, didYouMean, UserError } from "../../core/errors.ts";
+import type {
+  AlterUser,
+  CreateUser,
+  DropUser,
+  Grant,
+  Privilege,
+  ShowGrants,
+  ShowUsers,
+} from "../../core/sql/ast-access.ts";
+import type { Identifier } from "../../core/sql/ast-expression.ts";
+import { STRING } from "../../core/types/sql-type.ts";
+import { Access } from "../access/access.ts";
+import { hashOfToken, newToken } from "../access/tokens.ts";
+import { fullName, kindOf } from "../catalog/definitions.ts";
+import { SAMPLE_CATALOG } from "../catalog/samples.ts";
+import type { Grantable, User } from "../catalog/users.ts";
+import {
+  listOutcome,
+  OK,
+  type Outcome,
+  qualifyDatabase,
+  requireObject,
+  rowsOutcome,
+  type StatementContext,
+} from "./context.ts";
+
+const ROW_PRIVILEGES: readonly Privilege[] = ["SELECT", "INSERT", "UPDATE", "DELETE"];
+
+export async function createUser(context: StatementContext, { user, role, ifNotExists }: CreateUser): Promise<Outcome> {
+  if (!context.catalog.users.named(user.name)) return issueToken(context, { name: user.name, role });
+  if (ifNotExists) return OK;
+  throw new UserError(`The user '${user.name}' already exists.`, user.span);
+}
+
+export async function alterUser(context: StatementContext, { user: name, change }: AlterUser): Promise<Outcome> {
+  const { catalog } = context;
+  const user = requireUser(context, name);
+  if (change.kind === "resetToken") return issueToken(context, user);
+  refuseOwn(context, name, "change its own role");
+  await catalog.commit(() => catalog.users.put({ ...user, role: change.role }));
+  return OK;
+}
+
+export async function dropUser(context: StatementContext, { user, ifExists }: DropUser): Promise<Outcome> {
+  const { catalog } = context;
+  if (ifExists && !catalog.users.named(user.name)) return OK;
+  requireUser(context, user);
+  refuseOwn(context, user, "drop itself");
+  const owned = catalog.objects.all().filter(({ id }) => catalog.objects.ownerOf(id) === user.name);
+  if (owned.length > 0) {
+    throw new UserError(
+      `The user '${user.name}' owns ${owned.map(({ name }) => fullName(name)).join(", ")}. Drop them, or GRANT or ` +
+        "REVOKE their OWNERSHIP. To shut the user out at once, use ALTER USER … RESET TOKEN.",
+      user.span,
+    );
+  }
+  await catalog.commit(() => catalog.users.remove(user.name));
+  return OK;
+}
+
+export async function changeGrants(context: StatementContext, statement: Grant): Promise<Outcome> {
+  const { catalog, warn } = context;
+  const { kind, object, name } = statement;
+  const all: readonly Privilege[] = object === "database" ? [...ROW_PRIVILEGES, "CREATE"] : ROW_PRIVILEGES;
+  const privileges = statement.privileges === "ALL" ? all : statement.privileges;
+  const misplaced = object === "database" ? "OWNERSHIP" : "CREATE";
+  if (privileges.includes(misplaced)) throw new UserError(`A ${object} has no privilege ${misplaced}.`, name.span);
+  if (privileges.includes("OWNERSHIP") && statement.users.length > 1) {
+    throw new UserError("A table has one owner.", statement.users[1].span);
+  }
+  const target = grantable(context, statement);
+  const users = statement.users.map((user) => requireUser(context, user));
+  await catalog.commit(() => {
+    for (const user of users) {
+      for (const privilege of privileges) catalog.users[kind]({ ...target, user: user.name, privilege });
+    }
+  });
+
+  const table = target.objectId ? catalog.objects.byId(target.objectId) : undefined;
+  for (const user of users) {
+    if (kind === "grant" && user.role === "reader" && privileges.some((privilege) => privilege !== "SELECT")) {
+      warn(`The user '${user.name}' is a reader, and can only read until it is made a writer.`);
+    }
+    const access = new Access(catalog, user.name);
+    const kept = kind === "revoke" && table ? privileges.filter((privilege) => access.has(privilege, table)) : [];
+    if (kept.length > 0) {
+      warn(`The user '${user.name}' still has ${kept.join(", ")}: as an admin, as the owner, or on the database.`);
+    }
+  }
+  return OK;
+}
+
+export function showUsers({ access, catalog }: StatementContext, { current }: ShowUsers): Outcome {
+  const users = current || !access.isAdmin ? [{ name: access.user, role: access.role }] : catalog.users.all();
+  return rowsOutcome(
+    { "user name": STRING, role: STRING },
+    users.map(({ name, role }) => [name, role]),
+  );
+}
+
+/** Anyone but an admin sees their own, and those on what they own. */
+export function showGrants(context: StatementContext, statement: ShowGrants): Outcome {
+  const { access, catalog } = context;
+  const wanted = statement.user && requireUser(context, statement.user).name;
+  const rows = catalog.users.grants().flatMap((grant) => {
+    const object = grant.objectId ? catalog.objects.byId(grant.objectId) : undefined;
+    const isShown = access.isAdmin || grant.user === access.user || (object && access.has("OWNERSHIP", object));
+    if (!isShown || (wanted !== null && grant.user !== wanted)) return [];
+    const name = fullName(object?.name ?? ([grant.catalog, grant.database] as string[]));
+    return [[grant.user, object ? kindOf(object) : "database", name, grant.privilege]];
+  });
+  return rowsOutcome({ "user name": STRING, kind: STRING, object: STRING, privilege: STRING }, rows.sort());
+}
+
+async function issueToken({ catalog }: StatementContext, user: User): Promise<Outcome> {
+  const token = newToken();
+  await catalog.commit(() => catalog.users.put(user, hashOfToken(token)));
+  return listOutcome("token", [token]);
+}
+
+function requireUser({ catalog, access }: StatementContext, { name, span }: Identifier): User {
+  const user = catalog.users.named(name);
+  if (user) return user;
+  const others = access.isAdmin ? catalog.users.all().map((other) => other.name) : [];
+  throw new UserError(`The user '${name}' does not exist.${didYouMean(name, others)}`, span);
+}
+
+/** So a server never loses its last admin. */
+function refuseOwn({ access }: StatementContext, { name, span }: Identifier, action: string): void {
+  if (name === access.user) throw new UserError(`A user cannot ${action}. Ask another admin.`, span);
+}
+
+function grantable(context: StatementContext, { object, name }: Grant): Grantable {
+  const table = object === "table" ? requireObject(context, name) : undefined;
+  const [catalog, database] = table?.name ?? qualifyDatabase(context, name);
+  at(name.span, () => context.resolver.requireDatabase(catalog, database));
+  if (catalog === SAMPLE_CATALOG) throw new UserError("The samples take no grants: everyone may read them.", name.span);
+  if (!table) return { catalog, database };
+  if (!context.resolver.isTemporary(table)) return { objectId: table.id };
+  throw new UserError(`'${table.name[2]}' is temporary, so only this session can see it.`, name.span);
+}
