@@ -48,3 +48,8 @@ export function messageOf(error: unknown): string {
 export function stemsFrom(error: unknown, type: abstract new (...parameters: never[]) => Error): boolean {
   return error instanceof type || (error instanceof Error && stemsFrom(error.cause, type));
 }
+
+/** Something outside, such as a server, is not there now. A statement fails with it as with any mistake, but a job tries again. */
+export class UnreachableError extends UserError {
+  override readonly name: string = "UnreachableError";
+}

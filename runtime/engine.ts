@@ -12,6 +12,8 @@ import { newSession, type SqlFile } from "./apply/declarations.ts";
 import { Catalog } from "./catalog/catalog.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf } from "./catalog/definitions.ts";
 import type { Options } from "./connectors/connector.ts";
+import type { UserFunction } from "./functions/define.ts";
+import { loadFunctions } from "./functions/load.ts";
 import type { Enricher } from "./planning/freshness.ts";
 import { Resolver, type SystemView } from "./planning/resolver.ts";
 import type { Scheduler } from "./planning/schedule.ts";
@@ -19,7 +21,8 @@ import { checkSetting, readSettings } from "./planning/settings.ts";
 import { OutsideScheduler } from "./refresh/outside-scheduler.ts";
 import { partitionSpecOf, type RefreshRequest, requestedRun, tickOf } from "./refresh/requested-runs.ts";
 import { Supervisor } from "./refresh/supervisor.ts";
-import { Session } from "./session.ts";
+import type { Cell } from "./results/cells.ts";
+import { type ExecuteOptions, Session } from "./session.ts";
 import { type EngineParts, partsOf } from "./statements/context.ts";
 import { informationSchema } from "./statements/information-schema.ts";
 import { uploadRows, writableTable } from "./statements/write.ts";
@@ -37,6 +40,8 @@ export { DeniedError } from "./access/access.ts";
 export { newToken, TOKEN_PREFIX } from "./access/tokens.ts";
 export type { AppliedChange, ApplyOptions } from "./apply/apply.ts";
 export { ApplyError, type SqlFile } from "./apply/declarations.ts";
+export { defineFunction, type UserFunction } from "./functions/define.ts";
+export { provideLibrary } from "./functions/load.ts";
 export type { Enricher } from "./planning/freshness.ts";
 export type { Scheduler, TableSchedule } from "./planning/schedule.ts";
 export type { RefreshRequest } from "./refresh/requested-runs.ts";
@@ -59,6 +64,11 @@ export interface EngineOptions {
   readonly enricher?: Enricher;
   /** Takes the ticks of FULL tables over from the engine's own clock. */
   readonly scheduler?: Scheduler;
+  /**
+   * Scalar functions by name, or the path of a module that exports them as `functions`. Only a module can be loaded on
+   * other threads, so with an object all work stays on the calling one.
+   */
+  readonly functions?: string | Readonly<Record<string, UserFunction>>;
   /** Giving either keeps all work on the calling thread, where they are. */
   readonly clock?: Clock;
   readonly disk?: Disk;
@@ -95,7 +105,9 @@ export class Engine {
     const workingDirectory = resolve(options.workingDirectory ?? ".");
     const dataDirectory = resolve(workingDirectory, options.dataDirectory);
     const allowed = options.allowedPaths ? [workingDirectory, ...options.allowedPaths] : null;
-    const machine = { clock, disk, paths: { workingDirectory, dataDirectory, allowed } };
+    const given = options.functions;
+    const functions = await loadFunctions(typeof given === "string" ? resolve(workingDirectory, given) : given);
+    const machine = { clock, disk, functions, paths: { workingDirectory, dataDirectory, allowed } };
     try {
       disk.makeDirectory(dataDirectory);
     } catch (error) {
@@ -103,7 +115,8 @@ export class Engine {
     }
 
     const catalog = new Catalog(dataDirectory, clock);
-    const lanes = new Lanes(machine, !options.clock && !options.disk);
+    catalog.functions = functions;
+    const lanes = new Lanes(machine, !options.clock && !options.disk && typeof given !== "object");
     const { scheduler } = options;
     const services = { machine, catalog, lanes, log, scheduler, storage: new Storage(catalog, machine, lanes, log) };
     const supervisor = new Supervisor(services);
@@ -164,13 +177,25 @@ export class Engine {
     return new Session(this.#parts, this.#systemViews, settings);
   }
 
+  /** Runs a script in a session of its own, and returns the rows of its last statement by column name. */
+  async sql<Row = Record<string, Cell>>(script: string, params?: ExecuteOptions["params"]): Promise<Row[]> {
+    let rows: Row[] = [];
+    for await (const result of this.session().execute(script, { params })) rows = await result.objects<Row>();
+    return rows;
+  }
+
   /** Makes the catalog match the definitions in the files, and says what that took. */
   apply(files: readonly SqlFile[], options: ApplyOptions = {}): Promise<AppliedChange[]> {
     return applyFiles(this.#parts, files, options);
   }
 
   /** Appends rows to a stored table, all or none, and returns how many once they are durable. */
-  async ingest(table: string, body: Uint8Array, { contentType, idempotencyKey }: IngestOptions): Promise<number> {
+  ingest(table: string, body: Uint8Array, options: IngestOptions): Promise<number>;
+  /** Objects are read as JSON lines would be. */
+  ingest(table: string, rows: Iterable<object>, options?: Pick<IngestOptions, "idempotencyKey">): Promise<number>;
+  async ingest(table: string, rows: Uint8Array | Iterable<object>, options: Partial<IngestOptions> = {}): Promise<number> {
+    const { contentType = "application/x-ndjson", idempotencyKey } = options;
+    const body = rows instanceof Uint8Array ? rows : jsonLines(rows);
     const { defaultSettings } = this.#parts;
     const object = this.#require(table, "INSERT");
     const upload = { body, contentType, timeZone: readSettings(defaultSettings).timeZone };
@@ -212,6 +237,10 @@ export class Engine {
     return this.#closing;
   }
 
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
   /** The table or view of this name, bare or as SQL writes it, if the caller has the privilege on it. */
   #require(name: string, privilege: Privilege): CatalogObject {
     const { catalog, access } = this.#parts;
@@ -220,6 +249,12 @@ export class Engine {
     access.require(privilege, object);
     return object;
   }
+}
+
+function jsonLines(rows: Iterable<object>): Uint8Array {
+  const spelled = (_: string, value: unknown): unknown =>
+    typeof value === "bigint" || (typeof value === "number" && !Number.isFinite(value)) ? String(value) : value;
+  return Buffer.from(Array.from(rows, (row) => `${JSON.stringify(row, spelled)}\n`).join(""));
 }
 
 function requireByName(resolver: Resolver, name: string): ReturnType<Resolver["require"]> {

@@ -73,6 +73,7 @@ export class Dataflow {
       timeZone: options.timeZone,
       nowMs: () => options.nowMs(),
       random: () => options.random(),
+      userFunctions: options.userFunctions,
       passOver: options.passOver,
       counters: { lateRows: 0, skippedRows: 0 },
     };

@@ -1,6 +1,6 @@
 /** Expressions on one row of values. This is their meaning, which the kernel's primitives only speed up. */
 import { UserError } from "../errors.ts";
-import { functionNamed } from "../functions/call.ts";
+import { functionOf } from "../functions/call.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import type { Call, Expr } from "../plan/expression.ts";
 import type { Row, Value } from "../types/value.ts";
@@ -21,7 +21,7 @@ export class EvaluationError extends UserError {
 
 /** One call, as a function of the values of its arguments. */
 export function compileCall(call: Call, context: FunctionContext): (values: Row) => Value {
-  const definition = functionNamed(call.name);
+  const definition = functionOf(call);
   const apply = definition.compile(call, context);
   return (values) => {
     if (!definition.takesNulls && values.includes(null)) return null;
@@ -36,7 +36,7 @@ export function compileCall(call: Call, context: FunctionContext): (values: Row)
 export function compileExpr(expr: Expr, context: FunctionContext): (row: Row) => Value {
   if (expr.kind === "literal") return () => expr.value;
   if (expr.kind === "column") return (row) => row[expr.index];
-  const { reaches } = functionNamed(expr.name);
+  const { reaches } = functionOf(expr);
   const apply = compileCall(expr, context);
   const args = expr.args.map((arg) => compileExpr(arg, context));
   return (row) => {

@@ -6,6 +6,7 @@ import { BOOLEAN, isNumeric, isTimestamp, type SqlType, sameType, typeName, with
 import { castCanOverflow, castFunction } from "./cast.ts";
 import type { ScalarFunction } from "./definition.ts";
 import { allFunctions, findFunction } from "./registry.ts";
+import { behaviourOf, type Description, entryOf, type UserSignature } from "./user.ts";
 
 function shownType(type: SqlType): string {
   return typeName(withNullable(type, true));
@@ -20,7 +21,20 @@ export function functionNamed(name: string): ScalarFunction {
 
 /** A call whose arguments have been checked, and cast to what the function takes. */
 export function call(name: string, args: readonly Expr[]): Expr {
-  const definition = functionNamed(name);
+  return checkedCall(functionNamed(name), args);
+}
+
+export function userCall(declared: UserSignature, args: readonly Expr[]): Call {
+  const { version, isDeterministic, takesNulls } = declared;
+  return { ...checkedCall(entryOf(declared), args), user: { version, isDeterministic, takesNulls } };
+}
+
+/** How the function of a call that has been checked runs. */
+export function functionOf({ name, user }: Call): Omit<ScalarFunction, Description> {
+  return user ? behaviourOf(user) : functionNamed(name);
+}
+
+function checkedCall(definition: ScalarFunction, args: readonly Expr[]): Call {
   const signature = definition.signature(args);
   if (!signature) {
     const given = args.length === 0 ? "no arguments" : `(${args.map((arg) => shownType(arg.type)).join(", ")})`;
@@ -67,13 +81,13 @@ function needsZone(type: SqlType): boolean {
 
 /** Whether some row could make the expression throw. */
 export function canFail(expr: Expr): boolean {
-  return subexpressions(expr).some((inner) => inner.kind === "call" && functionNamed(inner.name).canFail?.(inner));
+  return subexpressions(expr).some((inner) => inner.kind === "call" && functionOf(inner).canFail?.(inner));
 }
 
 /** The call's own, whatever its arguments do. */
-export function volatilityOfCall({ name, args }: Call): ScalarFunction["volatility"] {
-  const { volatility } = functionNamed(name);
-  return volatility === "clock" && args.length > 0 ? undefined : volatility;
+export function volatilityOfCall(expr: Call): ScalarFunction["volatility"] {
+  const { volatility } = functionOf(expr);
+  return volatility === "clock" && expr.args.length > 0 ? undefined : volatility;
 }
 
 /** Undefined if the expression always gives the same value for the same row. */

@@ -10,6 +10,12 @@ export interface FunctionContext {
   nowMs(): number;
   /** Uniform in [0, 1). */
   random(): number;
+  /** Absent while planning. */
+  readonly userFunctions?: UserCode;
+}
+
+export interface UserCode {
+  compile(call: Call, timeZone: string): RowFunction;
 }
 
 export interface Signature {

@@ -1,3 +1,4 @@
+import type { UserSignature } from "../functions/user.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import type { Changes } from "./relation.ts";
 import type { TableSchema } from "./table-schema.ts";
@@ -10,6 +11,7 @@ export interface CatalogView {
   readonly database?: string;
   /** Resolves one to three name parts, or throws a UserError that offers the nearest name. */
   resolve(name: readonly string[], options?: Readonly<Record<string, string>>): CatalogTable | CatalogQuery;
+  userFunction?(name: string): UserSignature | undefined;
 }
 
 export interface CatalogTable {

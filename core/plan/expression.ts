@@ -22,6 +22,15 @@ export interface Call {
   readonly name: string;
   readonly args: readonly Expr[];
   readonly type: SqlType;
+  /** Set if the function is a user's, and so not in the registry. */
+  readonly user?: UserCall;
+}
+
+export interface UserCall {
+  /** With the function's types. Rows that one version computed cannot be retracted by another. */
+  readonly version: string;
+  readonly isDeterministic: boolean;
+  readonly takesNulls: boolean;
 }
 
 export function columnRef(index: number, type: SqlType): ColumnRef {

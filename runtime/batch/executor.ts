@@ -63,7 +63,7 @@ export class BatchExecutor {
       kernel,
       scan,
       signal,
-      context: { timeZone: context.timeZone, nowMs: () => context.nowMs(), random: () => context.random() },
+      context,
       newKernel: this.options.newKernel,
       duckDb: () => this.#duckDb(),
       partialBytes: this.#memoryLimitBytes * PARTIAL_SHARE,

@@ -1,3 +1,4 @@
+import type { UserFunctions } from "../functions/user-functions.ts";
 import { CatalogDatabase } from "./database.ts";
 import { History } from "./history.ts";
 import { Jobs } from "./jobs.ts";
@@ -12,4 +13,6 @@ export class Catalog extends CatalogDatabase {
   readonly jobs = new Jobs(this);
   readonly history = new History(this);
   readonly users = new Users(this);
+  /** Not stored: they come with the process. */
+  functions?: UserFunctions;
 }

@@ -1,6 +1,5 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import type { Partitions } from "../../core/dataflow/partition-watermarks.ts";
-import { UserError } from "../../core/errors.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Changes, RelationRead } from "../../core/plan/relation.ts";
 import type { TableSchema } from "../../core/plan/table-schema.ts";
@@ -139,7 +138,4 @@ export class SourceReplacedError extends Error {
   override readonly name: string = "SourceReplacedError";
 }
 
-/** A server does not answer. A statement fails with it as with any mistake, but a job tries again. */
-export class UnreachableError extends UserError {
-  override readonly name: string = "UnreachableError";
-}
+export { UnreachableError } from "../../core/errors.ts";

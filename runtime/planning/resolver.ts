@@ -5,6 +5,7 @@
 
 import type { Batch } from "../../core/batch/batch.ts";
 import { didYouMean, UserError } from "../../core/errors.ts";
+import type { UserSignature } from "../../core/functions/user.ts";
 import type { CatalogQuery, CatalogTable, CatalogView, QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import { relationReads } from "../../core/plan/reads.ts";
@@ -68,6 +69,12 @@ export class Resolver implements CatalogView {
 
   get database(): string {
     return this.scope.database;
+  }
+
+  userFunction(name: string): UserSignature | undefined {
+    const declared = this.catalog.functions?.find(name);
+    if (declared) this.shapes.push([declared.name, declared.version]);
+    return declared;
   }
 
   qualify(parts: readonly string[]): QualifiedName {

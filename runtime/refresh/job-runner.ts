@@ -128,6 +128,7 @@ export class JobRunner {
       idleTimeoutMs: program.idleTimeoutMs ?? undefined,
       nowMs: () => this.#nowMs,
       random: Math.random,
+      userFunctions: machine.functions,
       passOver: skipFailed ? (error) => this.#passOver(error.message) : undefined,
     });
   }

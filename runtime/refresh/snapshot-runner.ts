@@ -166,7 +166,7 @@ export class SnapshotRunner {
     const nowMs = this.machine.clock.nowMs();
     return this.#executor.run(plan, {
       scan: (read) => politely(scan(context, inputs[read.relation.id], read, timeZone, progress), signal),
-      context: { timeZone, nowMs: () => nowMs, random: Math.random },
+      context: { timeZone, nowMs: () => nowMs, random: Math.random, userFunctions: context.functions },
       useDuckDb,
       signal,
     });

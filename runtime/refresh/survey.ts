@@ -56,9 +56,10 @@ interface Piece {
 }
 
 export async function survey(context: SegmentContext, request: SurveyRequest, signal: AbortSignal): Promise<Survey> {
-  const { kernel } = context;
+  const { kernel, functions: userFunctions } = context;
   const { read, feed, timeZone } = request;
-  const dataflow = feed && new Dataflow(feed, { kernel, timeZone, nowMs: () => 0, random: () => Number.NaN });
+  const dataflow =
+    feed && new Dataflow(feed, { kernel, timeZone, userFunctions, nowMs: () => 0, random: () => Number.NaN });
   const tallies = new Map<string, Tally>();
   const positions = new Map<string, Position | null>();
   for await (const { split, batch, position } of politely(piecesOf(context, request), signal)) {

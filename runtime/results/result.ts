@@ -38,6 +38,12 @@ export class Result {
     return (await Array.fromAsync(this.pages())).flat();
   }
 
+  /** The rows by column name. `Row` is the caller's word for what they hold. */
+  async objects<Row = Record<string, Cell>>(): Promise<Row[]> {
+    const named = (row: Cell[]): unknown => Object.fromEntries(this.columns.map(({ name }, at) => [name, row[at]]));
+    return (await this.rows()).map(named) as Row[];
+  }
+
   /** The rows as an Arrow IPC stream. */
   async *arrow(): AsyncGenerator<Uint8Array> {
     const { arrowStream } = await import("./arrow-stream.ts");

@@ -3,6 +3,7 @@
 import { at } from "../../core/errors.ts";
 import { findAggregate } from "../../core/functions/aggregates.ts";
 import { functionNamed } from "../../core/functions/call.ts";
+import { entryOf } from "../../core/functions/user.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
 import type { CatalogQuery } from "../../core/plan/catalog-view.ts";
 import type { TableSchema } from "../../core/plan/table-schema.ts";
@@ -37,7 +38,9 @@ export function describe(context: StatementContext, { object, name, extended }: 
   const facts = (rows: string[][]): Outcome => rowsOutcome({ "info name": STRING, "info value": STRING }, rows);
   if (object === "function") {
     const wanted = parts[parts.length - 1].toUpperCase();
-    const { usage, summary } = findAggregate(wanted) ?? at(name.span, () => functionNamed(wanted));
+    const declared = context.catalog.functions?.find(wanted);
+    const { usage, summary } =
+      (declared && entryOf(declared)) ?? findAggregate(wanted) ?? at(name.span, () => functionNamed(wanted));
     return facts([
       ["usage", usage],
       ["summary", summary],

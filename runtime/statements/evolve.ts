@@ -1,5 +1,9 @@
 /** Changing the definition of a materialized table. A change that is refused leaves everything as it was. */
 
+import { subexpressions } from "../../core/plan/expression.ts";
+import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
+import { exprsOf } from "../../core/plan/rewrite/traverse.ts";
+import type { Catalog } from "../catalog/catalog.ts";
 import { UserError } from "../../core/errors.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
 import type { MaterializedDefinition, MaterializedTableChange } from "../../core/sql/ast-table.ts";
@@ -77,9 +81,17 @@ export function checkReplaceable(context: StatementContext, current: Materialize
 
 /** Unless it has failed, a table has followed each change of its sources, which therefore is no change of its own. */
 function overPresentSources({ catalog }: StatementContext, table: MaterializedTable, job: Job): MaterializedTable {
-  if (job.status === "FAILED") return table;
+  if (job.status === "FAILED" || callsChangedFunction(catalog, job.program.plan)) return table;
   const { rowsDigest } = replanMaterialized(catalog, table).table.materialization;
   return { ...table, materialization: { ...table.materialization, rowsDigest } };
+}
+
+/** A table does not follow a new version of a function by itself. */
+function callsChangedFunction({ functions }: Catalog, plan: Plan): boolean {
+  return nodesOf(plan)
+    .flatMap(exprsOf)
+    .flatMap(subexpressions)
+    .some((expr) => expr.kind === "call" && expr.user && expr.user.version !== functions?.find(expr.name)?.version);
 }
 
 export async function evolve(

@@ -32,6 +32,7 @@ export function show(context: StatementContext, { listing, from, like }: Show): 
     const names = resolver.objectsIn(...database).flatMap((object) => (isListed(object) ? [object.name[2]] : []));
     return list(column, names);
   };
+  const userFunctions = catalog.functions?.names ?? [];
   switch (listing) {
     case "catalogs":
       return list("catalog name", catalog.objects.catalogNames());
@@ -51,9 +52,10 @@ export function show(context: StatementContext, { listing, from, like }: Show): 
     case "functions":
       return list("function name", [
         ...new Set([...allFunctions(), ...allAggregates()].flatMap(({ name, aliases = [] }) => [name, ...aliases])),
+        ...userFunctions,
       ]);
     case "userFunctions":
-      return list("function name", []);
+      return list("function name", userFunctions);
     case "jobs":
       return showJobs(context);
   }

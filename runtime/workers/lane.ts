@@ -102,6 +102,7 @@ export class ThreadLane extends Lane {
   constructor(
     private readonly paths: PathRules,
     private readonly idleMs: number | null,
+    private readonly functionsModule?: string,
   ) {
     super();
   }
@@ -143,7 +144,8 @@ export class ThreadLane extends Lane {
     worker.addEventListener("message", ({ data }: MessageEvent<FromWorker>) => void this.#receive(data));
     worker.addEventListener("error", (event) => died(event.message));
     worker.addEventListener("close", () => died("it exited"));
-    worker.postMessage({ kind: "start", paths: this.paths, limits: allLimits() } satisfies ToWorker);
+    const { paths, functionsModule } = this;
+    worker.postMessage({ kind: "start", paths, functionsModule, limits: allLimits() } satisfies ToWorker);
     return worker;
   }
 

@@ -16,7 +16,8 @@ export class Lanes {
 
   constructor(machine: Machine, threads: boolean) {
     const inline = new InlineLane(machine);
-    const lane = (idleMs: number | null): Lane => (threads ? new ThreadLane(machine.paths, idleMs) : inline);
+    const lane = (idleMs: number | null): Lane =>
+      threads ? new ThreadLane(machine.paths, idleMs, machine.functions?.module) : inline;
     this.quick = lane(null);
     // Only the end of its thread gives DuckDB's memory back.
     this.analytic = lane(LIMITS.duckDbIdleMs);

@@ -27,7 +27,12 @@ export async function emitAhead<Event>(
 }
 
 export type ToWorker =
-  | { readonly kind: "start"; readonly paths: PathRules; readonly limits: LimitValues }
+  | {
+      readonly kind: "start";
+      readonly paths: PathRules;
+      readonly limits: LimitValues;
+      readonly functionsModule?: string;
+    }
   | { readonly kind: "call"; readonly id: number; readonly task: string; readonly request: unknown }
   | { readonly kind: "taken" | "abort"; readonly id: number };
 

@@ -3,6 +3,7 @@
 import { availableParallelism } from "node:os";
 import { setLimits } from "../../core/limits.ts";
 import type { PathRules } from "../connectors/connector.ts";
+import { loadFunctions } from "../functions/load.ts";
 import { LIMITS } from "../limits.ts";
 import { systemClock } from "../system/clock.ts";
 import { systemDisk } from "../system/disk.ts";
@@ -18,13 +19,13 @@ interface Call {
 }
 
 const calls = new Map<number, Call>();
-let tasks: Tasks;
+let tasks: Promise<Tasks>;
 
 const send = (message: FromWorker): void => postMessage(message);
 
-function machineOf(paths: PathRules): Machine {
+async function machineOf(paths: PathRules, functionsModule?: string): Promise<Machine> {
   const sideLane = availableParallelism() > 1 ? new ThreadLane(paths, LIMITS.readAheadIdleMs) : undefined;
-  return { disk: systemDisk, clock: systemClock, paths, sideLane };
+  return { disk: systemDisk, clock: systemClock, paths, sideLane, functions: await loadFunctions(functionsModule) };
 }
 
 async function serve(id: number, task: string, request: unknown): Promise<void> {
@@ -36,7 +37,7 @@ async function serve(id: number, task: string, request: unknown): Promise<void> 
       send({ kind: "event", id, value });
     });
   try {
-    send({ kind: "result", id, value: await runTask(tasks, task, request, { signal: call.abort.signal, emit }) });
+    send({ kind: "result", id, value: await runTask(await tasks, task, request, { signal: call.abort.signal, emit }) });
   } catch (error) {
     send({ kind: "error", id, error: packError(error) });
   } finally {
@@ -48,7 +49,7 @@ addEventListener("message", ({ data: message }: MessageEvent<ToWorker>) => {
   switch (message.kind) {
     case "start":
       setLimits(message.limits);
-      tasks = createTasks(machineOf(message.paths));
+      tasks = machineOf(message.paths, message.functionsModule).then(createTasks);
       break;
     case "call":
       void serve(message.id, message.task, message.request);

@@ -2,23 +2,25 @@
 import { Engine, UserError } from "../../runtime/engine.ts";
 import { type Client, rowsOf } from "../client/client.ts";
 import { RemoteClient } from "../client/remote.ts";
+import { loadPlugins } from "./plugins.ts";
 import { Progress } from "./progress.ts";
 import { report } from "./terminal.ts";
 
 export interface ClientFlags {
   readonly data: string;
   readonly url?: string;
+  readonly plugins?: string;
 }
 
 const FAILED_TABLES = `SELECT table_catalog, table_schema, table_name FROM information_schema.materialized_tables
   WHERE status = 'FAILED'`;
 
 export async function withClient(
-  { data, url }: ClientFlags,
+  { data, url, plugins }: ClientFlags,
   { signal, flushes }: { readonly signal: AbortSignal; readonly flushes: boolean },
   work: (client: Client) => Promise<void>,
 ): Promise<void> {
-  const client = url === undefined ? await Engine.open({ dataDirectory: data, log: report }) : new RemoteClient(url);
+  const client = url === undefined ? await Engine.open({ dataDirectory: data, log: report, ...(await loadPlugins(plugins)) }) : new RemoteClient(url);
   try {
     await (url === undefined && flushes ? thenFlush(client, signal, work) : work(client));
   } catch (error) {

@@ -1,13 +1,15 @@
 import { resolve } from "node:path";
-import { type EngineOptions, messageOf, UserError } from "../../runtime/engine.ts";
+import { type EngineOptions, messageOf, provideLibrary, UserError } from "../../runtime/engine.ts";
 
 /** The exports that a module may have, and the `typeof` each. */
-const PLUGINS = { enricher: "function", scheduler: "object" } as const;
+const PLUGINS = { enricher: "function", scheduler: "object", functions: "object" } as const;
 
 type Plugins = Pick<EngineOptions, keyof typeof PLUGINS>;
 
 /** Runs a JavaScript or TypeScript module, and takes the engine's plug-ins from it. */
-export async function loadPlugins(path: string): Promise<Plugins> {
+export async function loadPlugins(path: string | undefined): Promise<Plugins> {
+  if (path === undefined) return {};
+  provideLibrary();
   const exports: Record<string, unknown> = await import(resolve(path)).catch((error) => {
     throw new UserError(`Cannot load --plugins ${path}: ${messageOf(error)}`);
   });
@@ -16,5 +18,6 @@ export async function loadPlugins(path: string): Promise<Plugins> {
   for (const [name, type] of given) {
     if (typeof exports[name] !== type) throw new UserError(`The ${name} that ${path} exports is not of type ${type}.`);
   }
-  return Object.fromEntries(given.map(([name]) => [name, exports[name]]));
+  // Each thread loads the functions for itself.
+  return Object.fromEntries(given.map(([name]) => [name, name === "functions" ? resolve(path) : exports[name]]));
 }

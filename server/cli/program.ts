@@ -35,7 +35,7 @@ function program(): Command {
     .option("--allow-path <dir>", "let SQL use this folder as well as the working directory (repeatable)", addPath)
     .option("--set <key=value>", "start every session with this setting (repeatable)", addSetting)
     .option("--init <file>", "run this SQL at each start, before taking requests")
-    .option("--plugins <module>", "a JavaScript or TypeScript file that exports plug-ins")
+    .addOption(pluginsOption())
     .option("--max-body-mb <n>", "the largest request body", integerBetween(1, 4000), LIMITS.bodyBytes / MB)
     .action(async (flags) => (await import("./serve.ts")).serve(flags));
   clientCommand(mtbin, "sql")
@@ -62,11 +62,16 @@ function clientCommand(parent: Command, name: string): Command {
   return parent
     .command(name)
     .addOption(dataOption().conflicts("url"))
+    .addOption(pluginsOption().conflicts("url"))
     .option("--url <url>", "use this server, instead of opening a data directory");
 }
 
 function dataOption(): Option {
   return new Option("--data <dir>", "the data directory, made if it is missing").default("mtbin-data");
+}
+
+function pluginsOption(): Option {
+  return new Option("--plugins <module>", "a JavaScript or TypeScript file that exports functions or other plug-ins");
 }
 
 function portOption(help: string): Option {

@@ -27,7 +27,7 @@ const log: Log = (level, message) => report(level, `${new Date().toISOString()} 
 
 export async function serve(flags: ServeFlags): Promise<void> {
   const initScript = flags.init === undefined ? "" : await readScript(flags.init);
-  const plugins = flags.plugins === undefined ? {} : await loadPlugins(flags.plugins);
+  const plugins = await loadPlugins(flags.plugins);
   const allowedPaths = (flags.allowPath ?? []).map(allowedPath);
   if (!isLoopback(flags.host)) {
     const risk = "can read, change and drop every table, and use the files in the allowed folders";

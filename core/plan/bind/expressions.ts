@@ -2,8 +2,9 @@
 import { at, didYouMean, UserError } from "../../errors.ts";
 import { evaluateConstant } from "../../expression/constant.ts";
 import { allAggregates, findAggregate } from "../../functions/aggregates.ts";
-import { allOf, call, castTo, tryCastTo, volatilityOf } from "../../functions/call.ts";
+import { allOf, call, castTo, tryCastTo, userCall, volatilityOf } from "../../functions/call.ts";
 import { allFunctions, findFunction } from "../../functions/registry.ts";
+import { callsUserFunction } from "../../functions/user.ts";
 import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast-expression.ts";
 import { BOOLEAN, char, isInteger, NULL_TYPE, STRING, type TypeOf, typeName } from "../../types/sql-type.ts";
 import { columnsRead, type Expr, type Literal, literal } from "../expression.ts";
@@ -38,7 +39,7 @@ export function orderingOf({ descending, nulls, span }: OrderItem, expr: Expr): 
 /** The value of an expression that reads no column, clock or random number. */
 export function asConstant(expr: Expr, { context }: Environment): Literal | undefined {
   if (expr.kind === "literal") return expr;
-  if (columnsRead(expr).length > 0 || volatilityOf(expr)) return undefined;
+  if (columnsRead(expr).length > 0 || volatilityOf(expr) || callsUserFunction(expr)) return undefined;
   const unused = (): never => {
     throw new Error("A constant read the clock or a random number");
   };
@@ -167,17 +168,16 @@ function bindCall(node: FunctionCall, clause: Clause): Expr {
     expansion.replace<Expression>(node, constant);
     return bindPart(constant, clause);
   }
-  if (!findFunction(name)) {
+  const declared = context.catalog.userFunction?.(name);
+  if (!declared && !findFunction(name)) {
     const names = [...allFunctions(), ...allAggregates()].flatMap((entry) => [entry.name, ...(entry.aliases ?? [])]);
     throw new UserError(`There is no function '${name}'.${didYouMean(name, names)}`, span);
   }
   if (node.distinct || node.filter || node.nulls || node.order.length > 0) {
     throw new UserError(`${name} is not an aggregate, so it takes no DISTINCT, FILTER, ORDER BY or NULLS clause.`);
   }
-  return call(
-    name,
-    node.args.map((arg) => bindPart(arg, clause)),
-  );
+  const args = node.args.map((arg) => bindPart(arg, clause));
+  return declared ? userCall(declared, args) : call(name, args);
 }
 
 function bindCase(node: Case, clause: Clause): Expr {

@@ -1,5 +1,5 @@
 /** The terms of a condition: the parts that AND joins, each of which a row must satisfy. */
-import { allOf, canFail, functionNamed, volatilityOf } from "../../functions/call.ts";
+import { allOf, canFail, functionOf, volatilityOf } from "../../functions/call.ts";
 import * as build from "../build.ts";
 import { columnsRead, conjuncts, type Expr, exprKey } from "../expression.ts";
 import type { Plan } from "../nodes.ts";
@@ -73,5 +73,5 @@ export function rejectsNulls(term: Expr, isNull: (column: number) => boolean): b
 
 function becomesNull(expr: Expr, isNull: (column: number) => boolean): boolean {
   if (expr.kind !== "call") return expr.kind === "column" && isNull(expr.index);
-  return !functionNamed(expr.name).takesNulls && expr.args.some((arg) => becomesNull(arg, isNull));
+  return !functionOf(expr).takesNulls && expr.args.some((arg) => becomesNull(arg, isNull));
 }

@@ -1,0 +1,68 @@
+/** Users' functions take and give values in the form that results have. */
+import { UserError } from "../../core/errors.ts";
+import { castFunction } from "../../core/functions/cast.ts";
+import { isBinary, isInteger, isNumeric, type SqlType, STRING, typeName } from "../../core/types/sql-type.ts";
+import type { Value } from "../../core/types/value.ts";
+import { type Cell, cellOf } from "../results/cells.ts";
+
+/** A result spells NaN and the infinities as text only for the sake of JSON. */
+export function argumentOf(type: SqlType, timeZone: string): (value: Value) => Cell {
+  return type.kind === "DOUBLE" || type.kind === "FLOAT" ? (value) => value as Cell : cellOf(type, timeZone);
+}
+
+/** Refuses what does not fit the type, since the kernel would store it as something else. */
+export function resultOf(type: SqlType, timeZone: string): (result: unknown) => Value {
+  const convert = converterOf(type, timeZone);
+  return (result) => {
+    if (result instanceof Promise) {
+      result.catch(() => {});
+      throw new UserError("It returned a promise, and a function must answer at once.");
+    }
+    const value = result === null || result === undefined ? (type.nullable ? null : undefined) : convert(result);
+    if (value !== undefined) return value;
+    throw new UserError(`It returned ${Bun.inspect(result, { compact: true })}, which is no ${typeName(type)}.`);
+  };
+}
+
+function converterOf(type: SqlType, timeZone: string): (result: NonNullable<unknown>) => Value | undefined {
+  switch (type.kind) {
+    case "BOOLEAN":
+      return (result) => (typeof result === "boolean" ? result : undefined);
+    case "DOUBLE":
+      return (result) => (typeof result === "number" ? result : undefined);
+    case "FLOAT":
+      return (result) => (typeof result === "number" ? Math.fround(result) : undefined);
+    case "ARRAY": {
+      const element = resultOf(type.element, timeZone);
+      return (result) => (Array.isArray(result) ? Array.from(result, (item) => element(item)) : undefined);
+    }
+    case "MAP":
+    case "MULTISET": {
+      const key = castFunction(STRING, type.kind === "MAP" ? type.key : type.element, timeZone);
+      const entry = resultOf(type.kind === "MAP" ? type.value : { kind: "INT", nullable: false }, timeZone);
+      return (result) =>
+        isRecord(result) ? Object.entries(result).map(([name, item]) => [key(name), entry(item)]) : undefined;
+    }
+    case "ROW": {
+      const fields = type.fields.map((field) => resultOf(field.type, timeZone));
+      return (result) => (isRecord(result) ? type.fields.map(({ name }, at) => fields[at](result[name])) : undefined);
+    }
+    default:
+      return scalarOf(type, timeZone);
+  }
+}
+
+function scalarOf(type: SqlType, timeZone: string): (result: NonNullable<unknown>) => Value | undefined {
+  if (isBinary(type)) return (result) => (typeof result === "string" ? Uint8Array.fromBase64(result) : undefined);
+  const parse = castFunction(STRING, type, timeZone);
+  return (result) => {
+    if (typeof result === "string") return isInteger(type) ? undefined : parse(result.toWellFormed());
+    if (!isNumeric(type) || (typeof result !== "number" && typeof result !== "bigint")) return undefined;
+    if (isInteger(type) && typeof result === "number" && !Number.isSafeInteger(result)) return undefined;
+    return parse(String(result));
+  };
+}
+
+function isRecord(result: NonNullable<unknown>): result is Record<string, unknown> {
+  return typeof result === "object" && [Object.prototype, null].includes(Object.getPrototypeOf(result));
+}
