@@ -193,7 +193,11 @@ export class Engine {
   ingest(table: string, body: Uint8Array, options: IngestOptions): Promise<number>;
   /** Objects are read as JSON lines would be. */
   ingest(table: string, rows: Iterable<object>, options?: Pick<IngestOptions, "idempotencyKey">): Promise<number>;
-  async ingest(table: string, rows: Uint8Array | Iterable<object>, options: Partial<IngestOptions> = {}): Promise<number> {
+  async ingest(
+    table: string,
+    rows: Uint8Array | Iterable<object>,
+    options: Partial<IngestOptions> = {},
+  ): Promise<number> {
     const { contentType = "application/x-ndjson", idempotencyKey } = options;
     const body = rows instanceof Uint8Array ? rows : jsonLines(rows);
     const { defaultSettings } = this.#parts;

@@ -1,16 +1,16 @@
 /** Changing the definition of a materialized table. A change that is refused leaves everything as it was. */
 
+import { UserError } from "../../core/errors.ts";
+import { bindQuery } from "../../core/plan/bind/index.ts";
 import { subexpressions } from "../../core/plan/expression.ts";
 import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
 import { exprsOf } from "../../core/plan/rewrite/traverse.ts";
-import type { Catalog } from "../catalog/catalog.ts";
-import { UserError } from "../../core/errors.ts";
-import { bindQuery } from "../../core/plan/bind/index.ts";
 import type { MaterializedDefinition, MaterializedTableChange } from "../../core/sql/ast-table.ts";
 import { parseQuery } from "../../core/sql/parser.ts";
 import { printQuery } from "../../core/sql/printer.ts";
 import { canAssign } from "../../core/types/coercion.ts";
 import { quoteName } from "../../core/types/sql-type.ts";
+import type { Catalog } from "../catalog/catalog.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { MaterializedTable, Table } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";

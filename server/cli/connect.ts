@@ -20,7 +20,10 @@ export async function withClient(
   { signal, flushes }: { readonly signal: AbortSignal; readonly flushes: boolean },
   work: (client: Client) => Promise<void>,
 ): Promise<void> {
-  const client = url === undefined ? await Engine.open({ dataDirectory: data, log: report, ...(await loadPlugins(plugins)) }) : new RemoteClient(url);
+  const client =
+    url === undefined
+      ? await Engine.open({ dataDirectory: data, log: report, ...(await loadPlugins(plugins)) })
+      : new RemoteClient(url);
   try {
     await (url === undefined && flushes ? thenFlush(client, signal, work) : work(client));
   } catch (error) {

@@ -24,7 +24,9 @@ test("every type reaches a function as a result shows it, and comes back the sam
     "ROW<a BIGINT, b ARRAY<STRING>>": "ROW(1, ARRAY['x'])",
   };
   const types = Object.keys(values);
-  const t = await TestEngine.open({ functions: Object.fromEntries(types.map((type, at) => [`f${at}`, identity(type)])) });
+  const t = await TestEngine.open({
+    functions: Object.fromEntries(types.map((type, at) => [`f${at}`, identity(type)])),
+  });
   for (const [at, type] of types.entries()) {
     const [[given, back, ofNull]] = await t.sql(
       `SELECT v, f${at}(v), f${at}(NULL) FROM (VALUES (CAST(${values[type]} AS ${type}))) AS t (v)`,
