@@ -1,6 +1,7 @@
-// Writes dist/mtbin: Bun, our code and every .wasm in one file.
+// Writes dist/mtbin: Bun, our code, the console and every .wasm in one file.
 import { renameSync } from "node:fs";
 import { join } from "node:path";
+import { bundleConsole } from "../server/console/bundle.ts";
 import { buildKernel } from "./build-kernel.ts";
 
 const ROOT = join(import.meta.dir, "..");
@@ -15,7 +16,10 @@ await Bun.build({
   format: "esm",
   // A module that is imported on demand is then not even parsed until it is needed.
   splitting: true,
-  define: { WORKER_ENTRY: JSON.stringify("./runtime/workers/worker.ts") },
+  define: {
+    WORKER_ENTRY: JSON.stringify("./runtime/workers/worker.ts"),
+    CONSOLE_BUNDLE: JSON.stringify(await bundleConsole()),
+  },
   // The folder that mtbin runs in must not be able to configure it, or to run code in it.
   compile: { outfile: UNFINISHED, autoloadDotenv: false, autoloadBunfig: false },
 });

@@ -15,7 +15,8 @@ import {
   withNullable,
 } from "../../core/types/sql-type.ts";
 import type { Value } from "../../core/types/value.ts";
-import { type CatalogObject, isMaterialized, kindOf } from "../catalog/definitions.ts";
+import { type CatalogObject, isMaterialized, isStored, kindOf } from "../catalog/definitions.ts";
+import { inputsOf, isLive } from "../catalog/jobs.ts";
 import { LIMITS } from "../limits.ts";
 import { freshnessMs } from "../planning/freshness.ts";
 import { Resolver, type SystemView } from "../planning/resolver.ts";
@@ -36,6 +37,12 @@ const NAME: Columns<{ readonly object: CatalogObject }> = {
   table_catalog: [STRING, ({ object }) => object.name[0]],
   table_schema: [STRING, ({ object }) => object.name[1]],
   table_name: [STRING, ({ object }) => object.name[2]],
+};
+
+const SOURCE: Columns<{ readonly source: readonly string[] | undefined }> = {
+  source_catalog: [STRING, ({ source }) => source?.[0]],
+  source_schema: [STRING, ({ source }) => source?.[1]],
+  source_name: [STRING, ({ source }) => source?.[2]],
 };
 
 export function informationSchema(parts: EngineParts): ReadonlyMap<string, SystemView> {
@@ -80,6 +87,14 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
       });
   const dependencies = () =>
     visible().flatMap((object) => object.dependencies.map((id) => ({ object, source: objects.byId(id)?.name })));
+  const nameIfSeen = (id: string): readonly string[] | undefined => {
+    const object = objects.byId(id);
+    return object && parts.access.sees(object) ? object.name : undefined;
+  };
+  const inserts = () =>
+    ofTables(parts.catalog.jobs.all().filter((job) => job.role === "inserts" && isLive(job))).flatMap((job) =>
+      inputsOf(job.program).map((id) => ({ ...job, source: nameIfSeen(id) })),
+    );
   const columns = () =>
     visible().flatMap((object) => fieldsOf(parts, object).map((field, index) => ({ object, field, index })));
   return new Map(
@@ -147,11 +162,13 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         created_at: [INSTANT, (record) => instant(record.createdMs)],
         definition: [STRING, (record) => definitionWithoutSecrets(record.statement)],
       }),
-      dependencies: view(dependencies, {
+      dependencies: view(dependencies, { ...NAME, ...SOURCE }),
+      insert_jobs: view(inserts, {
         ...NAME,
-        source_catalog: [STRING, ({ source }) => source?.[0]],
-        source_schema: [STRING, ({ source }) => source?.[1]],
-        source_name: [STRING, ({ source }) => source?.[2]],
+        ...SOURCE,
+        job_id: [STRING, (job) => job.setId ?? job.id],
+        status: [STRING, (job) => job.status],
+        error: [STRING, (job) => job.error ?? parts.supervisor.refresherOf(job.id)?.fault],
       }),
       tables: view(() => visible().map((object) => ({ object })), {
         ...NAME,
@@ -161,6 +178,10 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         ],
         connector: [STRING, ({ object }) => (object.kind === "table" ? object.options.connector : null)],
         comment: [STRING, ({ object }) => object.comment],
+        row_count: [
+          BIGINT,
+          ({ object }) => (isStored(object) ? count(parts.catalog.segments.rowCount(object.id)) : null),
+        ],
       }),
       columns: view(columns, {
         ...NAME,

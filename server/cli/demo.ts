@@ -33,7 +33,11 @@ export async function demo({ port }: { readonly port: number }): Promise<void> {
   listener.serve(engine, { maxBodyBytes: LIMITS.bodyBytes, log: report });
 
   await print(`Orders stream into the table 'orders', and two materialized tables follow it.
-Serving at ${listener.url} until Ctrl-C, which removes the data. From another terminal, try:
+Serving at ${listener.url} until Ctrl-C, which removes the data.
+
+  Open the console in a browser:  ${listener.url}/
+
+Or, from another terminal, try:
   curl ${listener.url}/sql -d 'SHOW CREATE MATERIALIZED TABLE sales_by_city'
   ${process.argv0} sql --url ${listener.url}
 `);

@@ -2,6 +2,7 @@
 import { Hono } from "hono";
 import { HTTPException } from "hono/http-exception";
 import type { Engine, Session } from "../../runtime/engine.ts";
+import { serveConsole } from "../console/routes.ts";
 import { applyFiles } from "./apply.ts";
 import { bytesBody } from "./body.ts";
 import { answerErrors, type Log } from "./errors.ts";
@@ -35,6 +36,7 @@ export function createApp(engine: Engine, { host, requireToken, maxBodyBytes, lo
 /** No engine is in reach here but the caller's, in the context. */
 function addRoutes(app: Hono, log: Log): void {
   const sessions = new Sessions<Session>();
+  serveConsole(app);
   app.get("/health", anyone, (context) => context.json({ status: "ok" }));
   app.post("/sql", anyUser, (context) => runSql(context, context.var.engine.session(), log));
   app.post("/apply", anyUser, applyFiles);

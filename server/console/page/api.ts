@@ -1,0 +1,96 @@
+/** The HTTP API, as the page uses it. */
+import { Stored } from "./stored.ts";
+
+/** An integer that a double would round is a bigint. */
+export type Cell = null | boolean | number | bigint | string | readonly Cell[] | { readonly [key: string]: Cell };
+
+export interface Column {
+  readonly name: string;
+  readonly type: string;
+}
+
+export interface Rows {
+  readonly columns: readonly Column[];
+  readonly rows: readonly (readonly Cell[])[];
+  readonly warnings?: readonly string[];
+}
+
+export interface ErrorBody {
+  readonly message: string;
+  /** Both count from 1, the column in code points. */
+  readonly line?: number;
+  readonly column?: number;
+}
+
+export class ApiError extends Error {
+  constructor(
+    readonly body: ErrorBody,
+    readonly status?: number,
+  ) {
+    super(body.message);
+  }
+}
+
+/** It is forgotten when the tab closes. */
+export const token = new Stored("sessionStorage", "mtbin.token");
+
+interface PostOptions {
+  readonly signal?: AbortSignal;
+  readonly accept?: string;
+}
+
+export async function post(path: string, body: object, { signal, accept }: PostOptions = {}): Promise<Response> {
+  const headers = new Headers({ "Content-Type": "application/json", Accept: accept ?? "application/json" });
+  if (token.get() !== null) headers.set("Authorization", `Bearer ${token.get()}`);
+  const response = await fetch(path, { method: "POST", headers, body: JSON.stringify(body), signal }).catch(() => {
+    signal?.throwIfAborted();
+    throw new ApiError({ message: "The server does not answer." });
+  });
+  if (response.ok) return response;
+  const { error }: { error?: ErrorBody } = await response.json().catch(() => ({}));
+  throw new ApiError(error ?? { message: `The server answered HTTP ${response.status}.` }, response.status);
+}
+
+export interface SqlRequest {
+  readonly sql: string;
+  readonly params?: readonly string[];
+  readonly settings?: Readonly<Record<string, string>>;
+}
+
+export async function runSql(request: SqlRequest, signal?: AbortSignal): Promise<Rows[]> {
+  const response = await post("sql", request, { signal });
+  return parseExact<{ results: Rows[] }>(await response.text()).results;
+}
+
+/** The rows of each of a script's queries as objects, whose times are in UTC. */
+export async function readRecords<Results extends readonly (readonly object[])[]>(
+  request: SqlRequest,
+  signal: AbortSignal,
+): Promise<Results> {
+  const results = await runSql({ ...request, settings: { "table.local-time-zone": "UTC" } }, signal);
+  const records: readonly (readonly object[])[] = results.map(({ columns, rows }) =>
+    rows.map((row) => Object.fromEntries(columns.map(({ name }, index) => [name, row[index]]))),
+  );
+  return records as Results;
+}
+
+export async function* linesOf(response: Response): AsyncGenerator<string> {
+  const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
+  let unfinished = "";
+  for (let next = await reader?.read(); next && !next.done; next = await reader?.read()) {
+    const lines = (unfinished + next.value).split("\n");
+    unfinished = lines.pop() ?? "";
+    yield* lines;
+  }
+}
+
+export function parseExact<T>(json: string): T {
+  if (!/\d{16}/.test(json)) return JSON.parse(json);
+  return JSON.parse(json, (_key, value: unknown, { source = "" }: { source?: string } = {}) =>
+    typeof value === "number" && !Number.isSafeInteger(value) && /^-?\d+$/.test(source) ? BigInt(source) : value,
+  );
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

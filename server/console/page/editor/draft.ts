@@ -1,0 +1,13 @@
+/** The editor's text, which outlasts a reload. It may hold a password, so it goes when the tab closes. */
+import { Stored } from "../stored.ts";
+
+export const draft = new Stored("sessionStorage", "mtbin.draft");
+
+/** The editor listens here. */
+export const requests = new EventTarget();
+
+/** Adds to what is being written, and selects it, so that it alone is run. */
+export function openInEditor(sql: string): void {
+  requests.dispatchEvent(new CustomEvent("add", { detail: sql }));
+  location.hash = "#/sql";
+}

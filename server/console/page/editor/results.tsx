@@ -1,0 +1,93 @@
+import { cellText, count, duration, plural } from "../format.ts";
+import { Grid } from "../parts/grid.tsx";
+import { Empty, Notice } from "../parts/messages.tsx";
+import type { ScriptResult } from "./session.ts";
+import { SqlText } from "./sql-text.tsx";
+
+export interface Run {
+  readonly state: keyof typeof STATES;
+  readonly results: readonly ScriptResult[];
+  readonly error?: { readonly message: string; readonly line: number | undefined };
+  readonly tookMs?: number;
+}
+
+/** Each in words, and as the status whose colour it has. */
+const STATES = {
+  running: ["Running", "PENDING"],
+  watching: ["Watching", "RUNNING"],
+  done: ["Done", "FINISHED"],
+  stopped: ["Stopped", "SUSPENDED"],
+  failed: ["Failed", "FAILED"],
+} as const;
+
+export function Results({ run }: { readonly run: Run | undefined }) {
+  if (!run) {
+    return (
+      <div class="card">
+        <Empty title="Results appear here">
+          <p>
+            <b>Run</b> takes the selection, or else all the text. <b>Watch</b> keeps a query's result live as its tables
+            change.
+          </p>
+          <p>
+            <kbd>Ctrl Space</kbd> offers tables, columns and functions, and <kbd>Tab</kbd> takes one.
+          </p>
+        </Empty>
+      </div>
+    );
+  }
+  const { state, results, error, tookMs } = run;
+  return (
+    <section class="results" aria-label="Results">
+      <p role="status">
+        <span class="badge" data-status={STATES[state][1]}>
+          {STATES[state][0]}
+        </span>{" "}
+        {tookMs !== undefined && <span class="muted">after {duration(tookMs)}</span>}
+      </p>
+      {error && (
+        <Notice tone="error" title={error.line ? `Line ${error.line}` : undefined}>
+          {error.message}
+        </Notice>
+      )}
+      {results.map((result) => (
+        <>
+          {result.warnings?.map((warning) => (
+            <Notice tone="warning">{warning}</Notice>
+          ))}
+          <div class="card">
+            <OneResult result={result} />
+          </div>
+        </>
+      ))}
+    </section>
+  );
+}
+
+function OneResult({ result }: { readonly result: ScriptResult }) {
+  const { kind, columns, rows, rowCount, isWatched } = result;
+  if (columns.length === 1 && rows.length === 1 && kind !== "query") {
+    const text = cellText(rows[0][0]);
+    if (kind === "showCreate") return <SqlText text={text} />;
+    if (kind.startsWith("explain")) return <pre>{text}</pre>;
+    if (columns[0].name === "result") return <Acknowledgement kind={kind} text={text} />;
+  }
+  return (
+    <>
+      <Grid result={result} isLive={isWatched} />
+      <footer>
+        {rows.length < rowCount
+          ? `The first ${count(rows.length)} of ${count(rowCount)} rows`
+          : plural(rowCount, "row")}
+      </footer>
+    </>
+  );
+}
+
+function Acknowledgement({ kind, text }: { readonly kind: string; readonly text: string }) {
+  return (
+    <p class="acknowledgement">
+      <strong>{text}</strong> <span class="muted">{kind.replace(/[A-Z]/g, " $&").toLowerCase()}</span>
+    </p>
+  );
+}

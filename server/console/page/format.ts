@@ -1,0 +1,71 @@
+/** Figures and cells as people read them. */
+import type { Cell } from "./api.ts";
+
+export const NONE = "–";
+
+const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+const DURATION_UNITS = [
+  ["d", 86_400_000],
+  ["h", 3_600_000],
+  ["min", 60_000],
+  ["s", 1000],
+  ["ms", 1],
+] as const;
+const BYTE_UNITS = [
+  ["GB", 2 ** 30],
+  ["MB", 2 ** 20],
+  ["KB", 2 ** 10],
+  ["B", 1],
+] as const;
+
+export function count(value: number | null): string {
+  return value === null ? NONE : value.toLocaleString("en");
+}
+
+export function compact(value: number): string {
+  return COMPACT.format(value);
+}
+
+export function plural(value: number, noun: string): string {
+  return `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+}
+
+export function duration(ms: number | null): string {
+  return inUnits(ms === null ? null : Math.round(ms), DURATION_UNITS);
+}
+
+export function bytes(value: number | null): string {
+  return inUnits(value, BYTE_UNITS);
+}
+
+function inUnits(value: number | null, units: readonly (readonly [string, number])[]): string {
+  if (value === null) return NONE;
+  const [unit, size] = units.find(([, size]) => value >= size) ?? units[units.length - 1];
+  return `${Number((value / size).toFixed(value < 10 * size ? 1 : 0))} ${unit}`;
+}
+
+export function instantMs(utcText: string): number {
+  return Date.parse(`${utcText.replace(" ", "T")}Z`);
+}
+
+/** In the browser's time zone. */
+export function localTime(utcText: string): string {
+  return new Date(instantMs(utcText)).toLocaleString("sv");
+}
+
+export function capitalized(word: string): string {
+  return word[0] + word.slice(1).toLowerCase();
+}
+
+export function cellText(cell: Cell): string {
+  return typeof cell === "string" ? cell : json(cell);
+}
+
+function json(cell: Cell): string {
+  if (typeof cell === "string") return JSON.stringify(cell);
+  if (typeof cell !== "object" || cell === null) return String(cell);
+  if (Array.isArray(cell)) return `[${cell.map(json).join(", ")}]`;
+  return `{${Object.entries(cell)
+    .map(([key, value]) => `${json(key)}: ${json(value)}`)
+    .join(", ")}}`;
+}

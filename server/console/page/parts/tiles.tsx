@@ -1,0 +1,21 @@
+import type { ComponentChildren } from "preact";
+
+interface TileProps {
+  readonly label: string;
+  readonly note?: string;
+  /** Colours the figure. */
+  readonly status?: string;
+  readonly children: ComponentChildren;
+}
+
+/** One figure, for a `<dl class="tiles">`. */
+export function Tile({ label, note, status, children }: TileProps) {
+  return (
+    <div class="card tile" data-status={status}>
+      <dt>{label}</dt>
+      <dd>
+        {children} {note && <small>{note}</small>}
+      </dd>
+    </div>
+  );
+}

@@ -1,0 +1,89 @@
+import { useEffect, useRef, useState } from "preact/hooks";
+import { token } from "./api.ts";
+import { statusOf, type Table } from "./catalog.ts";
+import { namespaceOf, tableHref } from "./names.ts";
+import { Icon, iconOf } from "./parts/icon.tsx";
+import { StatusDot } from "./parts/status.tsx";
+import type { Theme } from "./theme.ts";
+
+interface SidebarProps {
+  readonly tables: readonly Table[];
+  /** The page that is open, or the id of its table. */
+  readonly place: string;
+  readonly theme: Theme;
+  readonly onTheme: (theme: Theme) => void;
+  readonly onSignOut: () => void;
+}
+
+export function Sidebar({ tables, place, theme, onTheme, onSignOut }: SidebarProps) {
+  const [search, setSearch] = useState("");
+  const input = useRef<HTMLInputElement>(null);
+  useEffect(() => {
+    const focusSearch = (event: KeyboardEvent): void => {
+      if (event.key !== "/" || (event.target as Element).matches("input, [contenteditable=true]")) return;
+      event.preventDefault();
+      input.current?.select();
+      input.current?.focus();
+    };
+    addEventListener("keydown", focusSearch);
+    return () => removeEventListener("keydown", focusSearch);
+  }, []);
+  const found = tables.filter(({ name }) =>
+    `${namespaceOf(name)}.${name[2]}`.toLowerCase().includes(search.trim().toLowerCase()),
+  );
+  const openFirst = (event: Event): void => {
+    event.preventDefault();
+    if (found.length === 0) return;
+    location.hash = tableHref(found[0].name);
+    setSearch("");
+  };
+  const current = (id: string) => (id === place ? "page" : undefined);
+  const otherTheme = theme === "dark" ? "light" : "dark";
+  return (
+    <nav class="sidebar" aria-label="Console">
+      <div class="brand">
+        <img src="console/icon.svg" alt="" width="24" height="24" /> mtbin
+      </div>
+      <a href="#/" aria-current={current("pipeline")}>
+        <Icon name="pipeline" /> Pipeline
+      </a>
+      <a href="#/sql" aria-current={current("editor")}>
+        <Icon name="editor" /> SQL editor
+      </a>
+      <form onSubmit={openFirst}>
+        <input
+          ref={input}
+          type="search"
+          aria-label="Find a table"
+          placeholder="Find a table"
+          value={search}
+          onInput={(event) => setSearch(event.currentTarget.value)}
+        />
+        {search === "" && <kbd>/</kbd>}
+      </form>
+      <div class="sidebar-tables">
+        {[...Map.groupBy(found, ({ name }) => namespaceOf(name))].map(([namespace, members]) => (
+          <section key={namespace}>
+            <h2>{namespace || "default_database"}</h2>
+            {members.map((table) => (
+              <a key={table.id} href={tableHref(table.name)} title={table.name[2]} aria-current={current(table.id)}>
+                <Icon name={iconOf(table)} />
+                <span class="clipped">{table.name[2]}</span>
+                <StatusDot status={statusOf(table)} />
+              </a>
+            ))}
+          </section>
+        ))}
+        {found.length === 0 && <p class="muted">{tables.length > 0 ? "No table has that name." : "No tables yet."}</p>}
+      </div>
+      <button type="button" onClick={() => onTheme(otherTheme)}>
+        <Icon name={otherTheme} /> {otherTheme === "dark" ? "Dark theme" : "Light theme"}
+      </button>
+      {token.get() !== null && (
+        <button type="button" onClick={onSignOut}>
+          <Icon name="leave" /> Sign out
+        </button>
+      )}
+    </nav>
+  );
+}

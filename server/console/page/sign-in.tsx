@@ -1,0 +1,35 @@
+import { useEffect, useRef } from "preact/hooks";
+import { token } from "./api.ts";
+import { Notice } from "./parts/messages.tsx";
+
+export function SignIn({ onToken }: { readonly onToken: (token: string) => void }) {
+  const input = useRef<HTMLInputElement>(null);
+  useEffect(() => input.current?.focus(), []);
+  const submit = (event: Event): void => {
+    event.preventDefault();
+    onToken(input.current?.value.trim() ?? "");
+  };
+  return (
+    <main class="sign-in">
+      <form class="card" onSubmit={submit}>
+        <img src="console/icon.svg" alt="" width="40" height="40" />
+        <h1>This server needs a token</h1>
+        <p class="muted">Whoever runs it can give you one. It is kept in this tab, until you close it or sign out.</p>
+        <input
+          ref={input}
+          type="password"
+          aria-label="Token"
+          placeholder="Token"
+          autocomplete="current-password"
+          pattern="\s*[!-~]+\s*"
+          title="A token has only ASCII letters, digits and punctuation."
+          required
+        />
+        {token.get() !== null && <Notice tone="error">The server did not accept that token.</Notice>}
+        <button type="submit" class="primary">
+          Sign in
+        </button>
+      </form>
+    </main>
+  );
+}

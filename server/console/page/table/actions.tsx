@@ -1,0 +1,58 @@
+import type { ComponentChildren } from "preact";
+import { useState } from "preact/hooks";
+import { messageOf, runSql } from "../api.ts";
+import type { Table } from "../catalog.ts";
+import { openInEditor } from "../editor/draft.ts";
+import { namespaceOf, quoted } from "../names.ts";
+import { Icon } from "../parts/icon.tsx";
+import { Notice } from "../parts/messages.tsx";
+
+const REBUILD_QUESTION =
+  "Refreshing a continuous table builds it again from all its input. It goes on serving meanwhile. Refresh it?";
+
+/** The buttons that act on a table, and what came of the last one. */
+export function useActions(table: Table, onChange: () => void): Record<"buttons" | "outcome", ComponentChildren> {
+  const { id, name, health } = table;
+  const [isBusy, setBusy] = useState(false);
+  const [outcome, setOutcome] = useState<ComponentChildren>(null);
+  const alter = async (action: "SUSPEND" | "RESUME" | "REFRESH"): Promise<void> => {
+    if (isBusy || (action === "REFRESH" && health?.refresh_mode === "CONTINUOUS" && !confirm(REBUILD_QUESTION))) return;
+    setBusy(true);
+    try {
+      const [{ warnings = [] }] = await runSql({ sql: `ALTER MATERIALIZED TABLE ${id} ${action}` });
+      const notes =
+        action === "REFRESH" ? ["A refresh has started. Refreshes shows how it ends.", ...warnings] : warnings;
+      setOutcome(notes.length > 0 && <Notice tone="info">{notes.join("\n")}</Notice>);
+    } catch (error) {
+      setOutcome(<Notice tone="error">{messageOf(error)}</Notice>);
+    }
+    setBusy(false);
+    onChange();
+  };
+  const isStopped = health?.status === "SUSPENDED" || health?.status === "FAILED";
+  const query = `SELECT * FROM ${namespaceOf(name) ? id : quoted(name[2])} LIMIT 100;`;
+  // A button that is `disabled` would lose the keyboard's focus.
+  const buttons = (
+    <div class="buttons">
+      <button type="button" onClick={() => openInEditor(query)}>
+        <Icon name="editor" /> Query
+      </button>
+      {health && (
+        <>
+          <button type="button" aria-disabled={isBusy} onClick={() => alter("REFRESH")}>
+            <Icon name="refresh" /> Refresh
+          </button>
+          <button
+            type="button"
+            class={isStopped ? "primary" : ""}
+            aria-disabled={isBusy}
+            onClick={() => alter(isStopped ? "RESUME" : "SUSPEND")}
+          >
+            <Icon name={isStopped ? "play" : "pause"} /> {isStopped ? "Resume" : "Suspend"}
+          </button>
+        </>
+      )}
+    </div>
+  );
+  return { buttons, outcome };
+}

@@ -1,0 +1,83 @@
+/**
+ * A page of a table's rows, read again while it is shown. To follow a LIMIT instead, the server would hold the
+ * whole table in memory, for the rows that may move up.
+ */
+import { useState } from "preact/hooks";
+import { sortedRows } from "../../../results/live-rows.ts";
+import { runSql } from "../api.ts";
+import type { Table } from "../catalog.ts";
+import { count, plural } from "../format.ts";
+import { quoted } from "../names.ts";
+import { Grid, type Order } from "../parts/grid.tsx";
+import { Icon } from "../parts/icon.tsx";
+import { Empty, Loaded } from "../parts/messages.tsx";
+import { usePolled } from "../polling.ts";
+
+const PAGE_ROWS = 100;
+/** Ordering reads every row, so a larger table is ordered only on request. */
+const MOST_ROWS_ORDERED = 1_000_000;
+const NEWEST_FIRST: Order = { column: "$rowtime", isDescending: true };
+
+export function TableRows({ table }: { readonly table: Table }) {
+  const isStored = table.row_count !== null;
+  const [isAsked, setAsked] = useState(isStored);
+  if (isAsked) return <Page table={table} isStored={isStored} />;
+  return (
+    <Empty title="mtbin does not store these rows">
+      <p>Showing them {table.connector ? `reads from ${table.connector}` : "runs the query"}.</p>
+      <button type="button" onClick={() => setAsked(true)}>
+        Read the first {PAGE_ROWS} rows
+      </button>
+    </Empty>
+  );
+}
+
+function Page({ table, isStored }: { readonly table: Table; readonly isStored: boolean }) {
+  const [isPaused, setPaused] = useState(false);
+  const [chosen, setChosen] = useState<Order | undefined>(undefined);
+  const total = table.row_count ?? 0;
+  const order = chosen ?? (total > PAGE_ROWS && total <= MOST_ROWS_ORDERED ? NEWEST_FIRST : undefined);
+  const orderBy = order ? `ORDER BY ${quoted(order.column)} ${order.isDescending ? "DESC" : "ASC"}` : "";
+  const sql = `SELECT * FROM ${table.id} ${orderBy} LIMIT ${PAGE_ROWS}`;
+  const isLive = isStored && !isPaused;
+  const page = usePolled(async (signal) => (await runSql({ sql }, signal))[0], [chosen, isLive && sql], !isLive);
+  return (
+    <Loaded from={page}>
+      {(result) => (
+        <>
+          {result.rows.length > 0 ? (
+            <Grid
+              result={order || !isStored ? result : { ...result, rows: sortedRows(result.rows, result.columns) }}
+              isLive={isLive}
+              order={order}
+              onOrder={isStored ? setChosen : undefined}
+            />
+          ) : (
+            <Empty title="No rows">{whyEmpty(table)}</Empty>
+          )}
+          <footer>
+            <span>
+              {total > PAGE_ROWS
+                ? `The ${order === NEWEST_FIRST ? "newest" : "first"} ${PAGE_ROWS} of ${count(total)} rows`
+                : plural(result.rows.length, "row")}
+            </span>
+            {isStored && (
+              <button type="button" onClick={() => setPaused(isLive)}>
+                <Icon name={isLive ? "pause" : "play"} /> {isLive ? "Freeze" : "Follow changes"}
+              </button>
+            )}
+          </footer>
+        </>
+      )}
+    </Loaded>
+  );
+}
+
+function whyEmpty({ health, row_count }: Table): string {
+  if (health?.status === "PENDING") return "Its first load is under way.";
+  if (health?.status === "FAILED") return "Put right what the error names, and then resume the table.";
+  if (health) return "Its query has given none so far. They appear here as soon as it does.";
+  return row_count === null
+    ? "There are none at present."
+    : "Add some with INSERT, or POST them to /tables/{name}/rows.";
+}
