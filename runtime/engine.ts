@@ -14,6 +14,7 @@ import { type CatalogObject, fullName, isMaterialized, kindOf } from "./catalog/
 import type { Options } from "./connectors/connector.ts";
 import type { UserFunction } from "./functions/define.ts";
 import { loadFunctions } from "./functions/load.ts";
+import { repairOnDamage } from "./integrity/repair.ts";
 import type { Enricher } from "./planning/freshness.ts";
 import { Resolver, type SystemView } from "./planning/resolver.ts";
 import type { Scheduler } from "./planning/schedule.ts";
@@ -48,6 +49,7 @@ export type { RefreshRequest } from "./refresh/requested-runs.ts";
 export { type Cell, cellJson } from "./results/cells.ts";
 export type { Result, ResultColumn } from "./results/result.ts";
 export { type ExecuteOptions, type Session, StatementError } from "./session.ts";
+export { DamagedError, DiskFullError } from "./system/disk-errors.ts";
 
 export interface EngineOptions {
   readonly dataDirectory: string;
@@ -114,12 +116,13 @@ export class Engine {
       throw new UserError(`Cannot use ${dataDirectory} as the data directory: ${messageOf(error)}`);
     }
 
-    const catalog = new Catalog(dataDirectory, clock);
+    const catalog = new Catalog(dataDirectory, clock, disk);
     catalog.functions = functions;
     const lanes = new Lanes(machine, !options.clock && !options.disk && typeof given !== "object");
     const { scheduler } = options;
     const services = { machine, catalog, lanes, log, scheduler, storage: new Storage(catalog, machine, lanes, log) };
     const supervisor = new Supervisor(services);
+    repairOnDamage(services, supervisor);
     const outside = scheduler && new OutsideScheduler(scheduler, catalog, log);
     supervisor.onReconciled = async () => {
       await services.storage.review();

@@ -1,9 +1,10 @@
 /** The SQLite file under the catalog, and the one commit point: nothing counts until a transaction here records it. */
-import { Database, type SQLQueryBindings } from "bun:sqlite";
-import { join } from "node:path";
-import { messageOf, UserError } from "../../core/errors.ts";
+import type { SQLQueryBindings } from "bun:sqlite";
+import { CATALOG_FILE } from "../storage/layout.ts";
 import type { Clock } from "../system/clock.ts";
-import { FORMAT_VERSION, MIGRATIONS } from "./migrations.ts";
+import { type Sqlite, systemDisk } from "../system/disk.ts";
+import { explainFullDisk } from "../system/disk-errors.ts";
+import { type CatalogFile, openCatalogFile } from "./catalog-file.ts";
 
 export interface Commit {
   /** The one clock of the engine: each commit has the next number. */
@@ -20,24 +21,26 @@ interface Waiting {
 }
 
 export class CatalogDatabase {
-  readonly #lock: Database;
-  readonly #sqlite: Database;
+  readonly #file: CatalogFile;
+  readonly #sqlite: Sqlite;
   readonly #clock: Clock;
   #waiting: Waiting[] = [];
+  #isInDoubt = false;
 
-  constructor(dataDirectory: string, clock: Clock) {
+  /** Over a data directory, which it takes for this process, or over a file that is open. */
+  constructor(source: string | CatalogFile, clock: Clock, disk = systemDisk) {
     this.#clock = clock;
-    this.#lock = lockDirectory(dataDirectory);
-    try {
-      this.#sqlite = openMigrated(dataDirectory);
-    } catch (error) {
-      this.#lock.close();
-      throw error;
-    }
+    this.#file = typeof source === "string" ? openCatalogFile(source, disk) : source;
+    this.#sqlite = this.#file.sqlite;
   }
 
   get lastCommit(): number {
     return this.all<{ number: number }>("SELECT number FROM commit_clock")[0].number;
+  }
+
+  /** A commit whose sync failed is undone here, but a restart may find it, until another has been written over it. */
+  get isInDoubt(): boolean {
+    return this.#isInDoubt;
   }
 
   get isInTransaction(): boolean {
@@ -81,8 +84,7 @@ export class CatalogDatabase {
 
   close(): void {
     this.#writeWaiting();
-    this.#sqlite.close();
-    this.#lock.close();
+    this.#file.close();
   }
 
   #writeWaiting(): void {
@@ -93,9 +95,11 @@ export class CatalogDatabase {
     try {
       actions = this.#sqlite.transaction(() => group.flatMap((waiting) => this.#applyAlone(waiting)))();
     } catch (error) {
-      for (const { reject } of group) reject(error);
+      this.#isInDoubt ||= String((error as { code?: unknown }).code).startsWith("SQLITE_IOERR");
+      for (const { reject } of group) reject(explainFullDisk(error, CATALOG_FILE));
       return;
     }
+    if (actions.length > 0) this.#isInDoubt = false;
     for (const action of actions) action();
   }
 
@@ -112,51 +116,8 @@ export class CatalogDatabase {
     } catch (error) {
       // After a full disk or an I/O error, SQLite may have rolled back the whole group.
       if (!this.#sqlite.inTransaction) throw error;
-      reject(error);
+      reject(explainFullDisk(error, CATALOG_FILE));
       return [];
     }
-  }
-}
-
-/** The operating system drops this lock when the process dies, however it dies. */
-function lockDirectory(dataDirectory: string): Database {
-  const lock = new Database(join(dataDirectory, "lock"), { create: true });
-  try {
-    lock.run("PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE");
-    return lock;
-  } catch (error) {
-    lock.close();
-    if ((error as { code?: string }).code !== "SQLITE_BUSY") throw error;
-    throw new UserError(
-      `The data directory ${dataDirectory} is in use by another mtbin process. ` +
-        "Stop that process, reach it with --url, or choose another --data.",
-    );
-  }
-}
-
-function openMigrated(dataDirectory: string): Database {
-  const sqlite = new Database(join(dataDirectory, "catalog.sqlite"), { create: true, strict: true });
-  try {
-    const version = sqlite.query<{ user_version: number }, []>("PRAGMA user_version").all()[0].user_version;
-    if (version > FORMAT_VERSION) {
-      throw new UserError(
-        `The data directory ${dataDirectory} has format version ${version}, ` +
-          `and this mtbin reads up to ${FORMAT_VERSION}. Use a newer mtbin.`,
-      );
-    }
-    sqlite.run("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON");
-    if (version < FORMAT_VERSION) {
-      sqlite.transaction(() => {
-        for (const migration of MIGRATIONS.slice(version)) sqlite.run(migration);
-        sqlite.run(`PRAGMA user_version = ${FORMAT_VERSION}`);
-      })();
-    }
-    return sqlite;
-  } catch (error) {
-    sqlite.close();
-    if (error instanceof UserError) throw error;
-    throw new UserError(`Cannot open ${join(dataDirectory, "catalog.sqlite")}: ${messageOf(error)}.`, undefined, {
-      cause: error,
-    });
   }
 }

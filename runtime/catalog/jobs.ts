@@ -5,6 +5,7 @@ import type { ConnectorTable, Options, Position, SkipSample } from "../connector
 import type { SinkState } from "../connectors/sink.ts";
 import type { Checkpoint } from "../storage/checkpoint.ts";
 import type { StoredBytes } from "../storage/stored-bytes.ts";
+import type { Damage } from "../system/disk-errors.ts";
 import type { CatalogDatabase } from "./database.ts";
 import type { MaterializedTable, RefreshMode } from "./definitions.ts";
 import { fromJson, toJson } from "./plain-json.ts";
@@ -276,7 +277,12 @@ export class Jobs {
     return this.database.all<{ file: string }>(sql).map((row) => row.file);
   }
 
-  #jobs(condition: string, ...parameters: string[]): Job[] {
+  /** Those that have these bytes in their state. */
+  holding({ file, checksum }: Damage): Job[] {
+    return this.#jobs("id IN (SELECT job_id FROM job_checkpoints WHERE file IS ? AND checksum = ?)", file, checksum);
+  }
+
+  #jobs(condition: string, ...parameters: (string | number | null)[]): Job[] {
     const rows = this.database.all<JobRow>(
       `SELECT id, table_id, status, error, progress FROM jobs JOIN job_progress USING (id) WHERE ${condition} ORDER BY jobs.rowid`,
       ...parameters,

@@ -6,6 +6,7 @@ import { LIMITS } from "../limits.ts";
 import type { Segment, SegmentDraft } from "../storage/segment.ts";
 import type { TableCommit } from "../storage/table-reader.ts";
 import type { KnownPartitions } from "../storage/table-writer.ts";
+import type { Damage } from "../system/disk-errors.ts";
 import type { CatalogDatabase, Commit } from "./database.ts";
 import { fromJson, toJson } from "./plain-json.ts";
 
@@ -211,6 +212,11 @@ export class Segments {
 
   files(): string[] {
     return this.database.all<{ file: string }>("SELECT file FROM segments WHERE file IS NOT NULL").map((r) => r.file);
+  }
+
+  holding({ file, checksum }: Damage): { owner: string; removedAt: number | null }[] {
+    const sql = "SELECT owner, removed_at AS removedAt FROM segments WHERE file IS ? AND json ->> 'checksum' = ?";
+    return this.database.all(sql, file, checksum);
   }
 
   #marks(owner: string): Marks {

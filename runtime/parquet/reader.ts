@@ -15,6 +15,12 @@ const TAIL_BYTES = 65_536;
 /** Two magic numbers and the footer's length. */
 const FRAME_BYTES = 12;
 
+/** What is needed of a Blob. */
+export interface ByteSource {
+  readonly size: number;
+  slice(start: number, end?: number): { bytes(): Promise<Uint8Array> };
+}
+
 export interface ParquetRequest extends ImportContext {
   readonly fromRowGroup?: number;
   /** Over the fields. A row group is skipped if its statistics show that all its rows fail one of these. */
@@ -31,7 +37,7 @@ export interface ParquetPiece {
 
 /** Columns are found by name and converted to the fields' types. A missing one is NULL. */
 export async function* readParquet(
-  blob: Blob,
+  blob: ByteSource,
   fields: readonly Field[],
   request: ParquetRequest,
 ): AsyncGenerator<ParquetPiece> {
@@ -59,7 +65,7 @@ export async function* readParquet(
 }
 
 /** `name` is for messages. */
-export async function parquetFields(blob: Blob, name: string): Promise<Field[]> {
+export async function parquetFields(blob: ByteSource, name: string): Promise<Field[]> {
   try {
     return fieldsOf(await readFooter(await rangeReader(blob), blob.size));
   } catch (error) {
@@ -76,7 +82,7 @@ function explained(error: unknown, name: string): unknown {
   return new UserError(`Cannot read ${name} as Parquet: ${cause}.`, undefined, { cause: error });
 }
 
-async function rangeReader(blob: Blob): Promise<RangeReader> {
+async function rangeReader(blob: ByteSource): Promise<RangeReader> {
   const tailStart = Math.max(0, blob.size - TAIL_BYTES);
   const tail = await blob.slice(tailStart).bytes();
   return async (start, end) => {

@@ -11,6 +11,7 @@ import type { Services } from "../services.ts";
 import type { Owner } from "../storage/storage.ts";
 import type { StoredBytes } from "../storage/stored-bytes.ts";
 import { Alarm } from "../system/alarm.ts";
+import { DiskError } from "../system/disk-errors.ts";
 import type { Activity } from "./activity.ts";
 import type { Cut } from "./cut.ts";
 import { failJob } from "./job-records.ts";
@@ -185,7 +186,7 @@ export abstract class Refresher {
       if (!this.hasStopped && this.isWanted(this.status)) this.overseer.activity.of(this.job.tableId).errorCount++;
       const run = await this.abandon();
       const isLasting = error instanceof UserError || error instanceof SourceReplacedError;
-      if (this.hasStopped || !isLasting || error instanceof UnreachableError) throw error;
+      if (this.hasStopped || !isLasting || error instanceof UnreachableError || error instanceof DiskError) throw error;
       const { services, overseer } = this;
       const lostInput = error instanceof SourceReplacedError ? await findLostInput(services, this.job) : {};
       const job = { ...this.job, progress: { ...this.job.progress, lostInput } };

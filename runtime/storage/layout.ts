@@ -25,6 +25,7 @@ export interface TableLayout {
 }
 
 /** Under the data directory. */
+export const CATALOG_FILE = "catalog.sqlite";
 export const TABLES_FOLDER = "tables";
 export const TEMPORARY_FOLDER = "tmp";
 

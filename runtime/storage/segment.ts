@@ -18,7 +18,7 @@ import { readParquet } from "../parquet/reader.ts";
 import { encodeParquet } from "../parquet/writer.ts";
 import type { Machine } from "../system/machine.ts";
 import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
-import { asBlob, type FileSet, loadBytes, pathOf, type StoredBytes } from "./stored-bytes.ts";
+import { asBlob, checkedRanges, type FileSet, loadBytes, pathOf, type StoredBytes } from "./stored-bytes.ts";
 
 /** A segment that is written but not yet committed. */
 export interface SegmentDraft extends StoredBytes {
@@ -166,7 +166,7 @@ export async function* readSegment(
   if (segment.hasWeights) asked.push(WEIGHT_FIELD);
   const names = asked.map((field) => field.name);
   const options = { kernel: context.kernel, timeZone: "UTC", name: `file '${path}'`, hints };
-  for await (const { batch } of readParquet(context.disk.blob(path), asked, options)) {
+  for await (const { batch } of readParquet(checkedRanges(context, segment), asked, options)) {
     const weights = segment.hasWeights ? batch.columns[fields.length].values : null;
     const weighted = { ...batch, weights: weights && new Int32Array(weights.buffer, weights.byteOffset, batch.length) };
     if (batch.length > 0) yield complete(weighted, names);

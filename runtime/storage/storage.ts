@@ -13,7 +13,7 @@ import { Compactor } from "./compactor.ts";
 import { TABLES_FOLDER, type TableLayout, TEMPORARY_FOLDER } from "./layout.ts";
 import { Retention } from "./retention.ts";
 import type { Segment, SegmentDraft } from "./segment.ts";
-import { FileSet, isOwnFileName, pathOf, type StoredBytes } from "./stored-bytes.ts";
+import { FileSet, ownFilesUnder, pathOf, type StoredBytes } from "./stored-bytes.ts";
 
 /** A table, or the job that builds its next version. */
 export interface Owner {
@@ -67,7 +67,7 @@ export class Storage {
       return await this.catalog.commit(change);
     } catch (error) {
       // After an I/O error the commit may be on disk all the same. The next start will know.
-      if (!String((error as { code?: unknown }).code).startsWith("SQLITE_IOERR")) this.discard(written);
+      if (!this.catalog.isInDoubt) this.discard(written);
       throw error;
     }
   }
@@ -185,16 +185,13 @@ export class Storage {
     const untidy = segments.owners().filter((owner) => segments.hasRemovedAfter(owner, 0));
     await Promise.all(untidy.map((owner) => this.catalog.commit((commit) => this.collect(commit, owner))));
 
-    const recorded = new Set([...segments.files(), ...jobs.checkpointFiles()]);
-    const garbage = (folder: string): string[] =>
-      disk.list(pathOf(this.machine, folder)).flatMap((name) => {
-        const file = join(folder, name);
-        if (isOwnFileName(name)) return recorded.has(file) ? [] : [file];
-        return disk.stat(pathOf(this.machine, file))?.isDirectory ? garbage(file) : [];
-      });
+    const recorded = new Set(
+      [...segments.files(), ...jobs.checkpointFiles()].map((file) => pathOf(this.machine, file)),
+    );
     const tableFolders = objects.all().flatMap((object) => (isStored(object) ? [object.layout.directory] : []));
     const roots = [STATE_FOLDER, TABLES_FOLDER, ...tableFolders.filter((folder) => !folder.startsWith(TABLES_FOLDER))];
-    this.removeFiles(roots.filter((root) => disk.stat(pathOf(this.machine, root))).flatMap(garbage));
+    const found = roots.flatMap((root) => ownFilesUnder(disk, pathOf(this.machine, root)));
+    this.removeFiles(found.filter((path) => !recorded.has(path)));
   }
 
   async close(): Promise<void> {

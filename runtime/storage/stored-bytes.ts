@@ -1,8 +1,11 @@
 /** Immutable, checksummed bytes that a commit records: a file, or a blob inside the transaction. */
 import { dirname, join, resolve } from "node:path";
-import { UserError } from "../../core/errors.ts";
+import type { ByteSource } from "../parquet/reader.ts";
+import type { Disk } from "../system/disk.ts";
+import { DamagedError } from "../system/disk-errors.ts";
 import { newId } from "../system/ids.ts";
 import type { Machine } from "../system/machine.ts";
+import { CATALOG_FILE } from "./layout.ts";
 
 export interface StoredBytes {
   /** Relative to the data directory if it is inside, so that the directory can be moved. */
@@ -11,7 +14,11 @@ export interface StoredBytes {
   readonly bytes: number;
   /** CRC-32. */
   readonly checksum: number;
+  /** Of each block of a longer segment, so that a part can be trusted alone. Format version 1 has none. */
+  readonly blockChecksums?: readonly number[];
 }
+
+const BLOCK_BYTES = 64 << 10;
 
 export function pathOf({ paths }: Machine, file: string): string {
   return resolve(paths.dataDirectory, file);
@@ -21,15 +28,63 @@ export function asBlob(blob: Uint8Array): StoredBytes {
   return { file: null, blob, bytes: blob.length, checksum: Bun.hash.crc32(blob) };
 }
 
-export function loadBytes(machine: Machine, { file, blob, checksum }: StoredBytes): Uint8Array {
-  const bytes = blob ?? machine.disk.read(pathOf(machine, file as string));
-  if (Bun.hash.crc32(bytes) === checksum) return bytes;
-  throw new UserError(`${file ? pathOf(machine, file) : "A record of the catalog"} is damaged: its checksum is wrong.`);
+export function loadBytes(machine: Machine, stored: StoredBytes): Uint8Array {
+  let bytes: Uint8Array;
+  try {
+    bytes = stored.blob ?? machine.disk.read(pathOf(machine, stored.file as string));
+  } catch (error) {
+    throw explainMissing(machine, stored, error);
+  }
+  if (Bun.hash.crc32(bytes) === stored.checksum) return bytes;
+  throw damaged(machine, stored, "its checksum is wrong");
+}
+
+/** A file to read by ranges. It gives no byte that it has not checked. */
+export function checkedRanges(machine: Machine, stored: StoredBytes): ByteSource {
+  const { file, bytes: size, checksum, blockChecksums } = stored;
+  const blob = machine.disk.blob(pathOf(machine, file as string));
+  const checksums = blockChecksums ?? (size > BLOCK_BYTES ? checksumsOf(loadBytes(machine, stored)) : [checksum]);
+  const read = async (start: number, end: number): Promise<Uint8Array> => {
+    const first = Math.floor(start / BLOCK_BYTES);
+    const [from, to] = [first * BLOCK_BYTES, Math.min(size, Math.ceil(end / BLOCK_BYTES) * BLOCK_BYTES)];
+    const blocks = await blob
+      .slice(from, to)
+      .bytes()
+      .catch((error) => Promise.reject(explainMissing(machine, stored, error)));
+    const isIntact =
+      blocks.length === to - from && checksumsOf(blocks).every((sum, at) => sum === checksums[first + at]);
+    if (isIntact) return blocks.subarray(start - from, end - from);
+    throw damaged(machine, stored, "its checksum is wrong");
+  };
+  return { size, slice: (start, end = size) => ({ bytes: () => read(start, end) }) };
+}
+
+function checksumsOf(blocks: Uint8Array): number[] {
+  return Array.from({ length: Math.ceil(blocks.length / BLOCK_BYTES) }, (_, block) =>
+    Bun.hash.crc32(blocks.subarray(block * BLOCK_BYTES, (block + 1) * BLOCK_BYTES)),
+  );
+}
+
+function explainMissing(machine: Machine, stored: StoredBytes, error: unknown): unknown {
+  return (error as NodeJS.ErrnoException).code === "ENOENT" ? damaged(machine, stored, "it is missing") : error;
+}
+
+function damaged(machine: Machine, { file, checksum }: StoredBytes, sign: string): DamagedError {
+  const subject = file ? `The file '${pathOf(machine, file)}'` : `A record in '${pathOf(machine, CATALOG_FILE)}'`;
+  return Object.assign(new DamagedError(`${subject} is damaged: ${sign}.`), { damage: { file, checksum } });
 }
 
 /** Whether a `FileSet` made this name. Nothing else is ever cleaned up. */
 export function isOwnFileName(name: string): boolean {
   return /^(part-[0-9a-f]{32}(_\d+)?\.(parquet|state)|\.part-[0-9a-f]{32}\.pending)$/.test(name);
+}
+
+/** Their paths, at any depth. The folder need not exist. */
+export function ownFilesUnder(disk: Disk, folder: string): string[] {
+  if (!disk.stat(folder)?.isDirectory) return [];
+  return disk
+    .list(folder)
+    .flatMap((name) => (isOwnFileName(name) ? join(folder, name) : ownFilesUnder(disk, join(folder, name))));
 }
 
 /**
@@ -45,7 +100,8 @@ export class FileSet implements Disposable {
 
   write(folder: string, extension: "parquet" | "state", bytes: Uint8Array, bucket?: number): StoredBytes {
     const file = this.#add(folder, extension, bucket, (path) => this.machine.disk.write(path, [bytes]));
-    return { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes) };
+    const blockChecksums = extension === "parquet" && bytes.length > BLOCK_BYTES ? checksumsOf(bytes) : undefined;
+    return { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes), blockChecksums };
   }
 
   /** A second name for a segment's file. */

@@ -1,4 +1,8 @@
+import type { Database } from "bun:sqlite";
 import * as fs from "node:fs";
+import { explainFullDisk } from "./disk-errors.ts";
+
+export type Sqlite = Pick<Database, "query" | "run" | "transaction" | "inTransaction" | "close">;
 
 export interface FileInfo {
   readonly isDirectory: boolean;
@@ -38,15 +42,27 @@ export interface Disk {
   remove(path: string): void;
   /** Returns whether the directory is gone. */
   removeIfEmpty(directory: string): boolean;
+  /** Without it, SQLite reaches its files by itself. */
+  openDatabase?(path: string): Sqlite;
+}
+
+function writing<T>(path: string, write: () => T): T {
+  try {
+    return write();
+  } catch (error) {
+    throw explainFullDisk(error, path);
+  }
 }
 
 function withDescriptor<T>(path: string, flags: string, use: (descriptor: number) => T): T {
-  const descriptor = fs.openSync(path, flags);
-  try {
-    return use(descriptor);
-  } finally {
-    fs.closeSync(descriptor);
-  }
+  return writing(path, () => {
+    const descriptor = fs.openSync(path, flags);
+    try {
+      return use(descriptor);
+    } finally {
+      fs.closeSync(descriptor);
+    }
+  });
 }
 
 function hasCode(error: unknown, ...codes: string[]): boolean {
@@ -94,12 +110,13 @@ export const systemDisk: Disk = {
     }),
   syncFile: (path) => withDescriptor(path, "r+", fs.fsyncSync),
   truncate: (path, size) => fs.truncateSync(path, size),
-  makeDirectory: (path, access) => void fs.mkdirSync(path, { recursive: true, mode: access ? 0o777 : 0o700 }),
+  makeDirectory: (path, access) =>
+    void writing(path, () => fs.mkdirSync(path, { recursive: true, mode: access ? 0o777 : 0o700 })),
   syncDirectory(path) {
     // Windows cannot open a directory, and journals its names anyway.
     if (process.platform !== "win32") withDescriptor(path, "r", fs.fsyncSync);
   },
-  rename: (from, to) => fs.renameSync(from, to),
+  rename: (from, to) => writing(to, () => fs.renameSync(from, to)),
   link(from, to) {
     try {
       fs.linkSync(from, to);

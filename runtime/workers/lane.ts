@@ -23,12 +23,17 @@ interface StreamOptions<Result> {
 }
 
 export abstract class Lane {
+  /** Hears of each task that fails, just before its caller does. */
+  onError: (error: unknown) => void = () => {};
+
   call<Name extends TaskName>(
     task: Name,
     request: Parameters<Tasks[Name]>[0],
     options: CallOptions<EventOf<Name>> = {},
   ): ReturnType<Tasks[Name]> {
-    return this.dispatch(task, request, options as CallOptions<unknown>) as ReturnType<Tasks[Name]>;
+    const result = this.dispatch(task, request, options as CallOptions<unknown>);
+    result.catch(this.onError);
+    return result as ReturnType<Tasks[Name]>;
   }
 
   /** The task's events, which it makes as they are taken. It stops when the reader does. */

@@ -39,8 +39,16 @@ export class Lanes {
     return { lane, [Symbol.dispose]: () => add(-1) };
   }
 
+  set onError(listener: Lane["onError"]) {
+    for (const lane of this.#all) lane.onError = listener;
+  }
+
   close(): void {
-    for (const lane of [this.quick, this.analytic, this.refresh, ...this.#loads.keys()]) lane.close();
+    for (const lane of this.#all) lane.close();
+  }
+
+  get #all(): Lane[] {
+    return [this.quick, this.analytic, this.refresh, ...this.#loads.keys()];
   }
 }
 

@@ -3,6 +3,7 @@
 import { messageOf, UserError } from "../../core/errors.ts";
 import { LimitError, type LimitValues } from "../../core/limits.ts";
 import { type PathRules, SourceReplacedError, UnreachableError } from "../connectors/connector.ts";
+import { type Damage, DamagedError, DiskFullError } from "../system/disk-errors.ts";
 import { politely } from "../system/turns.ts";
 
 /** What a running task has of its caller. */
@@ -41,12 +42,21 @@ export type FromWorker =
   | { readonly kind: "error"; readonly id: number; readonly error: SentError };
 
 /** Subclasses come before their parents. */
-const ERROR_CLASSES = [UnreachableError, SourceReplacedError, LimitError, UserError, Error] as const;
+const ERROR_CLASSES = [
+  DamagedError,
+  DiskFullError,
+  UnreachableError,
+  SourceReplacedError,
+  LimitError,
+  UserError,
+  Error,
+] as const;
 
 interface SentError {
   readonly classIndex: number;
   readonly message: string;
   readonly stack?: string;
+  readonly damage?: Damage;
 }
 
 /** Cloning an error would lose its class, which decides between failing, rebuilding and retrying. */
@@ -56,9 +66,10 @@ export function packError(thrown: unknown): SentError {
     classIndex: ERROR_CLASSES.findIndex((type) => error instanceof type),
     message: error.message,
     stack: error.stack,
+    ...(error instanceof DamagedError && { damage: error.damage }),
   };
 }
 
-export function unpackError({ classIndex, message, stack }: SentError): Error {
-  return Object.assign(new ERROR_CLASSES[classIndex](message), { stack });
+export function unpackError({ classIndex, message, ...details }: SentError): Error {
+  return Object.assign(new ERROR_CLASSES[classIndex](message), details);
 }

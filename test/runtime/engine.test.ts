@@ -1,4 +1,3 @@
-import { Database } from "bun:sqlite";
 import { expect, test } from "bun:test";
 import { Engine } from "../../runtime/engine.ts";
 import { TestEngine } from "../support/engine.ts";
@@ -34,15 +33,6 @@ test("both modes follow a stored table on worker threads, through a restart", as
 test("one engine owns a data directory", async () => {
   const db = await TestEngine.open();
   await expect(Engine.open(db.options)).rejects.toThrow(`${db.path("data")} is in use by another mtbin process`);
-});
-
-test("a data directory of a newer format is refused", async () => {
-  const db = await TestEngine.open();
-  await db.engine.close();
-  const sqlite = new Database(db.path("data/catalog.sqlite"));
-  sqlite.run("PRAGMA user_version = 999");
-  sqlite.close();
-  await expect(Engine.open(db.options)).rejects.toThrow("has format version 999");
 });
 
 test("a script stops at its first error, which has a place", async () => {

@@ -1,0 +1,50 @@
+/** What is derived can be derived again: damage that a read comes upon starts a rebuild from the sources. */
+import { messageOf } from "../../core/errors.ts";
+import type { Catalog } from "../catalog/catalog.ts";
+import { isLive, type Job } from "../catalog/jobs.ts";
+import type { Overseer } from "../refresh/refresher.ts";
+import { findLostInput } from "../refresh/snapshot.ts";
+import { rebuildFromSources } from "../refresh/versions.ts";
+import type { Services } from "../services.ts";
+import { type Damage, DamagedError } from "../system/disk-errors.ts";
+
+export function repairOnDamage(services: Services, overseer: Overseer): void {
+  services.lanes.onError = (error) => {
+    if (!(error instanceof DamagedError)) return;
+    repair(services, error).then(
+      () => overseer.jobsChanged(),
+      (failure) => services.log("error", `${error.message} It could not be rebuilt for now: ${messageOf(failure)}`),
+    );
+  };
+}
+
+async function repair(services: Services, { message, damage }: DamagedError): Promise<void> {
+  const { catalog, log } = services;
+  const harmed = (): Job[] => (damage ? jobsHarmedBy(catalog, damage) : []);
+  for (const found of harmed()) {
+    const lostInput = await findLostInput(services, found);
+    await catalog.commit((commit) => {
+      // Another reader may have come upon the same damage.
+      const job = harmed().find(({ id }) => id === found.id);
+      if (!job) return;
+      rebuildFromSources(commit, services, { ...job, progress: { ...job.progress, lostInput } }, message);
+      if (catalog.jobs.statusOf(job.id)) return;
+      commit.afterwards(() => log("warning", `${message} ${job.name} starts again from its sources.`));
+    });
+  }
+}
+
+/** Those that would have no more need of the damaged bytes if they started again. */
+function jobsHarmedBy(catalog: Catalog, damage: Damage): Job[] {
+  const { jobs, segments } = catalog;
+  const ofSegments = segments.holding(damage).flatMap(({ owner, removedAt }) => {
+    if (removedAt === null) {
+      const refreshing = jobs.refreshing(owner);
+      return refreshing.some(({ role }) => role === "builds") ? [] : refreshing;
+    }
+    // It is only in the changelog, for the readers that are behind.
+    const isBehind = ({ id }: Job): boolean => (jobs.cursors(id).get(owner) ?? Infinity) < removedAt;
+    return jobs.reading(owner).filter((job) => job.mode === "CONTINUOUS" && isLive(job) && isBehind(job));
+  });
+  return [...jobs.holding(damage), ...ofSegments].filter(({ role, outdatedBy }) => role !== "publishes" && !outdatedBy);
+}

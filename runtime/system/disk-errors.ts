@@ -1,0 +1,28 @@
+import { UserError } from "../../core/errors.ts";
+
+/** Trouble with the disk that the server's keeper can put right. A statement fails with it, but a job tries again. */
+export class DiskError extends UserError {}
+
+export class DiskFullError extends DiskError {
+  override readonly name: string = "DiskFullError";
+}
+
+/** Which recorded bytes are meant: a file, or with none the blob of this checksum. */
+export interface Damage {
+  readonly file: string | null;
+  readonly checksum: number;
+}
+
+/** Bytes that a commit recorded are missing, or no longer the same. */
+export class DamagedError extends DiskError {
+  override readonly name: string = "DamagedError";
+  damage?: Damage;
+}
+
+/** The last is SQLite's, when it cannot grow the index of its log. */
+const FULL_CODES = ["ENOSPC", "EDQUOT", "SQLITE_FULL", "SQLITE_IOERR_SHMSIZE"];
+
+export function explainFullDisk(error: unknown, path: string): unknown {
+  if (!FULL_CODES.includes((error as NodeJS.ErrnoException).code ?? "")) return error;
+  return new DiskFullError(`Cannot write to ${path}: the disk is full.`, undefined, { cause: error });
+}
