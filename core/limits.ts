@@ -53,6 +53,12 @@ export function limit(name: LimitName): number {
   return values[name];
 }
 
+/** The most that it can be set to. */
+export function ceilingOf(name: LimitName): number {
+  const { unit, most } = LIMITS[name];
+  return UNITS[unit].parse(most) as number;
+}
+
 export function allLimits(): LimitValues {
   return values;
 }
@@ -70,9 +76,8 @@ export function readLimits(given: Readonly<Record<string, string>>): LimitValues
   }
   const read = (name: LimitName): number => {
     const { unit, initial, most } = LIMITS[name];
-    const { parse } = UNITS[unit];
-    const value = parse(given[name] ?? initial) ?? 0;
-    if (value >= 1 && value <= (parse(most) as number)) return value;
+    const value = UNITS[unit].parse(given[name] ?? initial) ?? 0;
+    if (value >= 1 && value <= ceilingOf(name)) return value;
     throw new UserError(`The limit ${name} takes a value such as '${initial}', up to '${most}', not '${given[name]}'.`);
   };
   return Object.fromEntries(LIMIT_NAMES.map((name) => [name, read(name)])) as LimitValues;

@@ -6,6 +6,7 @@ import { readLimits, setLimits } from "../core/limits.ts";
 import type { Privilege, Role } from "../core/sql/ast-access.ts";
 import { parseName } from "../core/sql/parser.ts";
 import { Access } from "./access/access.ts";
+import { makePrivate } from "./access/private-directory.ts";
 import { hashOfToken } from "./access/tokens.ts";
 import { type AppliedChange, type ApplyOptions, applyFiles } from "./apply/apply.ts";
 import { newSession, type SqlFile } from "./apply/declarations.ts";
@@ -37,6 +38,7 @@ import { Lanes } from "./workers/lanes.ts";
 export { messageOf, stemsFrom, UserError } from "../core/errors.ts";
 export { BusyError, LimitError, limit, noRoom, occupy, pastLimit } from "../core/limits.ts";
 export { isComplete } from "../core/sql/script-text.ts";
+export { printByteSize } from "../core/types/size.ts";
 export { DeniedError } from "./access/access.ts";
 export { newToken, TOKEN_PREFIX } from "./access/tokens.ts";
 export type { AppliedChange, ApplyOptions } from "./apply/apply.ts";
@@ -137,6 +139,7 @@ export class Engine {
       enricher: options.enricher,
     });
     try {
+      makePrivate(dataDirectory, log);
       lanes.warm();
       await services.storage.recover();
       await supervisor.reconcile();

@@ -3,7 +3,7 @@ import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE } from "../core/types/calendar.t
 const KB = 1024;
 const MB = 1024 * KB;
 
-/** The sizes and times that bound the runtime. */
+/** The runtime's fixed sizes and times. Those that a user can set are in core/limits.ts. */
 export const LIMITS = {
   /** A commit's rows or state up to this size go into the SQLite transaction instead of a file. */
   inlineBytes: 256 * KB,

@@ -6,7 +6,6 @@ import { statementsOf } from "../core/sql/parser.ts";
 import { endsAt, type Location, locate } from "../core/sql/script-text.ts";
 import type { Options } from "./connectors/connector.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE, type SystemView } from "./planning/resolver.ts";
-import { scriptWithoutSecrets } from "./planning/secrets.ts";
 import { checkSetting, readSettings } from "./planning/settings.ts";
 import { Result } from "./results/result.ts";
 import { type EngineParts, newContext, type SessionState } from "./statements/context.ts";
@@ -59,7 +58,7 @@ export class Session {
       let span: Span = { start: 0, end: 0 };
       const place = (error: unknown): unknown =>
         error instanceof UserError
-          ? new StatementError(error, number, locate(scriptWithoutSecrets(script), within(error.span, span).start))
+          ? new StatementError(error, number, locate(script, within(error.span, span).start))
           : error;
       try {
         const next = statements.next();

@@ -1,13 +1,9 @@
-export const MB = 1024 * 1024;
-
-/** The sizes and times that bound the server. */
+/** The server's fixed sizes and times. Those that a user can set are in core/limits.ts. */
 export const LIMITS = {
-  /** The default of `--max-body-mb`. */
-  bodyBytes: 256 * MB,
+  /** A body up to this size is never refused for want of room. */
+  smallBodyBytes: 64 * 1024,
   /** How long the rest of a body that is over the limit is read before it is refused. */
   excessBodyMs: 5000,
-  /** A JSON answer is held whole, as its status depends on its last row. The streamed forms have no limit. */
-  jsonAnswerLength: 256 * MB,
   /** Clients refuse long headers. */
   warningsHeaderLength: 4000,
   /** A session that has been idle so long gives way to a new one, if there is no room for both. */

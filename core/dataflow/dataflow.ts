@@ -16,7 +16,7 @@ import { createOperator } from "./operators.ts";
 import { Registers } from "./registers.ts";
 import { type Drained, leastProgress, type Origin, type Progress, RelationWatermark } from "./watermark.ts";
 
-export interface DataflowOptions extends FunctionContext, Pick<OperatorContext, "passOver"> {
+export interface DataflowOptions extends FunctionContext, Pick<OperatorContext, "passOver" | "pause"> {
   readonly kernel: Kernel;
   /** How long a drained relation may stay without rows before it stops holding back the watermark. Default: for ever. */
   readonly idleTimeoutMs?: number;
@@ -75,6 +75,7 @@ export class Dataflow {
       random: () => options.random(),
       userFunctions: options.userFunctions,
       passOver: options.passOver,
+      pause: options.pause,
       counters: { lateRows: 0, skippedRows: 0 },
     };
     this.#addStage(plan);
@@ -206,7 +207,10 @@ export class Dataflow {
   *#deliver(from: Stage, batches: Iterable<Batch>): Iterable<Batch> {
     if (!from.consumer) return yield* batches;
     const { stage, port } = from.consumer;
-    for (const batch of batches) yield* this.#deliver(stage, stage.operator.push(port, batch));
+    for (const batch of batches) {
+      if (batch === this.#context.pause) yield batch;
+      else yield* this.#deliver(stage, stage.operator.push(port, batch));
+    }
   }
 
   /** Tells each operator the time of the checkpoint. Consumers hear first, as VALUES answers with its rows. */

@@ -154,6 +154,7 @@ class HashJoin implements Operator {
     const other = this.#sides[1 - port];
     const found = new Float64Array(batch.length);
     for (const candidates of this.#candidates(port, batch)) {
+      if (this.context.pause) yield this.context.pause;
       const { origins, slots } = this.#satisfying(port, batch, candidates);
       if (slots.length === 0) continue;
       const counts = this.#countsOf(1 - port, slots);

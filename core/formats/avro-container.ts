@@ -4,6 +4,7 @@
  *   file:   "Obj" 1 | map of settings | marker (16 bytes) | block...
  *   block:  count:long | length:long | records, perhaps compressed | marker
  */
+
 import { inflateRawSync, zstdDecompressSync } from "node:zlib";
 import * as snappy from "snappyjs";
 import { ByteWriter } from "../batch/value-codec.ts";
@@ -12,6 +13,7 @@ import type { Row } from "../types/value.ts";
 import { AvroCursor, AvroCutShortError } from "./avro-cursor.ts";
 import { type AvroType, parseAvroSchema } from "./avro-schema.ts";
 import { writeBytes, writeLong, writeSized } from "./avro-writer.ts";
+import { unpackBlock } from "./blocks.ts";
 import { DecodeError } from "./format.ts";
 import { Change, type ChangedRow, type Grammar, NO_ROWS, type TextRecord } from "./records.ts";
 
@@ -19,14 +21,13 @@ const MAGIC = Buffer.from("Obj\x01", "latin1");
 const MARKER_BYTES = 16;
 /** Any bytes will do for the files that we write, if rows are unlikely to hold them. */
 const OWN_MARKER = Buffer.from("c7a41e9b52d3086fb1e47a2c95d8630f", "hex");
-const MAX_BLOCK_BYTES = 256 << 20;
 const SNAPPY_CHECKSUM_BYTES = 4;
 
-const CODECS: ReadonlyMap<string, (bytes: Buffer) => Buffer> = new Map([
+const CODECS: ReadonlyMap<string, (bytes: Buffer, most: number) => Buffer> = new Map([
   ["null", (bytes: Buffer) => bytes],
-  ["deflate", (bytes: Buffer) => inflateRawSync(bytes, { maxOutputLength: MAX_BLOCK_BYTES })],
-  ["snappy", (bytes: Buffer) => snappy.uncompress(bytes.subarray(0, -SNAPPY_CHECKSUM_BYTES), MAX_BLOCK_BYTES)],
-  ["zstandard", (bytes: Buffer) => zstdDecompressSync(bytes, { maxOutputLength: MAX_BLOCK_BYTES })],
+  ["deflate", (bytes: Buffer, most: number) => inflateRawSync(bytes, { maxOutputLength: most })],
+  ["snappy", (bytes: Buffer, most: number) => snappy.uncompress(bytes.subarray(0, -SNAPPY_CHECKSUM_BYTES), most)],
+  ["zstandard", (bytes: Buffer, most: number) => zstdDecompressSync(bytes, { maxOutputLength: most })],
 ]);
 
 interface Header {
@@ -52,7 +53,7 @@ export function containerRecords(readerFor: (schema: AvroType) => RowReader): Gr
     const rows = (): ChangedRow[] => {
       const changes: ChangedRow[] = [];
       try {
-        const block = new AvroCursor(CODECS.get(codec)?.(packed) ?? packed);
+        const block = new AvroCursor(unpackBlock((most) => CODECS.get(codec)?.(packed, most) ?? packed));
         block.repeat(count, () => changes.push({ row: read(block), change: Change.Insert }));
       } catch (error) {
         throw new DecodeError(messageOf(error), start);

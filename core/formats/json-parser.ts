@@ -1,4 +1,5 @@
 /** JSON as a tree that keeps each number's digits and each value's place. */
+import { limit, pastLimit } from "../limits.ts";
 import { DecodeError } from "./format.ts";
 
 export type Json = { readonly offset: number } & (
@@ -9,7 +10,6 @@ export type Json = { readonly offset: number } & (
 
 export type JsonObject = Json & { readonly kind: "object" };
 
-const MAX_DEPTH = 1000;
 const ESCAPES = /\\(?:u([0-9a-fA-F]{4})|(.))/gs;
 const ESCAPED: Readonly<Record<string, string>> = { b: "\b", f: "\f", n: "\n", r: "\r", t: "\t" };
 const LITERAL = /^(?:true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)$/;
@@ -43,7 +43,12 @@ class Parser {
   value(depth: number): Json {
     const first = this.peek();
     const offset = this.at;
-    if (depth > MAX_DEPTH) throw new DecodeError(`the JSON is nested more than ${MAX_DEPTH} deep.`, offset);
+    if (depth > limit("json-nesting")) {
+      throw new DecodeError(
+        pastLimit("json-nesting", `the JSON is nested more than ${depth - 1} deep`).message,
+        offset,
+      );
+    }
     if (first === '"') return { kind: "string", text: this.string(), offset };
     if (first === "[") {
       const items: Json[] = [];

@@ -1,5 +1,6 @@
 import { RE2JS } from "re2js";
 import { didYouMean, UserError } from "../errors.ts";
+import { namesSecretVariable, revealed } from "../secrets.ts";
 
 /** Typed access to a table's options. It remembers every name asked for, so the rest can be refused. */
 export class OptionReader {
@@ -21,6 +22,18 @@ export class OptionReader {
   }
 
   text(name: string): string | undefined {
+    const text = this.written(name);
+    if (text === undefined || !namesSecretVariable(text)) return text;
+    throw new UserError(`The option '${this.fullName(name)}' is no secret, so it cannot come from the environment.`);
+  }
+
+  /** With what it takes from the environment. No message may quote it. */
+  secret(name: string): string | undefined {
+    const text = this.written(name);
+    return text && revealed(text);
+  }
+
+  written(name: string): string | undefined {
     const key = this.fullName(name);
     this.known.add(key);
     return Object.hasOwn(this.options, key) ? this.options[key] : undefined;

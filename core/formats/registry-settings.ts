@@ -22,8 +22,8 @@ export function registrySettingsOf(options: OptionReader): RegistrySettings {
   options.ignore(["properties", "properties.*"], "mtbin has its own client for the Schema Registry");
   const [{ username, password }] = urls;
   const inUrl = username === "" ? undefined : unescapeUrl(`${username}:${password}`);
-  const userInfo = options.text("basic-auth.user-info") ?? inUrl;
-  const token = options.text("bearer-auth.token")?.trim();
+  const userInfo = options.secret("basic-auth.user-info") ?? inUrl;
+  const token = options.secret("bearer-auth.token")?.trim();
   if (token !== undefined && !/^[!-~]+$/.test(token)) {
     throw new UserError(`The option '${options.fullName("bearer-auth.token")}' must be ASCII, without spaces.`);
   }

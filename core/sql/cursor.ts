@@ -1,8 +1,11 @@
 /** A place in the token stream, with the small steps that every rule of the grammar is made of. */
+
 import { didYouMean, type Span, UserError } from "../errors.ts";
+import { ceilingOf, type LimitName, pastLimit } from "../limits.ts";
 import type { Expression, Identifier, Name } from "./ast-expression.ts";
 import type { Query } from "./ast-query.ts";
 import { type Token, tokenAt } from "./lexer.ts";
+import { scriptWithoutSecrets } from "./script-secrets.ts";
 
 /** The rules that the others recur into. They come through the cursor, so the grammar's files form no cycle. */
 export interface RecursiveRules {
@@ -10,9 +13,19 @@ export interface RecursiveRules {
   query(cursor: Cursor): Query;
 }
 
-/** Both bound the depth of a tree, as everything that reads one is recursive. */
-const MAX_NESTING = 200;
-const MAX_CHAIN = 1000;
+/** The last two bound the depth of a tree, as everything that reads one is recursive. */
+export interface Bounds {
+  readonly length: number;
+  readonly nesting: number;
+  readonly chain: number;
+}
+
+export function boundsOf(read: (name: LimitName) => number): Bounds {
+  return { length: read("statement-size"), nesting: read("sql-nesting"), chain: read("sql-chain") };
+}
+
+/** Text that the catalog holds must still parse after a limit has been lowered. */
+export const WIDEST_BOUNDS = boundsOf(ceilingOf);
 
 export class Cursor {
   private readonly ahead: Token[] = [];
@@ -21,18 +34,25 @@ export class Cursor {
   private tried: string[] = [];
   private nesting = 0;
   private parameters = 0;
+  private statementStart: number;
 
   constructor(
     readonly text: string,
     private readonly rules: RecursiveRules,
+    private readonly bounds = WIDEST_BOUNDS,
     offset = 0,
   ) {
+    this.statementStart = offset;
     this.previous = { kind: "end", text: "", key: "", start: offset, end: offset };
   }
 
   /** A cursor of its own over a part of the text. */
   within(span: Span): Cursor {
-    return new Cursor(this.text.slice(0, span.end), this.rules, span.start);
+    return new Cursor(this.text.slice(0, span.end), this.rules, this.bounds, span.start);
+  }
+
+  beginStatement(): void {
+    this.statementStart = this.start;
   }
 
   peek(distance = 0): Token {
@@ -42,6 +62,10 @@ export class Cursor {
 
   next(): Token {
     this.previous = this.peek();
+    if (this.previous.end - this.statementStart > this.bounds.length && this.previous.key !== ";") {
+      const advice = "Upload many rows to /tables/{name}/rows instead.";
+      throw pastLimit("statement-size", "The statement is too long", advice, this.spanFrom(this.statementStart));
+    }
     this.ahead.shift();
     this.tried = [];
     return this.previous;
@@ -162,14 +186,21 @@ export class Cursor {
   }
 
   nested<T>(rule: () => T): T {
-    if (++this.nesting > MAX_NESTING) this.reject(`The statement is nested more than ${MAX_NESTING} levels deep.`);
+    const most = this.bounds.nesting;
+    if (++this.nesting > most) this.exceed("sql-nesting", `The statement is nested more than ${most} levels deep`);
     const result = rule();
     this.nesting--;
     return result;
   }
 
   checkChain(length: number, what: string): void {
-    if (length > MAX_CHAIN) this.reject(`More than ${MAX_CHAIN} ${what} follow one another.`);
+    if (length > this.bounds.chain)
+      this.exceed("sql-chain", `More than ${this.bounds.chain} ${what} follow one another`);
+  }
+
+  private exceed(name: LimitName, problem: string): never {
+    const { start, end } = this.peek();
+    throw pastLimit(name, problem, "", { start, end });
   }
 
   /** Fails at the next token. */
@@ -190,7 +221,8 @@ export class Cursor {
   }
 
   private excerpt(token: Token): string {
-    const text = this.text.slice(token.start, Math.min(token.end, token.start + 40));
+    const end = Math.min(token.end, token.start + 40);
+    const text = scriptWithoutSecrets(this.text.slice(0, end)).slice(token.start);
     return token.kind === "string" ? text : `'${text}'`;
   }
 

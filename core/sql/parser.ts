@@ -1,19 +1,21 @@
 /** Flink SQL text to syntax trees, by recursive descent. The rules are in `grammar/`. */
+import { limit } from "../limits.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import type { Expression, Name } from "./ast-expression.ts";
 import type { Query } from "./ast-query.ts";
 import type { Statement } from "./ast-statement.ts";
-import { Cursor } from "./cursor.ts";
+import { boundsOf, Cursor, WIDEST_BOUNDS } from "./cursor.ts";
 import { dataType } from "./grammar/data-types.ts";
 import { expression } from "./grammar/operators.ts";
 import { query } from "./grammar/queries.ts";
 import { atStatementEnd, statement } from "./grammar/statements.ts";
 
 /** Parses a statement only when it is asked for, so those before a syntax error can run. */
-export function* statementsOf(text: string): Generator<Statement> {
-  const cursor = new Cursor(text, { expression, query });
+export function* statementsOf(text: string, bounds = boundsOf(limit)): Generator<Statement> {
+  const cursor = new Cursor(text, { expression, query }, bounds);
   while (cursor.peek().kind !== "end") {
     if (cursor.accept(";")) continue;
+    cursor.beginStatement();
     const parsed = statement(cursor);
     if (!atStatementEnd(cursor)) cursor.fail("the end of the statement");
     yield parsed;
@@ -21,7 +23,7 @@ export function* statementsOf(text: string): Generator<Statement> {
 }
 
 export function parseScript(text: string): Statement[] {
-  return [...statementsOf(text)];
+  return [...statementsOf(text, WIDEST_BOUNDS)];
 }
 
 export function parseQuery(text: string): Query {

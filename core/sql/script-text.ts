@@ -1,5 +1,7 @@
 /** What a shell or an error report needs to know of SQL text, which need not parse. */
+
 import { endOfLine, tokenAt } from "./lexer.ts";
+import { scriptWithoutSecrets } from "./script-secrets.ts";
 
 export interface Location {
   /** Both count from 1. */
@@ -11,6 +13,9 @@ export interface Location {
 
 /** How much of a long line a snippet shows on each side of the caret. */
 const SNIPPET_REACH = 100;
+/** How far past the caret the hint or the URL may end that makes a secret of what the snippet shows. */
+const SECRET_REACH = 65_536;
+const SURROGATE_PAIR = /[\ud800-\udbff][\udc00-\udfff]/g;
 
 /** Whether the text ends with a `;` outside quotes, comments and statement sets. */
 export function isComplete(text: string): boolean {
@@ -31,12 +36,23 @@ export function endsAt(text: string, offset: number): boolean {
   return token.kind === "end";
 }
 
-export function locate(text: string, offset: number): Location {
-  const lines = text.slice(0, offset).split("\n");
-  const before = [...lines[lines.length - 1]];
-  const after = [...text.slice(offset, endOfLine(text, offset))];
+/** The snippet shows no secret. The text may be one line of many megabytes. */
+export function locate(script: string, offset: number): Location {
+  const reach = 2 * SNIPPET_REACH + 2;
+  const text = scriptWithoutSecrets(script.slice(0, offset + SECRET_REACH));
+  const lineStart = text.slice(0, offset).lastIndexOf("\n") + 1;
+  const before = [...text.slice(Math.max(lineStart, offset - reach), offset)];
+  const after = [...text.slice(offset, Math.min(offset + reach, endOfLine(text, offset)))];
   const left = before.length > SNIPPET_REACH ? ["…", ...before.slice(-SNIPPET_REACH)] : before;
   const right = after.length > SNIPPET_REACH ? [...after.slice(0, SNIPPET_REACH), "…"] : after;
   const indent = left.map((character) => (character === "\t" ? "\t" : " ")).join("");
-  return { line: lines.length, column: before.length + 1, snippet: `${left.join("")}${right.join("")}\n${indent}^` };
+  return {
+    line: countIn(script.slice(0, lineStart), /\n/g) + 1,
+    column: offset - lineStart - countIn(script.slice(lineStart, offset), SURROGATE_PAIR) + 1,
+    snippet: `${left.join("")}${right.join("")}\n${indent}^`,
+  };
+}
+
+function countIn(text: string, pattern: RegExp): number {
+  return text.matchAll(pattern).reduce((count) => count + 1, 0);
 }

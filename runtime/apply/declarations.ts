@@ -14,7 +14,6 @@ import { locate } from "../../core/sql/script-text.ts";
 import { tableNamesIn } from "../../core/sql/tree.ts";
 import { fullName, type Namespace } from "../catalog/definitions.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "../planning/resolver.ts";
-import { scriptWithoutSecrets } from "../planning/secrets.ts";
 import { StatementError, within } from "../session.ts";
 import {
   type EngineParts,
@@ -37,7 +36,7 @@ export interface SqlFile {
 /** A user's mistake, and where in which file it is. */
 export class ApplyError extends StatementError {
   constructor(cause: UserError, { file, number, span }: Place) {
-    super(cause, number, locate(scriptWithoutSecrets(file.sql), within(cause.span, span).start));
+    super(cause, number, locate(file.sql, within(cause.span, span).start));
     this.file = file.name;
   }
 

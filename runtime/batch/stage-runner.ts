@@ -32,6 +32,9 @@ interface Output {
   readonly batch: Batch;
 }
 
+/** Lets a join whose rows all end in an aggregate take turns, and be stopped. */
+const PAUSE: Batch = { length: 0, columns: [], weights: null };
+
 export class StageRunner {
   readonly #kernel: Kernel;
   readonly #takeTurn = turnTaker();
@@ -83,7 +86,7 @@ export class StageRunner {
   /** Runs the stages side by side, so that a relation which several of them read is scanned once. */
   async *#changesOf(stages: readonly DataflowStage[]): AsyncGenerator<Output> {
     const { context, scan } = this.environment;
-    const dataflows = stages.map(({ plan }) => new Dataflow(plan, { ...context, kernel: this.#kernel }));
+    const dataflows = stages.map(({ plan }) => new Dataflow(plan, { ...context, kernel: this.#kernel, pause: PAUSE }));
     const inputs = new Map(stages.flatMap((stage) => [...stage.inputs]));
     // Only the scans of this union matter, so its inputs need not have the same columns.
     for (const read of relationReads({ kind: "union", inputs: stages.map(({ plan }) => plan), fields: [] })) {
@@ -107,7 +110,7 @@ export class StageRunner {
 
   async *#outputs(stage: number, batches: Iterable<Batch>): AsyncGenerator<Output> {
     for (const batch of batches) {
-      yield { stage, batch };
+      if (batch !== PAUSE) yield { stage, batch };
       await this.#breathe();
     }
   }

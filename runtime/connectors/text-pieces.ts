@@ -1,10 +1,12 @@
 /** Runs a decoder over a file or an upload, a batch at a time. */
+
 import type { Batch } from "../../core/batch/batch.ts";
 import { UserError } from "../../core/errors.ts";
 import { ChunkBuffer } from "../../core/formats/chunk-buffer.ts";
 import { isLineEnd, LINE_FEED, RETURN } from "../../core/formats/csv-lines.ts";
 import { DecodeError, type Decoder, type Ending } from "../../core/formats/format.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
+import { limit, pastLimit } from "../../core/limits.ts";
 import type { SkipSample } from "./connector.ts";
 import { type ByteSource, openText } from "./text-stream.ts";
 
@@ -13,7 +15,6 @@ const CHUNK_BYTES = 1 << 20;
 /** Counting lines means reading again, which a skipped record is worth only this near the start. */
 const SAMPLED_LINE_BYTES = 256 << 10;
 const UTF8_MARK_START = 0xef;
-const MAX_RECORD_BYTES = 128 << 20;
 
 /** A place between two records. */
 export interface Cursor {
@@ -112,8 +113,8 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
       buffer.truncate(endOffset - cursor.offset);
       if (cursor.lacksLineEnd) cursor = passLineEnd(buffer, cursor);
       yield* decodeAll("open");
-      if (buffer.length > MAX_RECORD_BYTES) {
-        throw new DecodeError(`this record does not end within ${MAX_RECORD_BYTES >> 20} MB. Is a quote left open?`, 0);
+      if (buffer.length > limit("line-size")) {
+        throw new DecodeError(pastLimit("line-size", "this record does not end", "Is a quote left open?").message, 0);
       }
     }
     const ending = await lastEnding();

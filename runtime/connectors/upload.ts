@@ -1,13 +1,15 @@
 /** The body of a request that appends rows. */
-import type { Batch } from "../../core/batch/batch.ts";
+
+import { type Batch, byteSize } from "../../core/batch/batch.ts";
 import { UserError } from "../../core/errors.ts";
 import { decodeArrowStream } from "../../core/formats/arrow.ts";
 import { OptionReader } from "../../core/formats/option-reader.ts";
 import { formatNamed } from "../../core/formats/registry.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
+import { limit, pastLimit } from "../../core/limits.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import { readParquet } from "../parquet/reader.ts";
-import { readText, START } from "./text-pieces.ts";
+import { type Cursor, readText, START } from "./text-pieces.ts";
 import { copyInto } from "./text-stream.ts";
 
 export interface Upload {
@@ -16,6 +18,11 @@ export interface Upload {
   readonly contentType: string;
   readonly fields: readonly Field[];
   readonly timeZone: string;
+}
+
+interface Piece {
+  readonly batch: Batch;
+  readonly cursor?: Cursor;
 }
 
 const NAME = "the upload";
@@ -37,15 +44,27 @@ export async function decodeUpload(upload: Upload, kernel: Kernel): Promise<Batc
     );
   }
   const context = { kernel, timeZone, name: NAME };
-  if (format === "arrow") return [...decodeArrowStream(body, fields, context)];
-  const pieces: AsyncIterable<{ batch: Batch }> =
-    format === "parquet"
-      ? readParquet(new Blob([body as Uint8Array<ArrayBuffer>]), fields, context)
-      : textPieces(upload, format, kernel);
-  return (await Array.fromAsync(pieces, ({ batch }) => batch)).filter(({ length }) => length > 0);
+  if (format === "arrow")
+    return gather(Iterator.from(decodeArrowStream(body, fields, context)).map((batch) => ({ batch })));
+  if (format === "parquet") return gather(readParquet(new Blob([body as Uint8Array<ArrayBuffer>]), fields, context));
+  return gather(textPieces(upload, format, kernel));
 }
 
-function textPieces(upload: Upload, name: string, kernel: Kernel): AsyncIterable<{ batch: Batch }> {
+/** A small body may stand for any amount of text, or of rows. */
+async function gather(pieces: AsyncIterable<Piece> | Iterable<Piece>): Promise<Batch[]> {
+  const batches: Batch[] = [];
+  let rowBytes = 0;
+  for await (const { batch, cursor } of pieces) {
+    rowBytes += byteSize(batch);
+    if (Math.max(rowBytes, cursor?.offset ?? 0) > limit("decompressed-size")) {
+      throw pastLimit("decompressed-size", "The upload is too large once it is unpacked", "Send it in parts.");
+    }
+    if (batch.length > 0) batches.push(batch);
+  }
+  return batches;
+}
+
+function textPieces(upload: Upload, name: string, kernel: Kernel): AsyncIterable<Piece> {
   const { body, fields, timeZone } = upload;
   const options = new OptionReader(parametersOf(upload.contentType, name));
   const format = formatNamed(name, options, fields);

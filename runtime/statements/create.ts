@@ -8,12 +8,20 @@ import type { CreateTable } from "../../core/sql/ast-statement.ts";
 import type { TableClauses } from "../../core/sql/ast-table.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import { type CatalogObject, fullName, kindOf, type Table } from "../catalog/definitions.ts";
+import { resolveUserPath } from "../connectors/paths.ts";
 import { isColumn } from "../planning/alterations.ts";
 import { clausesOf, columnElement } from "../planning/clauses.ts";
 import { mergeClauses } from "../planning/like.ts";
 import { INFORMATION_SCHEMA } from "../planning/resolver.ts";
 import { sinkTableOf } from "../planning/sink-targets.ts";
-import { declaredTable, hasConnector, type Identity, optionsOf, planPlainTable } from "../planning/tables.ts";
+import {
+  declaredTable,
+  directoryOf,
+  hasConnector,
+  type Identity,
+  optionsOf,
+  planPlainTable,
+} from "../planning/tables.ts";
 import { ownOptions } from "../planning/topic-tables.ts";
 import { newId } from "../system/ids.ts";
 import { OK, type Outcome, qualify, requireObject, type StatementContext } from "./context.ts";
@@ -32,6 +40,7 @@ export function claimName(context: StatementContext, creation: Creation): Qualif
     throw new UserError(`${INFORMATION_SCHEMA} is read-only.`, name.span);
   }
   at(name.span, () => context.resolver.requireDatabase(qualified[0], qualified[1]));
+  at(name.span, () => checkFolder(context, qualified));
   const existing = holderOf(context, creation);
   if (!existing) return qualified;
   if (ifNotExists) return undefined;
@@ -119,4 +128,10 @@ export async function register(
 function holderOf(context: StatementContext, { name, temporary }: Creation): CatalogObject | undefined {
   const qualified = qualify(context, name);
   return temporary ? context.session.temporary.get(fullName(qualified)) : context.catalog.objects.find(qualified);
+}
+
+/** Under a catalog's `path` a name is a folder, which a link could lead elsewhere, or which could be the data directory. */
+function checkFolder({ catalog, machine }: StatementContext, name: QualifiedName): void {
+  if (catalog.objects.catalog(name[0])?.directory === undefined) return;
+  resolveUserPath(directoryOf(catalog, name), machine.paths, machine.disk);
 }

@@ -17,7 +17,7 @@ import { isMaterialized, type MaterializedTable, type Namespace, type Table } fr
 import { clausesOf, identifier, NOWHERE, nameOf, optionList } from "../planning/clauses.ts";
 import { printFreshness } from "../planning/freshness.ts";
 import { definitionOf, printDefinition, startModeOf } from "../planning/materialized.ts";
-import { withoutSecrets } from "../planning/secrets.ts";
+import { definitionWithoutSecrets, withoutSecrets } from "../planning/secrets.ts";
 import { readSettings } from "../planning/settings.ts";
 import { ownOptions } from "../planning/topic-tables.ts";
 import { newestVersion } from "../refresh/versions.ts";
@@ -74,7 +74,7 @@ export function viewFields({ binding }: Pick<StatementContext, "binding">, view:
 }
 
 export function showCreate(context: StatementContext, statement: ShowCreate): Outcome {
-  return listOutcome("result", [createStatement(context, statement)]);
+  return listOutcome("result", [definitionWithoutSecrets(createStatement(context, statement))]);
 }
 
 function createStatement(context: StatementContext, { object: wanted, name, orAlter }: ShowCreate): string {
@@ -86,7 +86,7 @@ function createStatement(context: StatementContext, { object: wanted, name, orAl
       kind: "createCatalog",
       name,
       comment,
-      options: optionList(withoutSecrets(options)),
+      options: optionList(options),
     });
   }
   const noun = wanted === "materializedTable" ? "materialized table" : wanted;
@@ -116,7 +116,7 @@ function createStatement(context: StatementContext, { object: wanted, name, orAl
 }
 
 function shown<Shown extends Table>({ catalog }: StatementContext, table: Shown): Shown {
-  return { ...table, options: withoutSecrets(ownOptions(catalog, table)) };
+  return { ...table, options: ownOptions(catalog, table) };
 }
 
 /** With every column, and what the enricher and the defaults settled. */

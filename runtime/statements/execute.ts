@@ -4,6 +4,7 @@ import type { AccessStatement, ShowGrants, ShowUsers } from "../../core/sql/ast-
 import type { DefinitionStatement, Statement } from "../../core/sql/ast-statement.ts";
 import { authorize } from "../access/authorize.ts";
 import { alterTable } from "./alter.ts";
+import { withinBudget } from "./budget.ts";
 import { defining, type Outcome, type StatementContext } from "./context.ts";
 import { createTable } from "./create.ts";
 import { createTableAs } from "./create-as.ts";
@@ -27,14 +28,14 @@ export async function execute(context: StatementContext, statement: Statement): 
     case "query":
       return select(context, statement.query);
     case "insert":
-      return insert(context, [statement]);
+      return withinBudget(context, (timed) => insert(timed, [statement]));
     case "update":
     case "delete":
-      return changeRows(context, statement);
+      return withinBudget(context, (timed) => changeRows(timed, statement));
     case "truncate":
       return truncate(context, statement);
     case "statementSet":
-      return insert(context, statement.inserts);
+      return withinBudget(context, (timed) => insert(timed, statement.inserts));
     case "show":
       return show(context, statement);
     case "showCurrent":
@@ -83,8 +84,11 @@ function define(
       return createCatalog(context, statement);
     case "createDatabase":
       return createDatabase(context, statement);
-    case "createTable":
-      return statement.query ? createTableAs(context, statement, statement.query) : createTable(context, statement);
+    case "createTable": {
+      const { query } = statement;
+      if (!query) return createTable(context, statement);
+      return withinBudget(context, (timed) => createTableAs(timed, statement, query));
+    }
     case "createView":
       return createView(context, statement);
     case "createMaterializedTable":

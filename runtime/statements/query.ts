@@ -9,6 +9,7 @@ import { LIMITS } from "../limits.ts";
 import { takeSnapshot } from "../refresh/snapshot.ts";
 import type { SnapshotQuery } from "../refresh/snapshot-runner.ts";
 import type { Lane } from "../workers/lane.ts";
+import { rowsWithinBudget } from "./budget.ts";
 import type { Outcome, StatementContext } from "./context.ts";
 
 /** A planned query that holds its inputs until it is disposed. */
@@ -19,7 +20,10 @@ export interface PreparedQuery extends Disposable {
 
 export function select(context: StatementContext, query: Query): Outcome {
   const { plan } = bindQuery(query, context.binding);
-  return { fields: plan.fields, batches: stream(context, plan) };
+  return {
+    fields: plan.fields,
+    batches: rowsWithinBudget(context.signal, (signal) => stream({ ...context, signal }, plan)),
+  };
 }
 
 export async function prepareQuery(context: StatementContext, bound: Plan): Promise<PreparedQuery> {

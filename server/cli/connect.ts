@@ -1,12 +1,15 @@
 /** Gives a command its client: a server, or an engine in this process that finishes its work before the process ends. */
+
 import { Engine, UserError } from "../../runtime/engine.ts";
 import { type Client, rowsOf } from "../client/client.ts";
 import { RemoteClient } from "../client/remote.ts";
+import { type ClientAccessFlags, credentialsOf } from "./access.ts";
 import { loadPlugins } from "./plugins.ts";
 import { Progress } from "./progress.ts";
 import { report } from "./terminal.ts";
 
-export interface ClientFlags {
+export interface ClientFlags extends ClientAccessFlags {
+  readonly limit?: Readonly<Record<string, string>>;
   readonly data: string;
   readonly url?: string;
   readonly plugins?: string;
@@ -16,14 +19,14 @@ const FAILED_TABLES = `SELECT table_catalog, table_schema, table_name FROM infor
   WHERE status = 'FAILED'`;
 
 export async function withClient(
-  { data, url, plugins }: ClientFlags,
+  { data, url, plugins, limit, ...access }: ClientFlags,
   { signal, flushes }: { readonly signal: AbortSignal; readonly flushes: boolean },
   work: (client: Client) => Promise<void>,
 ): Promise<void> {
   const client =
     url === undefined
-      ? await Engine.open({ dataDirectory: data, log: report, ...(await loadPlugins(plugins)) })
-      : new RemoteClient(url);
+      ? await Engine.open({ dataDirectory: data, limits: limit, log: report, ...(await loadPlugins(plugins)) })
+      : new RemoteClient(url, credentialsOf(access));
   try {
     await (url === undefined && flushes ? thenFlush(client, signal, work) : work(client));
   } catch (error) {

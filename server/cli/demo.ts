@@ -5,7 +5,6 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Engine, type Session } from "../../runtime/engine.ts";
 import { Listener, PortInUseError } from "../http/listener.ts";
-import { LIMITS } from "../limits.ts";
 import pipeline from "./demo.sql" with { type: "text" };
 import { discardResults } from "./output.ts";
 import { stopSignal } from "./signals.ts";
@@ -30,7 +29,7 @@ export async function demo({ port }: { readonly port: number }): Promise<void> {
   const listener = stack.use(listenPreferring(port));
   const session = engine.session();
   await discardResults(session.execute(pipeline));
-  listener.serve(engine, { maxBodyBytes: LIMITS.bodyBytes, log: report });
+  listener.serve(engine, { log: report });
 
   await print(`Orders stream into the table 'orders', and two materialized tables follow it.
 Serving at ${listener.url} until Ctrl-C, which removes the data.

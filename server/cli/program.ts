@@ -1,7 +1,6 @@
 /** The commands and their flags. Each command's code is loaded when it runs, so that none waits for another's. */
 import { Command, InvalidArgumentError, Option } from "commander";
 import { description, version } from "../../package.json";
-import { LIMITS, MB } from "../limits.ts";
 import { FORMATS } from "./output.ts";
 import { Interrupted } from "./signals.ts";
 import { describeError, OutputClosed, report } from "./terminal.ts";
@@ -30,13 +29,18 @@ function program(): Command {
     .command("serve")
     .description("Keep the tables fresh, and answer SQL over HTTP")
     .addOption(dataOption())
-    .option("--host <address>", "where to listen; there is no authentication", "127.0.0.1")
+    .option("--host <address>", "where to listen; any address but loopback needs tokens", "127.0.0.1")
     .addOption(portOption("the port, or 0 for any free one"))
     .option("--allow-path <dir>", "let SQL use this folder as well as the working directory (repeatable)", addPath)
     .option("--set <key=value>", "start every session with this setting (repeatable)", addSetting)
     .option("--init <file>", "run this SQL at each start, before taking requests")
     .addOption(pluginsOption())
-    .option("--max-body-mb <n>", "the largest request body", integerBetween(1, 4000), LIMITS.bodyBytes / MB)
+    .option("--max-body-mb <n>", "the largest request body, as --limit body-size", integerBetween(1, 4000))
+    .addOption(limitOption())
+    .option("--require-token", "ask for tokens on loopback too, as behind a proxy")
+    .addOption(new Option("--admin-token <token>", "give the user 'admin' this token").env("MTBIN_ADMIN_TOKEN"))
+    .option("--tls-cert <file>", "serve HTTPS with this certificate chain, in PEM")
+    .option("--tls-key <file>", "its private key, in PEM")
     .action(async (flags) => (await import("./serve.ts")).serve(flags));
   clientCommand(mtbin, "sql")
     .description("Run SQL from -e, -f or standard input; with none, open a shell")
@@ -63,7 +67,16 @@ function clientCommand(parent: Command, name: string): Command {
     .command(name)
     .addOption(dataOption().conflicts("url"))
     .addOption(pluginsOption().conflicts("url"))
-    .option("--url <url>", "use this server, instead of opening a data directory");
+    .option("--url <url>", "use this server, instead of opening a data directory")
+    .addOption(new Option("--token <token>", "sign in to that server").env("MTBIN_TOKEN"))
+    .option("--tls-ca <file>", "trust this certificate, in PEM, for that server")
+    .addOption(limitOption());
+}
+
+function limitOption(): Option {
+  return new Option("--limit <name=value>", "change a limit, as in query-time=10min (repeatable)").argParser(
+    addSetting,
+  );
 }
 
 function dataOption(): Option {

@@ -3,24 +3,23 @@ import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { Engine } from "../../runtime/engine.ts";
 import type { Log } from "../http/errors.ts";
-import { isLoopback } from "../http/guards.ts";
 import { Listener } from "../http/listener.ts";
-import { MB } from "../limits.ts";
+import { certificateOf, provideAdmin, type ServerAccessFlags } from "./access.ts";
 import { discardResults } from "./output.ts";
 import { loadPlugins } from "./plugins.ts";
 import { inFile, readScript } from "./script-file.ts";
 import { aborted, stopSignal } from "./signals.ts";
 import { report } from "./terminal.ts";
 
-export interface ServeFlags {
+export interface ServeFlags extends ServerAccessFlags {
   readonly data: string;
-  readonly host: string;
   readonly port: number;
   readonly allowPath?: readonly string[];
   readonly set?: Readonly<Record<string, string>>;
   readonly init?: string;
   readonly plugins?: string;
-  readonly maxBodyMb: number;
+  readonly maxBodyMb?: number;
+  readonly limit?: Readonly<Record<string, string>>;
 }
 
 const log: Log = (level, message) => report(level, `${new Date().toISOString()} ${message}`);
@@ -29,23 +28,29 @@ export async function serve(flags: ServeFlags): Promise<void> {
   const initScript = flags.init === undefined ? "" : await readScript(flags.init);
   const plugins = await loadPlugins(flags.plugins);
   const allowedPaths = (flags.allowPath ?? []).map(allowedPath);
-  if (!isLoopback(flags.host)) {
-    const risk = "can read, change and drop every table, and use the files in the allowed folders";
-    report("warning", `There is no authentication. With --host ${flags.host}, anyone who can reach the port ${risk}.`);
-  }
+  const certificate = certificateOf(flags);
+  const limits = { ...flags.limit, ...(flags.maxBodyMb && { "body-size": `${flags.maxBodyMb} MB` }) };
 
   const signal = stopSignal();
   await using stack = new AsyncDisposableStack();
-  const engine = await Engine.open({ dataDirectory: flags.data, allowedPaths, settings: flags.set, log, ...plugins });
+  const engine = await Engine.open({
+    dataDirectory: flags.data,
+    allowedPaths,
+    settings: flags.set,
+    limits,
+    log,
+    ...plugins,
+  });
   stack.defer(() => engine.close());
-  const listener = stack.use(new Listener(flags.host, flags.port));
+  const listener = stack.use(new Listener(flags.host, flags.port, certificate));
+  await provideAdmin(engine, flags, log);
   try {
     await inFile(flags.init, discardResults(engine.session().execute(initScript, { signal })));
   } catch (error) {
     if (signal.aborted) return;
     throw error;
   }
-  listener.serve(engine, { maxBodyBytes: flags.maxBodyMb * MB, log });
+  listener.serve(engine, { requireToken: flags.requireToken, log });
   console.log(`mtbin is serving ${resolve(flags.data)} at ${listener.url}`);
   await aborted(signal);
 }

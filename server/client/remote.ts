@@ -7,13 +7,22 @@ import type { Client, ClientSession } from "./client.ts";
 
 const CLOSING_MS = 1000;
 
+export interface Credentials {
+  readonly token?: string;
+  /** In PEM, the certificates to trust in place of the system's. */
+  readonly ca?: string;
+}
+
 /** A server, through its HTTP API. */
 export class RemoteClient implements Client {
   readonly #base: URL;
   /** The id that the server has for each session that has been used. */
   readonly #ids = new Map<ClientSession, string>();
 
-  constructor(private readonly url: string) {
+  constructor(
+    private readonly url: string,
+    private readonly credentials: Credentials = {},
+  ) {
     const base = URL.parse(url.endsWith("/") ? url : `${url}/`);
     if (base?.protocol !== "http:" && base?.protocol !== "https:") {
       throw new UserError(`--url must start with http:// or https://, as in http://localhost:8083, not '${url}'.`);
@@ -58,11 +67,18 @@ export class RemoteClient implements Client {
     return (await response.json()) as Answer;
   }
 
-  async #send(path: string, init: RequestInit): Promise<Response> {
+  async #send(path: string, init: RequestInit & { headers?: Record<string, string> }): Promise<Response> {
     const direct = isLoopback(this.#base.hostname) ? ({ proxy: false } as const) : {};
+    const { token, ca } = this.credentials;
+    const headers = { ...init.headers, ...(token && { Authorization: `Bearer ${token}` }) };
     try {
-      return await fetch(new URL(path, this.#base), { ...init, ...direct, timeout: false });
+      return await fetch(new URL(path, this.#base), { ...init, ...direct, headers, tls: { ca }, timeout: false });
     } catch (error) {
+      if (/CERT|SIGNATURE/.test(reasonOf(error))) {
+        throw new UserError(
+          `The certificate of ${this.url} is not trusted (${reasonOf(error)}). Name its issuer's with --tls-ca.`,
+        );
+      }
       throw new UserError(
         `There was no answer from ${this.url} (${reasonOf(error)}). Is \`mtbin serve\` running there?`,
       );

@@ -4,7 +4,7 @@ import { HTTPException } from "hono/http-exception";
 import type { Engine, Session } from "../../runtime/engine.ts";
 import { serveConsole } from "../console/routes.ts";
 import { applyFiles } from "./apply.ts";
-import { bytesBody } from "./body.ts";
+import { bytesBody, limitBodies } from "./body.ts";
 import { answerErrors, type Log } from "./errors.ts";
 import { anyone, anyUser, identifyCaller, isLoopback, loopbackHostOnly, sameOriginOnly } from "./guards.ts";
 import { Sessions } from "./sessions.ts";
@@ -13,7 +13,8 @@ import { runSql } from "./sql.ts";
 export interface AppOptions {
   /** The address that the server listens on. */
   readonly host: string;
-  readonly maxBodyBytes: number;
+  /** In place of the limit `body-size`. */
+  readonly maxBodyBytes?: number;
   /** On loopback too. Any other address always does. */
   readonly requireToken?: boolean;
   readonly log: Log;
@@ -23,10 +24,7 @@ export function createApp(engine: Engine, { host, requireToken, maxBodyBytes, lo
   const app = new Hono({ strict: false });
   const requiresToken = requireToken || !isLoopback(host);
   if (!requiresToken) app.use(loopbackHostOnly);
-  app.use(sameOriginOnly, identifyCaller(engine, requiresToken), (context, next) => {
-    context.set("maxBodyBytes", maxBodyBytes);
-    return next();
-  });
+  app.use(sameOriginOnly, identifyCaller(engine, requiresToken), limitBodies(maxBodyBytes));
   addRoutes(app, log);
   refuseTheRest(app);
   app.onError(answerErrors(log));

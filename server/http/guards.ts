@@ -59,9 +59,13 @@ export const loopbackHostOnly: MiddlewareHandler = (context, next) => {
   throw new HTTPException(403, { message });
 };
 
-/** A browser lets any page send a POST here, and says in Origin which page it was. */
+/** A browser lets any page send a POST here, and says in Origin which page it was. An image or a script has no Origin. */
 export const sameOriginOnly: MiddlewareHandler = (context, next) => {
   const origin = context.req.header("Origin");
+  context.header("X-Content-Type-Options", "nosniff");
+  if (context.req.header("Sec-Fetch-Site")?.endsWith("-site") && context.req.header("Sec-Fetch-Dest") !== "document") {
+    throw new HTTPException(403, { message: "Other sites may not use this server." });
+  }
   if (origin === undefined || URL.parse(origin)?.host === context.req.header("Host")?.toLowerCase()) return next();
   throw new HTTPException(403, { message: `The Origin '${origin}' is refused: other sites may not use this server.` });
 };

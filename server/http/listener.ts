@@ -5,6 +5,12 @@ import { type AppOptions, createApp } from "./app.ts";
 
 export class PortInUseError extends UserError {}
 
+/** In PEM. */
+export interface Certificate {
+  readonly cert: string;
+  readonly key: string;
+}
+
 /** Holds a port, and answers 503 on it until it is told to serve an engine. */
 export class Listener implements AsyncDisposable {
   readonly #server: Server<undefined>;
@@ -15,11 +21,13 @@ export class Listener implements AsyncDisposable {
   constructor(
     private readonly host: string,
     port: number,
+    tls?: Certificate,
   ) {
     try {
       this.#server = Bun.serve({
         hostname: host,
         port,
+        tls,
         reusePort: false,
         development: false,
         // A FLUSH or a query may be silent for as long as it needs.

@@ -1,11 +1,10 @@
 /** Results as JSON, in which an integer keeps all its digits. */
-import { type Cell, cellJson, UserError } from "../../runtime/engine.ts";
-import { LIMITS, MB } from "../limits.ts";
+import { type Cell, cellJson, limit, pastLimit } from "../../runtime/engine.ts";
 import type { StatementResult } from "./statement-result.ts";
 
 const LONG_NUMBER = /[\d.]{16}|[eE][+-]?\d{3}/;
 
-/** Every result of a script, as `POST /sql` answers. */
+/** Every result of a script, as `POST /sql` answers. It is held whole, as its status depends on its last row. */
 export async function jsonAnswer(results: AsyncIterable<StatementResult>): Promise<string> {
   const entries: string[] = [];
   let length = 0;
@@ -14,11 +13,9 @@ export async function jsonAnswer(results: AsyncIterable<StatementResult>): Promi
     for await (const page of result.pages()) {
       const text = page.map(cellJson).join(",");
       length += text.length;
-      if (length > LIMITS.jsonAnswerLength) {
-        throw new UserError(
-          `The result is over ${LIMITS.jsonAnswerLength / MB} MB, the limit of one JSON document. ` +
-            "Add a LIMIT, or ask for CSV or JSON lines, which are streamed.",
-        );
+      if (length > limit("result-size")) {
+        const advice = "Add a LIMIT, or ask for CSV or JSON lines, which are streamed.";
+        throw pastLimit("result-size", "The result is too large for one JSON document", advice);
       }
       pages.push(text);
     }

@@ -1,15 +1,14 @@
 /** Kafka's four codecs, framed as the Java client frames them. */
+
 import { gunzipSync, gzipSync, zstdCompressSync, zstdDecompressSync } from "node:zlib";
 import * as lz4 from "lz4js";
 import * as snappy from "snappyjs";
 import { ByteWriter } from "../../../core/batch/value-codec.ts";
+import { unpackBlock } from "../../../core/formats/blocks.ts";
 
 /** In the order of their numbers in a record batch. */
 export const CODECS = ["none", "gzip", "snappy", "lz4", "zstd"] as const;
 export type Codec = (typeof CODECS)[number];
-
-/** Of one record batch, once it is decompressed. */
-const MAX_BYTES = 256 << 20;
 
 /** Its magic bytes, its version, and the least version that can read it. Blocks follow, each after its length. */
 const XERIAL_HEADER = Buffer.from("82534e41505059000000000100000001", "hex");
@@ -43,25 +42,29 @@ export function compress(codec: Codec, bytes: Uint8Array): Uint8Array {
 }
 
 export function decompress(codec: Codec, bytes: Buffer): Uint8Array {
+  return unpackBlock((mostBytes) => decompressUpTo(codec, bytes, mostBytes));
+}
+
+function decompressUpTo(codec: Codec, bytes: Buffer, mostBytes: number): Uint8Array {
   switch (codec) {
     case "none":
       return bytes;
     case "gzip":
-      return gunzipSync(bytes, { maxOutputLength: MAX_BYTES });
+      return gunzipSync(bytes, { maxOutputLength: mostBytes });
     case "snappy":
-      return decompressSnappy(bytes);
+      return decompressSnappy(bytes, mostBytes);
     case "lz4":
-      return decompressLz4(bytes);
+      return decompressLz4(bytes, mostBytes);
     case "zstd":
-      return zstdDecompressSync(bytes, { maxOutputLength: MAX_BYTES });
+      return zstdDecompressSync(bytes, { maxOutputLength: mostBytes });
   }
 }
 
 /** librdkafka writes one bare block. */
-function decompressSnappy(bytes: Buffer): Uint8Array {
-  if (!XERIAL_MAGIC.equals(bytes.subarray(0, XERIAL_MAGIC.length))) return snappy.uncompress(bytes, MAX_BYTES);
+function decompressSnappy(bytes: Buffer, mostBytes: number): Uint8Array {
+  if (!XERIAL_MAGIC.equals(bytes.subarray(0, XERIAL_MAGIC.length))) return snappy.uncompress(bytes, mostBytes);
   const blocks: Uint8Array[] = [];
-  for (let at = XERIAL_HEADER.length, left = MAX_BYTES; at < bytes.length; ) {
+  for (let at = XERIAL_HEADER.length, left = mostBytes; at < bytes.length; ) {
     const start = at + 4;
     at = start + bytes.readUInt32BE(at);
     const block = snappy.uncompress(bytes.subarray(start, at), left);
@@ -87,7 +90,7 @@ function compressLz4(bytes: Uint8Array): Uint8Array {
 }
 
 /** lz4js's own frame reader looks for a block's checksum before the block. */
-function decompressLz4(bytes: Buffer): Uint8Array {
+function decompressLz4(bytes: Buffer, mostBytes: number): Uint8Array {
   if (bytes.readUInt32LE(0) !== LZ4_MAGIC) throw new Error("it is not an LZ4 frame");
   const flags = bytes[4];
   const blockBytes = 1 << (8 + 2 * ((bytes[5] >> 4) & 7));
@@ -95,8 +98,8 @@ function decompressLz4(bytes: Buffer): Uint8Array {
   for (let at = flags & Lz4Flag.ContentSize ? 15 : 7; bytes.readUInt32LE(at) !== 0; ) {
     const [size, isStored] = [bytes.readUInt32LE(at) % LZ4_STORED, bytes.readUInt32LE(at) >= LZ4_STORED];
     at += 4;
-    if (at + size > bytes.length || output.length > MAX_BYTES)
-      throw new Error("an LZ4 block is cut short or too large");
+    if (at + size > bytes.length) throw new Error("an LZ4 block is cut short");
+    if (output.length > mostBytes) throw new Error("the LZ4 frame is too large");
     const start = output.claim(blockBytes);
     output.length = isStored
       ? start + bytes.copy(output.bytes, start, at, at + size)

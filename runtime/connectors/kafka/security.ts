@@ -1,7 +1,9 @@
 /** TLS and SASL, as the Java client's properties spell them. No message here quotes a value that may be secret. */
+
 import type { ConnectionOptions } from "node:tls";
 import { UserError } from "../../../core/errors.ts";
 import type { OptionReader } from "../../../core/formats/option-reader.ts";
+import { revealed } from "../../../core/secrets.ts";
 import type { ConnectorContext } from "../connector.ts";
 import { resolveUserPath, unreadable } from "../paths.ts";
 
@@ -36,25 +38,27 @@ export function securityOf(properties: OptionReader): { tls: TlsSettings | undef
 function loginOf(sasl: OptionReader): Login {
   sasl.required("mechanism");
   const mechanism = sasl.choice("mechanism", ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]) ?? "PLAIN";
-  const entries = sasl
-    .required("jaas.config")
-    .matchAll(/(\w+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'|([^\s;]+))/g);
+  const written = sasl.written("jaas.config") ?? sasl.required("jaas.config");
+  const entries = (written.includes("=") ? written : revealed(written)).matchAll(
+    /(\w+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'|([^\s;]+))/g,
+  );
   const { username, password } = Object.fromEntries(
     entries.map(([, key, double, single, bare]) => [key, (double ?? single)?.replace(/\\(.)/g, "$1") ?? bare]),
   );
-  if (username && password) return { mechanism, username, password };
+  // Each value is revealed by itself, so a password may hold quotes. A variable may also hold the whole.
+  if (username && password) return { mechanism, username: revealed(username), password: revealed(password) };
   throw new UserError(`The option '${sasl.fullName("jaas.config")}' must hold username="…" and password="…".`);
 }
 
 function tlsOf(ssl: OptionReader): TlsSettings {
   // A store shows its type itself, and certificates are not encrypted.
-  for (const name of ["truststore.type", "keystore.type", "truststore.password"]) ssl.text(name);
-  const [keyPassword, storePassword] = [ssl.text("key.password"), ssl.text("keystore.password")];
+  for (const name of ["truststore.type", "keystore.type", "truststore.password"]) ssl.written(name);
+  const [keyPassword, storePassword] = [ssl.secret("key.password"), ssl.secret("keystore.password")];
   return {
     truststorePath: ssl.text("truststore.location"),
     trustedPem: ssl.text("truststore.certificates"),
     keystorePath: ssl.text("keystore.location"),
-    keyPem: ssl.text("keystore.key"),
+    keyPem: ssl.secret("keystore.key"),
     chainPem: ssl.text("keystore.certificate.chain"),
     passphrase: keyPassword ?? storePassword,
     checksHostName: ssl.text("endpoint.identification.algorithm")?.trim() !== "",

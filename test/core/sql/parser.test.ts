@@ -11,7 +11,7 @@ const plain = (text) => text.replaceAll("`", "").replaceAll(/\s+/g, " ");
 
 function failure(sql) {
   try {
-    parseScript(sql);
+    Array.from(statementsOf(sql));
   } catch (error) {
     if (error instanceof UserError) return { message: error.message, at: sql.slice(error.span.start, error.span.end) };
     throw error;

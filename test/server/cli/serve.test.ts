@@ -57,16 +57,12 @@ test("--plugins loads an enricher written in TypeScript", async () => {
 test("a second server is told what the first one holds, and the first goes on", async () => {
   await using server = await TestServer.start();
   const { port } = new URL(server.url);
-  const [sameData, samePort, exposed] = await Promise.all([
+  const [sameData, samePort] = await Promise.all([
     mtbin(["serve", "--data", "data", "--port", "0"], server),
     mtbin(["serve", "--data", "second", "--port", port], server),
-    // The lock stops this one before it listens.
-    mtbin(["serve", "--data", "data", "--port", "0", "--host", "0.0.0.0"], server),
   ]);
   expect(sameData).toMatchObject({ code: 1, stderr: expect.stringContaining(`${server.path("data")} is in use`) });
   expect(samePort).toMatchObject({ code: 1, stderr: expect.stringContaining(`Port ${port} of 127.0.0.1 is in use`) });
-  expect(exposed.stderr).toContain("There is no authentication");
-  expect(samePort.stderr).not.toContain("authentication");
   expect(await server.value("SELECT 1")).toBe(1);
 });
 
