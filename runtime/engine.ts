@@ -29,6 +29,8 @@ import { type EngineParts, partsOf } from "./statements/context.ts";
 import { informationSchema } from "./statements/information-schema.ts";
 import { uploadRows, writableTable } from "./statements/write.ts";
 import { Storage } from "./storage/storage.ts";
+import { ChangelogKeeper } from "./subscriptions/changelog-keeper.ts";
+import { type SubscribeOptions, Subscription } from "./subscriptions/subscription.ts";
 import { type Clock, systemClock } from "./system/clock.ts";
 import { type Disk, systemDisk } from "./system/disk.ts";
 import { Lock } from "./system/locks.ts";
@@ -43,6 +45,7 @@ export { DeniedError } from "./access/access.ts";
 export { newToken, TOKEN_PREFIX } from "./access/tokens.ts";
 export type { AppliedChange, ApplyOptions } from "./apply/apply.ts";
 export { ApplyError, type SqlFile } from "./apply/declarations.ts";
+export type { Candidate, Completion } from "./completion/complete.ts";
 export { defineFunction, type UserFunction } from "./functions/define.ts";
 export { provideLibrary } from "./functions/load.ts";
 export type { Enricher } from "./planning/freshness.ts";
@@ -51,6 +54,13 @@ export type { RefreshRequest } from "./refresh/requested-runs.ts";
 export { type Cell, cellJson } from "./results/cells.ts";
 export type { Result, ResultColumn } from "./results/result.ts";
 export { type ExecuteOptions, type Session, StatementError } from "./session.ts";
+export type { RowKind } from "./subscriptions/row-kinds.ts";
+export {
+  type SubscribeOptions,
+  type Subscription,
+  type TableChanges,
+  VersionGoneError,
+} from "./subscriptions/subscription.ts";
 export { DamagedError, DiskFullError } from "./system/disk-errors.ts";
 
 export interface EngineOptions {
@@ -134,6 +144,7 @@ export class Engine {
       ...services,
       access: new Access(catalog),
       supervisor,
+      changelogs: new ChangelogKeeper(services),
       definitionLock: new Lock(),
       defaultSettings,
       enricher: options.enricher,
@@ -212,6 +223,11 @@ export class Engine {
     return uploadRows(this.#parts, writableTable(object), upload, idempotencyKey);
   }
 
+  /** A stored table's rows, and then the changes of each commit. */
+  subscribe(table: string, options: SubscribeOptions = {}): Subscription {
+    return new Subscription(this.#parts, this.#require(table, "SELECT"), options);
+  }
+
   /** Starts a refresh of a materialized table, and returns its `job_id` in `refresh_history`. FLUSH waits for its end. */
   async refresh(name: string, request: RefreshRequest = {}): Promise<string> {
     const { catalog, machine, supervisor } = this.#parts;
@@ -237,8 +253,9 @@ export class Engine {
 
   /** Lets each job commit what it has read, and gives up the data directory. */
   close(): Promise<void> {
-    const { supervisor, storage, lanes, catalog } = this.#parts;
+    const { changelogs, supervisor, storage, lanes, catalog } = this.#parts;
     this.#closing ??= (async () => {
+      await changelogs.close();
       await supervisor.close();
       await storage.close();
       lanes.close();

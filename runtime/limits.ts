@@ -31,6 +31,18 @@ export const LIMITS = {
   /** A stopped consumer keeps this much of a table's changelog. Past either, it keeps only the version that it last read. */
   pinnedChangelogBytes: 64 * MB,
   pinnedChangelogSegments: 1000,
+  /** A table keeps its changelog this long after its last subscriber, or up to `holdRenewalMs` longer. */
+  holdMs: MS_PER_DAY,
+  holdRenewalMs: MS_PER_HOUR,
+  /** What subscribers and streaming queries may keep of a table's removed segments, and how often that is checked. */
+  heldBytes: 256 * MB,
+  heldSegments: 10_000,
+  holdCheckMs: MS_PER_MINUTE,
+  /** One that is behind catches up by this many segments at a time. */
+  strideSegments: 32,
+  /** A busy streaming query shows a consistent result this often. Between, it holds this much to cancel what it can. */
+  streamingStepMs: 500,
+  nettedBytes: 16 * MB,
   /** How often a table with a retention is looked at, at most and at least. */
   shortestSweepMs: 100,
   longestSweepMs: MS_PER_HOUR,

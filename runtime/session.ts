@@ -4,6 +4,7 @@ import type { BindContext } from "../core/plan/bind/index.ts";
 import type { Statement } from "../core/sql/ast-statement.ts";
 import { statementsOf } from "../core/sql/parser.ts";
 import { endsAt, type Location, locate } from "../core/sql/script-text.ts";
+import { type Completion, complete } from "./completion/complete.ts";
 import type { Options } from "./connectors/connector.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE, type SystemView } from "./planning/resolver.ts";
 import { checkSetting, readSettings } from "./planning/settings.ts";
@@ -14,6 +15,8 @@ import { execute } from "./statements/execute.ts";
 export interface ExecuteOptions {
   /** The values of the script's `?` placeholders, in order. */
   readonly params?: BindContext["params"];
+  /** A query goes on until its sources end, and gives a changelog: see `Result.changelog`. */
+  readonly follow?: boolean;
   readonly signal?: AbortSignal;
 }
 
@@ -72,17 +75,29 @@ export class Session {
     }
   }
 
+  /** The keywords and names that could stand at this place of a script. */
+  complete(script: string, position = script.length): Completion {
+    const options = { signal: new AbortController().signal, warn: () => {}, systemViews: this.systemViews };
+    return complete(newContext(this.parts, this.#state, options), script, position);
+  }
+
   async #run(
     statement: Statement,
     isLast: boolean,
     options: ExecuteOptions,
     place: (error: unknown) => unknown,
   ): Promise<Result> {
-    const { params, signal = new AbortController().signal } = options;
+    const { params, follow, signal = new AbortController().signal } = options;
     const warnings = this.#untoldWarnings.splice(0);
     const warn = (warning: string): void => void warnings.push(warning);
-    const context = newContext(this.parts, this.#state, { signal, warn, params, systemViews: this.systemViews });
-    const { fields, batches } = await execute(context, statement);
+    const context = newContext(this.parts, this.#state, {
+      signal,
+      warn,
+      params,
+      follow,
+      systemViews: this.systemViews,
+    });
+    const { fields, batches, changelog } = await execute(context, statement);
     async function* placed(): AsyncGenerator<Batch> {
       try {
         yield* batches;
@@ -90,7 +105,7 @@ export class Session {
         throw place(error);
       }
     }
-    return new Result(statement.kind, fields, placed(), context.settings.timeZone, warnings, isLast);
+    return new Result(statement.kind, fields, placed(), context.settings.timeZone, warnings, isLast, changelog);
   }
 }
 

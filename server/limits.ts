@@ -8,6 +8,8 @@ export const LIMITS = {
   warningsHeaderLength: 4000,
   /** A session that has been idle so long gives way to a new one, if there is no room for both. */
   idleSessionMs: 60_000,
+  /** A quiet stream of events gets a comment this often, so that a proxy keeps it open. */
+  heartbeatMs: 15_000,
   /** How long the requests in hand may go on after SIGTERM. */
   drainMs: 2000,
   /** A streamed result starts only when it has this much, or has ended, so a small one can still fail with a status. */

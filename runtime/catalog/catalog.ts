@@ -1,6 +1,7 @@
 import type { UserFunctions } from "../functions/user-functions.ts";
 import { CatalogDatabase } from "./database.ts";
 import { History } from "./history.ts";
+import { Holds } from "./holds.ts";
 import { Jobs } from "./jobs.ts";
 import { Objects } from "./objects.ts";
 import { Segments } from "./segments.ts";
@@ -10,6 +11,7 @@ import { Users } from "./users.ts";
 export class Catalog extends CatalogDatabase {
   readonly objects = new Objects(this);
   readonly segments = new Segments(this);
+  readonly holds = new Holds(this);
   readonly jobs = new Jobs(this);
   readonly history = new History(this);
   readonly users = new Users(this);

@@ -24,6 +24,7 @@ export class CatalogDatabase {
   readonly #file: CatalogFile;
   readonly #sqlite: Sqlite;
   readonly #clock: Clock;
+  readonly #listeners = new Set<() => void>();
   #waiting: Waiting[] = [];
   #isInDoubt = false;
 
@@ -68,6 +69,12 @@ export class CatalogDatabase {
     });
   }
 
+  /** Calls back, until disposed, whenever commits have become durable, before anyone who awaits them goes on. */
+  onCommit(listener: () => void): Disposable {
+    this.#listeners.add(listener);
+    return { [Symbol.dispose]: () => void this.#listeners.delete(listener) };
+  }
+
   /** Shows `script` what its commits would do, and then undoes them. None runs its `afterwards`. */
   rehearse<T>(script: (commit: (change: (commit: Commit) => void) => void) => T): T {
     const commit = this.#sqlite.transaction((change: (commit: Commit) => void) => {
@@ -100,7 +107,7 @@ export class CatalogDatabase {
       return;
     }
     if (actions.length > 0) this.#isInDoubt = false;
-    for (const action of actions) action();
+    for (const action of [...actions, ...this.#listeners]) action();
   }
 
   /** In a savepoint, so that a refused change leaves the rest of its group alone. */

@@ -122,6 +122,8 @@ export const MIGRATIONS: readonly string[] = [
 
   -- Lists the files of the state without reading past its blobs.
   CREATE INDEX job_checkpoints_by_file ON job_checkpoints (file) WHERE file IS NOT NULL;
+
+  CREATE TABLE holds (table_id TEXT PRIMARY KEY, json TEXT NOT NULL) STRICT;
   `,
 ];
 

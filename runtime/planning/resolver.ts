@@ -47,12 +47,14 @@ export class Resolver implements CatalogView {
   readonly shapes: unknown[] = [];
   /** By full name, definitions to use in place of the catalog's: those that a statement is about to record. */
   readonly overrides = new Map<string, CatalogObject>();
+  /** The ids of the objects that were resolved. */
+  readonly #checked = new Set<string>();
   readonly #sources = new Map<string, QuerySource>();
 
   constructor(
     private readonly catalog: Catalog,
     private readonly scope: NameScope,
-    private readonly systemViews: ReadonlyMap<string, SystemView> = new Map(),
+    readonly systemViews: ReadonlyMap<string, SystemView> = new Map(),
     private readonly access = new Access(catalog),
   ) {}
 
@@ -134,7 +136,14 @@ export class Resolver implements CatalogView {
     const object = this.require(name);
     if (this.isTemporary(object)) this.transient.push(`the temporary ${object.kind} '${name[2]}'`);
     else this.access.require("SELECT", object);
+    this.#checked.add(object.id);
     return this.#read(object, hints);
+  }
+
+  /** For a query that goes on: throws if its caller may no longer read what it names. */
+  checkAgain(): void {
+    const objects = [...this.#checked].flatMap((id) => this.catalog.objects.byId(id) ?? []);
+    for (const object of objects) this.access.require("SELECT", object);
   }
 
   #read(object: CatalogObject, hints: Options): CatalogTable | CatalogQuery {

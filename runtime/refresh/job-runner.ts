@@ -14,6 +14,7 @@ import type { SegmentContext, SegmentDraft } from "../storage/segment.ts";
 import { FileSet, type StoredBytes } from "../storage/stored-bytes.ts";
 import { readChanges, readSnapshot, type TableCommit, type TableVersion } from "../storage/table-reader.ts";
 import type { KnownPartitions } from "../storage/table-writer.ts";
+import { outputToCaller } from "../subscriptions/change-reader.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { politely, turnTaker } from "../system/turns.ts";
@@ -28,7 +29,8 @@ export interface OpenJob {
   readonly program: Program;
   /** By relation id, with their options of today. */
   readonly connectors: Readonly<Record<string, ConnectorTable>>;
-  readonly destination: Destination;
+  /** Null if each step is handed its output. Such a job cannot be restored, so it saves no state. */
+  readonly destination: Destination | null;
   readonly checkpoints: readonly StoredBytes[];
   readonly positions: readonly PositionChange[];
   /** Its positions will bound other readers, so it must pass over no split. */
@@ -149,6 +151,7 @@ export class JobRunner {
       const reading = { table, read, snapshot: false, positions, skipFailed: job.skipFailed, timeZone };
       this.#feeds.push({ relation, reader: openSource(this.#context, reading), caughtUpTo: 0 });
     }
+    if (!job.destination) return undefined;
     this.#output = await openOutput(this.#context, job.destination, plan, timeZone);
     if (!this.#outbox) return this.#output.sink?.publishedVersion;
     await this.complete();
@@ -156,12 +159,13 @@ export class JobRunner {
   }
 
   /** An abort ends the reading of connectors early, with a result to commit. Among a table's rows it throws. */
-  async step(step: Step, control: TaskControl<LoadProgress>): Promise<StepResult> {
+  async step(step: Step, control: TaskControl<LoadProgress>, handed?: CommitOutput): Promise<StepResult> {
     const dataflow = this.#dataflow;
-    const { sink, begin } = this.#output as Output;
+    const sink = this.#output?.sink;
     this.#nowMs = this.#context.clock.nowMs();
     using files = new FileSet(this.#context);
-    const work = newWork(this.#outbox?.begin() ?? begin(files, step.partitions), control);
+    const output = handed ?? this.#outbox?.begin() ?? (this.#output as Output).begin(files, step.partitions);
+    const work = newWork(output, control);
     if (step.replays) await work.emit(dataflow.replay());
     await this.#read(step, work);
     await work.emit(dataflow.flush());
@@ -179,7 +183,11 @@ export class JobRunner {
     const stats = dataflow.stats();
     // A job that has ended never needs its state again, unless it has a sink's commit to complete first.
     const whole = this.#log.isOvergrown(stats.stateRows);
-    const checkpoint = await this.#log.write(files, whole, politely(ended && !sink ? [] : this.#state(whole)));
+    const checkpoint = await this.#log.write(
+      files,
+      whole,
+      politely(handed || (ended && !sink) ? [] : this.#state(whole)),
+    );
     files.publish();
     const skipNote = this.#skipped?.isCommitted === false ? this.#skipped.note : undefined;
     if (this.#skipped) this.#skipped.isCommitted = true;
@@ -200,6 +208,12 @@ export class JobRunner {
       rowsRead: work.progress.rowsRead,
       rowsWritten: work.output.size.rows,
     };
+  }
+
+  /** A step of a streaming query, whose events are its rows. */
+  stepToCaller(step: Step, control: TaskControl<Batch>): Promise<StepResult> {
+    const output = outputToCaller(this.#context.kernel, this.program.plan, control);
+    return this.step(step, { signal: control.signal, emit: async () => {} }, output);
   }
 
   /** The last step has been committed. */

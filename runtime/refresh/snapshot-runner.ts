@@ -13,6 +13,7 @@ import type { SegmentContext } from "../storage/segment.ts";
 import { FileSet } from "../storage/stored-bytes.ts";
 import { readSnapshot, type TableVersion } from "../storage/table-reader.ts";
 import { type KnownPartitions, TableWriter, type Written } from "../storage/table-writer.ts";
+import { type ChangesRequest, tableChanges } from "../subscriptions/change-reader.ts";
 import { newId } from "../system/ids.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
@@ -83,6 +84,10 @@ export class SnapshotRunner {
 
   async query(query: SnapshotQuery, control: TaskControl<Batch>): Promise<void> {
     await emitAhead(this.#run(this.#context(), query, new ProgressReporter(), control.signal), control, 1);
+  }
+
+  changes(request: ChangesRequest, control: TaskControl<Batch>): Promise<void> {
+    return emitAhead(tableChanges(this.#context(), request), control, 1);
   }
 
   poll(poll: Poll, control: TaskControl<SourcePiece>): Promise<boolean> {

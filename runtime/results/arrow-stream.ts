@@ -18,9 +18,10 @@ const LENGTH_OFFSET = 4;
 export async function* arrowStream(
   fields: readonly Field[],
   batches: AsyncIterable<Batch>,
+  flushesAtEmpty = false,
 ): AsyncGenerator<Uint8Array> {
   let first: Uint8Array | undefined;
-  for await (const part of partsOf(batches)) {
+  for await (const part of partsOf(batches, flushesAtEmpty)) {
     const bytes = encodeArrowStream(fields, part);
     const schema = schemaOf(bytes);
     if (first && Buffer.compare(schema, schemaOf(first)) !== 0) {
@@ -35,13 +36,13 @@ export async function* arrowStream(
   yield first?.subarray(-PREFIX_BYTES) ?? encodeArrowStream(fields, []);
 }
 
-async function* partsOf(batches: AsyncIterable<Batch>): AsyncGenerator<Batch[]> {
+async function* partsOf(batches: AsyncIterable<Batch>, flushesAtEmpty: boolean): AsyncGenerator<Batch[]> {
   const part: Batch[] = [];
   let rows = 0;
   for await (const batch of batches) {
     part.push(batch);
     rows += batch.length;
-    if (rows < PART_ROWS) continue;
+    if (rows < PART_ROWS && !(flushesAtEmpty && batch.length === 0)) continue;
     yield part.splice(0);
     rows = 0;
   }

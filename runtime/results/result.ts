@@ -1,5 +1,6 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import { rowsOf } from "../../core/batch/values.ts";
+import type { SortKey } from "../../core/plan/nodes.ts";
 import type { Statement } from "../../core/sql/ast-statement.ts";
 import { type Field, typeName } from "../../core/types/sql-type.ts";
 import { type Cell, cellOf } from "./cells.ts";
@@ -10,27 +11,35 @@ export interface ResultColumn {
   readonly type: string;
 }
 
+/** Marks a result whose rows are changes, with their kind in the column `$op`. An empty page follows each consistent state. */
+export interface Changelog {
+  /** Changes come in no order. This is the query's, as far as its columns, counted without `$op`, can tell it. */
+  readonly order: readonly SortKey[];
+}
+
 /** What one statement returned. Its rows can be read once, in one form; a query runs as they are read. */
 export class Result {
   readonly columns: readonly ResultColumn[];
 
   constructor(
     readonly kind: Statement["kind"],
-    private readonly fields: readonly Field[],
-    private readonly batches: AsyncIterable<Batch>,
-    private readonly timeZone: string,
+    readonly fields: readonly Field[],
+    readonly batches: AsyncIterable<Batch>,
+    readonly timeZone: string,
     readonly warnings: readonly string[],
     /** Whether its script has no statement after this one. */
     readonly isLast: boolean,
+    readonly changelog?: Changelog,
   ) {
     this.columns = fields.map(({ name, type }) => ({ name, type: typeName(type) }));
   }
 
   /** The rows, some thousands at a time. */
-  async *pages(): AsyncGenerator<Cell[][]> {
-    const converters = this.fields.map(({ type }) => cellOf(type, this.timeZone));
+  async *pages(converterOf = cellOf): AsyncGenerator<Cell[][]> {
+    const converters = this.fields.map(({ type }) => converterOf(type, this.timeZone));
     for await (const batch of this.batches) {
-      if (batch.length > 0) yield rowsOf(batch).map((row) => row.map((value, index) => converters[index](value)));
+      if (batch.length === 0 && !this.changelog) continue;
+      yield rowsOf(batch).map((row) => row.map((value, index) => converters[index](value)));
     }
   }
 
@@ -47,6 +56,6 @@ export class Result {
   /** The rows as an Arrow IPC stream. */
   async *arrow(): AsyncGenerator<Uint8Array> {
     const { arrowStream } = await import("./arrow-stream.ts");
-    yield* arrowStream(this.fields, this.batches);
+    yield* arrowStream(this.fields, this.batches, this.changelog !== undefined);
   }
 }

@@ -15,13 +15,16 @@ import { type NameScope, Resolver, type SystemView } from "../planning/resolver.
 import { readSettings, type Settings } from "../planning/settings.ts";
 import type { Warn } from "../planning/tables.ts";
 import type { Supervisor } from "../refresh/supervisor.ts";
+import type { Changelog } from "../results/result.ts";
 import type { Services } from "../services.ts";
+import type { ChangelogKeeper } from "../subscriptions/changelog-keeper.ts";
 import type { Lock } from "../system/locks.ts";
 
 export interface EngineParts extends Services {
   /** The caller's rights. */
   readonly access: Access;
   readonly supervisor: Supervisor;
+  readonly changelogs: ChangelogKeeper;
   /** Held by whatever changes the catalog, from its checks to its commit. */
   readonly definitionLock: Lock;
   /** What every session starts with, and RESET returns to. */
@@ -45,12 +48,15 @@ export interface StatementContext extends EngineParts {
   readonly binding: BindContext;
   readonly signal: AbortSignal;
   readonly warn: Warn;
+  /** Whether a query goes on, and gives its changes. */
+  readonly follow?: boolean;
 }
 
 export interface Outcome {
   readonly fields: readonly Field[];
   /** With no weights. A query does its work as these are read. */
   readonly batches: AsyncIterable<Batch> | Iterable<Batch>;
+  readonly changelog?: Changelog;
 }
 
 export function newContext(
@@ -59,15 +65,16 @@ export function newContext(
   {
     signal,
     warn,
+    follow,
     params,
     systemViews,
-  }: Pick<StatementContext, "signal" | "warn"> &
+  }: Pick<StatementContext, "signal" | "warn" | "follow"> &
     Pick<BindContext, "params"> & { readonly systemViews?: ReadonlyMap<string, SystemView> },
 ): StatementContext {
   const settings = readSettings(session.settings);
   const resolver = new Resolver(parts.catalog, session, systemViews, parts.access);
   const binding = { catalog: resolver, timeZone: settings.timeZone, params };
-  return { ...parts, session, settings, resolver, binding, signal, warn };
+  return { ...parts, session, settings, resolver, binding, signal, warn, follow };
 }
 
 export function rowsOutcome(columns: Readonly<Record<string, SqlType>>, rows: readonly Row[]): Outcome {

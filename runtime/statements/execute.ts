@@ -3,6 +3,7 @@
 import type { AccessStatement, ShowGrants, ShowUsers } from "../../core/sql/ast-access.ts";
 import type { DefinitionStatement, Statement } from "../../core/sql/ast-statement.ts";
 import { authorize } from "../access/authorize.ts";
+import { selectChanges } from "../subscriptions/streaming-query.ts";
 import { alterTable } from "./alter.ts";
 import { withinBudget } from "./budget.ts";
 import { defining, type Outcome, type StatementContext } from "./context.ts";
@@ -26,7 +27,7 @@ export async function execute(context: StatementContext, statement: Statement): 
   authorize(context, statement);
   switch (statement.kind) {
     case "query":
-      return select(context, statement.query);
+      return (context.follow ? selectChanges : select)(context, statement.query);
     case "insert":
       return withinBudget(context, (timed) => insert(timed, [statement]));
     case "update":

@@ -41,11 +41,10 @@ export class Storage {
     this.#retention = new Retention(catalog, machine.clock, (id, cutoffMs) => this.#compactor.expire(id, cutoffMs));
   }
 
-  /** Keeps the owner's present version, and all changes after it, until disposed. */
-  pin(ownerId: string): Disposable {
+  /** Keeps the owner's present version, or an older one that is still pinned, and all changes after it, until disposed. */
+  pin(ownerId: string, at = this.catalog.lastCommit): Disposable {
     const pins = this.#pins.getOrInsert(ownerId, []);
-    const at = this.catalog.lastCommit;
-    pins.push(at);
+    pins.splice(pins.findLastIndex((older) => older <= at) + 1, 0, at);
     return {
       [Symbol.dispose]: () => {
         pins.splice(pins.indexOf(at), 1);

@@ -20,6 +20,7 @@ import {
 import type { Survey, SurveyRequest } from "../refresh/survey.ts";
 import { type Compaction, compact } from "../storage/compaction.ts";
 import type { SegmentDraft } from "../storage/segment.ts";
+import type { ChangesRequest } from "../subscriptions/change-reader.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import type { TaskControl } from "./protocol.ts";
@@ -46,6 +47,7 @@ export interface Tasks {
   readonly ready: Task<undefined, void>;
   readonly poll: Task<Poll, boolean, SourcePiece>;
   readonly query: Task<SnapshotQuery, void, Batch>;
+  readonly changes: Task<ChangesRequest, void, Batch>;
   readonly write: Task<Write, WriteResult, LoadProgress>;
   readonly publish: Task<Publication, number, LoadProgress>;
   readonly upload: Task<Upload, WriteResult>;
@@ -54,6 +56,7 @@ export interface Tasks {
   /** Returns the version that the job's sink already holds, if it can tell. */
   readonly openJob: Task<OpenJob, number | undefined>;
   readonly stepJob: Task<Step, StepResult, LoadProgress>;
+  readonly stepQuery: Task<Step, StepResult, Batch>;
   /** The last step has been committed. */
   readonly completeStep: Task<OfJob, void>;
   /** Resolves when a source that announces its input may have some. */
@@ -82,6 +85,7 @@ export function createTasks(machine: Machine): Tasks {
     ready: async () => {},
     poll: (poll, control) => snapshots.poll(poll, control),
     query: (query, control) => snapshots.query(query, control),
+    changes: (request, control) => snapshots.changes(request, control),
     write: (write, control) => snapshots.write(write, control),
     publish: (publication, control) => snapshots.publish(publication, control),
     upload: (upload, control) => snapshots.upload(upload, control),
@@ -98,6 +102,7 @@ export function createTasks(machine: Machine): Tasks {
       return runner.open(job, signal);
     },
     stepJob: (step, control) => runnerOf(step).step(step, control),
+    stepQuery: (step, control) => runnerOf(step).stepToCaller(step, control),
     completeStep: (job) => runnerOf(job).complete(),
     awaitInput: (job) => runnerOf(job).awaitInput(),
     async closeJob({ jobId }) {

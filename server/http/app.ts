@@ -5,10 +5,11 @@ import type { Engine, Session } from "../../runtime/engine.ts";
 import { serveConsole } from "../console/routes.ts";
 import { applyFiles } from "./apply.ts";
 import { bytesBody, limitBodies } from "./body.ts";
+import { sendChanges } from "./changes.ts";
 import { answerErrors, type Log } from "./errors.ts";
 import { anyone, anyUser, identifyCaller, isLoopback, loopbackHostOnly, sameOriginOnly } from "./guards.ts";
 import { Sessions } from "./sessions.ts";
-import { runSql } from "./sql.ts";
+import { completeSql, runSql } from "./sql.ts";
 
 export interface AppOptions {
   /** The address that the server listens on. */
@@ -37,6 +38,7 @@ function addRoutes(app: Hono, log: Log): void {
   serveConsole(app);
   app.get("/health", anyone, (context) => context.json({ status: "ok" }));
   app.post("/sql", anyUser, (context) => runSql(context, context.var.engine.session(), log));
+  app.post("/complete", anyUser, (context) => completeSql(context, context.var.engine.session()));
   app.post("/apply", anyUser, applyFiles);
   app.post("/sessions", anyUser, (context) => {
     const { engine } = context.var;
@@ -45,10 +47,14 @@ function addRoutes(app: Hono, log: Log): void {
   app.post("/sessions/:id/sql", anyUser, (context) =>
     runSql(context, sessions.use(context.var.engine.user, context.req.param("id")), log),
   );
+  app.post("/sessions/:id/complete", anyUser, (context) =>
+    completeSql(context, sessions.use(context.var.engine.user, context.req.param("id"))),
+  );
   app.delete("/sessions/:id", anyUser, (context) => {
     sessions.close(context.var.engine.user, context.req.param("id"));
     return context.body(null, 204);
   });
+  app.get("/tables/:name/changes", anyUser, (context) => sendChanges(context, context.req.param("name"), log));
   app.post("/tables/:name/rows", anyUser, async (context) => {
     const { req: request } = context;
     const rows = await context.var.engine.ingest(request.param("name"), await bytesBody(context), {

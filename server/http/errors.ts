@@ -2,7 +2,14 @@
 import type { ErrorHandler } from "hono";
 import { HTTPException } from "hono/http-exception";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
-import { BusyError, DeniedError, stemsFrom, UnknownTableError, UserError } from "../../runtime/engine.ts";
+import {
+  BusyError,
+  DeniedError,
+  stemsFrom,
+  UnknownTableError,
+  UserError,
+  VersionGoneError,
+} from "../../runtime/engine.ts";
 import { errorBody } from "../results/error-body.ts";
 
 export type Log = (level: "warning" | "error", message: string) => void;
@@ -27,5 +34,6 @@ export function statusOf(error: unknown): ContentfulStatusCode {
   if (stemsFrom(error, DeniedError)) return 403;
   if (stemsFrom(error, BusyError)) return 429;
   if (error instanceof UnknownTableError) return 404;
+  if (error instanceof VersionGoneError) return 410;
   return error instanceof UserError ? 400 : 500;
 }

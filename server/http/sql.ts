@@ -17,12 +17,15 @@ const SqlRequest = z.strictObject({
   sql: z.string(),
   params: z.array(z.unknown()).nullish(),
   settings: z.record(z.string(), z.union([z.string(), z.number(), z.bigint(), z.boolean()])).nullish(),
+  follow: z.boolean().optional(),
 });
+
+const CompletionRequest = z.strictObject({ sql: z.string(), position: z.int().optional() });
 
 type Encoder = (result: Result, parameters: Readonly<Record<string, string>>) => Chunks;
 
 /** The forms that hold only the last result. */
-const ENCODERS = new Map<string, Encoder>([
+export const ENCODERS = new Map<string, Encoder>([
   ["text/csv", (result, { dialect }) => csvLines(result, dialect === "spreadsheet" ? dialect : "exact")],
   ["application/x-ndjson", jsonLines],
   ["application/vnd.apache.arrow.stream", (result) => result.arrow()],
@@ -32,19 +35,19 @@ export async function runSql(context: Context, session: Session, log: Log): Prom
   const { req: request } = context;
   const body = hasJsonBody(context) ? await jsonBody(context, SqlRequest) : { sql: await textBody(context) };
   for (const [key, value] of Object.entries(body.settings ?? {})) session.set(key, String(value));
-  const results = session.execute(body.sql, { params: body.params ?? [], signal: request.raw.signal });
-  const { type, params } = acceptedForm(request.header("Accept"));
-  const headers = { "Content-Type": type.startsWith("text/") ? `${type}; charset=utf-8` : type };
+  const { follow } = body;
+  const results = session.execute(body.sql, { params: body.params ?? [], follow, signal: request.raw.signal });
+  const { type, params, headers } = acceptedForm(context, ["application/json", TRANSCRIPT_TYPE]);
+  if (follow && type === "application/json") {
+    throw new UserError(`A result that goes on must be streamed. Accept one of: ${[...ENCODERS.keys()].join(", ")}.`);
+  }
 
   const encode = ENCODERS.get(type);
-  const onCut = (error: unknown): void => {
-    logFault(log, request.raw, error);
-    if (error instanceof UserError) log("warning", `A streamed result was cut short: ${error.message}`);
-  };
+  const onCut = cutLogger(context, log);
   if (encode) {
     const { last, warnings } = await runUpToLast(results);
     if (!last) return context.body(null, 204);
-    const stream = await streamOf(encode(last, params), LIMITS.heldBackBytes, onCut);
+    const stream = await streamOf(encode(last, params), last.changelog ? 0 : LIMITS.heldBackBytes, onCut);
     if (warnings.length > 0) context.header("Mtbin-Warnings", warningsHeader(warnings));
     return context.body(stream, 200, headers);
   }
@@ -56,10 +59,30 @@ export async function runSql(context: Context, session: Session, log: Log): Prom
   return context.body(await streamOf(transcript, 0, onCut), 200, headers);
 }
 
-function acceptedForm(header = ""): { type: string; params: Record<string, string> } {
-  const known = ["application/json", TRANSCRIPT_TYPE, ...ENCODERS.keys()];
-  const forms = parseAccept(header).map((form) => ({ ...form, type: form.type.toLowerCase() }));
-  return forms.find(({ type, q }) => q > 0 && known.includes(type)) ?? { type: "application/json", params: {} };
+export async function completeSql(context: Context, session: Session): Promise<Response> {
+  const { sql, position } = await jsonBody(context, CompletionRequest);
+  return context.json(session.complete(sql, position));
+}
+
+interface Form {
+  readonly type: string;
+  readonly params: Readonly<Record<string, string>>;
+  readonly headers: Record<string, string>;
+}
+
+/** One of the encoders' or of the route's own, whose first is the default. */
+export function acceptedForm({ req: request }: Context, own: readonly string[]): Form {
+  const known = [...own, ...ENCODERS.keys()];
+  const forms = parseAccept(request.header("Accept") ?? "").map((form) => ({ ...form, type: form.type.toLowerCase() }));
+  const { type = own[0], params = {} } = forms.find((form) => form.q > 0 && known.includes(form.type)) ?? {};
+  return { type, params, headers: { "Content-Type": type.startsWith("text/") ? `${type}; charset=utf-8` : type } };
+}
+
+export function cutLogger({ req: request }: Context, log: Log): (error: unknown) => void {
+  return (error) => {
+    logFault(log, request.raw, error);
+    if (error instanceof UserError) log("warning", `A streamed result was cut short: ${error.message}`);
+  };
 }
 
 async function runUpToLast(results: AsyncIterable<Result>): Promise<{ last?: Result; warnings: string[] }> {

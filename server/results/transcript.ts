@@ -22,8 +22,8 @@ export async function* writeTranscript(
 ): AsyncGenerator<string> {
   try {
     for await (const result of results) {
-      const { kind, columns, warnings } = result;
-      yield `${JSON.stringify({ kind, columns, warnings } satisfies Heading)}\n`;
+      const { kind, columns, warnings, changelog } = result;
+      yield `${JSON.stringify({ kind, columns, warnings, changelog } satisfies Heading)}\n`;
       for await (const rows of result.pages()) yield `${cellJson({ rows })}\n`;
       yield '{"end":true}\n';
     }

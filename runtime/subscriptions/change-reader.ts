@@ -1,0 +1,87 @@
+/** The worker's side of subscriptions and streaming queries. It makes each batch when the one before has been taken. */
+import { type Batch, byteSize, weightAt } from "../../core/batch/batch.ts";
+import { concatBatches, splitBatch } from "../../core/batch/reshape.ts";
+import { plainRows } from "../../core/fold/fold.ts";
+import { sortRun } from "../../core/fold/sorted-runs.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
+import { literal } from "../../core/plan/expression.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
+import { isAppendOnly, uniqueKeys } from "../../core/plan/properties.ts";
+import type { RelationRead } from "../../core/plan/relation.ts";
+import { LIMITS } from "../limits.ts";
+import type { CommitOutput } from "../refresh/output.ts";
+import { keepsHistory, ROWTIME_TYPE, type TableLayout } from "../storage/layout.ts";
+import type { Segment, SegmentContext } from "../storage/segment.ts";
+import { readChanges, readSnapshot, type TableCommit } from "../storage/table-reader.ts";
+import type { TaskControl } from "../workers/protocol.ts";
+import { netWithKinds, withKinds } from "./row-kinds.ts";
+
+export interface ChangesRequest {
+  readonly layout: TableLayout;
+  readonly key: readonly number[];
+  /** All the table's segments, or one commit. */
+  readonly contents: readonly Segment[] | TableCommit;
+}
+
+export async function* tableChanges(context: SegmentContext, request: ChangesRequest): AsyncGenerator<Batch> {
+  const { kernel } = context;
+  const { layout, key, contents } = request;
+  const read = wholeRead(layout);
+  const latestByKey = async (upserts: AsyncIterable<Batch>): Promise<Batch[]> => {
+    const all = await Array.fromAsync(upserts);
+    return all.length > 0 ? [...splitBatch(sortRun(kernel, concatBatches(all), { key, identity: null }))] : [];
+  };
+  if (!("number" in contents)) {
+    const stored = readSnapshot(context, { layout, segments: contents }, read, "UTC");
+    for await (const batch of keepsHistory(layout) ? await latestByKey(stored) : stored) {
+      for (const rows of plainRows(kernel, batch)) yield* withKinds(kernel, rows, () => "+I");
+    }
+    return;
+  }
+  const changes = readChanges(context, layout, [contents], read);
+  const onlyAdds = contents.removed.length === 0 && !contents.added.some((segment) => segment.hasDeletes);
+  if (layout.changes === "upsert") {
+    for await (const batch of onlyAdds ? changes : await latestByKey(changes)) {
+      yield* withKinds(kernel, batch, (row) => (weightAt(batch, row) > 0 ? "+U" : "-D"));
+    }
+  } else if (onlyAdds) {
+    for await (const batch of changes) yield* withKinds(kernel, batch, () => "+I");
+  } else {
+    yield* netWithKinds(kernel, await Array.fromAsync(changes), key.length > 0 ? key : undefined);
+  }
+}
+
+function wholeRead({ fields, changes, key }: TableLayout): RelationRead {
+  const watermark = literal(null, ROWTIME_TYPE);
+  const relation = { id: "", name: "", columns: fields, changes, key, stored: true, watermark };
+  return { relation, columns: [...fields.keys()], hints: [] };
+}
+
+/** Hands the rows of one step to whoever asked for it. Those that may yet be taken back wait a little, to cancel. */
+export function outputToCaller(kernel: Kernel, plan: Plan, { emit, signal }: TaskControl<Batch>): CommitOutput {
+  const [key] = uniqueKeys(plan);
+  const heldBytes = isAppendOnly(plan) ? 0 : LIMITS.nettedBytes;
+  const size = { rows: 0, bytes: 0 };
+  const held: Batch[] = [];
+  let sentBytes = 0;
+  const send = async (): Promise<void> => {
+    sentBytes = size.bytes;
+    for (const batch of netWithKinds(kernel, held.splice(0), key)) {
+      signal.throwIfAborted();
+      await emit(batch);
+    }
+  };
+  return {
+    size,
+    async add(batch) {
+      size.rows += batch.length;
+      size.bytes += byteSize(batch);
+      held.push(batch);
+      if (size.bytes - sentBytes >= heldBytes) await send();
+    },
+    async finish() {
+      await send();
+      return { segments: [], sinkState: null };
+    },
+  };
+}

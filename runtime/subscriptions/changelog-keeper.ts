@@ -1,0 +1,111 @@
+/**
+ * Keeps the changelog of each table that has had a subscriber lately, so that one can come back and go on. A hold is a pin
+ * that the catalog remembers. Its record always changes before its pin, so it never promises what has been let go.
+ */
+import { messageOf } from "../../core/errors.ts";
+import { type CatalogObject, isStored, type StoredTable } from "../catalog/definitions.ts";
+import type { Hold } from "../catalog/holds.ts";
+import { toJson } from "../catalog/plain-json.ts";
+import { LIMITS } from "../limits.ts";
+import type { Services } from "../services.ts";
+import { Lock } from "../system/locks.ts";
+
+/** All that a reader of a table's changes relies on. Empty if there is no such stored table. */
+export function shapeOf(table: CatalogObject | undefined): string {
+  if (!table || !isStored(table)) return "";
+  const { fields, key, changes, retiredColumns } = table.layout;
+  return toJson([fields, key, changes, retiredColumns, table.schema.primaryKey?.columns]);
+}
+
+export class ChangelogKeeper {
+  /** By table id. */
+  readonly #held = new Map<string, { readonly hold: Hold; readonly pin: Disposable }>();
+  readonly #recording = new Lock();
+  readonly #closing = new AbortController();
+  #cancelSweep: (() => void) | undefined;
+
+  /** Before storage is recovered, which would remove what is held. */
+  constructor(private readonly services: Services) {
+    const { catalog, storage } = services;
+    for (const hold of catalog.holds.all()) this.#adopt(hold, storage.pin(hold.tableId, hold.pinnedAt));
+    catalog.onCommit(() => this.#releaseRedefined());
+    this.#releaseRedefined();
+  }
+
+  /** Ends every follower when the engine closes. */
+  get closing(): AbortSignal {
+    return this.#closing.signal;
+  }
+
+  /** The versions from this one on can be resumed from. */
+  oldestVersion(tableId: string): number | undefined {
+    return this.#held.get(tableId)?.hold.oldestVersion;
+  }
+
+  /** For a subscriber that has the table pinned at `cursor`. It writes only if the hold is new, or its time is running out. */
+  keep(table: StoredTable, cursor: number): Promise<void> {
+    const nowMs = this.services.machine.clock.nowMs();
+    const untilMs = nowMs + LIMITS.holdMs + LIMITS.holdRenewalMs;
+    return this.#revise(table.id, (hold) => {
+      if (!hold) return { tableId: table.id, shape: shapeOf(table), pinnedAt: cursor, oldestVersion: cursor, untilMs };
+      return hold.untilMs > nowMs + LIMITS.holdMs ? hold : { ...hold, untilMs };
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort(new Error("The engine is shutting down."));
+    this.#cancelSweep?.();
+    await this.#recording.exclusive(async () => {});
+  }
+
+  #adopt(hold: Hold, pin: Disposable): void {
+    this.#held.set(hold.tableId, { hold, pin });
+    if (this.closing.aborted) return;
+    this.#cancelSweep ??= this.services.machine.clock.after(LIMITS.holdCheckMs, () => this.#sweep());
+  }
+
+  #revise(tableId: string, revised: (hold: Hold | undefined) => Hold | undefined): Promise<void> {
+    const { catalog, storage } = this.services;
+    return this.#recording.exclusive(async () => {
+      if (this.closing.aborted) return;
+      const old = this.#held.get(tableId);
+      const hold = revised(old?.hold);
+      if (hold === old?.hold) return;
+      using pins = new DisposableStack();
+      if (hold) pins.use(storage.pin(tableId, hold.pinnedAt));
+      await catalog.commit(() => (hold ? catalog.holds.put(hold) : catalog.holds.remove(tableId)));
+      this.#held.get(tableId)?.pin[Symbol.dispose]();
+      this.#held.delete(tableId);
+      if (hold) this.#adopt(hold, pins.move());
+      this.#releaseRedefined();
+    });
+  }
+
+  /** Its pin need not wait, as a record of another shape is void. So a dropped table's files go at once. */
+  #releaseRedefined(): void {
+    const { catalog } = this.services;
+    for (const [tableId, { hold, pin }] of this.#held) {
+      if (shapeOf(catalog.objects.byId(tableId)) === hold.shape || this.closing.aborted) continue;
+      this.#held.delete(tableId);
+      catalog.commit(() => catalog.holds.remove(tableId)).catch((error) => this.#report(error));
+      pin[Symbol.dispose]();
+    }
+  }
+
+  #sweep(): void {
+    const { catalog, machine } = this.services;
+    const trimmed = (hold: Hold | undefined): Hold | undefined => {
+      if (!hold || hold.untilMs <= machine.clock.nowMs()) return undefined;
+      const pinnedAt = catalog.holds.affordablePin(hold.tableId, hold.pinnedAt);
+      if (pinnedAt === hold.pinnedAt) return hold;
+      const oldestVersion = catalog.holds.lastChange(hold.tableId, hold.pinnedAt, pinnedAt) ?? hold.oldestVersion;
+      return { ...hold, pinnedAt, oldestVersion };
+    };
+    for (const tableId of this.#held.keys()) this.#revise(tableId, trimmed).catch((error) => this.#report(error));
+    this.#cancelSweep = this.#held.size > 0 ? machine.clock.after(LIMITS.holdCheckMs, () => this.#sweep()) : undefined;
+  }
+
+  #report(error: unknown): void {
+    this.services.log("warning", `Could not let go of changes that were kept for subscribers: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,121 @@
+/**
+ * One client's place in the changelogs of some stored tables. Nothing is queued for it: it pins the tables at its cursor,
+ * and reads on when the client is ready. If the pins come to cost too much disk, it is ended.
+ */
+import { UserError } from "../../core/errors.ts";
+import type { StoredTable } from "../catalog/definitions.ts";
+import { LIMITS } from "../limits.ts";
+import type { EngineParts } from "../statements/context.ts";
+import { Alarm } from "../system/alarm.ts";
+import { shapeOf } from "./changelog-keeper.ts";
+
+export class Follower implements Disposable {
+  /** Aborted, with the reason, when it must end. By then it has let go of `resources`, even if its client is stalled. */
+  readonly signal: AbortSignal;
+  readonly resources = new DisposableStack();
+  /** The first of its tables to be dropped or to change its shape. It must read no further then. */
+  redefined: StoredTable | undefined;
+  readonly #ending = new AbortController();
+  readonly #alarm: Alarm;
+  #pins: Disposable[] = [];
+  #cursor = 0;
+  #wokeMs = -Infinity;
+  #cancelCheck = (): void => {};
+
+  constructor(
+    private readonly parts: EngineParts,
+    private readonly tables: readonly StoredTable[],
+    cursor: number,
+    signal: AbortSignal | undefined,
+  ) {
+    const { catalog, machine, changelogs } = parts;
+    this.signal = AbortSignal.any([changelogs.closing, this.#ending.signal, ...(signal ? [signal] : [])]);
+    this.signal.throwIfAborted();
+    this.#alarm = new Alarm(machine.clock);
+    const shapes = tables.map(shapeOf);
+    const isRedefined = (table: StoredTable, index: number): boolean => {
+      const current = catalog.objects.byId(table.id);
+      return current !== table && shapeOf(current) !== shapes[index];
+    };
+    const look = (): void => {
+      this.redefined ??= tables.find(isRedefined);
+      this.wake();
+    };
+    this.resources.use(catalog.onCommit(look));
+    this.signal.addEventListener("abort", () => this.resources.dispose());
+    this.resources.defer(() => {
+      this.#cancelCheck();
+      for (const pin of this.#pins) pin[Symbol.dispose]();
+      this.wake();
+    });
+    this.moveTo(cursor);
+    this.#checkCostLater(false);
+    look();
+  }
+
+  get cursor(): number {
+    return this.#cursor;
+  }
+
+  get isCaughtUp(): boolean {
+    const { segments } = this.parts.catalog;
+    return !this.redefined && this.tables.every(({ id }) => segments.version(id) <= this.#cursor);
+  }
+
+  /** The commit to read up to next. */
+  get target(): number {
+    const { holds, lastCommit } = this.parts.catalog;
+    return Math.min(lastCommit, ...this.tables.map(({ id }) => holds.endOfStride(id, this.#cursor) ?? lastCommit));
+  }
+
+  moveTo(cursor: number): void {
+    this.signal.throwIfAborted();
+    const old = this.#pins;
+    this.#pins = this.tables.map(({ id }) => this.parts.storage.pin(id, cursor));
+    this.#cursor = cursor;
+    for (const pin of old) pin[Symbol.dispose]();
+  }
+
+  wake(): void {
+    this.#alarm.ring();
+  }
+
+  /** Until the next commit to any table, or that time. However many commits there are, it wakes no more often than a job. */
+  async sleepUntil(timeMs: number): Promise<void> {
+    const { clock } = this.parts.machine;
+    await this.#alarm.sleepUntil(timeMs);
+    const earlyMs = Math.min(this.#wokeMs - clock.nowMs(), 0) + LIMITS.commitIntervalMs;
+    if (earlyMs > 0 && !this.signal.aborted) await new Promise<void>((resolve) => clock.after(earlyMs, resolve));
+    this.#wokeMs = clock.nowMs();
+    this.signal.throwIfAborted();
+  }
+
+  /** A task's batches. When the follower is ended the task stops, read or not, and they fail for that reason. */
+  async *guarded<T>(batches: AsyncGenerator<T>): AsyncGenerator<T> {
+    const stop = (): void => void batches.return(undefined).catch(() => {});
+    this.signal.throwIfAborted();
+    this.signal.addEventListener("abort", stop);
+    try {
+      yield* batches;
+    } catch (error) {
+      if (!this.signal.aborted) throw error;
+    } finally {
+      this.signal.removeEventListener("abort", stop);
+    }
+    this.signal.throwIfAborted();
+  }
+
+  [Symbol.dispose](): void {
+    this.#ending.abort();
+  }
+
+  /** One large commit may be too costly for a moment, so it takes two checks in a row. */
+  #checkCostLater(wasCostly: boolean): void {
+    const { catalog, machine } = this.parts;
+    this.#cancelCheck = machine.clock.after(LIMITS.holdCheckMs, () => {
+      const costly = this.tables.find(({ id }) => catalog.holds.affordablePin(id, this.#cursor) > this.#cursor);
+      if (!costly || !wasCostly) return this.#checkCostLater(costly !== undefined);
+      this.#ending.abort(new UserError(`The client has fallen too far behind the changes of '${costly.name[2]}'.`));
+    });
+  }
+}

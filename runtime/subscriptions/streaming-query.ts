@@ -1,0 +1,192 @@
+/**
+ * A SELECT that goes on: a continuous job whose output is its client. It has no record in the catalog and no checkpoint,
+ * so however it ends, nothing is left of it.
+ */
+import type { Batch } from "../../core/batch/batch.ts";
+import { batchOf, constantColumn } from "../../core/batch/values.ts";
+import { UserError } from "../../core/errors.ts";
+import { occupy } from "../../core/limits.ts";
+import { bindQuery } from "../../core/plan/bind/index.ts";
+import type { Plan, SortKey } from "../../core/plan/nodes.ts";
+import { type ContinuousSettings, continuousWarnings, planContinuous } from "../../core/plan/planning.ts";
+import { isAppendOnly } from "../../core/plan/properties.ts";
+import type { Query } from "../../core/sql/ast-query.ts";
+import type { StoredTable } from "../catalog/definitions.ts";
+import { type Program, storedInputs } from "../catalog/jobs.ts";
+import type { ConnectorTable } from "../connectors/connector.ts";
+import { connectorOf } from "../connectors/registry.ts";
+import { LIMITS } from "../limits.ts";
+import type { Step, StepResult, TableNews } from "../refresh/job-runner.ts";
+import { currentConnectorTable, storedTable } from "../refresh/snapshot.ts";
+import type { Outcome, StatementContext } from "../statements/context.ts";
+import { select } from "../statements/query.ts";
+import { newId } from "../system/ids.ts";
+import type { Lane } from "../workers/lane.ts";
+import { Follower } from "./follower.ts";
+import { KIND_FIELD } from "./row-kinds.ts";
+
+/** An empty batch follows each consistent state of the result. */
+export function selectChanges(context: StatementContext, query: Query): Outcome {
+  const { resolver, settings, warn } = context;
+  const { plan: bound } = bindQuery(query, context.binding);
+  const fields = [KIND_FIELD, ...bound.fields];
+  const mark = batchOf(
+    fields.map(({ type }) => type),
+    [],
+  );
+  const changelog = { order: orderOf(bound) };
+  const sources = Object.values(resolver.sourcesOf(bound));
+  if (settings.isBatch || sources.length === 0 || sources.some(({ kind }) => kind === "rows")) {
+    return { fields, batches: asInserts(select(context, query).batches, mark), changelog };
+  }
+  const plan = planContinuous(bound, settings);
+  continuousWarnings(bound).forEach(warn);
+  const { timeZone, idleTimeoutMs } = settings;
+  const program = { plan, sources: resolver.lastingSourcesOf(plan), timeZone, idleTimeoutMs, commitIntervalMs: null };
+  const tables = storedInputs(program).map((id) => storedTable(context, id));
+  const batches = new StreamingQuery(context, program, tables).changes(mark, finalRowCount(bound, settings));
+  return { fields, batches, changelog };
+}
+
+async function* asInserts(rows: Outcome["batches"], mark: Batch): AsyncGenerator<Batch> {
+  for await (const batch of rows) {
+    const kinds = constantColumn(KIND_FIELD.type, "+I", batch.length);
+    if (batch.length > 0) yield { ...batch, columns: [kinds, ...batch.columns] };
+  }
+  yield mark;
+}
+
+/** The leading sort keys that are among the plan's columns. */
+function orderOf(plan: Plan): readonly SortKey[] {
+  if (plan.kind !== "project") return plan.kind === "sort" ? plan.order : [];
+  const keys = orderOf(plan.input).map((key) => ({
+    ...key,
+    column: plan.exprs.findIndex((expr) => expr.kind === "column" && expr.index === key.column),
+  }));
+  const hidden = keys.findIndex(({ column }) => column < 0);
+  return hidden < 0 ? keys : keys.slice(0, hidden);
+}
+
+/** A LIMIT with no order, over rows that are never taken back, is complete when it is full. */
+function finalRowCount(bound: Plan, settings: ContinuousSettings): number {
+  if (bound.kind === "project") return finalRowCount(bound.input, settings);
+  if (bound.kind !== "sort" || bound.order.length > 0 || bound.offset > 0) return Infinity;
+  return isAppendOnly(planContinuous(bound.input, settings)) ? (bound.limit ?? Infinity) : Infinity;
+}
+
+class StreamingQuery {
+  readonly #jobId = newId();
+  readonly #connectors: Record<string, ConnectorTable> = {};
+  /** The ids of the stored tables that it has been told have completed. */
+  readonly #completed = new Set<string>();
+
+  constructor(
+    private readonly context: StatementContext,
+    private readonly program: Program,
+    private readonly tables: readonly StoredTable[],
+  ) {
+    for (const [relation, source] of Object.entries(program.sources)) {
+      if (source.kind === "connector") this.#connectors[relation] = currentConnectorTable(context, source);
+    }
+  }
+
+  async *changes(mark: Batch, finalRows: number): AsyncGenerator<Batch> {
+    const { context } = this;
+    using follower = new Follower(context, this.tables, context.catalog.lastCommit, context.signal);
+    follower.resources.use(occupy("subscribers"));
+    const lane = await this.#open(follower);
+    const awaitNews = this.#waiter(follower, lane);
+    for (let number = 1, sentRows = 0; ; number++) {
+      context.resolver.checkAgain();
+      const upTo = number === 1 ? follower.cursor : follower.target;
+      const step = this.#step(number, follower, upTo);
+      const { promise, resolve: onResult } = Promise.withResolvers<StepResult>();
+      yield* follower.guarded(lane.stream("stepQuery", step, { signal: follower.signal, onResult }));
+      const result = await promise;
+      follower.moveTo(upTo);
+      if (number === 1 || result.rowsWritten > 0) yield mark;
+      sentRows += result.rowsWritten;
+      if (result.ended || sentRows >= finalRows) return;
+      if (!result.hasMore) await awaitNews(result.nextTimerMs);
+    }
+  }
+
+  async #open(follower: Follower): Promise<Lane> {
+    const { lane } = follower.resources.use(this.context.lanes.lease());
+    const job = { jobId: this.#jobId };
+    // If the worker has died, the job has gone with it.
+    follower.resources.defer(() => void lane.call("closeJob", job).catch(() => {}));
+    await lane.call("openJob", {
+      ...job,
+      program: this.program,
+      connectors: this.#connectors,
+      destination: null,
+      checkpoints: [],
+      positions: [],
+      outboxVersion: undefined,
+      readsEverySplit: false,
+      skipFailed: false,
+    });
+    return lane;
+  }
+
+  /** What waits until a stored table changes, a connector is due to be polled or announces input, or a timer fires. */
+  #waiter(follower: Follower, lane: Lane): (timerMs: number) => Promise<void> {
+    const { catalog, machine } = this.context;
+    const intervals = Object.values(this.#connectors).map((table) => connectorOf(table).describe(table).pollIntervalMs);
+    const pollMs = Math.min(...intervals.map((ms) => ms ?? Infinity));
+    const hasCompleted = ({ id }: StoredTable): boolean => !this.#completed.has(id) && catalog.jobs.hasCompleted(id);
+    let isListening = false;
+    return async (timerMs) => {
+      const dueMs = Math.min(timerMs, machine.clock.nowMs() + pollMs);
+      const announces = intervals.includes(Infinity);
+      if (announces && !isListening) {
+        isListening = true;
+        const wake = (): void => {
+          isListening = false;
+          follower.wake();
+        };
+        lane.call("awaitInput", { jobId: this.#jobId }).then(wake, wake);
+      }
+      while (follower.isCaughtUp && !this.tables.some(hasCompleted)) {
+        if (machine.clock.nowMs() >= dueMs || (announces && !isListening)) return;
+        this.context.resolver.checkAgain();
+        follower.moveTo(catalog.lastCommit);
+        await follower.sleepUntil(dueMs);
+      }
+    };
+  }
+
+  #step(number: number, follower: Follower, upTo: number): Step {
+    const { catalog, machine } = this.context;
+    if (follower.redefined) throw redefinedError(follower.redefined);
+    const tables: Record<string, TableNews> = {};
+    for (const table of this.tables) {
+      const { id, layout } = table;
+      const ended = catalog.jobs.hasCompleted(id) && catalog.segments.version(id) <= upTo;
+      const commits = catalog.segments.commitsBetween(id, follower.cursor, upTo);
+      // The plan relies on an input that only grows, and on one that has ended staying so.
+      const takesBack = layout.changes === "append" && commits.some(({ removed }) => removed.length > 0);
+      if (takesBack || (this.#completed.has(id) && commits.length > 0)) throw redefinedError(table);
+      if (ended) this.#completed.add(id);
+      tables[id] =
+        number === 1
+          ? { ended, snapshot: { layout, segments: catalog.segments.liveAt(id, upTo) } }
+          : { ended, layout, commits };
+    }
+    return {
+      jobId: this.#jobId,
+      number,
+      tables,
+      partitions: new Map(),
+      deadlineMs: machine.clock.nowMs() + LIMITS.streamingStepMs,
+      until: new Map(),
+      replays: false,
+      commit: { version: upTo, flushes: false },
+    };
+  }
+}
+
+function redefinedError({ name }: StoredTable): UserError {
+  return new UserError(`The table '${name[2]}' has been dropped or redefined. Run the query again.`);
+}

@@ -1,0 +1,180 @@
+/** A table's rows, and then its changes commit by commit. A version is the number of a commit. */
+import type { Batch } from "../../core/batch/batch.ts";
+import { batchOf, buildColumn, constantColumn } from "../../core/batch/values.ts";
+import { UserError } from "../../core/errors.ts";
+import { occupy } from "../../core/limits.ts";
+import { BIGINT, BOOLEAN, type Field, notNull } from "../../core/types/sql-type.ts";
+import { type CatalogObject, isStored, kindOf, type StoredTable } from "../catalog/definitions.ts";
+import { LIMITS } from "../limits.ts";
+import { readSettings } from "../planning/settings.ts";
+import { columnNumbers } from "../planning/tables.ts";
+import { Result } from "../results/result.ts";
+import type { EngineParts } from "../statements/context.ts";
+import type { ChangesRequest } from "./change-reader.ts";
+import { shapeOf } from "./changelog-keeper.ts";
+import { Follower } from "./follower.ts";
+import { KIND_FIELD } from "./row-kinds.ts";
+
+export interface SubscribeOptions {
+  /** The last version that the subscriber has whole. Without it, or with 0, a snapshot comes first. */
+  readonly after?: number;
+  /** False ends it at the present version. */
+  readonly follow?: boolean;
+  readonly signal?: AbortSignal;
+}
+
+/** The changes after the version that was asked for are not kept. */
+export class VersionGoneError extends UserError {}
+
+/** The rows of a snapshot or of one commit, each led by its kind. Read them before asking for the next commit. */
+export class TableChanges extends Result {
+  /** If there are any, "+" replaces the row that agrees on these columns, and "-" removes it. */
+  readonly key: readonly string[];
+
+  constructor(
+    table: StoredTable,
+    /** A snapshot replaces all that came before it. */
+    readonly isSnapshot: boolean,
+    readonly version: number,
+    batches: AsyncIterable<Batch>,
+    timeZone: string,
+  ) {
+    super("query", [KIND_FIELD, ...table.layout.fields], batches, timeZone, [], true);
+    this.key = keyOf(table).map((column) => table.layout.fields[column].name);
+  }
+}
+
+const VERSION_FIELD: Field = { name: "$version", type: notNull(BIGINT) };
+const LAST_FIELD: Field = { name: "$last", type: notNull(BOOLEAN) };
+
+/** It holds nothing until it is read, and lets go when the reading ends. */
+export class Subscription implements AsyncIterable<TableChanges> {
+  readonly #table: StoredTable;
+  readonly #timeZone: string;
+
+  constructor(
+    private readonly parts: EngineParts,
+    object: CatalogObject,
+    private readonly options: SubscribeOptions,
+  ) {
+    this.#table = subscribable(object);
+    this.#timeZone = readSettings(parts.defaultSettings).timeZone;
+    this.#checkResumable();
+    occupy("subscribers")[Symbol.dispose]();
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<TableChanges> {
+    using _place = occupy("subscribers");
+    this.#checkResumable();
+    let { after } = this.options;
+    for (;;) {
+      const table = this.parts.catalog.objects.byId(this.#table.id);
+      if (!table) throw new UserError(`The table '${this.#table.name[2]}' has been dropped.`);
+      const isRedefined = yield* this.#follow(subscribable(table), after);
+      if (!isRedefined) return;
+      after = undefined;
+    }
+  }
+
+  /** All its changes as one result, for the forms that have nothing but rows. An empty page follows each commit. */
+  flattened(): Result {
+    const fields = [VERSION_FIELD, LAST_FIELD, KIND_FIELD, ...this.#table.layout.fields];
+    return new Result("query", fields, this.#flatBatches(fields), this.#timeZone, [], true, { order: [] });
+  }
+
+  async *#flatBatches(fields: readonly Field[]): AsyncGenerator<Batch> {
+    const types = fields.map(({ type }) => type);
+    let hasBegun = Boolean(this.options.after);
+    if (hasBegun) yield batchOf(types, []);
+    for await (const { isSnapshot, version, batches } of this) {
+      if (isSnapshot && (hasBegun || this.#isRedefined())) {
+        throw new UserError(`The columns of '${this.#table.name[2]}' have changed. Subscribe again, for a snapshot.`);
+      }
+      hasBegun = true;
+      const stamped = ({ columns, length }: Batch, isLast: boolean): Batch => ({
+        length,
+        weights: null,
+        columns: [
+          constantColumn(VERSION_FIELD.type, BigInt(version), length),
+          buildColumn(LAST_FIELD.type, length, (row) => isLast && row === length - 1),
+          ...columns,
+        ],
+      });
+      let previous: Batch | undefined;
+      for await (const batch of batches) {
+        if (batch.length === 0) continue;
+        if (previous) yield stamped(previous, false);
+        previous = batch;
+      }
+      if (previous) yield stamped(previous, true);
+      yield batchOf(types, []);
+    }
+  }
+
+  /** Returns whether it ended because the table no longer has this shape. */
+  async *#follow(table: StoredTable, after: number | undefined): AsyncGenerator<TableChanges, boolean> {
+    const { parts } = this;
+    const { catalog, changelogs, machine } = parts;
+    const { follow = true, signal } = this.options;
+    const endsAt = follow ? Infinity : catalog.lastCommit;
+    using follower = new Follower(parts, [table], after || catalog.lastCommit, signal);
+    const { lane } = follower.resources.use(parts.lanes.lease());
+    const changes = (version: number, contents: ChangesRequest["contents"]): TableChanges => {
+      this.#checkRights();
+      const request = { layout: table.layout, key: keyOf(table), contents };
+      const batches = follower.guarded(lane.stream("changes", request, { signal: follower.signal }));
+      return new TableChanges(table, !("number" in contents), version, batches, this.#timeZone);
+    };
+
+    await changelogs.keep(table, follower.cursor);
+    if (!after) yield changes(follower.cursor, catalog.segments.liveAt(table.id, follower.cursor));
+    while (follower.cursor < endsAt) {
+      if (follower.redefined) return true;
+      this.#checkRights();
+      const { cursor, target } = follower;
+      for (const commit of catalog.segments.commitsBetween(table.id, cursor, target)) {
+        yield changes(commit.number, commit);
+      }
+      follower.moveTo(target);
+      await changelogs.keep(table, target);
+      if (follow && follower.isCaughtUp) await follower.sleepUntil(machine.clock.nowMs() + LIMITS.holdRenewalMs);
+    }
+    return false;
+  }
+
+  #checkRights(): void {
+    const table = this.parts.catalog.objects.byId(this.#table.id);
+    if (table) this.parts.access.require("SELECT", table);
+  }
+
+  #isRedefined(): boolean {
+    return shapeOf(this.parts.catalog.objects.byId(this.#table.id)) !== shapeOf(this.#table);
+  }
+
+  #checkResumable(): void {
+    const { after } = this.options;
+    if (after !== undefined && !(Number.isSafeInteger(after) && after >= 0)) {
+      throw new UserError(`A version is a whole number, as a subscription gave it, not ${after}.`);
+    }
+    const oldest = this.parts.changelogs.oldestVersion(this.#table.id) ?? Infinity;
+    if (!after || (after >= oldest && after <= this.parts.catalog.lastCommit && !this.#isRedefined())) return;
+    const name = this.#table.name[2];
+    const problem =
+      after > this.parts.catalog.lastCommit
+        ? `The table '${name}' has no version ${after} yet.`
+        : `The changes of '${name}' after version ${after} are not kept: they are too old or too many, or its columns have changed since.`;
+    throw new VersionGoneError(`${problem} Subscribe with no version, for a snapshot.`);
+  }
+}
+
+function subscribable(object: CatalogObject): StoredTable {
+  if (isStored(object)) return object;
+  const what = object.kind === "view" ? kindOf(object) : "table behind a connector";
+  throw new UserError(
+    `'${object.name[2]}' is a ${what}, which has no versions. Follow a SELECT of it, or subscribe to a materialized table over it.`,
+  );
+}
+
+function keyOf({ layout, schema }: StoredTable): readonly number[] {
+  return schema.primaryKey ? columnNumbers(schema, schema.primaryKey.columns) : layout.key;
+}

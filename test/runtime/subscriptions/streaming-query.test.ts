@@ -1,0 +1,122 @@
+import { expect, test } from "bun:test";
+import { Replica, readable } from "../../support/changes.ts";
+import { TestEngine } from "../../support/engine.ts";
+
+async function watch(t, sql, options) {
+  const { value: result } = await t.session.execute(sql, { follow: true, ...options }).next();
+  const pages = result.pages();
+  const replica = new Replica();
+  /** The changes up to the next consistent state; undefined at the end. */
+  const next = async () => {
+    const changes = [];
+    for (let page = await pages.next(); page.value?.length !== 0; page = await pages.next()) {
+      if (page.done) return undefined;
+      changes.push(...readable(page.value));
+    }
+    replica.apply(changes);
+    return changes;
+  };
+  return { result, replica, next };
+}
+
+async function withTable(options) {
+  const t = await TestEngine.open(options);
+  await t.sql("CREATE TABLE t (k STRING, v INT); INSERT INTO t VALUES ('a', 1)");
+  return t;
+}
+
+test("an aggregate gives Flink's kinds of change, and commits nothing", async () => {
+  const t = await withTable({ threads: true });
+  const { result, next } = await watch(t, "SELECT k, SUM(v) AS total FROM t GROUP BY k");
+  expect(result.columns.map(({ name }) => name)).toEqual(["$op", "k", "total"]);
+  expect(await next()).toEqual([["+I", "a", 1]]);
+  await t.sql("INSERT INTO t VALUES ('a', 2), ('b', 5)");
+  expect(await next()).toEqual([
+    ["-U", "a", 1],
+    ["+U", "a", 3],
+    ["+I", "b", 5],
+  ]);
+  const waiting = next();
+  await t.sql("DELETE FROM t WHERE k = 'a'");
+  expect(await waiting).toEqual([["-D", "a", 3]]);
+  expect(await t.sql("SHOW JOBS")).toEqual([]);
+  expect([...new Bun.Glob("state/**").scanSync(t.path("data"))]).toEqual([]);
+});
+
+test.each([
+  "SELECT COUNT(*), MAX(v) FROM t",
+  "SELECT k FROM t",
+  "SELECT t.k, t.v, u.w FROM t LEFT JOIN u ON t.k = u.k",
+  "SELECT * FROM u",
+  "SELECT k, v FROM t ORDER BY v DESC, k LIMIT 2",
+])("%s stays equal to its snapshot, though it is read late", async (query) => {
+  const t = await withTable();
+  await t.sql("CREATE TABLE u (k STRING PRIMARY KEY NOT ENFORCED, w INT)");
+  const { replica, next } = await watch(t, query);
+  await next();
+  for (let n = 0; n < 40; n++) {
+    await t.sql(`INSERT INTO t VALUES ('k${n % 4}', ${n}); INSERT INTO u VALUES ('k${n % 3}', ${n})`);
+  }
+  await t.sql("DELETE FROM t WHERE v > 35; DELETE FROM u WHERE k = 'k1'");
+  const expected = await t.sorted(query);
+  while (!Bun.deepEquals(replica.rows, expected)) await next();
+  expect(replica.rows.length).toBeGreaterThan(0);
+});
+
+test("it follows a folder that is monitored, and ends with one that is not", async () => {
+  const t = await TestEngine.open();
+  t.addFile("in/1.json", [{ v: 1 }]);
+  await t.sql("CREATE TABLE f (v INT) WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'json')");
+  const once = await watch(t, "SELECT SUM(v) FROM f");
+  expect([await once.next(), await once.next()]).toEqual([[["+I", 1]], undefined]);
+  const { next } = await watch(t, "SELECT SUM(v) FROM f /*+ OPTIONS('source.monitor-interval' = '10 ms') */");
+  await next();
+  t.addFile("in/2.json", [{ v: 2 }]);
+  expect(await next()).toEqual([
+    ["-U", 1],
+    ["+U", 3],
+  ]);
+});
+
+test("a LIMIT over an endless source ends when it is full", async () => {
+  const t = await TestEngine.open();
+  await t.sql("CREATE TEMPORARY TABLE g (n INT) WITH ('connector' = 'datagen')");
+  const { result } = await watch(t, "SELECT n FROM g LIMIT 3");
+  expect(await result.rows()).toHaveLength(3);
+});
+
+test("VALUES, information_schema and batch mode give one snapshot", async () => {
+  const t = await withTable();
+  const rowsOf = async (sql) => (await watch(t, sql)).result.rows();
+  expect(await rowsOf("VALUES (1)")).toEqual([["+I", 1]]);
+  expect(await rowsOf("SELECT table_name FROM information_schema.tables WHERE table_name = 't'")).toEqual([
+    ["+I", "t"],
+  ]);
+  await t.sql("INSERT INTO t VALUES ('b', 2); SET 'execution.runtime-mode' = 'batch'");
+  expect((await rowsOf("SELECT k FROM t ORDER BY v DESC")).join(" ")).toBe("+I,b +I,a");
+});
+
+test("it tells the client how to sort", async () => {
+  const { result } = await watch(await withTable(), "SELECT k, v FROM t ORDER BY v DESC, UPPER(k), k");
+  expect(result.changelog.order).toEqual([{ column: 1, descending: true, nullsFirst: false }]);
+});
+
+test("an empty result is shown to be so at once", async () => {
+  const { next } = await watch(await withTable(), "SELECT * FROM t WHERE v > 1");
+  expect(await next()).toEqual([]);
+});
+
+test.each([
+  ["DROP TABLE t", "The table 't' has been dropped or redefined"],
+  ["ALTER TABLE t DROP v", "The table 't' has been dropped or redefined"],
+  ["REVOKE SELECT ON t FROM ann", "lacks SELECT"],
+  ["INSERT INTO t VALUES ('a', 0)", "ivision by zero"],
+])("%s ends it with the cause", async (statement, cause) => {
+  const t = await withTable();
+  await t.sql("CREATE USER ann ROLE reader; GRANT SELECT ON t TO ann");
+  const { next } = await watch({ session: t.engine.as("ann").session() }, "SELECT 1 / v FROM t");
+  await next();
+  const ending = next().catch((error) => error.message);
+  await t.sql(statement);
+  expect(await ending).toContain(cause);
+});
