@@ -19,9 +19,14 @@ export const LIMITS = {
   smallQueryBytes: 64 * MB,
   /** The same for a query that first aggregates. The kernel does that faster than DuckDB, but cannot spill. */
   smallAggregateBytes: 1024 * MB,
-  /** A backlog of this much is read on a second thread, which ends when it has been idle for so long. */
+  /** A worker has up to so many side lanes, each of which ends when it has been idle for so long. */
+  sideLanes: 3,
+  sideLaneIdleMs: 30_000,
+  /** They help to decode a backlog of this much, and run this far ahead in decoded bytes. */
   readAheadBytes: 32 * MB,
-  readAheadIdleMs: 30_000,
+  decodedAheadBytes: 32 * MB,
+  /** Of decoded input, what is kept for the jobs that are behind another in a source which they share. */
+  sharedScanBytes: 64 * MB,
   duckDbIdleMs: 5 * MS_PER_MINUTE,
   /** The wait before a retry doubles from the first of these to the second. */
   firstRetryMs: 250,

@@ -10,7 +10,7 @@ export function relationReads(plan: Plan): RelationRead[] {
     if (node.kind === "scan") {
       const read = readOf(node, terms);
       const earlier = reads.get(node.relation.id);
-      reads.set(node.relation.id, earlier ? merge(earlier, read) : read);
+      reads.set(node.relation.id, earlier ? mergeReads(earlier, read) : read);
     }
     for (const input of inputsOf(node)) visit(input, termsBelow(node, terms));
   };
@@ -35,7 +35,7 @@ function readOf({ relation, columns, watermarked }: Scan, terms: readonly Expr[]
   };
 }
 
-function merge(a: RelationRead, b: RelationRead): RelationRead {
+export function mergeReads(a: RelationRead, b: RelationRead): RelationRead {
   const shared = new Set(b.hints.map(exprKey));
   return {
     relation: a.relation,

@@ -6,6 +6,7 @@ import type { TableSchema } from "../../core/plan/table-schema.ts";
 import type { Field, SqlType } from "../../core/types/sql-type.ts";
 import type { Clock } from "../system/clock.ts";
 import type { Disk } from "../system/disk.ts";
+import type { Scans } from "./filesystem/shared-scan.ts";
 
 export type Options = Readonly<Record<string, string>>;
 
@@ -35,6 +36,7 @@ export interface ConnectorContext {
   readonly clock: Clock;
   readonly paths: PathRules;
   readonly timeZone: string;
+  readonly scans?: Scans;
 }
 
 export interface SourceDescription {
@@ -48,8 +50,8 @@ export interface SourceDescription {
 }
 
 export interface Connector {
-  /** Whether a new reader, given another's positions, costs little and behaves the same. */
-  readonly isCheapToOpen?: boolean;
+  /** Whether a table's readers on one thread decode its records once between them. */
+  readonly sharesScans?: boolean;
   /** Checks the table's options and columns, and throws a UserError if they are wrong. Contacts nothing. */
   describe(table: ConnectorTable): SourceDescription;
   /** Checks that the source can be reached, and says cheaply what it holds. */

@@ -37,6 +37,8 @@ export interface TextRequest {
   readonly cursor: Cursor;
   /** Where to stop, which another reading found to lie between two records. */
   readonly endOffset?: number;
+  /** Whether the source may end inside a record. The reading then ends quietly before such a record, or a bad one. */
+  readonly isTentative?: boolean;
   /** Whether to pass over the first bad record. */
   readonly skipsFailed?: boolean;
   /** For a last record without its line end. */
@@ -117,10 +119,11 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
         throw new DecodeError(pastLimit("line-size", "this record does not end", "Is a quote left open?").message, 0);
       }
     }
-    const ending = await lastEnding();
+    const ending = !request.isTentative && (await lastEnding());
     if (ending) yield* decodeAll(ending);
   } catch (error) {
     if (!(error instanceof DecodeError)) throw error;
+    if (request.isTentative) return;
     if (charset || !(await isLegacyText(request, cursor.offset + buffer.length)))
       throw new UserError(await explain(error));
     yield* readText({ ...request, skipsFailed, cursor: { ...cursor, isLegacy: true } });

@@ -37,15 +37,8 @@ const NOT_TEXT = [
 
 /** From `offset` in the UTF-8. Plain UTF-8 is read from there, and straight into the buffer. */
 export function openText(source: ByteSource, charset: string | undefined, offset: number): TextStream {
-  const head = Buffer.alloc(Math.min(8, source.size));
-  source.read(head, 0);
-  const signature = head.toString("hex");
-  const kind = NOT_TEXT.find(([pattern]) => pattern.test(signature))?.[1];
-  if (kind) throw new UserError(`Cannot read ${source.name} as text: it is ${kind}.`);
-  const unpacker = UNPACKERS.find(([start]) => signature.startsWith(start))?.[1];
-  if (!unpacker && encodingOf(head, charset) === "utf-8") {
-    return plainText(source, offset + (signature.startsWith(UTF8_MARK) ? 3 : 0));
-  }
+  const { unpacker, plainStart } = packingOf(source, charset);
+  if (plainStart !== undefined) return plainText(source, plainStart + offset);
   let sourceBytes = 0;
   function* blocks(): Generator<Uint8Array> {
     while (sourceBytes < source.size) {
@@ -76,6 +69,18 @@ export function openText(source: ByteSource, charset: string | undefined, offset
     },
     [Symbol.asyncDispose]: async () => void (await pieces.return(undefined)),
   };
+}
+
+/** `plainStart` is where the text begins, if the bytes from there on are the text as they are. */
+export function packingOf(source: ByteSource, charset: string | undefined) {
+  const head = Buffer.alloc(Math.min(8, source.size));
+  source.read(head, 0);
+  const signature = head.toString("hex");
+  const kind = NOT_TEXT.find(([pattern]) => pattern.test(signature))?.[1];
+  if (kind) throw new UserError(`Cannot read ${source.name} as text: it is ${kind}.`);
+  const unpacker = UNPACKERS.find(([start]) => signature.startsWith(start))?.[1];
+  const isPlain = !unpacker && encodingOf(head, charset) === "utf-8";
+  return { unpacker, plainStart: isPlain ? (signature.startsWith(UTF8_MARK) ? 3 : 0) : undefined };
 }
 
 export function copyInto(target: Uint8Array, bytes: Uint8Array): number {

@@ -23,6 +23,8 @@ export interface ByteSource {
 
 export interface ParquetRequest extends ImportContext {
   readonly fromRowGroup?: number;
+  /** The first that is not read. */
+  readonly toRowGroup?: number;
   /** Over the fields. A row group is skipped if its statistics show that all its rows fail one of these. */
   readonly hints?: readonly Expr[];
 }
@@ -42,13 +44,11 @@ export async function* readParquet(
   request: ParquetRequest,
 ): AsyncGenerator<ParquetPiece> {
   try {
-    const read = await rangeReader(blob);
-    const metadata = await readFooter(read, blob.size);
-    const fileColumns = fileColumnsOf(metadata);
+    const { read, metadata, fileColumns } = await open(blob);
     const columns = fields.map((field) => fileColumns.get(field.name));
     const present = [...fileColumns.values()].filter((column) => column.chunks.length > 0 && columns.includes(column));
     const rowGroups = metadata.row_groups.length;
-    for (let rowGroup = request.fromRowGroup ?? 0; rowGroup < rowGroups; rowGroup++) {
+    for (let rowGroup = request.fromRowGroup ?? 0; rowGroup < (request.toRowGroup ?? rowGroups); rowGroup++) {
       const group = metadata.row_groups[rowGroup];
       const view = { group, columns, timeZone: request.timeZone };
       if (group.num_rows === 0n || request.hints?.some((hint) => !couldHold(hint, view))) continue;
@@ -67,10 +67,35 @@ export async function* readParquet(
 /** `name` is for messages. */
 export async function parquetFields(blob: ByteSource, name: string): Promise<Field[]> {
   try {
-    return fieldsOf(await readFooter(await rangeReader(blob), blob.size));
+    return fieldsOf((await open(blob)).metadata);
   } catch (error) {
     throw explained(error, name);
   }
+}
+
+export async function countRowGroups(blob: ByteSource, name: string): Promise<number> {
+  try {
+    return (await open(blob)).metadata.row_groups.length;
+  } catch (error) {
+    throw explained(error, name);
+  }
+}
+
+interface OpenParquet {
+  readonly read: RangeReader;
+  readonly metadata: FileMetaData;
+  readonly fileColumns: ReadonlyMap<string, FileColumn>;
+}
+
+/** Whoever reads a file many times keeps its blob, and so has its footer parsed once. */
+const opened = new WeakMap<ByteSource, OpenParquet>();
+
+async function open(blob: ByteSource): Promise<OpenParquet> {
+  const known = opened.get(blob);
+  if (known) return known;
+  const read = await rangeReader(blob);
+  const metadata = await readFooter(read, blob.size);
+  return opened.getOrInsert(blob, { read, metadata, fileColumns: fileColumnsOf(metadata) });
 }
 
 function explained(error: unknown, name: string): unknown {

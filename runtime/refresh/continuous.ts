@@ -241,7 +241,8 @@ export class ContinuousRefresher extends Refresher {
       readsEverySplit: this.#isInDiamond,
       skipFailed: job.progress.skipsFailed ?? false,
     };
-    this.#lease = services.lanes.lease();
+    const shared = Object.keys(connectors).filter((relation) => connectorOf(connectors[relation]).sharesScans);
+    this.#lease = services.lanes.lease(shared.map((relation) => job.program.sources[relation].tableId));
     const { lane } = this.#lease;
     const published = await lane.call("openJob", request, { signal: this.signal });
     if (published) await this.#adoptPublished(published);

@@ -19,10 +19,10 @@ import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { politely, turnTaker } from "../system/turns.ts";
 import type { TaskControl } from "../workers/protocol.ts";
+import { openSource } from "./open-source.ts";
 import { Outbox } from "./outbox.ts";
 import { type CommitOutput, type Destination, type Output, openOutput } from "./output.ts";
 import { type LoadProgress, ProgressReporter } from "./progress.ts";
-import { openSource } from "./read-ahead.ts";
 
 export interface OpenJob {
   readonly jobId: string;

@@ -6,7 +6,7 @@ import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import { BatchExecutor } from "../batch/executor.ts";
-import type { ConnectorTable, SkipSample, SourcePiece } from "../connectors/connector.ts";
+import type { ConnectorTable, SkipSample } from "../connectors/connector.ts";
 import { decodeUpload } from "../connectors/upload.ts";
 import { type TableLayout, TEMPORARY_FOLDER } from "../storage/layout.ts";
 import type { SegmentContext } from "../storage/segment.ts";
@@ -19,9 +19,9 @@ import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { politely } from "../system/turns.ts";
 import { emitAhead, type TaskControl } from "../workers/protocol.ts";
+import { openSource } from "./open-source.ts";
 import { type Destination, openOutput } from "./output.ts";
 import { type LoadProgress, ProgressReporter } from "./progress.ts";
-import { openSource, type Poll, sendPoll } from "./read-ahead.ts";
 import { type Positions, type Survey, type SurveyRequest, survey } from "./survey.ts";
 
 export type Input =
@@ -88,10 +88,6 @@ export class SnapshotRunner {
 
   changes(request: ChangesRequest, control: TaskControl<Batch>): Promise<void> {
     return emitAhead(tableChanges(this.#context(), request), control, 1);
-  }
-
-  poll(poll: Poll, control: TaskControl<SourcePiece>): Promise<boolean> {
-    return sendPoll(this.#context(), poll, control);
   }
 
   async write({ query, target, action }: Write, control: TaskControl<LoadProgress>): Promise<WriteResult> {

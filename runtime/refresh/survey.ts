@@ -10,7 +10,7 @@ import type { ConnectorTable, Position } from "../connectors/connector.ts";
 import type { Segment, SegmentContext } from "../storage/segment.ts";
 import { readSegments, readSnapshot, type TableCommit, type TableVersion } from "../storage/table-reader.ts";
 import { politely } from "../system/turns.ts";
-import { openSource } from "./read-ahead.ts";
+import { openSource } from "./open-source.ts";
 
 /** How many rows feed each date. A date is the values of a table's formatted columns, as JSON. */
 export type Tally = Record<string, number>;

@@ -1,6 +1,6 @@
 import type { PathRules } from "../connectors/connector.ts";
+import type { Scans } from "../connectors/filesystem/shared-scan.ts";
 import type { UserFunctions } from "../functions/user-functions.ts";
-import type { Lane } from "../workers/lane.ts";
 import type { Clock } from "./clock.ts";
 import type { Disk } from "./disk.ts";
 
@@ -10,6 +10,6 @@ export interface Machine {
   readonly clock: Clock;
   readonly paths: PathRules;
   readonly functions?: UserFunctions;
-  /** A thread that a worker can have read ahead for it, if there is a core to spare. */
-  readonly sideLane?: Lane;
+  /** On a worker, what its readers of files share. */
+  readonly scans?: Scans;
 }

@@ -1,6 +1,7 @@
 /** A lane runs tasks: on a worker thread, or on this one when a test supplies the clock or the disk. */
 import { allLimits } from "../../core/limits.ts";
 import type { PathRules } from "../connectors/connector.ts";
+import { kernelModule } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { type FromWorker, type TaskControl, type ToWorker, unpackError } from "./protocol.ts";
 import type { Tasks } from "./tasks.ts";
@@ -150,7 +151,13 @@ export class ThreadLane extends Lane {
     worker.addEventListener("error", (event) => died(event.message));
     worker.addEventListener("close", () => died("it exited"));
     const { paths, functionsModule } = this;
-    worker.postMessage({ kind: "start", paths, functionsModule, limits: allLimits() } satisfies ToWorker);
+    worker.postMessage({
+      kind: "start",
+      paths,
+      functionsModule,
+      limits: allLimits(),
+      kernel: kernelModule(),
+    } satisfies ToWorker);
     return worker;
   }
 

@@ -3,6 +3,14 @@ import { LIMITS } from "../limits.ts";
 import type { Machine } from "../system/machine.ts";
 import { InlineLane, type Lane, ThreadLane } from "./lane.ts";
 
+interface Holder {
+  /** The ids of the tables that it can read together with others on its lane. */
+  readonly scans: readonly string[];
+}
+
+/** In jobs. Up to four that read one source share a lane while others are idle; more would wait for each other's plans. */
+const SHARING_WORTH = 3.5;
+
 /** The worker pool. Work of one kind never queues behind work of another, as DuckDB blocks its thread. */
 export class Lanes {
   /** Writes, and queries that need no DuckDB. */
@@ -11,8 +19,8 @@ export class Lanes {
   readonly analytic: Lane;
   /** FULL refreshes. */
   readonly refresh: Lane;
-  /** One per core, with how many jobs and compactions each holds. */
-  readonly #loads: Map<Lane, number>;
+  /** One per core, with the jobs and compactions that each holds. */
+  readonly #loads: Map<Lane, Set<Holder>>;
 
   constructor(machine: Machine, threads: boolean) {
     const inline = new InlineLane(machine);
@@ -22,7 +30,7 @@ export class Lanes {
     // Only the end of its thread gives DuckDB's memory back.
     this.analytic = lane(LIMITS.duckDbIdleMs);
     this.refresh = lane(LIMITS.duckDbIdleMs);
-    this.#loads = new Map(Array.from({ length: availableParallelism() }, () => [lane(null), 0]));
+    this.#loads = new Map(Array.from({ length: availableParallelism() }, () => [lane(null), new Set<Holder>()]));
   }
 
   /** Starts the threads that nearly every statement needs, so that the first does not wait for them one by one. */
@@ -31,12 +39,16 @@ export class Lanes {
     for (const lane of [this.quick, firstJobLane]) lane.start();
   }
 
-  /** The least loaded of the job lanes, until the lease is disposed. */
-  lease(): Lease {
-    const [lane] = [...this.#loads].reduce((least, entry) => (entry[1] < least[1] ? entry : least));
-    const add = (load: number): void => void this.#loads.set(lane, (this.#loads.get(lane) ?? 0) + load);
-    add(1);
-    return { lane, [Symbol.dispose]: () => add(-1) };
+  /** The least loaded of the job lanes, or one where another holder has any of these scans, until the lease is disposed. */
+  lease(scans: readonly string[] = []): Lease {
+    const costOf = (holders: ReadonlySet<Holder>): number => {
+      const canShare = [...holders].some((holder) => holder.scans.some((scan) => scans.includes(scan)));
+      return holders.size - (canShare ? SHARING_WORTH : 0);
+    };
+    const [lane, holders] = [...this.#loads].reduce((best, next) => (costOf(next[1]) < costOf(best[1]) ? next : best));
+    const holder = { scans };
+    holders.add(holder);
+    return { lane, [Symbol.dispose]: () => void holders.delete(holder) };
   }
 
   set onError(listener: Lane["onError"]) {

@@ -32,6 +32,7 @@ export type ToWorker =
       readonly kind: "start";
       readonly paths: PathRules;
       readonly limits: LimitValues;
+      readonly kernel: WebAssembly.Module;
       readonly functionsModule?: string;
     }
   | { readonly kind: "call"; readonly id: number; readonly task: string; readonly request: unknown }

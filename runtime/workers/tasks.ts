@@ -3,12 +3,13 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Field } from "../../core/types/sql-type.ts";
-import type { ConnectorTable, Options, Position, SourcePiece, SourceSummary } from "../connectors/connector.ts";
+import type { ConnectorTable, Options, Position, SourceSummary } from "../connectors/connector.ts";
+import { Scans } from "../connectors/filesystem/shared-scan.ts";
+import { type DecodedStretch, StretchDecoder, type StretchTask, tryClaim } from "../connectors/filesystem/stretch.ts";
 import { connectorOf, sidesOf } from "../connectors/registry.ts";
 import { sinkOf } from "../connectors/sinks.ts";
 import { JobRunner, type OpenJob, type Step, type StepResult } from "../refresh/job-runner.ts";
 import type { LoadProgress } from "../refresh/progress.ts";
-import type { Poll } from "../refresh/read-ahead.ts";
 import {
   type Publication,
   type SnapshotQuery,
@@ -22,7 +23,9 @@ import { type Compaction, compact } from "../storage/compaction.ts";
 import type { SegmentDraft } from "../storage/segment.ts";
 import type { ChangesRequest } from "../subscriptions/change-reader.ts";
 import { newKernel } from "../system/kernel-module.ts";
+import { Lock } from "../system/locks.ts";
 import type { Machine } from "../system/machine.ts";
+import type { Lane } from "./lane.ts";
 import type { TaskControl } from "./protocol.ts";
 
 type Task<Request, Result, Event = never> = (request: Request, control: TaskControl<Event>) => Promise<Result>;
@@ -43,9 +46,8 @@ export interface Tasks {
   readonly pinStart: Task<Connected, Options>;
   readonly provideSink: Task<Connected, void>;
   readonly dropSink: Task<Connected, void>;
-  /** Does nothing, once the thread has started. */
-  readonly ready: Task<undefined, void>;
-  readonly poll: Task<Poll, boolean, SourcePiece>;
+  /** For a side lane, unless another thread has taken it. */
+  readonly decode: Task<StretchTask, DecodedStretch | undefined | "taken">;
   readonly query: Task<SnapshotQuery, void, Batch>;
   readonly changes: Task<ChangesRequest, void, Batch>;
   readonly write: Task<Write, WriteResult, LoadProgress>;
@@ -64,10 +66,14 @@ export interface Tasks {
   readonly closeJob: Task<OfJob, void>;
 }
 
-export function createTasks(machine: Machine): Tasks {
+export function createTasks(world: Machine, sideLanes: readonly Lane[] = []): Tasks {
+  const machine = { ...world, scans: new Scans(sideLanes) };
   const jobs = new Map<string, JobRunner>();
   const snapshots = new SnapshotRunner(machine);
   const spentKernels: Kernel[] = [];
+  // One at a time, so that those which wait can still be taken by the reader.
+  const decoderLock = new Lock();
+  let decoder: StretchDecoder | undefined;
   const runnerOf = ({ jobId }: OfJob): JobRunner => {
     const runner = jobs.get(jobId);
     if (!runner) throw new Error("The job's worker has been replaced");
@@ -82,8 +88,11 @@ export function createTasks(machine: Machine): Tasks {
     pinStart: async ({ table, timeZone }) => connectorOf(table).pinStart?.(table, { ...machine, timeZone }) ?? {},
     provideSink: ({ table, timeZone }) => sinkOf(table).provide(table, { ...machine, timeZone }),
     dropSink: async ({ table, timeZone }) => sinkOf(table).drop?.(table, { ...machine, timeZone }),
-    ready: async () => {},
-    poll: (poll, control) => snapshots.poll(poll, control),
+    decode: ({ decoding, stretch, claim }) =>
+      decoderLock.exclusive(async () => {
+        decoder ??= new StretchDecoder(newKernel(), machine);
+        return tryClaim(claim) ? decoder.decode(decoding, stretch) : "taken";
+      }),
     query: (query, control) => snapshots.query(query, control),
     changes: (request, control) => snapshots.changes(request, control),
     write: (write, control) => snapshots.write(write, control),

@@ -7,7 +7,7 @@ import { loadFunctions } from "../functions/load.ts";
 import { LIMITS } from "../limits.ts";
 import { systemClock } from "../system/clock.ts";
 import { systemDisk } from "../system/disk.ts";
-import type { Machine } from "../system/machine.ts";
+import { useKernelModule } from "../system/kernel-module.ts";
 import { ThreadLane } from "./lane.ts";
 import { type FromWorker, packError, type ToWorker } from "./protocol.ts";
 import { createTasks, runTask, type Tasks } from "./tasks.ts";
@@ -23,9 +23,11 @@ let tasks: Promise<Tasks>;
 
 const send = (message: FromWorker): void => postMessage(message);
 
-async function machineOf(paths: PathRules, functionsModule?: string): Promise<Machine> {
-  const sideLane = availableParallelism() > 1 ? new ThreadLane(paths, LIMITS.readAheadIdleMs) : undefined;
-  return { disk: systemDisk, clock: systemClock, paths, sideLane, functions: await loadFunctions(functionsModule) };
+async function tasksFor(paths: PathRules, functionsModule?: string): Promise<Tasks> {
+  const length = Math.min(LIMITS.sideLanes, availableParallelism() - 1);
+  const sideLanes = Array.from({ length }, () => new ThreadLane(paths, LIMITS.sideLaneIdleMs));
+  const functions = await loadFunctions(functionsModule);
+  return createTasks({ disk: systemDisk, clock: systemClock, paths, functions }, sideLanes);
 }
 
 async function serve(id: number, task: string, request: unknown): Promise<void> {
@@ -49,7 +51,8 @@ addEventListener("message", ({ data: message }: MessageEvent<ToWorker>) => {
   switch (message.kind) {
     case "start":
       setLimits(message.limits);
-      tasks = machineOf(message.paths, message.functionsModule).then(createTasks);
+      useKernelModule(message.kernel);
+      tasks = tasksFor(message.paths, message.functionsModule);
       break;
     case "call":
       void serve(message.id, message.task, message.request);

@@ -26,8 +26,21 @@ const SAMPLE_BYTES = 16 << 10;
 /** A file up to this size is digested whole. */
 const WHOLE_BYTES = SAMPLES * SAMPLE_BYTES;
 
-export function isUnchanged(file: ListedFile, position: FilePosition): boolean {
-  return file.size === position.size && file.modifiedMs === position.modifiedMs;
+/** Where in a file a position is. */
+export type Place = Pick<FilePosition, "rowGroup" | "offset">;
+
+type Stamp = Pick<ListedFile, "size" | "modifiedMs">;
+
+export function comparePlaces(a: Place, b: Place): number {
+  return a.rowGroup - b.rowGroup || a.offset - b.offset;
+}
+
+export function unreadPosition({ size, modifiedMs }: ListedFile, digest: string): FilePosition {
+  return { ...START, size, modifiedMs, digest, isDone: false, rowGroup: 0, hasGrown: false };
+}
+
+export function isUnchanged(file: Stamp, known: Stamp): boolean {
+  return file.size === known.size && file.modifiedMs === known.modifiedMs;
 }
 
 export function isStarted({ offset, rowGroup }: FilePosition): boolean {
@@ -39,7 +52,7 @@ export function isBehind(own: FilePosition | undefined, other: FilePosition): bo
   if (own === undefined) return true;
   if (own.size > other.size) return false;
   if (own.isDone && own.size === other.size) return own.modifiedMs < other.modifiedMs;
-  const lead = other.rowGroup - own.rowGroup || other.offset - own.offset || other.size - own.size;
+  const lead = comparePlaces(other, own) || other.size - own.size;
   return lead > 0 || (other.isDone && own.size === other.size);
 }
 
@@ -57,7 +70,8 @@ export function resumePosition(file: ListedFile, handle: OpenFile, known: FilePo
   if (known && isUnchanged(file, known)) return known;
   const now = { size: file.size, modifiedMs: file.modifiedMs, digest: digestOf(handle, file.size), isDone: false };
   if (!known || !isStarted(known)) {
-    return { ...START, ...now, rowGroup: 0, hasGrown: known !== undefined && known.size > 0 && file.size > known.size };
+    const hasGrown = known !== undefined && known.size > 0 && file.size > known.size;
+    return { ...unreadPosition(file, now.digest), hasGrown };
   }
   // Samples cannot clear a large file that was written again at the same size.
   const isSuspect = file.size < known.size || (file.size === known.size && file.size > WHOLE_BYTES);
@@ -66,7 +80,7 @@ export function resumePosition(file: ListedFile, handle: OpenFile, known: FilePo
 }
 
 /** Of the file's first `size` bytes: all of them, or evenly spaced samples that take in both ends. */
-function digestOf(handle: OpenFile, size: number): string {
+export function digestOf(handle: OpenFile, size: number): string {
   const bytes = new Uint8Array(Math.min(size, WHOLE_BYTES));
   if (size <= WHOLE_BYTES) handle.read(bytes, 0);
   for (let sample = 0; size > WHOLE_BYTES && sample < SAMPLES; sample++) {

@@ -7,7 +7,7 @@ import { FILE_METADATA, FileReader } from "./reader.ts";
 import { fileSettingsOf } from "./settings.ts";
 
 export const filesystem: Connector = {
-  isCheapToOpen: true,
+  sharesScans: true,
   describe(table) {
     const { format, pollIntervalMs, warnings } = fileSettingsOf(table);
     const isChangelog = format !== "parquet" && format.isChangelog;

@@ -53,11 +53,13 @@ export function listFiles(
 
 /** Tells whether a folder lies on the way to one of these files. */
 export function leadsTo(names: Iterable<string>): (folder: string) => boolean {
-  const folders = new Set<string>();
-  for (const name of names) {
-    for (let end = name.indexOf("/"); end >= 0; end = name.indexOf("/", end + 1)) folders.add(name.slice(0, end));
-  }
+  const folders = new Set([...names].flatMap(foldersAbove));
   return (folder) => folders.has(folder);
+}
+
+/** By their paths under the table's, the outermost first. */
+export function foldersAbove(name: string): string[] {
+  return [...name.matchAll(/\//g)].map(({ index }) => name.slice(0, index));
 }
 
 export function isMissing(error: unknown): boolean {

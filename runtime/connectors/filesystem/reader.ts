@@ -6,14 +6,17 @@ import { type RelationColumn, ROWTIME } from "../../../core/plan/relation.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { BIGINT, notNull, type SqlType, STRING, timestampLtz } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
+import { LIMITS } from "../../limits.ts";
 import type { OpenFile } from "../../system/disk.ts";
 import type { ConnectorContext, Position, SourcePiece, SourceReader, SourceRequest } from "../connector.ts";
 import { resolveUserPath, unreadable } from "../paths.ts";
 import { type FilePosition, isBehind, isUnchanged, resumePosition, stillHolds } from "./file-position.ts";
-import { type FilePiece, type FileRows, fileRows } from "./file-rows.ts";
-import { isMissing, type ListedFile, leadsTo, listFiles } from "./listing.ts";
+import { type FilePiece, type FileRows, fileRows, storedColumns } from "./file-rows.ts";
+import { foldersAbove, isMissing, type ListedFile, leadsTo, listFiles } from "./listing.ts";
 import { folderFilter, partitionOf } from "./partitions.ts";
 import type { FileSettings } from "./settings.ts";
+import type { Stretch } from "./stretch.ts";
+import { type LaterFiles, StretchReader } from "./stretch-reader.ts";
 
 interface Metadata {
   readonly type: SqlType;
@@ -39,7 +42,8 @@ export class FileReader implements SourceReader {
   private readonly columns: readonly RelationColumn[];
   /** Those of `columns` that come from inside the files. */
   private readonly stored: readonly RelationColumn[];
-  private readonly rowsOf: FileRows;
+  private readonly rows: FileRows;
+  private readonly stretches: StretchReader;
   private readonly enters: (folder: string) => boolean;
   /** It may hold a file open, if its caller walked away. */
   private lastPoll: AsyncGenerator<SourcePiece> | undefined;
@@ -49,11 +53,12 @@ export class FileReader implements SourceReader {
     private readonly request: SourceRequest,
     private readonly context: ConnectorContext,
   ) {
-    const { read, table } = request;
+    const { read } = request;
     this.positions = new Map(request.positions as ReadonlyMap<string, FilePosition>);
     this.columns = read.columns.map((index) => read.relation.columns[index]);
-    this.stored = this.columns.filter(({ name, metadata }) => !metadata && !table.partitionBy.includes(name));
-    this.rowsOf = fileRows(this.stored, settings, request, context);
+    this.stored = storedColumns(request);
+    this.rows = fileRows(settings, request, context);
+    this.stretches = new StretchReader(this.rows, request, context, (stretch) => this.hasYetToPass(stretch));
     this.enters = folderFilter(read, settings, context.timeZone);
   }
 
@@ -64,6 +69,7 @@ export class FileReader implements SourceReader {
 
   async close(): Promise<void> {
     await this.lastPoll?.return(undefined);
+    this.stretches.close();
   }
 
   private async *pieces(
@@ -87,14 +93,17 @@ export class FileReader implements SourceReader {
       yield { split, batch: null, position: null, holdsWatermark, skippedRows: 0, bytesDone: 0, bytesTotal };
     }
     let bytesBefore = 0;
-    for (const file of pending) {
-      for await (const { bytesDone, ...piece } of this.filePieces(file, until?.get(file.name))) {
+    const backlog = pending.reduce((sum, { name }) => sum - (this.positions.get(name)?.offset ?? 0), bytesTotal);
+    for (const [index, file] of pending.entries()) {
+      const later = backlog < LIMITS.readAheadBytes ? undefined : () => this.unopened(pending, index + 1);
+      for await (const { bytesDone, ...piece } of this.filePieces(file, until?.get(file.name), later)) {
         if (!piece.batch && Bun.deepEquals(piece.position, this.positions.get(file.name))) continue;
         this.positions.set(file.name, piece.position);
         yield { ...piece, split: file.name, holdsWatermark, bytesDone: bytesBefore + bytesDone, bytesTotal };
       }
       bytesBefore += file.size;
     }
+    this.stretches.sweep();
     const isBounded = this.request.snapshot || this.settings.pollIntervalMs === null;
     this.ended = isBounded && (!until || files.every((file) => this.isRead(file)));
   }
@@ -104,7 +113,21 @@ export class FileReader implements SourceReader {
     return position?.isDone === true && isUnchanged(file, position);
   }
 
-  private async *filePieces(listed: ListedFile, until: FilePosition | undefined): AsyncGenerator<FilePiece> {
+  private *unopened(files: readonly ListedFile[], from: number): Generator<ListedFile> {
+    for (let index = from; index < files.length && !this.positions.has(files[index].name); index++) yield files[index];
+  }
+
+  private hasYetToPass({ file, index }: Stretch): boolean {
+    const position = this.positions.get(file.name);
+    if (!position) return foldersAbove(file.name).every(this.enters);
+    return position.size <= file.size && !this.isRead(file) && this.rows.stretchAt(position) <= index;
+  }
+
+  private async *filePieces(
+    listed: ListedFile,
+    until: FilePosition | undefined,
+    later: LaterFiles | undefined,
+  ): AsyncGenerator<FilePiece> {
     const partition = partitionOf(listed, this.settings, this.context.timeZone);
     using handle = this.open(listed);
     // A file replaced since the other reader saw it is left until that reader has started again.
@@ -120,7 +143,7 @@ export class FileReader implements SourceReader {
       }),
     });
     const from = resumePosition(file, handle, this.positions.get(file.name));
-    for await (const piece of this.rowsOf(file, handle, from, until)) {
+    for await (const piece of this.stretches.read(file, handle, from, until, later)) {
       yield { ...piece, batch: piece.batch?.length ? withConstants(piece.batch) : null };
     }
   }
