@@ -62,6 +62,7 @@ export {
   VersionGoneError,
 } from "./subscriptions/subscription.ts";
 export { DamagedError, DiskFullError } from "./system/disk-errors.ts";
+export type { Log, LogFields } from "./system/log.ts";
 
 export interface EngineOptions {
   readonly dataDirectory: string;

@@ -1,27 +1,45 @@
 // Writes dist/mtbin: Bun, our code, the console and every .wasm in one file.
+// Given platforms, such as darwin-arm64, or "all", it writes dist/mtbin-PLATFORM for each instead.
 import { renameSync } from "node:fs";
 import { join } from "node:path";
 import { bundleConsole } from "../server/console/bundle.ts";
 import { buildKernel } from "./build-kernel.ts";
 
 const ROOT = join(import.meta.dir, "..");
-const BINARY = join(ROOT, "dist/mtbin");
-const UNFINISHED = join(ROOT, "dist/unfinished");
+const PLATFORMS = ["linux-x64", "linux-arm64", "darwin-x64", "darwin-arm64", "windows-x64"] as const;
 
+type Platform = (typeof PLATFORMS)[number];
+
+/** Bun fetches its own build for another platform, once. */
+async function compile(platform?: Platform): Promise<void> {
+  const extension = (platform ?? process.platform).startsWith("win") ? ".exe" : "";
+  const unfinished = join(ROOT, `dist/unfinished${extension}`);
+  await Bun.build({
+    entrypoints: [join(ROOT, "server/main.ts"), join(ROOT, "runtime/workers/worker.ts")],
+    root: ROOT,
+    target: "bun",
+    format: "esm",
+    // A module that is imported on demand is then not even parsed until it is needed.
+    splitting: true,
+    define: {
+      WORKER_ENTRY: JSON.stringify("./runtime/workers/worker.ts"),
+      CONSOLE_BUNDLE: JSON.stringify(await bundleConsole()),
+    },
+    // The folder that mtbin runs in must not be able to configure it, or to run code in it.
+    compile: {
+      ...(platform && { target: `bun-${platform}` }),
+      outfile: unfinished,
+      autoloadDotenv: false,
+      autoloadBunfig: false,
+    },
+  });
+  // A server that runs the old binary keeps it, and nobody can start half of the new one.
+  renameSync(unfinished, join(ROOT, `dist/mtbin${platform ? `-${platform}` : ""}${extension}`));
+}
+
+const named = process.argv.slice(2);
+const unknown = named.find((name) => !["all", ...PLATFORMS].includes(name));
+if (unknown) throw new Error(`There is no platform '${unknown}'. There are: ${PLATFORMS.join(", ")}, all.`);
 await buildKernel();
-await Bun.build({
-  entrypoints: [join(ROOT, "server/main.ts"), join(ROOT, "runtime/workers/worker.ts")],
-  root: ROOT,
-  target: "bun",
-  format: "esm",
-  // A module that is imported on demand is then not even parsed until it is needed.
-  splitting: true,
-  define: {
-    WORKER_ENTRY: JSON.stringify("./runtime/workers/worker.ts"),
-    CONSOLE_BUNDLE: JSON.stringify(await bundleConsole()),
-  },
-  // The folder that mtbin runs in must not be able to configure it, or to run code in it.
-  compile: { outfile: UNFINISHED, autoloadDotenv: false, autoloadBunfig: false },
-});
-// A server that runs the old binary keeps it, and nobody can start half of the new one.
-renameSync(UNFINISHED, BINARY);
+if (named.length === 0) await compile();
+for (const platform of PLATFORMS) if (named.includes(platform) || named.includes("all")) await compile(platform);

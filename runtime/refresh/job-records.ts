@@ -31,7 +31,7 @@ export function failJob(commit: Commit, services: Services, job: Job, error: str
   for (const failed of run ? [run] : catalog.history.unfinishedRuns(job)) {
     catalog.history.endRun(commit, failed, { status: "FAILED", error });
   }
-  commit.afterwards(() => log("error", `${job.name} failed: ${error}`));
+  commit.afterwards(() => log("error", `${job.name} failed: ${error}`, { job: job.name, job_id: job.id }));
   if (job.role === "builds" && catalog.jobs.refreshing(job.tableId).length > 1) {
     removeJob(commit, services, job);
     return "removed";

@@ -204,7 +204,10 @@ export abstract class Refresher {
   #reportFault(error: unknown, faults: number): void {
     this.#retried = messageOf(error);
     const detail = (faults === 1 && error instanceof Error && error.stack) || this.#retried;
-    this.services.log("warning", `${this.job.name} will try again after: ${detail}`);
+    this.services.log("warning", `${this.job.name} will try again after: ${detail}`, {
+      job: this.job.name,
+      job_id: this.job.id,
+    });
     if (faults < FAULTS_WAITED_OUT) return;
     const message = `${this.job.name} keeps failing: ${this.#retried}`;
     const failure = error instanceof UserError ? new UserError(message) : new Error(message, { cause: error });

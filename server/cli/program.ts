@@ -1,6 +1,8 @@
 /** The commands and their flags. Each command's code is loaded when it runs, so that none waits for another's. */
 import { Command, InvalidArgumentError, Option } from "commander";
 import { description, version } from "../../package.json";
+import { ENVIRONMENT_HELP, readEnvironment } from "./environment.ts";
+import { LOG_FORMATS } from "./log.ts";
 import { FORMATS } from "./output.ts";
 import { Interrupted } from "./signals.ts";
 import { describeError, OutputClosed, report } from "./terminal.ts";
@@ -24,7 +26,9 @@ function program(): Command {
   const mtbin = new Command("mtbin")
     .description(description)
     .version(version)
-    .showHelpAfterError("Add --help to see the usage.");
+    .showHelpAfterError("Add --help to see the usage.")
+    .addHelpText("afterAll", ENVIRONMENT_HELP)
+    .hook("preAction", (_, command) => readEnvironment(command));
   mtbin
     .command("serve")
     .description("Keep the tables fresh, and answer SQL over HTTP")
@@ -38,9 +42,11 @@ function program(): Command {
     .option("--max-body-mb <n>", "the largest request body, as --limit body-size", integerBetween(1, 4000))
     .addOption(limitOption())
     .option("--require-token", "ask for tokens on loopback too, as behind a proxy")
-    .addOption(new Option("--admin-token <token>", "give the user 'admin' this token").env("MTBIN_ADMIN_TOKEN"))
+    .option("--admin-token <token>", "give the user 'admin' this token; safer as MTBIN_ADMIN_TOKEN")
     .option("--tls-cert <file>", "serve HTTPS with this certificate chain, in PEM")
     .option("--tls-key <file>", "its private key, in PEM")
+    .addOption(new Option("--log-format <format>", "of the log on standard error").choices(LOG_FORMATS).default("text"))
+    .option("--log-requests", "log each request's route, status, time and user")
     .action(async (flags) => (await import("./serve.ts")).serve(flags));
   clientCommand(mtbin, "sql")
     .description("Run SQL from -e, -f or standard input; with none, open a shell")
@@ -68,7 +74,7 @@ function clientCommand(parent: Command, name: string): Command {
     .addOption(dataOption().conflicts("url"))
     .addOption(pluginsOption().conflicts("url"))
     .option("--url <url>", "use this server, instead of opening a data directory")
-    .addOption(new Option("--token <token>", "sign in to that server").env("MTBIN_TOKEN"))
+    .option("--token <token>", "sign in to that server; safer as MTBIN_TOKEN")
     .option("--tls-ca <file>", "trust this certificate, in PEM, for that server")
     .addOption(limitOption());
 }

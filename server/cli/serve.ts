@@ -5,11 +5,11 @@ import { Engine } from "../../runtime/engine.ts";
 import type { Log } from "../http/errors.ts";
 import { Listener } from "../http/listener.ts";
 import { certificateOf, provideAdmin, type ServerAccessFlags } from "./access.ts";
+import { type LOG_FORMATS, openLog } from "./log.ts";
 import { discardResults } from "./output.ts";
 import { loadPlugins } from "./plugins.ts";
 import { inFile, readScript } from "./script-file.ts";
 import { aborted, stopSignal } from "./signals.ts";
-import { report } from "./terminal.ts";
 
 export interface ServeFlags extends ServerAccessFlags {
   readonly data: string;
@@ -18,16 +18,17 @@ export interface ServeFlags extends ServerAccessFlags {
   readonly set?: Readonly<Record<string, string>>;
   readonly init?: string;
   readonly plugins?: string;
+  readonly logFormat?: (typeof LOG_FORMATS)[number];
+  readonly logRequests?: boolean;
   readonly maxBodyMb?: number;
   readonly limit?: Readonly<Record<string, string>>;
 }
 
-const log: Log = (level, message) => report(level, `${new Date().toISOString()} ${message}`);
-
 export async function serve(flags: ServeFlags): Promise<void> {
+  const { log, logRequest } = await openLog(flags.logFormat ?? "text");
   const initScript = flags.init === undefined ? "" : await readScript(flags.init);
   const plugins = await loadPlugins(flags.plugins);
-  const allowedPaths = (flags.allowPath ?? []).map(allowedPath);
+  const allowedPaths = (flags.allowPath ?? []).map((path) => allowedPath(path, log));
   const certificate = certificateOf(flags);
   const limits = { ...flags.limit, ...(flags.maxBodyMb && { "body-size": `${flags.maxBodyMb} MB` }) };
 
@@ -50,12 +51,16 @@ export async function serve(flags: ServeFlags): Promise<void> {
     if (signal.aborted) return;
     throw error;
   }
-  listener.serve(engine, { requireToken: flags.requireToken, log });
+  listener.serve(engine, {
+    requireToken: flags.requireToken,
+    log,
+    logRequest: flags.logRequests ? logRequest : undefined,
+  });
   console.log(`mtbin is serving ${resolve(flags.data)} at ${listener.url}`);
   await aborted(signal);
 }
 
-function allowedPath(path: string): string {
-  if (!statSync(path, { throwIfNoEntry: false })) report("warning", `--allow-path ${path} does not exist yet.`);
+function allowedPath(path: string, log: Log): string {
+  if (!statSync(path, { throwIfNoEntry: false })) log("warning", `--allow-path ${path} does not exist yet.`);
   return resolve(path);
 }

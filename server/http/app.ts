@@ -1,15 +1,19 @@
 /** The routes of the HTTP API. */
 import { Hono } from "hono";
 import { HTTPException } from "hono/http-exception";
-import type { Engine, Session } from "../../runtime/engine.ts";
+import { z } from "zod";
+import type { Engine, LogFields, Session } from "../../runtime/engine.ts";
 import { serveConsole } from "../console/routes.ts";
-import { applyFiles } from "./apply.ts";
-import { bytesBody, limitBodies } from "./body.ts";
-import { sendChanges } from "./changes.ts";
+import { APPLY_ROUTE, applyFiles } from "./apply.ts";
+import { limitBodies } from "./body.ts";
+import { CHANGES_ROUTE, sendChanges } from "./changes.ts";
 import { answerErrors, type Log } from "./errors.ts";
-import { anyone, anyUser, identifyCaller, isLoopback, loopbackHostOnly, sameOriginOnly } from "./guards.ts";
+import { anyUser, identifyCaller, isLoopback, loopbackHostOnly, sameOriginOnly } from "./guards.ts";
+import { INGEST_ROUTE, ingestRows } from "./ingest.ts";
+import { described } from "./openapi.ts";
+import { Operations } from "./operations.ts";
 import { Sessions } from "./sessions.ts";
-import { completeSql, runSql } from "./sql.ts";
+import { COMPLETION_ROUTE, completeSql, runSql, SQL_ROUTE } from "./sql.ts";
 
 export interface AppOptions {
   /** The address that the server listens on. */
@@ -19,13 +23,17 @@ export interface AppOptions {
   /** On loopback too. Any other address always does. */
   readonly requireToken?: boolean;
   readonly log: Log;
+  readonly logRequest?: (fields: LogFields) => void;
 }
 
-export function createApp(engine: Engine, { host, requireToken, maxBodyBytes, log }: AppOptions): Hono {
+export function createApp(engine: Engine, { host, requireToken, maxBodyBytes, log, logRequest }: AppOptions): Hono {
   const app = new Hono({ strict: false });
+  const operations = new Operations(logRequest);
+  app.use(operations.observe);
   const requiresToken = requireToken || !isLoopback(host);
   if (!requiresToken) app.use(loopbackHostOnly);
   app.use(sameOriginOnly, identifyCaller(engine, requiresToken), limitBodies(maxBodyBytes));
+  operations.addRoutes(app);
   addRoutes(app, log);
   refuseTheRest(app);
   app.onError(answerErrors(log));
@@ -36,33 +44,32 @@ export function createApp(engine: Engine, { host, requireToken, maxBodyBytes, lo
 function addRoutes(app: Hono, log: Log): void {
   const sessions = new Sessions<Session>();
   serveConsole(app);
-  app.get("/health", anyone, (context) => context.json({ status: "ok" }));
-  app.post("/sql", anyUser, (context) => runSql(context, context.var.engine.session(), log));
-  app.post("/complete", anyUser, (context) => completeSql(context, context.var.engine.session()));
-  app.post("/apply", anyUser, applyFiles);
-  app.post("/sessions", anyUser, (context) => {
+  app.post("/sql", anyUser, described(SQL_ROUTE), (context) => runSql(context, context.var.engine.session(), log));
+  app.post("/complete", anyUser, described(COMPLETION_ROUTE), (context) =>
+    completeSql(context, context.var.engine.session()),
+  );
+  app.post("/apply", anyUser, described(APPLY_ROUTE), applyFiles);
+  const opening = { summary: "Opens a session, in which USE and SET last", answer: z.object({ id: z.string() }) };
+  app.post("/sessions", anyUser, described({ ...opening, status: 201 }), (context) => {
     const { engine } = context.var;
     return context.json({ id: sessions.open(engine.user, engine.session()) }, 201);
   });
-  app.post("/sessions/:id/sql", anyUser, (context) =>
+  app.post("/sessions/:id/sql", anyUser, described(SQL_ROUTE), (context) =>
     runSql(context, sessions.use(context.var.engine.user, context.req.param("id")), log),
   );
-  app.post("/sessions/:id/complete", anyUser, (context) =>
+  app.post("/sessions/:id/complete", anyUser, described(COMPLETION_ROUTE), (context) =>
     completeSql(context, sessions.use(context.var.engine.user, context.req.param("id"))),
   );
-  app.delete("/sessions/:id", anyUser, (context) => {
+  app.delete("/sessions/:id", anyUser, described({ summary: "Closes a session" }), (context) => {
     sessions.close(context.var.engine.user, context.req.param("id"));
     return context.body(null, 204);
   });
-  app.get("/tables/:name/changes", anyUser, (context) => sendChanges(context, context.req.param("name"), log));
-  app.post("/tables/:name/rows", anyUser, async (context) => {
-    const { req: request } = context;
-    const rows = await context.var.engine.ingest(request.param("name"), await bytesBody(context), {
-      contentType: request.header("Content-Type") ?? "",
-      idempotencyKey: request.header("Idempotency-Key") || undefined,
-    });
-    return context.json({ rows });
-  });
+  app.get("/tables/:name/changes", anyUser, described(CHANGES_ROUTE), (context) =>
+    sendChanges(context, context.req.param("name"), log),
+  );
+  app.post("/tables/:name/rows", anyUser, described(INGEST_ROUTE), (context) =>
+    ingestRows(context, context.req.param("name")),
+  );
 }
 
 /** Each once, though Hono lists a route for every one of its handlers. */

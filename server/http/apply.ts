@@ -1,12 +1,19 @@
 import type { Context } from "hono";
 import { z } from "zod";
 import { jsonBody } from "./body.ts";
+import type { RouteDescription } from "./openapi.ts";
 
 const ApplyRequest = z.strictObject({
   files: z.array(z.strictObject({ name: z.string(), sql: z.string() })),
   dryRun: z.boolean().optional(),
   prune: z.boolean().optional(),
 });
+
+export const APPLY_ROUTE: RouteDescription = {
+  summary: "Makes the catalog match the definitions in SQL files",
+  body: ApplyRequest,
+  answer: z.object({ changes: z.array(z.looseObject({ action: z.string(), reason: z.string() })) }),
+};
 
 export async function applyFiles(context: Context): Promise<Response> {
   const { files, ...options } = await jsonBody(context, ApplyRequest);

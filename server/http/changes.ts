@@ -5,10 +5,18 @@ import { LIMITS } from "../limits.ts";
 import { errorBody } from "../results/error-body.ts";
 import { settlesWithin } from "../waiting.ts";
 import { type Log, logFault } from "./errors.ts";
-import { acceptedForm, cutLogger, ENCODERS } from "./sql.ts";
+import type { RouteDescription } from "./openapi.ts";
+import { acceptedForm, cutLogger, ENCODERS, STREAMED_FORMS } from "./sql.ts";
 import { type Chunks, streamOf } from "./stream.ts";
 
 const COMMENT = ":\n\n";
+
+export const CHANGES_ROUTE: RouteDescription = {
+  summary: "A table's rows, and then the changes of each commit",
+  query: { after: "The version to go on from, with no snapshot", follow: "With false, it ends at the present version" },
+  headers: { "Last-Event-ID": "In place of after" },
+  answer: { "text/event-stream": null, ...STREAMED_FORMS },
+};
 
 export async function sendChanges(context: Context, table: string, log: Log): Promise<Response> {
   const { req: request } = context;

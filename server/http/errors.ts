@@ -5,6 +5,7 @@ import type { ContentfulStatusCode } from "hono/utils/http-status";
 import {
   BusyError,
   DeniedError,
+  type Log,
   stemsFrom,
   UnknownTableError,
   UserError,
@@ -12,7 +13,7 @@ import {
 } from "../../runtime/engine.ts";
 import { errorBody } from "../results/error-body.ts";
 
-export type Log = (level: "warning" | "error", message: string) => void;
+export type { Log };
 
 export function answerErrors(log: Log): ErrorHandler {
   return (error, context) => {

@@ -1,8 +1,7 @@
 /** Prometheus metrics. Those of tables are columns of `information_schema`, read at each scrape. */
-import type { Context, MiddlewareHandler } from "hono";
-import { matchedRoutes } from "hono/route";
+import type { Context } from "hono";
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
-import type { Cell, Engine } from "../../runtime/engine.ts";
+import type { Cell } from "../../runtime/engine.ts";
 
 type TableRow = Readonly<Record<string, Cell>>;
 
@@ -26,7 +25,7 @@ const TABLE_METRICS: readonly (readonly [string, string, number, string])[] = [
 const TABLE_LABELS = ["catalog", "database", "table", "mode"] as const;
 
 export class Metrics {
-  readonly #requests = new Histogram({
+  readonly requests = new Histogram({
     name: "mtbin_http_request_seconds",
     help: "The time until an answer began",
     labelNames: ["method", "route", "status"],
@@ -34,19 +33,11 @@ export class Metrics {
     registers: [],
   });
 
-  /** By route and not by path, so that no caller can make new series. */
-  readonly timeRequests: MiddlewareHandler = async (context, next) => {
-    const stop = this.#requests.startTimer();
-    await next();
-    const route = matchedRoutes(context).findLast(({ method }) => method !== "ALL");
-    stop({ method: route?.method ?? "", route: route?.path ?? "", status: context.res.status });
-  };
-
-  async answer(context: Context, engine: Engine): Promise<Response> {
+  async answer(context: Context): Promise<Response> {
     const registry = new Registry();
-    addTables(registry, await engine.sql("SELECT * FROM information_schema.materialized_tables"));
+    addTables(registry, await context.var.engine.sql("SELECT * FROM information_schema.materialized_tables"));
     addProcess(registry);
-    registry.registerMetric(this.#requests);
+    registry.registerMetric(this.requests);
     return context.body(await registry.metrics(), 200, { "Content-Type": registry.contentType });
   }
 }
@@ -70,7 +61,9 @@ function addProcess(registry: Registry): void {
   const registers = [registry];
   const { user, system } = process.cpuUsage();
   new Counter({ name: "process_cpu_seconds_total", help: "Of all threads", registers }).inc((user + system) / 1e6);
-  new Gauge({ name: "process_resident_memory_bytes", help: "Of all threads", registers }).set(process.memoryUsage.rss());
+  new Gauge({ name: "process_resident_memory_bytes", help: "Of all threads", registers }).set(
+    process.memoryUsage.rss(),
+  );
   const startedSeconds = Math.round(performance.timeOrigin * MS);
   new Gauge({ name: "process_start_time_seconds", help: "Since 1970", registers }).set(startedSeconds);
 }

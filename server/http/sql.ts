@@ -7,10 +7,12 @@ import { LIMITS } from "../limits.ts";
 import { csvLines } from "../results/csv.ts";
 import { errorBody } from "../results/error-body.ts";
 import { jsonAnswer, jsonLines } from "../results/json.ts";
+import { SqlAnswer } from "../results/schemas.ts";
 import { discardRows } from "../results/statement-result.ts";
 import { TRANSCRIPT_TYPE, writeTranscript } from "../results/transcript.ts";
 import { hasJsonBody, jsonBody, textBody } from "./body.ts";
 import { type Log, logFault } from "./errors.ts";
+import type { RouteDescription } from "./openapi.ts";
 import { type Chunks, streamOf } from "./stream.ts";
 
 const SqlRequest = z.strictObject({
@@ -30,6 +32,23 @@ export const ENCODERS = new Map<string, Encoder>([
   ["application/x-ndjson", jsonLines],
   ["application/vnd.apache.arrow.stream", (result) => result.arrow()],
 ]);
+
+export const STREAMED_FORMS = Object.fromEntries(ENCODERS.keys().map((type) => [type, null]));
+
+export const SQL_ROUTE: RouteDescription = {
+  summary: "Runs a script, stopping at the first error",
+  body: { "text/plain": z.string(), "application/json": SqlRequest },
+  answer: { "application/json": SqlAnswer, ...STREAMED_FORMS },
+};
+
+export const COMPLETION_ROUTE: RouteDescription = {
+  summary: "The keywords and names that could stand at a place in a script",
+  body: CompletionRequest,
+  answer: z.object({
+    from: z.int(),
+    candidates: z.array(z.object({ text: z.string(), kind: z.string(), detail: z.string().optional() })),
+  }),
+};
 
 export async function runSql(context: Context, session: Session, log: Log): Promise<Response> {
   const { req: request } = context;

@@ -24,8 +24,8 @@ export class Process {
   stderr = "";
 
   /** With `terminal` it runs in a pseudo-terminal, and all that it shows is in `stdout`. */
-  constructor(args, { folder, stdin = "", terminal = false, binary = BINARY }) {
-    const options = { cwd: folder, env: { HOME: folder, TMPDIR: folder, TERM: "xterm", TZ: "UTC" } };
+  constructor(args, { folder, stdin = "", terminal = false, binary = BINARY, env }) {
+    const options = { cwd: folder, env: { HOME: folder, TMPDIR: folder, TERM: "xterm", TZ: "UTC", ...env } };
     const collector = (name) => {
       const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
       return (bytes) => {

@@ -1,0 +1,26 @@
+import type { Context } from "hono";
+import { z } from "zod";
+import { bytesBody } from "./body.ts";
+import type { RouteDescription } from "./openapi.ts";
+
+export const INGEST_ROUTE: RouteDescription = {
+  summary: "Appends rows to a stored table: all or none, and durable when answered",
+  headers: { "Idempotency-Key": "A second upload with the same key adds nothing" },
+  body: {
+    "application/json": z.array(z.looseObject({})),
+    "application/x-ndjson": null,
+    "text/csv": null,
+    "application/vnd.apache.arrow.stream": null,
+    "application/vnd.apache.parquet": null,
+  },
+  answer: z.object({ rows: z.int() }),
+};
+
+export async function ingestRows(context: Context, table: string): Promise<Response> {
+  const { req: request } = context;
+  const rows = await context.var.engine.ingest(table, await bytesBody(context), {
+    contentType: request.header("Content-Type") ?? "",
+    idempotencyKey: request.header("Idempotency-Key") || undefined,
+  });
+  return context.json({ rows });
+}
