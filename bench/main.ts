@@ -1,31 +1,53 @@
 // npm run bench -- [--quick] [--folder DIR] [NAME...]
 
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
-import { cpus, tmpdir, totalmem } from "node:os";
+import { availableParallelism, cpus, tmpdir, totalmem } from "node:os";
 import { join, resolve } from "node:path";
-import { program } from "commander";
-import { NativeDuckDb } from "./duckdb.ts";
-import { report } from "./report.ts";
+import { InvalidArgumentError, program } from "commander";
+import { messageOf } from "../core/errors.ts";
+import { FLINK_VERSION } from "../scripts/flink-cluster.ts";
+import { NativeDuckDb } from "./engines/duckdb.ts";
+import { Flink } from "./engines/flink.ts";
+import { describe, Results } from "./report/results.ts";
+import { tableOf } from "./report/tables.ts";
+import type { Workload } from "./workload.ts";
+import { aggregates } from "./workloads/aggregates.ts";
+import { debezium } from "./workloads/debezium.ts";
 import { endless } from "./workloads/endless.ts";
 import { fullRefresh } from "./workloads/full-refresh.ts";
+import { idleTables } from "./workloads/idle-tables.ts";
 import { incremental } from "./workloads/incremental.ts";
-import { jsonAggregate } from "./workloads/json-aggregate.ts";
 import { kafkaAggregate } from "./workloads/kafka-aggregate.ts";
 import { latency } from "./workloads/latency.ts";
 import { nexmark } from "./workloads/nexmark.ts";
 import { partitionRefresh } from "./workloads/partition-refresh.ts";
+import { scaling } from "./workloads/scaling.ts";
+import { serving } from "./workloads/serving.ts";
 
-const hasJava = Bun.which("java") !== null && Bun.which("mvn") !== null;
 const WORKLOADS = [
-  jsonAggregate,
+  ...aggregates,
+  ...scaling,
   ...nexmark,
+  debezium,
+  kafkaAggregate,
   fullRefresh,
   partitionRefresh,
   latency,
+  ...serving,
+  idleTables,
   ...incremental,
   ...endless,
-  ...(hasJava ? [kafkaAggregate] : []),
 ];
+
+interface Flags {
+  readonly quick?: boolean;
+  readonly folder?: string;
+  readonly out: string;
+  readonly scale?: number;
+  readonly repeats?: number;
+  readonly flink?: boolean;
+  readonly alone?: boolean;
+}
 
 program
   .name("npm run bench --")
@@ -33,38 +55,69 @@ program
     "[names...]",
     `run only the workloads whose name holds one of these: ${WORKLOADS.map(({ name }) => name).join(", ")}`,
   )
-  .option("--quick", "a hundredth of the input, to check the answers alone")
+  .option("--quick", "a hundredth of the input and no Java, to check the answers alone")
   .option("--folder <path>", "keep the input files here, for the next run")
-  .option("--scale <share>", "this share of each input", Number)
-  .option("--repeats <count>", "runs of each measurement", Number)
+  .option("--out <path>", "the folder for results.json, report.md and chart.svg", "dist/bench")
+  .option("--scale <share>", "this share of each input (default: 1)", positive)
+  .option("--repeats <count>", "runs of each measurement (default: 5)", positive)
+  .option("--flink", "run Flink even with --quick")
+  .option("--no-flink", "skip Flink")
+  .option("--alone", "for profiling: where mtbin races a peer, time it alone and check nothing")
   .parse();
-const {
-  quick,
-  folder: kept,
-  scale = quick ? 0.01 : 1,
-  repeats = quick ? 1 : 5,
-} = program.opts<{ quick?: boolean; folder?: string; scale?: number; repeats?: number }>();
-const chosen = WORKLOADS.filter(
-  ({ name }) =>
-    program.args.length === 0 ||
-    program.args.some((part) => (/\d$/.test(part) ? name.endsWith(part) : name.includes(part))),
-);
+const flags = program.opts<Flags>();
+const { quick, alone: isAlone = false, scale = quick ? 0.01 : 1, repeats = quick ? 1 : 5 } = flags;
+const chosen = WORKLOADS.filter(isChosen);
 if (chosen.length === 0) program.error("No workload has such a name. --help lists them.");
 if (process.platform !== "linux")
   program.error("The benchmark reads CPU time and memory from /proc, so it needs Linux.");
 
-const folder = kept ? resolve(kept) : mkdtempSync(join(tmpdir(), "mtbin-bench-"));
+const missing = ["java", "jcmd", "mvn"].filter((tool) => !Bun.which(tool));
+const javaExcuse = missing.length > 0 ? `not installed: ${missing.join(", ")}` : undefined;
+const flinkExcuse = javaExcuse ?? (isAlone || !(flags.flink ?? !quick) ? "not asked for" : undefined);
+const kafkaExcuse = javaExcuse ?? (quick && program.args.length === 0 ? "name it to run it with --quick" : undefined);
+
+await using resources = new AsyncDisposableStack();
+// Java's processes would outlive this one.
+for (const signal of ["SIGINT", "SIGTERM"])
+  process.once(signal, () => resources.disposeAsync().finally(() => process.exit(1)));
+const folder = flags.folder ? resolve(flags.folder) : mkdtempSync(join(tmpdir(), "mtbin-bench-"));
 mkdirSync(folder, { recursive: true });
-try {
-  using duckDb = await NativeDuckDb.open();
-  const [[peerVersion]] = await duckDb.rows("SELECT version()");
-  console.log(
-    `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB; native DuckDB ${peerVersion}\n`,
-  );
-  for (const workload of chosen) {
-    const figures = await workload.run({ folder, duckDb, scale, repeats });
-    console.log(quick ? `${workload.name}: the answer is right` : report(workload, figures));
+if (!flags.folder) resources.defer(() => rmSync(folder, { recursive: true, force: true }));
+const duckDb = resources.use(await NativeDuckDb.open());
+const flink = flinkExcuse ? undefined : resources.use(new Flink(folder));
+
+const [[duckDbVersion]] = await duckDb.rows("SELECT version()");
+const conditions = {
+  machine: `${availableParallelism()} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB`,
+  peers: `native DuckDB ${duckDbVersion}; Flink ${flink ? FLINK_VERSION : `is skipped (${flinkExcuse})`}`,
+  scale,
+};
+console.log(`${describe(conditions)}\n`);
+const results = quick || isAlone ? undefined : new Results(flags.out, conditions, WORKLOADS);
+for (const { run, ...workload } of chosen) {
+  if (workload.name === kafkaAggregate.name && kafkaExcuse) {
+    console.log(`${workload.name}: Kafka is skipped (${kafkaExcuse})`);
+    continue;
   }
-} finally {
-  if (!kept) rmSync(folder, { recursive: true, force: true });
+  try {
+    const result = { ...workload, figures: await run({ folder, duckDb, flink, isAlone, scale, repeats }) };
+    results?.add(result);
+    console.log(quick && !isAlone ? `${workload.name}: the answer is right` : tableOf(result));
+  } catch (error) {
+    if (resources.disposed) break;
+    console.error(`${workload.name} FAILED: ${messageOf(error)}\n`);
+    process.exitCode = 1;
+  }
+}
+if (results) console.log(`The report is in ${flags.out}.`);
+
+/** So that `q1` does not also mean `q10`, a word that ends in a digit must not have one after it. */
+function isChosen({ name }: Workload): boolean {
+  const words = program.args.map((word) => new RegExp(RegExp.escape(word) + (/\d$/.test(word) ? "(?!\\d)" : "")));
+  return words.length === 0 || words.some((word) => word.test(name));
+}
+
+function positive(text: string): number {
+  if (!(Number(text) > 0)) throw new InvalidArgumentError("It must be a number above 0.");
+  return Number(text);
 }

@@ -1,10 +1,14 @@
-import type { NativeDuckDb } from "./duckdb.ts";
-import type { Rows } from "./server.ts";
+import type { NativeDuckDb } from "./engines/duckdb.ts";
+import type { Flink } from "./engines/flink.ts";
 
 export interface Setting {
   /** For input files, which workloads share, and data directories. */
   readonly folder: string;
   readonly duckDb: NativeDuckDb;
+  /** Absent if it is skipped. */
+  readonly flink?: Flink;
+  /** A race times mtbin once a repeat, and does no more. */
+  readonly isAlone: boolean;
   /** 1, or far less in a quick run, whose figures mean nothing. */
   readonly scale: number;
   readonly repeats: number;
@@ -12,7 +16,7 @@ export interface Setting {
 
 export interface Figure {
   readonly name: string;
-  readonly unit: "s" | "ms" | "MB" | "M rows/s" | "×";
+  readonly unit: "s" | "ms" | "MB" | "M rows/s" | "/s" | "%" | "×";
   /** One for each repeat. */
   readonly samples: readonly number[];
   /** For the median. */
@@ -21,16 +25,19 @@ export interface Figure {
 
 export interface Workload {
   readonly name: string;
+  /** Workloads with the same summary share a table in the report. */
   readonly summary: string;
+  /** How it differs from those. */
+  readonly variant?: string;
   /** Throws if an answer is wrong. */
   run(setting: Setting): Promise<Figure[]>;
 }
 
 export const MB = 1e6;
 
-/** Reads a file into the page cache, so that whichever engine goes first does not pay for that alone. */
-export async function warm(path: string): Promise<void> {
-  await Bun.file(path).stream().pipeTo(new WritableStream());
+/** An even number, so that it can be cut into the files of an input. */
+export function scaled(count: number, { scale }: Setting): number {
+  return 2 * Math.max(1, Math.round((count * scale) / 2));
 }
 
 export async function seconds(work: () => Promise<unknown>): Promise<number> {
@@ -49,12 +56,6 @@ export function quantile(samples: readonly number[], share: number): number {
   return samples.toSorted((a, b) => a - b)[Math.min(samples.length - 1, Math.floor(samples.length * share))];
 }
 
-/** In any order, and whether a number is spelled as one or as text. */
-export function checkSameRows(actual: Rows, expected: Rows): void {
-  const [got, wanted] = [actual, expected].map((rows) => rows.map((row) => row.map(String).join("|")).sort());
-  const index = wanted.findIndex((row, at) => row !== got[at]);
-  if (wanted.length === 0) throw new Error("The expected answer is empty, so it would check nothing");
-  if (index >= 0 || got.length !== wanted.length) {
-    throw new Error(`Wrong answer: ${got.length} rows for ${wanted.length}, with ${got[index]} for ${wanted[index]}`);
-  }
+export function median({ samples }: Figure): number {
+  return quantile(samples, 0.5);
 }

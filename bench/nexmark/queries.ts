@@ -1,6 +1,7 @@
 /** Nexmark's queries, in the SQL that mtbin and Flink both run. */
+import type { Course, Race } from "../race.ts";
 
-export interface NexmarkQuery {
+export interface NexmarkQuery extends Pick<Course, "compared">, Pick<Race, "flink"> {
   readonly summary: string;
   readonly sql: string;
 }
@@ -57,6 +58,7 @@ export const QUERIES: readonly NexmarkQuery[] = [
   },
   {
     summary: "Moving average of a seller's winning prices",
+    flink: { cannot: "run" },
     sql: `SELECT seller, AVG(price) OVER (PARTITION BY seller ORDER BY ${TIME}, id ROWS BETWEEN 10 PRECEDING AND CURRENT ROW) AS average
       FROM (SELECT A.id, A.seller, B.price, B.${TIME},
               ROW_NUMBER() OVER (PARTITION BY A.id, A.seller ORDER BY B.price DESC, B.${TIME}) AS place
@@ -81,6 +83,7 @@ export const QUERIES: readonly NexmarkQuery[] = [
   },
   {
     summary: "Winning bids",
+    compared: "SELECT * EXCLUDE (bidder, bid_extra) FROM answer",
     sql: `SELECT id, itemName, description, initialBid, reserve, ${TIME}, expires, seller, category, extra,
         auction, bidder, price, bid_dateTime, bid_extra
       FROM (SELECT A.*, B.auction, B.bidder, B.price, B.${TIME} AS bid_dateTime, B.extra AS bid_extra,
@@ -100,6 +103,8 @@ export const QUERIES: readonly NexmarkQuery[] = [
   },
   {
     summary: "Bids per window of processing time",
+    flink: { cannot: "answer" },
+    compared: "SELECT bidder, SUM(bid_count) FROM answer GROUP BY bidder",
     sql: `SELECT bidder, COUNT(*) AS bid_count, window_start AS starttime, window_end AS endtime
       FROM TABLE(TUMBLE(TABLE arriving_bid, DESCRIPTOR(arrival), ${TEN_SECONDS}))
       GROUP BY bidder, window_start, window_end`,
@@ -129,11 +134,13 @@ export const QUERIES: readonly NexmarkQuery[] = [
   },
   {
     summary: "A bidder's last bid on each auction",
+    compared: "SELECT auction, bidder, dateTime FROM answer",
     sql: `SELECT ${BID} FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY bidder, auction ORDER BY ${TIME} DESC) AS place FROM bid)
       WHERE place <= 1`,
   },
   {
     summary: "Top 10 bids of each auction",
+    compared: "SELECT auction, price, place FROM answer",
     sql: `SELECT * FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY auction ORDER BY price DESC) AS place FROM bid) WHERE place <= 10`,
   },
   {

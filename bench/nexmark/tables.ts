@@ -1,14 +1,12 @@
 /** Nexmark's input files, and the tables over them. */
-import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { quoted } from "../duckdb.ts";
-import { FILES, once } from "../input.ts";
+import { FILES, fileOptions, inParts } from "../input.ts";
 import type { Setting } from "../workload.ts";
 import { nexmarkEvents } from "./generator.ts";
 
 const SIDE_INPUT_ROWS = 10_000;
 
-const KINDS = {
+export const KINDS = {
   person:
     "id BIGINT, name STRING, emailAddress STRING, creditCard STRING, city STRING, state STRING, `dateTime` TIMESTAMP(3), extra STRING",
   auction:
@@ -17,23 +15,19 @@ const KINDS = {
 };
 
 export interface NexmarkInput {
-  readonly count: number;
   /** A folder of files that follow each other in time. */
   readonly events: string;
   readonly sideInput: string;
 }
 
 export async function nexmarkInput({ folder, duckDb }: Setting, count: number): Promise<NexmarkInput> {
-  const input = { count, events: join(folder, `nexmark-${count}`), sideInput: join(folder, "nexmark-side-input.csv") };
+  const input = { events: join(folder, `nexmark-${count}`), sideInput: join(folder, "nexmark-side-input.csv") };
   await duckDb.generate(input.sideInput, `SELECT i, i FROM range(${SIDE_INPUT_ROWS}) AS numbers (i)`, "HEADER false");
-  await once(input.events, async (path) => {
-    mkdirSync(path);
-    const events = nexmarkEvents();
-    for (let part = 0; part < FILES; part++) {
-      const file = Bun.file(join(path, `${part}.json`)).writer({ highWaterMark: 2 ** 20 });
-      for (let line = 0; line < count / FILES; line++) file.write(`${events.next().value}\n`);
-      await file.end();
-    }
+  const events = nexmarkEvents();
+  await inParts(input.events, "json", async (path) => {
+    const file = Bun.file(path).writer({ highWaterMark: 2 ** 20 });
+    for (let line = 0; line < count / FILES; line++) file.write(`${events.next().value}\n`);
+    await file.end();
   });
   return input;
 }
@@ -50,9 +44,9 @@ export function nexmarkTables({ events, sideInput }: NexmarkInput): string[] {
     `CREATE TABLE events (event_type INT, ${kinds.map(([kind, columns]) => `${kind} ROW<${columns}>`).join(", ")},
        \`dateTime\` AS CASE WHEN event_type = 0 THEN person.\`dateTime\` WHEN event_type = 1 THEN auction.\`dateTime\` ELSE bid.\`dateTime\` END,
        WATERMARK FOR \`dateTime\` AS \`dateTime\` - INTERVAL '4' SECOND)
-     WITH ('connector' = 'filesystem', 'path' = ${quoted(events)}, 'format' = 'json')`,
+     WITH (${fileOptions(events, "json")})`,
     `CREATE TABLE side_input (\`key\` BIGINT, \`value\` STRING)
-     WITH ('connector' = 'filesystem', 'path' = ${quoted(sideInput)}, 'format' = 'csv')`,
+     WITH (${fileOptions(sideInput, "csv")})`,
     ...views,
     "CREATE VIEW arriving_bid AS SELECT *, PROCTIME() AS arrival FROM bid",
   ];

@@ -1,6 +1,7 @@
 /** Event time must free state as fast as an endless source makes it. */
-import { Server } from "../server.ts";
-import { checkSameRows, MB, quantile, repeated, type Workload } from "../workload.ts";
+import { checkSameRows } from "../answers.ts";
+import { Server } from "../engines/mtbin.ts";
+import { MB, quantile, repeated, type Workload } from "../workload.ts";
 
 const ROWS_PER_SECOND = 200_000;
 const KEYS = 50_000;
@@ -32,7 +33,7 @@ export const endless: Workload[] = Object.entries(QUERIES).map(([name, query]) =
     );
     const memory = await repeated(SAMPLES, async () => {
       await Bun.sleep(1000 * scale);
-      return server.memoryBytes / MB;
+      return server.usage.memoryBytes / MB;
     });
     const [[counted, expected]] = await server.sql("FLUSH; SELECT * FROM answer");
     checkSameRows([[counted]], [[expected ?? "some rows"]]);

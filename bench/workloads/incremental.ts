@@ -1,8 +1,10 @@
 /** A change should cost what it touches, so the same changes into a table 100 times larger should cost about the same. */
 import { join } from "node:path";
-import { quoted, seeded } from "../duckdb.ts";
-import { Server } from "../server.ts";
-import { checkSameRows, MB, type Setting, type Workload } from "../workload.ts";
+import { checkSameRows } from "../answers.ts";
+import { seeded } from "../engines/duckdb.ts";
+import { Server } from "../engines/mtbin.ts";
+import { fileOptions } from "../input.ts";
+import { MB, type Setting, type Workload } from "../workload.ts";
 
 const CHANGES_PER_COMMIT = 1000;
 const ROWS_PER_CUSTOMER = 10;
@@ -63,32 +65,30 @@ async function applyChanges(
     const path = join(folder, `${table}-${rows}.parquet`);
     await duckDb.generate(path, tables[table as keyof typeof COLUMNS], "FORMAT parquet");
     await server.sql(`SET 'execution.runtime-mode' = 'batch';
-      CREATE TEMPORARY TABLE input (${columns}) WITH ('connector' = 'filesystem', 'path' = ${quoted(path)}, 'format' = 'parquet');
+      CREATE TEMPORARY TABLE input (${columns}) WITH (${fileOptions(path, "parquet")});
       CREATE TABLE ${table} (${columns}, PRIMARY KEY (id) NOT ENFORCED);
       INSERT INTO ${table} SELECT * FROM input`);
   }
   await server.sql(`CREATE MATERIALIZED TABLE answer AS ${query}; FLUSH`);
-  await untilIdle(server);
+  await server.usage.untilIdle();
 
   const updates = `SELECT i, ${seeded(5, rows)} AS id, ${values(6)} FROM range(${commits * CHANGES_PER_COMMIT}) AS numbers (i)`;
   const bodies = await duckDb.rows(`SELECT string_agg(concat_ws(',', id, customer, amount), chr(10) ORDER BY i)
     FROM (${updates}) GROUP BY i // ${CHANGES_PER_COMMIT} ORDER BY min(i)`);
-  const before = { cpu: server.cpuSeconds, written: server.writtenBytes };
+  const before = { cpu: server.usage.cpuSeconds, written: server.usage.writtenBytes };
   for (const [body] of bodies) {
     await server.post("orders", "text/csv", `${body}\n`);
     await server.sql("FLUSH answer");
   }
-  await untilIdle(server);
-  const used = { cpu: server.cpuSeconds - before.cpu, written: (server.writtenBytes - before.written) / MB };
+  await server.usage.untilIdle();
+  const used = {
+    cpu: server.usage.cpuSeconds - before.cpu,
+    written: (server.usage.writtenBytes - before.written) / MB,
+  };
 
   const latest = `SELECT id, arg_max(customer, i) AS customer, arg_max(amount, i) AS amount
     FROM (SELECT -1 AS i, * FROM (${tables.orders}) UNION ALL ${updates}) GROUP BY id`;
   const inputs = `orders AS (${latest}), customers AS (${tables.customers}), regions AS (${tables.regions})`;
   checkSameRows(await server.sql(CHECK), await duckDb.rows(`WITH ${inputs}, answer AS (${query}) ${CHECK}`));
   return used;
-}
-
-/** Compaction goes on in the background, and belongs to the work that caused it. */
-async function untilIdle(server: Server): Promise<void> {
-  for (let before = -Infinity; server.cpuSeconds - before > 0.02; await Bun.sleep(250)) before = server.cpuSeconds;
 }

@@ -1,80 +1,81 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { addressOf, freePorts, javaCommand, startBroker, stopBroker } from "../../scripts/kafka-broker.ts";
-import { quoted } from "../duckdb.ts";
-import { EVENT_COLUMNS, events, TOTALS } from "../events.ts";
-import { Server } from "../server.ts";
-import { checkSameRows, repeated, seconds, type Workload } from "../workload.ts";
+import { Server } from "../engines/mtbin.ts";
+import { eventColumns, eventFiles, TOTALS, totalsOver } from "../events.ts";
+import { type Course, runRace } from "../race.ts";
+import { repeated, type Setting, scaled, seconds, type Workload } from "../workload.ts";
 
-const TOPIC = "events";
-const IDLE_SECONDS = 20;
+const IDLE_SECONDS = 10;
 /** With its optimizing compiler, so that neither the broker nor the peer is held back. */
 const FULL_JVM = ["-Xmx512m"];
 
 export const kafkaAggregate: Workload = {
   name: "kafka-aggregate",
   summary: "CONTINUOUS COUNT, SUM and MAX over 5 million JSON records in 4 partitions, from topic to committed table",
-  async run({ folder, duckDb, scale, repeats }) {
-    const rows = 5_000_000 * scale;
-    const path = join(folder, `events-${rows}.json`);
-    await duckDb.generate(path, events(rows, 100_000), "FORMAT json");
-    const answer = await duckDb.rows(`WITH events AS (FROM read_json(${quoted(path)})) ${TOTALS}`);
-
-    const broker = { directory: mkdtempSync(join(folder, "kafka-")), firstPort: freePorts() };
+  async run(setting) {
+    const broker = { directory: mkdtempSync(join(setting.folder, "kafka-")), firstPort: freePorts() };
     await using cleanUp = new AsyncDisposableStack();
     cleanUp.defer(() => rmSync(broker.directory, { recursive: true, force: true }));
     cleanUp.defer(() => stopBroker(broker, "SIGKILL"));
     await startBroker(broker, FULL_JVM);
-    const topicTable = `CREATE TABLE events (${EVENT_COLUMNS}) DISTRIBUTED INTO 4 BUCKETS WITH ('connector' = 'kafka',
-      'topic' = '${TOPIC}', 'properties.bootstrap.servers' = '${addressOf(broker)}', 'format' = 'json')`;
-    const writing = await fill(folder, topicTable, path);
+    const address = addressOf(broker);
 
-    const runs = await repeated(repeats, async () => {
-      const peer = await consumerRate(addressOf(broker), rows);
-      await using server = await Server.start(folder);
-      await server.sql(topicTable);
-      const cpuBefore = server.cpuSeconds;
-      const own = await seconds(() =>
-        server.sql(`CREATE MATERIALIZED TABLE totals FRESHNESS = INTERVAL '1' SECOND AS ${TOTALS}; FLUSH`),
-      );
-      const cpu = server.cpuSeconds - cpuBefore;
-      checkSameRows(await server.sql("SELECT * FROM totals"), answer);
-      return { own: rows / own, peer, cpu, idleMs: await idleCpuMs(server, IDLE_SECONDS * scale) };
-    });
+    const rows = scaled(5_000_000, setting);
+    const topic = await filledTopic(setting, address, rows);
+    const course = async (count: number): Promise<Course> =>
+      count === rows ? topic : filledTopic(setting, address, count);
+    const figures = await runRace(setting, { rows, sink: "table", course });
+    const fetching = await repeated(setting.repeats, () => consumerRate(address, rows));
+    const ratios = fetching.map((peer, lap) => figures[0].samples[lap] / peer);
     return [
-      { name: "mtbin", unit: "M rows/s", samples: runs.map(({ own }) => own / 1e6) },
-      { name: "kafka-consumer-perf-test", unit: "M rows/s", samples: runs.map(({ peer }) => peer / 1e6) },
+      ...figures,
+      { name: "kafka-consumer-perf-test", unit: "M rows/s", samples: fetching },
+      { name: "speed against it", unit: "×", samples: ratios, target: { atLeast: 0.5 } },
       {
-        name: "speed against it",
-        unit: "×",
-        samples: runs.map(({ own, peer }) => own / peer),
-        target: { atLeast: 0.5 },
+        name: "share of a core, idle",
+        unit: "%",
+        samples: [100 * (await idleShare(setting, topic))],
+        target: { atMost: 1 },
       },
-      { name: "CPU time", unit: "s", samples: runs.map(({ cpu }) => cpu) },
-      {
-        name: "CPU time per idle second",
-        unit: "ms",
-        samples: runs.map(({ idleMs }) => idleMs),
-        target: { atMost: 10 },
-      },
-      { name: "writing the topic from a file", unit: "M rows/s", samples: [rows / 1e6 / writing] },
+      { name: "writing the topic from files", unit: "M rows/s", samples: [rows / 1e6 / topic.writingSeconds] },
     ];
   },
 };
 
-/** Returns how long it took. */
-async function fill(folder: string, topicTable: string, path: string): Promise<number> {
-  await using server = await Server.start(folder);
-  return await seconds(() =>
-    server.sql(`${topicTable}; SET 'execution.runtime-mode' = 'batch';
-      CREATE TABLE file (${EVENT_COLUMNS}) WITH ('connector' = 'filesystem', 'path' = ${quoted(path)}, 'format' = 'json');
-      INSERT INTO events SELECT * FROM file`),
+async function filledTopic(
+  setting: Setting,
+  address: string,
+  rows: number,
+): Promise<Course & { writingSeconds: number }> {
+  const input = { rows, keys: 100_000 };
+  const files = totalsOver(await eventFiles(setting, input), input);
+  const options = `'connector' = 'kafka', 'topic' = 'events-${rows}', 'properties.bootstrap.servers' = '${address}',
+    'format' = 'json', 'scan.startup.mode' = 'earliest-offset'`;
+  await using server = await Server.start(setting.folder);
+  const writingSeconds = await seconds(() =>
+    server.sql(`${files.tables(false).join(";\n")}; SET 'execution.runtime-mode' = 'batch';
+      CREATE TABLE topic (${eventColumns()}) DISTRIBUTED INTO 4 BUCKETS WITH (${options});
+      INSERT INTO topic SELECT * FROM events`),
   );
+  const tables = (isEndless: boolean): string[] => [
+    `CREATE TABLE events (${eventColumns()}) WITH (${options}${isEndless ? "" : ", 'scan.bounded.mode' = 'latest-offset'"})`,
+  ];
+  return { ...files, files: [], tables, writingSeconds };
 }
 
-/** Records a second while it fetches, which leaves out the start of Java and the joining of its group. */
+/** Millions of records a second while it fetches, which leaves out the start of Java and the joining of its group. */
 async function consumerRate(address: string, rows: number): Promise<number> {
-  const options = ["--bootstrap-server", address, "--topic", TOPIC, "--messages", String(rows), "--timeout", "60000"];
+  const options = [
+    "--bootstrap-server",
+    address,
+    "--topic",
+    `events-${rows}`,
+    "--messages",
+    String(rows),
+    "--timeout",
+    "60000",
+  ];
   const tool = Bun.spawn(javaCommand("org.apache.kafka.tools.ConsumerPerformance", options, FULL_JVM));
   const [names, values] = (await tool.stdout.text())
     .trim()
@@ -83,13 +84,13 @@ async function consumerRate(address: string, rows: number): Promise<number> {
     .map((line) => line.split(", "));
   const rate = Number(values?.[names.indexOf("fetch.nMsg.sec")]);
   if (!(rate > 0)) throw new Error("kafka-consumer-perf-test reported no rate");
-  return rate;
+  return rate / 1e6;
 }
 
-/** Once the work before it has died down. */
-async function idleCpuMs(server: Server, idleSeconds: number): Promise<number> {
-  await Bun.sleep(idleSeconds * 500);
-  const before = server.cpuSeconds;
-  await Bun.sleep(idleSeconds * 1000);
-  return ((server.cpuSeconds - before) * 1000) / idleSeconds;
+async function idleShare({ folder, scale }: Setting, topic: Course): Promise<number> {
+  await using server = await Server.start(folder);
+  await server.sql(
+    `${topic.tables(true).join(";\n")}; CREATE MATERIALIZED TABLE totals FRESHNESS = INTERVAL '1' SECOND AS ${TOTALS}; FLUSH`,
+  );
+  return await server.usage.idleShare(IDLE_SECONDS * scale);
 }

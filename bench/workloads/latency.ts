@@ -1,5 +1,6 @@
-import { Server } from "../server.ts";
-import { checkSameRows, quantile, repeated, seconds, type Workload } from "../workload.ts";
+import { checkSameRows } from "../answers.ts";
+import { Server } from "../engines/mtbin.ts";
+import { quantile, repeated, seconds, type Workload } from "../workload.ts";
 
 export const latency: Workload = {
   name: "latency",

@@ -1,8 +1,9 @@
 import { join } from "node:path";
-import { quoted } from "../duckdb.ts";
-import { EVENT_COLUMNS, events } from "../events.ts";
-import { Server } from "../server.ts";
-import { checkSameRows, repeated, seconds, type Workload } from "../workload.ts";
+import { checkSameRows } from "../answers.ts";
+import { Server } from "../engines/mtbin.ts";
+import { eventColumns, events } from "../events.ts";
+import { fileOptions, quoted } from "../input.ts";
+import { repeated, seconds, type Workload } from "../workload.ts";
 
 const DAYS = 100;
 const DAILY = "SELECT ds, account, COUNT(*) AS n, SUM(amount) AS total FROM events GROUP BY ds, account";
@@ -15,13 +16,13 @@ export const partitionRefresh: Workload = {
     const path = join(folder, `days-${rows}`);
     await duckDb.generate(
       path,
-      `SELECT *, strftime(ts, '%Y-%m-%d') AS ds FROM (${events(rows, 1000, DAYS)})`,
+      `SELECT *, strftime(ts, '%Y-%m-%d') AS ds FROM (${events({ rows, keys: 1000, days: DAYS })})`,
       "FORMAT parquet, PARTITION_BY (ds)",
     );
     await using server = await Server.start(folder);
     await server.sql(`
-      CREATE TABLE events (${EVENT_COLUMNS}, ds STRING) PARTITIONED BY (ds)
-        WITH ('connector' = 'filesystem', 'path' = ${quoted(path)}, 'format' = 'parquet');
+      CREATE TABLE events (${eventColumns()}, ds STRING) PARTITIONED BY (ds)
+        WITH (${fileOptions(path, "parquet")});
       CREATE MATERIALIZED TABLE daily PARTITIONED BY (ds) FRESHNESS = INTERVAL '1' DAY AS ${DAILY};
       FLUSH`);
     const refresh = (scope: string): Promise<number> =>

@@ -1,0 +1,82 @@
+/** The built executable, as the benchmark drives it. */
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { Usage } from "../usage.ts";
+
+const BINARY = join(import.meta.dir, "../../dist/mtbin");
+
+export type Rows = readonly (readonly (string | number | boolean | null)[])[];
+
+interface Running {
+  readonly process: Bun.Subprocess;
+  readonly url: string;
+}
+
+export class Server implements AsyncDisposable {
+  private constructor(
+    private running: Running,
+    private readonly relaunch: () => Promise<Running>,
+    private readonly dataDirectory: string,
+  ) {}
+
+  /** On an empty data directory. Paths in its SQL start from `folder`. */
+  static async start(folder: string, { onOneCore = false } = {}): Promise<Server> {
+    const data = mkdtempSync(join(folder, "data-"));
+    const command = [BINARY, "serve", "--data", data, "--port", "0", "--set", "table.local-time-zone=UTC"];
+    const start = (): Promise<Running> =>
+      launch(onOneCore ? ["taskset", "-c", firstCore(), ...command] : command, folder);
+    const server = new Server(await start(), start, data);
+    await server.#request("/health");
+    return server;
+  }
+
+  get usage(): Usage {
+    return new Usage(this.running.process.pid);
+  }
+
+  /** The rows of the script's last statement. */
+  async sql(script: string): Promise<Rows> {
+    const { results } = JSON.parse(await this.#request("/sql", { method: "POST", body: script })) as {
+      results: { rows: Rows }[];
+    };
+    return results[results.length - 1].rows;
+  }
+
+  async post(table: string, contentType: string, body: string): Promise<void> {
+    await this.#request(`/tables/${table}/rows`, { method: "POST", body, headers: { "Content-Type": contentType } });
+  }
+
+  async kill(): Promise<void> {
+    this.running.process.kill("SIGKILL");
+    await this.running.process.exited;
+  }
+
+  /** After `kill`, on the same data. */
+  async restart(): Promise<void> {
+    this.running = await this.relaunch();
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.kill();
+    rmSync(this.dataDirectory, { recursive: true, force: true });
+  }
+
+  async #request(path: string, init?: RequestInit): Promise<string> {
+    const response = await fetch(this.running.url + path, { ...init, timeout: false } as RequestInit);
+    if (!response.ok) throw new Error(`${path} answered ${response.status}: ${await response.text()}`);
+    return await response.text();
+  }
+}
+
+async function launch(command: string[], cwd: string): Promise<Running> {
+  const process = Bun.spawn(command, { cwd, stderr: "inherit" });
+  const { value } = await process.stdout.getReader().read();
+  const url = /http:\S+/.exec(new TextDecoder().decode(value))?.[0];
+  if (!url) throw new Error("The server did not start");
+  return { process, url };
+}
+
+/** Of those that this process may use. */
+function firstCore(): string {
+  return /Cpus_allowed_list:\s*(\d+)/.exec(readFileSync("/proc/self/status", "utf8"))?.[1] ?? "0";
+}

@@ -1,0 +1,135 @@
+/** One query over one input, in mtbin and its peers by turns. */
+import { Answer, type Expectation } from "./answers.ts";
+import { duckDbCost } from "./engines/duckdb.ts";
+import type { Flink, FlinkCost, FlinkSettings } from "./engines/flink.ts";
+import { Server } from "./engines/mtbin.ts";
+import { warm } from "./input.ts";
+import type { Cost } from "./usage.ts";
+import { type Figure, MB, repeated, type Setting } from "./workload.ts";
+
+/** Flink's answer is checked on this many rows, which also warms its JVM. Writing out all its changes would take long. */
+const TRIAL_ROWS = 250_000;
+
+export const SPEED_AGAINST_FLINK = "speed against Flink";
+export const MEMORY_AGAINST_FLINK = "memory against Flink";
+export const SPEED_AGAINST_DUCKDB = "speed against DuckDB";
+
+/** An input of some size, and the query over it. */
+export interface Course extends Expectation {
+  readonly files: readonly string[];
+  /** The statements that declare the input. If `isEndless`, more of it might come. */
+  tables(isEndless: boolean): readonly string[];
+  readonly query: string;
+}
+
+export interface Race {
+  readonly rows: number;
+  course(rows: number): Promise<Course>;
+  /** Where mtbin writes when it is compared. Flink always writes to `blackhole`. */
+  readonly sink: "table" | "blackhole";
+  readonly timesDuckDb?: boolean;
+  readonly flink?: {
+    readonly settings?: FlinkSettings;
+    /** It cannot run the query, or ends before it has given all the answer. */
+    readonly cannot?: "run" | "answer";
+  };
+  /** By the name of a figure. */
+  readonly targets?: Readonly<Record<string, Figure["target"]>>;
+}
+
+interface Lap {
+  readonly own: Cost;
+  /** mtbin into a table, when `own` is not that. */
+  readonly stored?: Cost;
+  readonly flink?: FlinkCost;
+  readonly duckDb?: Cost;
+}
+
+export async function runRace(setting: Setting, race: Race): Promise<Figure[]> {
+  const { isAlone } = setting;
+  const flink = race.flink?.cannot === "run" ? undefined : setting.flink;
+  if (flink) await tryFlink(setting, flink, race);
+  const course = await race.course(race.rows);
+  const answer = isAlone ? undefined : await Answer.of(setting, course);
+  const laps = await repeated(setting.repeats, async (): Promise<Lap> => {
+    for (const path of course.files) await warm(path);
+    const isStored = race.sink === "table";
+    return {
+      own: isStored ? await intoTable(setting, course, { answer }) : await intoBlackhole(setting, course),
+      stored: isStored || isAlone ? undefined : await intoTable(setting, course, { answer, isEndless: false }),
+      flink: await flink?.run(into(course, "'connector' = 'blackhole'"), race.flink?.settings),
+      duckDb: race.timesDuckDb && !isAlone ? await duckDbCost(course.oracle) : undefined,
+    };
+  });
+  return figuresOf(race, laps);
+}
+
+interface Loading {
+  readonly answer: Answer | undefined;
+  /** A table whose sources have ended has no need to save its state. */
+  readonly isEndless?: boolean;
+  readonly onOneCore?: boolean;
+}
+
+/** From the statement to the durable commit of a CONTINUOUS table. */
+export async function intoTable(
+  { folder }: Setting,
+  course: Course,
+  { answer, isEndless = true, onOneCore }: Loading,
+): Promise<Cost> {
+  await using server = await Server.start(folder, { onOneCore });
+  await server.sql(course.tables(isEndless).join(";\n"));
+  const cost = await server.usage.costOf(() =>
+    server.sql(`CREATE MATERIALIZED TABLE answer FRESHNESS = INTERVAL '1' SECOND AS ${course.query}; FLUSH`),
+  );
+  await answer?.checkTable(server, "answer");
+  return cost;
+}
+
+async function intoBlackhole({ folder }: Setting, course: Course): Promise<Cost> {
+  await using server = await Server.start(folder);
+  const statements = into(course, "'connector' = 'blackhole'");
+  await server.sql(statements.slice(0, -1).join(";\n"));
+  return await server.usage.costOf(() =>
+    server.sql(`SET 'execution.checkpointing.interval' = '1s'; ${statements.at(-1)}; FLUSH`),
+  );
+}
+
+async function tryFlink(setting: Setting, flink: Flink, race: Race): Promise<void> {
+  const course = await race.course(Math.min(race.rows, TRIAL_ROWS));
+  const write = (options: string): Promise<unknown> => flink.run(into(course, options), race.flink?.settings);
+  if (race.flink?.cannot === "answer") await write("'connector' = 'blackhole'");
+  else await (await Answer.of(setting, course)).checkChanges(write);
+}
+
+function into(course: Course, options: string): string[] {
+  return [...course.tables(false), `CREATE TABLE sink WITH (${options}) AS ${course.query}`];
+}
+
+function figuresOf({ rows, targets }: Race, laps: readonly Lap[]): Figure[] {
+  const rate = (cost?: Cost): number | undefined => cost && rows / 1e6 / cost.seconds;
+  const measures: [string, Figure["unit"], (lap: Lap) => number | undefined][] = [
+    ["mtbin", "M rows/s", ({ own }) => rate(own)],
+    ["Flink", "M rows/s", ({ flink }) => rate(flink)],
+    [SPEED_AGAINST_FLINK, "×", ({ own, flink }) => flink && flink.seconds / own.seconds],
+    ["DuckDB", "M rows/s", ({ duckDb }) => rate(duckDb)],
+    [SPEED_AGAINST_DUCKDB, "×", ({ own, duckDb }) => duckDb && duckDb.seconds / own.seconds],
+    ["mtbin into a table", "M rows/s", ({ stored }) => rate(stored)],
+    ["CPU time", "s", ({ own }) => own.cpuSeconds],
+    ["Flink's CPU time", "s", ({ flink }) => flink?.cpuSeconds],
+    ["DuckDB's CPU time", "s", ({ duckDb }) => duckDb?.cpuSeconds],
+    ["peak memory", "MB", ({ own }) => own.peakBytes / MB],
+    ["Flink's peak memory", "MB", ({ flink }) => flink && flink.peakBytes / MB],
+    ["Flink's, after collection", "MB", ({ flink }) => flink && flink.keptBytes / MB],
+    [MEMORY_AGAINST_FLINK, "×", ({ own, flink }) => flink && own.peakBytes / flink.peakBytes],
+    ["DuckDB's peak memory", "MB", ({ duckDb }) => duckDb && duckDb.peakBytes / MB],
+  ];
+  return measures
+    .map(([name, unit, measure]) => ({
+      name,
+      unit,
+      samples: laps.flatMap((lap) => measure(lap) ?? []),
+      target: targets?.[name],
+    }))
+    .filter(({ samples }) => samples.length > 0);
+}

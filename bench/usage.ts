@@ -1,0 +1,66 @@
+import { readFileSync } from "node:fs";
+
+/** The unit of the times in `/proc`. */
+const TICKS_PER_SECOND = 100;
+
+/** What one timed piece of work took. */
+export interface Cost {
+  readonly seconds: number;
+  readonly cpuSeconds: number;
+  readonly peakBytes: number;
+}
+
+/** What the operating system says that a process has used. */
+export class Usage {
+  constructor(private readonly processId: number) {}
+
+  /** Of all its threads. */
+  get cpuSeconds(): number {
+    const [userTicks, systemTicks] = this.#proc("stat").split(") ")[1].split(" ").slice(11, 13).map(Number);
+    return (userTicks + systemTicks) / TICKS_PER_SECOND;
+  }
+
+  get memoryBytes(): number {
+    return this.#field("status", "VmRSS") * 1024;
+  }
+
+  /** Since it started. */
+  get peakMemoryBytes(): number {
+    return this.#field("status", "VmHWM") * 1024;
+  }
+
+  /** To disk. */
+  get writtenBytes(): number {
+    return this.#field("io", "write_bytes");
+  }
+
+  async costOf(work: () => Promise<unknown>): Promise<Cost> {
+    const [startedMs, cpuBefore] = [performance.now(), this.cpuSeconds];
+    await work();
+    const seconds = (performance.now() - startedMs) / 1000;
+    return { seconds, cpuSeconds: this.cpuSeconds - cpuBefore, peakBytes: this.peakMemoryBytes };
+  }
+
+  /** The share of a core that it takes, once the work before has had half that time to die down. */
+  async idleShare(seconds: number): Promise<number> {
+    await Bun.sleep(seconds * 500);
+    const cost = await this.costOf(() => Bun.sleep(seconds * 1000));
+    return cost.cpuSeconds / cost.seconds;
+  }
+
+  /** Compaction goes on in the background, and belongs to the work that caused it. */
+  async untilIdle(): Promise<void> {
+    for (let before = -Infinity; this.cpuSeconds - before > 0.025; await Bun.sleep(250)) before = this.cpuSeconds;
+  }
+
+  #proc(file: string): string {
+    return readFileSync(`/proc/${this.processId}/${file}`, "utf8");
+  }
+
+  #field(file: string, name: string): number {
+    const line = this.#proc(file)
+      .split("\n")
+      .find((one) => one.startsWith(`${name}:`));
+    return Number.parseInt(line?.slice(name.length + 1) ?? "", 10);
+  }
+}

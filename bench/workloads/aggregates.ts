@@ -1,0 +1,35 @@
+import { type Events, eventFiles, totalsOver } from "../events.ts";
+import { runRace, SPEED_AGAINST_DUCKDB, SPEED_AGAINST_FLINK } from "../race.ts";
+import { scaled, type Workload } from "../workload.ts";
+
+const ROWS = 5_000_000;
+
+const VARIANTS: Readonly<Record<string, Omit<Events, "rows">>> = {
+  "json-aggregate": { keys: 100_000 },
+  "json-100-integers": { keys: 100 },
+  "json-5m-integers": { keys: ROWS },
+  "json-100-strings": { keys: 100, keyType: "STRING" },
+  "json-100k-strings": { keys: 100_000, keyType: "STRING" },
+  "json-5m-strings": { keys: ROWS, keyType: "STRING" },
+  "csv-aggregate": { keys: 100_000, format: "csv" },
+  "parquet-aggregate": { keys: 100_000, format: "parquet" },
+};
+
+const TARGETS = { [SPEED_AGAINST_FLINK]: { atLeast: 20 }, [SPEED_AGAINST_DUCKDB]: { atLeast: 2 } };
+
+export const aggregates: Workload[] = Object.entries(VARIANTS).map(([name, variant]) => ({
+  name,
+  summary: "CONTINUOUS COUNT, SUM and MAX over 5 million rows, from files to committed table",
+  variant: `${variant.keys.toLocaleString("en")} ${variant.keyType ?? "BIGINT"} keys`,
+  run: (setting) =>
+    runRace(setting, {
+      rows: scaled(ROWS, setting),
+      sink: "table",
+      timesDuckDb: true,
+      targets: name === "json-aggregate" ? TARGETS : undefined,
+      async course(rows) {
+        const input = { ...variant, rows };
+        return totalsOver(await eventFiles(setting, input), input);
+      },
+    }),
+}));
