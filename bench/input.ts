@@ -4,13 +4,17 @@ import { join } from "node:path";
 /** An input is this many files. Flink gives a local file to one reader, so with fewer a core would idle. */
 export const FILES = 2;
 
-/** Writes a file or folder, unless an earlier run finished it. */
-export async function once(path: string, write: (unfinished: string) => Promise<void>): Promise<void> {
-  if (existsSync(path)) return;
-  const unfinished = `${path}.unfinished`;
-  rmSync(unfinished, { recursive: true, force: true });
-  await write(unfinished);
-  renameSync(unfinished, path);
+const writes = new Map<string, Promise<void>>();
+
+/** Writes a file or folder, unless an earlier run finished it or another workload is at it. */
+export function once(path: string, write: (unfinished: string) => Promise<void>): Promise<void> {
+  return writes.getOrInsertComputed(path, async () => {
+    if (existsSync(path)) return;
+    const unfinished = `${path}.unfinished`;
+    rmSync(unfinished, { recursive: true, force: true });
+    await write(unfinished);
+    renameSync(unfinished, path);
+  });
 }
 
 /** The same for a folder of `FILES` files. */

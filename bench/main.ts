@@ -6,7 +6,7 @@ import { join, resolve } from "node:path";
 import { InvalidArgumentError, program } from "commander";
 import { messageOf } from "../core/errors.ts";
 import { FLINK_VERSION } from "../scripts/flink-cluster.ts";
-import { NativeDuckDb } from "./engines/duckdb.ts";
+import { DUCKDB_VERSION, NativeDuckDb } from "./engines/duckdb.ts";
 import { Flink } from "./engines/flink.ts";
 import { describe, Results } from "./report/results.ts";
 import { tableOf } from "./report/tables.ts";
@@ -65,7 +65,7 @@ program
   .option("--alone", "for profiling: where mtbin races a peer, time it alone and check nothing")
   .parse();
 const flags = program.opts<Flags>();
-const { quick, alone: isAlone = false, scale = quick ? 0.01 : 1, repeats = quick ? 1 : 5 } = flags;
+const { quick, alone, scale = quick ? 0.01 : 1, repeats = quick ? 1 : 5 } = flags;
 const chosen = WORKLOADS.filter(isChosen);
 if (chosen.length === 0) program.error("No workload has such a name. --help lists them.");
 if (process.platform !== "linux")
@@ -73,7 +73,7 @@ if (process.platform !== "linux")
 
 const missing = ["java", "jcmd", "mvn"].filter((tool) => !Bun.which(tool));
 const javaExcuse = missing.length > 0 ? `not installed: ${missing.join(", ")}` : undefined;
-const flinkExcuse = javaExcuse ?? (isAlone || !(flags.flink ?? !quick) ? "not asked for" : undefined);
+const flinkExcuse = javaExcuse ?? (alone || !(flags.flink ?? !quick) ? "not asked for" : undefined);
 const kafkaExcuse = javaExcuse ?? (quick && program.args.length === 0 ? "name it to run it with --quick" : undefined);
 
 await using resources = new AsyncDisposableStack();
@@ -83,33 +83,39 @@ for (const signal of ["SIGINT", "SIGTERM"])
 const folder = flags.folder ? resolve(flags.folder) : mkdtempSync(join(tmpdir(), "mtbin-bench-"));
 mkdirSync(folder, { recursive: true });
 if (!flags.folder) resources.defer(() => rmSync(folder, { recursive: true, force: true }));
-const duckDb = resources.use(await NativeDuckDb.open());
 const flink = flinkExcuse ? undefined : resources.use(new Flink(folder));
 
-const [[duckDbVersion]] = await duckDb.rows("SELECT version()");
 const conditions = {
   machine: `${availableParallelism()} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB`,
-  peers: `native DuckDB ${duckDbVersion}; Flink ${flink ? FLINK_VERSION : `is skipped (${flinkExcuse})`}`,
+  peers: `native DuckDB ${DUCKDB_VERSION}; Flink ${flink ? FLINK_VERSION : `is skipped (${flinkExcuse})`}`,
   scale,
 };
 console.log(`${describe(conditions)}\n`);
-const results = quick || isAlone ? undefined : new Results(flags.out, conditions, WORKLOADS);
-for (const { run, ...workload } of chosen) {
-  if (workload.name === kafkaAggregate.name && kafkaExcuse) {
-    console.log(`${workload.name}: Kafka is skipped (${kafkaExcuse})`);
-    continue;
-  }
+const purpose = alone ? "own time" : quick ? "answers" : "figures";
+const results = purpose === "figures" ? new Results(flags.out, conditions, WORKLOADS) : undefined;
+// Where nothing is timed, workloads may overlap. Flink has slots for one.
+const together = purpose === "answers" && !flink ? 2 * availableParallelism() : 1;
+const waiting = chosen.values();
+await Promise.all(
+  Array.from({ length: together }, async () => {
+    for (const workload of waiting) if (!resources.disposed) await perform(workload);
+  }),
+);
+if (results) console.log(`The report is in ${flags.out}.`);
+
+async function perform({ run, ...workload }: Workload): Promise<void> {
+  const { name } = workload;
+  if (name === kafkaAggregate.name && kafkaExcuse) return console.log(`${name}: Kafka is skipped (${kafkaExcuse})`);
   try {
-    const result = { ...workload, figures: await run({ folder, duckDb, flink, isAlone, scale, repeats }) };
+    using duckDb = await NativeDuckDb.open();
+    const result = { ...workload, figures: await run({ folder, duckDb, flink, purpose, scale, repeats }) };
     results?.add(result);
-    console.log(quick && !isAlone ? `${workload.name}: the answer is right` : tableOf(result));
+    console.log(purpose === "answers" ? `${name}: the answer is right` : tableOf(result));
   } catch (error) {
-    if (resources.disposed) break;
-    console.error(`${workload.name} FAILED: ${messageOf(error)}\n`);
+    console.error(`${name} FAILED: ${messageOf(error)}\n`);
     process.exitCode = 1;
   }
 }
-if (results) console.log(`The report is in ${flags.out}.`);
 
 /** So that `q1` does not also mean `q10`, a word that ends in a digit must not have one after it. */
 function isChosen({ name }: Workload): boolean {

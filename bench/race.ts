@@ -9,6 +9,7 @@ import { type Figure, MB, repeated, type Setting } from "./workload.ts";
 
 /** Flink's answer is checked on this many rows, which also warms its JVM. Writing out all its changes would take long. */
 const TRIAL_ROWS = 250_000;
+const BLACKHOLE = "'connector' = 'blackhole'";
 
 export const SPEED_AGAINST_FLINK = "speed against Flink";
 export const MEMORY_AGAINST_FLINK = "memory against Flink";
@@ -46,19 +47,22 @@ interface Lap {
 }
 
 export async function runRace(setting: Setting, race: Race): Promise<Figure[]> {
-  const { isAlone } = setting;
+  const { purpose } = setting;
   const flink = race.flink?.cannot === "run" ? undefined : setting.flink;
   if (flink) await tryFlink(setting, flink, race);
   const course = await race.course(race.rows);
-  const answer = isAlone ? undefined : await Answer.of(setting, course);
+  const answer = purpose === "own time" ? undefined : await Answer.of(setting, course);
   const laps = await repeated(setting.repeats, async (): Promise<Lap> => {
     for (const path of course.files) await warm(path);
-    const isStored = race.sink === "table";
+    const store = (): Promise<Cost> => intoTable(setting, course, { answer, isEndless: race.sink === "table" });
+    const isStored = race.sink === "table" || purpose === "answers";
+    const own = await (isStored ? store() : intoBlackhole(setting, course));
+    if (purpose !== "figures") return { own };
     return {
-      own: isStored ? await intoTable(setting, course, { answer }) : await intoBlackhole(setting, course),
-      stored: isStored || isAlone ? undefined : await intoTable(setting, course, { answer, isEndless: false }),
-      flink: await flink?.run(into(course, "'connector' = 'blackhole'"), race.flink?.settings),
-      duckDb: race.timesDuckDb && !isAlone ? await duckDbCost(course.oracle) : undefined,
+      own,
+      stored: isStored ? undefined : await store(),
+      flink: await flink?.run(into(course, BLACKHOLE), race.flink?.settings),
+      duckDb: race.timesDuckDb ? await duckDbCost(course.oracle) : undefined,
     };
   });
   return figuresOf(race, laps);
@@ -66,7 +70,7 @@ export async function runRace(setting: Setting, race: Race): Promise<Figure[]> {
 
 interface Loading {
   readonly answer: Answer | undefined;
-  /** A table whose sources have ended has no need to save its state. */
+  /** By default it is, so that the table has to save its state as well as its rows. */
   readonly isEndless?: boolean;
   readonly onOneCore?: boolean;
 }
@@ -88,7 +92,7 @@ export async function intoTable(
 
 async function intoBlackhole({ folder }: Setting, course: Course): Promise<Cost> {
   await using server = await Server.start(folder);
-  const statements = into(course, "'connector' = 'blackhole'");
+  const statements = into(course, BLACKHOLE);
   await server.sql(statements.slice(0, -1).join(";\n"));
   return await server.usage.costOf(() =>
     server.sql(`SET 'execution.checkpointing.interval' = '1s'; ${statements.at(-1)}; FLUSH`),
@@ -98,7 +102,7 @@ async function intoBlackhole({ folder }: Setting, course: Course): Promise<Cost>
 async function tryFlink(setting: Setting, flink: Flink, race: Race): Promise<void> {
   const course = await race.course(Math.min(race.rows, TRIAL_ROWS));
   const write = (options: string): Promise<unknown> => flink.run(into(course, options), race.flink?.settings);
-  if (race.flink?.cannot === "answer") await write("'connector' = 'blackhole'");
+  if (race.flink?.cannot === "answer") await write(BLACKHOLE);
   else await (await Answer.of(setting, course)).checkChanges(write);
 }
 

@@ -7,8 +7,8 @@ export interface Setting {
   readonly duckDb: NativeDuckDb;
   /** Absent if it is skipped. */
   readonly flink?: Flink;
-  /** A race times mtbin once a repeat, and does no more. */
-  readonly isAlone: boolean;
+  /** What a race is run for: all its figures, mtbin's time alone, or the check of its answers alone. */
+  readonly purpose: "figures" | "own time" | "answers";
   /** 1, or far less in a quick run, whose figures mean nothing. */
   readonly scale: number;
   readonly repeats: number;

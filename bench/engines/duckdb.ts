@@ -1,8 +1,10 @@
 /** Native DuckDB: it writes the input files, and is a peer and the oracle. */
-import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
+import { type DuckDBConnection, DuckDBInstance, version } from "@duckdb/node-api";
 import { once, quoted } from "../input.ts";
 import { type Cost, Usage } from "../usage.ts";
 import type { Rows } from "./mtbin.ts";
+
+export const DUCKDB_VERSION = version();
 
 export class NativeDuckDb implements Disposable {
   private constructor(

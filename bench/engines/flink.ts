@@ -31,6 +31,8 @@ const CLUSTER_SETTINGS = {
   "taskmanager.numberOfTaskSlots": FILES,
   "taskmanager.memory.task.heap.size": `${HEAP_MIB - 128}m`,
   "taskmanager.memory.managed.size": "256m",
+  // A job that takes both cores must not make its cluster seem dead.
+  "pekko.ask.timeout": "2min",
   "heartbeat.interval": "10s",
   "heartbeat.timeout": "5min",
 };

@@ -57,7 +57,8 @@ export class BatchExecutor {
   async *run(plan: Plan, { scan, context, signal, useDuckDb }: RunOptions): AsyncGenerator<Batch> {
     signal?.throwIfAborted();
     const { root, placements } = stagesOf(plan, { useDuckDb });
-    if (placements.size > 0) void this.warm();
+    // Partial groups need DuckDB only if they outgrow their memory.
+    if ([...placements.values()].some((placement) => placement !== "dataflow, then DuckDB")) void this.warm();
     const kernel = this.options.newKernel(this.#spent.pop());
     const runner = new StageRunner({
       kernel,

@@ -115,7 +115,7 @@ export class StageRunner {
     }
   }
 
-  async *#duckDbRows({ plan, tables }: DuckDbStage): AsyncGenerator<Batch> {
+  async *#duckDbRows({ plan, tables, onlyMerges }: DuckDbStage): AsyncGenerator<Batch> {
     using resources = new DisposableStack();
     // DuckDB may still be starting, so the input is read until there is something to insert.
     let opened: { readonly session: DuckDbSession; readonly names: readonly string[] } | undefined;
@@ -138,9 +138,13 @@ export class StageRunner {
       loaders,
     );
 
-    const { session, names } = await open();
-    const sql = querySql(plan, (scan) => names[tables.findIndex((table) => table.scan === scan)]);
-    for (const batch of session.query(sql, typesOf(plan))) {
+    const query = async (): Promise<Iterable<Batch | undefined>> => {
+      for (const loader of loaders) await loader.finish();
+      const { session, names } = await open();
+      const sql = querySql(plan, (scan) => names[tables.findIndex((table) => table.scan === scan)]);
+      return session.query(sql, typesOf(plan));
+    };
+    for (const batch of (onlyMerges && loaders[0].wholeGroups()) || (await query())) {
       if (batch && batch.length > 0) yield batch;
       await this.#breathe();
     }
@@ -154,7 +158,6 @@ export class StageRunner {
     }
     for (const [index, input] of inputs.entries()) {
       if (!together.includes(input)) for await (const rows of this.rowsOf(input)) await loaders[index].push(rows);
-      await loaders[index].finish();
     }
   }
 }

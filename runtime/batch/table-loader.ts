@@ -26,6 +26,7 @@ export class TableLoader {
   #waitingBytes = 0;
   #waitingRows = 0;
   #groups: Groups | undefined;
+  #hasStaged = false;
 
   constructor(private readonly options: LoaderOptions) {
     // An aggregate with no keys has a row even if no input comes.
@@ -36,9 +37,15 @@ export class TableLoader {
     const { partial, partialBytes } = this.options;
     if (!partial) return this.#stage(batch);
     this.#groups ??= this.#newGroups(partial, this.options.newKernel());
-    const { dataflow, kernel } = this.#groups;
-    await this.#stageAll(kernel, dataflow.push(dataflow.reads[0].relation.id, batch, { holdsWatermark: true }));
+    const { dataflow } = this.#groups;
+    const closed = dataflow.push(dataflow.reads[0].relation.id, batch, { holdsWatermark: true });
+    for (const rows of rowsOf(this.#groups, closed)) await this.#stage(rows);
     if (dataflow.stats().stateBytes > partialBytes) await this.#stageGroups();
+  }
+
+  /** Instead of `finish`: the aggregate's own rows, if its memory held all the groups. */
+  wholeGroups(): Iterable<Batch> | undefined {
+    return this.#groups && !this.#hasStaged ? rowsOf(this.#groups) : undefined;
   }
 
   async finish(): Promise<void> {
@@ -53,14 +60,11 @@ export class TableLoader {
   async #stageGroups(): Promise<void> {
     const groups = this.#groups;
     this.#groups = undefined;
-    if (groups) await this.#stageAll(groups.kernel, groups.dataflow.flush());
-  }
-
-  async #stageAll(kernel: Kernel, batches: Iterable<Batch>): Promise<void> {
-    for (const weighted of batches) for (const batch of plainRows(kernel, weighted)) await this.#stage(batch);
+    if (groups) for (const rows of rowsOf(groups)) await this.#stage(rows);
   }
 
   async #stage(batch: Batch): Promise<void> {
+    this.#hasStaged = true;
     this.#waiting.push(batch);
     this.#waitingBytes += byteSize(batch);
     this.#waitingRows += batch.length;
@@ -77,4 +81,8 @@ export class TableLoader {
 interface Groups {
   readonly kernel: Kernel;
   readonly dataflow: Dataflow;
+}
+
+function* rowsOf({ kernel, dataflow }: Groups, changes = dataflow.flush()): Generator<Batch> {
+  for (const batch of changes) yield* plainRows(kernel, batch);
 }

@@ -33,6 +33,8 @@ export interface DuckDbStage {
   readonly kind: "duckdb";
   readonly plan: Plan;
   readonly tables: readonly StagedTable[];
+  /** All that it does is to merge its one table's partial groups, so it has no work if they come in one part. */
+  readonly onlyMerges: boolean;
 }
 
 export interface StagedTable {
@@ -65,7 +67,7 @@ export function stagesOf(plan: Plan, { useDuckDb }: { readonly useDuckDb: boolea
 
   function stageOf(node: Plan): Stage {
     if (isBareLimit(node)) return { kind: "limit", input: stageOf(node.input), offset: node.offset, limit: node.limit };
-    return useDuckDb && suitsDuckDb(node) ? duckDbStage(node) : dataflowStage(node);
+    return useDuckDb && headsDuckDbStage(node) ? duckDbStage(node) : dataflowStage(node);
   }
 
   function dataflowStage(root: Plan): DataflowStage {
@@ -76,7 +78,7 @@ export function stagesOf(plan: Plan, { useDuckDb }: { readonly useDuckDb: boolea
       return scan;
     };
     const keep = (node: Plan, mayLeave: boolean): Plan => {
-      if (isBareLimit(node) || (mayLeave && suitsDuckDb(node))) return cut(node);
+      if (isBareLimit(node) || (mayLeave && headsDuckDbStage(node))) return cut(node);
       const split = mayLeave && node.kind === "join" && splitCondition(node);
       if (split) {
         placements.set(node, "DuckDB, then dataflow");
@@ -96,7 +98,7 @@ export function stagesOf(plan: Plan, { useDuckDb }: { readonly useDuckDb: boolea
       return scan;
     };
     const keep = (node: Plan, depth: number): Plan => {
-      if (node.kind === "aggregate" && isMergeable(node) && !suitsDuckDb(node.input)) {
+      if (node.kind === "aggregate" && startsOnDataflow(node)) {
         placements.set(node, "dataflow, then DuckDB");
         return mergeOf(node, cut(node.input, { ...node, input: standIn(node.input) }));
       }
@@ -107,7 +109,12 @@ export function stagesOf(plan: Plan, { useDuckDb }: { readonly useDuckDb: boolea
       );
       return withInputs(withTiesBroken(node), kept);
     };
-    return { kind: "duckdb", plan: keep(root, 0), tables };
+    return {
+      kind: "duckdb",
+      plan: keep(root, 0),
+      tables,
+      onlyMerges: root.kind === "aggregate" && startsOnDataflow(root),
+    };
   }
 
   return { root: stageOf(plan), placements };
@@ -118,6 +125,17 @@ function suitsDuckDb(node: Plan): boolean {
   const isLight = node.kind === "project" || node.kind === "filter" || node.kind === "union";
   // DuckDB does not promise to keep a subquery's order, and the dataflow does.
   return !isLight || inputsOf(node).every((input) => input.kind !== "sort" && suitsDuckDb(input));
+}
+
+/** A projection or filter is no reason to start DuckDB, where the aggregate beneath it may do without. */
+function headsDuckDbStage(node: Plan): boolean {
+  if (node.kind !== "project" && node.kind !== "filter") return suitsDuckDb(node);
+  const { input } = node;
+  return suitsDuckDb(node) && (input.kind === "aggregate" ? !startsOnDataflow(input) : headsDuckDbStage(input));
+}
+
+function startsOnDataflow(node: Aggregate): boolean {
+  return isMergeable(node) && !suitsDuckDb(node.input);
 }
 
 function isBareLimit(node: Plan): node is Sort & { readonly order: readonly [] } {

@@ -69,6 +69,16 @@ test("a LIMIT with no order stops an endless source, and does not start DuckDB",
   expect([isClosed, executor.isWarm]).toEqual([true, false]);
 });
 
+test("an aggregate whose groups fit in memory does not start DuckDB, nor does a filter of it", async () => {
+  const counts = build.aggregate(table(t.INT), { keys: [0], calls: [build.aggregateCall("COUNT", [], t.BIGINT)] });
+  const plan = build.filter(counts, call(">", [build.columnOf(counts, 1), literal(6666n, t.BIGINT)]));
+  expect((await rows(plan, () => counting(20_000, (n) => n % 3))).sort()).toEqual([
+    [0, 6667n],
+    [1, 6667n],
+  ]);
+  expect(executor.isWarm).toBe(false);
+});
+
 test("every value passes through DuckDB unchanged", async () => {
   for (const { type, values } of SAMPLES) {
     const expected = [...values, null].map((value, index) => [index, value]);

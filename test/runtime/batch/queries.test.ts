@@ -34,6 +34,8 @@ function placementsOf(plan) {
 
 const QUERIES = [
   "SELECT k, COUNT(*), SUM(i), SUM(big), SUM(huge), AVG(price), AVG(tiny), MAX(s), MIN(fine) FROM a GROUP BY k",
+  "SELECT k, COUNT(*), SUM(i), SUM(big), AVG(price), AVG(tiny), MAX(s), MIN(fine) FROM a GROUP BY k ORDER BY k",
+  "SELECT k, AVG(i), MAX(d) FROM a GROUP BY k HAVING COUNT(*) > 1",
   "SELECT d, f, COUNT(DISTINCT s), SUM(DISTINCT price) FILTER (WHERE yes) FROM a GROUP BY d, f HAVING COUNT(*) > 1",
   "SELECT COUNT(*), COUNT(DISTINCT d), STDDEV_POP(tiny), MAX(dt) FROM a WHERE i > 0",
   "SELECT k, yes, GROUPING(k), SUM(small) FROM a GROUP BY CUBE (k, yes)",
