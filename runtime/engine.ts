@@ -48,6 +48,8 @@ export { ApplyError, type SqlFile } from "./apply/declarations.ts";
 export type { Candidate, Completion } from "./completion/complete.ts";
 export { defineFunction, type UserFunction } from "./functions/define.ts";
 export { provideLibrary } from "./functions/load.ts";
+export { backup, type Copied, restore } from "./integrity/backup.ts";
+export { type CheckOptions, type CheckReport, check } from "./integrity/check.ts";
 export type { Enricher } from "./planning/freshness.ts";
 export type { Scheduler, TableSchedule } from "./planning/schedule.ts";
 export type { RefreshRequest } from "./refresh/requested-runs.ts";

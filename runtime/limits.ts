@@ -7,6 +7,8 @@ const MB = 1024 * KB;
 export const LIMITS = {
   /** A commit's rows or state up to this size go into the SQLite transaction instead of a file. */
   inlineBytes: 256 * KB,
+  /** So much of the disk is kept back, for a start or a DROP when it is full. */
+  reserveBytes: 1 * MB,
   /** A writer holds this much before it writes a file, and a busy job commits when it has written as much. */
   writeBufferBytes: 64 * MB,
   /** A job commits at most this often. */

@@ -12,6 +12,8 @@ export const LIMITS = {
   heartbeatMs: 15_000,
   /** How long the requests in hand may go on after SIGTERM. */
   drainMs: 2000,
+  /** After so long the process ends, whatever is still at work. */
+  stopMs: 4000,
   /** A streamed result starts only when it has this much, or has ended, so a small one can still fail with a status. */
   heldBackBytes: 64 * 1024,
 } as const;

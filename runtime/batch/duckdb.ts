@@ -5,6 +5,7 @@ import { messageOf, UserError } from "../../core/errors.ts";
 import { columnName, duckDbType, FILLER_COLUMN } from "../../core/plan/duckdb/representation.ts";
 import type { SqlType } from "../../core/types/sql-type.ts";
 import type { Disk } from "../system/disk.ts";
+import { DiskFullError } from "../system/disk-errors.ts";
 import { decodeFromDuckDb, encodeForDuckDb } from "./duckdb-exchange.ts";
 import { loadDuckDb } from "./duckdb-module.ts";
 
@@ -56,7 +57,12 @@ export class DuckDb {
   /** Sessions may overlap. Each has its own tables, which end with it, and runs one query. */
   openSession(): DuckDbSession {
     const { disk, spillDirectory } = this.settings;
-    if (this.#sessions === 0) disk.makeDirectory(spillDirectory);
+    try {
+      if (this.#sessions === 0) disk.makeDirectory(spillDirectory);
+    } catch (error) {
+      // Most queries never spill.
+      if (!(error instanceof DiskFullError)) throw error;
+    }
     const connection = this.#call((bindings) => bindings.connect().useUnsafe((_, id) => id));
     const run = (sql: string): unknown => this.#call((bindings) => bindings.runQuery(connection, sql));
     const tables: string[] = [];

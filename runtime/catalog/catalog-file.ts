@@ -7,16 +7,21 @@ import { messageOf, UserError } from "../../core/errors.ts";
 import { STATE_FOLDER } from "../storage/checkpoint.ts";
 import { CATALOG_FILE, TABLES_FOLDER } from "../storage/layout.ts";
 import { ownFilesUnder } from "../storage/stored-bytes.ts";
-import type { Disk, Sqlite } from "../system/disk.ts";
-import { explainFullDisk } from "../system/disk-errors.ts";
+import { type Disk, type Sqlite, syncFolders } from "../system/disk.ts";
+import { DiskFullError, explainFullDisk } from "../system/disk-errors.ts";
 import { FORMAT_VERSION, MIGRATIONS } from "./migrations.ts";
+import { Reserve } from "./reserve.ts";
 
 /** Where SQLite's header says whether the file has a write-ahead log, which one in memory cannot have. */
 const JOURNAL_FLAGS = [18, 20] as const;
 const NO_LOG = 1;
 
+// Bun keeps 20 statements prepared, and one step of a job runs more than that.
+Object.assign(Database, { MAX_QUERY_CACHE_SIZE: 256 });
+
 export interface CatalogFile {
   readonly sqlite: Sqlite;
+  readonly reserve?: Reserve;
   close(): void;
 }
 
@@ -27,16 +32,38 @@ export function openCatalogFile(dataDirectory: string, disk: Disk): CatalogFile 
     opened.use(lockDirectory(dataDirectory));
     const version = statSync(path, { throwIfNoEntry: false })?.size ? peekVersion(path) : 0;
     checkVersion(path, version);
-    if (version === 0) checkUnused(dataDirectory, disk);
+    if (version === 0) {
+      checkUnused(dataDirectory, disk);
+      syncFolders(disk, [dataDirectory]);
+    }
     // A process that was killed may have left a commit that the next one reads, but a power cut would take back.
     if (disk.stat(`${path}-wal`)) disk.syncFile(`${path}-wal`);
-    const sqlite = disk.openDatabase?.(path) ?? new Database(path, { create: true, strict: true });
+    const reserve = new Reserve(disk, `${path}-reserve`);
+    let sqlite: Sqlite;
+    try {
+      sqlite = connect(path, disk);
+      reserve.fill();
+    } catch (error) {
+      if (!(explainFullDisk(error, path) instanceof DiskFullError)) throw error;
+      using _room = reserve.release();
+      sqlite = connect(path, disk);
+    }
     opened.defer(() => sqlite.close());
+    const held = opened.move();
+    return { sqlite, reserve, close: () => held.dispose() };
+  });
+}
+
+function connect(path: string, disk: Disk): Sqlite {
+  const sqlite = disk.openDatabase?.(path) ?? new Database(path, { create: true, strict: true });
+  try {
     sqlite.run("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON");
     migrate(sqlite);
-    const held = opened.move();
-    return { sqlite, close: () => held.dispose() };
-  });
+    return sqlite;
+  } catch (error) {
+    sqlite.close();
+    throw error;
+  }
 }
 
 /** The catalog at its last commit, as the bytes of one file. A server may be running. */
@@ -57,11 +84,22 @@ export function catalogImage(path: string): Uint8Array {
 export function openCatalogImage(path: string, image: Uint8Array): CatalogFile {
   return explaining(path, () => {
     if (image.length === 0) throw new Error("it is empty");
-    const sqlite = Database.deserialize(new Uint8Array(image).fill(NO_LOG, ...JOURNAL_FLAGS), { strict: true });
+    const sqlite = inMemory(image);
     checkVersion(path, versionOf(sqlite));
     migrate(sqlite);
     return { sqlite, close: () => sqlite.close() };
   });
+}
+
+/** The same catalog, whose next commit has at least this number. */
+export function withCommitNumber(image: Uint8Array, number: number): Uint8Array {
+  using sqlite = inMemory(image);
+  sqlite.run("UPDATE commit_clock SET number = MAX(number, ?)", [number]);
+  return sqlite.serialize();
+}
+
+function inMemory(image: Uint8Array): Database {
+  return Database.deserialize(new Uint8Array(image).fill(NO_LOG, ...JOURNAL_FLAGS), { strict: true });
 }
 
 /** The operating system drops this lock when the process dies, however it dies. */

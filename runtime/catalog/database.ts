@@ -3,7 +3,7 @@ import type { SQLQueryBindings } from "bun:sqlite";
 import { CATALOG_FILE } from "../storage/layout.ts";
 import type { Clock } from "../system/clock.ts";
 import { type Sqlite, systemDisk } from "../system/disk.ts";
-import { explainFullDisk } from "../system/disk-errors.ts";
+import { DiskFullError, explainFullDisk } from "../system/disk-errors.ts";
 import { type CatalogFile, openCatalogFile } from "./catalog-file.ts";
 
 export interface Commit {
@@ -73,6 +73,22 @@ export class CatalogDatabase {
   onCommit(listener: () => void): Disposable {
     this.#listeners.add(listener);
     return { [Symbol.dispose]: () => void this.#listeners.delete(listener) };
+  }
+
+  /** Before something outside the catalog is made to match it, which could not follow if a failed commit came back. */
+  async endDoubt(): Promise<void> {
+    if (this.#isInDoubt) await this.commit(() => {});
+  }
+
+  /** For a commit that frees space. If the disk is full, it is tried again in the room that is kept back for that. */
+  async freeing<T>(commit: () => Promise<T>): Promise<T> {
+    try {
+      return await commit();
+    } catch (error) {
+      if (!(error instanceof DiskFullError)) throw error;
+      using _room = this.#file.reserve?.release();
+      return await commit();
+    }
   }
 
   /** Shows `script` what its commits would do, and then undoes them. None runs its `afterwards`. */

@@ -51,6 +51,11 @@ export class Segments {
     return this.database.all<SegmentRow>(sql, owner, commitNumber).map(toSegment);
   }
 
+  /** Also those that have been removed, and are kept for a reader. */
+  recorded(owner: string): Segment[] {
+    return this.database.all<SegmentRow>(`SELECT * FROM ${WITH_BLOBS} WHERE owner = ?`, owner).map(toSegment);
+  }
+
   /** Without their blobs, which `loaded` adds. */
   liveIn(owner: string, partition: string): Segment[] {
     const sql = `SELECT *, NULL AS blob FROM segments WHERE owner = ? AND removed_at IS NULL AND partition = ?
@@ -80,6 +85,11 @@ export class Segments {
   version(owner: string): number {
     const { changed_at, expired_at } = this.#marks(owner);
     return Math.max(changed_at, expired_at);
+  }
+
+  /** The last commit that added to the changelog; 0 if none has. */
+  lastChange(owner: string): number {
+    return this.#marks(owner).changed_at;
   }
 
   /** The last commit that expired rows; 0 if none has. */

@@ -42,6 +42,8 @@ import { asTopicTable } from "./topic-tables.ts";
 export interface PlannedTable {
   readonly table: MaterializedTable;
   readonly program: Program;
+  /** Its query as a FULL refresh would run it, whatever its mode. */
+  readonly snapshotPlan: () => Plan;
   /** The same version, reading its sources from another time. */
   startingAt(startMs: number | null): PlannedTable;
 }
@@ -92,7 +94,8 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
   const planFrom = (startMs: number | null): PlannedTable => {
     const started = startMs === null ? derived.plan : startingAt(derived.plan, startMs);
     const keyed = key.length > 0 ? withPrimaryKey(started, key) : started;
-    const plan = mode === "FULL" ? planSnapshot(keyed, { timeZone, unordered: true }) : planContinuous(keyed, settings);
+    const snapshotPlan = (): Plan => planSnapshot(keyed, { timeZone, unordered: true });
+    const plan = mode === "FULL" ? snapshotPlan() : planContinuous(keyed, settings);
     const shape =
       mode === "FULL" ? ({ changes: "retract", key, plainFiles: true } as const) : continuousShape(declared, plan, key);
     const table: MaterializedTable = {
@@ -104,7 +107,7 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
     const written = definition.startMode || startMs !== null ? startMs : undefined;
     const sources = withStarts(resolver.lastingSourcesOf(plan), written, pinnedStarts);
     const program = { plan, sources, timeZone, idleTimeoutMs, commitIntervalMs };
-    return { table, program, startingAt: planFrom };
+    return { table, program, snapshotPlan, startingAt: planFrom };
   };
   const planned = planFrom(startMs);
   atOption(definition.options, () => checkOptions(planned, warn));

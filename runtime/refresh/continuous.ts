@@ -212,6 +212,7 @@ export class ContinuousRefresher extends Refresher {
   async #open(): Promise<Lane> {
     const { services, job } = this;
     const { jobs } = services.catalog;
+    if (job.sink) await services.catalog.endDoubt();
     const connectors: Record<string, ConnectorTable> = {};
     for (const [relation, source] of Object.entries(job.program.sources)) {
       if (source.kind === "connector") connectors[relation] = currentConnectorTable(services, source);

@@ -44,7 +44,10 @@ export class Outbox {
   /** Once the commit is recorded, and at a restart. */
   async send(output: CommitOutput, sink: SinkWriter): Promise<void> {
     const rows = this.#unsent.splice(0);
-    if (rows.length === 0 || this.version <= (sink.publishedVersion ?? 0)) return;
+    const published = sink.publishedVersion ?? 0;
+    // After a restore the sink is ahead, and would pass for having the rows that are yet to come.
+    this.version = Math.max(this.version, published);
+    if (rows.length === 0 || this.version === published) return;
     for (const batch of rows) await output.add(batch);
     await output.finish({ version: this.version, flushes: true, watermarkMs: -Infinity, ended: false });
     await sink.complete();

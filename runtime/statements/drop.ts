@@ -40,12 +40,13 @@ export async function dropAll(
   cascade: boolean,
   andThen?: (commit: Commit) => void,
 ): Promise<void> {
-  const { storage, supervisor } = context;
+  const { catalog, storage, supervisor } = context;
   const { doomed, record } = planDrop(context, objects, cascade ? null : "Add CASCADE to drop what depends on it too.");
-  await commitDefinition(context, (commit) => {
+  const change = (commit: Commit): void => {
     record(commit);
     andThen?.(commit);
-  });
+  };
+  await catalog.freeing(() => commitDefinition(context, change));
   for (const object of doomed) {
     supervisor.forgetFailure(object.id);
     if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);

@@ -5,6 +5,7 @@ import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Delete, Truncate, Update } from "../../core/sql/ast-statement.ts";
 import type { Assignment } from "../../core/sql/ast-table.ts";
 import { BIGINT } from "../../core/types/sql-type.ts";
+import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, isStored, kindOf, type StoredTable, type Table } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
 import type { Upload } from "../refresh/snapshot-runner.ts";
@@ -50,9 +51,8 @@ export async function truncate(context: StatementContext, statement: Truncate): 
   const { catalog, storage } = context;
   const table = writableTable(requireObject(context, statement.table), statement.table);
   checkTakesDeletes(table, "TRUNCATE", statement.table);
-  await storage
-    .writeLock(table.id)
-    .exclusive(() => catalog.commit((commit) => storage.change(commit, table, [], catalog.segments.live(table.id))));
+  const empty = (commit: Commit): void => storage.change(commit, table, [], catalog.segments.live(table.id));
+  await storage.writeLock(table.id).exclusive(() => catalog.freeing(() => catalog.commit(empty)));
   return OK;
 }
 

@@ -4,6 +4,7 @@ import { messageOf } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Commit } from "../catalog/database.ts";
 import { fullName, isStored } from "../catalog/definitions.ts";
+import type { Clock } from "../system/clock.ts";
 import { Lock } from "../system/locks.ts";
 import type { Log } from "../system/log.ts";
 import type { Lanes } from "../workers/lanes.ts";
@@ -33,6 +34,7 @@ export class Compactor {
 
   constructor(
     private readonly catalog: Catalog,
+    private readonly clock: Clock,
     private readonly lanes: Lanes,
     private readonly log: Log,
     private readonly keeper: Keeper,
@@ -57,9 +59,9 @@ export class Compactor {
   }
 
   async close(): Promise<void> {
-    const timer = setTimeout(() => this.#closing.abort(), CLOSING_MS);
+    const cancel = this.clock.after(CLOSING_MS, () => this.#closing.abort());
     await this.#working.exclusive(async () => this.#closing.abort());
-    clearTimeout(timer);
+    cancel();
   }
 
   /** The layout is looked up last, as an evolution or a new name may have changed it while the task waited. */

@@ -37,7 +37,7 @@ export class Storage {
     lanes: Lanes,
     private readonly log: Log,
   ) {
-    this.#compactor = new Compactor(catalog, lanes, log, this);
+    this.#compactor = new Compactor(catalog, machine.clock, lanes, log, this);
     this.#retention = new Retention(catalog, machine.clock, (id, cutoffMs) => this.#compactor.expire(id, cutoffMs));
   }
 
@@ -182,7 +182,8 @@ export class Storage {
     const { disk } = this.machine;
     this.removeFolder(TEMPORARY_FOLDER);
     const untidy = segments.owners().filter((owner) => segments.hasRemovedAfter(owner, 0));
-    await Promise.all(untidy.map((owner) => this.catalog.commit((commit) => this.collect(commit, owner))));
+    const tidying = untidy.map((owner) => this.catalog.commit((commit) => this.collect(commit, owner)));
+    await Promise.all(tidying).catch((error) => this.#report(error));
 
     const recorded = new Set(
       [...segments.files(), ...jobs.checkpointFiles()].map((file) => pathOf(this.machine, file)),

@@ -1,7 +1,7 @@
 /** Immutable, checksummed bytes that a commit records: a file, or a blob inside the transaction. */
 import { dirname, join, resolve } from "node:path";
 import type { ByteSource } from "../parquet/reader.ts";
-import type { Disk } from "../system/disk.ts";
+import { type Disk, syncFolders } from "../system/disk.ts";
 import { DamagedError } from "../system/disk-errors.ts";
 import { newId } from "../system/ids.ts";
 import type { Machine } from "../system/machine.ts";
@@ -94,7 +94,6 @@ export function ownFilesUnder(disk: Disk, folder: string): string[] {
 export class FileSet implements Disposable {
   /** From each file's name to the hidden one that it has for now. */
   readonly #pending = new Map<string, string>();
-  readonly #changedFolders = new Set<string>();
 
   constructor(private readonly machine: Machine) {}
 
@@ -117,14 +116,13 @@ export class FileSet implements Disposable {
 
   /** Gives the files their names, durably. If that fails, none keeps its name. */
   publish(): void {
-    const { disk } = this.machine;
+    const { disk, paths } = this.machine;
     for (const [file, hidden] of this.#pending) {
       const path = pathOf(this.machine, file);
       disk.rename(hidden, path);
       this.#pending.set(file, path);
-      this.#changedFolders.add(dirname(path));
     }
-    for (const folder of this.#changedFolders) disk.syncDirectory(folder);
+    syncFolders(disk, this.#pending.values().map(dirname), paths.dataDirectory);
     this.#pending.clear();
   }
 
@@ -146,19 +144,12 @@ export class FileSet implements Disposable {
     // The clean-up may remove the folder while it is still empty.
     for (let attempt = 1; ; attempt++) {
       try {
-        this.#makeFolder(directory);
+        this.machine.disk.makeDirectory(directory);
         create(hidden);
         return file;
       } catch (error) {
         if (attempt === 3 || (error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
       }
     }
-  }
-
-  #makeFolder(directory: string): void {
-    for (let missing = directory; !this.machine.disk.stat(missing); missing = dirname(missing)) {
-      this.#changedFolders.add(dirname(missing));
-    }
-    this.machine.disk.makeDirectory(directory);
   }
 }

@@ -1,5 +1,6 @@
 import type { Database } from "bun:sqlite";
 import * as fs from "node:fs";
+import { dirname } from "node:path";
 import { explainFullDisk } from "./disk-errors.ts";
 
 export type Sqlite = Pick<Database, "query" | "run" | "transaction" | "inTransaction" | "close">;
@@ -44,6 +45,24 @@ export interface Disk {
   removeIfEmpty(directory: string): boolean;
   /** Without it, SQLite reaches its files by itself. */
   openDatabase?(path: string): Sqlite;
+}
+
+/**
+ * Makes the names in these folders last, and the way to them from `top`, or else from the root. That a folder was there
+ * already says nothing: whoever made it may have failed before its sync, or not have come to it yet.
+ */
+export function syncFolders(disk: Disk, folders: Iterable<string>, top?: string): void {
+  const given = new Set(folders);
+  const all = new Set(given);
+  for (const folder of all) {
+    if (folder !== top) all.add(dirname(folder));
+    try {
+      disk.syncDirectory(folder);
+    } catch (error) {
+      // Such a folder on the way is none of our making.
+      if (given.has(folder) || !hasCode(error, "EACCES", "EPERM", "EROFS", "EINVAL")) throw error;
+    }
+  }
 }
 
 function writing<T>(path: string, write: () => T): T {

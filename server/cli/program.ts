@@ -61,6 +61,25 @@ function program(): Command {
     .option("--prune", "drop the tables, views and stored columns that the files lack, in the databases they use")
     .action(async (paths, flags) => (await import("./apply.ts")).apply(paths, flags));
   mtbin
+    .command("check")
+    .description("Verify the files of a data directory or a backup; a server may be running")
+    .addOption(dataOption("the data directory or the backup"))
+    .option("--deep", "also compute each materialized table again, and compare")
+    .addOption(pluginsOption())
+    .action(async (flags) => (await import("./integrity.ts")).checkCommand(flags));
+  mtbin
+    .command("backup")
+    .description("Copy the last commit of a data directory; a server may be running")
+    .argument("<folder>", "a new or empty folder for the backup")
+    .addOption(dataOption("the data directory"))
+    .action(async (folder, flags) => (await import("./integrity.ts")).backupCommand(folder, flags));
+  mtbin
+    .command("restore")
+    .description("Make a data directory from a backup")
+    .argument("<folder>", "the backup")
+    .addOption(dataOption("the data directory, which must be new or empty"))
+    .action(async (folder, flags) => (await import("./integrity.ts")).restoreCommand(folder, flags));
+  mtbin
     .command("demo")
     .description("Serve a small live pipeline, and show its results changing")
     .addOption(portOption("the port to try first"))
@@ -85,8 +104,8 @@ function limitOption(): Option {
   );
 }
 
-function dataOption(): Option {
-  return new Option("--data <dir>", "the data directory, made if it is missing").default("mtbin-data");
+function dataOption(help = "the data directory, made if it is missing"): Option {
+  return new Option("--data <dir>", help).default("mtbin-data");
 }
 
 function pluginsOption(): Option {

@@ -4,6 +4,7 @@ import { resolve } from "node:path";
 import { Engine } from "../../runtime/engine.ts";
 import type { Log } from "../http/errors.ts";
 import { Listener } from "../http/listener.ts";
+import { LIMITS } from "../limits.ts";
 import { certificateOf, provideAdmin, type ServerAccessFlags } from "./access.ts";
 import { type LOG_FORMATS, openLog } from "./log.ts";
 import { discardResults } from "./output.ts";
@@ -33,6 +34,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
   const limits = { ...flags.limit, ...(flags.maxBodyMb && { "body-size": `${flags.maxBodyMb} MB` }) };
 
   const signal = stopSignal();
+  signal.addEventListener("abort", () => setTimeout(() => leaveUnfinished(log), LIMITS.stopMs));
   await using stack = new AsyncDisposableStack();
   const engine = await Engine.open({
     dataDirectory: flags.data,
@@ -58,6 +60,12 @@ export async function serve(flags: ServeFlags): Promise<void> {
   });
   console.log(`mtbin is serving ${resolve(flags.data)} at ${listener.url}`);
   await aborted(signal);
+}
+
+/** A job may be waiting for a broker, or be deep in one computation. This is as safe as any crash. */
+function leaveUnfinished(log: Log): void {
+  log("warning", "Some work did not stop in time. It goes on from its last commit at the next start.");
+  process.exit(0);
 }
 
 function allowedPath(path: string, log: Log): string {

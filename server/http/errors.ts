@@ -4,7 +4,9 @@ import { HTTPException } from "hono/http-exception";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import {
   BusyError,
+  DamagedError,
   DeniedError,
+  DiskFullError,
   type Log,
   stemsFrom,
   UnknownTableError,
@@ -34,6 +36,8 @@ export function statusOf(error: unknown): ContentfulStatusCode {
   if (error instanceof HTTPException) return error.status;
   if (stemsFrom(error, DeniedError)) return 403;
   if (stemsFrom(error, BusyError)) return 429;
+  if (stemsFrom(error, DiskFullError)) return 507;
+  if (stemsFrom(error, DamagedError)) return 500;
   if (error instanceof UnknownTableError) return 404;
   if (error instanceof VersionGoneError) return 410;
   return error instanceof UserError ? 400 : 500;

@@ -1,0 +1,116 @@
+/** `mtbin backup` and `mtbin restore`. Files never change, so one commit's catalog and the files that it names are a whole. */
+import { basename, isAbsolute, join, resolve } from "node:path";
+import { messageOf, UserError } from "../../core/errors.ts";
+import { withCommitNumber } from "../catalog/catalog-file.ts";
+import { isStored } from "../catalog/definitions.ts";
+import { contains } from "../connectors/paths.ts";
+import { CATALOG_FILE } from "../storage/layout.ts";
+import { isOwnFileName, ownFilesUnder, pathOf, type StoredBytes } from "../storage/stored-bytes.ts";
+import { systemDisk as disk, type OpenFile } from "../system/disk.ts";
+import { catalogDamage } from "./check.ts";
+import { NewFolder } from "./new-folder.ts";
+import { BACKUP_CATALOG, BACKUP_MANIFEST, type Manifest, placeInBackup, Records } from "./records.ts";
+
+export interface Copied {
+  readonly files: number;
+  readonly bytes: number;
+}
+
+/** A file that is open can still be read after the server has removed it. So many are opened ahead. */
+const OPEN_FILES = 200;
+/** More than a server commits in a millisecond. */
+const COMMITS_PER_MS = 100;
+
+/** Copies the last commit to a new folder. A server may be running, and is not held up. */
+export function backup(dataDirectory: string, folder: string): Copied {
+  if (contains(resolve(dataDirectory), resolve(folder))) {
+    throw new UserError(`A backup cannot be kept inside the data directory ${resolve(dataDirectory)}.`);
+  }
+  using copy = new NewFolder(folder);
+  const copied = new Set<string>();
+  // Each round takes a newer commit if a file has gone meanwhile, and has only the newer files to copy.
+  for (let gone = new Set<string>(); ; ) {
+    using records = new Records(dataDirectory);
+    const files = records.files();
+    for (const [file, stored] of files) if (gone.has(file)) records.load(stored);
+    const missing = [...files].filter(([file]) => !copied.has(file)).map(([, stored]) => stored);
+    gone = new Set(missing.map(({ file }) => file as string));
+    for (const [file, bytes] of readAhead(records, missing)) {
+      copy.write(placeInBackup(file), bytes);
+      copied.add(file);
+      gone.delete(file);
+    }
+    if (gone.size > 0) continue;
+
+    requireIntactCatalog(records);
+    for (const file of copied) if (!files.has(file)) copy.remove(placeInBackup(file));
+    const { image } = records;
+    const manifest: Manifest = {
+      createdAt: new Date().toISOString(),
+      bytes: image.length,
+      checksum: Bun.hash.crc32(image),
+    };
+    copy.write(BACKUP_CATALOG, image);
+    copy.finishWith(BACKUP_MANIFEST, Buffer.from(`${JSON.stringify(manifest, null, 2)}\n`));
+    return sizeOf(records);
+  }
+}
+
+/** Makes a new data directory from a backup. It writes over nothing. */
+export function restore(folder: string, dataDirectory: string): Copied {
+  using records = new Records(folder);
+  if (!records.isBackup) throw new UserError(`${resolve(folder)} is a data directory, not a backup.`);
+  requireIntactCatalog(records);
+  for (const { layout } of records.catalog.objects.all().filter(isStored)) {
+    if (!isAbsolute(layout.directory) || ownFilesUnder(disk, layout.directory).length === 0) continue;
+    throw new UserError(
+      `The backup has a table whose catalog's path puts it in ${layout.directory}, which already holds a table's files. ` +
+        "Two data directories cannot share it. Stop the server that uses it, and move it away.",
+    );
+  }
+  using copy = new NewFolder(dataDirectory);
+  for (const [file, stored] of records.files()) {
+    const staysInPlace = isOwnFileName(basename(file)) && (isAbsolute(file) || contains(copy.path, join(copy.path, file)));
+    if (!staysInPlace) throw new UserError(`The backup names the file '${file}', which no data directory has.`);
+    copy.write(file, records.load(stored));
+  }
+  // A topic remembers the number of the last commit that it was sent, so the lost commits' numbers must not come again.
+  copy.finishWith(CATALOG_FILE, withCommitNumber(records.image, Date.now() * COMMITS_PER_MS));
+  return sizeOf(records);
+}
+
+/** Those that are still there, checked. */
+function* readAhead(records: Records, files: readonly StoredBytes[]): Generator<[string, Uint8Array]> {
+  for (let start = 0; start < files.length; start += OPEN_FILES) {
+    using stack = new DisposableStack();
+    const opened = files.slice(start, start + OPEN_FILES).flatMap((stored) => {
+      const file = stack.use(openIfThere(pathOf(records.machine, records.located(stored).file as string)));
+      return file ? [{ stored, file }] : [];
+    });
+    for (const { stored, file } of opened) {
+      const bytes = new Uint8Array(stored.bytes);
+      const blob = bytes.subarray(0, file.read(bytes, 0));
+      yield [stored.file as string, records.load({ ...stored, blob })];
+    }
+  }
+}
+
+function openIfThere(path: string): OpenFile | undefined {
+  try {
+    return disk.open(path);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === "ENOENT") return undefined;
+    throw new UserError(`Cannot read '${path}': ${messageOf(error)}`);
+  }
+}
+
+function requireIntactCatalog(records: Records): void {
+  const [problem] = catalogDamage(records);
+  if (problem) throw new UserError(problem);
+  for (const { stored } of records.all()) if (stored.blob) records.load(stored);
+}
+
+function sizeOf(records: Records): Copied {
+  const files = [...records.files().values()];
+  return { files: files.length + 1, bytes: files.reduce((sum, { bytes }) => sum + bytes, records.image.length) };
+}

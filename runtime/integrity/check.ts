@@ -1,0 +1,93 @@
+/** `mtbin check`. It only reads, so a server may be running. */
+import { messageOf } from "../../core/errors.ts";
+import { isMaterialized } from "../catalog/definitions.ts";
+import { loadFunctions } from "../functions/load.ts";
+import { DamagedError } from "../system/disk-errors.ts";
+import { type Comparison, compareWithQuery } from "./compare.ts";
+import { type Recorded, Records } from "./records.ts";
+
+export interface CheckOptions {
+  /** Also computes each materialized table again. */
+  readonly deep?: boolean;
+  /** As for `Engine.open`. */
+  readonly workingDirectory?: string;
+  readonly functions?: Parameters<typeof loadFunctions>[0];
+}
+
+export interface CheckReport {
+  readonly files: number;
+  /** Of the files, and of the rows and state that the catalog holds itself. */
+  readonly bytes: number;
+  /** Sentences that each name what is damaged. */
+  readonly damage: readonly string[];
+  /** Of a deep check. */
+  readonly tables: readonly Comparison[];
+}
+
+/** A running server may remove a file before it is read. */
+const TRIES = 3;
+
+/** Of a data directory or a backup. */
+export async function check(folder: string, options: CheckOptions = {}): Promise<CheckReport> {
+  const read = (): Records => new Records(folder, options.workingDirectory);
+  using records = read();
+  const broken = catalogDamage(records);
+  if (broken.length > 0) return { files: 0, bytes: 0, damage: broken, tables: [] };
+  const all = records.all();
+  const suspects = all.flatMap((one) => {
+    const problem = problemWith(records, one);
+    return problem ? [{ file: one.stored.file, problem }] : [];
+  });
+  using later = suspects.length > 0 ? read() : undefined;
+  const remaining = later?.files();
+  return {
+    files: records.files().size,
+    bytes: all.reduce((sum, { stored }) => sum + stored.bytes, 0),
+    damage: suspects.flatMap(({ file, problem }) => (file === null || remaining?.has(file) ? problem : [])),
+    tables: options.deep ? await compareAll(records, read, options) : [],
+  };
+}
+
+export function catalogDamage({ catalog, catalogPath }: Records): string[] {
+  const damaged = (sign: string): string => `The file '${catalogPath}' is damaged: ${sign.replaceAll("\n", " ")}.`;
+  try {
+    const [{ integrity_check: verdict }] = catalog.all<{ integrity_check: string }>("PRAGMA integrity_check(1)");
+    if (verdict !== "ok") return [damaged(verdict)];
+    if (catalog.all("PRAGMA foreign_key_check").length > 0) return [damaged("a record refers to one that is missing")];
+    catalog.objects.all();
+    catalog.jobs.all();
+    for (const owner of catalog.segments.owners()) catalog.segments.recorded(owner);
+    return [];
+  } catch (error) {
+    return [damaged(messageOf(error))];
+  }
+}
+
+function problemWith(records: Records, { stored, owner, isDerived }: Recorded): string | undefined {
+  try {
+    records.load(stored);
+    return undefined;
+  } catch (error) {
+    const remedy = isDerived ? "which a REBUILD makes again from its sources" : "which only a backup can bring back";
+    const problem = error instanceof DamagedError ? error.message : `Cannot read a file: ${messageOf(error)}.`;
+    return `${problem} It holds ${owner}, ${remedy}.`;
+  }
+}
+
+async function compareAll(first: Records, read: () => Records, options: CheckOptions): Promise<Comparison[]> {
+  const functions = await loadFunctions(options.functions);
+  const comparisons: Comparison[] = [];
+  for (const { id } of first.catalog.objects.all().filter(isMaterialized)) {
+    for (let tries = 1; ; tries++) {
+      using records = read();
+      records.catalog.functions = functions;
+      const table = records.catalog.objects.byId(id);
+      if (!table || !isMaterialized(table)) break;
+      const comparison = await compareWithQuery(records, table);
+      if (comparison.verdict === "unreadable" && tries < TRIES) continue;
+      comparisons.push(comparison);
+      break;
+    }
+  }
+  return comparisons;
+}

@@ -1,0 +1,136 @@
+/** Tests the rule itself: that a materialized table equals its query over the input that it has committed. */
+import { messageOf, UserError } from "../../core/errors.ts";
+import { addToDigest } from "../../core/fold/digest.ts";
+import { bindQuery } from "../../core/plan/bind/index.ts";
+import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
+import { planSnapshot } from "../../core/plan/planning.ts";
+import { parseQuery } from "../../core/sql/parser.ts";
+import { quoteName } from "../../core/types/sql-type.ts";
+import { fullName, type MaterializedTable } from "../catalog/definitions.ts";
+import { type Job, type Program, positionsOf } from "../catalog/jobs.ts";
+import { SourceReplacedError } from "../connectors/connector.ts";
+import { definitionOf, replanMaterialized, startModeOf } from "../planning/materialized.ts";
+import { Resolver } from "../planning/resolver.ts";
+import { retentionMsOf } from "../planning/retention.ts";
+import { readSettings } from "../planning/settings.ts";
+import { datedColumns } from "../refresh/dated-input.ts";
+import { isRepeatable } from "../refresh/partition-scope.ts";
+import { currentConnectorTable, findLostInput, storedTable, takeSnapshot } from "../refresh/snapshot.ts";
+import type { Input } from "../refresh/snapshot-runner.ts";
+import type { Services } from "../services.ts";
+import { Storage } from "../storage/storage.ts";
+import { DamagedError } from "../system/disk-errors.ts";
+import { newKernel } from "../system/kernel-module.ts";
+import { Lanes } from "../workers/lanes.ts";
+import type { Records } from "./records.ts";
+
+export interface Comparison {
+  readonly table: string;
+  /** It is "unverified" if it could not be compared, or if it differs and has a right to. */
+  readonly verdict: "equal" | "different" | "unverified" | "unreadable";
+  readonly detail: string;
+}
+
+interface Contents {
+  readonly rows: number;
+  readonly digest: bigint;
+}
+
+export async function compareWithQuery(records: Records, table: MaterializedTable): Promise<Comparison> {
+  const { catalog } = records;
+  const machine = { ...records.machine, functions: catalog.functions };
+  const [lanes, log] = [new Lanes(machine, false), (): void => {}];
+  const storage = new Storage(catalog, machine, lanes, log);
+  const services = { machine, catalog, lanes, log, storage, scheduler: undefined };
+  const found = (verdict: Comparison["verdict"], detail: string): Comparison => ({
+    table: fullName(table.name),
+    verdict,
+    detail,
+  });
+  const [job] = catalog.jobs.refreshing(table.id);
+  if (job?.role !== "serves" || job.outdatedBy) return found("unverified", "It waits to be built again.");
+  if (!job.progress.loaded) return found("unverified", "Its first load has not ended.");
+  if (!isRepeatable(job.program.plan)) return found("unverified", "Its query reads the clock or a random value.");
+  try {
+    const stored = await contentsOf(services, records, programReading(services, table));
+    const { program, snapshotPlan } = replanMaterialized(catalog, table);
+    const committed = job.mode === "CONTINUOUS" ? job : undefined;
+    const computed = await contentsOf(services, records, { ...program, plan: snapshotPlan() }, committed);
+    if (stored.rows === computed.rows && stored.digest === computed.digest)
+      return found("equal", `Rows: ${stored.rows}.`);
+    const difference = `Rows: ${stored.rows}, and of its query: ${computed.rows}${stored.rows === computed.rows ? ", with other values" : ""}.`;
+    const excuse = optOutOf(services, table, job) ?? (await changeOfInput(services, job));
+    return excuse ? found("unverified", `${difference} ${excuse}`) : found("different", difference);
+  } catch (error) {
+    if (!(error instanceof UserError || error instanceof SourceReplacedError)) throw error;
+    return found(error instanceof DamagedError ? "unreadable" : "unverified", messageOf(error));
+  } finally {
+    lanes.close();
+  }
+}
+
+type Query = Pick<Program, "plan" | "sources" | "timeZone">;
+
+function programReading({ catalog }: Services, { name, layout }: MaterializedTable): Query {
+  const [resolver, timeZone] = [Resolver.over(catalog), "UTC"];
+  const query = parseQuery(`SELECT ${layout.fields.map((field) => quoteName(field.name))} FROM ${fullName(name)}`);
+  const plan = planSnapshot(bindQuery(query, { catalog: resolver, timeZone }).plan, { timeZone });
+  return { plan, sources: resolver.lastingSourcesOf(plan), timeZone };
+}
+
+/** Over its sources as far as `job` has committed them, or else as they are. */
+async function contentsOf(services: Services, records: Records, query: Query, job?: Job): Promise<Contents> {
+  const { jobs, segments } = services.catalog;
+  const inputs: Record<string, Input> = {};
+  for (const [relation, source] of Object.entries(query.sources)) {
+    if (source.kind === "connector") {
+      const until = job && positionsOf(jobs.positions(job.id), relation);
+      inputs[relation] = { kind: "connector", table: currentConnectorTable(services, source), until };
+      continue;
+    }
+    const { id, layout } = storedTable(services, source.tableId);
+    const cursor = (job && jobs.cursors(job.id).get(id)) ?? Infinity;
+    const read = cursor < segments.lastChange(id) ? segments.liveAt(id, cursor) : segments.live(id);
+    inputs[relation] = { kind: "stored", version: { layout, segments: read.map((one) => records.located(one)) } };
+  }
+  const kernel = newKernel();
+  const request = { plan: query.plan, inputs, timeZone: query.timeZone, useDuckDb: false };
+  let [rows, digest] = [0, 0n];
+  for await (const batch of services.lanes.quick.stream("query", request, {})) {
+    rows += batch.length;
+    digest = addToDigest(kernel, digest, batch);
+  }
+  return { rows, digest };
+}
+
+function optOutOf({ catalog }: Services, table: MaterializedTable, { program }: Job): string | undefined {
+  const has = (test: (node: Plan) => boolean): boolean => [...nodesOf(program.plan)].some(test);
+  const { version, startMs, settings } = table.materialization;
+  const { resume } = startModeOf(definitionOf(table), readSettings(settings));
+  if (has((node) => node.kind === "scan" && node.watermarked === true))
+    return "A watermark holds rows back, and drops late ones.";
+  if (has((node) => "ttlMs" in node && node.ttlMs !== undefined)) return "Its state expires.";
+  if (retentionMsOf(table, program.plan)) return "Its rows expire.";
+  if (datedColumns(table).length > 0) return "With a date-formatter, its partitions outlive their input.";
+  if (startMs !== null || (resume && version > 1)) return "Its START_MODE may have kept or left out rows.";
+  if (catalog.history.runs(table.id).some(({ kind }) => kind === "SKIP")) return "It has skipped input.";
+  if (has(dependsOnArrival)) return "Its rows depend on the order in which its input came.";
+  return undefined;
+}
+
+function dependsOnArrival(node: Plan): boolean {
+  return (
+    node.kind === "number" ||
+    node.kind === "temporalJoin" ||
+    (node.kind === "normalize" && node.mode === "upsert" && node.input.kind !== "scan")
+  );
+}
+
+async function changeOfInput(services: Services, job: Job): Promise<string | undefined> {
+  const [lost] = Object.values(await findLostInput(services, job));
+  if (lost) return lost;
+  using now = await takeSnapshot(services, job.program.sources, job.program.timeZone);
+  if (now.fingerprint === null) return "A source may give other rows each time that it is read.";
+  const hasMoved = job.mode === "FULL" && JSON.parse(job.progress.fingerprint ?? "[]")[0] !== now.fingerprint;
+  return hasMoved ? "Its sources have changed since its last refresh." : undefined;
+}

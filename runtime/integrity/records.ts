@@ -1,0 +1,106 @@
+/** What a data directory or a backup has recorded, at one commit. Reading it takes no lock and changes nothing. */
+import { basename, isAbsolute, join, resolve } from "node:path";
+import { messageOf, UserError } from "../../core/errors.ts";
+import { Catalog } from "../catalog/catalog.ts";
+import { catalogImage, openCatalogImage } from "../catalog/catalog-file.ts";
+import { fullName } from "../catalog/definitions.ts";
+import { CATALOG_FILE } from "../storage/layout.ts";
+import { loadBytes, type StoredBytes } from "../storage/stored-bytes.ts";
+import { systemClock } from "../system/clock.ts";
+import { systemDisk } from "../system/disk.ts";
+import type { Machine } from "../system/machine.ts";
+
+/** A backup has the files of a data directory, but no server can open it, and so change it. */
+export const BACKUP_CATALOG = "catalog.backup";
+/** Written last, so a backup that has it is whole. */
+export const BACKUP_MANIFEST = "backup.json";
+/** For the files of catalogs that have a `path`. */
+const OUTSIDE_FOLDER = "outside";
+
+export interface Manifest {
+  readonly createdAt: string;
+  /** Of the catalog, which has those of all else. */
+  readonly bytes: number;
+  readonly checksum: number;
+}
+
+export interface Recorded {
+  readonly stored: StoredBytes;
+  /** For messages. */
+  readonly owner: string;
+  /** Whether a rebuild from the sources would replace it. */
+  readonly isDerived: boolean;
+}
+
+export function placeInBackup(file: string): string {
+  return isAbsolute(file) ? join(OUTSIDE_FOLDER, basename(file)) : file;
+}
+
+export class Records implements Disposable {
+  readonly machine: Machine;
+  readonly isBackup: boolean;
+  readonly catalogPath: string;
+  readonly image: Uint8Array;
+  /** A copy in memory. */
+  readonly catalog: Catalog;
+
+  constructor(folder: string, workingDirectory = resolve(".")) {
+    const dataDirectory = resolve(workingDirectory, folder);
+    const disk = systemDisk;
+    const has = (name: string): boolean => disk.stat(join(dataDirectory, name)) !== undefined;
+    this.machine = { disk, clock: systemClock, paths: { workingDirectory, dataDirectory, allowed: null } };
+    this.isBackup = !has(CATALOG_FILE);
+    if (this.isBackup && !has(BACKUP_MANIFEST)) {
+      throw new UserError(`${dataDirectory} is no data directory or whole backup: it has no ${CATALOG_FILE} or ${BACKUP_MANIFEST}.`);
+    }
+    this.catalogPath = join(dataDirectory, this.isBackup ? BACKUP_CATALOG : CATALOG_FILE);
+    this.image = this.isBackup ? this.#backedUpImage() : catalogImage(this.catalogPath);
+    this.catalog = new Catalog(openCatalogImage(this.catalogPath, this.image), systemClock);
+  }
+
+  /** The segments, with those that only a changelog still has, and the jobs' state. */
+  all(): Recorded[] {
+    const { objects, segments, jobs } = this.catalog;
+    const nameOf = (id: string): string => {
+      const table = objects.byId(jobs.byId(id)?.tableId ?? id);
+      return table ? fullName(table.name) : "a dropped table";
+    };
+    const rows = segments.owners().flatMap((id) => {
+      const isDerived = jobs.byId(id) !== undefined || jobs.refreshing(id).length > 0;
+      return segments.recorded(id).map((stored) => ({ stored, owner: `rows of ${nameOf(id)}`, isDerived }));
+    });
+    const state = jobs.all().flatMap(({ id, role }) =>
+      jobs.checkpoints(id).map((stored) => ({ stored, owner: `state of ${nameOf(id)}`, isDerived: role !== "inserts" })),
+    );
+    return [...rows, ...state];
+  }
+
+  /** By the name under which the catalog has it. Two jobs may share one. */
+  files(): Map<string, StoredBytes> {
+    return new Map(this.all().flatMap(({ stored }) => (stored.file === null ? [] : [[stored.file, stored]])));
+  }
+
+  /** With its file where it lies here. */
+  located<Stored extends StoredBytes>(stored: Stored): Stored {
+    return this.isBackup && stored.file ? { ...stored, file: placeInBackup(stored.file) } : stored;
+  }
+
+  load(stored: StoredBytes): Uint8Array {
+    return loadBytes(this.machine, this.located(stored));
+  }
+
+  [Symbol.dispose](): void {
+    this.catalog.close();
+  }
+
+  #backedUpImage(): Uint8Array {
+    const path = join(this.machine.paths.dataDirectory, BACKUP_MANIFEST);
+    let manifest: Manifest;
+    try {
+      manifest = JSON.parse(Buffer.from(systemDisk.read(path)).toString());
+    } catch (error) {
+      throw new UserError(`Cannot read the file '${path}': ${messageOf(error)}`);
+    }
+    return loadBytes(this.machine, { ...manifest, file: BACKUP_CATALOG, blob: null });
+  }
+}
