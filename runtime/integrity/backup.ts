@@ -70,7 +70,8 @@ export function restore(folder: string, dataDirectory: string): Copied {
   }
   using copy = new NewFolder(dataDirectory);
   for (const [file, stored] of records.files()) {
-    const staysInPlace = isOwnFileName(basename(file)) && (isAbsolute(file) || contains(copy.path, join(copy.path, file)));
+    const staysInPlace =
+      isOwnFileName(basename(file)) && (isAbsolute(file) || contains(copy.path, join(copy.path, file)));
     if (!staysInPlace) throw new UserError(`The backup names the file '${file}', which no data directory has.`);
     copy.write(file, records.load(stored));
   }

@@ -16,7 +16,9 @@ export class NewFolder implements Disposable {
     this.path = resolve(folder);
     const found = disk.stat(this.path);
     if (found && (!found.isDirectory || this.#names().length > 0)) {
-      throw new UserError(`${this.path} is not an empty folder, and nothing in it will be written over. Name a new one.`);
+      throw new UserError(
+        `${this.path} is not an empty folder, and nothing in it will be written over. Name a new one.`,
+      );
     }
   }
 
@@ -51,7 +53,8 @@ export class NewFolder implements Disposable {
     if (this.#isFinished) return;
     for (const path of this.#written) disk.remove(path);
     for (const path of this.#written) {
-      for (let folder = dirname(path); folder.startsWith(join(this.path, "/")); folder = dirname(folder)) disk.removeIfEmpty(folder);
+      for (let folder = dirname(path); folder.startsWith(join(this.path, "/")); folder = dirname(folder))
+        disk.removeIfEmpty(folder);
     }
   }
 

@@ -51,7 +51,9 @@ export class Records implements Disposable {
     this.machine = { disk, clock: systemClock, paths: { workingDirectory, dataDirectory, allowed: null } };
     this.isBackup = !has(CATALOG_FILE);
     if (this.isBackup && !has(BACKUP_MANIFEST)) {
-      throw new UserError(`${dataDirectory} is no data directory or whole backup: it has no ${CATALOG_FILE} or ${BACKUP_MANIFEST}.`);
+      throw new UserError(
+        `${dataDirectory} is no data directory or whole backup: it has no ${CATALOG_FILE} or ${BACKUP_MANIFEST}.`,
+      );
     }
     this.catalogPath = join(dataDirectory, this.isBackup ? BACKUP_CATALOG : CATALOG_FILE);
     this.image = this.isBackup ? this.#backedUpImage() : catalogImage(this.catalogPath);
@@ -69,9 +71,13 @@ export class Records implements Disposable {
       const isDerived = jobs.byId(id) !== undefined || jobs.refreshing(id).length > 0;
       return segments.recorded(id).map((stored) => ({ stored, owner: `rows of ${nameOf(id)}`, isDerived }));
     });
-    const state = jobs.all().flatMap(({ id, role }) =>
-      jobs.checkpoints(id).map((stored) => ({ stored, owner: `state of ${nameOf(id)}`, isDerived: role !== "inserts" })),
-    );
+    const state = jobs
+      .all()
+      .flatMap(({ id, role }) =>
+        jobs
+          .checkpoints(id)
+          .map((stored) => ({ stored, owner: `state of ${nameOf(id)}`, isDerived: role !== "inserts" })),
+      );
     return [...rows, ...state];
   }
 

@@ -18,7 +18,8 @@ export async function checkCommand({ data, deep, plugins }: CheckFlags): Promise
     ...tables.map(({ verdict, table, detail }) => [verdict, `${table}: ${detail}`]),
   ];
   await print(lines.map(([verdict, text]) => `${verdict.padEnd(10)}  ${printable(text)}\n`).join(""));
-  const problems = damage.length + tables.filter(({ verdict }) => verdict === "different" || verdict === "unreadable").length;
+  const problems =
+    damage.length + tables.filter(({ verdict }) => verdict === "different" || verdict === "unreadable").length;
   if (problems > 0) throw new UserError(`${resolve(data)} has ${counted(problems, "problem")}.`);
   await say(`${resolve(data)} is sound: checked its catalog and ${describe(size)}.`);
 }

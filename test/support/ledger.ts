@@ -70,7 +70,9 @@ export class Ledger {
     for (const batch of sizes.keys()) if (!this.acknowledged.has(batch)) await this.send(batch);
     expect((await this.verifyUploads()).size).toBe(sizes.length);
     await server.sql("ALTER MATERIALIZED TABLE firsts REFRESH; FLUSH");
-    expect(await server.sql("SELECT batch, n, ids FROM sums ORDER BY batch")).toEqual(sizes.map((n, batch) => [batch, n, n]));
+    expect(await server.sql("SELECT batch, n, ids FROM sums ORDER BY batch")).toEqual(
+      sizes.map((n, batch) => [batch, n, n]),
+    );
     expect(await server.sql("SELECT batches, COALESCE(n, 0) FROM total")).toEqual([[sizes.length, this.rows]]);
     expect(await server.sql("SELECT batch FROM firsts ORDER BY batch")).toEqual(sizes.map((_, batch) => [batch]));
     expect(await server.sql("SELECT COUNT(*), COUNT(DISTINCT id) FROM exported")).toEqual([[clicks, clicks]]);

@@ -1,0 +1,62 @@
+/** Time and chance under a seed, so that the same seed takes the same course. */
+
+const MOST_TURNS = 20_000;
+
+/** As on a real machine, timers go by a steady time, from which the time of day can jump. */
+export class SimulatedClock {
+  #steadyMs = 0;
+  #offsetMs = Date.parse("2026-03-01T00:00:00Z");
+  #timers = new Set();
+
+  constructor(random) {
+    this.random = random;
+  }
+
+  nowMs() {
+    return this.#steadyMs + this.#offsetMs;
+  }
+
+  after(delayMs, callback) {
+    const timer = { dueMs: this.#steadyMs + delayMs, callback };
+    this.#timers.add(timer);
+    return () => this.#timers.delete(timer);
+  }
+
+  jump(byMs) {
+    this.#offsetMs += byMs;
+  }
+
+  sleep(delayMs) {
+    return new Promise((resolve) => this.after(delayMs, resolve));
+  }
+
+  /** Lets time pass until the work is done: slowly at first, and in longer steps while it is not. */
+  async during(work) {
+    let isDone = false;
+    Promise.allSettled([work]).then(() => (isDone = true));
+    for (let turn = 0; !isDone; turn++) {
+      if (turn === MOST_TURNS) throw new Error("The engine hangs");
+      await new Promise(setImmediate);
+      this.#steadyMs += this.random.below(10 + turn * 2);
+      for (const timer of [...this.#timers]) {
+        if (timer.dueMs <= this.#steadyMs && this.#timers.delete(timer)) timer.callback();
+      }
+    }
+    return work;
+  }
+}
+
+/** The two things that the runtime takes from the machine itself: its ids, and when a task gives up its turn. */
+export function seedGlobals(random) {
+  let elapsedMs = 0;
+  performance.now = () => (elapsedMs += random.below(4));
+  crypto.getRandomValues = (bytes) => bytes.map(() => random.below(256));
+  return {
+    [Symbol.dispose]() {
+      Object.assign(performance, { now: REAL.now });
+      Object.assign(crypto, { getRandomValues: REAL.getRandomValues });
+    },
+  };
+}
+
+const REAL = { now: performance.now, getRandomValues: crypto.getRandomValues };
