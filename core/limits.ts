@@ -33,6 +33,7 @@ const LIMITS = {
   "query-time": { unit: "time", initial: "1 h", most: "24 d" },
   queries: { unit: "count", initial: "1000", most: "1000000" },
   sessions: { unit: "count", initial: "1000", most: "1000000" },
+  operations: { unit: "count", initial: "1000", most: "1000000" },
   subscribers: { unit: "count", initial: "1000", most: "1000000" },
 } as const satisfies Record<string, Limit>;
 

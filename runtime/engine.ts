@@ -45,6 +45,7 @@ export { DeniedError } from "./access/access.ts";
 export { newToken, TOKEN_PREFIX } from "./access/tokens.ts";
 export type { AppliedChange, ApplyOptions } from "./apply/apply.ts";
 export { ApplyError, type SqlFile } from "./apply/declarations.ts";
+export { fullName } from "./catalog/definitions.ts";
 export type { Candidate, Completion } from "./completion/complete.ts";
 export { defineFunction, type UserFunction } from "./functions/define.ts";
 export { provideLibrary } from "./functions/load.ts";
@@ -54,8 +55,10 @@ export type { Enricher } from "./planning/freshness.ts";
 export type { Scheduler, TableSchedule } from "./planning/schedule.ts";
 export type { RefreshRequest } from "./refresh/requested-runs.ts";
 export { type Cell, cellJson } from "./results/cells.ts";
+export { type FlinkRows, flinkColumns, flinkRows, type RowFormat } from "./results/flink-wire.ts";
 export type { Result, ResultColumn } from "./results/result.ts";
 export { type ExecuteOptions, type Session, StatementError } from "./session.ts";
+export { outlineOf } from "./statements/outline.ts";
 export type { RowKind } from "./subscriptions/row-kinds.ts";
 export {
   type SubscribeOptions,

@@ -2,14 +2,15 @@ import type { Batch } from "../core/batch/batch.ts";
 import { type Span, UserError } from "../core/errors.ts";
 import type { BindContext } from "../core/plan/bind/index.ts";
 import type { Statement } from "../core/sql/ast-statement.ts";
-import { statementsOf } from "../core/sql/parser.ts";
+import { parseName, statementsOf } from "../core/sql/parser.ts";
 import { endsAt, type Location, locate } from "../core/sql/script-text.ts";
+import { fullName } from "./catalog/definitions.ts";
 import { type Completion, complete } from "./completion/complete.ts";
 import type { Options } from "./connectors/connector.ts";
-import { DEFAULT_CATALOG, DEFAULT_DATABASE, type SystemView } from "./planning/resolver.ts";
-import { checkSetting, readSettings } from "./planning/settings.ts";
+import { DEFAULT_CATALOG, DEFAULT_DATABASE, Resolver, type SystemView } from "./planning/resolver.ts";
+import { checkSetting, readSettings, type Settings } from "./planning/settings.ts";
 import { Result } from "./results/result.ts";
-import { type EngineParts, newContext, type SessionState } from "./statements/context.ts";
+import { type EngineParts, newContext, partsOf, type SessionState } from "./statements/context.ts";
 import { execute } from "./statements/execute.ts";
 
 export interface ExecuteOptions {
@@ -17,6 +18,8 @@ export interface ExecuteOptions {
   readonly params?: BindContext["params"];
   /** A query goes on until its sources end, and gives a changelog: see `Result.changelog`. */
   readonly follow?: boolean;
+  /** Laid over the session's, for this script alone. */
+  readonly settings?: Options;
   readonly signal?: AbortSignal;
 }
 
@@ -45,6 +48,15 @@ export class Session {
     const merged = { ...parts.defaultSettings, ...settings };
     readSettings(merged);
     this.#state = { catalog: DEFAULT_CATALOG, database: DEFAULT_DATABASE, settings: merged, temporary: new Map() };
+  }
+
+  get settings(): Settings {
+    return readSettings(this.#state.settings);
+  }
+
+  /** The full name, quoted, of what a name of one to three parts means here. */
+  qualify(name: string): string {
+    return fullName(new Resolver(this.parts.catalog, this.#state).qualify(partsOf(parseName(name))));
   }
 
   /** As SET does. A warning comes with the next result. */
@@ -90,7 +102,11 @@ export class Session {
     const { params, follow, signal = new AbortController().signal } = options;
     const warnings = this.#untoldWarnings.splice(0);
     const warn = (warning: string): void => void warnings.push(warning);
-    const context = newContext(this.parts, this.#state, {
+    const changesState = ["set", "reset", "use"].includes(statement.kind);
+    const state = changesState
+      ? this.#state
+      : { ...this.#state, settings: { ...this.#state.settings, ...options.settings } };
+    const context = newContext(this.parts, state, {
       signal,
       warn,
       params,

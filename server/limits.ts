@@ -10,6 +10,14 @@ export const LIMITS = {
   idleSessionMs: 60_000,
   /** A quiet stream of events gets a comment this often, so that a proxy keeps it open. */
   heartbeatMs: 15_000,
+  /** The most that a gateway operation holds for its next page, and how long a fetch waits for any of it. */
+  gatewayPageRows: 5000,
+  gatewayPageBytes: 4 * 1024 * 1024,
+  gatewayFetchMs: 500,
+  /** How often a statement under `table.dml-sync` looks at its job. */
+  gatewayJobPollMs: 100,
+  /** `setTimeout` fires at once when given more. */
+  longestTimerMs: 2 ** 31 - 1,
   /** How long the requests in hand may go on after SIGTERM. */
   drainMs: 2000,
   /** After so long the process ends, whatever is still at work. */

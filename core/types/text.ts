@@ -24,12 +24,11 @@ const FLOATING_TEXT = /^[+-]?(?:NaN|Infinity|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?
 const QUOTED_CHARACTERS = 100;
 
 /** A NULL, which only matters inside a nested value, is `NULL`. */
-export function formatValue(value: Value, type: SqlType, timeZone: string): string {
+export function formatValue(value: Value, type: SqlType, timeZone: string, formatBytes = decodeUtf8): string {
   if (value === null) return "NULL";
+  const format = (part: Value, partType: SqlType): string => formatValue(part, partType, timeZone, formatBytes);
   const formatEntries = (keyType: SqlType, valueType: SqlType): string => {
-    const entries = (value as Row[]).map(
-      (entry) => `${formatValue(entry[0], keyType, timeZone)}=${formatValue(entry[1], valueType, timeZone)}`,
-    );
+    const entries = (value as Row[]).map((entry) => `${format(entry[0], keyType)}=${format(entry[1], valueType)}`);
     return `{${entries.join(", ")}}`;
   };
   switch (type.kind) {
@@ -43,7 +42,7 @@ export function formatValue(value: Value, type: SqlType, timeZone: string): stri
       return formatDecimal(value as bigint, type.scale);
     case "BINARY":
     case "VARBINARY":
-      return Buffer.from(value as Uint8Array).toString("utf8");
+      return formatBytes(value as Uint8Array);
     case "DATE":
       return formatDate(value as number);
     case "TIME":
@@ -57,16 +56,20 @@ export function formatValue(value: Value, type: SqlType, timeZone: string): stri
     case "INTERVAL_DAY_TIME":
       return formatMilliseconds(value as number);
     case "ARRAY":
-      return `[${(value as Row).map((element) => formatValue(element, type.element, timeZone)).join(", ")}]`;
+      return `[${(value as Row).map((element) => format(element, type.element)).join(", ")}]`;
     case "MAP":
       return formatEntries(type.key, type.value);
     case "MULTISET":
       return formatEntries(type.element, INT);
     case "ROW":
-      return `(${type.fields.map((field, i) => formatValue((value as Row)[i], field.type, timeZone)).join(", ")})`;
+      return `(${type.fields.map((field, i) => format((value as Row)[i], field.type)).join(", ")})`;
     default:
       return String(value);
   }
+}
+
+function decodeUtf8(bytes: Uint8Array): string {
+  return Buffer.from(bytes).toString("utf8");
 }
 
 /** As Java's `Double.toString`. */

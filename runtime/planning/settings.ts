@@ -18,6 +18,8 @@ export interface Settings {
   readonly defaultStartMode: (typeof DEFAULT_START_MODES)[number];
   readonly jobName: string | undefined;
   readonly convertsTables: boolean;
+  /** When a session of the gateway ends; 0 for never. */
+  readonly gatewayIdleMs: number;
 }
 
 export const TIME_ZONE_KEY = "table.local-time-zone";
@@ -41,6 +43,7 @@ export function readSettings(settings: Options, known = new Set<string>()): Sett
     fullFreshnessMs: defaultFreshness(tables, "full") ?? MS_PER_HOUR,
     defaultStartMode: tables.choice("default-start-mode", DEFAULT_START_MODES) ?? "FROM_BEGINNING",
     convertsTables: reader.boolean(CONVERSION_KEY) ?? false,
+    gatewayIdleMs: durationOption(reader, "sql-gateway.session.idle-timeout") ?? 10 * MS_PER_MINUTE,
     jobName: reader.text("pipeline.name"),
   };
 }

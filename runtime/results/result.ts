@@ -35,8 +35,8 @@ export class Result {
   }
 
   /** The rows, some thousands at a time. */
-  async *pages(converterOf = cellOf): AsyncGenerator<Cell[][]> {
-    const converters = this.fields.map(({ type }) => converterOf(type, this.timeZone));
+  async *pages(): AsyncGenerator<Cell[][]> {
+    const converters = this.fields.map(({ type }) => cellOf(type, this.timeZone));
     for await (const batch of this.batches) {
       if (batch.length === 0 && !this.changelog) continue;
       yield rowsOf(batch).map((row) => row.map((value, index) => converters[index](value)));

@@ -26,7 +26,7 @@ export async function demo({ port }: { readonly port: number }): Promise<void> {
   stack.defer(() => rmSync(dataDirectory, { recursive: true, force: true }));
   const engine = await Engine.open({ dataDirectory, allowedPaths: [], log: report });
   stack.defer(() => engine.close());
-  const listener = stack.use(listenPreferring(port));
+  const listener = stack.use(await listenPreferring(port));
   const session = engine.session();
   await discardResults(session.execute(pipeline));
   listener.serve(engine, { log: report });
@@ -50,11 +50,11 @@ Or, from another terminal, try:
   }
 }
 
-function listenPreferring(port: number): Listener {
+async function listenPreferring(port: number): Promise<Listener> {
   try {
-    return new Listener(HOST, port);
+    return await Listener.open(HOST, port);
   } catch (error) {
-    if (error instanceof PortInUseError) return new Listener(HOST, 0);
+    if (error instanceof PortInUseError) return Listener.open(HOST, 0);
     throw error;
   }
 }

@@ -45,7 +45,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     ...plugins,
   });
   stack.defer(() => engine.close());
-  const listener = stack.use(new Listener(flags.host, flags.port, certificate));
+  const listener = stack.use(await Listener.open(flags.host, flags.port, certificate));
   await provideAdmin(engine, flags, log);
   try {
     await inFile(flags.init, discardResults(engine.session().execute(initScript, { signal })));

@@ -4,6 +4,8 @@ import { HTTPException } from "hono/http-exception";
 import { z } from "zod";
 import type { Engine, LogFields, Session } from "../../runtime/engine.ts";
 import { serveConsole } from "../console/routes.ts";
+import { answerGatewayErrors, isGatewayPath } from "../gateway/errors.ts";
+import { serveGateway } from "../gateway/routes.ts";
 import { APPLY_ROUTE, applyFiles } from "./apply.ts";
 import { limitBodies } from "./body.ts";
 import { CHANGES_ROUTE, sendChanges } from "./changes.ts";
@@ -36,7 +38,9 @@ export function createApp(engine: Engine, { host, requireToken, maxBodyBytes, lo
   operations.addRoutes(app);
   addRoutes(app, log);
   refuseTheRest(app);
-  app.onError(answerErrors(log));
+  app.onError((error, context) =>
+    (isGatewayPath(context.req.path) ? answerGatewayErrors : answerErrors)(log)(error, context),
+  );
   return app;
 }
 
@@ -44,6 +48,7 @@ export function createApp(engine: Engine, { host, requireToken, maxBodyBytes, lo
 function addRoutes(app: Hono, log: Log): void {
   const sessions = new Sessions<Session>();
   serveConsole(app);
+  serveGateway(app, log);
   app.post("/sql", anyUser, described(SQL_ROUTE), (context) => runSql(context, context.var.engine.session(), log));
   app.post("/complete", anyUser, described(COMPLETION_ROUTE), (context) =>
     completeSql(context, context.var.engine.session()),
@@ -87,7 +92,8 @@ function refuseTheRest(app: Hono): void {
       throw new HTTPException(405, { message: `${context.req.path} takes ${allowed}, not ${context.req.method}.` });
     });
   }
-  const known = routes.map(({ method, path }) => `${method} ${path}`).join(", ");
+  const own = routes.flatMap(({ method, path }) => (isGatewayPath(path) ? [] : `${method} ${path}`));
+  const known = `${own.join(", ")}, and Flink's under /v1 to /v3`;
   app.all("*", ({ req: request }) => {
     throw new HTTPException(404, { message: `There is no route ${request.path}. The routes are: ${known}.` });
   });

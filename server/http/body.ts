@@ -1,4 +1,5 @@
 /** Reads a request's body, or says what is wrong with it. Every route reads through here, and so has the limits. */
+import type { HttpBindings } from "@hono/node-server";
 import type { Context, MiddlewareHandler } from "hono";
 import { HTTPException } from "hono/http-exception";
 import type { ZodType } from "zod";
@@ -28,7 +29,7 @@ export async function bytesBody(context: Context): Promise<Uint8Array> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   let refusal: { readonly error: unknown; readonly deadlineMs: number } | undefined;
-  for await (const chunk of context.req.raw.body ?? []) {
+  for await (const chunk of chunksOf(context)) {
     if (refusal && performance.now() > refusal.deadlineMs) break;
     if (refusal) continue;
     try {
@@ -43,6 +44,11 @@ export async function bytesBody(context: Context): Promise<Uint8Array> {
   }
   if (refusal) throw refusal.error;
   return Bun.concatArrayBuffers(chunks, size, true);
+}
+
+/** Straight from the listener, as a `Request` has no body for a GET. Leaving early must not cut off the answer. */
+function chunksOf({ env, req: request }: Context): AsyncIterable<Uint8Array> | Uint8Array[] {
+  return (env as HttpBindings | undefined)?.incoming.iterator({ destroyOnReturn: false }) ?? request.raw.body ?? [];
 }
 
 /** A small body takes no room, so that SQL is answered whatever is being uploaded. Nor is a lone one ever too much. */
@@ -71,8 +77,9 @@ export function hasJsonBody(context: Context): boolean {
   return context.req.header("Content-Type")?.split(";")[0].trim().toLowerCase() === "application/json";
 }
 
-export async function jsonBody<T>(context: Context, schema: ZodType<T>): Promise<T> {
-  const checked = schema.safeParse(parsed(await textBody(context)));
+export async function jsonBody<T>(context: Context, schema: ZodType<T>, ifEmpty?: object): Promise<T> {
+  const text = await textBody(context);
+  const checked = schema.safeParse(text === "" && ifEmpty ? ifEmpty : parsed(text));
   if (checked.success) return checked.data;
   const problems = checked.error.issues.map(({ path, message }) =>
     path.length > 0 ? `"${path.join(".")}": ${message}` : message,

@@ -1,6 +1,13 @@
-import type { Server } from "bun";
+/** It listens with `node:http`, as `Bun.serve` drops the body of a GET, in which Flink's clients ask for completion. */
+import { once } from "node:events";
+import { createServer, type Server } from "node:http";
+import { createServer as createSecureServer } from "node:https";
+import { type AddressInfo, isIPv6 } from "node:net";
+import { getRequestListener } from "@hono/node-server";
+import type { Hono } from "hono";
 import { type Engine, messageOf, UserError } from "../../runtime/engine.ts";
 import { LIMITS } from "../limits.ts";
+import { settlesWithin } from "../waiting.ts";
 import { type AppOptions, createApp } from "./app.ts";
 
 export class PortInUseError extends UserError {}
@@ -11,31 +18,32 @@ export interface Certificate {
   readonly key: string;
 }
 
+/** An upload, a FLUSH or a query may take as long as it needs, and a client may keep its connection. */
+const NO_TIMEOUTS = { requestTimeout: 0, headersTimeout: 0, keepAliveTimeout: 0 };
+
 /** Holds a port, and answers 503 on it until it is told to serve an engine. */
 export class Listener implements AsyncDisposable {
-  readonly #server: Server<undefined>;
-  #answer: (request: Request) => Response | Promise<Response> = () =>
+  readonly #server: Server;
+  #answer: Hono["fetch"] = () =>
     Response.json({ error: { message: "The server is starting." } }, { status: 503, headers: { "Retry-After": "1" } });
 
-  /** Port 0 is any free port. */
-  constructor(
+  private constructor(
     private readonly host: string,
-    port: number,
-    tls?: Certificate,
+    private readonly tls?: Certificate,
   ) {
+    const handle = getRequestListener((request, bindings) => this.#answer(request, bindings), {
+      hostname: "localhost",
+      overrideGlobalObjects: false,
+    });
+    this.#server = tls ? createSecureServer({ ...NO_TIMEOUTS, ...tls }, handle) : createServer(NO_TIMEOUTS, handle);
+  }
+
+  /** Port 0 is any free port. */
+  static async open(host: string, port: number, tls?: Certificate): Promise<Listener> {
     try {
-      this.#server = Bun.serve({
-        hostname: host,
-        port,
-        tls,
-        reusePort: false,
-        development: false,
-        // A FLUSH or a query may be silent for as long as it needs.
-        idleTimeout: 0,
-        // The app has the limit, as Bun's own refusal has no body to name it in.
-        maxRequestBodySize: Number.MAX_SAFE_INTEGER,
-        fetch: (request) => this.#answer(request),
-      });
+      const listener = new Listener(host, tls);
+      await once(listener.#server.listen(port, host.replace(/^\[(.*)\]$/, "$1")), "listening");
+      return listener;
     } catch (error) {
       if ((error as { code?: string }).code === "EADDRINUSE") {
         throw new PortInUseError(
@@ -47,7 +55,9 @@ export class Listener implements AsyncDisposable {
   }
 
   get url(): string {
-    return this.#server.url.origin;
+    const { port } = this.#server.address() as AddressInfo;
+    return new URL(`${this.tls ? "https" : "http"}://${isIPv6(this.host) ? `[${this.host}]` : this.host}:${port}`)
+      .origin;
   }
 
   serve(engine: Engine, options: Omit<AppOptions, "host">): void {
@@ -56,7 +66,7 @@ export class Listener implements AsyncDisposable {
 
   /** Takes no more requests, and cancels those that do not end soon. */
   async [Symbol.asyncDispose](): Promise<void> {
-    await Promise.race([this.#server.stop(), Bun.sleep(LIMITS.drainMs)]);
-    await this.#server.stop(true);
+    await settlesWithin(once(this.#server.close(), "close"), LIMITS.drainMs);
+    this.#server.closeAllConnections();
   }
 }

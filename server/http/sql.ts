@@ -67,7 +67,7 @@ export async function runSql(context: Context, session: Session, log: Log): Prom
     const { last, warnings } = await runUpToLast(results);
     if (!last) return context.body(null, 204);
     const stream = await streamOf(encode(last, params), last.changelog ? 0 : LIMITS.heldBackBytes, onCut);
-    if (warnings.length > 0) context.header("Mtbin-Warnings", warningsHeader(warnings));
+    sendWarnings(context, warnings);
     return context.body(stream, 200, headers);
   }
   if (type !== TRANSCRIPT_TYPE) return context.body(await jsonAnswer(results), 200, headers);
@@ -112,6 +112,10 @@ async function runUpToLast(results: AsyncIterable<Result>): Promise<{ last?: Res
     await discardRows(result);
   }
   return { warnings };
+}
+
+export function sendWarnings(context: Context, warnings: readonly string[]): void {
+  if (warnings.length > 0) context.header("Mtbin-Warnings", warningsHeader(warnings));
 }
 
 /** A JSON array in ASCII, of as many as fit. */

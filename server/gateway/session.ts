@@ -1,0 +1,155 @@
+/** A client's session: the engine's, with its operations and the statement set that it is gathering. */
+import { setTimeout as sleep } from "node:timers/promises";
+import {
+  type Cell,
+  type ExecuteOptions,
+  limit,
+  noRoom,
+  outlineOf,
+  pastLimit,
+  type Result,
+  type Session,
+  UserError,
+} from "../../runtime/engine.ts";
+import { LIMITS } from "../limits.ts";
+import { type Answer, answerOf, jobAnswer, newJobId, OK } from "./answers.ts";
+import { Failure, UnfinishedStatementError } from "./errors.ts";
+import { Operation, type Work } from "./operation.ts";
+
+/** All that `configure-session` takes, but for CREATE TABLE AS. */
+const CONFIGURING = /^(set|reset|use|drop|(create|alter)(Catalog|Database|Table|View))$/;
+
+type Settings = NonNullable<ExecuteOptions["settings"]>;
+
+export class GatewaySession {
+  /** The oldest comes first. */
+  readonly #operations = new Map<string, Operation>();
+  #lastStatement: Promise<unknown> = Promise.resolve();
+  /** The INSERTs since BEGIN STATEMENT SET. */
+  #gathered: string | undefined;
+  #idleTimer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(readonly session: Session) {}
+
+  /** Calls back unless it is used again within its timeout. */
+  whenIdle(onIdle: () => void): void {
+    clearTimeout(this.#idleTimer);
+    const { gatewayIdleMs } = this.session.settings;
+    if (gatewayIdleMs > 0) this.#idleTimer = setTimeout(onIdle, Math.min(gatewayIdleMs, LIMITS.longestTimerMs)).unref();
+  }
+
+  async properties(): Promise<Record<string, string>> {
+    return Object.fromEntries(await this.#rowsOf("SET"));
+  }
+
+  /** Statements begin in the order they came, so a client need not wait for a USE or a CREATE before it sends the next. */
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#lastStatement.then(work);
+    this.#lastStatement = result.catch(() => {});
+    return result;
+  }
+
+  /** Returns the operation's handle. JDBC never closes that of a DDL, so at the limit the oldest that is over gives way. */
+  start(work: Work, timeoutMs: number, onError: (error: unknown) => void): string {
+    if (this.#operations.size >= limit("operations")) {
+      const [spare] = this.#operations.entries().find(([, operation]) => operation.isOver) ?? [];
+      if (!spare) throw noRoom("operations", "The session has too many operations");
+      this.closeOperation(spare);
+    }
+    const handle = crypto.randomUUID();
+    const inTurn: Work = (signal) =>
+      this.inTurn(() => {
+        signal.throwIfAborted();
+        return work(signal);
+      });
+    this.#operations.set(handle, new Operation(inTurn, timeoutMs, onError));
+    return handle;
+  }
+
+  operation(handle: string): Operation {
+    const operation = this.#operations.get(handle);
+    if (!operation) throw new Failure(`The operation '${handle}' does not exist in this session.`);
+    return operation;
+  }
+
+  closeOperation(handle: string): void {
+    this.operation(handle).close();
+    this.#operations.delete(handle);
+  }
+
+  close(): void {
+    clearTimeout(this.#idleTimer);
+    for (const handle of this.#operations.keys()) this.closeOperation(handle);
+  }
+
+  async configure(text: string, signal: AbortSignal): Promise<readonly string[]> {
+    const outline = outlineOf(text);
+    const isCreateAs = outline.kind === "createTable" && outline.hasQuery;
+    if (outline.kind !== "faulty" && outline.kind !== "unfinished" && (!CONFIGURING.test(outline.kind) || isCreateAs)) {
+      throw new UserError(
+        "A session is configured by one SET, RESET or USE, or one CREATE, ALTER or DROP of a catalog, database, table or view.",
+      );
+    }
+    return (await this.execute(text, {}, signal)).warnings;
+  }
+
+  async execute(text: string, settings: Settings, signal: AbortSignal): Promise<Answer> {
+    const outline = outlineOf(text);
+    const gathered = this.#gathered;
+    switch (outline.kind) {
+      case "unfinished":
+        throw new UnfinishedStatementError();
+      case "none":
+      case "several":
+        throw new UserError(`A request takes one statement, and this one has ${outline.kind}.`);
+      case "faulty":
+        return this.#run(text, settings, signal);
+      case "endSet":
+        if (gathered === undefined)
+          throw new UserError("There is no statement set to END. BEGIN STATEMENT SET starts one.");
+        this.#gathered = undefined;
+        return gathered === "" ? OK : this.#run(`BEGIN STATEMENT SET;\n${gathered}END`, settings, signal);
+    }
+    if (gathered === undefined) {
+      if (outline.kind !== "beginSet") return this.#run(text, settings, signal);
+      this.#gathered = "";
+      return OK;
+    }
+    if (outline.kind !== "insert") throw new UserError("A statement set takes only INSERT statements, and then END.");
+    if (gathered.length + text.length > limit("statement-size")) {
+      throw pastLimit("statement-size", "The statement set is too long");
+    }
+    this.#gathered = `${gathered}${outline.text};\n`;
+    return OK;
+  }
+
+  async #run(text: string, settings: Settings, signal: AbortSignal): Promise<Answer> {
+    const result = await this.#resultOf(text, { settings, signal, follow: true });
+    const [{ name: column }] = result.columns;
+    if (!["insert", "statementSet", "createTable"].includes(result.kind) || column === "result")
+      return answerOf(result);
+    if (column !== "job id") return jobAnswer(newJobId(), result.warnings);
+    const jobId = String((await result.rows())[0][0]);
+    const waits = { ...(await this.properties()), ...settings }["table.dml-sync"]?.toLowerCase() === "true";
+    if (waits) await this.#awaitJob(jobId, signal);
+    return jobAnswer(jobId, result.warnings);
+  }
+
+  async #awaitJob(id: string, signal: AbortSignal): Promise<void> {
+    for (;;) {
+      const [[, name, status]] = await this.#rowsOf(`DESCRIBE JOB '${id}'`);
+      if (status === "FINISHED") return;
+      if (status !== "RUNNING")
+        throw new UserError(`The job '${id}' (${name}) is ${status}. The server's log has the cause.`);
+      await sleep(LIMITS.gatewayJobPollMs, undefined, { signal, ref: false });
+    }
+  }
+
+  async #rowsOf(text: string): Promise<Cell[][]> {
+    return (await this.#resultOf(text)).rows();
+  }
+
+  async #resultOf(text: string, options?: ExecuteOptions): Promise<Result> {
+    return (await this.session.execute(text, options).next()).value as Result;
+  }
+}
