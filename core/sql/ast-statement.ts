@@ -20,6 +20,8 @@ export type DataStatement = QueryStatement | Insert | Update | Delete | Truncate
 export interface QueryStatement extends Located {
   readonly kind: "query";
   readonly query: Query;
+  /** WATCH: it goes on, and gives a changelog. */
+  readonly isWatched?: true;
 }
 
 export interface Insert extends Located {

@@ -37,7 +37,7 @@ export function printStatement(statement: Statement): string {
   const temporary = "temporary" in statement && statement.temporary && "TEMPORARY";
   switch (statement.kind) {
     case "query":
-      return printQuery(statement.query);
+      return words(statement.isWatched === true && "WATCH", printQuery(statement.query));
     case "insert": {
       const target = words(
         dotted(statement.table.parts),

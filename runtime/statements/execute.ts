@@ -27,7 +27,7 @@ export async function execute(context: StatementContext, statement: Statement): 
   authorize(context, statement);
   switch (statement.kind) {
     case "query":
-      return (context.follow ? selectChanges : select)(context, statement.query);
+      return (context.follow || statement.isWatched ? selectChanges : select)(context, statement.query);
     case "insert":
       return withinBudget(context, (timed) => insert(timed, [statement]));
     case "update":

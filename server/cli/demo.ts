@@ -6,6 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Engine, type Session } from "../../runtime/engine.ts";
 import { Listener, PortInUseError } from "../http/listener.ts";
 import pipeline from "./demo.sql" with { type: "text" };
+import { clipped, showFrame } from "./frame.ts";
 import { discardResults } from "./output.ts";
 import { stopSignal } from "./signals.ts";
 import { tableLines } from "./table.ts";
@@ -32,19 +33,19 @@ export async function demo({ port }: { readonly port: number }): Promise<void> {
   listener.serve(engine, { log: report });
 
   await print(`Orders stream into the table 'orders', and two materialized tables follow it.
-Serving at ${listener.url} until Ctrl-C, which removes the data.
-
-  Open the console in a browser:  ${listener.url}/
-
-Or, from another terminal, try:
+Serving at ${listener.url} until Ctrl-C, which removes the data. From another terminal, try:
   curl ${listener.url}/sql -d 'SHOW CREATE MATERIALIZED TABLE sales_by_city'
   ${process.argv0} sql --url ${listener.url}
 `);
-  const redraws = canRedraw(process.stdout);
+  const redraws = canRedraw(process.stdout) && canRedraw(process.stderr);
+  const invitation = `The console is at ${listener.url}/`;
+  // Under the panels, it stays in sight however small the terminal is.
+  if (!redraws) await print(`${invitation}\n`);
   let shown: readonly string[] = [];
   while (!signal.aborted) {
     const panels = await Promise.all(PANELS.map((panel) => panelText(session, panel)));
-    await print(redraws ? overwriting(shown, panels) : panels.filter((text) => !shown.includes(text)).join(""));
+    if (redraws) showFrame({ lines: `${panels.join("")}\n${invitation}\n`.split("\n").map(clipped) });
+    else await print(panels.filter((text) => !shown.includes(text)).join(""));
     shown = panels;
     await sleep(redraws ? REDRAW_MS : APPEND_MS, undefined, { signal }).catch(() => {});
   }
@@ -65,10 +66,4 @@ async function panelText(session: Session, { table, title }: (typeof PANELS)[num
     for await (const lines of tableLines(result)) text += lines;
   }
   return text;
-}
-
-/** Each line is erased as it is rewritten, as clearing the screen first would flicker. */
-function overwriting(shown: readonly string[], panels: readonly string[]): string {
-  const up = "\x1b[A".repeat(shown.join("").split("\n").length - 1);
-  return `${up}\r${panels.join("").replaceAll("\n", "\x1b[K\n")}\x1b[J`;
 }

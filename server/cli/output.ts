@@ -3,7 +3,8 @@ import { cellText, csvLines } from "../results/csv.ts";
 import { jsonAnswer, jsonLines } from "../results/json.ts";
 import { discardRows, holdsData, type StatementResult } from "../results/statement-result.ts";
 import { tableLines } from "./table.ts";
-import { print, printable, printableLines, report } from "./terminal.ts";
+import { canRedraw, print, printable, printableLines, report } from "./terminal.ts";
+import { watch } from "./watch.ts";
 
 export const FORMATS = ["table", "csv", "json", "jsonl", "spreadsheet"] as const;
 export type Format = (typeof FORMATS)[number];
@@ -15,6 +16,10 @@ export async function printResults(results: AsyncIterable<StatementResult>, form
   for await (const result of reportingWarnings(results)) {
     // A program that reads the output wants the rows, without an OK for each statement before them.
     if (format !== "table" && !holdsData(result)) continue;
+    if (result.changelog && format === "table" && canRedraw(process.stdout) && canRedraw(process.stderr)) {
+      await watch(result);
+      continue;
+    }
     for await (const text of linesOf(result, format)) {
       await write(separator + text);
       separator = "";

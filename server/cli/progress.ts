@@ -1,9 +1,12 @@
-/** On a terminal, a line that shows how far the running loads have come. */
+/** On a terminal, a line that shows how far the running loads have come, or else how long the work has taken. */
 import type { Cell } from "../../runtime/engine.ts";
 import { type Client, type ClientSession, rowsOf } from "../client/client.ts";
-import { canRedraw, showStatus } from "./terminal.ts";
+import { clipped, type Frame, showFrame, shownFrame } from "./frame.ts";
+import { canRedraw, elapsed, printable } from "./terminal.ts";
 
 const POLL_MS = 300;
+/** Work that ends sooner needs no word. */
+const PATIENCE_MS = 1000;
 const BAR_WIDTH = 20;
 const LOADS = `SELECT table_name, load_progress, load_rows_read FROM information_schema.materialized_tables
   WHERE load_progress IS NOT NULL ORDER BY load_progress DESC`;
@@ -11,6 +14,7 @@ const LOADS = `SELECT table_name, load_progress, load_rows_read FROM information
 export class Progress {
   /** Its own, as the user's is busy. */
   readonly #session: ClientSession;
+  #frame: Frame | undefined;
 
   constructor(client: Client) {
     this.#session = client.session();
@@ -25,18 +29,29 @@ export class Progress {
       return await work;
     } finally {
       done.abort();
-      showStatus("");
+      this.#show(undefined);
     }
   }
 
   async #poll(signal: AbortSignal): Promise<void> {
+    const startedMs = performance.now();
     for (;;) {
       await Bun.sleep(POLL_MS);
       signal.throwIfAborted();
       const loads = await rowsOf(this.#session, LOADS, signal);
       signal.throwIfAborted();
-      showStatus(loads.length > 0 ? describeLoad(loads[0], loads.length - 1) : "");
+      // A pager that reads the output may have the screen.
+      const isSlow = performance.now() - startedMs > PATIENCE_MS && process.stdout.isTTY;
+      const clock = isSlow ? `Running for ${elapsed(startedMs)}. Ctrl-C cancels.` : undefined;
+      this.#show(loads.length > 0 ? describeLoad(loads[0], loads.length - 1) : clock);
     }
+  }
+
+  /** It gives way to a frame of the work's own. */
+  #show(line: string | undefined): void {
+    if ((shownFrame() ?? this.#frame) !== this.#frame) return;
+    this.#frame = line === undefined ? undefined : { lines: [clipped(printable(line))] };
+    showFrame(this.#frame);
   }
 }
 

@@ -21,6 +21,6 @@ export async function sql(flags: SqlFlags): Promise<void> {
     const progress = new Progress(client);
     const run = (text: string, signal: AbortSignal): Promise<void> =>
       progress.during(printResults(session.execute(text, { signal }), flags.format));
-    return script === undefined ? shell(run, stop) : inFile(flags.file, run(script, stop));
+    return script === undefined ? shell(session, run, stop) : inFile(flags.file, run(script, stop));
   });
 }

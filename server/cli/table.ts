@@ -1,6 +1,7 @@
 /** Results as aligned tables, for people. */
 import type { Cell, ResultColumn } from "../../runtime/engine.ts";
 import { cellText } from "../results/csv.ts";
+import { isNumeric } from "../results/live-rows.ts";
 import type { StatementResult } from "../results/statement-result.ts";
 import { printable } from "./terminal.ts";
 
@@ -9,21 +10,33 @@ const SIZING_ROWS = 10_000;
 /** A longer cell sticks out, rather than have every other row padded to match. */
 const WIDEST_COLUMN = 200;
 
-export async function* tableLines(result: Pick<StatementResult, "columns" | "pages">): AsyncGenerator<string> {
+export async function* tableLines(
+  result: Pick<StatementResult, "columns" | "pages" | "changelog">,
+): AsyncGenerator<string> {
   const layout = new Layout(result.columns);
   let held: string[][] = [];
   let count = 0;
+  let hasBegun = false;
   const release = (): string => {
-    const text = (held.length === count ? layout.heading() : "") + held.map((row) => layout.line(row)).join("");
+    const text = (hasBegun ? "" : layout.heading()) + held.map((row) => layout.line(row)).join("");
+    hasBegun = true;
     held = [];
     return text;
   };
   for await (const page of result.pages()) {
     held = held.concat(page.map((row) => layout.fit(row)));
     count += page.length;
-    if (count >= SIZING_ROWS) yield release();
+    if (count >= SIZING_ROWS || (result.changelog && page.length === 0)) yield release();
   }
   yield `${release()}${count > 0 ? layout.rule() : ""}${count} ${count === 1 ? "row" : "rows"}\n`;
+}
+
+/** A table of rows that are all at hand. */
+export function framedLines(columns: readonly ResultColumn[], rows: readonly (readonly Cell[])[]): string[] {
+  const layout = new Layout(columns);
+  const texts = rows.map((row) => layout.fit(row));
+  const body = texts.map((row) => layout.line(row)).join("");
+  return `${layout.heading()}${body}${body && layout.rule()}`.trimEnd().split("\n");
 }
 
 class Layout {
@@ -33,7 +46,7 @@ class Layout {
 
   constructor(columns: readonly ResultColumn[]) {
     this.#widths = columns.map(() => 0);
-    this.#areNumbers = columns.map(({ type }) => /^(?:(?:TINY|SMALL|BIG)?INT|DECIMAL|FLOAT|DOUBLE)\b/.test(type));
+    this.#areNumbers = columns.map(({ type }) => isNumeric(type));
     this.#names = this.fit(columns.map(({ name }) => name));
   }
 

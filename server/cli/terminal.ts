@@ -1,13 +1,11 @@
 /** Standard output and standard error, and what keeps other people's text from controlling a terminal. */
 import { messageOf, UserError } from "../../runtime/engine.ts";
 import { errorBody } from "../results/error-body.ts";
+import { showFrame, shownFrame } from "./frame.ts";
 
 /** Control characters, line separators, and the marks that reorder the text after them. */
 const CONTROLS = /[\p{Cc}\u2028\u2029\u202A-\u202E\u2066-\u2069]/gu;
 const SHORT_ESCAPES: Readonly<Record<string, string>> = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
-const ERASE_LINE = "\r\x1b[K";
-
-let showsStatus = false;
 
 /** The reader has gone, as `head` does. That ends a command, and is no error. */
 export class OutputClosed extends Error {}
@@ -34,7 +32,7 @@ export function canRedraw(stream: NodeJS.WriteStream): boolean {
 
 /** Resolves when standard output has taken the text, which slows a query down to its reader. */
 export function print(text: string): Promise<void> {
-  showStatus("");
+  showFrame(undefined);
   return new Promise((resolve, reject) => {
     process.stdout.write(text, (error?: NodeJS.ErrnoException | null) => {
       if (!error) return resolve();
@@ -44,17 +42,16 @@ export function print(text: string): Promise<void> {
 }
 
 export function report(level: "warning" | "error", message: string): void {
-  showStatus("");
+  const frame = shownFrame();
+  showFrame(undefined);
   console.error(`${level}: ${printableLines(message)}`);
+  showFrame(frame);
 }
 
-/** One line of standard error that the next output replaces. */
-export function showStatus(text: string): void {
-  if (!showsStatus && text === "") return;
-  showsStatus = text !== "";
-  const characters = [...printable(text)];
-  while (Bun.stringWidth(characters.join("")) >= (process.stderr.columns || 80)) characters.pop();
-  process.stderr.write(ERASE_LINE + characters.join(""));
+/** Since a reading of `performance.now()`. */
+export function elapsed(startedMs: number): string {
+  const ms = performance.now() - startedMs;
+  return ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`;
 }
 
 export function describeError(error: unknown): string {

@@ -1,4 +1,4 @@
-import type { Cell, Engine } from "../../runtime/engine.ts";
+import type { Cell, Completion, Engine } from "../../runtime/engine.ts";
 import type { StatementResult } from "../results/statement-result.ts";
 
 /** What the commands need of mtbin, whether it runs in this process or behind a URL. */
@@ -12,6 +12,7 @@ export interface Client {
 export interface ClientSession {
   /** Runs each statement when its result is asked for. Read a result's rows before asking for the next. */
   execute(script: string, options: { readonly signal: AbortSignal }): AsyncIterable<StatementResult>;
+  complete(script: string, position: number, signal: AbortSignal): Completion | Promise<Completion>;
 }
 
 export async function rowsOf(session: ClientSession, query: string, signal: AbortSignal): Promise<Cell[][]> {

@@ -31,7 +31,13 @@ export class RemoteClient implements Client {
   }
 
   session(): ClientSession {
-    const session: ClientSession = { execute: (script, { signal }) => this.#execute(session, script, signal) };
+    const session: ClientSession = {
+      execute: (script, { signal }) => this.#execute(session, script, signal),
+      complete: (sql, position, signal) => {
+        const id = this.#ids.get(session);
+        return this.#post(id ? `sessions/${id}/complete` : "complete", { sql, position }, signal);
+      },
+    };
     return session;
   }
 

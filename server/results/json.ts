@@ -1,5 +1,5 @@
 /** Results as JSON, in which an integer keeps all its digits. */
-import { type Cell, cellJson, limit, pastLimit } from "../../runtime/engine.ts";
+import { type Cell, cellJson, limit, pastLimit, UserError } from "../../runtime/engine.ts";
 import type { StatementResult } from "./statement-result.ts";
 
 const LONG_NUMBER = /[\d.]{16}|[eE][+-]?\d{3}/;
@@ -9,6 +9,11 @@ export async function jsonAnswer(results: AsyncIterable<StatementResult>): Promi
   const entries: string[] = [];
   let length = 0;
   for await (const result of results) {
+    if (result.changelog) {
+      throw new UserError(
+        "A result that goes on cannot be one JSON document. Ask for CSV or JSON lines, which are streamed.",
+      );
+    }
     const pages: string[] = [];
     for await (const page of result.pages()) {
       const text = page.map(cellJson).join(",");

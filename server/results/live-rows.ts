@@ -12,27 +12,99 @@ type Row<Cell> = readonly Cell[];
 /** Sorts `item 9` before `item 10`. */
 const NATURAL = new Intl.Collator("en", { numeric: true });
 
-export class LiveRows<Cell> {
-  /** A row that is there several times has one entry. */
-  readonly #entries = new Map<string, { readonly row: Row<Cell>; count: number }>();
-  size = 0;
+const HELD_ROWS = 100_000;
+/** A result is shown at most this often, and less often if showing it is slow. */
+const SHORTEST_REST_MS = 100;
+const REST_FACTOR = 4;
 
-  /** Each change is a row after its `$op`. */
-  apply(changes: readonly Row<Cell>[]): void {
+/** As much of a result as there is room for. */
+export interface Sight<Cell> {
+  readonly rows: readonly Row<Cell>[];
+  readonly caption: string;
+}
+
+export interface Viewer<Cell> {
+  /** Without `$op`. */
+  readonly columns: readonly { readonly type: string }[];
+  readonly order: readonly SortColumn[];
+  /** How many rows it can show. */
+  room(): number;
+  show(sight: Sight<Cell>): void;
+  readonly Refusal: new (message: string) => Error;
+}
+
+/** Folds a changelog, and shows only the states of it that are consistent. */
+export class LiveRows<Cell> {
+  /** Oldest first. A row that is there several times has one entry. */
+  readonly #entries = new Map<string, { readonly row: Row<Cell>; readonly count: number }>();
+  #size = 0;
+  #isConsistent = false;
+  #hasNews = true;
+  #rest: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(private readonly viewer: Viewer<Cell>) {}
+
+  /** Each change is a row after its `$op`. An empty page says that those so far make a whole result. */
+  take(changes: readonly Row<Cell>[]): void {
+    this.#isConsistent = changes.length === 0;
+    this.#hasNews ||= changes.length > 0;
     for (const [op, ...row] of changes) {
       const key = keyOf(row);
-      const entry = this.#entries.get(key) ?? { row, count: 0 };
       const weight = String(op).startsWith("+") ? 1 : -1;
-      entry.count += weight;
-      this.size += weight;
-      if (entry.count === 0) this.#entries.delete(key);
-      else this.#entries.set(key, entry);
+      const count = (this.#entries.get(key)?.count ?? 0) + weight;
+      this.#size += weight;
+      if (count > 0) this.#entries.set(key, { row, count });
+      else this.#entries.delete(key);
+    }
+    this.#forgetExcess();
+    if (this.#rest === undefined) this.#show();
+  }
+
+  /** Shows what has been held back. */
+  end(): void {
+    clearTimeout(this.#rest);
+    this.#show();
+    clearTimeout(this.#rest);
+  }
+
+  /** With no order only the newest rows are shown, so the oldest can go. With one, any row may come into sight. */
+  #forgetExcess(): void {
+    if (this.#entries.size <= HELD_ROWS) return;
+    if (this.viewer.order.length > 0) {
+      throw new this.viewer.Refusal(
+        `The result is too large to keep in order, at over ${counted(HELD_ROWS)}. Add a LIMIT.`,
+      );
+    }
+    for (const key of this.#entries.keys()) {
+      if (this.#entries.size <= HELD_ROWS) break;
+      this.#entries.delete(key);
     }
   }
 
-  *rows(): Generator<Row<Cell>> {
-    for (const { row, count } of this.#entries.values()) for (let copy = 0; copy < count; copy++) yield row;
+  #show(): void {
+    this.#rest = undefined;
+    if (!this.#isConsistent || !this.#hasNews) return;
+    const startedMs = performance.now();
+    const { columns, order } = this.viewer;
+    const room = this.viewer.room();
+    const all = [...this.#entries.values()].flatMap(({ row, count }) =>
+      Array<Row<Cell>>(Math.min(count, room)).fill(row),
+    );
+    const isTail = order.length === 0 && this.#size > room;
+    const rows = isTail ? all.slice(-room) : sortedRows(all, columns, order).slice(0, room);
+    this.viewer.show({ rows, caption: captionOf(rows.length, this.#size, isTail ? "newest" : "first") });
+    this.#hasNews = false;
+    const restMs = Math.max(SHORTEST_REST_MS, (performance.now() - startedMs) * REST_FACTOR);
+    this.#rest = setTimeout(() => this.#show(), restMs);
   }
+}
+
+export function captionOf(shown: number, total: number, which: "first" | "newest"): string {
+  return shown < total ? `The ${which} ${shown.toLocaleString("en")} of ${counted(total)}` : counted(total);
+}
+
+function counted(rows: number): string {
+  return `${rows.toLocaleString("en")} ${rows === 1 ? "row" : "rows"}`;
 }
 
 /** By the query's order, and then by every column, so that a row which changes keeps its place. */

@@ -37,6 +37,7 @@ const RULES: Readonly<Record<string, (cursor: Cursor) => Unplaced>> = {
   RESET: (cursor) => ({ kind: "reset", key: atStatementEnd(cursor) ? null : settingText(cursor, ";") }),
   FLUSH: (cursor) => ({ kind: "flush", table: atStatementEnd(cursor) ? null : objectName(cursor, "table") }),
   STOP: stopJob,
+  WATCH: (cursor) => ({ kind: "query", query: cursor.query(), isWatched: true }),
 };
 
 const UNSUPPORTED: Readonly<Record<string, string>> = {

@@ -26,10 +26,6 @@ export function compact(value: number): string {
   return COMPACT.format(value);
 }
 
-export function plural(value: number, noun: string): string {
-  return `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
-}
-
 export function duration(ms: number | null): string {
   return inUnits(ms === null ? null : Math.round(ms), DURATION_UNITS);
 }

@@ -18,11 +18,13 @@ test("the executable, alone in a folder, shows both modes changing and leaves no
 
   const [url] = await piped.shows(/http:\S+(?= until)/);
   expect(await (await fetch(`${url}/health`, { proxy: false })).json()).toEqual({ status: "ok" });
+  await piped.shows(new RegExp(`The console is at ${url}/`));
+  expect(await (await fetch(`${url}/console/main.js`, { proxy: false })).text()).toContain("SQL editor");
   const first = [await ordersShown(piped, "CONTINUOUS"), await ordersShown(piped, "FULL")];
   expect(await ordersShown(piped, "CONTINUOUS")).toBeGreaterThan(first[0]);
   expect(await ordersShown(piped, "FULL")).toBeGreaterThan(first[1]);
   await ordersShown(drawn, "FULL");
-  expect(drawn.stdout).toContain("\x1b[A");
+  await drawn.shows(/The console is at http:.*\[\d+A/s);
   expect(piped.stdout).not.toContain("\x1b");
 
   drawn.type("\x03");

@@ -27,9 +27,9 @@ export function EditorPage({ isShown, onRun }: { readonly isShown: boolean; read
     };
     const startedMs = performance.now();
     editor.current?.unmark();
-    setRun({ results: [], state: follow ? "watching" : "running" });
+    setRun({ results: [], state: "running" });
     try {
-      for await (const results of session.run(script.sql, follow, stop.signal)) update({ results });
+      await session.run(script.sql, follow, stop.signal, (results) => update({ results }));
       update({ state: "done" });
     } catch (error) {
       const line = error instanceof ApiError ? editor.current?.mark(script, error.body) : undefined;
@@ -57,13 +57,12 @@ export function EditorPage({ isShown, onRun }: { readonly isShown: boolean; read
     if (isShown) editor.current?.focus();
   }, [isShown]);
 
-  const isRunning = run?.state === "running" || run?.state === "watching";
   return (
     <div class="editor-page" hidden={!isShown}>
       <header>
         <h1>SQL editor</h1>
         <div class="buttons">
-          {isRunning && (
+          {run?.state === "running" && (
             <button type="button" onClick={() => running.current?.abort()}>
               <Icon name="stop" /> Stop
             </button>

@@ -1,11 +1,12 @@
-import { cellText, count, duration, plural } from "../format.ts";
+import { useMemo } from "preact/hooks";
+import { cellText, duration } from "../format.ts";
 import { Grid } from "../parts/grid.tsx";
 import { Empty, Notice } from "../parts/messages.tsx";
 import type { ScriptResult } from "./session.ts";
 import { SqlText } from "./sql-text.tsx";
 
 export interface Run {
-  readonly state: keyof typeof STATES;
+  readonly state: Exclude<keyof typeof STATES, "watching">;
   readonly results: readonly ScriptResult[];
   readonly error?: { readonly message: string; readonly line: number | undefined };
   readonly tookMs?: number;
@@ -37,11 +38,12 @@ export function Results({ run }: { readonly run: Run | undefined }) {
     );
   }
   const { state, results, error, tookMs } = run;
+  const [word, status] = STATES[state === "running" && results.at(-1)?.changelog ? "watching" : state];
   return (
     <section class="results" aria-label="Results">
       <p role="status">
-        <span class="badge" data-status={STATES[state][1]}>
-          {STATES[state][0]}
+        <span class="badge" data-status={status}>
+          {word}
         </span>{" "}
         {tookMs !== undefined && <span class="muted">after {duration(tookMs)}</span>}
       </p>
@@ -65,7 +67,9 @@ export function Results({ run }: { readonly run: Run | undefined }) {
 }
 
 function OneResult({ result }: { readonly result: ScriptResult }) {
-  const { kind, columns, rows, rowCount, isWatched } = result;
+  const { kind, columns, rows, caption, changelog } = result;
+  // While the rest of a long result is being counted, only the caption changes.
+  const grid = useMemo(() => <Grid result={result} isLive={changelog !== undefined} />, [columns, rows]);
   if (columns.length === 1 && rows.length === 1 && kind !== "query") {
     const text = cellText(rows[0][0]);
     if (kind === "showCreate") return <SqlText text={text} />;
@@ -74,12 +78,8 @@ function OneResult({ result }: { readonly result: ScriptResult }) {
   }
   return (
     <>
-      <Grid result={result} isLive={isWatched} />
-      <footer>
-        {rows.length < rowCount
-          ? `The first ${count(rows.length)} of ${count(rowCount)} rows`
-          : plural(rowCount, "row")}
-      </footer>
+      {grid}
+      <footer>{caption}</footer>
     </>
   );
 }

@@ -1,29 +1,25 @@
 /** The editor's session on the server, which keeps its USE, SET and temporary objects. */
-import { LiveRows, type SortColumn, sortedRows } from "../../../results/live-rows.ts";
-import { ApiError, type Cell, type Column, type ErrorBody, linesOf, parseExact, post, type Rows } from "../api.ts";
+import { captionOf, LiveRows, type Sight, type SortColumn } from "../../../results/live-rows.ts";
+import { ApiError, type Cell, type Column, type ErrorBody, linesOf, parseExact, post } from "../api.ts";
 
 const TRANSCRIPT_TYPE = "application/vnd.mtbin.transcript+ndjson";
 /** The rest of a result is only counted. */
 const SHOWN_ROWS = 1000;
-/** A watched result is held whole, as any row of it may be taken back. */
-const WATCHED_ROWS = 100_000;
+const WATCHED_ROWS = 100;
 
 export interface Completions {
   readonly from: number;
   readonly candidates: readonly { readonly text: string; readonly kind: string; readonly detail?: string }[];
 }
 
-export interface ScriptResult extends Rows {
-  readonly kind: string;
-  readonly rowCount: number;
-  readonly isWatched: boolean;
-}
+export type ScriptResult = Heading & Sight<Cell>;
 
 interface Heading {
   readonly kind: string;
   readonly columns: readonly Column[];
   readonly warnings: readonly string[];
-  readonly order?: readonly SortColumn[];
+  /** Of a query that is followed. */
+  readonly changelog?: { readonly order: readonly SortColumn[] };
 }
 
 type Page = readonly (readonly Cell[])[];
@@ -37,24 +33,25 @@ export class EditorSession {
     return (await post(path, { sql, position }, { signal })).json();
   }
 
-  /** Yields all the results so far, each time that there is more to show. With `follow`, a query goes on. */
-  async *run(sql: string, follow: boolean, signal: AbortSignal): AsyncGenerator<ScriptResult[]> {
+  /** Calls `show` with all the results so far, each time that there is more to see. With `follow`, a query goes on. */
+  async run(sql: string, follow: boolean, signal: AbortSignal, show: (results: ScriptResult[]) => void): Promise<void> {
     const results: ScriptResult[] = [];
-    let take: PageReader = () => undefined;
-    for await (const line of linesOf(await this.#send({ sql, ...(follow && { follow }) }, signal))) {
-      const entry = parseExact<Entry>(line);
-      if ("error" in entry) throw new ApiError(entry.error);
-      if ("kind" in entry) {
-        const isWatched = follow && entry.kind === "query";
-        const columns = isWatched ? entry.columns.slice(1) : entry.columns;
-        take = isWatched ? folder(columns, entry.order) : collector();
-        results.push({ ...entry, columns, isWatched, rows: [], rowCount: 0 });
-        continue;
+    let reader: PageReader | undefined;
+    try {
+      for await (const line of linesOf(await this.#send({ sql, follow }, signal))) {
+        const entry = parseExact<Entry>(line);
+        if ("error" in entry) throw new ApiError(entry.error);
+        if ("rows" in entry) reader?.take(entry.rows);
+        if ("end" in entry) reader?.end();
+        if (!("kind" in entry)) continue;
+        const index = results.length;
+        reader = readerOf(entry, (result) => {
+          results[index] = result;
+          show([...results]);
+        });
       }
-      const shown = take("rows" in entry ? entry.rows : []);
-      if (!shown) continue;
-      results.push({ ...(results.pop() as ScriptResult), ...shown });
-      yield [...results];
+    } catch (error) {
+      throw error instanceof TypeError ? new Error("The connection broke before the script had ended.") : error;
     }
   }
 
@@ -73,30 +70,20 @@ export class EditorSession {
   }
 }
 
-/** Takes a result's next page, and gives what to show now, if anything. */
-type PageReader = (page: Page) => Pick<ScriptResult, "rows" | "rowCount"> | undefined;
+type PageReader = Pick<LiveRows<Cell>, "take" | "end">;
 
-function collector(): PageReader {
+function readerOf(heading: Heading, show: (result: ScriptResult) => void): PageReader {
+  if (heading.changelog) {
+    const columns = heading.columns.slice(1);
+    const viewer = { ...heading.changelog, columns, room: () => WATCHED_ROWS, Refusal: Error };
+    return new LiveRows({ ...viewer, show: (sight) => show({ ...heading, columns, ...sight }) });
+  }
   let rows: Page = [];
-  let rowCount = 0;
-  return (page) => {
-    if (rowCount < SHOWN_ROWS) rows = rows.concat(page.slice(0, SHOWN_ROWS - rowCount));
-    rowCount += page.length;
-    return { rows, rowCount };
+  let total = 0;
+  const take = (page: Page): void => {
+    if (total < SHOWN_ROWS) rows = rows.concat(page.slice(0, SHOWN_ROWS - total));
+    total += page.length;
+    show({ ...heading, rows, caption: captionOf(rows.length, total, "first") });
   };
-}
-
-/** An empty page says that the changes so far make a whole result. */
-function folder(columns: readonly Column[], order: Heading["order"]): PageReader {
-  const live = new LiveRows<Cell>();
-  return (page) => {
-    live.apply(page);
-    if (live.size > WATCHED_ROWS) {
-      throw new Error(
-        `The result has grown past ${WATCHED_ROWS.toLocaleString("en")} rows. Aggregate it, or add a LIMIT.`,
-      );
-    }
-    if (page.length > 0) return undefined;
-    return { rows: sortedRows(live.rows(), columns, order).slice(0, SHOWN_ROWS), rowCount: live.size };
-  };
+  return { take, end: () => take([]) };
 }

@@ -3,10 +3,9 @@
  * whole table in memory, for the rows that may move up.
  */
 import { useState } from "preact/hooks";
-import { sortedRows } from "../../../results/live-rows.ts";
+import { captionOf, sortedRows } from "../../../results/live-rows.ts";
 import { runSql } from "../api.ts";
 import type { Table } from "../catalog.ts";
-import { count, plural } from "../format.ts";
 import { quoted } from "../names.ts";
 import { Grid, type Order } from "../parts/grid.tsx";
 import { Icon } from "../parts/icon.tsx";
@@ -41,6 +40,8 @@ function Page({ table, isStored }: { readonly table: Table; readonly isStored: b
   const sql = `SELECT * FROM ${table.id} ${orderBy} LIMIT ${PAGE_ROWS}`;
   const isLive = isStored && !isPaused;
   const page = usePolled(async (signal) => (await runSql({ sql }, signal))[0], [chosen, isLive && sql], !isLive);
+  const caption = (shown: number): string =>
+    captionOf(shown, shown < PAGE_ROWS ? shown : Math.max(total, shown), order === NEWEST_FIRST ? "newest" : "first");
   return (
     <Loaded from={page}>
       {(result) => (
@@ -56,11 +57,7 @@ function Page({ table, isStored }: { readonly table: Table; readonly isStored: b
             <Empty title="No rows">{whyEmpty(table)}</Empty>
           )}
           <footer>
-            <span>
-              {total > PAGE_ROWS
-                ? `The ${order === NEWEST_FIRST ? "newest" : "first"} ${PAGE_ROWS} of ${count(total)} rows`
-                : plural(result.rows.length, "row")}
-            </span>
+            <span>{caption(result.rows.length)}</span>
             {isStored && (
               <button type="button" onClick={() => setPaused(isLive)}>
                 <Icon name={isLive ? "pause" : "play"} /> {isLive ? "Freeze" : "Follow changes"}
