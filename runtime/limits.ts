@@ -29,6 +29,11 @@ export const LIMITS = {
   decodedAheadBytes: 32 * MB,
   /** Of decoded input, what is kept for the jobs that are behind another in a source which they share. */
   sharedScanBytes: 64 * MB,
+  /** For reads by key, this much of the tables' key columns stays in memory until there has been none for so long. */
+  keyIndexBytes: 256 * MB,
+  keyIndexIdleMs: MS_PER_HOUR,
+  /** Of the lists of segments that queries have read, with their blobs. */
+  segmentCacheBytes: 32 * MB,
   duckDbIdleMs: 5 * MS_PER_MINUTE,
   /** The wait before a retry doubles from the first of these to the second. */
   firstRetryMs: 250,

@@ -21,6 +21,8 @@ async function compile(platform?: Platform): Promise<void> {
     format: "esm",
     // A module that is imported on demand is then not even parsed until it is needed.
     splitting: true,
+    // Each worker thread would otherwise parse the program again.
+    bytecode: true,
     define: {
       WORKER_ENTRY: JSON.stringify("./runtime/workers/worker.ts"),
       CONSOLE_BUNDLE: JSON.stringify(await bundleConsole()),

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { Batch } from "../../core/batch/batch.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import { stagesOf } from "../../core/plan/duckdb/stages.ts";
-import type { Plan } from "../../core/plan/nodes.ts";
+import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
 import type { Disk } from "../system/disk.ts";
 import { DuckDb } from "./duckdb.ts";
 import { type RunEnvironment, StageRunner } from "./stage-runner.ts";
@@ -17,6 +17,8 @@ const PARTIAL_SHARE = 1 / 4;
 const KEPT_MEMORY_BYTES = 64 * 2 ** 20;
 /** More than one, as runs overlap. */
 const KEPT_MEMORIES = 3;
+
+const STATELESS_KINDS: readonly Plan["kind"][] = ["scan", "values", "project", "filter"];
 
 export interface ExecutorOptions {
   readonly newKernel: (spent?: Kernel) => Kernel;
@@ -38,6 +40,7 @@ export class BatchExecutor {
   #started: DuckDb | undefined;
   /** Once a process has eight WASM memories, asking for another costs a full garbage collection. */
   readonly #spent: Kernel[] = [];
+  readonly #holdingState = new WeakSet<Kernel>();
 
   constructor(private readonly options: ExecutorOptions) {
     this.#memoryLimitBytes = options.memoryLimitBytes ?? MEMORY_LIMIT_BYTES;
@@ -59,7 +62,10 @@ export class BatchExecutor {
     const { root, placements } = stagesOf(plan, { useDuckDb });
     // Partial groups need DuckDB only if they outgrow their memory.
     if ([...placements.values()].some((placement) => placement !== "dataflow, then DuckDB")) void this.warm();
-    const kernel = this.options.newKernel(this.#spent.pop());
+    const spent = this.#spent.pop();
+    // A new instance costs more than a read by key, and only operators with state leave anything in an old one.
+    const kernel = spent && !this.#holdingState.has(spent) ? spent : this.options.newKernel(spent);
+    if (![...nodesOf(plan)].every(({ kind }) => STATELESS_KINDS.includes(kind))) this.#holdingState.add(kernel);
     const runner = new StageRunner({
       kernel,
       scan,

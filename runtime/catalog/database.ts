@@ -20,11 +20,15 @@ interface Waiting {
   readonly reject: (error: unknown) => void;
 }
 
+const KEPT_ANSWERS = 4096;
+
 export class CatalogDatabase {
   readonly #file: CatalogFile;
   readonly #sqlite: Sqlite;
   readonly #clock: Clock;
   readonly #listeners = new Set<() => void>();
+  /** By statement and parameters, since the last write. */
+  readonly #answers = new Map<string, readonly unknown[]>();
   #waiting: Waiting[] = [];
   #isInDoubt = false;
 
@@ -36,7 +40,7 @@ export class CatalogDatabase {
   }
 
   get lastCommit(): number {
-    return this.all<{ number: number }>("SELECT number FROM commit_clock")[0].number;
+    return this.recall<{ number: number }>("SELECT number FROM commit_clock")[0].number;
   }
 
   /** A commit whose sync failed is undone here, but a restart may find it, until another has been written over it. */
@@ -52,9 +56,18 @@ export class CatalogDatabase {
     return this.#sqlite.query<Row, SQLQueryBindings[]>(sql).all(...parameters);
   }
 
+  /** As `all`, for a short answer that every query or step needs, and that seldom changes from one to the next. */
+  recall<Row>(sql: string, ...parameters: (string | number | null)[]): readonly Row[] {
+    if (this.#sqlite.inTransaction) return this.all(sql, ...parameters);
+    if (this.#answers.size >= KEPT_ANSWERS) this.#answers.clear();
+    const key = JSON.stringify(parameters) + sql;
+    return this.#answers.getOrInsertComputed(key, () => this.all(sql, ...parameters)) as readonly Row[];
+  }
+
   /** Only inside `commit`. */
   run(sql: string, ...parameters: SQLQueryBindings[]): void {
     if (!this.#sqlite.inTransaction) throw new Error("The catalog was written outside a commit");
+    this.#answers.clear();
     this.#sqlite.query(sql).run(...parameters);
   }
 

@@ -169,7 +169,7 @@ export class Jobs {
   }
 
   statusOf(id: string): JobStatus | undefined {
-    return this.database.all<JobRow>("SELECT status FROM jobs WHERE id = ?", id)[0]?.status;
+    return this.database.recall<JobRow>("SELECT status FROM jobs WHERE id = ?", id)[0]?.status;
   }
 
   put({ id, tableId, status, error, progress, ...definition }: Job): void {
@@ -218,7 +218,7 @@ export class Jobs {
   /** By table id. */
   cursors(id: string): Map<string, number> {
     const sql = "SELECT table_id, commit_number FROM job_cursors WHERE job_id = ?";
-    const rows = this.database.all<{ table_id: string; commit_number: number }>(sql, id);
+    const rows = this.database.recall<{ table_id: string; commit_number: number }>(sql, id);
     return new Map(rows.map((row) => [row.table_id, row.commit_number]));
   }
 
@@ -283,7 +283,7 @@ export class Jobs {
   }
 
   #jobs(condition: string, ...parameters: (string | number | null)[]): Job[] {
-    const rows = this.database.all<JobRow>(
+    const rows = this.database.recall<JobRow>(
       `SELECT id, table_id, status, error, progress FROM jobs JOIN job_progress USING (id) WHERE ${condition} ORDER BY jobs.rowid`,
       ...parameters,
     );

@@ -124,7 +124,7 @@ export class Objects {
 
   #objects(condition: string, ...parameters: string[]): CatalogObject[] {
     const sql = `SELECT id FROM objects WHERE ${condition} ORDER BY catalog, database, name`;
-    return this.database.all<{ id: string }>(sql, ...parameters).flatMap(({ id }) => this.byId(id) ?? []);
+    return this.database.recall<{ id: string }>(sql, ...parameters).flatMap(({ id }) => this.byId(id) ?? []);
   }
 
   #records<T>(sql: string, ...parameters: string[]): T[] {

@@ -9,6 +9,7 @@ import type { KnownPartitions } from "../storage/table-writer.ts";
 import type { Damage } from "../system/disk-errors.ts";
 import type { CatalogDatabase, Commit } from "./database.ts";
 import { fromJson, toJson } from "./plain-json.ts";
+import { SegmentCache } from "./segment-cache.ts";
 
 type Cause = "change" | "merge";
 
@@ -36,6 +37,8 @@ function toSegment({ id, ordinal, committed_ms, json, file, blob }: SegmentRow):
 }
 
 export class Segments {
+  readonly #cache = new SegmentCache();
+
   constructor(private readonly database: CatalogDatabase) {}
 
   /** The current segments, oldest first. */
@@ -46,9 +49,13 @@ export class Segments {
 
   /** As they were at a commit, which must be pinned. */
   liveAt(owner: string, commitNumber: number): Segment[] {
-    const sql = `SELECT * FROM ${WITH_BLOBS} WHERE owner = ?1 AND added_at <= ?2 AND (removed_at IS NULL OR removed_at > ?2)
+    const sql = `SELECT id FROM segments WHERE owner = ?1 AND added_at <= ?2 AND (removed_at IS NULL OR removed_at > ?2)
                  ORDER BY ordinal, id`;
-    return this.database.all<SegmentRow>(sql, owner, commitNumber).map(toSegment);
+    const ids = this.database.recall<{ id: number }>(sql, owner, commitNumber).map(({ id }) => id);
+    const load = (id: number): Segment =>
+      toSegment(this.database.all<SegmentRow>(`SELECT * FROM ${WITH_BLOBS} WHERE id = ?`, id)[0]);
+    // The ids of a transaction that is rolled back are given out again.
+    return this.database.isInTransaction ? ids.map(load) : this.#cache.get(owner, ids, load);
   }
 
   /** Also those that have been removed, and are kept for a reader. */
@@ -213,7 +220,7 @@ export class Segments {
 
   hasRemovedAfter(owner: string, commitNumber: number): boolean {
     const sql = "SELECT 1 FROM segments WHERE owner = ? AND removed_at > ? LIMIT 1";
-    return this.database.all(sql, owner, commitNumber).length > 0;
+    return this.database.recall(sql, owner, commitNumber).length > 0;
   }
 
   owners(): string[] {
@@ -230,7 +237,7 @@ export class Segments {
   }
 
   #marks(owner: string): Marks {
-    const [marks] = this.database.all<Marks>("SELECT * FROM versions WHERE owner = ?", owner);
+    const [marks] = this.database.recall<Marks>("SELECT * FROM versions WHERE owner = ?", owner);
     return marks ?? { changed_at: 0, expired_at: 0, trimmed_to: 0 };
   }
 

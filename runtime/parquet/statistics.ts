@@ -68,7 +68,7 @@ function couldCompare(operand: Expr, operator: string, constant: Expr, view: Gro
 }
 
 /** Looks through a cast that changes no value. */
-function withoutWidening(expr: Expr): Expr {
+export function withoutWidening(expr: Expr): Expr {
   if (expr.kind !== "call" || expr.name !== "CAST") return expr;
   const [{ type: from }] = expr.args;
   const { type: to } = expr;

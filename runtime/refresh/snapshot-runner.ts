@@ -8,6 +8,7 @@ import type { RelationRead } from "../../core/plan/relation.ts";
 import { BatchExecutor } from "../batch/executor.ts";
 import type { ConnectorTable, SkipSample } from "../connectors/connector.ts";
 import { decodeUpload } from "../connectors/upload.ts";
+import { KeyIndexes } from "../storage/key-index.ts";
 import { type TableLayout, TEMPORARY_FOLDER } from "../storage/layout.ts";
 import type { SegmentContext } from "../storage/segment.ts";
 import { FileSet } from "../storage/stored-bytes.ts";
@@ -18,7 +19,7 @@ import { newId } from "../system/ids.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { politely } from "../system/turns.ts";
-import { emitAhead, type TaskControl } from "../workers/protocol.ts";
+import { emitEach, type TaskControl } from "../workers/protocol.ts";
 import { openSource } from "./open-source.ts";
 import { type Destination, openOutput } from "./output.ts";
 import { type LoadProgress, ProgressReporter } from "./progress.ts";
@@ -75,19 +76,21 @@ const KEPT_KERNEL_BYTES = 64 << 20;
 
 export class SnapshotRunner {
   readonly #executor: BatchExecutor;
+  readonly #keyIndexes: KeyIndexes;
   #kernel: Kernel | undefined;
 
   constructor(private readonly machine: Machine) {
     const temporaryDirectory = join(machine.paths.dataDirectory, TEMPORARY_FOLDER, newId());
     this.#executor = new BatchExecutor({ newKernel, temporaryDirectory, disk: machine.disk });
+    this.#keyIndexes = new KeyIndexes(machine);
   }
 
   async query(query: SnapshotQuery, control: TaskControl<Batch>): Promise<void> {
-    await emitAhead(this.#run(this.#context(), query, new ProgressReporter(), control.signal), control, 1);
+    await emitEach(this.#run(this.#context(), query, new ProgressReporter(), control.signal), control);
   }
 
   changes(request: ChangesRequest, control: TaskControl<Batch>): Promise<void> {
-    return emitAhead(tableChanges(this.#context(), request), control, 1);
+    return emitEach(tableChanges(this.#context(), request), control);
   }
 
   async write({ query, target, action }: Write, control: TaskControl<LoadProgress>): Promise<WriteResult> {
@@ -166,7 +169,8 @@ export class SnapshotRunner {
     const { plan, inputs, timeZone, useDuckDb } = query;
     const nowMs = this.machine.clock.nowMs();
     return this.#executor.run(plan, {
-      scan: (read) => politely(scan(context, inputs[read.relation.id], read, timeZone, progress), signal),
+      scan: (read) =>
+        politely(scan(context, inputs[read.relation.id], read, timeZone, progress, this.#keyIndexes), signal),
       context: { timeZone, nowMs: () => nowMs, random: Math.random, userFunctions: context.functions },
       useDuckDb,
       signal,
@@ -180,12 +184,13 @@ async function* scan(
   read: RelationRead,
   timeZone: string,
   progress: ProgressReporter,
+  keyIndexes: KeyIndexes,
 ): AsyncGenerator<Batch> {
   const relation = read.relation.id;
   if (input.kind === "rows") return yield pickColumns(input.batch, read.columns);
   if (input.kind === "stored") {
     progress.expectRows(relation, input.version);
-    for await (const batch of readSnapshot(context, input.version, read, timeZone)) {
+    for await (const batch of readSnapshot(context, input.version, read, timeZone, keyIndexes)) {
       progress.addRows(relation, batch.length);
       yield batch;
     }

@@ -4,10 +4,13 @@ import { bindQuery } from "../../core/plan/bind/index.ts";
 import { needsDuckDb } from "../../core/plan/duckdb/placement.ts";
 import { inputsOf, nodesOf, type Plan } from "../../core/plan/nodes.ts";
 import { planSnapshot } from "../../core/plan/planning.ts";
+import { relationReads } from "../../core/plan/reads.ts";
+import type { RelationRead } from "../../core/plan/relation.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import { LIMITS } from "../limits.ts";
 import { takeSnapshot } from "../refresh/snapshot.ts";
 import type { SnapshotQuery } from "../refresh/snapshot-runner.ts";
+import { wantedKeys } from "../storage/wanted-keys.ts";
 import type { Lane } from "../workers/lane.ts";
 import { rowsWithinBudget } from "./budget.ts";
 import type { Outcome, StatementContext } from "./context.ts";
@@ -39,10 +42,11 @@ export async function prepareQuery(context: StatementContext, bound: Plan): Prom
     );
   }
   const isLarge = (snapshot.bytes ?? 0) > (holdsInputRows(plan) ? LIMITS.smallQueryBytes : LIMITS.smallAggregateBytes);
-  const useDuckDb = isLarge && needsDuckDb(plan);
+  const isLookup = readsOnlyByKey(plan, snapshot.inputs);
+  const useDuckDb = isLarge && !isLookup && needsDuckDb(plan);
   return {
     query: { plan, inputs: snapshot.inputs, timeZone, useDuckDb },
-    lane: useDuckDb ? context.lanes.analytic : context.lanes.quick,
+    lane: context.lanes[isLookup ? "lookup" : useDuckDb ? "analytic" : "quick"],
     [Symbol.dispose]: () => snapshot[Symbol.dispose](),
   };
 }
@@ -51,6 +55,15 @@ export function endlessInputError(problem: string, remedy: string): UserError {
   return new UserError(
     `${problem}, as a source of it is unbounded. ${remedy}, or bound the source, as with 'number-of-rows'.`,
   );
+}
+
+function readsOnlyByKey(plan: Plan, inputs: SnapshotQuery["inputs"]): boolean {
+  const reads = relationReads(plan);
+  const isByKey = (read: RelationRead): boolean => {
+    const input = inputs[read.relation.id];
+    return input.kind === "stored" && wantedKeys(input.version.layout, read) !== undefined;
+  };
+  return reads.length > 0 && reads.every(isByKey);
 }
 
 /** Whether it joins, ranks or sorts rows that no aggregate has reduced. */

@@ -14,7 +14,7 @@ import type { Expr } from "../../core/plan/expression.ts";
 import { nanosFromMs } from "../../core/types/calendar.ts";
 import { type Field, INT, withNullable } from "../../core/types/sql-type.ts";
 import type { Value } from "../../core/types/value.ts";
-import { readParquet } from "../parquet/reader.ts";
+import { type ByteSource, readParquet } from "../parquet/reader.ts";
 import { encodeParquet } from "../parquet/writer.ts";
 import type { Machine } from "../system/machine.ts";
 import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
@@ -62,7 +62,7 @@ export const ROWTIME_FIELD: Field = { name: `${RESERVED_PREFIX}rowtime`, type: R
 const WEIGHT_FIELD: Field = { name: `${RESERVED_PREFIX}weight`, type: INT };
 
 /** Small row groups make a read by key cheap, and a merge of many runs small. */
-const SORTED_ROW_GROUP_ROWS = 16_384;
+const SORTED_ROW_GROUP_ROWS = 2048;
 const ROW_GROUP_ROWS = 131_072;
 
 export interface SegmentContext extends Machine {
@@ -139,12 +139,19 @@ function toParquet(contents: SegmentContents, fields: readonly Field[], hasWeigh
   );
 }
 
+/** One row group of a segment's file, which its reader keeps open. */
+interface FilePart {
+  readonly source: ByteSource;
+  readonly rowGroup: number;
+}
+
 /** The segment's weighted rows, with these columns. Rows that fail a hint, which is over `fields`, may be left out. */
 export async function* readSegment(
   context: SegmentContext,
   segment: Segment,
   fields: readonly Field[],
   hints: readonly Expr[] = [],
+  part?: FilePart,
 ): AsyncGenerator<Batch> {
   const constants = new Map<string, Value>(segment.partition.values);
   if (!segment.hasRowtimes) constants.set(ROWTIME_FIELD.name, nanosFromMs(segment.committedMs));
@@ -165,8 +172,9 @@ export async function* readSegment(
   const asked = fields.map(({ name, type }) => ({ name, type: withNullable(type, true) }));
   if (segment.hasWeights) asked.push(WEIGHT_FIELD);
   const names = asked.map((field) => field.name);
-  const options = { kernel: context.kernel, timeZone: "UTC", name: `file '${path}'`, hints };
-  for await (const { batch } of readParquet(checkedRanges(context, segment), asked, options)) {
+  const groups = part && { fromRowGroup: part.rowGroup, toRowGroup: part.rowGroup + 1 };
+  const options = { kernel: context.kernel, timeZone: "UTC", name: `file '${path}'`, hints, ...groups };
+  for await (const { batch } of readParquet(part?.source ?? checkedRanges(context, segment), asked, options)) {
     const weights = segment.hasWeights ? batch.columns[fields.length].values : null;
     const weighted = { ...batch, weights: weights && new Int32Array(weights.buffer, weights.byteOffset, batch.length) };
     if (batch.length > 0) yield complete(weighted, names);

@@ -42,21 +42,30 @@ export function loadBytes(machine: Machine, stored: StoredBytes): Uint8Array {
 /** A file to read by ranges. It gives no byte that it has not checked. */
 export function checkedRanges(machine: Machine, stored: StoredBytes): ByteSource {
   const { file, bytes: size, checksum, blockChecksums } = stored;
-  const blob = machine.disk.blob(pathOf(machine, file as string));
   const checksums = blockChecksums ?? (size > BLOCK_BYTES ? checksumsOf(loadBytes(machine, stored)) : [checksum]);
-  const read = async (start: number, end: number): Promise<Uint8Array> => {
-    const first = Math.floor(start / BLOCK_BYTES);
-    const [from, to] = [first * BLOCK_BYTES, Math.min(size, Math.ceil(end / BLOCK_BYTES) * BLOCK_BYTES)];
-    const blocks = await blob
-      .slice(from, to)
-      .bytes()
-      .catch((error) => Promise.reject(explainMissing(machine, stored, error)));
-    const isIntact =
-      blocks.length === to - from && checksumsOf(blocks).every((sum, at) => sum === checksums[first + at]);
-    if (isIntact) return blocks.subarray(start - from, end - from);
+  const readBlocks = (from: number, to: number): Uint8Array => {
+    const blocks = Buffer.allocUnsafe(to - from);
+    try {
+      using handle = machine.disk.open(pathOf(machine, file as string));
+      const isIntact =
+        handle.read(blocks, from) === blocks.length &&
+        checksumsOf(blocks).every((sum, at) => sum === checksums[from / BLOCK_BYTES + at]);
+      if (isIntact) return blocks;
+    } catch (error) {
+      throw explainMissing(machine, stored, error);
+    }
     throw damaged(machine, stored, "its checksum is wrong");
   };
-  return { size, slice: (start, end = size) => ({ bytes: () => read(start, end) }) };
+  // A block may hold several row groups, which a scan asks for in turn.
+  let last: { readonly from: number; readonly blocks: Uint8Array } | undefined;
+  const read = (start: number, end: number): Uint8Array => {
+    if (!last || start < last.from || end > last.from + last.blocks.length) {
+      const from = start - (start % BLOCK_BYTES);
+      last = { from, blocks: readBlocks(from, Math.min(size, Math.ceil(end / BLOCK_BYTES) * BLOCK_BYTES)) };
+    }
+    return last.blocks.subarray(start - last.from, end - last.from);
+  };
+  return { size, slice: (start, end = size) => ({ bytes: async () => read(start, end) }) };
 }
 
 function checksumsOf(blocks: Uint8Array): number[] {

@@ -6,8 +6,10 @@ import { mergeRuns } from "../../core/fold/sorted-runs.ts";
 import { columnsRead, type Expr, renumberColumns } from "../../core/plan/expression.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import type { Field } from "../../core/types/sql-type.ts";
+import type { FoundRows, KeyIndexes } from "./key-index.ts";
 import { keepsHistory, type TableLayout } from "./layout.ts";
 import { ROWTIME_FIELD, readSegment, type Segment, type SegmentContext } from "./segment.ts";
+import { wantedKeys } from "./wanted-keys.ts";
 
 export interface TableVersion {
   readonly layout: TableLayout;
@@ -22,14 +24,16 @@ export interface TableCommit {
   readonly removed: readonly Segment[];
 }
 
-/** The table's rows, each with no weight; or if it keeps its history, that. */
+/** The table's rows, each with no weight; or if it keeps its history, that. A read by key goes through `indexes`. */
 export async function* readSnapshot(
   context: SegmentContext,
   { layout, segments }: TableVersion,
   read: RelationRead,
   timeZone: string,
+  indexes?: KeyIndexes,
 ): AsyncGenerator<Batch> {
   const fields = fieldsOf(read);
+  const keys = indexes && wantedKeys(layout, read);
   const hints = read.hints
     .filter((hint) => columnsRead(hint).every((column) => read.columns.includes(column)))
     .map((hint) => renumberColumns(hint, (column) => read.columns.indexOf(column)));
@@ -40,9 +44,12 @@ export async function* readSnapshot(
       yield* readAll(context, group, fields, hints);
       continue;
     }
-    const rows = needsFolding(layout, group)
-      ? foldPartition(context, { layout, segments: group }, fields, hints)
-      : readAll(context, group, fields, hints);
+    const partition = { layout, segments: group };
+    const rows = keys
+      ? foldFound(context, layout, await indexes.find(context, partition, keys), fields)
+      : needsFolding(layout, group)
+        ? foldPartition(context, partition, fields, hints)
+        : readAll(context, group, fields, hints);
     for await (const batch of rows) yield* plainRows(context.kernel, batch);
   }
 }
@@ -106,14 +113,9 @@ export async function* foldPartition(
   hints: readonly Expr[] = [],
 ): AsyncGenerator<Batch> {
   if (keepsHistory(layout)) return yield* readAll(context, segments, fields, hints);
-  // Sums survive a projection, but which twin a delete takes decides the order and the row times.
-  const needsWholeRows = layout.key.length === 0 || (layout.changes !== "upsert" && fields.includes(ROWTIME_FIELD));
-  const needed = needsWholeRows ? layout.fields : layout.key.map((index) => layout.fields[index]);
-  const loaded = [...fields, ...needed.filter(({ name }) => !fields.some((field) => field.name === name))];
-  const identity = [...loaded.keys()].filter((index) => loaded[index] !== ROWTIME_FIELD);
-  const key = layout.key.map((index) => loaded.findIndex((field) => field.name === layout.fields[index].name));
+  const { loaded, identity, order } = foldingOf(layout, fields);
   // Only a hint on the key treats a row and the changes to it alike.
-  const keyHints = hints.filter((hint) => columnsRead(hint).every((column) => key.includes(column)));
+  const keyHints = hints.filter((hint) => columnsRead(hint).every((column) => order.key.includes(column)));
 
   const hasOrphans = segments.some((segment) => segment.mayHaveOrphans);
   const passes = (): Record<"deletes" | "all", AsyncIterable<Batch>> => ({
@@ -125,17 +127,43 @@ export async function* foldPartition(
     all: readAll(context, segments, loaded),
   });
   const folded =
-    key.length > 0
+    order.key.length > 0
       ? mergeRuns(
           context.kernel,
           segments.map((segment) => readSegment(context, segment, loaded, keyHints)),
-          { key, identity: layout.changes === "upsert" ? null : identity },
+          order,
         )
       : cancelDeletes(context.kernel, identity, {
           deletes: hasOrphans ? matchedDeletes(context.kernel, identity, passes()) : passes().deletes,
           all: passes().all,
         });
   for await (const batch of folded) yield pickColumns(batch, [...fields.keys()]);
+}
+
+async function* foldFound(
+  { kernel }: SegmentContext,
+  layout: TableLayout,
+  found: ReadonlyMap<Segment, FoundRows>,
+  fields: readonly Field[],
+): AsyncGenerator<Batch> {
+  if (!needsFolding(layout, [...found.keys()])) {
+    for (const rows of found.values()) yield* rows(fields);
+    return;
+  }
+  const { loaded, order } = foldingOf(layout, fields);
+  const runs = [...found.values()].map((rows) => rows(loaded));
+  for await (const batch of mergeRuns(kernel, runs, order)) yield pickColumns(batch, [...fields.keys()]);
+}
+
+/** The columns that must be loaded to fold these, which come first among them. */
+function foldingOf(layout: TableLayout, fields: readonly Field[]) {
+  // Sums survive a projection, but which twin a delete takes decides the order and the row times.
+  const needsWholeRows = layout.key.length === 0 || (layout.changes !== "upsert" && fields.includes(ROWTIME_FIELD));
+  const needed = needsWholeRows ? layout.fields : layout.key.map((index) => layout.fields[index]);
+  const loaded = [...fields, ...needed.filter(({ name }) => !fields.some((field) => field.name === name))];
+  const identity = [...loaded.keys()].filter((index) => loaded[index] !== ROWTIME_FIELD);
+  const key = layout.key.map((index) => loaded.findIndex((field) => field.name === layout.fields[index].name));
+  return { loaded, identity, order: { key, identity: layout.changes === "upsert" ? null : identity } };
 }
 
 function needsFolding(layout: TableLayout, segments: readonly Segment[]): boolean {

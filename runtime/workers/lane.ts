@@ -1,6 +1,7 @@
 /** A lane runs tasks: on a worker thread, or on this one when a test supplies the clock or the disk. */
 import { allLimits } from "../../core/limits.ts";
 import type { PathRules } from "../connectors/connector.ts";
+import { parquetModule } from "../parquet/library.ts";
 import { kernelModule } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { type FromWorker, type TaskControl, type ToWorker, unpackError } from "./protocol.ts";
@@ -44,20 +45,44 @@ export abstract class Lane {
     { signal, onResult }: StreamOptions<Awaited<ReturnType<Tasks[Name]>>>,
   ): AsyncGenerator<EventOf<Name>> {
     const leaving = new AbortController();
-    const { readable, writable } = new TransformStream<EventOf<Name>, EventOf<Name>>();
-    const writer = writable.getWriter();
+    const leave = (): void => leaving.abort(signal?.reason);
+    const arrived: { readonly event: EventOf<Name>; readonly taken: () => void }[] = [];
+    let wake = (): void => {};
+    let isRunning = true;
+    if (signal?.aborted) leave();
+    signal?.addEventListener("abort", leave);
     const running = this.call(task, request, {
-      signal: signal ? AbortSignal.any([signal, leaving.signal]) : leaving.signal,
-      onEvent: (event) => writer.write(event).catch(() => {}),
+      signal: leaving.signal,
+      onEvent: (event) =>
+        new Promise((taken) => {
+          arrived.push({ event, taken });
+          wake();
+        }),
     });
-    const ended = running.finally(() => writer.close()).catch(() => {});
+    const ended = Promise.allSettled([running]).then(() => {
+      isRunning = false;
+      wake();
+    });
     try {
-      yield* readable.values({ preventCancel: true });
+      while (isRunning || arrived.length > 0) {
+        const next = arrived.shift();
+        next?.taken();
+        if (next) yield next.event;
+        else {
+          const { promise, resolve } = Promise.withResolvers<void>();
+          wake = resolve;
+          await promise;
+        }
+      }
       const result = await running;
       onResult?.(result);
     } finally {
-      leaving.abort();
-      await readable.cancel();
+      signal?.removeEventListener("abort", leave);
+      if (isRunning) leaving.abort();
+      wake = () => {
+        for (const { taken } of arrived.splice(0)) taken();
+      };
+      wake();
       await ended;
     }
   }
@@ -156,7 +181,7 @@ export class ThreadLane extends Lane {
       paths,
       functionsModule,
       limits: allLimits(),
-      kernel: kernelModule(),
+      modules: { kernel: kernelModule(), parquet: parquetModule() },
     } satisfies ToWorker);
     return worker;
   }
@@ -166,7 +191,7 @@ export class ThreadLane extends Lane {
     if (message.kind === "error") return call?.reject(unpackError(message.error));
     if (message.kind === "result") return call?.resolve(message.value);
     await call?.onEvent?.(message.value);
-    this.#send({ kind: "taken", id: message.id });
+    if (this.#pending.has(message.id)) this.#send({ kind: "taken", id: message.id });
   }
 
   #send(message: ToWorker): void {

@@ -15,6 +15,8 @@ const SHARING_WORTH = 3.5;
 export class Lanes {
   /** Writes, and queries that need no DuckDB. */
   readonly quick: Lane;
+  /** Queries that read only by key. */
+  readonly lookup: Lane;
   /** Queries on DuckDB. */
   readonly analytic: Lane;
   /** FULL refreshes. */
@@ -27,7 +29,8 @@ export class Lanes {
     const lane = (idleMs: number | null): Lane =>
       threads ? new ThreadLane(machine.paths, idleMs, machine.functions?.module) : inline;
     this.quick = lane(null);
-    // Only the end of its thread gives DuckDB's memory back.
+    // Only the end of its thread gives the memory of DuckDB or of the key indexes back.
+    this.lookup = lane(LIMITS.keyIndexIdleMs);
     this.analytic = lane(LIMITS.duckDbIdleMs);
     this.refresh = lane(LIMITS.duckDbIdleMs);
     this.#loads = new Map(Array.from({ length: availableParallelism() }, () => [lane(null), new Set<Holder>()]));
@@ -60,7 +63,7 @@ export class Lanes {
   }
 
   get #all(): Lane[] {
-    return [this.quick, this.analytic, this.refresh, ...this.#loads.keys()];
+    return [this.quick, this.lookup, this.analytic, this.refresh, ...this.#loads.keys()];
   }
 }
 

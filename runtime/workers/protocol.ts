@@ -13,18 +13,16 @@ export interface TaskControl<Event = never> {
   emit(event: Event): Promise<void>;
 }
 
-/** Emits the items, making up to `ahead` of them before the first has been taken. */
-export async function emitAhead<Event>(
+/** For a stream: makes each item while the one before is on its way. The task need not wait for the last to be taken. */
+export async function emitEach<Event>(
   items: AsyncIterable<Event>,
   { emit, signal }: TaskControl<Event>,
-  ahead: number,
 ): Promise<void> {
-  const untaken: Promise<void>[] = [];
+  let untaken: Promise<void> | undefined;
   for await (const item of politely(items, signal)) {
-    if (untaken.length === ahead) await untaken.shift();
-    untaken.push(emit(item));
+    await untaken;
+    untaken = emit(item);
   }
-  await Promise.all(untaken);
 }
 
 export type ToWorker =
@@ -32,7 +30,7 @@ export type ToWorker =
       readonly kind: "start";
       readonly paths: PathRules;
       readonly limits: LimitValues;
-      readonly kernel: WebAssembly.Module;
+      readonly modules: Readonly<Record<"kernel" | "parquet", WebAssembly.Module>>;
       readonly functionsModule?: string;
     }
   | { readonly kind: "call"; readonly id: number; readonly task: string; readonly request: unknown }

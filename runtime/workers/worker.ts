@@ -5,6 +5,7 @@ import { setLimits } from "../../core/limits.ts";
 import type { PathRules } from "../connectors/connector.ts";
 import { loadFunctions } from "../functions/load.ts";
 import { LIMITS } from "../limits.ts";
+import { useParquetModule } from "../parquet/library.ts";
 import { systemClock } from "../system/clock.ts";
 import { systemDisk } from "../system/disk.ts";
 import { useKernelModule } from "../system/kernel-module.ts";
@@ -51,7 +52,8 @@ addEventListener("message", ({ data: message }: MessageEvent<ToWorker>) => {
   switch (message.kind) {
     case "start":
       setLimits(message.limits);
-      useKernelModule(message.kernel);
+      useKernelModule(message.modules.kernel);
+      useParquetModule(message.modules.parquet);
       tasks = tasksFor(message.paths, message.functionsModule);
       break;
     case "call":

@@ -13,7 +13,8 @@ test.each(["CONTINUOUS", "FULL"])("a %s table is STOPPING until its job has let 
     };
   };
   const t = await TestEngine.open({ disk: { ...systemDisk, blob } });
-  await t.sql(`CREATE TABLE s (p INT, v INT) PARTITIONED BY (p); INSERT INTO s VALUES (1, 1);
+  await t.sql(`CREATE TABLE s (v INT) WITH ('connector' = 'filesystem', 'path' = 's', 'format' = 'parquet');
+    INSERT INTO s VALUES (1);
     CREATE MATERIALIZED TABLE m REFRESH_MODE = ${mode} AS SELECT * FROM s`);
   await reading.promise;
   expect(await t.status("m")).toBe("PENDING");

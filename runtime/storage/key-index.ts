@@ -1,0 +1,168 @@
+/**
+ * Finds keys in a table's sorted segments by binary search, over the row groups of each and then within one. Segments
+ * never change, so the key columns that a search has decoded are kept for the next. A read by key then decodes only the
+ * row groups that hold its rows.
+ */
+import { type Batch, byteSize } from "../../core/batch/batch.ts";
+import { concatBatches } from "../../core/batch/reshape.ts";
+import { cellReader } from "../../core/batch/values.ts";
+import { gatherBatch } from "../../core/kernel/gather.ts";
+import type { Field } from "../../core/types/sql-type.ts";
+import { compareValues, type Row } from "../../core/types/value.ts";
+import { LIMITS } from "../limits.ts";
+import { type ByteSource, countRowGroups } from "../parquet/reader.ts";
+import { Lock } from "../system/locks.ts";
+import type { Machine } from "../system/machine.ts";
+import { readSegment, type Segment, type SegmentContext } from "./segment.ts";
+import { checkedRanges, pathOf } from "./stored-bytes.ts";
+import type { TableVersion } from "./table-reader.ts";
+
+/** The rows that one segment has of the wanted keys, in key order. */
+export type FoundRows = (fields: readonly Field[]) => AsyncIterable<Batch>;
+
+/** The key columns of a row group. */
+interface GroupKeys {
+  readonly length: number;
+  keyAt(row: number): Row;
+}
+
+/** Roughly what a parsed footer holds for each column of each row group. */
+const CHUNK_METADATA_BYTES = 600;
+/** What a partition counts for at least, so that there are never too many to add up. */
+const PARTITION_BYTES = 256 << 10;
+
+export class KeyIndexes {
+  /** By partition of a table, the least recently read first, and then by segment id. */
+  readonly #partitions = new Map<string, Map<number, SegmentIndex>>();
+  /** Searches that ran side by side would each decode what the other is about to keep. */
+  readonly #searching = new Lock();
+
+  constructor(private readonly machine: Machine) {}
+
+  /** For the segments of one partition that have any of these keys, which are in order. */
+  find(context: SegmentContext, version: TableVersion, keys: readonly Row[]): Promise<Map<Segment, FoundRows>> {
+    return this.#searching.exclusive(async () => {
+      const indexes = await this.#indexesOf(version);
+      const mayKeep = this.#makeRoom();
+      const found = new Map<Segment, FoundRows>();
+      for (const segment of version.segments) {
+        const index = indexes.get(segment.id) as SegmentIndex;
+        const rows = await index.find({ context, segment, mayKeep }, keys);
+        if (rows) found.set(segment, rows);
+      }
+      return found;
+    });
+  }
+
+  /** It forgets the partition's segments that have been merged away. */
+  async #indexesOf({ layout, segments }: TableVersion): Promise<Map<number, SegmentIndex>> {
+    const keyFields = layout.key.map((index) => layout.fields[index]);
+    const name = JSON.stringify([layout.directory, segments[0].partition.path, keyFields]);
+    const known = this.#partitions.get(name);
+    const indexes = new Map<number, SegmentIndex>();
+    for (const segment of segments) {
+      indexes.set(segment.id, known?.get(segment.id) ?? (await this.#open(segment, keyFields, layout.fields.length)));
+    }
+    this.#partitions.delete(name);
+    this.#partitions.set(name, indexes);
+    return indexes;
+  }
+
+  async #open(segment: Segment, keyFields: readonly Field[], columns: number): Promise<SegmentIndex> {
+    if (segment.file === null) return new SegmentIndex(keyFields, undefined, Math.sign(segment.rows), 0);
+    const source = checkedRanges(this.machine, segment);
+    const groups = await countRowGroups(source, `file '${pathOf(this.machine, segment.file)}'`);
+    return new SegmentIndex(keyFields, source, groups, groups * columns * CHUNK_METADATA_BYTES);
+  }
+
+  /** Returns whether there is any. A partition that is too large by itself keeps what it has, and decodes the rest anew. */
+  #makeRoom(): boolean {
+    const sizeOf = (indexes: Map<number, SegmentIndex>): number =>
+      indexes.values().reduce((sum, { bytes }) => sum + bytes, PARTITION_BYTES);
+    let total = this.#partitions.values().reduce((sum, indexes) => sum + sizeOf(indexes), 0);
+    for (const [name, indexes] of this.#partitions) {
+      if (total < LIMITS.keyIndexBytes || this.#partitions.size === 1) break;
+      total -= sizeOf(indexes);
+      this.#partitions.delete(name);
+    }
+    return total < LIMITS.keyIndexBytes;
+  }
+}
+
+interface Search {
+  readonly context: SegmentContext;
+  readonly segment: Segment;
+  readonly mayKeep: boolean;
+}
+
+/** A blob is one row group. */
+class SegmentIndex {
+  /** Both by row group, as far as searches have come by. */
+  readonly #lastKeys: (Row | undefined)[] = [];
+  readonly #keys: (GroupKeys | undefined)[] = [];
+
+  constructor(
+    private readonly keyFields: readonly Field[],
+    private readonly source: ByteSource | undefined,
+    private readonly groups: number,
+    public bytes: number,
+  ) {}
+
+  async find(search: Search, keys: readonly Row[]): Promise<FoundRows | undefined> {
+    const rowsByGroup = new Map<number, number[]>();
+    for (const key of keys) {
+      // The changes to one key may run on into the next row group.
+      for (let group = await this.#firstGroupReaching(search, key); group < this.groups; group++) {
+        const { length, keyAt } = this.#keys[group] ?? (await this.#load(search, group));
+        let row = 0;
+        for (let end = length; row < end; ) {
+          const middle = (row + end) >>> 1;
+          if (compareValues(keyAt(middle), key) < 0) row = middle + 1;
+          else end = middle;
+        }
+        for (; row < length && compareValues(keyAt(row), key) === 0; row++)
+          rowsByGroup.getOrInsert(group, []).push(row);
+        if (row < length) break;
+      }
+    }
+    return rowsByGroup.size === 0 ? undefined : (fields) => this.#rows(search, rowsByGroup, fields);
+  }
+
+  async *#rows(
+    search: Search,
+    rowsByGroup: ReadonlyMap<number, number[]>,
+    fields: readonly Field[],
+  ): AsyncGenerator<Batch> {
+    for (const [group, rows] of rowsByGroup) {
+      yield gatherBatch(search.context.kernel, await this.#read(search, group, fields), Int32Array.from(rows));
+    }
+  }
+
+  async #firstGroupReaching(search: Search, key: Row): Promise<number> {
+    let group = 0;
+    for (let end = this.groups; group < end; ) {
+      const middle = (group + end) >>> 1;
+      if (!this.#lastKeys[middle]) await this.#load(search, middle);
+      if (compareValues(this.#lastKeys[middle] as Row, key) < 0) group = middle + 1;
+      else end = middle;
+    }
+    return group;
+  }
+
+  async #load(search: Search, group: number): Promise<GroupKeys> {
+    const { length, columns } = await this.#read(search, group, this.keyFields);
+    const readers = columns.map(cellReader);
+    const keys = { length, keyAt: (row: number) => readers.map((read) => read(row)) };
+    this.#lastKeys[group] = keys.keyAt(length - 1);
+    if (search.mayKeep) {
+      this.#keys[group] = keys;
+      this.bytes += byteSize({ length, columns, weights: null });
+    }
+    return keys;
+  }
+
+  async #read({ context, segment }: Search, rowGroup: number, fields: readonly Field[]): Promise<Batch> {
+    const part = this.source && { source: this.source, rowGroup };
+    return concatBatches(await Array.fromAsync(readSegment(context, segment, fields, [], part)));
+  }
+}

@@ -1,0 +1,98 @@
+import { afterEach, beforeEach, expect, test } from "bun:test";
+import { LIMITS } from "../../../runtime/limits.ts";
+import { systemDisk } from "../../../runtime/system/disk.ts";
+import { TestEngine } from "../../support/engine.ts";
+
+const usual = { ...LIMITS };
+// A few thousand rows then make a file of several row groups.
+beforeEach(() => Object.assign(LIMITS, { inlineBytes: 4096 }));
+afterEach(() => Object.assign(LIMITS, usual));
+
+const numbers = (name, count) => `CREATE TABLE ${name} (i INT) WITH ('connector' = 'datagen',
+  'fields.i.kind' = 'sequence', 'fields.i.start' = '0', 'fields.i.end' = '${count - 1}', 'rows-per-second' = '1000000000')`;
+
+/** The same condition, in a form that only a scan can serve. */
+async function expectAsScanned(t, select, condition) {
+  const found = await t.sorted(`${select} WHERE ${condition}`);
+  expect(found).toEqual(await t.sorted(`${select} WHERE CASE WHEN ${condition} THEN 1 ELSE 0 END = 1`));
+  return found;
+}
+
+test.each([
+  ["INT", "i", ["0", "2047", "2048", "4999", "CAST(7 AS BIGINT)", "7.0"], ["-1", "5000", "5000000000", "7.5"]],
+  ["BIGINT", "i * 3", ["0", "6144", "14997"], ["1", "-3", "15000", "CAST(NULL AS BIGINT)"]],
+  ["STRING", "'é' || CAST(i AS STRING)", ["'é0'", "'é999'", "'é777'"], ["''", "'é'", "'é777 '", "'😀'"]],
+  ["DECIMAL(20, 2)", "i * 0.25", ["0", "0.25", "512.000"], ["0.1", "0.251"]],
+  ["DATE", "TIMESTAMPADD(DAY, i, DATE '2000-01-01')", ["DATE '2010-05-05'", "'2000-01-01'"], ["DATE '1999-12-31'"]],
+  ["DOUBLE", "i", ["-0e0", "4097"], ["0.5"]],
+])("a key of type %s is found as a scan finds it", async (type, key, present, absent) => {
+  const t = await TestEngine.open();
+  await t.sql(`${numbers("g", 5000)}; CREATE TABLE t (v INT, k ${type} PRIMARY KEY NOT ENFORCED, s STRING);
+    INSERT INTO t SELECT i, ${key}, 'first' FROM g; FLUSH; INSERT INTO t SELECT i, ${key}, 'second' FROM g WHERE MOD(i, 7) = 0; FLUSH`);
+  for (const value of present) expect(await expectAsScanned(t, "SELECT * FROM t", `k = ${value}`)).toHaveLength(1);
+  for (const value of absent) expect(await expectAsScanned(t, "SELECT * FROM t", `${value} = k`)).toEqual([]);
+});
+
+test("reads follow an aggregate through updates, deletes and merges, with or without room for its keys", async () => {
+  const t = await TestEngine.open();
+  await t.sql(`${numbers("g", 4500)}; CREATE TABLE src (a INT, b STRING, v INT);
+    INSERT INTO src SELECT i / 3, CAST(MOD(i, 3) AS STRING), 1 FROM g;
+    CREATE MATERIALIZED TABLE sums AS SELECT b, a, SUM(v) AS total FROM src GROUP BY a, b; FLUSH`);
+  const keys = "a IN (1499, 1, 682, 1, 1024, 77777) AND (b = '2' OR b = '0')";
+  for (let round = 1; round <= 8; round++) {
+    Object.assign(LIMITS, { keyIndexBytes: round % 3 === 2 ? 0 : usual.keyIndexBytes });
+    const many = "INSERT INTO src SELECT i / 3, CAST(MOD(i, 3) AS STRING), 1 FROM g; DELETE FROM src WHERE a = 0";
+    await t.sql(`${round === 2 ? many : `INSERT INTO src VALUES (682, '2', ${round}), (NULL, '0', 1)`}; FLUSH`);
+    if (round === 5) await t.sql("DELETE FROM src WHERE a = 1; FLUSH");
+    expect(await expectAsScanned(t, "SELECT * FROM sums", keys)).toHaveLength(round < 5 ? 8 : 6);
+    await expectAsScanned(t, "SELECT total FROM sums", "a = 682 AND b = '2' AND total > 9");
+  }
+});
+
+test("the changes to a key may straddle two row groups", async () => {
+  const t = await TestEngine.open();
+  await t.sql(`${numbers("g", 2500)}; CREATE TABLE src (k INT); INSERT INTO src SELECT i FROM g WHERE i > 0;
+    CREATE MATERIALIZED TABLE counts AS SELECT k, COUNT(*) AS n FROM src GROUP BY k; FLUSH;
+    INSERT INTO src SELECT i FROM g; FLUSH`);
+  // The new key 0 has one row and the others two, which puts each boundary between a delete and its insert.
+  for (const key of [1023, 1024, 1025, 2048]) {
+    expect(await t.sql(`SELECT n FROM counts WHERE k = ${key}`)).toEqual([[2]]);
+  }
+});
+
+test("partitioned, bucketed and FULL tables are read by key, also in joins, updates and deletes", async () => {
+  const t = await TestEngine.open();
+  await t.sql(`${numbers("g", 900)};
+    CREATE TABLE t (p INT, k INT, v INT, PRIMARY KEY (k, p) NOT ENFORCED) DISTRIBUTED BY (k) INTO 3 BUCKETS PARTITIONED BY (p);
+    INSERT INTO t SELECT MOD(i, 2), i / 2, i FROM g; FLUSH;
+    UPDATE t SET v = -v WHERE k = 5 AND p = 1; DELETE FROM t WHERE k = 6 AND p IN (0, 1);
+    CREATE MATERIALIZED TABLE f (PRIMARY KEY (k, p) NOT ENFORCED) FRESHNESS = INTERVAL '1' DAY
+      AS SELECT k, p, v * 2 AS twice FROM t; FLUSH`);
+  expect(await t.sorted("SELECT k, p, v FROM t WHERE k IN (5, 6) AND p IN (0, 1)")).toEqual([
+    [5, 0, 10],
+    [5, 1, -11],
+  ]);
+  const join = "SELECT twice, v FROM f, t WHERE f.k = ? AND f.p = 1 AND t.k = ? AND t.p = 0";
+  expect(await t.sql(join, [5, 449])).toEqual([[-22, 898]]);
+  expect(await t.sorted("SELECT v FROM t WHERE k = 7")).toEqual([[14], [15]]);
+});
+
+test("a read by key takes one row group from the disk, however many files there are", async () => {
+  let bytesRead = 0;
+  const open = (path) => {
+    const file = systemDisk.open(path);
+    const read = (target, at) => {
+      bytesRead += target.length;
+      return file.read(target, at);
+    };
+    return { ...file, read };
+  };
+  const t = await TestEngine.open({ disk: { ...systemDisk, open } });
+  await t.sql(`${numbers("g", 20_000)}; CREATE TABLE t (k BIGINT PRIMARY KEY NOT ENFORCED, v DOUBLE)`);
+  for (let run = 0; run < 5; run++) await t.sql(`INSERT INTO t SELECT i * 5 + ${run}, RAND() FROM g; FLUSH`);
+  await t.sql("SELECT v FROM t WHERE k = 20000");
+  await t.sql("SELECT v FROM t WHERE k = 60001");
+  bytesRead = 0;
+  expect(await t.sql("SELECT k, v < 1 FROM t WHERE k = 20001")).toEqual([[20001, true]]);
+  expect(bytesRead).toBeWithin(1, (128 << 10) + 1);
+});
