@@ -69,6 +69,11 @@ export interface ClusterOptions {
   readonly settings?: Readonly<Record<string, string | number | boolean>>;
 }
 
+/** The one that keeps its checkpoints beside the project. */
+export function localCluster(firstPort: number): Cluster {
+  return { directory: join(CACHE, "cluster"), firstPort };
+}
+
 export function freeClusterPorts(): number {
   return freePortRange(PORTS.length);
 }

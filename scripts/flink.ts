@@ -1,11 +1,9 @@
 /** A local Flink cluster and a Kafka broker: `bun scripts/flink.ts start [Flink's port] [Kafka's port]`, and `stop`. */
-import { join } from "node:path";
-import { startCluster, stopCluster, urlOf } from "./flink-cluster.ts";
-import { CACHE } from "./java.ts";
+import { localCluster, startCluster, stopCluster, urlOf } from "./flink-cluster.ts";
 import { addressOf, localBroker, startBroker, stopBroker } from "./kafka-broker.ts";
 
 const [command, flinkPort = "8082", kafkaPort = "9092"] = process.argv.slice(2);
-const cluster = { directory: join(CACHE, "cluster"), firstPort: Number(flinkPort) };
+const cluster = localCluster(Number(flinkPort));
 const broker = localBroker(Number(kafkaPort));
 
 if (command === "start") {

@@ -51,6 +51,8 @@ export interface Run {
   readonly rowsWritten?: number;
   /** Of a run that finished, a warning. */
   readonly error?: string;
+  /** The page of its job, if that ran on a cluster. */
+  readonly link?: string;
 }
 
 export interface DefinitionRecord {

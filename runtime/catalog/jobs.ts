@@ -10,6 +10,7 @@ import type { CatalogDatabase } from "./database.ts";
 import type { MaterializedTable, RefreshMode } from "./definitions.ts";
 import { fromJson, toJson } from "./plain-json.ts";
 import { RecordCache } from "./record-cache.ts";
+import type { RemoteProgress } from "./remote-jobs.ts";
 
 /** Where a relation's rows come from. */
 export type Source =
@@ -25,6 +26,8 @@ export interface Program {
   readonly idleTimeoutMs: number | null;
   /** How long a busy job may go without a commit; null for the table's freshness. */
   readonly commitIntervalMs: number | null;
+  /** What runs it, if not this process. */
+  readonly engine?: "flink";
 }
 
 export type JobStatus = "RUNNING" | "SUSPENDED" | "FAILED" | "FINISHED" | "CANCELED";
@@ -77,6 +80,7 @@ export interface JobProgress {
   /** Until the next commit: it begins by making its rows from its state; it passes over the record that failed. */
   readonly replays?: boolean;
   readonly skipsFailed?: boolean;
+  readonly remote?: RemoteProgress;
 }
 
 export interface Job extends NewJob {
@@ -153,10 +157,11 @@ export class Jobs {
     return this.all().filter(({ program }) => inputsOf(program).includes(tableId));
   }
 
-  /** Those that have, or may get, work to do. A FULL job takes manual refreshes whatever its status. */
+  /** Those that have, or may get, work to do. Whatever its status, a FULL job takes manual refreshes, and a remote one may need stopping. */
   activeIds(): string[] {
     const rows = this.database.all<JobRow>("SELECT id, status FROM jobs");
-    return rows.flatMap(({ id, status }) => (status === "RUNNING" || this.#cache.get(id)?.mode === "FULL" ? id : []));
+    const staysActive = (job?: JobDefinition): boolean => job?.mode === "FULL" || job?.program.engine !== undefined;
+    return rows.flatMap(({ id, status }) => (status === "RUNNING" || staysActive(this.#cache.get(id)) ? id : []));
   }
 
   /** Whether the table is materialized from sources that have all ended. */

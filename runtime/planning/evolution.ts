@@ -7,6 +7,7 @@ import { type Field, sameType, withNullable } from "../../core/types/sql-type.ts
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
 import { toJson } from "../catalog/plain-json.ts";
+import { placementOf, runsOnFlink } from "../flink/options.ts";
 import { definitionOf, type PlannedTable, startModeOf } from "./materialized.ts";
 import { readSettings } from "./settings.ts";
 
@@ -39,7 +40,9 @@ export function planEvolution(current: MaterializedTable, job: Job, planned: Pla
 
 function choose(current: MaterializedTable, job: Job, planned: PlannedTable): Omit<Evolution, "jobId"> {
   const [before, after] = [current.materialization, planned.table.materialization];
-  if (before.rowsDigest === after.rowsDigest || hasSameProgram(current, job, planned)) {
+  const isLocal = !runsOnFlink(current) && !runsOnFlink(planned.table);
+  const hasSameRows = before.rowsDigest === after.rowsDigest || (isLocal && hasSameProgram(current, job, planned));
+  if (hasSameRows && placementOf(current) === placementOf(planned.table)) {
     const settled = (table: MaterializedTable): string => {
       const { statement, freshness, followsConsumers } = table.materialization;
       return toJson([statement, followsConsumers || freshness]);
@@ -60,7 +63,7 @@ function choose(current: MaterializedTable, job: Job, planned: PlannedTable): Om
 
   const reason = differenceOf(current, planned.table);
   const start = startModeOf(definitionOf(planned.table), readSettings(after.settings));
-  const canGoOn = before.mode === "CONTINUOUS" && after.mode === "CONTINUOUS" && job.role === "serves";
+  const canGoOn = isLocal && before.mode === "CONTINUOUS" && after.mode === "CONTINUOUS" && job.role === "serves";
   const resumed = start.resume && canGoOn ? resumption(current, job, planned) : undefined;
   if (resumed) return { ...resumed, reason };
 
@@ -96,6 +99,8 @@ function differenceOf(current: MaterializedTable, next: MaterializedTable): stri
     toJson(part(current)) !== toJson(part(next));
   const text = (syntax: unknown): string =>
     JSON.stringify(syntax, (key, value) => (key === "span" ? undefined : value));
+  if (differs(runsOnFlink)) return `it moves to ${runsOnFlink(next) ? "Flink" : "mtbin"}`;
+  if (differs(placementOf)) return "its cluster or its sink has changed";
   if (differs((table) => table.materialization.mode)) return `the refresh mode becomes ${next.materialization.mode}`;
   if (differs((table) => text(definitionOf(table).query))) return "the query has changed";
   if (differs((table) => [table.layout.fields, table.schema.primaryKey])) return "the columns or the key have changed";

@@ -16,6 +16,8 @@ import type { Catalog } from "../catalog/catalog.ts";
 import type { Materialization, MaterializedTable, Table } from "../catalog/definitions.ts";
 import type { Program } from "../catalog/jobs.ts";
 import type { Options } from "../connectors/connector.ts";
+import { checkEngineOptions, runsOnFlink } from "../flink/options.ts";
+import { scriptOf } from "../flink/script.ts";
 import type { TableLayout } from "../storage/layout.ts";
 import { optionList } from "./clauses.ts";
 import { deriveSchema } from "./derived-schema.ts";
@@ -106,11 +108,25 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
     };
     const written = definition.startMode || startMs !== null ? startMs : undefined;
     const sources = withStarts(resolver.lastingSourcesOf(plan), written, pinnedStarts);
-    const program = { plan, sources, timeZone, idleTimeoutMs, commitIntervalMs };
+    const program = {
+      plan,
+      sources,
+      timeZone,
+      idleTimeoutMs,
+      commitIntervalMs,
+      ...(runsOnFlink(table) && { engine: "flink" as const }),
+    };
     return { table, program, snapshotPlan, startingAt: planFrom };
   };
   const planned = planFrom(startMs);
   atOption(definition.options, () => checkOptions(planned, warn));
+  if (runsOnFlink(planned.table)) {
+    const inputs = Resolver.over(catalog, [...resolver.overrides.values()]);
+    // Printing the job finds what Flink cannot run.
+    atOption(definition.options, () =>
+      scriptOf({ ...planned, query: parseQuery(bound.expanded), resolver: inputs, resolvePath: String }),
+    );
+  }
   if (mode === "FULL") {
     at(definition.freshness?.span, () => atOption(definition.options, () => scheduleOf(planned.table)));
   } else {
@@ -211,6 +227,7 @@ function continuousShape(
 function checkOptions({ table, program }: PlannedTable, warn: Warn): void {
   const reader = new OptionReader(table.options);
   refreshOptionsOf(table, reader);
+  checkEngineOptions(table, reader).forEach(warn);
   retentionMsOf(table, program.plan, reader);
   const isContinuous = table.materialization.mode === "CONTINUOUS";
   for (const key of isContinuous ? Object.keys(table.options).filter(isScheduleOption) : []) {

@@ -7,6 +7,7 @@ import { parseValue } from "../../core/types/text.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
 import type { Value } from "../../core/types/value.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
+import { isEngineOption } from "../flink/options.ts";
 import { RETENTION_KEY } from "./retention.ts";
 import { readSettings } from "./settings.ts";
 
@@ -35,7 +36,7 @@ export function isScheduleOption(key: string): boolean {
 
 /** Whether the option is read here, and so is no business of the table's connector. */
 export function isRefreshOption(key: string): boolean {
-  return isScheduleOption(key) || key === "evolution.allow-data-loss" || key === RETENTION_KEY;
+  return isScheduleOption(key) || key === "evolution.allow-data-loss" || key === RETENTION_KEY || isEngineOption(key);
 }
 
 export function refreshOptionsOf(table: MaterializedTable, reader = new OptionReader(table.options)): RefreshOptions {

@@ -17,6 +17,8 @@ import { type CatalogObject, connectorTableOf, fullName, type Table } from "../c
 import type { Source } from "../catalog/jobs.ts";
 import type { Options } from "../connectors/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
+import { runsOnFlink } from "../flink/options.ts";
+import { sourceOptionsOf } from "../flink/sink-source.ts";
 import { keepsHistory, ROWTIME_TYPE } from "../storage/layout.ts";
 
 /** A query can also read rows that were made for it: those of `information_schema`. */
@@ -38,6 +40,11 @@ export interface NameScope {
   readonly database: string;
   /** By full name. They hide lasting objects. */
   readonly temporary: ReadonlyMap<string, CatalogObject>;
+}
+
+/** Reads of one table with different hints are different relations. */
+export function relationIdOf(tableId: string, hints: Options): string {
+  return Object.keys(hints).length > 0 ? `${tableId} ${JSON.stringify(Object.entries(hints).sort())}` : tableId;
 }
 
 export class Resolver implements CatalogView {
@@ -164,9 +171,10 @@ export class Resolver implements CatalogView {
 
   describe(table: Table, hints: Options = {}): CatalogTable {
     const { id, name, schema, layout } = table;
-    if (layout) {
-      const [hint] = Object.keys(hints);
-      if (hint) throw new UserError(`The table '${name[2]}' is stored by mtbin, and takes no hint such as '${hint}'.`);
+    const [hint] = layout ? Object.keys(hints) : [];
+    const keeper = runsOnFlink(table) ? "kept by Flink" : "stored by mtbin";
+    if (hint) throw new UserError(`The table '${name[2]}' is ${keeper}, and takes no hint such as '${hint}'.`);
+    if (layout && !runsOnFlink(table)) {
       this.#sources.set(id, { kind: "stored", tableId: id });
       const key = { name: "key", columns: layout.key.map((index) => layout.fields[index].name) };
       const keyed = layout.changes === "upsert" ? { primaryKey: key, ...schema } : schema;
@@ -180,10 +188,11 @@ export class Resolver implements CatalogView {
       };
       return { kind: "table", id, name, schema: keyed, metadata, changes: layout.changes, ...storage };
     }
-    const hinted = { ...connectorTableOf(table), options: { ...table.options, ...hints } };
+    const connected = { ...connectorTableOf(table), options: sourceOptionsOf(table) };
+    const hinted = { ...connected, options: { ...connected.options, ...hints } };
     const { changes, metadata } = connectorOf(hinted).describe(hinted);
-    const relationId = Object.keys(hints).length > 0 ? `${id} ${JSON.stringify(Object.entries(hints).sort())}` : id;
-    this.#sources.set(relationId, { kind: "connector", tableId: id, table: connectorTableOf(table), hints });
+    const relationId = relationIdOf(id, hints);
+    this.#sources.set(relationId, { kind: "connector", tableId: id, table: connected, hints });
     return { kind: "table", id: relationId, name, schema, metadata, changes, stored: false };
   }
 

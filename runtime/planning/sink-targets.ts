@@ -12,6 +12,7 @@ import type { NewJob, SinkTarget } from "../catalog/jobs.ts";
 import type { ConnectorTable, Options } from "../connectors/connector.ts";
 import type { SinkDescription } from "../connectors/sink.ts";
 import { sinkOf } from "../connectors/sinks.ts";
+import { runsOnFlink } from "../flink/options.ts";
 import { isRefreshOption } from "./refresh-options.ts";
 import { Resolver } from "./resolver.ts";
 import { readSettings } from "./settings.ts";
@@ -59,15 +60,19 @@ export function checkSinkTakesDifference(current: MaterializedTable, table: Mate
   const { takes, canOverwrite } = describeSink(sinkTableOf(table));
   const isSameDestination = ["connector", "path", "topic"].every((key) => current.options[key] === table.options[key]);
   if (takes !== "append" || !isSameDestination || (canOverwrite && table.materialization.mode === "FULL")) return;
+  const advice =
+    runsOnFlink(current) || runsOnFlink(table)
+      ? "Give it a new topic or path"
+      : "Use START_MODE = RESUME_OR_FROM_BEGINNING to go on from where it is";
   throw new UserError(
     `Building '${table.name[2]}' again may have to take back rows that it has published, and its connector takes only inserts. ` +
-      "Use START_MODE = RESUME_OR_FROM_BEGINNING to go on from where it is, or publish through upsert-kafka.",
+      `${advice}, or publish through upsert-kafka.`,
   );
 }
 
-/** The job that sends a materialized table's changes to its connector; null if it has none. */
+/** The job that sends a materialized table's changes to its connector; null if it has none, or Flink writes to it. */
 export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJob | null {
-  if (!hasConnector(table.options)) return null;
+  if (!hasConnector(table.options) || runsOnFlink(table)) return null;
   const { settings, mode } = table.materialization;
   const { timeZone } = readSettings(settings);
   const { takes, canOverwrite } = describeSink(sinkTableOf(table));

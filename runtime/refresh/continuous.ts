@@ -13,7 +13,7 @@ import { Cut } from "./cut.ts";
 import { endJob, removeJob } from "./job-records.ts";
 import type { Step, StepResult } from "./job-runner.ts";
 import type { Destination } from "./output.ts";
-import { isRedefined } from "./publishing.ts";
+import { awaitsPredecessor, isRedefined } from "./publishing.ts";
 import { Refresher } from "./refresher.ts";
 import { currentConnectorTable, currentSinkTable } from "./snapshot.ts";
 import { hasNews, recordStep, tableNews } from "./steps.ts";
@@ -84,7 +84,7 @@ export class ContinuousRefresher extends Refresher {
     const { services, overseer, job, turnNumber } = this;
     // A version that replaces another must not be built from an upstream table that is half loaded.
     if (job.role === "builds" && !this.#lease) await overseer.awaitTables(this.inputTableIds, this.signal);
-    if (this.#awaitsPredecessor()) {
+    if (awaitsPredecessor(services.catalog, job)) {
       this.settled(turnNumber);
       return Infinity;
     }
@@ -124,13 +124,6 @@ export class ContinuousRefresher extends Refresher {
       this.wake();
     };
     lane.call("awaitInput", { jobId: this.job.id }).then(wake, wake);
-  }
-
-  /** An older publisher of the table has rows to take back first. */
-  #awaitsPredecessor(): boolean {
-    const { id, role, tableId, progress } = this.job;
-    if (role !== "publishes" || progress.loaded) return false;
-    return this.services.catalog.jobs.writing(tableId).find((job) => job.role === "publishes")?.id !== id;
   }
 
   /** A step that has failed leaves the worker's state ahead of the catalog's, so nobody else may use it. */

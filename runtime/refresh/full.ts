@@ -9,7 +9,7 @@ import { type Schedule, scheduleOf } from "../planning/schedule.ts";
 import type { Services } from "../services.ts";
 import type { Partition } from "../storage/layout.ts";
 import { Cut } from "./cut.ts";
-import { performRun, type RunOutcome } from "./full-run.ts";
+import { type FullRun, performRun, type RunOutcome } from "./full-run.ts";
 import { newRun } from "./job-records.ts";
 import { isRepeatable, isWholeTable, scheduledPartitions, scopeOf } from "./partition-scope.ts";
 import type { LoadProgress } from "./progress.ts";
@@ -82,6 +82,11 @@ export class FullRefresher extends Refresher {
     return run;
   }
 
+  /** Makes the rows of a run. */
+  protected perform(run: FullRun): Promise<RunOutcome> {
+    return performRun(run);
+  }
+
   async #refresh(planned: Run, need: "queued" | "if needed"): Promise<void> {
     const { services, job, signal } = this;
     const { program } = job;
@@ -108,7 +113,7 @@ export class FullRefresher extends Refresher {
     };
     onProgress({ rowsRead: 0, share: 0 });
     const stored = services.catalog.segments.live(this.owner.id);
-    const outcome = await performRun({
+    const outcome = await this.perform({
       services,
       job,
       cut,
@@ -119,7 +124,7 @@ export class FullRefresher extends Refresher {
       stored,
       onProgress,
     });
-    await this.commit(outcome.added, (commit) => this.#record(commit, run, outcome, fingerprint));
+    await this.commit(outcome.added, (commit) => this.record(commit, run, outcome, fingerprint));
     this.load = null;
     this.#run = undefined;
   }
@@ -134,7 +139,7 @@ export class FullRefresher extends Refresher {
     return toJson([fingerprint, rules, isNarrow ? scopeOf(scheduledPartitions(table, ticks)) : null]);
   }
 
-  #record(commit: Commit, run: Run, outcome: RunOutcome, fingerprint: string | null): void {
+  protected record(commit: Commit, run: Run, outcome: RunOutcome, fingerprint: string | null): void {
     const { services, owner } = this;
     const { catalog, storage } = services;
     const { shape, scope, added, removed, dated } = outcome;

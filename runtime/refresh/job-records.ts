@@ -2,6 +2,7 @@
 import type { Commit } from "../catalog/database.ts";
 import type { PartitionSpec, Run } from "../catalog/history.ts";
 import { type Job, type NewJob, storedInputs } from "../catalog/jobs.ts";
+import { addLeaver, isLeaver } from "../flink/handover.ts";
 import type { Services } from "../services.ts";
 import { newId } from "../system/ids.ts";
 
@@ -53,6 +54,10 @@ export function endJob(commit: Commit, services: Services, job: Job, status: "FI
 
 export function removeJob(commit: Commit, services: Services, job: Job): void {
   const { catalog, storage } = services;
+  // A job on a cluster does not end with its record, so a leaver takes its place, and removes itself when it has.
+  if (isLeaver(job)) return;
+  const recorded = catalog.jobs.byId(job.id);
+  if (recorded?.progress.remote) addLeaver(commit, catalog, recorded);
   for (const run of catalog.history.unfinishedRuns(job)) catalog.history.endRun(commit, run, { status: "CANCELED" });
   endJob(commit, services, job, "CANCELED");
   catalog.jobs.remove(job.id);

@@ -4,6 +4,7 @@ import type { JobStatus } from "../catalog/jobs.ts";
 import { toJson } from "../catalog/plain-json.ts";
 import type { Partition } from "../storage/layout.ts";
 import type { Segment } from "../storage/segment.ts";
+import { awaitsPredecessor } from "./publishing.ts";
 import { Refresher } from "./refresher.ts";
 import { currentSinkTable } from "./snapshot.ts";
 
@@ -23,6 +24,10 @@ export class MirrorRefresher extends Refresher {
   protected async turn(): Promise<number> {
     const { catalog, storage } = this.services;
     const { id, tableId, progress } = this.job;
+    if (awaitsPredecessor(catalog, this.job)) {
+      this.settled(this.turnNumber);
+      return Infinity;
+    }
     using _pin = storage.pin(tableId);
     const commitNumber = catalog.lastCommit;
     const live = catalog.segments.live(tableId);

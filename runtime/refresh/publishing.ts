@@ -47,6 +47,12 @@ export function isRedefined({ jobs }: Catalog, running: Job): boolean {
   return running.role === "publishes" && definition(running) !== definition(jobs.byId(running.id));
 }
 
+/** Whether an older publisher of the table has rows to take back first. */
+export function awaitsPredecessor({ jobs }: Catalog, { id, role, tableId, progress }: Job): boolean {
+  if (role !== "publishes" || progress.loaded) return false;
+  return jobs.writing(tableId).find((job) => job.role === "publishes")?.id !== id;
+}
+
 function hasSameDestination(current: Job, wanted: NewJob): boolean {
   const destination = ({ table, mirrors }: SinkTarget): string =>
     toJson([mirrors, DESTINATION_OPTIONS.map((key) => table.options[key])]);

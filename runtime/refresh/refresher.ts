@@ -2,9 +2,9 @@
 
 import { messageOf, UserError } from "../../core/errors.ts";
 import type { Commit } from "../catalog/database.ts";
-import type { StoredTable } from "../catalog/definitions.ts";
+import { type CatalogObject, isStored, type StoredTable } from "../catalog/definitions.ts";
 import type { Run } from "../catalog/history.ts";
-import { type Job, type JobStatus, storedInputs } from "../catalog/jobs.ts";
+import { inputsOf, type Job, type JobStatus } from "../catalog/jobs.ts";
 import { SourceReplacedError, UnreachableError } from "../connectors/connector.ts";
 import { LIMITS } from "../limits.ts";
 import type { Services } from "../services.ts";
@@ -22,6 +22,7 @@ import { rebuildFromSources } from "./versions.ts";
 /** What a refresher needs of whoever runs them all. */
 export interface Overseer {
   readonly activity: Activity;
+  refresherOf(jobId: string): Refresher | undefined;
   /** Waits until these tables are as fresh as they can be, whether or not they fail. */
   awaitTables(tableIds: readonly string[], signal: AbortSignal): Promise<void>;
   /**
@@ -35,6 +36,8 @@ export interface Overseer {
   /** Of an evolution that left the old version in place, and so no failed job to look at. */
   evolutionFailed(tableId: string, error: string): void;
 }
+
+export type RefresherKind = new (services: Services, overseer: Overseer, job: Job) => Refresher;
 
 /** A FLUSH waits out this many faults in a row. */
 const FAULTS_WAITED_OUT = 3;
@@ -65,7 +68,9 @@ export abstract class Refresher {
     public job: Job,
   ) {
     this.#alarm = new Alarm(services.machine.clock);
-    this.inputTableIds = storedInputs(job.program);
+    // A table that runs elsewhere is read through a connector, and is waited for all the same.
+    const isKept = (object?: CatalogObject): boolean => object !== undefined && isStored(object);
+    this.inputTableIds = inputsOf(job.program).filter((id) => isKept(services.catalog.objects.byId(id)));
   }
 
   /** How far the table is behind its sources. */
@@ -86,6 +91,11 @@ export abstract class Refresher {
   /** What keeps it from making progress, for now. */
   get fault(): string | null {
     return this.#retried ?? this.obstacle;
+  }
+
+  /** How far beyond the freshness its lag may be without the table being behind. */
+  get slackMs(): number {
+    return 0;
   }
 
   get hasStopped(): boolean {

@@ -55,6 +55,8 @@ export interface Write {
 export interface Publication {
   readonly query: SnapshotQuery;
   readonly destination: Destination & { readonly kind: "sink" };
+  /** The rows are deleted there, rather than inserted. */
+  readonly deletes?: boolean;
 }
 
 export interface Upload {
@@ -118,13 +120,13 @@ export class SnapshotRunner {
   }
 
   /** Sends the query's rows to a sink in one commit, and returns how many there were. */
-  async publish({ query, destination }: Publication, control: TaskControl<LoadProgress>): Promise<number> {
+  async publish({ query, destination, deletes }: Publication, control: TaskControl<LoadProgress>): Promise<number> {
     const context = this.#context();
     const { sink, begin } = await openOutput(context, destination, query.plan, query.timeZone);
     try {
       const output = begin(new FileSet(context), new Map());
       for await (const batch of this.#run(context, query, new ProgressReporter(control), control.signal)) {
-        await output.add(batch);
+        await output.add(deletes ? negate(batch) : batch);
       }
       await output.finish({ version: 1, watermarkMs: Infinity, ended: true, flushes: true });
       await sink?.complete();

@@ -4,6 +4,7 @@ import { UserError } from "../../core/errors.ts";
 import { isStored, type StoredTable } from "../catalog/definitions.ts";
 import { type Job, positionsOf, type SinkTarget, type Source } from "../catalog/jobs.ts";
 import type { ConnectorTable, SourceSummary } from "../connectors/connector.ts";
+import { sourceOptionsOf } from "../flink/sink-source.ts";
 import type { QuerySource } from "../planning/resolver.ts";
 import { hinted, sinkTableOf } from "../planning/sink-targets.ts";
 import type { Services } from "../services.ts";
@@ -63,7 +64,7 @@ export function storedTable({ catalog }: Services, id: string): StoredTable {
 /** A plan keeps the columns that it was made for, and takes the table's options of today. */
 export function currentConnectorTable({ catalog }: Services, source: Source & { kind: "connector" }): ConnectorTable {
   const current = catalog.objects.byId(source.tableId);
-  const options = current?.kind === "table" ? current.options : source.table.options;
+  const options = current?.kind === "table" ? sourceOptionsOf(current) : source.table.options;
   return { ...source.table, options: { ...options, ...source.hints } };
 }
 

@@ -16,6 +16,8 @@ export interface TableStatus {
   readonly nextRefreshMs: number | null;
   readonly lastError: string | null;
   readonly load: LoadProgress | null;
+  /** The page of its job, if that runs on a cluster. */
+  readonly link: string | undefined;
 }
 
 export function statusOf(
@@ -33,22 +35,26 @@ export function statusOf(
   const isBehind =
     job.mode === "FULL"
       ? (nextRefreshMs ?? Infinity) + boundMs < machine.clock.nowMs()
-      : (refresher?.lagMs ?? 0) > boundMs;
+      : (refresher?.lagMs ?? 0) > boundMs + (refresher?.slackMs ?? 0);
   const lastRun = catalog.history.runs(table.id).at(-1);
   const publisher = catalog.jobs.writing(table.id).find(({ role }) => role === "publishes");
   const fault = refresher?.fault ?? (publisher && supervisor.refresherOf(publisher.id)?.fault) ?? null;
-  // A FULL table's refresher stays, for manual runs.
-  const isStopping = job.status === "SUSPENDED" && refresher && (job.mode !== "FULL" || refresher.hasStopped);
+  // A FULL table's refresher stays, for manual runs, and so does a remote job's.
+  const isBusy =
+    job.mode === "FULL" ? refresher?.hasStopped : job.program.engine ? job.progress.remote?.submission : refresher;
+  const isStopping = job.status === "SUSPENDED" && isBusy;
+  const isFollowing = job.mode === "FULL" || job.status === "RUNNING";
   const showsRun = lastRun && (lastRun.jobId !== job.id || (job.mode === "FULL" && lastRun.status === "FINISHED"));
   return {
     status: publisher?.status === "FAILED" ? "FAILED" : isStopping ? "STOPPING" : stateOf(job, fault, isBehind),
-    lagMs: job.status === "FINISHED" ? 0 : refresher?.lagMs,
+    lagMs: job.status === "FINISHED" ? 0 : isFollowing ? refresher?.lagMs : undefined,
     stateBytes: job.progress.stateBytes,
     lateRows: job.progress.lateRows,
     skippedRows: job.progress.skippedChanges + job.progress.skippedRecords,
     nextRefreshMs,
     lastError: fault ?? job.error ?? publisher?.error ?? (showsRun ? (lastRun.error ?? null) : null),
     load: refreshers.findLast((one) => one?.load)?.load ?? null,
+    link: job.progress.remote?.link,
   };
 }
 

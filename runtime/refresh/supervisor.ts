@@ -3,6 +3,7 @@
 import { messageOf, UserError } from "../../core/errors.ts";
 import { fullName } from "../catalog/definitions.ts";
 import { inputsOf, type Job, storedInputs } from "../catalog/jobs.ts";
+import { flinkRefresherOf } from "../flink/refreshers.ts";
 import { isFedBy } from "../planning/dependants.ts";
 import type { Services } from "../services.ts";
 import { holdingAll, Lock } from "../system/locks.ts";
@@ -146,7 +147,7 @@ export class Supervisor implements Overseer {
 
   #start(job: Job): void {
     const kind = job.mode === "FULL" ? FullRefresher : job.sink?.mirrors ? MirrorRefresher : ContinuousRefresher;
-    const refresher = new kind(this.services, this, job);
+    const refresher = new (job.program.engine ? flinkRefresherOf(job) : kind)(this.services, this, job);
     this.#refreshers.set(job.id, refresher);
     refresher.start();
   }

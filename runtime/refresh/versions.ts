@@ -7,6 +7,7 @@ import { fullName, type MaterializedTable, type Table } from "../catalog/definit
 import type { Run } from "../catalog/history.ts";
 import { isLive, type Job, type NewJob } from "../catalog/jobs.ts";
 import { toJson } from "../catalog/plain-json.ts";
+import { placementOf, runsOnFlink } from "../flink/options.ts";
 import { dataLossError, type PlannedTable, replanMaterialized } from "../planning/materialized.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
 import type { Services } from "../services.ts";
@@ -115,11 +116,15 @@ export function changeTable(commit: Commit, services: Services, table: Table, ef
   for (const consumer of jobs.reading(table.id)) {
     if (consumer.role === "publishes" || !jobs.statusOf(consumer.id)) continue;
     const takesNoMore = consumer.status === "FINISHED" || readsEventTime(consumer);
-    const takesNoDifference = takesNoMore || old.layout?.changes === "append";
+    const takesNoDifference = takesNoMore || old.layout?.changes === "append" || runsOnFlink(old);
     const isStuck =
       consumer.mode === "CONTINUOUS" && (effect.replacesRows ? takesNoDifference : effect.reopens && takesNoMore);
-    if (isStuck || plannedShape(old, old, consumer) !== plannedShape(table, old, consumer)) {
-      rebuildFromSources(commit, services, consumer, `The table ${fullName(table.name)} has been redefined.`);
+    const hasMoved = placementOf(old) !== placementOf(table);
+    if (isStuck || hasMoved || plannedShape(old, old, consumer) !== plannedShape(table, old, consumer)) {
+      // The files of a sink that have been overwritten are no lost input.
+      const { [table.id]: _, ...lostInput } = consumer.progress.lostInput ?? {};
+      const job = runsOnFlink(old) ? { ...consumer, progress: { ...consumer.progress, lostInput } } : consumer;
+      rebuildFromSources(commit, services, job, `The table ${fullName(table.name)} has been redefined.`);
     }
   }
 }

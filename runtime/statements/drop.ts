@@ -11,6 +11,7 @@ import {
   type MaterializedTable,
 } from "../catalog/definitions.ts";
 import { isLive, type Job } from "../catalog/jobs.ts";
+import { awaitRemoteStop } from "../flink/stopping.ts";
 import { DependantsError } from "../planning/dependants.ts";
 import { sinkTableOf } from "../planning/sink-targets.ts";
 import { hasConnector } from "../planning/tables.ts";
@@ -49,6 +50,7 @@ export async function dropAll(
   await catalog.freeing(() => commitDefinition(context, change));
   for (const object of doomed) {
     supervisor.forgetFailure(object.id);
+    await awaitRemoteStop(context, object.id);
     if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);
     if (isMaterialized(object) && hasConnector(object.options)) await dropDestination(context, object);
   }

@@ -6,6 +6,7 @@ import type { Plan } from "../../core/plan/nodes.ts";
 import { planContinuous, planSnapshot } from "../../core/plan/planning.ts";
 import type { Explain, ExplainDetail, ExplainTable } from "../../core/sql/ast-statement.ts";
 import type { MaterializedTable, RefreshMode } from "../catalog/definitions.ts";
+import { runsOnFlink } from "../flink/options.ts";
 import { printFreshness } from "../planning/freshness.ts";
 import { listOutcome, type Outcome, qualify, type StatementContext } from "./context.ts";
 import { planVersion } from "./evolve.ts";
@@ -39,9 +40,10 @@ export function explainTable(context: StatementContext, { name, details }: Expla
   return outcome(context, details, sections);
 }
 
-function tableSection({ materialization }: MaterializedTable, plan: Plan, details: readonly ExplainDetail[]): string {
-  const { mode, freshness } = materialization;
-  return `${mode}, FRESHNESS = ${printFreshness(freshness)}\n${planText(plan, mode, details)}`;
+function tableSection(table: MaterializedTable, plan: Plan, details: readonly ExplainDetail[]): string {
+  const { mode, freshness } = table.materialization;
+  const engine = runsOnFlink(table) ? ", on Flink, whose own plan may differ" : "";
+  return `${mode}, FRESHNESS = ${printFreshness(freshness)}${engine}\n${planText(plan, mode, details)}`;
 }
 
 function planText(plan: Plan, mode: RefreshMode, details: readonly ExplainDetail[]): string {

@@ -17,6 +17,8 @@ import {
 import type { Value } from "../../core/types/value.ts";
 import { type CatalogObject, isMaterialized, isStored, kindOf } from "../catalog/definitions.ts";
 import { inputsOf, isLive } from "../catalog/jobs.ts";
+import { exportedScripts } from "../flink/export.ts";
+import { runsOnFlink } from "../flink/options.ts";
 import { LIMITS } from "../limits.ts";
 import { freshnessMs } from "../planning/freshness.ts";
 import { Resolver, type SystemView } from "../planning/resolver.ts";
@@ -65,6 +67,8 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
     );
   };
 
+  const rowCount = ({ object }: { readonly object: CatalogObject }): Value =>
+    isStored(object) && !runsOnFlink(object) ? count(parts.catalog.segments.rowCount(object.id)) : null;
   const materialized = () =>
     visible()
       .filter(isMaterialized)
@@ -105,7 +109,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         freshness_seconds: [BIGINT, ({ object }) => count(freshnessMs(object.materialization.freshness) / 1000)],
         status: [STRING, (table) => table.status],
         definition_version: [INT, ({ object }) => object.materialization.version],
-        row_count: [BIGINT, ({ object }) => count(parts.catalog.segments.rowCount(object.id))],
+        row_count: [BIGINT, rowCount],
         lag_ms: [BIGINT, (table) => count(table.lagMs)],
         state_bytes: [BIGINT, (table) => count(table.stateBytes)],
         late_rows: [BIGINT, (table) => count(table.lateRows)],
@@ -119,6 +123,8 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         refresh_count: [BIGINT, ({ object }) => count(activity.of(object.id).refreshCount)],
         refresh_ms: [BIGINT, ({ object }) => count(activity.of(object.id).refreshMs)],
         error_count: [BIGINT, ({ object }) => count(activity.of(object.id).errorCount)],
+        engine: [STRING, ({ object }) => (runsOnFlink(object) ? "flink" : "mtbin")],
+        engine_job_url: [STRING, (table) => table.link],
       }),
       activity: view(periods, {
         ...NAME,
@@ -150,6 +156,13 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         rows_read: [BIGINT, (run) => count(run.rowsRead)],
         rows_written: [BIGINT, (run) => count(run.rowsWritten)],
         error: [STRING, (run) => run.error],
+        engine_job_url: [STRING, (run) => run.link],
+      }),
+      // A script shows the addresses of a table's sources, which its reader may have no grant on.
+      flink_scripts: view(() => (parts.access.isAdmin ? exportedScripts(parts) : []), {
+        ...NAME,
+        script: [STRING, (exported) => exported.script],
+        error: [STRING, (exported) => exported.error],
       }),
       skipped_records: view(skipped, {
         ...NAME,
@@ -178,10 +191,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         ],
         connector: [STRING, ({ object }) => (object.kind === "table" ? object.options.connector : null)],
         comment: [STRING, ({ object }) => object.comment],
-        row_count: [
-          BIGINT,
-          ({ object }) => (isStored(object) ? count(parts.catalog.segments.rowCount(object.id)) : null),
-        ],
+        row_count: [BIGINT, rowCount],
       }),
       columns: view(columns, {
         ...NAME,

@@ -7,6 +7,8 @@ import { STRING, timestampLtz } from "../../core/types/sql-type.ts";
 import type { Commit } from "../catalog/database.ts";
 import { fullName } from "../catalog/definitions.ts";
 import { isLive, type Job } from "../catalog/jobs.ts";
+import { isLeaver } from "../flink/handover.ts";
+import { forgetLeaver } from "../flink/stopping.ts";
 import { LIMITS } from "../limits.ts";
 import { ContinuousRefresher } from "../refresh/continuous.ts";
 import { endJob, removeJob } from "../refresh/job-records.ts";
@@ -22,6 +24,8 @@ interface ShownJob {
   readonly name: string;
   readonly status: string;
   readonly startedMs: number;
+  /** Of a job on a cluster. */
+  readonly link?: string;
 }
 
 export function showJobs(context: StatementContext): Outcome {
@@ -35,6 +39,7 @@ export function describeJob(context: StatementContext, id: string): Outcome {
 export async function stopJob(context: StatementContext, { jobId, savepoint, drain }: StopJob): Promise<Outcome> {
   const { catalog, supervisor, warn } = context;
   const { name } = requireShown(context, jobId);
+  if (await forgetLeaver(context, jobId)) return OK;
   const members = catalog.jobs.all().filter((job) => job.role === "inserts" && shownId(job) === jobId);
   if (members.length === 0) {
     throw new UserError(`The job ${name} belongs to a materialized table. Use ALTER MATERIALIZED TABLE … SUSPEND.`);
@@ -80,10 +85,11 @@ function shownJobs({ catalog, access }: StatementContext): ShownJob[] {
   const jobs = catalog.jobs
     .all()
     .filter(isSeen)
-    .filter((job) => job.mode === "CONTINUOUS" && job.role !== "publishes");
+    .filter((job) => job.mode === "CONTINUOUS" && (job.role !== "publishes" || isLeaver(job)));
   const continuous = [...Map.groupBy(jobs, shownId)].map(([id, members]) => {
     const status = SHOWN_STATUSES.find((one) => members.some((job) => job.status === one)) ?? "FINISHED";
-    return { ...members[0], id, status };
+    const [job] = members;
+    return { ...job, id, status: isLeaver(job) ? "CANCELLING" : status, link: job.progress.remote?.link };
   });
   const names = new Map(catalog.objects.all().map(({ id, name }) => [id, fullName(name)]));
   const runs = catalog.history
@@ -92,14 +98,29 @@ function shownJobs({ catalog, access }: StatementContext): ShownJob[] {
     .filter((run) => run.id !== run.jobId && run.kind !== "SKIP");
   const batch = runs.map((run) => ({
     ...run,
+    link: run.status === "RUNNING" ? catalog.jobs.byId(run.jobId)?.progress.remote?.link : run.link,
     name: `Materialized_table_${names.get(run.tableId)}_${run.kind === "SCHEDULED" ? "periodic" : "one_time"}_refresh_job`,
   }));
   return [...continuous, ...batch].sort((a, b) => a.startedMs - b.startedMs);
 }
 
+/** The columns are Flink's four, unless there is a link to show. */
 function jobsOutcome(jobs: readonly ShownJob[]): Outcome {
+  const hasLinks = jobs.some(({ link }) => link);
   return rowsOutcome(
-    { "job id": STRING, "job name": STRING, status: STRING, "start time": timestampLtz(3) },
-    jobs.map(({ id, name, status, startedMs }) => [id, name, status, nanosFromMs(startedMs)]),
+    {
+      "job id": STRING,
+      "job name": STRING,
+      status: STRING,
+      "start time": timestampLtz(3),
+      ...(hasLinks && { "job url": STRING }),
+    },
+    jobs.map(({ id, name, status, startedMs, link }) => [
+      id,
+      name,
+      status,
+      nanosFromMs(startedMs),
+      ...(hasLinks ? [link ?? null] : []),
+    ]),
   );
 }

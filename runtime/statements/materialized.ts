@@ -16,6 +16,8 @@ import {
 } from "../catalog/definitions.ts";
 import type { PartitionSpec, Run } from "../catalog/history.ts";
 import { isLive } from "../catalog/jobs.ts";
+import { runsOnFlink } from "../flink/options.ts";
+import { awaitRemoteStop } from "../flink/stopping.ts";
 import { checkDependants } from "../planning/dependants.ts";
 import { type PlannedTable, replanMaterialized } from "../planning/materialized.ts";
 import { CONVERSION_KEY } from "../planning/settings.ts";
@@ -163,6 +165,7 @@ async function suspend(context: StatementContext, table: MaterializedTable): Pro
     for (const id of active()) jobs.setStatus(id, "SUSPENDED", jobs.byId(id)?.error);
   };
   await commitDefinition(context, change, active());
+  await awaitRemoteStop(context, table.id);
   return OK;
 }
 
@@ -176,6 +179,12 @@ async function resume(
   const { "scan.skip-failed": _, ...hints } = given;
   const skipsFailed = atOption(options, () => new OptionReader(given).boolean("scan.skip-failed")) ?? false;
   const publisher = jobs.writing(table.id).findLast(({ role }) => role === "publishes");
+  if (runsOnFlink(table) && options.length > 0) {
+    throw new UserError(
+      "A table on Flink is resumed as it is defined. Change an option with ALTER … SET.",
+      options[0].span,
+    );
+  }
   const sink = publisher?.sink && { ...publisher.sink, hints };
   if (sink) {
     atOption(options, () => describeSink(hinted(sink))).warnings.forEach(context.warn);
@@ -221,6 +230,6 @@ async function refresh(context: StatementContext, table: MaterializedTable, scop
     run = await rebuild(context, table, "MANUAL");
   }
   return rowsOutcome({ "job id": STRING, "cluster info": mapOf(STRING, STRING) }, [
-    [run.id, [["execution.target", "local"]]],
+    [run.id, [["execution.target", runsOnFlink(newestVersion(context, table)) ? "remote" : "local"]]],
   ]);
 }

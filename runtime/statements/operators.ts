@@ -17,6 +17,8 @@ export interface ShownOperator extends ReturnType<typeof describeOperator> {
 }
 
 export function operatorsOf(job: Job, activity: Activity): ShownOperator[] {
+  // A cluster makes a plan of its own.
+  if (job.program.engine) return [];
   const placement = job.mode === "FULL" ? placementOf(job.program.plan) : undefined;
   const measured = activity.of(job.tableId).state;
   const sizes = (measured?.jobId === job.id && job.status !== "FINISHED" ? measured.sizes : []).values();

@@ -9,6 +9,7 @@ import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Show, ShowCurrent, ShowPartitions } from "../../core/sql/ast-statement.ts";
 import { STRING } from "../../core/types/sql-type.ts";
 import { type CatalogObject, isMaterialized, isStored } from "../catalog/definitions.ts";
+import { runsOnFlink } from "../flink/options.ts";
 import { isInScope } from "../refresh/partition-scope.ts";
 import {
   listOutcome,
@@ -67,7 +68,7 @@ export function showCurrent({ session }: StatementContext, { object }: ShowCurre
 
 export function showPartitions(context: StatementContext, statement: ShowPartitions): Outcome {
   const table = requireObject(context, statement.table);
-  if (!isStored(table) || table.partitionBy.length === 0) {
+  if (!isStored(table) || runsOnFlink(table) || table.partitionBy.length === 0) {
     throw new UserError(`'${table.name[2]}' is not a partitioned table that mtbin stores.`, statement.table.span);
   }
   const scope = partitionSpec(context, table, statement.partition);

@@ -1,5 +1,7 @@
 /** What a statement asks of a materialized table's sources before it commits a new version. */
 import type { MaterializedTable } from "../catalog/definitions.ts";
+import { checkWithFlink } from "../flink/cluster.ts";
+import { startingNow } from "../flink/succession.ts";
 import { dataLossError, type PlannedTable } from "../planning/materialized.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
 import { sinkTableOf } from "../planning/sink-targets.ts";
@@ -9,13 +11,14 @@ import { currentConnectorTable, findLostInput, takeSnapshot } from "../refresh/s
 import type { StatementContext } from "./context.ts";
 import { endlessInputError } from "./query.ts";
 
-/** Checks that the sources and the sink can be reached. It may create the sink's destination. */
+/** Checks that the sources, the sink and any cluster can be reached. It may create the sink's destination. */
 export async function checkReachable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
   const { timeZone } = program;
   using snapshot = await takeSnapshot(context, program.sources, timeZone);
   if (snapshot.bytes === null && table.materialization.mode === "FULL") {
     throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
   }
+  if (program.engine) await checkWithFlink(context, { table, program }, context.signal);
   if (hasConnector(table.options)) {
     await context.lanes.quick.call("provideSink", { table: sinkTableOf(table), timeZone });
   }
@@ -23,7 +26,10 @@ export async function checkReachable(context: StatementContext, { table, program
 
 /** Fixes the start of each source that would otherwise start elsewhere at the next rebuild or FULL run. */
 export async function pinStarts(context: StatementContext, planned: PlannedTable): Promise<PlannedTable> {
-  const { table, program } = planned;
+  const { program } = planned;
+  // A later version finds the start of its sink when it takes that over.
+  const isFirstOnFlink = program.engine && planned.table.materialization.version === 1;
+  const table = isFirstOnFlink ? await startingNow(context, planned.table) : planned.table;
   const pinnedStarts = { ...table.materialization.pinnedStarts };
   for (const [relation, source] of Object.entries(program.sources)) {
     const connected = source.kind === "connector" && currentConnectorTable(context, source);

@@ -5,6 +5,7 @@ import { UserError } from "../../core/errors.ts";
 import { occupy } from "../../core/limits.ts";
 import { BIGINT, BOOLEAN, type Field, notNull } from "../../core/types/sql-type.ts";
 import { type CatalogObject, isStored, kindOf, type StoredTable } from "../catalog/definitions.ts";
+import { runsOnFlink } from "../flink/options.ts";
 import { LIMITS } from "../limits.ts";
 import { readSettings } from "../planning/settings.ts";
 import { columnNumbers } from "../planning/tables.ts";
@@ -168,6 +169,11 @@ export class Subscription implements AsyncIterable<TableChanges> {
 }
 
 function subscribable(object: CatalogObject): StoredTable {
+  if (isStored(object) && runsOnFlink(object)) {
+    throw new UserError(
+      `'${object.name[2]}' runs on Flink, so its changes are in its sink. Read that, or SELECT in streaming mode.`,
+    );
+  }
   if (isStored(object)) return object;
   const what = object.kind === "view" ? kindOf(object) : "table behind a connector";
   throw new UserError(

@@ -60,6 +60,11 @@ function program(): Command {
     .option("--dry-run", "print what would happen to each table and why, and change nothing")
     .option("--prune", "drop the tables, views and stored columns that the files lack, in the databases they use")
     .action(async (paths, flags) => (await import("./apply.ts")).apply(paths, flags));
+  clientCommand(mtbin, "export")
+    .description("Print materialized tables as a script for another engine")
+    .argument("[table...]", "by default, all that the engine can run")
+    .requiredOption("--flink", "for Apache Flink's SQL client")
+    .action(async (tables, flags) => (await import("./export.ts")).exportTables(tables, flags));
   mtbin
     .command("check")
     .description("Verify the files of a data directory or a backup; a server may be running")

@@ -27,7 +27,7 @@ export interface ScanSettings {
   readonly fetchBytes: number;
 }
 
-/** mtbin's own option, which says where a moving start once was: `topic:partition=offset;…`. */
+/** mtbin's own option, which says where a moving start once was, or where upserts begin: `topic:partition=offset;…`. */
 export const PINNED_START = "scan.startup.pinned-offsets";
 
 const EARLIEST = { kind: "earliest-offset" } as const;
@@ -69,7 +69,7 @@ export function scanSettingsOf(options: OptionReader, topics: readonly string[],
   const reset = properties.choice("auto.offset.reset", ["earliest", "latest", "none"]);
   options.ignore(["scan.parallelism"], "one reader takes all the partitions");
   return {
-    start: pinned && isMoving(start) ? { kind: "specific-offsets", offsets: pinned } : start,
+    start: pinned && (isUpsert || isMoving(start)) ? { kind: "specific-offsets", offsets: pinned } : start,
     stop: stopMode === "unbounded" ? undefined : placeOf(bounded, stopMode),
     groupId,
     offsetReset: reset ?? "none",

@@ -1,0 +1,109 @@
+/** A table's options as Flink's connectors take them. Where their defaults are not mtbin's, mtbin's are written out. */
+import { UserError } from "../../core/errors.ts";
+import type { RefreshMode } from "../catalog/definitions.ts";
+import type { ConnectorTable, Options } from "../connectors/connector.ts";
+import { partitionOf } from "../connectors/kafka/protocol.ts";
+import { PINNED_START } from "../connectors/kafka/scan-settings.ts";
+import { kafkaSettingsOf } from "../connectors/kafka/settings.ts";
+import { describeSink } from "../planning/sink-targets.ts";
+
+export interface Usage {
+  readonly mode: RefreshMode;
+  /** The absolute form of a `path`. */
+  resolvePath(path: string): string;
+}
+
+const CONNECTORS = ["kafka", "upsert-kafka", "filesystem"];
+/** Those that docs/formats.md marks as mtbin's own, and those of Confluent Cloud. */
+const EXTENSION =
+  /^(?:(?:key\.|value\.)?(?:csv|(?:\w+-)?json)\.(?:charset|date-order|decimal-separator|decimal-encoding|header)|changelog\.mode)$/;
+const CONFLUENT_FORMATS = ["avro-registry", "avro-debezium-registry"];
+/** mtbin creates and deletes topics by these. */
+const TOPIC_OPTION = /^kafka\./;
+
+/** Without these Flink would shift a TIMESTAMP by the zone of each TaskManager. */
+const PARQUET: Options = { "parquet.utc-timezone": "true" };
+
+export function cannotRun(what: string, advice = ""): UserError {
+  return new UserError(`Flink cannot run ${what}.${advice && ` ${advice}`}`);
+}
+
+/** A job commits its offsets to `groupId`, which is how mtbin learns how far it has read. */
+export function flinkSourceOptions(table: ConnectorTable, usage: Usage, groupId: string | undefined): Options {
+  const options = commonOptions(table, usage);
+  const isBatch = usage.mode === "FULL";
+  if (options.connector === "filesystem") return isBatch ? without(options, /^source\.monitor-interval$/) : options;
+  const { scan } = kafkaSettingsOf(table);
+  return {
+    "properties.isolation.level": "read_committed",
+    ...without(options, /^(?:sink\.|scan\.startup\.)/),
+    ...(options.connector === "kafka" && startOptions(table)),
+    ...(isBatch && !scan.stop && { "scan.bounded.mode": "latest-offset" }),
+    ...(groupId && { "properties.group.id": groupId, "properties.commit.offsets.on.checkpoint": "true" }),
+  };
+}
+
+/** A topic is written exactly once unless it says otherwise, as its records are the table's rows. */
+export function flinkSinkOptions(table: ConnectorTable, usage: Usage, tableId: string): Options {
+  const options = commonOptions(table, usage);
+  if (options.connector === "filesystem") {
+    if (describeSink(table).takes !== "append") {
+      throw cannotRun(
+        `the changelog format '${options.format}' into files, whose order it does not keep`,
+        "Use Kafka.",
+      );
+    }
+    // Only then does a text file roll at each checkpoint, and so become visible within the freshness.
+    return usage.mode === "CONTINUOUS" && options.format !== "parquet"
+      ? { "auto-compaction": "true", ...options }
+      : options;
+  }
+  if (usage.mode === "FULL") {
+    throw cannotRun(`a FULL table with the connector '${options.connector}'`, "INSERT OVERWRITE needs 'filesystem'.");
+  }
+  return {
+    ...(options["sink.semantic"] === undefined && { "sink.delivery-guarantee": "exactly-once" }),
+    "sink.transactional-id-prefix": `mtbin-${tableId}`,
+    "properties.transaction.timeout.ms": String(kafkaSettingsOf(table).write.transactionTimeoutMs),
+    ...options,
+  };
+}
+
+function commonOptions({ name, options }: ConnectorTable, { resolvePath }: Usage): Options {
+  if (!CONNECTORS.includes(options.connector)) {
+    throw cannotRun(
+      `the connector '${options.connector}' of '${name}' for mtbin`,
+      "Use Kafka, or files on a shared path.",
+    );
+  }
+  for (const [key, value] of Object.entries(options)) {
+    if (EXTENSION.test(key)) throw cannotRun(`the option '${key}' of '${name}', which is not one of its own`);
+    if (key.endsWith("format") && CONFLUENT_FORMATS.includes(value)) {
+      throw cannotRun(`the format '${value}' of '${name}', which is Confluent Cloud's`);
+    }
+  }
+  if (options.connector !== "filesystem") return without(options, TOPIC_OPTION);
+  return { ...(options.format === "parquet" && PARQUET), ...options, path: `file://${resolvePath(options.path)}` };
+}
+
+function startOptions(table: ConnectorTable): Options {
+  const { topics, scan } = kafkaSettingsOf(table);
+  const { start } = scan;
+  if (start.kind === "timestamp") {
+    return { "scan.startup.mode": start.kind, "scan.startup.timestamp-millis": String(start.timeMs) };
+  }
+  const isPinned = start.kind === "specific-offsets" ? PINNED_START in table.options : start.kind !== "earliest-offset";
+  if (isPinned && topics.length !== 1) {
+    throw cannotRun(`'${table.name}' from a fixed place, as it has several topics`, "Start it at a timestamp.");
+  }
+  if (start.kind !== "specific-offsets") return { "scan.startup.mode": start.kind };
+  const offsets = Array.from(
+    start.offsets,
+    ([split, offset]) => `partition:${partitionOf(split).partition},offset:${offset}`,
+  );
+  return { "scan.startup.mode": start.kind, "scan.startup.specific-offsets": offsets.join(";") };
+}
+
+function without(options: Options, keys: RegExp): Options {
+  return Object.fromEntries(Object.entries(options).filter(([key]) => !keys.test(key)));
+}

@@ -1,0 +1,102 @@
+/** Drives a leaver: see handover.ts. Each step may be done twice, so a crash needs nothing undone. */
+import { messageOf } from "../../core/errors.ts";
+import { physicalFields } from "../../core/plan/table-schema.ts";
+import { quoteName } from "../../core/types/sql-type.ts";
+import { isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
+import type { JobStatus, SinkTarget } from "../catalog/jobs.ts";
+import { type ConnectorTable, UnreachableError } from "../connectors/connector.ts";
+import { refreshOptionsOf } from "../planning/refresh-options.ts";
+import { describeSink } from "../planning/sink-targets.ts";
+import { Refresher } from "../refresh/refresher.ts";
+import { newestVersion } from "../refresh/versions.ts";
+import { filesIn, removeFiles } from "./folders.ts";
+import { leaversAt } from "./handover.ts";
+import { destinationOf, runsOnFlink } from "./options.ts";
+import { RemoteJob } from "./remote-job.ts";
+import { asRawUpserts, isTopic, queryOver } from "./topics.ts";
+
+const WAIT_MS = 500;
+
+export class LeavingRefresher extends Refresher {
+  readonly lagMs = 0;
+  readonly #remote = new RemoteJob(this.services, this.job.id, this.signal);
+  readonly #sink = (this.job.sink as SinkTarget).table;
+
+  inputChanged(): void {}
+
+  protected isWanted(status: JobStatus | undefined): boolean {
+    return status === "RUNNING";
+  }
+
+  protected async abandon(): Promise<undefined> {}
+
+  /** Whatever goes wrong is tried again, as nobody could resume the job of a dropped table. */
+  protected turn(): Promise<number> {
+    return this.#leave().catch((error) => Promise.reject(new UnreachableError(messageOf(error))));
+  }
+
+  /** The version that will write to the same place, if any. */
+  get #successor(): MaterializedTable | undefined {
+    const table = this.services.catalog.objects.byId(this.job.tableId);
+    const newest = table && isMaterialized(table) ? newestVersion(this.services, table) : undefined;
+    return newest && destinationOf(newest.options) === destinationOf(this.#sink.options) ? newest : undefined;
+  }
+
+  async #leave(): Promise<number> {
+    const { catalog } = this.services;
+    await this.#stopJob();
+    const successor = this.#successor;
+    if (successor) {
+      // A suspended table keeps its rows until it is resumed.
+      const isHeld = catalog.jobs
+        .refreshing(successor.id)
+        .every(({ role, status }) => role === "builds" && status === "SUSPENDED");
+      if (isHeld) this.settled(this.turnNumber);
+      if (isHeld || leaversAt(catalog, successor)[0]?.id !== this.job.id) return this.nowMs + WAIT_MS;
+      await this.#takeRowsBack(successor);
+    }
+    await this.commit([], () => catalog.jobs.remove(this.job.id));
+    this.overseer.jobsChanged();
+    return this.nowMs;
+  }
+
+  async #stopJob(): Promise<void> {
+    const remote = this.#remote;
+    const { submission } = remote.record;
+    if (!submission) return;
+    // A job that is cancelled may leave a transaction open, which would hide the next writer's records until it expires.
+    const stopsCleanly = submission.checkpoints && this.#successor && isTopic(this.#sink);
+    if (stopsCleanly && (await remote.state()) === "RUNNING") await remote.jobManager.stop(submission.checkpoints);
+    await remote.cancel();
+    await remote.update({ submission: undefined });
+  }
+
+  async #takeRowsBack(successor: MaterializedTable): Promise<void> {
+    const { machine } = this.services;
+    const sink = this.#sink;
+    const { takes } = describeSink(sink);
+    if (takes === "upsert") return this.#delete(asRawUpserts(sink), ["k"]);
+    if (takes === "retract")
+      return this.#delete(
+        sink,
+        physicalFields(sink.schema).map(({ name }) => name),
+      );
+    // A FULL run on Flink replaces the old files itself, and dated partitions may hold input that has expired.
+    const { formatters, allowsDataLoss } = refreshOptionsOf(successor);
+    if (isTopic(sink) || runsOnFlink(successor) || (formatters.length > 0 && !allowsDataLoss)) return;
+    removeFiles(machine, sink, filesIn(machine, sink, [[]], this.job.program.timeZone).keys());
+  }
+
+  /** Writes a delete for each row that the sink holds. */
+  async #delete(table: ConnectorTable, columns: readonly string[]): Promise<void> {
+    const { services, job, signal } = this;
+    const query = queryOver(
+      services,
+      table,
+      `SELECT ${columns.map(quoteName).join(", ")} FROM t`,
+      job.program.timeZone,
+    );
+    const destination = { kind: "sink", table, writerId: job.id, state: null, overwrite: null } as const;
+    await services.lanes.refresh.call("publish", { query, destination, deletes: true }, { signal });
+  }
+}

@@ -1,0 +1,170 @@
+import { expect, onTestFinished, test } from "bun:test";
+import { rootCauseOf } from "../../../runtime/flink/root-cause.ts";
+import { systemClock } from "../../../runtime/system/clock.ts";
+import { until } from "../../support/binary.ts";
+import { TestEngine } from "../../support/engine.ts";
+import { FlinkStandIn } from "../../support/flink-stand-in.ts";
+
+/** Five times as fast, as the jobs are polled. */
+function hurried() {
+  const startMs = Date.now();
+  return {
+    nowMs: () => startMs + 5 * (Date.now() - startMs),
+    after: (delayMs, callback) => systemClock.after(delayMs / 5, callback),
+  };
+}
+
+async function setUp() {
+  const [flink, db] = [new FlinkStandIn(), await TestEngine.open({ clock: hurried() })];
+  db.addFile("in/1.json", [{ n: 1 }]);
+  await db.sql(`CREATE TABLE input (n INT)
+    WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'json', 'source.monitor-interval' = '1 s')`);
+  const define = ({ mode = "CONTINUOUS", url = flink.url, more = "" } = {}) => `CREATE OR ALTER MATERIALIZED TABLE t
+    WITH ('engine' = 'flink', 'engine.url' = '${url}', 'connector' = 'filesystem', 'path' = 'out', 'format' = 'json' ${more})
+    FRESHNESS = INTERVAL '1' HOUR REFRESH_MODE = ${mode} AS SELECT n FROM input`;
+  const becomes = (status) => until(async () => (await db.status("t")) === status);
+  return { flink, db, define, becomes };
+}
+
+test.each(["CONTINUOUS", "FULL"])(
+  "%s: a submission that a restart interrupts is made again with its id",
+  async (mode) => {
+    const { flink, db, define } = await setUp();
+    flink.held = [];
+    await db.sql(define({ mode }));
+    await until(() => flink.held.length === 1);
+    await db.restart();
+    await until(() => flink.held.length === 2);
+    // As if the first had been on its way already.
+    flink.held[0].isClosed = false;
+    flink.release();
+    await until(() => db.status("t", "engine_job_url"));
+    expect([flink.states, await db.status("t", "last_error")]).toEqual([["RUNNING"], null]);
+  },
+);
+
+test("a job that reaches the cluster just after its table was dropped is cancelled", async () => {
+  const { flink, db, define } = await setUp();
+  flink.held = [];
+  await db.sql(define());
+  const [session] = await until(() => flink.held.length === 1 && flink.held);
+  const dropping = db.sql("DROP MATERIALIZED TABLE t");
+  await until(() => session.isClosed);
+  session.isClosed = false;
+  flink.release();
+  await dropping;
+  expect(flink.states).toEqual(["CANCELED"]);
+});
+
+test("a table that is dropped while its cluster is away has its job cancelled later, before any other starts", async () => {
+  const { flink, db, define, becomes } = await setUp();
+  await db.sql(define());
+  await until(() => db.status("t", "engine_job_url"));
+  flink.isDown = true;
+  await becomes("DEGRADED");
+  await db.sql("DROP MATERIALIZED TABLE t");
+  expect(db.warnings.join()).toContain("has not stopped yet");
+  await db.restart();
+  expect((await db.sql("SHOW JOBS")).map(([, , status]) => status)).toEqual(["CANCELLING"]);
+  flink.isDown = false;
+  flink.refuses = (statement) =>
+    statement.startsWith("INSERT") && flink.states.includes("RUNNING") ? "Two jobs" : undefined;
+  await db.sql(define());
+  await until(() => flink.jobs.size === 2);
+  expect([flink.states, flink.lastJob.trace]).toEqual([["CANCELED", "RUNNING"], undefined]);
+});
+
+test("STOP JOB gives up on a cluster that is gone for good", async () => {
+  const { flink, db, define } = await setUp();
+  await db.sql(define());
+  await until(() => db.status("t", "engine_job_url"));
+  flink.isDown = true;
+  await db.sql("DROP MATERIALIZED TABLE t");
+  await db.sql(`STOP JOB '${await db.value("SHOW JOBS")}'`);
+  await until(async () => (await db.sql("SHOW JOBS")).length === 0);
+  expect(flink.states).toEqual(["RUNNING"]);
+});
+
+test("a job that the cluster's trouble ends starts again from its checkpoint, and one that its input ends waits", async () => {
+  const { flink, db, define, becomes } = await setUp();
+  await db.sql(define());
+  const ends = async (count, end) => {
+    await until(() => flink.jobs.size === count);
+    Object.assign(flink.lastJob, end);
+  };
+  await ends(1, { state: "FAILED", checkpoint: "s3://b/chk-4", trace: "a.b.NoResourceAvailableException: No slots" });
+  await ends(2, { state: "CANCELED" });
+  await ends(3, {
+    state: "FAILED",
+    trace: "a.JobException: No\n\tat x\nCaused by: java.io.IOException: Bad\n record\n\tat y",
+  });
+  expect(flink.lastJob.config["execution.state-recovery.path"]).toBe("s3://b/chk-4");
+  await becomes("FAILED");
+  expect([await db.status("t", "last_error"), flink.jobs.size]).toEqual(["Flink: IOException: Bad record", 3]);
+});
+
+test("a lost job of which no checkpoint can be found does not start from nothing by itself", async () => {
+  const { flink, db, define, becomes } = await setUp();
+  await db.sql(define());
+  await until(() => db.status("t", "engine_job_url"));
+  flink.jobs.clear();
+  await becomes("FAILED");
+  expect(await db.status("t", "last_error")).toContain("may write rows twice");
+  await db.sql("ALTER MATERIALIZED TABLE t RESUME");
+  await until(() => flink.jobs.size === 1);
+});
+
+test("a scheduled run overwrites the partitions of its dates, and leaves the others", async () => {
+  const { flink, db } = await setUp();
+  await db.sql(`CREATE MATERIALIZED TABLE t PARTITIONED BY (ds)
+    WITH ('engine' = 'flink', 'engine.url' = '${flink.url}', 'connector' = 'filesystem', 'path' = 'out', 'format' = 'json',
+      'partition.fields.ds.date-formatter' = 'yyyy-MM-dd') FRESHNESS = INTERVAL '1' DAY AS SELECT n, CAST(n AS STRING) AS ds FROM input`);
+  db.addFile("out/ds=2025-03-01/old", [{ n: 1 }]);
+  const finish = async (count) => {
+    await until(() => flink.jobs.size === count);
+    flink.lastJob.state = "FINISHED";
+    return db.sql("FLUSH; SELECT * FROM t");
+  };
+  await finish(1);
+  await db.engine.refresh("t", { scheduleTime: "2025-03-02 00:00:00" });
+  expect(await finish(2)).toEqual([[1, "2025-03-01"]]);
+  expect(flink.lastJob.statements.at(-1)).toMatch(
+    /^INSERT OVERWRITE .*WHERE \(`ds` = CAST\('2025-03-01' AS STRING\)\) OR \(`ds` = CAST\('2025-03-02' AS STRING\)\)$/s,
+  );
+  await db.sql("ALTER MATERIALIZED TABLE t REFRESH PARTITION (ds = '2025-03-01')");
+  expect(await finish(3)).toEqual([]);
+});
+
+test("secrets reach Flink, and come back in no error, link or script", async () => {
+  const { flink, db, define } = await setUp();
+  process.env.MTBIN_SECRET_FLINK = "from-outside";
+  onTestFinished(() => delete process.env.MTBIN_SECRET_FLINK);
+  const reference = "$" + "{env:MTBIN_SECRET_FLINK}";
+  const more = `, 'engine.config.s3.secret-key' = 'written-here', 'engine.config.x.password' = '${reference}'`;
+  const statement = define({ url: flink.url.replace("//", "//ann:written-here@"), more });
+  flink.refuses = () => "a.ValidationException: No written-here, from-outside";
+  expect((await db.refusal(statement)).message).toBe("Flink: ValidationException: No ******, ******");
+  flink.refuses = () => undefined;
+  await db.sql(statement);
+  await until(() => db.status("t", "engine_job_url"));
+  expect(flink.lastJob.config).toMatchObject({ "s3.secret-key": "written-here", "x.password": "from-outside" });
+  expect(flink.logins).toEqual(new Set([`Basic ${btoa("ann:written-here")}`, null]));
+  for (const view of ["materialized_tables", "flink_scripts", "definition_history"]) {
+    expect(Bun.inspect(await db.sql(`SELECT * FROM information_schema.${view}`))).not.toMatch(
+      /written-here|from-outside/,
+    );
+  }
+});
+
+test("a cluster with no place for checkpoints is refused a CONTINUOUS table", async () => {
+  const { flink, db, define } = await setUp();
+  flink.config["execution.checkpointing.dir"] = undefined;
+  expect((await db.refusal(define())).message).toContain("'engine.config.execution.checkpointing.dir'");
+  expect(await db.sql("SHOW MATERIALIZED TABLES")).toEqual([]);
+});
+
+test("the root cause is the last one that is not suppressed", () => {
+  const trace =
+    "a.A: one\n\tat x\nCaused by: b.c.B: two\n\tat y\n\tSuppressed: C: three\n\tCaused by: D: four\n\t... 3 more";
+  expect(rootCauseOf(trace)).toBe("B: two");
+});
