@@ -5,7 +5,7 @@
 import { widthOf } from "../types/physical.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import { type Column, isValid } from "./batch.ts";
-import { LIMB } from "./integers.ts";
+import { LIMB, lowLimb } from "./integers.ts";
 
 function layoutOf(type: SqlType): { limbs: number; unitsPerMs: number } {
   return widthOf(type) === 8 ? { limbs: 2, unitsPerMs: 1e3 } : { limbs: 4, unitsPerMs: 1e6 };
@@ -34,9 +34,9 @@ export function timestampColumn(type: SqlType, timesMs: Float64Array): Column {
     const high = Math.floor(timesMs[row] / LIMB);
     const low = (timesMs[row] - high * LIMB) * unitsPerMs;
     let carry = high * unitsPerMs + Math.floor(low / LIMB);
-    words[row * limbs] = low;
+    words[row * limbs] = lowLimb(low);
     for (let limb = 1; limb < limbs; limb++) {
-      words[row * limbs + limb] = carry;
+      words[row * limbs + limb] = lowLimb(carry);
       carry = Math.floor(carry / LIMB);
     }
   }

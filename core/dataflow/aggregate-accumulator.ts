@@ -1,6 +1,6 @@
 /** What the aggregate operator asks of each of its calls. */
 import type { Column } from "../batch/batch.ts";
-import { pick, rowsWhere } from "../batch/selection.ts";
+import { pick, rowsWhere, trueRows } from "../batch/selection.ts";
 import { gatherColumns } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { RowStore } from "../kernel/row-store.ts";
@@ -32,16 +32,22 @@ export interface GroupedRows {
   readonly slots: Slots;
   readonly weights: Int32Array | null;
   column(index: number): Column;
+  /** What `rowsPassing` has found. */
+  byFilter?: GroupedRows[];
 }
 
 export function columnsOf(rows: GroupedRows, indices: readonly number[]): Keys {
   return { length: rows.slots.length, columns: indices.map((index) => rows.column(index)) };
 }
 
-/** The rows that pass a test. A column is gathered only if it is asked for. */
+/** The rows that pass a test. */
 export function keepRows(kernel: Kernel, rows: GroupedRows, keeps: (row: number) => boolean): GroupedRows {
+  return rowsAt(kernel, rows, rowsWhere(rows.slots.length, keeps));
+}
+
+/** `kept` ascends. A column is gathered only if it is asked for. */
+export function rowsAt(kernel: Kernel, rows: GroupedRows, kept: Int32Array): GroupedRows {
   const { slots, weights } = rows;
-  const kept = rowsWhere(slots.length, keeps);
   if (kept.length === slots.length) return rows;
   const columns: Column[] = [];
   return {
@@ -52,4 +58,11 @@ export function keepRows(kernel: Kernel, rows: GroupedRows, keeps: (row: number)
       return columns[index];
     },
   };
+}
+
+/** The rows where a BOOLEAN column is TRUE. Calls with the same FILTER share them. */
+export function rowsPassing(kernel: Kernel, rows: GroupedRows, filter: number): GroupedRows {
+  rows.byFilter ??= [];
+  rows.byFilter[filter] ??= rowsAt(kernel, rows, trueRows(rows.column(filter)));
+  return rows.byFilter[filter];
 }

@@ -7,7 +7,6 @@
  *   DISTINCT                             before a COUNT or SUM, a bag that lets through each value's coming and going
  */
 import { isValid } from "../batch/batch.ts";
-import { pick, rowsWhere } from "../batch/selection.ts";
 import { columnOf, constantColumn, rowsOf } from "../batch/values.ts";
 import { createReducer, reducerInput } from "../functions/reducers.ts";
 import { RowStore } from "../kernel/row-store.ts";
@@ -22,6 +21,8 @@ import {
   columnsOf,
   type GroupedRows,
   keepRows,
+  rowsAt,
+  rowsPassing,
 } from "./aggregate-accumulator.ts";
 import { countAccumulator, sumAccumulator } from "./aggregate-sums.ts";
 import { inSqlOrder } from "./sql-order.ts";
@@ -32,11 +33,7 @@ export function createAccumulator(call: AggregateCall, setting: AccumulatorSetti
   if (filter === null) return accumulator;
   return {
     ...accumulator,
-    add(groups, rows) {
-      const column = rows.column(filter);
-      const passed = keepRows(setting.kernel, rows, (row) => column.values[row] !== 0 && isValid(column, row));
-      accumulator.add(groups, passed);
-    },
+    add: (groups, rows) => accumulator.add(groups, rowsPassing(setting.kernel, rows, filter)),
   };
 }
 
@@ -77,21 +74,15 @@ function onceEach({ args }: AggregateCall, setting: AccumulatorSetting, accumula
     add(groups, all) {
       const rows = withValues(all, args, setting);
       const slots = seen.findOrInsert(columnsOf(rows, columns));
+      // Only a value's first row is counted, so that its repeats cost the checkpoint nothing.
+      if (appendOnly) return accumulator.add(groups, { ...rowsAt(kernel, rows, seen.countOnce(slots)), weights: null });
       const weights = new Int32Array(slots.length);
-      if (appendOnly) {
-        // Only a value's first row is counted, so that its repeats cost the checkpoint nothing.
-        const counts = seen.counts(slots);
-        const unseen = rowsWhere(slots.length, (row) => counts[row] === 0);
-        const totals = seen.addCounts(pick(slots, unseen), null);
-        for (let i = 0; i < unseen.length; i++) weights[unseen[i]] = Number(totals[i] === 1);
-      } else {
-        const totals = seen.addCounts(slots, rows.weights);
-        for (let row = 0; row < slots.length; row++) {
-          weights[row] = Number(totals[row] > 0) - Number(totals[row] > (rows.weights?.[row] ?? 1));
-        }
-        const counts = seen.counts(slots);
-        seen.remove(slots.filter((_, row) => counts[row] <= 0));
+      const totals = seen.addCounts(slots, rows.weights);
+      for (let row = 0; row < slots.length; row++) {
+        weights[row] = Number(totals[row] > 0) - Number(totals[row] > (rows.weights?.[row] ?? 1));
       }
+      const counts = seen.counts(slots);
+      seen.remove(slots.filter((_, row) => counts[row] <= 0));
       accumulator.add(
         groups,
         keepRows(kernel, { ...rows, weights }, (row) => weights[row] !== 0),

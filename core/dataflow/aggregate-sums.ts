@@ -2,6 +2,7 @@
 import { type Column, isValid } from "../batch/batch.ts";
 import { integersOf } from "../batch/integers.ts";
 import { cellReader, columnOf } from "../batch/values.ts";
+import { columnOver, doublesOf } from "../batch/views.ts";
 import { ExactSum } from "../functions/exact-sum.ts";
 import type { Address, Kernel } from "../kernel/kernel.ts";
 import type { RowStore } from "../kernel/row-store.ts";
@@ -146,11 +147,6 @@ function exactSum(arg: number, type: SqlType, { kernel, reserve }: AccumulatorSe
   };
 }
 
-function doublesOf({ values, length }: Column): Float64Array {
-  return new Float64Array(values.buffer, values.byteOffset, length);
-}
-
 function floatColumn(type: SqlType, doubles: Float64Array, validity: Uint8Array | null): Column {
-  const { buffer } = type.kind === "FLOAT" ? new Float32Array(doubles) : doubles;
-  return { type, length: doubles.length, validity, values: new Uint8Array(buffer), offsets: null };
+  return { ...columnOver(type, type.kind === "FLOAT" ? new Float32Array(doubles) : doubles), validity };
 }

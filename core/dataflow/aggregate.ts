@@ -215,6 +215,7 @@ function* joinSmall(pieces: readonly Emitted[]): Generator<Emitted> {
 
 function closingAggregate(node: Aggregate, closes: Horizon, groups: Groups, context: OperatorContext): Operator {
   const { store } = groups;
+  const [byClosingTime] = store.indexes;
   const { type } = node.input.fields[closes.column];
   const times = new RowStore(context.kernel, { types: [type], indexes: [byTime(0)] });
   let watermarkMs = -Infinity;
@@ -223,9 +224,9 @@ function closingAggregate(node: Aggregate, closes: Horizon, groups: Groups, cont
     state: { ...groups.state, times },
     push(_port, all) {
       const batch = dropLateRows(all, closes, watermarkMs, context);
-      const groupsBefore = store.rowCount;
+      const timesBefore = byClosingTime.groupCount;
       const slots = groups.slotsFor(batch);
-      if (store.rowCount > groupsBefore) times.findOrInsert({ ...batch, columns: [batch.columns[closes.column]] });
+      if (byClosingTime.groupCount > timesBefore) times.findOrInsert({ ...batch, columns: [batch.columns[closes.column]] });
       groups.add(batch, slots);
       return [];
     },
@@ -233,7 +234,7 @@ function closingAggregate(node: Aggregate, closes: Horizon, groups: Groups, cont
       watermarkMs = toMs;
       const closedMs = closedUpToMs(closes, watermarkMs, context.timeZone);
       for (const closed of rowsUpTo(times.indexes[0], type, closedMs)) {
-        for (const { slots } of store.indexes[0].rowsOf(times.rows(closed))) {
+        for (const { slots } of byClosingTime.rowsOf(times.rows(closed))) {
           const [alive] = groups.partition(slots);
           if (alive.length > 0) yield groups.rows(alive);
           groups.remove(slots);

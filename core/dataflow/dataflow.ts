@@ -187,10 +187,10 @@ export class Dataflow {
     });
   }
 
-  #addStage(node: Plan): Stage {
-    const inputs = inputsOf(node).map((input) => this.#addStage(input));
+  #addStage(node: Plan, consumer?: Plan): Stage {
+    const inputs = inputsOf(node).map((input) => this.#addStage(input, node));
     const name = `${this.#stages.length}.${node.kind}`;
-    const operator = createOperator(node, this.reads, this.#context);
+    const operator = createOperator(node, this.reads, this.#context, consumer);
     const stage: Stage = { name, node, operator, inputs, output: { watermarkMs: -Infinity, status: "active" } };
     for (const [port, input] of inputs.entries()) input.consumer = { stage, port };
     for (const [table, state] of Object.entries(operator.state ?? {})) this.#tables.set(`${name}.${table}`, state);

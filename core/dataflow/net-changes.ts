@@ -1,4 +1,5 @@
 import type { Batch } from "../batch/batch.ts";
+import { pick, rowsWhere } from "../batch/selection.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import { RowStore } from "../kernel/row-store.ts";
 import type { SqlType } from "../types/sql-type.ts";
@@ -30,7 +31,7 @@ export class NetChanges {
     for (const sign of [-1, 1]) {
       for (const page of store.scan()) {
         const counts = store.counts(page);
-        const slots = page.filter((_, row) => counts[row] * sign > 0);
+        const slots = pick(page, rowsWhere(page.length, (row) => counts[row] * sign > 0));
         if (slots.length > 0) yield* weighted(this.kernel, store.read(slots), store.counts(slots));
       }
     }

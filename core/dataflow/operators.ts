@@ -2,15 +2,14 @@ import { pickColumns } from "../batch/batch.ts";
 import type { Plan, Scan } from "../plan/nodes.ts";
 import type { RelationRead } from "../plan/relation.ts";
 import { createAggregate } from "./aggregate.ts";
+import { createChain, isLink } from "./chain.ts";
 import { createClockFilter } from "./clock-filter.ts";
 import { createExpand } from "./expand.ts";
-import { createFilter } from "./filter.ts";
 import { createJoin } from "./join.ts";
 import { createNormalize } from "./normalize.ts";
 import { createNumber } from "./number.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
 import { createOver } from "./over.ts";
-import { createProject } from "./project.ts";
 import { createRank } from "./rank.ts";
 import { createRepeat } from "./repeat.ts";
 import { createSession } from "./session.ts";
@@ -21,16 +20,16 @@ import { createUnnest } from "./unnest.ts";
 import { createValues } from "./values.ts";
 import { createWindow } from "./window.ts";
 
-export function createOperator(node: Plan, reads: readonly RelationRead[], context: OperatorContext): Operator {
+export function createOperator(node: Plan, reads: readonly RelationRead[], context: OperatorContext, consumer?: Plan): Operator {
   switch (node.kind) {
     case "scan":
       return createScan(node, reads);
     case "values":
       return createValues(node);
     case "project":
-      return createProject(node, context);
     case "filter":
-      return createFilter(node, context);
+      // The last link of a chain does the work of all.
+      return isLink(consumer) ? createUnion() : createChain(node, context);
     case "expand":
       return createExpand(node, context);
     case "union":

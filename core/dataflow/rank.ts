@@ -1,14 +1,15 @@
 /**
  * Top-N and deduplication. The first change to a partition in a commit takes note of its result, and the flush emits
- * the difference to the new one. Either reads only the leading rows, so a change costs O(log n + N).
+ * the difference to the new one. Either reads only the leading rows, so a change costs O(log n + N). A noted row is
+ * pinned: it keeps its slot until the flush, even if deleted, so results are compared by slot and no row is copied.
  *
  * State: the rows of each partition in order; of an append-only input, only those within the last rank. With `closes`
  * or a TTL, also the partitions. A partition that closes is emitted once, then; one that expires is forgotten.
  */
-import { BATCH_ROWS, type Batch, negate, pickColumns, weightAt } from "../batch/batch.ts";
+import { BATCH_ROWS, type Batch, type Column, negate, pickColumns, weightAt } from "../batch/batch.ts";
 import { integerColumn } from "../batch/integers.ts";
+import { columnOver, doublesOf, intsOf } from "../batch/views.ts";
 import { splitBatch } from "../batch/reshape.ts";
-import { rowsWhere } from "../batch/selection.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import { type Ranked, rankGroups } from "../kernel/ranking.ts";
 import type { RowIndex } from "../kernel/row-index.ts";
@@ -17,7 +18,7 @@ import { concatSlots, NO_SLOT, type Slots, splitSlots } from "../kernel/slots.ts
 import { ascending, sortableColumn } from "../kernel/sort.ts";
 import { type Rank, type SortKey, typesOf } from "../plan/nodes.ts";
 import { isAppendOnly } from "../plan/properties.ts";
-import { BYTES, isNested } from "../types/sql-type.ts";
+import { BYTES, DOUBLE, INT, isNested } from "../types/sql-type.ts";
 import { byTime, rowsUpTo } from "./expiry.ts";
 import { closedUpToMs, dropLateRows } from "./horizon.ts";
 import { NetChanges } from "./net-changes.ts";
@@ -26,6 +27,13 @@ import { weighted } from "./weights.ts";
 
 /** Within a commit, rows beyond the last rank are dropped whenever the state has doubled and grown by this many. */
 const PRUNE_MARGIN_ROWS = 2 * BATCH_ROWS;
+
+/** Rows of a result. */
+interface Places {
+  readonly slots: Slots;
+  readonly ranks: Float64Array;
+  readonly weights: Float64Array;
+}
 
 export function createRank(node: Rank, context: OperatorContext): Operator {
   return new TopN(node, context);
@@ -41,12 +49,15 @@ class TopN implements Operator {
   readonly #byRank: RowIndex;
   /** Those that changed since the last flush are marked. Unless they close or expire, there are no others. */
   readonly #partitions: RowStore;
+  /** Of slots, and their ranks if those are emitted. */
   readonly #changes: NetChanges;
   readonly #prunes: boolean;
   /** With an offset and no limit, the result is the input less the few leading rows, which are all that is ranked. */
   readonly #complements: boolean;
   readonly #rule: Rank;
   #touched: Slots[] = [];
+  /** These are marked. */
+  #pinned: Slots[] = [];
   #pruneAtRows = PRUNE_MARGIN_ROWS;
   #watermarkMs = -Infinity;
 
@@ -71,7 +82,7 @@ class TopN implements Operator {
       indexes: closes ? [byTime(partition.indexOf(closes.column))] : [],
       ttlMs,
     });
-    this.#changes = new NetChanges(context.kernel, typesOf(node));
+    this.#changes = new NetChanges(context.kernel, node.emitsRank ? [INT, DOUBLE] : [INT]);
     this.#prunes = node.last !== null && isAppendOnly(input);
     this.#complements = node.last === null && !node.emitsRank && !closes;
     this.#rule = this.#complements ? { ...node, first: 1, last: node.first - 1 } : node;
@@ -88,12 +99,21 @@ class TopN implements Operator {
       this.#partitions.touch(partitions, this.context.nowMs());
       const untouched = this.#partitions.mark(partitions);
       if (untouched.length > 0) this.#touched.push(untouched);
-      if (untouched.length > 0 && !closes) this.#note(this.#rank(this.#groupsOf(untouched)), -1);
-      const applied = this.#rows.add(batch);
+      if (untouched.length > 0 && !closes) {
+        const before = this.#rank(this.#groupsOf(untouched));
+        this.#pin(before.slots);
+        this.#note(before, -1);
+      }
+      const slots = this.#rows.findOrInsert(batch);
+      const applied = this.#rows.applyCounts(slots, batch.weights);
       for (let row = 0; row < batch.length; row++) {
         this.context.counters.skippedRows += applied[row] - weightAt(batch, row);
       }
-      if (this.#complements) this.#changes.add({ ...piece, weights: applied });
+      if (this.#complements) {
+        this.#pin(slots);
+        this.#changes.add({ length: slots.length, columns: [columnOver(INT, slots)], weights: applied });
+      }
+      if (batch.weights) this.#rows.removeEmpty(this.#unpinned(slots));
       if (this.#prunes && this.#rows.rowCount > this.#pruneAtRows) this.#pruneTouched();
     }
     return [];
@@ -118,21 +138,31 @@ class TopN implements Operator {
 
   *flush(): Iterable<Batch> {
     const hasNothingToCancel = this.#changes.isEmpty;
-    for (const partitions of splitSlots(concatSlots(this.#touched.splice(0)))) {
-      const groups = this.#groupsOf(partitions);
-      const ranked = this.#rank(groups);
+    const touched = [...splitSlots(concatSlots(this.#touched.splice(0)))];
+    const outranked: Slots[] = [];
+    for (const partitions of touched) {
+      const ranked = this.#rank(this.#groupsOf(partitions));
       if (!this.node.closes) {
         if (hasNothingToCancel) yield* this.#result(ranked);
         else this.#note(ranked, 1);
       }
-      if (this.#prunes) this.#prune(ranked);
+      if (this.#prunes) outranked.push(ranked.beyond);
+    }
+    for (const { length, columns, weights } of this.#changes.take()) {
+      const ranks = this.node.emitsRank ? doublesOf(columns[1]) : new Float64Array(0);
+      yield { length, columns: this.#columnsOf(intsOf(columns[0]), ranks), weights };
+    }
+    for (const slots of splitSlots(concatSlots(this.#pinned.splice(0)))) {
+      this.#rows.unmark(slots);
+      this.#rows.removeEmpty(slots);
+    }
+    for (const starts of outranked) this.#prune(starts);
+    for (const partitions of touched) {
       this.#partitions.unmark(partitions);
-      this.#partitions.remove(
-        this.#keepsPartitions ? partitions.filter((_, row) => groups[row] === NO_SLOT) : partitions,
-      );
+      const groups = this.#keepsPartitions && this.#groupsOf(partitions);
+      this.#partitions.remove(groups ? partitions.filter((_, row) => groups[row] === NO_SLOT) : partitions);
     }
     this.#pruneAtRows = 2 * this.#rows.rowCount + PRUNE_MARGIN_ROWS;
-    yield* this.#changes.take();
   }
 
   nextTimerMs(): number | undefined {
@@ -146,12 +176,9 @@ class TopN implements Operator {
   /** Without deletes, a row that follows enough others can never rank, and need not be stored to find that out. */
   #contenders(batch: Batch): Batch {
     const { ranking, partition, order, last } = this.node;
-    if (!this.#prunes || ranking === "DENSE_RANK" || order.length === 0) return batch;
-    const groups = this.#byRank.findGroups(pickColumns(batch, partition));
-    const sizes = this.#byRank.sizes(groups);
-    const bounds = this.#order.map((key) => batch.columns[key.column]);
-    const rivals = this.#byRank.seek(groups, ">=", bounds);
-    const rows = rowsWhere(batch.length, (row) => rivals[row] !== NO_SLOT || sizes[row] < (last ?? Infinity));
+    if (!this.#prunes || !last || ranking === "DENSE_RANK" || order.length === 0) return batch;
+    const values = this.#order.map((key) => batch.columns[key.column]);
+    const rows = this.#byRank.contenders(pickColumns(batch, partition), values, last);
     return rows.length === batch.length ? batch : gatherBatch(this.context.kernel, batch, rows);
   }
 
@@ -163,12 +190,35 @@ class TopN implements Operator {
     return rankGroups(this.context.kernel, this.#byRank, groups, this.#rule);
   }
 
-  /** Adds a result to the commit's changes (1), or takes it from them (-1). */
-  #note(ranked: Ranked, sign: 1 | -1): void {
-    for (const batch of this.#result(ranked)) this.#changes.add(sign > 0 === this.#complements ? negate(batch) : batch);
+  #pin(slots: Slots): void {
+    if (slots.length > 0) this.#pinned.push(this.#rows.mark(slots));
   }
 
-  *#result({ slots, ranks }: Ranked): Iterable<Batch> {
+  #unpinned(slots: Slots): Slots {
+    if (this.#pinned.length === 0) return slots;
+    const others = this.#rows.mark(slots);
+    this.#rows.unmark(others);
+    return others;
+  }
+
+  /** Adds a result to the commit's changes (1), or takes it from them (-1). */
+  #note(ranked: Ranked, sign: 1 | -1): void {
+    for (const { slots, ranks, weights } of this.#places(ranked)) {
+      const columns = [columnOver(INT, slots), ...(this.node.emitsRank ? [columnOver(DOUBLE, ranks)] : [])];
+      for (const batch of weighted(this.context.kernel, columns, weights)) {
+        this.#changes.add(sign > 0 === this.#complements ? negate(batch) : batch);
+      }
+    }
+  }
+
+  *#result(ranked: Ranked): Iterable<Batch> {
+    for (const { slots, ranks, weights } of this.#places(ranked)) {
+      yield* weighted(this.context.kernel, this.#columnsOf(slots, ranks), weights);
+    }
+  }
+
+  /** In bounded pieces, each of which holds until the next. */
+  *#places({ slots, ranks }: Ranked): Iterable<Places> {
     const { ranking, first, emitsRank } = this.#rule;
     const last = this.#rule.last ?? Infinity;
     const counts = this.#rows.counts(slots);
@@ -186,23 +236,24 @@ class TopN implements Operator {
         chosenRanks[length] = rank;
         weights[length++] = numbersCopies ? step : counts[row];
         if (length < chosen.length) continue;
-        yield* this.#output(chosen, chosenRanks, weights);
+        yield { slots: chosen, ranks: chosenRanks, weights };
         length = 0;
       }
     }
-    if (length > 0) yield* this.#output(chosen.subarray(0, length), chosenRanks, weights.subarray(0, length));
+    if (length === 0) return;
+    yield { slots: chosen.subarray(0, length), ranks: chosenRanks.subarray(0, length), weights: weights.subarray(0, length) };
   }
 
-  #output(slots: Slots, ranks: Float64Array, weights: Float64Array): Iterable<Batch> {
+  #columnsOf(slots: Slots, ranks: Float64Array): Column[] {
     const { emitsRank, fields, input } = this.node;
     const columns = this.#rows.read(slots, [...input.fields.keys()]);
     if (emitsRank) columns.push(integerColumn(fields[columns.length].type, slots.length, (row) => ranks[row]));
-    return weighted(this.context.kernel, columns, weights);
+    return columns;
   }
 
   #pruneTouched(): void {
     for (const partitions of splitSlots(concatSlots(this.#touched))) {
-      this.#prune(this.#rank(this.#groupsOf(partitions)));
+      this.#prune(this.#rank(this.#groupsOf(partitions)).beyond);
     }
     this.#pruneAtRows = 2 * this.#rows.rowCount + PRUNE_MARGIN_ROWS;
   }
@@ -212,7 +263,7 @@ class TopN implements Operator {
     this.#partitions.remove(partitions);
   }
 
-  #prune({ beyond }: Ranked): void {
-    for (const { slots } of this.#byRank.walk(beyond)) this.#rows.remove(slots);
+  #prune(starts: Slots): void {
+    for (const { slots } of this.#byRank.walk(starts)) this.#rows.remove(this.#unpinned(slots));
   }
 }

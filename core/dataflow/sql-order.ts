@@ -1,4 +1,5 @@
 import { pick } from "../batch/selection.ts";
+import { columnOver } from "../batch/views.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { Walked } from "../kernel/row-index.ts";
 import type { RowStore } from "../kernel/row-store.ts";
@@ -24,7 +25,7 @@ export function inSqlOrder(
   const origins = concatSlots(pieces.map((piece) => piece.origins));
   const slots = concatSlots(pieces.map((piece) => piece.slots));
   const { length } = slots;
-  const groups = { type: INT, length, validity: null, values: new Uint8Array(origins.buffer), offsets: null };
+  const groups = columnOver(INT, origins);
   const columns = store.read(
     slots,
     order.map((key) => key.column),

@@ -8,7 +8,6 @@ import { BATCH_ROWS, type Batch } from "../batch/batch.ts";
 import { millisecondsOf, timestampColumn } from "../batch/times.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import { typesOf, type Window } from "../plan/nodes.ts";
-import { floorMod } from "../types/calendar.ts";
 import { timeZoneOf } from "../types/time-zone.ts";
 import type { Operator, OperatorContext } from "./operator.ts";
 
@@ -19,39 +18,58 @@ export function createWindow(node: Window, context: OperatorContext): Operator {
   const rows = new Int32Array(BATCH_ROWS);
   const starts = new Float64Array(BATCH_ROWS);
   const ends = new Float64Array(BATCH_ROWS);
+  const lasts = new Float64Array(BATCH_ROWS);
+  const hops = node.shape === "hop";
+  const gridMs = hops ? stepMs : sizeMs;
 
   function combine(input: Batch, count: number): Batch {
-    const isOneEach = count === input.length && rows.subarray(0, count).every((row, index) => row === index);
-    const repeated = isOneEach ? input : gatherBatch(context.kernel, input, rows.subarray(0, count));
-    const lasts = ends.subarray(0, count).map((endMs) => zone?.toInstantMs(endMs - 1) ?? endMs - 1);
+    const repeated = count === input.length && isOneEach(rows, count) ? input : gatherBatch(context.kernel, input, rows.subarray(0, count));
+    for (let at = 0; at < count; at++) lasts[at] = zone ? zone.toInstantMs(ends[at] - 1) : ends[at] - 1;
     const bounds = [
       timestampColumn(startType, starts.subarray(0, count)),
       timestampColumn(endType, ends.subarray(0, count)),
-      timestampColumn(timeType, lasts),
+      timestampColumn(timeType, lasts.subarray(0, count)),
     ];
     return { ...repeated, columns: [...repeated.columns, ...bounds] };
+  }
+
+  /** The next window to add: its row, and its end if the row has been begun. */
+  let [nextRow, nextEndMs] = [0, Number.NaN];
+
+  /** Fills the arrays, and returns with how many windows. A loop in a generator would not be compiled as well. */
+  function fill(times: Float64Array): number {
+    let [count, resumedMs] = [0, nextEndMs];
+    for (let row = nextRow; row < times.length; row++, resumedMs = Number.NaN) {
+      if (Number.isNaN(times[row])) continue;
+      const timeMs = zone ? zone.toLocalMs(times[row]) : times[row];
+      // From the window that ends last, back to the first that ends after the row.
+      const lastStartMs = Math.floor((timeMs - offsetMs) / gridMs) * gridMs + offsetMs;
+      for (let endMs = Number.isNaN(resumedMs) ? lastStartMs + sizeMs : resumedMs; endMs > timeMs; endMs -= stepMs) {
+        if (count === BATCH_ROWS) {
+          [nextRow, nextEndMs] = [row, endMs];
+          return count;
+        }
+        rows[count] = row;
+        starts[count] = hops ? endMs - sizeMs : lastStartMs;
+        ends[count++] = endMs;
+      }
+    }
+    nextRow = times.length;
+    return count;
   }
 
   return {
     *push(_port, batch) {
       const times = millisecondsOf(batch.columns[node.time]);
-      let count = 0;
-      for (let row = 0; row < batch.length; row++) {
-        if (Number.isNaN(times[row])) continue;
-        const timeMs = zone?.toLocalMs(times[row]) ?? times[row];
-        // From the window that ends last, back to the first that ends after the row.
-        const hops = node.shape === "hop";
-        const lastStartMs = timeMs - floorMod(timeMs - offsetMs, hops ? stepMs : sizeMs);
-        for (let endMs = lastStartMs + sizeMs; endMs > timeMs; endMs -= stepMs) {
-          rows[count] = row;
-          starts[count] = hops ? endMs - sizeMs : lastStartMs;
-          ends[count++] = endMs;
-          if (count < BATCH_ROWS) continue;
-          yield combine(batch, count);
-          count = 0;
-        }
+      for ([nextRow, nextEndMs] = [0, Number.NaN]; nextRow < times.length; ) {
+        const count = fill(times);
+        if (count > 0) yield combine(batch, count);
       }
-      if (count > 0) yield combine(batch, count);
     },
   };
+}
+
+function isOneEach(rows: Int32Array, count: number): boolean {
+  for (let at = 0; at < count; at++) if (rows[at] !== at) return false;
+  return true;
 }

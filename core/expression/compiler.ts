@@ -27,13 +27,24 @@ export class Compiler {
   readonly #byIdentity = new Map<Expr, Compiled>();
   readonly #byStructure = new Map<string, Compiled>();
 
+  /** What the columns stand for, if not for the batch's own. */
+  #columns: readonly Compiled[] | undefined;
+
   constructor(private readonly context: FunctionContext) {}
+
+  /** Compiles a projection, whose results are the columns of all that is compiled later. */
+  project(exprs: readonly Expr[]): Step[] {
+    this.#columns = exprs.map((expr) => ({ ...this.#intern(expr), isConstant: false }));
+    this.#byIdentity.clear();
+    return this.#columns.map(({ step }) => step);
+  }
 
   compile(expr: Expr): Step {
     return this.#intern(expr).step;
   }
 
   #intern(expr: Expr): Compiled {
+    if (expr.kind === "column" && this.#columns) return this.#columns[expr.index];
     let compiled = this.#byIdentity.get(expr);
     if (compiled) return compiled;
     const args = expr.kind === "call" ? expr.args.map((arg) => this.#intern(arg)) : [];

@@ -4,9 +4,12 @@
  */
 import type { Batch, Column } from "../batch/batch.ts";
 import { columnOf } from "../batch/values.ts";
+import { pick } from "../batch/selection.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import type { Expr } from "../plan/expression.ts";
+import { columnRef, type Expr } from "../plan/expression.ts";
+import { type Filter, type Project, typesOf } from "../plan/nodes.ts";
+import type { SqlType } from "../types/sql-type.ts";
 import { Compiler } from "./compiler.ts";
 import { Scope, type Step } from "./scope.ts";
 
@@ -29,7 +32,7 @@ export class Evaluator {
     if (batch.length === 0) return this.exprs.map((expr) => columnOf(expr.type, []));
     return this.kernel.call(() => {
       const scope = Scope.of(this.kernel, batch);
-      return this.#steps.map((step, index) => ({ ...scope.valuesOf(step).column, type: this.exprs[index].type }));
+      return this.#steps.map((step, index) => scope.columnOf(step, this.exprs[index].type));
     });
   }
 
@@ -41,5 +44,48 @@ export class Evaluator {
       const rows = Scope.of(kernel, batch).rowsWhere(this.#steps[0], true);
       return kernel.intsAt(kernel.wasm.listRows(rows), kernel.wasm.countRows(rows)).slice();
     });
+  }
+}
+
+/** Filters and projections in a row. A filter only narrows the scope, so no row is copied before the end. */
+export class ChainEvaluator {
+  readonly #links: readonly (Step | readonly Step[])[];
+  readonly #types: readonly SqlType[];
+  readonly #outputs: readonly Step[];
+
+  constructor(
+    links: readonly (Filter | Project)[],
+    private readonly kernel: Kernel,
+    context: FunctionContext,
+  ) {
+    const compiler = new Compiler(context);
+    this.#links = links.map((link) =>
+      link.kind === "filter" ? compiler.compile(link.predicate) : compiler.project(link.exprs),
+    );
+    this.#types = typesOf(links[links.length - 1]);
+    this.#outputs = this.#types.map((type, index) => compiler.compile(columnRef(index, type)));
+  }
+
+  /** Undefined if no row passes. */
+  evaluate(batch: Batch): Batch | undefined {
+    if (batch.length === 0) return undefined;
+    return this.kernel.call(() => {
+      let scope: Scope | undefined = Scope.of(this.kernel, batch);
+      for (const link of this.#links) {
+        if (typeof link === "function") scope = scope.narrow(scope.rowsWhere(link, true));
+        else for (const step of link) scope.valuesOf(step);
+        if (!scope) return undefined;
+      }
+      return this.#output(scope);
+    });
+  }
+
+  #output(scope: Scope): Batch {
+    const { weights } = scope.batch;
+    return {
+      length: this.kernel.wasm.countRows(scope.rows),
+      columns: this.#outputs.map((step, index) => scope.columnOf(step, this.#types[index])),
+      weights: weights && pick(weights, scope.listRows()),
+    };
   }
 }

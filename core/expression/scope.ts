@@ -33,6 +33,7 @@ export class Values {
 export class Scope {
   readonly root: Scope;
   readonly #known = new Map<Step, Values>();
+  #list: Address | undefined;
 
   private constructor(
     readonly kernel: Kernel,
@@ -73,6 +74,22 @@ export class Scope {
     const { vector } = this.valuesOf(condition);
     const valid = wasm.rowsInBoth(this.rows, wasm.validRowsOf(vector));
     return (value ? wasm.rowsInBoth : wasm.rowsExcept)(valid, wasm.trueRowsOf(vector));
+  }
+
+  /** The numbers of its rows, ascending. */
+  listRows(): Int32Array {
+    const { kernel, rows } = this;
+    return kernel.intsAt(kernel.wasm.listRows(rows), kernel.wasm.countRows(rows)).slice();
+  }
+
+  /** A step's values on the scope's rows alone. */
+  columnOf(step: Step, type: SqlType): Column {
+    const { kernel, rows } = this;
+    const values = this.valuesOf(step);
+    if (this === this.root) return { ...values.column, type };
+    const length = kernel.wasm.countRows(rows);
+    this.#list ??= kernel.wasm.listRows(rows);
+    return kernel.getColumn(kernel.wasm.columnOfRows(values.vector, physicalOf(type), this.#list, length), type, length);
   }
 
   fromVector(vector: Address, type: SqlType): Values {

@@ -1,6 +1,7 @@
 /** A format turns UTF-8 text, or a message's bytes, into batches and back. Decoders keep nothing between calls. */
 import type { Batch } from "../batch/batch.ts";
 import type { Address, Kernel } from "../kernel/kernel.ts";
+import type { MemberUse } from "../plan/members.ts";
 import type { Field, SqlType } from "../types/sql-type.ts";
 import type { Encoder, Framing } from "./encoder.ts";
 import type { OptionReader } from "./option-reader.ts";
@@ -30,6 +31,8 @@ export interface Format {
 export interface DecodeTarget {
   /** The fields that the batches hold, in their order. The others are passed over. */
   readonly columns: readonly number[];
+  /** Of those that are ROWs, the members that are read. A decoder may leave the others NULL. */
+  readonly members?: readonly MemberUse<string>[];
   /** Keys of the format's metadata, whose columns follow those. */
   readonly metadata?: readonly string[];
   /** The fields of the primary key. With one, a changelog is a stream of upserts. */

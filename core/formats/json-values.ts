@@ -56,7 +56,8 @@ export function rowReader(fields: readonly Field[], rules: JsonRules, prefix = "
   const readers = fields.map(({ name, type }) => fieldReader({ name: prefix + name, type }, rules));
   return (json, isLenient, schema) => {
     const { members, offset } = asObject(json, "the record", json.offset);
-    return fields.map(({ name }, index) => {
+    return fields.map(({ name, type }, index) => {
+      if (type.kind === "NULL") return null;
       const member = members.get(name);
       if (member === undefined && rules.failsOnMissingField) {
         const option = rules.spelling.optionName("fail-on-missing-field");

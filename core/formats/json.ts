@@ -1,5 +1,6 @@
 /** The `json` format, and what the changelog formats share with it. */
 import { UserError } from "../errors.ts";
+import { withoutUnread } from "../plan/members.ts";
 import { type Field, isNumeric, type SqlType } from "../types/sql-type.ts";
 import type { FormatDefinition } from "./format.ts";
 import { type JsonWriting, jsonEncoder, jsonWritingOf } from "./json-encoder.ts";
@@ -46,12 +47,13 @@ export const json: FormatDefinition = (options, fields) => {
     isChangelog: false,
     charset,
     encoder: (framing) => jsonEncoder(fields, writing, framing),
-    decoder({ columns, timeZone }) {
-      const read = columns.map((index) => fields[index]);
+    decoder({ columns, members, timeZone }) {
+      const read = columns.map((index) => withoutUnread(fields[index], members));
       const readRow = rowReader(read, { spelling, timeZone, failsOnMissingField });
       const required = failsOnMissingField ? Flag.Required : 0;
+      const flagsOf = (type: SqlType): number => jsonFlags(type, spelling, timeZone) | required;
       return recordDecoder({
-        columns: read.map((field) => kernelField(field, (type) => jsonFlags(type, spelling, timeZone) | required)),
+        columns: read.map((field, at) => ({ ...kernelField(field, flagsOf), type: fields[columns[at]].type })),
         isChangelog: false,
         ignoresErrors,
         nextRecord: jsonRecords(

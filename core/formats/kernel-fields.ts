@@ -31,6 +31,7 @@ export const Flag = {
   TakesEpoch: 128,
   TakesBase64: 256,
   TakesQuoted: 512,
+  Unread: 1024,
 } as const;
 
 const KINDS: Partial<Record<TypeKind, number>> = {
@@ -65,7 +66,10 @@ export function kernelField({ name, type }: Field, flagsOf: (type: SqlType) => n
     name: Buffer.from(name),
     type,
     flags: flagsOf(type) | (type.nullable ? 0 : Flag.Required | Flag.NotNull),
-    children: childrenOf(type).map((child) => kernelField(child, flagsOf)),
+    children: childrenOf(type).map((child) => ({
+      ...kernelField(child, flagsOf),
+      ...(child.type.kind === "NULL" && { flags: Flag.Unread }),
+    })),
   };
 }
 

@@ -7,7 +7,7 @@
  */
 import { BATCH_ROWS, type Column } from "../batch/batch.ts";
 import type { Address, Kernel } from "./kernel.ts";
-import { getCounts, type Keys, putList, type Slots } from "./slots.ts";
+import { getCounts, getList, type Keys, putList, type Slots } from "./slots.ts";
 
 export interface WalkOptions {
   /** For each start, the row to stop short of. NO_SLOT is the end of the group. */
@@ -32,6 +32,10 @@ export class RowIndex {
     private readonly groups: Address,
     private readonly orderFields: readonly number[],
   ) {}
+
+  get groupCount(): number {
+    return this.kernel.wasm.storeRowCount(this.groups);
+  }
 
   /** The group of each key, or NO_SLOT. NULLs are equal. */
   findGroups({ columns, length }: Keys): Slots {
@@ -87,6 +91,20 @@ export class RowIndex {
         forwards,
         inclusive,
       );
+    });
+  }
+
+  /**
+   * The rows of a batch that fewer than `places` rows of their group are known to precede, in the index or in the
+   * batch. `values` holds one or more leading columns of the order.
+   */
+  contenders(keys: Keys, values: readonly Column[], places: number): Int32Array {
+    const { kernel } = this;
+    return kernel.call(() => {
+      const fields = putList(kernel, this.orderFields.slice(0, values.length));
+      const [groups, leading] = [kernel.putColumns(keys.columns), kernel.putColumns(values)];
+      const most = Math.min(places, NO_LIMIT);
+      return getList(kernel, kernel.wasm.contendingRows(this.address, groups, fields, leading, keys.length, most));
     });
   }
 

@@ -142,6 +142,11 @@ export class RowStore implements StateTable {
     });
   }
 
+  /** Gives a count of 1 to the rows that have none, and returns the position at which each first came. */
+  countOnce(slots: Slots): Int32Array {
+    return this.#list(() => this.kernel.wasm.countOnce(this.address, this.kernel.put(slots), slots.length));
+  }
+
   /** Adds a batch of keys to a bag by `applyCounts`, whose result it returns, and removes the rows that run out. */
   add(batch: Batch): Int32Array {
     const slots = this.findOrInsert(batch);

@@ -1,20 +1,21 @@
 /** What a plan reads. All the scans of one relation share one reader, so their needs are merged. */
 import { canFail, volatilityOf } from "../functions/call.ts";
 import { columnsRead, conjuncts, type Expr, exprKey, renumberColumns } from "./expression.ts";
+import { type MemberUse, usesBelow, usesIn, wholeUses } from "./members.ts";
 import { inputsOf, type Plan, type Scan } from "./nodes.ts";
 import type { RelationRead } from "./relation.ts";
 
 export function relationReads(plan: Plan): RelationRead[] {
   const reads = new Map<string, RelationRead>();
-  const visit = (node: Plan, terms: readonly Expr[]): void => {
+  const visit = (node: Plan, terms: readonly Expr[], uses: readonly MemberUse[]): void => {
     if (node.kind === "scan") {
-      const read = readOf(node, terms);
+      const read = { ...readOf(node, terms), members: membersOf(node, uses) };
       const earlier = reads.get(node.relation.id);
       reads.set(node.relation.id, earlier ? mergeReads(earlier, read) : read);
     }
-    for (const input of inputsOf(node)) visit(input, termsBelow(node, terms));
+    for (const input of inputsOf(node)) visit(input, termsBelow(node, terms), usesBelow(node, input, uses));
   };
-  visit(plan, []);
+  visit(plan, [], wholeUses(plan));
   return [...reads.values()];
 }
 
@@ -35,13 +36,25 @@ function readOf({ relation, columns, watermarked }: Scan, terms: readonly Expr[]
   };
 }
 
+function membersOf({ relation, columns, watermarked }: Scan, uses: readonly MemberUse[]): MemberUse<string>[] {
+  return [...uses.map((use) => ({ ...use, column: columns[use.column] })), ...(watermarked ? usesIn(relation.watermark) : [])]
+    .filter(({ column }) => relation.columns[column].type.kind === "ROW")
+    .map(({ column, path }) => ({ column: relation.columns[column].name, path }));
+}
+
+/** One read that serves both. */
 export function mergeReads(a: RelationRead, b: RelationRead): RelationRead {
   const shared = new Set(b.hints.map(exprKey));
   return {
     relation: a.relation,
     columns: ascending(a.columns, b.columns),
     hints: a.hints.filter((hint) => shared.has(exprKey(hint))),
+    members: a.members && b.members && distinct([...a.members, ...b.members]),
   };
+}
+
+function distinct<T>(items: readonly T[]): T[] {
+  return [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
 }
 
 function ascending(...lists: (readonly number[])[]): number[] {

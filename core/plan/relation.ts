@@ -1,5 +1,6 @@
 import type { Field } from "../types/sql-type.ts";
 import type { Expr } from "./expression.ts";
+import type { MemberUse } from "./members.ts";
 
 /**
  * What the weights of a relation's rows mean.
@@ -50,4 +51,6 @@ export interface RelationRead {
   readonly columns: readonly number[];
   /** Over `relation.columns`; the plan discards the rows that fail any. A reader may use them to skip files. */
   readonly hints: readonly Expr[];
+  /** Of the ROW columns, by name. A reader may leave their other members NULL. */
+  readonly members?: readonly MemberUse<string>[];
 }

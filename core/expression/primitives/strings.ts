@@ -1,6 +1,6 @@
 import type { Call } from "../../plan/expression.ts";
 import { childTypes } from "../../types/coercion.ts";
-import { physicalOf } from "../../types/physical.ts";
+import { widthOf } from "../../types/physical.ts";
 import { isInteger, isString, MAX_LENGTH } from "../../types/sql-type.ts";
 import { laneOf } from "../lane.ts";
 import { literalText, type Primitive, type PrimitiveRules } from "./primitive.ts";
@@ -67,9 +67,9 @@ function like({ args }: Call): Primitive | undefined {
 /** A ROW is a run of bytes like a string, and its field is a piece of it. */
 function field({ args: [row, position], type }: Call): Primitive | undefined {
   if (position.kind !== "literal") return undefined;
-  const physicals = Int32Array.from(childTypes(row.type), physicalOf);
+  const widths = Int32Array.from(childTypes(row.type), widthOf);
   const index = Number(position.value);
-  return (kernel, live, rows) => kernel.wasm.fieldOfRows(live, rows, kernel.put(physicals), index, laneOf(type));
+  return (kernel, live, rows) => kernel.wasm.fieldOfRows(live, rows, kernel.put(widths), index, laneOf(type));
 }
 
 const substring = onStrings(1, ({ wasm }, live, text, position, length) =>

@@ -5,6 +5,7 @@ import {
   newColumn,
   newValidity,
   offsetsOf,
+  Physical,
   physicalOf,
   setIntAt,
   setNull,
@@ -19,7 +20,7 @@ export function gather(column: usize, rows: usize, count: i32): usize {
   const validity = gatherValidity(validityOf(column), rows, count);
   const physical = physicalOf(column);
   const width = widthOf(physical);
-  if (width === 0) return gatherBytes(column, validity, rows, count);
+  if (width === 0) return gatherBytes(valuesOf(column), offsetsOf(column), sizeof<u32>(), validity, rows, count);
 
   const source = valuesOf(column);
   const values = scratch(<usize>count * <usize>width);
@@ -31,7 +32,7 @@ export function gather(column: usize, rows: usize, count: i32): usize {
   return newColumn(physical, validity, values, 0);
 }
 
-function gatherValidity(source: usize, rows: usize, count: i32): usize {
+export function gatherValidity(source: usize, rows: usize, count: i32): usize {
   let validity: usize = 0;
   for (let i = 0; i < count; i++) {
     const row = intAt(rows, i);
@@ -48,22 +49,21 @@ function gatherFixed<T>(target: usize, source: usize, rows: usize, count: i32): 
   }
 }
 
-function gatherBytes(column: usize, validity: usize, rows: usize, count: i32): usize {
-  const sourceOffsets = offsetsOf(column);
+/** The spans, `start:u32 | end:u32` counted from `base`, lie `stride` apart. Arrow's offsets are such, and overlap. */
+export function gatherBytes(base: usize, spans: usize, stride: usize, validity: usize, rows: usize, count: i32): usize {
   const offsets = scratch((<usize>(count + 1)) << 2);
   let total: u64 = 0;
   setIntAt(offsets, 0, 0);
   for (let i = 0; i < count; i++) {
-    const row = intAt(rows, i);
-    if (row >= 0) total += <u64>(intAt(sourceOffsets, row + 1) - intAt(sourceOffsets, row));
+    const span = spans + <usize>intAt(rows, i) * stride;
+    if (isValid(validity, i)) total += <u64>(load<u32>(span, 4) - load<u32>(span));
     setIntAt(offsets, i + 1, <i32>total);
   }
-  const source = valuesOf(column);
   const values = scratch(<usize>min<u64>(total, u32.MAX_VALUE));
   for (let i = 0; i < count; i++) {
     const start = intAt(offsets, i);
-    const from = intAt(sourceOffsets, max(intAt(rows, i), 0));
-    copyWithSlack(values + <usize>start, source + <usize>from, <usize>(intAt(offsets, i + 1) - start));
+    const from = load<usize>(spans + <usize>max(intAt(rows, i), 0) * stride);
+    copyWithSlack(values + <usize>start, base + from, <usize>(intAt(offsets, i + 1) - start));
   }
-  return newColumn(physicalOf(column), validity, values, offsets);
+  return newColumn(Physical.Bytes, validity, values, offsets);
 }

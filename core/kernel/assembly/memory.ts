@@ -16,6 +16,7 @@ const SLACK_BYTES: usize = 64;
 /** Throws in the binding, so it never returns. */
 declare function outOfMemory(): void;
 
+let allocated: usize = 0;
 let block: usize = 0;
 let top: usize = 0;
 let end: usize = 0;
@@ -23,11 +24,32 @@ let end: usize = 0;
 /** Lasting memory, 16-byte aligned and not zeroed. */
 export function allocate(bytes: usize): usize {
   if (bytes > MAX_ALLOCATION_BYTES) outOfMemory();
-  return heap.alloc(bytes);
+  const address = heap.alloc(bytes);
+  allocated += sizeOfBlock(address);
+  return address;
+}
+
+export function allocateZeroed(bytes: usize): usize {
+  const address = allocate(bytes);
+  memory.fill(address, 0, bytes);
+  return address;
 }
 
 export function release(address: usize): void {
+  if (address === 0) return;
+  allocated -= sizeOfBlock(address);
   heap.free(address);
+}
+
+/** All that is allocated and not released, the arena included. */
+export function allocatedBytes(): f64 {
+  return <f64>allocated;
+}
+
+/** AssemblyScript's allocator keeps it in the word before the block, above two bits of its own. */
+// @inline
+function sizeOfBlock(address: usize): usize {
+  return load<usize>(address - sizeof<usize>()) & ~3;
 }
 
 /** Memory until the arena is reset, 16-byte aligned and not zeroed. */

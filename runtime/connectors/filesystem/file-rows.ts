@@ -74,12 +74,13 @@ function textRows(
   format: Format,
   fields: readonly Field[],
   { storedFields, pollIntervalMs }: FileSettings,
-  { table, kernel, skipFailed }: RowsRequest,
+  { table, read, kernel, skipFailed }: RowsRequest,
   context: ConnectorContext,
 ): FileRows {
   const indexOf = (name: string): number => storedFields.findIndex((field) => field.name === name);
   const decode = format.decoder({
     columns: fields.map(({ name }) => indexOf(name)),
+    members: read.members,
     key: (table.schema.primaryKey?.columns ?? []).map(indexOf).filter((index) => index >= 0),
     timeZone: context.timeZone,
   });

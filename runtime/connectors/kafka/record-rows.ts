@@ -113,7 +113,7 @@ function partReader(
   part: Part,
   wanted: readonly string[],
   metadata: readonly string[],
-  { table, kernel }: SourceRequest,
+  { table, read, kernel }: SourceRequest,
   timeZone: string,
 ): PartReader {
   const columns = wanted.filter((name) => part.columns.includes(name));
@@ -122,6 +122,7 @@ function partReader(
   const schemas = part.format.registry && new WriterSchemas(part.format.registry);
   const target = {
     columns: columns.map(indexOf),
+    members: read.members,
     metadata,
     key: key.includes(-1) ? [] : key,
     timeZone,

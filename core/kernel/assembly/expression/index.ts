@@ -2,7 +2,6 @@ export { countUnits, extremeLong, moveByMonths, partsOfDates, timestampsToText }
 export { compareVectors, searchSortedList } from "./compare";
 export { combineDecimals, doublesToDecimals, negateWides, shiftDecimals, truncateDecimals } from "./decimals";
 export { longsToText } from "./digits";
-export { numberDistinctTexts } from "./distinct";
 export { bitsToLongs, combineNumbers, doublesToLongs, integersToDoubles, mapNumbers } from "./numbers";
 export { parseTexts } from "./parse";
 export { beginVectors, countRows, listRows, noRows, rowsExcept, rowsInBoth, rowsInEither } from "./rows";
@@ -19,6 +18,7 @@ export {
 } from "./strings";
 export {
   blankVector,
+  columnOfRows,
   columnOfVector,
   fieldOfRows,
   vectorOfColumn,

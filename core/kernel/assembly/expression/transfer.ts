@@ -11,6 +11,7 @@ import {
   valuesOf,
   widthOf,
 } from "../column";
+import { gather, gatherBytes, gatherValidity } from "../gather";
 import { scratch } from "../memory";
 import { addIf, countRows, everyRow, has, noRows, rowCount, rowsInBoth, rowsInEither } from "./rows";
 import {
@@ -110,6 +111,13 @@ export function columnOfVector(vector: usize, physical: i32): usize {
   return newColumn(physical, validity, values, 0);
 }
 
+/** A column of the `count` rows on a list. */
+export function columnOfRows(vector: usize, physical: i32, rows: usize, count: i32): usize {
+  if (physical !== Physical.Bytes) return gather(columnOfVector(vector, physical), rows, count);
+  const validity = gatherValidity(validRowsOf(vector), rows, count);
+  return gatherBytes(baseOf(vector), dataOf(vector), strideOf(vector), validity, rows, count);
+}
+
 // @inline
 function wideAt(vector: usize, row: i32): v128 {
   return i64x2(longAt(vector, row), highAt(vector, row));
@@ -170,27 +178,27 @@ export function withRowsFrom(target: usize, source: usize, rows: usize): usize {
   return vectorOf(lane, valid, dataOf(target), strideOf(target), 0);
 }
 
-/** Field `index` of each ROW, whose encoding is in `batch/value-codec.ts`. `physicals` lists the fields' forms. */
-export function fieldOfRows(live: usize, rows: usize, physicals: usize, index: i32, lane: i32): usize {
-  const physical = intAt(physicals, index);
+/** Field `index` of each ROW, whose encoding is in `batch/value-codec.ts`. `widths` lists the fields', 0 if varying. */
+export function fieldOfRows(live: usize, rows: usize, widths: usize, index: i32, lane: i32): usize {
+  const width = intAt(widths, index);
   const result = lane === Lane.Bits ? bitsVector(live, noRows()) : newVector(lane, live);
-  for (let row = 0; row < rowCount; row++) {
-    if (!has(live, row)) continue;
-    let at = startAt(rows, row);
-    for (let skipped = 0; skipped < index; skipped++) {
-      if (load<u8>(at++) === 0) continue;
-      const width = <usize>widthOf(intAt(physicals, skipped));
-      at += width === 0 ? 4 + load<usize>(at) : width;
-    }
-    const cell = cellAt(result, row);
-    if (load<u8>(at++) === 0) setNull(live, row);
-    else if (lane === Lane.Text) setSpan(result, row, at + 4, at + 4 + load<usize>(at));
-    else if (lane === Lane.Bits) addIf(dataOf(result), row, load<u8>(at) !== 0);
-    else if (lane === Lane.Wide) v128.store(cell, v128.load(at));
-    else if (physical === Physical.F32) store<f64>(cell, <f64>load<f32>(at));
-    else {
-      const unusedBits = <i64>(64 - 8 * widthOf(physical));
-      store<i64>(cell, (load<i64>(at) << unusedBits) >> unusedBits);
+  const wanted = widths + ((<usize>index) << 2);
+  const count = rowCount;
+  for (let first = 0; first < count; first += 64) {
+    for (let word = load<u64>(live + <usize>(first >> 3)); word !== 0; word &= word - 1) {
+      const row = first + <i32>ctz(word);
+      let at = startAt(rows, row);
+      for (let skipped = widths; skipped < wanted; skipped += 4) {
+        if (load<u8>(at++) !== 0) at += load<usize>(skipped) === 0 ? 4 + load<usize>(at) : load<usize>(skipped);
+      }
+      const cell = cellAt(result, row);
+      if (load<u8>(at++) === 0) setNull(live, row);
+      else if (width === 8) store<u64>(cell, load<u64>(at));
+      else if (lane === Lane.Text) setSpan(result, row, at + 4, at + 4 + load<usize>(at));
+      else if (lane === Lane.Bits) addIf(dataOf(result), row, load<u8>(at) !== 0);
+      else if (lane === Lane.Wide) v128.store(cell, v128.load(at));
+      else if (lane === Lane.Double) store<f64>(cell, <f64>load<f32>(at));
+      else store<i64>(cell, (load<i64>(at) << (64 - 8 * width)) >> (64 - 8 * width));
     }
   }
   return result;

@@ -4,7 +4,7 @@
  *
  *   kind:i32 | physical:i32 | flags:i32 | precision:i32 | scale:i32 | name:u32 | name bytes:u32 |
  *   children:u32 | child count:i32 | required children:i32 | trail:u32 (json-members.ts) |
- *   found:u32 (where a nested field's value starts) | builder (table.ts)
+ *   found:u32 (where a member's item lies in its column) | builder (table.ts)
  */
 import { zeroedScratch } from "../memory";
 
@@ -21,7 +21,7 @@ export const REQUIRED_CHILDREN: usize = 36;
 export const TRAIL: usize = 40;
 export const FOUND: usize = 44;
 export const BUILDER: usize = 48;
-const FIELD_BYTES: usize = 80;
+export const FIELD_BYTES: usize = 80;
 
 /** As in `core/formats/kernel-fields.ts`. The kinds before `String` have a fixed width. */
 export const enum Kind {
@@ -56,6 +56,8 @@ export const enum Flag {
   TakesBase64 = 256,
   /** A JSON string may hold the value's ordinary spelling. */
   TakesQuoted = 512,
+  /** A member of a ROW that is passed over, and left NULL. */
+  Unread = 1024,
 }
 
 export function newFields(count: i32): usize {

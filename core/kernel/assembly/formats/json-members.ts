@@ -6,7 +6,7 @@
  *   step:  text:u32 (in the chunk) | bytes:u32 (0: none yet) | field:u32 | padding
  */
 import { zeroedScratch } from "../memory";
-import { childAt, childCountOf, NAME, NAME_BYTES, TRAIL } from "./field";
+import { childAt, childCountOf, Flag, has, NAME, NAME_BYTES, TRAIL } from "./field";
 import { copyUnescaped, mayHaveEscapes, skipColon, skipSpace, skipString } from "./json-syntax";
 import { byteAt, Char, DECLINED, sameBytes } from "./text";
 
@@ -69,6 +69,7 @@ function readName(row: usize, quote: usize): usize {
   member = UNREAD;
   for (let i = 0; i < childCountOf(row) && member === UNREAD; i++) {
     const field = childAt(row, i);
+    if (has(field, Flag.Unread)) continue;
     if (load<usize>(field, NAME_BYTES) === bytes && sameBytes(name, load<usize>(field, NAME), bytes)) member = field;
   }
   return skipColon(end);

@@ -1,7 +1,7 @@
 /** One JSON value into its column. Nested values take the encoding of `core/batch/value-codec.ts`. */
 import { copyWithSlack, widthOf } from "../column";
 import { readBase64Decimal, readEpoch } from "./debezium-values";
-import { childAt, childCountOf, Flag, FOUND, has, Kind, kindOf, physicalOfField } from "./field";
+import { childAt, childCountOf, FIELD_BYTES, Flag, FOUND, has, Kind, kindOf, physicalOfField } from "./field";
 import { CLOSED, enterMember, member, trailOf, UNREAD } from "./json-members";
 import {
   copyUnescaped,
@@ -18,6 +18,8 @@ import { claim, claimedAt, endClaim, usedBytes } from "./table";
 import { byteAt, Char, DECLINED, sameBytes, WORD_NULL } from "./text";
 
 const LENGTH_BYTES: usize = 4;
+/** In place of where a required member's item lies. */
+const LACKING: usize = usize.MAX_VALUE;
 /** Each key is compared with all before it. */
 const MAX_MAP_ENTRIES = 256;
 
@@ -49,8 +51,18 @@ function readBare(field: usize, at: usize, target: usize): usize {
 }
 
 /** Appends the value of `field`, which is `column` or lies inside it. */
+// @inline
 export function appendVarying(column: usize, field: usize, at: usize): usize {
-  if (kindOf(field) !== Kind.String || byteAt(at) !== Char.Quote) return appendOther(column, field, at);
+  return isString(field, at) ? appendString(column, at) : appendOther(column, field, at);
+}
+
+// @inline
+function isString(field: usize, at: usize): bool {
+  return kindOf(field) === Kind.String && byteAt(at) === Char.Quote;
+}
+
+// @inline
+function appendString(column: usize, at: usize): usize {
   const end = skipString(at);
   if (end === DECLINED) return DECLINED;
   const target = claim(column, end - at - 2);
@@ -70,13 +82,22 @@ function appendOther(column: usize, field: usize, at: usize): usize {
 }
 
 function appendItem(column: usize, field: usize, at: usize): usize {
-  store<bool>(claim(column, 1), !isNull(at));
-  if (isNull(at)) return has(field, Flag.NotNull) ? DECLINED : at + 4;
-  if (kindOf(field) < Kind.String) return readFixed(field, at, claim(column, widthOf(physicalOfField(field))));
+  return writeItem(column, field, at);
+}
+
+// @inline
+function writeItem(column: usize, field: usize, at: usize): usize {
+  if (isNull(at)) {
+    store<bool>(claim(column, 1), false);
+    return has(field, Flag.NotNull) ? DECLINED : at + 4;
+  }
+  const width = <usize>widthOf(physicalOfField(field));
+  const item = claim(column, 1 + (width > 0 ? width : LENGTH_BYTES));
+  store<bool>(item, true);
+  if (kindOf(field) < Kind.String) return readFixed(field, at, item + 1);
   const start = usedBytes(column);
-  claim(column, LENGTH_BYTES);
-  const end = appendVarying(column, field, at);
-  store<usize>(claimedAt(column, start), usedBytes(column) - start - LENGTH_BYTES);
+  const end = isString(field, at) ? appendString(column, at) : appendOther(column, field, at);
+  store<usize>(claimedAt(column, start - LENGTH_BYTES), usedBytes(column) - start);
   return end;
 }
 
@@ -136,37 +157,48 @@ function itemBytes(field: usize, item: usize): usize {
   return 1 + (width > 0 ? width : LENGTH_BYTES + load<usize>(item + 1));
 }
 
-/** The members come in any order and the items go in one, so they are found first and read after. */
+/** Items are written as their members come. That is nearly always the ROW's own order; if not, they are sorted after. */
 function appendRow(column: usize, row: usize, at: usize): usize {
-  const end = findMembers(row, at);
-  for (let i = 0; end !== DECLINED && i < childCountOf(row); i++) {
-    const field = childAt(row, i);
-    const found = load<usize>(field, FOUND);
-    if (found === 0) {
-      if (has(field, Flag.Required)) return DECLINED;
-      store<bool>(claim(column, 1), false);
-      continue;
-    }
-    const valueEnd = appendItem(column, field, found);
-    if (valueEnd === DECLINED || !endsMember(skipSpace(valueEnd))) return DECLINED;
-  }
-  return end;
-}
-
-// @inline
-function endsMember(at: usize): bool {
-  return byteAt(at) === Char.Comma || byteAt(at) === Char.CloseBrace;
-}
-
-function findMembers(row: usize, at: usize): usize {
-  for (let i = 0; i < childCountOf(row); i++) store<usize>(childAt(row, i), 0, FOUND);
+  const start = usedBytes(column);
   const trail = trailOf(row);
-  for (let index = 0; at !== DECLINED; index++) {
+  const fieldsEnd = childAt(row, childCountOf(row));
+  let next = childAt(row, 0);
+  let isInOrder = true;
+  for (let index = 0; ; index++) {
     at = enterMember(row, trail, index, at);
-    if (at === DECLINED || member === CLOSED) break;
+    if (at === DECLINED) return DECLINED;
+    const field = member;
+    if (field !== UNREAD) {
+      for (const until = field === CLOSED ? fieldsEnd : field; next < until; next += FIELD_BYTES) {
+        const isLacking = has(next, Flag.Required);
+        store<usize>(next, isLacking ? LACKING : usedBytes(column), FOUND);
+        store<bool>(claim(column, 1), false);
+        if (isLacking) isInOrder = false;
+      }
+      if (field === CLOSED) break;
+      if (field === next) next += FIELD_BYTES;
+      else isInOrder = false;
+      store<usize>(field, usedBytes(column), FOUND);
+    }
     at = skipSpace(at);
-    if (member !== UNREAD) store<usize>(member, at, FOUND);
-    at = skipValue(at);
+    at = field === UNREAD ? skipValue(at) : writeItem(column, field, at);
+    if (at === DECLINED) return DECLINED;
   }
-  return at;
+  return isInOrder || sortItems(column, row, start) ? at : DECLINED;
+}
+
+/** False if a required member never came. */
+function sortItems(column: usize, row: usize, start: usize): bool {
+  const unsortedEnd = usedBytes(column);
+  for (let i = 0; i < childCountOf(row); i++) {
+    const found = load<usize>(childAt(row, i), FOUND);
+    if (found === LACKING) return false;
+    const bytes = itemBytes(childAt(row, i), claimedAt(column, found));
+    const target = claim(column, bytes);
+    copyWithSlack(target, claimedAt(column, found), bytes);
+  }
+  const bytes = usedBytes(column) - unsortedEnd;
+  memory.copy(claimedAt(column, start), claimedAt(column, unsortedEnd), bytes);
+  endClaim(column, claimedAt(column, start + bytes));
+  return true;
 }

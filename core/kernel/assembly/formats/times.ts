@@ -5,7 +5,8 @@ import { powerOfTen, readDigits, significand } from "./numbers";
 import { byteAt, Char, DECLINED } from "./text";
 
 const DATE_BYTES: usize = 10;
-const CLOCK_BYTES: usize = 8;
+const HOUR_AND_MINUTE_BYTES: usize = 5;
+const SECONDS_BYTES: usize = 3;
 const OFFSET_BYTES: usize = 6;
 const SECONDS_PER_DAY = 86400;
 const MAX_OFFSET_SECONDS = 18 * 3600;
@@ -18,8 +19,14 @@ const MONTH_DAYS = memory.data<u8>([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 3
 const NOT_DIGITS: u32 = 10000;
 
 /** Of the time read last. */
-let secondOfDay = 0;
+let second = 0;
 let nanos: u32 = 0;
+
+/** The `yyyy-MM-dd HH:mm` read last, which neighbouring rows tend to share, and its seconds since 1970. */
+const MINUTE_TEXT_BYTES: usize = 16;
+let minuteHead: u64 = 0;
+let minuteTail: u64 = 0;
+let minuteStart: i64 = 0;
 
 // @inline
 function twoDigits(at: usize): u32 {
@@ -45,18 +52,22 @@ export function readDate(at: usize, target: usize): usize {
   return at + DATE_BYTES;
 }
 
-/** Digits beyond the precision are cut off. */
+/** `HH:mm` as the second of the day, or -1. */
 // @inline
-function readClock(at: usize, precision: i32): usize {
+function secondOfDayAt(at: usize): i32 {
   const hour = twoDigits(at);
   const minute = twoDigits(at + 3);
-  const second = twoDigits(at + 6);
-  if (byteAt(at + 2) !== Char.Colon || byteAt(at + 5) !== Char.Colon) return DECLINED;
-  if (hour > 23 || max(minute, second) > 59) return DECLINED;
-  secondOfDay = hour * 3600 + minute * 60 + second;
+  return byteAt(at + 2) !== Char.Colon || hour > 23 || minute > 59 ? -1 : hour * 3600 + minute * 60;
+}
+
+/** `:ss` and any fraction, whose digits beyond the precision are cut off. */
+// @inline
+function readSeconds(at: usize, precision: i32): usize {
+  second = twoDigits(at + 1);
+  if (byteAt(at) !== Char.Colon || second > 59) return DECLINED;
   nanos = 0;
-  if (byteAt(at + CLOCK_BYTES) !== Char.Point) return at + CLOCK_BYTES;
-  const fraction = at + CLOCK_BYTES + 1;
+  if (byteAt(at + SECONDS_BYTES) !== Char.Point) return at + SECONDS_BYTES;
+  const fraction = at + SECONDS_BYTES + 1;
   const end = readDigits(fraction, 0);
   const digits = <i32>(end - fraction);
   if (digits === 0 || digits > 9) return DECLINED;
@@ -66,20 +77,31 @@ function readClock(at: usize, precision: i32): usize {
 }
 
 export function readTime(field: usize, at: usize, target: usize): usize {
-  const end = readClock(at, precisionOf(field));
-  store<i32>(target, secondOfDay * 1000 + <i32>(nanos / 1000000));
+  const start = secondOfDayAt(at);
+  if (start < 0) return DECLINED;
+  const end = readSeconds(at + HOUR_AND_MINUTE_BYTES, precisionOf(field));
+  store<i32>(target, (start + second) * 1000 + <i32>(nanos / 1000000));
   return end;
 }
 
+function readMinute(at: usize, target: usize): bool {
+  const start = secondOfDayAt(at + DATE_BYTES + 1);
+  if (start < 0 || readDate(at, target) === DECLINED) return false;
+  minuteStart = <i64>load<i32>(target) * SECONDS_PER_DAY + start;
+  minuteHead = load<u64>(at);
+  minuteTail = load<u64>(at, 8);
+  return true;
+}
+
 export function readTimestamp(field: usize, at: usize, target: usize): usize {
-  if (readDate(at, target) === DECLINED) return DECLINED;
   const separator = byteAt(at + DATE_BYTES);
   if (!has(field, separator === Char.Space ? Flag.TakesSpace : separator === Char.UpperT ? Flag.TakesT : 0)) {
     return DECLINED;
   }
-  const clockEnd = readClock(at + DATE_BYTES + 1, precisionOf(field));
+  if ((load<u64>(at) !== minuteHead || load<u64>(at, 8) !== minuteTail) && !readMinute(at, target)) return DECLINED;
+  const clockEnd = readSeconds(at + MINUTE_TEXT_BYTES, precisionOf(field));
   if (clockEnd === DECLINED) return DECLINED;
-  let seconds = <i64>load<i32>(target) * SECONDS_PER_DAY + secondOfDay;
+  let seconds = minuteStart + second;
   let end = clockEnd;
   const sign = byteAt(end);
   if (sign === Char.UpperZ) {

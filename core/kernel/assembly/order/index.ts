@@ -1,3 +1,4 @@
 export { orderKeys } from "./keys";
 export { rankRows } from "./ranking";
 export { findRunStarts, sortKeys } from "./sort";
+export { contendingRows } from "./contenders";

@@ -12,7 +12,8 @@ const enum Ranking {
 
 /**
  * Ranks the rows of some groups of an ordered index, up to the rank `last`, and returns how many rows that is. Rows
- * tie if they agree on the first `keys` of the order. A row number is that of a row's first copy.
+ * tie if they agree on the first `keys` of the order. A row number is that of a row's first copy, and
+ * a row with no copies is passed over.
  *
  * Each cursor starts at a group's first row, and is left at the first that is beyond `last`. Unless `slots` is 0, the
  * rows go there and their f64 ranks to `ranks`.
@@ -34,7 +35,8 @@ export function rankRows(
     let slot = slotAt(cursors, i);
     let previous: usize = 0;
     let rank: f64 = 0;
-    for (let rowsBefore: f64 = 0; slot !== 0; found++) {
+    for (let rowsBefore: f64 = 0; slot !== 0; slot = neighbour(index, slot, RIGHT)) {
+      if (load<i64>(slot, COUNT) === 0) continue;
       const ties =
         ranking !== Ranking.RowNumber && previous !== 0 && compareRows(table, order, keys, previous, slot) === 0;
       if (!ties) rank = (ranking === Ranking.DenseRank ? rank : rowsBefore) + 1;
@@ -45,7 +47,7 @@ export function rankRows(
       }
       rowsBefore += <f64>load<i64>(slot, COUNT);
       previous = slot;
-      slot = neighbour(index, slot, RIGHT);
+      found++;
     }
     setIntAt(cursors, i, idOf(slot));
   }

@@ -4,10 +4,9 @@
  *   short:  bytes, padded with zeros to 15 | length:u8
  *   long:   address:u32 | length:u32 | zeros | 255:u8
  *
- * A slot owns its long strings, on the heap. Those of a staged row point into the arena.
+ * A slot owns its long strings, as pieces of `pieces.ts`. Those of a staged row point into the arena.
  */
-import { Physical } from "../column";
-import { allocate, release } from "../memory";
+import { copyWithSlack, Physical } from "../column";
 import {
   addTo,
   cellBytes,
@@ -23,6 +22,7 @@ import {
   PRESENCE,
   setBits,
 } from "./layout";
+import { allocatePiece, releasePiece } from "./pieces";
 
 const ADDRESS: usize = 0;
 const LENGTH: usize = 4;
@@ -64,21 +64,30 @@ export function stageString(cell: usize, start: usize, length: i32): void {
 }
 
 /** Gives a cell that was copied from a staged row its own bytes. */
+// @inline
 export function ownCell(table: usize, slot: usize, field: usize): void {
-  const cell = cellOf(slot, field);
-  if (load<i32>(field, PHYSICAL) !== Physical.Bytes || !isLong(cell)) return;
-  const length = load<i32>(cell, LENGTH);
-  const copy = allocate(<usize>length);
-  memory.copy(copy, load<usize>(cell, ADDRESS), <usize>length);
-  store<usize>(cell, copy, ADDRESS);
-  addTo(table + LONG_STRING_BYTES, length);
+  if (holdsLongString(slot, field)) ownString(table, cellOf(slot, field));
 }
 
+// @inline
 export function releaseCell(table: usize, slot: usize, field: usize): void {
-  const cell = cellOf(slot, field);
-  if (load<i32>(field, PHYSICAL) !== Physical.Bytes || !isLong(cell)) return;
-  release(load<usize>(cell, ADDRESS));
-  addTo(table + LONG_STRING_BYTES, -load<i32>(cell, LENGTH));
+  if (!holdsLongString(slot, field)) return;
+  const length = load<i32>(cellOf(slot, field), LENGTH);
+  releasePiece(load<usize>(cellOf(slot, field), ADDRESS), <usize>length);
+  addTo(table + LONG_STRING_BYTES, -length);
+}
+
+// @inline
+function holdsLongString(slot: usize, field: usize): bool {
+  return load<i32>(field, PHYSICAL) === Physical.Bytes && isLong(cellOf(slot, field));
+}
+
+function ownString(table: usize, cell: usize): void {
+  const length = load<usize>(cell, LENGTH);
+  const copy = allocatePiece(length);
+  copyWithSlack(copy, load<usize>(cell, ADDRESS), length);
+  store<usize>(cell, copy, ADDRESS);
+  addTo(table + LONG_STRING_BYTES, <i32>length);
 }
 
 export function assignCell(table: usize, slot: usize, staged: usize, field: usize): void {
@@ -124,7 +133,18 @@ export function sortsBy(order: usize, fieldNumber: i32): bool {
 }
 
 /** Orders two rows by the first `keys` of a list of sort keys. */
+// @inline
 export function compareRows(table: usize, order: usize, keys: i32, a: usize, b: usize): i32 {
+  // Most orders lead with a time or a BIGINT, and it mostly decides.
+  const key = itemAt(order, 0);
+  const field = fieldAt(table, keys > 0 ? key >> SORT_KEY_BITS : 0);
+  const isWord = keys > 0 && load<i32>(field, PHYSICAL) === Physical.I64 && isPresent(a, field) && isPresent(b, field);
+  const sign = isWord ? compare<i64>(load<i64>(cellOf(a, field)), load<i64>(cellOf(b, field))) : 0;
+  if (sign === 0) return compareByEachKey(table, order, keys, a, b);
+  return (key & DESCENDING) !== 0 ? -sign : sign;
+}
+
+function compareByEachKey(table: usize, order: usize, keys: i32, a: usize, b: usize): i32 {
   for (let i = 0; i < keys; i++) {
     const key = itemAt(order, i);
     const field = fieldAt(table, key >> SORT_KEY_BITS);

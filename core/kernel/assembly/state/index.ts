@@ -13,6 +13,7 @@ export { endsOfGroups, groupsOfSlots, neighboursOfSlots, seekInGroups, walkSlots
 export {
   addToCounts,
   applyToCounts,
+  countOnce,
   countsOfSlots,
   findOrInsertRows,
   findRows,

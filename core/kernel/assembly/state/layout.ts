@@ -10,7 +10,7 @@
  * The cell of a NULL is all zeros, so a zeroed slot is a row of NULLs and equal keys have equal bytes.
  */
 import { intAt, Physical, widthOf } from "../column";
-import { allocate } from "../memory";
+import { allocateZeroed } from "../memory";
 
 export const COUNT: usize = 0;
 export const HASH: usize = 8;
@@ -38,7 +38,7 @@ export const FIELD_COUNT: usize = 16;
 export const ROW_COUNT: usize = 20;
 export const LONG_STRING_BYTES: usize = 24;
 export const BUCKETS: usize = 28;
-export const BUCKET_MASK: usize = 32;
+export const BUCKET_COUNT: usize = 32;
 export const NEWEST_PAGE: usize = 36;
 export const FREE_SLOT: usize = 40;
 export const CHANGES: usize = 44;
@@ -129,9 +129,7 @@ export function addTo(address: usize, amount: i32): void {
 /** A header for the given list of physical types, of which the first `keyFields` are the key. */
 export function newHeader(physicals: usize, keyFields: i32, foldsZero: bool): usize {
   const fields = lengthOf(physicals);
-  const bytes = FIELDS + <usize>(fields + 1) * FIELD_BYTES;
-  const header = allocate(bytes);
-  memory.fill(header, 0, bytes);
+  const header = allocateZeroed(FIELDS + <usize>(fields + 1) * FIELD_BYTES);
   const keyEnd = placeFields(header, physicals, 0, keyFields, KEY);
   const end = placeFields(header, physicals, keyFields, fields, keyEnd);
   for (let i = 0; i < keyFields; i++) store<bool>(fieldAt(header, i), foldsZero, FOLDS_ZERO);

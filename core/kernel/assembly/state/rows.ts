@@ -2,7 +2,7 @@
 import { COLUMN_BYTES, columnAt, intAt, setIntAt } from "../column";
 import { allocate, release, scratch } from "../memory";
 import { assignCell, sameCell, sortsBy } from "./cells";
-import { BUCKET_BYTES_PER_ROW, MIN_BUCKETS, probeKeys, resizeBuckets, unhash } from "./hash-index";
+import { BLOCK_ROWS, BUCKET_BYTES_PER_ROW, isLarge, MIN_BUCKETS, prefetchHomes, probeKeys, resizeBuckets, unhash } from "./hash-index";
 import {
   BUCKETS,
   COUNT,
@@ -13,6 +13,7 @@ import {
   fieldAt,
   hasFlag,
   itemAt,
+  knownSlotAt,
   LONG_STRING_BYTES,
   lengthOf,
   newHeader,
@@ -126,6 +127,9 @@ function joinGroups(index: usize, ids: usize, count: i32): void {
 
 export function removeRows(table: usize, ids: usize, count: i32, onlyEmpty: bool): void {
   for (let i = 0; i < count; i++) {
+    if (i % BLOCK_ROWS === 0 && !onlyEmpty && isLarge(table)) {
+      prefetchHomes(table, ids + ((<usize>i) << 2), min(count - i, BLOCK_ROWS));
+    }
     const slot = slotAt(ids, i);
     if (slot === 0 || !hasFlag(slot, Flag.Live)) continue;
     if (!onlyEmpty || load<i64>(slot, COUNT) === 0) removeRow(table, slot);
@@ -204,6 +208,19 @@ export function applyToCounts(table: usize, ids: usize, weights: usize, count: i
     setIntAt(applied, i, <i32>weight);
   }
   return applied;
+}
+
+/** Gives a count of 1 to each slot that has none, and returns a list of the positions at which it did. */
+export function countOnce(table: usize, ids: usize, count: i32): usize {
+  const firsts = newList(count);
+  for (let i = 0; i < count; i++) {
+    const slot = knownSlotAt(ids, i);
+    if (load<i64>(slot, COUNT) !== 0) continue;
+    store<i64>(slot, 1, COUNT);
+    noteChange(table, slot);
+    append(firsts, i);
+  }
+  return firsts;
 }
 
 /** The f64 count of each slot; 0 for NONE. */

@@ -5,7 +5,7 @@
  *   page:  older page:u32 | slots:i32 | slot... | slack
  */
 import { intAt, setIntAt } from "../column";
-import { allocate, release, scratch } from "../memory";
+import { allocate, allocateZeroed, release, scratch } from "../memory";
 import { releaseCell } from "./cells";
 import {
   addTo,
@@ -68,8 +68,7 @@ function addPage(table: usize): void {
   const older = load<usize>(table, NEWEST_PAGE);
   const slots = older === 0 ? MIN_PAGE_SLOTS : min(load<i32>(older, PAGE_SLOTS) * 2, MAX_PAGE_SLOTS);
   const bytes = PAGE_HEADER_BYTES + <usize>slots * load<usize>(table, SLOT_BYTES) + PAGE_SLACK_BYTES;
-  const page = allocate(bytes);
-  memory.fill(page, 0, bytes);
+  const page = allocateZeroed(bytes);
   store<usize>(page, older, OLDER_PAGE);
   store<i32>(page, slots, PAGE_SLOTS);
   for (let i = 1; i < slots; i++) store<usize>(slotIn(table, page, i - 1), slotIn(table, page, i), COUNT);

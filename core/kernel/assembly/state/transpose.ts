@@ -21,7 +21,6 @@ import { scratch, zeroedScratch } from "../memory";
 import { MAX_SHORT_BYTES, stageString, stringLength, stringStart } from "./cells";
 import {
   CELL,
-  cellOf,
   FOLDS_ZERO,
   fieldAt,
   HASH,
@@ -150,57 +149,81 @@ function stageWideValues(field: usize, column: usize, staged: usize, stride: usi
   }
 }
 
+/** Two words at a time, in chains that do not wait for each other. */
 function hashLongString(start: usize, length: i32): u64 {
-  const lastWord = start + <usize>length - 8;
-  let hash = <u64>length * GOLDEN;
-  for (let at = start; at < lastWord; at += 8) hash = mix(hash, load<u64>(at));
-  return mix(hash, load<u64>(lastWord));
+  const lastPair = start + <usize>length - 16;
+  let even = <u64>length * GOLDEN;
+  let odd = NULL_WORD;
+  for (let at = start; at < lastPair; at += 16) {
+    even = mix(even, load<u64>(at));
+    odd = mix(odd, load<u64>(at, 8));
+  }
+  return mix(mix(even, load<u64>(lastPair)), rotl<u64>(mix(odd, load<u64>(lastPair, 8)), 23));
 }
 
 /** A new column of one field of the given slots. NONE reads as NULL, and there are zeros under every NULL. */
 export function readField(table: usize, fieldNumber: i32, ids: usize, count: i32): usize {
   const field = fieldAt(table, fieldNumber);
   const physical = load<i32>(field, PHYSICAL);
-  let validity: usize = 0;
-  for (let i = 0; i < count; i++) {
-    const slot = slotAt(ids, i);
-    if (slot !== 0 && isPresent(slot, field)) continue;
-    if (validity === 0) validity = newValidity(count);
-    setNull(validity, i);
-  }
   const width = widthOf(physical);
-  if (width === 0) return readStrings(field, validity, ids, count);
+  if (width === 0) return readStrings(field, ids, count);
 
-  const values = zeroedRows(count, <usize>width);
-  const cell = load<usize>(field, CELL);
-  if (width === 8) readValues<u64>(values, cell, ids, count);
-  else if (width === 4) readValues<u32>(values, cell, ids, count);
-  else if (width === 16) readValues<v128>(values, cell, ids, count);
-  else if (width === 2) readValues<u16>(values, cell, ids, count);
-  else readValues<u8>(values, cell, ids, count);
-  return newColumn(physical, validity, values, 0);
+  const values = scratch(<usize>min<u64>(<u64>count * <u64>width, u32.MAX_VALUE));
+  let isFull: bool;
+  if (width === 8) isFull = readValues<u64>(values, field, ids, count);
+  else if (width === 4) isFull = readValues<u32>(values, field, ids, count);
+  else if (width === 16) isFull = readValues<v128>(values, field, ids, count);
+  else if (width === 2) isFull = readValues<u16>(values, field, ids, count);
+  else isFull = readValues<u8>(values, field, ids, count);
+  return newColumn(physical, isFull ? 0 : readValidity(field, ids, count), values, 0);
 }
 
-function readValues<T>(values: usize, cell: usize, ids: usize, count: i32): void {
+function readValidity(field: usize, ids: usize, count: i32): usize {
+  const validity = newValidity(count);
+  for (let i = 0; i < count; i++) if (slotAt(ids, i) === 0 || !isPresent(slotAt(ids, i), field)) setNull(validity, i);
+  return validity;
+}
+
+/** Returns whether none is NULL. */
+function readValues<T>(values: usize, field: usize, ids: usize, count: i32): bool {
+  const cell = load<usize>(field, CELL);
+  const presence = load<usize>(field, PRESENCE);
+  let present = load<u8>(field, MASK);
   for (let i = 0; i < count; i++) {
     const slot = slotAt(ids, i);
-    if (slot !== 0) store<T>(values + <usize>i * sizeof<T>(), load<T>(slot + cell));
+    const target = values + <usize>i * sizeof<T>();
+    if (slot === 0) {
+      memory.fill(target, 0, sizeof<T>());
+      present = 0;
+    } else {
+      store<T>(target, load<T>(slot + cell));
+      present &= load<u8>(slot + presence);
+    }
   }
+  return present !== 0;
 }
 
-function readStrings(field: usize, validity: usize, ids: usize, count: i32): usize {
+function readStrings(field: usize, ids: usize, count: i32): usize {
+  const cell = load<usize>(field, CELL);
+  const presence = load<usize>(field, PRESENCE);
   const offsets = scratch((<usize>(count + 1)) << 2);
+  const starts = scratch((<usize>count) << 2);
+  let present = load<u8>(field, MASK);
   let total: u64 = 0;
   setIntAt(offsets, 0, 0);
   for (let i = 0; i < count; i++) {
-    if (isValid(validity, i)) total += <u64>stringLength(cellOf(slotAt(ids, i), field));
+    const slot = slotAt(ids, i);
+    present &= slot === 0 ? 0 : load<u8>(slot + presence);
+    if (slot !== 0) {
+      total += <u64>stringLength(slot + cell);
+      setIntAt(starts, i, <i32>stringStart(slot + cell));
+    }
     setIntAt(offsets, i + 1, <i32>total);
   }
   const values = scratch(<usize>min<u64>(total, u32.MAX_VALUE));
   for (let i = 0; i < count; i++) {
     const start = intAt(offsets, i);
-    const length = <usize>(intAt(offsets, i + 1) - start);
-    if (length > 0) copyWithSlack(values + <usize>start, stringStart(cellOf(slotAt(ids, i), field)), length);
+    copyWithSlack(values + <usize>start, <usize>intAt(starts, i), <usize>(intAt(offsets, i + 1) - start));
   }
-  return newColumn(Physical.Bytes, validity, values, offsets);
+  return newColumn(Physical.Bytes, present === 0 ? readValidity(field, ids, count) : 0, values, offsets);
 }
