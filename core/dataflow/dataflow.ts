@@ -10,7 +10,7 @@ import type { Kernel } from "../kernel/kernel.ts";
 import { inputsOf, nodesOf, type Plan } from "../plan/nodes.ts";
 import { relationReads } from "../plan/reads.ts";
 import type { RelationRead } from "../plan/relation.ts";
-import { replayStart } from "../plan/state-reuse.ts";
+import { canShare, replayStart } from "../plan/state-reuse.ts";
 import type { Operator, OperatorContext, StateTable } from "./operator.ts";
 import { createOperator } from "./operators.ts";
 import { Registers } from "./registers.ts";
@@ -34,6 +34,12 @@ export interface StateSize {
   readonly bytes: number;
 }
 
+/** The operator that holds the most bytes. */
+export interface LargestState {
+  readonly node: Plan;
+  readonly rows: number;
+}
+
 interface Stage {
   /** Its position and kind, such as `3.join`: the start of its state's names on disk. */
   readonly name: string;
@@ -41,6 +47,10 @@ interface Stage {
   readonly operator: Operator;
   readonly inputs: readonly Stage[];
   consumer?: { readonly stage: Stage; readonly port: number };
+  /** Later stages with the same node, which pass on its output rather than compute and keep it again. */
+  readonly twins: Stage[];
+  /** A twin, or a stage below one. */
+  readonly isIdle: boolean;
   /** The watermark that the operator was last given. */
   advancedToMs?: number;
   output: Progress;
@@ -52,6 +62,7 @@ interface Source {
 }
 
 const OWN_TABLE = "dataflow.registers";
+const IDLE: Operator = { push: () => [] };
 
 export class Dataflow {
   /** In the order in which a first load should read them. */
@@ -80,7 +91,7 @@ export class Dataflow {
     };
     this.#addStage(plan);
     for (const read of this.reads) {
-      const scans = this.#stages.filter(({ node }) => node.kind === "scan" && node.relation.id === read.relation.id);
+      const scans = this.#stages.filter(({ node, isIdle }) => !isIdle && node.kind === "scan" && node.relation.id === read.relation.id);
       const isWatermarked = scans.some(({ node }) => node.kind === "scan" && node.watermarked);
       const watermark = new RelationWatermark(
         scans[0].name,
@@ -152,6 +163,8 @@ export class Dataflow {
 
   /** Before any other call: takes the batches of a whole checkpoint and of every later one, in order. */
   restore(table: string, batch: Batch): void {
+    // Before twins were shared, each saved a copy of its own.
+    if (this.#stages.some(({ name, isIdle }) => isIdle && table.startsWith(`${name}.`))) return;
     const state = table === OWN_TABLE ? this.#registers : this.#tables.get(table);
     if (!state) throw new Error(`The checkpoint has a table '${table}' that its plan lacks`);
     state.restore(batch);
@@ -187,11 +200,21 @@ export class Dataflow {
     });
   }
 
-  #addStage(node: Plan, consumer?: Plan): Stage {
-    const inputs = inputsOf(node).map((input) => this.#addStage(input, node));
+  /** Undefined if there is no state. */
+  largestState(): LargestState | undefined {
+    const sizes = this.stateSizes();
+    const position = sizes.reduce((best, { bytes }, at) => (bytes > sizes[best].bytes ? at : best), 0);
+    return sizes[position].rows > 0 ? { node: this.#stages[position].node, rows: sizes[position].rows } : undefined;
+  }
+
+  #addStage(node: Plan, consumer?: Plan, isBelowTwin = false): Stage {
+    const original = isBelowTwin ? undefined : this.#stages.find((stage) => !stage.isIdle && canShare(stage.node, node));
+    const isIdle = isBelowTwin || original !== undefined;
+    const inputs = inputsOf(node).map((input) => this.#addStage(input, node, isIdle));
     const name = `${this.#stages.length}.${node.kind}`;
-    const operator = createOperator(node, this.reads, this.#context, consumer);
-    const stage: Stage = { name, node, operator, inputs, output: { watermarkMs: -Infinity, status: "active" } };
+    const operator = isIdle ? IDLE : createOperator(node, this.reads, this.#context, consumer);
+    const stage: Stage = { name, node, operator, inputs, twins: [], isIdle, output: { watermarkMs: -Infinity, status: "active" } };
+    original?.twins.push(stage);
     for (const [port, input] of inputs.entries()) input.consumer = { stage, port };
     for (const [table, state] of Object.entries(operator.state ?? {})) this.#tables.set(`${name}.${table}`, state);
     this.#stages.push(stage);
@@ -210,6 +233,7 @@ export class Dataflow {
     for (const batch of batches) {
       if (batch === this.#context.pause) yield batch;
       else yield* this.#deliver(stage, stage.operator.push(port, batch));
+      for (const twin of from.twins) yield* this.#deliver(twin, [batch]);
     }
   }
 
@@ -223,7 +247,8 @@ export class Dataflow {
   /** An operator emits what a watermark closes before its consumer hears of that watermark. */
   *#advance(mode: "if moved" | "and flush"): Iterable<Batch> {
     for (const stage of this.#stages) {
-      const { name, node, operator } = stage;
+      const { name, node, operator, twins, isIdle } = stage;
+      if (isIdle) continue;
       const input = this.#inputProgress(stage);
       if (operator.advance) this.#registers.raise(`${name}.input`, input.watermarkMs, -Infinity);
       const watermarkMs = this.#registers.get(`${name}.input`, input.watermarkMs);
@@ -231,6 +256,7 @@ export class Dataflow {
       if (mode === "and flush") yield* this.#deliver(stage, operator.flush?.() ?? []);
       else if (emitsAtFlush(node)) continue;
       stage.output = { ...input, watermarkMs: operator.outputWatermark?.(watermarkMs) ?? watermarkMs };
+      for (const twin of twins) twin.output = stage.output;
     }
   }
 

@@ -4,7 +4,7 @@
  * outlives a call: growing the memory would detach it.
  */
 import type { Column } from "../batch/batch.ts";
-import { UserError } from "../errors.ts";
+import { LimitError, limit, pastLimit } from "../limits.ts";
 import { physicalOf, widthOf } from "../types/physical.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import type * as Exports from "./build/kernel.js";
@@ -18,9 +18,9 @@ export const COLUMN_BYTES = 16;
 /** Enough for the kernel's constants. */
 const INITIAL_PAGES = 16;
 
-class KernelMemoryError extends UserError {
+export class KernelMemoryError extends LimitError {
   constructor() {
-    super("The work needs more than the kernel's 4 GB of memory.");
+    super(pastLimit("state-size", "The work needs more memory than the kernel may have").message);
   }
 }
 
@@ -40,6 +40,12 @@ export class Kernel {
     const memory = spent?.wasm.memory ?? new WebAssembly.Memory({ initial: INITIAL_PAGES });
     const instance = new WebAssembly.Instance(module, { env: { abort, memory }, memory: { outOfMemory } });
     this.wasm = instance.exports as unknown as typeof Exports;
+    this.wasm.limitAllocation(limit("state-size"));
+  }
+
+  /** How much of the limit `state-size` is taken, from 0 to 1. */
+  get fullness(): number {
+    return this.wasm.allocatedBytes() / limit("state-size");
   }
 
   get memoryBytes(): number {

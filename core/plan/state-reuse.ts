@@ -1,7 +1,9 @@
-/** Whether a changed plan can go on from another's state. */
+/** Whether a changed plan can go on from another's state, and whether two parts of one plan can share theirs. */
+import { isDeepStrictEqual } from "node:util";
+import { volatilityOf } from "../functions/call.ts";
 import { inputsOf, nodesOf, type Plan } from "./nodes.ts";
 import { isAppendOnly } from "./properties.ts";
-import { rewriteUp } from "./rewrite/traverse.ts";
+import { exprsOf, rewriteUp } from "./rewrite/traverse.ts";
 
 /** VALUES counts, as it remembers having emitted its rows. */
 function isStateful({ kind }: Plan): boolean {
@@ -11,6 +13,12 @@ function isStateful({ kind }: Plan): boolean {
 /** Each with all that is below it, and with its position, which names its state. */
 export function statefulParts(plan: Plan): (readonly [position: number, node: Plan])[] {
   return [...nodesOf(plan)].flatMap((node, position) => (isStateful(node) ? [[position, node] as const] : []));
+}
+
+/** Whether one operator's state and output can serve for both, as when a query reads a view twice. */
+export function canShare(a: Plan, b: Plan): boolean {
+  if (a.kind !== b.kind || !isStateful(a) || !isDeepStrictEqual(a, b)) return false;
+  return nodesOf(a).every((node) => exprsOf(node).every((expr) => !volatilityOf(expr)));
 }
 
 /** The operator from whose state the whole output can be made again, if there is one. */

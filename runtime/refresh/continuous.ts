@@ -163,10 +163,12 @@ export class ContinuousRefresher extends Refresher {
     };
     const result = await lane.call("stepJob", step, {
       signal: this.signal,
-      onEvent: ({ rowsRead, share }) => {
+      onEvent: ({ rowsRead, share, warning }) => {
+        if (warning) this.warn(warning);
         this.load = { rowsRead: this.#rows.rowsRead + rowsRead, share };
       },
     });
+    this.warn(result.stateWarning ?? null);
     this.#rows.rowsRead += result.rowsRead;
     this.#rows.rowsWritten += result.rowsWritten;
 

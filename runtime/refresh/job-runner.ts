@@ -3,6 +3,7 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import { splitBatch } from "../../core/batch/reshape.ts";
 import { Dataflow, type DataflowStats, type StateSize } from "../../core/dataflow/dataflow.ts";
+import { blamingState, nearLimitWarning } from "../../core/dataflow/state-limit.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import { type PositionChange, type Program, positionsOf } from "../catalog/jobs.ts";
 import type { ConnectorTable, Position, SkipSample, SourcePiece, SourceReader } from "../connectors/connector.ts";
@@ -80,6 +81,8 @@ export interface StepResult {
   readonly nextTimerMs: number;
   readonly stats: DataflowStats;
   readonly stateSizes: readonly StateSize[];
+  /** Set while the state is near its limit. */
+  readonly stateWarning: string | undefined;
   readonly skippedRecords: number;
   readonly skipSamples: readonly SkipSample[];
   /** The record that `skipFailed` passed over. */
@@ -113,6 +116,7 @@ export class JobRunner {
   #output: Output | undefined;
   #outbox: Outbox | undefined;
   #nowMs: number;
+  #stateWarning: string | undefined;
   /** What has been passed over, if anything. That lasts for one commit. */
   #skipped: { readonly note: string; isCommitted: boolean } | undefined;
 
@@ -140,7 +144,11 @@ export class JobRunner {
     const { plan, timeZone } = this.program;
     if (job.outboxVersion !== undefined) this.#outbox = new Outbox(job.outboxVersion);
     for await (const rows of politely(this.#log.read(job.checkpoints), signal)) {
-      if (!this.#outbox?.restore(rows)) this.#dataflow.restore(rows.table, rows.batch);
+      try {
+        if (!this.#outbox?.restore(rows)) this.#dataflow.restore(rows.table, rows.batch);
+      } catch (error) {
+        throw blamingState(error, this.#dataflow);
+      }
     }
     for (const planned of this.#dataflow.reads) {
       const relation = planned.relation.id;
@@ -159,13 +167,19 @@ export class JobRunner {
   }
 
   /** An abort ends the reading of connectors early, with a result to commit. Among a table's rows it throws. */
-  async step(step: Step, control: TaskControl<LoadProgress>, handed?: CommitOutput): Promise<StepResult> {
+  step(step: Step, control: TaskControl<LoadProgress>, handed?: CommitOutput): Promise<StepResult> {
+    return this.#step(step, control, handed).catch((error: unknown) => {
+      throw blamingState(error, this.#dataflow);
+    });
+  }
+
+  async #step(step: Step, control: TaskControl<LoadProgress>, handed?: CommitOutput): Promise<StepResult> {
     const dataflow = this.#dataflow;
     const sink = this.#output?.sink;
     this.#nowMs = this.#context.clock.nowMs();
     using files = new FileSet(this.#context);
     const output = handed ?? this.#outbox?.begin() ?? (this.#output as Output).begin(files, step.partitions);
-    const work = newWork(output, control);
+    const work = newWork(output, control, (progress) => this.#watchState(progress));
     if (step.replays) await work.emit(dataflow.replay());
     await this.#read(step, work);
     await work.emit(dataflow.flush());
@@ -202,6 +216,7 @@ export class JobRunner {
       nextTimerMs: Math.min(dataflow.nextTimerMs() ?? Infinity, sink?.nextTimerMs?.() ?? Infinity),
       stats,
       stateSizes: dataflow.stateSizes(),
+      stateWarning: this.#stateWarning,
       skippedRecords: work.progress.skippedRecords,
       skipSamples: work.progress.skipSamples,
       skipNote,
@@ -233,6 +248,12 @@ export class JobRunner {
       await reader.close();
     }
     await this.#output?.sink?.close();
+  }
+
+  #watchState(progress: ProgressReporter): void {
+    const warning = nearLimitWarning(this.#context.kernel, this.#dataflow);
+    if (warning && !this.#stateWarning) progress.report(warning);
+    this.#stateWarning = warning;
   }
 
   #passOver(note: string): boolean {
@@ -315,14 +336,16 @@ export class JobRunner {
   }
 }
 
-function newWork(output: CommitOutput, control: TaskControl<LoadProgress>): Work {
+function newWork(output: CommitOutput, control: TaskControl<LoadProgress>, afterEmit: (progress: ProgressReporter) => void): Work {
+  const progress = new ProgressReporter(control);
   const takeTurn = turnTaker();
   const emit = async (batches: Iterable<Batch>): Promise<void> => {
     for (const batch of batches) {
       await output.add(batch);
       await takeTurn();
     }
+    afterEmit(progress);
     await takeTurn();
   };
-  return { output, emit, progress: new ProgressReporter(control), signal: control.signal, positions: new Map() };
+  return { output, emit, progress, signal: control.signal, positions: new Map() };
 }

@@ -7,6 +7,8 @@ export interface LoadProgress {
   readonly rowsRead: number;
   /** From 0 to 1, of the inputs that have been opened. */
   readonly share: number;
+  /** It cannot wait for the task's end, which may be a failure. */
+  readonly warning?: string;
 }
 
 const REPORT_EVERY_MS = 100;
@@ -45,9 +47,13 @@ export class ProgressReporter {
   #count(rows: number): void {
     this.rowsRead += rows;
     if (performance.now() - this.#reportedMs < REPORT_EVERY_MS) return;
+    this.report();
+  }
+
+  report(warning?: string): void {
     this.#reportedMs = performance.now();
     const shares = [...this.#inputs.values()].map(({ done, total }) => (total > 0 ? Math.min(1, done / total) : 1));
     const share = shares.reduce((sum, one) => sum + one, 0) / Math.max(1, shares.length);
-    void this.control?.emit({ rowsRead: this.rowsRead, share });
+    void this.control?.emit({ rowsRead: this.rowsRead, share, warning });
   }
 }

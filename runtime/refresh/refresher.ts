@@ -52,6 +52,8 @@ export abstract class Refresher {
   readonly inputTableIds: readonly string[];
   /** Set during a long read. */
   load: LoadProgress | null = null;
+  /** Of a failure that is near. */
+  warning: string | null = null;
   /** The number of the turn that has begun last. */
   protected turnNumber = 0;
   /** Set while the job can do nothing, through no fault of its own. */
@@ -152,6 +154,13 @@ export abstract class Refresher {
   protected settled(turn: number): void {
     for (const waiter of this.#waiters) if (waiter.turn <= turn) waiter.resolve();
     this.#waiters = this.#waiters.filter((waiter) => waiter.turn > turn);
+  }
+
+  /** Only the first of a run of warnings goes to the log. */
+  protected warn(warning: string | null): void {
+    const { name, id } = this.job;
+    if (warning && !this.warning) this.services.log("warning", `${name}: ${warning}`, { job: name, job_id: id });
+    this.warning = warning;
   }
 
   /** Commits, unless a statement or an evolution has stopped the job meanwhile. */

@@ -17,13 +17,14 @@ const SLACK_BYTES: usize = 64;
 declare function outOfMemory(): void;
 
 let allocated: usize = 0;
+let mostAllocated = u64.MAX_VALUE;
 let block: usize = 0;
 let top: usize = 0;
 let end: usize = 0;
 
 /** Lasting memory, 16-byte aligned and not zeroed. */
 export function allocate(bytes: usize): usize {
-  if (bytes > MAX_ALLOCATION_BYTES) outOfMemory();
+  if (bytes > MAX_ALLOCATION_BYTES || <u64>allocated + bytes > mostAllocated) outOfMemory();
   const address = heap.alloc(bytes);
   allocated += sizeOfBlock(address);
   return address;
@@ -39,6 +40,10 @@ export function release(address: usize): void {
   if (address === 0) return;
   allocated -= sizeOfBlock(address);
   heap.free(address);
+}
+
+export function limitAllocation(bytes: f64): void {
+  mostAllocated = <u64>bytes;
 }
 
 /** All that is allocated and not released, the arena included. */
