@@ -25,24 +25,27 @@ interface Header<Label> {
 
 const padded = (bytes: number): number => (bytes + 7) & ~7;
 
-export function encodeFrame<Label>({ label, batch }: Frame<Label>): Uint8Array {
+export function encodeFrame<Label>(frame: Frame<Label>): Uint8Array {
+  return Buffer.concat(framePieces(frame));
+}
+
+/** A frame's bytes in order, for a writer that takes them as they lie. Nothing of the batch is copied. */
+export function framePieces<Label>({ label, batch }: Frame<Label>): Uint8Array[] {
   const buffers = [
     batch.weights,
     ...batch.columns.flatMap((column) => [column.validity, column.offsets, column.values]),
   ];
   const sizes = buffers.map((buffer) => buffer?.byteLength ?? null);
   const types = batch.columns.map((column) => column.type);
-  const header = Buffer.from(JSON.stringify({ label, length: batch.length, types, sizes } satisfies Header<Label>));
-  let position = padded(4 + header.length);
-  const bytes = new Uint8Array(sizes.reduce<number>((sum, size) => sum + padded(size ?? 0), position));
-  new DataView(bytes.buffer).setUint32(0, header.length, true);
-  bytes.set(header, 4);
-  for (const buffer of buffers) {
-    if (!buffer) continue;
-    bytes.set(new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.byteLength), position);
-    position += padded(buffer.byteLength);
+  const json = JSON.stringify({ label, length: batch.length, types, sizes } satisfies Header<Label>);
+  const header = Buffer.alloc(padded(4 + Buffer.byteLength(json)));
+  header.writeUInt32LE(header.write(json, 4));
+  const pieces: Uint8Array[] = [header];
+  for (const { buffer, byteOffset, byteLength } of buffers.filter((one) => one !== null)) {
+    pieces.push(new Uint8Array(buffer, byteOffset, byteLength));
+    if (byteLength % 8 !== 0) pieces.push(new Uint8Array(padded(byteLength) - byteLength));
   }
-  return bytes;
+  return pieces;
 }
 
 export function* decodeFrames<Label>(bytes: Uint8Array): Generator<Frame<Label>> {

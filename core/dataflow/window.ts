@@ -34,11 +34,13 @@ export function createWindow(node: Window, context: OperatorContext): Operator {
   }
 
   /** The next window to add: its row, and its end if the row has been begun. */
-  let [nextRow, nextEndMs] = [0, Number.NaN];
+  let nextRow = 0;
+  let nextEndMs = Number.NaN;
 
   /** Fills the arrays, and returns with how many windows. A loop in a generator would not be compiled as well. */
   function fill(times: Float64Array): number {
-    let [count, resumedMs] = [0, nextEndMs];
+    let count = 0;
+    let resumedMs = nextEndMs;
     for (let row = nextRow; row < times.length; row++, resumedMs = Number.NaN) {
       if (Number.isNaN(times[row])) continue;
       const timeMs = zone ? zone.toLocalMs(times[row]) : times[row];
@@ -46,7 +48,8 @@ export function createWindow(node: Window, context: OperatorContext): Operator {
       const lastStartMs = Math.floor((timeMs - offsetMs) / gridMs) * gridMs + offsetMs;
       for (let endMs = Number.isNaN(resumedMs) ? lastStartMs + sizeMs : resumedMs; endMs > timeMs; endMs -= stepMs) {
         if (count === BATCH_ROWS) {
-          [nextRow, nextEndMs] = [row, endMs];
+          nextRow = row;
+          nextEndMs = endMs;
           return count;
         }
         rows[count] = row;
@@ -61,7 +64,8 @@ export function createWindow(node: Window, context: OperatorContext): Operator {
   return {
     *push(_port, batch) {
       const times = millisecondsOf(batch.columns[node.time]);
-      for ([nextRow, nextEndMs] = [0, Number.NaN]; nextRow < times.length; ) {
+      nextEndMs = Number.NaN;
+      for (nextRow = 0; nextRow < times.length; ) {
         const count = fill(times);
         if (count > 0) yield combine(batch, count);
       }

@@ -3,11 +3,12 @@ import { OptionReader } from "../../core/formats/option-reader.ts";
 import { formatNamed } from "../../core/formats/registry.ts";
 import { readText, START } from "../../runtime/connectors/text-pieces.ts";
 import { copyInto } from "../../runtime/connectors/text-stream.ts";
+import { newKernel } from "../../runtime/system/kernel-module.ts";
 import { fieldsOf, linesOf, kernel as sharedKernel } from "./sources.ts";
 
 /** Options come without the format's prefix. The input arrives at most `stepBytes` at a time. */
 export async function decodeWith(name: string, columns: string, input, settings = {}) {
-  const { options = {}, read, key = [], timeZone = "UTC", stepBytes = Infinity, kernel = sharedKernel } = settings;
+  const { options = {}, read, members, key = [], timeZone = "UTC", stepBytes = Infinity, kernel = sharedKernel } = settings;
   const fields = fieldsOf(columns);
   const reader = new OptionReader(Object.fromEntries(Object.entries(options).map(([k, v]) => [`${name}.${k}`, v])));
   const format = formatNamed(name, reader, fields);
@@ -18,7 +19,7 @@ export async function decodeWith(name: string, columns: string, input, settings 
     readText({
       source: { name: "input", size: bytes.length, read: readAt },
       charset: format.charset,
-      decode: format.decoder({ columns: read ?? fields.map((_, index) => index), key, timeZone }),
+      decode: format.decoder({ columns: read ?? fields.map((_, index) => index), members, key, timeZone }),
       kernel,
       cursor: START,
       ending: "final",
@@ -45,3 +46,12 @@ export function decodeMessages(
   const rows = messageDecoder(formatNamed(name, reader, fields), target)(bodies, sharedKernel);
   return { ...rows, lines: linesOf([rows.batch]) };
 }
+
+/** It leaves every record to the TypeScript decoders, which define the formats. */
+export const decliningKernel = newKernel();
+decliningKernel.wasm = {
+  ...decliningKernel.wasm,
+  decodeJson: (_root, at) => at,
+  decodeCsv: (_root, _dialect, at) => at,
+  decodeDebezium: (...args) => args[5],
+};

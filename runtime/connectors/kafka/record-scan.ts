@@ -8,6 +8,8 @@ import { Attribute, BATCH_VERSION, Field, type Header, readLong } from "./record
 
 /** How much is decompressed at a time. */
 const GROUP_BYTES = 1 << 20;
+/** Of the tenth byte, the last that a 64-bit number has. */
+const LAST_VARINT_SCALE = 2 ** 62;
 
 export interface AbortedTransaction {
   readonly producerId: number;
@@ -45,7 +47,7 @@ export function wantedBatches(
   for (let at = 0; at + Field.Version < bytes.length; ) {
     const end = at + Field.LeaderEpoch + bytes.readInt32BE(at + Field.Length);
     if (end > bytes.length) break;
-    const batch = bytes.subarray(at, end);
+    const batch = bytes.subarray(at, Math.max(at, end));
     if (batch[Field.Version] !== BATCH_VERSION || batch.length < Field.Records) {
       throw new CorruptBatchError("it is damaged, or in a format from before Kafka 0.11", readLong(bytes, at));
     }
@@ -127,7 +129,7 @@ class Cursor {
     public at = 0,
   ) {}
 
-  /** Past the end of the bytes it reads zeros. */
+  /** NaN if it is too long. Past the end of the bytes it reads zeros. */
   varint(): number {
     const { bytes } = this;
     const first = bytes[this.at++] | 0;
@@ -135,10 +137,21 @@ class Cursor {
     const second = bytes[this.at++] | 0;
     let magnitude = ((first & 0x7f) >>> 1) | ((second & 0x7f) << 6);
     for (let byte = second, scale = 1 << 13; byte >= 0x80; scale *= 0x80) {
+      if (scale > LAST_VARINT_SCALE) return Number.NaN;
       byte = bytes[this.at++] | 0;
       magnitude += (byte & 0x7f) * scale;
     }
     return first & 1 ? -magnitude - 1 : magnitude;
+  }
+
+  /** Whether they lie before `end`. */
+  passHeaders(end: number): boolean {
+    let parts = 2 * this.varint();
+    for (; parts > 0 && this.at < end; parts--) {
+      const length = this.varint();
+      this.at += Math.max(0, length);
+    }
+    return parts === 0 && this.at <= end;
   }
 
   /** Bytes after their length. */
@@ -184,8 +197,9 @@ class RecordTable {
       if (keyLength > 0) cursor.at += keyLength;
       const valueLength = cursor.varint();
       values.starts[row] = cursor.at;
-      if (!(cursor.at + Math.max(0, valueLength) < recordEnd && recordEnd <= end)) {
-        throw new CorruptBatchError("a record in it is cut short", baseOffset);
+      cursor.at += Math.max(0, valueLength);
+      if (!(recordEnd <= end && cursor.passHeaders(recordEnd) && Number.isFinite(deltaMs + offset + keyLength))) {
+        throw new CorruptBatchError("a record in it is malformed", baseOffset);
       }
       cursor.at = recordEnd;
       keys.lengths[row] = keyLength < 0 ? -1 : keyLength;
@@ -207,7 +221,7 @@ class RecordTable {
 export function headersOf({ values }: Records, record: number): Header[] {
   const cursor = new Cursor(values.bytes, values.starts[record] + Math.max(0, values.lengths[record]));
   const headers: Header[] = [];
-  for (let left = cursor.varint(); left > 0 && cursor.at < values.bytes.length; left--) {
+  for (let left = cursor.varint(); left > 0; left--) {
     headers.push([cursor.sized()?.toString() ?? "", cursor.sized()]);
   }
   return headers;

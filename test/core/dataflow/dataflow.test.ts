@@ -192,3 +192,27 @@ test("the right side of a processing-time join is read first", () => {
   const { dataflow } = new Job(build.temporalJoin(scanOf([T.INT], "append", "facts"), scanOf([T.INT]), settings));
   expect(dataflow.reads.map((read) => read.relation.id)).toEqual(["input", "facts"]);
 });
+
+test("two equal parts of a plan keep one state, also after a checkpoint in which each had its own", () => {
+  const counted = () => {
+    const calls = [build.aggregateCall("COUNT", [], T.notNull(T.BIGINT))];
+    return build.aggregate(scanOf([T.INT], "append"), { keys: [0], calls });
+  };
+  const keys = [{ left: 1, right: 1, nullsMatch: false }];
+  const job = new Job(build.join(counted(), counted(), { type: "inner", keys, condition: null }));
+  const [{ relation }] = job.dataflow.reads;
+  expect(job.push(relation.id, [[1], [2], [2]]).commit()).toEqual([
+    [1, 1n, 1, 1n],
+    [2, 2n, 2, 2n],
+  ]);
+  const groups = job.saved.filter(({ table }) => table.endsWith(".groups"));
+  expect(groups.map(({ table }) => table)).toEqual(["1.aggregate.groups"]);
+
+  job.saved.push({ ...groups[0], table: "3.aggregate.groups" });
+  expect(job.restart().push(relation.id, [[1]]).commit()).toEqual([
+    [1, 2n, 1, 2n],
+    [1, 2n, 2, 2n],
+    [2, 2n, 1, 2n],
+    [2, 2n, 2, 2n],
+  ]);
+});

@@ -2,19 +2,12 @@
 import { expect, test } from "bun:test";
 import { rowsOf } from "../../../core/batch/values.ts";
 import { newKernel } from "../../../runtime/system/kernel-module.ts";
-import { decodeWith } from "../../support/formats.ts";
+import { decliningKernel as declining, decodeWith } from "../../support/formats.ts";
 import { seeded } from "../../support/random.ts";
 import { fieldsOf } from "../../support/sources.ts";
 
 const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 60);
 
-const declining = newKernel();
-declining.wasm = {
-  ...declining.wasm,
-  decodeJson: (_root, at) => at,
-  decodeCsv: (_root, _dialect, at) => at,
-  decodeDebezium: (...args) => args[5],
-};
 let kernelRows = 0;
 const counting = newKernel();
 const { closeTable, tableRows } = counting.wasm;

@@ -11,6 +11,7 @@ import {
   scanRecords,
   wantedBatches,
 } from "../../../../runtime/connectors/kafka/record-scan.ts";
+import { mutated, seeded } from "../../../support/random.ts";
 
 const EVERYTHING = { fromOffset: 0, toOffset: Infinity, checksCrcs: true };
 
@@ -114,4 +115,43 @@ test("a damaged batch is an error, or gives records that lie within it", () => {
       }
     }
   }
+});
+
+test.each(CODECS)("a mangled response in %s is an error, or gives records made of its own bytes", (codec) => {
+  const record = { key: Buffer.from("key"), value: Buffer.from("value"), headers: [["name", Buffer.from("text")]] };
+  const response = Buffer.concat([0, 3].map((offset) => batchAt(offset, Array(3).fill(record), { codec })));
+  const outcomes = new Set();
+  for (let seed = 1; seed <= Number(process.env.FUZZ_ROUNDS ?? 60) * 10; seed++) {
+    const random = seeded(seed);
+    const marks = [0x00, 0x01, 0x02, 0x7e, 0x7f, 0x80, 0xff];
+    // An overwrite leaves the lengths right, and so gets further than a cut.
+    const at = random.below(response.length);
+    const overwritten = Buffer.from(response).fill(random.pick(marks), at, Math.min(response.length, at + 1 + random.below(12)));
+    const bytes = seed % 2 === 0 ? mutated(response, marks, random) : overwritten;
+    let pieces = [];
+    try {
+      pieces = [...scanRecords(wantedBatches(bytes, []).batches, { ...EVERYTHING, checksCrcs: false })];
+      outcomes.add("read");
+    } catch (error) {
+      expect(error, `seed ${seed}`).toBeInstanceOf(CorruptBatchError);
+      outcomes.add("refused");
+    }
+    for (const records of pieces) {
+      const { keys, values, offsets, timestampsMs } = records;
+      expect([...offsets, ...timestampsMs].every(Number.isFinite), `seed ${seed}`).toBe(true);
+      for (let row = 0; row < offsets.length; row++) {
+        const headerBytes = headersOf(records, row).reduce((sum, [, value]) => sum + 2 + (value?.length ?? 0), 0);
+        const ends = [keys, values].map(({ starts, lengths }) => starts[row] + Math.max(0, lengths[row]));
+        expect(ends[0], `seed ${seed}`).toBeLessThan(values.starts[row]);
+        expect(ends[1] + headerBytes, `seed ${seed}`).toBeLessThan(keys.starts[row + 1] ?? values.bytes.length);
+      }
+    }
+  }
+  expect(outcomes.size).toBe(2);
+});
+
+test("a negative length is an error", () => {
+  const response = Buffer.concat([batchAt(0, [{}]), batchAt(1, [{}])]);
+  response.writeInt32BE(-20, Field.Length);
+  expect(() => wantedBatches(response, [])).toThrow(CorruptBatchError);
 });
