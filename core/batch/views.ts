@@ -3,7 +3,10 @@ import type { SqlType } from "../types/sql-type.ts";
 import type { Column } from "./batch.ts";
 
 /** Without NULLs. */
-export function columnOver(type: SqlType, { buffer, byteOffset, byteLength, length }: Int32Array | Float32Array | Float64Array): Column {
+export function columnOver(
+  type: SqlType,
+  { buffer, byteOffset, byteLength, length }: Int32Array | Float32Array | Float64Array,
+): Column {
   return { type, length, validity: null, values: new Uint8Array(buffer, byteOffset, byteLength), offsets: null };
 }
 

@@ -226,7 +226,8 @@ function closingAggregate(node: Aggregate, closes: Horizon, groups: Groups, cont
       const batch = dropLateRows(all, closes, watermarkMs, context);
       const timesBefore = byClosingTime.groupCount;
       const slots = groups.slotsFor(batch);
-      if (byClosingTime.groupCount > timesBefore) times.findOrInsert({ ...batch, columns: [batch.columns[closes.column]] });
+      if (byClosingTime.groupCount > timesBefore)
+        times.findOrInsert({ ...batch, columns: [batch.columns[closes.column]] });
       groups.add(batch, slots);
       return [];
     },

@@ -91,7 +91,9 @@ export class Dataflow {
     };
     this.#addStage(plan);
     for (const read of this.reads) {
-      const scans = this.#stages.filter(({ node, isIdle }) => !isIdle && node.kind === "scan" && node.relation.id === read.relation.id);
+      const scans = this.#stages.filter(
+        ({ node, isIdle }) => !isIdle && node.kind === "scan" && node.relation.id === read.relation.id,
+      );
       const isWatermarked = scans.some(({ node }) => node.kind === "scan" && node.watermarked);
       const watermark = new RelationWatermark(
         scans[0].name,
@@ -208,12 +210,22 @@ export class Dataflow {
   }
 
   #addStage(node: Plan, consumer?: Plan, isBelowTwin = false): Stage {
-    const original = isBelowTwin ? undefined : this.#stages.find((stage) => !stage.isIdle && canShare(stage.node, node));
+    const original = isBelowTwin
+      ? undefined
+      : this.#stages.find((stage) => !stage.isIdle && canShare(stage.node, node));
     const isIdle = isBelowTwin || original !== undefined;
     const inputs = inputsOf(node).map((input) => this.#addStage(input, node, isIdle));
     const name = `${this.#stages.length}.${node.kind}`;
     const operator = isIdle ? IDLE : createOperator(node, this.reads, this.#context, consumer);
-    const stage: Stage = { name, node, operator, inputs, twins: [], isIdle, output: { watermarkMs: -Infinity, status: "active" } };
+    const stage: Stage = {
+      name,
+      node,
+      operator,
+      inputs,
+      twins: [],
+      isIdle,
+      output: { watermarkMs: -Infinity, status: "active" },
+    };
     original?.twins.push(stage);
     for (const [port, input] of inputs.entries()) input.consumer = { stage, port };
     for (const [table, state] of Object.entries(operator.state ?? {})) this.#tables.set(`${name}.${table}`, state);

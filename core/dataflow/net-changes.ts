@@ -31,7 +31,10 @@ export class NetChanges {
     for (const sign of [-1, 1]) {
       for (const page of store.scan()) {
         const counts = store.counts(page);
-        const slots = pick(page, rowsWhere(page.length, (row) => counts[row] * sign > 0));
+        const slots = pick(
+          page,
+          rowsWhere(page.length, (row) => counts[row] * sign > 0),
+        );
         if (slots.length > 0) yield* weighted(this.kernel, store.read(slots), store.counts(slots));
       }
     }

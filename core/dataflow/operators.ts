@@ -20,7 +20,12 @@ import { createUnnest } from "./unnest.ts";
 import { createValues } from "./values.ts";
 import { createWindow } from "./window.ts";
 
-export function createOperator(node: Plan, reads: readonly RelationRead[], context: OperatorContext, consumer?: Plan): Operator {
+export function createOperator(
+  node: Plan,
+  reads: readonly RelationRead[],
+  context: OperatorContext,
+  consumer?: Plan,
+): Operator {
   switch (node.kind) {
     case "scan":
       return createScan(node, reads);

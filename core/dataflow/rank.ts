@@ -8,8 +8,8 @@
  */
 import { BATCH_ROWS, type Batch, type Column, negate, pickColumns, weightAt } from "../batch/batch.ts";
 import { integerColumn } from "../batch/integers.ts";
-import { columnOver, doublesOf, intsOf } from "../batch/views.ts";
 import { splitBatch } from "../batch/reshape.ts";
+import { columnOver, doublesOf, intsOf } from "../batch/views.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import { type Ranked, rankGroups } from "../kernel/ranking.ts";
 import type { RowIndex } from "../kernel/row-index.ts";
@@ -241,7 +241,11 @@ class TopN implements Operator {
       }
     }
     if (length === 0) return;
-    yield { slots: chosen.subarray(0, length), ranks: chosenRanks.subarray(0, length), weights: weights.subarray(0, length) };
+    yield {
+      slots: chosen.subarray(0, length),
+      ranks: chosenRanks.subarray(0, length),
+      weights: weights.subarray(0, length),
+    };
   }
 
   #columnsOf(slots: Slots, ranks: Float64Array): Column[] {

@@ -23,7 +23,10 @@ export function createWindow(node: Window, context: OperatorContext): Operator {
   const gridMs = hops ? stepMs : sizeMs;
 
   function combine(input: Batch, count: number): Batch {
-    const repeated = count === input.length && isOneEach(rows, count) ? input : gatherBatch(context.kernel, input, rows.subarray(0, count));
+    const repeated =
+      count === input.length && isOneEach(rows, count)
+        ? input
+        : gatherBatch(context.kernel, input, rows.subarray(0, count));
     for (let at = 0; at < count; at++) lasts[at] = zone ? zone.toInstantMs(ends[at] - 1) : ends[at] - 1;
     const bounds = [
       timestampColumn(startType, starts.subarray(0, count)),

@@ -3,8 +3,8 @@
  * otherwise as its row function. Intermediate results stay in the arena.
  */
 import type { Batch, Column } from "../batch/batch.ts";
-import { columnOf } from "../batch/values.ts";
 import { pick } from "../batch/selection.ts";
+import { columnOf } from "../batch/values.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import { columnRef, type Expr } from "../plan/expression.ts";

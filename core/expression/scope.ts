@@ -89,7 +89,11 @@ export class Scope {
     if (this === this.root) return { ...values.column, type };
     const length = kernel.wasm.countRows(rows);
     this.#list ??= kernel.wasm.listRows(rows);
-    return kernel.getColumn(kernel.wasm.columnOfRows(values.vector, physicalOf(type), this.#list, length), type, length);
+    return kernel.getColumn(
+      kernel.wasm.columnOfRows(values.vector, physicalOf(type), this.#list, length),
+      type,
+      length,
+    );
   }
 
   fromVector(vector: Address, type: SqlType): Values {

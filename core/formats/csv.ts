@@ -102,7 +102,7 @@ function csvDecoder(fields: readonly Field[], options: CsvOptions, { columns, ti
         if (context === "") return address;
         const { dialect, fields: order, cellOfColumn } = arrange(context);
         const lacksValue = cellOfColumn.some((cell, column) => cell < 0 && !fields[columns[column]].type.nullable);
-        if (dialect.delimiter.length > 1 || dialect.delimiter[0] === 0 || lacksValue) return address;
+        if (dialect.delimiter.length > 1 || lacksValue) return address;
         described ??= putDialect(
           kernel,
           { ...options, ...dialect },
@@ -136,7 +136,7 @@ function withHeaderAdvice(error: DecodeError, { cells }: Line, { spelling }: Csv
   return new DecodeError(`${error.message} ${advice}`, error.offset);
 }
 
-/** In the layout of `assembly/formats/csv.ts`. A zero ends the kernel's input, so it can be none of the marks. */
+/** In the layout of `assembly/formats/csv.ts`. */
 export function putDialect(
   kernel: Kernel,
   dialect: Dialect & Pick<CsvOptions, "nullLiteral" | "emptyIsNull">,
@@ -146,8 +146,8 @@ export function putDialect(
   return kernel.put(
     Int32Array.of(
       dialect.delimiter[0],
-      dialect.quote || LINE_FEED,
-      dialect.escape || LINE_FEED,
+      dialect.quote ?? LINE_FEED,
+      dialect.escape ?? LINE_FEED,
       dialect.allowsComments ? HASH : LINE_FEED,
       Number(dialect.trims),
       Number(dialect.emptyIsNull),

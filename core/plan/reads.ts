@@ -37,7 +37,10 @@ function readOf({ relation, columns, watermarked }: Scan, terms: readonly Expr[]
 }
 
 function membersOf({ relation, columns, watermarked }: Scan, uses: readonly MemberUse[]): MemberUse<string>[] {
-  return [...uses.map((use) => ({ ...use, column: columns[use.column] })), ...(watermarked ? usesIn(relation.watermark) : [])]
+  return [
+    ...uses.map((use) => ({ ...use, column: columns[use.column] })),
+    ...(watermarked ? usesIn(relation.watermark) : []),
+  ]
     .filter(({ column }) => relation.columns[column].type.kind === "ROW")
     .map(({ column, path }) => ({ column: relation.columns[column].name, path }));
 }

@@ -336,7 +336,11 @@ export class JobRunner {
   }
 }
 
-function newWork(output: CommitOutput, control: TaskControl<LoadProgress>, afterEmit: (progress: ProgressReporter) => void): Work {
+function newWork(
+  output: CommitOutput,
+  control: TaskControl<LoadProgress>,
+  afterEmit: (progress: ProgressReporter) => void,
+): Work {
   const progress = new ProgressReporter(control);
   const takeTurn = turnTaker();
   const emit = async (batches: Iterable<Batch>): Promise<void> => {

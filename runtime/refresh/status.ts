@@ -52,7 +52,8 @@ export function statusOf(
     lateRows: job.progress.lateRows,
     skippedRows: job.progress.skippedChanges + job.progress.skippedRecords,
     nextRefreshMs,
-    lastError: fault ?? job.error ?? publisher?.error ?? refresher?.warning ?? (showsRun ? (lastRun.error ?? null) : null),
+    lastError:
+      fault ?? job.error ?? publisher?.error ?? refresher?.warning ?? (showsRun ? (lastRun.error ?? null) : null),
     load: refreshers.findLast((one) => one?.load)?.load ?? null,
     link: job.progress.remote?.link,
   };

@@ -8,7 +8,15 @@ import { fieldsOf, linesOf, kernel as sharedKernel } from "./sources.ts";
 
 /** Options come without the format's prefix. The input arrives at most `stepBytes` at a time. */
 export async function decodeWith(name: string, columns: string, input, settings = {}) {
-  const { options = {}, read, members, key = [], timeZone = "UTC", stepBytes = Infinity, kernel = sharedKernel } = settings;
+  const {
+    options = {},
+    read,
+    members,
+    key = [],
+    timeZone = "UTC",
+    stepBytes = Infinity,
+    kernel = sharedKernel,
+  } = settings;
   const fields = fieldsOf(columns);
   const reader = new OptionReader(Object.fromEntries(Object.entries(options).map(([k, v]) => [`${name}.${k}`, v])));
   const format = formatNamed(name, reader, fields);

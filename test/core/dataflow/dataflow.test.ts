@@ -209,7 +209,12 @@ test("two equal parts of a plan keep one state, also after a checkpoint in which
   expect(groups.map(({ table }) => table)).toEqual(["1.aggregate.groups"]);
 
   job.saved.push({ ...groups[0], table: "3.aggregate.groups" });
-  expect(job.restart().push(relation.id, [[1]]).commit()).toEqual([
+  expect(
+    job
+      .restart()
+      .push(relation.id, [[1]])
+      .commit(),
+  ).toEqual([
     [1, 2n, 1, 2n],
     [1, 2n, 2, 2n],
     [2, 2n, 1, 2n],

@@ -11,7 +11,9 @@ const database = new Database().table("t", `k INT, r ${ROW}, ts AS r.c.ts, WATER
 
 /** The type of `r` as a decoder sees it. */
 function decoded(sql) {
-  const [{ relation, members }] = relationReads(planContinuous(database.bind(sql).plan, { timeZone: "UTC", stateTtlMs: 0 }));
+  const [{ relation, members }] = relationReads(
+    planContinuous(database.bind(sql).plan, { timeZone: "UTC", stateTtlMs: 0 }),
+  );
   return typeName(withoutUnread(relation.columns[1], members).type).replaceAll("`", "");
 }
 

@@ -1,4 +1,4 @@
+export { contendingRows } from "./contenders";
 export { orderKeys } from "./keys";
 export { rankRows } from "./ranking";
 export { findRunStarts, sortKeys } from "./sort";
-export { contendingRows } from "./contenders";

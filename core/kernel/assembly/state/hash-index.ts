@@ -6,7 +6,21 @@
 import { intAt, setIntAt } from "../column";
 import { allocateZeroed, release, scratch } from "../memory";
 import { ownCell, sameBytes, sameCell } from "./cells";
-import { addTo, BUCKET_COUNT, BUCKETS, FLAGS, fieldAt, HASH, idOf, KEY, KEY_BYTES, KEY_FIELDS, ROW_COUNT, SLOT_BYTES, slotAt } from "./layout";
+import {
+  addTo,
+  BUCKET_COUNT,
+  BUCKETS,
+  FLAGS,
+  fieldAt,
+  HASH,
+  idOf,
+  KEY,
+  KEY_BYTES,
+  KEY_FIELDS,
+  ROW_COUNT,
+  SLOT_BYTES,
+  slotAt,
+} from "./layout";
 import { append, takeSlot } from "./slots";
 import { keyStride, stageKeys } from "./transpose";
 

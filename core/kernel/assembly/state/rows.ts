@@ -2,7 +2,16 @@
 import { COLUMN_BYTES, columnAt, intAt, setIntAt } from "../column";
 import { allocate, release, scratch } from "../memory";
 import { assignCell, sameCell, sortsBy } from "./cells";
-import { BLOCK_ROWS, BUCKET_BYTES_PER_ROW, isLarge, MIN_BUCKETS, prefetchHomes, probeKeys, resizeBuckets, unhash } from "./hash-index";
+import {
+  BLOCK_ROWS,
+  BUCKET_BYTES_PER_ROW,
+  isLarge,
+  MIN_BUCKETS,
+  prefetchHomes,
+  probeKeys,
+  resizeBuckets,
+  unhash,
+} from "./hash-index";
 import {
   BUCKETS,
   COUNT,

@@ -126,7 +126,11 @@ test.each(CODECS)("a mangled response in %s is an error, or gives records made o
     const marks = [0x00, 0x01, 0x02, 0x7e, 0x7f, 0x80, 0xff];
     // An overwrite leaves the lengths right, and so gets further than a cut.
     const at = random.below(response.length);
-    const overwritten = Buffer.from(response).fill(random.pick(marks), at, Math.min(response.length, at + 1 + random.below(12)));
+    const overwritten = Buffer.from(response).fill(
+      random.pick(marks),
+      at,
+      Math.min(response.length, at + 1 + random.below(12)),
+    );
     const bytes = seed % 2 === 0 ? mutated(response, marks, random) : overwritten;
     let pieces = [];
     try {
