@@ -1,14 +1,14 @@
 /** One query over one input, in mtbin and its peers by turns. */
 import { Answer, type Expectation } from "./answers.ts";
 import { duckDbCost } from "./engines/duckdb.ts";
-import type { Flink, FlinkCost, FlinkSettings } from "./engines/flink.ts";
+import type { Flink, FlinkCost, Tuning } from "./engines/flink.ts";
 import { Server } from "./engines/mtbin.ts";
 import { warm } from "./input.ts";
 import type { Cost } from "./usage.ts";
 import { type Figure, MB, repeated, type Setting } from "./workload.ts";
 
 /** Flink's answer is checked on this many rows, which also warms its JVM. Writing out all its changes would take long. */
-const TRIAL_ROWS = 250_000;
+const TRIAL_ROWS = 120_000;
 const BLACKHOLE = "'connector' = 'blackhole'";
 
 export const SPEED_AGAINST_FLINK = "speed against Flink";
@@ -30,7 +30,8 @@ export interface Race {
   readonly sink: "table" | "blackhole";
   readonly timesDuckDb?: boolean;
   readonly flink?: {
-    readonly settings?: FlinkSettings;
+    /** Each is run, and the fastest counts. */
+    readonly tunings?: readonly Tuning[];
     /** It cannot run the query, or ends before it has given all the answer. */
     readonly cannot?: "run" | "answer";
   };
@@ -53,7 +54,6 @@ export async function runRace(setting: Setting, race: Race): Promise<Figure[]> {
   const course = await race.course(race.rows);
   const answer = purpose === "own time" ? undefined : await Answer.of(setting, course);
   const laps = await repeated(setting.repeats, async (): Promise<Lap> => {
-    for (const path of course.files) await warm(path);
     const store = (): Promise<Cost> => intoTable(setting, course, { answer, isEndless: race.sink === "table" });
     const isStored = race.sink === "table" || purpose === "answers";
     const own = await (isStored ? store() : intoBlackhole(setting, course));
@@ -61,8 +61,8 @@ export async function runRace(setting: Setting, race: Race): Promise<Figure[]> {
     return {
       own,
       stored: isStored ? undefined : await store(),
-      flink: await flink?.run(into(course, BLACKHOLE), race.flink?.settings),
-      duckDb: race.timesDuckDb ? await duckDbCost(course.oracle) : undefined,
+      flink: flink && (await flink.fastest(into(await warmed(course), BLACKHOLE), tuningsOf(race))),
+      duckDb: race.timesDuckDb ? await duckDbCost((await warmed(course)).oracle) : undefined,
     };
   });
   return figuresOf(race, laps);
@@ -81,6 +81,7 @@ export async function intoTable(
   course: Course,
   { answer, isEndless = true, onOneCore }: Loading,
 ): Promise<Cost> {
+  await warmed(course);
   await using server = await Server.start(folder, { onOneCore });
   await server.sql(course.tables(isEndless).join(";\n"));
   const cost = await server.usage.costOf(() =>
@@ -91,6 +92,7 @@ export async function intoTable(
 }
 
 async function intoBlackhole({ folder }: Setting, course: Course): Promise<Cost> {
+  await warmed(course);
   await using server = await Server.start(folder);
   const statements = into(course, BLACKHOLE);
   await server.sql(statements.slice(0, -1).join(";\n"));
@@ -101,9 +103,18 @@ async function intoBlackhole({ folder }: Setting, course: Course): Promise<Cost>
 
 async function tryFlink(setting: Setting, flink: Flink, race: Race): Promise<void> {
   const course = await race.course(Math.min(race.rows, TRIAL_ROWS));
-  const write = (options: string): Promise<unknown> => flink.run(into(course, options), race.flink?.settings);
+  const write = (options: string): Promise<unknown> => flink.run(into(course, options), tuningsOf(race)[0]);
   if (race.flink?.cannot === "answer") await write(BLACKHOLE);
   else await (await Answer.of(setting, course)).checkChanges(write);
+}
+
+function tuningsOf({ flink }: Race): readonly Tuning[] {
+  return flink?.tunings ?? ["mini-batches"];
+}
+
+async function warmed(course: Course): Promise<Course> {
+  for (const path of course.files) await warm(path);
+  return course;
 }
 
 function into(course: Course, options: string): string[] {

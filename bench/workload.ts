@@ -57,5 +57,6 @@ export function quantile(samples: readonly number[], share: number): number {
 }
 
 export function median({ samples }: Figure): number {
-  return quantile(samples, 0.5);
+  const sorted = samples.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }

@@ -37,9 +37,9 @@ const CLUSTER_SETTINGS = {
   "heartbeat.timeout": "5min",
 };
 
-export type FlinkSettings = Readonly<Record<string, string>>;
+type Settings = Readonly<Record<string, string>>;
 
-const JOB_SETTINGS: FlinkSettings = {
+const JOB_SETTINGS: Settings = {
   "parallelism.default": String(FILES),
   "execution.checkpointing.interval": "1s",
   "state.backend.type": "hashmap",
@@ -50,6 +50,16 @@ const JOB_SETTINGS: FlinkSettings = {
   "table.local-time-zone": "UTC",
   "restart-strategy.type": "none",
 };
+
+/** Which is fastest depends on the query and on its keys. */
+const TUNINGS = {
+  "mini-batches": {},
+  "large mini-batches": { "table.exec.mini-batch.size": "1000000" },
+  "no mini-batches": { "table.exec.mini-batch.enabled": "false" },
+  "split distinct counts": { "table.optimizer.distinct-agg.split.enabled": "true" },
+} satisfies Record<string, Settings>;
+
+export type Tuning = keyof typeof TUNINGS;
 
 export interface FlinkCost extends Cost {
   /** The peak without the garbage that the next collection freed. */
@@ -66,6 +76,7 @@ export class Flink implements AsyncDisposable {
   readonly #cluster: Cluster;
   readonly #collectorLog: string;
   #taskManager: Promise<number> | undefined;
+  #isWarm = false;
 
   /** The cluster starts with its first job. */
   constructor(folder: string) {
@@ -77,12 +88,12 @@ export class Flink implements AsyncDisposable {
    * Runs statements whose last starts a job, until that job ends. The clock starts when all its tasks run, which is after
    * planning, scheduling and the compiling of its operators. CPU time and memory are the TaskManager's alone.
    */
-  async run(statements: readonly string[], settings: FlinkSettings = {}): Promise<FlinkCost> {
+  async run(statements: readonly string[], tuning: Tuning): Promise<FlinkCost> {
     this.#taskManager ??= this.#start();
     const taskManager = await this.#taskManager;
     const usage = new Usage(taskManager);
     const [cpuBefore, earlier] = [usage.cpuSeconds, this.#collections().length];
-    const jobId = await this.#submit(statements, { ...JOB_SETTINGS, ...settings });
+    const jobId = await this.#submit(statements, { ...JOB_SETTINGS, ...TUNINGS[tuning] });
     const seconds = await this.#runningSeconds(jobId);
     const cpuSeconds = usage.cpuSeconds - cpuBefore;
     const besideHeap = usage.memoryBytes - HEAP_MIB * MIB;
@@ -92,6 +103,15 @@ export class Flink implements AsyncDisposable {
     const peak = (moment: "before" | "after"): number =>
       besideHeap + Math.max(...collections.map((one) => one[moment]));
     return { seconds, cpuSeconds, peakBytes: peak("before"), keptBytes: peak("after") };
+  }
+
+  /** The cost of the tuning that does best. The first job of all runs once more beforehand, for the JIT compiler. */
+  async fastest(statements: readonly string[], tunings: readonly Tuning[]): Promise<FlinkCost> {
+    if (!this.#isWarm) await this.run(statements, tunings[0]);
+    this.#isWarm = true;
+    const costs: FlinkCost[] = [];
+    for (const tuning of tunings) costs.push(await this.run(statements, tuning));
+    return costs.reduce((best, cost) => (cost.seconds < best.seconds ? cost : best));
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
@@ -108,7 +128,7 @@ export class Flink implements AsyncDisposable {
   }
 
   /** Returns the job's id. */
-  async #submit(statements: readonly string[], properties: FlinkSettings): Promise<string> {
+  async #submit(statements: readonly string[], properties: Settings): Promise<string> {
     const sessions = `${urlOf(this.#cluster, "gateway")}/v2/sessions`;
     const { sessionHandle } = await request<{ sessionHandle: string }>(sessions, { properties });
     const session = `${sessions}/${sessionHandle}`;

@@ -121,7 +121,11 @@ export const QUERIES: readonly NexmarkQuery[] = [
         ${TIME}, extra, CHAR_LENGTH(extra) - CHAR_LENGTH(REPLACE(extra, 'c', '')) AS c_counts
       FROM bid WHERE 0.908 * price > 1000000 AND 0.908 * price < 50000000`,
   },
-  { summary: "Distinct counts by day", sql: `SELECT ${DAY} AS dt, ${STATISTICS} FROM bid GROUP BY ${DAY}` },
+  {
+    summary: "Distinct counts by day",
+    flink: { tunings: ["split distinct counts", "mini-batches"] },
+    sql: `SELECT ${DAY} AS dt, ${STATISTICS} FROM bid GROUP BY ${DAY}`,
+  },
   {
     summary: "Distinct counts by channel and day",
     sql: `SELECT channel, ${DAY} AS dt, MAX(${MINUTE}) AS hm, ${STATISTICS} FROM bid GROUP BY channel, ${DAY}`,

@@ -43,7 +43,7 @@ export class Results {
     const { conditions } = this;
     const write = (name: string, text: string): void => writeFileSync(join(this.folder, name), text);
     write("results.json", `${JSON.stringify({ conditions, results }, null, 2)}\n`);
-    write("report.md", `${describe(conditions)}\n\n${reportOf(results)}`);
+    write("report.md", `${describe(conditions)}\n\n![Speed against each peer](chart.svg)\n\n${reportOf(results)}`);
     write("chart.svg", chartOf(results));
   }
 }

@@ -51,7 +51,7 @@ function targetRows(family: readonly Result[]): string[][] {
     const [workload, outcome] =
       alike.length === 1
         ? [name, verdict(figure)]
-        : [`${name}, the worst of ${alike.length}`, verdict(figure) + (misses ? ` by ${misses}` : "")];
+        : [`${name}, the worst of ${alike.length}`, verdict(figure) + (misses ? ` by ${misses} of them` : "")];
     return [workload, figure.name, `${rounded(median(figure))} ${figure.unit}`, outcome];
   });
 }

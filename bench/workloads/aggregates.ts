@@ -1,3 +1,4 @@
+import type { Tuning } from "../engines/flink.ts";
 import { type Events, eventFiles, totalsOver } from "../events.ts";
 import { runRace, SPEED_AGAINST_DUCKDB, SPEED_AGAINST_FLINK } from "../race.ts";
 import { scaled, type Workload } from "../workload.ts";
@@ -26,6 +27,7 @@ export const aggregates: Workload[] = Object.entries(VARIANTS).map(([name, varia
       rows: scaled(ROWS, setting),
       sink: "table",
       timesDuckDb: true,
+      flink: { tunings: tuningsFor(variant.keys) },
       targets: name === "json-aggregate" ? TARGETS : undefined,
       async course(rows) {
         const input = { ...variant, rows };
@@ -33,3 +35,9 @@ export const aggregates: Workload[] = Object.entries(VARIANTS).map(([name, varia
       },
     }),
 }));
+
+/** A mini-batch pays by the rows that it combines. */
+function tuningsFor(keys: number): Tuning[] {
+  if (keys >= ROWS) return ["no mini-batches"];
+  return keys <= 1000 ? ["mini-batches"] : ["large mini-batches", "no mini-batches"];
+}

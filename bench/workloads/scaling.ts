@@ -3,7 +3,7 @@ import { linkSync, mkdirSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { Answer } from "../answers.ts";
 import { eventFiles, totalsOver } from "../events.ts";
-import { once, warm } from "../input.ts";
+import { once } from "../input.ts";
 import { type Course, intoTable } from "../race.ts";
 import { MB, repeated, type Setting, scaled, type Workload } from "../workload.ts";
 
@@ -76,7 +76,6 @@ async function prepared(setting: Setting): Promise<Prepared> {
   const events = { rows: scaled(5_000_000, setting), keys: 100_000 };
   const path = await eventFiles(setting, events);
   const course = totalsOver(path, events);
-  await warm(path);
   /** Links, so that both inputs are wholly in the page cache. */
   const overCopies = async (): Promise<Course> => {
     await once(`${path}-copies`, async (copies) => {

@@ -59,7 +59,7 @@ const restart: Workload = {
   name: "restart",
   summary: "From starting the server after `kill -9`, with an aggregate that holds 1 GB of state",
   async run(setting) {
-    await using totals = await Totals.start(setting, scaled(16_000_000, setting));
+    await using totals = await Totals.start(setting, scaled(18_000_000, setting));
     const { server } = totals;
     const [[stateBytes]] = await server.sql("SELECT state_bytes FROM information_schema.materialized_tables");
     const runs = await repeated(setting.repeats, async () => {
