@@ -28,6 +28,7 @@ const LIMITS = {
   "block-size": { unit: "bytes", initial: "256 MB", most: "1 GB" },
   "result-size": { unit: "bytes", initial: "256 MB", most: "1 GB" },
   "state-size": { unit: "bytes", initial: "4000 MB", most: "4000 MB" },
+  "changelog-size": { unit: "bytes", initial: "256 MB", most: "1 TB" },
   "sql-nesting": { unit: "count", initial: "200", most: "400" },
   "sql-chain": { unit: "count", initial: "1000", most: "2000" },
   "json-nesting": { unit: "count", initial: "1000", most: "2000" },

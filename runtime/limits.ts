@@ -46,8 +46,7 @@ export const LIMITS = {
   /** A table keeps its changelog this long after its last subscriber, or up to `holdRenewalMs` longer. */
   holdMs: MS_PER_DAY,
   holdRenewalMs: MS_PER_HOUR,
-  /** What subscribers and streaming queries may keep of a table's removed segments, and how often that is checked. */
-  heldBytes: 256 * MB,
+  /** How many removed segments of a table its followers may keep, within `changelog-size`, and how often that is checked. */
   heldSegments: 10_000,
   holdCheckMs: MS_PER_MINUTE,
   /** One that is behind catches up by this many segments at a time. */

@@ -1,4 +1,5 @@
 /** The changelog that is kept for subscribers, who may come back after a restart, and what keeping it costs. */
+import { limit } from "../../core/limits.ts";
 import { LIMITS } from "../limits.ts";
 import type { CatalogDatabase } from "./database.ts";
 import { fromJson, toJson } from "./plain-json.ts";
@@ -35,7 +36,7 @@ export class Holds {
         SELECT removed_at, COUNT(*) OVER newer AS count, TOTAL(json ->> 'bytes') OVER newer AS bytes
         FROM segments WHERE owner = ? AND removed_at > ? WINDOW newer AS (ORDER BY removed_at DESC))
       WHERE count > ? OR bytes > ?`;
-    return this.#commit(sql, tableId, pinnedAt, LIMITS.heldSegments, LIMITS.heldBytes) ?? pinnedAt;
+    return this.#commit(sql, tableId, pinnedAt, LIMITS.heldSegments, limit("changelog-size")) ?? pinnedAt;
   }
 
   /** The last commit that changed the rows, after a pin and up to `upTo`. */
@@ -56,6 +57,17 @@ export class Holds {
     const sql = `SELECT added_at AS at FROM segments WHERE owner = ? AND added_at > ? AND added_by = 'change'
                  ORDER BY added_at LIMIT 1 OFFSET ?`;
     return this.#commit(sql, tableId, cursor, LIMITS.strideSegments);
+  }
+
+  /** The files of the segments that were removed up to `upTo`, and that no job has still to read. */
+  spentFiles(tableId: string, upTo: number): { readonly id: number; readonly file: string }[] {
+    const sql = `SELECT id, file FROM segments WHERE owner = ?1 AND removed_at <= ?2 AND file IS NOT NULL
+                 AND NOT EXISTS (SELECT 1 FROM job_cursors WHERE table_id = ?1 AND commit_number < removed_at)`;
+    return this.database.all(sql, tableId, upTo);
+  }
+
+  setFile(segmentId: number, file: string): void {
+    this.database.run("UPDATE segments SET file = ? WHERE id = ?", file, segmentId);
   }
 
   #commit(sql: string, ...parameters: (string | number)[]): number | undefined {

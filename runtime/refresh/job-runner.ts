@@ -15,7 +15,7 @@ import type { SegmentContext, SegmentDraft } from "../storage/segment.ts";
 import { FileSet, type StoredBytes } from "../storage/stored-bytes.ts";
 import { readChanges, readSnapshot, type TableCommit, type TableVersion } from "../storage/table-reader.ts";
 import type { KnownPartitions } from "../storage/table-writer.ts";
-import { outputToCaller } from "../subscriptions/change-reader.ts";
+import { outputToCaller, type QueryStep } from "../subscriptions/change-reader.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { politely, turnTaker } from "../system/turns.ts";
@@ -226,8 +226,8 @@ export class JobRunner {
   }
 
   /** A step of a streaming query, whose events are its rows. */
-  stepToCaller(step: Step, control: TaskControl<Batch>): Promise<StepResult> {
-    const output = outputToCaller(this.#context.kernel, this.program.plan, control);
+  stepToCaller(step: Step & QueryStep, control: TaskControl<Batch>): Promise<StepResult> {
+    const output = outputToCaller(this.#context.kernel, this.program.plan, step.key, control);
     return this.step(step, { signal: control.signal, emit: async () => {} }, output);
   }
 

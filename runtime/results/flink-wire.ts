@@ -25,6 +25,9 @@ const KIND_NAMES: Record<RowKind, string> = {
   "-D": "DELETE",
 };
 
+/** A double keeps any number of so many significant digits. */
+const DOUBLE_DIGITS = 15;
+
 type Writer = (value: Value) => string;
 
 export function flinkColumns({ fields, changelog }: Result): object[] {
@@ -81,7 +84,11 @@ function jsonWriter(type: SqlType, timeZone: string): Writer {
     case "DOUBLE":
       return orNull((value) => (Number.isFinite(value) ? text(value) : `"${text(value)}"`));
     case "DECIMAL":
-      return orNull(trimmed);
+      // Flink's clients read a JSON number through a double, and take a string for a DECIMAL too.
+      return orNull((value) => {
+        const digits = trimmed(value);
+        return digits.replace(/^[-0.]+|\.|0+$/g, "").length > DOUBLE_DIGITS ? `"${digits}"` : digits;
+      });
     case "BINARY":
     case "VARBINARY":
       return orNull((value) => `"${(value as Uint8Array).toBase64()}"`);

@@ -1,4 +1,5 @@
 /** Where and how a stored table's rows lie. */
+import { dirname, join } from "node:path";
 import { escapeFirst, escapePartition } from "../../core/formats/partition-path.ts";
 import type { Changes } from "../../core/plan/relation.ts";
 import { type Field, isBinary, type SqlType, timestampLtz } from "../../core/types/sql-type.ts";
@@ -46,6 +47,11 @@ export interface Partition {
 const NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__";
 /** File systems allow 255. */
 const NAME_BYTES = 240;
+
+/** Where a FULL table's old files lie while only subscribers may want them: beside its folder, so on the same disk. */
+export function shelfOf({ directory }: TableLayout): string {
+  return join(dirname(directory), ".changes");
+}
 
 export function partitionOf(layout: TableLayout, values: Row): Partition {
   const fields = layout.partitionBy.map((index) => layout.fields[index]);

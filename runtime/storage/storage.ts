@@ -10,7 +10,7 @@ import type { Machine } from "../system/machine.ts";
 import type { Lanes } from "../workers/lanes.ts";
 import { STATE_FOLDER } from "./checkpoint.ts";
 import { Compactor } from "./compactor.ts";
-import { TABLES_FOLDER, type TableLayout, TEMPORARY_FOLDER } from "./layout.ts";
+import { shelfOf, TABLES_FOLDER, type TableLayout, TEMPORARY_FOLDER } from "./layout.ts";
 import { Retention } from "./retention.ts";
 import type { Segment, SegmentDraft } from "./segment.ts";
 import { FileSet, ownFilesUnder, pathOf, type StoredBytes } from "./stored-bytes.ts";
@@ -53,6 +53,11 @@ export class Storage {
         this.catalog.commit((commit) => this.collect(commit, ownerId)).catch((error) => this.#report(error));
       },
     };
+  }
+
+  /** The commits at which the owner is pinned, oldest first. */
+  pinsOf(ownerId: string): readonly number[] {
+    return this.#pins.get(ownerId) ?? [];
   }
 
   /** Inserts share it. A statement that reads the table in order to change it holds it alone. */
@@ -188,7 +193,7 @@ export class Storage {
     const recorded = new Set(
       [...segments.files(), ...jobs.checkpointFiles()].map((file) => pathOf(this.machine, file)),
     );
-    const tableFolders = objects.all().flatMap((object) => (isStored(object) ? [object.layout.directory] : []));
+    const tableFolders = objects.all().flatMap((object) => (isStored(object) ? [object.layout.directory, shelfOf(object.layout)] : []));
     const roots = [STATE_FOLDER, TABLES_FOLDER, ...tableFolders.filter((folder) => !folder.startsWith(TABLES_FOLDER))];
     const found = roots.flatMap((root) => ownFilesUnder(disk, pathOf(this.machine, root)));
     this.removeFiles(found.filter((path) => !recorded.has(path)));

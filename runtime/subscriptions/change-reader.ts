@@ -6,7 +6,7 @@ import { sortRun } from "../../core/fold/sorted-runs.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import { literal } from "../../core/plan/expression.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
-import { isAppendOnly, uniqueKeys } from "../../core/plan/properties.ts";
+import { isAppendOnly } from "../../core/plan/properties.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import { LIMITS } from "../limits.ts";
 import type { CommitOutput } from "../refresh/output.ts";
@@ -21,6 +21,11 @@ export interface ChangesRequest {
   readonly key: readonly number[];
   /** All the table's segments, or one commit. */
   readonly contents: readonly Segment[] | TableCommit;
+}
+
+export interface QueryStep {
+  /** The columns by which a delete and an insert are paired as an update, if the result has a unique key. */
+  readonly key: readonly number[] | undefined;
 }
 
 export async function* tableChanges(context: SegmentContext, request: ChangesRequest): AsyncGenerator<Batch> {
@@ -58,8 +63,7 @@ function wholeRead({ fields, changes, key }: TableLayout): RelationRead {
 }
 
 /** Hands the rows of one step to whoever asked for it. Those that may yet be taken back wait a little, to cancel. */
-export function outputToCaller(kernel: Kernel, plan: Plan, { emit, signal }: TaskControl<Batch>): CommitOutput {
-  const [key] = uniqueKeys(plan);
+export function outputToCaller(kernel: Kernel, plan: Plan, key: QueryStep["key"], { emit, signal }: TaskControl<Batch>): CommitOutput {
   const heldBytes = isAppendOnly(plan) ? 0 : LIMITS.nettedBytes;
   const size = { rows: 0, bytes: 0 };
   const held: Batch[] = [];

@@ -2,12 +2,15 @@
  * Keeps the changelog of each table that has had a subscriber lately, so that one can come back and go on. A hold is a pin
  * that the catalog remembers. Its record always changes before its pin, so it never promises what has been let go.
  */
+import { dirname } from "node:path";
 import { messageOf } from "../../core/errors.ts";
 import { type CatalogObject, isStored, type StoredTable } from "../catalog/definitions.ts";
 import type { Hold } from "../catalog/holds.ts";
 import { toJson } from "../catalog/plain-json.ts";
 import { LIMITS } from "../limits.ts";
 import type { Services } from "../services.ts";
+import { shelfOf } from "../storage/layout.ts";
+import { FileSet } from "../storage/stored-bytes.ts";
 import { Lock } from "../system/locks.ts";
 
 /** All that a reader of a table's changes relies on. Empty if there is no such stored table. */
@@ -22,13 +25,17 @@ export class ChangelogKeeper {
   readonly #held = new Map<string, { readonly hold: Hold; readonly pin: Disposable }>();
   readonly #recording = new Lock();
   readonly #closing = new AbortController();
+  #isShelving = false;
   #cancelSweep: (() => void) | undefined;
 
   /** Before storage is recovered, which would remove what is held. */
   constructor(private readonly services: Services) {
     const { catalog, storage } = services;
     for (const hold of catalog.holds.all()) this.#adopt(hold, storage.pin(hold.tableId, hold.pinnedAt));
-    catalog.onCommit(() => this.#releaseRedefined());
+    catalog.onCommit(() => {
+      this.#releaseRedefined();
+      this.#shelveSpent();
+    });
     this.#releaseRedefined();
   }
 
@@ -92,8 +99,38 @@ export class ChangelogKeeper {
     }
   }
 
+  /** A FULL table's folder holds its current rows alone, so the files that only the hold keeps are moved out of it. */
+  #shelveSpent(): void {
+    const { catalog, machine, storage } = this.services;
+    const shelvable = (tableId: string): { id: number; file: string; shelf: string }[] => {
+      const [table, held] = [catalog.objects.byId(tableId), this.#held.get(tableId)];
+      if (!held || !table || !isStored(table) || !table.layout.plainFiles) return [];
+      const pins = storage.pinsOf(tableId);
+      const [oldestRead = catalog.lastCommit] = pins.toSpliced(pins.indexOf(held.hold.pinnedAt), 1);
+      const shelf = shelfOf(table.layout);
+      const spent = catalog.holds.spentFiles(tableId, oldestRead);
+      return spent.flatMap((segment) => (dirname(segment.file) === shelf ? [] : { ...segment, shelf }));
+    };
+    if (this.#isShelving || this.closing.aborted || this.#held.keys().every((id) => shelvable(id).length === 0)) return;
+    this.#isShelving = true;
+    const shelving = catalog.commit((commit) => {
+      const segments = [...this.#held.keys()].flatMap(shelvable);
+      using files = new FileSet(machine);
+      for (const { id, file, shelf } of segments) catalog.holds.setFile(id, files.link(shelf, file));
+      files.publish();
+      commit.afterwards(() => {
+        storage.removeFiles(segments.map(({ file }) => file));
+        this.#isShelving = false;
+      });
+    });
+    // The next sweep tries again, rather than every commit.
+    shelving.catch((error) => this.#report(error));
+  }
+
   #sweep(): void {
     const { catalog, machine } = this.services;
+    this.#isShelving = false;
+    this.#shelveSpent();
     const trimmed = (hold: Hold | undefined): Hold | undefined => {
       if (!hold || hold.untilMs <= machine.clock.nowMs()) return undefined;
       const pinnedAt = catalog.holds.affordablePin(hold.tableId, hold.pinnedAt);

@@ -2,7 +2,7 @@
  * One client's place in the changelogs of some stored tables. Nothing is queued for it: it pins the tables at its cursor,
  * and reads on when the client is ready. If the pins come to cost too much disk, it is ended.
  */
-import { UserError } from "../../core/errors.ts";
+import { pastLimit } from "../../core/limits.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
 import { LIMITS } from "../limits.ts";
 import type { EngineParts } from "../statements/context.ts";
@@ -115,7 +115,7 @@ export class Follower implements Disposable {
     this.#cancelCheck = machine.clock.after(LIMITS.holdCheckMs, () => {
       const costly = this.tables.find(({ id }) => catalog.holds.affordablePin(id, this.#cursor) > this.#cursor);
       if (!costly || !wasCostly) return this.#checkCostLater(costly !== undefined);
-      this.#ending.abort(new UserError(`The client has fallen too far behind the changes of '${costly.name[2]}'.`));
+      this.#ending.abort(pastLimit("changelog-size", `The client has fallen too far behind the changes of '${costly.name[2]}'`));
     });
   }
 }

@@ -9,7 +9,8 @@ import { occupy } from "../../core/limits.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
 import type { Plan, SortKey } from "../../core/plan/nodes.ts";
 import { type ContinuousSettings, continuousWarnings, planContinuous } from "../../core/plan/planning.ts";
-import { isAppendOnly } from "../../core/plan/properties.ts";
+import { isAppendOnly, uniqueKeys } from "../../core/plan/properties.ts";
+import { rewriteUp } from "../../core/plan/rewrite/traverse.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
 import { type Program, storedInputs } from "../catalog/jobs.ts";
@@ -95,11 +96,12 @@ class StreamingQuery {
     using follower = new Follower(context, this.tables, context.catalog.lastCommit, context.signal);
     follower.resources.use(occupy("subscribers"));
     const lane = await this.#open(follower);
+    const key = this.#uniqueKey();
     const awaitNews = this.#waiter(follower, lane);
     for (let number = 1, sentRows = 0; ; number++) {
       context.resolver.checkAgain();
       const upTo = number === 1 ? follower.cursor : follower.target;
-      const step = this.#step(number, follower, upTo);
+      const step = { ...this.#step(number, follower, upTo), key };
       const { promise, resolve: onResult } = Promise.withResolvers<StepResult>();
       yield* follower.guarded(lane.stream("stepQuery", step, { signal: follower.signal, onResult }));
       const result = await promise;
@@ -109,6 +111,16 @@ class StreamingQuery {
       if (result.ended || sentRows >= finalRows) return;
       if (!result.hasMore) await awaitNews(result.nextTimerMs);
     }
+  }
+
+  /** A materialized table may have a key that it does not declare, and so no plan relies on. */
+  #uniqueKey(): readonly number[] | undefined {
+    const withStoredKey = (node: Plan): Plan => {
+      if (node.kind !== "scan") return node;
+      const key = this.tables.find(({ id }) => id === node.relation.id)?.layout.key;
+      return key ? { ...node, relation: { ...node.relation, key } } : node;
+    };
+    return uniqueKeys(rewriteUp(this.program.plan, withStoredKey))[0];
   }
 
   async #open(follower: Follower): Promise<Lane> {

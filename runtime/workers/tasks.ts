@@ -21,7 +21,7 @@ import {
 import type { Survey, SurveyRequest } from "../refresh/survey.ts";
 import { type Compaction, compact } from "../storage/compaction.ts";
 import type { SegmentDraft } from "../storage/segment.ts";
-import type { ChangesRequest } from "../subscriptions/change-reader.ts";
+import type { ChangesRequest, QueryStep } from "../subscriptions/change-reader.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import { Lock } from "../system/locks.ts";
 import type { Machine } from "../system/machine.ts";
@@ -58,7 +58,7 @@ export interface Tasks {
   /** Returns the version that the job's sink already holds, if it can tell. */
   readonly openJob: Task<OpenJob, number | undefined>;
   readonly stepJob: Task<Step, StepResult, LoadProgress>;
-  readonly stepQuery: Task<Step, StepResult, Batch>;
+  readonly stepQuery: Task<Step & QueryStep, StepResult, Batch>;
   /** The last step has been committed. */
   readonly completeStep: Task<OfJob, void>;
   /** Resolves when a source that announces its input may have some. */

@@ -43,6 +43,15 @@ test("an aggregate gives Flink's kinds of change, and commits nothing", async ()
   expect([...new Bun.Glob("state/**").scanSync(t.path("data"))]).toEqual([]);
 });
 
+test("the changes of a materialized table are paired by the key of its query", async () => {
+  const t = await withTable();
+  await t.sql("CREATE MATERIALIZED TABLE m AS SELECT k, SUM(v) AS total FROM t GROUP BY k; FLUSH");
+  const { next } = await watch(t, "SELECT total, k FROM m");
+  await next();
+  await t.sql("INSERT INTO t VALUES ('a', 2)");
+  expect((await next()).join(" ")).toBe("-U,1,a +U,3,a");
+});
+
 test.each([
   "SELECT COUNT(*), MAX(v) FROM t",
   "SELECT k FROM t",

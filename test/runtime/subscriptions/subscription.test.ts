@@ -35,7 +35,7 @@ function withLimits(limits) {
   onTestFinished(() => Object.assign(LIMITS, before));
 }
 
-const filesOf = (t) => [...new Bun.Glob("{tables,state}/**/*.parquet").scanSync(t.path("data"))];
+const filesOf = (t) => [...new Bun.Glob("{tables,state}/**/*.parquet").scanSync({ cwd: t.path("data"), dot: true })];
 
 test("a snapshot comes first, then each commit, with updates paired", async () => {
   const t = await withTotals();
@@ -106,13 +106,15 @@ test("new columns give a live subscriber a new snapshot, and refuse one that res
   expect(() => t.engine.subscribe("totals", { after: replica.version })).toThrow("its columns have changed");
 });
 
-test("a FULL table sends what each refresh changed", async () => {
+test("a FULL table sends what each refresh changed, and its folder holds only its current rows", async () => {
   const t = await TestEngine.open();
   await t.sql(`CREATE TABLE t (k STRING, v INT); INSERT INTO t VALUES ('a', 1), ('b', 1);
     CREATE MATERIALIZED TABLE f FRESHNESS = INTERVAL '1' DAY AS SELECT k, SUM(v) AS v FROM t GROUP BY k; FLUSH`);
   const replica = new Replica();
   await catchUp(t, "f", replica);
   for (const _ of [1, 2]) await t.sql("INSERT INTO t VALUES ('a', 1); ALTER MATERIALIZED TABLE f REFRESH; FLUSH");
+  await until(() => filesOf(t).filter((file) => file.includes("/f/")).length === 1);
+  expect(filesOf(t)).toHaveLength(3);
   await t.restart();
   expect((await catchUp(t, "f", replica)).flat().map((row) => row.join())).toEqual([
     "-D,a,1",
@@ -165,7 +167,7 @@ test("a subscriber that stalls while the table is rewritten is ended, and lets g
   await next();
   for (let v = 1; v < 5; v++) await t.sql(`INSERT OVERWRITE t VALUES (${v})`);
   for (const _ of [1, 2]) clock.move(LIMITS.holdCheckMs);
-  await expect(next()).rejects.toThrow("The client has fallen too far behind the changes of 't'.");
+  await expect(next()).rejects.toThrow("The client has fallen too far behind the changes of 't'");
 });
 
 test("flattened, each row has its version, and the last of each commit says so", async () => {

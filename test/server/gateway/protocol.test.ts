@@ -99,6 +99,7 @@ test.each([
   ["1e10", { type: "DOUBLE" }, "1.0E10", "1.0E10"],
   ["CAST('NaN' AS FLOAT)", { type: "FLOAT" }, '"NaN"', "NaN"],
   ["CAST(100.5 AS DECIMAL(6, 2))", { type: "DECIMAL", precision: 6, scale: 2 }, "100.5", "100.50"],
+  ["1234567890.123456", { precision: 16 }, '"1234567890.123456"', "1234567890.123456"],
   ["CAST(NULL AS INT)", { type: "INTEGER", nullable: true }, "null", null],
   ["'a\"b'", { type: "CHAR", length: 3, nullable: false }, '"a\\"b"', 'a"b'],
   ["ARRAY[x'0aff']", { type: "ARRAY", elementType: { type: "BINARY", length: 2 } }, '["Cv8="]', "[x'0aff']"],
