@@ -54,6 +54,9 @@ export const LIMITS = {
   /** A busy streaming query shows a consistent result this often. Between, it holds this much to cancel what it can. */
   streamingStepMs: 500,
   nettedBytes: 16 * MB,
+  /** Completion runs on the main thread. It offers nothing in a longer script, and the columns of no more tables. */
+  completedLength: 256 * KB,
+  completedTables: 64,
   /** How often a table with a retention is looked at, at most and at least. */
   shortestSweepMs: 100,
   longestSweepMs: MS_PER_HOUR,

@@ -7,6 +7,7 @@ import { type Token, tokenAt } from "../../core/sql/lexer.ts";
 import { parseQuery } from "../../core/sql/parser.ts";
 import { quoteName, typeName } from "../../core/types/sql-type.ts";
 import { fullName, kindOf } from "../catalog/definitions.ts";
+import { LIMITS } from "../limits.ts";
 import { INFORMATION_SCHEMA } from "../planning/resolver.ts";
 import type { StatementContext } from "../statements/context.ts";
 import { EXPRESSION, expectationAfter, isBareName } from "./expectation.ts";
@@ -30,6 +31,7 @@ export function complete(context: StatementContext, script: string, position: nu
   if (!(Number.isInteger(position) && position >= 0 && position <= script.length)) {
     throw new UserError(`The position must be from 0 to ${script.length}, the length of the text.`);
   }
+  if (script.length > LIMITS.completedLength) return { from: position, candidates: [] };
   const before = lastStatement(tokensOf(script.slice(0, position), 0));
   const word =
     before.at(-1)?.end === position && isBeingTyped(before.at(-1) as Token, script) ? before.pop() : undefined;
@@ -110,6 +112,7 @@ function names(context: StatementContext, needed: string, qualifier: readonly st
 /** Of every table that the statement names, before the position or after it. */
 function columns({ binding }: StatementContext, tokens: readonly Token[], qualifier: readonly string[]): Candidate[] {
   const found: Candidate[] = [];
+  const tables = new Set<string>();
   let clause = "";
   for (const [index, { key }] of tokens.entries()) {
     if (["SELECT", "FROM", "WHERE", "BY"].includes(key)) clause = key;
@@ -119,8 +122,11 @@ function columns({ binding }: StatementContext, tokens: readonly Token[], qualif
     const parts = tokens.slice(index + 1, last + 1).flatMap((token) => (isName(token) ? token.text : []));
     const alias = tokens[tokens[last + 1]?.key === "AS" ? last + 2 : last + 1]?.text;
     if (qualifier.length > 0 && qualifier.at(-1) !== alias && qualifier.at(-1) !== parts.at(-1)) continue;
+    tables.add(fullName(parts));
+  }
+  for (const table of tables.values().take(LIMITS.completedTables)) {
     try {
-      const { fields } = bindQuery(parseQuery(`SELECT * FROM ${fullName(parts)}`), binding).plan;
+      const { fields } = bindQuery(parseQuery(`SELECT * FROM ${table}`), binding).plan;
       found.push(...fields.map(({ name, type }) => named(name, "column", typeName(type))));
     } catch (error) {
       if (!(error instanceof UserError)) throw error;

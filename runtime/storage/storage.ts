@@ -193,7 +193,9 @@ export class Storage {
     const recorded = new Set(
       [...segments.files(), ...jobs.checkpointFiles()].map((file) => pathOf(this.machine, file)),
     );
-    const tableFolders = objects.all().flatMap((object) => (isStored(object) ? [object.layout.directory, shelfOf(object.layout)] : []));
+    const tableFolders = objects
+      .all()
+      .flatMap((object) => (isStored(object) ? [object.layout.directory, shelfOf(object.layout)] : []));
     const roots = [STATE_FOLDER, TABLES_FOLDER, ...tableFolders.filter((folder) => !folder.startsWith(TABLES_FOLDER))];
     const found = roots.flatMap((root) => ownFilesUnder(disk, pathOf(this.machine, root)));
     this.removeFiles(found.filter((path) => !recorded.has(path)));

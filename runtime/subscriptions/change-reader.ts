@@ -63,7 +63,12 @@ function wholeRead({ fields, changes, key }: TableLayout): RelationRead {
 }
 
 /** Hands the rows of one step to whoever asked for it. Those that may yet be taken back wait a little, to cancel. */
-export function outputToCaller(kernel: Kernel, plan: Plan, key: QueryStep["key"], { emit, signal }: TaskControl<Batch>): CommitOutput {
+export function outputToCaller(
+  kernel: Kernel,
+  plan: Plan,
+  key: QueryStep["key"],
+  { emit, signal }: TaskControl<Batch>,
+): CommitOutput {
   const heldBytes = isAppendOnly(plan) ? 0 : LIMITS.nettedBytes;
   const size = { rows: 0, bytes: 0 };
   const held: Batch[] = [];

@@ -3,7 +3,7 @@
  * that the catalog remembers. Its record always changes before its pin, so it never promises what has been let go.
  */
 import { dirname } from "node:path";
-import { messageOf } from "../../core/errors.ts";
+import { messageOf, UserError } from "../../core/errors.ts";
 import { type CatalogObject, isStored, type StoredTable } from "../catalog/definitions.ts";
 import type { Hold } from "../catalog/holds.ts";
 import { toJson } from "../catalog/plain-json.ts";
@@ -60,7 +60,7 @@ export class ChangelogKeeper {
   }
 
   async close(): Promise<void> {
-    this.#closing.abort(new Error("The engine is shutting down."));
+    this.#closing.abort(new UserError("The engine is shutting down."));
     this.#cancelSweep?.();
     await this.#recording.exclusive(async () => {});
   }

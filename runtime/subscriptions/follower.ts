@@ -115,7 +115,9 @@ export class Follower implements Disposable {
     this.#cancelCheck = machine.clock.after(LIMITS.holdCheckMs, () => {
       const costly = this.tables.find(({ id }) => catalog.holds.affordablePin(id, this.#cursor) > this.#cursor);
       if (!costly || !wasCostly) return this.#checkCostLater(costly !== undefined);
-      this.#ending.abort(pastLimit("changelog-size", `The client has fallen too far behind the changes of '${costly.name[2]}'`));
+      this.#ending.abort(
+        pastLimit("changelog-size", `The client has fallen too far behind the changes of '${costly.name[2]}'`),
+      );
     });
   }
 }

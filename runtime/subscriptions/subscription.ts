@@ -4,7 +4,7 @@ import { batchOf, buildColumn, constantColumn } from "../../core/batch/values.ts
 import { UserError } from "../../core/errors.ts";
 import { occupy } from "../../core/limits.ts";
 import { BIGINT, BOOLEAN, type Field, notNull } from "../../core/types/sql-type.ts";
-import { type CatalogObject, isStored, kindOf, type StoredTable } from "../catalog/definitions.ts";
+import { type CatalogObject, isStored, type StoredTable } from "../catalog/definitions.ts";
 import { runsOnFlink } from "../flink/options.ts";
 import { LIMITS } from "../limits.ts";
 import { readSettings } from "../planning/settings.ts";
@@ -61,6 +61,7 @@ export class Subscription implements AsyncIterable<TableChanges> {
     this.#table = subscribable(object);
     this.#timeZone = readSettings(parts.defaultSettings).timeZone;
     this.#checkResumable();
+    // Tried now as well, so that a caller is refused before it has begun to answer.
     occupy("subscribers")[Symbol.dispose]();
   }
 
@@ -175,7 +176,7 @@ function subscribable(object: CatalogObject): StoredTable {
     );
   }
   if (isStored(object)) return object;
-  const what = object.kind === "view" ? kindOf(object) : "table behind a connector";
+  const what = object.kind === "view" ? "view" : "table behind a connector";
   throw new UserError(
     `'${object.name[2]}' is a ${what}, which has no versions. Follow a SELECT of it, or subscribe to a materialized table over it.`,
   );

@@ -14,6 +14,9 @@ export interface Answer {
 
 const STRING = { type: "VARCHAR", nullable: true, length: 2 ** 31 - 1 };
 
+/** The engine warns that these settings have no effect, but the SQL client or the gateway gives them one. */
+const OUTSIDE_THE_ENGINE = /^The setting '(sql-client\.|table\.dml-sync')/;
+
 export const OK: Answer = { ...oneRow("result", "OK"), resultKind: "SUCCESS" };
 
 /** The clients expect every query and INSERT to be a job, though here only one that follows its sources into a table is. */
@@ -29,7 +32,7 @@ export function answerOf(result: Result): Answer {
     jobID: isQueryResult ? newJobId() : undefined,
     columns: flinkColumns(result),
     rows: flinkRows(result, LIMITS.gatewayPageBytes),
-    warnings: result.warnings,
+    warnings: result.warnings.filter((warning) => !OUTSIDE_THE_ENGINE.test(warning)),
   };
 }
 

@@ -45,10 +45,7 @@ export class Gateway {
     const session = this.session(context);
     const timeouts = executionTimeout && executionTimeout > 0 ? [AbortSignal.timeout(executionTimeout)] : [];
     const signal = AbortSignal.any([context.req.raw.signal, ...timeouts]);
-    sendWarnings(
-      context,
-      await this.attempt(context, () => session.inTurn(() => session.configure(statement, signal))),
-    );
+    this.warn(context, await this.attempt(context, () => session.inTurn(() => session.configure(statement, signal))));
     return {};
   }
 
@@ -101,8 +98,14 @@ export class Gateway {
     const page = await this.operation(context).fetch(Number(token));
     const next = Number(token) + (page.resultType === "NOT_READY" ? 0 : 1);
     const nextUri = `${path.slice(0, path.lastIndexOf("/"))}/${next}${version === 1 ? "" : `?rowFormat=${format}`}`;
-    if (page.resultType === "PAYLOAD" && next === 1) sendWarnings(context, page.answer.warnings);
+    if (page.resultType === "PAYLOAD" && next === 1) this.warn(context, page.answer.warnings);
     return context.body(pageJson(page, format, nextUri), 200, { "Content-Type": "application/json; charset=UTF-8" });
+  }
+
+  /** Flink's clients show no header, so the log has them too. */
+  warn(context: Context, warnings: readonly string[]): void {
+    sendWarnings(context, warnings);
+    for (const warning of warnings) this.log("warning", warning);
   }
 
   /** For work whose failure is answered at once, in the form of a failed statement. */

@@ -58,9 +58,8 @@ export class Operation {
   /** It waits a little for rows, as the clients ask again without a pause. The token before gives its page again. */
   async fetch(token: number): Promise<Page> {
     const deadlineMs = performance.now() + LIMITS.gatewayFetchMs;
-    while (token === this.#token && this.#unfetched.length === 0 && !this.isOver && !this.#failure) {
+    while (token === this.#token && !this.#hasNews()) {
       if (!(await settlesWithin(this.#change.promise, deadlineMs - performance.now()))) break;
-      if (token === 0 && this.#answer) break;
     }
     if (token === this.#token - 1 && this.#previous) return this.#previous;
     if (this.#failure && this.#unfetched.length === 0) throw this.#failure;
@@ -93,6 +92,11 @@ export class Operation {
       this.#announce();
     }
     finish();
+  }
+
+  #hasNews(): boolean {
+    const hasColumnsToTell = this.#token === 0 && this.#answer !== undefined;
+    return hasColumnsToTell || this.#unfetched.length > 0 || this.isOver || this.#failure !== undefined;
   }
 
   #hasRoomFor(more: FlinkRows): boolean {

@@ -5,7 +5,6 @@ import { jsonBody } from "../http/body.ts";
 import type { Log } from "../http/errors.ts";
 import { anyUser } from "../http/guards.ts";
 import { described, type RouteDescription } from "../http/openapi.ts";
-import { sendWarnings } from "../http/sql.ts";
 import { Gateway, withoutEffect } from "./gateway.ts";
 import { Workflows } from "./scheduler.ts";
 import * as Bodies from "./schemas.ts";
@@ -122,7 +121,7 @@ function addSchedulerRoutes(add: AddRoute, gateway: Gateway, workflows: Workflow
       const elsewhere = isElsewhere
         ? ["restEndpointUrl has no effect here: a tick refreshes this server's table."]
         : [];
-      sendWarnings(context, [...elsewhere, ...withoutEffect(body.executionConfig)]);
+      gateway.warn(context, [...elsewhere, ...withoutEffect(body.executionConfig)]);
       return gateway.attempt(context, () => workflows.create(context.var.engine, table, cronExpression, initConfig));
     },
   );
@@ -130,7 +129,7 @@ function addSchedulerRoutes(add: AddRoute, gateway: Gateway, workflows: Workflow
     done(context, () => workflows.suspend(context.var.engine, key)),
   );
   add("POST", `${SCHEDULER}/resume`, route("Resumes a workflow", Bodies.Resumption), (context, body) => {
-    sendWarnings(context, withoutEffect(body.dynamicOptions));
+    gateway.warn(context, withoutEffect(body.dynamicOptions));
     return done(context, () => workflows.resume(context.var.engine, body));
   });
   add("DELETE", `${SCHEDULER}/delete`, route("Deletes a workflow", Bodies.Workflow), (context, key) =>

@@ -50,6 +50,20 @@ test("Kafka's own producer feeds us in each codec", async () => {
   expect(await flushed(engine)).toEqual(codecs.toSorted().flatMap((codec) => [codec, 20_000, 199_990_000, 97]));
 });
 
+test("a query that follows a topic wakes for each record", async () => {
+  const topic = await createTopic();
+  await sendValues(topic, { n: 1 });
+  const { session } = await engineOver(topic);
+  const { value: result } = await session.execute("SELECT SUM(n) FROM t", { follow: true }).next();
+  const changes = [];
+  for await (const page of result.pages()) {
+    changes.push(...page.map(String));
+    if (changes.length === 5) break;
+    if (page.length > 0) void Bun.sleep(300).then(() => sendValues(topic, { n: 2 }));
+  }
+  expect(changes).toEqual(["+I,1", "-U,1", "+U,3", "-U,3", "+U,5"]);
+});
+
 test("only committed transactions are read, and an open one holds back what follows it", async () => {
   const topic = await createTopic();
   const engine = await engineOver(topic);
