@@ -58,6 +58,8 @@ function connect(path: string, disk: Disk): Sqlite {
   const sqlite = disk.openDatabase?.(path) ?? new Database(path, { create: true, strict: true });
   try {
     sqlite.run("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON");
+    // The savepoint of each commit would otherwise copy the pages that it changes to a temporary file.
+    sqlite.run("PRAGMA temp_store = MEMORY");
     migrate(sqlite);
     return sqlite;
   } catch (error) {

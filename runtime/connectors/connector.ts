@@ -52,6 +52,8 @@ export interface SourceDescription {
 export interface Connector {
   /** Whether a table's readers on one thread decode its records once between them. */
   readonly sharesScans?: boolean;
+  /** Whether its readers have `hasNews`. */
+  readonly glances?: boolean;
   /** Checks the table's options and columns, and throws a UserError if they are wrong. Contacts nothing. */
   describe(table: ConnectorTable): SourceDescription;
   /** Checks that the source can be reached, and says cheaply what it holds. */
@@ -130,6 +132,8 @@ export interface SourceReader {
   readonly partitions?: Partitions;
   /** After a poll: resolves when another may find something, or the reader is closed. It never fails. */
   awaitInput?(): Promise<void>;
+  /** Whether a poll may find something, at much less cost than one. It never fails. */
+  hasNews?(): boolean;
   /** Every piece yielded so far has been committed. It may be called again with nothing new, and never fails. */
   committed?(): void;
   close(): Promise<void>;

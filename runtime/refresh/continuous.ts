@@ -22,9 +22,11 @@ export class ContinuousRefresher extends Refresher {
   /** Held for each step, whether this job's own turn takes it or that of a job which reads it in a diamond. */
   readonly stepping = new Lock();
   #lease: Lease | undefined;
+  /** How often its sources ask to be looked at: those that need a step for it, and those that the worker glances at. */
   #sourcePollMs = Infinity;
+  #sourceGlanceMs = Infinity;
   #hasWatchedSource = false;
-  #isWatching = false;
+  #watch: { readonly lease: Lease; readonly glanceMs: number } | undefined;
   #lastStepMs = -Infinity;
   /** Since when there has been input that is not committed; null while there is none. */
   #behindSinceMs: number | null = null;
@@ -59,7 +61,11 @@ export class ContinuousRefresher extends Refresher {
       (id) => this.job.program.sources[id].kind === "connector",
     );
     try {
-      if (!this.#isInDiamond) await this.#close();
+      if (!this.#isInDiamond) {
+        await this.#close();
+        // Its own turn has to watch its sources again.
+        this.wake();
+      }
       this.#isInDiamond = true;
       let result: StepResult | undefined;
       while (result?.hasMore !== false) {
@@ -105,25 +111,32 @@ export class ContinuousRefresher extends Refresher {
     if (!result) return startedMs + LIMITS.heldRetryMs;
     if (result.hasMore || this.isAwaited) return this.nowMs;
     this.#watchSources();
-    // Polling at half the freshness leaves the other half for the work.
-    const pollMs = this.#sourcePollMs === Infinity ? Infinity : Math.min(this.#sourcePollMs, this.#freshnessMs / 2);
-    return Math.min(startedMs + pollMs, result.nextTimerMs);
+    return Math.min(startedMs + this.#withinFreshness(this.#sourcePollMs), result.nextTimerMs);
   }
 
   protected abandon(): Promise<undefined> {
     return this.stepping.exclusive(() => this.#close());
   }
 
-  /** Has the job woken by those of its sources that are not polled. */
+  /** Looking at half the freshness leaves the other half for the work. */
+  #withinFreshness(intervalMs: number): number {
+    return intervalMs === Infinity ? Infinity : Math.min(intervalMs, this.#freshnessMs / 2);
+  }
+
+  /** Has the job woken by those of its sources that are not polled, so that an idle one costs this thread nothing. */
   #watchSources(): void {
-    const lane = this.#lease?.lane;
-    if (!lane || !this.#hasWatchedSource || this.#isWatching) return;
-    this.#isWatching = true;
+    const lease = this.#lease;
+    const glanceMs = this.#withinFreshness(this.#sourceGlanceMs);
+    if (!lease || (!this.#hasWatchedSource && glanceMs === Infinity)) return;
+    if (this.#watch?.lease === lease && this.#watch.glanceMs === glanceMs) return;
+    const watch = { lease, glanceMs };
+    this.#watch = watch;
     const wake = (): void => {
-      this.#isWatching = false;
+      if (this.#watch !== watch || this.#lease !== lease) return;
+      this.#watch = undefined;
       this.wake();
     };
-    lane.call("awaitInput", { jobId: this.job.id }).then(wake, wake);
+    lease.lane.call("awaitInput", { jobId: this.job.id, glanceMs }).then(wake, wake);
   }
 
   /** A step that has failed leaves the worker's state ahead of the catalog's, so nobody else may use it. */
@@ -212,9 +225,13 @@ export class ContinuousRefresher extends Refresher {
     for (const [relation, source] of Object.entries(job.program.sources)) {
       if (source.kind === "connector") connectors[relation] = currentConnectorTable(services, source);
     }
-    const intervals = Object.values(connectors).map((table) => connectorOf(table).describe(table).pollIntervalMs);
-    this.#hasWatchedSource = intervals.includes(Infinity);
-    this.#sourcePollMs = Math.min(...intervals.map((ms) => ms ?? Infinity));
+    const intervalsOf = (glances: boolean): number[] =>
+      Object.values(connectors)
+        .filter((table) => (connectorOf(table).glances ?? false) === glances)
+        .flatMap((table) => connectorOf(table).describe(table).pollIntervalMs ?? []);
+    this.#hasWatchedSource = intervalsOf(false).includes(Infinity);
+    this.#sourcePollMs = Math.min(...intervalsOf(false));
+    this.#sourceGlanceMs = Math.min(...intervalsOf(true));
     const destination: Destination = job.sink
       ? {
           kind: "sink",

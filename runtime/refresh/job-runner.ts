@@ -16,6 +16,7 @@ import { FileSet, type StoredBytes } from "../storage/stored-bytes.ts";
 import { readChanges, readSnapshot, type TableCommit, type TableVersion } from "../storage/table-reader.ts";
 import type { KnownPartitions } from "../storage/table-writer.ts";
 import { outputToCaller, type QueryStep } from "../subscriptions/change-reader.ts";
+import { Alarm } from "../system/alarm.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { politely, turnTaker } from "../system/turns.ts";
@@ -117,6 +118,7 @@ export class JobRunner {
   #outbox: Outbox | undefined;
   #nowMs: number;
   #stateWarning: string | undefined;
+  #endWait: (() => void) | undefined;
   /** What has been passed over, if anything. That lasts for one commit. */
   #skipped: { readonly note: string; isCommitted: boolean } | undefined;
 
@@ -238,11 +240,26 @@ export class JobRunner {
     for (const { reader } of this.#feeds) reader.committed?.();
   }
 
-  awaitInput(): Promise<void> {
-    return Promise.race(this.#feeds.flatMap(({ reader }) => reader.awaitInput?.() ?? []));
+  /** With `glanceMs`, it also looks that often at the sources that can be glanced at. */
+  async awaitInput(glanceMs = Infinity): Promise<void> {
+    const { clock } = this.#context;
+    const alarm = new Alarm(clock);
+    let isOver = false;
+    const end = (): void => {
+      isOver = true;
+      alarm.ring();
+    };
+    this.#endWait?.();
+    this.#endWait = end;
+    for (const { reader } of this.#feeds) void reader.awaitInput?.().then(end);
+    do {
+      // On the same beat for all jobs, so that one waking of the thread serves them all.
+      await alarm.sleepUntil(glanceMs * (Math.floor(clock.nowMs() / glanceMs) + 1));
+    } while (!isOver && !this.#feeds.some(({ reader }) => !reader.ended && reader.hasNews?.()));
   }
 
   async close(): Promise<void> {
+    this.#endWait?.();
     for (const { reader, poll } of this.#feeds) {
       await poll?.pieces.return?.();
       await reader.close();

@@ -48,8 +48,7 @@ export class CheckpointLog {
     let frames: Uint8Array[] = [];
     let bytes = 0;
     const writePart = (): void => {
-      const part = Buffer.concat(frames);
-      parts.push(bytes <= LIMITS.inlineBytes ? asBlob(part) : files.write(STATE_FOLDER, "state", part));
+      parts.push(bytes <= LIMITS.inlineBytes ? asBlob(Buffer.concat(frames)) : files.writeState(STATE_FOLDER, frames));
       this.#loggedRows += PART_ROWS;
       frames = [];
       bytes = 0;

@@ -1,9 +1,9 @@
-/** Writes segments again, one task at a time: to merge them, or to leave out expired rows. */
+/** Writes segments again, to merge them or to leave out expired rows: one task at a time, and one long merge beside it. */
 
 import { messageOf } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Commit } from "../catalog/database.ts";
-import { fullName, isStored } from "../catalog/definitions.ts";
+import { type CatalogObject, fullName, isStored } from "../catalog/definitions.ts";
 import type { Clock } from "../system/clock.ts";
 import { Lock } from "../system/locks.ts";
 import type { Log } from "../system/log.ts";
@@ -26,11 +26,17 @@ export interface Keeper {
 /** How long closing waits for merges. Without it, a table that only short commands write would never be merged. */
 const CLOSING_MS = 1000;
 
+/** Of rows in memory. While a larger merge runs, commits would pile up segments that every read has to visit. */
+const LONG_MERGE_BYTES = 2 << 20;
+
 export class Compactor {
   /** The partitions that commits have touched since they were last looked at. */
   readonly #candidates = new Set<string>();
   readonly #closing = new AbortController();
   readonly #working = new Lock();
+  #longMerge: { readonly ids: ReadonlySet<number>; readonly ended: Promise<void> } | undefined;
+  /** The partitions to look at again when it has ended. */
+  readonly #putOff = new Map<string, () => void>();
 
   constructor(
     private readonly catalog: Catalog,
@@ -52,6 +58,8 @@ export class Compactor {
   /** Removes the rows of this time or before. It is no change, so no reader of the changelog hears of it. */
   expire(tableId: string, cutoffMs: number): Promise<void> {
     return this.#attempt(tableId, "expire the rows", async (layout) => {
+      // It would replace the segments, and so undo the expiry or be undone by it.
+      await this.#longMerge?.ended;
       for (const partition of this.catalog.segments.partitionsOlderThan(tableId, cutoffMs)) {
         await this.#expire(tableId, layout, partition, cutoffMs);
       }
@@ -60,7 +68,10 @@ export class Compactor {
 
   async close(): Promise<void> {
     const cancel = this.clock.after(CLOSING_MS, () => this.#closing.abort());
-    await this.#working.exclusive(async () => this.#closing.abort());
+    await this.#working.exclusive(async () => {
+      await this.#longMerge?.ended;
+      this.#closing.abort();
+    });
     cancel();
   }
 
@@ -68,16 +79,19 @@ export class Compactor {
   #attempt(ownerId: string, action: string, task: (layout: TableLayout) => Promise<void>): Promise<void> {
     return this.#working.exclusive(async () => {
       if (this.#closing.signal.aborted) return;
-      const owner = this.catalog.objects.byId(ownerId) ?? this.catalog.jobs.byId(ownerId)?.next;
+      const owner = this.#tableOf(ownerId);
       if (!owner || !isStored(owner)) return;
-      try {
-        await task(owner.layout);
-      } catch (error) {
-        if (!this.#closing.signal.aborted) {
-          this.log("warning", `Could not ${action} of ${fullName(owner.name)}: ${messageOf(error)}`);
-        }
-      }
+      await task(owner.layout).catch((error) => this.#report(ownerId, action, error));
     });
+  }
+
+  #report(ownerId: string, action: string, error: unknown): void {
+    const name = this.#closing.signal.aborted ? undefined : this.#tableOf(ownerId)?.name;
+    if (name) this.log("warning", `Could not ${action} of ${fullName(name)}: ${messageOf(error)}`);
+  }
+
+  #tableOf(ownerId: string): CatalogObject | undefined {
+    return this.catalog.objects.byId(ownerId) ?? this.catalog.jobs.byId(ownerId)?.next;
   }
 
   async #merge(ownerId: string, layout: TableLayout, partition: string): Promise<void> {
@@ -85,14 +99,33 @@ export class Compactor {
     const updates = !keepsHistory(layout) && (layout.changes === "upsert" || all.some((segment) => segment.hasDeletes));
     // Until they are folded away, such deletes make the row count too low.
     const hasOrphans = layout.key.length === 0 && all.some((segment) => segment.mayHaveOrphans);
-    const count = hasOrphans ? all.length : segmentsToMerge(all, updates);
-    if (count === 0) return;
-    const segments = all.slice(-count);
-    await this.#replace(
-      ownerId,
-      segments,
-      await this.#compact(ownerId, { layout, segments, reachesOldest: count === all.length }),
-    );
+    const dueAmong = (newest: readonly Segment[]): Segment[] =>
+      newest.slice(newest.length - segmentsToMerge(newest, updates));
+    const merge = async (segments: readonly Segment[]): Promise<void> => {
+      const task = { layout, segments, reachesOldest: segments.length === all.length };
+      if (segments.length > 0) await this.#replace(ownerId, segments, await this.#compact(ownerId, task));
+    };
+    const due = hasOrphans ? all : dueAmong(all);
+    const running = this.#longMerge;
+    if (!isLong(due) && !due.some(({ id }) => running?.ids.has(id))) return merge(due);
+    if (!running) {
+      const ended = merge(due)
+        .catch((error) => this.#report(ownerId, "merge the files", error))
+        .finally(() => this.#endLongMerge());
+      this.#longMerge = { ids: new Set(due.map(({ id }) => id)), ended };
+      return;
+    }
+    this.#putOff.set(`${ownerId}/${partition}`, () => this.consider(ownerId, partition));
+    let newest = hasOrphans ? [] : all.slice(all.findLastIndex(({ id }) => running.ids.has(id)) + 1);
+    while (isLong(newest)) newest = newest.filter(({ ordinal }) => ordinal > newest[0].ordinal);
+    await merge(dueAmong(newest));
+  }
+
+  #endLongMerge(): void {
+    this.#longMerge = undefined;
+    const putOff = [...this.#putOff.values()];
+    this.#putOff.clear();
+    for (const consider of putOff) consider();
   }
 
   async #expire(tableId: string, layout: TableLayout, partition: string, cutoffMs: number): Promise<void> {
@@ -126,9 +159,14 @@ export class Compactor {
 
   async #compact(ownerId: string, task: Compaction): Promise<SegmentDraft[]> {
     using _pin = this.keeper.pin(ownerId);
-    using lease = this.lanes.lease();
+    // A long one would hold up the jobs of its lane for as long as it takes to encode a file.
+    using lease = isLong(task.segments) ? undefined : this.lanes.lease();
     const segments = task.segments.map((segment) => this.catalog.segments.loaded(segment));
-    return await lease.lane.call("compact", { ...task, segments }, { signal: this.#closing.signal });
+    return await (lease?.lane ?? this.lanes.merging).call(
+      "compact",
+      { ...task, segments },
+      { signal: this.#closing.signal },
+    );
   }
 
   #replace(
@@ -144,4 +182,8 @@ export class Compactor {
       keeper.collect(commit, ownerId);
     });
   }
+}
+
+function isLong(segments: readonly Segment[]): boolean {
+  return segments.reduce((sum, { rowBytes }) => sum + rowBytes, 0) > LONG_MERGE_BYTES;
 }

@@ -100,12 +100,7 @@ async function writeSegment(contents: SegmentContents, files: FileSet | null, bu
   const hasWeights = batches.some((batch) => batch.weights?.some((weight) => weight !== 1));
   const fields = hasRowtimes ? [...layout.fields, ROWTIME_FIELD] : layout.fields;
   const stored = files
-    ? files.write(
-        join(layout.directory, partition.path),
-        "parquet",
-        await toParquet(contents, fields, hasWeights),
-        bucket,
-      )
+    ? files.writeSegment(join(layout.directory, partition.path), await toParquet(contents, fields, hasWeights), bucket)
     : asBlob(encodeFrame({ label: fields.map((field) => field.name), batch: concatBatches(batches) }));
   return {
     ...stored,

@@ -106,10 +106,17 @@ export class FileSet implements Disposable {
 
   constructor(private readonly machine: Machine) {}
 
-  write(folder: string, extension: "parquet" | "state", bytes: Uint8Array, bucket?: number): StoredBytes {
-    const file = this.#add(folder, extension, bucket, (path) => this.machine.disk.write(path, [bytes]));
-    const blockChecksums = extension === "parquet" && bytes.length > BLOCK_BYTES ? checksumsOf(bytes) : undefined;
+  writeSegment(folder: string, bytes: Uint8Array, bucket?: number): StoredBytes {
+    const file = this.#add(folder, "parquet", bucket, (path) => this.machine.disk.write(path, [bytes]));
+    const blockChecksums = bytes.length > BLOCK_BYTES ? checksumsOf(bytes) : undefined;
     return { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes), blockChecksums };
+  }
+
+  /** The frames go to the disk as they lie, as joining them would copy the whole state. */
+  writeState(folder: string, frames: readonly Uint8Array[]): StoredBytes {
+    const file = this.#add(folder, "state", undefined, (path) => this.machine.disk.write(path, frames));
+    const bytes = frames.reduce((sum, frame) => sum + frame.length, 0);
+    return { file, blob: null, bytes, checksum: frames.reduce((sum, frame) => Bun.hash.crc32(frame, sum), 0) };
   }
 
   /** A second name for a segment's file. */

@@ -21,6 +21,8 @@ export class Lanes {
   readonly analytic: Lane;
   /** FULL refreshes. */
   readonly refresh: Lane;
+  /** Merges of large segments. */
+  readonly merging: Lane;
   /** One per core, with the jobs and compactions that each holds. */
   readonly #loads: Map<Lane, Set<Holder>>;
 
@@ -33,6 +35,7 @@ export class Lanes {
     this.lookup = lane(LIMITS.keyIndexIdleMs);
     this.analytic = lane(LIMITS.duckDbIdleMs);
     this.refresh = lane(LIMITS.duckDbIdleMs);
+    this.merging = lane(LIMITS.sideLaneIdleMs);
     this.#loads = new Map(Array.from({ length: availableParallelism() }, () => [lane(null), new Set<Holder>()]));
   }
 
@@ -63,7 +66,7 @@ export class Lanes {
   }
 
   get #all(): Lane[] {
-    return [this.quick, this.lookup, this.analytic, this.refresh, ...this.#loads.keys()];
+    return [this.quick, this.lookup, this.analytic, this.refresh, this.merging, ...this.#loads.keys()];
   }
 }
 

@@ -61,8 +61,8 @@ export interface Tasks {
   readonly stepQuery: Task<Step & QueryStep, StepResult, Batch>;
   /** The last step has been committed. */
   readonly completeStep: Task<OfJob, void>;
-  /** Resolves when a source that announces its input may have some. */
-  readonly awaitInput: Task<OfJob, void>;
+  /** Resolves when a source that announces its input, or is glanced at that often, may have some. */
+  readonly awaitInput: Task<OfJob & { readonly glanceMs?: number }, void>;
   readonly closeJob: Task<OfJob, void>;
 }
 
@@ -113,7 +113,7 @@ export function createTasks(world: Machine, sideLanes: readonly Lane[] = []): Ta
     stepJob: (step, control) => runnerOf(step).step(step, control),
     stepQuery: (step, control) => runnerOf(step).stepToCaller(step, control),
     completeStep: (job) => runnerOf(job).complete(),
-    awaitInput: (job) => runnerOf(job).awaitInput(),
+    awaitInput: (job) => runnerOf(job).awaitInput(job.glanceMs),
     async closeJob({ jobId }) {
       const runner = jobs.get(jobId);
       jobs.delete(jobId);

@@ -8,6 +8,7 @@ import { fileSettingsOf } from "./settings.ts";
 
 export const filesystem: Connector = {
   sharesScans: true,
+  glances: true,
   describe(table) {
     const { format, pollIntervalMs, warnings } = fileSettingsOf(table);
     const isChangelog = format !== "parquet" && format.isChangelog;

@@ -67,6 +67,16 @@ export class FileReader implements SourceReader {
     return this.lastPoll;
   }
 
+  hasNews(): boolean {
+    try {
+      const files = listFiles(this.settings, this.context, this.enters);
+      return files.length !== this.positions.size || !files.every((file) => this.isRead(file));
+    } catch {
+      // The poll will say what is wrong.
+      return true;
+    }
+  }
+
   async close(): Promise<void> {
     await this.lastPoll?.return(undefined);
     this.stretches.close();
