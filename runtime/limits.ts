@@ -29,8 +29,8 @@ export const LIMITS = {
   decodedAheadBytes: 32 * MB,
   /** Of decoded input, what is kept for the jobs that are behind another in a source which they share. */
   sharedScanBytes: 64 * MB,
-  /** For reads by key, this much of the tables' key columns stays in memory until there has been none for so long. */
-  keyIndexBytes: 256 * MB,
+  /** For reads by key, this much of the tables' columns stays in memory until there has been none for so long. */
+  keyIndexBytes: 512 * MB,
   keyIndexIdleMs: MS_PER_HOUR,
   /** Of the lists of segments that queries have read, with their blobs. */
   segmentCacheBytes: 32 * MB,

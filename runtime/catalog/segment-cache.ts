@@ -4,21 +4,22 @@ import type { Segment } from "../storage/segment.ts";
 /** Roughly what a segment's record takes. */
 const RECORD_BYTES = 1024;
 
-/**
- * The segments that were last read of each table, as every query asks for them again and they never change. Their blobs
- * lie in shared memory, so sending them to a worker copies nothing.
- */
+/** The segments that were last read of each table, as every query asks for them again and they never change. */
 export class SegmentCache {
   /** The least recently read first. */
-  readonly #owners = new Map<string, { readonly segments: ReadonlyMap<number, Segment>; readonly bytes: number }>();
+  readonly #owners = new Map<string, { readonly segments: readonly Segment[]; readonly bytes: number }>();
   #bytes = 0;
 
-  get(owner: string, ids: readonly number[], load: (id: number) => Segment): Segment[] {
-    const known = this.#owners.get(owner)?.segments;
-    const segments = ids.map((id) => known?.get(id) ?? withSharedBlob(load(id)));
+  /** The same array for as long as the ids are the same. */
+  get(owner: string, ids: readonly number[], load: (id: number) => Segment): readonly Segment[] {
+    let segments = this.#owners.get(owner)?.segments ?? [];
+    if (segments.length !== ids.length || segments.some(({ id }, index) => id !== ids[index])) {
+      const known = new Map(segments.map((segment) => [segment.id, segment]));
+      segments = ids.map((id) => known.get(id) ?? load(id));
+    }
     const bytes = segments.reduce((sum, { blob }) => sum + RECORD_BYTES + (blob?.length ?? 0), RECORD_BYTES);
     this.#forget(owner);
-    this.#owners.set(owner, { segments: new Map(segments.map((segment) => [segment.id, segment])), bytes });
+    this.#owners.set(owner, { segments, bytes });
     this.#bytes += bytes;
     for (const oldest of this.#owners.keys()) {
       if (this.#bytes <= LIMITS.segmentCacheBytes) break;
@@ -31,11 +32,4 @@ export class SegmentCache {
     this.#bytes -= this.#owners.get(owner)?.bytes ?? 0;
     this.#owners.delete(owner);
   }
-}
-
-function withSharedBlob(segment: Segment): Segment {
-  if (!segment.blob) return segment;
-  const blob = new Uint8Array(new SharedArrayBuffer(segment.blob.length));
-  blob.set(segment.blob);
-  return { ...segment, blob };
 }

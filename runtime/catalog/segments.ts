@@ -48,7 +48,7 @@ export class Segments {
   }
 
   /** As they were at a commit, which must be pinned. */
-  liveAt(owner: string, commitNumber: number): Segment[] {
+  liveAt(owner: string, commitNumber: number): readonly Segment[] {
     const sql = `SELECT id FROM segments WHERE owner = ?1 AND added_at <= ?2 AND (removed_at IS NULL OR removed_at > ?2)
                  ORDER BY ordinal, id`;
     const ids = this.database.recall<{ id: number }>(sql, owner, commitNumber).map(({ id }) => id);

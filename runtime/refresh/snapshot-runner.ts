@@ -19,6 +19,7 @@ import { newId } from "../system/ids.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
 import { politely } from "../system/turns.ts";
+import { OpenParcels, type Parcel } from "../workers/parcel.ts";
 import { emitEach, type TaskControl } from "../workers/protocol.ts";
 import { openSource } from "./open-source.ts";
 import { type Destination, openOutput } from "./output.ts";
@@ -35,7 +36,7 @@ export type Input =
 export interface SnapshotQuery {
   readonly plan: Plan;
   /** By relation id. */
-  readonly inputs: Readonly<Record<string, Input>>;
+  readonly inputs: Readonly<Record<string, Input | Parcel<Input>>>;
   readonly timeZone: string;
   readonly useDuckDb: boolean;
 }
@@ -79,6 +80,7 @@ const KEPT_KERNEL_BYTES = 64 << 20;
 export class SnapshotRunner {
   readonly #executor: BatchExecutor;
   readonly #keyIndexes: KeyIndexes;
+  readonly #parcels = new OpenParcels<Input>();
   #kernel: Kernel | undefined;
 
   constructor(private readonly machine: Machine) {
@@ -170,9 +172,12 @@ export class SnapshotRunner {
   ): AsyncIterable<Batch> {
     const { plan, inputs, timeZone, useDuckDb } = query;
     const nowMs = this.machine.clock.nowMs();
+    const inputOf = ({ relation }: RelationRead): Input => {
+      const input = inputs[relation.id];
+      return "parcelId" in input ? this.#parcels.open(input) : input;
+    };
     return this.#executor.run(plan, {
-      scan: (read) =>
-        politely(scan(context, inputs[read.relation.id], read, timeZone, progress, this.#keyIndexes), signal),
+      scan: (read) => politely(scan(context, inputOf(read), read, timeZone, progress, this.#keyIndexes), signal),
       context: { timeZone, nowMs: () => nowMs, random: Math.random, userFunctions: context.functions },
       useDuckDb,
       signal,

@@ -8,10 +8,13 @@ import { relationReads } from "../../core/plan/reads.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import { LIMITS } from "../limits.ts";
-import { takeSnapshot } from "../refresh/snapshot.ts";
-import type { SnapshotQuery } from "../refresh/snapshot-runner.ts";
+import { type Snapshot, takeSnapshot } from "../refresh/snapshot.ts";
+import type { Input, SnapshotQuery } from "../refresh/snapshot-runner.ts";
+import type { TableLayout } from "../storage/layout.ts";
+import type { Segment } from "../storage/segment.ts";
 import { wantedKeys } from "../storage/wanted-keys.ts";
 import type { Lane } from "../workers/lane.ts";
+import { type Parcel, parcelOf } from "../workers/parcel.ts";
 import { rowsWithinBudget } from "./budget.ts";
 import type { Outcome, StatementContext } from "./context.ts";
 
@@ -45,7 +48,7 @@ export async function prepareQuery(context: StatementContext, bound: Plan): Prom
   const isLookup = readsOnlyByKey(plan, snapshot.inputs);
   const useDuckDb = isLarge && !isLookup && needsDuckDb(plan);
   return {
-    query: { plan, inputs: snapshot.inputs, timeZone, useDuckDb },
+    query: { plan, inputs: isLookup ? inParcels(snapshot.inputs) : snapshot.inputs, timeZone, useDuckDb },
     lane: context.lanes[isLookup ? "lookup" : useDuckDb ? "analytic" : "quick"],
     [Symbol.dispose]: () => snapshot[Symbol.dispose](),
   };
@@ -57,13 +60,30 @@ export function endlessInputError(problem: string, remedy: string): UserError {
   );
 }
 
-function readsOnlyByKey(plan: Plan, inputs: SnapshotQuery["inputs"]): boolean {
+function readsOnlyByKey(plan: Plan, inputs: Snapshot["inputs"]): boolean {
   const reads = relationReads(plan);
   const isByKey = (read: RelationRead): boolean => {
     const input = inputs[read.relation.id];
     return input.kind === "stored" && wantedKeys(input.version.layout, read) !== undefined;
   };
   return reads.length > 0 && reads.every(isByKey);
+}
+
+/** By the catalog's list of a table's segments, which stays the same array until a commit changes the table. */
+const parcels = new WeakMap<readonly Segment[], { readonly layout: TableLayout; readonly parcel: Parcel<Input> }>();
+
+/** Cloning a table's segments for the worker would cost more than finding a key in them. */
+function inParcels(inputs: Snapshot["inputs"]): SnapshotQuery["inputs"] {
+  const packed = (input: Input): Input | Parcel<Input> => {
+    if (input.kind !== "stored") return input;
+    const { layout, segments } = input.version;
+    const known = parcels.get(segments);
+    if (known?.layout === layout) return known.parcel;
+    const parcel = parcelOf<Input>(input);
+    parcels.set(segments, { layout, parcel });
+    return parcel;
+  };
+  return Object.fromEntries(Object.entries(inputs).map(([relation, input]) => [relation, packed(input)]));
 }
 
 /** Whether it joins, ranks or sorts rows that no aggregate has reduced. */

@@ -1,12 +1,11 @@
 /**
  * Finds keys in a table's sorted segments by binary search, over the row groups of each and then within one. Segments
- * never change, so the key columns that a search has decoded are kept for the next. A read by key then decodes only the
- * row groups that hold its rows.
+ * never change, so the columns that a read has decoded are kept for the next, the keys before the others. A read by key
+ * decodes at most the row groups that hold its rows.
  */
-import { type Batch, byteSize } from "../../core/batch/batch.ts";
-import { concatBatches } from "../../core/batch/reshape.ts";
+import { type Batch, byteSize, type Column } from "../../core/batch/batch.ts";
+import { concatBatches, sliceBatch } from "../../core/batch/reshape.ts";
 import { cellReader } from "../../core/batch/values.ts";
-import { gatherBatch } from "../../core/kernel/gather.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import { compareValues, type Row } from "../../core/types/value.ts";
 import { LIMITS } from "../limits.ts";
@@ -20,16 +19,22 @@ import type { TableVersion } from "./table-reader.ts";
 /** The rows that one segment has of the wanted keys, in key order. */
 export type FoundRows = (fields: readonly Field[]) => AsyncIterable<Batch>;
 
-/** The key columns of a row group. */
-interface GroupKeys {
-  readonly length: number;
+/** What has been decoded of a row group. */
+interface Group extends Omit<Batch, "columns"> {
+  /** By name. */
+  readonly columns: Map<string, Column>;
   keyAt(row: number): Row;
 }
+
+type RowRange = readonly [start: number, end: number];
 
 /** Roughly what a parsed footer holds for each column of each row group. */
 const CHUNK_METADATA_BYTES = 600;
 /** What a partition counts for at least, so that there are never too many to add up. */
 const PARTITION_BYTES = 256 << 10;
+
+/** The last of the memory is for keys, which every read needs of every new segment. */
+const KEYS_SHARE = 1 / 4;
 
 export class KeyIndexes {
   /** By partition of a table, the least recently read first, and then by segment id. */
@@ -43,11 +48,11 @@ export class KeyIndexes {
   find(context: SegmentContext, version: TableVersion, keys: readonly Row[]): Promise<Map<Segment, FoundRows>> {
     return this.#searching.exclusive(async () => {
       const indexes = await this.#indexesOf(version);
-      const mayKeep = this.#makeRoom();
+      const freeShare = 1 - this.#makeRoom() / LIMITS.keyIndexBytes;
       const found = new Map<Segment, FoundRows>();
       for (const segment of version.segments) {
         const index = indexes.get(segment.id) as SegmentIndex;
-        const rows = await index.find({ context, segment, mayKeep }, keys);
+        const rows = await index.find({ context, segment, freeShare }, keys);
         if (rows) found.set(segment, rows);
       }
       return found;
@@ -57,7 +62,7 @@ export class KeyIndexes {
   /** It forgets the partition's segments that have been merged away. */
   async #indexesOf({ layout, segments }: TableVersion): Promise<Map<number, SegmentIndex>> {
     const keyFields = layout.key.map((index) => layout.fields[index]);
-    const name = JSON.stringify([layout.directory, segments[0].partition.path, keyFields]);
+    const name = JSON.stringify([layout.directory, segments[0].partition.path, layout.key, layout.fields]);
     const known = this.#partitions.get(name);
     const indexes = new Map<number, SegmentIndex>();
     for (const segment of segments) {
@@ -75,8 +80,8 @@ export class KeyIndexes {
     return new SegmentIndex(keyFields, source, groups, groups * columns * CHUNK_METADATA_BYTES);
   }
 
-  /** Returns whether there is any. A partition that is too large by itself keeps what it has, and decodes the rest anew. */
-  #makeRoom(): boolean {
+  /** Returns how much is kept. A partition that is too large by itself keeps what it has, and decodes the rest anew. */
+  #makeRoom(): number {
     const sizeOf = (indexes: Map<number, SegmentIndex>): number =>
       indexes.values().reduce((sum, { bytes }) => sum + bytes, PARTITION_BYTES);
     let total = this.#partitions.values().reduce((sum, indexes) => sum + sizeOf(indexes), 0);
@@ -85,21 +90,22 @@ export class KeyIndexes {
       total -= sizeOf(indexes);
       this.#partitions.delete(name);
     }
-    return total < LIMITS.keyIndexBytes;
+    return total;
   }
 }
 
 interface Search {
   readonly context: SegmentContext;
   readonly segment: Segment;
-  readonly mayKeep: boolean;
+  /** Of the memory that the indexes may take. */
+  readonly freeShare: number;
 }
 
 /** A blob is one row group. */
 class SegmentIndex {
   /** Both by row group, as far as searches have come by. */
   readonly #lastKeys: (Row | undefined)[] = [];
-  readonly #keys: (GroupKeys | undefined)[] = [];
+  readonly #kept: (Group | undefined)[] = [];
 
   constructor(
     private readonly keyFields: readonly Field[],
@@ -109,19 +115,20 @@ class SegmentIndex {
   ) {}
 
   async find(search: Search, keys: readonly Row[]): Promise<FoundRows | undefined> {
-    const rowsByGroup = new Map<number, number[]>();
+    const rowsByGroup = new Map<number, RowRange[]>();
     for (const key of keys) {
       // The changes to one key may run on into the next row group.
       for (let group = await this.#firstGroupReaching(search, key); group < this.groups; group++) {
-        const { length, keyAt } = this.#keys[group] ?? (await this.#load(search, group));
+        const { length, keyAt } = this.#kept[group] ?? (await this.#load(search, group));
         let row = 0;
         for (let end = length; row < end; ) {
           const middle = (row + end) >>> 1;
           if (compareValues(keyAt(middle), key) < 0) row = middle + 1;
           else end = middle;
         }
-        for (; row < length && compareValues(keyAt(row), key) === 0; row++)
-          rowsByGroup.getOrInsert(group, []).push(row);
+        const start = row;
+        while (row < length && compareValues(keyAt(row), key) === 0) row++;
+        if (row > start) rowsByGroup.getOrInsert(group, []).push([start, row]);
         if (row < length) break;
       }
     }
@@ -130,12 +137,23 @@ class SegmentIndex {
 
   async *#rows(
     search: Search,
-    rowsByGroup: ReadonlyMap<number, number[]>,
+    rowsByGroup: ReadonlyMap<number, RowRange[]>,
     fields: readonly Field[],
   ): AsyncGenerator<Batch> {
-    for (const [group, rows] of rowsByGroup) {
-      yield gatherBatch(search.context.kernel, await this.#read(search, group, fields), Int32Array.from(rows));
+    for (const [group, ranges] of rowsByGroup) {
+      const whole = await this.#columns(search, group, fields);
+      yield concatBatches(ranges.map((range) => sliceBatch(whole, ...range)));
     }
+  }
+
+  async #columns(search: Search, group: number, fields: readonly Field[]): Promise<Batch> {
+    const kept = this.#kept[group];
+    if (!kept) return this.#read(search, group, fields);
+    const missing = fields.filter(({ name }) => !kept.columns.has(name));
+    const decoded = missing.length > 0 ? (await this.#read(search, group, missing)).columns : [];
+    const columns = fields.map((field) => kept.columns.get(field.name) ?? decoded[missing.indexOf(field)]);
+    if (search.freeShare > KEYS_SHARE) this.#keep(kept, missing, decoded);
+    return { length: kept.length, columns, weights: kept.weights };
   }
 
   async #firstGroupReaching(search: Search, key: Row): Promise<number> {
@@ -149,16 +167,22 @@ class SegmentIndex {
     return group;
   }
 
-  async #load(search: Search, group: number): Promise<GroupKeys> {
-    const { length, columns } = await this.#read(search, group, this.keyFields);
+  async #load(search: Search, group: number): Promise<Group> {
+    const { length, columns, weights } = await this.#read(search, group, this.keyFields);
     const readers = columns.map(cellReader);
-    const keys = { length, keyAt: (row: number) => readers.map((read) => read(row)) };
-    this.#lastKeys[group] = keys.keyAt(length - 1);
-    if (search.mayKeep) {
-      this.#keys[group] = keys;
-      this.bytes += byteSize({ length, columns, weights: null });
+    const loaded = { length, weights, columns: new Map(), keyAt: (row: number) => readers.map((read) => read(row)) };
+    this.#lastKeys[group] = loaded.keyAt(length - 1);
+    if (search.freeShare > 0) {
+      this.#kept[group] = loaded;
+      this.bytes += weights?.byteLength ?? 0;
+      this.#keep(loaded, this.keyFields, columns);
     }
-    return keys;
+    return loaded;
+  }
+
+  #keep(group: Group, fields: readonly Field[], columns: readonly Column[]): void {
+    for (const [index, { name }] of fields.entries()) group.columns.set(name, columns[index]);
+    this.bytes += byteSize({ length: group.length, columns, weights: null });
   }
 
   async #read({ context, segment }: Search, rowGroup: number, fields: readonly Field[]): Promise<Batch> {

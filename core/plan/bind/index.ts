@@ -15,5 +15,12 @@ export function bindQuery(query: Query, context: BindContext): BoundQuery {
   if (untyped) {
     throw new UserError(`Column '${untyped.name}' is a NULL with no type. Write CAST(NULL AS type).`, query.span);
   }
-  return { plan, expanded: environment.expansion.print(query), dependencies: [...environment.dependencies.values()] };
+  return {
+    plan,
+    // Only a query that is kept needs it.
+    get expanded() {
+      return environment.expansion.print(query);
+    },
+    dependencies: [...environment.dependencies.values()],
+  };
 }
