@@ -21,6 +21,8 @@ const REST_FACTOR = 4;
 export interface Sight<Cell> {
   readonly rows: readonly Row<Cell>[];
   readonly caption: string;
+  /** Whether these are the newest rows, which push each other out of sight. */
+  readonly isTail?: boolean;
 }
 
 export interface Viewer<Cell> {
@@ -92,7 +94,7 @@ export class LiveRows<Cell> {
     );
     const isTail = order.length === 0 && this.#size > room;
     const rows = isTail ? all.slice(-room) : sortedRows(all, columns, order).slice(0, room);
-    this.viewer.show({ rows, caption: captionOf(rows.length, this.#size, isTail ? "newest" : "first") });
+    this.viewer.show({ rows, isTail, caption: captionOf(rows.length, this.#size, isTail ? "newest" : "first") });
     this.#hasNews = false;
     const restMs = Math.max(SHORTEST_REST_MS, (performance.now() - startedMs) * REST_FACTOR);
     this.#rest = setTimeout(() => this.#show(), restMs);

@@ -164,7 +164,7 @@ test("names, comments and errors stay text, and a keyboard reaches a table", asy
   await hasStatus("Failed");
 });
 
-test("the example runs, the theme follows the system until it is chosen, and a lost server is noticed", async () => {
+test("runs its example, shows the newest rows, remembers a theme and notices a lost server", async () => {
   await using server = await TestServer.start();
   const { page, editor, rows, open, click } = await openConsole(server, { colorScheme: "dark" });
   const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
@@ -172,6 +172,12 @@ test("the example runs, the theme follows the system until it is chosen, and a l
   await editor.press("Control+Enter");
   await open("clicks_by_page");
   await until(async () => (await rows()).length === 5);
+  await server.sql(`CREATE TABLE log (n INT); SET 'execution.runtime-mode' = 'batch';
+    INSERT INTO log SELECT 1 FROM clicks LIMIT 150; INSERT INTO log VALUES (2)`);
+  await open("log");
+  await page.getByText("The newest 100 of 151 rows").waitFor();
+  expect((await rows())[0]).toEqual(["2"]);
+  await open("clicks_by_page");
   const dark = await background();
   await click("Light theme");
   await page.reload();

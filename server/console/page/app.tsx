@@ -1,6 +1,7 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import { ApiError, messageOf, token } from "./api.ts";
 import { loadTables } from "./catalog.ts";
+import { draft } from "./editor/draft.ts";
 import { EditorPage } from "./editor/page.tsx";
 import { sqlName } from "./names.ts";
 import { Empty, Notice } from "./parts/messages.tsx";
@@ -30,9 +31,10 @@ export function App() {
 
   const changeToken = (text: string | null): void => {
     token.set(text);
+    if (text === null) draft.set(null);
     reload();
   };
-  if (error instanceof ApiError && error.status === 401) return <SignIn onToken={changeToken} />;
+  if (error instanceof ApiError && error.status === 401) return <SignIn refusal={error} onToken={changeToken} />;
   const table = tables?.find(({ id }) => id === place);
   return (
     <div class="app">

@@ -29,8 +29,8 @@ export interface Health extends Named {
   readonly last_error: string | null;
   readonly load_progress: number | null;
   readonly load_rows_read: number | null;
-  readonly engine?: string;
-  readonly engine_job_url?: string | null;
+  readonly engine: "mtbin" | "flink";
+  readonly engine_job_url: string | null;
 }
 
 interface Dependency extends Named {
@@ -86,7 +86,7 @@ export function kindOf({ health, table_type, connector }: Table): string {
 }
 
 export function isOnFlink({ engine }: Health): boolean {
-  return engine?.toLowerCase() === "flink";
+  return engine === "flink";
 }
 
 /** A plain table has one only if an INSERT job that writes it has failed. */

@@ -1,4 +1,4 @@
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 
 const POLL_MS = 1000;
 /** A slow query is repeated less often, so that it keeps the server busy for about a fifth of the time. */
@@ -11,22 +11,26 @@ export interface Polled<T> {
   readonly error?: unknown;
 }
 
-/** Loads again and again while the page is visible, and at once when an input changes. `once` does not repeat. */
+/** Loads at once when an input changes, and then again and again while it `repeats` and the page is visible. */
 export function usePolled<T>(
   load: (signal: AbortSignal) => Promise<T>,
   inputs: readonly unknown[],
-  once = false,
+  repeats = true,
 ): Polled<T> {
   const [polled, setPolled] = useState<Polled<T>>({});
+  const latest = useRef({ load, repeats });
+  latest.current = { load, repeats };
   useEffect(() => {
     const stop = new AbortController();
     let timer: number | undefined;
     let lastTookMs = 0;
+    const repeat = (): void => {
+      if (latest.current.repeats && !document.hidden) void poll();
+      else timer = setTimeout(repeat, POLL_MS);
+    };
     const poll = async (): Promise<void> => {
-      if (document.hidden)
-        return document.addEventListener("visibilitychange", poll, { once: true, signal: stop.signal });
       const startedMs = performance.now();
-      const outcome = await load(stop.signal).then(
+      const outcome = await latest.current.load(stop.signal).then(
         (value): Polled<T> => ({ value }),
         (error: unknown): Polled<T> => ({ error }),
       );
@@ -36,13 +40,13 @@ export function usePolled<T>(
       // One slow answer may be chance.
       const restMs = Math.min(Math.min(tookMs, lastTookMs) * REST_FACTOR, LONGEST_REST_MS);
       lastTookMs = tookMs;
-      if (!once) timer = setTimeout(poll, Math.max(POLL_MS, restMs));
+      timer = setTimeout(repeat, Math.max(POLL_MS, restMs));
     };
     void poll();
     return () => {
       stop.abort();
       clearTimeout(timer);
     };
-  }, [...inputs, once]);
+  }, inputs);
   return polled;
 }

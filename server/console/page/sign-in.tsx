@@ -1,12 +1,20 @@
-import { useEffect, useRef } from "preact/hooks";
-import { token } from "./api.ts";
+import { useEffect, useRef, useState } from "preact/hooks";
+import { type ApiError, token } from "./api.ts";
 import { Notice } from "./parts/messages.tsx";
 
-export function SignIn({ onToken }: { readonly onToken: (token: string) => void }) {
+interface SignInProps {
+  /** The server's latest. */
+  readonly refusal: ApiError;
+  readonly onToken: (token: string) => void;
+}
+
+export function SignIn({ refusal, onToken }: SignInProps) {
+  const [answered, setAnswered] = useState<ApiError | undefined>(undefined);
   const input = useRef<HTMLInputElement>(null);
   useEffect(() => input.current?.focus(), []);
   const submit = (event: Event): void => {
     event.preventDefault();
+    setAnswered(refusal);
     onToken(input.current?.value.trim() ?? "");
   };
   return (
@@ -25,7 +33,9 @@ export function SignIn({ onToken }: { readonly onToken: (token: string) => void 
           title="A token has only ASCII letters, digits and punctuation."
           required
         />
-        {token.get() !== null && <Notice tone="error">The server did not accept that token.</Notice>}
+        {token.get() !== null && refusal !== answered && (
+          <Notice tone="error">The server did not accept that token.</Notice>
+        )}
         <button type="submit" class="primary">
           Sign in
         </button>

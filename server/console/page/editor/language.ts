@@ -8,7 +8,7 @@ const KEYWORDS = `add all alter and apply array as asc begin between by cascade 
   having hour if in inner insert intersect interval into is job jobs join key lateral left like limit materialized metadata
   minute modify not null of offset on or order outer over overwrite partition partitioned preceding primary range rebuild
   refresh refresh_mode rename reset resume revoke right rows second select set show start_mode statement stop suspend
-  system_time table tables temporary then to true unbounded union unnest update use using values view views virtual watermark
+  system_time table tables temporary then to true unbounded union unnest update use using values view views virtual watch watermark
   when where window with`;
 const TYPES = `bigint binary boolean bytes char date decimal double float int integer map multiset numeric row smallint string
   time timestamp timestamp_ltz tinyint varbinary varchar`;

@@ -13,17 +13,22 @@ export function EditorPage({ isShown, onRun }: { readonly isShown: boolean; read
   const host = useRef<HTMLDivElement>(null);
   const editor = useRef<SqlEditor>(null);
   const running = useRef<AbortController>(null);
+  /** A second press must not cut a script short and run it again. A watched query only reads, and gives way. */
+  const isBusy = useRef(false);
   const [session] = useState(() => new EditorSession());
   const [run, setRun] = useState<Run | undefined>(undefined);
 
   const start = async (follow: boolean): Promise<void> => {
     const script = editor.current?.script();
-    if (!script?.sql.trim()) return;
+    if (!script?.sql.trim() || isBusy.current) return;
+    isBusy.current = true;
     running.current?.abort();
     const stop = new AbortController();
     running.current = stop;
     const update = (change: Partial<Run>): void => {
-      if (running.current === stop) setRun((before) => before && { ...before, ...change });
+      if (running.current !== stop) return;
+      isBusy.current = change.results !== undefined && !change.results.at(-1)?.changelog;
+      setRun((before) => before && { ...before, ...change });
     };
     const startedMs = performance.now();
     editor.current?.unmark();

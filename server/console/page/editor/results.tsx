@@ -67,9 +67,9 @@ export function Results({ run }: { readonly run: Run | undefined }) {
 }
 
 function OneResult({ result }: { readonly result: ScriptResult }) {
-  const { kind, columns, rows, caption, changelog } = result;
+  const { kind, columns, rows, caption, changelog, isTail } = result;
   // While the rest of a long result is being counted, only the caption changes.
-  const grid = useMemo(() => <Grid result={result} isLive={changelog !== undefined} />, [columns, rows]);
+  const grid = useMemo(() => <Grid result={result} isLive={changelog !== undefined && !isTail} />, [columns, rows]);
   if (columns.length === 1 && rows.length === 1 && kind !== "query") {
     const text = cellText(rows[0][0]);
     if (kind === "showCreate") return <SqlText text={text} />;

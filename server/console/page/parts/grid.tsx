@@ -79,7 +79,7 @@ function GridCell({ cell, kind, isLive }: { readonly cell: Cell; readonly kind: 
   }, [text, isLive]);
   return (
     <td ref={element} class={cell === null ? `${kind} null` : kind} title={text}>
-      {text}
+      {text.replace(/\r?\n/g, "↵")}
     </td>
   );
 }

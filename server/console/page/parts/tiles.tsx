@@ -12,10 +12,10 @@ interface TileProps {
 export function Tile({ label, note, status, children }: TileProps) {
   return (
     <div class="card tile" data-status={status}>
-      <dt>{label}</dt>
-      <dd>
-        {children} {note && <small>{note}</small>}
-      </dd>
+      <dt>
+        {label} {note && <span class="clipped">{note}</span>}
+      </dt>
+      <dd>{children}</dd>
     </div>
   );
 }

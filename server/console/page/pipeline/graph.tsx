@@ -44,7 +44,7 @@ export function PipelineGraph({ tables }: { readonly tables: readonly Table[] })
 
 function TableNode({ table, box }: { readonly table: Table; readonly box: Box }) {
   const { name, health, row_count } = table;
-  const rows = row_count !== null && `${compact(row_count)} ${row_count === 1 ? "row" : "rows"}`;
+  const rows = !health && row_count !== null && `${compact(row_count)} ${row_count === 1 ? "row" : "rows"}`;
   return (
     <a
       class="node"

@@ -1,4 +1,4 @@
-import { errorOf, kindOf, statusOf, type Table } from "../catalog.ts";
+import { errorOf, isOnFlink, kindOf, statusOf, type Table } from "../catalog.ts";
 import { openInEditor } from "../editor/draft.ts";
 import { EXAMPLE } from "../editor/example.ts";
 import { bytes, count } from "../format.ts";
@@ -51,8 +51,8 @@ function Summary({ tables }: { readonly tables: readonly Table[] }) {
   const [failed, degraded] = TROUBLES.map((status) => tables.filter((table) => statusOf(table) === status).length);
   return (
     <dl class="tiles">
-      <Tile label="Running" note={`of ${healths.length} materialized`}>
-        {running}
+      <Tile label="Running">
+        {running} of {healths.length}
       </Tile>
       <Tile label="Behind or retrying" status={degraded > 0 ? "DEGRADED" : undefined}>
         {degraded}
@@ -112,7 +112,9 @@ function MaterializedTables({ tables }: { readonly tables: readonly Table[] }) {
                 <LagMeter health={health} />
               </td>
               <td class="number">{count(table.row_count)}</td>
-              <td class="number">{bytes(health.refresh_mode === "FULL" ? null : health.state_bytes)}</td>
+              <td class="number">
+                {bytes(health.refresh_mode === "FULL" || isOnFlink(health) ? null : health.state_bytes)}
+              </td>
             </tr>
           ))}
         </tbody>

@@ -3,7 +3,6 @@ import { useState } from "preact/hooks";
 import { messageOf, runSql } from "../api.ts";
 import type { Table } from "../catalog.ts";
 import { openInEditor } from "../editor/draft.ts";
-import { namespaceOf, quoted } from "../names.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Notice } from "../parts/messages.tsx";
 
@@ -12,7 +11,7 @@ const REBUILD_QUESTION =
 
 /** The buttons that act on a table, and what came of the last one. */
 export function useActions(table: Table, onChange: () => void): Record<"buttons" | "outcome", ComponentChildren> {
-  const { id, name, health } = table;
+  const { id, health } = table;
   const [isBusy, setBusy] = useState(false);
   const [outcome, setOutcome] = useState<ComponentChildren>(null);
   const alter = async (action: "SUSPEND" | "RESUME" | "REFRESH"): Promise<void> => {
@@ -30,7 +29,7 @@ export function useActions(table: Table, onChange: () => void): Record<"buttons"
     onChange();
   };
   const isStopped = health?.status === "SUSPENDED" || health?.status === "FAILED";
-  const query = `SELECT * FROM ${namespaceOf(name) ? id : quoted(name[2])} LIMIT 100;`;
+  const query = `SELECT * FROM ${id} LIMIT 100;`;
   // A button that is `disabled` would lose the keyboard's focus.
   const buttons = (
     <div class="buttons">

@@ -25,7 +25,8 @@ interface Sample {
   readonly timeMs: number;
   readonly read: number;
   readonly written: number;
-  readonly lagMs: number;
+  /** Null if nothing was committed. */
+  readonly lagMs: number | null;
 }
 
 export function Activity({ table, theme }: { readonly table: Table; readonly theme: Theme }) {
@@ -44,7 +45,7 @@ export function Activity({ table, theme }: { readonly table: Table; readonly the
   const shared = { timesMs: samples.map(({ timeMs }) => timeMs), span, theme, showsPoints: areRuns };
   const bound = { label: "Freshness", colour: "bound", values: samples.map(() => boundMs) } as const;
   // A freshness far above the lag would press its line flat.
-  const showsBound = samples.some(({ lagMs }) => lagMs * SHOWN_FRESHNESSES >= (boundMs ?? Infinity));
+  const showsBound = samples.some(({ lagMs }) => (lagMs ?? 0) * SHOWN_FRESHNESSES >= (boundMs ?? Infinity));
   return (
     <div class="plots">
       <Plot
@@ -84,7 +85,7 @@ function ratesOf(periods: readonly PeriodRecord[], oldestMs: number, nowMs: numb
   const perSecond = (rows = 0): number => (rows * 1000) / periodMs;
   return Array.from({ length: Math.floor((nowMs - firstMs) / periodMs) }, (_, index) => {
     const startMs = firstMs + index * periodMs;
-    const { rows_read, rows_written, lag_ms = 0 } = byStart.get(startMs) ?? {};
+    const { rows_read, rows_written, lag_ms = null } = byStart.get(startMs) ?? {};
     return { timeMs: startMs + periodMs, read: perSecond(rows_read), written: perSecond(rows_written), lagMs: lag_ms };
   });
 }

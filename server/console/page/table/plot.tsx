@@ -90,14 +90,15 @@ function optionsOf(
       stroke,
       fill,
       width: 1.75,
-      points: { show: (plot) => showsPoints || plot.data[0].length === 1, fill: stroke },
+      spanGaps: true,
+      points: { show: (plot, index) => showsPoints || isLonePoint(plot.data[index]), fill: stroke },
     };
   });
   return {
     width,
     height: HEIGHT,
     ms: 1,
-    padding: [10, 22, 0, 0],
+    padding: [10, 30, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false, y: false } },
     hooks: { setCursor: [(plot) => onPoint(plot.cursor.idx ?? null)] },
@@ -121,6 +122,11 @@ function optionsOf(
     ],
     series: [{}, ...series],
   };
+}
+
+/** No line could show it. */
+function isLonePoint(values: ArrayLike<number | null | undefined>): boolean {
+  return Array.from(values).filter((value) => value !== null).length === 1;
 }
 
 function tickOf(timeMs: number, stepMs: number): string {

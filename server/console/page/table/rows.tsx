@@ -23,7 +23,10 @@ export function TableRows({ table }: { readonly table: Table }) {
   if (isAsked) return <Page table={table} isStored={isStored} />;
   return (
     <Empty title="mtbin does not store these rows">
-      <p>Showing them {table.connector ? `reads from ${table.connector}` : "runs the query"}.</p>
+      <p>
+        They come from its {table.connector ? `${table.connector} connector` : "query"}, so they are read only when you
+        ask.
+      </p>
       <button type="button" onClick={() => setAsked(true)}>
         Read the first {PAGE_ROWS} rows
       </button>
@@ -39,7 +42,7 @@ function Page({ table, isStored }: { readonly table: Table; readonly isStored: b
   const orderBy = order ? `ORDER BY ${quoted(order.column)} ${order.isDescending ? "DESC" : "ASC"}` : "";
   const sql = `SELECT * FROM ${table.id} ${orderBy} LIMIT ${PAGE_ROWS}`;
   const isLive = isStored && !isPaused;
-  const page = usePolled(async (signal) => (await runSql({ sql }, signal))[0], [chosen, isLive && sql], !isLive);
+  const page = usePolled(async (signal) => (await runSql({ sql }, signal))[0], [chosen], isLive);
   const caption = (shown: number): string =>
     captionOf(shown, shown < PAGE_ROWS ? shown : Math.max(total, shown), order === NEWEST_FIRST ? "newest" : "first");
   return (
@@ -49,7 +52,7 @@ function Page({ table, isStored }: { readonly table: Table; readonly isStored: b
           {result.rows.length > 0 ? (
             <Grid
               result={order || !isStored ? result : { ...result, rows: sortedRows(result.rows, result.columns) }}
-              isLive={isLive}
+              isLive={isLive && order !== NEWEST_FIRST}
               order={order}
               onOrder={isStored ? setChosen : undefined}
             />
