@@ -23,6 +23,7 @@ import { nexmark } from "./workloads/nexmark.ts";
 import { partitionRefresh } from "./workloads/partition-refresh.ts";
 import { scaling } from "./workloads/scaling.ts";
 import { serving } from "./workloads/serving.ts";
+import { soak } from "./workloads/soak.ts";
 
 const WORKLOADS = [
   ...aggregates,
@@ -37,6 +38,7 @@ const WORKLOADS = [
   idleTables,
   ...incremental,
   ...endless,
+  soak,
 ];
 
 interface Flags {

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 
 /** The unit of the times in `/proc`. */
 const TICKS_PER_SECOND = 100;
@@ -27,6 +27,11 @@ export class Usage {
   /** Since it started. */
   get peakMemoryBytes(): number {
     return this.#field("status", "VmHWM") * 1024;
+  }
+
+  /** Sockets too. */
+  get openFiles(): number {
+    return readdirSync(`/proc/${this.processId}/fd`).length;
   }
 
   /** To disk. */

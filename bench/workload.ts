@@ -16,7 +16,7 @@ export interface Setting {
 
 export interface Figure {
   readonly name: string;
-  readonly unit: "s" | "ms" | "MB" | "M rows/s" | "/s" | "%" | "×";
+  readonly unit: "s" | "ms" | "MB" | "M rows/s" | "/s" | "%" | "×" | "";
   /** One for each repeat. */
   readonly samples: readonly number[];
   /** For the median. */

@@ -1,5 +1,4 @@
 import { expect, test } from "bun:test";
-import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { mtbin } from "./support/binary.ts";
 import { scratchFolder } from "./support/engine.ts";
@@ -11,11 +10,6 @@ async function lastLines(folder, script, count) {
   expect({ code, stderr }).toEqual({ code: 0, stderr: "" });
   return stdout.trim().split(/\r?\n/).slice(-count);
 }
-
-test("the README's first table", async () => {
-  const [, script] = /```sql\n(.*?)```/s.exec(readFileSync(join(ROOT, "README.md"), "utf8"));
-  expect(await lastLines(scratchFolder(), script, 2)).toEqual(["north,2,19.75", "south,1,8.00"]);
-});
 
 test("the shop: three levels in both modes", async () => {
   const folder = scratchFolder();

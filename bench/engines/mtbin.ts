@@ -1,5 +1,5 @@
 /** The built executable, as the benchmark drives it. */
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { Usage } from "../usage.ts";
 
@@ -20,9 +20,9 @@ export class Server implements AsyncDisposable {
   ) {}
 
   /** On an empty data directory. Paths in its SQL start from `folder`. */
-  static async start(folder: string, { onOneCore = false } = {}): Promise<Server> {
+  static async start(folder: string, { onOneCore = false, flags = [] as readonly string[] } = {}): Promise<Server> {
     const data = mkdtempSync(join(folder, "data-"));
-    const command = [BINARY, "serve", "--data", data, "--port", "0", "--set", "table.local-time-zone=UTC"];
+    const command = [BINARY, "serve", "--data", data, "--port", "0", "--set", "table.local-time-zone=UTC", ...flags];
     const start = (): Promise<Running> =>
       launch(onOneCore ? ["taskset", "-c", firstCore(), ...command] : command, folder);
     const server = new Server(await start(), start, data);
@@ -32,6 +32,14 @@ export class Server implements AsyncDisposable {
 
   get usage(): Usage {
     return new Usage(this.running.process.pid);
+  }
+
+  /** What the data directory holds. */
+  get stored(): { readonly files: number; readonly bytes: number } {
+    const sizes = readdirSync(this.dataDirectory, { recursive: true, encoding: "utf8" })
+      .map((path) => statSync(join(this.dataDirectory, path), { throwIfNoEntry: false }))
+      .flatMap((stats) => (stats?.isFile() ? [stats.size] : []));
+    return { files: sizes.length, bytes: sizes.reduce((sum, size) => sum + size, 0) };
   }
 
   /** The rows of the script's last statement. */
@@ -44,6 +52,13 @@ export class Server implements AsyncDisposable {
 
   async post(table: string, contentType: string, body: string): Promise<void> {
     await this.#request(`/tables/${table}/rows`, { method: "POST", body, headers: { "Content-Type": contentType } });
+  }
+
+  /** Takes a table's changes until the signal. */
+  async subscribe(table: string, signal: AbortSignal): Promise<void> {
+    await this.#request(`/tables/${table}/changes`, { signal }).catch((error) => {
+      if (!signal.aborted) throw error;
+    });
   }
 
   async kill(): Promise<void> {
