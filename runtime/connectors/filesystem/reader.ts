@@ -8,9 +8,9 @@ import { BIGINT, notNull, type SqlType, STRING, timestampLtz } from "../../../co
 import type { Value } from "../../../core/types/value.ts";
 import { LIMITS } from "../../limits.ts";
 import type { OpenFile } from "../../system/disk.ts";
-import type { ConnectorContext, Position, SourcePiece, SourceReader, SourceRequest } from "../connector.ts";
+import { type ConnectorContext, type Position, type SourcePiece, type SourceReader, type SourceRequest, UnreachableError } from "../connector.ts";
 import { resolveUserPath, unreadable } from "../paths.ts";
-import { type FilePosition, isBehind, isUnchanged, resumePosition, stillHolds } from "./file-position.ts";
+import { type FilePosition, isBehind, isUnchanged, replaced, resumePosition, stillHolds } from "./file-position.ts";
 import { type FilePiece, type FileRows, fileRows, storedColumns } from "./file-rows.ts";
 import { foldersAbove, isMissing, type ListedFile, leadsTo, listFiles } from "./listing.ts";
 import { folderFilter, partitionOf } from "./partitions.ts";
@@ -139,10 +139,12 @@ export class FileReader implements SourceReader {
     later: LaterFiles | undefined,
   ): AsyncGenerator<FilePiece> {
     const partition = partitionOf(listed, this.settings, this.context.timeZone);
-    using handle = this.open(listed);
+    // In a long scan, the file may have been replaced since the listing.
+    const { size, modifiedMs } = until ?? this.context.disk.stat(listed.path) ?? listed;
+    const file = { ...listed, size, modifiedMs };
+    using handle = this.open(until ? listed : file);
     // A file replaced since the other reader saw it is left until that reader has started again.
     if (handle === undefined || (until && !stillHolds(handle, until))) return;
-    const file = until ? { ...listed, size: until.size, modifiedMs: until.modifiedMs } : listed;
     const withConstants = ({ length, columns, weights }: Batch): Batch => ({
       length,
       weights,
@@ -153,9 +155,25 @@ export class FileReader implements SourceReader {
       }),
     });
     const from = resumePosition(file, handle, this.positions.get(file.name));
-    for await (const piece of this.stretches.read(file, handle, from, until, later)) {
-      yield { ...piece, batch: piece.batch?.length ? withConstants(piece.batch) : null };
+    try {
+      for await (const piece of this.stretches.read(file, handle, from, until, later)) {
+        yield { ...piece, batch: piece.batch?.length ? withConstants(piece.batch) : null };
+      }
+    } catch (error) {
+      const isDeleted = !this.context.disk.stat(file.path);
+      throw (isDeleted ? disturbed(file, "deleted") : this.changeOf(file, from)) ?? error;
     }
+    const change = this.changeOf(file, from);
+    if (change) throw change;
+  }
+
+  /** A file that was written again while it was read may have given a mix of both contents, or seemed malformed. */
+  private changeOf(file: ListedFile, from: FilePosition): Error | undefined {
+    const now = this.context.disk.stat(file.path);
+    if (!now || isUnchanged({ ...file, ...now }, from)) return undefined;
+    using handle = this.open({ ...file, ...now });
+    if (!handle || stillHolds(handle, from)) return undefined;
+    return this.request.snapshot ? disturbed(file, "changed") : replaced(file);
   }
 
   /** Undefined if it was deleted since the listing. */
@@ -171,4 +189,9 @@ export class FileReader implements SourceReader {
       throw unreadable(file.path, error);
     }
   }
+}
+
+/** A statement fails with it, and a refresh tries again. */
+function disturbed({ path }: ListedFile, how: "changed" | "deleted"): Error {
+  return new UnreachableError(`The file '${path}' was ${how} while it was read. Try again.`);
 }
