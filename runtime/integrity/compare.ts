@@ -4,11 +4,13 @@ import { addToDigest } from "../../core/fold/digest.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
 import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
 import { planSnapshot } from "../../core/plan/planning.ts";
+import { relationReads } from "../../core/plan/reads.ts";
 import { parseQuery } from "../../core/sql/parser.ts";
 import { quoteName } from "../../core/types/sql-type.ts";
 import { fullName, type MaterializedTable } from "../catalog/definitions.ts";
 import { type Job, type Program, positionsOf } from "../catalog/jobs.ts";
 import { SourceReplacedError } from "../connectors/connector.ts";
+import { connectorOf } from "../connectors/registry.ts";
 import { definitionOf, replanMaterialized, startModeOf } from "../planning/materialized.ts";
 import { Resolver } from "../planning/resolver.ts";
 import { retentionMsOf } from "../planning/retention.ts";
@@ -17,6 +19,7 @@ import { datedColumns } from "../refresh/dated-input.ts";
 import { isRepeatable } from "../refresh/partition-scope.ts";
 import { currentConnectorTable, findLostInput, storedTable, takeSnapshot } from "../refresh/snapshot.ts";
 import type { Input } from "../refresh/snapshot-runner.ts";
+import { readsEventTime } from "../refresh/versions.ts";
 import type { Services } from "../services.ts";
 import { Storage } from "../storage/storage.ts";
 import { DamagedError } from "../system/disk-errors.ts";
@@ -49,6 +52,7 @@ export async function compareWithQuery(records: Records, table: MaterializedTabl
   });
   const [job] = catalog.jobs.refreshing(table.id);
   if (job?.role !== "serves" || job.outdatedBy) return found("unverified", "It waits to be built again.");
+  if (job.program.engine) return found("unverified", "It runs on a cluster, and its rows are in its connector.");
   if (!job.progress.loaded) return found("unverified", "Its first load has not ended.");
   if (!isRepeatable(job.program.plan)) return found("unverified", "Its query reads the clock or a random value.");
   try {
@@ -103,12 +107,12 @@ async function contentsOf(services: Services, records: Records, query: Query, jo
   return { rows, digest };
 }
 
-function optOutOf({ catalog }: Services, table: MaterializedTable, { program }: Job): string | undefined {
+function optOutOf({ catalog }: Services, table: MaterializedTable, job: Job): string | undefined {
+  const { program } = job;
   const has = (test: (node: Plan) => boolean): boolean => [...nodesOf(program.plan)].some(test);
   const { version, startMs, settings } = table.materialization;
   const { resume } = startModeOf(definitionOf(table), readSettings(settings));
-  if (has((node) => node.kind === "scan" && node.watermarked === true))
-    return "A watermark holds rows back, and drops late ones.";
+  if (readsEventTime(job)) return "A watermark holds rows back, and drops late ones.";
   if (has((node) => "ttlMs" in node && node.ttlMs !== undefined)) return "Its state expires.";
   if (retentionMsOf(table, program.plan)) return "Its rows expire.";
   if (datedColumns(table).length > 0) return "With a date-formatter, its partitions outlive their input.";
@@ -131,6 +135,24 @@ async function changeOfInput(services: Services, job: Job): Promise<string | und
   if (lost) return lost;
   using now = await takeSnapshot(services, job.program.sources, job.program.timeZone);
   if (now.fingerprint === null) return "A source may give other rows each time that it is read.";
+  if (job.mode === "CONTINUOUS") await checkUnreplaced(services, job);
   const hasMoved = job.mode === "FULL" && JSON.parse(job.progress.fingerprint ?? "[]")[0] !== now.fingerprint;
   return hasMoved ? "Its sources have changed since its last refresh." : undefined;
+}
+
+/** Reads on from the job's positions, which throws if what lies before them has changed. */
+async function checkUnreplaced(services: Services, { id, program }: Job): Promise<void> {
+  for (const read of relationReads(program.plan)) {
+    const source = program.sources[read.relation.id];
+    if (source.kind !== "connector") continue;
+    const table = currentConnectorTable(services, source);
+    const positions = positionsOf(services.catalog.jobs.positions(id), read.relation.id);
+    const request = { table, read, kernel: newKernel(), snapshot: true, positions };
+    const reader = connectorOf(table).open(request, { ...services.machine, timeZone: program.timeZone });
+    try {
+      for await (const _piece of reader.poll());
+    } finally {
+      await reader.close();
+    }
+  }
 }

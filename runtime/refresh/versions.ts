@@ -173,7 +173,7 @@ function inheritedProgress({ progress }: Job): Job["progress"] {
 }
 
 /** To such a job, old rows that come again are late. */
-function readsEventTime({ program }: Job): boolean {
+export function readsEventTime({ program }: Job): boolean {
   return [...nodesOf(program.plan)].some((node) => node.kind === "scan" && node.watermarked);
 }
 

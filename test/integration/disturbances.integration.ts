@@ -50,7 +50,9 @@ for (const mode of ["CONTINUOUS", "FULL"]) {
 
 test("SIGTERM ends a server with 0 although a job never comes back", async () => {
   const evaluate = '() => { console.log("stalled"); Bun.sleepSync(1e9); }';
-  const plugins = [`export const functions = { STALL: { parameters: ["INT"], returns: "INT", evaluate: ${evaluate} } };`];
+  const plugins = [
+    `export const functions = { STALL: { parameters: ["INT"], returns: "INT", evaluate: ${evaluate} } };`,
+  ];
   await using server = await TestServer.start({ args: ["--plugins", "stall.js"], files: { "stall.js": plugins } });
   await server.sql(`CREATE TABLE t (a INT); INSERT INTO t VALUES (1);
     CREATE MATERIALIZED TABLE m REFRESH_MODE = CONTINUOUS AS SELECT STALL(a) AS a FROM t`);

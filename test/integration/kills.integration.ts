@@ -1,12 +1,12 @@
 /** The built binary is killed at random moments under load, and must have lost and doubled nothing. */
 import { expect, test } from "bun:test";
-import { Process, TestServer } from "../support/binary.ts";
+import { Process, TestServer, until } from "../support/binary.ts";
 import { FILES, Ledger, PIPELINE, SUMS } from "../support/ledger.ts";
 import { seeded } from "../support/random.ts";
 
 const KILLS = Number(process.env.KILLS ?? 12);
 /** Then a new data directory is begun, so that a long run does not slow down. */
-const KILLS_PER_DIRECTORY = 40;
+const KILLS_PER_DIRECTORY = 25;
 const random = seeded(Number(process.env.SEED ?? 1));
 
 /** Until the server is gone. */
@@ -36,7 +36,10 @@ test(
       await server.sql(`${PIPELINE}; FLUSH`);
       for (const last = Math.min(KILLS, counts.kills + KILLS_PER_DIRECTORY); counts.kills < last; counts.kills++) {
         const clients = keepBusy(ledger);
-        await Bun.sleep(20 + random.below(400));
+        // By work done rather than by time, so that a slow machine is killed as deep in its work as a fast one.
+        const uploads = ledger.acknowledged.size + random.below(8);
+        await Promise.race([clients, until(() => ledger.acknowledged.size >= uploads)]);
+        await Bun.sleep(random.below(60));
         await server.process.stop("SIGKILL");
         await clients;
         if (random.chance(0.15)) {
@@ -53,8 +56,8 @@ test(
       await ledger.verifyDeeply();
       counts.uploads += ledger.sizes.length;
       counts.rows += ledger.rows;
+      console.log(counts);
     }
-    console.log(counts);
   },
-  60_000 * KILLS,
+  120_000 * KILLS,
 );

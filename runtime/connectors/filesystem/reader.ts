@@ -8,7 +8,14 @@ import { BIGINT, notNull, type SqlType, STRING, timestampLtz } from "../../../co
 import type { Value } from "../../../core/types/value.ts";
 import { LIMITS } from "../../limits.ts";
 import type { OpenFile } from "../../system/disk.ts";
-import { type ConnectorContext, type Position, type SourcePiece, type SourceReader, type SourceRequest, UnreachableError } from "../connector.ts";
+import {
+  type ConnectorContext,
+  type Position,
+  type SourcePiece,
+  type SourceReader,
+  type SourceRequest,
+  UnreachableError,
+} from "../connector.ts";
 import { resolveUserPath, unreadable } from "../paths.ts";
 import { type FilePosition, isBehind, isUnchanged, replaced, resumePosition, stillHolds } from "./file-position.ts";
 import { type FilePiece, type FileRows, fileRows, storedColumns } from "./file-rows.ts";

@@ -11,8 +11,12 @@ const ROWS = 40_000;
 const TOTALS = "SELECT COUNT(*), MIN(v), MAX(v) FROM";
 
 function contents(format, value, rows) {
-  if (format === "csv") return Array.from({ length: rows }, (_, row) => `${String(row).padStart(50, "0")},${value}\n`).join("");
-  const batch = batchOf([INT, INT], Array.from({ length: rows }, (_, row) => [Bun.hash.crc32(String(row)) >> 1, value]));
+  if (format === "csv")
+    return Array.from({ length: rows }, (_, row) => `${String(row).padStart(50, "0")},${value}\n`).join("");
+  const batch = batchOf(
+    [INT, INT],
+    Array.from({ length: rows }, (_, row) => [Bun.hash.crc32(String(row)) >> 1, value]),
+  );
   const fields = ["id", "v"].map((name) => ({ name, type: INT }));
   return encodeParquet(fields, [batch], { rowGroupRows: 10_000 });
 }
@@ -46,7 +50,9 @@ async function reading(format, disturb) {
   const t = await TestEngine.open({ disk: { ...systemDisk, open, blob } });
   mkdirSync(t.path("in"));
   writeFileSync(t.path("in/a"), await contents(format, 1, ROWS));
-  await t.sql(`CREATE TABLE s (id INT, v INT) WITH ('connector' = 'filesystem', 'format' = '${format}', 'path' = 'in')`);
+  await t.sql(
+    `CREATE TABLE s (id INT, v INT) WITH ('connector' = 'filesystem', 'format' = '${format}', 'path' = 'in')`,
+  );
   return t;
 }
 

@@ -44,6 +44,8 @@ test("a deep check compares a table with the input that it has committed, howeve
     large: "unverified: Rows: 1, and of its query: 11. Its sources have changed since its last refresh.",
   });
   expect(filesUnder(t.path("data")).map((path) => [path, Bun.hash(readFileSync(path))])).toEqual(before);
+  t.addFile("in/a", [{ id: 2 }]);
+  expect((await verdicts()).sums).toMatch(/^unverified: .* changed after it was read/);
   rmSync(t.path("in/a"));
   expect((await verdicts()).sums).toMatch(/^unverified: .* has been deleted since it was read/);
 });
