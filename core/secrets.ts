@@ -2,11 +2,11 @@
 import { UserError } from "./errors.ts";
 
 const MASK = "******";
-const SECRET_KEY = /(?:password|passwd|secret|api-?key)[^.]*$|(?:token|jaas\.config|user[-.]info|keystore\.key)$/i;
+const SECRET_KEY = /(?:password|passwd|secret|api-?key)[^.]{0,40}$|(?:token|jaas\.config|user[-.]info|keystore\.key)$/i;
 const LOGIN_IN_URL = /(?<=:\/\/)[^/,]*(?=@)/g;
 
 /** Spelled as for Kafka's own provider. */
-const REFERENCE = /\$\{env:([^}]*)\}/g;
+const REFERENCE = /\$\{env:([^}$]*)\}/g;
 /** SQL can reach no other variable, as the environment holds much that is not meant for it. */
 const VARIABLE_PREFIX = "MTBIN_SECRET_";
 

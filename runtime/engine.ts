@@ -176,8 +176,9 @@ export class Engine {
 
   /** The engine as the token's user has it, if the token is anyone's. */
   signIn(token: string): Engine | undefined {
-    const user = this.#parts.catalog.users.withToken(hashOfToken(token));
-    return user && this.as(user.name);
+    const [{ catalog }, hash] = [this.#parts, hashOfToken(token)];
+    const user = catalog.users.withToken(hash);
+    return user && new Engine({ ...this.#parts, access: new Access(catalog, user.name, hash) });
   }
 
   /** Makes the user an admin who has this token and no other. */

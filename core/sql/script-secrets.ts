@@ -2,7 +2,7 @@ import { isSecretKey, masked } from "../secrets.ts";
 import { type Token, tokenAt } from "./lexer.ts";
 
 /** A key as SET and hints may spell it, without quotes. */
-const BARE_KEY = /[\w.-]+/y;
+const BARE_KEY = /[\w.-]{1,100}/y;
 const BARE_VALUE = /[^\s,;)]*/y;
 
 /** For what an error quotes of a script, which need not parse. Each secret value is starred out, and nothing moves. */

@@ -15,12 +15,15 @@ export class Access {
     private readonly catalog: Catalog,
     /** Null for whoever holds the machine: an embedding program, or a caller on loopback with no token. */
     readonly user: string | null = null,
+    /** Of the token that the user signed in with. Resetting it ends what was begun with it. */
+    private readonly tokenHash?: string,
   ) {}
 
   get role(): Role {
     if (this.user === null) return "admin";
-    const user = this.catalog.users.named(this.user);
-    if (!user) throw new DeniedError(`The user '${this.user}' does not exist.`);
+    const { users } = this.catalog;
+    const user = this.tokenHash === undefined ? users.named(this.user) : users.withToken(this.tokenHash);
+    if (!user) throw new DeniedError(`The user '${this.user}' does not exist, or its token has been reset.`);
     return user.role;
   }
 

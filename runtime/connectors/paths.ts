@@ -52,6 +52,7 @@ const REASONS: Readonly<Record<string, string>> = {
   EROFS: "its file system is read-only",
   ELOOP: "its symbolic links form a loop",
   ENAMETOOLONG: "its name is too long",
+  "mkdir EEXIST": "a file, or a symbolic link that leads nowhere, is in its way",
 };
 
 /** A failure on a user's file as a UserError, if it is theirs to put right. */
@@ -64,6 +65,7 @@ export function unwritable(path: string, error: unknown): unknown {
 }
 
 function explain(action: string, error: unknown): unknown {
-  const reason = REASONS[(error as NodeJS.ErrnoException).code ?? ""];
+  const { code = "", syscall } = error as NodeJS.ErrnoException;
+  const reason = REASONS[code] ?? REASONS[`${syscall} ${code}`];
   return reason ? new UserError(`Cannot ${action}: ${reason}.`, undefined, { cause: error }) : error;
 }

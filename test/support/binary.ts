@@ -88,10 +88,11 @@ export async function mtbin(args, options) {
 /** `mtbin serve` on a free port, over a folder of its own. Hold it with `await using`, or close it in `afterAll`. */
 export class TestServer {
   /** `files` maps a path in the working directory to its lines. `prepare` can put more there. */
-  static async start({ args = [], files = {}, prepare, binary } = {}) {
+  static async start({ args = [], files = {}, prepare, binary, env } = {}) {
     const server = new TestServer();
     server.folder = realpathSync(mkdtempSync(join(tmpdir(), "mtbin-test-")));
     server.args = args;
+    server.env = env;
     server.binary = binary;
     await prepare?.(server.folder);
     for (const [path, lines] of Object.entries(files)) server.addFile(path, lines);
@@ -108,6 +109,7 @@ export class TestServer {
     this.process = new Process(["serve", "--data", "data", "--port", "0", ...this.args], {
       folder: this.folder,
       binary: this.binary,
+      env: this.env,
     });
     [this.url] = await this.process.shows(/http:\S+(?=\n)/);
   }

@@ -1,0 +1,136 @@
+import { Engine } from "../../../runtime/engine.ts";
+import { systemClock } from "../../../runtime/system/clock.ts";
+import { afterAll, beforeAll, expect, test } from "bun:test";
+import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { OptionReader } from "../../../core/formats/option-reader.ts";
+import { registrySettingsOf } from "../../../core/formats/registry-settings.ts";
+import { securityOf } from "../../../runtime/connectors/kafka/security.ts";
+import { mtbin, TestServer } from "../../support/binary.ts";
+import { addFile, scratchFolder } from "../../support/engine.ts";
+import { apply, Caller, SQL_ROUTES } from "../../support/routes.ts";
+
+const reference = (name) => `\${env:${name}}`;
+const KAFKA = "'connector' = 'kafka', 'topic' = 't', 'format' = 'json', 'properties.bootstrap.servers' = '127.0.0.1:1'";
+const files = (path) => `'connector' = 'filesystem', 'path' = '${path}', 'format' = 'json'`;
+const filesUnder = (folder) => [...new Bun.Glob("**").scanSync({ cwd: folder, absolute: true, dot: true })];
+
+let server;
+let caller;
+beforeAll(async () => {
+  const args = ["--set", "my.password=hunter2"];
+  server = await TestServer.start({ args, env: { MTBIN_SECRET_KEY: "from-outside", OTHER: "x" }, files: { "in/1": [] } });
+  caller = new Caller(server);
+  await caller.sql(`CREATE TABLE topic (n INT) WITH (${KAFKA}, 'properties.ssl.key.password' = 'hunter2');
+    CREATE VIEW hinted AS SELECT n FROM topic /*+ OPTIONS('properties.s3.secret-key' = 'hunter2') */;
+    CREATE TABLE t (n INT);
+    CREATE MATERIALIZED TABLE m WITH ('sink.password' = 'hunter2') AS SELECT /*+ H('token' = 'hunter2') */ n FROM t`);
+});
+afterAll(() => server.close());
+
+test.each([
+  "SET",
+  "SHOW CREATE TABLE topic",
+  "SHOW CREATE VIEW hinted",
+  "SHOW CREATE MATERIALIZED TABLE m",
+  "TABLE information_schema.definition_history",
+  "SELECT nothing FROM topic /*+ OPTIONS('properties.ssl.key.password' = 'hunter2') */",
+  "SELECT nothing FROM topic /*+ OPTIONS(properties.ssl.key.password = hunter2) */",
+  "CREATE TABLE u (n INT) WITH ('my.password' 'hunter2')",
+  "CREATE TABLE u (n INT) WITH ('my.password' = hunter2)",
+  `CREATE TABLE u (n INT) WITH ('my.password' = "hunter2")`,
+  "CREATE TABLE u (n INT) WITH ('connector' = 'kafka', 'properties.bootstrap.servers' = 'SSL://me:hunter2@host')",
+  "SET my.password = hunter2; SELECT nothing",
+])("a secret is masked in %s", async (sql) => {
+  const runs = [...Object.values(SQL_ROUTES), ...(sql.startsWith("CREATE") ? [apply] : [])];
+  for (const run of runs) {
+    const { text } = await run(caller, sql);
+    expect([text.includes("******"), text.includes("hunter2")], text).toEqual([true, false]);
+  }
+});
+
+test("neither EXPLAIN nor the log shows a secret", async () => {
+  const shown = await Promise.all(["EXPLAIN TABLE hinted", "EXPLAIN MATERIALIZED TABLE m"].map((sql) => caller.sql(sql)));
+  expect(shown + server.process.stdout + server.process.stderr).not.toContain("hunter2");
+});
+
+test("a secret from the environment is shown as its reference, and never stored", async () => {
+  const create = (key, name) =>
+    caller.sql(`CREATE TABLE outside (n INT) WITH (${KAFKA}, 'properties.security.protocol' = 'SSL',
+      '${key}' = '${reference(name)}'); SHOW CREATE TABLE outside`);
+  const key = "properties.ssl.key.password";
+  await expect(create(key, "MTBIN_SECRET_NONE")).rejects.toThrow("MTBIN_SECRET_NONE is not set");
+  await expect(create(key, "OTHER")).rejects.toThrow("starts with MTBIN_SECRET_");
+  await expect(create("properties.client.id", "MTBIN_SECRET_KEY")).rejects.toThrow("is no secret");
+  expect(String(await create(key, "MTBIN_SECRET_KEY"))).toContain(reference("MTBIN_SECRET_KEY"));
+  expect(filesUnder(server.path("data")).filter((path) => readFileSync(path).includes("from-outside"))).toEqual([]);
+});
+
+test("a login takes a variable's value whole, quotes and all", () => {
+  Object.assign(process.env, { MTBIN_SECRET_PART: 'a";b', MTBIN_SECRET_WHOLE: 'M required username="u" password="p";' });
+  const login = (jaas) =>
+    securityOf(new OptionReader({ "security.protocol": "SASL_PLAINTEXT", "sasl.mechanism": "PLAIN", "sasl.jaas.config": jaas })).login;
+  expect(login(`M required username="u" password="${reference("MTBIN_SECRET_PART")}";`).password).toBe('a";b');
+  expect(login(reference("MTBIN_SECRET_WHOLE")).password).toBe("p");
+  const registry = { url: "http://127.0.0.1:1", "basic-auth.user-info": `u:${reference("MTBIN_SECRET_PART")}` };
+  expect(registrySettingsOf(new OptionReader(registry)).authorization).toBe(`Basic ${btoa('u:a";b')}`);
+});
+
+test("the data directory is closed to other users, even if it was made open", async () => {
+  const folder = scratchFolder();
+  mkdirSync(join(folder, "data"));
+  for (const path of [folder, join(folder, "data")]) chmodSync(path, 0o755);
+  const modeOf = (...path) => statSync(join(folder, ...path)).mode & 0o777;
+  await (await Engine.open({ dataDirectory: folder, clock: systemClock })).close();
+  await mtbin(["sql", "--data", "data", "-e", "SHOW TABLES"], { folder });
+  expect([modeOf("data"), modeOf("data/catalog.sqlite"), modeOf("catalog.sqlite")]).toEqual([0o700, 0o600, 0o600]);
+  // It holds more than mtbin's files.
+  expect(modeOf(".")).toBe(0o755);
+});
+
+test.each(Object.keys(SQL_ROUTES))("on %s, no path or link leads out of the allowed folders", async (route) => {
+  const outside = scratchFolder();
+  addFile(join(outside, "1"), [{ n: 1 }]);
+  const base = `links${Object.keys(SQL_ROUTES).indexOf(route)}`;
+  for (const folder of ["holds", "sink", "catalog"]) mkdirSync(server.path(base, folder), { recursive: true });
+  const links = { folder: "", "holds/1": "1", "sink/p=1": "", "catalog/default": "", dangling: "new" };
+  for (const [link, target] of Object.entries(links)) symlinkSync(join(outside, target), server.path(base, link));
+  await caller.sql(`CREATE TABLE ${base} (n INT, p INT) PARTITIONED BY (p) WITH (${files("in")});
+    CREATE CATALOG ${base} WITH ('type' = 'filesystem', 'path' = '${base}/catalog');
+    CREATE CATALOG ${base}_here WITH ('type' = 'filesystem', 'path' = '.', 'default-database' = 'data')`);
+  const at = (path) => `${base} /*+ OPTIONS('path' = '${path}') */`;
+  const paths = [outside, `file://${outside}`, `in/../../${outside.split("/").at(-1)}`, `${base}/folder`, "data"];
+  for (const sql of [
+    ...[...paths, `${base}/holds`].map((path) => `SELECT * FROM ${at(path)}`),
+    ...[...paths, `${base}/sink`].map((path) => `INSERT INTO ${at(path)} VALUES (1, 1)`),
+    `CREATE TABLE inferred WITH (${files(outside)})`,
+    `CREATE CATALOG c WITH ('type' = 'filesystem', 'path' = '${base}/folder')`,
+    `CREATE TABLE ${base}.\`default\`.t (n INT)`,
+    `CREATE TABLE ${base}_here.data.state (n INT)`,
+  ]) {
+    const refused = { status: 400, message: expect.stringContaining("--allow-path") };
+    expect(await SQL_ROUTES[route](caller, sql), sql).toMatchObject(refused);
+  }
+  const dangling = await SQL_ROUTES[route](caller, `INSERT INTO ${at(`${base}/dangling`)} VALUES (1, 1)`);
+  expect(dangling).toMatchObject({ status: 400, message: expect.stringContaining("leads nowhere") });
+  expect(readdirSync(outside)).toEqual(["1"]);
+});
+
+test("names and values stay text: in folders, in SQLite, in DuckDB and in headers", async () => {
+  const texts = ["..", "../../x", "/etc", "a\\b", "'); DROP TABLE objects; --", '"; DROP TABLE t0; --', "a\r\nX: 1"];
+  const before = readdirSync(server.folder);
+  for (const text of texts) {
+    const [name, value] = [`\`${text}\``, `'${text.replaceAll("'", "''")}'`];
+    const rows = await caller.sql(`CREATE DATABASE ${name}; USE ${name}; CREATE USER ${name};
+      CREATE TABLE source (${name} STRING); INSERT INTO source VALUES (${value});
+      CREATE MATERIALIZED TABLE ${name} PARTITIONED BY (${name}) FRESHNESS = INTERVAL '1' DAY
+        AS SELECT ${name}, COUNT(*) AS n FROM source WHERE ${name} = ${value} GROUP BY ${name};
+      GRANT SELECT ON ${name} TO ${name}; FLUSH ${name}; TABLE ${name}`);
+    expect(rows).toEqual([[text, 1]]);
+    const response = await server.post("/sql", `SET ${value} = '1'`, { Accept: "text/csv" });
+    expect(JSON.parse(response.headers.get("Mtbin-Warnings"))).toEqual([expect.stringContaining(text)]);
+  }
+  expect(readdirSync(server.folder)).toEqual(before);
+  const depths = filesUnder(server.path("data/tables")).map((path) => path.slice(server.path("data/tables").length));
+  expect(depths.map((path) => path.split("/").length - 1)).toEqual(texts.map(() => 5));
+});

@@ -1,0 +1,231 @@
+import { afterAll, beforeAll, describe, expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { deflateRawSync, gzipSync, zstdCompressSync } from "node:zlib";
+import { tableFromArrays, tableToIPC } from "apache-arrow";
+import { LIMIT_NAMES } from "../../core/limits.ts";
+import { TestServer, until } from "../support/binary.ts";
+import { apply, Caller, FOLLOWERS, ROUTES, readUntil, SQL_ROUTES, upload } from "../support/routes.ts";
+
+const LIMITS = {
+  "body-size": "1 MB",
+  "pending-bodies": "600 KB",
+  "statement-size": "100 KB",
+  "line-size": "64 KB",
+  "decompressed-size": "4 MB",
+  "block-size": "1 MB",
+  "result-size": "100 KB",
+  "sql-nesting": "20",
+  "sql-chain": "30",
+  "json-nesting": "100",
+  "query-time": "1 h",
+  queries: "2",
+  sessions: "5",
+  subscribers: "1",
+};
+
+const NUMBERS = `CREATE TABLE numbers (n INT) WITH ('connector' = 'datagen', 'fields.n.kind' = 'sequence',
+  'fields.n.start' = '1', 'fields.n.end' = '20000', 'rows-per-second' = '1000000000')`;
+/** No row leaves the joins, and they would run for days. */
+const ENDLESS = "SELECT COUNT(*) AS n FROM numbers a, numbers b, numbers c WHERE a.n + b.n + c.n = 0";
+
+const start = async (limits) => {
+  const args = Object.entries(limits).flatMap(([name, value]) => ["--limit", `${name}=${value}`]);
+  const server = await TestServer.start({ args });
+  await server.sql(`${NUMBERS}; CREATE TABLE t (s STRING)`);
+  await upload(new Caller(server), "t", '{"s":"first"}');
+  return server;
+};
+const past = (name, status = 400) => ({ status, message: expect.stringContaining(`the limit ${name} is ${LIMITS[name]}`) });
+const nested = (depth) => "[".repeat(depth) + "]".repeat(depth);
+
+let server;
+let caller;
+beforeAll(async () => {
+  server = await start(LIMITS);
+  caller = new Caller(server);
+});
+afterAll(() => server.close());
+
+test("every limit is set here, and documented", () => {
+  expect(Object.keys(LIMITS).sort()).toEqual(LIMIT_NAMES.toSorted());
+  const page = readFileSync(`${import.meta.dir}/../../docs/limits.md`, "utf8");
+  expect(LIMIT_NAMES.filter((name) => !page.includes(`| \`${name}\``))).toEqual([]);
+});
+
+/** Any other route that is sent a body must have the limits on it. */
+const READ_NO_BODY = ["POST /sessions"];
+const BODY_ROUTES = ROUTES.filter((route) => /^(POST|PUT|PATCH) /.test(route) && !READ_NO_BODY.includes(route));
+
+describe.each(BODY_ROUTES)("%s", (route) => {
+  const send = async (body) => {
+    const { body: session } = await caller.answer("POST /sessions");
+    const parameters = { ...session, name: "t" };
+    const answer = await caller.answer(route, { parameters, body, headers: { "Content-Type": "application/json" } });
+    await caller.call("DELETE /sessions/:id", { parameters });
+    return answer;
+  };
+
+  test("body-size", async () => {
+    expect(await send(" ".repeat(2 << 20))).toMatchObject({ status: 413, message: expect.stringContaining("body-size") });
+  });
+
+  test("json-nesting", async () => expect(await send(`{"a":${nested(200)}}`)).toMatchObject(past("json-nesting")));
+
+  test("pending-bodies", async () => {
+    const large = "\n".repeat(200 << 10);
+    // Either body may be the one that finds no room.
+    const [refused, small] = await until(async () => {
+      const { readable, writable } = new TransformStream();
+      const writer = writable.getWriter();
+      const held = upload(caller, "t", readable);
+      await writer.write(Buffer.alloc(500 << 10, "\n"));
+      await Bun.sleep(20);
+      const answers = [await send(large), await caller.sql("SELECT 1")];
+      await Promise.all([writer.close(), held]);
+      return answers[0].status === 429 && answers;
+    });
+    expect([refused, small]).toMatchObject([past("pending-bodies", 429), [[1]]]);
+    expect((await upload(caller, "t", large)).status).toBe(200);
+  });
+});
+
+describe.each(Object.entries({ ...SQL_ROUTES, "POST /apply": apply }))("%s", (_, run) => {
+  test.each([
+    ["statement-size", `'${"x".repeat(110 << 10)}'`],
+    ["sql-nesting", `${"(".repeat(30)}1${")".repeat(30)}`],
+    ["sql-chain", `1${" + 1".repeat(40)}`],
+  ])("%s", async (name, expression) => {
+    expect(await run(caller, `CREATE VIEW v AS SELECT ${expression} AS x`)).toMatchObject(past(name));
+  });
+});
+
+test("a script may be longer than a statement, and what the catalog holds deeper than the limits", async () => {
+  await caller.sql(`SELECT CHAR_LENGTH('${"x".repeat(60 << 10)}');`.repeat(3));
+  await using other = await start({});
+  await other.sql(`CREATE VIEW deep AS SELECT 1${" + 1".repeat(40)} AS n`);
+  other.args = ["--limit", "sql-chain=5"];
+  await other.restart();
+  expect(await other.value("TABLE deep")).toBe(41);
+});
+
+describe.each(Object.entries(SQL_ROUTES))("%s", (_, run) => {
+  const file = (name, format, bytes) => {
+    server.addFile(`${name}/.keep`, []);
+    return Bun.write(server.path(name, "1"), bytes).then(() =>
+      caller.sql(`CREATE TABLE IF NOT EXISTS ${name} (s STRING)
+        WITH ('connector' = 'filesystem', 'path' = '${name}', 'format' = '${format}')`),
+    );
+  };
+
+  test("result-size", async () => {
+    expect(await run(caller, "TABLE numbers")).toMatchObject(past("result-size"));
+  });
+
+  test("line-size and json-nesting, of a file", async () => {
+    await file("long_line", "csv", `"${"x".repeat(3 << 20)}`);
+    await file("deep_json", "json", `{"other":${nested(200)}}\n`);
+    expect(await run(caller, "TABLE long_line")).toMatchObject(past("line-size"));
+    expect(await run(caller, "TABLE deep_json")).toMatchObject(past("json-nesting"));
+  });
+
+  test("block-size, of an Avro file", async () => {
+    const long = (n) => (n < 64 ? [2 * n] : [((2 * n) % 128) + 128, Math.floor(n / 64)]);
+    const sized = (bytes) => [...long(bytes.length), ...Buffer.from(bytes)];
+    const schema = JSON.stringify({ type: "record", name: "r", fields: [{ name: "s", type: "string" }] });
+    const marker = Array(16).fill(7);
+    const header = [4, ...["avro.schema", schema, "avro.codec", "deflate"].flatMap(sized), 0, ...marker];
+    const block = [2, ...sized(deflateRawSync(Buffer.alloc(2 << 20))), ...marker];
+    await file("packed", "avro", Buffer.from([...Buffer.from("Obj\x01"), ...header, ...block]));
+    expect(await run(caller, "TABLE packed")).toMatchObject(past("block-size"));
+  });
+
+  test("queries, and each stops when its client leaves", async () => {
+    const leaving = new AbortController();
+    const send = () => caller.call("POST /sql", { body: ENDLESS, signal: leaving.signal }).catch(() => {});
+    const insert = `SET 'execution.runtime-mode' = 'batch'; INSERT INTO t SELECT CAST(n AS STRING) FROM (${ENDLESS})`;
+    const running = [send(), caller.call("POST /sql", { body: insert, signal: leaving.signal }).catch(() => {})];
+    await Bun.sleep(100);
+    try {
+      await until(async () => (await run(caller, "SELECT 1")).status === 429);
+      expect(await run(caller, "INSERT INTO t VALUES ('x')")).toMatchObject(past("queries", 429));
+    } finally {
+      leaving.abort();
+      await Promise.all(running);
+    }
+    // Only the INSERT's end on its worker frees its place.
+    await until(async () => (await Promise.all([1, 2].map(() => run(caller, "SELECT 1")))).every((one) => !one.message));
+  });
+});
+
+describe("query-time", () => {
+  let hurried;
+  beforeAll(async () => {
+    hurried = await start({ "query-time": "300 ms", queries: "3" });
+  });
+  afterAll(() => hurried.close());
+  const overdue = { status: 400, message: expect.stringContaining("the limit query-time is 300 ms") };
+
+  test.each(Object.keys(SQL_ROUTES))("%s", async (route) => {
+    const statements = [
+      ENDLESS,
+      `INSERT OVERWRITE t SELECT CAST(n AS STRING) FROM (${ENDLESS})`,
+      `DELETE FROM t WHERE (${ENDLESS}) = 0`,
+    ];
+    const answers = await Promise.all(statements.map((sql) => SQL_ROUTES[route](new Caller(hurried), sql)));
+    expect(answers).toMatchObject([overdue, overdue, overdue]);
+  });
+
+  test("ends a query whose client has stopped reading, and spares one that follows", async () => {
+    const caller = new Caller(hurried);
+    const following = await FOLLOWERS["POST /sql"](caller, "t");
+    const body = "SELECT a.n, REPEAT('x', 1000) FROM numbers a, numbers b";
+    const stalled = await caller.call("POST /sql", { body, headers: { Accept: "text/csv" } });
+    await Bun.sleep(400);
+    await expect(readUntil(stalled)).rejects.toThrow();
+    await upload(caller, "t", '{"s":"later"}');
+    expect(await readUntil(following, "later")).toContain("later");
+  });
+});
+
+describe("POST /tables/:name/rows", () => {
+  test("line-size", async () => {
+    const body = gzipSync(`{"s":"${"x".repeat(3 << 20)}"}`);
+    expect(await upload(caller, "t", body)).toMatchObject(past("line-size"));
+  });
+
+  test.each([
+    ["gzip", "text/csv", gzipSync("some text\n".repeat(1 << 19))],
+    ["zstd with no rows", "application/json", zstdCompressSync(Buffer.alloc(8 << 20, "\n"))],
+    ["an Arrow dictionary", "application/vnd.apache.arrow.stream", tableToIPC(tableFromArrays({ s: Array(9000).fill("x".repeat(1000)) }))],
+  ])("decompressed-size, of %s", async (_, type, body) => {
+    expect(await upload(caller, "t", body, type)).toMatchObject(past("decompressed-size"));
+  });
+
+  test("decompressed-size, of Parquet", async () => {
+    await caller.sql(`CREATE TABLE parquet (s STRING) WITH ('connector' = 'filesystem', 'path' = 'pq', 'format' = 'parquet');
+      INSERT OVERWRITE parquet SELECT REPEAT('x', 1000) FROM numbers`);
+    const [path] = new Bun.Glob("pq/part*").scanSync({ cwd: server.folder, absolute: true });
+    const answer = await upload(caller, "t", Bun.file(path), "application/vnd.apache.parquet");
+    expect(answer).toMatchObject(past("decompressed-size"));
+  });
+});
+
+test("sessions, for each user", async () => {
+  const user = await caller.newUser("rita", "reader");
+  const opened = await Promise.all(Array.from({ length: 5 }, () => user.answer("POST /sessions")));
+  const refused = await user.call("POST /sessions");
+  expect(refused.headers.get("Retry-After")).toBe("1");
+  expect(await user.answer("POST /sessions")).toMatchObject(past("sessions", 429));
+  expect((await SQL_ROUTES["POST /sessions/:id/sql"](caller, "SELECT 1")).status).toBe(200);
+  await user.call("DELETE /sessions/:id", { parameters: opened[0].body });
+  expect((await user.answer("POST /sessions")).status).toBe(201);
+});
+
+test.each(Object.keys(FOLLOWERS))("subscribers, on %s", async (route) => {
+  const leaving = new AbortController();
+  const follow = async () => readUntil(await FOLLOWERS[route](caller, "t", leaving.signal), "first");
+  // The subscriber of the test before may not have been let go yet.
+  await until(async () => (await follow()).includes("first"));
+  expect(await follow()).toContain("the limit subscribers is 1");
+  leaving.abort();
+});

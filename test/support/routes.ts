@@ -1,0 +1,87 @@
+/** The app's own table of routes, for the tests that must hold on all of them, and a way to run SQL on each that takes it. */
+import { createApp, routesOf } from "../../server/http/app.ts";
+
+export const ROUTES = routesOf(createApp({}, { host: "127.0.0.1", log() {} })).map(
+  ({ method, path }) => `${method} ${path}`,
+);
+
+export const ADMIN_TOKEN = "a-token-of-24-characters";
+export const GUARDED = ["--require-token", "--admin-token", ADMIN_TOKEN];
+
+const JSON_TYPE = { "Content-Type": "application/json" };
+
+/** Somebody who calls a `TestServer`, with a token or without. */
+export class Caller {
+  constructor(server, token) {
+    Object.assign(this, { server, token });
+  }
+
+  /** `route` is as in ROUTES. Each parameter in it is taken from `parameters`, or else made up. */
+  call(route, { parameters = {}, headers, query = "", ...init } = {}) {
+    const [method, pattern] = route.split(" ");
+    const path = pattern.replace(/:(\w+)/g, (_, name) => encodeURIComponent(parameters[name] ?? "1"));
+    const authorization = this.token && { Authorization: `Bearer ${this.token}` };
+    return this.server.fetch(path + query, { ...init, method, headers: { ...authorization, ...headers } });
+  }
+
+  /** The status, and the error's message or the whole answer. */
+  async answer(route, options) {
+    const response = await this.call(route, options);
+    const text = await response.text();
+    const body = response.headers.get("Content-Type")?.includes("json") ? JSON.parse(text) : undefined;
+    return { status: response.status, message: body?.error?.message ?? body?.errors?.[0], text, body };
+  }
+
+  json(route, body, parameters) {
+    return this.answer(route, { parameters, body: JSON.stringify(body), headers: JSON_TYPE });
+  }
+
+  /** The rows of the script's last statement. */
+  async sql(sql) {
+    const { message, body } = await this.json("POST /sql", { sql });
+    if (message) throw new Error(message);
+    return body.results.at(-1).rows;
+  }
+
+  async newUser(name, role) {
+    return new Caller(this.server, (await this.sql(`CREATE USER ${name} ROLE ${role}`))[0][0]);
+  }
+}
+
+/** Each runs one statement, and gives its `answer`. */
+export const SQL_ROUTES = {
+  "POST /sql": (caller, sql) => caller.json("POST /sql", { sql }),
+  async "POST /sessions/:id/sql"(caller, sql) {
+    const { body: session } = await caller.answer("POST /sessions");
+    const answer = await caller.json("POST /sessions/:id/sql", { sql }, session);
+    await caller.call("DELETE /sessions/:id", { parameters: session });
+    return answer;
+  },
+};
+
+export const apply = (caller, sql, options) => caller.json("POST /apply", { files: [{ name: "f", sql }], ...options });
+
+export const upload = (caller, name, body, type = "application/json") =>
+  caller.answer("POST /tables/:name/rows", { parameters: { name }, body, headers: { "Content-Type": type } });
+
+/** Reads a response that goes on, as far as `text`, or to its end. */
+export async function readUntil(response, text) {
+  let all = "";
+  for await (const chunk of response.body.values({ preventCancel: true })) {
+    all += Buffer.from(chunk);
+    if (text && all.includes(text)) break;
+  }
+  return all;
+}
+
+/** The two ways to follow a table. Each gives the response. */
+export const FOLLOWERS = {
+  "GET /tables/:name/changes": (caller, name, signal) =>
+    caller.call("GET /tables/:name/changes", { parameters: { name }, signal }),
+  "POST /sql": (caller, name, signal) =>
+    caller.call("POST /sql", {
+      body: JSON.stringify({ sql: `TABLE ${name}`, follow: true }),
+      headers: { ...JSON_TYPE, Accept: "application/vnd.mtbin.transcript+ndjson" },
+      signal,
+    }),
+};
