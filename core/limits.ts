@@ -22,7 +22,7 @@ interface Limit {
 const LIMITS = {
   "body-size": { unit: "bytes", initial: "256 MB", most: "4000 MB" },
   "pending-bodies": { unit: "bytes", initial: "1 GB", most: "1 TB" },
-  "statement-size": { unit: "bytes", initial: "32 MB", most: "1 GB" },
+  "statement-size": { unit: "bytes", initial: "16 MB", most: "1 GB" },
   "line-size": { unit: "bytes", initial: "128 MB", most: "1 GB" },
   "decompressed-size": { unit: "bytes", initial: "2 GB", most: "1 TB" },
   "block-size": { unit: "bytes", initial: "256 MB", most: "1 GB" },
@@ -31,6 +31,7 @@ const LIMITS = {
   "changelog-size": { unit: "bytes", initial: "256 MB", most: "1 TB" },
   "sql-nesting": { unit: "count", initial: "200", most: "400" },
   "sql-chain": { unit: "count", initial: "1000", most: "2000" },
+  "planning-steps": { unit: "count", initial: "10000000", most: "1000000000000" },
   "json-nesting": { unit: "count", initial: "1000", most: "2000" },
   "query-time": { unit: "time", initial: "1 h", most: "24 d" },
   queries: { unit: "count", initial: "1000", most: "1000000" },

@@ -242,9 +242,12 @@ export class Dataflow {
   *#deliver(from: Stage, batches: Iterable<Batch>): Iterable<Batch> {
     if (!from.consumer) return yield* batches;
     const { stage, port } = from.consumer;
+    const { pause } = this.#context;
+    let count = 0;
     for (const batch of batches) {
-      if (batch === this.#context.pause) yield batch;
-      else yield* this.#deliver(stage, stage.operator.push(port, batch));
+      if (pause && count++ > 0) yield pause;
+      if (batch === pause) continue;
+      yield* this.#deliver(stage, stage.operator.push(port, batch));
       for (const twin of from.twins) yield* this.#deliver(twin, [batch]);
     }
   }

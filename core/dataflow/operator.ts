@@ -45,6 +45,6 @@ export interface OperatorContext extends FunctionContext {
   readonly passOver?: (error: UserError) => boolean;
   /** Rows dropped behind the watermark, and deletes that matched nothing. Operators add to them. */
   readonly counters: { lateRows: number; skippedRows: number };
-  /** An operator whose work on one batch has no bound yields this between steps. It reaches the caller as it is. */
+  /** Reaches the caller between the batches that an operator makes of one. An operator that works long and makes none yields it. */
   readonly pause?: Batch;
 }

@@ -1,5 +1,6 @@
 import { type SqlType, typeName, withNullable } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
+import { spend } from "./effort.ts";
 
 /** A typed scalar expression over the columns of one input row. Operators, CASE and CAST are calls too. */
 export type Expr = ColumnRef | Literal | Call;
@@ -42,6 +43,7 @@ export function literal(value: Value, type: SqlType): Literal {
 }
 
 export function replaceColumns(expr: Expr, replace: (column: ColumnRef) => Expr): Expr {
+  spend();
   if (expr.kind === "column") return replace(expr);
   if (expr.kind === "literal") return expr;
   return { ...expr, args: expr.args.map((arg) => replaceColumns(arg, replace)) };
@@ -53,8 +55,12 @@ export function renumberColumns(expr: Expr, renumber: (index: number) => number)
 
 /** The expression and all those inside it. */
 export function* subexpressions(expr: Expr): Generator<Expr> {
-  yield expr;
-  if (expr.kind === "call") for (const arg of expr.args) yield* subexpressions(arg);
+  const waiting = [expr];
+  for (let next = waiting.pop(); next; next = waiting.pop()) {
+    spend();
+    yield next;
+    if (next.kind === "call") for (const arg of next.args.toReversed()) waiting.push(arg);
+  }
 }
 
 /** The distinct columns that the expressions read, ascending. */
@@ -73,6 +79,7 @@ export function conjuncts(expr: Expr): Expr[] {
 
 /** The same text for expressions that compute the same thing in the same way, whatever is known of their nullability. */
 export function exprKey(expr: Expr): string {
+  spend();
   if (expr.kind === "column") return `$${expr.index}`;
   const type = typeName(withNullable(expr.type, true));
   if (expr.kind === "call") return `${expr.name}(${expr.args.map(exprKey).join(", ")}):${type}`;

@@ -4,8 +4,10 @@
  *
  * The binder leaves the optional members unset; planning for a mode fills them in.
  */
+
 import type { Field, SqlType } from "../types/sql-type.ts";
 import type { Row, Value } from "../types/value.ts";
+import { spend } from "./effort.ts";
 import type { Expr } from "./expression.ts";
 import type { Relation } from "./relation.ts";
 
@@ -306,6 +308,7 @@ export interface ClockFilter extends Unary {
 }
 
 export function inputsOf(node: Plan): readonly Plan[] {
+  spend(1 + node.fields.length);
   if ("input" in node) return [node.input];
   if ("left" in node) return [node.left, node.right];
   return node.kind === "union" ? node.inputs : [];

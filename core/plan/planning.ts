@@ -1,8 +1,10 @@
 /** From the binder's plan, which is right but naive, to the one that a refresh mode runs. The rules are in `rewrite/`. */
+
 import { describeExpr } from "../expression/describe.ts";
 import { volatilityOf } from "../functions/call.ts";
 import { typeName } from "../types/sql-type.ts";
 import * as build from "./build.ts";
+import { bounded } from "./effort.ts";
 import { conjuncts } from "./expression.ts";
 import { inputsOf, nodesOf, type Plan } from "./nodes.ts";
 import { isAppendOnly, isUniqueOn } from "./properties.ts";
@@ -33,21 +35,25 @@ export interface ContinuousSettings {
 }
 
 export function planContinuous(bound: Plan, { timeZone, stateTtlMs }: ContinuousSettings): Plan {
-  const timed = planTime(optimize(sortsAsRanks(bound, false), timeZone));
-  checkEventTime(timed);
-  const stable = rewriteUp(rewriteUp(compact(timed), stabilizeValues), tidy);
-  return withFieldsOf(
-    bound,
-    rewriteUp(stable, (node) => withTtl(node, stateTtlMs)),
-  );
+  return bounded(() => {
+    const timed = planTime(optimize(sortsAsRanks(bound, false), timeZone));
+    checkEventTime(timed);
+    const stable = rewriteUp(rewriteUp(compact(timed), stabilizeValues), tidy);
+    return withFieldsOf(
+      bound,
+      rewriteUp(stable, (node) => withTtl(node, stateTtlMs)),
+    );
+  });
 }
 
 export function planSnapshot(bound: Plan, { timeZone, unordered }: SnapshotSettings): Plan {
-  const folded = rewriteUp(
-    asAppendOnly(bound, (relation) => relation.stored && !relation.keepsHistory),
-    tidy,
-  );
-  return withFieldsOf(bound, compact(optimize(sortsAsRanks(folded, !unordered), timeZone)));
+  return bounded(() => {
+    const folded = rewriteUp(
+      asAppendOnly(bound, (relation) => relation.stored && !relation.keepsHistory),
+      tidy,
+    );
+    return withFieldsOf(bound, compact(optimize(sortsAsRanks(folded, !unordered), timeZone)));
+  });
 }
 
 /**
@@ -108,7 +114,7 @@ export function continuousWarnings(bound: Plan): string[] {
 
 /** Enough of a plan to tell its keys and its changes, which no time zone alters. */
 function outline(bound: Plan): Plan {
-  return optimize(sortsAsRanks(bound, false), "UTC");
+  return bounded(() => optimize(sortsAsRanks(bound, false), "UTC"));
 }
 
 function optimize(plan: Plan, timeZone: string): Plan {

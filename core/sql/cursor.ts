@@ -51,8 +51,11 @@ export class Cursor {
     return new Cursor(this.text.slice(0, span.end), this.rules, this.bounds, span.start);
   }
 
+  /** A statement with no semicolon in reach is refused unread. */
   beginStatement(): void {
     this.statementStart = this.start;
+    const semicolon = this.text.indexOf(";", this.start);
+    this.checkLength(semicolon < 0 ? this.text.length : semicolon);
   }
 
   peek(distance = 0): Token {
@@ -62,10 +65,7 @@ export class Cursor {
 
   next(): Token {
     this.previous = this.peek();
-    if (this.previous.end - this.statementStart > this.bounds.length && this.previous.key !== ";") {
-      const advice = "Upload many rows to /tables/{name}/rows instead.";
-      throw pastLimit("statement-size", "The statement is too long", advice, this.spanFrom(this.statementStart));
-    }
+    if (this.previous.key !== ";") this.checkLength(this.previous.end);
     this.ahead.shift();
     this.tried = [];
     return this.previous;
@@ -196,6 +196,12 @@ export class Cursor {
   checkChain(length: number, what: string): void {
     if (length > this.bounds.chain)
       this.exceed("sql-chain", `More than ${this.bounds.chain} ${what} follow one another`);
+  }
+
+  private checkLength(end: number): void {
+    const start = this.statementStart;
+    if (end - start <= this.bounds.length) return;
+    throw pastLimit("statement-size", "The statement is too long", "Upload many rows instead.", { start, end });
   }
 
   private exceed(name: LimitName, problem: string): never {

@@ -32,7 +32,7 @@ interface Output {
   readonly batch: Batch;
 }
 
-/** Lets a join whose rows all end in an aggregate take turns, and be stopped. */
+/** Lets a join or a window whose rows all end in an aggregate take turns, and be stopped. */
 const PAUSE: Batch = { length: 0, columns: [], weights: null };
 
 export class StageRunner {

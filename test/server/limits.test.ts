@@ -4,7 +4,17 @@ import { deflateRawSync, gzipSync, zstdCompressSync } from "node:zlib";
 import { tableFromArrays, tableToIPC } from "apache-arrow";
 import { LIMIT_NAMES } from "../../core/limits.ts";
 import { TestServer, until } from "../support/binary.ts";
-import { apply, Caller, FOLLOWERS, ROUTES, readUntil, SQL_ROUTES, upload } from "../support/routes.ts";
+import {
+  apply,
+  Caller,
+  FOLLOWERS,
+  isGateway,
+  ROUTES,
+  readUntil,
+  refusalOn,
+  SQL_ROUTES,
+  upload,
+} from "../support/routes.ts";
 
 const LIMITS = {
   "body-size": "1 MB",
@@ -16,6 +26,7 @@ const LIMITS = {
   "result-size": "100 KB",
   "sql-nesting": "20",
   "sql-chain": "30",
+  "planning-steps": "50000",
   "json-nesting": "100",
   "query-time": "1 h",
   queries: "2",
@@ -35,26 +46,29 @@ const start = async (limits) => {
   await upload(new Caller(server), "t", '{"s":"first"}');
   return server;
 };
-const past = (name, status = 400) => ({ status, message: expect.stringContaining(`the limit ${name} is ${LIMITS[name]}`) });
+const past = (name, status = 400, route = "") => refusalOn(route, status, `the limit ${name} is ${LIMITS[name]}`);
 const nested = (depth) => "[".repeat(depth) + "]".repeat(depth);
 
-let server;
-let caller;
+let server: TestServer;
+let caller: Caller;
 beforeAll(async () => {
   server = await start(LIMITS);
   caller = new Caller(server);
 });
 afterAll(() => server.close());
 
-test("every limit is set here, and documented", () => {
-  expect(Object.keys(LIMITS).sort()).toEqual(LIMIT_NAMES.toSorted());
+/** With the gateway, subscriptions and jobs. */
+const TESTED_ELSEWHERE = ["operations", "changelog-size", "state-size"];
+
+test("every limit is tested, and documented", () => {
+  expect([...Object.keys(LIMITS), ...TESTED_ELSEWHERE]).toEqual(expect.arrayContaining(LIMIT_NAMES));
   const page = readFileSync(`${import.meta.dir}/../../docs/limits.md`, "utf8");
   expect(LIMIT_NAMES.filter((name) => !page.includes(`| \`${name}\``))).toEqual([]);
 });
 
 /** Any other route that is sent a body must have the limits on it. */
-const READ_NO_BODY = ["POST /sessions"];
-const BODY_ROUTES = ROUTES.filter((route) => /^(POST|PUT|PATCH) /.test(route) && !READ_NO_BODY.includes(route));
+const READS_NO_BODY = /^POST \/sessions$|\/(heartbeat|cancel)$/;
+const BODY_ROUTES = ROUTES.filter((route) => /^(POST|PUT|PATCH) |\/delete$/.test(route) && !READS_NO_BODY.test(route));
 
 describe.each(BODY_ROUTES)("%s", (route) => {
   const send = async (body) => {
@@ -66,7 +80,10 @@ describe.each(BODY_ROUTES)("%s", (route) => {
   };
 
   test("body-size", async () => {
-    expect(await send(" ".repeat(2 << 20))).toMatchObject({ status: 413, message: expect.stringContaining("body-size") });
+    expect(await send(" ".repeat(2 << 20))).toMatchObject({
+      status: 413,
+      message: expect.stringContaining("body-size"),
+    });
   });
 
   test("json-nesting", async () => expect(await send(`{"a":${nested(200)}}`)).toMatchObject(past("json-nesting")));
@@ -89,13 +106,30 @@ describe.each(BODY_ROUTES)("%s", (route) => {
   });
 });
 
-describe.each(Object.entries({ ...SQL_ROUTES, "POST /apply": apply }))("%s", (_, run) => {
+const doublings = Array.from(
+  { length: 40 },
+  (_, n) => `, a${n + 1} AS (TABLE a${n || ""} UNION ALL TABLE a${n || ""})`,
+).join("");
+
+describe.each(Object.entries({ ...SQL_ROUTES, "POST /apply": apply }))("%s", (route, run) => {
   test.each([
     ["statement-size", `'${"x".repeat(110 << 10)}'`],
     ["sql-nesting", `${"(".repeat(30)}1${")".repeat(30)}`],
     ["sql-chain", `1${" + 1".repeat(40)}`],
+    ["planning-steps", `(WITH a AS (TABLE t)${doublings} SELECT COUNT(*) FROM a40)`],
   ])("%s", async (name, expression) => {
-    expect(await run(caller, `CREATE VIEW v AS SELECT ${expression} AS x`)).toMatchObject(past(name));
+    expect(await run(caller, `CREATE MATERIALIZED TABLE m AS SELECT ${expression} AS x`)).toMatchObject(
+      past(name, 400, route),
+    );
+  });
+});
+
+test("a query that is within each limit, and too deep for the stack, is the user's mistake", async () => {
+  await using other = await start({});
+  const deep = `SELECT ${"(".repeat(90)}n${`${"+n".repeat(990)})`.repeat(90)} FROM numbers`;
+  expect(await new Caller(other).json("POST /sql", { sql: deep })).toMatchObject({
+    status: 400,
+    message: expect.stringContaining("too deep"),
   });
 });
 
@@ -108,7 +142,7 @@ test("a script may be longer than a statement, and what the catalog holds deeper
   expect(await other.value("TABLE deep")).toBe(41);
 });
 
-describe.each(Object.entries(SQL_ROUTES))("%s", (_, run) => {
+describe.each(Object.entries(SQL_ROUTES))("%s", (route, run) => {
   const file = (name, format, bytes) => {
     server.addFile(`${name}/.keep`, []);
     return Bun.write(server.path(name, "1"), bytes).then(() =>
@@ -117,15 +151,18 @@ describe.each(Object.entries(SQL_ROUTES))("%s", (_, run) => {
     );
   };
 
-  test("result-size", async () => {
-    expect(await run(caller, "TABLE numbers")).toMatchObject(past("result-size"));
-  });
+  // The gateway gives its results in pages.
+  if (!isGateway(route)) {
+    test("result-size", async () => {
+      expect(await run(caller, "TABLE numbers")).toMatchObject(past("result-size", 400, route));
+    });
+  }
 
   test("line-size and json-nesting, of a file", async () => {
     await file("long_line", "csv", `"${"x".repeat(3 << 20)}`);
     await file("deep_json", "json", `{"other":${nested(200)}}\n`);
-    expect(await run(caller, "TABLE long_line")).toMatchObject(past("line-size"));
-    expect(await run(caller, "TABLE deep_json")).toMatchObject(past("json-nesting"));
+    expect(await run(caller, "TABLE long_line")).toMatchObject(past("line-size", 400, route));
+    expect(await run(caller, "TABLE deep_json")).toMatchObject(past("json-nesting", 400, route));
   });
 
   test("block-size, of an Avro file", async () => {
@@ -136,7 +173,7 @@ describe.each(Object.entries(SQL_ROUTES))("%s", (_, run) => {
     const header = [4, ...["avro.schema", schema, "avro.codec", "deflate"].flatMap(sized), 0, ...marker];
     const block = [2, ...sized(deflateRawSync(Buffer.alloc(2 << 20))), ...marker];
     await file("packed", "avro", Buffer.from([...Buffer.from("Obj\x01"), ...header, ...block]));
-    expect(await run(caller, "TABLE packed")).toMatchObject(past("block-size"));
+    expect(await run(caller, "TABLE packed")).toMatchObject(past("block-size", 400, route));
   });
 
   test("queries, and each stops when its client leaves", async () => {
@@ -146,40 +183,46 @@ describe.each(Object.entries(SQL_ROUTES))("%s", (_, run) => {
     const running = [send(), caller.call("POST /sql", { body: insert, signal: leaving.signal }).catch(() => {})];
     await Bun.sleep(100);
     try {
-      await until(async () => (await run(caller, "SELECT 1")).status === 429);
-      expect(await run(caller, "INSERT INTO t VALUES ('x')")).toMatchObject(past("queries", 429));
+      await until(async () => (await run(caller, "SELECT 1")).message);
+      expect(await run(caller, "INSERT INTO t VALUES ('x')")).toMatchObject(past("queries", 429, route));
     } finally {
       leaving.abort();
       await Promise.all(running);
     }
     // Only the INSERT's end on its worker frees its place.
-    await until(async () => (await Promise.all([1, 2].map(() => run(caller, "SELECT 1")))).every((one) => !one.message));
+    await until(async () =>
+      (await Promise.all([1, 2].map(() => run(caller, "SELECT 1")))).every((one) => !one.message),
+    );
   });
 });
 
 describe("query-time", () => {
-  let hurried;
+  let hurried: TestServer;
   beforeAll(async () => {
-    hurried = await start({ "query-time": "300 ms", queries: "3" });
+    hurried = await start({ "query-time": "300 ms" });
   });
   afterAll(() => hurried.close());
-  const overdue = { status: 400, message: expect.stringContaining("the limit query-time is 300 ms") };
 
   test.each(Object.keys(SQL_ROUTES))("%s", async (route) => {
     const statements = [
       ENDLESS,
       `INSERT OVERWRITE t SELECT CAST(n AS STRING) FROM (${ENDLESS})`,
       `DELETE FROM t WHERE (${ENDLESS}) = 0`,
+      "SELECT COUNT(*) FROM HOP(TABLE t, DESCRIPTOR($rowtime), INTERVAL '0.001' SECOND, INTERVAL '99' DAY)",
     ];
     const answers = await Promise.all(statements.map((sql) => SQL_ROUTES[route](new Caller(hurried), sql)));
-    expect(answers).toMatchObject([overdue, overdue, overdue]);
+    expect(answers).toMatchObject(statements.map(() => refusalOn(route, 400, "the limit query-time is 300 ms")));
   });
 
   test("ends a query whose client has stopped reading, and spares one that follows", async () => {
     const caller = new Caller(hurried);
     const following = await FOLLOWERS["POST /sql"](caller, "t");
     const body = "SELECT a.n, REPEAT('x', 1000) FROM numbers a, numbers b";
-    const stalled = await caller.call("POST /sql", { body, headers: { Accept: "text/csv" } });
+    // On a busy machine, the time may be up before the first row.
+    const stalled = await until(async () => {
+      const response = await caller.call("POST /sql", { body, headers: { Accept: "text/csv" } });
+      return response.ok && response;
+    });
     await Bun.sleep(400);
     await expect(readUntil(stalled)).rejects.toThrow();
     await upload(caller, "t", '{"s":"later"}');
@@ -196,7 +239,11 @@ describe("POST /tables/:name/rows", () => {
   test.each([
     ["gzip", "text/csv", gzipSync("some text\n".repeat(1 << 19))],
     ["zstd with no rows", "application/json", zstdCompressSync(Buffer.alloc(8 << 20, "\n"))],
-    ["an Arrow dictionary", "application/vnd.apache.arrow.stream", tableToIPC(tableFromArrays({ s: Array(9000).fill("x".repeat(1000)) }))],
+    [
+      "an Arrow dictionary",
+      "application/vnd.apache.arrow.stream",
+      tableToIPC(tableFromArrays({ s: Array(9000).fill("x".repeat(1000)) })),
+    ],
   ])("decompressed-size, of %s", async (_, type, body) => {
     expect(await upload(caller, "t", body, type)).toMatchObject(past("decompressed-size"));
   });
@@ -210,16 +257,18 @@ describe("POST /tables/:name/rows", () => {
   });
 });
 
-test("sessions, for each user", async () => {
-  const user = await caller.newUser("rita", "reader");
-  const opened = await Promise.all(Array.from({ length: 5 }, () => user.answer("POST /sessions")));
-  const refused = await user.call("POST /sessions");
-  expect(refused.headers.get("Retry-After")).toBe("1");
-  expect(await user.answer("POST /sessions")).toMatchObject(past("sessions", 429));
-  expect((await SQL_ROUTES["POST /sessions/:id/sql"](caller, "SELECT 1")).status).toBe(200);
-  await user.call("DELETE /sessions/:id", { parameters: opened[0].body });
-  expect((await user.answer("POST /sessions")).status).toBe(201);
-});
+test.each(ROUTES.filter((route) => /^POST .*\/sessions$/.test(route)))(
+  "sessions, for each user, on %s",
+  async (route) => {
+    const user = await caller.newUser(`\`${route}\``, "reader");
+    const opened = await Promise.all(Array.from({ length: 5 }, () => user.answer(route)));
+    expect((await user.call(route)).headers.get("Retry-After")).toBe("1");
+    expect(await user.answer(route)).toMatchObject(past("sessions", 429));
+    expect((await (await caller.newUser(`\`other ${route}\``, "reader")).call(route)).ok).toBe(true);
+    await user.call(`${route.replace("POST", "DELETE")}/${Object.values(opened[0].body)[0]}`);
+    expect((await user.call(route)).ok).toBe(true);
+  },
+);
 
 test.each(Object.keys(FOLLOWERS))("subscribers, on %s", async (route) => {
   const leaving = new AbortController();

@@ -1,4 +1,5 @@
 /** The app's own table of routes, for the tests that must hold on all of them, and a way to run SQL on each that takes it. */
+import { expect } from "bun:test";
 import { createApp, routesOf } from "../../server/http/app.ts";
 
 export const ROUTES = routesOf(createApp({}, { host: "127.0.0.1", log() {} })).map(
@@ -29,7 +30,7 @@ export class Caller {
     const response = await this.call(route, options);
     const text = await response.text();
     const body = response.headers.get("Content-Type")?.includes("json") ? JSON.parse(text) : undefined;
-    return { status: response.status, message: body?.error?.message ?? body?.errors?.[0], text, body };
+    return { status: response.status, message: body?.error?.message ?? body?.errors?.at(-1), text, body };
   }
 
   json(route, body, parameters) {
@@ -48,6 +49,44 @@ export class Caller {
   }
 }
 
+export const isGateway = (route) => / \/v\d\//.test(route);
+
+/** Flink's protocol answers every statement that fails with a 500. */
+export const refusalOn = (route, status, message) => ({
+  status: isGateway(route) ? 500 : status,
+  message: expect.stringContaining(message),
+});
+
+/** Runs `work` with the parameters of a gateway session's routes. */
+export async function inGatewaySession(caller, work) {
+  const { body } = await caller.json("POST /v3/sessions", { properties: { "execution.runtime-mode": "batch" } });
+  const parameters = { session: body.sessionHandle };
+  try {
+    return await work(parameters);
+  } finally {
+    await caller.call("DELETE /v3/sessions/:session", { parameters });
+  }
+}
+
+/** Starts an operation, and gives the last page of its result, with the text of all. */
+export function operate(caller, route, body, given) {
+  return inGatewaySession(caller, async (session) => {
+    const { operationHandle } = (await caller.json(route, body, { ...session, ...given })).body;
+    let next = `${route.slice(5, 8)}/sessions/${session.session}/operations/${operationHandle}/result/0`;
+    for (let text = ""; ; ) {
+      const page = await caller.answer(`GET ${next}`);
+      text += page.text;
+      next = page.body.nextResultUri;
+      if (!next) return { ...page, text };
+    }
+  });
+}
+
+const GATEWAY_STATEMENTS = ROUTES.filter((route) => route.endsWith("/statements")).map((route) => [
+  route,
+  (caller, statement) => operate(caller, route, { statement }),
+]);
+
 /** Each runs one statement, and gives its `answer`. */
 export const SQL_ROUTES = {
   "POST /sql": (caller, sql) => caller.json("POST /sql", { sql }),
@@ -57,6 +96,7 @@ export const SQL_ROUTES = {
     await caller.call("DELETE /sessions/:id", { parameters: session });
     return answer;
   },
+  ...Object.fromEntries(GATEWAY_STATEMENTS),
 };
 
 export const apply = (caller, sql, options) => caller.json("POST /apply", { files: [{ name: "f", sql }], ...options });

@@ -1,14 +1,28 @@
 /** The binder: from a syntax tree to a typed plan, with Flink's types, nullability and column names. */
+
 import { UserError } from "../../errors.ts";
 import type { Query } from "../../sql/ast-query.ts";
+import { bounded } from "../effort.ts";
 import type { BindContext, BoundQuery } from "./environment.ts";
+import * as modification from "./modification.ts";
 import { finish, newEnvironment } from "./query.ts";
+import * as schema from "./schema.ts";
 
 export type { BindContext, BoundQuery } from "./environment.ts";
-export { assignTo, bindConstant, bindDelete, bindInsert, bindUpdate } from "./modification.ts";
-export { bindSchema } from "./schema.ts";
+export { assignTo } from "./modification.ts";
 
-export function bindQuery(query: Query, context: BindContext): BoundQuery {
+export const bindQuery = withinBounds(bindWholeQuery);
+export const bindInsert = withinBounds(modification.bindInsert);
+export const bindUpdate = withinBounds(modification.bindUpdate);
+export const bindDelete = withinBounds(modification.bindDelete);
+export const bindConstant = withinBounds(modification.bindConstant);
+export const bindSchema = withinBounds(schema.bindSchema);
+
+function withinBounds<Args extends unknown[], Bound>(bind: (...args: Args) => Bound): (...args: Args) => Bound {
+  return (...args) => bounded(() => bind(...args));
+}
+
+function bindWholeQuery(query: Query, context: BindContext): BoundQuery {
   const environment = newEnvironment(context);
   const plan = finish(environment.bindQuery(query, environment), environment);
   const untyped = plan.fields.find(({ type }) => type.kind === "NULL");

@@ -2,10 +2,15 @@
  * A plan under construction. While a statement is bound, an expression refers to a column by an id that is
  * unique in the statement, and not by position, so it stays valid as operators are stacked on its rows.
  */
+
 import { typeName, withNullable } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
+import { spend } from "../effort.ts";
 import { type ColumnRef, columnRef, columnsRead, type Expr, renumberColumns } from "../expression.ts";
 import type { Plan, SortKey } from "../nodes.ts";
+
+/** Spelling a node out costs as much as visiting this many. */
+const FINGERPRINT_STEPS = 10;
 
 export interface Rows {
   readonly space: ColumnSpace;
@@ -79,6 +84,7 @@ export function refsOf(rows: Rows): ColumnRef[] {
 }
 
 export function positionOf(rows: Pick<Rows, "ids">, id: number): number {
+  spend();
   const position = rows.ids.indexOf(id);
   if (position < 0) throw new Error(`Column ${id} is not among these rows`);
   return position;
@@ -104,6 +110,7 @@ export function asNullable<T extends Expr>(expr: T, nullable: boolean): T {
 
 /** Text that is equal for equal expressions. A column with a definition counts as the expression that defines it. */
 export function fingerprint(expr: Expr, definitions?: ReadonlyMap<number, string>): string {
+  spend(FINGERPRINT_STEPS);
   if (expr.kind === "column") return definitions?.get(expr.index) ?? `#${expr.index}`;
   const type = typeName(expr.type).replaceAll(" NOT NULL", "");
   if (expr.kind === "call") return `${expr.name}(${expr.args.map((arg) => fingerprint(arg, definitions))}):${type}`;

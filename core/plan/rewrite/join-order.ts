@@ -2,7 +2,9 @@
  * Orders a chain of inner joins so that each table is joined on a condition where one exists. Sizes are unknown,
  * as the inputs have yet to arrive, so the written order stands wherever it needs no cross join.
  */
+
 import * as build from "../build.ts";
+import { spend } from "../effort.ts";
 import { columnsRead, type Expr, renumberColumns } from "../expression.ts";
 import type { Join, Plan } from "../nodes.ts";
 import { keyOperands } from "./join-keys.ts";
@@ -49,8 +51,9 @@ function connectedOrder(tableCount: number, terms: readonly Expr[], tableOf: rea
   const links = terms.map((term) => ({ term, tables: new Set(columnsRead(term).map((column) => tableOf[column])) }));
   const order = [0];
   const waiting = Array.from({ length: tableCount - 1 }, (_, index) => index + 1);
-  const joining = (table: number): Expr[] =>
-    links
+  const joining = (table: number): Expr[] => {
+    spend(1 + links.length);
+    return links
       .filter(
         ({ tables }) =>
           tables.size > 1 &&
@@ -58,6 +61,7 @@ function connectedOrder(tableCount: number, terms: readonly Expr[], tableOf: rea
           [...tables].every((other) => other === table || order.includes(other)),
       )
       .map(({ term }) => term);
+  };
   const hasKey = (table: number): boolean =>
     joining(table).some((term) => keyOperands(term, (column) => tableOf[column] !== table));
   while (waiting.length > 0) {

@@ -40,7 +40,7 @@ const shapeOf = (tree) => JSON.stringify(tree, (key, value) => (key === "span" ?
 function check(sql) {
   isComplete(sql);
   if (scriptWithoutSecrets(sql).length !== sql.length) return "masking moves it";
-  let statements;
+  let statements = [];
   try {
     statements = [...statementsOf(sql)];
   } catch (error) {

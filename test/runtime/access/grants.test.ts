@@ -121,5 +121,6 @@ test.each([
 
 test("the last admin cannot lock itself out", async () => {
   const { as } = await open("CREATE USER ada ROLE admin");
-  for (const script of ["DROP USER ada", "ALTER USER ada ROLE reader"]) await refused(as("ada"), script, "another admin");
+  for (const script of ["DROP USER ada", "ALTER USER ada ROLE reader"])
+    await refused(as("ada"), script, "another admin");
 });

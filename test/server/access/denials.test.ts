@@ -1,11 +1,27 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test";
 import { TestServer } from "../../support/binary.ts";
-import { ADMIN_TOKEN, apply, Caller, FOLLOWERS, GUARDED, readUntil, ROUTES, SQL_ROUTES, upload } from "../../support/routes.ts";
+import { doorbell } from "../../support/doorbell.ts";
+import {
+  ADMIN_TOKEN,
+  apply,
+  Caller,
+  FOLLOWERS,
+  GUARDED,
+  inGatewaySession,
+  isGateway,
+  operate,
+  ROUTES,
+  readUntil,
+  refusalOn,
+  SQL_ROUTES,
+  upload,
+} from "../../support/routes.ts";
 
 /** A route that is on neither list must be for admins. One that is added to the second needs its own denials below. */
 const FOR_ANYONE = ["GET /health", "GET /openapi.json", "GET /", "GET /console/:file"];
 const FOR_ANY_USER = [
   ...Object.keys(SQL_ROUTES),
+  ...ROUTES.filter((route) => / \/v\d\/(info|api_versions|sessions)/.test(route)),
   "POST /apply",
   "POST /complete",
   "POST /sessions/:id/complete",
@@ -16,9 +32,10 @@ const FOR_ANY_USER = [
 ];
 
 const FILES = "'connector' = 'filesystem', 'path' = 'in', 'format' = 'json'";
-const BROKERS = "'properties.bootstrap.servers' = '127.0.0.1:1'";
+const bell = doorbell();
+const BROKERS = `'properties.bootstrap.servers' = '${bell.address}'`;
 
-let server;
+let server: TestServer;
 const users = {};
 
 beforeAll(async () => {
@@ -42,21 +59,29 @@ beforeAll(async () => {
     CREATE MATERIALIZED TABLE work.own_sum AS SELECT SUM(n) AS n FROM shared`);
   await users.admin.sql("CREATE VIEW classified_view AS SELECT n FROM work.own_view");
 });
-afterAll(() => server.close());
+afterAll(async () => {
+  await server.close();
+  bell.close();
+  expect(bell.rings).toBe(0);
+});
 
 describe.each(ROUTES)("%s", (route) => {
   const statusFor = async (caller, headers) => (await caller.answer(route, { headers })).status;
 
-  test.if(!FOR_ANYONE.includes(route))("needs a token that is known", async () => {
-    for (const token of [undefined, "mtb_guessed", ADMIN_TOKEN.slice(1)]) {
-      const response = await new Caller(server, token).call(route);
-      expect([response.status, response.headers.get("WWW-Authenticate")]).toEqual([401, 'Bearer realm="mtbin"']);
-    }
-  });
+  if (!FOR_ANYONE.includes(route)) {
+    test("needs a token that is known", async () => {
+      for (const token of [undefined, "mtb_guessed", ADMIN_TOKEN.slice(1)]) {
+        const response = await new Caller(server, token).call(route);
+        expect([response.status, response.headers.get("WWW-Authenticate")]).toEqual([401, 'Bearer realm="mtbin"']);
+      }
+    });
+  }
 
-  test.if(![...FOR_ANYONE, ...FOR_ANY_USER].includes(route))("is for admins", async () => {
-    expect([await statusFor(users.reader), await statusFor(users.writer)]).toEqual([403, 403]);
-  });
+  if (![...FOR_ANYONE, ...FOR_ANY_USER].includes(route)) {
+    test("is for admins", async () => {
+      expect([await statusFor(users.reader), await statusFor(users.writer)]).toEqual([403, 403]);
+    });
+  }
 
   test("refuses a web page, even with a token", async () => {
     expect(await statusFor(users.admin, { Origin: "https://example.test" })).toBe(403);
@@ -89,7 +114,11 @@ const DEFINITIONS = [
   ["writer", "CREATE TABLE work.t (n INT) WITH ('connector' = 'print')", ADDRESS],
   ["writer", `CREATE TABLE work.t (n INT) WITH (${BROKERS})`, ADDRESS],
   ["writer", `CREATE MATERIALIZED TABLE work.t WITH (${FILES}) AS SELECT n FROM shared`, ADDRESS],
-  ["writer", "CREATE MATERIALIZED TABLE work.t WITH ('engine.url' = 'http://127.0.0.1:1') AS TABLE files", ADDRESS],
+  [
+    "writer",
+    `CREATE MATERIALIZED TABLE work.t WITH ('engine' = 'flink', 'engine.url' = 'http://${bell.address}') AS TABLE files`,
+    ADDRESS,
+  ],
   ["writer", "CREATE VIEW work.t AS SELECT n FROM files /*+ OPTIONS('path' = '.') */", ADDRESS],
   ["writer", "CREATE TABLE cloud.`default`.orders (n INT)", "a catalog that has brokers"],
   ["writer", "CREATE CATALOG c WITH ('type' = 'filesystem', 'path' = 'c')", MANAGE],
@@ -181,7 +210,7 @@ const denied = (message) => ({ status: 403, message: expect.stringContaining(mes
 
 describe.each(Object.keys(SQL_ROUTES))("%s", (route) => {
   test.each([...DEFINITIONS, ...STATEMENTS])("refuses a %s: %s", async (user, sql, message) => {
-    expect(await SQL_ROUTES[route](users[user], sql)).toMatchObject(denied(message));
+    expect(await SQL_ROUTES[route](users[user], sql)).toMatchObject(refusalOn(route, 403, message));
   });
 
   test.each([
@@ -211,7 +240,8 @@ describe("POST /apply", () => {
     ["writer", "CREATE DATABASE IF NOT EXISTS work COMMENT 'mine'", MANAGE],
   ];
   test.each([...DEFINITIONS, ...changes])("refuses a %s: %s", async (user, sql, message) => {
-    for (const dryRun of [true, false]) expect(await apply(users[user], sql, { dryRun })).toMatchObject(denied(message));
+    for (const dryRun of [true, false])
+      expect(await apply(users[user], sql, { dryRun })).toMatchObject(denied(message));
   });
 
   test("prunes only what the caller owns", async () => {
@@ -270,4 +300,41 @@ test.each(ROUTES.filter((route) => route.includes(" /sessions/:id")))("%s finds 
     expect((await other.json(route, { sql: "" }, session)).status).toBe(route.startsWith("DELETE") ? 204 : 404);
   }
   expect((await users.writer.json("POST /sessions/:id/sql", { sql: "SELECT 1" }, session)).status).toBe(200);
+});
+
+describe("Flink's gateway", () => {
+  const routes = (ending) => ROUTES.filter((route) => isGateway(route) && route.includes(ending));
+
+  test.each(routes("/:session"))("%s finds no other's session", (route) =>
+    inGatewaySession(users.writer, async (parameters) => {
+      const body = route.startsWith("POST") ? JSON.stringify({ statement: "", position: 0 }) : undefined;
+      // Few clients can send the body that this GET needs. Its handler is that of the POST.
+      const expected = /^GET.*complete/.test(route) ? { status: 400 } : refusalOn(route, 404, "does not exist. It may");
+      expect(await users.reader.answer(route, { parameters, body })).toMatchObject(expected);
+    }),
+  );
+
+  test.each(routes("/configure-session"))("%s refuses what a statement would", async (route) => {
+    for (const [user, statement, message] of DEFINITIONS.filter(([, sql]) => !sql.includes("MATERIALIZED"))) {
+      const answer = await inGatewaySession(users[user], (session) => users[user].json(route, { statement }, session));
+      expect(answer, statement).toMatchObject(refusalOn(route, 403, message));
+    }
+  });
+
+  test.each(routes("/refresh"))("%s needs OWNERSHIP", async (route) => {
+    const refresh = (table) => operate(users.writer, route, {}, { table });
+    expect(await refresh("shared_sum")).toMatchObject(refusalOn(route, 403, "lacks OWNERSHIP"));
+    expect(await refresh("classified_sum")).toMatchObject(refusalOn(route, 403, UNSEEN));
+    expect(await refresh("work.own_sum")).toMatchObject({ status: 200 });
+  });
+
+  test.each(routes("/complete-statement").filter((route) => route.startsWith("POST")))(
+    "%s offers no hidden name",
+    async (route) => {
+      const body = { statement: "SELECT * FROM cl", position: 16 };
+      const offers = async (user) =>
+        (await inGatewaySession(user, (session) => user.json(route, body, session))).text.includes("classified");
+      expect([await offers(users.admin), await offers(users.writer)]).toEqual([true, false]);
+    },
+  );
 });

@@ -1,32 +1,38 @@
-import { Engine } from "../../../runtime/engine.ts";
-import { systemClock } from "../../../runtime/system/clock.ts";
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { OptionReader } from "../../../core/formats/option-reader.ts";
 import { registrySettingsOf } from "../../../core/formats/registry-settings.ts";
 import { securityOf } from "../../../runtime/connectors/kafka/security.ts";
-import { mtbin, TestServer } from "../../support/binary.ts";
+import { Engine } from "../../../runtime/engine.ts";
+import { systemClock } from "../../../runtime/system/clock.ts";
+import { mtbin, TestServer, until } from "../../support/binary.ts";
+import { doorbell } from "../../support/doorbell.ts";
 import { addFile, scratchFolder } from "../../support/engine.ts";
-import { apply, Caller, SQL_ROUTES } from "../../support/routes.ts";
+import { apply, Caller, refusalOn, SQL_ROUTES } from "../../support/routes.ts";
 
 const reference = (name) => `\${env:${name}}`;
-const KAFKA = "'connector' = 'kafka', 'topic' = 't', 'format' = 'json', 'properties.bootstrap.servers' = '127.0.0.1:1'";
+const bell = doorbell();
+const KAFKA = `'connector' = 'kafka', 'topic' = 't', 'format' = 'json', 'properties.bootstrap.servers' = '${bell.address}'`;
 const files = (path) => `'connector' = 'filesystem', 'path' = '${path}', 'format' = 'json'`;
 const filesUnder = (folder) => [...new Bun.Glob("**").scanSync({ cwd: folder, absolute: true, dot: true })];
 
-let server;
-let caller;
+let server: TestServer;
+let caller: Caller;
 beforeAll(async () => {
   const args = ["--set", "my.password=hunter2"];
-  server = await TestServer.start({ args, env: { MTBIN_SECRET_KEY: "from-outside", OTHER: "x" }, files: { "in/1": [] } });
+  server = await TestServer.start({
+    args,
+    env: { MTBIN_SECRET_KEY: "from-outside", OTHER: "x" },
+    files: { "in/1": [] },
+  });
   caller = new Caller(server);
   await caller.sql(`CREATE TABLE topic (n INT) WITH (${KAFKA}, 'properties.ssl.key.password' = 'hunter2');
     CREATE VIEW hinted AS SELECT n FROM topic /*+ OPTIONS('properties.s3.secret-key' = 'hunter2') */;
     CREATE TABLE t (n INT);
     CREATE MATERIALIZED TABLE m WITH ('sink.password' = 'hunter2') AS SELECT /*+ H('token' = 'hunter2') */ n FROM t`);
 });
-afterAll(() => server.close());
+afterAll(() => server.close().finally(bell.close));
 
 test.each([
   "SET",
@@ -40,7 +46,7 @@ test.each([
   "CREATE TABLE u (n INT) WITH ('my.password' = hunter2)",
   `CREATE TABLE u (n INT) WITH ('my.password' = "hunter2")`,
   "CREATE TABLE u (n INT) WITH ('connector' = 'kafka', 'properties.bootstrap.servers' = 'SSL://me:hunter2@host')",
-  "SET my.password = hunter2; SELECT nothing",
+  "SET my.password = 'hunter2' nothing",
 ])("a secret is masked in %s", async (sql) => {
   const runs = [...Object.values(SQL_ROUTES), ...(sql.startsWith("CREATE") ? [apply] : [])];
   for (const run of runs) {
@@ -50,7 +56,9 @@ test.each([
 });
 
 test("neither EXPLAIN nor the log shows a secret", async () => {
-  const shown = await Promise.all(["EXPLAIN TABLE hinted", "EXPLAIN MATERIALIZED TABLE m"].map((sql) => caller.sql(sql)));
+  const shown = await Promise.all(
+    ["EXPLAIN TABLE hinted", "EXPLAIN MATERIALIZED TABLE m"].map((sql) => caller.sql(sql)),
+  );
   expect(shown + server.process.stdout + server.process.stderr).not.toContain("hunter2");
 });
 
@@ -66,13 +74,29 @@ test("a secret from the environment is shown as its reference, and never stored"
   expect(filesUnder(server.path("data")).filter((path) => readFileSync(path).includes("from-outside"))).toEqual([]);
 });
 
+test("a worker finds the variable too", async () => {
+  const leaving = new AbortController();
+  const body = `CREATE TABLE login (n INT) WITH (${KAFKA}, 'properties.security.protocol' = 'SASL_PLAINTEXT',
+    'properties.sasl.mechanism' = 'PLAIN',
+    'properties.sasl.jaas.config' = 'M required username="u" password="${reference("MTBIN_SECRET_KEY")}";'); TABLE login`;
+  const query = caller.call("POST /sql", { body, signal: leaving.signal }).catch(() => {});
+  await until(() => bell.rings > 0);
+  leaving.abort();
+  await query;
+});
+
 test("a login takes a variable's value whole, quotes and all", () => {
-  Object.assign(process.env, { MTBIN_SECRET_PART: 'a";b', MTBIN_SECRET_WHOLE: 'M required username="u" password="p";' });
+  Object.assign(process.env, {
+    MTBIN_SECRET_PART: 'a";b',
+    MTBIN_SECRET_WHOLE: 'M required username="u" password="p";',
+  });
   const login = (jaas) =>
-    securityOf(new OptionReader({ "security.protocol": "SASL_PLAINTEXT", "sasl.mechanism": "PLAIN", "sasl.jaas.config": jaas })).login;
+    securityOf(
+      new OptionReader({ "security.protocol": "SASL_PLAINTEXT", "sasl.mechanism": "PLAIN", "sasl.jaas.config": jaas }),
+    ).login;
   expect(login(`M required username="u" password="${reference("MTBIN_SECRET_PART")}";`).password).toBe('a";b');
   expect(login(reference("MTBIN_SECRET_WHOLE")).password).toBe("p");
-  const registry = { url: "http://127.0.0.1:1", "basic-auth.user-info": `u:${reference("MTBIN_SECRET_PART")}` };
+  const registry = { url: `http://${bell.address}`, "basic-auth.user-info": `u:${reference("MTBIN_SECRET_PART")}` };
   expect(registrySettingsOf(new OptionReader(registry)).authorization).toBe(`Basic ${btoa('u:a";b')}`);
 });
 
@@ -108,11 +132,11 @@ test.each(Object.keys(SQL_ROUTES))("on %s, no path or link leads out of the allo
     `CREATE TABLE ${base}.\`default\`.t (n INT)`,
     `CREATE TABLE ${base}_here.data.state (n INT)`,
   ]) {
-    const refused = { status: 400, message: expect.stringContaining("--allow-path") };
+    const refused = refusalOn(route, 400, "--allow-path");
     expect(await SQL_ROUTES[route](caller, sql), sql).toMatchObject(refused);
   }
   const dangling = await SQL_ROUTES[route](caller, `INSERT INTO ${at(`${base}/dangling`)} VALUES (1, 1)`);
-  expect(dangling).toMatchObject({ status: 400, message: expect.stringContaining("leads nowhere") });
+  expect(dangling).toMatchObject(refusalOn(route, 400, "leads nowhere"));
   expect(readdirSync(outside)).toEqual(["1"]);
 });
 

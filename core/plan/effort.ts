@@ -1,0 +1,28 @@
+/**
+ * Bounds the work of binding and planning, which nothing can interrupt. A short query may stand for a huge one, as when
+ * each of forty WITH queries reads the one before it twice. Steps are counted, so a query that passes once always does.
+ */
+import { LimitError, limit, pastLimit } from "../limits.ts";
+
+/** Infinite outside `bounded`. */
+let stepsLeft = Infinity;
+
+/** For the functions that every walk over a plan or an expression goes through. */
+export function spend(steps = 1): void {
+  stepsLeft -= steps;
+  if (stepsLeft < 0)
+    throw pastLimit("planning-steps", "The query is too complex", "Keep parts of it as materialized tables.");
+}
+
+export function bounded<T>(work: () => T): T {
+  if (stepsLeft !== Infinity) return work();
+  stepsLeft = limit("planning-steps");
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof RangeError && /call stack/i.test(error.message))) throw error;
+    throw new LimitError("The query is too deep once its views, WITH queries and operators are put together.");
+  } finally {
+    stepsLeft = Infinity;
+  }
+}
