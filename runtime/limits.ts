@@ -27,6 +27,8 @@ export const LIMITS = {
   /** They help to decode a backlog of this much, and run this far ahead in decoded bytes. */
   readAheadBytes: 32 * MB,
   decodedAheadBytes: 32 * MB,
+  /** They also encode parts of a commit's rows, as files of at least this much. */
+  encodedApartBytes: 8 * MB,
   /** Of decoded input, what is kept for the jobs that are behind another in a source which they share. */
   sharedScanBytes: 64 * MB,
   /** For reads by key, this much of the tables' columns stays in memory until there has been none for so long. */

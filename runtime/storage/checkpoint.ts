@@ -1,6 +1,6 @@
 /** A job's state on disk: a log of frames, each the changed rows of one named state table. */
 import type { Batch } from "../../core/batch/batch.ts";
-import { decodeFrames, encodeFrame } from "../../core/batch/frame.ts";
+import { decodeFrames, framePieces } from "../../core/batch/frame.ts";
 import { LIMITS } from "../limits.ts";
 import type { Machine } from "../system/machine.ts";
 import { asBlob, type FileSet, loadBytes, type StoredBytes } from "./stored-bytes.ts";
@@ -45,22 +45,23 @@ export class CheckpointLog {
   async write(files: FileSet, whole: boolean, state: AsyncIterable<StateRows>): Promise<Checkpoint> {
     if (whole) this.#loggedRows = 0;
     const parts: StoredBytes[] = [];
-    let frames: Uint8Array[] = [];
+    let pieces: Uint8Array[] = [];
     let bytes = 0;
     const writePart = (): void => {
-      parts.push(bytes <= LIMITS.inlineBytes ? asBlob(Buffer.concat(frames)) : files.writeState(STATE_FOLDER, frames));
+      parts.push(bytes <= LIMITS.inlineBytes ? asBlob(Buffer.concat(pieces)) : files.writeState(STATE_FOLDER, pieces));
       this.#loggedRows += PART_ROWS;
-      frames = [];
+      pieces = [];
       bytes = 0;
     };
     for await (const { table, batch } of state) {
-      const frame = encodeFrame({ label: table, batch });
-      frames.push(frame);
-      bytes += frame.length;
+      for (const piece of framePieces({ label: table, batch })) {
+        pieces.push(piece);
+        bytes += piece.length;
+      }
       this.#loggedRows += batch.length;
       if (bytes >= LIMITS.writeBufferBytes) writePart();
     }
-    if (frames.length > 0) writePart();
+    if (pieces.length > 0) writePart();
     return { whole, parts };
   }
 }

@@ -17,6 +17,7 @@ import type { Value } from "../../core/types/value.ts";
 import { type ByteSource, readParquet } from "../parquet/reader.ts";
 import { encodeParquet } from "../parquet/writer.ts";
 import type { Machine } from "../system/machine.ts";
+import type { Lane } from "../workers/lane.ts";
 import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
 import { asBlob, checkedRanges, type FileSet, loadBytes, pathOf, type StoredBytes } from "./stored-bytes.ts";
 
@@ -76,31 +77,41 @@ export interface SegmentContents {
   readonly batches: readonly Batch[];
 }
 
-/** To Parquet files among `files`, one for each bucket, or with null to a blob. */
+/** To Parquet files among `files`, one for each bucket, or with null to a blob. A side lane encodes, if one is given. */
 export async function writeSegments(
   kernel: Kernel,
   contents: SegmentContents,
   files: FileSet | null,
+  lane?: Lane,
 ): Promise<SegmentDraft[]> {
   const { buckets, fields, key } = contents.layout;
-  if (!buckets || !files) return [await writeSegment(contents, files)];
+  if (!buckets || !files) return [await writeSegment(contents, files, lane)];
   const named = buckets.columns.map((name) => fields.findIndex((field) => field.name === name));
   const bucketing = { ...buckets, columns: named.length > 0 ? named : key };
   const segments: SegmentDraft[] = [];
   for (const [bucket, rows] of splitByBucket(kernel, concatBatches(contents.batches), bucketing)) {
-    segments.push(await writeSegment({ ...contents, batches: [rows] }, files, bucket));
+    segments.push(await writeSegment({ ...contents, batches: [rows] }, files, lane, bucket));
   }
   return segments;
 }
 
-async function writeSegment(contents: SegmentContents, files: FileSet | null, bucket?: number): Promise<SegmentDraft> {
+async function writeSegment(
+  contents: SegmentContents,
+  files: FileSet | null,
+  lane?: Lane,
+  bucket?: number,
+): Promise<SegmentDraft> {
   const { layout, partition, batches } = contents;
   const sum = (measure: (batch: Batch) => number): number => batches.reduce((n, batch) => n + measure(batch), 0);
   const hasRowtimes = batches[0].columns.length > layout.fields.length;
   const hasWeights = batches.some((batch) => batch.weights?.some((weight) => weight !== 1));
   const fields = hasRowtimes ? [...layout.fields, ROWTIME_FIELD] : layout.fields;
   const stored = files
-    ? files.writeSegment(join(layout.directory, partition.path), await toParquet(contents, fields, hasWeights), bucket)
+    ? files.writeSegment(
+        join(layout.directory, partition.path),
+        await toParquet(contents, fields, hasWeights, lane),
+        bucket,
+      )
     : asBlob(encodeFrame({ label: fields.map((field) => field.name), batch: concatBatches(batches) }));
   return {
     ...stored,
@@ -116,7 +127,12 @@ async function writeSegment(contents: SegmentContents, files: FileSet | null, bu
   };
 }
 
-function toParquet(contents: SegmentContents, fields: readonly Field[], hasWeights: boolean): Promise<Uint8Array> {
+function toParquet(
+  contents: SegmentContents,
+  fields: readonly Field[],
+  hasWeights: boolean,
+  lane?: Lane,
+): Promise<Uint8Array> {
   const { layout, partition, batches } = contents;
   const keepsPartition = partition.shortened || layout.partitionBy.length === layout.fields.length;
   const isKept = (_: unknown, index: number): boolean => keepsPartition || !layout.partitionBy.includes(index);
@@ -124,14 +140,15 @@ function toParquet(contents: SegmentContents, fields: readonly Field[], hasWeigh
     weights
       ? { type: INT, length, validity: null, offsets: null, values: new Uint8Array(weights.slice().buffer) }
       : constantColumn(INT, 1, length);
-  return encodeParquet(
+  const request: Parameters<typeof encodeParquet> = [
     [...fields.filter(isKept), ...(hasWeights ? [WEIGHT_FIELD] : [])],
     batches.map((batch) => ({
       ...batch,
       columns: [...batch.columns.filter(isKept), ...(hasWeights ? [weightColumn(batch)] : [])],
     })),
     { rowGroupRows: layout.key.length > 0 ? SORTED_ROW_GROUP_ROWS : ROW_GROUP_ROWS },
-  );
+  ];
+  return lane ? lane.call("encode", request) : encodeParquet(...request);
 }
 
 /** One row group of a segment's file, which its reader keeps open. */

@@ -112,11 +112,11 @@ export class FileSet implements Disposable {
     return { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes), blockChecksums };
   }
 
-  /** The frames go to the disk as they lie, as joining them would copy the whole state. */
-  writeState(folder: string, frames: readonly Uint8Array[]): StoredBytes {
-    const file = this.#add(folder, "state", undefined, (path) => this.machine.disk.write(path, frames));
-    const bytes = frames.reduce((sum, frame) => sum + frame.length, 0);
-    return { file, blob: null, bytes, checksum: frames.reduce((sum, frame) => Bun.hash.crc32(frame, sum), 0) };
+  /** The pieces go to the disk as they lie, as joining them would copy the whole state. */
+  writeState(folder: string, pieces: readonly Uint8Array[]): StoredBytes {
+    const file = this.#add(folder, "state", undefined, (path) => this.machine.disk.write(path, pieces));
+    const bytes = pieces.reduce((sum, piece) => sum + piece.length, 0);
+    return { file, blob: null, bytes, checksum: pieces.reduce((sum, piece) => Bun.hash.crc32(piece, sum), 0) };
   }
 
   /** A second name for a segment's file. */

@@ -1,5 +1,5 @@
 import { type Batch, byteSize, isValid } from "../../core/batch/batch.ts";
-import { concatBatches } from "../../core/batch/reshape.ts";
+import { concatBatches, splitBatch } from "../../core/batch/reshape.ts";
 import { UserError } from "../../core/errors.ts";
 import { addToDigest } from "../../core/fold/digest.ts";
 import { sortRun } from "../../core/fold/sorted-runs.ts";
@@ -112,16 +112,41 @@ export class TableWriter {
   async #writeOut(open: OpenPartition, files: FileSet | null): Promise<void> {
     if (open.buffered.length === 0) return;
     const { layout } = this;
+    const { kernel } = this.context;
+    const bytes = open.bufferedBytes;
     const order = { key: layout.key, identity: layout.changes === "upsert" ? null : [...layout.fields.keys()] };
-    const batches =
-      layout.key.length > 0 ? [sortRun(this.context.kernel, concatBatches(open.buffered), order)] : open.buffered;
-    this.#bufferedBytes -= open.bufferedBytes;
+    const batches = layout.key.length > 0 ? [sortRun(kernel, concatBatches(open.buffered), order)] : open.buffered;
+    this.#bufferedBytes -= bytes;
     open.buffered = [];
     open.bufferedBytes = 0;
-    open.segments.push(
-      ...(await writeSegments(this.context.kernel, { layout, partition: open.partition, batches }, files)),
+    // An upserted table of one segment is read with no merge, and a bucket should have few files.
+    const lanes = layout.changes === "upsert" || layout.buckets ? [] : (this.context.sideLanes ?? []);
+    const parts = inParts(batches, Math.min(lanes.length + 1, Math.floor(bytes / LIMITS.encodedApartBytes)));
+    const writing = parts.map((part, index) =>
+      writeSegments(kernel, { layout, partition: open.partition, batches: part }, files, lanes[index - 1]),
     );
+    // After a failure, none may be left to write its file later.
+    await Promise.allSettled(writing);
+    open.segments.push(...(await Promise.all(writing)).flat());
   }
+}
+
+/** The same rows in the same order, in up to `count` parts of about one size. */
+function inParts(batches: readonly Batch[], count: number): (readonly Batch[])[] {
+  if (count < 2) return [batches];
+  const rows = batches.reduce((sum, { length }) => sum + length, 0);
+  const partRows = Math.ceil(rows / count);
+  const parts: Batch[][] = [[]];
+  let room = partRows;
+  for (const batch of batches.flatMap((whole) => [...splitBatch(whole, partRows)])) {
+    if (room <= 0) {
+      parts.push([]);
+      room = partRows;
+    }
+    parts[parts.length - 1].push(batch);
+    room -= batch.length;
+  }
+  return parts;
 }
 
 export function checkNotNull(fields: readonly Field[], { columns, length }: Batch): void {

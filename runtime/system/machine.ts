@@ -1,6 +1,7 @@
 import type { PathRules } from "../connectors/connector.ts";
 import type { Scans } from "../connectors/filesystem/shared-scan.ts";
 import type { UserFunctions } from "../functions/user-functions.ts";
+import type { Lane } from "../workers/lane.ts";
 import type { Clock } from "./clock.ts";
 import type { Disk } from "./disk.ts";
 
@@ -10,6 +11,7 @@ export interface Machine {
   readonly clock: Clock;
   readonly paths: PathRules;
   readonly functions?: UserFunctions;
-  /** On a worker, what its readers of files share. */
+  /** On a worker: the threads that may decode and encode for it, and what its readers of files share. */
+  readonly sideLanes?: readonly Lane[];
   readonly scans?: Scans;
 }

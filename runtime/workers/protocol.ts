@@ -11,6 +11,8 @@ export interface TaskControl<Event = never> {
   readonly signal: AbortSignal;
   /** Resolves when the caller has taken the event, which is what slows a task down to its reader. */
   emit(event: Event): Promise<void>;
+  /** These parts of the result are the task's alone, so they may move to the caller's thread without a copy. */
+  handOver?(parts: Iterable<ArrayBufferView | null>): void;
 }
 
 /** For a stream: makes each item while the one before is on its way. The task need not wait for the last to be taken. */

@@ -8,6 +8,7 @@ import { Scans } from "../connectors/filesystem/shared-scan.ts";
 import { type DecodedStretch, StretchDecoder, type StretchTask, tryClaim } from "../connectors/filesystem/stretch.ts";
 import { connectorOf, sidesOf } from "../connectors/registry.ts";
 import { sinkOf } from "../connectors/sinks.ts";
+import { encodeParquet } from "../parquet/writer.ts";
 import { JobRunner, type OpenJob, type Step, type StepResult } from "../refresh/job-runner.ts";
 import type { LoadProgress } from "../refresh/progress.ts";
 import {
@@ -48,6 +49,8 @@ export interface Tasks {
   readonly dropSink: Task<Connected, void>;
   /** For a side lane, unless another thread has taken it. */
   readonly decode: Task<StretchTask, DecodedStretch | undefined | "taken">;
+  /** For a side lane. */
+  readonly encode: Task<Parameters<typeof encodeParquet>, Uint8Array>;
   readonly query: Task<SnapshotQuery, void, Batch>;
   readonly changes: Task<ChangesRequest, void, Batch>;
   readonly write: Task<Write, WriteResult, LoadProgress>;
@@ -67,7 +70,7 @@ export interface Tasks {
 }
 
 export function createTasks(world: Machine, sideLanes: readonly Lane[] = []): Tasks {
-  const machine = { ...world, scans: new Scans(sideLanes) };
+  const machine = { ...world, sideLanes, scans: new Scans(sideLanes) };
   const jobs = new Map<string, JobRunner>();
   const snapshots = new SnapshotRunner(machine);
   const spentKernels: Kernel[] = [];
@@ -88,11 +91,20 @@ export function createTasks(world: Machine, sideLanes: readonly Lane[] = []): Ta
     pinStart: async ({ table, timeZone }) => connectorOf(table).pinStart?.(table, { ...machine, timeZone }) ?? {},
     provideSink: ({ table, timeZone }) => sinkOf(table).provide(table, { ...machine, timeZone }),
     dropSink: async ({ table, timeZone }) => sinkOf(table).drop?.(table, { ...machine, timeZone }),
-    decode: ({ decoding, stretch, claim }) =>
+    decode: ({ decoding, stretch, claim }, { handOver }) =>
       decoderLock.exclusive(async () => {
         decoder ??= new StretchDecoder(newKernel(), machine);
-        return tryClaim(claim) ? decoder.decode(decoding, stretch) : "taken";
+        if (!tryClaim(claim)) return "taken";
+        const decoded = await decoder.decode(decoding, stretch);
+        const columns = decoded?.pieces.flatMap(({ batch }) => batch?.columns ?? []) ?? [];
+        handOver?.(columns.flatMap(({ values, offsets }) => [values, offsets]));
+        return decoded;
       }),
+    async encode(request, { handOver }) {
+      const file = await encodeParquet(...request);
+      handOver?.([file]);
+      return file;
+    },
     query: (query, control) => snapshots.query(query, control),
     changes: (request, control) => snapshots.changes(request, control),
     write: (write, control) => snapshots.write(write, control),

@@ -19,10 +19,13 @@ interface Call {
   readonly untaken: (() => void)[];
 }
 
+/** A smaller buffer is copied sooner than it is moved. */
+const LEAST_MOVED_BYTES = 4096;
+
 const calls = new Map<number, Call>();
 let tasks: Promise<Tasks>;
 
-const send = (message: FromWorker): void => postMessage(message);
+const send = (message: FromWorker, transfer: ArrayBuffer[] = []): void => postMessage(message, transfer);
 
 async function tasksFor(paths: PathRules, functionsModule?: string): Promise<Tasks> {
   const length = Math.min(LIMITS.sideLanes, availableParallelism() - 1);
@@ -39,8 +42,16 @@ async function serve(id: number, task: string, request: unknown): Promise<void> 
       call.untaken.push(taken);
       send({ kind: "event", id, value });
     });
+  const moving = new Set<ArrayBuffer>();
+  const handOver = (parts: Iterable<ArrayBufferView | null>): void => {
+    for (const part of parts) {
+      const isWorthMoving = part && part.byteLength >= LEAST_MOVED_BYTES && part.byteLength === part.buffer.byteLength;
+      if (isWorthMoving) moving.add(part.buffer as ArrayBuffer);
+    }
+  };
   try {
-    send({ kind: "result", id, value: await runTask(await tasks, task, request, { signal: call.abort.signal, emit }) });
+    const value = await runTask(await tasks, task, request, { signal: call.abort.signal, emit, handOver });
+    send({ kind: "result", id, value }, [...moving]);
   } catch (error) {
     send({ kind: "error", id, error: packError(error) });
   } finally {

@@ -1,0 +1,27 @@
+import { expect, test } from "bun:test";
+import { readdirSync } from "node:fs";
+import { LIMITS } from "../../../runtime/limits.ts";
+import { TestEngine } from "../../support/engine.ts";
+
+test.skipIf(navigator.hardwareConcurrency < 2)(
+  "a large commit is encoded on several threads, and keeps its order",
+  async () => {
+    const t = await TestEngine.open({ threads: true });
+    const rows = Math.ceil((2.2 * LIMITS.encodedApartBytes) / 4000);
+    const numbers = Array.from({ length: rows }, (_, index) => rows - index);
+    t.addFile("in/a", numbers.map(String));
+    await t.sql(`CREATE TABLE numbers (n INT) WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'csv');
+    CREATE MATERIALIZED TABLE log AS SELECT n, REPEAT('x', 4000) AS padding FROM numbers;
+    CREATE MATERIALIZED TABLE keyed AS SELECT n, REPEAT('x', 3999 + CAST(COUNT(*) AS INT)) AS padding FROM numbers GROUP BY n;
+    FLUSH`);
+    for (const table of ["log", "keyed"]) {
+      expect(readdirSync(t.path("data/tables/default_catalog/default_database", table))).toHaveLength(2);
+    }
+    expect((await t.sql("SELECT n FROM log")).flat()).toEqual(numbers);
+    expect((await t.sql("SELECT n FROM keyed")).flat()).toEqual(numbers.toReversed());
+    expect(await t.sql(`SELECT n, CHAR_LENGTH(padding) FROM keyed WHERE n IN (1, ${rows})`)).toEqual([
+      [1, 4000],
+      [rows, 4000],
+    ]);
+  },
+);
