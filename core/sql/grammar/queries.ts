@@ -99,6 +99,7 @@ function values(cursor: Cursor): ValuesQuery {
     if (cursor.at("(", "ROW")) {
       return { values: cursor.parenthesized(() => cursor.expressions()), span: cursor.spanFrom(rowStart) };
     }
+    if (cursor.at("ROW", "(", ")")) cursor.reject("A row of VALUES needs at least one value.");
     const row = cursor.expression();
     return {
       values: row.kind === "operation" && row.name === "ROW" ? row.args : [row],

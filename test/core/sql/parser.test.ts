@@ -161,6 +161,7 @@ test.each([
   ["CREATE MATERIALIZED TABLE t COMMENT 'a' COMMENT 'b' AS SELECT 1", "given twice", "COMMENT"],
   ["ALTER MATERIALIZED TABLE t SUSPND", "Did you mean 'SUSPEND'?", "SUSPND"],
   ["DROP TABLE a.b.c.d", "too many parts", "a.b.c.d"],
+  ["VALUES (1), ROW()", "at least one value", "ROW"],
 ])("%s is refused", (sql, message, at) => {
   expect(failure(sql)).toEqual({ message: expect.stringContaining(message), at });
 });

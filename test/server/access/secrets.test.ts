@@ -140,7 +140,7 @@ test.each(Object.keys(SQL_ROUTES))("on %s, no path or link leads out of the allo
   expect(readdirSync(outside)).toEqual(["1"]);
 });
 
-test("names and values stay text: in folders, in SQLite, in DuckDB and in headers", async () => {
+test("names and values stay text: in folders, in SQLite, in DuckDB, in headers and in metrics", async () => {
   const texts = ["..", "../../x", "/etc", "a\\b", "'); DROP TABLE objects; --", '"; DROP TABLE t0; --', "a\r\nX: 1"];
   const before = readdirSync(server.folder);
   for (const text of texts) {
@@ -154,6 +154,9 @@ test("names and values stay text: in folders, in SQLite, in DuckDB and in header
     const response = await server.post("/sql", `SET ${value} = '1'`, { Accept: "text/csv" });
     expect(JSON.parse(response.headers.get("Mtbin-Warnings"))).toEqual([expect.stringContaining(text)]);
   }
+  const metrics = (await caller.answer("GET /metrics")).text;
+  for (const label of ['table="a\\\\b"', 'table="\\"; DROP TABLE t0; --"', 'table="a\r\\nX: 1"'])
+    expect(metrics).toContain(label);
   expect(readdirSync(server.folder)).toEqual(before);
   const depths = filesUnder(server.path("data/tables")).map((path) => path.slice(server.path("data/tables").length));
   expect(depths.map((path) => path.split("/").length - 1)).toEqual(texts.map(() => 5));

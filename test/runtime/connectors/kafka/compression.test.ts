@@ -1,0 +1,11 @@
+import { expect, onTestFinished, test } from "bun:test";
+import { readLimits, setLimits } from "../../../../core/limits.ts";
+import { CODECS, compress, decompress } from "../../../../runtime/connectors/kafka/compression.ts";
+
+test.each(CODECS.slice(1))("a batch in %s is unpacked only up to block-size", (codec) => {
+  setLimits(readLimits({ "block-size": "256 KB" }));
+  onTestFinished(() => setLimits(readLimits({})));
+  const unpacked = (bytes) => decompress(codec, Buffer.from(compress(codec, Buffer.alloc(bytes))));
+  expect(unpacked(200 << 10)).toHaveLength(200 << 10);
+  expect(() => unpacked(1 << 20)).toThrow("the limit block-size is 256 KB");
+});
