@@ -146,6 +146,8 @@ export class SharedScan {
   #drop(key: string, entry: Entry): void {
     this.#entries.delete(key);
     if (tryClaim(entry.claim)) this.#settle(entry, undefined);
+    // Its promises have lived long enough to count as old, and would hold the rows until the next full collection.
+    void entry.outcome.promise.then((decoded) => decoded?.pieces.splice(0));
   }
 }
 
@@ -155,7 +157,7 @@ function covers(read: RelationRead, other: RelationRead): boolean {
 
 /** A record may have been skipped for a column that this reader does not read, so it takes no piece from there on. */
 function narrowed(decoded: DecodedStretch, from: Decoding, to: Decoding): DecodedStretch {
-  if (covers(to.read, from.read)) return decoded;
+  if (covers(to.read, from.read)) return { ...decoded, pieces: [...decoded.pieces] };
   const names = storedColumns(from).map(({ name }) => name);
   const columns = storedColumns(to).map(({ name }) => names.indexOf(name));
   const firstSkip = decoded.pieces.findIndex(({ skippedRows }) => skippedRows > 0);

@@ -40,7 +40,7 @@ export interface DecodedStretch {
   /** Of the file that the pieces came from. */
   readonly digest: string;
   /** They stop short of the stretch's end at a record that is bad or goes on beyond it. */
-  readonly pieces: readonly FilePiece[];
+  readonly pieces: FilePiece[];
   readonly bytes: number;
 }
 
