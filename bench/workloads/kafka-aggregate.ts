@@ -6,7 +6,7 @@ import { eventColumns, eventFiles, TOTALS, totalsOver } from "../events.ts";
 import { type Course, runRace } from "../race.ts";
 import { repeated, type Setting, scaled, seconds, type Workload } from "../workload.ts";
 
-const IDLE_SECONDS = 10;
+const IDLE_SECONDS = 20;
 /** With its optimizing compiler, so that neither the broker nor the peer is held back. */
 const FULL_JVM = ["-Xmx512m"];
 
