@@ -120,7 +120,7 @@ export class FileReader implements SourceReader {
       }
       bytesBefore += file.size;
     }
-    this.stretches.sweep();
+    this.stretches.endPoll();
     const isBounded = this.request.snapshot || this.settings.pollIntervalMs === null;
     this.ended = isBounded && (!until || files.every((file) => this.isRead(file)));
   }

@@ -30,6 +30,8 @@ export interface ScanReader {
 
 interface Entry extends StretchTask {
   readonly outcome: PromiseWithResolvers<DecodedStretch | undefined>;
+  /** Readers whose polls have ended since it was made. If it is of a file that has gone, they will never pass it. */
+  readonly doneWith: Set<ScanReader>;
   /** Set once the outcome is known. */
   bytes?: number;
 }
@@ -72,9 +74,14 @@ export class SharedScan {
     return Bun.deepEquals(sourceOf(other), sourceOf(reader));
   }
 
+  endPoll(reader: ScanReader): void {
+    for (const entry of this.#entries.values()) entry.doneWith.add(reader);
+    this.#sweep();
+  }
+
   leave(reader: ScanReader): void {
     this.readers.delete(reader);
-    this.sweep();
+    this.#sweep();
     if (this.readers.size === 0) this.onEmpty();
   }
 
@@ -84,7 +91,7 @@ export class SharedScan {
     stretch: Stretch,
     upcoming: IteratorObject<Stretch>,
   ): Promise<DecodedStretch | undefined> {
-    this.sweep();
+    this.#sweep();
     const needed = this.#entryFor(reader, stretch, false);
     const ahead = [...upcoming.take(this.#aheadCount).map((next) => this.#entryFor(reader, next, true))];
     for (const entry of [needed, ...ahead]) {
@@ -98,11 +105,11 @@ export class SharedScan {
   }
 
   /** Forgets what every reader has passed. One that has fallen too far behind will decode for itself. */
-  sweep(): void {
+  #sweep(): void {
     const readers = [...this.readers];
     let keptBytes = 0;
     for (const [key, entry] of [...this.#entries].reverse()) {
-      const wanting = readers.filter((reader) => reader.wants(entry.stretch)).length;
+      const wanting = readers.filter((reader) => !entry.doneWith.has(reader) && reader.wants(entry.stretch)).length;
       // What the foremost reader has yet to pass is bounded by how far it looks ahead.
       const isLeftBehind = wanting < readers.length;
       if (wanting > 0 && isLeftBehind) keptBytes += entry.bytes ?? 0;
@@ -125,7 +132,7 @@ export class SharedScan {
     const others = [...this.readers].filter((other) => other !== reader && other.wants(stretch));
     const read = others.reduce((merged, { decoding }) => mergeReads(merged, decoding.read), reader.decoding.read);
     const task = { decoding: { ...reader.decoding, read }, stretch, claim: newClaim() };
-    const entry: Entry = { ...task, outcome: Promise.withResolvers() };
+    const entry: Entry = { ...task, outcome: Promise.withResolvers(), doneWith: new Set() };
     this.#entries.set(key, entry);
     if (isOffered) {
       this.sideLanes[this.#offers++ % this.sideLanes.length].call("decode", task).then(

@@ -62,9 +62,8 @@ export class StretchReader {
     yield* this.rows.read(file, handle, position, until);
   }
 
-  /** A poll has ended. */
-  sweep(): void {
-    this.#scan.sweep();
+  endPoll(): void {
+    this.#scan.endPoll(this.#member);
   }
 
   close(): void {

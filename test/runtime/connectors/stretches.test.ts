@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "bun:test";
-import { appendFileSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
+import { appendFileSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { batchOf, valuesOf } from "../../../core/batch/values.ts";
 import { BIGINT, INT, notNull, STRING } from "../../../core/types/sql-type.ts";
 import { STRETCH_BYTES } from "../../../runtime/connectors/filesystem/file-rows.ts";
@@ -139,6 +139,16 @@ describe("decoding on several threads", () => {
     const pieces = await Array.fromAsync(lenient.reader([0, 1]).poll());
     expect(firstColumn(pieces)).toEqual(NUMBERS.toSpliced(2500, 1));
     expect(pieces.reduce((sum, { skippedRows }) => sum + skippedRows, 0)).toBe(1);
+  });
+
+  test("what was offered of a file that is then deleted is withdrawn when the poll ends", async () => {
+    const offers = [];
+    const busy = { call: (_, task) => new Promise(() => offers.push(task)) };
+    const { path, reader } = source({ a: jsonLines(range(20)), b: jsonLines(range(20)) }, { format: "json" }, [busy]);
+    const pieces = [];
+    for await (const piece of reader().poll()) if (pieces.push(piece) === 1) rmSync(`${path}/b`);
+    expect(firstColumn(pieces)).toEqual(range(20));
+    expect(offers.map(({ stretch, claim }) => [stretch.file.name, tryClaim(claim)])).toEqual([["b", false]]);
   });
 
   test("a thread that dies with its claims leaves them to the reader", async () => {
