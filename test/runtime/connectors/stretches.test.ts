@@ -157,18 +157,22 @@ describe("decoding on several threads", () => {
   });
 
   test.each([
-    ["grows", (path) => appendFileSync(`${path}/a`, jsonLines([-1]))],
+    ["grows", (path) => appendFileSync(`${path}/a`, jsonLines([-1])), undefined],
     [
       "is replaced",
       (path) => {
         writeFileSync(`${path}/.new`, jsonLines(range(ROWS, 5000)));
         renameSync(`${path}/.new`, `${path}/a`);
       },
+      "SourceReplacedError",
     ],
-  ])("a poll reads the file that it opened, although it %s meanwhile", async (_, change) => {
+  ])("a poll gives only rows of the file that it opened, although it %s meanwhile", async (_, change, ending) => {
     const { path, reader } = source({ a: jsonLines(NUMBERS) }, { format: "json" }, [eagerLane()]);
     const pieces = [];
-    for await (const piece of reader().poll()) if (pieces.push(piece) === 1) change(path);
+    const read = async () => {
+      for await (const piece of reader().poll()) if (pieces.push(piece) === 1) change(path);
+    };
+    expect(await read().catch(({ name }) => name)).toBe(ending);
     expect(firstColumn(pieces)).toEqual(NUMBERS);
   });
 });
