@@ -1,4 +1,5 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
 
 /** The unit of the times in `/proc`. */
 const TICKS_PER_SECOND = 100;
@@ -29,9 +30,11 @@ export class Usage {
     return this.#field("status", "VmHWM") * 1024;
   }
 
-  /** Sockets too. */
-  get openFiles(): number {
-    return readdirSync(`/proc/${this.processId}/fd`).length;
+  get descriptors(): { readonly files: number; readonly sockets: number } {
+    const folder = `/proc/${this.processId}/fd`;
+    const all = readdirSync(folder).flatMap((name) => statSync(join(folder, name), { throwIfNoEntry: false }) ?? []);
+    const sockets = all.filter((stats) => stats.isSocket()).length;
+    return { files: all.length - sockets, sockets };
   }
 
   /** To disk. */

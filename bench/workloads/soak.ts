@@ -6,6 +6,9 @@ import { type Figure, MB, quantile, repeated, type Workload } from "../workload.
 
 const MINUTES = 20;
 const SAMPLES = 400;
+const CLIENTS = 50;
+/** The listener, and the pipe of standard output. */
+const OWN_SOCKETS = 2;
 const KEYS = 2000;
 const ROWS_PER_POST = 50;
 
@@ -41,7 +44,7 @@ const TABLES = `
 
 export const soak: Workload = {
   name: "soak",
-  summary: `20 tables and 50 clients for ${MINUTES} minutes, with a trickle of updates to ${KEYS} keys`,
+  summary: `20 tables and ${CLIENTS} clients for ${MINUTES} minutes, with a trickle of updates to ${KEYS} keys`,
   async run({ folder, scale }) {
     // At its default, the changelog that is kept for subscribers would still be filling at the end.
     await using server = await Server.start(folder, { flags: ["--limit", "changelog-size=256KB"] });
@@ -51,9 +54,15 @@ export const soak: Workload = {
     clients.catch(() => stop.abort());
     const samples = await repeated(SAMPLES, async () => {
       if (!stop.signal.aborted) await Bun.sleep((MINUTES * 60_000 * scale) / SAMPLES);
-      const { memoryBytes, openFiles } = server.usage;
+      const { memoryBytes, descriptors } = server.usage;
       const { files, bytes } = server.stored;
-      return { memory: memoryBytes / MB, "open files": openFiles, files, disk: bytes / MB };
+      return {
+        memory: memoryBytes / MB,
+        "open files": descriptors.files,
+        sockets: descriptors.sockets,
+        files,
+        disk: bytes / MB,
+      };
     });
     stop.abort();
     await clients;
@@ -63,7 +72,7 @@ export const soak: Workload = {
       // The empty row keeps an empty answer from passing for no check.
       checkSameRows([[], ...(await server.sql(`SELECT * FROM t${index}`))], [[], ...(await server.sql(query))]);
     }
-    return (["memory", "open files", "files", "disk"] as const).flatMap((name): Figure[] => {
+    const levels = (["memory", "open files", "files", "disk"] as const).flatMap((name): Figure[] => {
       const values = samples.map((sample) => sample[name]);
       const [early, late] = [values.slice(SAMPLES / 4, SAMPLES / 2), values.slice(-SAMPLES / 4)].map((part) =>
         quantile(part, 0.5),
@@ -75,6 +84,9 @@ export const soak: Workload = {
         { name: `${name}, last against second`, unit: "×", samples: [late / early], target: { atMost: 1.1 } },
       ];
     });
+    // The clients' pool grows to the most requests that were ever in hand at once. A leak would pass one for each client.
+    const sockets = [Math.max(...samples.map((sample) => sample.sockets))];
+    return [...levels, { name: "most sockets", unit: "", samples: sockets, target: { atMost: CLIENTS + OWN_SOCKETS } }];
   },
 };
 
