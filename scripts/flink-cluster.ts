@@ -123,14 +123,15 @@ export async function startCluster(cluster: Cluster, options: ClusterOptions = {
   };
   const configured = ["--configDir", cluster.directory];
   const jobManager = flinkArguments("runtime.entrypoint.StandaloneSessionClusterEntrypoint", configured);
-  const taskManager = flinkArguments("runtime.taskexecutor.TaskManagerRunner", configured, jvm);
+  const startTaskManager = (name: `taskmanager-${number}`): Promise<void> => {
+    const args = [...configured, "-D", `taskmanager.resource-id=${name}`];
+    return start(memberOf(cluster, name), flinkArguments("runtime.taskexecutor.TaskManagerRunner", args, jvm));
+  };
   await Promise.all([
     start(memberOf(cluster, "jobmanager"), jobManager, portOf(cluster, "jobManager")),
     gateway &&
       start(memberOf(cluster, "gateway"), flinkArguments("table.gateway.SqlGateway", []), portOf(cluster, "gateway")),
-    ...Array.from({ length: taskManagers }, (_, index) =>
-      start(memberOf(cluster, `taskmanager-${index + 1}`), taskManager),
-    ),
+    ...Array.from({ length: taskManagers }, (_, index) => startTaskManager(`taskmanager-${index + 1}`)),
   ]);
 }
 
@@ -181,6 +182,8 @@ function settingsOf(cluster: Cluster): Record<string, string | number> {
     "taskmanager.memory.jvm-metaspace.size": "256m",
     "taskmanager.memory.jvm-overhead.min": "192m",
     "taskmanager.memory.jvm-overhead.max": "192m",
+    // A busy machine takes long to start a JVM.
+    "pekko.startup-timeout": "2min",
     // On loopback a lost process is noticed, and a new one registered, in seconds.
     "heartbeat.interval": "2s",
     "cluster.registration.max-timeout": "1s",

@@ -31,6 +31,8 @@ export class Backlog {
   #offsets = new Map<string, TopicOffsets>();
   /** By relation id, offsets up to which nothing but markers follows what the group has committed. */
   readonly #markersTo = new Map<string, Offsets>();
+  /** By relation id, the stretch that was last searched for records. */
+  readonly #gaps = new Map<string, string>();
   #firstCheckpointMs: number | undefined;
 
   constructor(
@@ -104,10 +106,16 @@ export class Backlog {
         offsets.set(split, Math.max(end, offsets.get(split) ?? 0));
       const oldest = [...(this.#marks[0]?.ends.get(relation) ?? [])];
       const unread = new Map(oldest.filter(([split, end]) => (offsets.get(split) ?? end) < end));
-      if (unread.size > 0 && !(await hasRecords(this.services, table, offsets, unread))) {
+      const gap = JSON.stringify([...offsets, ...unread]);
+      if (
+        unread.size > 0 &&
+        gap !== this.#gaps.get(relation) &&
+        !(await hasRecords(this.services, table, offsets, unread))
+      ) {
         for (const [split, end] of unread) offsets.set(split, end);
         this.#markersTo.set(relation, offsets);
       }
+      this.#gaps.set(relation, gap);
       read.set(relation, offsets);
     }
     return read;

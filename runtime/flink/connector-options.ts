@@ -20,8 +20,9 @@ const EXTENSION =
 const CONFLUENT_FORMATS = ["avro-registry", "avro-debezium-registry"];
 /** mtbin creates and deletes topics by these. */
 const TOPIC_OPTION = /^kafka\./;
+const EXACT = "exactly-once";
 
-/** Without these Flink would shift a TIMESTAMP by the zone of each TaskManager. */
+/** Without this Flink would shift a TIMESTAMP by the zone of each TaskManager. */
 const PARQUET: Options = { "parquet.utc-timezone": "true" };
 
 export function cannotRun(what: string, advice = ""): UserError {
@@ -44,7 +45,7 @@ export function flinkSourceOptions(table: ConnectorTable, usage: Usage, groupId:
 }
 
 /** A topic is written exactly once unless it says otherwise, as its records are the table's rows. */
-export function flinkSinkOptions(table: ConnectorTable, usage: Usage, tableId: string): Options {
+export function flinkSinkOptions(table: ConnectorTable, usage: Usage, tableId: string, checkpointMs: number): Options {
   const options = commonOptions(table, usage);
   if (options.connector === "filesystem") {
     if (describeSink(table).takes !== "append") {
@@ -61,10 +62,18 @@ export function flinkSinkOptions(table: ConnectorTable, usage: Usage, tableId: s
   if (usage.mode === "FULL") {
     throw cannotRun(`a FULL table with the connector '${options.connector}'`, "INSERT OVERWRITE needs 'filesystem'.");
   }
+  const { transactionTimeoutMs } = kafkaSettingsOf(table).write;
+  const isExact = (options["sink.delivery-guarantee"] ?? options["sink.semantic"] ?? EXACT).toLowerCase() === EXACT;
+  if (isExact && checkpointMs >= transactionTimeoutMs) {
+    throw cannotRun(
+      "a freshness that is not below 'properties.transaction.timeout.ms', as each transaction would expire",
+      "Lower the one, raise the other, or set 'sink.delivery-guarantee' = 'at-least-once'.",
+    );
+  }
   return {
-    ...(options["sink.semantic"] === undefined && { "sink.delivery-guarantee": "exactly-once" }),
+    ...(options["sink.semantic"] === undefined && { "sink.delivery-guarantee": EXACT }),
     "sink.transactional-id-prefix": `mtbin-${tableId}`,
-    "properties.transaction.timeout.ms": String(kafkaSettingsOf(table).write.transactionTimeoutMs),
+    "properties.transaction.timeout.ms": String(transactionTimeoutMs),
     ...options,
   };
 }

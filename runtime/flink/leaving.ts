@@ -13,9 +13,11 @@ import { filesIn, removeFiles } from "./folders.ts";
 import { leaversAt } from "./handover.ts";
 import { destinationOf, runsOnFlink } from "./options.ts";
 import { RemoteJob } from "./remote-job.ts";
-import { asRawUpserts, isTopic, queryOver } from "./topics.ts";
+import { pause } from "./rest.ts";
+import { asRawUpserts, highWatermarksOf, isTopic, offsetsOf, queryOver } from "./topics.ts";
 
 const WAIT_MS = 500;
+const TRANSACTION_WAIT_MS = 10_000;
 
 export class LeavingRefresher extends Refresher {
   readonly lagMs = 0;
@@ -75,6 +77,7 @@ export class LeavingRefresher extends Refresher {
     const { machine } = this.services;
     const sink = this.#sink;
     const { takes } = describeSink(sink);
+    if (takes !== "append" && this.job.progress.remote) await this.#awaitTransactions();
     if (takes === "upsert") return this.#delete(asRawUpserts(sink), ["k"]);
     if (takes === "retract")
       return this.#delete(
@@ -85,6 +88,18 @@ export class LeavingRefresher extends Refresher {
     const { formatters, allowsDataLoss } = refreshOptionsOf(successor);
     if (isTopic(sink) || runsOnFlink(successor) || (formatters.length > 0 && !allowsDataLoss)) return;
     removeFiles(machine, sink, filesIn(machine, sink, [[]], this.job.program.timeZone).keys());
+  }
+
+  /** Rows that lie behind an open transaction cannot be read yet, and so would not be deleted. */
+  async #awaitTransactions(): Promise<void> {
+    const { services, signal } = this;
+    const written = await highWatermarksOf(services, this.#sink);
+    for (const deadlineMs = this.nowMs + TRANSACTION_WAIT_MS; this.nowMs < deadlineMs; ) {
+      const { ends } = await offsetsOf(services, this.#sink);
+      if ([...written].every(([split, offset]) => (ends.get(split) ?? offset) >= offset)) return;
+      await pause({ clock: services.machine.clock, signal }, WAIT_MS);
+    }
+    throw new UnreachableError("The old job has left a transaction open in the topic, which must first expire.");
   }
 
   /** Writes a delete for each row that the sink holds. */

@@ -61,7 +61,7 @@ export function scriptOf(request: ScriptRequest): Script {
   checkPlan(program.plan);
   const columns = table.schema.columns.filter(({ kind }) => kind === "physical");
   const sink = { ...table, schema: { columns, primaryKey: table.schema.primaryKey } };
-  const options = flinkSinkOptions(sinkTableOf(table), { mode, resolvePath }, table.id);
+  const options = flinkSinkOptions(sinkTableOf(table), { mode, resolvePath }, table.id, checkpointMsOf(table));
   return {
     settings: spell(settingsOf(table)),
     objects: [...inputs.objects.values(), tableObject(sink, spell(options))],
@@ -165,11 +165,16 @@ function tableObject(table: Table, options: Options): Script["objects"][number] 
   };
 }
 
-function settingsOf({ name, options, materialization }: MaterializedTable): Options {
-  const { timeZone, stateTtlMs, idleTimeoutMs, commitIntervalMs } = readSettings(materialization.settings);
+function checkpointMsOf({ materialization }: MaterializedTable): number {
+  return readSettings(materialization.settings).commitIntervalMs ?? freshnessMs(materialization.freshness);
+}
+
+function settingsOf(table: MaterializedTable): Options {
+  const { name, options, materialization } = table;
+  const { timeZone, stateTtlMs, idleTimeoutMs } = readSettings(materialization.settings);
   const streaming = {
     "execution.runtime-mode": "streaming",
-    "execution.checkpointing.interval": `${commitIntervalMs ?? freshnessMs(materialization.freshness)} ms`,
+    "execution.checkpointing.interval": `${checkpointMsOf(table)} ms`,
     "table.exec.state.ttl": `${stateTtlMs} ms`,
     "table.exec.source.idle-timeout": `${idleTimeoutMs ?? 0} ms`,
   };

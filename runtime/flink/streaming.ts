@@ -126,7 +126,7 @@ export class StreamingRefresher extends Refresher {
       await this.#halt();
     } else {
       await this.#watch(state);
-      return this.nowMs + (this.isAwaited || this.obstacle || !job.progress.loaded ? BUSY_POLL_MS : IDLE_POLL_MS);
+      return this.nowMs + (this.isAwaited || this.obstacle ? BUSY_POLL_MS : IDLE_POLL_MS);
     }
     return this.nowMs;
   }

@@ -10,7 +10,7 @@ import type { Overseer } from "../refresh/refresher.ts";
 import type { Services } from "../services.ts";
 import { addLeaver, isLeaver, leaversAt } from "./handover.ts";
 import { pause } from "./rest.ts";
-import { isTopic, offsetsOf } from "./topics.ts";
+import { highWatermarksOf, isTopic } from "./topics.ts";
 
 const WAIT_MS = 200;
 
@@ -41,7 +41,7 @@ export async function claimSink(
 export async function startingNow(services: Services, table: MaterializedTable): Promise<MaterializedTable> {
   const sink = sinkTableOf(table);
   if (!isTopic(sink)) return table;
-  const start = { [PINNED_START]: pinnedText((await offsetsOf(services, sink)).ends) };
+  const start = { [PINNED_START]: pinnedText(await highWatermarksOf(services, sink)) };
   const pinnedStarts = { ...table.materialization.pinnedStarts, [table.id]: start };
   return { ...table, materialization: { ...table.materialization, pinnedStarts } };
 }

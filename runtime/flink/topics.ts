@@ -38,6 +38,12 @@ export function offsetsOf({ machine }: Services, table: ConnectorTable, groupId?
   });
 }
 
+/** Past every record, where `TopicOffsets.ends` stops at the first transaction that is open. */
+export async function highWatermarksOf(services: Services, table: ConnectorTable): Promise<Offsets> {
+  const options = { ...table.options, "properties.isolation.level": "read_uncommitted" };
+  return (await offsetsOf(services, { ...table, options })).ends;
+}
+
 /** Whether any record lies between the offsets. The marker of a transaction takes an offset, and is no record. */
 export async function hasRecords(
   services: Services,

@@ -51,6 +51,7 @@ export async function compareWithQuery(records: Records, table: MaterializedTabl
     detail,
   });
   const [job] = catalog.jobs.refreshing(table.id);
+  if (job?.program.engine) return found("unverified", "It runs on Flink, and has no rows here.");
   if (job?.role !== "serves" || job.outdatedBy) return found("unverified", "It waits to be built again.");
   if (job.program.engine) return found("unverified", "It runs on a cluster, and its rows are in its connector.");
   if (!job.progress.loaded) return found("unverified", "Its first load has not ended.");

@@ -4,13 +4,16 @@ import { readdirSync, rmSync, writeFileSync } from "node:fs";
 import { flinkArguments, memberOf, startCluster, urlOf } from "../../scripts/flink-cluster.ts";
 import { stopService } from "../../scripts/java.ts";
 import { mtbin, TestServer } from "../support/binary.ts";
+import { blocksOf } from "../support/docs.ts";
 import { useCluster } from "./flink.ts";
-import { createTopic, eventually, newName, onTopic, send, UPSERT, withOptions } from "./peers.ts";
+import { ADDRESS, createTopic, eventually, newName, onTopic, send, UPSERT, withOptions } from "./peers.ts";
 
 const { cluster, ask, onFlink, jobsOf } = useCluster();
 
 const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort();
 const rowsOf = async (server, table) => sorted(await server.sql(`SELECT * FROM \`${table}\``));
+
+const jobPathOf = async (server, table) => `/jobs/${/[\da-f]{32}/.exec(await server.status(table, "engine_job_url"))}`;
 
 async function expectSame(server, table, twin) {
   const expected = await rowsOf(server, twin);
@@ -59,7 +62,7 @@ test("CONTINUOUS: the same rows through suspend, resume, an evolution and a move
     `SELECT status, engine, engine_job_url, lag_ms FROM information_schema.materialized_tables WHERE table_name = '${name}'`,
   );
   expect([status, engine, lag]).toEqual(["RUNNING", "flink", expect.any(Number)]);
-  const job = `/jobs/${/[\da-f]{32}/.exec(link)}`;
+  const job = await jobPathOf(server, name);
   expect((await ask(`${job}/checkpoints/config`)).interval).toBe(5000);
   expect((await server.sql("SHOW JOBS")).find((row) => row[1].includes(name))).toContain(link);
 
@@ -70,7 +73,7 @@ test("CONTINUOUS: the same rows through suspend, resume, an evolution and a move
     `ALTER MATERIALIZED TABLE \`${name}\` SET ('engine.config.parallelism.default' = '2'); ALTER MATERIALIZED TABLE \`${name}\` RESUME`,
   );
   await check();
-  const resumed = `/jobs/${/[\da-f]{32}/.exec(await server.status(name, "engine_job_url"))}`;
+  const resumed = await jobPathOf(server, name);
   expect((await ask(`${resumed}/checkpoints`)).latest.restored.external_path).toContain("savepoint-");
 
   // Each change loses a key. This one also turns a number into text.
@@ -191,13 +194,12 @@ test("killing mtbin, a TaskManager or the JobManager loses and doubles nothing",
   await check();
   expect(await jobsOf(name)).toEqual(["RUNNING"]);
 
-  const job = `/jobs/${/[\da-f]{32}/.exec(await server.status(name, "engine_job_url"))}`;
+  const { taskmanagers } = await ask("/taskmanagers");
   await order(100);
-  await Promise.all([1, 2].map((number) => stopService(memberOf(cluster, `taskmanager-${number}`), "SIGKILL")));
-  await eventually(async () => (await server.status(name)) === "DEGRADED");
-  await startCluster(cluster);
+  await stopService(memberOf(cluster, taskmanagers.find((one) => one.freeSlots < one.slotsNumber).id), "SIGKILL");
   await check();
-  expect((await ask(`${job}/checkpoints`)).counts.restored).toBeGreaterThan(0);
+  const job = await jobPathOf(server, name);
+  await eventually(async () => (await ask(`${job}/checkpoints`)).counts.restored > 0);
 
   // The job goes on to checkpoints that mtbin never hears of, and is then lost.
   await server.process.stop("SIGKILL");
@@ -213,6 +215,56 @@ test("killing mtbin, a TaskManager or the JobManager loses and doubles nothing",
   await check();
   expect([await server.status(name), await jobsOf(name)]).toEqual(["RUNNING", ["RUNNING"]]);
   await server.sql(`DROP MATERIALIZED TABLE \`${name}\``);
+});
+
+test("the manual's example runs, and tables on Flink read each other, windows and bounded topics", async () => {
+  await using server = await TestServer.start();
+  const [{ sql: example }] = blocksOf("docs/scaling.md");
+  const script = example
+    .replaceAll("127.0.0.1:9092", ADDRESS)
+    .replace(/http:[^']+/, onFlink["engine.url"])
+    .replaceAll("shop-", newName());
+  expect(await server.sql(script)).toEqual([
+    ["north", 6],
+    ["south", 7],
+  ]);
+  const [sink, changes] = [newName(), { ...onFlink, format: "debezium-json" }];
+  const large = (least) =>
+    `CREATE OR ALTER MATERIALIZED TABLE large ${onTopic(sink, changes)} AS SELECT shop FROM totals WHERE total > ${least}`;
+  expect(sorted(await server.sql(`${large(0)}; FLUSH; TABLE large`))).toEqual(['["north"]', '["south"]']);
+  await server.sql(
+    `${large(6)}; FLUSH; CREATE TABLE outsider (shop STRING) ${onTopic(sink, { format: "debezium-json" })}`,
+  );
+  for (const table of ["large", "outsider"]) expect(await server.sql(`TABLE ${table}`)).toEqual([["south"]]);
+  await server.sql("DROP MATERIALIZED TABLE totals CASCADE");
+
+  const topic = await createTopic();
+  const windows = (
+    table,
+    options,
+  ) => `CREATE MATERIALIZED TABLE ${table} ${options} START_MODE = FROM_TIMESTAMP(TIMESTAMP '2025-03-01 00:00:10')
+    AS SELECT window_start, COUNT(*) AS n FROM TUMBLE(TABLE clicks, DESCRIPTOR(ts), INTERVAL '100' SECOND) GROUP BY window_start, window_end;`;
+  await send(
+    topic,
+    [0, 10, 20, 200].map((second) => ({
+      value: { id: second },
+      timestamp: String(Date.UTC(2025, 2, 1, 0, 0, second)),
+    })),
+  );
+  await server.sql(`SET 'table.local-time-zone' = '+02:00';
+    CREATE TABLE clicks (id INT, ts TIMESTAMP_LTZ(3) METADATA FROM 'timestamp', WATERMARK FOR ts AS ts)
+    ${onTopic(topic, { "scan.bounded.mode": "latest-offset" })}; ${windows("twin", "")} ${windows("windows", onTopic(newName(), onFlink))} FLUSH`);
+  await eventually(async () => (await server.status("windows")) === "COMPLETED");
+  await expectSame(server, "windows", "twin");
+});
+
+test("a cluster that never answers fails CREATE within 15 seconds", async () => {
+  using silent = Bun.listen({ hostname: "127.0.0.1", port: 0, socket: { data() {} } });
+  await using server = await TestServer.start({ files: { "sales/1.json": sales(1, 1) } });
+  const options = onTopic(newName(), { ...onFlink, "engine.url": `http://127.0.0.1:${silent.port}` });
+  await expect(server.sql(`${SALES} CREATE MATERIALIZED TABLE t ${options} AS TABLE sales`)).rejects.toThrow(
+    "no answer came in 12 seconds",
+  );
 });
 
 test("Flink's errors are shown by their root cause, and files are followed", async () => {

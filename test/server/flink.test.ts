@@ -54,6 +54,7 @@ test.each([
   ["the option 'retention.time'", { options: `${FLINK}, ${files("out")}, 'retention.time' = '1 d'` }],
   ["the changelog format 'debezium-json' into files", { options: `${FLINK}, ${files("out", "debezium-json")}` }],
   ["a FULL table with the connector 'kafka'", { options: `${FLINK}, ${TOPIC}`, clauses: "REFRESH_MODE = FULL" }],
+  ["each transaction would expire", { options: `${FLINK}, ${TOPIC}`, clauses: "FRESHNESS = INTERVAL '20' MINUTE" }],
   ["'engine' must be 'mtbin' or 'flink'", { options: "'engine' = 'spark'" }],
   ["'engine.url' is missing", { options: `'engine' = 'flink', ${files("out")}` }],
   ["'engine.url' must be an address", { options: `'engine' = 'flink', 'engine.url' = 'flink:8083', ${files("out")}` }],
@@ -69,6 +70,15 @@ test.each([
     expect(await server.sql("SHOW MATERIALIZED TABLES")).toEqual([["kept"]]);
   },
 );
+
+test("only an admin can name a cluster, or export", async () => {
+  const token = await server.value("CREATE USER bob ROLE writer");
+  await server.sql("GRANT SELECT ON input TO bob; GRANT SELECT ON kept TO bob");
+  const asBob = async (sql) => (await server.post("/sql", sql, { authorization: `Bearer ${token}` })).json();
+  expect((await asBob("SELECT * FROM information_schema.flink_scripts")).results[0].rows).toEqual([]);
+  await server.sql("GRANT OWNERSHIP ON kept TO bob");
+  expect((await asBob(`ALTER MATERIALIZED TABLE kept SET (${FLINK})`)).error.message).toMatch(/admin.*'engine'/s);
+});
 
 test("export prints the tables that Flink can run, upstream first, and says why not the others", async () => {
   await server.sql(`
