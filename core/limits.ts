@@ -108,5 +108,6 @@ export function occupy(name: LimitName, amount = 1, problem = `There are too man
 
 function refusal(name: LimitName, problem: string, advice: string): string {
   const value = UNITS[LIMITS[name].unit].print(limit(name));
-  return `${problem}: the limit ${name} is ${value}, and --limit changes it. ${advice}`.trimEnd();
+  const change = limit(name) < ceilingOf(name) ? "and --limit changes it" : "which is the most that it can be";
+  return `${problem}: the limit ${name} is ${value}, ${change}. ${advice}`.trimEnd();
 }

@@ -36,6 +36,9 @@ export const LIMITS = {
   keyIndexIdleMs: MS_PER_HOUR,
   /** Of the lists of segments that queries have read, with their blobs. */
   segmentCacheBytes: 32 * MB,
+  /** This long after a job with so large a kernel has closed, its thread collects garbage. */
+  collectAfterMs: 1000,
+  collectedKernelBytes: 256 * MB,
   duckDbIdleMs: 5 * MS_PER_MINUTE,
   /** The wait before a retry doubles from the first of these to the second. */
   firstRetryMs: 250,

@@ -265,6 +265,8 @@ export class JobRunner {
       await reader.close();
     }
     await this.#output?.sink?.close();
+    // A kernel's memory returns only at a collection, and a thread that has fallen idle makes none.
+    if (this.#context.kernel.memoryBytes >= LIMITS.collectedKernelBytes) collectGarbageSoon();
   }
 
   #watchState(progress: ProgressReporter): void {
@@ -351,6 +353,11 @@ export class JobRunner {
     work.positions.set(`${relation}\0${split}`, { relation, split, position });
     work.progress.addPiece(relation, next.value);
   }
+}
+
+/** Once the caller has let go of what it holds. */
+function collectGarbageSoon(): void {
+  setTimeout(() => Bun.gc(true), LIMITS.collectAfterMs).unref();
 }
 
 function newWork(

@@ -49,9 +49,15 @@ export class Scans {
   /** A reader that is `alone` neither widens the columns of others nor makes them keep anything. */
   join(reader: ScanReader, isAlone: boolean): SharedScan {
     const known = isAlone ? undefined : [...this.#scans].find((scan) => scan.suits(reader));
-    const scan: SharedScan = known ?? new SharedScan(this.sideLanes, () => this.#scans.delete(scan));
+    const scan = known ?? this.#newScan();
     if (!isAlone) this.#scans.add(scan);
     scan.readers.add(reader);
+    return scan;
+  }
+
+  /** A closure made in `join` would keep the first reader, and so its job's state, for as long as the scan lasts. */
+  #newScan(): SharedScan {
+    const scan: SharedScan = new SharedScan(this.sideLanes, () => this.#scans.delete(scan));
     return scan;
   }
 }
