@@ -50,9 +50,11 @@ export class Compiler {
     const args = expr.kind === "call" ? expr.args.map((arg) => this.#intern(arg)) : [];
     const isRandom = expr.kind === "call" && volatilityOfCall(expr) === "random";
     const key = isRandom ? `random ${this.#byStructure.size}` : structureOf(expr, args);
+    const isConstant = expr.kind !== "column" && !isRandom && args.every((arg) => arg.isConstant);
     compiled = this.#byStructure.get(key);
-    if (!compiled) {
-      const isConstant = expr.kind !== "column" && !isRandom && args.every((arg) => arg.isConstant);
+    // A call on a projected constant shares the step of that call on the constant itself, but it still reads a column.
+    if (compiled) compiled = { ...compiled, isConstant };
+    else {
       const operands = args.map((arg) => arg.step);
       let step: Step;
       if (expr.kind === "column") step = columnStep(expr.index);

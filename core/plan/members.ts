@@ -44,7 +44,8 @@ export function withoutUnread({ name, type }: Field, uses: readonly MemberUse<st
 }
 
 function narrowed(type: SqlType, paths: readonly Path[]): SqlType {
-  if (paths.length === 0) return NULL_TYPE;
+  // A member that is NOT NULL decides whether its ROW is well formed, whoever reads it.
+  if (paths.length === 0 && type.nullable) return NULL_TYPE;
   if (type.kind !== "ROW" || paths.some((path) => path.length === 0)) return type;
   const below = (position: number): Path[] => paths.filter((path) => path[0] === position).map((path) => path.slice(1));
   return { ...type, fields: type.fields.map((field, at) => ({ ...field, type: narrowed(field.type, below(at)) })) };

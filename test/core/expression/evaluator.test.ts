@@ -1,7 +1,8 @@
 import { expect, test } from "bun:test";
 import { batchOf, valuesOf } from "../../../core/batch/values.ts";
-import { Evaluator } from "../../../core/expression/evaluator.ts";
+import { ChainEvaluator, Evaluator } from "../../../core/expression/evaluator.ts";
 import { call, castTo, tryCastTo } from "../../../core/functions/call.ts";
+import * as build from "../../../core/plan/build.ts";
 import { columnRef, literal } from "../../../core/plan/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { newKernel } from "../../../runtime/system/kernel-module.ts";
@@ -59,4 +60,12 @@ test("the clock is read again for each batch, and a random number for each row a
   expect(new Set(numbers.flat()).size).toBe(8);
   nowMs = 6000;
   expect(valuesOf(evaluator.evaluate(batch)[0])[0]).toBe(6n);
+});
+
+test("in a chain, a call on a projected constant reads its column, though the same call on the constant came first", () => {
+  const constant = literal("ab", T.STRING);
+  const first = build.project(build.values([], []), [constant, call("UPPER", [constant])]);
+  const second = build.project(first, [call("REVERSE", [call("UPPER", [build.columnOf(first, 0)])])]);
+  const { columns } = new ChainEvaluator([first, second], kernel, context).evaluate(batch);
+  expect(valuesOf(columns[0])).toEqual(["BA", "BA", "BA", "BA"]);
 });

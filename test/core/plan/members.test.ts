@@ -43,3 +43,12 @@ test("a member that no query reads is not decoded, and tables over one file each
   expect(await t.sorted("SELECT * FROM b")).toEqual([["one"], ["two"]]);
   expect((await t.refusal("SELECT r.c.x FROM t")).message).toContain("no number");
 });
+
+test("a ROW that lacks a NOT NULL member is NULL, whichever members are read", async () => {
+  const t = await TestEngine.open();
+  t.addFile("in/1.json", [{ r: { a: 1, b: "whole" } }, { r: { a: "no number", b: "bad" } }, { r: { b: "lacking" } }]);
+  await t.sql(`CREATE TABLE t (r ROW<a INT NOT NULL, b STRING>)
+    WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'json', 'json.ignore-parse-errors' = 'true')`);
+  expect(await t.sorted("SELECT r.a, r.b FROM t WHERE r IS NOT NULL")).toEqual([[1, "whole"]]);
+  expect(await t.sorted("SELECT r.b FROM t WHERE r IS NOT NULL")).toEqual([["whole"]]);
+});
