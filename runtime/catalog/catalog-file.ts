@@ -93,10 +93,11 @@ export function openCatalogImage(path: string, image: Uint8Array): CatalogFile {
   });
 }
 
-/** The same catalog, whose next commit has at least this number. */
-export function withCommitNumber(image: Uint8Array, number: number): Uint8Array {
+/** The same catalog, whose next commit has at least this number. No subscriber can go on, as it may have lost commits. */
+export function asRestored(image: Uint8Array, number: number): Uint8Array {
   using sqlite = inMemory(image);
   sqlite.run("UPDATE commit_clock SET number = MAX(number, ?)", [number]);
+  if (sqlite.query("SELECT 1 FROM sqlite_schema WHERE name = 'holds'").get()) sqlite.run("DELETE FROM holds");
   return sqlite.serialize();
 }
 

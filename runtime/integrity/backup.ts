@@ -1,7 +1,7 @@
 /** `mtbin backup` and `mtbin restore`. Files never change, so one commit's catalog and the files that it names are a whole. */
 import { basename, isAbsolute, join, resolve } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
-import { withCommitNumber } from "../catalog/catalog-file.ts";
+import { asRestored } from "../catalog/catalog-file.ts";
 import { isStored } from "../catalog/definitions.ts";
 import { contains } from "../connectors/paths.ts";
 import { CATALOG_FILE } from "../storage/layout.ts";
@@ -76,7 +76,7 @@ export function restore(folder: string, dataDirectory: string): Copied {
     copy.write(file, records.load(stored));
   }
   // A topic remembers the number of the last commit that it was sent, so the lost commits' numbers must not come again.
-  copy.finishWith(CATALOG_FILE, withCommitNumber(records.image, Date.now() * COMMITS_PER_MS));
+  copy.finishWith(CATALOG_FILE, asRestored(records.image, Date.now() * COMMITS_PER_MS));
   return sizeOf(records);
 }
 

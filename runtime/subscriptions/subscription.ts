@@ -164,7 +164,7 @@ export class Subscription implements AsyncIterable<TableChanges> {
     const problem =
       after > this.parts.catalog.lastCommit
         ? `The table '${name}' has no version ${after} yet.`
-        : `The changes of '${name}' after version ${after} are not kept: they are over a day old, they passed the limit changelog-size, or its columns have changed since.`;
+        : `The changes of '${name}' after version ${after} are not kept: they are over a day old, they passed the limit changelog-size, its columns have changed since, or a backup was restored.`;
     throw new VersionGoneError(`${problem} Subscribe with no version, for a snapshot.`);
   }
 }

@@ -1,5 +1,6 @@
 import { expect, onTestFinished, test } from "bun:test";
-import { VersionGoneError } from "../../../runtime/engine.ts";
+import { rmSync } from "node:fs";
+import { backup, check, restore, VersionGoneError } from "../../../runtime/engine.ts";
 import { LIMITS } from "../../../runtime/limits.ts";
 import { until } from "../../support/binary.ts";
 import { Replica, readable } from "../../support/changes.ts";
@@ -124,6 +125,29 @@ test("a FULL table sends what each refresh changed, and its folder holds only it
   ]);
   await t.sql("DROP MATERIALIZED TABLE f");
   await until(() => filesOf(t).length === 0);
+});
+
+test("after a restore, a subscriber that has seen lost commits must take a snapshot", async () => {
+  const t = await TestEngine.open();
+  const refresh = "INSERT INTO t VALUES (1); ALTER MATERIALIZED TABLE f REFRESH; FLUSH";
+  await t.sql(`CREATE TABLE t (v INT); INSERT INTO t VALUES (1);
+    CREATE MATERIALIZED TABLE f FRESHNESS = INTERVAL '1' DAY AS SELECT SUM(v) AS v FROM t; FLUSH`);
+  const replica = new Replica();
+  await catchUp(t, "f", replica);
+  await t.sql(refresh);
+  await until(() => filesOf(t).some((file) => file.includes(".changes")));
+  backup(t.path("data"), t.path("saved"));
+  await t.sql(refresh);
+  await catchUp(t, "f", replica);
+  await t.engine.close();
+  for (const folder of ["data", "saved"]) expect((await check(t.path(folder))).damage).toEqual([]);
+
+  rmSync(t.path("data"), { recursive: true });
+  restore(t.path("saved"), t.path("data"));
+  await t.restart();
+  expect(await catchUp(t, "f", new Replica())).toEqual([[["+I", 2]]]);
+  expect(() => t.engine.subscribe("f", { after: replica.version })).toThrow(VersionGoneError);
+  await until(() => filesOf(t).length === 1);
 });
 
 test("a drop ends the subscription, and a new table of that name does not go on from it", async () => {
