@@ -6,7 +6,7 @@ import { errorBody } from "../results/error-body.ts";
 import { settlesWithin } from "../waiting.ts";
 import { type Log, logFault } from "./errors.ts";
 import type { RouteDescription } from "./openapi.ts";
-import { acceptedForm, cutLogger, ENCODERS, STREAMED_FORMS } from "./sql.ts";
+import { acceptedForm, ENCODERS, STREAMED_FORMS } from "./sql.ts";
 import { type Chunks, streamOf } from "./stream.ts";
 
 const COMMENT = ":\n\n";
@@ -36,7 +36,7 @@ export async function sendChanges(context: Context, table: string, log: Log): Pr
   const chunks =
     ENCODERS.get(type)?.(subscription.flattened(), params) ??
     events(subscription, Number(after) > 0, (error) => logFault(log, request.raw, error));
-  const stream = await streamOf(chunks, 0, cutLogger(context, log));
+  const stream = await streamOf(context, chunks, 0, log);
   return context.body(stream, 200, { ...headers, "Cache-Control": "no-store", "X-Accel-Buffering": "no" });
 }
 

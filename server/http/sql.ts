@@ -62,11 +62,10 @@ export async function runSql(context: Context, session: Session, log: Log): Prom
   }
 
   const encode = ENCODERS.get(type);
-  const onCut = cutLogger(context, log);
   if (encode) {
     const { last, warnings } = await runUpToLast(results);
     if (!last) return context.body(null, 204);
-    const stream = await streamOf(encode(last, params), last.changelog ? 0 : LIMITS.heldBackBytes, onCut);
+    const stream = await streamOf(context, encode(last, params), last.changelog ? 0 : LIMITS.heldBackBytes, log);
     sendWarnings(context, warnings);
     return context.body(stream, 200, headers);
   }
@@ -75,7 +74,7 @@ export async function runSql(context: Context, session: Session, log: Log): Prom
     logFault(log, request.raw, error);
     return errorBody(error);
   });
-  return context.body(await streamOf(transcript, 0, onCut), 200, headers);
+  return context.body(await streamOf(context, transcript, 0, log), 200, headers);
 }
 
 export async function completeSql(context: Context, session: Session): Promise<Response> {
@@ -95,13 +94,6 @@ export function acceptedForm({ req: request }: Context, own: readonly string[]):
   const forms = parseAccept(request.header("Accept") ?? "").map((form) => ({ ...form, type: form.type.toLowerCase() }));
   const { type = own[0], params = {} } = forms.find((form) => form.q > 0 && known.includes(form.type)) ?? {};
   return { type, params, headers: { "Content-Type": type.startsWith("text/") ? `${type}; charset=utf-8` : type } };
-}
-
-export function cutLogger({ req: request }: Context, log: Log): (error: unknown) => void {
-  return (error) => {
-    logFault(log, request.raw, error);
-    if (error instanceof UserError) log("warning", `A streamed result was cut short: ${error.message}`);
-  };
 }
 
 async function runUpToLast(results: AsyncIterable<Result>): Promise<{ last?: Result; warnings: string[] }> {

@@ -1,3 +1,8 @@
+import type { HttpBindings } from "@hono/node-server";
+import type { Context } from "hono";
+import { UserError } from "../../runtime/engine.ts";
+import { type Log, logFault } from "./errors.ts";
+
 export type Chunks = AsyncGenerator<string | Uint8Array>;
 
 /**
@@ -5,9 +10,10 @@ export type Chunks = AsyncGenerator<string | Uint8Array>;
  * is thrown while it can still set the status. A later one breaks the connection, which no client takes for the end.
  */
 export async function streamOf(
+  context: Context,
   chunks: Chunks,
   heldBytes: number,
-  onCut: (error: unknown) => void,
+  log: Log,
 ): Promise<ReadableStream<Uint8Array>> {
   const held = [await chunks.next()];
   for (
@@ -29,11 +35,18 @@ export async function streamOf(
     pull: (controller) =>
       chunks.next().then(
         (next) => pass(next, controller),
-        (error: unknown) => {
-          onCut(error);
-          controller.error();
-        },
+        (error: unknown) => cut(context, error, log),
       ),
     cancel: async () => void (await chunks.return(undefined)),
   });
+}
+
+/** The listener would print a failed body's error past the log. So it is left waiting, until it sees the connection go. */
+function cut(context: Context, error: unknown, log: Log): Promise<never> {
+  logFault(log, context.req.raw, error);
+  if (error instanceof UserError) log("warning", `A streamed result was cut short: ${error.message}`);
+  const outgoing = (context.env as HttpBindings | undefined)?.outgoing;
+  if (!outgoing?.headersSent && !context.req.raw.signal.aborted) return Promise.reject();
+  outgoing?.destroy();
+  return new Promise(() => {});
 }

@@ -111,6 +111,17 @@ test("a query that follows is streamed, and gives its place up when its client l
   expect(small.process.stderr).not.toContain("rror");
 });
 
+test("a stream that fails breaks its connection, and only the log tells why", async () => {
+  await using own = await TestServer.start({ args: ["--log-format", "json"] });
+  await own.sql("CREATE TABLE t (n INT)");
+  const response = await own.fetch("/tables/t/changes", { headers: { Accept: "text/csv" } });
+  const outcome = response.text().catch(() => "broken");
+  await own.sql("DROP TABLE t");
+  expect(await outcome).toBe("broken");
+  await own.process.stop();
+  expect(JSON.parse(own.process.stderr).msg).toBe("A streamed result was cut short: The table 't' has been dropped.");
+});
+
 test("completion knows a session's database", async () => {
   const { id } = await (await server.post("/sessions")).json();
   await server.post(`/sessions/${id}/sql`, "CREATE DATABASE shop; USE shop; CREATE TABLE items (n INT)");
