@@ -45,7 +45,8 @@ export function selectChanges(context: StatementContext, query: Query): Outcome 
   const { timeZone, idleTimeoutMs } = settings;
   const program = { plan, sources: resolver.lastingSourcesOf(plan), timeZone, idleTimeoutMs, commitIntervalMs: null };
   const tables = storedInputs(program).map((id) => storedTable(context, id));
-  const batches = new StreamingQuery(context, program, tables).changes(mark, finalRowCount(bound, settings));
+  const finalRows = isAlwaysEmpty(plan) ? 0 : finalRowCount(bound, settings);
+  const batches = new StreamingQuery(context, program, tables).changes(mark, finalRows);
   return { fields, batches, changelog };
 }
 
@@ -66,6 +67,12 @@ function orderOf(plan: Plan): readonly SortKey[] {
   }));
   const hidden = keys.findIndex(({ column }) => column < 0);
   return hidden < 0 ? keys : keys.slice(0, hidden);
+}
+
+/** Tools ask for a query's columns with LIMIT 0 or WHERE 1 = 0, and wait for its end. */
+function isAlwaysEmpty(plan: Plan): boolean {
+  if (plan.kind === "project") return isAlwaysEmpty(plan.input);
+  return plan.kind === "filter" && plan.predicate.kind === "literal" && plan.predicate.value !== true;
 }
 
 /** A LIMIT with no order, over rows that are never taken back, is complete when it is full. */

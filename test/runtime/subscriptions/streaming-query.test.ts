@@ -94,6 +94,11 @@ test("a LIMIT over an endless source ends when it is full", async () => {
   expect(await result.rows()).toHaveLength(3);
 });
 
+test.each(["SELECT * FROM t LIMIT 0", "SELECT v + 1 FROM t WHERE 1 = 0"])("%s ends, with no rows", async (query) => {
+  const { result } = await watch(await withTable(), query);
+  expect(await result.rows()).toEqual([]);
+});
+
 test("VALUES, information_schema and batch mode give one snapshot", async () => {
   const t = await withTable();
   const rowsOf = async (sql) => (await watch(t, sql)).result.rows();
