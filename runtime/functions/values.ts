@@ -53,9 +53,17 @@ function converterOf(type: SqlType, timeZone: string): (result: NonNullable<unkn
 }
 
 function scalarOf(type: SqlType, timeZone: string): (result: NonNullable<unknown>) => Value | undefined {
-  if (isBinary(type)) return (result) => (typeof result === "string" ? Uint8Array.fromBase64(result) : undefined);
+  const longest = "length" in type ? type.length : Infinity;
+  if (isBinary(type)) {
+    return (result) => {
+      const bytes = typeof result === "string" ? Uint8Array.fromBase64(result) : undefined;
+      return bytes && bytes.length <= longest ? bytes : undefined;
+    };
+  }
   const parse = castFunction(STRING, type, timeZone);
   return (result) => {
+    // A cast would cut it short.
+    if (typeof result === "string" && result.length > longest && [...result].length > longest) return undefined;
     if (typeof result === "string") return isInteger(type) ? undefined : parse(result.toWellFormed());
     if (!isNumeric(type) || (typeof result !== "number" && typeof result !== "bigint")) return undefined;
     if (isInteger(type) && typeof result === "number" && !Number.isSafeInteger(result)) return undefined;

@@ -53,6 +53,8 @@ test.each([
   [returning("BIGINT", 2 ** 60), "which is no BIGINT"],
   [returning("STRING", 5), "It returned 5, which is no STRING."],
   [returning("DECIMAL(3, 1)", 1000), "is not a valid DECIMAL(3, 1)"],
+  [returning("VARCHAR(2)", "abc"), "which is no VARCHAR(2)"],
+  [returning("VARBINARY(2)", "AAAA"), "which is no VARBINARY(2)"],
   [returning("DATE", "soon"), "'soon'"],
   [returning("ROW<a INT>", new Map()), "which is no ROW"],
   [returning("STRING", Promise.resolve("late")), "It returned a promise"],
