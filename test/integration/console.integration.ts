@@ -30,7 +30,6 @@ async function openConsole(server, options = {}) {
   const editor = page.getByRole("textbox", { name: "SQL" });
   const write = async (sql) => {
     await editor.press("Control+a");
-    await editor.press("Backspace");
     await page.keyboard.insertText(sql);
   };
   const rows = () =>

@@ -40,6 +40,7 @@ export class SqlEditor {
       EditorView.cspNonce.of(document.querySelector<HTMLElement>("link[nonce]")?.nonce ?? ""),
       EditorView.contentAttributes.of({ "aria-label": "SQL" }),
       EditorView.updateListener.of(({ docChanged, state }) => docChanged && draft.set(state.doc.toString())),
+      EditorView.domEventHandlers({ beforeinput: typeOverSelection }),
       lineNumbers(),
       history(),
       drawSelection(),
@@ -96,6 +97,13 @@ export class SqlEditor {
   destroy(): void {
     this.#view.destroy();
   }
+}
+
+/** Chromium would give the new text the old one's colour in an inline style, which the page's policy refuses. */
+function typeOverSelection({ inputType, data }: InputEvent, view: EditorView): boolean {
+  if (inputType !== "insertText" || !data || view.state.selection.main.empty) return false;
+  view.dispatch(view.state.replaceSelection(data), { userEvent: "input.type", scrollIntoView: true });
+  return true;
 }
 
 function acceptFirst(view: EditorView): boolean {
