@@ -100,7 +100,7 @@ function clientCommand(parent: Command, name: string): Command {
     .option("--url <url>", "use this server, instead of opening a data directory")
     .option("--token <token>", "sign in to that server; safer as MTBIN_TOKEN")
     .option("--tls-ca <file>", "trust this certificate, in PEM, for that server")
-    .addOption(limitOption());
+    .addOption(limitOption().conflicts("url"));
 }
 
 function limitOption(): Option {

@@ -32,7 +32,7 @@ export function serveGateway(app: Hono, log: Log): void {
     for (const version of VERSIONS.slice((route.since ?? 1) - 1)) {
       const full = `/v${version}${path}`;
       if (!route.isForAdmins) app.on(method, full, anyUser);
-      app.on(method, full, described(route), async (context) => {
+      app.on(method, full, described({ ...route, error: Bodies.Errors }), async (context) => {
         const body = route.body && (await jsonBody(context, route.body, {}));
         const answer = await handle(context, body as Parameters<typeof handle>[1], version);
         return answer instanceof Response ? answer : context.json(answer);

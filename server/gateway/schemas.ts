@@ -31,6 +31,7 @@ export const Workflow = z.object({ workflowName: z.string(), workflowGroup: z.st
 export const Resumption = Workflow.extend({ dynamicOptions: OptionalSettings });
 
 export const Nothing = z.object({});
+export const Errors = z.object({ errors: z.array(z.string()) });
 export const Versions = z.object({ versions: z.array(z.string()) });
 export const Info = z.object({ productName: z.string(), version: z.string() });
 export const SessionHandle = z.object({ sessionHandle: z.uuid() });

@@ -14,6 +14,8 @@ export interface RouteDescription {
   /** A bare schema is JSON. */
   readonly body?: ZodType | Forms;
   readonly answer?: ZodType | Forms;
+  /** The body of a refusal or a fault, where it is not the usual one. */
+  readonly error?: ZodType;
   /** Of a success. By default 200, or 204 with no `answer`. */
   readonly status?: number;
   /** What each optional parameter does. */
@@ -46,7 +48,7 @@ export function openApiOf(app: Hono): object {
     paths,
     components: {
       securitySchemes: { token: { type: "http", scheme: "bearer", description: "Needed unless on loopback." } },
-      responses: { error: { description: "A refusal, or a fault", content: contentOf(ErrorAnswer) } },
+      responses: { error: errorResponse(ErrorAnswer) },
     },
   };
 }
@@ -57,7 +59,7 @@ function covers(route: { readonly method: string; readonly path: string }, metho
 }
 
 function operationOf(template: string, description: RouteDescription, marks: readonly unknown[]): object {
-  const { summary, body, answer, status = answer ? 200 : 204, query = {}, headers = {} } = description;
+  const { summary, body, answer, error, status = answer ? 200 : 204, query = {}, headers = {} } = description;
   const schema = { type: "string" };
   const optional = (place: string, named: Readonly<Record<string, string>>): object[] =>
     Object.entries(named).map(([name, text]) => ({ name, in: place, description: text, schema }));
@@ -70,9 +72,13 @@ function operationOf(template: string, description: RouteDescription, marks: rea
     requestBody: body && { content: contentOf(body) },
     responses: {
       [status]: { description: "Success", content: answer && contentOf(answer) },
-      default: { $ref: "#/components/responses/error" },
+      default: error ? errorResponse(error) : { $ref: "#/components/responses/error" },
     },
   };
+}
+
+function errorResponse(schema: ZodType): object {
+  return { description: "A refusal, or a fault", content: contentOf(schema) };
 }
 
 function contentOf(given: ZodType | Forms): object {

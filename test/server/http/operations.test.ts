@@ -53,12 +53,14 @@ test("the API's description has every route, and real answers fit it", async () 
     ["/apply", { files: [{ name: "v.sql", sql: "CREATE VIEW v AS SELECT 1 AS n" }] }],
     ["/complete", { sql: "SELECT * FROM " }],
     ["/sessions", {}],
+    ["/v3/sessions", { properties: 1 }],
     ["/tables/{name}/rows", [{ n: 1 }]],
   ];
   for (const [path, body] of requests) {
     const init = { method: "POST", body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
     const response = await app.request(path.replace("{name}", "t"), init);
-    const { content } = response.ok ? paths[path].post.responses[response.status] : components.responses.error;
+    const { content = components.responses.error.content } =
+      paths[path].post.responses[response.ok ? response.status : "default"];
     const { error } = z.fromJSONSchema(content["application/json"].schema).safeParse(await response.json());
     expect(error, path).toBeUndefined();
   }
@@ -90,6 +92,7 @@ test("flags come from the environment, and those that are typed win", async () =
   const typed = await run(["--data", "other", "--format", "jsonl"], { MTBIN_URL: url, MTBIN_EXECUTE: "SET" });
   expect(typed).toMatchObject({ code: 0, stdout: expect.not.stringContaining('"a"') });
 
+  expect((await run(["--url", url, "--limit", "queries=1", "-e", "SET"])).stderr).toContain("cannot be used with");
   const wrong = await mtbin(["serve"], { folder, env: { MTBIN_PORT: "http" } });
   expect(wrong).toMatchObject({ code: 1, stderr: expect.stringContaining("MTBIN_PORT is invalid") });
 });
