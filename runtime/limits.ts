@@ -13,6 +13,8 @@ export const LIMITS = {
   writeBufferBytes: 64 * MB,
   /** A job commits at most this often. */
   commitIntervalMs: 20,
+  /** A job that is told to stop has so long to reach a commit. After that, its next start does the step again. */
+  lastStepMs: 2000,
   /** A busy INSERT job, which has no freshness, commits this often. */
   insertCommitMs: 5000,
   /** How soon a job looks again when one path of its diamond is stopped. */

@@ -12,7 +12,7 @@ import { inputsOf, type Plan, typesOf, withInputs } from "../../core/plan/nodes.
 import { isAppendOnly } from "../../core/plan/properties.ts";
 import { relationReads } from "../../core/plan/reads.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
-import { turnTaker } from "../system/turns.ts";
+import { PAUSE, turnTaker } from "../system/turns.ts";
 import type { DuckDb, DuckDbSession } from "./duckdb.ts";
 import { TableLoader } from "./table-loader.ts";
 
@@ -31,9 +31,6 @@ interface Output {
   readonly stage: number;
   readonly batch: Batch;
 }
-
-/** Lets a join or a window whose rows all end in an aggregate take turns, and be stopped. */
-const PAUSE: Batch = { length: 0, columns: [], weights: null };
 
 export class StageRunner {
   readonly #kernel: Kernel;

@@ -19,7 +19,7 @@ import { outputToCaller, type QueryStep } from "../subscriptions/change-reader.t
 import { Alarm } from "../system/alarm.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import type { Machine } from "../system/machine.ts";
-import { politely, turnTaker } from "../system/turns.ts";
+import { PAUSE, politely, turnTaker } from "../system/turns.ts";
 import type { TaskControl } from "../workers/protocol.ts";
 import { openSource } from "./open-source.ts";
 import { Outbox } from "./outbox.ts";
@@ -137,6 +137,7 @@ export class JobRunner {
       nowMs: () => this.#nowMs,
       random: Math.random,
       userFunctions: machine.functions,
+      pause: PAUSE,
       passOver: skipFailed ? (error) => this.#passOver(error.message) : undefined,
     });
   }
@@ -168,7 +169,7 @@ export class JobRunner {
     return undefined;
   }
 
-  /** An abort ends the reading of connectors early, with a result to commit. Among a table's rows it throws. */
+  /** An abort ends the reading of connectors early, with a result to commit. Among a table's rows, or if that takes long, it throws. */
   step(step: Step, control: TaskControl<LoadProgress>, handed?: CommitOutput): Promise<StepResult> {
     return this.#step(step, control, handed).catch((error: unknown) => {
       throw blamingState(error, this.#dataflow);
@@ -181,7 +182,7 @@ export class JobRunner {
     this.#nowMs = this.#context.clock.nowMs();
     using files = new FileSet(this.#context);
     const output = handed ?? this.#outbox?.begin() ?? (this.#output as Output).begin(files, step.partitions);
-    const work = newWork(output, control, (progress) => this.#watchState(progress));
+    const work = newWork(output, control, handed ? 0 : LIMITS.lastStepMs, (progress) => this.#watchState(progress));
     if (step.replays) await work.emit(dataflow.replay());
     await this.#read(step, work);
     await work.emit(dataflow.flush());
@@ -360,17 +361,23 @@ function collectGarbageSoon(): void {
   setTimeout(() => Bun.gc(true), LIMITS.collectAfterMs).unref();
 }
 
+/** Once aborted, it has `graceMs` to reach a commit. */
 function newWork(
   output: CommitOutput,
   control: TaskControl<LoadProgress>,
+  graceMs: number,
   afterEmit: (progress: ProgressReporter) => void,
 ): Work {
   const progress = new ProgressReporter(control);
   const takeTurn = turnTaker();
+  let giveUpMs: number | undefined;
   const emit = async (batches: Iterable<Batch>): Promise<void> => {
     for (const batch of batches) {
-      await output.add(batch);
+      if (batch !== PAUSE) await output.add(batch);
       await takeTurn();
+      if (!control.signal.aborted) continue;
+      giveUpMs ??= performance.now() + graceMs;
+      if (performance.now() >= giveUpMs) throw control.signal.reason;
     }
     afterEmit(progress);
     await takeTurn();

@@ -1,5 +1,10 @@
+import type { Batch } from "../../core/batch/batch.ts";
+
 /** How long a task may keep its thread before the others, and messages, get a turn. */
 const TURN_MS = 10;
+
+/** A dataflow's `pause`. It lets a join or a window whose rows all end in an aggregate take turns, and be stopped. */
+export const PAUSE: Batch = { length: 0, columns: [], weights: null };
 
 /** Returns a function for a long loop to await between batches. It costs nothing until the turn is over. */
 export function turnTaker(): () => Promise<void> | undefined {

@@ -134,3 +134,22 @@ test.each([
   await t.sql(statement);
   expect(await ending).toContain(cause);
 });
+
+/** No row leaves the joins, and they would run for hours. */
+const ENDLESS = "SELECT COUNT(*) AS n FROM numbers a, numbers b, numbers c WHERE a.n + b.n + c.n = 0";
+
+test("inside a huge join, a query or a job lets others on its thread work, and can be stopped", async () => {
+  const t = await TestEngine.open();
+  await t.sql("CREATE TABLE numbers (n INT)");
+  await t.engine.ingest(
+    "numbers",
+    Array.from({ length: 20_000 }, (_, n) => ({ n: n + 1 })),
+  );
+  const { next } = await watch(t, ENDLESS, { signal: AbortSignal.timeout(200) });
+  await expect(next()).rejects.toThrow("timed out");
+  await t.sql(`CREATE MATERIALIZED TABLE m REFRESH_MODE = CONTINUOUS AS ${ENDLESS}`);
+  await Bun.sleep(200);
+  expect(await t.value("SELECT COUNT(*) FROM numbers")).toBe(20_000);
+  await t.sql("ALTER MATERIALIZED TABLE m SUSPEND");
+  expect([await t.status("m"), await t.status("m", "last_error")]).toEqual(["SUSPENDED", null]);
+}, 30_000);
