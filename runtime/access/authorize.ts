@@ -16,9 +16,10 @@ import type {
   Statement,
 } from "../../core/sql/ast-statement.ts";
 import type { TableLike } from "../../core/sql/ast-table.ts";
-import type { CatalogObject } from "../catalog/definitions.ts";
+import { type CatalogObject, isMaterialized } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector.ts";
 import { strategiesOf } from "../planning/like.ts";
+import { newestVersion } from "../refresh/versions.ts";
 import { partsOf, qualify, type StatementContext } from "../statements/context.ts";
 import { checkHints, checkOptions, reachesOutside } from "./reach.ts";
 
@@ -138,7 +139,9 @@ function authorizeAlteration(
 ): void {
   const { access } = context;
   const object = need(context, name, "OWNERSHIP");
-  const current = optionsOf(object);
+  // A change applies to the version that is being built, which may be the first to have a sink.
+  const newest = object && isMaterialized(object) ? newestVersion(context, object) : object;
+  const current = { ...optionsOf(object), ...optionsOf(newest) };
   if ("options" in change) checkOptions(access, change.options, current);
   if ("definition" in change) checkOptions(access, change.definition.options, current);
   if (change.kind === "resetOptions" && reachesOutside(current)) {

@@ -47,6 +47,10 @@ export function relationIdOf(tableId: string, hints: Options): string {
   return Object.keys(hints).length > 0 ? `${tableId} ${JSON.stringify(Object.entries(hints).sort())}` : tableId;
 }
 
+export function redefinedError({ kind, name }: CatalogObject): UserError {
+  return new UserError(`The ${kind} '${name[2]}' has been dropped or redefined. Run the query again.`);
+}
+
 export class Resolver implements CatalogView {
   /** Of what was resolved, through views too. */
   readonly transient: string[] = [];
@@ -54,8 +58,8 @@ export class Resolver implements CatalogView {
   readonly shapes: unknown[] = [];
   /** By full name, definitions to use in place of the catalog's: those that a statement is about to record. */
   readonly overrides = new Map<string, CatalogObject>();
-  /** The ids of the objects that were resolved. */
-  readonly #checked = new Set<string>();
+  /** By id, the lasting objects that were resolved. */
+  readonly #checked = new Map<string, CatalogObject>();
   readonly #sources = new Map<string, QuerySource>();
 
   constructor(
@@ -142,15 +146,22 @@ export class Resolver implements CatalogView {
     if (name[1].toLowerCase() === INFORMATION_SCHEMA) return this.#systemTable(name);
     const object = this.require(name);
     if (this.isTemporary(object)) this.transient.push(`the temporary ${object.kind} '${name[2]}'`);
-    else this.access.require("SELECT", object);
-    this.#checked.add(object.id);
+    else {
+      this.access.require("SELECT", object);
+      this.#checked.set(object.id, object);
+    }
     return this.#read(object, hints);
   }
 
-  /** For a query that goes on: throws if its caller may no longer read what it names. */
+  /** For a query that goes on: throws if its caller may no longer read what it names. A grant is on what a name means now. */
   checkAgain(): void {
-    const objects = [...this.#checked].flatMap((id) => this.catalog.objects.byId(id) ?? []);
-    for (const object of objects) this.access.require("SELECT", object);
+    if (this.access.isAdmin) return;
+    const queryOf = (object: CatalogObject): string | null => (object.kind === "view" ? object.query : null);
+    for (const [id, named] of this.#checked) {
+      const current = this.catalog.objects.byId(id);
+      if (!current || queryOf(current) !== queryOf(named)) throw redefinedError(named);
+      this.access.require("SELECT", current);
+    }
   }
 
   #read(object: CatalogObject, hints: Options): CatalogTable | CatalogQuery {

@@ -4,7 +4,6 @@
  */
 import type { Batch } from "../../core/batch/batch.ts";
 import { batchOf, constantColumn } from "../../core/batch/values.ts";
-import { UserError } from "../../core/errors.ts";
 import { occupy } from "../../core/limits.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
 import type { Plan, SortKey } from "../../core/plan/nodes.ts";
@@ -17,6 +16,7 @@ import { type Program, storedInputs } from "../catalog/jobs.ts";
 import type { ConnectorTable } from "../connectors/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
 import { LIMITS } from "../limits.ts";
+import { redefinedError } from "../planning/resolver.ts";
 import type { Step, StepResult, TableNews } from "../refresh/job-runner.ts";
 import { currentConnectorTable, storedTable } from "../refresh/snapshot.ts";
 import type { Outcome, StatementContext } from "../statements/context.ts";
@@ -204,8 +204,4 @@ class StreamingQuery {
       commit: { version: upTo, flushes: false },
     };
   }
-}
-
-function redefinedError({ name }: StoredTable): UserError {
-  return new UserError(`The table '${name[2]}' has been dropped or redefined. Run the query again.`);
 }

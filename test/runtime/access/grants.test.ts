@@ -124,3 +124,25 @@ test("the last admin cannot lock itself out", async () => {
   for (const script of ["DROP USER ada", "ALTER USER ada ROLE reader"])
     await refused(as("ada"), script, "another admin");
 });
+
+test.each([
+  ["TABLE shown", "DROP VIEW shown", "The view 'shown' has been dropped or redefined"],
+  ["TABLE shown", "ALTER VIEW shown AS SELECT amount FROM pay WHERE team = 'a'", "dropped or redefined"],
+  ["TABLE own", "DROP USER rita", "does not exist"],
+])("the streaming query %s ends at %s", async (query, change, message) => {
+  const { admin, rita } = await open("CREATE VIEW shown AS SELECT amount FROM pay; GRANT SELECT ON shown TO rita");
+  await rita.sql("CREATE TEMPORARY TABLE own (n INT) WITH ('connector' = 'datagen', 'rows-per-second' = '50')");
+  const pages = (await rita.session.execute(query, { follow: true }).next()).value.pages();
+  await pages.next();
+  await admin.sql(`${change}; INSERT INTO pay VALUES ('b', 300)`);
+  await expect(Array.fromAsync(pages)).rejects.toThrow(message);
+});
+
+test("an owner cannot move the sink that an admin gave to a version which is still being built", async () => {
+  const { admin, wanda } = await open("GRANT SELECT ON pay TO wanda");
+  await wanda.sql(`CREATE MATERIALIZED TABLE work.m AS SELECT amount FROM pay; FLUSH;
+    ALTER MATERIALIZED TABLE work.m SUSPEND`);
+  await admin.sql(`CREATE OR ALTER MATERIALIZED TABLE work.m
+    WITH ('connector' = 'filesystem', 'path' = 'out', 'format' = 'json') AS SELECT amount + 1 AS amount FROM pay`);
+  await refused(wanda, "ALTER MATERIALIZED TABLE work.m SET ('path' = 'elsewhere')", "Only an admin may name a path");
+});
