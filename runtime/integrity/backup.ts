@@ -4,7 +4,7 @@ import { messageOf, UserError } from "../../core/errors.ts";
 import { asRestored } from "../catalog/catalog-file.ts";
 import { isStored } from "../catalog/definitions.ts";
 import { contains } from "../connectors/paths.ts";
-import { CATALOG_FILE } from "../storage/layout.ts";
+import { CATALOG_FILE, shelfOf } from "../storage/layout.ts";
 import { isOwnFileName, ownFilesUnder, pathOf, type StoredBytes } from "../storage/stored-bytes.ts";
 import { systemDisk as disk, type OpenFile } from "../system/disk.ts";
 import { catalogDamage } from "./check.ts";
@@ -61,10 +61,11 @@ export function restore(folder: string, dataDirectory: string): Copied {
   using records = new Records(folder);
   if (!records.isBackup) throw new UserError(`${resolve(folder)} is a data directory, not a backup.`);
   requireIntactCatalog(records);
-  for (const { layout } of records.catalog.objects.all().filter(isStored)) {
-    if (!isAbsolute(layout.directory) || ownFilesUnder(disk, layout.directory).length === 0) continue;
+  const tables = records.catalog.objects.all().filter(isStored);
+  for (const directory of tables.flatMap(({ layout }) => [layout.directory, shelfOf(layout)])) {
+    if (!isAbsolute(directory) || ownFilesUnder(disk, directory).length === 0) continue;
     throw new UserError(
-      `The backup has a table whose catalog's path puts it in ${layout.directory}, which already holds a table's files. ` +
+      `The backup has a table whose catalog's path puts it in ${directory}, which already holds a table's files. ` +
         "Two data directories cannot share it. Stop the server that uses it, and move it away.",
     );
   }

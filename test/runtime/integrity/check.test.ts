@@ -1,7 +1,9 @@
 import { Database } from "bun:sqlite";
 import { expect, test } from "bun:test";
-import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { backup, check, restore } from "../../../runtime/engine.ts";
+import { until } from "../../support/binary.ts";
 import { filesUnder, flipByte } from "../../support/damage.ts";
 import { TestEngine } from "../../support/engine.ts";
 
@@ -134,4 +136,35 @@ test("the tables of a catalog with a path are backed up, and restored only where
   restore(t.path("saved"), t.path("data"));
   await t.restart();
   expect(await t.sql("SELECT * FROM lake.d.m")).toEqual([[7]]);
+});
+
+test.each([
+  ["default_catalog.default_database.m", "data/tables/default_catalog/default_database"],
+  ["lake.d.m", "lake/d"],
+])("the old files that %s keeps for subscribers are checked, and no hindrance to a restore", async (table, folder) => {
+  const t = await TestEngine.open();
+  await t.sql(`CREATE CATALOG lake WITH ('type' = 'filesystem', 'path' = 'lake', 'default-database' = 'd');
+    CREATE TABLE t (n INT); INSERT INTO t VALUES (1);
+    CREATE MATERIALIZED TABLE ${table} REFRESH_MODE = FULL AS SELECT SUM(n) AS n FROM t; FLUSH`);
+  await Array.fromAsync(t.engine.subscribe(table, { follow: false }));
+  await t.sql(`INSERT INTO t VALUES (2); ALTER MATERIALIZED TABLE ${table} REFRESH; FLUSH`);
+  const shelf = t.path(folder, ".changes");
+  const shelved = () => (existsSync(shelf) ? readdirSync(shelf) : []);
+  const file = join(shelf, await until(() => shelved()[0]));
+  backup(t.path("data"), t.path("saved"));
+  await t.engine.close();
+  for (const copy of ["data", "saved"]) {
+    expect(await check(t.path(copy), { deep: true })).toMatchObject({ damage: [], tables: [{ verdict: "equal" }] });
+  }
+  flipByte(file);
+  expect((await check(t.path("data"))).damage).toEqual([expect.stringContaining(`'${file}' is damaged`)]);
+
+  for (const lost of [join(folder, "m"), "data"]) rmSync(t.path(lost), { recursive: true });
+  if (existsSync(shelf))
+    expect(() => restore(t.path("saved"), t.path("data"))).toThrow(`${shelf}, which already holds`);
+  rmSync(shelf, { recursive: true, force: true });
+  restore(t.path("saved"), t.path("data"));
+  await t.restart();
+  expect(await t.sql(`TABLE ${table}`)).toEqual([[3]]);
+  expect([shelved(), (await check(t.path("data"))).damage]).toEqual([[], []]);
 });
