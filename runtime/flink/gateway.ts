@@ -44,7 +44,7 @@ export class Gateway {
     try {
       await this.#rest.call("DELETE", `${SESSIONS}/${handle}`, undefined, signal);
     } catch (error) {
-      if (!(error instanceof RefusedError && error.trace.includes("does not exist"))) throw error;
+      if (!(error instanceof RefusedError && error.says("does not exist"))) throw error;
     }
   }
 
@@ -91,7 +91,7 @@ export class Gateway {
       }
     } catch (error) {
       // A gateway that has been restarted knows no session, which is no fault of the statement.
-      const isOfStatement = error instanceof RefusedError && error.trace.includes("SqlExecutionException");
+      const isOfStatement = error instanceof RefusedError && error.says("SqlExecutionException");
       throw isOfStatement ? flinkError(error.trace) : error;
     }
   }

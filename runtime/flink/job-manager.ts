@@ -52,7 +52,7 @@ export class JobManager {
       const { status } = await this.#rest.call<{ status: string }>("GET", `${this.#job}/status`);
       return KNOWN_STATES.includes(status) ? (status as JobState) : "STARTING";
     } catch (error) {
-      if (error instanceof RefusedError && error.trace.includes("FlinkJobNotFoundException")) return undefined;
+      if (error instanceof RefusedError && error.says("FlinkJobNotFoundException")) return undefined;
       throw error;
     }
   }

@@ -19,11 +19,24 @@ export interface Line {
 
 /** Flink itself has answered with an error. Unless its caller knows better, that is worth another try. */
 export class RefusedError extends UnreachableError {
+  /** Without secrets. */
+  readonly trace: string;
+  readonly #answer: string;
+
   constructor(
     readonly status: number,
-    readonly trace: string,
+    answer: string,
+    { scrub }: Line,
   ) {
+    const trace = scrub(answer);
     super(`Flink: ${rootCauseOf(trace)}`);
+    this.trace = trace;
+    this.#answer = answer;
+  }
+
+  /** In Flink's own words, as masking a short secret may have taken letters out of them. */
+  says(text: string): boolean {
+    return this.#answer.includes(text);
   }
 }
 
@@ -64,8 +77,7 @@ export class Rest {
     }
     const answer = objectIn(text);
     if (answer && response.ok) return answer as Answer;
-    if (Array.isArray(answer?.errors))
-      throw new RefusedError(response.status, this.line.scrub(String(answer.errors.at(-1))));
+    if (Array.isArray(answer?.errors)) throw new RefusedError(response.status, String(answer.errors.at(-1)), this.line);
     throw unreachable(`something else answers there, with the status ${response.status}.`);
   }
 }

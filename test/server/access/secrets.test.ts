@@ -9,6 +9,7 @@ import { systemClock } from "../../../runtime/system/clock.ts";
 import { mtbin, TestServer, until } from "../../support/binary.ts";
 import { doorbell } from "../../support/doorbell.ts";
 import { addFile, scratchFolder } from "../../support/engine.ts";
+import { FlinkStandIn } from "../../support/flink-stand-in.ts";
 import { apply, Caller, refusalOn, SQL_ROUTES } from "../../support/routes.ts";
 
 const reference = (name) => `\${env:${name}}`;
@@ -83,6 +84,37 @@ test("a worker finds the variable too", async () => {
   await until(() => bell.rings > 0);
   leaving.abort();
   await query;
+});
+
+test("without a secret's variable the server starts, what needs it says so, and goes on once it is back", async () => {
+  // So short that it is also in "Exception", which must not keep Flink's answers from being understood.
+  const [env, secret, flink] = [{ MTBIN_SECRET_KEY: "x" }, reference("MTBIN_SECRET_KEY"), new FlinkStandIn()];
+  await using other = await TestServer.start({ env, files: { "in/1": [{ n: 1 }] } });
+  await other.sql(`CREATE TABLE topic (n INT)
+      WITH (${KAFKA}, 'properties.security.protocol' = 'SSL', 'properties.ssl.key.password' = '${secret}');
+    CREATE VIEW v AS TABLE topic;
+    CREATE TABLE input (n INT) WITH (${files("in")});
+    CREATE MATERIALIZED TABLE m
+      WITH (${files("out")}, 'engine' = 'flink', 'engine.url' = '${flink.url}', 'engine.config.s3.secret-key' = '${secret}')
+      FRESHNESS = INTERVAL '1' DAY AS TABLE input`);
+  await until(() => flink.lastJob);
+  flink.lastJob.state = "FINISHED";
+  await other.sql("FLUSH");
+
+  other.env = {};
+  await other.restart();
+  for (const sql of ["TABLE v", "ALTER MATERIALIZED TABLE m REFRESH; FLUSH"]) {
+    await expect(other.sql(sql)).rejects.toThrow("MTBIN_SECRET_KEY is not set");
+  }
+  await other.sql("TABLE information_schema.`columns`; TABLE information_schema.flink_scripts");
+  expect(await other.value("SHOW CREATE TABLE topic")).toContain(secret);
+  expect(await other.status("m", "last_error")).toContain("MTBIN_SECRET_KEY is not set");
+
+  other.env = env;
+  await other.restart();
+  await other.sql("ALTER MATERIALIZED TABLE m RESUME");
+  await until(() => flink.jobs.size === 2);
+  expect(flink.lastJob.config["s3.secret-key"]).toBe("x");
 });
 
 test("a login takes a variable's value whole, quotes and all", () => {
