@@ -1,11 +1,11 @@
 /** It listens with `node:http`, as `Bun.serve` drops the body of a GET, in which Flink's clients ask for completion. */
 import { once } from "node:events";
-import { createServer, type Server } from "node:http";
+import { createServer, type Server, type ServerOptions } from "node:http";
 import { createServer as createSecureServer } from "node:https";
 import { type AddressInfo, isIPv6 } from "node:net";
 import { getRequestListener } from "@hono/node-server";
 import type { Hono } from "hono";
-import { type Engine, messageOf, UserError } from "../../runtime/engine.ts";
+import { type Engine, limit, messageOf, UserError } from "../../runtime/engine.ts";
 import { LIMITS } from "../limits.ts";
 import { settlesWithin } from "../waiting.ts";
 import { type AppOptions, createApp } from "./app.ts";
@@ -18,8 +18,11 @@ export interface Certificate {
   readonly key: string;
 }
 
-/** An upload, a FLUSH or a query may take as long as it needs, and a client may keep its connection. */
-const NO_TIMEOUTS = { requestTimeout: 0, headersTimeout: 0, keepAliveTimeout: 0 };
+/** An upload, a FLUSH or a query may take as long as it needs, and a client may keep its connection. Only headers must hurry. */
+function timeouts(): ServerOptions {
+  const headersTimeout = limit("header-time");
+  return { requestTimeout: 0, keepAliveTimeout: 0, headersTimeout, connectionsCheckingInterval: headersTimeout };
+}
 
 /** Holds a port, and answers 503 on it until it is told to serve an engine. */
 export class Listener implements AsyncDisposable {
@@ -35,7 +38,7 @@ export class Listener implements AsyncDisposable {
       hostname: "localhost",
       overrideGlobalObjects: false,
     });
-    this.#server = tls ? createSecureServer({ ...NO_TIMEOUTS, ...tls }, handle) : createServer(NO_TIMEOUTS, handle);
+    this.#server = tls ? createSecureServer({ ...timeouts(), ...tls }, handle) : createServer(timeouts(), handle);
   }
 
   /** Port 0 is any free port. */

@@ -1,13 +1,19 @@
-import { afterAll, beforeAll, describe, expect, test } from "bun:test";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "bun:test";
 import { readFileSync } from "node:fs";
+import { connect } from "node:net";
+import { text } from "node:stream/consumers";
 import { deflateRawSync, gzipSync, zstdCompressSync } from "node:zlib";
 import { tableFromArrays, tableToIPC } from "apache-arrow";
-import { LIMIT_NAMES } from "../../core/limits.ts";
+import { allLimits, LIMIT_NAMES, setLimits } from "../../core/limits.ts";
+import { createApp } from "../../server/http/app.ts";
 import { TestServer, until } from "../support/binary.ts";
+import { TestEngine } from "../support/engine.ts";
+import { FakeClock } from "../support/fake-clock.ts";
 import {
   apply,
   Caller,
   FOLLOWERS,
+  inGatewaySession,
   isGateway,
   ROUTES,
   readUntil,
@@ -57,11 +63,11 @@ beforeAll(async () => {
 });
 afterAll(() => server.close());
 
-/** With the gateway, subscriptions and jobs. */
-const TESTED_ELSEWHERE = ["operations", "changelog-size", "state-size"];
+/** Each on a server of its own, as a low value would hinder the other tests. */
+const TESTED_APART = ["header-time", "operations", "changelog-size", "state-size"];
 
 test("every limit is tested, and documented", () => {
-  expect([...Object.keys(LIMITS), ...TESTED_ELSEWHERE]).toEqual(expect.arrayContaining(LIMIT_NAMES));
+  expect([...Object.keys(LIMITS), ...TESTED_APART]).toEqual(expect.arrayContaining(LIMIT_NAMES));
   const page = readFileSync(`${import.meta.dir}/../../docs/limits.md`, "utf8");
   expect(LIMIT_NAMES.filter((name) => !page.includes(`| \`${name}\``))).toEqual([]);
 });
@@ -277,4 +283,70 @@ test.each(Object.keys(FOLLOWERS))("subscribers, on %s", async (route) => {
   await until(async () => (await follow()).includes("first"));
   expect(await follow()).toContain("the limit subscribers is 1");
   leaving.abort();
+});
+
+describe("with little time, room and memory", () => {
+  let small: TestServer;
+  beforeAll(async () => {
+    small = await start({ "header-time": "500 ms", operations: "1", "state-size": "32 MB" });
+  });
+  afterAll(() => small.close());
+
+  test("header-time, which spares a slow body", async () => {
+    const open = () => connect(Number(new URL(small.url).port), "127.0.0.1");
+    const [slow, unfinished] = [open(), open()];
+    slow.write("POST /sql HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nContent-Length: 8\r\n\r\nSELECT");
+    unfinished.write("GET /health HTTP/1.1\r\nHost: localhost\r\n");
+    expect(await text(unfinished)).toStartWith("HTTP/1.1 408");
+    slow.write(" 1");
+    expect(await text(slow)).toStartWith("HTTP/1.1 200");
+  });
+
+  test.each(ROUTES.filter((route) => /\/(statements|refresh)$/.test(route)))("operations, on %s", async (route) => {
+    const caller = new Caller(small);
+    await inGatewaySession(caller, async (session) => {
+      const endless = { statement: "TABLE t", executionConfig: { "execution.runtime-mode": "streaming" } };
+      await caller.json("POST /v3/sessions/:session/statements", endless, session);
+      expect(await caller.json(route, { statement: "SELECT 1" }, session)).toMatchObject({
+        status: 429,
+        message: expect.stringContaining("the limit operations is 1"),
+      });
+    });
+  });
+
+  const LARGE = "SELECT COUNT(DISTINCT REPEAT('x', 3000) || CAST(n AS STRING)) AS n FROM numbers";
+  const PAST_STATE = "the limit state-size is 32 MB";
+
+  test.each(Object.keys(SQL_ROUTES))("state-size, on %s", async (route) => {
+    expect(await SQL_ROUTES[route](new Caller(small), LARGE)).toMatchObject(refusalOn(route, 400, PAST_STATE));
+  });
+
+  test("state-size, of a streaming query", async () => {
+    await small.sql(`CREATE VIEW large AS ${LARGE}`);
+    expect(await readUntil(await FOLLOWERS["POST /sql"](new Caller(small), "large"))).toContain(PAST_STATE);
+  });
+});
+
+/** In this process, as it is checked only once a minute. */
+test.each(Object.keys(FOLLOWERS))("changelog-size, on %s", async (route) => {
+  const [before, clock] = [allLimits(), new FakeClock("2024-01-01T00:00:00Z")];
+  onTestFinished(() => setLimits(before));
+  const t = await TestEngine.open({ clock, limits: { "changelog-size": "1 KB" } });
+  const app = createApp(t.engine, { host: "127.0.0.1", log: t.options.log });
+  const caller = new Caller({ fetch: app.request });
+  await t.sql("CREATE TABLE t (s STRING PRIMARY KEY NOT ENFORCED)");
+  // So many rows that the client stalls among them.
+  await t.engine.ingest(
+    "t",
+    Array.from({ length: 30_000 }, (_, n) => ({ s: `${n}` })),
+  );
+  const [{ version }] = await Array.fromAsync(t.engine.subscribe("t", { follow: false }));
+  const stalled = await FOLLOWERS[route](caller, "t");
+  await readUntil(stalled, '["+');
+  await t.sql("INSERT OVERWRITE t VALUES ('x')");
+  for (const _ of [1, 2]) clock.move(60_000);
+  expect(await readUntil(stalled).catch(() => t.logged.join())).toContain("the limit changelog-size is 1 KB");
+  const resumed = { parameters: { name: "t" }, query: `?after=${version}&follow=false` };
+  await until(async () => (await caller.answer("GET /tables/:name/changes", resumed)).status !== 200);
+  expect(await caller.answer("GET /tables/:name/changes", resumed)).toMatchObject(refusalOn("", 410, "changelog-size"));
 });
