@@ -6,6 +6,7 @@
 import { type Job, type PositionChange, positionsOf } from "../catalog/jobs.ts";
 import type { ConnectorTable } from "../connectors/connector.ts";
 import type { Offsets } from "../connectors/kafka/offsets.ts";
+import { kafkaSettingsOf } from "../connectors/kafka/settings.ts";
 import { connectorOf } from "../connectors/registry.ts";
 import { currentConnectorTable } from "../refresh/snapshot.ts";
 import type { Services } from "../services.ts";
@@ -50,6 +51,13 @@ export class Backlog {
       isTopic(table) ? 0 : connectorOf(table).describe(table).pollIntervalMs,
     );
     return intervals.every((ms) => ms === null) ? null : Math.max(...intervals.map((ms) => ms ?? 0));
+  }
+
+  /** Whether all the sources end, and the job with them. */
+  get isBounded(): boolean {
+    return this.#sources().every(([, table]) =>
+      isTopic(table) ? kafkaSettingsOf(table).scan.stop : connectorOf(table).describe(table).pollIntervalMs === null,
+    );
   }
 
   /** Where the job stands, for those splits in which the catalog has it elsewhere. Lost input is found by these. */

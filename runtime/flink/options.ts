@@ -12,7 +12,7 @@ export interface Addresses {
 }
 
 export const URL_KEY = "engine.url";
-const JOB_MANAGER_KEY = "engine.jobmanager-url";
+export const JOB_MANAGER_KEY = "engine.jobmanager-url";
 export const CONFIG_PREFIX = "engine.config.";
 
 /** mtbin sets these itself, and could not keep to one job from one checkpoint if they were set otherwise. */

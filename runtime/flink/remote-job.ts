@@ -13,6 +13,7 @@ import type { Services } from "../services.ts";
 import { newId } from "../system/ids.ts";
 import { Cluster, checkpointDirectoryOf } from "./cluster.ts";
 import type { JobManager, JobState } from "./job-manager.ts";
+import { JOB_MANAGER_KEY } from "./options.ts";
 import { pause } from "./rest.ts";
 import type { Script } from "./script.ts";
 
@@ -69,12 +70,10 @@ export class RemoteJob {
       session: session.handle,
     };
     await this.update({ submission });
-    try {
-      await session.run(insert);
-    } catch (error) {
-      const isKnown = error instanceof UserError && error.message.includes("DuplicateJobSubmission");
-      if (!isKnown && (await this.jobManager.state()) === undefined) throw error;
-    }
+    const refusal = await session.run(insert).catch((error: Error) => error);
+    const isKnown = refusal instanceof UserError && refusal.message.includes("DuplicateJobSubmission");
+    // Taken for lost, a job that runs on another cluster would be sent again and again.
+    if (!isKnown && (await this.jobManager.state()) === undefined) throw refusal ?? misplacedError(this.jobManager);
     await this.#confirm();
   }
 
@@ -115,4 +114,11 @@ export class RemoteJob {
   #cluster(engine: Options): Cluster {
     return new Cluster(this.services, engine, this.signal);
   }
+}
+
+function misplacedError({ link }: JobManager): UserError {
+  return new UserError(
+    `The gateway has started a job that is not at ${link}. Cancel it on the gateway's cluster, ` +
+      `name that cluster's JobManager in '${JOB_MANAGER_KEY}', and RESUME.`,
+  );
 }

@@ -67,7 +67,8 @@ export class StreamingRefresher extends Refresher {
       this.status === "RUNNING" || (this.status === "SUSPENDED" && this.job.role === "serves" && isLoadingByHand);
     if (shouldRun) return this.job.role === "builds" ? this.#succeed() : this.#run();
     this.obstacle = null;
-    await this.#halt().catch(asFault);
+    const failure = await this.#halt().catch(asFault);
+    if (failure) throw failure;
     this.settled(this.turnNumber);
     return Infinity;
   }
@@ -103,15 +104,18 @@ export class StreamingRefresher extends Refresher {
     const engine = engineOptionsOf(table);
     const purpose = Bun.CryptoHasher.hash("sha256", JSON.stringify(script(undefined)), "base64url");
     const { submission } = remote.record;
-    // A new password, or a new address of the JobManager, is needed to reach the job at all.
-    if (submission && !Bun.deepEquals(submission.engine, engine))
-      await remote.update({ submission: { ...submission, engine } });
+    if (submission && !Bun.deepEquals(submission.engine, engine)) {
+      // A new password or address may be needed to reach the job. Unless it is, a wrong one must not make it seem lost.
+      const isReached = !submission.session && (await remote.jobManager.state().catch(() => undefined));
+      if (!isReached) await remote.update({ submission: { ...submission, engine } });
+    }
 
     const state = await remote.state();
     if (state === "UNSENT") {
       await claimSink(services, this.overseer, job, table, this.signal);
       // One that was never heard of may have run, and been lost, while mtbin was down.
       const found = submission && newestCheckpointIn(submission.checkpoints ?? "", services.machine.disk);
+      if (found === null && this.#backlog.isBounded) throw await this.#recordLoss("LOST");
       if (found) await remote.update({ restorePath: found });
       const path = remote.record.restorePath;
       await remote.submit(
@@ -123,7 +127,8 @@ export class StreamingRefresher extends Refresher {
       const failure = await this.#recordEnd(state);
       if (failure) throw failure;
     } else if (submission?.purpose !== purpose) {
-      await this.#halt();
+      const failure = await this.#halt();
+      if (failure) throw failure;
     } else {
       await this.#watch(state);
       return this.nowMs + (this.isAwaited || this.obstacle ? BUSY_POLL_MS : IDLE_POLL_MS);
@@ -160,8 +165,11 @@ export class StreamingRefresher extends Refresher {
     if (passedTurn > 0 && hasTaken && this.isAwaited && (await jobManager.takeCheckpoint())) this.settled(passedTurn);
   }
 
-  /** Stops the job with a savepoint. One that cannot write it is cancelled, and leaves its last checkpoint. */
-  async #halt(): Promise<void> {
+  /**
+   * Stops the job with a savepoint. One that cannot write it is cancelled, and leaves its last checkpoint.
+   * Returns what the user must know before it starts again, if anything.
+   */
+  async #halt(): Promise<Error | undefined> {
     const remote = this.#remote;
     const { submission } = remote.record;
     if (!submission) return;
@@ -169,7 +177,8 @@ export class StreamingRefresher extends Refresher {
       (await remote.state()) === "RUNNING" && (await remote.jobManager.stop(submission.checkpoints ?? ""));
     await remote.cancel();
     if (savepoint) await remote.update({ submission: undefined, restorePath: savepoint });
-    else await this.#recordEnd(await remote.state());
+    const failure = savepoint ? undefined : await this.#recordEnd(await remote.state());
+    return failure instanceof UnreachableError ? undefined : failure;
   }
 
   /** Notes where the next job is to start. Returns what went wrong with this one, if anything. */
@@ -197,11 +206,13 @@ export class StreamingRefresher extends Refresher {
     const found = newestCheckpointIn(checkpoints, this.services.machine.disk);
     const restorePath = found ?? remote.record.restorePath;
     await remote.update({ submission: undefined, restorePath });
-    if (restorePath || found === null || state === "UNSENT") {
+    // A job that finishes deletes its checkpoints, so only of an endless one does their lack show that it wrote nothing.
+    if (restorePath || (found === null && !this.#backlog.isBounded) || state === "UNSENT") {
       return new UnreachableError("Flink has lost the job, which starts again from its last checkpoint.");
     }
+    const doubt = found === null ? "it may have finished" : `${checkpoints} cannot be searched from here`;
     return new UserError(
-      `Flink has lost the job before mtbin saw a checkpoint of it, and ${checkpoints} cannot be searched from here. ` +
+      `Flink has lost the job before mtbin saw a checkpoint of it, and ${doubt}. ` +
         "RESUME starts it from nothing, and may write rows twice.",
     );
   }

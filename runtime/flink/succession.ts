@@ -1,4 +1,5 @@
 /** How a job on Flink comes to own its table's sink. */
+import { UserError } from "../../core/errors.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
@@ -8,6 +9,7 @@ import { sinkTableOf } from "../planning/sink-targets.ts";
 import { removeJob } from "../refresh/job-records.ts";
 import type { Overseer } from "../refresh/refresher.ts";
 import type { Services } from "../services.ts";
+import { filesIn } from "./folders.ts";
 import { addLeaver, isLeaver, leaversAt } from "./handover.ts";
 import { pause } from "./rest.ts";
 import { highWatermarksOf, isTopic } from "./topics.ts";
@@ -44,6 +46,18 @@ export async function startingNow(services: Services, table: MaterializedTable):
   const start = { [PINNED_START]: pinnedText(await highWatermarksOf(services, sink)) };
   const pinnedStarts = { ...table.materialization.pinnedStarts, [table.id]: start };
   return { ...table, materialization: { ...table.materialization, pinnedStarts } };
+}
+
+/** A folder has no offsets to start from, and a streaming job only adds to it. */
+export function checkFolderIsEmpty({ machine }: Services, table: MaterializedTable, timeZone: string): void {
+  const sink = sinkTableOf(table);
+  if (isTopic(sink) || table.materialization.mode === "FULL") return;
+  const [file] = filesIn(machine, sink, [[]], timeZone).keys();
+  if (file === undefined) return;
+  throw new UserError(
+    `The folder '${sink.options.path}' already holds '${file}', whose rows would count as the table's on Flink. ` +
+      "Empty it, or give a new path.",
+  );
 }
 
 function rivalsOf({ catalog }: Services, { id, tableId }: Job): Job[] {

@@ -1,7 +1,7 @@
 /** What a statement asks of a materialized table's sources before it commits a new version. */
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import { checkWithFlink } from "../flink/cluster.ts";
-import { startingNow } from "../flink/succession.ts";
+import { checkFolderIsEmpty, startingNow } from "../flink/succession.ts";
 import { dataLossError, type PlannedTable } from "../planning/materialized.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
 import { sinkTableOf } from "../planning/sink-targets.ts";
@@ -27,6 +27,7 @@ export async function checkReachable(context: StatementContext, { table, program
 /** Fixes the start of each source that would otherwise start elsewhere at the next rebuild or FULL run. */
 export async function pinStarts(context: StatementContext, planned: PlannedTable): Promise<PlannedTable> {
   const { program } = planned;
+  if (program.engine) checkFolderIsEmpty(context, planned.table, program.timeZone);
   // A later version finds the start of its sink when it takes that over.
   const isFirstOnFlink = program.engine && planned.table.materialization.version === 1;
   const table = isFirstOnFlink ? await startingNow(context, planned.table) : planned.table;

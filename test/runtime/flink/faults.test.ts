@@ -114,6 +114,86 @@ test("a lost job of which no checkpoint can be found does not start from nothing
   await until(() => flink.jobs.size === 1);
 });
 
+test("a job that is lost while it is being suspended says what RESUME would do", async () => {
+  const { flink, db, define, becomes } = await setUp();
+  await db.sql(define());
+  await until(() => db.status("t", "engine_job_url"));
+  flink.isDown = true;
+  await db.sql("ALTER MATERIALIZED TABLE t SUSPEND");
+  flink.jobs.clear();
+  flink.isDown = false;
+  await becomes("SUSPENDED");
+  await until(async () => (await db.status("t", "last_error"))?.includes("may write rows twice"));
+  expect(await db.status("t")).toBe("SUSPENDED");
+});
+
+test.each(["sent", "being sent"])(
+  "a bounded job that is forgotten once %s does not run again by itself",
+  async (moment) => {
+    const { flink, db, define, becomes } = await setUp();
+    flink.config["execution.checkpointing.dir"] = db.path("checkpoints");
+    flink.held = moment === "sent" ? undefined : [];
+    await db.sql(`ALTER TABLE input RESET ('source.monitor-interval'); ${define()}`);
+    await until(() => (flink.held ? flink.held.length === 1 : db.status("t", "engine_job_url")));
+    // What a job that has finished leaves behind.
+    const { config } = flink.held?.[0] ?? flink.lastJob;
+    db.addFile(`checkpoints/${config["$internal.pipeline.job-id"]}/shared/.keep`, []);
+    flink.jobs.clear();
+    await db.restart();
+    await becomes("FAILED");
+    expect([await db.status("t", "last_error"), flink.states]).toEqual([
+      expect.stringContaining("may have finished"),
+      [],
+    ]);
+  },
+);
+
+test("the JobManager of another cluster does not make a job seem lost, and be sent again", async () => {
+  const { flink, db, define, becomes } = await setUp();
+  const more = `, 'engine.jobmanager-url' = '${new FlinkStandIn().url}'`;
+  await db.sql(define({ more }));
+  await becomes("FAILED");
+  expect([await db.status("t", "last_error"), flink.jobs.size]).toEqual([
+    expect.stringContaining("'engine.jobmanager-url'"),
+    1,
+  ]);
+
+  flink.jobs.clear();
+  await db.sql(`${define()}; ALTER MATERIALIZED TABLE t RESUME`);
+  await until(() => db.status("t", "engine_job_url"));
+  await db.sql(define({ more }));
+  flink.lastJob.checkpoint = "s3://b/chk-1";
+  await until(async () => (await db.status("t", "state_bytes")) > 0);
+  expect([flink.states, await db.status("t", "last_error")]).toEqual([["RUNNING"], null]);
+});
+
+test("a streaming job is refused a folder with files, to which it would add the same rows again", async () => {
+  const { db, define } = await setUp();
+  await db.sql(define());
+  db.addFile("out/part-0", [{ n: 1 }]);
+  await db.sql("ALTER MATERIALIZED TABLE t SET ('engine.config.parallelism.default' = '2')");
+  const respelled = await db.refusal("ALTER MATERIALIZED TABLE t SET ('path' = './out')");
+  expect(respelled.message).toContain("'./out' already holds 'part-0'");
+  await db.sql("DROP MATERIALIZED TABLE t");
+  expect((await db.refusal(define())).message).toContain("'out' already holds 'part-0'");
+});
+
+test("a dated table that moves back replaces the files that Flink wrote", async () => {
+  const { flink, db } = await setUp();
+  const sink = "'connector' = 'filesystem', 'path' = 'out', 'format' = 'json'";
+  const define = (engine) => `CREATE OR ALTER MATERIALIZED TABLE t PARTITIONED BY (ds)
+    WITH (${engine} ${sink}, 'partition.fields.ds.date-formatter' = 'yyyy-MM-dd')
+    FRESHNESS = INTERVAL '1' DAY AS SELECT n, CONCAT('2025-03-0', CAST(n AS STRING)) AS ds FROM input`;
+  await db.sql(define(`'engine' = 'flink', 'engine.url' = '${flink.url}',`));
+  await until(() => flink.jobs.size === 1);
+  db.addFile("out/ds=2025-03-01/part-0", [{ n: 1 }]);
+  flink.lastJob.state = "FINISHED";
+  await db.sql(
+    `FLUSH; ${define("")}; FLUSH; CREATE TABLE outsider (n INT, ds STRING) PARTITIONED BY (ds) WITH (${sink})`,
+  );
+  expect(await db.sql("TABLE outsider")).toEqual([[1, "2025-03-01"]]);
+});
+
 test("a scheduled run overwrites the partitions of its dates, and leaves the others", async () => {
   const { flink, db } = await setUp();
   await db.sql(`CREATE MATERIALIZED TABLE t PARTITIONED BY (ds)
