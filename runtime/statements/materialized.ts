@@ -15,7 +15,7 @@ import {
   type MaterializedTable,
 } from "../catalog/definitions.ts";
 import type { PartitionSpec, Run } from "../catalog/history.ts";
-import { isLive } from "../catalog/jobs.ts";
+import { isLive, type Job } from "../catalog/jobs.ts";
 import { runsOnFlink } from "../flink/options.ts";
 import { awaitRemoteStop } from "../flink/stopping.ts";
 import { checkDependants } from "../planning/dependants.ts";
@@ -194,18 +194,23 @@ async function resume(
     }
   }
 
-  const halted = jobs.writing(table.id).filter(({ status }) => status === "SUSPENDED" || status === "FAILED");
+  const haltedNow = (): Job[] =>
+    jobs.writing(table.id).filter((job) => job.status === "SUSPENDED" || job.status === "FAILED" || job.staysSuspended);
+  const halted = haltedNow();
   if (halted.length === 0) {
     context.warn(`The materialized table '${table.name[2]}' is not suspended, so it is already resumed.`);
   }
   if (skipsFailed && halted.every(({ mode, error }) => mode === "FULL" || error === null)) {
     context.warn("The option 'scan.skip-failed' has no effect: it is for a CONTINUOUS table that has failed.");
   }
-  const restart = [...halted, ...(publisher ? [publisher] : [])].map(({ id }) => id);
+  const restart = publisher ? [publisher.id] : [];
   const change = (commit: Commit): void => {
     const current = publisher && jobs.byId(publisher.id);
     if (current) jobs.put({ ...current, sink });
-    for (const job of halted) {
+    // A rebuild that ends meanwhile hands the suspension on to another job.
+    for (const job of haltedNow()) {
+      restart.push(job.id);
+      if (job.staysSuspended) jobs.put({ ...job, staysSuspended: undefined });
       jobs.setStatus(job.id, "RUNNING");
       if (job.error === null) continue;
       if (job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));

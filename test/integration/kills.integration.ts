@@ -21,7 +21,7 @@ function keepBusy(ledger) {
     const rare = [SUMS(random.pick(["total", "amount"])), "ALTER MATERIALIZED TABLE total REBUILD"];
     return server.sql(random.chance(0.15) ? random.pick(rare) : "ALTER MATERIALIZED TABLE firsts REFRESH");
   };
-  const isCutOff = (error) => /^(ECONNRESET|ConnectionRefused|ConnectionClosed)$/.test(error.code);
+  const isCutOff = (error) => /^(ECONNRESET|ECONNREFUSED|EPIPE|ConnectionClosed)$/.test(error.code);
   const clients = [repeat(upload, 30), repeat(upload, 30), repeat(change, 200)];
   return Promise.all(clients.map((client) => client.catch((error) => isCutOff(error) || Promise.reject(error))));
 }

@@ -37,20 +37,19 @@ export class Model {
 
   /** Whether these are the table's query over its sources: in one of their `states`, or anywhere in their `history`. */
   explains(name, rows, span) {
-    const upstream = (table) => [...(MATERIALIZED[table]?.reads.flatMap(upstream) ?? []), table];
     const text = textOf(rows);
-    const search = ([table, ...rest], known) => {
-      if (!table) return textOf(known[name]) === text;
-      const { reads, versions } = MATERIALIZED[table] ?? {};
-      const choices = versions
-        ? [...new Set(this[table][span].flatMap((state) => state?.version ?? []))].map((version) =>
-            versions[version].rows(...reads.map((input) => known[input])),
-          )
-        : this[table][span].map((state) => state.rows);
-      // Until its first load, a table is empty.
-      if (versions && span === "history") choices.push([]);
-      return choices.some((choice) => search(rest, { ...known, [table]: choice }));
-    };
-    return search([...new Set(upstream(name))], {});
+    return this.#contents(name, span).some((contents) => textOf(contents) === text);
+  }
+
+  *#contents(name, span) {
+    const states = this[name][span];
+    if (!MATERIALIZED[name]) return yield* states.map((state) => state.rows);
+    const { reads, versions } = MATERIALIZED[name];
+    // Until its first load, a table is empty.
+    if (span === "history") yield [];
+    const [firsts, seconds = [null]] = reads.map((input) => [...this.#contents(input, span)]);
+    for (const version of new Set(states.flatMap((state) => state?.version ?? []))) {
+      for (const first of firsts) for (const second of seconds) yield versions[version].rows(first, second);
+    }
   }
 }

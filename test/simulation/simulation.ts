@@ -84,7 +84,10 @@ class Run {
 
     for (let round = 0; round < ROUNDS; round++) {
       this.#changeWeather();
-      await clock.during(Promise.all(CLIENTS.filter(() => random.chance(0.6)).map((client) => client(this))));
+      const clients = CLIENTS.filter(() => random.chance(0.6)).map((client) => client(this));
+      // None may be left at work when one fails, or it would disturb the next seed.
+      await clock.during(Promise.allSettled(clients));
+      await Promise.all(clients);
       if (random.chance(0.4)) await clock.during(clock.sleep(random.pick([30, 300, 3000])));
       if (this.disk.isDead || random.chance(0.04)) await this.#recover();
     }

@@ -40,6 +40,7 @@ export async function verify(run, moment) {
       return await verifyDerived(run, present);
     } catch (error) {
       if (tries === TRIES_AT_DAMAGE || !run.isDamage(error)) throw error;
+      await run.clock.sleep(50);
     }
   }
 }
