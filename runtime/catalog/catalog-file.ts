@@ -105,11 +105,11 @@ function inMemory(image: Uint8Array): Database {
   return Database.deserialize(new Uint8Array(image).fill(NO_LOG, ...JOURNAL_FLAGS), { strict: true });
 }
 
-/** The operating system drops this lock when the process dies, however it dies. */
+/** The operating system drops this lock when the process dies, however it dies. Taking it needs no space. */
 function lockDirectory(dataDirectory: string): Database {
   const lock = new Database(join(dataDirectory, "lock"), { create: true });
   try {
-    lock.run("PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE");
+    lock.run("PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE");
     return lock;
   } catch (error) {
     lock.close();
