@@ -1,7 +1,8 @@
 import { expect, test } from "bun:test";
-import { mkdirSync } from "node:fs";
+import { existsSync, mkdirSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
 import { TestServer } from "./support/binary.ts";
-import { blocksOf, PAGES } from "./support/docs.ts";
+import { blocksOf, PAGES, ROOT, textOf } from "./support/docs.ts";
 
 const runnable = (page) => blocksOf(page).filter(({ needs }) => !needs);
 
@@ -18,3 +19,25 @@ test.each(PAGES.filter((page) => runnable(page).length > 0))(
     }
   },
 );
+
+test("every link leads somewhere, and the README leads to every page", () => {
+  const anchorsOf = (page) =>
+    [...textOf(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-"),
+    );
+  const links = PAGES.flatMap((page) =>
+    [...textOf(page).matchAll(/\]\(([\w./-]*)(?:#([\w-]+))?\)/g)].map(([, path, anchor]) => ({
+      page,
+      target: path ? relative(ROOT, join(ROOT, dirname(page), path)) : page,
+      anchor,
+    })),
+  );
+  const isBroken = ({ target, anchor }) =>
+    !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor));
+  expect(links.filter(isBroken)).toEqual([]);
+  const listed = links.filter(({ page }) => page === "README.md").map(({ target }) => target);
+  expect(PAGES.filter((page) => page !== "README.md" && !listed.includes(page))).toEqual([]);
+});

@@ -63,8 +63,12 @@ function program(): Command {
   clientCommand(mtbin, "export")
     .description("Print materialized tables as a script for another engine")
     .argument("[table...]", "by default, all that the engine can run")
-    .requiredOption("--flink", "for Apache Flink's SQL client")
-    .action(async (tables, flags) => (await import("./export.ts")).exportTables(tables, flags));
+    .option("--flink", "for Apache Flink's SQL client; required, as no other engine is known")
+    .action(async (tables, flags, command: Command) => {
+      // Commander checks a required option before the environment has been read.
+      if (!flags.flink) command.error("error: required option '--flink' not specified");
+      await (await import("./export.ts")).exportTables(tables, flags);
+    });
   mtbin
     .command("check")
     .description("Verify the files of a data directory or a backup; a server may be running")

@@ -28,7 +28,10 @@ async function writeFixture(binary) {
 
   const digests = {};
   for (const [table] of await server.sql("SHOW TABLES")) digests[table] = await digestOf(server, table);
-  await Bun.write(server.path("manifest.json"), JSON.stringify({ digests, continuous: QUERIES, full: FULL_QUERIES }));
+  const token = (await server.sql("CREATE USER analyst ROLE reader"))[0].at(-1);
+  await server.sql("GRANT SELECT ON sums TO analyst");
+  const manifest = { digests, continuous: QUERIES, full: FULL_QUERIES, token };
+  await Bun.write(server.path("manifest.json"), JSON.stringify(manifest));
   await server.process.stop();
 
   const paths = [...new Bun.Glob("**").scanSync(server.folder)].sort();

@@ -2,18 +2,24 @@ import { Database } from "bun:sqlite";
 import { expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { FORMAT_VERSION } from "../../runtime/catalog/migrations.ts";
 import { TestServer } from "../support/binary.ts";
 import { scratchFolder } from "../support/engine.ts";
 import { digestOf, fixtureOf, sortedRows } from "./fixture.ts";
 import { AFTER } from "./pipeline.ts";
 
 const unpack = (version, folder) => new Bun.Archive(readFileSync(fixtureOf(version))).extract(folder);
-const versions = [1];
+const versions = Array.from({ length: FORMAT_VERSION }, (_, index) => index + 1);
 
 test.each(versions)("data of format version %d opens whole, and its jobs go on from their state", async (version) => {
   await using server = await TestServer.start({ prepare: (folder) => unpack(version, folder) });
-  const { digests, continuous, full } = await Bun.file(server.path("manifest.json")).json();
+  const { digests, continuous, full, token } = await Bun.file(server.path("manifest.json")).json();
   for (const [table, digest] of Object.entries(digests)) expect(await digestOf(server, table), table).toBe(digest);
+
+  if (token) {
+    const read = (table) => server.post("/sql", `SELECT * FROM ${table}`, { Authorization: `Bearer ${token}` });
+    expect([(await read("sums")).status, (await read("plain")).ok]).toEqual([200, false]);
+  }
 
   const runs = `SELECT job_id FROM information_schema.refresh_history
     WHERE table_name NOT IN ('${Object.keys(full).join("', '")}')`;
@@ -32,7 +38,7 @@ test.each(versions)("data of format version %d opens whole, and its jobs go on f
 
 test("the newest fixture has every operator", async () => {
   const folder = scratchFolder();
-  await unpack(versions.at(-1), folder);
+  await unpack(FORMAT_VERSION, folder);
   using catalog = new Database(join(folder, "data/catalog.sqlite"));
   const plans = catalog.query("SELECT group_concat(json) AS text FROM jobs").get().text;
   const source = readFileSync(join(import.meta.dir, "../../core/dataflow/operators.ts"), "utf8");

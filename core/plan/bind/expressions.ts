@@ -168,8 +168,9 @@ function bindCall(node: FunctionCall, clause: Clause): Expr {
     expansion.replace<Expression>(node, constant);
     return bindPart(constant, clause);
   }
-  const declared = context.catalog.userFunction?.(name);
-  if (!declared && !findFunction(name)) {
+  const isBuiltIn = findFunction(name) !== undefined;
+  const declared = isBuiltIn ? undefined : context.catalog.userFunction?.(name);
+  if (!isBuiltIn && !declared) {
     const names = [...allFunctions(), ...allAggregates()].flatMap((entry) => [entry.name, ...(entry.aliases ?? [])]);
     throw new UserError(`There is no function '${name}'.${didYouMean(name, names)}`, span);
   }
