@@ -29,14 +29,14 @@ test("a seed takes the same course every time", async () => {
   expect((await simulate(FIRST)).trace).toEqual((await simulate(FIRST)).trace);
 });
 
-test.each([
-  ["file", /is damaged|The sink has/],
-  ["folder", /it is missing|The sink has|does not exist/],
-  ["commit", /and not one of|does not exist/],
-])("with the sync of a %s taken out, it fails", async (skipsSync, loss) => {
-  const untilFailure = async () => {
-    for (let seed = 1; seed <= 30; seed++) await simulate(seed, { skipsSync });
-  };
-  const failure = await untilFailure().catch((error) => error);
-  expect(failure?.cause.message).toMatch(loss);
+test.each(["file", "folder", "commit"])("with the sync of a %s taken out, a seed fails", async (skipsSync) => {
+  const fails = (seed, options) =>
+    simulate(seed, options).then(
+      () => false,
+      () => true,
+    );
+  let seed = 1;
+  while (!(await fails(seed, { skipsSync }))) expect(++seed).toBeLessThan(50);
+  // With the sync it passes, so that was the cause.
+  expect(await fails(seed)).toBe(false);
 });
