@@ -43,6 +43,7 @@ export function chartOf(results: readonly Result[]): string {
     top = end + ROW / 2;
   }
   return `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${top}" font-family="sans-serif" font-size="12" fill="${COLOURS.ink}">
+<title>Speed against each peer</title>
 <rect width="100%" height="100%" fill="white"/>
 ${shapes.join("\n")}
 </svg>

@@ -36,23 +36,27 @@ async function courseOf({ folder, duckDb }: Setting, changes: number): Promise<C
       ),
     );
   }
-  const latest = tables.map(
-    ({
-      name,
-      path,
-    }) => `${name} AS (SELECT r.* FROM (SELECT arg_max_null(after, ts_ms) AS r FROM read_json(${quoted(`${path}/*`)})
-      GROUP BY coalesce(after.id, before.id)) WHERE r IS NOT NULL)`,
-  );
+  const latest = tables.map(({ name, values, path }) => {
+    // Left to guess, DuckDB takes `before` for always NULL, as a large file begins with nothing but inserts.
+    const image = quoted(`STRUCT(${columnsOf(values)})`);
+    const changes = `read_json(${quoted(`${path}/*`)}, columns = {before: ${image}, after: ${image}, ts_ms: 'BIGINT'})`;
+    return `${name} AS (SELECT r.* FROM (SELECT arg_max_null(after, ts_ms) AS r FROM ${changes}
+      GROUP BY coalesce(after.id, before.id)) WHERE r IS NOT NULL)`;
+  });
   return {
     files: tables.map(({ path }) => path),
     tables: (isEndless) =>
-      tables.map(({ name, values, path }) => {
-        const columns = ["id", ...Object.keys(values)].map((column) => `${column} BIGINT`).join(", ");
-        return `CREATE TABLE ${name} (${columns}, PRIMARY KEY (id) NOT ENFORCED) WITH (${fileOptions(path, "debezium-json", isEndless)})`;
-      }),
+      tables.map(
+        ({ name, values, path }) =>
+          `CREATE TABLE ${name} (${columnsOf(values)}, PRIMARY KEY (id) NOT ENFORCED) WITH (${fileOptions(path, "debezium-json", isEndless)})`,
+      ),
     query: QUERY,
     oracle: `WITH ${latest.join(", ")} ${QUERY}`,
   };
+}
+
+function columnsOf(values: object): string {
+  return ["id", ...Object.keys(values)].map((column) => `${column} BIGINT`).join(", ");
 }
 
 function envelopes(count: number, values: Readonly<Record<string, string | undefined>>): string {
