@@ -116,7 +116,8 @@ export class Engine {
 
   /** Takes the data directory for this process, and sets its jobs going from their last commits. */
   static async open(options: EngineOptions): Promise<Engine> {
-    const { settings: defaultSettings = {}, log = () => {}, clock = systemClock, disk = systemDisk } = options;
+    const { log = () => {}, clock = systemClock, disk = systemDisk } = options;
+    const defaultSettings = { ...options.settings };
     for (const [key, value] of Object.entries(defaultSettings)) {
       const warning = checkSetting(key, value);
       if (warning) log("warning", warning);

@@ -8,7 +8,7 @@ import { fullName } from "./catalog/definitions.ts";
 import { type Completion, complete } from "./completion/complete.ts";
 import type { Options } from "./connectors/connector.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE, Resolver, type SystemView } from "./planning/resolver.ts";
-import { checkSetting, readSettings, type Settings } from "./planning/settings.ts";
+import { checkSetting, overlaid, readSettings, type Settings } from "./planning/settings.ts";
 import { Result } from "./results/result.ts";
 import { type EngineParts, newContext, partsOf, type SessionState } from "./statements/context.ts";
 import { execute } from "./statements/execute.ts";
@@ -45,7 +45,7 @@ export class Session {
     private readonly systemViews: ReadonlyMap<string, SystemView>,
     settings: Options,
   ) {
-    const merged = { ...parts.defaultSettings, ...settings };
+    const merged = overlaid(parts.defaultSettings, settings);
     readSettings(merged);
     this.#state = { catalog: DEFAULT_CATALOG, database: DEFAULT_DATABASE, settings: merged, temporary: new Map() };
   }
@@ -105,7 +105,7 @@ export class Session {
     const changesState = ["set", "reset", "use"].includes(statement.kind);
     const state = changesState
       ? this.#state
-      : { ...this.#state, settings: { ...this.#state.settings, ...options.settings } };
+      : { ...this.#state, settings: overlaid(this.#state.settings, options.settings) };
     const context = newContext(this.parts, state, {
       signal,
       warn,

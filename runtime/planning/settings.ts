@@ -27,8 +27,20 @@ export const CONVERSION_KEY = "table.materialized-table.conversion-from-table.en
 
 const DEFAULT_START_MODES = ["FROM_BEGINNING", "FROM_NOW", "RESUME_OR_FROM_BEGINNING", "RESUME_OR_FROM_NOW"] as const;
 
+/** Every statement needs them, and most have the same as the one before. */
+const alreadyRead = new WeakMap<Options, Settings>();
+
 /** Throws a UserError for a value that its key cannot have. */
-export function readSettings(settings: Options, known = new Set<string>()): Settings {
+export function readSettings(settings: Options): Settings {
+  return alreadyRead.getOrInsertComputed(settings, () => parseSettings(settings, new Set()));
+}
+
+/** The same object as `settings` if nothing is laid over it. */
+export function overlaid(settings: Options, others: Options = {}): Options {
+  return Object.keys(others).length === 0 ? settings : { ...settings, ...others };
+}
+
+function parseSettings(settings: Options, known: Set<string>): Settings {
   const reader = new OptionReader(settings, "", known);
   const zone = reader.text(TIME_ZONE_KEY) ?? "default";
   const tables = reader.under("materialized-table.");
@@ -51,7 +63,7 @@ export function readSettings(settings: Options, known = new Set<string>()): Sett
 /** Checks one setting, and returns a warning if it has no effect. */
 export function checkSetting(key: string, value: string): string | undefined {
   const known = new Set<string>();
-  readSettings({ [key]: value }, known);
+  parseSettings({ [key]: value }, known);
   return known.has(key) ? undefined : `The setting '${key}' has no effect here.${didYouMean(key, known)}`;
 }
 

@@ -36,7 +36,6 @@ export class Listener implements AsyncDisposable {
   ) {
     const handle = getRequestListener((request, bindings) => this.#answer(request, bindings), {
       hostname: "localhost",
-      overrideGlobalObjects: false,
     });
     this.#server = tls ? createSecureServer({ ...timeouts(), ...tls }, handle) : createServer(timeouts(), handle);
   }
