@@ -134,6 +134,7 @@ export class ThreadLane extends Lane {
     private readonly paths: PathRules,
     private readonly idleMs: number | null,
     private readonly functionsModule?: string,
+    private readonly givesWay = false,
   ) {
     super();
   }
@@ -175,11 +176,12 @@ export class ThreadLane extends Lane {
     worker.addEventListener("message", ({ data }: MessageEvent<FromWorker>) => void this.#receive(data));
     worker.addEventListener("error", (event) => died(event.message));
     worker.addEventListener("close", () => died("it exited"));
-    const { paths, functionsModule } = this;
+    const { paths, functionsModule, givesWay } = this;
     worker.postMessage({
       kind: "start",
       paths,
       functionsModule,
+      givesWay,
       limits: allLimits(),
       modules: { kernel: kernelModule(), parquet: parquetModule() },
     } satisfies ToWorker);

@@ -21,21 +21,21 @@ export class Lanes {
   readonly analytic: Lane;
   /** FULL refreshes. */
   readonly refresh: Lane;
-  /** Merges of large segments. */
+  /** Merges of large segments. Nobody waits for them, so they give way to other threads. */
   readonly merging: Lane;
   /** One per core, with the jobs and compactions that each holds. */
   readonly #loads: Map<Lane, Set<Holder>>;
 
   constructor(machine: Machine, threads: boolean) {
     const inline = new InlineLane(machine);
-    const lane = (idleMs: number | null): Lane =>
-      threads ? new ThreadLane(machine.paths, idleMs, machine.functions?.module) : inline;
+    const lane = (idleMs: number | null, givesWay = false): Lane =>
+      threads ? new ThreadLane(machine.paths, idleMs, machine.functions?.module, givesWay) : inline;
     this.quick = lane(null);
     // Only the end of its thread gives the memory of DuckDB or of the key indexes back.
     this.lookup = lane(LIMITS.keyIndexIdleMs);
     this.analytic = lane(LIMITS.duckDbIdleMs);
     this.refresh = lane(LIMITS.duckDbIdleMs);
-    this.merging = lane(LIMITS.sideLaneIdleMs);
+    this.merging = lane(LIMITS.sideLaneIdleMs, true);
     this.#loads = new Map(Array.from({ length: availableParallelism() }, () => [lane(null), new Set<Holder>()]));
   }
 

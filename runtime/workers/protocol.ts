@@ -34,6 +34,8 @@ export type ToWorker =
       readonly limits: LimitValues;
       readonly modules: Readonly<Record<"kernel" | "parquet", WebAssembly.Module>>;
       readonly functionsModule?: string;
+      /** To the other threads, when there are not cores for all. */
+      readonly givesWay: boolean;
     }
   | { readonly kind: "call"; readonly id: number; readonly task: string; readonly request: unknown }
   | { readonly kind: "taken" | "abort"; readonly id: number };

@@ -1,6 +1,6 @@
 /** The entry point of every worker thread. */
 
-import { availableParallelism } from "node:os";
+import { availableParallelism, constants, getPriority, setPriority } from "node:os";
 import { setLimits } from "../../core/limits.ts";
 import type { PathRules } from "../connectors/connector.ts";
 import { loadFunctions } from "../functions/load.ts";
@@ -34,6 +34,11 @@ async function tasksFor(paths: PathRules, functionsModule?: string): Promise<Tas
   return createTasks({ disk: systemDisk, clock: systemClock, paths, functions }, sideLanes);
 }
 
+/** Only Linux has a priority for each thread. */
+function giveWay(): void {
+  if (process.platform === "linux") setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
+}
+
 async function serve(id: number, task: string, request: unknown): Promise<void> {
   const call: Call = { abort: new AbortController(), untaken: [] };
   calls.set(id, call);
@@ -62,6 +67,7 @@ async function serve(id: number, task: string, request: unknown): Promise<void> 
 addEventListener("message", ({ data: message }: MessageEvent<ToWorker>) => {
   switch (message.kind) {
     case "start":
+      if (message.givesWay) giveWay();
       setLimits(message.limits);
       useKernelModule(message.modules.kernel);
       useParquetModule(message.modules.parquet);
