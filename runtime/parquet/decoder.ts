@@ -29,7 +29,7 @@ export function* decodeFile(
   context: ImportContext,
 ): Generator<Batch> {
   using table = readTable(library, file);
-  const { schema } = arrow.RecordBatchReader.from(table.schema.intoIPCStream()).open();
+  const schema = schemaOf(table);
   const positions = fields.map((field) => schema.fields.findIndex(({ name }) => name === field.name));
   using stream = table.toFFI();
   for (const address of stream.arrayAddrs()) {
@@ -42,6 +42,17 @@ export function* decodeFile(
     const columns = fields.map((field, index) => importColumn(children[positions[index]], field, length, context));
     yield { length, columns, weights: null };
   }
+}
+
+/** A file's row groups are decoded one by one, and for a small one parsing the schema is a good part of the work. */
+let lastSchema: { readonly bytes: Uint8Array; readonly parsed: arrow.Schema } | undefined;
+
+function schemaOf(table: Table): arrow.Schema {
+  const bytes = table.schema.intoIPCStream();
+  if (!lastSchema || Buffer.compare(bytes, lastSchema.bytes) !== 0) {
+    lastSchema = { bytes, parsed: arrow.RecordBatchReader.from(bytes).open().schema };
+  }
+  return lastSchema.parsed;
 }
 
 /** A crash leaks some of the module's stack for good, so a job that retries a damaged file must not repeat it. */

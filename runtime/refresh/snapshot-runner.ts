@@ -5,6 +5,8 @@ import { type Batch, negate, pickColumns } from "../../core/batch/batch.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
+import type { Field } from "../../core/types/sql-type.ts";
+import type { Row } from "../../core/types/value.ts";
 import { BatchExecutor } from "../batch/executor.ts";
 import type { ConnectorTable, SkipSample } from "../connectors/connector.ts";
 import { decodeUpload } from "../connectors/upload.ts";
@@ -12,7 +14,7 @@ import { KeyIndexes } from "../storage/key-index.ts";
 import { type TableLayout, TEMPORARY_FOLDER } from "../storage/layout.ts";
 import type { SegmentContext } from "../storage/segment.ts";
 import { FileSet } from "../storage/stored-bytes.ts";
-import { readSnapshot, type TableVersion } from "../storage/table-reader.ts";
+import { readKeys, readSnapshot, type TableVersion } from "../storage/table-reader.ts";
 import { type KnownPartitions, TableWriter, type Written } from "../storage/table-writer.ts";
 import { type ChangesRequest, tableChanges } from "../subscriptions/change-reader.ts";
 import { newId } from "../system/ids.ts";
@@ -36,9 +38,16 @@ export type Input =
 export interface SnapshotQuery {
   readonly plan: Plan;
   /** By relation id. */
-  readonly inputs: Readonly<Record<string, Input | Parcel<Input>>>;
+  readonly inputs: Readonly<Record<string, Input | Parcel<TableVersion>>>;
   readonly timeZone: string;
   readonly useDuckDb: boolean;
+}
+
+/** Of a table with no partitions. */
+export interface RowRead {
+  readonly version: Parcel<TableVersion>;
+  readonly keys: readonly Row[];
+  readonly fields: readonly Field[];
 }
 
 export interface Target {
@@ -80,7 +89,7 @@ const KEPT_KERNEL_BYTES = 64 << 20;
 export class SnapshotRunner {
   readonly #executor: BatchExecutor;
   readonly #keyIndexes: KeyIndexes;
-  readonly #parcels = new OpenParcels<Input>();
+  readonly #parcels = new OpenParcels<TableVersion>();
   #kernel: Kernel | undefined;
 
   constructor(private readonly machine: Machine) {
@@ -91,6 +100,10 @@ export class SnapshotRunner {
 
   async query(query: SnapshotQuery, control: TaskControl<Batch>): Promise<void> {
     await emitEach(this.#run(this.#context(), query, new ProgressReporter(), control.signal), control);
+  }
+
+  readRow({ version, keys, fields }: RowRead): Promise<Batch[]> {
+    return Array.fromAsync(readKeys(this.#context(), this.#parcels.open(version), keys, fields, this.#keyIndexes));
   }
 
   changes(request: ChangesRequest, control: TaskControl<Batch>): Promise<void> {
@@ -174,7 +187,7 @@ export class SnapshotRunner {
     const nowMs = this.machine.clock.nowMs();
     const inputOf = ({ relation }: RelationRead): Input => {
       const input = inputs[relation.id];
-      return "parcelId" in input ? this.#parcels.open(input) : input;
+      return "parcelId" in input ? { kind: "stored", version: this.#parcels.open(input) } : input;
     };
     return this.#executor.run(plan, {
       scan: (read) => politely(scan(context, inputOf(read), read, timeZone, progress, this.#keyIndexes), signal),

@@ -4,19 +4,14 @@ import { bindQuery } from "../../core/plan/bind/index.ts";
 import { needsDuckDb } from "../../core/plan/duckdb/placement.ts";
 import { inputsOf, nodesOf, type Plan } from "../../core/plan/nodes.ts";
 import { planSnapshot } from "../../core/plan/planning.ts";
-import { relationReads } from "../../core/plan/reads.ts";
-import type { RelationRead } from "../../core/plan/relation.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import { LIMITS } from "../limits.ts";
-import { type Snapshot, takeSnapshot } from "../refresh/snapshot.ts";
-import type { Input, SnapshotQuery } from "../refresh/snapshot-runner.ts";
-import type { TableLayout } from "../storage/layout.ts";
-import type { Segment } from "../storage/segment.ts";
-import { wantedKeys } from "../storage/wanted-keys.ts";
+import { takeSnapshot } from "../refresh/snapshot.ts";
+import type { SnapshotQuery } from "../refresh/snapshot-runner.ts";
 import type { Lane } from "../workers/lane.ts";
-import { type Parcel, parcelOf } from "../workers/parcel.ts";
 import { rowsWithinBudget } from "./budget.ts";
 import type { Outcome, StatementContext } from "./context.ts";
+import { inParcels, readsOnlyByKey, selectRow } from "./lookup.ts";
 
 /** A planned query that holds its inputs until it is disposed. */
 export interface PreparedQuery extends Disposable {
@@ -25,6 +20,8 @@ export interface PreparedQuery extends Disposable {
 }
 
 export function select(context: StatementContext, query: Query): Outcome {
+  const row = selectRow(context, query);
+  if (row) return row;
   const { plan } = bindQuery(query, context.binding);
   return {
     fields: plan.fields,
@@ -58,32 +55,6 @@ export function endlessInputError(problem: string, remedy: string): UserError {
   return new UserError(
     `${problem}, as a source of it is unbounded. ${remedy}, or bound the source, as with 'number-of-rows'.`,
   );
-}
-
-function readsOnlyByKey(plan: Plan, inputs: Snapshot["inputs"]): boolean {
-  const reads = relationReads(plan);
-  const isByKey = (read: RelationRead): boolean => {
-    const input = inputs[read.relation.id];
-    return input.kind === "stored" && wantedKeys(input.version.layout, read) !== undefined;
-  };
-  return reads.length > 0 && reads.every(isByKey);
-}
-
-/** By the catalog's list of a table's segments, which stays the same array until a commit changes the table. */
-const parcels = new WeakMap<readonly Segment[], { readonly layout: TableLayout; readonly parcel: Parcel<Input> }>();
-
-/** Cloning a table's segments for the worker would cost more than finding a key in them. */
-function inParcels(inputs: Snapshot["inputs"]): SnapshotQuery["inputs"] {
-  const packed = (input: Input): Input | Parcel<Input> => {
-    if (input.kind !== "stored") return input;
-    const { layout, segments } = input.version;
-    const known = parcels.get(segments);
-    if (known?.layout === layout) return known.parcel;
-    const parcel = parcelOf<Input>(input);
-    parcels.set(segments, { layout, parcel });
-    return parcel;
-  };
-  return Object.fromEntries(Object.entries(inputs).map(([relation, input]) => [relation, packed(input)]));
 }
 
 /** Whether it joins, ranks or sorts rows that no aggregate has reduced. */

@@ -23,7 +23,8 @@ export type FoundRows = (fields: readonly Field[]) => AsyncIterable<Batch>;
 interface Group extends Omit<Batch, "columns"> {
   /** By name. */
   readonly columns: Map<string, Column>;
-  keyAt(row: number): Row;
+  /** The row's key with this one. */
+  compare(row: number, key: Row): number;
 }
 
 type RowRange = readonly [start: number, end: number];
@@ -35,6 +36,8 @@ const PARTITION_BYTES = 256 << 10;
 
 /** The last of the memory is for keys, which every read needs of every new segment. */
 const KEYS_SHARE = 1 / 4;
+/** Up to this size, a row group costs less to decode than to open, so a search takes the wanted columns with the keys. */
+const SMALL_GROUP_BYTES = 128 << 10;
 
 export class KeyIndexes {
   /** By partition of a table, the least recently read first, and then by segment id. */
@@ -45,14 +48,19 @@ export class KeyIndexes {
   constructor(private readonly machine: Machine) {}
 
   /** For the segments of one partition that have any of these keys, which are in order. */
-  find(context: SegmentContext, version: TableVersion, keys: readonly Row[]): Promise<Map<Segment, FoundRows>> {
+  find(
+    context: SegmentContext,
+    version: TableVersion,
+    keys: readonly Row[],
+    fields: readonly Field[],
+  ): Promise<Map<Segment, FoundRows>> {
     return this.#searching.exclusive(async () => {
       const indexes = await this.#indexesOf(version);
       const freeShare = 1 - this.#makeRoom() / LIMITS.keyIndexBytes;
       const found = new Map<Segment, FoundRows>();
       for (const segment of version.segments) {
         const index = indexes.get(segment.id) as SegmentIndex;
-        const rows = await index.find({ context, segment, freeShare }, keys);
+        const rows = await index.find({ context, segment, fields, freeShare }, keys);
         if (rows) found.set(segment, rows);
       }
       return found;
@@ -97,6 +105,8 @@ export class KeyIndexes {
 interface Search {
   readonly context: SegmentContext;
   readonly segment: Segment;
+  /** Those that will be asked of the rows that are found. */
+  readonly fields: readonly Field[];
   /** Of the memory that the indexes may take. */
   readonly freeShare: number;
 }
@@ -119,15 +129,15 @@ class SegmentIndex {
     for (const key of keys) {
       // The changes to one key may run on into the next row group.
       for (let group = await this.#firstGroupReaching(search, key); group < this.groups; group++) {
-        const { length, keyAt } = this.#kept[group] ?? (await this.#load(search, group));
+        const { length, compare } = this.#kept[group] ?? (await this.#load(search, group));
         let row = 0;
         for (let end = length; row < end; ) {
           const middle = (row + end) >>> 1;
-          if (compareValues(keyAt(middle), key) < 0) row = middle + 1;
+          if (compare(middle, key) < 0) row = middle + 1;
           else end = middle;
         }
         const start = row;
-        while (row < length && compareValues(keyAt(row), key) === 0) row++;
+        while (row < length && compare(row, key) === 0) row++;
         if (row > start) rowsByGroup.getOrInsert(group, []).push([start, row]);
         if (row < length) break;
       }
@@ -168,14 +178,23 @@ class SegmentIndex {
   }
 
   async #load(search: Search, group: number): Promise<Group> {
-    const { length, columns, weights } = await this.#read(search, group, this.keyFields);
-    const readers = columns.map(cellReader);
-    const loaded = { length, weights, columns: new Map(), keyAt: (row: number) => readers.map((read) => read(row)) };
-    this.#lastKeys[group] = loaded.keyAt(length - 1);
+    const { keyFields } = this;
+    const takesOthers = search.freeShare > KEYS_SHARE && search.segment.rowBytes / this.groups <= SMALL_GROUP_BYTES;
+    const others = takesOthers ? search.fields.filter(({ name }) => !keyFields.some((key) => key.name === name)) : [];
+    const fields = [...keyFields, ...others];
+    const { length, columns, weights } = await this.#read(search, group, fields);
+    const readers = columns.slice(0, keyFields.length).map(cellReader);
+    const compare = (row: number, key: Row): number => {
+      let order = 0;
+      for (let at = 0; order === 0 && at < readers.length; at++) order = compareValues(readers[at](row), key[at]);
+      return order;
+    };
+    const loaded = { length, weights, columns: new Map(), compare };
+    this.#lastKeys[group] = readers.map((read) => read(length - 1));
     if (search.freeShare > 0) {
       this.#kept[group] = loaded;
       this.bytes += weights?.byteLength ?? 0;
-      this.#keep(loaded, this.keyFields, columns);
+      this.#keep(loaded, fields, columns);
     }
     return loaded;
   }

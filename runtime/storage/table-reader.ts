@@ -6,6 +6,7 @@ import { mergeRuns } from "../../core/fold/sorted-runs.ts";
 import { columnsRead, type Expr, renumberColumns } from "../../core/plan/expression.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import type { Field } from "../../core/types/sql-type.ts";
+import type { Row } from "../../core/types/value.ts";
 import type { FoundRows, KeyIndexes } from "./key-index.ts";
 import { keepsHistory, type TableLayout } from "./layout.ts";
 import { ROWTIME_FIELD, readSegment, type Segment, type SegmentContext } from "./segment.ts";
@@ -45,12 +46,29 @@ export async function* readSnapshot(
       continue;
     }
     const partition = { layout, segments: group };
-    const rows = keys
-      ? foldFound(context, layout, await indexes.find(context, partition, keys), fields)
-      : needsFolding(layout, group)
-        ? foldPartition(context, partition, fields, hints)
-        : readAll(context, group, fields, hints);
+    if (keys) {
+      yield* readKeys(context, partition, keys, fields, indexes);
+      continue;
+    }
+    const rows = needsFolding(layout, group)
+      ? foldPartition(context, partition, fields, hints)
+      : readAll(context, group, fields, hints);
     for await (const batch of rows) yield* plainRows(context.kernel, batch);
+  }
+}
+
+/** The rows that one partition has of these keys, which are in order. */
+export async function* readKeys(
+  context: SegmentContext,
+  partition: TableVersion,
+  keys: readonly Row[],
+  fields: readonly Field[],
+  indexes: KeyIndexes,
+): AsyncGenerator<Batch> {
+  if (partition.segments.length === 0) return;
+  const found = await indexes.find(context, partition, keys, fields);
+  for await (const batch of foldFound(context, partition.layout, found, fields)) {
+    yield* plainRows(context.kernel, batch);
   }
 }
 

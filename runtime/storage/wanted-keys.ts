@@ -1,7 +1,6 @@
 /** Recognises a read by key: one whose hints leave each column of the table's key only a few values. */
 import type { Expr } from "../../core/plan/expression.ts";
-import type { RelationRead } from "../../core/plan/relation.ts";
-import { isFloating, isInteger, isNested, isString, type SqlType } from "../../core/types/sql-type.ts";
+import { type Field, isFloating, isInteger, isNested, isString, type SqlType } from "../../core/types/sql-type.ts";
 import { compareValues, type Row, type Value } from "../../core/types/value.ts";
 import { withoutWidening } from "../parquet/statistics.ts";
 import type { TableLayout } from "./layout.ts";
@@ -9,8 +8,14 @@ import type { TableLayout } from "./layout.ts";
 /** Each may cost a row group, so more are no faster than a scan. */
 const MOST_KEYS = 256;
 
+/** What is needed of a relation's read. */
+interface Read {
+  readonly relation: { readonly columns: readonly Field[] };
+  readonly hints: readonly Expr[];
+}
+
 /** In order, and each once. Undefined if rows of other keys may matter too. */
-export function wantedKeys({ key, fields }: TableLayout, { relation, hints }: RelationRead): Row[] | undefined {
+export function wantedKeys({ key, fields }: TableLayout, { relation, hints }: Read): Row[] | undefined {
   if (key.length === 0) return undefined;
   let keys: Row[] = [[]];
   for (const { name, type } of key.map((index) => fields[index])) {

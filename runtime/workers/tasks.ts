@@ -13,6 +13,7 @@ import { JobRunner, type OpenJob, type Step, type StepResult } from "../refresh/
 import type { LoadProgress } from "../refresh/progress.ts";
 import {
   type Publication,
+  type RowRead,
   type SnapshotQuery,
   SnapshotRunner,
   type Upload,
@@ -52,6 +53,7 @@ export interface Tasks {
   /** For a side lane. */
   readonly encode: Task<Parameters<typeof encodeParquet>, Uint8Array>;
   readonly query: Task<SnapshotQuery, void, Batch>;
+  readonly readRow: Task<RowRead, Batch[]>;
   readonly changes: Task<ChangesRequest, void, Batch>;
   readonly write: Task<Write, WriteResult, LoadProgress>;
   readonly publish: Task<Publication, number, LoadProgress>;
@@ -106,6 +108,7 @@ export function createTasks(world: Machine, sideLanes: readonly Lane[] = []): Ta
       return file;
     },
     query: (query, control) => snapshots.query(query, control),
+    readRow: (read) => snapshots.readRow(read),
     changes: (request, control) => snapshots.changes(request, control),
     write: (write, control) => snapshots.write(write, control),
     publish: (publication, control) => snapshots.publish(publication, control),

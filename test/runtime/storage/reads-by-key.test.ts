@@ -24,13 +24,66 @@ test.each([
   ["STRING", "'é' || CAST(i AS STRING)", ["'é0'", "'é999'", "'é777'"], ["''", "'é'", "'é777 '", "'😀'"]],
   ["DECIMAL(20, 2)", "i * 0.25", ["0", "0.25", "512.000"], ["0.1", "0.251"]],
   ["DATE", "TIMESTAMPADD(DAY, i, DATE '2000-01-01')", ["DATE '2010-05-05'", "'2000-01-01'"], ["DATE '1999-12-31'"]],
+  ["CHAR(5)", "CAST(i AS STRING)", ["'77   '"], ["'77'", "'77x'", "'77      x'"]],
+  ["TINYINT", "CAST(MOD(i, 100) AS TINYINT)", ["0", "99"], ["-1", "355"]],
+  ["BOOLEAN", "TRUE", ["TRUE"], ["FALSE", "UNKNOWN"]],
+  ["BYTES", "ENCODE(CAST(i AS STRING), 'UTF-8')", ["x'3737'"], ["x'373700'", "x''"]],
+  [
+    "TIMESTAMP(3)",
+    "TIMESTAMPADD(SECOND, i, TIMESTAMP '2000-01-01 00:00:00.500')",
+    ["TIMESTAMP '2000-01-01 00:00:07.5'", "TIMESTAMP '2000-01-01 00:00:07.500000000'"],
+    ["TIMESTAMP '2000-01-01 00:00:07'", "TIMESTAMP '2000-01-01 00:00:07.5000001'"],
+  ],
   ["DOUBLE", "i", ["-0e0", "4097"], ["0.5"]],
 ])("a key of type %s is found as a scan finds it", async (type, key, present, absent) => {
   const t = await TestEngine.open();
   await t.sql(`${numbers("g", 5000)}; CREATE TABLE t (v INT, k ${type} PRIMARY KEY NOT ENFORCED, s STRING);
     INSERT INTO t SELECT i, ${key}, 'first' FROM g; FLUSH; INSERT INTO t SELECT i, ${key}, 'second' FROM g WHERE MOD(i, 7) = 0; FLUSH`);
   for (const value of present) expect(await expectAsScanned(t, "SELECT * FROM t", `k = ${value}`)).toHaveLength(1);
-  for (const value of absent) expect(await expectAsScanned(t, "SELECT * FROM t", `${value} = k`)).toEqual([]);
+  for (const condition of absent.flatMap((value) => [`${value} = k`, `k = ${value}`])) {
+    expect(await expectAsScanned(t, "SELECT * FROM t", condition)).toEqual([]);
+  }
+});
+
+test("a read of one row has the columns, rows and errors that a planned query has", async () => {
+  const t = await TestEngine.open();
+  await t.sql(`CREATE TABLE src (a INT, b STRING NOT NULL, v DOUBLE);
+    CREATE MATERIALIZED TABLE sums AS SELECT a, b, SUM(v) AS total, COUNT(*) AS a0 FROM src GROUP BY a, b;
+    CREATE TABLE computed (twice AS k * 2, k INT PRIMARY KEY NOT ENFORCED)`);
+  const answerOf = async (sql, params) => {
+    for await (const result of t.engine.session().execute(sql, { params })) {
+      return { columns: result.columns, rows: await result.rows() };
+    }
+  };
+  const expectAsPlanned = async (sql, params) => {
+    const answers = [sql, `${sql} LIMIT 9`].map((one) =>
+      answerOf(one, params).catch(({ message, location }) => ({ message, column: location.column })),
+    );
+    const [direct, planned] = await Promise.all(answers);
+    expect(direct).toEqual(planned);
+    return direct.rows ?? direct.message;
+  };
+  expect(await expectAsPlanned("SELECT * FROM sums WHERE a = 1 AND b = 'x'")).toEqual([]);
+  await t.sql(`INSERT INTO src VALUES (1, 'x', 2), (NULL, 'x', 3), (1, 'y', 4); INSERT INTO computed VALUES (4); FLUSH;
+    INSERT INTO src VALUES (1, 'x', 5); DELETE FROM src WHERE b = 'y'; FLUSH`);
+
+  for (const [sql, expected, params] of [
+    ["SELECT total AS a, *, a FROM sums WHERE b = 'x' AND a = 1", [[7, 1, "x", 7, 2n, 1]]],
+    ["SELECT total FROM default_database.sums WHERE a = ? AND b = ?", [[7]], [1, "x"]],
+    ["SELECT total FROM sums WHERE a = 1 AND b = 'y'", []],
+    ["SELECT total FROM sums WHERE a = ? AND b = 'x'", [], [null]],
+    ["SELECT total FROM sums WHERE a = 1 AND a = 1", [[7]]],
+    ["SELECT total FROM sums WHERE a = 1 AND b = 'x' AND a0 = 1", []],
+    ["SELECT total FROM sums WHERE a = 1 AND b = 'x' AND a = 2", []],
+    ["SELECT * FROM computed WHERE k = 4", [[8, 4]]],
+    ["SELECT totl FROM sums WHERE a = 1 AND b = 'x'", expect.stringContaining("Did you mean")],
+    ["SELECT total FROM summs WHERE a = 1 AND b = 'x'", expect.stringContaining("does not exist")],
+    ["SELECT total FROM sums WHERE a = TRUE AND b = 'x'", expect.stringContaining("Cannot apply")],
+    ["SELECT total FROM sums WHERE a = 1 AND b = ?", expect.stringContaining("has no value")],
+    ["SELECT total FROM sums WHERE a = DATE '1' AND b = 'x'", expect.stringContaining("DATE")],
+  ]) {
+    expect(await expectAsPlanned(sql, params)).toEqual(expected);
+  }
 });
 
 test("reads follow an aggregate through updates, deletes and merges, with or without room for its keys", async () => {
@@ -90,8 +143,8 @@ test("a read by key takes one row group from the disk, however many files there 
   const t = await TestEngine.open({ disk: { ...systemDisk, open } });
   await t.sql(`${numbers("g", 20_000)}; CREATE TABLE t (k BIGINT PRIMARY KEY NOT ENFORCED, v DOUBLE)`);
   for (let run = 0; run < 5; run++) await t.sql(`INSERT INTO t SELECT i * 5 + ${run}, RAND() FROM g; FLUSH`);
-  await t.sql("SELECT v FROM t WHERE k = 20000");
-  await t.sql("SELECT v FROM t WHERE k = 60001");
+  await t.sql("SELECT k FROM t WHERE k = 20000");
+  await t.sql("SELECT k FROM t WHERE k = 60001");
   bytesRead = 0;
   expect(await t.sql("SELECT k, v < 1 FROM t WHERE k = 20001")).toEqual([[20001, true]]);
   expect(bytesRead).toBeWithin(1, (128 << 10) + 1);
