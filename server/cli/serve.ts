@@ -30,7 +30,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
   const initScript = flags.init === undefined ? "" : await readScript(flags.init);
   const plugins = await loadPlugins(flags.plugins);
   const allowedPaths = (flags.allowPath ?? []).map((path) => allowedPath(path, log));
-  const certificate = certificateOf(flags);
+  const listening = { tls: certificateOf(flags), hasUserCode: flags.plugins !== undefined };
   const limits = { ...flags.limit, ...(flags.maxBodyMb && { "body-size": `${flags.maxBodyMb} MB` }) };
 
   const signal = stopSignal();
@@ -45,7 +45,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     ...plugins,
   });
   stack.defer(() => engine.close());
-  const listener = stack.use(await Listener.open(flags.host, flags.port, certificate));
+  const listener = stack.use(await Listener.open(flags.host, flags.port, listening));
   await provideAdmin(engine, flags, log);
   try {
     await inFile(flags.init, discardResults(engine.session().execute(initScript, { signal })));

@@ -18,6 +18,12 @@ export interface Certificate {
   readonly key: string;
 }
 
+export interface ListenerOptions {
+  readonly tls?: Certificate;
+  /** The adapter's faster `Request` and `Response` replace the global ones, and Bun's own functions refuse them. */
+  readonly hasUserCode?: boolean;
+}
+
 /** An upload, a FLUSH or a query may take as long as it needs, and a client may keep its connection. Only headers must hurry. */
 function timeouts(): ServerOptions {
   const headersTimeout = limit("header-time");
@@ -32,18 +38,20 @@ export class Listener implements AsyncDisposable {
 
   private constructor(
     private readonly host: string,
-    private readonly tls?: Certificate,
+    private readonly options: ListenerOptions,
   ) {
+    const { tls, hasUserCode } = options;
     const handle = getRequestListener((request, bindings) => this.#answer(request, bindings), {
       hostname: "localhost",
+      overrideGlobalObjects: !hasUserCode,
     });
     this.#server = tls ? createSecureServer({ ...timeouts(), ...tls }, handle) : createServer(timeouts(), handle);
   }
 
   /** Port 0 is any free port. */
-  static async open(host: string, port: number, tls?: Certificate): Promise<Listener> {
+  static async open(host: string, port: number, options: ListenerOptions = {}): Promise<Listener> {
     try {
-      const listener = new Listener(host, tls);
+      const listener = new Listener(host, options);
       await once(listener.#server.listen(port, host.replace(/^\[(.*)\]$/, "$1")), "listening");
       return listener;
     } catch (error) {
@@ -58,8 +66,8 @@ export class Listener implements AsyncDisposable {
 
   get url(): string {
     const { port } = this.#server.address() as AddressInfo;
-    return new URL(`${this.tls ? "https" : "http"}://${isIPv6(this.host) ? `[${this.host}]` : this.host}:${port}`)
-      .origin;
+    const scheme = this.options.tls ? "https" : "http";
+    return new URL(`${scheme}://${isIPv6(this.host) ? `[${this.host}]` : this.host}:${port}`).origin;
   }
 
   serve(engine: Engine, options: Omit<AppOptions, "host">): void {

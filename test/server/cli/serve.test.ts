@@ -54,6 +54,17 @@ test("--plugins loads an enricher written in TypeScript", async () => {
   expect(await server.status("m", "freshness_seconds")).toBe(7);
 });
 
+test("a plug-in keeps Bun's own Response, and so can serve HTTP", async () => {
+  const plugin = [
+    'const { url } = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => new Response("mine") });',
+    'await Bun.write("url", url.href);',
+    "export const enricher = () => ({});",
+  ];
+  await using server = await TestServer.start({ args: ["--plugins", "plugins.ts"], files: { "plugins.ts": plugin } });
+  const response = await fetch(await Bun.file(server.path("url")).text(), { proxy: false });
+  expect(await response.text()).toBe("mine");
+});
+
 test("a second server is told what the first one holds, and the first goes on", async () => {
   await using server = await TestServer.start();
   const { port } = new URL(server.url);

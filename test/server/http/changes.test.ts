@@ -111,6 +111,14 @@ test("a query that follows is streamed, and gives its place up when its client l
   expect(small.process.stderr).not.toContain("rror");
 });
 
+test("a HEAD of a subscription ends, and gives its place up", async () => {
+  await using small = await TestServer.start({ args: ["--limit", "subscribers=1"] });
+  await small.sql("CREATE TABLE t (n INT)");
+  const response = await small.fetch("/tables/t/changes", { method: "HEAD" });
+  expect([response.status, response.headers.get("Content-Type")]).toEqual([200, "text/event-stream; charset=utf-8"]);
+  await until(async () => (await small.fetch("/tables/t/changes?follow=false")).ok);
+});
+
 test("a stream that fails breaks its connection, and only the log tells why", async () => {
   await using own = await TestServer.start({ args: ["--log-format", "json"] });
   await own.sql("CREATE TABLE t (n INT)");
