@@ -1,8 +1,9 @@
 import { expect, test } from "bun:test";
 import avsc from "avsc";
+import { blocksOf } from "../support/docs.ts";
 import { TestEngine } from "../support/engine.ts";
 import { schemaRegistry } from "../support/schema-registry.ts";
-import { ADDRESS, administer, createTopic, newName, onTopic, sendValues, withOptions } from "./peers.ts";
+import { ADDRESS, administer, createTopic, eventually, newName, onTopic, sendValues, withOptions } from "./peers.ts";
 
 async function cloud() {
   const [engine, registry] = [await TestEngine.open(), schemaRegistry({ userInfo: "me:hunter2" })];
@@ -39,6 +40,23 @@ test("a Confluent materialized table fills a topic of its name, and registers an
     "CREATE OR ALTER MATERIALIZED TABLE dst (PRIMARY KEY (id) NOT ENFORCED) AS SELECT id, 'x' total FROM src GROUP BY id";
   await expect(sql(incompatible)).rejects.toThrow("incompatible");
   expect(String(await sql("SELECT definition FROM information_schema.definition_history"))).not.toContain("hunter2");
+});
+
+test("the manual's example fills its topic from the sample tables", async () => {
+  const [engine, registry] = [await TestEngine.open(), schemaRegistry()];
+  const [{ sql }] = blocksOf("docs/kafka.md").filter(({ needs }) => needs === "kafka");
+  const topic = newName();
+  await engine.sql(
+    sql
+      .replace("127.0.0.1:9092", ADDRESS)
+      .replace("http://127.0.0.1:8081", registry.url)
+      .replace("spending", `\`${topic}\``),
+  );
+  await engine.sql(
+    `CREATE TABLE copy (customer_id INT PRIMARY KEY NOT ENFORCED, total DOUBLE) WITH ('topic' = '${topic}')`,
+  );
+  await eventually(async () => (await engine.sql("SELECT * FROM copy WHERE total > 0")).length > 0);
+  expect(await administer((admin) => admin.fetchTopicOffsets(topic))).toHaveLength(3);
 });
 
 test("an updating query without a key is a topic in retract mode", async () => {
