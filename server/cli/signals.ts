@@ -13,7 +13,7 @@ export class Interrupted extends Error {
   }
 }
 
-/** `npm start` passes on a Ctrl-C that the terminal has sent as well, so one press can come twice. */
+/** `npm start` and the launcher pass on a Ctrl-C that the terminal has sent as well, so one press can come twice. */
 const ECHO_MS = 500;
 
 /** Aborts at the first request to stop. A later one ends the process at once, which loses nothing committed. */
