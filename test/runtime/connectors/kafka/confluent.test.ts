@@ -36,11 +36,14 @@ test("what a topic cannot be is refused by name", async () => {
   }
 });
 
-test("elsewhere a Confluent table is stored, with a warning", async () => {
-  const engine = await TestEngine.open();
-  await engine.sql("CREATE TABLE t (id INT) WITH ('connector' = 'confluent')");
-  expect(engine.warnings).toEqual([expect.stringContaining("stores this table")]);
-});
+test.each(["'connector' = 'confluent'", "'changelog.mode' = 'append'", "'kafka.retention.time' = '1 d'"])(
+  "elsewhere a Confluent table with %s is stored, with a warning",
+  async (option) => {
+    const engine = await TestEngine.open();
+    await engine.sql(`CREATE TABLE t (id INT) WITH (${option})`);
+    expect(engine.warnings).toEqual([expect.stringContaining("stores this table")]);
+  },
+);
 
 test("no statement shows a secret", async () => {
   const engine = await TestEngine.open();
