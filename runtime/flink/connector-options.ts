@@ -11,6 +11,8 @@ export interface Usage {
   readonly mode: RefreshMode;
   /** The absolute form of a `path`. */
   resolvePath(path: string): string;
+  /** The script is for others to run. Other materialized tables are taken to run on Flink too. */
+  readonly isExport?: boolean;
 }
 
 const CONNECTORS = ["kafka", "upsert-kafka", "filesystem"];
@@ -21,6 +23,7 @@ const CONFLUENT_FORMATS = ["avro-registry", "avro-debezium-registry"];
 /** mtbin creates and deletes topics by these. */
 const TOPIC_OPTION = /^kafka\./;
 const EXACT = "exactly-once";
+const PREFIX_KEY = "sink.transactional-id-prefix";
 
 /** Without this Flink would shift a TIMESTAMP by the zone of each TaskManager. */
 const PARQUET: Options = { "parquet.utc-timezone": "true" };
@@ -72,9 +75,11 @@ export function flinkSinkOptions(table: ConnectorTable, usage: Usage, tableId: s
   }
   return {
     ...(options["sink.semantic"] === undefined && { "sink.delivery-guarantee": EXACT }),
-    "sink.transactional-id-prefix": `mtbin-${tableId}`,
+    [PREFIX_KEY]: `mtbin-${tableId}`,
     "properties.transaction.timeout.ms": String(transactionTimeoutMs),
     ...options,
+    // With the ids of the table's own job, a script would fence it and abort its transactions.
+    ...(usage.isExport && { [PREFIX_KEY]: `export-${options[PREFIX_KEY] ?? tableId}` }),
   };
 }
 

@@ -8,9 +8,10 @@ import type { Catalog } from "../catalog/catalog.ts";
 import type { Commit } from "../catalog/database.ts";
 import { fullName, type Table } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
+import { isSameDestination } from "../planning/destinations.ts";
 import { sinkTableOf } from "../planning/sink-targets.ts";
+import type { Services } from "../services.ts";
 import { newId } from "../system/ids.ts";
-import { destinationOf } from "./options.ts";
 import { sourceOptionsOf } from "./sink-source.ts";
 
 export function isLeaver({ role, program }: Job): boolean {
@@ -39,8 +40,8 @@ export function addLeaver(commit: Commit, { objects, jobs }: Catalog, job: Job):
 }
 
 /** Those that must end before a job may write to this table's sink, oldest first. One may be of a dropped table. */
-export function leaversAt({ jobs }: Catalog, { options }: Pick<Table, "options">): Job[] {
-  return jobs
+export function leaversAt({ catalog, machine }: Services, { options }: Pick<Table, "options">): Job[] {
+  return catalog.jobs
     .all()
-    .filter((job) => isLeaver(job) && destinationOf(job.sink?.table.options ?? {}) === destinationOf(options));
+    .filter((job) => isLeaver(job) && isSameDestination(machine, job.sink?.table.options ?? {}, options));
 }

@@ -5,13 +5,14 @@ import { quoteName } from "../../core/types/sql-type.ts";
 import { isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
 import type { JobStatus, SinkTarget } from "../catalog/jobs.ts";
 import { type ConnectorTable, UnreachableError } from "../connectors/connector.ts";
+import { isSameDestination } from "../planning/destinations.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
 import { describeSink } from "../planning/sink-targets.ts";
 import { Refresher } from "../refresh/refresher.ts";
 import { newestVersion } from "../refresh/versions.ts";
 import { filesIn, removeFiles } from "./folders.ts";
 import { leaversAt } from "./handover.ts";
-import { destinationOf, runsOnFlink } from "./options.ts";
+import { runsOnFlink } from "./options.ts";
 import { RemoteJob } from "./remote-job.ts";
 import { pause } from "./rest.ts";
 import { asRawUpserts, highWatermarksOf, isTopic, offsetsOf, queryOver } from "./topics.ts";
@@ -41,7 +42,7 @@ export class LeavingRefresher extends Refresher {
   get #successor(): MaterializedTable | undefined {
     const table = this.services.catalog.objects.byId(this.job.tableId);
     const newest = table && isMaterialized(table) ? newestVersion(this.services, table) : undefined;
-    return newest && destinationOf(newest.options) === destinationOf(this.#sink.options) ? newest : undefined;
+    return newest && isSameDestination(this.services.machine, newest.options, this.#sink.options) ? newest : undefined;
   }
 
   async #leave(): Promise<number> {
@@ -54,7 +55,7 @@ export class LeavingRefresher extends Refresher {
         .refreshing(successor.id)
         .every(({ role, status }) => role === "builds" && status === "SUSPENDED");
       if (isHeld) this.settled(this.turnNumber);
-      if (isHeld || leaversAt(catalog, successor)[0]?.id !== this.job.id) return this.nowMs + WAIT_MS;
+      if (isHeld || leaversAt(this.services, successor)[0]?.id !== this.job.id) return this.nowMs + WAIT_MS;
       await this.#takeRowsBack(successor);
     }
     await this.commit([], () => catalog.jobs.remove(this.job.id));

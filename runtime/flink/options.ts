@@ -4,6 +4,8 @@ import { OptionReader } from "../../core/formats/option-reader.ts";
 import { isSecretKey } from "../../core/secrets.ts";
 import type { Table } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector.ts";
+import { isSameDestination } from "../planning/destinations.ts";
+import type { Machine } from "../system/machine.ts";
 
 export interface Addresses {
   readonly gatewayUrl: string;
@@ -62,18 +64,16 @@ export function configOf(options: Options): Options {
   return Object.fromEntries(entries);
 }
 
-/** Equal for two versions whose rows are made on one cluster and lie in one place, in one form. Null for a local table. */
-export function placementOf(table: Table): string | null {
-  if (!runsOnFlink(table)) return null;
-  const form = Object.entries(table.options).filter(([key]) =>
-    /^(?:connector$|key\.fields|value\.fields)|format$/.test(key),
-  );
-  return JSON.stringify([URL.parse(table.options[URL_KEY])?.host, destinationOf(table.options), form.sort()]);
-}
-
-/** Equal for two sinks that write to one folder or topic, however they spell their rows. */
-export function destinationOf({ path, topic }: Options): string {
-  return JSON.stringify([path, topic]);
+/** Whether two versions are both local, or have their rows made on one cluster and put in one place, in one form. */
+export function isSamePlacement(machine: Machine, a: Table, b: Table): boolean {
+  if (!runsOnFlink(a) || !runsOnFlink(b)) return runsOnFlink(a) === runsOnFlink(b);
+  const clusterAndForm = ({ options }: Table): string => {
+    const form = Object.entries(options).filter(([key]) =>
+      /^(?:connector$|key\.fields|value\.fields)|format$/.test(key),
+    );
+    return JSON.stringify([URL.parse(options[URL_KEY])?.host, form.sort()]);
+  };
+  return clusterAndForm(a) === clusterAndForm(b) && isSameDestination(machine, a.options, b.options);
 }
 
 /** The value is not quoted, as it may hold a password. */

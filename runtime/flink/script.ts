@@ -24,7 +24,7 @@ import { checkPlan, inFlinkDialect, rowtimeError } from "./dialect.ts";
 import { configOf, runsOnFlink } from "./options.ts";
 import { sourceOptionsOf } from "./sink-source.ts";
 
-export interface ScriptRequest extends Pick<Usage, "resolvePath"> {
+export interface ScriptRequest extends Pick<Usage, "resolvePath" | "isExport"> {
   readonly table: MaterializedTable;
   /** With qualified names. */
   readonly query: Query;
@@ -36,8 +36,6 @@ export interface ScriptRequest extends Pick<Usage, "resolvePath"> {
   groupOf?(relation: string, source: ConnectorTable): string;
   /** What is printed for a set of options, whose secrets it may fill in or mask. */
   spell?(options: Options): Options;
-  /** Other materialized tables are taken to run on Flink too. */
-  readonly isExport?: boolean;
 }
 
 export interface Script {
@@ -49,7 +47,7 @@ export interface Script {
 
 /** Throws a UserError that names whatever Flink cannot run. */
 export function scriptOf(request: ScriptRequest): Script {
-  const { table, program, resolvePath, spell = (options) => options } = request;
+  const { table, program, resolvePath, isExport, spell = (options) => options } = request;
   const { mode, followsConsumers } = table.materialization;
   if (!hasConnector(table.options)) {
     throw cannotRun(`'${table.name[2]}' with no sink`, "Give it a 'connector': Kafka, or files on a shared path.");
@@ -61,7 +59,12 @@ export function scriptOf(request: ScriptRequest): Script {
   checkPlan(program.plan);
   const columns = table.schema.columns.filter(({ kind }) => kind === "physical");
   const sink = { ...table, schema: { columns, primaryKey: table.schema.primaryKey } };
-  const options = flinkSinkOptions(sinkTableOf(table), { mode, resolvePath }, table.id, checkpointMsOf(table));
+  const options = flinkSinkOptions(
+    sinkTableOf(table),
+    { mode, resolvePath, isExport },
+    table.id,
+    checkpointMsOf(table),
+  );
   return {
     settings: spell(settingsOf(table)),
     objects: [...inputs.objects.values(), tableObject(sink, spell(options))],

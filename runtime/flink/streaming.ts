@@ -17,7 +17,7 @@ import { RemoteJob, type RemoteState } from "./remote-job.ts";
 import { flinkError } from "./root-cause.ts";
 import type { Script, ScriptRequest } from "./script.ts";
 import { withSecrets } from "./secrets.ts";
-import { claimSink, startingNow } from "./succession.ts";
+import { claimSink, hasOutput, startingNow } from "./succession.ts";
 
 const IDLE_POLL_MS = 3000;
 const BUSY_POLL_MS = 500;
@@ -115,9 +115,13 @@ export class StreamingRefresher extends Refresher {
       await claimSink(services, this.overseer, job, table, this.signal);
       // One that was never heard of may have run, and been lost, while mtbin was down.
       const found = submission && newestCheckpointIn(submission.checkpoints ?? "", services.machine.disk);
-      if (found === null && this.#backlog.isBounded) throw await this.#recordLoss("LOST");
       if (found) await remote.update({ restorePath: found });
       const path = remote.record.restorePath;
+      if (submission && !path && (await this.#mayHaveWritten(state, found))) {
+        const failure = await this.#halt();
+        if (failure) throw failure;
+        return this.nowMs;
+      }
       await remote.submit(
         script(withSecrets),
         { engine, purpose },
@@ -205,16 +209,28 @@ export class StreamingRefresher extends Refresher {
     const { checkpoints = "" } = remote.record.submission as Submission;
     const found = newestCheckpointIn(checkpoints, this.services.machine.disk);
     const restorePath = found ?? remote.record.restorePath;
-    await remote.update({ submission: undefined, restorePath });
-    // A job that finishes deletes its checkpoints, so only of an endless one does their lack show that it wrote nothing.
-    if (restorePath || (found === null && !this.#backlog.isBounded) || state === "UNSENT") {
+    if (restorePath || !(await this.#mayHaveWritten(state, found))) {
+      await remote.update({ submission: undefined, restorePath });
       return new UnreachableError("Flink has lost the job, which starts again from its last checkpoint.");
     }
     const doubt = found === null ? "it may have finished" : `${checkpoints} cannot be searched from here`;
-    return new UserError(
+    const message =
       `Flink has lost the job before mtbin saw a checkpoint of it, and ${doubt}. ` +
-        "RESUME starts it from nothing, and may write rows twice.",
-    );
+      "RESUME starts it from nothing, and may write rows twice.";
+    // In one commit, as after a crash between two the job would start from nothing unasked.
+    await this.commit([], () => {
+      remote.updateIn({ submission: undefined });
+      this.services.catalog.jobs.setStatus(this.job.id, this.status === "SUSPENDED" ? "SUSPENDED" : "FAILED", message);
+    });
+    return new UserError(message);
+  }
+
+  /** Of a job that the cluster does not have. `found` is what `newestCheckpointIn` says of its directory. */
+  async #mayHaveWritten(state: "LOST" | "UNSENT", found: string | null | undefined): Promise<boolean> {
+    // A job that finishes deletes its checkpoints, so only of an endless one does their lack show that it wrote nothing.
+    if (found === null) return this.#backlog.isBounded;
+    // Only the sink can tell a job that never arrived from one that ran unseen.
+    return state === "LOST" || hasOutput(this.services, this.table, this.job.program.timeZone).catch(asFault);
   }
 
   #recordLoad(commit: Commit): void {

@@ -1,20 +1,24 @@
-/** How a job on Flink comes to own its table's sink. */
+/** How a job comes to own a sink that Flink writes to, or has written to. */
 import { UserError } from "../../core/errors.ts";
 import type { Commit } from "../catalog/database.ts";
-import type { MaterializedTable } from "../catalog/definitions.ts";
+import { fullName, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
 import { UnreachableError } from "../connectors/connector.ts";
 import { PINNED_START, pinnedText } from "../connectors/kafka/scan-settings.ts";
-import { sinkTableOf } from "../planning/sink-targets.ts";
+import { isSameDestination } from "../planning/destinations.ts";
+import { hinted, sinkTableOf } from "../planning/sink-targets.ts";
 import { removeJob } from "../refresh/job-records.ts";
 import type { Overseer } from "../refresh/refresher.ts";
 import type { Services } from "../services.ts";
 import { filesIn } from "./folders.ts";
 import { addLeaver, isLeaver, leaversAt } from "./handover.ts";
+import { runsOnFlink } from "./options.ts";
 import { pause } from "./rest.ts";
-import { highWatermarksOf, isTopic } from "./topics.ts";
+import { sourceOptionsOf } from "./sink-source.ts";
+import { hasRecords, highWatermarksOf, isTopic, offsetsOf } from "./topics.ts";
 
 const WAIT_MS = 200;
+const BROKERS_KEY = "properties.bootstrap.servers";
 
 /**
  * Two versions cannot be built side by side in one sink, so a builder first retires the jobs of the old one. It
@@ -27,12 +31,33 @@ export async function claimSink(
   table: MaterializedTable,
   signal: AbortSignal,
 ): Promise<void> {
-  const { catalog, machine } = services;
+  const { catalog } = services;
   if (job.role === "builds" && rivalsOf(services, job).length > 0) {
     await catalog.commit((commit) => retireRivals(commit, services, job));
     overseer.jobsChanged();
   }
-  for (let leavers = leaversAt(catalog, table); leavers.length > 0; leavers = leaversAt(catalog, table)) {
+  await outwait(services, overseer, () => leaversAt(services, table), signal);
+}
+
+/** For a local job that has yet to write to its sink, where the job of a dropped table may still run on Flink. */
+export async function awaitRemoteWriters(
+  services: Services,
+  overseer: Overseer,
+  { sink, progress }: Job,
+  signal: AbortSignal,
+): Promise<void> {
+  if (!sink || progress.loaded) return;
+  const running = (): Job[] => leaversAt(services, hinted(sink)).filter((leaver) => leaver.progress.remote?.submission);
+  await outwait(services, overseer, running, signal);
+}
+
+async function outwait(
+  { machine }: Services,
+  overseer: Overseer,
+  find: () => Job[],
+  signal: AbortSignal,
+): Promise<void> {
+  for (let leavers = find(); leavers.length > 0; leavers = find()) {
     const [fault] = leavers.flatMap(({ id }) => overseer.refresherOf(id)?.fault ?? []);
     if (fault) throw new UnreachableError(`The job that wrote to the sink before has not been stopped yet. ${fault}`);
     await pause({ clock: machine.clock, signal }, WAIT_MS);
@@ -46,6 +71,31 @@ export async function startingNow(services: Services, table: MaterializedTable):
   const start = { [PINNED_START]: pinnedText(await highWatermarksOf(services, sink)) };
   const pinnedStarts = { ...table.materialization.pinnedStarts, [table.id]: start };
   return { ...table, materialization: { ...table.materialization, pinnedStarts } };
+}
+
+/** A table on Flink is all that its sink holds, and may empty it, so it shares that with no other table. */
+export function checkSinkIsUnshared({ catalog, machine }: Services, table: MaterializedTable): void {
+  const coming = catalog.jobs.all().flatMap(({ next }) => next ?? []);
+  const other = [...catalog.objects.all().filter(isMaterialized), ...coming].find(
+    (one) =>
+      one.id !== table.id &&
+      (runsOnFlink(one) || runsOnFlink(table)) &&
+      one.options[BROKERS_KEY] === table.options[BROKERS_KEY] &&
+      isSameDestination(machine, one.options, table.options),
+  );
+  if (!other) return;
+  throw new UserError(
+    `The table ${fullName(other.name)} already writes to '${table.options.path ?? table.options.topic}', ` +
+      "and a table on Flink needs its sink to itself. Give a new topic or path.",
+  );
+}
+
+/** Whether the sink of a CONTINUOUS table has rows of this version. */
+export async function hasOutput(services: Services, table: MaterializedTable, timeZone: string): Promise<boolean> {
+  const sink = { ...sinkTableOf(table), options: sourceOptionsOf(table) };
+  if (!isTopic(sink)) return filesIn(services.machine, sink, [[]], timeZone).size > 0;
+  const { starts, ends } = await offsetsOf(services, sink);
+  return hasRecords(services, sink, starts, ends);
 }
 
 /** A folder has no offsets to start from, and a streaming job only adds to it. */

@@ -7,7 +7,8 @@ import { type Field, sameType, withNullable } from "../../core/types/sql-type.ts
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
 import { toJson } from "../catalog/plain-json.ts";
-import { placementOf, runsOnFlink } from "../flink/options.ts";
+import { isSamePlacement, runsOnFlink } from "../flink/options.ts";
+import type { Machine } from "../system/machine.ts";
 import { definitionOf, type PlannedTable, startModeOf } from "./materialized.ts";
 import { readSettings } from "./settings.ts";
 
@@ -34,15 +35,25 @@ const KEPT_ROWS_WARNING =
   "REBUILD makes the table equal to its query.";
 
 /** `job` is the one that serves or builds `current`. */
-export function planEvolution(current: MaterializedTable, job: Job, planned: PlannedTable): Evolution {
-  return { ...choose(current, job, planned), jobId: job.id };
+export function planEvolution(
+  machine: Machine,
+  current: MaterializedTable,
+  job: Job,
+  planned: PlannedTable,
+): Evolution {
+  return { ...choose(machine, current, job, planned), jobId: job.id };
 }
 
-function choose(current: MaterializedTable, job: Job, planned: PlannedTable): Omit<Evolution, "jobId"> {
+function choose(
+  machine: Machine,
+  current: MaterializedTable,
+  job: Job,
+  planned: PlannedTable,
+): Omit<Evolution, "jobId"> {
   const [before, after] = [current.materialization, planned.table.materialization];
   const isLocal = !runsOnFlink(current) && !runsOnFlink(planned.table);
   const hasSameRows = before.rowsDigest === after.rowsDigest || (isLocal && hasSameProgram(current, job, planned));
-  if (hasSameRows && placementOf(current) === placementOf(planned.table)) {
+  if (hasSameRows && isSamePlacement(machine, current, planned.table)) {
     const settled = (table: MaterializedTable): string => {
       const { statement, freshness, followsConsumers } = table.materialization;
       return toJson([statement, followsConsumers || freshness]);
@@ -61,7 +72,7 @@ function choose(current: MaterializedTable, job: Job, planned: PlannedTable): Om
       : { action: "metadata", reason: "nothing that affects the rows has changed", planned: same };
   }
 
-  const reason = differenceOf(current, planned.table);
+  const reason = differenceOf(machine, current, planned.table);
   const start = startModeOf(definitionOf(planned.table), readSettings(after.settings));
   const canGoOn = isLocal && before.mode === "CONTINUOUS" && after.mode === "CONTINUOUS" && job.role === "serves";
   const resumed = start.resume && canGoOn ? resumption(current, job, planned) : undefined;
@@ -94,13 +105,13 @@ function hasSameProgram(current: MaterializedTable, { program }: Job, planned: P
   );
 }
 
-function differenceOf(current: MaterializedTable, next: MaterializedTable): string {
+function differenceOf(machine: Machine, current: MaterializedTable, next: MaterializedTable): string {
   const differs = (part: (table: MaterializedTable) => unknown): boolean =>
     toJson(part(current)) !== toJson(part(next));
   const text = (syntax: unknown): string =>
     JSON.stringify(syntax, (key, value) => (key === "span" ? undefined : value));
   if (differs(runsOnFlink)) return `it moves to ${runsOnFlink(next) ? "Flink" : "mtbin"}`;
-  if (differs(placementOf)) return "its cluster or its sink has changed";
+  if (!isSamePlacement(machine, current, next)) return "its cluster or its sink has changed";
   if (differs((table) => table.materialization.mode)) return `the refresh mode becomes ${next.materialization.mode}`;
   if (differs((table) => text(definitionOf(table).query))) return "the query has changed";
   if (differs((table) => [table.layout.fields, table.schema.primaryKey])) return "the columns or the key have changed";

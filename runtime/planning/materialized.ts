@@ -17,6 +17,7 @@ import type { Materialization, MaterializedTable, Table } from "../catalog/defin
 import type { Program } from "../catalog/jobs.ts";
 import type { Options } from "../connectors/connector.ts";
 import { checkEngineOptions, runsOnFlink } from "../flink/options.ts";
+import { overwrittenAmong } from "../flink/overwrites.ts";
 import { scriptOf } from "../flink/script.ts";
 import type { TableLayout } from "../storage/layout.ts";
 import { optionList } from "./clauses.ts";
@@ -119,7 +120,7 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
     return { table, program, snapshotPlan, startingAt: planFrom };
   };
   const planned = planFrom(startMs);
-  atOption(definition.options, () => checkOptions(planned, warn));
+  atOption(definition.options, () => checkOptions(catalog, planned, warn));
   if (runsOnFlink(planned.table)) {
     const inputs = Resolver.over(catalog, [...resolver.overrides.values()]);
     // Printing the job finds what Flink cannot run.
@@ -224,7 +225,7 @@ function continuousShape(
   return { changes: forgets && key.length > 0 && staysInPartition ? "upsert" : "retract", key, plainFiles: false };
 }
 
-function checkOptions({ table, program }: PlannedTable, warn: Warn): void {
+function checkOptions(catalog: Catalog, { table, program }: PlannedTable, warn: Warn): void {
   const reader = new OptionReader(table.options);
   refreshOptionsOf(table, reader);
   checkEngineOptions(table, reader).forEach(warn);
@@ -241,8 +242,9 @@ function checkOptions({ table, program }: PlannedTable, warn: Warn): void {
   const sinkTable = sinkTableOf(table);
   const { takes, canOverwrite, warnings } = describeSink(sinkTable);
   [...(RETENTION_KEY in table.options ? reader.warnings : []), ...warnings].forEach(warn);
-  const isOverwritten = canOverwrite && !isContinuous;
-  if (takes === "append" && !isOverwritten && !onlyAppends(program.plan)) {
-    throw insertOnlyError(sinkTable, "The rows of this query can change");
-  }
+  if (takes !== "append" || (canOverwrite && !isContinuous)) return;
+  if (!onlyAppends(program.plan)) throw insertOnlyError(sinkTable, "The rows of this query can change");
+  // What Flink cannot run has a refusal of its own.
+  const overwritten = runsOnFlink(table) ? undefined : overwrittenAmong(catalog, table.dependencies);
+  if (overwritten) throw insertOnlyError(sinkTable, `The rows of '${overwritten}' can change at each run on Flink`);
 }

@@ -13,6 +13,8 @@ import type { ConnectorTable, Options } from "../connectors/connector.ts";
 import type { SinkDescription } from "../connectors/sink.ts";
 import { sinkOf } from "../connectors/sinks.ts";
 import { runsOnFlink } from "../flink/options.ts";
+import type { Machine } from "../system/machine.ts";
+import { isSameDestination } from "./destinations.ts";
 import { isRefreshOption } from "./refresh-options.ts";
 import { Resolver } from "./resolver.ts";
 import { readSettings } from "./settings.ts";
@@ -55,11 +57,12 @@ export function insertOnlyError({ name, options }: ConnectorTable, problem: stri
   );
 }
 
-export function checkSinkTakesDifference(current: MaterializedTable, table: MaterializedTable): void {
+export function checkSinkTakesDifference(machine: Machine, current: MaterializedTable, table: MaterializedTable): void {
   if (!hasConnector(current.options) || !hasConnector(table.options)) return;
   const { takes, canOverwrite } = describeSink(sinkTableOf(table));
-  const isSameDestination = ["connector", "path", "topic"].every((key) => current.options[key] === table.options[key]);
-  if (takes !== "append" || !isSameDestination || (canOverwrite && table.materialization.mode === "FULL")) return;
+  if (takes !== "append" || (canOverwrite && table.materialization.mode === "FULL")) return;
+  const [before, after] = [current.options, table.options];
+  if (before.connector !== after.connector || !isSameDestination(machine, before, after)) return;
   const advice =
     runsOnFlink(current) || runsOnFlink(table)
       ? "Give it a new topic or path"

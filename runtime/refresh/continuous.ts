@@ -3,6 +3,7 @@
 import { type JobStatus, positionsOf } from "../catalog/jobs.ts";
 import type { ConnectorTable } from "../connectors/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
+import { awaitRemoteWriters } from "../flink/succession.ts";
 import { LIMITS } from "../limits.ts";
 import { freshnessMs } from "../planning/freshness.ts";
 import { describeSink } from "../planning/sink-targets.ts";
@@ -94,6 +95,7 @@ export class ContinuousRefresher extends Refresher {
       this.settled(turnNumber);
       return Infinity;
     }
+    if (!this.#lease) await awaitRemoteWriters(services, overseer, job, this.signal);
     const startedMs = this.nowMs;
     // Whoever waits for the job would rather have it now than have fewer commits.
     const earliestMs = this.#lastStepMs + LIMITS.commitIntervalMs;

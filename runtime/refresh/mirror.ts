@@ -2,6 +2,7 @@
 
 import type { JobStatus } from "../catalog/jobs.ts";
 import { toJson } from "../catalog/plain-json.ts";
+import { awaitRemoteWriters } from "../flink/succession.ts";
 import type { Partition } from "../storage/layout.ts";
 import type { Segment } from "../storage/segment.ts";
 import { awaitsPredecessor } from "./publishing.ts";
@@ -28,6 +29,7 @@ export class MirrorRefresher extends Refresher {
       this.settled(this.turnNumber);
       return Infinity;
     }
+    await awaitRemoteWriters(this.services, this.overseer, this.job, this.signal);
     using _pin = storage.pin(tableId);
     const commitNumber = catalog.lastCommit;
     const live = catalog.segments.live(tableId);

@@ -6,12 +6,13 @@ import type { Commit } from "../catalog/database.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import type { Job, NewJob, SinkTarget } from "../catalog/jobs.ts";
 import { toJson } from "../catalog/plain-json.ts";
+import { isSameDestination } from "../planning/destinations.ts";
 import { planPublisher } from "../planning/sink-targets.ts";
 import type { Services } from "../services.ts";
 import { addJob, removeJob } from "./job-records.ts";
 
-/** The options that say where the rows go, and in what form. Another value of one means starting again there. */
-const DESTINATION_OPTIONS = ["connector", "path", "topic", "format", "key.format", "value.format"];
+/** The options that say in what form the rows go. Another value of one means starting again, as another place does. */
+const FORM_OPTIONS = ["connector", "format", "key.format", "value.format"];
 
 /** In the commit that creates or changes the table. `replacesRows` says that this commit has replaced its rows too. */
 export function updatePublisher(
@@ -23,7 +24,7 @@ export function updatePublisher(
   const { jobs } = services.catalog;
   const wanted = planPublisher(services.catalog, table);
   const current = jobs.writing(table.id).find((job) => job.role === "publishes" && job.retiresAt === undefined);
-  if (current && wanted && hasSameDestination(current, wanted)) {
+  if (current && wanted && hasSameDestination(services, current, wanted)) {
     if (current.sink?.mirrors || fitsOldRows(current, wanted)) {
       jobs.put({ ...current, ...wanted, status: "RUNNING", error: null });
       return;
@@ -53,10 +54,11 @@ export function awaitsPredecessor({ jobs }: Catalog, { id, role, tableId, progre
   return jobs.writing(tableId).find((job) => job.role === "publishes")?.id !== id;
 }
 
-function hasSameDestination(current: Job, wanted: NewJob): boolean {
-  const destination = ({ table, mirrors }: SinkTarget): string =>
-    toJson([mirrors, DESTINATION_OPTIONS.map((key) => table.options[key])]);
-  return destination(current.sink as SinkTarget) === destination(wanted.sink as SinkTarget);
+function hasSameDestination({ machine }: Services, current: Job, wanted: NewJob): boolean {
+  const [a, b] = [current.sink as SinkTarget, wanted.sink as SinkTarget];
+  const form = ({ table, mirrors }: SinkTarget): string =>
+    toJson([mirrors, FORM_OPTIONS.map((key) => table.options[key])]);
+  return form(a) === form(b) && isSameDestination(machine, a.table.options, b.table.options);
 }
 
 /** Whether the new plan can read the old rows and name their keys, which it must to send only the difference. */

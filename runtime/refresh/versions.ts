@@ -7,7 +7,7 @@ import { fullName, type MaterializedTable, type Table } from "../catalog/definit
 import type { Run } from "../catalog/history.ts";
 import { isLive, type Job, type NewJob } from "../catalog/jobs.ts";
 import { toJson } from "../catalog/plain-json.ts";
-import { placementOf, runsOnFlink } from "../flink/options.ts";
+import { isSamePlacement, runsOnFlink } from "../flink/options.ts";
 import { dataLossError, type PlannedTable, replanMaterialized } from "../planning/materialized.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
 import type { Services } from "../services.ts";
@@ -119,7 +119,7 @@ export function changeTable(commit: Commit, services: Services, table: Table, ef
     const takesNoDifference = takesNoMore || old.layout?.changes === "append" || runsOnFlink(old);
     const isStuck =
       consumer.mode === "CONTINUOUS" && (effect.replacesRows ? takesNoDifference : effect.reopens && takesNoMore);
-    const hasMoved = placementOf(old) !== placementOf(table);
+    const hasMoved = !isSamePlacement(services.machine, old, table);
     if (isStuck || hasMoved || plannedShape(old, old, consumer) !== plannedShape(table, old, consumer)) {
       // The files of a sink that have been overwritten are no lost input.
       const { [table.id]: _, ...lostInput } = consumer.progress.lostInput ?? {};

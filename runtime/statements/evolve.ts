@@ -60,10 +60,12 @@ export function prepareEvolution(
   const newest = newestVersion(context, table);
   const planned = planVersion(context, table, definition, newest.materialization.version + 1, settings);
   const newestJob = jobs[jobs.length - 1];
-  const fromNewest = planEvolution(overPresentSources(context, newest, newestJob), newestJob, planned);
+  const fromNewest = planEvolution(context.machine, overPresentSources(context, newest, newestJob), newestJob, planned);
   // A version that is being built is abandoned for another, so the choice is again the serving one's.
   const evolution =
-    fromNewest.action === "rebuild" && jobs.length > 1 ? planEvolution(table, jobs[0], planned) : fromNewest;
+    fromNewest.action === "rebuild" && jobs.length > 1
+      ? planEvolution(context.machine, table, jobs[0], planned)
+      : fromNewest;
   if (evolution.action !== "nothing") checkDependants(context.catalog, evolution.planned.table);
   if (evolution.action === "rebuild" || evolution.action === "replay") checkReplaceable(context, table, planned.table);
   return evolution === fromNewest || evolution.action !== "nothing" ? evolution : { ...evolution, action: "metadata" };
@@ -71,7 +73,7 @@ export function prepareEvolution(
 
 /** Refuses to replace the table's rows if its sink, or a job that reads it, could not follow. */
 export function checkReplaceable(context: StatementContext, current: MaterializedTable, next: MaterializedTable): void {
-  checkSinkTakesDifference(current, next);
+  checkSinkTakesDifference(context.machine, current, next);
   context.catalog.rehearse((commit) =>
     commit((rehearsed) =>
       withFollowers(context, next, () => changeTable(rehearsed, context, next, { replacesRows: true })),

@@ -19,7 +19,7 @@ export function withFollowers(services: Services, changed: CatalogObject, change
     }
     if (!job.next || errors.has(job.id)) continue;
     const current = catalog.objects.byId(job.tableId) as MaterializedTable;
-    checkSinkTakesDifference(current, job.next);
+    checkSinkTakesDifference(services.machine, current, job.next);
     checkDependants(catalog, job.next);
   }
 }

@@ -12,6 +12,7 @@ import type { Commit } from "../catalog/database.ts";
 import { isStored, type Table } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
 import { type NewJob, type SinkTarget, storedInputs } from "../catalog/jobs.ts";
+import { checkInsertCanFollow } from "../flink/overwrites.ts";
 import { isFedBy } from "../planning/dependants.ts";
 import { describeSink, hinted, insertOnlyError, insertTarget, sinkTableOf } from "../planning/sink-targets.ts";
 import { atOption, optionsOf } from "../planning/tables.ts";
@@ -95,6 +96,7 @@ export async function planInsertJobs(context: StatementContext, inserts: readonl
     const plan = planChanges(context, bound);
     continuousWarnings(bound.plan).forEach(context.warn);
     const program = { plan, sources: resolver.lastingSourcesOf(plan), timeZone, idleTimeoutMs, commitIntervalMs };
+    checkInsertCanFollow(context.catalog, program);
     return { ...bound, definition: { name, mode: "CONTINUOUS", program, role: "inserts", sink: bound.sink, setId } };
   });
   for (const { definition } of jobs) {

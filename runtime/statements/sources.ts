@@ -1,7 +1,7 @@
 /** What a statement asks of a materialized table's sources before it commits a new version. */
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import { checkWithFlink } from "../flink/cluster.ts";
-import { checkFolderIsEmpty, startingNow } from "../flink/succession.ts";
+import { checkFolderIsEmpty, checkSinkIsUnshared, startingNow } from "../flink/succession.ts";
 import { dataLossError, type PlannedTable } from "../planning/materialized.ts";
 import { refreshOptionsOf } from "../planning/refresh-options.ts";
 import { sinkTableOf } from "../planning/sink-targets.ts";
@@ -20,6 +20,7 @@ export async function checkReachable(context: StatementContext, { table, program
   }
   if (program.engine) await checkWithFlink(context, { table, program }, context.signal);
   if (hasConnector(table.options)) {
+    checkSinkIsUnshared(context, table);
     await context.lanes.quick.call("provideSink", { table: sinkTableOf(table), timeZone });
   }
 }

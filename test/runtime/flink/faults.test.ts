@@ -1,30 +1,8 @@
 import { expect, onTestFinished, test } from "bun:test";
 import { rootCauseOf } from "../../../runtime/flink/root-cause.ts";
-import { systemClock } from "../../../runtime/system/clock.ts";
 import { until } from "../../support/binary.ts";
-import { TestEngine } from "../../support/engine.ts";
 import { FlinkStandIn } from "../../support/flink-stand-in.ts";
-
-/** Five times as fast, as the jobs are polled. */
-function hurried() {
-  const startMs = Date.now();
-  return {
-    nowMs: () => startMs + 5 * (Date.now() - startMs),
-    after: (delayMs, callback) => systemClock.after(delayMs / 5, callback),
-  };
-}
-
-async function setUp() {
-  const [flink, db] = [new FlinkStandIn(), await TestEngine.open({ clock: hurried() })];
-  db.addFile("in/1.json", [{ n: 1 }]);
-  await db.sql(`CREATE TABLE input (n INT)
-    WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'json', 'source.monitor-interval' = '1 s')`);
-  const define = ({ mode = "CONTINUOUS", url = flink.url, more = "" } = {}) => `CREATE OR ALTER MATERIALIZED TABLE t
-    WITH ('engine' = 'flink', 'engine.url' = '${url}', 'connector' = 'filesystem', 'path' = 'out', 'format' = 'json' ${more})
-    FRESHNESS = INTERVAL '1' HOUR REFRESH_MODE = ${mode} AS SELECT n FROM input`;
-  const becomes = (status) => until(async () => (await db.status("t")) === status);
-  return { flink, db, define, becomes };
-}
+import { setUp } from "./set-up.ts";
 
 test.each(["CONTINUOUS", "FULL"])(
   "%s: a submission that a restart interrupts is made again with its id",
@@ -114,6 +92,42 @@ test("a lost job of which no checkpoint can be found does not start from nothing
   await until(() => flink.jobs.size === 1);
 });
 
+test.each(["RUNNING", "SUSPENDED"])(
+  "%s: a job that wrote rows and was lost, all before mtbin heard of it, does not start from nothing by itself",
+  async (status) => {
+    const { flink, db, define } = await setUp();
+    flink.held = [];
+    await db.sql(define());
+    await until(() => flink.held.length === 1);
+    flink.isDown = true;
+    await db.restart();
+    db.addFile("out/part-0", [{ n: 1 }]);
+    if (status === "SUSPENDED") await db.sql("ALTER MATERIALIZED TABLE t SUSPEND");
+    Object.assign(flink, { held: undefined, isDown: false });
+    await until(async () => (await db.status("t", "last_error"))?.includes("may write rows twice"));
+    expect([await db.status("t"), flink.states]).toEqual([status === "RUNNING" ? "FAILED" : status, []]);
+    await db.sql("ALTER MATERIALIZED TABLE t RESUME");
+    await until(() => flink.jobs.size === 1);
+  },
+);
+
+test("a lost job whose checkpoints cannot be listed starts from the last that was seen, or not at all", async () => {
+  const { flink, db, define, becomes } = await setUp();
+  await db.sql(define());
+  await until(() => flink.jobs.size === 1);
+  flink.lastJob.checkpoint = "s3://b/chk-4";
+  await until(async () => (await db.status("t", "state_bytes")) > 0);
+  flink.jobs.clear();
+  for (const count of [1, 2]) {
+    await until(() => flink.jobs.size === count);
+    expect(flink.lastJob.config["execution.state-recovery.path"]).toBe("s3://b/chk-4");
+    Object.assign(flink.lastJob, { state: "FAILED", trace: "java.io.FileNotFoundException: Cannot find chk-4" });
+    await becomes("FAILED");
+    expect(await db.status("t", "last_error")).toContain("Cannot find chk-4");
+    await db.sql("ALTER MATERIALIZED TABLE t RESUME");
+  }
+});
+
 test("a job that is lost while it is being suspended says what RESUME would do", async () => {
   const { flink, db, define, becomes } = await setUp();
   await db.sql(define());
@@ -172,8 +186,9 @@ test("a streaming job is refused a folder with files, to which it would add the 
   await db.sql(define());
   db.addFile("out/part-0", [{ n: 1 }]);
   await db.sql("ALTER MATERIALIZED TABLE t SET ('engine.config.parallelism.default' = '2')");
-  const respelled = await db.refusal("ALTER MATERIALIZED TABLE t SET ('path' = './out')");
-  expect(respelled.message).toContain("'./out' already holds 'part-0'");
+  db.addFile("other/part-1", [{ n: 1 }]);
+  const moved = await db.refusal("ALTER MATERIALIZED TABLE t SET ('path' = 'other')");
+  expect(moved.message).toContain("'other' already holds 'part-1'");
   await db.sql("DROP MATERIALIZED TABLE t");
   expect((await db.refusal(define())).message).toContain("'out' already holds 'part-0'");
 });
