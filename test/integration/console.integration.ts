@@ -2,6 +2,7 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from "bun:test";
 import type { Browser } from "playwright-core";
 import { TestServer, until } from "../support/binary.ts";
+import { FlinkStandIn } from "../support/flink-stand-in.ts";
 import { launchBrowser } from "./browser.ts";
 
 const SCRIPT = "<script>window.ran = true</script>";
@@ -185,6 +186,19 @@ test("runs its example, shows the newest rows, remembers a theme and notices a l
   await until(async () => (await rows()).length === 5);
   await server.process.stop();
   await page.getByText("What you see may be out of date").waitFor();
+});
+
+test("links a table on Flink to its job, without the cluster's password", async () => {
+  await using server = await TestServer.start({ files: { "in/1.json": [{ n: 1 }] } });
+  const flink = new FlinkStandIn();
+  const url = flink.url.replace("//", "//ann:secret@");
+  await server.sql(`CREATE TABLE input (n INT) WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'json');
+    CREATE MATERIALIZED TABLE remote WITH ('connector' = 'filesystem', 'path' = 'out', 'format' = 'json',
+      'engine' = 'flink', 'engine.url' = '${url}', 'engine.jobmanager-url' = '${url}') AS SELECT n FROM input`);
+  const { page, open } = await openConsole(server);
+  await open("remote");
+  const href = await page.getByRole("link", { name: "Open its job" }).getAttribute("href");
+  expect(href).toBe(`${flink.url}/#/job/running/${[...flink.jobs.keys()][0]}/overview`);
 });
 
 test("asks for a token when the server wants one, and shows a reader only what is theirs", async () => {

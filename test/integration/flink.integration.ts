@@ -5,6 +5,7 @@ import { flinkArguments, memberOf, startCluster, urlOf } from "../../scripts/fli
 import { stopService } from "../../scripts/java.ts";
 import { mtbin, TestServer } from "../support/binary.ts";
 import { blocksOf } from "../support/docs.ts";
+import { GatewayClient } from "../support/gateway.ts";
 import { useCluster } from "./flink.ts";
 import { ADDRESS, createTopic, eventually, newName, onTopic, send, UPSERT, withOptions } from "./peers.ts";
 
@@ -147,6 +148,43 @@ test("FULL: the same rows through partitions, a schedule, an evolution and a mov
   await server.sql(define(onFlink, 2));
   await check();
   expect(await jobsOf(name)).toEqual(Array(5).fill("FINISHED"));
+});
+
+test("FULL with a date-formatter: a scheduled run overwrites its dates, and keeps the others", async () => {
+  const files = Object.fromEntries([1, 2, 3, 4].map((day) => [`sales/${day}.json`, sales(day, day)]));
+  await using server = await TestServer.start({ files });
+  const client = await GatewayClient.open(server);
+  const dated = (table, options) => `CREATE MATERIALIZED TABLE ${table} PARTITIONED BY (ds, parity)
+    ${withOptions({ "partition.fields.ds.date-formatter": "yyyy-MM-dd", ...options })} FRESHNESS = INTERVAL '1' DAY
+    AS SELECT DATE_FORMAT(ts, 'yyyy-MM-dd') AS ds, MOD(amount, 2) AS parity, SUM(amount) AS total
+    FROM sales GROUP BY DATE_FORMAT(ts, 'yyyy-MM-dd'), MOD(amount, 2);`;
+  const tick = async (table, scheduleTime) => {
+    const body = { isPeriodic: true, scheduleTime };
+    const { operationHandle } = await client.call("POST", `/materialized-tables/${table}/refresh`, body);
+    await client.resultOf(`/operations/${operationHandle}`);
+  };
+  const totals = async () => (await server.sql("FLUSH; SELECT total FROM dated ORDER BY ds, parity")).flat();
+  const sink = { ...onFlink, connector: "filesystem", path: "dated", format: "parquet" };
+  await server.sql(`${SALES} ${dated("twin", {})} ${dated("dated", sink)} FLUSH`);
+  await expectSame(server, "dated", "twin");
+
+  // The run covers the 2nd and the 3rd. The input of the 2nd has expired, and the 3rd gains a partition.
+  rmSync(server.path("sales/2.json"));
+  server.addFile("sales/5.json", sales(3, 30, 31));
+  for (const table of ["twin", "dated"]) await tick(table, "2025-03-03 00:00:00");
+  expect(await totals()).toEqual([1, 2, 30, 34, 4]);
+  await expectSame(server, "dated", "twin");
+
+  // Unlike a local table, it leaves late input for a refresh of its date.
+  server.addFile("sales/6.json", [...sales(1, 100), ...sales(4, 400)]);
+  await server.sql("ALTER MATERIALIZED TABLE dated SET ('partition.refresh' = 'scheduled-only')");
+  await tick("dated", "2025-03-05 00:00:00");
+  expect(await totals()).toEqual([1, 2, 30, 34, 404]);
+  expect(
+    await server.sql(`SELECT partitions FROM information_schema.refresh_history
+      WHERE table_name = 'dated' AND kind <> 'INITIAL' ORDER BY started_at`),
+  ).toEqual([["ds=2025-03-03/parity=0, ds=2025-03-03/parity=1"], ["ds=2025-03-04/parity=0"]]);
+  await server.sql("DROP MATERIALIZED TABLE dated");
 });
 
 test("killing mtbin, a TaskManager or the JobManager loses and doubles nothing", async () => {
