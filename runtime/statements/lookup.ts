@@ -5,6 +5,9 @@ import type { Plan } from "../../core/plan/nodes.ts";
 import { relationReads } from "../../core/plan/reads.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
+import type { Field } from "../../core/types/sql-type.ts";
+import type { StoredTable } from "../catalog/definitions.ts";
+import { redefinedError } from "../planning/resolver.ts";
 import { Cut } from "../refresh/cut.ts";
 import { type Snapshot, storedTable } from "../refresh/snapshot.ts";
 import type { Input, RowRead, SnapshotQuery } from "../refresh/snapshot-runner.ts";
@@ -13,6 +16,7 @@ import type { Segment } from "../storage/segment.ts";
 import type { TableVersion } from "../storage/table-reader.ts";
 import { wantedKeys } from "../storage/wanted-keys.ts";
 import { type Parcel, parcelOf } from "../workers/parcel.ts";
+import { requireColumns } from "./bound-columns.ts";
 import { withinBudget } from "./budget.ts";
 import type { Outcome, StatementContext } from "./context.ts";
 
@@ -22,7 +26,8 @@ export function selectRow(context: StatementContext, query: Query): Outcome | un
   if (!selection?.table.stored) return undefined;
   const { table, selected, terms } = selection;
   const { columns } = table.schema;
-  const { layout } = storedTable(context, table.id);
+  const stored = storedTable(context, table.id);
+  const { layout } = stored;
   // With as many terms as the key has columns, none is left to test.
   if (terms.length !== layout.key.length || layout.partitionBy.length > 0) return undefined;
   const keys = wantedKeys(layout, { relation: { columns }, hints: terms });
@@ -33,23 +38,33 @@ export function selectRow(context: StatementContext, query: Query): Outcome | un
   const positions = selected.map(({ column }) => read.indexOf(column));
   return {
     fields: selected.map(({ name, column }) => ({ name, type: columns[column].type })),
-    batches: readRow(context, table.id, { keys, fields }, positions),
+    batches: readRow(context, stored, { keys, fields }, positions),
   };
 }
 
 async function* readRow(
   context: StatementContext,
-  tableId: string,
+  bound: StoredTable,
   read: Omit<RowRead, "version">,
   positions: readonly number[],
 ): AsyncGenerator<Batch> {
   const found = await withinBudget(context, async ({ catalog, lanes, signal }) => {
     using cut = new Cut(context);
-    const { layout } = storedTable(context, tableId);
-    const version = parcelFor({ layout, segments: catalog.segments.liveAt(tableId, cut.table(tableId).commitNumber) });
+    const current = storedTable(context, bound.id);
+    const { id, layout } = current;
+    if (layout !== bound.layout) {
+      requireColumns(current, read.fields);
+      if (!Bun.deepEquals(orderOf(layout), orderOf(bound.layout))) throw redefinedError(bound);
+    }
+    const version = parcelFor({ layout, segments: catalog.segments.liveAt(id, cut.table(id).commitNumber) });
     return await lanes.lookup.call("readRow", { ...read, version }, { signal });
   });
   for (const batch of found) yield pickColumns(batch, positions);
+}
+
+/** What decides which rows a key finds. */
+function orderOf({ fields, key, partitionBy }: TableLayout): Field[][] {
+  return [key, partitionBy].map((columns) => columns.map((column) => fields[column]));
 }
 
 export function readsOnlyByKey(plan: Plan, inputs: Snapshot["inputs"]): boolean {

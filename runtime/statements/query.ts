@@ -9,6 +9,7 @@ import { LIMITS } from "../limits.ts";
 import { takeSnapshot } from "../refresh/snapshot.ts";
 import type { SnapshotQuery } from "../refresh/snapshot-runner.ts";
 import type { Lane } from "../workers/lane.ts";
+import { requireColumnsOf } from "./bound-columns.ts";
 import { rowsWithinBudget } from "./budget.ts";
 import type { Outcome, StatementContext } from "./context.ts";
 import { inParcels, readsOnlyByKey, selectRow } from "./lookup.ts";
@@ -32,9 +33,10 @@ export function select(context: StatementContext, query: Query): Outcome {
 export async function prepareQuery(context: StatementContext, bound: Plan): Promise<PreparedQuery> {
   const { timeZone } = context.settings;
   const plan = planSnapshot(bound, { timeZone });
-  const snapshot = await takeSnapshot(context, context.resolver.sourcesOf(plan), timeZone);
+  using held = new DisposableStack();
+  const snapshot = held.use(await takeSnapshot(context, context.resolver.sourcesOf(plan), timeZone));
+  requireColumnsOf(context, plan);
   if (snapshot.bytes === null && !endsEarly(plan)) {
-    snapshot[Symbol.dispose]();
     const wouldLimitHelp = streams(plan);
     throw endlessInputError(
       "This query would never end",
@@ -44,10 +46,11 @@ export async function prepareQuery(context: StatementContext, bound: Plan): Prom
   const isLarge = (snapshot.bytes ?? 0) > (holdsInputRows(plan) ? LIMITS.smallQueryBytes : LIMITS.smallAggregateBytes);
   const isLookup = readsOnlyByKey(plan, snapshot.inputs);
   const useDuckDb = isLarge && !isLookup && needsDuckDb(plan);
+  const kept = held.move();
   return {
     query: { plan, inputs: isLookup ? inParcels(snapshot.inputs) : snapshot.inputs, timeZone, useDuckDb },
     lane: context.lanes[isLookup ? "lookup" : useDuckDb ? "analytic" : "quick"],
-    [Symbol.dispose]: () => snapshot[Symbol.dispose](),
+    [Symbol.dispose]: () => kept.dispose(),
   };
 }
 

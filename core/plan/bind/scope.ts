@@ -114,11 +114,13 @@ export function fieldOf(row: Expr, { name, span }: Identifier): Expr {
 
 /** Tells repeated names apart as Flink does: `id`, `id0`, `id1`. */
 export function withDistinctNames<T extends Named>(columns: readonly T[]): T[] {
-  const taken = new Set<string>();
+  // With each, the first suffix that is yet to be tried, or many columns of one name would take quadratic time.
+  const taken = new Map<string, number>();
   return columns.map((column) => {
     let { name } = column;
-    for (let suffix = 0; taken.has(name); suffix++) name = `${column.name}${suffix}`;
-    taken.add(name);
+    let suffix = taken.get(name) ?? 0;
+    while (taken.has(name)) name = `${column.name}${suffix++}`;
+    taken.set(name, 0).set(column.name, suffix);
     return { ...column, name };
   });
 }

@@ -28,6 +28,9 @@ interface Selected {
   readonly column: number;
 }
 
+/** Each item or condition may cost a step for each column. More is left to the planner, whose work has a limit. */
+const MOST_STEPS = 10_000;
+
 export function bindSelection(query: Query, { catalog, params }: BindContext): Selection | undefined {
   if (query.kind !== "select" || !onlyFilters(query)) return undefined;
   const { from, where, items } = query;
@@ -37,9 +40,16 @@ export function bindSelection(query: Query, { catalog, params }: BindContext): S
 
   const { columns } = table.schema;
   const conditions = where.kind === "operation" && where.name === "AND" ? where.args : [where];
-  const terms = conditions.map((condition) => equalityOf(condition, columns, params));
+  if (Math.max(conditions.length, items.length) * columns.length > MOST_STEPS) return undefined;
+  const terms: Expr[] = [];
+  for (const condition of conditions) {
+    // A mistake in this one must be told before any in the next.
+    const term = equalityOf(condition, columns, params);
+    if (!term) return undefined;
+    terms.push(term);
+  }
   const selected = items.flatMap((item) => selectedBy(item, columns));
-  if (!terms.every((term) => term !== undefined) || !selected.every((one) => one !== undefined)) return undefined;
+  if (!selected.every((one) => one !== undefined)) return undefined;
   return { table, selected: withDistinctNames(selected), terms };
 }
 
@@ -51,8 +61,9 @@ function equalityOf(node: Expression, columns: readonly Field[], params: BindCon
   if (node.kind !== "operation" || node.name !== "=") return undefined;
   const [name, written] = node.args;
   const column = positionOf(name, columns);
+  if (column === undefined) return undefined;
   const value = written.kind === "parameter" ? parameterValue(written, params) : written;
-  if (column === undefined || !isKeyLiteral(value)) return undefined;
+  if (!isKeyLiteral(value)) return undefined;
   const constant = at(written.span, () => bindLiteral(value));
   return at(node.span, () => compare("=", columnRef(column, columns[column].type), constant));
 }

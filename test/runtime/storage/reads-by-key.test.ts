@@ -1,7 +1,8 @@
-import { afterEach, beforeEach, expect, test } from "bun:test";
+import { afterEach, beforeEach, expect, onTestFinished, test } from "bun:test";
+import { allLimits, setLimits } from "../../../core/limits.ts";
 import { LIMITS } from "../../../runtime/limits.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
-import { TestEngine } from "../../support/engine.ts";
+import { refused, TestEngine } from "../../support/engine.ts";
 
 const usual = { ...LIMITS };
 // A few thousand rows then make a file of several row groups.
@@ -80,10 +81,38 @@ test("a read of one row has the columns, rows and errors that a planned query ha
     ["SELECT total FROM summs WHERE a = 1 AND b = 'x'", expect.stringContaining("does not exist")],
     ["SELECT total FROM sums WHERE a = TRUE AND b = 'x'", expect.stringContaining("Cannot apply")],
     ["SELECT total FROM sums WHERE a = 1 AND b = ?", expect.stringContaining("has no value")],
+    ["SELECT total FROM sums WHERE c = ? AND b = ?", expect.stringContaining("'c' was not found")],
     ["SELECT total FROM sums WHERE a = DATE '1' AND b = 'x'", expect.stringContaining("DATE")],
   ]) {
     expect(await expectAsPlanned(sql, params)).toEqual(expected);
   }
+});
+
+const REDEFINED = expect.stringContaining("'m' has been dropped or redefined");
+
+test.each([
+  ["a, CAST(SUM(v) AS DOUBLE) AS total FROM src GROUP BY a", REDEFINED, REDEFINED],
+  ["a, SUM(v) AS other FROM src GROUP BY a", REDEFINED, REDEFINED],
+  ["MAX(a) AS a, v AS total FROM src GROUP BY v", REDEFINED, [[1, 2]]],
+  ["a, v AS total FROM src", REDEFINED, [[1, 2]]],
+  ["a, MAX(v) AS total FROM src GROUP BY a", [[1, 2]], [[1, 2]]],
+])("a query that an evolution overtakes misreads nothing, and spoils no later one: %s", async (query, ...expected) => {
+  const t = await TestEngine.open();
+  await t.sql(`CREATE TABLE src (a INT, v INT); INSERT INTO src VALUES (1, 2), (2, 1);
+    CREATE MATERIALIZED TABLE m AS SELECT a, SUM(v) AS total FROM src GROUP BY a; FLUSH`);
+  const direct = "SELECT * FROM m WHERE a = 1";
+  const unread = await Promise.all([direct, `${direct} LIMIT 9`].map((sql) => t.engine.session().execute(sql).next()));
+  await t.sql(`ALTER MATERIALIZED TABLE m AS SELECT ${query}; FLUSH`);
+  expect(await Promise.all(unread.map(({ value }) => value.rows().catch(({ message }) => message)))).toEqual(expected);
+  expect(await t.sql(direct)).toEqual([[1, 2]]);
+});
+
+test("a read of one row is within the limit planning-steps", async () => {
+  const before = allLimits();
+  onTestFinished(() => setLimits(before));
+  const t = await TestEngine.open({ limits: { "planning-steps": "20000" } });
+  await t.sql("CREATE TABLE t (k INT PRIMARY KEY NOT ENFORCED, v INT)");
+  await refused(t, `SELECT ${"*, ".repeat(20_000)}v FROM t WHERE k = 1`, "the limit planning-steps");
 });
 
 test("reads follow an aggregate through updates, deletes and merges, with or without room for its keys", async () => {
