@@ -60,6 +60,8 @@ export interface NewJob {
   readonly outdatedBy?: string;
   /** The id by which the inserts of a statement set are shown and stopped, as one job. */
   readonly setId?: string;
+  /** Of an insert that a user started: it runs with that user's rights on its table, and on these ids that its query names. */
+  readonly author?: { readonly user: string; readonly reads: readonly string[] };
 }
 
 export interface JobProgress {

@@ -153,6 +153,11 @@ export class Resolver implements CatalogView {
     return this.#read(object, hints);
   }
 
+  /** The ids of the lasting objects on which its caller needed SELECT. */
+  get checkedIds(): string[] {
+    return [...this.#checked.keys()];
+  }
+
   /** For a query that goes on: throws if its caller may no longer read what it names. A grant is on what a name means now. */
   checkAgain(): void {
     if (this.access.isAdmin) return;

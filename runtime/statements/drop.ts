@@ -1,6 +1,7 @@
 /** DROP of tables and views, with all that belongs to them. */
 import { messageOf, UserError } from "../../core/errors.ts";
 import type { Drop } from "../../core/sql/ast-statement.ts";
+import { changeRights } from "../access/job-rights.ts";
 import type { Commit } from "../catalog/database.ts";
 import {
   type CatalogObject,
@@ -76,7 +77,7 @@ export function planDrop(
     for (const job of inserts) readers.set(job.id, job);
   }
 
-  const record = (commit: Commit): void => {
+  const remove = (commit: Commit): void => {
     for (const job of readers.values()) endJob(commit, context, job, "CANCELED");
     for (const { id } of doomed.values()) for (const job of catalog.jobs.writing(id)) removeJob(commit, context, job);
     for (const { id } of doomed.values()) {
@@ -85,6 +86,8 @@ export function planDrop(
       catalog.objects.remove(id);
     }
   };
+  // The grants on a view go with it, and a job that read it does not.
+  const record = (commit: Commit): void => void changeRights(commit, context, () => remove(commit));
   return { doomed: [...doomed.values()], record };
 }
 

@@ -8,6 +8,7 @@ import { relationReads } from "../../core/plan/reads.ts";
 import { onlyAppends } from "../../core/plan/state-reuse.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Insert } from "../../core/sql/ast-statement.ts";
+import { authorize } from "../access/authorize.ts";
 import type { Commit } from "../catalog/database.ts";
 import { isStored, type Table } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
@@ -43,9 +44,12 @@ type InsertJob = BoundInsert & { readonly definition: NewJob };
 export function insert(context: StatementContext, statements: readonly Insert[]): Promise<Outcome> {
   const inserts = statements.map((statement) => bindInsertInto(context, statement));
   if (!inserts.some((one) => followsSources(context, one))) return runInserts(context, inserts);
-  // The tables may change during the wait.
-  const rebound = (): BoundInsert[] => statements.map((one) => bindInsertInto({ ...context, warn: () => {} }, one));
-  return context.definitionLock.exclusive(() => runInserts(context, rebound()));
+  // The tables and the grants may change during the wait.
+  const rebind = (statement: Insert): BoundInsert => {
+    authorize(context, statement);
+    return bindInsertInto({ ...context, warn: () => {} }, statement);
+  };
+  return context.definitionLock.exclusive(() => runInserts(context, statements.map(rebind)));
 }
 
 export function bindInsertInto(context: StatementContext, statement: Insert): BoundInsert {
@@ -88,16 +92,18 @@ export async function publishSnapshot(
 
 /** It also checks that the sources and the sinks can be reached. */
 export async function planInsertJobs(context: StatementContext, inserts: readonly BoundInsert[]): Promise<InsertJob[]> {
-  const { settings, resolver } = context;
+  const { access, settings, resolver } = context;
   const { timeZone, idleTimeoutMs, commitIntervalMs } = settings;
   const name = settings.jobName ?? insertJobName(inserts.map(({ table }) => table.name.join(".")));
   const setId = inserts.length > 1 ? newId() : undefined;
+  const author = access.user === null ? undefined : { user: access.user, reads: resolver.checkedIds };
   const jobs = inserts.map((bound): InsertJob => {
     const plan = planChanges(context, bound);
     continuousWarnings(bound.plan).forEach(context.warn);
     const program = { plan, sources: resolver.lastingSourcesOf(plan), timeZone, idleTimeoutMs, commitIntervalMs };
     checkInsertCanFollow(context.catalog, program);
-    return { ...bound, definition: { name, mode: "CONTINUOUS", program, role: "inserts", sink: bound.sink, setId } };
+    const { sink } = bound;
+    return { ...bound, definition: { name, mode: "CONTINUOUS", program, role: "inserts", sink, setId, author } };
   });
   for (const { definition } of jobs) {
     using _reached = await takeSnapshot(context, definition.program.sources, timeZone);

@@ -12,11 +12,13 @@ import type {
 import type { Identifier } from "../../core/sql/ast-expression.ts";
 import { STRING } from "../../core/types/sql-type.ts";
 import { Access } from "../access/access.ts";
+import { changeRights } from "../access/job-rights.ts";
 import { hashOfToken, newToken } from "../access/tokens.ts";
 import { fullName, kindOf } from "../catalog/definitions.ts";
 import { SAMPLE_CATALOG } from "../catalog/samples.ts";
 import type { Grantable, User } from "../catalog/users.ts";
 import {
+  commitDefinition,
   listOutcome,
   OK,
   type Outcome,
@@ -39,7 +41,7 @@ export async function alterUser(context: StatementContext, { user: name, change 
   const user = requireUser(context, name);
   if (change.kind === "resetToken") return issueToken(context, user);
   refuseOwn(context, name, "change its own role");
-  await catalog.commit(() => catalog.users.put({ ...user, role: change.role }));
+  await commitRights(context, () => catalog.users.put({ ...user, role: change.role }));
   return OK;
 }
 
@@ -56,7 +58,7 @@ export async function dropUser(context: StatementContext, { user, ifExists }: Dr
       user.span,
     );
   }
-  await catalog.commit(() => catalog.users.remove(user.name));
+  await commitRights(context, () => catalog.users.remove(user.name));
   return OK;
 }
 
@@ -72,7 +74,7 @@ export async function changeGrants(context: StatementContext, statement: Grant):
   }
   const target = grantable(context, statement);
   const users = statement.users.map((user) => requireUser(context, user));
-  await catalog.commit(() => {
+  await commitRights(context, () => {
     for (const user of users) {
       for (const privilege of privileges) catalog.users[kind]({ ...target, user: user.name, privilege });
     }
@@ -114,9 +116,15 @@ export function showGrants(context: StatementContext, statement: ShowGrants): Ou
   return rowsOutcome({ "user name": STRING, kind: STRING, object: STRING, privilege: STRING }, rows.sort());
 }
 
-async function issueToken({ catalog }: StatementContext, user: User): Promise<Outcome> {
+async function commitRights(context: StatementContext, change: () => void): Promise<void> {
+  const stopped = await commitDefinition(context, (commit) => changeRights(commit, context, change));
+  // They may name tables that an owner cannot see.
+  if (context.access.isAdmin) for (const sentence of new Set(stopped)) context.warn(sentence);
+}
+
+async function issueToken(context: StatementContext, user: User): Promise<Outcome> {
   const token = newToken();
-  await catalog.commit(() => catalog.users.put(user, hashOfToken(token)));
+  await commitRights(context, () => context.catalog.users.put(user, hashOfToken(token)));
   return listOutcome("token", [token]);
 }
 

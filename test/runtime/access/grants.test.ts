@@ -72,6 +72,51 @@ test("a job is seen and stopped by those who may write its table", async () => {
   expect((await wanda.sql(`STOP JOB '${id}'; SHOW JOBS`))[0]).toContain("CANCELED");
 });
 
+test("only an admin stops a statement set that also writes a temporary table", async () => {
+  const { admin, wanda } = await open("CREATE TABLE copy LIKE pay; GRANT INSERT ON copy TO wanda");
+  const id = await admin.value(`CREATE TEMPORARY TABLE nowhere (n INT) WITH ('connector' = 'blackhole');
+    EXECUTE STATEMENT SET BEGIN INSERT INTO copy TABLE pay; INSERT INTO nowhere SELECT amount FROM pay; END`);
+  await refused(wanda, `STOP JOB '${id}'`, "Only an admin may stop a job");
+});
+
+const GRANTS = "GRANT SELECT ON shown TO wanda; GRANT INSERT ON copy TO wanda";
+
+test.each([
+  ["REVOKE SELECT ON shown FROM wanda", "lacks SELECT", GRANTS],
+  ["REVOKE INSERT ON copy FROM wanda", "lacks INSERT", GRANTS],
+  ["ALTER USER wanda ROLE reader", "A reader can only read", "ALTER USER wanda ROLE writer"],
+  ["GRANT OWNERSHIP ON shown TO rita", "its owner may no longer read", "GRANT SELECT ON pay TO rita"],
+  ["DROP USER wanda", "does not exist", `CREATE USER wanda ROLE writer; ${GRANTS}`],
+])("an INSERT job stops at %s, and goes on from there when the right is back", async (taking, reason, giving) => {
+  const { admin, wanda } = await open(`CREATE VIEW shown AS TABLE pay; CREATE TABLE copy LIKE pay; ${GRANTS}`);
+  const id = await wanda.value("INSERT INTO copy TABLE shown");
+  await admin.sql(`ALTER USER wanda RESET TOKEN; FLUSH; ${taking}`);
+  expect(admin.warnings[0]).toMatch(new RegExp(`'${id}' has stopped.*${reason}`));
+  await admin.sql("INSERT INTO pay VALUES ('c', 300)");
+  await admin.restart();
+  await refused(admin, "FLUSH", reason);
+  expect(await admin.value("SELECT SUM(amount) FROM copy")).toBe(21);
+  expect(await admin.value(`${giving}; FLUSH; SELECT SUM(amount) FROM copy`)).toBe(321);
+});
+
+test("the job of CREATE TABLE AS runs with the rights of the table's owner", async () => {
+  const { admin, wanda } = await open("GRANT SELECT ON pay TO wanda; CREATE USER walt ROLE writer");
+  await wanda.sql("CREATE TABLE work.copy AS TABLE pay");
+  await admin.sql("GRANT OWNERSHIP ON work.copy TO walt; DROP USER wanda");
+  await refused(admin, "FLUSH", "'walt' lacks SELECT");
+  await admin.sql("REVOKE OWNERSHIP ON work.copy FROM walt; DROP USER walt; INSERT INTO pay VALUES ('c', 300); FLUSH");
+  expect(await admin.value("SELECT SUM(amount) FROM work.copy")).toBe(321);
+});
+
+test("a job over a view that is dropped needs the right to read the view's tables", async () => {
+  const { admin, wanda } = await open(`CREATE VIEW shown AS TABLE pay; CREATE TABLE copy LIKE pay; ${GRANTS}`);
+  await wanda.sql("INSERT INTO copy TABLE shown");
+  await admin.sql("DROP VIEW shown");
+  await refused(admin, "FLUSH", "lacks SELECT");
+  await admin.sql("GRANT SELECT ON pay TO wanda; INSERT INTO pay VALUES ('c', 300); FLUSH");
+  expect(await admin.value("SELECT SUM(amount) FROM copy")).toBe(321);
+});
+
 test("FLUSH does not tell of another's failure", async () => {
   const { admin, rita } = await open("CREATE MATERIALIZED TABLE bad AS SELECT CAST(team AS INT) AS n FROM pay");
   await refused(admin, "FLUSH", "`bad` failed");
@@ -106,6 +151,7 @@ test("a grant goes with its table or its user, and a change of role holds in ope
   await admin.sql("DROP TABLE pay; CREATE TABLE pay (n INT); DROP DATABASE work");
   expect(await admin.sql("SHOW GRANTS")).toEqual([]);
   expect(() => wanda.engine.as("other")).toThrow("Only an admin");
+  expect(() => wanda.engine.putAdmin("wanda", "a-token")).toThrow("Only an admin");
 });
 
 test.each([
