@@ -9,10 +9,13 @@ import { createApp } from "../../server/http/app.ts";
 import { TestServer, until } from "../support/binary.ts";
 import { TestEngine } from "../support/engine.ts";
 import { FakeClock } from "../support/fake-clock.ts";
+import { GatewayClient } from "../support/gateway.ts";
 import {
   apply,
   Caller,
   FOLLOWERS,
+  followOnGateway,
+  GATEWAY_ROUTES,
   inGatewaySession,
   isGateway,
   ROUTES,
@@ -48,7 +51,7 @@ const ENDLESS = "SELECT COUNT(*) AS n FROM numbers a, numbers b, numbers c WHERE
 const start = async (limits) => {
   const args = Object.entries(limits).flatMap(([name, value]) => ["--limit", `${name}=${value}`]);
   const server = await TestServer.start({ args });
-  await server.sql(`${NUMBERS}; CREATE TABLE t (s STRING)`);
+  await server.sql(`${NUMBERS}; CREATE TABLE t (s STRING); CREATE TABLE keyed (k INT PRIMARY KEY NOT ENFORCED)`);
   await upload(new Caller(server), "t", '{"s":"first"}');
   return server;
 };
@@ -117,17 +120,30 @@ const doublings = Array.from(
   (_, n) => `, a${n + 1} AS (TABLE a${n || ""} UNION ALL TABLE a${n || ""})`,
 ).join("");
 
-describe.each(Object.entries({ ...SQL_ROUTES, "POST /apply": apply }))("%s", (route, run) => {
+const CONFIGURING = ROUTES.filter((route) => route.endsWith("/configure-session")).map((route) => [
+  route,
+  (caller, statement) => inGatewaySession(caller, (session) => caller.json(route, { statement }, session)),
+]);
+
+describe.each([...Object.entries({ ...SQL_ROUTES, "POST /apply": apply }), ...CONFIGURING])("%s", (route, run) => {
   test.each([
     ["statement-size", `'${"x".repeat(110 << 10)}'`],
     ["sql-nesting", `${"(".repeat(30)}1${")".repeat(30)}`],
     ["sql-chain", `1${" + 1".repeat(40)}`],
     ["planning-steps", `(WITH a AS (TABLE t)${doublings} SELECT COUNT(*) FROM a40)`],
   ])("%s", async (name, expression) => {
-    expect(await run(caller, `CREATE MATERIALIZED TABLE m AS SELECT ${expression} AS x`)).toMatchObject(
-      past(name, 400, route),
-    );
+    const kind = route.endsWith("/configure-session") ? "VIEW" : "MATERIALIZED TABLE";
+    expect(await run(caller, `CREATE ${kind} m AS SELECT ${expression} AS x`)).toMatchObject(past(name, 400, route));
   });
+});
+
+test.each([1, 2, 3])("statement-size, of a statement set that version %d of the gateway gathers", async (version) => {
+  const client = await GatewayClient.open(server, { version });
+  onTestFinished(() => client.call("DELETE", ""));
+  const insert = `INSERT INTO t VALUES ('${"x".repeat(60 << 10)}')`;
+  await client.run("BEGIN STATEMENT SET");
+  await client.run(insert);
+  await expect(client.run(insert)).rejects.toThrow("the limit statement-size is 100 KB");
 });
 
 test("a query that is within each limit, and too deep for the stack, is the user's mistake", async () => {
@@ -190,7 +206,9 @@ describe.each(Object.entries(SQL_ROUTES))("%s", (route, run) => {
     await Bun.sleep(100);
     try {
       await until(async () => (await run(caller, "SELECT 1")).message);
-      expect(await run(caller, "INSERT INTO t VALUES ('x')")).toMatchObject(past("queries", 429, route));
+      for (const sql of ["INSERT INTO t VALUES ('x')", "SELECT * FROM keyed WHERE k = 1"]) {
+        expect(await run(caller, sql)).toMatchObject(past("queries", 429, route));
+      }
     } finally {
       leaving.abort();
       await Promise.all(running);
@@ -285,6 +303,16 @@ test.each(Object.keys(FOLLOWERS))("subscribers, on %s", async (route) => {
   leaving.abort();
 });
 
+test.each(GATEWAY_ROUTES)("subscribers, on %s", async (route) => {
+  await using _first = await until(async () => {
+    const following = await followOnGateway(caller, route, "t");
+    if ((await following.readUntil("first")).includes("first")) return following;
+    await following[Symbol.asyncDispose]();
+  });
+  await using second = await followOnGateway(caller, route, "t");
+  expect(await second.readUntil("first")).toContain("the limit subscribers is 1");
+});
+
 describe("with little time, room and memory", () => {
   let small: TestServer;
   beforeAll(async () => {
@@ -324,11 +352,15 @@ describe("with little time, room and memory", () => {
   test("state-size, of a streaming query", async () => {
     await small.sql(`CREATE VIEW large AS ${LARGE}`);
     expect(await readUntil(await FOLLOWERS["POST /sql"](new Caller(small), "large"))).toContain(PAST_STATE);
+    for (const route of GATEWAY_ROUTES) {
+      await using following = await followOnGateway(new Caller(small), route, "large");
+      expect(await following.readUntil()).toContain(PAST_STATE);
+    }
   });
 });
 
 /** In this process, as it is checked only once a minute. */
-test.each(Object.keys(FOLLOWERS))("changelog-size, on %s", async (route) => {
+async function withSmallChangelog() {
   const [before, clock] = [allLimits(), new FakeClock("2024-01-01T00:00:00Z")];
   onTestFinished(() => setLimits(before));
   const t = await TestEngine.open({ clock, limits: { "changelog-size": "1 KB" } });
@@ -340,11 +372,27 @@ test.each(Object.keys(FOLLOWERS))("changelog-size, on %s", async (route) => {
     "t",
     Array.from({ length: 30_000 }, (_, n) => ({ s: `${n}` })),
   );
+  const fallBehind = async () => {
+    await t.sql("INSERT OVERWRITE t VALUES ('x')");
+    for (const _ of [1, 2]) clock.move(60_000);
+  };
+  return { t, caller, fallBehind };
+}
+
+test.each(GATEWAY_ROUTES)("changelog-size, on %s", async (route) => {
+  const { caller, fallBehind } = await withSmallChangelog();
+  await using stalled = await followOnGateway(caller, route, "t");
+  await stalled.readUntil('"INSERT"');
+  await fallBehind();
+  expect(await stalled.readUntil()).toContain("the limit changelog-size is 1 KB");
+});
+
+test.each(Object.keys(FOLLOWERS))("changelog-size, on %s", async (route) => {
+  const { t, caller, fallBehind } = await withSmallChangelog();
   const [{ version }] = await Array.fromAsync(t.engine.subscribe("t", { follow: false }));
   const stalled = await FOLLOWERS[route](caller, "t");
   await readUntil(stalled, '["+');
-  await t.sql("INSERT OVERWRITE t VALUES ('x')");
-  for (const _ of [1, 2]) clock.move(60_000);
+  await fallBehind();
   expect(await readUntil(stalled).catch(() => t.logged.join())).toContain("the limit changelog-size is 1 KB");
   const resumed = { parameters: { name: "t" }, query: `?after=${version}&follow=false` };
   await until(async () => (await caller.answer("GET /tables/:name/changes", resumed)).status !== 200);

@@ -82,7 +82,28 @@ export function operate(caller, route, body, given) {
   });
 }
 
-const GATEWAY_STATEMENTS = ROUTES.filter((route) => route.endsWith("/statements")).map((route) => [
+export const GATEWAY_ROUTES = ROUTES.filter((route) => route.endsWith("/statements"));
+
+/** A streaming SELECT. Its `readUntil` fetches pages as far as `text`, or to the end or the error. */
+export async function followOnGateway(caller, route, name) {
+  const parameters = { session: (await caller.json("POST /v3/sessions", {})).body.sessionHandle };
+  const { operationHandle } = (await caller.json(route, { statement: `TABLE ${name}` }, parameters)).body;
+  let next = `${route.slice(5, 8)}/sessions/${parameters.session}/operations/${operationHandle}/result/0`;
+  return {
+    async readUntil(text) {
+      let all = "";
+      while (next && !(text && all.includes(text))) {
+        const page = await caller.answer(`GET ${next}`);
+        all += page.text;
+        next = page.body.nextResultUri;
+      }
+      return all;
+    },
+    [Symbol.asyncDispose]: () => caller.call("DELETE /v3/sessions/:session", { parameters }),
+  };
+}
+
+const GATEWAY_STATEMENTS = GATEWAY_ROUTES.map((route) => [
   route,
   (caller, statement) => operate(caller, route, { statement }),
 ]);

@@ -6,6 +6,8 @@ import {
   apply,
   Caller,
   FOLLOWERS,
+  followOnGateway,
+  GATEWAY_ROUTES,
   GUARDED,
   inGatewaySession,
   isGateway,
@@ -49,6 +51,8 @@ beforeAll(async () => {
     CREATE TABLE shared (n INT); CREATE VIEW shared_view AS SELECT n FROM shared;
     CREATE MATERIALIZED TABLE shared_sum AS SELECT SUM(n) AS n FROM shared;
     CREATE TABLE inbox (n INT, p INT) PARTITIONED BY (p);
+    CREATE TABLE classified_keys (k INT PRIMARY KEY NOT ENFORCED);
+    CREATE TABLE keyed_inbox LIKE classified_keys; GRANT INSERT ON keyed_inbox TO writer;
     CREATE TABLE files (n INT) WITH (${FILES}); CREATE TABLE own_files (n INT) WITH (${FILES});
     CREATE DATABASE work; CREATE CATALOG cloud WITH ('type' = 'generic_in_memory', ${BROKERS});
     GRANT SELECT ON shared TO writer; GRANT ALL ON shared TO reader; GRANT SELECT ON shared_view TO writer;
@@ -128,6 +132,7 @@ const DEFINITIONS = [
 const STATEMENTS = [
   ...[
     "SELECT * FROM classified",
+    "SELECT * FROM classified_keys WHERE k = 1",
     "SELECT (SELECT MAX(n) FROM classified) FROM shared",
     "WITH shared AS (TABLE classified) TABLE shared",
     "SELECT * FROM TUMBLE(TABLE classified, DESCRIPTOR($rowtime), INTERVAL '1' DAY)",
@@ -149,6 +154,7 @@ const STATEMENTS = [
   ["reader", "SHOW CREATE CATALOG cloud", "a catalog's options"],
   ["reader", "DESCRIBE CATALOG EXTENDED cloud", "a catalog's options"],
   ["writer", "SELECT * FROM inbox", "lacks SELECT"],
+  ["writer", "SELECT * FROM keyed_inbox WHERE k = 1", "lacks SELECT"],
   ["writer", "SHOW PARTITIONS inbox", "lacks SELECT"],
   ["writer", "INSERT INTO shared VALUES (1)", "lacks INSERT"],
   ["writer", "EXPLAIN INSERT INTO shared VALUES (1)", "lacks INSERT"],
@@ -265,7 +271,18 @@ test("GET /tables/:name/changes needs SELECT", async () => {
   expect(await changes("classified_sum")).toMatchObject(denied(UNSEEN));
 });
 
-describe.each(Object.keys(FOLLOWERS))("following by %s", (route) => {
+describe.each([...Object.keys(FOLLOWERS), ...GATEWAY_ROUTES])("following by %s", (route) => {
+  const follow = async (caller, name) => {
+    if (isGateway(route)) return followOnGateway(caller, route, name);
+    const response = await FOLLOWERS[route](caller, name);
+    return { readUntil: (text) => readUntil(response, text) };
+  };
+
+  test("needs SELECT", async () => {
+    expect(await (await follow(users.writer, "inbox")).readUntil()).toContain("lacks SELECT");
+    expect(await (await follow(users.writer, "classified_sum")).readUntil()).toContain(UNSEEN);
+  });
+
   test.each([
     ["REVOKE SELECT ON followed FROM follower", "lacks SELECT"],
     ["ALTER USER follower RESET TOKEN", "has been reset"],
@@ -274,11 +291,13 @@ describe.each(Object.keys(FOLLOWERS))("following by %s", (route) => {
     await users.admin.sql("DROP USER IF EXISTS follower; CREATE OR REPLACE TABLE followed AS SELECT 'before' AS s");
     const follower = await users.admin.newUser("follower", "reader");
     await users.admin.sql("GRANT SELECT ON followed TO follower");
-    const response = await FOLLOWERS[route](follower, "followed");
-    await readUntil(response, "before");
+    const following = await follow(follower, "followed");
+    await following.readUntil("before");
     await users.admin.sql(`${sql}; INSERT INTO followed VALUES ('later')`);
-    const rest = await readUntil(response);
-    expect([rest.includes(message), rest.includes("later")]).toEqual([true, false]);
+    const rest = await following.readUntil();
+    // Each page needs the token.
+    const refusal = isGateway(route) && !sql.startsWith("REVOKE") ? "token" : message;
+    expect([rest.includes(refusal), rest.includes("later")]).toEqual([true, false]);
   });
 });
 
