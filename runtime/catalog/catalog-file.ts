@@ -20,6 +20,7 @@ const NO_LOG = 1;
 Object.assign(Database, { MAX_QUERY_CACHE_SIZE: 256 });
 
 export interface CatalogFile {
+  readonly path: string;
   readonly sqlite: Sqlite;
   readonly reserve?: Reserve;
   close(): void;
@@ -50,7 +51,7 @@ export function openCatalogFile(dataDirectory: string, disk: Disk): CatalogFile 
     }
     opened.defer(() => sqlite.close());
     const held = opened.move();
-    return { sqlite, reserve, close: () => held.dispose() };
+    return { path, sqlite, reserve, close: () => held.dispose() };
   });
 }
 
@@ -89,7 +90,7 @@ export function openCatalogImage(path: string, image: Uint8Array): CatalogFile {
     const sqlite = inMemory(image);
     checkVersion(path, versionOf(sqlite));
     migrate(sqlite);
-    return { sqlite, close: () => sqlite.close() };
+    return { path, sqlite, close: () => sqlite.close() };
   });
 }
 

@@ -1,10 +1,12 @@
 /** The SQLite file under the catalog, and the one commit point: nothing counts until a transaction here records it. */
 import type { SQLQueryBindings } from "bun:sqlite";
+import { messageOf } from "../../core/errors.ts";
 import { CATALOG_FILE } from "../storage/layout.ts";
 import type { Clock } from "../system/clock.ts";
 import { type Sqlite, systemDisk } from "../system/disk.ts";
-import { DiskFullError, explainFullDisk } from "../system/disk-errors.ts";
+import { DamagedError, DiskFullError, explainFullDisk } from "../system/disk-errors.ts";
 import { type CatalogFile, openCatalogFile } from "./catalog-file.ts";
+import { fromJson } from "./plain-json.ts";
 
 export interface Commit {
   /** The one clock of the engine: each commit has the next number. */
@@ -21,6 +23,7 @@ interface Waiting {
 }
 
 const KEPT_ANSWERS = 4096;
+const UNREADABLE_RECORD = "a record in it is not valid JSON";
 
 export class CatalogDatabase {
   readonly #file: CatalogFile;
@@ -53,7 +56,24 @@ export class CatalogDatabase {
   }
 
   all<Row>(sql: string, ...parameters: SQLQueryBindings[]): Row[] {
-    return this.#sqlite.query<Row, SQLQueryBindings[]>(sql).all(...parameters);
+    try {
+      return this.#sqlite.query<Row, SQLQueryBindings[]>(sql).all(...parameters);
+    } catch (error) {
+      throw this.#explainDamage(error);
+    }
+  }
+
+  /** A record that a row holds as JSON. The parser's own message would quote it, and it may hold a secret. */
+  parse<T>(json: string, read: (json: string) => T = fromJson): T {
+    try {
+      return read(json);
+    } catch {
+      throw this.damaged(UNREADABLE_RECORD);
+    }
+  }
+
+  damaged(sign: string): DamagedError {
+    return new DamagedError(`The file '${this.#file.path}' is damaged: ${sign}. Restore a backup.`);
   }
 
   /** As `all`, for a short answer that every query or step needs, and that seldom changes from one to the next. */
@@ -68,7 +88,11 @@ export class CatalogDatabase {
   run(sql: string, ...parameters: SQLQueryBindings[]): void {
     if (!this.#sqlite.inTransaction) throw new Error("The catalog was written outside a commit");
     this.#answers.clear();
-    this.#sqlite.query(sql).run(...parameters);
+    try {
+      this.#sqlite.query(sql).run(...parameters);
+    } catch (error) {
+      throw this.#explainDamage(error);
+    }
   }
 
   /** Applies `change` whole or not at all. Commits that wait together share one sync of the disk. */
@@ -121,6 +145,12 @@ export class CatalogDatabase {
   close(): void {
     this.#writeWaiting();
     this.#file.close();
+  }
+
+  #explainDamage(error: unknown): unknown {
+    const message = messageOf(error);
+    if (message === "malformed JSON") return this.damaged(UNREADABLE_RECORD);
+    return String((error as { code?: unknown }).code).startsWith("SQLITE_CORRUPT") ? this.damaged(message) : error;
   }
 
   #writeWaiting(): void {

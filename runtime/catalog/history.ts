@@ -2,7 +2,7 @@
 import type { Value } from "../../core/types/value.ts";
 import { LIMITS } from "../limits.ts";
 import type { CatalogDatabase, Commit } from "./database.ts";
-import { fromJson, toJson } from "./plain-json.ts";
+import { toJson } from "./plain-json.ts";
 
 /** Values of some partition columns. It stands for every partition that has them. */
 export type PartitionSpec = readonly (readonly [column: string, value: Value])[];
@@ -99,7 +99,7 @@ export class History {
 
   ledger(tableId: string): Ledger | undefined {
     const [row] = this.database.all<{ json: string }>("SELECT json FROM ledgers WHERE table_id = ?", tableId);
-    return row && JSON.parse(row.json);
+    return row && this.database.parse(row.json, JSON.parse);
   }
 
   putLedger(tableId: string, ledger: Ledger): void {
@@ -139,6 +139,6 @@ export class History {
 
   #runs(condition: string, ...parameters: (string | null)[]): Run[] {
     const sql = `SELECT json FROM runs WHERE ${condition} ORDER BY rowid`;
-    return this.database.all<{ json: string }>(sql, ...parameters).map((row) => fromJson<Run>(row.json));
+    return this.database.all<{ json: string }>(sql, ...parameters).map((row) => this.database.parse<Run>(row.json));
   }
 }

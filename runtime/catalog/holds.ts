@@ -2,7 +2,7 @@
 import { limit } from "../../core/limits.ts";
 import { LIMITS } from "../limits.ts";
 import type { CatalogDatabase } from "./database.ts";
-import { fromJson, toJson } from "./plain-json.ts";
+import { toJson } from "./plain-json.ts";
 
 export interface Hold {
   readonly tableId: string;
@@ -18,7 +18,9 @@ export class Holds {
   constructor(private readonly database: CatalogDatabase) {}
 
   all(): Hold[] {
-    return this.database.all<{ json: string }>("SELECT json FROM holds").map(({ json }) => fromJson<Hold>(json));
+    return this.database
+      .all<{ json: string }>("SELECT json FROM holds")
+      .map(({ json }) => this.database.parse<Hold>(json));
   }
 
   put(hold: Hold): void {

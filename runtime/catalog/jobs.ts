@@ -8,7 +8,7 @@ import type { StoredBytes } from "../storage/stored-bytes.ts";
 import type { Damage } from "../system/disk-errors.ts";
 import type { CatalogDatabase } from "./database.ts";
 import type { MaterializedTable, RefreshMode } from "./definitions.ts";
-import { fromJson, toJson } from "./plain-json.ts";
+import { toJson } from "./plain-json.ts";
 import { RecordCache } from "./record-cache.ts";
 import type { RemoteProgress } from "./remote-jobs.ts";
 
@@ -208,7 +208,11 @@ export class Jobs {
   positions(id: string): PositionChange[] {
     const sql = "SELECT relation, split, json FROM job_positions WHERE job_id = ?";
     const rows = this.database.all<{ relation: string; split: string; json: string }>(sql, id);
-    return rows.map(({ relation, split, json }) => ({ relation, split, position: JSON.parse(json) }));
+    return rows.map(({ relation, split, json }) => ({
+      relation,
+      split,
+      position: this.database.parse(json, JSON.parse),
+    }));
   }
 
   movePositions(id: string, changes: readonly PositionChange[]): void {
@@ -300,7 +304,7 @@ export class Jobs {
       tableId: table_id,
       status,
       error,
-      progress: fromJson<JobProgress>(progress),
+      progress: this.database.parse<JobProgress>(progress),
     }));
   }
 }

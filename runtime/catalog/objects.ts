@@ -5,7 +5,7 @@ import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { CatalogDatabase } from "./database.ts";
 import type { CatalogObject, MaterializedTable, Namespace } from "./definitions.ts";
 import { isMaterialized } from "./definitions.ts";
-import { fromJson, toJson } from "./plain-json.ts";
+import { toJson } from "./plain-json.ts";
 import { RecordCache } from "./record-cache.ts";
 import { SAMPLE_CATALOG, SAMPLE_DATABASE, SAMPLE_NAMESPACE, SAMPLE_TABLES } from "./samples.ts";
 
@@ -128,7 +128,7 @@ export class Objects {
   }
 
   #records<T>(sql: string, ...parameters: string[]): T[] {
-    return this.database.all<{ json: string }>(sql, ...parameters).map((row) => fromJson<T>(row.json));
+    return this.database.all<{ json: string }>(sql, ...parameters).map((row) => this.database.parse<T>(row.json));
   }
 
   #names(sql: string, ...parameters: string[]): string[] {

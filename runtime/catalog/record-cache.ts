@@ -1,5 +1,4 @@
 import type { CatalogDatabase } from "./database.ts";
-import { fromJson } from "./plain-json.ts";
 
 /** The parsed `json` of a table's rows, by id. Definitions and plans are large, and are read at every step. */
 export class RecordCache<T> {
@@ -14,7 +13,7 @@ export class RecordCache<T> {
     const known = this.#records.get(id);
     if (known) return known;
     const [row] = this.database.all<{ json: string }>(`SELECT json FROM ${this.table} WHERE id = ?`, id);
-    const record = row && fromJson<T>(row.json);
+    const record = row && this.database.parse<T>(row.json);
     // What a transaction has written may yet be rolled back.
     if (record && !this.database.isInTransaction) this.#records.set(id, record);
     return record;

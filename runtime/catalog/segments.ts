@@ -8,7 +8,7 @@ import type { TableCommit } from "../storage/table-reader.ts";
 import type { KnownPartitions } from "../storage/table-writer.ts";
 import type { Damage } from "../system/disk-errors.ts";
 import type { CatalogDatabase, Commit } from "./database.ts";
-import { fromJson, toJson } from "./plain-json.ts";
+import { toJson } from "./plain-json.ts";
 import { SegmentCache } from "./segment-cache.ts";
 
 type Cause = "change" | "merge";
@@ -32,19 +32,23 @@ interface Marks {
 
 const WITH_BLOBS = "segments LEFT JOIN segment_blobs USING (id)";
 
-function toSegment({ id, ordinal, committed_ms, json, file, blob }: SegmentRow): Segment {
-  return { ...fromJson<SegmentDraft>(json), id, ordinal, committedMs: committed_ms, file, blob };
-}
-
 export class Segments {
   readonly #cache = new SegmentCache();
+  readonly #toSegment = ({ id, ordinal, committed_ms, json, file, blob }: SegmentRow): Segment => ({
+    ...this.database.parse<SegmentDraft>(json),
+    id,
+    ordinal,
+    committedMs: committed_ms,
+    file,
+    blob,
+  });
 
   constructor(private readonly database: CatalogDatabase) {}
 
   /** The current segments, oldest first. */
   live(owner: string): Segment[] {
     const sql = `SELECT * FROM ${WITH_BLOBS} WHERE owner = ? AND removed_at IS NULL ORDER BY ordinal, id`;
-    return this.database.all<SegmentRow>(sql, owner).map(toSegment);
+    return this.database.all<SegmentRow>(sql, owner).map(this.#toSegment);
   }
 
   /** As they were at a commit, which must be pinned. */
@@ -53,21 +57,21 @@ export class Segments {
                  ORDER BY ordinal, id`;
     const ids = this.database.recall<{ id: number }>(sql, owner, commitNumber).map(({ id }) => id);
     const load = (id: number): Segment =>
-      toSegment(this.database.all<SegmentRow>(`SELECT * FROM ${WITH_BLOBS} WHERE id = ?`, id)[0]);
+      this.#toSegment(this.database.all<SegmentRow>(`SELECT * FROM ${WITH_BLOBS} WHERE id = ?`, id)[0]);
     // The ids of a transaction that is rolled back are given out again.
     return this.database.isInTransaction ? ids.map(load) : this.#cache.get(owner, ids, load);
   }
 
   /** Also those that have been removed, and are kept for a reader. */
   recorded(owner: string): Segment[] {
-    return this.database.all<SegmentRow>(`SELECT * FROM ${WITH_BLOBS} WHERE owner = ?`, owner).map(toSegment);
+    return this.database.all<SegmentRow>(`SELECT * FROM ${WITH_BLOBS} WHERE owner = ?`, owner).map(this.#toSegment);
   }
 
   /** Without their blobs, which `loaded` adds. */
   liveIn(owner: string, partition: string): Segment[] {
     const sql = `SELECT *, NULL AS blob FROM segments WHERE owner = ? AND removed_at IS NULL AND partition = ?
                  ORDER BY ordinal, id`;
-    return this.database.all<SegmentRow>(sql, owner, partition).map(toSegment);
+    return this.database.all<SegmentRow>(sql, owner, partition).map(this.#toSegment);
   }
 
   loaded(segment: Segment): Segment {
@@ -128,8 +132,8 @@ export class Segments {
       .sort((a, b) => a - b)
       .map((number) => ({
         number,
-        added: added.get(number)?.map(toSegment) ?? [],
-        removed: removed.get(number)?.map(toSegment) ?? [],
+        added: added.get(number)?.map(this.#toSegment) ?? [],
+        removed: removed.get(number)?.map(this.#toSegment) ?? [],
       }));
   }
 

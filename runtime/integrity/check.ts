@@ -27,6 +27,9 @@ export interface CheckReport {
 /** A running server may remove a file before it is read. */
 const TRIES = 3;
 
+const JSON_COLUMNS = `SELECT tables.name AS owner, columns.name FROM sqlite_schema tables, pragma_table_info(tables.name) columns
+                      WHERE tables.type = 'table' AND columns.name IN ('json', 'progress')`;
+
 /** Of a data directory or a backup. */
 export async function check(folder: string, options: CheckOptions = {}): Promise<CheckReport> {
   const read = (): Records => new Records(folder, options.workingDirectory);
@@ -48,18 +51,22 @@ export async function check(folder: string, options: CheckOptions = {}): Promise
   };
 }
 
-export function catalogDamage({ catalog, catalogPath }: Records): string[] {
-  const damaged = (sign: string): string => `The file '${catalogPath}' is damaged: ${sign.replaceAll("\n", " ")}.`;
+export function catalogDamage({ catalog }: Records): string[] {
+  const damaged = (sign: string): string => catalog.damaged(sign.replaceAll("\n", " ")).message;
   try {
     const [{ integrity_check: verdict }] = catalog.all<{ integrity_check: string }>("PRAGMA integrity_check(1)");
     if (verdict !== "ok") return [damaged(verdict)];
     if (catalog.all("PRAGMA foreign_key_check").length > 0) return [damaged("a record refers to one that is missing")];
+    for (const { owner, name } of catalog.all<{ owner: string; name: string }>(JSON_COLUMNS)) {
+      const records = catalog.all<{ json: string }>(`SELECT ${name} AS json FROM ${owner}`);
+      for (const { json } of records) catalog.parse(json, JSON.parse);
+    }
     catalog.objects.all();
     catalog.jobs.all();
     for (const owner of catalog.segments.owners()) catalog.segments.recorded(owner);
     return [];
   } catch (error) {
-    return [damaged(messageOf(error))];
+    return [error instanceof DamagedError ? error.message : damaged(messageOf(error))];
   }
 }
 

@@ -198,7 +198,11 @@ export class Storage {
       .flatMap((object) => (isStored(object) ? [object.layout.directory, shelfOf(object.layout)] : []));
     const roots = [STATE_FOLDER, TABLES_FOLDER, ...tableFolders.filter((folder) => !folder.startsWith(TABLES_FOLDER))];
     const found = roots.flatMap((root) => ownFilesUnder(disk, pathOf(this.machine, root)));
-    this.removeFiles(found.filter((path) => !recorded.has(path)));
+    const garbage = found.filter((path) => !recorded.has(path));
+    // It may be the name in the catalog that is damaged, and then the only copy of those rows would pass for garbage.
+    const missing = garbage.length > 0 && recorded.values().find((path) => !disk.stat(path));
+    if (missing) this.log("warning", `The file '${missing}' is missing, so files that no commit records are kept.`);
+    else this.removeFiles(garbage);
   }
 
   async close(): Promise<void> {
