@@ -45,6 +45,8 @@ export function statusOf(
   const isStopping = job.status === "SUSPENDED" && isBusy;
   const isFollowing = job.mode === "FULL" || job.status === "RUNNING";
   const showsRun = lastRun && (lastRun.jobId !== job.id || (job.mode === "FULL" && lastRun.status === "FINISHED"));
+  // A remote job's refresher outlasts its failure, and may still hold a passing fault from before it.
+  const error = job.status === "FAILED" && job.mode !== "FULL" ? job.error : (fault ?? job.error);
   return {
     status: publisher?.status === "FAILED" ? "FAILED" : isStopping ? "STOPPING" : stateOf(job, fault, isBehind),
     lagMs: job.status === "FINISHED" ? 0 : isFollowing ? refresher?.lagMs : undefined,
@@ -52,8 +54,7 @@ export function statusOf(
     lateRows: job.progress.lateRows,
     skippedRows: job.progress.skippedChanges + job.progress.skippedRecords,
     nextRefreshMs,
-    lastError:
-      fault ?? job.error ?? publisher?.error ?? refresher?.warning ?? (showsRun ? (lastRun.error ?? null) : null),
+    lastError: error ?? publisher?.error ?? refresher?.warning ?? (showsRun ? (lastRun.error ?? null) : null),
     load: refreshers.findLast((one) => one?.load)?.load ?? null,
     link: job.progress.remote?.link,
   };

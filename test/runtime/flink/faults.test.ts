@@ -58,7 +58,10 @@ test("STOP JOB gives up on a cluster that is gone for good", async () => {
   await until(() => db.status("t", "engine_job_url"));
   flink.isDown = true;
   await db.sql("DROP MATERIALIZED TABLE t");
-  await db.sql(`STOP JOB '${await db.value("SHOW JOBS")}'`);
+  const stop = `STOP JOB '${await db.value("SHOW JOBS")}'`;
+  await db.sql("CREATE USER bob ROLE writer");
+  await expect(db.engine.as("bob").sql(stop)).rejects.toThrow("does not exist");
+  await db.sql(stop);
   await until(async () => (await db.sql("SHOW JOBS")).length === 0);
   expect(flink.states).toEqual(["RUNNING"]);
 });
@@ -85,6 +88,9 @@ test("a lost job of which no checkpoint can be found does not start from nothing
   const { flink, db, define, becomes } = await setUp();
   await db.sql(define());
   await until(() => db.status("t", "engine_job_url"));
+  flink.isDown = true;
+  await becomes("DEGRADED");
+  flink.isDown = false;
   flink.jobs.clear();
   await becomes("FAILED");
   expect(await db.status("t", "last_error")).toContain("may write rows twice");
