@@ -47,7 +47,9 @@ function asCell(constant: Expr, type: SqlType): Value | undefined {
   if (value === null) return null;
   if (isInteger(type) && isInteger(given)) return (type.kind === "BIGINT" ? BigInt : Number)(value as number | bigint);
   if (type.kind === "DECIMAL") return given.kind === "DECIMAL" && given.scale === type.scale ? value : undefined;
-  return given.kind === type.kind || (isString(given) && isString(type)) ? value : undefined;
+  // Half of a surrogate pair is stored, and compared, as U+FFFD.
+  if (isString(given) && isString(type)) return (value as string).toWellFormed();
+  return given.kind === type.kind ? value : undefined;
 }
 
 function allOf<T>(items: readonly (T | undefined)[]): readonly T[] | undefined {

@@ -46,6 +46,12 @@ test.each([
   }
 });
 
+test("a key that holds half of a surrogate pair is found as it was stored", async () => {
+  const t = await TestEngine.open();
+  await t.sql("CREATE TABLE t (k STRING PRIMARY KEY NOT ENFORCED, v INT); INSERT INTO t VALUES (?, 1)", ["a\ud800"]);
+  expect(await t.sql("SELECT v FROM t WHERE k = ?", ["a\ud800"])).toEqual([[1]]);
+});
+
 test("a read of one row has the columns, rows and errors that a planned query has", async () => {
   const t = await TestEngine.open();
   await t.sql(`CREATE TABLE src (a INT, b STRING NOT NULL, v DOUBLE);
