@@ -78,6 +78,8 @@ export function planPlainTable(catalog: Catalog, declared: Table, clauses: Table
     const mode = reader.choice("changelog.mode", ["append", "retract", "upsert"]);
     retentionMsOf(table, undefined, reader);
     checkStoredOptions(table, reader, warn);
+    const isConfluent = Object.keys(table.options).some((key) => key === "changelog.mode" || key.startsWith("kafka."));
+    if (isConfluent && reader.warnings.length === 0) warn("The catalog names no brokers, so mtbin stores this table.");
     const key = table.schema.primaryKey?.columns;
     if (key) {
       const loose = table.partitionBy.find((column) => !key.includes(column));
@@ -103,8 +105,6 @@ export function checkStoredOptions(table: Table, reader: OptionReader, warn: War
   reader.ignore(["connector", ...FOREIGN_OPTIONS, ...format], "mtbin stores this table, as Parquet");
   reader.refuseUnknown("a table that has no 'connector', and so is stored by mtbin");
   reader.warnings.forEach(warn);
-  const isConfluent = Object.keys(table.options).some((key) => key === "changelog.mode" || key.startsWith("kafka."));
-  if (isConfluent && reader.warnings.length === 0) warn("The catalog names no brokers, so mtbin stores this table.");
   checkMetadata(table.schema, { [ROWTIME]: ROWTIME_TYPE });
 }
 

@@ -198,7 +198,7 @@ describe("retention", () => {
     async (key) => {
       const t = await open();
       await t.sql(`CREATE TABLE s (v INT); CREATE MATERIALIZED TABLE m WITH ('${key}' = '20 h') AS SELECT * FROM s`);
-      expect(t.warnings).toEqual(key.startsWith("kafka.") ? [expect.stringContaining("names no brokers")] : []);
+      expect(t.warnings).toEqual([]);
       await t.sql("CREATE MATERIALIZED TABLE total AS SELECT COUNT(*) AS v FROM m");
       for (let v = 0; v < 12; v++) {
         await t.sql(`INSERT INTO s VALUES (${v}); FLUSH`);
