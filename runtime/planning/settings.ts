@@ -30,8 +30,9 @@ const DEFAULT_START_MODES = ["FROM_BEGINNING", "FROM_NOW", "RESUME_OR_FROM_BEGIN
 /** Every statement needs them, and most have the same as the one before. */
 const alreadyRead = new WeakMap<Options, Settings>();
 
-/** Throws a UserError for a value that its key cannot have. */
-export function readSettings(settings: Options): Settings {
+/** Throws a UserError for a value that its key cannot have. `known` is given every key that has an effect. */
+export function readSettings(settings: Options, known?: Set<string>): Settings {
+  if (known) return parseSettings(settings, known);
   return alreadyRead.getOrInsertComputed(settings, () => parseSettings(settings, new Set()));
 }
 
@@ -63,7 +64,7 @@ function parseSettings(settings: Options, known: Set<string>): Settings {
 /** Checks one setting, and returns a warning if it has no effect. */
 export function checkSetting(key: string, value: string): string | undefined {
   const known = new Set<string>();
-  parseSettings({ [key]: value }, known);
+  readSettings({ [key]: value }, known);
   return known.has(key) ? undefined : `The setting '${key}' has no effect here.${didYouMean(key, known)}`;
 }
 
