@@ -10,24 +10,25 @@ import { type ColumnRef, type Expr, literal } from "../expression.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
 import { aggregateRows, type Deferred } from "./algebra.ts";
 import { withArrival } from "./arrival.ts";
-import { compute } from "./correlation.ts";
+import { compute, unpadded } from "./correlation.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindExpression } from "./expressions.ts";
 import { GroupKeys } from "./group-keys.ts";
 import { fingerprint, type Ordering, place, type Rows, refsOf, stacked } from "./rows.ts";
-import type { Source } from "./scope.ts";
+import type { ScopeColumn, Source } from "./scope.ts";
 import { bindGroupWindow, isGroupWindow } from "./windows.ts";
 
 const MAX_GROUPING_SETS = 4096;
 
 /** The clause in which HAVING and the select list are bound. It holds the results of `calls`. */
 export function bindGrouping(
-  source: Source,
+  from: Source,
   elements: readonly GroupingElement[],
   calls: readonly FunctionCall[],
   environment: Environment,
   ttlMs?: number,
 ): Clause {
+  const source = elements.every(({ kind }) => kind === "keys") ? from : withColumnPerName(from);
   const input = new Clause("GROUP BY or an aggregate's arguments", environment, source);
   const windows = elements.flatMap((element) => (element.kind === "keys" ? element.keys.filter(isGroupWindow) : []));
   const keys: Expr[] = [];
@@ -89,6 +90,28 @@ export function bindGrouping(
     clause.results.set(node, values[index] ?? at(node.span, () => describeGroup(node)));
   }
   return clause;
+}
+
+/** Two aliases of one value share a column, but a grouping set may keep one and leave the other out. */
+function withColumnPerName(source: Source): Source {
+  const { columns, ranges } = source.scope;
+  const all = [...columns, ...ranges.flatMap((range) => range.columns)];
+  const idOf = ({ expr, name }: ScopeColumn): string => `${fingerprint(expr)} ${name}`;
+  const aliases = [...Map.groupBy(all, ({ expr }) => fingerprint(expr)).values()].flatMap((same) =>
+    same.filter(({ name }) => name !== same[0].name),
+  );
+  if (aliases.length === 0) return source;
+  const input = unpadded(source.rows);
+  const exprs = aliases.map(({ expr }) => place(input, expr));
+  const rows = stacked(input, build.extend(input.plan, exprs));
+  const refs = refsOf(rows).slice(input.ids.length);
+  const copies = new Map(aliases.map((alias, index) => [idOf(alias), refs[index]]));
+  const own = (column: ScopeColumn): ScopeColumn => ({ ...column, expr: copies.get(idOf(column)) ?? column.expr });
+  const scope = {
+    columns: columns.map(own),
+    ranges: ranges.map((range) => ({ ...range, columns: range.columns.map(own) })),
+  };
+  return { rows, scope };
 }
 
 type GroupingSet = readonly number[];
