@@ -69,9 +69,11 @@ export function ordered(plan: Plan, byTime = false): Ordered {
   // A subquery may have numbered the rows already.
   while (scan.kind === "normalize" || scan.kind === "number") scan = scan.input;
   if (scan.kind !== "scan") return asRead;
-  const { columns, storedBy = [] } = scan.relation;
+  const { columns, storedBy = [], stored, plain, changes } = scan.relation;
+  // A refresh may move a materialized table's rows. Only a job that reads their times is sent them again.
+  const mayBeRewritten = stored && !plain && changes === "retract";
   // A snapshot of a table that is stored in another order tells only by its row times which rows came first.
-  if (!byTime && storedBy.length === 0) return asRead;
+  if (!byTime && storedBy.length === 0 && !mayBeRewritten) return asRead;
   const rowTime = ascending(columns.findIndex(({ metadata }) => metadata === ROWTIME));
   const storedOrder = storedBy.filter((column) => !isNested(columns[column].type)).map(ascending);
   return { ...asRead, order: [byTime ? { ...rowTime, isRowTime: true } : rowTime, ...storedOrder, ...asRead.order] };
