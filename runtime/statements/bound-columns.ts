@@ -1,6 +1,5 @@
 /** A query is bound before it takes its snapshot, and an evolution may commit in between. Its files would be misread. */
-import type { Plan } from "../../core/plan/nodes.ts";
-import { relationReads } from "../../core/plan/reads.ts";
+import type { RelationRead } from "../../core/plan/relation.ts";
 import { type Field, sameType } from "../../core/types/sql-type.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
 import { redefinedError } from "../planning/resolver.ts";
@@ -15,8 +14,8 @@ export function requireColumns(table: StoredTable, fields: readonly Field[]): vo
   }
 }
 
-export function requireColumnsOf(services: Services, plan: Plan): void {
-  for (const { relation, columns } of relationReads(plan)) {
+export function requireColumnsOf(services: Services, reads: readonly RelationRead[]): void {
+  for (const { relation, columns } of reads) {
     if (!relation.stored) continue;
     const fields = columns.map((column) => relation.columns[column]).filter(({ metadata }) => !metadata);
     requireColumns(storedTable(services, relation.id), fields);

@@ -1,14 +1,11 @@
 /** Reads by key, which have a lane of their own. One that asks for no more than a stored row skips the planner too. */
 import { type Batch, pickColumns } from "../../core/batch/batch.ts";
 import { bindSelection } from "../../core/plan/bind/selection.ts";
-import type { Plan } from "../../core/plan/nodes.ts";
-import { relationReads } from "../../core/plan/reads.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
 import { redefinedError } from "../planning/resolver.ts";
-import { Cut } from "../refresh/cut.ts";
 import { type Snapshot, storedTable } from "../refresh/snapshot.ts";
 import type { Input, RowRead, SnapshotQuery } from "../refresh/snapshot-runner.ts";
 import type { TableLayout } from "../storage/layout.ts";
@@ -48,15 +45,15 @@ async function* readRow(
   read: Omit<RowRead, "version">,
   positions: readonly number[],
 ): AsyncGenerator<Batch> {
-  const found = await withinBudget(context, async ({ catalog, lanes, signal }) => {
-    using cut = new Cut(context);
+  const found = await withinBudget(context, async ({ catalog, storage, lanes, signal }) => {
     const current = storedTable(context, bound.id);
     const { id, layout } = current;
     if (layout !== bound.layout) {
       requireColumns(current, read.fields);
       if (!Bun.deepEquals(orderOf(layout), orderOf(bound.layout))) throw redefinedError(bound);
     }
-    const version = parcelFor({ layout, segments: catalog.segments.liveAt(id, cut.table(id).commitNumber) });
+    using _pin = storage.pin(id);
+    const version = parcelFor({ layout, segments: catalog.segments.liveAt(id, catalog.lastCommit) });
     return await lanes.lookup.call("readRow", { ...read, version }, { signal });
   });
   for (const batch of found) yield pickColumns(batch, positions);
@@ -67,8 +64,7 @@ function orderOf({ fields, key, partitionBy }: TableLayout): Field[][] {
   return [key, partitionBy].map((columns) => columns.map((column) => fields[column]));
 }
 
-export function readsOnlyByKey(plan: Plan, inputs: Snapshot["inputs"]): boolean {
-  const reads = relationReads(plan);
+export function readsOnlyByKey(reads: readonly RelationRead[], inputs: Snapshot["inputs"]): boolean {
   const isByKey = (read: RelationRead): boolean => {
     const input = inputs[read.relation.id];
     return input.kind === "stored" && wantedKeys(input.version.layout, read) !== undefined;

@@ -4,6 +4,7 @@ import { bindQuery } from "../../core/plan/bind/index.ts";
 import { needsDuckDb } from "../../core/plan/duckdb/placement.ts";
 import { inputsOf, nodesOf, type Plan } from "../../core/plan/nodes.ts";
 import { planSnapshot } from "../../core/plan/planning.ts";
+import { relationReads } from "../../core/plan/reads.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import { LIMITS } from "../limits.ts";
 import { takeSnapshot } from "../refresh/snapshot.ts";
@@ -35,7 +36,8 @@ export async function prepareQuery(context: StatementContext, bound: Plan): Prom
   const plan = planSnapshot(bound, { timeZone });
   using held = new DisposableStack();
   const snapshot = held.use(await takeSnapshot(context, context.resolver.sourcesOf(plan), timeZone));
-  requireColumnsOf(context, plan);
+  const reads = relationReads(plan);
+  requireColumnsOf(context, reads);
   if (snapshot.bytes === null && !endsEarly(plan)) {
     const wouldLimitHelp = streams(plan);
     throw endlessInputError(
@@ -44,7 +46,7 @@ export async function prepareQuery(context: StatementContext, bound: Plan): Prom
     );
   }
   const isLarge = (snapshot.bytes ?? 0) > (holdsInputRows(plan) ? LIMITS.smallQueryBytes : LIMITS.smallAggregateBytes);
-  const isLookup = readsOnlyByKey(plan, snapshot.inputs);
+  const isLookup = readsOnlyByKey(reads, snapshot.inputs);
   const useDuckDb = isLarge && !isLookup && needsDuckDb(plan);
   const kept = held.move();
   return {
