@@ -8,11 +8,17 @@ import type { Catalog } from "../catalog/catalog.ts";
 import type { Commit } from "../catalog/database.ts";
 import { fullName, type Table } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
+import type { ConnectorTable } from "../connectors/connector.ts";
 import { isSameDestination } from "../planning/destinations.ts";
 import { sinkTableOf } from "../planning/sink-targets.ts";
 import type { Services } from "../services.ts";
 import { newId } from "../system/ids.ts";
 import { sourceOptionsOf } from "./sink-source.ts";
+
+/** The table's sink, with the options that read what this version has written. */
+export function sinkAsSource(table: Table): ConnectorTable {
+  return { ...sinkTableOf(table), options: sourceOptionsOf(table) };
+}
 
 export function isLeaver({ role, program }: Job): boolean {
   return role === "publishes" && program.engine === "flink";
@@ -21,7 +27,7 @@ export function isLeaver({ role, program }: Job): boolean {
 /** For a job that is being removed, while the catalog still has the version that it wrote. */
 export function addLeaver(commit: Commit, { objects, jobs }: Catalog, job: Job): void {
   const table = job.next ?? (objects.byId(job.tableId) as Table);
-  const written = job.sink?.table ?? { ...sinkTableOf(table), options: sourceOptionsOf(table) };
+  const written = job.sink?.table ?? sinkAsSource(table);
   jobs.put({
     // With a publisher's id it ends the transaction that the publisher may have left open.
     id: job.role === "publishes" ? job.id : newId(),

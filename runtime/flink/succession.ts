@@ -4,6 +4,7 @@ import type { Commit } from "../catalog/database.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
 import { UnreachableError } from "../connectors/connector.ts";
+import { BROKERS } from "../connectors/kafka/confluent.ts";
 import { PINNED_START, pinnedText } from "../connectors/kafka/scan-settings.ts";
 import { isSameDestination } from "../planning/destinations.ts";
 import { hinted, sinkTableOf } from "../planning/sink-targets.ts";
@@ -11,14 +12,12 @@ import { removeJob } from "../refresh/job-records.ts";
 import type { Overseer } from "../refresh/refresher.ts";
 import type { Services } from "../services.ts";
 import { filesIn } from "./folders.ts";
-import { addLeaver, isLeaver, leaversAt } from "./handover.ts";
+import { addLeaver, isLeaver, leaversAt, sinkAsSource } from "./handover.ts";
 import { runsOnFlink } from "./options.ts";
 import { pause } from "./rest.ts";
-import { sourceOptionsOf } from "./sink-source.ts";
 import { hasRecords, highWatermarksOf, isTopic, offsetsOf } from "./topics.ts";
 
 const WAIT_MS = 200;
-const BROKERS_KEY = "properties.bootstrap.servers";
 
 /**
  * Two versions cannot be built side by side in one sink, so a builder first retires the jobs of the old one. It
@@ -80,7 +79,7 @@ export function checkSinkIsUnshared({ catalog, machine }: Services, table: Mater
     (one) =>
       one.id !== table.id &&
       (runsOnFlink(one) || runsOnFlink(table)) &&
-      one.options[BROKERS_KEY] === table.options[BROKERS_KEY] &&
+      one.options[BROKERS] === table.options[BROKERS] &&
       isSameDestination(machine, one.options, table.options),
   );
   if (!other) return;
@@ -92,7 +91,7 @@ export function checkSinkIsUnshared({ catalog, machine }: Services, table: Mater
 
 /** Whether the sink of a CONTINUOUS table has rows of this version. */
 export async function hasOutput(services: Services, table: MaterializedTable, timeZone: string): Promise<boolean> {
-  const sink = { ...sinkTableOf(table), options: sourceOptionsOf(table) };
+  const sink = sinkAsSource(table);
   if (!isTopic(sink)) return filesIn(services.machine, sink, [[]], timeZone).size > 0;
   const { starts, ends } = await offsetsOf(services, sink);
   return hasRecords(services, sink, starts, ends);

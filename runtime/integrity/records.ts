@@ -39,7 +39,6 @@ export function placeInBackup(file: string): string {
 export class Records implements Disposable {
   readonly machine: Machine;
   readonly isBackup: boolean;
-  readonly catalogPath: string;
   readonly image: Uint8Array;
   /** A copy in memory. */
   readonly catalog: Catalog;
@@ -55,9 +54,9 @@ export class Records implements Disposable {
         `${dataDirectory} is no data directory or whole backup: it has no ${CATALOG_FILE} or ${BACKUP_MANIFEST}.`,
       );
     }
-    this.catalogPath = join(dataDirectory, this.isBackup ? BACKUP_CATALOG : CATALOG_FILE);
-    this.image = this.isBackup ? this.#backedUpImage() : catalogImage(this.catalogPath);
-    this.catalog = new Catalog(openCatalogImage(this.catalogPath, this.image), systemClock);
+    const catalogPath = join(dataDirectory, this.isBackup ? BACKUP_CATALOG : CATALOG_FILE);
+    this.image = this.isBackup ? this.#backedUpImage() : catalogImage(catalogPath);
+    this.catalog = new Catalog(openCatalogImage(catalogPath, this.image), systemClock);
   }
 
   /** The segments, with those that only a changelog still has, and the jobs' state. */
