@@ -95,7 +95,7 @@ export function bindGrouping(
 /** Two aliases of one value share a column, but a grouping set may keep one and leave the other out. */
 function withColumnPerName(source: Source): Source {
   const { columns, ranges } = source.scope;
-  const all = [...columns, ...ranges.flatMap((range) => range.columns)];
+  const all = new Set([...columns, ...ranges.flatMap((range) => range.columns)]);
   const idOf = ({ expr, name }: ScopeColumn): string => `${fingerprint(expr)} ${name}`;
   const aliases = [...Map.groupBy(all, ({ expr }) => fingerprint(expr)).values()].flatMap((same) =>
     same.filter(({ name }) => name !== same[0].name),
