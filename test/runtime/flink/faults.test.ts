@@ -66,6 +66,17 @@ test("STOP JOB gives up on a cluster that is gone for good", async () => {
   expect(flink.states).toEqual(["RUNNING"]);
 });
 
+test("only an admin gives up on a job, even of a table that another owns", async () => {
+  const { flink, db, define } = await setUp();
+  await db.sql(define());
+  await until(() => db.status("t", "engine_job_url"));
+  flink.isDown = true;
+  await db.sql(`CREATE USER bob ROLE writer; GRANT OWNERSHIP ON t TO bob;
+    CREATE OR ALTER MATERIALIZED TABLE t FRESHNESS = INTERVAL '1' SECOND AS SELECT n FROM input`);
+  const [id] = await until(async () => (await db.sql("SHOW JOBS")).find(([, , status]) => status === "CANCELLING"));
+  await expect(db.engine.as("bob").sql(`STOP JOB '${id}'`)).rejects.toThrow("give up on a job of a cluster");
+});
+
 test("a job that the cluster's trouble ends starts again from its checkpoint, and one that its input ends waits", async () => {
   const { flink, db, define, becomes } = await setUp();
   await db.sql(define());
