@@ -4,7 +4,7 @@ import { resolve } from "node:path";
 import { messageOf, UserError } from "../core/errors.ts";
 import { readLimits, setLimits } from "../core/limits.ts";
 import type { Privilege, Role } from "../core/sql/ast-access.ts";
-import { parseName } from "../core/sql/parser.ts";
+import { parseName } from "../core/sql/grammar/parser.ts";
 import { semanticsOf } from "../core/types/semantics.ts";
 import { Access, type Credential } from "./access/access.ts";
 import { newAdminName, saveAdminToken } from "./access/admin-token.ts";
@@ -14,33 +14,33 @@ import { type AppliedChange, type ApplyOptions, applyFiles } from "./apply/apply
 import { newSession, type SqlFile } from "./apply/declarations.ts";
 import { Catalog } from "./catalog/catalog.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf } from "./catalog/definitions.ts";
-import type { Options } from "./connectors/connector.ts";
+import type { Options } from "./connectors/connector/connector.ts";
+import type { Enricher } from "./ddl/freshness.ts";
+import { Resolver } from "./ddl/resolver.ts";
+import type { Scheduler } from "./ddl/schedule.ts";
+import { checkSetting, readSettings } from "./ddl/settings.ts";
 import type { UserFunction } from "./functions/define.ts";
 import { loadFunctions } from "./functions/load.ts";
 import { repairOnDamage } from "./integrity/repair.ts";
-import type { Enricher } from "./planning/freshness.ts";
-import { Resolver } from "./planning/resolver.ts";
-import type { Scheduler } from "./planning/schedule.ts";
-import { checkSetting, readSettings } from "./planning/settings.ts";
-import { FolderKeeper } from "./refresh/folder-keeper.ts";
-import { OutsideScheduler } from "./refresh/outside-scheduler.ts";
-import { partitionSpecOf, type RefreshRequest, requestedRun, tickOf } from "./refresh/requested-runs.ts";
-import { Supervisor } from "./refresh/supervisor.ts";
+import { OutsideScheduler } from "./jobs/full/outside-scheduler.ts";
+import { Supervisor } from "./jobs/supervisor.ts";
+import { FolderKeeper } from "./jobs/transitions/folder-keeper.ts";
+import { partitionSpecOf, type RefreshRequest, requestedRun, tickOf } from "./jobs/transitions/requested-runs.ts";
 import type { Cell } from "./results/cells.ts";
-import { type ExecuteOptions, Session } from "./session.ts";
+import { Storage } from "./services/storage.ts";
+import { Workers } from "./services/workers.ts";
+import { type ExecuteOptions, Session } from "./session/session.ts";
 import { type EngineParts, partsOf } from "./statements/context.ts";
 import { informationSchema } from "./statements/information-schema.ts";
 import { rebuildOutdatedPlans } from "./statements/outdated-plans.ts";
 import { uploadRows, writableTable } from "./statements/write.ts";
 import { newStartId } from "./storage/own-files.ts";
-import { Storage } from "./storage/storage.ts";
 import { ChangelogKeeper } from "./subscriptions/changelog-keeper.ts";
 import { type SubscribeOptions, Subscription } from "./subscriptions/subscription.ts";
 import { type Clock, systemClock } from "./system/clock.ts";
 import { type Disk, systemDisk } from "./system/disk.ts";
 import { Lock } from "./system/locks.ts";
 import type { Log } from "./system/log.ts";
-import { Lanes } from "./workers/lanes.ts";
 
 export { messageOf, stemsFrom, UserError } from "../core/errors.ts";
 export { BusyError, LimitError, limit, noRoom, occupy, pastLimit } from "../core/limits.ts";
@@ -53,20 +53,20 @@ export type { AppliedChange, ApplyOptions } from "./apply/apply.ts";
 export { ApplyError, type SqlFile } from "./apply/declarations.ts";
 export { fullName } from "./catalog/definitions.ts";
 export type { Candidate, Completion } from "./completion/complete.ts";
+export { type Ticks, ticksOf } from "./ddl/cron.ts";
+export type { Enricher } from "./ddl/freshness.ts";
+export type { Scheduler, TableSchedule } from "./ddl/schedule.ts";
 export { defineFunction, type UserFunction } from "./functions/define.ts";
 export { provideLibrary } from "./functions/load.ts";
 export { backup, type Copied, restore } from "./integrity/backup.ts";
 export { type CheckOptions, type CheckReport, check } from "./integrity/check.ts";
-export { type Ticks, ticksOf } from "./planning/cron.ts";
-export type { Enricher } from "./planning/freshness.ts";
-export type { Scheduler, TableSchedule } from "./planning/schedule.ts";
-export type { RefreshRequest } from "./refresh/requested-runs.ts";
+export type { RefreshRequest } from "./jobs/transitions/requested-runs.ts";
 export { type Cell, cellJson } from "./results/cells.ts";
 export { type FlinkRows, flinkColumns, flinkRows, type RowFormat } from "./results/flink-wire.ts";
 export type { Result, ResultColumn } from "./results/result.ts";
-export { type ExecuteOptions, type Session, StatementError } from "./session.ts";
+export type { RowKind } from "./results/row-kinds.ts";
+export { type ExecuteOptions, type Session, StatementError } from "./session/session.ts";
 export { KeyReusedError } from "./statements/write.ts";
-export type { RowKind } from "./subscriptions/row-kinds.ts";
 export {
   type SubscribeOptions,
   type Subscription,
@@ -147,9 +147,16 @@ export class Engine {
 
     const catalog = new Catalog(dataDirectory, clock, disk);
     catalog.functions = functions;
-    const lanes = new Lanes(machine, !options.clock && !options.disk && typeof given !== "object");
+    const workers = new Workers(machine, !options.clock && !options.disk && typeof given !== "object");
     const { scheduler } = options;
-    const services = { machine, catalog, lanes, log, scheduler, storage: new Storage(catalog, machine, lanes, log) };
+    const services = {
+      machine,
+      catalog,
+      workers,
+      log,
+      scheduler,
+      storage: new Storage(catalog, machine, workers, log),
+    };
     const supervisor = new Supervisor(services);
     repairOnDamage(services, supervisor);
     const outside = scheduler && new OutsideScheduler(scheduler, catalog, log);
@@ -170,7 +177,7 @@ export class Engine {
     });
     try {
       makePrivate(dataDirectory, log);
-      lanes.warm();
+      workers.warm();
       await folders.start();
       await services.storage.recover();
       await rebuildOutdatedPlans(services);
@@ -290,12 +297,12 @@ export class Engine {
 
   /** Lets each job commit what it has read, and gives up the data directory. */
   close(): Promise<void> {
-    const { changelogs, supervisor, storage, lanes, catalog } = this.#parts;
+    const { changelogs, supervisor, storage, workers, catalog } = this.#parts;
     this.#closing ??= (async () => {
       await changelogs.close();
       await supervisor.close();
       await storage.close();
-      lanes.close();
+      workers.close();
       catalog.close();
     })();
     return this.#closing;

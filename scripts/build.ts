@@ -28,7 +28,7 @@ async function compile(platform?: Platform): Promise<void> {
   const extension = (platform ?? process.platform).startsWith("win") ? ".exe" : "";
   const unfinished = join(ROOT, `dist/unfinished${extension}`);
   await Bun.build({
-    entrypoints: [join(ROOT, "server/main.ts"), join(ROOT, "runtime/workers/worker.ts")],
+    entrypoints: [join(ROOT, "server/main.ts"), join(ROOT, "runtime/execution/thread-main.ts")],
     root: ROOT,
     target: "bun",
     format: "esm",
@@ -38,7 +38,7 @@ async function compile(platform?: Platform): Promise<void> {
     bytecode: true,
     plugins: [inlineCodecs],
     define: {
-      WORKER_ENTRY: JSON.stringify("./runtime/workers/worker.ts"),
+      WORKER_ENTRY: JSON.stringify("./runtime/execution/thread-main.ts"),
       CONSOLE_BUNDLE: JSON.stringify(await bundleConsole()),
     },
     // The folder that mtbin runs in must not be able to configure it, or to run code in it.

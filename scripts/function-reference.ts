@@ -1,7 +1,7 @@
 /** Writes docs/functions.md from the functions' own entries. */
-import { allAggregates } from "../core/functions/aggregates.ts";
+import { allAggregates } from "../core/functions/aggregates/registry.ts";
+import { allFunctions } from "../core/functions/calls/registry.ts";
 import { FAMILIES, LIBRARY } from "../core/functions/library/index.ts";
-import { allFunctions } from "../core/functions/registry.ts";
 
 interface Entry {
   readonly aliases?: readonly string[];

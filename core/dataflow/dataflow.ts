@@ -13,13 +13,13 @@ import { relationReads } from "../plan/reads.ts";
 import type { RelationRead } from "../plan/relation.ts";
 import { canShare, hasPosition, replayStart } from "../plan/state-reuse.ts";
 import { semanticsOf } from "../types/semantics.ts";
-import { withForgetting } from "./forgetting.ts";
-import { laggingRelations } from "./held-back.ts";
-import { type Operator, type OperatorContext, type StateSize, type StateTable, sizeOf } from "./operator.ts";
+import { type Operator, type OperatorContext, type StateSize, type StateTable, sizeOf } from "./operator/operator.ts";
+import { Registers } from "./operator/registers.ts";
 import { createOperator } from "./operators.ts";
-import { Registers } from "./registers.ts";
+import { withForgetting } from "./time/forgetting.ts";
+import { laggingRelations } from "./time/held-back.ts";
+import { type Drained, leastProgress, type Origin, type Progress, RelationWatermark } from "./time/watermark.ts";
 import { emitsAtFlush, freesAtWatermark, keepsClosedState, lookupsFirst } from "./timing.ts";
-import { type Drained, leastProgress, type Origin, type Progress, RelationWatermark } from "./watermark.ts";
 
 export interface DataflowOptions
   extends FunctionContext,

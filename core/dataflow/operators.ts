@@ -1,27 +1,27 @@
 import { pickColumns } from "../batch/batch.ts";
 import type { Plan, Scan } from "../plan/nodes.ts";
 import type { RelationRead } from "../plan/relation.ts";
-import { createAggregate } from "./aggregate.ts";
-import { createChain, isLink } from "./chain.ts";
-import { createClockFilter } from "./clock-filter.ts";
-import { createCorrecting } from "./correcting.ts";
-import { createExpand } from "./expand.ts";
-import { withFittedSums } from "./fitted-sums.ts";
-import { createJoin } from "./join.ts";
-import { createNormalize } from "./normalize.ts";
-import { createNumber } from "./number.ts";
-import type { Operator, OperatorContext } from "./operator.ts";
-import { createOver } from "./over.ts";
-import { createRank } from "./rank.ts";
-import { createRepeat } from "./repeat.ts";
-import { createSession } from "./session.ts";
-import { createSort } from "./sort.ts";
-import { createTemporalJoin } from "./temporal-join.ts";
-import { createTimeCheck } from "./time-check.ts";
-import { createUnion } from "./union.ts";
-import { createUnnest } from "./unnest.ts";
-import { createValues } from "./values.ts";
-import { createWindow } from "./window.ts";
+import { createAggregate } from "./aggregate/aggregate.ts";
+import { withFittedSums } from "./aggregate/fitted-sums.ts";
+import { createJoin } from "./join/join.ts";
+import { createTemporalJoin } from "./join/temporal-join.ts";
+import { createNormalize } from "./normalize/normalize.ts";
+import type { Operator, OperatorContext } from "./operator/operator.ts";
+import { createRank } from "./order/rank.ts";
+import { createSort } from "./order/sort.ts";
+import { createOver } from "./over/over.ts";
+import { createChain, isLink } from "./stateless/chain.ts";
+import { createExpand } from "./stateless/expand.ts";
+import { createNumber } from "./stateless/number.ts";
+import { createRepeat } from "./stateless/repeat.ts";
+import { createUnion } from "./stateless/union.ts";
+import { createUnnest } from "./stateless/unnest.ts";
+import { createValues } from "./stateless/values.ts";
+import { createClockFilter } from "./time/clock-filter.ts";
+import { createCorrecting } from "./time/correcting.ts";
+import { createSession } from "./time/session.ts";
+import { createTimeCheck } from "./time/time-check.ts";
+import { createWindow } from "./time/window.ts";
 
 export function createOperator(
   node: Plan,

@@ -1,7 +1,7 @@
 /** The calls that look at NULLs or skip arguments. Each operand runs in the scope of the rows that reach it. */
 import type { Address } from "../kernel/kernel.ts";
-import type { Call } from "../plan/expression.ts";
-import { laneOf } from "./lane.ts";
+import type { Call } from "../types/expression.ts";
+import { vectorTypeOf } from "./primitives/vector-type.ts";
 import type { Scope, Step } from "./scope.ts";
 
 type Branching = (scope: Scope, operands: readonly Step[], call: Call) => Address;
@@ -25,7 +25,7 @@ function connective(decisive: boolean): Branching {
 
 const choose: Branching = (scope, operands, { type }) => {
   const { wasm } = scope.kernel;
-  let result = wasm.blankVector(laneOf(type));
+  let result = wasm.blankVector(vectorTypeOf(type));
   let open: Scope | undefined = scope;
   for (let index = 0; open; index += 2) {
     const isElse: boolean = index === operands.length - 1;
@@ -39,7 +39,7 @@ const choose: Branching = (scope, operands, { type }) => {
 
 const coalesce: Branching = (scope, operands, { type }) => {
   const { wasm } = scope.kernel;
-  let result = wasm.blankVector(laneOf(type));
+  let result = wasm.blankVector(vectorTypeOf(type));
   let open: Scope | undefined = scope;
   for (const operand of operands) {
     if (!open) break;

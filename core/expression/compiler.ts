@@ -3,17 +3,17 @@
 import { charge } from "../allowance.ts";
 import type { Column } from "../batch/batch.ts";
 import { columnOf, constantColumn } from "../batch/values.ts";
-import { volatilityOf, volatilityOfCall } from "../functions/call.ts";
-import { keepsBytes } from "../functions/cast.ts";
+import { volatilityOf, volatilityOfCall } from "../functions/calls/call.ts";
 import type { FunctionContext } from "../functions/definition.ts";
-import type { Call, Expr } from "../plan/expression.ts";
+import { keepsBytes } from "../functions/operators/cast.ts";
+import type { Call, Expr } from "../types/expression.ts";
 import { typeName } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
 import { BRANCHES } from "./branches.ts";
 import { expand } from "./expansions.ts";
-import { laneOf } from "./lane.ts";
 import { primitiveFor } from "./primitives/index.ts";
 import { DECLINED } from "./primitives/primitive.ts";
+import { vectorTypeOf } from "./primitives/vector-type.ts";
 import { compileExpr } from "./row-function.ts";
 import { rowPath } from "./row-path.ts";
 import { type Step, Values } from "./scope.ts";
@@ -84,8 +84,8 @@ export class Compiler {
       return new Values(
         () =>
           value === null
-            ? wasm.vectorOfNulls(laneOf(type))
-            : wasm.vectorOfConstant(kernel.putColumns([encoded]), laneOf(type)),
+            ? wasm.vectorOfNulls(vectorTypeOf(type))
+            : wasm.vectorOfConstant(kernel.putColumns([encoded]), vectorTypeOf(type)),
         () => {
           charge(encoded.values.length * batch.length);
           return constantColumn(type, value, batch.length);

@@ -1,8 +1,8 @@
 /** Expressions that read no column. */
 import { allowing, Overrun, sizeOf } from "../allowance.ts";
+import { spend } from "../effort.ts";
 import type { FunctionContext } from "../functions/definition.ts";
-import { spend } from "../plan/effort.ts";
-import { type Call, type Expr, type Literal, literal, subexpressions } from "../plan/expression.ts";
+import { type Call, type Expr, type Literal, literal, subexpressions } from "../types/expression.ts";
 import type { Semantics } from "../types/semantics.ts";
 import type { Row, Value } from "../types/value.ts";
 import { compileExpr } from "./row-function.ts";

@@ -1,5 +1,5 @@
 /** Expressions as text close to SQL, for EXPLAIN and for error messages. */
-import type { Call, Expr } from "../plan/expression.ts";
+import type { Call, Expr } from "../types/expression.ts";
 import {
   isBinary,
   isInterval,

@@ -1,6 +1,6 @@
 /** Calls that the kernel computes by way of simpler ones. An operand that appears twice still runs once. */
-import { call } from "../functions/call.ts";
-import { type Call, type Expr, literal } from "../plan/expression.ts";
+import { call } from "../functions/calls/call.ts";
+import { type Call, type Expr, literal } from "../types/expression.ts";
 import { isFloating, isNested } from "../types/sql-type.ts";
 
 /** Past this many, GREATEST and LEAST are left to their row functions rather than nested ever deeper. */

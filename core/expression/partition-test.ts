@@ -1,6 +1,6 @@
 import { UserError } from "../errors.ts";
-import { columnsRead, literal, replaceColumns } from "../plan/expression.ts";
 import type { RelationRead } from "../plan/relation.ts";
+import { columnsRead, literal, replaceColumns } from "../types/expression.ts";
 import type { Semantics } from "../types/semantics.ts";
 import type { Value } from "../types/value.ts";
 import { foldConstant } from "./constant.ts";

@@ -2,9 +2,9 @@
 
 import { charge, sizeOf } from "../allowance.ts";
 import { UserError } from "../errors.ts";
-import { functionOf } from "../functions/call.ts";
+import { functionOf } from "../functions/calls/call.ts";
 import type { FunctionContext } from "../functions/definition.ts";
-import type { Call, Expr } from "../plan/expression.ts";
+import type { Call, Expr } from "../types/expression.ts";
 import type { Row, Value } from "../types/value.ts";
 import { describeExpr, describeValue } from "./describe.ts";
 

@@ -3,8 +3,8 @@ import type { Batch, Column } from "../batch/batch.ts";
 import type { Address, Kernel } from "../kernel/kernel.ts";
 import { physicalOf } from "../types/physical.ts";
 import type { SqlType } from "../types/sql-type.ts";
-import { laneOf } from "./lane.ts";
 import { checkTime } from "./meter.ts";
+import { vectorTypeOf } from "./primitives/vector-type.ts";
 
 /** A compiled expression. Its values are right on the scope's rows, and undefined on the others. */
 export type Step = (scope: Scope) => Values;
@@ -109,7 +109,7 @@ export class Scope {
   fromColumn(column: Column): Values {
     const { kernel } = this;
     return new Values(
-      () => kernel.wasm.vectorOfColumn(kernel.putColumns([column]), laneOf(column.type)),
+      () => kernel.wasm.vectorOfColumn(kernel.putColumns([column]), vectorTypeOf(column.type)),
       () => column,
     );
   }

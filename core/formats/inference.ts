@@ -3,16 +3,16 @@ import { isUtf8 } from "node:buffer";
 import { UserError } from "../errors.ts";
 import { limit, pastLimit } from "../limits.ts";
 import { arrayOf, BOOLEAN, type Field, rowOf, type SqlType, STRING } from "../types/sql-type.ts";
-import { charsetAdvice } from "./charset.ts";
-import { positionalName } from "./csv-header.ts";
-import { csvColumns, csvType } from "./csv-inference.ts";
-import { csvOptionsOf } from "./csv-options.ts";
-import { DecodeError } from "./format.ts";
-import { type InferredField, inferredField, numberType, type Sample, timeType } from "./inferred-types.ts";
-import { type Json, parseJson, skipSpace } from "./json-parser.ts";
-import { byColumnName } from "./names.ts";
-import type { OptionReader } from "./option-reader.ts";
-import { type Spelling, spellingOf } from "./spelling.ts";
+import { positionalName } from "./csv/header.ts";
+import { csvColumns, csvType } from "./csv/inference.ts";
+import { csvOptionsOf } from "./csv/options.ts";
+import { charsetAdvice } from "./format/charset.ts";
+import { DecodeError } from "./format/format.ts";
+import { byColumnName } from "./format/names.ts";
+import type { OptionReader } from "./format/option-reader.ts";
+import { type Spelling, spellingOf } from "./format/spelling.ts";
+import { type Json, parseJson, skipSpace } from "./json/parser.ts";
+import { type InferredField, inferredField, numberType, type Sample, timeType } from "./text/inferred-types.ts";
 
 /** What a table that declares no columns is given. */
 export interface Inferred {

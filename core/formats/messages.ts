@@ -1,9 +1,9 @@
 /** Runs a format's decoder over many messages at once, such as the values of a topic's records. */
 import type { Batch } from "../batch/batch.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { BINARY, encodingOf, needsConversion } from "./charset.ts";
-import { LINE_FEED } from "./csv-lines.ts";
-import { DecodeError, type Decoder, type DecodeTarget, type Format, type Spans } from "./format.ts";
+import { LINE_FEED } from "./csv/lines.ts";
+import { BINARY, encodingOf, needsConversion } from "./format/charset.ts";
+import { DecodeError, type Decoder, type DecodeTarget, type Format, type Spans } from "./format/format.ts";
 
 /** For the marks that end the last message, and for the kernel's loads past them. */
 const SLACK_BYTES = 64;

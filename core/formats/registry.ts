@@ -1,15 +1,15 @@
 import { didYouMean, UserError } from "../errors.ts";
 import type { Field } from "../types/sql-type.ts";
-import { avro } from "./avro.ts";
-import { avroConfluent, avroRegistry, debeziumAvro } from "./avro-confluent.ts";
-import { canalJson } from "./canal-json.ts";
-import { csv } from "./csv.ts";
-import { debeziumJson } from "./debezium-json.ts";
-import type { Format, FormatDefinition } from "./format.ts";
-import { json } from "./json.ts";
-import { maxwellJson } from "./maxwell-json.ts";
-import type { OptionReader } from "./option-reader.ts";
-import { raw } from "./raw.ts";
+import { avro } from "./avro/avro.ts";
+import { avroConfluent, avroRegistry, debeziumAvro } from "./avro/confluent.ts";
+import { canalJson } from "./cdc/canal-json.ts";
+import { debeziumJson } from "./cdc/debezium-json.ts";
+import { maxwellJson } from "./cdc/maxwell-json.ts";
+import { csv } from "./csv/csv.ts";
+import type { Format, FormatDefinition } from "./format/format.ts";
+import type { OptionReader } from "./format/option-reader.ts";
+import { json } from "./json/json.ts";
+import { raw } from "./raw/raw.ts";
 
 const FORMATS: ReadonlyMap<string, FormatDefinition> = new Map([
   ["json", json],

@@ -1,4 +1,4 @@
-import type { Call, Expr } from "../plan/expression.ts";
+import type { Call, Expr } from "../types/expression.ts";
 import type { Semantics } from "../types/semantics.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";

@@ -1,6 +1,7 @@
 /** What becomes of an exact result that its type cannot hold: an error or, under `flink`, Flink's stand-in. */
-import type { Call, Expr } from "../plan/expression.ts";
+
 import { formatDecimal, powerOfTen } from "../types/decimal.ts";
+import type { Call, Expr } from "../types/expression.ts";
 import { LossError, type Semantics } from "../types/semantics.ts";
 import {
   FLOAT,

@@ -13,7 +13,7 @@ import { type Batch, type Column, pickColumns } from "../batch/batch.ts";
 import { sliceBatch } from "../batch/reshape.ts";
 import { cellReader, constantColumn } from "../batch/values.ts";
 import { widestRow } from "../batch/width.ts";
-import type { StateTable } from "../dataflow/operator.ts";
+import type { StateTable } from "../dataflow/operator/operator.ts";
 import type { SortKey } from "../plan/nodes.ts";
 import { physicalOf } from "../types/physical.ts";
 import { BIGINT, type SqlType } from "../types/sql-type.ts";

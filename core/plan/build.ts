@@ -1,4 +1,6 @@
 /** Constructors for plan nodes. Each works out the node's output fields from its inputs. */
+
+import { type ColumnRef, columnRef, type Expr } from "../types/expression.ts";
 import {
   BIGINT,
   BOOLEAN,
@@ -12,7 +14,6 @@ import {
   withNullable,
 } from "../types/sql-type.ts";
 import type { Row } from "../types/value.ts";
-import { type ColumnRef, columnRef, type Expr } from "./expression.ts";
 import type * as N from "./nodes.ts";
 import type { Relation } from "./relation.ts";
 

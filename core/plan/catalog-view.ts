@@ -1,4 +1,4 @@
-import type { UserSignature } from "../functions/user.ts";
+import type { UserSignature } from "../functions/calls/user.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import type { Changes } from "./relation.ts";
 import type { TableSchema } from "./table-schema.ts";

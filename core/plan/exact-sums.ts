@@ -4,10 +4,10 @@
  */
 
 import { describeExpr } from "../expression/describe.ts";
-import { fitTo } from "../functions/call.ts";
-import { SATURATED_PRECISION } from "../functions/fitting.ts";
+import { fitTo } from "../functions/calls/call.ts";
+import { SATURATED_PRECISION } from "../functions/operators/fitting.ts";
+import { columnRef, type Expr } from "../types/expression.ts";
 import { decimal, isInteger, MAX_DECIMAL_PRECISION, type SqlType, withNullable } from "../types/sql-type.ts";
-import { columnRef, type Expr } from "./expression.ts";
 import { sourceColumn } from "./lineage.ts";
 import type { Aggregate, AggregateCall, Over, Plan } from "./nodes.ts";
 

@@ -1,7 +1,7 @@
 /** A plan as text: an operator to a line, above its inputs, with the state that it keeps in a job. */
 import { describeExpr, describeValue } from "../expression/describe.ts";
 import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../types/calendar.ts";
-import type { Expr } from "./expression.ts";
+import type { Expr } from "../types/expression.ts";
 import {
   type AggregateCall,
   type FrameBound,

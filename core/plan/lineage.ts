@@ -1,4 +1,4 @@
-import type { Expr } from "./expression.ts";
+import type { Expr } from "../types/expression.ts";
 import type { UnaryPlan } from "./nodes.ts";
 
 /** The input column that an output column copies unchanged, if it is such a copy. */

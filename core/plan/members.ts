@@ -1,6 +1,7 @@
 /** Which members of ROW columns are read, so that a decoder can pass over the others. */
+
+import type { Expr } from "../types/expression.ts";
 import { type Field, NULL_TYPE, type SqlType } from "../types/sql-type.ts";
-import type { Expr } from "./expression.ts";
 import type { Plan } from "./nodes.ts";
 
 /** The positions that lead from a column to one of its members. All that lies below the last is read. */

@@ -5,10 +5,10 @@
  * The binder leaves the optional members unset; planning for a mode fills them in.
  */
 
+import { spend } from "../effort.ts";
+import type { Expr } from "../types/expression.ts";
 import type { Field, SqlType } from "../types/sql-type.ts";
 import type { Row, Value } from "../types/value.ts";
-import { spend } from "./effort.ts";
-import type { Expr } from "./expression.ts";
 import type { Relation } from "./relation.ts";
 
 export type Plan =

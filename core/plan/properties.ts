@@ -1,5 +1,5 @@
 /** What can be proven of a plan's output. Both answers err on the side of no. */
-import { conjuncts, type Expr } from "./expression.ts";
+import { conjuncts, type Expr } from "../types/expression.ts";
 import { type Aggregate, inputsOf, type Join, type Normalize, type Plan, type Rank } from "./nodes.ts";
 import type { Relation } from "./relation.ts";
 

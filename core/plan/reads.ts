@@ -1,6 +1,6 @@
 /** What a plan reads. All the scans of one relation share one reader, so their needs are merged. */
-import { canFail, volatilityOf } from "../functions/call.ts";
-import { columnsRead, conjuncts, type Expr, exprKey, renumberColumns } from "./expression.ts";
+import { canFail, volatilityOf } from "../functions/calls/call.ts";
+import { columnsRead, conjuncts, type Expr, exprKey, renumberColumns } from "../types/expression.ts";
 import { type MemberUse, usesBelow, usesIn, wholeUses } from "./members.ts";
 import { inputsOf, type Plan, type Scan } from "./nodes.ts";
 import { type RelationRead, timeExprs } from "./relation.ts";

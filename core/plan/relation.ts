@@ -1,5 +1,5 @@
+import type { Expr } from "../types/expression.ts";
 import type { Field } from "../types/sql-type.ts";
-import type { Expr } from "./expression.ts";
 import type { MemberUse } from "./members.ts";
 
 /**

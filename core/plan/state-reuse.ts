@@ -1,6 +1,6 @@
 /** Whether a changed plan can go on from another's state, and whether two parts of one plan can share theirs. */
 import { isDeepStrictEqual } from "node:util";
-import { volatilityOf } from "../functions/call.ts";
+import { volatilityOf } from "../functions/calls/call.ts";
 import { inputsOf, nodesOf, type Plan } from "./nodes.ts";
 import { isAppendOnly } from "./properties.ts";
 import { exprsOf, rewriteUp } from "./rewrite/traverse.ts";

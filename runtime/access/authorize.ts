@@ -17,9 +17,9 @@ import type {
 } from "../../core/sql/ast-statement.ts";
 import type { TableLike } from "../../core/sql/ast-table.ts";
 import { type CatalogObject, isMaterialized } from "../catalog/definitions.ts";
-import type { Options } from "../connectors/connector.ts";
-import { strategiesOf } from "../planning/like.ts";
-import { newestVersion } from "../refresh/versions.ts";
+import type { Options } from "../connectors/connector/connector.ts";
+import { strategiesOf } from "../ddl/like.ts";
+import { newestVersion } from "../jobs/transitions/versions.ts";
 import { partsOf, qualify, type StatementContext } from "../statements/context.ts";
 import { checkHints, checkOptions, reachesOutside } from "./reach.ts";
 

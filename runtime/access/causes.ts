@@ -6,9 +6,9 @@ import { stemsFrom, UserError } from "../../core/errors.ts";
 import { LimitError } from "../../core/limits.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { inputsOf } from "../catalog/jobs.ts";
-import type { Resolver } from "../planning/resolver.ts";
+import type { Resolver } from "../ddl/resolver.ts";
 import type { Log } from "../system/log.ts";
-import { comesFromTask } from "../workers/lane.ts";
+import { comesFromTask } from "../workers/worker.ts";
 import type { Access } from "./access.ts";
 
 const WITHHELD = "The cause is withheld, as it may quote a source that you may not read. An admin can see it.";

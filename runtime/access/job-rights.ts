@@ -2,8 +2,8 @@
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Commit } from "../catalog/database.ts";
 import { inputsOf, isLive, type Job } from "../catalog/jobs.ts";
-import { failJob } from "../refresh/job-records.ts";
-import type { Services } from "../services.ts";
+import { failJob } from "../jobs/transitions/job-records.ts";
+import type { Services } from "../services/services.ts";
 import { Access, DeniedError } from "./access.ts";
 
 /** Makes a change that may give or take rights, and what follows for jobs. Returns a sentence on each that it fails. */

@@ -3,7 +3,7 @@ import { at } from "../../core/errors.ts";
 import type { Option } from "../../core/sql/ast-query.ts";
 import type { Statement } from "../../core/sql/ast-statement.ts";
 import { hintsIn } from "../../core/sql/tree.ts";
-import type { Options } from "../connectors/connector.ts";
+import type { Options } from "../connectors/connector/connector.ts";
 import type { Access } from "./access.ts";
 
 /** A `confluent` table is stored here unless it is given brokers. */

@@ -10,10 +10,10 @@ import { authorize } from "../access/authorize.ts";
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, kindOf } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
-import { Deferred } from "../planning/deferral.ts";
-import { DependantsError, dependantsThroughViews } from "../planning/dependants.ts";
-import { Planner } from "../planning/planner.ts";
-import { promote } from "../refresh/versions.ts";
+import { Deferred } from "../ddl/deferral.ts";
+import { DependantsError, dependantsThroughViews } from "../ddl/dependants.ts";
+import { Planner } from "../ddl/planner.ts";
+import { promote } from "../jobs/transitions/versions.ts";
 import { defining, type EngineParts, newContext, type StatementContext } from "../statements/context.ts";
 import { inferColumns, lacksColumns } from "../statements/create.ts";
 import { namespaceOf } from "../statements/namespaces.ts";
@@ -71,7 +71,7 @@ export async function applyFiles(
   options: ApplyOptions,
 ): Promise<AppliedChange[]> {
   const { dryRun = false, prune = false, wait = false, signal = new AbortController().signal } = options;
-  const planner = new Planner(parts.lanes.planning, "", signal);
+  const planner = new Planner(parts.workers.planning, "", signal);
   const contextOf = ({ session, warnings }: Pick<Step, "session" | "warnings">): StatementContext =>
     newContext(parts, session, { signal, planner, warn: (warning) => warnings.add(warning) });
   const atPlace = <T>({ place }: Pick<Step, "place">, work: () => Promise<T>): Promise<T> =>

@@ -14,15 +14,15 @@ import { semanticsOf } from "../../core/types/semantics.ts";
 import { typeName } from "../../core/types/sql-type.ts";
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, isMaterialized, type Table } from "../catalog/definitions.ts";
-import { sameInEachAttempt } from "../planning/deferral.ts";
-import type { Evolution } from "../planning/evolution.ts";
-import { checkTableFolder } from "../planning/folder-checks.ts";
-import type { PlannedTable } from "../planning/materialized.ts";
-import { INFORMATION_SCHEMA } from "../planning/resolver.ts";
-import { droppedFields, planTableChange, type TableChange } from "../planning/table-change.ts";
-import type { Identity } from "../planning/tables.ts";
-import { currentConnectorTable } from "../refresh/snapshot.ts";
-import { createVersion } from "../refresh/versions.ts";
+import { sameInEachAttempt } from "../ddl/deferral.ts";
+import type { Evolution } from "../ddl/evolution.ts";
+import { checkTableFolder } from "../ddl/folder-checks.ts";
+import type { PlannedTable } from "../ddl/materialized.ts";
+import { INFORMATION_SCHEMA } from "../ddl/resolver.ts";
+import { droppedFields, planTableChange, type TableChange } from "../ddl/table-change.ts";
+import type { Identity } from "../ddl/tables.ts";
+import { currentConnectorTable } from "../jobs/inputs/snapshot.ts";
+import { createVersion } from "../jobs/transitions/versions.ts";
 import { changePlainTable, checkRereadable, recordTableChange } from "../statements/alter.ts";
 import { commitDefinition, type StatementContext } from "../statements/context.ts";
 import { claimName, completeClauses, findReplaced, planTable } from "../statements/create.ts";
@@ -213,7 +213,7 @@ function sourceCheck(
   );
   return async () => {
     for (const table of tables) {
-      const { bytes } = await context.lanes.quick.call("inspect", { table, ...semanticsOf(planned.program) });
+      const { bytes } = await context.workers.quick.call("inspect", { table, ...semanticsOf(planned.program) });
       if (bytes === null && planned.table.materialization.mode === "FULL") {
         throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
       }

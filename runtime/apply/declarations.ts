@@ -13,9 +13,9 @@ import type {
 import { locate } from "../../core/sql/script-text.ts";
 import { tableNamesIn } from "../../core/sql/tree.ts";
 import { fullName, type Namespace } from "../catalog/definitions.ts";
-import { Planner } from "../planning/planner.ts";
-import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "../planning/resolver.ts";
-import { StatementError, within } from "../session.ts";
+import { Planner } from "../ddl/planner.ts";
+import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "../ddl/resolver.ts";
+import { StatementError, within } from "../session/session.ts";
 import {
   type EngineParts,
   newContext,
@@ -95,8 +95,8 @@ export function readDeclarations(parts: EngineParts, scripts: readonly Placed[][
   return inOrder(parts, declarations);
 }
 
-export async function parseFile({ lanes }: EngineParts, file: SqlFile, signal: AbortSignal): Promise<Placed[]> {
-  const planner = new Planner(lanes.planning, file.sql, signal);
+export async function parseFile({ workers }: EngineParts, file: SqlFile, signal: AbortSignal): Promise<Placed[]> {
+  const planner = new Planner(workers.planning, file.sql, signal);
   const takeTurn = turnTaker();
   const script: Placed[] = [];
   try {

@@ -12,7 +12,7 @@ import { keepChecksums, renewChecksums } from "./checksums.ts";
 import { lockDirectory } from "./directory-lock.ts";
 import { type DirectoryIdentity, IDENTITY_QUERY } from "./identity.ts";
 import { describeLostCommits, lastCommitPath, readLastCommit, writeLastCommit } from "./last-commit.ts";
-import { FORMAT_VERSION, MIGRATIONS } from "./migrations.ts";
+import { FORMAT_VERSION, MIGRATIONS } from "./migrations/migrations.ts";
 import { Reserve } from "./reserve.ts";
 import { goOnFromEarlierCommit } from "./restored.ts";
 import { hasChecksums, requireSound, versionOf } from "./soundness.ts";

@@ -1,6 +1,6 @@
 /** What has happened to each table: its refreshes, its definitions, and the uploads it has acknowledged. */
 import type { Value } from "../../core/types/value.ts";
-import { LIMITS } from "../limits.ts";
+import { LIMITS } from "../system/limits.ts";
 import type { CatalogDatabase, Commit } from "./database.ts";
 import { toJson } from "./plain-json.ts";
 

@@ -1,6 +1,6 @@
 /** The changelog that is kept for subscribers, who may come back after a restart, and what keeping it costs. */
 import { limit } from "../../core/limits.ts";
-import { LIMITS } from "../limits.ts";
+import { LIMITS } from "../system/limits.ts";
 import type { CatalogDatabase } from "./database.ts";
 import { toJson } from "./plain-json.ts";
 

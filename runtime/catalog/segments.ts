@@ -2,11 +2,12 @@
  * Which segments make up each table at each commit. A segment is added and removed either by a
  * `change` of the table's rows or by a `merge`, which readers of the changelog pass over.
  */
-import { LIMITS } from "../limits.ts";
+
 import type { Segment, SegmentDraft } from "../storage/segment.ts";
 import type { TableCommit } from "../storage/table-reader.ts";
 import type { KnownPartitions } from "../storage/table-writer.ts";
 import type { Damage } from "../system/disk-errors.ts";
+import { LIMITS } from "../system/limits.ts";
 import type { CatalogDatabase, Commit } from "./database.ts";
 import { toJson } from "./plain-json.ts";
 import { SegmentCache } from "./segment-cache.ts";

@@ -1,16 +1,16 @@
 /** The words that could stand at a place in a script, which need not parse. */
 import { UserError } from "../../core/errors.ts";
-import { allAggregates } from "../../core/functions/aggregates.ts";
-import { allFunctions } from "../../core/functions/registry.ts";
+import { allAggregates } from "../../core/functions/aggregates/registry.ts";
+import { allFunctions } from "../../core/functions/calls/registry.ts";
 import { briefly, TooLongError } from "../../core/patience.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
+import { parseQuery } from "../../core/sql/grammar/parser.ts";
 import { type Token, tokenAt } from "../../core/sql/lexer.ts";
-import { parseQuery } from "../../core/sql/parser.ts";
 import { quoteName, typeName } from "../../core/types/sql-type.ts";
 import { fullName, kindOf } from "../catalog/definitions.ts";
-import { LIMITS } from "../limits.ts";
-import { INFORMATION_SCHEMA } from "../planning/resolver.ts";
+import { INFORMATION_SCHEMA } from "../ddl/resolver.ts";
 import type { StatementContext } from "../statements/context.ts";
+import { LIMITS } from "../system/limits.ts";
 import { EXPRESSION, expectationAfter, isBareName } from "./expectation.ts";
 
 export interface Candidate {

@@ -3,9 +3,9 @@ import { UserError } from "../../core/errors.ts";
 import type { Identifier } from "../../core/sql/ast-expression.ts";
 import { Cursor } from "../../core/sql/cursor.ts";
 import { expression } from "../../core/sql/grammar/operators.ts";
+import { parseExpression } from "../../core/sql/grammar/parser.ts";
 import { query } from "../../core/sql/grammar/queries.ts";
 import { statement } from "../../core/sql/grammar/statements.ts";
-import { parseExpression } from "../../core/sql/parser.ts";
 
 export interface Expectation {
   readonly keywords: ReadonlySet<string>;

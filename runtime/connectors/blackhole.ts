@@ -1,9 +1,9 @@
 /** The `blackhole` connector takes any change and keeps nothing. */
 
 import type { Batch } from "../../core/batch/batch.ts";
-import { OptionReader } from "../../core/formats/option-reader.ts";
-import type { Sink, SinkWriter } from "./sink.ts";
-import { readWatermarkOptions } from "./watermark-options.ts";
+import { OptionReader } from "../../core/formats/format/option-reader.ts";
+import type { Sink, SinkWriter } from "./connector/sink.ts";
+import { readWatermarkOptions } from "./connector/watermark-options.ts";
 
 export const blackhole: Sink = {
   describe(table) {

@@ -2,13 +2,13 @@
 
 import { type Batch, weightAt } from "../../core/batch/batch.ts";
 import { rowsOf } from "../../core/batch/values.ts";
-import { javaText } from "../../core/formats/java-text.ts";
-import { OptionReader } from "../../core/formats/option-reader.ts";
+import { OptionReader } from "../../core/formats/format/option-reader.ts";
+import { javaText } from "../../core/formats/text/java-text.ts";
 import { statelessWriter } from "./blackhole.ts";
-import type { ConnectorTable } from "./connector.ts";
-import { ignoreParallelism } from "./options.ts";
-import type { Sink } from "./sink.ts";
-import { readWatermarkOptions } from "./watermark-options.ts";
+import type { ConnectorTable } from "./connector/connector.ts";
+import { ignoreParallelism } from "./connector/options.ts";
+import type { Sink } from "./connector/sink.ts";
+import { readWatermarkOptions } from "./connector/watermark-options.ts";
 
 interface PrintSettings {
   readonly identifier: string;

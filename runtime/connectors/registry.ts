@@ -1,13 +1,13 @@
 import { didYouMean, UserError } from "../../core/errors.ts";
 import { blackhole } from "./blackhole.ts";
-import type { Connector, ConnectorTable } from "./connector.ts";
+import type { Connector, ConnectorTable } from "./connector/connector.ts";
+import type { Sink } from "./connector/sink.ts";
 import { datagen } from "./datagen/index.ts";
 import { filesystem } from "./filesystem/index.ts";
 import { filesystemSink } from "./filesystem/sink.ts";
 import { kafkaSink } from "./kafka/sink.ts";
 import { kafkaSource } from "./kafka/source.ts";
 import { print } from "./print.ts";
-import type { Sink } from "./sink.ts";
 
 /** A connector has at least one. Where it has both, each accepts and checks the options of the other. */
 interface Sides {

@@ -1,7 +1,7 @@
 import { UserError } from "../../core/errors.ts";
-import type { ConnectorTable } from "./connector.ts";
+import type { ConnectorTable } from "./connector/connector.ts";
+import type { Sink } from "./connector/sink.ts";
 import { sidesOf } from "./registry.ts";
-import type { Sink } from "./sink.ts";
 
 export function sinkOf(table: ConnectorTable): Sink {
   const { sink } = sidesOf(table);

@@ -1,12 +1,12 @@
 /** The functions that an engine was opened with, on one thread. */
 import { z } from "zod";
 import { messageOf, UserError } from "../../core/errors.ts";
-import { findAggregate } from "../../core/functions/aggregates.ts";
+import { findAggregate } from "../../core/functions/aggregates/registry.ts";
+import { findFunction } from "../../core/functions/calls/registry.ts";
+import { MissingFunctionError, type UserSignature } from "../../core/functions/calls/user.ts";
 import type { RowFunction, UserCode } from "../../core/functions/definition.ts";
-import { findFunction } from "../../core/functions/registry.ts";
-import { MissingFunctionError, type UserSignature } from "../../core/functions/user.ts";
-import type { Call } from "../../core/plan/expression.ts";
-import { parseExpression, parseType } from "../../core/sql/parser.ts";
+import { parseExpression, parseType } from "../../core/sql/grammar/parser.ts";
+import type { Call } from "../../core/types/expression.ts";
 import { type SqlType, typeName, withNullable } from "../../core/types/sql-type.ts";
 import type { UserFunction } from "./define.ts";
 import { moduleDigest } from "./module-digest.ts";

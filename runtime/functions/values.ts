@@ -1,8 +1,8 @@
 /** Users' functions take and give values in the form that results have. */
 
 import { UserError } from "../../core/errors.ts";
-import { castFunction } from "../../core/functions/cast.ts";
-import { fitFunction } from "../../core/functions/fitting.ts";
+import { castFunction } from "../../core/functions/operators/cast.ts";
+import { fitFunction } from "../../core/functions/operators/fitting.ts";
 import { fitFloat } from "../../core/functions/overflow.ts";
 import { FIXED_SEMANTICS } from "../../core/types/semantics.ts";
 import { isBinary, isInteger, isNumeric, type SqlType, STRING, typeName } from "../../core/types/sql-type.ts";

@@ -1,32 +1,32 @@
 /** Tests the rule itself: that a materialized table equals its query over the input that it has committed. */
 
+import { addToDigest } from "../../core/consolidate/digest.ts";
 import { messageOf, UserError } from "../../core/errors.ts";
-import { addToDigest } from "../../core/fold/digest.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
 import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
-import { planSnapshot } from "../../core/plan/planning.ts";
 import { relationReads } from "../../core/plan/reads.ts";
-import { parseQuery } from "../../core/sql/parser.ts";
+import { planSnapshot } from "../../core/plan/rewrite/planning.ts";
+import { parseQuery } from "../../core/sql/grammar/parser.ts";
 import { FIXED_SEMANTICS, type Semantics, semanticsOf } from "../../core/types/semantics.ts";
 import { quoteName } from "../../core/types/sql-type.ts";
 import { fullName, type MaterializedTable } from "../catalog/definitions.ts";
 import { type Job, type Program, positionsOf } from "../catalog/jobs.ts";
-import { SourceReplacedError } from "../connectors/connector.ts";
+import { SourceReplacedError } from "../connectors/connector/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
-import { definitionOf, replanMaterialized, startModeOf } from "../planning/materialized.ts";
-import { Resolver } from "../planning/resolver.ts";
-import { retentionMsOf } from "../planning/retention.ts";
-import { readSettings } from "../planning/settings.ts";
-import { datedColumns } from "../refresh/dated-input.ts";
-import { isRepeatable } from "../refresh/partition-scope.ts";
-import { currentConnectorTable, findLostInput, storedTable, takeSnapshot } from "../refresh/snapshot.ts";
-import type { Input } from "../refresh/snapshot-runner.ts";
-import { readsEventTime } from "../refresh/versions.ts";
-import type { Services } from "../services.ts";
-import { Storage } from "../storage/storage.ts";
+import { definitionOf, replanMaterialized, startModeOf } from "../ddl/materialized.ts";
+import { Resolver } from "../ddl/resolver.ts";
+import { retentionMsOf } from "../ddl/retention.ts";
+import { readSettings } from "../ddl/settings.ts";
+import type { Input } from "../execution/batch/snapshot-runner.ts";
+import { datedColumns } from "../jobs/full/dated-input.ts";
+import { isRepeatable } from "../jobs/full/partition-scope.ts";
+import { currentConnectorTable, findLostInput, storedTable, takeSnapshot } from "../jobs/inputs/snapshot.ts";
+import { readsEventTime } from "../jobs/transitions/versions.ts";
+import type { Services } from "../services/services.ts";
+import { Storage } from "../services/storage.ts";
+import { Workers } from "../services/workers.ts";
 import { DamagedError } from "../system/disk-errors.ts";
 import { newKernel } from "../system/kernel-module.ts";
-import { Lanes } from "../workers/lanes.ts";
 import type { Records } from "./records.ts";
 
 export interface Comparison {
@@ -44,9 +44,9 @@ interface Contents {
 export async function compareWithQuery(records: Records, table: MaterializedTable): Promise<Comparison> {
   const { catalog } = records;
   const machine = { ...records.machine, functions: catalog.functions };
-  const [lanes, log] = [new Lanes(machine, false), (): void => {}];
-  const storage = new Storage(catalog, machine, lanes, log);
-  const services = { machine, catalog, lanes, log, storage, scheduler: undefined };
+  const [workers, log] = [new Workers(machine, false), (): void => {}];
+  const storage = new Storage(catalog, machine, workers, log);
+  const services = { machine, catalog, workers, log, storage, scheduler: undefined };
   const found = (verdict: Comparison["verdict"], detail: string): Comparison => ({
     table: fullName(table.name),
     verdict,
@@ -72,7 +72,7 @@ export async function compareWithQuery(records: Records, table: MaterializedTabl
     if (!(error instanceof UserError || error instanceof SourceReplacedError)) throw error;
     return found(error instanceof DamagedError ? "unreadable" : "unverified", messageOf(error));
   } finally {
-    lanes.close();
+    workers.close();
   }
 }
 
@@ -103,7 +103,7 @@ async function contentsOf(services: Services, records: Records, query: Query, jo
   const kernel = newKernel();
   const request = { plan: query.plan, inputs, ...semanticsOf(query), useDuckDb: false };
   let [rows, digest] = [0, 0n];
-  for await (const batch of services.lanes.quick.stream("query", request, {})) {
+  for await (const batch of services.workers.quick.stream("query", request, {})) {
     rows += batch.length;
     digest = addToDigest(kernel, digest, batch);
   }

@@ -2,14 +2,14 @@
 import { messageOf } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { isLive, type Job } from "../catalog/jobs.ts";
-import type { Overseer } from "../refresh/refresher.ts";
-import { findLostInput } from "../refresh/snapshot.ts";
-import { rebuildFromSources } from "../refresh/versions.ts";
-import type { Services } from "../services.ts";
+import { findLostInput } from "../jobs/inputs/snapshot.ts";
+import type { Overseer } from "../jobs/refresher/refresher.ts";
+import { rebuildFromSources } from "../jobs/transitions/versions.ts";
+import type { Services } from "../services/services.ts";
 import { type Damage, DamagedError } from "../system/disk-errors.ts";
 
 export function repairOnDamage(services: Services, overseer: Overseer): void {
-  services.lanes.onError = (error) => {
+  services.workers.onError = (error) => {
     if (!(error instanceof DamagedError)) return;
     repair(services, error).then(
       () => overseer.jobsChanged(),

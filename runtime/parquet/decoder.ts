@@ -9,8 +9,8 @@ import * as arrow from "apache-arrow";
 import { strideForType } from "apache-arrow/type";
 import type { Table } from "parquet-wasm/esm";
 import type { Batch } from "../../core/batch/batch.ts";
-import { importColumn } from "../../core/formats/arrow-import.ts";
-import type { ImportContext } from "../../core/formats/arrow-place.ts";
+import { importColumn } from "../../core/formats/arrow/import.ts";
+import type { ImportContext } from "../../core/formats/arrow/place.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import type { ParquetLibrary } from "./library.ts";
 

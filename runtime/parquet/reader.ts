@@ -1,10 +1,10 @@
 import { type FileMetaData, parquetMetadataAsync, type RowGroup } from "hyparquet";
 import type { Batch } from "../../core/batch/batch.ts";
 import { messageOf, UserError } from "../../core/errors.ts";
-import { importColumn } from "../../core/formats/arrow-import.ts";
-import { columnPositions, type ImportContext } from "../../core/formats/arrow-place.ts";
-import type { Expr } from "../../core/plan/expression.ts";
+import { importColumn } from "../../core/formats/arrow/import.ts";
+import { columnPositions, type ImportContext } from "../../core/formats/arrow/place.ts";
 import { commonType } from "../../core/types/coercion.ts";
+import type { Expr } from "../../core/types/expression.ts";
 import { type Field, withNullable } from "../../core/types/sql-type.ts";
 import { fieldsOf } from "./columns.ts";
 import { DECODED_ROWS, type DecodedFile, decodeFile } from "./decoder.ts";

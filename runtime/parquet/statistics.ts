@@ -1,8 +1,8 @@
 /** Decides from a row group's statistics whether any of its rows could satisfy a predicate. In doubt, one could. */
 import type { ParquetParsers, RowGroup, SchemaElement, Statistics } from "hyparquet";
-import type { Expr } from "../../core/plan/expression.ts";
 import { MIRRORED } from "../../core/plan/rewrite/terms.ts";
 import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../core/types/calendar.ts";
+import type { Expr } from "../../core/types/expression.ts";
 import { isBinary, isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
 import { compareValues, type Value } from "../../core/types/value.ts";

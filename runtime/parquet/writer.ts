@@ -1,6 +1,6 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import { constantColumn } from "../../core/batch/values.ts";
-import { encodeArrowStream } from "../../core/formats/arrow.ts";
+import { encodeArrowStream } from "../../core/formats/arrow/arrow.ts";
 import { type Field, isString, NULL_TYPE } from "../../core/types/sql-type.ts";
 import { parquetLibrary } from "./library.ts";
 

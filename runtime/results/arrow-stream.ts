@@ -7,7 +7,7 @@
  */
 import type { Batch } from "../../core/batch/batch.ts";
 import { UserError } from "../../core/errors.ts";
-import { encodeArrowStream } from "../../core/formats/arrow.ts";
+import { encodeArrowStream } from "../../core/formats/arrow/arrow.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 
 const PART_ROWS = 65_536;

@@ -5,8 +5,8 @@ import { rowsOf } from "../../core/batch/values.ts";
 import { INT, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
 import { formatValue } from "../../core/types/text.ts";
 import type { Row, Value } from "../../core/types/value.ts";
-import type { RowKind } from "../subscriptions/row-kinds.ts";
 import type { Result } from "./result.ts";
+import type { RowKind } from "./row-kinds.ts";
 
 export type RowFormat = "JSON" | "PLAIN_TEXT";
 

@@ -1,16 +1,16 @@
 /** ALTER TABLE. */
 
 import { UserError } from "../../core/errors.ts";
-import { keepAs } from "../../core/functions/call.ts";
+import { keepAs } from "../../core/functions/calls/call.ts";
 import * as build from "../../core/plan/build.ts";
-import { literal } from "../../core/plan/expression.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import { rewriteUp } from "../../core/plan/rewrite/traverse.ts";
 import { physicalFields } from "../../core/plan/table-schema.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import type { AlterTable } from "../../core/sql/ast-statement.ts";
 import type { Assignment, PlainTableChange } from "../../core/sql/ast-table.ts";
-import { parseQuery } from "../../core/sql/parser.ts";
+import { parseQuery } from "../../core/sql/grammar/parser.ts";
+import { literal } from "../../core/types/expression.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
 import { quoteName, typeName, withNullable } from "../../core/types/sql-type.ts";
 import type { Commit } from "../catalog/database.ts";
@@ -23,14 +23,14 @@ import {
   type Table,
 } from "../catalog/definitions.ts";
 import type { Source } from "../catalog/jobs.ts";
-import { alterClauses } from "../planning/alterations.ts";
-import { clausesOf } from "../planning/clauses.ts";
-import { checkSourceFolder } from "../planning/folder-checks.ts";
-import { withColumnRenamed } from "../planning/renaming.ts";
-import { hasSameKey, planTableChange, type TableChange } from "../planning/table-change.ts";
-import { newRun } from "../refresh/job-records.ts";
-import { isInScope } from "../refresh/partition-scope.ts";
-import { changeTable } from "../refresh/versions.ts";
+import { checkSourceFolder } from "../ddl/folder-checks.ts";
+import { hasSameKey, planTableChange, type TableChange } from "../ddl/table-change.ts";
+import { alterClauses } from "../execution/planning/alterations.ts";
+import { clausesOf } from "../execution/planning/clauses.ts";
+import { withColumnRenamed } from "../execution/planning/renaming.ts";
+import { isInScope } from "../jobs/full/partition-scope.ts";
+import { newRun } from "../jobs/transitions/job-records.ts";
+import { changeTable } from "../jobs/transitions/versions.ts";
 import { keepsHistory } from "../storage/layout.ts";
 import type { Segment } from "../storage/segment.ts";
 import { OK, type Outcome, qualify, rehearseDefinition, requireKind, type StatementContext } from "./context.ts";
@@ -95,10 +95,10 @@ export async function changePlainTable(context: StatementContext, change: TableC
 
 /** Tables that must read the source again would otherwise lose their jobs to one that cannot be reached. */
 export async function checkRereadable(context: StatementContext, change: TableChange): Promise<void> {
-  const [{ catalog, lanes, settings }, { action, table }] = [context, change];
+  const [{ catalog, workers, settings }, { action, table }] = [context, change];
   await checkReadersReplay(context, change);
   if (action === "reread" && catalog.jobs.reading(table.id).some(({ role }) => role !== "inserts")) {
-    await lanes.quick.call("inspect", { table: connectorTableOf(table), ...semanticsOf(settings) });
+    await workers.quick.call("inspect", { table: connectorTableOf(table), ...semanticsOf(settings) });
   }
 }
 

@@ -2,9 +2,9 @@
 import type { RelationRead } from "../../core/plan/relation.ts";
 import { type Field, sameType } from "../../core/types/sql-type.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
-import { redefinedError } from "../planning/resolver.ts";
-import { storedTable } from "../refresh/snapshot.ts";
-import type { Services } from "../services.ts";
+import { redefinedError } from "../ddl/resolver.ts";
+import { storedTable } from "../jobs/inputs/snapshot.ts";
+import type { Services } from "../services/services.ts";
 
 export function requireColumns(table: StoredTable, fields: readonly Field[]): void {
   const types = new Map(table.layout.fields.map(({ name, type }) => [name, type]));

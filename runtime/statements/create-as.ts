@@ -2,21 +2,21 @@
 import { UserError } from "../../core/errors.ts";
 import { columnsOf, project } from "../../core/plan/build.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
-import { literal } from "../../core/plan/expression.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import { relationReads } from "../../core/plan/reads.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import type { CreateTable } from "../../core/sql/ast-statement.ts";
+import { literal } from "../../core/types/expression.ts";
 import { authorize } from "../access/authorize.ts";
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, isStored, type Table } from "../catalog/definitions.ts";
 import { toJson } from "../catalog/plain-json.ts";
-import { checkDependants } from "../planning/dependants.ts";
-import { deriveSchema } from "../planning/derived-schema.ts";
-import { checkReplacedFolder } from "../planning/folder-checks.ts";
-import { sinkTableOf } from "../planning/sink-targets.ts";
-import { declaredTable, planPlainTable } from "../planning/tables.ts";
-import { removeJob } from "../refresh/job-records.ts";
+import { checkDependants } from "../ddl/dependants.ts";
+import { deriveSchema } from "../ddl/derived-schema.ts";
+import { checkReplacedFolder } from "../ddl/folder-checks.ts";
+import { sinkTableOf } from "../ddl/sink-targets.ts";
+import { declaredTable, planPlainTable } from "../ddl/tables.ts";
+import { removeJob } from "../jobs/transitions/job-records.ts";
 import { newId } from "../system/ids.ts";
 import {
   defining,

@@ -9,21 +9,14 @@ import type { CreateTable } from "../../core/sql/ast-statement.ts";
 import type { TableClauses } from "../../core/sql/ast-table.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
 import { type CatalogObject, fullName, kindOf, type Table } from "../catalog/definitions.ts";
-import { resolveUserPath } from "../connectors/paths.ts";
-import { isColumn } from "../planning/alterations.ts";
-import { clausesOf, columnElement } from "../planning/clauses.ts";
-import { mergeClauses } from "../planning/like.ts";
-import { INFORMATION_SCHEMA } from "../planning/resolver.ts";
-import { sinkTableOf } from "../planning/sink-targets.ts";
-import {
-  declaredTable,
-  directoryOf,
-  hasConnector,
-  type Identity,
-  optionsOf,
-  planPlainTable,
-} from "../planning/tables.ts";
-import { ownOptions } from "../planning/topic-tables.ts";
+import { resolveUserPath } from "../connectors/connector/paths.ts";
+import { mergeClauses } from "../ddl/like.ts";
+import { INFORMATION_SCHEMA } from "../ddl/resolver.ts";
+import { sinkTableOf } from "../ddl/sink-targets.ts";
+import { declaredTable, directoryOf, hasConnector, type Identity, optionsOf, planPlainTable } from "../ddl/tables.ts";
+import { ownOptions } from "../ddl/topic-tables.ts";
+import { isColumn } from "../execution/planning/alterations.ts";
+import { clausesOf, columnElement } from "../execution/planning/clauses.ts";
 import { newId } from "../system/ids.ts";
 import { OK, type Outcome, qualify, requireObject, type StatementContext } from "./context.ts";
 
@@ -109,7 +102,7 @@ export function lacksColumns({ like, elements, options }: CreateTable): boolean 
 
 /** None if the statement declares any, or if its connector cannot tell. */
 export async function inferColumns(
-  { lanes, settings, warn }: StatementContext,
+  { workers, settings, warn }: StatementContext,
   statement: CreateTable,
 ): Promise<Inferred> {
   if (!lacksColumns(statement)) return NOTHING_INFERRED;
@@ -119,7 +112,7 @@ export async function inferColumns(
     partitionBy: statement.partitionBy.map(({ name }) => name),
     options: optionsOf(statement.options),
   };
-  const found = await lanes.quick.call("inferColumns", { table, ...semanticsOf(settings) });
+  const found = await workers.quick.call("inferColumns", { table, ...semanticsOf(settings) });
   for (const { warning } of found) if (warning) warn(warning);
   const fields = found.map(({ name, type }) => ({ name, type }));
   if (fields.length === 0) return NOTHING_INFERRED;

@@ -1,27 +1,27 @@
 /** DESCRIBE and SHOW CREATE. */
 
 import { at } from "../../core/errors.ts";
-import { findAggregate } from "../../core/functions/aggregates.ts";
-import { functionNamed } from "../../core/functions/call.ts";
-import { entryOf } from "../../core/functions/user.ts";
+import { findAggregate } from "../../core/functions/aggregates/registry.ts";
+import { functionNamed } from "../../core/functions/calls/call.ts";
+import { entryOf } from "../../core/functions/calls/user.ts";
 import type { CatalogQuery } from "../../core/plan/catalog-view.ts";
 import type { TableSchema } from "../../core/plan/table-schema.ts";
 import type { IntervalLiteral, Name } from "../../core/sql/ast-expression.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import type { Describe, ShowCreate } from "../../core/sql/ast-statement.ts";
-import { parseExpression } from "../../core/sql/parser.ts";
-import { printStatement, quoteString } from "../../core/sql/printer.ts";
-import { unparsedQuery } from "../../core/sql/unparsed.ts";
+import { parseExpression } from "../../core/sql/grammar/parser.ts";
+import { printStatement, quoteString } from "../../core/sql/print/printer.ts";
+import { unparsedQuery } from "../../core/sql/print/unparsed.ts";
 import { BOOLEAN, type Field, STRING, typeName, withNullable } from "../../core/types/sql-type.ts";
 import { isMaterialized, type MaterializedTable, type Namespace, type Table } from "../catalog/definitions.ts";
-import { clausesOf, identifier, NOWHERE, nameOf, optionList } from "../planning/clauses.ts";
-import { printFreshness } from "../planning/freshness.ts";
-import { definitionOf, printDefinition, startModeOf } from "../planning/materialized.ts";
-import { bindDefinition, step } from "../planning/planner.ts";
-import { withoutSecrets } from "../planning/secrets.ts";
-import { readSettings } from "../planning/settings.ts";
-import { ownOptions } from "../planning/topic-tables.ts";
-import { newestVersion } from "../refresh/versions.ts";
+import { printFreshness } from "../ddl/freshness.ts";
+import { definitionOf, printDefinition, startModeOf } from "../ddl/materialized.ts";
+import { bindDefinition, step } from "../ddl/planner.ts";
+import { readSettings } from "../ddl/settings.ts";
+import { ownOptions } from "../ddl/topic-tables.ts";
+import { clausesOf, identifier, NOWHERE, nameOf, optionList } from "../execution/planning/clauses.ts";
+import { withoutSecrets } from "../execution/planning/secrets.ts";
+import { newestVersion } from "../jobs/transitions/versions.ts";
 import {
   listOutcome,
   type Outcome,

@@ -14,11 +14,11 @@ import {
   type MaterializedTable,
 } from "../catalog/definitions.ts";
 import { isLive, type Job } from "../catalog/jobs.ts";
-import { awaitRemoteStop } from "../flink/stopping.ts";
-import { DependantsError } from "../planning/dependants.ts";
-import { sinkTableOf } from "../planning/sink-targets.ts";
-import { hasConnector } from "../planning/tables.ts";
-import { endJob, removeJob } from "../refresh/job-records.ts";
+import { DependantsError } from "../ddl/dependants.ts";
+import { sinkTableOf } from "../ddl/sink-targets.ts";
+import { hasConnector } from "../ddl/tables.ts";
+import { awaitRemoteStop } from "../jobs/flink/stopping.ts";
+import { endJob, removeJob } from "../jobs/transitions/job-records.ts";
 import { commitDefinition, OK, type Outcome, qualify, requireKind, type StatementContext } from "./context.ts";
 
 export async function dropObject(context: StatementContext, statement: Drop): Promise<Outcome> {
@@ -93,9 +93,9 @@ export function planDrop(
   return { doomed: [...doomed.values()], record };
 }
 
-async function dropDestination({ lanes, settings, warn }: StatementContext, table: MaterializedTable): Promise<void> {
+async function dropDestination({ workers, settings, warn }: StatementContext, table: MaterializedTable): Promise<void> {
   try {
-    await lanes.quick.call("dropSink", { table: sinkTableOf(table), ...semanticsOf(settings) });
+    await workers.quick.call("dropSink", { table: sinkTableOf(table), ...semanticsOf(settings) });
   } catch (error) {
     warn(`The table '${table.name[2]}' is dropped, but what it published remains: ${messageOf(error)}`);
   }

@@ -2,23 +2,23 @@
 
 import { UserError } from "../../core/errors.ts";
 import type { MaterializedDefinition, MaterializedTableChange } from "../../core/sql/ast-table.ts";
-import { unparsedQuery } from "../../core/sql/unparsed.ts";
+import { unparsedQuery } from "../../core/sql/print/unparsed.ts";
 import { canAssign } from "../../core/types/coercion.ts";
 import { quoteName } from "../../core/types/sql-type.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { MaterializedTable, Table } from "../catalog/definitions.ts";
 import { hasState, type Job } from "../catalog/jobs.ts";
-import type { Options } from "../connectors/connector.ts";
-import { alterClauses, type ClauseChange } from "../planning/alterations.ts";
-import { clausesOf } from "../planning/clauses.ts";
-import { sameInEachAttempt } from "../planning/deferral.ts";
-import { checkDependants } from "../planning/dependants.ts";
-import { type Evolution, planEvolution } from "../planning/evolution.ts";
-import { definitionOf, type PlannedTable, planMaterialized, replanMaterialized } from "../planning/materialized.ts";
-import { bindDefinition, step } from "../planning/planner.ts";
-import { checkSinkTakesDifference } from "../planning/sink-targets.ts";
-import { callsOtherVersion } from "../refresh/edited-functions.ts";
-import { removeJob } from "../refresh/job-records.ts";
+import type { Options } from "../connectors/connector/connector.ts";
+import { sameInEachAttempt } from "../ddl/deferral.ts";
+import { checkDependants } from "../ddl/dependants.ts";
+import { type Evolution, planEvolution } from "../ddl/evolution.ts";
+import { definitionOf, type PlannedTable, planMaterialized, replanMaterialized } from "../ddl/materialized.ts";
+import { bindDefinition, step } from "../ddl/planner.ts";
+import { checkSinkTakesDifference } from "../ddl/sink-targets.ts";
+import { alterClauses, type ClauseChange } from "../execution/planning/alterations.ts";
+import { clausesOf } from "../execution/planning/clauses.ts";
+import { callsOtherVersion } from "../jobs/transitions/edited-functions.ts";
+import { removeJob } from "../jobs/transitions/job-records.ts";
 import {
   buildFromState,
   buildVersion,
@@ -26,8 +26,8 @@ import {
   continueVersion,
   newestVersion,
   putVersion,
-} from "../refresh/versions.ts";
-import type { Services } from "../services.ts";
+} from "../jobs/transitions/versions.ts";
+import type { Services } from "../services/services.ts";
 import { commitDefinition, type StatementContext } from "./context.ts";
 import { withFollowers } from "./follow.ts";
 import { checkReachable, checkReplayable, pinStarts } from "./sources.ts";

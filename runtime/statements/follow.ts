@@ -2,10 +2,10 @@
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, type MaterializedTable } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/jobs.ts";
-import { checkDependants, DependantsError } from "../planning/dependants.ts";
-import { checkSinkTakesDifference } from "../planning/sink-targets.ts";
-import { rebuildFromSources } from "../refresh/versions.ts";
-import type { Services } from "../services.ts";
+import { checkDependants, DependantsError } from "../ddl/dependants.ts";
+import { checkSinkTakesDifference } from "../ddl/sink-targets.ts";
+import { rebuildFromSources } from "../jobs/transitions/versions.ts";
+import type { Services } from "../services/services.ts";
 
 /** Makes the change, and throws if a job would fail of it, or a table could not be built again as it requires. */
 export function withFollowers(services: Services, changed: CatalogObject, change: () => void): void {

@@ -13,13 +13,13 @@ import type { Commit } from "../catalog/database.ts";
 import { isStored, type Table } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
 import { type NewJob, type SinkTarget, storedInputs } from "../catalog/jobs.ts";
-import { checkInsertCanFollow } from "../flink/overwrites.ts";
-import { isFedBy } from "../planning/dependants.ts";
-import { step } from "../planning/planner.ts";
-import { describeSink, hinted, insertOnlyError, insertTarget, sinkTableOf } from "../planning/sink-targets.ts";
-import { atOption, optionsOf } from "../planning/tables.ts";
-import { addJob } from "../refresh/job-records.ts";
-import { takeSnapshot } from "../refresh/snapshot.ts";
+import { isFedBy } from "../ddl/dependants.ts";
+import { step } from "../ddl/planner.ts";
+import { describeSink, hinted, insertOnlyError, insertTarget, sinkTableOf } from "../ddl/sink-targets.ts";
+import { atOption, optionsOf } from "../ddl/tables.ts";
+import { checkInsertCanFollow } from "../jobs/flink/overwrites.ts";
+import { takeSnapshot } from "../jobs/inputs/snapshot.ts";
+import { addJob } from "../jobs/transitions/job-records.ts";
 import { newId } from "../system/ids.ts";
 import { holdingAll } from "../system/locks.ts";
 import { listOutcome, type Outcome, requireObject, type StatementContext } from "./context.ts";
@@ -98,9 +98,9 @@ export async function publishSnapshot(
 ): Promise<number> {
   const table = hinted(sink as SinkTarget);
   using prepared = await prepareQuery(context, plan);
-  await context.lanes.quick.call("provideSink", { table, ...semanticsOf(context.settings) });
+  await context.workers.quick.call("provideSink", { table, ...semanticsOf(context.settings) });
   const destination = { kind: "sink", table, writerId: newId(), state: null, overwrite } as const;
-  return await prepared.lane.call("publish", { query: prepared.query, destination }, { signal: context.signal });
+  return await prepared.worker.call("publish", { query: prepared.query, destination }, { signal: context.signal });
 }
 
 /** It also checks that the sources and the sinks can be reached. */
@@ -123,7 +123,7 @@ export async function planInsertJobs(context: StatementContext, inserts: readonl
     using _reached = await takeSnapshot(context, definition.program.sources, semantics);
   }
   for (const { sink } of jobs) {
-    if (sink) await context.lanes.quick.call("provideSink", { table: hinted(sink), ...semantics });
+    if (sink) await context.workers.quick.call("provideSink", { table: hinted(sink), ...semantics });
   }
   return jobs;
 }

@@ -7,11 +7,11 @@ import { STRING, timestampLtz } from "../../core/types/sql-type.ts";
 import type { Commit } from "../catalog/database.ts";
 import { fullName } from "../catalog/definitions.ts";
 import { isLive, type Job } from "../catalog/jobs.ts";
-import { isLeaver } from "../flink/handover.ts";
-import { forgetLeaver } from "../flink/stopping.ts";
-import { LIMITS } from "../limits.ts";
-import { ContinuousRefresher } from "../refresh/continuous.ts";
-import { endJob, removeJob } from "../refresh/job-records.ts";
+import { ContinuousRefresher } from "../jobs/continuous/continuous.ts";
+import { isLeaver } from "../jobs/flink/handover.ts";
+import { forgetLeaver } from "../jobs/flink/stopping.ts";
+import { endJob, removeJob } from "../jobs/transitions/job-records.ts";
+import { LIMITS } from "../system/limits.ts";
 import { commitDefinition, OK, type Outcome, rowsOutcome, type StatementContext } from "./context.ts";
 
 type StopJob = Extract<SessionStatement, { kind: "stopJob" }>;

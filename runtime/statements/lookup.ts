@@ -1,13 +1,13 @@
-/** Reads by key, which have a lane of their own. One that asks for no more than a stored row skips the planner too. */
+/** Reads by key, which have a worker of their own. One that asks for no more than a stored row skips the planner too. */
 import { type Batch, pickColumns } from "../../core/batch/batch.ts";
 import { bindSelection } from "../../core/plan/bind/selection.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
-import { redefinedError } from "../planning/resolver.ts";
-import { type Snapshot, storedTable } from "../refresh/snapshot.ts";
-import type { Input, RowRead, SnapshotQuery } from "../refresh/snapshot-runner.ts";
+import { redefinedError } from "../ddl/resolver.ts";
+import type { Input, RowRead, SnapshotQuery } from "../execution/batch/snapshot-runner.ts";
+import { type Snapshot, storedTable } from "../jobs/inputs/snapshot.ts";
 import type { TableLayout } from "../storage/layout.ts";
 import type { Segment } from "../storage/segment.ts";
 import type { TableVersion } from "../storage/table-reader.ts";
@@ -45,7 +45,7 @@ async function* readRow(
   read: Omit<RowRead, "version">,
   positions: readonly number[],
 ): AsyncGenerator<Batch> {
-  const found = await withinBudget(context, async ({ catalog, storage, lanes, signal }) => {
+  const found = await withinBudget(context, async ({ catalog, storage, workers, signal }) => {
     const current = storedTable(context, bound.id);
     const { id, layout } = current;
     if (layout !== bound.layout) {
@@ -54,7 +54,7 @@ async function* readRow(
     }
     using _pin = storage.pin(id);
     const version = parcelFor({ layout, segments: catalog.segments.liveAt(id, catalog.lastCommit) });
-    return await lanes.lookup.call("readRow", { ...read, version }, { signal });
+    return await workers.lookup.call("readRow", { ...read, version }, { signal });
   });
   for (const batch of found) yield pickColumns(batch, positions);
 }

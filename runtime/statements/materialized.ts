@@ -1,7 +1,7 @@
 /** CREATE and ALTER MATERIALIZED TABLE. */
 
 import { UserError } from "../../core/errors.ts";
-import { OptionReader } from "../../core/formats/option-reader.ts";
+import { OptionReader } from "../../core/formats/format/option-reader.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Option } from "../../core/sql/ast-query.ts";
 import type { AlterMaterializedTable, CreateMaterializedTable } from "../../core/sql/ast-statement.ts";
@@ -16,18 +16,18 @@ import {
 } from "../catalog/definitions.ts";
 import type { PartitionSpec, Run } from "../catalog/history.ts";
 import { isLive, type Job } from "../catalog/jobs.ts";
-import type { Options } from "../connectors/connector.ts";
-import { runsOnFlink } from "../flink/options.ts";
-import { awaitRemoteStop } from "../flink/stopping.ts";
-import { checkDependants } from "../planning/dependants.ts";
-import { checkTableFolder } from "../planning/folder-checks.ts";
-import { type PlannedTable, replanMaterialized } from "../planning/materialized.ts";
-import { CONVERSION_KEY, differingKeys } from "../planning/settings.ts";
-import { describeSink, hinted } from "../planning/sink-targets.ts";
-import { atOption, optionsOf } from "../planning/tables.ts";
-import { acceptingEdit, SAME_RESULTS_KEY } from "../refresh/edited-functions.ts";
-import { newRun } from "../refresh/job-records.ts";
-import { buildVersion, createVersion, newestVersion } from "../refresh/versions.ts";
+import type { Options } from "../connectors/connector/connector.ts";
+import { checkDependants } from "../ddl/dependants.ts";
+import { checkTableFolder } from "../ddl/folder-checks.ts";
+import { type PlannedTable, replanMaterialized } from "../ddl/materialized.ts";
+import { CONVERSION_KEY, differingKeys } from "../ddl/settings.ts";
+import { describeSink, hinted } from "../ddl/sink-targets.ts";
+import { atOption, optionsOf } from "../ddl/tables.ts";
+import { runsOnFlink } from "../jobs/flink/options.ts";
+import { awaitRemoteStop } from "../jobs/flink/stopping.ts";
+import { acceptingEdit, SAME_RESULTS_KEY } from "../jobs/transitions/edited-functions.ts";
+import { newRun } from "../jobs/transitions/job-records.ts";
+import { buildVersion, createVersion, newestVersion } from "../jobs/transitions/versions.ts";
 import { newId } from "../system/ids.ts";
 import {
   commitDefinition,

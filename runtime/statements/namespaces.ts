@@ -1,13 +1,13 @@
 /** Catalogs and databases. */
 
 import { at, UserError } from "../../core/errors.ts";
-import { OptionReader } from "../../core/formats/option-reader.ts";
+import { OptionReader } from "../../core/formats/format/option-reader.ts";
 import type { AlterNamespace, CreateNamespace, Drop } from "../../core/sql/ast-statement.ts";
 import type { Namespace } from "../catalog/definitions.ts";
-import { checkCatalogFolder } from "../planning/folder-checks.ts";
-import { DEFAULT_CATALOG, INFORMATION_SCHEMA } from "../planning/resolver.ts";
-import { atOption, optionsOf } from "../planning/tables.ts";
-import { checkTopicOptions } from "../planning/topic-tables.ts";
+import { checkCatalogFolder } from "../ddl/folder-checks.ts";
+import { DEFAULT_CATALOG, INFORMATION_SCHEMA } from "../ddl/resolver.ts";
+import { atOption, optionsOf } from "../ddl/tables.ts";
+import { checkTopicOptions } from "../ddl/topic-tables.ts";
 import { commitDefinition, OK, type Outcome, partsOf, qualifyDatabase, type StatementContext } from "./context.ts";
 import { dropAll } from "./drop.ts";
 

@@ -1,10 +1,10 @@
 /** The rows of `information_schema.operators`: a materialized table's plan, with the size of each operator's state. */
-import type { StateSize } from "../../core/dataflow/operator.ts";
+import type { StateSize } from "../../core/dataflow/operator/operator.ts";
 import { placementOf } from "../../core/plan/duckdb/placement.ts";
 import { describeOperator } from "../../core/plan/explain.ts";
 import { inputsOf, type Plan } from "../../core/plan/nodes.ts";
 import type { Job } from "../catalog/jobs.ts";
-import type { Activity } from "../refresh/activity.ts";
+import type { Activity } from "../jobs/refresher/activity.ts";
 
 export interface ShownOperator extends ReturnType<typeof describeOperator> {
   /** From 1, in the order of EXPLAIN's lines. */

@@ -5,10 +5,10 @@
 import { messageOf, UnreachableError, UserError } from "../../core/errors.ts";
 import { fullName, type MaterializedTable } from "../catalog/definitions.ts";
 import { type Job, storedInputs } from "../catalog/jobs.ts";
-import { type PlannedTable, replanMaterialized } from "../planning/materialized.ts";
-import { findLostInput } from "../refresh/snapshot.ts";
-import { buildVersion } from "../refresh/versions.ts";
-import type { Services } from "../services.ts";
+import { type PlannedTable, replanMaterialized } from "../ddl/materialized.ts";
+import { findLostInput } from "../jobs/inputs/snapshot.ts";
+import { buildVersion } from "../jobs/transitions/versions.ts";
+import type { Services } from "../services/services.ts";
 import { dependsOnArrival } from "./arrival-dependence.ts";
 import { checkReplaceable } from "./evolve.ts";
 

@@ -7,11 +7,11 @@ import { inputsOf, nodesOf, type Plan } from "../../core/plan/nodes.ts";
 import { relationReads } from "../../core/plan/reads.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
-import { LIMITS } from "../limits.ts";
-import type { Cut } from "../refresh/cut.ts";
-import { takeSnapshot } from "../refresh/snapshot.ts";
-import type { SnapshotQuery } from "../refresh/snapshot-runner.ts";
-import type { Lane } from "../workers/lane.ts";
+import type { SnapshotQuery } from "../execution/batch/snapshot-runner.ts";
+import { takeSnapshot } from "../jobs/inputs/snapshot.ts";
+import type { Cut } from "../jobs/inputs/source-snapshot.ts";
+import { LIMITS } from "../system/limits.ts";
+import type { Worker } from "../workers/worker.ts";
 import { requireColumnsOf } from "./bound-columns.ts";
 import { rowsWithinBudget } from "./budget.ts";
 import type { Outcome, StatementContext } from "./context.ts";
@@ -23,7 +23,7 @@ const STATE_PER_INPUT_BYTE = 32;
 /** A planned query that holds its inputs until it is disposed. */
 export interface PreparedQuery extends Disposable {
   readonly query: SnapshotQuery;
-  readonly lane: Lane;
+  readonly worker: Worker;
 }
 
 /** For a query that the engine has written itself. */
@@ -65,7 +65,7 @@ export async function prepareQuery(context: StatementContext, bound: Plan, cut?:
   const kept = held.move();
   return {
     query: { plan, inputs: isLookup ? inParcels(snapshot.inputs) : snapshot.inputs, ...semantics, useDuckDb },
-    lane: context.lanes[isLookup ? "lookup" : useDuckDb ? "analytic" : "quick"],
+    worker: context.workers[isLookup ? "lookup" : useDuckDb ? "analytic" : "quick"],
     [Symbol.dispose]: () => kept.dispose(),
   };
 }
@@ -98,5 +98,5 @@ function streams(plan: Plan): boolean {
 
 async function* stream(context: StatementContext, bound: Plan): AsyncGenerator<Batch> {
   using prepared = await prepareQuery(context, bound);
-  yield* prepared.lane.stream("query", prepared.query, { signal: context.signal });
+  yield* prepared.worker.stream("query", prepared.query, { signal: context.signal });
 }

@@ -1,18 +1,18 @@
 /** What is checked before a column gets another type, since neither its values nor its readers' rows may be lost. */
 
-import { keepAs } from "../../core/functions/call.ts";
-import { isWidening } from "../../core/functions/keeping.ts";
+import { keepAs } from "../../core/functions/calls/call.ts";
+import { isWidening } from "../../core/functions/operators/keeping.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
 import * as build from "../../core/plan/build.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import { relationReads } from "../../core/plan/reads.ts";
 import type { TableElement } from "../../core/sql/ast-table.ts";
-import { parseQuery } from "../../core/sql/parser.ts";
+import { parseQuery } from "../../core/sql/grammar/parser.ts";
 import { canCast } from "../../core/types/coercion.ts";
 import { sameType } from "../../core/types/sql-type.ts";
 import { fullName, isMaterialized, type MaterializedTable, type Table } from "../catalog/definitions.ts";
-import { replanMaterialized } from "../planning/materialized.ts";
-import type { TableChange } from "../planning/table-change.ts";
+import { replanMaterialized } from "../ddl/materialized.ts";
+import type { TableChange } from "../ddl/table-change.ts";
 import type { StatementContext } from "./context.ts";
 import { rowsOfQuery } from "./query.ts";
 import { checkReplayable } from "./sources.ts";

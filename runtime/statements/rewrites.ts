@@ -8,7 +8,7 @@ import { join } from "node:path";
 import { UserError } from "../../core/errors.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../services/services.ts";
 import type { Segment, SegmentDraft } from "../storage/segment.ts";
 import { FileSet } from "../storage/stored-bytes.ts";
 import { holdingAll } from "../system/locks.ts";

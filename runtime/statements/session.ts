@@ -6,8 +6,8 @@ import type { Option } from "../../core/sql/ast-query.ts";
 import { STRING } from "../../core/types/sql-type.ts";
 import { shownCause } from "../access/causes.ts";
 import { type CatalogObject, isMaterialized, type Namespace } from "../catalog/definitions.ts";
-import { withoutSecrets } from "../planning/secrets.ts";
-import { checkSetting } from "../planning/settings.ts";
+import { checkSetting } from "../ddl/settings.ts";
+import { withoutSecrets } from "../execution/planning/secrets.ts";
 import {
   OK,
   type Outcome,

@@ -2,17 +2,17 @@
 
 import { at, UserError } from "../../core/errors.ts";
 import { evaluateConstant } from "../../core/expression/constant.ts";
-import { allAggregates } from "../../core/functions/aggregates.ts";
-import { call } from "../../core/functions/call.ts";
-import { allFunctions } from "../../core/functions/registry.ts";
-import { type Expr, literal } from "../../core/plan/expression.ts";
+import { allAggregates } from "../../core/functions/aggregates/registry.ts";
+import { call } from "../../core/functions/calls/call.ts";
+import { allFunctions } from "../../core/functions/calls/registry.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Show, ShowCurrent, ShowPartitions } from "../../core/sql/ast-statement.ts";
+import { type Expr, literal } from "../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../core/types/semantics.ts";
 import { STRING } from "../../core/types/sql-type.ts";
 import { type CatalogObject, isMaterialized, isStored } from "../catalog/definitions.ts";
-import { runsOnFlink } from "../flink/options.ts";
-import { isInScope } from "../refresh/partition-scope.ts";
+import { runsOnFlink } from "../jobs/flink/options.ts";
+import { isInScope } from "../jobs/full/partition-scope.ts";
 import {
   listOutcome,
   type Outcome,

@@ -1,15 +1,15 @@
 /** What a statement asks of a materialized table's sources before it commits a new version. */
 import { semanticsOf } from "../../core/types/semantics.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
-import { checkWithFlink } from "../flink/cluster.ts";
-import { checkFolderIsEmpty, checkSinkIsUnshared, startingNow } from "../flink/succession.ts";
-import { checkTableFolder } from "../planning/folder-checks.ts";
-import { dataLossError, type PlannedTable } from "../planning/materialized.ts";
-import { refreshOptionsOf } from "../planning/refresh-options.ts";
-import { sinkTableOf } from "../planning/sink-targets.ts";
-import { withStarts } from "../planning/start-mode.ts";
-import { hasConnector } from "../planning/tables.ts";
-import { currentConnectorTable, findLostInput, takeSnapshot } from "../refresh/snapshot.ts";
+import { checkTableFolder } from "../ddl/folder-checks.ts";
+import { dataLossError, type PlannedTable } from "../ddl/materialized.ts";
+import { refreshOptionsOf } from "../ddl/refresh-options.ts";
+import { sinkTableOf } from "../ddl/sink-targets.ts";
+import { withStarts } from "../ddl/start-mode.ts";
+import { hasConnector } from "../ddl/tables.ts";
+import { checkWithFlink } from "../jobs/flink/cluster.ts";
+import { checkFolderIsEmpty, checkSinkIsUnshared, startingNow } from "../jobs/flink/succession.ts";
+import { currentConnectorTable, findLostInput, takeSnapshot } from "../jobs/inputs/snapshot.ts";
 import type { StatementContext } from "./context.ts";
 import { endlessInputError } from "./query.ts";
 
@@ -23,7 +23,7 @@ export async function checkReachable(context: StatementContext, { table, program
   checkTableFolder(context, { table, program });
   if (program.engine) await checkWithFlink(context, { table, program }, context.signal);
   if (hasConnector(table.options)) {
-    await context.lanes.quick.call("provideSink", { table: sinkTableOf(table), ...semanticsOf(program) });
+    await context.workers.quick.call("provideSink", { table: sinkTableOf(table), ...semanticsOf(program) });
   }
 }
 
@@ -38,7 +38,7 @@ export async function pinStarts(context: StatementContext, planned: PlannedTable
   for (const [relation, source] of Object.entries(program.sources)) {
     const connected = source.kind === "connector" && currentConnectorTable(context, source);
     const pin =
-      connected && (await context.lanes.quick.call("pinStart", { table: connected, ...semanticsOf(program) }));
+      connected && (await context.workers.quick.call("pinStart", { table: connected, ...semanticsOf(program) }));
     if (pin && Object.keys(pin).length > 0) pinnedStarts[relation] = pin;
   }
   return {

@@ -9,8 +9,8 @@ import { quoteText } from "../../core/types/text.ts";
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, isStored, kindOf, type StoredTable, type Table } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
-import type { Upload } from "../refresh/snapshot-runner.ts";
-import type { Services } from "../services.ts";
+import type { Upload } from "../execution/batch/snapshot-runner.ts";
+import type { Services } from "../services/services.ts";
 import { OK, type Outcome, requireObject, rowsOutcome, type StatementContext } from "./context.ts";
 import { OvertakenError, rewriting } from "./rewrites.ts";
 import { checkUnaltered, StagedRows, targetOf } from "./staged-rows.ts";
@@ -68,7 +68,7 @@ export async function uploadRows(
   upload: Omit<Upload, "target">,
   idempotencyKey: string | undefined,
 ): Promise<number> {
-  const { catalog, storage, lanes } = services;
+  const { catalog, storage, workers } = services;
   const digest = idempotencyKey === undefined ? null : Bun.hash.xxHash3(upload.body).toString(16);
   const earlier = (): number | undefined => {
     const receipt = idempotencyKey === undefined ? undefined : catalog.history.receipt(table.id, idempotencyKey);
@@ -80,7 +80,7 @@ export async function uploadRows(
   };
   const known = earlier();
   if (known !== undefined) return known;
-  const result = await lanes.quick.call("upload", { ...upload, target: targetOf(services, table) });
+  const result = await workers.quick.call("upload", { ...upload, target: targetOf(services, table) });
   return storage.writeLock(table.id).shared(() =>
     storage.commitFiles(result.segments, (commit) => {
       checkUnaltered(services, table);

@@ -2,14 +2,14 @@
 
 import { type Batch, byteSize } from "../../core/batch/batch.ts";
 import { concatBatches } from "../../core/batch/reshape.ts";
+import { plainRows } from "../../core/consolidate/consolidate.ts";
 import { Evaluator } from "../../core/expression/evaluator.ts";
-import { plainRows } from "../../core/fold/fold.ts";
-import { call } from "../../core/functions/call.ts";
+import { call } from "../../core/functions/calls/call.ts";
 import { gatherBatch } from "../../core/kernel/gather.ts";
-import { columnRef, literal } from "../../core/plan/expression.ts";
 import { nanosFromMs } from "../../core/types/calendar.ts";
+import { columnRef, literal } from "../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../core/types/semantics.ts";
-import { LIMITS } from "../limits.ts";
+import { LIMITS } from "../system/limits.ts";
 import { politely } from "../system/turns.ts";
 import { keepsHistory } from "./layout.ts";
 import { ROWTIME_FIELD, type SegmentContext, type SegmentDraft, timesOf, writeSegments } from "./segment.ts";

@@ -9,17 +9,17 @@ import { type Batch, byteSize, type Column, totalWeight } from "../../core/batch
 import { decodeFrames, encodeFrame } from "../../core/batch/frame.ts";
 import { concatBatches } from "../../core/batch/reshape.ts";
 import { constantColumn } from "../../core/batch/values.ts";
-import { splitByBucket } from "../../core/fold/buckets.ts";
+import { splitByBucket } from "../../core/consolidate/buckets.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
-import type { Expr } from "../../core/plan/expression.ts";
 import { nanosFromMs } from "../../core/types/calendar.ts";
+import type { Expr } from "../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../core/types/semantics.ts";
 import { type Field, INT, withNullable } from "../../core/types/sql-type.ts";
 import type { Value } from "../../core/types/value.ts";
 import { type ByteSource, readParquet } from "../parquet/reader.ts";
 import { encodeParquet } from "../parquet/writer.ts";
 import type { Machine } from "../system/machine.ts";
-import type { Lane } from "../workers/lane.ts";
+import type { Worker } from "../workers/worker.ts";
 import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
 import { asBlob, checkedRanges, type FileSet, loadBytes, pathOf, type StoredBytes } from "./stored-bytes.ts";
 
@@ -79,20 +79,20 @@ export interface SegmentContents {
   readonly batches: readonly Batch[];
 }
 
-/** To Parquet files among `files`, one for each bucket, or with null to a blob. A side lane encodes, if one is given. */
+/** To Parquet files among `files`, one for each bucket, or with null to a blob. A side worker encodes, if one is given. */
 export async function writeSegments(
   kernel: Kernel,
   contents: SegmentContents,
   files: FileSet | null,
-  lane?: Lane,
+  worker?: Worker,
 ): Promise<SegmentDraft[]> {
   const { buckets, fields, key } = contents.layout;
-  if (!buckets || !files) return [await writeSegment(contents, files, lane)];
+  if (!buckets || !files) return [await writeSegment(contents, files, worker)];
   const named = buckets.columns.map((name) => fields.findIndex((field) => field.name === name));
   const bucketing = { ...buckets, columns: named.length > 0 ? named : key };
   const segments: SegmentDraft[] = [];
   for (const [bucket, rows] of splitByBucket(kernel, concatBatches(contents.batches), bucketing)) {
-    segments.push(await writeSegment({ ...contents, batches: [rows] }, files, lane, bucket));
+    segments.push(await writeSegment({ ...contents, batches: [rows] }, files, worker, bucket));
   }
   return segments;
 }
@@ -100,7 +100,7 @@ export async function writeSegments(
 async function writeSegment(
   contents: SegmentContents,
   files: FileSet | null,
-  lane?: Lane,
+  worker?: Worker,
   bucket?: number,
 ): Promise<SegmentDraft> {
   const { layout, partition, batches } = contents;
@@ -111,7 +111,7 @@ async function writeSegment(
   const stored = files
     ? files.writeSegment(
         join(layout.directory, partition.path),
-        await toParquet(contents, fields, hasWeights, lane),
+        await toParquet(contents, fields, hasWeights, worker),
         bucket,
       )
     : asBlob(encodeFrame({ label: fields.map((field) => field.name), batch: concatBatches(batches) }));
@@ -133,7 +133,7 @@ function toParquet(
   contents: SegmentContents,
   fields: readonly Field[],
   hasWeights: boolean,
-  lane?: Lane,
+  worker?: Worker,
 ): Promise<Uint8Array> {
   const { layout, partition, batches } = contents;
   const keepsPartition = partition.shortened || layout.partitionBy.length === layout.fields.length;
@@ -150,7 +150,7 @@ function toParquet(
     })),
     { rowGroupRows: layout.key.length > 0 ? SORTED_ROW_GROUP_ROWS : ROW_GROUP_ROWS },
   ];
-  return lane ? lane.call("encode", request) : encodeParquet(...request);
+  return worker ? worker.call("encode", request) : encodeParquet(...request);
 }
 
 /** One row group of a segment's file, which its reader keeps open. */

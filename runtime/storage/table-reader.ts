@@ -1,11 +1,11 @@
 /** Reading a stored table: as it stands at one commit, or as the changes between two. */
 
 import { type Batch, negate, pickColumns } from "../../core/batch/batch.ts";
+import { cancelDeletes, consolidate, matchedDeletes, plainRows } from "../../core/consolidate/consolidate.ts";
+import { mergeRuns } from "../../core/consolidate/sorted-runs.ts";
 import { partitionTest } from "../../core/expression/partition-test.ts";
-import { cancelDeletes, matchedDeletes, netChanges, plainRows } from "../../core/fold/fold.ts";
-import { mergeRuns } from "../../core/fold/sorted-runs.ts";
-import { columnsRead, type Expr, renumberColumns } from "../../core/plan/expression.ts";
 import type { RelationRead } from "../../core/plan/relation.ts";
+import { columnsRead, type Expr, renumberColumns } from "../../core/types/expression.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import type { Row } from "../../core/types/value.ts";
@@ -113,7 +113,7 @@ async function* replacement(
     return mustFold ? cancelDeletes(context.kernel, identity, { deletes: readAll(context, own, fields), all }) : all;
   };
   const old = await Array.fromAsync(side(removed, added), negate);
-  yield* netChanges(context.kernel, [...old, ...(await Array.fromAsync(side(added, removed)))]);
+  yield* consolidate(context.kernel, [...old, ...(await Array.fromAsync(side(added, removed)))]);
 }
 
 /** The weighted rows of these segments, as they lie. */

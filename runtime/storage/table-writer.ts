@@ -1,11 +1,11 @@
 import { type Batch, byteSize, isValid } from "../../core/batch/batch.ts";
 import { concatBatches, splitBatch } from "../../core/batch/reshape.ts";
+import { addToDigest } from "../../core/consolidate/digest.ts";
+import { sortRun } from "../../core/consolidate/sorted-runs.ts";
+import { splitByValue } from "../../core/consolidate/split.ts";
 import { UserError } from "../../core/errors.ts";
-import { addToDigest } from "../../core/fold/digest.ts";
-import { sortRun } from "../../core/fold/sorted-runs.ts";
-import { splitByValue } from "../../core/fold/split.ts";
 import type { Field } from "../../core/types/sql-type.ts";
-import { LIMITS } from "../limits.ts";
+import { LIMITS } from "../system/limits.ts";
 import { type Partition, partitionOf, type TableLayout } from "./layout.ts";
 import { type SegmentContext, type SegmentDraft, writeSegments } from "./segment.ts";
 import type { FileSet } from "./stored-bytes.ts";
@@ -120,10 +120,10 @@ export class TableWriter {
     open.buffered = [];
     open.bufferedBytes = 0;
     // An upserted table of one segment is read with no merge, and a bucket should have few files.
-    const lanes = layout.changes === "upsert" || layout.buckets ? [] : (this.context.sideLanes ?? []);
-    const parts = inParts(batches, Math.min(lanes.length + 1, Math.floor(bytes / LIMITS.encodedApartBytes)));
+    const workers = layout.changes === "upsert" || layout.buckets ? [] : (this.context.sideWorkers ?? []);
+    const parts = inParts(batches, Math.min(workers.length + 1, Math.floor(bytes / LIMITS.encodedApartBytes)));
     const writing = parts.map((part, index) =>
-      writeSegments(kernel, { layout, partition: open.partition, batches: part }, files, lanes[index - 1]),
+      writeSegments(kernel, { layout, partition: open.partition, batches: part }, files, workers[index - 1]),
     );
     // After a failure, none may be left to write its file later.
     await Promise.allSettled(writing);

@@ -1,5 +1,5 @@
 /** Recognises a read by key: one whose hints leave each column of the table's key only a few values. */
-import type { Expr } from "../../core/plan/expression.ts";
+import type { Expr } from "../../core/types/expression.ts";
 import { type Field, isFloating, isInteger, isNested, isString, type SqlType } from "../../core/types/sql-type.ts";
 import { compareValues, type Row, type Value } from "../../core/types/value.ts";
 import { withoutWidening } from "../parquet/statistics.ts";

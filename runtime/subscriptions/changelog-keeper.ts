@@ -7,10 +7,10 @@ import { messageOf, UserError } from "../../core/errors.ts";
 import { type CatalogObject, isStored, type StoredTable } from "../catalog/definitions.ts";
 import type { Hold } from "../catalog/holds.ts";
 import { toJson } from "../catalog/plain-json.ts";
-import { LIMITS } from "../limits.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../services/services.ts";
 import { shelfOf } from "../storage/layout.ts";
 import { FileSet } from "../storage/stored-bytes.ts";
+import { LIMITS } from "../system/limits.ts";
 import { Lock } from "../system/locks.ts";
 
 /** All that a reader of a table's changes relies on. Empty if there is no such stored table. */

@@ -4,9 +4,9 @@
  */
 import { pastLimit } from "../../core/limits.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
-import { LIMITS } from "../limits.ts";
 import type { EngineParts } from "../statements/context.ts";
 import { Alarm } from "../system/alarm.ts";
+import { LIMITS } from "../system/limits.ts";
 import { shapeOf } from "./changelog-keeper.ts";
 
 export class Follower implements Disposable {

@@ -13,21 +13,21 @@ import type { Query } from "../../core/sql/ast-query.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
 import { type Program, storedInputs } from "../catalog/jobs.ts";
-import type { ConnectorTable } from "../connectors/connector.ts";
+import type { ConnectorTable } from "../connectors/connector/connector.ts";
 import { connectorOf } from "../connectors/registry.ts";
-import { LIMITS } from "../limits.ts";
-import { redefinedError } from "../planning/resolver.ts";
-import { timedRelations } from "../refresh/following.ts";
-import type { Step, StepResult, TableNews } from "../refresh/job-messages.ts";
-import { isLoading } from "../refresh/loading.ts";
-import { currentConnectorTable, storedTable } from "../refresh/snapshot.ts";
+import { redefinedError } from "../ddl/resolver.ts";
+import type { Step, StepResult, TableNews } from "../execution/stream/job-messages.ts";
+import { timedRelations } from "../jobs/inputs/following.ts";
+import { isLoading } from "../jobs/inputs/loading.ts";
+import { currentConnectorTable, storedTable } from "../jobs/inputs/snapshot.ts";
+import { KIND_FIELD } from "../results/row-kinds.ts";
+import { runsUserCode } from "../services/hazards.ts";
 import type { Outcome, StatementContext } from "../statements/context.ts";
 import { rowsOfQuery } from "../statements/query.ts";
 import { newId } from "../system/ids.ts";
-import { runsUserCode } from "../workers/hazards.ts";
-import type { Lane } from "../workers/lane.ts";
+import { LIMITS } from "../system/limits.ts";
+import type { Worker } from "../workers/worker.ts";
 import { Follower } from "./follower.ts";
-import { KIND_FIELD } from "./row-kinds.ts";
 
 /** An empty batch follows each consistent state of the result. */
 export async function selectChanges(context: StatementContext, query: Query): Promise<Outcome> {
@@ -96,15 +96,15 @@ class StreamingQuery {
     const { context } = this;
     using follower = new Follower(context, this.tables, context.catalog.lastCommit, context.signal);
     follower.resources.use(occupy("subscribers"));
-    const lane = await this.#open(follower);
+    const worker = await this.#open(follower);
     const key = this.#uniqueKey();
-    const awaitNews = this.#waiter(follower, lane);
+    const awaitNews = this.#waiter(follower, worker);
     for (let number = 1, sentRows = 0; ; number++) {
       context.resolver.checkAgain();
       const upTo = number === 1 ? follower.cursor : follower.target;
       const step = { ...this.#step(number, follower, upTo), key };
       const { promise, resolve: onResult } = Promise.withResolvers<StepResult>();
-      yield* follower.guarded(lane.stream("stepQuery", step, { signal: follower.signal, onResult }));
+      yield* follower.guarded(worker.stream("stepQuery", step, { signal: follower.signal, onResult }));
       const result = await promise;
       follower.moveTo(upTo);
       if (number === 1 || result.rowsWritten > 0) yield mark;
@@ -124,14 +124,14 @@ class StreamingQuery {
     return uniqueKeys(rewriteUp(this.program.plan, withStoredKey))[0];
   }
 
-  async #open(follower: Follower): Promise<Lane> {
-    const { lane } = follower.resources.use(
-      this.context.lanes.lease([], runsUserCode(this.program.plan) ? "userCode" : "streams"),
+  async #open(follower: Follower): Promise<Worker> {
+    const { worker } = follower.resources.use(
+      this.context.workers.lease([], runsUserCode(this.program.plan) ? "userCode" : "streams"),
     );
     const job = { jobId: this.#jobId };
     // If the worker has died, the job has gone with it.
-    follower.resources.defer(() => void lane.call("closeJob", job).catch(() => {}));
-    await lane.call("openJob", {
+    follower.resources.defer(() => void worker.call("closeJob", job).catch(() => {}));
+    await worker.call("openJob", {
       ...job,
       program: this.program,
       connectors: this.#connectors,
@@ -143,11 +143,11 @@ class StreamingQuery {
       following: { cannotRebuild: true },
       skipFailed: false,
     });
-    return lane;
+    return worker;
   }
 
   /** What waits until a stored table changes, a connector is due to be polled or announces input, or a timer fires. */
-  #waiter(follower: Follower, lane: Lane): (timerMs: number) => Promise<void> {
+  #waiter(follower: Follower, worker: Worker): (timerMs: number) => Promise<void> {
     const { catalog, machine } = this.context;
     const intervals = Object.values(this.#connectors).map((table) => connectorOf(table).describe(table).pollIntervalMs);
     const pollMs = Math.min(...intervals.map((ms) => ms ?? Infinity));
@@ -162,7 +162,7 @@ class StreamingQuery {
           isListening = false;
           follower.wake();
         };
-        lane.call("awaitInput", { jobId: this.#jobId }).then(wake, wake);
+        worker.call("awaitInput", { jobId: this.#jobId }).then(wake, wake);
       }
       while (follower.isCaughtUp && !this.tables.some(hasCompleted)) {
         if (machine.clock.nowMs() >= dueMs || (announces && !isListening)) return;

@@ -5,17 +5,17 @@ import { UserError } from "../../core/errors.ts";
 import { occupy } from "../../core/limits.ts";
 import { BIGINT, BOOLEAN, type Field, notNull } from "../../core/types/sql-type.ts";
 import { type CatalogObject, isStored, type StoredTable } from "../catalog/definitions.ts";
-import { runsOnFlink } from "../flink/options.ts";
-import { LIMITS } from "../limits.ts";
-import { readSettings } from "../planning/settings.ts";
-import { columnNumbers } from "../planning/tables.ts";
+import { readSettings } from "../ddl/settings.ts";
+import { columnNumbers } from "../ddl/tables.ts";
+import type { ChangesRequest } from "../execution/stream/change-reader.ts";
+import { runsOnFlink } from "../jobs/flink/options.ts";
 import { inPages } from "../results/pages.ts";
 import { Result } from "../results/result.ts";
+import { KIND_FIELD } from "../results/row-kinds.ts";
 import type { EngineParts } from "../statements/context.ts";
-import type { ChangesRequest } from "./change-reader.ts";
+import { LIMITS } from "../system/limits.ts";
 import { shapeOf } from "./changelog-keeper.ts";
 import { Follower } from "./follower.ts";
-import { KIND_FIELD } from "./row-kinds.ts";
 
 export interface SubscribeOptions {
   /** The last version that the subscriber has whole. Without it, or with 0, a snapshot comes first. */
@@ -121,11 +121,11 @@ export class Subscription implements AsyncIterable<TableChanges> {
     const { follow = true, signal } = this.options;
     const endsAt = follow ? Infinity : catalog.lastCommit;
     using follower = new Follower(parts, [table], after || catalog.lastCommit, signal);
-    const { lane } = follower.resources.use(parts.lanes.lease());
+    const { worker } = follower.resources.use(parts.workers.lease());
     const changes = (version: number, contents: ChangesRequest["contents"]): TableChanges => {
       this.#checkRights();
       const request = { layout: table.layout, key: keyOf(table), contents };
-      const batches = follower.guarded(inPages(lane.stream("changes", request, { signal: follower.signal })));
+      const batches = follower.guarded(inPages(worker.stream("changes", request, { signal: follower.signal })));
       return new TableChanges(table, !("number" in contents), version, batches, this.#timeZone);
     };
 

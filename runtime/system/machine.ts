@@ -1,7 +1,7 @@
-import type { PathRules } from "../connectors/connector.ts";
+import type { PathRules } from "../connectors/connector/connector.ts";
 import type { Scans } from "../connectors/filesystem/shared-scan.ts";
 import type { UserFunctions } from "../functions/user-functions.ts";
-import type { Lane } from "../workers/lane.ts";
+import type { Worker } from "../workers/worker.ts";
 import type { Clock } from "./clock.ts";
 import type { Disk } from "./disk.ts";
 
@@ -12,6 +12,6 @@ export interface Machine {
   readonly paths: PathRules;
   readonly functions?: UserFunctions;
   /** On a worker: the threads that may decode and encode for it, and what its readers of files share. */
-  readonly sideLanes?: readonly Lane[];
+  readonly sideWorkers?: readonly Worker[];
   readonly scans?: Scans;
 }

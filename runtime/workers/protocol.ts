@@ -2,7 +2,7 @@
 
 import { messageOf, type Span, UserError } from "../../core/errors.ts";
 import { LimitError, type LimitValues } from "../../core/limits.ts";
-import { type PathRules, SourceReplacedError, UnreachableError } from "../connectors/connector.ts";
+import { type PathRules, SourceReplacedError, UnreachableError } from "../connectors/connector/connector.ts";
 import { type Damage, DamagedError, DiskFullError } from "../system/disk-errors.ts";
 import { politely } from "../system/turns.ts";
 

@@ -1,88 +1,130 @@
-/** The entry point of every worker thread. */
+/** A worker runs tasks: on a worker thread, or on this one when a test supplies the clock or the disk. */
 
-import { availableParallelism, constants, getPriority, setPriority } from "node:os";
-import { reportEvaluationsTo } from "../../core/expression/meter.ts";
-import { setLimits } from "../../core/limits.ts";
-import type { PathRules } from "../connectors/connector.ts";
-import { loadFunctions } from "../functions/load.ts";
-import { LIMITS } from "../limits.ts";
-import { useParquetModule } from "../parquet/library.ts";
-import { systemClock } from "../system/clock.ts";
-import { systemDisk } from "../system/disk.ts";
-import { useKernelModule } from "../system/kernel-module.ts";
-import { type FromWorker, packError, type ToWorker } from "./protocol.ts";
-import { createTasks, runTask, type Tasks } from "./tasks.ts";
-import { ThreadLane } from "./thread-lane.ts";
+import type { Tasks } from "../execution/tasks.ts";
+import type { Machine } from "../system/machine.ts";
+import type { TaskControl } from "./protocol.ts";
 
-interface Call {
-  readonly abort: AbortController;
-  /** Events are taken in the order they were sent. */
-  readonly untaken: (() => void)[];
+export type TaskName = keyof Tasks;
+type EventOf<Name extends TaskName> = Tasks[Name] extends (request: never, control: TaskControl<infer Event>) => unknown
+  ? Event
+  : never;
+
+export interface CallOptions<Event> {
+  /** Asks the task to stop. The call still settles only when it has, so nothing is left running behind it. */
+  readonly signal?: AbortSignal;
+  /** Must not throw. */
+  readonly onEvent?: (event: Event) => void | Promise<void>;
 }
 
-/** A smaller buffer is copied sooner than it is moved. */
-const LEAST_MOVED_BYTES = 4096;
-
-const calls = new Map<number, Call>();
-let tasks: Promise<Tasks>;
-
-const send = (message: FromWorker, transfer: ArrayBuffer[] = []): void => postMessage(message, transfer);
-
-async function tasksFor(paths: PathRules, functionsModule?: string): Promise<Tasks> {
-  const length = Math.min(LIMITS.sideLanes, availableParallelism() - 1);
-  const sideLanes = Array.from({ length }, () => new ThreadLane(paths, LIMITS.sideLaneIdleMs));
-  const functions = await loadFunctions(functionsModule);
-  return createTasks({ disk: systemDisk, clock: systemClock, paths, functions }, sideLanes);
+interface StreamOptions<Result> {
+  readonly signal?: AbortSignal;
+  readonly onResult?: (result: Result) => void;
 }
 
-/** Only Linux has a priority for each thread. */
-function giveWay(): void {
-  if (process.platform === "linux") setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
+const taskErrors = new WeakSet<Error>();
+
+/** Whether a task threw the error, or one that it was made from. Only tasks read rows. */
+export function comesFromTask(error: unknown): boolean {
+  return error instanceof Error && (taskErrors.has(error) || comesFromTask(error.cause));
 }
 
-async function serve(id: number, task: string, request: unknown): Promise<void> {
-  const call: Call = { abort: new AbortController(), untaken: [] };
-  calls.set(id, call);
-  const emit = (value: unknown): Promise<void> =>
-    new Promise((taken) => {
-      call.untaken.push(taken);
-      send({ kind: "event", id, value });
+export abstract class Worker {
+  /** Hears of each task that fails, just before its caller does. */
+  onError: (error: unknown) => void = () => {};
+
+  call<Name extends TaskName>(
+    task: Name,
+    request: Parameters<Tasks[Name]>[0],
+    options: CallOptions<EventOf<Name>> = {},
+  ): ReturnType<Tasks[Name]> {
+    const result = this.dispatch(task, request, options as CallOptions<unknown>);
+    result.catch((error: unknown) => {
+      if (error instanceof Error) taskErrors.add(error);
+      this.onError(error);
     });
-  const moving = new Set<ArrayBuffer>();
-  const handOver = (parts: Iterable<ArrayBufferView | null>): void => {
-    for (const part of parts) {
-      const isWorthMoving = part && part.byteLength >= LEAST_MOVED_BYTES && part.byteLength === part.buffer.byteLength;
-      if (isWorthMoving) moving.add(part.buffer as ArrayBuffer);
-    }
-  };
-  try {
-    const value = await runTask(await tasks, task, request, { signal: call.abort.signal, emit, handOver });
-    send({ kind: "result", id, value }, [...moving]);
-  } catch (error) {
-    send({ kind: "error", id, error: packError(error) });
-  } finally {
-    calls.delete(id);
+    return result as ReturnType<Tasks[Name]>;
   }
+
+  /** The task's events, which it makes as they are taken. It stops when the reader does. */
+  async *stream<Name extends TaskName>(
+    task: Name,
+    request: Parameters<Tasks[Name]>[0],
+    { signal, onResult }: StreamOptions<Awaited<ReturnType<Tasks[Name]>>>,
+  ): AsyncGenerator<EventOf<Name>> {
+    const leaving = new AbortController();
+    const leave = (): void => leaving.abort(signal?.reason);
+    const arrived: { readonly event: EventOf<Name>; readonly taken: () => void }[] = [];
+    let wake = (): void => {};
+    let isRunning = true;
+    if (signal?.aborted) leave();
+    signal?.addEventListener("abort", leave);
+    const running = this.call(task, request, {
+      signal: leaving.signal,
+      onEvent: (event) =>
+        new Promise((taken) => {
+          arrived.push({ event, taken });
+          wake();
+        }),
+    });
+    const ended = Promise.allSettled([running]).then(() => {
+      isRunning = false;
+      wake();
+    });
+    try {
+      while (isRunning || arrived.length > 0) {
+        const next = arrived.shift();
+        next?.taken();
+        if (next) yield next.event;
+        else {
+          const { promise, resolve } = Promise.withResolvers<void>();
+          wake = resolve;
+          await promise;
+        }
+      }
+      const result = await running;
+      onResult?.(result);
+    } finally {
+      signal?.removeEventListener("abort", leave);
+      if (isRunning) leaving.abort();
+      wake = () => {
+        for (const { taken } of arrived.splice(0)) taken();
+      };
+      wake();
+      await ended;
+    }
+  }
+
+  protected abstract dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown>;
+
+  /** Gets ready for a first call, ahead of it. */
+  start(): void {}
+
+  /** Whether one expression has kept its thread for long. */
+  get isStuck(): boolean {
+    return false;
+  }
+
+  /** With null, its thread stays. */
+  endWhenIdleFor(_idleMs: number | null): void {}
+
+  abstract close(): void;
 }
 
-addEventListener("message", ({ data: message }: MessageEvent<ToWorker>) => {
-  switch (message.kind) {
-    case "start":
-      if (message.givesWay) giveWay();
-      setLimits(message.limits);
-      reportEvaluationsTo(message.evaluatingSince);
-      useKernelModule(message.modules.kernel);
-      useParquetModule(message.modules.parquet);
-      tasks = tasksFor(message.paths, message.functionsModule);
-      break;
-    case "call":
-      void serve(message.id, message.task, message.request);
-      break;
-    case "taken":
-      calls.get(message.id)?.untaken.shift()?.();
-      break;
-    case "abort":
-      calls.get(message.id)?.abort.abort();
-      break;
+export class InlineWorker extends Worker {
+  #tasks: Tasks | undefined;
+
+  constructor(private readonly machine: Machine) {
+    super();
   }
-});
+
+  protected async dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown> {
+    const { createTasks, runTask } = await import("../execution/tasks.ts");
+    this.#tasks ??= createTasks(this.machine);
+    const emit = async (event: unknown): Promise<void> => options.onEvent?.(event);
+    return runTask(this.#tasks, task, request, { signal: options.signal ?? new AbortController().signal, emit });
+  }
+
+  close(): void {
+    this.#tasks = undefined;
+  }
+}

@@ -1,10 +1,10 @@
 /** The flags that say who may reach a server and how, for both ends. */
 import { readFileSync } from "node:fs";
 import { type Engine, messageOf, UserError } from "../../runtime/engine.ts";
+import type { Certificate } from "../app/listener.ts";
 import type { Credentials } from "../client/remote.ts";
 import type { Log } from "../http/errors.ts";
-import { isLoopback } from "../http/guards.ts";
-import type { Certificate } from "../http/listener.ts";
+import { isLoopback } from "../requests/guards.ts";
 
 export interface ServerAccessFlags {
   readonly host: string;

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Engine, type Session } from "../../runtime/engine.ts";
-import { Listener, PortInUseError } from "../http/listener.ts";
+import { Listener, PortInUseError } from "../app/listener.ts";
 import pipeline from "./demo.sql" with { type: "text" };
 import { clipped, showFrame } from "./frame.ts";
 import { discardResults } from "./output.ts";

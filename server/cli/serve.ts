@@ -2,9 +2,9 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { Engine } from "../../runtime/engine.ts";
+import { Listener } from "../app/listener.ts";
 import type { Log } from "../http/errors.ts";
-import { Listener } from "../http/listener.ts";
-import { LIMITS } from "../limits.ts";
+import { LIMITS } from "../requests/limits.ts";
 import { certificateOf, provideAdmin, type ServerAccessFlags } from "./access.ts";
 import { type LOG_FORMATS, openLog } from "./log.ts";
 import { discardResults } from "./output.ts";

@@ -1,7 +1,7 @@
 import type { Context } from "hono";
 import { z } from "zod";
-import { jsonBody } from "./body.ts";
-import type { RouteDescription } from "./openapi.ts";
+import { jsonBody } from "../requests/body.ts";
+import type { RouteDescription } from "../requests/openapi.ts";
 
 const ApplyRequest = z.strictObject({
   files: z.array(z.strictObject({ name: z.string(), sql: z.string() })),

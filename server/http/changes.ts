@@ -1,11 +1,11 @@
 /** A subscription as server-sent events, or as rows in one of the streamed forms. */
 import type { Context } from "hono";
 import { cellJson, type Subscription, type TableChanges, UserError } from "../../runtime/engine.ts";
-import { LIMITS } from "../limits.ts";
+import { LIMITS } from "../requests/limits.ts";
+import type { RouteDescription } from "../requests/openapi.ts";
+import { settlesWithin } from "../requests/waiting.ts";
 import { errorBody } from "../results/error-body.ts";
-import { settlesWithin } from "../waiting.ts";
 import { type Log, logFault } from "./errors.ts";
-import type { RouteDescription } from "./openapi.ts";
 import { acceptedForm, ENCODERS, STREAMED_FORMS } from "./sql.ts";
 import { type Chunks, streamOf } from "./stream.ts";
 

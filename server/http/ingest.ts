@@ -1,7 +1,7 @@
 import type { Context } from "hono";
 import { z } from "zod";
-import { bytesBody } from "./body.ts";
-import type { RouteDescription } from "./openapi.ts";
+import { bytesBody } from "../requests/body.ts";
+import type { RouteDescription } from "../requests/openapi.ts";
 
 export const INGEST_ROUTE: RouteDescription = {
   summary: "Appends rows to a stored table: all or none, and durable when answered",

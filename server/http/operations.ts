@@ -3,9 +3,9 @@ import type { Hono, MiddlewareHandler } from "hono";
 import { matchedRoutes } from "hono/route";
 import { z } from "zod";
 import type { LogFields } from "../../runtime/engine.ts";
-import { anyone } from "./guards.ts";
+import { anyone } from "../requests/guards.ts";
+import { described, openApiOf } from "../requests/openapi.ts";
 import type { Metrics } from "./metrics.ts";
-import { described, openApiOf } from "./openapi.ts";
 
 export class Operations {
   /** From the first scrape on, which spares any other server the library's start. */

@@ -3,16 +3,16 @@ import type { Context } from "hono";
 import { parseAccept } from "hono/utils/accept";
 import { z } from "zod";
 import { type Result, type Session, UserError } from "../../runtime/engine.ts";
-import { LIMITS } from "../limits.ts";
+import { hasJsonBody, jsonBody, textBody } from "../requests/body.ts";
+import { LIMITS } from "../requests/limits.ts";
+import type { RouteDescription } from "../requests/openapi.ts";
 import { csvLines } from "../results/csv.ts";
 import { errorBody } from "../results/error-body.ts";
 import { jsonAnswer, jsonLines } from "../results/json.ts";
 import { SqlAnswer } from "../results/schemas.ts";
 import { discardRows } from "../results/statement-result.ts";
 import { TRANSCRIPT_TYPE, writeTranscript } from "../results/transcript.ts";
-import { hasJsonBody, jsonBody, textBody } from "./body.ts";
 import { type Log, logFault } from "./errors.ts";
-import type { RouteDescription } from "./openapi.ts";
 import { type Chunks, streamOf } from "./stream.ts";
 
 const SqlRequest = z.strictObject({

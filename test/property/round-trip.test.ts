@@ -6,13 +6,13 @@
 import { describe, expect, test } from "bun:test";
 import { batchOf, rowsOf } from "../../core/batch/values.ts";
 import { UserError } from "../../core/errors.ts";
-import { encodeArrowStream } from "../../core/formats/arrow.ts";
-import { OptionReader } from "../../core/formats/option-reader.ts";
+import { encodeArrowStream } from "../../core/formats/arrow/arrow.ts";
+import { OptionReader } from "../../core/formats/format/option-reader.ts";
 import { formatNamed } from "../../core/formats/registry.ts";
 import { parseDecimal } from "../../core/types/decimal.ts";
 import { typeName } from "../../core/types/sql-type.ts";
 import { formatValue } from "../../core/types/text.ts";
-import { decodeUpload } from "../../runtime/connectors/upload.ts";
+import { decodeUpload } from "../../runtime/connectors/reading/upload.ts";
 import { encodeParquet } from "../../runtime/parquet/writer.ts";
 import { decodeWith } from "../support/formats.ts";
 import { seeded } from "../support/random.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { allFunctions } from "../../core/functions/registry.ts";
+import { allFunctions } from "../../core/functions/calls/registry.ts";
 import { functionReference, REFERENCE_PATH } from "../../scripts/function-reference.ts";
 
 test("docs/functions.md is what `bun scripts/function-reference.ts` writes", async () => {

@@ -5,7 +5,7 @@ import { text } from "node:stream/consumers";
 import { deflateRawSync, gzipSync, zstdCompressSync } from "node:zlib";
 import { tableFromArrays, tableToIPC } from "apache-arrow";
 import { allLimits, LIMIT_NAMES, setLimits } from "../../core/limits.ts";
-import { createApp } from "../../server/http/app.ts";
+import { createApp } from "../../server/app/app.ts";
 import { TestServer, until } from "../support/binary.ts";
 import { TestEngine } from "../support/engine.ts";
 import { FakeClock } from "../support/fake-clock.ts";

@@ -3,9 +3,9 @@ import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync } from "node:f
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Engine } from "../../runtime/engine.ts";
-import { LIMITS } from "../../runtime/limits.ts";
 import { parquetLibrary } from "../../runtime/parquet/library.ts";
 import { DiskFullError } from "../../runtime/system/disk-errors.ts";
+import { LIMITS } from "../../runtime/system/limits.ts";
 import { seeded } from "../support/random.ts";
 import { CLIENTS, define } from "./clients.ts";
 import { FaultyDisk } from "./faulty-disk.ts";
@@ -21,7 +21,7 @@ const ROUNDS = 10;
 const HOUR_MS = 3_600_000;
 
 // Loading these takes real time, which must not decide the order of anything.
-await Promise.all([parquetLibrary(), import("../../runtime/workers/tasks.ts")]);
+await Promise.all([parquetLibrary(), import("../../runtime/execution/tasks.ts")]);
 
 /** Returns how often each kind of thing happened, and all of it in order. */
 export async function simulate(seed, { skipsSync, Kind = Run } = {}) {

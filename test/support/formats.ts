@@ -1,8 +1,8 @@
+import { OptionReader } from "../../core/formats/format/option-reader.ts";
 import { messageDecoder, messagesOf } from "../../core/formats/messages.ts";
-import { OptionReader } from "../../core/formats/option-reader.ts";
 import { formatNamed } from "../../core/formats/registry.ts";
-import { readText, START } from "../../runtime/connectors/text-pieces.ts";
-import { copyInto } from "../../runtime/connectors/text-stream.ts";
+import { readText, START } from "../../runtime/connectors/reading/text-pieces.ts";
+import { copyInto } from "../../runtime/connectors/reading/text-stream.ts";
 import { newKernel } from "../../runtime/system/kernel-module.ts";
 import { fieldsOf, linesOf, kernel as sharedKernel } from "./sources.ts";
 

@@ -1,6 +1,6 @@
 /** The app's own table of routes, for the tests that must hold on all of them, and a way to run SQL on each that takes it. */
 import { expect } from "bun:test";
-import { createApp, routesOf } from "../../server/http/app.ts";
+import { createApp, routesOf } from "../../server/app/app.ts";
 
 export const ROUTES = routesOf(createApp({}, { host: "127.0.0.1", log() {} })).map(
   ({ method, path }) => `${method} ${path}`,

@@ -1,5 +1,5 @@
 import { rowsOf } from "../../core/batch/values.ts";
-import { parseType } from "../../core/sql/parser.ts";
+import { parseType } from "../../core/sql/grammar/parser.ts";
 import { formatValue } from "../../core/types/text.ts";
 import { connectorOf } from "../../runtime/connectors/registry.ts";
 import { systemDisk } from "../../runtime/system/disk.ts";

@@ -1,7 +1,7 @@
-import { defineRow, Flag, kernelField } from "../../formats/kernel-fields.ts";
-import type { Call } from "../../plan/expression.ts";
+import { defineRow, Flag, kernelField } from "../../formats/format/kernel-fields.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import { powerOfTen } from "../../types/decimal.ts";
+import type { Call } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import {
   isFloating,
@@ -13,12 +13,12 @@ import {
   type TypeOf,
 } from "../../types/sql-type.ts";
 import { INTEGER_BITS } from "../../types/text.ts";
-import { Lane, laneOf } from "../lane.ts";
 import { Outcome } from "./comparisons.ts";
 import { MAX_EXACT_POWER } from "./numbers.ts";
 import { chain, DECLINED, type Primitive, type PrimitiveRules } from "./primitive.ts";
 import { below, fitting, keepingRows, narrowing } from "./ranges.ts";
 import { temporalCast } from "./temporal.ts";
+import { VectorType, vectorTypeOf } from "./vector-type.ts";
 import { fromWallClock } from "./wall-clock.ts";
 
 /** Doubles of this size round to an infinite FLOAT, or nearly do. */
@@ -46,7 +46,7 @@ function toFloating(from: SqlType, to: SqlType, semantics: Semantics): Primitive
   if (isFloating(from)) return to.kind === "FLOAT" ? chain(below(FLOAT_LIMIT, semantics), narrowing(to)) : chain();
   if (!isNumeric(from) || digitsOf(from).scale > MAX_EXACT_POWER) return undefined;
   const unit = Number(powerOfTen(digitsOf(from).scale));
-  const mustRoundOnce = laneOf(from) === Lane.Wide || to.kind === "FLOAT";
+  const mustRoundOnce = vectorTypeOf(from) === VectorType.Wide || to.kind === "FLOAT";
   const limit = mustRoundOnce ? Number.MAX_SAFE_INTEGER : Infinity;
   return chain(({ wasm }, live, value) => wasm.integersToDoubles(live, value, unit, limit), narrowing(to));
 }
@@ -64,10 +64,10 @@ function toDecimal(
 }
 
 function fromText(to: SqlType, semantics: Semantics): Primitive | undefined {
-  if (laneOf(to) === Lane.Text || to.kind === "TIME") return undefined;
+  if (vectorTypeOf(to) === VectorType.Text || to.kind === "TIME") return undefined;
   const field = kernelField({ name: "", type: to }, () => Flag.TakesSpace | Flag.TakesLocal);
   const parse: Primitive = (kernel, live, text) =>
-    kernel.wasm.parseTexts(live, text, defineRow(kernel, [field]), laneOf(to));
+    kernel.wasm.parseTexts(live, text, defineRow(kernel, [field]), vectorTypeOf(to));
   if (isFloating(to)) return chain(parse, below(Infinity, semantics));
   return to.kind === "TIMESTAMP_LTZ" ? chain(parse, fromWallClock(to, semantics.timeZone)) : parse;
 }
@@ -90,7 +90,7 @@ function cast({ args: [{ type: from }], type: to }: Call, semantics: Semantics):
     return ({ wasm }, live, value) =>
       wasm.substrings(live, value, wasm.vectorOfLong(1n), wasm.vectorOfLong(BigInt(to.length)));
   }
-  if (to.kind === "VARCHAR" && to.length === MAX_LENGTH && isNumeric(from) && laneOf(from) === Lane.Long) {
+  if (to.kind === "VARCHAR" && to.length === MAX_LENGTH && isNumeric(from) && vectorTypeOf(from) === VectorType.Long) {
     return ({ wasm }, live, value) => wasm.longsToText(live, value, digitsOf(from).scale);
   }
   return temporalCast(from, to, semantics.timeZone);

@@ -1,10 +1,10 @@
 import { columnOf } from "../../batch/values.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
-import type { Call } from "../../plan/expression.ts";
+import type { Call } from "../../types/expression.ts";
 import { isFloating, isNested, isString, MAX_DECIMAL_PRECISION, sameType } from "../../types/sql-type.ts";
 import { compareValues } from "../../types/value.ts";
-import { laneOf } from "../lane.ts";
 import { DECLINED, type Primitive, type PrimitiveRules } from "./primitive.ts";
+import { vectorTypeOf } from "./vector-type.ts";
 
 /** The numbers are the kernel's, in `assembly/expression/compare.ts`. */
 export const Outcome = { Less: 1, Equal: 2, Greater: 4, Unordered: 8 } as const;
@@ -45,7 +45,7 @@ function searchLiterals({ args: [{ type }, ...items] }: Call): Primitive | undef
   if (values.includes(null)) return undefined;
   const sorted = columnOf(type, values.sort(compareValues));
   return (kernel, live, needles) => {
-    const list = kernel.wasm.vectorOfList(kernel.putColumns([sorted]), laneOf(type), sorted.length);
+    const list = kernel.wasm.vectorOfList(kernel.putColumns([sorted]), vectorTypeOf(type), sorted.length);
     return kernel.wasm.searchSortedList(live, needles, list, sorted.length);
   };
 }

@@ -1,5 +1,5 @@
 import type { FunctionContext } from "../../functions/definition.ts";
-import type { Call } from "../../plan/expression.ts";
+import type { Call } from "../../types/expression.ts";
 import { CAST_RULES } from "./casts.ts";
 import { COMPARISON_RULES } from "./comparisons.ts";
 import { NUMBER_RULES } from "./numbers.ts";

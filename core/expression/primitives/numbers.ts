@@ -1,13 +1,13 @@
 import { canPassInteger } from "../../functions/overflow.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
-import type { Call } from "../../plan/expression.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import { powerOfTen } from "../../types/decimal.ts";
+import type { Call } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { isFloating, isInteger, isNumeric, type TypeOf } from "../../types/sql-type.ts";
-import { Lane, laneOf } from "../lane.ts";
 import { chain, DECLINED, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { aboveLeast, fitting, keepingRows } from "./ranges.ts";
+import { VectorType, vectorTypeOf } from "./vector-type.ts";
 
 /** The numbers of both are the kernel's, in `assembly/expression/numbers.ts`. */
 export const Operator = { Add: 0, Subtract: 1, Multiply: 2, Divide: 3, Remainder: 4 } as const;
@@ -33,7 +33,7 @@ export function combineWith(
   constant: bigint,
 ): Address {
   const isNeutral = constant === (operator === Operator.Multiply ? 1n : 0n);
-  return isNeutral ? longs : wasm.combineNumbers(live, Lane.Long, operator, longs, wasm.vectorOfLong(constant));
+  return isNeutral ? longs : wasm.combineNumbers(live, VectorType.Long, operator, longs, wasm.vectorOfLong(constant));
 }
 
 function decimalArithmetic(operator: Operator, { args }: Call, type: TypeOf<"DECIMAL">): Primitive {
@@ -55,11 +55,11 @@ function arithmetic(operator: Operator): Rule {
     const { type, args } = call;
     if (type.kind === "DECIMAL") return keepingRows(decimalArithmetic(operator, call, type), context);
     if (!isNumeric(type) || args[0].type.kind === "DECIMAL") return undefined;
-    const lane = laneOf(type);
+    const vectorType = vectorTypeOf(type);
     const mayWrap = operator <= Operator.Multiply && type.kind === "BIGINT" && canPassInteger(call);
     const checks = mayWrap && context.lossyValues !== "flink";
     const combine: Primitive = ({ wasm }, live, a, b) => {
-      const result = wasm.combineNumbers(live, lane, operator, a, b);
+      const result = wasm.combineNumbers(live, vectorType, operator, a, b);
       return checks && wasm.hasWrapped(live, operator, a, b, result) ? DECLINED : result;
     };
     return chain(combine, (operator === Operator.Divide ? aboveLeast : fitting)(type, context));
@@ -69,12 +69,13 @@ function arithmetic(operator: Operator): Rule {
 function signChange(isAbsolute: boolean): Rule {
   return ({ type }, context) => {
     if (!isNumeric(type)) return undefined;
-    if (laneOf(type) === Lane.Wide) return ({ wasm }, live, value) => wasm.negateWides(live, value, isAbsolute);
+    if (vectorTypeOf(type) === VectorType.Wide)
+      return ({ wasm }, live, value) => wasm.negateWides(live, value, isAbsolute);
     const [negate, absolute] = isFloating(type)
       ? [Unary.NegateDouble, Unary.AbsoluteDouble]
       : [Unary.NegateLong, Unary.AbsoluteLong];
     const change: Primitive = ({ wasm }, live, value) =>
-      wasm.mapNumbers(live, laneOf(type), isAbsolute ? absolute : negate, value);
+      wasm.mapNumbers(live, vectorTypeOf(type), isAbsolute ? absolute : negate, value);
     return isInteger(type) ? chain(change, aboveLeast(type, context)) : change;
   };
 }
@@ -100,7 +101,7 @@ function round({ args: [value, places], type }: Call, semantics: Semantics): Pri
 
 function toWhole(operator: number): Rule {
   return ({ type }) =>
-    isFloating(type) ? ({ wasm }, live, value) => wasm.mapNumbers(live, Lane.Double, operator, value) : undefined;
+    isFloating(type) ? ({ wasm }, live, value) => wasm.mapNumbers(live, VectorType.Double, operator, value) : undefined;
 }
 
 /** The mean of integers, where their total fits 64 bits. */
@@ -108,7 +109,7 @@ function mean({ type }: Call): Primitive | undefined {
   if (!isInteger(type)) return undefined;
   return ({ wasm }, live, totals, counts) => {
     const longs = wasm.truncateDecimals(live, totals, 0);
-    return longs && wasm.combineNumbers(live, Lane.Long, Operator.Divide, longs, counts);
+    return longs && wasm.combineNumbers(live, VectorType.Long, Operator.Divide, longs, counts);
   };
 }
 

@@ -1,6 +1,6 @@
 import type { FunctionContext } from "../../functions/definition.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
-import type { Call, Expr } from "../../plan/expression.ts";
+import type { Call, Expr } from "../../types/expression.ts";
 
 /**
  * A call in the kernel. It gives what the row function would on the `live` rows, where no operand is NULL.

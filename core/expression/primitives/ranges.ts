@@ -3,8 +3,8 @@
 import type { Semantics } from "../../types/semantics.ts";
 import { isInteger, type SqlType, type TypeKind } from "../../types/sql-type.ts";
 import { INTEGER_BITS } from "../../types/text.ts";
-import { laneOf } from "../lane.ts";
 import { DECLINED, type Primitive } from "./primitive.ts";
+import { vectorTypeOf } from "./vector-type.ts";
 
 /** The numbers are those of `Unary` in `assembly/expression/numbers.ts`. */
 const NARROWING: Partial<Record<TypeKind, number>> = { FLOAT: 6, TINYINT: 7, SMALLINT: 8, INT: 9, DATE: 9 };
@@ -13,7 +13,7 @@ const NARROWING: Partial<Record<TypeKind, number>> = { FLOAT: 6, TINYINT: 7, SMA
 export function narrowing(type: SqlType): Primitive {
   const operator = NARROWING[type.kind];
   return ({ wasm }, live, vector) =>
-    operator === undefined ? vector : wasm.mapNumbers(live, laneOf(type), operator, vector);
+    operator === undefined ? vector : wasm.mapNumbers(live, vectorTypeOf(type), operator, vector);
 }
 
 /** As `narrowing`, for exact integers, which must fit. */

@@ -1,9 +1,9 @@
-import type { Call } from "../../plan/expression.ts";
 import { childTypes } from "../../types/coercion.ts";
+import type { Call } from "../../types/expression.ts";
 import { widthOf } from "../../types/physical.ts";
 import { isInteger, isString, MAX_LENGTH } from "../../types/sql-type.ts";
-import { laneOf } from "../lane.ts";
 import { literalText, type Primitive, type PrimitiveRules } from "./primitive.ts";
+import { vectorTypeOf } from "./vector-type.ts";
 
 /** The wildcards of a LIKE pattern, as in `assembly/expression/strings.ts`. */
 const ANY_CHARACTER = 0xfe;
@@ -69,7 +69,7 @@ function field({ args: [row, position], type }: Call): Primitive | undefined {
   if (position.kind !== "literal") return undefined;
   const widths = Int32Array.from(childTypes(row.type), widthOf);
   const index = Number(position.value);
-  return (kernel, live, rows) => kernel.wasm.fieldOfRows(live, rows, kernel.put(widths), index, laneOf(type));
+  return (kernel, live, rows) => kernel.wasm.fieldOfRows(live, rows, kernel.put(widths), index, vectorTypeOf(type));
 }
 
 const substring = onStrings(1, ({ wasm }, live, text, position, length) =>

@@ -1,13 +1,13 @@
 import type { FunctionContext } from "../../functions/definition.ts";
-import { safeShiftOf } from "../../functions/interval-arithmetic.ts";
-import type { Call, Expr } from "../../plan/expression.ts";
+import { safeShiftOf } from "../../functions/operators/interval-arithmetic.ts";
 import { powerOfTen } from "../../types/decimal.ts";
+import type { Call, Expr } from "../../types/expression.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
 import { isInteger, isInterval, isTimestamp, MAX_LENGTH, type SqlType } from "../../types/sql-type.ts";
-import { Lane } from "../lane.ts";
 import { combineWith, Operator } from "./numbers.ts";
 import { chain, DECLINED, literalText, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { fitting, narrowing } from "./ranges.ts";
+import { VectorType } from "./vector-type.ts";
 import {
   fromWallClock,
   isShortTimestamp,
@@ -165,7 +165,7 @@ function move(operator: typeof Operator.Add | typeof Operator.Subtract): Rule {
       if (kernel.wasm.widthInBits(live, ms) - 1 > safeBits) return DECLINED;
       return kernel.wasm.combineNumbers(
         live,
-        Lane.Long,
+        VectorType.Long,
         operator,
         moments,
         combineWith(kernel, live, ms, scaling, factor),
@@ -188,7 +188,7 @@ function difference({ args: [unit, ...moments], type }: Call, context: FunctionC
         ? combineWith(kernel, live, vector, Operator.Multiply, MICROS_PER_DAY / MICROS_PER_MS)
         : kernel.wasm.countUnits(live, vector, MICROS_PER_MS, 0n),
     );
-    const ms = kernel.wasm.combineNumbers(live, Lane.Long, Operator.Subtract, to, from);
+    const ms = kernel.wasm.combineNumbers(live, VectorType.Long, Operator.Subtract, to, from);
     return fit(kernel, live, combineWith(kernel, live, ms, Operator.Divide, size / MICROS_PER_MS));
   };
 }
@@ -199,7 +199,7 @@ function addUnits({ args: [unit, , moment] }: Call): Primitive | undefined {
   if (!size || !isShortTimestamp(moment.type)) return undefined;
   return (kernel, live, _unit, counts, moments) => {
     const micros = toMicros(kernel, live, counts, size);
-    return micros && kernel.wasm.combineNumbers(live, Lane.Long, Operator.Add, moments, micros);
+    return micros && kernel.wasm.combineNumbers(live, VectorType.Long, Operator.Add, moments, micros);
   };
 }
 

@@ -3,9 +3,9 @@ import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { daysFromCivil, MS_PER_DAY } from "../../types/calendar.ts";
 import { isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { type TimeZone, timeZoneOf } from "../../types/time-zone.ts";
-import { Lane, laneOf } from "../lane.ts";
 import { combineWith, Operator } from "./numbers.ts";
 import { chain, DECLINED, type Primitive } from "./primitive.ts";
+import { VectorType, vectorTypeOf } from "./vector-type.ts";
 
 export const MICROS_PER_MS = 1000n;
 export const MICROS_PER_DAY = BigInt(MS_PER_DAY) * MICROS_PER_MS;
@@ -51,7 +51,7 @@ function applyOffset(operator: typeof Operator.Add | typeof Operator.Subtract, t
 }
 
 export function isShortTimestamp(type: SqlType): boolean {
-  return isTimestamp(type) && laneOf(type) === Lane.Long;
+  return isTimestamp(type) && vectorTypeOf(type) === VectorType.Long;
 }
 
 export function roundDown(kernel: Kernel, live: Address, longs: Address, unit: bigint): Address {

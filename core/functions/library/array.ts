@@ -1,7 +1,7 @@
 /** The ARRAY functions. Among elements, NULL equals NULL. */
 import { UserError } from "../../errors.ts";
-import type { Expr } from "../../plan/expression.ts";
 import { commonType } from "../../types/coercion.ts";
+import type { Expr } from "../../types/expression.ts";
 import { arrayOf, isNested, isString, notNull, type SqlType, withNullable } from "../../types/sql-type.ts";
 import { compareValues, identityOf, type Value } from "../../types/value.ts";
 import type { ScalarFunction } from "../definition.ts";

@@ -1,5 +1,5 @@
 /** Describes a function by its parameters, which give both its type rule and the types of its TypeScript body. */
-import type { Call, Expr } from "../../plan/expression.ts";
+import type { Call, Expr } from "../../types/expression.ts";
 import {
   BIGINT,
   BOOLEAN,

@@ -1,7 +1,7 @@
 /** Functions that write JSON text. */
 import { UserError } from "../../errors.ts";
-import type { Call, Expr } from "../../plan/expression.ts";
 import { childTypes } from "../../types/coercion.ts";
+import type { Call, Expr } from "../../types/expression.ts";
 import { isString, MAX_LENGTH, type SqlType, STRING, sameType, varchar } from "../../types/sql-type.ts";
 import { formatTimestamp } from "../../types/temporal-text.ts";
 import { formatDouble, formatValue, quoteText } from "../../types/text.ts";

@@ -1,6 +1,6 @@
 /** Functions that read JSON text. */
 import { UserError } from "../../errors.ts";
-import type { Call, Expr } from "../../plan/expression.ts";
+import type { Call, Expr } from "../../types/expression.ts";
 import { BOOLEAN, isInteger, isNumeric, isString, type SqlType, withNullable } from "../../types/sql-type.ts";
 import { quoteText, tryParseValue } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";

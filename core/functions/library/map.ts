@@ -1,6 +1,6 @@
 import { UserError } from "../../errors.ts";
-import type { Expr } from "../../plan/expression.ts";
 import { childTypes, commonType } from "../../types/coercion.ts";
+import type { Expr } from "../../types/expression.ts";
 import { arrayOf, mapOf, notNull, rowOf, type SqlType, STRING, withNullable } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import { identityOf, type Value } from "../../types/value.ts";

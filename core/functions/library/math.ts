@@ -1,5 +1,5 @@
-import type { Call, Expr } from "../../plan/expression.ts";
 import { powerOfTen } from "../../types/decimal.ts";
+import type { Call, Expr } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { DOUBLE, isInteger, isNumeric, MAX_DECIMAL_PRECISION, type SqlType } from "../../types/sql-type.ts";
 import type { ScalarFunction } from "../definition.ts";

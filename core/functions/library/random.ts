@@ -1,5 +1,5 @@
 import { UserError } from "../../errors.ts";
-import type { Expr } from "../../plan/expression.ts";
+import type { Expr } from "../../types/expression.ts";
 import { char, notNull } from "../../types/sql-type.ts";
 import type { ScalarFunction } from "../definition.ts";
 import { define, LONG, literalValue, optional, SOME_DOUBLE, SOME_INT } from "./define.ts";

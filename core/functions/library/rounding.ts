@@ -1,5 +1,5 @@
-import type { Call, Expr } from "../../plan/expression.ts";
 import { divideRounded, powerOfTen, rescale } from "../../types/decimal.ts";
+import type { Call, Expr } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import {
   decimal,

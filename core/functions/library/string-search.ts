@@ -1,6 +1,6 @@
 /** Functions that measure, search, test or split a string. */
 import { UserError } from "../../errors.ts";
-import type { Expr } from "../../plan/expression.ts";
+import type { Expr } from "../../types/expression.ts";
 import { arrayOf, isFloating, isInteger, isString, notNull, type SqlType, STRING } from "../../types/sql-type.ts";
 import type { ScalarFunction } from "../definition.ts";
 import { characterCount, characterSlice, positionAt, reversed } from "./code-points.ts";

@@ -2,8 +2,8 @@
 
 import { checkValueSize } from "../../allowance.ts";
 import { limit } from "../../limits.ts";
-import type { Expr } from "../../plan/expression.ts";
 import { commonType } from "../../types/coercion.ts";
+import type { Expr } from "../../types/expression.ts";
 import {
   isBinary,
   isString,

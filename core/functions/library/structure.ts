@@ -1,7 +1,7 @@
 /** What rows, arrays, maps and multisets share: reaching a part, and describing the whole. */
 import { UserError } from "../../errors.ts";
-import type { Expr } from "../../plan/expression.ts";
 import { childTypes } from "../../types/coercion.ts";
+import type { Expr } from "../../types/expression.ts";
 import {
   INT,
   isInteger,

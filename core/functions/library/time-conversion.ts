@@ -1,6 +1,5 @@
 /** Functions between times, their text and their Unix numbers. */
 import { UserError } from "../../errors.ts";
-import type { Call, Expr } from "../../plan/expression.ts";
 import {
   MS_PER_DAY,
   MS_PER_SECOND,
@@ -12,6 +11,7 @@ import {
 import { compileLegacyParser, compileParser } from "../../types/date-parser.ts";
 import { compileFormatter, compileLegacyFormatter } from "../../types/date-pattern.ts";
 import { powerOfTen } from "../../types/decimal.ts";
+import type { Call, Expr } from "../../types/expression.ts";
 import {
   BIGINT,
   DATE,

@@ -1,7 +1,6 @@
 /** Functions that count, cut or add time by a unit: EXTRACT, FLOOR, CEIL, TIMESTAMPADD and TIMESTAMPDIFF. */
 
 import { UserError } from "../../errors.ts";
-import type { Expr } from "../../plan/expression.ts";
 import {
   addMonthsToMs,
   civilFromDays,
@@ -18,6 +17,7 @@ import {
   nanoOfSecond,
   nanosFromMs,
 } from "../../types/calendar.ts";
+import type { Expr } from "../../types/expression.ts";
 import {
   INTERVAL_DAY_TIME,
   INTERVAL_YEAR_MONTH,

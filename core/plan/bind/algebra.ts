@@ -1,7 +1,7 @@
 /** The relational operators, over rows that may be correlated with an enclosing query. */
-import { allOf, call } from "../../functions/call.ts";
+import { allOf, call } from "../../functions/calls/call.ts";
+import { type ColumnRef, conjuncts, type Expr, renumberColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
-import { type ColumnRef, conjuncts, type Expr, renumberColumns } from "../expression.ts";
 import type { AggregateCall, Join, JoinType, OverCall, SortKey, Unnest } from "../nodes.ts";
 import { compute, type Grouped, localize, overCopies, prepareGroups, sameValue, unpadded } from "./correlation.ts";
 import { asNullable, type Ordering, outerIds, place, positionOf, type Rows, refsOf, rowsOf, stacked } from "./rows.ts";

@@ -2,9 +2,10 @@
  * The order in which rows arrive, as columns. Rows are numbered at the scans, because a join or an aggregate
  * emits its rows in an order that differs between the refresh modes.
  */
+
+import { type Expr, literal, renumberColumns } from "../../types/expression.ts";
 import { INT, isNested, timestampLtz } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { type Expr, literal, renumberColumns } from "../expression.ts";
 import type { Join, Plan, SortKey, TemporalJoin, Union } from "../nodes.ts";
 import { isAppendOnly } from "../properties.ts";
 import { ROWTIME } from "../relation.ts";

@@ -1,7 +1,8 @@
 import { UserError } from "../../errors.ts";
 import { describeValue } from "../../expression/describe.ts";
-import { fitTo } from "../../functions/call.ts";
+import { fitTo } from "../../functions/calls/call.ts";
 import { canAssign } from "../../types/coercion.ts";
+import type { Expr } from "../../types/expression.ts";
 import { LOSSY_VALUES_KEY } from "../../types/semantics.ts";
 import {
   type Field,
@@ -12,7 +13,6 @@ import {
   typeName,
   withNullable,
 } from "../../types/sql-type.ts";
-import type { Expr } from "../expression.ts";
 
 /** The value as the column's type, with no more conversion than an INSERT allows. */
 export function assigned(value: Expr, { name, type }: Field): Expr {

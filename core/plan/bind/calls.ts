@@ -1,5 +1,5 @@
 /** Finding the calls that a SELECT must bind before the expressions that hold them. */
-import { findAggregate } from "../../functions/aggregates.ts";
+import { findAggregate } from "../../functions/aggregates/registry.ts";
 import type { Expression, FunctionCall, WindowSpecification } from "../../sql/ast-expression.ts";
 
 /** Whether the call has one value for each group: an aggregate, GROUPING, or the bound of a group window. */

@@ -5,9 +5,9 @@
  * - An operator that groups rows needs every pending condition to be an equality, and adds its inner side to the keys.
  * - Whatever else needs an outer column first joins the domain: the distinct values that the column takes.
  */
-import { allOf, call, canFail, volatilityOf } from "../../functions/call.ts";
+import { allOf, call, canFail, volatilityOf } from "../../functions/calls/call.ts";
+import { type Call, type ColumnRef, columnsRead, type Expr, replaceColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
-import { type Call, type ColumnRef, columnsRead, type Expr, replaceColumns } from "../expression.ts";
 import type { Plan } from "../nodes.ts";
 import {
   type ColumnSpace,

@@ -3,9 +3,9 @@
 import { UserError } from "../../errors.ts";
 import type { FunctionCall, Identifier } from "../../sql/ast-expression.ts";
 import type { Query } from "../../sql/ast-query.ts";
+import { columnsRead, type Expr } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import type { CatalogQuery, CatalogTable, CatalogView } from "../catalog-view.ts";
-import { columnsRead, type Expr } from "../expression.ts";
 import type { Plan } from "../nodes.ts";
 import type { Relation } from "../relation.ts";
 import type { Expansion } from "./expansion.ts";

@@ -2,7 +2,7 @@
 import { type Span, UserError } from "../../errors.ts";
 import type { Expression, Identifier, Parameter } from "../../sql/ast-expression.ts";
 import type { Query } from "../../sql/ast-query.ts";
-import { printQuery } from "../../sql/printer.ts";
+import { printQuery } from "../../sql/print/printer.ts";
 
 /** Collects the parts of a syntax tree that the canonical text spells otherwise. */
 export class Expansion {

@@ -2,15 +2,15 @@
 
 import { at, didYouMean, UserError } from "../../errors.ts";
 import { foldConstant } from "../../expression/constant.ts";
-import { allAggregates, findAggregate } from "../../functions/aggregates.ts";
-import { allOf, call, castTo, tryCastTo, userCall, volatilityOf } from "../../functions/call.ts";
-import { allFunctions, findFunction } from "../../functions/registry.ts";
-import { callsUserFunction } from "../../functions/user.ts";
+import { allAggregates, findAggregate } from "../../functions/aggregates/registry.ts";
+import { allOf, call, castTo, tryCastTo, userCall, volatilityOf } from "../../functions/calls/call.ts";
+import { allFunctions, findFunction } from "../../functions/calls/registry.ts";
+import { callsUserFunction } from "../../functions/calls/user.ts";
 import { keepTime } from "../../patience.ts";
 import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast-expression.ts";
+import { columnsRead, type Expr, type Literal, literal } from "../../types/expression.ts";
 import { semanticsOf } from "../../types/semantics.ts";
 import { BOOLEAN, char, isInteger, NULL_TYPE, STRING, type TypeOf, typeName } from "../../types/sql-type.ts";
-import { columnsRead, type Expr, type Literal, literal } from "../expression.ts";
 import { isGroupingCall } from "./calls.ts";
 import { anyOf, compare } from "./comparisons.ts";
 import { Clause, type Environment } from "./environment.ts";

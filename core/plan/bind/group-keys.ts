@@ -1,6 +1,6 @@
 import { UserError } from "../../errors.ts";
 import type { Identifier } from "../../sql/ast-expression.ts";
-import { type ColumnRef, columnsRead, type Expr } from "../expression.ts";
+import { type ColumnRef, columnsRead, type Expr } from "../../types/expression.ts";
 import { fingerprint } from "./rows.ts";
 
 /** Turns expressions over the input of GROUP BY into expressions over its keys, from the leaves up. */

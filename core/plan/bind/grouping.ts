@@ -1,12 +1,12 @@
 /** GROUP BY: its keys, its grouping sets, and the calls that have one value for each group. */
 import { at, UserError } from "../../errors.ts";
-import { findAggregate } from "../../functions/aggregates.ts";
-import { call } from "../../functions/call.ts";
+import { findAggregate } from "../../functions/aggregates/registry.ts";
+import { call } from "../../functions/calls/call.ts";
 import type { Expression, FunctionCall } from "../../sql/ast-expression.ts";
 import type { GroupingElement } from "../../sql/ast-query.ts";
+import { type ColumnRef, type Expr, literal } from "../../types/expression.ts";
 import { BIGINT, INT } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { type ColumnRef, type Expr, literal } from "../expression.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
 import { aggregateRows, type Deferred } from "./algebra.ts";
 import { withArrival } from "./arrival.ts";

@@ -1,8 +1,8 @@
 /** The binder: from a syntax tree to a typed plan, with Flink's types, nullability and column names. */
 
+import { bounded } from "../../effort.ts";
 import { UserError } from "../../errors.ts";
 import type { Query } from "../../sql/ast-query.ts";
-import { bounded } from "../effort.ts";
 import type { BindContext, BoundQuery } from "./environment.ts";
 import * as modification from "./modification.ts";
 import { finish, newEnvironment } from "./query.ts";

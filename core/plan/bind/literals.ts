@@ -1,7 +1,8 @@
 /** The types and values of literals. */
 import { UserError } from "../../errors.ts";
-import { castTo } from "../../functions/call.ts";
+import { castTo } from "../../functions/calls/call.ts";
 import type { LiteralExpression, TemporalLiteral } from "../../sql/ast-expression.ts";
+import { type Expr, literal } from "../../types/expression.ts";
 import {
   BIGINT,
   BOOLEAN,
@@ -17,7 +18,6 @@ import {
   timestampLtz,
 } from "../../types/sql-type.ts";
 import { parseDate, parseTime, parseTimestamp } from "../../types/temporal-text.ts";
-import { type Expr, literal } from "../expression.ts";
 
 const MAX_TIMESTAMP_PRECISION = 9;
 const SMALL_INTEGER = /^\d{1,9}$/;

@@ -1,13 +1,13 @@
 /** INSERT, UPDATE and DELETE, as plans of the rows that they write. */
 import { at, UserError } from "../../errors.ts";
-import { castTo } from "../../functions/call.ts";
+import { castTo } from "../../functions/calls/call.ts";
 import type { Expression, Identifier } from "../../sql/ast-expression.ts";
 import type { Delete, Insert, Update } from "../../sql/ast-statement.ts";
+import { type Expr, literal } from "../../types/expression.ts";
 import { type Field, isString, NULL_TYPE, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import * as build from "../build.ts";
 import type { CatalogTable } from "../catalog-view.ts";
-import { type Expr, literal } from "../expression.ts";
 import type { Plan } from "../nodes.ts";
 import { physicalFields } from "../table-schema.ts";
 import { assigned } from "./assignment.ts";

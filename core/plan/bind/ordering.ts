@@ -2,7 +2,7 @@
 import { UserError } from "../../errors.ts";
 import type { Expression } from "../../sql/ast-expression.ts";
 import type { OrderedQuery } from "../../sql/ast-query.ts";
-import type { Expr } from "../expression.ts";
+import type { Expr } from "../../types/expression.ts";
 import { sortRows } from "./algebra.ts";
 import { isProcessingTime, reversed, withArrival } from "./arrival.ts";
 import { compute } from "./correlation.ts";

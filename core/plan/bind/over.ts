@@ -1,10 +1,11 @@
 /** Calls with OVER. Those with the same partition and order share a node. */
 import { at, didYouMean, UserError } from "../../errors.ts";
-import { findAggregate } from "../../functions/aggregates.ts";
-import { castTo } from "../../functions/call.ts";
+import { findAggregate } from "../../functions/aggregates/registry.ts";
+import { castTo } from "../../functions/calls/call.ts";
 import type { Expression, FunctionCall, WindowBound, WindowSpecification } from "../../sql/ast-expression.ts";
 import type { NamedWindow } from "../../sql/ast-query.ts";
 import { commonType } from "../../types/coercion.ts";
+import { columnRef, type Expr, literal } from "../../types/expression.ts";
 import {
   BIGINT,
   DOUBLE,
@@ -19,7 +20,6 @@ import {
   withNullable,
 } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
-import { columnRef, type Expr, literal } from "../expression.ts";
 import type { Frame, FrameBound, OverCall } from "../nodes.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
 import { type Deferred, overRows } from "./algebra.ts";

@@ -3,10 +3,10 @@
  * unique in the statement, and not by position, so it stays valid as operators are stacked on its rows.
  */
 
+import { spend } from "../../effort.ts";
+import { type ColumnRef, columnRef, columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
 import { typeName, withNullable } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { spend } from "../effort.ts";
-import { type ColumnRef, columnRef, columnsRead, type Expr, renumberColumns } from "../expression.ts";
 import type { Plan, SortKey } from "../nodes.ts";
 
 /** Spelling a node out costs as much as visiting this many. */

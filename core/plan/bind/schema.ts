@@ -2,7 +2,8 @@
 import { UserError } from "../../errors.ts";
 import type { Expression } from "../../sql/ast-expression.ts";
 import type { ColumnDefinition, PrimaryKeyDefinition, TableElement, WatermarkDefinition } from "../../sql/ast-table.ts";
-import { printExpression } from "../../sql/printer.ts";
+import { printExpression } from "../../sql/print/printer.ts";
+import type { Expr } from "../../types/expression.ts";
 import {
   type Field,
   isTimestamp,
@@ -13,7 +14,6 @@ import {
   withNullable,
 } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import type { Expr } from "../expression.ts";
 import { ROWTIME } from "../relation.ts";
 import type { TableColumn, TableSchema } from "../table-schema.ts";
 import { hasSubquery } from "./calls.ts";

@@ -1,9 +1,9 @@
 /** The names that a FROM clause offers, and how a written name finds its column. Names are case-sensitive. */
 import { didYouMean, UserError } from "../../errors.ts";
-import { call } from "../../functions/call.ts";
+import { call } from "../../functions/calls/call.ts";
 import type { Identifier } from "../../sql/ast-expression.ts";
+import { type Expr, literal, replaceColumns } from "../../types/expression.ts";
 import { INT, typeName } from "../../types/sql-type.ts";
-import { type Expr, literal, replaceColumns } from "../expression.ts";
 import { type Output, type Rows, refTo } from "./rows.ts";
 
 export interface ScopeColumn extends Output {

@@ -5,9 +5,9 @@
 import { at } from "../../errors.ts";
 import type { Expression, LiteralExpression } from "../../sql/ast-expression.ts";
 import type { Query, Select, SelectItem } from "../../sql/ast-query.ts";
+import { columnRef, type Expr } from "../../types/expression.ts";
 import type { Field } from "../../types/sql-type.ts";
 import type { CatalogTable } from "../catalog-view.ts";
-import { columnRef, type Expr } from "../expression.ts";
 import { compare } from "./comparisons.ts";
 import type { BindContext } from "./environment.ts";
 import { parameterValue } from "./expansion.ts";

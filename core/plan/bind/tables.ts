@@ -1,12 +1,12 @@
 /** What a name in FROM reads: a table with its metadata and computed columns, a view, or a query that WITH has named. */
 import { at, type Span, UserError } from "../../errors.ts";
-import { call, castTo } from "../../functions/call.ts";
+import { call, castTo } from "../../functions/calls/call.ts";
 import type { NamedTable } from "../../sql/ast-query.ts";
-import { parseExpression, parseQuery } from "../../sql/parser.ts";
+import { parseExpression, parseQuery } from "../../sql/grammar/parser.ts";
+import { columnsRead, type Expr, literal, renumberColumns } from "../../types/expression.ts";
 import { INTERVAL_DAY_TIME, timestampLtz } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import type { CatalogQuery, CatalogTable } from "../catalog-view.ts";
-import { columnsRead, type Expr, literal, renumberColumns } from "../expression.ts";
 import { inputsOf, type Plan, withInputs } from "../nodes.ts";
 import { type Relation, type RelationColumn, ROWTIME } from "../relation.ts";
 import { physicalFields } from "../table-schema.ts";

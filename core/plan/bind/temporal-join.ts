@@ -1,9 +1,9 @@
 /** FOR SYSTEM_TIME AS OF, which joins the history of a keyed table rather than its present rows. */
 import { UserError } from "../../errors.ts";
-import { allOf, call, canFail } from "../../functions/call.ts";
+import { allOf, call, canFail } from "../../functions/calls/call.ts";
+import { columnsRead, conjuncts, type Expr, literal, replaceColumns } from "../../types/expression.ts";
 import { isTimestamp, NULL_TYPE, typeName } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { columnsRead, conjuncts, type Expr, literal, replaceColumns } from "../expression.ts";
 import type { Filter, Plan } from "../nodes.ts";
 import { uniqueKeys } from "../properties.ts";
 import { isProcessingTime } from "./arrival.ts";

@@ -1,11 +1,11 @@
 /** VALUES. Its constants are worked out here, so that the plan has one node however many rows there are. */
 import { at, UserError } from "../../errors.ts";
-import { call, meetAs } from "../../functions/call.ts";
+import { call, meetAs } from "../../functions/calls/call.ts";
 import type { ValuesQuery } from "../../sql/ast-query.ts";
+import { type Expr, literal } from "../../types/expression.ts";
 import { type Field, INT, notNull, withNullable } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import * as build from "../build.ts";
-import { type Expr, literal } from "../expression.ts";
 import { joinRows } from "./algebra.ts";
 import { assigned } from "./assignment.ts";
 import type { Environment } from "./environment.ts";

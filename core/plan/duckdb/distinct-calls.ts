@@ -2,7 +2,7 @@
  * The values of a DISTINCT call can outgrow memory in a single group, which no partitioning by key helps. DuckDB can
  * spill them, but not in an aggregate that has other calls which it cannot take. Such an aggregate becomes a join of two.
  */
-import { volatilityOf } from "../../functions/call.ts";
+import { volatilityOf } from "../../functions/calls/call.ts";
 import * as build from "../build.ts";
 import { type Aggregate, nodesOf, type Plan, typesOf } from "../nodes.ts";
 import { exprsOf, rewriteUp } from "../rewrite/traverse.ts";

@@ -1,6 +1,7 @@
 /** Plan nodes as DuckDB's SQL: one SELECT for each, whose columns are c0, c1 and so on. All names are generated. */
+
+import type { Expr } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
-import type { Expr } from "../expression.ts";
 import { inputsOf, type Join, type Plan, type Rank, type Scan, typesOf } from "../nodes.ts";
 import { aggregateSql, isListedAggregate } from "./aggregate-sql.ts";
 import { castSql, columnName, FILLER_COLUMN, isGroupable, keySql } from "./representation.ts";

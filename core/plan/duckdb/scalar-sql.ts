@@ -1,10 +1,10 @@
 /** The short list: the scalar operations that DuckDB is trusted to do exactly as our evaluator does, by type. */
 
-import { functionOf } from "../../functions/call.ts";
+import { functionOf } from "../../functions/calls/call.ts";
 import { digitsOf } from "../../types/coercion.ts";
+import type { Call, Expr } from "../../types/expression.ts";
 import { widthOf } from "../../types/physical.ts";
 import { isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../types/sql-type.ts";
-import type { Call, Expr } from "../expression.ts";
 import { castSql, duckDbType, isOrderable, literalSql } from "./representation.ts";
 
 /** DuckDB's parser and binder recurse on a small stack. */

@@ -3,11 +3,11 @@
  * list, and the listed projections, filters and unions that follow one. The dataflow takes the rest.
  * Where a plan is cut, the stage above scans a made-up relation that holds the rows of the stage below.
  */
-import { allOf } from "../../functions/call.ts";
+import { allOf } from "../../functions/calls/call.ts";
+import { conjuncts, type Expr, literal } from "../../types/expression.ts";
 import { type Field, timestampLtz } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { columnText, withExactSums } from "../exact-sums.ts";
-import { conjuncts, type Expr, literal } from "../expression.ts";
 import { type Aggregate, inputsOf, type Join, type Plan, type Scan, type Sort, typesOf, withInputs } from "../nodes.ts";
 import { isMergeable, mergeOf, partialFields } from "./partial-aggregate.ts";
 import { partitionKeys } from "./partition-keys.ts";

@@ -4,11 +4,11 @@
  */
 import { UserError } from "../../errors.ts";
 import { describeExpr } from "../../expression/describe.ts";
-import { allOf, call, canFail, castTo, volatilityOf } from "../../functions/call.ts";
+import { allOf, call, canFail, castTo, volatilityOf } from "../../functions/calls/call.ts";
+import { type Call, columnsRead, type Expr, literal, subexpressions } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { type Call, columnsRead, type Expr, literal, subexpressions } from "../expression.ts";
 import { inputsOf, nodesOf, type Plan } from "../nodes.ts";
 import { extractClockFilter, stretchOf } from "./clock-filters.ts";
 import { clockInputs, compares, isClock } from "./clock-values.ts";

@@ -2,9 +2,10 @@
  * Turns a comparison with the clock, such as `ts > NOW() - INTERVAL '1' HOUR`, into the stretch of time for which a
  * row satisfies it. The side that reads the clock never falls, so each of its steps can be undone on the other side.
  */
-import { call, castTo, volatilityOf } from "../../functions/call.ts";
+import { call, castTo, volatilityOf } from "../../functions/calls/call.ts";
 import { MONTHS_IN } from "../../functions/library/time-units.ts";
 import { MS_PER_DAY, MS_PER_UNIT } from "../../types/calendar.ts";
+import { type Call, type Expr, literal } from "../../types/expression.ts";
 import {
   BIGINT,
   DATE,
@@ -19,7 +20,6 @@ import {
   timestampLtz,
 } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { type Call, type Expr, literal } from "../expression.ts";
 import type { ClockFilter, Plan } from "../nodes.ts";
 import { type Comparison, comparisonsOf, filtered, isMovable, MIRRORED, split, termsOf } from "./terms.ts";
 

@@ -4,9 +4,9 @@
  *
  * A column of PROCTIME() is not such a value: it stands for the moment at which its row arrived.
  */
-import { volatilityOfCall } from "../../functions/call.ts";
+import { volatilityOfCall } from "../../functions/calls/call.ts";
+import { type Call, columnsRead, type Expr, renumberColumns, replaceColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
-import { type Call, columnsRead, type Expr, renumberColumns, replaceColumns } from "../expression.ts";
 import { sourceColumn } from "../lineage.ts";
 import { type Aggregate, inputsOf, type Over, type Plan } from "../nodes.ts";
 import { rejectsNulls } from "./terms.ts";

@@ -3,8 +3,8 @@
  * Any other operator never waits for a watermark, and no row is late for it.
  */
 import { UserError } from "../../errors.ts";
+import type { Expr } from "../../types/expression.ts";
 import { isTimestamp } from "../../types/sql-type.ts";
-import type { Expr } from "../expression.ts";
 import { type Horizon, type Join, nodesOf, type OnLate, type Plan } from "../nodes.ts";
 import { isAppendOnly } from "../properties.ts";
 import { comparisonsOf, termsOf } from "./terms.ts";

@@ -1,12 +1,12 @@
 /** Turns the equalities of a join's condition into its keys. An operand that is not a column is computed below. */
 
-import { castTo, tryCastTo, volatilityOf } from "../../functions/call.ts";
-import { castCanOverflow } from "../../functions/cast.ts";
+import { castTo, tryCastTo, volatilityOf } from "../../functions/calls/call.ts";
+import { castCanOverflow } from "../../functions/operators/cast.ts";
+import { columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
 import { physicalOf } from "../../types/physical.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import { decimal, MAX_DECIMAL_PRECISION } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { columnsRead, type Expr, renumberColumns } from "../expression.ts";
 import type { JoinKey, Plan } from "../nodes.ts";
 import { canSink } from "./screens.ts";
 import { conditionOf, filtered, split, termsOf } from "./terms.ts";

@@ -3,10 +3,10 @@
  * as the inputs have yet to arrive, so the written order stands wherever it needs no cross join.
  */
 
+import { spend } from "../../effort.ts";
+import { columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import * as build from "../build.ts";
-import { spend } from "../effort.ts";
-import { columnsRead, type Expr, renumberColumns } from "../expression.ts";
 import type { Join, Plan } from "../nodes.ts";
 import { keyOperands } from "./join-keys.ts";
 import { canSink } from "./screens.ts";

@@ -1,6 +1,7 @@
 /** Drops the columns that nothing reads, so that decoders skip them and operators keep no state for them. */
+
+import { columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
-import { columnsRead, type Expr, renumberColumns } from "../expression.ts";
 import type {
   Aggregate,
   AggregateCall,

@@ -3,11 +3,11 @@
  * sees a row that a filter or a join would have kept from it. If it can only overflow, a screen moves instead.
  */
 
-import { volatilityOf } from "../../functions/call.ts";
+import { volatilityOf } from "../../functions/calls/call.ts";
+import { columnsRead, type Expr, renumberColumns, replaceColumns, subexpressions } from "../../types/expression.ts";
 import type { LossyValues, Semantics } from "../../types/semantics.ts";
 import { isFloating, isNested, sameType } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { columnsRead, type Expr, renumberColumns, replaceColumns, subexpressions } from "../expression.ts";
 import { sourceColumn } from "../lineage.ts";
 import { type Filter, type Join, type JoinType, nodesOf, type Plan, type Project, type UnaryPlan } from "../nodes.ts";
 import { uncheckedRelation } from "../properties.ts";

@@ -1,7 +1,8 @@
 /** Finds the top-N in a filtered OVER window, and in an ORDER BY with a limit. */
+
+import { type Expr, literal } from "../../types/expression.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { type Expr, literal } from "../expression.ts";
 import type { Over, Plan, Rank } from "../nodes.ts";
 import { comparisonsOf, split } from "./terms.ts";
 import { mapInputs } from "./traverse.ts";

@@ -2,11 +2,11 @@
  * A term that can overflow stays where it was written. Its screen is the same comparison in types too wide to overflow.
  * That passes every row which the term would, so it can sink below a join, or be its key, in the term's stead.
  */
-import { call, canFail, castTo, tryCastTo, volatilityOf } from "../../functions/call.ts";
+import { call, canFail, castTo, tryCastTo, volatilityOf } from "../../functions/calls/call.ts";
 import { digitsOf } from "../../types/coercion.ts";
+import { columnsRead, type Expr, subexpressions } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import { BIGINT, decimal, isInteger, isNumeric, type SqlType } from "../../types/sql-type.ts";
-import { columnsRead, type Expr, subexpressions } from "../expression.ts";
 import { comparisonsOf, isMovable, rejectsNulls } from "./terms.ts";
 
 /** Undefined unless the term is a comparison that can overflow, and fail in no other way. */

@@ -2,10 +2,10 @@
 
 import { UserError } from "../../errors.ts";
 import { foldConstant } from "../../expression/constant.ts";
-import { allOf, call, volatilityOf } from "../../functions/call.ts";
+import { allOf, call, volatilityOf } from "../../functions/calls/call.ts";
+import { type Call, conjuncts, type Expr, exprKey, literal } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
-import { type Call, conjuncts, type Expr, exprKey, literal } from "../expression.ts";
 import type { Plan } from "../nodes.ts";
 import { isMovable } from "./terms.ts";
 import { mapExprs } from "./traverse.ts";

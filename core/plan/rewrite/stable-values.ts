@@ -4,9 +4,9 @@
  */
 import { UserError } from "../../errors.ts";
 import { describeExpr } from "../../expression/describe.ts";
-import { volatilityOf } from "../../functions/call.ts";
+import { volatilityOf } from "../../functions/calls/call.ts";
+import type { Expr } from "../../types/expression.ts";
 import * as build from "../build.ts";
-import type { Expr } from "../expression.ts";
 import { inputsOf, type Plan } from "../nodes.ts";
 import { isAppendOnly } from "../properties.ts";
 import { exprsOf, mapExprs } from "./traverse.ts";

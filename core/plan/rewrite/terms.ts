@@ -1,9 +1,9 @@
 /** The terms of a condition: the parts that AND joins, each of which a row must satisfy. */
 
-import { allOf, canFail, functionOf, volatilityOf } from "../../functions/call.ts";
+import { allOf, canFail, functionOf, volatilityOf } from "../../functions/calls/call.ts";
+import { columnsRead, conjuncts, type Expr, exprKey } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import * as build from "../build.ts";
-import { columnsRead, conjuncts, type Expr, exprKey } from "../expression.ts";
 import type { Plan } from "../nodes.ts";
 
 export interface Comparison {

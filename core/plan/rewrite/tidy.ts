@@ -1,6 +1,7 @@
 /** Removes the nodes that do nothing, and merges neighbours that can be one. */
+
+import { replaceColumns, subexpressions } from "../../types/expression.ts";
 import { isBinary, isNested, isString } from "../../types/sql-type.ts";
-import { replaceColumns, subexpressions } from "../expression.ts";
 import type { Normalize, Plan, Project } from "../nodes.ts";
 import { isAppendOnly, isUniqueOn } from "../properties.ts";
 

@@ -1,7 +1,8 @@
 /** Which columns the watermark speaks for: event times, and the bounds of windows over them. */
+
+import { type Expr, exprKey } from "../../types/expression.ts";
 import { sameType } from "../../types/sql-type.ts";
 import { columnOf } from "../build.ts";
-import { type Expr, exprKey } from "../expression.ts";
 import { sourceColumn } from "../lineage.ts";
 import type { Join, Over, Plan, Project, Rank, Session, UnaryPlan, Window } from "../nodes.ts";
 import { corrects } from "../properties.ts";

@@ -1,4 +1,4 @@
-import type { Expr } from "../expression.ts";
+import type { Expr } from "../../types/expression.ts";
 import { inputsOf, type Plan, withInputs } from "../nodes.ts";
 
 export function mapInputs(node: Plan, rewrite: (input: Plan) => Plan): Plan {

@@ -2,8 +2,9 @@
  * A node whose inputs gain columns for its expressions to read. Those go on numbering the inputs' own columns side by
  * side, and the gained ones after them, until the node is built again.
  */
+
+import { type Expr, renumberColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
-import { type Expr, renumberColumns } from "../expression.ts";
 import { inputsOf, type Plan } from "../nodes.ts";
 import { mapExprs } from "./traverse.ts";
 

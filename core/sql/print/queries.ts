@@ -12,9 +12,9 @@ import type {
   UnparsedQuery,
   WindowTable,
 } from "../ast-query.ts";
-import { parsed } from "../unparsed.ts";
 import { ExpressionPrinter } from "./expressions.ts";
 import { dotted, hintComment, lines, nameList, words } from "./text.ts";
+import { parsed } from "./unparsed.ts";
 
 const expressions = new ExpressionPrinter(printQuery);
 

@@ -3,7 +3,7 @@ import type { Column } from "../../../core/batch/batch.ts";
 import { timestampColumn } from "../../../core/batch/times.ts";
 import { buildColumn, constantColumn, valuesOf } from "../../../core/batch/values.ts";
 import { UserError } from "../../../core/errors.ts";
-import type { OptionReader } from "../../../core/formats/option-reader.ts";
+import type { OptionReader } from "../../../core/formats/format/option-reader.ts";
 import { floorMod, MS_PER_DAY } from "../../../core/types/calendar.ts";
 import { powerOfTen } from "../../../core/types/decimal.ts";
 import {
@@ -24,7 +24,7 @@ import {
 import { INTEGER_BITS, truncateTime, tryParseValue } from "../../../core/types/text.ts";
 import type { TimeZone } from "../../../core/types/time-zone.ts";
 import { compareValues, type Value } from "../../../core/types/value.ts";
-import { durationOption } from "../options.ts";
+import { durationOption } from "../connector/options.ts";
 import { Dice } from "./dice.ts";
 import { floatingColumn, integerSequence, randomBytes, randomIntegers, withNulls } from "./random-columns.ts";
 

@@ -2,7 +2,7 @@
 
 import { BATCH_ROWS } from "../../../core/batch/batch.ts";
 import { constantColumn } from "../../../core/batch/values.ts";
-import { OptionReader } from "../../../core/formats/option-reader.ts";
+import { OptionReader } from "../../../core/formats/format/option-reader.ts";
 import { ROWTIME } from "../../../core/plan/relation.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { MS_PER_SECOND, nanosFromMs } from "../../../core/types/calendar.ts";
@@ -16,8 +16,8 @@ import type {
   SourcePiece,
   SourceReader,
   SourceRequest,
-} from "../connector.ts";
-import { readWatermarkOptions } from "../watermark-options.ts";
+} from "../connector/connector.ts";
+import { readWatermarkOptions } from "../connector/watermark-options.ts";
 import { type Generator, generatorOf } from "./generators.ts";
 
 const SPLIT = "rows";

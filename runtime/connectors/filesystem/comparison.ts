@@ -1,7 +1,7 @@
 /** Compares the contents of files with the digests of positions, and with each other. */
 import { basename } from "node:path";
-import type { ConnectorContext } from "../connector.ts";
-import type { ByteSource } from "../text-stream.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
+import type { ByteSource } from "../reading/text-stream.ts";
 import {
   bytesOf,
   type Contents,

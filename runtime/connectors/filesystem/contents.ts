@@ -2,9 +2,9 @@
 import { UserError } from "../../../core/errors.ts";
 import type { OpenFile } from "../../system/disk.ts";
 import { politely } from "../../system/turns.ts";
-import type { ConnectorContext } from "../connector.ts";
-import { resolveUserPath, unreadable } from "../paths.ts";
-import { type ByteSource, CutShortError, openText } from "../text-stream.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
+import { resolveUserPath, unreadable } from "../connector/paths.ts";
+import { type ByteSource, CutShortError, openText } from "../reading/text-stream.ts";
 import { type Digest, Digester } from "./digest.ts";
 import { isMissing, type ListedFile } from "./listing.ts";
 import type { FileSettings } from "./settings.ts";

@@ -2,7 +2,7 @@
  * What is remembered of a file: how far it was read, and a digest of all that it held up to there. The digest is the
  * file's identity. Its name only says where to look first, and its stamp spares a reading while nothing has changed.
  */
-import { START } from "../text-pieces.ts";
+import { START } from "../reading/text-pieces.ts";
 import { type Digest, NO_DIGEST } from "./digest.ts";
 
 export type Stamp = {

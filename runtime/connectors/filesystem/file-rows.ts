@@ -3,7 +3,7 @@
 import type { Batch } from "../../../core/batch/batch.ts";
 import type { RelationColumn } from "../../../core/plan/relation.ts";
 import type { OpenFile } from "../../system/disk.ts";
-import type { SkipSample, SourceRequest } from "../connector.ts";
+import type { SkipSample, SourceRequest } from "../connector/connector.ts";
 import type { FilePosition, Place } from "./file-position.ts";
 import type { ListedFile } from "./listing.ts";
 

@@ -1,6 +1,6 @@
 /** A reader's knowledge of its table's files. Each look compares it with the disk, and says what there is to do. */
 import { basename } from "node:path";
-import { type ConnectorContext, isExpired, type SourceRequest } from "../connector.ts";
+import { type ConnectorContext, isExpired, type SourceRequest } from "../connector/connector.ts";
 import { Comparer } from "./comparison.ts";
 import { Copies } from "./copies.ts";
 import { type FilePosition, type FilePositions, isStarted, isUnchanged, unreadPosition } from "./file-position.ts";

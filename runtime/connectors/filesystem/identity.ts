@@ -4,7 +4,7 @@
  * or its name must also show where it came from. Each file is given to one position at most, so two equal files are two.
  */
 import { dirname } from "node:path";
-import type { ConnectorContext } from "../connector.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
 import { Comparer, indexByHead, type Known } from "./comparison.ts";
 import { hashOf } from "./digest.ts";
 import {

@@ -1,5 +1,5 @@
-import type { Connector } from "../connector.ts";
-import { resolveUserPath } from "../paths.ts";
+import type { Connector } from "../connector/connector.ts";
+import { resolveUserPath } from "../connector/paths.ts";
 import { FILE_METADATA } from "./file-metadata.ts";
 import { inferColumns } from "./inference.ts";
 import { listFiles } from "./listing.ts";

@@ -1,20 +1,20 @@
 /** The columns of a table that declares none, from some of its files. */
 import { UserError } from "../../../core/errors.ts";
-import { charsetOf } from "../../../core/formats/charset.ts";
-import { ChunkBuffer } from "../../../core/formats/chunk-buffer.ts";
+import { charsetOf } from "../../../core/formats/format/charset.ts";
+import { ChunkBuffer } from "../../../core/formats/format/chunk-buffer.ts";
+import { byColumnName } from "../../../core/formats/format/names.ts";
+import { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import { spellingOf } from "../../../core/formats/format/spelling.ts";
 import { inferText, type Sampler } from "../../../core/formats/inference.ts";
-import { type InferredField, type Sample, typeOfTexts } from "../../../core/formats/inferred-types.ts";
-import { byColumnName } from "../../../core/formats/names.ts";
-import { OptionReader } from "../../../core/formats/option-reader.ts";
-import { spellingOf } from "../../../core/formats/spelling.ts";
+import { type InferredField, type Sample, typeOfTexts } from "../../../core/formats/text/inferred-types.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { commonType } from "../../../core/types/coercion.ts";
 import { arrayOf, type Field, rowOf, type SqlType } from "../../../core/types/sql-type.ts";
 import { parquetFields } from "../../parquet/reader.ts";
 import { newKernel } from "../../system/kernel-module.ts";
-import type { ConnectorContext, ConnectorTable } from "../connector.ts";
-import { resolveUserPath } from "../paths.ts";
-import { openText } from "../text-stream.ts";
+import type { ConnectorContext, ConnectorTable } from "../connector/connector.ts";
+import { resolveUserPath } from "../connector/paths.ts";
+import { openText } from "../reading/text-stream.ts";
 import { type ListedFile, listFiles } from "./listing.ts";
 import { folderValues } from "./partitions.ts";
 

@@ -1,8 +1,8 @@
 /** Finds a table's files. */
 import { basename, join, sep } from "node:path";
 import { UserError } from "../../../core/errors.ts";
-import type { ConnectorContext } from "../connector.ts";
-import { resolveUserPath, unreadable } from "../paths.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
+import { resolveUserPath, unreadable } from "../connector/paths.ts";
 import type { Stamp } from "./file-position.ts";
 import type { FileSettings } from "./settings.ts";
 

@@ -1,7 +1,7 @@
 /** A file that has moved keeps its contents, but its rows may hold its name or the values of its folders. */
 import { basename } from "node:path";
 import type { RelationRead } from "../../../core/plan/relation.ts";
-import type { ConnectorContext } from "../connector.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
 import { type FilePosition, isStarted, type Stamp } from "./file-position.ts";
 import { identify } from "./identity.ts";
 import { foldersAbove, listTable } from "./listing.ts";

@@ -1,4 +1,4 @@
-import type { ConnectorContext } from "../connector.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
 import { type FileRows, type RowsRequest, storedColumns } from "./file-rows.ts";
 import { parquetRows } from "./parquet-rows.ts";
 import { Patience } from "./patience.ts";

@@ -1,8 +1,8 @@
 /** What an overwrite takes away: the replaceable files of each partition that gets rows, or that is named in full. */
 import { posix } from "node:path";
 import { UserError } from "../../../core/errors.ts";
-import type { ConnectorContext } from "../connector.ts";
-import type { Overwrite } from "../sink.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
+import type { Overwrite } from "../connector/sink.ts";
 import { folderOf } from "./partition-folders.ts";
 import { partitionOf } from "./partitions.ts";
 import { parsePartName } from "./published-files.ts";

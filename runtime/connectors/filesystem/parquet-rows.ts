@@ -1,9 +1,9 @@
 import { sliceBatch } from "../../../core/batch/reshape.ts";
-import { columnsRead, renumberColumns } from "../../../core/plan/expression.ts";
+import { columnsRead, renumberColumns } from "../../../core/types/expression.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import { countRowGroups, readParquet } from "../../parquet/reader.ts";
 import type { OpenFile } from "../../system/disk.ts";
-import type { ConnectorContext } from "../connector.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
 import { digesterAt, nameOf, sourceOf, storedBytes } from "./contents.ts";
 import { type FilePosition, isStarted, isUnchanged, type Place } from "./file-position.ts";
 import { FileChangedError, type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";

@@ -6,7 +6,7 @@ import type { Batch } from "../../../core/batch/batch.ts";
 import { decodeFrames, encodeFrame } from "../../../core/batch/frame.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { UserError } from "../../../core/errors.ts";
-import type { Format } from "../../../core/formats/format.ts";
+import type { Format } from "../../../core/formats/format/format.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import { type Compression, encodeParquet } from "../../parquet/writer.ts";

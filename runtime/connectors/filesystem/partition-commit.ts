@@ -1,13 +1,13 @@
 /** Decides when a partition that has received rows gets its success file. One that receives more gets it again. */
 import { UserError } from "../../../core/errors.ts";
-import { BadValue } from "../../../core/formats/spelling.ts";
-import { readTimestamp } from "../../../core/formats/text-times.ts";
+import { BadValue } from "../../../core/formats/format/spelling.ts";
+import { readTimestamp } from "../../../core/formats/text/times.ts";
 import { msFromNanos } from "../../../core/types/calendar.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import { quoteText } from "../../../core/types/text.ts";
 import { timeZoneOf } from "../../../core/types/time-zone.ts";
 import type { Row } from "../../../core/types/value.ts";
-import type { SinkCommit } from "../sink.ts";
+import type { SinkCommit } from "../connector/sink.ts";
 import { partitionText } from "./partition-folders.ts";
 import { FOLDER_SPELLING } from "./partitions.ts";
 import { type CommitPolicy, type PartitionTime, PROMPT_MS } from "./write-settings.ts";

@@ -2,15 +2,15 @@
 
 import { UserError } from "../../../core/errors.ts";
 import { partitionTest } from "../../../core/expression/partition-test.ts";
-import { DecodeError } from "../../../core/formats/format.ts";
+import { DecodeError } from "../../../core/formats/format/format.ts";
+import { BadValue, type Spelling } from "../../../core/formats/format/spelling.ts";
 import { escapePartition, unescapePartition } from "../../../core/formats/partition-path.ts";
-import { BadValue, type Spelling } from "../../../core/formats/spelling.ts";
-import { checkedValue, textReader } from "../../../core/formats/text-values.ts";
+import { checkedValue, textReader } from "../../../core/formats/text/values.ts";
 import type { RelationRead } from "../../../core/plan/relation.ts";
 import { LOSSY_VALUES_KEY, type Semantics } from "../../../core/types/semantics.ts";
 import { type Field, isBinary, quoteName } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
-import type { Options } from "../connector.ts";
+import type { Options } from "../connector/connector.ts";
 import type { ListedFile } from "./listing.ts";
 import { DEFAULT_PARTITION, type FileSettings } from "./settings.ts";
 

@@ -5,7 +5,7 @@
 import type { Batch } from "../../../core/batch/batch.ts";
 import { constantColumn } from "../../../core/batch/values.ts";
 import type { RelationColumn } from "../../../core/plan/relation.ts";
-import { LIMITS } from "../../limits.ts";
+import { LIMITS } from "../../system/limits.ts";
 import {
   type ConnectorContext,
   type Position,
@@ -14,8 +14,8 @@ import {
   SourceReplacedError,
   type SourceRequest,
   UnreachableError,
-} from "../connector.ts";
-import { RecordGrewError } from "../text-pieces.ts";
+} from "../connector/connector.ts";
+import { RecordGrewError } from "../reading/text-pieces.ts";
 import { openFile } from "./contents.ts";
 import { FILE_METADATA } from "./file-metadata.ts";
 import {

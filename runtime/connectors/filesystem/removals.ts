@@ -1,6 +1,6 @@
 /** What becomes of the rows of a file that has gone. They are history and stay, unless something took the file's place. */
 import { dirname } from "node:path";
-import { type ConnectorContext, isExpired, type Position } from "../connector.ts";
+import { type ConnectorContext, isExpired, type Position } from "../connector/connector.ts";
 import { isSameDigest } from "./digest.ts";
 import { type FilePosition, type FilePositions, isStarted, isUnchanged } from "./file-position.ts";
 import { type Findings, type Found, identify } from "./identity.ts";

@@ -1,7 +1,7 @@
 /** Where a log may have been rotated to, if that is none of the table's files: its `path` is one file, or has a pattern. */
 import { basename, dirname, join } from "node:path";
-import type { ConnectorContext } from "../connector.ts";
-import { resolveUserPath } from "../paths.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
+import { resolveUserPath } from "../connector/paths.ts";
 import { type FilePosition, stampOf } from "./file-position.ts";
 import type { ListedFile } from "./listing.ts";
 

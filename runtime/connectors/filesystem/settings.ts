@@ -2,15 +2,15 @@
 
 import type { RE2JS } from "re2js";
 import { UserError } from "../../../core/errors.ts";
-import type { Format } from "../../../core/formats/format.ts";
-import { OptionReader } from "../../../core/formats/option-reader.ts";
+import type { Format } from "../../../core/formats/format/format.ts";
+import { OptionReader } from "../../../core/formats/format/option-reader.ts";
 import { formatNamed } from "../../../core/formats/registry.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { type Field, isNested, quoteName, typeName } from "../../../core/types/sql-type.ts";
-import type { ConnectorTable } from "../connector.ts";
-import { durationOption } from "../options.ts";
-import { localPath } from "../paths.ts";
-import { readWatermarkOptions } from "../watermark-options.ts";
+import type { ConnectorTable } from "../connector/connector.ts";
+import { durationOption } from "../connector/options.ts";
+import { localPath } from "../connector/paths.ts";
+import { readWatermarkOptions } from "../connector/watermark-options.ts";
 import { type WriteSettings, writeSettingsOf } from "./write-settings.ts";
 
 export const DEFAULT_PARTITION = "__DEFAULT_PARTITION__";

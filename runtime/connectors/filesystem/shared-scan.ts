@@ -1,15 +1,15 @@
 /**
  * Has each stretch of a table's files decoded once for all the readers on this thread, by whichever thread is free.
  *
- * A reader offers the stretches ahead of it to the side lanes. While the one that it needs is not ready, it claims the
+ * A reader offers the stretches ahead of it to the side workers. While the one that it needs is not ready, it claims the
  * next itself, so the work divides by what the plan leaves time for. A stretch has the columns of every reader that has
  * yet to pass it, and is kept until they all have.
  */
 import { pickColumns } from "../../../core/batch/batch.ts";
 import { mergeReads } from "../../../core/plan/reads.ts";
 import type { RelationRead } from "../../../core/plan/relation.ts";
-import { LIMITS } from "../../limits.ts";
-import type { Lane } from "../../workers/lane.ts";
+import { LIMITS } from "../../system/limits.ts";
+import type { Worker } from "../../workers/worker.ts";
 import { storedColumns } from "./file-rows.ts";
 import {
   type DecodedStretch,
@@ -36,7 +36,7 @@ interface Entry extends StretchTask {
   bytes?: number;
 }
 
-/** Enough to keep the side lanes busy while this thread makes a commit. */
+/** Enough to keep the side workers busy while this thread makes a commit. */
 const MOST_AHEAD = 32;
 const LEAST_AHEAD = 2;
 
@@ -44,7 +44,7 @@ const LEAST_AHEAD = 2;
 export class Scans {
   readonly #scans = new Set<SharedScan>();
 
-  constructor(private readonly sideLanes: readonly Lane[]) {}
+  constructor(private readonly sideWorkers: readonly Worker[]) {}
 
   /** A reader that is `alone` neither widens the columns of others nor makes them keep anything. */
   join(reader: ScanReader, isAlone: boolean): SharedScan {
@@ -57,7 +57,7 @@ export class Scans {
 
   /** A closure made in `join` would keep the first reader, and so its job's state, for as long as the scan lasts. */
   #newScan(): SharedScan {
-    const scan: SharedScan = new SharedScan(this.sideLanes, () => this.#scans.delete(scan));
+    const scan: SharedScan = new SharedScan(this.sideWorkers, () => this.#scans.delete(scan));
     return scan;
   }
 }
@@ -70,7 +70,7 @@ export class SharedScan {
   #offers = 0;
 
   constructor(
-    private readonly sideLanes: readonly Lane[],
+    private readonly sideWorkers: readonly Worker[],
     private readonly onEmpty: () => void,
   ) {}
 
@@ -124,7 +124,7 @@ export class SharedScan {
   }
 
   get #aheadCount(): number {
-    if (this.sideLanes.length === 0) return 0;
+    if (this.sideWorkers.length === 0) return 0;
     if (this.#largestBytes === 0) return LEAST_AHEAD;
     return Math.max(LEAST_AHEAD, Math.min(MOST_AHEAD, Math.floor(LIMITS.decodedAheadBytes / this.#largestBytes)));
   }
@@ -141,7 +141,7 @@ export class SharedScan {
     const entry: Entry = { ...task, outcome: Promise.withResolvers(), doneWith: new Set() };
     this.#entries.set(key, entry);
     if (isOffered) {
-      this.sideLanes[this.#offers++ % this.sideLanes.length].call("decode", task).then(
+      this.sideWorkers[this.#offers++ % this.sideWorkers.length].call("decode", task).then(
         (decoded) => decoded !== "taken" && this.#settle(entry, decoded),
         // The thread may have died with the claim.
         () => this.#settle(entry, undefined),

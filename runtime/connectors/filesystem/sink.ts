@@ -1,6 +1,6 @@
 import { UserError } from "../../../core/errors.ts";
-import { contains, resolveUserPath, unwritable } from "../paths.ts";
-import type { Sink } from "../sink.ts";
+import { contains, resolveUserPath, unwritable } from "../connector/paths.ts";
+import type { Sink } from "../connector/sink.ts";
 import { fileSettingsOf } from "./settings.ts";
 import { provideFolder } from "./table-folder.ts";
 import { FileWriter } from "./writer.ts";

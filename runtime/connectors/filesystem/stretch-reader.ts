@@ -1,7 +1,7 @@
 /** Reads a file by taking its stretches from a shared scan, and decodes whatever lies between them itself. */
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { OpenFile } from "../../system/disk.ts";
-import type { ConnectorContext, SourceRequest } from "../connector.ts";
+import type { ConnectorContext, SourceRequest } from "../connector/connector.ts";
 import { comparePlaces, type FilePosition } from "./file-position.ts";
 import type { FilePiece, FileRows } from "./file-rows.ts";
 import type { ListedFile } from "./listing.ts";

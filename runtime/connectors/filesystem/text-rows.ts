@@ -1,11 +1,11 @@
-import { LINE_FEED } from "../../../core/formats/csv-lines.ts";
-import type { Format } from "../../../core/formats/format.ts";
+import { LINE_FEED } from "../../../core/formats/csv/lines.ts";
+import type { Format } from "../../../core/formats/format/format.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { OpenFile } from "../../system/disk.ts";
-import type { ConnectorContext } from "../connector.ts";
-import { readText, type TextRequest } from "../text-pieces.ts";
-import { CutShortError, packingOf } from "../text-stream.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
+import { readText, type TextRequest } from "../reading/text-pieces.ts";
+import { CutShortError, packingOf } from "../reading/text-stream.ts";
 import { contentsOf, digesterAt, sourceOf } from "./contents.ts";
 import { joinDigests, NO_DIGEST } from "./digest.ts";
 import type { FilePosition, Place } from "./file-position.ts";

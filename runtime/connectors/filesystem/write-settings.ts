@@ -1,11 +1,11 @@
 /** The options of a `filesystem` table that say how it is written. */
 import { UserError } from "../../../core/errors.ts";
-import type { OptionReader } from "../../../core/formats/option-reader.ts";
+import type { OptionReader } from "../../../core/formats/format/option-reader.ts";
 import { MS_PER_MINUTE } from "../../../core/types/calendar.ts";
 import { compileParser } from "../../../core/types/date-parser.ts";
 import { findTimeZone, type TimeZone, timeZoneOf } from "../../../core/types/time-zone.ts";
 import { COMPRESSIONS, type Compression } from "../../parquet/writer.ts";
-import { byteSizeOption, durationOption, ignoreParallelism } from "../options.ts";
+import { byteSizeOption, durationOption, ignoreParallelism } from "../connector/options.ts";
 
 /** Stands in for Flink's "at the next checkpoint". A job commits so often that a file for each would be thousands. */
 export const PROMPT_MS = 10_000;

@@ -5,9 +5,9 @@
  */
 import { posix } from "node:path";
 import type { Batch } from "../../../core/batch/batch.ts";
-import { singleChanges } from "../../../core/formats/encoder.ts";
-import type { ConnectorContext } from "../connector.ts";
-import type { SinkCommit, SinkRequest, SinkWriter } from "../sink.ts";
+import { singleChanges } from "../../../core/formats/format/encoder.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
+import type { SinkCommit, SinkRequest, SinkWriter } from "../connector/sink.ts";
 import { replacing } from "./overwrite.ts";
 import {
   type ParquetShape,

@@ -1,6 +1,6 @@
 /** Finds the broker that each request belongs to, and tries again while leaders and coordinators move. */
 import { messageOf, UserError } from "../../../core/errors.ts";
-import { type ConnectorContext, UnreachableError } from "../connector.ts";
+import { type ConnectorContext, UnreachableError } from "../connector/connector.ts";
 import { addressText, Link, LinkError, type LinkOptions } from "./link.ts";
 import { listTopics } from "./listing.ts";
 import {

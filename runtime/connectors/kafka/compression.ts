@@ -1,5 +1,5 @@
 /** Kafka's four codecs, framed as the Java client frames them. */
-import { compress, decompress } from "../../../core/formats/codecs.ts";
+import { compress, decompress } from "../../../core/formats/format/codecs.ts";
 
 /** In the order of their numbers in a record batch. */
 export const CODECS = ["none", "gzip", "snappy", "lz4", "zstd"] as const;

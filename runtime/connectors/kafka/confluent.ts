@@ -1,8 +1,8 @@
 /** Confluent Cloud's tables: topics named after them, on the brokers that their catalog names. */
 import { UserError } from "../../../core/errors.ts";
-import { OptionReader } from "../../../core/formats/option-reader.ts";
-import { registrySettingsOf } from "../../../core/formats/registry-settings.ts";
-import type { ConnectorTable, Options } from "../connector.ts";
+import { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import { registrySettingsOf } from "../../../core/formats/format/registry-settings.ts";
+import type { ConnectorTable, Options } from "../connector/connector.ts";
 
 export const BROKERS = "properties.bootstrap.servers";
 

@@ -1,5 +1,5 @@
 /** One round of fetches, one from each leader, that leaves the record batches as they came. */
-import { loadCodecs } from "../../../core/formats/codecs.ts";
+import { loadCodecs } from "../../../core/formats/format/codecs.ts";
 import type { Cluster } from "./cluster.ts";
 import type { Link } from "./link.ts";
 import { listTopics } from "./listing.ts";

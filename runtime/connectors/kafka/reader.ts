@@ -1,9 +1,9 @@
 /** Reads a table's partitions side by side. Each is a split, and a poll ends at the offsets that it began by listing. */
 
-import type { Partitions } from "../../../core/dataflow/partition-watermarks.ts";
+import type { Partitions } from "../../../core/dataflow/time/partition-watermarks.ts";
 import { UserError } from "../../../core/errors.ts";
-import { DecodeError } from "../../../core/formats/format.ts";
-import type { ConnectorContext, Position, SourcePiece, SourceReader, SourceRequest } from "../connector.ts";
+import { DecodeError } from "../../../core/formats/format/format.ts";
+import type { ConnectorContext, Position, SourcePiece, SourceReader, SourceRequest } from "../connector/connector.ts";
 import { Cluster } from "./cluster.ts";
 import { Discovery } from "./discovery.ts";
 import { type Fetched, fetchRound } from "./fetch.ts";

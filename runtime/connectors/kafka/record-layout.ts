@@ -1,12 +1,12 @@
 /** Which of a table's columns go in a record's key and which in its value, and in what format. */
 import { didYouMean, UserError } from "../../../core/errors.ts";
-import type { Format } from "../../../core/formats/format.ts";
-import type { OptionReader } from "../../../core/formats/option-reader.ts";
+import type { Format } from "../../../core/formats/format/format.ts";
+import type { OptionReader } from "../../../core/formats/format/option-reader.ts";
 import { formatNamed } from "../../../core/formats/registry.ts";
 import type { Changes } from "../../../core/plan/relation.ts";
 import { physicalFields, physicalKey } from "../../../core/plan/table-schema.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
-import type { ConnectorTable } from "../connector.ts";
+import type { ConnectorTable } from "../connector/connector.ts";
 
 export interface Part {
   readonly role: "key" | "value";

@@ -2,15 +2,15 @@
 
 import type { Column } from "../../../core/batch/batch.ts";
 import { concatColumns } from "../../../core/batch/reshape.ts";
-import { DecodeError, SKIP_SAMPLES } from "../../../core/formats/format.ts";
+import { DecodeError, SKIP_SAMPLES } from "../../../core/formats/format/format.ts";
 import { type MessageRows, type Messages, messageDecoder } from "../../../core/formats/messages.ts";
 import { gatherColumns } from "../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { RelationColumn } from "../../../core/plan/relation.ts";
 import { physicalKey } from "../../../core/plan/table-schema.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
-import type { SourceRequest } from "../connector.ts";
-import { WriterSchemas } from "../schema-registry.ts";
+import type { SourceRequest } from "../connector/connector.ts";
+import { WriterSchemas } from "../reading/schema-registry.ts";
 import { READABLE_METADATA, VALUE_PREFIX } from "./metadata.ts";
 import type { TopicPartition } from "./protocol.ts";
 import { OPERATION_HEADER, Operation, type Part, type RecordLayout } from "./record-layout.ts";

@@ -1,7 +1,7 @@
 /** The options that say which records of a topic are read. */
 import { UserError } from "../../../core/errors.ts";
-import type { OptionReader } from "../../../core/formats/option-reader.ts";
-import { durationOption } from "../options.ts";
+import type { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import { durationOption } from "../connector/options.ts";
 import type { TopicIds } from "./protocol.ts";
 import { partitionOf, splitOf } from "./protocol.ts";
 

@@ -2,10 +2,10 @@
 
 import type { ConnectionOptions } from "node:tls";
 import { UserError } from "../../../core/errors.ts";
-import type { OptionReader } from "../../../core/formats/option-reader.ts";
+import type { OptionReader } from "../../../core/formats/format/option-reader.ts";
 import { revealed } from "../../../core/secrets.ts";
-import type { ConnectorContext } from "../connector.ts";
-import { resolveUserPath, unreadable } from "../paths.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
+import { resolveUserPath, unreadable } from "../connector/paths.ts";
 
 export interface Login {
   readonly mechanism: "PLAIN" | "SCRAM-SHA-256" | "SCRAM-SHA-512";

@@ -2,10 +2,10 @@
 
 import type { RE2JS } from "re2js";
 import { UserError } from "../../../core/errors.ts";
-import { OptionReader } from "../../../core/formats/option-reader.ts";
-import type { ConnectorTable } from "../connector.ts";
-import { durationOption, ignoreParallelism } from "../options.ts";
-import { readWatermarkOptions } from "../watermark-options.ts";
+import { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import type { ConnectorTable } from "../connector/connector.ts";
+import { durationOption, ignoreParallelism } from "../connector/options.ts";
+import { readWatermarkOptions } from "../connector/watermark-options.ts";
 import { CODECS, type Codec } from "./compression.ts";
 import { asKafkaTable } from "./confluent.ts";
 import type { BrokerAddress } from "./protocol.ts";

@@ -1,7 +1,7 @@
 import { UserError } from "../../../core/errors.ts";
 import { checkKeyIsPhysical } from "../../../core/plan/bind/schema.ts";
-import { registerSchema } from "../schema-registry.ts";
-import type { Sink } from "../sink.ts";
+import type { Sink } from "../connector/sink.ts";
+import { registerSchema } from "../reading/schema-registry.ts";
 import { Cluster, visit } from "./cluster.ts";
 import { WRITABLE_METADATA } from "./metadata.ts";
 import type { Part } from "./record-layout.ts";

@@ -1,5 +1,5 @@
-import type { Connector, Options } from "../connector.ts";
-import { checkRegistry } from "../schema-registry.ts";
+import type { Connector, Options } from "../connector/connector.ts";
+import { checkRegistry } from "../reading/schema-registry.ts";
 import { visit } from "./cluster.ts";
 import { READABLE_METADATA, VALUE_PREFIX } from "./metadata.ts";
 import { endOf, listOffsets } from "./offsets.ts";

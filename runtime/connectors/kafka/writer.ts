@@ -1,11 +1,11 @@
 /** Writes rows to their partitions, with one round of batches on its way while the next is gathered. */
 import type { Batch } from "../../../core/batch/batch.ts";
 import { UserError } from "../../../core/errors.ts";
-import { loadCodecs } from "../../../core/formats/codecs.ts";
-import { singleChanges } from "../../../core/formats/encoder.ts";
+import { loadCodecs } from "../../../core/formats/format/codecs.ts";
+import { singleChanges } from "../../../core/formats/format/encoder.ts";
 import type { Value } from "../../../core/types/value.ts";
-import type { ConnectorContext } from "../connector.ts";
-import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../sink.ts";
+import type { ConnectorContext } from "../connector/connector.ts";
+import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../connector/sink.ts";
 import { BatchBuilder, type Bodies, halvesOf, type Producer } from "./batch-builder.ts";
 import type { Cluster } from "./cluster.ts";
 import { murmur2 } from "./hashes.ts";

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test";
-import { createAggregate } from "../../../core/dataflow/aggregate.ts";
-import { withFittedSums } from "../../../core/dataflow/fitted-sums.ts";
+import { createAggregate } from "../../../core/dataflow/aggregate/aggregate.ts";
+import { withFittedSums } from "../../../core/dataflow/aggregate/fitted-sums.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { INTEGER_BITS } from "../../../core/types/text.ts";
 import { compareValues } from "../../../core/types/value.ts";

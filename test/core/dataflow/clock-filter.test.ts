@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test";
-import { createClockFilter } from "../../../core/dataflow/clock-filter.ts";
+import { createClockFilter } from "../../../core/dataflow/time/clock-filter.ts";
 import { clockFilter } from "../../../core/plan/build.ts";
-import { columnRef } from "../../../core/plan/expression.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
+import { columnRef } from "../../../core/types/expression.ts";
 import { timestampLtz } from "../../../core/types/sql-type.ts";
 import { OperatorDriver, scanOf, sortedRows } from "../../support/operator.ts";
 import { seeded } from "../../support/random.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { closedUpToMs } from "../../../core/dataflow/horizon.ts";
+import { closedUpToMs } from "../../../core/dataflow/operator/horizon.ts";
 
 const windowEnd = { column: 0, delayMs: -1, local: true };
 const closedAt = (instant) =>

@@ -1,10 +1,10 @@
 import { describe, expect, test } from "bun:test";
 import { totalWeight } from "../../../core/batch/batch.ts";
 import { batchOf } from "../../../core/batch/values.ts";
-import { createJoin } from "../../../core/dataflow/join.ts";
-import { allOf, call } from "../../../core/functions/call.ts";
+import { createJoin } from "../../../core/dataflow/join/join.ts";
+import { allOf, call } from "../../../core/functions/calls/call.ts";
 import { join } from "../../../core/plan/build.ts";
-import { columnRef, literal } from "../../../core/plan/expression.ts";
+import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { checkAgainstTwin, OperatorDriver, scanOf } from "../../support/operator.ts";
 

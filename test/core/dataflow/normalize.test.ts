@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
-import { createNormalize } from "../../../core/dataflow/normalize.ts";
+import { createNormalize } from "../../../core/dataflow/normalize/normalize.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { fieldsOf, OperatorDriver, scanOf, sortedRows } from "../../support/operator.ts";
 import { seeded } from "../../support/random.ts";

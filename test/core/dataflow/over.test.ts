@@ -1,6 +1,6 @@
 import { expect, spyOn, test } from "bun:test";
-import { withFittedSums } from "../../../core/dataflow/fitted-sums.ts";
-import { createOver } from "../../../core/dataflow/over.ts";
+import { withFittedSums } from "../../../core/dataflow/aggregate/fitted-sums.ts";
+import { createOver } from "../../../core/dataflow/over/over.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
 import { aggregateCall, by, compareBy, naiveFold } from "../../support/aggregates.ts";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "bun:test";
-import { createRank } from "../../../core/dataflow/rank.ts";
+import { createRank } from "../../../core/dataflow/order/rank.ts";
 import { rank } from "../../../core/plan/build.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";

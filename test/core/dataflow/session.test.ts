@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { createSession } from "../../../core/dataflow/session.ts";
+import { createSession } from "../../../core/dataflow/time/session.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
 import { checkAgainstTwin, fieldsOf, OperatorDriver, scanOf } from "../../support/operator.ts";

@@ -2,10 +2,10 @@ import { expect, test } from "bun:test";
 import { totalWeight, weightAt } from "../../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
 import { createOperator } from "../../../core/dataflow/operators.ts";
-import { call, castTo } from "../../../core/functions/call.ts";
+import { call, castTo } from "../../../core/functions/calls/call.ts";
 import * as build from "../../../core/plan/build.ts";
-import { columnRef, literal } from "../../../core/plan/expression.ts";
 import { typesOf } from "../../../core/plan/nodes.ts";
+import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { OperatorDriver, scanOf } from "../../support/operator.ts";
 

@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test";
-import { createTemporalJoin } from "../../../core/dataflow/temporal-join.ts";
-import { call } from "../../../core/functions/call.ts";
+import { createTemporalJoin } from "../../../core/dataflow/join/temporal-join.ts";
+import { call } from "../../../core/functions/calls/call.ts";
 import { temporalJoin } from "../../../core/plan/build.ts";
-import { columnRef } from "../../../core/plan/expression.ts";
+import { columnRef } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { checkAgainstTwin, OperatorDriver, scanOf } from "../../support/operator.ts";
 

@@ -1,9 +1,9 @@
 import { expect, test } from "bun:test";
 import { batchOf, valuesOf } from "../../../core/batch/values.ts";
 import { ChainEvaluator, Evaluator } from "../../../core/expression/evaluator.ts";
-import { call, castTo, tryCastTo } from "../../../core/functions/call.ts";
+import { call, castTo, tryCastTo } from "../../../core/functions/calls/call.ts";
 import * as build from "../../../core/plan/build.ts";
-import { columnRef, literal } from "../../../core/plan/expression.ts";
+import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { newKernel } from "../../../runtime/system/kernel-module.ts";
 

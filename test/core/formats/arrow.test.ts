@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import * as arrow from "apache-arrow";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
-import { decodeArrowStream, encodeArrowStream } from "../../../core/formats/arrow.ts";
+import { decodeArrowStream, encodeArrowStream } from "../../../core/formats/arrow/arrow.ts";
 import * as t from "../../../core/types/sql-type.ts";
 import { newKernel } from "../../../runtime/system/kernel-module.ts";
 import { SAMPLES } from "./arrow-samples.ts";

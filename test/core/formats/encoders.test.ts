@@ -1,10 +1,10 @@
 /** What a format writes, it reads back; and it spells as Flink does. */
 import { describe, expect, test } from "bun:test";
 import { batchOf, rowsOf, valuesOf } from "../../../core/batch/values.ts";
-import { singleChanges } from "../../../core/formats/encoder.ts";
-import { OptionReader } from "../../../core/formats/option-reader.ts";
+import { singleChanges } from "../../../core/formats/format/encoder.ts";
+import { OptionReader } from "../../../core/formats/format/option-reader.ts";
 import { formatNamed } from "../../../core/formats/registry.ts";
-import { simpleWriter } from "../../../core/formats/written-text.ts";
+import { simpleWriter } from "../../../core/formats/text/written-text.ts";
 import { isNested, STRING, typeName } from "../../../core/types/sql-type.ts";
 import { parseValue } from "../../../core/types/text.ts";
 import { decodeWith } from "../../support/formats.ts";

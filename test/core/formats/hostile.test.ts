@@ -4,9 +4,9 @@
  */
 import { expect, test } from "bun:test";
 import { rowsOf } from "../../../core/batch/values.ts";
-import { DecodeError } from "../../../core/formats/format.ts";
+import { DecodeError } from "../../../core/formats/format/format.ts";
+import { OptionReader } from "../../../core/formats/format/option-reader.ts";
 import { messageDecoder, messagesOf } from "../../../core/formats/messages.ts";
-import { OptionReader } from "../../../core/formats/option-reader.ts";
 import { formatNamed } from "../../../core/formats/registry.ts";
 import { newKernel } from "../../../runtime/system/kernel-module.ts";
 import { decliningKernel, decodeLines, decodeWith } from "../../support/formats.ts";

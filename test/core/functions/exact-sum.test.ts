@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
-import { ExactSum } from "../../../core/functions/exact-sum.ts";
+import { ExactSum } from "../../../core/functions/aggregates/exact-sum.ts";
 
 test("a sum rounds as one addition does, whatever else came and went, and across a save", () => {
   const property = fc.property(fc.double(), fc.double(), fc.array(fc.double()), (a, b, passing) => {

@@ -1,9 +1,9 @@
 import { expect, test } from "bun:test";
 import { evaluateConstant } from "../../../core/expression/constant.ts";
 import { describeExpr } from "../../../core/expression/describe.ts";
-import { allOf, call, canFail, castTo, tryCastTo } from "../../../core/functions/call.ts";
-import { columnRef, literal } from "../../../core/plan/expression.ts";
+import { allOf, call, canFail, castTo, tryCastTo } from "../../../core/functions/calls/call.ts";
 import { canAssign, commonType } from "../../../core/types/coercion.ts";
+import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { formatValue, parseValue } from "../../../core/types/text.ts";
 

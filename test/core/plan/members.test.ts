@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { withoutUnread } from "../../../core/plan/members.ts";
-import { planContinuous } from "../../../core/plan/planning.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
+import { planContinuous } from "../../../core/plan/rewrite/planning.ts";
 import { typeName } from "../../../core/types/sql-type.ts";
 import { TestEngine } from "../../support/engine.ts";
 import { Database } from "../../support/queries.ts";

@@ -1,9 +1,9 @@
 /** `SEED=1 ROUNDS=200000 bun test test/core/sql/fuzz` runs longer. */
 import { expect, test } from "bun:test";
 import { UserError } from "../../../core/errors.ts";
+import { parseScript, statementsOf } from "../../../core/sql/grammar/parser.ts";
 import { tokenAt } from "../../../core/sql/lexer.ts";
-import { parseScript, statementsOf } from "../../../core/sql/parser.ts";
-import { printStatement } from "../../../core/sql/printer.ts";
+import { printStatement } from "../../../core/sql/print/printer.ts";
 import { scriptWithoutSecrets } from "../../../core/sql/script-secrets.ts";
 import { isComplete, locate } from "../../../core/sql/script-text.ts";
 import { seeded } from "../../support/random.ts";

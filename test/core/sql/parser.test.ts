@@ -1,8 +1,8 @@
 import { describe, expect, test } from "bun:test";
 import fc from "fast-check";
 import { UserError } from "../../../core/errors.ts";
-import { parseExpression, parseQuery, parseScript, parseType, statementsOf } from "../../../core/sql/parser.ts";
-import { printExpression, printStatement } from "../../../core/sql/printer.ts";
+import { parseExpression, parseQuery, parseScript, parseType, statementsOf } from "../../../core/sql/grammar/parser.ts";
+import { printExpression, printStatement } from "../../../core/sql/print/printer.ts";
 import { typeName } from "../../../core/types/sql-type.ts";
 import { QUERIES, STATEMENTS } from "./samples.ts";
 

@@ -2,7 +2,7 @@ import { afterAll, expect, test } from "bun:test";
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { resolveUserPath } from "../../../runtime/connectors/paths.ts";
+import { resolveUserPath } from "../../../runtime/connectors/connector/paths.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
 
 const root = realpathSync(mkdtempSync(join(tmpdir(), "mtbin-paths-")));

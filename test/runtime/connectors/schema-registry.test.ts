@@ -1,9 +1,9 @@
 import { expect, test } from "bun:test";
+import { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import { registrySettingsOf } from "../../../core/formats/format/registry-settings.ts";
 import { messagesOf } from "../../../core/formats/messages.ts";
-import { OptionReader } from "../../../core/formats/option-reader.ts";
-import { registrySettingsOf } from "../../../core/formats/registry-settings.ts";
-import { UnreachableError } from "../../../runtime/connectors/connector.ts";
-import { registerSchema, WriterSchemas } from "../../../runtime/connectors/schema-registry.ts";
+import { UnreachableError } from "../../../runtime/connectors/connector/connector.ts";
+import { registerSchema, WriterSchemas } from "../../../runtime/connectors/reading/schema-registry.ts";
 import { schemaRegistry } from "../../support/schema-registry.ts";
 
 const settingsOf = (options, schema = '"int"') => ({

@@ -5,14 +5,14 @@ import { BIGINT, INT, notNull, STRING } from "../../../core/types/sql-type.ts";
 import { Scans } from "../../../runtime/connectors/filesystem/shared-scan.ts";
 import { tryClaim } from "../../../runtime/connectors/filesystem/stretch.ts";
 import { STRETCH_BYTES } from "../../../runtime/connectors/filesystem/text-rows.ts";
-import { LIMITS } from "../../../runtime/limits.ts";
+import { openSource } from "../../../runtime/execution/io/open-source.ts";
 import { encodeParquet } from "../../../runtime/parquet/writer.ts";
-import { openSource } from "../../../runtime/refresh/open-source.ts";
+import { Workers } from "../../../runtime/services/workers.ts";
 import { systemClock } from "../../../runtime/system/clock.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
 import { newKernel } from "../../../runtime/system/kernel-module.ts";
-import { Lanes } from "../../../runtime/workers/lanes.ts";
-import { ThreadLane } from "../../../runtime/workers/thread-lane.ts";
+import { LIMITS } from "../../../runtime/system/limits.ts";
+import { ThreadWorker } from "../../../runtime/workers/thread-worker.ts";
 import { scratchFolder } from "../../support/engine.ts";
 
 const PADDING = "x".repeat(4000);
@@ -28,7 +28,7 @@ const record = (n) => ({ n, m: -n - 1, padding: PADDING });
 const jsonLines = (numbers, change = record) => numbers.map((n) => `${JSON.stringify(change(n))}\n`).join("");
 const PATHS = { workingDirectory: "/", dataDirectory: "/nowhere", allowed: null };
 
-const thread = new ThreadLane(PATHS, null);
+const thread = new ThreadWorker(PATHS, null);
 const usual = { ...LIMITS };
 beforeAll(() => Object.assign(LIMITS, { readAheadBytes: 0 }));
 afterAll(() => {
@@ -36,21 +36,21 @@ afterAll(() => {
   thread.close();
 });
 
-/** A side lane that wins every race: it takes each stretch as it is offered. */
-function eagerLane() {
-  const lane = {
+/** A side worker that wins every race: it takes each stretch as it is offered. */
+function eagerWorker() {
+  const worker = {
     decodedRows: 0,
     async call(name, task) {
       expect(tryClaim(task.claim)).toBe(true);
       const decoded = await thread.call(name, { ...task, claim: new Int32Array(1) });
-      for (const { batch } of decoded?.pieces ?? []) lane.decodedRows += batch?.length ?? 0;
+      for (const { batch } of decoded?.pieces ?? []) worker.decodedRows += batch?.length ?? 0;
       return decoded;
     },
   };
-  return lane;
+  return worker;
 }
 
-function source(files, options, sideLanes = []) {
+function source(files, options, sideWorkers = []) {
   const path = `${scratchFolder()}/in`;
   mkdirSync(path);
   for (const [name, contents] of Object.entries(files)) writeFileSync(`${path}/${name}`, contents);
@@ -66,7 +66,7 @@ function source(files, options, sideLanes = []) {
     };
     return { ...handle, read };
   };
-  const machine = { disk: { ...systemDisk, open }, clock: systemClock, paths: PATHS, scans: new Scans(sideLanes) };
+  const machine = { disk: { ...systemDisk, open }, clock: systemClock, paths: PATHS, scans: new Scans(sideWorkers) };
   const reader = (columns = [0], positions = new Map()) => {
     const reading = { table, read: { relation, columns, hints: [] }, snapshot: false, positions, timeZone: "UTC" };
     const opened = openSource({ ...machine, kernel: newKernel() }, reading);
@@ -93,10 +93,10 @@ describe("decoding on several threads", () => {
     ["a JSON array", "json", () => `[\n${NUMBERS.map((n) => JSON.stringify(record(n))).join(",\n")}\n]`],
     ["CSV in its header's order", "csv", () => `padding,m,n\r\n${csv((n) => `${PADDING},1,${n}\r\n`)}`],
   ])("another thread decodes most of %s", async (_, format, contents) => {
-    const lane = eagerLane();
-    const scans = source({ a: contents() }, { format }, [lane]);
+    const worker = eagerWorker();
+    const scans = source({ a: contents() }, { format }, [worker]);
     expect(await numbersOf(scans.reader())).toEqual(NUMBERS);
-    expect(lane.decodedRows).toBeGreaterThan(ROWS / 3);
+    expect(worker.decodedRows).toBeGreaterThan(ROWS / 3);
   });
 
   test.each([
@@ -105,21 +105,21 @@ describe("decoding on several threads", () => {
     ["quoted lines that look like records", "csv", () => csv((n) => `${n},1,"${PADDING}\n7,7,seven\n8,8,eight"\n`)],
     ["gzip", "json", () => Bun.gzipSync(jsonLines(NUMBERS), { level: 0 })],
   ])("a wrong guess of where a record starts changes nothing: %s", async (_, format, contents) => {
-    expect(await numbersOf(source({ a: contents() }, { format }, [eagerLane()]).reader())).toEqual(NUMBERS);
+    expect(await numbersOf(source({ a: contents() }, { format }, [eagerWorker()]).reader())).toEqual(NUMBERS);
   });
 
   test("Parquet is divided by row group", async () => {
-    const lane = eagerLane();
-    const { reader } = source({ a: await parquet() }, { format: "parquet" }, [lane]);
+    const worker = eagerWorker();
+    const { reader } = source({ a: await parquet() }, { format: "parquet" }, [worker]);
     expect(await numbersOf(reader())).toEqual(range(20_000));
-    expect(lane.decodedRows).toBe(17_000);
+    expect(worker.decodedRows).toBe(17_000);
   });
 
   test("small files are decoded ahead of their turn", async () => {
-    const lane = eagerLane();
+    const worker = eagerWorker();
     const files = Object.fromEntries(range(9).map((file) => [file, jsonLines(range(20, file * 20))]));
-    expect(await numbersOf(source(files, { format: "json" }, [lane]).reader())).toEqual(range(180));
-    expect(lane.decodedRows).toBe(160);
+    expect(await numbersOf(source(files, { format: "json" }, [worker]).reader())).toEqual(range(180));
+    expect(worker.decodedRows).toBe(160);
   });
 
   test("a reader goes on from the position after any piece, in a real race", async () => {
@@ -133,9 +133,9 @@ describe("decoding on several threads", () => {
 
   test("a bad record in another thread's stretch is reported with its place, or counted once", async () => {
     const files = { a: jsonLines(NUMBERS, (n) => (n === 2500 ? { ...record(n), m: "oops" } : record(n))) };
-    const strict = source(files, { format: "json" }, [eagerLane()]).reader([0, 1]);
+    const strict = source(files, { format: "json" }, [eagerWorker()]).reader([0, 1]);
     await expect(numbersOf(strict)).rejects.toThrow(/in\/a', line 2501, column/);
-    const lenient = source(files, { format: "json", "json.ignore-parse-errors": "true" }, [eagerLane()]);
+    const lenient = source(files, { format: "json", "json.ignore-parse-errors": "true" }, [eagerWorker()]);
     const pieces = await Array.fromAsync(lenient.reader([0, 1]).poll());
     expect(firstColumn(pieces)).toEqual(NUMBERS.toSpliced(2500, 1));
     expect(pieces.reduce((sum, { skippedRows }) => sum + skippedRows, 0)).toBe(1);
@@ -170,7 +170,7 @@ describe("decoding on several threads", () => {
   ])(
     "a poll gives only rows of the file that it opened, although it %s meanwhile",
     async (_, change, ending, added) => {
-      const { path, reader } = source({ a: jsonLines(NUMBERS) }, { format: "json" }, [eagerLane()]);
+      const { path, reader } = source({ a: jsonLines(NUMBERS) }, { format: "json" }, [eagerWorker()]);
       const pieces = [];
       const read = async () => {
         for await (const piece of reader().poll()) if (pieces.push(piece) === 1) change(path);
@@ -209,10 +209,10 @@ describe("readers of one table", () => {
     else await expect(numbersOf(whole)).rejects.toThrow("line 1501");
   });
 
-  test.skipIf(navigator.hardwareConcurrency < 2)("get one lane, up to four of them", () => {
-    const lanes = new Lanes({ paths: PATHS }, true);
-    const [first, ...others] = range(5).map(() => lanes.lease(["t"]).lane);
-    expect(others.map((lane) => lane === first)).toEqual([true, true, true, false]);
-    expect(lanes.lease(["u"]).lane).not.toBe(first);
+  test.skipIf(navigator.hardwareConcurrency < 2)("get one worker, up to four of them", () => {
+    const workers = new Workers({ paths: PATHS }, true);
+    const [first, ...others] = range(5).map(() => workers.lease(["t"]).worker);
+    expect(others.map((worker) => worker === first)).toEqual([true, true, true, false]);
+    expect(workers.lease(["u"]).worker).not.toBe(first);
   });
 });

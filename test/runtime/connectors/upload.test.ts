@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { batchOf } from "../../../core/batch/values.ts";
-import { encodeArrowStream } from "../../../core/formats/arrow.ts";
-import { decodeUpload } from "../../../runtime/connectors/upload.ts";
+import { encodeArrowStream } from "../../../core/formats/arrow/arrow.ts";
+import { decodeUpload } from "../../../runtime/connectors/reading/upload.ts";
 import { encodeParquet } from "../../../runtime/parquet/writer.ts";
 import { fieldsOf, kernel, linesOf } from "../../support/sources.ts";
 

@@ -7,7 +7,7 @@ import * as arrow from "apache-arrow";
 import { parquetMetadata } from "hyparquet";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
 import { UserError } from "../../../core/errors.ts";
-import { columnRef, literal } from "../../../core/plan/expression.ts";
+import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as t from "../../../core/types/sql-type.ts";
 import { parquetLibrary } from "../../../runtime/parquet/library.ts";
 import { readParquet } from "../../../runtime/parquet/reader.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { LIMITS } from "../../../runtime/limits.ts";
+import { LIMITS } from "../../../runtime/system/limits.ts";
 import { refused, TestEngine } from "../../support/engine.ts";
 
 const statuses = async (t) => (await t.sql("SHOW JOBS")).map(([, , status]) => status);

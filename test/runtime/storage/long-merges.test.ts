@@ -1,13 +1,13 @@
 import { expect, onTestFinished, spyOn, test } from "bun:test";
-import { InlineLane } from "../../../runtime/workers/lane.ts";
+import { InlineWorker } from "../../../runtime/workers/worker.ts";
 import { until } from "../../support/binary.ts";
 import { TestEngine } from "../../support/engine.ts";
 
 test("small commits are merged while a long merge of the same table runs", async () => {
   const allowed = Promise.withResolvers();
   const merged = [];
-  const { dispatch } = InlineLane.prototype;
-  const spy = spyOn(InlineLane.prototype, "dispatch").mockImplementation(async function (task, request, options) {
+  const { dispatch } = InlineWorker.prototype;
+  const spy = spyOn(InlineWorker.prototype, "dispatch").mockImplementation(async function (task, request, options) {
     if (task !== "compact") return dispatch.call(this, task, request, options);
     const isLong = request.reachesOldest;
     if (isLong) await allowed.promise;

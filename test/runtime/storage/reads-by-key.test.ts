@@ -1,7 +1,7 @@
 import { afterEach, beforeEach, expect, onTestFinished, test } from "bun:test";
 import { allLimits, setLimits } from "../../../core/limits.ts";
-import { LIMITS } from "../../../runtime/limits.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
+import { LIMITS } from "../../../runtime/system/limits.ts";
 import { refused, TestEngine } from "../../support/engine.ts";
 
 const usual = { ...LIMITS };

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { readdirSync } from "node:fs";
-import { LIMITS } from "../../../runtime/limits.ts";
+import { LIMITS } from "../../../runtime/system/limits.ts";
 import { TestEngine } from "../../support/engine.ts";
 
 test.skipIf(navigator.hardwareConcurrency < 2)(

@@ -4,20 +4,20 @@ import { readdirSync } from "node:fs";
 import { join, relative } from "node:path";
 import { weightAt } from "../../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
-import { call } from "../../../core/functions/call.ts";
-import { columnRef, literal } from "../../../core/plan/expression.ts";
+import { call } from "../../../core/functions/calls/call.ts";
+import { columnRef, literal } from "../../../core/types/expression.ts";
 import { INT, STRING } from "../../../core/types/sql-type.ts";
 import { Catalog } from "../../../runtime/catalog/catalog.ts";
-import { LIMITS } from "../../../runtime/limits.ts";
+import { Storage } from "../../../runtime/services/storage.ts";
+import { Workers } from "../../../runtime/services/workers.ts";
 import { newStartId } from "../../../runtime/storage/own-files.ts";
-import { Storage } from "../../../runtime/storage/storage.ts";
 import { FileSet } from "../../../runtime/storage/stored-bytes.ts";
 import { readChanges, readSnapshot } from "../../../runtime/storage/table-reader.ts";
 import { TableWriter } from "../../../runtime/storage/table-writer.ts";
 import { systemClock } from "../../../runtime/system/clock.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
 import { newKernel } from "../../../runtime/system/kernel-module.ts";
-import { Lanes } from "../../../runtime/workers/lanes.ts";
+import { LIMITS } from "../../../runtime/system/limits.ts";
 import { scratchFolder } from "../../support/engine.ts";
 import { seeded } from "../../support/random.ts";
 
@@ -49,7 +49,7 @@ class Store {
 
   async close() {
     await this.storage?.close();
-    this.lanes?.close();
+    this.workers?.close();
     this.catalog?.close();
   }
 
@@ -57,8 +57,8 @@ class Store {
     this.context.paths.startId = newStartId();
     await this.close();
     this.catalog = new Catalog(this.context.paths.dataDirectory, systemClock);
-    this.lanes = new Lanes(this.context, false);
-    this.storage = new Storage(this.catalog, this.context, this.lanes, (_, message) => this.logged.push(message));
+    this.workers = new Workers(this.context, false);
+    this.storage = new Storage(this.catalog, this.context, this.workers, (_, message) => this.logged.push(message));
     await this.storage.recover();
   }
 

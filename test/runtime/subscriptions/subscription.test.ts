@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "bun:test";
 import { rmSync } from "node:fs";
 import { backup, check, restore, VersionGoneError } from "../../../runtime/engine.ts";
-import { LIMITS } from "../../../runtime/limits.ts";
+import { LIMITS } from "../../../runtime/system/limits.ts";
 import { until } from "../../support/binary.ts";
 import { Replica, readable } from "../../support/changes.ts";
 import { TestEngine } from "../../support/engine.ts";

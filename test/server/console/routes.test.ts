@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { createApp } from "../../../server/http/app.ts";
+import { createApp } from "../../../server/app/app.ts";
 import { TestEngine } from "../../support/engine.ts";
 
 test("from source, the console is bundled when asked for, and served without a token under a strict policy", async () => {

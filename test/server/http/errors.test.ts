@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { createApp } from "../../../server/http/app.ts";
+import { createApp } from "../../../server/app/app.ts";
 
 test("a fault is a 500, and is logged with its stack", async () => {
   const logged = [];

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { z } from "zod";
-import { createApp, routesOf } from "../../../server/http/app.ts";
+import { createApp, routesOf } from "../../../server/app/app.ts";
 import { mtbin, Process, TestServer, until } from "../../support/binary.ts";
 import { scratchFolder, TestEngine } from "../../support/engine.ts";
 

@@ -3,7 +3,7 @@ import { intAt } from "../column";
 import { writeDigits } from "./digits";
 import { has, rowCount } from "./rows";
 import { append } from "./transfer";
-import { baseOf, DECLINED, Lane, longAt, newText, newVector, setEnd, setLong } from "./vector";
+import { baseOf, DECLINED, longAt, newText, newVector, setEnd, setLong, VectorType } from "./vector";
 
 const FIRST_DAY = -719162;
 const LAST_DAY = 2932896;
@@ -95,7 +95,7 @@ function floorDivide(dividend: i64, divisor: i64): i64 {
 
 /** `floor(value / unit)`, and then modulo `cycle` unless that is 0. Both are positive otherwise. */
 export function countUnits(live: usize, longs: usize, unit: i64, cycle: i64): usize {
-  const result = newVector(Lane.Long, live);
+  const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const count = floorDivide(longAt(longs, row), unit);
@@ -105,7 +105,7 @@ export function countUnits(live: usize, longs: usize, unit: i64, cycle: i64): us
 }
 
 export function partsOfDates(live: usize, dates: usize, part: i32): usize {
-  const result = newVector(Lane.Long, live);
+  const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     if (!split(longAt(dates, row))) return DECLINED;
@@ -116,7 +116,7 @@ export function partsOfDates(live: usize, dates: usize, part: i32): usize {
 
 /** Moves dates or timestamps, as `unitsPerDay` says. The 31st becomes the last day of a shorter month. */
 export function moveByMonths(live: usize, moments: usize, unitsPerDay: i64, months: usize): usize {
-  const result = newVector(Lane.Long, live);
+  const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const moment = longAt(moments, row);

@@ -1,7 +1,7 @@
 /** Comparisons. An operator is the set of outcomes for which it is TRUE. */
 import { bytesBefore, commonPrefix } from "./bytes";
 import { addIf, has, noRows, rowCount, rowsExcept } from "./rows";
-import { bitsVector, dataOf, endAt, highAt, Lane, laneOf, longAt, startAt, strideOf } from "./vector";
+import { bitsVector, dataOf, endAt, highAt, longAt, startAt, strideOf, VectorType, vectorTypeOf } from "./vector";
 
 const LESS = 1;
 const EQUAL = 2;
@@ -14,10 +14,10 @@ function outcomeOf<T>(a: T, b: T): i32 {
   return a < b ? LESS : a > b ? GREATER : EQUAL;
 }
 
-/** For Text, or for integers in either lane. */
+/** For Text, or for integers in either vector type. */
 // @inline
 function compareCells(a: usize, aRow: i32, b: usize, bRow: i32): i32 {
-  if (laneOf(a) !== Lane.Text) {
+  if (vectorTypeOf(a) !== VectorType.Text) {
     const upper = outcomeOf<i64>(highAt(a, aRow), highAt(b, bRow));
     return upper === EQUAL ? outcomeOf<u64>(longAt(a, aRow), longAt(b, bRow)) : upper;
   }
@@ -31,12 +31,13 @@ function compareCells(a: usize, aRow: i32, b: usize, bRow: i32): i32 {
   return outcomeOf<u8>(load<u8>(left + same), load<u8>(right + same));
 }
 
-/** The operands share a lane other than Bits, or one is Long and the other Wide. */
+/** The operands share a vector type other than Bits, or one is Long and the other Wide. */
 export function compareVectors(live: usize, outcomes: i32, a: usize, b: usize): usize {
-  const lane = laneOf(a);
-  if (lane === laneOf(b) && lane <= Lane.Double) return bitsVector(live, comparePairs(lane, outcomes, a, b));
-  if (lane === Lane.Text && outcomes === EQUAL) return bitsVector(live, equalTexts(live, a, b));
-  if (lane === Lane.Text && outcomes === (LESS | GREATER | UNORDERED)) {
+  const vectorType = vectorTypeOf(a);
+  if (vectorType === vectorTypeOf(b) && vectorType <= VectorType.Double)
+    return bitsVector(live, comparePairs(vectorType, outcomes, a, b));
+  if (vectorType === VectorType.Text && outcomes === EQUAL) return bitsVector(live, equalTexts(live, a, b));
+  if (vectorType === VectorType.Text && outcomes === (LESS | GREATER | UNORDERED)) {
     return bitsVector(live, rowsExcept(live, equalTexts(live, a, b)));
   }
   const trueRows = noRows();
@@ -72,7 +73,7 @@ function maskIf(outcomes: i32, outcome: i32): v128 {
   return i64x2.splat((outcomes & outcome) === 0 ? 0 : -1);
 }
 
-function comparePairs(lane: i32, outcomes: i32, a: usize, b: usize): usize {
+function comparePairs(vectorType: i32, outcomes: i32, a: usize, b: usize): usize {
   const trueRows = noRows();
   const ifLess = maskIf(outcomes, LESS);
   const ifEqual = maskIf(outcomes, EQUAL);
@@ -88,7 +89,7 @@ function comparePairs(lane: i32, outcomes: i32, a: usize, b: usize): usize {
       const x = v128.load(left);
       const y = v128.load(right);
       let holds: v128;
-      if (lane === Lane.Long) {
+      if (vectorType === VectorType.Long) {
         holds = v128.bitselect(ifLess, v128.bitselect(ifEqual, ifGreater, i64x2.eq(x, y)), i64x2.lt_s(x, y));
       } else {
         const ifNotAtMost = v128.bitselect(ifGreater, ifUnordered, f64x2.gt(x, y));

@@ -1,5 +1,5 @@
 /**
- * Decimals in the Long and Wide lanes. Whatever their types, most batches are small enough that the exact result
+ * Decimals in the Long and Wide vector types. Whatever their types, most batches are small enough that the exact result
  * must fit a Long, and run as integers. The rest go as a sign and a magnitude, and decline past 127 bits.
  */
 import { setNull } from "../column";
@@ -20,7 +20,7 @@ import { combineNumbers, Operator } from "./numbers";
 import { sizeBits } from "./ranges";
 import { has, rowCount } from "./rows";
 import { vectorOfLong } from "./transfer";
-import { cellAt, DECLINED, highAt, Lane, laneOf, longAt, newVector, setLong, strideOf } from "./vector";
+import { cellAt, DECLINED, highAt, longAt, newVector, setLong, strideOf, VectorType, vectorTypeOf } from "./vector";
 
 const MAX_DIGITS = 38;
 const MAX_LONG_DIGITS = 18;
@@ -72,16 +72,16 @@ function storeOrNull(result: usize, live: usize, row: i32, isNegative: bool, pre
   if (!hasAtMostDigits(precision)) setNull(live, row);
   if (isNegative) negate();
   store<u64>(cellAt(result, row), low);
-  if (laneOf(result) === Lane.Wide) store<u64>(cellAt(result, row), high, 8);
+  if (vectorTypeOf(result) === VectorType.Wide) store<u64>(cellAt(result, row), high, 8);
 }
 
 function newDecimals(live: usize, precision: i32): usize {
-  return newVector(precision <= MAX_LONG_DIGITS ? Lane.Long : Lane.Wide, live);
+  return newVector(precision <= MAX_LONG_DIGITS ? VectorType.Long : VectorType.Wide, live);
 }
 
 /** At least the size of any live value times 10^digits. Infinite unless they are Long and the digits few. */
 function sizeBound(live: usize, decimals: usize, digits: i32): f64 {
-  if (laneOf(decimals) !== Lane.Long || digits < 0 || digits > MAX_LONG_DIGITS) return Infinity;
+  if (vectorTypeOf(decimals) !== VectorType.Long || digits < 0 || digits > MAX_LONG_DIGITS) return Infinity;
   return (<f64>sizeBits(live, decimals) + 1) * <f64>powerLow(digits);
 }
 
@@ -94,8 +94,8 @@ function shiftLongs(live: usize, longs: usize, digits: i32): usize {
   if (digits === 0) return longs;
   const unit = <i64>powerLow(abs(digits));
   if (digits > 0 && strideOf(longs) === 0) return vectorOfLong(longAt(longs, 0) * unit);
-  if (digits > 0) return combineNumbers(live, Lane.Long, Operator.Multiply, longs, vectorOfLong(unit));
-  const result = newVector(Lane.Long, live);
+  if (digits > 0) return combineNumbers(live, VectorType.Long, Operator.Multiply, longs, vectorOfLong(unit));
+  const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     const value = longAt(longs, row);
     setLong(result, row, (value + (value < 0 ? -unit : unit) / 2) / unit);
@@ -136,7 +136,7 @@ export function combineDecimals(
     if (fitsLong(operator === Operator.Multiply ? aBound * bBound : aBound + bBound, precision)) {
       const exact = combineNumbers(
         live,
-        Lane.Long,
+        VectorType.Long,
         operator,
         shiftLongs(live, a, aDigits),
         shiftLongs(live, b, bDigits),
@@ -185,7 +185,7 @@ export function combineDecimals(
  * are a tie exactly when the double is the one nearest to the tie. It declines what would have more.
  */
 export function doublesToDecimals(live: usize, doubles: usize, unit: f64): usize {
-  const result = newVector(Lane.Long, live);
+  const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const value = load<f64>(cellAt(doubles, row));
@@ -198,7 +198,7 @@ export function doublesToDecimals(live: usize, doubles: usize, unit: f64): usize
 
 /** The whole part of each number. It declines one that may not fit 64 bits. */
 export function truncateDecimals(live: usize, decimals: usize, scale: i32): usize {
-  const result = newVector(Lane.Long, live);
+  const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     // The result of every SUM of integers comes this way.
@@ -216,7 +216,7 @@ export function truncateDecimals(live: usize, decimals: usize, scale: i32): usiz
 
 /** Each Wide number negated or, if `onlyNegatives`, made positive. */
 export function negateWides(live: usize, wides: usize, onlyNegatives: bool): usize {
-  const result = newVector(Lane.Wide, live);
+  const result = newVector(VectorType.Wide, live);
   for (let row = 0; row < rowCount; row++) {
     setAccumulator(longAt(wides, row), highAt(wides, row));
     if (!onlyNegatives || <i64>high < 0) negate();

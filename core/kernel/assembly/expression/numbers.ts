@@ -1,6 +1,6 @@
 /** Arithmetic on Long and Double vectors. What cannot fail runs on every row, two at a time, live or not. */
 import { has, rowCount } from "./rows";
-import { cellAt, DECLINED, dataOf, highAt, Lane, longAt, newVector, setLong, strideOf } from "./vector";
+import { cellAt, DECLINED, dataOf, highAt, longAt, newVector, setLong, strideOf, VectorType } from "./vector";
 
 /** The numbers are those in `expression/primitives/numbers.ts`. */
 export const enum Operator {
@@ -25,8 +25,8 @@ export const enum Unary {
 }
 
 // @inline
-function applyToPairs(lane: i32, operator: i32, a: v128, b: v128): v128 {
-  if (lane === Lane.Long) {
+function applyToPairs(vectorType: i32, operator: i32, a: v128, b: v128): v128 {
+  if (vectorType === VectorType.Long) {
     if (operator === Operator.Add) return i64x2.add(a, b);
     return operator === Operator.Subtract ? i64x2.sub(a, b) : i64x2.mul(a, b);
   }
@@ -36,17 +36,17 @@ function applyToPairs(lane: i32, operator: i32, a: v128, b: v128): v128 {
 }
 
 /** Longs wrap at 64 bits. Doubles have no remainder here. */
-export function combineNumbers(live: usize, lane: i32, operator: i32, a: usize, b: usize): usize {
-  if (lane === Lane.Long && operator >= Operator.Divide) return divideLongs(live, operator, a, b);
+export function combineNumbers(live: usize, vectorType: i32, operator: i32, a: usize, b: usize): usize {
+  if (vectorType === VectorType.Long && operator >= Operator.Divide) return divideLongs(live, operator, a, b);
   if (operator === Operator.Remainder) return DECLINED;
-  const result = newVector(lane, live);
+  const result = newVector(vectorType, live);
   const aStep = strideOf(a) << 1;
   const bStep = strideOf(b) << 1;
   const end = cellAt(result, rowCount);
   let left = dataOf(a);
   let right = dataOf(b);
   for (let target = dataOf(result); target < end; target += 16) {
-    v128.store(target, applyToPairs(lane, operator, v128.load(left), v128.load(right)));
+    v128.store(target, applyToPairs(vectorType, operator, v128.load(left), v128.load(right)));
     left += aStep;
     right += bStep;
   }
@@ -54,7 +54,7 @@ export function combineNumbers(live: usize, lane: i32, operator: i32, a: usize, 
 }
 
 function divideLongs(live: usize, operator: i32, a: usize, b: usize): usize {
-  const result = newVector(Lane.Long, live);
+  const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const dividend = longAt(a, row);
@@ -83,8 +83,8 @@ function applyToPair(operator: i32, pair: v128): v128 {
   return operator === Unary.NegateDouble ? f64x2.neg(pair) : f64x2.abs(pair);
 }
 
-export function mapNumbers(live: usize, lane: i32, operator: i32, operand: usize): usize {
-  const result = newVector(lane, live);
+export function mapNumbers(live: usize, vectorType: i32, operator: i32, operand: usize): usize {
+  const result = newVector(vectorType, live);
   const step = strideOf(operand) << 1;
   const end = cellAt(result, rowCount);
   let source = dataOf(operand);
@@ -97,7 +97,7 @@ export function mapNumbers(live: usize, lane: i32, operator: i32, operand: usize
 
 /** Each Long or Wide integer over `unit`. It declines one above `limit` in size, which might round twice. */
 export function integersToDoubles(live: usize, integers: usize, unit: f64, limit: f64): usize {
-  const result = newVector(Lane.Double, live);
+  const result = newVector(VectorType.Double, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const value = longAt(integers, row);
@@ -109,7 +109,7 @@ export function integersToDoubles(live: usize, integers: usize, unit: f64, limit
 
 /** As Java does: towards zero, saturating at 32 or 64 bits, and 0 for NaN. */
 export function doublesToLongs(live: usize, doubles: usize, bits: i32): usize {
-  const result = newVector(Lane.Long, live);
+  const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     const value = load<f64>(cellAt(doubles, row));
     setLong(result, row, bits === 64 ? <i64>value : <i64>(<i32>value));
@@ -118,7 +118,7 @@ export function doublesToLongs(live: usize, doubles: usize, bits: i32): usize {
 }
 
 export function bitsToLongs(live: usize, bits: usize): usize {
-  const result = newVector(Lane.Long, live);
+  const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) setLong(result, row, <i64>has(dataOf(bits), row));
   return result;
 }

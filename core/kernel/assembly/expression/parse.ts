@@ -10,7 +10,7 @@ import { DECLINED, endAt, startAt } from "./vector";
 const MAX_TEXT_BYTES: usize = 48;
 
 /** `fields` is a ROW as in `formats/field.ts`, whose one child has the type to read. */
-export function parseTexts(live: usize, text: usize, fields: usize, lane: i32): usize {
+export function parseTexts(live: usize, text: usize, fields: usize, vectorType: i32): usize {
   const field = childAt(fields, 0);
   const width = <usize>widthOf(physicalOfField(field));
   const values = scratch(<usize>rowCount * width);
@@ -23,5 +23,5 @@ export function parseTexts(live: usize, text: usize, fields: usize, lane: i32): 
     v128.store(end, i64x2.splat(0));
     if (readScalar(field, copy, values + <usize>row * width) !== end) return DECLINED;
   }
-  return vectorOfColumn(newColumn(physicalOfField(field), live, values, 0), lane);
+  return vectorOfColumn(newColumn(physicalOfField(field), live, values, 0), vectorType);
 }

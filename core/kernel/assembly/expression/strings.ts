@@ -8,7 +8,6 @@ import {
   bitsVector,
   DECLINED,
   endAt,
-  Lane,
   longAt,
   newText,
   newVector,
@@ -16,6 +15,7 @@ import {
   setLong,
   setSpan,
   startAt,
+  VectorType,
 } from "./vector";
 
 /** The wildcards of a LIKE pattern, as bytes that UTF-8 never has. */
@@ -24,7 +24,7 @@ const ANY_RUN: u8 = 0xff;
 const CASE_BIT: i8 = 0x20;
 
 export function characterLengths(live: usize, text: usize): usize {
-  const result = newVector(Lane.Long, live);
+  const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     if (has(live, row)) setLong(result, row, countCharacters(startAt(text, row), endAt(text, row)));
   }
@@ -70,7 +70,7 @@ export function switchCase(live: usize, text: usize, firstLetter: i32): usize {
 
 /** Positions count from 1, or back from the end. A negative length gives NULL. */
 export function substrings(live: usize, text: usize, positions: usize, lengths: usize): usize {
-  const result = newVector(Lane.Text, live);
+  const result = newVector(VectorType.Text, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const start = startAt(text, row);
@@ -87,7 +87,7 @@ export function substrings(live: usize, text: usize, positions: usize, lengths: 
 
 /** Where each needle first occurs, from 1, or 0. It declines an empty needle. */
 export function positionsInTexts(live: usize, text: usize, needles: usize): usize {
-  const result = newVector(Lane.Long, live);
+  const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const needle = startAt(needles, row);
@@ -99,7 +99,7 @@ export function positionsInTexts(live: usize, text: usize, needles: usize): usiz
 }
 
 export function trimByte(live: usize, text: usize, byte: u8, isLeading: bool, isTrailing: bool): usize {
-  const result = newVector(Lane.Text, live);
+  const result = newVector(VectorType.Text, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     let start = startAt(text, row);
@@ -113,7 +113,7 @@ export function trimByte(live: usize, text: usize, byte: u8, isLeading: bool, is
 
 /** Pieces count from 0, and an empty string has none. It declines an empty separator. */
 export function splitPieces(live: usize, text: usize, separators: usize, indices: usize): usize {
-  const result = newVector(Lane.Text, live);
+  const result = newVector(VectorType.Text, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const separator = startAt(separators, row);

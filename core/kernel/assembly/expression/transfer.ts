@@ -21,8 +21,6 @@ import {
   dataOf,
   endAt,
   highAt,
-  Lane,
-  laneOf,
   longAt,
   newText,
   newVector,
@@ -31,53 +29,56 @@ import {
   setSpan,
   startAt,
   strideOf,
+  VectorType,
   validRowsOf,
   vectorOf,
+  vectorTypeOf,
   vectorWithRoom,
 } from "./vector";
 
-export function vectorOfColumn(column: usize, lane: i32): usize {
+export function vectorOfColumn(column: usize, vectorType: i32): usize {
   const valid = validityOf(column) === 0 ? everyRow : rowsInBoth(everyRow, validityOf(column));
-  return widen(column, lane, valid, rowCount);
+  return widen(column, vectorType, valid, rowCount);
 }
 
 /** A column of `count` values that are not NULL, whatever the batch's length. Not for Bits. */
-export function vectorOfList(column: usize, lane: i32, count: i32): usize {
-  return widen(column, lane, everyRow, count);
+export function vectorOfList(column: usize, vectorType: i32, count: i32): usize {
+  return widen(column, vectorType, everyRow, count);
 }
 
 /** A column's one value, which is not NULL, on every row. */
-export function vectorOfConstant(column: usize, lane: i32): usize {
-  if (lane === Lane.Bits) return bitsVector(everyRow, load<u8>(valuesOf(column)) === 0 ? noRows() : everyRow);
-  const one = widen(column, lane, everyRow, 1);
-  if (lane === Lane.Wide && highAt(one, 0) === longAt(one, 0) >> 63) return vectorOfLong(longAt(one, 0));
-  if (lane === Lane.Long || lane === Lane.Double) store<i64>(dataOf(one), longAt(one, 0), 8);
-  return vectorOf(lane, everyRow, dataOf(one), 0, baseOf(one));
+export function vectorOfConstant(column: usize, vectorType: i32): usize {
+  if (vectorType === VectorType.Bits)
+    return bitsVector(everyRow, load<u8>(valuesOf(column)) === 0 ? noRows() : everyRow);
+  const one = widen(column, vectorType, everyRow, 1);
+  if (vectorType === VectorType.Wide && highAt(one, 0) === longAt(one, 0) >> 63) return vectorOfLong(longAt(one, 0));
+  if (vectorType === VectorType.Long || vectorType === VectorType.Double) store<i64>(dataOf(one), longAt(one, 0), 8);
+  return vectorOf(vectorType, everyRow, dataOf(one), 0, baseOf(one));
 }
 
 export function vectorOfLong(value: i64): usize {
   const values = scratch(16);
   v128.store(values, i64x2.splat(value));
-  return vectorOf(Lane.Long, everyRow, values, 0, 0);
+  return vectorOf(VectorType.Long, everyRow, values, 0, 0);
 }
 
-export function vectorOfNulls(lane: i32): usize {
-  return vectorOf(lane, noRows(), lane === Lane.Bits ? noRows() : scratch(16), 0, 0);
+export function vectorOfNulls(vectorType: i32): usize {
+  return vectorOf(vectorType, noRows(), vectorType === VectorType.Bits ? noRows() : scratch(16), 0, 0);
 }
 
-function widen(column: usize, lane: i32, valid: usize, count: i32): usize {
+function widen(column: usize, vectorType: i32, valid: usize, count: i32): usize {
   const physical = physicalOf(column);
   const source = valuesOf(column);
-  if (lane === Lane.Text) return vectorOf(lane, valid, offsetsOf(column), OFFSETS_STRIDE, source);
-  if (widthOf(physical) >= 8) return vectorOf(lane, valid, source, <usize>widthOf(physical), 0);
-  if (lane === Lane.Bits) {
+  if (vectorType === VectorType.Text) return vectorOf(vectorType, valid, offsetsOf(column), OFFSETS_STRIDE, source);
+  if (widthOf(physical) >= 8) return vectorOf(vectorType, valid, source, <usize>widthOf(physical), 0);
+  if (vectorType === VectorType.Bits) {
     const bits = noRows();
     for (let at: usize = 0; at < <usize>count; at += 16) {
       store<u16>(bits + (at >> 3), i8x16.bitmask(i8x16.ne(v128.load(source + at), i8x16.splat(0))));
     }
     return bitsVector(valid, bits);
   }
-  const vector = vectorWithRoom(lane, valid, count);
+  const vector = vectorWithRoom(vectorType, valid, count);
   const target = dataOf(vector);
   for (let row: usize = 0; row < <usize>count; row += 2) {
     let pair: v128;
@@ -100,7 +101,7 @@ export function columnOfVector(vector: usize, physical: i32): usize {
   const width = <usize>widthOf(physical);
   if (strideOf(vector) === width) return newColumn(physical, validity, dataOf(vector), 0);
   const values = scratch(<usize>rowCount * width);
-  if (laneOf(vector) === Lane.Bits) {
+  if (vectorTypeOf(vector) === VectorType.Bits) {
     for (let row = 0; row < rowCount; row++) store<bool>(values + <usize>row, has(dataOf(vector), row));
   } else if (physical === Physical.F32) narrow<f64, f32>(values, vector);
   else if (width === 1) narrow<i64, i8>(values, vector);
@@ -157,31 +158,32 @@ function compact(text: usize): usize {
 }
 
 /** A vector of NULLs, for `withRowsFrom` to fill. */
-export function blankVector(lane: i32): usize {
-  return lane === Lane.Bits ? vectorOfNulls(lane) : newVector(lane, noRows());
+export function blankVector(vectorType: i32): usize {
+  return vectorType === VectorType.Bits ? vectorOfNulls(vectorType) : newVector(vectorType, noRows());
 }
 
-/** Fills some blank rows of `target`, which this uses up, from a vector in the same lane. */
+/** Fills some blank rows of `target`, which this uses up, from a vector in the same vector type. */
 export function withRowsFrom(target: usize, source: usize, rows: usize): usize {
-  const lane = laneOf(target);
+  const vectorType = vectorTypeOf(target);
   const live = rowsInBoth(rows, validRowsOf(source));
   const valid = rowsInEither(validRowsOf(target), live);
-  if (lane === Lane.Bits) return bitsVector(valid, rowsInEither(dataOf(target), rowsInBoth(live, dataOf(source))));
+  if (vectorType === VectorType.Bits)
+    return bitsVector(valid, rowsInEither(dataOf(target), rowsInBoth(live, dataOf(source))));
   for (let first = 0; first < rowCount; first += 64) {
     for (let word = load<u64>(live + <usize>(first >> 3)); word !== 0; word &= word - 1) {
       const row = first + <i32>ctz(word);
-      if (lane === Lane.Text) setSpan(target, row, startAt(source, row), endAt(source, row));
-      else if (lane === Lane.Wide) v128.store(cellAt(target, row), wideAt(source, row));
+      if (vectorType === VectorType.Text) setSpan(target, row, startAt(source, row), endAt(source, row));
+      else if (vectorType === VectorType.Wide) v128.store(cellAt(target, row), wideAt(source, row));
       else store<i64>(cellAt(target, row), longAt(source, row));
     }
   }
-  return vectorOf(lane, valid, dataOf(target), strideOf(target), 0);
+  return vectorOf(vectorType, valid, dataOf(target), strideOf(target), 0);
 }
 
 /** Field `index` of each ROW, whose encoding is in `batch/value-codec.ts`. `widths` lists the fields', 0 if varying. */
-export function fieldOfRows(live: usize, rows: usize, widths: usize, index: i32, lane: i32): usize {
+export function fieldOfRows(live: usize, rows: usize, widths: usize, index: i32, vectorType: i32): usize {
   const width = intAt(widths, index);
-  const result = lane === Lane.Bits ? bitsVector(live, noRows()) : newVector(lane, live);
+  const result = vectorType === VectorType.Bits ? bitsVector(live, noRows()) : newVector(vectorType, live);
   const wanted = widths + ((<usize>index) << 2);
   const count = rowCount;
   for (let first = 0; first < count; first += 64) {
@@ -194,10 +196,10 @@ export function fieldOfRows(live: usize, rows: usize, widths: usize, index: i32,
       const cell = cellAt(result, row);
       if (load<u8>(at++) === 0) setNull(live, row);
       else if (width === 8) store<u64>(cell, load<u64>(at));
-      else if (lane === Lane.Text) setSpan(result, row, at + 4, at + 4 + load<usize>(at));
-      else if (lane === Lane.Bits) addIf(dataOf(result), row, load<u8>(at) !== 0);
-      else if (lane === Lane.Wide) v128.store(cell, v128.load(at));
-      else if (lane === Lane.Double) store<f64>(cell, <f64>load<f32>(at));
+      else if (vectorType === VectorType.Text) setSpan(result, row, at + 4, at + 4 + load<usize>(at));
+      else if (vectorType === VectorType.Bits) addIf(dataOf(result), row, load<u8>(at) !== 0);
+      else if (vectorType === VectorType.Wide) v128.store(cell, v128.load(at));
+      else if (vectorType === VectorType.Double) store<f64>(cell, <f64>load<f32>(at));
       else store<i64>(cell, (load<i64>(at) << (64 - 8 * width)) >> (64 - 8 * width));
     }
   }

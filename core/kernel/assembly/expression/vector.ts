@@ -1,13 +1,13 @@
 /**
- * A vector is an expression's value on each row of the batch. Every type is widened to one of five lanes,
+ * A vector is an expression's value on each row of the batch. Every type is widened to one of five vector types,
  * so that a few primitives serve them all.
  *
- *   lane:i32 | valid rows:u32 | values:u32 | stride:u32 | base:u32
+ *   vectorType:i32 | valid rows:u32 | values:u32 | stride:u32 | base:u32
  *
  * Row r lies at `values + r * stride`. A constant has stride 0, and an 8-byte one is stored twice, so the
  * same SIMD loop reads constants and columns. A Text value is `start:u32 | end:u32`, counted from `base`:
  * Arrow's offsets are that at stride 4, and pieces of other strings, uncopied, at stride 8. The values of
- * Bits are the set of rows that are TRUE. Values of a Wide type may be in the Long lane when they all fit it.
+ * Bits are the set of rows that are TRUE. Values of a Wide type may be in the Long vector type when they all fit it.
  *
  * A primitive takes `live`, the rows to compute, on which its operands are not NULL. What lies in other rows
  * is undefined. `live` becomes the result's valid rows, and the primitive may remove rows from it. One that
@@ -16,7 +16,7 @@
 import { scratch } from "../memory";
 import { rowCount } from "./rows";
 
-const LANE: usize = 0;
+const VECTOR_TYPE: usize = 0;
 const VALID_ROWS: usize = 4;
 const VALUES: usize = 8;
 const STRIDE: usize = 12;
@@ -26,7 +26,7 @@ const VECTOR_BYTES: usize = 20;
 export const DECLINED: usize = 0;
 export const OFFSETS_STRIDE: usize = 4;
 
-export const enum Lane {
+export const enum VectorType {
   Bits,
   Long,
   Double,
@@ -34,9 +34,9 @@ export const enum Lane {
   Text,
 }
 
-export function vectorOf(lane: i32, validRows: usize, values: usize, stride: usize, base: usize): usize {
+export function vectorOf(vectorType: i32, validRows: usize, values: usize, stride: usize, base: usize): usize {
   const vector = scratch(VECTOR_BYTES);
-  store<i32>(vector, lane, LANE);
+  store<i32>(vector, vectorType, VECTOR_TYPE);
   store<usize>(vector, validRows, VALID_ROWS);
   store<usize>(vector, values, VALUES);
   store<usize>(vector, stride, STRIDE);
@@ -44,30 +44,30 @@ export function vectorOf(lane: i32, validRows: usize, values: usize, stride: usi
   return vector;
 }
 
-/** Room for `count` values, in any lane but Bits. The spans of Text are addresses. */
-export function vectorWithRoom(lane: i32, validRows: usize, count: i32): usize {
-  const stride: usize = lane === Lane.Wide ? 16 : 8;
-  return vectorOf(lane, validRows, scratch(<usize>count * stride), stride, 0);
+/** Room for `count` values, in any vector type but Bits. The spans of Text are addresses. */
+export function vectorWithRoom(vectorType: i32, validRows: usize, count: i32): usize {
+  const stride: usize = vectorType === VectorType.Wide ? 16 : 8;
+  return vectorOf(vectorType, validRows, scratch(<usize>count * stride), stride, 0);
 }
 
-export function newVector(lane: i32, validRows: usize): usize {
-  return vectorWithRoom(lane, validRows, rowCount);
+export function newVector(vectorType: i32, validRows: usize): usize {
+  return vectorWithRoom(vectorType, validRows, rowCount);
 }
 
 export function bitsVector(validRows: usize, trueRows: usize): usize {
-  return vectorOf(Lane.Bits, validRows, trueRows, 0, 0);
+  return vectorOf(VectorType.Bits, validRows, trueRows, 0, 0);
 }
 
 /** Room for new strings, which are written in order from its base. Every row must be given its end. */
 export function newText(validRows: usize, bytes: u64): usize {
   const offsets = scratch((<usize>(rowCount + 1)) << 2);
   store<u32>(offsets, 0);
-  return vectorOf(Lane.Text, validRows, offsets, OFFSETS_STRIDE, scratch(<usize>min<u64>(bytes, u32.MAX_VALUE)));
+  return vectorOf(VectorType.Text, validRows, offsets, OFFSETS_STRIDE, scratch(<usize>min<u64>(bytes, u32.MAX_VALUE)));
 }
 
 // @inline
-export function laneOf(vector: usize): i32 {
-  return load<i32>(vector, LANE);
+export function vectorTypeOf(vector: usize): i32 {
+  return load<i32>(vector, VECTOR_TYPE);
 }
 
 // @inline
@@ -108,7 +108,7 @@ export function setLong(vector: usize, row: i32, value: i64): void {
 /** The upper half of a Wide value, or what that would be for a Long one. */
 // @inline
 export function highAt(vector: usize, row: i32): i64 {
-  return laneOf(vector) === Lane.Wide ? load<i64>(cellAt(vector, row), 8) : longAt(vector, row) >> 63;
+  return vectorTypeOf(vector) === VectorType.Wide ? load<i64>(cellAt(vector, row), 8) : longAt(vector, row) >> 63;
 }
 
 // @inline

@@ -3,7 +3,7 @@ import { UserError } from "../../../../core/errors.ts";
 import { evaluateConstant } from "../../../../core/expression/constant.ts";
 import { bindExpression, emptyClause } from "../../../../core/plan/bind/expressions.ts";
 import { newEnvironment } from "../../../../core/plan/bind/query.ts";
-import { parseExpression } from "../../../../core/sql/parser.ts";
+import { parseExpression } from "../../../../core/sql/grammar/parser.ts";
 import { typeName, withNullable } from "../../../../core/types/sql-type.ts";
 import { formatValue } from "../../../../core/types/text.ts";
 

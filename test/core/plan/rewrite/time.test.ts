@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { nodesOf } from "../../../../core/plan/nodes.ts";
-import { withPrimaryKey } from "../../../../core/plan/planning.ts";
 import { isAppendOnly } from "../../../../core/plan/properties.ts";
+import { withPrimaryKey } from "../../../../core/plan/rewrite/planning.ts";
 import { nanosFromMs } from "../../../../core/types/calendar.ts";
 import { bound, continuous, nodes, Run, snapshot } from "./planned.ts";
 

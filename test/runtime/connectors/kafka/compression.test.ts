@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "bun:test";
-import { loadCodecs } from "../../../../core/formats/codecs.ts";
+import { loadCodecs } from "../../../../core/formats/format/codecs.ts";
 import { readLimits, setLimits } from "../../../../core/limits.ts";
 import { CODECS, compressRecords, decompressRecords } from "../../../../runtime/connectors/kafka/compression.ts";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
-import { loadCodecs } from "../../../../core/formats/codecs.ts";
+import { loadCodecs } from "../../../../core/formats/format/codecs.ts";
 import { messagesOf } from "../../../../core/formats/messages.ts";
 import { BatchBuilder, encodeHeaders, NO_HEADERS } from "../../../../runtime/connectors/kafka/batch-builder.ts";
 import { CODECS, compressRecords, decompressRecords } from "../../../../runtime/connectors/kafka/compression.ts";

@@ -1,0 +1,127 @@
+/** Folding changes that have no key: each delete cancels the oldest equal insert, and the rest keep their order. */
+import { type Batch, negate, pickColumns, weightAt } from "../batch/batch.ts";
+import { rowsWhere } from "../batch/selection.ts";
+import { rowsPerBatch, widestRow } from "../batch/width.ts";
+import { gatherBatch } from "../kernel/gather.ts";
+import type { Kernel } from "../kernel/kernel.ts";
+import { RowStore } from "../kernel/row-store.ts";
+
+/** The rows that remain of a stream of changes, each with no weight. It holds the stream in memory. */
+export async function* remainingRows(kernel: Kernel, changes: AsyncIterable<Batch>): AsyncGenerator<Batch> {
+  for (const batch of consolidate(kernel, await Array.fromAsync(changes))) yield* plainRows(kernel, batch);
+}
+
+/** The same sum with nothing left to cancel, deletes first. */
+export function consolidate(kernel: Kernel, changes: readonly Batch[]): Batch[] {
+  if (changes.length === 0) return [];
+  using deletes = new Deletes(kernel, [...changes[0].columns.keys()]);
+  for (const batch of changes) deletes.collect(batch);
+  const inserts = changes.flatMap((batch) => deletes.survivors(batch));
+  return [...deletes.unmatched(), ...inserts];
+}
+
+/**
+ * As `consolidate`, in two passes that hold only the deletes, which come last. Rows are equal if their
+ * `identity` columns are.
+ */
+export async function* cancelDeletes(
+  kernel: Kernel,
+  identity: readonly number[],
+  passes: { readonly deletes: AsyncIterable<Batch>; readonly all: AsyncIterable<Batch> },
+): AsyncGenerator<Batch> {
+  using deletes = new Deletes(kernel, identity);
+  for await (const batch of passes.deletes) deletes.collect(batch);
+  for await (const batch of passes.all) yield* deletes.survivors(batch);
+  yield* deletes.unmatched();
+}
+
+/** The stream, in which a delete that has no earlier insert to cancel weighs 0. Only its deletes are of use. */
+export async function* matchedDeletes(
+  kernel: Kernel,
+  identity: readonly number[],
+  passes: { readonly deletes: AsyncIterable<Batch>; readonly all: AsyncIterable<Batch> },
+): AsyncGenerator<Batch> {
+  let counts: RowStore | undefined;
+  try {
+    for await (const batch of passes.deletes) {
+      const types = batch.columns.map((column) => column.type);
+      counts ??= new RowStore(kernel, { types, key: identity, signedZeros: true });
+      counts.findOrInsert(pickColumns(batch, identity));
+    }
+    if (!counts) return;
+    for await (const batch of passes.all) {
+      yield { ...batch, weights: counts.applyCounts(counts.find(pickColumns(batch, identity)), batch.weights) };
+    }
+  } finally {
+    counts?.release();
+  }
+}
+
+/** The batch's inserts, each as many times as its weight says. */
+export function* plainRows(kernel: Kernel, batch: Batch): Generator<Batch> {
+  const { weights } = batch;
+  const unweighted = { ...batch, weights: null };
+  if (!weights || weights.every((weight) => weight === 1)) return yield unweighted;
+  const rows = new Int32Array(rowsPerBatch(widestRow(batch.columns)));
+  let count = 0;
+  for (let row = 0; row < batch.length; row++) {
+    for (let copy = 0; copy < weights[row]; copy++) {
+      rows[count++] = row;
+      if (count < rows.length) continue;
+      yield gatherBatch(kernel, unweighted, rows);
+      count = 0;
+    }
+  }
+  if (count > 0) yield gatherBatch(kernel, unweighted, rows.subarray(0, count));
+}
+
+/** The deletes that have not met their inserts yet. */
+class Deletes implements Disposable {
+  #bag: RowStore | undefined;
+  #others: number[] = [];
+
+  constructor(
+    private readonly kernel: Kernel,
+    private readonly identity: readonly number[],
+  ) {}
+
+  collect(batch: Batch): void {
+    const deletes = this.#where(batch, (row) => weightAt(batch, row) < 0);
+    if (!deletes) return;
+    const types = batch.columns.map((column) => column.type);
+    this.#bag ??= new RowStore(this.kernel, { types, key: this.identity, signedZeros: true });
+    this.#others = [...types.keys()].filter((column) => !this.identity.includes(column));
+    const slots = this.#bag.findOrInsert(pickColumns(deletes, this.identity));
+    if (this.#others.length > 0) this.#bag.write(slots, this.#others, pickColumns(deletes, this.#others).columns);
+    this.#bag.addCounts(slots, negate(deletes).weights);
+  }
+
+  survivors(batch: Batch): Batch[] {
+    const inserts = this.#where(batch, (row) => weightAt(batch, row) > 0);
+    if (!inserts || !this.#bag) return inserts ? [inserts] : [];
+    const slots = this.#bag.find(pickColumns(inserts, this.identity));
+    const weights = this.#bag.applyCounts(slots, negate(inserts).weights);
+    for (let row = 0; row < weights.length; row++) weights[row] += weightAt(inserts, row);
+    const left = this.#where({ ...inserts, weights }, (row) => weights[row] > 0);
+    return left ? [left] : [];
+  }
+
+  *unmatched(): Generator<Batch> {
+    if (!this.#bag) return;
+    for (const slots of this.#bag.scan()) {
+      const rows = this.#bag.rows(slots);
+      const left = this.#where(rows, (row) => weightAt(rows, row) > 0);
+      if (left) yield negate(left);
+    }
+  }
+
+  [Symbol.dispose](): void {
+    this.#bag?.release();
+  }
+
+  #where(batch: Batch, isKept: (row: number) => boolean): Batch | undefined {
+    const rows = rowsWhere(batch.length, isKept);
+    if (rows.length === 0) return undefined;
+    return rows.length === batch.length ? batch : gatherBatch(this.kernel, batch, rows);
+  }
+}

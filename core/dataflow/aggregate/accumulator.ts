@@ -1,0 +1,68 @@
+/** What the aggregate operator asks of each of its calls. */
+import type { Column } from "../../batch/batch.ts";
+import { pick, rowsWhere, trueRows } from "../../batch/selection.ts";
+import { gatherColumns } from "../../kernel/gather.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
+import type { RowStore } from "../../kernel/row-store.ts";
+import type { Keys, Slots } from "../../kernel/slots.ts";
+import type { SqlType } from "../../types/sql-type.ts";
+
+/** The law: `results` depends only on the sum of the rows that were added, not on their order or their batches. */
+export interface Accumulator {
+  add(groups: RowStore, rows: GroupedRows): void;
+  results(groups: RowStore, slots: Slots, keys: () => Keys): Column;
+  /** The rows that it keeps outside its groups' slots, by name. If groups can be dropped, the first index is by group. */
+  readonly sideStores?: Readonly<Record<string, RowStore>>;
+}
+
+export interface AccumulatorSetting {
+  readonly kernel: Kernel;
+  readonly inputTypes: readonly SqlType[];
+  /** The input columns that are the group's key. */
+  readonly keys: readonly number[];
+  readonly appendOnly: boolean;
+  /** Whether a group can go while it still has rows, because it closes or expires. */
+  readonly dropsGroups: boolean;
+  /** Adds columns to every group's slot, and returns the number of the first. */
+  reserve(...types: SqlType[]): number;
+}
+
+/** Input rows, and the slot of the group of each. */
+export interface GroupedRows {
+  readonly slots: Slots;
+  readonly weights: Int32Array | null;
+  column(index: number): Column;
+  /** What `rowsPassing` has found. */
+  byFilter?: GroupedRows[];
+}
+
+export function columnsOf(rows: GroupedRows, indices: readonly number[]): Keys {
+  return { length: rows.slots.length, columns: indices.map((index) => rows.column(index)) };
+}
+
+/** The rows that pass a test. */
+export function keepRows(kernel: Kernel, rows: GroupedRows, keeps: (row: number) => boolean): GroupedRows {
+  return rowsAt(kernel, rows, rowsWhere(rows.slots.length, keeps));
+}
+
+/** `kept` ascends. A column is gathered only if it is asked for. */
+export function rowsAt(kernel: Kernel, rows: GroupedRows, kept: Int32Array): GroupedRows {
+  const { slots, weights } = rows;
+  if (kept.length === slots.length) return rows;
+  const columns: Column[] = [];
+  return {
+    slots: pick(slots, kept),
+    weights: weights && pick(weights, kept),
+    column(index) {
+      columns[index] ??= gatherColumns(kernel, [rows.column(index)], kept)[0];
+      return columns[index];
+    },
+  };
+}
+
+/** The rows where a BOOLEAN column is TRUE. Calls with the same FILTER share them. */
+export function rowsPassing(kernel: Kernel, rows: GroupedRows, filter: number): GroupedRows {
+  rows.byFilter ??= [];
+  rows.byFilter[filter] ??= rowsAt(kernel, rows, trueRows(rows.column(filter)));
+  return rows.byFilter[filter];
+}

@@ -1,0 +1,254 @@
+/**
+ * GROUP BY. A push only updates accumulators. A flush retracts the old row of each group whose results have
+ * changed, and inserts the new one. A group that `closes` is instead emitted once, when the watermark passes it.
+ *
+ * State: `groups`, a slot per group with its key, its number of rows and its accumulators; the side stores of the
+ * calls that need rows; and `times`, the distinct closing times of the open groups.
+ * What was emitted is not kept: a group's old row is worked out just before its first change since the flush.
+ */
+import { BATCH_ROWS, type Batch, type Column, totalWeight } from "../../batch/batch.ts";
+import { concatColumns } from "../../batch/reshape.ts";
+import { pick, rowsWhere } from "../../batch/selection.ts";
+import { gatherBatch } from "../../kernel/gather.ts";
+import { RowStore } from "../../kernel/row-store.ts";
+import { concatSlots, type Keys, NO_KEY, type Slots, splitSlots } from "../../kernel/slots.ts";
+import { type Aggregate, type Horizon, typesOf } from "../../plan/nodes.ts";
+import { corrects, isAppendOnly } from "../../plan/properties.ts";
+import { byTime, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
+import { closedUpToMs, closingWatermarkMs, dropLateRows } from "../operator/horizon.ts";
+import type { Operator, OperatorContext } from "../operator/operator.ts";
+import { type Accumulator, type GroupedRows, keepRows } from "./accumulator.ts";
+import { createAccumulator } from "./calls.ts";
+
+export function createAggregate(node: Aggregate, context: OperatorContext): Operator {
+  const groups = new Groups(node, context);
+  if (node.closes && !corrects(node)) return closingAggregate(node, node.closes, groups, context);
+  return updatingAggregate(node, groups, context);
+}
+
+class Groups {
+  readonly store: RowStore;
+  readonly state: Readonly<Record<string, RowStore>>;
+  readonly #accumulators: readonly Accumulator[];
+  readonly #sideStores: readonly RowStore[];
+
+  constructor(
+    private readonly node: Aggregate,
+    private readonly context: OperatorContext,
+  ) {
+    const { keys, closes } = node;
+    const { kernel } = context;
+    const inputTypes = typesOf(node.input);
+    const types = keys.map((key) => inputTypes[key]);
+    // The one row of a global aggregate is there for good.
+    const ttlMs = keys.length === 0 || closes ? undefined : node.ttlMs;
+    this.#accumulators = node.calls.map((call) =>
+      createAccumulator(call, {
+        kernel,
+        inputTypes,
+        keys,
+        appendOnly: isAppendOnly(node.input),
+        dropsGroups: closes !== undefined || ttlMs !== undefined,
+        reserve: (...added) => types.push(...added) - added.length,
+      }),
+    );
+    const indexes = closes ? [{ group: [keys.indexOf(closes.column)] }] : [];
+    this.store = new RowStore(kernel, { types, key: [...keys.keys()], indexes, ttlMs });
+    const sides = this.#accumulators.flatMap(({ sideStores = {} }, call) =>
+      Object.entries(sideStores).map(([name, store]) => [`call${call}.${name}`, store] as const),
+    );
+    this.#sideStores = sides.map(([, store]) => store);
+    this.state = { groups: this.store, ...Object.fromEntries(sides) };
+  }
+
+  slotsFor({ columns, length }: Batch): Slots {
+    if (this.node.keys.length === 0) return new Int32Array(length).fill(this.store.findOrInsert(NO_KEY)[0]);
+    return this.store.findOrInsert({ length, columns: this.node.keys.map((key) => columns[key]) });
+  }
+
+  add(batch: Batch, slots: Slots): void {
+    const { kernel, counters } = this.context;
+    let rows: GroupedRows = { slots, weights: null, column: (index) => batch.columns[index] };
+    if (batch.weights) {
+      const applied = this.store.applyCounts(slots, batch.weights);
+      counters.skippedRows += totalWeight({ ...batch, weights: applied }) - totalWeight(batch);
+      rows = keepRows(kernel, { ...rows, weights: applied }, (row) => applied[row] !== 0);
+    } else {
+      kernel.call(() => kernel.wasm.incrementCounts(this.store.address, kernel.put(slots), slots.length));
+    }
+    for (const accumulator of this.#accumulators) accumulator.add(this.store, rows);
+  }
+
+  keysOf(slots: Slots): Keys {
+    return { length: slots.length, columns: this.store.read(slots, this.store.key) };
+  }
+
+  results(slots: Slots): Column[] {
+    return this.#accumulators.map((accumulator) => accumulator.results(this.store, slots, () => this.keysOf(slots)));
+  }
+
+  rows(slots: Slots, results: readonly Column[] = this.results(slots)): Batch {
+    return { length: slots.length, columns: [...this.keysOf(slots).columns, ...results], weights: null };
+  }
+
+  /** Those of the groups that have rows, and the others. */
+  partition(slots: Slots): [Slots, Slots] {
+    const counts = this.store.counts(slots);
+    const where = (hasRows: boolean): Slots =>
+      pick(
+        slots,
+        rowsWhere(slots.length, (row) => counts[row] > 0 === hasRows),
+      );
+    return [where(true), where(false)];
+  }
+
+  remove(slots: Slots): void {
+    for (const store of this.#sideStores) {
+      if (store.indexes.length > 0 && store.rowCount > 0) store.removeGroups(this.keysOf(slots));
+    }
+    this.store.remove(slots);
+  }
+}
+
+/** Groups that have a row in the output, and the results in that row. */
+interface Emitted {
+  readonly slots: Slots;
+  readonly results: readonly Column[];
+}
+
+function updatingAggregate(node: Aggregate, groups: Groups, context: OperatorContext): Operator {
+  const { kernel } = context;
+  const { store } = groups;
+  const isGlobal = node.keys.length === 0;
+  /** The groups that have changed since the flush, which are marked. */
+  let fresh: Slots[] = [];
+  let emitted: Emitted[] = [];
+
+  function ensureGlobalGroup(): void {
+    if (isGlobal && store.rowCount === 0) fresh.push(store.mark(store.findOrInsert(NO_KEY)));
+  }
+
+  function partition(slots: Slots): [Slots, Slots] {
+    return isGlobal ? [slots, new Int32Array(0)] : groups.partition(slots);
+  }
+
+  function* inserts(slots: Slots): Generator<Batch> {
+    store.unmark(slots);
+    const [alive, empty] = partition(slots);
+    if (alive.length > 0) yield groups.rows(alive);
+    groups.remove(empty);
+  }
+
+  function* updates({ slots, results: before }: Emitted): Generator<Batch> {
+    store.unmark(slots);
+    const { length } = slots;
+    const counts = isGlobal ? [1] : store.counts(slots);
+    const after = groups.results(slots);
+    const differs = kernel.call(() => {
+      const flags = kernel.wasm.flagDifferences(
+        kernel.putColumns(before),
+        kernel.putColumns(after),
+        after.length,
+        length,
+      );
+      return kernel.bytesAt(flags, length).slice();
+    });
+    const keys = groups.keysOf(slots).columns;
+    const changes = [
+      { results: before, weight: -1, rows: rowsWhere(length, (row) => differs[row] === 1 || counts[row] === 0) },
+      { results: after, weight: 1, rows: rowsWhere(length, (row) => differs[row] === 1 && counts[row] > 0) },
+    ];
+    for (const { results, weight, rows } of changes) {
+      const weights = weight === 1 ? null : new Int32Array(length).fill(weight);
+      const all = { length, columns: [...keys, ...results], weights };
+      if (rows.length > 0) yield rows.length === length ? all : gatherBatch(kernel, all, rows);
+    }
+    groups.remove(partition(slots)[1]);
+  }
+
+  function expire(nowMs: number): void {
+    for (const slots of store.expired(nowMs)) groups.remove(slots);
+  }
+
+  return {
+    state: groups.state,
+    push(_port, batch) {
+      ensureGlobalGroup();
+      const slots = groups.slotsFor(batch);
+      for (const marked of splitSlots(store.mark(slots))) {
+        const [known, added] = partition(marked);
+        if (known.length > 0) emitted.push({ slots: known, results: groups.results(known) });
+        if (added.length > 0) fresh.push(added);
+      }
+      groups.add(batch, slots);
+      store.touch(slots, context.nowMs());
+      return [];
+    },
+    advance(_watermarkMs, nowMs) {
+      if (fresh.length === 0 && emitted.length === 0) expire(nowMs);
+      return [];
+    },
+    *flush() {
+      ensureGlobalGroup();
+      for (const piece of joinSmall(emitted)) yield* updates(piece);
+      for (const slots of splitSlots(concatSlots(fresh))) yield* inserts(slots);
+      [fresh, emitted] = [[], []];
+      expire(context.nowMs());
+    },
+    *contents() {
+      for (const slots of store.scan()) yield groups.rows(slots);
+    },
+    forget(_port, column, timeMs) {
+      for (const slots of scanUpTo(store, node.keys.indexOf(column), timeMs)) groups.remove(slots);
+    },
+    nextTimerMs: () => store.nextExpiryMs(),
+  };
+}
+
+/** Joins neighbours for as long as they fit one batch. */
+function* joinSmall(pieces: readonly Emitted[]): Generator<Emitted> {
+  for (let start = 0, end = 0; start < pieces.length; start = end) {
+    for (let rows = 0; end < pieces.length && rows + pieces[end].slots.length <= BATCH_ROWS; end++) {
+      rows += pieces[end].slots.length;
+    }
+    const run = pieces.slice(start, end);
+    yield {
+      slots: concatSlots(run.map((piece) => piece.slots)),
+      results: run[0].results.map((_, call) => concatColumns(run.map((piece) => piece.results[call]))),
+    };
+  }
+}
+
+function closingAggregate(node: Aggregate, closes: Horizon, groups: Groups, context: OperatorContext): Operator {
+  const { store } = groups;
+  const [byClosingTime] = store.indexes;
+  const { type } = node.input.fields[closes.column];
+  const times = new RowStore(context.kernel, { types: [type], indexes: [byTime(0)] });
+  let watermarkMs = -Infinity;
+
+  return {
+    state: { ...groups.state, times },
+    push(_port, all) {
+      const batch = dropLateRows(all, closes, watermarkMs, context);
+      const timesBefore = byClosingTime.groupCount;
+      const slots = groups.slotsFor(batch);
+      if (byClosingTime.groupCount > timesBefore)
+        times.findOrInsert({ ...batch, columns: [batch.columns[closes.column]] });
+      groups.add(batch, slots);
+      return [];
+    },
+    *advance(toMs) {
+      watermarkMs = toMs;
+      const closedMs = closedUpToMs(closes, watermarkMs, context.timeZone);
+      for (const closed of rowsUpTo(times.indexes[0], type, closedMs)) {
+        for (const { slots } of byClosingTime.rowsOf(times.rows(closed))) {
+          const [alive] = groups.partition(slots);
+          if (alive.length > 0) yield groups.rows(alive);
+          groups.remove(slots);
+        }
+        times.remove(closed);
+      }
+    },
+    awaitedMs: () => closingWatermarkMs(closes, oldestMs(times, times.indexes[0], 0), context.timeZone),
+  };
+}

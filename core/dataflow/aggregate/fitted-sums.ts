@@ -1,0 +1,34 @@
+/** Runs a GROUP BY or an OVER with exact sums, and brings the results into their types as a projection would. */
+import type { Batch } from "../../batch/batch.ts";
+import { withExactSums } from "../../plan/exact-sums.ts";
+import type { Aggregate, Over } from "../../plan/nodes.ts";
+import type { Operator, OperatorContext } from "../operator/operator.ts";
+import { createProject } from "../stateless/project.ts";
+
+export function withFittedSums<Node extends Aggregate | Over>(
+  node: Node,
+  context: OperatorContext,
+  create: (node: Node, context: OperatorContext) => Operator,
+): Operator {
+  const { exact, fitted } = withExactSums(node);
+  const sums = create(exact, context);
+  if (!fitted) return sums;
+  const project = createProject({ input: exact, exprs: fitted }, context);
+
+  function* fit(batches: Iterable<Batch> = []): Generator<Batch> {
+    for (const batch of batches) yield* batch === context.pause ? [batch] : project.push(0, batch);
+  }
+
+  return {
+    state: sums.state,
+    push: (port, batch) => fit(sums.push(port, batch)),
+    advance: (watermarkMs, nowMs) => fit(sums.advance?.(watermarkMs, nowMs)),
+    *flush() {
+      yield* fit(sums.flush?.());
+      yield* project.flush?.() ?? [];
+    },
+    contents: sums.contents && (() => fit(sums.contents?.())),
+    forget: sums.forget,
+    nextTimerMs: () => sums.nextTimerMs?.(),
+  };
+}

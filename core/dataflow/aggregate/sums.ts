@@ -1,0 +1,244 @@
+/** COUNT, SUM and SPREAD, which live in their group's slot. Under deletes a SUM also counts its values, to go back to NULL. */
+import { type Column, isValid } from "../../batch/batch.ts";
+import { integersOf } from "../../batch/integers.ts";
+import { buildColumn, cellReader, columnOf } from "../../batch/values.ts";
+import { columnOver, doublesOf } from "../../batch/views.ts";
+import { ExactSum } from "../../functions/aggregates/exact-sum.ts";
+import { SPREAD_TERMS, spreadOf } from "../../functions/aggregates/spread.ts";
+import type { Address, Kernel } from "../../kernel/kernel.ts";
+import { RowStore } from "../../kernel/row-store.ts";
+import { getList, type Slots } from "../../kernel/slots.ts";
+import type { AggregateCall } from "../../plan/nodes.ts";
+import { powerOfTen } from "../../types/decimal.ts";
+import { widthOf } from "../../types/physical.ts";
+import {
+  BIGINT,
+  DOUBLE,
+  decimal,
+  isFloating,
+  isInteger,
+  isString,
+  MAX_DECIMAL_PRECISION,
+  type SqlType,
+  STRING,
+} from "../../types/sql-type.ts";
+import { type Accumulator, type AccumulatorSetting, columnsOf, type GroupedRows, keepRows } from "./accumulator.ts";
+
+const WIDEST_DECIMAL = decimal(MAX_DECIMAL_PRECISION, 0);
+
+export function countAccumulator(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
+  const { kernel } = setting;
+  const { args, type } = call;
+  if (args.length === 0 && call.filter === null) {
+    return { add() {}, results: (groups, slots) => ({ ...groups.read(slots, [groups.countColumn])[0], type }) };
+  }
+  const count = setting.reserve(BIGINT);
+  return {
+    add(groups, rows) {
+      const validity = allValid(args.map((arg) => rows.column(arg).validity));
+      kernel.call(() => {
+        const [valid, ids, weights] = [validity, rows.slots, rows.weights].map((array) => kernel.put(array));
+        kernel.wasm.countValues(groups.address, groups.fieldOf(count), valid, ids, weights, rows.slots.length);
+      });
+    },
+    results: (groups, slots) => ({ ...groups.read(slots, [count])[0], type, validity: null }),
+  };
+}
+
+function allValid(bitmaps: readonly (Uint8Array | null)[]): Uint8Array | null {
+  return bitmaps.reduce((a, b) => (a && b ? a.map((byte, index) => byte & b[index]) : (a ?? b)), null);
+}
+
+/** A SUM of exact numbers has a type that `withExactSums` gives, or is text. */
+export function sumAccumulator(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
+  const { type, args } = call;
+  const floatSum = setting.appendOnly ? roundedSum : exactSum;
+  const wholeSum = isInteger(setting.inputTypes[args[0]]) ? integerSum : decimalSum;
+  const sum = (isFloating(type) ? floatSum : wholeSum)(args[0], type, setting);
+  if (setting.appendOnly) return sum;
+  const count = countAccumulator({ ...call, type: BIGINT }, setting);
+  return {
+    ...sum,
+    add(groups, rows) {
+      sum.add(groups, rows);
+      count.add(groups, rows);
+    },
+    results: (...group) => nullWhereZero(sum.results(...group), count.results(...group)),
+  };
+}
+
+function nullWhereZero(sums: Column, counts: Column): Column {
+  const sizes = integersOf(counts);
+  const validity = new Uint8Array((sums.length + 7) >> 3);
+  for (let row = 0; row < sums.length; row++) {
+    if (sizes[row] > 0 && isValid(sums, row)) validity[row >> 3] |= 1 << (row & 7);
+  }
+  return { ...sums, validity };
+}
+
+type Fold<T> = (store: Address, field: number, column: Address, ids: Address, weights: Address, rows: number) => T;
+
+function fold<T>(kernel: Kernel, groups: RowStore, target: number, rows: GroupedRows, arg: number, call: Fold<T>): T {
+  return kernel.call(() => {
+    const [ids, weights] = [kernel.put(rows.slots), kernel.put(rows.weights)];
+    const values = kernel.putColumns([rows.column(arg)]);
+    return call(groups.address, groups.fieldOf(target), values, ids, weights, rows.slots.length);
+  });
+}
+
+function roundedSum(arg: number, type: SqlType, { kernel, reserve }: AccumulatorSetting): Accumulator {
+  const sum = reserve(DOUBLE);
+  return {
+    add: (groups, rows) => fold(kernel, groups, sum, rows, arg, kernel.wasm.sumValues),
+    results(groups, slots) {
+      const [sums] = groups.read(slots, [sum]);
+      return floatColumn(type, doublesOf(sums), sums.validity);
+    },
+  };
+}
+
+/** The slot holds the sum wrapped to the type of its terms. The few groups that it is short for have their carries beside it. */
+function integerSum(arg: number, type: SqlType, setting: AccumulatorSetting): Accumulator {
+  const { kernel, keys, inputTypes } = setting;
+  const sum = setting.reserve(inputTypes[arg]);
+  const carried = new RowStore(kernel, {
+    types: keys.map((key) => inputTypes[key]),
+    indexes: setting.dropsGroups ? [{ group: [...keys.keys()] }] : [],
+  });
+  return {
+    sideStores: { carries: carried },
+    add(groups, rows) {
+      const carries = fold(kernel, groups, sum, rows, arg, (...args) => {
+        const address = kernel.wasm.sumValues(...args);
+        return address === 0 ? null : kernel.intsAt(address, rows.slots.length).slice();
+      });
+      if (!carries) return;
+      const carrying = keepRows(kernel, { ...rows, weights: carries }, (row) => carries[row] !== 0);
+      const slots = carried.findOrInsert(columnsOf(carrying, keys));
+      carried.addCounts(slots, carrying.weights);
+      carried.removeEmpty(slots);
+    },
+    results(groups, slots, keysOf) {
+      const carries = carried.rowCount === 0 ? null : carried.counts(carried.find(keysOf()));
+      return kernel.call(() => {
+        const [field, bytes, ids] = [groups.fieldOf(sum), widthOf(inputTypes[arg]), kernel.put(slots)];
+        const sums = kernel.wasm.readIntegerSums(groups.address, field, bytes, kernel.put(carries), ids, slots.length);
+        return kernel.getColumn(sums, type, slots.length);
+      });
+    },
+  };
+}
+
+function decimalSum(arg: number, type: SqlType, { kernel, reserve }: AccumulatorSetting): Accumulator {
+  const sum = reserve(WIDEST_DECIMAL, BIGINT);
+  const limit = columnOf(WIDEST_DECIMAL, [powerOfTen(MAX_DECIMAL_PRECISION)]).values;
+  const saturated = (groups: RowStore, slots: Slots): Column =>
+    kernel.call(() => {
+      const [field, ids] = [groups.fieldOf(sum), kernel.put(slots)];
+      const sums = kernel.wasm.readDecimalSums(groups.address, field, kernel.put(limit), ids, slots.length);
+      return kernel.getColumn(sums, type, slots.length);
+    });
+  const asText = (groups: RowStore, slots: Slots): Column => {
+    const [lowAt, topAt] = groups.read(slots, [sum, sum + 1]).map(cellReader);
+    return buildColumn(type, slots.length, (row) => {
+      const low = lowAt(row) as bigint | null;
+      return low === null ? null : String(((topAt(row) as bigint) << 128n) + BigInt.asUintN(128, low));
+    });
+  };
+  return {
+    add: (groups, rows) => fold(kernel, groups, sum, rows, arg, kernel.wasm.sumDecimals),
+    results: isString(type) ? asText : saturated,
+  };
+}
+
+function exactSum(arg: number, type: SqlType, setting: AccumulatorSetting): Accumulator {
+  const sum = pairedSum(arg, setting);
+  return {
+    add: sum.add,
+    results(groups, slots) {
+      const [highs, lows] = sum.read(groups, slots);
+      return floatColumn(
+        type,
+        highs.map((high, row) => high + lows[row]),
+        null,
+      );
+    },
+  };
+}
+
+export function spreadAccumulator(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
+  const [arg] = call.args;
+  const count = countAccumulator({ ...call, type: BIGINT }, setting);
+  const sums = SPREAD_TERMS.map(() => pairedSum(arg, setting));
+  return {
+    add(groups, rows) {
+      count.add(groups, rows);
+      const values = rows.column(arg);
+      for (const [term, sum] of sums.entries()) {
+        const terms = floatColumn(DOUBLE, doublesOf(values).map(SPREAD_TERMS[term]), values.validity);
+        sum.add(groups, { ...rows, column: () => terms });
+      }
+    },
+    results(groups, slots, keys) {
+      const counts = count.results(groups, slots, keys);
+      const pairs = sums.map((sum) => sum.read(groups, slots));
+      const spreads = Float64Array.from(integersOf(counts), (size, row) =>
+        spreadOf(
+          size,
+          pairs.map(([highs, lows]) => [highs[row], lows[row]]),
+        ),
+      );
+      return nullWhereZero(floatColumn(call.type, spreads, null), counts);
+    },
+  };
+}
+
+interface PairedSum {
+  readonly add: Accumulator["add"];
+  /** For each slot, two doubles that add up to its sum. */
+  read(groups: RowStore, slots: Slots): [highs: Float64Array, lows: Float64Array];
+}
+
+/**
+ * The sum is two DOUBLEs in the kernel plus a saved `ExactSum` of the rare values that those could not take. Only a delete
+ * could bring that rest to light, so it is not kept for an input that has none.
+ */
+function pairedSum(arg: number, { kernel, reserve, appendOnly }: AccumulatorSetting): PairedSum {
+  const high = reserve(DOUBLE, DOUBLE, STRING);
+  const [low, rest] = [high + 1, high + 2];
+
+  function addToRest(groups: RowStore, rows: GroupedRows, leftOut: Int32Array): void {
+    const valueAt = cellReader(rows.column(arg));
+    const bySlot = Map.groupBy(leftOut, (row) => rows.slots[row]);
+    const slots: Slots = Int32Array.from(bySlot.keys());
+    const savedAt = cellReader(groups.read(slots, [rest])[0]);
+    const saved = [...bySlot.values()].map((members, index) => {
+      const sum = new ExactSum(savedAt(index) as string | null);
+      for (const row of members) sum.add(valueAt(row) as number, rows.weights?.[row] ?? 1);
+      return sum.save();
+    });
+    groups.write(slots, [rest], [columnOf(STRING, saved)]);
+  }
+
+  return {
+    add(groups, rows) {
+      const leftOut = fold(kernel, groups, high, rows, arg, (...args) =>
+        getList(kernel, kernel.wasm.sumExactly(...args, appendOnly)),
+      );
+      if (leftOut.length > 0) addToRest(groups, rows, leftOut);
+    },
+    read(groups, slots) {
+      const columns = groups.read(slots, [high, low, rest]);
+      const [highs, lows, savedAt] = [doublesOf(columns[0]), doublesOf(columns[1]), cellReader(columns[2])];
+      for (let row = 0; row < slots.length; row++) {
+        const saved = savedAt(row) as string | null;
+        if (saved !== null) [highs[row], lows[row]] = new ExactSum(saved).add(highs[row], 1).add(lows[row], 1).parts;
+      }
+      return [highs, lows];
+    },
+  };
+}
+
+function floatColumn(type: SqlType, doubles: Float64Array, validity: Uint8Array | null): Column {
+  return { ...columnOver(type, type.kind === "FLOAT" ? new Float32Array(doubles) : doubles), validity };
+}

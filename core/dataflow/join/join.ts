@@ -1,0 +1,302 @@
+/**
+ * The hash join. A change to one side is stored, and joined to what the other side holds at that moment:
+ *
+ *   Δ(L ⋈ R) = ΔL ⋈ R + (L + ΔL) ⋈ ΔR
+ *
+ * State: each side's rows. Those of an outer, semi or anti side also count their partners, and are emitted or
+ * retracted by themselves as that count leaves or reaches 0. The right of a semi or anti join is only a set of the
+ * columns that decide a match, so with no condition a change to it costs nothing unless a key comes or goes.
+ *
+ * With `closes`, the watermark removes the rows that can match no more, and the unmatched wait until then. A join
+ * that corrects for late rows does neither. A TTL removes rows silently: what they produced stays.
+ */
+import { type Batch, type Column, pickColumns, weightAt } from "../../batch/batch.ts";
+import { splitBatch } from "../../batch/reshape.ts";
+import { numbersFor, pick, rowsWhere } from "../../batch/selection.ts";
+import { millisecondsOf } from "../../batch/times.ts";
+import { constantColumn } from "../../batch/values.ts";
+import { rowsPerBatch, widestRow } from "../../batch/width.ts";
+import { gatherBatch, gatherColumns } from "../../kernel/gather.ts";
+import type { Walked } from "../../kernel/row-index.ts";
+import type { Slots } from "../../kernel/slots.ts";
+import { type Horizon, type Join, typesOf } from "../../plan/nodes.ts";
+import { corrects, isAppendOnly } from "../../plan/properties.ts";
+import { columnsRead, renumberColumns } from "../../types/expression.ts";
+import { scanUpTo } from "../operator/expiry.ts";
+import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
+import { countLateRows, dropLateRows } from "../operator/horizon.ts";
+import type { Operator, OperatorContext, StateTable } from "../operator/operator.ts";
+import { Slicer } from "../operator/slicer.ts";
+import { weighted } from "../operator/weights.ts";
+import { JoinSide, type SideShape } from "./side.ts";
+
+const LEFT = 0;
+const RIGHT = 1;
+
+/** Whether a bound of an interval is inclusive, and fractions of a millisecond, are for the condition to settle. */
+const INTERVAL_SLACK_MS = 2;
+
+export function createJoin(node: Join, context: OperatorContext): Operator {
+  return new HashJoin(node, context);
+}
+
+class HashJoin implements Operator {
+  readonly state: Readonly<Record<string, StateTable>>;
+  /** A semi or anti join, which emits no pairs. */
+  readonly #filters: boolean;
+  /** For each port, the columns of the input that are kept. */
+  readonly #kept: readonly (readonly number[])[];
+  readonly #sides: readonly JoinSide[];
+  /** It reads only `columns` of each side's kept ones, so that the others are fetched just for the pairs that pass. */
+  readonly #condition?: {
+    readonly evaluator: GuardedEvaluator;
+    readonly slicer: Slicer;
+    readonly columns: readonly (readonly number[])[];
+  };
+  #watermarkMs = -Infinity;
+
+  constructor(
+    private readonly node: Join,
+    private readonly context: OperatorContext,
+  ) {
+    const { left, right, keys, condition, closes } = node;
+    const width = left.fields.length;
+    const read = condition ? columnsRead(condition) : [];
+    const readRight = read.filter((column) => column >= width).map((column) => column - width);
+    const deciding = new Set([...keys.map((key) => key.right), ...readRight, ...(closes ? [closes.right.column] : [])]);
+    this.#filters = node.type === "semi" || node.type === "anti";
+    this.#kept = [[...left.fields.keys()], this.#filters ? [...deciding] : [...right.fields.keys()]];
+    this.#sides = this.#kept.map((kept, port) => new JoinSide(context.kernel, shapeOf(node, port, kept)));
+    this.state = { left: this.#sides[LEFT].store, right: this.#sides[RIGHT].store };
+    if (condition) {
+      const narrowed = renumberColumns(condition, (column) => read.indexOf(column));
+      this.#condition = {
+        evaluator: new GuardedEvaluator([narrowed], isAppendOnly(left) && isAppendOnly(right), context),
+        slicer: new Slicer(context),
+        columns: [
+          read.filter((column) => column < width),
+          readRight.map((column) => this.#kept[RIGHT].indexOf(column)),
+        ],
+      };
+    }
+  }
+
+  *push(port: number, input: Batch): Iterable<Batch> {
+    const { kernel } = this.context;
+    const side = this.#sides[port];
+    const { closes, interval, emits } = side.shape;
+    for (const piece of splitBatch(pickColumns(input, this.#kept[port]))) {
+      let batch = closes ? dropLateRows(piece, closes, this.#watermarkMs, this.context) : piece;
+      if (closes && interval) this.#countBehind(batch, interval);
+      const isUnmatchable = side.unmatchable(batch);
+      if (isUnmatchable) {
+        if (emits === "unmatched") {
+          const alone = gatherBatch(kernel, batch, rowsWhere(batch.length, isUnmatchable));
+          if (alone.length > 0) yield { ...alone, columns: this.#padded(port, alone.columns, alone.length) };
+        }
+        const others = rowsWhere(batch.length, (row) => !isUnmatchable(row));
+        if (others.length < batch.length) batch = gatherBatch(kernel, batch, others);
+      }
+      if (batch.length > 0) yield* this.#change(port, batch);
+    }
+  }
+
+  *advance(watermarkMs: number, nowMs: number): Iterable<Batch> {
+    this.#watermarkMs = watermarkMs;
+    for (const [port, side] of this.#sides.entries()) {
+      for (const slots of side.closedRows(watermarkMs, this.context.timeZone)) {
+        if (side.shape.emits === "unmatched") {
+          const signs = side.matches(slots).map((matches) => Number(matches === 0));
+          yield* this.#storedAlone(port, slots, signs);
+        }
+        side.store.remove(slots);
+      }
+      for (const slots of side.store.expired(nowMs)) side.store.remove(slots);
+    }
+  }
+
+  outputWatermark(watermarkMs: number): number {
+    return watermarkMs - Math.max(0, ...this.#sides.map(({ shape }) => shape.closes?.delayMs ?? 0));
+  }
+
+  awaitedMs(): number {
+    return Math.min(...this.#sides.map((side) => side.awaitedMs(this.context.timeZone)));
+  }
+
+  flush(): Iterable<Batch> {
+    return this.#condition?.evaluator.check() ?? [];
+  }
+
+  forget(port: number, column: number, timeMs: number): void {
+    const { store } = this.#sides[port];
+    for (const slots of scanUpTo(store, this.#kept[port].indexOf(column), timeMs)) store.remove(slots);
+  }
+
+  nextTimerMs(): number | undefined {
+    const timers = this.#sides.flatMap(({ store }) => store.nextExpiryMs() ?? []);
+    return timers.length > 0 ? Math.min(...timers) : undefined;
+  }
+
+  /** Such a row is joined to what is left, but some of its partners may have gone. */
+  #countBehind(batch: Batch, { column, onLate }: Horizon): void {
+    if (this.#watermarkMs === -Infinity) return;
+    const times = millisecondsOf(batch.columns[column]);
+    const behindMs = (row: number): number => this.#watermarkMs - times[row];
+    const late = rowsWhere(batch.length, (row) => behindMs(row) > 0);
+    countLateRows(batch, late, { onLate, behindMs }, this.context);
+  }
+
+  *#change(port: number, batch: Batch): Iterable<Batch> {
+    const side = this.#sides[port];
+    const slots = side.store.findOrInsert(batch);
+    side.store.touch(slots, this.context.nowMs());
+    if (this.#filters && port === RIGHT) {
+      const distinct = side.store.mark(slots);
+      side.store.unmark(distinct);
+      const before = side.store.counts(distinct);
+      this.#apply(side, slots, batch);
+      const after = side.store.counts(distinct);
+      const turned = rowsWhere(distinct.length, (row) => before[row] > 0 !== after[row] > 0);
+      const weights = turned.map((row) => (after[row] > 0 ? 1 : -1));
+      yield* this.#probe(port, { length: turned.length, columns: side.read(pick(distinct, turned)), weights });
+    } else {
+      const applied = { ...batch, weights: this.#apply(side, slots, batch) };
+      const found = yield* this.#probe(port, applied);
+      if (side.shape.emits) yield* this.#arrivedAlone(port, applied, side.startMatches(slots, found));
+    }
+    if (batch.weights) side.store.removeEmpty(slots);
+  }
+
+  /** Returns the weights that took effect: the row of a delete may have expired. */
+  #apply(side: JoinSide, slots: Slots, batch: Batch): Int32Array | null {
+    const applied = side.store.applyCounts(slots, batch.weights);
+    if (!batch.weights) return null;
+    for (let row = 0; row < batch.length; row++) this.context.counters.skippedRows += applied[row] - batch.weights[row];
+    return applied;
+  }
+
+  /** Emits what the changes do to the other side's rows, and returns how many partners each change has. */
+  *#probe(port: number, batch: Batch): Generator<Batch, Float64Array> {
+    const { kernel } = this.context;
+    const other = this.#sides[1 - port];
+    const found = new Float64Array(batch.length);
+    const mostPairs = rowsPerBatch(widestRow(batch.columns) + other.store.widestRow);
+    for (const candidates of inPieces(this.#candidates(port, batch), mostPairs)) {
+      if (this.context.pause) yield this.context.pause;
+      const { origins, slots } = yield* this.#satisfying(port, batch, candidates);
+      if (slots.length === 0) continue;
+      const counts = this.#countsOf(1 - port, slots);
+      for (let pair = 0; pair < slots.length; pair++) found[origins[pair]] += counts[pair];
+      if (other.shape.emits) {
+        const amounts = numbersFor(slots.length, (pair) => weightAt(batch, origins[pair]));
+        yield* this.#turned(1 - port, other.addMatches(slots, amounts));
+      }
+      if (this.#filters) continue;
+      const columns = inPortOrder(port, gatherColumns(kernel, batch.columns, origins), other.read(slots));
+      const weights = numbersFor(slots.length, (pair) => weightAt(batch, origins[pair]) * counts[pair]);
+      yield* weighted(kernel, columns, weights);
+    }
+    return found;
+  }
+
+  /** The other side's rows with the same key, and in an interval join within the interval, which the horizons bound. */
+  #candidates(port: number, batch: Batch): Iterable<Walked> {
+    const [side, other] = [this.#sides[port], this.#sides[1 - port]];
+    const [own, theirs] = [side.shape.interval, other.shape.interval];
+    if (!own || !theirs) return other.rowsOf(side.keysOf(batch));
+    const times = millisecondsOf(batch.columns[own.column]);
+    const fromMs = times.map((timeMs) => timeMs - theirs.delayMs - INTERVAL_SLACK_MS);
+    const untilMs = times.map((timeMs, row) => Math.max(fromMs[row], timeMs + own.delayMs + INTERVAL_SLACK_MS));
+    return other.rowsBetween(side.keysOf(batch), fromMs, untilMs);
+  }
+
+  *#satisfying(port: number, batch: Batch, candidates: Walked): Generator<Batch, Walked> {
+    if (!this.#condition) return candidates;
+    const { origins, slots } = candidates;
+    const { evaluator, slicer, columns } = this.#condition;
+    const own = gatherColumns(this.context.kernel, pickColumns(batch, columns[port]).columns, origins);
+    const theirs = this.#sides[1 - port].read(slots, columns[1 - port]);
+    const counts = this.#countsOf(1 - port, slots);
+    const weights = new Int32Array(slots.length);
+    for (let pair = 0; pair < slots.length; pair++) weights[pair] = weightAt(batch, origins[pair]) * counts[pair];
+    const passed = yield* slicer.select(
+      { length: slots.length, columns: inPortOrder(port, own, theirs), weights },
+      evaluator,
+    );
+    return { origins: pick(origins, passed), slots: pick(slots, passed) };
+  }
+
+  #countsOf(port: number, slots: Slots): Float64Array {
+    const isSet = this.#filters && port === RIGHT;
+    return isSet ? new Float64Array(slots.length).fill(1) : this.#sides[port].store.counts(slots);
+  }
+
+  /** The changes that pass by themselves, given how many partners each has. */
+  *#arrivedAlone(port: number, batch: Batch, matches: Float64Array): Iterable<Batch> {
+    const { emits, closes } = this.#sides[port].shape;
+    if (emits === "unmatched" && closes) return;
+    const rows = rowsWhere(
+      batch.length,
+      (row) => matches[row] > 0 === (emits === "matched") && weightAt(batch, row) !== 0,
+    );
+    if (rows.length === 0) return;
+    const alone = gatherBatch(this.context.kernel, batch, rows);
+    yield { ...alone, columns: this.#padded(port, alone.columns, alone.length) };
+  }
+
+  /** What follows from stored rows finding their first partner (1) or losing their last (-1). */
+  #turned(port: number, { slots, turns }: { readonly slots: Slots; readonly turns: Float64Array }): Iterable<Batch> {
+    const { emits, closes } = this.#sides[port].shape;
+    if (emits === "matched") return this.#storedAlone(port, slots, turns);
+    const signs = turns.map((turn) => -turn);
+    return closes ? [] : this.#storedAlone(port, slots, signs);
+  }
+
+  /** Inserts (1) or deletes (-1) all the copies of stored rows, by themselves. */
+  #storedAlone(port: number, slots: Slots, signs: Float64Array): Iterable<Batch> {
+    const side = this.#sides[port];
+    const rows = rowsWhere(slots.length, (row) => signs[row] !== 0);
+    if (rows.length === 0) return [];
+    const chosen = pick(slots, rows);
+    const weights = side.store.counts(chosen).map((count, row) => count * signs[rows[row]]);
+    return weighted(this.context.kernel, this.#padded(port, side.read(chosen), chosen.length), weights);
+  }
+
+  #padded(port: number, columns: readonly Column[], length: number): readonly Column[] {
+    if (this.#filters) return columns;
+    const types = typesOf(this.node);
+    const missing = port === LEFT ? types.slice(columns.length) : types.slice(0, types.length - columns.length);
+    const nulls = missing.map((type) => constantColumn(type, null, length));
+    return inPortOrder(port, columns, nulls);
+  }
+}
+
+function* inPieces(walk: Iterable<Walked>, mostPairs: number): Iterable<Walked> {
+  for (const { origins, slots } of walk) {
+    for (let start = 0; start < slots.length; start += mostPairs) {
+      yield { origins: origins.subarray(start, start + mostPairs), slots: slots.subarray(start, start + mostPairs) };
+    }
+  }
+}
+
+function inPortOrder(port: number, own: readonly Column[], others: readonly Column[]): Column[] {
+  return port === LEFT ? [...own, ...others] : [...others, ...own];
+}
+
+function shapeOf(node: Join, port: number, kept: readonly number[]): SideShape {
+  const name = port === LEFT ? "left" : "right";
+  const horizon = node.closes?.[name];
+  const closes = horizon && { ...horizon, column: kept.indexOf(horizon.column) };
+  // The time of a window join is part of its key.
+  const isInterval = horizon && !horizon.local && !node.keys.some((key) => key[name] === horizon.column);
+  const keepsUnmatched = node.type === "full" || node.type === name || (node.type === "anti" && port === LEFT);
+  return {
+    types: kept.map((column) => node[name].fields[column].type),
+    key: node.keys.map((key) => kept.indexOf(key[name])),
+    strictKey: node.keys.filter((key) => !key.nullsMatch).map((key) => kept.indexOf(key[name])),
+    emits: keepsUnmatched ? "unmatched" : node.type === "semi" && port === LEFT ? "matched" : null,
+    closes: corrects(node) ? undefined : closes,
+    interval: isInterval ? closes : undefined,
+    ttlMs: node.ttlMs?.[name],
+  };
+}

@@ -1,0 +1,131 @@
+/** What a join keeps of one input: a bag of rows, indexed by the join key. */
+import { type Batch, type Column, isValid, pickColumns } from "../../batch/batch.ts";
+import { integerColumn, integersOf } from "../../batch/integers.ts";
+import { numbersFor } from "../../batch/selection.ts";
+import { timestampColumn } from "../../batch/times.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
+import type { Walked } from "../../kernel/row-index.ts";
+import { RowStore } from "../../kernel/row-store.ts";
+import type { Keys, Slots } from "../../kernel/slots.ts";
+import type { Horizon } from "../../plan/nodes.ts";
+import { BIGINT, type SqlType } from "../../types/sql-type.ts";
+import { byTime, oldestMs, rowsUpTo } from "../operator/expiry.ts";
+import { closedUpToMs, closingWatermarkMs } from "../operator/horizon.ts";
+
+export interface SideShape {
+  readonly types: readonly SqlType[];
+  readonly key: readonly number[];
+  /** The key columns in which NULL matches nothing. */
+  readonly strictKey: readonly number[];
+  /** Which of its rows are emitted by themselves. Each row then counts its partners. */
+  readonly emits: "matched" | "unmatched" | null;
+  readonly closes?: Horizon;
+  /** In an interval join, the horizon by whose column the rows of a key are kept in order. */
+  readonly interval?: Horizon;
+  readonly ttlMs?: number;
+}
+
+export class JoinSide {
+  readonly store: RowStore;
+  readonly #columns: readonly number[];
+  readonly #matchesColumn: number;
+
+  constructor(
+    private readonly kernel: Kernel,
+    readonly shape: SideShape,
+  ) {
+    const { types, key, emits, closes, interval, ttlMs } = shape;
+    this.#columns = [...types.keys()];
+    this.#matchesColumn = types.length;
+    const timed = closes ? [byTime(closes.column)] : [];
+    this.store = new RowStore(kernel, {
+      types: emits ? [...types, BIGINT] : types,
+      key: this.#columns,
+      indexes: [{ group: key, order: interval && byTime(interval.column).order }, ...timed],
+      signedZeros: true,
+      measuresRows: true,
+      ttlMs,
+    });
+  }
+
+  keysOf(batch: Batch): Keys {
+    return pickColumns(batch, this.shape.key);
+  }
+
+  /** A test for the rows that a NULL key keeps from ever matching; undefined if the batch can have none. */
+  unmatchable(batch: Batch): ((row: number) => boolean) | undefined {
+    const columns = this.shape.strictKey.map((column) => batch.columns[column]).filter((column) => column.validity);
+    if (columns.length === 0) return undefined;
+    return (row) => {
+      for (const column of columns) if (!isValid(column, row)) return true;
+      return false;
+    };
+  }
+
+  read(slots: Slots, columns: readonly number[] = this.#columns): Column[] {
+    return this.store.read(slots, columns);
+  }
+
+  rowsOf(keys: Keys): Iterable<Walked> {
+    return this.store.indexes[0].rowsOf(keys);
+  }
+
+  /** Of an ordered side: each key's rows whose time is at least `fromMs` and less than `untilMs`. */
+  rowsBetween(keys: Keys, fromMs: Float64Array, untilMs: Float64Array): Iterable<Walked> {
+    const index = this.store.indexes[0];
+    const groups = index.findGroups(keys);
+    const [starts, ends] = [fromMs, untilMs].map((timesMs) =>
+      index.seek(groups, ">=", [timestampColumn(this.#timeType, timesMs)]),
+    );
+    return index.walk(starts, { ends });
+  }
+
+  closedRows(watermarkMs: number, timeZone: string): Iterable<Slots> {
+    const { closes } = this.shape;
+    return closes ? rowsUpTo(this.store.indexes[1], this.#timeType, closedUpToMs(closes, watermarkMs, timeZone)) : [];
+  }
+
+  /** The watermark at which its oldest row would be emitted, if that has no partner by then. */
+  awaitedMs(timeZone: string): number {
+    const { closes, emits } = this.shape;
+    if (!closes || emits !== "unmatched") return Infinity;
+    return closingWatermarkMs(closes, oldestMs(this.store, this.store.indexes[1], closes.column), timeZone);
+  }
+
+  /** How many partners each row has; NaN for a new row. */
+  matches(slots: Slots): Float64Array {
+    return integersOf(this.store.read(slots, [this.#matchesColumn])[0]);
+  }
+
+  /**
+   * Gives new rows the partners that were just found, and returns each row's. A row that was there keeps its own
+   * count, which remembers partners that have since closed or expired.
+   */
+  startMatches(slots: Slots, found: Float64Array): Float64Array {
+    const known = this.matches(slots);
+    const matches = numbersFor(slots.length, (row) => (Number.isNaN(known[row]) ? found[row] : known[row]));
+    this.store.write(slots, [this.#matchesColumn], [integerColumn(BIGINT, slots.length, (row) => matches[row])]);
+    return matches;
+  }
+
+  /** Returns the rows concerned, once each, and for each 1 if it found its first partner or -1 if it lost its last. */
+  addMatches(slots: Slots, amounts: Float64Array): { readonly slots: Slots; readonly turns: Float64Array } {
+    const { kernel, store } = this;
+    const distinct = store.mark(slots);
+    store.unmark(distinct);
+    const before = this.matches(distinct);
+    const field = store.fieldOf(this.#matchesColumn);
+    kernel.call(() =>
+      kernel.wasm.addMatches(store.address, field, kernel.put(slots), kernel.put(amounts), slots.length),
+    );
+    const after = this.matches(distinct);
+    return {
+      slots: distinct,
+      turns: numbersFor(after.length, (row) => Number(after[row] > 0) - Number(before[row] > 0)),
+    };
+  }
+
+  get #timeType(): SqlType {
+    return this.shape.types[(this.shape.closes ?? this.shape.interval)?.column ?? 0];
+  }
+}

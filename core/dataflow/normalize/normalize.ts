@@ -1,0 +1,167 @@
+/**
+ * Keeps rows by key, so that every delete that leaves is exactly a row that left before. Changes leave at once
+ * and in the order they came, as a temporal join reads them as a history.
+ *
+ * State: `upsert` and `history` keep each key's row. `unique` keeps only how many rows each key has.
+ * `bag` is in `bag-normalize.ts`.
+ */
+import { type Batch, pickColumns, totalWeight } from "../../batch/batch.ts";
+import { concatBatches, splitBatch } from "../../batch/reshape.ts";
+import { rowsWhere } from "../../batch/selection.ts";
+import { cellReader } from "../../batch/values.ts";
+import { UserError } from "../../errors.ts";
+import { gatherBatch } from "../../kernel/gather.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
+import { RowStore } from "../../kernel/row-store.ts";
+import { getList, type Slots } from "../../kernel/slots.ts";
+import { type Normalize, typesOf } from "../../plan/nodes.ts";
+import { isFloating, isString, quoteName } from "../../types/sql-type.ts";
+import { formatValue, quoteText } from "../../types/text.ts";
+import type { Operator, OperatorContext } from "../operator/operator.ts";
+import { bagNormalize } from "./bag-normalize.ts";
+import { Placeholders } from "./unavailable.ts";
+
+export function createNormalize(node: Normalize, context: OperatorContext): Operator {
+  const distinct = { ...node, key: [...new Set(node.key)] };
+  switch (node.mode) {
+    case "upsert":
+    case "history":
+      return upsertNormalize(distinct, context);
+    case "bag":
+      return bagNormalize(distinct, context);
+    case "unique":
+      return uniqueNormalize(distinct, context);
+  }
+}
+
+function expiry(store: RowStore): Partial<Operator> {
+  return {
+    advance(_watermarkMs, nowMs) {
+      for (const slots of store.expired(nowMs)) store.remove(slots);
+      return [];
+    },
+    nextTimerMs: () => store.nextExpiryMs(),
+  };
+}
+
+function withoutZeroWeights(kernel: Kernel, batch: Batch): Batch {
+  const { weights, length } = batch;
+  if (!weights?.includes(0)) return batch;
+  return gatherBatch(
+    kernel,
+    batch,
+    rowsWhere(length, (row) => weights[row] !== 0),
+  );
+}
+
+/** See `planUpserts` in the kernel. */
+interface UpsertPlan {
+  readonly sources: Int32Array;
+  readonly signs: Int32Array;
+  readonly replaced: Slots;
+  readonly kept: Slots;
+  readonly skipped: number;
+}
+
+function upsertNormalize(node: Normalize, context: OperatorContext): Operator {
+  const { kernel } = context;
+  const { key, ttlMs } = node;
+  const types = typesOf(node);
+  const others = [...types.keys()].filter((column) => !key.includes(column));
+  const store = new RowStore(kernel, { types, key, ttlMs });
+  const placeholders = node.fillsUnavailable ? new Placeholders(node.fields, key, context) : undefined;
+
+  function plan(slots: Slots, weights: Int32Array | null): UpsertPlan {
+    const { length } = slots;
+    return kernel.call(() => {
+      const [sources, signs, replaced] = [2 * length, 2 * length, length + 1].map((ints) =>
+        kernel.wasm.scratch(ints * 4),
+      );
+      const ids = kernel.put(slots);
+      const matched = kernel.put(weights);
+      const changes = kernel.wasm.planUpserts(ids, matched, length, sources, signs, replaced);
+      return {
+        sources: kernel.intsAt(sources, changes).slice(),
+        signs: kernel.intsAt(signs, changes).slice(),
+        replaced: getList(kernel, replaced),
+        kept: kernel.intsAt(ids, length).slice(),
+        skipped: weights ? kernel.intsAt(matched, length).filter((weight) => weight === 0).length : 0,
+      };
+    });
+  }
+
+  /** A key of -0.0 is kept as 0.0, so it must leave as that too. */
+  function asStored(batch: Batch, slots: Slots): Batch {
+    const columns = batch.columns.map((column, index) =>
+      isFloating(column.type) && key.includes(index) ? store.read(slots, [index])[0] : column,
+    );
+    return { length: batch.length, columns, weights: null };
+  }
+
+  return {
+    ...expiry(store),
+    state: { rows: store },
+    *push(_port, changes) {
+      const rowsBefore = store.rowCount;
+      const slots = store.findOrInsert(pickColumns(changes, key));
+      const batch = placeholders?.filledByKey(changes, store, slots) ?? changes;
+      const { sources, signs, replaced, kept, skipped } = plan(slots, batch.weights);
+      const incoming = asStored(batch, slots);
+      const outgoing = { length: replaced.length, columns: store.read(replaced), weights: null };
+      store.write(kept, others, pickColumns(batch, others).columns);
+      store.touch(kept, context.nowMs());
+      if (batch.weights) {
+        store.removeEmpty(slots);
+        context.counters.skippedRows += skipped;
+      }
+      if (node.mode === "history") return yield* splitBatch(batch);
+      if (!batch.weights && store.rowCount - rowsBefore === batch.length) return yield* splitBatch(incoming);
+      yield* splitBatch({ ...gatherBatch(kernel, concatBatches([incoming, outgoing]), sources), weights: signs });
+    },
+  };
+}
+
+function uniqueNormalize(node: Normalize, context: OperatorContext): Operator {
+  const { kernel } = context;
+  const fields = node.key.map((column) => node.fields[column]);
+  const store = new RowStore(kernel, { types: fields.map((field) => field.type), ttlMs: node.ttlMs });
+  /** Keys that have had two rows since the flush. A later delete may yet put that right. */
+  let suspects: Batch[] = [];
+
+  function duplicateKeyError(keys: Batch, row: number): UserError {
+    const values = keys.columns.map((column) => {
+      const value = cellReader(column)(row);
+      const text = value === null ? "NULL" : formatValue(value, column.type, context.timeZone);
+      return value !== null && isString(column.type) ? quoteText(text) : text;
+    });
+    const names = fields.map((field) => quoteName(field.name));
+    return new UserError(
+      `The query gives more than one row for the primary key (${names.join(", ")}) = (${values.join(", ")}).`,
+    );
+  }
+
+  return {
+    ...expiry(store),
+    state: { keys: store },
+    push(_port, batch) {
+      const keys = pickColumns(batch, node.key);
+      const slots = store.findOrInsert(keys);
+      const applied = { ...batch, weights: store.applyCounts(slots, batch.weights) };
+      const counts = store.counts(slots);
+      const repeated = rowsWhere(batch.length, (row) => counts[row] > 1);
+      if (repeated.length > 0) suspects.push(gatherBatch(kernel, keys, repeated));
+      store.touch(slots, context.nowMs());
+      store.removeEmpty(slots);
+      context.counters.skippedRows += totalWeight(applied) - totalWeight(batch);
+      return splitBatch(batch.weights ? withoutZeroWeights(kernel, applied) : batch);
+    },
+    flush() {
+      for (const keys of suspects) {
+        const row = store.counts(store.find(keys)).findIndex((count) => count > 1);
+        if (row >= 0) throw duplicateKeyError(keys, row);
+      }
+      suspects = [];
+      return [];
+    },
+  };
+}

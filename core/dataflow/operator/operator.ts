@@ -1,0 +1,80 @@
+import type { Batch } from "../../batch/batch.ts";
+import type { UserError } from "../../errors.ts";
+import type { FunctionContext } from "../../functions/definition.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
+import type { TimeCheck } from "../../plan/nodes.ts";
+
+/**
+ * The law of every operator: after a flush, the sum of all it has emitted equals its relational
+ * meaning over the sum of all it was pushed. A delete that it emits always matches a row that it
+ * emitted before, and it may expect the same of its inputs.
+ *
+ * The results are lazy, and are drained before the next call. Their batches are bounded and not empty.
+ */
+export interface Operator {
+  push(port: number, batch: Batch): Iterable<Batch>;
+  /**
+   * Time has moved: `watermarkMs` is the least of the inputs' watermarks, from -Infinity to Infinity once all
+   * have ended. It is called before every flush and may be called between pushes; first of all after a restore.
+   */
+  advance?(watermarkMs: number, nowMs: number): Iterable<Batch>;
+  /** The watermark of the output, if rows may still come from behind the input's. */
+  outputWatermark?(watermarkMs: number): number;
+  /** The least watermark at which it would emit a row that it holds. Infinity if it holds none. */
+  awaitedMs?(): number;
+  /** Emits what was held back, as a commit is about to be made. Throws for an error that no later row cancelled. */
+  flush?(isLoading?: IsLoading): Iterable<Batch>;
+  /** Between commits: the sum of all that it has emitted. `replayStart` says which operators can tell. */
+  contents?(): Iterable<Batch>;
+  /** Between commits, for one that corrects for late rows: frees what it keeps of an input's rows up to this time in `column`. */
+  forget?(port: number, column: number, timeMs: number): void;
+  /** The wall-clock time at which `advance` will have work although no input arrives. */
+  nextTimerMs?(): number | undefined;
+  /** All that must survive a restart, by names that are part of the format on disk. */
+  readonly state?: Readonly<Record<string, StateTable>>;
+}
+
+export interface StateSize {
+  readonly rows: number;
+  readonly bytes: number;
+}
+
+export function sizeOf({ state = {} }: Operator): StateSize {
+  const tables = Object.values(state);
+  return {
+    rows: tables.reduce((rows, table) => rows + table.rowCount, 0),
+    bytes: tables.reduce((bytes, table) => bytes + table.bytes, 0),
+  };
+}
+
+/** Whether an input is in the middle of a backlog, so that only some of the rows that it holds have come. */
+export type IsLoading = (port: number) => boolean;
+
+/** A keyed table of typed rows: never hashes, addresses or memory images, so that a later release can read it. */
+export interface StateTable {
+  /** After a flush: the rows written (weight +1) and removed (-1) since the last checkpoint, or all rows if `whole`. */
+  checkpoint(whole: boolean): Iterable<Batch>;
+  /** Takes the batches of a whole checkpoint and of every later one, in order. */
+  restore(batch: Batch): void;
+  readonly rowCount: number;
+  readonly bytes: number;
+}
+
+export interface NullTimes extends Pick<TimeCheck, "relations"> {
+  readonly cause: string;
+  readonly rows: number;
+}
+
+export interface OperatorContext extends FunctionContext {
+  readonly kernel: Kernel;
+  /** Is asked about each error that a row causes. If it agrees, the row is skipped. */
+  readonly passOver?: (error: UserError) => boolean;
+  /** Whether the sources will delete nothing before the next flush. */
+  readonly bringsOnlyInserts?: () => boolean;
+  /** Is asked about rows that have no event time. If it agrees, it has counted them, and they are skipped. */
+  readonly skipNullTimes?: (rows: NullTimes) => boolean;
+  /** Rows dropped behind the watermark, and deletes that matched nothing. Operators add to them. */
+  readonly counters: { lateRows: number; skippedRows: number };
+  /** Reaches the caller between the batches that an operator makes of one. An operator that works long and makes none yields it. */
+  readonly pause?: Batch;
+}

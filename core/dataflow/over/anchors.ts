@@ -1,0 +1,92 @@
+/**
+ * Lets a running total or a rank resume in the middle of a partition. An anchor is a partition, a value of the order,
+ * and each call's carry over all the rows up to and including that value.
+ */
+import type { Column } from "../../batch/batch.ts";
+import { batchOf, rowsOf } from "../../batch/values.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
+import { RowStore } from "../../kernel/row-store.ts";
+import type { Keys, Slots } from "../../kernel/slots.ts";
+import { type Over, typesOf } from "../../plan/nodes.ts";
+import { NULL_TYPE } from "../../types/sql-type.ts";
+import type { Row } from "../../types/value.ts";
+import { type Carry, carryOf, type Stretch } from "./frames.ts";
+
+/** Closer anchors cost more state, and farther ones more rows to read again. */
+const ROWS_BETWEEN_ANCHORS = 16;
+
+export interface Rewound {
+  /** NO_SLOT for a partition that must be read from its start, whose carries are all NULL. */
+  readonly slots: Slots;
+  readonly order: readonly Column[];
+  readonly carries: readonly Row[];
+}
+
+export class Anchors {
+  readonly store: RowStore;
+  /** The input columns that make the key. */
+  readonly #keyInputs: readonly number[];
+  readonly #orderColumns: readonly number[];
+  readonly #carryColumns: readonly number[];
+  readonly #carries: readonly (Carry | undefined)[];
+  /** For each planned anchor, the last row that it covers, and its carries. */
+  #planned: { readonly slot: number; readonly carries: Row }[] = [];
+
+  static areNeeded(node: Over): boolean {
+    return node.calls.some(carryOf);
+  }
+
+  constructor({ input, partition, order, calls }: Over, kernel: Kernel) {
+    const inputTypes = typesOf(input);
+    this.#keyInputs = [...partition, ...order.map((key) => key.column)];
+    this.#orderColumns = order.map((_, at) => partition.length + at);
+    this.#carryColumns = calls.map((_, at) => this.#keyInputs.length + at);
+    this.#carries = calls.map(carryOf);
+    this.store = new RowStore(kernel, {
+      types: [
+        ...this.#keyInputs.map((column) => inputTypes[column]),
+        ...this.#carries.map((carry) => carry?.type ?? NULL_TYPE),
+      ],
+      key: [...this.#keyInputs.keys()],
+      indexes: [
+        { group: [...partition.keys()], order: order.map((key, at) => ({ ...key, column: this.#orderColumns[at] })) },
+      ],
+    });
+  }
+
+  /** Removes each partition's anchors from a value of the order on, and returns the last that is left. */
+  rewind(partitions: Keys, order: readonly Column[]): Rewound {
+    const { store } = this;
+    const [index] = store.indexes;
+    const groups = index.findGroups(partitions);
+    const slots = index.seek(groups, "<", order);
+    for (const stale of index.walk(index.seek(groups, ">=", order))) store.remove(stale.slots);
+    const carries = rowsOf({ length: slots.length, columns: store.read(slots, this.#carryColumns), weights: null });
+    return { slots, order: store.read(slots, this.#orderColumns), carries };
+  }
+
+  /** Chooses the anchors of a stretch that starts at the last one, or at the start of its partition. */
+  plan(stretch: Stretch, before: Row, slotAt: (position: number) => number): void {
+    const ends: number[] = [];
+    for (const end of stretch.peerStarts) if (end >= (ends.at(-1) ?? 0) + ROWS_BETWEEN_ANCHORS) ends.push(end);
+    if (ends.length === 0) return;
+    const byCall = this.#carries.map((carry, call) => carry?.after(stretch, before[call], ends));
+    for (const [at, end] of ends.entries()) {
+      this.#planned.push({ slot: slotAt(end - 1), carries: byCall.map((carries) => carries?.[at] ?? null) });
+    }
+  }
+
+  /** Writes the planned anchors, whose slots are of `rows`. */
+  commit(rows: RowStore): void {
+    const { store } = this;
+    const last = Int32Array.from(this.#planned, (anchor) => anchor.slot);
+    const slots = store.findOrInsert({ length: last.length, columns: rows.read(last, this.#keyInputs) });
+    const types = this.#carryColumns.map((column) => store.types[column]);
+    const carries = batchOf(
+      types,
+      this.#planned.map((anchor) => anchor.carries),
+    );
+    store.write(slots, this.#carryColumns, carries.columns);
+    this.#planned = [];
+  }
+}

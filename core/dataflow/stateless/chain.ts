@@ -1,0 +1,53 @@
+/**
+ * A run of filters and projections as one operator. No state. The rows enter the kernel once, only the last step's
+ * columns leave it, and an expression that two steps share is computed once.
+ */
+import type { Batch } from "../../batch/batch.ts";
+import { ChainEvaluator, EvaluationError } from "../../expression/evaluator.ts";
+import type { Filter, Plan, Project } from "../../plan/nodes.ts";
+import type { Operator, OperatorContext } from "../operator/operator.ts";
+import { Slicer } from "../operator/slicer.ts";
+import { createFilter } from "./filter.ts";
+import { createProject } from "./project.ts";
+
+export function isLink(node: Plan | undefined): node is Filter | Project {
+  return node?.kind === "filter" || node?.kind === "project";
+}
+
+/** It takes the rows of the first link's input. */
+export function createChain(last: Filter | Project, context: OperatorContext): Operator {
+  const links = linksUpTo(last);
+  const operators = links.map((link) =>
+    link.kind === "filter" ? createFilter(link, context) : createProject(link, context),
+  );
+  if (links.length === 1) return operators[0];
+  const evaluator = new ChainEvaluator(links, context.kernel, context);
+  const slicer = new Slicer(context);
+
+  function* linkByLink(batch: Batch, link = 0): Iterable<Batch> {
+    if (link === operators.length || batch === context.pause) return yield batch;
+    for (const output of operators[link].push(0, batch)) yield* linkByLink(output, link + 1);
+  }
+
+  function outputsOf(batch: Batch): Iterable<Batch> {
+    try {
+      const output = evaluator.evaluate(batch);
+      return output ? [output] : [];
+    } catch (error) {
+      if (!(error instanceof EvaluationError)) throw error;
+      // Each link knows what a failing row of its own means.
+      return linkByLink(batch);
+    }
+  }
+
+  return {
+    push: (_port, batch) => slicer.each(batch, outputsOf),
+    *flush() {
+      for (const operator of operators) yield* operator.flush?.() ?? [];
+    },
+  };
+}
+
+function linksUpTo(node: Plan): (Filter | Project)[] {
+  return isLink(node) ? [...linksUpTo(node.input), node] : [];
+}

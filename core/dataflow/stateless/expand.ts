@@ -1,0 +1,16 @@
+/** The union of several projections of one input. No state. */
+import type { Expand } from "../../plan/nodes.ts";
+import type { Operator, OperatorContext } from "../operator/operator.ts";
+import { createProject } from "./project.ts";
+
+export function createExpand({ input, projections }: Expand, context: OperatorContext): Operator {
+  const projects = projections.map((exprs) => createProject({ input, exprs }, context));
+  return {
+    *push(port, batch) {
+      for (const project of projects) yield* project.push(port, batch);
+    },
+    *flush() {
+      for (const project of projects) yield* project.flush?.() ?? [];
+    },
+  };
+}

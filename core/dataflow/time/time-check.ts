@@ -1,0 +1,53 @@
+/**
+ * A row whose event time is NULL has no place in time. It is an error, or else is skipped and counted. A delete that
+ * holds only its key is no mistake in the input, and is always skipped and counted. No state.
+ */
+import { isValid, weightAt } from "../../batch/batch.ts";
+import { rowsWhere } from "../../batch/selection.ts";
+import { UserError } from "../../errors.ts";
+import { gatherBatch } from "../../kernel/gather.ts";
+import type { TimeCheck } from "../../plan/nodes.ts";
+import { isAppendOnly, readsUpserts } from "../../plan/properties.ts";
+import type { Operator, OperatorContext } from "../operator/operator.ts";
+
+const ADVICE =
+  "Leave such rows out with WHERE in a view or a subquery, give them a time with COALESCE in a computed column, " +
+  "or set the format's 'ignore-parse-errors'.";
+
+export function createTimeCheck(node: TimeCheck, context: OperatorContext): Operator {
+  const cause = `The event time '${node.column}' is NULL.`;
+  const tables = node.relations.map(({ name }) => `'${name}'`).join(" or ");
+  const deleteCause = `A delete of ${tables} has no '${node.column}', so it ends no version. A METADATA column can give it a time.`;
+  const isUpserts = readsUpserts(node.input);
+  const canCancel = !isUpserts && !isAppendOnly(node.input);
+  /** The rows of this commit that have no time, less those that were deleted again. */
+  let count = 0;
+
+  function settle(): Iterable<never> {
+    const rows = count;
+    count = 0;
+    if (rows <= 0 || context.skipNullTimes?.({ relations: node.relations, cause, rows })) return [];
+    if (node.relations.length === 0) return [];
+    const error = new UserError(`Cannot place a row of ${tables} in time. ${cause} ${ADVICE}`);
+    if (!context.passOver?.(error)) throw error;
+    context.counters.skippedRows += rows;
+    return [];
+  }
+
+  return {
+    *push(_port, batch) {
+      const times = batch.columns[node.time];
+      const timed = times.validity && rowsWhere(batch.length, (row) => isValid(times, row));
+      if (!timed || timed.length === batch.length) return yield batch;
+      let deletes = 0;
+      for (const row of rowsWhere(batch.length, (row) => !isValid(times, row))) {
+        if (isUpserts && weightAt(batch, row) < 0) deletes++;
+        else count += weightAt(batch, row);
+      }
+      if (deletes > 0) context.skipNullTimes?.({ relations: [], cause: deleteCause, rows: deletes });
+      if (!canCancel) settle();
+      if (timed.length > 0) yield gatherBatch(context.kernel, batch, timed);
+    },
+    flush: settle,
+  };
+}

@@ -1,6 +1,0 @@
-/** UNION ALL: passes what any port is pushed. No state. */
-import type { Operator } from "./operator.ts";
-
-export function createUnion(): Operator {
-  return { push: (_port, batch) => [batch] };
-}

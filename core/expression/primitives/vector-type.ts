@@ -1,0 +1,21 @@
+import { Physical, physicalOf } from "../../types/physical.ts";
+import type { SqlType } from "../../types/sql-type.ts";
+
+/** How a type's values lie in a vector. The numbers are the kernel's, in `assembly/expression/vector.ts`. */
+export const VectorType = { Bits: 0, Long: 1, Double: 2, Wide: 3, Text: 4 } as const;
+export type VectorType = (typeof VectorType)[keyof typeof VectorType];
+
+export function vectorTypeOf(type: SqlType): VectorType {
+  if (type.kind === "BOOLEAN") return VectorType.Bits;
+  switch (physicalOf(type)) {
+    case Physical.F32:
+    case Physical.F64:
+      return VectorType.Double;
+    case Physical.I128:
+      return VectorType.Wide;
+    case Physical.Bytes:
+      return VectorType.Text;
+    default:
+      return VectorType.Long;
+  }
+}

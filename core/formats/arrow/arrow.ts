@@ -1,0 +1,90 @@
+/** The Arrow IPC stream format. */
+import * as arrow from "apache-arrow";
+import type { Batch } from "../../batch/batch.ts";
+import { concatBatches, splitBatch } from "../../batch/reshape.ts";
+import { batchOf } from "../../batch/values.ts";
+import { messageOf, UserError } from "../../errors.ts";
+import type { Field } from "../../types/sql-type.ts";
+import { exportColumn } from "./export.ts";
+import { importColumn } from "./import.ts";
+import { extendArrowReader } from "./layouts.ts";
+import { columnPositions, type ImportContext } from "./place.ts";
+
+const MAX_DECODED_ROWS = 65_536;
+
+/** Each row once, whatever its weight. It is one record batch, because the values choose among Arrow's types. */
+export function encodeArrowStream(fields: readonly Field[], batches: Iterable<Batch>): Uint8Array {
+  const parts = [...batches];
+  const types = fields.map((field) => field.type);
+  const { length, columns } = parts.length > 0 ? concatBatches(parts) : batchOf(types, []);
+  const arrays = columns.map(exportColumn);
+  const arrowFields = fields.map(
+    ({ name, type }, index) => new arrow.Field(name, arrays[index].type, type.nullable || arrays[index].nullCount > 0),
+  );
+  return writeArrays(arrowFields, [{ length, arrays }]);
+}
+
+/** Arrow's own sink merges neighbouring chunks that overlap, and so loses a column that shares the last one's buffer. */
+class ChunkSink extends arrow.AsyncByteQueue {
+  readonly chunks: Uint8Array[] = [];
+
+  override write(chunk: Uint8Array): void {
+    this.chunks.push(chunk);
+  }
+}
+
+export function writeArrays(
+  fields: arrow.Field[],
+  batches: Iterable<{ readonly length: number; readonly arrays: arrow.Data[] }>,
+): Uint8Array {
+  const schema = new arrow.Schema(fields);
+  const type = new arrow.Struct(fields);
+  const sink = new ChunkSink();
+  const writer = new arrow.RecordBatchStreamWriter().reset(sink, schema);
+  for (const { length, arrays } of batches) {
+    writer.write(new arrow.RecordBatch(schema, arrow.makeData({ type, length, nullCount: 0, children: arrays })));
+  }
+  writer.finish();
+  return Buffer.concat(sink.chunks);
+}
+
+/**
+ * Columns are found by name and converted to the fields' types. A missing one is NULL. It takes IPC files too.
+ * For compressed buffers, the codecs must have been loaded.
+ */
+export function* decodeArrowStream(
+  bytes: Uint8Array,
+  fields: readonly Field[],
+  context: ImportContext,
+): Generator<Batch> {
+  extendArrowReader();
+  try {
+    // Arrow views its buffers in place, as arrays of up to 8 bytes an element.
+    const aligned = bytes.byteOffset % 8 === 0 ? bytes : new Uint8Array(bytes);
+    let [streams, rowsBefore] = [0, 0];
+    for (const reader of streamsOf(aligned)) {
+      streams++;
+      const names = reader.schema.fields.map((field) => field.name);
+      const positions = columnPositions(names, fields, context);
+      for (const { numRows: length, data } of reader) {
+        if (length === 0) continue;
+        const columns = fields.map((field, index) =>
+          importColumn(data.children[positions[index]], field, length, { ...context, rowsBefore }),
+        );
+        rowsBefore += length;
+        yield* splitBatch({ length, columns, weights: null }, MAX_DECODED_ROWS);
+      }
+    }
+    if (streams === 0) throw new Error("it has no schema");
+  } catch (error) {
+    if (error instanceof UserError) throw error;
+    const message = `Cannot read ${context.name} as an Arrow stream: ${messageOf(error).replace(/\.$/, "")}.`;
+    throw new UserError(message, undefined, { cause: error });
+  }
+}
+
+/** Streams may follow one another, but a file stands alone. */
+function streamsOf(bytes: Uint8Array): Iterable<arrow.RecordBatchReader> {
+  const first = arrow.RecordBatchReader.from(bytes);
+  return first.isFile() ? [first.open()] : arrow.RecordBatchReader.readAll(first);
+}

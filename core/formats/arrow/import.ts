@@ -1,0 +1,163 @@
+/** Arrow arrays as our columns, converted to a declared type. */
+import { isAscii, isUtf8 } from "node:buffer";
+import * as arrow from "apache-arrow";
+import { type Column, isValid } from "../../batch/batch.ts";
+import { concatColumns } from "../../batch/reshape.ts";
+import { buildColumn, cellReader, constantColumn } from "../../batch/values.ts";
+import { UserError } from "../../errors.ts";
+import { gatherColumns } from "../../kernel/gather.ts";
+import { type Field, INT, isBinary, isString, type SqlType, type TypeOf } from "../../types/sql-type.ts";
+import type { Value } from "../../types/value.ts";
+import {
+  DamagedArrayError,
+  fixedBytes,
+  flatColumn,
+  offsetsOf,
+  unpackBits,
+  validityOf,
+  varyingBytesOf,
+} from "./buffers.ts";
+import { isNumberArray, numbers, rescaled } from "./numbers.ts";
+import { type ImportContext, memberPositions, type Place, refuse } from "./place.ts";
+import { dates, intervals, isIntervalArray, times, timestamps } from "./times.ts";
+import { Uuid } from "./types.ts";
+
+const { Type } = arrow;
+const TEXT_TYPES = [Type.Utf8, Type.LargeUtf8, Type.Utf8View, Type.Binary, Type.LargeBinary, Type.BinaryView];
+const LIST_TYPES = [Type.List, Type.LargeList, Type.FixedSizeList, Type.Map];
+
+/** An absent array is all NULL. */
+export function importColumn(
+  data: arrow.Data | undefined,
+  field: Field,
+  length: number,
+  context: ImportContext,
+): Column {
+  if (data && data.length !== length) throw new DamagedArrayError("its columns differ in length");
+  const column = data
+    ? convert(data, field.type, { ...context, column: field, columnData: data })
+    : constantColumn(field.type, null, length);
+  if (!field.type.nullable && column.validity) {
+    for (let row = 0; row < length; row++) {
+      if (isValid(column, row)) continue;
+      const cause = data ? "holds a NULL" : "is missing";
+      throw new UserError(`Column '${field.name}' of ${context.name} ${cause}, but is declared NOT NULL.`);
+    }
+  }
+  return column;
+}
+
+function convert(data: arrow.Data, type: SqlType, place: Place): Column {
+  if (data.typeId === Type.Null || type.kind === "NULL") return constantColumn(type, null, data.length);
+  if (data.typeId === Type.Dictionary) return decodeDictionary(data, type, place);
+  switch (type.kind) {
+    case "BOOLEAN":
+      return data.typeId === Type.Bool ? flatColumn(data, type, unpackBits(data)) : refuse(place);
+    case "TINYINT":
+    case "SMALLINT":
+    case "INT":
+    case "BIGINT":
+    case "DECIMAL":
+    case "FLOAT":
+    case "DOUBLE":
+      return numbers(data, type, place);
+    case "DATE":
+      return dates(data, type, place);
+    case "TIME":
+      return times(data, type, place);
+    case "INTERVAL_YEAR_MONTH":
+    case "INTERVAL_DAY_TIME":
+      return intervals(data, type, place);
+    case "TIMESTAMP":
+    case "TIMESTAMP_LTZ":
+      return timestamps(data, type as TypeOf<"TIMESTAMP" | "TIMESTAMP_LTZ">, place);
+    case "CHAR":
+    case "VARCHAR":
+      if (data.type instanceof Uuid) return uuids(data, type);
+      if (isIntervalArray(data)) return intervals(data, type, place);
+      return isNumberArray(data) ? numbers(data, type, place) : byteStrings(data, type, place);
+    case "BINARY":
+    case "VARBINARY":
+      return byteStrings(data, type, place);
+    case "ROW":
+      return rows(data, type, place);
+    case "ARRAY":
+    case "MAP":
+    case "MULTISET":
+      return collections(data, type, place);
+  }
+}
+
+function byteStrings(data: arrow.Data, type: SqlType, place: Place): Column {
+  if (!TEXT_TYPES.includes(data.typeId) && !(isBinary(type) && data.typeId === Type.FixedSizeBinary)) refuse(place);
+  const column = { type, length: data.length, validity: validityOf(data), ...varyingBytesOf(data) };
+  if (place.table && isString(type) && !holdsText(column)) refuse(place, ": a value is not UTF-8. Declare it BYTES");
+  return column;
+}
+
+function holdsText(column: Column): boolean {
+  const { values, offsets } = column;
+  if (!offsets || isAscii(values)) return true;
+  // Two halves of a character may pass together, and the bytes of a NULL may be anything.
+  if (isUtf8(values) && offsets.every((offset) => (values[offset] & 0xc0) !== 0x80)) return true;
+  return offsets.subarray(1).every((end, row) => !isValid(column, row) || isUtf8(values.subarray(offsets[row], end)));
+}
+
+function uuids(data: arrow.Data, type: SqlType): Column {
+  const { bytes, width } = fixedBytes(data);
+  return buildColumn(type, data.length, (row) => {
+    const hex = bytes.subarray(row * width, (row + 1) * width).toHex();
+    return data.getValid(row) ? hex.replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-") : null;
+  });
+}
+
+function decodeDictionary(data: arrow.Data, type: SqlType, place: Place): Column {
+  const parts = data.dictionary?.data.map((part) => convert(part, type, place)) ?? [];
+  const dictionary = concatColumns([...parts, constantColumn(type, null, 0)]);
+  const indices = data.clone((data.type as arrow.Dictionary).indices);
+  const positions = rescaled(indices, INT, {});
+  if (typeof positions === "bigint") throw new DamagedArrayError("an index is outside its dictionary");
+  const picks = new Int32Array(positions.buffer);
+  for (let row = 0; row < picks.length; row++) {
+    if (!data.getValid(row)) picks[row] = -1;
+    else if (picks[row] >>> 0 >= dictionary.length) throw new DamagedArrayError("an index is outside its dictionary");
+  }
+  return gatherColumns(place.kernel, [dictionary], picks)[0];
+}
+
+/** Reads a part of nested values. It may be NULL where its parent is, so NOT NULL is checked only on reading. */
+function partReader(data: arrow.Data | undefined, type: SqlType, length: number, place: Place): (row: number) => Value {
+  if (data && data.length < length) throw new DamagedArrayError("a nested array is shorter than its parent");
+  const read = data ? cellReader(convert(data, type, place)) : () => null;
+  return type.nullable ? read : (row) => read(row) ?? refuse(place, ": it holds a NULL where that says NOT NULL");
+}
+
+function rows(data: arrow.Data, type: TypeOf<"ROW">, place: Place): Column {
+  if (data.typeId !== Type.Struct && type.fields.length > 0) refuse(place);
+  const names = (data.type.children ?? []).map((child) => child.name);
+  const readers = memberPositions(names, type.fields, place).map((position, index) =>
+    partReader(data.children[position], type.fields[index].type, data.length, place),
+  );
+  return buildColumn(type, data.length, (row) => (data.getValid(row) ? readers.map((read) => read(row)) : null));
+}
+
+function collections(data: arrow.Data, type: TypeOf<"ARRAY" | "MAP" | "MULTISET">, place: Place): Column {
+  if (!LIST_TYPES.includes(data.typeId)) refuse(place);
+  const [items] = data.children;
+  const offsets = offsetsOf(data, items.length);
+  let readItem: (item: number) => Value;
+  if (type.kind === "ARRAY") {
+    readItem = partReader(items, type.element, items.length, place);
+  } else {
+    if (items.typeId !== Type.Struct || items.children.length !== 2) refuse(place);
+    const types = type.kind === "MAP" ? [type.key, type.value] : [type.element, INT];
+    const [readKey, readValue] = types.map((part, index) =>
+      partReader(items.children[index], part, items.length, place),
+    );
+    readItem = (item) => [readKey(item), readValue(item)];
+  }
+  return buildColumn(type, data.length, (row) => {
+    if (!data.getValid(row)) return null;
+    return Array.from({ length: offsets[row + 1] - offsets[row] }, (_, item) => readItem(offsets[row] + item));
+  });
+}

@@ -1,0 +1,87 @@
+/** Where an Arrow array comes from and which column it is for, and the errors that say so. */
+import type * as arrow from "apache-arrow";
+import { UserError } from "../../errors.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
+import { lossMessage, type Semantics } from "../../types/semantics.ts";
+import { type Field, quoteName, type SqlType, typeName, withNullable } from "../../types/sql-type.ts";
+import { ColumnNames, lacksColumn, unmatched } from "../format/names.ts";
+
+export interface ImportContext extends Semantics {
+  readonly kernel: Kernel;
+  /** The file or upload, for messages. */
+  readonly name: string;
+  /** How many of its rows come before the array. */
+  readonly rowsBefore?: number;
+  /** Set for a user's input. Our own files have exact names, and hold nothing that needs a check. */
+  readonly table?: ImportingTable;
+}
+
+export interface ImportingTable {
+  /** All of its columns that input may hold, read or not. */
+  readonly fields: readonly Field[];
+  /** The full name of the option `strict`, if that is set. */
+  readonly strictOption?: string;
+}
+
+/** One column that is being imported, or a part of its values. */
+export interface Place extends ImportContext {
+  readonly column: Field;
+  readonly columnData: arrow.Data;
+}
+
+/** The position of each field among the input's columns; -1 if it is missing. */
+export function columnPositions(found: readonly string[], fields: readonly Field[], context: ImportContext): number[] {
+  const declared = context.table?.fields ?? [];
+  const names = new ColumnNames(declared);
+  if (declared.length > 0 && found.length > 0 && names.match(found).size === 0) {
+    throw new UserError(`Cannot read ${context.name}: ${names.mismatch(found)}`);
+  }
+  return positionsOf(found, fields, names, context, "");
+}
+
+/** The same for the members of a ROW, which may well all be missing. */
+export function memberPositions(found: readonly string[], fields: readonly Field[], place: Place): number[] {
+  return positionsOf(found, fields, new ColumnNames(fields), place, `${place.column.name}.`);
+}
+
+function positionsOf(
+  found: readonly string[],
+  fields: readonly Field[],
+  names: ColumnNames,
+  { name: input, table }: ImportContext,
+  prefix: string,
+): number[] {
+  if (!table) return fields.map(({ name }) => found.indexOf(name));
+  const matches = names.match(found);
+  const [stranger] = unmatched(found, matches);
+  if (stranger !== undefined && table.strictOption) {
+    throw new UserError(`Cannot read ${input}: ${lacksColumn(prefix + stranger, table.strictOption)}`);
+  }
+  return fields.map(({ name }) => {
+    const match = matches.get(name);
+    const position = match === undefined ? -1 : found.indexOf(match);
+    if (match === undefined || position === found.lastIndexOf(match)) return position;
+    throw new UserError(`Cannot read ${input}: it has two columns named ${quoteName(prefix + match)}.`);
+  });
+}
+
+export function refuse({ name, column, columnData }: Place, detail = ""): never {
+  throw new UserError(
+    `Column '${column.name}' of ${name} has type ${columnData.type}, which cannot be read as ${typeName(column.type)}${detail}.`,
+  );
+}
+
+/** Throws unless `table.exec.lossy-values` accepts that the value, at this row of `data`, does not fit the type. */
+export function checkLoss(value: string, type: SqlType, data: arrow.Data, row: number, place: Place): void {
+  if (place.lossyValues === "flink") return;
+  const { name, column, columnData, rowsBefore = 0 } = place;
+  const where = data === columnData ? `${name}, row ${rowsBefore + row + 1}` : name;
+  const loss = lossMessage(value, typeName(withNullable(type, true)), `the column ${quoteName(column.name)}`);
+  throw new UserError(`Cannot read ${where}: ${loss}`);
+}
+
+/** Throws under the option `strict`, for a value whose last digits its column drops. */
+export function checkExact(place: Place): void {
+  const option = place.table?.strictOption;
+  if (option) refuse(place, `: it would lose digits. Change the type with ALTER TABLE, or set '${option}' to 'false'`);
+}

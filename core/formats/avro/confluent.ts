@@ -1,0 +1,137 @@
+/**
+ * Avro whose schemas are kept in a Schema Registry: plain rows, and Debezium's envelope.
+ *
+ *   message:  0:u8 | schema id:u32, big-endian | record
+ */
+import { weightAt } from "../../batch/batch.ts";
+import { UserError } from "../../errors.ts";
+import { semanticsOf } from "../../types/semantics.ts";
+import { type Field, notNull, rowOf, STRING } from "../../types/sql-type.ts";
+import { quoteText } from "../../types/text.ts";
+import type { Row } from "../../types/value.ts";
+import { changelogDecoder, oldRowFields } from "../cdc/changelog.ts";
+import { BINARY } from "../format/charset.ts";
+import { DecodeError, type DecodeTarget, type Format, type FormatDefinition } from "../format/format.ts";
+import { kernelField } from "../format/kernel-fields.ts";
+import type { OptionReader } from "../format/option-reader.ts";
+import { Change, type ChangedRow, type Grammar, inserted, recordDecoder } from "../format/records.ts";
+import { registrySettingsOf } from "../format/registry-settings.ts";
+import { avroSpelling, encodeRows, readWhole } from "./avro.ts";
+import { writerSchema } from "./container.ts";
+import { AvroCursor } from "./cursor.ts";
+import { avroRowReader } from "./reader.ts";
+import { avroSchemaOf, parseAvroSchema } from "./schema.ts";
+import { avroRowWriter, writeBytes } from "./writer.ts";
+
+const PREFIX_BYTES = 5;
+
+/** Undefined if the message does not start as it should. */
+export function schemaIdOf(bytes: Buffer, start: number, length: number): number | undefined {
+  return length >= PREFIX_BYTES && bytes[start] === 0 ? bytes.readInt32BE(start + 1) : undefined;
+}
+
+/** What a message's record is, in terms of the table's fields. */
+interface Envelope {
+  readonly isChangelog: boolean;
+  readonly rowFields?: readonly string[];
+  fieldsOf(oldRow: readonly Field[], newRow: readonly Field[]): readonly Field[];
+  wrap(row: Row, weight: number): Row;
+  unwrap(record: Row, isKeyed: boolean): readonly ChangedRow[];
+}
+
+const PLAIN: Envelope = { isChangelog: false, fieldsOf: (_, newRow) => newRow, wrap: (row) => row, unwrap: inserted };
+
+const DEBEZIUM: Envelope = {
+  isChangelog: true,
+  rowFields: ["before", "after"],
+  fieldsOf: (oldRow, newRow) => [
+    { name: "before", type: rowOf(oldRow) },
+    { name: "after", type: rowOf(newRow) },
+    { name: "op", type: notNull(STRING) },
+  ],
+  wrap: (row, weight) => (weight > 0 ? [null, row, "c"] : [row, null, "d"]),
+  unwrap([before, after, operation], isKeyed) {
+    const image = (row: unknown, change: Change): ChangedRow => {
+      if (row !== null) return { row: row as Row, change };
+      if (change === Change.Insert) throw new DecodeError('"after" is null.', 0);
+      const advice = "Set REPLICA IDENTITY FULL on the source table, or declare its PRIMARY KEY.";
+      throw new DecodeError(`"before" is null, so the old row is unknown. ${advice}`, 0);
+    };
+    if (operation === "m") return [];
+    if (operation === "d") return [image(before, Change.Delete)];
+    if (operation === "c" || operation === "r" || (operation === "u" && isKeyed && before === null)) {
+      return [image(after, Change.Insert)];
+    }
+    if (operation === "u") return [image(before, Change.UpdateBefore), image(after, Change.Insert)];
+    throw new DecodeError(`"op" is ${quoteText(operation as string)}, but must be one of c, r, u and d.`, 0);
+  },
+};
+
+export const avroConfluent: FormatDefinition = (options, fields) => registryFormat(options, fields, PLAIN, false);
+/** Confluent Cloud tells a TIMESTAMP from an instant. */
+export const avroRegistry: FormatDefinition = (options, fields) => registryFormat(options, fields, PLAIN, true);
+export const debeziumAvro: FormatDefinition = (options, fields) => registryFormat(options, fields, DEBEZIUM, false);
+
+function registryFormat(
+  options: OptionReader,
+  fields: readonly Field[],
+  envelope: Envelope,
+  hasLocalTimestamps: boolean,
+): Format {
+  const written = envelope.fieldsOf(fields, fields);
+  const givenSchema = options.text("schema");
+  const schema = (): string => givenSchema ?? avroSchemaOf(written, hasLocalTimestamps);
+  const spelling = avroSpelling(options);
+
+  const messageReader = (target: DecodeTarget, read: readonly Field[]): Grammar["wholeMessage"] => {
+    const wanted = envelope.fieldsOf(oldRowFields(fields, target), read);
+    const rules = { ...semanticsOf(target), spelling, columns: fields, rowFields: envelope.rowFields };
+    const readers = new Map<number, (cursor: AvroCursor) => Row>();
+    return (bytes) => {
+      if (bytes === null) return [];
+      const id = schemaIdOf(bytes, 0, bytes.length);
+      if (id === undefined) throw new DecodeError("it does not start with a zero byte and a schema's id.", 0);
+      const reader = readers.getOrInsertComputed(id, () => {
+        const texts = target.schemas?.get(id);
+        if (!texts) throw new DecodeError(`the Schema Registry has no schema with the id ${id}.`, 0);
+        return avroRowReader(writerSchema(texts, 0), wanted, rules);
+      });
+      return envelope.unwrap(readWhole(new AvroCursor(bytes, PREFIX_BYTES), reader), target.key.length > 0);
+    };
+  };
+
+  return {
+    isChangelog: envelope.isChangelog,
+    charset: BINARY,
+    registry: { ...registrySettingsOf(options), schema },
+
+    encoder(framing, schemaId = 0) {
+      if (framing === "file") refuseFiles();
+      const write = avroRowWriter(parseAvroSchema([schema()]), written);
+      const prefix = Buffer.alloc(PREFIX_BYTES);
+      prefix.writeInt32BE(schemaId, 1);
+      return (batch) =>
+        encodeRows(batch, (output, row, index) => {
+          writeBytes(output, prefix);
+          write(output, envelope.wrap(row, weightAt(batch, index)));
+        });
+    },
+
+    decoder(target) {
+      const read = target.columns.map((index) => fields[index]);
+      const grammar = {
+        columns: read.map((field) => kernelField(field, () => 0)),
+        ignoresErrors: false,
+        wholeMessage: messageReader(target, read),
+        nextRecord: refuseFiles,
+      };
+      return envelope.isChangelog
+        ? changelogDecoder(grammar, target)
+        : recordDecoder({ ...grammar, isChangelog: false });
+    },
+  };
+}
+
+function refuseFiles(): never {
+  throw new UserError("A format that uses a Schema Registry is for topics. For files, use 'avro'.");
+}

@@ -1,0 +1,207 @@
+/** The `debezium-json` format: `{"before": row, "after": row, "op": "c" | "r" | "u" | "d"}`. */
+
+import { UserError } from "../../errors.ts";
+import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
+import { type Semantics, semanticsOf } from "../../types/semantics.ts";
+import { type Field, isNumeric, isTimestamp, NULL_TYPE, type SqlType, STRING } from "../../types/sql-type.ts";
+import { DecodeError, type Decoder, type DecodeTarget, type FormatDefinition } from "../format/format.ts";
+import { defineRow, Flag, type KernelField, kernelField, kernelRecord } from "../format/kernel-fields.ts";
+import { Change, type ChangedRow, type Grammar } from "../format/records.ts";
+import { plainSpelling } from "../format/spelling.ts";
+import { type Envelopes, jsonEncoder } from "../json/encoder.ts";
+import { jsonFlags, jsonOptionsOf } from "../json/json.ts";
+import type { Json, JsonObject } from "../json/parser.ts";
+import { isInArray, type JsonRows, jsonRecords } from "../json/records.ts";
+import { asObject, fieldSchema, type JsonRules, memberOf, rowReader, textOf } from "../json/values.ts";
+import { textReader } from "../text/values.ts";
+import { changelogDecoder, oldRowFields, readChange, unknownOperation } from "./changelog.ts";
+import {
+  DECIMAL_ENCODINGS,
+  type DecimalEncoding,
+  type Encodings,
+  readDebeziumDecimal,
+  readDecimalAsNumber,
+  settlingDecoder,
+} from "./debezium-decimals.ts";
+import { followsPrecision, readDebeziumDuration, readDebeziumTime, timeUnitsOf } from "./debezium-times.ts";
+import { type EnvelopeMetadata, mapAt, millisAt, originAt, textAt, withMetadata } from "./envelope-metadata.ts";
+
+const named = (name: string): KernelField => kernelField({ name, type: NULL_TYPE }, () => 0);
+/** In the order of `Part` in `assembly/formats/debezium.ts`. */
+const ENVELOPE = ["before", "after", "op"].map(named);
+const WRAPPER = [named("payload")];
+
+/** As in Flink, an update is written as a delete and an insert. */
+const ENVELOPES: Envelopes = {
+  insert: ['{"before":null,"after":', ',"op":"c"}'],
+  delete: ['{"before":', ',"after":null,"op":"d"}'],
+};
+const SHORT_ENVELOPES: Envelopes = { insert: ['{"after":', ',"op":"c"}'], delete: ['{"before":', ',"op":"d"}'] };
+
+function metadataUnder(...envelope: string[]): EnvelopeMetadata {
+  return {
+    schema: textAt("schema"),
+    "ingestion-timestamp": millisAt(...envelope, "ts_ms"),
+    "source.timestamp": millisAt(...envelope, "source", "ts_ms"),
+    "source.database": originAt(...envelope, "source", "db"),
+    "source.schema": originAt(...envelope, "source", "schema"),
+    "source.table": originAt(...envelope, "source", "table"),
+    "source.properties": mapAt(STRING, ...envelope, "source"),
+  };
+}
+
+export const debeziumJson: FormatDefinition = (options, fields) => {
+  const { spelling, charset, ignoresErrors, writing } = jsonOptionsOf(options, fields);
+  const hasSchema = options.boolean("schema-include") ?? false;
+  const statedEncoding = options.choice("decimal-encoding", DECIMAL_ENCODINGS);
+  const units = timeUnitsOf(options);
+  const metadata = hasSchema ? metadataUnder("payload") : metadataUnder();
+
+  const specialFor =
+    (encodings: Encodings, semantics: Semantics, isFromDatabase: boolean): JsonRules["special"] =>
+    ({ name: path, type }) => {
+      if (type.kind === "INTERVAL_DAY_TIME" && isFromDatabase) return readDebeziumDuration;
+      if (!isNumeric(type)) return (json, schema) => readDebeziumTime(json, type, schema, units, spelling);
+      const name = columnOf(path, fields);
+      const encoding = statedEncoding ?? encodings.get(name);
+      const column = {
+        name,
+        encoding,
+        option: options.fullName("decimal-encoding"),
+        isStated: !!statedEncoding,
+        readText: textReader(type, plainSpelling(spelling), semantics),
+      };
+      if (type.kind !== "DECIMAL") return (json, schema) => readDecimalAsNumber(json, schema, column);
+      return (json, schema) => readDebeziumDecimal(json, type, schema, column);
+    };
+
+  /** The kernel does not read a message's schema, so it leaves alone the values that one could explain. */
+  const withOwnSpellings = (flags: number, type: SqlType, encoding: DecimalEncoding | undefined): number => {
+    if (type.kind === "DECIMAL") {
+      if ((hasSchema ? statedEncoding : encoding) === "text") return flags;
+      return (flags & ~Flag.TakesQuoted) | (encoding === "base64" && !hasSchema ? Flag.TakesBase64 : 0);
+    }
+    if (isNumeric(type) && (hasSchema || encoding === "base64")) return flags & ~Flag.TakesQuoted;
+    const isShort = isTimestamp(type) && type.precision <= SHORT_TIMESTAMP_PRECISION;
+    const isCount = type.kind === "DATE" || (isShort && followsPrecision(type.precision, units));
+    return isCount && !hasSchema ? flags | Flag.TakesEpoch : flags;
+  };
+
+  const decoderFor = (target: DecodeTarget, encodings: Encodings): Decoder => {
+    const { columns, key, timeZone } = target;
+    const rules = { ...semanticsOf(target), spelling, failsOnMissingField: false };
+    const [ofDatabase, ofFlink] = [true, false].map((isFromDatabase) =>
+      messageReader(fields, target, hasSchema, { ...rules, special: specialFor(encodings, target, isFromDatabase) }),
+    );
+    // Flink writes this format too, with no schema and no source, and its intervals count milliseconds.
+    const rowsOf: JsonRows = (record, forgive) =>
+      (hasSchema || memberOf(record, "source") ? ofDatabase : ofFlink)(record, forgive);
+    const leastBeforeMembers = key.length > 0 ? 0 : Math.min(2, fields.length);
+    const own = columns.map((index) => {
+      const encoding = statedEncoding ?? encodings.get(fields[index].name);
+      return kernelField(fields[index], (type) =>
+        withOwnSpellings(jsonFlags(type, spelling, timeZone), type, encoding),
+      );
+    });
+    const whole = withMetadata({ columns: own, rowsOf }, metadata, target, rules);
+    return changelogDecoder(
+      {
+        columns: whole.columns,
+        record: kernelRecord(fields, columns, spelling),
+        ignoresErrors,
+        nextRecord: jsonRecords(whole.rowsOf, options.fullName("charset")),
+        // The kernel passes over the rest of the envelope.
+        kernelReader: target.metadata?.length ? undefined : envelopeReader(hasSchema, leastBeforeMembers),
+      },
+      target,
+    );
+  };
+
+  return {
+    isChangelog: true,
+    charset,
+    metadata,
+    encoder(framing) {
+      if (!hasSchema) return jsonEncoder(fields, writing, framing, writing.omitsNulls ? SHORT_ENVELOPES : ENVELOPES);
+      throw new UserError(`The option '${options.fullName("schema-include")}' is only for reading.`);
+    },
+    decoder: (target) => settlingDecoder((encodings) => decoderFor(target, encodings)),
+  };
+};
+
+/** The column that a path such as `price`, `prices[]` or `item.price` lies in. */
+function columnOf(path: string, fields: readonly Field[]): string {
+  const holds = ({ name }: Field): boolean => path.startsWith(`${name}.`) || path.startsWith(`${name}[]`);
+  return (fields.find(({ name }) => name === path) ?? fields.find(holds))?.name ?? path;
+}
+
+function envelopeReader(hasSchema: boolean, leastBeforeMembers: number): Grammar["kernelReader"] {
+  return (kernel, root, changes) => {
+    const envelope = defineRow(kernel, ENVELOPE);
+    const wrapper = hasSchema ? defineRow(kernel, WRAPPER) : 0;
+    return (address, maxRows, context) => {
+      const inArray = isInArray(context);
+      if (inArray === undefined) return address;
+      const { decodeDebezium } = kernel.wasm;
+      return decodeDebezium(root, envelope, wrapper, leastBeforeMembers, changes, address, maxRows, inArray);
+    };
+  };
+}
+
+function messageReader(fields: readonly Field[], target: DecodeTarget, hasSchema: boolean, rules: JsonRules): JsonRows {
+  const readOld = rowReader(oldRowFields(fields, target), rules, fields);
+  const readNew = rowReader(
+    target.columns.map((index) => fields[index]),
+    rules,
+    fields,
+  );
+  return (record, forgive) => {
+    const envelope = envelopeOf(record, hasSchema, rules.spelling.optionName("schema-include"));
+    if (envelope === undefined) return [];
+    const operation = textOf(memberOf(envelope, "op"));
+    // A message that an application wrote into the database's log holds no row.
+    if (operation === "m") return [];
+    if (operation !== "c" && operation !== "r" && operation !== "u" && operation !== "d") {
+      throw unknownOperation(envelope, "op", "c, r, u and d");
+    }
+    const image = (name: string, read: typeof readNew, change: Change): ChangedRow[] => {
+      const schema = hasSchema ? fieldSchema(memberOf(record, "schema"), name) : undefined;
+      const json = asObject(envelope.members.get(name), `"${name}"`, envelope.offset);
+      return readChange(change, (how) => read(json, how, schema), forgive, target);
+    };
+    const isKeyed = target.key.length > 0;
+    if (operation === "c" || operation === "r" || (operation === "u" && isKeyed && !memberOf(envelope, "before"))) {
+      return image("after", readNew, Change.Insert);
+    }
+    checkOldRow(envelope, isKeyed ? 1 : fields.length);
+    if (operation === "d") return image("before", readOld, Change.Delete);
+    return [...image("before", readOld, Change.UpdateBefore), ...image("after", readNew, Change.Insert)];
+  };
+}
+
+/** Undefined for a tombstone, which follows a delete and adds nothing to it. */
+function envelopeOf(record: Json, hasSchema: boolean, schemaOption: string): JsonObject | undefined {
+  if (record.kind === "null") return undefined;
+  const message = asObject(record, "the message", record.offset);
+  const payload = message.members.get("payload");
+  if (hasSchema ? !payload : payload && !message.members.has("op")) {
+    const problem = `the message has ${hasSchema ? "no" : "a"} "payload".`;
+    throw new DecodeError(`${problem} Set '${schemaOption}' to '${!hasSchema}'.`, message.offset);
+  }
+  if (!hasSchema) return message;
+  return payload?.kind === "null" ? undefined : asObject(payload, '"payload"', message.offset);
+}
+
+/** A `before` with one member, of a row that has more, is taken for the key alone. */
+function checkOldRow(envelope: JsonObject, neededFields: number): void {
+  const memberCount = (json: Json | undefined): number | undefined =>
+    json?.kind === "object" ? json.members.size : undefined;
+  const before = memberOf(envelope, "before");
+  const rowSize = Math.min(neededFields, memberCount(memberOf(envelope, "after")) ?? neededFields);
+  if (before && (memberCount(before) !== 1 || rowSize <= 1)) return;
+  throw new DecodeError(
+    `"before" ${before ? "holds only the key" : "is null"}, so the old row is unknown. ` +
+      "Set REPLICA IDENTITY FULL on the source table, or declare its PRIMARY KEY.",
+    (before ?? envelope).offset,
+  );
+}

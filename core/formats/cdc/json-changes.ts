@@ -1,0 +1,50 @@
+/** A format of JSON changes whose rows are spelled as in `json`, so that only its envelope is its own. */
+import { semanticsOf } from "../../types/semantics.ts";
+import type { FormatDefinition } from "../format/format.ts";
+import { kernelField } from "../format/kernel-fields.ts";
+import type { OptionReader } from "../format/option-reader.ts";
+import type { Change, ChangedRow } from "../format/records.ts";
+import { type Envelopes, jsonEncoder } from "../json/encoder.ts";
+import { jsonOptionsOf } from "../json/json.ts";
+import type { JsonObject } from "../json/parser.ts";
+import { type JsonRows, jsonRecords } from "../json/records.ts";
+import { asObject, rowReader } from "../json/values.ts";
+import { changelogDecoder, readChange } from "./changelog.ts";
+import { type EnvelopeMetadata, withMetadata } from "./envelope-metadata.ts";
+
+type ChangeReader = (
+  message: JsonObject,
+  read: (row: JsonObject, change: Change) => ChangedRow[],
+) => readonly ChangedRow[];
+
+export function jsonChanges(
+  envelopes: Envelopes,
+  metadata: EnvelopeMetadata,
+  readerFor: (options: OptionReader) => ChangeReader,
+): FormatDefinition {
+  return (options, fields) => {
+    const { spelling, charset, ignoresErrors, writing } = jsonOptionsOf(options, fields);
+    const readChanges = readerFor(options);
+    return {
+      isChangelog: true,
+      charset,
+      metadata,
+      encoder: (framing) => jsonEncoder(fields, writing, framing, envelopes),
+      decoder(target) {
+        const read = target.columns.map((index) => fields[index]);
+        const rules = { ...semanticsOf(target), spelling, failsOnMissingField: false };
+        const readRow = rowReader(read, rules, fields);
+        const rowsOf: JsonRows = (record, forgive) => {
+          if (record.kind === "null") return [];
+          return readChanges(asObject(record, "the message", record.offset), (json, change) =>
+            readChange(change, (how) => readRow(json, how), forgive, target),
+          );
+        };
+        const columns = read.map((field) => kernelField(field, () => 0));
+        const whole = withMetadata({ columns, rowsOf }, metadata, target, rules);
+        const nextRecord = jsonRecords(whole.rowsOf, options.fullName("charset"));
+        return changelogDecoder({ columns: whole.columns, ignoresErrors, nextRecord }, target);
+      },
+    };
+  };
+}

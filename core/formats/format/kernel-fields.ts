@@ -1,0 +1,144 @@
+/** Tells the kernel's decoders what to look for. The numbers are those of `assembly/formats/field.ts`. */
+import type { Address, Kernel } from "../../kernel/kernel.ts";
+import { physicalOf } from "../../types/physical.ts";
+import { type Field, NULL_TYPE, rowOf, type SqlType, type TypeKind } from "../../types/sql-type.ts";
+import { timeZoneOf } from "../../types/time-zone.ts";
+import { lowerCase, upperCase } from "./names.ts";
+import type { Spelling } from "./spelling.ts";
+
+const Kind = {
+  Integer: 0,
+  Decimal: 1,
+  Floating: 2,
+  Boolean: 3,
+  Date: 4,
+  Time: 5,
+  Timestamp: 6,
+  String: 7,
+  Array: 8,
+  Map: 9,
+  Row: 10,
+  Other: 11,
+} as const;
+
+export const Flag = {
+  Required: 1,
+  NotNull: 2,
+  TakesSpace: 4,
+  TakesT: 8,
+  TakesLocal: 16,
+  TakesOffset: 32,
+  DecimalComma: 64,
+  TakesEpoch: 128,
+  TakesBase64: 256,
+  TakesQuoted: 512,
+  Unread: 1024,
+  Strict: 2048,
+  MatchesNames: 4096,
+} as const;
+
+const KINDS: Partial<Record<TypeKind, number>> = {
+  TINYINT: Kind.Integer,
+  SMALLINT: Kind.Integer,
+  INT: Kind.Integer,
+  BIGINT: Kind.Integer,
+  DECIMAL: Kind.Decimal,
+  FLOAT: Kind.Floating,
+  DOUBLE: Kind.Floating,
+  BOOLEAN: Kind.Boolean,
+  DATE: Kind.Date,
+  TIME: Kind.Time,
+  TIMESTAMP: Kind.Timestamp,
+  TIMESTAMP_LTZ: Kind.Timestamp,
+  CHAR: Kind.String,
+  VARCHAR: Kind.String,
+  ARRAY: Kind.Array,
+  MAP: Kind.Map,
+  ROW: Kind.Row,
+};
+
+export interface KernelField {
+  /** As declared, in lower case and in upper case, which are equally long. */
+  readonly names: Uint8Array;
+  readonly type: SqlType;
+  readonly flags: number;
+  readonly children: readonly KernelField[];
+}
+
+export function kernelField({ name, type }: Field, flagsOf: (type: SqlType) => number): KernelField {
+  return {
+    names: Buffer.from(name + lowerCase(name) + upperCase(name)),
+    type,
+    flags: flagsOf(type) | (type.nullable ? 0 : Flag.Required | Flag.NotNull),
+    children: childrenOf(type).map((child) => ({
+      ...kernelField(child, flagsOf),
+      ...(child.type.kind === "NULL" && { flags: Flag.Unread }),
+    })),
+  };
+}
+
+function childrenOf(type: SqlType): readonly Field[] {
+  if (type.kind === "ROW") return type.fields;
+  const parts = type.kind === "ARRAY" ? [type.element] : type.kind === "MAP" ? [type.key, type.value] : [];
+  return parts.map((part) => ({ name: "", type: part }));
+}
+
+/** The spellings of a type that the kernel may read by itself. */
+export function spellingFlags(type: SqlType, spelling: Spelling, timeZone: string): number {
+  const isUtc = timeZoneOf(timeZone).fixedOffsetMs === 0;
+  return (
+    (spelling.standard === "ISO-8601" ? 0 : Flag.TakesSpace) |
+    (spelling.standard === "SQL" ? 0 : Flag.TakesT) |
+    (isUtc || type.kind === "TIMESTAMP" ? Flag.TakesLocal : 0) |
+    (isUtc || type.kind === "TIMESTAMP_LTZ" ? Flag.TakesOffset : 0) |
+    (spelling.decimalSeparator === "," ? Flag.DecimalComma : 0) |
+    (spelling.isStrict ? Flag.Strict : 0) |
+    (type.kind === "ROW" ? Flag.MatchesNames : 0)
+  );
+}
+
+/** What the kernel must know of a record besides the columns that are read, to tell whose each name is. */
+export interface KernelRecord {
+  readonly flags: number;
+  readonly unread: readonly KernelField[];
+}
+
+/** `columns` are those of the declared `fields` that are read. */
+export function kernelRecord(fields: readonly Field[], columns: readonly number[], spelling: Spelling): KernelRecord {
+  const read = new Set(columns);
+  const unread = fields.filter((_, index) => !read.has(index));
+  return {
+    flags: (fields.length > 0 ? Flag.MatchesNames : 0) | (spelling.isStrict ? Flag.Strict : 0),
+    unread: unread.map(({ name }) => kernelField({ name, type: NULL_TYPE }, () => Flag.Unread)),
+  };
+}
+
+/** Writes a ROW of these fields into the arena. */
+export function defineRow(kernel: Kernel, columns: readonly KernelField[], record?: KernelRecord): Address {
+  const { flags = 0, unread = [] } = record ?? {};
+  const row = defineFields(kernel, [
+    { names: new Uint8Array(), type: rowOf([]), flags, children: [...columns, ...unread] },
+  ]);
+  kernel.wasm.keepChildren(row, columns.length);
+  return row;
+}
+
+function defineFields(kernel: Kernel, fields: readonly KernelField[]): Address {
+  const address = kernel.wasm.newFields(fields.length);
+  for (const [index, { names, type, flags, children }] of fields.entries()) {
+    kernel.wasm.defineField(
+      address,
+      index,
+      KINDS[type.kind] ?? Kind.Other,
+      physicalOf(type),
+      flags,
+      "precision" in type ? type.precision : 0,
+      "scale" in type ? type.scale : 0,
+      kernel.put(names),
+      names.length / 3,
+      defineFields(kernel, children),
+      children.length,
+    );
+  }
+  return address;
+}

@@ -1,0 +1,113 @@
+/**
+ * Finds the records of JSON input: objects one after another, on a line each or pretty-printed,
+ * and the elements of arrays that stand in their place.
+ */
+
+import type { Forgive } from "../format/forgiveness.ts";
+import { DecodeError } from "../format/format.ts";
+import { type ChangedRow, malformed, NO_ROWS, type TextRecord } from "../format/records.ts";
+import { checkUtf8 } from "../text/values.ts";
+import { type Json, parseJson, skipSpace, unexpected } from "./parser.ts";
+
+/** The decoder's context: where the input stands. After an error inside an array, anything may come next. */
+const Place = { Top: "", ArrayStart: "[", AfterElement: "[x", AfterComma: "[x,", AfterError: "[?" } as const;
+
+/** The place that each mark leads to. */
+const MOVES: Readonly<Record<string, Readonly<Record<string, string | undefined>>>> = {
+  [Place.Top]: { "[": Place.ArrayStart, ",": Place.Top },
+  [Place.ArrayStart]: { "]": Place.Top },
+  [Place.AfterElement]: { "]": Place.Top, ",": Place.AfterComma },
+  [Place.AfterComma]: {},
+  [Place.AfterError]: { "[": Place.ArrayStart, "]": Place.Top, ",": Place.AfterError },
+};
+
+const [LINE_FEED, RETURN, OPEN_BRACE, CLOSE_BRACE, QUOTE, BACKSLASH] = Buffer.from('\n\r{}"\\');
+
+export type JsonRows = (record: Json, forgive: Forgive) => readonly ChangedRow[];
+
+/** Whether the kernel should expect a comma before each record. Undefined if it cannot go on from here. */
+export function isInArray(context: string): boolean | undefined {
+  return context === Place.AfterElement
+    ? true
+    : context === Place.Top || context === Place.AfterError
+      ? false
+      : undefined;
+}
+
+export function jsonRecords(rowsOf: JsonRows, charsetOption: string) {
+  return (text: Buffer, from: number, context: string, isLast: boolean): TextRecord | undefined => {
+    const start = skipSpace(text, from);
+    if (start === text.length) {
+      // A line's indentation stays with its record.
+      const lineStart = text.lastIndexOf(LINE_FEED) + 1;
+      if (lineStart > from) return { end: lineStart, context, rows: NO_ROWS };
+      const isCutShort = isLast && context !== Place.Top && context !== Place.AfterError;
+      return isCutShort ? malformed(unexpected(text, start, "the array's ']'"), start, Place.Top) : undefined;
+    }
+    const moved = MOVES[context][String.fromCharCode(text[start])];
+    if (moved !== undefined) return { end: start + 1, context: moved, rows: NO_ROWS };
+    if (context === Place.AfterElement && text[start] === OPEN_BRACE) {
+      // The fault is a missing comma or a stray bracket, and not the object, which is read next.
+      return malformed(unexpected(text, start, "',' or ']'"), start, Place.AfterError);
+    }
+    try {
+      if (context === Place.AfterElement) throw unexpected(text, start, "',' or ']'");
+      const { value, end } = parseJson(text, start);
+      if (end === text.length && value.kind !== "object" && !isLast) return undefined;
+      if (value.kind !== "object" && value.kind !== "null" && context === Place.Top) {
+        throw unexpected(text, start, "an object");
+      }
+      return {
+        end,
+        context: context === Place.Top || context === Place.AfterError ? context : Place.AfterElement,
+        rows(forgive) {
+          checkUtf8(text, start, end, charsetOption);
+          return rowsOf(value, forgive);
+        },
+      };
+    } catch (error) {
+      if (!(error instanceof DecodeError)) throw error;
+      if (error.offset === text.length && !isLast) return undefined;
+      const elementEnd = context === Place.Top ? undefined : endOfBadElement(text, start);
+      const end = elementEnd ?? endOfBadRecord(text, start, isLast);
+      if (end === undefined) return undefined;
+      return malformed(withinRecord(error, text, end), end, context === Place.Top ? context : Place.AfterError);
+    }
+  };
+}
+
+/** Where an object's braces balance, if they do on its line. A whole array may lie on that line, and is not lost with it. */
+function endOfBadElement(text: Buffer, start: number): number | undefined {
+  if (text[start] !== OPEN_BRACE) return undefined;
+  for (let [at, depth, isQuoted] = [start, 0, false]; at < text.length && text[at] !== LINE_FEED; at++) {
+    if (text[at] === QUOTE) isQuoted = !isQuoted;
+    else if (isQuoted) at += Number(text[at] === BACKSLASH);
+    else if (text[at] === OPEN_BRACE) depth++;
+    else if (text[at] === CLOSE_BRACE && --depth === 0) return at + 1;
+  }
+  return undefined;
+}
+
+/** Its line, and if that opens a pretty-printed object, the lines that are indented further and its closing one. */
+function endOfBadRecord(text: Buffer, start: number, isLast: boolean): number | undefined {
+  const indent = start - (start === 0 ? 0 : text.lastIndexOf(LINE_FEED, start - 1) + 1);
+  let lineEnd = text.indexOf(LINE_FEED, start);
+  const isPretty = skipSpace(text, start + 1) > lineEnd;
+  while (lineEnd >= 0 && text[start] === OPEN_BRACE) {
+    const next = skipSpace(text, lineEnd);
+    if (next === text.length) return isPretty && !isLast ? undefined : lineEnd + 1;
+    const isClosing = text[next] === CLOSE_BRACE;
+    const nextIndent = next - text.lastIndexOf(LINE_FEED, next) - 1;
+    if (nextIndent <= indent && !isClosing) break;
+    lineEnd = text.indexOf(LINE_FEED, next);
+    if (nextIndent <= indent) break;
+  }
+  return lineEnd >= 0 ? lineEnd + 1 : isLast ? text.length : undefined;
+}
+
+/** A line that is cut short is at fault itself, not the next one, where the parser noticed. */
+function withinRecord(error: DecodeError, text: Buffer, end: number): DecodeError {
+  if (error.offset < end || text[end - 1] !== LINE_FEED) return error;
+  const lineEnd = text[end - 2] === RETURN ? end - 2 : end - 1;
+  return new DecodeError("malformed JSON: the line ends in the middle of a record.", lineEnd);
+}

@@ -1,0 +1,149 @@
+/** From JSON values to SQL values, by Flink's rules. */
+import { UserError } from "../../errors.ts";
+import type { Semantics } from "../../types/semantics.ts";
+import { type Field, INT, isInteger, isString, quoteName, type SqlType, typeName } from "../../types/sql-type.ts";
+import { formatDouble } from "../../types/text.ts";
+import type { Row, Value } from "../../types/value.ts";
+import { type Forgive, nullInstead } from "../format/forgiveness.ts";
+import { DecodeError } from "../format/format.ts";
+import { ColumnNames, lacksColumn, unmatched } from "../format/names.ts";
+import { BadValue, type Spelling } from "../format/spelling.ts";
+import { DOUBLE_DIGITS, readWholeNumber } from "../text/numbers.ts";
+import { checkedValue, textReader } from "../text/values.ts";
+import type { Json, JsonObject } from "./parser.ts";
+
+export interface JsonRules extends Semantics {
+  readonly spelling: Spelling;
+  readonly failsOnMissingField: boolean;
+  /** A format's own spellings, which come first. Undefined if the value is none of them. */
+  special?(field: Field): (json: Json, schema: Json | undefined) => Value | undefined;
+}
+
+/** `schema` describes the value in Kafka Connect's terms, if the message says. */
+type JsonReader<T> = (json: Json, forgive: Forgive, schema?: Json) => T;
+
+export function checkJsonType(name: string, type: SqlType): void {
+  if (type.kind === "ROW") for (const field of type.fields) checkJsonType(name, field.type);
+  if (type.kind === "ARRAY") checkJsonType(name, type.element);
+  if (type.kind === "MAP") checkJsonType(name, type.value);
+  if ((type.kind === "MAP" && !isString(type.key)) || (type.kind === "MULTISET" && !isString(type.element))) {
+    throw new UserError(`JSON cannot hold ${typeName(type)}, in the column ${quoteName(name)}: its keys are strings.`);
+  }
+}
+
+export function asObject(json: Json | undefined, what: string, offset: number): JsonObject {
+  if (json?.kind === "object") return json;
+  throw new DecodeError(`${what} is ${json ? describe(json) : "missing"}, not a JSON object.`, json?.offset ?? offset);
+}
+
+export function memberOf(json: Json | undefined, name: string): Json | undefined {
+  const member = json?.kind === "object" ? json.members.get(name) : undefined;
+  return member?.kind === "null" ? undefined : member;
+}
+
+export function textOf(json: Json | undefined): string | undefined {
+  return json && "text" in json ? json.text : undefined;
+}
+
+/** The schema of one field of a struct. */
+export function fieldSchema(schema: Json | undefined, name: string): Json | undefined {
+  const fields = memberOf(schema, "fields");
+  return fields?.kind === "array" ? fields.items.find((field) => textOf(memberOf(field, "field")) === name) : undefined;
+}
+
+/** Reads a record's `fields`, which are some of the table's `declared` ones. */
+export function rowReader(fields: readonly Field[], rules: JsonRules, declared = fields): JsonReader<Row> {
+  return objectReader(fields, new ColumnNames(declared), rules, "");
+}
+
+/** `prefix` is empty for a record. A ROW inside one may well hold none of its declared members. */
+function objectReader(fields: readonly Field[], names: ColumnNames, rules: JsonRules, prefix: string): JsonReader<Row> {
+  const { spelling, failsOnMissingField } = rules;
+  const readers = fields.map(({ name, type }) => fieldReader({ name: prefix + name, type }, rules));
+  return (json, forgive, schema) => {
+    const { members, offset } = asObject(json, "the record", json.offset);
+    const matches = names.match(members.keys());
+    if (matches.size === 0 && members.size > 0 && names.declared.length > 0 && prefix === "") {
+      throw new DecodeError(names.mismatch(members.keys()), offset);
+    }
+    for (const name of spelling.isStrict && matches.size < members.size ? unmatched(members.keys(), matches) : []) {
+      const member = memberOf(json, name);
+      if (member)
+        nullInstead(new DecodeError(lacksColumn(prefix + name, spelling.optionName("strict")), member.offset), forgive);
+    }
+    return fields.map(({ name, type }, index) => {
+      if (type.kind === "NULL") return null;
+      const found = matches.get(name);
+      if (found === undefined && failsOnMissingField) {
+        const option = spelling.optionName("fail-on-missing-field");
+        throw new DecodeError(`the field ${quoteName(prefix + name)} is missing, and '${option}' is set.`, offset);
+      }
+      const member = members.get(found ?? name) ?? { kind: "null", text: "null", offset };
+      return readers[index](member, forgive, fieldSchema(schema, found ?? name));
+    });
+  };
+}
+
+function fieldReader(field: Field, rules: JsonRules): JsonReader<Value> {
+  const read = valueReader(field, rules);
+  const readSpecial = rules.special?.(field);
+  return (json, forgive, schema) =>
+    checkedValue(field, { text: textOf(json) ?? describe(json), offset: json.offset }, forgive, () => {
+      if (json.kind === "null") return null;
+      const special = readSpecial?.(json, schema);
+      return special === undefined ? read(json, forgive, schema) : special;
+    });
+}
+
+function valueReader({ name, type }: Field, rules: JsonRules): JsonReader<Value> {
+  if (isString(type)) return (json) => textOf(json) ?? compactText(json);
+  if (type.kind === "ROW") {
+    const read = objectReader(type.fields, new ColumnNames(type.fields), rules, `${name}.`);
+    return (json, forgive, schema) => (json.kind === "object" ? read(json, forgive, schema) : mismatch());
+  }
+  if (type.kind === "ARRAY") {
+    const read = fieldReader({ name: `${name}[]`, type: type.element }, rules);
+    return (json, forgive, schema) =>
+      json.kind === "array" ? json.items.map((item) => read(item, forgive, memberOf(schema, "items"))) : mismatch();
+  }
+  if (type.kind === "MAP" || type.kind === "MULTISET") {
+    const read = fieldReader({ name: `${name}[]`, type: type.kind === "MAP" ? type.value : INT }, rules);
+    return (json, forgive, schema) =>
+      json.kind === "object"
+        ? Array.from(json.members, ([key, value]) => [key, read(value, forgive, memberOf(schema, "values"))])
+        : mismatch();
+  }
+  const readString = textReader(type, rules.spelling, rules);
+  const readLiteral = textReader(type, { ...rules.spelling, decimalSeparator: undefined }, rules);
+  return (json) => {
+    if (json.kind === "string") return readString(json.text);
+    if (json.kind === "number" && isInteger(type)) return readWholeNumber(json.text, type.kind, rules.lossyValues);
+    return "text" in json && type.kind !== "BINARY" && type.kind !== "VARBINARY" ? readLiteral(json.text) : mismatch();
+  };
+}
+
+function mismatch(): never {
+  throw new BadValue();
+}
+
+function describe(json: Json): string {
+  return "text" in json ? `a ${json.kind}`.replace("a null", "null") : json.kind === "array" ? "[…]" : "{…}";
+}
+
+/** As Flink prints a tree, where a fraction is a double; but one with more digits than a double keeps them. */
+function compactText(json: Json): string {
+  switch (json.kind) {
+    case "array":
+      return `[${json.items.map(compactText).join(",")}]`;
+    case "object":
+      return `{${Array.from(json.members, ([key, value]) => `${JSON.stringify(key)}:${compactText(value)}`).join(",")}}`;
+    case "string":
+      return JSON.stringify(json.text);
+    case "number": {
+      const isShortFraction = /[.e]/i.test(json.text) && json.text.replace(/e.*|\D/gi, "").length <= DOUBLE_DIGITS;
+      return isShortFraction && Number.isFinite(Number(json.text)) ? formatDouble(Number(json.text)) : json.text;
+    }
+    default:
+      return json.text;
+  }
+}

@@ -1,0 +1,111 @@
+/** How JSON and CSV spell a simple value. The kernel does the same for whole columns of the usual values. */
+import type { Column } from "../../batch/batch.ts";
+import { buildColumn, cellReader } from "../../batch/values.ts";
+import type { Address, Kernel } from "../../kernel/kernel.ts";
+import { formatDecimal } from "../../types/decimal.ts";
+import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
+import { isString, type SqlType, STRING } from "../../types/sql-type.ts";
+import { formatTime, formatTimestamp } from "../../types/temporal-text.ts";
+import { formatValue } from "../../types/text.ts";
+import type { Value } from "../../types/value.ts";
+import { bigDecimalText } from "./java-text.ts";
+
+export interface Style {
+  /** Between a timestamp's date and its time. */
+  readonly separator: " " | "T";
+  /** Whether a decimal keeps its scale. If not, it loses its trailing zeros, and 100.00 is `1E+2`. */
+  readonly hasPlainDecimals: boolean;
+}
+
+export type ValueWriter = (value: NonNullable<Value>) => string;
+
+/** The numbers are those in `assembly/formats/spell.ts`. */
+const Form = {
+  Boolean: 0,
+  PlainDecimal: 1,
+  ShortDecimal: 2,
+  Floating: 3,
+  Date: 4,
+  Time: 5,
+  Timestamp: 6,
+  Instant: 7,
+} as const;
+
+export function simpleWriter(type: SqlType, { separator, hasPlainDecimals }: Style): ValueWriter {
+  switch (type.kind) {
+    case "BOOLEAN":
+    case "INTERVAL_YEAR_MONTH":
+    case "INTERVAL_DAY_TIME":
+      return String;
+    case "DECIMAL":
+      return (value) => (hasPlainDecimals ? formatDecimal : shortDecimal)(value as bigint, type.scale);
+    case "BINARY":
+    case "VARBINARY":
+      return (value) => (value as Uint8Array).toBase64();
+    case "TIME":
+      return (value) => formatTime(value as number, 3).replace(/\.0$/, "");
+    case "TIMESTAMP":
+      return (value) => formatTimestamp(value as bigint, 0).replace(" ", separator);
+    case "TIMESTAMP_LTZ":
+      return (value) => `${formatTimestamp(value as bigint, 0).replace(" ", separator)}Z`;
+    default:
+      return (value) => formatValue(value, type, "UTC");
+  }
+}
+
+function shortDecimal(unscaled: bigint, scale: number): string {
+  if (unscaled === 0n) return "0";
+  return unscaled % 10n === 0n ? shortDecimal(unscaled / 10n, scale - 1) : bigDecimalText(unscaled, scale);
+}
+
+/** Puts a column in the arena as text. `write` takes the columns that the kernel declines. */
+export function columnWriter(
+  type: SqlType,
+  style: Style,
+  write: ValueWriter,
+): (kernel: Kernel, column: Column) => Address {
+  if (isString(type)) return (kernel, column) => kernel.putColumns([column]);
+  const form = kernelForm(type, style);
+  return (kernel, column) => {
+    const spelled = form ? kernel.wasm.spellColumn(kernel.putColumns([column]), column.length, ...form) : 0;
+    return spelled === 0 ? putWritten(kernel, column, write) : spelled;
+  };
+}
+
+export function putWritten(kernel: Kernel, column: Column, write: ValueWriter): Address {
+  const read = cellReader(column);
+  const text = buildColumn(STRING, column.length, (row) => {
+    const value = read(row);
+    return value === null ? null : write(value);
+  });
+  return kernel.putColumns([text]);
+}
+
+function kernelForm(type: SqlType, style: Style): [form: number, detail: number] | undefined {
+  switch (type.kind) {
+    case "BOOLEAN":
+      return [Form.Boolean, 0];
+    case "TINYINT":
+    case "SMALLINT":
+    case "INT":
+    case "BIGINT":
+    case "INTERVAL_YEAR_MONTH":
+    case "INTERVAL_DAY_TIME":
+      return [Form.PlainDecimal, 0];
+    case "DECIMAL":
+      return [style.hasPlainDecimals ? Form.PlainDecimal : Form.ShortDecimal, type.scale];
+    case "FLOAT":
+    case "DOUBLE":
+      return [Form.Floating, 0];
+    case "DATE":
+      return [Form.Date, 0];
+    case "TIME":
+      return [Form.Time, 0];
+    case "TIMESTAMP":
+    case "TIMESTAMP_LTZ":
+      if (type.precision > SHORT_TIMESTAMP_PRECISION) return undefined;
+      return [type.kind === "TIMESTAMP" ? Form.Timestamp : Form.Instant, style.separator.charCodeAt(0)];
+    default:
+      return undefined;
+  }
+}

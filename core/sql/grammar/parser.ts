@@ -1,0 +1,70 @@
+/** Flink SQL text to syntax trees, by recursive descent. The rules are in `grammar/`. */
+import { limit } from "../../limits.ts";
+import type { SqlType } from "../../types/sql-type.ts";
+import type { Expression, Name } from "../ast-expression.ts";
+import type { Query } from "../ast-query.ts";
+import type { Statement } from "../ast-statement.ts";
+import { boundsOf, Cursor, WIDEST_BOUNDS } from "../cursor.ts";
+import { dataType } from "./data-types.ts";
+import { expression } from "./operators.ts";
+import { query } from "./queries.ts";
+import { atStatementEnd, statement } from "./statements.ts";
+
+/** Between two statements of a script, whose `?` placeholders are numbered throughout. */
+export interface ScriptPlace {
+  readonly offset: number;
+  readonly parameters: number;
+}
+
+export interface ParsedStatement {
+  readonly statement: Statement;
+  readonly next: ScriptPlace;
+}
+
+export const SCRIPT_START: ScriptPlace = { offset: 0, parameters: 0 };
+
+/** The first statement from that place on, if there is one. */
+export function statementAt(text: string, place: ScriptPlace, bounds = boundsOf(limit)): ParsedStatement | undefined {
+  const cursor = new Cursor(text, { expression, query }, bounds, place.offset, place.parameters);
+  while (cursor.accept(";"));
+  if (cursor.peek().kind === "end") return undefined;
+  cursor.beginStatement();
+  const parsed = statement(cursor);
+  if (!atStatementEnd(cursor)) cursor.fail("the end of the statement");
+  return { statement: parsed, next: { offset: cursor.start, parameters: cursor.parameterCount } };
+}
+
+/** Parses a statement only when it is asked for, so those before a syntax error can run. */
+export function* statementsOf(text: string, bounds = boundsOf(limit)): Generator<Statement> {
+  for (let parsed = statementAt(text, SCRIPT_START, bounds); parsed; parsed = statementAt(text, parsed.next, bounds)) {
+    yield parsed.statement;
+  }
+}
+
+export function parseScript(text: string): Statement[] {
+  return [...statementsOf(text, WIDEST_BOUNDS)];
+}
+
+export function parseQuery(text: string): Query {
+  return parseWhole(text, query, "query");
+}
+
+export function parseExpression(text: string): Expression {
+  return parseWhole(text, expression, "expression");
+}
+
+export function parseType(text: string): SqlType {
+  return parseWhole(text, dataType, "data type");
+}
+
+/** A table's name of one to three parts. */
+export function parseName(text: string): Name {
+  return parseWhole(text, (cursor) => cursor.name("a table's name"), "name");
+}
+
+function parseWhole<T>(text: string, rule: (cursor: Cursor) => T, what: string): T {
+  const cursor = new Cursor(text, { expression, query });
+  const result = rule(cursor);
+  if (cursor.peek().kind !== "end") cursor.fail(`the end of the ${what}`);
+  return result;
+}

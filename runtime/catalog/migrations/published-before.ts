@@ -1,0 +1,83 @@
+/**
+ * Finds the files that a table published in format versions 1 and 2, which recorded none. It runs once, at the first
+ * start after the migration, as only a start knows the working directory to which a path may be relative.
+ */
+import { join, posix } from "node:path";
+import { folderOf } from "../../connectors/filesystem/partition-folders.ts";
+import { parsePartName, partTime, publishedEntries } from "../../connectors/filesystem/published-files.ts";
+import { type FileSettings, fileSettingsOf } from "../../connectors/filesystem/settings.ts";
+import { isNamedByFlink } from "../../jobs/flink/file-names.ts";
+import { runsOnFlink } from "../../jobs/flink/options.ts";
+import type { Segment } from "../../storage/segment.ts";
+import type { Disk } from "../../system/disk.ts";
+import type { Catalog } from "../catalog.ts";
+import type { MaterializedTable } from "../definitions.ts";
+
+interface Part {
+  readonly file: string;
+  readonly time: string;
+  readonly count: number;
+  readonly extension: string;
+  readonly size: number;
+  readonly modifiedMs: number;
+}
+
+export function filesPublishedBefore(catalog: Catalog, disk: Disk, table: MaterializedTable, root: string): string[] {
+  const entries = publishedEntries(disk, root);
+  if (runsOnFlink(table)) return entries.filter(isNamedByFlink);
+  const { sink, startedMs = 0 } = catalog.jobs.writing(table.id).find(({ role }) => role === "publishes") ?? {};
+  if (!sink) return [];
+  const settings = fileSettingsOf(sink.table);
+  const parts = entries.flatMap((file): Part[] => {
+    const name = parsePartName(file);
+    const info = name?.extension === settings.extension ? disk.stat(join(root, file)) : undefined;
+    return name && info && !info.isDirectory ? [{ file, ...name, ...info }] : [];
+  });
+  if (!sink.mirrors) return parts.flatMap(({ file, time }) => (time >= partTime(startedMs) ? file : []));
+  const partsByFolder = Map.groupBy(parts, ({ file }) => posix.dirname(file));
+  const folderOfSegment = ({ partition }: Segment): string => {
+    const values = new Map(partition.values);
+    return posix.normalize(
+      folderOf(
+        settings.partitionFields.map(({ name }) => values.get(name) ?? null),
+        settings,
+      ),
+    );
+  };
+  return [...Map.groupBy(catalog.segments.recorded(table.id), folderOfSegment)].flatMap(([folder, segments]) =>
+    mirroredAmong(partsByFolder.get(folder) ?? [], segments, startedMs, settings),
+  );
+}
+
+/** Each overwrite emptied the partition, so the mirror's files are those of one write, and all others have come since. */
+function mirroredAmong(
+  parts: readonly Part[],
+  segments: readonly Segment[],
+  startedMs: number,
+  { format, writing }: FileSettings,
+): string[] {
+  const first = firstMirrored(parts, startedMs);
+  if (!first) return [];
+  const { fileBytes } = writing.rolling;
+  // Parquet rolls by the size of its rows before they are compressed.
+  const rowBytes = segments.reduce((sum, segment) => sum + segment.rowBytes, 0);
+  const hasRolled = ({ size }: Part): boolean => (format === "parquet" ? 2 * rowBytes : size) >= fileBytes;
+  const written = [first];
+  for (const part of parts) {
+    const last = written[written.length - 1];
+    if (part.count === last.count + 1 && part.time >= last.time && hasRolled(last)) written.push(part);
+  }
+  return written.map(({ file }) => file);
+}
+
+/**
+ * A write's first file has the count 0, and took the name of the file that it replaced. That name is older than the
+ * mirror only if a predecessor gave it, and the mirror has then written the file before any other was begun.
+ */
+function firstMirrored(parts: readonly Part[], startedMs: number): Part | undefined {
+  const firsts = parts.filter(({ count }) => count === 0).sort((a, b) => a.modifiedMs - b.modifiedMs);
+  const since = partTime(startedMs);
+  const [named] = firsts.filter(({ time }) => time >= since).sort((a, b) => a.time.localeCompare(b.time));
+  const inherited = firsts.find(({ time, modifiedMs }) => time < since && modifiedMs >= startedMs);
+  return inherited && (!named || partTime(inherited.modifiedMs) <= named.time) ? inherited : named;
+}

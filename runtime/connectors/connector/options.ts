@@ -1,0 +1,15 @@
+import type { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import { parseDuration } from "../../../core/types/duration.ts";
+import { parseByteSize } from "../../../core/types/size.ts";
+
+export function durationOption(options: OptionReader, name: string): number | undefined {
+  return options.parsed(name, "a duration such as '500 ms', '10 s' or '1 h'", parseDuration);
+}
+
+export function byteSizeOption(options: OptionReader, name: string): number | undefined {
+  return options.parsed(name, "a size such as '512 kb' or '128 MB'", parseByteSize);
+}
+
+export function ignoreParallelism(options: OptionReader): void {
+  options.ignore(["sink.parallelism"], "a job has one writer");
+}

@@ -1,0 +1,71 @@
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { UserError } from "../../../core/errors.ts";
+import type { Disk } from "../../system/disk.ts";
+import type { PathRules } from "./connector.ts";
+
+/** A plain or `file:` path as a plain one. Like Flink, it leaves `%` alone, which partition folders hold. */
+export function localPath(path: string): string {
+  if (path.trim() === "" || path.includes("\0")) throw new UserError(`${JSON.stringify(path)} is not a path.`);
+  if (/^file:/i.test(path)) {
+    const local = path.replace(/^file:(?:\/\/(?:localhost(?=\/))?)?/i, "");
+    return process.platform === "win32" ? local.replace(/^\/(?=[a-z]:)/i, "") : local;
+  }
+  const scheme = /^([a-z][a-z0-9+.-]+):\/\//i.exec(path)?.[1];
+  if (scheme) throw new UserError(`The file system '${scheme}' is not supported. Use a local path or a file:// one.`);
+  return path;
+}
+
+/** The absolute path, with its links resolved, if the rules let a user reach it. It need not exist. */
+export function resolveUserPath(path: string, rules: PathRules, disk: Disk): string {
+  const real = withoutLinks(resolve(rules.workingDirectory, localPath(path)), disk);
+  if (rules.allowed === null) return real;
+  const isUnder = (folder: string): boolean =>
+    contains(withoutLinks(resolve(rules.workingDirectory, folder), disk), real);
+  const subject = `The path '${path}'${real === path ? "" : `, which leads to '${real}',`}`;
+  if (isUnder(rules.dataDirectory)) {
+    throw new UserError(`${subject} is in the data directory, which not even --allow-path opens.`);
+  }
+  if (!rules.allowed.some(isUnder)) {
+    throw new UserError(`${subject} is outside the folders that this server may reach. Add one with --allow-path.`);
+  }
+  return real;
+}
+
+function withoutLinks(path: string, disk: Disk): string {
+  try {
+    if (disk.stat(path)) return disk.realPath(path);
+  } catch (error) {
+    throw explain(`reach '${path}'`, error);
+  }
+  const parent = dirname(path);
+  return parent === path ? path : join(withoutLinks(parent, disk), basename(path));
+}
+
+export function contains(folder: string, path: string): boolean {
+  const way = relative(folder, path);
+  return way.split(sep)[0] !== ".." && !isAbsolute(way);
+}
+
+const REASONS: Readonly<Record<string, string>> = {
+  EACCES: "permission is denied",
+  EPERM: "permission is denied",
+  EROFS: "its file system is read-only",
+  ELOOP: "its symbolic links form a loop",
+  ENAMETOOLONG: "its name is too long",
+  "mkdir EEXIST": "a file, or a symbolic link that leads nowhere, is in its way",
+};
+
+/** A failure on a user's file as a UserError, if it is theirs to put right. */
+export function unreadable(path: string, error: unknown): unknown {
+  return explain(`read '${path}'`, error);
+}
+
+export function unwritable(path: string, error: unknown): unknown {
+  return explain(`write to '${path}'`, error);
+}
+
+function explain(action: string, error: unknown): unknown {
+  const { code = "", syscall } = error as NodeJS.ErrnoException;
+  const reason = REASONS[code] ?? REASONS[`${syscall} ${code}`];
+  return reason ? new UserError(`Cannot ${action}: ${reason}.`, undefined, { cause: error }) : error;
+}

@@ -1,0 +1,168 @@
+/** Stored bytes as a stream of UTF-8: unpacked if they are gzip or zstd, converted, and without a byte-order mark. */
+import { Readable } from "node:stream";
+import { createGunzip, createZstdDecompress, Gunzip } from "node:zlib";
+import { messageOf, UserError } from "../../../core/errors.ts";
+import { type Encoding, encodingOf, needsConversion } from "../../../core/formats/format/charset.ts";
+import type { ChunkBuffer } from "../../../core/formats/format/chunk-buffer.ts";
+
+export interface ByteSource {
+  /** For messages, such as `the file 'orders.csv'`. */
+  readonly name: string;
+  readonly size: number;
+  read(target: Uint8Array, position: number): number;
+}
+
+export interface TextStream extends AsyncDisposable {
+  /** Adds to the buffer, and returns whether there was anything to add. */
+  fill(buffer: Pick<ChunkBuffer, "fill">): Promise<boolean>;
+  /** How far into the source it has read. */
+  readonly sourceBytes: number;
+}
+
+/** Compressed or converted input that ends too soon: damaged, or still being written. */
+export class CutShortError extends UserError {}
+
+const BLOCK_BYTES = 256 << 10;
+/** By their first bytes, in hexadecimal. */
+const UNPACKERS = [
+  ["1f8b08", () => createGunzip({ chunkSize: BLOCK_BYTES })],
+  ["28b52ffd", () => createZstdDecompress({ chunkSize: BLOCK_BYTES })],
+] as const;
+/** UTF-16 with no mark may pass for UTF-8, but for the zeros beside its first letters or after its first line feed. */
+const UNMARKED_UTF16 = /^(?:((?!00)..00){2}|(00(?!00)..){2}|((?!0a|..0a)....)*0a00)/;
+const HEAD_BYTES = 1024;
+const NOT_TEXT = [
+  [/^504b0304/, "a zip archive, such as an Excel workbook"],
+  [/^5041523115/, "a Parquet file"],
+  [/^425a683.314159/, "compressed with bzip2"],
+  [/^fd377a585a00/, "compressed with xz"],
+  [/^(?:fffe0000|0000feff)/, "in UTF-32, which no 'charset' reads"],
+] as const;
+
+/** From `offset` in the UTF-8. Plain UTF-8 is read from there, and straight into the buffer. */
+export function openText(source: ByteSource, charset: string | undefined, offset: number): TextStream {
+  const { unpacker, plainStart } = packingOf(source, charset);
+  if (plainStart !== undefined) return plainText(source, plainStart + offset);
+  let sourceBytes = 0;
+  function* blocks(): Generator<Uint8Array> {
+    while (sourceBytes < source.size) {
+      const block = new Uint8Array(Math.min(BLOCK_BYTES, source.size - sourceBytes));
+      const count = source.read(block, sourceBytes);
+      if (count === 0) return;
+      sourceBytes += count;
+      yield block.subarray(0, count);
+    }
+  }
+  const bytes = unpacker ? unpacked(blocks(), unpacker(), source) : blocks();
+  const pieces = converted(bytes, charset, source.name);
+  let [pending, bytesToSkip]: [Uint8Array, number] = [new Uint8Array(), offset];
+  return {
+    async fill(buffer) {
+      while (pending.length === 0) {
+        const { value, done } = await pieces.next();
+        if (done) return false;
+        pending = value.subarray(bytesToSkip);
+        bytesToSkip -= value.length - pending.length;
+      }
+      const added = buffer.fill((target) => copyInto(target, pending));
+      pending = pending.subarray(added);
+      return true;
+    },
+    get sourceBytes() {
+      return sourceBytes;
+    },
+    [Symbol.asyncDispose]: async () => void (await pieces.return(undefined)),
+  };
+}
+
+/** `plainStart` is where the text begins, if the bytes from there on are the text as they are. */
+export function packingOf(source: ByteSource, charset: string | undefined) {
+  const head = Buffer.alloc(Math.min(HEAD_BYTES, source.size));
+  source.read(head, 0);
+  const signature = head.toString("hex", 0, 8);
+  const kind = NOT_TEXT.find(([pattern]) => pattern.test(signature))?.[1];
+  if (kind) throw new UserError(`Cannot read ${source.name} as text: it is ${kind}.`);
+  const unpacker = UNPACKERS.find(([start]) => signature.startsWith(start))?.[1];
+  if (unpacker) return { unpacker, plainStart: undefined };
+  const encoding = checkedEncoding(head, charset, source.name);
+  return { unpacker, plainStart: needsConversion(encoding) ? undefined : encoding.markBytes };
+}
+
+export function copyInto(target: Uint8Array, bytes: Uint8Array): number {
+  const fitting = bytes.subarray(0, target.length);
+  target.set(fitting);
+  return fitting.length;
+}
+
+function plainText(source: ByteSource, start: number): TextStream {
+  let position = start;
+  return {
+    async fill(buffer) {
+      if (position >= source.size) return false;
+      const added = buffer.fill((target) => source.read(target.subarray(0, source.size - position), position));
+      position += added;
+      return added > 0;
+    },
+    get sourceBytes() {
+      return position;
+    },
+    [Symbol.asyncDispose]: async () => {},
+  };
+}
+
+function checkedEncoding(head: Uint8Array, charset: string | undefined, name: string): Encoding {
+  const encoding = encodingOf(head, charset);
+  if (charset !== undefined || encoding.markBytes > 0 || !UNMARKED_UTF16.test(head.subarray(0, HEAD_BYTES).toHex()))
+    return encoding;
+  throw new UserError(
+    `Cannot read ${name} as UTF-8: its zero bytes are like those of UTF-16. Set the format's 'charset' to 'UTF-16LE', 'UTF-16BE' or 'UTF-8'.`,
+  );
+}
+
+async function* unpacked(
+  blocks: Iterable<Uint8Array>,
+  unpacker: ReturnType<(typeof UNPACKERS)[number][1]>,
+  { name, size }: ByteSource,
+): AsyncGenerator<Uint8Array> {
+  const input = Readable.from(blocks, { objectMode: false });
+  input.on("error", (error) => unpacker.destroy(error));
+  try {
+    yield* input.pipe(unpacker);
+    // Gunzip refuses them by itself, but for zeros that pad a file.
+    if (unpacker.bytesWritten < size && !(unpacker instanceof Gunzip))
+      throw new Error("other bytes follow the compressed ones");
+  } catch (error) {
+    const { code, syscall } = error as NodeJS.ErrnoException;
+    if (syscall) throw error;
+    const message = `Cannot unpack ${name}: ${messageOf(error)}.`;
+    throw code === "Z_BUF_ERROR" ? new CutShortError(message) : new UserError(message);
+  } finally {
+    input.destroy();
+  }
+}
+
+async function* converted(
+  pieces: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  charset: string | undefined,
+  name: string,
+): AsyncGenerator<Uint8Array> {
+  let encoding: Encoding | undefined;
+  let decoder: TextDecoder | undefined;
+  for await (const piece of pieces) {
+    const isFirst = encoding === undefined;
+    encoding ??= checkedEncoding(piece, charset, name);
+    if (needsConversion(encoding)) decoder ??= new TextDecoder(encoding.charset, { fatal: true });
+    yield decoder ? convert(decoder, piece, name) : piece.subarray(isFirst ? encoding.markBytes : 0);
+  }
+  if (decoder) convert(decoder, undefined, name);
+}
+
+/** With no piece, it checks that the text did not end inside a character. */
+function convert(decoder: TextDecoder, piece: Uint8Array | undefined, name: string): Uint8Array {
+  try {
+    return Buffer.from(decoder.decode(piece, { stream: piece !== undefined }));
+  } catch {
+    const message = `Cannot read ${name}: it is not valid ${decoder.encoding.toUpperCase()}. Is the format's 'charset' right?`;
+    throw piece ? new UserError(message) : new CutShortError(message);
+  }
+}

@@ -1,0 +1,113 @@
+/** Runs snapshot plans in the calling thread, on DuckDB and the dataflow. Runs may overlap. */
+
+import type { Batch } from "../../../core/batch/batch.ts";
+import type { Kernel } from "../../../core/kernel/kernel.ts";
+import { withDistinctCallsApart } from "../../../core/plan/duckdb/distinct-calls.ts";
+import { stagesOf } from "../../../core/plan/duckdb/stages.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
+import type { Disk } from "../../system/disk.ts";
+import { DuckDb } from "../duckdb/duckdb.ts";
+import { type RunEnvironment, StageRunner } from "./stage-runner.ts";
+
+/** DuckDB allocates beyond its limit, and its bindings mistake an address above 2 GB for a negative one. */
+const MEMORY_LIMIT_BYTES = 2 ** 30;
+/** A partial aggregate may take this share of DuckDB's limit, besides. */
+const PARTIAL_SHARE = 1 / 4;
+
+/** A run's memory is kept for the next run unless it has grown past this. */
+const KEPT_MEMORY_BYTES = 64 * 2 ** 20;
+/** More than one, as runs overlap. */
+const KEPT_MEMORIES = 3;
+
+const STATELESS_KINDS: readonly Plan["kind"][] = ["scan", "values", "project", "filter"];
+
+export interface ExecutorOptions {
+  readonly newKernel: (spent?: Kernel) => Kernel;
+  /** Names a folder for DuckDB to spill to, which it makes and removes. */
+  readonly newSpillPath: () => string;
+  readonly disk: Disk;
+  /** What DuckDB holds before it spills. */
+  readonly memoryLimitBytes?: number;
+}
+
+export interface RunOptions extends Pick<RunEnvironment, "scan" | "context" | "signal"> {
+  /** If false, the whole plan runs on the dataflow. */
+  readonly useDuckDb: boolean;
+  /** Set for a plan that has outgrown its memory: whatever can be kept on disk then is. */
+  readonly spills?: boolean;
+  /** Set for a projection of a table's history, whose deletes and order must stay as they are. */
+  readonly asChanges?: boolean;
+}
+
+export class BatchExecutor {
+  readonly #memoryLimitBytes: number;
+  #starting: Promise<DuckDb> | undefined;
+  #started: DuckDb | undefined;
+  /** Once a process has eight WASM memories, asking for another costs a full garbage collection. */
+  readonly #spent: Kernel[] = [];
+  readonly #holdingState = new WeakSet<Kernel>();
+
+  constructor(private readonly options: ExecutorOptions) {
+    this.#memoryLimitBytes = options.memoryLimitBytes ?? MEMORY_LIMIT_BYTES;
+  }
+
+  /** Whether a run could use DuckDB without waiting for it to start. */
+  get isWarm(): boolean {
+    return this.#started?.isBroken === false;
+  }
+
+  /** Starts DuckDB ahead of need. If that fails, the next run that needs it tries again and reports why. */
+  async warm(): Promise<void> {
+    await this.#duckDb().catch(() => {});
+  }
+
+  /** The rows of a plan from `planSnapshot`, with no weights, and in order if it ends with a sort. */
+  async *run(
+    plan: Plan,
+    { scan, context, signal, useDuckDb, spills = false, asChanges }: RunOptions,
+  ): AsyncGenerator<Batch> {
+    signal?.throwIfAborted();
+    const { root, placements } = stagesOf(spills ? withDistinctCallsApart(plan) : plan, {
+      useDuckDb: useDuckDb || spills,
+      spills,
+    });
+    // Partial groups need DuckDB only if they outgrow their memory.
+    if ([...placements.values()].some((placement) => placement !== "dataflow, then DuckDB")) void this.warm();
+    const spent = this.#spent.pop();
+    // A new instance costs more than a read by key, and only operators with state leave anything in an old one.
+    const kernel = spent && !this.#holdingState.has(spent) ? spent : this.options.newKernel(spent);
+    if (![...nodesOf(plan)].every(({ kind }) => STATELESS_KINDS.includes(kind))) this.#holdingState.add(kernel);
+    const runner = new StageRunner({
+      kernel,
+      scan,
+      signal,
+      context,
+      newKernel: this.options.newKernel,
+      spills,
+      disk: this.options.disk,
+      newSpillPath: this.options.newSpillPath,
+      duckDb: () => this.#duckDb(),
+      partialBytes: this.#memoryLimitBytes * PARTIAL_SHARE,
+    });
+    yield* asChanges ? runner.changesOf(plan) : runner.rowsOf(root);
+    if (kernel.memoryBytes <= KEPT_MEMORY_BYTES && this.#spent.length < KEPT_MEMORIES) this.#spent.push(kernel);
+  }
+
+  #duckDb(): Promise<DuckDb> {
+    if (this.#started?.isBroken) [this.#starting, this.#started] = [undefined, undefined];
+    this.#starting ??= this.#start();
+    return this.#starting;
+  }
+
+  async #start(): Promise<DuckDb> {
+    const { disk, newSpillPath } = this.options;
+    const spillDirectory = newSpillPath();
+    try {
+      this.#started = await DuckDb.start({ disk, spillDirectory, memoryLimitBytes: this.#memoryLimitBytes });
+      return this.#started;
+    } catch (error) {
+      this.#starting = undefined;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,257 @@
+/** The worker's side of whatever reads its inputs once: a query, a FULL refresh, or a statement that writes. */
+
+import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
+import type { NullTimes } from "../../../core/dataflow/operator/operator.ts";
+import type { Kernel } from "../../../core/kernel/kernel.ts";
+import type { Plan } from "../../../core/plan/nodes.ts";
+import type { RelationRead } from "../../../core/plan/relation.ts";
+import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
+import type { Row } from "../../../core/types/value.ts";
+import type { ConnectorTable, Options, SkipSample } from "../../connectors/connector/connector.ts";
+import { decodeUpload } from "../../connectors/reading/upload.ts";
+import { KeyIndexes } from "../../storage/key-index.ts";
+import type { TableLayout } from "../../storage/layout.ts";
+import { newSpillPath } from "../../storage/own-files.ts";
+import type { SegmentContext } from "../../storage/segment.ts";
+import { FileSet } from "../../storage/stored-bytes.ts";
+import { readKeys, readSnapshot, type TableVersion } from "../../storage/table-reader.ts";
+import { type KnownPartitions, TableWriter, type Written } from "../../storage/table-writer.ts";
+import { newKernel } from "../../system/kernel-module.ts";
+import type { Machine } from "../../system/machine.ts";
+import { politely } from "../../system/turns.ts";
+import { OpenParcels, type Parcel } from "../../workers/parcel.ts";
+import { emitEach, type TaskControl } from "../../workers/protocol.ts";
+import { openSource } from "../io/open-source.ts";
+import { type Destination, openOutput } from "../io/output.ts";
+import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
+import { type ChangesRequest, tableChanges } from "../stream/change-reader.ts";
+import { BatchExecutor } from "./executor.ts";
+import { holdsState, rowsSpillingIfNeeded, spillingIfNeeded } from "./spilling.ts";
+import { type Positions, type Survey, type SurveyRequest, survey } from "./survey.ts";
+
+export type Input =
+  | { readonly kind: "stored"; readonly version: TableVersion }
+  /** With `until`, only those splits, and no further. */
+  | { readonly kind: "connector"; readonly table: ConnectorTable; readonly until?: Positions }
+  /** All the relation's columns. */
+  | { readonly kind: "rows"; readonly batch: Batch };
+
+export interface SnapshotQuery extends Semantics {
+  readonly plan: Plan;
+  /** By relation id. */
+  readonly inputs: Readonly<Record<string, Input | Parcel<TableVersion>>>;
+  readonly useDuckDb: boolean;
+}
+
+/** Of a table with no partitions. */
+export interface RowRead {
+  readonly version: Parcel<TableVersion>;
+  readonly keys: readonly Row[];
+  readonly fields: readonly Field[];
+}
+
+export interface Target {
+  readonly layout: TableLayout;
+  readonly partitions: KnownPartitions;
+}
+
+export interface Write {
+  readonly query: SnapshotQuery;
+  readonly target: Target;
+  /** What each row of the query does. For an update it holds the old columns and then the new. A replayed one keeps its weight. */
+  readonly action: "insert" | "delete" | "update" | "replay";
+}
+
+export interface Publication {
+  readonly query: SnapshotQuery;
+  readonly destination: Destination & { readonly kind: "sink" };
+  /** The rows are deleted there, rather than inserted. */
+  readonly deletes?: boolean;
+}
+
+export interface Upload extends Semantics {
+  readonly body: Uint8Array;
+  readonly contentType: string;
+  readonly target: Target;
+}
+
+export interface WriteResult extends Written {
+  readonly rowsRead: number;
+  readonly rowsWritten: number;
+  readonly skippedRecords: number;
+  readonly skipSamples: readonly SkipSample[];
+}
+
+/** A kernel that has grown past this is not used again, as only dropping it gives its memory back. */
+const KEPT_KERNEL_BYTES = 64 << 20;
+
+export class SnapshotRunner {
+  readonly #executor: BatchExecutor;
+  readonly #keyIndexes: KeyIndexes;
+  readonly #parcels = new OpenParcels<TableVersion>();
+  #kernel: Kernel | undefined;
+
+  constructor(private readonly machine: Machine) {
+    this.#executor = new BatchExecutor({ newKernel, newSpillPath: () => newSpillPath(machine), disk: machine.disk });
+    this.#keyIndexes = new KeyIndexes(machine);
+  }
+
+  async query(query: SnapshotQuery, control: TaskControl<Batch>): Promise<void> {
+    await emitEach(this.#rows(this.#context(), query, control.signal), control);
+  }
+
+  readRow({ version, keys, fields }: RowRead): Promise<Batch[]> {
+    return Array.fromAsync(readKeys(this.#context(), this.#parcels.open(version), keys, fields, this.#keyIndexes));
+  }
+
+  changes(request: ChangesRequest, control: TaskControl<Batch>): Promise<void> {
+    return emitEach(tableChanges(this.#context(), request), control);
+  }
+
+  write(write: Write, control: TaskControl<LoadProgress>): Promise<WriteResult> {
+    return spillingIfNeeded((spills) => this.#write(write, control, spills));
+  }
+
+  async #write(
+    { query, target, action }: Write,
+    control: TaskControl<LoadProgress>,
+    spills: boolean,
+  ): Promise<WriteResult> {
+    const context = this.#context();
+    using files = new FileSet(context);
+    const [deletes, inserts] = [0, 1].map(() => new TableWriter(context, files, target.layout, target.partitions));
+    const progress = new ProgressReporter(control);
+    const columns = [...target.layout.fields.keys()];
+    const newColumns = action === "update" ? columns.map((index) => index + columns.length) : columns;
+    for await (const batch of this.#run(context, query, progress, control.signal, spills, action === "replay")) {
+      if (action === "delete" || action === "update") await deletes.add(negate(pickColumns(batch, columns)));
+      if (action !== "delete") await inserts.add(pickColumns(batch, newColumns));
+    }
+    // Deletes go first, as an update may move a row to a key that another row leaves.
+    const [deleted, inserted] = [await deletes.finish(), await inserts.finish()];
+    files.publish();
+    return {
+      segments: [...deleted.segments, ...inserted.segments],
+      unchanged: inserted.unchanged,
+      rowsRead: progress.rowsRead,
+      rowsWritten: Math.max(deletes.rowsAdded, inserts.rowsAdded),
+      skippedRecords: progress.skippedRecords,
+      skipSamples: progress.skipSamples,
+    };
+  }
+
+  /** Sends the query's rows to a sink in one commit, and returns how many there were. */
+  async publish({ query, destination, deletes }: Publication, control: TaskControl<LoadProgress>): Promise<number> {
+    const context = this.#context();
+    const { sink, begin } = await openOutput(context, destination, query.plan, query);
+    try {
+      const output = begin(new FileSet(context), new Map());
+      for await (const batch of this.#rows(context, query, control.signal, control)) {
+        await output.add(deletes ? negate(batch) : batch);
+      }
+      await output.finish({ version: 1, watermarkMs: Infinity, ended: true, flushes: true });
+      await sink?.complete();
+      return output.size.rows;
+    } finally {
+      await sink?.close();
+    }
+  }
+
+  async upload({ target, ...upload }: Upload, { signal }: TaskControl): Promise<WriteResult> {
+    const context = this.#context();
+    const batches = await decodeUpload({ ...upload, fields: target.layout.fields }, context.kernel);
+    using files = new FileSet(context);
+    const writer = new TableWriter(context, files, target.layout, target.partitions);
+    for await (const batch of politely(batches, signal)) await writer.add(batch);
+    const written = await writer.finish();
+    files.publish();
+    return {
+      ...written,
+      rowsRead: writer.rowsAdded,
+      rowsWritten: writer.rowsAdded,
+      skippedRecords: 0,
+      skipSamples: [],
+    };
+  }
+
+  survey(request: SurveyRequest, { signal }: TaskControl): Promise<Survey> {
+    return survey(this.#context(), request, signal);
+  }
+
+  #context(): SegmentContext {
+    if (!this.#kernel || this.#kernel.memoryBytes > KEPT_KERNEL_BYTES) this.#kernel = newKernel().withoutStateLimit();
+    return { ...this.machine, kernel: this.#kernel };
+  }
+
+  /** For a reader that cannot give rows back. */
+  #rows(
+    context: SegmentContext,
+    query: SnapshotQuery,
+    signal: AbortSignal,
+    control?: TaskControl<LoadProgress>,
+  ): AsyncIterable<Batch> {
+    const start = (spills: boolean): AsyncGenerator<Batch> =>
+      this.#run(context, query, new ProgressReporter(control), signal, spills);
+    return holdsState(query.plan) ? rowsSpillingIfNeeded(start) : start(false);
+  }
+
+  #run(
+    context: SegmentContext,
+    query: SnapshotQuery,
+    progress: ProgressReporter,
+    signal: AbortSignal,
+    spills: boolean,
+    asChanges = false,
+  ): AsyncGenerator<Batch> {
+    const { plan, inputs, useDuckDb } = query;
+    const semantics = semanticsOf(query);
+    const nowMs = this.machine.clock.nowMs();
+    const inputOf = ({ relation }: RelationRead): Input => {
+      const input = inputs[relation.id];
+      return "parcelId" in input ? { kind: "stored", version: this.#parcels.open(input) } : input;
+    };
+    const optionsOf = (relation: string): Options | undefined => {
+      const input = inputs[relation];
+      return input && "table" in input ? input.table.options : undefined;
+    };
+    const skipping = { skipNullTimes: (rows: NullTimes) => progress.skipsNullTimes(rows, optionsOf) };
+    return this.#executor.run(plan, {
+      scan: (read) => politely(scan(context, inputOf(read), read, semantics, progress, this.#keyIndexes), signal),
+      context: { ...semantics, nowMs: () => nowMs, random: Math.random, userFunctions: context.functions, ...skipping },
+      useDuckDb,
+      spills,
+      asChanges,
+      signal,
+    });
+  }
+}
+
+async function* scan(
+  context: SegmentContext,
+  input: Input,
+  read: RelationRead,
+  semantics: Semantics,
+  progress: ProgressReporter,
+  keyIndexes: KeyIndexes,
+): AsyncGenerator<Batch> {
+  const relation = read.relation.id;
+  if (input.kind === "rows") return yield pickColumns(input.batch, read.columns);
+  if (input.kind === "stored") {
+    progress.expectRows(relation, input.version);
+    for await (const batch of readSnapshot(context, input.version, read, semantics, keyIndexes)) {
+      progress.addRows(relation, batch.length);
+      yield batch;
+    }
+    return;
+  }
+  const reader = openSource(context, { table: input.table, read, snapshot: true, positions: new Map(), ...semantics });
+  try {
+    for await (const piece of reader.poll(input.until)) {
+      progress.addPiece(relation, piece);
+      if (piece.batch) yield piece.batch;
+    }
+  } finally {
+    await reader.close();
+  }
+}

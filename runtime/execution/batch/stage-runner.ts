@@ -1,0 +1,230 @@
+/** One run of a staged plan. Each stage pulls plain rows, with no weights, from those beneath it. */
+import { type Batch, byteSize, pickColumns } from "../../../core/batch/batch.ts";
+import { sliceBatch } from "../../../core/batch/reshape.ts";
+import { plainRows, remainingRows } from "../../../core/consolidate/consolidate.ts";
+import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import type { FunctionContext } from "../../../core/functions/definition.ts";
+import { type Kernel, KernelMemoryError } from "../../../core/kernel/kernel.ts";
+import { ceilingOf, limit } from "../../../core/limits.ts";
+import * as build from "../../../core/plan/build.ts";
+import { querySql } from "../../../core/plan/duckdb/query-sql.ts";
+import type {
+  DataflowStage,
+  DuckDbStage,
+  LimitStage,
+  PartitionedStage,
+  Stage,
+} from "../../../core/plan/duckdb/stages.ts";
+import { inputsOf, type Plan, type Scan, typesOf, withInputs } from "../../../core/plan/nodes.ts";
+import { isAppendOnly } from "../../../core/plan/properties.ts";
+import { relationReads } from "../../../core/plan/reads.ts";
+import type { RelationRead } from "../../../core/plan/relation.ts";
+import type { Disk } from "../../system/disk.ts";
+import { PAUSE, politely, turnTaker } from "../../system/turns.ts";
+import type { DuckDb, DuckDbSession } from "../duckdb/duckdb.ts";
+import { TableLoader } from "../duckdb/table-loader.ts";
+import { SpilledRows } from "./spilled-rows.ts";
+
+/** Changes that may yet cancel wait in memory. A run that has more of them begins again, and spills. */
+const FOLDED_BYTES = 256 * 2 ** 20;
+/** The state that a partition aims for, unless `state-size` is less. */
+const PARTITION_BYTES = 256 * 2 ** 20;
+
+export interface RunEnvironment {
+  readonly scan: (read: RelationRead) => AsyncIterable<Batch>;
+  readonly context: FunctionContext;
+  readonly signal?: AbortSignal;
+  readonly kernel: Kernel;
+  readonly newKernel: (spent?: Kernel) => Kernel;
+  readonly duckDb: () => Promise<DuckDb>;
+  readonly partialBytes: number;
+  readonly spills: boolean;
+  readonly disk: Disk;
+  readonly newSpillPath: () => string;
+}
+
+/** A batch from one of several stages that run together. */
+interface Output {
+  readonly stage: number;
+  readonly batch: Batch;
+}
+
+export class StageRunner {
+  readonly #kernel: Kernel;
+  readonly #takeTurn = turnTaker();
+
+  constructor(private readonly environment: RunEnvironment) {
+    this.#kernel = environment.kernel;
+  }
+
+  rowsOf(stage: Stage): AsyncIterable<Batch> {
+    switch (stage.kind) {
+      case "dataflow":
+        return this.#dataflowRows(stage);
+      case "duckdb":
+        return this.#duckDbRows(stage);
+      case "limit":
+        return this.#limitedRows(stage);
+      case "partitioned":
+        return this.#partitionedRows(stage);
+    }
+  }
+
+  /** The weighted rows of a plan that runs whole on the dataflow, in the order in which it makes them. */
+  changesOf(plan: Plan): AsyncIterable<Batch> {
+    return batchesOf(this.#changesOf([{ kind: "dataflow", plan, inputs: new Map() }]));
+  }
+
+  async #breathe(): Promise<void> {
+    await this.#takeTurn();
+    this.environment.signal?.throwIfAborted();
+  }
+
+  async *#limitedRows({ input, offset, limit: count }: LimitStage): AsyncGenerator<Batch> {
+    if (count === 0) return;
+    const end = offset + (count ?? Infinity);
+    let seen = 0;
+    for await (const batch of this.rowsOf(input)) {
+      const [from, to] = [Math.max(0, offset - seen), Math.min(batch.length, end - seen)];
+      if (from < to) yield sliceBatch(batch, from, to);
+      seen += batch.length;
+      if (seen >= end) return;
+    }
+  }
+
+  async *#partitionedRows({ plan, inputs }: PartitionedStage): AsyncGenerator<Batch> {
+    const { disk, newSpillPath, newKernel } = this.environment;
+    using files = new DisposableStack();
+    const spilled = inputs.map(({ key }) => files.use(new SpilledRows(disk, newSpillPath(), this.#kernel, key)));
+    for (const [port, { input }] of inputs.entries()) {
+      for await (const batch of this.rowsOf(input)) spilled[port].add(batch);
+      spilled[port].flush();
+    }
+    let kernel: Kernel | undefined;
+    for (const buckets of SpilledRows.partitions(spilled, Math.min(limit("state-size"), PARTITION_BYTES))) {
+      kernel = newKernel(kernel);
+      const scan = ({ relation, columns }: RelationRead): AsyncIterable<Batch> => {
+        const port = inputs.findIndex((input) => input.scan.relation.id === relation.id);
+        return politely(spilled[port].read(buckets).map((batch) => pickColumns(batch, columns)));
+      };
+      yield* new StageRunner({ ...this.environment, kernel, scan }).rowsOf({
+        kind: "dataflow",
+        plan,
+        inputs: new Map(),
+      });
+    }
+  }
+
+  async *#dataflowRows(stage: DataflowStage): AsyncGenerator<Batch> {
+    const changes = batchesOf(this.#changesOf([stage]));
+    if (emitsOnlyInserts(stage.plan)) {
+      for await (const batch of changes) yield* plainRows(this.#kernel, batch);
+      return;
+    }
+    const mostBytes = this.environment.spills ? ceilingOf("state-size") : FOLDED_BYTES;
+    for await (const batch of remainingRows(this.#kernel, atMost(mostBytes, changes))) {
+      yield batch;
+      await this.#breathe();
+    }
+  }
+
+  /** Runs the stages side by side, so that a relation which several of them read is scanned once. */
+  async *#changesOf(stages: readonly DataflowStage[]): AsyncGenerator<Output> {
+    const { context, scan } = this.environment;
+    const dataflows = stages.map(({ plan }) => new Dataflow(plan, { ...context, kernel: this.#kernel, pause: PAUSE }));
+    const inputs = new Map(stages.flatMap((stage) => [...stage.inputs]));
+    // Only the scans of this union matter, so its inputs need not have the same columns.
+    for (const read of relationReads({ kind: "union", inputs: stages.map(({ plan }) => plan), fields: [] })) {
+      const { id } = read.relation;
+      const readers = dataflows.flatMap((dataflow, stage) => {
+        const own = dataflow.reads.find(({ relation }) => relation.id === id);
+        return own ? [{ dataflow, stage, columns: own.columns.map((column) => read.columns.indexOf(column)) }] : [];
+      });
+      const input = inputs.get(id);
+      for await (const batch of input ? this.rowsOf(input) : scan(read)) {
+        await this.#breathe();
+        for (const { dataflow, stage, columns } of readers) {
+          yield* this.#outputs(stage, dataflow.push(id, pickColumns(batch, columns)));
+        }
+      }
+      for (const { dataflow, stage } of readers) yield* this.#outputs(stage, dataflow.drained(id, { ended: true }));
+    }
+    for (const [stage, dataflow] of dataflows.entries()) yield* this.#outputs(stage, dataflow.flush());
+  }
+
+  async *#outputs(stage: number, batches: Iterable<Batch>): AsyncGenerator<Output> {
+    for (const batch of batches) {
+      if (batch !== PAUSE) yield { stage, batch };
+      await this.#breathe();
+    }
+  }
+
+  async *#duckDbRows({ plan, tables, onlyMerges }: DuckDbStage): AsyncGenerator<Batch> {
+    using resources = new DisposableStack();
+    // DuckDB may still be starting, so the input is read until there is something to insert.
+    let opened: { readonly session: DuckDbSession; readonly names: readonly string[] } | undefined;
+    const open = async (): Promise<NonNullable<typeof opened>> => {
+      if (opened) return opened;
+      const session = resources.use((await this.environment.duckDb()).openSession());
+      opened = { session, names: tables.map(({ scan }) => session.createTable(typesOf(scan))) };
+      return opened;
+    };
+    const loaders = tables.map(({ partial }, index) => {
+      const insert = async (batches: readonly Batch[]): Promise<void> => {
+        const { session, names } = await open();
+        session.insert(names[index], batches);
+        await this.#breathe();
+      };
+      return new TableLoader({ ...this.environment, partial, insert });
+    });
+    await this.#load(
+      tables.map(({ input }) => input),
+      loaders,
+    );
+
+    const query = async (): Promise<Iterable<Batch | undefined>> => {
+      for (const loader of loaders) await loader.finish();
+      const { session, names } = await open();
+      const nameOf = (scan: Scan): string => names[tables.findIndex((table) => table.scan === scan)];
+      const sql = querySql(plan, nameOf, this.environment.context.lossyValues);
+      return session.query(sql, typesOf(plan));
+    };
+    for (const batch of (onlyMerges && loaders[0].wholeGroups()) || (await query())) {
+      if (batch && batch.length > 0) yield batch;
+      await this.#breathe();
+    }
+  }
+
+  async #load(inputs: readonly Stage[], loaders: readonly TableLoader[]): Promise<void> {
+    const together = inputs.filter((input) => input.kind === "dataflow" && emitsOnlyInserts(input.plan));
+    for await (const { stage, batch } of this.#changesOf(together as DataflowStage[])) {
+      const loader = loaders[inputs.indexOf(together[stage])];
+      for (const rows of plainRows(this.#kernel, batch)) await loader.push(rows);
+    }
+    for (const [index, input] of inputs.entries()) {
+      if (!together.includes(input)) for await (const rows of this.rowsOf(input)) await loaders[index].push(rows);
+    }
+  }
+}
+
+async function* atMost(mostBytes: number, batches: AsyncIterable<Batch>): AsyncGenerator<Batch> {
+  let bytes = 0;
+  for await (const batch of batches) {
+    bytes += byteSize(batch);
+    if (bytes > mostBytes) throw new KernelMemoryError();
+    yield batch;
+  }
+}
+
+async function* batchesOf(outputs: AsyncIterable<Output>): AsyncGenerator<Batch> {
+  for await (const { batch } of outputs) yield batch;
+}
+
+/** A snapshot has one flush, so an operator that emits only then has nothing to take back. */
+function emitsOnlyInserts(plan: Plan): boolean {
+  const settled = (node: Plan): Plan =>
+    node.kind === "aggregate" || node.kind === "rank" || node.kind === "over" || node.kind === "sort"
+      ? build.values(node.fields, [])
+      : withInputs(node, inputsOf(node).map(settled));
+  return isAppendOnly(settled(plan));
+}

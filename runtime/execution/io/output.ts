@@ -1,0 +1,175 @@
+/** Where the rows of a plan go: into a stored table, or out through a sink. Columns that the plan lacks get NULL. */
+
+import { type Batch, byteSize, isValid } from "../../../core/batch/batch.ts";
+import { concatBatches, splitBatch } from "../../../core/batch/reshape.ts";
+import { rowsWhere } from "../../../core/batch/selection.ts";
+import { constantColumn } from "../../../core/batch/values.ts";
+import { consolidate, plainRows } from "../../../core/consolidate/consolidate.ts";
+import { sortRun } from "../../../core/consolidate/sorted-runs.ts";
+import { UserError } from "../../../core/errors.ts";
+import { gatherBatch } from "../../../core/kernel/gather.ts";
+import type { Plan } from "../../../core/plan/nodes.ts";
+import { isAppendOnly } from "../../../core/plan/properties.ts";
+import type { RelationColumn } from "../../../core/plan/relation.ts";
+import { physicalFields } from "../../../core/plan/table-schema.ts";
+import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
+import type { ConnectorTable } from "../../connectors/connector/connector.ts";
+import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../../connectors/connector/sink.ts";
+import { sinkOf } from "../../connectors/sinks.ts";
+import type { TableLayout } from "../../storage/layout.ts";
+import { keepsHistory } from "../../storage/layout.ts";
+import type { SegmentContext, SegmentDraft } from "../../storage/segment.ts";
+import type { FileSet } from "../../storage/stored-bytes.ts";
+import { checkNotNull, type KnownPartitions, TableWriter } from "../../storage/table-writer.ts";
+
+export type Destination =
+  | { readonly kind: "stored"; readonly layout: TableLayout }
+  | ({ readonly kind: "sink" } & Pick<SinkRequest, "table" | "writerId" | "claimant" | "state" | "overwrite">);
+
+export interface Output {
+  /** Null for a stored table. */
+  readonly sink: SinkWriter | null;
+  begin(files: FileSet, partitions: KnownPartitions): CommitOutput;
+}
+
+/** The rows of one commit. */
+export interface CommitOutput {
+  readonly size: { rows: number; bytes: number };
+  add(batch: Batch): Promise<void>;
+  finish(commit: SinkCommit): Promise<Finished>;
+}
+
+interface Finished {
+  readonly segments: readonly SegmentDraft[];
+  readonly sinkState: SinkState | null;
+}
+
+/** What a destination does with rows that are in its own shape. */
+interface Receiver {
+  readonly fields: readonly Field[];
+  /** Its primary key, if the last change to a key wins there. */
+  readonly upsertKey: readonly number[] | null;
+  /** Whether someone may see single changes, rather than whole commits. */
+  readonly showsChanges: boolean;
+  add(batch: Batch): Promise<void>;
+  finish(commit: SinkCommit): Promise<Finished>;
+}
+
+export async function openOutput(
+  context: SegmentContext,
+  destination: Destination,
+  plan: Plan,
+  semantics: Semantics,
+): Promise<Output> {
+  if (destination.kind === "stored") {
+    const { layout } = destination;
+    return {
+      sink: null,
+      begin: (files, partitions) => commitOutput(context, plan, storedReceiver(context, layout, files, partitions)),
+    };
+  }
+  const { kernel, ...machine } = context;
+  const { table, writerId, claimant, state, overwrite } = destination;
+  const columns = writtenColumns(table, plan);
+  const sink = await sinkOf(table).open(
+    { table, writerId, claimant, state, overwrite, columns, kernel },
+    { ...machine, ...semanticsOf(semantics) },
+  );
+  const receiver = sinkReceiver(context, table, columns, sink);
+  return { sink, begin: () => commitOutput(context, plan, receiver) };
+}
+
+function commitOutput({ kernel }: SegmentContext, plan: Plan, receiver: Receiver): CommitOutput {
+  const { fields, upsertKey: key } = receiver;
+  const positions = fields.map(({ name }) => plan.fields.findIndex((field) => field.name === name));
+  const size = { rows: 0, bytes: 0 };
+  // A join may emit rows that it takes back within the commit. They must not be seen, or pass for a key's last change.
+  const retracts = !isAppendOnly(plan);
+  const nets = (key !== null || receiver.showsChanges) && retracts;
+  const held: Batch[] = [];
+  /** A row that breaks NOT NULL is an error only if it is still there at the end. */
+  const withoutRefused = (batch: Batch): Batch => {
+    const suspects = batch.columns.filter(({ validity }, index) => validity && !fields[index].type.nullable);
+    const isRefused = (row: number): boolean => suspects.some((column) => !isValid(column, row));
+    const refused = rowsWhere(suspects.length > 0 ? batch.length : 0, isRefused);
+    if (refused.length === 0) return batch;
+    held.push(gatherBatch(kernel, batch, refused));
+    return gatherBatch(
+      kernel,
+      batch,
+      rowsWhere(batch.length, (row) => !isRefused(row)),
+    );
+  };
+  return {
+    size,
+    async add(rows) {
+      const columns = positions.map(
+        (at, index) => rows.columns[at] ?? constantColumn(fields[index].type, null, rows.length),
+      );
+      const batch = { ...rows, columns };
+      size.rows += batch.length;
+      size.bytes += byteSize(batch);
+      if (key || nets) held.push(batch);
+      else await receiver.add(retracts ? withoutRefused(batch) : batch);
+    },
+    async finish(commit) {
+      const net = retracts ? consolidate(kernel, held) : held;
+      const rows =
+        key && net.length > 0 ? splitBatch(sortRun(kernel, concatBatches(net), { key, identity: null })) : net;
+      for (const batch of rows) await receiver.add(batch);
+      return receiver.finish(commit);
+    },
+  };
+}
+
+function storedReceiver(
+  context: SegmentContext,
+  layout: TableLayout,
+  files: FileSet,
+  partitions: KnownPartitions,
+): Receiver {
+  const writer = new TableWriter(context, files, layout, partitions);
+  return {
+    fields: layout.fields,
+    upsertKey: layout.changes === "upsert" && !keepsHistory(layout) ? layout.key : null,
+    showsChanges: keepsHistory(layout),
+    add: (batch) => writer.add(batch),
+    finish: async () => ({ segments: (await writer.finish()).segments, sinkState: null }),
+  };
+}
+
+function sinkReceiver(
+  { kernel }: SegmentContext,
+  table: ConnectorTable,
+  fields: readonly Field[],
+  sink: SinkWriter,
+): Receiver {
+  const { takes } = sinkOf(table).describe(table);
+  const key = table.schema.primaryKey?.columns.map((name) => fields.findIndex((field) => field.name === name));
+  return {
+    fields,
+    upsertKey: takes === "upsert" && key ? key : null,
+    showsChanges: true,
+    async add(batch) {
+      checkNotNull(fields, batch);
+      if (takes !== "append") return sink.write(batch);
+      if (batch.weights?.some((weight) => weight < 0)) {
+        throw new UserError(
+          `Rows of '${table.name}' have been deleted or changed, and its connector takes only inserts. Use upsert-kafka or a changelog format.`,
+        );
+      }
+      for (const rows of plainRows(kernel, batch)) await sink.write(rows);
+    },
+    finish: async (commit) => ({ segments: [], sinkState: await sink.prepare(commit) }),
+  };
+}
+
+function writtenColumns({ schema }: ConnectorTable, plan: Plan): RelationColumn[] {
+  const metadata = schema.columns.flatMap((column) =>
+    column.kind === "metadata" && !column.virtual && plan.fields.some(({ name }) => name === column.name)
+      ? [{ name: column.name, type: column.type, metadata: column.key }]
+      : [],
+  );
+  return [...physicalFields(schema), ...metadata];
+}

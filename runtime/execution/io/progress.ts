@@ -1,0 +1,81 @@
+import type { NullTimes } from "../../../core/dataflow/operator/operator.ts";
+import { SKIP_SAMPLES } from "../../../core/formats/format/format.ts";
+import { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import type { Options, SkipSample, SourcePiece } from "../../connectors/connector/connector.ts";
+import type { TableVersion } from "../../storage/table-reader.ts";
+import type { TaskControl } from "../../workers/protocol.ts";
+
+export interface LoadProgress {
+  readonly rowsRead: number;
+  /** From 0 to 1, of the inputs that have been opened. */
+  readonly share: number;
+  /** When the oldest input that it has read from a connector arrived there; Infinity if that is not known. */
+  readonly arrivedMs?: number;
+  /** It cannot wait for the task's end, which may be a failure. */
+  readonly warning?: string;
+}
+
+const REPORT_EVERY_MS = 100;
+
+export function latestSamples(older: readonly SkipSample[], newer: readonly SkipSample[]): SkipSample[] {
+  return [...older, ...newer].slice(-SKIP_SAMPLES);
+}
+
+function ignoresParseErrors(options: Options): boolean {
+  const reader = new OptionReader(options);
+  return Object.keys(options).some((key) => key.endsWith(".ignore-parse-errors") && reader.boolean(key));
+}
+
+/** Counts what a task reads, and tells its caller now and then. A short task reports nothing. */
+export class ProgressReporter {
+  rowsRead = 0;
+  arrivedMs = Infinity;
+  skippedRecords = 0;
+  skipSamples: readonly SkipSample[] = [];
+  readonly #inputs = new Map<string, { done: number; total: number }>();
+  #reportedMs = performance.now();
+
+  constructor(private readonly control?: TaskControl<LoadProgress>) {}
+
+  expectRows(relation: string, { segments }: TableVersion): void {
+    this.#inputs.set(relation, { done: 0, total: segments.reduce((rows, segment) => rows + segment.weight, 0) });
+  }
+
+  addRows(relation: string, rows: number): void {
+    const input = this.#inputs.get(relation);
+    if (input) input.done += rows;
+    this.#count(rows);
+  }
+
+  addPiece(relation: string, { batch, skippedRows, skipSamples, arrivedMs, bytesDone, bytesTotal }: SourcePiece): void {
+    if (batch && arrivedMs !== undefined) this.arrivedMs = Math.min(this.arrivedMs, arrivedMs);
+    this.skippedRecords += skippedRows;
+    if (skipSamples?.length) this.skipSamples = latestSamples(this.skipSamples, skipSamples);
+    this.#inputs.set(relation, { done: bytesDone, total: bytesTotal });
+    this.#count(batch?.length ?? 0);
+  }
+
+  /** Counts rows that have no event time, unless the tables that declare it all refuse parse errors. */
+  skipsNullTimes({ relations, cause, rows }: NullTimes, optionsOf: (relation: string) => Options | undefined): boolean {
+    const lenient = relations.find(({ id }) => ignoresParseErrors(optionsOf(id) ?? {}));
+    if (!lenient && relations.length > 0) return false;
+    this.skippedRecords += rows;
+    this.skipSamples = latestSamples(this.skipSamples, [
+      { place: lenient ? `a row of '${lenient.name}'` : "a row of the input", cause },
+    ]);
+    return true;
+  }
+
+  #count(rows: number): void {
+    this.rowsRead += rows;
+    if (performance.now() - this.#reportedMs < REPORT_EVERY_MS) return;
+    this.report();
+  }
+
+  report(warning?: string): void {
+    this.#reportedMs = performance.now();
+    const shares = [...this.#inputs.values()].map(({ done, total }) => (total > 0 ? Math.min(1, done / total) : 1));
+    const share = shares.reduce((sum, one) => sum + one, 0) / Math.max(1, shares.length);
+    void this.control?.emit({ rowsRead: this.rowsRead, share, arrivedMs: this.arrivedMs, warning });
+  }
+}

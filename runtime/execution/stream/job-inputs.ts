@@ -1,0 +1,242 @@
+/** The input side of a continuous job: it reads stored tables and polls connectors, and feeds the dataflow. */
+import type { Batch } from "../../../core/batch/batch.ts";
+import { splitBatch } from "../../../core/batch/reshape.ts";
+import type { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import type { Drained, Origin } from "../../../core/dataflow/time/watermark.ts";
+import type { RelationRead } from "../../../core/plan/relation.ts";
+import { semanticsOf } from "../../../core/types/semantics.ts";
+import { type Program, positionsOf } from "../../catalog/jobs.ts";
+import type { Options, SourcePiece, SourceReader } from "../../connectors/connector/connector.ts";
+import { idleTimeoutOf } from "../../connectors/connector/watermark-options.ts";
+import { reopenedError, timedRelations } from "../../jobs/inputs/following.ts";
+import { keepsHistory } from "../../storage/layout.ts";
+import type { SegmentContext, SegmentDraft } from "../../storage/segment.ts";
+import { readChanges, readSnapshot } from "../../storage/table-reader.ts";
+import { Alarm } from "../../system/alarm.ts";
+import { LIMITS } from "../../system/limits.ts";
+import { openSource } from "../io/open-source.ts";
+import type { OpenJob, Step, TableNews } from "./job-messages.ts";
+import { Lookahead } from "./lookahead.ts";
+import type { Work } from "./step-work.ts";
+
+/** A connector's reader. A poll that outlasts a step goes on in the next. */
+interface Feed {
+  readonly relation: string;
+  readonly reader: SourceReader;
+  /** If the plan reads its event time. */
+  readonly lookahead?: Lookahead;
+  poll?: { readonly pieces: AsyncIterator<SourcePiece>; readonly since: number };
+  caughtUpTo: number;
+}
+
+export class JobInputs {
+  /** Whether the step that is under way deletes nothing. */
+  bringsOnlyInserts = false;
+  readonly #feeds: Feed[] = [];
+  readonly #timed: ReadonlySet<string>;
+  #connectors: OpenJob["connectors"] = {};
+  #lacksState = false;
+  #endWait: (() => void) | undefined;
+  /** What has been passed over, if anything. That lasts for one commit. */
+  #skipped: { readonly note: string; isCommitted: boolean } | undefined;
+
+  constructor(
+    private readonly context: SegmentContext,
+    private readonly program: Program,
+    private readonly dataflow: Dataflow,
+  ) {
+    this.#timed = timedRelations(program.plan);
+  }
+
+  get readers(): SourceReader[] {
+    return this.#feeds.map((feed) => feed.reader);
+  }
+
+  /** Whether a poll has yet to reach its end. */
+  get isPolling(): boolean {
+    return this.#feeds.some((feed) => feed.poll);
+  }
+
+  /** All that the connectors held when the step of this number began has been read. */
+  get caughtUpTo(): number {
+    return Math.min(...this.#feeds.map((feed) => feed.caughtUpTo));
+  }
+
+  optionsOf(relation: string): Options | undefined {
+    return this.#connectors[relation]?.options;
+  }
+
+  open(job: OpenJob): void {
+    const semantics = semanticsOf(this.program);
+    this.#connectors = job.connectors;
+    this.#lacksState = job.lacksState ?? false;
+    for (const planned of this.dataflow.reads) {
+      const relation = planned.relation.id;
+      const table = job.connectors[relation];
+      if (!table) continue;
+      const read = job.readsEverySplit ? { ...planned, hints: [] } : planned;
+      const positions = positionsOf(job.positions, relation);
+      const reading = {
+        table,
+        read,
+        snapshot: false,
+        positions,
+        skipFailed: job.skipFailed,
+        hasSkipped: job.hasSkipped,
+        ...job.following,
+        ...semantics,
+      };
+      const heldBytes = (): number => this.dataflow.bytesAwaitingWatermark();
+      const lookahead = this.#timed.has(relation) ? new Lookahead(this.context, reading, heldBytes) : undefined;
+      this.#feeds.push({ relation, reader: openSource(this.context, reading), lookahead, caughtUpTo: 0 });
+    }
+  }
+
+  /** Takes the dataflow through one step, up to its flush. */
+  async read(step: Step, work: Work): Promise<void> {
+    const { dataflow } = this;
+    this.bringsOnlyInserts =
+      Object.values(step.tables).every(hasOnlyInserts) &&
+      dataflow.reads.every(
+        ({ relation }) => relation.changes === "append" || this.program.sources[relation.id].kind === "stored",
+      );
+    if (step.replays) await work.emit(dataflow.replay());
+    await this.#readAll(step, work);
+    if (!this.#lacksState) await work.emit(dataflow.flush());
+  }
+
+  /** Returns whether a record that fails may be passed over. */
+  passOver(note: string): boolean {
+    this.#skipped ??= { note, isCommitted: false };
+    return !this.#skipped.isCommitted;
+  }
+
+  /** What the step that is about to be committed has passed over. */
+  takeSkipNote(): string | undefined {
+    const skipNote = this.#skipped?.isCommitted === false ? this.#skipped.note : undefined;
+    if (this.#skipped) this.#skipped.isCommitted = true;
+    return skipNote;
+  }
+
+  /** With `glanceMs`, it also looks that often at the sources that can be glanced at. */
+  async awaitInput(glanceMs = Infinity): Promise<void> {
+    const { clock } = this.context;
+    const alarm = new Alarm(clock);
+    let isOver = false;
+    const end = (): void => {
+      isOver = true;
+      alarm.ring();
+    };
+    this.#endWait?.();
+    this.#endWait = end;
+    for (const { reader } of this.#feeds) void reader.awaitInput?.().then(end);
+    do {
+      // On the same beat for all jobs, so that one waking of the thread serves them all.
+      await alarm.sleepUntil(glanceMs * (Math.floor(clock.nowMs() / glanceMs) + 1));
+    } while (!isOver && !this.#feeds.some(({ reader }) => !reader.ended && reader.hasNews?.()));
+  }
+
+  async close(): Promise<void> {
+    this.#endWait?.();
+    for (const { reader, poll } of this.#feeds) {
+      await poll?.pieces.return?.();
+      await reader.close();
+    }
+  }
+
+  async #readAll(step: Step, work: Work): Promise<void> {
+    const { reads } = this.dataflow;
+    for (const read of reads) {
+      const source = this.program.sources[read.relation.id];
+      if (source.kind === "stored") await this.#readTable(read, step.tables[source.tableId], work);
+    }
+    if (!step.ending) await this.#readFeeds(step, work);
+    if (step.ending !== "drain") return;
+    for (const { relation } of reads) {
+      await work.emit(this.dataflow.drained(relation.id, { ended: true }));
+    }
+  }
+
+  async #readTable(read: RelationRead, news: TableNews, { emit, progress, signal }: Work): Promise<void> {
+    const batches =
+      "snapshot" in news
+        ? readSnapshot(this.context, news.snapshot, read, this.program)
+        : readChanges(this.context, news.layout, news.commits, read);
+    if ("snapshot" in news) progress.expectRows(read.relation.id, news.snapshot);
+    for await (const whole of batches) {
+      for (const batch of splitBatch(whole)) {
+        await emit(this.#push(read.relation.id, batch));
+        signal.throwIfAborted();
+      }
+      progress.addRows(read.relation.id, whole.length);
+    }
+    await emit(this.#drained(read.relation.id, news, news.options));
+  }
+
+  /** A piece from each in turn, which keeps their watermarks together. */
+  async #readFeeds(step: Step, work: Work): Promise<void> {
+    const isUnderWay = this.isPolling;
+    for (const feed of this.#feeds) {
+      // New rows would start it over, so that a file which keeps growing might never let a long load finish.
+      if (isUnderWay && !feed.poll && this.dataflow.hasEnded(feed.relation)) continue;
+      const until = step.until.get(feed.relation);
+      // A poll that is under way knows nothing of the bound.
+      if (until) await feed.poll?.pieces.return?.();
+      if (until || !feed.poll) {
+        const pieces = feed.reader.poll(until, step.commit.flushes);
+        feed.poll = { pieces: (feed.lookahead?.along(pieces) ?? pieces)[Symbol.asyncIterator](), since: step.number };
+      }
+    }
+    const isDue = (): boolean =>
+      work.signal.aborted ||
+      // Another bad record may follow, and must not undo the skipping of this one.
+      this.#skipped?.isCommitted === false ||
+      (step.deadlineMs !== null &&
+        (work.output.size.bytes >= LIMITS.writeBufferBytes || this.context.clock.nowMs() >= step.deadlineMs));
+    do {
+      for (const feed of this.#feeds) await this.#readPiece(feed, work);
+    } while (this.isPolling && !isDue());
+  }
+
+  #push(relation: string, batch: Batch, origin?: Origin): Iterable<Batch> {
+    if (batch.length > 0 && (this.#lacksState || this.dataflow.hasEnded(relation))) {
+      throw reopenedError(this.dataflow.reads.find((read) => read.relation.id === relation)?.relation.name ?? relation);
+    }
+    return this.dataflow.push(relation, batch, origin);
+  }
+
+  #drained(relation: string, input: Drained & Pick<SourceReader, "isAtEnd">, options: Options): Iterable<Batch> {
+    if (this.#lacksState) return [];
+    const { isLoading, partitions } = input;
+    const ended = input.ended || (input.isAtEnd === true && this.#timed.has(relation));
+    const idleTimeoutMs = idleTimeoutOf(
+      { ...options, ...this.program.sources[relation].hints },
+      this.program.idleTimeoutMs,
+    );
+    return this.dataflow.drained(relation, { ended, isLoading, partitions, idleTimeoutMs });
+  }
+
+  async #readPiece(feed: Feed, work: Work): Promise<void> {
+    const { relation, reader, poll } = feed;
+    if (!poll) return;
+    const next = await poll.pieces.next();
+    if (next.done) {
+      feed.caughtUpTo = poll.since;
+      feed.poll = undefined;
+      return work.emit(this.#drained(relation, reader, this.#connectors[relation].options));
+    }
+    const { batch, split, position, unreadFromMs, skipNote } = next.value;
+    if (skipNote) this.passOver(skipNote);
+    if (batch) {
+      await work.emit(this.#push(relation, batch, { unreadFromMs, split, partitions: reader.partitions }));
+    }
+    work.positions.set(`${relation}\0${split}`, { relation, split, position });
+    work.progress.addPiece(relation, next.value);
+  }
+}
+
+function hasOnlyInserts(news: TableNews): boolean {
+  const deletes = ({ hasDeletes }: SegmentDraft): boolean => hasDeletes;
+  if ("snapshot" in news) return !keepsHistory(news.snapshot.layout) || !news.snapshot.segments.some(deletes);
+  return news.commits.every(({ added, removed }) => removed.length === 0 && !added.some(deletes));
+}

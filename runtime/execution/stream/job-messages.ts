@@ -1,0 +1,97 @@
+/** What a continuous job's refresher asks of its worker, and what comes back. It is plain data, as it crosses threads. */
+import type { DataflowStats, EventTime } from "../../../core/dataflow/dataflow.ts";
+import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
+import type { Drained } from "../../../core/dataflow/time/watermark.ts";
+import type { PositionChange, Program } from "../../catalog/jobs.ts";
+import type {
+  ConnectorTable,
+  Options,
+  Position,
+  SkipSample,
+  SourceReader,
+} from "../../connectors/connector/connector.ts";
+import type { SinkCommit, SinkState } from "../../connectors/connector/sink.ts";
+import type { Following } from "../../jobs/inputs/following.ts";
+import type { Checkpoint } from "../../storage/checkpoint.ts";
+import type { TableLayout } from "../../storage/layout.ts";
+import type { SegmentDraft } from "../../storage/segment.ts";
+import type { StoredBytes } from "../../storage/stored-bytes.ts";
+import type { TableCommit, TableVersion } from "../../storage/table-reader.ts";
+import type { KnownPartitions } from "../../storage/table-writer.ts";
+import type { Destination } from "../io/output.ts";
+import type { LoadProgress } from "../io/progress.ts";
+
+export interface OpenJob {
+  readonly jobId: string;
+  readonly program: Program;
+  /** By relation id, with their options of today. */
+  readonly connectors: Readonly<Record<string, ConnectorTable>>;
+  /** Null if each step is handed its output. Such a job cannot be restored, so it saves no state. */
+  readonly destination: Destination | null;
+  readonly checkpoints: readonly StoredBytes[];
+  readonly positions: readonly PositionChange[];
+  /** Its positions will bound other readers, so it must pass over no split. */
+  readonly readsEverySplit: boolean;
+  readonly following: Following;
+  readonly lacksState?: boolean;
+  readonly skipFailed: boolean;
+  readonly hasSkipped?: boolean;
+  /** If its rows go through an outbox, the version that this has reached. */
+  readonly outboxVersion: number | undefined;
+}
+
+/** What is new in a stored table: all its rows if the job has read none, or else its later commits. */
+export type TableNews = Pick<Drained, "ended" | "isLoading"> &
+  Pick<SourceReader, "isAtEnd"> & { readonly options: Options } & (
+    | { readonly snapshot: TableVersion }
+    | { readonly layout: TableLayout; readonly commits: readonly TableCommit[] }
+  );
+
+export interface Step {
+  readonly jobId: string;
+  /** Grows with each step, from 1. */
+  readonly number: number;
+  /** By table id. */
+  readonly tables: Readonly<Record<string, TableNews>>;
+  readonly partitions: KnownPartitions;
+  /** When to commit although there is more to read. With null it reads all that there is, however much that writes. */
+  readonly deadlineMs: number | null;
+  /** By relation id, how far to read at most. */
+  readonly until: ReadonlyMap<string, ReadonlyMap<string, Position>>;
+  /** Whether to begin by making the whole output from the state. */
+  readonly replays: boolean;
+  /** For the sink. */
+  readonly commit: Pick<SinkCommit, "version" | "flushes">;
+  /** Makes it the last step, which polls nothing. Draining closes the windows that are open. */
+  readonly ending?: "stop" | "drain";
+}
+
+export interface StepResult {
+  readonly segments: readonly SegmentDraft[];
+  readonly sinkState: SinkState | null;
+  readonly checkpoint: Checkpoint;
+  readonly positions: readonly PositionChange[];
+  /** All that the sources held when the step of this number began is in this result or an earlier one; 0 for none. */
+  readonly caughtUpTo: number;
+  /** Whether it stopped before its sources ran dry. */
+  readonly hasMore: boolean;
+  /** The same, or whether a table that it reads is being loaded. */
+  readonly isLoading: boolean;
+  /** Whether its sources have all ended, and whether it has, which a stop also does. */
+  readonly hasRunDry: boolean;
+  readonly ended: boolean;
+  /** Whether they would have, if no table followed its files. */
+  readonly isAtEnd: boolean;
+  readonly nextTimerMs: number;
+  readonly stats: DataflowStats & EventTime;
+  readonly stateSizes: readonly StateSize[];
+  /** Set while the state is near its limit. */
+  readonly stateWarning: string | undefined;
+  readonly skippedRecords: number;
+  readonly skipSamples: readonly SkipSample[];
+  /** The record that `skipFailed` passed over. */
+  readonly skipNote: string | undefined;
+  readonly arrivedMs: LoadProgress["arrivedMs"];
+  readonly rowsRead: number;
+  readonly rowsWritten: number;
+}

@@ -1,0 +1,192 @@
+/** The worker's side of a continuous job: it owns the dataflow, and turns new input into the contents of one commit. */
+
+import type { Batch } from "../../../core/batch/batch.ts";
+import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import { blamingState, nearLimitWarning } from "../../../core/dataflow/state-limit.ts";
+import { ForgottenError } from "../../../core/dataflow/time/forgetting.ts";
+import { semanticsOf } from "../../../core/types/semantics.ts";
+import type { Program } from "../../catalog/jobs.ts";
+import { SourceReplacedError } from "../../connectors/connector/connector.ts";
+import { checkFunctionsUnedited } from "../../jobs/transitions/edited-functions.ts";
+import { CheckpointLog, type StateRows } from "../../storage/checkpoint.ts";
+import type { SegmentContext } from "../../storage/segment.ts";
+import { FileSet } from "../../storage/stored-bytes.ts";
+import { newKernel } from "../../system/kernel-module.ts";
+import { LIMITS } from "../../system/limits.ts";
+import type { Machine } from "../../system/machine.ts";
+import { PAUSE, politely } from "../../system/turns.ts";
+import type { TaskControl } from "../../workers/protocol.ts";
+import { type CommitOutput, type Output, openOutput } from "../io/output.ts";
+import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
+import { outputToCaller, type QueryStep } from "./change-reader.ts";
+import { JobInputs } from "./job-inputs.ts";
+import type { OpenJob, Step, StepResult } from "./job-messages.ts";
+import { Outbox } from "./outbox.ts";
+import { newWork } from "./step-work.ts";
+
+/** How often to ask whether a table's load has ended, which it may do without changing a row. */
+const LOAD_POLL_MS = 1000;
+
+export class JobRunner {
+  readonly #context: SegmentContext;
+  readonly #dataflow: Dataflow;
+  readonly #inputs: JobInputs;
+  readonly #log: CheckpointLog;
+  /** Of the step that is under way. */
+  #progress = new ProgressReporter();
+  #output: Output | undefined;
+  #outbox: Outbox | undefined;
+  #nowMs: number;
+  #follows = false;
+  #stateWarning: string | undefined;
+
+  constructor(
+    machine: Machine,
+    private readonly program: Program,
+    skipFailed: boolean,
+  ) {
+    this.#context = { ...machine, kernel: newKernel() };
+    this.#nowMs = machine.clock.nowMs();
+    this.#log = new CheckpointLog(machine);
+    this.#dataflow = new Dataflow(program.plan, {
+      kernel: this.#context.kernel,
+      ...semanticsOf(program),
+      nowMs: () => this.#nowMs,
+      random: Math.random,
+      userFunctions: machine.functions,
+      pause: PAUSE,
+      skipNullTimes: (rows) => this.#progress.skipsNullTimes(rows, (id) => this.#inputs.optionsOf(id)),
+      bringsOnlyInserts: () => this.#inputs.bringsOnlyInserts,
+      passOver: skipFailed ? (error) => this.#inputs.passOver(error.message) : undefined,
+    });
+    this.#inputs = new JobInputs(this.#context, program, this.#dataflow);
+  }
+
+  /** Returns the version that the sink already holds, if it can tell. */
+  async open(job: OpenJob, signal: AbortSignal): Promise<number | undefined> {
+    const { plan } = this.program;
+    checkFunctionsUnedited(this.program, this.#context.functions);
+    this.#follows = job.following.follows !== undefined;
+    if (job.outboxVersion !== undefined) this.#outbox = new Outbox(job.outboxVersion);
+    for await (const rows of politely(this.#log.read(job.checkpoints), signal)) {
+      try {
+        if (!this.#outbox?.restore(rows)) this.#dataflow.restore(rows.table, rows.batch);
+      } catch (error) {
+        throw blamingState(error, this.#dataflow);
+      }
+    }
+    this.#inputs.open(job);
+    if (!job.destination) return undefined;
+    this.#output = await openOutput(this.#context, job.destination, plan, semanticsOf(this.program));
+    if (!this.#outbox) return this.#output.sink?.publishedVersion;
+    await this.complete();
+    return undefined;
+  }
+
+  /** An abort ends the reading of connectors early, with a result to commit. Among a table's rows, or if that takes long, it throws. */
+  step(step: Step, control: TaskControl<LoadProgress>, handed?: CommitOutput): Promise<StepResult> {
+    return this.#step(step, control, handed).catch((error: unknown) => {
+      if (error instanceof ForgottenError) throw new SourceReplacedError(error.message);
+      throw blamingState(error, this.#dataflow);
+    });
+  }
+
+  async #step(step: Step, control: TaskControl<LoadProgress>, handed?: CommitOutput): Promise<StepResult> {
+    const dataflow = this.#dataflow;
+    const sink = this.#output?.sink;
+    this.#nowMs = this.#context.clock.nowMs();
+    using files = new FileSet(this.#context);
+    const output = handed ?? this.#outbox?.begin() ?? (this.#output as Output).begin(files, step.partitions);
+    const work = newWork(output, control, handed ? 0 : LIMITS.lastStepMs, (progress) => this.#watchState(progress));
+    this.#progress = work.progress;
+    await this.#inputs.read(step, work);
+
+    const hasMore = !step.ending && this.#inputs.isPolling;
+    const inputs = [...this.#inputs.readers, ...Object.values(step.tables)];
+    const isIdle = !hasMore && dataflow.nextTimerMs() === undefined;
+    const isAtEnd = isIdle && inputs.every((input) => input.ended || input.isAtEnd);
+    const hasRunDry = isAtEnd && (!this.#follows || inputs.every((input) => input.ended));
+    const followsLoad = Object.values(step.tables).some((table) => table.isLoading);
+    const ended = hasRunDry || step.ending !== undefined;
+    const written = await work.output.finish({
+      version: step.commit.version,
+      flushes: ended || (step.commit.flushes && !hasMore),
+      watermarkMs: dataflow.watermarkMs,
+      ended: hasRunDry || step.ending === "drain",
+    });
+    const stats = { ...dataflow.stats(), ...dataflow.eventTime() };
+    // A job that has ended never needs its state again, unless it has a sink's commit to complete first.
+    const whole = this.#log.isOvergrown(stats.stateRows);
+    const checkpoint = await this.#log.write(
+      files,
+      whole,
+      politely(handed || (ended && !sink) ? [] : this.#state(whole)),
+    );
+    files.publish();
+    return {
+      ...written,
+      checkpoint,
+      positions: [...work.positions.values()],
+      caughtUpTo: Math.min(step.number, this.#inputs.caughtUpTo),
+      hasMore,
+      isLoading: (hasMore && dataflow.isLoading) || followsLoad,
+      hasRunDry,
+      ended,
+      isAtEnd,
+      nextTimerMs: Math.min(
+        dataflow.nextTimerMs() ?? Infinity,
+        sink?.nextTimerMs?.() ?? Infinity,
+        followsLoad ? this.#nowMs + LOAD_POLL_MS : Infinity,
+      ),
+      stats,
+      stateSizes: dataflow.stateSizes(),
+      stateWarning: this.#stateWarning,
+      skippedRecords: work.progress.skippedRecords,
+      skipSamples: work.progress.skipSamples,
+      skipNote: this.#inputs.takeSkipNote(),
+      arrivedMs: work.progress.arrivedMs,
+      rowsRead: work.progress.rowsRead,
+      rowsWritten: work.output.size.rows,
+    };
+  }
+
+  /** A step of a streaming query, whose events are its rows. */
+  stepToCaller(step: Step & QueryStep, control: TaskControl<Batch>): Promise<StepResult> {
+    const output = outputToCaller(this.#context.kernel, this.program.plan, step.key, control);
+    return this.step(step, { signal: control.signal, emit: async () => {} }, output);
+  }
+
+  /** The last step has been committed. */
+  async complete(): Promise<void> {
+    const { sink, begin } = this.#output as Output;
+    if (sink) await (this.#outbox?.send(begin(new FileSet(this.#context), new Map()), sink) ?? sink.complete());
+    for (const reader of this.#inputs.readers) reader.committed?.();
+  }
+
+  awaitInput(glanceMs?: number): Promise<void> {
+    return this.#inputs.awaitInput(glanceMs);
+  }
+
+  async close(): Promise<void> {
+    await this.#inputs.close();
+    await this.#output?.sink?.close();
+    // A kernel's memory returns only at a collection, and a thread that has fallen idle makes none.
+    if (this.#context.kernel.memoryBytes >= LIMITS.collectedKernelBytes) collectGarbageSoon();
+  }
+
+  #watchState(progress: ProgressReporter): void {
+    const warning = nearLimitWarning(this.#context.kernel, this.#dataflow);
+    if (warning && !this.#stateWarning) progress.report(warning);
+    this.#stateWarning = warning;
+  }
+
+  *#state(whole: boolean): Generator<StateRows> {
+    yield* this.#dataflow.checkpoint(whole);
+    yield* this.#outbox?.checkpoint() ?? [];
+  }
+}
+
+/** Once the caller has let go of what it holds. */
+function collectGarbageSoon(): void {
+  setTimeout(() => Bun.gc(true), LIMITS.collectAfterMs).unref();
+}

@@ -1,0 +1,165 @@
+/** All that a worker can be asked to do. Requests, events and results are plain data, as they cross threads. */
+
+import type { Batch } from "../../core/batch/batch.ts";
+import type { InferredField } from "../../core/formats/text/inferred-types.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
+import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
+import type { Semantics } from "../../core/types/semantics.ts";
+import type { ConnectorTable, Options, Position, SourceSummary } from "../connectors/connector/connector.ts";
+import { Scans } from "../connectors/filesystem/shared-scan.ts";
+import { type DecodedStretch, StretchDecoder, type StretchTask, tryClaim } from "../connectors/filesystem/stretch.ts";
+import { connectorOf, sidesOf } from "../connectors/registry.ts";
+import { sinkOf } from "../connectors/sinks.ts";
+import { encodeParquet } from "../parquet/writer.ts";
+import { type Compaction, compact } from "../storage/compaction.ts";
+import type { SegmentDraft } from "../storage/segment.ts";
+import { newKernel } from "../system/kernel-module.ts";
+import { Lock } from "../system/locks.ts";
+import type { Machine } from "../system/machine.ts";
+import type { TaskControl } from "../workers/protocol.ts";
+import type { Worker } from "../workers/worker.ts";
+import {
+  type Publication,
+  type RowRead,
+  type SnapshotQuery,
+  SnapshotRunner,
+  type Upload,
+  type Write,
+  type WriteResult,
+} from "./batch/snapshot-runner.ts";
+import type { Survey, SurveyRequest } from "./batch/survey.ts";
+import type { LoadProgress } from "./io/progress.ts";
+import type { BindRequest, PlannerWorker, PlanRequest, ScriptPart } from "./planning/planner-worker.ts";
+import type { Round } from "./planning/questions.ts";
+import type { Bound } from "./planning/steps.ts";
+import type { ChangesRequest, QueryStep } from "./stream/change-reader.ts";
+import type { OpenJob, Step, StepResult } from "./stream/job-messages.ts";
+import { JobRunner } from "./stream/job-runner.ts";
+
+type Task<Request, Result, Event = never> = (request: Request, control: TaskControl<Event>) => Promise<Result>;
+
+interface Connected extends Semantics {
+  readonly table: ConnectorTable;
+}
+
+interface OfJob {
+  readonly jobId: string;
+}
+
+export interface Tasks {
+  readonly inspect: Task<Connected, SourceSummary>;
+  readonly inferColumns: Task<Connected, InferredField[]>;
+  readonly findLoss: Task<Connected & { readonly positions: ReadonlyMap<string, Position> }, string | undefined>;
+  readonly pinStart: Task<Connected, Options>;
+  readonly provideSink: Task<Connected, void>;
+  readonly dropSink: Task<Connected, void>;
+  /** For a side worker, unless another thread has taken it. */
+  readonly decode: Task<StretchTask, DecodedStretch | undefined | "taken">;
+  /** For a side worker. */
+  readonly encode: Task<Parameters<typeof encodeParquet>, Uint8Array>;
+  readonly parse: Task<ScriptPart, ParsedStatement | undefined>;
+  readonly bind: Task<BindRequest, Round<Bound>>;
+  readonly plan: Task<PlanRequest, unknown>;
+  readonly query: Task<SnapshotQuery, void, Batch>;
+  readonly readRow: Task<RowRead, Batch[]>;
+  readonly changes: Task<ChangesRequest, void, Batch>;
+  readonly write: Task<Write, WriteResult, LoadProgress>;
+  readonly publish: Task<Publication, number, LoadProgress>;
+  readonly upload: Task<Upload, WriteResult>;
+  readonly compact: Task<Compaction, SegmentDraft[]>;
+  readonly survey: Task<SurveyRequest, Survey>;
+  /** Returns the version that the job's sink already holds, if it can tell. */
+  readonly openJob: Task<OpenJob, number | undefined>;
+  readonly stepJob: Task<Step, StepResult, LoadProgress>;
+  readonly stepQuery: Task<Step & QueryStep, StepResult, Batch>;
+  /** The last step has been committed. */
+  readonly completeStep: Task<OfJob, void>;
+  /** Resolves when a source that announces its input, or is glanced at that often, may have some. */
+  readonly awaitInput: Task<OfJob & { readonly glanceMs?: number }, void>;
+  readonly closeJob: Task<OfJob, void>;
+}
+
+export function createTasks(world: Machine, sideWorkers: readonly Worker[] = []): Tasks {
+  const machine = { ...world, sideWorkers, scans: new Scans(sideWorkers) };
+  const jobs = new Map<string, JobRunner>();
+  const snapshots = new SnapshotRunner(machine);
+  const spentKernels: Kernel[] = [];
+  // One at a time, so that those which wait can still be taken by the reader.
+  const decoderLock = new Lock();
+  let decoder: StretchDecoder | undefined;
+  let loadedPlanner: PlannerWorker | undefined;
+  // Few threads ever plan, so the others start without the planner.
+  const planner = async (): Promise<PlannerWorker> => {
+    loadedPlanner ??= new (await import("./planning/planner-worker.ts")).PlannerWorker();
+    return loadedPlanner;
+  };
+  const runnerOf = ({ jobId }: OfJob): JobRunner => {
+    const runner = jobs.get(jobId);
+    if (!runner) throw new Error("The job's worker has been replaced");
+    return runner;
+  };
+  return {
+    inspect: ({ table, ...semantics }) => connectorOf(table).inspect(table, { ...machine, ...semantics }),
+    inferColumns: async ({ table, ...semantics }) =>
+      sidesOf(table).source?.inferColumns?.(table, { ...machine, ...semantics }) ?? [],
+    findLoss: async ({ table, positions, ...semantics }) =>
+      connectorOf(table).findLoss?.(table, positions, { ...machine, ...semantics }),
+    pinStart: async ({ table, ...semantics }) =>
+      connectorOf(table).pinStart?.(table, { ...machine, ...semantics }) ?? {},
+    provideSink: ({ table, ...semantics }) => sinkOf(table).provide(table, { ...machine, ...semantics }),
+    dropSink: async ({ table, ...semantics }) => sinkOf(table).drop?.(table, { ...machine, ...semantics }),
+    decode: ({ decoding, stretch, claim }, { handOver }) =>
+      decoderLock.exclusive(async () => {
+        decoder ??= new StretchDecoder(newKernel(), machine);
+        if (!tryClaim(claim)) return "taken";
+        const decoded = await decoder.decode(decoding, stretch);
+        const columns = decoded?.pieces.flatMap(({ batch }) => batch?.columns ?? []) ?? [];
+        handOver?.(columns.flatMap(({ values, offsets }) => [values, offsets]));
+        return decoded;
+      }),
+    async encode(request, { handOver }) {
+      const file = await encodeParquet(...request);
+      handOver?.([file]);
+      return file;
+    },
+    parse: async (part) => (await planner()).parse(part),
+    bind: async (request) => (await planner()).bind(request),
+    plan: async (request) => (await planner()).plan(request),
+    query: (query, control) => snapshots.query(query, control),
+    readRow: (read) => snapshots.readRow(read),
+    changes: (request, control) => snapshots.changes(request, control),
+    write: (write, control) => snapshots.write(write, control),
+    publish: (publication, control) => snapshots.publish(publication, control),
+    upload: (upload, control) => snapshots.upload(upload, control),
+    survey: (request, control) => snapshots.survey(request, control),
+    async compact(task, { signal }) {
+      const kernel = newKernel(spentKernels.pop());
+      const merged = await compact({ ...machine, kernel }, task, signal);
+      spentKernels.push(kernel);
+      return merged;
+    },
+    openJob(job, { signal }) {
+      const runner = new JobRunner(machine, job.program, job.skipFailed);
+      jobs.set(job.jobId, runner);
+      return runner.open(job, signal);
+    },
+    stepJob: (step, control) => runnerOf(step).step(step, control),
+    stepQuery: (step, control) => runnerOf(step).stepToCaller(step, control),
+    completeStep: (job) => runnerOf(job).complete(),
+    awaitInput: (job) => runnerOf(job).awaitInput(job.glanceMs),
+    async closeJob({ jobId }) {
+      const runner = jobs.get(jobId);
+      jobs.delete(jobId);
+      await runner?.close();
+    },
+  };
+}
+
+export async function runTask(
+  tasks: Tasks,
+  name: string,
+  request: unknown,
+  control: TaskControl<unknown>,
+): Promise<unknown> {
+  return (tasks[name as keyof Tasks] as Task<unknown, unknown, unknown>)(request, control);
+}

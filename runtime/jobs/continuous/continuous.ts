@@ -1,0 +1,342 @@
+/** Drives a continuous job: it hands the worker what is new, and commits what comes back. */
+
+import { nodesOf } from "../../../core/plan/nodes.ts";
+import { isAppendOnly } from "../../../core/plan/properties.ts";
+import { positionsOf, readsConnector } from "../../catalog/jobs.ts";
+import type { ConnectorTable } from "../../connectors/connector/connector.ts";
+import { connectorOf } from "../../connectors/registry.ts";
+import { freshnessMs } from "../../ddl/freshness.ts";
+import { describeSink } from "../../ddl/sink-targets.ts";
+import type { Destination } from "../../execution/io/output.ts";
+import type { Step, StepResult } from "../../execution/stream/job-messages.ts";
+import { runsUserCode } from "../../services/hazards.ts";
+import type { Lease } from "../../services/workers.ts";
+import { LIMITS } from "../../system/limits.ts";
+import { Lock } from "../../system/locks.ts";
+import { Countdown } from "../../system/signals.ts";
+import type { Worker } from "../../workers/worker.ts";
+import { awaitRemoteWriters } from "../flink/succession.ts";
+import { followingOf } from "../inputs/following.ts";
+import { currentConnectorTable, currentSinkTable } from "../inputs/snapshot.ts";
+import { Cut } from "../inputs/source-snapshot.ts";
+import { Refresher } from "../refresher/refresher.ts";
+import { claimSinkFolder } from "../transitions/folder-keeper.ts";
+import { endJob, removeJob } from "../transitions/job-records.ts";
+import { awaitsPredecessor, isRedefined } from "../transitions/publishing.ts";
+import { hasNews, recordStep, tableNews, waitingAfter } from "./steps.ts";
+
+export class ContinuousRefresher extends Refresher {
+  /** Held for each step, whether this job's own turn takes it or that of a job which reads it in a diamond. */
+  readonly stepping = new Lock();
+  #lease: Lease | undefined;
+  /** How often its sources ask to be looked at: those that need a step for it, and those that the worker glances at. */
+  #sourcePollMs = Infinity;
+  #sourceGlanceMs = Infinity;
+  #hasWatchedSource = false;
+  #watch: { readonly lease: Lease; readonly glanceMs: number } | undefined;
+  #lastStepMs = -Infinity;
+  /** During the first step after the job was closed, as over a restart: when it had last read its connectors. */
+  #unwatchedSinceMs = Infinity;
+  /** Since the sources last ran dry. */
+  #rows = { rowsRead: 0, rowsWritten: 0 };
+  #isInDiamond = false;
+  /** From a failed step until the next turn. A step of a round meanwhile would outdate the failure before it is recorded. */
+  #isFailing = false;
+  #ending: Step["ending"];
+  /** Aborts at a STOP JOB that does not drain. */
+  readonly #hurry = new AbortController();
+
+  get #freshnessMs(): number {
+    const materialization = this.job.role === "inserts" ? null : this.table.materialization;
+    return materialization ? freshnessMs(materialization.freshness) : Infinity;
+  }
+
+  /** A step may have stopped in the middle of a connector's input, between a bad row and its delete. */
+  protected override get doubtsFailure(): boolean {
+    return readsConnector(this.job.program);
+  }
+
+  /** Where a later row can take a bad one back, only all that the sources hold shows whether a failure is over. */
+  get #readsAll(): boolean {
+    return this.retries.inputs?.isEndless === false && !nodesOf(this.job.program.plan).every(isAppendOnly);
+  }
+
+  /** Commits and publishes what it has read, and ends the job. Unless it drains, it gives up on a step that takes long. */
+  finish(ending: "stop" | "drain"): Promise<void> {
+    this.#ending = ending;
+    if (ending === "drain") return this.settle();
+    this.#hurry.abort();
+    // It may never come to a step, as when it waits for a broker or for another job of its diamond.
+    const timer = setTimeout(() => this.stop(), LIMITS.longestStopMs);
+    return this.settle().finally(() => clearTimeout(timer));
+  }
+
+  /** For whoever holds `stepping`. Returns whether the job got there; if it fails, its own turn deals with that. */
+  async advanceTo(cut: Cut, round: AbortSignal): Promise<boolean> {
+    const connectorIds = Object.keys(this.job.program.sources).filter(
+      (id) => this.job.program.sources[id].kind === "connector",
+    );
+    try {
+      if (!this.#isInDiamond) {
+        await this.#close();
+        // Its own turn has to watch its sources again.
+        this.wake();
+      }
+      this.#isInDiamond = true;
+      let result: StepResult | undefined;
+      while (result?.hasMore !== false) {
+        if (this.hasStopped || this.status !== "RUNNING") return this.status === "FINISHED";
+        if (this.#isFailing || this.services.catalog.jobs.outdatedBy(this.job.id) !== null) return false;
+        round.throwIfAborted();
+        result = await this.#step(cut, round);
+      }
+      const positions = connectorIds.length > 0 ? this.services.catalog.jobs.positions(this.job.id) : [];
+      for (const id of connectorIds) cut.positions.getOrInsert(id, positionsOf(positions, id));
+      return true;
+    } catch {
+      await this.#close();
+      this.wake();
+      return false;
+    }
+  }
+
+  protected async turn(): Promise<number> {
+    const { services, overseer, job, turnNumber } = this;
+    this.#isFailing = false;
+    const dueMs = awaitsPredecessor(services.catalog, job) ? Infinity : await this.dueMs();
+    if (dueMs !== "now") {
+      this.settled(turnNumber);
+      return dueMs;
+    }
+    // A version that replaces another must not be built from an upstream table that is half loaded.
+    if (job.role === "builds" && !this.#lease) await overseer.awaitTables(this.inputTableIds, this.signal);
+    if (!this.#lease) await awaitRemoteWriters(services, overseer, job, this.signal);
+    const startedMs = this.nowMs;
+    // Whoever waits for the job would rather have it now than have fewer commits.
+    const earliestMs = this.#lastStepMs + LIMITS.commitIntervalMs;
+    if (startedMs < earliestMs && startedMs >= this.#lastStepMs && !this.isAwaited) return earliestMs;
+    this.#lastStepMs = startedMs;
+
+    using cut = new Cut(services);
+    const result = await overseer.atCut(job, cut, async (isConsistent) =>
+      isConsistent || !job.progress.loaded || this.#ending ? this.#stepOrClose(cut) : undefined,
+    );
+    this.settled(result?.caughtUpTo ?? turnNumber);
+    this.obstacle = result
+      ? null
+      : "It waits for a suspended or failed table, through which it reads a source that it also reads another way.";
+    if (!result) return startedMs + LIMITS.heldRetryMs;
+    if (result.hasMore || this.isAwaited) return this.nowMs;
+    this.#watchSources();
+    return Math.min(startedMs + this.#withinFreshness(this.#sourcePollMs), result.nextTimerMs);
+  }
+
+  protected abandon(): Promise<undefined> {
+    return this.stepping.exclusive(() => this.#close());
+  }
+
+  /** Looking at half the freshness leaves the other half for the work. */
+  #withinFreshness(intervalMs: number): number {
+    return intervalMs === Infinity ? Infinity : Math.min(intervalMs, this.#freshnessMs / 2);
+  }
+
+  /** Has the job woken by those of its sources that are not polled, so that an idle one costs this thread nothing. */
+  #watchSources(): void {
+    const lease = this.#lease;
+    const glanceMs = this.#withinFreshness(this.#sourceGlanceMs);
+    if (!lease || (!this.#hasWatchedSource && glanceMs === Infinity)) return;
+    if (this.#watch?.lease === lease && this.#watch.glanceMs === glanceMs) return;
+    const watch = { lease, glanceMs };
+    this.#watch = watch;
+    const wake = (): void => {
+      if (this.#watch !== watch || this.#lease !== lease) return;
+      this.#watch = undefined;
+      this.wake();
+    };
+    lease.worker.call("awaitInput", { jobId: this.job.id, glanceMs }).then(wake, wake);
+  }
+
+  /** A step that has failed leaves the worker's state ahead of the catalog's, so nobody else may use it. */
+  async #stepOrClose(cut: Cut): Promise<StepResult> {
+    try {
+      return await this.#step(cut);
+    } catch (error) {
+      this.#isFailing = true;
+      await this.#close();
+      if (!this.hasStopped && !readsConnector(this.job.program)) await this.retries.look(this.job, cut);
+      throw error;
+    }
+  }
+
+  async #step(cut: Cut, round?: AbortSignal): Promise<StepResult> {
+    const { backlogs } = this.overseer;
+    // Until a step has ended, nothing shows that the connectors hold no more.
+    backlogs.add(this.job.id, this.nowMs);
+    this.#unwatchedSinceMs = this.#lease ? Infinity : this.job.progress.servedUntilMs;
+    const worker = this.#lease?.worker ?? (await this.#open());
+    const { services, job, overseer } = this;
+    // An evolution redefines a publisher in place, and this plan must not see what that commit did.
+    if (isRedefined(services.catalog, job)) {
+      void this.stop();
+      this.signal.throwIfAborted();
+    }
+    const startedMs = this.nowMs;
+    backlogs.begin(job.id);
+    const { tables, cursors, version } = tableNews(services, job, cut);
+    const owner = job.sink ? undefined : this.owner;
+    const boundMs = this.#freshnessMs;
+    const intervalMs = job.program.commitIntervalMs ?? (boundMs === Infinity ? LIMITS.insertCommitMs : boundMs);
+    const step: Step = {
+      jobId: job.id,
+      number: Math.max(1, this.turnNumber),
+      tables,
+      partitions: owner?.layout.partitionBy.length ? services.catalog.segments.partitions(owner.id) : new Map(),
+      deadlineMs: this.#readsAll ? null : this.nowMs + intervalMs,
+      until: cut.positions,
+      replays: job.progress.replays ?? false,
+      commit: { version, flushes: this.isAwaited },
+      ending: this.#ending,
+    };
+    const result = await this.#callStep(worker, step, round);
+    this.#noteArrival(result.arrivedMs);
+    this.warn(result.stateWarning ?? null);
+    this.#rows.rowsRead += result.rowsRead;
+    this.#rows.rowsWritten += result.rowsWritten;
+
+    const waitingMs = waitingAfter(job, result, backlogs.sinceMs(job.id), startedMs);
+    const finished = { job, owner, result, cursors, version, startedMs, waitingMs, rows: this.#rows };
+    if (hasNews(finished)) {
+      await this.commit([...result.segments, ...result.checkpoint.parts], (commit) => {
+        const recorded = recordStep(commit, services, finished);
+        commit.afterwards(() => {
+          this.job = recorded;
+          if (result.isAtEnd && !job.progress.isAtEnd) overseer.tableChanged(job.tableId);
+          if (job.role !== "builds" && result.segments.length > 0) backlogs.handOn(job);
+          if (job.progress.failedOn !== undefined) this.recovered();
+          else if (recorded.progress.loaded !== job.progress.loaded) overseer.jobsChanged();
+        });
+      });
+      if (job.sink || result.positions.length > 0) await worker.call("completeStep", { jobId: job.id });
+    }
+    overseer.activity.record(this.job, { ...result, startedMs, lagMs: this.lagMs });
+    backlogs.end(job.id, waitingMs);
+    this.retries.inputs = undefined;
+    if (result.ended) await this.#end();
+    if (!result.hasMore) {
+      this.load = null;
+      this.#rows = { rowsRead: 0, rowsWritten: 0 };
+    }
+    return result;
+  }
+
+  async #callStep(worker: Worker, step: Step, round = this.signal): Promise<StepResult> {
+    using stopping = new Countdown().after(this.signal).after(round).after(this.#hurry.signal, LIMITS.stopJobMs);
+    try {
+      return await worker.call("stepJob", step, {
+        signal: stopping.signal,
+        onEvent: ({ rowsRead, share, arrivedMs, warning }) => {
+          this.#noteArrival(arrivedMs);
+          if (warning) this.warn(warning);
+          this.load = { rowsRead: this.#rows.rowsRead + rowsRead, share };
+        },
+      });
+    } catch (error) {
+      if (stopping.signal.aborted && this.#hurry.signal.aborted) void this.stop();
+      throw error;
+    }
+  }
+
+  /** A record's own time may be far older than its arrival, which cannot precede the job's last look. */
+  #noteArrival(arrivedMs = Infinity): void {
+    this.overseer.backlogs.backdate(this.job.id, Math.max(arrivedMs, this.#unwatchedSinceMs));
+  }
+
+  /** A job that writes a stored table has ended in its last commit. One with a sink had to complete that first. */
+  async #end(): Promise<void> {
+    const { services, job, overseer } = this;
+    if (job.sink) {
+      await this.commit([], (commit) =>
+        job.role === "publishes" ? removeJob(commit, services, job) : endJob(commit, services, job, "FINISHED"),
+      );
+    }
+    overseer.jobsChanged();
+    overseer.tableChanged(job.tableId);
+  }
+
+  async #open(): Promise<Worker> {
+    const { services, job } = this;
+    const { jobs } = services.catalog;
+    if (job.sink) await services.catalog.endDoubt();
+    const connectors: Record<string, ConnectorTable> = {};
+    for (const [relation, source] of Object.entries(job.program.sources)) {
+      if (source.kind === "connector") connectors[relation] = currentConnectorTable(services, source);
+    }
+    const following = followingOf(services.catalog, job);
+    // A source that would end is followed as seldom as the freshness allows.
+    const unsetMs = (glances: boolean): number[] => (glances && following.follows ? [Number.MAX_VALUE] : []);
+    const intervalsOf = (glances: boolean): number[] =>
+      Object.values(connectors)
+        .filter((table) => (connectorOf(table).glances ?? false) === glances)
+        .flatMap((table) => connectorOf(table).describe(table).pollIntervalMs ?? unsetMs(glances));
+    this.#hasWatchedSource = intervalsOf(false).includes(Infinity);
+    this.#sourcePollMs = Math.min(...intervalsOf(false));
+    this.#sourceGlanceMs = Math.min(...intervalsOf(true));
+    const destination: Destination = job.sink
+      ? {
+          kind: "sink",
+          table: currentSinkTable(services, job),
+          writerId: job.id,
+          claimant: claimSinkFolder(services, job),
+          state: job.progress.sinkState ?? null,
+          overwrite: null,
+        }
+      : { kind: "stored", layout: this.table.layout };
+    const hasOutbox =
+      job.role === "inserts" && destination.kind === "sink" && describeSink(destination.table).needsVersions;
+    const request = {
+      jobId: job.id,
+      program: job.program,
+      connectors,
+      destination,
+      checkpoints: jobs.checkpoints(job.id),
+      positions: jobs.positions(job.id),
+      outboxVersion: hasOutbox ? Number(job.progress.sinkState ?? 0) : undefined,
+      readsEverySplit: this.#isInDiamond,
+      following,
+      lacksState: job.progress.lacksState,
+      skipFailed: job.progress.skipsFailed ?? false,
+      // The reader that skipped the first is not told, but a step that fails is tried again on a new one.
+      hasSkipped: job.progress.skippedRecords > 0,
+    };
+    const shared = Object.keys(connectors).filter((relation) => connectorOf(connectors[relation]).sharesScans);
+    this.#lease = services.workers.lease(
+      shared.map((relation) => job.program.sources[relation].tableId),
+      runsUserCode(job.program.plan) ? "userCode" : "jobs",
+    );
+    const { worker } = this.#lease;
+    const published = await worker.call("openJob", request, { signal: this.signal });
+    if (published) await this.#adoptPublished(published);
+    return worker;
+  }
+
+  /** A crash may have come between the sink's commit and ours. */
+  async #adoptPublished(version: number): Promise<void> {
+    const { jobs } = this.services.catalog;
+    const { id, tableId } = this.job;
+    if (this.job.progress.loaded && version <= (jobs.cursors(id).get(tableId) ?? 0)) return;
+    const progress = { ...this.job.progress, loaded: true };
+    await this.commit([], () => {
+      jobs.moveCursor(id, tableId, version);
+      jobs.setProgress(id, progress);
+    });
+    this.job = { ...this.job, progress };
+  }
+
+  async #close(): Promise<undefined> {
+    using lease = this.#lease;
+    this.#lease = undefined;
+    // The signal gets past a worker that is stuck. If the worker has died, the job has gone with it.
+    const signal = AbortSignal.timeout(LIMITS.stuckMs);
+    await lease?.worker.call("closeJob", { jobId: this.job.id }, { signal }).catch(() => {});
+  }
+}

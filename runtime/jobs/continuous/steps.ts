@@ -1,0 +1,180 @@
+/** The catalog's side of a continuous job's step: what it is given from stored tables, and what its commit records. */
+import { UserError } from "../../../core/errors.ts";
+import type { Commit } from "../../catalog/database.ts";
+import type { Run } from "../../catalog/history.ts";
+import { type Job, type JobProgress, storedInputs } from "../../catalog/jobs.ts";
+import { latestSamples } from "../../execution/io/progress.ts";
+import type { StepResult, TableNews } from "../../execution/stream/job-messages.ts";
+import type { Services } from "../../services/services.ts";
+import type { Owner } from "../../services/storage.ts";
+import { storedTable } from "../inputs/snapshot.ts";
+import type { Cut } from "../inputs/source-snapshot.ts";
+import { recordable } from "../refresher/backlogs.ts";
+import { endJob, newRun, recordRecovery } from "../transitions/job-records.ts";
+import { promote } from "../transitions/versions.ts";
+
+export interface News {
+  readonly tables: Readonly<Record<string, TableNews>>;
+  /** By table id, those that move. */
+  readonly cursors: ReadonlyMap<string, number>;
+  /** The newest commit that the job will then have read. */
+  readonly version: number;
+}
+
+export interface FinishedStep {
+  readonly job: Job;
+  /** Unless the job writes to a sink. */
+  readonly owner: Owner | undefined;
+  readonly result: StepResult;
+  readonly cursors: News["cursors"];
+  readonly version: News["version"];
+  readonly startedMs: number;
+  /** Since when the input that it leaves out of the output has waited; Infinity if there is none. */
+  readonly waitingMs: number;
+  /** Of the load that the step is part of. */
+  readonly rows: Pick<Run, "rowsRead" | "rowsWritten">;
+}
+
+/** What the job's stored inputs hold between its cursors and the cut. */
+export function tableNews(services: Services, job: Job, cut: Cut): News {
+  const { jobs, segments } = services.catalog;
+  const read = jobs.cursors(job.id);
+  const isPublisher = job.role === "publishes";
+  const tables: Record<string, TableNews> = {};
+  const cursors = new Map<string, number>();
+  for (const id of storedInputs(job.program)) {
+    const { layout, options } = storedTable(services, id);
+    const atCut = cut.table(id);
+    const upTo = job.retiresAt ?? atCut.commitNumber;
+    const ended = isPublisher ? job.retiresAt !== undefined : atCut.ended;
+    const state = {
+      ended,
+      isAtEnd: !isPublisher && atCut.isAtEnd,
+      isLoading: !isPublisher && atCut.isLoading,
+      options,
+    };
+    const cursor = read.get(id);
+    // A publisher has a cursor from its start, which keeps the changes that it may find it has to go on from.
+    if (cursor === undefined || (isPublisher && !job.progress.loaded)) {
+      tables[id] = { ...state, snapshot: { layout, segments: job.retiresAt ? [] : segments.liveAt(id, upTo) } };
+      cursors.set(id, upTo);
+      continue;
+    }
+    const lostTo = segments.changesLostTo(id, cursor);
+    if (lostTo && !job.progress.skipsFailed) {
+      throw new UserError(
+        `${lostRange(services, id)} To go on without them, RESUME WITH ('scan.skip-failed' = 'true').`,
+      );
+    }
+    const commits = segments.commitsBetween(id, lostTo ?? cursor, upTo);
+    tables[id] = {
+      ...state,
+      layout,
+      commits: commits.map((one) => (one.number === job.retiresAt ? { ...one, added: [] } : one)),
+    };
+    if (commits.length > 0 || lostTo) cursors.set(id, upTo);
+  }
+  return { tables, cursors, version: Math.max(0, ...read.values(), ...cursors.values()) };
+}
+
+/**
+ * Since when input has waited, after a step that began at `startedMs` with a backlog from `sinceMs`. Of two busy inputs
+ * one is always a little behind the other, so rows count as waiting only since the watermark last moved.
+ */
+export function waitingAfter({ progress }: Job, result: StepResult, sinceMs: number, startedMs: number): number {
+  const { heldBackBy, watermarkMs } = result.stats;
+  if (result.hasMore) return sinceMs;
+  if (heldBackBy.length === 0) return Infinity;
+  return progress.heldBackBy?.length && watermarkMs !== progress.watermarkMs ? startedMs : sinceMs;
+}
+
+/** An idle job writes nothing. */
+export function hasNews({ job: { progress }, result, cursors, waitingMs }: FinishedStep): boolean {
+  const { segments, checkpoint, positions, sinkState } = result;
+  const hasWritten = segments.length + checkpoint.parts.length + positions.length > 0 || checkpoint.whole;
+  const hasLoaded = result.caughtUpTo > 0 && !progress.loaded;
+  if (hasWritten || hasLoaded || result.ended || cursors.size > 0 || progress.failedOn !== undefined) return true;
+  if (result.isLoading !== (progress.isLoading ?? false)) return true;
+  if (result.isAtEnd !== (progress.isAtEnd ?? false)) return true;
+  const { watermarkMs, heldBackBy } = result.stats;
+  const recorded = [
+    progress.sinkState ?? null,
+    progress.behindSinceMs,
+    progress.watermarkMs ?? null,
+    progress.heldBackBy ?? [],
+  ];
+  return !Bun.deepEquals([sinkState, recordable(waitingMs), watermarkMs, heldBackBy], recorded);
+}
+
+/** Returns the job as it then is. */
+export function recordStep(commit: Commit, services: Services, step: FinishedStep): Job {
+  const { catalog, storage } = services;
+  const { owner, result, cursors } = step;
+  // A statement may have changed the job's next version, which the step itself does not depend on.
+  const isBuilder = step.job.role === "builds";
+  if (step.job.progress.failedOn !== undefined) {
+    recordRecovery(commit, services, step.job, { startedMs: step.startedMs, ...step.rows });
+  }
+  const current = (isBuilder && catalog.jobs.byId(step.job.id)) || step.job;
+  let job = { ...current, progress: progressAfter(step) };
+  const hasReopened = (id: string): boolean =>
+    !(job.role === "inserts" ? catalog.jobs.isAtEnd(id) : catalog.jobs.hasCompleted(id)) ||
+    catalog.segments.version(id) > step.version;
+  if (result.hasRunDry && job.role !== "publishes" && storedInputs(job.program).some(hasReopened)) {
+    throw new Error("A table that had completed was redefined while its last rows were being read");
+  }
+  if (owner) storage.change(commit, owner, result.segments);
+  const outdated = catalog.jobs.addCheckpoint(job.id, result.checkpoint);
+  commit.afterwards(() => storage.removeFiles(outdated));
+  catalog.jobs.movePositions(job.id, result.positions);
+  catalog.jobs.setProgress(job.id, job.progress);
+  const recordSkip = (error: string): void =>
+    catalog.history.endRun(commit, newRun(job, "SKIP", commit.timeMs), { status: "FINISHED", error });
+  for (const [tableId, commitNumber] of cursors) {
+    const cursor = step.job.progress.skipsFailed ? catalog.jobs.cursors(job.id).get(tableId) : undefined;
+    if (cursor !== undefined && catalog.segments.changesLostTo(tableId, cursor)) {
+      recordSkip(lostRange(services, tableId));
+    }
+    catalog.jobs.moveCursor(job.id, tableId, commitNumber);
+    storage.collect(commit, tableId);
+  }
+  if (result.skipNote) recordSkip(result.skipNote);
+  if (job.progress.loaded && !step.job.progress.loaded) {
+    for (const run of catalog.history.unfinishedRuns(job)) {
+      catalog.history.endRun(commit, run, { status: "FINISHED", ...step.rows });
+    }
+    if (isBuilder) job = promote(commit, services, job);
+  }
+  if (result.ended && !job.sink) endJob(commit, services, job, "FINISHED");
+  return job;
+}
+
+function lostRange(services: Services, tableId: string): string {
+  return `Rows of '${storedTable(services, tableId).name[2]}' passed their retention before they were read.`;
+}
+
+function progressAfter({ job, result, startedMs, waitingMs }: FinishedStep): JobProgress {
+  const before = job.progress;
+  const forgotten = result.positions.filter(({ position }) => position === null);
+  const lost = Object.fromEntries(forgotten.map(({ relation, split }) => [relation, `'${split}' has been deleted.`]));
+  return {
+    ...before,
+    loaded: before.loaded || result.caughtUpTo > 0,
+    isLoading: result.isLoading,
+    isAtEnd: result.isAtEnd,
+    stateBytes: result.ended ? 0 : result.stats.stateBytes,
+    lateRows: result.stats.lateRows,
+    skippedChanges: result.stats.skippedRows,
+    skippedRecords: before.skippedRecords + result.skippedRecords,
+    skipSamples: latestSamples(before.skipSamples ?? [], result.skipSamples),
+    sinkState: result.sinkState,
+    lostInput: { ...before.lostInput, ...lost },
+    servedUntilMs: startedMs,
+    behindSinceMs: recordable(waitingMs),
+    watermarkMs: result.stats.watermarkMs,
+    heldBackBy: result.stats.heldBackBy,
+    failedOn: undefined,
+    replays: false,
+    skipsFailed: before.skipsFailed && !result.skipNote && result.hasMore,
+  };
+}

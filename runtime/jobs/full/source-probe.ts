@@ -1,0 +1,51 @@
+/**
+ * A FULL table reads its connectors only at its ticks. A table below it that promises to be fresher must know whether
+ * input waits for the next one, so for such a table's sake the connectors are looked at in between.
+ */
+import { isMaterialized } from "../../catalog/definitions.ts";
+import { type Job, readsConnector } from "../../catalog/jobs.ts";
+import { dependantsThroughViews } from "../../ddl/dependants.ts";
+import { freshnessMs } from "../../ddl/freshness.ts";
+import type { Services } from "../../services/services.ts";
+import { LIMITS } from "../../system/limits.ts";
+import { takeSnapshot } from "../inputs/snapshot.ts";
+import type { Backlogs } from "../refresher/backlogs.ts";
+
+export class SourceProbe {
+  /** When the sources were last seen to be as the table had read them. */
+  #unchangedMs = -Infinity;
+  #dueMs = -Infinity;
+  /** What the table had read when they were found to differ. There is no more to learn until it reads them again. */
+  #outdated: string | undefined;
+
+  constructor(
+    private readonly services: Services,
+    private readonly backlogs: Backlogs,
+  ) {}
+
+  /** Looks if it is time to, and returns when it next will be. The table was last found current at `freshMs`. */
+  async look(job: Job, ownFreshnessMs: number, freshMs: number): Promise<number> {
+    const { services, backlogs } = this;
+    const { clock } = services.machine;
+    const read = services.catalog.jobs.byId(job.id)?.progress.sourceFingerprint;
+    if (!read || read === this.#outdated || !readsConnector(job.program)) return Infinity;
+    const consumers = dependantsThroughViews(services.catalog, job.tableId).filter(isMaterialized);
+    const everyMs = Math.min(...consumers.map(({ materialization }) => freshnessMs(materialization.freshness)));
+    if (everyMs >= ownFreshnessMs) return Infinity;
+    const [startedMs, dueMs] = [clock.nowMs(), Math.max(this.#dueMs, freshMs + everyMs)];
+    if (startedMs < dueMs) return dueMs;
+
+    backlogs.begin(job.id);
+    // The next run reports a source that cannot be reached. Until then it may hold anything.
+    using snapshot = await takeSnapshot(services, job.program.sources, job.program).catch(() => undefined);
+    if (snapshot?.fingerprint === read) {
+      this.#unchangedMs = startedMs;
+      backlogs.end(job.id);
+    } else {
+      if (snapshot) this.#outdated = read;
+      backlogs.add(job.id, Math.max(this.#unchangedMs, freshMs));
+    }
+    this.#dueMs = startedMs + Math.max(everyMs, (clock.nowMs() - startedMs) * LIMITS.retryRestFactor);
+    return this.#dueMs;
+  }
+}

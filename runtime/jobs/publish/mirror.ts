@@ -1,0 +1,90 @@
+/** Publishes a FULL table to a sink that takes no deletes but can overwrite: it rewrites the partitions that changed. */
+
+import { semanticsOf } from "../../../core/types/semantics.ts";
+import type { MaterializedTable } from "../../catalog/definitions.ts";
+import { toJson } from "../../catalog/plain-json.ts";
+import { refreshOptionsOf } from "../../ddl/refresh-options.ts";
+import type { Claimant } from "../../storage/claims.ts";
+import type { Partition } from "../../storage/layout.ts";
+import type { Segment } from "../../storage/segment.ts";
+import { awaitRemoteWriters } from "../flink/succession.ts";
+import { currentSinkTable } from "../inputs/snapshot.ts";
+import { Refresher } from "../refresher/refresher.ts";
+import { claimSinkFolder } from "../transitions/folder-keeper.ts";
+import { awaitsPredecessor } from "../transitions/publishing.ts";
+
+export class MirrorRefresher extends Refresher {
+  protected async abandon(): Promise<undefined> {}
+
+  protected async turn(): Promise<number> {
+    const { catalog, storage } = this.services;
+    const { id, tableId, progress } = this.job;
+    const dueMs = awaitsPredecessor(catalog, this.job) ? Infinity : await this.dueMs();
+    if (dueMs !== "now") {
+      this.settled(this.turnNumber);
+      return dueMs;
+    }
+    await awaitRemoteWriters(this.services, this.overseer, this.job, this.signal);
+    using _pin = storage.pin(tableId);
+    this.overseer.backlogs.begin(id);
+    const commitNumber = catalog.lastCommit;
+    const live = catalog.segments.live(tableId);
+    const commits = catalog.segments.commitsBetween(tableId, catalog.jobs.cursors(id).get(tableId) ?? 0, commitNumber);
+    const touched = [
+      ...(progress.loaded ? [] : live),
+      ...commits.flatMap(({ added, removed }) => [...added, ...removed]),
+    ];
+    const fits = ({ partition }: Segment): boolean =>
+      toJson(partition.values.map(([name]) => name)) === toJson(this.table.partitionBy);
+    const claimant = touched.length > 0 || !progress.loaded ? claimSinkFolder(this.services, this.job) : undefined;
+    // The folders of an earlier partitioning go first, and all that is live has come since.
+    if (!touched.every(fits) || this.#startsAfresh(live)) await this.#overwrite(claimant, [], []);
+    const partitions = new Map(touched.filter(fits).map(({ partition }) => [folderOf(partition), partition.values]));
+    const liveByFolder = Map.groupBy(live, ({ partition }) => folderOf(partition));
+    // Overwriting twice does no harm, so a crash needs nothing undone.
+    for (const [folder, values] of partitions) await this.#overwrite(claimant, values, liveByFolder.get(folder) ?? []);
+    if (touched.length > 0 || !progress.loaded || progress.failedOn !== undefined) {
+      const published = { ...progress, loaded: true, behindSinceMs: undefined, failedOn: undefined };
+      await this.commit([], (commit) => {
+        catalog.jobs.moveCursor(id, tableId, commitNumber);
+        catalog.jobs.setProgress(id, published);
+        catalog.jobs.setStatus(id, "RUNNING");
+        storage.collect(commit, tableId);
+      });
+      this.job = { ...this.job, progress: published };
+      if (progress.failedOn !== undefined) this.recovered();
+    }
+    this.overseer.backlogs.end(id);
+    this.settled(this.turnNumber);
+    return Infinity;
+  }
+
+  /**
+   * Whether files that an earlier publisher has left must be cleared away. The one overwrite of a table with no
+   * partitions does that by itself, and those of a dated table may be all that remains of their expired input.
+   */
+  #startsAfresh(live: readonly Segment[]): boolean {
+    const { formatters, allowsDataLoss } = refreshOptionsOf(this.table as MaterializedTable);
+    if (this.job.progress.loaded || (formatters.length > 0 && !allowsDataLoss)) return false;
+    return this.table.partitionBy.length > 0 || live.length === 0;
+  }
+
+  async #overwrite(
+    claimant: Claimant | undefined,
+    values: Partition["values"],
+    segments: readonly Segment[],
+  ): Promise<void> {
+    const { services, job } = this;
+    const { plan } = job.program;
+    const inputs = { [job.tableId]: { kind: "stored", version: { layout: this.table.layout, segments } } } as const;
+    const table = { ...currentSinkTable(services, job), partitionBy: values.map(([name]) => name) };
+    const destination = { kind: "sink", table, writerId: job.id, claimant, state: null, overwrite: values } as const;
+    const query = { plan, inputs, ...semanticsOf(job.program), useDuckDb: false };
+    await services.workers.refresh.call("publish", { query, destination }, { signal: this.signal });
+  }
+}
+
+/** Unlike mtbin's own storage, a sink keeps NULL and the empty string in one folder. */
+function folderOf({ values }: Partition): string {
+  return toJson(values.map(([, value]) => (value === "" ? null : value)));
+}

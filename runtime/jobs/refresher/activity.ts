@@ -1,0 +1,74 @@
+/** What each table's jobs have done since the engine opened. It is kept in memory, and an idle table adds nothing. */
+import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
+import type { Job } from "../../catalog/jobs.ts";
+import type { Clock } from "../../system/clock.ts";
+import { LIMITS } from "../../system/limits.ts";
+
+/** A continuous job's step, or a FULL run. */
+export interface Refresh {
+  readonly startedMs: number;
+  readonly rowsRead: number;
+  readonly rowsWritten: number;
+  /** How far behind the table had fallen by its end. */
+  readonly lagMs: number;
+  readonly stateSizes?: readonly StateSize[];
+}
+
+/** The refreshes that ended in one stretch of `LIMITS.activityPeriodMs`, with the greatest of their lags. */
+export interface Period {
+  readonly startMs: number;
+  rowsRead: number;
+  rowsWritten: number;
+  lagMs: number;
+}
+
+class TableActivity {
+  rowsRead = 0;
+  rowsWritten = 0;
+  refreshCount = 0;
+  refreshMs = 0;
+  errorCount = 0;
+  /** Oldest first. */
+  readonly periods: Period[] = [];
+  /** Of the last job to serve the table. */
+  state?: { readonly jobId: string; readonly sizes: readonly StateSize[] };
+}
+
+export class Activity {
+  readonly #tables = new Map<string, TableActivity>();
+
+  constructor(private readonly clock: Clock) {}
+
+  of(tableId: string): TableActivity {
+    return this.#tables.getOrInsertComputed(tableId, () => new TableActivity());
+  }
+
+  record(job: Job, { startedMs, rowsRead, rowsWritten, lagMs, stateSizes }: Refresh): void {
+    // A publisher only passes on rows that have been counted.
+    if (job.role === "publishes") return;
+    const table = this.of(job.tableId);
+    if (stateSizes && job.role === "serves") table.state = { jobId: job.id, sizes: stateSizes };
+    if (job.mode === "CONTINUOUS" && rowsRead + rowsWritten === 0) return;
+    const nowMs = this.clock.nowMs();
+    const period = periodAt(table.periods, nowMs);
+    for (const total of [table, period]) {
+      total.rowsRead += rowsRead;
+      total.rowsWritten += rowsWritten;
+    }
+    period.lagMs = Math.max(period.lagMs, lagMs);
+    table.refreshCount++;
+    table.refreshMs += Math.max(0, nowMs - startedMs);
+  }
+
+  forgetUnless(exists: (tableId: string) => boolean): void {
+    for (const tableId of this.#tables.keys()) if (!exists(tableId)) this.#tables.delete(tableId);
+  }
+}
+
+function periodAt(periods: Period[], nowMs: number): Period {
+  const startMs = nowMs - (nowMs % LIMITS.activityPeriodMs);
+  if (startMs > (periods.at(-1)?.startMs ?? -Infinity))
+    periods.push({ startMs, rowsRead: 0, rowsWritten: 0, lagMs: 0 });
+  if (periods.length > LIMITS.activityPeriods) periods.shift();
+  return periods[periods.length - 1];
+}

@@ -1,0 +1,308 @@
+/** The loop that keeps one job going on the main thread. Its subclass says what one turn of it does. */
+
+import { messageOf, UserError } from "../../../core/errors.ts";
+import { LimitError } from "../../../core/limits.ts";
+import type { Commit } from "../../catalog/database.ts";
+import { type CatalogObject, isStored, type StoredTable } from "../../catalog/definitions.ts";
+import type { Run } from "../../catalog/history.ts";
+import { inputsOf, type Job, type JobStatus } from "../../catalog/jobs.ts";
+import { SourceReplacedError, UnreachableError } from "../../connectors/connector/connector.ts";
+import { Deferrals } from "../../ddl/deferral.ts";
+import type { LoadProgress } from "../../execution/io/progress.ts";
+import type { Services } from "../../services/services.ts";
+import type { Owner } from "../../services/storage.ts";
+import type { StoredBytes } from "../../storage/stored-bytes.ts";
+import { Alarm } from "../../system/alarm.ts";
+import { DiskError } from "../../system/disk-errors.ts";
+import { LIMITS } from "../../system/limits.ts";
+import { findLostInput, storedTable } from "../inputs/snapshot.ts";
+import type { Cut } from "../inputs/source-snapshot.ts";
+import { failJob } from "../transitions/job-records.ts";
+import { lossOfRebuild, rebuildFromSources } from "../transitions/versions.ts";
+import type { Activity } from "./activity.ts";
+import type { Backlogs } from "./backlogs.ts";
+import { Retries } from "./retries.ts";
+
+/** What a refresher needs of whoever runs them all. */
+export interface Overseer {
+  readonly activity: Activity;
+  readonly backlogs: Backlogs;
+  refresherOf(jobId: string): Refresher | undefined;
+  /** Waits until these tables are as fresh as they can be, whether or not they fail. */
+  awaitTables(tableIds: readonly string[], signal: AbortSignal): Promise<void>;
+  /**
+   * Brings the jobs between this one and any source that it reads by two paths to the cut, which then holds
+   * their tables for `read`. `read` is told if one of them is stopped, so that the paths may differ.
+   */
+  atCut<T>(job: Job, cut: Cut, read: (isConsistent: boolean) => Promise<T>): Promise<T>;
+  /** After a commit that added, removed or stopped jobs. */
+  jobsChanged(): void;
+  tableChanged(tableId: string): void;
+  /** Of an evolution that left the old version in place, and so no failed job to look at. */
+  evolutionFailed(tableId: string, error: string): void;
+}
+
+export type RefresherKind = new (services: Services, overseer: Overseer, job: Job) => Refresher;
+
+/** A FLUSH waits out this many faults in a row. */
+const FAULTS_WAITED_OUT = 3;
+
+interface Waiter {
+  readonly turn: number;
+  readonly resolve: () => void;
+  readonly reject: (error: Error) => void;
+}
+
+export abstract class Refresher {
+  readonly inputTableIds: readonly string[];
+  /** Set during a long read. */
+  load: LoadProgress | null = null;
+  /** Of a failure that is near. */
+  warning: string | null = null;
+  /** The number of the turn that has begun last. */
+  protected turnNumber = 0;
+  /** Set while the job can do nothing, through no fault of its own. */
+  protected obstacle: string | null = null;
+  protected readonly retries: Retries;
+  #retried: string | null = null;
+  readonly #alarm: Alarm;
+  readonly #stopping = new AbortController();
+  #waiters: Waiter[] = [];
+  #loop: Promise<void> | undefined;
+
+  constructor(
+    protected readonly services: Services,
+    protected readonly overseer: Overseer,
+    public job: Job,
+  ) {
+    this.#alarm = new Alarm(services.machine.clock);
+    this.retries = new Retries(services);
+    // A table that runs elsewhere is read through a connector, and is waited for all the same.
+    const isKept = (object?: CatalogObject): boolean => object !== undefined && isStored(object);
+    this.inputTableIds = inputsOf(job.program).filter((id) => isKept(services.catalog.objects.byId(id)));
+  }
+
+  /** How far the job's output is behind the input that has reached it. */
+  get lagMs(): number {
+    return this.overseer.backlogs.lagMs(this.job.id);
+  }
+
+  /** One of the stored tables that it reads has changed. */
+  inputChanged(): void {
+    this.wake();
+  }
+
+  /** Does the work that is due, and returns when more will be, unless it is woken. */
+  protected abstract turn(): Promise<number>;
+
+  /** Whether a job of this status has work to do. One that has been removed has no status. */
+  protected isWanted(status: JobStatus | undefined): boolean {
+    return this.services.catalog.jobs.follows(this.job.id, status);
+  }
+
+  /** Lets go of what a failed or stopped turn holds, and returns the run that it was doing. */
+  protected abstract abandon(): Promise<Run | undefined>;
+
+  /** What keeps it from making progress, for now. */
+  get fault(): string | null {
+    return this.#retried ?? this.obstacle;
+  }
+
+  /** Whether its last turn ended in a fault, or its cluster's job has one. */
+  get isRetrying(): boolean {
+    return this.#retried !== null || (this.job.program.engine !== undefined && this.obstacle !== null);
+  }
+
+  /** How far beyond the freshness its lag may be without the table being behind. */
+  get slackMs(): number {
+    return 0;
+  }
+
+  get hasStopped(): boolean {
+    return this.signal.aborted;
+  }
+
+  protected get isAwaited(): boolean {
+    return this.#waiters.length > 0;
+  }
+
+  /** Aborts when it is told to stop. */
+  get signal(): AbortSignal {
+    return this.#stopping.signal;
+  }
+
+  protected get nowMs(): number {
+    return this.services.machine.clock.nowMs();
+  }
+
+  protected get status(): JobStatus | undefined {
+    return this.services.catalog.jobs.statusOf(this.job.id);
+  }
+
+  /** The version of the table that this job writes. */
+  protected get table(): StoredTable {
+    return this.job.next ?? storedTable(this.services, this.job.tableId);
+  }
+
+  protected get owner(): Owner {
+    return { id: this.job.next ? this.job.id : this.job.tableId, layout: this.table.layout };
+  }
+
+  start(): void {
+    this.#loop = this.#run();
+  }
+
+  wake(): void {
+    this.#alarm.ring();
+  }
+
+  /** Resolves once all that is due or available now has been committed, or the job has stopped or failed. */
+  settle(): Promise<void> {
+    if (this.hasStopped) return this.stop();
+    this.wake();
+    return new Promise((resolve, reject) => this.#waiters.push({ turn: this.turnNumber + 1, resolve, reject }));
+  }
+
+  stop(): Promise<void> {
+    this.#stopping.abort();
+    this.wake();
+    return this.#loop ?? Promise.resolve();
+  }
+
+  /** All that was there when this turn began has been committed. */
+  protected settled(turn: number): void {
+    for (const waiter of this.#waiters) if (waiter.turn <= turn) waiter.resolve();
+    this.#waiters = this.#waiters.filter((waiter) => waiter.turn > turn);
+  }
+
+  /** "now", unless the job has failed and has no reason to try again. It then says when to ask again. */
+  protected async dueMs(): Promise<number | "now"> {
+    return this.status === "FAILED" ? this.retries.nextMs(this.job, this.isAwaited) : "now";
+  }
+
+  /** After the first commit since a failure. */
+  protected recovered(): void {
+    this.retries.succeeded();
+    this.overseer.jobsChanged();
+  }
+
+  /** Whether a try that has failed is to be made once more before that counts. It has noted no inputs. */
+  protected get doubtsFailure(): boolean {
+    return false;
+  }
+
+  /** Only the first of a run of warnings goes to the log. */
+  protected warn(warning: string | null): void {
+    const { name, id } = this.job;
+    if (warning && !this.warning) this.services.log("warning", `${name}: ${warning}`, { job: name, job_id: id });
+    this.warning = warning;
+  }
+
+  /** Commits, unless a statement or an evolution has stopped the job meanwhile. */
+  protected commit(written: readonly StoredBytes[], change: (commit: Commit) => void): Promise<void> {
+    const { storage, catalog, workers } = this.services;
+    const ifWanted = (commit: Commit): void => {
+      if (!this.isWanted(this.status)) throw new Error("The job has been stopped");
+      change(commit);
+    };
+    // The commit that ends a build may have to plan the tables that read this one.
+    return storage.commitFiles(written, ifWanted, new Deferrals(workers.planning, this.signal).over(catalog));
+  }
+
+  async #run(): Promise<void> {
+    const goesOn = (): boolean => !this.hasStopped && this.isWanted(this.status);
+    for (let faults = 0; goesOn(); ) {
+      let nextMs: number;
+      try {
+        this.turnNumber++;
+        nextMs = await this.#turnOrFail();
+        faults = 0;
+        this.#retried = null;
+      } catch (error) {
+        if (!goesOn()) break;
+        nextMs = this.nowMs + Math.min(LIMITS.firstRetryMs * 2 ** faults++, LIMITS.longestRetryMs);
+        this.#reportFault(error, faults);
+      }
+      if (goesOn()) await this.#alarm.sleepUntil(nextMs);
+    }
+    this.#stopping.abort();
+    await this.abandon();
+    this.settled(Infinity);
+  }
+
+  /** An error that trying again would only repeat is recorded. Any other is thrown, as a fault. */
+  async #turnOrFail(): Promise<number> {
+    try {
+      const outdatedBy = this.services.catalog.jobs.outdatedBy(this.job.id);
+      if (outdatedBy === null) return await this.turn();
+      if (this.status === "RUNNING") throw new SourceReplacedError(outdatedBy);
+      this.settled(this.turnNumber);
+      return Infinity;
+    } catch (thrown) {
+      this.load = null;
+      const run = await this.abandon();
+      if (this.hasStopped || !this.isWanted(this.status)) throw thrown;
+      const error = thrown instanceof SourceReplacedError ? await this.#rebuild(thrown.message) : thrown;
+      if (error === undefined) return this.nowMs;
+      const isPassing = error instanceof UnreachableError || error instanceof DiskError;
+      const isFailure = error instanceof UserError && !isPassing;
+      // Other input is unlikely to fit a limit, and reaching it again is costly. A cluster's job restarts in its own way.
+      const dependsOnInputs = isFailure && !(error instanceof LimitError) && !this.job.program.engine;
+      if (dependsOnInputs && !this.retries.inputs) {
+        await this.retries.look(this.job);
+        if (this.doubtsFailure) return this.nowMs;
+      }
+      this.overseer.activity.of(this.job.tableId).errorCount++;
+      const failedOn = (dependsOnInputs && this.retries.inputs?.fingerprint) || null;
+      this.retries.inputs = undefined;
+      if (!isFailure) throw error;
+      await this.#fail(error.message, failedOn, run);
+      return this.nowMs;
+    }
+  }
+
+  /** If a rebuild would lose rows, it returns that as a failure, which other input may end. */
+  async #rebuild(reason: string): Promise<UserError | undefined> {
+    const { services, overseer, job } = this;
+    const lostInput = await findLostInput(services, job);
+    const isPlanSound = job.role === "serves" && services.catalog.jobs.outdatedBy(job.id) === null;
+    const loss = isPlanSound && lossOfRebuild(services, job, lostInput);
+    if (loss) {
+      return new UserError(`${reason} ${loss.message} It also goes on if you undo the change or put that input back.`);
+    }
+    overseer.activity.of(job.tableId).errorCount++;
+    this.retries.inputs = undefined;
+    await this.commit([], (commit) => {
+      rebuildFromSources(commit, services, job, reason, lostInput);
+      commit.afterwards(() => overseer.jobsChanged());
+    });
+    return undefined;
+  }
+
+  async #fail(error: string, failedOn: string | null, run: Run | undefined): Promise<void> {
+    const { services, overseer, job } = this;
+    await this.commit([], (commit) => {
+      services.catalog.jobs.updateProgress(job.id, { failedOn });
+      const isRemoved = failJob(commit, services, job, error, run) === "removed";
+      commit.afterwards(() => {
+        this.job = { ...this.job, progress: { ...this.job.progress, failedOn } };
+        if (isRemoved) overseer.evolutionFailed(job.tableId, error);
+        overseer.jobsChanged();
+      });
+    });
+    this.retries.failed();
+  }
+
+  #reportFault(error: unknown, faults: number): void {
+    this.#retried = messageOf(error);
+    const detail = (faults === 1 && error instanceof Error && error.stack) || this.#retried;
+    this.services.log("warning", `${this.job.name} will try again after: ${detail}`, {
+      job: this.job.name,
+      job_id: this.job.id,
+    });
+    if (faults < FAULTS_WAITED_OUT) return;
+    const message = `${this.job.name} keeps failing: ${this.#retried}`;
+    const failure = error instanceof UserError ? new UserError(message) : new Error(message, { cause: error });
+    for (const { reject } of this.#waiters.splice(0)) reject(failure);
+  }
+}

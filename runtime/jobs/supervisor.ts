@@ -1,0 +1,246 @@
+/** Keeps a refresher running for every job that the catalog says is active, and answers FLUSH. */
+
+import { messageOf, UserError } from "../../core/errors.ts";
+import { fullName } from "../catalog/definitions.ts";
+import { inputsOf, type Job, storedInputs } from "../catalog/jobs.ts";
+import { isFedBy } from "../ddl/dependants.ts";
+import type { Services } from "../services/services.ts";
+import { holdingAll, Lock, untilAborted } from "../system/locks.ts";
+import { ContinuousRefresher } from "./continuous/continuous.ts";
+import { jobsInDiamond } from "./continuous/diamonds.ts";
+import { bringToCut } from "./continuous/round.ts";
+import { refreshedForConsumers } from "./downstream.ts";
+import { flinkRefresherOf } from "./flink/refreshers.ts";
+import { FullRefresher } from "./full/full.ts";
+import type { Cut } from "./inputs/source-snapshot.ts";
+import { MirrorRefresher } from "./publish/mirror.ts";
+import { Activity } from "./refresher/activity.ts";
+import { Backlogs } from "./refresher/backlogs.ts";
+import type { Overseer, Refresher } from "./refresher/refresher.ts";
+import { followEditedFunctions } from "./transitions/edited-functions.ts";
+import { isRedefined } from "./transitions/publishing.ts";
+
+/** By table id, the wait for that table. A table that two paths reach is waited for once. */
+/** What the caller may be told of why a table failed. */
+type ShownCause = (tableId: string, cause: string | null) => string | null;
+
+type Visits = Map<string, Promise<void>>;
+
+const FAILED_WORK: Readonly<Record<Job["role"], string>> = {
+  serves: "refresh of",
+  builds: "refresh of",
+  inserts: "job that writes",
+  publishes: "publishing of",
+};
+
+export class Supervisor implements Overseer {
+  readonly activity: Activity;
+  readonly backlogs: Backlogs;
+  /** Called at the end of each reconciling, and so after each change of a definition. */
+  onReconciled: () => Promise<void> = async () => {};
+  /** By job id. */
+  readonly #refreshers = new Map<string, Refresher>();
+  /** By table id, until a FLUSH has reported it or the table is changed again. */
+  readonly #evolutionErrors = new Map<string, string>();
+  /** By job id, as the jobs stood at the last reconciling. */
+  readonly #diamonds = new Map<string, Job[]>();
+  readonly #reconciling = new Lock();
+  readonly #pausing = new Lock();
+  #pausedIds: readonly string[] = [];
+  #isClosed = false;
+
+  constructor(private readonly services: Services) {
+    this.activity = new Activity(services.machine.clock);
+    this.backlogs = new Backlogs(services);
+    services.storage.onChange = (tableId) => {
+      this.backlogs.tableChanged(tableId);
+      this.tableChanged(tableId);
+    };
+  }
+
+  /** Sets the jobs going from their last commits. */
+  async start(): Promise<void> {
+    await followEditedFunctions(this.services.catalog);
+    await this.reconcile();
+  }
+
+  refresherOf(jobId: string): Refresher | undefined {
+    return this.#refreshers.get(jobId);
+  }
+
+  /** Stops the refreshers of jobs that are no longer active, or are to `restart`, and starts those that are missing. */
+  reconcile(restart: readonly string[] = []): Promise<void> {
+    return this.#reconciling.exclusive(async () => {
+      const { jobs } = this.services.catalog;
+      const activeIds = (): string[] =>
+        this.#isClosed ? [] : jobs.activeIds().filter((id) => !this.#pausedIds.includes(id));
+      const wanted = new Set(activeIds());
+      const ending = [...this.#refreshers].filter(
+        ([id, one]) =>
+          !wanted.has(id) || restart.includes(id) || one.hasStopped || isRedefined(this.services.catalog, one.job),
+      );
+      await Promise.all(ending.map(([, refresher]) => refresher.stop()));
+      for (const [id] of ending) this.#refreshers.delete(id);
+      if (!this.#isClosed) this.backlogs.review();
+      // A change of a definition may be what a failed job was waiting for.
+      for (const refresher of this.#refreshers.values())
+        if (refresher.job.progress.failedOn !== undefined) refresher.wake();
+      for (const id of activeIds()) if (!this.#refreshers.has(id)) this.#start(jobs.byId(id) as Job);
+      this.#diamonds.clear();
+      this.activity.forgetUnless((id) => this.services.catalog.objects.byId(id) !== undefined);
+      if (!this.#isClosed) await this.#followConsumers();
+      if (!this.#isClosed) await this.onReconciled();
+      // A publisher may have been waiting for the one before it.
+      for (const [, { job }] of ending) if (job.role === "publishes") this.tableChanged(job.tableId);
+    });
+  }
+
+  /** Keeps these jobs stopped during `work`, for which a FLUSH waits. They then start again from their last commits. */
+  pausing<T>(jobIds: readonly string[], work: () => Promise<T>): Promise<T> {
+    return this.#pausing.exclusive(async () => {
+      this.#pausedIds = jobIds;
+      try {
+        await this.reconcile();
+        return await work();
+      } finally {
+        this.#pausedIds = [];
+        await this.reconcile();
+      }
+    });
+  }
+
+  jobsChanged(): void {
+    this.reconcile().catch((error) => this.services.log("error", `Could not start or stop a job: ${messageOf(error)}`));
+  }
+
+  tableChanged(tableId: string): void {
+    for (const refresher of this.#refreshers.values()) {
+      if (refresher.inputTableIds.includes(tableId)) refresher.inputChanged();
+    }
+  }
+
+  evolutionFailed(tableId: string, error: string): void {
+    this.#evolutionErrors.set(tableId, error);
+  }
+
+  /** For a table whose definition is declared anew, so that a version that failed is no longer wanted. */
+  async forgetFailure(tableId: string): Promise<void> {
+    const { catalog } = this.services;
+    const harmed = (): Job[] => catalog.jobs.refreshing(tableId).filter(({ evolutionError }) => evolutionError);
+    this.#evolutionErrors.delete(tableId);
+    if (harmed().length === 0) return;
+    await catalog.commit(() => {
+      for (const job of harmed()) catalog.jobs.put({ ...job, evolutionError: undefined });
+    });
+  }
+
+  /** Waits for these tables and all upstream of them, and then throws the failure that is furthest upstream. */
+  async flush(tableIds: readonly string[], signal: AbortSignal, shown: ShownCause): Promise<void> {
+    const visited = await this.settleTables(tableIds, signal);
+    const [failure] = visited.reverse().flatMap((id) => this.#takeFailure(id, shown) ?? []);
+    if (failure) throw new UserError(failure);
+  }
+
+  /** Returns the ids of all the tables that it waited for. It throws only for a job that keeps meeting a fault. */
+  async settleTables(tableIds: readonly string[], signal: AbortSignal): Promise<string[]> {
+    const visits: Visits = new Map();
+    await untilAborted(Promise.all(tableIds.map((id) => this.#visit(id, visits))), signal);
+    return [...visits.keys()];
+  }
+
+  async awaitTables(tableIds: readonly string[], signal: AbortSignal): Promise<void> {
+    const visits: Visits = new Map();
+    await untilAborted(Promise.allSettled(tableIds.map((id) => this.#visit(id, visits))), signal);
+  }
+
+  async atCut<T>(job: Job, cut: Cut, read: (isConsistent: boolean) => Promise<T>): Promise<T> {
+    const upstream = this.#diamonds.getOrInsertComputed(job.id, () => jobsInDiamond(this.services.catalog, job));
+    const continuous = (id: string): ContinuousRefresher[] => {
+      const refresher = this.#refreshers.get(id);
+      return refresher instanceof ContinuousRefresher ? [refresher] : [];
+    };
+    const own = this.#refreshers.get(job.id);
+    if (upstream.length === 0)
+      return holdingAll(
+        continuous(job.id).map(({ stepping }) => stepping),
+        "exclusive",
+        () => read(true),
+      );
+    for (;;) {
+      own?.signal.throwIfAborted();
+      const followers = upstream.flatMap(({ id }) => continuous(id));
+      using round = await bringToCut(own, followers, cut);
+      if (!round) continue;
+      for (const id of storedInputs(job.program)) cut.table(id);
+      round.releaseFollowers();
+      return await read(round.haveArrived && followers.length === upstream.length);
+    }
+  }
+
+  close(): Promise<void> {
+    this.#isClosed = true;
+    return this.reconcile();
+  }
+
+  #start(job: Job): void {
+    const kind = job.mode === "FULL" ? FullRefresher : job.sink?.mirrors ? MirrorRefresher : ContinuousRefresher;
+    const refresher = new (job.program.engine ? flinkRefresherOf(job) : kind)(this.services, this, job);
+    this.#refreshers.set(job.id, refresher);
+    refresher.start();
+    // A FULL table looks at its sources as often as the tables below it need.
+    const writers = refresher.inputTableIds.flatMap((id) => this.services.catalog.jobs.refreshing(id));
+    for (const { id, mode } of writers) if (mode === "FULL") this.#refreshers.get(id)?.wake();
+  }
+
+  async #followConsumers(): Promise<void> {
+    const { catalog } = this.services;
+    if (refreshedForConsumers(catalog).length === 0) return;
+    await catalog.commit((commit) => {
+      for (const table of refreshedForConsumers(catalog)) {
+        catalog.objects.put(table);
+        for (const { id } of catalog.jobs.refreshing(table.id)) {
+          commit.afterwards(() => this.#refreshers.get(id)?.wake());
+        }
+      }
+    });
+  }
+
+  #takeFailure(tableId: string, shown: ShownCause): string | undefined {
+    const { objects, jobs } = this.services.catalog;
+    const name = fullName(objects.byId(tableId)?.name ?? []);
+    const evolutionError = this.#evolutionErrors.get(tableId);
+    this.#evolutionErrors.delete(tableId);
+    const isUnrepaired = jobs.refreshing(tableId).some((job) => job.evolutionError);
+    if (evolutionError && isUnrepaired)
+      return `The new version of ${name} failed, and the old one stays: ${shown(tableId, evolutionError)}`;
+    const job = jobs.writing(tableId).find(({ status }) => status === "FAILED");
+    return job && `The ${FAILED_WORK[job.role]} ${name} failed: ${shown(tableId, job.error)}`;
+  }
+
+  #isUpstream(inputId: string, { program, tableId }: Job): boolean {
+    return storedInputs(program).includes(inputId) || !isFedBy(this.services.catalog, inputId, tableId);
+  }
+
+  #visit(tableId: string, visits: Visits): Promise<void> {
+    return visits.getOrInsertComputed(tableId, () => this.#settleTable(tableId, visits));
+  }
+
+  /** Upstream first. Settling one job may start another, as a rebuild does, so it goes on until none is new. */
+  async #settleTable(tableId: string, visits: Visits): Promise<void> {
+    const settled = new Set<Refresher | string>();
+    for (;;) {
+      await this.#pausing.shared(() => this.#reconciling.shared(async () => {}));
+      const jobs = this.#isClosed ? [] : this.services.catalog.jobs.writing(tableId);
+      const waiting = jobs.filter(({ id }) => !settled.has(this.#refreshers.get(id) ?? id));
+      const job = waiting.find(({ role }) => role !== "publishes") ?? waiting[0];
+      if (!job) return;
+      const refresher = this.#refreshers.get(job.id);
+      settled.add(refresher ?? job.id);
+      const isFollowing = job.role !== "publishes" && job.status !== "SUSPENDED" && job.status !== "CANCELED";
+      // Only through a connector can a table feed itself, and such a ring has no upstream end to start from.
+      const inputs = isFollowing ? inputsOf(job.program).filter((id) => this.#isUpstream(id, job)) : [];
+      await Promise.all(inputs.map((id) => this.#visit(id, visits)));
+      await refresher?.settle();
+    }
+  }
+}

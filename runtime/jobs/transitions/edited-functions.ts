@@ -1,0 +1,90 @@
+/**
+ * A row is retracted by computing it again, so a job must run the same code of its users' functions all its life.
+ * Its program keeps a digest of that code, and a start that finds another has the table built again.
+ */
+import { UnreachableError, UserError } from "../../../core/errors.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
+import { isAppendOnly } from "../../../core/plan/properties.ts";
+import { exprsOf } from "../../../core/plan/rewrite/traverse.ts";
+import { type Call, subexpressions } from "../../../core/types/expression.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import type { StoredTable } from "../../catalog/definitions.ts";
+import { isLive, type Job, type Program, storedInputs } from "../../catalog/jobs.ts";
+import { isFedBy } from "../../ddl/dependants.ts";
+import type { UserFunctions } from "../../functions/user-functions.ts";
+
+export const SAME_RESULTS_KEY = "functions.same-results";
+
+const EDITED = `The code of a function that it calls has been edited. If the results are the same, a table can RESUME WITH ('${SAME_RESULTS_KEY}' = 'true').`;
+/** Such a job has let go of its state, so there is no way back to it. */
+const EDITED_SINCE_END = "The code of a function that it calls has been edited since it completed.";
+
+/** The program, bound to the code that is loaded. */
+export function withFunctionsDigest(program: Program, functions: UserFunctions | undefined): Program {
+  const names = userCalls(program.plan).map(({ name }) => name);
+  return functions && names.length > 0 ? { ...program, functionsDigest: functions.digestOf(names) } : program;
+}
+
+/** A table does not follow a new version of a function by itself. */
+export function callsOtherVersion(plan: Plan, functions: UserFunctions | undefined): boolean {
+  return userCalls(plan).some(({ name, user }) => user?.version !== functions?.find(name)?.version);
+}
+
+/** For a worker, which loads the module when it starts, and so may find a later text than the engine did. */
+export function checkFunctionsUnedited(program: Program, functions: UserFunctions | undefined): void {
+  if (!program.functionsDigest || callsOtherVersion(program.plan, functions)) return;
+  if (withFunctionsDigest(program, functions).functionsDigest === program.functionsDigest) return;
+  throw new UnreachableError(
+    "The module of functions has been edited while mtbin ran. Restart it to use the new code.",
+  );
+}
+
+/** At the start, before any job runs. */
+export async function followEditedFunctions(catalog: Catalog): Promise<void> {
+  const { jobs, functions } = catalog;
+  const changed = functions ? jobs.all().flatMap((job) => afterEdit(job, functions) ?? []) : [];
+  if (changed.length === 0) return;
+  await catalog.commit(() => {
+    for (const job of changed) jobs.put(job);
+  });
+}
+
+/** The job going on under the code that is loaded, if only an edit of that kept it from doing so. */
+export function acceptingEdit(job: Job, functions: UserFunctions | undefined): Job | undefined {
+  if (job.outdatedBy !== EDITED) return undefined;
+  return { ...running(job), outdatedBy: undefined, program: withFunctionsDigest(job.program, functions) };
+}
+
+/** An INSERT job that has failed cannot go on, so a rebuild that the edit may not even need must not fail one. */
+export function checkEditSparesInserts(catalog: Catalog, { id, tableId }: Job): void {
+  if (catalog.jobs.outdatedBy(id) !== EDITED) return;
+  const getsRowsAgain = (inputId: string): boolean =>
+    (catalog.objects.byId(inputId) as StoredTable).layout.changes === "append" && isFedBy(catalog, inputId, tableId);
+  const inserts = catalog.jobs.all().filter(({ role, status }) => role === "inserts" && status === "RUNNING");
+  const harmed = inserts.find(({ program }) => storedInputs(program).some(getsRowsAgain));
+  if (!harmed) return;
+  throw new UserError(`The job '${harmed.setId ?? harmed.id}' could not follow a rebuild. Stop it, and then RESUME.`);
+}
+
+function afterEdit(job: Job, functions: UserFunctions): Job | undefined {
+  const { plan, functionsDigest } = job.program;
+  if (callsOtherVersion(plan, functions) || (job.role === "inserts" && !isLive(job))) return undefined;
+  const program = withFunctionsDigest(job.program, functions);
+  if (program.functionsDigest === functionsDigest) return acceptingEdit(job, functions);
+  // An INSERT job promises nothing of the rows that it has written, so long as it never has to take one back.
+  const canGoOn = functionsDigest === undefined || (job.role === "inserts" && nodesOf(plan).every(isAppendOnly));
+  if (canGoOn) return { ...job, program };
+  return job.outdatedBy ? undefined : { ...running(job), outdatedBy: isLive(job) ? EDITED : EDITED_SINCE_END };
+}
+
+function running(job: Job): Job {
+  return job.status === "SUSPENDED" ? job : { ...job, status: "RUNNING", error: null };
+}
+
+function userCalls(plan: Plan): Call[] {
+  return nodesOf(plan)
+    .flatMap(exprsOf)
+    .flatMap(subexpressions)
+    .filter((expr): expr is Call => expr.kind === "call" && expr.user !== undefined)
+    .toArray();
+}

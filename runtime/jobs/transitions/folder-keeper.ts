@@ -1,0 +1,139 @@
+/** Keeps the claims on folders in step with the catalog: each definition has its own, and those of the dropped are let go. */
+import { messageOf } from "../../../core/errors.ts";
+import { isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
+import type { Job } from "../../catalog/jobs.ts";
+import { filesPublishedBefore } from "../../catalog/migrations/published-before.ts";
+import { resolveUserPath, unwritable } from "../../connectors/connector/paths.ts";
+import { ownedFiles } from "../../connectors/filesystem/published-files.ts";
+import { provideFolder } from "../../connectors/filesystem/table-folder.ts";
+import { placeOf } from "../../ddl/destinations.ts";
+import { replaceableClaims } from "../../ddl/folder-checks.ts";
+import { tableClaimant, type WrittenFolder, writesFiles, writtenFolders } from "../../ddl/written-folders.ts";
+import type { Services } from "../../services/services.ts";
+import {
+  type Claim,
+  type Claimant,
+  claimedError,
+  readClaim,
+  removeClaim,
+  standingOf,
+  takeClaim,
+  writeClaim,
+} from "../../storage/claims.ts";
+import { HIDDEN_FOLDER } from "../../storage/hidden-folder.ts";
+import { currentSinkTable, storedTable } from "../inputs/snapshot.ts";
+
+export class FolderKeeper {
+  /** As of the last review, by owner and path. */
+  #kept = new Map<string, WrittenFolder>();
+
+  constructor(private readonly services: Services) {}
+
+  /** Before any job runs or any file is removed. */
+  async start(): Promise<void> {
+    const { catalog } = this.services;
+    const unclaimed = catalog.identity.unclaimedTables().flatMap((id) => catalog.objects.byId(id) ?? []);
+    for (const table of unclaimed.filter(isMaterialized)) {
+      await this.#attempt(table.options.path, () => this.#claimOlderFiles(table));
+    }
+    await this.review();
+  }
+
+  /** After definitions have changed. */
+  async review(): Promise<void> {
+    const { catalog } = this.services;
+    const before = this.#kept;
+    const wanted = new Map(writtenFolders(catalog).map((one) => [`${one.claimant.ownerId} ${one.path}`, one]));
+    this.#kept = wanted;
+    for (const [key, one] of before) if (!wanted.has(key)) await this.#attempt(one.path, () => this.#release(one));
+    for (const [key, one] of wanted) {
+      if (!Bun.deepEquals(before.get(key), one)) await this.#attempt(one.path, () => this.#claim(one));
+    }
+  }
+
+  /** If the folder is not there, a later start may have the right working directory or the disk that it lies on. */
+  async #claimOlderFiles(table: MaterializedTable): Promise<void> {
+    const { catalog, machine } = this.services;
+    const { disk, paths } = machine;
+    const root = resolveUserPath(table.options.path, paths, disk);
+    if (!disk.stat(root) || readClaim(disk, root, table.id)) return;
+    takeClaim(machine, root, tableClaimant(catalog, table), filesPublishedBefore(catalog, disk, table, root));
+    await catalog.commit(() => catalog.identity.markClaimed(table.id));
+  }
+
+  #claim({ claimant, path }: WrittenFolder): void {
+    const { machine, storage } = this.services;
+    if (claimant.kind !== "catalog") {
+      // CREATE has made the folder. If it is missing, this process may only have another working directory.
+      if (machine.disk.stat(placeOf(machine, path) ?? path)) claimTableFolder(this.services, claimant, path);
+      return;
+    }
+    const claim = readClaim(machine.disk, path, claimant.ownerId);
+    if (claim && standingOf(machine, path, claim, claimant) === "foreign") {
+      storage.foreignFolders.set(path, claimedError(path, claim).message);
+    }
+    machine.disk.makeDirectory(path);
+    takeClaim(machine, path, claimant);
+    storage.foreignFolders.delete(path);
+  }
+
+  /** What a table has published stays, and so does the claim that says whose it was. */
+  #release({ claimant, path }: WrittenFolder): void {
+    const { machine } = this.services;
+    const { disk } = machine;
+    const root = placeOf(machine, path) ?? path;
+    const claim = readClaim(disk, root, claimant.ownerId);
+    if (!claim || standingOf(machine, root, claim, claimant) !== "ours" || writesTo(this.services, claim, root)) return;
+    const leavesFiles = claim.kind !== "catalog" && disk.list(root).some((name) => name !== HIDDEN_FOLDER);
+    if (leavesFiles) writeClaim(disk, root, { ...claim, isReleased: true });
+    else removeClaim(disk, root, claim.ownerId);
+  }
+
+  /** Whoever writes to the folder meets the same trouble, and reports it where the user looks. */
+  async #attempt(path: string, work: () => Promise<void> | void): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      this.services.log("warning", `Cannot claim '${path}'. ${messageOf(error)}`);
+    }
+  }
+}
+
+/** As whom a job writes to its sink, if that is a folder. A publisher's claim is made sure of first. */
+export function claimSinkFolder(services: Services, job: Job): Claimant | undefined {
+  const { catalog } = services;
+  const sink = currentSinkTable(services, job);
+  if (!writesFiles(sink)) return undefined;
+  if (job.role === "inserts") {
+    return { ...catalog.identity.get(), ownerId: job.id, kind: "insert", subject: `the job '${job.id}'` };
+  }
+  const claimant = tableClaimant(catalog, storedTable(services, job.tableId) as MaterializedTable);
+  claimTableFolder(services, claimant, sink.options.path);
+  return claimant;
+}
+
+/** A mirror inherits the files of those that wrote to the folder before it. */
+export function claimTableFolder(
+  services: Services,
+  claimant: Claimant,
+  path: string,
+  adopts: readonly string[] = [],
+): Claim {
+  const { machine } = services;
+  try {
+    const root = provideFolder(path, machine);
+    const hasLeft = (claim: Claim): boolean => claim.ownerId !== claimant.ownerId && !writesTo(services, claim, root);
+    const former = replaceableClaims(machine, root, claimant).filter(hasLeft);
+    const inherited = former.flatMap((claim) => ownedFiles(machine.disk, root, claim));
+    const claim = takeClaim(machine, root, claimant, [...adopts, ...inherited]);
+    for (const { ownerId } of former) removeClaim(machine.disk, root, ownerId);
+    return claim;
+  } catch (error) {
+    throw unwritable(path, error);
+  }
+}
+
+/** By any spelling of its path. */
+function writesTo({ catalog, machine }: Services, { ownerId }: Claim, root: string): boolean {
+  return writtenFolders(catalog).some((one) => one.claimant.ownerId === ownerId && placeOf(machine, one.path) === root);
+}

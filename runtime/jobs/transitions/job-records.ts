@@ -1,0 +1,96 @@
+/** Adding, failing and ending jobs in the catalog. Each function is part of its caller's commit. */
+import type { Commit } from "../../catalog/database.ts";
+import type { PartitionSpec, Run } from "../../catalog/history.ts";
+import { type Job, type NewJob, storedInputs } from "../../catalog/jobs.ts";
+import type { Services } from "../../services/services.ts";
+import { newId } from "../../system/ids.ts";
+import { addLeaver, isLeaver } from "../flink/handover.ts";
+import { withFunctionsDigest } from "./edited-functions.ts";
+
+export function newRun(job: Job, kind: Run["kind"], startedMs: number, scope: PartitionSpec = []): Run {
+  return { id: newId(), tableId: job.tableId, jobId: job.id, kind, status: "RUNNING", startedMs, scope };
+}
+
+/** Whether it is one of the jobs that a materialized table's history is about. */
+function makesRows({ role }: Job): boolean {
+  return role === "serves" || role === "builds";
+}
+
+export function addJob(commit: Commit, { catalog }: Services, tableId: string, definition: NewJob): Job {
+  const counters = { stateBytes: 0, lateRows: 0, skippedChanges: 0, skippedRecords: 0 };
+  const progress = { ...counters, loaded: false, servedUntilMs: commit.timeMs, fingerprint: null };
+  const job: Job = {
+    ...definition,
+    program: withFunctionsDigest(definition.program, catalog.functions),
+    id: newId(),
+    tableId,
+    startedMs: commit.timeMs,
+    status: "RUNNING",
+    error: null,
+    progress,
+  };
+  catalog.jobs.put(job);
+  return job;
+}
+
+/** A failed evolution is removed, as the old version goes on. Any other job stays, to go on later. */
+export function failJob(commit: Commit, services: Services, job: Job, error: string, run?: Run): "removed" | "kept" {
+  const { catalog, log } = services;
+  const isNews = catalog.jobs.byId(job.id)?.error !== error;
+  const runs = run ? [run] : catalog.history.unfinishedRuns(job);
+  if (runs.length === 0 && isNews && job.mode === "CONTINUOUS" && makesRows(job)) {
+    runs.push(newRun(job, "STEP", commit.timeMs));
+  }
+  for (const failed of runs) catalog.history.endRun(commit, failed, { status: "FAILED", error });
+  if (isNews) commit.afterwards(() => log("error", `${job.name} failed: ${error}`, { job: job.name, job_id: job.id }));
+  const [server] = catalog.jobs.refreshing(job.tableId);
+  if (job.role === "builds" && server.id !== job.id) {
+    removeJob(commit, services, job);
+    catalog.jobs.put({ ...server, evolutionError: `The new version failed, and the old one stays: ${error}` });
+    return "removed";
+  }
+  catalog.jobs.setStatus(job.id, catalog.jobs.statusOf(job.id) === "SUSPENDED" ? "SUSPENDED" : "FAILED", error);
+  return "kept";
+}
+
+/** For the first commit of a continuous job after its failure. A load is listed again, until it ends. */
+export function recordRecovery(
+  commit: Commit,
+  services: Services,
+  job: Job,
+  step: Partial<Run> & Pick<Run, "startedMs">,
+): void {
+  const { jobs, history } = services.catalog;
+  // A version that failed meanwhile will have met the same input.
+  jobs.put({ ...(jobs.byId(job.id) as Job), status: "RUNNING", error: null, evolutionError: undefined });
+  if (!makesRows(job)) return;
+  if (!job.progress.loaded) {
+    const load = history.runs(job.tableId).find(({ id }) => id === job.id);
+    history.putRun({ ...newRun(job, load?.kind ?? "INITIAL", step.startedMs), isReload: true });
+  } else if (!job.progress.skipsFailed) {
+    history.endRun(commit, newRun(job, "STEP", step.startedMs), { ...step, status: "FINISHED" });
+  }
+}
+
+/** A job that will not run again lets go of its state. One that served a table keeps its place, for an evolution. */
+export function endJob(commit: Commit, services: Services, job: Job, status: "FINISHED" | "CANCELED"): void {
+  const { catalog, storage } = services;
+  catalog.jobs.setStatus(job.id, status);
+  const files = catalog.jobs.addCheckpoint(job.id, { whole: true, parts: [] });
+  commit.afterwards(() => storage.removeFiles(files));
+  if (status === "FINISHED" && job.role === "serves") return;
+  catalog.jobs.forgetPlace(job.id);
+  for (const tableId of storedInputs(job.program)) storage.collect(commit, tableId);
+}
+
+export function removeJob(commit: Commit, services: Services, job: Job): void {
+  const { catalog, storage } = services;
+  // A job on a cluster does not end with its record, so a leaver takes its place, and removes itself when it has.
+  if (isLeaver(job)) return;
+  const recorded = catalog.jobs.byId(job.id);
+  if (recorded?.progress.remote) addLeaver(commit, catalog, recorded);
+  for (const run of catalog.history.unfinishedRuns(job)) catalog.history.endRun(commit, run, { status: "CANCELED" });
+  endJob(commit, services, job, "CANCELED");
+  catalog.jobs.remove(job.id);
+  storage.drop(commit, job.id);
+}

@@ -1,0 +1,71 @@
+/** Keeps the job that publishes a materialized table in step with the table's definition. */
+
+import { sameType } from "../../../core/types/sql-type.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import type { Commit } from "../../catalog/database.ts";
+import type { MaterializedTable } from "../../catalog/definitions.ts";
+import type { Job, NewJob, SinkTarget } from "../../catalog/jobs.ts";
+import { toJson } from "../../catalog/plain-json.ts";
+import { isSameDestination } from "../../ddl/destinations.ts";
+import { planPublisher } from "../../ddl/sink-targets.ts";
+import type { Services } from "../../services/services.ts";
+import { addJob, removeJob } from "./job-records.ts";
+
+/** The options that say in what form the rows go. Another value of one means starting again, as another place does. */
+const FORM_OPTIONS = ["connector", "format", "key.format", "value.format"];
+
+/** In the commit that creates or changes the table. `replacesRows` says that this commit has replaced its rows too. */
+export function updatePublisher(
+  commit: Commit,
+  services: Services,
+  table: MaterializedTable,
+  replacesRows: boolean,
+): void {
+  const { jobs } = services.catalog;
+  const wanted = planPublisher(services.catalog, table);
+  const current = jobs.writing(table.id).find((job) => job.role === "publishes" && job.retiresAt === undefined);
+  if (current && wanted && hasSameDestination(services, current, wanted)) {
+    if (current.sink?.mirrors || fitsOldRows(current, wanted)) {
+      jobs.put({ ...current, ...wanted, status: "RUNNING", error: null });
+      return;
+    }
+    // Only the old plan can spell the old rows, so it deletes them all before the new one publishes its own.
+    jobs.put({
+      ...current,
+      status: "RUNNING",
+      error: null,
+      retiresAt: replacesRows ? commit.number : commit.number - 1,
+    });
+  } else if (current) {
+    removeJob(commit, services, current);
+  }
+  if (wanted) jobs.moveCursor(addJob(commit, services, table.id, wanted).id, table.id, commit.number);
+}
+
+/** Whether a publisher that is running is no longer as the catalog has it. */
+export function isRedefined({ jobs }: Catalog, running: Job): boolean {
+  const definition = (job?: Job): string => toJson([job?.program, job?.sink, job?.retiresAt]);
+  return running.role === "publishes" && definition(running) !== definition(jobs.byId(running.id));
+}
+
+/** Whether an older publisher of the table has rows to take back first. */
+export function awaitsPredecessor({ jobs }: Catalog, { id, role, tableId, progress }: Job): boolean {
+  if (role !== "publishes" || progress.loaded) return false;
+  return jobs.writing(tableId).find((job) => job.role === "publishes")?.id !== id;
+}
+
+function hasSameDestination({ machine }: Services, current: Job, wanted: NewJob): boolean {
+  const [a, b] = [current.sink as SinkTarget, wanted.sink as SinkTarget];
+  const form = ({ table, mirrors }: SinkTarget): string =>
+    toJson([mirrors, FORM_OPTIONS.map((key) => table.options[key])]);
+  return form(a) === form(b) && isSameDestination(machine, a.table.options, b.table.options);
+}
+
+/** Whether the new plan can read the old rows and name their keys, which it must to send only the difference. */
+function fitsOldRows(current: Job, wanted: NewJob): boolean {
+  const keyOf = ({ sink }: NewJob): string => toJson(sink?.table.schema.primaryKey?.columns);
+  const keepsTypes = wanted.program.plan.fields.every(({ name, type }) =>
+    current.program.plan.fields.every((old) => old.name !== name || sameType(old.type, type)),
+  );
+  return keepsTypes && keyOf(current) === keyOf(wanted);
+}

@@ -1,0 +1,35 @@
+/** Tells the work that could hold a thread up from the work that may share one. */
+import { callsUserFunction } from "../../core/functions/calls/user.ts";
+import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
+import { exprsOf } from "../../core/plan/rewrite/traverse.ts";
+import type { Expr } from "../../core/types/expression.ts";
+import type { SnapshotQuery, Upload } from "../execution/batch/snapshot-runner.ts";
+import { LIMITS } from "../system/limits.ts";
+import type { TaskName } from "../workers/worker.ts";
+
+/** Any query but a list of constants may take long, and so may a large upload. */
+export function mayTakeLong(task: TaskName, request: unknown): boolean {
+  if (task === "upload") return (request as Upload).body.length > LIMITS.smallUploadBytes;
+  const plan = planOf(task, request);
+  const isTrivial = (node: Plan): boolean =>
+    node.kind === "values" || (node.kind === "project" && node.exprs.every(({ kind }) => kind !== "call"));
+  return plan !== undefined && ![...nodesOf(plan)].every(isTrivial);
+}
+
+export function mayNeverReturn(task: TaskName, request: unknown): boolean {
+  const plan = planOf(task, request);
+  return plan !== undefined && runsUserCode(plan);
+}
+
+export function runsUserCode(plan: Plan): boolean {
+  const evaluatedBy = (node: Plan): Expr[] =>
+    node.kind === "scan"
+      ? [node.relation.eventTime, node.relation.watermark].flatMap((expr) => expr ?? [])
+      : exprsOf(node);
+  return [...nodesOf(plan)].flatMap(evaluatedBy).some(callsUserFunction);
+}
+
+function planOf(task: TaskName, request: unknown): Plan | undefined {
+  if (task === "query") return (request as SnapshotQuery).plan;
+  return task === "write" || task === "publish" ? (request as { query: SnapshotQuery }).query.plan : undefined;
+}

@@ -1,0 +1,107 @@
+import { availableParallelism } from "node:os";
+import { LIMITS } from "../system/limits.ts";
+import type { Machine } from "../system/machine.ts";
+import { ThreadWorker } from "../workers/thread-worker.ts";
+import { InlineWorker, type Worker } from "../workers/worker.ts";
+import { type PoolOptions, WorkerPool } from "../workers/worker-pool.ts";
+import { mayNeverReturn, mayTakeLong } from "./hazards.ts";
+
+interface Holder {
+  /** The ids of the tables that it can read together with others on its worker. */
+  readonly scans: readonly string[];
+}
+
+/** Workers that keep state between calls, with what each holds. */
+type Group = Map<Worker, Set<Holder>>;
+
+/** A client's streaming query, and a job that calls a user's function, are kept away from the other jobs. */
+export type LeaseKind = "jobs" | "streams" | "userCode";
+
+/** In jobs. Up to four that read one source share a worker while others are idle; more would wait for each other's plans. */
+const SHARING_WORTH = 3.5;
+
+/** The worker pool. Work of one kind never queues behind work of another, as DuckDB blocks its thread. */
+export class Workers {
+  /** Writes, and queries that need no DuckDB. */
+  readonly quick: Worker;
+  /** Queries that read only by key. */
+  readonly lookup: Worker;
+  /** Queries on DuckDB. */
+  readonly analytic: Worker;
+  /** FULL refreshes. */
+  readonly refresh: Worker;
+  /** Merges of large segments. Nobody waits for them, so they give way to other threads. */
+  readonly merging: Worker;
+  /** Statements that take long to parse or plan. Absent where all work stays on this thread. */
+  readonly planning: Worker | undefined;
+  readonly #groups: Readonly<Record<LeaseKind, Group>>;
+
+  constructor(machine: Machine, threads: boolean) {
+    const inline = new InlineWorker(machine);
+    const cores = availableParallelism();
+    const thread = (idleMs: number | null = null, givesWay = false): ThreadWorker =>
+      new ThreadWorker(machine.paths, idleMs, machine.functions?.module, givesWay);
+    const pool = (idleMs: number | null, runsApart: PoolOptions["runsApart"], mostThreads: number): Worker =>
+      threads ? new WorkerPool({ newThread: thread, runsApart, idleMs, mostThreads }) : inline;
+    const group = (length: number): Group =>
+      new Map(Array.from({ length }, () => [threads ? thread() : inline, new Set<Holder>()]));
+    const queryThreads = Math.max(LIMITS.queryThreads, cores);
+    this.quick = pool(null, mayTakeLong, queryThreads);
+    // Only the end of its thread gives the memory of DuckDB or of the key indexes back.
+    this.lookup = pool(LIMITS.keyIndexIdleMs, mayTakeLong, queryThreads);
+    // Each thread would start a DuckDB of its own, so these take turns on one wherever they can.
+    this.analytic = pool(LIMITS.duckDbIdleMs, mayNeverReturn, LIMITS.duckDbThreads);
+    this.refresh = pool(LIMITS.duckDbIdleMs, mayNeverReturn, LIMITS.duckDbThreads);
+    this.merging = threads ? thread(LIMITS.sideWorkerIdleMs, true) : inline;
+    const planning = { runsApart: () => true, idleMs: LIMITS.sideWorkerIdleMs, mostThreads: LIMITS.planningThreads };
+    this.planning = threads ? new WorkerPool({ ...planning, newThread: thread, queues: true }) : undefined;
+    this.#groups = {
+      jobs: group(cores),
+      streams: group(cores),
+      userCode: group(Math.max(LIMITS.userCodeThreads, cores)),
+    };
+  }
+
+  /** Starts the threads that nearly every statement needs, so that the first does not wait for them one by one. */
+  warm(): void {
+    const [firstJobWorker] = this.#groups.jobs.keys();
+    for (const worker of [this.quick, firstJobWorker]) worker.start();
+  }
+
+  /** The least loaded worker of a kind, or one where another holder has any of these scans, until the lease is disposed. */
+  lease(scans: readonly string[] = [], kind: LeaseKind = "jobs"): Lease {
+    const costOf = ([worker, holders]: [Worker, ReadonlySet<Holder>]): number => {
+      if (worker.isStuck) return Infinity;
+      const canShare = [...holders].some((holder) => holder.scans.some((scan) => scans.includes(scan)));
+      return holders.size - (canShare && kind === "jobs" ? SHARING_WORTH : 0);
+    };
+    const [worker, holders] = [...this.#groups[kind]].reduce((best, next) =>
+      costOf(next) < costOf(best) ? next : best,
+    );
+    const holder = { scans };
+    holders.add(holder);
+    worker.endWhenIdleFor(null);
+    const release = (): void => {
+      holders.delete(holder);
+      if (holders.size === 0 && kind !== "jobs") worker.endWhenIdleFor(LIMITS.sideWorkerIdleMs);
+    };
+    return { worker, [Symbol.dispose]: release };
+  }
+
+  set onError(listener: Worker["onError"]) {
+    for (const worker of this.#all) worker.onError = listener;
+  }
+
+  close(): void {
+    for (const worker of this.#all) worker.close();
+  }
+
+  get #all(): Worker[] {
+    const leased = Object.values(this.#groups).flatMap((group) => [...group.keys()]);
+    return [this.quick, this.lookup, this.analytic, this.refresh, this.merging, this.planning ?? [], leased].flat();
+  }
+}
+
+export interface Lease extends Disposable {
+  readonly worker: Worker;
+}

@@ -1,0 +1,104 @@
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE } from "../../core/types/calendar.ts";
+
+const KB = 1024;
+const MB = 1024 * KB;
+
+/** The runtime's fixed sizes and times. Those that a user can set are in core/limits.ts. */
+export const LIMITS = {
+  /** A commit's rows or state up to this size go into the SQLite transaction instead of a file. */
+  inlineBytes: 256 * KB,
+  /** So much of the disk is kept back, for a start or a DROP when it is full. */
+  reserveBytes: 1 * MB,
+  /** A writer holds this much before it writes a file, and a busy job commits when it has written as much. */
+  writeBufferBytes: 64 * MB,
+  /** A job commits at most this often. */
+  commitIntervalMs: 20,
+  /** A job that is told to stop has so long to reach a commit. After that, its next start does the step again. */
+  lastStepMs: 750,
+  /** STOP JOB lets a step run on for so long, before it tells it to stop. */
+  stopJobMs: 750,
+  /** After so long it stops the job, whatever that waits for. */
+  longestStopMs: 5000,
+  /** A thread that has spent so long on one evaluation is ended if any of its work is to stop. */
+  stuckMs: 1000,
+  /** So is one that holds no job, if all its work was told to stop this long ago. */
+  unwantedMs: 2000,
+  /** A query waits this long for a thread to become free, before one is started for it. */
+  threadWaitMs: 100,
+  /** One that has had the thread of the writes for this long keeps it, and they get another. */
+  threadLoanMs: 500,
+  /** The most threads for queries, for DuckDB's that call users' functions, and for jobs that do. */
+  queryThreads: 16,
+  duckDbThreads: 4,
+  userCodeThreads: 8,
+  /** Parsing or planning that takes longer than this moves to one of so many threads. */
+  planningTurnMs: 30,
+  planningThreads: 2,
+  /** A larger upload does not share a thread with other writes. */
+  smallUploadBytes: 4 * MB,
+  /** A busy INSERT job, which has no freshness, commits this often. */
+  insertCommitMs: 5000,
+  /** How soon a job looks again when one path of its diamond is stopped. */
+  heldRetryMs: 1000,
+  /** A query over less input than this ends sooner on the kernel than DuckDB would start. */
+  smallQueryBytes: 64 * MB,
+  /** The same for a query that first aggregates. The kernel does that faster than DuckDB, but cannot spill. */
+  smallAggregateBytes: 1024 * MB,
+  /** A worker has up to so many side workers, each of which ends when it has been idle for so long. */
+  sideWorkers: 3,
+  sideWorkerIdleMs: 30_000,
+  /** They help to decode a backlog of this much, and run this far ahead in decoded bytes. */
+  readAheadBytes: 32 * MB,
+  decodedAheadBytes: 32 * MB,
+  /** They also encode parts of a commit's rows, as files of at least this much. */
+  encodedApartBytes: 8 * MB,
+  /** Of decoded input, what is kept for the jobs that are behind another in a source which they share. */
+  sharedScanBytes: 64 * MB,
+  /** For reads by key, this much of the tables' columns stays in memory until there has been none for so long. */
+  keyIndexBytes: 512 * MB,
+  keyIndexIdleMs: MS_PER_HOUR,
+  /** Of the lists of segments that queries have read, with their blobs. */
+  segmentCacheBytes: 32 * MB,
+  /** This long after a job with so large a kernel has closed, its thread collects garbage. */
+  collectAfterMs: 1000,
+  collectedKernelBytes: 256 * MB,
+  duckDbIdleMs: 5 * MS_PER_MINUTE,
+  /** The wait before a retry doubles from the first of these to the second. */
+  firstRetryMs: 250,
+  longestRetryMs: 30_000,
+  /** A job that has failed rests up to so many times as long as its last try, or its last look at its inputs, took. */
+  retryRestFactor: 10,
+  /** A scheduled run with more partitions than this to refresh refreshes all. */
+  scopedPartitions: 512,
+  /** A stopped consumer keeps this much of a table's changelog. Past either, it keeps only the version that it last read. */
+  pinnedChangelogBytes: 64 * MB,
+  pinnedChangelogSegments: 1000,
+  /** A table keeps its changelog this long after its last subscriber, or up to `holdRenewalMs` longer. */
+  holdMs: MS_PER_DAY,
+  holdRenewalMs: MS_PER_HOUR,
+  /** How many removed segments of a table its followers may keep, within `changelog-size`, and how often that is checked. */
+  heldSegments: 10_000,
+  holdCheckMs: MS_PER_MINUTE,
+  /** One that is behind catches up by this many segments at a time. */
+  strideSegments: 32,
+  /** A busy streaming query shows a consistent result this often. Between, it holds this much to cancel what it can. */
+  streamingStepMs: 500,
+  consolidatedBytes: 16 * MB,
+  /** Completion runs on the main thread. It offers nothing in a longer script, and the columns of no more tables. */
+  completedLength: 256 * KB,
+  completedTables: 64,
+  /** After so long it leaves out the columns of large views. */
+  completionMs: 200,
+  /** How often a table with a retention is looked at, at most and at least. */
+  shortestSweepMs: 100,
+  longestSweepMs: MS_PER_HOUR,
+  /** How many refreshes of each table the history keeps. */
+  historyRuns: 200,
+  /** A table's activity is summed over periods of this length, and so many of those with work are kept. */
+  activityPeriodMs: 5000,
+  activityPeriods: 180,
+  /** How many INSERT jobs that have ended SHOW JOBS still lists. */
+  endedJobs: 25,
+  /** How long an Idempotency-Key is remembered. */
+  receiptMs: 7 * MS_PER_DAY,
+} as const;

@@ -1,0 +1,110 @@
+// Fails unless all imports point one way, type imports included.
+import { readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import process from "node:process";
+
+/** From the bottom up. A layer is a folder with all below it, or, where it ends in `*`, a folder's own files. */
+export const LAYERS = [
+  "core/*",
+  "core/types",
+  "core/batch",
+  "core/sql",
+  "core/kernel",
+  "core/consolidate",
+  "core/functions",
+  "core/expression",
+  "core/plan",
+  "core/physical",
+  "core/dataflow",
+  "core/formats",
+
+  "runtime/system",
+  "runtime/results",
+  "runtime/functions",
+  "runtime/workers",
+  "runtime/parquet",
+  "runtime/storage",
+  "runtime/connectors",
+  "runtime/catalog",
+  "runtime/access",
+  "runtime/execution",
+  "runtime/services",
+  "runtime/ddl",
+  "runtime/jobs",
+  "runtime/statements",
+  "runtime/subscriptions",
+  "runtime/completion",
+  "runtime/session",
+  "runtime/apply",
+  "runtime/integrity",
+  "runtime/*",
+
+  "server/results",
+  "server/requests",
+  "server/http",
+  "server/gateway",
+  "server/console",
+  "server/app",
+  "server/client",
+  "server/cli",
+  "server/*",
+];
+
+export interface Import {
+  readonly from: string;
+  readonly to: string;
+}
+
+/** Bun's own scanner leaves out type imports, so the text is searched. Biome gives them all this form. */
+function importsUnder(root: string): Import[] {
+  return [...new Bun.Glob("{core,runtime,server}/**/*.{ts,tsx}").scanSync(root)].sort().flatMap((from) => {
+    const found = readFileSync(join(root, from), "utf8").matchAll(/\b(?:from |import |import\()"(\.[^"]*\.tsx?)"/g);
+    return [...found].map(([, path]) => ({ from, to: join(dirname(from), path) }));
+  });
+}
+
+/** The part of the tree, so many levels down, that has the file. */
+function partOf(file: string, depth: number): string {
+  const folders = dirname(file).split("/");
+  return (folders.length < depth ? [...folders, "*"] : folders.slice(0, depth)).join("/");
+}
+
+/** Inside a layer, the folders and own files of each folder may have any order, but must have one. */
+function rings(imports: readonly Import[]): Import[][] {
+  const edges = new Map<string, Map<string, Import>>();
+  for (const edge of imports) {
+    if (dirname(edge.from) === dirname(edge.to) || partOf(edge.from, 2) !== partOf(edge.to, 2)) continue;
+    let depth = 3;
+    while (partOf(edge.from, depth) === partOf(edge.to, depth)) depth++;
+    const from = partOf(edge.from, depth);
+    edges.set(from, (edges.get(from) ?? new Map<string, Import>()).set(partOf(edge.to, depth), edge));
+  }
+  const found: Import[][] = [];
+  const visited = new Set<string>();
+  const visit = (part: string, parts: readonly string[], path: readonly Import[]): void => {
+    if (parts.includes(part)) found.push(path.slice(parts.indexOf(part)));
+    if (visited.has(part)) return;
+    visited.add(part);
+    for (const [next, edge] of edges.get(part) ?? []) visit(next, [...parts, part], [...path, edge]);
+  };
+  for (const part of edges.keys()) visit(part, [], []);
+  return found;
+}
+
+export function faultsOf(imports: readonly Import[]): string[] {
+  const describe = ({ from, to }: Import): string => `${from} imports ${to}`;
+  const rank = (file: string): number => LAYERS.indexOf(partOf(file, 2));
+  const unlisted = new Set(imports.flatMap(({ from, to }) => [from, to]).filter((file) => rank(file) < 0));
+  const upward = imports.filter(({ from, to }) => !unlisted.has(from) && rank(to) > rank(from));
+  return [
+    ...[...unlisted].map((file) => `${file} is in no layer of scripts/layers.ts.`),
+    ...upward.map((edge) => `${describe(edge)}, which is in a higher layer.`),
+    ...rings(imports).map((ring) => `Folders import each other: ${ring.map(describe).join("; ")}.`),
+  ];
+}
+
+if (import.meta.main) {
+  const faults = faultsOf(importsUnder(join(import.meta.dir, "..")));
+  for (const fault of faults) console.error(fault);
+  process.exit(faults.length > 0 ? 1 : 0);
+}

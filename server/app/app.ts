@@ -1,0 +1,100 @@
+/** The routes of the HTTP API. */
+import { Hono } from "hono";
+import { HTTPException } from "hono/http-exception";
+import { z } from "zod";
+import type { Engine, LogFields, Session } from "../../runtime/engine.ts";
+import { serveConsole } from "../console/routes.ts";
+import { answerGatewayErrors, isGatewayPath } from "../gateway/errors.ts";
+import { serveGateway } from "../gateway/routes.ts";
+import { APPLY_ROUTE, applyFiles } from "../http/apply.ts";
+import { CHANGES_ROUTE, sendChanges } from "../http/changes.ts";
+import { answerErrors, type Log } from "../http/errors.ts";
+import { INGEST_ROUTE, ingestRows } from "../http/ingest.ts";
+import { Operations } from "../http/operations.ts";
+import { Sessions } from "../http/sessions.ts";
+import { COMPLETION_ROUTE, completeSql, runSql, SQL_ROUTE } from "../http/sql.ts";
+import { limitBodies } from "../requests/body.ts";
+import { anyUser, identifyCaller, isLoopback, loopbackHostOnly, sameOriginOnly } from "../requests/guards.ts";
+import { described } from "../requests/openapi.ts";
+
+export interface AppOptions {
+  /** The address that the server listens on. */
+  readonly host: string;
+  /** In place of the limit `body-size`. */
+  readonly maxBodyBytes?: number;
+  /** On loopback too. Any other address always does. */
+  readonly requireToken?: boolean;
+  readonly log: Log;
+  readonly logRequest?: (fields: LogFields) => void;
+}
+
+export function createApp(engine: Engine, { host, requireToken, maxBodyBytes, log, logRequest }: AppOptions): Hono {
+  const app = new Hono({ strict: false });
+  const operations = new Operations(logRequest);
+  app.use(operations.observe);
+  const requiresToken = requireToken || !isLoopback(host);
+  if (!requiresToken) app.use(loopbackHostOnly);
+  app.use(sameOriginOnly, identifyCaller(engine, requiresToken), limitBodies(maxBodyBytes));
+  operations.addRoutes(app);
+  addRoutes(app, log);
+  refuseTheRest(app);
+  app.onError((error, context) =>
+    (isGatewayPath(context.req.path) ? answerGatewayErrors : answerErrors)(log)(error, context),
+  );
+  return app;
+}
+
+/** No engine is in reach here but the caller's, in the context. */
+function addRoutes(app: Hono, log: Log): void {
+  const sessions = new Sessions<Session>();
+  serveConsole(app);
+  serveGateway(app, log);
+  app.post("/sql", anyUser, described(SQL_ROUTE), (context) => runSql(context, context.var.engine.session(), log));
+  app.post("/complete", anyUser, described(COMPLETION_ROUTE), (context) =>
+    completeSql(context, context.var.engine.session()),
+  );
+  app.post("/apply", anyUser, described(APPLY_ROUTE), applyFiles);
+  const opening = { summary: "Opens a session, in which USE and SET last", answer: z.object({ id: z.string() }) };
+  app.post("/sessions", anyUser, described({ ...opening, status: 201 }), (context) => {
+    const { engine } = context.var;
+    return context.json({ id: sessions.open(engine, engine.session()) }, 201);
+  });
+  app.post("/sessions/:id/sql", anyUser, described(SQL_ROUTE), (context) =>
+    runSql(context, sessions.use(context.var.engine.user, context.req.param("id")), log),
+  );
+  app.post("/sessions/:id/complete", anyUser, described(COMPLETION_ROUTE), (context) =>
+    completeSql(context, sessions.use(context.var.engine.user, context.req.param("id"))),
+  );
+  app.delete("/sessions/:id", anyUser, described({ summary: "Closes a session" }), (context) => {
+    sessions.close(context.var.engine.user, context.req.param("id"));
+    return context.body(null, 204);
+  });
+  app.get("/tables/:name/changes", anyUser, described(CHANGES_ROUTE), (context) =>
+    sendChanges(context, context.req.param("name"), log),
+  );
+  app.post("/tables/:name/rows", anyUser, described(INGEST_ROUTE), (context) =>
+    ingestRows(context, context.req.param("name")),
+  );
+}
+
+/** Each once, though Hono lists a route for every one of its handlers. */
+export function routesOf(app: Hono): { readonly method: string; readonly path: string }[] {
+  const routes = app.routes.filter(({ method }) => method !== "ALL");
+  return [...new Map(routes.map(({ method, path }) => [`${method} ${path}`, { method, path }])).values()];
+}
+
+function refuseTheRest(app: Hono): void {
+  const routes = routesOf(app);
+  for (const [path, handled] of Map.groupBy(routes, (route) => route.path)) {
+    const allowed = handled.map(({ method }) => method).join(", ");
+    app.all(path, (context) => {
+      context.header("Allow", allowed);
+      throw new HTTPException(405, { message: `${context.req.path} takes ${allowed}, not ${context.req.method}.` });
+    });
+  }
+  const own = routes.flatMap(({ method, path }) => (isGatewayPath(path) ? [] : `${method} ${path}`));
+  const known = `${own.join(", ")}, and Flink's under /v1 to /v3`;
+  app.all("*", ({ req: request }) => {
+    throw new HTTPException(404, { message: `There is no route ${request.path}. The routes are: ${known}.` });
+  });
+}
