@@ -3,10 +3,10 @@ import { blackhole } from "./blackhole.ts";
 import type { Connector, ConnectorTable } from "./connector/connector.ts";
 import type { Sink } from "./connector/sink.ts";
 import { datagen } from "./datagen/index.ts";
-import { filesystem } from "./filesystem/index.ts";
-import { filesystemSink } from "./filesystem/sink.ts";
-import { kafkaSink } from "./kafka/sink.ts";
-import { kafkaSource } from "./kafka/source.ts";
+import { filesystemSink } from "./filesystem/sink/sink.ts";
+import { filesystem } from "./filesystem/source/source.ts";
+import { kafkaSink } from "./kafka/sink/sink.ts";
+import { kafkaSource } from "./kafka/source/source.ts";
 import { print } from "./print.ts";
 
 /** A connector has at least one. Where it has both, each accepts and checks the options of the other. */

@@ -10,8 +10,8 @@ import {
 } from "../catalog/definitions.ts";
 import { isLive, type Program } from "../catalog/jobs.ts";
 import { contains, resolveUserPath, unreadable } from "../connectors/connector/paths.ts";
-import { ownedFiles, publishedEntries } from "../connectors/filesystem/published-files.ts";
-import { notAFolder } from "../connectors/filesystem/table-folder.ts";
+import { notAFolder } from "../connectors/filesystem/sink/table-folder.ts";
+import { ownedFiles, publishedEntries } from "../connectors/filesystem/table/published-files.ts";
 import { runsOnFlink } from "../jobs/flink/options.ts";
 import { currentConnectorTable } from "../jobs/inputs/snapshot.ts";
 import type { Services } from "../services/services.ts";

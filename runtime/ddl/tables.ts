@@ -16,7 +16,7 @@ import type { Catalog } from "../catalog/catalog.ts";
 import { connectorTableOf, type Table } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { readWatermarkOptions } from "../connectors/connector/watermark-options.ts";
-import { BROKERS, DEFAULT_BUCKETS } from "../connectors/kafka/confluent.ts";
+import { BROKERS, DEFAULT_BUCKETS } from "../connectors/kafka/settings/confluent.ts";
 import { connectorOf } from "../connectors/registry.ts";
 import { isSinkOnly, sinkOf } from "../connectors/sinks.ts";
 import { folderName, RESERVED_PREFIX, ROWTIME_TYPE, TABLES_FOLDER, type TableLayout } from "../storage/layout.ts";

@@ -3,8 +3,8 @@ import type { OptionReader } from "../../core/formats/format/option-reader.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Table } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector/connector.ts";
-import { BROKERS, hasRegistry, inheritedOptions } from "../connectors/kafka/confluent.ts";
-import { clientSettingsOf } from "../connectors/kafka/settings.ts";
+import { BROKERS, hasRegistry, inheritedOptions } from "../connectors/kafka/settings/confluent.ts";
+import { clientSettingsOf } from "../connectors/kafka/settings/settings.ts";
 
 /** Reads those of a catalog's options that say where its topics are. */
 export function checkTopicOptions(reader: OptionReader): void {

@@ -6,8 +6,13 @@ import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
 import type { ConnectorTable, Options, Position, SourceSummary } from "../connectors/connector/connector.ts";
-import { Scans } from "../connectors/filesystem/shared-scan.ts";
-import { type DecodedStretch, StretchDecoder, type StretchTask, tryClaim } from "../connectors/filesystem/stretch.ts";
+import {
+  type DecodedStretch,
+  StretchDecoder,
+  type StretchTask,
+  tryClaim,
+} from "../connectors/filesystem/decoding/chunk.ts";
+import { Scans } from "../connectors/filesystem/decoding/shared-scan.ts";
 import { connectorOf, sidesOf } from "../connectors/registry.ts";
 import { sinkOf } from "../connectors/sinks.ts";
 import { encodeParquet } from "../parquet/writer.ts";

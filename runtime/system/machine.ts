@@ -1,5 +1,5 @@
 import type { PathRules } from "../connectors/connector/connector.ts";
-import type { Scans } from "../connectors/filesystem/shared-scan.ts";
+import type { Scans } from "../connectors/filesystem/decoding/shared-scan.ts";
 import type { UserFunctions } from "../functions/user-functions.ts";
 import type { Worker } from "../workers/worker.ts";
 import type { Clock } from "./clock.ts";

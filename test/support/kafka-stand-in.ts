@@ -3,9 +3,9 @@ import { createServer } from "node:net";
 import Decoder from "kafkajs/src/protocol/decoder.js";
 import Encoder from "kafkajs/src/protocol/encoder.js";
 import { messagesOf } from "../../core/formats/messages.ts";
-import { BatchBuilder, NO_HEADERS } from "../../runtime/connectors/kafka/batch-builder.ts";
-import { crc32c } from "../../runtime/connectors/kafka/hashes.ts";
-import { Attribute, Field } from "../../runtime/connectors/kafka/record-batch.ts";
+import { BatchBuilder, NO_HEADERS } from "../../runtime/connectors/kafka/protocol/batch-builder.ts";
+import { crc32c } from "../../runtime/connectors/kafka/protocol/hashes.ts";
+import { Attribute, Field } from "../../runtime/connectors/kafka/protocol/record-batch.ts";
 
 const Api = { Fetch: 1, ListOffsets: 2, Metadata: 3, ApiVersions: 18, OffsetForLeaderEpoch: 23 };
 const [OUT_OF_RANGE, UNKNOWN_TOPIC, EARLIEST, PRODUCER_ID] = [1, 3, -2, 7];

@@ -3,9 +3,9 @@
  * start after the migration, as only a start knows the working directory to which a path may be relative.
  */
 import { join, posix } from "node:path";
-import { folderOf } from "../../connectors/filesystem/partition-folders.ts";
-import { parsePartName, partTime, publishedEntries } from "../../connectors/filesystem/published-files.ts";
-import { type FileSettings, fileSettingsOf } from "../../connectors/filesystem/settings.ts";
+import { folderOf } from "../../connectors/filesystem/table/partition-folders.ts";
+import { parsePartName, partTime, publishedEntries } from "../../connectors/filesystem/table/published-files.ts";
+import { type FileSettings, fileSettingsOf } from "../../connectors/filesystem/table/settings.ts";
 import { isNamedByFlink } from "../../jobs/flink/file-names.ts";
 import { runsOnFlink } from "../../jobs/flink/options.ts";
 import type { Segment } from "../../storage/segment.ts";

@@ -8,7 +8,7 @@ import type { Semantics } from "../../../core/types/semantics.ts";
 import type { SqlType } from "../../../core/types/sql-type.ts";
 import type { Clock } from "../../system/clock.ts";
 import type { Disk } from "../../system/disk.ts";
-import type { Scans } from "../filesystem/shared-scan.ts";
+import type { Scans } from "../filesystem/decoding/shared-scan.ts";
 
 export type Options = Readonly<Record<string, string>>;
 

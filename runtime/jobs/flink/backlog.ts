@@ -5,8 +5,8 @@
  */
 import { type Job, type PositionChange, positionsOf } from "../../catalog/jobs.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
-import type { Offsets } from "../../connectors/kafka/offsets.ts";
-import { kafkaSettingsOf } from "../../connectors/kafka/settings.ts";
+import type { Offsets } from "../../connectors/kafka/client/offsets.ts";
+import { kafkaSettingsOf } from "../../connectors/kafka/settings/settings.ts";
 import { connectorOf } from "../../connectors/registry.ts";
 import type { Services } from "../../services/services.ts";
 import { currentConnectorTable } from "../inputs/snapshot.ts";

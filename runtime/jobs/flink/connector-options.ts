@@ -2,9 +2,9 @@
 import { UserError } from "../../../core/errors.ts";
 import type { RefreshMode } from "../../catalog/definitions.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
-import { partitionOf } from "../../connectors/kafka/protocol.ts";
-import { PINNED_START } from "../../connectors/kafka/scan-settings.ts";
-import { kafkaSettingsOf } from "../../connectors/kafka/settings.ts";
+import { partitionOf } from "../../connectors/kafka/protocol/protocol.ts";
+import { PINNED_START } from "../../connectors/kafka/settings/scan-settings.ts";
+import { kafkaSettingsOf } from "../../connectors/kafka/settings/settings.ts";
 import { describeSink } from "../../ddl/sink-targets.ts";
 
 export interface Usage {

@@ -4,8 +4,8 @@ import { isMaterialized, type MaterializedTable } from "../../catalog/definition
 import type { Job } from "../../catalog/jobs.ts";
 import { filesPublishedBefore } from "../../catalog/migrations/published-before.ts";
 import { resolveUserPath, unwritable } from "../../connectors/connector/paths.ts";
-import { ownedFiles } from "../../connectors/filesystem/published-files.ts";
-import { provideFolder } from "../../connectors/filesystem/table-folder.ts";
+import { provideFolder } from "../../connectors/filesystem/sink/table-folder.ts";
+import { ownedFiles } from "../../connectors/filesystem/table/published-files.ts";
 import { placeOf } from "../../ddl/destinations.ts";
 import { replaceableClaims } from "../../ddl/folder-checks.ts";
 import { tableClaimant, type WrittenFolder, writesFiles, writtenFolders } from "../../ddl/written-folders.ts";

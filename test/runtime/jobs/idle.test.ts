@@ -1,6 +1,6 @@
 import { expect, onTestFinished, spyOn, test } from "bun:test";
 import { appendFileSync, rmSync } from "node:fs";
-import { FileReader } from "../../../runtime/connectors/filesystem/reader.ts";
+import { FileReader } from "../../../runtime/connectors/filesystem/source/reader.ts";
 import { JobRunner } from "../../../runtime/execution/stream/job-runner.ts";
 import { until } from "../../support/binary.ts";
 import { TestEngine } from "../../support/engine.ts";

@@ -3,7 +3,7 @@ import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync 
 import { join } from "node:path";
 import { OptionReader } from "../../../core/formats/format/option-reader.ts";
 import { registrySettingsOf } from "../../../core/formats/format/registry-settings.ts";
-import { securityOf } from "../../../runtime/connectors/kafka/security.ts";
+import { securityOf } from "../../../runtime/connectors/kafka/protocol/security.ts";
 import { Engine } from "../../../runtime/engine.ts";
 import { systemClock } from "../../../runtime/system/clock.ts";
 import { mtbin, TestServer, until } from "../../support/binary.ts";

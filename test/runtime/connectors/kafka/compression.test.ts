@@ -1,7 +1,11 @@
 import { expect, onTestFinished, test } from "bun:test";
 import { loadCodecs } from "../../../../core/formats/format/codecs.ts";
 import { readLimits, setLimits } from "../../../../core/limits.ts";
-import { CODECS, compressRecords, decompressRecords } from "../../../../runtime/connectors/kafka/compression.ts";
+import {
+  CODECS,
+  compressRecords,
+  decompressRecords,
+} from "../../../../runtime/connectors/kafka/protocol/compression.ts";
 
 await loadCodecs();
 

@@ -2,16 +2,24 @@ import { expect, test } from "bun:test";
 import fc from "fast-check";
 import { loadCodecs } from "../../../../core/formats/format/codecs.ts";
 import { messagesOf } from "../../../../core/formats/messages.ts";
-import { BatchBuilder, encodeHeaders, NO_HEADERS } from "../../../../runtime/connectors/kafka/batch-builder.ts";
-import { CODECS, compressRecords, decompressRecords } from "../../../../runtime/connectors/kafka/compression.ts";
-import { crc32c, foldedCrc32c, murmur2 } from "../../../../runtime/connectors/kafka/hashes.ts";
-import { Attribute, Field } from "../../../../runtime/connectors/kafka/record-batch.ts";
+import {
+  BatchBuilder,
+  encodeHeaders,
+  NO_HEADERS,
+} from "../../../../runtime/connectors/kafka/protocol/batch-builder.ts";
+import {
+  CODECS,
+  compressRecords,
+  decompressRecords,
+} from "../../../../runtime/connectors/kafka/protocol/compression.ts";
+import { crc32c, foldedCrc32c, murmur2 } from "../../../../runtime/connectors/kafka/protocol/hashes.ts";
+import { Attribute, Field } from "../../../../runtime/connectors/kafka/protocol/record-batch.ts";
 import {
   CorruptBatchError,
   headersOf,
   scanRecords,
   wantedBatches,
-} from "../../../../runtime/connectors/kafka/record-scan.ts";
+} from "../../../../runtime/connectors/kafka/protocol/record-scan.ts";
 import { mutated, seeded } from "../../../support/random.ts";
 import { kernel } from "../../../support/sources.ts";
 

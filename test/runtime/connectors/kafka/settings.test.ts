@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { kafkaSettingsOf } from "../../../../runtime/connectors/kafka/settings.ts";
+import { kafkaSettingsOf } from "../../../../runtime/connectors/kafka/settings/settings.ts";
 import { sinkOf } from "../../../../runtime/connectors/sinks.ts";
 import { tableOf } from "../../../support/sources.ts";
 

@@ -1,0 +1,84 @@
+/** Reads a file by taking its stretches from a shared scan, and decodes whatever lies between them itself. */
+import { semanticsOf } from "../../../../core/types/semantics.ts";
+import type { OpenFile } from "../../../system/disk.ts";
+import type { ConnectorContext, SourceRequest } from "../../connector/connector.ts";
+import { comparePlaces, type FilePosition } from "../table/file-position.ts";
+import type { ListedFile } from "../table/listing.ts";
+import { type Stretch, StretchDecoder } from "./chunk.ts";
+import type { FilePiece, FileRows } from "./file-rows.ts";
+import { type ScanReader, Scans, type SharedScan } from "./shared-scan.ts";
+
+/** The files that will be read next, from their starts. */
+export type LaterFiles = () => Iterable<ListedFile>;
+
+/** A smaller file is decoded sooner than it is handed over. */
+const LEAST_FILE_BYTES = 64 << 10;
+/** After so many stretches in a row that did not fit, as in pretty-printed JSON, the file is read in order. */
+const MOST_MISSES = 3;
+
+export class StretchReader {
+  readonly #member: ScanReader;
+  readonly #scan: SharedScan;
+
+  constructor(
+    private readonly rows: FileRows,
+    { table, read, kernel, snapshot }: SourceRequest,
+    context: ConnectorContext,
+    wants: ScanReader["wants"],
+  ) {
+    const decoding = { table, read, ...semanticsOf(context) };
+    this.#member = { decoding, decoder: new StretchDecoder(kernel, context), wants };
+    this.#scan = (context.scans ?? new Scans([])).join(this.#member, snapshot);
+  }
+
+  /** As `FileRows.read`. Without `later`, there is too little to read to ask other threads for help. */
+  async *read(
+    file: ListedFile,
+    handle: OpenFile,
+    from: FilePosition,
+    until: FilePosition | undefined,
+    later: LaterFiles | undefined,
+  ): AsyncGenerator<FilePiece> {
+    let position = await this.rows.begin(file, handle, from);
+    const isDivisible = file.size >= LEAST_FILE_BYTES && (!until || (until.isDone && until.size === file.size));
+    const division = isDivisible ? await this.rows.divide(file, handle, position) : undefined;
+    let misses = 0;
+    for (let index = this.rows.stretchAt(from); division && index < division.count && misses < MOST_MISSES; index++) {
+      const start = division.startOf(index);
+      for await (const piece of start && comparePlaces(position, start) < 0 ? division.between(position, index) : []) {
+        position = piece.position;
+        yield piece;
+      }
+      misses++;
+      if (!start || comparePlaces(position, start) !== 0) continue;
+      const stretch = { file, index, context: position.context };
+      const decoded = await this.#scan.take(this.#member, stretch, upcoming(stretch, division.count, later));
+      const follow = decoded && division.splice(position, decoded.start);
+      if (!follow) continue;
+      misses = 0;
+      for (const piece of decoded.pieces) {
+        position = follow(piece.position);
+        yield { ...piece, position };
+      }
+    }
+    yield* this.rows.read(file, handle, position, until);
+  }
+
+  endPoll(): void {
+    this.#scan.endPoll(this.#member);
+  }
+
+  close(): void {
+    this.#scan.leave(this.#member);
+  }
+}
+
+/** The context is taken to stay as it is. */
+function* upcoming(stretch: Stretch, count: number, later: LaterFiles | undefined): Generator<Stretch> {
+  if (!later) return;
+  for (let index = stretch.index + 1; index < count; index++) yield { ...stretch, index };
+  for (const file of later()) {
+    if (file.size < LEAST_FILE_BYTES) return;
+    yield { file, index: 0, context: "" };
+  }
+}

@@ -1,0 +1,106 @@
+/**
+ * A stretch is a part of a file that any thread can decode without those before it: a row group, or some megabytes of
+ * lines. In text that is a guess, since a line may begin inside a record and the decoder's context may have changed.
+ * So a reader takes a stretch only if its own reading has ended at the same byte, in the same context.
+ */
+
+import { byteSize } from "../../../../core/batch/batch.ts";
+import type { Kernel } from "../../../../core/kernel/kernel.ts";
+import type { RelationRead } from "../../../../core/plan/relation.ts";
+import type { Semantics } from "../../../../core/types/semantics.ts";
+import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
+import { resolveUserPath } from "../../connector/paths.ts";
+import { type FilePosition, isIntact, unreadPosition } from "../table/file-position.ts";
+import type { ListedFile } from "../table/listing.ts";
+import { fileSettingsOf } from "../table/settings.ts";
+import type { FilePiece, FileRows } from "./file-rows.ts";
+import { fileRows } from "./open-rows.ts";
+
+/** What is to be made of a table's files. */
+export interface Decoding extends Semantics {
+  readonly table: ConnectorTable;
+  readonly read: RelationRead;
+}
+
+export interface Stretch {
+  readonly file: ListedFile;
+  readonly index: number;
+  /** The decoder's, at its start. */
+  readonly context: string;
+}
+
+export interface StretchTask {
+  readonly decoding: Decoding;
+  readonly stretch: Stretch;
+  /** Shared between threads. Whoever sets it does the task. */
+  readonly claim: Int32Array;
+}
+
+export interface DecodedStretch {
+  /** Where the pieces go on from. Their digests leave out all that lies before it, as its own does. */
+  readonly start: FilePosition;
+  /** They stop short of the stretch's end at a record that is bad or goes on beyond it. */
+  readonly pieces: FilePiece[];
+  readonly bytes: number;
+}
+
+/** Beyond this, the rest of a stretch is left to its reader, which holds one piece at a time. */
+const MAX_DECODED_BYTES = 64 << 20;
+
+export function newClaim(): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
+}
+
+/** True for the first caller alone. */
+export function tryClaim(claim: Int32Array): boolean {
+  return Atomics.exchange(claim, 0, 1) === 0;
+}
+
+export class StretchDecoder {
+  #recent: { readonly decoding: Decoding; readonly rows: FileRows } | undefined;
+
+  constructor(
+    private readonly kernel: Kernel,
+    private readonly machine: Omit<ConnectorContext, keyof Semantics>,
+  ) {}
+
+  /** Undefined if anything goes wrong. A reader that needs these rows then meets the fault itself, and reports it. */
+  async decode(decoding: Decoding, stretch: Stretch): Promise<DecodedStretch | undefined> {
+    try {
+      return await this.#decode(this.#rowsFor(decoding), stretch);
+    } catch {
+      return undefined;
+    }
+  }
+
+  async #decode(rows: FileRows, { file, index, context }: Stretch): Promise<DecodedStretch | undefined> {
+    const { disk, paths } = this.machine;
+    using handle = disk.open(resolveUserPath(file.path, paths, disk));
+    if (!isIntact(disk.stat(file.path), file)) return undefined;
+    const unread = unreadPosition(file);
+    const division = await rows.divide(file, handle, unread);
+    const place = division?.startOf(index);
+    if (!division || !place) return undefined;
+    const start = await division.enter({ ...unread, ...place, context });
+    const pieces: FilePiece[] = [];
+    let bytes = 0;
+    for await (const piece of division.between(start, index + 1)) {
+      pieces.push(piece);
+      bytes += piece.batch ? byteSize(piece.batch) : 0;
+      if (bytes > MAX_DECODED_BYTES) break;
+    }
+    return { start, pieces, bytes };
+  }
+
+  #rowsFor(decoding: Decoding): FileRows {
+    if (this.#recent && Bun.deepEquals(this.#recent.decoding, decoding)) return this.#recent.rows;
+    const { table, read, ...semantics } = decoding;
+    const rows = fileRows(
+      fileSettingsOf(table),
+      { table, read, kernel: this.kernel },
+      { ...this.machine, ...semantics },
+    );
+    this.#recent = { decoding, rows };
+    return rows;
+  }
+}

@@ -1,0 +1,20 @@
+import type { ConnectorContext } from "../../connector/connector.ts";
+import { Patience } from "../table/patience.ts";
+import type { FileSettings } from "../table/settings.ts";
+import { type FileRows, type RowsRequest, storedColumns } from "./file-rows.ts";
+import { parquetRows } from "./parquet-rows.ts";
+import { textRows } from "./text-rows.ts";
+
+/** Its batches hold the `storedColumns`. */
+export function fileRows(
+  settings: FileSettings,
+  request: RowsRequest,
+  context: ConnectorContext,
+  patience = new Patience(settings, request, context),
+): FileRows {
+  const { format } = settings;
+  const fields = storedColumns(request);
+  return format === "parquet"
+    ? parquetRows(fields, settings, request, context, patience)
+    : textRows(format, fields, settings, request, context, patience);
+}

@@ -1,0 +1,181 @@
+/**
+ * Has each stretch of a table's files decoded once for all the readers on this thread, by whichever thread is free.
+ *
+ * A reader offers the stretches ahead of it to the side workers. While the one that it needs is not ready, it claims the
+ * next itself, so the work divides by what the plan leaves time for. A stretch has the columns of every reader that has
+ * yet to pass it, and is kept until they all have.
+ */
+import { pickColumns } from "../../../../core/batch/batch.ts";
+import { mergeReads } from "../../../../core/plan/reads.ts";
+import type { RelationRead } from "../../../../core/plan/relation.ts";
+import { LIMITS } from "../../../system/limits.ts";
+import type { Worker } from "../../../workers/worker.ts";
+import {
+  type DecodedStretch,
+  type Decoding,
+  newClaim,
+  type Stretch,
+  type StretchDecoder,
+  type StretchTask,
+  tryClaim,
+} from "./chunk.ts";
+import { storedColumns } from "./file-rows.ts";
+
+export interface ScanReader {
+  readonly decoding: Decoding;
+  readonly decoder: StretchDecoder;
+  /** Whether it has yet to pass the stretch. */
+  wants(stretch: Stretch): boolean;
+}
+
+interface Entry extends StretchTask {
+  readonly outcome: PromiseWithResolvers<DecodedStretch | undefined>;
+  /** Readers whose polls have ended since it was made. If it is of a file that has gone, they will never pass it. */
+  readonly doneWith: Set<ScanReader>;
+  /** Set once the outcome is known. */
+  bytes?: number;
+}
+
+/** Enough to keep the side workers busy while this thread makes a commit. */
+const MOST_AHEAD = 32;
+const LEAST_AHEAD = 2;
+
+/** The scans of one thread's jobs. */
+export class Scans {
+  readonly #scans = new Set<SharedScan>();
+
+  constructor(private readonly sideWorkers: readonly Worker[]) {}
+
+  /** A reader that is `alone` neither widens the columns of others nor makes them keep anything. */
+  join(reader: ScanReader, isAlone: boolean): SharedScan {
+    const known = isAlone ? undefined : [...this.#scans].find((scan) => scan.suits(reader));
+    const scan = known ?? this.#newScan();
+    if (!isAlone) this.#scans.add(scan);
+    scan.readers.add(reader);
+    return scan;
+  }
+
+  /** A closure made in `join` would keep the first reader, and so its job's state, for as long as the scan lasts. */
+  #newScan(): SharedScan {
+    const scan: SharedScan = new SharedScan(this.sideWorkers, () => this.#scans.delete(scan));
+    return scan;
+  }
+}
+
+export class SharedScan {
+  readonly readers = new Set<ScanReader>();
+  /** Oldest first. */
+  readonly #entries = new Map<string, Entry>();
+  #largestBytes = 0;
+  #offers = 0;
+
+  constructor(
+    private readonly sideWorkers: readonly Worker[],
+    private readonly onEmpty: () => void,
+  ) {}
+
+  suits(reader: ScanReader): boolean {
+    const sourceOf = ({ decoding }: ScanReader) => ({ ...decoding, read: decoding.read.relation.columns });
+    const [other] = this.readers;
+    return Bun.deepEquals(sourceOf(other), sourceOf(reader));
+  }
+
+  endPoll(reader: ScanReader): void {
+    for (const entry of this.#entries.values()) entry.doneWith.add(reader);
+    this.#sweep();
+  }
+
+  leave(reader: ScanReader): void {
+    this.readers.delete(reader);
+    this.#sweep();
+    if (this.readers.size === 0) this.onEmpty();
+  }
+
+  /** The stretch with the reader's own columns. `upcoming` are those that other threads should start on. */
+  async take(
+    reader: ScanReader,
+    stretch: Stretch,
+    upcoming: IteratorObject<Stretch>,
+  ): Promise<DecodedStretch | undefined> {
+    this.#sweep();
+    const needed = this.#entryFor(reader, stretch, false);
+    const ahead = [...upcoming.take(this.#aheadCount).map((next) => this.#entryFor(reader, next, true))];
+    for (const entry of [needed, ...ahead]) {
+      // What another thread has finished arrives only between turns.
+      if (needed.bytes === undefined && ahead.length > 0) await new Promise(setImmediate);
+      if (needed.bytes !== undefined) break;
+      if (tryClaim(entry.claim)) this.#settle(entry, await reader.decoder.decode(entry.decoding, entry.stretch));
+    }
+    const decoded = await needed.outcome.promise;
+    return decoded && narrowed(decoded, needed.decoding, reader.decoding);
+  }
+
+  /** Forgets what every reader has passed. One that has fallen too far behind will decode for itself. */
+  #sweep(): void {
+    const readers = [...this.readers];
+    let keptBytes = 0;
+    for (const [key, entry] of [...this.#entries].reverse()) {
+      const wanting = readers.filter((reader) => !entry.doneWith.has(reader) && reader.wants(entry.stretch)).length;
+      // What the foremost reader has yet to pass is bounded by how far it looks ahead.
+      const isLeftBehind = wanting < readers.length;
+      if (wanting > 0 && isLeftBehind) keptBytes += entry.bytes ?? 0;
+      if (wanting === 0 || (isLeftBehind && keptBytes > LIMITS.sharedScanBytes)) this.#drop(key, entry);
+    }
+  }
+
+  get #aheadCount(): number {
+    if (this.sideWorkers.length === 0) return 0;
+    if (this.#largestBytes === 0) return LEAST_AHEAD;
+    return Math.max(LEAST_AHEAD, Math.min(MOST_AHEAD, Math.floor(LIMITS.decodedAheadBytes / this.#largestBytes)));
+  }
+
+  #entryFor(reader: ScanReader, stretch: Stretch, isOffered: boolean): Entry {
+    const { path, size, modifiedMs, changedMs, inode } = stretch.file;
+    const key = `${stretch.index} ${size} ${modifiedMs} ${changedMs} ${inode} ${path}`;
+    const known = this.#entries.get(key);
+    if (known?.stretch.context === stretch.context && covers(known.decoding.read, reader.decoding.read)) return known;
+    if (known) this.#drop(key, known);
+    const others = [...this.readers].filter((other) => other !== reader && other.wants(stretch));
+    const read = others.reduce((merged, { decoding }) => mergeReads(merged, decoding.read), reader.decoding.read);
+    const task = { decoding: { ...reader.decoding, read }, stretch, claim: newClaim() };
+    const entry: Entry = { ...task, outcome: Promise.withResolvers(), doneWith: new Set() };
+    this.#entries.set(key, entry);
+    if (isOffered) {
+      this.sideWorkers[this.#offers++ % this.sideWorkers.length].call("decode", task).then(
+        (decoded) => decoded !== "taken" && this.#settle(entry, decoded),
+        // The thread may have died with the claim.
+        () => this.#settle(entry, undefined),
+      );
+    }
+    return entry;
+  }
+
+  #settle(entry: Entry, decoded: DecodedStretch | undefined): void {
+    entry.bytes ??= decoded?.bytes ?? 0;
+    this.#largestBytes = Math.max(this.#largestBytes, entry.bytes, 1);
+    entry.outcome.resolve(decoded);
+  }
+
+  #drop(key: string, entry: Entry): void {
+    this.#entries.delete(key);
+    if (tryClaim(entry.claim)) this.#settle(entry, undefined);
+    // Its promises have lived long enough to count as old, and would hold the rows until the next full collection.
+    void entry.outcome.promise.then((decoded) => decoded?.pieces.splice(0));
+  }
+}
+
+function covers(read: RelationRead, other: RelationRead): boolean {
+  return read === other || Bun.deepEquals(mergeReads(read, other), mergeReads(read, read));
+}
+
+/** A record may have been skipped for a column that this reader does not read, so it takes no piece from there on. */
+function narrowed(decoded: DecodedStretch, from: Decoding, to: Decoding): DecodedStretch {
+  if (covers(to.read, from.read)) return { ...decoded, pieces: [...decoded.pieces] };
+  const names = storedColumns(from).map(({ name }) => name);
+  const columns = storedColumns(to).map(({ name }) => names.indexOf(name));
+  const firstSkip = decoded.pieces.findIndex(({ skippedRows }) => skippedRows > 0);
+  const pieces = decoded.pieces
+    .slice(0, firstSkip < 0 ? undefined : firstSkip)
+    .map((piece) => ({ ...piece, batch: piece.batch && pickColumns(piece.batch, columns) }));
+  return { ...decoded, pieces };
+}

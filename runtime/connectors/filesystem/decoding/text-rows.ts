@@ -1,0 +1,147 @@
+import { LINE_FEED } from "../../../../core/formats/csv/lines.ts";
+import type { Format } from "../../../../core/formats/format/format.ts";
+import { semanticsOf } from "../../../../core/types/semantics.ts";
+import type { Field } from "../../../../core/types/sql-type.ts";
+import type { OpenFile } from "../../../system/disk.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
+import { readText, type TextRequest } from "../../reading/text-pieces.ts";
+import { CutShortError, packingOf } from "../../reading/text-stream.ts";
+import { contentsOf, digesterAt, sourceOf } from "../table/contents.ts";
+import { joinDigests, NO_DIGEST } from "../table/digest.ts";
+import type { FilePosition, Place } from "../table/file-position.ts";
+import type { ListedFile } from "../table/listing.ts";
+import type { Patience } from "../table/patience.ts";
+import { parsePartName } from "../table/published-files.ts";
+import type { FileSettings } from "../table/settings.ts";
+import { FileChangedError, type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
+
+/** Long enough to hide the messages about it, and short enough not to keep a thread from its other work. */
+export const STRETCH_BYTES = 8 << 20;
+const LINE_PROBE_BYTES = 4096;
+
+export function textRows(
+  format: Format,
+  fields: readonly Field[],
+  { storedFields, partitionFields }: FileSettings,
+  { table, read, kernel, skipFailed, hasSkipped }: RowsRequest,
+  context: ConnectorContext,
+  patience: Patience,
+): FileRows {
+  const indexOf = (name: string): number => storedFields.findIndex((field) => field.name === name);
+  const decode = format.decoder({
+    columns: fields.map(({ name }) => indexOf(name)),
+    members: read.members,
+    otherColumns: partitionFields,
+    key: (table.schema.primaryKey?.columns ?? []).map(indexOf).filter((index) => index >= 0),
+    hasSkipped,
+    ...semanticsOf(context),
+  });
+  let skipsFailed = skipFailed;
+
+  async function* pieces(
+    file: ListedFile,
+    handle: OpenFile,
+    from: FilePosition,
+    ends: Pick<TextRequest, "endOffset" | "isTentative" | "ending" | "isFinished">,
+  ): AsyncGenerator<FilePiece> {
+    await format.prepare?.();
+    const startContext = parsePartName(file.name) ? format.ownContext : undefined;
+    const source = sourceOf(file, handle);
+    const digester = await digesterAt(contentsOf(source, format, from.charset), from.length, from);
+    if (digester.digest.tail !== from.tail) throw new FileChangedError();
+    const text = readText({
+      source,
+      charset: from.charset ?? format.charset,
+      decode,
+      kernel,
+      cursor: {
+        offset: from.offset,
+        context: from.context || (startContext ?? ""),
+        lacksLineEnd: from.lacksLineEnd,
+      },
+      skipsFailed,
+      onPassed: (bytes) => digester.add(bytes),
+      ...ends,
+    });
+    for await (const { batch, cursor, skippedRows, skipSamples, skipNote, sourceBytes } of text) {
+      if (skipNote) skipsFailed = false;
+      const position = { ...from, ...cursor, ...digester.digest, isDone: false };
+      yield { batch, position, skippedRows, skipSamples, skipNote, bytesDone: sourceBytes };
+    }
+  }
+
+  return {
+    begin: async (_file, _handle, from) => from,
+
+    async *read(file, handle, from, until) {
+      let position = from;
+      let isDone = true;
+      const unfinishedUntilMs = patience.unfinishedUntilMs(file);
+      const ending = unfinishedUntilMs === undefined ? "final" : "paused";
+      const isFinished = async (): Promise<boolean> => {
+        isDone = await patience.isFinished(file, from);
+        return isDone;
+      };
+      try {
+        for await (const piece of pieces(file, handle, from, { endOffset: until?.offset, ending, isFinished })) {
+          position = piece.position;
+          yield piece;
+        }
+      } catch (error) {
+        if (!(error instanceof CutShortError && ending === "paused")) throw error;
+      }
+      // A line that is only half there has not been offered to `isFinished`.
+      const isWhole = position.length === file.size && !position.context && !position.lacksLineEnd;
+      yield lastPiece(file, { ...position, isDone }, isWhole ? undefined : unfinishedUntilMs, until);
+    },
+
+    stretchAt: ({ offset }) => Math.floor(offset / STRETCH_BYTES),
+
+    async divide(file, handle, from) {
+      if (skipsFailed || from.lacksLineEnd) return undefined;
+      const { plainStart } = packingOf(sourceOf(file, handle), from.charset ?? format.charset);
+      if (plainStart === undefined) return undefined;
+      const length = file.size - plainStart;
+      const startOf = (index: number): Place | undefined => {
+        const offset = index * STRETCH_BYTES;
+        const skipped = index === 0 ? 0 : bytesToNextLine(handle, plainStart + offset, file.size);
+        return skipped === undefined ? undefined : { rowGroup: 0, offset: offset + skipped };
+      };
+      return {
+        count: Math.ceil(length / STRETCH_BYTES),
+        startOf,
+        async enter(position) {
+          const before = { ...NO_DIGEST, length: position.offset };
+          const digester = await digesterAt(contentsOf(sourceOf(file, handle), format), before.length, before);
+          return { ...position, ...digester.digest };
+        },
+        splice(own, entered) {
+          if (own.tail !== entered.tail) return undefined;
+          return ({ offset, context, lacksLineEnd, ...digest }) => ({
+            ...own,
+            offset,
+            context,
+            lacksLineEnd,
+            ...joinDigests(own, digest),
+            isDone: false,
+          });
+        },
+        between(position, index) {
+          const endOffset = startOf(index)?.offset ?? Math.min(length, index * STRETCH_BYTES);
+          const part = { ...file, size: plainStart + endOffset };
+          return pieces(part, handle, position, { isTentative: true, ending: "paused", isFinished: async () => false });
+        },
+      };
+    },
+  };
+}
+
+/** Undefined if no line ends nearby. */
+function bytesToNextLine(handle: OpenFile, start: number, size: number): number | undefined {
+  const bytes = Buffer.allocUnsafe(LINE_PROBE_BYTES);
+  for (let at = start; at < Math.min(size, start + STRETCH_BYTES / 2); at += bytes.length) {
+    const found = bytes.subarray(0, handle.read(bytes.subarray(0, size - at), at)).indexOf(LINE_FEED);
+    if (found >= 0) return at + found + 1 - start;
+  }
+  return undefined;
+}

@@ -1,0 +1,209 @@
+/**
+ * Each partition has at most one open file. `prepare` syncs the open files and seals those that roll; `complete`
+ * publishes the sealed ones. The state is the open files' lengths and the last publication, so `open` can cut the
+ * first back and redo the second.
+ */
+import { posix } from "node:path";
+import type { Batch } from "../../../../core/batch/batch.ts";
+import { singleChanges } from "../../../../core/formats/format/encoder.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
+import type { SinkCommit, SinkRequest, SinkWriter } from "../../connector/sink.ts";
+import { byPartition, folderOf } from "../table/partition-folders.ts";
+import { partName } from "../table/published-files.ts";
+import type { FileSettings } from "../table/settings.ts";
+import { replacing } from "./overwrite.ts";
+import {
+  type ParquetShape,
+  PartFile,
+  type PartState,
+  type RecordEncoder,
+  type Records,
+  recordEncoder,
+} from "./part-file.ts";
+import { PartitionCommits, type WaitingPartition } from "./partition-commit.ts";
+import { type Publication, TableFolder } from "./table-folder.ts";
+
+/** Held in memory across all open files. */
+const MAX_PENDING_BYTES = 8 << 20;
+
+interface WriterState {
+  readonly open: readonly PartState[];
+  readonly waiting: readonly WaitingPartition[];
+  readonly publication: Publication;
+  /** The time in the last file's name, which a clock that steps back must not undercut. */
+  readonly namedMs: number;
+  readonly fileCount: number;
+  /** Stands for the columns and options with which the open files were begun. */
+  readonly definition: string;
+  readonly parquet: ParquetShape | null;
+}
+
+const NOTHING: Publication = { removals: [], moves: [], successFiles: [] };
+
+export class FileWriter implements SinkWriter {
+  readonly #folder: TableFolder;
+  readonly #encode: RecordEncoder;
+  readonly #commits: PartitionCommits | null;
+  readonly #open = new Map<string, PartFile>();
+  #sealed: PartState[] = [];
+  #state: WriterState;
+  #pendingBytes = 0;
+  #hasNewNames = false;
+  #hasUnpublished = false;
+  /** From `prepare` to `complete`, either of two states may be the recorded one. */
+  #isInDoubt = false;
+
+  static async open(settings: FileSettings, request: SinkRequest, context: ConnectorContext): Promise<FileWriter> {
+    const writer = new FileWriter(settings, request, context);
+    await writer.#recover(request.state as WriterState | null);
+    return writer;
+  }
+
+  private constructor(
+    private readonly settings: FileSettings,
+    private readonly request: SinkRequest,
+    private readonly context: ConnectorContext,
+  ) {
+    const { format, storedFields: fields, partitionFields, writing } = settings;
+    const recorded = request.state as WriterState | null;
+    this.#encode = recordEncoder(format, request.kernel);
+    this.#folder = new TableFolder(settings.path, request, context);
+    this.#commits = writing.commit && new PartitionCommits(writing.commit, partitionFields, recorded?.waiting ?? []);
+    this.#state = {
+      ...(recorded ?? { open: [], waiting: [], publication: NOTHING, namedMs: 0, fileCount: 0 }),
+      definition: new Bun.CryptoHasher("sha256")
+        .update(JSON.stringify([fields, request.table.options]))
+        .digest("base64"),
+      parquet: format === "parquet" ? { fields, compression: writing.compression } : null,
+    };
+  }
+
+  async #recover(recorded: WriterState | null): Promise<void> {
+    this.#folder.finishJournals();
+    this.#folder.publish(this.#state.publication);
+    // A restored job's open files may have been finished since its backup.
+    this.#state = { ...this.#state, open: this.#state.open.filter((file) => !this.#folder.isPublished(file)) };
+    this.#folder.sweep(this.#state.open);
+    for (const state of this.#state.open) {
+      const file = new PartFile(this.context.disk, this.#folder.staged(state.name), state);
+      file.restore();
+      this.#open.set(state.folder, file);
+      if (recorded && recorded.definition !== this.#state.definition) await this.#roll(file, recorded.parquet);
+    }
+  }
+
+  async write(changes: Batch): Promise<void> {
+    if (changes.length === 0) return;
+    const { kernel, columns } = this.request;
+    for (const rows of singleChanges(kernel, changes)) {
+      const { batch, runs } = byPartition(kernel, rows, columns, this.settings);
+      const recordsOf = this.#encode(batch);
+      for (const { values, start, end } of runs) {
+        const folder = folderOf(values, this.settings);
+        this.#commits?.add(folder, values, this.context.clock.nowMs());
+        await this.#append(folder, recordsOf(start, end));
+      }
+      if (this.#pendingBytes < MAX_PENDING_BYTES) continue;
+      for (const file of this.#open.values()) file.spill();
+      this.#pendingBytes = 0;
+    }
+  }
+
+  /** A file rolls after the record that fills it. */
+  async #append(folder: string, { bytes, offsets }: Records): Promise<void> {
+    const { fileBytes } = this.settings.writing.rolling;
+    const last = offsets[offsets.length - 1];
+    for (let start = offsets[0]; start < last; ) {
+      const file = this.#open.get(folder) ?? this.#begin(folder);
+      const full = start + Math.max(1, fileBytes - file.state.bytes);
+      const end = full < last ? (offsets.find((offset) => offset >= full) ?? last) : last;
+      file.add(bytes.subarray(start, end), this.context.clock.nowMs());
+      this.#pendingBytes += end - start;
+      if (file.state.bytes >= fileBytes) await this.#roll(file);
+      start = end;
+    }
+  }
+
+  #begin(folder: string): PartFile {
+    const { format, extension } = this.settings;
+    const nowMs = this.context.clock.nowMs();
+    const { namedMs, fileCount } = this.#state;
+    this.#state = { ...this.#state, namedMs: Math.max(namedMs, nowMs), fileCount: fileCount + 1 };
+    const { claimant, writerId } = this.request;
+    const name = partName(claimant?.ownerId ?? writerId, folder, this.#state.namedMs, fileCount, extension);
+    this.#folder.beginFile(posix.join(folder, name));
+    const state = { name, folder, bytes: 0, openedMs: nowMs, writtenMs: nowMs };
+    const file = new PartFile(this.context.disk, this.#folder.staged(name), state);
+    if (format !== "parquet" && format.fileHeader) file.add(format.fileHeader(this.request.kernel), nowMs);
+    this.#open.set(folder, file);
+    this.#hasNewNames = true;
+    return file;
+  }
+
+  async #roll(file: PartFile, parquet: ParquetShape | null = this.#state.parquet): Promise<void> {
+    await file.seal(parquet);
+    this.#open.delete(file.state.folder);
+    this.#sealed.push(file.state);
+    this.#hasNewNames = true;
+  }
+
+  #rollTimeMs({ openedMs, writtenMs }: PartState): number {
+    const { rolloverMs, inactivityMs, checkMs } = this.settings.writing.rolling;
+    return Math.ceil(Math.min(openedMs + rolloverMs, writtenMs + inactivityMs) / checkMs) * checkMs;
+  }
+
+  async prepare(given: SinkCommit): Promise<WriterState> {
+    const commit = this.request.overwrite ? { ...given, ended: true } : given;
+    const nowMs = this.context.clock.nowMs();
+    const committed = new Set(this.#commits?.takeDue(commit, nowMs));
+    for (const [folder, file] of this.#open) {
+      const rolls = commit.ended || commit.flushes || committed.has(folder) || nowMs >= this.#rollTimeMs(file.state);
+      if (rolls) await this.#roll(file);
+      else file.sync();
+    }
+    if (this.#hasNewNames) this.#folder.syncStaging();
+    const publication = this.#publicationOf(committed);
+    this.#hasUnpublished = Object.values(publication).some((steps) => steps.length > 0);
+    this.#state = {
+      ...this.#state,
+      open: Array.from(this.#open.values(), ({ state }) => state),
+      waiting: this.#commits?.waiting ?? [],
+      publication: this.#hasUnpublished ? publication : this.#state.publication,
+    };
+    [this.#sealed, this.#pendingBytes, this.#hasNewNames] = [[], 0, false];
+    this.#isInDoubt = true;
+    return this.#state;
+  }
+
+  #publicationOf(committed: ReadonlySet<string>): Publication {
+    const { settings, context, request } = this;
+    const moves = this.#sealed.map(({ name, folder }) => ({ staged: name, to: posix.join(folder, name) }));
+    const files = request.overwrite
+      ? replacing(moves, request.overwrite, this.#folder.replaceableFiles(settings), settings, context)
+      : { moves, removals: [] };
+    const successFile = settings.writing.commit?.successFile ?? "";
+    const publication = { ...files, successFiles: Array.from(committed, (folder) => posix.join(folder, successFile)) };
+    this.#folder.check(publication);
+    return publication;
+  }
+
+  async complete(): Promise<void> {
+    if (this.#hasUnpublished) {
+      if (this.request.overwrite) this.#folder.journal(this.#state.publication);
+      this.#folder.publish(this.#state.publication);
+      this.#folder.sweep(this.#state.open);
+    }
+    [this.#hasUnpublished, this.#isInDoubt] = [false, false];
+  }
+
+  nextTimerMs(): number | undefined {
+    const rolls = Array.from(this.#open.values(), ({ state }) => this.#rollTimeMs(state));
+    const timers = [...rolls, ...(this.#sealed.length > 0 ? [0] : []), ...(this.#commits?.timersMs() ?? [])];
+    return timers.length === 0 ? undefined : timers.reduce((a, b) => Math.min(a, b));
+  }
+
+  /** A statement that fails never opens its writer again, so what no state can mention goes now. */
+  async close(): Promise<void> {
+    if (!this.#isInDoubt) this.#folder.sweep(this.#state.open);
+  }
+}

@@ -1,0 +1,88 @@
+/**
+ * What is remembered of a file: how far it was read, and a digest of all that it held up to there. The digest is the
+ * file's identity. Its name only says where to look first, and its stamp spares a reading while nothing has changed.
+ */
+import { START } from "../../reading/text-pieces.ts";
+import { type Digest, NO_DIGEST } from "./digest.ts";
+
+export type Stamp = {
+  readonly size: number;
+  readonly modifiedMs: number;
+  readonly changedMs: number;
+  readonly inode: number;
+};
+
+export type FilePosition = Stamp &
+  Digest & {
+    /** Its path under the table's, when it was last among the table's files. */
+    readonly name: string;
+    /** Its whole path, if it has since been rotated to a name that the table does not list. */
+    readonly rotatedTo?: string;
+    /** When it was found, if that was after others and it may be their replacement. A FLUSH ends that. */
+    readonly foundMs?: number;
+    /** When it was found to have gone. Its rows stay, and it is known again if it comes back. */
+    readonly goneMs?: number;
+    /** Set with either of those. A file that went before it gave any rows has not expired. */
+    readonly isExpired?: boolean;
+    /** Whether it has been seen to grow under this name, as a log does. */
+    readonly hasGrown: boolean;
+    /** Set if it has grown since all of it was last compared with the digest. */
+    readonly isUnchecked?: boolean;
+    /** Whether there is nothing more to read unless the file changes, or until `doneUntilMs`. */
+    readonly isDone: boolean;
+    readonly doneUntilMs?: number;
+    /** A text cursor. In Parquet, `offset` counts the rows read of the row group. */
+    readonly offset: number;
+    readonly context: string;
+    readonly lacksLineEnd: boolean;
+    readonly rowGroup: number;
+    /** From formats 1 and 2: the charset that they guessed, and their digest until the file has been seen again. */
+    readonly charset?: string;
+    readonly sampledDigest?: string;
+  };
+
+/** By split. A file keeps its split whatever it is renamed to. */
+export type FilePositions = ReadonlyMap<string, FilePosition>;
+
+/** Where in a file a position is. */
+export type Place = Pick<FilePosition, "rowGroup" | "offset">;
+
+export function comparePlaces(a: Place, b: Place): number {
+  return a.rowGroup - b.rowGroup || a.offset - b.offset;
+}
+
+export function stampOf({ size, modifiedMs, changedMs, inode }: Stamp): Stamp {
+  return { size, modifiedMs, changedMs, inode };
+}
+
+export function unreadPosition(file: Stamp & { readonly name: string }): FilePosition {
+  return { ...stampOf(file), ...NO_DIGEST, ...START, name: file.name, rowGroup: 0, hasGrown: false, isDone: false };
+}
+
+export function isUnchanged(file: Stamp | undefined, known: Stamp): boolean {
+  return file?.changedMs === known.changedMs && looksRenamed(file, known);
+}
+
+/** Whether no more differs than a new name, or new permissions, would change. */
+export function looksRenamed(file: Stamp | undefined, known: Stamp): boolean {
+  return file?.inode === known.inode && file.size === known.size && file.modifiedMs === known.modifiedMs;
+}
+
+export function looksAppendedTo(file: Stamp | undefined, known: Stamp): boolean {
+  return file?.inode === known.inode && file.size > known.size;
+}
+
+/** Whether it is still the file that was listed, with at most more at its end. */
+export function isIntact(file: Stamp | undefined, listed: Stamp): boolean {
+  return isUnchanged(file, listed) || looksAppendedTo(file, listed);
+}
+
+export function isStarted({ length }: FilePosition): boolean {
+  return length > 0;
+}
+
+/** Whether a reader has less of the file than another. */
+export function isBehind(own: FilePosition | undefined, other: FilePosition): boolean {
+  const lead = own ? comparePlaces(other, own) : 1;
+  return lead > 0 || (lead === 0 && other.isDone && !own?.isDone);
+}

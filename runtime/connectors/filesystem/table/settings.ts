@@ -1,0 +1,80 @@
+/** A `filesystem` table's options and columns, checked. */
+
+import type { RE2JS } from "re2js";
+import { UserError } from "../../../../core/errors.ts";
+import type { Format } from "../../../../core/formats/format/format.ts";
+import { OptionReader } from "../../../../core/formats/format/option-reader.ts";
+import { formatNamed } from "../../../../core/formats/registry.ts";
+import { physicalFields } from "../../../../core/plan/table-schema.ts";
+import { type Field, isNested, quoteName, typeName } from "../../../../core/types/sql-type.ts";
+import type { ConnectorTable } from "../../connector/connector.ts";
+import { durationOption } from "../../connector/options.ts";
+import { localPath } from "../../connector/paths.ts";
+import { readWatermarkOptions } from "../../connector/watermark-options.ts";
+import { type WriteSettings, writeSettingsOf } from "./write-settings.ts";
+
+export const DEFAULT_PARTITION = "__DEFAULT_PARTITION__";
+const PARQUET_STRICT = "parquet.strict";
+
+export interface FileSettings {
+  readonly path: string;
+  readonly format: Format | "parquet";
+  /** The name of the option `parquet.strict`, if that is set. A text format reads its own. */
+  readonly strictOption: string | undefined;
+  /** Of the files that are written. */
+  readonly extension: string;
+  /** The columns inside the files. */
+  readonly storedFields: readonly Field[];
+  /** The columns that folders give, the outermost first. */
+  readonly partitionFields: readonly Field[];
+  /** The folder value that stands for NULL. */
+  readonly defaultPartition: string;
+  /** Null if the end of the present files is the end of the input. */
+  readonly pollIntervalMs: number | null;
+  /** Whether the rows of a file that has gone go with it. */
+  readonly retractsRemoved: boolean;
+  readonly pathPattern: RE2JS | undefined;
+  readonly writing: WriteSettings;
+  readonly warnings: readonly string[];
+}
+
+export function fileSettingsOf(table: ConnectorTable): FileSettings {
+  const options = new OptionReader(table.options);
+  options.text("connector");
+  const fields = physicalFields(table.schema);
+  const storedFields = fields.filter(({ name }) => !table.partitionBy.includes(name));
+  const partitionFields = table.partitionBy.flatMap((column) => fields.filter(({ name }) => name === column));
+  const nested = partitionFields.find(({ type }) => isNested(type));
+  if (nested) {
+    throw new UserError(`A folder name cannot hold ${typeName(nested.type)}, in the column ${quoteName(nested.name)}.`);
+  }
+  const path = options.required("path");
+  localPath(path);
+  const formatName = options.required("format");
+  const settings = {
+    path,
+    format: formatOf(formatName, options, storedFields),
+    extension: formatName.slice(formatName.lastIndexOf("-") + 1),
+    strictOption: formatName === "parquet" && options.boolean(PARQUET_STRICT) ? PARQUET_STRICT : undefined,
+    storedFields,
+    partitionFields,
+    defaultPartition: options.text("partition.default-name") ?? DEFAULT_PARTITION,
+    pollIntervalMs: durationOption(options, "source.monitor-interval") ?? null,
+    retractsRemoved: options.choice("source.removed-files", ["keep", "retract"]) === "retract",
+    pathPattern: options.pattern("source.path.regex-pattern"),
+    writing: writeSettingsOf(options, table.partitionBy, formatName === "parquet"),
+    warnings: options.warnings,
+  };
+  if (settings.pollIntervalMs === 0) throw new UserError("The option 'source.monitor-interval' must be more than 0.");
+  options.ignore(["source.report-statistics"], "plans do not use statistics");
+  if (settings.format === "parquet") {
+    options.ignore(["parquet.*"], "a Parquet file says itself how it is to be read, and is written in one way");
+  }
+  readWatermarkOptions(options);
+  options.refuseUnknown("the filesystem connector");
+  return settings;
+}
+
+function formatOf(name: string, options: OptionReader, fields: readonly Field[]): Format | "parquet" {
+  return name === "parquet" ? name : formatNamed(name, options, fields, ["parquet"]);
+}

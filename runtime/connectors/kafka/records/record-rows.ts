@@ -1,0 +1,198 @@
+/** From records to rows: the key and the value are decoded apart, and joined with the metadata. */
+
+import type { Column } from "../../../../core/batch/batch.ts";
+import { concatColumns } from "../../../../core/batch/reshape.ts";
+import { DecodeError, SKIP_SAMPLES } from "../../../../core/formats/format/format.ts";
+import { type MessageRows, type Messages, messageDecoder } from "../../../../core/formats/messages.ts";
+import { gatherColumns } from "../../../../core/kernel/gather.ts";
+import type { Kernel } from "../../../../core/kernel/kernel.ts";
+import type { RelationColumn } from "../../../../core/plan/relation.ts";
+import { physicalKey } from "../../../../core/plan/table-schema.ts";
+import { type Semantics, semanticsOf } from "../../../../core/types/semantics.ts";
+import type { SourceRequest } from "../../connector/connector.ts";
+import { WriterSchemas } from "../../reading/schema-registry.ts";
+import type { TopicPartition } from "../protocol/protocol.ts";
+import { headersOf, type Records } from "../protocol/record-scan.ts";
+import { READABLE_METADATA, VALUE_PREFIX } from "./metadata.ts";
+import { OPERATION_HEADER, Operation, type Part, type RecordLayout } from "./record-layout.ts";
+
+interface PartReader {
+  /** Those of the part's columns that the query reads. */
+  readonly columns: readonly string[];
+  read(messages: Messages, context?: string): Promise<MessageRows>;
+}
+
+/** For each row of the result, its row among the decoded keys and values (-1 for none), and its record. */
+interface Pairing {
+  readonly keyRows: Int32Array;
+  readonly valueRows: Int32Array;
+  readonly records: Int32Array;
+  /** Whether each record is one row, so that nothing need be moved. */
+  readonly isPlain: boolean;
+  /** The records that give no row for want of a key. */
+  readonly keyless: readonly number[];
+}
+
+export class RecordRows {
+  readonly #kernel: Kernel;
+  readonly #columns: readonly RelationColumn[];
+  readonly #key: PartReader | undefined;
+  readonly #value: PartReader;
+  /** The metadata keys whose columns follow the value's own. */
+  readonly #valueMetadata: readonly string[];
+
+  constructor(
+    private readonly layout: RecordLayout,
+    request: SourceRequest,
+    semantics: Semantics,
+  ) {
+    this.#kernel = request.kernel;
+    this.#columns = request.read.columns.map((index) => request.read.relation.columns[index]);
+    const wanted = this.#columns.filter(({ metadata }) => !metadata).map(({ name }) => name);
+    this.#key = layout.key && partReader(layout.key, wanted, [], request, semantics);
+    this.#valueMetadata = this.#columns.flatMap(({ metadata }) => (metadata?.startsWith(VALUE_PREFIX) ? metadata : []));
+    const formatKeys = this.#valueMetadata.map((key) => key.slice(VALUE_PREFIX.length));
+    this.#value = partReader(layout.value, wanted, formatKeys, request, semantics);
+  }
+
+  /** Throws a DecodeError whose offset is the number of a bad record. */
+  async read(records: Records, source: TopicPartition, context?: string): Promise<Omit<MessageRows, "origins">> {
+    const hasTombstones = this.layout.deletesBy === "tombstone" && records.values.lengths.includes(-1);
+    const keys = await this.#key?.read(records.keys);
+    const values = await (hasTombstones ? this.#readBodies(records.values) : this.#value.read(records.values, context));
+    const { keyless } = this.layout;
+    const pairing = pair(records, keys?.origins, values.origins, { hasTombstones, needsKey: keyless !== "read" });
+    const noKey = (record: number): DecodeError => new DecodeError("it has no key, which the table needs.", record);
+    if (keyless === "fail" && pairing.keyless.length > 0) throw noKey(pairing.keyless[0]);
+    const pick = (column: Column, rows: Int32Array): Column =>
+      pairing.isPlain ? column : gatherColumns(this.#kernel, [column], rows)[0];
+    const columns = this.#columns.map(({ name, type, metadata }) => {
+      if (metadata?.startsWith(VALUE_PREFIX)) {
+        const index = this.#value.columns.length + this.#valueMetadata.indexOf(metadata);
+        return pick(values.batch.columns[index], pairing.valueRows);
+      }
+      if (metadata) return pick(READABLE_METADATA[metadata].columnOf(type, records, source), pairing.records);
+      const inKey: Column | undefined = keys?.batch.columns[this.#key?.columns.indexOf(name) ?? -1];
+      const inValue: Column | undefined = values.batch.columns[this.#value.columns.indexOf(name)];
+      if (!inKey || (inValue && !hasTombstones)) return pick(inValue, pairing.valueRows);
+      if (!inValue) return pick(inKey, pairing.keyRows);
+      const rows = pairing.valueRows.map((row, index) => (row < 0 ? inValue.length + pairing.keyRows[index] : row));
+      return pick(concatColumns([inValue, inKey]), rows);
+    });
+    const weights = this.#weightsOf(records, values.batch.weights, pairing, hasTombstones);
+    // A key that could not be read is missing too, and is described once.
+    const badKeys = keys?.ignored ?? [];
+    const missingKeys = pairing.keyless
+      .slice(-SKIP_SAMPLES)
+      .filter((record) => !badKeys.some(({ offset }) => offset === record));
+    return {
+      batch: { length: pairing.records.length, columns, weights },
+      context: values.context,
+      skippedRows: values.skippedRows + Math.max(keys?.skippedRows ?? 0, pairing.keyless.length),
+      ignored: [...badKeys, ...missingKeys.map(noKey), ...values.ignored].sort((a, b) => a.offset - b.offset),
+    };
+  }
+
+  /** Of the messages that have one. To `raw`, a tombstone would be a NULL. */
+  async #readBodies({ bytes, starts, lengths }: Messages): Promise<MessageRows> {
+    const kept = lengths.map((_, index) => index).filter((index) => lengths[index] >= 0);
+    const bodies = { bytes, starts: kept.map((index) => starts[index]), lengths: kept.map((index) => lengths[index]) };
+    const placed = (error: DecodeError): DecodeError => new DecodeError(error.message, kept[error.offset]);
+    try {
+      const rows = await this.#value.read(bodies);
+      return { ...rows, origins: rows.origins.map((origin) => kept[origin]), ignored: rows.ignored.map(placed) };
+    } catch (error) {
+      throw error instanceof DecodeError ? placed(error) : error;
+    }
+  }
+
+  #weightsOf(
+    records: Records,
+    decoded: Int32Array | null,
+    pairing: Pairing,
+    hasTombstones: boolean,
+  ): Int32Array | null {
+    if (hasTombstones) return pairing.valueRows.map((row) => (row < 0 ? -1 : 1));
+    if (this.layout.deletesBy !== "header") return decoded && pairing.valueRows.map((row) => decoded[row]);
+    return pairing.records.map((record) => {
+      const operation = headersOf(records, record).findLast(([name]) => name === OPERATION_HEADER)?.[1]?.[0];
+      return operation === Operation.UpdateBefore || operation === Operation.Delete ? -1 : 1;
+    });
+  }
+}
+
+function partReader(
+  part: Part,
+  wanted: readonly string[],
+  metadata: readonly string[],
+  { table, read, kernel, hasSkipped }: SourceRequest,
+  semantics: Semantics,
+): PartReader {
+  const columns = wanted.filter((name) => part.columns.includes(name));
+  const indexOf = (name: string): number => part.columns.indexOf(name);
+  const key = (physicalKey(table.schema) ?? []).map(indexOf);
+  const schemas = part.format.registry && new WriterSchemas(part.format.registry);
+  const target = {
+    columns: columns.map(indexOf),
+    members: read.members,
+    metadata,
+    key: key.includes(-1) ? [] : key,
+    hasSkipped,
+    ...semanticsOf(semantics),
+    schemas: schemas?.byId,
+  };
+  const decode = messageDecoder(part.format, target);
+  const inPart = (error: DecodeError): DecodeError =>
+    new DecodeError(`in its ${part.role}, ${error.message}`, error.offset);
+  return {
+    columns,
+    async read(messages, context) {
+      await schemas?.resolve(messages);
+      try {
+        const rows = decode(messages, kernel, context);
+        return { ...rows, ignored: rows.ignored.map(inPart) };
+      } catch (error) {
+        throw error instanceof DecodeError ? inPart(error) : error;
+      }
+    },
+  };
+}
+
+/** A tombstone is nothing but its key, and so always needs one. */
+function pair(
+  records: Records,
+  keys: Int32Array | undefined,
+  values: Int32Array,
+  { hasTombstones, needsKey }: { readonly hasTombstones: boolean; readonly needsKey: boolean },
+): Pairing {
+  const { lengths } = records.values;
+  if (isEveryRecord(values, lengths.length) && (!keys || isEveryRecord(keys, lengths.length))) {
+    return { keyRows: values, valueRows: values, records: values, isPlain: true, keyless: [] };
+  }
+  const [keyRows, valueRows, origins] = [0, 0, 0].map(() => new Int32Array(values.length + lengths.length));
+  const keyless: number[] = [];
+  let count = 0;
+  for (let record = 0, nextKey = 0, nextValue = 0; record < lengths.length; record++) {
+    let keyRow = -1;
+    while (keys && nextKey < keys.length && keys[nextKey] === record) keyRow = nextKey++;
+    const first = count;
+    if (hasTombstones && lengths[record] < 0) valueRows[count++] = -1;
+    while (nextValue < values.length && values[nextValue] === record) valueRows[count++] = nextValue++;
+    if (keys && keyRow < 0 && count > first && (needsKey || valueRows[first] < 0)) {
+      count = first;
+      keyless.push(record);
+    }
+    for (let row = first; row < count; row++) {
+      keyRows[row] = keyRow;
+      origins[row] = record;
+    }
+  }
+  const used = (rows: Int32Array): Int32Array => rows.subarray(0, count);
+  return { keyRows: used(keyRows), valueRows: used(valueRows), records: used(origins), isPlain: false, keyless };
+}
+
+function isEveryRecord(origins: Int32Array, count: number): boolean {
+  if (origins.length !== count) return false;
+  for (let row = 0; row < count; row++) if (origins[row] !== row) return false;
+  return true;
+}

@@ -1,0 +1,74 @@
+/** Confluent Cloud's tables: topics named after them, on the brokers that their catalog names. */
+import { UserError } from "../../../../core/errors.ts";
+import { OptionReader } from "../../../../core/formats/format/option-reader.ts";
+import { registrySettingsOf } from "../../../../core/formats/format/registry-settings.ts";
+import type { ConnectorTable, Options } from "../../connector/connector.ts";
+
+export const BROKERS = "properties.bootstrap.servers";
+
+const REGISTRY_PREFIX = "schema-registry.";
+/** As many as Confluent gives a topic. */
+export const DEFAULT_BUCKETS = 6;
+const EXACTLY_ONCE: Options = { "sink.delivery-guarantee": "exactly-once", "sink.transactional-id-prefix": "mtbin" };
+/** Confluent's names for properties of the client. */
+const RENAMED: Options = {
+  "kafka.consumer.isolation-level": "properties.isolation.level",
+  "kafka.producer.compression.type": "properties.compression.type",
+};
+
+/** Those of a catalog's options that its tables take over. */
+export function inheritedOptions(catalogOptions: Options): Options {
+  const isInherited = (key: string): boolean => key.startsWith("properties.") || key.startsWith(REGISTRY_PREFIX);
+  return Object.fromEntries(Object.entries(catalogOptions).filter(([key]) => isInherited(key)));
+}
+
+/** Checks the options under `schema-registry.`, and says whether there are any. */
+export function hasRegistry(options: OptionReader): boolean {
+  const registry = options.under(REGISTRY_PREFIX);
+  return registry.text("url") !== undefined && registrySettingsOf(registry).urls.length > 0;
+}
+
+/** The `kafka` or `upsert-kafka` table that a Confluent table stands for. */
+export function asKafkaTable(table: ConnectorTable): ConnectorTable {
+  const reader = new OptionReader(table.options);
+  const primaryKey = table.schema.primaryKey?.columns;
+  const mode = reader.choice("changelog.mode", ["append", "retract", "upsert"]);
+  if (mode === "upsert" && !primaryKey)
+    throw new UserError("The option 'changelog.mode' = 'upsert' needs a PRIMARY KEY.");
+  const distributedBy = table.distributedBy?.length ? table.distributedBy : undefined;
+  if (mode === "upsert" && distributedBy && new Set(distributedBy).symmetricDifference(new Set(primaryKey)).size > 0) {
+    throw new UserError("In upsert mode, the columns of DISTRIBUTED BY must be those of the PRIMARY KEY.");
+  }
+  const key = distributedBy ?? primaryKey;
+  const defaultFormat = hasRegistry(reader) ? "avro-registry" : "json";
+  const options: Record<string, string> = {
+    "properties.allow.auto.create.topics": "true",
+    ...(reader.text("format") === undefined && { "value.format": defaultFormat }),
+    ...(key && { "key.format": defaultFormat }),
+    ...(key && mode !== "upsert" && { "key.fields": key.join(";") }),
+    ...((reader.text("sink.delivery-guarantee") ?? "exactly-once") === "exactly-once" && EXACTLY_ONCE),
+  };
+  for (const [name, value] of Object.entries(table.options)) {
+    if (Object.hasOwn(RENAMED, name)) options[RENAMED[name]] = value.replace("-", "_");
+    else if (!name.startsWith(REGISTRY_PREFIX) && (key || name !== "key.format")) options[name] = value;
+  }
+  const included = reader.choice("value.fields-include", ["all", "except-key"]);
+  options["value.fields-include"] = included === "all" ? "ALL" : "EXCEPT_KEY";
+  options.connector = mode === "upsert" ? "upsert-kafka" : "kafka";
+  return {
+    ...table,
+    options: { ...registryOptions(options, table.options), ...options },
+    buckets: table.buckets ?? DEFAULT_BUCKETS,
+  };
+}
+
+/** What is under `schema-registry.`, again under each format that uses a registry. */
+function registryOptions(formats: Options, given: Options): Options {
+  const shared = Object.entries(given).filter(([name]) => name.startsWith(REGISTRY_PREFIX));
+  const prefixes = ["key.", "value.", ""]
+    .filter((part) => /-(registry|confluent)$/.test(formats[`${part}format`] ?? ""))
+    .map((part) => `${part}${formats[`${part}format`]}.`);
+  return Object.fromEntries(
+    prefixes.flatMap((prefix) => shared.map(([name, value]) => [name.replace(REGISTRY_PREFIX, prefix), value])),
+  );
+}
