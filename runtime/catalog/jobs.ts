@@ -2,8 +2,9 @@
 
 import type { Plan } from "../../core/plan/nodes.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
-import type { ConnectorTable, Options, Position, SkipSample } from "../connectors/connector/connector.ts";
+import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { SinkState } from "../connectors/connector/sink.ts";
+import type { Position, SkipSample } from "../connectors/connector/source.ts";
 import type { Checkpoint } from "../storage/checkpoint.ts";
 import type { StoredBytes } from "../storage/stored-bytes.ts";
 import type { Damage } from "../system/disk-errors.ts";

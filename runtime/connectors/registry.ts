@@ -1,22 +1,21 @@
 import { didYouMean, UserError } from "../../core/errors.ts";
 import { blackhole } from "./blackhole.ts";
-import type { Connector, ConnectorTable } from "./connector/connector.ts";
+import type { ConnectorTable } from "./connector/connector.ts";
 import type { Sink } from "./connector/sink.ts";
+import type { Source } from "./connector/source.ts";
 import { datagen } from "./datagen/index.ts";
 import { filesystemSink } from "./filesystem/sink/sink.ts";
-import { filesystem } from "./filesystem/source/source.ts";
+import { filesystemSource } from "./filesystem/source/source.ts";
 import { kafkaSink } from "./kafka/sink/sink.ts";
 import { kafkaSource } from "./kafka/source/source.ts";
 import { print } from "./print.ts";
 
-/** A connector has at least one. Where it has both, each accepts and checks the options of the other. */
-interface Sides {
-  readonly source?: Connector;
-  readonly sink?: Sink;
-}
+/** A connector is a source, a sink or both. Where it is both, each side accepts and checks the options of the other. */
+type Connector = { readonly source: Source; readonly sink?: Sink } | { readonly source?: never; readonly sink: Sink };
 
-const CONNECTORS: ReadonlyMap<string, Sides> = new Map<string, Sides>([
-  ["filesystem", { source: filesystem, sink: filesystemSink }],
+/** By the value of a table's option 'connector'. */
+const CONNECTORS = new Map<string, Connector>([
+  ["filesystem", { source: filesystemSource, sink: filesystemSink }],
   ["kafka", { source: kafkaSource, sink: kafkaSink }],
   ["upsert-kafka", { source: kafkaSource, sink: kafkaSink }],
   ["confluent", { source: kafkaSource, sink: kafkaSink }],
@@ -25,10 +24,10 @@ const CONNECTORS: ReadonlyMap<string, Sides> = new Map<string, Sides>([
   ["blackhole", { sink: blackhole }],
 ]);
 
-export function sidesOf({ options }: ConnectorTable): Sides {
+export function connectorOf({ options }: ConnectorTable): Connector {
   const name = options.connector ?? "";
-  const sides = CONNECTORS.get(name);
-  if (sides) return sides;
+  const connector = CONNECTORS.get(name);
+  if (connector) return connector;
   const names = [...CONNECTORS.keys()];
   throw new UserError(
     `The connector '${name}' is not supported.${didYouMean(name, names)} There are: ${names.join(", ")}. ` +
@@ -36,8 +35,18 @@ export function sidesOf({ options }: ConnectorTable): Sides {
   );
 }
 
-export function connectorOf(table: ConnectorTable): Connector {
-  const { source } = sidesOf(table);
+export function sourceOf(table: ConnectorTable): Source {
+  const { source } = connectorOf(table);
   if (source) return source;
   throw new UserError(`Cannot read ${table.name}: the connector '${table.options.connector}' can only be written to.`);
+}
+
+export function sinkOf(table: ConnectorTable): Sink {
+  const { sink } = connectorOf(table);
+  if (sink) return sink;
+  throw new UserError(`Cannot write to ${table.name}: the connector '${table.options.connector}' can only be read.`);
+}
+
+export function isSinkOnly(table: ConnectorTable): boolean {
+  return connectorOf(table).source === undefined;
 }

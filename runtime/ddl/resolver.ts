@@ -18,7 +18,7 @@ import { type CatalogObject, connectorTableOf, fullName, type Table } from "../c
 import type { Source } from "../catalog/jobs.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { readWatermarkOptions, WATERMARK_PREFIX } from "../connectors/connector/watermark-options.ts";
-import { connectorOf } from "../connectors/registry.ts";
+import { sourceOf } from "../connectors/registry.ts";
 import { runsOnFlink } from "../jobs/flink/options.ts";
 import { sourceOptionsOf } from "../jobs/flink/sink-source.ts";
 import { keepsHistory, ROWTIME_TYPE } from "../storage/layout.ts";
@@ -215,7 +215,7 @@ export class Resolver implements CatalogView {
     }
     const connected = { ...connectorTableOf(table), options: sourceOptionsOf(table) };
     const hinted = { ...connected, options: { ...connected.options, ...hints } };
-    const { changes, metadata, origins, stampsRows, warnings } = connectorOf(hinted).describe(hinted);
+    const { changes, metadata, origins, stampsRows, warnings } = sourceOf(hinted).describe(hinted);
     // The table's own options were warned of when it was defined.
     for (const warning of warnings)
       if (Object.keys(hints).some((key) => warning.includes(`'${key}'`))) this.warn(warning);

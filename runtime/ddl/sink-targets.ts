@@ -13,7 +13,7 @@ import { connectorTableOf, fullName, type MaterializedTable, type Table } from "
 import type { NewJob, SinkTarget } from "../catalog/jobs.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { SinkDescription } from "../connectors/connector/sink.ts";
-import { sinkOf } from "../connectors/sinks.ts";
+import { sinkOf } from "../connectors/registry.ts";
 import { runsOnFlink } from "../jobs/flink/options.ts";
 import type { Machine } from "../system/machine.ts";
 import { isSameDestination } from "./destinations.ts";

@@ -11,7 +11,7 @@ import { literal } from "../../core/types/expression.ts";
 import { parseValue } from "../../core/types/text.ts";
 import type { Materialization } from "../catalog/definitions.ts";
 import type { Source } from "../catalog/jobs.ts";
-import { connectorOf } from "../connectors/registry.ts";
+import { sourceOf } from "../connectors/registry.ts";
 import { ROWTIME_TYPE } from "../storage/layout.ts";
 
 /** Null for the beginning. */
@@ -53,7 +53,7 @@ export function withStarts(
   const started = (relation: string, source: Source): Source => {
     if (source.kind !== "connector") return source;
     const table = { ...source.table, options: { ...source.table.options, ...source.hints } };
-    const start = startMs === undefined ? pinned?.[relation] : connectorOf(table).startAt?.(table, startMs);
+    const start = startMs === undefined ? pinned?.[relation] : sourceOf(table).startAt?.(table, startMs);
     return { ...source, hints: { ...source.hints, ...start } };
   };
   return Object.fromEntries(Object.entries(sources).map(([relation, source]) => [relation, started(relation, source)]));

@@ -17,8 +17,7 @@ import { connectorTableOf, type Table } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { readWatermarkOptions } from "../connectors/connector/watermark-options.ts";
 import { BROKERS, DEFAULT_BUCKETS } from "../connectors/kafka/settings/confluent.ts";
-import { connectorOf } from "../connectors/registry.ts";
-import { isSinkOnly, sinkOf } from "../connectors/sinks.ts";
+import { isSinkOnly, sinkOf, sourceOf } from "../connectors/registry.ts";
 import { folderName, RESERVED_PREFIX, ROWTIME_TYPE, TABLES_FOLDER, type TableLayout } from "../storage/layout.ts";
 import { retentionMsOf } from "./retention.ts";
 import { asTopicTable } from "./topic-tables.ts";
@@ -69,7 +68,7 @@ export function planPlainTable(catalog: Catalog, declared: Table, clauses: Table
   return atOption(clauses.options, () => {
     if (hasConnector(table.options)) {
       const connected = connectorTableOf(table);
-      const { metadata, warnings } = (isSinkOnly(connected) ? sinkOf(connected) : connectorOf(connected)).describe(
+      const { metadata, warnings } = (isSinkOnly(connected) ? sinkOf(connected) : sourceOf(connected)).describe(
         connected,
       );
       checkMetadata(table.schema, metadata);

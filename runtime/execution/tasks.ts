@@ -5,16 +5,11 @@ import type { InferredField } from "../../core/formats/text/inferred-types.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
-import type { ConnectorTable, Options, Position, SourceSummary } from "../connectors/connector/connector.ts";
-import {
-  type DecodedStretch,
-  StretchDecoder,
-  type StretchTask,
-  tryClaim,
-} from "../connectors/filesystem/decoding/chunk.ts";
+import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
+import type { Position, SourceSummary } from "../connectors/connector/source.ts";
+import { ChunkDecoder, type ChunkTask, type DecodedChunk, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
 import { Scans } from "../connectors/filesystem/decoding/shared-scan.ts";
-import { connectorOf, sidesOf } from "../connectors/registry.ts";
-import { sinkOf } from "../connectors/sinks.ts";
+import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
 import { encodeParquet } from "../parquet/writer.ts";
 import { type Compaction, compact } from "../storage/compaction.ts";
 import type { SegmentDraft } from "../storage/segment.ts";
@@ -59,7 +54,7 @@ export interface Tasks {
   readonly provideSink: Task<Connected, void>;
   readonly dropSink: Task<Connected, void>;
   /** For a side worker, unless another thread has taken it. */
-  readonly decode: Task<StretchTask, DecodedStretch | undefined | "taken">;
+  readonly decode: Task<ChunkTask, DecodedChunk | undefined | "taken">;
   /** For a side worker. */
   readonly encode: Task<Parameters<typeof encodeParquet>, Uint8Array>;
   readonly parse: Task<ScriptPart, ParsedStatement | undefined>;
@@ -91,7 +86,7 @@ export function createTasks(world: Machine, sideWorkers: readonly Worker[] = [])
   const spentKernels: Kernel[] = [];
   // One at a time, so that those which wait can still be taken by the reader.
   const decoderLock = new Lock();
-  let decoder: StretchDecoder | undefined;
+  let decoder: ChunkDecoder | undefined;
   let loadedPlanner: PlannerWorker | undefined;
   // Few threads ever plan, so the others start without the planner.
   const planner = async (): Promise<PlannerWorker> => {
@@ -104,20 +99,19 @@ export function createTasks(world: Machine, sideWorkers: readonly Worker[] = [])
     return runner;
   };
   return {
-    inspect: ({ table, ...semantics }) => connectorOf(table).inspect(table, { ...machine, ...semantics }),
+    inspect: ({ table, ...semantics }) => sourceOf(table).inspect(table, { ...machine, ...semantics }),
     inferColumns: async ({ table, ...semantics }) =>
-      sidesOf(table).source?.inferColumns?.(table, { ...machine, ...semantics }) ?? [],
+      connectorOf(table).source?.inferColumns?.(table, { ...machine, ...semantics }) ?? [],
     findLoss: async ({ table, positions, ...semantics }) =>
-      connectorOf(table).findLoss?.(table, positions, { ...machine, ...semantics }),
-    pinStart: async ({ table, ...semantics }) =>
-      connectorOf(table).pinStart?.(table, { ...machine, ...semantics }) ?? {},
+      sourceOf(table).findLoss?.(table, positions, { ...machine, ...semantics }),
+    pinStart: async ({ table, ...semantics }) => sourceOf(table).pinStart?.(table, { ...machine, ...semantics }) ?? {},
     provideSink: ({ table, ...semantics }) => sinkOf(table).provide(table, { ...machine, ...semantics }),
     dropSink: async ({ table, ...semantics }) => sinkOf(table).drop?.(table, { ...machine, ...semantics }),
-    decode: ({ decoding, stretch, claim }, { handOver }) =>
+    decode: ({ decoding, chunk, claim }, { handOver }) =>
       decoderLock.exclusive(async () => {
-        decoder ??= new StretchDecoder(newKernel(), machine);
+        decoder ??= new ChunkDecoder(newKernel(), machine);
         if (!tryClaim(claim)) return "taken";
-        const decoded = await decoder.decode(decoding, stretch);
+        const decoded = await decoder.decode(decoding, chunk);
         const columns = decoded?.pieces.flatMap(({ batch }) => batch?.columns ?? []) ?? [];
         handOver?.(columns.flatMap(({ values, offsets }) => [values, offsets]));
         return decoded;

@@ -11,8 +11,8 @@ import { FIXED_SEMANTICS, type Semantics, semanticsOf } from "../../core/types/s
 import { quoteName } from "../../core/types/sql-type.ts";
 import { fullName, type MaterializedTable } from "../catalog/definitions.ts";
 import { type Job, type Program, positionsOf } from "../catalog/jobs.ts";
-import { SourceReplacedError } from "../connectors/connector/connector.ts";
-import { connectorOf } from "../connectors/registry.ts";
+import { SourceReplacedError } from "../connectors/connector/source.ts";
+import { sourceOf } from "../connectors/registry.ts";
 import { definitionOf, replanMaterialized, startModeOf } from "../ddl/materialized.ts";
 import { Resolver } from "../ddl/resolver.ts";
 import { retentionMsOf } from "../ddl/retention.ts";
@@ -151,7 +151,7 @@ async function checkUnreplaced(services: Services, { id, program }: Job): Promis
     const table = currentConnectorTable(services, source);
     const positions = positionsOf(services.catalog.jobs.positions(id), read.relation.id);
     const request = { table, read, kernel: newKernel(), snapshot: true, positions };
-    const reader = connectorOf(table).open(request, { ...services.machine, ...semanticsOf(program) });
+    const reader = sourceOf(table).open(request, { ...services.machine, ...semanticsOf(program) });
     try {
       for await (const _piece of reader.poll());
     } finally {

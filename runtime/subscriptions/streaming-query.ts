@@ -14,7 +14,7 @@ import { semanticsOf } from "../../core/types/semantics.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
 import { type Program, storedInputs } from "../catalog/jobs.ts";
 import type { ConnectorTable } from "../connectors/connector/connector.ts";
-import { connectorOf } from "../connectors/registry.ts";
+import { sourceOf } from "../connectors/registry.ts";
 import { redefinedError } from "../ddl/resolver.ts";
 import type { Step, StepResult, TableNews } from "../execution/stream/job-messages.ts";
 import { timedRelations } from "../jobs/inputs/following.ts";
@@ -149,7 +149,7 @@ class StreamingQuery {
   /** What waits until a stored table changes, a connector is due to be polled or announces input, or a timer fires. */
   #waiter(follower: Follower, worker: Worker): (timerMs: number) => Promise<void> {
     const { catalog, machine } = this.context;
-    const intervals = Object.values(this.#connectors).map((table) => connectorOf(table).describe(table).pollIntervalMs);
+    const intervals = Object.values(this.#connectors).map((table) => sourceOf(table).describe(table).pollIntervalMs);
     const pollMs = Math.min(...intervals.map((ms) => ms ?? Infinity));
     const hasCompleted = ({ id }: StoredTable): boolean => !this.#completed.has(id) && this.#hasEnded(id);
     let isListening = false;

@@ -1,8 +1,9 @@
 /** The messages between the main thread and a worker. */
 
-import { messageOf, type Span, UserError } from "../../core/errors.ts";
+import { messageOf, type Span, UnreachableError, UserError } from "../../core/errors.ts";
 import { LimitError, type LimitValues } from "../../core/limits.ts";
-import { type PathRules, SourceReplacedError, UnreachableError } from "../connectors/connector/connector.ts";
+import type { PathRules } from "../connectors/connector/connector.ts";
+import { SourceReplacedError } from "../connectors/connector/source.ts";
 import { type Damage, DamagedError, DiskFullError } from "../system/disk-errors.ts";
 import { politely } from "../system/turns.ts";
 

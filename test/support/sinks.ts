@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { batchOf } from "../../core/batch/values.ts";
-import { sinkOf } from "../../runtime/connectors/sinks.ts";
+import { sinkOf } from "../../runtime/connectors/registry.ts";
 import { contextOf, kernel } from "./sources.ts";
 
 /** A writer as a job drives it. `state` is what the job has recorded, by way of JSON. */

@@ -1,7 +1,7 @@
 import { rowsOf } from "../../core/batch/values.ts";
 import { parseType } from "../../core/sql/grammar/parser.ts";
 import { formatValue } from "../../core/types/text.ts";
-import { connectorOf } from "../../runtime/connectors/registry.ts";
+import { sourceOf } from "../../runtime/connectors/registry.ts";
 import { systemDisk } from "../../runtime/system/disk.ts";
 import { newKernel } from "../../runtime/system/kernel-module.ts";
 
@@ -54,7 +54,7 @@ export function openSource(
   table,
   { read = undefined, hints = [], snapshot = false, positions = [], skipFailed = false, ...context } = {},
 ) {
-  const connector = connectorOf(table);
+  const connector = sourceOf(table);
   const metadata = Object.entries(connector.describe(table).metadata).map(([name, type]) => ({
     name,
     type,

@@ -8,15 +8,8 @@ import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { MS_PER_SECOND, nanosFromMs } from "../../../core/types/calendar.ts";
 import { notNull, timestampLtz } from "../../../core/types/sql-type.ts";
 import { timeZoneOf } from "../../../core/types/time-zone.ts";
-import type {
-  Connector,
-  ConnectorContext,
-  ConnectorTable,
-  Position,
-  SourcePiece,
-  SourceReader,
-  SourceRequest,
-} from "../connector/connector.ts";
+import type { ConnectorContext, ConnectorTable } from "../connector/connector.ts";
+import type { Position, Source, SourcePiece, SourceReader, SourceRequest } from "../connector/source.ts";
 import { readWatermarkOptions } from "../connector/watermark-options.ts";
 import { type Generator, generatorOf } from "./generators.ts";
 
@@ -52,7 +45,7 @@ function settingsOf(table: ConnectorTable): Settings {
   return { generators, rowsPerSecond, rowCount, rowBytes, warnings: options.warnings };
 }
 
-export const datagen: Connector = {
+export const datagen: Source = {
   describe: (table) => ({
     changes: "append",
     metadata: { [ROWTIME]: notNull(timestampLtz(3)) },

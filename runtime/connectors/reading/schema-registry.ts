@@ -1,10 +1,9 @@
 /** A client for the part of the Schema Registry's REST API that reading and writing Avro needs. */
-import { messageOf, UserError } from "../../../core/errors.ts";
+import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
 import { schemaIdOf } from "../../../core/formats/avro/confluent.ts";
 import type { Format } from "../../../core/formats/format/format.ts";
 import type { RegistrySettings } from "../../../core/formats/format/registry-settings.ts";
 import type { Messages } from "../../../core/formats/messages.ts";
-import { UnreachableError } from "../connector/connector.ts";
 
 /** For all of a registry's addresses together. */
 const TIMEOUT_MS = 10_000;

@@ -7,7 +7,7 @@ import { ChunkBuffer } from "../../../core/formats/format/chunk-buffer.ts";
 import { DecodeError, type Decoder, type Ending } from "../../../core/formats/format/format.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { limit, pastLimit } from "../../../core/limits.ts";
-import type { SkipSample } from "../connector/connector.ts";
+import type { SkipSample } from "../connector/source.ts";
 import { type ByteSource, openText } from "./text-stream.ts";
 
 /** It stays in the processor's cache between being read and being decoded. */

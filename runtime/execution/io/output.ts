@@ -16,7 +16,7 @@ import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../../connectors/connector/sink.ts";
-import { sinkOf } from "../../connectors/sinks.ts";
+import { sinkOf } from "../../connectors/registry.ts";
 import type { TableLayout } from "../../storage/layout.ts";
 import { keepsHistory } from "../../storage/layout.ts";
 import type { SegmentContext, SegmentDraft } from "../../storage/segment.ts";

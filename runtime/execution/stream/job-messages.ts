@@ -3,14 +3,9 @@ import type { DataflowStats, EventTime } from "../../../core/dataflow/dataflow.t
 import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
 import type { Drained } from "../../../core/dataflow/time/watermark.ts";
 import type { PositionChange, Program } from "../../catalog/jobs.ts";
-import type {
-  ConnectorTable,
-  Options,
-  Position,
-  SkipSample,
-  SourceReader,
-} from "../../connectors/connector/connector.ts";
+import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkState } from "../../connectors/connector/sink.ts";
+import type { Position, SkipSample, SourceReader } from "../../connectors/connector/source.ts";
 import type { Following } from "../../jobs/inputs/following.ts";
 import type { Checkpoint } from "../../storage/checkpoint.ts";
 import type { TableLayout } from "../../storage/layout.ts";

@@ -6,7 +6,7 @@ import { blamingState, nearLimitWarning } from "../../../core/dataflow/state-lim
 import { ForgottenError } from "../../../core/dataflow/time/forgetting.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Program } from "../../catalog/jobs.ts";
-import { SourceReplacedError } from "../../connectors/connector/connector.ts";
+import { SourceReplacedError } from "../../connectors/connector/source.ts";
 import { checkFunctionsUnedited } from "../../jobs/transitions/edited-functions.ts";
 import { CheckpointLog, type StateRows } from "../../storage/checkpoint.ts";
 import type { SegmentContext } from "../../storage/segment.ts";

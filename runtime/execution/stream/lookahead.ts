@@ -12,7 +12,7 @@ import * as build from "../../../core/plan/build.ts";
 import { timeExprs } from "../../../core/plan/relation.ts";
 import { columnsRead, renumberColumns } from "../../../core/types/expression.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import { type Position, type SourcePiece, SourceReplacedError } from "../../connectors/connector/connector.ts";
+import { type Position, type SourcePiece, SourceReplacedError } from "../../connectors/connector/source.ts";
 import type { SegmentContext } from "../../storage/segment.ts";
 import { openSource, type Reading } from "../io/open-source.ts";
 import { UnreadTimes } from "./unread-times.ts";

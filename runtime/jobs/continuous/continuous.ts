@@ -4,7 +4,7 @@ import { nodesOf } from "../../../core/plan/nodes.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { positionsOf, readsConnector } from "../../catalog/jobs.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
-import { connectorOf } from "../../connectors/registry.ts";
+import { sourceOf } from "../../connectors/registry.ts";
 import { freshnessMs } from "../../ddl/freshness.ts";
 import { describeSink } from "../../ddl/sink-targets.ts";
 import type { Destination } from "../../execution/io/output.ts";
@@ -276,8 +276,8 @@ export class ContinuousRefresher extends Refresher {
     const unsetMs = (glances: boolean): number[] => (glances && following.follows ? [Number.MAX_VALUE] : []);
     const intervalsOf = (glances: boolean): number[] =>
       Object.values(connectors)
-        .filter((table) => (connectorOf(table).glances ?? false) === glances)
-        .flatMap((table) => connectorOf(table).describe(table).pollIntervalMs ?? unsetMs(glances));
+        .filter((table) => (sourceOf(table).glances ?? false) === glances)
+        .flatMap((table) => sourceOf(table).describe(table).pollIntervalMs ?? unsetMs(glances));
     this.#hasWatchedSource = intervalsOf(false).includes(Infinity);
     this.#sourcePollMs = Math.min(...intervalsOf(false));
     this.#sourceGlanceMs = Math.min(...intervalsOf(true));
@@ -308,7 +308,7 @@ export class ContinuousRefresher extends Refresher {
       // The reader that skipped the first is not told, but a step that fails is tried again on a new one.
       hasSkipped: job.progress.skippedRecords > 0,
     };
-    const shared = Object.keys(connectors).filter((relation) => connectorOf(connectors[relation]).sharesScans);
+    const shared = Object.keys(connectors).filter((relation) => sourceOf(connectors[relation]).sharesScans);
     this.#lease = services.workers.lease(
       shared.map((relation) => job.program.sources[relation].tableId),
       runsUserCode(job.program.plan) ? "userCode" : "jobs",

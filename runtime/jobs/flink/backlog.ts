@@ -7,7 +7,7 @@ import { type Job, type PositionChange, positionsOf } from "../../catalog/jobs.t
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { Offsets } from "../../connectors/kafka/client/offsets.ts";
 import { kafkaSettingsOf } from "../../connectors/kafka/settings/settings.ts";
-import { connectorOf } from "../../connectors/registry.ts";
+import { sourceOf } from "../../connectors/registry.ts";
 import type { Services } from "../../services/services.ts";
 import { currentConnectorTable } from "../inputs/snapshot.ts";
 import { hasRecords, isTopic, offsetsOf, type TopicOffsets } from "./topics.ts";
@@ -48,7 +48,7 @@ export class Backlog {
   /** The longest that the job may take to notice a file. Null if it reads files alone, and those only once. */
   get monitorMs(): number | null {
     const intervals = this.#sources().map(([, table]) =>
-      isTopic(table) ? 0 : connectorOf(table).describe(table).pollIntervalMs,
+      isTopic(table) ? 0 : sourceOf(table).describe(table).pollIntervalMs,
     );
     return intervals.every((ms) => ms === null) ? null : Math.max(...intervals.map((ms) => ms ?? 0));
   }
@@ -56,7 +56,7 @@ export class Backlog {
   /** Whether all the sources end, and the job with them. */
   get isBounded(): boolean {
     return this.#sources().every(([, table]) =>
-      isTopic(table) ? kafkaSettingsOf(table).scan.stop : connectorOf(table).describe(table).pollIntervalMs === null,
+      isTopic(table) ? kafkaSettingsOf(table).scan.stop : sourceOf(table).describe(table).pollIntervalMs === null,
     );
   }
 

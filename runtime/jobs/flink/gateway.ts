@@ -1,6 +1,6 @@
 /** A client of Flink's SQL Gateway, which plans statements and hands their jobs to its cluster. */
-import { UserError } from "../../../core/errors.ts";
-import { type Options, UnreachableError } from "../../connectors/connector/connector.ts";
+import { UnreachableError, UserError } from "../../../core/errors.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
 import { URL_KEY } from "./options.ts";
 import { type Line, pause, RefusedError, Rest } from "./rest.ts";
 import { flinkError } from "./root-cause.ts";

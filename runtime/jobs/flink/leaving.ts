@@ -1,10 +1,10 @@
 /** Drives a leaver: see handover.ts. Each step may be done twice, so a crash needs nothing undone. */
-import { messageOf } from "../../../core/errors.ts";
+import { messageOf, UnreachableError } from "../../../core/errors.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";
 import { isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
 import type { JobStatus, SinkTarget } from "../../catalog/jobs.ts";
-import { type ConnectorTable, UnreachableError } from "../../connectors/connector/connector.ts";
+import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { isSameDestination } from "../../ddl/destinations.ts";
 import { refreshOptionsOf } from "../../ddl/refresh-options.ts";
 import { describeSink } from "../../ddl/sink-targets.ts";

@@ -1,8 +1,7 @@
 /** JSON over HTTP, as both the SQL Gateway and the JobManager speak it. */
 
 import { unescape as unescapeUrl } from "node:querystring";
-import { messageOf } from "../../../core/errors.ts";
-import { UnreachableError } from "../../connectors/connector/connector.ts";
+import { messageOf, UnreachableError } from "../../../core/errors.ts";
 import type { Clock } from "../../system/clock.ts";
 import { rootCauseOf } from "./root-cause.ts";
 

@@ -1,6 +1,5 @@
 /** Flink reports a failure as a Java stack trace, whose last cause is the one that says what is wrong. */
-import { UserError } from "../../../core/errors.ts";
-import { UnreachableError } from "../../connectors/connector/connector.ts";
+import { UnreachableError, UserError } from "../../../core/errors.ts";
 
 /** Trouble of the cluster or the network, rather than of the query or its input. */
 const PASSING =

@@ -1,10 +1,10 @@
 /** Drives a CONTINUOUS table on Flink. Each turn looks at the job, and does the one thing that brings it nearer to what the catalog says. */
-import { messageOf, UserError } from "../../../core/errors.ts";
+import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
 import type { Commit } from "../../catalog/database.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
 import type { Job, JobStatus } from "../../catalog/jobs.ts";
 import type { Submission } from "../../catalog/remote-jobs.ts";
-import { type Options, UnreachableError } from "../../connectors/connector/connector.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
 import { freshnessMs } from "../../ddl/freshness.ts";
 import { Refresher } from "../refresher/refresher.ts";
 import { endJob } from "../transitions/job-records.ts";

@@ -1,9 +1,8 @@
 /** How a job comes to own a sink that Flink writes to, or has written to. */
-import { UserError } from "../../../core/errors.ts";
+import { UnreachableError, UserError } from "../../../core/errors.ts";
 import type { Commit } from "../../catalog/database.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
 import type { Job } from "../../catalog/jobs.ts";
-import { UnreachableError } from "../../connectors/connector/connector.ts";
 import { BROKERS } from "../../connectors/kafka/settings/confluent.ts";
 import { PINNED_START, pinnedText } from "../../connectors/kafka/settings/scan-settings.ts";
 import { isSameDestination } from "../../ddl/destinations.ts";

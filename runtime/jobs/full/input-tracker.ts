@@ -1,6 +1,6 @@
 /** What a table of dated partitions knows of one relation that it reads: how far it has looked, and which dates each split feeds. */
 
-import { UserError } from "../../../core/errors.ts";
+import { UnreachableError, UserError } from "../../../core/errors.ts";
 import type { Plan } from "../../../core/plan/nodes.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
 import type { RelationRead } from "../../../core/plan/relation.ts";
@@ -8,12 +8,7 @@ import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Commit } from "../../catalog/database.ts";
 import type { TrackedInput } from "../../catalog/history.ts";
 import { type Job, positionsOf } from "../../catalog/jobs.ts";
-import {
-  isExpired,
-  type Position,
-  SourceReplacedError,
-  UnreachableError,
-} from "../../connectors/connector/connector.ts";
+import { isExpired, type Position, SourceReplacedError } from "../../connectors/connector/source.ts";
 import type { Input } from "../../execution/batch/snapshot-runner.ts";
 import {
   STORED_SPLIT,

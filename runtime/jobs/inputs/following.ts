@@ -5,7 +5,7 @@
 import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Job } from "../../catalog/jobs.ts";
-import { isExpired, SourceReplacedError, type SourceRequest } from "../../connectors/connector/connector.ts";
+import { isExpired, SourceReplacedError, type SourceRequest } from "../../connectors/connector/source.ts";
 
 export type Following = Pick<SourceRequest, "follows" | "cannotRebuild">;
 

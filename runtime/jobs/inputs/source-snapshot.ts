@@ -1,4 +1,4 @@
-import type { Position } from "../../connectors/connector/connector.ts";
+import type { Position } from "../../connectors/connector/source.ts";
 import type { Services } from "../../services/services.ts";
 import { isLoading } from "./loading.ts";
 

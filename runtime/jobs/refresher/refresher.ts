@@ -1,12 +1,12 @@
 /** The loop that keeps one job going on the main thread. Its subclass says what one turn of it does. */
 
-import { messageOf, UserError } from "../../../core/errors.ts";
+import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
 import { LimitError } from "../../../core/limits.ts";
 import type { Commit } from "../../catalog/database.ts";
 import { type CatalogObject, isStored, type StoredTable } from "../../catalog/definitions.ts";
 import type { Run } from "../../catalog/history.ts";
 import { inputsOf, type Job, type JobStatus } from "../../catalog/jobs.ts";
-import { SourceReplacedError, UnreachableError } from "../../connectors/connector/connector.ts";
+import { SourceReplacedError } from "../../connectors/connector/source.ts";
 import { Deferrals } from "../../ddl/deferral.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import type { Services } from "../../services/services.ts";

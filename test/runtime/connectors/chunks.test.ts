@@ -4,7 +4,7 @@ import { batchOf, valuesOf } from "../../../core/batch/values.ts";
 import { BIGINT, INT, notNull, STRING } from "../../../core/types/sql-type.ts";
 import { tryClaim } from "../../../runtime/connectors/filesystem/decoding/chunk.ts";
 import { Scans } from "../../../runtime/connectors/filesystem/decoding/shared-scan.ts";
-import { STRETCH_BYTES } from "../../../runtime/connectors/filesystem/decoding/text-rows.ts";
+import { CHUNK_BYTES } from "../../../runtime/connectors/filesystem/decoding/text-rows.ts";
 import { openSource } from "../../../runtime/execution/io/open-source.ts";
 import { encodeParquet } from "../../../runtime/parquet/writer.ts";
 import { Workers } from "../../../runtime/services/workers.ts";
@@ -16,7 +16,7 @@ import { ThreadWorker } from "../../../runtime/workers/thread-worker.ts";
 import { scratchFolder } from "../../support/engine.ts";
 
 const PADDING = "x".repeat(4000);
-const ROWS = Math.ceil((3.5 * STRETCH_BYTES) / PADDING.length);
+const ROWS = Math.ceil((3.5 * CHUNK_BYTES) / PADDING.length);
 const range = (count, from = 0) => Array.from({ length: count }, (_, index) => from + index);
 const NUMBERS = range(ROWS);
 const FIELDS = [
@@ -36,7 +36,7 @@ afterAll(() => {
   thread.close();
 });
 
-/** A side worker that wins every race: it takes each stretch as it is offered. */
+/** A side worker that wins every race: it takes each chunk as it is offered. */
 function eagerWorker() {
   const worker = {
     decodedRows: 0,
@@ -131,7 +131,7 @@ describe("decoding on several threads", () => {
     }
   });
 
-  test("a bad record in another thread's stretch is reported with its place, or counted once", async () => {
+  test("a bad record in another thread's chunk is reported with its place, or counted once", async () => {
     const files = { a: jsonLines(NUMBERS, (n) => (n === 2500 ? { ...record(n), m: "oops" } : record(n))) };
     const strict = source(files, { format: "json" }, [eagerWorker()]).reader([0, 1]);
     await expect(numbersOf(strict)).rejects.toThrow(/in\/a', line 2501, column/);
@@ -148,7 +148,7 @@ describe("decoding on several threads", () => {
     const pieces = [];
     for await (const piece of reader().poll()) if (pieces.push(piece) === 1) rmSync(`${path}/b`);
     expect(firstColumn(pieces)).toEqual(range(20));
-    expect(offers.map(({ stretch, claim }) => [stretch.file.name, tryClaim(claim)])).toEqual([["b", false]]);
+    expect(offers.map(({ chunk, claim }) => [chunk.file.name, tryClaim(claim)])).toEqual([["b", false]]);
   });
 
   test("a thread that dies with its claims leaves them to the reader", async () => {

@@ -5,9 +5,8 @@ import { rowsOf } from "../../../core/batch/values.ts";
 import { call } from "../../../core/functions/calls/call.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import { isNested, STRING, typeName } from "../../../core/types/sql-type.ts";
-import { SourceReplacedError } from "../../../runtime/connectors/connector/connector.ts";
-import { connectorOf } from "../../../runtime/connectors/registry.ts";
-import { sinkOf } from "../../../runtime/connectors/sinks.ts";
+import { SourceReplacedError } from "../../../runtime/connectors/connector/source.ts";
+import { sinkOf, sourceOf } from "../../../runtime/connectors/registry.ts";
 import { SAMPLES } from "../../core/formats/arrow-samples.ts";
 import { FakeClock } from "../../support/fake-clock.ts";
 import { fileTables } from "../../support/file-tables.ts";
@@ -323,7 +322,7 @@ describe("an overwrite", () => {
 });
 
 describe("options for writing", () => {
-  const describeSource = (options) => connectorOf(byP().table).describe(byP(options).table);
+  const describeSource = (options) => sourceOf(byP().table).describe(byP(options).table);
   test("are known to the source, which warns only of those that do nothing", () => {
     expect(
       describeSource({ ...SUCCESS, "sink.rolling-policy.file-size": "1MB", "json.map-null-key.mode": "DROP" }).warnings,

@@ -7,8 +7,8 @@ import { batchOf } from "../../../core/batch/values.ts";
 import { call } from "../../../core/functions/calls/call.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import { DATE, INT } from "../../../core/types/sql-type.ts";
-import { SourceReplacedError } from "../../../runtime/connectors/connector/connector.ts";
-import { connectorOf } from "../../../runtime/connectors/registry.ts";
+import { SourceReplacedError } from "../../../runtime/connectors/connector/source.ts";
+import { sourceOf } from "../../../runtime/connectors/registry.ts";
 import { encodeParquet } from "../../../runtime/parquet/writer.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
 import {
@@ -115,7 +115,7 @@ test("a failed record is skipped once, and a deleted file is a loss", async () =
   ]);
   write("b", "y\n");
   await expect(pollLines(reader)).rejects.toThrow("'y'");
-  const findLoss = () => connectorOf(table).findLoss(table, new Map([["a", pieces.at(-1).position]]), contextOf());
+  const findLoss = () => sourceOf(table).findLoss(table, new Map([["a", pieces.at(-1).position]]), contextOf());
   expect(await findLoss()).toBeUndefined();
   fs.rmSync(join(path, "a"));
   expect(await findLoss()).toContain("The file 'a'");
@@ -245,13 +245,13 @@ test("links inside a folder obey the path rules, and may loop", async () => {
   expect(await pollLines(openSource(table, { paths }))).toEqual(["1"]);
   fs.symlinkSync(join(outside.path, "b"), join(path, "b"));
   await expect(pollLines(openSource(table, { paths }))).rejects.toThrow("--allow-path");
-  await expect(connectorOf(table).inspect(table, contextOf({ paths }))).rejects.toThrow("--allow-path");
+  await expect(sourceOf(table).inspect(table, contextOf({ paths }))).rejects.toThrow("--allow-path");
   expect(await pollLines(openSource(table))).toEqual(["1", "2"]);
 });
 
 test("the fingerprint follows the files, and a missing path is an error", async () => {
   const { table, path, append } = folder({ a: "1\n" });
-  const inspect = () => connectorOf(table).inspect(table, contextOf());
+  const inspect = () => sourceOf(table).inspect(table, contextOf());
   const before = await inspect();
   expect(await inspect()).toEqual({ fingerprint: before.fingerprint, bytes: 2 });
   append("a", "2\n");
@@ -262,7 +262,7 @@ test("the fingerprint follows the files, and a missing path is an error", async 
 
 const describeWith = (options, shape = {}) => {
   const table = tableOf("n INT", { connector: "filesystem", path: "p", format: "json", ...options }, shape);
-  return connectorOf(table).describe(table);
+  return sourceOf(table).describe(table);
 };
 
 test("describes its changes, and warns of options that have no effect", () => {

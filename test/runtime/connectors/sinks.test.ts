@@ -1,6 +1,5 @@
 import { afterAll, describe, expect, spyOn, test } from "bun:test";
-import { connectorOf } from "../../../runtime/connectors/registry.ts";
-import { isSinkOnly, sinkOf } from "../../../runtime/connectors/sinks.ts";
+import { isSinkOnly, sinkOf, sourceOf } from "../../../runtime/connectors/registry.ts";
 import { fileTables } from "../../support/file-tables.ts";
 import { CONTRACT_COLUMNS, openSink, sinkContract } from "../../support/sinks.ts";
 import { tableOf } from "../../support/sources.ts";
@@ -63,6 +62,6 @@ describe("print", () => {
 test("a connector refuses the direction that it lacks", () => {
   const [print, datagen] = ["print", "datagen"].map((connector) => tableOf("n INT", { connector }));
   expect([print, datagen].map(isSinkOnly)).toEqual([true, false]);
-  expect(() => connectorOf(print)).toThrow("Cannot read t: the connector 'print' can only be written to.");
+  expect(() => sourceOf(print)).toThrow("Cannot read t: the connector 'print' can only be written to.");
   expect(() => sinkOf(datagen)).toThrow("Cannot write to t: the connector 'datagen' can only be read.");
 });

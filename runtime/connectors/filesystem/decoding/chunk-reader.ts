@@ -1,10 +1,11 @@
-/** Reads a file by taking its stretches from a shared scan, and decodes whatever lies between them itself. */
+/** Reads a file by taking its chunks from a shared scan, and decodes whatever lies between them itself. */
 import { semanticsOf } from "../../../../core/types/semantics.ts";
 import type { OpenFile } from "../../../system/disk.ts";
-import type { ConnectorContext, SourceRequest } from "../../connector/connector.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
+import type { SourceRequest } from "../../connector/source.ts";
 import { comparePlaces, type FilePosition } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
-import { type Stretch, StretchDecoder } from "./chunk.ts";
+import { type Chunk, ChunkDecoder } from "./chunk.ts";
 import type { FilePiece, FileRows } from "./file-rows.ts";
 import { type ScanReader, Scans, type SharedScan } from "./shared-scan.ts";
 
@@ -13,10 +14,10 @@ export type LaterFiles = () => Iterable<ListedFile>;
 
 /** A smaller file is decoded sooner than it is handed over. */
 const LEAST_FILE_BYTES = 64 << 10;
-/** After so many stretches in a row that did not fit, as in pretty-printed JSON, the file is read in order. */
+/** After so many chunks in a row that did not fit, as in pretty-printed JSON, the file is read in order. */
 const MOST_MISSES = 3;
 
-export class StretchReader {
+export class ChunkReader {
   readonly #member: ScanReader;
   readonly #scan: SharedScan;
 
@@ -27,7 +28,7 @@ export class StretchReader {
     wants: ScanReader["wants"],
   ) {
     const decoding = { table, read, ...semanticsOf(context) };
-    this.#member = { decoding, decoder: new StretchDecoder(kernel, context), wants };
+    this.#member = { decoding, decoder: new ChunkDecoder(kernel, context), wants };
     this.#scan = (context.scans ?? new Scans([])).join(this.#member, snapshot);
   }
 
@@ -43,7 +44,7 @@ export class StretchReader {
     const isDivisible = file.size >= LEAST_FILE_BYTES && (!until || (until.isDone && until.size === file.size));
     const division = isDivisible ? await this.rows.divide(file, handle, position) : undefined;
     let misses = 0;
-    for (let index = this.rows.stretchAt(from); division && index < division.count && misses < MOST_MISSES; index++) {
+    for (let index = this.rows.chunkAt(from); division && index < division.count && misses < MOST_MISSES; index++) {
       const start = division.startOf(index);
       for await (const piece of start && comparePlaces(position, start) < 0 ? division.between(position, index) : []) {
         position = piece.position;
@@ -51,8 +52,8 @@ export class StretchReader {
       }
       misses++;
       if (!start || comparePlaces(position, start) !== 0) continue;
-      const stretch = { file, index, context: position.context };
-      const decoded = await this.#scan.take(this.#member, stretch, upcoming(stretch, division.count, later));
+      const chunk = { file, index, context: position.context };
+      const decoded = await this.#scan.take(this.#member, chunk, upcoming(chunk, division.count, later));
       const follow = decoded && division.splice(position, decoded.start);
       if (!follow) continue;
       misses = 0;
@@ -74,9 +75,9 @@ export class StretchReader {
 }
 
 /** The context is taken to stay as it is. */
-function* upcoming(stretch: Stretch, count: number, later: LaterFiles | undefined): Generator<Stretch> {
+function* upcoming(chunk: Chunk, count: number, later: LaterFiles | undefined): Generator<Chunk> {
   if (!later) return;
-  for (let index = stretch.index + 1; index < count; index++) yield { ...stretch, index };
+  for (let index = chunk.index + 1; index < count; index++) yield { ...chunk, index };
   for (const file of later()) {
     if (file.size < LEAST_FILE_BYTES) return;
     yield { file, index: 0, context: "" };

@@ -1,7 +1,7 @@
 /**
- * A stretch is a part of a file that any thread can decode without those before it: a row group, or some megabytes of
+ * A chunk is a part of a file that any thread can decode without those before it: a row group, or some megabytes of
  * lines. In text that is a guess, since a line may begin inside a record and the decoder's context may have changed.
- * So a reader takes a stretch only if its own reading has ended at the same byte, in the same context.
+ * So a reader takes a chunk only if its own reading has ended at the same byte, in the same context.
  */
 
 import { byteSize } from "../../../../core/batch/batch.ts";
@@ -22,29 +22,29 @@ export interface Decoding extends Semantics {
   readonly read: RelationRead;
 }
 
-export interface Stretch {
+export interface Chunk {
   readonly file: ListedFile;
   readonly index: number;
   /** The decoder's, at its start. */
   readonly context: string;
 }
 
-export interface StretchTask {
+export interface ChunkTask {
   readonly decoding: Decoding;
-  readonly stretch: Stretch;
+  readonly chunk: Chunk;
   /** Shared between threads. Whoever sets it does the task. */
   readonly claim: Int32Array;
 }
 
-export interface DecodedStretch {
+export interface DecodedChunk {
   /** Where the pieces go on from. Their digests leave out all that lies before it, as its own does. */
   readonly start: FilePosition;
-  /** They stop short of the stretch's end at a record that is bad or goes on beyond it. */
+  /** They stop short of the chunk's end at a record that is bad or goes on beyond it. */
   readonly pieces: FilePiece[];
   readonly bytes: number;
 }
 
-/** Beyond this, the rest of a stretch is left to its reader, which holds one piece at a time. */
+/** Beyond this, the rest of a chunk is left to its reader, which holds one piece at a time. */
 const MAX_DECODED_BYTES = 64 << 20;
 
 export function newClaim(): Int32Array {
@@ -56,7 +56,7 @@ export function tryClaim(claim: Int32Array): boolean {
   return Atomics.exchange(claim, 0, 1) === 0;
 }
 
-export class StretchDecoder {
+export class ChunkDecoder {
   #recent: { readonly decoding: Decoding; readonly rows: FileRows } | undefined;
 
   constructor(
@@ -65,15 +65,15 @@ export class StretchDecoder {
   ) {}
 
   /** Undefined if anything goes wrong. A reader that needs these rows then meets the fault itself, and reports it. */
-  async decode(decoding: Decoding, stretch: Stretch): Promise<DecodedStretch | undefined> {
+  async decode(decoding: Decoding, chunk: Chunk): Promise<DecodedChunk | undefined> {
     try {
-      return await this.#decode(this.#rowsFor(decoding), stretch);
+      return await this.#decode(this.#rowsFor(decoding), chunk);
     } catch {
       return undefined;
     }
   }
 
-  async #decode(rows: FileRows, { file, index, context }: Stretch): Promise<DecodedStretch | undefined> {
+  async #decode(rows: FileRows, { file, index, context }: Chunk): Promise<DecodedChunk | undefined> {
     const { disk, paths } = this.machine;
     using handle = disk.open(resolveUserPath(file.path, paths, disk));
     if (!isIntact(disk.stat(file.path), file)) return undefined;

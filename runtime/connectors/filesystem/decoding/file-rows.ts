@@ -3,7 +3,7 @@
 import type { Batch } from "../../../../core/batch/batch.ts";
 import type { RelationColumn } from "../../../../core/plan/relation.ts";
 import type { OpenFile } from "../../../system/disk.ts";
-import type { SkipSample, SourceRequest } from "../../connector/connector.ts";
+import type { SkipSample, SourceRequest } from "../../connector/source.ts";
 import type { FilePosition, Place } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 
@@ -24,22 +24,22 @@ export interface FileRows {
   begin(file: ListedFile, handle: OpenFile, from: FilePosition): Promise<FilePosition>;
   /** With `until`, it stops at that position of another reader, and takes it for its own. */
   read(file: ListedFile, handle: OpenFile, from: FilePosition, until?: FilePosition): AsyncGenerator<FilePiece>;
-  /** The number of the stretch that a place is in, or at the very end of. */
-  stretchAt(place: Place): number;
+  /** The number of the chunk that a place is in, or at the very end of. */
+  chunkAt(place: Place): number;
   /** Undefined if the rest of the file can only be read in order. */
   divide(file: ListedFile, handle: OpenFile, from: FilePosition): Promise<Division | undefined>;
 }
 
-/** A file as [stretches](./stretch.ts). */
+/** A file as [chunks](./chunk.ts). */
 export interface Division {
   readonly count: number;
-  /** Undefined if there is no such stretch, or no telling where it starts. */
+  /** Undefined if there is no such chunk, or no telling where it starts. */
   startOf(index: number): Place | undefined;
   /** Lets a thread start at the place of a position, with none of the file's digest so far. */
   enter(position: FilePosition): Promise<FilePosition>;
   /** What makes that thread's positions into those of a reader at the same place. Undefined if the two saw other bytes. */
   splice(own: FilePosition, entered: FilePosition): ((position: FilePosition) => FilePosition) | undefined;
-  /** The records from a position on that end before the stretch of this number. It may stop sooner. */
+  /** The records from a position on that end before the chunk of this number. It may stop sooner. */
   between(from: FilePosition, index: number): AsyncGenerator<FilePiece>;
 }
 

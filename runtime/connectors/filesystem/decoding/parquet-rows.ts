@@ -26,7 +26,7 @@ export function parquetRows(
     .filter((hint) => columnsRead(hint).every((column) => indexOf(column) >= 0))
     .map((hint) => renumberColumns(hint, indexOf));
   let recent: { readonly key: string; readonly blob: Blob } | undefined;
-  /** The same one for each stretch of a file, so that its footer is parsed once. */
+  /** The same one for each chunk of a file, so that its footer is parsed once. */
   const blobOf = ({ path, size, modifiedMs, changedMs, inode }: ListedFile): Blob => {
     const key = `${size} ${modifiedMs} ${changedMs} ${inode} ${path}`;
     if (recent?.key !== key) recent = { key, blob: disk.blob(path) };
@@ -86,7 +86,7 @@ export function parquetRows(
       yield lastPiece(file, { ...position, isDone: true }, unfinishedUntilMs, until);
     },
 
-    stretchAt: ({ rowGroup }) => rowGroup,
+    chunkAt: ({ rowGroup }) => rowGroup,
 
     async divide(file, handle) {
       if (!isWhole(file, handle)) return undefined;

@@ -1,8 +1,8 @@
 /**
- * Has each stretch of a table's files decoded once for all the readers on this thread, by whichever thread is free.
+ * Has each chunk of a table's files decoded once for all the readers on this thread, by whichever thread is free.
  *
- * A reader offers the stretches ahead of it to the side workers. While the one that it needs is not ready, it claims the
- * next itself, so the work divides by what the plan leaves time for. A stretch has the columns of every reader that has
+ * A reader offers the chunks ahead of it to the side workers. While the one that it needs is not ready, it claims the
+ * next itself, so the work divides by what the plan leaves time for. A chunk has the columns of every reader that has
  * yet to pass it, and is kept until they all have.
  */
 import { pickColumns } from "../../../../core/batch/batch.ts";
@@ -11,25 +11,25 @@ import type { RelationRead } from "../../../../core/plan/relation.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { Worker } from "../../../workers/worker.ts";
 import {
-  type DecodedStretch,
+  type Chunk,
+  type ChunkDecoder,
+  type ChunkTask,
+  type DecodedChunk,
   type Decoding,
   newClaim,
-  type Stretch,
-  type StretchDecoder,
-  type StretchTask,
   tryClaim,
 } from "./chunk.ts";
 import { storedColumns } from "./file-rows.ts";
 
 export interface ScanReader {
   readonly decoding: Decoding;
-  readonly decoder: StretchDecoder;
-  /** Whether it has yet to pass the stretch. */
-  wants(stretch: Stretch): boolean;
+  readonly decoder: ChunkDecoder;
+  /** Whether it has yet to pass the chunk. */
+  wants(chunk: Chunk): boolean;
 }
 
-interface Entry extends StretchTask {
-  readonly outcome: PromiseWithResolvers<DecodedStretch | undefined>;
+interface Entry extends ChunkTask {
+  readonly outcome: PromiseWithResolvers<DecodedChunk | undefined>;
   /** Readers whose polls have ended since it was made. If it is of a file that has gone, they will never pass it. */
   readonly doneWith: Set<ScanReader>;
   /** Set once the outcome is known. */
@@ -91,20 +91,16 @@ export class SharedScan {
     if (this.readers.size === 0) this.onEmpty();
   }
 
-  /** The stretch with the reader's own columns. `upcoming` are those that other threads should start on. */
-  async take(
-    reader: ScanReader,
-    stretch: Stretch,
-    upcoming: IteratorObject<Stretch>,
-  ): Promise<DecodedStretch | undefined> {
+  /** The chunk with the reader's own columns. `upcoming` are those that other threads should start on. */
+  async take(reader: ScanReader, chunk: Chunk, upcoming: IteratorObject<Chunk>): Promise<DecodedChunk | undefined> {
     this.#sweep();
-    const needed = this.#entryFor(reader, stretch, false);
+    const needed = this.#entryFor(reader, chunk, false);
     const ahead = [...upcoming.take(this.#aheadCount).map((next) => this.#entryFor(reader, next, true))];
     for (const entry of [needed, ...ahead]) {
       // What another thread has finished arrives only between turns.
       if (needed.bytes === undefined && ahead.length > 0) await new Promise(setImmediate);
       if (needed.bytes !== undefined) break;
-      if (tryClaim(entry.claim)) this.#settle(entry, await reader.decoder.decode(entry.decoding, entry.stretch));
+      if (tryClaim(entry.claim)) this.#settle(entry, await reader.decoder.decode(entry.decoding, entry.chunk));
     }
     const decoded = await needed.outcome.promise;
     return decoded && narrowed(decoded, needed.decoding, reader.decoding);
@@ -115,7 +111,7 @@ export class SharedScan {
     const readers = [...this.readers];
     let keptBytes = 0;
     for (const [key, entry] of [...this.#entries].reverse()) {
-      const wanting = readers.filter((reader) => !entry.doneWith.has(reader) && reader.wants(entry.stretch)).length;
+      const wanting = readers.filter((reader) => !entry.doneWith.has(reader) && reader.wants(entry.chunk)).length;
       // What the foremost reader has yet to pass is bounded by how far it looks ahead.
       const isLeftBehind = wanting < readers.length;
       if (wanting > 0 && isLeftBehind) keptBytes += entry.bytes ?? 0;
@@ -129,15 +125,15 @@ export class SharedScan {
     return Math.max(LEAST_AHEAD, Math.min(MOST_AHEAD, Math.floor(LIMITS.decodedAheadBytes / this.#largestBytes)));
   }
 
-  #entryFor(reader: ScanReader, stretch: Stretch, isOffered: boolean): Entry {
-    const { path, size, modifiedMs, changedMs, inode } = stretch.file;
-    const key = `${stretch.index} ${size} ${modifiedMs} ${changedMs} ${inode} ${path}`;
+  #entryFor(reader: ScanReader, chunk: Chunk, isOffered: boolean): Entry {
+    const { path, size, modifiedMs, changedMs, inode } = chunk.file;
+    const key = `${chunk.index} ${size} ${modifiedMs} ${changedMs} ${inode} ${path}`;
     const known = this.#entries.get(key);
-    if (known?.stretch.context === stretch.context && covers(known.decoding.read, reader.decoding.read)) return known;
+    if (known?.chunk.context === chunk.context && covers(known.decoding.read, reader.decoding.read)) return known;
     if (known) this.#drop(key, known);
-    const others = [...this.readers].filter((other) => other !== reader && other.wants(stretch));
+    const others = [...this.readers].filter((other) => other !== reader && other.wants(chunk));
     const read = others.reduce((merged, { decoding }) => mergeReads(merged, decoding.read), reader.decoding.read);
-    const task = { decoding: { ...reader.decoding, read }, stretch, claim: newClaim() };
+    const task = { decoding: { ...reader.decoding, read }, chunk, claim: newClaim() };
     const entry: Entry = { ...task, outcome: Promise.withResolvers(), doneWith: new Set() };
     this.#entries.set(key, entry);
     if (isOffered) {
@@ -150,7 +146,7 @@ export class SharedScan {
     return entry;
   }
 
-  #settle(entry: Entry, decoded: DecodedStretch | undefined): void {
+  #settle(entry: Entry, decoded: DecodedChunk | undefined): void {
     entry.bytes ??= decoded?.bytes ?? 0;
     this.#largestBytes = Math.max(this.#largestBytes, entry.bytes, 1);
     entry.outcome.resolve(decoded);
@@ -169,7 +165,7 @@ function covers(read: RelationRead, other: RelationRead): boolean {
 }
 
 /** A record may have been skipped for a column that this reader does not read, so it takes no piece from there on. */
-function narrowed(decoded: DecodedStretch, from: Decoding, to: Decoding): DecodedStretch {
+function narrowed(decoded: DecodedChunk, from: Decoding, to: Decoding): DecodedChunk {
   if (covers(to.read, from.read)) return { ...decoded, pieces: [...decoded.pieces] };
   const names = storedColumns(from).map(({ name }) => name);
   const columns = storedColumns(to).map(({ name }) => names.indexOf(name));

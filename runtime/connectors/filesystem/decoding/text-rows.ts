@@ -16,7 +16,7 @@ import type { FileSettings } from "../table/settings.ts";
 import { FileChangedError, type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
 
 /** Long enough to hide the messages about it, and short enough not to keep a thread from its other work. */
-export const STRETCH_BYTES = 8 << 20;
+export const CHUNK_BYTES = 8 << 20;
 const LINE_PROBE_BYTES = 4096;
 
 export function textRows(
@@ -95,7 +95,7 @@ export function textRows(
       yield lastPiece(file, { ...position, isDone }, isWhole ? undefined : unfinishedUntilMs, until);
     },
 
-    stretchAt: ({ offset }) => Math.floor(offset / STRETCH_BYTES),
+    chunkAt: ({ offset }) => Math.floor(offset / CHUNK_BYTES),
 
     async divide(file, handle, from) {
       if (skipsFailed || from.lacksLineEnd) return undefined;
@@ -103,12 +103,12 @@ export function textRows(
       if (plainStart === undefined) return undefined;
       const length = file.size - plainStart;
       const startOf = (index: number): Place | undefined => {
-        const offset = index * STRETCH_BYTES;
+        const offset = index * CHUNK_BYTES;
         const skipped = index === 0 ? 0 : bytesToNextLine(handle, plainStart + offset, file.size);
         return skipped === undefined ? undefined : { rowGroup: 0, offset: offset + skipped };
       };
       return {
-        count: Math.ceil(length / STRETCH_BYTES),
+        count: Math.ceil(length / CHUNK_BYTES),
         startOf,
         async enter(position) {
           const before = { ...NO_DIGEST, length: position.offset };
@@ -127,7 +127,7 @@ export function textRows(
           });
         },
         between(position, index) {
-          const endOffset = startOf(index)?.offset ?? Math.min(length, index * STRETCH_BYTES);
+          const endOffset = startOf(index)?.offset ?? Math.min(length, index * CHUNK_BYTES);
           const part = { ...file, size: plainStart + endOffset };
           return pieces(part, handle, position, { isTentative: true, ending: "paused", isFinished: async () => false });
         },
@@ -139,7 +139,7 @@ export function textRows(
 /** Undefined if no line ends nearby. */
 function bytesToNextLine(handle: OpenFile, start: number, size: number): number | undefined {
   const bytes = Buffer.allocUnsafe(LINE_PROBE_BYTES);
-  for (let at = start; at < Math.min(size, start + STRETCH_BYTES / 2); at += bytes.length) {
+  for (let at = start; at < Math.min(size, start + CHUNK_BYTES / 2); at += bytes.length) {
     const found = bytes.subarray(0, handle.read(bytes.subarray(0, size - at), at)).indexOf(LINE_FEED);
     if (found >= 0) return at + found + 1 - start;
   }

@@ -4,20 +4,20 @@
  */
 import type { Batch } from "../../../../core/batch/batch.ts";
 import { constantColumn } from "../../../../core/batch/values.ts";
+import { UnreachableError } from "../../../../core/errors.ts";
 import type { RelationColumn } from "../../../../core/plan/relation.ts";
 import { LIMITS } from "../../../system/limits.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
 import {
-  type ConnectorContext,
   type Position,
   type SourcePiece,
   type SourceReader,
   SourceReplacedError,
   type SourceRequest,
-  UnreachableError,
-} from "../../connector/connector.ts";
+} from "../../connector/source.ts";
 import { RecordGrewError } from "../../reading/text-pieces.ts";
-import type { Stretch } from "../decoding/chunk.ts";
-import { type LaterFiles, StretchReader } from "../decoding/chunk-reader.ts";
+import type { Chunk } from "../decoding/chunk.ts";
+import { ChunkReader, type LaterFiles } from "../decoding/chunk-reader.ts";
 import { FileChangedError, type FilePiece, type FileRows, storedColumns } from "../decoding/file-rows.ts";
 import { fileRows } from "../decoding/open-rows.ts";
 import { openFile } from "../table/contents.ts";
@@ -57,7 +57,7 @@ export class FileReader implements SourceReader {
   readonly #patience: Patience;
   readonly #watch: FolderWatch;
   readonly #rows: FileRows;
-  readonly #stretches: StretchReader;
+  readonly #chunks: ChunkReader;
   readonly #enters: (folder: string) => boolean;
   /** By path, the splits of the last look. */
   #splits = new Map<string, string>();
@@ -77,7 +77,7 @@ export class FileReader implements SourceReader {
     this.#patience = new Patience(settings, request, context);
     this.#watch = new FolderWatch(settings, request, context, this.#patience, this.#enters);
     this.#rows = fileRows(settings, request, context, this.#patience);
-    this.#stretches = new StretchReader(this.#rows, request, context, (stretch) => this.#hasYetToPass(stretch));
+    this.#chunks = new ChunkReader(this.#rows, request, context, (chunk) => this.#hasYetToPass(chunk));
   }
 
   poll(until?: ReadonlyMap<string, Position>, isAwaited = false): AsyncIterable<SourcePiece> {
@@ -98,7 +98,7 @@ export class FileReader implements SourceReader {
 
   async close(): Promise<void> {
     await this.#lastPoll?.return(undefined);
-    this.#stretches.close();
+    this.#chunks.close();
   }
 
   async *#poll(
@@ -125,7 +125,7 @@ export class FileReader implements SourceReader {
         throw new UnreachableError(`The files of '${this.settings.path}' keep changing. Try again.`);
       if (isSettled) await this.#patience.sleep(changes?.waitMs ?? 0);
     }
-    this.#stretches.endPoll();
+    this.#chunks.endPoll();
     this.#patience.isLoading = false;
     const isRead = ({ split }: Unread): boolean => this.#watch.positions.get(split)?.isDone === true;
     const hasEnd = this.request.snapshot || this.settings.pollIntervalMs === null;
@@ -234,16 +234,16 @@ export class FileReader implements SourceReader {
         return constantColumn(column.type, value ?? null, length);
       }),
     });
-    for await (const piece of this.#stretches.read(file, handle, position, until, later)) {
+    for await (const piece of this.#chunks.read(file, handle, position, until, later)) {
       yield { ...piece, batch: piece.batch?.length ? withConstants(piece.batch) : null };
     }
   }
 
-  #hasYetToPass({ file, index }: Stretch): boolean {
+  #hasYetToPass({ file, index }: Chunk): boolean {
     const position = this.#watch.positions.get(this.#splits.get(file.path) ?? file.name);
     if (!position) return foldersAbove(file.name).every(this.#enters);
     const isRead = position.isDone && isUnchanged(file, position);
-    return position.size <= file.size && !isRead && this.#rows.stretchAt(position) <= index;
+    return position.size <= file.size && !isRead && this.#rows.chunkAt(position) <= index;
   }
 }
 

@@ -1,5 +1,5 @@
-import type { Connector } from "../../connector/connector.ts";
 import { resolveUserPath } from "../../connector/paths.ts";
+import type { Source } from "../../connector/source.ts";
 import { listFiles } from "../table/listing.ts";
 import { fileSettingsOf } from "../table/settings.ts";
 import { findLostFile } from "../tracking/removals.ts";
@@ -7,7 +7,7 @@ import { FILE_METADATA } from "./file-metadata.ts";
 import { inferColumns } from "./inference.ts";
 import { FileReader } from "./reader.ts";
 
-export const filesystem: Connector = {
+export const filesystemSource: Source = {
   sharesScans: true,
   glances: true,
   describe(table) {

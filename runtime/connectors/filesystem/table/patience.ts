@@ -1,5 +1,6 @@
 /** How long a file must have been left alone before a reader believes that its writer has finished. */
-import type { ConnectorContext, SourceRequest } from "../../connector/connector.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
+import type { SourceRequest } from "../../connector/source.ts";
 import { type FilePosition, isUnchanged, type Stamp } from "./file-position.ts";
 import type { ListedFile } from "./listing.ts";
 import type { FileSettings } from "./settings.ts";

@@ -1,6 +1,7 @@
 /** A reader's knowledge of its table's files. Each look compares it with the disk, and says what there is to do. */
 import { basename } from "node:path";
-import { type ConnectorContext, isExpired, type SourceRequest } from "../../connector/connector.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
+import { isExpired, type SourceRequest } from "../../connector/source.ts";
 import {
   type FilePosition,
   type FilePositions,

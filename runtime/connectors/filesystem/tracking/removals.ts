@@ -1,6 +1,7 @@
 /** What becomes of the rows of a file that has gone. They are history and stay, unless something took the file's place. */
 import { dirname } from "node:path";
-import { type ConnectorContext, isExpired, type Position } from "../../connector/connector.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
+import { isExpired, type Position } from "../../connector/source.ts";
 import { isSameDigest } from "../table/digest.ts";
 import { type FilePosition, type FilePositions, isStarted, isUnchanged } from "../table/file-position.ts";
 import { type Listing, leadsTo, listTable } from "../table/listing.ts";

@@ -1,6 +1,6 @@
 /** Finds the broker that each request belongs to, and tries again while leaders and coordinators move. */
-import { messageOf, UserError } from "../../../../core/errors.ts";
-import { type ConnectorContext, UnreachableError } from "../../connector/connector.ts";
+import { messageOf, UnreachableError, UserError } from "../../../../core/errors.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
 import { addressText, Link, LinkError, type LinkOptions } from "../protocol/link.ts";
 import { listTopics } from "../protocol/listing.ts";
 import {

@@ -9,7 +9,7 @@ import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { RelationColumn } from "../../../../core/plan/relation.ts";
 import { physicalKey } from "../../../../core/plan/table-schema.ts";
 import { type Semantics, semanticsOf } from "../../../../core/types/semantics.ts";
-import type { SourceRequest } from "../../connector/connector.ts";
+import type { SourceRequest } from "../../connector/source.ts";
 import { WriterSchemas } from "../../reading/schema-registry.ts";
 import type { TopicPartition } from "../protocol/protocol.ts";
 import { headersOf, type Records } from "../protocol/record-scan.ts";

@@ -3,13 +3,8 @@
 import type { Partitions } from "../../../../core/dataflow/time/partition-watermarks.ts";
 import { UserError } from "../../../../core/errors.ts";
 import { DecodeError } from "../../../../core/formats/format/format.ts";
-import type {
-  ConnectorContext,
-  Position,
-  SourcePiece,
-  SourceReader,
-  SourceRequest,
-} from "../../connector/connector.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
+import type { Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
 import { Cluster } from "../client/cluster.ts";
 import { endOf, listOffsets, type Offsets, offsetsAt } from "../client/offsets.ts";
 import { foldedCrc32c } from "../protocol/hashes.ts";

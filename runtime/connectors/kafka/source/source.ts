@@ -1,4 +1,5 @@
-import type { Connector, Options } from "../../connector/connector.ts";
+import type { Options } from "../../connector/connector.ts";
+import type { Source } from "../../connector/source.ts";
 import { checkRegistry } from "../../reading/schema-registry.ts";
 import { visit } from "../client/cluster.ts";
 import { endOf, listOffsets } from "../client/offsets.ts";
@@ -11,7 +12,7 @@ import { isOtherTopic, type OffsetPosition } from "./position.ts";
 import { TopicReader, USUAL_RECORD_BYTES } from "./reader.ts";
 import { startOffsets } from "./start.ts";
 
-export const kafkaSource: Connector = {
+export const kafkaSource: Source = {
   describe(table) {
     const { layout, warnings } = kafkaSettingsOf(table);
     const envelope = Object.entries(layout.value.format.metadata ?? {});

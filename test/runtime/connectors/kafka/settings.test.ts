@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { kafkaSettingsOf } from "../../../../runtime/connectors/kafka/settings/settings.ts";
-import { sinkOf } from "../../../../runtime/connectors/sinks.ts";
+import { sinkOf } from "../../../../runtime/connectors/registry.ts";
 import { tableOf } from "../../../support/sources.ts";
 
 const BASE = { connector: "kafka", topic: "t", "properties.bootstrap.servers": "broker.invalid:9092", format: "json" };

@@ -1,0 +1,140 @@
+/** Where a job's input can come from besides mtbin's own storage. */
+import type { Batch } from "../../../core/batch/batch.ts";
+import type { Partitions } from "../../../core/dataflow/time/partition-watermarks.ts";
+import type { InferredField } from "../../../core/formats/text/inferred-types.ts";
+import type { Kernel } from "../../../core/kernel/kernel.ts";
+import type { Changes, RelationRead } from "../../../core/plan/relation.ts";
+import type { SqlType } from "../../../core/types/sql-type.ts";
+import type { ConnectorContext, ConnectorTable, Options } from "./connector.ts";
+
+export interface SourceDescription {
+  readonly changes: Changes;
+  /** The type of each metadata key, `$rowtime` included. */
+  readonly metadata: Readonly<Record<string, SqlType>>;
+  /** The metadata keys that say whose row it is. In a changelog with no key, a delete must agree in those that are declared. */
+  readonly origins?: readonly string[];
+  /** Whether the reader takes `$rowtime` from the clock, so that it never falls. */
+  readonly stampsRows?: boolean;
+  /** How often a job should look for new input; null if the source ends, and Infinity if it has `awaitInput`. */
+  readonly pollIntervalMs: number | null;
+  /** One for each option that is accepted but has no effect here. */
+  readonly warnings: readonly string[];
+}
+
+export interface Source {
+  /** Whether a table's readers on one thread decode its records once between them. */
+  readonly sharesScans?: boolean;
+  /** Whether its readers have `hasNews`. */
+  readonly glances?: boolean;
+  /** Checks the table's options and columns, and throws a UserError if they are wrong. Contacts nothing. */
+  describe(table: ConnectorTable): SourceDescription;
+  /** Checks that the source can be reached, and says cheaply what it holds. */
+  inspect(table: ConnectorTable, context: ConnectorContext): Promise<SourceSummary>;
+  /** For a table that declares no columns, those that its data shows. */
+  inferColumns?(table: ConnectorTable, context: ConnectorContext): Promise<InferredField[]>;
+  /** A sentence that names input which was read up to these positions, and which the source no longer holds. */
+  findLoss?(
+    table: ConnectorTable,
+    positions: ReadonlyMap<string, Position>,
+    context: ConnectorContext,
+  ): Promise<string | undefined>;
+  /** Options that override the table's own start with a START_MODE: a `$rowtime`, or null for the beginning. */
+  startAt?(table: ConnectorTable, startMs: number | null): Options;
+  /** Options that make every later reader start where one would start now, such as at today's latest offsets. */
+  pinStart?(table: ConnectorTable, context: ConnectorContext): Promise<Options>;
+  open(request: SourceRequest, context: ConnectorContext): SourceReader;
+}
+
+export interface SourceSummary {
+  /** Equal fingerprints mean equal contents. Null if that cannot be known. */
+  readonly fingerprint: string | null;
+  /** Roughly; null if a snapshot would never end. */
+  readonly bytes: number | null;
+}
+
+/** How far a split (a file, a partition) has been read. JSON that only its connector understands. */
+export type Position = Readonly<Record<string, string | number | boolean | null>>;
+
+/** Whether the split has left its source. Its rows are history: they stay, but could not be read again. */
+export function isExpired(position: Position): boolean {
+  return position.isExpired === true;
+}
+
+export interface SourceRequest {
+  readonly table: ConnectorTable;
+  readonly read: RelationRead;
+  readonly kernel: Kernel;
+  /** A snapshot reads what is there and ends, even if the table is watched. */
+  readonly snapshot: boolean;
+  /** The committed positions, by split. */
+  readonly positions: ReadonlyMap<string, Position>;
+  /** Whether to pass over the first record that cannot be decoded. */
+  readonly skipFailed?: boolean;
+  /** Whether its job has passed over one before. */
+  readonly hasSkipped?: boolean;
+  /**
+   * Set by a materialized table, which goes on looking where others would end. In its first load, a file that breaks
+   * off is damaged. Among later changes, it is first taken to be still on its way.
+   */
+  readonly follows?: "load" | "changes";
+  /** Whether a SourceReplacedError would fail the caller for good. A reader then takes fewer chances. */
+  readonly cannotRebuild?: boolean;
+  /** Whether the caller can take back the rows of one split, and so would rather hear of that than start again. */
+  readonly retracts?: boolean;
+}
+
+/** A record that `ignore-parse-errors` passed over. */
+export interface SkipSample {
+  readonly place: string;
+  readonly cause: string;
+}
+
+/** A piece of one split. Whoever stops after any piece can go on from the positions seen so far. */
+export interface SourcePiece {
+  readonly split: string;
+  /** Null if only the position moved. */
+  readonly batch: Batch | null;
+  /** After this piece. Null forgets the split. */
+  readonly position: Position | null;
+  /** Only if the request `retracts`: all earlier rows of the split no longer hold. */
+  readonly isRetracted?: boolean;
+  /** An event time that no unread record of the poll precedes. Without one, the watermark waits for the poll to end. */
+  readonly unreadFromMs?: number;
+  readonly skippedRows: number;
+  /** The last few of them. */
+  readonly skipSamples?: readonly SkipSample[];
+  /** The place and the cause, if `skipFailed` passed over a record in this piece. */
+  readonly skipNote?: string;
+  /** When its records reached the source, as far as the source can tell. */
+  readonly arrivedMs?: number;
+  /** Of this poll, for progress. */
+  readonly bytesDone: number;
+  readonly bytesTotal: number;
+}
+
+export interface SourceReader {
+  /**
+   * What the source holds now, beyond all pieces yielded before. The caller may pause, or stop and poll again.
+   * Given the positions of another reader of the table, it reads only their splits, and no further than they are.
+   * If the poll `isAwaited`, as by a FLUSH, it takes more time to be sure of what it finds.
+   */
+  poll(until?: ReadonlyMap<string, Position>, isAwaited?: boolean): AsyncIterable<SourcePiece>;
+  /** Whether a poll has run to its end and nothing more will come. */
+  readonly ended: boolean;
+  /** Of a reader that `follows`: whether it would have ended otherwise. */
+  readonly isAtEnd?: boolean;
+  /** Of a source whose splits grow side by side, as of the last piece. Each then has a watermark of its own. */
+  readonly partitions?: Partitions;
+  /** After a poll: resolves when another may find something, or the reader is closed. It never fails. */
+  awaitInput?(): Promise<void>;
+  /** Whether a poll may find something, at much less cost than one. It never fails. */
+  hasNews?(): boolean;
+  /** Every piece yielded so far has been committed. It may be called again with nothing new, and never fails. */
+  committed?(): void;
+  close(): Promise<void>;
+}
+
+/** Input that was already read has changed, so its readers must start again from nothing. */
+export class SourceReplacedError extends Error {
+  override readonly name: string = "SourceReplacedError";
+}
