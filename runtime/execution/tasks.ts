@@ -8,7 +8,6 @@ import type { Semantics } from "../../core/types/semantics.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { Position, SourceSummary } from "../connectors/connector/source.ts";
 import { ChunkDecoder, type ChunkTask, type DecodedChunk, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
-import { Scans } from "../connectors/filesystem/decoding/shared-scan.ts";
 import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
 import { encodeParquet } from "../parquet/writer.ts";
 import { type Compaction, compact } from "../storage/compaction.ts";
@@ -80,7 +79,7 @@ export interface Tasks {
 }
 
 export function createTasks(world: Machine, sideWorkers: readonly Worker[] = []): Tasks {
-  const machine = { ...world, sideWorkers, scans: new Scans(sideWorkers) };
+  const machine = { ...world, sideWorkers };
   const jobs = new Map<string, JobRunner>();
   const snapshots = new SnapshotRunner(machine);
   const spentKernels: Kernel[] = [];

@@ -1,5 +1,4 @@
 import type { PathRules } from "../connectors/connector/connector.ts";
-import type { Scans } from "../connectors/filesystem/decoding/shared-scan.ts";
 import type { UserFunctions } from "../functions/user-functions.ts";
 import type { Worker } from "../workers/worker.ts";
 import type { Clock } from "./clock.ts";
@@ -11,7 +10,6 @@ export interface Machine {
   readonly clock: Clock;
   readonly paths: PathRules;
   readonly functions?: UserFunctions;
-  /** On a worker: the threads that may decode and encode for it, and what its readers of files share. */
+  /** On a worker: the threads that may decode and encode for it. */
   readonly sideWorkers?: readonly Worker[];
-  readonly scans?: Scans;
 }

@@ -2,7 +2,7 @@ import type { TableSchema } from "../../../core/plan/table-schema.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
 import type { Clock } from "../../system/clock.ts";
 import type { Disk } from "../../system/disk.ts";
-import type { Scans } from "../filesystem/decoding/shared-scan.ts";
+import type { Worker } from "../../workers/worker.ts";
 
 export type Options = Readonly<Record<string, string>>;
 
@@ -33,5 +33,6 @@ export interface ConnectorContext extends Semantics {
   readonly disk: Disk;
   readonly clock: Clock;
   readonly paths: PathRules;
-  readonly scans?: Scans;
+  /** On a worker, the threads that may decode for it. All readers of that worker are given the same array. */
+  readonly sideWorkers?: readonly Worker[];
 }

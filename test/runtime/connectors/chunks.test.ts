@@ -3,7 +3,6 @@ import { appendFileSync, mkdirSync, renameSync, rmSync, writeFileSync } from "no
 import { batchOf, valuesOf } from "../../../core/batch/values.ts";
 import { BIGINT, INT, notNull, STRING } from "../../../core/types/sql-type.ts";
 import { tryClaim } from "../../../runtime/connectors/filesystem/decoding/chunk.ts";
-import { Scans } from "../../../runtime/connectors/filesystem/decoding/shared-scan.ts";
 import { CHUNK_BYTES } from "../../../runtime/connectors/filesystem/decoding/text-rows.ts";
 import { openSource } from "../../../runtime/execution/io/open-source.ts";
 import { encodeParquet } from "../../../runtime/parquet/writer.ts";
@@ -66,7 +65,7 @@ function source(files, options, sideWorkers = []) {
     };
     return { ...handle, read };
   };
-  const machine = { disk: { ...systemDisk, open }, clock: systemClock, paths: PATHS, scans: new Scans(sideWorkers) };
+  const machine = { disk: { ...systemDisk, open }, clock: systemClock, paths: PATHS, sideWorkers };
   const reader = (columns = [0], positions = new Map()) => {
     const reading = { table, read: { relation, columns, hints: [] }, snapshot: false, positions, timeZone: "UTC" };
     const opened = openSource({ ...machine, kernel: newKernel() }, reading);

@@ -7,7 +7,7 @@ import { comparePlaces, type FilePosition } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import { type Chunk, ChunkDecoder } from "./chunk.ts";
 import type { FilePiece, FileRows } from "./file-rows.ts";
-import { type ScanReader, Scans, type SharedScan } from "./shared-scan.ts";
+import { joinScan, type ScanReader, type SharedScan } from "./shared-scan.ts";
 
 /** The files that will be read next, from their starts. */
 export type LaterFiles = () => Iterable<ListedFile>;
@@ -29,7 +29,7 @@ export class ChunkReader {
   ) {
     const decoding = { table, read, ...semanticsOf(context) };
     this.#member = { decoding, decoder: new ChunkDecoder(kernel, context), wants };
-    this.#scan = (context.scans ?? new Scans([])).join(this.#member, snapshot);
+    this.#scan = joinScan(this.#member, context.sideWorkers ?? [], snapshot);
   }
 
   /** As `FileRows.read`. Without `later`, there is too little to read to ask other threads for help. */

@@ -40,26 +40,16 @@ interface Entry extends ChunkTask {
 const MOST_AHEAD = 32;
 const LEAST_AHEAD = 2;
 
-/** The scans of one thread's jobs. */
-export class Scans {
-  readonly #scans = new Set<SharedScan>();
+/** The scans of each worker's jobs, by that worker's side workers. */
+const scansByWorker = new WeakMap<readonly Worker[], Set<SharedScan>>();
 
-  constructor(private readonly sideWorkers: readonly Worker[]) {}
-
-  /** A reader that is `alone` neither widens the columns of others nor makes them keep anything. */
-  join(reader: ScanReader, isAlone: boolean): SharedScan {
-    const known = isAlone ? undefined : [...this.#scans].find((scan) => scan.suits(reader));
-    const scan = known ?? this.#newScan();
-    if (!isAlone) this.#scans.add(scan);
-    scan.readers.add(reader);
-    return scan;
-  }
-
-  /** A closure made in `join` would keep the first reader, and so its job's state, for as long as the scan lasts. */
-  #newScan(): SharedScan {
-    const scan: SharedScan = new SharedScan(this.sideWorkers, () => this.#scans.delete(scan));
-    return scan;
-  }
+/** A reader that is alone neither widens the columns of others nor makes them keep anything. */
+export function joinScan(reader: ScanReader, sideWorkers: readonly Worker[], isAlone: boolean): SharedScan {
+  const scans = isAlone ? new Set<SharedScan>() : scansByWorker.getOrInsert(sideWorkers, new Set());
+  const scan = scans.values().find((known) => known.suits(reader)) ?? new SharedScan(sideWorkers, scans);
+  scans.add(scan);
+  scan.readers.add(reader);
+  return scan;
 }
 
 export class SharedScan {
@@ -71,7 +61,7 @@ export class SharedScan {
 
   constructor(
     private readonly sideWorkers: readonly Worker[],
-    private readonly onEmpty: () => void,
+    private readonly siblings: Set<SharedScan>,
   ) {}
 
   suits(reader: ScanReader): boolean {
@@ -88,7 +78,7 @@ export class SharedScan {
   leave(reader: ScanReader): void {
     this.readers.delete(reader);
     this.#sweep();
-    if (this.readers.size === 0) this.onEmpty();
+    if (this.readers.size === 0) this.siblings.delete(this);
   }
 
   /** The chunk with the reader's own columns. `upcoming` are those that other threads should start on. */
