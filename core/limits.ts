@@ -3,8 +3,7 @@
  * given them when it starts.
  */
 import { didYouMean, type Span, UserError } from "./errors.ts";
-import { parseDuration } from "./types/duration.ts";
-import { parseByteSize, printByteSize } from "./types/size.ts";
+import { parseByteSize, parseDuration, printByteSize } from "./units.ts";
 
 const UNITS = {
   bytes: { parse: parseByteSize, print: printByteSize },

@@ -3,7 +3,8 @@ import { type Batch, pickColumns } from "../batch/batch.ts";
 import { sliceBatch } from "../batch/reshape.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { ascending, runStarts, sortRows } from "../kernel/sort.ts";
+import { runStarts, sortRows } from "../kernel/sort.ts";
+import { ascending } from "../types/sort-key.ts";
 
 export interface Bucketing {
   readonly algorithm: "HASH" | "RANGE";

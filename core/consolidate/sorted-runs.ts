@@ -7,7 +7,8 @@ import { concatBatches, sliceBatch } from "../batch/reshape.ts";
 import { buildColumn, cellReader } from "../batch/values.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { ascending, runStarts, sortRows } from "../kernel/sort.ts";
+import { runStarts, sortRows } from "../kernel/sort.ts";
+import { ascending } from "../types/sort-key.ts";
 import { BOOLEAN, isFloating } from "../types/sql-type.ts";
 import { compareValues, type Row } from "../types/value.ts";
 

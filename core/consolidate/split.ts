@@ -3,7 +3,8 @@ import { sliceBatch } from "../batch/reshape.ts";
 import { cellReader } from "../batch/values.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { ascending, runStarts, sortRows } from "../kernel/sort.ts";
+import { runStarts, sortRows } from "../kernel/sort.ts";
+import { ascending } from "../types/sort-key.ts";
 import type { Row } from "../types/value.ts";
 
 /** The batch's rows, in their order, grouped by their values in `columns`. */

@@ -8,12 +8,13 @@
 import type { Batch } from "../batch/batch.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import type { Kernel } from "../kernel/kernel.ts";
+import type { StateTable } from "../kernel/state-table.ts";
 import { inputsOf, nodesOf, type Plan } from "../plan/nodes.ts";
 import { relationReads } from "../plan/reads.ts";
 import type { RelationRead } from "../plan/relation.ts";
 import { canShare, hasPosition, replayStart } from "../plan/state-reuse.ts";
 import { semanticsOf } from "../types/semantics.ts";
-import { type Operator, type OperatorContext, type StateSize, type StateTable, sizeOf } from "./operator/operator.ts";
+import { type Operator, type OperatorContext, type StateSize, sizeOf } from "./operator/operator.ts";
 import { Registers } from "./operator/registers.ts";
 import { createOperator } from "./operators.ts";
 import { withForgetting } from "./time/forgetting.ts";

@@ -2,7 +2,7 @@
 import { type Kernel, KernelMemoryError } from "../kernel/kernel.ts";
 import { limit, pastLimit } from "../limits.ts";
 import { describeOperator } from "../plan/explain.ts";
-import { printByteSize } from "../types/size.ts";
+import { printByteSize } from "../units.ts";
 import type { Dataflow, LargestState } from "./dataflow.ts";
 
 /** A hash index that doubles can add two thirds to the memory at once. */

@@ -8,7 +8,6 @@ import { pick } from "../batch/selection.ts";
 import { columnOf } from "../batch/values.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { type Filter, type Project, typesOf } from "../plan/nodes.ts";
 import { columnRef, type Expr } from "../types/expression.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import { Compiler } from "./compiler.ts";
@@ -49,23 +48,23 @@ export class Evaluator {
   }
 }
 
-/** Filters and projections in a row. A filter only narrows the scope, so no row is copied before the end. */
+/** A filter is its predicate, and a projection is its expressions. */
+type Link = Expr | readonly Expr[];
+
+/** Evaluates a run of filters and projections. A filter only narrows the scope, so no row is copied before the end. */
 export class ChainEvaluator {
   readonly #links: readonly (Step | readonly Step[])[];
-  readonly #types: readonly SqlType[];
   readonly #outputs: readonly Step[];
 
   constructor(
-    links: readonly (Filter | Project)[],
+    links: readonly Link[],
+    private readonly outputTypes: readonly SqlType[],
     private readonly kernel: Kernel,
     context: FunctionContext,
   ) {
     const compiler = new Compiler(context);
-    this.#links = links.map((link) =>
-      link.kind === "filter" ? compiler.compile(link.predicate) : compiler.project(link.exprs),
-    );
-    this.#types = typesOf(links[links.length - 1]);
-    this.#outputs = this.#types.map((type, index) => compiler.compile(columnRef(index, type)));
+    this.#links = links.map((link) => ("kind" in link ? compiler.compile(link) : compiler.project(link)));
+    this.#outputs = outputTypes.map((type, index) => compiler.compile(columnRef(index, type)));
   }
 
   /** Undefined if no row passes. */
@@ -86,7 +85,7 @@ export class ChainEvaluator {
     const { weights } = scope.batch;
     return {
       length: this.kernel.wasm.countRows(scope.rows),
-      columns: this.#outputs.map((step, index) => charged(scope.columnOf(step, this.#types[index]))),
+      columns: this.#outputs.map((step, index) => charged(scope.columnOf(step, this.outputTypes[index]))),
       weights: weights && pick(weights, scope.listRows()),
     };
   }

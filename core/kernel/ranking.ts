@@ -1,10 +1,19 @@
-import type { Rank } from "../plan/nodes.ts";
+import type { SortKey } from "../types/sort-key.ts";
 import type { Kernel } from "./kernel.ts";
 import type { RowIndex } from "./row-index.ts";
 import { getCounts, type Slots } from "./slots.ts";
 
 /** In the order of `assembly/order/ranking.ts`. */
-const RANKINGS: readonly Rank["ranking"][] = ["ROW_NUMBER", "RANK", "DENSE_RANK"];
+const RANKINGS = ["ROW_NUMBER", "RANK", "DENSE_RANK"] as const;
+
+export type Ranking = (typeof RANKINGS)[number];
+
+export interface RankRule {
+  readonly ranking: Ranking;
+  readonly order: readonly SortKey[];
+  /** The last rank that is wanted, or null for all. */
+  readonly last: number | null;
+}
 
 export interface Ranked {
   /** The rows up to the last rank, group after group. */
@@ -16,12 +25,7 @@ export interface Ranked {
 }
 
 /** Ranks the leading rows of groups of an index whose order starts with the rule's. The rest cost nothing. */
-export function rankGroups(
-  kernel: Kernel,
-  index: RowIndex,
-  groups: Slots,
-  { ranking, order, last }: Pick<Rank, "ranking" | "order" | "last">,
-): Ranked {
+export function rankGroups(kernel: Kernel, index: RowIndex, groups: Slots, { ranking, order, last }: RankRule): Ranked {
   const firsts = index.first(groups);
   const rule = [RANKINGS.indexOf(ranking), order.length, last ?? Infinity] as const;
   return kernel.call(() => {

@@ -13,14 +13,14 @@ import { type Batch, type Column, pickColumns } from "../batch/batch.ts";
 import { sliceBatch } from "../batch/reshape.ts";
 import { cellReader, constantColumn } from "../batch/values.ts";
 import { widestRow } from "../batch/width.ts";
-import type { StateTable } from "../dataflow/operator/operator.ts";
-import type { SortKey } from "../plan/nodes.ts";
 import { physicalOf } from "../types/physical.ts";
+import type { SortKey } from "../types/sort-key.ts";
+import { ascending } from "../types/sort-key.ts";
 import { BIGINT, type SqlType } from "../types/sql-type.ts";
 import type { Address, Kernel } from "./kernel.ts";
 import { RowIndex } from "./row-index.ts";
 import { getCounts, getList, type Keys, NO_KEY, putList, putOrder, type Slots, splitSlots } from "./slots.ts";
-import { ascending } from "./sort.ts";
+import type { StateTable } from "./state-table.ts";
 
 export interface StoreShape {
   readonly types: readonly SqlType[];

@@ -1,6 +1,6 @@
 /** What the row store's calls share: arrays of slot ids, and the kernel's lists (see `assembly/state/layout.ts`). */
 import { BATCH_ROWS, type Batch } from "../batch/batch.ts";
-import type { SortKey } from "../plan/nodes.ts";
+import type { SortKey } from "../types/sort-key.ts";
 import type { Address, Kernel } from "./kernel.ts";
 
 /** Ids of rows in a store. An id is never negative, holds until its row is removed, and may then be reused. */

@@ -1,7 +1,9 @@
 /** Ordering rows as `compareValues` does, by way of keys whose bytes sort as the rows do. */
+
 import type { Batch, Column } from "../batch/batch.ts";
 import { buildColumn, cellReader } from "../batch/values.ts";
-import type { SortKey } from "../plan/nodes.ts";
+import type { SortKey } from "../types/sort-key.ts";
+import { ascending } from "../types/sort-key.ts";
 import { BYTES, isNested } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
 import type { Address, Kernel } from "./kernel.ts";
@@ -9,10 +11,6 @@ import type { Address, Kernel } from "./kernel.ts";
 /** The flags of `assembly/order/keys.ts`. */
 const DESCENDING = 1;
 const NULLS_FIRST = 2;
-
-export function ascending(columns: readonly number[]): SortKey[] {
-  return columns.map((column) => ({ column, descending: false, nullsFirst: true }));
-}
 
 /** The numbers of the rows, in order. Rows that tie keep their order. */
 export function sortRows(kernel: Kernel, batch: Batch, order: readonly SortKey[]): Int32Array {

@@ -1,5 +1,6 @@
 /** Constructors for plan nodes. Each works out the node's output fields from its inputs. */
 
+import type { AggregateCall, AggregateName } from "../functions/aggregates/call.ts";
 import { type ColumnRef, columnRef, type Expr } from "../types/expression.ts";
 import {
   BIGINT,
@@ -97,7 +98,7 @@ export function aggregate(input: N.Plan, settings: Settings<N.Aggregate>): N.Agg
 }
 
 /** A call with no DISTINCT, FILTER or order. */
-export function aggregateCall(name: N.AggregateName, args: readonly number[], type: SqlType): N.AggregateCall {
+export function aggregateCall(name: AggregateName, args: readonly number[], type: SqlType): AggregateCall {
   return { name, args, type, distinct: false, filter: null, order: [], keepNulls: false };
 }
 
@@ -174,7 +175,7 @@ function joinedFields(type: N.JoinType, left: N.Plan, right: N.Plan): readonly F
   ];
 }
 
-function aggregateField(input: N.Plan, call: N.AggregateCall): Field {
+function aggregateField(input: N.Plan, call: AggregateCall): Field {
   const args = call.args.map((index) => input.fields[index].name).join(", ") || "*";
   return { name: `${call.name}(${args})`, type: call.type };
 }

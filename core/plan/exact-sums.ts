@@ -4,23 +4,14 @@
  */
 
 import { describeExpr } from "../expression/describe.ts";
+import type { AggregateCall } from "../functions/aggregates/call.ts";
+import { INTEGER_TOTAL } from "../functions/aggregates/sums.ts";
 import { fitTo } from "../functions/calls/call.ts";
 import { SATURATED_PRECISION } from "../functions/operators/fitting.ts";
 import { columnRef, type Expr } from "../types/expression.ts";
-import { decimal, isInteger, MAX_DECIMAL_PRECISION, type SqlType, withNullable } from "../types/sql-type.ts";
+import { isInteger, type SqlType, withNullable } from "../types/sql-type.ts";
 import { sourceColumn } from "./lineage.ts";
-import type { Aggregate, AggregateCall, Over, Plan } from "./nodes.ts";
-
-/** No table has rows enough for a sum of integers to pass it. */
-export const INTEGER_TOTAL = decimal(MAX_DECIMAL_PRECISION, 0);
-
-/** A sum of up to 10^10 rows has at most this many digits more than its terms. */
-export const SUM_GROWTH_DIGITS = 10;
-
-/** Whether a sum of such terms could need more digits than a DECIMAL has. */
-export function canPassDecimal({ precision }: { readonly precision: number }): boolean {
-  return precision + SUM_GROWTH_DIGITS > MAX_DECIMAL_PRECISION;
-}
+import type { Aggregate, Over, Plan } from "./nodes.ts";
 
 export interface ExactSums<Node> {
   /** Its sums have types that hold any result. It keeps the same state as the given node. */

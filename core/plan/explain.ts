@@ -1,16 +1,16 @@
 /** A plan as text: an operator to a line, above its inputs, with the state that it keeps in a job. */
 import { describeExpr, describeValue } from "../expression/describe.ts";
-import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../types/calendar.ts";
+import type { AggregateCall } from "../functions/aggregates/call.ts";
 import type { Expr } from "../types/expression.ts";
+import type { SortKey } from "../types/sort-key.ts";
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../units.ts";
 import {
-  type AggregateCall,
   type FrameBound,
   type Horizon,
   inputsOf,
   type Join,
   type OverCall,
   type Plan,
-  type SortKey,
   type TemporalJoin,
 } from "./nodes.ts";
 import { corrects, isAppendOnly } from "./properties.ts";

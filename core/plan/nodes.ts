@@ -6,7 +6,10 @@
  */
 
 import { spend } from "../effort.ts";
+import type { AggregateCall } from "../functions/aggregates/call.ts";
+import type { Ranking, RankRule } from "../kernel/ranking.ts";
 import type { Expr } from "../types/expression.ts";
+import type { SortKey } from "../types/sort-key.ts";
 import type { Field, SqlType } from "../types/sql-type.ts";
 import type { Row, Value } from "../types/value.ts";
 import type { Relation } from "./relation.ts";
@@ -58,12 +61,6 @@ export interface Horizon {
   /** The column is local wall-clock time while the watermark is an instant: a window over TIMESTAMP_LTZ. */
   readonly local: boolean;
   readonly onLate?: OnLate;
-}
-
-export interface SortKey {
-  readonly column: number;
-  readonly descending: boolean;
-  readonly nullsFirst: boolean;
 }
 
 export interface Scan extends Node {
@@ -145,43 +142,6 @@ export interface Normalize extends Unary {
   readonly ttlMs?: number;
 }
 
-/** The aggregates left after lowering: AVG and the variance family are sums, counts and a projection. */
-export type AggregateName =
-  | "COUNT"
-  | "SUM"
-  /** Σ(x − mean)² of DOUBLEs. */
-  | "SPREAD"
-  | "MIN"
-  | "MAX"
-  | "SINGLE_VALUE"
-  | "FIRST_VALUE"
-  | "LAST_VALUE"
-  | "LISTAGG"
-  | "ARRAY_AGG"
-  | "COLLECT"
-  | "PERCENTILE"
-  | "JSON_ARRAYAGG"
-  | "JSON_OBJECTAGG";
-
-export interface AggregateCall {
-  readonly name: AggregateName;
-  /** None for COUNT(*). The JSON aggregates take their value as JSON text, after the key if there is one. */
-  readonly args: readonly number[];
-  /** A SUM has its argument's kind, and its scale if DECIMAL. Or it has a type that holds any sum: see `exact-sums.ts`. */
-  readonly type: SqlType;
-  readonly distinct: boolean;
-  /** A BOOLEAN column: only the rows where it is TRUE count. */
-  readonly filter: number | null;
-  /** The order in which an order-sensitive aggregate sees its rows; by default, their number. */
-  readonly order: readonly SortKey[];
-  /** Whether NULL values count, for the aggregates that have the choice. */
-  readonly keepNulls: boolean;
-  /** LISTAGG's. */
-  readonly separator?: string;
-  /** PERCENTILE gives an array, with a result for each of these. Its arguments are a value and how often it counts. */
-  readonly fractions?: readonly number[];
-}
-
 /** Output: the keys, then the calls. With no keys there is always one row. */
 export interface Aggregate extends Unary {
   readonly kind: "aggregate";
@@ -246,13 +206,10 @@ export interface Sort extends Unary {
  * Top-N and deduplication: the rows whose rank in their partition is from `first` to `last`, counting from 1.
  * Rows that tie on `order` are ordered by their other columns. Output: the input, then the BIGINT rank if asked.
  */
-export interface Rank extends Unary {
+export interface Rank extends Unary, RankRule {
   readonly kind: "rank";
-  readonly ranking: "ROW_NUMBER" | "RANK" | "DENSE_RANK";
   readonly partition: readonly number[];
-  readonly order: readonly SortKey[];
   readonly first: number;
-  readonly last: number | null;
   readonly emitsRank: boolean;
   /** On a partition column; as for Aggregate. */
   readonly closes?: Horizon;
@@ -271,7 +228,7 @@ export interface Frame {
 
 export type OverCall =
   | { readonly kind: "aggregate"; readonly call: AggregateCall; readonly frame: Frame }
-  | { readonly kind: "rank"; readonly name: Rank["ranking"] | "PERCENT_RANK" | "CUME_DIST" }
+  | { readonly kind: "rank"; readonly name: Ranking | "PERCENT_RANK" | "CUME_DIST" }
   | { readonly kind: "ntile"; readonly buckets: number }
   /** LAG (a negative distance) and LEAD. */
   | {

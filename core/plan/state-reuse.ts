@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import { volatilityOf } from "../functions/calls/call.ts";
 import { inputsOf, nodesOf, type Plan } from "./nodes.ts";
 import { isAppendOnly } from "./properties.ts";
-import { exprsOf, rewriteUp } from "./rewrite/traverse.ts";
+import { exprsOf, rewriteUp } from "./traverse.ts";
 
 /** VALUES counts, as it remembers having emitted its rows. */
 function isStateful({ kind }: Plan): boolean {

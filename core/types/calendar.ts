@@ -1,9 +1,7 @@
 /** The proleptic Gregorian calendar, over days and milliseconds since 1970. It knows no time zone. */
 
-export const MS_PER_SECOND = 1000;
-export const MS_PER_MINUTE = 60_000;
-export const MS_PER_HOUR = 3_600_000;
-export const MS_PER_DAY = 86_400_000;
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../units.ts";
+
 /** The units of a fixed length, longest first. */
 export const MS_PER_UNIT = {
   WEEK: 7 * MS_PER_DAY,

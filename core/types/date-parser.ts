@@ -1,14 +1,7 @@
 /** Reads text by a Java date pattern. The modern dialect is strict; the legacy one takes almost anything. */
-import {
-  daysFromCivil,
-  daysInMonth,
-  isoWeekday,
-  MS_PER_DAY,
-  MS_PER_HOUR,
-  MS_PER_MINUTE,
-  MS_PER_SECOND,
-  nanosFromMs,
-} from "./calendar.ts";
+
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../units.ts";
+import { daysFromCivil, daysInMonth, isoWeekday, nanosFromMs } from "./calendar.ts";
 import {
   type Dialect,
   isWord,

@@ -3,17 +3,8 @@
  * letters: `java.time`'s for timestamps, and `SimpleDateFormat`'s, here called legacy, for seconds and strings.
  */
 import { UserError } from "../errors.ts";
-import {
-  type CivilDate,
-  civilFromDays,
-  dayOfYear,
-  floorMod,
-  isoWeekday,
-  MS_PER_DAY,
-  MS_PER_HOUR,
-  MS_PER_MINUTE,
-  MS_PER_SECOND,
-} from "./calendar.ts";
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../units.ts";
+import { type CivilDate, civilFromDays, dayOfYear, floorMod, isoWeekday } from "./calendar.ts";
 import { zeroPadded } from "./temporal-text.ts";
 import { formatOffset, type TimeZone } from "./time-zone.ts";
 

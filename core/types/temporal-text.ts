@@ -1,13 +1,11 @@
 /** Dates and times as CAST prints and reads them. The parsers give undefined for text that is no such value. */
+
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../units.ts";
 import {
   civilFromDays,
   daysFromCivil,
   daysInMonth,
   floorMod,
-  MS_PER_DAY,
-  MS_PER_HOUR,
-  MS_PER_MINUTE,
-  MS_PER_SECOND,
   msFromNanos,
   nanoOfSecond,
   nanosFromMs,

@@ -1,7 +1,8 @@
 /** Values as text and text as values, exactly as CAST to and from STRING. */
 import { charge, checkValueSize } from "../allowance.ts";
 import { UserError } from "../errors.ts";
-import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND, truncateNanos } from "./calendar.ts";
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../units.ts";
+import { truncateNanos } from "./calendar.ts";
 import { formatDecimal, parseDecimal } from "./decimal.ts";
 import { INT, type IntegerKind, type SqlType, typeName, withNullable } from "./sql-type.ts";
 import {

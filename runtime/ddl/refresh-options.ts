@@ -1,11 +1,11 @@
 /** The options of a materialized table that steer its refreshes. */
 import { UserError } from "../../core/errors.ts";
 import { OptionReader } from "../../core/formats/format/option-reader.ts";
-import { MS_PER_MINUTE, MS_PER_SECOND } from "../../core/types/calendar.ts";
 import { compileFormatter, splitPattern } from "../../core/types/date-pattern.ts";
 import { parseValue } from "../../core/types/text.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
 import type { Value } from "../../core/types/value.ts";
+import { MS_PER_MINUTE, MS_PER_SECOND } from "../../core/units.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
 import { isEngineOption } from "../jobs/flink/options.ts";
 import { RETENTION_KEY } from "./retention.ts";

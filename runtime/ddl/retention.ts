@@ -2,7 +2,7 @@
 import { OptionReader } from "../../core/formats/format/option-reader.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import { onlyAppends } from "../../core/plan/state-reuse.ts";
-import { parseDuration } from "../../core/types/duration.ts";
+import { parseDuration } from "../../core/units.ts";
 import type { Table } from "../catalog/definitions.ts";
 
 export const RETENTION_KEY = "retention.time";

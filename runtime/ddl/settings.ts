@@ -2,9 +2,9 @@
 
 import { didYouMean } from "../../core/errors.ts";
 import { OptionReader } from "../../core/formats/format/option-reader.ts";
-import { MS_PER_HOUR, MS_PER_MINUTE } from "../../core/types/calendar.ts";
 import { LOSSY_VALUES, LOSSY_VALUES_KEY, type Semantics } from "../../core/types/semantics.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
+import { MS_PER_HOUR, MS_PER_MINUTE } from "../../core/units.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { durationOption } from "../connectors/connector/options.ts";
 

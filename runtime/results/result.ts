@@ -1,7 +1,7 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import { rowsOf } from "../../core/batch/values.ts";
-import type { SortKey } from "../../core/plan/nodes.ts";
 import type { Statement } from "../../core/sql/ast-statement.ts";
+import type { SortKey } from "../../core/types/sort-key.ts";
 import { type Field, typeName } from "../../core/types/sql-type.ts";
 import { type Cell, cellOf } from "./cells.ts";
 

@@ -4,7 +4,7 @@ import { nodesOf, type Plan, type Scan } from "../../core/plan/nodes.ts";
 import { ROWTIME } from "../../core/plan/relation.ts";
 import { clockColumns } from "../../core/plan/rewrite/clock-values.ts";
 import { forgets } from "../../core/plan/rewrite/state-ttl.ts";
-import { exprsOf } from "../../core/plan/rewrite/traverse.ts";
+import { exprsOf } from "../../core/plan/traverse.ts";
 import { type Expr, subexpressions } from "../../core/types/expression.ts";
 import type { Program, Source } from "../catalog/jobs.ts";
 

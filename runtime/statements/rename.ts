@@ -3,7 +3,7 @@
 import { UserError } from "../../core/errors.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
-import { rewriteUp } from "../../core/plan/rewrite/traverse.ts";
+import { rewriteUp } from "../../core/plan/traverse.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import { unparsedQuery } from "../../core/sql/print/unparsed.ts";
 import type { Catalog } from "../catalog/catalog.ts";

@@ -6,11 +6,12 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import { batchOf, constantColumn } from "../../core/batch/values.ts";
 import { occupy } from "../../core/limits.ts";
-import type { Plan, SortKey } from "../../core/plan/nodes.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
 import { uniqueKeys } from "../../core/plan/properties.ts";
-import { rewriteUp } from "../../core/plan/rewrite/traverse.ts";
+import { rewriteUp } from "../../core/plan/traverse.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
+import type { SortKey } from "../../core/types/sort-key.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
 import { type Program, storedInputs } from "../catalog/jobs.ts";
 import type { ConnectorTable } from "../connectors/connector/connector.ts";

@@ -1,4 +1,4 @@
-import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE } from "../../core/types/calendar.ts";
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE } from "../../core/units.ts";
 
 const KB = 1024;
 const MB = 1024 * KB;

@@ -10,12 +10,13 @@ import { charge, REFERENCE_BYTES } from "../../allowance.ts";
 import { isValid } from "../../batch/batch.ts";
 import { columnOf, constantColumn, rowsOf } from "../../batch/values.ts";
 import { reducing } from "../../expression/meter.ts";
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { createReducer, reducerInput } from "../../functions/aggregates/reducers.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { putOrder } from "../../kernel/slots.ts";
-import { ascending } from "../../kernel/sort.ts";
-import type { AggregateCall, SortKey } from "../../plan/nodes.ts";
 import { Physical, physicalOf } from "../../types/physical.ts";
+import type { SortKey } from "../../types/sort-key.ts";
+import { ascending } from "../../types/sort-key.ts";
 import { BOOLEAN, isNested } from "../../types/sql-type.ts";
 import { inSqlOrder } from "../operator/sql-order.ts";
 import {

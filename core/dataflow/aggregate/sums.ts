@@ -3,12 +3,12 @@ import { type Column, isValid } from "../../batch/batch.ts";
 import { integersOf } from "../../batch/integers.ts";
 import { buildColumn, cellReader, columnOf } from "../../batch/values.ts";
 import { columnOver, doublesOf } from "../../batch/views.ts";
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { ExactSum } from "../../functions/aggregates/exact-sum.ts";
 import { SPREAD_TERMS, spreadOf } from "../../functions/aggregates/spread.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { getList, type Slots } from "../../kernel/slots.ts";
-import type { AggregateCall } from "../../plan/nodes.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import { widthOf } from "../../types/physical.ts";
 import {

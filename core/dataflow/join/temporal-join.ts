@@ -20,13 +20,14 @@ import { rowsPerBatch } from "../../batch/width.ts";
 import { gatherBatch, gatherColumns } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
+import type { StateTable } from "../../kernel/state-table.ts";
 import { type TemporalJoin, typesOf } from "../../plan/nodes.ts";
 import { isAppendOnly, readsUpserts } from "../../plan/properties.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import { byTime, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
 import { countLateRows } from "../operator/horizon.ts";
-import type { IsLoading, Operator, OperatorContext, StateTable } from "../operator/operator.ts";
+import type { IsLoading, Operator, OperatorContext } from "../operator/operator.ts";
 import { weighted } from "../operator/weights.ts";
 import { Versions } from "./versions.ts";
 

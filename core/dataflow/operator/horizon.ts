@@ -5,8 +5,8 @@ import { millisecondsOf } from "../../batch/times.ts";
 import { UserError } from "../../errors.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import type { Horizon, OnLate } from "../../plan/nodes.ts";
-import { MS_PER_DAY, MS_PER_MINUTE } from "../../types/calendar.ts";
 import { type TimeZone, timeZoneOf } from "../../types/time-zone.ts";
+import { MS_PER_DAY, MS_PER_MINUTE } from "../../units.ts";
 import type { OperatorContext } from "./operator.ts";
 
 /** A row that is no further behind the watermark is merely out of order. One that is may be the first of a backfill. */

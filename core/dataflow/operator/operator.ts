@@ -2,6 +2,7 @@ import type { Batch } from "../../batch/batch.ts";
 import type { UserError } from "../../errors.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
+import type { StateTable } from "../../kernel/state-table.ts";
 import type { TimeCheck } from "../../plan/nodes.ts";
 
 /**
@@ -49,16 +50,6 @@ export function sizeOf({ state = {} }: Operator): StateSize {
 
 /** Whether an input is in the middle of a backlog, so that only some of the rows that it holds have come. */
 export type IsLoading = (port: number) => boolean;
-
-/** A keyed table of typed rows: never hashes, addresses or memory images, so that a later release can read it. */
-export interface StateTable {
-  /** After a flush: the rows written (weight +1) and removed (-1) since the last checkpoint, or all rows if `whole`. */
-  checkpoint(whole: boolean): Iterable<Batch>;
-  /** Takes the batches of a whole checkpoint and of every later one, in order. */
-  restore(batch: Batch): void;
-  readonly rowCount: number;
-  readonly bytes: number;
-}
 
 export interface NullTimes extends Pick<TimeCheck, "relations"> {
   readonly cause: string;

@@ -1,7 +1,7 @@
 import type { Batch } from "../../batch/batch.ts";
 import { batchOf, rowsOf } from "../../batch/values.ts";
+import type { StateTable } from "../../kernel/state-table.ts";
 import { DOUBLE, STRING } from "../../types/sql-type.ts";
-import type { StateTable } from "./operator.ts";
 
 /** A few named numbers that survive a restart, such as a counter or a watermark. */
 export class Registers implements StateTable {

@@ -4,8 +4,9 @@ import type { Kernel } from "../../kernel/kernel.ts";
 import type { Walked } from "../../kernel/row-index.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots } from "../../kernel/slots.ts";
-import { ascending, sortRows } from "../../kernel/sort.ts";
-import type { SortKey } from "../../plan/nodes.ts";
+import { sortRows } from "../../kernel/sort.ts";
+import type { SortKey } from "../../types/sort-key.ts";
+import { ascending } from "../../types/sort-key.ts";
 import { INT, isNested } from "../../types/sql-type.ts";
 
 /** Whether an index on `order` has it right. It orders nested values by their bytes, which SQL does not. */

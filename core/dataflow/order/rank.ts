@@ -15,14 +15,16 @@ import { type Ranked, rankGroups } from "../../kernel/ranking.ts";
 import type { RowIndex } from "../../kernel/row-index.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
-import { ascending, sortableColumn } from "../../kernel/sort.ts";
-import { type Rank, type SortKey, typesOf } from "../../plan/nodes.ts";
+import { sortableColumn } from "../../kernel/sort.ts";
+import type { StateTable } from "../../kernel/state-table.ts";
+import { type Rank, typesOf } from "../../plan/nodes.ts";
 import { corrects, isAppendOnly } from "../../plan/properties.ts";
+import { ascending, type SortKey } from "../../types/sort-key.ts";
 import { BYTES, DOUBLE, INT, isNested } from "../../types/sql-type.ts";
 import { Consolidator } from "../operator/consolidator.ts";
 import { byTime, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
 import { closedUpToMs, closingWatermarkMs, dropLateRows } from "../operator/horizon.ts";
-import type { Operator, OperatorContext, StateTable } from "../operator/operator.ts";
+import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { weighted } from "../operator/weights.ts";
 
 /** Within a commit, rows beyond the last rank are dropped whenever the state has doubled and grown by this many. */

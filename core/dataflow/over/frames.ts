@@ -1,10 +1,13 @@
 /** The results of OVER calls for a stretch of one partition, each call in one pass. */
 import { charge, sizeOf } from "../../allowance.ts";
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { createReducer, reducerInput, resumableOf } from "../../functions/aggregates/reducers.ts";
-import type { AggregateCall, Frame, FrameBound, OverCall, SortKey } from "../../plan/nodes.ts";
-import { MS_PER_DAY, NANOS_PER_MS } from "../../types/calendar.ts";
+import type { Frame, FrameBound, OverCall } from "../../plan/nodes.ts";
+import { NANOS_PER_MS } from "../../types/calendar.ts";
+import type { SortKey } from "../../types/sort-key.ts";
 import { BIGINT, isTimestamp, rowOf, type SqlType } from "../../types/sql-type.ts";
 import { compareValues, type Row, type Value } from "../../types/value.ts";
+import { MS_PER_DAY } from "../../units.ts";
 
 /** Rows in order, each copy of a row apart, that run to the end of their partition. */
 export interface Stretch {

@@ -4,7 +4,7 @@
  */
 import type { Batch } from "../../batch/batch.ts";
 import { ChainEvaluator, EvaluationError } from "../../expression/evaluator.ts";
-import type { Filter, Plan, Project } from "../../plan/nodes.ts";
+import { type Filter, type Plan, type Project, typesOf } from "../../plan/nodes.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { Slicer } from "../operator/slicer.ts";
 import { createFilter } from "./filter.ts";
@@ -21,7 +21,8 @@ export function createChain(last: Filter | Project, context: OperatorContext): O
     link.kind === "filter" ? createFilter(link, context) : createProject(link, context),
   );
   if (links.length === 1) return operators[0];
-  const evaluator = new ChainEvaluator(links, context.kernel, context);
+  const exprs = links.map((link) => (link.kind === "filter" ? link.predicate : link.exprs));
+  const evaluator = new ChainEvaluator(exprs, typesOf(last), context.kernel, context);
   const slicer = new Slicer(context);
 
   function* linkByLink(batch: Batch, link = 0): Iterable<Batch> {

@@ -4,8 +4,8 @@ import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import type { Slots } from "../../kernel/slots.ts";
-import { ascending } from "../../kernel/sort.ts";
 import { type Session, typesOf } from "../../plan/nodes.ts";
+import { ascending } from "../../types/sort-key.ts";
 import { scanUpTo } from "../operator/expiry.ts";
 import { weighted } from "../operator/weights.ts";
 

@@ -9,7 +9,7 @@ import { type Batch, weightAt } from "../../batch/batch.ts";
 import { millisecondsOf } from "../../batch/times.ts";
 import { limit } from "../../limits.ts";
 import type { Horizon, Plan } from "../../plan/nodes.ts";
-import { MS_PER_MINUTE } from "../../types/calendar.ts";
+import { MS_PER_MINUTE } from "../../units.ts";
 import { closedUpToMs, DISORDER_MS } from "../operator/horizon.ts";
 import { type Operator, type OperatorContext, sizeOf } from "../operator/operator.ts";
 import { Registers } from "../operator/registers.ts";

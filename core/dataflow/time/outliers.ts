@@ -6,7 +6,7 @@
  *
  * State, in the dataflow's registers: those counts and extremes.
  */
-import { MS_PER_DAY } from "../../types/calendar.ts";
+import { MS_PER_DAY } from "../../units.ts";
 import type { Registers } from "../operator/registers.ts";
 
 /** So many different times are too many to be mistakes, however far apart they are. */

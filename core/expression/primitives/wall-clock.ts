@@ -1,8 +1,9 @@
 /** Dates and timestamps of either kind as wall-clock microseconds since 1970, in which the calendar is computed. */
 import type { Address, Kernel } from "../../kernel/kernel.ts";
-import { daysFromCivil, MS_PER_DAY } from "../../types/calendar.ts";
+import { daysFromCivil } from "../../types/calendar.ts";
 import { isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { type TimeZone, timeZoneOf } from "../../types/time-zone.ts";
+import { MS_PER_DAY } from "../../units.ts";
 import { combineWith, Operator } from "./numbers.ts";
 import { chain, DECLINED, type Primitive } from "./primitive.ts";
 import { VectorType, vectorTypeOf } from "./vector-type.ts";

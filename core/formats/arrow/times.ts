@@ -2,11 +2,12 @@
 import * as arrow from "apache-arrow";
 import type { Column } from "../../batch/batch.ts";
 import { buildColumn, cellReader } from "../../batch/values.ts";
-import { MS_PER_DAY, NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
+import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
 import { formatDecimal } from "../../types/decimal.ts";
 import { widthOf } from "../../types/physical.ts";
 import { isString, type SqlType, type TypeOf } from "../../types/sql-type.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
+import { MS_PER_DAY } from "../../units.ts";
 import { fixedBytes, flatColumn } from "./buffers.ts";
 import { type Rescaling, rangeOfWidth, shift } from "./integers.ts";
 import { rescaled } from "./numbers.ts";

@@ -3,7 +3,7 @@
  * written out as text and read by the rules of the text formats, so that it fails or is rounded as it would be there.
  */
 import { isUtf8 } from "node:buffer";
-import { MS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
+import { NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
 import { fitDecimal } from "../../types/decimal.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import {
@@ -23,6 +23,7 @@ import {
 } from "../../types/sql-type.ts";
 import { formatValue, INTEGER_BITS, truncateTime } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
+import { MS_PER_DAY } from "../../units.ts";
 import { isPlausible, specialTime } from "../cdc/debezium-times.ts";
 import { decimalText, MAX_SCALE, unscaledOf } from "../format/binary-decimals.ts";
 import { BadValue, plainSpelling, type Spelling } from "../format/spelling.ts";

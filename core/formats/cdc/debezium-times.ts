@@ -1,8 +1,10 @@
 /** Debezium's spellings of times: counts of a unit, times of day in UTC, and Postgres's infinities. */
-import { MS_PER_DAY, NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
+
+import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
 import { isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { truncateTime } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
+import { MS_PER_DAY } from "../../units.ts";
 import type { OptionReader } from "../format/option-reader.ts";
 import { BadValue, type Spelling } from "../format/spelling.ts";
 import type { Json } from "../json/parser.ts";

@@ -1,15 +1,9 @@
 /** Dates and times as files spell them. Each function throws a BadValue for text that is not one. */
-import {
-  daysFromCivil,
-  daysInMonth,
-  MS_PER_DAY,
-  MS_PER_MINUTE,
-  nanosFromMs,
-  truncateNanos,
-} from "../../types/calendar.ts";
+import { daysFromCivil, daysInMonth, nanosFromMs, truncateNanos } from "../../types/calendar.ts";
 import type { TypeOf } from "../../types/sql-type.ts";
 import { truncateTime } from "../../types/text.ts";
 import type { TimeZone } from "../../types/time-zone.ts";
+import { MS_PER_DAY, MS_PER_MINUTE } from "../../units.ts";
 import { BadValue, inexact, type Spelling } from "../format/spelling.ts";
 
 const DATE_AND_REST = /^(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:([T ])(.+))?$/i;

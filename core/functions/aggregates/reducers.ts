@@ -3,7 +3,6 @@
  * the front, so a frame that slides over a partition costs linear time. GROUP BY uses those that the kernel lacks.
  */
 import { UserError } from "../../errors.ts";
-import type { AggregateCall } from "../../plan/nodes.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import {
   arrayOf,
@@ -16,6 +15,7 @@ import {
 } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import { compareValues, identityOf, type Row, type Value } from "../../types/value.ts";
+import type { AggregateCall } from "./call.ts";
 import { ExactSum } from "./exact-sum.ts";
 import { SPREAD_TERMS, spreadOf } from "./spread.ts";
 

@@ -1,7 +1,6 @@
 /** The functions of many rows: their documentation, their type rules, and how each lowers to a plan's primitives. */
 
 import { UserError } from "../../errors.ts";
-import type { AggregateName } from "../../plan/nodes.ts";
 import { type Expr, literal } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import {
@@ -21,6 +20,7 @@ import {
 import type { Value } from "../../types/value.ts";
 import { call, castTo } from "../calls/call.ts";
 import type { VarianceName } from "../operators/exact-moments.ts";
+import type { AggregateName } from "./call.ts";
 import { average, count, orZero, sum, variance } from "./sums.ts";
 
 export interface PrimitiveOptions {

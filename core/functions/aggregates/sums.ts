@@ -1,4 +1,3 @@
-import { canPassDecimal, INTEGER_TOTAL } from "../../plan/exact-sums.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import { type Expr, literal } from "../../types/expression.ts";
 import {
@@ -17,6 +16,17 @@ import {
 import { call, castTo, fitTo, internalCall } from "../calls/call.ts";
 import { VARIANCES, type VarianceName } from "../operators/exact-moments.ts";
 import type { AggregateUse } from "./registry.ts";
+
+/** No table has rows enough for a sum of integers to pass it. */
+export const INTEGER_TOTAL = decimal(MAX_DECIMAL_PRECISION, 0);
+
+/** A sum of up to 10^10 rows has at most this many digits more than its terms. */
+export const SUM_GROWTH_DIGITS = 10;
+
+/** Whether a sum of such terms could need more digits than a DECIMAL has. */
+export function canPassDecimal({ precision }: { readonly precision: number }): boolean {
+  return precision + SUM_GROWTH_DIGITS > MAX_DECIMAL_PRECISION;
+}
 
 const MIN_AVERAGE_SCALE = 6;
 const NULL = literal(null, NULL_TYPE);

@@ -1,7 +1,8 @@
-import { floorMod, MS_PER_DAY, MS_PER_SECOND, nanosFromMs } from "../../types/calendar.ts";
+import { floorMod, nanosFromMs } from "../../types/calendar.ts";
 import { DATE, notNull, type SqlType, time, timestamp, timestampLtz } from "../../types/sql-type.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import type { Value } from "../../types/value.ts";
+import { MS_PER_DAY, MS_PER_SECOND } from "../../units.ts";
 import type { ScalarFunction } from "../definition.ts";
 import { define } from "./define.ts";
 

@@ -1,13 +1,6 @@
 /** Functions between times, their text and their Unix numbers. */
 import { UserError } from "../../errors.ts";
-import {
-  MS_PER_DAY,
-  MS_PER_SECOND,
-  msFromNanos,
-  nanoOfSecond,
-  nanosFromMs,
-  truncateNanos,
-} from "../../types/calendar.ts";
+import { msFromNanos, nanoOfSecond, nanosFromMs, truncateNanos } from "../../types/calendar.ts";
 import { compileLegacyParser, compileParser } from "../../types/date-parser.ts";
 import { compileFormatter, compileLegacyFormatter } from "../../types/date-pattern.ts";
 import { powerOfTen } from "../../types/decimal.ts";
@@ -24,6 +17,7 @@ import {
 } from "../../types/sql-type.ts";
 import { parseDate, parseTimestamp } from "../../types/temporal-text.ts";
 import { findTimeZone, type TimeZone, timeZoneOf } from "../../types/time-zone.ts";
+import { MS_PER_DAY, MS_PER_SECOND } from "../../units.ts";
 import type { FunctionContext, ScalarFunction } from "../definition.ts";
 import {
   accepting,

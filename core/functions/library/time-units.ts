@@ -8,10 +8,6 @@ import {
   daysFromCivil,
   floorMod,
   isoWeekday,
-  MS_PER_DAY,
-  MS_PER_HOUR,
-  MS_PER_MINUTE,
-  MS_PER_SECOND,
   MS_PER_UNIT,
   msFromNanos,
   nanoOfSecond,
@@ -30,6 +26,7 @@ import {
   timestamp,
 } from "../../types/sql-type.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
+import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../../units.ts";
 import type { ScalarFunction } from "../definition.ts";
 import { fitInteger } from "../overflow.ts";
 import {

@@ -2,7 +2,7 @@
 
 import { UserError } from "../../errors.ts";
 import { LimitError } from "../../limits.ts";
-import { floorMod, MS_PER_DAY, msFromNanos, nanosFromMs, truncateNanos } from "../../types/calendar.ts";
+import { floorMod, msFromNanos, nanosFromMs, truncateNanos } from "../../types/calendar.ts";
 import { childTypes, digitsOf } from "../../types/coercion.ts";
 import { formatDecimal, parseDecimal, powerOfTen, rescale } from "../../types/decimal.ts";
 import type { Call } from "../../types/expression.ts";
@@ -34,6 +34,7 @@ import {
 } from "../../types/text.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import type { Row, Value } from "../../types/value.ts";
+import { MS_PER_DAY } from "../../units.ts";
 import type { FunctionContext, RowFunction, ScalarFunction } from "../definition.ts";
 import { canPassInteger, fitDigits, fitFloat, fitInteger, refuseLoss } from "../overflow.ts";
 

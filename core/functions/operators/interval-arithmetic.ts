@@ -1,7 +1,7 @@
 /** Intervals with each other, with numbers, and with dates and times. As in Flink, the time zone plays no part. */
 
 import { UserError } from "../../errors.ts";
-import { addMonths, addMonthsToMs, floorMod, MS_PER_DAY, msFromNanos, nanosFromMs } from "../../types/calendar.ts";
+import { addMonths, addMonthsToMs, floorMod, msFromNanos, nanosFromMs } from "../../types/calendar.ts";
 import type { Call } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import {
@@ -15,6 +15,7 @@ import {
   type SqlType,
 } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
+import { MS_PER_DAY } from "../../units.ts";
 import type { RowFunction, Signature } from "../definition.ts";
 import { refuseLoss } from "../overflow.ts";
 

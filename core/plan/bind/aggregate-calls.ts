@@ -1,11 +1,11 @@
 /** Lowers written aggregate calls to the primitive calls of one Aggregate or Over node. */
 import { at, UserError } from "../../errors.ts";
+import type { AggregateCall, AggregateName } from "../../functions/aggregates/call.ts";
 import type { AggregateFunction, AggregateUse, PrimitiveOptions } from "../../functions/aggregates/registry.ts";
 import { call, canFail } from "../../functions/calls/call.ts";
 import type { FunctionCall } from "../../sql/ast-expression.ts";
 import { columnRef, type Expr, literal } from "../../types/expression.ts";
 import { NULL_TYPE, type SqlType, typeName, withNullable } from "../../types/sql-type.ts";
-import type { AggregateCall, AggregateName } from "../nodes.ts";
 import { type Deferred, sortKeys } from "./algebra.ts";
 import type { Clause } from "./environment.ts";
 import { bindCondition, bindExpression, orderingOf } from "./expressions.ts";

@@ -1,8 +1,11 @@
 /** The relational operators, over rows that may be correlated with an enclosing query. */
+
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { allOf, call } from "../../functions/calls/call.ts";
 import { type ColumnRef, conjuncts, type Expr, renumberColumns } from "../../types/expression.ts";
+import type { SortKey } from "../../types/sort-key.ts";
 import * as build from "../build.ts";
-import type { AggregateCall, Join, JoinType, OverCall, SortKey, Unnest } from "../nodes.ts";
+import type { Join, JoinType, OverCall, Unnest } from "../nodes.ts";
 import { compute, type Grouped, localize, overCopies, prepareGroups, sameValue, unpadded } from "./correlation.ts";
 import { asNullable, type Ordering, outerIds, place, positionOf, type Rows, refsOf, rowsOf, stacked } from "./rows.ts";
 

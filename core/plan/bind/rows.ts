@@ -5,9 +5,10 @@
 
 import { spend } from "../../effort.ts";
 import { type ColumnRef, columnRef, columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
+import type { SortKey } from "../../types/sort-key.ts";
 import { typeName, withNullable } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import type { Plan, SortKey } from "../nodes.ts";
+import type { Plan } from "../nodes.ts";
 
 /** Spelling a node out costs as much as visiting this many. */
 const FINGERPRINT_STEPS = 10;

@@ -1,12 +1,12 @@
 /** UNION, INTERSECT and EXCEPT. All but UNION ALL group the rows of both sides, and count those of each. */
 import { UserError } from "../../errors.ts";
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { call, meetAs } from "../../functions/calls/call.ts";
 import type { Query, SetOperation } from "../../sql/ast-query.ts";
 import { commonType } from "../../types/coercion.ts";
 import { columnRef, type Expr, literal } from "../../types/expression.ts";
 import { BIGINT, BOOLEAN, notNull, type SqlType, typeName, withNullable } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import type { AggregateCall } from "../nodes.ts";
 import { aggregateRows, type Deferred, filterRows, unionRows } from "./algebra.ts";
 import { compute } from "./correlation.ts";
 import type { Environment } from "./environment.ts";

@@ -1,6 +1,6 @@
 import { at, didYouMean, UserError } from "../../errors.ts";
 import type { Hint, Option } from "../../sql/ast-query.ts";
-import { parseDuration } from "../../types/duration.ts";
+import { parseDuration } from "../../units.ts";
 import type { Scope } from "./scope.ts";
 
 /** A SELECT's STATE_TTL hints, which say how long a join or an aggregate keeps the rows of each named input. */

@@ -1,11 +1,11 @@
 /** Subqueries in expressions. Each is joined to the rows of its clause, and leaves an expression over the joined columns. */
 import { UserError } from "../../errors.ts";
+import type { AggregateName } from "../../functions/aggregates/call.ts";
 import { allOf, call } from "../../functions/calls/call.ts";
 import type { Comparison } from "../../sql/ast-expression.ts";
 import { type ColumnRef, columnRef, type Expr, literal } from "../../types/expression.ts";
 import { BOOLEAN, withNullable } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import type { AggregateName } from "../nodes.ts";
 import { aggregateRows, filterRows, joinRows } from "./algebra.ts";
 import { anyOf, compare, compareLists, valuesOf } from "./comparisons.ts";
 import { localize } from "./correlation.ts";

@@ -2,9 +2,10 @@
  * A named query that is used twice, or the rows from which a subquery takes its domain, is one subtree with
  * several consumers. Each gets a copy of its own, so the copies must agree on which of two tied rows comes first.
  */
+
+import { ordered } from "../arrival-order.ts";
 import * as build from "../build.ts";
 import { inputsOf, type Over, type OverCall, type Plan, type Rank, type Sort, withInputs } from "../nodes.ts";
-import { ordered } from "./arrival.ts";
 
 /** Within shared subtrees, arrival breaks the ties that could change a result. */
 export function withSharedTiesBroken(root: Plan): Plan {

@@ -3,11 +3,13 @@
  * values, or (a SUM of floats) round differently in DuckDB, and so are left to the dataflow.
  */
 
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
+import { canPassDecimal } from "../../functions/aggregates/sums.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import { isInteger, isString, MAX_DECIMAL_PRECISION, type SqlType } from "../../types/sql-type.ts";
 import { INTEGER_BITS } from "../../types/text.ts";
-import { canPassDecimal, sumText } from "../exact-sums.ts";
-import type { Aggregate, AggregateCall, Over } from "../nodes.ts";
+import { sumText } from "../exact-sums.ts";
+import type { Aggregate, Over } from "../nodes.ts";
 import { raiseSql } from "./overflow-sql.ts";
 import { castSql, columnName, isGroupable, isOrderable, keySql, wrappedSql } from "./representation.ts";
 

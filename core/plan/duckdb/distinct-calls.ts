@@ -5,7 +5,7 @@
 import { volatilityOf } from "../../functions/calls/call.ts";
 import * as build from "../build.ts";
 import { type Aggregate, nodesOf, type Plan, typesOf } from "../nodes.ts";
-import { exprsOf, rewriteUp } from "../rewrite/traverse.ts";
+import { exprsOf, rewriteUp } from "../traverse.ts";
 import { isListedAggregate } from "./aggregate-sql.ts";
 import { isGroupable } from "./representation.ts";
 

@@ -2,11 +2,13 @@
  * An aggregate in two steps. Staging a row costs more than adding it to a group in the kernel, so rows are first
  * combined in bounded memory, and DuckDB, which can spill, merges the partial groups.
  */
+
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
+import { SUM_GROWTH_DIGITS } from "../../functions/aggregates/sums.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import { type Field, isInteger, MAX_DECIMAL_PRECISION } from "../../types/sql-type.ts";
 import { aggregateCall } from "../build.ts";
-import { SUM_GROWTH_DIGITS } from "../exact-sums.ts";
-import type { Aggregate, AggregateCall, Plan } from "../nodes.ts";
+import type { Aggregate, Plan } from "../nodes.ts";
 
 /** For an aggregate that is on DuckDB's list. */
 export function isMergeable({ calls, input }: Aggregate): boolean {

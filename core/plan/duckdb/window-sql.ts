@@ -1,10 +1,11 @@
 /** Orders, ranks and OVER windows. Wherever single rows are told apart, the other columns break ties. */
 
-import { MS_PER_DAY } from "../../types/calendar.ts";
 import { widthOf } from "../../types/physical.ts";
 import type { LossyValues } from "../../types/semantics.ts";
+import type { SortKey } from "../../types/sort-key.ts";
 import { isInteger, isTimestamp, type SqlType } from "../../types/sql-type.ts";
-import { type Frame, type FrameBound, type Over, type OverCall, type Rank, type SortKey, typesOf } from "../nodes.ts";
+import { MS_PER_DAY } from "../../units.ts";
+import { type Frame, type FrameBound, type Over, type OverCall, type Rank, typesOf } from "../nodes.ts";
 import { aggregateSql, isListedAggregate } from "./aggregate-sql.ts";
 import { columnName, isGroupable, isOrderable, keySql } from "./representation.ts";
 

@@ -10,11 +10,11 @@ import type { Semantics } from "../../types/semantics.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { inputsOf, nodesOf, type Plan } from "../nodes.ts";
+import { exprsOf, mapExprs, mapInputs, rewriteUp } from "../traverse.ts";
 import { extractClockFilter, stretchOf } from "./clock-filters.ts";
 import { clockInputs, compares, isClock } from "./clock-values.ts";
 import { simplify } from "./simplify.ts";
 import { conditionOf, filtered, readsOnly, split, termsOf } from "./terms.ts";
-import { exprsOf, mapExprs, mapInputs, rewriteUp } from "./traverse.ts";
 import { WiderInputs } from "./wider-inputs.ts";
 
 /** What cannot be kept true is left as it was, for `checkClock`. */

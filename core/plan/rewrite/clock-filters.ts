@@ -4,7 +4,7 @@
  */
 import { call, castTo, volatilityOf } from "../../functions/calls/call.ts";
 import { MONTHS_IN } from "../../functions/library/time-units.ts";
-import { MS_PER_DAY, MS_PER_UNIT } from "../../types/calendar.ts";
+import { MS_PER_UNIT } from "../../types/calendar.ts";
 import { type Call, type Expr, literal } from "../../types/expression.ts";
 import {
   BIGINT,
@@ -19,6 +19,7 @@ import {
   timestamp,
   timestampLtz,
 } from "../../types/sql-type.ts";
+import { MS_PER_DAY } from "../../units.ts";
 import * as build from "../build.ts";
 import type { ClockFilter, Plan } from "../nodes.ts";
 import { type Comparison, comparisonsOf, filtered, isMovable, MIRRORED, split, termsOf } from "./terms.ts";

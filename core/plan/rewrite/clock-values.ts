@@ -9,8 +9,8 @@ import { type Call, columnsRead, type Expr, renumberColumns, replaceColumns } fr
 import * as build from "../build.ts";
 import { sourceColumn } from "../lineage.ts";
 import { type Aggregate, inputsOf, type Over, type Plan } from "../nodes.ts";
+import { exprsOf, mapExprs } from "../traverse.ts";
 import { rejectsNulls } from "./terms.ts";
-import { exprsOf, mapExprs } from "./traverse.ts";
 import { type Widened, WiderInputs } from "./wider-inputs.ts";
 
 export function isClock(expr: Expr): boolean {

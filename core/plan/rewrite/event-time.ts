@@ -7,9 +7,9 @@ import type { Expr } from "../../types/expression.ts";
 import { isTimestamp } from "../../types/sql-type.ts";
 import { type Horizon, type Join, nodesOf, type OnLate, type Plan } from "../nodes.ts";
 import { isAppendOnly } from "../properties.ts";
+import { rewriteUp } from "../traverse.ts";
 import { comparisonsOf, termsOf } from "./terms.ts";
 import { eventTime, isLocal, isTimedOnArrival, sameWindows, type TimeColumn, timeColumn } from "./time-columns.ts";
-import { rewriteUp } from "./traverse.ts";
 
 interface Closing {
   readonly horizon: Horizon;

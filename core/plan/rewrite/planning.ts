@@ -2,12 +2,14 @@
 
 import { bounded } from "../../effort.ts";
 import { FIXED_SEMANTICS, type Semantics } from "../../types/semantics.ts";
+import type { SortKey } from "../../types/sort-key.ts";
 import { typeName } from "../../types/sql-type.ts";
-import { ordered } from "../bind/arrival.ts";
+import { ordered } from "../arrival-order.ts";
 import * as build from "../build.ts";
-import { nodesOf, type Plan, type SortKey } from "../nodes.ts";
+import { nodesOf, type Plan } from "../nodes.ts";
 import { isAppendOnly, isUniqueOn } from "../properties.ts";
 import type { Relation } from "../relation.ts";
+import { rewriteUp } from "../traverse.ts";
 import { checkClock, followClock } from "./clock-comparisons.ts";
 import { inlineClockColumns } from "./clock-values.ts";
 import { checkEventTime, planEventTime } from "./event-time.ts";
@@ -21,7 +23,6 @@ import { withTtl } from "./state-ttl.ts";
 import { tidy } from "./tidy.ts";
 import { checkTimes } from "./time-checks.ts";
 import { timeColumn } from "./time-columns.ts";
-import { rewriteUp } from "./traverse.ts";
 
 export interface SnapshotSettings extends Semantics {
   /** The rows go to a table. A LIMIT then picks among ties as it does in a job, and a bare ORDER BY is dropped. */

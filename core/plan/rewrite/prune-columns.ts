@@ -1,20 +1,11 @@
 /** Drops the columns that nothing reads, so that decoders skip them and operators keep no state for them. */
 
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
+import type { SortKey } from "../../types/sort-key.ts";
 import * as build from "../build.ts";
-import type {
-  Aggregate,
-  AggregateCall,
-  Horizon,
-  Join,
-  Over,
-  OverCall,
-  Plan,
-  SortKey,
-  TemporalJoin,
-  UnaryPlan,
-} from "../nodes.ts";
-import { exprsOf, mapExprs } from "./traverse.ts";
+import type { Aggregate, Horizon, Join, Over, OverCall, Plan, TemporalJoin, UnaryPlan } from "../nodes.ts";
+import { exprsOf, mapExprs } from "../traverse.ts";
 
 /** Gives the new position of a column. */
 type Renumber = (column: number) => number;

@@ -11,13 +11,13 @@ import * as build from "../build.ts";
 import { sourceColumn } from "../lineage.ts";
 import { type Filter, type Join, type JoinType, nodesOf, type Plan, type Project, type UnaryPlan } from "../nodes.ts";
 import { uncheckedRelation } from "../properties.ts";
+import { mapInputs } from "../traverse.ts";
 import { keyOperands } from "./join-keys.ts";
 import { reorderJoins } from "./join-order.ts";
 import { overAsRank } from "./ranks.ts";
 import { canSink, nullScreensOf, screenOf } from "./screens.ts";
 import { simplify } from "./simplify.ts";
 import { comparisonsOf, conditionOf, filtered, isMovable, readsOnly, rejectsNulls, split, termsOf } from "./terms.ts";
-import { mapInputs } from "./traverse.ts";
 
 /** A term that passes a projection computes again what it reads. Through many, that could grow without bound. */
 const MAX_COPIED_NODES = 100;

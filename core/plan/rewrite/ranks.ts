@@ -4,8 +4,8 @@ import { type Expr, literal } from "../../types/expression.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import type { Over, Plan, Rank } from "../nodes.ts";
+import { mapInputs } from "../traverse.ts";
 import { comparisonsOf, split } from "./terms.ts";
-import { mapInputs } from "./traverse.ts";
 
 interface Range {
   readonly first: number;

@@ -7,8 +7,8 @@ import { type Call, conjuncts, type Expr, exprKey, literal } from "../../types/e
 import type { Semantics } from "../../types/semantics.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import type { Plan } from "../nodes.ts";
+import { mapExprs } from "../traverse.ts";
 import { isMovable } from "./terms.ts";
-import { mapExprs } from "./traverse.ts";
 
 /** A relation's event time is recognized by its form, so it must change as the projections over it do. */
 export function simplifyNode(node: Plan, semantics: Semantics): Plan {

@@ -9,7 +9,7 @@ import type { Expr } from "../../types/expression.ts";
 import * as build from "../build.ts";
 import { inputsOf, type Plan } from "../nodes.ts";
 import { isAppendOnly } from "../properties.ts";
-import { exprsOf, mapExprs } from "./traverse.ts";
+import { exprsOf, mapExprs } from "../traverse.ts";
 
 export function stabilizeValues(node: Plan): Plan {
   const volatile = exprsOf(node).filter((expr) => volatilityOf(expr));

@@ -1,6 +1,8 @@
 /** Gives a lifetime to the state that no watermark frees. A STATE_TTL hint has already set its own, and wins. */
+
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import * as build from "../build.ts";
-import { type Aggregate, type AggregateCall, nodesOf, type Plan } from "../nodes.ts";
+import { type Aggregate, nodesOf, type Plan } from "../nodes.ts";
 
 export function withTtl(node: Plan, ttlMs: number): Plan {
   // A key that was forgotten comes back as a plain insert, which is no duplicate: it replaces the table's row.

@@ -5,13 +5,14 @@
 
 import { compileExpr } from "../../expression/row-function.ts";
 import { call } from "../../functions/calls/call.ts";
-import { MS_PER_HOUR, nanosFromMs } from "../../types/calendar.ts";
+import { nanosFromMs } from "../../types/calendar.ts";
 import { splitPattern } from "../../types/date-pattern.ts";
 import { type ColumnRef, type Expr, literal, renumberColumns } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import { compareValues, type Value } from "../../types/value.ts";
+import { MS_PER_HOUR } from "../../units.ts";
 import * as build from "../build.ts";
 import type { Plan, Window } from "../nodes.ts";
 import { filtered, termsOf } from "./terms.ts";

@@ -6,7 +6,7 @@
 import { type Expr, renumberColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
 import { inputsOf, type Plan } from "../nodes.ts";
-import { mapExprs } from "./traverse.ts";
+import { mapExprs } from "../traverse.ts";
 
 interface Place {
   readonly port: number;

@@ -8,7 +8,7 @@ import { ROWTIME } from "../../../core/plan/relation.ts";
 import { staleComparison } from "../../../core/plan/rewrite/clock-comparisons.ts";
 import { checkTimes } from "../../../core/plan/rewrite/time-checks.ts";
 import { keepsLateRows } from "../../../core/plan/rewrite/time-columns.ts";
-import { rewriteUp } from "../../../core/plan/rewrite/traverse.ts";
+import { rewriteUp } from "../../../core/plan/traverse.ts";
 import type { Sqlite } from "../../system/disk.ts";
 import type { NewJob } from "../jobs.ts";
 import { fromJson, toJson } from "../plain-json.ts";

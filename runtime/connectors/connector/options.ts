@@ -1,6 +1,5 @@
 import type { OptionReader } from "../../../core/formats/format/option-reader.ts";
-import { parseDuration } from "../../../core/types/duration.ts";
-import { parseByteSize } from "../../../core/types/size.ts";
+import { parseByteSize, parseDuration } from "../../../core/units.ts";
 
 export function durationOption(options: OptionReader, name: string): number | undefined {
   return options.parsed(name, "a duration such as '500 ms', '10 s' or '1 h'", parseDuration);

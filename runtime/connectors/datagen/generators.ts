@@ -4,7 +4,7 @@ import { timestampColumn } from "../../../core/batch/times.ts";
 import { buildColumn, constantColumn, valuesOf } from "../../../core/batch/values.ts";
 import { UserError } from "../../../core/errors.ts";
 import type { OptionReader } from "../../../core/formats/format/option-reader.ts";
-import { floorMod, MS_PER_DAY } from "../../../core/types/calendar.ts";
+import { floorMod } from "../../../core/types/calendar.ts";
 import { powerOfTen } from "../../../core/types/decimal.ts";
 import {
   BIGINT,
@@ -24,6 +24,7 @@ import {
 import { INTEGER_BITS, truncateTime, tryParseValue } from "../../../core/types/text.ts";
 import type { TimeZone } from "../../../core/types/time-zone.ts";
 import { compareValues, type Value } from "../../../core/types/value.ts";
+import { MS_PER_DAY } from "../../../core/units.ts";
 import { durationOption } from "../connector/options.ts";
 import { Dice } from "./dice.ts";
 import { floatingColumn, integerSequence, randomBytes, randomIntegers, withNulls } from "./random-columns.ts";

@@ -2,7 +2,7 @@
 
 import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
 import { ROWTIME } from "../../../core/plan/relation.ts";
-import { exprsOf } from "../../../core/plan/rewrite/traverse.ts";
+import { exprsOf } from "../../../core/plan/traverse.ts";
 import type { Expression, IntervalLiteral } from "../../../core/sql/ast-expression.ts";
 import type { WindowTable } from "../../../core/sql/ast-query.ts";
 import { quoteString, words } from "../../../core/sql/print/text.ts";

@@ -5,7 +5,7 @@ import { columnOf, filter } from "../../../core/plan/build.ts";
 import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
 import { planSnapshot } from "../../../core/plan/rewrite/planning.ts";
 import { addTimeRanges } from "../../../core/plan/rewrite/time-ranges.ts";
-import { exprsOf, rewriteUp } from "../../../core/plan/rewrite/traverse.ts";
+import { exprsOf, rewriteUp } from "../../../core/plan/traverse.ts";
 import { type Expr, exprKey, literal } from "../../../core/types/expression.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import { compareValues } from "../../../core/types/value.ts";

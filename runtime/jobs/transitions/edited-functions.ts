@@ -5,7 +5,7 @@
 import { UnreachableError, UserError } from "../../../core/errors.ts";
 import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
-import { exprsOf } from "../../../core/plan/rewrite/traverse.ts";
+import { exprsOf } from "../../../core/plan/traverse.ts";
 import { type Call, subexpressions } from "../../../core/types/expression.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { StoredTable } from "../../catalog/definitions.ts";

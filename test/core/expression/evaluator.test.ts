@@ -66,6 +66,6 @@ test("in a chain, a call on a projected constant reads its column, though the sa
   const constant = literal("ab", T.STRING);
   const first = build.project(build.values([], []), [constant, call("UPPER", [constant])]);
   const second = build.project(first, [call("REVERSE", [call("UPPER", [build.columnOf(first, 0)])])]);
-  const { columns } = new ChainEvaluator([first, second], kernel, context).evaluate(batch);
+  const { columns } = new ChainEvaluator([first.exprs, second.exprs], [T.STRING], kernel, context).evaluate(batch);
   expect(valuesOf(columns[0])).toEqual(["BA", "BA", "BA", "BA"]);
 });

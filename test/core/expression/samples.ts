@@ -1,6 +1,7 @@
 // Seeded columns that mix everyday values with the edges of each type.
-import { daysFromCivil, MS_PER_DAY, truncateNanos } from "../../../core/types/calendar.ts";
+import { daysFromCivil, truncateNanos } from "../../../core/types/calendar.ts";
 import { INTEGER_BITS } from "../../../core/types/text.ts";
+import { MS_PER_DAY } from "../../../core/units.ts";
 
 export function seeded(seed) {
   let state = seed;

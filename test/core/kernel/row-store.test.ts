@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { batchOf, columnOf, rowsOf, valuesOf } from "../../../core/batch/values.ts";
 import { RowStore } from "../../../core/kernel/row-store.ts";
 import { concatSlots, NO_SLOT } from "../../../core/kernel/slots.ts";
-import { ascending } from "../../../core/kernel/sort.ts";
+import { ascending } from "../../../core/types/sort-key.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
 import { newKernel } from "../../../runtime/system/kernel-module.ts";

@@ -1,7 +1,8 @@
 import { expect, test } from "bun:test";
 import { batchOf } from "../../../core/batch/values.ts";
 import { gatherBatch } from "../../../core/kernel/gather.ts";
-import { ascending, runStarts, sortRows } from "../../../core/kernel/sort.ts";
+import { runStarts, sortRows } from "../../../core/kernel/sort.ts";
+import { ascending } from "../../../core/types/sort-key.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
 import { newKernel } from "../../../runtime/system/kernel-module.ts";

@@ -7,7 +7,8 @@ import { escapeFirst, escapePartition } from "../../../../core/formats/partition
 import { javaText } from "../../../../core/formats/text/java-text.ts";
 import { gatherBatch } from "../../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
-import { ascending, runStarts, sortRows } from "../../../../core/kernel/sort.ts";
+import { runStarts, sortRows } from "../../../../core/kernel/sort.ts";
+import { ascending } from "../../../../core/types/sort-key.ts";
 import { type Field, isBinary, isInterval, quoteName } from "../../../../core/types/sql-type.ts";
 import type { Row, Value } from "../../../../core/types/value.ts";
 import { CONTINUATION, isDefaultPartition } from "./partitions.ts";

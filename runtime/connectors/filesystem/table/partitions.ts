@@ -1,11 +1,11 @@
 /** The values that `key=value` folders give a file's rows. */
 
 import { UserError } from "../../../../core/errors.ts";
-import { partitionTest } from "../../../../core/expression/partition-test.ts";
 import { DecodeError } from "../../../../core/formats/format/format.ts";
 import { BadValue, type Spelling } from "../../../../core/formats/format/spelling.ts";
 import { escapePartition, unescapePartition } from "../../../../core/formats/partition-path.ts";
 import { checkedValue, textReader } from "../../../../core/formats/text/values.ts";
+import { partitionTest } from "../../../../core/plan/partition-pruning.ts";
 import type { RelationRead } from "../../../../core/plan/relation.ts";
 import { LOSSY_VALUES_KEY, type Semantics } from "../../../../core/types/semantics.ts";
 import { type Field, isBinary, quoteName } from "../../../../core/types/sql-type.ts";

@@ -1,9 +1,9 @@
 /** The options of a `filesystem` table that say how it is written. */
 import { UserError } from "../../../../core/errors.ts";
 import type { OptionReader } from "../../../../core/formats/format/option-reader.ts";
-import { MS_PER_MINUTE } from "../../../../core/types/calendar.ts";
 import { compileParser } from "../../../../core/types/date-parser.ts";
 import { findTimeZone, type TimeZone, timeZoneOf } from "../../../../core/types/time-zone.ts";
+import { MS_PER_MINUTE } from "../../../../core/units.ts";
 import { COMPRESSIONS, type Compression } from "../../../parquet/writer.ts";
 import { byteSizeOption, durationOption, ignoreParallelism } from "../../connector/options.ts";
 

@@ -1,9 +1,9 @@
 import { UserError } from "../errors.ts";
-import type { RelationRead } from "../plan/relation.ts";
+import { foldConstant } from "../expression/constant.ts";
 import { columnsRead, literal, replaceColumns } from "../types/expression.ts";
 import type { Semantics } from "../types/semantics.ts";
 import type { Value } from "../types/value.ts";
-import { foldConstant } from "./constant.ts";
+import type { RelationRead } from "./relation.ts";
 
 /** Returns a test of whether a partition, given its values by column name, can hold a row that the read wants. */
 export function partitionTest(

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { parseDuration } from "../../../core/types/duration.ts";
+import { parseDuration } from "../../core/units.ts";
 
 test.each([
   ["250", 250],

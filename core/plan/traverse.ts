@@ -1,5 +1,5 @@
-import type { Expr } from "../../types/expression.ts";
-import { inputsOf, type Plan, withInputs } from "../nodes.ts";
+import type { Expr } from "../types/expression.ts";
+import { inputsOf, type Plan, withInputs } from "./nodes.ts";
 
 export function mapInputs(node: Plan, rewrite: (input: Plan) => Plan): Plan {
   return withInputs(

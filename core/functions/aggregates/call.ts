@@ -1,0 +1,39 @@
+import type { SortKey } from "../../types/sort-key.ts";
+import type { SqlType } from "../../types/sql-type.ts";
+
+/** The aggregates left after lowering: AVG and the variance family are sums, counts and a projection. */
+export type AggregateName =
+  | "COUNT"
+  | "SUM"
+  /** Σ(x − mean)² of DOUBLEs. */
+  | "SPREAD"
+  | "MIN"
+  | "MAX"
+  | "SINGLE_VALUE"
+  | "FIRST_VALUE"
+  | "LAST_VALUE"
+  | "LISTAGG"
+  | "ARRAY_AGG"
+  | "COLLECT"
+  | "PERCENTILE"
+  | "JSON_ARRAYAGG"
+  | "JSON_OBJECTAGG";
+
+export interface AggregateCall {
+  readonly name: AggregateName;
+  /** None for COUNT(*). The JSON aggregates take their value as JSON text, after the key if there is one. */
+  readonly args: readonly number[];
+  /** A SUM has its argument's kind, and its scale if DECIMAL. Or it has a type that holds any sum: see `exact-sums.ts`. */
+  readonly type: SqlType;
+  readonly distinct: boolean;
+  /** A BOOLEAN column: only the rows where it is TRUE count. */
+  readonly filter: number | null;
+  /** The order in which an order-sensitive aggregate sees its rows; by default, their number. */
+  readonly order: readonly SortKey[];
+  /** Whether NULL values count, for the aggregates that have the choice. */
+  readonly keepNulls: boolean;
+  /** LISTAGG's. */
+  readonly separator?: string;
+  /** PERCENTILE gives an array, with a result for each of these. Its arguments are a value and how often it counts. */
+  readonly fractions?: readonly number[];
+}

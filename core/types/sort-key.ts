@@ -1,0 +1,9 @@
+export interface SortKey {
+  readonly column: number;
+  readonly descending: boolean;
+  readonly nullsFirst: boolean;
+}
+
+export function ascending(columns: readonly number[]): SortKey[] {
+  return columns.map((column) => ({ column, descending: false, nullsFirst: true }));
+}
