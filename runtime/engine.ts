@@ -13,6 +13,7 @@ import { hashOfToken, newToken } from "./access/tokens.ts";
 import { type AppliedChange, type ApplyOptions, applyFiles } from "./apply/apply.ts";
 import { newSession, type SqlFile } from "./apply/declarations.ts";
 import { Catalog } from "./catalog/catalog.ts";
+import { openCatalogFile } from "./catalog/catalog-file.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf } from "./catalog/definitions.ts";
 import type { Options } from "./connectors/connector/connector.ts";
 import type { Enricher } from "./ddl/freshness.ts";
@@ -26,13 +27,13 @@ import { OutsideScheduler } from "./jobs/full/outside-scheduler.ts";
 import { Supervisor } from "./jobs/supervisor.ts";
 import { FolderKeeper } from "./jobs/transitions/folder-keeper.ts";
 import { partitionSpecOf, type RefreshRequest, requestedRun, tickOf } from "./jobs/transitions/requested-runs.ts";
+import { FORMATS, finishMigration } from "./migrations/formats.ts";
 import type { Cell } from "./results/cells.ts";
 import { Storage } from "./services/storage.ts";
 import { Workers } from "./services/workers.ts";
 import { type ExecuteOptions, Session } from "./session/session.ts";
 import { type EngineParts, partsOf } from "./statements/context.ts";
 import { informationSchema } from "./statements/information-schema.ts";
-import { rebuildOutdatedPlans } from "./statements/outdated-plans.ts";
 import { uploadRows, writableTable } from "./statements/write.ts";
 import { newStartId } from "./storage/own-files.ts";
 import { ChangelogKeeper } from "./subscriptions/changelog-keeper.ts";
@@ -145,7 +146,7 @@ export class Engine {
       throw new UserError(`Cannot use ${dataDirectory} as the data directory: ${messageOf(error)}`);
     }
 
-    const catalog = new Catalog(dataDirectory, clock, disk);
+    const catalog = new Catalog(openCatalogFile(dataDirectory, disk, FORMATS), clock);
     catalog.functions = functions;
     const workers = new Workers(machine, !options.clock && !options.disk && typeof given !== "object");
     const { scheduler } = options;
@@ -178,9 +179,9 @@ export class Engine {
     try {
       makePrivate(dataDirectory, log);
       workers.warm();
-      await folders.start();
+      await finishMigration(services);
+      await folders.review();
       await services.storage.recover();
-      await rebuildOutdatedPlans(services);
       await supervisor.start();
       return engine;
     } catch (error) {

@@ -36,6 +36,7 @@ export const LAYERS = [
   "runtime/completion",
   "runtime/session",
   "runtime/apply",
+  "runtime/migrations",
   "runtime/integrity",
   "runtime/*",
 

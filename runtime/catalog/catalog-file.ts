@@ -1,7 +1,7 @@
 /** Opening the catalog's SQLite file: for the one process that owns it, or as a copy for one that only looks. */
 import { constants, Database } from "bun:sqlite";
 import { existsSync, readFileSync, statSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { messageOf, UserError } from "../../core/errors.ts";
 import { BACKUP_CATALOG, CATALOG_FILE, LOCK_FILE } from "../storage/layout.ts";
@@ -12,10 +12,9 @@ import { keepChecksums, renewChecksums } from "./checksums.ts";
 import { lockDirectory } from "./directory-lock.ts";
 import { type DirectoryIdentity, IDENTITY_QUERY } from "./identity.ts";
 import { describeLostCommits, lastCommitPath, readLastCommit, writeLastCommit } from "./last-commit.ts";
-import { FORMAT_VERSION, MIGRATIONS } from "./migrations/migrations.ts";
 import { Reserve } from "./reserve.ts";
 import { goOnFromEarlierCommit } from "./restored.ts";
-import { hasChecksums, requireSound, versionOf } from "./soundness.ts";
+import { damagedCatalog, findDamage, versionOf } from "./soundness.ts";
 
 /** Where SQLite's header says whether the file has a write-ahead log, which one in memory cannot have. */
 const JOURNAL_FLAGS = [18, 20] as const;
@@ -23,6 +22,14 @@ const NO_LOG = 1;
 
 // Bun keeps 20 statements prepared, and one step of a job runs more than that.
 Object.assign(Database, { MAX_QUERY_CACHE_SIZE: 256 });
+
+/** What opening a catalog needs to know of the format versions. The migrations, in a higher layer, provide it. */
+export interface Formats {
+  readonly current: number;
+  hasChecksums(version: number): boolean;
+  /** Converts a catalog to the current version, inside the caller's transaction. */
+  migrate(sqlite: Sqlite, from: number): void;
+}
 
 export interface CatalogFile {
   readonly path: string;
@@ -33,13 +40,13 @@ export interface CatalogFile {
   close(): void;
 }
 
-export function openCatalogFile(dataDirectory: string, disk: Disk): CatalogFile {
+export function openCatalogFile(dataDirectory: string, disk: Disk, formats: Formats): CatalogFile {
   const path = join(dataDirectory, CATALOG_FILE);
   return explaining(path, () => {
     using opened = new DisposableStack();
     const wasUsed = [LOCK_FILE, BACKUP_CATALOG].some((name) => existsSync(join(dataDirectory, name)));
     opened.use(lockDirectory(dataDirectory));
-    const reached = statSync(path, { throwIfNoEntry: false })?.size ? inspect(path) : undefined;
+    const reached = statSync(path, { throwIfNoEntry: false })?.size ? inspect(path, formats) : undefined;
     if (reached === undefined) {
       if (wasUsed) checkUnused(dataDirectory, disk);
       syncFolders(disk, [dataDirectory]);
@@ -51,12 +58,12 @@ export function openCatalogFile(dataDirectory: string, disk: Disk): CatalogFile 
     const reserve = new Reserve(disk, `${path}-reserve`);
     let sqlite: Sqlite;
     try {
-      sqlite = connect(path, disk);
+      sqlite = connect(path, disk, formats);
       reserve.fill();
     } catch (error) {
       if (!(explainFullDisk(error, path) instanceof DiskFullError)) throw error;
       using _room = reserve.release();
-      sqlite = connect(path, disk);
+      sqlite = connect(path, disk, formats);
     }
     opened.defer(() => sqlite.close());
     const witness = startWitness(sqlite, dataDirectory, disk);
@@ -65,13 +72,13 @@ export function openCatalogFile(dataDirectory: string, disk: Disk): CatalogFile 
   });
 }
 
-function connect(path: string, disk: Disk): Sqlite {
+function connect(path: string, disk: Disk, formats: Formats): Sqlite {
   const sqlite = disk.openDatabase?.(path) ?? new Database(path, { create: true, strict: true });
   try {
     sqlite.run("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON");
     // The savepoint of each commit would otherwise copy the pages that it changes to a temporary file.
     sqlite.run("PRAGMA temp_store = MEMORY");
-    migrate(sqlite, dirname(path));
+    migrate(sqlite, formats);
     keepChecksums(sqlite);
     return sqlite;
   } catch (error) {
@@ -114,23 +121,22 @@ export function catalogImage(path: string): Uint8Array {
 }
 
 /** In memory, and in today's format. `path` is for messages. */
-export function openCatalogImage(path: string, image: Uint8Array): CatalogFile {
+export function openCatalogImage(path: string, image: Uint8Array, formats: Formats): CatalogFile {
   return explaining(path, () => {
     if (image.length === 0) throw new Error("it is empty");
     const sqlite = inMemory(image);
-    checkVersion(path, versionOf(sqlite));
-    requireSound(path, sqlite);
-    migrate(sqlite, dirname(path));
+    requireUsable(path, sqlite, formats);
+    migrate(sqlite, formats);
     return { path, sqlite, close: () => sqlite.close() };
   });
 }
 
 /** The same catalog at the same format version, for a data directory that succeeds the one that was backed up. */
-export function asRestored(image: Uint8Array): Uint8Array {
+export function asRestored(image: Uint8Array, formats: Formats): Uint8Array {
   using sqlite = inMemory(image);
   goOnFromEarlierCommit(sqlite);
   // An older format takes its generation from the commit's number when it is migrated.
-  if (hasChecksums(sqlite)) {
+  if (formats.hasChecksums(versionOf(sqlite))) {
     sqlite.run("UPDATE identity SET generation = (SELECT number FROM commit_clock)");
     renewChecksums(sqlite);
   }
@@ -145,18 +151,16 @@ function inMemory(image: Uint8Array): Database {
  * Refuses a catalog that cannot be trusted, and returns its last commit; undefined if it is still empty. It changes no
  * byte, whereas an ordinary connection would rebuild the log's index, and move the log into the file.
  */
-function inspect(path: string): number | undefined {
+function inspect(path: string, formats: Formats): number | undefined {
   const unlocked = process.platform === "win32" ? "win32-none" : "unix-none";
   const flags = constants.SQLITE_OPEN_READONLY | constants.SQLITE_OPEN_URI;
   using sqlite = new Database(`${pathToFileURL(path)}?vfs=${unlocked}`, flags);
   sqlite.run("PRAGMA locking_mode = EXCLUSIVE");
-  const version = versionOf(sqlite);
-  if (version === 0) {
+  if (versionOf(sqlite) === 0) {
     if (sqlite.query("SELECT 1 FROM sqlite_schema").get()) throw new Error("it is another program's database");
     return undefined;
   }
-  checkVersion(path, version);
-  requireSound(path, sqlite);
+  requireUsable(path, sqlite, formats);
   return lastCommitOf(sqlite);
 }
 
@@ -164,11 +168,16 @@ function lastCommitOf(sqlite: Sqlite): number {
   return sqlite.query<{ number: number }, []>("SELECT number FROM commit_clock").all()[0].number;
 }
 
-function checkVersion(path: string, version: number): void {
-  if (version <= FORMAT_VERSION) return;
-  throw new UserError(
-    `${path} has format version ${version}, and this mtbin reads up to ${FORMAT_VERSION}. Use a newer mtbin.`,
-  );
+/** It must come before a migration, which would give any damage a valid checksum. */
+function requireUsable(path: string, sqlite: Sqlite, formats: Formats): void {
+  const version = versionOf(sqlite);
+  if (version > formats.current) {
+    throw new UserError(
+      `${path} has format version ${version}, and this mtbin reads up to ${formats.current}. Use a newer mtbin.`,
+    );
+  }
+  const sign = findDamage(sqlite, formats.hasChecksums(version));
+  if (sign) throw damagedCatalog(path, sign);
 }
 
 /** A new catalog would hide that the tables are lost. */
@@ -181,16 +190,13 @@ function checkUnused(dataDirectory: string, disk: Disk): void {
   );
 }
 
-function migrate(sqlite: Sqlite, dataDirectory: string): void {
-  const missing = MIGRATIONS.slice(versionOf(sqlite));
-  if (missing.length === 0) return;
+function migrate(sqlite: Sqlite, formats: Formats): void {
+  const version = versionOf(sqlite);
+  if (version === formats.current) return;
   sqlite.transaction(() => {
-    for (const step of missing.flat()) {
-      if (typeof step === "string") sqlite.run(step);
-      else step(sqlite, dataDirectory);
-    }
+    formats.migrate(sqlite, version);
     renewChecksums(sqlite);
-    sqlite.run(`PRAGMA user_version = ${FORMAT_VERSION}`);
+    sqlite.run(`PRAGMA user_version = ${formats.current}`);
   })();
 }
 

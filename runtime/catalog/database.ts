@@ -3,9 +3,9 @@ import type { SQLQueryBindings } from "bun:sqlite";
 import { messageOf } from "../../core/errors.ts";
 import { CATALOG_FILE } from "../storage/layout.ts";
 import type { Clock } from "../system/clock.ts";
-import { type Sqlite, systemDisk } from "../system/disk.ts";
+import type { Sqlite } from "../system/disk.ts";
 import { type DamagedError, DiskFullError, explainFullDisk } from "../system/disk-errors.ts";
-import { type CatalogFile, openCatalogFile } from "./catalog-file.ts";
+import type { CatalogFile } from "./catalog-file.ts";
 import { WRONG_CHECKSUM } from "./checksums.ts";
 import { fromJson } from "./plain-json.ts";
 import { damagedCatalog } from "./soundness.ts";
@@ -39,11 +39,10 @@ export class CatalogDatabase {
   #waiting: Waiting[] = [];
   #isInDoubt = false;
 
-  /** Over a data directory, which it takes for this process, or over a file that is open. */
-  constructor(source: string | CatalogFile, clock: Clock, disk = systemDisk) {
+  constructor(file: CatalogFile, clock: Clock) {
     this.#clock = clock;
-    this.#file = typeof source === "string" ? openCatalogFile(source, disk) : source;
-    this.#sqlite = this.#file.sqlite;
+    this.#file = file;
+    this.#sqlite = file.sqlite;
   }
 
   get lastCommit(): number {

@@ -25,15 +25,6 @@ export class Identity {
     return this.database.all<{ id: string }>("SELECT id FROM starts ORDER BY rowid").map(({ id }) => id);
   }
 
-  /** Those that published files in an older format version, and have not claimed them yet. */
-  unclaimedTables(): string[] {
-    return this.database.all<{ id: string }>("SELECT id FROM unclaimed_tables").map(({ id }) => id);
-  }
-
-  markClaimed(tableId: string): void {
-    this.database.run("DELETE FROM unclaimed_tables WHERE id = ?", tableId);
-  }
-
   /** Forgets the old starts, except those that wrote files which are still there. */
   addStart(id: string, inUse: ReadonlySet<string | undefined>): void {
     for (const old of this.startIds().slice(0, -KEPT_STARTS)) {

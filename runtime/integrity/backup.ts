@@ -3,6 +3,7 @@ import { isAbsolute, join, resolve } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
 import { asRestored } from "../catalog/catalog-file.ts";
 import { contains } from "../connectors/connector/paths.ts";
+import { FORMATS } from "../migrations/formats.ts";
 import { BACKUP_CATALOG, CATALOG_FILE } from "../storage/layout.ts";
 import { looksLikeStoredFile } from "../storage/own-files.ts";
 import { pathOf, type StoredBytes } from "../storage/stored-bytes.ts";
@@ -73,7 +74,7 @@ export function restore(folder: string, dataDirectory: string): Copied {
     }
     copy.write(file, bytes);
   }
-  copy.finishWith(CATALOG_FILE, asRestored(records.image));
+  copy.finishWith(CATALOG_FILE, asRestored(records.image, FORMATS));
   takeCatalogsOver(copy.path);
   return sizeOf(records);
 }

@@ -5,6 +5,7 @@ import { Catalog } from "../catalog/catalog.ts";
 import { catalogImage, openCatalogImage } from "../catalog/catalog-file.ts";
 import { fullName } from "../catalog/definitions.ts";
 import { describeLostCommits, readLastCommit } from "../catalog/last-commit.ts";
+import { FORMATS } from "../migrations/formats.ts";
 import { BACKUP_CATALOG, CATALOG_FILE } from "../storage/layout.ts";
 import { newStartId } from "../storage/own-files.ts";
 import { loadBytes, type StoredBytes } from "../storage/stored-bytes.ts";
@@ -62,7 +63,7 @@ export class Records implements Disposable {
     const catalogPath = join(dataDirectory, this.isBackup ? BACKUP_CATALOG : CATALOG_FILE);
     const last = readLastCommit(disk, dataDirectory);
     this.image = this.isBackup ? this.#backedUpImage() : catalogImage(catalogPath);
-    this.catalog = new Catalog(openCatalogImage(catalogPath, this.image), systemClock);
+    this.catalog = new Catalog(openCatalogImage(catalogPath, this.image, FORMATS), systemClock);
     const loss = describeLostCommits(dataDirectory, last, this.catalog.lastCommit);
     if (!loss) return;
     this.catalog.close();

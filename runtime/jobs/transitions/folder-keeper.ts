@@ -1,9 +1,8 @@
 /** Keeps the claims on folders in step with the catalog: each definition has its own, and those of the dropped are let go. */
 import { messageOf } from "../../../core/errors.ts";
-import { isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
+import type { MaterializedTable } from "../../catalog/definitions.ts";
 import type { Job } from "../../catalog/jobs.ts";
-import { filesPublishedBefore } from "../../catalog/migrations/published-before.ts";
-import { resolveUserPath, unwritable } from "../../connectors/connector/paths.ts";
+import { unwritable } from "../../connectors/connector/paths.ts";
 import { provideFolder } from "../../connectors/filesystem/sink/table-folder.ts";
 import { ownedFiles } from "../../connectors/filesystem/table/published-files.ts";
 import { placeOf } from "../../ddl/destinations.ts";
@@ -29,17 +28,7 @@ export class FolderKeeper {
 
   constructor(private readonly services: Services) {}
 
-  /** Before any job runs or any file is removed. */
-  async start(): Promise<void> {
-    const { catalog } = this.services;
-    const unclaimed = catalog.identity.unclaimedTables().flatMap((id) => catalog.objects.byId(id) ?? []);
-    for (const table of unclaimed.filter(isMaterialized)) {
-      await this.#attempt(table.options.path, () => this.#claimOlderFiles(table));
-    }
-    await this.review();
-  }
-
-  /** After definitions have changed. */
+  /** It runs at a start, before any job runs or any file is removed, and after definitions have changed. */
   async review(): Promise<void> {
     const { catalog } = this.services;
     const before = this.#kept;
@@ -49,16 +38,6 @@ export class FolderKeeper {
     for (const [key, one] of wanted) {
       if (!Bun.deepEquals(before.get(key), one)) await this.#attempt(one.path, () => this.#claim(one));
     }
-  }
-
-  /** If the folder is not there, a later start may have the right working directory or the disk that it lies on. */
-  async #claimOlderFiles(table: MaterializedTable): Promise<void> {
-    const { catalog, machine } = this.services;
-    const { disk, paths } = machine;
-    const root = resolveUserPath(table.options.path, paths, disk);
-    if (!disk.stat(root) || readClaim(disk, root, table.id)) return;
-    takeClaim(machine, root, tableClaimant(catalog, table), filesPublishedBefore(catalog, disk, table, root));
-    await catalog.commit(() => catalog.identity.markClaimed(table.id));
   }
 
   #claim({ claimant, path }: WrittenFolder): void {

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { dependsOnArrival } from "../../../runtime/statements/arrival-dependence.ts";
+import { dependsOnArrival } from "../../../runtime/migrations/format-3/arrival-dependence.ts";
 import { continuous } from "../../core/plan/rewrite/planned.ts";
 
 const behind = (connector) => ({ kind: "connector", table: { options: { connector } } });

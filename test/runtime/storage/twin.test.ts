@@ -8,6 +8,8 @@ import { call } from "../../../core/functions/calls/call.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import { INT, STRING } from "../../../core/types/sql-type.ts";
 import { Catalog } from "../../../runtime/catalog/catalog.ts";
+import { openCatalogFile } from "../../../runtime/catalog/catalog-file.ts";
+import { FORMATS } from "../../../runtime/migrations/formats.ts";
 import { Storage } from "../../../runtime/services/storage.ts";
 import { Workers } from "../../../runtime/services/workers.ts";
 import { newStartId } from "../../../runtime/storage/own-files.ts";
@@ -56,7 +58,7 @@ class Store {
   async restart() {
     this.context.paths.startId = newStartId();
     await this.close();
-    this.catalog = new Catalog(this.context.paths.dataDirectory, systemClock);
+    this.catalog = new Catalog(openCatalogFile(this.context.paths.dataDirectory, systemDisk, FORMATS), systemClock);
     this.workers = new Workers(this.context, false);
     this.storage = new Storage(this.catalog, this.context, this.workers, (_, message) => this.logged.push(message));
     await this.storage.recover();

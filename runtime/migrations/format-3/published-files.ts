@@ -1,17 +1,22 @@
 /**
- * Finds the files that a table published in format versions 1 and 2, which recorded none. It runs once, at the first
- * start after the migration, as only a start knows the working directory to which a path may be relative.
+ * Claims the files that a table published in formats 1 and 2, which recorded none. This is a follow-up because only a
+ * start knows the working directory to which a path may be relative.
  */
 import { join, posix } from "node:path";
+import { messageOf } from "../../../core/errors.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
+import { resolveUserPath } from "../../connectors/connector/paths.ts";
 import { folderOf } from "../../connectors/filesystem/table/partition-folders.ts";
 import { parsePartName, partTime, publishedEntries } from "../../connectors/filesystem/table/published-files.ts";
 import { type FileSettings, fileSettingsOf } from "../../connectors/filesystem/table/settings.ts";
+import { tableClaimant } from "../../ddl/written-folders.ts";
 import { isNamedByFlink } from "../../jobs/flink/file-names.ts";
 import { runsOnFlink } from "../../jobs/flink/options.ts";
+import { readClaim, takeClaim } from "../../storage/claims.ts";
 import type { Segment } from "../../storage/segment.ts";
-import type { Disk } from "../../system/disk.ts";
-import type { Catalog } from "../catalog.ts";
-import type { MaterializedTable } from "../definitions.ts";
+import type { Disk, Sqlite } from "../../system/disk.ts";
+import { type FollowUp, schedule } from "../frame/follow-up.ts";
 
 interface Part {
   readonly file: string;
@@ -22,7 +27,33 @@ interface Part {
   readonly modifiedMs: number;
 }
 
-export function filesPublishedBefore(catalog: Catalog, disk: Disk, table: MaterializedTable, root: string): string[] {
+export function findPublishers(sqlite: Sqlite): void {
+  const sql = `SELECT id FROM objects
+               WHERE json ->> '$.materialization' IS NOT NULL AND json ->> '$.options.connector' = 'filesystem'`;
+  for (const { id } of sqlite.query(sql).all() as { id: string }[]) schedule(sqlite, CLAIM_PUBLISHED_FILES, id);
+}
+
+export const CLAIM_PUBLISHED_FILES: FollowUp = {
+  name: "claim published files",
+  async run({ catalog, machine, log }, tableId, finish) {
+    const { disk, paths } = machine;
+    const table = catalog.objects.byId(tableId);
+    if (!table || !isMaterialized(table)) return finish();
+    try {
+      const root = resolveUserPath(table.options.path, paths, disk);
+      // If the folder is not there, a later start may have the right working directory, or the disk that it lies on.
+      if (!disk.stat(root)) return;
+      if (!readClaim(disk, root, table.id)) {
+        takeClaim(machine, root, tableClaimant(catalog, table), filesPublishedBefore(catalog, disk, table, root));
+      }
+      await finish();
+    } catch (error) {
+      log("warning", `Cannot claim '${table.options.path}'. ${messageOf(error)}`);
+    }
+  },
+};
+
+function filesPublishedBefore(catalog: Catalog, disk: Disk, table: MaterializedTable, root: string): string[] {
   const entries = publishedEntries(disk, root);
   if (runsOnFlink(table)) return entries.filter(isNamedByFlink);
   const { sink, startedMs = 0 } = catalog.jobs.writing(table.id).find(({ role }) => role === "publishes") ?? {};

@@ -1,12 +1,12 @@
 /** Whether building a table again from the same input could give other rows than its job has made. */
-import { volatilityOfCall } from "../../core/functions/calls/call.ts";
-import { nodesOf, type Plan, type Scan } from "../../core/plan/nodes.ts";
-import { ROWTIME } from "../../core/plan/relation.ts";
-import { clockColumns } from "../../core/plan/rewrite/clock-values.ts";
-import { forgets } from "../../core/plan/rewrite/state-ttl.ts";
-import { exprsOf } from "../../core/plan/traverse.ts";
-import { type Expr, subexpressions } from "../../core/types/expression.ts";
-import type { Program, Source } from "../catalog/jobs.ts";
+import { volatilityOfCall } from "../../../core/functions/calls/call.ts";
+import { nodesOf, type Plan, type Scan } from "../../../core/plan/nodes.ts";
+import { ROWTIME } from "../../../core/plan/relation.ts";
+import { clockColumns } from "../../../core/plan/rewrite/clock-values.ts";
+import { forgets } from "../../../core/plan/rewrite/state-ttl.ts";
+import { exprsOf } from "../../../core/plan/traverse.ts";
+import { type Expr, subexpressions } from "../../../core/types/expression.ts";
+import type { Program, Source } from "../../catalog/jobs.ts";
 
 /** `rebuiltId` is a table whose rows are about to be written again, and so to get another `$rowtime`. */
 export function dependsOnArrival({ plan, sources }: Program, rebuiltId: string): boolean {

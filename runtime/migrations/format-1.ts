@@ -1,21 +1,5 @@
-/**
- * The schema of the catalog, as the steps that lead to each format version. A released format never changes.
- * Columns named `json` hold the records of the module that owns the table.
- */
-
-import type { Sqlite } from "../../system/disk.ts";
-import { CHECKSUMS_TABLE } from "../checksums.ts";
-import { FILE_POSITIONS, FOLLOW_FILES } from "./file-positions.ts";
-import { addIdentity } from "./identity.ts";
-import { upgradeTimePlans } from "./time-plans.ts";
-
-/**
- * SQL, or a function for what SQL cannot convert. A function changes only the catalog, as `check` and `backup`
- * also run it on a copy in memory.
- */
-export type MigrationStep = string | ((sqlite: Sqlite, dataDirectory: string) => void);
-
-const FORMAT_1 = `
+/** The first schema. A column named `json` holds a record of the catalog module that owns the table. */
+export const FORMAT_1 = `
   CREATE TABLE commit_clock (number INTEGER NOT NULL) STRICT;
   INSERT INTO commit_clock VALUES (0);
 
@@ -118,42 +102,3 @@ const FORMAT_1 = `
   ) STRICT;
   CREATE INDEX receipts_by_age ON receipts (created_ms);
 `;
-
-const FORMAT_2 = `
-  CREATE TABLE users (name TEXT PRIMARY KEY, role TEXT NOT NULL, token_hash TEXT NOT NULL UNIQUE) STRICT;
-  ALTER TABLE objects ADD COLUMN owner TEXT REFERENCES users;
-  -- Each is on an object or on a database.
-  CREATE TABLE grants (
-    user TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
-    privilege TEXT NOT NULL,
-    object_id TEXT REFERENCES objects ON DELETE CASCADE,
-    catalog TEXT,
-    database TEXT,
-    FOREIGN KEY (catalog, database) REFERENCES databases ON DELETE CASCADE
-  ) STRICT;
-  CREATE INDEX grants_by_user ON grants (user, object_id);
-
-  -- Lists the files of the state without reading past its blobs.
-  CREATE INDEX job_checkpoints_by_file ON job_checkpoints (file) WHERE file IS NOT NULL;
-
-  CREATE TABLE holds (table_id TEXT PRIMARY KEY, json TEXT NOT NULL) STRICT;
-`;
-
-const FORMAT_3: readonly MigrationStep[] = [
-  CHECKSUMS_TABLE,
-  addIdentity,
-  // A key that was stored without the digest of its rows matches any rows.
-  "ALTER TABLE receipts ADD COLUMN digest TEXT",
-  "UPDATE jobs SET json = json_set(json, '$.program.lossyValues', 'error')",
-  // No inputs have this fingerprint, so a job that has failed tries once more.
-  `UPDATE job_progress SET progress = json_set(progress, '$.failedOn', '')
-   WHERE id IN (SELECT id FROM jobs WHERE error IS NOT NULL AND json ->> '$.program.engine' IS NULL)`,
-  FILE_POSITIONS,
-  FOLLOW_FILES,
-  upgradeTimePlans,
-];
-
-/** Entry n takes a data directory from format version n to n + 1. */
-export const MIGRATIONS: readonly (readonly MigrationStep[])[] = [[FORMAT_1], [FORMAT_2], FORMAT_3];
-
-export const FORMAT_VERSION = MIGRATIONS.length;

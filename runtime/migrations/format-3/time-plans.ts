@@ -1,6 +1,6 @@
 /**
  * Gives the stored plans what planning adds for time: the checks for NULL event times, and which watermarks may drop
- * rows. Neither touches a job's state. The tables whose plans can go wrong with time are listed in `outdated_plans`.
+ * rows. Neither touches a job's state. The tables whose plans can go wrong with time are rebuilt by a follow-up.
  */
 import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
@@ -10,22 +10,19 @@ import { checkTimes } from "../../../core/plan/rewrite/time-checks.ts";
 import { keepsLateRows } from "../../../core/plan/rewrite/time-columns.ts";
 import { rewriteUp } from "../../../core/plan/traverse.ts";
 import type { Sqlite } from "../../system/disk.ts";
-import type { NewJob } from "../jobs.ts";
-import { fromJson, toJson } from "../plain-json.ts";
+import { schedule } from "../frame/follow-up.ts";
+import { rewriteJobs } from "../frame/step.ts";
+import { REBUILD_OUTDATED_PLAN } from "./outdated-plans.ts";
+import type { ReleasedJob } from "./released-job.ts";
 
 export function upgradeTimePlans(sqlite: Sqlite): void {
-  sqlite.run("CREATE TABLE outdated_plans (job_id TEXT PRIMARY KEY REFERENCES jobs ON DELETE CASCADE) STRICT");
-  for (const { id, json } of sqlite.query("SELECT id, json FROM jobs").all() as { id: string; json: string }[]) {
-    const job = fromJson<NewJob>(json);
+  rewriteJobs<ReleasedJob>(sqlite, (job, id) => {
     const plan = rewriteUp(rewriteUp(job.program.plan, withWrittenWatermark), checkTimes);
-    sqlite
-      .query("UPDATE jobs SET json = ? WHERE id = ?")
-      .run(toJson({ ...job, program: { ...job.program, plan } }), id);
     const isLocalJob = job.mode === "CONTINUOUS" && !job.program.engine;
-    if (isLocalJob && job.role === "serves" && nodesOf(plan).some(goesWrong)) {
-      sqlite.query("INSERT INTO outdated_plans VALUES (?)").run(id);
-    }
-  }
+    if (isLocalJob && job.role === "serves" && nodesOf(plan).some(goesWrong))
+      schedule(sqlite, REBUILD_OUTDATED_PLAN, id);
+    return { ...job, program: { ...job.program, plan } };
+  });
 }
 
 function withWrittenWatermark(node: Plan): Plan {

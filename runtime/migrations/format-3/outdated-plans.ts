@@ -2,38 +2,38 @@
  * After an upgrade, builds again the tables whose stored plans can go wrong with time. Each serves its old rows until
  * the new ones are ready, and one that would lose anything by it goes on as it is.
  */
-import { messageOf, UnreachableError, UserError } from "../../core/errors.ts";
-import { fullName, type MaterializedTable } from "../catalog/definitions.ts";
-import { type Job, storedInputs } from "../catalog/jobs.ts";
-import { type PlannedTable, replanMaterialized } from "../ddl/materialized.ts";
-import { findLostInput } from "../jobs/inputs/snapshot.ts";
-import { buildVersion } from "../jobs/transitions/versions.ts";
-import type { Services } from "../services/services.ts";
+import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
+import { fullName, type MaterializedTable } from "../../catalog/definitions.ts";
+import { type Job, storedInputs } from "../../catalog/jobs.ts";
+import { type PlannedTable, replanMaterialized } from "../../ddl/materialized.ts";
+import { findLostInput } from "../../jobs/inputs/snapshot.ts";
+import { buildVersion } from "../../jobs/transitions/versions.ts";
+import type { Services } from "../../services/services.ts";
+import { checkReplaceable } from "../../statements/evolve.ts";
+import type { FollowUp } from "../frame/follow-up.ts";
 import { dependsOnArrival } from "./arrival-dependence.ts";
-import { checkReplaceable } from "./evolve.ts";
 
-/** Before any job runs. */
-export async function rebuildOutdatedPlans(services: Services): Promise<void> {
-  const { catalog, log } = services;
-  for (const job of catalog.jobs.withOutdatedPlans()) {
+export const REBUILD_OUTDATED_PLAN: FollowUp = {
+  name: "rebuild outdated plan",
+  async run(services, jobId, finish) {
+    const { catalog, log } = services;
+    const job = catalog.jobs.byId(jobId);
+    // A version that is being built is about to replace the job anyway.
+    if (!job || catalog.jobs.refreshing(job.tableId).length > 1) return finish();
     const table = catalog.objects.byId(job.tableId) as MaterializedTable;
-    let planned: PlannedTable | undefined;
+    let planned: PlannedTable;
     try {
-      // A version that is being built is about to replace it anyway.
-      if (catalog.jobs.refreshing(table.id).length === 1) planned = await losslessPlan(services, table, job);
+      planned = await losslessPlan(services, table, job);
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       const problem = "keeps its plan, which may drop a late row or test the clock only once, as it cannot be rebuilt";
       log("warning", `The table ${fullName(table.name)} ${problem}: ${messageOf(error)}`);
-      // The next start tries again.
-      if (error instanceof UnreachableError) continue;
+      // The source may be reachable at the next start.
+      return error instanceof UnreachableError ? undefined : finish();
     }
-    await catalog.commit((commit) => {
-      if (planned) buildVersion(commit, services, planned, "EVOLUTION");
-      catalog.jobs.forgetOutdatedPlan(job.id);
-    });
-  }
-}
+    await finish((commit) => buildVersion(commit, services, planned, "EVOLUTION"));
+  },
+};
 
 async function losslessPlan(services: Services, table: MaterializedTable, job: Job): Promise<PlannedTable> {
   const { catalog } = services;

@@ -1,0 +1,27 @@
+import { CHECKSUMS_TABLE } from "../../catalog/checksums.ts";
+import { FOLLOW_UPS_TABLE, type FollowUp } from "../frame/follow-up.ts";
+import type { Step } from "../frame/step.ts";
+import { FILE_POSITIONS, FOLLOW_FILES } from "./file-positions.ts";
+import { addIdentity } from "./identity.ts";
+import { REBUILD_OUTDATED_PLAN } from "./outdated-plans.ts";
+import { CLAIM_PUBLISHED_FILES, findPublishers } from "./published-files.ts";
+import { upgradeTimePlans } from "./time-plans.ts";
+
+/** Each step sees the records as those before it have left them. */
+export const FORMAT_3: readonly Step[] = [
+  CHECKSUMS_TABLE,
+  FOLLOW_UPS_TABLE,
+  addIdentity,
+  findPublishers,
+  // A key that was stored without the digest of its rows matches any rows.
+  "ALTER TABLE receipts ADD COLUMN digest TEXT",
+  "UPDATE jobs SET json = json_set(json, '$.program.lossyValues', 'error')",
+  // No inputs have this fingerprint, so a job that has failed tries once more.
+  `UPDATE job_progress SET progress = json_set(progress, '$.failedOn', '')
+   WHERE id IN (SELECT id FROM jobs WHERE error IS NOT NULL AND json ->> '$.program.engine' IS NULL)`,
+  FILE_POSITIONS,
+  FOLLOW_FILES,
+  upgradeTimePlans,
+];
+
+export const FORMAT_3_FOLLOW_UPS: readonly FollowUp[] = [CLAIM_PUBLISHED_FILES, REBUILD_OUTDATED_PLAN];

@@ -1,0 +1,30 @@
+/**
+ * The format versions of a data directory, each as the steps that lead to it from the one before. A released format
+ * never changes. No code outside this folder knows any format but the last.
+ */
+import type { Formats } from "../catalog/catalog-file.ts";
+import type { Services } from "../services/services.ts";
+import { FORMAT_1 } from "./format-1.ts";
+import { FORMAT_2 } from "./format-2.ts";
+import { FORMAT_3, FORMAT_3_FOLLOW_UPS } from "./format-3/steps.ts";
+import { runScheduled } from "./frame/follow-up.ts";
+import type { Step } from "./frame/step.ts";
+
+/** Entry n takes a catalog from version n to n + 1. An empty file has version 0. */
+const MIGRATIONS: readonly (readonly Step[])[] = [[FORMAT_1], [FORMAT_2], FORMAT_3];
+
+export const FORMATS: Formats = {
+  current: MIGRATIONS.length,
+  hasChecksums: (version) => version >= 3,
+  migrate(sqlite, from) {
+    for (const step of MIGRATIONS.slice(from).flat()) {
+      if (typeof step === "string") sqlite.run(step);
+      else step(sqlite);
+    }
+  },
+};
+
+/** It must run before any folder is claimed and any job starts. */
+export async function finishMigration(services: Services): Promise<void> {
+  for (const followUp of FORMAT_3_FOLLOW_UPS) await runScheduled(services, followUp);
+}
