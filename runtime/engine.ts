@@ -15,6 +15,7 @@ import { newSession, type SqlFile } from "./apply/declarations.ts";
 import { Catalog } from "./catalog/catalog.ts";
 import { openCatalogFile } from "./catalog/catalog-file.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf } from "./catalog/definitions.ts";
+import { nextVersionOf } from "./catalog/job.ts";
 import type { Options } from "./connectors/connector/connector.ts";
 import type { Enricher } from "./ddl/freshness.ts";
 import { Resolver } from "./ddl/resolver.ts";
@@ -281,7 +282,10 @@ export class Engine {
       throw new UserError(`'${table.name[2]}' is a ${kindOf(table)}, not a materialized table.`);
     }
     const job = catalog.jobs.refreshing(table.id).at(-1);
-    const [tickMs, scope] = [tickOf(job?.next ?? table, request), partitionSpecOf(job?.next ?? table, request)];
+    const [tickMs, scope] = [
+      tickOf(nextVersionOf(job) ?? table, request),
+      partitionSpecOf(nextVersionOf(job) ?? table, request),
+    ];
     if (job?.mode !== "FULL") {
       const results = this.session().execute(`ALTER MATERIALIZED TABLE ${fullName(table.name)} REFRESH`);
       const [[[jobId]]] = await Array.fromAsync(results, (result) => result.rows());

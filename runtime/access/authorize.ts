@@ -163,7 +163,7 @@ function authorizeDrop(context: StatementContext, { object, name, cascade }: Dro
   const dropped = need(context, name, "OWNERSHIP");
   const doomed = new Set(dropped && cascade ? [dropped.id] : []);
   // A table also depends on what only its coming version reads.
-  const versions = [...catalog.objects.all(), ...catalog.jobs.all().flatMap(({ next }) => next ?? [])];
+  const versions = [...catalog.objects.all(), ...catalog.jobs.builders().map(({ next }) => next)];
   for (const id of doomed) {
     for (const dependant of versions.filter(({ dependencies }) => dependencies.includes(id))) {
       if (!access.has("OWNERSHIP", dependant)) access.requireAdmin("drop what others own, as this CASCADE would");

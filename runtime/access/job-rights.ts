@@ -1,7 +1,9 @@
 /** An INSERT job runs with its author's rights. It fails while they are lacking, and keeps its place for when they are back. */
+
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Commit } from "../catalog/database.ts";
-import { inputsOf, isLive, type Job } from "../catalog/jobs.ts";
+import { type InsertJob, isLive, shownIdOf } from "../catalog/job.ts";
+import { inputsOf } from "../catalog/program.ts";
 import { failJob } from "../jobs/transitions/job-records.ts";
 import type { Services } from "../services/services.ts";
 import { Access, DeniedError } from "./access.ts";
@@ -11,7 +13,7 @@ export function changeRights(commit: Commit, services: Services, change: () => v
   const { catalog } = services;
   const { jobs, objects } = catalog;
   const before = jobs
-    .all()
+    .inserts()
     .filter((job) => job.author && isLive(job))
     .map((job) => ({ job, owner: objects.ownerOf(job.tableId), wasDenied: denialOf(catalog, job) !== undefined }));
   change();
@@ -24,12 +26,12 @@ export function changeRights(commit: Commit, services: Services, change: () => v
     if (denial === undefined || job.status !== "RUNNING") return [];
     const error = `${denial} The job goes on once its author has the rights again. To end it, use STOP JOB.`;
     failJob(commit, services, job, error);
-    return `The job '${job.setId ?? job.id}' has stopped. ${error}`;
+    return `The job '${shownIdOf(job)}' has stopped. ${error}`;
   });
 }
 
 /** What an owner writes to its own table goes with the table, as a materialized table's refresh does. */
-function handedOver({ jobs, objects }: Catalog, job: Job, formerOwner: string | null): Job {
+function handedOver({ jobs, objects }: Catalog, job: InsertJob, formerOwner: string | null): InsertJob {
   const user = objects.ownerOf(job.tableId);
   if (job.author?.user !== formerOwner || user === formerOwner) return job;
   const handed = { ...job, author: user === null ? undefined : { ...job.author, user } };
@@ -37,7 +39,7 @@ function handedOver({ jobs, objects }: Catalog, job: Job, formerOwner: string | 
   return handed;
 }
 
-function denialOf(catalog: Catalog, { author, tableId, program }: Job): string | undefined {
+function denialOf(catalog: Catalog, { author, tableId, program }: InsertJob): string | undefined {
   if (!author) return undefined;
   const { objects } = catalog;
   const access = Access.of(catalog, author.user);

@@ -9,7 +9,7 @@ import { physicalFields } from "../../core/plan/table-schema.ts";
 import { authorize } from "../access/authorize.ts";
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, kindOf } from "../catalog/definitions.ts";
-import type { Job } from "../catalog/jobs.ts";
+import type { Job } from "../catalog/job.ts";
 import { Deferred } from "../ddl/deferral.ts";
 import { DependantsError, dependantsThroughViews } from "../ddl/dependants.ts";
 import { Planner } from "../ddl/planner.ts";
@@ -215,8 +215,8 @@ function rehearse(parts: EngineParts, steps: readonly Step[], contextOf: (step: 
 
 /** Returns the names of the tables that were being built, and of those that had to follow them. */
 function finishBuilds(commit: Commit, parts: EngineParts): string[] {
-  const builder = parts.catalog.jobs.all().find(isBuilding);
-  if (!builder?.next) return [];
+  const builder = parts.catalog.jobs.builders().find(isRunning);
+  if (!builder) return [];
   promote(commit, parts, builder);
   return [fullName(builder.next.name), ...finishBuilds(commit, parts)];
 }
@@ -225,8 +225,8 @@ function failedJobs({ catalog }: EngineParts): Job[] {
   return catalog.jobs.all().filter(({ status }) => status === "FAILED");
 }
 
-function isBuilding({ role, status }: Job): boolean {
-  return role === "builds" && status === "RUNNING";
+function isRunning({ status }: Job): boolean {
+  return status === "RUNNING";
 }
 
 /** The rehearsal saw the new versions of what a step reads, and of what reads it. Other builds may go on. */
@@ -241,7 +241,7 @@ function neighboursBuilders({ catalog }: EngineParts, step: Step): Job[] {
   };
   for (const name of step.reads) addWithSources(objects.find(name));
   for (const dependant of own ? dependantsThroughViews(catalog, own.id) : []) neighbours.set(dependant.id, dependant);
-  return jobs.all().filter((job) => isBuilding(job) && neighbours.has(job.tableId));
+  return jobs.builders().filter((job) => isRunning(job) && neighbours.has(job.tableId));
 }
 
 function reportOf({ changes, followers }: Rehearsal): AppliedChange[] {

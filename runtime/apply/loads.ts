@@ -1,8 +1,10 @@
 /** Waits for the loads and evolutions of the tables that an apply covers, and says how each ended. */
+
 import { messageOf, UserError } from "../../core/errors.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { shownCause } from "../access/causes.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
+import { ROLES } from "../catalog/job.ts";
 import { type EngineParts, statusesOf } from "../statements/context.ts";
 import type { AppliedChange } from "./changes.ts";
 
@@ -42,8 +44,7 @@ export function failedEvolution(parts: EngineParts, names: readonly (readonly st
 }
 
 function evolutionError(parts: EngineParts, tableId: string): string | undefined {
-  const failed = parts.catalog.jobs.writing(tableId).find((job) => job.evolutionError);
-  return shownCause(parts, tableId, failed?.evolutionError);
+  return shownCause(parts, tableId, parts.catalog.jobs.serving(tableId)?.evolutionError);
 }
 
 /** Returns the fault that its job keeps meeting, if any. A table that was left alone may be loading from an earlier apply. */
@@ -72,8 +73,7 @@ function outcomeOf(parts: EngineParts, table: MaterializedTable, isChanged: bool
   if (error) return { error };
   const failed = jobs.find(({ status }) => status === "FAILED");
   if (failed) {
-    const work = failed.role === "publishes" ? "publishing" : "refresh";
-    const problem = `Its ${work} failed: ${shownCause(parts, table.id, failed.error)}`;
+    const problem = `Its ${ROLES[failed.role].work} failed: ${shownCause(parts, table.id, failed.error)}`;
     // Bad input in a table that the files did not change is no failure of theirs.
     return isChanged || !failed.progress.loaded ? { error: problem } : { warning: problem };
   }

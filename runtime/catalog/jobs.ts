@@ -1,120 +1,27 @@
-/** Jobs, and all that one needs to go on after a restart: its plan, its positions and its state. */
+/** The stored jobs, and all that one needs to go on after a restart: its plan, its positions and its state. */
 
-import type { Plan } from "../../core/plan/nodes.ts";
-import type { Semantics } from "../../core/types/semantics.ts";
-import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
-import type { SinkState } from "../connectors/connector/sink.ts";
-import type { Position, SkipSample } from "../connectors/connector/source.ts";
+import type { Position } from "../connectors/connector/source.ts";
 import type { Checkpoint } from "../storage/checkpoint.ts";
 import type { StoredBytes } from "../storage/stored-bytes.ts";
 import type { Damage } from "../system/disk-errors.ts";
 import type { CatalogDatabase } from "./database.ts";
-import type { MaterializedTable, RefreshMode } from "./definitions.ts";
+import {
+  type BuildingJob,
+  type InsertJob,
+  isInsert,
+  isRefresh,
+  type Job,
+  type JobProgress,
+  type JobStatus,
+  type NewJob,
+  type PublishingJob,
+  type RefreshJob,
+  ROLES,
+  type ServingJob,
+} from "./job.ts";
 import { toJson } from "./plain-json.ts";
+import { inputsOf } from "./program.ts";
 import { RecordCache } from "./record-cache.ts";
-import type { RemoteProgress } from "./remote-jobs.ts";
-
-/** Where a relation's rows come from. */
-export type Source =
-  /** Only the options on watermarks can be hints. */
-  | { readonly kind: "stored"; readonly tableId: string; readonly hints?: Options }
-  /** `table` is as the plan was made for. Its options are looked up afresh, and `hints` laid over them. */
-  | { readonly kind: "connector"; readonly tableId: string; readonly table: ConnectorTable; readonly hints: Options };
-
-export interface Program extends Semantics {
-  readonly plan: Plan;
-  /** By relation id. */
-  readonly sources: Readonly<Record<string, Source>>;
-  readonly idleTimeoutMs: number | null;
-  /** How long a busy job may go without a commit; null for the table's freshness. */
-  readonly commitIntervalMs: number | null;
-  /** Of the code of the users' functions that it calls. */
-  readonly functionsDigest?: string;
-  /** What runs it, if not this process. */
-  readonly engine?: "flink";
-}
-
-export type JobStatus = "RUNNING" | "SUSPENDED" | "FAILED" | "FINISHED" | "CANCELED";
-
-export interface SinkTarget {
-  /** As the job was planned for. A plain table is looked up afresh. */
-  readonly table: ConnectorTable;
-  readonly hints: Options;
-  /** It gets whole partitions by overwriting, rather than changes. */
-  readonly mirrors: boolean;
-}
-
-export interface NewJob {
-  readonly name: string;
-  readonly mode: RefreshMode;
-  readonly program: Program;
-  /**
-   * A materialized table has a job that serves it, during an evolution one that builds `next` beside it, and
-   * with a connector one that publishes its changes. An insert is a plain INSERT INTO … SELECT.
-   */
-  readonly role: "serves" | "builds" | "publishes" | "inserts";
-  readonly next?: MaterializedTable;
-  /** Without one, it writes a stored table. */
-  readonly sink?: SinkTarget;
-  /** A publisher's last commit. Of that one it sends only the deletes. */
-  readonly retiresAt?: number;
-  /** A builder that was started by hand for a suspended table, which has no other job to show that it is. */
-  readonly staysSuspended?: boolean;
-  /** Why its plan must never run again. Resuming it tries the rebuild that failed. */
-  readonly outdatedBy?: string;
-  /** Why a version that was to replace this job failed, until the table is next declared, refreshed or recovered. */
-  readonly evolutionError?: string;
-  /** The id by which the inserts of a statement set are shown and stopped, as one job. */
-  readonly setId?: string;
-  /** Of an insert that a user started: it runs with that user's rights on its table, and on these ids that its query names. */
-  readonly author?: { readonly user: string; readonly reads: readonly string[] };
-}
-
-export interface JobProgress {
-  /** Whether it has ever caught up with its sources. */
-  readonly loaded: boolean;
-  /** Whether its last commit came in the middle of a backlog, its own or that of a table which it reads. */
-  readonly isLoading?: boolean;
-  /** Whether it has read all that its sources hold, and would have ended if it did not follow their files. */
-  readonly isAtEnd?: boolean;
-  /** Set if it had completed in format 1 or 2. It can only look for changes, and be rebuilt. */
-  readonly lacksState?: boolean;
-  readonly stateBytes: number;
-  readonly lateRows: number;
-  /** By the operators, which count over the job's life, and by the sources. */
-  readonly skippedChanges: number;
-  readonly skippedRecords: number;
-  readonly skipSamples?: readonly SkipSample[];
-  /** When its last committed step began. FULL: the schedule has been served up to here, with inputs of this fingerprint. */
-  readonly servedUntilMs: number;
-  readonly fingerprint: string | null;
-  /** FULL: of its inputs alone, if its last run covered the whole table. */
-  readonly sourceFingerprint?: string | null;
-  readonly sinkState?: SinkState;
-  /** By relation id, a sentence on input that the job has read and its source has since lost. */
-  readonly lostInput?: Readonly<Record<string, string>>;
-  /** Until the next commit: it begins by making its rows from its state; it passes over the record that failed. */
-  readonly replays?: boolean;
-  readonly skipsFailed?: boolean;
-  /** When the oldest input that its output does not show reached the original source. */
-  readonly behindSinceMs?: number;
-  readonly watermarkMs?: number | null;
-  /** The relations for whose watermarks rows wait. */
-  readonly heldBackBy?: readonly string[];
-  /** From a failure until the next commit: the fingerprint of the inputs that failed, or null if no change of theirs is a reason to try again. */
-  readonly failedOn?: string | null;
-  readonly remote?: RemoteProgress;
-}
-
-export interface Job extends NewJob {
-  readonly id: string;
-  readonly startedMs: number;
-  /** The table that it writes. */
-  readonly tableId: string;
-  readonly status: JobStatus;
-  readonly error: string | null;
-  readonly progress: JobProgress;
-}
 
 export interface PositionChange {
   readonly relation: string;
@@ -130,29 +37,6 @@ interface JobRow {
   readonly status: JobStatus;
   readonly error: string | null;
   readonly progress: string;
-}
-
-/** The ids of the tables that a program reads. */
-export function inputsOf({ sources }: Program): string[] {
-  return [...new Set(Object.values(sources).map(({ tableId }) => tableId))];
-}
-
-/** The ids of the stored tables that a program reads. */
-export function storedInputs({ sources }: Program): string[] {
-  return [...new Set(Object.values(sources).flatMap((source) => (source.kind === "stored" ? [source.tableId] : [])))];
-}
-
-export function readsConnector({ sources }: Program): boolean {
-  return Object.values(sources).some(({ kind }) => kind === "connector");
-}
-
-/** Whether it runs, or could again. */
-export function isLive({ status }: Job): boolean {
-  return status !== "FINISHED" && status !== "CANCELED";
-}
-
-export function hasState({ status, progress }: Job): boolean {
-  return status !== "FINISHED" && !progress.lacksState;
 }
 
 /** By split. */
@@ -180,8 +64,29 @@ export class Jobs {
   }
 
   /** Those that make a materialized table's rows: the one that serves it, if any, and then the one that builds. */
-  refreshing(tableId: string): Job[] {
-    return this.writing(tableId).filter(({ role }) => role === "serves" || role === "builds");
+  refreshing(tableId: string): RefreshJob[] {
+    return this.writing(tableId).filter(isRefresh);
+  }
+
+  serving(tableId: string): ServingJob | undefined {
+    return this.writing(tableId).find((job) => job.role === "serves");
+  }
+
+  building(tableId: string): BuildingJob | undefined {
+    return this.writing(tableId).find((job) => job.role === "builds");
+  }
+
+  /** Oldest first. All but the last are retiring. */
+  publishing(tableId: string): PublishingJob[] {
+    return this.writing(tableId).filter((job) => job.role === "publishes");
+  }
+
+  builders(): BuildingJob[] {
+    return this.all().filter((job) => job.role === "builds");
+  }
+
+  inserts(): InsertJob[] {
+    return this.all().filter(isInsert);
   }
 
   reading(tableId: string): Job[] {
@@ -204,27 +109,19 @@ export class Jobs {
   /** Whether the job is to keep up with its inputs. A failed INSERT job is not, as its author may have replaced it. */
   follows(id: string, status: JobStatus | undefined): boolean {
     if (status !== "FAILED") return status === "RUNNING";
-    return this.#cache.get(id)?.role !== "inserts" && this.outdatedBy(id) === null;
+    const job = this.#cache.get(id);
+    return job !== undefined && ROLES[job.role].isDerived && job.outdatedBy === undefined;
   }
 
   /** Whether the table is materialized from sources that have all ended. */
   hasCompleted(tableId: string): boolean {
-    return this.writing(tableId).some(({ role, status }) => role === "serves" && status === "FINISHED");
+    return this.serving(tableId)?.status === "FINISHED";
   }
 
   /** Whether the table has completed, or would have if it did not follow its files. */
   isAtEnd(tableId: string): boolean {
-    const server = this.writing(tableId).find(({ role }) => role === "serves");
+    const server = this.serving(tableId);
     return server?.status === "FINISHED" || (server?.status !== "FAILED" && server?.progress.isAtEnd === true);
-  }
-
-  /** Those that an upgrade has left with a plan that can go wrong with time. */
-  withOutdatedPlans(): Job[] {
-    return this.#jobs("id IN (SELECT job_id FROM outdated_plans)");
-  }
-
-  forgetOutdatedPlan(id: string): void {
-    this.database.run("DELETE FROM outdated_plans WHERE job_id = ?", id);
   }
 
   outdatedBy(id: string): string | null {

@@ -8,7 +8,8 @@ import { FIXED_SEMANTICS } from "../../core/types/semantics.ts";
 import { isInteger, type SqlType, sameType, typeName } from "../../core/types/sql-type.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf, type Table } from "../catalog/definitions.ts";
-import { inputsOf, isLive, type Job } from "../catalog/jobs.ts";
+import { isInsert, isLive, isRefresh, type Job, nextVersionOf, ROLES, shownIdOf } from "../catalog/job.ts";
+import { inputsOf } from "../catalog/program.ts";
 import { replanMaterialized } from "./materialized.ts";
 import { bindDefinition } from "./planner.ts";
 import { Resolver } from "./resolver.ts";
@@ -18,7 +19,7 @@ export class DependantsError extends UserError {}
 
 /** Those that name it, and those that name a view among them. A table whose next version is being built comes as that too. */
 export function dependantsThroughViews({ objects, jobs }: Catalog, id: string): CatalogObject[] {
-  const coming = jobs.all().flatMap(({ next }) => next ?? []);
+  const coming = jobs.builders().map(({ next }) => next);
   const sourceIds = new Set([id]);
   const found = new Map<string, CatalogObject>();
   for (const sourceId of sourceIds) {
@@ -35,13 +36,11 @@ export function checkDependants(catalog: Catalog, changed: CatalogObject): void 
   checkAcyclic(catalog, changed);
   const faults = new Map<string, string>();
   for (const job of changed.kind === "table" ? catalog.jobs.reading(changed.id) : []) {
-    const goesOn = job.role === "inserts" ? isLive(job) : job.role !== "publishes";
+    const goesOn = isInsert(job) ? isLive(job) : isRefresh(job);
     const fault = goesOn && columnFault(job, changed as Table);
     if (fault) {
       faults.set(
-        job.role === "inserts"
-          ? `the job '${job.setId ?? job.id}'`
-          : titleOf(catalog.objects.byId(job.tableId) as Table),
+        isInsert(job) ? `the job '${shownIdOf(job)}'` : titleOf(catalog.objects.byId(job.tableId) as Table),
         fault,
       );
     }
@@ -68,8 +67,8 @@ export function checkDependants(catalog: Catalog, changed: CatalogObject): void 
 export function isFedBy(catalog: Catalog, id: string, upstreamId: string): boolean {
   const reached = new Set([id]);
   for (const one of reached) {
-    const writers = catalog.jobs.writing(one).filter((job) => isLive(job) && job.role !== "publishes");
-    const read = writers.flatMap(({ program, next }) => [...inputsOf(program), ...(next?.dependencies ?? [])]);
+    const writers = catalog.jobs.writing(one).filter((job) => isLive(job) && ROLES[job.role].feedsTable);
+    const read = writers.flatMap((job) => [...inputsOf(job.program), ...(nextVersionOf(job)?.dependencies ?? [])]);
     for (const source of [...(catalog.objects.byId(one)?.dependencies ?? []), ...read]) reached.add(source);
   }
   return reached.has(upstreamId);
@@ -91,7 +90,7 @@ function columnFault({ program, role }: Job, table: Table): string | undefined {
     const column = table.schema.columns.find((one) => one.name === name);
     if (metadata) continue;
     if (!column) return `uses the column '${name}', which would be dropped.`;
-    if (!sameType(column.type, type) && (role === "inserts" || !isFollowed(table, type, column.type))) {
+    if (!sameType(column.type, type) && (!ROLES[role].isDerived || !isFollowed(table, type, column.type))) {
       return `uses the column '${name}', which would change from ${typeName(type)} to ${typeName(column.type)}.`;
     }
   }

@@ -7,8 +7,9 @@ import { onlyAppends, replayStart, statefulParts } from "../../core/plan/state-r
 import type { Semantics } from "../../core/types/semantics.ts";
 import { type Field, sameType, withNullable } from "../../core/types/sql-type.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
-import { hasState, type Job, type Program } from "../catalog/jobs.ts";
+import { hasState, type Job } from "../catalog/job.ts";
 import { toJson } from "../catalog/plain-json.ts";
+import type { Program } from "../catalog/program.ts";
 import { isSamePlacement, runsOnFlink } from "../jobs/flink/options.ts";
 import type { Machine } from "../system/machine.ts";
 import { definitionOf, type PlannedTable, startModeOf } from "./materialized.ts";

@@ -1,4 +1,5 @@
 /** Whether a materialized table or a catalog may have a folder. These only look; `FolderKeeper` makes the claims. */
+
 import { basename, dirname, isAbsolute, join, sep } from "node:path";
 import { UserError } from "../../core/errors.ts";
 import {
@@ -8,7 +9,8 @@ import {
   type MaterializedTable,
   type Table,
 } from "../catalog/definitions.ts";
-import { isLive, type Program } from "../catalog/jobs.ts";
+import { isLive, ROLES } from "../catalog/job.ts";
+import type { Program } from "../catalog/program.ts";
 import { contains, resolveUserPath, unreadable } from "../connectors/connector/paths.ts";
 import { notAFolder } from "../connectors/filesystem/sink/table-folder.ts";
 import { ownedFiles, publishedEntries } from "../connectors/filesystem/table/published-files.ts";
@@ -140,7 +142,7 @@ function filesReadBy(
       const table = source.kind === "connector" ? currentConnectorTable({ catalog }, source) : undefined;
       const writers = reached.has(id)
         ? []
-        : catalog.jobs.writing(id).filter((job) => job.role !== "inserts" || isLive(job));
+        : catalog.jobs.writing(id).filter((job) => ROLES[job.role].isDerived || isLive(job));
       reached.add(id);
       const upstream = writers.flatMap(({ program }) => visit(program));
       return table && writesFiles(table) ? [{ id, name: table.name, path: table.options.path }, ...upstream] : upstream;

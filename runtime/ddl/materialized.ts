@@ -14,7 +14,7 @@ import { unparsedQuery } from "../../core/sql/print/unparsed.ts";
 import { LOSSY_VALUES_KEY, semanticsOf } from "../../core/types/semantics.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Materialization, MaterializedTable, Table } from "../catalog/definitions.ts";
-import type { Program } from "../catalog/jobs.ts";
+import type { Program } from "../catalog/program.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { optionList } from "../execution/planning/clauses.ts";
 import { checkEngineOptions, runsOnFlink } from "../jobs/flink/options.ts";

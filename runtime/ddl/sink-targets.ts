@@ -10,7 +10,7 @@ import { semanticsOf } from "../../core/types/semantics.ts";
 import { quoteName } from "../../core/types/sql-type.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { connectorTableOf, fullName, type MaterializedTable, type Table } from "../catalog/definitions.ts";
-import type { NewJob, SinkTarget } from "../catalog/jobs.ts";
+import type { NewJob, SinkTarget } from "../catalog/job.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { SinkDescription } from "../connectors/connector/sink.ts";
 import { sinkOf } from "../connectors/registry.ts";
@@ -76,7 +76,7 @@ export function checkSinkTakesDifference(machine: Machine, current: Materialized
 }
 
 /** The job that sends a materialized table's changes to its connector; null if it has none, or Flink writes to it. */
-export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJob | null {
+export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJob<"publishes"> | null {
   if (!hasConnector(table.options) || runsOnFlink(table)) return null;
   const { settings, mode } = table.materialization;
   const semantics = semanticsOf(readSettings(settings));

@@ -10,7 +10,7 @@ import { NANOS_PER_MS, nanosFromMs } from "../../core/types/calendar.ts";
 import { literal } from "../../core/types/expression.ts";
 import { parseValue } from "../../core/types/text.ts";
 import type { Materialization } from "../catalog/definitions.ts";
-import type { Source } from "../catalog/jobs.ts";
+import type { Source } from "../catalog/program.ts";
 import { sourceOf } from "../connectors/registry.ts";
 import { ROWTIME_TYPE } from "../storage/layout.ts";
 

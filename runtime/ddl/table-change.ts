@@ -7,7 +7,7 @@ import { canCast } from "../../core/types/coercion.ts";
 import { type Field, sameType, typeName } from "../../core/types/sql-type.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { isStored, type StoredTable, type Table } from "../catalog/definitions.ts";
-import { isLive, type Job } from "../catalog/jobs.ts";
+import { isLive, type Job, shownIdOf, sinkTargetOf } from "../catalog/job.ts";
 import { keepsHistory } from "../storage/layout.ts";
 import { checkDependants } from "./dependants.ts";
 
@@ -68,7 +68,7 @@ export function planTableChange(
     const fault = writerFault(job, change);
     if (fault) {
       throw new UserError(
-        `Cannot change '${table.name[2]}' so, as the job '${job.setId ?? job.id}' ${fault}. Stop it first.`,
+        `Cannot change '${table.name[2]}' so, as the job '${shownIdOf(job)}' ${fault}. Stop it first.`,
       );
     }
   }
@@ -129,9 +129,10 @@ export function hasSameKey(current: Table, table: Table): boolean {
 
 /** A job's rows are matched to the columns by name. One that it lacks gets NULL, and one that is gone is left out. */
 function writerFault(
-  { program: { plan }, sink }: Job,
+  job: Job,
   { current, table, origins }: Omit<TableChange, "action" | "reason">,
 ): string | undefined {
+  const { plan } = job.program;
   for (const { name, type } of physicalFields(table.schema)) {
     const oldName = origins.get(name)?.name ?? name;
     const written = plan.fields.find((field) => field.name === oldName);
@@ -142,6 +143,6 @@ function writerFault(
   }
   const takesSameChanges = hasSameKey(current, table) && current.layout?.changes === table.layout?.changes;
   if (!takesSameChanges && !isAppendOnly(plan)) return "changes its rows by the present key";
-  const key = sink && changedRowOption(current, table);
+  const key = sinkTargetOf(job) && changedRowOption(current, table);
   return key && `writes to it by the option '${key}'`;
 }

@@ -36,10 +36,10 @@ export function catalogFolders(catalog: Catalog): WrittenFolder[] {
 /** A table has several while it moves: that of its coming version, and that of a publisher which is leaving. */
 export function writtenFolders(catalog: Catalog): WrittenFolder[] {
   const { objects, jobs } = catalog;
-  const coming = jobs.all().flatMap(({ next }) => next ?? []);
+  const coming = jobs.builders().map(({ next }) => next);
   const ofTables = [...coming, ...objects.all().filter(isMaterialized)].filter(writesFiles).flatMap((table) => {
     const claimant = tableClaimant(catalog, table);
-    const published = jobs.writing(table.id).flatMap(({ sink }) => (sink ? hinted(sink) : []));
+    const published = jobs.publishing(table.id).map(({ sink }) => hinted(sink));
     return [table, ...published.filter(writesFiles)].map(({ options }) => ({ claimant, path: options.path }));
   });
   return [...catalogFolders(catalog), ...ofTables];

@@ -1,7 +1,8 @@
 /** What is derived can be derived again: damage that a read comes upon starts a rebuild from the sources. */
+
 import { messageOf } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
-import { isLive, type Job } from "../catalog/jobs.ts";
+import { isLive, type Job, ROLES } from "../catalog/job.ts";
 import { findLostInput } from "../jobs/inputs/snapshot.ts";
 import type { Overseer } from "../jobs/refresher/refresher.ts";
 import { rebuildFromSources } from "../jobs/transitions/versions.ts";
@@ -39,12 +40,13 @@ function jobsHarmedBy(catalog: Catalog, damage: Damage): Job[] {
   const { jobs, segments } = catalog;
   const ofSegments = segments.holding(damage).flatMap(({ owner, removedAt }) => {
     if (removedAt === null) {
-      const refreshing = jobs.refreshing(owner);
-      return refreshing.some(({ role }) => role === "builds") ? [] : refreshing;
+      return jobs.building(owner) ? [] : jobs.refreshing(owner);
     }
     // It is only in the changelog, for the readers that are behind.
     const isBehind = ({ id }: Job): boolean => (jobs.cursors(id).get(owner) ?? Infinity) < removedAt;
     return jobs.reading(owner).filter((job) => job.mode === "CONTINUOUS" && isLive(job) && isBehind(job));
   });
-  return [...jobs.holding(damage), ...ofSegments].filter(({ role, outdatedBy }) => role !== "publishes" && !outdatedBy);
+  return [...jobs.holding(damage), ...ofSegments].filter(
+    ({ role, outdatedBy }) => ROLES[role].feedsTable && !outdatedBy,
+  );
 }

@@ -1,6 +1,7 @@
 /** Whether a table's rows are current, and if they are not, what they wait for. */
+
 import { fullName, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
-import { isLive, type Job } from "../catalog/jobs.ts";
+import { isInsert, isLive, type Job } from "../catalog/job.ts";
 import { freshnessMs } from "../ddl/freshness.ts";
 import type { LoadProgress } from "../execution/io/progress.ts";
 import type { Services } from "../services/services.ts";
@@ -61,7 +62,7 @@ export class Statuses {
     const [job] = jobs;
     const refreshers = jobs.map(({ id }) => supervisor.refresherOf(id));
     const [refresher] = refreshers;
-    const publisher = catalog.jobs.writing(table.id).find(({ role }) => role === "publishes");
+    const [publisher] = catalog.jobs.publishing(table.id);
     const delay = this.#delayOf(job, this.#allowedLagMs(table, job), publisher);
     const fault = refresher?.fault ?? (publisher && supervisor.refresherOf(publisher.id)?.fault) ?? null;
     const isRemote = job.mode === "CONTINUOUS" && job.program.engine;
@@ -82,7 +83,12 @@ export class Statuses {
       skippedRows: job.progress.skippedChanges + job.progress.skippedRecords,
       nextRefreshMs: refresher instanceof FullRefresher ? refresher.nextRefreshMs : null,
       lastError:
-        error ?? publisher?.error ?? builderFault ?? job.evolutionError ?? refresher?.warning ?? this.#runWarning(job),
+        error ??
+        publisher?.error ??
+        builderFault ??
+        catalog.jobs.serving(table.id)?.evolutionError ??
+        refresher?.warning ??
+        this.#runWarning(job),
       load: refreshers.findLast((one) => one?.load)?.load ?? null,
       link: job.progress.remote?.link,
     };
@@ -147,7 +153,7 @@ export class Statuses {
 
   #describe({ job, reason, inputId }: UpstreamWait): string {
     const name = this.#nameOf(job.tableId);
-    const subject = job.role === "inserts" ? `the INSERT job that writes ${name}` : name;
+    const subject = isInsert(job) ? `the INSERT job that writes ${name}` : name;
     const state = reason === "watermark" ? `waits for ${this.#describeWatermarks(job)}` : STATES[reason];
     return `${subject}, which ${state}${inputId === job.tableId ? "" : ` (through ${this.#nameOf(inputId)})`}`;
   }

@@ -2,7 +2,8 @@
 
 import { messageOf, UserError } from "../../core/errors.ts";
 import { fullName } from "../catalog/definitions.ts";
-import { inputsOf, type Job, storedInputs } from "../catalog/jobs.ts";
+import { isInsert, type Job, ROLES, sinkTargetOf } from "../catalog/job.ts";
+import { inputsOf, storedInputs } from "../catalog/program.ts";
 import { isFedBy } from "../ddl/dependants.ts";
 import type { Services } from "../services/services.ts";
 import { holdingAll, Lock, untilAborted } from "../system/locks.ts";
@@ -25,13 +26,6 @@ import { isRedefined } from "./transitions/publishing.ts";
 type ShownCause = (tableId: string, cause: string | null) => string | null;
 
 type Visits = Map<string, Promise<void>>;
-
-const FAILED_WORK: Readonly<Record<Job["role"], string>> = {
-  serves: "refresh of",
-  builds: "refresh of",
-  inserts: "job that writes",
-  publishes: "publishing of",
-};
 
 export class Supervisor implements Overseer {
   readonly activity: Activity;
@@ -91,7 +85,7 @@ export class Supervisor implements Overseer {
       if (!this.#isClosed) await this.#followConsumers();
       if (!this.#isClosed) await this.onReconciled();
       // A publisher may have been waiting for the one before it.
-      for (const [, { job }] of ending) if (job.role === "publishes") this.tableChanged(job.tableId);
+      for (const [, { job }] of ending) if (!ROLES[job.role].feedsTable) this.tableChanged(job.tableId);
     });
   }
 
@@ -126,11 +120,11 @@ export class Supervisor implements Overseer {
   /** For a table whose definition is declared anew, so that a version that failed is no longer wanted. */
   async forgetFailure(tableId: string): Promise<void> {
     const { catalog } = this.services;
-    const harmed = (): Job[] => catalog.jobs.refreshing(tableId).filter(({ evolutionError }) => evolutionError);
     this.#evolutionErrors.delete(tableId);
-    if (harmed().length === 0) return;
+    if (!catalog.jobs.serving(tableId)?.evolutionError) return;
     await catalog.commit(() => {
-      for (const job of harmed()) catalog.jobs.put({ ...job, evolutionError: undefined });
+      const server = catalog.jobs.serving(tableId);
+      if (server) catalog.jobs.put({ ...server, evolutionError: undefined });
     });
   }
 
@@ -183,7 +177,8 @@ export class Supervisor implements Overseer {
   }
 
   #start(job: Job): void {
-    const kind = job.mode === "FULL" ? FullRefresher : job.sink?.mirrors ? MirrorRefresher : ContinuousRefresher;
+    const kind =
+      job.mode === "FULL" ? FullRefresher : sinkTargetOf(job)?.mirrors ? MirrorRefresher : ContinuousRefresher;
     const refresher = new (job.program.engine ? flinkRefresherOf(job) : kind)(this.services, this, job);
     this.#refreshers.set(job.id, refresher);
     refresher.start();
@@ -210,11 +205,12 @@ export class Supervisor implements Overseer {
     const name = fullName(objects.byId(tableId)?.name ?? []);
     const evolutionError = this.#evolutionErrors.get(tableId);
     this.#evolutionErrors.delete(tableId);
-    const isUnrepaired = jobs.refreshing(tableId).some((job) => job.evolutionError);
-    if (evolutionError && isUnrepaired)
+    if (evolutionError && jobs.serving(tableId)?.evolutionError)
       return `The new version of ${name} failed, and the old one stays: ${shown(tableId, evolutionError)}`;
     const job = jobs.writing(tableId).find(({ status }) => status === "FAILED");
-    return job && `The ${FAILED_WORK[job.role]} ${name} failed: ${shown(tableId, job.error)}`;
+    if (!job) return undefined;
+    const work = isInsert(job) ? "job that writes" : `${ROLES[job.role].work} of`;
+    return `The ${work} ${name} failed: ${shown(tableId, job.error)}`;
   }
 
   #isUpstream(inputId: string, { program, tableId }: Job): boolean {
@@ -232,11 +228,11 @@ export class Supervisor implements Overseer {
       await this.#pausing.shared(() => this.#reconciling.shared(async () => {}));
       const jobs = this.#isClosed ? [] : this.services.catalog.jobs.writing(tableId);
       const waiting = jobs.filter(({ id }) => !settled.has(this.#refreshers.get(id) ?? id));
-      const job = waiting.find(({ role }) => role !== "publishes") ?? waiting[0];
+      const job = waiting.find(({ role }) => ROLES[role].feedsTable) ?? waiting[0];
       if (!job) return;
       const refresher = this.#refreshers.get(job.id);
       settled.add(refresher ?? job.id);
-      const isFollowing = job.role !== "publishes" && job.status !== "SUSPENDED" && job.status !== "CANCELED";
+      const isFollowing = ROLES[job.role].feedsTable && job.status !== "SUSPENDED" && job.status !== "CANCELED";
       // Only through a connector can a table feed itself, and such a ring has no upstream end to start from.
       const inputs = isFollowing ? inputsOf(job.program).filter((id) => this.#isUpstream(id, job)) : [];
       await Promise.all(inputs.map((id) => this.#visit(id, visits)));

@@ -1,5 +1,6 @@
 /** What keeps a job behind its original sources: its own backlog, and those of all the jobs upstream of it. */
-import { inputsOf, isLive, type Job, readsConnector } from "../catalog/jobs.ts";
+import { isInsert, isLive, type Job } from "../catalog/job.ts";
+import { inputsOf, readsConnector } from "../catalog/program.ts";
 import type { Services } from "../services/services.ts";
 import { FullRefresher } from "./full/full.ts";
 import type { Refresher } from "./refresher/refresher.ts";
@@ -65,7 +66,7 @@ export class Waits {
     // A table can feed itself through a connector.
     this.#feeders.set(tableId, []);
     const { jobs } = this.services.catalog;
-    const inserts = jobs.writing(tableId).filter(({ role }) => role === "inserts");
+    const inserts = jobs.writing(tableId).filter(isInsert);
     const writers = [...jobs.refreshing(tableId).slice(0, 1), ...inserts];
     const feeders = [...new Set(writers.flatMap((job) => [job, ...this.jobsAbove(job).keys()]))];
     this.#feeders.set(tableId, feeders);

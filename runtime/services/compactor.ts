@@ -4,10 +4,10 @@ import { messageOf } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, isStored } from "../catalog/definitions.ts";
+import { nextVersionOf } from "../catalog/job.ts";
 import type { Compaction } from "../storage/compaction.ts";
 import { segmentsToMerge } from "../storage/compaction-policy.ts";
-import type { TableLayout } from "../storage/layout.ts";
-import { keepsHistory } from "../storage/layout.ts";
+import { keepsHistory, type TableLayout } from "../storage/layout.ts";
 import { type Segment, type SegmentDraft, timesOf } from "../storage/segment.ts";
 import type { StoredBytes } from "../storage/stored-bytes.ts";
 import type { Clock } from "../system/clock.ts";
@@ -91,7 +91,7 @@ export class Compactor {
   }
 
   #tableOf(ownerId: string): CatalogObject | undefined {
-    return this.catalog.objects.byId(ownerId) ?? this.catalog.jobs.byId(ownerId)?.next;
+    return this.catalog.objects.byId(ownerId) ?? nextVersionOf(this.catalog.jobs.byId(ownerId));
   }
 
   async #merge(ownerId: string, layout: TableLayout, partition: string): Promise<void> {

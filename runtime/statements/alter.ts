@@ -22,7 +22,8 @@ import {
   type StoredTable,
   type Table,
 } from "../catalog/definitions.ts";
-import type { Source } from "../catalog/jobs.ts";
+import { ROLES } from "../catalog/job.ts";
+import type { Source } from "../catalog/program.ts";
 import { checkSourceFolder } from "../ddl/folder-checks.ts";
 import { hasSameKey, planTableChange, type TableChange } from "../ddl/table-change.ts";
 import { alterClauses } from "../execution/planning/alterations.ts";
@@ -97,7 +98,7 @@ export async function changePlainTable(context: StatementContext, change: TableC
 export async function checkRereadable(context: StatementContext, change: TableChange): Promise<void> {
   const [{ catalog, workers, settings }, { action, table }] = [context, change];
   await checkReadersReplay(context, change);
-  if (action === "reread" && catalog.jobs.reading(table.id).some(({ role }) => role !== "inserts")) {
+  if (action === "reread" && catalog.jobs.reading(table.id).some(({ role }) => ROLES[role].isDerived)) {
     await workers.quick.call("inspect", { table: connectorTableOf(table), ...semanticsOf(settings) });
   }
 }

@@ -13,7 +13,7 @@ import {
   kindOf,
   type MaterializedTable,
 } from "../catalog/definitions.ts";
-import { isLive, type Job } from "../catalog/jobs.ts";
+import { isInsert, isLive, type Job, shownIdOf } from "../catalog/job.ts";
 import { DependantsError } from "../ddl/dependants.ts";
 import { sinkTableOf } from "../ddl/sink-targets.ts";
 import { hasConnector } from "../ddl/tables.ts";
@@ -71,9 +71,11 @@ export function planDrop(
   for (const object of doomed.values()) {
     const jobs = catalog.jobs.reading(object.id).filter((job) => !doomed.has(job.tableId));
     // A table also depends on what only its coming version reads.
-    const evolving = catalog.jobs.all().flatMap(({ next }) => (next?.dependencies.includes(object.id) ? [next] : []));
+    const evolving = catalog.jobs
+      .builders()
+      .flatMap(({ next }) => (next.dependencies.includes(object.id) ? [next] : []));
     const dependants = [...catalog.objects.dependantsOf(object.id), ...evolving].filter(({ id }) => !doomed.has(id));
-    const inserts = jobs.filter((job) => job.role === "inserts" && isLive(job));
+    const inserts = jobs.filter((job) => isInsert(job) && isLive(job));
     if (advice) refuseIfUsed(object, dependants, inserts, advice);
     for (const dependant of dependants) doomed.set(dependant.id, catalog.objects.byId(dependant.id) ?? dependant);
     for (const job of inserts) readers.set(job.id, job);
@@ -109,7 +111,7 @@ function refuseIfUsed(
 ): void {
   const users = [
     ...new Set(dependants.map((dependant) => `the ${kindOf(dependant)} ${fullName(dependant.name)}`)),
-    ...inserts.map((job) => `the job '${job.setId ?? job.id}' (${job.name})`),
+    ...inserts.map((job) => `the job '${shownIdOf(job)}' (${job.name})`),
   ];
   if (users.length === 0) return;
   throw new DependantsError(`Cannot drop '${object.name[2]}': it is read by ${users.join(", ")}. ${advice}`);

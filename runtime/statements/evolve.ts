@@ -7,7 +7,7 @@ import { canAssign } from "../../core/types/coercion.ts";
 import { quoteName } from "../../core/types/sql-type.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { MaterializedTable, Table } from "../catalog/definitions.ts";
-import { hasState, type Job } from "../catalog/jobs.ts";
+import { hasState, type Job } from "../catalog/job.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { sameInEachAttempt } from "../ddl/deferral.ts";
 import { checkDependants } from "../ddl/dependants.ts";

@@ -2,6 +2,7 @@ import { UserError } from "../../core/errors.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import type { Explain, ExplainDetail, ExplainTable } from "../../core/sql/ast-statement.ts";
 import type { MaterializedTable } from "../catalog/definitions.ts";
+import { nextVersionOf } from "../catalog/job.ts";
 import { printFreshness } from "../ddl/freshness.ts";
 import { step } from "../ddl/planner.ts";
 import { runsOnFlink } from "../jobs/flink/options.ts";
@@ -32,9 +33,10 @@ export async function explainStatement(context: StatementContext, { statement, d
 
 export function explainTable(context: StatementContext, { name, details }: ExplainTable): Outcome {
   const table = requireMaterialized(context, name);
-  const sections = context.catalog.jobs
-    .refreshing(table.id)
-    .map(({ next, program }) => (next ? "Being built: " : "") + tableSection(next ?? table, program.plan, details));
+  const sections = context.catalog.jobs.refreshing(table.id).map((job) => {
+    const next = nextVersionOf(job);
+    return (next ? "Being built: " : "") + tableSection(next ?? table, job.program.plan, details);
+  });
   return outcome(context, details, sections);
 }
 

@@ -1,7 +1,8 @@
 /** How what reads a table or a view follows a change of it. Each function is part of its caller's commit. */
+
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, type MaterializedTable } from "../catalog/definitions.ts";
-import type { Job } from "../catalog/jobs.ts";
+import { type Job, nextVersionOf, shownIdOf } from "../catalog/job.ts";
 import { checkDependants, DependantsError } from "../ddl/dependants.ts";
 import { checkSinkTakesDifference } from "../ddl/sink-targets.ts";
 import { rebuildFromSources } from "../jobs/transitions/versions.ts";
@@ -14,13 +15,14 @@ export function withFollowers(services: Services, changed: CatalogObject, change
   change();
   for (const job of catalog.jobs.all()) {
     if (job.error !== null && job.error !== errors.get(job.id)) {
-      const title = `the job '${job.setId ?? job.id}' (${job.name})`;
+      const title = `the job '${shownIdOf(job)}' (${job.name})`;
       throw new DependantsError(`Cannot change '${changed.name[2]}' so, as ${title} would fail: ${job.error}`);
     }
-    if (!job.next || errors.has(job.id)) continue;
+    const next = nextVersionOf(job);
+    if (!next || errors.has(job.id)) continue;
     const current = catalog.objects.byId(job.tableId) as MaterializedTable;
-    checkSinkTakesDifference(services.machine, current, job.next);
-    checkDependants(catalog, job.next);
+    checkSinkTakesDifference(services.machine, current, next);
+    checkDependants(catalog, next);
   }
 }
 

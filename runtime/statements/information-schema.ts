@@ -18,7 +18,8 @@ import {
 import type { Value } from "../../core/types/value.ts";
 import { shownCause } from "../access/causes.ts";
 import { type CatalogObject, isMaterialized, isStored, kindOf } from "../catalog/definitions.ts";
-import { inputsOf, isLive } from "../catalog/jobs.ts";
+import { isLive, shownIdOf } from "../catalog/job.ts";
+import { inputsOf } from "../catalog/program.ts";
 import { freshnessMs } from "../ddl/freshness.ts";
 import { step } from "../ddl/planner.ts";
 import { Resolver, type SystemView } from "../ddl/resolver.ts";
@@ -100,9 +101,14 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
   };
   const inserts = () => {
     const statuses = statusesOf(parts);
-    return ofTables(parts.catalog.jobs.all().filter((job) => job.role === "inserts" && isLive(job))).flatMap((job) => {
+    return ofTables(parts.catalog.jobs.inserts().filter(isLive)).flatMap((job) => {
       const status = statuses.ofInsert(job);
-      return inputsOf(job.program).map((id) => ({ ...job, ...status, source: nameIfSeen(id) }));
+      return inputsOf(job.program).map((id) => ({
+        ...job,
+        ...status,
+        shownId: shownIdOf(job),
+        source: nameIfSeen(id),
+      }));
     });
   };
   const columns = () =>
@@ -187,7 +193,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
       insert_jobs: view(inserts, {
         ...NAME,
         ...SOURCE,
-        job_id: [STRING, (job) => job.setId ?? job.id],
+        job_id: [STRING, (job) => job.shownId],
         status: [STRING, (job) => job.status],
         error: [STRING, (job) => shownCause(parts, job.tableId, job.lastError)],
         lag_ms: [BIGINT, (job) => count(job.lagMs)],

@@ -12,7 +12,8 @@ import { authorize } from "../access/authorize.ts";
 import type { Commit } from "../catalog/database.ts";
 import { isStored, type Table } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
-import { type NewJob, type SinkTarget, storedInputs } from "../catalog/jobs.ts";
+import type { NewJob, SinkTarget } from "../catalog/job.ts";
+import { storedInputs } from "../catalog/program.ts";
 import { isFedBy } from "../ddl/dependants.ts";
 import { step } from "../ddl/planner.ts";
 import { describeSink, hinted, insertOnlyError, insertTarget, sinkTableOf } from "../ddl/sink-targets.ts";
@@ -40,7 +41,7 @@ export interface BoundInsert {
   readonly overwrite: PartitionSpec | null;
 }
 
-type InsertJob = BoundInsert & { readonly definition: NewJob };
+type InsertJob = BoundInsert & { readonly definition: NewJob<"inserts"> };
 
 /** The stored tables get all their rows, and the jobs start, in one commit. */
 export async function insert(context: StatementContext, statements: readonly Insert[]): Promise<Outcome> {

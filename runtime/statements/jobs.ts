@@ -6,7 +6,7 @@ import { nanosFromMs } from "../../core/types/calendar.ts";
 import { STRING, timestampLtz } from "../../core/types/sql-type.ts";
 import type { Commit } from "../catalog/database.ts";
 import { fullName } from "../catalog/definitions.ts";
-import { isLive, type Job } from "../catalog/jobs.ts";
+import { isLive, type Job, ROLES, shownIdOf } from "../catalog/job.ts";
 import { ContinuousRefresher } from "../jobs/continuous/continuous.ts";
 import { isLeaver } from "../jobs/flink/handover.ts";
 import { forgetLeaver } from "../jobs/flink/stopping.ts";
@@ -40,7 +40,7 @@ export async function stopJob(context: StatementContext, { jobId, savepoint, dra
   const { catalog, supervisor, definitionLock, warn } = context;
   const { name } = requireShown(context, jobId);
   if (await definitionLock.exclusive(() => forgetLeaver(context, jobId))) return OK;
-  const members = catalog.jobs.all().filter((job) => job.role === "inserts" && shownId(job) === jobId);
+  const members = catalog.jobs.inserts().filter((job) => shownIdOf(job) === jobId);
   if (members.length === 0) {
     throw new UserError(`The job ${name} belongs to a materialized table. Use ALTER MATERIALIZED TABLE … SUSPEND.`);
   }
@@ -73,13 +73,9 @@ export async function stopJob(context: StatementContext, { jobId, savepoint, dra
 }
 
 export function forgetOldJobs(commit: Commit, context: StatementContext): void {
-  const inserts = context.catalog.jobs.all().filter(({ role }) => role === "inserts");
-  const ended = [...Map.groupBy(inserts, shownId).values()].filter((members) => !members.some(isLive));
+  const inserts = context.catalog.jobs.inserts();
+  const ended = [...Map.groupBy(inserts, shownIdOf).values()].filter((members) => !members.some(isLive));
   for (const job of ended.slice(0, -LIMITS.endedJobs).flat()) removeJob(commit, context, job);
-}
-
-function shownId({ id, setId }: Job): string {
-  return setId ?? id;
 }
 
 function requireShown(context: StatementContext, id: string): ShownJob {
@@ -93,8 +89,8 @@ function shownJobs({ catalog, access }: StatementContext): ShownJob[] {
   const jobs = catalog.jobs
     .all()
     .filter(isSeen)
-    .filter((job) => job.mode === "CONTINUOUS" && (job.role !== "publishes" || isLeaver(job)));
-  const continuous = [...Map.groupBy(jobs, shownId)].map(([id, members]) => {
+    .filter((job) => job.mode === "CONTINUOUS" && (ROLES[job.role].feedsTable || isLeaver(job)));
+  const continuous = [...Map.groupBy(jobs, shownIdOf)].map(([id, members]) => {
     const status = SHOWN_STATUSES.find((one) => members.some((job) => job.status === one)) ?? "FINISHED";
     const [job] = members;
     return { ...job, id, status: isLeaver(job) ? "CANCELLING" : status, link: job.progress.remote?.link };

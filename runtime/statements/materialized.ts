@@ -15,7 +15,7 @@ import {
   type MaterializedTable,
 } from "../catalog/definitions.ts";
 import type { PartitionSpec, Run } from "../catalog/history.ts";
-import { isLive, type Job } from "../catalog/jobs.ts";
+import { isLive, type Job, keepsSuspended, resumed } from "../catalog/job.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { checkDependants } from "../ddl/dependants.ts";
 import { checkTableFolder } from "../ddl/folder-checks.ts";
@@ -27,6 +27,7 @@ import { runsOnFlink } from "../jobs/flink/options.ts";
 import { awaitRemoteStop } from "../jobs/flink/stopping.ts";
 import { acceptingEdit, SAME_RESULTS_KEY } from "../jobs/transitions/edited-functions.ts";
 import { newRun } from "../jobs/transitions/job-records.ts";
+import { requestedRun } from "../jobs/transitions/requested-runs.ts";
 import { buildVersion, createVersion, newestVersion } from "../jobs/transitions/versions.ts";
 import { newId } from "../system/ids.ts";
 import {
@@ -220,18 +221,18 @@ async function resume(
   const { "scan.skip-failed": _, [SAME_RESULTS_KEY]: __, ...hints } = given;
   const isOn = (key: string): boolean => atOption(options, () => new OptionReader(given).boolean(key)) ?? false;
   const [skipsFailed, hasSameResults] = [isOn("scan.skip-failed"), isOn(SAME_RESULTS_KEY)];
-  const publisher = jobs.writing(table.id).findLast(({ role }) => role === "publishes");
+  const publisher = jobs.publishing(table.id).at(-1);
   if (runsOnFlink(table) && options.length > 0) {
     throw new UserError(
       "A table on Flink is resumed as it is defined. Change an option with ALTER … SET.",
       options[0].span,
     );
   }
-  const sink = publisher?.sink && { ...publisher.sink, hints };
+  const sink = publisher && { ...publisher.sink, hints };
   if (sink) {
     atOption(options, () => describeSink(hinted(sink))).warnings.forEach(context.warn);
     const { program } = jobs.refreshing(table.id)[0];
-    if (hints.path && hints.path !== publisher.sink?.hints.path)
+    if (hints.path && hints.path !== publisher.sink.hints.path)
       checkTableFolder(context, { table, program }, hints.path);
   } else {
     for (const key of Object.keys(hints)) {
@@ -239,8 +240,7 @@ async function resume(
     }
   }
 
-  const haltedNow = (): Job[] =>
-    jobs.writing(table.id).filter((job) => job.status === "SUSPENDED" || job.status === "FAILED" || job.staysSuspended);
+  const haltedNow = (): Job[] => jobs.writing(table.id).filter((job) => job.status === "FAILED" || keepsSuspended(job));
   const halted = haltedNow();
   if (halted.length === 0) {
     context.warn(`The materialized table '${table.name[2]}' is not suspended, so it is already resumed.`);
@@ -254,12 +254,12 @@ async function resume(
   }
   const restart = publisher ? [publisher.id] : [];
   const change = (commit: Commit): void => {
-    const current = publisher && jobs.byId(publisher.id);
-    if (current) jobs.put({ ...current, sink });
+    const current = jobs.publishing(table.id).find(({ id }) => id === publisher?.id);
+    if (current && sink) jobs.put({ ...current, sink });
     // A rebuild that ends meanwhile hands the suspension on to another job.
     for (const job of haltedNow()) {
       restart.push(job.id);
-      jobs.put({ ...(accepted(job) ?? job), staysSuspended: undefined, status: "RUNNING", error: null });
+      jobs.put(resumed(accepted(job) ?? job));
       if (job.error === null) continue;
       if (job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
       else if (skipsFailed) jobs.setProgress(job.id, { ...job.progress, skipsFailed });
@@ -276,8 +276,7 @@ async function refresh(context: StatementContext, table: MaterializedTable, scop
   const newest = catalog.jobs.refreshing(table.id).at(-1);
   let run: Run;
   if (newest?.mode === "FULL") {
-    // A version that is not built yet needs all its partitions.
-    run = newRun(newest, "MANUAL", context.machine.clock.nowMs(), newest.role === "builds" ? [] : scope);
+    run = requestedRun(newest, context.machine.clock.nowMs(), scope, undefined);
     await supervisor.forgetFailure(table.id);
     await catalog.commit(() => catalog.history.putRun(run));
     supervisor.refresherOf(newest.id)?.wake();

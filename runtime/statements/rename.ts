@@ -9,7 +9,8 @@ import { unparsedQuery } from "../../core/sql/print/unparsed.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, isMaterialized, isStored } from "../catalog/definitions.ts";
-import { inputsOf, type Job } from "../catalog/jobs.ts";
+import { isInsert, type Job, nextVersionOf } from "../catalog/job.ts";
+import { inputsOf } from "../catalog/program.ts";
 import { checkDependants } from "../ddl/dependants.ts";
 import { definitionOf, printDefinition } from "../ddl/materialized.ts";
 import { step } from "../ddl/planner.ts";
@@ -28,12 +29,13 @@ export async function rename(context: StatementContext, object: CatalogObject, t
     throw new UserError(`'${object.name[2]}' cannot leave its catalog '${object.name[0]}'.`, to.span);
   }
   // A job that builds a version holds that version's definition, which may name the object.
-  const builders = catalog.jobs.all().filter(({ next }) => next?.dependencies.includes(object.id));
+  const builders = catalog.jobs.builders().filter(({ next }) => next.dependencies.includes(object.id));
   const record = (commit: Commit): void => {
     recordName(catalog, object, name);
     const table = catalog.objects.byId(object.id) as CatalogObject;
     if (isStored(table)) storage.relocate(commit, table);
-    for (const { id, next } of catalog.jobs.refreshing(object.id)) if (next) storage.relocate(commit, { ...next, id });
+    const builder = catalog.jobs.building(object.id);
+    if (builder) storage.relocate(commit, { ...builder.next, id: builder.id });
   };
   await rehearseDefinition(context, () => recordName(catalog, object, name));
   await whileUnwritten(context, object.id, builders, () => context.planner.over(catalog).commit(record));
@@ -57,21 +59,22 @@ function recordName(catalog: Catalog, { id, name: from }: CatalogObject, to: Qua
   };
   for (const object of [objects.byId(id) as CatalogObject, ...objects.dependantsOf(id)]) objects.put(renamed(object));
   for (const job of jobs.all()) {
-    if (job.tableId !== id && !job.next && !inputsOf(job.program).includes(id)) continue;
-    const next = job.next && renamed(job.next);
+    const next = nextVersionOf(job);
+    if (job.tableId !== id && !next && !inputsOf(job.program).includes(id)) continue;
     const name = job.tableId === id ? jobName(job, from, to) : job.name;
     const plan = rewriteUp(job.program.plan, (node): Plan => {
       const isRenamed = node.kind === "scan" && job.program.sources[node.relation.id].tableId === id;
       return isRenamed ? { ...node, relation: { ...node.relation, name: to[2] } } : node;
     });
-    jobs.put({ ...job, name, next, program: { ...job.program, plan } });
+    jobs.put({ ...job, ...(next && { next: renamed(next) }), name, program: { ...job.program, plan } });
   }
   // The new name may clash with an alias in a dependant.
   checkDependants(catalog, objects.byId(id) as CatalogObject);
 }
 
 /** A name that `pipeline.name` gave, or that a statement set shares, stays. */
-function jobName({ name, role }: Job, from: QualifiedName, to: QualifiedName): string {
-  if (role !== "inserts") return name.replace(fullName(from), () => fullName(to));
+function jobName(job: Job, from: QualifiedName, to: QualifiedName): string {
+  const { name } = job;
+  if (!isInsert(job)) return name.replace(fullName(from), () => fullName(to));
   return name === `insert-into_${from.join(".")}` ? `insert-into_${to.join(".")}` : name;
 }

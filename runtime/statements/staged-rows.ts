@@ -4,7 +4,7 @@ import type { Plan } from "../../core/plan/nodes.ts";
 import type { Commit } from "../catalog/database.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
 import type { PartitionSpec } from "../catalog/history.ts";
-import type { Job } from "../catalog/jobs.ts";
+import type { Job } from "../catalog/job.ts";
 import { toJson } from "../catalog/plain-json.ts";
 import type { Target, Write } from "../execution/batch/snapshot-runner.ts";
 import { isInScope } from "../jobs/full/partition-scope.ts";

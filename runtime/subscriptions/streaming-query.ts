@@ -13,7 +13,7 @@ import type { Query } from "../../core/sql/ast-query.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
 import type { SortKey } from "../../core/types/sort-key.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
-import { type Program, storedInputs } from "../catalog/jobs.ts";
+import { type Program, storedInputs } from "../catalog/program.ts";
 import type { ConnectorTable } from "../connectors/connector/connector.ts";
 import { sourceOf } from "../connectors/registry.ts";
 import { redefinedError } from "../ddl/resolver.ts";

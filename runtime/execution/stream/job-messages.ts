@@ -2,7 +2,8 @@
 import type { DataflowStats, EventTime } from "../../../core/dataflow/dataflow.ts";
 import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
 import type { Drained } from "../../../core/dataflow/time/watermark.ts";
-import type { PositionChange, Program } from "../../catalog/jobs.ts";
+import type { PositionChange } from "../../catalog/jobs.ts";
+import type { Program } from "../../catalog/program.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkState } from "../../connectors/connector/sink.ts";
 import type { Position, SkipSample, SourceReader } from "../../connectors/connector/source.ts";

@@ -5,7 +5,7 @@ import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { blamingState, nearLimitWarning } from "../../../core/dataflow/state-limit.ts";
 import { ForgottenError } from "../../../core/dataflow/time/forgetting.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import type { Program } from "../../catalog/jobs.ts";
+import type { Program } from "../../catalog/program.ts";
 import { SourceReplacedError } from "../../connectors/connector/source.ts";
 import { checkFunctionsUnedited } from "../../jobs/transitions/edited-functions.ts";
 import { CheckpointLog, type StateRows } from "../../storage/checkpoint.ts";

@@ -2,7 +2,9 @@
 
 import { nodesOf } from "../../../core/plan/nodes.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
-import { positionsOf, readsConnector } from "../../catalog/jobs.ts";
+import { sinkTargetOf } from "../../catalog/job.ts";
+import { positionsOf } from "../../catalog/jobs.ts";
+import { readsConnector } from "../../catalog/program.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { sourceOf } from "../../connectors/registry.ts";
 import { freshnessMs } from "../../ddl/freshness.ts";
@@ -183,7 +185,7 @@ export class ContinuousRefresher extends Refresher {
     const startedMs = this.nowMs;
     backlogs.begin(job.id);
     const { tables, cursors, version } = tableNews(services, job, cut);
-    const owner = job.sink ? undefined : this.owner;
+    const owner = sinkTargetOf(job) ? undefined : this.owner;
     const boundMs = this.#freshnessMs;
     const intervalMs = job.program.commitIntervalMs ?? (boundMs === Infinity ? LIMITS.insertCommitMs : boundMs);
     const step: Step = {
@@ -216,7 +218,7 @@ export class ContinuousRefresher extends Refresher {
           else if (recorded.progress.loaded !== job.progress.loaded) overseer.jobsChanged();
         });
       });
-      if (job.sink || result.positions.length > 0) await worker.call("completeStep", { jobId: job.id });
+      if (sinkTargetOf(job) || result.positions.length > 0) await worker.call("completeStep", { jobId: job.id });
     }
     overseer.activity.record(this.job, { ...result, startedMs, lagMs: this.lagMs });
     backlogs.end(job.id, waitingMs);
@@ -254,7 +256,7 @@ export class ContinuousRefresher extends Refresher {
   /** A job that writes a stored table has ended in its last commit. One with a sink had to complete that first. */
   async #end(): Promise<void> {
     const { services, job, overseer } = this;
-    if (job.sink) {
+    if (sinkTargetOf(job)) {
       await this.commit([], (commit) =>
         job.role === "publishes" ? removeJob(commit, services, job) : endJob(commit, services, job, "FINISHED"),
       );
@@ -266,7 +268,7 @@ export class ContinuousRefresher extends Refresher {
   async #open(): Promise<Worker> {
     const { services, job } = this;
     const { jobs } = services.catalog;
-    if (job.sink) await services.catalog.endDoubt();
+    if (sinkTargetOf(job)) await services.catalog.endDoubt();
     const connectors: Record<string, ConnectorTable> = {};
     for (const [relation, source] of Object.entries(job.program.sources)) {
       if (source.kind === "connector") connectors[relation] = currentConnectorTable(services, source);
@@ -281,7 +283,7 @@ export class ContinuousRefresher extends Refresher {
     this.#hasWatchedSource = intervalsOf(false).includes(Infinity);
     this.#sourcePollMs = Math.min(...intervalsOf(false));
     this.#sourceGlanceMs = Math.min(...intervalsOf(true));
-    const destination: Destination = job.sink
+    const destination: Destination = sinkTargetOf(job)
       ? {
           kind: "sink",
           table: currentSinkTable(services, job),

@@ -1,6 +1,7 @@
 /** A job that reads one source by two paths must see both at the same state of it, or its table would mix old and new. */
+
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Job } from "../../catalog/jobs.ts";
+import { isLive, type Job, ROLES } from "../../catalog/job.ts";
 
 /**
  * The continuous jobs on such paths, upstream first; none for most jobs. A FULL table ends a path, as
@@ -25,7 +26,7 @@ export function jobsInDiamond({ jobs }: Catalog, consumer: Job): Job[] {
     return sources;
   };
 
-  if (consumer.role === "publishes") return [];
+  if (!ROLES[consumer.role].feedsTable) return [];
   sourcesAbove(consumer);
   const isShared = (source: string): boolean => (arrivals.get(source) ?? 0) > 1;
   return [...visited.values()].flatMap(({ job, sources }) =>
@@ -33,7 +34,6 @@ export function jobsInDiamond({ jobs }: Catalog, consumer: Job): Job[] {
   );
 }
 
-function isFollower({ mode, role, status }: Job): boolean {
-  const isLive = status !== "FINISHED" && status !== "CANCELED";
-  return mode === "CONTINUOUS" && isLive && (role === "serves" || role === "inserts");
+function isFollower(job: Job): boolean {
+  return job.mode === "CONTINUOUS" && isLive(job) && ROLES[job.role].writesInPlace;
 }

@@ -1,8 +1,10 @@
 /** The catalog's side of a continuous job's step: what it is given from stored tables, and what its commit records. */
+
 import { UserError } from "../../../core/errors.ts";
 import type { Commit } from "../../catalog/database.ts";
 import type { Run } from "../../catalog/history.ts";
-import { type Job, type JobProgress, storedInputs } from "../../catalog/jobs.ts";
+import { type Job, type JobProgress, sinkTargetOf } from "../../catalog/job.ts";
+import { storedInputs } from "../../catalog/program.ts";
 import { latestSamples } from "../../execution/io/progress.ts";
 import type { StepResult, TableNews } from "../../execution/stream/job-messages.ts";
 import type { Services } from "../../services/services.ts";
@@ -40,13 +42,14 @@ export function tableNews(services: Services, job: Job, cut: Cut): News {
   const { jobs, segments } = services.catalog;
   const read = jobs.cursors(job.id);
   const isPublisher = job.role === "publishes";
+  const retiresAt = isPublisher ? job.retiresAt : undefined;
   const tables: Record<string, TableNews> = {};
   const cursors = new Map<string, number>();
   for (const id of storedInputs(job.program)) {
     const { layout, options } = storedTable(services, id);
     const atCut = cut.table(id);
-    const upTo = job.retiresAt ?? atCut.commitNumber;
-    const ended = isPublisher ? job.retiresAt !== undefined : atCut.ended;
+    const upTo = retiresAt ?? atCut.commitNumber;
+    const ended = isPublisher ? retiresAt !== undefined : atCut.ended;
     const state = {
       ended,
       isAtEnd: !isPublisher && atCut.isAtEnd,
@@ -56,7 +59,7 @@ export function tableNews(services: Services, job: Job, cut: Cut): News {
     const cursor = read.get(id);
     // A publisher has a cursor from its start, which keeps the changes that it may find it has to go on from.
     if (cursor === undefined || (isPublisher && !job.progress.loaded)) {
-      tables[id] = { ...state, snapshot: { layout, segments: job.retiresAt ? [] : segments.liveAt(id, upTo) } };
+      tables[id] = { ...state, snapshot: { layout, segments: retiresAt ? [] : segments.liveAt(id, upTo) } };
       cursors.set(id, upTo);
       continue;
     }
@@ -70,7 +73,7 @@ export function tableNews(services: Services, job: Job, cut: Cut): News {
     tables[id] = {
       ...state,
       layout,
-      commits: commits.map((one) => (one.number === job.retiresAt ? { ...one, added: [] } : one)),
+      commits: commits.map((one) => (one.number === retiresAt ? { ...one, added: [] } : one)),
     };
     if (commits.length > 0 || lostTo) cursors.set(id, upTo);
   }
@@ -116,7 +119,7 @@ export function recordStep(commit: Commit, services: Services, step: FinishedSte
     recordRecovery(commit, services, step.job, { startedMs: step.startedMs, ...step.rows });
   }
   const current = (isBuilder && catalog.jobs.byId(step.job.id)) || step.job;
-  let job = { ...current, progress: progressAfter(step) };
+  let job: Job = { ...current, progress: progressAfter(step) };
   const hasReopened = (id: string): boolean =>
     !(job.role === "inserts" ? catalog.jobs.isAtEnd(id) : catalog.jobs.hasCompleted(id)) ||
     catalog.segments.version(id) > step.version;
@@ -143,9 +146,9 @@ export function recordStep(commit: Commit, services: Services, step: FinishedSte
     for (const run of catalog.history.unfinishedRuns(job)) {
       catalog.history.endRun(commit, run, { status: "FINISHED", ...step.rows });
     }
-    if (isBuilder) job = promote(commit, services, job);
+    if (job.role === "builds") job = promote(commit, services, job);
   }
-  if (result.ended && !job.sink) endJob(commit, services, job, "FINISHED");
+  if (result.ended && !sinkTargetOf(job)) endJob(commit, services, job, "FINISHED");
   return job;
 }
 

@@ -3,11 +3,12 @@
  * retiring publisher that stops the job on Flink, and takes the old rows back if the table goes on in the same place.
  * The next writer waits until the leaver has gone, so no crash can leave two jobs, or a stale key.
  */
+
 import { values } from "../../../core/plan/build.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Commit } from "../../catalog/database.ts";
 import { fullName, type Table } from "../../catalog/definitions.ts";
-import type { Job } from "../../catalog/jobs.ts";
+import { type Job, nextVersionOf, sinkTargetOf } from "../../catalog/job.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { isSameDestination } from "../../ddl/destinations.ts";
 import { sinkTableOf } from "../../ddl/sink-targets.ts";
@@ -20,14 +21,14 @@ export function sinkAsSource(table: Table): ConnectorTable {
   return { ...sinkTableOf(table), options: sourceOptionsOf(table) };
 }
 
-export function isLeaver({ role, program }: Job): boolean {
-  return role === "publishes" && program.engine === "flink";
+export function isLeaver(job: Job): boolean {
+  return job.role === "publishes" && job.program.engine === "flink";
 }
 
 /** For a job that is being removed, while the catalog still has the version that it wrote. */
 export function addLeaver(commit: Commit, { objects, jobs }: Catalog, job: Job): void {
-  const table = job.next ?? (objects.byId(job.tableId) as Table);
-  const written = job.sink?.table ?? sinkAsSource(table);
+  const table = nextVersionOf(job) ?? (objects.byId(job.tableId) as Table);
+  const written = sinkTargetOf(job)?.table ?? sinkAsSource(table);
   jobs.put({
     // With a publisher's id it ends the transaction that the publisher may have left open.
     id: job.role === "publishes" ? job.id : newId(),
@@ -49,5 +50,5 @@ export function addLeaver(commit: Commit, { objects, jobs }: Catalog, job: Job):
 export function leaversAt({ catalog, machine }: Services, { options }: Pick<Table, "options">): Job[] {
   return catalog.jobs
     .all()
-    .filter((job) => isLeaver(job) && isSameDestination(machine, job.sink?.table.options ?? {}, options));
+    .filter((job) => isLeaver(job) && isSameDestination(machine, sinkTargetOf(job)?.table.options ?? {}, options));
 }

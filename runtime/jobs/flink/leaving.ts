@@ -1,9 +1,10 @@
 /** Drives a leaver: see handover.ts. Each step may be done twice, so a crash needs nothing undone. */
+
 import { messageOf, UnreachableError } from "../../../core/errors.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";
 import { isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
-import type { JobStatus, SinkTarget } from "../../catalog/jobs.ts";
+import type { JobStatus, PublishingJob } from "../../catalog/job.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { isSameDestination } from "../../ddl/destinations.ts";
 import { refreshOptionsOf } from "../../ddl/refresh-options.ts";
@@ -22,7 +23,7 @@ const TRANSACTION_WAIT_MS = 10_000;
 
 export class LeavingRefresher extends Refresher {
   readonly #remote = new RemoteJob(this.services, this.job.id, this.signal);
-  readonly #sink = (this.job.sink as SinkTarget).table;
+  readonly #sink = (this.job as PublishingJob).sink.table;
 
   override inputChanged(): void {}
 

@@ -1,4 +1,4 @@
-import type { Job } from "../../catalog/jobs.ts";
+import type { Job } from "../../catalog/job.ts";
 import type { RefresherKind } from "../refresher/refresher.ts";
 import { BatchRefresher } from "./batch.ts";
 import { isLeaver } from "./handover.ts";

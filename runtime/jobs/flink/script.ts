@@ -10,7 +10,7 @@ import { quoteName, typeName, withNullable } from "../../../core/types/sql-type.
 import { formatValue } from "../../../core/types/text.ts";
 import { connectorTableOf, fullName, type MaterializedTable, type Table } from "../../catalog/definitions.ts";
 import type { PartitionSpec } from "../../catalog/history.ts";
-import type { Program } from "../../catalog/jobs.ts";
+import type { Program } from "../../catalog/program.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import { freshnessMs } from "../../ddl/freshness.ts";
 import { type Resolver, relationIdOf } from "../../ddl/resolver.ts";

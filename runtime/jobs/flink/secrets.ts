@@ -1,8 +1,10 @@
 /** Flink needs the secrets of the tables that it reads and writes, and may quote them back in an error. */
+
 import { isHidden, isSecretKey, namesSecretVariable, revealed } from "../../../core/secrets.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Table } from "../../catalog/definitions.ts";
-import type { Program } from "../../catalog/jobs.ts";
+import { nextVersionOf } from "../../catalog/job.ts";
+import type { Program } from "../../catalog/program.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 
 /** Of a property that only may be a secret. Masking each `1` or `true` in Flink's text would leave it unreadable. */
@@ -20,7 +22,10 @@ export function scrubbed(
   { objects, jobs }: Catalog,
   coming?: { table: Table; program: Program },
 ): string {
-  const versions = [...jobs.all().map(({ next, program }) => ({ table: next, program })), ...(coming ? [coming] : [])];
+  const versions = [
+    ...jobs.all().map((job) => ({ table: nextVersionOf(job), program: job.program })),
+    ...(coming ? [coming] : []),
+  ];
   const tables = [
     ...objects.all().filter((object) => object.kind === "table"),
     ...versions.flatMap(({ table }) => table ?? []),

@@ -1,5 +1,5 @@
 /** What statements do about jobs on Flink that are being stopped. */
-import type { Job } from "../../catalog/jobs.ts";
+import type { Job } from "../../catalog/job.ts";
 import { commitDefinition, type StatementContext } from "../../statements/context.ts";
 import { isLeaver } from "./handover.ts";
 import { pause } from "./rest.ts";

@@ -1,8 +1,9 @@
 /** Drives a CONTINUOUS table on Flink. Each turn looks at the job, and does the one thing that brings it nearer to what the catalog says. */
+
 import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
 import type { Commit } from "../../catalog/database.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
-import type { Job, JobStatus } from "../../catalog/jobs.ts";
+import type { BuildingJob, JobStatus } from "../../catalog/job.ts";
 import type { Submission } from "../../catalog/remote-jobs.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { freshnessMs } from "../../ddl/freshness.ts";
@@ -79,7 +80,7 @@ export class StreamingRefresher extends Refresher {
     await claimSink(services, overseer, this.job, this.table, this.signal);
     const { pinnedStarts } = (await startingNow(services, this.table)).materialization;
     await this.commit([], (commit) => {
-      const builder = services.catalog.jobs.byId(this.job.id) as Job & { next: MaterializedTable };
+      const builder = services.catalog.jobs.byId(this.job.id) as BuildingJob;
       if (builder.status !== "RUNNING") return;
       const next = { ...builder.next, materialization: { ...builder.next.materialization, pinnedStarts } };
       const job = promote(commit, services, { ...builder, next });

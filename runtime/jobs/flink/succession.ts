@@ -1,8 +1,9 @@
 /** How a job comes to own a sink that Flink writes to, or has written to. */
+
 import { UnreachableError, UserError } from "../../../core/errors.ts";
 import type { Commit } from "../../catalog/database.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
-import type { Job } from "../../catalog/jobs.ts";
+import { type Job, sinkTargetOf } from "../../catalog/job.ts";
 import { BROKERS } from "../../connectors/kafka/settings/confluent.ts";
 import { PINNED_START, pinnedText } from "../../connectors/kafka/settings/scan-settings.ts";
 import { isSameDestination } from "../../ddl/destinations.ts";
@@ -41,10 +42,11 @@ export async function claimSink(
 export async function awaitRemoteWriters(
   services: Services,
   overseer: Overseer,
-  { sink, progress }: Job,
+  job: Job,
   signal: AbortSignal,
 ): Promise<void> {
-  if (!sink || progress.loaded) return;
+  const sink = sinkTargetOf(job);
+  if (!sink || job.progress.loaded) return;
   const running = (): Job[] => leaversAt(services, hinted(sink)).filter((leaver) => leaver.progress.remote?.submission);
   await outwait(services, overseer, running, signal);
 }
@@ -73,7 +75,7 @@ export async function startingNow(services: Services, table: MaterializedTable):
 
 /** A table on Flink is all that its sink holds, and may empty it, so it shares that with no other table. */
 export function checkSinkIsUnshared({ catalog, machine }: Services, table: MaterializedTable): void {
-  const coming = catalog.jobs.all().flatMap(({ next }) => next ?? []);
+  const coming = catalog.jobs.builders().map(({ next }) => next);
   const other = [...catalog.objects.all().filter(isMaterialized), ...coming].find(
     (one) =>
       one.id !== table.id &&
@@ -112,10 +114,10 @@ function rivalsOf({ catalog }: Services, { id, tableId }: Job): Job[] {
   return catalog.jobs.writing(tableId).filter((job) => job.id !== id && job.role !== "inserts" && !isLeaver(job));
 }
 
-function retireRivals(commit: Commit, services: Services, { id }: Job): void {
+function retireRivals(commit: Commit, services: Services, { id, tableId }: Job): void {
   const { catalog } = services;
-  const builder = catalog.jobs.byId(id);
-  if (!builder) throw new Error("The job has been stopped");
+  const builder = catalog.jobs.building(tableId);
+  if (builder?.id !== id) throw new Error("The job has been stopped");
   for (const rival of rivalsOf(services, builder)) {
     if (rival.status === "SUSPENDED") catalog.jobs.put({ ...builder, staysSuspended: true });
     removeJob(commit, services, rival);

@@ -9,7 +9,7 @@ import { literal } from "../../../core/types/expression.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import { sameType } from "../../../core/types/sql-type.ts";
 import { isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
-import type { Source } from "../../catalog/jobs.ts";
+import type { Source } from "../../catalog/program.ts";
 import { admittingStored, nullableLike } from "../../ddl/evolution.ts";
 import { dataLossError } from "../../ddl/materialized.ts";
 import { refreshOptionsOf } from "../../ddl/refresh-options.ts";
@@ -56,7 +56,7 @@ export async function planCarryOver(
 
 /** Undefined if the old version's sources can no longer be looked at. */
 async function expiredDates(run: RunInput, old: MaterializedTable): Promise<Set<string> | undefined> {
-  const job = run.services.catalog.jobs.refreshing(old.id).find(({ role }) => role === "serves");
+  const job = run.services.catalog.jobs.serving(old.id);
   if (!job) return cannotExpire(run, old) ? new Set() : undefined;
   try {
     using snapshot = await takeSnapshot(run.services, job.program.sources, job.program, run.cut);

@@ -1,9 +1,11 @@
 /** Drives a FULL table: it does the queued runs one at a time, and adds one for the ticks of the schedule. */
+
 import type { Commit } from "../../catalog/database.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
 import type { Run } from "../../catalog/history.ts";
-import { type Job, type JobStatus, type Program, storedInputs } from "../../catalog/jobs.ts";
+import type { JobStatus, RefreshJob } from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
+import { type Program, storedInputs } from "../../catalog/program.ts";
 import { freshnessMs } from "../../ddl/freshness.ts";
 import { refreshOptionsOf } from "../../ddl/refresh-options.ts";
 import { type Schedule, scheduleOf } from "../../ddl/schedule.ts";
@@ -207,15 +209,17 @@ export class FullRefresher extends Refresher {
     const servedUntilMs = Math.max(this.#servedUntilMs, isWhole ? run.startedMs : tickMs);
     const { skippedRecords, skipSamples } = outcome;
     // A statement may have changed the job's next version meanwhile.
-    const current = catalog.jobs.byId(this.job.id) as Job;
+    const current = catalog.jobs.byId(this.job.id) as RefreshJob;
     const behindSinceMs = run.scope.length > 0 ? current.progress.behindSinceMs : undefined;
     const ended = { loaded: true, servedUntilMs, fingerprint, behindSinceMs, failedOn: undefined };
     const progress = { ...this.job.progress, ...ended, skippedRecords, skipSamples };
     const status = this.status === "SUSPENDED" ? "SUSPENDED" : "RUNNING";
-    let job: Job = { ...current, next: current.next && { ...current.next, ...shape }, progress, status, error: null };
-    if (current.error !== null) job = { ...job, evolutionError: undefined };
+    const finished = { ...current, progress, status, error: null } as const;
+    const job =
+      finished.role === "builds"
+        ? promote(commit, services, { ...finished, next: { ...finished.next, ...shape } })
+        : { ...finished, evolutionError: current.error === null ? finished.evolutionError : undefined };
     catalog.jobs.put(job);
-    if (job.role === "builds") job = promote(commit, services, job);
     commit.afterwards(() => {
       this.overseer.activity.record(job, { ...rows, startedMs: run.startedMs, lagMs: this.lagMs });
       if (warning) services.log("warning", warning);

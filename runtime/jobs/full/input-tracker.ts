@@ -7,7 +7,8 @@ import type { RelationRead } from "../../../core/plan/relation.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Commit } from "../../catalog/database.ts";
 import type { TrackedInput } from "../../catalog/history.ts";
-import { type Job, positionsOf } from "../../catalog/jobs.ts";
+import type { Job } from "../../catalog/job.ts";
+import { positionsOf } from "../../catalog/jobs.ts";
 import { isExpired, type Position, SourceReplacedError } from "../../connectors/connector/source.ts";
 import type { Input } from "../../execution/batch/snapshot-runner.ts";
 import {

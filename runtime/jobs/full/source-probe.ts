@@ -3,7 +3,8 @@
  * input waits for the next one, so for such a table's sake the connectors are looked at in between.
  */
 import { isMaterialized } from "../../catalog/definitions.ts";
-import { type Job, readsConnector } from "../../catalog/jobs.ts";
+import type { Job } from "../../catalog/job.ts";
+import { readsConnector } from "../../catalog/program.ts";
 import { dependantsThroughViews } from "../../ddl/dependants.ts";
 import { freshnessMs } from "../../ddl/freshness.ts";
 import type { Services } from "../../services/services.ts";

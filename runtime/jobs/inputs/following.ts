@@ -2,16 +2,17 @@
  * A materialized table follows its files even where an INSERT job would end with them. Their end for now still closes
  * the windows of a plan that reads their event time. Such a plan can take no more rows, so its table is then rebuilt.
  */
+
 import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Job } from "../../catalog/jobs.ts";
+import { isRefresh, type Job } from "../../catalog/job.ts";
 import { isExpired, SourceReplacedError, type SourceRequest } from "../../connectors/connector/source.ts";
 
 export type Following = Pick<SourceRequest, "follows" | "cannotRebuild">;
 
 export function followingOf(catalog: Catalog, job: Job): Following {
-  if (job.role !== "serves" && job.role !== "builds") return { cannotRebuild: true };
-  const isPublished = catalog.jobs.writing(job.tableId).some(({ role }) => role === "publishes");
+  if (!isRefresh(job)) return { cannotRebuild: true };
+  const isPublished = catalog.jobs.publishing(job.tableId).length > 0;
   // Any other source may have lost its oldest input, which only asking it would show.
   const readsOnlyFiles = Object.values(job.program.sources).every(
     (source) => source.kind === "stored" || source.table.options.connector === "filesystem",

@@ -3,7 +3,9 @@
 import { UserError } from "../../../core/errors.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import { isStored, type StoredTable } from "../../catalog/definitions.ts";
-import { type Job, positionsOf, type SinkTarget, type Source } from "../../catalog/jobs.ts";
+import { isInsert, type Job, type SinkTarget, sinkTargetOf } from "../../catalog/job.ts";
+import { positionsOf } from "../../catalog/jobs.ts";
+import type { Source } from "../../catalog/program.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SourceSummary } from "../../connectors/connector/source.ts";
 import type { QuerySource } from "../../ddl/resolver.ts";
@@ -74,9 +76,9 @@ export function currentConnectorTable(
 }
 
 /** A plain table may have gained columns or changed its options since its job was planned. */
-export function currentSinkTable({ catalog }: Services, { role, tableId, sink }: Job): ConnectorTable {
-  const { table, hints } = sink as SinkTarget;
-  const current = role === "inserts" ? catalog.objects.byId(tableId) : undefined;
+export function currentSinkTable({ catalog }: Services, job: Job): ConnectorTable {
+  const { table, hints } = sinkTargetOf(job) as SinkTarget;
+  const current = isInsert(job) ? catalog.objects.byId(job.tableId) : undefined;
   const base = current?.kind === "table" ? sinkTableOf(current) : table;
   return hinted({ table: base, hints });
 }

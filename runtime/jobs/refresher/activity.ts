@@ -1,6 +1,7 @@
 /** What each table's jobs have done since the engine opened. It is kept in memory, and an idle table adds nothing. */
+
 import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
-import type { Job } from "../../catalog/jobs.ts";
+import { type Job, ROLES } from "../../catalog/job.ts";
 import type { Clock } from "../../system/clock.ts";
 import { LIMITS } from "../../system/limits.ts";
 
@@ -45,7 +46,7 @@ export class Activity {
 
   record(job: Job, { startedMs, rowsRead, rowsWritten, lagMs, stateSizes }: Refresh): void {
     // A publisher only passes on rows that have been counted.
-    if (job.role === "publishes") return;
+    if (!ROLES[job.role].feedsTable) return;
     const table = this.of(job.tableId);
     if (stateSizes && job.role === "serves") table.state = { jobId: job.id, sizes: stateSizes };
     if (job.mode === "CONTINUOUS" && rowsRead + rowsWritten === 0) return;

@@ -5,7 +5,8 @@ import { LimitError } from "../../../core/limits.ts";
 import type { Commit } from "../../catalog/database.ts";
 import { type CatalogObject, isStored, type StoredTable } from "../../catalog/definitions.ts";
 import type { Run } from "../../catalog/history.ts";
-import { inputsOf, type Job, type JobStatus } from "../../catalog/jobs.ts";
+import { type Job, type JobStatus, nextVersionOf } from "../../catalog/job.ts";
+import { inputsOf } from "../../catalog/program.ts";
 import { SourceReplacedError } from "../../connectors/connector/source.ts";
 import { Deferrals } from "../../ddl/deferral.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
@@ -141,11 +142,11 @@ export abstract class Refresher {
 
   /** The version of the table that this job writes. */
   protected get table(): StoredTable {
-    return this.job.next ?? storedTable(this.services, this.job.tableId);
+    return nextVersionOf(this.job) ?? storedTable(this.services, this.job.tableId);
   }
 
   protected get owner(): Owner {
-    return { id: this.job.next ? this.job.id : this.job.tableId, layout: this.table.layout };
+    return { id: nextVersionOf(this.job) ? this.job.id : this.job.tableId, layout: this.table.layout };
   }
 
   start(): void {

@@ -2,11 +2,13 @@
  * When a job that has failed tries again by itself. It failed over some state of its inputs, whose fingerprint its
  * progress keeps as `failedOn`. Another try is worth its cost only when they have another, even after a restart.
  */
+
 import { messageOf, UserError } from "../../../core/errors.ts";
 import { nodesOf } from "../../../core/plan/nodes.ts";
 import { isMaterialized } from "../../catalog/definitions.ts";
-import { type Job, readsConnector } from "../../catalog/jobs.ts";
+import { type Job, nextVersionOf } from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
+import { readsConnector } from "../../catalog/program.ts";
 import { freshnessMs } from "../../ddl/freshness.ts";
 import type { Services } from "../../services/services.ts";
 import { DiskError } from "../../system/disk-errors.ts";
@@ -105,8 +107,8 @@ export class Retries {
     return Math.min(Math.max(wantedMs, LIMITS.firstRetryMs), longestMs, LIMITS.longestRetryMs);
   }
 
-  #materializationOf({ next, tableId }: Job) {
-    const table = next ?? this.services.catalog.objects.byId(tableId);
+  #materializationOf(job: Job) {
+    const table = nextVersionOf(job) ?? this.services.catalog.objects.byId(job.tableId);
     return table && isMaterialized(table) ? table.materialization : undefined;
   }
 }

@@ -2,6 +2,7 @@
  * A row is retracted by computing it again, so a job must run the same code of its users' functions all its life.
  * Its program keeps a digest of that code, and a start that finds another has the table built again.
  */
+
 import { UnreachableError, UserError } from "../../../core/errors.ts";
 import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
@@ -9,7 +10,8 @@ import { exprsOf } from "../../../core/plan/traverse.ts";
 import { type Call, subexpressions } from "../../../core/types/expression.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { StoredTable } from "../../catalog/definitions.ts";
-import { isLive, type Job, type Program, storedInputs } from "../../catalog/jobs.ts";
+import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/job.ts";
+import { type Program, storedInputs } from "../../catalog/program.ts";
 import { isFedBy } from "../../ddl/dependants.ts";
 import type { UserFunctions } from "../../functions/user-functions.ts";
 
@@ -60,19 +62,19 @@ export function checkEditSparesInserts(catalog: Catalog, { id, tableId }: Job): 
   if (catalog.jobs.outdatedBy(id) !== EDITED) return;
   const getsRowsAgain = (inputId: string): boolean =>
     (catalog.objects.byId(inputId) as StoredTable).layout.changes === "append" && isFedBy(catalog, inputId, tableId);
-  const inserts = catalog.jobs.all().filter(({ role, status }) => role === "inserts" && status === "RUNNING");
+  const inserts = catalog.jobs.inserts().filter(({ status }) => status === "RUNNING");
   const harmed = inserts.find(({ program }) => storedInputs(program).some(getsRowsAgain));
   if (!harmed) return;
-  throw new UserError(`The job '${harmed.setId ?? harmed.id}' could not follow a rebuild. Stop it, and then RESUME.`);
+  throw new UserError(`The job '${shownIdOf(harmed)}' could not follow a rebuild. Stop it, and then RESUME.`);
 }
 
 function afterEdit(job: Job, functions: UserFunctions): Job | undefined {
   const { plan, functionsDigest } = job.program;
-  if (callsOtherVersion(plan, functions) || (job.role === "inserts" && !isLive(job))) return undefined;
+  if (callsOtherVersion(plan, functions) || (isInsert(job) && !isLive(job))) return undefined;
   const program = withFunctionsDigest(job.program, functions);
   if (program.functionsDigest === functionsDigest) return acceptingEdit(job, functions);
   // An INSERT job promises nothing of the rows that it has written, so long as it never has to take one back.
-  const canGoOn = functionsDigest === undefined || (job.role === "inserts" && nodesOf(plan).every(isAppendOnly));
+  const canGoOn = functionsDigest === undefined || (isInsert(job) && nodesOf(plan).every(isAppendOnly));
   if (canGoOn) return { ...job, program };
   return job.outdatedBy ? undefined : { ...running(job), outdatedBy: isLive(job) ? EDITED : EDITED_SINCE_END };
 }

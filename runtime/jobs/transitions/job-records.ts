@@ -1,7 +1,9 @@
 /** Adding, failing and ending jobs in the catalog. Each function is part of its caller's commit. */
+
 import type { Commit } from "../../catalog/database.ts";
 import type { PartitionSpec, Run } from "../../catalog/history.ts";
-import { type Job, type NewJob, storedInputs } from "../../catalog/jobs.ts";
+import { isRefresh, type Job, type NewJob } from "../../catalog/job.ts";
+import { storedInputs } from "../../catalog/program.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
 import { addLeaver, isLeaver } from "../flink/handover.ts";
@@ -9,11 +11,6 @@ import { withFunctionsDigest } from "./edited-functions.ts";
 
 export function newRun(job: Job, kind: Run["kind"], startedMs: number, scope: PartitionSpec = []): Run {
   return { id: newId(), tableId: job.tableId, jobId: job.id, kind, status: "RUNNING", startedMs, scope };
-}
-
-/** Whether it is one of the jobs that a materialized table's history is about. */
-function makesRows({ role }: Job): boolean {
-  return role === "serves" || role === "builds";
 }
 
 export function addJob(commit: Commit, { catalog }: Services, tableId: string, definition: NewJob): Job {
@@ -38,13 +35,13 @@ export function failJob(commit: Commit, services: Services, job: Job, error: str
   const { catalog, log } = services;
   const isNews = catalog.jobs.byId(job.id)?.error !== error;
   const runs = run ? [run] : catalog.history.unfinishedRuns(job);
-  if (runs.length === 0 && isNews && job.mode === "CONTINUOUS" && makesRows(job)) {
+  if (runs.length === 0 && isNews && job.mode === "CONTINUOUS" && isRefresh(job)) {
     runs.push(newRun(job, "STEP", commit.timeMs));
   }
   for (const failed of runs) catalog.history.endRun(commit, failed, { status: "FAILED", error });
   if (isNews) commit.afterwards(() => log("error", `${job.name} failed: ${error}`, { job: job.name, job_id: job.id }));
-  const [server] = catalog.jobs.refreshing(job.tableId);
-  if (job.role === "builds" && server.id !== job.id) {
+  const server = catalog.jobs.serving(job.tableId);
+  if (job.role === "builds" && server && server.id !== job.id) {
     removeJob(commit, services, job);
     catalog.jobs.put({ ...server, evolutionError: `The new version failed, and the old one stays: ${error}` });
     return "removed";
@@ -61,9 +58,10 @@ export function recordRecovery(
   step: Partial<Run> & Pick<Run, "startedMs">,
 ): void {
   const { jobs, history } = services.catalog;
+  const current = { ...(jobs.byId(job.id) as Job), status: "RUNNING", error: null } as const;
   // A version that failed meanwhile will have met the same input.
-  jobs.put({ ...(jobs.byId(job.id) as Job), status: "RUNNING", error: null, evolutionError: undefined });
-  if (!makesRows(job)) return;
+  jobs.put(current.role === "serves" ? { ...current, evolutionError: undefined } : current);
+  if (!isRefresh(job)) return;
   if (!job.progress.loaded) {
     const load = history.runs(job.tableId).find(({ id }) => id === job.id);
     history.putRun({ ...newRun(job, load?.kind ?? "INITIAL", step.startedMs), isReload: true });

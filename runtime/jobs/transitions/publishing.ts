@@ -4,12 +4,14 @@ import { sameType } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Commit } from "../../catalog/database.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
-import type { Job, NewJob, SinkTarget } from "../../catalog/jobs.ts";
+import type { Job, NewJob, PublishingJob, SinkTarget } from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
 import { isSameDestination } from "../../ddl/destinations.ts";
 import { planPublisher } from "../../ddl/sink-targets.ts";
 import type { Services } from "../../services/services.ts";
 import { addJob, removeJob } from "./job-records.ts";
+
+type Publisher = NewJob<"publishes">;
 
 /** The options that say in what form the rows go. Another value of one means starting again, as another place does. */
 const FORM_OPTIONS = ["connector", "format", "key.format", "value.format"];
@@ -23,9 +25,9 @@ export function updatePublisher(
 ): void {
   const { jobs } = services.catalog;
   const wanted = planPublisher(services.catalog, table);
-  const current = jobs.writing(table.id).find((job) => job.role === "publishes" && job.retiresAt === undefined);
+  const current = jobs.publishing(table.id).find((job) => job.retiresAt === undefined);
   if (current && wanted && hasSameDestination(services, current, wanted)) {
-    if (current.sink?.mirrors || fitsOldRows(current, wanted)) {
+    if (current.sink.mirrors || fitsOldRows(current, wanted)) {
       jobs.put({ ...current, ...wanted, status: "RUNNING", error: null });
       return;
     }
@@ -44,26 +46,27 @@ export function updatePublisher(
 
 /** Whether a publisher that is running is no longer as the catalog has it. */
 export function isRedefined({ jobs }: Catalog, running: Job): boolean {
-  const definition = (job?: Job): string => toJson([job?.program, job?.sink, job?.retiresAt]);
-  return running.role === "publishes" && definition(running) !== definition(jobs.byId(running.id));
+  if (running.role !== "publishes") return false;
+  const definition = (job?: PublishingJob): string => toJson([job?.program, job?.sink, job?.retiresAt]);
+  return definition(running) !== definition(jobs.publishing(running.tableId).find(({ id }) => id === running.id));
 }
 
 /** Whether an older publisher of the table has rows to take back first. */
 export function awaitsPredecessor({ jobs }: Catalog, { id, role, tableId, progress }: Job): boolean {
   if (role !== "publishes" || progress.loaded) return false;
-  return jobs.writing(tableId).find((job) => job.role === "publishes")?.id !== id;
+  return jobs.publishing(tableId)[0]?.id !== id;
 }
 
-function hasSameDestination({ machine }: Services, current: Job, wanted: NewJob): boolean {
-  const [a, b] = [current.sink as SinkTarget, wanted.sink as SinkTarget];
+function hasSameDestination({ machine }: Services, current: Publisher, wanted: Publisher): boolean {
+  const [a, b] = [current.sink, wanted.sink];
   const form = ({ table, mirrors }: SinkTarget): string =>
     toJson([mirrors, FORM_OPTIONS.map((key) => table.options[key])]);
   return form(a) === form(b) && isSameDestination(machine, a.table.options, b.table.options);
 }
 
 /** Whether the new plan can read the old rows and name their keys, which it must to send only the difference. */
-function fitsOldRows(current: Job, wanted: NewJob): boolean {
-  const keyOf = ({ sink }: NewJob): string => toJson(sink?.table.schema.primaryKey?.columns);
+function fitsOldRows(current: Publisher, wanted: Publisher): boolean {
+  const keyOf = ({ sink }: Publisher): string => toJson(sink.table.schema.primaryKey?.columns);
   const keepsTypes = wanted.program.plan.fields.every(({ name, type }) =>
     current.program.plan.fields.every((old) => old.name !== name || sameType(old.type, type)),
   );

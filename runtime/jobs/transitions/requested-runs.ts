@@ -4,7 +4,7 @@ import { parseValue } from "../../../core/types/text.ts";
 import { timeZoneOf } from "../../../core/types/time-zone.ts";
 import { fullName, type MaterializedTable } from "../../catalog/definitions.ts";
 import type { PartitionSpec, Run } from "../../catalog/history.ts";
-import type { Job } from "../../catalog/jobs.ts";
+import type { Job } from "../../catalog/job.ts";
 import { readSettings } from "../../ddl/settings.ts";
 import { newRun } from "./job-records.ts";
 

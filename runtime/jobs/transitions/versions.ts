@@ -1,10 +1,20 @@
 /** How one version of a table follows another. Each function is part of one commit, so a crash finds all of it or none. */
+
 import { UserError } from "../../../core/errors.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
 import type { Commit } from "../../catalog/database.ts";
 import { fullName, type MaterializedTable, type Table } from "../../catalog/definitions.ts";
 import type { Run } from "../../catalog/history.ts";
-import { isLive, type Job, type NewJob } from "../../catalog/jobs.ts";
+import {
+  type BuildingJob,
+  isInsert,
+  isLive,
+  type Job,
+  type JobRole,
+  keepsSuspended,
+  ROLES,
+  type ServingJob,
+} from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
 import { dataLossError, type PlannedTable, replanMaterialized } from "../../ddl/materialized.ts";
 import { refreshOptionsOf } from "../../ddl/refresh-options.ts";
@@ -31,7 +41,7 @@ export interface RowEffect {
 
 /** The table as it will be once a running evolution has ended. */
 export function newestVersion({ catalog }: Pick<Services, "catalog">, table: MaterializedTable): MaterializedTable {
-  return catalog.jobs.refreshing(table.id).at(-1)?.next ?? table;
+  return catalog.jobs.building(table.id)?.next ?? table;
 }
 
 /** Records a new table, and starts its first load. */
@@ -45,7 +55,7 @@ export function buildVersion(commit: Commit, services: Services, planned: Planne
   const { jobs } = services.catalog;
   const earlier = jobs.refreshing(planned.table.id);
   for (const job of earlier) if (job.role === "builds") removeJob(commit, services, job);
-  const isSuspended = earlier.some((job) => job.status === "SUSPENDED" || job.staysSuspended);
+  const isSuspended = earlier.some(keepsSuspended);
   const staysSuspended = isSuspended && kind === "MANUAL" && earlier[0].role === "builds";
   const run = startJob(commit, services, planned, { role: "builds", next: planned.table, staysSuspended }, kind);
   if (isSuspended && kind !== "MANUAL") jobs.setStatus(run.jobId, "SUSPENDED");
@@ -86,20 +96,22 @@ export function continueVersion(
 }
 
 /** Makes the version that a job has built the table, and the job the one that serves it. */
-export function promote(commit: Commit, services: Services, builder: Job): Job {
+export function promote(
+  commit: Commit,
+  services: Services,
+  { next, staysSuspended, ...builder }: BuildingJob,
+): ServingJob {
   const { catalog, storage } = services;
-  const server = catalog.jobs.refreshing(builder.tableId).find((job) => job.role === "serves");
+  const server = catalog.jobs.serving(builder.tableId);
   if (server) removeJob(commit, services, server);
-  const job: Job = {
+  const job: ServingJob = {
     ...builder,
     role: "serves",
-    next: undefined,
-    staysSuspended: undefined,
-    status: server?.status === "SUSPENDED" || builder.staysSuspended ? "SUSPENDED" : "RUNNING",
+    status: server?.status === "SUSPENDED" || staysSuspended ? "SUSPENDED" : "RUNNING",
   };
   catalog.jobs.put(job);
   storage.adopt(commit, builder.tableId, builder.id);
-  putVersion(commit, services, builder.next as MaterializedTable, { replacesRows: true, isBuilt: true });
+  putVersion(commit, services, next, { replacesRows: true, isBuilt: true });
   return job;
 }
 
@@ -117,7 +129,7 @@ export function changeTable(commit: Commit, services: Services, table: Table, ef
   objects.put(table);
   if (!old) return;
   for (const consumer of jobs.reading(table.id)) {
-    if (consumer.role === "publishes" || !jobs.statusOf(consumer.id)) continue;
+    if (!ROLES[consumer.role].feedsTable || !jobs.statusOf(consumer.id)) continue;
     const takesNoMore = consumer.status === "FINISHED" || readsEventTime(consumer);
     const takesNoDifference = takesNoMore || old.layout?.changes === "append" || runsOnFlink(old);
     const isStuck =
@@ -149,7 +161,7 @@ export function rebuildFromSources(
     catalog.jobs.put({ ...(catalog.jobs.byId(job.id) as Job), outdatedBy: reason });
     failJob(commit, services, job, `${reason} ${problem}`);
   };
-  if (job.role === "inserts") {
+  if (isInsert(job)) {
     if (isLive(job)) fail("An INSERT job cannot follow that.");
     return;
   }
@@ -159,7 +171,7 @@ export function rebuildFromSources(
     const planned = replanMaterialized(catalog, newestVersion(services, table));
     const loss = lossOfRebuild(services, job, losses);
     if (loss) throw loss;
-    const server = catalog.jobs.refreshing(job.tableId).find(({ role }) => role === "serves");
+    const server = catalog.jobs.serving(job.tableId);
     const { jobId } = buildVersion(commit, services, planned, "EVOLUTION");
     catalog.jobs.updateProgress(jobId, { behindSinceMs: server?.progress.behindSinceMs });
     if (server) removeJob(commit, services, server);
@@ -180,7 +192,7 @@ function startJob(
   commit: Commit,
   services: Services,
   { table, program }: PlannedTable,
-  role: Pick<NewJob, "role" | "next" | "staysSuspended">,
+  role: JobRole,
   kind: Run["kind"],
 ): Run {
   const { mode } = table.materialization;

@@ -4,7 +4,8 @@
  */
 import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
 import { fullName, type MaterializedTable } from "../../catalog/definitions.ts";
-import { type Job, storedInputs } from "../../catalog/jobs.ts";
+import type { Job } from "../../catalog/job.ts";
+import { storedInputs } from "../../catalog/program.ts";
 import { type PlannedTable, replanMaterialized } from "../../ddl/materialized.ts";
 import { findLostInput } from "../../jobs/inputs/snapshot.ts";
 import { buildVersion } from "../../jobs/transitions/versions.ts";

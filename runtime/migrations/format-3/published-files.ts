@@ -56,7 +56,7 @@ export const CLAIM_PUBLISHED_FILES: FollowUp = {
 function filesPublishedBefore(catalog: Catalog, disk: Disk, table: MaterializedTable, root: string): string[] {
   const entries = publishedEntries(disk, root);
   if (runsOnFlink(table)) return entries.filter(isNamedByFlink);
-  const { sink, startedMs = 0 } = catalog.jobs.writing(table.id).find(({ role }) => role === "publishes") ?? {};
+  const { sink, startedMs = 0 } = catalog.jobs.publishing(table.id).at(0) ?? {};
   if (!sink) return [];
   const settings = fileSettingsOf(sink.table);
   const parts = entries.flatMap((file): Part[] => {

@@ -1,0 +1,177 @@
+/**
+ * The record of a job. A materialized table has a job that serves it, during an evolution one that builds its next
+ * version, and with a connector one that publishes its changes. A plain INSERT INTO … SELECT has a job that inserts.
+ */
+
+import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
+import type { SinkState } from "../connectors/connector/sink.ts";
+import type { SkipSample } from "../connectors/connector/source.ts";
+import type { MaterializedTable, RefreshMode } from "./definitions.ts";
+import type { Program } from "./program.ts";
+import type { RemoteProgress } from "./remote-jobs.ts";
+
+export type JobStatus = "RUNNING" | "SUSPENDED" | "FAILED" | "FINISHED" | "CANCELED";
+
+export interface SinkTarget {
+  /** As the job was planned for. A plain table is looked up afresh. */
+  readonly table: ConnectorTable;
+  readonly hints: Options;
+  /** It gets whole partitions by overwriting, rather than changes. */
+  readonly mirrors: boolean;
+}
+
+interface Definition {
+  readonly name: string;
+  readonly mode: RefreshMode;
+  readonly program: Program;
+  /** Why its plan must never run again. Resuming it tries the rebuild that failed. */
+  readonly outdatedBy?: string;
+}
+
+interface Serves {
+  readonly role: "serves";
+  /** Why a version that was to replace this job failed, until the table is next declared, refreshed or recovered. */
+  readonly evolutionError?: string;
+}
+
+interface Builds {
+  readonly role: "builds";
+  /** The version that takes the table's place once its rows are built. */
+  readonly next: MaterializedTable;
+  /** Set if it was started by hand for a suspended table, which has no other job to show that it is suspended. */
+  readonly staysSuspended?: boolean;
+}
+
+interface Publishes {
+  readonly role: "publishes";
+  readonly sink: SinkTarget;
+  /** The last commit that it publishes, if it is being replaced. Of that one it sends only the deletes. */
+  readonly retiresAt?: number;
+}
+
+interface Inserts {
+  readonly role: "inserts";
+  /** Without a sink, it writes a stored table. */
+  readonly sink?: SinkTarget;
+  /** The id by which the inserts of a statement set are shown and stopped, as one job. */
+  readonly setId?: string;
+  /** If a user started it, it runs with that user's rights on its table, and on these ids that its query names. */
+  readonly author?: { readonly user: string; readonly reads: readonly string[] };
+}
+
+/** What the catalog adds to a definition as the job starts. */
+interface Started {
+  readonly id: string;
+  readonly startedMs: number;
+  /** The table that it writes. */
+  readonly tableId: string;
+  readonly status: JobStatus;
+  readonly error: string | null;
+  readonly progress: JobProgress;
+}
+
+export type JobRole = Serves | Builds | Publishes | Inserts;
+export type NewJob<Role extends JobRole["role"] = JobRole["role"]> = Definition & Extract<JobRole, { role: Role }>;
+
+export type ServingJob = NewJob<"serves"> & Started;
+export type BuildingJob = NewJob<"builds"> & Started;
+export type PublishingJob = NewJob<"publishes"> & Started;
+export type InsertJob = NewJob<"inserts"> & Started;
+export type RefreshJob = ServingJob | BuildingJob;
+export type Job = RefreshJob | PublishingJob | InsertJob;
+
+export interface JobProgress {
+  /** Whether it has ever caught up with its sources. */
+  readonly loaded: boolean;
+  /** Whether its last commit came in the middle of a backlog, its own or that of a table which it reads. */
+  readonly isLoading?: boolean;
+  /** Whether it has read all that its sources hold, and would have ended if it did not follow their files. */
+  readonly isAtEnd?: boolean;
+  /** Set if it had completed in format 1 or 2. It can only look for changes, and be rebuilt. */
+  readonly lacksState?: boolean;
+  readonly stateBytes: number;
+  readonly lateRows: number;
+  /** By the operators, which count over the job's life, and by the sources. */
+  readonly skippedChanges: number;
+  readonly skippedRecords: number;
+  readonly skipSamples?: readonly SkipSample[];
+  /** When its last committed step began. FULL: the schedule has been served up to here, with inputs of this fingerprint. */
+  readonly servedUntilMs: number;
+  readonly fingerprint: string | null;
+  /** FULL: of its inputs alone, if its last run covered the whole table. */
+  readonly sourceFingerprint?: string | null;
+  readonly sinkState?: SinkState;
+  /** By relation id, a sentence on input that the job has read and its source has since lost. */
+  readonly lostInput?: Readonly<Record<string, string>>;
+  /** Until the next commit: it begins by making its rows from its state; it passes over the record that failed. */
+  readonly replays?: boolean;
+  readonly skipsFailed?: boolean;
+  /** When the oldest input that its output does not show reached the original source. */
+  readonly behindSinceMs?: number;
+  readonly watermarkMs?: number | null;
+  /** The relations for whose watermarks rows wait. */
+  readonly heldBackBy?: readonly string[];
+  /** From a failure until the next commit: the fingerprint of the inputs that failed, or null if no change of theirs is a reason to try again. */
+  readonly failedOn?: string | null;
+  readonly remote?: RemoteProgress;
+}
+
+interface RoleTraits {
+  /** Whether rows flow from its inputs to its table. A publisher's flow from the table to its sink. */
+  readonly feedsTable: boolean;
+  /** Whether readers of the table see each of its commits. A new version arrives whole, once it is built. */
+  readonly writesInPlace: boolean;
+  /** Whether its output can be made again from its inputs. Such a job also tries again by itself after a failure. */
+  readonly isDerived: boolean;
+  /** What an error message calls its work on a table. */
+  readonly work: string;
+}
+
+export const ROLES: Readonly<Record<Job["role"], RoleTraits>> = {
+  serves: { feedsTable: true, writesInPlace: true, isDerived: true, work: "refresh" },
+  builds: { feedsTable: true, writesInPlace: false, isDerived: true, work: "refresh" },
+  publishes: { feedsTable: false, writesInPlace: false, isDerived: true, work: "publishing" },
+  inserts: { feedsTable: true, writesInPlace: true, isDerived: false, work: "INSERT job" },
+};
+
+/** Whether it makes the rows of a materialized table. */
+export function isRefresh(job: Job): job is RefreshJob {
+  return job.role === "serves" || job.role === "builds";
+}
+
+export function isInsert(job: Job): job is InsertJob {
+  return job.role === "inserts";
+}
+
+/** The version of its table that it builds, if the catalog does not show that version yet. */
+export function nextVersionOf(job: Job | undefined): MaterializedTable | undefined {
+  return job?.role === "builds" ? job.next : undefined;
+}
+
+/** Undefined if it writes to mtbin's own storage. */
+export function sinkTargetOf(job: Job): SinkTarget | undefined {
+  return isRefresh(job) ? undefined : job.sink;
+}
+
+/** Whether its table is suspended, as far as this job shows. */
+export function keepsSuspended(job: Job): boolean {
+  return job.status === "SUSPENDED" || (job.role === "builds" && job.staysSuspended === true);
+}
+
+export function resumed(job: Job): Job {
+  return { ...job, ...(job.role === "builds" && { staysSuspended: false }), status: "RUNNING", error: null };
+}
+
+/** The id by which users know it. */
+export function shownIdOf(job: Job): string {
+  return (isInsert(job) && job.setId) || job.id;
+}
+
+/** Whether it runs, or could again. */
+export function isLive({ status }: Job): boolean {
+  return status !== "FINISHED" && status !== "CANCELED";
+}
+
+export function hasState({ status, progress }: Job): boolean {
+  return status !== "FINISHED" && !progress.lacksState;
+}

@@ -1,0 +1,38 @@
+/** What a job runs: its plan, and where the rows of each relation come from. */
+import type { Plan } from "../../core/plan/nodes.ts";
+import type { Semantics } from "../../core/types/semantics.ts";
+import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
+
+/** Where a relation's rows come from. */
+export type Source =
+  /** Only the options on watermarks can be hints. */
+  | { readonly kind: "stored"; readonly tableId: string; readonly hints?: Options }
+  /** `table` is as the plan was made for. Its options are looked up afresh, and `hints` laid over them. */
+  | { readonly kind: "connector"; readonly tableId: string; readonly table: ConnectorTable; readonly hints: Options };
+
+export interface Program extends Semantics {
+  readonly plan: Plan;
+  /** By relation id. */
+  readonly sources: Readonly<Record<string, Source>>;
+  readonly idleTimeoutMs: number | null;
+  /** How long a busy job may go without a commit; null for the table's freshness. */
+  readonly commitIntervalMs: number | null;
+  /** Of the code of the users' functions that it calls. */
+  readonly functionsDigest?: string;
+  /** What runs it, if not this process. */
+  readonly engine?: "flink";
+}
+
+/** The ids of the tables that a program reads. */
+export function inputsOf({ sources }: Program): string[] {
+  return [...new Set(Object.values(sources).map(({ tableId }) => tableId))];
+}
+
+/** The ids of the stored tables that a program reads. */
+export function storedInputs({ sources }: Program): string[] {
+  return [...new Set(Object.values(sources).flatMap((source) => (source.kind === "stored" ? [source.tableId] : [])))];
+}
+
+export function readsConnector({ sources }: Program): boolean {
+  return Object.values(sources).some(({ kind }) => kind === "connector");
+}
