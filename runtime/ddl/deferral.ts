@@ -12,8 +12,8 @@ import { explainDepth } from "../../core/effort.ts";
 import { UserError } from "../../core/errors.ts";
 import { briefly, TooLongError } from "../../core/patience.ts";
 import type { Committer } from "../catalog/database.ts";
+import type { Worker } from "../execution/tasks.ts";
 import { LIMITS } from "../system/limits.ts";
-import type { Worker } from "../workers/worker.ts";
 
 /** Runs its argument as an attempt. */
 type Attempt = <T>(work: () => T) => T;

@@ -11,8 +11,8 @@ import type { Committer } from "../catalog/database.ts";
 import { packParams } from "../execution/planning/params.ts";
 import { answerUntilBound } from "../execution/planning/questions.ts";
 import { type Bound, bindNode, PLANNING_STEPS, type PlanningSteps, type Purpose } from "../execution/planning/steps.ts";
+import type { Worker } from "../execution/tasks.ts";
 import { type Parcel, parcelOf } from "../workers/parcel.ts";
-import type { Worker } from "../workers/worker.ts";
 import { currentDeferrals, Deferrals } from "./deferral.ts";
 import { Resolver } from "./resolver.ts";
 

@@ -1,4 +1,4 @@
-/** All that a worker can be asked to do. Requests, events and results are plain data, as they cross threads. */
+/** All that a worker can be asked to do. */
 
 import type { Batch } from "../../core/batch/batch.ts";
 import type { InferredField } from "../../core/formats/text/inferred-types.ts";
@@ -7,16 +7,15 @@ import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { Position, SourceSummary } from "../connectors/connector/source.ts";
-import { ChunkDecoder, type ChunkTask, type DecodedChunk, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
+import { ChunkDecoder, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
 import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
 import { encodeParquet } from "../parquet/writer.ts";
 import { type Compaction, compact } from "../storage/compaction.ts";
 import type { SegmentDraft } from "../storage/segment.ts";
 import { newKernel } from "../system/kernel-module.ts";
 import { Lock } from "../system/locks.ts";
-import type { Machine } from "../system/machine.ts";
-import type { TaskControl } from "../workers/protocol.ts";
-import type { Worker } from "../workers/worker.ts";
+import type { Task } from "../workers/task.ts";
+import type { TaskWorker } from "../workers/worker.ts";
 import {
   type Publication,
   type RowRead,
@@ -27,6 +26,7 @@ import {
   type WriteResult,
 } from "./batch/snapshot-runner.ts";
 import type { Survey, SurveyRequest } from "./batch/survey.ts";
+import type { SideTasks, WorkerContext } from "./context.ts";
 import type { LoadProgress } from "./io/progress.ts";
 import type { BindRequest, PlannerWorker, PlanRequest, ScriptPart } from "./planning/planner-worker.ts";
 import type { Round } from "./planning/questions.ts";
@@ -34,8 +34,6 @@ import type { Bound } from "./planning/steps.ts";
 import type { ChangesRequest, QueryStep } from "./stream/change-reader.ts";
 import type { OpenJob, Step, StepResult } from "./stream/job-messages.ts";
 import { JobRunner } from "./stream/job-runner.ts";
-
-type Task<Request, Result, Event = never> = (request: Request, control: TaskControl<Event>) => Promise<Result>;
 
 interface Connected extends Semantics {
   readonly table: ConnectorTable;
@@ -45,17 +43,15 @@ interface OfJob {
   readonly jobId: string;
 }
 
-export interface Tasks {
+export type Worker = TaskWorker<Tasks>;
+
+export interface Tasks extends SideTasks {
   readonly inspect: Task<Connected, SourceSummary>;
   readonly inferColumns: Task<Connected, InferredField[]>;
   readonly findLoss: Task<Connected & { readonly positions: ReadonlyMap<string, Position> }, string | undefined>;
   readonly pinStart: Task<Connected, Options>;
   readonly provideSink: Task<Connected, void>;
   readonly dropSink: Task<Connected, void>;
-  /** For a side worker, unless another thread has taken it. */
-  readonly decode: Task<ChunkTask, DecodedChunk | undefined | "taken">;
-  /** For a side worker. */
-  readonly encode: Task<Parameters<typeof encodeParquet>, Uint8Array>;
   readonly parse: Task<ScriptPart, ParsedStatement | undefined>;
   readonly bind: Task<BindRequest, Round<Bound>>;
   readonly plan: Task<PlanRequest, unknown>;
@@ -78,8 +74,7 @@ export interface Tasks {
   readonly closeJob: Task<OfJob, void>;
 }
 
-export function createTasks(world: Machine, sideWorkers: readonly Worker[] = []): Tasks {
-  const machine = { ...world, sideWorkers };
+export function createTasks(machine: WorkerContext): Tasks {
   const jobs = new Map<string, JobRunner>();
   const snapshots = new SnapshotRunner(machine);
   const spentKernels: Kernel[] = [];
@@ -151,13 +146,4 @@ export function createTasks(world: Machine, sideWorkers: readonly Worker[] = [])
       await runner?.close();
     },
   };
-}
-
-export async function runTask(
-  tasks: Tasks,
-  name: string,
-  request: unknown,
-  control: TaskControl<unknown>,
-): Promise<unknown> {
-  return (tasks[name as keyof Tasks] as Task<unknown, unknown, unknown>)(request, control);
 }

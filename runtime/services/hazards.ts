@@ -4,11 +4,11 @@ import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
 import { exprsOf } from "../../core/plan/traverse.ts";
 import type { Expr } from "../../core/types/expression.ts";
 import type { SnapshotQuery, Upload } from "../execution/batch/snapshot-runner.ts";
+import type { Tasks } from "../execution/tasks.ts";
 import { LIMITS } from "../system/limits.ts";
-import type { TaskName } from "../workers/worker.ts";
 
 /** Any query but a list of constants may take long, and so may a large upload. */
-export function mayTakeLong(task: TaskName, request: unknown): boolean {
+export function mayTakeLong(task: keyof Tasks, request: unknown): boolean {
   if (task === "upload") return (request as Upload).body.length > LIMITS.smallUploadBytes;
   const plan = planOf(task, request);
   const isTrivial = (node: Plan): boolean =>
@@ -16,7 +16,7 @@ export function mayTakeLong(task: TaskName, request: unknown): boolean {
   return plan !== undefined && ![...nodesOf(plan)].every(isTrivial);
 }
 
-export function mayNeverReturn(task: TaskName, request: unknown): boolean {
+export function mayNeverReturn(task: keyof Tasks, request: unknown): boolean {
   const plan = planOf(task, request);
   return plan !== undefined && runsUserCode(plan);
 }
@@ -29,7 +29,7 @@ export function runsUserCode(plan: Plan): boolean {
   return [...nodesOf(plan)].flatMap(evaluatedBy).some(callsUserFunction);
 }
 
-function planOf(task: TaskName, request: unknown): Plan | undefined {
+function planOf(task: keyof Tasks, request: unknown): Plan | undefined {
   if (task === "query") return (request as SnapshotQuery).plan;
   return task === "write" || task === "publish" ? (request as { query: SnapshotQuery }).query.plan : undefined;
 }

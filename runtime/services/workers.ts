@@ -1,8 +1,10 @@
 import { availableParallelism } from "node:os";
+import type { WorkerContext } from "../execution/context.ts";
+import type { Tasks, Worker } from "../execution/tasks.ts";
+import { threadProgram } from "../execution/thread-program.ts";
 import { LIMITS } from "../system/limits.ts";
-import type { Machine } from "../system/machine.ts";
-import { ThreadWorker } from "../workers/thread-worker.ts";
-import { InlineWorker, type Worker } from "../workers/worker.ts";
+import { type ThreadOptions, ThreadWorker } from "../workers/thread-worker.ts";
+import { InlineWorker } from "../workers/worker.ts";
 import { type PoolOptions, WorkerPool } from "../workers/worker-pool.ts";
 import { mayNeverReturn, mayTakeLong } from "./hazards.ts";
 
@@ -36,15 +38,16 @@ export class Workers {
   readonly planning: Worker | undefined;
   readonly #groups: Readonly<Record<LeaseKind, Group>>;
 
-  constructor(machine: Machine, threads: boolean) {
-    const inline = new InlineWorker(machine);
+  constructor(context: WorkerContext, threads: boolean) {
+    // The main thread loads the tasks only if it must run them.
+    const inline = new InlineWorker(async () => (await import("../execution/tasks.ts")).createTasks(context));
     const cores = availableParallelism();
-    const thread = (idleMs: number | null = null, givesWay = false): ThreadWorker =>
-      new ThreadWorker(machine.paths, idleMs, machine.functions?.module, givesWay);
-    const pool = (idleMs: number | null, runsApart: PoolOptions["runsApart"], mostThreads: number): Worker =>
-      threads ? new WorkerPool({ newThread: thread, runsApart, idleMs, mostThreads }) : inline;
+    const program = threadProgram(context.paths, context.functions?.module);
+    const thread = (options: ThreadOptions): Worker => (threads ? new ThreadWorker(program, options) : inline);
+    const pool = (idleMs: number | null, runsApart: PoolOptions<Tasks>["runsApart"], mostThreads: number): Worker =>
+      threads ? new WorkerPool(program, { runsApart, idleMs, mostThreads }) : inline;
     const group = (length: number): Group =>
-      new Map(Array.from({ length }, () => [threads ? thread() : inline, new Set<Holder>()]));
+      new Map(Array.from({ length }, () => [thread({ idleMs: null }), new Set<Holder>()]));
     const queryThreads = Math.max(LIMITS.queryThreads, cores);
     this.quick = pool(null, mayTakeLong, queryThreads);
     // Only the end of its thread gives the memory of DuckDB or of the key indexes back.
@@ -52,9 +55,9 @@ export class Workers {
     // Each thread would start a DuckDB of its own, so these take turns on one wherever they can.
     this.analytic = pool(LIMITS.duckDbIdleMs, mayNeverReturn, LIMITS.duckDbThreads);
     this.refresh = pool(LIMITS.duckDbIdleMs, mayNeverReturn, LIMITS.duckDbThreads);
-    this.merging = threads ? thread(LIMITS.sideWorkerIdleMs, true) : inline;
+    this.merging = thread({ idleMs: LIMITS.sideWorkerIdleMs, isBackground: true });
     const planning = { runsApart: () => true, idleMs: LIMITS.sideWorkerIdleMs, mostThreads: LIMITS.planningThreads };
-    this.planning = threads ? new WorkerPool({ ...planning, newThread: thread, queues: true }) : undefined;
+    this.planning = threads ? new WorkerPool(program, { ...planning, queues: true }) : undefined;
     this.#groups = {
       jobs: group(cores),
       streams: group(cores),

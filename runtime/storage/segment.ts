@@ -19,7 +19,8 @@ import type { Value } from "../../core/types/value.ts";
 import { type ByteSource, readParquet } from "../parquet/reader.ts";
 import { encodeParquet } from "../parquet/writer.ts";
 import type { Machine } from "../system/machine.ts";
-import type { Worker } from "../workers/worker.ts";
+import type { Task } from "../workers/task.ts";
+import type { TaskWorker } from "../workers/worker.ts";
 import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
 import { asBlob, checkedRanges, type FileSet, loadBytes, pathOf, type StoredBytes } from "./stored-bytes.ts";
 
@@ -68,8 +69,14 @@ const WEIGHT_FIELD: Field = { name: `${RESERVED_PREFIX}weight`, type: INT };
 const SORTED_ROW_GROUP_ROWS = 2048;
 const ROW_GROUP_ROWS = 131_072;
 
+export interface EncodingTasks {
+  readonly encode: Task<Parameters<typeof encodeParquet>, Uint8Array>;
+}
+
 export interface SegmentContext extends Machine {
   readonly kernel: Kernel;
+  /** Other threads, which may encode parts of a large write. */
+  readonly sideWorkers?: readonly TaskWorker<EncodingTasks>[];
 }
 
 export interface SegmentContents {
@@ -84,7 +91,7 @@ export async function writeSegments(
   kernel: Kernel,
   contents: SegmentContents,
   files: FileSet | null,
-  worker?: Worker,
+  worker?: TaskWorker<EncodingTasks>,
 ): Promise<SegmentDraft[]> {
   const { buckets, fields, key } = contents.layout;
   if (!buckets || !files) return [await writeSegment(contents, files, worker)];
@@ -100,7 +107,7 @@ export async function writeSegments(
 async function writeSegment(
   contents: SegmentContents,
   files: FileSet | null,
-  worker?: Worker,
+  worker?: TaskWorker<EncodingTasks>,
   bucket?: number,
 ): Promise<SegmentDraft> {
   const { layout, partition, batches } = contents;
@@ -133,7 +140,7 @@ function toParquet(
   contents: SegmentContents,
   fields: readonly Field[],
   hasWeights: boolean,
-  worker?: Worker,
+  worker?: TaskWorker<EncodingTasks>,
 ): Promise<Uint8Array> {
   const { layout, partition, batches } = contents;
   const keepsPartition = partition.shortened || layout.partitionBy.length === layout.fields.length;

@@ -18,6 +18,7 @@ import type { ConnectorTable } from "../connectors/connector/connector.ts";
 import { sourceOf } from "../connectors/registry.ts";
 import { redefinedError } from "../ddl/resolver.ts";
 import type { Step, StepResult, TableNews } from "../execution/stream/job-messages.ts";
+import type { Worker } from "../execution/tasks.ts";
 import { timedRelations } from "../jobs/inputs/following.ts";
 import { isLoading } from "../jobs/inputs/loading.ts";
 import { currentConnectorTable, storedTable } from "../jobs/inputs/snapshot.ts";
@@ -27,7 +28,6 @@ import type { Outcome, StatementContext } from "../statements/context.ts";
 import { rowsOfQuery } from "../statements/query.ts";
 import { newId } from "../system/ids.ts";
 import { LIMITS } from "../system/limits.ts";
-import type { Worker } from "../workers/worker.ts";
 import { Follower } from "./follower.ts";
 
 /** An empty batch follows each consistent state of the result. */

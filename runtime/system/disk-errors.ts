@@ -26,3 +26,8 @@ export function explainFullDisk(error: unknown, path: string): unknown {
   if (!FULL_CODES.includes((error as NodeJS.ErrnoException).code ?? "")) return error;
   return new DiskFullError(`Cannot write to ${path}: the disk is full.`, undefined, { cause: error });
 }
+
+/** Input that was already read has changed, so its readers must start again from nothing. */
+export class SourceReplacedError extends Error {
+  override readonly name: string = "SourceReplacedError";
+}

@@ -1,46 +1,21 @@
-/** The messages between the main thread and a worker. */
+/** The messages between a worker's thread and its caller. */
 
 import { messageOf, type Span, UnreachableError, UserError } from "../../core/errors.ts";
 import { LimitError, type LimitValues } from "../../core/limits.ts";
-import type { PathRules } from "../connectors/connector/connector.ts";
-import { SourceReplacedError } from "../connectors/connector/source.ts";
-import { type Damage, DamagedError, DiskFullError } from "../system/disk-errors.ts";
-import { politely } from "../system/turns.ts";
+import { type Damage, DamagedError, DiskFullError, SourceReplacedError } from "../system/disk-errors.ts";
 
-/** What a running task has of its caller. */
-export interface TaskControl<Event = never> {
-  readonly signal: AbortSignal;
-  /** Resolves when the caller has taken the event, which is what slows a task down to its reader. */
-  emit(event: Event): Promise<void>;
-  /** These parts of the result are the task's alone, so they may move to the caller's thread without a copy. */
-  handOver?(parts: Iterable<ArrayBufferView | null>): void;
-}
-
-/** For a stream: makes each item while the one before is on its way. The task need not wait for the last to be taken. */
-export async function emitEach<Event>(
-  items: AsyncIterable<Event>,
-  { emit, signal }: TaskControl<Event>,
-): Promise<void> {
-  let untaken: Promise<void> | undefined;
-  for await (const item of politely(items, signal)) {
-    await untaken;
-    untaken = emit(item);
-  }
-}
-
-export type ToWorker =
+export type ToWorker<Tasks, Setup> =
   | {
       readonly kind: "start";
-      readonly paths: PathRules;
+      /** The thread makes its tasks from this. */
+      readonly setup: Setup;
       readonly limits: LimitValues;
-      readonly modules: Readonly<Record<"kernel" | "parquet", WebAssembly.Module>>;
-      readonly functionsModule?: string;
-      /** To the other threads, when there are not cores for all. */
-      readonly givesWay: boolean;
-      /** Shared with the main thread. */
+      /** Whether the thread runs at a low priority. */
+      readonly isBackground: boolean;
+      /** Shared memory, in which the thread notes when its present evaluation began. */
       readonly evaluatingSince: Float64Array;
     }
-  | { readonly kind: "call"; readonly id: number; readonly task: string; readonly request: unknown }
+  | { readonly kind: "call"; readonly id: number; readonly task: keyof Tasks; readonly request: unknown }
   | { readonly kind: "taken" | "abort"; readonly id: number };
 
 export type FromWorker =

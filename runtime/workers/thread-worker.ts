@@ -5,20 +5,29 @@
  * that loops, never gets there, and so its thread is ended. That is as safe as a crash.
  */
 import { allLimits } from "../../core/limits.ts";
-import type { PathRules } from "../connectors/connector/connector.ts";
-import { parquetModule } from "../parquet/library.ts";
-import { kernelModule } from "../system/kernel-module.ts";
 import { LIMITS } from "../system/limits.ts";
 import { type FromWorker, type ToWorker, unpackError } from "./protocol.ts";
-import { type CallOptions, type TaskName, Worker } from "./worker.ts";
-
-/** The build defines this as the worker's place inside the binary. */
-declare const WORKER_ENTRY: string | undefined;
-const workerEntry =
-  typeof WORKER_ENTRY === "string" ? WORKER_ENTRY : new URL("../execution/thread-main.ts", import.meta.url).href;
+import type { TaskSet } from "./task.ts";
+import { type CallOptions, TaskWorker } from "./worker.ts";
 
 /** How often a thread is looked at while a task that was asked to stop runs on. */
 const WATCH_MS = 100;
+
+export interface ThreadProgram {
+  /** The module that the thread runs, which calls `serveTasks`. */
+  readonly entry: string;
+  /** Makes the plain data from which a new thread creates its tasks. */
+  setup(): unknown;
+}
+
+export interface ThreadOptions {
+  /** The thread ends after so long without a call. With null, it stays. */
+  readonly idleMs: number | null;
+  /** Set if it holds nothing between calls that is costly to lose, so that it may be ended to stop a slow call. */
+  readonly isStateless?: boolean;
+  /** Set if it should give way to other threads when there are not cores for all. */
+  readonly isBackground?: boolean;
+}
 
 interface PendingCall extends CallOptions<unknown> {
   readonly resolve: (value: unknown) => void;
@@ -26,25 +35,21 @@ interface PendingCall extends CallOptions<unknown> {
 }
 
 /** Starts its thread at the first call, and again after it has died or been idle for `idleMs`. */
-export class ThreadWorker extends Worker {
-  /** Whether its worker holds anything between calls that is costly to lose, as a job's does. */
-  keepsState = true;
+export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks> {
   readonly #pending = new Map<number, PendingCall>();
-  #thread: globalThis.Worker | undefined;
-  /** The worker writes here when the evaluation that it has in hand began. */
+  #thread: Worker | undefined;
+  /** The thread writes here when its present evaluation began. */
   #evaluatingSince: Float64Array | undefined;
   #idleMs: number | null;
   #idleTimer: ReturnType<typeof setTimeout> | undefined;
   #nextId = 0;
 
   constructor(
-    private readonly paths: PathRules,
-    idleMs: number | null,
-    private readonly functionsModule?: string,
-    private readonly givesWay = false,
+    private readonly program: ThreadProgram,
+    private readonly options: ThreadOptions,
   ) {
     super();
-    this.#idleMs = idleMs;
+    this.#idleMs = options.idleMs;
   }
 
   get isStarted(): boolean {
@@ -66,7 +71,7 @@ export class ThreadWorker extends Worker {
     this.#restartIdleTimer();
   }
 
-  async dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown> {
+  async dispatch(task: keyof Tasks, request: unknown, options: CallOptions<unknown>): Promise<unknown> {
     options.signal?.throwIfAborted();
     clearTimeout(this.#idleTimer);
     this.start();
@@ -107,31 +112,28 @@ export class ThreadWorker extends Worker {
   }
 
   #endIfStuck(waitedMs: number): void {
-    const isUnwanted = !this.keepsState && this.#pending.values().every(({ signal }) => signal?.aborted);
+    const isUnwanted = this.options.isStateless && this.#pending.values().every(({ signal }) => signal?.aborted);
     if (!this.isStuck && !(isUnwanted && waitedMs >= LIMITS.unwantedMs)) return;
     for (const { signal, reject } of this.#pending.values()) if (signal?.aborted) reject(signal.reason);
     this.#end(new Error("The worker was ended, to stop an expression that did not return"));
   }
 
-  #spawn(): globalThis.Worker {
-    const thread = new globalThis.Worker(workerEntry);
+  #spawn(): Worker {
+    const thread = new Worker(this.program.entry);
     const died = (cause: string): void => {
       if (this.#thread === thread) this.#end(new Error(`A worker died: ${cause}`));
     };
     thread.addEventListener("message", ({ data }: MessageEvent<FromWorker>) => void this.#receive(data));
     thread.addEventListener("error", (event) => died(event.message));
     thread.addEventListener("close", () => died("it exited"));
-    const { paths, functionsModule, givesWay } = this;
     this.#evaluatingSince = new Float64Array(new SharedArrayBuffer(Float64Array.BYTES_PER_ELEMENT));
     thread.postMessage({
       kind: "start",
-      paths,
-      functionsModule,
-      givesWay,
-      evaluatingSince: this.#evaluatingSince,
+      setup: this.program.setup(),
       limits: allLimits(),
-      modules: { kernel: kernelModule(), parquet: parquetModule() },
-    } satisfies ToWorker);
+      isBackground: this.options.isBackground ?? false,
+      evaluatingSince: this.#evaluatingSince,
+    } satisfies ToWorker<Tasks, unknown>);
     return thread;
   }
 
@@ -143,7 +145,7 @@ export class ThreadWorker extends Worker {
     if (this.#pending.has(message.id)) this.#send({ kind: "taken", id: message.id });
   }
 
-  #send(message: ToWorker): void {
+  #send(message: ToWorker<Tasks, unknown>): void {
     this.#thread?.postMessage(message);
   }
 

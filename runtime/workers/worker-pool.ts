@@ -6,45 +6,48 @@
  * moment for one to become free. At the most threads, the calls that run apart take turns on them.
  */
 import { LIMITS } from "../system/limits.ts";
-import type { ThreadWorker } from "./thread-worker.ts";
-import { type CallOptions, type TaskName, Worker } from "./worker.ts";
+import type { TaskSet } from "./task.ts";
+import { type ThreadProgram, ThreadWorker } from "./thread-worker.ts";
+import { type CallOptions, TaskWorker } from "./worker.ts";
 
 /** A queue that has just moved is likely a burst of cheap calls, which new threads would only slow down. */
 const MOVING_QUEUE_WAITS = 6;
 
-export interface PoolOptions {
-  readonly newThread: () => ThreadWorker;
-  readonly runsApart: (task: TaskName, request: unknown) => boolean;
-  /** Of the shared thread. Null if it stays. */
+export interface PoolOptions<Tasks> {
+  readonly runsApart: (task: keyof Tasks, request: unknown) => boolean;
+  /** The shared thread ends after so long without a call. With null, it stays. */
   readonly idleMs: number | null;
-  /** Besides the shared one. */
+  /** The shared thread does not count. */
   readonly mostThreads: number;
   /** Set if its tasks never pause, so that calls past the most threads have to wait for one. */
   readonly queues?: boolean;
 }
 
-export class WorkerPool extends Worker {
-  #shared: ThreadWorker;
+export class WorkerPool<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks> {
+  #shared: ThreadWorker<Tasks>;
   /** Set while a call that runs apart has the shared thread, which was idle. */
   #isLent = false;
   /** Cleared when a loan has been in the way of another call, until the other threads have ended. */
   #mayLend = true;
   #threadsToAdd = 1;
   #loan: ReturnType<typeof setTimeout> | undefined;
-  #others: ThreadWorker[] = [];
+  #others: ThreadWorker<Tasks>[] = [];
   /** Each starts its call on the thread that it is given. */
-  readonly #waiting = new Set<(thread: ThreadWorker) => void>();
+  readonly #waiting = new Set<(thread: ThreadWorker<Tasks>) => void>();
   #patience: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(private readonly options: PoolOptions) {
+  constructor(
+    private readonly program: ThreadProgram,
+    private readonly options: PoolOptions<Tasks>,
+  ) {
     super();
     this.#shared = this.#newThread(options.idleMs);
   }
 
-  async dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown> {
+  async dispatch(task: keyof Tasks, request: unknown, options: CallOptions<unknown>): Promise<unknown> {
     const { signal } = options;
     signal?.throwIfAborted();
-    const run = (thread: ThreadWorker): Promise<unknown> =>
+    const run = (thread: ThreadWorker<Tasks>): Promise<unknown> =>
       thread.dispatch(task, request, options).finally(() => {
         if (thread === this.#shared && thread.callCount === 0) {
           clearTimeout(this.#loan);
@@ -58,7 +61,7 @@ export class WorkerPool extends Worker {
         this.#waiting.delete(begin);
         reject(signal?.reason);
       };
-      const begin = (thread: ThreadWorker): void => {
+      const begin = (thread: ThreadWorker<Tasks>): void => {
         this.#waiting.delete(begin);
         signal?.removeEventListener("abort", leave);
         resolve(run(thread));
@@ -81,7 +84,7 @@ export class WorkerPool extends Worker {
   }
 
   /** If the shared thread is held up, it is left to its calls, and a new one takes its place. */
-  #sharedThread(): ThreadWorker {
+  #sharedThread(): ThreadWorker<Tasks> {
     if (this.#isLent || this.#shared.isStuck) {
       clearTimeout(this.#loan);
       this.#shared.endWhenIdleFor(LIMITS.sideWorkerIdleMs);
@@ -108,7 +111,7 @@ export class WorkerPool extends Worker {
     if (this.#waiting.size > 0) this.#patience ??= setTimeout(() => this.#grow(), waitMs);
   }
 
-  #takeFree(): ThreadWorker | undefined {
+  #takeFree(): ThreadWorker<Tasks> | undefined {
     this.#others = this.#others.filter((thread) => thread.isStarted);
     this.#mayLend ||= this.#others.length === 0;
     if (!this.#mayLend || this.#shared.callCount > 0) return this.#others.find((thread) => thread.callCount === 0);
@@ -126,26 +129,23 @@ export class WorkerPool extends Worker {
     this.#threadsToAdd *= 2;
     for (const begin of this.#waiting) {
       if (!isFull() && added-- > 0) begin(this.#addThread());
-      else if (isFull() && !this.options.queues) begin(leastBusy(this.#others));
+      else if (isFull() && !this.options.queues) begin(this.#leastBusy());
     }
     this.#serve();
   }
 
-  #addThread(): ThreadWorker {
+  #addThread(): ThreadWorker<Tasks> {
     const thread = this.#newThread(LIMITS.sideWorkerIdleMs);
     this.#others.push(thread);
     return thread;
   }
 
-  #newThread(idleMs: number | null): ThreadWorker {
-    const thread = this.options.newThread();
-    thread.keepsState = false;
-    thread.endWhenIdleFor(idleMs);
-    return thread;
+  #newThread(idleMs: number | null): ThreadWorker<Tasks> {
+    return new ThreadWorker(this.program, { idleMs, isStateless: true });
   }
-}
 
-function leastBusy(threads: readonly ThreadWorker[]): ThreadWorker {
-  const costOf = (thread: ThreadWorker): number => (thread.isStuck ? Infinity : thread.callCount);
-  return threads.reduce((best, next) => (costOf(next) < costOf(best) ? next : best));
+  #leastBusy(): ThreadWorker<Tasks> {
+    const costOf = (thread: ThreadWorker<Tasks>): number => (thread.isStuck ? Infinity : thread.callCount);
+    return this.#others.reduce((best, next) => (costOf(next) < costOf(best) ? next : best));
+  }
 }

@@ -1,13 +1,8 @@
-/** A worker runs tasks: on a worker thread, or on this one when a test supplies the clock or the disk. */
+/** A worker runs a set of tasks somewhere: on a thread, on a pool of threads, or on the caller's own thread. */
 
-import type { Tasks } from "../execution/tasks.ts";
-import type { Machine } from "../system/machine.ts";
-import type { TaskControl } from "./protocol.ts";
+import { runTask, type TaskControl, type TaskSet } from "./task.ts";
 
-export type TaskName = keyof Tasks;
-type EventOf<Name extends TaskName> = Tasks[Name] extends (request: never, control: TaskControl<infer Event>) => unknown
-  ? Event
-  : never;
+type EventOf<T> = T extends (request: never, control: TaskControl<infer Event>) => unknown ? Event : never;
 
 export interface CallOptions<Event> {
   /** Asks the task to stop. The call still settles only when it has, so nothing is left running behind it. */
@@ -28,14 +23,14 @@ export function comesFromTask(error: unknown): boolean {
   return error instanceof Error && (taskErrors.has(error) || comesFromTask(error.cause));
 }
 
-export abstract class Worker {
+export abstract class TaskWorker<Tasks extends TaskSet<Tasks>> {
   /** Hears of each task that fails, just before its caller does. */
   onError: (error: unknown) => void = () => {};
 
-  call<Name extends TaskName>(
+  call<Name extends keyof Tasks>(
     task: Name,
     request: Parameters<Tasks[Name]>[0],
-    options: CallOptions<EventOf<Name>> = {},
+    options: CallOptions<EventOf<Tasks[Name]>> = {},
   ): ReturnType<Tasks[Name]> {
     const result = this.dispatch(task, request, options as CallOptions<unknown>);
     result.catch((error: unknown) => {
@@ -46,14 +41,14 @@ export abstract class Worker {
   }
 
   /** The task's events, which it makes as they are taken. It stops when the reader does. */
-  async *stream<Name extends TaskName>(
+  async *stream<Name extends keyof Tasks>(
     task: Name,
     request: Parameters<Tasks[Name]>[0],
     { signal, onResult }: StreamOptions<Awaited<ReturnType<Tasks[Name]>>>,
-  ): AsyncGenerator<EventOf<Name>> {
+  ): AsyncGenerator<EventOf<Tasks[Name]>> {
     const leaving = new AbortController();
     const leave = (): void => leaving.abort(signal?.reason);
-    const arrived: { readonly event: EventOf<Name>; readonly taken: () => void }[] = [];
+    const arrived: { readonly event: EventOf<Tasks[Name]>; readonly taken: () => void }[] = [];
     let wake = (): void => {};
     let isRunning = true;
     if (signal?.aborted) leave();
@@ -94,7 +89,7 @@ export abstract class Worker {
     }
   }
 
-  protected abstract dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown>;
+  protected abstract dispatch(task: keyof Tasks, request: unknown, options: CallOptions<unknown>): Promise<unknown>;
 
   /** Gets ready for a first call, ahead of it. */
   start(): void {}
@@ -104,24 +99,24 @@ export abstract class Worker {
     return false;
   }
 
-  /** With null, its thread stays. */
+  /** Lets its thread end after so long without a call. With null, the thread stays. */
   endWhenIdleFor(_idleMs: number | null): void {}
 
   abstract close(): void;
 }
 
-export class InlineWorker extends Worker {
-  #tasks: Tasks | undefined;
+/** Runs its tasks on this thread, for an engine whose clock, disk or functions cannot be sent to another. */
+export class InlineWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks> {
+  #tasks: Promise<Tasks> | undefined;
 
-  constructor(private readonly machine: Machine) {
+  constructor(private readonly createTasks: () => Promise<Tasks>) {
     super();
   }
 
-  protected async dispatch(task: TaskName, request: unknown, options: CallOptions<unknown>): Promise<unknown> {
-    const { createTasks, runTask } = await import("../execution/tasks.ts");
-    this.#tasks ??= createTasks(this.machine);
-    const emit = async (event: unknown): Promise<void> => options.onEvent?.(event);
-    return runTask(this.#tasks, task, request, { signal: options.signal ?? new AbortController().signal, emit });
+  protected async dispatch(task: keyof Tasks, request: unknown, options: CallOptions<unknown>): Promise<unknown> {
+    this.#tasks ??= this.createTasks();
+    const signal = options.signal ?? new AbortController().signal;
+    return runTask(await this.#tasks, task, request, { signal, emit: async (event) => options.onEvent?.(event) });
   }
 
   close(): void {

@@ -133,8 +133,3 @@ export interface SourceReader {
   committed?(): void;
   close(): Promise<void>;
 }
-
-/** Input that was already read has changed, so its readers must start again from nothing. */
-export class SourceReplacedError extends Error {
-  override readonly name: string = "SourceReplacedError";
-}

@@ -14,15 +14,14 @@ import { decodeUpload } from "../../connectors/reading/upload.ts";
 import { KeyIndexes } from "../../storage/key-index.ts";
 import type { TableLayout } from "../../storage/layout.ts";
 import { newSpillPath } from "../../storage/own-files.ts";
-import type { SegmentContext } from "../../storage/segment.ts";
 import { FileSet } from "../../storage/stored-bytes.ts";
 import { readKeys, readSnapshot, type TableVersion } from "../../storage/table-reader.ts";
 import { type KnownPartitions, TableWriter, type Written } from "../../storage/table-writer.ts";
 import { newKernel } from "../../system/kernel-module.ts";
-import type { Machine } from "../../system/machine.ts";
 import { politely } from "../../system/turns.ts";
 import { OpenParcels, type Parcel } from "../../workers/parcel.ts";
-import { emitEach, type TaskControl } from "../../workers/protocol.ts";
+import { emitEach, type TaskControl } from "../../workers/task.ts";
+import type { TaskContext, WorkerContext } from "../context.ts";
 import { openSource } from "../io/open-source.ts";
 import { type Destination, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
@@ -93,7 +92,7 @@ export class SnapshotRunner {
   readonly #parcels = new OpenParcels<TableVersion>();
   #kernel: Kernel | undefined;
 
-  constructor(private readonly machine: Machine) {
+  constructor(private readonly machine: WorkerContext) {
     this.#executor = new BatchExecutor({ newKernel, newSpillPath: () => newSpillPath(machine), disk: machine.disk });
     this.#keyIndexes = new KeyIndexes(machine);
   }
@@ -180,14 +179,14 @@ export class SnapshotRunner {
     return survey(this.#context(), request, signal);
   }
 
-  #context(): SegmentContext {
+  #context(): TaskContext {
     if (!this.#kernel || this.#kernel.memoryBytes > KEPT_KERNEL_BYTES) this.#kernel = newKernel().withoutStateLimit();
     return { ...this.machine, kernel: this.#kernel };
   }
 
   /** For a reader that cannot give rows back. */
   #rows(
-    context: SegmentContext,
+    context: TaskContext,
     query: SnapshotQuery,
     signal: AbortSignal,
     control?: TaskControl<LoadProgress>,
@@ -198,7 +197,7 @@ export class SnapshotRunner {
   }
 
   #run(
-    context: SegmentContext,
+    context: TaskContext,
     query: SnapshotQuery,
     progress: ProgressReporter,
     signal: AbortSignal,
@@ -229,7 +228,7 @@ export class SnapshotRunner {
 }
 
 async function* scan(
-  context: SegmentContext,
+  context: TaskContext,
   input: Input,
   read: RelationRead,
   semantics: Semantics,

@@ -9,9 +9,10 @@ import type { Semantics } from "../../../core/types/semantics.ts";
 import { toJson } from "../../catalog/plain-json.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { Position } from "../../connectors/connector/source.ts";
-import type { Segment, SegmentContext } from "../../storage/segment.ts";
+import type { Segment } from "../../storage/segment.ts";
 import { readSegments, readSnapshot, type TableCommit, type TableVersion } from "../../storage/table-reader.ts";
 import { politely } from "../../system/turns.ts";
+import type { TaskContext } from "../context.ts";
 import { openSource } from "../io/open-source.ts";
 
 /** How many rows feed each date. A date is the values of a table's formatted columns, as JSON. */
@@ -59,7 +60,7 @@ interface Piece {
   readonly isRetracted?: boolean;
 }
 
-export async function survey(context: SegmentContext, request: SurveyRequest, signal: AbortSignal): Promise<Survey> {
+export async function survey(context: TaskContext, request: SurveyRequest, signal: AbortSignal): Promise<Survey> {
   const { kernel, functions: userFunctions } = context;
   const { read, feed } = request;
   // A feed sees rows that the query may never evaluate, so their overflow is no error here.
@@ -89,7 +90,7 @@ export async function survey(context: SegmentContext, request: SurveyRequest, si
 }
 
 async function* piecesOf(
-  context: SegmentContext,
+  context: TaskContext,
   { input, read, feed: _, ...semantics }: SurveyRequest,
 ): AsyncGenerator<Piece> {
   if (input.kind === "stored") {

@@ -4,7 +4,7 @@ import { OptionReader } from "../../../core/formats/format/option-reader.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { SkipSample, SourcePiece } from "../../connectors/connector/source.ts";
 import type { TableVersion } from "../../storage/table-reader.ts";
-import type { TaskControl } from "../../workers/protocol.ts";
+import type { TaskControl } from "../../workers/task.ts";
 
 export interface LoadProgress {
   readonly rowsRead: number;

@@ -15,7 +15,7 @@ import { keepsHistory, ROWTIME_TYPE, type TableLayout } from "../../storage/layo
 import type { Segment, SegmentContext } from "../../storage/segment.ts";
 import { readChanges, readSnapshot, type TableCommit } from "../../storage/table-reader.ts";
 import { LIMITS } from "../../system/limits.ts";
-import type { TaskControl } from "../../workers/protocol.ts";
+import type { TaskControl } from "../../workers/task.ts";
 import type { CommitOutput } from "../io/output.ts";
 
 export interface ChangesRequest {

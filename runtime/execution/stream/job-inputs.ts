@@ -1,4 +1,5 @@
 /** The input side of a continuous job: it reads stored tables and polls connectors, and feeds the dataflow. */
+
 import type { Batch } from "../../../core/batch/batch.ts";
 import { splitBatch } from "../../../core/batch/reshape.ts";
 import type { Dataflow } from "../../../core/dataflow/dataflow.ts";
@@ -12,10 +13,11 @@ import type { SourcePiece, SourceReader } from "../../connectors/connector/sourc
 import { idleTimeoutOf } from "../../connectors/connector/watermark-options.ts";
 import { reopenedError, timedRelations } from "../../jobs/inputs/following.ts";
 import { keepsHistory } from "../../storage/layout.ts";
-import type { SegmentContext, SegmentDraft } from "../../storage/segment.ts";
+import type { SegmentDraft } from "../../storage/segment.ts";
 import { readChanges, readSnapshot } from "../../storage/table-reader.ts";
 import { Alarm } from "../../system/alarm.ts";
 import { LIMITS } from "../../system/limits.ts";
+import type { TaskContext } from "../context.ts";
 import { openSource } from "../io/open-source.ts";
 import type { OpenJob, Step, TableNews } from "./job-messages.ts";
 import { Lookahead } from "./lookahead.ts";
@@ -43,7 +45,7 @@ export class JobInputs {
   #skipped: { readonly note: string; isCommitted: boolean } | undefined;
 
   constructor(
-    private readonly context: SegmentContext,
+    private readonly context: TaskContext,
     private readonly program: Program,
     private readonly dataflow: Dataflow,
   ) {

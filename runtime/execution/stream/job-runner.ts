@@ -1,34 +1,33 @@
 /** The worker's side of a continuous job: it owns the dataflow, and turns new input into the contents of one commit. */
 
-import type { Batch } from "../../../core/batch/batch.ts";
+import { type Batch } from "../../../core/batch/batch.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { blamingState, nearLimitWarning } from "../../../core/dataflow/state-limit.ts";
 import { ForgottenError } from "../../../core/dataflow/time/forgetting.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import type { Program } from "../../catalog/program.ts";
-import { SourceReplacedError } from "../../connectors/connector/source.ts";
+import { type Program } from "../../catalog/program.ts";
+import { SourceReplacedError } from "../../system/disk-errors.ts";
 import { checkFunctionsUnedited } from "../../jobs/transitions/edited-functions.ts";
 import { CheckpointLog, type StateRows } from "../../storage/checkpoint.ts";
-import type { SegmentContext } from "../../storage/segment.ts";
 import { FileSet } from "../../storage/stored-bytes.ts";
 import { newKernel } from "../../system/kernel-module.ts";
 import { LIMITS } from "../../system/limits.ts";
-import type { Machine } from "../../system/machine.ts";
 import { PAUSE, politely } from "../../system/turns.ts";
-import type { TaskControl } from "../../workers/protocol.ts";
+import { type TaskControl } from "../../workers/task.ts";
 import { type CommitOutput, type Output, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
 import { outputToCaller, type QueryStep } from "./change-reader.ts";
 import { JobInputs } from "./job-inputs.ts";
-import type { OpenJob, Step, StepResult } from "./job-messages.ts";
+import { type OpenJob, type Step, type StepResult } from "./job-messages.ts";
 import { Outbox } from "./outbox.ts";
 import { newWork } from "./step-work.ts";
+import { type TaskContext, type WorkerContext } from "../context.ts";
 
 /** How often to ask whether a table's load has ended, which it may do without changing a row. */
 const LOAD_POLL_MS = 1000;
 
 export class JobRunner {
-  readonly #context: SegmentContext;
+  readonly #context: TaskContext;
   readonly #dataflow: Dataflow;
   readonly #inputs: JobInputs;
   readonly #log: CheckpointLog;
@@ -41,7 +40,7 @@ export class JobRunner {
   #stateWarning: string | undefined;
 
   constructor(
-    machine: Machine,
+    machine: WorkerContext,
     private readonly program: Program,
     skipFailed: boolean,
   ) {

@@ -3,6 +3,7 @@
  * oldest. Once that holds much state, a second reader goes through the rest of the poll for its event times alone. The
  * watermark can then follow the earliest time that is still unread, so a backlog in rough order frees state as it goes.
  */
+
 import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
 import { millisecondsOf } from "../../../core/batch/times.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
@@ -12,8 +13,9 @@ import * as build from "../../../core/plan/build.ts";
 import { timeExprs } from "../../../core/plan/relation.ts";
 import { columnsRead, renumberColumns } from "../../../core/types/expression.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import { type Position, type SourcePiece, SourceReplacedError } from "../../connectors/connector/source.ts";
-import type { SegmentContext } from "../../storage/segment.ts";
+import type { Position, SourcePiece } from "../../connectors/connector/source.ts";
+import { SourceReplacedError } from "../../system/disk-errors.ts";
+import type { TaskContext } from "../context.ts";
 import { openSource, type Reading } from "../io/open-source.ts";
 import { UnreadTimes } from "./unread-times.ts";
 
@@ -28,7 +30,7 @@ export class Lookahead {
 
   /** `heldBytes` is the state that a watermark could free. */
   constructor(
-    private readonly context: SegmentContext,
+    private readonly context: TaskContext,
     private readonly reading: Reading,
     private readonly heldBytes: () => number,
   ) {

@@ -2,7 +2,7 @@
 import type { Batch } from "../../../core/batch/batch.ts";
 import type { PositionChange } from "../../catalog/jobs.ts";
 import { PAUSE, turnTaker } from "../../system/turns.ts";
-import type { TaskControl } from "../../workers/protocol.ts";
+import type { TaskControl } from "../../workers/task.ts";
 import type { CommitOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
 

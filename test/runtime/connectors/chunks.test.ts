@@ -5,6 +5,7 @@ import { BIGINT, INT, notNull, STRING } from "../../../core/types/sql-type.ts";
 import { tryClaim } from "../../../runtime/connectors/filesystem/decoding/chunk.ts";
 import { CHUNK_BYTES } from "../../../runtime/connectors/filesystem/decoding/text-rows.ts";
 import { openSource } from "../../../runtime/execution/io/open-source.ts";
+import { threadProgram } from "../../../runtime/execution/thread-program.ts";
 import { encodeParquet } from "../../../runtime/parquet/writer.ts";
 import { Workers } from "../../../runtime/services/workers.ts";
 import { systemClock } from "../../../runtime/system/clock.ts";
@@ -27,7 +28,7 @@ const record = (n) => ({ n, m: -n - 1, padding: PADDING });
 const jsonLines = (numbers, change = record) => numbers.map((n) => `${JSON.stringify(change(n))}\n`).join("");
 const PATHS = { workingDirectory: "/", dataDirectory: "/nowhere", allowed: null };
 
-const thread = new ThreadWorker(PATHS, null);
+const thread = new ThreadWorker(threadProgram(PATHS), { idleMs: null });
 const usual = { ...LIMITS };
 beforeAll(() => Object.assign(LIMITS, { readAheadBytes: 0 }));
 afterAll(() => {

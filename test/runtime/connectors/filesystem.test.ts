@@ -7,10 +7,10 @@ import { batchOf } from "../../../core/batch/values.ts";
 import { call } from "../../../core/functions/calls/call.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import { DATE, INT } from "../../../core/types/sql-type.ts";
-import { SourceReplacedError } from "../../../runtime/connectors/connector/source.ts";
 import { sourceOf } from "../../../runtime/connectors/registry.ts";
 import { encodeParquet } from "../../../runtime/parquet/writer.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
+import { SourceReplacedError } from "../../../runtime/system/disk-errors.ts";
 import {
   batchesOf,
   contextOf,

@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test";
 import { announceLongStep } from "../../../core/patience.ts";
 import { currentDeferrals, Deferrals, sameInEachAttempt } from "../../../runtime/ddl/deferral.ts";
+import type { Worker } from "../../../runtime/execution/tasks.ts";
 import { Lock } from "../../../runtime/system/locks.ts";
-import type { Worker } from "../../../runtime/workers/worker.ts";
 
 test("a long step is done once, while the work that needs it holds no lock", async () => {
   const [deferrals, lock, events] = [new Deferrals({} as Worker), new Lock(), []];

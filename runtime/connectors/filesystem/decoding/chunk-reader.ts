@@ -7,7 +7,7 @@ import { comparePlaces, type FilePosition } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import { type Chunk, ChunkDecoder } from "./chunk.ts";
 import type { FilePiece, FileRows } from "./file-rows.ts";
-import { joinScan, type ScanReader, type SharedScan } from "./shared-scan.ts";
+import { joinScan, type ScanReader, type SharedScan, type SideWorkers } from "./shared-scan.ts";
 
 /** The files that will be read next, from their starts. */
 export type LaterFiles = () => Iterable<ListedFile>;
@@ -24,7 +24,7 @@ export class ChunkReader {
   constructor(
     private readonly rows: FileRows,
     { table, read, kernel, snapshot }: SourceRequest,
-    context: ConnectorContext,
+    context: ConnectorContext & { readonly sideWorkers?: SideWorkers },
     wants: ScanReader["wants"],
   ) {
     const decoding = { table, read, ...semanticsOf(context) };

@@ -5,11 +5,13 @@
  * next itself, so the work divides by what the plan leaves time for. A chunk has the columns of every reader that has
  * yet to pass it, and is kept until they all have.
  */
+
 import { pickColumns } from "../../../../core/batch/batch.ts";
 import { mergeReads } from "../../../../core/plan/reads.ts";
 import type { RelationRead } from "../../../../core/plan/relation.ts";
 import { LIMITS } from "../../../system/limits.ts";
-import type { Worker } from "../../../workers/worker.ts";
+import type { Task } from "../../../workers/task.ts";
+import type { TaskWorker } from "../../../workers/worker.ts";
 import {
   type Chunk,
   type ChunkDecoder,
@@ -20,6 +22,14 @@ import {
   tryClaim,
 } from "./chunk.ts";
 import { storedColumns } from "./file-rows.ts";
+
+export interface DecodingTasks {
+  /** Decodes the chunk, unless another thread has taken it. */
+  readonly decode: Task<ChunkTask, DecodedChunk | undefined | "taken">;
+}
+
+/** The threads that may decode for a worker. All readers of that worker are given the same array. */
+export type SideWorkers = readonly TaskWorker<DecodingTasks>[];
 
 export interface ScanReader {
   readonly decoding: Decoding;
@@ -41,10 +51,10 @@ const MOST_AHEAD = 32;
 const LEAST_AHEAD = 2;
 
 /** The scans of each worker's jobs, by that worker's side workers. */
-const scansByWorker = new WeakMap<readonly Worker[], Set<SharedScan>>();
+const scansByWorker = new WeakMap<SideWorkers, Set<SharedScan>>();
 
 /** A reader that is alone neither widens the columns of others nor makes them keep anything. */
-export function joinScan(reader: ScanReader, sideWorkers: readonly Worker[], isAlone: boolean): SharedScan {
+export function joinScan(reader: ScanReader, sideWorkers: SideWorkers, isAlone: boolean): SharedScan {
   const scans = isAlone ? new Set<SharedScan>() : scansByWorker.getOrInsert(sideWorkers, new Set());
   const scan = scans.values().find((known) => known.suits(reader)) ?? new SharedScan(sideWorkers, scans);
   scans.add(scan);
@@ -60,7 +70,7 @@ export class SharedScan {
   #offers = 0;
 
   constructor(
-    private readonly sideWorkers: readonly Worker[],
+    private readonly sideWorkers: SideWorkers,
     private readonly siblings: Set<SharedScan>,
   ) {}
 

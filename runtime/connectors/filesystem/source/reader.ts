@@ -6,15 +6,10 @@ import type { Batch } from "../../../../core/batch/batch.ts";
 import { constantColumn } from "../../../../core/batch/values.ts";
 import { UnreachableError } from "../../../../core/errors.ts";
 import type { RelationColumn } from "../../../../core/plan/relation.ts";
+import { SourceReplacedError } from "../../../system/disk-errors.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
-import {
-  type Position,
-  type SourcePiece,
-  type SourceReader,
-  SourceReplacedError,
-  type SourceRequest,
-} from "../../connector/source.ts";
+import type { Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
 import { RecordGrewError } from "../../reading/text-pieces.ts";
 import type { Chunk } from "../decoding/chunk.ts";
 import { ChunkReader, type LaterFiles } from "../decoding/chunk-reader.ts";

@@ -1,0 +1,73 @@
+/** The far end of a ThreadWorker: takes calls from the thread's port, and runs them. */
+
+import { constants, getPriority, setPriority } from "node:os";
+import { reportEvaluationsTo } from "../../core/expression/meter.ts";
+import { setLimits } from "../../core/limits.ts";
+import { type FromWorker, packError, type ToWorker } from "./protocol.ts";
+import { runTask, type TaskControl, type TaskSet } from "./task.ts";
+
+interface Call {
+  readonly abort: AbortController;
+  /** Events are taken in the order they were sent. */
+  readonly untaken: (() => void)[];
+}
+
+/** A smaller buffer is copied sooner than it is moved. */
+const LEAST_MOVED_BYTES = 4096;
+
+const calls = new Map<number, Call>();
+
+const send = (message: FromWorker, transfer: ArrayBuffer[] = []): void => postMessage(message, transfer);
+
+export function serveTasks<Tasks extends TaskSet<Tasks>, Setup>(createTasks: (setup: Setup) => Promise<Tasks>): void {
+  let tasks: Promise<Tasks>;
+  addEventListener("message", ({ data: message }: MessageEvent<ToWorker<Tasks, Setup>>) => {
+    switch (message.kind) {
+      case "start":
+        if (message.isBackground) lowerPriority();
+        setLimits(message.limits);
+        reportEvaluationsTo(message.evaluatingSince);
+        tasks = createTasks(message.setup);
+        break;
+      case "call":
+        void serve(message.id, async (control) => runTask(await tasks, message.task, message.request, control));
+        break;
+      case "taken":
+        calls.get(message.id)?.untaken.shift()?.();
+        break;
+      case "abort":
+        calls.get(message.id)?.abort.abort();
+        break;
+    }
+  });
+}
+
+/** Only Linux has a priority for each thread. */
+function lowerPriority(): void {
+  if (process.platform === "linux") setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
+}
+
+async function serve(id: number, run: (control: TaskControl<unknown>) => Promise<unknown>): Promise<void> {
+  const call: Call = { abort: new AbortController(), untaken: [] };
+  calls.set(id, call);
+  const emit = (value: unknown): Promise<void> =>
+    new Promise((taken) => {
+      call.untaken.push(taken);
+      send({ kind: "event", id, value });
+    });
+  const moving = new Set<ArrayBuffer>();
+  const handOver = (parts: Iterable<ArrayBufferView | null>): void => {
+    for (const part of parts) {
+      const isWorthMoving = part && part.byteLength >= LEAST_MOVED_BYTES && part.byteLength === part.buffer.byteLength;
+      if (isWorthMoving) moving.add(part.buffer as ArrayBuffer);
+    }
+  };
+  try {
+    const value = await run({ signal: call.abort.signal, emit, handOver });
+    send({ kind: "result", id, value }, [...moving]);
+  } catch (error) {
+    send({ kind: "error", id, error: packError(error) });
+  } finally {
+    calls.delete(id);
+  }
+}
