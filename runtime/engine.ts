@@ -55,6 +55,7 @@ export type { AppliedChange, ApplyOptions } from "./apply/apply.ts";
 export { ApplyError, type SqlFile } from "./apply/declarations.ts";
 export { fullName } from "./catalog/definitions.ts";
 export type { Candidate, Completion } from "./completion/complete.ts";
+export { UPLOAD_MEDIA_TYPES } from "./connectors/reading/upload.ts";
 export { type Ticks, ticksOf } from "./ddl/cron.ts";
 export type { Enricher } from "./ddl/freshness.ts";
 export type { Scheduler, TableSchedule } from "./ddl/schedule.ts";

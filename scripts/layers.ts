@@ -22,7 +22,6 @@ export const LAYERS = [
   "runtime/results",
   "runtime/functions",
   "runtime/workers",
-  "runtime/parquet",
   "runtime/storage",
   "runtime/connectors",
   "runtime/catalog",

@@ -3,7 +3,7 @@
  * in which every rebuild ends at once. That finds their order, their refusals and the tables that must follow them.
  */
 
-import { INFERRED_OPTION, type Inferred, NOTHING_INFERRED } from "../../core/formats/inference.ts";
+import { type Inferred, mayBeInferred, NOTHING_INFERRED } from "../../core/formats/inference.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { physicalFields } from "../../core/plan/table-schema.ts";
 import { authorize } from "../access/authorize.ts";
@@ -154,7 +154,7 @@ async function inferredColumns(context: StatementContext, { statement, name }: D
   if (statement.kind !== "createTable" || !lacksColumns(statement)) return NOTHING_INFERRED;
   const current = context.catalog.objects.find(name as QualifiedName);
   if (current?.kind !== "table") return inferColumns(context, statement);
-  const options = Object.entries(current.options).filter(([key]) => INFERRED_OPTION.test(key));
+  const options = Object.entries(current.options).filter(([key]) => mayBeInferred(key));
   return { fields: physicalFields(current.schema), options: Object.fromEntries(options) };
 }
 

@@ -1,7 +1,7 @@
 /** The `blackhole` connector takes any change and keeps nothing. */
 
 import type { Batch } from "../../core/batch/batch.ts";
-import { OptionReader } from "../../core/formats/format/option-reader.ts";
+import { OptionReader } from "../../core/option-reader.ts";
 import type { Sink, SinkWriter } from "./connector/sink.ts";
 import { readWatermarkOptions } from "./connector/watermark-options.ts";
 

@@ -2,8 +2,8 @@
 
 import { type Batch, weightAt } from "../../core/batch/batch.ts";
 import { rowsOf } from "../../core/batch/values.ts";
-import { OptionReader } from "../../core/formats/format/option-reader.ts";
 import { javaText } from "../../core/formats/text/java-text.ts";
+import { OptionReader } from "../../core/option-reader.ts";
 import { statelessWriter } from "./blackhole.ts";
 import type { ConnectorTable } from "./connector/connector.ts";
 import { ignoreParallelism } from "./connector/options.ts";

@@ -1,7 +1,7 @@
 /** From the definition of a materialized table to its catalog entry and the program that refreshes it. */
 
 import { at, UserError } from "../../core/errors.ts";
-import { OptionReader } from "../../core/formats/format/option-reader.ts";
+import { OptionReader } from "../../core/option-reader.ts";
 import type { BindContext } from "../../core/plan/bind/index.ts";
 import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
 import { corrects, isAppendOnly, uniqueKeys } from "../../core/plan/properties.ts";

@@ -1,6 +1,6 @@
 /** The options of a materialized table that steer its refreshes. */
 import { UserError } from "../../core/errors.ts";
-import { OptionReader } from "../../core/formats/format/option-reader.ts";
+import { OptionReader } from "../../core/option-reader.ts";
 import { compileFormatter, splitPattern } from "../../core/types/date-pattern.ts";
 import { parseValue } from "../../core/types/text.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";

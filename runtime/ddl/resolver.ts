@@ -5,8 +5,8 @@
 
 import type { Batch } from "../../core/batch/batch.ts";
 import { didYouMean, UserError } from "../../core/errors.ts";
-import { OptionReader } from "../../core/formats/format/option-reader.ts";
 import type { UserSignature } from "../../core/functions/calls/user.ts";
+import { OptionReader } from "../../core/option-reader.ts";
 import type { CatalogQuery, CatalogTable, CatalogView, QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import { relationReads } from "../../core/plan/reads.ts";

@@ -1,5 +1,5 @@
 /** How long a stored table keeps its rows. */
-import { OptionReader } from "../../core/formats/format/option-reader.ts";
+import { OptionReader } from "../../core/option-reader.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import { onlyAppends } from "../../core/plan/state-reuse.ts";
 import { parseDuration } from "../../core/units.ts";

@@ -1,7 +1,7 @@
 /** The keys of SET that have an effect here, and what they mean. */
 
 import { didYouMean } from "../../core/errors.ts";
-import { OptionReader } from "../../core/formats/format/option-reader.ts";
+import { OptionReader } from "../../core/option-reader.ts";
 import { LOSSY_VALUES, LOSSY_VALUES_KEY, type Semantics } from "../../core/types/semantics.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
 import { MS_PER_HOUR, MS_PER_MINUTE } from "../../core/units.ts";

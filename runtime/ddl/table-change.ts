@@ -1,6 +1,7 @@
 /** What a new definition costs a plain table, and whether the jobs that write it can go on. */
 
 import { UserError } from "../../core/errors.ts";
+import { TABLE_FORMATS } from "../../core/formats/registry.ts";
 import { isAppendOnly } from "../../core/plan/properties.ts";
 import { physicalFields } from "../../core/plan/table-schema.ts";
 import { canCast } from "../../core/types/coercion.ts";
@@ -38,9 +39,6 @@ const HARMLESS_KEY_PARTS = new Set([
   ],
   ...["sink", "encode", "auto-compaction", "compaction", "time-extractor", "print-identifier", "standard-error"],
 ]);
-
-/** In these, a column's place decides what it reads. */
-const POSITIONAL_FORMATS = ["csv", "raw", "avro"];
 
 /** `oldNames` has each renamed column, by its new name. It reads the catalog alone. */
 export function planTableChange(
@@ -107,7 +105,7 @@ function rereadReason(current: Table, table: Table): string | undefined {
   if (key) return `the option '${key}' has changed`;
   if (!Bun.deepEquals(current.partitionBy, table.partitionBy)) return "the partitioning has changed";
   const isPositional = Object.entries(table.options).some(
-    ([option, value]) => option.split(".").at(-1) === "format" && POSITIONAL_FORMATS.includes(value),
+    ([option, value]) => option.split(".").at(-1) === "format" && TABLE_FORMATS.get(value)?.isPositional,
   );
   const fields = physicalFields(table.schema);
   const keepsPlaces = physicalFields(current.schema).every(

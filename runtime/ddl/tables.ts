@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { at, didYouMean, UserError } from "../../core/errors.ts";
-import { OptionReader } from "../../core/formats/format/option-reader.ts";
+import { OptionReader } from "../../core/option-reader.ts";
 import { checkKeyIsPhysical } from "../../core/plan/bind/schema.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { ROWTIME } from "../../core/plan/relation.ts";

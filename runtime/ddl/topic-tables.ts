@@ -1,5 +1,5 @@
 /** In a catalog whose options name brokers, a table with no connector of its own is a topic, as in Confluent Cloud. */
-import type { OptionReader } from "../../core/formats/format/option-reader.ts";
+import type { OptionReader } from "../../core/option-reader.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Table } from "../catalog/definitions.ts";
 import type { Options } from "../connectors/connector/connector.ts";

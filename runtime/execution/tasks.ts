@@ -1,7 +1,8 @@
 /** All that a worker can be asked to do. */
 
 import type { Batch } from "../../core/batch/batch.ts";
-import type { InferredField } from "../../core/formats/text/inferred-types.ts";
+import type { InferredField } from "../../core/formats/format/inference.ts";
+import { encodeParquet } from "../../core/formats/parquet/writer.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
@@ -9,11 +10,10 @@ import type { ConnectorTable, Options } from "../connectors/connector/connector.
 import type { Position, SourceSummary } from "../connectors/connector/source.ts";
 import { ChunkDecoder, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
 import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
-import { encodeParquet } from "../parquet/writer.ts";
 import { type Compaction, compact } from "../storage/compaction.ts";
 import type { SegmentDraft } from "../storage/segment.ts";
-import { newKernel } from "../system/kernel-module.ts";
 import { Lock } from "../system/locks.ts";
+import { newKernel } from "../system/wasm-modules.ts";
 import type { Task } from "../workers/task.ts";
 import type { TaskWorker } from "../workers/worker.ts";
 import {

@@ -2,19 +2,17 @@
 
 import { availableParallelism } from "node:os";
 import { loadFunctions } from "../functions/load.ts";
-import { useParquetModule } from "../parquet/library.ts";
 import { systemClock } from "../system/clock.ts";
 import { systemDisk } from "../system/disk.ts";
-import { useKernelModule } from "../system/kernel-module.ts";
 import { LIMITS } from "../system/limits.ts";
+import { useWasmModules } from "../system/wasm-modules.ts";
 import { serveTasks } from "../workers/serve.ts";
 import { ThreadWorker } from "../workers/thread-worker.ts";
 import { createTasks, type Tasks } from "./tasks.ts";
 import { type ThreadSetup, threadProgram } from "./thread-program.ts";
 
 serveTasks(async ({ paths, modules, functionsModule }: ThreadSetup) => {
-  useKernelModule(modules.kernel);
-  useParquetModule(modules.parquet);
+  useWasmModules(modules);
   const sideWorkers = Array.from(
     { length: Math.min(LIMITS.sideWorkers, availableParallelism() - 1) },
     () => new ThreadWorker<Tasks>(threadProgram(paths), { idleMs: LIMITS.sideWorkerIdleMs }),

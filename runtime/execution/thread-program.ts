@@ -1,6 +1,5 @@
-import { parquetModule } from "../parquet/library.ts";
-import { kernelModule } from "../system/kernel-module.ts";
 import type { PathRules } from "../system/machine.ts";
+import { type WasmModules, wasmModules } from "../system/wasm-modules.ts";
 import type { ThreadProgram } from "../workers/thread-worker.ts";
 
 /** The build defines this as the place of `thread-main.ts` inside the binary. */
@@ -8,7 +7,7 @@ declare const WORKER_ENTRY: string | undefined;
 
 export interface ThreadSetup {
   readonly paths: PathRules;
-  readonly modules: Readonly<Record<"kernel" | "parquet", WebAssembly.Module>>;
+  readonly modules: WasmModules;
   /** The path of the module that holds the user's functions. */
   readonly functionsModule?: string;
 }
@@ -20,7 +19,7 @@ export function threadProgram(paths: PathRules, functionsModule?: string): Threa
     setup: (): ThreadSetup => ({
       paths,
       functionsModule,
-      modules: { kernel: kernelModule(), parquet: parquetModule() },
+      modules: wasmModules(),
     }),
   };
 }

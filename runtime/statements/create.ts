@@ -1,7 +1,7 @@
 /** CREATE TABLE, and what all that creates an object shares. */
 
 import { at, UserError } from "../../core/errors.ts";
-import { INFERRED_OPTION, type Inferred, inferredOptions, NOTHING_INFERRED } from "../../core/formats/inference.ts";
+import { type Inferred, inferredOptions, mayBeInferred, NOTHING_INFERRED } from "../../core/formats/inference.ts";
 import { bindSchema } from "../../core/plan/bind/index.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
@@ -92,7 +92,7 @@ export function completeClauses(context: StatementContext, statement: CreateTabl
   const { options } = sinkTableOf({ ...source, options: ownOptions(context.catalog, source) });
   // What was inferred of the source's files says nothing of files in another format.
   const { format = options.format } = optionsOf(statement.options);
-  const kept = Object.entries(options).filter(([key]) => format === options.format || !INFERRED_OPTION.test(key));
+  const kept = Object.entries(options).filter(([key]) => format === options.format || !mayBeInferred(key));
   return mergeClauses(clausesOf({ ...source, options: Object.fromEntries(kept) }), statement, like);
 }
 

@@ -1,7 +1,7 @@
 /** CREATE and ALTER MATERIALIZED TABLE. */
 
 import { UserError } from "../../core/errors.ts";
-import { OptionReader } from "../../core/formats/format/option-reader.ts";
+import { OptionReader } from "../../core/option-reader.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import type { Option } from "../../core/sql/ast-query.ts";
 import type { AlterMaterializedTable, CreateMaterializedTable } from "../../core/sql/ast-statement.ts";

@@ -1,7 +1,7 @@
 /** Catalogs and databases. */
 
 import { at, UserError } from "../../core/errors.ts";
-import { OptionReader } from "../../core/formats/format/option-reader.ts";
+import { OptionReader } from "../../core/option-reader.ts";
 import type { AlterNamespace, CreateNamespace, Drop } from "../../core/sql/ast-statement.ts";
 import type { Namespace } from "../catalog/definitions.ts";
 import { checkCatalogFolder } from "../ddl/folder-checks.ts";

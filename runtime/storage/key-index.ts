@@ -3,17 +3,18 @@
  * never change, so the columns that a read has decoded are kept for the next, the keys before the others. A read by key
  * decodes at most the row groups that hold its rows.
  */
+
 import { type Batch, byteSize, type Column } from "../../core/batch/batch.ts";
 import { concatBatches, sliceBatch } from "../../core/batch/reshape.ts";
 import { cellReader } from "../../core/batch/values.ts";
+import { openParquet, type ParquetFile } from "../../core/formats/parquet/reader.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import { compareValues, type Row } from "../../core/types/value.ts";
-import { type ByteSource, countRowGroups } from "../parquet/reader.ts";
 import { LIMITS } from "../system/limits.ts";
 import { Lock } from "../system/locks.ts";
 import type { Machine } from "../system/machine.ts";
 import { readSegment, type Segment, type SegmentContext } from "./segment.ts";
-import { checkedRanges, pathOf } from "./stored-bytes.ts";
+import { checkedRanges } from "./stored-bytes.ts";
 import type { TableVersion } from "./table-reader.ts";
 
 /** The rows that one segment has of the wanted keys, in key order. */
@@ -83,9 +84,8 @@ export class KeyIndexes {
 
   async #open(segment: Segment, keyFields: readonly Field[], columns: number): Promise<SegmentIndex> {
     if (segment.file === null) return new SegmentIndex(keyFields, undefined, Math.sign(segment.rows), 0);
-    const source = checkedRanges(this.machine, segment);
-    const groups = await countRowGroups(source, `file '${pathOf(this.machine, segment.file)}'`);
-    return new SegmentIndex(keyFields, source, groups, groups * columns * CHUNK_METADATA_BYTES);
+    const file = await openParquet(checkedRanges(this.machine, segment));
+    return new SegmentIndex(keyFields, file, file.rowGroups, file.rowGroups * columns * CHUNK_METADATA_BYTES);
   }
 
   /** Returns how much is kept. A partition that is too large by itself keeps what it has, and decodes the rest anew. */
@@ -119,7 +119,7 @@ class SegmentIndex {
 
   constructor(
     private readonly keyFields: readonly Field[],
-    private readonly source: ByteSource | undefined,
+    private readonly file: ParquetFile | undefined,
     private readonly groups: number,
     public bytes: number,
   ) {}
@@ -205,7 +205,7 @@ class SegmentIndex {
   }
 
   async #read({ context, segment }: Search, rowGroup: number, fields: readonly Field[]): Promise<Batch> {
-    const part = this.source && { source: this.source, rowGroup };
+    const part = this.file && { file: this.file, rowGroup };
     return concatBatches(await Array.fromAsync(readSegment(context, segment, fields, [], part)));
   }
 }

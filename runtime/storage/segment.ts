@@ -10,19 +10,19 @@ import { decodeFrames, encodeFrame } from "../../core/batch/frame.ts";
 import { concatBatches } from "../../core/batch/reshape.ts";
 import { constantColumn } from "../../core/batch/values.ts";
 import { splitByBucket } from "../../core/consolidate/buckets.ts";
+import { openParquet, type ParquetFile } from "../../core/formats/parquet/reader.ts";
+import { encodeParquet } from "../../core/formats/parquet/writer.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import { nanosFromMs } from "../../core/types/calendar.ts";
 import type { Expr } from "../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../core/types/semantics.ts";
 import { type Field, INT, withNullable } from "../../core/types/sql-type.ts";
 import type { Value } from "../../core/types/value.ts";
-import { type ByteSource, readParquet } from "../parquet/reader.ts";
-import { encodeParquet } from "../parquet/writer.ts";
 import type { Machine } from "../system/machine.ts";
 import type { Task } from "../workers/task.ts";
 import type { TaskWorker } from "../workers/worker.ts";
 import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
-import { asBlob, checkedRanges, type FileSet, loadBytes, pathOf, type StoredBytes } from "./stored-bytes.ts";
+import { asBlob, checkedRanges, type FileSet, loadBytes, type StoredBytes } from "./stored-bytes.ts";
 
 /** A segment that is written but not yet committed. */
 export interface SegmentDraft extends StoredBytes {
@@ -162,7 +162,7 @@ function toParquet(
 
 /** One row group of a segment's file, which its reader keeps open. */
 interface FilePart {
-  readonly source: ByteSource;
+  readonly file: ParquetFile;
   readonly rowGroup: number;
 }
 
@@ -189,13 +189,13 @@ export async function* readSegment(
     for (const { label, batch } of decodeFrames<string[]>(loadBytes(context, segment))) yield complete(batch, label);
     return;
   }
-  const path = pathOf(context, segment.file);
+  const file = part?.file ?? (await openParquet(checkedRanges(context, segment)));
   const asked = fields.map(({ name, type }) => ({ name, type: withNullable(type, true) }));
   if (segment.hasWeights) asked.push(WEIGHT_FIELD);
   const names = asked.map((field) => field.name);
   const groups = part && { fromRowGroup: part.rowGroup, toRowGroup: part.rowGroup + 1 };
-  const options = { kernel: context.kernel, ...FIXED_SEMANTICS, name: `file '${path}'`, hints, ...groups };
-  for await (const { batch } of readParquet(part?.source ?? checkedRanges(context, segment), asked, options)) {
+  const options = { kernel: context.kernel, ...FIXED_SEMANTICS, hints, ...groups };
+  for await (const { batch } of file.read(asked, options)) {
     const weights = segment.hasWeights ? batch.columns[fields.length].values : null;
     const weighted = { ...batch, weights: weights && new Int32Array(weights.buffer, weights.byteOffset, batch.length) };
     if (batch.length > 0) yield complete(weighted, names);

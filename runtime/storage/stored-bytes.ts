@@ -1,6 +1,6 @@
 /** Immutable, checksummed bytes that a commit records: a file, or a blob inside the transaction. */
 import { dirname, resolve } from "node:path";
-import type { ByteSource } from "../parquet/reader.ts";
+import type { ByteSource } from "../../core/formats/format/byte-source.ts";
 import { syncFolders } from "../system/disk.ts";
 import { DamagedError } from "../system/disk-errors.ts";
 import type { Machine } from "../system/machine.ts";
@@ -58,14 +58,14 @@ export function checkedRanges(machine: Machine, stored: StoredBytes): ByteSource
   };
   // A block may hold several row groups, which a scan asks for in turn.
   let last: { readonly from: number; readonly blocks: Uint8Array } | undefined;
-  const read = (start: number, end: number): Uint8Array => {
+  const read = async (start: number, end: number): Promise<Uint8Array> => {
     if (!last || start < last.from || end > last.from + last.blocks.length) {
       const from = start - (start % BLOCK_BYTES);
       last = { from, blocks: readBlocks(from, Math.min(size, Math.ceil(end / BLOCK_BYTES) * BLOCK_BYTES)) };
     }
     return last.blocks.subarray(start - last.from, end - last.from);
   };
-  return { size, slice: (start, end = size) => ({ bytes: async () => read(start, end) }) };
+  return { name: `file '${pathOf(machine, file as string)}'`, size, read };
 }
 
 function checksumsOf(blocks: Uint8Array): number[] {

@@ -1,5 +1,6 @@
 import type { Context } from "hono";
 import { z } from "zod";
+import { UPLOAD_MEDIA_TYPES } from "../../runtime/engine.ts";
 import { bytesBody } from "../requests/body.ts";
 import type { RouteDescription } from "../requests/openapi.ts";
 
@@ -7,11 +8,8 @@ export const INGEST_ROUTE: RouteDescription = {
   summary: "Appends rows to a stored table: all or none, and durable when answered",
   headers: { "Idempotency-Key": "A second upload with the same key adds nothing, and with another body gets 422" },
   body: {
+    ...Object.fromEntries(UPLOAD_MEDIA_TYPES.map((type) => [type, null])),
     "application/json": z.array(z.looseObject({})),
-    "application/x-ndjson": null,
-    "text/csv": null,
-    "application/vnd.apache.arrow.stream": null,
-    "application/vnd.apache.parquet": null,
   },
   answer: z.object({ rows: z.int() }),
 };

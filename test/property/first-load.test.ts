@@ -3,7 +3,7 @@ import { expect, test } from "bun:test";
 import { batchOf } from "../../core/batch/values.ts";
 import { Dataflow } from "../../core/dataflow/dataflow.ts";
 import { nanosFromMs } from "../../core/types/calendar.ts";
-import { newKernel } from "../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../runtime/system/wasm-modules.ts";
 import { continuous } from "../core/plan/rewrite/planned.ts";
 import { TestEngine } from "../support/engine.ts";
 import { Contents } from "../support/operator.ts";

@@ -2,8 +2,8 @@
 import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { parquetLibrary } from "../../core/formats/parquet/library.ts";
 import { Engine } from "../../runtime/engine.ts";
-import { parquetLibrary } from "../../runtime/parquet/library.ts";
 import { DiskFullError } from "../../runtime/system/disk-errors.ts";
 import { LIMITS } from "../../runtime/system/limits.ts";
 import { seeded } from "../support/random.ts";

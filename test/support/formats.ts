@@ -1,9 +1,9 @@
-import { OptionReader } from "../../core/formats/format/option-reader.ts";
-import { messageDecoder, messagesOf } from "../../core/formats/messages.ts";
 import { formatNamed } from "../../core/formats/registry.ts";
+import { messageDecoder, messagesOf } from "../../core/formats/rows/messages.ts";
+import { OptionReader } from "../../core/option-reader.ts";
 import { readText, START } from "../../runtime/connectors/reading/text-pieces.ts";
 import { copyInto } from "../../runtime/connectors/reading/text-stream.ts";
-import { newKernel } from "../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../runtime/system/wasm-modules.ts";
 import { fieldsOf, linesOf, kernel as sharedKernel } from "./sources.ts";
 
 /** Options come without the format's prefix. The input arrives at most `stepBytes` at a time. */

@@ -2,7 +2,7 @@
 import { createServer } from "node:net";
 import Decoder from "kafkajs/src/protocol/decoder.js";
 import Encoder from "kafkajs/src/protocol/encoder.js";
-import { messagesOf } from "../../core/formats/messages.ts";
+import { messagesOf } from "../../core/formats/rows/messages.ts";
 import { BatchBuilder, NO_HEADERS } from "../../runtime/connectors/kafka/protocol/batch-builder.ts";
 import { crc32c } from "../../runtime/connectors/kafka/protocol/hashes.ts";
 import { Attribute, Field } from "../../runtime/connectors/kafka/protocol/record-batch.ts";

@@ -3,7 +3,7 @@ import { expect } from "bun:test";
 import { BATCH_ROWS, weightAt } from "../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../core/batch/values.ts";
 import { compareValues } from "../../core/types/value.ts";
-import { newKernel } from "../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../runtime/system/wasm-modules.ts";
 import { seeded } from "./random.ts";
 
 export const sortedRows = (rows) => rows.toSorted(compareValues);

@@ -7,7 +7,7 @@ import { planContinuous, planSnapshot } from "../../core/plan/rewrite/planning.t
 import { parseQuery, parseScript } from "../../core/sql/grammar/parser.ts";
 import { timestampLtz } from "../../core/types/sql-type.ts";
 import { formatValue, parseValue } from "../../core/types/text.ts";
-import { newKernel } from "../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../runtime/system/wasm-modules.ts";
 
 /** A row is its cells as text, with `-` first for a delete: `1, a, NULL` or `- 1, a, NULL`. */
 function change(text) {

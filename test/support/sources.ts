@@ -3,7 +3,7 @@ import { parseType } from "../../core/sql/grammar/parser.ts";
 import { formatValue } from "../../core/types/text.ts";
 import { sourceOf } from "../../runtime/connectors/registry.ts";
 import { systemDisk } from "../../runtime/system/disk.ts";
-import { newKernel } from "../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../runtime/system/wasm-modules.ts";
 
 export const kernel = newKernel();
 

@@ -1,4 +1,4 @@
-import { defineRow, Flag, kernelField } from "../../formats/format/kernel-fields.ts";
+import { defineRow, Flag, kernelField } from "../../kernel/fields.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import type { Call } from "../../types/expression.ts";

@@ -1,7 +1,9 @@
 /** Where an Arrow array comes from and which column it is for, and the errors that say so. */
+
 import type * as arrow from "apache-arrow";
 import { UserError } from "../../errors.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
+import type { OptionReader } from "../../option-reader.ts";
 import { lossMessage, type Semantics } from "../../types/semantics.ts";
 import { type Field, quoteName, type SqlType, typeName, withNullable } from "../../types/sql-type.ts";
 import { ColumnNames, lacksColumn, unmatched } from "../format/names.ts";
@@ -21,6 +23,16 @@ export interface ImportingTable {
   readonly fields: readonly Field[];
   /** The full name of the option `strict`, if that is set. */
   readonly strictOption?: string;
+}
+
+/** Reads the option `strict`. The function that it returns takes the columns that come from outside the input. */
+export function importingTable(
+  options: OptionReader,
+  fields: readonly Field[],
+): (otherColumns?: readonly Field[]) => ImportingTable {
+  if (!options.boolean("strict")) return () => ({ fields });
+  // A file may repeat the columns that its folders give.
+  return (otherColumns = []) => ({ fields: [...fields, ...otherColumns], strictOption: options.fullName("strict") });
 }
 
 /** One column that is being imported, or a part of its values. */

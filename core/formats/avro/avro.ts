@@ -1,30 +1,41 @@
 /** The `avro` format: a container file, or messages that are each one bare record of the table's own schema. */
+
 import type { Batch, Column } from "../../batch/batch.ts";
 import { ByteWriter } from "../../batch/value-codec.ts";
 import { rowsOf } from "../../batch/values.ts";
+import { kernelField } from "../../kernel/fields.ts";
+import type { OptionReader } from "../../option-reader.ts";
 import { semanticsOf } from "../../types/semantics.ts";
+import type { Field } from "../../types/sql-type.ts";
 import { BYTES } from "../../types/sql-type.ts";
 import type { Row } from "../../types/value.ts";
 import { BINARY } from "../format/charset.ts";
 import { loadCodecs } from "../format/codecs.ts";
-import type { FormatDefinition } from "../format/format.ts";
-import { kernelField } from "../format/kernel-fields.ts";
-import type { OptionReader } from "../format/option-reader.ts";
-import { inserted, recordDecoder } from "../format/records.ts";
-import { type Spelling, spellingOf } from "../format/spelling.ts";
+import type { FormatDefinition, RowFormat } from "../format/format.ts";
+import { inserted, recordDecoder } from "../rows/records.ts";
+import { type TextOptions, textOptionsOf } from "../text/options.ts";
 import { containerHeader, containerRecords, writeBlock } from "./container.ts";
 import { AvroCursor } from "./cursor.ts";
 import { avroRowReader } from "./reader.ts";
 import { avroSchemaOf, parseAvroSchema } from "./schema.ts";
 import { avroRowWriter } from "./writer.ts";
 
-export const avro: FormatDefinition = (options, fields) => {
+export const avro: FormatDefinition = {
+  create: avroFormat,
+  extension: "avro",
+  isPositional: true,
+  inference: null,
+  upload: null,
+};
+
+function avroFormat(options: OptionReader, fields: readonly Field[]): RowFormat {
   const hasLocalTimestamps = options.boolean("timestamp_mapping.legacy") === false;
-  const spelling = avroSpelling(options);
+  const textOptions = avroTextOptions(options);
   options.choice("encoding", ["binary"]);
   options.ignore(["codec"], "files are written without compression, and say their own when they are read");
   const ownSchema = (): string => avroSchemaOf(fields, hasLocalTimestamps);
   return {
+    kind: "row",
     isChangelog: false,
     charset: BINARY,
     prepare: loadCodecs,
@@ -45,7 +56,7 @@ export const avro: FormatDefinition = (options, fields) => {
     decoder(target) {
       const { columns } = target;
       const read = columns.map((index) => fields[index]);
-      const rules = { ...semanticsOf(target), spelling, columns: fields };
+      const rules = { ...semanticsOf(target), textOptions, columns: fields };
       let readMessage: ((cursor: AvroCursor) => Row) | undefined;
       return recordDecoder({
         columns: read.map((field) => kernelField(field, () => 0)),
@@ -59,11 +70,11 @@ export const avro: FormatDefinition = (options, fields) => {
       });
     },
   };
-};
+}
 
-export function avroSpelling(options: OptionReader): Spelling {
+export function avroTextOptions(options: OptionReader): TextOptions {
   options.ignore(["strict"], "Avro's columns are never inferred");
-  return { ...spellingOf(options), isStrict: false };
+  return { ...textOptionsOf(options), isStrict: false };
 }
 
 /** Bytes left over are the only sign that a message was written with another schema. */

@@ -1,34 +1,25 @@
-/**
- * Avro whose schemas are kept in a Schema Registry: plain rows, and Debezium's envelope.
- *
- *   message:  0:u8 | schema id:u32, big-endian | record
- */
+/** Avro whose schemas are kept in a Schema Registry: plain rows, and Debezium's envelope. */
+
 import { weightAt } from "../../batch/batch.ts";
 import { UserError } from "../../errors.ts";
+import { kernelField } from "../../kernel/fields.ts";
+import type { OptionReader } from "../../option-reader.ts";
 import { semanticsOf } from "../../types/semantics.ts";
 import { type Field, notNull, rowOf, STRING } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import type { Row } from "../../types/value.ts";
 import { changelogDecoder, oldRowFields } from "../cdc/changelog.ts";
 import { BINARY } from "../format/charset.ts";
-import { DecodeError, type DecodeTarget, type Format, type FormatDefinition } from "../format/format.ts";
-import { kernelField } from "../format/kernel-fields.ts";
-import type { OptionReader } from "../format/option-reader.ts";
-import { Change, type ChangedRow, type Grammar, inserted, recordDecoder } from "../format/records.ts";
-import { registrySettingsOf } from "../format/registry-settings.ts";
-import { avroSpelling, encodeRows, readWhole } from "./avro.ts";
+import { DecodeError, type DecodeTarget } from "../format/decoder.ts";
+import type { FormatDefinition, RowFormat } from "../format/format.ts";
+import { PREFIX_BYTES, registrySettingsOf, schemaIdOf } from "../format/schema-registry.ts";
+import { Change, type ChangedRow, inserted, type RecordParser, recordDecoder } from "../rows/records.ts";
+import { avroTextOptions, encodeRows, readWhole } from "./avro.ts";
 import { writerSchema } from "./container.ts";
 import { AvroCursor } from "./cursor.ts";
 import { avroRowReader } from "./reader.ts";
 import { avroSchemaOf, parseAvroSchema } from "./schema.ts";
 import { avroRowWriter, writeBytes } from "./writer.ts";
-
-const PREFIX_BYTES = 5;
-
-/** Undefined if the message does not start as it should. */
-export function schemaIdOf(bytes: Buffer, start: number, length: number): number | undefined {
-  return length >= PREFIX_BYTES && bytes[start] === 0 ? bytes.readInt32BE(start + 1) : undefined;
-}
 
 /** What a message's record is, in terms of the table's fields. */
 interface Envelope {
@@ -67,25 +58,35 @@ const DEBEZIUM: Envelope = {
   },
 };
 
-export const avroConfluent: FormatDefinition = (options, fields) => registryFormat(options, fields, PLAIN, false);
+export const avroConfluent = registryDefinition(PLAIN, false);
 /** Confluent Cloud tells a TIMESTAMP from an instant. */
-export const avroRegistry: FormatDefinition = (options, fields) => registryFormat(options, fields, PLAIN, true);
-export const debeziumAvro: FormatDefinition = (options, fields) => registryFormat(options, fields, DEBEZIUM, false);
+export const avroRegistry = registryDefinition(PLAIN, true);
+export const debeziumAvro = registryDefinition(DEBEZIUM, false);
+
+function registryDefinition(envelope: Envelope, hasLocalTimestamps: boolean): FormatDefinition {
+  return {
+    create: (options, fields) => registryFormat(options, fields, envelope, hasLocalTimestamps),
+    extension: "avro",
+    isPositional: false,
+    inference: null,
+    upload: null,
+  };
+}
 
 function registryFormat(
   options: OptionReader,
   fields: readonly Field[],
   envelope: Envelope,
   hasLocalTimestamps: boolean,
-): Format {
+): RowFormat {
   const written = envelope.fieldsOf(fields, fields);
   const givenSchema = options.text("schema");
   const schema = (): string => givenSchema ?? avroSchemaOf(written, hasLocalTimestamps);
-  const spelling = avroSpelling(options);
+  const textOptions = avroTextOptions(options);
 
-  const messageReader = (target: DecodeTarget, read: readonly Field[]): Grammar["wholeMessage"] => {
+  const messageReader = (target: DecodeTarget, read: readonly Field[]): RecordParser["wholeMessage"] => {
     const wanted = envelope.fieldsOf(oldRowFields(fields, target), read);
-    const rules = { ...semanticsOf(target), spelling, columns: fields, rowFields: envelope.rowFields };
+    const rules = { ...semanticsOf(target), textOptions, columns: fields, rowFields: envelope.rowFields };
     const readers = new Map<number, (cursor: AvroCursor) => Row>();
     return (bytes) => {
       if (bytes === null) return [];
@@ -101,6 +102,7 @@ function registryFormat(
   };
 
   return {
+    kind: "row",
     isChangelog: envelope.isChangelog,
     charset: BINARY,
     registry: { ...registrySettingsOf(options), schema },
@@ -119,15 +121,13 @@ function registryFormat(
 
     decoder(target) {
       const read = target.columns.map((index) => fields[index]);
-      const grammar = {
+      const parser = {
         columns: read.map((field) => kernelField(field, () => 0)),
         ignoresErrors: false,
         wholeMessage: messageReader(target, read),
         nextRecord: refuseFiles,
       };
-      return envelope.isChangelog
-        ? changelogDecoder(grammar, target)
-        : recordDecoder({ ...grammar, isChangelog: false });
+      return envelope.isChangelog ? changelogDecoder(parser, target) : recordDecoder({ ...parser, isChangelog: false });
     },
   };
 }

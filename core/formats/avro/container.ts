@@ -10,8 +10,8 @@ import { ByteWriter } from "../../batch/value-codec.ts";
 import { messageOf, UserError } from "../../errors.ts";
 import type { Row } from "../../types/value.ts";
 import { decompress } from "../format/codecs.ts";
-import { DecodeError } from "../format/format.ts";
-import { Change, type ChangedRow, type Grammar, NO_ROWS, type TextRecord } from "../format/records.ts";
+import { DecodeError } from "../format/decoder.ts";
+import { Change, type ChangedRow, NO_ROWS, type RecordParser, type TextRecord } from "../rows/records.ts";
 import { AvroCursor, AvroCutShortError } from "./cursor.ts";
 import { type AvroType, parseAvroSchema } from "./schema.ts";
 import { writeBytes, writeLong, writeSized } from "./writer.ts";
@@ -39,7 +39,7 @@ interface Header {
 
 type RowReader = (cursor: AvroCursor) => Row;
 
-export function containerRecords(readerFor: (schema: AvroType) => RowReader): Grammar["nextRecord"] {
+export function containerRecords(readerFor: (schema: AvroType) => RowReader): RecordParser["nextRecord"] {
   let recent: (Header & { readonly context: string; readonly read: RowReader }) | undefined;
   const nextBlock = (cursor: AvroCursor, context: string): TextRecord => {
     const start = cursor.at;

@@ -1,6 +1,6 @@
 /** Avro's binary encoding. avsc's own reader rounds a long, and trusts the counts that damaged input gives it. */
 
-import { DecodeError } from "../format/format.ts";
+import { DecodeError } from "../format/decoder.ts";
 import type { AvroType } from "./schema.ts";
 
 /** Items may take no bytes at all, so the input's size does not bound their number. */

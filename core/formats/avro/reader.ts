@@ -1,7 +1,7 @@
 /** Reads what a writer's schema describes as the values of SQL types. Fields are matched by name. */
 import { type Field, isNested, quoteName, rowOf, type SqlType, typeName } from "../../types/sql-type.ts";
 import type { Row, Value } from "../../types/value.ts";
-import { DecodeError } from "../format/format.ts";
+import { DecodeError } from "../format/decoder.ts";
 import { ColumnNames } from "../format/names.ts";
 import type { AvroCursor } from "./cursor.ts";
 import { type AvroReader, type ScalarRules, scalarReader, textOf } from "./scalars.ts";

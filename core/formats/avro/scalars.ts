@@ -26,7 +26,7 @@ import type { Value } from "../../types/value.ts";
 import { MS_PER_DAY } from "../../units.ts";
 import { isPlausible, specialTime } from "../cdc/debezium-times.ts";
 import { decimalText, MAX_SCALE, unscaledOf } from "../format/binary-decimals.ts";
-import { BadValue, plainSpelling, type Spelling } from "../format/spelling.ts";
+import { BadValue, defaultTextOptions, type TextOptions } from "../text/options.ts";
 import { checkedValue, textReader } from "../text/values.ts";
 import { AvroCursor } from "./cursor.ts";
 import type { AvroType, Meaning } from "./schema.ts";
@@ -35,7 +35,7 @@ export type AvroReader = (cursor: AvroCursor) => Value;
 
 export interface ScalarRules extends Semantics {
   /** For a string that stands for a value of another type, as Debezium writes a timestamp with a zone. */
-  readonly spelling: Spelling;
+  readonly textOptions: TextOptions;
 }
 
 interface Scalar<Raw> {
@@ -63,7 +63,7 @@ const never = (): undefined => undefined;
 export function scalarReader(writer: AvroType, field: Field, rules: ScalarRules): AvroReader | undefined {
   const scalar = scalarOf(writer, field.type, rules);
   if (!scalar) return undefined;
-  const parse = scalar.parse ?? textReader(field.type, plainSpelling(rules.spelling), rules);
+  const parse = scalar.parse ?? textReader(field.type, defaultTextOptions(rules.textOptions), rules);
   return (cursor) => {
     const raw = scalar.read(cursor);
     const value = scalar.plain(raw);
@@ -123,12 +123,12 @@ function floatingText(written: SqlType, type: SqlType): (value: number) => strin
 }
 
 function textScalar(read: (cursor: AvroCursor) => string, type: SqlType, rules: ScalarRules): Scalar<string> {
-  const parse = textReader(type, rules.spelling, rules);
+  const parse = textReader(type, rules.textOptions, rules);
   return {
     read,
     plain: (text) => (isString(type) ? text : undefined),
     text: String,
-    parse: (text) => specialTime(text, type, rules.spelling) ?? parse(text),
+    parse: (text) => specialTime(text, type, rules.textOptions) ?? parse(text),
   };
 }
 
@@ -202,7 +202,7 @@ function integerScalar(meaning: Meaning, type: SqlType, rules: ScalarRules): Sca
   if (!counted) return { read, plain: plainInteger(type), text: String };
   const isZoned = meaning.logicalType === "local-timestamp" && type.kind === "TIMESTAMP_LTZ";
   const isSame = counted.kind === type.kind || (isTimestamp(counted) && isTimestamp(type) && !isZoned);
-  const parse = textReader(type, plainSpelling(rules.spelling), rules);
+  const parse = textReader(type, defaultTextOptions(rules.textOptions), rules);
   return {
     read,
     plain: isSame ? (count) => timeAt(count, meaning, type) : never,
@@ -211,7 +211,7 @@ function integerScalar(meaning: Meaning, type: SqlType, rules: ScalarRules): Sca
       return value === undefined ? String(count) : formatValue(value, counted, "UTC");
     },
     parse(text) {
-      const value = specialTime(text, type, rules.spelling);
+      const value = specialTime(text, type, rules.textOptions);
       if (value !== undefined || !/^-?\d+$/.test(text)) return value ?? parse(text);
       const problem = meaning.logicalType
         ? "It is out of range."

@@ -1,9 +1,10 @@
 /** The `canal-json` format: `{"type": "INSERT" | "UPDATE" | "DELETE", "data": [row…], "old": [changed columns…]}`. */
 import { INT } from "../../types/sql-type.ts";
-import { DecodeError, type FormatDefinition } from "../format/format.ts";
-import { Change } from "../format/records.ts";
+import { DecodeError } from "../format/decoder.ts";
+import type { FormatDefinition } from "../format/format.ts";
 import type { Envelopes } from "../json/encoder.ts";
 import { asObject, memberOf, textOf } from "../json/values.ts";
+import { Change } from "../rows/records.ts";
 import { unknownOperation, withOldValues } from "./changelog.ts";
 import { type EnvelopeMetadata, listAt, mapAt, millisAt, originAt } from "./envelope-metadata.ts";
 import { jsonChanges } from "./json-changes.ts";

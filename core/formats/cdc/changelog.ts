@@ -7,15 +7,15 @@ import { widthOf } from "../../types/physical.ts";
 import { type Field, withNullable } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import type { Row } from "../../types/value.ts";
-import type { Forgive } from "../format/forgiveness.ts";
-import { DecodeError, type Decoder, type DecodeTarget } from "../format/format.ts";
-import { Change, type ChangedRow, type Grammar, recordDecoder } from "../format/records.ts";
+import { DecodeError, type Decoder, type DecodeTarget } from "../format/decoder.ts";
 import type { Json, JsonObject } from "../json/parser.ts";
 import { textOf } from "../json/values.ts";
+import type { ErrorHandler } from "../rows/parse-errors.ts";
+import { Change, type ChangedRow, type RecordParser, recordDecoder } from "../rows/records.ts";
 
 /** With a primary key, an update that keeps its key is one upsert, so that no reader sees the row vanish. */
-export function changelogDecoder(grammar: Omit<Grammar, "isChangelog">, { columns, key }: DecodeTarget): Decoder {
-  const decode = recordDecoder({ ...grammar, isChangelog: true });
+export function changelogDecoder(parser: Omit<RecordParser, "isChangelog">, { columns, key }: DecodeTarget): Decoder {
+  const decode = recordDecoder({ ...parser, isChangelog: true });
   const keyColumns = key.map((field) => columns.indexOf(field));
   const readsKey = key.length > 0 && !keyColumns.includes(-1);
   return (chunk, context, skipsFailed) => {
@@ -65,14 +65,14 @@ export function oldRowFields(fields: readonly Field[], { columns, key }: DecodeT
  */
 export function readChange(
   change: Change,
-  read: (forgive: Forgive) => Row,
-  forgive: Forgive,
+  read: (onError: ErrorHandler) => Row,
+  onError: ErrorHandler,
   { columns, key, hasSkipped }: DecodeTarget,
 ): ChangedRow[] {
   try {
-    return [{ row: read(forgive), change }];
+    return [{ row: read(onError), change }];
   } catch (error) {
-    if (change === Change.Insert || forgive || !(error instanceof DecodeError)) throw error;
+    if (change === Change.Insert || onError || !(error instanceof DecodeError)) throw error;
     if (key.length === 0 && hasSkipped) return [];
     const row = key.length > 0 && read(() => {});
     if (!row || key.some((field) => (row[columns.indexOf(field)] ?? null) === null)) throw error;

@@ -7,10 +7,10 @@ import { fitDecimal, parseDecimal } from "../../types/decimal.ts";
 import type { TypeOf } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { decimalText, MAX_SCALE, unscaledOf } from "../format/binary-decimals.ts";
-import type { Decoder } from "../format/format.ts";
-import { BadValue } from "../format/spelling.ts";
+import type { Decoder } from "../format/decoder.ts";
 import type { Json } from "../json/parser.ts";
 import { memberOf, textOf } from "../json/values.ts";
+import { BadValue } from "../text/options.ts";
 import { readBase64 } from "../text/values.ts";
 
 export const DECIMAL_ENCODINGS = ["base64", "text"] as const;

@@ -1,18 +1,20 @@
 /** The `debezium-json` format: `{"before": row, "after": row, "op": "c" | "r" | "u" | "d"}`. */
 
 import { UserError } from "../../errors.ts";
+import { defineRow, Flag, type KernelField, kernelField } from "../../kernel/fields.ts";
+import type { OptionReader } from "../../option-reader.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
 import { type Semantics, semanticsOf } from "../../types/semantics.ts";
 import { type Field, isNumeric, isTimestamp, NULL_TYPE, type SqlType, STRING } from "../../types/sql-type.ts";
-import { DecodeError, type Decoder, type DecodeTarget, type FormatDefinition } from "../format/format.ts";
-import { defineRow, Flag, type KernelField, kernelField, kernelRecord } from "../format/kernel-fields.ts";
-import { Change, type ChangedRow, type Grammar } from "../format/records.ts";
-import { plainSpelling } from "../format/spelling.ts";
+import { DecodeError, type Decoder, type DecodeTarget } from "../format/decoder.ts";
+import type { RowFormat } from "../format/format.ts";
 import { type Envelopes, jsonEncoder } from "../json/encoder.ts";
 import { jsonFlags, jsonOptionsOf } from "../json/json.ts";
 import type { Json, JsonObject } from "../json/parser.ts";
 import { isInArray, type JsonRows, jsonRecords } from "../json/records.ts";
 import { asObject, fieldSchema, type JsonRules, memberOf, rowReader, textOf } from "../json/values.ts";
+import { Change, type ChangedRow, type RecordParser } from "../rows/records.ts";
+import { defaultTextOptions, kernelRecord } from "../text/options.ts";
 import { textReader } from "../text/values.ts";
 import { changelogDecoder, oldRowFields, readChange, unknownOperation } from "./changelog.ts";
 import {
@@ -25,6 +27,7 @@ import {
 } from "./debezium-decimals.ts";
 import { followsPrecision, readDebeziumDuration, readDebeziumTime, timeUnitsOf } from "./debezium-times.ts";
 import { type EnvelopeMetadata, mapAt, millisAt, originAt, textAt, withMetadata } from "./envelope-metadata.ts";
+import { jsonChangelog } from "./json-changes.ts";
 
 const named = (name: string): KernelField => kernelField({ name, type: NULL_TYPE }, () => 0);
 /** In the order of `Part` in `assembly/formats/debezium.ts`. */
@@ -50,8 +53,10 @@ function metadataUnder(...envelope: string[]): EnvelopeMetadata {
   };
 }
 
-export const debeziumJson: FormatDefinition = (options, fields) => {
-  const { spelling, charset, ignoresErrors, writing } = jsonOptionsOf(options, fields);
+export const debeziumJson = jsonChangelog(debeziumFormat);
+
+function debeziumFormat(options: OptionReader, fields: readonly Field[]): RowFormat {
+  const { textOptions, charset, ignoresErrors, writing } = jsonOptionsOf(options, fields);
   const hasSchema = options.boolean("schema-include") ?? false;
   const statedEncoding = options.choice("decimal-encoding", DECIMAL_ENCODINGS);
   const units = timeUnitsOf(options);
@@ -61,7 +66,7 @@ export const debeziumJson: FormatDefinition = (options, fields) => {
     (encodings: Encodings, semantics: Semantics, isFromDatabase: boolean): JsonRules["special"] =>
     ({ name: path, type }) => {
       if (type.kind === "INTERVAL_DAY_TIME" && isFromDatabase) return readDebeziumDuration;
-      if (!isNumeric(type)) return (json, schema) => readDebeziumTime(json, type, schema, units, spelling);
+      if (!isNumeric(type)) return (json, schema) => readDebeziumTime(json, type, schema, units, textOptions);
       const name = columnOf(path, fields);
       const encoding = statedEncoding ?? encodings.get(name);
       const column = {
@@ -69,14 +74,14 @@ export const debeziumJson: FormatDefinition = (options, fields) => {
         encoding,
         option: options.fullName("decimal-encoding"),
         isStated: !!statedEncoding,
-        readText: textReader(type, plainSpelling(spelling), semantics),
+        readText: textReader(type, defaultTextOptions(textOptions), semantics),
       };
       if (type.kind !== "DECIMAL") return (json, schema) => readDecimalAsNumber(json, schema, column);
       return (json, schema) => readDebeziumDecimal(json, type, schema, column);
     };
 
   /** The kernel does not read a message's schema, so it leaves alone the values that one could explain. */
-  const withOwnSpellings = (flags: number, type: SqlType, encoding: DecimalEncoding | undefined): number => {
+  const withDebeziumFlags = (flags: number, type: SqlType, encoding: DecimalEncoding | undefined): number => {
     if (type.kind === "DECIMAL") {
       if ((hasSchema ? statedEncoding : encoding) === "text") return flags;
       return (flags & ~Flag.TakesQuoted) | (encoding === "base64" && !hasSchema ? Flag.TakesBase64 : 0);
@@ -89,25 +94,25 @@ export const debeziumJson: FormatDefinition = (options, fields) => {
 
   const decoderFor = (target: DecodeTarget, encodings: Encodings): Decoder => {
     const { columns, key, timeZone } = target;
-    const rules = { ...semanticsOf(target), spelling, failsOnMissingField: false };
+    const rules = { ...semanticsOf(target), textOptions, failsOnMissingField: false };
     const [ofDatabase, ofFlink] = [true, false].map((isFromDatabase) =>
       messageReader(fields, target, hasSchema, { ...rules, special: specialFor(encodings, target, isFromDatabase) }),
     );
     // Flink writes this format too, with no schema and no source, and its intervals count milliseconds.
-    const rowsOf: JsonRows = (record, forgive) =>
-      (hasSchema || memberOf(record, "source") ? ofDatabase : ofFlink)(record, forgive);
+    const rowsOf: JsonRows = (record, onError) =>
+      (hasSchema || memberOf(record, "source") ? ofDatabase : ofFlink)(record, onError);
     const leastBeforeMembers = key.length > 0 ? 0 : Math.min(2, fields.length);
     const own = columns.map((index) => {
       const encoding = statedEncoding ?? encodings.get(fields[index].name);
       return kernelField(fields[index], (type) =>
-        withOwnSpellings(jsonFlags(type, spelling, timeZone), type, encoding),
+        withDebeziumFlags(jsonFlags(type, textOptions, timeZone), type, encoding),
       );
     });
     const whole = withMetadata({ columns: own, rowsOf }, metadata, target, rules);
     return changelogDecoder(
       {
         columns: whole.columns,
-        record: kernelRecord(fields, columns, spelling),
+        record: kernelRecord(fields, columns, textOptions),
         ignoresErrors,
         nextRecord: jsonRecords(whole.rowsOf, options.fullName("charset")),
         // The kernel passes over the rest of the envelope.
@@ -118,6 +123,7 @@ export const debeziumJson: FormatDefinition = (options, fields) => {
   };
 
   return {
+    kind: "row",
     isChangelog: true,
     charset,
     metadata,
@@ -127,7 +133,7 @@ export const debeziumJson: FormatDefinition = (options, fields) => {
     },
     decoder: (target) => settlingDecoder((encodings) => decoderFor(target, encodings)),
   };
-};
+}
 
 /** The column that a path such as `price`, `prices[]` or `item.price` lies in. */
 function columnOf(path: string, fields: readonly Field[]): string {
@@ -135,7 +141,7 @@ function columnOf(path: string, fields: readonly Field[]): string {
   return (fields.find(({ name }) => name === path) ?? fields.find(holds))?.name ?? path;
 }
 
-function envelopeReader(hasSchema: boolean, leastBeforeMembers: number): Grammar["kernelReader"] {
+function envelopeReader(hasSchema: boolean, leastBeforeMembers: number): RecordParser["kernelReader"] {
   return (kernel, root, changes) => {
     const envelope = defineRow(kernel, ENVELOPE);
     const wrapper = hasSchema ? defineRow(kernel, WRAPPER) : 0;
@@ -155,8 +161,8 @@ function messageReader(fields: readonly Field[], target: DecodeTarget, hasSchema
     rules,
     fields,
   );
-  return (record, forgive) => {
-    const envelope = envelopeOf(record, hasSchema, rules.spelling.optionName("schema-include"));
+  return (record, onError) => {
+    const envelope = envelopeOf(record, hasSchema, rules.textOptions.optionName("schema-include"));
     if (envelope === undefined) return [];
     const operation = textOf(memberOf(envelope, "op"));
     // A message that an application wrote into the database's log holds no row.
@@ -167,7 +173,7 @@ function messageReader(fields: readonly Field[], target: DecodeTarget, hasSchema
     const image = (name: string, read: typeof readNew, change: Change): ChangedRow[] => {
       const schema = hasSchema ? fieldSchema(memberOf(record, "schema"), name) : undefined;
       const json = asObject(envelope.members.get(name), `"${name}"`, envelope.offset);
-      return readChange(change, (how) => read(json, how, schema), forgive, target);
+      return readChange(change, (how) => read(json, how, schema), onError, target);
     };
     const isKeyed = target.key.length > 0;
     if (operation === "c" || operation === "r" || (operation === "u" && isKeyed && !memberOf(envelope, "before"))) {

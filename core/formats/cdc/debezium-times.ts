@@ -1,14 +1,14 @@
 /** Debezium's spellings of times: counts of a unit, times of day in UTC, and Postgres's infinities. */
 
+import type { OptionReader } from "../../option-reader.ts";
 import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
 import { isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { truncateTime } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
 import { MS_PER_DAY } from "../../units.ts";
-import type { OptionReader } from "../format/option-reader.ts";
-import { BadValue, type Spelling } from "../format/spelling.ts";
 import type { Json } from "../json/parser.ts";
 import { memberOf, textOf } from "../json/values.ts";
+import { BadValue, type TextOptions } from "../text/options.ts";
 import { readTime } from "../text/times.ts";
 
 const UNIT_NANOS = {
@@ -58,11 +58,11 @@ export function readDebeziumTime(
   type: SqlType,
   schema: Json | undefined,
   units: TimeUnits,
-  spelling: Spelling,
+  textOptions: TextOptions,
 ): Value | undefined {
   const text = textOf(json);
   if (text === undefined || !(type.kind === "DATE" || type.kind === "TIME" || isTimestamp(type))) return undefined;
-  const special = specialTime(text, type, spelling);
+  const special = specialTime(text, type, textOptions);
   if (special !== undefined || json.kind !== "number") return special;
   if (!/^-?\d+$/.test(text)) throw new BadValue();
   const count = BigInt(text);
@@ -77,14 +77,14 @@ export function readDebeziumTime(
   if (type.kind === "DATE") throw new BadValue(`${problem} If its unit is another, declare the column TIMESTAMP.`);
   throw new BadValue(
     `${problem} Declare the precision of the source's column, which gives the unit: 3 for milliseconds, 6 for ` +
-      `microseconds, 9 for nanoseconds. Or set '${spelling.optionName(`${option}-unit`)}'.`,
+      `microseconds, 9 for nanoseconds. Or set '${textOptions.optionName(`${option}-unit`)}'.`,
   );
 }
 
 /** An infinity is the type's first or last value. A time with a zone, which Debezium moves to UTC, stays in UTC. */
-export function specialTime(text: string, type: SqlType, spelling: Spelling): Value | undefined {
+export function specialTime(text: string, type: SqlType, textOptions: TextOptions): Value | undefined {
   if (type.kind === "TIME")
-    return text.endsWith("Z") ? readTime(text.slice(0, -1), type.precision, spelling) : undefined;
+    return text.endsWith("Z") ? readTime(text.slice(0, -1), type.precision, textOptions) : undefined;
   const counts = type.kind === "DATE" ? INFINITE_DATES : INFINITE_TIMESTAMPS;
   const index = Math.max(["-infinity", "infinity"].indexOf(text), counts.indexOf(text));
   return index < 0 ? undefined : timeOf(index % 2 === 0 ? FIRST_NANOS : END_NANOS - 1n, type);

@@ -1,14 +1,14 @@
 /** What the envelope of a change says besides its rows, as metadata columns. */
 
+import { type KernelField, kernelField } from "../../kernel/fields.ts";
 import { nanosFromMs } from "../../types/calendar.ts";
 import { arrayOf, mapOf, type SqlType, STRING, timestampLtz } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
-import { type Forgive, nullInstead } from "../format/forgiveness.ts";
-import { DecodeError, type DecodeTarget } from "../format/format.ts";
-import { type KernelField, kernelField } from "../format/kernel-fields.ts";
+import { DecodeError, type DecodeTarget } from "../format/decoder.ts";
 import type { Json } from "../json/parser.ts";
 import type { JsonRows } from "../json/records.ts";
 import { type JsonRules, memberOf, rowReader, textOf } from "../json/values.ts";
+import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
 
 interface EnvelopeMember {
   readonly type: SqlType;
@@ -43,9 +43,9 @@ export function withMetadata(
   const readers = keys.map((key) => memberReader(key, metadata[key], rules));
   return {
     columns: [...plain.columns, ...keys.map((name) => kernelField({ name, type: metadata[name].type }, () => 0))],
-    rowsOf(message, forgive) {
-      const rows = plain.rowsOf(message, forgive);
-      const values = readers.map((read) => read(message, forgive));
+    rowsOf(message, onError) {
+      const rows = plain.rowsOf(message, onError);
+      const values = readers.map((read) => read(message, onError));
       return rows.map(({ row, change }) => ({ row: [...row, ...values], change }));
     },
   };
@@ -55,16 +55,16 @@ function memberReader(
   name: string,
   { type, path, unitMs }: EnvelopeMember,
   rules: JsonRules,
-): (message: Json, forgive: Forgive) => Value {
+): (message: Json, onError: ErrorHandler) => Value {
   const readRow = rowReader([{ name, type }], rules);
-  return (message, forgive) => {
+  return (message, onError) => {
     const member = path.reduce<Json | undefined>(memberOf, message);
     if (member === undefined) return null;
     const { offset } = member;
-    if (!unitMs) return readRow({ kind: "object", members: new Map([[name, member]]), offset }, forgive)[0];
+    if (!unitMs) return readRow({ kind: "object", members: new Map([[name, member]]), offset }, onError)[0];
     const ms = Number(textOf(member) || Number.NaN) * unitMs;
     if (Number.isSafeInteger(ms)) return nanosFromMs(ms);
     const problem = `"${path.join(".")}" is not a whole number, so it gives no '${name}'.`;
-    return nullInstead(new DecodeError(problem, offset), forgive);
+    return nullInstead(new DecodeError(problem, offset), onError);
   };
 }

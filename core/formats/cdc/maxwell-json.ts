@@ -1,9 +1,9 @@
 /** The `maxwell-json` format: `{"type": "insert" | "update" | "delete", "data": row, "old": changed columns}`. */
 
 import type { FormatDefinition } from "../format/format.ts";
-import { Change } from "../format/records.ts";
 import type { Envelopes } from "../json/encoder.ts";
 import { asObject, memberOf, textOf } from "../json/values.ts";
+import { Change } from "../rows/records.ts";
 import { unknownOperation, withOldValues } from "./changelog.ts";
 import { type EnvelopeMetadata, listAt, originAt, secondsAt } from "./envelope-metadata.ts";
 import { jsonChanges } from "./json-changes.ts";

@@ -1,22 +1,42 @@
 /** The `csv` format. The decoder's context is the file's layout, once its first lines have shown it. */
+
 import { isUtf8 } from "node:buffer";
+import { kernelField } from "../../kernel/fields.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
+import type { OptionReader } from "../../option-reader.ts";
 import { type Field, isString } from "../../types/sql-type.ts";
 import type { Row } from "../../types/value.ts";
-import { type Forgive, nullInstead } from "../format/forgiveness.ts";
-import { DecodeError, type Decoder, type DecodeTarget, type FormatDefinition } from "../format/format.ts";
-import { kernelField, spellingFlags } from "../format/kernel-fields.ts";
+import { LINE_FEED } from "../format/charset.ts";
+import { DecodeError, type Decoder, type DecodeTarget } from "../format/decoder.ts";
+import type { FormatDefinition, RowFormat } from "../format/format.ts";
 import { ColumnNames, lacksColumn } from "../format/names.ts";
-import { inserted, malformed, NO_ROWS, recordDecoder, type TextRecord } from "../format/records.ts";
+import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
+import { inserted, malformed, NO_ROWS, recordDecoder, type TextRecord } from "../rows/records.ts";
+import { textFlags } from "../text/options.ts";
 import { checkedValue, checkUtf8 } from "../text/values.ts";
 import { csvEncoder, csvHeader, writtenDelimiter } from "./encoder.ts";
 import { type Layout, repeatsHeader } from "./header.ts";
+import { csvInference } from "./inference.ts";
 import { findLayout } from "./layout.ts";
-import { type Cell, type Dialect, HASH, LINE_FEED, type Line, readLine } from "./lines.ts";
+import { type Cell, type Dialect, HASH, type Line, readLine } from "./lines.ts";
 import { type CsvOptions, csvOptionsOf } from "./options.ts";
 import { cellReader, checkCsvType } from "./values.ts";
 
-export const csv: FormatDefinition = (reader, fields) => {
+export const csv: FormatDefinition = {
+  create: csvFormat,
+  extension: "csv",
+  isPositional: true,
+  inference: csvInference,
+  upload: {
+    mediaTypes: ["text/csv"],
+    pattern: /^(?:application|text)\/(?:csv|tab-separated-values)$/,
+    // RFC 4180 has its own words for whether there is a header.
+    optionValue: (name, value) =>
+      name === "header" && (value === "present" || value === "absent") ? String(value === "present") : value,
+  },
+};
+
+function csvFormat(reader: OptionReader, fields: readonly Field[]): RowFormat {
   for (const field of fields) checkCsvType(field);
   const options = csvOptionsOf(reader);
   const layout: Layout = {
@@ -27,6 +47,7 @@ export const csv: FormatDefinition = (reader, fields) => {
   };
   const hasHeader = options.hasHeader || options.skipsFirstLine;
   return {
+    kind: "row",
     isChangelog: false,
     charset: options.charset,
     decoder: (target) => csvDecoder(fields, options, target),
@@ -34,7 +55,7 @@ export const csv: FormatDefinition = (reader, fields) => {
     fileHeader: hasHeader ? (kernel) => csvHeader(fields, options, kernel) : undefined,
     ownContext: hasHeader ? undefined : JSON.stringify(layout),
   };
-};
+}
 
 /** In place of the column of a cell, as in `assembly/formats/csv.ts`. */
 const MUST_BE_EMPTY = -2;
@@ -84,17 +105,17 @@ function csvDecoder(fields: readonly Field[], options: CsvOptions, target: Decod
     return fault && withHeaderAdvice(fault, options);
   };
 
-  const rowOf = ({ cells }: Line, { cellOfColumn }: Arrangement, forgive: Forgive): Row =>
+  const rowOf = ({ cells }: Line, { cellOfColumn }: Arrangement, onError: ErrorHandler): Row =>
     columns.map((field, column) => {
       const cell = cells[cellOfColumn[column]];
-      if (cell) return readers[field](cell, forgive);
+      if (cell) return readers[field](cell, onError);
       return checkedValue(fields[field], cells[0], false, () => null);
     });
 
   /** Files that were joined end to end repeat their header. Where every column is text, it may be a row too. */
   const passHeader = ({ cells }: Line): [] => {
     if (!fields.every(({ type }) => isString(type))) return [];
-    const option = options.spelling.optionName("ignore-first-line");
+    const option = options.textOptions.optionName("ignore-first-line");
     throw new DecodeError(`this line repeats the header. If it is a row, set '${option}'.`, cells[0].offset);
   };
 
@@ -112,15 +133,15 @@ function csvDecoder(fields: readonly Field[], options: CsvOptions, target: Decod
     const arrangement = arrange(context);
     const line = readLine(text, start, arrangement.dialect, isLast);
     if (line === undefined) return undefined;
-    const rows: TextRecord["rows"] = (forgive) => {
+    const rows: TextRecord["rows"] = (onError) => {
       if (line.error) throw line.error;
       if (isBlank(line, arrangement)) return [];
-      checkUtf8(text, start, line.end, options.spelling.optionName("charset"));
+      checkUtf8(text, start, line.end, options.textOptions.optionName("charset"));
       if (repeatsHeader(text, line, arrangement, fields)) return passHeader(line);
-      checkCellCount(line.cells, arrangement, options, forgive);
-      checkStrangers(line.cells, arrangement, options, forgive);
+      checkCellCount(line.cells, arrangement, options, onError);
+      checkStrangers(line.cells, arrangement, options, onError);
       try {
-        return inserted(rowOf(line, arrangement, forgive));
+        return inserted(rowOf(line, arrangement, onError));
       } catch (error) {
         throw error instanceof DecodeError && !arrangement.hasHeader && line.cells.length > 1 && isAllWords(line)
           ? withHeaderAdvice(error, options)
@@ -132,7 +153,7 @@ function csvDecoder(fields: readonly Field[], options: CsvOptions, target: Decod
 
   return recordDecoder({
     columns: columns.map((index) =>
-      kernelField(fields[index], (type) => spellingFlags(type, options.spelling, timeZone)),
+      kernelField(fields[index], (type) => textFlags(type, options.textOptions, timeZone)),
     ),
     isChangelog: false,
     ignoresErrors: options.ignoresErrors,
@@ -160,29 +181,29 @@ function isBlank({ cells }: Line, { hasHeader }: Layout): boolean {
   return cells.length === 0 || (hasHeader && cells.every(({ text, isQuoted }) => text === "" && !isQuoted));
 }
 
-function checkCellCount(cells: readonly Cell[], layout: Layout, options: CsvOptions, forgive: Forgive): void {
+function checkCellCount(cells: readonly Cell[], layout: Layout, options: CsvOptions, onError: ErrorHandler): void {
   const expected = layout.fields.length;
   const isTrailing = cells.length === expected + 1 && cells[expected].text === "" && options.allowsTrailingDelimiter;
   if (cells.length > expected ? isTrailing || options.allowsLongLines : options.allowsShortLines) return;
   if (cells.length === expected || (cells.length === expected - 1 && layout.hasTrailingDelimiter)) return;
   const standard = layout.hasHeader ? `the header has ${expected}` : `the table has ${expected} columns`;
-  const advice = cells.length === 1 ? ` Is '${options.spelling.optionName("field-delimiter")}' right?` : "";
+  const advice = cells.length === 1 ? ` Is '${options.textOptions.optionName("field-delimiter")}' right?` : "";
   const problem = `the line has ${cells.length} ${cells.length === 1 ? "field" : "fields"}, but ${standard}.${advice}`;
   const fault = new DecodeError(problem, cells[Math.min(expected, cells.length - 1)].offset);
-  if (!forgive || cells.length > expected) throw fault;
-  forgive(new DecodeError(`${problem} The rest were read as NULL.`, fault.offset));
+  if (!onError || cells.length > expected) throw fault;
+  onError(new DecodeError(`${problem} The rest were read as NULL.`, fault.offset));
 }
 
 function checkStrangers(
   cells: readonly Cell[],
   { strangers = {} }: Layout,
   options: CsvOptions,
-  forgive: Forgive,
+  onError: ErrorHandler,
 ): void {
   for (const [index, name] of Object.entries(strangers)) {
     const cell = cells[Number(index)];
     if (!cell?.text || cell.text === options.nullLiteral) continue;
-    nullInstead(new DecodeError(lacksColumn(name, options.spelling.optionName("strict")), cell.offset), forgive);
+    nullInstead(new DecodeError(lacksColumn(name, options.textOptions.optionName("strict")), cell.offset), onError);
   }
 }
 
@@ -190,8 +211,8 @@ function isAllWords({ cells }: Line): boolean {
   return cells.every(({ text }) => /^\s*\p{L}/u.test(text));
 }
 
-function withHeaderAdvice(error: DecodeError, { spelling }: CsvOptions): DecodeError {
-  const advice = `If this line is a header with other names, set '${spelling.optionName("ignore-first-line")}'.`;
+function withHeaderAdvice(error: DecodeError, { textOptions }: CsvOptions): DecodeError {
+  const advice = `If this line is a header with other names, set '${textOptions.optionName("ignore-first-line")}'.`;
   return new DecodeError(`${error.message} ${advice}`, error.offset);
 }
 

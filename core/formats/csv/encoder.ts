@@ -1,22 +1,17 @@
 /** Rows as CSV, quoted where Flink quotes. Where Flink would write a line that cannot be read back, this fails. */
+
 import { batchOf, buildColumn, cellReader } from "../../batch/values.ts";
 import { UserError } from "../../errors.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { type Field, isInterval, isNumeric, quoteName, type SqlType, STRING } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import type { Row, Value } from "../../types/value.ts";
-import {
-  ByteFlag,
-  type Envelope,
-  type EscapeRules,
-  escapingOf,
-  type Part,
-  templateEncoder,
-} from "../format/assemble.ts";
-import { inCharset } from "../format/charset-encoder.ts";
+import { LINE_FEED, RETURN } from "../format/charset.ts";
 import { type Encoder, type Framing, recordEnd } from "../format/encoder.ts";
+import { ByteFlag, type Envelope, type EscapeRules, escapingOf, type Part, templateEncoder } from "../text/assemble.ts";
+import { inCharset } from "../text/charset-encoder.ts";
 import { columnWriter, putWritten, type Style, simpleWriter, type ValueWriter } from "../text/written-text.ts";
-import { HASH, LINE_FEED, RETURN } from "./lines.ts";
+import { HASH } from "./lines.ts";
 import type { CsvOptions } from "./options.ts";
 
 /** Flink quotes longer text without looking at it. */
@@ -30,7 +25,7 @@ export function writtenDelimiter({ delimiter }: CsvOptions): string {
 
 export function csvEncoder(fields: readonly Field[], options: CsvOptions, framing: Framing): Encoder {
   const delimiter = writtenDelimiter(options);
-  const style: Style = { ...options, separator: options.spelling.standard === "ISO-8601" ? "T" : " " };
+  const style: Style = { ...options, separator: options.textOptions.standard === "ISO-8601" ? "T" : " " };
   // A line with one empty cell would be a blank line, which readers pass over.
   const isAlone = fields.length === 1;
   const quotes = options.quote === undefined ? "" : String.fromCharCode(options.quote, options.quote);
@@ -38,7 +33,7 @@ export function csvEncoder(fields: readonly Field[], options: CsvOptions, framin
   const escaping = escapingOf(
     options.quote === undefined ? quoteless(options) : quoting(options.quote, options, isAlone),
   );
-  const hasDecimalComma = options.spelling.decimalSeparator === ",";
+  const hasDecimalComma = options.textOptions.decimalSeparator === ",";
   const areNumbersBare = !hasDecimalComma && !/[\w.+-]/.test(delimiter);
   const parts = fields.map(({ name, type }): Part => {
     const write = cellWriter(name, type, options, style);
@@ -54,7 +49,7 @@ export function csvEncoder(fields: readonly Field[], options: CsvOptions, framin
       refusal: () =>
         new UserError(
           `A value of the column ${quoteName(name)} holds the delimiter or a line end, and CSV without quotes needs ` +
-            `'${options.spelling.optionName("escape-character")}' for that.`,
+            `'${options.textOptions.optionName("escape-character")}' for that.`,
         ),
     };
   });
@@ -121,18 +116,18 @@ function quoteless(options: CsvOptions): EscapeRules {
 function cellWriter(column: string, type: SqlType, options: CsvOptions, style: Style): ValueWriter {
   if (type.kind !== "ARRAY" && type.kind !== "ROW") {
     const write = simpleWriter(type, style);
-    const hasComma = isNumeric(type) && options.spelling.decimalSeparator === ",";
+    const hasComma = isNumeric(type) && options.textOptions.decimalSeparator === ",";
     return hasComma ? (value) => write(value).replace(".", ",") : write;
   }
   const types = type.kind === "ROW" ? type.fields.map((field) => field.type) : [type.element];
   const writers = types.map((part) => cellWriter(column, part, options, style));
-  const { elementDelimiter, nullLiteral = "", spelling } = options;
+  const { elementDelimiter, nullLiteral = "", textOptions } = options;
   const writeElement = (element: Value, index: number): string => {
     const text = element === null ? nullLiteral : writers[index % writers.length](element);
     if (!text.includes(elementDelimiter)) return text;
     throw new UserError(
       `${quoteText(text)}, in the column ${quoteName(column)}, holds the mark between elements. ` +
-        `Set '${spelling.optionName("array-element-delimiter")}' to another.`,
+        `Set '${textOptions.optionName("array-element-delimiter")}' to another.`,
     );
   };
   return (value) => {

@@ -1,7 +1,7 @@
 /** A line of CSV as a header: which field each of its cells names. */
 import { type Field, quoteName } from "../../types/sql-type.ts";
 import { encodingOf } from "../format/charset.ts";
-import { DecodeError } from "../format/format.ts";
+import { DecodeError } from "../format/decoder.ts";
 import { checkUtf8 } from "../text/values.ts";
 import type { Cell, Line } from "./lines.ts";
 import type { CsvOptions } from "./options.ts";
@@ -91,13 +91,13 @@ export function layoutUnder(header: Header, text: Buffer, fields: readonly Field
     isSpaced: isSpaced(line),
     ...(cells.at(-1)?.text === "" && order.at(-1) === -1 && { hasTrailingDelimiter: true }),
     ...(cells.length > 1 && { headerStart }),
-    ...(options.spelling.isStrict && { strangers: Object.fromEntries(strangers) }),
+    ...(options.textOptions.isStrict && { strangers: Object.fromEntries(strangers) }),
   };
 }
 
 /** A name in another character set would only seem to be missing. */
-export function checkHeaderText(text: Buffer, { cells, end }: Line, { spelling }: CsvOptions): void {
-  checkUtf8(text, cells[0]?.offset ?? end, end, spelling.optionName("charset"));
+export function checkHeaderText(text: Buffer, { cells, end }: Line, { textOptions }: CsvOptions): void {
+  checkUtf8(text, cells[0]?.offset ?? end, end, textOptions.optionName("charset"));
 }
 
 /** Whether a line names the columns just as the file's header did. */

@@ -1,13 +1,18 @@
 /** The header and the columns that the start of a CSV file shows. Where a line may be a header or a row, it asks. */
+
 import { UserError } from "../../errors.ts";
 import { isNumeric, quoteName, type SqlType, STRING } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
-import { type Sample, typeOfTexts } from "../text/inferred-types.ts";
+import type { Inference, Sample } from "../format/inference.ts";
+import { byColumnName } from "../format/names.ts";
+import { inferredField, typeOfTexts } from "../text/inferred-types.ts";
 import { separatorAdvice } from "../text/numbers.ts";
+import { readSamples } from "../text/samples.ts";
 import { positionalName } from "./header.ts";
 import { DELIMITERS, MAX_TITLE_LINES } from "./layout.ts";
 import { readLine } from "./lines.ts";
 import type { CsvOptions } from "./options.ts";
+import { csvOptionsOf } from "./options.ts";
 import { looksLikeNull } from "./values.ts";
 
 type Cells = readonly string[];
@@ -18,24 +23,41 @@ const JUDGED_LINES = 1000;
 /** A title may look like a row, so this many of the first rows are searched for a header. */
 const ODD_LINES = 4;
 
-export interface SampledColumn {
+interface SampledColumn {
   readonly name: string;
   readonly texts: readonly string[];
 }
 
+export const csvInference: Inference = {
+  async columns(files, reader) {
+    const options = csvOptionsOf(reader);
+    const tables = await readSamples(files, reader, (sample) => csvColumns(sample, options));
+    return Array.from(byColumnName(tables), ([name, parts]) => {
+      const texts = parts.flatMap((part) => part.texts);
+      return inferredField(name, csvType({ name, texts }, options), texts, options.textOptions);
+    });
+  },
+  options: {
+    header(columns, options) {
+      const hasNames = columns.some(({ name }, index) => name !== positionalName(index));
+      return hasNames && options.written("ignore-first-line") === undefined ? "true" : undefined;
+    },
+  },
+};
+
 /** Numbers in a spelling that is not read would be text, and so would be compared and sorted wrongly. */
-export function csvType({ name, texts }: SampledColumn, { spelling }: CsvOptions): SqlType {
-  const type = typeOfTexts(texts, spelling);
+function csvType({ name, texts }: SampledColumn, { textOptions }: CsvOptions): SqlType {
+  const type = typeOfTexts(texts, textOptions);
   if (type !== STRING) return type;
-  const areNumbers = (some: readonly string[], decimalSeparator = spelling.decimalSeparator): boolean =>
-    isNumeric(typeOfTexts(some, { ...spelling, decimalSeparator }));
+  const areNumbers = (some: readonly string[], decimalSeparator = textOptions.decimalSeparator): boolean =>
+    isNumeric(typeOfTexts(some, { ...textOptions, decimalSeparator }));
   const refusal = (text: string, advice: string): UserError =>
     new UserError(
       `The type of the column ${quoteName(name)} cannot be inferred, as it holds numbers such as ${quoteText(text)}. ${advice}`,
     );
-  const withComma = spelling.decimalSeparator ? undefined : texts.find((text) => text.includes(","));
+  const withComma = textOptions.decimalSeparator ? undefined : texts.find((text) => text.includes(","));
   if (withComma && (areNumbers(texts, ".") || areNumbers(texts, ",")))
-    throw refusal(withComma, separatorAdvice(spelling));
+    throw refusal(withComma, separatorAdvice(textOptions));
   const odd = texts.find((text) => inUsualSigns(text) !== text);
   if (odd && areNumbers(texts.map(inUsualSigns))) throw refusal(odd, "Declare it STRING, and convert it in a query.");
   return STRING;
@@ -47,7 +69,7 @@ function inUsualSigns(text: string): string {
 }
 
 /** Undefined if the sample has no line. */
-export function csvColumns(sample: Sample, options: CsvOptions): SampledColumn[] | undefined {
+function csvColumns(sample: Sample, options: CsvOptions): SampledColumn[] | undefined {
   const lines = linesOf(sample, options);
   if (lines.length === 0) return undefined;
   const at = headerLine(lines.slice(0, JUDGED_LINES), sample.name, options);
@@ -96,7 +118,7 @@ function headerLine(lines: readonly Cells[], file: string, options: CsvOptions):
     if (rows.length < 3 || verdictOn(rows[0], rows.slice(1), options) !== "header") return at;
     throw cannotInfer(file, `both ${lineText(lines[at])} and the next line look like its header. Declare them.`);
   }
-  const advice = `Set '${options.spelling.optionName("header")}' to 'true' or 'false'.`;
+  const advice = `Set '${options.textOptions.optionName("header")}' to 'true' or 'false'.`;
   throw cannotInfer(file, `${lineText(lines[at])} may be its header or a row. ${advice}`);
 }
 
@@ -108,7 +130,7 @@ function isTitle(cells: Cells, width: number): boolean {
 
 /** A `header` has words over columns of other types. `words` over nothing but text are taken for one too. */
 function verdictOn(line: Cells, rows: readonly Cells[], options: CsvOptions): "header" | "words" | "row" | "unclear" {
-  const isText = (texts: readonly string[]): boolean => typeOfTexts(texts, options.spelling) === STRING;
+  const isText = (texts: readonly string[]): boolean => typeOfTexts(texts, options.textOptions) === STRING;
   const cells = line.map((text, index) => {
     const below = textsAt(rows, index, options);
     const isAbsent = text === "" || text === "-" || text === options.nullLiteral;

@@ -1,7 +1,7 @@
 /** Works out from a file's first lines what its options leave open: the delimiter, and which line is the header. */
 import { didYouMean } from "../../errors.ts";
 import { type Field, isString, quoteName } from "../../types/sql-type.ts";
-import { DecodeError } from "../format/format.ts";
+import { DecodeError } from "../format/decoder.ts";
 import { ColumnNames } from "../format/names.ts";
 import { asHeader, checkHeaderText, type Header, isSpaced, type Layout, layoutUnder, looseName } from "./header.ts";
 import { type Cell, type Line, readLine } from "./lines.ts";
@@ -123,7 +123,7 @@ function headerBelow({ delimiter, lines }: Reading, { fields, options, isRow }: 
     if (options.hasHeader || !lines.slice(0, index).some(({ cells }) => isRow(cells))) return header;
     throw new DecodeError(
       "this looks like a header, but the lines above it look like rows. " +
-        `Set '${options.spelling.optionName("header")}' to 'true' to pass over them, or to 'false' if all are rows.`,
+        `Set '${options.textOptions.optionName("header")}' to 'true' to pass over them, or to 'false' if all are rows.`,
       line.cells[0].offset,
     );
   }
@@ -140,13 +140,13 @@ function mayBeHeader({ line: { cells }, order, matches }: Header, { fields, opti
   return (words[0] === cells[0] && order[0] === 0) || (!options.ignoresErrors && !isRow(cells));
 }
 
-function partialHeader({ order, line }: Header, { fields, options: { spelling } }: CsvTable): DecodeError {
+function partialHeader({ order, line }: Header, { fields, options: { textOptions } }: CsvTable): DecodeError {
   const { name } = fields.filter((_, index) => !order.includes(index))[0];
   const unmatched = line.cells.filter((_, index) => order[index] < 0).map(({ text }) => text);
   return new DecodeError(
     `this looks like a header, but it lacks the column ${quoteName(name)}.${didYouMean(name, unmatched)} ` +
-      `Set '${spelling.optionName("header")}' to 'true' to read missing columns as NULL, or to 'false' if this is a row; ` +
-      `or set '${spelling.optionName("ignore-first-line")}' to skip it and read by position.`,
+      `Set '${textOptions.optionName("header")}' to 'true' to read missing columns as NULL, or to 'false' if this is a row; ` +
+      `or set '${textOptions.optionName("ignore-first-line")}' to skip it and read by position.`,
     line.cells[0].offset,
   );
 }

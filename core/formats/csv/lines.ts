@@ -1,5 +1,6 @@
 /** Cuts delimited text into lines and cells, as RFC 4180 does with Flink's options. */
-import { DecodeError } from "../format/format.ts";
+import { isLineEnd, LINE_FEED, RETURN } from "../format/charset.ts";
+import { DecodeError } from "../format/decoder.ts";
 import type { ValueSource } from "../text/values.ts";
 
 export interface Dialect {
@@ -21,7 +22,7 @@ export interface Line {
   readonly error?: DecodeError;
 }
 
-export const [LINE_FEED, RETURN, HASH] = Buffer.from("\n\r#");
+export const [HASH] = Buffer.from("#");
 const [SPACE, TAB] = Buffer.from(" \t");
 const ESCAPED = new Map([..."0nrt"].map((letter, index) => [letter.charCodeAt(0), "\0\n\r\t".charCodeAt(index)]));
 
@@ -74,10 +75,6 @@ function readCell(text: Buffer, start: number, dialect: Dialect, isQuoted: boole
   }
   const rest = text.subarray(plainStart, at);
   return { bytes: parts.length === 0 ? rest : Buffer.concat([...parts, rest]), end: at };
-}
-
-export function isLineEnd(byte: number): boolean {
-  return byte === LINE_FEED || byte === RETURN;
 }
 
 function isDelimiter(text: Buffer, at: number, { delimiter }: Dialect): boolean {

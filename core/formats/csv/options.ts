@@ -1,7 +1,7 @@
 import { UserError } from "../../errors.ts";
+import type { OptionReader } from "../../option-reader.ts";
 import { charsetOf } from "../format/charset.ts";
-import type { OptionReader } from "../format/option-reader.ts";
-import { type Spelling, spellingOf } from "../format/spelling.ts";
+import { type TextOptions, textOptionsOf } from "../text/options.ts";
 import type { Dialect } from "./lines.ts";
 
 export interface CsvOptions extends Omit<Dialect, "delimiter" | "trims"> {
@@ -20,7 +20,7 @@ export interface CsvOptions extends Omit<Dialect, "delimiter" | "trims"> {
   readonly allowsTrailingDelimiter: boolean;
   readonly ignoresErrors: boolean;
   readonly hasPlainDecimals: boolean;
-  readonly spelling: Spelling;
+  readonly textOptions: TextOptions;
   readonly charset: string | undefined;
 }
 
@@ -55,7 +55,7 @@ export function csvOptionsOf(options: OptionReader): CsvOptions {
     allowsTrailingDelimiter: options.boolean("allow-trailing-comma") ?? true,
     ignoresErrors: options.boolean("ignore-parse-errors") ?? false,
     hasPlainDecimals: options.boolean("write-bigdecimal-in-scientific-notation") === false,
-    spelling: spellingOf(options),
+    textOptions: textOptionsOf(options),
     charset: charsetOf(options),
   };
 }

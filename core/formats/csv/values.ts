@@ -3,12 +3,12 @@ import { UserError } from "../../errors.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { type Field, isNested, isString, quoteName, type SqlType, typeName } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
-import type { Forgive } from "../format/forgiveness.ts";
-import { BadValue } from "../format/spelling.ts";
+import type { ErrorHandler } from "../rows/parse-errors.ts";
+import { BadValue } from "../text/options.ts";
 import { checkedValue, invalidValue, textReader, type ValueSource } from "../text/values.ts";
 import type { CsvOptions } from "./options.ts";
 
-export type CellReader = (cell: ValueSource, forgive: Forgive) => Value;
+export type CellReader = (cell: ValueSource, onError: ErrorHandler) => Value;
 
 export function checkCsvType({ name, type }: Field): void {
   const parts = type.kind === "ARRAY" ? [type.element] : type.kind === "ROW" ? type.fields.map((f) => f.type) : [type];
@@ -20,8 +20,8 @@ export function checkCsvType({ name, type }: Field): void {
 
 export function cellReader(field: Field, options: CsvOptions, semantics: Semantics): CellReader {
   const read = valueReader(field, options, semantics);
-  return (cell, forgive) =>
-    checkedValue(field, cell, forgive, () => (isNull(cell.text, field.type, options) ? null : read(cell, forgive)));
+  return (cell, onError) =>
+    checkedValue(field, cell, onError, () => (isNull(cell.text, field.type, options) ? null : read(cell, onError)));
 }
 
 /** Whether it is one of the words that other programs write for NULL. */
@@ -40,29 +40,29 @@ function valueReader({ name, type }: Field, options: CsvOptions, semantics: Sema
     text === "" ? [] : text.split(options.elementDelimiter).map((element) => ({ text: element, offset }));
   if (type.kind === "ARRAY") {
     const read = cellReader({ name: `${name}[]`, type: type.element }, options, semantics);
-    return (cell, forgive) => elementsOf(cell).map((element) => read(element, forgive));
+    return (cell, onError) => elementsOf(cell).map((element) => read(element, onError));
   }
   if (type.kind === "ROW") {
     const readers = type.fields.map((field) =>
       cellReader({ ...field, name: `${name}.${field.name}` }, options, semantics),
     );
-    return (cell, forgive) => {
+    return (cell, onError) => {
       const elements = elementsOf(cell);
       if (elements.length !== readers.length) {
         const problem = `It has ${elements.length} parts.`;
-        if (!forgive) throw new BadValue(problem);
-        forgive(invalidValue({ name, type }, cell, problem));
+        if (!onError) throw new BadValue(problem);
+        onError(invalidValue({ name, type }, cell, problem));
       }
-      return readers.map((read, index) => (index < elements.length ? read(elements[index], forgive) : null));
+      return readers.map((read, index) => (index < elements.length ? read(elements[index], onError) : null));
     };
   }
-  const read = textReader(type, options.spelling, semantics);
+  const read = textReader(type, options.textOptions, semantics);
   return ({ text }) => {
     try {
       return read(text);
     } catch (error) {
       if (!(error instanceof BadValue) || !looksLikeNull(text)) throw error;
-      throw new BadValue(`If it stands for NULL, set '${options.spelling.optionName("null-literal")}'.`);
+      throw new BadValue(`If it stands for NULL, set '${options.textOptions.optionName("null-literal")}'.`);
     }
   };
 }

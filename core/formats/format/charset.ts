@@ -1,8 +1,10 @@
 /** Which character set some bytes are in: a byte-order mark decides, else the option `charset`, else it is UTF-8. */
-import type { OptionReader } from "./option-reader.ts";
+import type { OptionReader } from "../../option-reader.ts";
 
 /** In place of a character set, for bytes that are not text. They are neither converted nor searched for a mark. */
 export const BINARY = "binary";
+
+export const [LINE_FEED, RETURN] = Buffer.from("\n\r");
 
 const MARKS = [
   ["utf-8", Uint8Array.of(0xef, 0xbb, 0xbf)],
@@ -41,4 +43,8 @@ export function needsConversion({ charset }: Encoding): boolean {
 /** For bytes that are not UTF-8. `option` is the full name of the format's `charset`. */
 export function charsetAdvice(option: string): string {
   return `If the text is in another character set, set '${option}', for instance to 'windows-1252'.`;
+}
+
+export function isLineEnd(byte: number): boolean {
+  return byte === LINE_FEED || byte === RETURN;
 }

@@ -2,6 +2,7 @@
  * Finds the declared columns among the names that a record or a file gives. A column takes its own name. Failing that,
  * it takes the same name in another letter case, unless another column or another name competes for it.
  */
+import { lowerCase } from "../../kernel/fields.ts";
 import { type Field, quoteName } from "../../types/sql-type.ts";
 
 /** How many names a message lists. */
@@ -65,20 +66,4 @@ export function lacksColumn(name: string, option: string): string {
 function listed(names: readonly string[]): string {
   const rest = names.length > LISTED_NAMES ? ` and ${names.length - LISTED_NAMES} more` : "";
   return names.slice(0, LISTED_NAMES).map(quoteName).join(", ") + rest;
-}
-
-/** A letter whose other case has another length in UTF-8 stays, so that the kernel can compare names in place. */
-export function lowerCase(name: string): string {
-  return name.replace(/\p{Lu}/gu, (letter) => ofSameLength(letter.toLowerCase(), letter));
-}
-
-export function upperCase(name: string): string {
-  return name.replace(/\p{Ll}/gu, (letter) => {
-    const upper = ofSameLength(letter.toUpperCase(), letter);
-    return lowerCase(upper) === letter ? upper : letter;
-  });
-}
-
-function ofSameLength(changed: string, letter: string): string {
-  return Buffer.byteLength(changed) === Buffer.byteLength(letter) ? changed : letter;
 }

@@ -1,12 +1,12 @@
 /** Rows as JSON objects, byte for byte as Flink writes them, so that a message's key hashes the same. */
 import { UserError } from "../../errors.ts";
+import type { OptionReader } from "../../option-reader.ts";
 import { type Field, INT, isInterval, isNested, isNumeric, quoteName, type SqlType } from "../../types/sql-type.ts";
 import type { Row, Value } from "../../types/value.ts";
-import { ByteFlag, type Envelope, escapingOf, type Part, templateEncoder } from "../format/assemble.ts";
-import { inCharset } from "../format/charset-encoder.ts";
 import { type Encoder, type Framing, recordEnd } from "../format/encoder.ts";
-import type { OptionReader } from "../format/option-reader.ts";
-import type { Spelling } from "../format/spelling.ts";
+import { ByteFlag, type Envelope, escapingOf, type Part, templateEncoder } from "../text/assemble.ts";
+import { inCharset } from "../text/charset-encoder.ts";
+import type { TextOptions } from "../text/options.ts";
 import { columnWriter, type Style, simpleWriter, type ValueWriter } from "../text/written-text.ts";
 
 export interface JsonWriting extends Style {
@@ -33,10 +33,14 @@ const STRING_ESCAPING = escapingOf({
   },
 });
 
-export function jsonWritingOf(options: OptionReader, spelling: Spelling, charset: string | undefined): JsonWriting {
+export function jsonWritingOf(
+  options: OptionReader,
+  textOptions: TextOptions,
+  charset: string | undefined,
+): JsonWriting {
   return {
     charset,
-    separator: spelling.standard === "ISO-8601" ? "T" : " ",
+    separator: textOptions.standard === "ISO-8601" ? "T" : " ",
     hasPlainDecimals: options.boolean("encode.decimal-as-plain-number") ?? false,
     omitsNulls: options.boolean("encode.ignore-null-fields") ?? false,
     nullKeys: options.choice("map-null-key.mode", ["FAIL", "DROP", "LITERAL"]) ?? "FAIL",

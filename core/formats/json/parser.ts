@@ -1,6 +1,6 @@
 /** JSON as a tree that keeps each number's digits and each value's place. */
 import { limit, pastLimit } from "../../limits.ts";
-import { DecodeError } from "../format/format.ts";
+import { DecodeError } from "../format/decoder.ts";
 
 export type Json = { readonly offset: number } & (
   | { readonly kind: "null" | "boolean" | "number" | "string"; readonly text: string }

@@ -3,9 +3,10 @@
  * and the elements of arrays that stand in their place.
  */
 
-import type { Forgive } from "../format/forgiveness.ts";
-import { DecodeError } from "../format/format.ts";
-import { type ChangedRow, malformed, NO_ROWS, type TextRecord } from "../format/records.ts";
+import { LINE_FEED, RETURN } from "../format/charset.ts";
+import { DecodeError } from "../format/decoder.ts";
+import type { ErrorHandler } from "../rows/parse-errors.ts";
+import { type ChangedRow, malformed, NO_ROWS, type TextRecord } from "../rows/records.ts";
 import { checkUtf8 } from "../text/values.ts";
 import { type Json, parseJson, skipSpace, unexpected } from "./parser.ts";
 
@@ -21,9 +22,9 @@ const MOVES: Readonly<Record<string, Readonly<Record<string, string | undefined>
   [Place.AfterError]: { "[": Place.ArrayStart, "]": Place.Top, ",": Place.AfterError },
 };
 
-const [LINE_FEED, RETURN, OPEN_BRACE, CLOSE_BRACE, QUOTE, BACKSLASH] = Buffer.from('\n\r{}"\\');
+const [OPEN_BRACE, CLOSE_BRACE, QUOTE, BACKSLASH] = Buffer.from('{}"\\');
 
-export type JsonRows = (record: Json, forgive: Forgive) => readonly ChangedRow[];
+export type JsonRows = (record: Json, onError: ErrorHandler) => readonly ChangedRow[];
 
 /** Whether the kernel should expect a comma before each record. Undefined if it cannot go on from here. */
 export function isInArray(context: string): boolean | undefined {
@@ -60,9 +61,9 @@ export function jsonRecords(rowsOf: JsonRows, charsetOption: string) {
       return {
         end,
         context: context === Place.Top || context === Place.AfterError ? context : Place.AfterElement,
-        rows(forgive) {
+        rows(onError) {
           checkUtf8(text, start, end, charsetOption);
-          return rowsOf(value, forgive);
+          return rowsOf(value, onError);
         },
       };
     } catch (error) {

@@ -4,23 +4,23 @@ import type { Semantics } from "../../types/semantics.ts";
 import { type Field, INT, isInteger, isString, quoteName, type SqlType, typeName } from "../../types/sql-type.ts";
 import { formatDouble } from "../../types/text.ts";
 import type { Row, Value } from "../../types/value.ts";
-import { type Forgive, nullInstead } from "../format/forgiveness.ts";
-import { DecodeError } from "../format/format.ts";
+import { DecodeError } from "../format/decoder.ts";
 import { ColumnNames, lacksColumn, unmatched } from "../format/names.ts";
-import { BadValue, type Spelling } from "../format/spelling.ts";
+import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
 import { DOUBLE_DIGITS, readWholeNumber } from "../text/numbers.ts";
+import { BadValue, type TextOptions } from "../text/options.ts";
 import { checkedValue, textReader } from "../text/values.ts";
 import type { Json, JsonObject } from "./parser.ts";
 
 export interface JsonRules extends Semantics {
-  readonly spelling: Spelling;
+  readonly textOptions: TextOptions;
   readonly failsOnMissingField: boolean;
   /** A format's own spellings, which come first. Undefined if the value is none of them. */
   special?(field: Field): (json: Json, schema: Json | undefined) => Value | undefined;
 }
 
 /** `schema` describes the value in Kafka Connect's terms, if the message says. */
-type JsonReader<T> = (json: Json, forgive: Forgive, schema?: Json) => T;
+type JsonReader<T> = (json: Json, onError: ErrorHandler, schema?: Json) => T;
 
 export function checkJsonType(name: string, type: SqlType): void {
   if (type.kind === "ROW") for (const field of type.fields) checkJsonType(name, field.type);
@@ -58,28 +58,31 @@ export function rowReader(fields: readonly Field[], rules: JsonRules, declared =
 
 /** `prefix` is empty for a record. A ROW inside one may well hold none of its declared members. */
 function objectReader(fields: readonly Field[], names: ColumnNames, rules: JsonRules, prefix: string): JsonReader<Row> {
-  const { spelling, failsOnMissingField } = rules;
+  const { textOptions, failsOnMissingField } = rules;
   const readers = fields.map(({ name, type }) => fieldReader({ name: prefix + name, type }, rules));
-  return (json, forgive, schema) => {
+  return (json, onError, schema) => {
     const { members, offset } = asObject(json, "the record", json.offset);
     const matches = names.match(members.keys());
     if (matches.size === 0 && members.size > 0 && names.declared.length > 0 && prefix === "") {
       throw new DecodeError(names.mismatch(members.keys()), offset);
     }
-    for (const name of spelling.isStrict && matches.size < members.size ? unmatched(members.keys(), matches) : []) {
+    for (const name of textOptions.isStrict && matches.size < members.size ? unmatched(members.keys(), matches) : []) {
       const member = memberOf(json, name);
       if (member)
-        nullInstead(new DecodeError(lacksColumn(prefix + name, spelling.optionName("strict")), member.offset), forgive);
+        nullInstead(
+          new DecodeError(lacksColumn(prefix + name, textOptions.optionName("strict")), member.offset),
+          onError,
+        );
     }
     return fields.map(({ name, type }, index) => {
       if (type.kind === "NULL") return null;
       const found = matches.get(name);
       if (found === undefined && failsOnMissingField) {
-        const option = spelling.optionName("fail-on-missing-field");
+        const option = textOptions.optionName("fail-on-missing-field");
         throw new DecodeError(`the field ${quoteName(prefix + name)} is missing, and '${option}' is set.`, offset);
       }
       const member = members.get(found ?? name) ?? { kind: "null", text: "null", offset };
-      return readers[index](member, forgive, fieldSchema(schema, found ?? name));
+      return readers[index](member, onError, fieldSchema(schema, found ?? name));
     });
   };
 }
@@ -87,11 +90,11 @@ function objectReader(fields: readonly Field[], names: ColumnNames, rules: JsonR
 function fieldReader(field: Field, rules: JsonRules): JsonReader<Value> {
   const read = valueReader(field, rules);
   const readSpecial = rules.special?.(field);
-  return (json, forgive, schema) =>
-    checkedValue(field, { text: textOf(json) ?? describe(json), offset: json.offset }, forgive, () => {
+  return (json, onError, schema) =>
+    checkedValue(field, { text: textOf(json) ?? describe(json), offset: json.offset }, onError, () => {
       if (json.kind === "null") return null;
       const special = readSpecial?.(json, schema);
-      return special === undefined ? read(json, forgive, schema) : special;
+      return special === undefined ? read(json, onError, schema) : special;
     });
 }
 
@@ -99,22 +102,22 @@ function valueReader({ name, type }: Field, rules: JsonRules): JsonReader<Value>
   if (isString(type)) return (json) => textOf(json) ?? compactText(json);
   if (type.kind === "ROW") {
     const read = objectReader(type.fields, new ColumnNames(type.fields), rules, `${name}.`);
-    return (json, forgive, schema) => (json.kind === "object" ? read(json, forgive, schema) : mismatch());
+    return (json, onError, schema) => (json.kind === "object" ? read(json, onError, schema) : mismatch());
   }
   if (type.kind === "ARRAY") {
     const read = fieldReader({ name: `${name}[]`, type: type.element }, rules);
-    return (json, forgive, schema) =>
-      json.kind === "array" ? json.items.map((item) => read(item, forgive, memberOf(schema, "items"))) : mismatch();
+    return (json, onError, schema) =>
+      json.kind === "array" ? json.items.map((item) => read(item, onError, memberOf(schema, "items"))) : mismatch();
   }
   if (type.kind === "MAP" || type.kind === "MULTISET") {
     const read = fieldReader({ name: `${name}[]`, type: type.kind === "MAP" ? type.value : INT }, rules);
-    return (json, forgive, schema) =>
+    return (json, onError, schema) =>
       json.kind === "object"
-        ? Array.from(json.members, ([key, value]) => [key, read(value, forgive, memberOf(schema, "values"))])
+        ? Array.from(json.members, ([key, value]) => [key, read(value, onError, memberOf(schema, "values"))])
         : mismatch();
   }
-  const readString = textReader(type, rules.spelling, rules);
-  const readLiteral = textReader(type, { ...rules.spelling, decimalSeparator: undefined }, rules);
+  const readString = textReader(type, rules.textOptions, rules);
+  const readLiteral = textReader(type, { ...rules.textOptions, decimalSeparator: undefined }, rules);
   return (json) => {
     if (json.kind === "string") return readString(json.text);
     if (json.kind === "number" && isInteger(type)) return readWholeNumber(json.text, type.kind, rules.lossyValues);

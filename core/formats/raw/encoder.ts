@@ -1,12 +1,13 @@
 /** The one column's own bytes. */
+
 import { type Column, isValid } from "../../batch/batch.ts";
 import { UserError } from "../../errors.ts";
 import { widthOf } from "../../types/physical.ts";
 import { BYTES, type Field, isString, quoteName } from "../../types/sql-type.ts";
-import { LINE_FEED } from "../csv/lines.ts";
-import { ByteFlag, type Envelope, escapingOf, templateEncoder } from "../format/assemble.ts";
-import { inCharset } from "../format/charset-encoder.ts";
+import { LINE_FEED } from "../format/charset.ts";
 import { type Encoder, type Framing, recordEnd } from "../format/encoder.ts";
+import { ByteFlag, type Envelope, escapingOf, templateEncoder } from "../text/assemble.ts";
+import { inCharset } from "../text/charset-encoder.ts";
 
 export interface RawOptions {
   readonly charset: string | undefined;

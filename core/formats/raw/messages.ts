@@ -2,7 +2,7 @@ import { isUtf8 } from "node:buffer";
 import type { Column } from "../../batch/batch.ts";
 import { widthOf } from "../../types/physical.ts";
 import { isString, type SqlType } from "../../types/sql-type.ts";
-import type { Chunk, Spans } from "../format/format.ts";
+import type { Chunk, Spans } from "../format/decoder.ts";
 
 /** Raw messages as one column. Undefined if any is unusual or wrong, and they must be read one by one. */
 export function rawColumn(

@@ -2,15 +2,16 @@
 
 import { readerOf } from "../../batch/value-codec.ts";
 import { UserError } from "../../errors.ts";
+import { kernelField } from "../../kernel/fields.ts";
+import type { OptionReader } from "../../option-reader.ts";
 import { widthOf } from "../../types/physical.ts";
 import { type Field, isBinary, isFloating, isInteger, isString, quoteName, typeName } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { putDialect } from "../csv/csv.ts";
-import { LINE_FEED, RETURN } from "../csv/lines.ts";
-import { BINARY, charsetOf } from "../format/charset.ts";
-import { DecodeError, type FormatDefinition } from "../format/format.ts";
-import { kernelField } from "../format/kernel-fields.ts";
-import { decodedMessages, type Grammar, inserted, recordDecoder } from "../format/records.ts";
+import { BINARY, charsetOf, LINE_FEED, RETURN } from "../format/charset.ts";
+import { DecodeError } from "../format/decoder.ts";
+import type { FormatDefinition, RowFormat } from "../format/format.ts";
+import { decodedMessages, inserted, type RecordParser, recordDecoder } from "../rows/records.ts";
 import { checkUtf8 } from "../text/values.ts";
 import { rawEncoder } from "./encoder.ts";
 import { rawColumn } from "./messages.ts";
@@ -26,7 +27,15 @@ const WHOLE_LINES = {
   emptyIsNull: false,
 };
 
-export const raw: FormatDefinition = (options, fields) => {
+export const raw: FormatDefinition = {
+  create: rawFormat,
+  extension: "raw",
+  isPositional: true,
+  inference: null,
+  upload: null,
+};
+
+function rawFormat(options: OptionReader, fields: readonly Field[]): RowFormat {
   const [field] = fields;
   if (fields.length !== 1) throw new UserError(`The raw format needs one physical column, not ${fields.length}.`);
   const isText = isString(field.type);
@@ -46,11 +55,12 @@ export const raw: FormatDefinition = (options, fields) => {
   const ignoresErrors = options.boolean("ignore-parse-errors") ?? false;
   const readValue = lineReader(field, isBigEndian, options.fullName("charset"));
   return {
+    kind: "row",
     isChangelog: false,
     charset: isText ? charset : BINARY,
     encoder: (framing) => rawEncoder(field, { charset, isBigEndian }, framing),
     decoder({ columns }) {
-      const kernelReader: Grammar["kernelReader"] = (kernel, root) => {
+      const kernelReader: RecordParser["kernelReader"] = (kernel, root) => {
         const dialect = putDialect(kernel, WHOLE_LINES, [columns.length - 1]);
         return (address, maxRows) => kernel.wasm.decodeCsv(root, dialect, address, maxRows);
       };
@@ -89,7 +99,7 @@ export const raw: FormatDefinition = (options, fields) => {
       };
     },
   };
-};
+}
 
 function lineReader(
   { name, type }: Field,

@@ -3,7 +3,7 @@ import { type Digits, parseDecimal } from "../../types/decimal.ts";
 import { LOSSY_VALUES_KEY, type LossyValues } from "../../types/semantics.ts";
 import type { IntegerKind } from "../../types/sql-type.ts";
 import { INTEGER_BITS } from "../../types/text.ts";
-import { BadValue, inexact, type Spelling } from "../format/spelling.ts";
+import { BadValue, inexact, type TextOptions } from "./options.ts";
 
 const NUMBER = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
 const GROUPED = {
@@ -21,23 +21,23 @@ const LARGE_DOUBLE = 1e12;
 const MAX_WHOLE_DIGITS = 40;
 
 /** The number with a point for its fraction and nothing between its thousands. */
-export function plainNumber(text: string, spelling: Spelling): string {
-  const separator = spelling.decimalSeparator;
+export function plainNumber(text: string, textOptions: TextOptions): string {
+  const separator = textOptions.decimalSeparator;
   if (separator === undefined) {
     if (!/^[+-]?\d[\d.]*,[\d.,]*\d$/.test(text)) return text;
-    throw new BadValue(separatorAdvice(spelling));
+    throw new BadValue(separatorAdvice(textOptions));
   }
   if (GROUPED[separator].test(text)) {
     return text.replace(/[^\d+-]/g, (mark) => (mark === separator ? "." : ""));
   }
   if (separator === "," && text.includes(".")) {
-    throw new BadValue(`The option '${spelling.optionName("decimal-separator")}' is ','.`);
+    throw new BadValue(`The option '${textOptions.optionName("decimal-separator")}' is ','.`);
   }
   return separator === "," ? text.replace(",", ".") : text;
 }
 
-export function separatorAdvice(spelling: Spelling): string {
-  const option = spelling.optionName("decimal-separator");
+export function separatorAdvice(textOptions: TextOptions): string {
+  const option = textOptions.optionName("decimal-separator");
   return `Set '${option}' to ',' if the comma starts a fraction, or to '.' if it groups thousands.`;
 }
 
@@ -83,11 +83,16 @@ function fitInteger(value: bigint, kind: IntegerKind): number | bigint {
 }
 
 /** It rounds half up. In Flink, a number that is too large for the type is NULL. */
-export function readDecimal(text: string, type: Digits, spelling: Spelling, lossyValues: LossyValues): bigint | null {
+export function readDecimal(
+  text: string,
+  type: Digits,
+  textOptions: TextOptions,
+  lossyValues: LossyValues,
+): bigint | null {
   const value = parseDecimal(text, type);
   if (value === undefined) throw new BadValue();
   if (value === null) checkLoss("It is out of range.", lossyValues);
-  if (spelling.isStrict && hasDigitsPast(text, type.scale)) throw inexact("digits", spelling);
+  if (textOptions.isStrict && hasDigitsPast(text, type.scale)) throw inexact("digits", textOptions);
   return value;
 }
 
@@ -95,13 +100,14 @@ export function readDecimal(text: string, type: Digits, spelling: Spelling, loss
 export function readFloating(
   text: string,
   kind: "FLOAT" | "DOUBLE",
-  spelling: Spelling,
+  textOptions: TextOptions,
   lossyValues: LossyValues,
 ): number {
   const value = kind === "FLOAT" ? readFloat(text) : readDouble(text);
   if (!NUMBER.test(text)) return value;
   if (!Number.isFinite(value)) checkLoss("It is out of range.", lossyValues);
-  else if (spelling.isStrict && Math.abs(value) >= LARGE_DOUBLE && !fitsDouble(text)) throw inexact("digits", spelling);
+  else if (textOptions.isStrict && Math.abs(value) >= LARGE_DOUBLE && !fitsDouble(text))
+    throw inexact("digits", textOptions);
   return value;
 }
 

@@ -4,7 +4,7 @@ import type { TypeOf } from "../../types/sql-type.ts";
 import { truncateTime } from "../../types/text.ts";
 import type { TimeZone } from "../../types/time-zone.ts";
 import { MS_PER_DAY, MS_PER_MINUTE } from "../../units.ts";
-import { BadValue, inexact, type Spelling } from "../format/spelling.ts";
+import { BadValue, inexact, type TextOptions } from "./options.ts";
 
 const DATE_AND_REST = /^(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:([T ])(.+))?$/i;
 const CLOCK = /^(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?(?: ?([AP])M)?(?: ?(Z|UTC|[+-]\d\d(?::?[0-5]\d)?))?$/i;
@@ -19,16 +19,16 @@ interface Clock {
 }
 
 /** A time of midnight may follow, as spreadsheets add it. */
-export function readDate(text: string, spelling: Spelling): number {
-  const { days, clock } = readDateAndClock(text, spelling);
+export function readDate(text: string, textOptions: TextOptions): number {
+  const { days, clock } = readDateAndClock(text, textOptions);
   if (clock.nanoOfDay !== 0 || clock.offsetMinutes) throw new BadValue("Declare it TIMESTAMP to keep the time.");
   return days;
 }
 
-export function readTime(text: string, precision: number, spelling: Spelling): number {
+export function readTime(text: string, precision: number, textOptions: TextOptions): number {
   const { nanoOfDay, offsetMinutes } = readClock(text);
   if (offsetMinutes !== undefined) throw new BadValue();
-  checkPrecision(nanoOfDay, precision, spelling);
+  checkPrecision(nanoOfDay, precision, textOptions);
   return truncateTime(Math.floor(nanoOfDay / 1e6), precision);
 }
 
@@ -36,25 +36,27 @@ export function readTime(text: string, precision: number, spelling: Spelling): n
 export function readTimestamp(
   text: string,
   type: TypeOf<"TIMESTAMP" | "TIMESTAMP_LTZ">,
-  spelling: Spelling,
+  textOptions: TextOptions,
   zone: TimeZone,
 ): bigint {
-  const { days, separator, clock } = readDateAndClock(text, spelling);
-  if (spelling.standard && separator !== (spelling.standard === "SQL" ? " " : "T")) {
-    throw new BadValue(`The option '${spelling.optionName("timestamp-format.standard")}' is '${spelling.standard}'.`);
+  const { days, separator, clock } = readDateAndClock(text, textOptions);
+  if (textOptions.standard && separator !== (textOptions.standard === "SQL" ? " " : "T")) {
+    throw new BadValue(
+      `The option '${textOptions.optionName("timestamp-format.standard")}' is '${textOptions.standard}'.`,
+    );
   }
-  checkPrecision(clock.nanoOfDay, type.precision, spelling);
+  checkPrecision(clock.nanoOfDay, type.precision, textOptions);
   const startMs = days * MS_PER_DAY - (clock.offsetMinutes ?? 0) * MS_PER_MINUTE;
   const nanos = truncateNanos(nanosFromMs(startMs) + BigInt(clock.nanoOfDay), type.precision);
   if (clock.offsetMinutes === undefined) return type.kind === "TIMESTAMP" ? nanos : zone.toInstantNanos(nanos);
   return type.kind === "TIMESTAMP" ? zone.toLocalNanos(nanos) : nanos;
 }
 
-function checkPrecision(nanoOfDay: number, precision: number, spelling: Spelling): void {
-  if (spelling.isStrict && nanoOfDay % 10 ** (9 - precision) !== 0) throw inexact("digits", spelling);
+function checkPrecision(nanoOfDay: number, precision: number, textOptions: TextOptions): void {
+  if (textOptions.isStrict && nanoOfDay % 10 ** (9 - precision) !== 0) throw inexact("digits", textOptions);
 }
 
-function readDateAndClock(text: string, spelling: Spelling): { days: number; separator?: string; clock: Clock } {
+function readDateAndClock(text: string, textOptions: TextOptions): { days: number; separator?: string; clock: Clock } {
   const match = DATE_AND_REST.exec(text);
   if (!match) throw new BadValue(/^-?[\d.]+$/.test(text) ? COUNT_ADVICE : FORM_ADVICE);
   const [, first, mark, second, third, separator, rest = "0:00"] = match;
@@ -62,8 +64,8 @@ function readDateAndClock(text: string, spelling: Spelling): { days: number; sep
   if (first.length !== 4) {
     if (third.length !== 4) throw new BadValue("The year needs four digits.");
     // Those who write dates with points put the day first.
-    const order = spelling.dateOrder ?? (mark === "." ? "DMY" : undefined);
-    if (!order) throw new BadValue(`Set '${spelling.optionName("date-order")}' to 'DMY' or 'MDY'.`);
+    const order = textOptions.dateOrder ?? (mark === "." ? "DMY" : undefined);
+    if (!order) throw new BadValue(`Set '${textOptions.optionName("date-order")}' to 'DMY' or 'MDY'.`);
     [year, month, day] = order === "DMY" ? [day, month, year] : [day, year, month];
   }
   if (month < 1 || month > 12 || day < 1 || day > daysInMonth(year, month)) throw new BadValue("There is no such day.");

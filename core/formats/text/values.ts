@@ -14,10 +14,10 @@ import { quoteText } from "../../types/text.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import type { Value } from "../../types/value.ts";
 import { charsetAdvice } from "../format/charset.ts";
-import { type Forgive, nullInstead } from "../format/forgiveness.ts";
-import { DecodeError } from "../format/format.ts";
-import { BadValue, inexact, type Spelling } from "../format/spelling.ts";
+import { DecodeError } from "../format/decoder.ts";
+import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
 import { isCode, plainNumber, readDecimal, readFloating, readInteger } from "./numbers.ts";
+import { BadValue, inexact, type TextOptions } from "./options.ts";
 import { readDate, readTime, readTimestamp } from "./times.ts";
 
 const TRUE_WORDS = ["true", "t", "yes", "y", "on", "1"];
@@ -27,14 +27,14 @@ const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 /** The reader throws a BadValue. As in Flink, it does not apply a string's declared length. */
 export function textReader(
   type: SqlType,
-  spelling: Spelling,
+  textOptions: TextOptions,
   { timeZone, lossyValues }: Semantics,
 ): (text: string) => Value {
   if (isString(type)) return (text) => text;
   const zone = timeZoneOf(timeZone);
   return (padded) => {
     const text = padded.trim();
-    if (spelling.isStrict && isNumeric(type) && isCode(text)) throw inexact("its first character", spelling);
+    if (textOptions.isStrict && isNumeric(type) && isCode(text)) throw inexact("its first character", textOptions);
     switch (type.kind) {
       case "NULL":
         return null;
@@ -44,22 +44,22 @@ export function textReader(
       case "SMALLINT":
       case "INT":
       case "BIGINT":
-        return readInteger(plainNumber(text, spelling), type.kind);
+        return readInteger(plainNumber(text, textOptions), type.kind);
       case "INTERVAL_YEAR_MONTH":
       case "INTERVAL_DAY_TIME":
         return Number(readInteger(text, type.kind === "INTERVAL_DAY_TIME" ? "BIGINT" : "INT"));
       case "FLOAT":
       case "DOUBLE":
-        return readFloating(plainNumber(text, spelling), type.kind, spelling, lossyValues);
+        return readFloating(plainNumber(text, textOptions), type.kind, textOptions, lossyValues);
       case "DECIMAL":
-        return readDecimal(plainNumber(text, spelling), type, spelling, lossyValues);
+        return readDecimal(plainNumber(text, textOptions), type, textOptions, lossyValues);
       case "DATE":
-        return readDate(text, spelling);
+        return readDate(text, textOptions);
       case "TIME":
-        return readTime(text, type.precision, spelling);
+        return readTime(text, type.precision, textOptions);
       case "TIMESTAMP":
       case "TIMESTAMP_LTZ":
-        return readTimestamp(text, { ...type, kind: type.kind }, spelling, zone);
+        return readTimestamp(text, { ...type, kind: type.kind }, textOptions, zone);
       case "BINARY":
       case "VARBINARY":
         return readBase64(text);
@@ -85,15 +85,15 @@ export interface ValueSource {
   readonly offset: number;
 }
 
-/** The field's value, as `read` gives it. With `forgive`, a bad one is NULL. */
-export function checkedValue(field: Field, source: ValueSource, forgive: Forgive, read: () => Value): Value {
+/** The field's value, as `read` gives it. With `onError`, a bad one is NULL. */
+export function checkedValue(field: Field, source: ValueSource, onError: ErrorHandler, read: () => Value): Value {
   let value: Value;
   try {
     value = read();
   } catch (error) {
     if (!(error instanceof BadValue || error instanceof DecodeError)) throw error;
     const fault = error instanceof BadValue ? invalidValue(field, source, error.message) : error;
-    return nullInstead(fault, field.type.nullable && forgive);
+    return nullInstead(fault, field.type.nullable && onError);
   }
   if (value === null && !field.type.nullable) {
     throw new DecodeError(`the column ${quoteName(field.name)} is NOT NULL, but has no value here.`, source.offset);

@@ -1,4 +1,4 @@
-import type { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import type { OptionReader } from "../../../core/option-reader.ts";
 import { parseByteSize, parseDuration } from "../../../core/units.ts";
 
 export function durationOption(options: OptionReader, name: string): number | undefined {

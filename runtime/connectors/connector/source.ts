@@ -1,7 +1,7 @@
 /** Where a job's input can come from besides mtbin's own storage. */
 import type { Batch } from "../../../core/batch/batch.ts";
 import type { Partitions } from "../../../core/dataflow/time/partition-watermarks.ts";
-import type { InferredField } from "../../../core/formats/text/inferred-types.ts";
+import type { InferredField } from "../../../core/formats/format/inference.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { Changes, RelationRead } from "../../../core/plan/relation.ts";
 import type { SqlType } from "../../../core/types/sql-type.ts";

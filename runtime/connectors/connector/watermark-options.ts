@@ -1,5 +1,5 @@
 /** The options on watermarks that any table takes, as in Flink. */
-import { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
 import type { Options } from "./connector.ts";
 import { durationOption } from "./options.ts";
 

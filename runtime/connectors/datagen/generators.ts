@@ -3,7 +3,7 @@ import type { Column } from "../../../core/batch/batch.ts";
 import { timestampColumn } from "../../../core/batch/times.ts";
 import { buildColumn, constantColumn, valuesOf } from "../../../core/batch/values.ts";
 import { UserError } from "../../../core/errors.ts";
-import type { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import type { OptionReader } from "../../../core/option-reader.ts";
 import { floorMod } from "../../../core/types/calendar.ts";
 import { powerOfTen } from "../../../core/types/decimal.ts";
 import {

@@ -1,9 +1,8 @@
 /** A client for the part of the Schema Registry's REST API that reading and writing Avro needs. */
 import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
-import { schemaIdOf } from "../../../core/formats/avro/confluent.ts";
-import type { Format } from "../../../core/formats/format/format.ts";
-import type { RegistrySettings } from "../../../core/formats/format/registry-settings.ts";
-import type { Messages } from "../../../core/formats/messages.ts";
+import type { RowFormat } from "../../../core/formats/format/format.ts";
+import { type RegistrySettings, schemaIdOf } from "../../../core/formats/format/schema-registry.ts";
+import type { Messages } from "../../../core/formats/rows/messages.ts";
 
 /** For all of a registry's addresses together. */
 const TIMEOUT_MS = 10_000;
@@ -57,7 +56,7 @@ export class WriterSchemas {
 }
 
 /** Returns the schema's id. Registering it again changes nothing. */
-export async function registerSchema(registry: NonNullable<Format["registry"]>, subject: string): Promise<number> {
+export async function registerSchema(registry: NonNullable<RowFormat["registry"]>, subject: string): Promise<number> {
   const path = `/subjects/${encodeURIComponent(subject)}/versions`;
   const { status, answer } = await request(registry, path, { schema: registry.schema() });
   if (typeof answer.id !== "number") throw refusal(registry, `register the subject '${subject}'`, status, answer);

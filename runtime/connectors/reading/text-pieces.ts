@@ -2,9 +2,9 @@
 
 import type { Batch } from "../../../core/batch/batch.ts";
 import { UserError } from "../../../core/errors.ts";
-import { isLineEnd, LINE_FEED, RETURN } from "../../../core/formats/csv/lines.ts";
-import { ChunkBuffer } from "../../../core/formats/format/chunk-buffer.ts";
-import { DecodeError, type Decoder, type Ending } from "../../../core/formats/format/format.ts";
+import { isLineEnd, LINE_FEED, RETURN } from "../../../core/formats/format/charset.ts";
+import { DecodeError, type Decoder, type Ending } from "../../../core/formats/format/decoder.ts";
+import { ChunkBuffer } from "../../../core/formats/rows/chunk-buffer.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { limit, pastLimit } from "../../../core/limits.ts";
 import type { SkipSample } from "../connector/source.ts";

@@ -3,7 +3,7 @@ import { Readable } from "node:stream";
 import { createGunzip, createZstdDecompress, Gunzip } from "node:zlib";
 import { messageOf, UserError } from "../../../core/errors.ts";
 import { type Encoding, encodingOf, needsConversion } from "../../../core/formats/format/charset.ts";
-import type { ChunkBuffer } from "../../../core/formats/format/chunk-buffer.ts";
+import type { ChunkBuffer } from "../../../core/formats/rows/chunk-buffer.ts";
 
 export interface ByteSource {
   /** For messages, such as `the file 'orders.csv'`. */

@@ -2,15 +2,14 @@
 
 import { type Batch, byteSize } from "../../../core/batch/batch.ts";
 import { UserError } from "../../../core/errors.ts";
-import { decodeArrowStream } from "../../../core/formats/arrow/arrow.ts";
-import { loadCodecs } from "../../../core/formats/format/codecs.ts";
-import { OptionReader } from "../../../core/formats/format/option-reader.ts";
-import { formatNamed } from "../../../core/formats/registry.ts";
+import { memorySource } from "../../../core/formats/format/byte-source.ts";
+import type { RowFormat, UploadTypes } from "../../../core/formats/format/format.ts";
+import { FORMATS } from "../../../core/formats/registry.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { limit, pastLimit } from "../../../core/limits.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
-import { readParquet } from "../../parquet/reader.ts";
 import { type Cursor, readText, START } from "./text-pieces.ts";
 import { copyInto } from "./text-stream.ts";
 
@@ -27,36 +26,29 @@ interface Piece {
 }
 
 const NAME = "the upload";
-const FORMATS: readonly (readonly [format: string, types: RegExp])[] = [
-  ["json", /^(?:application|text)\/(?:x-)?(?:json|ndjson|jsonl|jsonlines|json-lines)$/],
-  ["csv", /^(?:application|text)\/(?:csv|tab-separated-values)$/],
-  ["arrow", /^application\/vnd\.apache\.arrow\.(?:stream|file)$/],
-  ["parquet", /^application\/(?:vnd\.apache\.|x-)?parquet$/],
-];
+const UPLOAD_FORMATS = Object.entries(FORMATS).flatMap(([name, { create, upload }]) =>
+  upload ? { name, create, ...upload } : [],
+);
+export const UPLOAD_MEDIA_TYPES = UPLOAD_FORMATS.flatMap(({ mediaTypes }) => mediaTypes);
 
 export async function decodeUpload(upload: Upload, kernel: Kernel): Promise<Batch[]> {
   const { body, contentType, fields } = upload;
   const mediaType = contentType.split(";")[0].trim().toLowerCase();
-  const format = FORMATS.find(([, types]) => types.test(mediaType))?.[0];
-  if (format === undefined) {
-    throw new UserError(
-      `Rows cannot be read from the content type '${mediaType}'. Send application/x-ndjson, application/json, ` +
-        "text/csv, application/vnd.apache.arrow.stream or application/vnd.apache.parquet.",
-    );
+  const found = UPLOAD_FORMATS.find(({ pattern }) => pattern.test(mediaType));
+  if (found === undefined) {
+    const types = `${UPLOAD_MEDIA_TYPES.slice(0, -1).join(", ")} or ${UPLOAD_MEDIA_TYPES.at(-1)}`;
+    throw new UserError(`Rows cannot be read from the content type '${mediaType}'. Send ${types}.`);
   }
-  if (format === "json" || format === "csv") return gather(textPieces(upload, format, kernel));
-  const options = new OptionReader(parametersOf(contentType, format)).under(`${format}.`);
-  const strictOption = options.boolean("strict") ? options.fullName("strict") : undefined;
-  const context = { kernel, ...semanticsOf(upload), name: NAME, table: { fields, strictOption } };
-  if (format === "arrow") {
-    await loadCodecs();
-    return gather(Iterator.from(decodeArrowStream(body, fields, context)).map((batch) => ({ batch })));
-  }
-  return gather(readParquet(new Blob([body as Uint8Array<ArrayBuffer>]), fields, context));
+  const options = optionsOf(contentType, `${found.name}.`, found);
+  const format = found.create(options, fields);
+  options.refuseUnknown("the content type");
+  if (format.kind === "row") return gather(textPieces(upload, format, kernel));
+  const file = await format.open(memorySource(NAME, body));
+  return gather(file.read(fields, { kernel, ...semanticsOf(upload) }));
 }
 
 /** A small body may stand for any amount of text, or of rows. */
-async function gather(pieces: AsyncIterable<Piece> | Iterable<Piece>): Promise<Batch[]> {
+async function gather(pieces: AsyncIterable<Piece>): Promise<Batch[]> {
   const batches: Batch[] = [];
   let rowBytes = 0;
   for await (const { batch, cursor } of pieces) {
@@ -69,11 +61,8 @@ async function gather(pieces: AsyncIterable<Piece> | Iterable<Piece>): Promise<B
   return batches;
 }
 
-function textPieces(upload: Upload, name: string, kernel: Kernel): AsyncIterable<Piece> {
+function textPieces(upload: Upload, format: RowFormat, kernel: Kernel): AsyncIterable<Piece> {
   const { body, fields } = upload;
-  const options = new OptionReader(parametersOf(upload.contentType, name));
-  const format = formatNamed(name, options, fields);
-  options.refuseUnknown("the content type");
   return readText({
     source: { name: NAME, size: body.length, read: (target, position) => copyInto(target, body.subarray(position)) },
     charset: format.charset,
@@ -85,18 +74,15 @@ function textPieces(upload: Upload, name: string, kernel: Kernel): AsyncIterable
   });
 }
 
-function parametersOf(contentType: string, format: string): Record<string, string> {
+function optionsOf(contentType: string, prefix: string, { optionValue }: UploadTypes): OptionReader {
   const options: Record<string, string> = {};
-  for (const [, name, quoted, plain] of contentType.matchAll(/;\s*([^\s=;]+)=(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g)) {
-    const key = name.toLowerCase();
-    options[key.startsWith(`${format}.`) ? key : `${format}.${key}`] =
-      quoted?.replace(/\\(["\\])/g, "$1") ?? plain.trim();
+  for (const [, key, quoted, plain] of contentType.matchAll(/;\s*([^\s=;]+)=(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g)) {
+    const name = key.toLowerCase().slice(key.toLowerCase().startsWith(prefix) ? prefix.length : 0);
+    if (name === "ignore-parse-errors") {
+      throw new UserError("An upload appends all its rows or none, so it does not take 'ignore-parse-errors'.");
+    }
+    const value = quoted?.replace(/\\(["\\])/g, "$1") ?? plain.trim();
+    options[prefix + name] = optionValue?.(name, value) ?? value;
   }
-  if (options[`${format}.ignore-parse-errors`] !== undefined) {
-    throw new UserError("An upload appends all its rows or none, so it does not take 'ignore-parse-errors'.");
-  }
-  // RFC 4180's words.
-  const header = options["csv.header"];
-  if (header === "present" || header === "absent") options["csv.header"] = String(header === "present");
-  return options;
+  return new OptionReader(options).under(prefix);
 }

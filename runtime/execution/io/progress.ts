@@ -1,6 +1,6 @@
 import type { NullTimes } from "../../../core/dataflow/operator/operator.ts";
-import { SKIP_SAMPLES } from "../../../core/formats/format/format.ts";
-import { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import { SKIP_SAMPLES } from "../../../core/formats/format/decoder.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { SkipSample, SourcePiece } from "../../connectors/connector/source.ts";
 import type { TableVersion } from "../../storage/table-reader.ts";

@@ -1,27 +1,27 @@
 /** The worker's side of a continuous job: it owns the dataflow, and turns new input into the contents of one commit. */
 
-import { type Batch } from "../../../core/batch/batch.ts";
+import type { Batch } from "../../../core/batch/batch.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { blamingState, nearLimitWarning } from "../../../core/dataflow/state-limit.ts";
 import { ForgottenError } from "../../../core/dataflow/time/forgetting.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import { type Program } from "../../catalog/program.ts";
-import { SourceReplacedError } from "../../system/disk-errors.ts";
+import type { Program } from "../../catalog/program.ts";
 import { checkFunctionsUnedited } from "../../jobs/transitions/edited-functions.ts";
 import { CheckpointLog, type StateRows } from "../../storage/checkpoint.ts";
 import { FileSet } from "../../storage/stored-bytes.ts";
-import { newKernel } from "../../system/kernel-module.ts";
+import { SourceReplacedError } from "../../system/disk-errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { PAUSE, politely } from "../../system/turns.ts";
-import { type TaskControl } from "../../workers/task.ts";
+import { newKernel } from "../../system/wasm-modules.ts";
+import type { TaskControl } from "../../workers/task.ts";
+import type { TaskContext, WorkerContext } from "../context.ts";
 import { type CommitOutput, type Output, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
 import { outputToCaller, type QueryStep } from "./change-reader.ts";
 import { JobInputs } from "./job-inputs.ts";
-import { type OpenJob, type Step, type StepResult } from "./job-messages.ts";
+import type { OpenJob, Step, StepResult } from "./job-messages.ts";
 import { Outbox } from "./outbox.ts";
 import { newWork } from "./step-work.ts";
-import { type TaskContext, type WorkerContext } from "../context.ts";
 
 /** How often to ask whether a table's load has ended, which it may do without changing a row. */
 const LOAD_POLL_MS = 1000;

@@ -1,6 +1,6 @@
 /** The options that say where a materialized table runs. */
 import { UserError } from "../../../core/errors.ts";
-import { OptionReader } from "../../../core/formats/format/option-reader.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
 import { isSecretKey } from "../../../core/secrets.ts";
 import type { Table } from "../../catalog/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";

@@ -1,22 +1,29 @@
 /** What a table of dated partitions knows of one relation that it reads: how far it has looked, and which dates each split feeds. */
 
 import { UnreachableError, UserError } from "../../../core/errors.ts";
-import { type Plan } from "../../../core/plan/nodes.ts";
+import type { Plan } from "../../../core/plan/nodes.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
-import { type RelationRead } from "../../../core/plan/relation.ts";
+import type { RelationRead } from "../../../core/plan/relation.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import { type Commit } from "../../catalog/database.ts";
-import { type TrackedInput } from "../../catalog/history.ts";
-import { type Job } from "../../catalog/job.ts";
+import type { Commit } from "../../catalog/database.ts";
+import type { TrackedInput } from "../../catalog/history.ts";
+import type { Job } from "../../catalog/job.ts";
 import { positionsOf } from "../../catalog/jobs.ts";
 import { isExpired, type Position } from "../../connectors/connector/source.ts";
+import type { Input } from "../../execution/batch/snapshot-runner.ts";
+import {
+  STORED_SPLIT,
+  type Survey,
+  type SurveyRequest,
+  splitOf,
+  type Tally,
+  UNKNOWN_DATE,
+} from "../../execution/batch/survey.ts";
+import type { Services } from "../../services/services.ts";
+import type { TableVersion } from "../../storage/table-reader.ts";
 import { SourceReplacedError } from "../../system/disk-errors.ts";
-import { type Input } from "../../execution/batch/snapshot-runner.ts";
-import { STORED_SPLIT, type Survey, type SurveyRequest, splitOf, type Tally, UNKNOWN_DATE } from "../../execution/batch/survey.ts";
-import { type Services } from "../../services/services.ts";
-import { type TableVersion } from "../../storage/table-reader.ts";
-import { type Snapshot } from "../inputs/snapshot.ts";
-import { type Cut } from "../inputs/source-snapshot.ts";
+import type { Snapshot } from "../inputs/snapshot.ts";
+import type { Cut } from "../inputs/source-snapshot.ts";
 import { type Scope, scopedPlan } from "./partition-scope.ts";
 
 /** The job, and its input as one run sees it. */

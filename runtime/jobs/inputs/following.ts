@@ -4,7 +4,7 @@
  */
 
 import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
-import { type Catalog } from "../../catalog/catalog.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
 import { isRefresh, type Job } from "../../catalog/job.ts";
 import { isExpired, type SourceRequest } from "../../connectors/connector/source.ts";
 import { SourceReplacedError } from "../../system/disk-errors.ts";

@@ -2,25 +2,25 @@
 
 import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
 import { LimitError } from "../../../core/limits.ts";
-import { type Commit } from "../../catalog/database.ts";
+import type { Commit } from "../../catalog/database.ts";
 import { type CatalogObject, isStored, type StoredTable } from "../../catalog/definitions.ts";
-import { type Run } from "../../catalog/history.ts";
+import type { Run } from "../../catalog/history.ts";
 import { type Job, type JobStatus, nextVersionOf } from "../../catalog/job.ts";
 import { inputsOf } from "../../catalog/program.ts";
-import { SourceReplacedError, DiskError } from "../../system/disk-errors.ts";
 import { Deferrals } from "../../ddl/deferral.ts";
-import { type LoadProgress } from "../../execution/io/progress.ts";
-import { type Services } from "../../services/services.ts";
-import { type Owner } from "../../services/storage.ts";
-import { type StoredBytes } from "../../storage/stored-bytes.ts";
+import type { LoadProgress } from "../../execution/io/progress.ts";
+import type { Services } from "../../services/services.ts";
+import type { Owner } from "../../services/storage.ts";
+import type { StoredBytes } from "../../storage/stored-bytes.ts";
 import { Alarm } from "../../system/alarm.ts";
+import { DiskError, SourceReplacedError } from "../../system/disk-errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { findLostInput, storedTable } from "../inputs/snapshot.ts";
-import { type Cut } from "../inputs/source-snapshot.ts";
+import type { Cut } from "../inputs/source-snapshot.ts";
 import { failJob } from "../transitions/job-records.ts";
 import { lossOfRebuild, rebuildFromSources } from "../transitions/versions.ts";
-import { type Activity } from "./activity.ts";
-import { type Backlogs } from "./backlogs.ts";
+import type { Activity } from "./activity.ts";
+import type { Backlogs } from "./backlogs.ts";
 import { Retries } from "./retries.ts";
 
 /** What a refresher needs of whoever runs them all. */

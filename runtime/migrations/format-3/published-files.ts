@@ -92,7 +92,7 @@ function mirroredAmong(
   const { fileBytes } = writing.rolling;
   // Parquet rolls by the size of its rows before they are compressed.
   const rowBytes = segments.reduce((sum, segment) => sum + segment.rowBytes, 0);
-  const hasRolled = ({ size }: Part): boolean => (format === "parquet" ? 2 * rowBytes : size) >= fileBytes;
+  const hasRolled = ({ size }: Part): boolean => (format.kind === "columnar" ? 2 * rowBytes : size) >= fileBytes;
   const written = [first];
   for (const part of parts) {
     const last = written[written.length - 1];

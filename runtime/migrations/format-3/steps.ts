@@ -2,6 +2,7 @@ import { CHECKSUMS_TABLE } from "../../catalog/checksums.ts";
 import { FOLLOW_UPS_TABLE, type FollowUp } from "../frame/follow-up.ts";
 import type { Step } from "../frame/step.ts";
 import { FILE_POSITIONS, FOLLOW_FILES } from "./file-positions.ts";
+import { FILE_WRITERS } from "./file-writers.ts";
 import { addIdentity } from "./identity.ts";
 import { REBUILD_OUTDATED_PLAN } from "./outdated-plans.ts";
 import { CLAIM_PUBLISHED_FILES, findPublishers } from "./published-files.ts";
@@ -22,6 +23,7 @@ export const FORMAT_3: readonly Step[] = [
   FILE_POSITIONS,
   FOLLOW_FILES,
   upgradeTimePlans,
+  FILE_WRITERS,
 ];
 
 export const FORMAT_3_FOLLOW_UPS: readonly FollowUp[] = [CLAIM_PUBLISHED_FILES, REBUILD_OUTDATED_PLAN];

@@ -3,7 +3,7 @@ import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
 import { batchOf, constantColumn, rowsOf, valuesOf } from "../../../core/batch/values.ts";
 import { gatherBatch, gatherColumns } from "../../../core/kernel/gather.ts";
 import * as T from "../../../core/types/sql-type.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 
 const samples = [
   [T.BOOLEAN, true, false],

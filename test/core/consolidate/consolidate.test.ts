@@ -7,7 +7,7 @@ import { addToDigest } from "../../../core/consolidate/digest.ts";
 import { mergeRuns, sortRun } from "../../../core/consolidate/sorted-runs.ts";
 import { DOUBLE, INT, STRING } from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { seeded } from "../../support/random.ts";
 
 const kernel = newKernel();

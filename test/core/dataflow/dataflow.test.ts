@@ -5,7 +5,7 @@ import * as build from "../../../core/plan/build.ts";
 import { ROWTIME } from "../../../core/plan/relation.ts";
 import { columnRef } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { Contents, fieldsOf, scanOf } from "../../support/operator.ts";
 
 class Job {

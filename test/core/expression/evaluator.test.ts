@@ -5,7 +5,7 @@ import { call, castTo, tryCastTo } from "../../../core/functions/calls/call.ts";
 import * as build from "../../../core/plan/build.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 
 const kernel = newKernel();
 const context = { timeZone: "UTC", nowMs: () => 0, random: () => 0 };

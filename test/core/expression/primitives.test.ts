@@ -10,7 +10,7 @@ import { canCast } from "../../../core/types/coercion.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import { LOSSY_VALUES } from "../../../core/types/semantics.ts";
 import * as T from "../../../core/types/sql-type.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { sampleValue, seeded } from "./samples.ts";
 
 const kernel = newKernel();

@@ -3,7 +3,7 @@ import * as arrow from "apache-arrow";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
 import { decodeArrowStream, encodeArrowStream } from "../../../core/formats/arrow/arrow.ts";
 import * as t from "../../../core/types/sql-type.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { SAMPLES } from "./arrow-samples.ts";
 
 const context = { kernel: newKernel(), timeZone: "UTC", name: "the upload" };

@@ -1,6 +1,6 @@
 /** What every format does. */
 import { describe, expect, test } from "bun:test";
-import { DECODED_ROWS } from "../../../core/formats/format/records.ts";
+import { DECODED_ROWS } from "../../../core/formats/rows/records.ts";
 import { decodeLines, decodeWith } from "../../support/formats.ts";
 
 const COLUMNS = "id INT NOT NULL, s STRING";

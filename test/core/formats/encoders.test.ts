@@ -2,9 +2,9 @@
 import { describe, expect, test } from "bun:test";
 import { batchOf, rowsOf, valuesOf } from "../../../core/batch/values.ts";
 import { singleChanges } from "../../../core/formats/format/encoder.ts";
-import { OptionReader } from "../../../core/formats/format/option-reader.ts";
 import { formatNamed } from "../../../core/formats/registry.ts";
 import { simpleWriter } from "../../../core/formats/text/written-text.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
 import { isNested, STRING, typeName } from "../../../core/types/sql-type.ts";
 import { parseValue } from "../../../core/types/text.ts";
 import { decodeWith } from "../../support/formats.ts";

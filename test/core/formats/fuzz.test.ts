@@ -1,7 +1,7 @@
 /** The kernel's decoders must agree with the TypeScript ones on every input, good or bad. */
 import { expect, test } from "bun:test";
 import { rowsOf } from "../../../core/batch/values.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { decliningKernel as declining, decodeWith } from "../../support/formats.ts";
 import { seeded } from "../../support/random.ts";
 import { fieldsOf } from "../../support/sources.ts";

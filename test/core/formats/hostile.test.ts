@@ -4,11 +4,11 @@
  */
 import { expect, test } from "bun:test";
 import { rowsOf } from "../../../core/batch/values.ts";
-import { DecodeError } from "../../../core/formats/format/format.ts";
-import { OptionReader } from "../../../core/formats/format/option-reader.ts";
-import { messageDecoder, messagesOf } from "../../../core/formats/messages.ts";
+import { DecodeError } from "../../../core/formats/format/decoder.ts";
 import { formatNamed } from "../../../core/formats/registry.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { messageDecoder, messagesOf } from "../../../core/formats/rows/messages.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { decliningKernel, decodeLines, decodeWith } from "../../support/formats.ts";
 import { mutated, seeded } from "../../support/random.ts";
 import { fieldsOf } from "../../support/sources.ts";

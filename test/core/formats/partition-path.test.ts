@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
-import { escapePartition, unescapePartition } from "../../../core/formats/partition-path.ts";
+import { escapePartition, unescapePartition } from "../../../core/formats/text/partition-path.ts";
 
 test("escapes what Hive escapes and nothing else", () => {
   expect(escapePartition("x/y=5% {é}+\n")).toBe("x%2Fy%3D5%25 %7Bé}+%0A");

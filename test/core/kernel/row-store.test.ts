@@ -6,7 +6,7 @@ import { concatSlots, NO_SLOT } from "../../../core/kernel/slots.ts";
 import { ascending } from "../../../core/types/sort-key.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 
 const kernel = newKernel();
 const long = "a string that is too long to lie in its slot";

@@ -5,7 +5,7 @@ import { runStarts, sortRows } from "../../../core/kernel/sort.ts";
 import { ascending } from "../../../core/types/sort-key.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { seeded } from "../../support/random.ts";
 
 const kernel = newKernel();

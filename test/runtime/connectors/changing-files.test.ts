@@ -2,8 +2,8 @@
 import { expect, test } from "bun:test";
 import { mkdirSync, renameSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { batchOf } from "../../../core/batch/values.ts";
+import { encodeParquet } from "../../../core/formats/parquet/writer.ts";
 import { INT } from "../../../core/types/sql-type.ts";
-import { encodeParquet } from "../../../runtime/parquet/writer.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
 import { refused, TestEngine } from "../../support/engine.ts";
 

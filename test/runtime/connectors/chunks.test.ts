@@ -1,17 +1,17 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "bun:test";
 import { appendFileSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { batchOf, valuesOf } from "../../../core/batch/values.ts";
+import { encodeParquet } from "../../../core/formats/parquet/writer.ts";
 import { BIGINT, INT, notNull, STRING } from "../../../core/types/sql-type.ts";
 import { tryClaim } from "../../../runtime/connectors/filesystem/decoding/chunk.ts";
 import { CHUNK_BYTES } from "../../../runtime/connectors/filesystem/decoding/text-rows.ts";
 import { openSource } from "../../../runtime/execution/io/open-source.ts";
 import { threadProgram } from "../../../runtime/execution/thread-program.ts";
-import { encodeParquet } from "../../../runtime/parquet/writer.ts";
 import { Workers } from "../../../runtime/services/workers.ts";
 import { systemClock } from "../../../runtime/system/clock.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
 import { LIMITS } from "../../../runtime/system/limits.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { ThreadWorker } from "../../../runtime/workers/thread-worker.ts";
 import { scratchFolder } from "../../support/engine.ts";
 

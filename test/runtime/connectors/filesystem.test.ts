@@ -4,11 +4,11 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { batchOf } from "../../../core/batch/values.ts";
+import { encodeParquet } from "../../../core/formats/parquet/writer.ts";
 import { call } from "../../../core/functions/calls/call.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import { DATE, INT } from "../../../core/types/sql-type.ts";
 import { sourceOf } from "../../../runtime/connectors/registry.ts";
-import { encodeParquet } from "../../../runtime/parquet/writer.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
 import { SourceReplacedError } from "../../../runtime/system/disk-errors.ts";
 import {

@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test";
 import { UnreachableError } from "../../../core/errors.ts";
-import { OptionReader } from "../../../core/formats/format/option-reader.ts";
-import { registrySettingsOf } from "../../../core/formats/format/registry-settings.ts";
-import { messagesOf } from "../../../core/formats/messages.ts";
+import { registrySettingsOf } from "../../../core/formats/format/schema-registry.ts";
+import { messagesOf } from "../../../core/formats/rows/messages.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
 import { registerSchema, WriterSchemas } from "../../../runtime/connectors/reading/schema-registry.ts";
 import { schemaRegistry } from "../../support/schema-registry.ts";
 

@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test";
 import { batchOf } from "../../../core/batch/values.ts";
 import { encodeArrowStream } from "../../../core/formats/arrow/arrow.ts";
+import { encodeParquet } from "../../../core/formats/parquet/writer.ts";
 import { decodeUpload } from "../../../runtime/connectors/reading/upload.ts";
-import { encodeParquet } from "../../../runtime/parquet/writer.ts";
 import { fieldsOf, kernel, linesOf } from "../../support/sources.ts";
 
 const fields = fieldsOf("id INT NOT NULL, name STRING");

@@ -8,7 +8,7 @@ import * as t from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
 import { BatchExecutor } from "../../../runtime/execution/batch/executor.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 
 const SECOND = 10n ** 9n;
 

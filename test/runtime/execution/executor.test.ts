@@ -11,7 +11,7 @@ import { literal } from "../../../core/types/expression.ts";
 import * as t from "../../../core/types/sql-type.ts";
 import { BatchExecutor } from "../../../runtime/execution/batch/executor.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { SAMPLES } from "../../core/formats/arrow-samples.ts";
 
 const temporaryDirectory = mkdtempSync(join(tmpdir(), "mtbin-batch-'"));

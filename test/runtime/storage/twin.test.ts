@@ -18,8 +18,8 @@ import { readChanges, readSnapshot } from "../../../runtime/storage/table-reader
 import { TableWriter } from "../../../runtime/storage/table-writer.ts";
 import { systemClock } from "../../../runtime/system/clock.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
 import { LIMITS } from "../../../runtime/system/limits.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { scratchFolder } from "../../support/engine.ts";
 import { seeded } from "../../support/random.ts";
 

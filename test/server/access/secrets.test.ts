@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from "bun:test";
 import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { OptionReader } from "../../../core/formats/format/option-reader.ts";
-import { registrySettingsOf } from "../../../core/formats/format/registry-settings.ts";
+import { registrySettingsOf } from "../../../core/formats/format/schema-registry.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
 import { securityOf } from "../../../runtime/connectors/kafka/protocol/security.ts";
 import { Engine } from "../../../runtime/engine.ts";
 import { systemClock } from "../../../runtime/system/clock.ts";

@@ -1,8 +1,8 @@
 import type { ConnectorContext } from "../../connector/connector.ts";
 import { Patience } from "../table/patience.ts";
 import type { FileSettings } from "../table/settings.ts";
+import { columnarRows } from "./columnar-rows.ts";
 import { type FileRows, type RowsRequest, storedColumns } from "./file-rows.ts";
-import { parquetRows } from "./parquet-rows.ts";
 import { textRows } from "./text-rows.ts";
 
 /** Its batches hold the `storedColumns`. */
@@ -14,7 +14,7 @@ export function fileRows(
 ): FileRows {
   const { format } = settings;
   const fields = storedColumns(request);
-  return format === "parquet"
-    ? parquetRows(fields, settings, request, context, patience)
+  return format.kind === "columnar"
+    ? columnarRows(format, fields, settings, request, context, patience)
     : textRows(format, fields, settings, request, context, patience);
 }

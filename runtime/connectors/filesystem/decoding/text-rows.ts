@@ -1,5 +1,5 @@
-import { LINE_FEED } from "../../../../core/formats/csv/lines.ts";
-import type { Format } from "../../../../core/formats/format/format.ts";
+import { LINE_FEED } from "../../../../core/formats/format/charset.ts";
+import type { RowFormat } from "../../../../core/formats/format/format.ts";
 import { semanticsOf } from "../../../../core/types/semantics.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
 import type { OpenFile } from "../../../system/disk.ts";
@@ -20,7 +20,7 @@ export const CHUNK_BYTES = 8 << 20;
 const LINE_PROBE_BYTES = 4096;
 
 export function textRows(
-  format: Format,
+  format: RowFormat,
   fields: readonly Field[],
   { storedFields, partitionFields }: FileSettings,
   { table, read, kernel, skipFailed, hasSkipped }: RowsRequest,

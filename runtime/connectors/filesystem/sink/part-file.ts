@@ -1,18 +1,16 @@
 /**
- * A file that is being written, hidden in the writer's staging folder. Text is appended to it. Parquet cannot be
- * appended to, so its rows are spooled as frames, and the file is made from them when it rolls.
+ * A file that is being written, hidden in the writer's staging folder. A row format's records are appended to it.
+ * A columnar file cannot grow, so its rows are spooled as frames, and the file is made from them when it rolls.
  */
+
 import type { Batch } from "../../../../core/batch/batch.ts";
 import { decodeFrames, encodeFrame } from "../../../../core/batch/frame.ts";
 import { sliceBatch } from "../../../../core/batch/reshape.ts";
 import { UserError } from "../../../../core/errors.ts";
+import type { ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
 import type { Format } from "../../../../core/formats/format/format.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
-import type { Field } from "../../../../core/types/sql-type.ts";
-import { type Compression, encodeParquet } from "../../../parquet/writer.ts";
 import type { Disk } from "../../../system/disk.ts";
-
-const ROW_GROUP_ROWS = 131_072;
 
 export interface PartState {
   readonly name: string;
@@ -21,11 +19,8 @@ export interface PartState {
   readonly bytes: number;
   readonly openedMs: number;
   readonly writtenMs: number;
-}
-
-export interface ParquetShape {
-  readonly fields: readonly Field[];
-  readonly compression?: Compression;
+  /** Whether it will be a columnar file. */
+  readonly isSpooled: boolean;
 }
 
 /** A file may end at any of the offsets. */
@@ -37,8 +32,8 @@ export interface Records {
 /** Encodes a batch, and then gives any run of its rows. */
 export type RecordEncoder = (batch: Batch) => (start: number, end: number) => Records;
 
-export function recordEncoder(format: Format | "parquet", kernel: Kernel): RecordEncoder {
-  if (format === "parquet") {
+export function recordEncoder(format: Format, kernel: Kernel): RecordEncoder {
+  if (format.kind === "columnar") {
     return (batch) => (start, end) => {
       const bytes = encodeFrame({ label: null, batch: sliceBatch(batch, start, end) });
       return { bytes, offsets: Int32Array.of(0, bytes.length) };
@@ -52,8 +47,8 @@ export function recordEncoder(format: Format | "parquet", kernel: Kernel): Recor
 }
 
 /** The staged file that grows. */
-export function growingName(name: string): string {
-  return name.endsWith(".parquet") ? `${name}.rows` : name;
+export function growingName(name: string, isSpooled: boolean): string {
+  return isSpooled ? `${name}.rows` : name;
 }
 
 export class PartFile {
@@ -67,7 +62,7 @@ export class PartFile {
     private readonly path: string,
     public state: PartState,
   ) {
-    this.#growing = growingName(path);
+    this.#growing = growingName(path, state.isSpooled);
     this.#syncedBytes = state.bytes;
   }
 
@@ -98,13 +93,12 @@ export class PartFile {
   }
 
   /** Leaves the final form durable. The spool stays, since the last recorded state may need it. */
-  async seal(parquet: ParquetShape | null): Promise<void> {
+  async seal(columnar: ColumnarFormat | null): Promise<void> {
     this.spill();
     if (this.disk.stat(this.#growing)?.size !== this.state.bytes) throw lostFile(this.#growing);
-    if (parquet === null) return this.sync();
+    if (columnar === null) return this.sync();
     const batches = Array.from(decodeFrames(this.disk.read(this.#growing)), ({ batch }) => batch);
-    const { fields, compression } = parquet;
-    this.disk.write(this.path, [await encodeParquet(fields, batches, { rowGroupRows: ROW_GROUP_ROWS, compression })]);
+    this.disk.write(this.path, [await columnar.encodeFile(batches)]);
   }
 }
 

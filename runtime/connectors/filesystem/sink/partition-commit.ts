@@ -1,6 +1,6 @@
 /** Decides when a partition that has received rows gets its success file. One that receives more gets it again. */
 import { UserError } from "../../../../core/errors.ts";
-import { BadValue } from "../../../../core/formats/format/spelling.ts";
+import { BadValue } from "../../../../core/formats/text/options.ts";
 import { readTimestamp } from "../../../../core/formats/text/times.ts";
 import { msFromNanos } from "../../../../core/types/calendar.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
@@ -9,7 +9,7 @@ import { timeZoneOf } from "../../../../core/types/time-zone.ts";
 import type { Row } from "../../../../core/types/value.ts";
 import type { SinkCommit } from "../../connector/sink.ts";
 import { partitionText } from "../table/partition-folders.ts";
-import { FOLDER_SPELLING } from "../table/partitions.ts";
+import { FOLDER_TEXT_OPTIONS } from "../table/partitions.ts";
 import { type CommitPolicy, type PartitionTime, PROMPT_MS } from "../table/write-settings.ts";
 
 export interface WaitingPartition {
@@ -89,7 +89,12 @@ function partitionTimeMs(
 
 function parseIsoTime(text: string): bigint | undefined {
   try {
-    return readTimestamp(text, { kind: "TIMESTAMP", precision: 3, nullable: true }, FOLDER_SPELLING, timeZoneOf("UTC"));
+    return readTimestamp(
+      text,
+      { kind: "TIMESTAMP", precision: 3, nullable: true },
+      FOLDER_TEXT_OPTIONS,
+      timeZoneOf("UTC"),
+    );
   } catch (error) {
     if (error instanceof BadValue) return undefined;
     throw error;

@@ -13,8 +13,8 @@ export const filesystemSink: Sink = {
         `Cannot write to ${table.name}: all its columns are partition columns, so its files would have none.`,
       );
     }
-    if (format !== "parquet") format.encoder("file");
-    const takes = format !== "parquet" && format.isChangelog ? "retract" : "append";
+    if (format.kind === "row") format.encoder("file");
+    const takes = format.kind === "row" && format.isChangelog ? "retract" : "append";
     return { takes, metadata: {}, canOverwrite: true, needsVersions: false, warnings };
   },
 

@@ -143,7 +143,7 @@ export class TableFolder {
   sweep(open: readonly PartState[]): void {
     if (!this.context.disk.stat(this.#staging)) return;
     this.#ownClaim();
-    this.#clear(this.#staging, new Set(open.map(({ name }) => growingName(name))));
+    this.#clear(this.#staging, new Set(open.map(({ name, isSpooled }) => growingName(name, isSpooled))));
   }
 
   #clear(staging: string, kept: ReadonlySet<string>): void {

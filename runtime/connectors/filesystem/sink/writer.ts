@@ -3,23 +3,21 @@
  * publishes the sealed ones. The state is the open files' lengths and the last publication, so `open` can cut the
  * first back and redo the second.
  */
+
 import { posix } from "node:path";
 import type { Batch } from "../../../../core/batch/batch.ts";
+import type { ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
 import { singleChanges } from "../../../../core/formats/format/encoder.ts";
+import { formatNamed } from "../../../../core/formats/registry.ts";
+import { OptionReader } from "../../../../core/option-reader.ts";
+import type { Field } from "../../../../core/types/sql-type.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import type { SinkCommit, SinkRequest, SinkWriter } from "../../connector/sink.ts";
 import { byPartition, folderOf } from "../table/partition-folders.ts";
 import { partName } from "../table/published-files.ts";
 import type { FileSettings } from "../table/settings.ts";
 import { replacing } from "./overwrite.ts";
-import {
-  type ParquetShape,
-  PartFile,
-  type PartState,
-  type RecordEncoder,
-  type Records,
-  recordEncoder,
-} from "./part-file.ts";
+import { PartFile, type PartState, type RecordEncoder, type Records, recordEncoder } from "./part-file.ts";
 import { PartitionCommits, type WaitingPartition } from "./partition-commit.ts";
 import { type Publication, TableFolder } from "./table-folder.ts";
 
@@ -35,7 +33,14 @@ interface WriterState {
   readonly fileCount: number;
   /** Stands for the columns and options with which the open files were begun. */
   readonly definition: string;
-  readonly parquet: ParquetShape | null;
+  /** Set for a columnar format, because open files are finished as they were begun even if the table has changed. */
+  readonly columnar: StoredFormat | null;
+}
+
+interface StoredFormat {
+  /** The option `format`, and the options under its name. */
+  readonly options: Readonly<Record<string, string>>;
+  readonly fields: readonly Field[];
 }
 
 const NOTHING: Publication = { removals: [], moves: [], successFiles: [] };
@@ -74,7 +79,7 @@ export class FileWriter implements SinkWriter {
       definition: new Bun.CryptoHasher("sha256")
         .update(JSON.stringify([fields, request.table.options]))
         .digest("base64"),
-      parquet: format === "parquet" ? { fields, compression: writing.compression } : null,
+      columnar: format.kind === "columnar" ? { options: formatOptions(request.table.options), fields } : null,
     };
   }
 
@@ -88,7 +93,7 @@ export class FileWriter implements SinkWriter {
       const file = new PartFile(this.context.disk, this.#folder.staged(state.name), state);
       file.restore();
       this.#open.set(state.folder, file);
-      if (recorded && recorded.definition !== this.#state.definition) await this.#roll(file, recorded.parquet);
+      if (recorded && recorded.definition !== this.#state.definition) await this.#roll(file, recorded.columnar);
     }
   }
 
@@ -132,16 +137,16 @@ export class FileWriter implements SinkWriter {
     const { claimant, writerId } = this.request;
     const name = partName(claimant?.ownerId ?? writerId, folder, this.#state.namedMs, fileCount, extension);
     this.#folder.beginFile(posix.join(folder, name));
-    const state = { name, folder, bytes: 0, openedMs: nowMs, writtenMs: nowMs };
+    const state = { name, folder, bytes: 0, openedMs: nowMs, writtenMs: nowMs, isSpooled: format.kind === "columnar" };
     const file = new PartFile(this.context.disk, this.#folder.staged(name), state);
-    if (format !== "parquet" && format.fileHeader) file.add(format.fileHeader(this.request.kernel), nowMs);
+    if (format.kind === "row" && format.fileHeader) file.add(format.fileHeader(this.request.kernel), nowMs);
     this.#open.set(folder, file);
     this.#hasNewNames = true;
     return file;
   }
 
-  async #roll(file: PartFile, parquet: ParquetShape | null = this.#state.parquet): Promise<void> {
-    await file.seal(parquet);
+  async #roll(file: PartFile, columnar = this.#state.columnar): Promise<void> {
+    await file.seal(columnar && restoredFormat(columnar));
     this.#open.delete(file.state.folder);
     this.#sealed.push(file.state);
     this.#hasNewNames = true;
@@ -206,4 +211,15 @@ export class FileWriter implements SinkWriter {
   async close(): Promise<void> {
     if (!this.#isInDoubt) this.#folder.sweep(this.#state.open);
   }
+}
+
+function formatOptions(options: StoredFormat["options"]): StoredFormat["options"] {
+  return Object.fromEntries(
+    Object.entries(options).filter(([key]) => key === "format" || key.startsWith(`${options.format}.`)),
+  );
+}
+
+function restoredFormat({ options, fields }: StoredFormat): ColumnarFormat | null {
+  const format = formatNamed(options.format, new OptionReader(options), fields);
+  return format.kind === "columnar" ? format : null;
 }

@@ -1,20 +1,19 @@
 /** The columns of a table that declares none, from some of its files. */
+
 import { UserError } from "../../../../core/errors.ts";
-import { charsetOf } from "../../../../core/formats/format/charset.ts";
-import { ChunkBuffer } from "../../../../core/formats/format/chunk-buffer.ts";
-import { byColumnName } from "../../../../core/formats/format/names.ts";
-import { OptionReader } from "../../../../core/formats/format/option-reader.ts";
-import { spellingOf } from "../../../../core/formats/format/spelling.ts";
-import { inferText, type Sampler } from "../../../../core/formats/inference.ts";
-import { type InferredField, type Sample, typeOfTexts } from "../../../../core/formats/text/inferred-types.ts";
+import type { InferredField, SampledFile } from "../../../../core/formats/format/inference.ts";
+import { inferFields } from "../../../../core/formats/inference.ts";
+import { ChunkBuffer } from "../../../../core/formats/rows/chunk-buffer.ts";
+import { typeOfTexts } from "../../../../core/formats/text/inferred-types.ts";
+import { textOptionsOf } from "../../../../core/formats/text/options.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
-import { commonType } from "../../../../core/types/coercion.ts";
-import { arrayOf, type Field, rowOf, type SqlType } from "../../../../core/types/sql-type.ts";
-import { parquetFields } from "../../../parquet/reader.ts";
-import { newKernel } from "../../../system/kernel-module.ts";
+import { OptionReader } from "../../../../core/option-reader.ts";
+import type { OpenFile } from "../../../system/disk.ts";
+import { newKernel } from "../../../system/wasm-modules.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
 import { resolveUserPath } from "../../connector/paths.ts";
 import { openText } from "../../reading/text-stream.ts";
+import { nameOf, rangesOf, sourceOf } from "../table/contents.ts";
 import { type ListedFile, listFiles } from "../table/listing.ts";
 import { folderValues } from "../table/partitions.ts";
 
@@ -31,11 +30,12 @@ export async function inferColumns(table: ConnectorTable, context: ConnectorCont
   const sampled = files.filter(
     (_, index) => index % Math.ceil(files.length / SAMPLED_FILES) === 0 || index === files.length - 1,
   );
-  const formatOptions = options.under(`${format}.`);
-  const fields =
-    format === "parquet"
-      ? await parquetColumns(sampled, context)
-      : await inferText(format, formatOptions, samplers(sampled, charsetOf(formatOptions), context));
+  const kernel = newKernel();
+  const fields = await inferFields(
+    format,
+    options,
+    sampled.map((file) => sampledFile(file, kernel, context)),
+  );
   if (fields.length === 0) {
     throw new UserError(
       `The columns of '${table.name}' cannot be inferred, as '${path}' holds no record. Declare them.`,
@@ -43,50 +43,27 @@ export async function inferColumns(table: ConnectorTable, context: ConnectorCont
   }
   const partitions = table.partitionBy.map((name) => ({
     name,
-    type: typeOfTexts(folderValues(files, name, table.options), spellingOf(new OptionReader({}))),
+    type: typeOfTexts(folderValues(files, name, table.options), textOptionsOf(new OptionReader({}))),
   }));
   return [...fields.filter(({ name }) => !table.partitionBy.includes(name)), ...partitions];
 }
 
-async function parquetColumns(files: readonly ListedFile[], { disk, paths }: ConnectorContext): Promise<Field[]> {
-  const found = await Promise.all(
-    files.map(({ path }) => parquetFields(disk.blob(resolveUserPath(path, paths, disk)), `the file '${path}'`)),
-  );
-  return mergedFields(found);
-}
-
-/** One field for each name, of a type that holds them all. If there is none, the files that differ are refused. */
-function mergedFields(files: readonly (readonly Field[])[]): Field[] {
-  return Array.from(byColumnName(files), ([name, versions]) => ({
-    name,
-    type: mergedType(versions.map(({ type }) => type)),
-  }));
-}
-
-function mergedType(types: readonly SqlType[]): SqlType {
-  if (types.every((type) => type.kind === "ROW")) return rowOf(mergedFields(types.map((type) => type.fields)));
-  const elements = types.flatMap((type) => (type.kind === "ARRAY" ? type.element : []));
-  if (elements.length === types.length) return arrayOf(mergedType(elements));
-  return commonType(types) ?? types[0];
-}
-
-function samplers(files: readonly ListedFile[], charset: string | undefined, context: ConnectorContext): Sampler[] {
-  const kernel = newKernel();
-  return files.map((file) => (bytes) => sampleOf(file, bytes, charset, kernel, context));
-}
-
-async function sampleOf(
-  { path, size }: ListedFile,
-  bytes: number,
-  charset: string | undefined,
-  kernel: Kernel,
-  { disk, paths }: ConnectorContext,
-): Promise<Sample> {
-  const name = `the file '${path}'`;
-  using handle = disk.open(resolveUserPath(path, paths, disk));
-  using buffer = new ChunkBuffer(kernel, FIRST_BUFFER_BYTES);
-  await using stream = openText({ name, size, read: (target, at) => handle.read(target, at) }, charset, 0);
-  let isWhole = false;
-  while (!isWhole && buffer.length < bytes) isWhole = !(await stream.fill(buffer));
-  return { name, text: Buffer.from(buffer.bytes), isWhole };
+function sampledFile(file: ListedFile, kernel: Kernel, { disk, paths }: ConnectorContext): SampledFile {
+  const open = (): OpenFile => disk.open(resolveUserPath(file.path, paths, disk));
+  return {
+    name: nameOf(file),
+    size: file.size,
+    async read(start, end) {
+      using handle = open();
+      return await rangesOf(file, handle).read(start, end);
+    },
+    async text(bytes, charset) {
+      using handle = open();
+      using buffer = new ChunkBuffer(kernel, FIRST_BUFFER_BYTES);
+      await using stream = openText(sourceOf(file, handle), charset, 0);
+      let isWhole = false;
+      while (!isWhole && buffer.length < bytes) isWhole = !(await stream.fill(buffer));
+      return { name: nameOf(file), text: Buffer.from(buffer.bytes), isWhole };
+    },
+  };
 }

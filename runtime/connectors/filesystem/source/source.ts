@@ -12,7 +12,7 @@ export const filesystemSource: Source = {
   glances: true,
   describe(table) {
     const { format, pollIntervalMs, warnings } = fileSettingsOf(table);
-    const isChangelog = format !== "parquet" && format.isChangelog;
+    const isChangelog = format.kind === "row" && format.isChangelog;
     return {
       changes: !isChangelog ? "append" : table.schema.primaryKey ? "upsert" : "unchecked",
       metadata: Object.fromEntries(Object.entries(FILE_METADATA).map(([key, { type }]) => [key, type])),

@@ -1,5 +1,7 @@
-/** A file's contents, by which it is known: Parquet as it is stored, and text as its decoder gets it, unpacked. */
+/** A file's contents, by which it is known: a columnar file as it is stored, and text as its decoder gets it, unpacked. */
+
 import { UserError } from "../../../../core/errors.ts";
+import type { ByteSource as RangeSource } from "../../../../core/formats/format/byte-source.ts";
 import type { OpenFile } from "../../../system/disk.ts";
 import { politely } from "../../../system/turns.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
@@ -39,8 +41,19 @@ export function sourceOf(file: ListedFile, handle: OpenFile): ByteSource {
   return { name: nameOf(file), size: file.size, read: (target, at) => handle.read(target, at) };
 }
 
+export function rangesOf(file: ListedFile, handle: OpenFile): RangeSource {
+  return {
+    name: nameOf(file),
+    size: file.size,
+    async read(start, end) {
+      const bytes = new Uint8Array(end - start);
+      return bytes.subarray(0, handle.read(bytes, start));
+    },
+  };
+}
+
 export function contentsOf(source: ByteSource, format: FileSettings["format"], charset?: string): Contents {
-  if (format === "parquet") return storedBytes(source);
+  if (format.kind === "columnar") return storedBytes(source);
   return async function* (start, end) {
     if (start >= end) return;
     await using text = openText(source, charset ?? format.charset, start);

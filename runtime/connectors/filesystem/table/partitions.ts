@@ -1,9 +1,9 @@
 /** The values that `key=value` folders give a file's rows. */
 
 import { UserError } from "../../../../core/errors.ts";
-import { DecodeError } from "../../../../core/formats/format/format.ts";
-import { BadValue, type Spelling } from "../../../../core/formats/format/spelling.ts";
-import { escapePartition, unescapePartition } from "../../../../core/formats/partition-path.ts";
+import { DecodeError } from "../../../../core/formats/format/decoder.ts";
+import { BadValue, type TextOptions } from "../../../../core/formats/text/options.ts";
+import { escapePartition, unescapePartition } from "../../../../core/formats/text/partition-path.ts";
 import { checkedValue, textReader } from "../../../../core/formats/text/values.ts";
 import { partitionTest } from "../../../../core/plan/partition-pruning.ts";
 import type { RelationRead } from "../../../../core/plan/relation.ts";
@@ -19,7 +19,7 @@ const HIVE_DEFAULT_PARTITION = "__HIVE_DEFAULT_PARTITION__";
 /** A name that is too long for one folder goes on in the next. No escaped value ends in `%`, and no key is empty. */
 export const CONTINUATION = "%/=";
 /** No option settles how a folder is spelled. */
-export const FOLDER_SPELLING: Spelling = {
+export const FOLDER_TEXT_OPTIONS: TextOptions = {
   standard: undefined,
   dateOrder: undefined,
   decimalSeparator: undefined,
@@ -73,7 +73,7 @@ function readFolderValue(text: string, { type }: Field, semantics: Semantics): V
   // Flink writes a date as its day number. Six digits are sooner a year and a month.
   if (type.kind === "DATE" && /^-?\d{1,5}$/.test(text)) return Number(text);
   try {
-    return textReader(type, FOLDER_SPELLING, semantics)(text);
+    return textReader(type, FOLDER_TEXT_OPTIONS, semantics)(text);
   } catch (error) {
     // Other advice names the options of a format, which do not apply to a folder.
     throw error instanceof BadValue && !error.message.includes(LOSSY_VALUES_KEY) ? new BadValue() : error;

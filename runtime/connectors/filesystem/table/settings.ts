@@ -3,8 +3,8 @@
 import type { RE2JS } from "re2js";
 import { UserError } from "../../../../core/errors.ts";
 import type { Format } from "../../../../core/formats/format/format.ts";
-import { OptionReader } from "../../../../core/formats/format/option-reader.ts";
-import { formatNamed } from "../../../../core/formats/registry.ts";
+import { formatDefinition, formatNamed } from "../../../../core/formats/registry.ts";
+import { OptionReader } from "../../../../core/option-reader.ts";
 import { physicalFields } from "../../../../core/plan/table-schema.ts";
 import { type Field, isNested, quoteName, typeName } from "../../../../core/types/sql-type.ts";
 import type { ConnectorTable } from "../../connector/connector.ts";
@@ -14,13 +14,10 @@ import { readWatermarkOptions } from "../../connector/watermark-options.ts";
 import { type WriteSettings, writeSettingsOf } from "./write-settings.ts";
 
 export const DEFAULT_PARTITION = "__DEFAULT_PARTITION__";
-const PARQUET_STRICT = "parquet.strict";
 
 export interface FileSettings {
   readonly path: string;
-  readonly format: Format | "parquet";
-  /** The name of the option `parquet.strict`, if that is set. A text format reads its own. */
-  readonly strictOption: string | undefined;
+  readonly format: Format;
   /** Of the files that are written. */
   readonly extension: string;
   /** The columns inside the files. */
@@ -51,30 +48,23 @@ export function fileSettingsOf(table: ConnectorTable): FileSettings {
   const path = options.required("path");
   localPath(path);
   const formatName = options.required("format");
+  const format = formatNamed(formatName, options, storedFields);
   const settings = {
     path,
-    format: formatOf(formatName, options, storedFields),
-    extension: formatName.slice(formatName.lastIndexOf("-") + 1),
-    strictOption: formatName === "parquet" && options.boolean(PARQUET_STRICT) ? PARQUET_STRICT : undefined,
+    format,
+    extension: formatDefinition(formatName).extension,
     storedFields,
     partitionFields,
     defaultPartition: options.text("partition.default-name") ?? DEFAULT_PARTITION,
     pollIntervalMs: durationOption(options, "source.monitor-interval") ?? null,
     retractsRemoved: options.choice("source.removed-files", ["keep", "retract"]) === "retract",
     pathPattern: options.pattern("source.path.regex-pattern"),
-    writing: writeSettingsOf(options, table.partitionBy, formatName === "parquet"),
+    writing: writeSettingsOf(options, table.partitionBy, format.kind === "columnar"),
     warnings: options.warnings,
   };
   if (settings.pollIntervalMs === 0) throw new UserError("The option 'source.monitor-interval' must be more than 0.");
   options.ignore(["source.report-statistics"], "plans do not use statistics");
-  if (settings.format === "parquet") {
-    options.ignore(["parquet.*"], "a Parquet file says itself how it is to be read, and is written in one way");
-  }
   readWatermarkOptions(options);
   options.refuseUnknown("the filesystem connector");
   return settings;
-}
-
-function formatOf(name: string, options: OptionReader, fields: readonly Field[]): Format | "parquet" {
-  return name === "parquet" ? name : formatNamed(name, options, fields, ["parquet"]);
 }

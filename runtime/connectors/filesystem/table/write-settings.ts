@@ -1,24 +1,22 @@
 /** The options of a `filesystem` table that say how it is written. */
 import { UserError } from "../../../../core/errors.ts";
-import type { OptionReader } from "../../../../core/formats/format/option-reader.ts";
+import type { OptionReader } from "../../../../core/option-reader.ts";
 import { compileParser } from "../../../../core/types/date-parser.ts";
 import { findTimeZone, type TimeZone, timeZoneOf } from "../../../../core/types/time-zone.ts";
 import { MS_PER_MINUTE } from "../../../../core/units.ts";
-import { COMPRESSIONS, type Compression } from "../../../parquet/writer.ts";
 import { byteSizeOption, durationOption, ignoreParallelism } from "../../connector/options.ts";
 
 /** Stands in for Flink's "at the next checkpoint". A job commits so often that a file for each would be thousands. */
 export const PROMPT_MS = 10_000;
 const DEFAULT_FILE_BYTES = 128 << 20;
 const DEFAULT_INTERVAL_MS = 30 * MS_PER_MINUTE;
-/** Of rows before they are compressed. A Parquet file is made in memory, which takes several times as much. */
-const [DEFAULT_PARQUET_BYTES, MAX_PARQUET_BYTES] = [64 << 20, 256 << 20];
+/** These count rows before compression. A columnar file is made in memory, which takes several times as much. */
+const [DEFAULT_COLUMNAR_BYTES, MAX_COLUMNAR_BYTES] = [64 << 20, 256 << 20];
 
 export interface WriteSettings {
   readonly rolling: RollingPolicy;
   /** Null if nothing marks a partition as complete. */
   readonly commit: CommitPolicy | null;
-  readonly compression: Compression | undefined;
 }
 
 export interface RollingPolicy {
@@ -47,23 +45,22 @@ export interface PartitionTime {
 export function writeSettingsOf(
   options: OptionReader,
   partitionBy: readonly string[],
-  isParquet: boolean,
+  isColumnar: boolean,
 ): WriteSettings {
   ignoreParallelism(options);
   options.ignore(["sink.shuffle-by-partition.enable"], "a job has one writer");
   options.ignore(["auto-compaction", "compaction.*"], "a partition has one open file, which grows across commits");
   return {
-    rolling: rollingPolicyOf(options.under("sink.rolling-policy."), isParquet),
+    rolling: rollingPolicyOf(options.under("sink.rolling-policy."), isColumnar),
     commit: commitPolicyOf(options, partitionBy),
-    compression: isParquet ? options.choice("parquet.compression", COMPRESSIONS) : undefined,
   };
 }
 
-function rollingPolicyOf(options: OptionReader, isParquet: boolean): RollingPolicy {
-  const fileBytes = byteSizeOption(options, "file-size") ?? (isParquet ? DEFAULT_PARQUET_BYTES : DEFAULT_FILE_BYTES);
+function rollingPolicyOf(options: OptionReader, isColumnar: boolean): RollingPolicy {
+  const fileBytes = byteSizeOption(options, "file-size") ?? (isColumnar ? DEFAULT_COLUMNAR_BYTES : DEFAULT_FILE_BYTES);
   return {
-    fileBytes: isParquet ? Math.min(fileBytes, MAX_PARQUET_BYTES) : fileBytes,
-    rolloverMs: durationOption(options, "rollover-interval") ?? (isParquet ? PROMPT_MS : DEFAULT_INTERVAL_MS),
+    fileBytes: isColumnar ? Math.min(fileBytes, MAX_COLUMNAR_BYTES) : fileBytes,
+    rolloverMs: durationOption(options, "rollover-interval") ?? (isColumnar ? PROMPT_MS : DEFAULT_INTERVAL_MS),
     inactivityMs: durationOption(options, "inactivity-interval") ?? DEFAULT_INTERVAL_MS,
     checkMs: Math.max(1, durationOption(options, "check-interval") ?? 1),
   };

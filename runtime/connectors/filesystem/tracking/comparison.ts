@@ -52,8 +52,8 @@ export class Comparer {
 
   /** Those of which the file holds all that was read, in their order. */
   async heldBy(file: ListedFile, candidates: readonly Known[]): Promise<Known[]> {
-    // A Parquet file cannot grow.
-    const possible = candidates.filter(([, { length }]) => this.settings.format !== "parquet" || length === file.size);
+    // A columnar file cannot grow.
+    const possible = candidates.filter(([, { length }]) => this.settings.format.kind === "row" || length === file.size);
     using handle = possible.length > 0 ? openFile(file, this.context) : undefined;
     if (!handle) return [];
     const source = sourceOf(file, handle);

@@ -1,7 +1,7 @@
 /** Finds the records in what a fetch returned, without an object for any of them. */
 import { BATCH_ROWS } from "../../../../core/batch/batch.ts";
 import { messageOf, UserError } from "../../../../core/errors.ts";
-import type { Messages } from "../../../../core/formats/messages.ts";
+import type { Messages } from "../../../../core/formats/rows/messages.ts";
 import { CODECS, decompressRecords } from "./compression.ts";
 import { partitionName, type TopicPartition } from "./protocol.ts";
 import { Attribute, BATCH_VERSION, Field, type Header, readLong } from "./record-batch.ts";

@@ -2,7 +2,7 @@
 
 import type { ConnectionOptions } from "node:tls";
 import { UserError } from "../../../../core/errors.ts";
-import type { OptionReader } from "../../../../core/formats/format/option-reader.ts";
+import type { OptionReader } from "../../../../core/option-reader.ts";
 import { revealed } from "../../../../core/secrets.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import { resolveUserPath, unreadable } from "../../connector/paths.ts";

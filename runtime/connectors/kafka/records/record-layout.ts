@@ -1,8 +1,8 @@
 /** Which of a table's columns go in a record's key and which in its value, and in what format. */
 import { didYouMean, UserError } from "../../../../core/errors.ts";
-import type { Format } from "../../../../core/formats/format/format.ts";
-import type { OptionReader } from "../../../../core/formats/format/option-reader.ts";
+import type { RowFormat } from "../../../../core/formats/format/format.ts";
 import { formatNamed } from "../../../../core/formats/registry.ts";
+import type { OptionReader } from "../../../../core/option-reader.ts";
 import type { Changes } from "../../../../core/plan/relation.ts";
 import { physicalFields, physicalKey } from "../../../../core/plan/table-schema.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
@@ -10,7 +10,7 @@ import type { ConnectorTable } from "../../connector/connector.ts";
 
 export interface Part {
   readonly role: "key" | "value";
-  readonly format: Format;
+  readonly format: RowFormat;
   /** The table's names for the format's fields. */
   readonly columns: readonly string[];
 }
@@ -91,10 +91,11 @@ function valueOptions(options: OptionReader, isUpsert: boolean): OptionReader {
   throw new UserError("The options 'format' and 'value.format' cannot both be set.");
 }
 
-function formatOf(options: OptionReader, fields: readonly Field[]): Format {
+function formatOf(options: OptionReader, fields: readonly Field[]): RowFormat {
   const name = options.required("format");
-  if (name === "parquet") throw new UserError("The format 'parquet' is for files, not for the records of a topic.");
-  return formatNamed(name, options, fields);
+  const format = formatNamed(name, options, fields);
+  if (format.kind === "row") return format;
+  throw new UserError(`The format '${name}' is for files, not for the records of a topic.`);
 }
 
 function keyField(fields: readonly Field[], name: string, prefix: string): Field {

@@ -2,8 +2,8 @@
 
 import type { Column } from "../../../../core/batch/batch.ts";
 import { concatColumns } from "../../../../core/batch/reshape.ts";
-import { DecodeError, SKIP_SAMPLES } from "../../../../core/formats/format/format.ts";
-import { type MessageRows, type Messages, messageDecoder } from "../../../../core/formats/messages.ts";
+import { DecodeError, SKIP_SAMPLES } from "../../../../core/formats/format/decoder.ts";
+import { type MessageRows, type Messages, messageDecoder } from "../../../../core/formats/rows/messages.ts";
 import { gatherColumns } from "../../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { RelationColumn } from "../../../../core/plan/relation.ts";

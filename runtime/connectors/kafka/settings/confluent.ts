@@ -1,7 +1,7 @@
 /** Confluent Cloud's tables: topics named after them, on the brokers that their catalog names. */
 import { UserError } from "../../../../core/errors.ts";
-import { OptionReader } from "../../../../core/formats/format/option-reader.ts";
-import { registrySettingsOf } from "../../../../core/formats/format/registry-settings.ts";
+import { registrySettingsOf } from "../../../../core/formats/format/schema-registry.ts";
+import { OptionReader } from "../../../../core/option-reader.ts";
 import type { ConnectorTable, Options } from "../../connector/connector.ts";
 
 export const BROKERS = "properties.bootstrap.servers";

@@ -1,9 +1,8 @@
 /** The options that say which records of a topic are read. */
 import { UserError } from "../../../../core/errors.ts";
-import type { OptionReader } from "../../../../core/formats/format/option-reader.ts";
+import type { OptionReader } from "../../../../core/option-reader.ts";
 import { durationOption } from "../../connector/options.ts";
-import type { TopicIds } from "../protocol/protocol.ts";
-import { partitionOf, splitOf } from "../protocol/protocol.ts";
+import { partitionOf, splitOf, type TopicIds } from "../protocol/protocol.ts";
 
 export type Place =
   | { readonly kind: "earliest-offset" | "latest-offset" }

@@ -2,7 +2,7 @@
 
 import type { RE2JS } from "re2js";
 import { UserError } from "../../../../core/errors.ts";
-import { OptionReader } from "../../../../core/formats/format/option-reader.ts";
+import { OptionReader } from "../../../../core/option-reader.ts";
 import type { ConnectorTable } from "../../connector/connector.ts";
 import { durationOption, ignoreParallelism } from "../../connector/options.ts";
 import { readWatermarkOptions } from "../../connector/watermark-options.ts";

@@ -2,7 +2,7 @@
 
 import type { Partitions } from "../../../../core/dataflow/time/partition-watermarks.ts";
 import { UserError } from "../../../../core/errors.ts";
-import { DecodeError } from "../../../../core/formats/format/format.ts";
+import { DecodeError } from "../../../../core/formats/format/decoder.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import type { Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
 import { Cluster } from "../client/cluster.ts";

@@ -7,7 +7,7 @@ import { nodesOf } from "../../../../core/plan/nodes.ts";
 import { planContinuous, planSnapshot } from "../../../../core/plan/rewrite/planning.ts";
 import { parseQuery, parseType } from "../../../../core/sql/grammar/parser.ts";
 import { timestampLtz } from "../../../../core/types/sql-type.ts";
-import { newKernel } from "../../../../runtime/system/kernel-module.ts";
+import { newKernel } from "../../../../runtime/system/wasm-modules.ts";
 import { Contents } from "../../../support/operator.ts";
 
 const physical = (columns) =>

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
 import { loadCodecs } from "../../../../core/formats/format/codecs.ts";
-import { messagesOf } from "../../../../core/formats/messages.ts";
+import { messagesOf } from "../../../../core/formats/rows/messages.ts";
 import {
   BatchBuilder,
   encodeHeaders,

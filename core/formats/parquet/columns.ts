@@ -1,6 +1,6 @@
 /** The SQL types of a Parquet file's columns. */
 import { type ConvertedType, type FileMetaData, parquetSchema, type SchemaElement, type SchemaTree } from "hyparquet";
-import * as types from "../../core/types/sql-type.ts";
+import * as types from "../../types/sql-type.ts";
 
 const PRECISIONS = { MILLIS: 3, MICROS: 6, NANOS: 9 };
 

@@ -8,10 +8,10 @@
 import * as arrow from "apache-arrow";
 import { strideForType } from "apache-arrow/type";
 import type { Table } from "parquet-wasm/esm";
-import type { Batch } from "../../core/batch/batch.ts";
-import { importColumn } from "../../core/formats/arrow/import.ts";
-import type { ImportContext } from "../../core/formats/arrow/place.ts";
-import type { Field } from "../../core/types/sql-type.ts";
+import type { Batch } from "../../batch/batch.ts";
+import type { Field } from "../../types/sql-type.ts";
+import { importColumn } from "../arrow/import.ts";
+import type { ImportContext } from "../arrow/place.ts";
 import type { ParquetLibrary } from "./library.ts";
 
 const LENGTH = 0;

@@ -1,7 +1,7 @@
-import type { Batch } from "../../core/batch/batch.ts";
-import { constantColumn } from "../../core/batch/values.ts";
-import { encodeArrowStream } from "../../core/formats/arrow/arrow.ts";
-import { type Field, isString, NULL_TYPE } from "../../core/types/sql-type.ts";
+import type { Batch } from "../../batch/batch.ts";
+import { constantColumn } from "../../batch/values.ts";
+import { type Field, isString, NULL_TYPE } from "../../types/sql-type.ts";
+import { encodeArrowStream } from "../arrow/arrow.ts";
 import { parquetLibrary } from "./library.ts";
 
 /** Parquet counts rows by their values, so a file needs a column. */

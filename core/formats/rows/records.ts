@@ -6,13 +6,13 @@
 import { BATCH_ROWS, type Batch } from "../../batch/batch.ts";
 import { concatBatches } from "../../batch/reshape.ts";
 import { batchOf } from "../../batch/values.ts";
+import { defineRow, type KernelField, type KernelRecord } from "../../kernel/fields.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { INT, type SqlType } from "../../types/sql-type.ts";
 import type { Row } from "../../types/value.ts";
-import { type Forgive, Losses } from "./forgiveness.ts";
-import { type Chunk, type Decoded, DecodeError, type Decoder, type Ending, type Spans } from "./format.ts";
-import { defineRow, type KernelField, type KernelRecord } from "./kernel-fields.ts";
+import { type Chunk, type Decoded, DecodeError, type Decoder, type Ending, type Spans } from "../format/decoder.ts";
+import { type ErrorHandler, ParseErrors } from "./parse-errors.ts";
 
 /** A megabyte of ordinary lines then makes one batch, which halves what each costs on its way to the dataflow. */
 export const DECODED_ROWS = 2 * BATCH_ROWS;
@@ -30,14 +30,14 @@ export interface ChangedRow {
 export interface TextRecord {
   readonly end: number;
   readonly context: string;
-  /** Throws a DecodeError. With `forgive`, a bad value is NULL instead, where it may be. */
-  rows(forgive: Forgive): readonly ChangedRow[];
+  /** Throws a DecodeError. With `onError`, a bad value is NULL instead, where it may be. */
+  rows(onError: ErrorHandler): readonly ChangedRow[];
 }
 
 /** Fills the open table up to `maxRows` from `address`, and returns where it stopped. */
 export type KernelReader = (address: Address, maxRows: number, context: string) => Address;
 
-export interface Grammar {
+export interface RecordParser {
   readonly columns: readonly KernelField[];
   /** For a format whose records name their values. */
   readonly record?: KernelRecord;
@@ -73,28 +73,28 @@ interface DeclinedRow extends ChangedRow {
   readonly kernelRows: number;
 }
 
-export function recordDecoder(grammar: Grammar): Decoder {
+export function recordDecoder(parser: RecordParser): Decoder {
   return (chunk, context, skipsFailed = false) =>
     chunk.kernel.call(() =>
       chunk.messages
-        ? decodeEachMessage(grammar, chunk, chunk.messages, context)
-        : decodeChunk(grammar, chunk, context, skipsFailed),
+        ? decodeEachMessage(parser, chunk, chunk.messages, context)
+        : decodeChunk(parser, chunk, context, skipsFailed),
     );
 }
 
-function decodeEachMessage(grammar: Grammar, chunk: Chunk, { starts, lengths }: Spans, context: string): Decoded {
+function decodeEachMessage(parser: RecordParser, chunk: Chunk, { starts, lengths }: Spans, context: string): Decoded {
   const { kernel, address } = chunk;
   const { tableRows } = kernel.wasm;
   // The kernel reads at most the first record of a message.
-  const rowsPerRecord = grammar.isChangelog ? 2 : 1;
+  const rowsPerRecord = parser.isChangelog ? 2 : 1;
   const capacity = starts.length * rowsPerRecord;
-  const root = defineRow(kernel, grammar.columns, grammar.record);
-  const changes = grammar.isChangelog ? kernel.wasm.scratch(capacity * 4) : 0;
+  const root = defineRow(kernel, parser.columns, parser.record);
+  const changes = parser.isChangelog ? kernel.wasm.scratch(capacity * 4) : 0;
   kernel.wasm.openTable(root, capacity + 2);
-  const readInKernel = grammar.wholeMessage ? undefined : grammar.kernelReader?.(kernel, root, changes);
+  const readInKernel = parser.wholeMessage ? undefined : parser.kernelReader?.(kernel, root, changes);
   const declined: DeclinedRow[] = [];
   const firstRows = new Int32Array(starts.length + 1);
-  const losses = new Losses(grammar.ignoresErrors);
+  const parseErrors = new ParseErrors(parser.ignoresErrors);
   let kernelRows = 0;
   for (let message = 0; message < starts.length; message++) {
     const start = address + starts[message];
@@ -104,22 +104,27 @@ function decodeEachMessage(grammar: Grammar, chunk: Chunk, { starts, lengths }: 
       usedBytes = (readInKernel(start, kernelRows + rowsPerRecord, context) >>> 0) - start;
       kernelRows = tableRows();
     }
-    if (usedBytes < length || grammar.wholeMessage) {
+    if (usedBytes < length || parser.wholeMessage) {
       const text = length < 0 ? null : Buffer.from(kernel.wasm.memory.buffer, start, length);
-      for (const record of recordsOfMessage(grammar, text, usedBytes, context)) {
-        for (const { row, change } of losses.record(record.rows, message)) declined.push({ row, change, kernelRows });
+      for (const record of recordsOfMessage(parser, text, usedBytes, context)) {
+        for (const { row, change } of parseErrors.record(record.rows, message))
+          declined.push({ row, change, kernelRows });
       }
     }
     firstRows[message + 1] = kernelRows + declined.length;
   }
-  const types = grammar.columns.map(({ type }) => type);
+  const types = parser.columns.map(({ type }) => type);
   const batch = withDeclined(kernel, closeTable(kernel, root, types, changes), types, declined);
   const origins = new Int32Array(batch.length);
   for (let row = 0, message = 0; row < origins.length; row++) {
     while (firstRows[message + 1] <= row) message++;
     origins[row] = message;
   }
-  return { ...decodedMessages(batch, origins, chunk), skippedRows: losses.skippedRows, ignored: losses.ignored };
+  return {
+    ...decodedMessages(batch, origins, chunk),
+    skippedRows: parseErrors.skippedRows,
+    ignored: parseErrors.ignored,
+  };
 }
 
 export function decodedMessages(batch: Batch, origins: Int32Array, chunk: Chunk): Decoded {
@@ -143,18 +148,18 @@ export function decodedMessages(batch: Batch, origins: Int32Array, chunk: Chunk)
 }
 
 function recordsOfMessage(
-  grammar: Grammar,
+  parser: RecordParser,
   text: Buffer | null,
   start: number,
   context: string,
 ): Pick<TextRecord, "rows">[] {
-  const { wholeMessage } = grammar;
+  const { wholeMessage } = parser;
   if (wholeMessage) return [{ rows: () => wholeMessage(text) }];
   const records: TextRecord[] = [];
   try {
-    for (let next = text && grammar.nextRecord(text, start, context, true); text && next; ) {
+    for (let next = text && parser.nextRecord(text, start, context, true); text && next; ) {
       records.push(next);
-      next = grammar.nextRecord(text, next.end, next.context, true);
+      next = parser.nextRecord(text, next.end, next.context, true);
     }
   } catch (error) {
     if (!(error instanceof DecodeError)) throw error;
@@ -163,16 +168,16 @@ function recordsOfMessage(
   return records;
 }
 
-function decodeChunk(grammar: Grammar, chunk: Chunk, firstContext: string, skipsFailed: boolean): Decoded {
+function decodeChunk(parser: RecordParser, chunk: Chunk, firstContext: string, skipsFailed: boolean): Decoded {
   const { kernel, address, length, ending } = chunk;
-  const root = defineRow(kernel, grammar.columns, grammar.record);
-  const changes = grammar.isChangelog ? kernel.wasm.scratch(DECODED_ROWS * 4) : 0;
+  const root = defineRow(kernel, parser.columns, parser.record);
+  const changes = parser.isChangelog ? kernel.wasm.scratch(DECODED_ROWS * 4) : 0;
   // A declined record may have begun two rows beyond the last.
   kernel.wasm.openTable(root, DECODED_ROWS + 2);
-  const readInKernel = grammar.kernelReader?.(kernel, root, changes);
+  const readInKernel = parser.kernelReader?.(kernel, root, changes);
   const declined: DeclinedRow[] = [];
   let [usedBytes, context, isExhausted] = [0, firstContext, false];
-  const losses = new Losses(grammar.ignoresErrors);
+  const parseErrors = new ParseErrors(parser.ignoresErrors);
   let text: Buffer | undefined;
   let failure: DecodeError | undefined;
   while (!failure && kernel.wasm.tableRows() + declined.length < DECODED_ROWS) {
@@ -182,34 +187,34 @@ function decodeChunk(grammar: Grammar, chunk: Chunk, firstContext: string, skips
     if (kernelRows >= maxRows - 1 && kernelRows > 0) break;
     // Growing the memory empties a view of it.
     if (!text?.length) text = Buffer.from(kernel.wasm.memory.buffer, address, length);
-    const record = wholeRecord(grammar, text, usedBytes, context, ending);
+    const record = wholeRecord(parser, text, usedBytes, context, ending);
     isExhausted = record === undefined;
     if (record === undefined) break;
     try {
-      for (const { row, change } of losses.record(record.rows)) declined.push({ row, change, kernelRows });
+      for (const { row, change } of parseErrors.record(record.rows)) declined.push({ row, change, kernelRows });
     } catch (error) {
       if (!(error instanceof DecodeError && skipsFailed)) throw error;
       failure = error;
     }
     [usedBytes, context] = [record.end, record.context];
   }
-  const types = grammar.columns.map(({ type }) => type);
+  const types = parser.columns.map(({ type }) => type);
   const batch = withDeclined(kernel, closeTable(kernel, root, types, changes), types, declined);
-  const skippedRows = losses.skippedRows + (failure ? 1 : 0);
-  return { batch, usedBytes, context, skippedRows, ignored: losses.ignored, failure, isExhausted };
+  const skippedRows = parseErrors.skippedRows + (failure ? 1 : 0);
+  return { batch, usedBytes, context, skippedRows, ignored: parseErrors.ignored, failure, isExhausted };
 }
 
 function wholeRecord(
-  grammar: Grammar,
+  parser: RecordParser,
   text: Buffer,
   start: number,
   context: string,
   ending: Ending,
 ): TextRecord | undefined {
-  const record = grammar.nextRecord(text, start, context, ending === "final");
+  const record = parser.nextRecord(text, start, context, ending === "final");
   if (record || ending !== "paused") return record;
   try {
-    const unterminated = grammar.nextRecord(text, start, context, true);
+    const unterminated = parser.nextRecord(text, start, context, true);
     unterminated?.rows(false);
     return unterminated;
   } catch (error) {

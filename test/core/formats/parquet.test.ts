@@ -7,13 +7,14 @@ import * as arrow from "apache-arrow";
 import { parquetMetadata } from "hyparquet";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
 import { UserError } from "../../../core/errors.ts";
+import { memorySource } from "../../../core/formats/format/byte-source.ts";
+import { parquetLibrary } from "../../../core/formats/parquet/library.ts";
+import { openParquet } from "../../../core/formats/parquet/reader.ts";
+import { encodeParquet } from "../../../core/formats/parquet/writer.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as t from "../../../core/types/sql-type.ts";
-import { parquetLibrary } from "../../../runtime/parquet/library.ts";
-import { readParquet } from "../../../runtime/parquet/reader.ts";
-import { encodeParquet } from "../../../runtime/parquet/writer.ts";
-import { newKernel } from "../../../runtime/system/kernel-module.ts";
-import { SAMPLES } from "../../core/formats/arrow-samples.ts";
+import { newKernel } from "../../../runtime/system/wasm-modules.ts";
+import { SAMPLES } from "./arrow-samples.ts";
 
 const kernel = newKernel();
 const directory = mkdtempSync(join(tmpdir(), "mtbin-parquet-"));
@@ -33,8 +34,10 @@ const encode = (fields, rows, rowGroupRows = 1000) =>
     ],
     { rowGroupRows },
   );
-const pieces = (bytes, fields, request = {}) =>
-  Array.fromAsync(readParquet(new Blob([bytes]), fields, { kernel, timeZone: "UTC", name: "f.parquet", ...request }));
+async function pieces(bytes, fields, { table, ...scan } = {}) {
+  const file = await openParquet(memorySource("f.parquet", bytes), table);
+  return Array.fromAsync(file.read(fields, { kernel, timeZone: "UTC", ...scan }));
+}
 const read = async (...args) => (await pieces(...args)).flatMap((piece) => rowsOf(piece.batch));
 
 async function writtenByDuckDb(query, options = "") {
@@ -138,11 +141,8 @@ describe("other programs' files", () => {
   test("include three million real flights", async () => {
     const file = Bun.file(join(import.meta.dir, "../../../node_modules/vega-datasets/data/flights-3m.parquet"));
     let [rows, delay] = [0, 0];
-    for await (const { batch } of readParquet(file, fieldsOf({ delay: t.INT }), {
-      kernel,
-      timeZone: "UTC",
-      name: "f",
-    })) {
+    const opened = await openParquet(memorySource("f", await file.bytes()));
+    for await (const { batch } of opened.read(fieldsOf({ delay: t.INT }), { kernel, timeZone: "UTC" })) {
       rows += batch.length;
       for (const minutes of new Int32Array(batch.columns[0].values.buffer)) delay += minutes;
     }
@@ -225,6 +225,6 @@ describe("hints", () => {
   test("a reader can start at a row group", async () => {
     const fields = fieldsOf({ a: t.INT });
     const found = await pieces(await encode(fields, [[1], [2], [3]], 2), fields, { fromRowGroup: 1 });
-    expect(found).toMatchObject([{ batch: { length: 1 }, rowGroup: 1, rowGroups: 2, lastOfGroup: true }]);
+    expect(found).toMatchObject([{ batch: { length: 1 }, rowGroup: 1, lastOfGroup: true }]);
   });
 });

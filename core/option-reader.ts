@@ -1,6 +1,6 @@
 import { RE2JS } from "re2js";
-import { didYouMean, UserError } from "../../errors.ts";
-import { namesSecretVariable, revealed } from "../../secrets.ts";
+import { didYouMean, UserError } from "./errors.ts";
+import { namesSecretVariable, revealed } from "./secrets.ts";
 
 /** Typed access to a table's options. It remembers every name asked for, so the rest can be refused. */
 export class OptionReader {

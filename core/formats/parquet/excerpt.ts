@@ -15,7 +15,7 @@ import {
   FieldRepetitionTypes,
   ParquetTypes,
 } from "hyparquet/src/constants.js";
-import { Int96 } from "../../core/formats/arrow/types.ts";
+import { Int96 } from "../arrow/types.ts";
 import { encodeThrift, type ThriftStruct } from "./thrift.ts";
 
 const MAGIC = Buffer.from("PAR1");

@@ -1,11 +1,12 @@
 import { type FileMetaData, parquetMetadataAsync, type RowGroup } from "hyparquet";
-import type { Batch } from "../../core/batch/batch.ts";
-import { messageOf, UserError } from "../../core/errors.ts";
-import { importColumn } from "../../core/formats/arrow/import.ts";
-import { columnPositions, type ImportContext } from "../../core/formats/arrow/place.ts";
-import { commonType } from "../../core/types/coercion.ts";
-import type { Expr } from "../../core/types/expression.ts";
-import { type Field, withNullable } from "../../core/types/sql-type.ts";
+import type { Batch } from "../../batch/batch.ts";
+import { messageOf, UserError } from "../../errors.ts";
+import { commonType } from "../../types/coercion.ts";
+import { type Field, withNullable } from "../../types/sql-type.ts";
+import { importColumn } from "../arrow/import.ts";
+import { columnPositions, type ImportContext, type ImportingTable } from "../arrow/place.ts";
+import type { ByteSource } from "../format/byte-source.ts";
+import type { ColumnarFile, ColumnarScan, RowGroupBatch } from "../format/columnar.ts";
 import { fieldsOf } from "./columns.ts";
 import { DECODED_ROWS, type DecodedFile, decodeFile } from "./decoder.ts";
 import { type FileColumn, fileColumnsOf, type RangeReader, readExcerpt } from "./excerpt.ts";
@@ -17,37 +18,55 @@ import { couldHold, STATISTICS_PARSERS } from "./statistics.ts";
 const TAIL_BYTES = 65_536;
 /** Two magic numbers and the footer's length. */
 const FRAME_BYTES = 12;
+const MAGIC = "PAR1";
 
-/** What is needed of a Blob. */
-export interface ByteSource {
-  readonly size: number;
-  slice(start: number, end?: number): { bytes(): Promise<Uint8Array> };
+export interface ParquetFile extends ColumnarFile {
+  /** Its own columns, with the SQL types that hold them. */
+  fields(): Field[];
 }
 
-export interface ParquetRequest extends ImportContext {
-  readonly fromRowGroup?: number;
-  /** The first that is not read. */
-  readonly toRowGroup?: number;
-  /** Over the fields. A row group is skipped if its statistics show that all its rows fail one of these. */
-  readonly hints?: readonly Expr[];
+/** What is parsed once for all the reads of a file. */
+interface Footer {
+  readonly read: RangeReader;
+  readonly metadata: FileMetaData;
+  readonly fileColumns: readonly FileColumn[];
+  /** How many rows come before each row group. */
+  readonly firstRows: readonly number[];
+  readonly types: DecodedFile["leaves"];
 }
 
-export interface ParquetPiece {
-  readonly batch: Batch;
-  readonly rowGroup: number;
-  /** In the whole file. */
-  readonly rowGroups: number;
-  readonly lastOfGroup: boolean;
+/** `table` is given for a user's file, whose names and values are checked against it. */
+export async function openParquet(source: ByteSource, table?: ImportingTable): Promise<ParquetFile> {
+  const { name } = source;
+  const footer = await readFooter(source).catch((error) => fail(error, name));
+  return {
+    rowGroups: footer.metadata.row_groups.length,
+    read: (fields, scan) => readRowGroups(footer, fields, { ...scan, name, table }),
+    fields() {
+      try {
+        return fieldsOf(footer.metadata);
+      } catch (error) {
+        fail(error, name);
+      }
+    },
+  };
 }
 
-/** Columns are found by name and converted to the fields' types. A missing one is NULL. */
-export async function* readParquet(
-  blob: ByteSource,
+/** A writer starts a file with the magic number, and ends it with the same after the footer. */
+export async function lacksFooter(source: ByteSource): Promise<boolean> {
+  const { size } = source;
+  const textAt = async (start: number): Promise<string> =>
+    Buffer.from(await source.read(start, Math.min(size, start + MAGIC.length))).toString("latin1");
+  if (!MAGIC.startsWith(await textAt(0))) return false;
+  return size <= MAGIC.length || (await textAt(size - MAGIC.length)) !== MAGIC;
+}
+
+async function* readRowGroups(
+  { read, metadata, fileColumns, firstRows, types }: Footer,
   fields: readonly Field[],
-  request: ParquetRequest,
-): AsyncGenerator<ParquetPiece> {
+  request: ColumnarScan & ImportContext,
+): AsyncGenerator<RowGroupBatch> {
   try {
-    const { read, metadata, fileColumns, firstRows, types } = await open(blob);
     const positions = columnPositions(
       fileColumns.map(({ name }) => name),
       fields,
@@ -74,12 +93,12 @@ export async function* readParquet(
       let rowsLeft = Number(group.num_rows);
       for (const batch of await decodeGroup(read, group, selection, { ...request, rowsBefore: firstRows[rowGroup] })) {
         rowsLeft -= batch.length;
-        yield { batch, rowGroup, rowGroups, lastOfGroup: rowsLeft === 0 };
+        yield { batch, rowGroup, lastOfGroup: rowsLeft === 0 };
       }
       if (rowsLeft !== 0) throw new Error("a row group does not hold as many rows as it says");
     }
   } catch (error) {
-    throw explained(error, request.name);
+    fail(error, request.name);
   }
 }
 
@@ -87,80 +106,40 @@ function mayChange(stored: Field | undefined, { type }: Field): boolean {
   return stored !== undefined && !Bun.deepEquals(commonType([stored.type, type]), withNullable(type, true));
 }
 
-/** `name` is for messages. */
-export async function parquetFields(blob: ByteSource, name: string): Promise<Field[]> {
-  try {
-    return fieldsOf((await open(blob)).metadata);
-  } catch (error) {
-    throw explained(error, name);
-  }
-}
-
-export async function countRowGroups(blob: ByteSource, name: string): Promise<number> {
-  try {
-    return (await open(blob)).metadata.row_groups.length;
-  } catch (error) {
-    throw explained(error, name);
-  }
-}
-
-interface OpenParquet {
-  readonly read: RangeReader;
-  readonly metadata: FileMetaData;
-  readonly fileColumns: readonly FileColumn[];
-  /** How many rows come before each row group. */
-  readonly firstRows: readonly number[];
-  readonly types: DecodedFile["leaves"];
-}
-
-/** Whoever reads a file many times keeps its blob, and so has its footer parsed once. */
-const opened = new WeakMap<ByteSource, OpenParquet>();
-
-async function open(blob: ByteSource): Promise<OpenParquet> {
-  const known = opened.get(blob);
-  if (known) return known;
-  const read = await rangeReader(blob);
-  const metadata = await readFooter(read, blob.size);
-  const firstRows = [0];
-  for (const [index, group] of metadata.row_groups.entries()) firstRows.push(firstRows[index] + Number(group.num_rows));
-  return opened.getOrInsert(blob, {
-    read,
-    metadata,
-    fileColumns: fileColumnsOf(metadata),
-    firstRows,
-    types: leafTypes(metadata),
-  });
-}
-
-function explained(error: unknown, name: string): unknown {
+function fail(error: unknown, name: string): never {
   // A failed system call says nothing of the contents.
-  if (error instanceof UserError || (error instanceof Error && "syscall" in error)) return error;
+  if (error instanceof UserError || (error instanceof Error && "syscall" in error)) throw error;
   const isCrash =
     error instanceof WebAssembly.RuntimeError || error instanceof TypeError || error instanceof RangeError;
   const cause = isCrash ? "it is damaged" : messageOf(error).replace(/\.$/, "");
-  return new UserError(`Cannot read ${name} as Parquet: ${cause}.`, undefined, { cause: error });
+  throw new UserError(`Cannot read ${name} as Parquet: ${cause}.`, undefined, { cause: error });
 }
 
-async function rangeReader(blob: ByteSource): Promise<RangeReader> {
-  const tailStart = Math.max(0, blob.size - TAIL_BYTES);
-  const tail = await blob.slice(tailStart).bytes();
+async function rangeReader(source: ByteSource): Promise<RangeReader> {
+  const tailStart = Math.max(0, source.size - TAIL_BYTES);
+  const tail = await source.read(tailStart, source.size);
   return async (start, end) => {
-    if (start < 0 || end < start || end > blob.size) throw new Error("its footer points outside it");
+    if (start < 0 || end < start || end > source.size) throw new Error("its footer points outside it");
     const bytes =
-      start >= tailStart ? tail.subarray(start - tailStart, end - tailStart) : await blob.slice(start, end).bytes();
+      start >= tailStart ? tail.subarray(start - tailStart, end - tailStart) : await source.read(start, end);
     if (bytes.length !== end - start) throw new Error("it changed while it was read");
     return bytes;
   };
 }
 
-async function readFooter(read: RangeReader, size: number): Promise<FileMetaData> {
+async function readFooter(source: ByteSource): Promise<Footer> {
+  const { size } = source;
+  const read = await rangeReader(source);
   const ending = size < FRAME_BYTES ? "" : Buffer.from(await read(size - 4, size)).toString();
   if (ending === "PARE") throw new Error("it is encrypted");
-  if (ending !== "PAR1") throw new Error("it does not end with PAR1, so it is cut short or in another format");
+  if (ending !== MAGIC) throw new Error("it does not end with PAR1, so it is cut short or in another format");
   const slice = async (start: number, end = size): Promise<ArrayBuffer> =>
     new Uint8Array(await read(start, end)).buffer;
   const options = { parsers: STATISTICS_PARSERS, initialFetchSize: TAIL_BYTES, geoparquet: false };
-  return parquetMetadataAsync({ byteLength: size, slice }, options);
+  const metadata = await parquetMetadataAsync({ byteLength: size, slice }, options);
+  const firstRows = [0];
+  for (const [index, group] of metadata.row_groups.entries()) firstRows.push(firstRows[index] + Number(group.num_rows));
+  return { read, metadata, fileColumns: fileColumnsOf(metadata), firstRows, types: leafTypes(metadata) };
 }
 
 interface Selection extends Omit<DecodedFile, "bytes"> {

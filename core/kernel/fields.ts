@@ -1,10 +1,8 @@
 /** Tells the kernel's decoders what to look for. The numbers are those of `assembly/formats/field.ts`. */
-import type { Address, Kernel } from "../../kernel/kernel.ts";
-import { physicalOf } from "../../types/physical.ts";
-import { type Field, NULL_TYPE, rowOf, type SqlType, type TypeKind } from "../../types/sql-type.ts";
-import { timeZoneOf } from "../../types/time-zone.ts";
-import { lowerCase, upperCase } from "./names.ts";
-import type { Spelling } from "./spelling.ts";
+
+import { physicalOf } from "../types/physical.ts";
+import { type Field, rowOf, type SqlType, type TypeKind } from "../types/sql-type.ts";
+import type { Address, Kernel } from "./kernel.ts";
 
 const Kind = {
   Integer: 0,
@@ -83,34 +81,10 @@ function childrenOf(type: SqlType): readonly Field[] {
   return parts.map((part) => ({ name: "", type: part }));
 }
 
-/** The spellings of a type that the kernel may read by itself. */
-export function spellingFlags(type: SqlType, spelling: Spelling, timeZone: string): number {
-  const isUtc = timeZoneOf(timeZone).fixedOffsetMs === 0;
-  return (
-    (spelling.standard === "ISO-8601" ? 0 : Flag.TakesSpace) |
-    (spelling.standard === "SQL" ? 0 : Flag.TakesT) |
-    (isUtc || type.kind === "TIMESTAMP" ? Flag.TakesLocal : 0) |
-    (isUtc || type.kind === "TIMESTAMP_LTZ" ? Flag.TakesOffset : 0) |
-    (spelling.decimalSeparator === "," ? Flag.DecimalComma : 0) |
-    (spelling.isStrict ? Flag.Strict : 0) |
-    (type.kind === "ROW" ? Flag.MatchesNames : 0)
-  );
-}
-
 /** What the kernel must know of a record besides the columns that are read, to tell whose each name is. */
 export interface KernelRecord {
   readonly flags: number;
   readonly unread: readonly KernelField[];
-}
-
-/** `columns` are those of the declared `fields` that are read. */
-export function kernelRecord(fields: readonly Field[], columns: readonly number[], spelling: Spelling): KernelRecord {
-  const read = new Set(columns);
-  const unread = fields.filter((_, index) => !read.has(index));
-  return {
-    flags: (fields.length > 0 ? Flag.MatchesNames : 0) | (spelling.isStrict ? Flag.Strict : 0),
-    unread: unread.map(({ name }) => kernelField({ name, type: NULL_TYPE }, () => Flag.Unread)),
-  };
 }
 
 /** Writes a ROW of these fields into the arena. */
@@ -141,4 +115,20 @@ function defineFields(kernel: Kernel, fields: readonly KernelField[]): Address {
     );
   }
   return address;
+}
+
+/** A letter whose other case has another length in UTF-8 stays, so that the kernel can compare names in place. */
+export function lowerCase(name: string): string {
+  return name.replace(/\p{Lu}/gu, (letter) => ofSameLength(letter.toLowerCase(), letter));
+}
+
+function upperCase(name: string): string {
+  return name.replace(/\p{Ll}/gu, (letter) => {
+    const upper = ofSameLength(letter.toUpperCase(), letter);
+    return lowerCase(upper) === letter ? upper : letter;
+  });
+}
+
+function ofSameLength(changed: string, letter: string): string {
+  return Buffer.byteLength(changed) === Buffer.byteLength(letter) ? changed : letter;
 }

@@ -1,5 +1,5 @@
 import type { Address, Kernel } from "../../kernel/kernel.ts";
-import type { Chunk, Ending } from "./format.ts";
+import type { Chunk, Ending } from "../format/decoder.ts";
 
 /** For the zero byte that ends a chunk, and for the kernel's loads past it. */
 const SLACK_BYTES = 64;

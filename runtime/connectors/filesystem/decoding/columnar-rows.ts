@@ -1,55 +1,56 @@
 import { sliceBatch } from "../../../../core/batch/reshape.ts";
+import type { ColumnarFile, ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
 import { columnsRead, renumberColumns } from "../../../../core/types/expression.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
-import { countRowGroups, readParquet } from "../../../parquet/reader.ts";
 import type { OpenFile } from "../../../system/disk.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
-import { digesterAt, nameOf, sourceOf, storedBytes } from "../table/contents.ts";
+import { digesterAt, nameOf, rangesOf, sourceOf, storedBytes } from "../table/contents.ts";
 import { type FilePosition, isStarted, isUnchanged, type Place } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import type { Patience } from "../table/patience.ts";
 import type { FileSettings } from "../table/settings.ts";
 import { FileChangedError, type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
 
-export function parquetRows(
+export function columnarRows(
+  format: ColumnarFormat,
   fields: readonly Field[],
-  { storedFields, partitionFields, strictOption }: FileSettings,
+  { partitionFields }: FileSettings,
   { read, kernel, snapshot, retracts }: RowsRequest,
   { disk, timeZone, lossyValues }: ConnectorContext,
   patience: Patience,
 ): FileRows {
   const indexOf = (column: number): number =>
     fields.findIndex(({ name }) => name === read.relation.columns[column].name);
-  // A file may repeat the columns that its folders give.
-  const table = { fields: strictOption ? [...storedFields, ...partitionFields] : storedFields, strictOption };
   const hints = read.hints
     .filter((hint) => columnsRead(hint).every((column) => indexOf(column) >= 0))
     .map((hint) => renumberColumns(hint, indexOf));
-  let recent: { readonly key: string; readonly blob: Blob } | undefined;
-  /** The same one for each chunk of a file, so that its footer is parsed once. */
-  const blobOf = ({ path, size, modifiedMs, changedMs, inode }: ListedFile): Blob => {
+  let recent: { readonly key: string; readonly opened: ColumnarFile } | undefined;
+  /** The chunks of a file share it, so that its footer is parsed once. */
+  async function open(file: ListedFile): Promise<ColumnarFile> {
+    const { path, size, modifiedMs, changedMs, inode } = file;
     const key = `${size} ${modifiedMs} ${changedMs} ${inode} ${path}`;
-    if (recent?.key !== key) recent = { key, blob: disk.blob(path) };
-    return recent.blob;
-  };
+    if (recent?.key === key) return recent.opened;
+    const blob = disk.blob(path);
+    const source = {
+      name: nameOf(file),
+      size: blob.size,
+      read: (start: number, end: number) => blob.slice(start, end).bytes(),
+    };
+    const opened = await format.open(source, partitionFields);
+    recent = { key, opened };
+    return opened;
+  }
   // In a watched folder, a file without its footer is still being written.
-  const isWhole = (file: ListedFile, handle: OpenFile): boolean =>
-    file.size > 0 && (patience.unfinishedUntilMs(file) === undefined || !lacksFooter(handle, file.size));
+  const isWhole = async (file: ListedFile, handle: OpenFile): Promise<boolean> =>
+    file.size > 0 &&
+    (patience.unfinishedUntilMs(file) === undefined || !(await format.isUnfinished(rangesOf(file, handle))));
 
   async function* pieces(file: ListedFile, from: FilePosition, stop: Place | undefined): AsyncGenerator<FilePiece> {
     const toRowGroup = stop && stop.rowGroup + Math.sign(stop.offset);
-    const request = {
-      kernel,
-      timeZone,
-      lossyValues,
-      table,
-      hints,
-      name: nameOf(file),
-      fromRowGroup: from.rowGroup,
-      toRowGroup,
-    };
+    const scan = { kernel, timeZone, lossyValues, hints, fromRowGroup: from.rowGroup, toRowGroup };
+    const opened = await open(file);
     let rowsSeen = 0;
-    for await (const { batch, rowGroup, rowGroups, lastOfGroup } of readParquet(blobOf(file), fields, request)) {
+    for await (const { batch, rowGroup, lastOfGroup } of opened.read(fields, scan)) {
       // The library reads by the path, which may have come to name another file.
       if (!isUnchanged(disk.stat(file.path), file)) throw new FileChangedError();
       const start = rowGroup === from.rowGroup ? Math.max(0, from.offset - rowsSeen) : 0;
@@ -61,7 +62,7 @@ export function parquetRows(
           rowGroup: rowGroup + Number(isGroupDone),
           offset: isGroupDone ? 0 : rowsSeen + end,
         };
-        const bytesDone = Math.floor((file.size * position.rowGroup) / rowGroups);
+        const bytesDone = Math.floor((file.size * position.rowGroup) / opened.rowGroups);
         yield { batch: sliceBatch(batch, start, end), position, skippedRows: 0, bytesDone };
       }
       rowsSeen = lastOfGroup ? 0 : rowsSeen + batch.length;
@@ -70,7 +71,7 @@ export function parquetRows(
 
   return {
     async begin(file, handle, from) {
-      if (isStarted(from) || !isWhole(file, handle)) return from;
+      if (isStarted(from) || !(await isWhole(file, handle))) return from;
       // A query keeps no position, and reads too few of the bytes to pay for hashing them all.
       if (snapshot && !retracts) return { ...from, length: file.size };
       return { ...from, ...(await digesterAt(storedBytes(sourceOf(file, handle)), file.size)).digest };
@@ -89,8 +90,8 @@ export function parquetRows(
     chunkAt: ({ rowGroup }) => rowGroup,
 
     async divide(file, handle) {
-      if (!isWhole(file, handle)) return undefined;
-      const count = await countRowGroups(blobOf(file), nameOf(file));
+      if (!(await isWhole(file, handle))) return undefined;
+      const count = (await open(file)).rowGroups;
       return {
         count,
         startOf: (rowGroup) => (rowGroup < count ? { rowGroup, offset: 0 } : undefined),
@@ -108,12 +109,4 @@ export function parquetRows(
       };
     },
   };
-}
-
-function lacksFooter(handle: OpenFile, size: number): boolean {
-  const [start, end] = [0, Math.max(0, size - 4)].map((position) => {
-    const bytes = Buffer.alloc(4);
-    return bytes.toString("latin1", 0, handle.read(bytes, position));
-  });
-  return "PAR1".startsWith(start) && (size <= 4 || end !== "PAR1");
 }

@@ -1,7 +1,7 @@
 /** What a file says of its columns of values, where parquet-wasm is not told it and gives plain bytes or integers. */
 import * as arrow from "apache-arrow";
 import type { FileMetaData, SchemaElement } from "hyparquet";
-import { Int96, ParquetDuration, ParquetInterval, Uuid } from "../../core/formats/arrow/types.ts";
+import { Int96, ParquetDuration, ParquetInterval, Uuid } from "../arrow/types.ts";
 import { isLeaf } from "./excerpt.ts";
 
 /** For each chunk of a row group; undefined where the library's own type is right. */

@@ -1,9 +1,10 @@
 /** Runs a format's decoder over many messages at once, such as the values of a topic's records. */
-import type { Batch } from "../batch/batch.ts";
-import type { Kernel } from "../kernel/kernel.ts";
-import { LINE_FEED } from "./csv/lines.ts";
-import { BINARY, encodingOf, needsConversion } from "./format/charset.ts";
-import { DecodeError, type Decoder, type DecodeTarget, type Format, type Spans } from "./format/format.ts";
+
+import type { Batch } from "../../batch/batch.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
+import { BINARY, encodingOf, LINE_FEED, needsConversion } from "../format/charset.ts";
+import { DecodeError, type Decoder, type DecodeTarget, type Spans } from "../format/decoder.ts";
+import type { RowFormat } from "../format/format.ts";
 
 /** For the marks that end the last message, and for the kernel's loads past them. */
 const SLACK_BYTES = 64;
@@ -32,7 +33,7 @@ export interface MessageRows {
 /** Throws a DecodeError whose offset is the number of the first bad message. */
 export type MessageDecoder = (messages: Messages, kernel: Kernel, context?: string) => MessageRows;
 
-export function messageDecoder(format: Format, target: DecodeTarget): MessageDecoder {
+export function messageDecoder(format: RowFormat, target: DecodeTarget): MessageDecoder {
   const decode = bodyDecoder(format.decoder(target), format.ownContext ?? "");
   return (given, kernel, context) => {
     if (!mayNeedConversion(given, format.charset)) return decode(given, kernel, context);

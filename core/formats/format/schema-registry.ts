@@ -1,7 +1,19 @@
-/** The options that say where a Schema Registry is. No message here quotes a value that may be secret. */
+/**
+ * The options that say where a Schema Registry is, and the prefix by which a message names its schema there. No error
+ * here quotes a value that may be secret.
+ *
+ *   message:  0:u8 | schema id:u32, big-endian | record
+ */
 import { unescape as unescapeUrl } from "node:querystring";
 import { UserError } from "../../errors.ts";
-import type { OptionReader } from "./option-reader.ts";
+import type { OptionReader } from "../../option-reader.ts";
+
+export const PREFIX_BYTES = 5;
+
+/** Undefined if the message does not start as it should. */
+export function schemaIdOf(bytes: Buffer, start: number, length: number): number | undefined {
+  return length >= PREFIX_BYTES && bytes[start] === 0 ? bytes.readInt32BE(start + 1) : undefined;
+}
 
 export interface RegistrySettings {
   /** Of the same registry, without a user's name or a final slash. */

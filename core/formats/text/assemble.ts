@@ -4,7 +4,7 @@ import { concatColumns, splitBatch } from "../../batch/reshape.ts";
 import type { UserError } from "../../errors.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { BYTES } from "../../types/sql-type.ts";
-import type { Encoder } from "./encoder.ts";
+import type { Encoder } from "../format/encoder.ts";
 
 export const ByteFlag = { NeedsQuotes: 1, Changes: 2, Refused: 4, StartsSurrogates: 8 } as const;
 

@@ -2,7 +2,7 @@ import { buildColumn, cellReader } from "../../batch/values.ts";
 import { UserError } from "../../errors.ts";
 import { BYTES, STRING } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
-import type { Encoder } from "./encoder.ts";
+import type { Encoder } from "../format/encoder.ts";
 
 const MULTI_BYTE = /^(?:gb|big5|euc-|iso-2022|shift_jis)/;
 

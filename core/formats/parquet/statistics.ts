@@ -1,11 +1,11 @@
 /** Decides from a row group's statistics whether any of its rows could satisfy a predicate. In doubt, one could. */
 import type { ParquetParsers, RowGroup, SchemaElement, Statistics } from "hyparquet";
-import { MIRRORED } from "../../core/plan/rewrite/terms.ts";
-import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../core/types/calendar.ts";
-import type { Expr } from "../../core/types/expression.ts";
-import { isBinary, isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
-import { timeZoneOf } from "../../core/types/time-zone.ts";
-import { compareValues, type Value } from "../../core/types/value.ts";
+import { MIRRORED } from "../../plan/rewrite/terms.ts";
+import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
+import type { Expr } from "../../types/expression.ts";
+import { isBinary, isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../types/sql-type.ts";
+import { timeZoneOf } from "../../types/time-zone.ts";
+import { compareValues, type Value } from "../../types/value.ts";
 import type { FileColumn } from "./excerpt.ts";
 
 /** Keeps the statistics exact: hyparquet would make Dates, and strings of what may be half a character. */

@@ -1,0 +1,12 @@
+/** A file, an object or an upload that is read by ranges. The caller does the I/O. */
+export interface ByteSource {
+  /** Errors call it this, such as `the file 'orders.csv'`. */
+  readonly name: string;
+  readonly size: number;
+  /** Gives fewer bytes only if the source has shrunk. */
+  read(start: number, end: number): Promise<Uint8Array>;
+}
+
+export function memorySource(name: string, bytes: Uint8Array): ByteSource {
+  return { name, size: bytes.length, read: async (start, end) => bytes.subarray(start, end) };
+}

@@ -1,0 +1,42 @@
+/** A columnar format stores a file as row groups, which any thread can decode alone and one column at a time. */
+import type { Batch } from "../../batch/batch.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
+import type { Expr } from "../../types/expression.ts";
+import type { Semantics } from "../../types/semantics.ts";
+import type { Field } from "../../types/sql-type.ts";
+import type { ByteSource } from "./byte-source.ts";
+
+export interface ColumnarReader {
+  readonly kind: "columnar";
+  /** Reads the file's footer. `otherColumns` are those of the table that come from elsewhere, such as folders. */
+  open(source: ByteSource, otherColumns?: readonly Field[]): Promise<ColumnarFile>;
+}
+
+/** Its files are written whole and never grow, and it holds only inserts. */
+export interface ColumnarFormat extends ColumnarReader {
+  /** Whether the bytes look like the start of a file that is still being written. */
+  isUnfinished(source: ByteSource): Promise<boolean>;
+  /** Makes a file that holds each row once, from batches of all the format's fields. */
+  encodeFile(batches: readonly Batch[]): Promise<Uint8Array>;
+}
+
+export interface ColumnarFile {
+  readonly rowGroups: number;
+  /** Columns are found by name and converted to the fields' types. A missing one is NULL. */
+  read(fields: readonly Field[], scan: ColumnarScan): AsyncIterable<RowGroupBatch>;
+}
+
+export interface ColumnarScan extends Semantics {
+  readonly kernel: Kernel;
+  readonly fromRowGroup?: number;
+  /** This is the first row group that is not read. */
+  readonly toRowGroup?: number;
+  /** Predicates over the fields. A row group is skipped if its statistics show that all its rows fail one of them. */
+  readonly hints?: readonly Expr[];
+}
+
+export interface RowGroupBatch {
+  readonly batch: Batch;
+  readonly rowGroup: number;
+  readonly lastOfGroup: boolean;
+}

@@ -1,0 +1,87 @@
+/** A row format's way from bytes to batches. A decoder keeps nothing between calls, so any thread can start anywhere. */
+import type { Batch } from "../../batch/batch.ts";
+import type { Address, Kernel } from "../../kernel/kernel.ts";
+import type { MemberUse } from "../../plan/members.ts";
+import type { Semantics } from "../../types/semantics.ts";
+import type { Field } from "../../types/sql-type.ts";
+
+export interface DecodeTarget extends Semantics {
+  /** The fields that the batches hold, in their order. The others are passed over. */
+  readonly columns: readonly number[];
+  /** Of those that are ROWs, the members that are read. A decoder may leave the others NULL. */
+  readonly members?: readonly MemberUse<string>[];
+  /** Keys of the format's metadata, whose columns follow those. */
+  readonly metadata?: readonly string[];
+  /** The table's columns that come from elsewhere, such as folders. Input that has them too is not at fault. */
+  readonly otherColumns?: readonly Field[];
+  /** The fields of the primary key. With one, a changelog is a stream of upserts. */
+  readonly key: readonly number[];
+  /** Whether its reader has skipped a record before, which a changelog may yet take back. */
+  readonly hasSkipped?: boolean;
+  /** For a format with a registry. The caller adds the schemas that a chunk's messages name before it is decoded. */
+  readonly schemas?: ReadonlyMap<number, readonly string[]>;
+}
+
+/**
+ * Decodes up to one batch from the chunk's start. `context` is empty at the start of the input.
+ * If `skipsFailed`, a bad record does not throw: it is passed over, and ends the batch.
+ */
+export type Decoder = (chunk: Chunk, context: string, skipsFailed?: boolean) => Decoded;
+
+/** Input that starts at a record. It lies in the kernel's memory, followed by a zero byte and slack. */
+export interface Chunk {
+  readonly kernel: Kernel;
+  readonly address: Address;
+  readonly length: number;
+  readonly ending: Ending;
+  /**
+   * Set if the input is messages, each followed by a line feed and a zero byte. All are decoded, each from the
+   * given context, and the batch has one more column: the number of each row's message. An error's offset is that too.
+   */
+  readonly messages?: Spans;
+}
+
+/** Ranges of some bytes. A length of -1 stands for a message with no body. */
+export interface Spans {
+  readonly starts: Int32Array;
+  readonly lengths: Int32Array;
+}
+
+/**
+ * What becomes of a last record that lacks its line end.
+ *
+ * - `open`: it waits for more input.
+ * - `paused`: it is read if nothing is wrong with it, and waits otherwise.
+ * - `final`: it is read like any other.
+ */
+export type Ending = "open" | "paused" | "final";
+
+/** How many of the latest skipped records are described. */
+export const SKIP_SAMPLES = 10;
+
+export interface Decoded {
+  /** It may be empty. */
+  readonly batch: Batch;
+  readonly usedBytes: number;
+  /** What the decoder must know to go on after those bytes, such as the order of a CSV file's columns. */
+  readonly context: string;
+  readonly skippedRows: number;
+  /** What was wrong with the last few records that `ignore-parse-errors` passed over. */
+  readonly ignored: readonly DecodeError[];
+  /** What was wrong with the record that `skipsFailed` passed over. */
+  readonly failure: DecodeError | undefined;
+  /** Whether the rest of the chunk holds no whole record. */
+  readonly isExhausted: boolean;
+}
+
+/** Bad input. Whoever knows where the chunk came from turns the offset into a line and a column. */
+export class DecodeError extends Error {
+  override readonly name: string = "DecodeError";
+
+  constructor(
+    message: string,
+    readonly offset: number,
+  ) {
+    super(message);
+  }
+}

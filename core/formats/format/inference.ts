@@ -1,0 +1,28 @@
+/** How a format finds the columns of a table that declares none. */
+import type { OptionReader } from "../../option-reader.ts";
+import type { Field } from "../../types/sql-type.ts";
+import type { ByteSource } from "./byte-source.ts";
+
+export interface Inference {
+  columns(files: readonly SampledFile[], options: OptionReader): Promise<InferredField[]>;
+  /** For each option that the columns may imply, its value if they do. Later files are then read in the same way. */
+  readonly options?: Readonly<Record<string, (columns: readonly Field[], options: OptionReader) => string | undefined>>;
+}
+
+export interface SampledFile extends ByteSource {
+  /** Gives its start as text, decompressed and converted: at least so many bytes of it, or all that there are. */
+  text(bytes: number, charset: string | undefined): Promise<Sample>;
+}
+
+/** The start of a file, as UTF-8. */
+export interface Sample {
+  /** For messages. */
+  readonly name: string;
+  readonly text: Buffer;
+  readonly isWhole: boolean;
+}
+
+export interface InferredField extends Field {
+  /** For a column that may not be what the user expects. */
+  readonly warning?: string;
+}

@@ -1,0 +1,46 @@
+/** The `parquet` format. */
+import { commonType } from "../../types/coercion.ts";
+import { arrayOf, type Field, rowOf, type SqlType } from "../../types/sql-type.ts";
+import { importingTable } from "../arrow/place.ts";
+import type { FormatDefinition } from "../format/format.ts";
+import { byColumnName } from "../format/names.ts";
+import { lacksFooter, openParquet } from "./reader.ts";
+import { COMPRESSIONS, encodeParquet } from "./writer.ts";
+
+const ROW_GROUP_ROWS = 131_072;
+
+export const parquet: FormatDefinition = {
+  create(options, fields) {
+    const tableWith = importingTable(options, fields);
+    const compression = options.choice("compression", COMPRESSIONS);
+    options.ignore(["*"], "a Parquet file says itself how it is to be read, and is written in one way");
+    return {
+      kind: "columnar",
+      open: (source, otherColumns) => openParquet(source, tableWith(otherColumns)),
+      isUnfinished: lacksFooter,
+      encodeFile: (batches) => encodeParquet(fields, batches, { rowGroupRows: ROW_GROUP_ROWS, compression }),
+    };
+  },
+  extension: "parquet",
+  isPositional: false,
+  inference: {
+    columns: async (files) =>
+      mergedFields(await Promise.all(files.map(async (file) => (await openParquet(file)).fields()))),
+  },
+  upload: { mediaTypes: ["application/vnd.apache.parquet"], pattern: /^application\/(?:vnd\.apache\.|x-)?parquet$/ },
+};
+
+/** One field for each name, of a type that holds them all. If there is none, the files that differ are refused. */
+function mergedFields(files: readonly (readonly Field[])[]): Field[] {
+  return Array.from(byColumnName(files), ([name, versions]) => ({
+    name,
+    type: mergedType(versions.map(({ type }) => type)),
+  }));
+}
+
+function mergedType(types: readonly SqlType[]): SqlType {
+  if (types.every((type) => type.kind === "ROW")) return rowOf(mergedFields(types.map((type) => type.fields)));
+  const elements = types.flatMap((type) => (type.kind === "ARRAY" ? type.element : []));
+  if (elements.length === types.length) return arrayOf(mergedType(elements));
+  return commonType(types) ?? types[0];
+}

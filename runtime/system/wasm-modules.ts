@@ -1,0 +1,33 @@
+/** The compiled WebAssembly that `core` runs. Each module is compiled when it is first needed. */
+import { readFileSync } from "node:fs";
+import parquetPath from "parquet-wasm/esm/parquet_wasm_bg.wasm" with { type: "file" };
+import { provideParquetModule } from "../../core/formats/parquet/library.ts";
+import kernelPath from "../../core/kernel/build/kernel.wasm" with { type: "file" };
+import { Kernel } from "../../core/kernel/kernel.ts";
+
+const PATHS = { kernel: kernelPath, parquet: parquetPath };
+
+export type WasmModules = Readonly<Record<keyof typeof PATHS, WebAssembly.Module>>;
+
+const compiled: Partial<Record<keyof WasmModules, WebAssembly.Module>> = {};
+
+function moduleNamed(name: keyof WasmModules): WebAssembly.Module {
+  compiled[name] ??= new WebAssembly.Module(readFileSync(PATHS[name]));
+  return compiled[name];
+}
+
+provideParquetModule(() => moduleNamed("parquet"));
+
+export function wasmModules(): WasmModules {
+  return { kernel: moduleNamed("kernel"), parquet: moduleNamed("parquet") };
+}
+
+/** Threads that share a module share its machine code, so a hot function is optimised once for them all. */
+export function useWasmModules(modules: WasmModules): void {
+  Object.assign(compiled, modules);
+}
+
+/** A new instance of the kernel, perhaps in the memory of one that is done with. */
+export function newKernel(spent?: Kernel): Kernel {
+  return new Kernel(moduleNamed("kernel"), spent);
+}
