@@ -1,7 +1,7 @@
 /** Whether two sinks write to one place. */
 import { UserError } from "../../core/errors.ts";
 import type { Options } from "../connectors/connector/connector.ts";
-import { resolveUserPath } from "../connectors/connector/paths.ts";
+import { resolveUserPath } from "../connectors/stores/paths.ts";
 import type { Machine } from "../system/machine.ts";
 
 /** One folder or topic, however they spell its path or their rows. */

@@ -2,7 +2,7 @@
 import { isAbsolute, join, resolve } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
 import { asRestored } from "../catalog/catalog-file.ts";
-import { contains } from "../connectors/connector/paths.ts";
+import { contains } from "../connectors/stores/paths.ts";
 import { FORMATS } from "../migrations/formats.ts";
 import { BACKUP_CATALOG, CATALOG_FILE } from "../storage/layout.ts";
 import { looksLikeStoredFile } from "../storage/own-files.ts";

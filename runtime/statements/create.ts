@@ -9,7 +9,7 @@ import type { CreateTable } from "../../core/sql/ast-statement.ts";
 import type { TableClauses } from "../../core/sql/ast-table.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
 import { type CatalogObject, fullName, kindOf, type Table } from "../catalog/definitions.ts";
-import { resolveUserPath } from "../connectors/connector/paths.ts";
+import { resolveUserPath } from "../connectors/stores/paths.ts";
 import { mergeClauses } from "../ddl/like.ts";
 import { INFORMATION_SCHEMA } from "../ddl/resolver.ts";
 import { sinkTableOf } from "../ddl/sink-targets.ts";

@@ -1,6 +1,6 @@
 /** Finds the last checkpoint of a job that its cluster can no longer be asked about. */
 import { join } from "node:path";
-import { localPath } from "../../connectors/connector/paths.ts";
+import { localPath } from "../../connectors/stores/paths.ts";
 import type { Disk } from "../../system/disk.ts";
 
 /**

@@ -3,7 +3,7 @@
 import { UserError } from "../../../core/errors.ts";
 import { parsed } from "../../../core/sql/print/unparsed.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
-import { resolveUserPath } from "../../connectors/connector/paths.ts";
+import { resolveUserPath } from "../../connectors/stores/paths.ts";
 import { definitionOf, type PlannedTable } from "../../ddl/materialized.ts";
 import { Resolver } from "../../ddl/resolver.ts";
 import type { Services } from "../../services/services.ts";

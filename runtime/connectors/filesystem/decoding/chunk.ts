@@ -9,7 +9,7 @@ import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { RelationRead } from "../../../../core/plan/relation.ts";
 import type { Semantics } from "../../../../core/types/semantics.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
-import { resolveUserPath } from "../../connector/paths.ts";
+import { resolveUserPath } from "../../stores/paths.ts";
 import { type FilePosition, isIntact, unreadPosition } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import { fileSettingsOf } from "../table/settings.ts";

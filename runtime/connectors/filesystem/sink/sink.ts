@@ -1,6 +1,6 @@
 import { UserError } from "../../../../core/errors.ts";
-import { contains, resolveUserPath, unwritable } from "../../connector/paths.ts";
 import type { Sink } from "../../connector/sink.ts";
+import { contains, resolveUserPath, unwritable } from "../../stores/paths.ts";
 import { fileSettingsOf } from "../table/settings.ts";
 import { provideFolder } from "./table-folder.ts";
 import { FileWriter } from "./writer.ts";

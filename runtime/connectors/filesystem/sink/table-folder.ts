@@ -9,8 +9,8 @@ import { type Claim, type Claimant, claimsOn, ownClaim, removeClaim, takeClaim }
 import type { Disk } from "../../../system/disk.ts";
 import type { Machine } from "../../../system/machine.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
-import { contains, resolveUserPath } from "../../connector/paths.ts";
 import type { SinkRequest } from "../../connector/sink.ts";
+import { contains, resolveUserPath } from "../../stores/paths.ts";
 import { isMissing, type ListedFile, listFiles } from "../table/listing.ts";
 import { noteOverwrite } from "../table/overwrite-log.ts";
 import { ownedFiles, parsePartName } from "../table/published-files.ts";

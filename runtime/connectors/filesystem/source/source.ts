@@ -1,5 +1,5 @@
-import { resolveUserPath } from "../../connector/paths.ts";
 import type { Source } from "../../connector/source.ts";
+import { resolveUserPath } from "../../stores/paths.ts";
 import { listFiles } from "../table/listing.ts";
 import { fileSettingsOf } from "../table/settings.ts";
 import { findLostFile } from "../tracking/removals.ts";

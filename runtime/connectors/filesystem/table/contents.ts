@@ -5,8 +5,8 @@ import type { ByteSource as RangeSource } from "../../../../core/formats/format/
 import type { OpenFile } from "../../../system/disk.ts";
 import { politely } from "../../../system/turns.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
-import { resolveUserPath, unreadable } from "../../connector/paths.ts";
 import { type ByteSource, CutShortError, openText } from "../../reading/text-stream.ts";
+import { resolveUserPath, unreadable } from "../../stores/paths.ts";
 import { type Digest, Digester } from "./digest.ts";
 import { isMissing, type ListedFile } from "./listing.ts";
 import type { FileSettings } from "./settings.ts";

@@ -2,7 +2,7 @@
 import { basename, join, sep } from "node:path";
 import { UserError } from "../../../../core/errors.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
-import { resolveUserPath, unreadable } from "../../connector/paths.ts";
+import { resolveUserPath, unreadable } from "../../stores/paths.ts";
 import type { Stamp } from "./file-position.ts";
 import type { FileSettings } from "./settings.ts";
 

@@ -9,8 +9,8 @@ import { physicalFields } from "../../../../core/plan/table-schema.ts";
 import { type Field, isNested, quoteName, typeName } from "../../../../core/types/sql-type.ts";
 import type { ConnectorTable } from "../../connector/connector.ts";
 import { durationOption } from "../../connector/options.ts";
-import { localPath } from "../../connector/paths.ts";
 import { readWatermarkOptions } from "../../connector/watermark-options.ts";
+import { localPath } from "../../stores/paths.ts";
 import { type WriteSettings, writeSettingsOf } from "./write-settings.ts";
 
 export const DEFAULT_PARTITION = "__DEFAULT_PARTITION__";

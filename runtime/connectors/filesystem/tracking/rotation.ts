@@ -1,7 +1,7 @@
 /** Where a log may have been rotated to, if that is none of the table's files: its `path` is one file, or has a pattern. */
 import { basename, dirname, join } from "node:path";
 import type { ConnectorContext } from "../../connector/connector.ts";
-import { resolveUserPath } from "../../connector/paths.ts";
+import { resolveUserPath } from "../../stores/paths.ts";
 import { type FilePosition, stampOf } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 

@@ -5,7 +5,7 @@ import { UserError } from "../../../../core/errors.ts";
 import type { OptionReader } from "../../../../core/option-reader.ts";
 import { revealed } from "../../../../core/secrets.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
-import { resolveUserPath, unreadable } from "../../connector/paths.ts";
+import { resolveUserPath, unreadable } from "../../stores/paths.ts";
 
 export interface Login {
   readonly mechanism: "PLAIN" | "SCRAM-SHA-256" | "SCRAM-SHA-512";

@@ -1,7 +1,7 @@
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { UserError } from "../../../core/errors.ts";
-import type { Disk } from "../../system/disk.ts";
-import type { PathRules } from "../../system/machine.ts";
+import { type Disk } from "../../system/disk.ts";
+import { type PathRules } from "../../system/machine.ts";
 
 /** A plain or `file:` path as a plain one. Like Flink, it leaves `%` alone, which partition folders hold. */
 export function localPath(path: string): string {

@@ -2,8 +2,8 @@ import { afterAll, expect, test } from "bun:test";
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { resolveUserPath } from "../../../runtime/connectors/connector/paths.ts";
-import { systemDisk } from "../../../runtime/system/disk.ts";
+import { resolveUserPath } from "../../../../runtime/connectors/stores/paths.ts";
+import { systemDisk } from "../../../../runtime/system/disk.ts";
 
 const root = realpathSync(mkdtempSync(join(tmpdir(), "mtbin-paths-")));
 afterAll(() => rmSync(root, { recursive: true }));
