@@ -2,22 +2,28 @@
 
 import { basename, dirname, isAbsolute, join, sep } from "node:path";
 import { UserError } from "../../core/errors.ts";
-import { type CatalogObject, fullName, isMaterialized, type MaterializedTable, type Table } from "../catalog/definitions.ts";
+import {
+  type CatalogObject,
+  fullName,
+  isMaterialized,
+  type MaterializedTable,
+  type Table,
+} from "../catalog/definitions.ts";
 import { isLive, ROLES } from "../catalog/job.ts";
-import { type Program } from "../catalog/program.ts";
-import { contains, resolveUserPath, unreadable } from "../connectors/stores/paths.ts";
+import type { Program } from "../catalog/program.ts";
 import { notAFolder } from "../connectors/filesystem/sink/table-folder.ts";
 import { ownedFiles, publishedEntries } from "../connectors/filesystem/table/published-files.ts";
+import { contains, resolveUserPath, unreadable } from "../connectors/stores/paths.ts";
 import { runsOnFlink } from "../jobs/flink/options.ts";
 import { currentConnectorTable } from "../jobs/inputs/snapshot.ts";
-import { type Services } from "../services/services.ts";
+import type { Services } from "../services/services.ts";
 import { type Claim, type Claimant, claimedError, claimsOn, standingOf } from "../storage/claims.ts";
 import { HIDDEN_FOLDER } from "../storage/hidden-folder.ts";
 import { STORED_FOLDERS, startOf } from "../storage/own-files.ts";
-import { type Machine } from "../system/machine.ts";
+import type { Machine } from "../system/machine.ts";
 import { DependantsError } from "./dependants.ts";
 import { isSameDestination, placeOf } from "./destinations.ts";
-import { type PlannedTable } from "./materialized.ts";
+import type { PlannedTable } from "./materialized.ts";
 import { catalogClaimant, tableClaimant, writesFiles, writtenFolders } from "./written-folders.ts";
 
 type World = Pick<Services, "catalog" | "machine">;

@@ -91,7 +91,7 @@ function withDescriptor<T>(path: string, flags: string | number, use: (descripto
   });
 }
 
-function hasCode(error: unknown, ...codes: string[]): boolean {
+export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes((error as NodeJS.ErrnoException).code ?? "");
 }
 

@@ -1,7 +1,33 @@
-import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
-import { UserError } from "../../../core/errors.ts";
-import { type Disk } from "../../system/disk.ts";
-import { type PathRules } from "../../system/machine.ts";
+import { basename, dirname, isAbsolute, join, posix, relative, resolve, sep } from "node:path";
+import { UnreachableError, UserError } from "../../../core/errors.ts";
+import type { Disk } from "../../system/disk.ts";
+import { hasCode } from "../../system/disk.ts";
+import type { PathRules } from "../../system/machine.ts";
+
+const SCHEME = /^([a-z][a-z0-9+.-]+):\/\//i;
+
+export function schemeOf(path: string): string {
+  return SCHEME.exec(path)?.[1].toLowerCase() ?? "file";
+}
+
+export function unsupportedScheme(path: string): UserError {
+  return new UserError(`The file system '${schemeOf(path)}' is not supported. Use a local path or a file:// one.`);
+}
+
+/** As `join`, which would take the two slashes after a scheme for one. */
+export function joinPath(folder: string, ...names: string[]): string {
+  const prefix = SCHEME.exec(folder)?.[0];
+  return prefix ? prefix + posix.join(folder.slice(prefix.length), ...names) : join(folder, ...names);
+}
+
+/** The innermost first, up to the root of the file system or of the bucket. */
+export function* ancestorsOf(path: string): Generator<string> {
+  const least = SCHEME.exec(path)?.[0].length ?? 0;
+  for (let folder = dirname(path); folder !== path && folder.length > least; folder = dirname(path)) {
+    yield folder;
+    path = folder;
+  }
+}
 
 /** A plain or `file:` path as a plain one. Like Flink, it leaves `%` alone, which partition folders hold. */
 export function localPath(path: string): string {
@@ -10,8 +36,7 @@ export function localPath(path: string): string {
     const local = path.replace(/^file:(?:\/\/(?:localhost(?=\/))?)?/i, "");
     return process.platform === "win32" ? local.replace(/^\/(?=[a-z]:)/i, "") : local;
   }
-  const scheme = /^([a-z][a-z0-9+.-]+):\/\//i.exec(path)?.[1];
-  if (scheme) throw new UserError(`The file system '${scheme}' is not supported. Use a local path or a file:// one.`);
+  if (SCHEME.test(path)) throw unsupportedScheme(path);
   return path;
 }
 
@@ -62,6 +87,12 @@ export function unreadable(path: string, error: unknown): unknown {
 
 export function unwritable(path: string, error: unknown): unknown {
   return explain(`write to '${path}'`, error);
+}
+
+/** Whether the failure says that a path is not ours to read, and not that its store is in trouble. */
+export function isOutOfReach(error: unknown): boolean {
+  if (error instanceof UserError) return !(error instanceof UnreachableError);
+  return hasCode(error, "ENOENT", ...Object.keys(REASONS));
 }
 
 function explain(action: string, error: unknown): unknown {

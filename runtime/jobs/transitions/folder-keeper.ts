@@ -1,15 +1,24 @@
 /** Keeps the claims on folders in step with the catalog: each definition has its own, and those of the dropped are let go. */
 import { messageOf } from "../../../core/errors.ts";
-import { type MaterializedTable } from "../../catalog/definitions.ts";
-import { type Job } from "../../catalog/job.ts";
-import { unwritable } from "../../connectors/stores/paths.ts";
+import type { MaterializedTable } from "../../catalog/definitions.ts";
+import type { Job } from "../../catalog/job.ts";
 import { provideFolder } from "../../connectors/filesystem/sink/table-folder.ts";
 import { ownedFiles } from "../../connectors/filesystem/table/published-files.ts";
+import { unwritable } from "../../connectors/stores/paths.ts";
 import { placeOf } from "../../ddl/destinations.ts";
 import { replaceableClaims } from "../../ddl/folder-checks.ts";
 import { tableClaimant, type WrittenFolder, writesFiles, writtenFolders } from "../../ddl/written-folders.ts";
-import { type Services } from "../../services/services.ts";
-import { type Claim, type Claimant, claimedError, readClaim, removeClaim, standingOf, takeClaim, writeClaim } from "../../storage/claims.ts";
+import type { Services } from "../../services/services.ts";
+import {
+  type Claim,
+  type Claimant,
+  claimedError,
+  readClaim,
+  removeClaim,
+  standingOf,
+  takeClaim,
+  writeClaim,
+} from "../../storage/claims.ts";
 import { HIDDEN_FOLDER } from "../../storage/hidden-folder.ts";
 import { currentSinkTable, storedTable } from "../inputs/snapshot.ts";
 

@@ -1,18 +1,18 @@
 /** The columns of a table that declares none, from some of its files. */
 
 import { UserError } from "../../../../core/errors.ts";
-import { type InferredField, type SampledFile } from "../../../../core/formats/format/inference.ts";
+import type { InferredField, SampledFile } from "../../../../core/formats/format/inference.ts";
 import { inferFields } from "../../../../core/formats/inference.ts";
 import { ChunkBuffer } from "../../../../core/formats/rows/chunk-buffer.ts";
 import { typeOfTexts } from "../../../../core/formats/text/inferred-types.ts";
 import { textOptionsOf } from "../../../../core/formats/text/options.ts";
-import { type Kernel } from "../../../../core/kernel/kernel.ts";
+import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import { OptionReader } from "../../../../core/option-reader.ts";
-import { type OpenFile } from "../../../system/disk.ts";
+import type { OpenFile } from "../../../system/disk.ts";
 import { newKernel } from "../../../system/wasm-modules.ts";
-import { type ConnectorContext, type ConnectorTable } from "../../connector/connector.ts";
-import { resolveUserPath } from "../../stores/paths.ts";
+import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
 import { openText } from "../../reading/text-stream.ts";
+import { resolveUserPath } from "../../stores/paths.ts";
 import { nameOf, rangesOf, sourceOf } from "../table/contents.ts";
 import { type ListedFile, listFiles } from "../table/listing.ts";
 import { folderValues } from "../table/partitions.ts";

@@ -1,0 +1,101 @@
+/** The local file system as an object store. Its calls block, as a trip to a thread pool costs more than most of them. */
+
+import { dirname, join, sep } from "node:path";
+import type { OptionReader } from "../../../core/option-reader.ts";
+import { type Disk, hasCode } from "../../system/disk.ts";
+import type { Machine } from "../../system/machine.ts";
+import {
+  type ObjectInfo,
+  type ObjectStore,
+  type OpenStore,
+  type StagedObject,
+  UNFINISHED_SUFFIX,
+} from "./object-store.ts";
+import { localPath, resolveUserPath } from "./paths.ts";
+
+export function configureLocalStore(options: OptionReader): OpenStore {
+  localPath(options.required("path"));
+  return localStore;
+}
+
+function localStore({ disk, paths }: Machine): ObjectStore {
+  const stat = async (path: string): Promise<ObjectInfo | undefined> => {
+    const info = disk.stat(path);
+    if (!info) return undefined;
+    const { isDirectory, size, modifiedMs, changedMs, inode, createdMs } = info;
+    return { isFolder: isDirectory, size, modifiedMs, changedMs, fileId: inode, createdMs };
+  };
+  return {
+    resolve: (path, rules) => resolveUserPath(path, rules ? { ...paths, allowed: null } : paths, disk),
+    stat,
+    async list(folder) {
+      // `join` would normalise the whole path again for each entry.
+      const start = join(folder, sep);
+      const names = unlessMissing(() => disk.list(folder)) ?? [];
+      return names.sort().map((name) => ({ name, stat: () => stat(start + name) }));
+    },
+    async open(path) {
+      const file = unlessMissing(() => disk.open(path));
+      if (!file) return undefined;
+      return {
+        fetch: async (start, end) => (target) => file.read(target.subarray(0, end - start), start),
+        [Symbol.dispose]: () => file[Symbol.dispose](),
+      };
+    },
+    get: async (path) => unlessMissing(() => disk.read(path)),
+    async put(path, bytes) {
+      const unfinished = path + UNFINISHED_SUFFIX;
+      disk.remove(unfinished);
+      disk.write(unfinished, [bytes]);
+      disk.rename(unfinished, path);
+    },
+    async create(path, bytes) {
+      try {
+        disk.write(path, [bytes]);
+        return true;
+      } catch (error) {
+        if (hasCode(error, "EEXIST")) return false;
+        throw error;
+      }
+    },
+    staged: (path) => stagedFile(disk, path),
+    remove: async (path) => disk.remove(path),
+    createFolder: async (path) => disk.makeDirectory(path, "shared"),
+    removeIfEmpty: async (folder) => disk.removeIfEmpty(folder),
+    async sync(folders, top) {
+      const all = new Set(folders);
+      for (const folder of all) if (folder !== top) all.add(dirname(folder));
+      const deepestFirst = [...all].sort((a, b) => b.length - a.length);
+      for (const folder of deepestFirst) if (disk.stat(folder)) disk.syncDirectory(folder);
+    },
+  };
+}
+
+function stagedFile(disk: Disk, path: string): StagedObject {
+  return {
+    size: async () => disk.stat(path)?.size,
+    append: async (parts) => disk.append(path, parts),
+    sync: async () => disk.syncFile(path),
+    truncate: async (size) => disk.truncate(path, size),
+    read: async () => disk.read(path),
+    async publish(to) {
+      try {
+        if (!disk.stat(path)) return;
+        disk.makeDirectory(dirname(to), "shared");
+        disk.rename(path, to);
+      } catch (error) {
+        // Another thread may have published it since the check.
+        if (!hasCode(error, "ENOENT") || disk.stat(path)) throw error;
+      }
+    },
+  };
+}
+
+function unlessMissing<T>(call: () => T): T | undefined {
+  try {
+    return call();
+  } catch (error) {
+    if (hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
+    throw error;
+  }
+}
