@@ -6,7 +6,7 @@ import { stemsFrom, UserError } from "../../core/errors.ts";
 import { LimitError } from "../../core/limits.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { inputsOf } from "../catalog/program.ts";
-import type { Resolver } from "../ddl/resolver.ts";
+import type { Resolver } from "../planner/resolver.ts";
 import type { Log } from "../system/log.ts";
 import { comesFromTask } from "../workers/worker.ts";
 import type { Access } from "./access.ts";

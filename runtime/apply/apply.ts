@@ -6,17 +6,17 @@
 import { type Inferred, mayBeInferred, NOTHING_INFERRED } from "../../core/formats/inference.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { physicalFields } from "../../core/plan/table-schema.ts";
-import { authorize } from "../access/authorize.ts";
 import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, kindOf } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/job.ts";
-import { Deferred } from "../ddl/deferral.ts";
-import { DependantsError, dependantsThroughViews } from "../ddl/dependants.ts";
+import { DependantsError, dependantsThroughViews } from "../ddl/changes/dependants.ts";
 import { Planner } from "../ddl/planner.ts";
 import { promote } from "../jobs/transitions/versions.ts";
+import { Deferred } from "../planner/deferral.ts";
+import { authorize } from "../statements/context/authorize.ts";
 import { defining, type EngineParts, newContext, type StatementContext } from "../statements/context.ts";
-import { inferColumns, lacksColumns } from "../statements/create.ts";
-import { namespaceOf } from "../statements/namespaces.ts";
+import { inferColumns, lacksColumns } from "../statements/ddl/create.ts";
+import { namespaceOf } from "../statements/ddl/namespaces.ts";
 import { turnTaker } from "../system/turns.ts";
 import { type AppliedChange, type Change, perform, planChange, planPruning } from "./changes.ts";
 import {

@@ -14,7 +14,7 @@ import { locate } from "../../core/sql/script-text.ts";
 import { tableNamesIn } from "../../core/sql/tree.ts";
 import { fullName, type Namespace } from "../catalog/definitions.ts";
 import { Planner } from "../ddl/planner.ts";
-import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "../ddl/resolver.ts";
+import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "../planner/resolver.ts";
 import { StatementError, within } from "../session/session.ts";
 import {
   type EngineParts,
@@ -25,8 +25,8 @@ import {
   type SessionState,
   type StatementContext,
 } from "../statements/context.ts";
-import { defaultDatabaseOf, namespaceOf } from "../statements/namespaces.ts";
-import { reset, set } from "../statements/session.ts";
+import { reset, set } from "../statements/control/session.ts";
+import { defaultDatabaseOf, namespaceOf } from "../statements/ddl/namespaces.ts";
 import { turnTaker } from "../system/turns.ts";
 
 export interface SqlFile {

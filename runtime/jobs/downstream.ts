@@ -1,10 +1,10 @@
 /** FRESHNESS = DOWNSTREAM: a table is kept as fresh as its most demanding consumer needs. */
 import type { Catalog } from "../catalog/catalog.ts";
 import { type Freshness, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
-import { dependantsThroughViews } from "../ddl/dependants.ts";
+import { dependantsThroughViews } from "../ddl/changes/dependants.ts";
 import { enrich, freshnessMs } from "../ddl/freshness.ts";
 import { schedulableFreshness } from "../ddl/schedule.ts";
-import { readSettings } from "../ddl/settings.ts";
+import { readSettings } from "../options/settings.ts";
 
 /** The tables whose consumers now need another freshness, with it. */
 export function refreshedForConsumers(catalog: Catalog): MaterializedTable[] {

@@ -2,25 +2,25 @@
 
 import type { AccessStatement, ShowGrants, ShowUsers } from "../../core/sql/ast-access.ts";
 import type { DefinitionStatement, Statement } from "../../core/sql/ast-statement.ts";
-import { authorize } from "../access/authorize.ts";
 import { selectChanges } from "../subscriptions/streaming-query.ts";
-import { alterTable } from "./alter.ts";
-import { withinBudget } from "./budget.ts";
+import { authorize } from "./context/authorize.ts";
+import { withinBudget } from "./context/budget.ts";
 import { defining, type Outcome, type StatementContext } from "./context.ts";
-import { createTable } from "./create.ts";
-import { createTableAs } from "./create-as.ts";
-import { describe, describeQuery, showCreate } from "./describe.ts";
-import { dropObject } from "./drop.ts";
-import { explainStatement, explainTable } from "./explain.ts";
-import { insert } from "./insert.ts";
-import { describeJob, stopJob } from "./jobs.ts";
-import { alterMaterializedTable, createMaterializedTable } from "./materialized.ts";
-import { alterNamespace, createCatalog, createDatabase, dropCatalog, dropDatabase } from "./namespaces.ts";
+import { describeJob, stopJob } from "./control/jobs.ts";
+import { flush, reset, set, useCatalog, useDatabase } from "./control/session.ts";
+import { alterUser, changeGrants, createUser, dropUser, showGrants, showUsers } from "./control/users.ts";
+import { alterTable } from "./ddl/alter.ts";
+import { createTable } from "./ddl/create.ts";
+import { createTableAs } from "./ddl/create-as.ts";
+import { dropObject } from "./ddl/drop.ts";
+import { alterMaterializedTable, createMaterializedTable } from "./ddl/materialized.ts";
+import { alterNamespace, createCatalog, createDatabase, dropCatalog, dropDatabase } from "./ddl/namespaces.ts";
+import { alterView, createView } from "./ddl/views.ts";
+import { insert } from "./dml/insert.ts";
+import { describe, describeQuery, showCreate } from "./inspect/describe.ts";
+import { explainStatement, explainTable } from "./inspect/explain.ts";
+import { show, showCurrent, showPartitions } from "./inspect/show.ts";
 import { selectRows } from "./query.ts";
-import { flush, reset, set, useCatalog, useDatabase } from "./session.ts";
-import { show, showCurrent, showPartitions } from "./show.ts";
-import { alterUser, changeGrants, createUser, dropUser, showGrants, showUsers } from "./users.ts";
-import { alterView, createView } from "./views.ts";
 import { changeRows, truncate } from "./write.ts";
 
 export async function execute(context: StatementContext, statement: Statement): Promise<Outcome> {

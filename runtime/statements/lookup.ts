@@ -5,17 +5,17 @@ import type { RelationRead } from "../../core/plan/relation.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
-import { redefinedError } from "../ddl/resolver.ts";
 import type { Input, RowRead, SnapshotQuery } from "../execution/batch/snapshot-runner.ts";
 import { type Snapshot, storedTable } from "../jobs/inputs/snapshot.ts";
+import { redefinedError } from "../planner/resolver.ts";
 import type { TableLayout } from "../storage/layout.ts";
 import type { Segment } from "../storage/segment.ts";
 import type { TableVersion } from "../storage/table-reader.ts";
 import { wantedKeys } from "../storage/wanted-keys.ts";
 import { type Parcel, parcelOf } from "../workers/parcel.ts";
-import { requireColumns } from "./bound-columns.ts";
-import { withinBudget } from "./budget.ts";
+import { withinBudget } from "./context/budget.ts";
 import type { Outcome, StatementContext } from "./context.ts";
+import { requireColumns } from "./query/bound-columns.ts";
 
 /** Undefined unless the query fixes each column of a stored table's key, and does nothing but pick columns. */
 export function selectRow(context: StatementContext, query: Query): Outcome | undefined {

@@ -12,10 +12,10 @@ import type { Worker } from "../execution/tasks.ts";
 import { takeSnapshot } from "../jobs/inputs/snapshot.ts";
 import type { Cut } from "../jobs/inputs/source-snapshot.ts";
 import { LIMITS } from "../system/limits.ts";
-import { requireColumnsOf } from "./bound-columns.ts";
-import { rowsWithinBudget } from "./budget.ts";
+import { rowsWithinBudget } from "./context/budget.ts";
 import type { Outcome, StatementContext } from "./context.ts";
 import { inParcels, readsOnlyByKey, selectRow } from "./lookup.ts";
+import { requireColumnsOf } from "./query/bound-columns.ts";
 
 /** A high estimate, for narrow rows. */
 const STATE_PER_INPUT_BYTE = 32;

@@ -12,8 +12,8 @@ import type { PartitionSpec } from "../catalog/history.ts";
 import type { Upload } from "../execution/batch/snapshot-runner.ts";
 import type { Services } from "../services/services.ts";
 import { OK, type Outcome, requireObject, rowsOutcome, type StatementContext } from "./context.ts";
-import { OvertakenError, rewriting } from "./rewrites.ts";
-import { checkUnaltered, StagedRows, targetOf } from "./staged-rows.ts";
+import { OvertakenError, rewriting } from "./dml/rewrites.ts";
+import { checkUnaltered, StagedRows, targetOf } from "./dml/staged-rows.ts";
 
 /** An Idempotency-Key has come again with another body. */
 export class KeyReusedError extends UserError {}

@@ -13,8 +13,8 @@ import type { MaterializedTable } from "../../catalog/definitions.ts";
 import type { PartitionSpec, Ticks } from "../../catalog/history.ts";
 import { toJson } from "../../catalog/plain-json.ts";
 import { freshnessMs } from "../../ddl/freshness.ts";
-import { refreshOptionsOf } from "../../ddl/refresh-options.ts";
 import { scheduleOf } from "../../ddl/schedule.ts";
+import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Partition } from "../../storage/layout.ts";
 import { LIMITS } from "../../system/limits.ts";
 

@@ -8,11 +8,11 @@ import { positionsOf } from "../../catalog/jobs.ts";
 import type { Source } from "../../catalog/program.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SourceSummary } from "../../connectors/connector/source.ts";
-import type { QuerySource } from "../../ddl/resolver.ts";
-import { hinted, sinkTableOf } from "../../ddl/sink-targets.ts";
+import { hinted, sinkTableOf } from "../../ddl/sinks/sinks.ts";
 import type { Input } from "../../execution/batch/snapshot-runner.ts";
+import { sourceOptionsOf } from "../../options/connector-table.ts";
+import type { QuerySource } from "../../planner/resolver.ts";
 import type { Services } from "../../services/services.ts";
-import { sourceOptionsOf } from "../flink/sink-source.ts";
 import { Cut } from "./source-snapshot.ts";
 
 export interface Snapshot extends Disposable, SourceSummary {

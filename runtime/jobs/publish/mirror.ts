@@ -3,11 +3,11 @@
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
 import { toJson } from "../../catalog/plain-json.ts";
-import { refreshOptionsOf } from "../../ddl/refresh-options.ts";
+import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Claimant } from "../../storage/claims.ts";
 import type { Partition } from "../../storage/layout.ts";
 import type { Segment } from "../../storage/segment.ts";
-import { awaitRemoteWriters } from "../flink/succession.ts";
+import { awaitRemoteWriters } from "../flink/sinks/succession.ts";
 import { currentSinkTable } from "../inputs/snapshot.ts";
 import { Refresher } from "../refresher/refresher.ts";
 import { claimSinkFolder } from "../transitions/folder-keeper.ts";

@@ -7,8 +7,8 @@ import { type CatalogObject, isStored, type StoredTable } from "../../catalog/de
 import type { Run } from "../../catalog/history.ts";
 import { type Job, type JobStatus, nextVersionOf } from "../../catalog/job.ts";
 import { inputsOf } from "../../catalog/program.ts";
-import { Deferrals } from "../../ddl/deferral.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
+import { Deferrals } from "../../planner/deferral.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
 import type { StoredBytes } from "../../storage/stored-bytes.ts";

@@ -12,7 +12,7 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import type { StoredTable } from "../../catalog/definitions.ts";
 import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/job.ts";
 import { type Program, storedInputs } from "../../catalog/program.ts";
-import { isFedBy } from "../../ddl/dependants.ts";
+import { isFedBy } from "../../ddl/changes/dependants.ts";
 import type { UserFunctions } from "../../functions/user-functions.ts";
 
 export const SAME_RESULTS_KEY = "functions.same-results";

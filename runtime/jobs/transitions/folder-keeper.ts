@@ -5,9 +5,9 @@ import type { Job } from "../../catalog/job.ts";
 import { provideFolder } from "../../connectors/filesystem/sink/table-folder.ts";
 import { ownedFiles } from "../../connectors/filesystem/table/published-files.ts";
 import { unwritable } from "../../connectors/stores/paths.ts";
-import { placeOf } from "../../ddl/destinations.ts";
-import { replaceableClaims } from "../../ddl/folder-checks.ts";
-import { tableClaimant, type WrittenFolder, writesFiles, writtenFolders } from "../../ddl/written-folders.ts";
+import { replaceableClaims } from "../../ddl/changes/folder-checks.ts";
+import { placeOf } from "../../ddl/sinks/destinations.ts";
+import { tableClaimant, type WrittenFolder, writesFiles, writtenFolders } from "../../ddl/sinks/written-folders.ts";
 import type { Services } from "../../services/services.ts";
 import {
   type Claim,

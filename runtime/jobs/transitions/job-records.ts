@@ -6,8 +6,8 @@ import { isRefresh, type Job, type NewJob } from "../../catalog/job.ts";
 import { storedInputs } from "../../catalog/program.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
-import { addLeaver, isLeaver } from "../flink/handover.ts";
 import { withFunctionsDigest } from "./edited-functions.ts";
+import { addLeaver, isLeaver } from "./handover.ts";
 
 export function newRun(job: Job, kind: Run["kind"], startedMs: number, scope: PartitionSpec = []): Run {
   return { id: newId(), tableId: job.tableId, jobId: job.id, kind, status: "RUNNING", startedMs, scope };

@@ -6,8 +6,8 @@ import type { Commit } from "../../catalog/database.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
 import type { Job, NewJob, PublishingJob, SinkTarget } from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
-import { isSameDestination } from "../../ddl/destinations.ts";
-import { planPublisher } from "../../ddl/sink-targets.ts";
+import { isSameDestination } from "../../ddl/sinks/destinations.ts";
+import { planPublisher } from "../../ddl/sinks/sinks.ts";
 import type { Services } from "../../services/services.ts";
 import { addJob, removeJob } from "./job-records.ts";
 

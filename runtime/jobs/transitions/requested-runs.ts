@@ -5,7 +5,7 @@ import { timeZoneOf } from "../../../core/types/time-zone.ts";
 import { fullName, type MaterializedTable } from "../../catalog/definitions.ts";
 import type { PartitionSpec, Run } from "../../catalog/history.ts";
 import type { Job } from "../../catalog/job.ts";
-import { readSettings } from "../../ddl/settings.ts";
+import { readSettings } from "../../options/settings.ts";
 import { newRun } from "./job-records.ts";
 
 export interface RefreshRequest {

@@ -16,11 +16,12 @@ import {
   type ServingJob,
 } from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
-import { dataLossError, type PlannedTable, replanMaterialized } from "../../ddl/materialized.ts";
-import { refreshOptionsOf } from "../../ddl/refresh-options.ts";
+import { dataLossError, type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";
+import { runsOnFlink } from "../../options/engine.ts";
+import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
-import { isSamePlacement, runsOnFlink } from "../flink/options.ts";
+import { isSamePlacement } from "../flink/cluster/options.ts";
 import { recordedLosses, timedRelations } from "../inputs/following.ts";
 import { checkEditSparesInserts } from "./edited-functions.ts";
 import { addJob, failJob, newRun, removeJob } from "./job-records.ts";

@@ -6,11 +6,11 @@ import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts"
 import { fullName, type MaterializedTable } from "../../catalog/definitions.ts";
 import type { Job } from "../../catalog/job.ts";
 import { storedInputs } from "../../catalog/program.ts";
-import { type PlannedTable, replanMaterialized } from "../../ddl/materialized.ts";
+import { type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { findLostInput } from "../../jobs/inputs/snapshot.ts";
 import { buildVersion } from "../../jobs/transitions/versions.ts";
 import type { Services } from "../../services/services.ts";
-import { checkReplaceable } from "../../statements/evolve.ts";
+import { checkReplaceable } from "../../statements/ddl/evolve.ts";
 import type { FollowUp } from "../frame/follow-up.ts";
 import { dependsOnArrival } from "./arrival-dependence.ts";
 

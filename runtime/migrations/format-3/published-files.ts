@@ -10,9 +10,9 @@ import { folderOf } from "../../connectors/filesystem/table/partition-folders.ts
 import { parsePartName, partTime, publishedEntries } from "../../connectors/filesystem/table/published-files.ts";
 import { type FileSettings, fileSettingsOf } from "../../connectors/filesystem/table/settings.ts";
 import { resolveUserPath } from "../../connectors/stores/paths.ts";
-import { tableClaimant } from "../../ddl/written-folders.ts";
-import { isNamedByFlink } from "../../jobs/flink/file-names.ts";
-import { runsOnFlink } from "../../jobs/flink/options.ts";
+import { tableClaimant } from "../../ddl/sinks/written-folders.ts";
+import { isNamedByFlink } from "../../jobs/flink/sinks/file-names.ts";
+import { runsOnFlink } from "../../options/engine.ts";
 import { readClaim, takeClaim } from "../../storage/claims.ts";
 import type { Segment } from "../../storage/segment.ts";
 import type { Disk, Sqlite } from "../../system/disk.ts";

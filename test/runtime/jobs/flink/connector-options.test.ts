@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { STRING } from "../../../../core/types/sql-type.ts";
-import { flinkSinkOptions } from "../../../../runtime/jobs/flink/connector-options.ts";
+import { flinkSinkOptions } from "../../../../runtime/jobs/flink/sql/connector-options.ts";
 
 const PREFIX = "sink.transactional-id-prefix";
 const TOPIC = { connector: "kafka", topic: "a", "properties.bootstrap.servers": "127.0.0.1:1", format: "json" };

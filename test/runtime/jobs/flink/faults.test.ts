@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "bun:test";
-import { rootCauseOf } from "../../../../runtime/jobs/flink/root-cause.ts";
+import { rootCauseOf } from "../../../../runtime/jobs/flink/cluster/root-cause.ts";
 import { until } from "../../../support/binary.ts";
 import { FlinkStandIn } from "../../../support/flink-stand-in.ts";
 import { flinkFile, setUp } from "./set-up.ts";

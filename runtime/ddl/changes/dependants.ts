@@ -1,0 +1,112 @@
+/** Whether what depends on a table or a view can follow a change of it. */
+
+import { UserError } from "../../../core/errors.ts";
+import { isWidening } from "../../../core/functions/operators/keeping.ts";
+import { relationReads } from "../../../core/plan/reads.ts";
+import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
+import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
+import { isInteger, type SqlType, sameType, typeName } from "../../../core/types/sql-type.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { type CatalogObject, fullName, isMaterialized, kindOf, type Table } from "../../catalog/definitions.ts";
+import { isInsert, isLive, isRefresh, type Job, nextVersionOf, ROLES, shownIdOf } from "../../catalog/job.ts";
+import { inputsOf } from "../../catalog/program.ts";
+import { Resolver } from "../../planner/resolver.ts";
+import { replanMaterialized } from "../materialized/materialized.ts";
+import { bindDefinition } from "../planner.ts";
+
+/** A change is refused for the sake of what depends on the object, and may pass once that has changed. */
+export class DependantsError extends UserError {}
+
+/** Those that name it, and those that name a view among them. A table whose next version is being built comes as that too. */
+export function dependantsThroughViews({ objects, jobs }: Catalog, id: string): CatalogObject[] {
+  const coming = jobs.builders().map(({ next }) => next);
+  const sourceIds = new Set([id]);
+  const found = new Map<string, CatalogObject>();
+  for (const sourceId of sourceIds) {
+    for (const object of objects.dependantsOf(sourceId)) {
+      found.set(object.id, object);
+      if (object.kind === "view") sourceIds.add(object.id);
+    }
+  }
+  return [...found.values(), ...coming.filter(({ dependencies }) => dependencies.some((one) => sourceIds.has(one)))];
+}
+
+/** Throws a UserError that names each dependant which `changed` would break, and why. */
+export function checkDependants(catalog: Catalog, changed: CatalogObject): void {
+  checkAcyclic(catalog, changed);
+  const faults = new Map<string, string>();
+  for (const job of changed.kind === "table" ? catalog.jobs.reading(changed.id) : []) {
+    const goesOn = isInsert(job) ? isLive(job) : isRefresh(job);
+    const fault = goesOn && columnFault(job, changed as Table);
+    if (fault) {
+      faults.set(
+        isInsert(job) ? `the job '${shownIdOf(job)}'` : titleOf(catalog.objects.byId(job.tableId) as Table),
+        fault,
+      );
+    }
+  }
+  for (const dependant of dependantsThroughViews(catalog, changed.id)) {
+    try {
+      const resolver = Resolver.over(catalog, [changed]);
+      if (isMaterialized(dependant)) {
+        replanMaterialized(catalog, dependant, resolver);
+      } else if (dependant.kind === "view") {
+        bindDefinition(unparsedQuery(dependant.query), { catalog: resolver, ...FIXED_SEMANTICS });
+      }
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      if (!faults.has(titleOf(dependant))) faults.set(titleOf(dependant), `would fail: ${error.message}`);
+    }
+  }
+  if (faults.size === 0) return;
+  const list = [...faults].map(([title, fault]) => `${title} ${fault}`).join("; ");
+  throw new DependantsError(`Cannot change '${changed.name[2]}' so, as ${list}`);
+}
+
+/** Whether rows get from one table to the other, by queries, by versions that are being built or by INSERT jobs. */
+export function isFedBy(catalog: Catalog, id: string, upstreamId: string): boolean {
+  const reached = new Set([id]);
+  for (const one of reached) {
+    const writers = catalog.jobs.writing(one).filter((job) => isLive(job) && ROLES[job.role].feedsTable);
+    const read = writers.flatMap((job) => [...inputsOf(job.program), ...(nextVersionOf(job)?.dependencies ?? [])]);
+    for (const source of [...(catalog.objects.byId(one)?.dependencies ?? []), ...read]) reached.add(source);
+  }
+  return reached.has(upstreamId);
+}
+
+function checkAcyclic(catalog: Catalog, { id, name, dependencies }: CatalogObject): void {
+  const way = dependencies.find((source) => isFedBy(catalog, source, id));
+  if (way === undefined) return;
+  throw new UserError(
+    `'${name[2]}' would depend on itself${way === id ? "" : `, through '${catalog.objects.byId(way)?.name[2]}'`}.`,
+  );
+}
+
+function columnFault({ program, role }: Job, table: Table): string | undefined {
+  const reads = relationReads(program.plan).filter(({ relation }) => program.sources[relation.id].tableId === table.id);
+  for (const { name, type, metadata } of reads.flatMap(({ relation, columns }) =>
+    columns.map((index) => relation.columns[index]),
+  )) {
+    const column = table.schema.columns.find((one) => one.name === name);
+    if (metadata) continue;
+    if (!column) return `uses the column '${name}', which would be dropped.`;
+    if (!sameType(column.type, type) && (!ROLES[role].isDerived || !isFollowed(table, type, column.type))) {
+      return `uses the column '${name}', which would change from ${typeName(type)} to ${typeName(column.type)}.`;
+    }
+  }
+  return undefined;
+}
+
+/** A table is built again over a wider column. A query over wider DECIMALs may give up scale, and that is followed too. */
+function isFollowed(table: Table, from: SqlType, to: SqlType): boolean {
+  // Inference picks the first of each pair until a fraction or a time of day turns up.
+  if ((isInteger(from) && to.kind === "DOUBLE") || (from.kind === "DATE" && to.kind === "TIMESTAMP")) return true;
+  const isDerived = isMaterialized(table) && from.kind === "DECIMAL" && to.kind === "DECIMAL";
+  return isDerived
+    ? from.precision - from.scale <= to.precision - to.scale && from.precision <= to.precision
+    : isWidening(from, to);
+}
+
+function titleOf(object: CatalogObject): string {
+  return `the ${kindOf(object)} ${fullName(object.name)}`;
+}

@@ -1,0 +1,228 @@
+/** What a new definition costs a materialized table: from nothing at all to building it again. */
+
+import { normalize, positionsOf } from "../../../core/plan/build.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
+import { isAppendOnly } from "../../../core/plan/properties.ts";
+import { onlyAppends, replayStart, statefulParts } from "../../../core/plan/state-reuse.ts";
+import type { Semantics } from "../../../core/types/semantics.ts";
+import { type Field, sameType, withNullable } from "../../../core/types/sql-type.ts";
+import type { MaterializedTable } from "../../catalog/definitions.ts";
+import { hasState, type Job } from "../../catalog/job.ts";
+import { toJson } from "../../catalog/plain-json.ts";
+import type { Program } from "../../catalog/program.ts";
+import { isSamePlacement } from "../../jobs/flink/cluster/options.ts";
+import { runsOnFlink } from "../../options/engine.ts";
+import { differingKeys, readSettings } from "../../options/settings.ts";
+import type { Machine } from "../../system/machine.ts";
+import { definitionOf, type PlannedTable, startModeOf } from "../materialized/materialized.ts";
+import { step } from "../planner.ts";
+
+export interface Evolution {
+  /**
+   * - `metadata`: no row is read again.
+   * - `continue`: the stored rows stay, and a new job goes on from the old one's positions.
+   * - `replay`: the rows are made again from the old job's state.
+   * - `rebuild`: the rows are made again from the sources.
+   */
+  readonly action: "nothing" | "metadata" | "continue" | "replay" | "rebuild";
+  readonly reason: string;
+  /** The version to record, which may have been adapted to rows that stay. */
+  readonly planned: PlannedTable;
+  /** The job whose rows, positions or state it builds on. */
+  readonly jobId: string;
+  /** For `continue`. */
+  readonly keepsState?: boolean;
+  readonly warning?: string;
+}
+
+const KEPT_ROWS_WARNING =
+  "The rows that are stored stay as they are, even if their source rows are later updated or deleted. " +
+  "REBUILD makes the table equal to its query.";
+
+/** `job` is the one that serves or builds `current`. */
+export function planEvolution(
+  machine: Machine,
+  current: MaterializedTable,
+  job: Job,
+  planned: PlannedTable,
+): Evolution {
+  return { ...choose(machine, current, job, planned), jobId: job.id };
+}
+
+function choose(
+  machine: Machine,
+  current: MaterializedTable,
+  job: Job,
+  planned: PlannedTable,
+): Omit<Evolution, "jobId"> {
+  const [before, after] = [current.materialization, planned.table.materialization];
+  const isLocal = !runsOnFlink(current) && !runsOnFlink(planned.table);
+  const hasSameRows = before.rowsDigest === after.rowsDigest || (isLocal && hasSameProgram(current, job, planned));
+  if (hasSameRows && isSamePlacement(machine, current, planned.table)) {
+    const settled = (table: MaterializedTable): string => {
+      const { statement, freshness, followsConsumers } = table.materialization;
+      return toJson([statement, followsConsumers || freshness]);
+    };
+    // The rows are the old ones, so the old layout still describes them.
+    const materialization = { ...after, startMs: before.startMs };
+    const table = {
+      ...planned.table,
+      schema: nullableLike(planned.table, current),
+      layout: { ...current.layout, buckets: planned.table.layout.buckets },
+      materialization,
+    };
+    const { idleTimeoutMs, commitIntervalMs } = planned.program;
+    const same = { ...planned, table, program: { ...job.program, idleTimeoutMs, commitIntervalMs } };
+    const runsAlike = idleTimeoutMs === job.program.idleTimeoutMs && commitIntervalMs === job.program.commitIntervalMs;
+    if (!runsAlike || differingKeys(before.settings, after.settings).length > 0) {
+      return { action: "metadata", reason: settingsChange(current, planned.table), planned: same };
+    }
+    return settled(current) === settled(planned.table)
+      ? { action: "nothing", reason: "the definition is the same", planned: same }
+      : { action: "metadata", reason: "nothing that affects the rows has changed", planned: same };
+  }
+
+  const reason = differenceOf(machine, current, planned.table);
+  const start = startModeOf(definitionOf(planned.table), readSettings(after.settings));
+  const canGoOn = isLocal && before.mode === "CONTINUOUS" && after.mode === "CONTINUOUS" && job.role === "serves";
+  const resumed = start.resume && canGoOn ? resumption(current, job, planned) : undefined;
+  if (resumed) return { ...resumed, reason };
+
+  const notResumed =
+    start.resume && after.mode === "CONTINUOUS"
+      ? `The table cannot resume, as its sources, its state or its stored rows do not fit the new query, so it starts ${start.kind}. `
+      : "";
+  if (start.kind === "FROM_NOW" && !start.interval && canGoOn && onlyAppends(job.program.plan)) {
+    const kept = keepingRows(current, planned);
+    if (kept) {
+      return { action: "continue", reason, planned: kept, keepsState: false, warning: notResumed.trim() || undefined };
+    }
+  }
+  // Whoever keeps the query and the start mode, and changes a setting, say, has not asked for a later start.
+  if (requestOf(current) === requestOf(planned.table)) {
+    const warning = notResumed ? "The table cannot resume, so it is built again from its own start." : undefined;
+    return { action: "rebuild", reason, planned: planned.startingAt(before.startMs), warning };
+  }
+  const partial =
+    start.kind === "FROM_BEGINNING"
+      ? ""
+      : `With ${start.kind}, the table's rows become its query over the input from that point on.`;
+  return { action: "rebuild", reason, planned, warning: (notResumed + partial).trim() || undefined };
+}
+
+/** A plan is the last word: a source may have gained a column that the query does not read. */
+function hasSameProgram(current: MaterializedTable, { program }: Job, planned: PlannedTable): boolean {
+  const essence = ({ plan, timeZone, lossyValues }: Program, { layout, materialization }: MaterializedTable): string =>
+    toJson([plan, timeZone, lossyValues, { ...layout, directory: "" }, materialization.mode]);
+  return essence(program, current) === essence(planned.program, planned.table);
+}
+
+function differenceOf(machine: Machine, current: MaterializedTable, next: MaterializedTable): string {
+  const differs = (part: (table: MaterializedTable) => unknown): boolean =>
+    toJson(part(current)) !== toJson(part(next));
+  if (differs(runsOnFlink)) return `it moves to ${runsOnFlink(next) ? "Flink" : "mtbin"}`;
+  if (!isSamePlacement(machine, current, next)) return "its cluster or its sink has changed";
+  if (differs((table) => table.materialization.mode)) return `the refresh mode becomes ${next.materialization.mode}`;
+  if (differs((table) => step("printQuery", definitionOf(table).query))) return "the query has changed";
+  if (differs((table) => [table.layout.fields, table.schema.primaryKey])) return "the columns or the key have changed";
+  if (differs((table) => [table.partitionBy, table.distribution])) return "the partitioning has changed";
+  if (differs((table) => syntaxOf(definitionOf(table).startMode))) return "the start mode has changed";
+  const hasOtherSettings = differingKeys(current.materialization.settings, next.materialization.settings).length > 0;
+  return hasOtherSettings ? settingsChange(current, next) : "a source or a function has changed";
+}
+
+/** What a version asks of its input. */
+function requestOf(table: MaterializedTable): string {
+  const definition = definitionOf(table);
+  return syntaxOf([
+    step("printQuery", definition.query),
+    startModeOf(definition, readSettings(table.materialization.settings)),
+  ]);
+}
+
+function syntaxOf(node: unknown): string {
+  return JSON.stringify(node, (key, value) => (key === "span" ? undefined : value));
+}
+
+function settingsChange(current: MaterializedTable, next: MaterializedTable): string {
+  const [key] = differingKeys(current.materialization.settings, next.materialization.settings);
+  return `${key ? `the setting '${key}'` : "a setting"} has changed`;
+}
+
+/** RESUME_OR: the committed positions stay, so neither plan may filter by a start time of its own making. */
+function resumption(
+  current: MaterializedTable,
+  job: Job,
+  planned: PlannedTable,
+): Omit<Evolution, "reason" | "jobId"> | undefined {
+  const resumed = planned.startingAt(current.materialization.startMs);
+  const [oldPlan, newPlan] = [withoutGuard(job.program.plan), resumed.program.plan];
+  if (toJson(Object.keys(job.program.sources).sort()) !== toJson(Object.keys(resumed.program.sources).sort())) {
+    return undefined;
+  }
+  const [oldState, newState] = [statefulParts(oldPlan), statefulParts(newPlan)];
+  const isStateless = [...oldState, ...newState].every(([, node]) => isStartGuard(node));
+  // The same operators hold other values under another time zone, say, and would not find them again.
+  const hasSameState = toJson(oldState) === toJson(newState) && admits(resumed.program, job.program);
+  if (!isStateless && (!hasState(job) || job.outdatedBy || !hasSameState)) return undefined;
+  if (!isStateless && !isAppendOnly(newPlan)) return replayStart(newPlan) && { action: "replay", planned: resumed };
+  const kept = keepingRows(current, resumed);
+  const warning = isAppendOnly(newPlan) ? undefined : KEPT_ROWS_WARNING;
+  return kept && { action: "continue", planned: kept, keepsState: !isStateless, warning };
+}
+
+/** The new version over the rows that are stored, where a new column is NULL; undefined if they do not fit it. */
+function keepingRows(current: MaterializedTable, planned: PlannedTable): PlannedTable | undefined {
+  const { table, program } = planned;
+  const old = current.layout;
+  const retired = old.retiredColumns ?? [];
+  const fits = table.layout.fields.every(({ name, type }) => {
+    const stored = old.fields.find((field) => field.name === name);
+    return stored ? sameType(stored.type, type) : !retired.includes(name);
+  });
+  const isUnkeyed = old.key.length === 0 && table.layout.key.length === 0;
+  if (!fits || !isUnkeyed || toJson(current.partitionBy) !== toJson(table.partitionBy)) return undefined;
+
+  const schema = nullableLike(table, current);
+  const fields = table.layout.fields.map(({ name, type }) => ({
+    name,
+    type: schema.columns.find((column) => column.name === name)?.type ?? type,
+  }));
+  const dropped = old.fields.filter(({ name }) => !fields.some((field) => field.name === name)).map(({ name }) => name);
+  const changes = old.changes === "append" ? table.layout.changes : old.changes;
+  const layout = { ...table.layout, fields, changes, retiredColumns: [...retired, ...dropped] };
+  return { ...planned, table: { ...table, schema, layout }, program: { ...program, plan: withGuard(program.plan) } };
+}
+
+/** A column is NOT NULL only if it is in the stored rows too. */
+export function admittingStored<Column extends Field>(stored: MaterializedTable, column: Column): Column {
+  const old = stored.layout.fields.find(({ name }) => name === column.name);
+  return (old?.type.nullable ?? true) ? { ...column, type: withNullable(column.type, true) } : column;
+}
+
+export function nullableLike(table: MaterializedTable, stored: MaterializedTable): MaterializedTable["schema"] {
+  const columns = table.schema.columns.map((column) =>
+    column.kind === "physical" ? admittingStored(stored, column) : column,
+  );
+  return { ...table.schema, columns };
+}
+
+/** A row that was stored under the old query stays, so its delete, which the new query would spell otherwise, is dropped. */
+function withGuard(plan: Plan): Plan {
+  return isAppendOnly(plan) ? plan : normalize(plan, { mode: "bag", key: positionsOf(plan) });
+}
+
+/** State that was made with no lossy value is also what Flink's rules would have made. */
+function admits(next: Semantics, old: Semantics): boolean {
+  return next.timeZone === old.timeZone && (next.lossyValues === "flink" || old.lossyValues === "error");
+}
+
+/** A start time puts one over a stored table, to drop the deletes of older rows. Begun afresh, it does as `withGuard` does. */
+function isStartGuard(node: Plan): boolean {
+  const scans = [...nodesOf(node)].filter((below) => below.kind === "scan");
+  return node.kind === "normalize" && node.mode === "bag" && scans.every(({ relation }) => relation.plain);
+}
+
+function withoutGuard(plan: Plan): Plan {
+  return plan.kind === "normalize" && plan.mode === "bag" && plan.key.length === plan.fields.length ? plan.input : plan;
+}

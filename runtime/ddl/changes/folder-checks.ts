@@ -1,0 +1,220 @@
+/** Whether a materialized table or a catalog may have a folder. These only look; `FolderKeeper` makes the claims. */
+
+import { basename, dirname, isAbsolute, join, sep } from "node:path";
+import { UserError } from "../../../core/errors.ts";
+import {
+  type CatalogObject,
+  fullName,
+  isMaterialized,
+  type MaterializedTable,
+  type Table,
+} from "../../catalog/definitions.ts";
+import { isLive, ROLES } from "../../catalog/job.ts";
+import type { Program } from "../../catalog/program.ts";
+import { notAFolder } from "../../connectors/filesystem/sink/table-folder.ts";
+import { ownedFiles, publishedEntries } from "../../connectors/filesystem/table/published-files.ts";
+import { contains, resolveUserPath, unreadable } from "../../connectors/stores/paths.ts";
+import { currentConnectorTable } from "../../jobs/inputs/snapshot.ts";
+import { runsOnFlink } from "../../options/engine.ts";
+import type { Services } from "../../services/services.ts";
+import { type Claim, type Claimant, claimedError, claimsOn, standingOf } from "../../storage/claims.ts";
+import { HIDDEN_FOLDER } from "../../storage/hidden-folder.ts";
+import { STORED_FOLDERS, startOf } from "../../storage/own-files.ts";
+import type { Machine } from "../../system/machine.ts";
+import type { PlannedTable } from "../materialized/materialized.ts";
+import { isSameDestination, placeOf } from "../sinks/destinations.ts";
+import { catalogClaimant, tableClaimant, writesFiles, writtenFolders } from "../sinks/written-folders.ts";
+import { DependantsError } from "./dependants.ts";
+
+type World = Pick<Services, "catalog" | "machine">;
+
+/** What a new file system has in it, and mtbin's own notes. */
+const NO_CONTENT = ["lost+found", HIDDEN_FOLDER];
+
+/** Returns the folder, with its links resolved. */
+export function checkCatalogFolder(world: World, name: string, path: string): string {
+  const { catalog, machine } = world;
+  const root = resolveUserPath(path, machine.paths, machine.disk);
+  const claimant = catalogClaimant(catalog, name);
+  checkApart(world, path, root, () => false);
+  // A reader may still hold the files of a catalog that has just been dropped.
+  const startIds = new Set<string | undefined>(catalog.identity.startIds());
+  checkUnused(machine, path, root, claimant, (file) => startIds.has(startOf(join(root, file))));
+  return root;
+}
+
+/** For a new table, or a new version of one. A RESUME may give another path. */
+export function checkTableFolder(
+  world: World,
+  { table, program }: Pick<PlannedTable, "table" | "program">,
+  path = table.options.path,
+): void {
+  const { catalog, machine } = world;
+  const checkUnread = (written: string, place: string): void => {
+    const source = filesReadBy(world, table.id, [program]).find((one) => overlap(place, placeOf(machine, one.path)));
+    if (!source) return;
+    throw new UserError(
+      `The path '${written}' overlaps '${source.path}', which its query reads as '${source.name}'. ` +
+        "Give the table a folder of its own.",
+    );
+  };
+  // Only under a catalog's `path` does a table's stored folder have an absolute one.
+  if (isAbsolute(table.layout.directory)) checkUnread(table.layout.directory, table.layout.directory);
+  if (!writesFiles(table)) return;
+  const root = resolveUserPath(path, machine.paths, machine.disk);
+  const claimant = tableClaimant(catalog, table);
+  checkUnread(path, root);
+  const current = catalog.objects.byId(table.id);
+  if (current && isMaterialized(current) && writesFiles(current) && placeOf(machine, current.options.path) === root) {
+    checkKeepsForm(world, current, table, root);
+    return;
+  }
+  checkApart(world, path, root, ({ ownerId }, place) => ownerId === table.id && place === root);
+  const replaced = replaceableClaims(machine, root, claimant);
+  const files = new Set(replaced.flatMap((claim) => ownedFiles(machine.disk, root, claim)));
+  const isLeftOver = (file: string): boolean => replaced.length > 0 && /^[._]/.test(basename(file));
+  checkUnused(machine, path, root, claimant, (file) => files.has(file) || isLeftOver(file));
+}
+
+/** For a table that is read through files, whose path may have changed: none of its readers may publish there. */
+export function checkSourceFolder(world: World, source: Table): void {
+  const { catalog, machine } = world;
+  const root = writesFiles(source) ? placeOf(machine, source.options.path) : undefined;
+  const current = catalog.objects.byId(source.id);
+  if (root === undefined || (current?.kind === "table" && current.options.path === source.options.path)) return;
+  for (const table of catalog.objects.all().filter(isMaterialized).filter(writesFiles)) {
+    if (!overlap(root, placeOf(machine, table.options.path))) continue;
+    const programs = catalog.jobs.refreshing(table.id).map(({ program }) => program);
+    if (!filesReadBy(world, table.id, programs).some(({ id }) => id === source.id)) continue;
+    throw new UserError(
+      `The path '${source.options.path}' overlaps '${table.options.path}', where ${fullName(table.name)} writes ` +
+        "what it reads from this table.",
+    );
+  }
+}
+
+/** For REPLACE TABLE, which removes no file, so that the old rows would be read as the new table's. */
+export function checkReplacedFolder(machine: Machine, replaced: CatalogObject | undefined, table: Table): void {
+  if (replaced?.kind !== "table" || !writesFiles(replaced) || !writesFiles(table)) return;
+  if (!isSameDestination(machine, replaced.options, table.options)) return;
+  const { path } = table.options;
+  const root = resolveUserPath(path, machine.paths, machine.disk);
+  const file = publishedEntries(machine.disk, root).find((entry) => !/^[._]/.test(entry));
+  if (file === undefined) return;
+  throw new UserError(
+    `The folder '${path}' holds '${file}', whose rows would stay in '${table.name[2]}' beside the new ones. ` +
+      "Use INSERT OVERWRITE, or give a new path.",
+  );
+}
+
+/** The claims that mirrors of this data directory have left on a folder. The next mirror there replaces their files. */
+export function replaceableClaims(machine: Machine, root: string, claimant: Claimant): Claim[] {
+  if (claimant.kind !== "mirror") return [];
+  return claimsOn(machine.disk, root).filter(
+    (claim) => claim.kind === "mirror" && standingOf(machine, root, claim, claimant) === "ours",
+  );
+}
+
+/** A stream takes no file back, so one that starts again in another format would leave every row there twice. */
+function checkKeepsForm(world: World, current: MaterializedTable, next: MaterializedTable, root: string): void {
+  const { catalog, machine } = world;
+  const [before, after] = [current, next].map((table) => tableClaimant(catalog, table).kind);
+  if (after === "mirror" || runsOnFlink(current) || runsOnFlink(next)) return;
+  if (before === after && current.options.format === next.options.format) return;
+  const claim = claimsOn(machine.disk, root).find(({ ownerId }) => ownerId === next.id);
+  const [file] = claim ? ownedFiles(machine.disk, root, claim) : [];
+  if (file === undefined) return;
+  throw new UserError(
+    `The table '${next.name[2]}' would publish all its rows again, beside those in '${file}'. Give it a new path.`,
+  );
+}
+
+/** The tables of files that feed a table's programs, also through other materialized tables and INSERT jobs. */
+function filesReadBy(
+  { catalog }: World,
+  tableId: string,
+  programs: readonly Program[],
+): { id: string; name: string; path: string }[] {
+  const reached = new Set([tableId]);
+  const visit = ({ sources }: Program): ReturnType<typeof filesReadBy> =>
+    Object.values(sources).flatMap((source) => {
+      const id = source.tableId;
+      const table = source.kind === "connector" ? currentConnectorTable({ catalog }, source) : undefined;
+      const writers = reached.has(id)
+        ? []
+        : catalog.jobs.writing(id).filter((job) => ROLES[job.role].isDerived || isLive(job));
+      reached.add(id);
+      const upstream = writers.flatMap(({ program }) => visit(program));
+      return table && writesFiles(table) ? [{ id, name: table.name, path: table.options.path }, ...upstream] : upstream;
+    });
+  return programs.flatMap(visit);
+}
+
+/** From the data directory, and from all else that this one writes. */
+function checkApart(
+  { catalog, machine }: World,
+  path: string,
+  root: string,
+  isItself: (claimant: Claimant, place: string | undefined) => boolean,
+): void {
+  const data = machine.disk.realPath(machine.paths.dataDirectory);
+  if (contains(root, data) || STORED_FOLDERS.some(([folder]) => overlap(root, placeOf(machine, join(data, folder))))) {
+    throw new UserError(`The path '${path}' overlaps the data directory. Give a folder of its own.`);
+  }
+  for (const other of writtenFolders(catalog)) {
+    const place = placeOf(machine, other.path);
+    if (!overlap(root, place) || isItself(other.claimant, place)) continue;
+    const relation = place === root ? "is" : `overlaps '${other.path}',`;
+    // The same `apply` may go on to drop the other owner, or to move it.
+    throw new DependantsError(
+      `The path '${path}' ${relation} the folder of ${other.claimant.subject}. Give a folder of its own.`,
+    );
+  }
+}
+
+/** No other data directory may have claimed it, a folder above it or one below, and it may hold only `isAllowed` files. */
+function checkUnused(
+  machine: Machine,
+  path: string,
+  root: string,
+  claimant: Claimant,
+  isAllowed: (file: string) => boolean,
+): void {
+  const { disk } = machine;
+  const checkUnclaimed = (folder: string): void => {
+    const claim = claimsOn(disk, folder).find((one) => standingOf(machine, folder, one, claimant) === "foreign");
+    if (claim) throw claimedError(folder, claim);
+  };
+  const visit = (folder: string): void => {
+    checkUnclaimed(folder);
+    for (const name of disk.list(folder).sort()) {
+      if (NO_CONTENT.includes(name)) continue;
+      const entry = join(folder, name);
+      const file = entry.slice(join(root, sep).length).replaceAll(sep, "/");
+      if (disk.stat(entry)?.isDirectory && disk.realPath(entry) === entry) visit(entry);
+      else if (!isAllowed(file)) {
+        const former = claimsOn(disk, root).find((claim) => ownedFiles(disk, root, claim).includes(file));
+        const advice = former
+          ? `which ${former.subject} has left there. It may be the last copy of its rows, so mtbin does not replace it. ` +
+            "Empty the folder, or give a new one."
+          : `and ${claimant.subject} needs a folder to itself. Give a new or empty one.`;
+        throw new UserError(`The folder '${path}' already holds '${file}', ${advice}`);
+      }
+    }
+  };
+  try {
+    for (let above = root; above !== dirname(above); ) {
+      above = dirname(above);
+      checkUnclaimed(above);
+    }
+    const found = disk.stat(root);
+    if (found?.isDirectory === false) throw notAFolder(root);
+    if (found) visit(root);
+  } catch (error) {
+    throw unreadable(path, error);
+  }
+}
+
+function overlap(a: string, b: string | undefined): boolean {
+  return b !== undefined && (contains(a, b) || contains(b, a));
+}

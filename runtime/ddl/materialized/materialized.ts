@@ -1,0 +1,288 @@
+/** From the definition of a materialized table to its catalog entry and the program that refreshes it. */
+
+import { at, UserError } from "../../../core/errors.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
+import type { BindContext } from "../../../core/plan/bind/index.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
+import { corrects, isAppendOnly, uniqueKeys } from "../../../core/plan/properties.ts";
+import { planContinuous } from "../../../core/plan/rewrite/planning.ts";
+import { onlyAppends } from "../../../core/plan/state-reuse.ts";
+import { physicalFields } from "../../../core/plan/table-schema.ts";
+import type { MaterializedDefinition, StartMode } from "../../../core/sql/ast-table.ts";
+import { parseQuery } from "../../../core/sql/grammar/parser.ts";
+import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
+import { LOSSY_VALUES_KEY, semanticsOf } from "../../../core/types/semantics.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import type { Materialization, MaterializedTable, Table } from "../../catalog/definitions.ts";
+import type { Program } from "../../catalog/program.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
+import { optionList } from "../../execution/planning/clauses.ts";
+import { checkEngineOptions } from "../../jobs/flink/cluster/options.ts";
+import { scriptOf } from "../../jobs/flink/sql/script.ts";
+import { runsOnFlink } from "../../options/engine.ts";
+import { isScheduleOption, refreshOptionsOf } from "../../options/refresh.ts";
+import { RETENTION_KEY, retentionMsOf } from "../../options/retention.ts";
+import { readSettings, type Settings, TIME_ZONE_KEY } from "../../options/settings.ts";
+import { Resolver } from "../../planner/resolver.ts";
+import type { TableLayout } from "../../storage/layout.ts";
+import { declaredFreshness, type Enricher, enrich } from "../freshness.ts";
+import { bindDefinition, step } from "../planner.ts";
+import { scheduleOf } from "../schedule.ts";
+import { describeSink, insertOnlyError, sinkTableOf } from "../sinks/sinks.ts";
+import { deriveSchema } from "../tables/derived-schema.ts";
+import {
+  atOption,
+  checkStoredOptions,
+  columnNumbers,
+  declaredTable,
+  hasConnector,
+  type Identity,
+  layoutOf,
+  type Warn,
+} from "../tables/tables.ts";
+import { asTopicTable } from "../tables/topic-tables.ts";
+import { overwrittenAmong } from "./overwrites.ts";
+import { startingAt, startTimeMs, withStarts } from "./start-mode.ts";
+
+export interface PlannedTable {
+  readonly table: MaterializedTable;
+  readonly program: Program;
+  /** Its query as a FULL refresh would run it, whatever its mode. */
+  readonly snapshotPlan: () => Plan;
+  /** The same version, reading its sources from another time. */
+  startingAt(startMs: number | null): PlannedTable;
+}
+
+export interface MaterializedRequest extends Identity {
+  readonly definition: MaterializedDefinition;
+  readonly version: number;
+  readonly settings: Options;
+  readonly params?: BindContext["params"];
+  readonly resolver: Resolver;
+  readonly nowMs: number;
+  readonly warn: Warn;
+  readonly enricher?: Enricher;
+}
+
+/** What a version settles once, so that building it again gives the same table. */
+type Resolved = Pick<Materialization, "freshness" | "mode" | "startMs" | "pinnedStarts">;
+
+export function planMaterialized(catalog: Catalog, request: MaterializedRequest, resolved?: Resolved): PlannedTable {
+  const { id, name, definition, version, resolver, warn } = request;
+  const settings = readSettings(request.settings);
+  const { timeZone, idleTimeoutMs, commitIntervalMs } = settings;
+  const semantics = semanticsOf(settings);
+  const context = { catalog: resolver, ...semantics, params: request.params };
+  const known = resolver.shapes.length;
+  const bound = bindDefinition(definition.query, context);
+  if (resolver.transient.length > 0) {
+    const problem = `A materialized table cannot read ${resolver.transient[0]}, which ends with the session.`;
+    throw new UserError(problem, definition.query.span);
+  }
+  const derived = deriveSchema(definition, bound.plan, context);
+  const updates = (): boolean =>
+    definition.refreshMode === "FULL" ||
+    !onlyAppends(step("planContinuous", derived.plan, { ...settings, isFinal: true }));
+  const declared = asTopicTable(catalog, declaredTable({ id, name }, definition, derived.schema), updates);
+  const options = optionList(declared.options);
+  const statement = printDefinition(name, { ...definition, options, query: unparsedQuery(bound.expanded) });
+  const { freshness, mode, startMs } = resolved ?? resolve(request, declared, statement, settings);
+  const key = columnNumbers(declared.schema, declared.schema.primaryKey?.columns ?? []);
+  const start = { ...startModeOf(definition, settings), resume: false };
+  // A job that runs here can go on from its state under another idle timeout.
+  const rowsDigest = digestOf([
+    [bound.expanded, resolver.shapes.slice(known), physicalFields(declared.schema), key, declared.partitionBy],
+    [
+      mode,
+      start,
+      timeZone,
+      mode === "CONTINUOUS" && [settings.stateTtlMs, runsOnFlink(declared) ? idleTimeoutMs : null],
+    ],
+    ...(settings.lossyValues === "flink" ? [LOSSY_VALUES_KEY] : []),
+  ]);
+  const followsConsumers = definition.freshness?.kind === "downstream";
+  const kept = { ...request.settings, [TIME_ZONE_KEY]: timeZone };
+  const materialization = { version, statement, freshness, mode, followsConsumers, rowsDigest, settings: kept };
+  const { pinnedStarts } = resolved ?? (catalog.objects.byId(id) as Table | undefined)?.materialization ?? {};
+
+  const isFinal =
+    mode === "CONTINUOUS" &&
+    atOption(definition.options, () =>
+      takesOnlyInserts({ ...declared, materialization: { ...materialization, startMs } }),
+    );
+
+  const planFrom = (startMs: number | null): PlannedTable => {
+    const started = startMs === null ? derived.plan : startingAt(derived.plan, startMs);
+    const keyed = key.length > 0 ? step("withPrimaryKey", started, key) : started;
+    const snapshotPlan = (): Plan => step("planSnapshot", keyed, { ...semantics, unordered: true });
+    const plan = mode === "FULL" ? snapshotPlan() : step("planContinuous", keyed, { ...settings, isFinal });
+    const shape =
+      mode === "FULL" ? ({ changes: "retract", key, plainFiles: true } as const) : continuousShape(declared, plan, key);
+    const onlyCorrects =
+      mode === "CONTINUOUS" &&
+      key.length === 0 &&
+      hasCorrections(catalog, plan) &&
+      onlyAppends(planContinuous(keyed, { ...settings, isFinal: true }));
+    const table: MaterializedTable = {
+      ...declared,
+      dependencies: resolver.idsOf(bound.dependencies),
+      layout: layoutOf(catalog, declared, shape),
+      materialization: { ...materialization, startMs, pinnedStarts, ...(onlyCorrects && { onlyCorrects }) },
+    };
+    const written = definition.startMode || startMs !== null ? startMs : undefined;
+    const sources = withStarts(resolver.lastingSourcesOf(plan), written, pinnedStarts);
+    const program = {
+      plan,
+      sources,
+      ...semantics,
+      idleTimeoutMs,
+      commitIntervalMs,
+      ...(runsOnFlink(table) && { engine: "flink" as const }),
+    };
+    return { table, program, snapshotPlan, startingAt: planFrom };
+  };
+  const planned = planFrom(startMs);
+  atOption(definition.options, () => checkOptions(catalog, planned, warn));
+  if (runsOnFlink(planned.table)) {
+    const inputs = Resolver.over(catalog, [...resolver.overrides.values()]);
+    // Printing the job finds what Flink cannot run.
+    atOption(definition.options, () =>
+      scriptOf({ ...planned, query: parseQuery(bound.expanded), resolver: inputs, resolvePath: String }),
+    );
+  }
+  if (mode === "FULL") {
+    at(definition.freshness?.span, () => atOption(definition.options, () => scheduleOf(planned.table)));
+  }
+  return planned;
+}
+
+/** The same version, planned against the catalog as it is now. */
+export function replanMaterialized(
+  catalog: Catalog,
+  table: MaterializedTable,
+  resolver = Resolver.over(catalog),
+): PlannedTable {
+  const { id, name, materialization } = table;
+  const { version, settings } = materialization;
+  const request = { id, name, definition: definitionOf(table), version, settings, resolver, nowMs: 0, warn: () => {} };
+  try {
+    return planMaterialized(catalog, request, materialization);
+  } catch (error) {
+    // Its place is in the stored text, which the user is not looking at.
+    throw error instanceof UserError ? new UserError(error.message) : error;
+  }
+}
+
+export function dataLossError({ name }: MaterializedTable, lost: string): UserError {
+  return new UserError(
+    `Building '${name[2]}' again would lose rows, as its source has lost input that it was made from. ${lost} ` +
+      "To accept that, set the table's option 'evolution.allow-data-loss' = 'true'.",
+  );
+}
+
+/** As it was written, with its query expanded. */
+export function definitionOf({ materialization }: MaterializedTable): MaterializedDefinition {
+  return step("storedDefinition", materialization.statement);
+}
+
+export function printDefinition(name: readonly string[], definition: MaterializedDefinition, orAlter = false): string {
+  const { span } = definition.query;
+  const parts = name.map((part) => ({ name: part, span }));
+  return step("printStatement", {
+    kind: "createMaterializedTable",
+    name: { parts, span },
+    ifNotExists: false,
+    orAlter,
+    definition,
+    span,
+  });
+}
+
+export function startModeOf({ startMode, query }: MaterializedDefinition, { defaultStartMode }: Settings): StartMode {
+  const fallback = { span: query.span, resume: defaultStartMode.startsWith("RESUME_OR_") };
+  if (startMode) return startMode;
+  return defaultStartMode.endsWith("FROM_NOW")
+    ? { ...fallback, kind: "FROM_NOW", interval: null }
+    : { ...fallback, kind: "FROM_BEGINNING" };
+}
+
+function resolve(
+  { definition, nowMs, enricher }: MaterializedRequest,
+  table: Table,
+  statement: string,
+  settings: Settings,
+): Resolved {
+  const { freshness, refreshMode } = definition;
+  const isDownstream = freshness?.kind === "downstream";
+  const declared = {
+    freshness: freshness && !isDownstream ? declaredFreshness(freshness) : null,
+    // Following the sources satisfies any consumer, present or future.
+    mode: refreshMode ?? (isDownstream ? "CONTINUOUS" : null),
+  };
+  const startMode = startModeOf(definition, settings);
+  return {
+    ...enrich({ name: table.name, definition: statement, options: table.options, ...declared }, settings, enricher),
+    startMs: at(startMode.span, () => startTimeMs(startMode, nowMs, settings.timeZone)),
+  };
+}
+
+/** Where in the text something was written, and what comments a column has, decide no row. */
+function digestOf(facts: unknown): string {
+  const json = JSON.stringify(facts, (key, value) => (key === "span" || key === "comment" ? undefined : value));
+  return new Bun.CryptoHasher("sha256").update(json).digest("hex");
+}
+
+/** Whether a row of the table can never be taken back, once it has been made. */
+function takesOnlyInserts(table: Table): boolean {
+  if (runsOnFlink(table) || RETENTION_KEY in table.options) return true;
+  return hasConnector(table.options) && describeSink(sinkTableOf(table)).takes === "append";
+}
+
+/** Whether the plan corrects its rows for late input, or reads a table that does. */
+function hasCorrections(catalog: Catalog, plan: Plan): boolean {
+  return nodesOf(plan).some((node) =>
+    node.kind === "scan"
+      ? (catalog.objects.byId(node.relation.id) as Table | undefined)?.materialization?.onlyCorrects
+      : corrects(node),
+  );
+}
+
+function continuousShape(
+  table: Table,
+  plan: Plan,
+  primaryKey: readonly number[],
+): Omit<TableLayout, "directory" | "fields" | "partitionBy"> {
+  if (primaryKey.length === 0 && isAppendOnly(plan)) return { changes: "append", key: [], plainFiles: false };
+  const key = primaryKey.length > 0 ? primaryKey : (uniqueKeys(plan)[0] ?? []);
+  // State that expires is forgotten, not retracted, so a key that comes back must replace its old row.
+  const forgets = [...nodesOf(plan)].some((node) => "ttlMs" in node && node.ttlMs !== undefined);
+  const staysInPartition = columnNumbers(table.schema, table.partitionBy).every((column) => key.includes(column));
+  return { changes: forgets && key.length > 0 && staysInPartition ? "upsert" : "retract", key, plainFiles: false };
+}
+
+function checkOptions(catalog: Catalog, { table, program }: PlannedTable, warn: Warn): void {
+  const reader = new OptionReader(table.options);
+  refreshOptionsOf(table, reader);
+  checkEngineOptions(table, reader).forEach(warn);
+  if (runsOnFlink(table) && LOSSY_VALUES_KEY in table.materialization.settings && program.lossyValues === "error") {
+    warn(`The setting '${LOSSY_VALUES_KEY}' has no effect on a table that runs on Flink, which wraps and truncates.`);
+  }
+  retentionMsOf(table, program.plan, reader);
+  const isContinuous = table.materialization.mode === "CONTINUOUS";
+  for (const key of isContinuous ? Object.keys(table.options).filter(isScheduleOption) : []) {
+    warn(`The option '${key}' has no effect in CONTINUOUS mode.`);
+  }
+  if (!hasConnector(table.options)) {
+    reader.ignore(["changelog.mode"], "the query decides how the table changes");
+    checkStoredOptions(table, reader, warn);
+    return;
+  }
+  const sinkTable = sinkTableOf(table);
+  const { takes, canOverwrite, warnings } = describeSink(sinkTable);
+  [...(RETENTION_KEY in table.options ? reader.warnings : []), ...warnings].forEach(warn);
+  if (takes !== "append" || (canOverwrite && !isContinuous)) return;
+  if (!onlyAppends(program.plan)) throw insertOnlyError(sinkTable, "The rows of this query can change");
+  // What Flink cannot run has a refusal of its own.
+  const overwritten = runsOnFlink(table) ? undefined : overwrittenAmong(catalog, table.dependencies);
+  if (overwritten) throw insertOnlyError(sinkTable, `The rows of '${overwritten}' can change at each run on Flink`);
+}

@@ -1,0 +1,116 @@
+/** Planning what is written through a connector: by an INSERT, or by the job that publishes a materialized table. */
+
+import { UserError } from "../../../core/errors.ts";
+import { bindQuery } from "../../../core/plan/bind/index.ts";
+import type { CatalogTable } from "../../../core/plan/catalog-view.ts";
+import { planContinuous, planSnapshot } from "../../../core/plan/rewrite/planning.ts";
+import type { TableColumn } from "../../../core/plan/table-schema.ts";
+import { parseQuery } from "../../../core/sql/grammar/parser.ts";
+import { semanticsOf } from "../../../core/types/semantics.ts";
+import { quoteName } from "../../../core/types/sql-type.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { connectorTableOf, fullName, type MaterializedTable, type Table } from "../../catalog/definitions.ts";
+import type { NewJob, SinkTarget } from "../../catalog/job.ts";
+import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
+import type { SinkDescription } from "../../connectors/connector/sink.ts";
+import { sinkOf } from "../../connectors/registry.ts";
+import { runsOnFlink } from "../../options/engine.ts";
+import { isRefreshOption } from "../../options/refresh.ts";
+import { readSettings } from "../../options/settings.ts";
+import { Resolver } from "../../planner/resolver.ts";
+import type { Machine } from "../../system/machine.ts";
+import { hasConnector } from "../tables/tables.ts";
+import { isSameDestination } from "./destinations.ts";
+
+/** The table as its sink sees it: without the options that are mtbin's own. */
+export function sinkTableOf(table: Table, hints: Options = {}): ConnectorTable {
+  const options = Object.entries(table.options).filter(([key]) => !table.materialization || !isRefreshOption(key));
+  return { ...connectorTableOf(table), options: { ...Object.fromEntries(options), ...hints } };
+}
+
+export function describeSink(table: ConnectorTable): SinkDescription {
+  return sinkOf(table).describe(table);
+}
+
+/** To an INSERT, a metadata column that is not VIRTUAL is a column like any other. */
+export function insertTarget(table: Table, { metadata }: SinkDescription): CatalogTable {
+  const columns = table.schema.columns.map((column): TableColumn => {
+    if (column.kind !== "metadata" || column.virtual) return column;
+    if (Object.hasOwn(metadata, column.key)) return { kind: "physical", name: column.name, type: column.type };
+    throw new UserError(`The metadata '${column.key}' cannot be written. Declare the column '${column.name}' VIRTUAL.`);
+  });
+  const { id, name } = table;
+  return {
+    kind: "table",
+    id,
+    name,
+    schema: { ...table.schema, columns },
+    metadata: {},
+    changes: "append",
+    stored: false,
+  };
+}
+
+export function insertOnlyError({ name, options }: ConnectorTable, problem: string): UserError {
+  const format = options.format ?? options["value.format"];
+  const sink = `'${name}' (connector '${options.connector}'${format ? `, format '${format}'` : ""})`;
+  return new UserError(
+    `${problem}, but ${sink} takes only inserts. Use upsert-kafka with a PRIMARY KEY, or a changelog format such as debezium-json.`,
+  );
+}
+
+export function checkSinkTakesDifference(machine: Machine, current: MaterializedTable, table: MaterializedTable): void {
+  if (!hasConnector(current.options) || !hasConnector(table.options)) return;
+  const { takes, canOverwrite } = describeSink(sinkTableOf(table));
+  if (takes !== "append" || (canOverwrite && table.materialization.mode === "FULL")) return;
+  const [before, after] = [current.options, table.options];
+  if (before.connector !== after.connector || !isSameDestination(machine, before, after)) return;
+  const advice =
+    runsOnFlink(current) || runsOnFlink(table)
+      ? "Give it a new topic or path"
+      : "Use START_MODE = RESUME_OR_FROM_BEGINNING to go on from where it is";
+  throw new UserError(
+    `Building '${table.name[2]}' again may have to take back rows that it has published, and its connector takes only inserts. ` +
+      `${advice}, or publish through upsert-kafka.`,
+  );
+}
+
+/** The job that sends a materialized table's changes to its connector; null if it has none, or Flink writes to it. */
+export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJob<"publishes"> | null {
+  if (!hasConnector(table.options) || runsOnFlink(table)) return null;
+  const { settings, mode } = table.materialization;
+  const semantics = semanticsOf(readSettings(settings));
+  const { takes, canOverwrite } = describeSink(sinkTableOf(table));
+  const sink: SinkTarget = {
+    table: sinkTableOf(table),
+    hints: {},
+    mirrors: mode === "FULL" && takes === "append" && canOverwrite,
+  };
+
+  const resolver = Resolver.over(catalog, [table]);
+  const columns = table.layout.fields.map(({ name }) => quoteName(name)).join(", ");
+  const bound = bindQuery(parseQuery(`SELECT ${columns} FROM ${fullName(table.name)}`), {
+    catalog: resolver,
+    ...semantics,
+  }).plan;
+  const plan = sink.mirrors ? planSnapshot(bound, semantics) : planContinuous(bound, { ...semantics, stateTtlMs: 0 });
+  const program = {
+    plan,
+    sources: resolver.lastingSourcesOf(plan),
+    ...semantics,
+    idleTimeoutMs: null,
+    commitIntervalMs: null,
+  };
+  return {
+    name: `Materialized_table_${fullName(table.name)}_publishing_job`,
+    mode: "CONTINUOUS",
+    role: "publishes",
+    program,
+    sink,
+  };
+}
+
+/** The table with the options that its statement has added. */
+export function hinted({ table, hints }: Pick<SinkTarget, "table" | "hints">): ConnectorTable {
+  return { ...table, options: { ...table.options, ...hints } };
+}

@@ -1,0 +1,56 @@
+/** The folders outside the data directory that the catalog's definitions write to, and who writes to each. */
+import { UserError } from "../../../core/errors.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
+import type { Claimant } from "../../storage/claims.ts";
+import { describeSink, hinted, sinkTableOf } from "./sinks.ts";
+
+export interface WrittenFolder {
+  readonly claimant: Claimant;
+  /** As it was written. */
+  readonly path: string;
+}
+
+export function writesFiles({ options }: { readonly options: Options }): boolean {
+  return options.connector === "filesystem";
+}
+
+export function catalogClaimant(catalog: Catalog, name: string): Claimant {
+  const identity = catalog.identity.get();
+  return { ...identity, ownerId: identity.directoryId, kind: "catalog", subject: `the catalog ${fullName([name])}` };
+}
+
+export function tableClaimant(catalog: Catalog, table: MaterializedTable): Claimant {
+  const subject = `the table ${fullName(table.name)}`;
+  return { ...catalog.identity.get(), ownerId: table.id, kind: mirrors(table) ? "mirror" : "stream", subject };
+}
+
+export function catalogFolders(catalog: Catalog): WrittenFolder[] {
+  return catalog.objects.catalogNames().flatMap((name) => {
+    const path = catalog.objects.catalog(name)?.directory;
+    return path === undefined ? [] : { claimant: catalogClaimant(catalog, name), path };
+  });
+}
+
+/** A table has several while it moves: that of its coming version, and that of a publisher which is leaving. */
+export function writtenFolders(catalog: Catalog): WrittenFolder[] {
+  const { objects, jobs } = catalog;
+  const coming = jobs.builders().map(({ next }) => next);
+  const ofTables = [...coming, ...objects.all().filter(isMaterialized)].filter(writesFiles).flatMap((table) => {
+    const claimant = tableClaimant(catalog, table);
+    const published = jobs.publishing(table.id).map(({ sink }) => hinted(sink));
+    return [table, ...published.filter(writesFiles)].map(({ options }) => ({ claimant, path: options.path }));
+  });
+  return [...catalogFolders(catalog), ...ofTables];
+}
+
+function mirrors(table: MaterializedTable): boolean {
+  try {
+    return table.materialization.mode === "FULL" && describeSink(sinkTableOf(table)).takes === "append";
+  } catch (error) {
+    // Options that an older version accepted fail the table's own publisher, and must not fail a start.
+    if (error instanceof UserError) return false;
+    throw error;
+  }
+}

@@ -1,0 +1,106 @@
+/** JSON over HTTP, as both the SQL Gateway and the JobManager speak it. */
+
+import { unescape as unescapeUrl } from "node:querystring";
+import { messageOf, UnreachableError } from "../../../../core/errors.ts";
+import type { Clock } from "../../../system/clock.ts";
+import { rootCauseOf } from "./root-cause.ts";
+
+/** So that a CREATE, which may first have waited for a connection, fails within 15 seconds. */
+const TIMEOUT_MS = 12_000;
+
+/** What all the calls of one job or statement share. */
+export interface Line {
+  readonly clock: Clock;
+  readonly signal: AbortSignal;
+  /** Flink may quote the options that it was given. */
+  scrub(text: string): string;
+}
+
+/** Flink itself has answered with an error. Unless its caller knows better, that is worth another try. */
+export class RefusedError extends UnreachableError {
+  /** Without secrets. */
+  readonly trace: string;
+  readonly #answer: string;
+
+  constructor(
+    readonly status: number,
+    answer: string,
+    { scrub }: Line,
+  ) {
+    const trace = scrub(answer);
+    super(`Flink: ${rootCauseOf(trace)}`);
+    this.trace = trace;
+    this.#answer = answer;
+  }
+
+  /** In Flink's own words, as masking a short secret may have taken letters out of them. */
+  says(text: string): boolean {
+    return this.#answer.includes(text);
+  }
+}
+
+export class Rest {
+  /** Without a login, and so fit to be shown. */
+  readonly address: string;
+  readonly #headers: Record<string, string> = { "content-type": "application/json" };
+
+  constructor(
+    private readonly role: string,
+    url: string,
+    readonly line: Line,
+  ) {
+    const { origin, pathname, username, password } = new URL(url);
+    this.address = origin + pathname.replace(/\/+$/, "");
+    const login = Buffer.from(unescapeUrl(`${username}:${password}`));
+    if (username) this.#headers.authorization = `Basic ${login.toString("base64")}`;
+  }
+
+  async call<Answer>(method: string, path: string, body?: object, signal = this.line.signal): Promise<Answer> {
+    const unreachable = (reason: string): Error =>
+      new UnreachableError(`Cannot reach Flink's ${this.role} at ${this.address}: ${reason}`);
+    const timeout = AbortSignal.timeout(TIMEOUT_MS);
+    let response: Response;
+    let text: string;
+    try {
+      const request = {
+        method,
+        headers: this.#headers,
+        body: body && JSON.stringify(body),
+        redirect: "manual",
+      } as const;
+      response = await fetch(this.address + path, { ...request, signal: AbortSignal.any([signal, timeout]) });
+      text = await response.text();
+    } catch (error) {
+      signal.throwIfAborted();
+      throw unreachable(timeout.aborted ? `no answer came in ${TIMEOUT_MS / 1000} seconds.` : messageOf(error));
+    }
+    const answer = objectIn(text);
+    if (answer && response.ok) return answer as Answer;
+    if (Array.isArray(answer?.errors)) throw new RefusedError(response.status, String(answer.errors.at(-1)), this.line);
+    throw unreachable(`something else answers there, with the status ${response.status}.`);
+  }
+}
+
+export function pause({ clock, signal }: Pick<Line, "clock" | "signal">, delayMs: number): Promise<void> {
+  signal.throwIfAborted();
+  return new Promise((resolve, reject) => {
+    const abort = (): void => {
+      cancel();
+      reject(signal.reason);
+    };
+    const cancel = clock.after(delayMs, () => {
+      signal.removeEventListener("abort", abort);
+      resolve();
+    });
+    signal.addEventListener("abort", abort, { once: true });
+  });
+}
+
+function objectIn(text: string): { errors?: unknown } | undefined {
+  try {
+    const value = JSON.parse(text);
+    return typeof value === "object" && value !== null ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,96 @@
+/** Drives a FULL table on Flink. The schedule, the queue and the history are the usual ones; a run is an INSERT OVERWRITE. */
+import { posix } from "node:path";
+import { UnreachableError } from "../../../../core/errors.ts";
+import type { Commit } from "../../../catalog/database.ts";
+import type { Run } from "../../../catalog/history.ts";
+import { sinkTableOf } from "../../../ddl/sinks/sinks.ts";
+import { engineOptionsOf } from "../../../options/engine.ts";
+import { refreshOptionsOf } from "../../../options/refresh.ts";
+import { FullRefresher } from "../../full/full.ts";
+import type { FullRun, RunOutcome } from "../../full/full-run.ts";
+import { type Scope, scheduledPartitions, scopeOf } from "../../full/partition-scope.ts";
+import { changeTable } from "../../transitions/versions.ts";
+import { currentScript } from "../cluster/cluster.ts";
+import { pause } from "../cluster/rest.ts";
+import { flinkError } from "../cluster/root-cause.ts";
+import { withSecrets } from "../cluster/secrets.ts";
+import { checkOverwritable, filesIn, removeFiles, removeStagingFolders } from "../sinks/folders.ts";
+import { claimSink } from "../sinks/succession.ts";
+import { RemoteJob } from "./remote-job.ts";
+
+const POLL_MS = 500;
+
+export class BatchRefresher extends FullRefresher {
+  readonly #remote = new RemoteJob(this.services, this.job.id, this.signal);
+  /** The run was sent before its inputs were last looked at, and may have read less than they hold. */
+  #isAdopted = false;
+  #partitions: string[] = [];
+
+  protected override async perform({ run, table }: FullRun): Promise<RunOutcome> {
+    const { services, overseer, job, signal } = this;
+    const { machine } = services;
+    const remote = this.#remote;
+    await claimSink(services, overseer, job, table, signal);
+    if (remote.record.submission && remote.record.submission.purpose !== run.id) {
+      await remote.cancel();
+      await remote.update({ submission: undefined });
+    }
+    this.#isAdopted = remote.record.submission !== undefined;
+    const { formatters, allowsDataLoss } = refreshOptionsOf(table);
+    const isDated = formatters.length > 0;
+    const scope: Scope =
+      isDated && run.ticks && job.progress.loaded ? scopeOf(scheduledPartitions(table, run.ticks)) : [run.scope];
+    // The input of a date that gets no rows may only have expired.
+    const keepsEmptied = isDated && run.scope.length === 0 && !(allowsDataLoss && job.role === "builds");
+    const sink = sinkTableOf(table);
+    const files = (): ReturnType<typeof filesIn> => filesIn(machine, sink, scope, job.program.timeZone);
+
+    if ((await remote.state()) === "UNSENT") {
+      const present = files();
+      checkOverwritable(services, table, present);
+      const purpose = { engine: engineOptionsOf(table), purpose: run.id, replaces: [...present.keys()] };
+      await remote.submit(
+        currentScript(services, { table, program: job.program }, { scope, spell: withSecrets }),
+        purpose,
+      );
+    }
+    await this.#awaitEnd();
+    const before = new Set(remote.record.submission?.replaces);
+    const after = [...files()];
+    const written = new Map(after.filter(([name]) => !before.has(name)));
+    // A partition that mtbin has written may lie in a folder that Flink spells otherwise.
+    const rewritten = new Set([null, ...written.values()]);
+    const stale = after.flatMap(([name, partition]) =>
+      before.has(name) && (!keepsEmptied || rewritten.has(partition)) ? name : [],
+    );
+    const removed = removeFiles(services, table, stale);
+    removeStagingFolders(machine, sink);
+    const folders = [...written.keys(), ...removed].map((name) => posix.dirname(name).replace(/^\.$/, ""));
+    this.#partitions = [...new Set(folders)].sort();
+    return { scope, added: [], removed: [], held: [], refused: [], rowsRead: 0, skippedRecords: 0, skipSamples: [] };
+  }
+
+  protected override record(commit: Commit, run: Run, outcome: RunOutcome, fingerprint: string | null): void {
+    const { services, job } = this;
+    const { link } = this.#remote.record;
+    super.record(commit, run, outcome, this.#isAdopted ? null : fingerprint);
+    // Flink does not count the rows.
+    services.catalog.history.endRun(commit, run, { status: "FINISHED", partitions: this.#partitions, link });
+    this.#remote.updateIn({ submission: undefined, link });
+    if (job.role === "serves") changeTable(commit, services, this.table, { replacesRows: true });
+    commit.afterwards(() => this.overseer.jobsChanged());
+  }
+
+  async #awaitEnd(): Promise<void> {
+    const remote = this.#remote;
+    let state = await remote.state();
+    for (; state === "STARTING" || state === "RUNNING"; state = await remote.state()) {
+      await pause({ clock: this.services.machine.clock, signal: this.signal }, POLL_MS);
+    }
+    if (state === "FINISHED") return;
+    if (state === "FAILED") await remote.jobManager.outwaitCache();
+    const failure = state === "FAILED" ? await remote.jobManager.lastFailure() : undefined;
+    await remote.update({ submission: undefined });
+    throw failure ? flinkError(failure.trace) : new UnreachableError("Flink has lost or cancelled the run's job.");
+  }
+}

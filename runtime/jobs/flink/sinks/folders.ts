@@ -1,0 +1,102 @@
+/** The files of a sink folder. Flink overwrites only the partitions that get rows, so mtbin removes the others. */
+
+import { join } from "node:path";
+import { UserError } from "../../../../core/errors.ts";
+import { FIXED_SEMANTICS } from "../../../../core/types/semantics.ts";
+import { compareValues } from "../../../../core/types/value.ts";
+import type { MaterializedTable } from "../../../catalog/definitions.ts";
+import type { PartitionSpec } from "../../../catalog/history.ts";
+import { toJson } from "../../../catalog/plain-json.ts";
+import type { ConnectorTable } from "../../../connectors/connector/connector.ts";
+import { TableFolder } from "../../../connectors/filesystem/sink/table-folder.ts";
+import { type ListedFile, listFiles } from "../../../connectors/filesystem/table/listing.ts";
+import { type Partition, partitionOf } from "../../../connectors/filesystem/table/partitions.ts";
+import { ownedFiles, publishedEntries } from "../../../connectors/filesystem/table/published-files.ts";
+import { fileSettingsOf } from "../../../connectors/filesystem/table/settings.ts";
+import { contains, resolveUserPath } from "../../../connectors/stores/paths.ts";
+import { sinkTableOf } from "../../../ddl/sinks/sinks.ts";
+import { tableClaimant } from "../../../ddl/sinks/written-folders.ts";
+import type { Services } from "../../../services/services.ts";
+import type { Machine } from "../../../system/machine.ts";
+import { claimTableFolder } from "../../transitions/folder-keeper.ts";
+import { isNamedByFlink } from "./file-names.ts";
+
+/** By name, the partition of each visible file in the scope. One that fits no partition is in every scope, with null. */
+export function filesIn(
+  machine: Machine,
+  table: ConnectorTable,
+  scope: readonly PartitionSpec[],
+  timeZone: string,
+): Map<string, string | null> {
+  const settings = { ...fileSettingsOf(table), pathPattern: undefined };
+  const valuesOf = (file: ListedFile): Partition | undefined => {
+    try {
+      return file.name.split("/").length > table.partitionBy.length + 1
+        ? undefined
+        : partitionOf(file, settings, { ...FIXED_SEMANTICS, timeZone });
+    } catch (error) {
+      if (error instanceof UserError) return undefined;
+      throw error;
+    }
+  };
+  const files = new Map<string, string | null>();
+  for (const file of machine.disk.stat(rootOf(machine, table))
+    ? listFiles(settings, { ...machine, ...FIXED_SEMANTICS, timeZone })
+    : []) {
+    const values = valuesOf(file);
+    const matches = (spec: PartitionSpec): boolean =>
+      spec.every(([column, value]) => compareValues(values?.get(column) ?? null, value) === 0);
+    if (!values || scope.some(matches)) files.set(file.name, values ? toJson([...values]) : null);
+  }
+  return files;
+}
+
+/** Those that the table has written, here or on Flink. mtbin sees Flink's only afterwards, and knows them by their names. */
+export function claimFiles(services: Services, table: MaterializedTable): Set<string> {
+  const { catalog, machine } = services;
+  const root = rootOf(machine, sinkTableOf(table));
+  const written = publishedEntries(machine.disk, root).filter(isNamedByFlink);
+  const claim = claimTableFolder(services, tableClaimant(catalog, table), table.options.path, written);
+  return new Set(ownedFiles(machine.disk, root, claim));
+}
+
+/** Flink empties each partition that it overwrites, whoever's the files are. */
+export function checkOverwritable(
+  services: Services,
+  table: MaterializedTable,
+  files: ReadonlyMap<string, string | null>,
+): void {
+  const own = claimFiles(services, table);
+  const isExposed = (partition: string | null): boolean => partition !== null || table.partitionBy.length === 0;
+  const [stranger] = files.entries().find(([name, partition]) => !own.has(name) && isExposed(partition)) ?? [];
+  if (stranger === undefined) return;
+  throw new UserError(
+    `The file '${stranger}' in '${table.options.path}' is not the table's, and Flink would delete it. Move it away.`,
+  );
+}
+
+/** Those of them that are the table's own. */
+export function removeFiles(services: Services, table: MaterializedTable, names: Iterable<string>): string[] {
+  const own = claimFiles(services, table);
+  const removals = [...names].filter((name) => own.has(name));
+  const folder = new TableFolder(
+    table.options.path,
+    { writerId: table.id },
+    { ...services.machine, ...FIXED_SEMANTICS },
+  );
+  folder.publish({ removals, moves: [], successFiles: [] });
+  return removals;
+}
+
+/** Flink makes one whenever it plans an overwrite, and removes it only if the job succeeds. */
+export function removeStagingFolders(machine: Machine, table: ConnectorTable): void {
+  const root = rootOf(machine, table);
+  for (const name of machine.disk.list(root))
+    if (/^\.staging_\d+_[\da-f-]{36}$/.test(name)) machine.disk.remove(join(root, name));
+}
+
+function rootOf({ paths, disk }: Machine, { options }: ConnectorTable): string {
+  const root = resolveUserPath(options.path, paths, disk);
+  if (!contains(root, resolveUserPath(paths.dataDirectory, { ...paths, allowed: null }, disk))) return root;
+  throw new UserError(`Cannot overwrite '${options.path}': the data directory is inside it.`);
+}

@@ -1,0 +1,202 @@
+/** A materialized table as plain Flink SQL: its settings, the DDL of its sources, views and sink, and one INSERT. */
+import { ROWTIME } from "../../../../core/plan/relation.ts";
+import type { NamedTable, Query } from "../../../../core/sql/ast-query.ts";
+import { parseQuery } from "../../../../core/sql/grammar/parser.ts";
+import { printQuery } from "../../../../core/sql/print/printer.ts";
+import { tableClauses } from "../../../../core/sql/print/tables.ts";
+import { lines, quoteString } from "../../../../core/sql/print/text.ts";
+import { rewriteTree } from "../../../../core/sql/tree.ts";
+import { quoteName, typeName, withNullable } from "../../../../core/types/sql-type.ts";
+import { formatValue } from "../../../../core/types/text.ts";
+import { connectorTableOf, fullName, type MaterializedTable, type Table } from "../../../catalog/definitions.ts";
+import type { PartitionSpec } from "../../../catalog/history.ts";
+import type { Program } from "../../../catalog/program.ts";
+import type { ConnectorTable, Options } from "../../../connectors/connector/connector.ts";
+import { freshnessMs } from "../../../ddl/freshness.ts";
+import { sinkTableOf } from "../../../ddl/sinks/sinks.ts";
+import { hasConnector, optionsOf } from "../../../ddl/tables/tables.ts";
+import { clausesOf, identifier, nameOf } from "../../../execution/planning/clauses.ts";
+import { sourceOptionsOf } from "../../../options/connector-table.ts";
+import { runsOnFlink } from "../../../options/engine.ts";
+import { RETENTION_KEY } from "../../../options/retention.ts";
+import { readSettings } from "../../../options/settings.ts";
+import { type Resolver, relationIdOf } from "../../../planner/resolver.ts";
+import { configOf } from "../cluster/options.ts";
+import { cannotRun, flinkSinkOptions, flinkSourceOptions, type Usage } from "./connector-options.ts";
+import { checkPlan, inFlinkDialect, rowtimeError } from "./dialect.ts";
+
+export interface ScriptRequest extends Pick<Usage, "resolvePath" | "isExport"> {
+  readonly table: MaterializedTable;
+  /** With qualified names. */
+  readonly query: Query;
+  readonly program: Program;
+  readonly resolver: Resolver;
+  /** FULL: the partitions to overwrite. By default, all. */
+  readonly scope?: readonly PartitionSpec[];
+  /** The consumer group of a Kafka source. By default, the one that it names. */
+  groupOf?(relation: string, source: ConnectorTable): string;
+  /** What is printed for a set of options, whose secrets it may fill in or mask. */
+  spell?(options: Options): Options;
+}
+
+export interface Script {
+  readonly settings: Options;
+  /** Each after those that it reads. They are temporary, so they need no catalog and end with the session. */
+  readonly objects: readonly { readonly kind: "TABLE" | "VIEW"; readonly name: string; readonly create: string }[];
+  readonly insert: string;
+}
+
+/** Throws a UserError that names whatever Flink cannot run. */
+export function scriptOf(request: ScriptRequest): Script {
+  const { table, program, resolvePath, isExport, spell = (options) => options } = request;
+  const { mode, followsConsumers } = table.materialization;
+  if (!hasConnector(table.options)) {
+    throw cannotRun(`'${table.name[2]}' with no sink`, "Give it a 'connector': Kafka, or files on a shared path.");
+  }
+  if (followsConsumers) throw cannotRun("FRESHNESS = DOWNSTREAM", "Give an interval.");
+  if (RETENTION_KEY in table.options) throw cannotRun(`the option '${RETENTION_KEY}', which is for stored rows`);
+  const inputs = new Inputs(request);
+  const query = inputs.declareFor(request.query);
+  checkPlan(program.plan);
+  const columns = table.schema.columns.filter(({ kind }) => kind === "physical");
+  const sink = { ...table, schema: { columns, primaryKey: table.schema.primaryKey } };
+  const options = flinkSinkOptions(
+    sinkTableOf(table),
+    { mode, resolvePath, isExport },
+    table.id,
+    checkpointMsOf(table),
+  );
+  return {
+    settings: spell(settingsOf(table)),
+    objects: [...inputs.objects.values(), tableObject(sink, spell(options))],
+    insert: lines(
+      `INSERT ${mode === "FULL" ? "OVERWRITE" : "INTO"} ${fullName(table.name)}`,
+      `SELECT ${columns.map(({ name }) => quoteName(name)).join(", ")}`,
+      `FROM (${query})`,
+      scopeClause(request),
+    ),
+  };
+}
+
+/** The tables and views that a query reads, through views too. */
+class Inputs {
+  /** By relation id, or a view's id. */
+  readonly objects = new Map<string, Script["objects"][number]>();
+  readonly #names = new Map<string, Table["name"]>();
+
+  constructor(private readonly request: ScriptRequest) {}
+
+  /** Declares what the query reads, and returns its text. */
+  declareFor(query: Query): string {
+    // A shorter name is one that WITH has given.
+    const isInput = (node: NamedTable): boolean => node.kind === "table" && node.name.parts.length === 3;
+    return printQuery(
+      inFlinkDialect(rewriteTree(query, (node: NamedTable) => (isInput(node) ? this.#declare(node) : node))),
+    );
+  }
+
+  #declare(node: NamedTable): NamedTable {
+    const { resolver } = this.request;
+    const object = resolver.require(resolver.qualify(node.name.parts.map(({ name }) => name)));
+    if (object.kind === "view") {
+      const [name, query] = [fullName(object.name), this.declareFor(parseQuery(object.query))];
+      const columns = object.columnNames.length > 0 ? ` (${object.columnNames.map(quoteName).join(", ")})` : "";
+      this.objects.set(object.id, {
+        kind: "VIEW",
+        name,
+        create: `CREATE TEMPORARY VIEW ${name}${columns}\nAS ${query}`,
+      });
+      return node;
+    }
+    const hints = optionsOf(node.hints.filter(({ name }) => name === "OPTIONS").flatMap(({ options }) => options));
+    const relation = relationIdOf(object.id, hints);
+    // A read with a hint gets a table of its own, whose options are translated like any other's.
+    const [catalog, database, own] = object.name;
+    const name = this.#names.getOrInsert(
+      relation,
+      relation === object.id ? object.name : [catalog, database, `${own}$${this.#names.size}`],
+    );
+    // A column that the source has gained since would change the job's graph, which its savepoint must fit.
+    const planned = this.request.program.sources[relation];
+    const { schema } = planned?.kind === "connector" ? planned.table : object;
+    this.objects.set(relation, tableObject({ ...object, name, schema }, this.#optionsOf(object, relation, hints)));
+    if (relation === object.id) return node;
+    const alias = node.alias ?? { name: identifier(own), columns: [], span: node.span };
+    return { ...node, name: nameOf(name), alias, hints: node.hints.filter((hint) => hint.name !== "OPTIONS") };
+  }
+
+  #optionsOf(source: Table, relation: string, hints: Options): Options {
+    const { table, program, resolvePath, groupOf, isExport, spell = (options) => options } = this.request;
+    const { mode, startMs } = table.materialization;
+    const name = source.name[2];
+    if (source.layout && !runsOnFlink(source) && !(isExport && hasConnector(source.options))) {
+      throw cannotRun(
+        `a query of '${name}', which is stored by mtbin`,
+        "It can read Kafka, files on a shared path, and its own tables.",
+      );
+    }
+    if (mode === "CONTINUOUS" && source.materialization?.mode === "FULL") {
+      throw cannotRun(`a CONTINUOUS query of '${name}', whose files are overwritten`, "Use FULL mode.");
+    }
+    const isFiles = source.options.connector === "filesystem";
+    if (startMs !== null && isFiles) throw cannotRun(`a START_MODE over the files of '${name}'`, "Filter by a column.");
+    if (source.schema.columns.some((column) => column.kind === "metadata" && column.key === ROWTIME))
+      throw rowtimeError();
+    const planned = program.sources[relation];
+    const options = { ...sourceOptionsOf(source), ...(planned?.kind === "connector" ? planned.hints : hints) };
+    const connected = { ...connectorTableOf(source), options };
+    return spell(flinkSourceOptions(connected, { mode, resolvePath }, groupOf?.(relation, connected)));
+  }
+}
+
+/** Comments are left out, so that a new one restarts no job. Flink's connectors take no DISTRIBUTED clause. */
+function tableObject(table: Table, options: Options): Script["objects"][number] {
+  const columns = table.schema.columns.map((column) => ({ ...column, comment: undefined }));
+  const partitionBy = options.connector === "filesystem" ? table.partitionBy : [];
+  const plain = {
+    ...table,
+    schema: { ...table.schema, columns },
+    partitionBy,
+    options,
+    comment: null,
+    distribution: null,
+  };
+  const name = fullName(table.name);
+  return {
+    kind: "TABLE",
+    name,
+    create: `CREATE TEMPORARY TABLE ${name}${tableClauses(inFlinkDialect(clausesOf(plain)))}`,
+  };
+}
+
+function checkpointMsOf({ materialization }: MaterializedTable): number {
+  return readSettings(materialization.settings).commitIntervalMs ?? freshnessMs(materialization.freshness);
+}
+
+function settingsOf(table: MaterializedTable): Options {
+  const { name, options, materialization } = table;
+  const { timeZone, stateTtlMs, idleTimeoutMs } = readSettings(materialization.settings);
+  const streaming = {
+    "execution.runtime-mode": "streaming",
+    "execution.checkpointing.interval": `${checkpointMsOf(table)} ms`,
+    "table.exec.state.ttl": `${stateTtlMs} ms`,
+    "table.exec.source.idle-timeout": `${idleTimeoutMs ?? 0} ms`,
+  };
+  return {
+    "pipeline.name": `Materialized_table_${fullName(name)}`,
+    "table.local-time-zone": /^[+-]/.test(timeZone) ? `GMT${timeZone}` : timeZone,
+    ...(materialization.mode === "FULL" ? { "execution.runtime-mode": "batch" } : streaming),
+    ...configOf(options),
+  };
+}
+
+function scopeClause({ table, program, scope = [[]] }: ScriptRequest): string {
+  if (scope.some((spec) => spec.length === 0)) return "";
+  const term = ([column, value]: PartitionSpec[number]): string => {
+    const [{ type }] = table.layout.fields.filter(({ name }) => name === column);
+    if (value === null) return `${quoteName(column)} IS NULL`;
+    const text = quoteString(formatValue(value, type, program.timeZone));
+    return `${quoteName(column)} = CAST(${text} AS ${typeName(withNullable(type, true))})`;
+  };
+  return `WHERE ${scope.map((spec) => `(${spec.map(term).join(" AND ")})`).join(" OR ")}`;
+}

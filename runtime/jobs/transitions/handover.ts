@@ -1,0 +1,54 @@
+/**
+ * A sink has one writer. A job that gives its sink up leaves a **leaver** in the catalog, in the same commit: a
+ * retiring publisher that stops the job on Flink, and takes the old rows back if the table goes on in the same place.
+ * The next writer waits until the leaver has gone, so no crash can leave two jobs, or a stale key.
+ */
+
+import { values } from "../../../core/plan/build.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import type { Commit } from "../../catalog/database.ts";
+import { fullName, type Table } from "../../catalog/definitions.ts";
+import { type Job, nextVersionOf, sinkTargetOf } from "../../catalog/job.ts";
+import type { ConnectorTable } from "../../connectors/connector/connector.ts";
+import { isSameDestination } from "../../ddl/sinks/destinations.ts";
+import { sinkTableOf } from "../../ddl/sinks/sinks.ts";
+import { sourceOptionsOf } from "../../options/connector-table.ts";
+import type { Services } from "../../services/services.ts";
+import { newId } from "../../system/ids.ts";
+
+/** The table's sink, with the options that read what this version has written. */
+export function sinkAsSource(table: Table): ConnectorTable {
+  return { ...sinkTableOf(table), options: sourceOptionsOf(table) };
+}
+
+export function isLeaver(job: Job): boolean {
+  return job.role === "publishes" && job.program.engine === "flink";
+}
+
+/** For a job that is being removed, while the catalog still has the version that it wrote. */
+export function addLeaver(commit: Commit, { objects, jobs }: Catalog, job: Job): void {
+  const table = nextVersionOf(job) ?? (objects.byId(job.tableId) as Table);
+  const written = sinkTargetOf(job)?.table ?? sinkAsSource(table);
+  jobs.put({
+    // With a publisher's id it ends the transaction that the publisher may have left open.
+    id: job.role === "publishes" ? job.id : newId(),
+    tableId: job.tableId,
+    name: `Materialized_table_${fullName(table.name)}_leaving_job`,
+    mode: "CONTINUOUS",
+    role: "publishes",
+    program: { ...job.program, plan: values([], []), sources: {}, engine: "flink" },
+    sink: { table: written, hints: {}, mirrors: false },
+    retiresAt: commit.number,
+    startedMs: commit.timeMs,
+    status: "RUNNING",
+    error: null,
+    progress: job.progress,
+  });
+}
+
+/** Those that must end before a job may write to this table's sink, oldest first. One may be of a dropped table. */
+export function leaversAt({ catalog, machine }: Services, { options }: Pick<Table, "options">): Job[] {
+  return catalog.jobs
+    .all()
+    .filter((job) => isLeaver(job) && isSameDestination(machine, sinkTargetOf(job)?.table.options ?? {}, options));
+}

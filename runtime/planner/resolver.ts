@@ -1,0 +1,272 @@
+/**
+ * Names to catalog objects, for the binder and for statements. It remembers where each table's rows come from.
+ * It finds only what its caller may see, and resolves only what its caller may read.
+ */
+
+import type { Batch } from "../../core/batch/batch.ts";
+import { didYouMean, UserError } from "../../core/errors.ts";
+import type { UserSignature } from "../../core/functions/calls/user.ts";
+import { OptionReader } from "../../core/option-reader.ts";
+import type { CatalogQuery, CatalogTable, CatalogView, QualifiedName } from "../../core/plan/catalog-view.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
+import { relationReads } from "../../core/plan/reads.ts";
+import { ROWTIME } from "../../core/plan/relation.ts";
+import type { Field } from "../../core/types/sql-type.ts";
+import { Access, DeniedError } from "../access/access.ts";
+import type { Catalog } from "../catalog/catalog.ts";
+import { type CatalogObject, connectorTableOf, fullName, type Table } from "../catalog/definitions.ts";
+import type { Source } from "../catalog/program.ts";
+import type { Options } from "../connectors/connector/connector.ts";
+import { readWatermarkOptions, WATERMARK_PREFIX } from "../connectors/connector/watermark-options.ts";
+import { sourceOf } from "../connectors/registry.ts";
+import { sourceOptionsOf } from "../options/connector-table.ts";
+import { runsOnFlink } from "../options/engine.ts";
+import { keepsHistory, ROWTIME_TYPE } from "../storage/layout.ts";
+
+/** A query can also read rows that were made for it: those of `information_schema`. */
+export type QuerySource = Source | { readonly kind: "rows"; readonly batch: Batch };
+
+export const DEFAULT_CATALOG = "default_catalog";
+export const DEFAULT_DATABASE = "default_database";
+export const INFORMATION_SCHEMA = "information_schema";
+
+export interface SystemView {
+  readonly fields: readonly Field[];
+  /** With a row time after the fields. */
+  batch(): Batch;
+}
+
+/** By name. They are made when they are asked for, as few statements read one. */
+export type SystemViews = () => ReadonlyMap<string, SystemView>;
+
+/** Where a short name is looked for. */
+export interface NameScope {
+  readonly catalog: string;
+  readonly database: string;
+  /** By full name. They hide lasting objects. */
+  readonly temporary: ReadonlyMap<string, CatalogObject>;
+}
+
+/** Reads of one table with different hints are different relations. */
+export function relationIdOf(tableId: string, hints: Options): string {
+  return Object.keys(hints).length > 0 ? `${tableId} ${JSON.stringify(Object.entries(hints).sort())}` : tableId;
+}
+
+export function redefinedError({ kind, name }: CatalogObject): UserError {
+  return new UserError(`The ${kind} '${name[2]}' has been dropped or redefined. Run the query again.`);
+}
+
+export class Resolver implements CatalogView {
+  /** Of what was resolved, through views too. */
+  readonly transient: string[] = [];
+  /** Every table and view that was resolved, as far as it decides what a query over it gives. */
+  readonly shapes: unknown[] = [];
+  /** By full name, definitions to use in place of the catalog's: those that a statement is about to record. */
+  readonly overrides = new Map<string, CatalogObject>();
+  /** The tables, inside views too, of the plans whose sources have been asked for in order to run them. */
+  readonly readTableIds = new Set<string>();
+  /** By id, the lasting objects that were resolved. */
+  readonly #checked = new Map<string, CatalogObject>();
+  readonly #sources = new Map<string, QuerySource>();
+
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly scope: NameScope,
+    readonly systemViews: SystemViews = () => new Map(),
+    private readonly access = Access.of(catalog, null),
+    private readonly warn: (warning: string) => void = () => {},
+  ) {}
+
+  /** For stored text, whose names are all qualified, and were checked when it was written. */
+  static over(catalog: Catalog, overrides: readonly CatalogObject[] = []): Resolver {
+    const resolver = new Resolver(catalog, {
+      catalog: DEFAULT_CATALOG,
+      database: DEFAULT_DATABASE,
+      temporary: new Map(),
+    });
+    for (const object of overrides) resolver.overrides.set(fullName(object.name), object);
+    return resolver;
+  }
+
+  get database(): string {
+    return this.scope.database;
+  }
+
+  userFunction(name: string): UserSignature | undefined {
+    const declared = this.catalog.functions?.find(name);
+    if (declared) this.shapes.push([declared.name, declared.version]);
+    return declared;
+  }
+
+  qualify(parts: readonly string[]): QualifiedName {
+    if (parts.length > 3) throw new UserError(`The name ${fullName(parts)} has more than three parts.`);
+    const [name, database = this.scope.database, catalog = this.scope.catalog] = parts.toReversed();
+    return [catalog, database, name];
+  }
+
+  find(name: QualifiedName): CatalogObject | undefined {
+    const temporary = this.scope.temporary.get(fullName(name));
+    if (temporary) return temporary;
+    const lasting = this.overrides.get(fullName(name)) ?? this.catalog.objects.find(name);
+    return lasting && this.access.sees(lasting) ? lasting : undefined;
+  }
+
+  isTemporary(object: CatalogObject): boolean {
+    return this.scope.temporary.get(fullName(object.name))?.id === object.id;
+  }
+
+  require(name: QualifiedName, noun = "table"): CatalogObject {
+    const object = this.find(name);
+    if (object) return object;
+    const [catalog, database] = name;
+    this.requireDatabase(catalog, database);
+    const names = this.objectsIn(catalog, database).map((one) => one.name[2]);
+    const problem = `The ${noun} '${name[2]}' does not exist in ${fullName([catalog, database])}`;
+    const advice = didYouMean(name[2], names);
+    if (this.access.isAdmin) throw new UserError(`${problem}.${advice}`);
+    throw new DeniedError(`${problem}, or the user '${this.access.user}' has no grant on it.${advice}`);
+  }
+
+  requireCatalog(name: string): void {
+    const { objects } = this.catalog;
+    if (objects.catalog(name)) return;
+    throw new UserError(`The catalog '${name}' does not exist.${didYouMean(name, objects.catalogNames())}`);
+  }
+
+  requireDatabase(catalog: string, name: string): void {
+    const { objects } = this.catalog;
+    if (objects.namespace(catalog, name)) return;
+    this.requireCatalog(catalog);
+    const advice = didYouMean(name, [...objects.databaseNames(catalog), INFORMATION_SCHEMA]);
+    throw new UserError(`The database '${name}' does not exist in the catalog '${catalog}'.${advice}`);
+  }
+
+  objectsIn(catalog: string, database: string): CatalogObject[] {
+    const temporary = [...this.scope.temporary.values()].filter(
+      ({ name }) => name[0] === catalog && name[1] === database,
+    );
+    const lasting = this.catalog.objects.inDatabase(catalog, database).filter((object) => this.access.sees(object));
+    return [...temporary, ...lasting.filter(({ name }) => !this.scope.temporary.has(fullName(name)))];
+  }
+
+  resolve(parts: readonly string[], hints: Options = {}): CatalogTable | CatalogQuery {
+    const name = this.qualify(parts);
+    if (name[1].toLowerCase() === INFORMATION_SCHEMA) return this.#systemTable(name);
+    const object = this.require(name);
+    if (this.isTemporary(object)) this.transient.push(`the temporary ${object.kind} '${name[2]}'`);
+    else {
+      this.access.require("SELECT", object);
+      this.#checked.set(object.id, object);
+    }
+    return this.#read(object, hints);
+  }
+
+  /** The ids of the lasting objects on which its caller needed SELECT. */
+  get checkedIds(): string[] {
+    return [...this.#checked.keys()];
+  }
+
+  /** For a query that goes on: throws if its caller may no longer read what it names. A grant is on what a name means now. */
+  checkAgain(): void {
+    if (this.access.isAdmin) return;
+    const queryOf = (object: CatalogObject): string | null => (object.kind === "view" ? object.query : null);
+    for (const [id, named] of this.#checked) {
+      const current = this.catalog.objects.byId(id);
+      if (!current || queryOf(current) !== queryOf(named)) throw redefinedError(named);
+      this.access.require("SELECT", current);
+    }
+  }
+
+  #read(object: CatalogObject, hints: Options): CatalogTable | CatalogQuery {
+    this.shapes.push(
+      object.kind === "view" ? [object.query, object.columnNames] : [object.id, object.schema, object.layout?.changes],
+    );
+    if (object.kind === "table") return this.describe(object, hints);
+    return this.access.isAdmin || this.isTemporary(object) ? object : { ...object, catalog: this.#insideViews };
+  }
+
+  /** A view reads with its owner's rights, so its reader cannot put a temporary table in the place of one that it names. */
+  readonly #insideViews: CatalogView = {
+    resolve: (parts, hints = {}) => {
+      const object = this.catalog.objects.find(this.qualify(parts));
+      return object ? this.#read(object, hints) : this.resolve(parts, hints);
+    },
+  };
+
+  describe(table: Table, hints: Options = {}): CatalogTable {
+    const { id, name, schema, layout } = table;
+    const hint = layout && Object.keys(hints).find((key) => runsOnFlink(table) || !key.startsWith(WATERMARK_PREFIX));
+    const keeper = runsOnFlink(table) ? "kept by Flink" : "stored by mtbin";
+    if (hint) throw new UserError(`The table '${name[2]}' is ${keeper}, and takes no hint such as '${hint}'.`);
+    if (layout && !runsOnFlink(table)) {
+      this.#addStoredSource(id, hints);
+      const key = { name: "key", columns: layout.key.map((index) => layout.fields[index].name) };
+      const keyed = layout.changes === "upsert" ? { primaryKey: key, ...schema } : schema;
+      const plain = table.materialization ? table.materialization.onlyCorrects === true : !schema.primaryKey;
+      const metadata = { [ROWTIME]: ROWTIME_TYPE };
+      const storage = {
+        stored: true,
+        keepsHistory: keepsHistory(layout),
+        isRefreshedInFull: table.materialization?.mode === "FULL",
+        plain,
+        storedBy: [...layout.partitionBy, ...layout.key],
+      };
+      return { kind: "table", id, name, schema: keyed, metadata, changes: layout.changes, ...storage };
+    }
+    const connected = { ...connectorTableOf(table), options: sourceOptionsOf(table) };
+    const hinted = { ...connected, options: { ...connected.options, ...hints } };
+    const { changes, metadata, origins, stampsRows, warnings } = sourceOf(hinted).describe(hinted);
+    // The table's own options were warned of when it was defined.
+    for (const warning of warnings)
+      if (Object.keys(hints).some((key) => warning.includes(`'${key}'`))) this.warn(warning);
+    const relationId = relationIdOf(id, hints);
+    this.#sources.set(relationId, { kind: "connector", tableId: id, table: connected, hints });
+    return { kind: "table", id: relationId, name, schema, metadata, origins, stampsRows, changes, stored: false };
+  }
+
+  /** All the reads of a stored table are one relation, which has the hints of each. */
+  #addStoredSource(tableId: string, added: Options): void {
+    const reader = new OptionReader(added);
+    readWatermarkOptions(reader);
+    reader.refuseUnknown("a table that is stored by mtbin");
+    for (const warning of reader.warnings) this.warn(warning);
+    const known = this.#sources.get(tableId);
+    const hints = { ...(known?.kind === "stored" && known.hints), ...added };
+    this.#sources.set(tableId, { kind: "stored", tableId, ...(Object.keys(hints).length > 0 && { hints }) });
+  }
+
+  /** By relation id, those that the plan still reads. */
+  sourcesOf(plan: Plan): Record<string, QuerySource> {
+    const ids = relationReads(plan).map((read) => read.relation.id);
+    const sources = Object.fromEntries(ids.map((id) => [id, this.#sources.get(id) as QuerySource]));
+    for (const source of Object.values(sources)) if (source.kind !== "rows") this.readTableIds.add(source.tableId);
+    return sources;
+  }
+
+  /** For a plan that outlives its statement. */
+  lastingSourcesOf(plan: Plan): Record<string, Source> {
+    const sources = this.sourcesOf(plan);
+    if (Object.values(sources).some((source) => source.kind === "rows")) {
+      throw new UserError(`A job cannot follow ${INFORMATION_SCHEMA}. Query it directly, or in batch mode.`);
+    }
+    return sources as Record<string, Source>;
+  }
+
+  idsOf(resolved: readonly { readonly name: QualifiedName }[]): string[] {
+    return [...new Set(resolved.flatMap(({ name }) => this.find(name)?.id ?? []))];
+  }
+
+  #systemTable(name: QualifiedName): CatalogTable {
+    this.requireCatalog(name[0]);
+    const id = name[2].toLowerCase();
+    const view = this.systemViews().get(id);
+    if (!view) {
+      throw new UserError(
+        `There is no view '${name[2]}' in ${INFORMATION_SCHEMA}.${didYouMean(id, this.systemViews().keys())}`,
+      );
+    }
+    if (!this.#sources.has(id)) this.#sources.set(id, { kind: "rows", batch: view.batch() });
+    const schema = { columns: view.fields.map((field) => ({ ...field, kind: "physical" as const })) };
+    return { kind: "table", id, name, schema, metadata: { [ROWTIME]: ROWTIME_TYPE }, changes: "append", stored: false };
+  }
+}

@@ -1,0 +1,122 @@
+/** SHOW JOBS, DESCRIBE JOB and STOP JOB. A FULL table has no lasting job to show; each of its runs is one. */
+
+import { UserError } from "../../../core/errors.ts";
+import type { SessionStatement } from "../../../core/sql/ast-statement.ts";
+import { nanosFromMs } from "../../../core/types/calendar.ts";
+import { STRING, timestampLtz } from "../../../core/types/sql-type.ts";
+import { fullName } from "../../catalog/definitions.ts";
+import { isLive, type Job, ROLES, shownIdOf } from "../../catalog/job.ts";
+import { ContinuousRefresher } from "../../jobs/continuous/continuous.ts";
+import { isLeaver } from "../../jobs/transitions/handover.ts";
+import { endJob } from "../../jobs/transitions/job-records.ts";
+import { commitDefinition, OK, type Outcome, rowsOutcome, type StatementContext } from "../context.ts";
+import { forgetLeaver } from "../ddl/remote-stop.ts";
+
+type StopJob = Extract<SessionStatement, { kind: "stopJob" }>;
+
+/** The first that any of a job's parts has. A suspended one is FINISHED, as Flink stops it with a savepoint. */
+const SHOWN_STATUSES = ["FAILED", "RUNNING", "CANCELED"];
+
+interface ShownJob {
+  readonly id: string;
+  readonly name: string;
+  readonly status: string;
+  readonly startedMs: number;
+  /** Of a job on a cluster. */
+  readonly link?: string;
+}
+
+export function showJobs(context: StatementContext): Outcome {
+  return jobsOutcome(shownJobs(context));
+}
+
+export function describeJob(context: StatementContext, id: string): Outcome {
+  return jobsOutcome([requireShown(context, id)]);
+}
+
+export async function stopJob(context: StatementContext, { jobId, savepoint, drain }: StopJob): Promise<Outcome> {
+  const { catalog, supervisor, definitionLock, warn } = context;
+  const { name } = requireShown(context, jobId);
+  if (await definitionLock.exclusive(() => forgetLeaver(context, jobId))) return OK;
+  const members = catalog.jobs.inserts().filter((job) => shownIdOf(job) === jobId);
+  if (members.length === 0) {
+    throw new UserError(`The job ${name} belongs to a materialized table. Use ALTER MATERIALIZED TABLE … SUSPEND.`);
+  }
+  for (const { tableId } of members) {
+    const table = catalog.objects.byId(tableId);
+    if (table) context.access.require("INSERT", table);
+    else context.access.requireAdmin("stop a job that writes to a temporary table");
+  }
+  const live = members.filter(isLive);
+  if (live.length === 0) warn(`The job '${jobId}' has already ended.`);
+  const finish = async ({ id }: Job): Promise<void> => {
+    const refresher = supervisor.refresherOf(id);
+    // A job that keeps failing can still be stopped.
+    if (refresher instanceof ContinuousRefresher) await refresher.finish(drain ? "drain" : "stop").catch(() => {});
+  };
+  // Other statements go on meanwhile, and may drop the job.
+  await Promise.all(live.map(finish));
+  const isCutShort = live.some(({ id, program }) => !program.engine && catalog.jobs.statusOf(id) === "RUNNING");
+  if (isCutShort) warn("The job did not reach a commit in time, so what it had read since its last is not written.");
+  await definitionLock.exclusive(() =>
+    commitDefinition(context, (commit) => {
+      const remaining = live.filter(({ id }) => catalog.jobs.statusOf(id));
+      for (const job of remaining) endJob(commit, context, job, savepoint ? "FINISHED" : "CANCELED");
+    }),
+  );
+  if (!savepoint) return OK;
+  const outcome = isCutShort ? "" : "has committed all that it read, and ";
+  warn(`No savepoint is written: the job ${outcome}cannot be started again.`);
+  return rowsOutcome({ "savepoint path": STRING }, [[null]]);
+}
+
+function requireShown(context: StatementContext, id: string): ShownJob {
+  const job = shownJobs(context).find((shown) => shown.id === id);
+  if (!job) throw new UserError(`The job '${id}' does not exist. SHOW JOBS lists those that do.`);
+  return job;
+}
+
+function shownJobs({ catalog, access }: StatementContext): ShownJob[] {
+  const isSeen = ({ tableId }: { readonly tableId: string }): boolean => access.seesTable(tableId);
+  const jobs = catalog.jobs
+    .all()
+    .filter(isSeen)
+    .filter((job) => job.mode === "CONTINUOUS" && (ROLES[job.role].feedsTable || isLeaver(job)));
+  const continuous = [...Map.groupBy(jobs, shownIdOf)].map(([id, members]) => {
+    const status = SHOWN_STATUSES.find((one) => members.some((job) => job.status === one)) ?? "FINISHED";
+    const [job] = members;
+    return { ...job, id, status: isLeaver(job) ? "CANCELLING" : status, link: job.progress.remote?.link };
+  });
+  const names = new Map(catalog.objects.all().map(({ id, name }) => [id, fullName(name)]));
+  const runs = catalog.history
+    .runs(null)
+    .filter(isSeen)
+    .filter((run) => run.id !== run.jobId && !run.isReload && run.kind !== "SKIP" && run.kind !== "STEP");
+  const batch = runs.map((run) => ({
+    ...run,
+    link: run.status === "RUNNING" ? catalog.jobs.byId(run.jobId)?.progress.remote?.link : run.link,
+    name: `Materialized_table_${names.get(run.tableId)}_${run.kind === "SCHEDULED" ? "periodic" : "one_time"}_refresh_job`,
+  }));
+  return [...continuous, ...batch].sort((a, b) => a.startedMs - b.startedMs);
+}
+
+/** The columns are Flink's four, unless there is a link to show. */
+function jobsOutcome(jobs: readonly ShownJob[]): Outcome {
+  const hasLinks = jobs.some(({ link }) => link);
+  return rowsOutcome(
+    {
+      "job id": STRING,
+      "job name": STRING,
+      status: STRING,
+      "start time": timestampLtz(3),
+      ...(hasLinks && { "job url": STRING }),
+    },
+    jobs.map(({ id, name, status, startedMs, link }) => [
+      id,
+      name,
+      status,
+      nanosFromMs(startedMs),
+      ...(hasLinks ? [link ?? null] : []),
+    ]),
+  );
+}

@@ -1,0 +1,70 @@
+/** USE, SET, RESET and FLUSH. */
+
+import { at } from "../../../core/errors.ts";
+import type { Name } from "../../../core/sql/ast-expression.ts";
+import type { Option } from "../../../core/sql/ast-query.ts";
+import { STRING } from "../../../core/types/sql-type.ts";
+import { shownCause } from "../../access/causes.ts";
+import { type CatalogObject, isMaterialized, type Namespace } from "../../catalog/definitions.ts";
+import { withoutSecrets } from "../../execution/planning/secrets.ts";
+import { checkSetting } from "../../options/settings.ts";
+import {
+  OK,
+  type Outcome,
+  partsOf,
+  qualifyDatabase,
+  requireObject,
+  rowsOutcome,
+  type StatementContext,
+  statusesOf,
+} from "../context.ts";
+import { defaultDatabaseOf } from "../ddl/namespaces.ts";
+
+export function useCatalog({ session, resolver, catalog }: StatementContext, name: Name): Outcome {
+  const [chosen] = partsOf(name);
+  at(name.span, () => resolver.requireCatalog(chosen));
+  session.catalog = chosen;
+  session.database = defaultDatabaseOf(catalog.objects.catalog(chosen) as Namespace);
+  return OK;
+}
+
+export function useDatabase(context: StatementContext, name: Name): Outcome {
+  const [catalog, database] = qualifyDatabase(context, name);
+  at(name.span, () => context.resolver.requireDatabase(catalog, database));
+  Object.assign(context.session, { catalog, database });
+  return OK;
+}
+
+export function set({ session, warn }: StatementContext, option: Option | null): Outcome {
+  if (!option)
+    return rowsOutcome({ key: STRING, value: STRING }, Object.entries(withoutSecrets(session.settings)).sort());
+  const warning = at(option.span, () => checkSetting(option.key, option.value));
+  if (warning) warn(warning);
+  session.settings = { ...session.settings, [option.key]: option.value };
+  return OK;
+}
+
+export function reset({ session, defaultSettings }: StatementContext, key: string | null): Outcome {
+  const kept = Object.entries(session.settings).filter(([name]) => key !== null && name !== key);
+  session.settings = { ...defaultSettings, ...Object.fromEntries(kept) };
+  return OK;
+}
+
+export async function flush(context: StatementContext, name: Name | null): Promise<Outcome> {
+  const { objects, jobs } = context.catalog;
+  const tablesUnder = (object: CatalogObject | undefined): string[] => {
+    if (!object) return [];
+    return object.kind === "view" ? object.dependencies.flatMap((id) => tablesUnder(objects.byId(id))) : [object.id];
+  };
+  // By its jobs, as one may write a temporary table, which the catalog does not hold.
+  const tableIds = name
+    ? tablesUnder(requireObject(context, name))
+    : jobs.all().flatMap(({ tableId }) => (context.access.seesTable(tableId) ? tableId : []));
+  await context.supervisor.flush(tableIds, context.signal, (tableId, cause) => shownCause(context, tableId, cause));
+  const statuses = statusesOf(context);
+  for (const table of [...new Set(tableIds)].flatMap((id) => objects.byId(id) ?? []).filter(isMaterialized)) {
+    const stalls = statuses.stallsOf(table);
+    if (stalls) context.warn(`'${table.name[2]}' is not current, as it waits for ${stalls}.`);
+  }
+  return OK;
+}

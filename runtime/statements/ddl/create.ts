@@ -1,0 +1,149 @@
+/** CREATE TABLE, and what all that creates an object shares. */
+
+import { at, UserError } from "../../../core/errors.ts";
+import { type Inferred, inferredOptions, mayBeInferred, NOTHING_INFERRED } from "../../../core/formats/inference.ts";
+import { bindSchema } from "../../../core/plan/bind/index.ts";
+import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
+import type { Name } from "../../../core/sql/ast-expression.ts";
+import type { CreateTable } from "../../../core/sql/ast-statement.ts";
+import type { TableClauses } from "../../../core/sql/ast-table.ts";
+import { semanticsOf } from "../../../core/types/semantics.ts";
+import { type CatalogObject, fullName, kindOf, type Table } from "../../catalog/definitions.ts";
+import { resolveUserPath } from "../../connectors/stores/paths.ts";
+import { sinkTableOf } from "../../ddl/sinks/sinks.ts";
+import { mergeClauses } from "../../ddl/tables/like.ts";
+import {
+  declaredTable,
+  directoryOf,
+  hasConnector,
+  type Identity,
+  optionsOf,
+  planPlainTable,
+} from "../../ddl/tables/tables.ts";
+import { ownOptions } from "../../ddl/tables/topic-tables.ts";
+import { isColumn } from "../../execution/planning/alterations.ts";
+import { clausesOf, columnElement } from "../../execution/planning/clauses.ts";
+import { INFORMATION_SCHEMA } from "../../planner/resolver.ts";
+import { newId } from "../../system/ids.ts";
+import { OK, type Outcome, qualify, requireObject, type StatementContext } from "../context.ts";
+
+interface Creation {
+  readonly name: Name;
+  readonly ifNotExists: boolean;
+  readonly temporary?: boolean;
+}
+
+/** The full name for a new object; undefined if it is taken and the statement lets that pass. */
+export function claimName(context: StatementContext, creation: Creation): QualifiedName | undefined {
+  const { name, ifNotExists } = creation;
+  const qualified = qualify(context, name);
+  if (qualified[1].toLowerCase() === INFORMATION_SCHEMA) {
+    throw new UserError(`${INFORMATION_SCHEMA} is read-only.`, name.span);
+  }
+  at(name.span, () => context.resolver.requireDatabase(qualified[0], qualified[1]));
+  at(name.span, () => checkFolder(context, qualified));
+  const existing = holderOf(context, creation);
+  if (!existing) return qualified;
+  if (ifNotExists) return undefined;
+  throw new UserError(`The ${kindOf(existing)} ${fullName(qualified)} already exists.`, name.span);
+}
+
+/** What has the name already, which must be of the kind that is to replace it. */
+export function findReplaced(
+  context: StatementContext,
+  creation: Creation,
+  noun: "table" | "view",
+): CatalogObject | undefined {
+  const existing = holderOf(context, creation);
+  if (!existing || kindOf(existing) === noun) return existing;
+  throw new UserError(
+    `'${existing.name[2]}' is a ${kindOf(existing)}, which a ${noun} cannot replace. Drop it first.`,
+    creation.name.span,
+  );
+}
+
+export async function createTable(context: StatementContext, statement: CreateTable): Promise<Outcome> {
+  if (statement.replace !== "never") {
+    throw new UserError("REPLACE needs AS and a query. To change a table's definition, use ALTER TABLE.");
+  }
+  const name = claimName(context, statement);
+  if (!name) return OK;
+  const inferred = await inferColumns(context, statement);
+  const table = planTable(context, { id: newId(), name }, completeClauses(context, statement, inferred));
+  if (statement.temporary && table.layout) {
+    throw new UserError("A temporary table needs a 'connector', as mtbin stores only lasting tables.");
+  }
+  return register(context, table, statement.temporary);
+}
+
+export function planTable(context: StatementContext, { id, name }: Identity, clauses: TableClauses): Table {
+  const declared = declaredTable({ id, name }, clauses, bindSchema(clauses.elements, context.binding));
+  return planPlainTable(context.catalog, declared, clauses, context.warn);
+}
+
+/** With what LIKE brings, or with the columns that were inferred. */
+export function completeClauses(context: StatementContext, statement: CreateTable, inferred: Inferred): TableClauses {
+  const { like, elements } = statement;
+  if (!like) {
+    const columns = inferred.fields.map((field) => columnElement({ ...field, kind: "physical" }));
+    const own = optionsOf(statement.options);
+    const found = Object.entries(inferred.options).flatMap(([key, value]) =>
+      key in own ? [] : { key, value, span: statement.name.span },
+    );
+    return { ...statement, elements: [...columns, ...elements], options: [...statement.options, ...found] };
+  }
+  const source = requireObject(context, like.source);
+  if (source.kind === "view") {
+    throw new UserError(`LIKE needs a table, and '${source.name[2]}' is a view.`, like.source.span);
+  }
+  const { options } = sinkTableOf({ ...source, options: ownOptions(context.catalog, source) });
+  // What was inferred of the source's files says nothing of files in another format.
+  const { format = options.format } = optionsOf(statement.options);
+  const kept = Object.entries(options).filter(([key]) => format === options.format || !mayBeInferred(key));
+  return mergeClauses(clausesOf({ ...source, options: Object.fromEntries(kept) }), statement, like);
+}
+
+export function lacksColumns({ like, elements, options }: CreateTable): boolean {
+  return !like && !elements.some(isColumn) && hasConnector(optionsOf(options));
+}
+
+/** None if the statement declares any, or if its connector cannot tell. */
+export async function inferColumns(
+  { workers, settings, warn }: StatementContext,
+  statement: CreateTable,
+): Promise<Inferred> {
+  if (!lacksColumns(statement)) return NOTHING_INFERRED;
+  const table = {
+    name: statement.name.parts.at(-1)?.name ?? "",
+    schema: { columns: [] },
+    partitionBy: statement.partitionBy.map(({ name }) => name),
+    options: optionsOf(statement.options),
+  };
+  const found = await workers.quick.call("inferColumns", { table, ...semanticsOf(settings) });
+  for (const { warning } of found) if (warning) warn(warning);
+  const fields = found.map(({ name, type }) => ({ name, type }));
+  if (fields.length === 0) return NOTHING_INFERRED;
+  const stored = fields.filter(({ name }) => !table.partitionBy.includes(name));
+  return { fields, options: inferredOptions(stored, table.options) };
+}
+
+export async function register(
+  { catalog, session }: StatementContext,
+  object: CatalogObject,
+  temporary: boolean,
+): Promise<Outcome> {
+  if (temporary) session.temporary.set(fullName(object.name), object);
+  else await catalog.commit(() => catalog.objects.put(object));
+  return OK;
+}
+
+function holderOf(context: StatementContext, { name, temporary }: Creation): CatalogObject | undefined {
+  const qualified = qualify(context, name);
+  return temporary ? context.session.temporary.get(fullName(qualified)) : context.catalog.objects.find(qualified);
+}
+
+/** Under a catalog's `path` a name is a folder, which a link could lead elsewhere, or which could be the data directory. */
+function checkFolder({ catalog, machine }: StatementContext, name: QualifiedName): void {
+  if (catalog.objects.catalog(name[0])?.directory === undefined) return;
+  resolveUserPath(directoryOf(catalog, name), machine.paths, machine.disk);
+}

@@ -1,0 +1,118 @@
+/** DROP of tables and views, with all that belongs to them. */
+
+import { messageOf, UserError } from "../../../core/errors.ts";
+import type { Drop } from "../../../core/sql/ast-statement.ts";
+import { semanticsOf } from "../../../core/types/semantics.ts";
+import type { Commit } from "../../catalog/database.ts";
+import {
+  type CatalogObject,
+  fullName,
+  isMaterialized,
+  isStored,
+  kindOf,
+  type MaterializedTable,
+} from "../../catalog/definitions.ts";
+import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/job.ts";
+import { DependantsError } from "../../ddl/changes/dependants.ts";
+import { sinkTableOf } from "../../ddl/sinks/sinks.ts";
+import { hasConnector } from "../../ddl/tables/tables.ts";
+import { endJob, removeJob } from "../../jobs/transitions/job-records.ts";
+import { changeRights } from "../../jobs/transitions/job-rights.ts";
+import { commitDefinition, OK, type Outcome, qualify, requireKind, type StatementContext } from "../context.ts";
+import { awaitRemoteStop } from "./remote-stop.ts";
+
+export async function dropObject(context: StatementContext, statement: Drop): Promise<Outcome> {
+  const noun = statement.object === "materializedTable" ? "materialized table" : statement.object;
+  const name = qualify(context, statement.name);
+  const { span } = statement.name;
+  const temporary = context.session.temporary.get(fullName(name));
+  if (statement.ifExists && !(statement.temporary ? temporary : context.resolver.find(name))) return OK;
+  const object = requireKind(context, statement.name, noun, "DROP");
+  if (statement.temporary !== (temporary !== undefined)) {
+    const advice = temporary ? "temporary. Use DROP TEMPORARY" : "not temporary. Leave TEMPORARY out";
+    throw new UserError(`The ${noun} '${name[2]}' is ${advice}.`, span);
+  }
+  if (temporary) context.session.temporary.delete(fullName(name));
+  else await dropAll(context, [object], statement.cascade);
+  return OK;
+}
+
+/** Refuses if anything else depends on the objects, unless it may go too. `andThen` joins the same commit. */
+export async function dropAll(
+  context: StatementContext,
+  objects: readonly CatalogObject[],
+  cascade: boolean,
+  andThen?: (commit: Commit) => void,
+): Promise<void> {
+  const { catalog, storage, supervisor } = context;
+  const { doomed, record } = planDrop(context, objects, cascade ? null : "Add CASCADE to drop what depends on it too.");
+  const change = (commit: Commit): void => {
+    record(commit);
+    andThen?.(commit);
+  };
+  await catalog.freeing(() => commitDefinition(context, change));
+  for (const object of doomed) {
+    await supervisor.forgetFailure(object.id);
+    await awaitRemoteStop(context, object.id);
+    if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);
+    if (isMaterialized(object) && hasConnector(object.options)) await dropDestination(context, object);
+  }
+}
+
+/** What depends on the objects is refused with the advice, or if there is none goes too. */
+export function planDrop(
+  context: StatementContext,
+  objects: readonly CatalogObject[],
+  advice: string | null,
+): { doomed: CatalogObject[]; record: (commit: Commit) => void } {
+  const { catalog, storage } = context;
+  const doomed = new Map(objects.map((object) => [object.id, object]));
+  const readers = new Map<string, Job>();
+  for (const object of doomed.values()) {
+    const jobs = catalog.jobs.reading(object.id).filter((job) => !doomed.has(job.tableId));
+    // A table also depends on what only its coming version reads.
+    const evolving = catalog.jobs
+      .builders()
+      .flatMap(({ next }) => (next.dependencies.includes(object.id) ? [next] : []));
+    const dependants = [...catalog.objects.dependantsOf(object.id), ...evolving].filter(({ id }) => !doomed.has(id));
+    const inserts = jobs.filter((job) => isInsert(job) && isLive(job));
+    if (advice) refuseIfUsed(object, dependants, inserts, advice);
+    for (const dependant of dependants) doomed.set(dependant.id, catalog.objects.byId(dependant.id) ?? dependant);
+    for (const job of inserts) readers.set(job.id, job);
+  }
+
+  const remove = (commit: Commit): void => {
+    for (const job of readers.values()) endJob(commit, context, job, "CANCELED");
+    for (const { id } of doomed.values()) for (const job of catalog.jobs.writing(id)) removeJob(commit, context, job);
+    for (const { id } of doomed.values()) {
+      storage.drop(commit, id);
+      catalog.history.removeRuns(id);
+      catalog.objects.remove(id);
+    }
+  };
+  // The grants on a view go with it, and a job that read it does not.
+  const record = (commit: Commit): void => void changeRights(commit, context, () => remove(commit));
+  return { doomed: [...doomed.values()], record };
+}
+
+async function dropDestination({ workers, settings, warn }: StatementContext, table: MaterializedTable): Promise<void> {
+  try {
+    await workers.quick.call("dropSink", { table: sinkTableOf(table), ...semanticsOf(settings) });
+  } catch (error) {
+    warn(`The table '${table.name[2]}' is dropped, but what it published remains: ${messageOf(error)}`);
+  }
+}
+
+function refuseIfUsed(
+  object: CatalogObject,
+  dependants: readonly CatalogObject[],
+  inserts: readonly Job[],
+  advice: string,
+): void {
+  const users = [
+    ...new Set(dependants.map((dependant) => `the ${kindOf(dependant)} ${fullName(dependant.name)}`)),
+    ...inserts.map((job) => `the job '${shownIdOf(job)}' (${job.name})`),
+  ];
+  if (users.length === 0) return;
+  throw new DependantsError(`Cannot drop '${object.name[2]}': it is read by ${users.join(", ")}. ${advice}`);
+}

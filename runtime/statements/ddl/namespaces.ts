@@ -1,0 +1,142 @@
+/** Catalogs and databases. */
+
+import { at, UserError } from "../../../core/errors.ts";
+import { OptionReader } from "../../../core/option-reader.ts";
+import type { AlterNamespace, CreateNamespace, Drop } from "../../../core/sql/ast-statement.ts";
+import type { Namespace } from "../../catalog/definitions.ts";
+import { checkCatalogFolder } from "../../ddl/changes/folder-checks.ts";
+import { atOption, optionsOf } from "../../ddl/tables/tables.ts";
+import { checkTopicOptions } from "../../ddl/tables/topic-tables.ts";
+import { DEFAULT_CATALOG, INFORMATION_SCHEMA } from "../../planner/resolver.ts";
+import { commitDefinition, OK, type Outcome, partsOf, qualifyDatabase, type StatementContext } from "../context.ts";
+import { dropAll } from "./drop.ts";
+
+export function defaultDatabaseOf({ options }: Namespace): string {
+  return options["default-database"] ?? "default";
+}
+
+export async function createCatalog(context: StatementContext, statement: CreateNamespace): Promise<Outcome> {
+  const [name] = partsOf(statement.name);
+  if (context.catalog.objects.catalog(name)) return alreadyExists(statement, `The catalog '${name}'`);
+  await commitDefinition(context, planCatalog(context, statement));
+  return OK;
+}
+
+/** Checks the options, and returns what records the catalog. */
+export function planCatalog({ catalog, machine }: StatementContext, statement: CreateNamespace): () => void {
+  const [name] = partsOf(statement.name);
+  const namespace = namespaceOf(statement);
+  const directory = atOption(statement.options, () => {
+    const reader = new OptionReader(namespace.options);
+    reader.required("type");
+    const isOnDisk =
+      reader.choice("type", ["generic_in_memory", "filesystem", "test-filesystem"]) !== "generic_in_memory";
+    const path = isOnDisk ? reader.text("path") : undefined;
+    reader.text("default-database");
+    checkTopicOptions(reader);
+    reader.refuseUnknown(`a catalog of type '${namespace.options.type}'`);
+    return path === undefined ? undefined : checkCatalogFolder({ catalog, machine }, name, path);
+  });
+  return () => {
+    catalog.objects.putCatalog(name, { ...namespace, directory });
+    catalog.objects.putDatabase(name, defaultDatabaseOf(namespace), { options: {} });
+  };
+}
+
+export async function createDatabase(context: StatementContext, statement: CreateNamespace): Promise<Outcome> {
+  const { catalog } = context;
+  const [catalogName, name] = qualifyDatabase(context, statement.name);
+  at(statement.name.span, () => context.resolver.requireCatalog(catalogName));
+  if (catalog.objects.namespace(catalogName, name) || name.toLowerCase() === INFORMATION_SCHEMA) {
+    return alreadyExists(statement, `The database '${name}'`);
+  }
+  for (const { key } of statement.options) {
+    context.warn(`The option '${key}' is kept with the database, and has no effect.`);
+  }
+  await catalog.commit(() => catalog.objects.putDatabase(catalogName, name, namespaceOf(statement)));
+  return OK;
+}
+
+export async function alterNamespace(
+  context: StatementContext,
+  { kind, name, change }: AlterNamespace,
+): Promise<Outcome> {
+  const { catalog, resolver } = context;
+  const [catalogName, database] = kind === "alterCatalog" ? partsOf(name) : qualifyDatabase(context, name);
+  at(name.span, () =>
+    database === undefined ? resolver.requireCatalog(catalogName) : resolver.requireDatabase(catalogName, database),
+  );
+  if (database === undefined) {
+    if (change.kind !== "setComment") {
+      throw new UserError("A catalog's options cannot be changed, as they say where its tables are.");
+    }
+    const altered = { ...(catalog.objects.catalog(catalogName) as Namespace), comment: change.comment };
+    await catalog.commit(() => catalog.objects.putCatalog(catalogName, altered));
+    return OK;
+  }
+  const old = catalog.objects.namespace(catalogName, database) as Namespace;
+  const kept = Object.entries(old.options).filter(
+    ([key]) => change.kind !== "resetOptions" || !change.keys.includes(key),
+  );
+  const options = { ...Object.fromEntries(kept), ...(change.kind === "setOptions" && optionsOf(change.options)) };
+  const comment = change.kind === "setComment" ? change.comment : old.comment;
+  await catalog.commit(() => catalog.objects.putDatabase(catalogName, database, { options, comment }));
+  return OK;
+}
+
+export async function dropCatalog(context: StatementContext, statement: Drop): Promise<Outcome> {
+  const { objects } = context.catalog;
+  const [name] = partsOf(statement.name);
+  if (statement.ifExists && !objects.catalog(name)) return OK;
+  at(statement.name.span, () => context.resolver.requireCatalog(name));
+  const isNeeded =
+    name === DEFAULT_CATALOG ? "every session starts in it" : name === context.session.catalog && "it is in use";
+  if (isNeeded) throw new UserError(`Cannot drop the catalog '${name}': ${isNeeded}.`, statement.name.span);
+  return dropContents(
+    context,
+    statement,
+    objects.databaseNames(name).map((database) => [name, database]),
+    () => objects.removeCatalog(name),
+  );
+}
+
+export async function dropDatabase(context: StatementContext, statement: Drop): Promise<Outcome> {
+  const { session } = context;
+  const { objects } = context.catalog;
+  const [catalog, name] = qualifyDatabase(context, statement.name);
+  if (statement.ifExists && !objects.namespace(catalog, name)) return OK;
+  at(statement.name.span, () => context.resolver.requireDatabase(catalog, name));
+  const isDefault = name === defaultDatabaseOf(objects.catalog(catalog) as Namespace);
+  const isNeeded = isDefault
+    ? "it is its catalog's default"
+    : catalog === session.catalog && name === session.database && "it is in use";
+  if (isNeeded) throw new UserError(`Cannot drop the database '${name}': ${isNeeded}.`, statement.name.span);
+  return dropContents(context, statement, [[catalog, name]], () => objects.removeDatabase(catalog, name));
+}
+
+async function dropContents(
+  context: StatementContext,
+  { object, name, cascade }: Drop,
+  databases: readonly (readonly [string, string])[],
+  removeNamespace: () => void,
+): Promise<Outcome> {
+  const contents = databases.flatMap((database) => context.catalog.objects.inDatabase(...database));
+  if (contents.length > 0 && !cascade) {
+    const names = contents.map((one) => one.name[2]).join(", ");
+    throw new UserError(
+      `The ${object} '${partsOf(name).at(-1)}' is not empty: it holds ${names}. Add CASCADE to drop them too.`,
+      name.span,
+    );
+  }
+  await dropAll(context, contents, true, removeNamespace);
+  return OK;
+}
+
+export function namespaceOf({ options, comment }: CreateNamespace): Namespace {
+  return { options: optionsOf(options), comment: comment ?? undefined };
+}
+
+function alreadyExists({ ifNotExists, name }: CreateNamespace, subject: string): Outcome {
+  if (ifNotExists) return OK;
+  throw new UserError(`${subject} already exists.`, name.span);
+}

@@ -1,0 +1,70 @@
+/** What a statement asks of a materialized table's sources before it commits a new version. */
+import { semanticsOf } from "../../../core/types/semantics.ts";
+import type { MaterializedTable } from "../../catalog/definitions.ts";
+import { checkTableFolder } from "../../ddl/changes/folder-checks.ts";
+import { dataLossError, type PlannedTable } from "../../ddl/materialized/materialized.ts";
+import { withStarts } from "../../ddl/materialized/start-mode.ts";
+import { sinkTableOf } from "../../ddl/sinks/sinks.ts";
+import { hasConnector } from "../../ddl/tables/tables.ts";
+import { checkWithFlink } from "../../jobs/flink/cluster/cluster.ts";
+import { checkFolderIsEmpty, checkSinkIsUnshared, startingNow } from "../../jobs/flink/sinks/succession.ts";
+import { currentConnectorTable, findLostInput, takeSnapshot } from "../../jobs/inputs/snapshot.ts";
+import { refreshOptionsOf } from "../../options/refresh.ts";
+import type { StatementContext } from "../context.ts";
+import { endlessInputError } from "../query.ts";
+
+/** Checks that the sources, the sink and any cluster can be reached. It may create the sink's destination. */
+export async function checkReachable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
+  using snapshot = await takeSnapshot(context, program.sources, program);
+  if (snapshot.bytes === null && table.materialization.mode === "FULL") {
+    throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
+  }
+  if (hasConnector(table.options)) checkSinkIsUnshared(context, table);
+  checkTableFolder(context, { table, program });
+  if (program.engine) await checkWithFlink(context, { table, program }, context.signal);
+  if (hasConnector(table.options)) {
+    await context.workers.quick.call("provideSink", { table: sinkTableOf(table), ...semanticsOf(program) });
+  }
+}
+
+/** Fixes the start of each source that would otherwise start elsewhere at the next rebuild or FULL run. */
+export async function pinStarts(context: StatementContext, planned: PlannedTable): Promise<PlannedTable> {
+  const { program } = planned;
+  if (program.engine) checkFolderIsEmpty(context, planned.table, program.timeZone);
+  // A later version finds the start of its sink when it takes that over.
+  const isFirstOnFlink = program.engine && planned.table.materialization.version === 1;
+  const table = isFirstOnFlink ? await startingNow(context, planned.table) : planned.table;
+  const pinnedStarts = { ...table.materialization.pinnedStarts };
+  for (const [relation, source] of Object.entries(program.sources)) {
+    const connected = source.kind === "connector" && currentConnectorTable(context, source);
+    const pin =
+      connected && (await context.workers.quick.call("pinStart", { table: connected, ...semanticsOf(program) }));
+    if (pin && Object.keys(pin).length > 0) pinnedStarts[relation] = pin;
+  }
+  return {
+    ...planned,
+    table: { ...table, materialization: { ...table.materialization, pinnedStarts } },
+    program: { ...program, sources: withStarts(program.sources, undefined, pinnedStarts) },
+  };
+}
+
+/** Refuses to read the sources again from the start if they have lost some of what the table was made from. */
+export async function checkReplayable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
+  const { jobs, history, objects } = context.catalog;
+  const { startMs } = table.materialization;
+  // A new start time asks for less than the table holds, and has been warned of.
+  const startsAnew =
+    startMs !== null && startMs !== (objects.byId(table.id) as MaterializedTable).materialization.startMs;
+  if (refreshOptionsOf(table).allowsDataLoss || startsAnew) return;
+  // From FULL to FULL, the partitions whose input has expired keep their rows.
+  const isContinuous = table.materialization.mode === "CONTINUOUS";
+  const ledger = history.ledger(table.id);
+  if (isContinuous && ledger?.expired.length && jobs.statusOf(ledger.jobId)) {
+    throw dataLossError(table, "The input of some of its partitions has expired.");
+  }
+  for (const job of jobs.refreshing(table.id).filter(({ mode }) => isContinuous || mode === "CONTINUOUS")) {
+    const losses = await findLostInput(context, job);
+    const [lost] = Object.keys(program.sources).flatMap((relation) => losses[relation] ?? []);
+    if (lost) throw dataLossError(table, lost);
+  }
+}

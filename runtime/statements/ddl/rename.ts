@@ -1,0 +1,80 @@
+/** RENAME TO. Jobs and files belong to an object's id, so only names change: in stored SQL, in jobs and in folders. */
+
+import { UserError } from "../../../core/errors.ts";
+import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
+import type { Plan } from "../../../core/plan/nodes.ts";
+import { rewriteUp } from "../../../core/plan/traverse.ts";
+import type { Name } from "../../../core/sql/ast-expression.ts";
+import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import type { Commit } from "../../catalog/database.ts";
+import { type CatalogObject, fullName, isMaterialized, isStored } from "../../catalog/definitions.ts";
+import { isInsert, type Job, nextVersionOf } from "../../catalog/job.ts";
+import { inputsOf } from "../../catalog/program.ts";
+import { checkDependants } from "../../ddl/changes/dependants.ts";
+import { definitionOf, printDefinition } from "../../ddl/materialized/materialized.ts";
+import { step } from "../../ddl/planner.ts";
+import { directoryOf } from "../../ddl/tables/tables.ts";
+import { nameOf } from "../../execution/planning/clauses.ts";
+import { OK, type Outcome, partsOf, rehearseDefinition, type StatementContext } from "../context.ts";
+import { whileUnwritten } from "../dml/staged-rows.ts";
+import { claimName } from "./create.ts";
+
+/** As in Flink, a name with no database stays in the object's own. */
+export async function rename(context: StatementContext, object: CatalogObject, to: Name): Promise<Outcome> {
+  const { catalog, storage } = context;
+  const parts = [...object.name.slice(0, -to.parts.length), ...partsOf(to)];
+  const name = claimName(context, { name: { ...nameOf(parts), span: to.span }, ifNotExists: false }) as QualifiedName;
+  if (name[0] !== object.name[0]) {
+    throw new UserError(`'${object.name[2]}' cannot leave its catalog '${object.name[0]}'.`, to.span);
+  }
+  // A job that builds a version holds that version's definition, which may name the object.
+  const builders = catalog.jobs.builders().filter(({ next }) => next.dependencies.includes(object.id));
+  const record = (commit: Commit): void => {
+    recordName(catalog, object, name);
+    const table = catalog.objects.byId(object.id) as CatalogObject;
+    if (isStored(table)) storage.relocate(commit, table);
+    const builder = catalog.jobs.building(object.id);
+    if (builder) storage.relocate(commit, { ...builder.next, id: builder.id });
+  };
+  await rehearseDefinition(context, () => recordName(catalog, object, name));
+  await whileUnwritten(context, object.id, builders, () => context.planner.over(catalog).commit(record));
+  if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);
+  return OK;
+}
+
+function recordName(catalog: Catalog, { id, name: from }: CatalogObject, to: QualifiedName): void {
+  const { objects, jobs } = catalog;
+  const renamed = <T extends CatalogObject>(object: T): T => {
+    const name = object.id === id ? to : object.name;
+    if (object.kind === "view") {
+      return { ...object, name, query: step("renamedIn", unparsedQuery(object.query), from, to) };
+    }
+    const layout = object.layout && { ...object.layout, directory: directoryOf(catalog, name) };
+    if (!isMaterialized(object)) return { ...object, name, layout };
+    const definition = definitionOf(object);
+    const query = unparsedQuery(step("renamedIn", definition.query, from, to));
+    const statement = printDefinition(name, { ...definition, query });
+    return { ...object, name, layout, materialization: { ...object.materialization, statement } };
+  };
+  for (const object of [objects.byId(id) as CatalogObject, ...objects.dependantsOf(id)]) objects.put(renamed(object));
+  for (const job of jobs.all()) {
+    const next = nextVersionOf(job);
+    if (job.tableId !== id && !next && !inputsOf(job.program).includes(id)) continue;
+    const name = job.tableId === id ? jobName(job, from, to) : job.name;
+    const plan = rewriteUp(job.program.plan, (node): Plan => {
+      const isRenamed = node.kind === "scan" && job.program.sources[node.relation.id].tableId === id;
+      return isRenamed ? { ...node, relation: { ...node.relation, name: to[2] } } : node;
+    });
+    jobs.put({ ...job, ...(next && { next: renamed(next) }), name, program: { ...job.program, plan } });
+  }
+  // The new name may clash with an alias in a dependant.
+  checkDependants(catalog, objects.byId(id) as CatalogObject);
+}
+
+/** A name that `pipeline.name` gave, or that a statement set shares, stays. */
+function jobName(job: Job, from: QualifiedName, to: QualifiedName): string {
+  const { name } = job;
+  if (!isInsert(job)) return name.replace(fullName(from), () => fullName(to));
+  return name === `insert-into_${from.join(".")}` ? `insert-into_${to.join(".")}` : name;
+}

@@ -1,0 +1,52 @@
+import { UserError } from "../../../core/errors.ts";
+import type { Plan } from "../../../core/plan/nodes.ts";
+import type { Explain, ExplainDetail, ExplainTable } from "../../../core/sql/ast-statement.ts";
+import type { MaterializedTable } from "../../catalog/definitions.ts";
+import { nextVersionOf } from "../../catalog/job.ts";
+import { printFreshness } from "../../ddl/freshness.ts";
+import { step } from "../../ddl/planner.ts";
+import { runsOnFlink } from "../../options/engine.ts";
+import { listOutcome, type Outcome, qualify, type StatementContext } from "../context.ts";
+import { planVersion } from "../ddl/evolve.ts";
+import { requireMaterialized } from "../ddl/materialized.ts";
+import { bindInsertInto } from "../dml/insert.ts";
+
+/** A query is shown as a job would run it, or with `execution.runtime-mode` = `batch` as a snapshot. */
+export async function explainStatement(context: StatementContext, { statement, details }: Explain): Promise<Outcome> {
+  const { settings, binding, planner } = context;
+  if (statement.kind === "createMaterializedTable") {
+    const identity = { id: "", name: qualify(context, statement.name) };
+    return planner.settle(() => {
+      const { table, program } = planVersion(context, identity, statement.definition, 1, context.session.settings);
+      return outcome(context, details, [tableSection(table, program.plan, details)]);
+    });
+  }
+  const sections: string[] = [];
+  for (const one of statement.kind === "statementSet" ? statement.inserts : [statement]) {
+    if (!one.query) throw new UserError("A CREATE TABLE with no query has no plan to explain.");
+    const bound =
+      one.kind === "insert" ? (await bindInsertInto(context, one)).plan : await planner.bind(one.query, binding);
+    sections.push(await planner.run("explainQuery", bound, settings, details.includes("CHANGELOG_MODE")));
+  }
+  return outcome(context, details, sections);
+}
+
+export function explainTable(context: StatementContext, { name, details }: ExplainTable): Outcome {
+  const table = requireMaterialized(context, name);
+  const sections = context.catalog.jobs.refreshing(table.id).map((job) => {
+    const next = nextVersionOf(job);
+    return (next ? "Being built: " : "") + tableSection(next ?? table, job.program.plan, details);
+  });
+  return outcome(context, details, sections);
+}
+
+function tableSection(table: MaterializedTable, plan: Plan, details: readonly ExplainDetail[]): string {
+  const { mode, freshness } = table.materialization;
+  const engine = runsOnFlink(table) ? ", on Flink, whose own plan may differ" : "";
+  return `${mode}, FRESHNESS = ${printFreshness(freshness)}${engine}\n${step("explainPlan", plan, mode === "FULL", details.includes("CHANGELOG_MODE"))}`;
+}
+
+function outcome({ warn }: StatementContext, details: readonly ExplainDetail[], sections: readonly string[]): Outcome {
+  for (const detail of details) if (detail !== "CHANGELOG_MODE") warn(`EXPLAIN ${detail} has no effect here.`);
+  return listOutcome("result", [sections.join("\n\n")]);
+}

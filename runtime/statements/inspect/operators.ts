@@ -1,0 +1,39 @@
+/** The rows of `information_schema.operators`: a materialized table's plan, with the size of each operator's state. */
+import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
+import { placementOf } from "../../../core/plan/duckdb/placement.ts";
+import { describeOperator } from "../../../core/plan/explain.ts";
+import { inputsOf, type Plan } from "../../../core/plan/nodes.ts";
+import type { Job } from "../../catalog/job.ts";
+import type { Activity } from "../../jobs/refresher/activity.ts";
+
+export interface ShownOperator extends ReturnType<typeof describeOperator> {
+  /** From 1, in the order of EXPLAIN's lines. */
+  readonly id: number;
+  readonly parentId: number | undefined;
+  /** Unknown until the job has taken a step in this process. */
+  readonly size: StateSize | undefined;
+  /** Of a FULL table. */
+  readonly runsOn: string | undefined;
+}
+
+export function operatorsOf(job: Job, activity: Activity): ShownOperator[] {
+  // A cluster makes a plan of its own.
+  if (job.program.engine) return [];
+  const placement = job.mode === "FULL" ? placementOf(job.program.plan) : undefined;
+  const measured = activity.of(job.tableId).state;
+  const sizes = (measured?.jobId === job.id && job.status !== "FINISHED" ? measured.sizes : []).values();
+  let lastId = 0;
+  const list = (node: Plan, parentId?: number): ShownOperator[] => {
+    const id = ++lastId;
+    // The sizes of its inputs come first.
+    const inputs = inputsOf(node).flatMap((input) => list(input, id));
+    const size = sizes.next().value;
+    const description = describeOperator(node);
+    const state = placement ? undefined : description.state;
+    return [
+      { ...description, id, parentId, state, size: state ? size : undefined, runsOn: placement?.(node) },
+      ...inputs,
+    ];
+  };
+  return list(job.program.plan);
+}
