@@ -2,8 +2,8 @@
 import { UserError } from "../../core/errors.ts";
 import { isInUse } from "../catalog/directory-lock.ts";
 import { writeLastCommit } from "../catalog/last-commit.ts";
+import { claimedError, claimsOn, readClaim, standingOf, takeClaim } from "../connectors/folders/claims.ts";
 import { catalogFolders } from "../ddl/sinks/written-folders.ts";
-import { claimedError, claimsOn, readClaim, standingOf, takeClaim } from "../storage/claims.ts";
 import { CATALOG_DEPTH, entriesUnder, looksLikeStoredFile } from "../storage/own-files.ts";
 import { Records } from "./records.ts";
 

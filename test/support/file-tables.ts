@@ -2,7 +2,7 @@ import { afterAll } from "bun:test";
 import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join, relative } from "node:path";
-import { HIDDEN_FOLDER } from "../../runtime/storage/hidden-folder.ts";
+import { HIDDEN_FOLDER } from "../../runtime/connectors/folders/hidden-folder.ts";
 import { openSource, pollLines, tableOf } from "./sources.ts";
 
 /** Makes `filesystem` tables in folders that do not exist yet, and that go when the test file ends. */

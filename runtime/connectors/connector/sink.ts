@@ -7,7 +7,7 @@ import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { RelationColumn } from "../../../core/plan/relation.ts";
 import type { SqlType } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
-import type { Claimant } from "../../storage/claims.ts";
+import type { Claimant } from "../folders/claims.ts";
 import type { ConnectorContext, ConnectorTable } from "./connector.ts";
 
 export interface SinkDescription {

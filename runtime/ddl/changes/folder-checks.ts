@@ -12,13 +12,13 @@ import {
 import { isLive, ROLES } from "../../catalog/job.ts";
 import type { Program } from "../../catalog/program.ts";
 import { notAFolder } from "../../connectors/filesystem/sink/table-folder.ts";
-import { ownedFiles, publishedEntries } from "../../connectors/filesystem/table/published-files.ts";
+import { type Claim, type Claimant, claimedError, claimsOn, standingOf } from "../../connectors/folders/claims.ts";
+import { HIDDEN_FOLDER } from "../../connectors/folders/hidden-folder.ts";
+import { ownedFiles, publishedEntries } from "../../connectors/folders/published-files.ts";
 import { contains, resolveUserPath, unreadable } from "../../connectors/stores/paths.ts";
 import { currentConnectorTable } from "../../jobs/inputs/snapshot.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import type { Services } from "../../services/services.ts";
-import { type Claim, type Claimant, claimedError, claimsOn, standingOf } from "../../storage/claims.ts";
-import { HIDDEN_FOLDER } from "../../storage/hidden-folder.ts";
 import { STORED_FOLDERS, startOf } from "../../storage/own-files.ts";
 import type { Machine } from "../../system/machine.ts";
 import type { PlannedTable } from "../materialized/materialized.ts";

@@ -3,7 +3,7 @@ import { UserError } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
-import type { Claimant } from "../../storage/claims.ts";
+import type { Claimant } from "../../connectors/folders/claims.ts";
 import { describeSink, hinted, sinkTableOf } from "./sinks.ts";
 
 export interface WrittenFolder {

@@ -3,8 +3,8 @@
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
 import { toJson } from "../../catalog/plain-json.ts";
+import type { Claimant } from "../../connectors/folders/claims.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
-import type { Claimant } from "../../storage/claims.ts";
 import type { Partition } from "../../storage/layout.ts";
 import type { Segment } from "../../storage/segment.ts";
 import { awaitRemoteWriters } from "../flink/sinks/succession.ts";

@@ -3,12 +3,6 @@ import { messageOf } from "../../../core/errors.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
 import type { Job } from "../../catalog/job.ts";
 import { provideFolder } from "../../connectors/filesystem/sink/table-folder.ts";
-import { ownedFiles } from "../../connectors/filesystem/table/published-files.ts";
-import { unwritable } from "../../connectors/stores/paths.ts";
-import { replaceableClaims } from "../../ddl/changes/folder-checks.ts";
-import { placeOf } from "../../ddl/sinks/destinations.ts";
-import { tableClaimant, type WrittenFolder, writesFiles, writtenFolders } from "../../ddl/sinks/written-folders.ts";
-import type { Services } from "../../services/services.ts";
 import {
   type Claim,
   type Claimant,
@@ -18,8 +12,14 @@ import {
   standingOf,
   takeClaim,
   writeClaim,
-} from "../../storage/claims.ts";
-import { HIDDEN_FOLDER } from "../../storage/hidden-folder.ts";
+} from "../../connectors/folders/claims.ts";
+import { HIDDEN_FOLDER } from "../../connectors/folders/hidden-folder.ts";
+import { ownedFiles } from "../../connectors/folders/published-files.ts";
+import { unwritable } from "../../connectors/stores/paths.ts";
+import { replaceableClaims } from "../../ddl/changes/folder-checks.ts";
+import { placeOf } from "../../ddl/sinks/destinations.ts";
+import { tableClaimant, type WrittenFolder, writesFiles, writtenFolders } from "../../ddl/sinks/written-folders.ts";
+import type { Services } from "../../services/services.ts";
 import { currentSinkTable, storedTable } from "../inputs/snapshot.ts";
 
 export class FolderKeeper {

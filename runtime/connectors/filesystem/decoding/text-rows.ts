@@ -4,6 +4,7 @@ import { semanticsOf } from "../../../../core/types/semantics.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
 import type { OpenFile } from "../../../system/disk.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
+import { parsePartName } from "../../folders/published-files.ts";
 import { readText, type TextRequest } from "../../reading/text-pieces.ts";
 import { CutShortError, packingOf } from "../../reading/text-stream.ts";
 import { contentsOf, digesterAt, sourceOf } from "../table/contents.ts";
@@ -11,7 +12,6 @@ import { joinDigests, NO_DIGEST } from "../table/digest.ts";
 import type { FilePosition, Place } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import type { Patience } from "../table/patience.ts";
-import { parsePartName } from "../table/published-files.ts";
 import type { FileSettings } from "../table/settings.ts";
 import { FileChangedError, type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
 

@@ -3,9 +3,9 @@ import { posix } from "node:path";
 import { UserError } from "../../../../core/errors.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import type { Overwrite } from "../../connector/sink.ts";
+import { parsePartName } from "../../folders/published-files.ts";
 import { folderOf } from "../table/partition-folders.ts";
 import { partitionOf } from "../table/partitions.ts";
-import { parsePartName } from "../table/published-files.ts";
 import type { FileSettings } from "../table/settings.ts";
 import type { NamedFile, Publication } from "./table-folder.ts";
 

@@ -5,15 +5,15 @@
  */
 import { basename, dirname, join } from "node:path";
 import { UserError } from "../../../../core/errors.ts";
-import { type Claim, type Claimant, claimsOn, ownClaim, removeClaim, takeClaim } from "../../../storage/claims.ts";
 import type { Disk } from "../../../system/disk.ts";
 import type { Machine } from "../../../system/machine.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import type { SinkRequest } from "../../connector/sink.ts";
+import { type Claim, type Claimant, claimsOn, ownClaim, removeClaim, takeClaim } from "../../folders/claims.ts";
+import { ownedFiles, parsePartName } from "../../folders/published-files.ts";
 import { contains, resolveUserPath } from "../../stores/paths.ts";
 import { isMissing, type ListedFile, listFiles } from "../table/listing.ts";
 import { noteOverwrite } from "../table/overwrite-log.ts";
-import { ownedFiles, parsePartName } from "../table/published-files.ts";
 import type { FileSettings } from "../table/settings.ts";
 import { growingName, lostFile, type PartState } from "./part-file.ts";
 

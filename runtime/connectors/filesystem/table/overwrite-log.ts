@@ -5,8 +5,8 @@
  */
 import { dirname, join, relative } from "node:path";
 import { UserError } from "../../../../core/errors.ts";
-import { hiddenFolder, provideHiddenFolder } from "../../../storage/hidden-folder.ts";
 import { type Disk, syncFolders } from "../../../system/disk.ts";
+import { hiddenFolder, provideHiddenFolder } from "../../folders/hidden-folder.ts";
 
 const LOG_FOLDER = "overwrites";
 

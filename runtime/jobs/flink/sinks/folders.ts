@@ -11,8 +11,8 @@ import type { ConnectorTable } from "../../../connectors/connector/connector.ts"
 import { TableFolder } from "../../../connectors/filesystem/sink/table-folder.ts";
 import { type ListedFile, listFiles } from "../../../connectors/filesystem/table/listing.ts";
 import { type Partition, partitionOf } from "../../../connectors/filesystem/table/partitions.ts";
-import { ownedFiles, publishedEntries } from "../../../connectors/filesystem/table/published-files.ts";
 import { fileSettingsOf } from "../../../connectors/filesystem/table/settings.ts";
+import { ownedFiles, publishedEntries } from "../../../connectors/folders/published-files.ts";
 import { contains, resolveUserPath } from "../../../connectors/stores/paths.ts";
 import { sinkTableOf } from "../../../ddl/sinks/sinks.ts";
 import { tableClaimant } from "../../../ddl/sinks/written-folders.ts";

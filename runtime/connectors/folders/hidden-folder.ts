@@ -3,8 +3,8 @@
  * subfolder of that, since DuckDB's wildcards match hidden names too, and would take it for a table's file or a partition's.
  */
 import { join } from "node:path";
-import { UserError } from "../../core/errors.ts";
-import type { Disk } from "../system/disk.ts";
+import { UserError } from "../../../core/errors.ts";
+import type { Disk } from "../../system/disk.ts";
 
 export const HIDDEN_FOLDER = ".mtbin";
 

@@ -4,11 +4,11 @@
  * its own, so that tables which shared a folder in an older format version can go on.
  */
 import { join } from "node:path";
-import { UserError } from "../../core/errors.ts";
-import type { DirectoryIdentity } from "../catalog/identity.ts";
-import { lastCommitPath, readLastCommit } from "../catalog/last-commit.ts";
-import { type Disk, syncFolders } from "../system/disk.ts";
-import type { Machine } from "../system/machine.ts";
+import { UserError } from "../../../core/errors.ts";
+import type { DirectoryIdentity } from "../../catalog/identity.ts";
+import { lastCommitPath, readLastCommit } from "../../catalog/last-commit.ts";
+import { type Disk, syncFolders } from "../../system/disk.ts";
+import type { Machine } from "../../system/machine.ts";
 import { hiddenFolder, provideHiddenFolder, removeHiddenFolderIfEmpty } from "./hidden-folder.ts";
 
 const CLAIMS_FOLDER = "owners";

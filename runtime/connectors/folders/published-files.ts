@@ -1,9 +1,9 @@
 /** The names of the files that a sink publishes, and which of the files in a folder belong to its owner. */
 import { posix, sep } from "node:path";
-import type { Claim } from "../../../storage/claims.ts";
-import { entriesUnder, signatureOf } from "../../../storage/own-files.ts";
-import type { Disk } from "../../../system/disk.ts";
-import { newId } from "../../../system/ids.ts";
+import { entriesUnder, signatureOf } from "../../storage/own-files.ts";
+import type { Disk } from "../../system/disk.ts";
+import { newId } from "../../system/ids.ts";
+import type { Claim } from "./claims.ts";
 
 const PART_NAME = /^part-(\d{8}T\d{9})-(\d{6,})-([0-9a-f]{4})([0-9a-f]{8})\.(\w+)$/;
 
