@@ -26,14 +26,27 @@ export interface Signature {
 
 export type RowFunction = (...args: Value[]) => Value;
 
-/** One scalar function or operator: its documentation, its type rule and its meaning. */
-export interface ScalarFunction {
+/** How a function of any kind is named and documented. */
+export interface Documented {
   /** Upper case. Operators go by their SQL spelling, such as `+` and `IS NOT NULL`. */
   readonly name: string;
   readonly aliases?: readonly string[];
   /** How a call is written, for error messages and the reference. */
   readonly usage: string;
   readonly summary: string;
+}
+
+export function namesOf(entries: readonly Documented[]): string[] {
+  return [...byName(entries).keys()];
+}
+
+/** Indexes functions by their names and their aliases. */
+export function byName<T extends Documented>(entries: readonly T[]): ReadonlyMap<string, T> {
+  return new Map(entries.flatMap((entry) => [entry.name, ...(entry.aliases ?? [])].map((name) => [name, entry])));
+}
+
+/** One scalar function or operator: its documentation, its type rule and its meaning. */
+export interface ScalarFunction extends Documented {
   /** The type rule: undefined if the arguments do not fit. It may throw a UserError that says more. */
   signature(args: readonly Expr[]): Signature | undefined;
   /** Prepares a call once, for instance by compiling a literal pattern. A row that fails throws a UserError. */

@@ -8,6 +8,11 @@ const RANKINGS = ["ROW_NUMBER", "RANK", "DENSE_RANK"] as const;
 
 export type Ranking = (typeof RANKINGS)[number];
 
+/** A ranking is a whole number that depends only on the rows up to its own, which PERCENT_RANK and its like do not. */
+export function isRanking(name: string): name is Ranking {
+  return RANKINGS.includes(name as Ranking);
+}
+
 export interface RankRule {
   readonly ranking: Ranking;
   readonly order: readonly SortKey[];

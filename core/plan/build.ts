@@ -1,6 +1,8 @@
 /** Constructors for plan nodes. Each works out the node's output fields from its inputs. */
 
-import type { AggregateCall, AggregateName } from "../functions/aggregates/call.ts";
+import type { AggregateCall } from "../functions/aggregates/call.ts";
+import type { AggregateName } from "../functions/aggregates/registry.ts";
+import { isRanking } from "../kernel/ranking.ts";
 import { type ColumnRef, columnRef, type Expr } from "../types/expression.ts";
 import {
   BIGINT,
@@ -180,12 +182,12 @@ function aggregateField(input: N.Plan, call: AggregateCall): Field {
   return { name: `${call.name}(${args})`, type: call.type };
 }
 
-function overField(input: N.Plan, call: N.OverCall): Field {
+export function overField(input: N.Plan, call: N.OverCall): Field {
   switch (call.kind) {
     case "aggregate":
       return aggregateField(input, call.call);
     case "rank":
-      return { name: call.name, type: notNull(["PERCENT_RANK", "CUME_DIST"].includes(call.name) ? DOUBLE : BIGINT) };
+      return { name: call.name, type: notNull(isRanking(call.name) ? BIGINT : DOUBLE) };
     case "ntile":
       return { name: "NTILE", type: notNull(BIGINT) };
     case "shift":

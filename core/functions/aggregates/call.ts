@@ -1,24 +1,8 @@
 import type { SortKey } from "../../types/sort-key.ts";
 import type { SqlType } from "../../types/sql-type.ts";
+import type { AggregateName } from "./registry.ts";
 
-/** The aggregates left after lowering: AVG and the variance family are sums, counts and a projection. */
-export type AggregateName =
-  | "COUNT"
-  | "SUM"
-  /** Σ(x − mean)² of DOUBLEs. */
-  | "SPREAD"
-  | "MIN"
-  | "MAX"
-  | "SINGLE_VALUE"
-  | "FIRST_VALUE"
-  | "LAST_VALUE"
-  | "LISTAGG"
-  | "ARRAY_AGG"
-  | "COLLECT"
-  | "PERCENTILE"
-  | "JSON_ARRAYAGG"
-  | "JSON_OBJECTAGG";
-
+/** A call of a primitive, over columns of a plan node's input. */
 export interface AggregateCall {
   readonly name: AggregateName;
   /** None for COUNT(*). The JSON aggregates take their value as JSON text, after the key if there is one. */
@@ -32,7 +16,7 @@ export interface AggregateCall {
   readonly order: readonly SortKey[];
   /** Whether NULL values count, for the aggregates that have the choice. */
   readonly keepNulls: boolean;
-  /** LISTAGG's. */
+  /** What LISTAGG puts between its values. */
   readonly separator?: string;
   /** PERCENTILE gives an array, with a result for each of these. Its arguments are a value and how often it counts. */
   readonly fractions?: readonly number[];

@@ -1,3 +1,5 @@
+/** COUNT, SUM, AVG and the variances, which are all computed from running totals. */
+
 import { digitsOf } from "../../types/coercion.ts";
 import { type Expr, literal } from "../../types/expression.ts";
 import {
@@ -7,6 +9,7 @@ import {
   INT,
   isFloating,
   isInteger,
+  isNumeric,
   MAX_DECIMAL_PRECISION,
   NULL_TYPE,
   type SqlType,
@@ -15,7 +18,7 @@ import {
 } from "../../types/sql-type.ts";
 import { call, castTo, fitTo, internalCall } from "../calls/call.ts";
 import { VARIANCES, type VarianceName } from "../operators/exact-moments.ts";
-import type { AggregateUse } from "./registry.ts";
+import { type AggregateFunction, type AggregateUse, isTyped, unary } from "./definition.ts";
 
 /** No table has rows enough for a sum of integers to pass it. */
 export const INTEGER_TOTAL = decimal(MAX_DECIMAL_PRECISION, 0);
@@ -32,12 +35,39 @@ const MIN_AVERAGE_SCALE = 6;
 const NULL = literal(null, NULL_TYPE);
 const integer = (value: number): Expr => literal(value, INT);
 
-export function count(args: readonly Expr[], use: AggregateUse, distinct = use.distinct): Expr {
+export const SUMS: readonly AggregateFunction[] = [
+  {
+    kind: "aggregate",
+    name: "COUNT",
+    usage: "COUNT(*) or COUNT([DISTINCT] value, …)",
+    summary: "The number of rows, or of those in which no value is NULL.",
+    lower: (args, use) => count(args, use),
+  },
+  unary("APPROX_COUNT_DISTINCT", "The number of distinct values, which is exact here.", isTyped, (value, use) =>
+    count([value], use, true),
+  ),
+  unary("SUM", "The sum. That of integers has their type, and that of a DECIMAL has 38 digits.", isNumeric, sum),
+  {
+    ...unary("SUM0", "As SUM, but 0 when there are no values.", isNumeric, (value, use) => orZero(sum(value, use))),
+    aliases: ["$SUM0"],
+  },
+  unary("AVG", "The mean. That of integers is truncated to an integer.", isNumeric, average),
+  spread("VAR_POP", "The variance of a population."),
+  { ...spread("VAR_SAMP", "The variance of a sample."), aliases: ["VARIANCE"] },
+  spread("STDDEV_POP", "The standard deviation of a population."),
+  { ...spread("STDDEV_SAMP", "The standard deviation of a sample."), aliases: ["STDDEV"] },
+];
+
+function spread(name: VarianceName, summary: string): AggregateFunction {
+  return unary(name, summary, isNumeric, (value, use) => variance(name, value, use));
+}
+
+function count(args: readonly Expr[], use: AggregateUse, distinct = use.distinct): Expr {
   const counted = distinct ? args : args.filter((arg) => arg.type.nullable);
   return use.primitive("COUNT", counted, BIGINT, { empty: 0n, distinct });
 }
 
-export function sum(value: Expr, use: AggregateUse): Expr {
+function sum(value: Expr, use: AggregateUse): Expr {
   const { type } = value;
   // Such a subquery sums groups that no outer row asks for, so only a sum that is used must fit.
   if (use.isCorrelated && isInteger(type)) return fitTo(total(value, use), type, "the subquery's SUM");
@@ -60,7 +90,7 @@ function total(value: Expr, use: AggregateUse): Expr {
 }
 
 /** The sum is NULL whenever the count is zero, so nothing is divided by zero. */
-export function average(value: Expr, use: AggregateUse): Expr {
+function average(value: Expr, use: AggregateUse): Expr {
   const [{ type }, mean] = [value, meanType(value.type)];
   const isLarge = type.kind === "BIGINT" || (type.kind === "DECIMAL" && canPassDecimal(type));
   if (isLarge && use.lossyValues !== "flink") {
@@ -96,7 +126,7 @@ function exactVariance(name: VarianceName, value: Expr, use: AggregateUse): Expr
   return internalCall(`$${name}`, args, withNullable(meanType(value.type), isNullable));
 }
 
-export function orZero(value: Expr): Expr {
+function orZero(value: Expr): Expr {
   return call("COALESCE", [value, castTo(integer(0), value.type)]);
 }
 
@@ -109,7 +139,7 @@ function stepwiseSpread(value: Expr, size: Expr, use: AggregateUse): Expr {
 }
 
 /** It has the type of the mean: that of integers is an integer. */
-export function variance(name: VarianceName, argument: Expr, use: AggregateUse): Expr {
+function variance(name: VarianceName, argument: Expr, use: AggregateUse): Expr {
   const { isSample, isRoot } = VARIANCES[name];
   const [isFloat, isAsFlink] = [isFloating(argument.type), use.lossyValues === "flink"];
   const exact = !isFloat && !isAsFlink && exactVariance(name, argument, use);

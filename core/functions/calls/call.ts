@@ -15,7 +15,7 @@ import {
   typeName,
   withNullable,
 } from "../../types/sql-type.ts";
-import type { Behaviour, ScalarFunction } from "../definition.ts";
+import { type Behaviour, namesOf, type ScalarFunction } from "../definition.ts";
 import { castCanOverflow } from "../operators/cast.ts";
 import { canMisfit, dropsFraction } from "../operators/fitting.ts";
 import { isWidening } from "../operators/keeping.ts";
@@ -32,7 +32,7 @@ function shownType(type: SqlType): string {
 export function functionNamed(name: string): ScalarFunction {
   const found = findFunction(name);
   if (found) return found;
-  const names = allFunctions().flatMap((entry) => [entry.name, ...(entry.aliases ?? [])]);
+  const names = namesOf(allFunctions());
   throw new UserError(`There is no function '${name}'.${didYouMean(name, names)}`);
 }
 

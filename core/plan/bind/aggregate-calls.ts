@@ -1,7 +1,8 @@
 /** Lowers written aggregate calls to the primitive calls of one Aggregate or Over node. */
 import { at, UserError } from "../../errors.ts";
-import type { AggregateCall, AggregateName } from "../../functions/aggregates/call.ts";
-import type { AggregateFunction, AggregateUse, PrimitiveOptions } from "../../functions/aggregates/registry.ts";
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
+import type { AggregateFunction, AggregateUse, PrimitiveOptions } from "../../functions/aggregates/definition.ts";
+import type { AggregateName } from "../../functions/aggregates/registry.ts";
 import { call, canFail } from "../../functions/calls/call.ts";
 import type { FunctionCall } from "../../sql/ast-expression.ts";
 import { columnRef, type Expr, literal } from "../../types/expression.ts";
@@ -21,7 +22,7 @@ interface CallSite {
   arrival(): readonly Ordering[];
 }
 
-interface Primitive extends Omit<PrimitiveOptions, "order"> {
+interface Primitive extends PrimitiveOptions {
   readonly name: AggregateName;
   readonly args: readonly Expr[];
   readonly type: SqlType;
@@ -52,7 +53,7 @@ export class AggregateCalls {
       nulls: node.nulls,
       lossyValues: clause.environment.context.lossyValues,
       isCorrelated: clause.rows.pending.length > 0,
-      primitive: (name, values, type, { order, ...options } = {}) => {
+      primitive: (name, values, type, options = {}) => {
         const mayBeNull = site.mayBeEmpty || filter !== null || values.some((value) => value.type.nullable);
         return this.add({
           distinct: node.distinct,
@@ -61,7 +62,7 @@ export class AggregateCalls {
           args: values.map((value) => guarded(value, filter)),
           type: withNullable(type, options.empty === undefined && mayBeNull),
           filter,
-          order: order ? [...written, ...site.arrival()] : [],
+          order: definition.dependsOnOrder ? [...written, ...site.arrival()] : [],
         });
       },
     };

@@ -1,4 +1,5 @@
 /** Calls with OVER. Those with the same partition and order share a node. */
+
 import { at, didYouMean, UserError } from "../../errors.ts";
 import { findAggregate } from "../../functions/aggregates/registry.ts";
 import { castTo } from "../../functions/calls/call.ts";
@@ -7,19 +8,17 @@ import type { NamedWindow } from "../../sql/ast-query.ts";
 import { commonType } from "../../types/coercion.ts";
 import { columnRef, type Expr, literal } from "../../types/expression.ts";
 import {
-  BIGINT,
-  DOUBLE,
   INT,
   isInteger,
   isNumeric,
   isString,
   isTimestamp,
-  notNull,
   type SqlType,
   typeName,
   withNullable,
 } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
+import { overField } from "../build.ts";
 import type { Frame, FrameBound, OverCall } from "../nodes.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
 import { type Deferred, overRows } from "./algebra.ts";
@@ -29,8 +28,6 @@ import type { Clause } from "./environment.ts";
 import { asConstant, bindExpression, orderingOf, requireConstant, requireCount } from "./expressions.ts";
 import { fingerprint, type Ordering } from "./rows.ts";
 
-const POSITIONAL = ["ROW_NUMBER", "NTILE", "LAG", "LEAD"];
-const ORDER_SENSITIVE = ["FIRST_VALUE", "LAST_VALUE", "LISTAGG", "ARRAY_AGG", "JSON_ARRAYAGG"];
 const UNBOUNDED = { kind: "unbounded" } as const;
 
 interface BoundCall {
@@ -88,7 +85,8 @@ function resolved(window: WindowSpecification, windows: readonly NamedWindow[]):
 
 /** Whether the call tells tied rows apart, rather than treating them as peers. */
 function countsRows({ name }: FunctionCall, frame: Frame): boolean {
-  return POSITIONAL.includes(name.name) || frame.unit === "rows";
+  const definition = findAggregate(name.name);
+  return (definition?.kind === "window" && definition.isPositional) || frame.unit === "rows";
 }
 
 /** Processing time is the order of arrival, and so is what breaks a tie in time where a row's position matters. */
@@ -104,7 +102,10 @@ function totalOrder(
   if (written.some(({ expr }) => isProcessingTime(clause.rows, expr))) {
     return written.flatMap((key) => (isProcessingTime(clause.rows, key.expr) ? byArrival(key.descending) : [key]));
   }
-  if (written.length === 0) return countsRows(node, frame) || ORDER_SENSITIVE.includes(node.name.name) ? arrival() : [];
+  if (written.length === 0) {
+    const definition = findAggregate(node.name.name);
+    return countsRows(node, frame) || (definition?.kind === "aggregate" && definition.dependsOnOrder) ? arrival() : [];
+  }
   if (!countsRows(node, frame)) return [...written];
   const [first] = written;
   return written.length === 1 && isTimestamp(first.expr.type) ? [first, ...byArrival(first.descending)] : [...written];
@@ -160,29 +161,41 @@ function bindCall(node: FunctionCall, window: WindowSpecification, frame: Frame,
   if (definition?.kind !== "window") {
     throw new UserError(`${name} is not an aggregate or window function, so it cannot have OVER.`);
   }
-  const [least, most] = name === "LAG" || name === "LEAD" ? [1, 3] : name === "NTILE" ? [1, 1] : [0, 0];
-  const hasModifier = node.distinct || node.filter || node.order.length > 0;
-  if (node.args.length < least || node.args.length > most || hasModifier) {
-    throw new UserError(`${name} is written ${definition.usage}.`);
+  const check = (least: number, most: number): void => {
+    const hasModifier = node.distinct || node.filter || node.order.length > 0;
+    if (node.args.length < least || node.args.length > most || hasModifier) {
+      throw new UserError(`${name} is written ${definition.usage}.`);
+    }
+    if (window.frame && most === 0) throw new UserError(`${name} takes no ROWS or RANGE frame.`);
+    if (node.nulls === "ignore") throw new UserError(`${name} with IGNORE NULLS is not supported.`);
+    if (window.orderBy.length === 0 && !definition.isPositional) {
+      throw new UserError(`${name} needs an ORDER BY in its window.`);
+    }
+  };
+  switch (definition.name) {
+    case "LAG":
+    case "LEAD":
+      check(1, 3);
+      return bindShift(node, clause);
+    case "NTILE": {
+      check(1, 1);
+      const buckets = requireCount(node.args[0], clause, "The argument of NTILE");
+      if (buckets === 0) throw new UserError("NTILE needs at least one bucket.");
+      return bindPosition({ kind: "ntile", buckets }, clause);
+    }
+    default:
+      check(0, 0);
+      return bindPosition({ kind: "rank", name: definition.name }, clause);
   }
-  if (window.frame && most === 0) throw new UserError(`${name} takes no ROWS or RANGE frame.`);
-  if (node.nulls === "ignore") throw new UserError(`${name} with IGNORE NULLS is not supported.`);
-  if (window.orderBy.length === 0 && !POSITIONAL.includes(name)) {
-    throw new UserError(`${name} needs an ORDER BY in its window.`);
-  }
-  return name === "LAG" || name === "LEAD" ? bindShift(node, clause) : bindRanking(node, clause);
 }
 
-function bindRanking(node: FunctionCall, clause: Clause): BoundCall {
-  const name = node.name.name as Extract<OverCall, { kind: "rank" }>["name"] | "NTILE";
-  const call: OverCall =
-    name === "NTILE"
-      ? { kind: "ntile", buckets: requireCount(node.args[0], clause, "The argument of NTILE") }
-      : { kind: "rank", name };
-  if (call.kind === "ntile" && call.buckets === 0) throw new UserError("NTILE needs at least one bucket.");
+/** A call that reads no column, but only the row's place in its partition. */
+function bindPosition(call: OverCall, clause: Clause): BoundCall {
   const id = clause.environment.space.newId();
-  const type = notNull(name === "PERCENT_RANK" || name === "CUME_DIST" ? DOUBLE : BIGINT);
-  return { value: columnRef(id, type), calls: [{ id, operands: [], build: () => call }] };
+  return {
+    value: columnRef(id, overField(clause.rows.plan, call).type),
+    calls: [{ id, operands: [], build: () => call }],
+  };
 }
 
 function bindShift({ name: { name }, args }: FunctionCall, clause: Clause): BoundCall {

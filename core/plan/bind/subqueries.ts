@@ -1,6 +1,6 @@
 /** Subqueries in expressions. Each is joined to the rows of its clause, and leaves an expression over the joined columns. */
 import { UserError } from "../../errors.ts";
-import type { AggregateName } from "../../functions/aggregates/call.ts";
+import type { AggregateName } from "../../functions/aggregates/registry.ts";
 import { allOf, call } from "../../functions/calls/call.ts";
 import type { Comparison } from "../../sql/ast-expression.ts";
 import { type ColumnRef, columnRef, type Expr, literal } from "../../types/expression.ts";

@@ -1,5 +1,6 @@
 /** Finds the top-N in a filtered OVER window, and in an ORDER BY with a limit. */
 
+import { isRanking } from "../../kernel/ranking.ts";
 import { type Expr, literal } from "../../types/expression.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
@@ -16,9 +17,7 @@ interface Range {
 export function overAsRank(over: Over, terms: readonly Expr[]): { rank: Rank; otherTerms: Expr[] } | null {
   const { input, partition, order, calls, ttlMs } = over;
   const [only] = calls;
-  if (calls.length !== 1 || only.kind !== "rank" || only.name === "PERCENT_RANK" || only.name === "CUME_DIST") {
-    return null;
-  }
+  if (calls.length !== 1 || only.kind !== "rank" || !isRanking(only.name)) return null;
   const rangesOf = (term: Expr): Range[] => allowedRanks(term, input.fields.length);
   const [bounds, otherTerms] = split(terms, (term) => rangesOf(term).length > 0);
   const ranges = bounds.flatMap(rangesOf);

@@ -1,5 +1,6 @@
 /** Which columns the watermark speaks for: event times, and the bounds of windows over them. */
 
+import { isRanking } from "../../kernel/ranking.ts";
 import { type Expr, exprKey } from "../../types/expression.ts";
 import { sameType } from "../../types/sql-type.ts";
 import { columnOf } from "../build.ts";
@@ -120,7 +121,7 @@ function looksOnlyBack(call: Over["calls"][number]): boolean {
   if (call.kind === "aggregate") return call.frame.end.kind === "current" || call.frame.end.kind === "preceding";
   return call.kind === "shift"
     ? call.distance <= 0 && call.factor === null
-    : call.kind === "rank" && call.name !== "PERCENT_RANK" && call.name !== "CUME_DIST";
+    : call.kind === "rank" && isRanking(call.name);
 }
 
 function unionTime(times: readonly (TimeColumn | undefined)[]): TimeColumn | undefined {
