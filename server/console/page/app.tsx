@@ -1,17 +1,17 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import { ApiError, messageOf, token } from "./api.ts";
-import { loadTables } from "./catalog.ts";
+import { ApiError, messageOf, token } from "./data/api.ts";
+import { loadTables } from "./data/catalog.ts";
+import { sqlName } from "./data/names.ts";
+import { usePolled } from "./data/polling.ts";
 import { draft } from "./editor/draft.ts";
 import { EditorPage } from "./editor/page.tsx";
-import { sqlName } from "./names.ts";
 import { Empty, Notice } from "./parts/messages.tsx";
+import { useTheme } from "./parts/theme.ts";
 import { PipelinePage } from "./pipeline/page.tsx";
-import { usePolled } from "./polling.ts";
 import { useRoute } from "./route.ts";
 import { Sidebar } from "./sidebar.tsx";
 import { SignIn } from "./sign-in.tsx";
 import { TablePage } from "./table/page.tsx";
-import { useTheme } from "./theme.ts";
 
 export function App() {
   const route = useRoute();

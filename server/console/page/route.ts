@@ -1,5 +1,5 @@
 import { useEffect, useState } from "preact/hooks";
-import type { Name } from "./names.ts";
+import type { Name } from "./data/names.ts";
 
 export type Route =
   | { readonly page: "pipeline" | "editor" }

@@ -1,10 +1,10 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import { token } from "./api.ts";
-import { statusOf, type Table } from "./catalog.ts";
-import { namespaceOf, tableHref } from "./names.ts";
+import { token } from "./data/api.ts";
+import { statusOf, type Table } from "./data/catalog.ts";
+import { namespaceOf, tableHref } from "./data/names.ts";
 import { Icon, iconOf } from "./parts/icon.tsx";
 import { StatusDot } from "./parts/status.tsx";
-import type { Theme } from "./theme.ts";
+import type { Theme } from "./parts/theme.ts";
 
 interface SidebarProps {
   readonly tables: readonly Table[];

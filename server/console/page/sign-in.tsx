@@ -1,5 +1,5 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import { type ApiError, token } from "./api.ts";
+import { type ApiError, token } from "./data/api.ts";
 import { Notice } from "./parts/messages.tsx";
 
 interface SignInProps {

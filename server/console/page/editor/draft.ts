@@ -1,5 +1,5 @@
 /** The editor's text, which outlasts a reload. It may hold a password, so it goes when the tab closes. */
-import { Stored } from "../stored.ts";
+import { Stored } from "../data/stored.ts";
 
 export const draft = new Stored("sessionStorage", "mtbin.draft");
 

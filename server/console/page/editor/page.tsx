@@ -1,5 +1,5 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import { ApiError, messageOf } from "../api.ts";
+import { ApiError, messageOf } from "../data/api.ts";
 import { Icon } from "../parts/icon.tsx";
 import { requests } from "./draft.ts";
 import { Results, type Run } from "./results.tsx";

@@ -1,5 +1,5 @@
 import { useMemo } from "preact/hooks";
-import { cellText, duration } from "../format.ts";
+import { cellText, duration } from "../parts/format.ts";
 import { Grid } from "../parts/grid.tsx";
 import { Empty, Notice } from "../parts/messages.tsx";
 import type { ScriptResult } from "./session.ts";

@@ -1,6 +1,6 @@
 /** The editor's session on the server, which keeps its USE, SET and temporary objects. */
 import { captionOf, LiveRows, type Sight, type SortColumn } from "../../../results/live-rows.ts";
-import { ApiError, type Cell, type Column, type ErrorBody, linesOf, parseExact, post } from "../api.ts";
+import { ApiError, type Cell, type Column, type ErrorBody, linesOf, parseExact, post } from "../data/api.ts";
 
 const TRANSCRIPT_TYPE = "application/vnd.mtbin.transcript+ndjson";
 /** The rest of a result is only counted. */

@@ -11,7 +11,7 @@ import { bracketMatching, syntaxHighlighting } from "@codemirror/language";
 import { setDiagnostics } from "@codemirror/lint";
 import type { Text } from "@codemirror/state";
 import { drawSelection, EditorView, highlightActiveLine, keymap, lineNumbers, placeholder } from "@codemirror/view";
-import type { ErrorBody } from "../api.ts";
+import type { ErrorBody } from "../data/api.ts";
 import { draft } from "./draft.ts";
 import { flinkSql, highlighter } from "./language.ts";
 import type { EditorSession } from "./session.ts";

@@ -1,8 +1,8 @@
 /** The rows of a query. */
 import { useEffect, useRef } from "preact/hooks";
 import { isNumeric } from "../../../results/live-rows.ts";
-import type { Cell, Column, Rows } from "../api.ts";
-import { cellText } from "../format.ts";
+import type { Cell, Column, Rows } from "../data/api.ts";
+import { cellText } from "./format.ts";
 
 /** A longer cell is cut, as a few huge ones would stall the page. */
 const LONGEST_CELL = 2000;

@@ -1,4 +1,4 @@
-import type { Table } from "../catalog.ts";
+import type { Table } from "../data/catalog.ts";
 
 const PATHS = {
   pipeline: "M1.5 6h4v4h-4zM10.5 2h4v4h-4zM10.5 10h4v4h-4zM5.5 8H8M10.5 4H8v8h2.5",

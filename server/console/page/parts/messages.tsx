@@ -1,6 +1,6 @@
 import type { ComponentChildren } from "preact";
-import { messageOf } from "../api.ts";
-import type { Polled } from "../polling.ts";
+import { messageOf } from "../data/api.ts";
+import type { Polled } from "../data/polling.ts";
 
 interface NoticeProps {
   readonly tone: "error" | "warning" | "info";

@@ -1,6 +1,6 @@
 /** A table's health. The style sheet gives each status its colour. */
-import type { Health } from "../catalog.ts";
-import { capitalized, count, duration } from "../format.ts";
+import type { Health } from "../data/catalog.ts";
+import { capitalized, count, duration } from "./format.ts";
 
 export function StatusBadge({ status }: { readonly status: string | undefined }) {
   if (!status) return null;

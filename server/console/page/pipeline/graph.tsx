@@ -1,7 +1,7 @@
 import { useMemo, useRef } from "preact/hooks";
-import { errorOf, kindOf, statusOf, type Table } from "../catalog.ts";
-import { compact } from "../format.ts";
-import { namespaceOf, tableHref } from "../names.ts";
+import { errorOf, kindOf, statusOf, type Table } from "../data/catalog.ts";
+import { namespaceOf, tableHref } from "../data/names.ts";
+import { compact } from "../parts/format.ts";
 import { Icon, iconOf } from "../parts/icon.tsx";
 import { LagMeter, StatusBadge } from "../parts/status.tsx";
 import { useWidth } from "../parts/width.ts";

@@ -1,6 +1,6 @@
 /** Places the tables from left to right, each after those that it reads. */
 import { Graph, layout, type Point } from "@dagrejs/dagre";
-import type { Table } from "../catalog.ts";
+import type { Table } from "../data/catalog.ts";
 
 const WIDTH = 236;
 const HEIGHTS = { materialized: 104, plain: 60 };

@@ -1,8 +1,8 @@
-import { errorOf, isOnFlink, kindOf, statusOf, type Table } from "../catalog.ts";
+import { errorOf, isOnFlink, kindOf, statusOf, type Table } from "../data/catalog.ts";
+import { namespaceOf, tableHref } from "../data/names.ts";
 import { openInEditor } from "../editor/draft.ts";
 import { EXAMPLE } from "../editor/example.ts";
-import { bytes, count } from "../format.ts";
-import { namespaceOf, tableHref } from "../names.ts";
+import { bytes, count } from "../parts/format.ts";
 import { Empty } from "../parts/messages.tsx";
 import { LagMeter, StatusBadge } from "../parts/status.tsx";
 import { Tile } from "../parts/tiles.tsx";

@@ -1,7 +1,7 @@
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
-import { messageOf, runSql } from "../api.ts";
-import type { Table } from "../catalog.ts";
+import { messageOf, runSql } from "../data/api.ts";
+import type { Table } from "../data/catalog.ts";
 import { openInEditor } from "../editor/draft.ts";
 import { Icon } from "../parts/icon.tsx";
 import { Notice } from "../parts/messages.tsx";

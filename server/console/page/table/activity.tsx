@@ -1,8 +1,8 @@
 /** A table's throughput and lag over time. */
-import type { Table } from "../catalog.ts";
-import { compact, duration, instantMs } from "../format.ts";
+import type { Table } from "../data/catalog.ts";
+import { compact, duration, instantMs } from "../parts/format.ts";
 import { freshnessMs } from "../parts/status.tsx";
-import type { Theme } from "../theme.ts";
+import type { Theme } from "../parts/theme.ts";
 import { Plot } from "./plot.tsx";
 import { useRecords } from "./records.ts";
 

@@ -1,9 +1,9 @@
-import { runSql } from "../api.ts";
-import type { Table } from "../catalog.ts";
+import { runSql } from "../data/api.ts";
+import type { Table } from "../data/catalog.ts";
+import { usePolled } from "../data/polling.ts";
 import { SqlText } from "../editor/sql-text.tsx";
-import { cellText, localTime } from "../format.ts";
+import { cellText, localTime } from "../parts/format.ts";
 import { Loaded } from "../parts/messages.tsx";
-import { usePolled } from "../polling.ts";
 import { useRecords } from "./records.ts";
 
 interface ColumnRecord {

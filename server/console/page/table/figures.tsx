@@ -1,5 +1,5 @@
-import { type Health, isOnFlink } from "../catalog.ts";
-import { bytes, count, duration, localTime, NONE } from "../format.ts";
+import { type Health, isOnFlink } from "../data/catalog.ts";
+import { bytes, count, duration, localTime, NONE } from "../parts/format.ts";
 import { Icon } from "../parts/icon.tsx";
 import { freshnessMs } from "../parts/status.tsx";
 import { Tile } from "../parts/tiles.tsx";

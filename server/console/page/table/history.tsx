@@ -1,5 +1,5 @@
-import type { Table } from "../catalog.ts";
-import { capitalized, count, duration, localTime } from "../format.ts";
+import type { Table } from "../data/catalog.ts";
+import { capitalized, count, duration, localTime } from "../parts/format.ts";
 import { Empty, Loaded } from "../parts/messages.tsx";
 import { StatusBadge } from "../parts/status.tsx";
 import { useRecords } from "./records.ts";

@@ -1,10 +1,10 @@
 import type { ComponentChildren } from "preact";
-import { errorOf, isOnFlink, kindOf, statusOf, type Table } from "../catalog.ts";
-import { namespaceOf, tableHref } from "../names.ts";
+import { errorOf, isOnFlink, kindOf, statusOf, type Table } from "../data/catalog.ts";
+import { namespaceOf, tableHref } from "../data/names.ts";
 import { Icon, iconOf } from "../parts/icon.tsx";
 import { Notice } from "../parts/messages.tsx";
 import { StatusBadge } from "../parts/status.tsx";
-import type { Theme } from "../theme.ts";
+import type { Theme } from "../parts/theme.ts";
 import { useActions } from "./actions.tsx";
 import { Activity } from "./activity.tsx";
 import { Columns, Definition, Definitions } from "./definition.tsx";

@@ -1,5 +1,5 @@
-import type { Table } from "../catalog.ts";
-import { bytes, count } from "../format.ts";
+import type { Table } from "../data/catalog.ts";
+import { bytes, count } from "../parts/format.ts";
 import { Loaded } from "../parts/messages.tsx";
 import { useRecords } from "./records.ts";
 

@@ -1,8 +1,8 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import uPlot from "uplot";
-import { NONE } from "../format.ts";
+import { NONE } from "../parts/format.ts";
+import type { Theme } from "../parts/theme.ts";
 import { useWidth } from "../parts/width.ts";
-import type { Theme } from "../theme.ts";
 
 const HEIGHT = 156;
 const DAY_MS = 86_400_000;

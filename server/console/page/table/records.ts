@@ -1,7 +1,7 @@
-import { readRecords } from "../api.ts";
-import type { Table } from "../catalog.ts";
-import { OF_TABLE } from "../names.ts";
-import { type Polled, usePolled } from "../polling.ts";
+import { readRecords } from "../data/api.ts";
+import type { Table } from "../data/catalog.ts";
+import { OF_TABLE } from "../data/names.ts";
+import { type Polled, usePolled } from "../data/polling.ts";
 
 /** The table's rows in a view of `information_schema`, kept current. */
 export function useRecords<Item extends object>(table: Table, view: string, order?: string): Polled<Item[]> {

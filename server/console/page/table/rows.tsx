@@ -4,13 +4,13 @@
  */
 import { useState } from "preact/hooks";
 import { captionOf, sortedRows } from "../../../results/live-rows.ts";
-import { runSql } from "../api.ts";
-import type { Table } from "../catalog.ts";
-import { quoted } from "../names.ts";
+import { runSql } from "../data/api.ts";
+import type { Table } from "../data/catalog.ts";
+import { quoted } from "../data/names.ts";
+import { usePolled } from "../data/polling.ts";
 import { Grid, type Order } from "../parts/grid.tsx";
 import { Icon } from "../parts/icon.tsx";
 import { Empty, Loaded } from "../parts/messages.tsx";
-import { usePolled } from "../polling.ts";
 
 const PAGE_ROWS = 100;
 /** Ordering reads every row, so a larger table is ordered only on request. */

@@ -1,5 +1,5 @@
 /** Figures and cells as people read them. */
-import type { Cell } from "./api.ts";
+import type { Cell } from "../data/api.ts";
 
 export const NONE = "–";
 

@@ -1,5 +1,5 @@
 import { useEffect, useState } from "preact/hooks";
-import { Stored } from "./stored.ts";
+import { Stored } from "../data/stored.ts";
 
 export type Theme = "light" | "dark";
 
