@@ -3,7 +3,7 @@
 import { resolve } from "node:path";
 import { messageOf, UserError } from "../core/errors.ts";
 import { readLimits, setLimits } from "../core/limits.ts";
-import type { Privilege, Role } from "../core/sql/ast-access.ts";
+import { type Privilege, type Role } from "../core/sql/ast-access.ts";
 import { parseName } from "../core/sql/grammar/parser.ts";
 import { semanticsOf } from "../core/types/semantics.ts";
 import { Access, type Credential } from "./access/access.ts";
@@ -16,10 +16,10 @@ import { Catalog } from "./catalog/catalog.ts";
 import { openCatalogFile } from "./catalog/catalog-file.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf } from "./catalog/definitions.ts";
 import { nextVersionOf } from "./catalog/job.ts";
-import type { Options } from "./connectors/connector/connector.ts";
-import type { Enricher } from "./ddl/freshness.ts";
-import type { Scheduler } from "./ddl/schedule.ts";
-import type { UserFunction } from "./functions/define.ts";
+import { type Options } from "./connectors/connector/connector.ts";
+import { type Enricher } from "./ddl/freshness.ts";
+import { type Scheduler } from "./ddl/schedule.ts";
+import { type UserFunction } from "./functions/define.ts";
 import { loadFunctions } from "./functions/load.ts";
 import { repairOnDamage } from "./integrity/repair.ts";
 import { OutsideScheduler } from "./jobs/full/outside-scheduler.ts";
@@ -29,7 +29,7 @@ import { partitionSpecOf, type RefreshRequest, requestedRun, tickOf } from "./jo
 import { FORMATS, finishMigration } from "./migrations/formats.ts";
 import { checkSetting, readSettings } from "./options/settings.ts";
 import { Resolver } from "./planner/resolver.ts";
-import type { Cell } from "./results/cells.ts";
+import { type Cell } from "./results/cells.ts";
 import { Storage } from "./services/storage.ts";
 import { Workers } from "./services/workers.ts";
 import { type ExecuteOptions, Session } from "./session/session.ts";
@@ -42,7 +42,8 @@ import { type SubscribeOptions, Subscription } from "./subscriptions/subscriptio
 import { type Clock, systemClock } from "./system/clock.ts";
 import { type Disk, systemDisk } from "./system/disk.ts";
 import { Lock } from "./system/locks.ts";
-import type { Log } from "./system/log.ts";
+import { type Log } from "./system/log.ts";
+import { PlanCache } from "./statements/plan-cache.ts";
 
 export { messageOf, stemsFrom, UserError } from "../core/errors.ts";
 export { BusyError, LimitError, limit, noRoom, occupy, pastLimit } from "../core/limits.ts";
@@ -68,7 +69,9 @@ export { type Cell, cellJson } from "./results/cells.ts";
 export { type FlinkRows, flinkColumns, flinkRows, type RowFormat } from "./results/flink-wire.ts";
 export type { Result, ResultColumn } from "./results/result.ts";
 export type { RowKind } from "./results/row-kinds.ts";
-export { type ExecuteOptions, type Session, StatementError } from "./session/session.ts";
+export type { PreparedStatement } from "./session/prepared-statement.ts";
+export type { ExecuteOptions, PrepareOptions, Session } from "./session/session.ts";
+export { StatementError } from "./session/statement-error.ts";
 export { KeyReusedError } from "./statements/write.ts";
 export {
   type SubscribeOptions,
@@ -174,6 +177,7 @@ export class Engine {
       access: Access.of(catalog, null),
       supervisor,
       changelogs: new ChangelogKeeper(services),
+      plans: new PlanCache(),
       definitionLock: new Lock(),
       defaultSettings,
       enricher: options.enricher,

@@ -31,3 +31,5 @@ export {
   type UserFunction,
   VersionGoneError,
 } from "./engine.ts";
+export type { PreparedStatement } from "./session/prepared-statement.ts";
+export type { PrepareOptions } from "./session/session.ts";

@@ -2,6 +2,7 @@
 import { allowing, Overrun, sizeOf } from "../allowance.ts";
 import { spend } from "../effort.ts";
 import type { FunctionContext } from "../functions/definition.ts";
+import { hasParameters } from "../functions/operators/parameter.ts";
 import { type Call, type Expr, type Literal, literal, subexpressions } from "../types/expression.ts";
 import type { Semantics } from "../types/semantics.ts";
 import type { Row, Value } from "../types/value.ts";
@@ -25,9 +26,11 @@ export function evaluateConstant(expr: Expr, context: FunctionContext): Value {
 
 /**
  * For a caller that cannot be stopped, such as the planner. Undefined if the expression is costly, so that it is left
- * to the dataflow. It must not read the clock or a random number.
+ * to the dataflow, or has a parameter. It must not read the clock or a random number.
  */
 export function foldConstant(expr: Expr, semantics: Semantics): Literal | undefined {
+  if (expr.kind === "literal") return expr;
+  if (hasParameters(expr)) return undefined;
   const compute = compileExpr(expr, { ...semantics, nowMs: unreachable, random: unreachable }, checkSearch);
   let bytes = GROWN_BYTES;
   for (const part of subexpressions(expr)) if (part.kind === "literal") bytes += COPIES * sizeOf(part.value);

@@ -4,7 +4,7 @@ import type { CatalogTable } from "../../core/plan/catalog-view.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import type { Query, UnparsedQuery } from "../../core/sql/ast-query.ts";
 import type { Statement } from "../../core/sql/ast-statement.ts";
-import { type ParsedStatement, SCRIPT_START, type ScriptPlace, statementAt } from "../../core/sql/grammar/parser.ts";
+import { type ParsedStatement, SCRIPT_START, statementAt } from "../../core/sql/grammar/parser.ts";
 import { type Bindable, unparsedPart, withLongDefinitionUnparsed } from "../../core/sql/print/unparsed.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
 import type { Committer } from "../catalog/database.ts";
@@ -16,13 +16,22 @@ import { currentDeferrals, Deferrals } from "../planner/deferral.ts";
 import { Resolver } from "../planner/resolver.ts";
 import { type Parcel, parcelOf } from "../workers/parcel.ts";
 
+/** Where a statement was written. The placeholders of a script are numbered throughout. */
+export interface StatementSource {
+  readonly script: string;
+  readonly firstPlaceholder: number;
+  readonly placeholders: number;
+}
+
 /** Works through one script. */
 export class Planner {
   #deferrals: Deferrals;
   #parcel: Parcel<string> | undefined;
+  /** Before and after the statement in hand. */
+  #place = SCRIPT_START;
   #nextPlace = SCRIPT_START;
-  /** Set if the statement in hand came from a worker, which may have left its queries out. */
-  #remote: { readonly place: ScriptPlace; readonly statement: Statement } | undefined;
+  /** The statement in hand, if it came from a worker, which may have left its queries out. */
+  #remote: Statement | undefined;
 
   /** With no worker, all is done on this thread. */
   constructor(
@@ -37,6 +46,7 @@ export class Planner {
   async nextStatement(): Promise<Statement | undefined> {
     const { script, worker, signal } = this;
     const place = this.#nextPlace;
+    this.#place = place;
     this.#remote = undefined;
     this.#deferrals = new Deferrals(worker, signal);
     const here = (): ParsedStatement | undefined => {
@@ -46,7 +56,7 @@ export class Planner {
     const there = async (worker: Worker): Promise<ParsedStatement | undefined> => {
       this.#parcel ??= parcelOf(script);
       const parsed = await worker.call("parse", { script: this.#parcel, place }, { signal });
-      this.#remote = parsed && { place, statement: parsed.statement };
+      this.#remote = parsed?.statement;
       return parsed;
     };
     const parsed = await this.settle(() => hereOrThere("parse", here, there));
@@ -54,10 +64,28 @@ export class Planner {
     return parsed?.statement;
   }
 
+  /** How many the statement in hand has. */
+  get placeholders(): number {
+    return this.#nextPlace.parameters - this.#place.parameters;
+  }
+
+  /** Of the statement in hand, unless it was too long to parse on this thread. */
+  get source(): StatementSource | undefined {
+    const { script, placeholders } = this;
+    return this.#remote ? undefined : { script, firstPlaceholder: this.#place.parameters, placeholders };
+  }
+
+  /** A planner with the same statement in hand, for another execution of it. */
+  fork(signal?: AbortSignal): Planner {
+    const fork = new Planner(this.worker, this.script, signal);
+    [fork.#place, fork.#nextPlace, fork.#remote] = [this.#place, this.#nextPlace, this.#remote];
+    return fork;
+  }
+
   /** `node` is part of the statement in hand. */
   async bind(node: Bindable, context: BindContext, target?: CatalogTable): Promise<Plan> {
     if (!this.#remote) return (await this.settle(() => bound(node, context, { target }))).plan;
-    const part = unparsedPart(this.script, this.#remote.place, this.#remote.statement, node);
+    const part = unparsedPart(this.script, this.#place, this.#remote, node);
     return (await this.settle(() => boundOnWorker(this.#deferrals, part, context, { target }))).plan;
   }
 
@@ -121,8 +149,9 @@ function boundOnWorker(
   purpose: Purpose,
   knownShapes = shapesOf(context).length,
 ): Bound {
-  const { catalog, params } = context;
-  const common = { node, purpose, ...semanticsOf(context), database: catalog.database, params: packParams(params) };
+  const { catalog, params, parameterTypes } = context;
+  const placeholders = { params: packParams(params), parameterTypes };
+  const common = { node, purpose, ...semanticsOf(context), database: catalog.database, ...placeholders };
   const { result, replay } = answerUntilBound(catalog, (answers) => {
     const request = { ...common, answers };
     return deferrals.onWorker(request, (worker, signal) => worker.call("bind", request, { signal }));

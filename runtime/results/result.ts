@@ -11,6 +11,10 @@ export interface ResultColumn {
   readonly type: string;
 }
 
+export function columnsOf(fields: readonly Field[]): ResultColumn[] {
+  return fields.map(({ name, type }) => ({ name, type: typeName(type) }));
+}
+
 /** Marks a result whose rows are changes, with their kind in the column `$op`. An empty page follows each consistent state. */
 export interface Changelog {
   /** Changes come in no order. This is the query's, as far as its columns, counted without `$op`, can tell it. */
@@ -31,7 +35,7 @@ export class Result {
     readonly isLast: boolean,
     readonly changelog?: Changelog,
   ) {
-    this.columns = fields.map(({ name, type }) => ({ name, type: typeName(type) }));
+    this.columns = columnsOf(fields);
   }
 
   /** The rows, some thousands at a time. */

@@ -1,9 +1,8 @@
-import type { Batch } from "../../core/batch/batch.ts";
-import { type Span, UserError } from "../../core/errors.ts";
-import type { BindContext } from "../../core/plan/bind/index.ts";
+import { UserError } from "../../core/errors.ts";
+import type { Placeholders } from "../../core/plan/bind/placeholders.ts";
 import type { Statement } from "../../core/sql/ast-statement.ts";
-import { parseName } from "../../core/sql/grammar/parser.ts";
-import { endsAt, type Location, locate } from "../../core/sql/script-text.ts";
+import { parseName, parseType } from "../../core/sql/grammar/parser.ts";
+import { endsAt } from "../../core/sql/script-text.ts";
 import { shownError } from "../access/causes.ts";
 import { fullName } from "../catalog/definitions.ts";
 import { type Completion, complete } from "../completion/complete.ts";
@@ -14,13 +13,22 @@ import { checkSetting, overlaid, readSettings, type Settings } from "../options/
 import { DEFAULT_CATALOG, DEFAULT_DATABASE, Resolver, type SystemViews } from "../planner/resolver.ts";
 import { inPages } from "../results/pages.ts";
 import { Result } from "../results/result.ts";
-import { type EngineParts, newContext, partsOf, type SessionState } from "../statements/context.ts";
+import {
+  type EngineParts,
+  newContext,
+  partsOf,
+  type SessionState,
+  type StatementContext,
+} from "../statements/context.ts";
 import { execute } from "../statements/execute.ts";
+import { describeStatement } from "../statements/prepare.ts";
 import { turnTaker } from "../system/turns.ts";
+import { PreparedStatement } from "./prepared-statement.ts";
+import { located } from "./statement-error.ts";
 
 export interface ExecuteOptions {
   /** The values of the script's `?` placeholders, in order. */
-  readonly params?: BindContext["params"];
+  readonly params?: readonly unknown[];
   /** A query goes on until its sources end, and gives a changelog: see `Result.changelog`. */
   readonly follow?: boolean;
   /** Laid over the session's, for this script alone. */
@@ -28,17 +36,21 @@ export interface ExecuteOptions {
   readonly signal?: AbortSignal;
 }
 
-/** A user's mistake, and where in the script it is. */
-export class StatementError extends UserError {
-  constructor(
-    cause: UserError,
-    /** Counts from 1. */
-    readonly statement: number,
-    readonly location: Location,
-  ) {
-    super(cause.message, cause.span, { cause });
-  }
+export interface PrepareOptions {
+  /** The SQL types of the placeholders, in order. One that is left out, or is null, is inferred from its use. */
+  readonly types?: readonly (string | null)[];
+  readonly signal?: AbortSignal;
 }
+
+/** A statement that has been parsed, and how its errors get their place in its script. */
+interface Parsed {
+  readonly statement: Statement;
+  readonly planner: Planner;
+  readonly isLast: boolean;
+  readonly locate: (error: unknown) => unknown;
+}
+
+type RunOptions = ExecuteOptions & Placeholders;
 
 /** One user's current database, settings and temporary objects. It runs one script at a time. */
 export class Session {
@@ -76,22 +88,33 @@ export class Session {
     const planner = new Planner(this.parts.workers.planning, script, options.signal);
     const takeTurn = turnTaker();
     for (let number = 1; ; number++) {
-      let span: Span = { start: 0, end: 0 };
-      const place = (error: unknown): unknown =>
-        error instanceof UserError
-          ? new StatementError(error, number, locate(script, within(error.span, span).start))
-          : error;
-      try {
-        const statement = await planner.nextStatement();
-        if (!statement) return;
-        span = statement.span;
-        await takeTurn();
-        options.signal?.throwIfAborted();
-        yield await this.#run(planner, statement, endsAt(script, span.end), options, place);
-      } catch (error) {
-        throw place(error);
-      }
+      const parsed = await parseNext(planner, script, number);
+      if (!parsed) return;
+      await takeTurn();
+      yield await this.#run(parsed, options);
     }
+  }
+
+  /** Parses and types one statement, which can then be executed many times with values for its placeholders. */
+  async prepare(sql: string, { types = [], signal }: PrepareOptions = {}): Promise<PreparedStatement> {
+    const parsed = await parseNext(new Planner(this.parts.workers.planning, sql, signal), sql, 1);
+    if (!parsed?.isLast) throw new UserError("Only a text of exactly one statement can be prepared.");
+    const { statement, planner, locate } = parsed;
+    const { placeholders } = planner;
+    if (types.length > placeholders) {
+      throw new UserError(`The statement has ${placeholders} placeholders, and was given ${types.length} types.`);
+    }
+    const declared = Array.from({ length: placeholders }, (_, index) =>
+      types[index] ? parseType(types[index]) : undefined,
+    );
+    const context = this.#context(this.#state, { planner, signal });
+    const description = await describeStatement(context, statement, declared).catch((error: unknown) => {
+      throw locate(error);
+    });
+    const { parameterTypes } = description;
+    return new PreparedStatement(statement.kind, description, (params, signal) =>
+      this.#run({ ...parsed, planner: planner.fork(signal) }, { params, parameterTypes, signal }),
+    );
   }
 
   /** What kind of statement the text is, if it is one. */
@@ -101,47 +124,55 @@ export class Session {
 
   /** The keywords and names that could stand at this place of a script. */
   complete(script: string, position = script.length): Completion {
-    const options = { signal: new AbortController().signal, warn: () => {}, systemViews: this.systemViews };
-    return complete(newContext(this.parts, this.#state, options), script, position);
+    return complete(this.#context(this.#state, {}), script, position);
   }
 
-  async #run(
-    planner: Planner,
-    statement: Statement,
-    isLast: boolean,
-    options: ExecuteOptions,
-    place: (error: unknown) => unknown,
-  ): Promise<Result> {
-    const { params, follow, signal = new AbortController().signal } = options;
+  async #run({ statement, planner, isLast, locate }: Parsed, options: RunOptions): Promise<Result> {
     const warnings = this.#untoldWarnings.splice(0);
     const warn = (warning: string): void => void (warnings.includes(warning) || warnings.push(warning));
     const changesState = ["set", "reset", "use"].includes(statement.kind);
     const state = changesState
       ? this.#state
       : { ...this.#state, settings: overlaid(this.#state.settings, options.settings) };
-    const context = newContext(this.parts, state, {
-      signal,
-      warn,
-      params,
-      follow,
-      planner,
-      systemViews: this.systemViews,
-    });
-    const { fields, batches, changelog } = await execute(context, statement).catch((error: unknown) => {
-      throw shownError(context, error);
-    });
-    async function* placed(): AsyncGenerator<Batch> {
-      try {
-        yield* inPages(batches);
-      } catch (error) {
-        throw place(shownError(context, error));
-      }
+    let context: StatementContext | undefined;
+    const shown = (error: unknown): unknown => locate(context ? shownError(context, error) : error);
+    try {
+      options.signal?.throwIfAborted();
+      context = this.#context(state, { ...options, planner, warn });
+      const { fields, batches, changelog } = await execute(context, statement);
+      const pages = failingWith(shown, inPages(batches));
+      return new Result(statement.kind, fields, pages, context.settings.timeZone, warnings, isLast, changelog);
+    } catch (error) {
+      throw shown(error);
     }
-    return new Result(statement.kind, fields, placed(), context.settings.timeZone, warnings, isLast, changelog);
+  }
+
+  #context(
+    state: SessionState,
+    options: RunOptions & Partial<Pick<StatementContext, "planner" | "warn">>,
+  ): StatementContext {
+    const { signal = new AbortController().signal, warn = () => {} } = options;
+    return newContext(this.parts, state, { ...options, signal, warn, systemViews: this.systemViews });
   }
 }
 
-/** An error's own place, unless that is in text which the statement did not hold. Before a statement has parsed, it has no span. */
-export function within(own: Span | undefined, statement: Span): Span {
-  return own && (statement.end === 0 || (own.start >= statement.start && own.start <= statement.end)) ? own : statement;
+async function* failingWith<T>(explain: (error: unknown) => unknown, items: AsyncIterable<T>): AsyncGenerator<T> {
+  try {
+    yield* items;
+  } catch (error) {
+    throw explain(error);
+  }
+}
+
+/** Undefined at the end of the script. `number` counts its statements from 1. */
+async function parseNext(planner: Planner, script: string, number: number): Promise<Parsed | undefined> {
+  try {
+    const statement = await planner.nextStatement();
+    if (!statement) return undefined;
+    const { span } = statement;
+    const locate = (error: unknown): unknown => located(error, script, number, span);
+    return { statement, planner, isLast: endsAt(script, span.end), locate };
+  } catch (error) {
+    throw located(error, script, number);
+  }
 }

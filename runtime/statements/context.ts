@@ -2,6 +2,7 @@ import type { Batch } from "../../core/batch/batch.ts";
 import { batchOf } from "../../core/batch/values.ts";
 import { at, UserError } from "../../core/errors.ts";
 import type { BindContext } from "../../core/plan/bind/index.ts";
+import type { Placeholders } from "../../core/plan/bind/placeholders.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Name } from "../../core/sql/ast-expression.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
@@ -22,12 +23,14 @@ import type { Changelog } from "../results/result.ts";
 import type { Services } from "../services/services.ts";
 import type { ChangelogKeeper } from "../subscriptions/changelog-keeper.ts";
 import type { Lock } from "../system/locks.ts";
+import type { PlanCache } from "./plan-cache.ts";
 
 export interface EngineParts extends Services {
   /** The caller's rights. */
   readonly access: Access;
   readonly supervisor: Supervisor;
   readonly changelogs: ChangelogKeeper;
+  readonly plans: PlanCache;
   /** Held by whatever changes the catalog, from its checks to its commit. */
   readonly definitionLock: Lock;
   /** What every session starts with, and RESET returns to. */
@@ -71,15 +74,16 @@ export function newContext(
     warn,
     follow,
     params,
+    parameterTypes,
     systemViews,
     planner = new Planner(),
   }: Pick<StatementContext, "signal" | "warn" | "follow"> &
     Partial<Pick<StatementContext, "planner">> &
-    Pick<BindContext, "params"> & { readonly systemViews?: SystemViews },
+    Placeholders & { readonly systemViews?: SystemViews },
 ): StatementContext {
   const settings = readSettings(session.settings);
   const resolver = new Resolver(parts.catalog, session, systemViews, parts.access, warn);
-  const binding = { catalog: resolver, ...semanticsOf(settings), params };
+  const binding = { catalog: resolver, ...semanticsOf(settings), params, parameterTypes };
   return { ...parts, session, settings, resolver, binding, planner, signal, warn, follow };
 }
 

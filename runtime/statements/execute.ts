@@ -27,7 +27,8 @@ export async function execute(context: StatementContext, statement: Statement): 
   authorize(context, statement);
   switch (statement.kind) {
     case "query":
-      return (context.follow || statement.isWatched ? selectChanges : selectRows)(context, statement.query);
+      if (context.follow || statement.isWatched) return selectChanges(context, statement.query);
+      return selectRows(context, statement);
     case "insert":
       return withinBudget(context, (timed) => insert(timed, [statement]));
     case "update":

@@ -4,17 +4,21 @@ import { limit } from "../../core/limits.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
 import { needsDuckDb } from "../../core/plan/duckdb/placement.ts";
 import { inputsOf, nodesOf, type Plan } from "../../core/plan/nodes.ts";
+import { withValues } from "../../core/plan/parameters.ts";
+import { pointLookupOf } from "../../core/plan/point-lookup.ts";
 import { relationReads } from "../../core/plan/reads.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
+import type { QueryStatement } from "../../core/sql/ast-statement.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
 import type { SnapshotQuery } from "../execution/batch/snapshot-runner.ts";
 import type { Worker } from "../execution/tasks.ts";
 import { takeSnapshot } from "../jobs/inputs/snapshot.ts";
 import type { Cut } from "../jobs/inputs/source-snapshot.ts";
 import { LIMITS } from "../system/limits.ts";
-import { rowsWithinBudget } from "./context/budget.ts";
+import { rowsWithinBudget, withinBudget } from "./context/budget.ts";
 import type { Outcome, StatementContext } from "./context.ts";
-import { inParcels, readsOnlyByKey, selectRow } from "./lookup.ts";
+import type { Execution } from "./plan-cache.ts";
+import { inParcels, lookUp, readsOnlyByKey } from "./point-lookup.ts";
 import { requireColumnsOf } from "./query/bound-columns.ts";
 
 /** A high estimate, for narrow rows. */
@@ -32,20 +36,39 @@ export function select(context: StatementContext, query: Query): Outcome {
   return { fields: plan.fields, batches: rowsOfQuery(context, plan) };
 }
 
-export async function selectRows(context: StatementContext, query: Query): Promise<Outcome> {
-  const row = selectRow(context, query);
-  if (row) return row;
-  const plan = await context.planner.bind(query, context.binding);
-  return { fields: plan.fields, batches: rowsOfQuery(context, plan) };
+export async function selectRows(context: StatementContext, statement: QueryStatement): Promise<Outcome> {
+  const execution = await context.plans.planFor(statement, context.binding, context.planner);
+  return { fields: execution.plan.bound.fields, batches: rowsOfExecution(context, execution) };
 }
 
 export function rowsOfQuery(context: StatementContext, bound: Plan): AsyncGenerator<Batch> {
-  return rowsWithinBudget(context.signal, (signal) => stream({ ...context, signal }, bound));
+  return rowsOfExecution(context, { plan: { bound }, values: [] });
+}
+
+async function* rowsOfExecution(context: StatementContext, { plan, values }: Execution): AsyncGenerator<Batch> {
+  plan.optimized ??= await withinBudget(context, async () => {
+    const optimized = await optimize(context, plan.bound);
+    return { plan: optimized, lookup: pointLookupOf(optimized) };
+  });
+  const { plan: generic, lookup } = plan.optimized;
+  const found = lookup && lookUp(context, lookup, values);
+  if (found) return yield* await found;
+  yield* rowsWithinBudget(context.signal, async function* (signal) {
+    using open = await openOptimized({ ...context, signal }, values.length > 0 ? withValues(generic, values) : generic);
+    yield* open.worker.stream("query", open.query, { signal });
+  });
+}
+
+function optimize({ planner, settings }: StatementContext, bound: Plan): Promise<Plan> {
+  return planner.run("planSnapshot", bound, semanticsOf(settings));
 }
 
 export async function prepareQuery(context: StatementContext, bound: Plan, cut?: Cut): Promise<PreparedQuery> {
+  return openOptimized(context, await optimize(context, bound), cut);
+}
+
+async function openOptimized(context: StatementContext, plan: Plan, cut?: Cut): Promise<PreparedQuery> {
   const semantics = semanticsOf(context.settings);
-  const plan = await context.planner.run("planSnapshot", bound, semantics);
   using held = new DisposableStack();
   const snapshot = held.use(await takeSnapshot(context, context.resolver.sourcesOf(plan), semantics, cut));
   const reads = relationReads(plan);
@@ -94,9 +117,4 @@ const STREAMING_KINDS = ["scan", "values", "project", "filter", "union", "unnest
 
 function streams(plan: Plan): boolean {
   return STREAMING_KINDS.includes(plan.kind) ? inputsOf(plan).every(streams) : endsEarly(plan);
-}
-
-async function* stream(context: StatementContext, bound: Plan): AsyncGenerator<Batch> {
-  using prepared = await prepareQuery(context, bound);
-  yield* prepared.worker.stream("query", prepared.query, { signal: context.signal });
 }

@@ -7,6 +7,7 @@ import { CONDITIONALS } from "../operators/conditional.ts";
 import { EXACT_MOMENTS } from "../operators/exact-moments.ts";
 import { FITTINGS } from "../operators/fitting.ts";
 import { LOGIC } from "../operators/logic.ts";
+import { PARAMETER } from "../operators/parameter.ts";
 
 const FUNCTIONS = [...COMPARISONS, ...LOGIC, ...ARITHMETIC, ...CONDITIONALS, ...CASTS, ...LIBRARY];
 
@@ -14,7 +15,7 @@ const BY_NAME: ReadonlyMap<string, ScalarFunction> = new Map(
   FUNCTIONS.flatMap((entry) => [entry.name, ...(entry.aliases ?? [])].map((name) => [name, entry] as const)),
 );
 
-const INTERNAL = new Map([...FITTINGS, ...EXACT_MOMENTS].map((entry) => [entry.name, entry]));
+const INTERNAL = new Map([...FITTINGS, ...EXACT_MOMENTS, PARAMETER].map((entry) => [entry.name, entry]));
 
 export function findInternal(name: string): InternalFunction | undefined {
   return INTERNAL.get(name);

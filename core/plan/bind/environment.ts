@@ -9,14 +9,15 @@ import type { CatalogQuery, CatalogTable, CatalogView } from "../catalog-view.ts
 import type { Plan } from "../nodes.ts";
 import type { Relation } from "../relation.ts";
 import type { Expansion } from "./expansion.ts";
+import type { Lifted } from "./generic.ts";
 import type { GroupKeys } from "./group-keys.ts";
+import type { Placeholders } from "./placeholders.ts";
 import type { ColumnSpace, Output, Result, Rows } from "./rows.ts";
 import { findColumn, lookUp, type Scope, type Source, unknownName } from "./scope.ts";
 
-export interface BindContext extends Semantics {
+export interface BindContext extends Semantics, Placeholders {
   readonly catalog: CatalogView;
-  /** The JSON values of the script's `?` placeholders. */
-  readonly params?: readonly unknown[];
+  readonly lifted?: Lifted;
 }
 
 export interface BoundQuery {

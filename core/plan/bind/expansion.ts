@@ -1,6 +1,6 @@
 /** The canonical text of a query, which means the same whatever the current database and whatever columns tables gain. */
-import { type Span, UserError } from "../../errors.ts";
-import type { Expression, Identifier, Parameter } from "../../sql/ast-expression.ts";
+import type { Span } from "../../errors.ts";
+import type { Identifier } from "../../sql/ast-expression.ts";
 import type { Query } from "../../sql/ast-query.ts";
 import { printQuery } from "../../sql/print/printer.ts";
 
@@ -38,24 +38,4 @@ export class Expansion {
     }
     return copy ?? current;
   }
-}
-
-/** The literal that a placeholder stands for. */
-export function parameterValue({ index, span }: Parameter, params: readonly unknown[] = []): Expression {
-  if (index >= params.length) {
-    throw new UserError(`Placeholder ${index + 1} has no value: "params" holds ${params.length}.`, span);
-  }
-  return spelled(params[index], span);
-}
-
-function spelled(value: unknown, span: Span): Expression {
-  if (value === null || value === undefined) return { kind: "null", span };
-  if (typeof value === "boolean") return { kind: "boolean", value, span };
-  if (typeof value === "string") return { kind: "string", value, span };
-  if (typeof value !== "object") return { kind: "number", text: String(value), span };
-  if (JSON.isRawJSON(value)) return { kind: "number", text: value.rawJSON, span };
-  if (value instanceof Uint8Array) return { kind: "binary", value, span };
-  const items: unknown[] = Array.isArray(value) ? value : Object.entries(value).flat();
-  const args = items.map((item) => spelled(item, span));
-  return { kind: "operation", name: Array.isArray(value) ? "ARRAY" : "MAP", args, span };
 }

@@ -14,8 +14,8 @@ import { BOOLEAN, char, isInteger, NULL_TYPE, STRING, type TypeOf, typeName } fr
 import { isGroupingCall } from "./calls.ts";
 import { anyOf, compare } from "./comparisons.ts";
 import { Clause, type Environment } from "./environment.ts";
-import { parameterValue } from "./expansion.ts";
 import { bindLiteral } from "./literals.ts";
+import { bindPlaceholder, isBeingPrepared } from "./placeholders.ts";
 import { type Ordering, oneRow } from "./rows.ts";
 import { EMPTY_SCOPE, fieldOf, lookUp } from "./scope.ts";
 import { exists, quantified, scalarSubquery } from "./subqueries.ts";
@@ -57,6 +57,8 @@ export function requireConstant(node: Expression, clause: Clause, what: string):
 }
 
 export function requireCount(node: Expression, clause: Clause, what: string): number {
+  // A count changes no column, so any will do to describe the statement.
+  if (node.kind === "parameter" && isBeingPrepared(clause.environment.context)) return 1;
   const { value, type } = requireConstant(node, clause, what);
   if (!isInteger(type) || value === null) throw new UserError(`${what} must be a whole number.`, node.span);
   const count = Number(value);
@@ -86,11 +88,11 @@ function bindNode(node: Expression, clause: Clause): Expr {
       return bindName(node, clause);
     case "star":
       throw new UserError("'*' can stand only by itself in a select list, or in COUNT(*).");
-    case "parameter": {
-      const value = parameterValue(node, environment.context.params);
-      environment.expansion.replace<Expression>(node, value);
-      return bindNode(value, clause);
-    }
+    case "parameter":
+      return bindPlaceholder(node, environment.context, (value) => {
+        environment.expansion.replace<Expression>(node, value);
+        return bindNode(value, clause);
+      });
     case "keyword":
       return literal(node.word, char(node.word.length));
     case "operation":

@@ -26,7 +26,7 @@ function bindWholeQuery(query: Query, context: BindContext): BoundQuery {
   const environment = newEnvironment(context);
   const plan = finish(environment.bindQuery(query, environment), environment);
   const untyped = plan.fields.find(({ type }) => type.kind === "NULL");
-  if (untyped) {
+  if (untyped && !context.parameterTypes?.includes(undefined)) {
     throw new UserError(`Column '${untyped.name}' is a NULL with no type. Write CAST(NULL AS type).`, query.span);
   }
   return {

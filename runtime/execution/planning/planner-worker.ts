@@ -1,6 +1,6 @@
 /** The worker's side of `planner.ts`. */
 import { stoppably } from "../../../core/expression/meter.ts";
-import type { BindContext } from "../../../core/plan/bind/index.ts";
+import type { Placeholders } from "../../../core/plan/bind/placeholders.ts";
 import type { CatalogView } from "../../../core/plan/catalog-view.ts";
 import type { Query, UnparsedQuery } from "../../../core/sql/ast-query.ts";
 import type { Insert, QueryStatement, Statement } from "../../../core/sql/ast-statement.ts";
@@ -24,7 +24,7 @@ export interface ScriptPart {
   readonly place: ScriptPlace;
 }
 
-export interface BindRequest extends Semantics, Pick<BindContext, "params">, Pick<CatalogView, "database"> {
+export interface BindRequest extends Semantics, Placeholders, Pick<CatalogView, "database"> {
   readonly node: Bindable | UnparsedQuery;
   readonly purpose: Purpose;
   readonly answers: readonly Answer[];
@@ -58,8 +58,8 @@ export class PlannerWorker {
   }
 
   bind(request: BindRequest): Round<Bound> {
-    const { purpose, answers, database } = request;
-    const context = { ...semanticsOf(request), params: unpackParams(request.params) };
+    const { purpose, answers, database, parameterTypes } = request;
+    const context = { ...semanticsOf(request), params: unpackParams(request.params), parameterTypes };
     return stoppably(() => {
       const node = this.#treeOf(request.node);
       const bind = (catalog: CatalogView): Bound =>

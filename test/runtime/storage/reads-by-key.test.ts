@@ -97,19 +97,19 @@ test("a read of one row has the columns, rows and errors that a planned query ha
 const REDEFINED = expect.stringContaining("'m' has been dropped or redefined");
 
 test.each([
-  ["a, CAST(SUM(v) AS DOUBLE) AS total FROM src GROUP BY a", REDEFINED, REDEFINED],
-  ["a, SUM(v) AS other FROM src GROUP BY a", REDEFINED, REDEFINED],
-  ["MAX(a) AS a, v AS total FROM src GROUP BY v", REDEFINED, [[1, 2]]],
-  ["a, v AS total FROM src", REDEFINED, [[1, 2]]],
-  ["a, MAX(v) AS total FROM src GROUP BY a", [[1, 2]], [[1, 2]]],
-])("a query that an evolution overtakes misreads nothing, and spoils no later one: %s", async (query, ...expected) => {
+  ["a, CAST(SUM(v) AS DOUBLE) AS total FROM src GROUP BY a", REDEFINED],
+  ["a, SUM(v) AS other FROM src GROUP BY a", REDEFINED],
+  ["MAX(a) AS a, v AS total FROM src GROUP BY v", [[1, 2]]],
+  ["a, v AS total FROM src", [[1, 2]]],
+  ["a, MAX(v) AS total FROM src GROUP BY a", [[1, 2]]],
+])("a query that an evolution overtakes misreads nothing, and spoils no later one: %s", async (query, expected) => {
   const t = await TestEngine.open();
   await t.sql(`CREATE TABLE src (a INT, v INT); INSERT INTO src VALUES (1, 2), (2, 1);
     CREATE MATERIALIZED TABLE m AS SELECT a, SUM(v) AS total FROM src GROUP BY a; FLUSH`);
   const direct = "SELECT * FROM m WHERE a = 1";
   const unread = await Promise.all([direct, `${direct} LIMIT 9`].map((sql) => t.engine.session().execute(sql).next()));
   await t.sql(`ALTER MATERIALIZED TABLE m AS SELECT ${query}; FLUSH`);
-  expect(await Promise.all(unread.map(({ value }) => value.rows().catch(({ message }) => message)))).toEqual(expected);
+  for (const { value } of unread) expect(await value.rows().catch(({ message }) => message)).toEqual(expected);
   expect(await t.sql(direct)).toEqual([[1, 2]]);
 });
 

@@ -1,0 +1,53 @@
+import { UserError } from "../../core/errors.ts";
+import type { Statement } from "../../core/sql/ast-statement.ts";
+import { type Field, type SqlType, sameType, typeName } from "../../core/types/sql-type.ts";
+import { columnsOf, type Result, type ResultColumn } from "../results/result.ts";
+import type { Description } from "../statements/prepare.ts";
+
+type Run = (params: readonly unknown[], signal: AbortSignal | undefined) => Promise<Result>;
+
+/** A statement that has been parsed and typed. Its names are resolved, and its grants checked, at each execution. */
+export class PreparedStatement {
+  readonly parameterTypes: readonly SqlType[];
+  readonly fields: readonly Field[] | undefined;
+
+  constructor(
+    readonly kind: Statement["kind"],
+    { parameterTypes, fields }: Description,
+    private readonly run: Run,
+  ) {
+    this.parameterTypes = parameterTypes;
+    this.fields = fields;
+  }
+
+  /** The type of each placeholder, such as `DECIMAL(10, 2)`. */
+  get parameters(): string[] {
+    return this.parameterTypes.map((type) => typeName(type));
+  }
+
+  /** Undefined for a statement that changes something, whose result only reports what it did. */
+  get columns(): ResultColumn[] | undefined {
+    return this.fields && columnsOf(this.fields);
+  }
+
+  async execute(params: readonly unknown[] = [], options: { readonly signal?: AbortSignal } = {}): Promise<Result> {
+    const { length } = this.parameterTypes;
+    if (params.length !== length) {
+      throw new UserError(`The statement takes ${length} parameters, and was given ${params.length}.`);
+    }
+    const result = await this.run(params, options.signal);
+    if (this.fields && !sameColumns(this.fields, result.fields)) {
+      throw new UserError("The statement's columns have changed since it was prepared. Prepare it again.");
+    }
+    return result;
+  }
+}
+
+/** A value may turn out never to be NULL, which breaks no promise. */
+function sameColumns(described: readonly Field[], actual: readonly Field[]): boolean {
+  const holds = ({ name, type }: Field, index: number): boolean =>
+    name === actual[index].name &&
+    sameType(type, actual[index].type) &&
+    (type.nullable || !actual[index].type.nullable);
+  return described.length === actual.length && described.every(holds);
+}

@@ -1,0 +1,73 @@
+/**
+ * Reads by key, which have a worker of their own. A point lookup, which only picks columns of the rows with some keys,
+ * goes straight to the table's index: a dataflow would cost several times as much as reading a row.
+ */
+import { type Batch, pickColumns } from "../../core/batch/batch.ts";
+import type { PointLookup } from "../../core/plan/point-lookup.ts";
+import { exprWithValues } from "../../core/plan/parameters.ts";
+import type { RelationRead } from "../../core/plan/relation.ts";
+import type { Literal } from "../../core/types/expression.ts";
+import type { Input, SnapshotQuery } from "../execution/batch/snapshot-runner.ts";
+import { type Snapshot, storedTable } from "../jobs/inputs/snapshot.ts";
+import type { TableLayout } from "../storage/layout.ts";
+import type { Segment } from "../storage/segment.ts";
+import type { TableVersion } from "../storage/table-reader.ts";
+import { wantedKeys } from "../storage/wanted-keys.ts";
+import { type Parcel, parcelOf } from "../workers/parcel.ts";
+import { withinBudget } from "./context/budget.ts";
+import type { StatementContext } from "./context.ts";
+import { requireColumns } from "./query/bound-columns.ts";
+
+/** Undefined, with nothing read, unless the terms fix the key that the table has now, and test nothing else. */
+export function lookUp(
+  context: StatementContext,
+  { tableId, columns, terms, fields, positions }: PointLookup,
+  values: readonly Literal[],
+): Promise<Batch[]> | undefined {
+  const { catalog, resolver, storage, workers } = context;
+  const table = storedTable(context, tableId);
+  const { layout } = table;
+  // With as many terms as the key has columns, none is left to test.
+  if (terms.length !== layout.key.length || layout.partitionBy.length > 0) return undefined;
+  const keys = wantedKeys(layout, { relation: { columns }, hints: terms.map((term) => exprWithValues(term, values)) });
+  // The index would find a row whose key is NULL, which no comparison does.
+  if (!keys || keys.some((key) => key.includes(null))) return undefined;
+  requireColumns(table, columns);
+  resolver.readTableIds.add(tableId);
+  return withinBudget({ signal: context.signal }, async ({ signal }) => {
+    using _pin = storage.pin(tableId);
+    const version = parcelFor({ layout, segments: catalog.segments.liveAt(tableId, catalog.lastCommit) });
+    const found = await workers.lookup.call("readRow", { version, keys, fields }, { signal });
+    return found.map((batch) => pickColumns(batch, positions));
+  });
+}
+
+export function readsOnlyByKey(reads: readonly RelationRead[], inputs: Snapshot["inputs"]): boolean {
+  const isByKey = (read: RelationRead): boolean => {
+    const input = inputs[read.relation.id];
+    return input.kind === "stored" && wantedKeys(input.version.layout, read) !== undefined;
+  };
+  return reads.length > 0 && reads.every(isByKey);
+}
+
+export function inParcels(inputs: Snapshot["inputs"]): SnapshotQuery["inputs"] {
+  const packed = (input: Input): Input | Parcel<TableVersion> =>
+    input.kind === "stored" ? parcelFor(input.version) : input;
+  return Object.fromEntries(Object.entries(inputs).map(([relation, input]) => [relation, packed(input)]));
+}
+
+/** By the catalog's list of a table's segments, which stays the same array until a commit changes the table. */
+const parcels = new WeakMap<
+  readonly Segment[],
+  { readonly layout: TableLayout; readonly parcel: Parcel<TableVersion> }
+>();
+
+/** Cloning a table's segments for the worker would cost more than finding a key in them. */
+function parcelFor(version: TableVersion): Parcel<TableVersion> {
+  const { layout, segments } = version;
+  const known = parcels.get(segments);
+  if (known?.layout === layout) return known.parcel;
+  const parcel = parcelOf(version);
+  parcels.set(segments, { layout, parcel });
+  return parcel;
+}

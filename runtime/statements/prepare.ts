@@ -1,0 +1,67 @@
+/** Finds the types of a statement's parameters and the columns of its result, without running it. */
+import { UserError } from "../../core/errors.ts";
+import { inferParameterTypes } from "../../core/plan/bind/placeholders.ts";
+import type { Plan } from "../../core/plan/nodes.ts";
+import type { Statement } from "../../core/sql/ast-statement.ts";
+import { type Field, type SqlType, withNullable } from "../../core/types/sql-type.ts";
+import { KIND_FIELD } from "../results/row-kinds.ts";
+import { authorize } from "./context/authorize.ts";
+import { requireObject, type StatementContext } from "./context.ts";
+import { bindInsertInto } from "./dml/insert.ts";
+import { execute } from "./execute.ts";
+import { writableTable } from "./write.ts";
+
+export interface Description {
+  readonly parameterTypes: readonly SqlType[];
+  /** Undefined for a statement that changes something, whose result only reports what it did. */
+  readonly fields: readonly Field[] | undefined;
+}
+
+/** `declared` has a place for each placeholder. Those that are empty are inferred. */
+export async function describeStatement(
+  context: StatementContext,
+  statement: Statement,
+  declared: readonly (SqlType | undefined)[],
+): Promise<Description> {
+  const typed = (parameterTypes: typeof declared): StatementContext => ({
+    ...context,
+    binding: { ...context.binding, parameterTypes },
+  });
+  authorize(context, statement);
+  const first = await plansOf(typed(declared), statement);
+  if (declared.length > 0 && first.length === 0) {
+    throw new UserError("Only a query, INSERT, UPDATE or DELETE can be prepared with parameters.");
+  }
+  const parameterTypes = inferParameterTypes(first, declared.length).map((inferred, position) =>
+    withNullable(declared[position] ?? inferred, true),
+  );
+  const [plan] = declared.length > 0 ? await plansOf(typed(parameterTypes), statement) : first;
+  if (statement.kind === "query") {
+    return { parameterTypes, fields: statement.isWatched ? [KIND_FIELD, ...plan.fields] : plan.fields };
+  }
+  // These change nothing, so they can be run to see their columns.
+  const inspects = ["show", "describe", "explain"].some((family) => statement.kind.startsWith(family));
+  return { parameterTypes, fields: inspects ? (await execute(typed(parameterTypes), statement)).fields : undefined };
+}
+
+/** The plans in which a statement can have parameters. */
+async function plansOf(context: StatementContext, statement: Statement): Promise<Plan[]> {
+  switch (statement.kind) {
+    case "query":
+    case "describeQuery":
+      return [await context.planner.bind(statement.query, context.binding)];
+    case "insert":
+      return [(await bindInsertInto(context, statement)).plan];
+    case "update":
+    case "delete": {
+      const table = writableTable(requireObject(context, statement.table), statement.table);
+      return [await context.planner.bind(statement, context.binding, context.resolver.describe(table))];
+    }
+    case "statementSet":
+      return (await Array.fromAsync(statement.inserts, (insert) => plansOf(context, insert))).flat();
+    case "explain":
+      return plansOf(context, statement.statement);
+    default:
+      return [];
+  }
+}
