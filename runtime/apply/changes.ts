@@ -23,7 +23,7 @@ import { currentConnectorTable } from "../jobs/inputs/snapshot.ts";
 import { createVersion } from "../jobs/transitions/versions.ts";
 import { sameInEachAttempt } from "../planner/deferral.ts";
 import { INFORMATION_SCHEMA } from "../planner/resolver.ts";
-import { commitDefinition, type StatementContext } from "../statements/context.ts";
+import { commitDefinition, type StatementContext } from "../statements/context/context.ts";
 import { changePlainTable, checkRereadable, recordTableChange } from "../statements/ddl/alter.ts";
 import { claimName, completeClauses, findReplaced, planTable } from "../statements/ddl/create.ts";
 import { dropAll, planDrop } from "../statements/ddl/drop.ts";
@@ -32,7 +32,7 @@ import { createMaterializedTable, planConversion, recordConversion } from "../st
 import { namespaceOf, planCatalog } from "../statements/ddl/namespaces.ts";
 import { checkReplayable } from "../statements/ddl/preflight.ts";
 import { planView, recordView } from "../statements/ddl/views.ts";
-import { endlessInputError } from "../statements/query.ts";
+import { endlessInputError } from "../statements/query/query.ts";
 import { newId } from "../system/ids.ts";
 import type { Declaration } from "./declarations.ts";
 

@@ -1,16 +1,30 @@
 /** The definitions in a set of SQL files, each with the USE and SET before it, and each after those that it needs. */
 
 import { type Span, UserError } from "../../core/errors.ts";
-import { type QualifiedName } from "../../core/plan/catalog-view.ts";
-import { type Name } from "../../core/sql/ast-expression.ts";
-import { type CreateMaterializedTable, type CreateNamespace, type CreateTable, type CreateView, type Statement } from "../../core/sql/ast-statement.ts";
+import type { QualifiedName } from "../../core/plan/catalog-view.ts";
+import type { Name } from "../../core/sql/ast-expression.ts";
+import type {
+  CreateMaterializedTable,
+  CreateNamespace,
+  CreateTable,
+  CreateView,
+  Statement,
+} from "../../core/sql/ast-statement.ts";
 import { locate } from "../../core/sql/script-text.ts";
 import { tableNamesIn } from "../../core/sql/tree.ts";
 import { fullName, type Namespace } from "../catalog/definitions.ts";
-import { Planner } from "../ddl/planner.ts";
+import { Planner } from "../planner/planner.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "../planner/resolver.ts";
 import { StatementError, within } from "../session/statement-error.ts";
-import { type EngineParts, newContext, partsOf, qualify, qualifyDatabase, type SessionState, type StatementContext } from "../statements/context.ts";
+import {
+  type EngineParts,
+  newContext,
+  partsOf,
+  qualify,
+  qualifyDatabase,
+  type SessionState,
+  type StatementContext,
+} from "../statements/context/context.ts";
 import { reset, set } from "../statements/control/session.ts";
 import { defaultDatabaseOf, namespaceOf } from "../statements/ddl/namespaces.ts";
 import { turnTaker } from "../system/turns.ts";

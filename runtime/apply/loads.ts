@@ -5,7 +5,7 @@ import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { shownCause } from "../access/causes.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
 import { ROLES } from "../catalog/job.ts";
-import { type EngineParts, statusesOf } from "../statements/context.ts";
+import { type EngineParts, statusesOf } from "../statements/context/context.ts";
 import type { AppliedChange } from "./changes.ts";
 
 type Outcome = Pick<AppliedChange, "error"> & { readonly warning?: string };

@@ -9,7 +9,7 @@ import { type Token, tokenAt } from "../../core/sql/lexer.ts";
 import { quoteName, typeName } from "../../core/types/sql-type.ts";
 import { fullName, kindOf } from "../catalog/definitions.ts";
 import { INFORMATION_SCHEMA } from "../planner/resolver.ts";
-import type { StatementContext } from "../statements/context.ts";
+import type { StatementContext } from "../statements/context/context.ts";
 import { LIMITS } from "../system/limits.ts";
 import { EXPRESSION, expectationAfter, isBareName } from "./expectation.ts";
 

@@ -7,9 +7,9 @@ import { shownError } from "../access/causes.ts";
 import { fullName } from "../catalog/definitions.ts";
 import { type Completion, complete } from "../completion/complete.ts";
 import type { Options } from "../connectors/connector/connector.ts";
-import { Planner } from "../ddl/planner.ts";
 import type { Outline } from "../execution/planning/outline.ts";
 import { checkSetting, overlaid, readSettings, type Settings } from "../options/settings.ts";
+import { Planner } from "../planner/planner.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE, Resolver, type SystemViews } from "../planner/resolver.ts";
 import { inPages } from "../results/pages.ts";
 import { Result } from "../results/result.ts";
@@ -19,7 +19,7 @@ import {
   partsOf,
   type SessionState,
   type StatementContext,
-} from "../statements/context.ts";
+} from "../statements/context/context.ts";
 import { execute } from "../statements/execute.ts";
 import { describeStatement } from "../statements/prepare.ts";
 import { turnTaker } from "../system/turns.ts";

@@ -5,7 +5,7 @@ import type { DefinitionStatement, Statement } from "../../core/sql/ast-statemen
 import { selectChanges } from "../subscriptions/streaming-query.ts";
 import { authorize } from "./context/authorize.ts";
 import { withinBudget } from "./context/budget.ts";
-import { defining, type Outcome, type StatementContext } from "./context.ts";
+import { defining, type Outcome, type StatementContext } from "./context/context.ts";
 import { describeJob, stopJob } from "./control/jobs.ts";
 import { flush, reset, set, useCatalog, useDatabase } from "./control/session.ts";
 import { alterUser, changeGrants, createUser, dropUser, showGrants, showUsers } from "./control/users.ts";
@@ -17,11 +17,11 @@ import { alterMaterializedTable, createMaterializedTable } from "./ddl/materiali
 import { alterNamespace, createCatalog, createDatabase, dropCatalog, dropDatabase } from "./ddl/namespaces.ts";
 import { alterView, createView } from "./ddl/views.ts";
 import { insert } from "./dml/insert.ts";
+import { changeRows, truncate } from "./dml/write.ts";
 import { describe, describeQuery, showCreate } from "./inspect/describe.ts";
 import { explainStatement, explainTable } from "./inspect/explain.ts";
 import { show, showCurrent, showPartitions } from "./inspect/show.ts";
-import { selectRows } from "./query.ts";
-import { changeRows, truncate } from "./write.ts";
+import { selectRows } from "./query/query.ts";
 
 export async function execute(context: StatementContext, statement: Statement): Promise<Outcome> {
   authorize(context, statement);

@@ -6,10 +6,10 @@ import type { Statement } from "../../core/sql/ast-statement.ts";
 import { type Field, type SqlType, withNullable } from "../../core/types/sql-type.ts";
 import { KIND_FIELD } from "../results/row-kinds.ts";
 import { authorize } from "./context/authorize.ts";
-import { requireObject, type StatementContext } from "./context.ts";
+import { requireObject, type StatementContext } from "./context/context.ts";
 import { bindInsertInto } from "./dml/insert.ts";
+import { writableTable } from "./dml/write.ts";
 import { execute } from "./execute.ts";
-import { writableTable } from "./write.ts";
 
 export interface Description {
   readonly parameterTypes: readonly SqlType[];

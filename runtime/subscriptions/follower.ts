@@ -4,7 +4,7 @@
  */
 import { pastLimit } from "../../core/limits.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
-import type { EngineParts } from "../statements/context.ts";
+import type { EngineParts } from "../statements/context/context.ts";
 import { Alarm } from "../system/alarm.ts";
 import { LIMITS } from "../system/limits.ts";
 import { shapeOf } from "./changelog-keeper.ts";

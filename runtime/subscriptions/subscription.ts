@@ -12,7 +12,7 @@ import { readSettings } from "../options/settings.ts";
 import { inPages } from "../results/pages.ts";
 import { Result } from "../results/result.ts";
 import { KIND_FIELD } from "../results/row-kinds.ts";
-import type { EngineParts } from "../statements/context.ts";
+import type { EngineParts } from "../statements/context/context.ts";
 import { LIMITS } from "../system/limits.ts";
 import { shapeOf } from "./changelog-keeper.ts";
 import { Follower } from "./follower.ts";

@@ -10,9 +10,9 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf, type Table } from "../../catalog/definitions.ts";
 import { isInsert, isLive, isRefresh, type Job, nextVersionOf, ROLES, shownIdOf } from "../../catalog/job.ts";
 import { inputsOf } from "../../catalog/program.ts";
+import { bindDefinition } from "../../planner/planner.ts";
 import { Resolver } from "../../planner/resolver.ts";
 import { replanMaterialized } from "../materialized/materialized.ts";
-import { bindDefinition } from "../planner.ts";
 
 /** A change is refused for the sake of what depends on the object, and may pass once that has changed. */
 export class DependantsError extends UserError {}

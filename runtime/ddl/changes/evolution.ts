@@ -13,9 +13,9 @@ import type { Program } from "../../catalog/program.ts";
 import { isSamePlacement } from "../../jobs/flink/cluster/options.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { differingKeys, readSettings } from "../../options/settings.ts";
+import { step } from "../../planner/planner.ts";
 import type { Machine } from "../../system/machine.ts";
 import { definitionOf, type PlannedTable, startModeOf } from "../materialized/materialized.ts";
-import { step } from "../planner.ts";
 
 export interface Evolution {
   /**

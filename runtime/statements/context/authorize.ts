@@ -21,7 +21,7 @@ import { type CatalogObject, isMaterialized } from "../../catalog/definitions.ts
 import type { Options } from "../../connectors/connector/connector.ts";
 import { strategiesOf } from "../../ddl/tables/like.ts";
 import { newestVersion } from "../../jobs/transitions/versions.ts";
-import { partsOf, qualify, type StatementContext } from "../context.ts";
+import { partsOf, qualify, type StatementContext } from "./context.ts";
 
 export function authorize(context: StatementContext, statement: Statement): void {
   const { access } = context;

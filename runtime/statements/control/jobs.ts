@@ -9,7 +9,7 @@ import { isLive, type Job, ROLES, shownIdOf } from "../../catalog/job.ts";
 import { ContinuousRefresher } from "../../jobs/continuous/continuous.ts";
 import { isLeaver } from "../../jobs/transitions/handover.ts";
 import { endJob } from "../../jobs/transitions/job-records.ts";
-import { commitDefinition, OK, type Outcome, rowsOutcome, type StatementContext } from "../context.ts";
+import { commitDefinition, OK, type Outcome, rowsOutcome, type StatementContext } from "../context/context.ts";
 import { forgetLeaver } from "../ddl/remote-stop.ts";
 
 type StopJob = Extract<SessionStatement, { kind: "stopJob" }>;

@@ -17,7 +17,7 @@ import {
   rowsOutcome,
   type StatementContext,
   statusesOf,
-} from "../context.ts";
+} from "../context/context.ts";
 import { defaultDatabaseOf } from "../ddl/namespaces.ts";
 
 export function useCatalog({ session, resolver, catalog }: StatementContext, name: Name): Outcome {

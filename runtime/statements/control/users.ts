@@ -28,7 +28,7 @@ import {
   requireObject,
   rowsOutcome,
   type StatementContext,
-} from "../context.ts";
+} from "../context/context.ts";
 
 const ROW_PRIVILEGES: readonly Privilege[] = ["SELECT", "INSERT", "UPDATE", "DELETE"];
 

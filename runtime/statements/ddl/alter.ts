@@ -35,10 +35,17 @@ import { newRun } from "../../jobs/transitions/job-records.ts";
 import { changeTable } from "../../jobs/transitions/versions.ts";
 import { keepsHistory } from "../../storage/layout.ts";
 import type { Segment } from "../../storage/segment.ts";
-import { OK, type Outcome, qualify, rehearseDefinition, requireKind, type StatementContext } from "../context.ts";
+import {
+  OK,
+  type Outcome,
+  qualify,
+  rehearseDefinition,
+  requireKind,
+  type StatementContext,
+} from "../context/context.ts";
 import { StagedRows, whileUnwritten } from "../dml/staged-rows.ts";
-import { select } from "../query.ts";
-import { checkTakesDeletes, partitionSpec } from "../write.ts";
+import { checkTakesDeletes, partitionSpec } from "../dml/write.ts";
+import { select } from "../query/query.ts";
 import { planTable } from "./create.ts";
 import { rename } from "./rename.ts";
 import { allRowsOf, checkReadersReplay } from "./retyping.ts";

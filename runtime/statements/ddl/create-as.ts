@@ -27,10 +27,10 @@ import {
   rehearseDefinition,
   requireObject,
   type StatementContext,
-} from "../context.ts";
+} from "../context/context.ts";
 import { type BoundInsert, followsSources, planInsertJobs, publishSnapshot, startInsertJobs } from "../dml/insert.ts";
 import { StagedRows, whileUnwritten } from "../dml/staged-rows.ts";
-import { affectedRows } from "../write.ts";
+import { affectedRows } from "../dml/write.ts";
 import { claimName, findReplaced } from "./create.ts";
 
 interface Creation {

@@ -25,7 +25,7 @@ import { isColumn } from "../../execution/planning/alterations.ts";
 import { clausesOf, columnElement } from "../../execution/planning/clauses.ts";
 import { INFORMATION_SCHEMA } from "../../planner/resolver.ts";
 import { newId } from "../../system/ids.ts";
-import { OK, type Outcome, qualify, requireObject, type StatementContext } from "../context.ts";
+import { OK, type Outcome, qualify, requireObject, type StatementContext } from "../context/context.ts";
 
 interface Creation {
   readonly name: Name;

@@ -18,7 +18,7 @@ import { sinkTableOf } from "../../ddl/sinks/sinks.ts";
 import { hasConnector } from "../../ddl/tables/tables.ts";
 import { endJob, removeJob } from "../../jobs/transitions/job-records.ts";
 import { changeRights } from "../../jobs/transitions/job-rights.ts";
-import { commitDefinition, OK, type Outcome, qualify, requireKind, type StatementContext } from "../context.ts";
+import { commitDefinition, OK, type Outcome, qualify, requireKind, type StatementContext } from "../context/context.ts";
 import { awaitRemoteStop } from "./remote-stop.ts";
 
 export async function dropObject(context: StatementContext, statement: Drop): Promise<Outcome> {

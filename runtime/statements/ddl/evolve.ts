@@ -17,7 +17,6 @@ import {
   planMaterialized,
   replanMaterialized,
 } from "../../ddl/materialized/materialized.ts";
-import { bindDefinition, step } from "../../ddl/planner.ts";
 import { checkSinkTakesDifference } from "../../ddl/sinks/sinks.ts";
 import { alterClauses, type ClauseChange } from "../../execution/planning/alterations.ts";
 import { clausesOf } from "../../execution/planning/clauses.ts";
@@ -33,8 +32,9 @@ import {
   putVersion,
 } from "../../jobs/transitions/versions.ts";
 import { sameInEachAttempt } from "../../planner/deferral.ts";
+import { bindDefinition, step } from "../../planner/planner.ts";
 import type { Services } from "../../services/services.ts";
-import { commitDefinition, type StatementContext } from "../context.ts";
+import { commitDefinition, type StatementContext } from "../context/context.ts";
 import { checkReachable, checkReplayable, pinStarts } from "./preflight.ts";
 
 export type DefinitionChange =

@@ -37,8 +37,8 @@ import {
   requireObject,
   rowsOutcome,
   type StatementContext,
-} from "../context.ts";
-import { partitionSpec } from "../write.ts";
+} from "../context/context.ts";
+import { partitionSpec } from "../dml/write.ts";
 import { claimName } from "./create.ts";
 import { alteredDefinition, checkReplaceable, evolve, planVersion } from "./evolve.ts";
 import { checkReachable, checkReplayable, pinStarts } from "./preflight.ts";

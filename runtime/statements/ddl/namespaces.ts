@@ -8,7 +8,14 @@ import { checkCatalogFolder } from "../../ddl/changes/folder-checks.ts";
 import { atOption, optionsOf } from "../../ddl/tables/tables.ts";
 import { checkTopicOptions } from "../../ddl/tables/topic-tables.ts";
 import { DEFAULT_CATALOG, INFORMATION_SCHEMA } from "../../planner/resolver.ts";
-import { commitDefinition, OK, type Outcome, partsOf, qualifyDatabase, type StatementContext } from "../context.ts";
+import {
+  commitDefinition,
+  OK,
+  type Outcome,
+  partsOf,
+  qualifyDatabase,
+  type StatementContext,
+} from "../context/context.ts";
 import { dropAll } from "./drop.ts";
 
 export function defaultDatabaseOf({ options }: Namespace): string {

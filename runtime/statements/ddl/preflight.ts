@@ -10,8 +10,8 @@ import { checkWithFlink } from "../../jobs/flink/cluster/cluster.ts";
 import { checkFolderIsEmpty, checkSinkIsUnshared, startingNow } from "../../jobs/flink/sinks/succession.ts";
 import { currentConnectorTable, findLostInput, takeSnapshot } from "../../jobs/inputs/snapshot.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
-import type { StatementContext } from "../context.ts";
-import { endlessInputError } from "../query.ts";
+import type { StatementContext } from "../context/context.ts";
+import { endlessInputError } from "../query/query.ts";
 
 /** Checks that the sources, the sink and any cluster can be reached. It may create the sink's destination. */
 export async function checkReachable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {

@@ -2,7 +2,7 @@
 import type { Job } from "../../catalog/job.ts";
 import { pause } from "../../jobs/flink/cluster/rest.ts";
 import { isLeaver } from "../../jobs/transitions/handover.ts";
-import { commitDefinition, type StatementContext } from "../context.ts";
+import { commitDefinition, type StatementContext } from "../context/context.ts";
 
 const PATIENCE_MS = 30_000;
 const POLL_MS = 100;

@@ -13,10 +13,10 @@ import { isInsert, type Job, nextVersionOf } from "../../catalog/job.ts";
 import { inputsOf } from "../../catalog/program.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { definitionOf, printDefinition } from "../../ddl/materialized/materialized.ts";
-import { step } from "../../ddl/planner.ts";
 import { directoryOf } from "../../ddl/tables/tables.ts";
 import { nameOf } from "../../execution/planning/clauses.ts";
-import { OK, type Outcome, partsOf, rehearseDefinition, type StatementContext } from "../context.ts";
+import { step } from "../../planner/planner.ts";
+import { OK, type Outcome, partsOf, rehearseDefinition, type StatementContext } from "../context/context.ts";
 import { whileUnwritten } from "../dml/staged-rows.ts";
 import { claimName } from "./create.ts";
 

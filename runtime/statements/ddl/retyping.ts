@@ -13,8 +13,8 @@ import { sameType } from "../../../core/types/sql-type.ts";
 import { fullName, isMaterialized, type MaterializedTable, type Table } from "../../catalog/definitions.ts";
 import type { TableChange } from "../../ddl/changes/table-change.ts";
 import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
-import type { StatementContext } from "../context.ts";
-import { rowsOfQuery } from "../query.ts";
+import type { StatementContext } from "../context/context.ts";
+import { rowsOfQuery } from "../query/query.ts";
 import { checkReplayable } from "./preflight.ts";
 
 export function allRowsOf({ binding }: StatementContext, table: Table): Plan {

@@ -7,12 +7,12 @@ import { isMaterialized, type MaterializedTable, type View } from "../../catalog
 import { toJson } from "../../catalog/plain-json.ts";
 import { checkDependants, dependantsThroughViews } from "../../ddl/changes/dependants.ts";
 import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
-import { bindDefinition } from "../../ddl/planner.ts";
 import type { Identity } from "../../ddl/tables/tables.ts";
 import { rebuildAll, withFollowers } from "../../jobs/transitions/followers.ts";
 import { newestVersion } from "../../jobs/transitions/versions.ts";
+import { bindDefinition } from "../../planner/planner.ts";
 import { newId } from "../../system/ids.ts";
-import { commitDefinition, OK, type Outcome, rehearseDefinition, type StatementContext } from "../context.ts";
+import { commitDefinition, OK, type Outcome, rehearseDefinition, type StatementContext } from "../context/context.ts";
 import { requireAlterable } from "./alter.ts";
 import { claimName, findReplaced, register } from "./create.ts";
 import { rename } from "./rename.ts";

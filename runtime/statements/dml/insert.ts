@@ -16,20 +16,20 @@ import { isLive, shownIdOf } from "../../catalog/job.ts";
 import { storedInputs } from "../../catalog/program.ts";
 import { isFedBy } from "../../ddl/changes/dependants.ts";
 import { checkInsertCanFollow } from "../../ddl/materialized/overwrites.ts";
-import { step } from "../../ddl/planner.ts";
 import { describeSink, hinted, insertOnlyError, insertTarget, sinkTableOf } from "../../ddl/sinks/sinks.ts";
 import { atOption, optionsOf } from "../../ddl/tables/tables.ts";
 import { takeSnapshot } from "../../jobs/inputs/snapshot.ts";
 import { addJob, removeJob } from "../../jobs/transitions/job-records.ts";
+import { step } from "../../planner/planner.ts";
 import { newId } from "../../system/ids.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { holdingAll } from "../../system/locks.ts";
 import { authorize } from "../context/authorize.ts";
-import { listOutcome, type Outcome, requireObject, type StatementContext } from "../context.ts";
-import { prepareQuery } from "../query.ts";
-import { affectedRows, checkTakesDeletes, partitionSpec, writableTable } from "../write.ts";
+import { listOutcome, type Outcome, requireObject, type StatementContext } from "../context/context.ts";
+import { prepareQuery } from "../query/query.ts";
 import { rewriting } from "./rewrites.ts";
 import { StagedRows } from "./staged-rows.ts";
+import { affectedRows, checkTakesDeletes, partitionSpec, writableTable } from "./write.ts";
 
 export interface BoundInsert {
   /** As the statement has it. */

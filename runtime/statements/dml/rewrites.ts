@@ -12,7 +12,7 @@ import type { Services } from "../../services/services.ts";
 import type { Segment, SegmentDraft } from "../../storage/segment.ts";
 import { FileSet } from "../../storage/stored-bytes.ts";
 import { holdingAll } from "../../system/locks.ts";
-import type { StatementContext } from "../context.ts";
+import type { StatementContext } from "../context/context.ts";
 
 /** Rows that the rewrite has read were taken away before it could commit. */
 export class OvertakenError extends UserError {}

@@ -12,8 +12,8 @@ import { storedTable } from "../../jobs/inputs/snapshot.ts";
 import { Cut } from "../../jobs/inputs/source-snapshot.ts";
 import type { Services } from "../../services/services.ts";
 import type { Segment, SegmentDraft } from "../../storage/segment.ts";
-import type { StatementContext } from "../context.ts";
-import { prepareQuery } from "../query.ts";
+import type { StatementContext } from "../context/context.ts";
+import { prepareQuery } from "../query/query.ts";
 import { addedSince, copiesOf } from "./rewrites.ts";
 
 /** A spec stands for the partitions that get rows, or if it is complete for that one, even if it gets none. */

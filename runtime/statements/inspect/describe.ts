@@ -16,12 +16,12 @@ import { BOOLEAN, type Field, STRING, typeName, withNullable } from "../../../co
 import { isMaterialized, type MaterializedTable, type Namespace, type Table } from "../../catalog/definitions.ts";
 import { printFreshness } from "../../ddl/freshness.ts";
 import { definitionOf, printDefinition, startModeOf } from "../../ddl/materialized/materialized.ts";
-import { bindDefinition, step } from "../../ddl/planner.ts";
 import { ownOptions } from "../../ddl/tables/topic-tables.ts";
 import { clausesOf, identifier, NOWHERE, nameOf, optionList } from "../../execution/planning/clauses.ts";
 import { withoutSecrets } from "../../execution/planning/secrets.ts";
 import { newestVersion } from "../../jobs/transitions/versions.ts";
 import { readSettings } from "../../options/settings.ts";
+import { bindDefinition, step } from "../../planner/planner.ts";
 import {
   listOutcome,
   type Outcome,
@@ -31,7 +31,7 @@ import {
   requireKind,
   rowsOutcome,
   type StatementContext,
-} from "../context.ts";
+} from "../context/context.ts";
 
 export function describe(context: StatementContext, { object, name, extended }: Describe): Outcome {
   if (object === "table") return describeColumns(context, name);

@@ -4,9 +4,9 @@ import type { Explain, ExplainDetail, ExplainTable } from "../../../core/sql/ast
 import type { MaterializedTable } from "../../catalog/definitions.ts";
 import { nextVersionOf } from "../../catalog/job.ts";
 import { printFreshness } from "../../ddl/freshness.ts";
-import { step } from "../../ddl/planner.ts";
 import { runsOnFlink } from "../../options/engine.ts";
-import { listOutcome, type Outcome, qualify, type StatementContext } from "../context.ts";
+import { step } from "../../planner/planner.ts";
+import { listOutcome, type Outcome, qualify, type StatementContext } from "../context/context.ts";
 import { planVersion } from "../ddl/evolve.ts";
 import { requireMaterialized } from "../ddl/materialized.ts";
 import { bindInsertInto } from "../dml/insert.ts";

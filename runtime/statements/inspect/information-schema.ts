@@ -21,13 +21,13 @@ import { type CatalogObject, isMaterialized, isStored, kindOf } from "../../cata
 import { isLive, shownIdOf } from "../../catalog/job.ts";
 import { inputsOf } from "../../catalog/program.ts";
 import { freshnessMs } from "../../ddl/freshness.ts";
-import { step } from "../../ddl/planner.ts";
 import { exportedScripts } from "../../jobs/flink/sql/export.ts";
 import { runsOnFlink } from "../../options/engine.ts";
+import { step } from "../../planner/planner.ts";
 import { Resolver, type SystemView } from "../../planner/resolver.ts";
 import { ROWTIME_TYPE } from "../../storage/layout.ts";
 import { LIMITS } from "../../system/limits.ts";
-import { type EngineParts, statusesOf } from "../context.ts";
+import { type EngineParts, statusesOf } from "../context/context.ts";
 import { viewFields } from "./describe.ts";
 import { operatorsOf } from "./operators.ts";
 

@@ -20,9 +20,9 @@ import {
   qualifyDatabase,
   requireObject,
   type StatementContext,
-} from "../context.ts";
+} from "../context/context.ts";
 import { showJobs } from "../control/jobs.ts";
-import { partitionSpec } from "../write.ts";
+import { partitionSpec } from "../dml/write.ts";
 import { describeColumns } from "./describe.ts";
 
 export function show(context: StatementContext, { listing, from, like }: Show): Outcome {

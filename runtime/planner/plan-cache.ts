@@ -20,8 +20,8 @@ import type { Expression } from "../../core/sql/ast-expression.ts";
 import type { QueryStatement } from "../../core/sql/ast-statement.ts";
 import { exprKey, type Literal } from "../../core/types/expression.ts";
 import { isString, type SqlType, typeName } from "../../core/types/sql-type.ts";
-import type { Planner, StatementSource } from "../ddl/planner.ts";
 import { type Dependency, recording, stillHold } from "./plan-dependencies.ts";
+import type { Planner, StatementSource } from "./planner.ts";
 
 const MOST_PLANS = 256;
 /** A query is not cached if its text and values are longer than this, or if its plan has more expressions. */

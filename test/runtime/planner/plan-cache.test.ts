@@ -1,5 +1,5 @@
 import { expect, onTestFinished, spyOn, test } from "bun:test";
-import { Planner } from "../../../runtime/ddl/planner.ts";
+import { Planner } from "../../../runtime/planner/planner.ts";
 import { refused, TestEngine } from "../../support/engine.ts";
 
 async function open() {

@@ -2,21 +2,21 @@
  * Reads by key, which have a worker of their own. A point lookup, which only picks columns of the rows with some keys,
  * goes straight to the table's index: a dataflow would cost several times as much as reading a row.
  */
-import { type Batch, pickColumns } from "../../core/batch/batch.ts";
-import type { PointLookup } from "../../core/plan/point-lookup.ts";
-import { exprWithValues } from "../../core/plan/parameters.ts";
-import type { RelationRead } from "../../core/plan/relation.ts";
-import type { Literal } from "../../core/types/expression.ts";
-import type { Input, SnapshotQuery } from "../execution/batch/snapshot-runner.ts";
-import { type Snapshot, storedTable } from "../jobs/inputs/snapshot.ts";
-import type { TableLayout } from "../storage/layout.ts";
-import type { Segment } from "../storage/segment.ts";
-import type { TableVersion } from "../storage/table-reader.ts";
-import { wantedKeys } from "../storage/wanted-keys.ts";
-import { type Parcel, parcelOf } from "../workers/parcel.ts";
-import { withinBudget } from "./context/budget.ts";
-import type { StatementContext } from "./context.ts";
-import { requireColumns } from "./query/bound-columns.ts";
+import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
+import { exprWithValues } from "../../../core/plan/parameters.ts";
+import type { PointLookup } from "../../../core/plan/point-lookup.ts";
+import type { RelationRead } from "../../../core/plan/relation.ts";
+import type { Literal } from "../../../core/types/expression.ts";
+import type { Input, SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
+import { type Snapshot, storedTable } from "../../jobs/inputs/snapshot.ts";
+import type { TableLayout } from "../../storage/layout.ts";
+import type { Segment } from "../../storage/segment.ts";
+import type { TableVersion } from "../../storage/table-reader.ts";
+import { wantedKeys } from "../../storage/wanted-keys.ts";
+import { type Parcel, parcelOf } from "../../workers/parcel.ts";
+import { withinBudget } from "../context/budget.ts";
+import type { StatementContext } from "../context/context.ts";
+import { requireColumns } from "./bound-columns.ts";
 
 /** Undefined, with nothing read, unless the terms fix the key that the table has now, and test nothing else. */
 export function lookUp(

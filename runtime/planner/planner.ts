@@ -12,9 +12,9 @@ import { packParams } from "../execution/planning/params.ts";
 import { answerUntilBound } from "../execution/planning/questions.ts";
 import { type Bound, bindNode, PLANNING_STEPS, type PlanningSteps, type Purpose } from "../execution/planning/steps.ts";
 import type { Worker } from "../execution/tasks.ts";
-import { currentDeferrals, Deferrals } from "../planner/deferral.ts";
-import { Resolver } from "../planner/resolver.ts";
 import { type Parcel, parcelOf } from "../workers/parcel.ts";
+import { currentDeferrals, Deferrals } from "./deferral.ts";
+import { Resolver } from "./resolver.ts";
 
 /** Where a statement was written. The placeholders of a script are numbered throughout. */
 export interface StatementSource {

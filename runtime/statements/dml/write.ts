@@ -1,19 +1,19 @@
 /** The statements that change a stored table's rows and wait for it, and uploads, which do the same. */
-import { UserError } from "../../core/errors.ts";
-import { bindConstant } from "../../core/plan/bind/index.ts";
-import type { Name } from "../../core/sql/ast-expression.ts";
-import type { Delete, Truncate, Update } from "../../core/sql/ast-statement.ts";
-import type { Assignment } from "../../core/sql/ast-table.ts";
-import { BIGINT } from "../../core/types/sql-type.ts";
-import { quoteText } from "../../core/types/text.ts";
-import type { Commit } from "../catalog/database.ts";
-import { type CatalogObject, isStored, kindOf, type StoredTable, type Table } from "../catalog/definitions.ts";
-import type { PartitionSpec } from "../catalog/history.ts";
-import type { Upload } from "../execution/batch/snapshot-runner.ts";
-import type { Services } from "../services/services.ts";
-import { OK, type Outcome, requireObject, rowsOutcome, type StatementContext } from "./context.ts";
-import { OvertakenError, rewriting } from "./dml/rewrites.ts";
-import { checkUnaltered, StagedRows, targetOf } from "./dml/staged-rows.ts";
+import { UserError } from "../../../core/errors.ts";
+import { bindConstant } from "../../../core/plan/bind/index.ts";
+import type { Name } from "../../../core/sql/ast-expression.ts";
+import type { Delete, Truncate, Update } from "../../../core/sql/ast-statement.ts";
+import type { Assignment } from "../../../core/sql/ast-table.ts";
+import { BIGINT } from "../../../core/types/sql-type.ts";
+import { quoteText } from "../../../core/types/text.ts";
+import type { Commit } from "../../catalog/database.ts";
+import { type CatalogObject, isStored, kindOf, type StoredTable, type Table } from "../../catalog/definitions.ts";
+import type { PartitionSpec } from "../../catalog/history.ts";
+import type { Upload } from "../../execution/batch/snapshot-runner.ts";
+import type { Services } from "../../services/services.ts";
+import { OK, type Outcome, requireObject, rowsOutcome, type StatementContext } from "../context/context.ts";
+import { OvertakenError, rewriting } from "./rewrites.ts";
+import { checkUnaltered, StagedRows, targetOf } from "./staged-rows.ts";
 
 /** An Idempotency-Key has come again with another body. */
 export class KeyReusedError extends UserError {}
