@@ -67,3 +67,22 @@ export function formatDecimal(unscaled: bigint, scale: number): string {
   const digits = String(magnitude(unscaled)).padStart(scale + 1, "0");
   return `${unscaled < 0n ? "-" : ""}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
 }
+
+const LEAST_PLAIN_EXPONENT = -6;
+
+/**
+ * As Java's BigDecimal prints itself: with an exponent if the scale is negative or the value is tiny. The unscaled
+ * value may be text, since a JSON number can have more digits than a bigint holds.
+ */
+export function bigDecimalText(unscaled: bigint | string, scale: number): string {
+  const written = String(unscaled);
+  const digits = written.replace(/^-?0*(?=.)/, "");
+  const sign = written.startsWith("-") && digits !== "0" ? "-" : "";
+  const exponent = digits.length - 1 - scale;
+  const pointed = (text: string, at: number): string =>
+    sign + (at < text.length ? `${text.slice(0, at)}.${text.slice(at)}` : text);
+  if (scale < 0 || exponent < LEAST_PLAIN_EXPONENT)
+    return `${pointed(digits, 1)}E${exponent < 0 ? "" : "+"}${exponent}`;
+  const padded = digits.padStart(scale + 1, "0");
+  return pointed(padded, padded.length - scale);
+}

@@ -8,7 +8,7 @@ import { type Field, withNullable } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import type { Row } from "../../types/value.ts";
 import { DecodeError, type Decoder, type DecodeTarget } from "../format/decoder.ts";
-import type { Json, JsonObject } from "../json/parser.ts";
+import type { Json, JsonObject } from "../json/tree.ts";
 import { textOf } from "../json/values.ts";
 import type { ErrorHandler } from "../rows/parse-errors.ts";
 import { Change, type ChangedRow, type RecordParser, recordDecoder } from "../rows/records.ts";

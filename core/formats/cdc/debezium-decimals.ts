@@ -8,7 +8,7 @@ import type { TypeOf } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { decimalText, MAX_SCALE, unscaledOf } from "../format/binary-decimals.ts";
 import type { Decoder } from "../format/decoder.ts";
-import type { Json } from "../json/parser.ts";
+import type { Json } from "../json/tree.ts";
 import { memberOf, textOf } from "../json/values.ts";
 import { BadValue } from "../text/options.ts";
 import { readBase64 } from "../text/values.ts";

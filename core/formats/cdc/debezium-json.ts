@@ -10,8 +10,8 @@ import { DecodeError, type Decoder, type DecodeTarget } from "../format/decoder.
 import type { RowFormat } from "../format/format.ts";
 import { type Envelopes, jsonEncoder } from "../json/encoder.ts";
 import { jsonFlags, jsonOptionsOf } from "../json/json.ts";
-import type { Json, JsonObject } from "../json/parser.ts";
 import { isInArray, type JsonRows, jsonRecords } from "../json/records.ts";
+import type { Json, JsonObject } from "../json/tree.ts";
 import { asObject, fieldSchema, type JsonRules, memberOf, rowReader, textOf } from "../json/values.ts";
 import { Change, type ChangedRow, type RecordParser } from "../rows/records.ts";
 import { defaultTextOptions, kernelRecord } from "../text/options.ts";

@@ -6,7 +6,7 @@ import { isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { truncateTime } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
 import { MS_PER_DAY } from "../../units.ts";
-import type { Json } from "../json/parser.ts";
+import type { Json } from "../json/tree.ts";
 import { memberOf, textOf } from "../json/values.ts";
 import { BadValue, type TextOptions } from "../text/options.ts";
 import { readTime } from "../text/times.ts";

@@ -5,8 +5,8 @@ import { nanosFromMs } from "../../types/calendar.ts";
 import { arrayOf, mapOf, type SqlType, STRING, timestampLtz } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { DecodeError, type DecodeTarget } from "../format/decoder.ts";
-import type { Json } from "../json/parser.ts";
 import type { JsonRows } from "../json/records.ts";
+import type { Json } from "../json/tree.ts";
 import { type JsonRules, memberOf, rowReader, textOf } from "../json/values.ts";
 import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
 

@@ -6,7 +6,7 @@ import type { Inference, Sample } from "../format/inference.ts";
 import { inferredField, numberType, timeType } from "../text/inferred-types.ts";
 import { type TextOptions, textOptionsOf } from "../text/options.ts";
 import { readSamples } from "../text/samples.ts";
-import { type Json, parseJson, skipSpace } from "./parser.ts";
+import { type Json, parseTree, skipSpace } from "./tree.ts";
 
 const [OPEN_BRACKET, COMMA] = Buffer.from("[,");
 
@@ -27,7 +27,7 @@ function jsonRecordsOf({ text }: Sample): Json[] | undefined {
   for (let at = skipSpace(text, 0); at < text.length; at = skipSpace(text, at)) {
     try {
       // The array that holds the records may end beyond the sample.
-      const record = text[at] === OPEN_BRACKET || text[at] === COMMA ? undefined : parseJson(text, at);
+      const record = text[at] === OPEN_BRACKET || text[at] === COMMA ? undefined : parseTree(text, at);
       if (record) records.push(record.value);
       at = record?.end ?? at + 1;
     } catch (error) {

@@ -8,7 +8,7 @@ import { DecodeError } from "../format/decoder.ts";
 import type { ErrorHandler } from "../rows/parse-errors.ts";
 import { type ChangedRow, malformed, NO_ROWS, type TextRecord } from "../rows/records.ts";
 import { checkUtf8 } from "../text/values.ts";
-import { type Json, parseJson, skipSpace, unexpected } from "./parser.ts";
+import { type Json, parseTree, skipSpace, unexpected } from "./tree.ts";
 
 /** The decoder's context: where the input stands. After an error inside an array, anything may come next. */
 const Place = { Top: "", ArrayStart: "[", AfterElement: "[x", AfterComma: "[x,", AfterError: "[?" } as const;
@@ -53,7 +53,7 @@ export function jsonRecords(rowsOf: JsonRows, charsetOption: string) {
     }
     try {
       if (context === Place.AfterElement) throw unexpected(text, start, "',' or ']'");
-      const { value, end } = parseJson(text, start);
+      const { value, end } = parseTree(text, start);
       if (end === text.length && value.kind !== "object" && !isLast) return undefined;
       if (value.kind !== "object" && value.kind !== "null" && context === Place.Top) {
         throw unexpected(text, start, "an object");

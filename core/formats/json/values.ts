@@ -10,7 +10,7 @@ import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
 import { DOUBLE_DIGITS, readWholeNumber } from "../text/numbers.ts";
 import { BadValue, type TextOptions } from "../text/options.ts";
 import { checkedValue, textReader } from "../text/values.ts";
-import type { Json, JsonObject } from "./parser.ts";
+import type { Json, JsonObject } from "./tree.ts";
 
 export interface JsonRules extends Semantics {
   readonly textOptions: TextOptions;

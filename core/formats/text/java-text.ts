@@ -1,10 +1,8 @@
 /** A value as the Java object that stands for it prints itself, which Flink shows in `print` and in folder names. */
-import { formatDecimal } from "../../types/decimal.ts";
+import { bigDecimalText } from "../../types/decimal.ts";
 import { INT, isBinary, type SqlType } from "../../types/sql-type.ts";
 import { formatValue } from "../../types/text.ts";
 import type { Row, Value } from "../../types/value.ts";
-
-const LEAST_PLAIN_EXPONENT = -6;
 
 export function javaText(value: Value, type: SqlType): string {
   if (value === null) return "null";
@@ -40,11 +38,4 @@ function javaClock(sqlText: string): string {
   const [whole, fraction = ""] = sqlText.replace(" ", "T").split(".");
   const groups = fraction.padEnd(9, "0").replace(/(?:000)+$/, "");
   return groups === "" ? whole : `${whole}.${groups}`;
-}
-
-export function bigDecimalText(unscaled: bigint, scale: number): string {
-  const digitCount = String(unscaled < 0n ? -unscaled : unscaled).length;
-  const exponent = digitCount - 1 - scale;
-  if (scale >= 0 && exponent >= LEAST_PLAIN_EXPONENT) return formatDecimal(unscaled, scale);
-  return `${formatDecimal(unscaled, digitCount - 1)}E${exponent < 0 ? "" : "+"}${exponent}`;
 }

@@ -2,13 +2,12 @@
 import type { Column } from "../../batch/batch.ts";
 import { buildColumn, cellReader } from "../../batch/values.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
-import { formatDecimal } from "../../types/decimal.ts";
+import { bigDecimalText, formatDecimal } from "../../types/decimal.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
 import { isString, type SqlType, STRING } from "../../types/sql-type.ts";
 import { formatTime, formatTimestamp } from "../../types/temporal-text.ts";
 import { formatValue } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
-import { bigDecimalText } from "./java-text.ts";
 
 export interface Style {
   /** Between a timestamp's date and its time. */

@@ -6,8 +6,9 @@
  * A path that can match only once gives that value. Any other gives the array of its matches.
  */
 import { UserError } from "../../errors.ts";
+import { unescapeJson } from "../../types/json-parser.ts";
 import { formatDouble, quoteText } from "../../types/text.ts";
-import { type Json, JsonNumber, parseJson, printJson, unescapeJson } from "./json-text.ts";
+import { type Json, JsonNumber, parseJson, printJson } from "./json-text.ts";
 
 export interface JsonPath {
   readonly lax: boolean;

@@ -1,6 +1,7 @@
 /** Functions that read JSON text. */
 import { UserError } from "../../errors.ts";
 import type { Call, Expr } from "../../types/expression.ts";
+import { unescapeJson } from "../../types/json-parser.ts";
 import { BOOLEAN, isInteger, isNumeric, isString, type SqlType, withNullable } from "../../types/sql-type.ts";
 import { quoteText, tryParseValue } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
@@ -18,7 +19,7 @@ import {
   TEXT,
 } from "./define.ts";
 import { compileJsonPath, type JsonPath } from "./json-path.ts";
-import { isScalar, type Json, JsonNumber, parseJson, printJson, unescapeJson } from "./json-text.ts";
+import { isScalar, type Json, JsonNumber, parseJson, printJson } from "./json-text.ts";
 
 /** Why there is no value. The ON EMPTY clause answers one kind, and ON ERROR the other. */
 class Miss {
