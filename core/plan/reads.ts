@@ -2,7 +2,7 @@
 import { canFail, volatilityOf } from "../functions/calls/call.ts";
 import { columnsRead, conjuncts, type Expr, exprKey, renumberColumns } from "../types/expression.ts";
 import { type MemberUse, usesBelow, usesIn, wholeUses } from "./members.ts";
-import { inputsOf, type Plan, type Scan } from "./nodes.ts";
+import { inputsOf, nodesOf, type Plan, type Scan } from "./nodes.ts";
 import { type RelationRead, timeExprs } from "./relation.ts";
 
 export function relationReads(plan: Plan): RelationRead[] {
@@ -17,6 +17,11 @@ export function relationReads(plan: Plan): RelationRead[] {
   };
   visit(plan, [], wholeUses(plan));
   return [...reads.values()];
+}
+
+/** The ids of the relations whose event time the plan reads. */
+export function timedRelations(plan: Plan): Set<string> {
+  return new Set(nodesOf(plan).flatMap((node) => (node.kind === "scan" && node.watermarked ? [node.relation.id] : [])));
 }
 
 /** The terms that every row of the node's input must satisfy to matter. */

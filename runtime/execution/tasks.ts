@@ -69,8 +69,8 @@ export interface Tasks extends SideTasks {
   readonly stepQuery: Task<Step & QueryStep, StepResult, Batch>;
   /** The last step has been committed. */
   readonly completeStep: Task<OfJob, void>;
-  /** Resolves when a source that announces its input, or is glanced at that often, may have some. */
-  readonly awaitInput: Task<OfJob & { readonly glanceMs?: number }, void>;
+  /** Resolves when a source of the job may have new input. */
+  readonly awaitInput: Task<OfJob & { readonly maxDelayMs: number }, void>;
   readonly closeJob: Task<OfJob, void>;
 }
 
@@ -139,7 +139,7 @@ export function createTasks(machine: WorkerContext): Tasks {
     stepJob: (step, control) => runnerOf(step).step(step, control),
     stepQuery: (step, control) => runnerOf(step).stepToCaller(step, control),
     completeStep: (job) => runnerOf(job).complete(),
-    awaitInput: (job) => runnerOf(job).awaitInput(job.glanceMs),
+    awaitInput: (job) => runnerOf(job).awaitInput(job.maxDelayMs),
     async closeJob({ jobId }) {
       const runner = jobs.get(jobId);
       jobs.delete(jobId);

@@ -8,22 +8,19 @@ import { batchOf, constantColumn } from "../../core/batch/values.ts";
 import { occupy } from "../../core/limits.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import { uniqueKeys } from "../../core/plan/properties.ts";
+import { timedRelations } from "../../core/plan/reads.ts";
 import { rewriteUp } from "../../core/plan/traverse.ts";
 import type { Query } from "../../core/sql/ast-query.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
 import type { SortKey } from "../../core/types/sort-key.ts";
 import type { StoredTable } from "../catalog/definitions.ts";
 import { type Program, storedInputs } from "../catalog/program.ts";
-import type { ConnectorTable } from "../connectors/connector/connector.ts";
-import { sourceOf } from "../connectors/registry.ts";
-import type { Step, StepResult, TableNews } from "../execution/stream/job-messages.ts";
-import type { Worker } from "../execution/tasks.ts";
-import { timedRelations } from "../jobs/inputs/following.ts";
-import { isLoading } from "../jobs/inputs/loading.ts";
-import { currentConnectorTable, storedTable } from "../jobs/inputs/snapshot.ts";
+import type { StepResult, TableInput } from "../execution/stream/job-messages.ts";
+import { type StepRequest, StreamDriver } from "../jobs/continuous/driver.ts";
+import { storedTable } from "../jobs/inputs/snapshot.ts";
+import { type TableState, tableInput, tableStateAt } from "../jobs/inputs/table-input.ts";
 import { redefinedError } from "../planner/resolver.ts";
 import { KIND_FIELD } from "../results/row-kinds.ts";
-import { runsUserCode } from "../services/hazards.ts";
 import type { Outcome, StatementContext } from "../statements/context/context.ts";
 import { rowsOfQuery } from "../statements/query/query.ts";
 import { newId } from "../system/ids.ts";
@@ -78,8 +75,8 @@ function orderOf(plan: Plan): readonly SortKey[] {
 }
 
 class StreamingQuery {
-  readonly #jobId = newId();
-  readonly #connectors: Record<string, ConnectorTable> = {};
+  /** Set once a connector may have new input. */
+  #isWoken = false;
   /** The ids of the stored tables that it has been told have completed. */
   readonly #completed = new Set<string>();
 
@@ -87,31 +84,35 @@ class StreamingQuery {
     private readonly context: StatementContext,
     private readonly program: Program,
     private readonly tables: readonly StoredTable[],
-  ) {
-    for (const [relation, source] of Object.entries(program.sources)) {
-      if (source.kind === "connector") this.#connectors[relation] = currentConnectorTable(context, source);
-    }
-  }
+  ) {}
 
   async *changes(mark: Batch, finalRows: number): AsyncGenerator<Batch> {
     const { context } = this;
     using follower = new Follower(context, this.tables, context.catalog.lastCommit, context.signal);
     follower.resources.use(occupy("subscribers"));
-    const worker = await this.#open(follower);
+    const wake = (): void => {
+      this.#isWoken = true;
+      follower.wake();
+    };
+    const driver = new StreamDriver(context, { jobId: newId(), program: this.program, pool: "streams", wake });
+    follower.resources.defer(() => void driver.close());
+    await driver.open({ destination: null, checkpoints: [], positions: [], following: { cannotRebuild: true } });
     const key = this.#uniqueKey();
-    const awaitNews = this.#waiter(follower, worker);
     for (let number = 1, sentRows = 0; ; number++) {
       context.resolver.checkAgain();
       const upTo = number === 1 ? follower.cursor : follower.target;
       const step = { ...this.#step(number, follower, upTo), key };
-      const { promise, resolve: onResult } = Promise.withResolvers<StepResult>();
-      yield* follower.guarded(worker.stream("stepQuery", step, { signal: follower.signal, onResult }));
+      const { promise, resolve } = Promise.withResolvers<StepResult>();
+      yield* follower.guarded(driver.stepToCaller(step, follower.signal, resolve));
       const result = await promise;
       follower.moveTo(upTo);
       if (number === 1 || result.rowsWritten > 0) yield mark;
       sentRows += result.rowsWritten;
       if (result.ended || sentRows >= finalRows) return;
-      if (!result.hasMore) await awaitNews(result.nextTimerMs);
+      if (result.hasMore) continue;
+      this.#isWoken = false;
+      driver.watchSources();
+      await this.#awaitInput(follower, result.nextTimerMs);
     }
   }
 
@@ -125,83 +126,40 @@ class StreamingQuery {
     return uniqueKeys(rewriteUp(this.program.plan, withStoredKey))[0];
   }
 
-  async #open(follower: Follower): Promise<Worker> {
-    const { worker } = follower.resources.use(
-      this.context.workers.lease([], runsUserCode(this.program.plan) ? "userCode" : "streams"),
-    );
-    const job = { jobId: this.#jobId };
-    // If the worker has died, the job has gone with it.
-    follower.resources.defer(() => void worker.call("closeJob", job).catch(() => {}));
-    await worker.call("openJob", {
-      ...job,
-      program: this.program,
-      connectors: this.#connectors,
-      destination: null,
-      checkpoints: [],
-      positions: [],
-      outboxVersion: undefined,
-      readsEverySplit: false,
-      following: { cannotRebuild: true },
-      skipFailed: false,
-    });
-    return worker;
-  }
-
-  /** What waits until a stored table changes, a connector is due to be polled or announces input, or a timer fires. */
-  #waiter(follower: Follower, worker: Worker): (timerMs: number) => Promise<void> {
-    const { catalog, machine } = this.context;
-    const intervals = Object.values(this.#connectors).map((table) => sourceOf(table).describe(table).pollIntervalMs);
-    const pollMs = Math.min(...intervals.map((ms) => ms ?? Infinity));
-    const hasCompleted = ({ id }: StoredTable): boolean => !this.#completed.has(id) && this.#hasEnded(id);
-    let isListening = false;
-    return async (timerMs) => {
-      const dueMs = Math.min(timerMs, machine.clock.nowMs() + pollMs);
-      const announces = intervals.includes(Infinity);
-      if (announces && !isListening) {
-        isListening = true;
-        const wake = (): void => {
-          isListening = false;
-          follower.wake();
-        };
-        worker.call("awaitInput", { jobId: this.#jobId }).then(wake, wake);
-      }
-      while (follower.isCaughtUp && !this.tables.some(hasCompleted)) {
-        if (machine.clock.nowMs() >= dueMs || (announces && !isListening)) return;
-        this.context.resolver.checkAgain();
-        follower.moveTo(catalog.lastCommit);
-        await follower.sleepUntil(dueMs);
-      }
-    };
+  /** Waits until a stored table changes or completes, a connector may have new input, or the timer fires. */
+  async #awaitInput(follower: Follower, timerMs: number): Promise<void> {
+    const { catalog, machine, resolver } = this.context;
+    const completes = ({ id }: StoredTable): boolean =>
+      !this.#completed.has(id) && this.#stateOf(id, catalog.lastCommit).ended;
+    while (follower.isCaughtUp && !this.tables.some(completes) && !this.#isWoken && machine.clock.nowMs() < timerMs) {
+      resolver.checkAgain();
+      follower.moveTo(catalog.lastCommit);
+      await follower.sleepUntil(timerMs);
+    }
   }
 
   /** The end of a table's present files closes the windows of a query over it. Any other query follows it on. */
-  #hasEnded(tableId: string): boolean {
-    const { jobs } = this.context.catalog;
-    return timedRelations(this.program.plan).has(tableId) ? jobs.isAtEnd(tableId) : jobs.hasCompleted(tableId);
+  #stateOf(tableId: string, commitNumber: number): TableState {
+    const state = tableStateAt(this.context.catalog, tableId, commitNumber);
+    const ended = timedRelations(this.program.plan).has(tableId) ? state.isAtEnd : state.ended;
+    return { ...state, ended, isAtEnd: false };
   }
 
-  #step(number: number, follower: Follower, upTo: number): Step {
+  #step(number: number, follower: Follower, upTo: number): StepRequest {
     const { catalog, machine } = this.context;
     if (follower.redefined) throw redefinedError(follower.redefined);
-    const tables: Record<string, TableNews> = {};
+    const tables: Record<string, TableInput> = {};
     for (const table of this.tables) {
-      const { id, layout, options } = table;
-      const isCurrent = catalog.segments.version(id) <= upTo;
-      const ended = this.#hasEnded(id) && isCurrent;
-      const commits = catalog.segments.commitsBetween(id, follower.cursor, upTo);
+      const { id, layout } = table;
+      const input = tableInput(catalog, table, this.#stateOf(id, upTo), number === 1 ? undefined : follower.cursor);
+      const commits = "commits" in input ? input.commits : [];
       // The plan relies on an input that only grows, and on one that has ended staying so.
       const takesBack = layout.changes === "append" && commits.some(({ removed }) => removed.length > 0);
       if (takesBack || (this.#completed.has(id) && commits.length > 0)) throw redefinedError(table);
-      if (ended) this.#completed.add(id);
-      // The commits that it has yet to read may be the rest of a load.
-      const state = { ended, isLoading: !isCurrent || isLoading(catalog.jobs, id), options };
-      tables[id] =
-        number === 1
-          ? { ...state, snapshot: { layout, segments: catalog.segments.liveAt(id, upTo) } }
-          : { ...state, layout, commits };
+      if (input.ended) this.#completed.add(id);
+      tables[id] = input;
     }
     return {
-      jobId: this.#jobId,
       number,
       tables,
       partitions: new Map(),

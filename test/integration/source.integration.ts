@@ -365,17 +365,20 @@ test("a written START_MODE overrides the table's start", async () => {
   expect(await flushed(engine)).toEqual([1, 2, 3]);
 });
 
-test("a reader waits while its topic is quiet, until a record comes or it is closed", async () => {
+test("a reader waits while its topic is quiet, until a record comes or the wait is aborted", async () => {
   const topic = await createTopic(2);
   const options = { connector: "kafka", topic, "properties.bootstrap.servers": ADDRESS, format: "json" };
   const reader = openSource(tableOf("n INT", options));
   await pollLines(reader);
-  const waiting = reader.awaitInput();
+  const abort = new AbortController();
+  const wait = { signal: abort.signal, maxDelayMs: Infinity };
+  const waiting = reader.awaitInput(wait);
   expect(await Promise.race([waiting, Bun.sleep(500).then(() => "quiet")])).toBe("quiet");
   await send(topic, [{ value: { n: 1 }, partition: 1 }]);
   await waiting;
   expect(await pollLines(reader)).toEqual(["1"]);
-  const next = reader.awaitInput();
-  await reader.close();
+  const next = reader.awaitInput(wait);
+  abort.abort();
   expect(await Promise.race([next, Bun.sleep(2000).then(() => "still waiting")])).toBeUndefined();
+  await reader.close();
 });

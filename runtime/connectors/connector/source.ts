@@ -15,7 +15,7 @@ export interface SourceDescription {
   readonly origins?: readonly string[];
   /** Whether the reader takes `$rowtime` from the clock, so that it never falls. */
   readonly stampsRows?: boolean;
-  /** How often a job should look for new input; null if the source ends, and Infinity if it has `awaitInput`. */
+  /** How often its readers probe for new input: 0 if they are told of it, and null if the source ends. */
   readonly pollIntervalMs: number | null;
   /** One for each option that is accepted but has no effect here. */
   readonly warnings: readonly string[];
@@ -24,8 +24,6 @@ export interface SourceDescription {
 export interface Source {
   /** Whether a table's readers on one thread decode its records once between them. */
   readonly sharesScans?: boolean;
-  /** Whether its readers have `hasNews`. */
-  readonly glances?: boolean;
   /** Checks the table's options and columns, and throws a UserError if they are wrong. Contacts nothing. */
   describe(table: ConnectorTable): SourceDescription;
   /** Checks that the source can be reached, and says cheaply what it holds. */
@@ -112,6 +110,12 @@ export interface SourcePiece {
   readonly bytesTotal: number;
 }
 
+export interface InputWait {
+  readonly signal: AbortSignal;
+  /** How long new input may go unnoticed, whatever the table's options say. It is Infinity if the job has no freshness. */
+  readonly maxDelayMs: number;
+}
+
 export interface SourceReader {
   /**
    * What the source holds now, beyond all pieces yielded before. The caller may pause, or stop and poll again.
@@ -125,10 +129,11 @@ export interface SourceReader {
   readonly isAtEnd?: boolean;
   /** Of a source whose splits grow side by side, as of the last piece. Each then has a watermark of its own. */
   readonly partitions?: Partitions;
-  /** After a poll: resolves when another may find something, or the reader is closed. It never fails. */
-  awaitInput?(): Promise<void>;
-  /** Whether a poll may find something, at much less cost than one. It never fails. */
-  hasNews?(): boolean;
+  /**
+   * The one way in which a source wakes its job. Called after a poll, it resolves when another may find something, or
+   * when the wait is aborted. It never fails, as the poll that follows will say what is wrong.
+   */
+  awaitInput(wait: InputWait): Promise<void>;
   /** Every piece yielded so far has been committed. It may be called again with nothing new, and never fails. */
   committed?(): void;
   close(): Promise<void>;

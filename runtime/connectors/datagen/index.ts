@@ -10,7 +10,8 @@ import { notNull, timestampLtz } from "../../../core/types/sql-type.ts";
 import { timeZoneOf } from "../../../core/types/time-zone.ts";
 import { MS_PER_SECOND } from "../../../core/units.ts";
 import type { ConnectorContext, ConnectorTable } from "../connector/connector.ts";
-import type { Position, Source, SourcePiece, SourceReader, SourceRequest } from "../connector/source.ts";
+import { probeEvery } from "../connector/probe.ts";
+import type { InputWait, Position, Source, SourcePiece, SourceReader, SourceRequest } from "../connector/source.ts";
 import { readWatermarkOptions } from "../connector/watermark-options.ts";
 import { type Generator, generatorOf } from "./generators.ts";
 
@@ -115,6 +116,10 @@ class GeneratedRows implements SourceReader {
       };
     }
     this.ended = this.rows >= rowCount;
+  }
+
+  awaitInput(wait: InputWait): Promise<void> {
+    return probeEvery(this.context.clock, POLL_INTERVAL_MS, wait, () => this.rowsDue() > this.rows);
   }
 
   async close(): Promise<void> {}

@@ -1,9 +1,11 @@
 /** The input side of a continuous job: it reads stored tables and polls connectors, and feeds the dataflow. */
 
+import { once } from "node:events";
 import type { Batch } from "../../../core/batch/batch.ts";
 import { splitBatch } from "../../../core/batch/reshape.ts";
 import type { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { Drained, Origin } from "../../../core/dataflow/time/watermark.ts";
+import { timedRelations } from "../../../core/plan/reads.ts";
 import type { RelationRead } from "../../../core/plan/relation.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { positionsOf } from "../../catalog/jobs.ts";
@@ -11,15 +13,14 @@ import type { Program } from "../../catalog/program.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { SourcePiece, SourceReader } from "../../connectors/connector/source.ts";
 import { idleTimeoutOf } from "../../connectors/connector/watermark-options.ts";
-import { reopenedError, timedRelations } from "../../jobs/inputs/following.ts";
 import { keepsHistory } from "../../storage/layout.ts";
 import type { SegmentDraft } from "../../storage/segment.ts";
 import { readChanges, readSnapshot } from "../../storage/table-reader.ts";
-import { Alarm } from "../../system/alarm.ts";
+import { SourceReplacedError } from "../../system/disk-errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { TaskContext } from "../context.ts";
 import { openSource } from "../io/open-source.ts";
-import type { OpenJob, Step, TableNews } from "./job-messages.ts";
+import type { OpenJob, Step, TableInput } from "./job-messages.ts";
 import { Lookahead } from "./lookahead.ts";
 import type { Work } from "./step-work.ts";
 
@@ -40,7 +41,7 @@ export class JobInputs {
   readonly #timed: ReadonlySet<string>;
   #connectors: OpenJob["connectors"] = {};
   #lacksState = false;
-  #endWait: (() => void) | undefined;
+  #wait: AbortController | undefined;
   /** What has been passed over, if anything. That lasts for one commit. */
   #skipped: { readonly note: string; isCommitted: boolean } | undefined;
 
@@ -122,26 +123,19 @@ export class JobInputs {
     return skipNote;
   }
 
-  /** With `glanceMs`, it also looks that often at the sources that can be glanced at. */
-  async awaitInput(glanceMs = Infinity): Promise<void> {
-    const { clock } = this.context;
-    const alarm = new Alarm(clock);
-    let isOver = false;
-    const end = (): void => {
-      isOver = true;
-      alarm.ring();
-    };
-    this.#endWait?.();
-    this.#endWait = end;
-    for (const { reader } of this.#feeds) void reader.awaitInput?.().then(end);
-    do {
-      // On the same beat for all jobs, so that one waking of the thread serves them all.
-      await alarm.sleepUntil(glanceMs * (Math.floor(clock.nowMs() / glanceMs) + 1));
-    } while (!isOver && !this.#feeds.some(({ reader }) => !reader.ended && reader.hasNews?.()));
+  /** Resolves when any source may have more, or when another wait replaces this one. */
+  async awaitInput(maxDelayMs: number): Promise<void> {
+    this.#wait?.abort();
+    const wait = new AbortController();
+    this.#wait = wait;
+    const { signal } = wait;
+    for (const reader of this.readers)
+      if (!reader.ended) void reader.awaitInput({ signal, maxDelayMs }).then(() => wait.abort());
+    await once(signal, "abort");
   }
 
   async close(): Promise<void> {
-    this.#endWait?.();
+    this.#wait?.abort();
     for (const { reader, poll } of this.#feeds) {
       await poll?.pieces.return?.();
       await reader.close();
@@ -161,12 +155,12 @@ export class JobInputs {
     }
   }
 
-  async #readTable(read: RelationRead, news: TableNews, { emit, progress, signal }: Work): Promise<void> {
+  async #readTable(read: RelationRead, input: TableInput, { emit, progress, signal }: Work): Promise<void> {
     const batches =
-      "snapshot" in news
-        ? readSnapshot(this.context, news.snapshot, read, this.program)
-        : readChanges(this.context, news.layout, news.commits, read);
-    if ("snapshot" in news) progress.expectRows(read.relation.id, news.snapshot);
+      "snapshot" in input
+        ? readSnapshot(this.context, input.snapshot, read, this.program)
+        : readChanges(this.context, input.layout, input.commits, read);
+    if ("snapshot" in input) progress.expectRows(read.relation.id, input.snapshot);
     for await (const whole of batches) {
       for (const batch of splitBatch(whole)) {
         await emit(this.#push(read.relation.id, batch));
@@ -174,7 +168,7 @@ export class JobInputs {
       }
       progress.addRows(read.relation.id, whole.length);
     }
-    await emit(this.#drained(read.relation.id, news, news.options));
+    await emit(this.#drained(read.relation.id, input, input.options));
   }
 
   /** A piece from each in turn, which keeps their watermarks together. */
@@ -204,7 +198,10 @@ export class JobInputs {
 
   #push(relation: string, batch: Batch, origin?: Origin): Iterable<Batch> {
     if (batch.length > 0 && (this.#lacksState || this.dataflow.hasEnded(relation))) {
-      throw reopenedError(this.dataflow.reads.find((read) => read.relation.id === relation)?.relation.name ?? relation);
+      const name = this.dataflow.reads.find((read) => read.relation.id === relation)?.relation.name ?? relation;
+      throw new SourceReplacedError(
+        `'${name}' has new rows after its end, which had closed every window. With 'source.monitor-interval', files have no end.`,
+      );
     }
     return this.dataflow.push(relation, batch, origin);
   }
@@ -239,8 +236,8 @@ export class JobInputs {
   }
 }
 
-function hasOnlyInserts(news: TableNews): boolean {
+function hasOnlyInserts(input: TableInput): boolean {
   const deletes = ({ hasDeletes }: SegmentDraft): boolean => hasDeletes;
-  if ("snapshot" in news) return !keepsHistory(news.snapshot.layout) || !news.snapshot.segments.some(deletes);
-  return news.commits.every(({ added, removed }) => removed.length === 0 && !added.some(deletes));
+  if ("snapshot" in input) return !keepsHistory(input.snapshot.layout) || !input.snapshot.segments.some(deletes);
+  return input.commits.every(({ added, removed }) => removed.length === 0 && !added.some(deletes));
 }

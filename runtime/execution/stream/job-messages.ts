@@ -1,4 +1,5 @@
-/** What a continuous job's refresher asks of its worker, and what comes back. It is plain data, as it crosses threads. */
+/** What a continuous job's driver asks of its worker, and what comes back. It is plain data, as it crosses threads. */
+
 import type { DataflowStats, EventTime } from "../../../core/dataflow/dataflow.ts";
 import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
 import type { Drained } from "../../../core/dataflow/time/watermark.ts";
@@ -6,8 +7,7 @@ import type { PositionChange } from "../../catalog/jobs.ts";
 import type { Program } from "../../catalog/program.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkState } from "../../connectors/connector/sink.ts";
-import type { Position, SkipSample, SourceReader } from "../../connectors/connector/source.ts";
-import type { Following } from "../../jobs/inputs/following.ts";
+import type { Position, SkipSample, SourceReader, SourceRequest } from "../../connectors/connector/source.ts";
 import type { Checkpoint } from "../../storage/checkpoint.ts";
 import type { TableLayout } from "../../storage/layout.ts";
 import type { SegmentDraft } from "../../storage/segment.ts";
@@ -16,6 +16,8 @@ import type { TableCommit, TableVersion } from "../../storage/table-reader.ts";
 import type { KnownPartitions } from "../../storage/table-writer.ts";
 import type { Destination } from "../io/output.ts";
 import type { LoadProgress } from "../io/progress.ts";
+
+export type Following = Pick<SourceRequest, "follows" | "cannotRebuild">;
 
 export interface OpenJob {
   readonly jobId: string;
@@ -27,17 +29,17 @@ export interface OpenJob {
   readonly checkpoints: readonly StoredBytes[];
   readonly positions: readonly PositionChange[];
   /** Its positions will bound other readers, so it must pass over no split. */
-  readonly readsEverySplit: boolean;
+  readonly readsEverySplit?: boolean;
   readonly following: Following;
   readonly lacksState?: boolean;
-  readonly skipFailed: boolean;
+  readonly skipFailed?: boolean;
   readonly hasSkipped?: boolean;
   /** If its rows go through an outbox, the version that this has reached. */
-  readonly outboxVersion: number | undefined;
+  readonly outboxVersion?: number;
 }
 
 /** What is new in a stored table: all its rows if the job has read none, or else its later commits. */
-export type TableNews = Pick<Drained, "ended" | "isLoading"> &
+export type TableInput = Pick<Drained, "ended" | "isLoading"> &
   Pick<SourceReader, "isAtEnd"> & { readonly options: Options } & (
     | { readonly snapshot: TableVersion }
     | { readonly layout: TableLayout; readonly commits: readonly TableCommit[] }
@@ -48,7 +50,7 @@ export interface Step {
   /** Grows with each step, from 1. */
   readonly number: number;
   /** By table id. */
-  readonly tables: Readonly<Record<string, TableNews>>;
+  readonly tables: Readonly<Record<string, TableInput>>;
   readonly partitions: KnownPartitions;
   /** When to commit although there is more to read. With null it reads all that there is, however much that writes. */
   readonly deadlineMs: number | null;

@@ -5,8 +5,8 @@ import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { blamingState, nearLimitWarning } from "../../../core/dataflow/state-limit.ts";
 import { ForgottenError } from "../../../core/dataflow/time/forgetting.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
+import { checkFunctionsUnedited } from "../../catalog/functions-digest.ts";
 import type { Program } from "../../catalog/program.ts";
-import { checkFunctionsUnedited } from "../../jobs/transitions/edited-functions.ts";
 import { CheckpointLog, type StateRows } from "../../storage/checkpoint.ts";
 import { FileSet } from "../../storage/stored-bytes.ts";
 import { SourceReplacedError } from "../../system/disk-errors.ts";
@@ -42,7 +42,7 @@ export class JobRunner {
   constructor(
     machine: WorkerContext,
     private readonly program: Program,
-    skipFailed: boolean,
+    skipFailed = false,
   ) {
     this.#context = { ...machine, kernel: newKernel() };
     this.#nowMs = machine.clock.nowMs();
@@ -162,8 +162,8 @@ export class JobRunner {
     for (const reader of this.#inputs.readers) reader.committed?.();
   }
 
-  awaitInput(glanceMs?: number): Promise<void> {
-    return this.#inputs.awaitInput(glanceMs);
+  awaitInput(maxDelayMs: number): Promise<void> {
+    return this.#inputs.awaitInput(maxDelayMs);
   }
 
   async close(): Promise<void> {

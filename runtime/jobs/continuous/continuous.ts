@@ -1,41 +1,30 @@
-/** Drives a continuous job: it hands the worker what is new, and commits what comes back. */
+/** Keeps a continuous job of the catalog going: it decides when to step, and commits what each step returns. */
 
 import { nodesOf } from "../../../core/plan/nodes.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { sinkTargetOf } from "../../catalog/job.ts";
 import { positionsOf } from "../../catalog/jobs.ts";
 import { readsConnector } from "../../catalog/program.ts";
-import type { ConnectorTable } from "../../connectors/connector/connector.ts";
-import { sourceOf } from "../../connectors/registry.ts";
 import { freshnessMs } from "../../ddl/freshness.ts";
-import { describeSink } from "../../ddl/sinks/sinks.ts";
-import type { Destination } from "../../execution/io/output.ts";
 import type { Step, StepResult } from "../../execution/stream/job-messages.ts";
-import type { Worker } from "../../execution/tasks.ts";
-import { runsUserCode } from "../../services/hazards.ts";
-import type { Lease } from "../../services/workers.ts";
+import type { Owner } from "../../services/storage.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { Lock } from "../../system/locks.ts";
 import { Countdown } from "../../system/signals.ts";
 import { awaitRemoteWriters } from "../flink/sinks/succession.ts";
-import { followingOf } from "../inputs/following.ts";
-import { currentConnectorTable, currentSinkTable } from "../inputs/snapshot.ts";
 import { Cut } from "../inputs/source-snapshot.ts";
 import { Refresher } from "../refresher/refresher.ts";
-import { claimSinkFolder } from "../transitions/folder-keeper.ts";
 import { endJob, removeJob } from "../transitions/job-records.ts";
 import { awaitsPredecessor, isRedefined } from "../transitions/publishing.ts";
-import { hasNews, recordStep, tableNews, waitingAfter } from "./steps.ts";
+import { type StepRequest, StreamDriver } from "./driver.ts";
+import { startOf, unreadTables } from "./resumption.ts";
+import { needsCommit, recordStep, waitingAfter } from "./steps.ts";
 
 export class ContinuousRefresher extends Refresher {
   /** Held for each step, whether this job's own turn takes it or that of a job which reads it in a diamond. */
   readonly stepping = new Lock();
-  #lease: Lease | undefined;
-  /** How often its sources ask to be looked at: those that need a step for it, and those that the worker glances at. */
-  #sourcePollMs = Infinity;
-  #sourceGlanceMs = Infinity;
-  #hasWatchedSource = false;
-  #watch: { readonly lease: Lease; readonly glanceMs: number } | undefined;
+  /** Set while the job is open on a worker. */
+  #driver: StreamDriver | undefined;
   #lastStepMs = -Infinity;
   /** During the first step after the job was closed, as over a restart: when it had last read its connectors. */
   #unwatchedSinceMs = Infinity;
@@ -51,6 +40,11 @@ export class ContinuousRefresher extends Refresher {
   get #freshnessMs(): number {
     const materialization = this.job.role === "inserts" ? null : this.table.materialization;
     return materialization ? freshnessMs(materialization.freshness) : Infinity;
+  }
+
+  /** Undefined if it writes to a sink. */
+  get #owner(): Owner | undefined {
+    return sinkTargetOf(this.job) ? undefined : this.owner;
   }
 
   /** A step may have stopped in the middle of a connector's input, between a bad row and its delete. */
@@ -111,8 +105,8 @@ export class ContinuousRefresher extends Refresher {
       return dueMs;
     }
     // A version that replaces another must not be built from an upstream table that is half loaded.
-    if (job.role === "builds" && !this.#lease) await overseer.awaitTables(this.inputTableIds, this.signal);
-    if (!this.#lease) await awaitRemoteWriters(services, overseer, job, this.signal);
+    if (job.role === "builds" && !this.#driver) await overseer.awaitTables(this.inputTableIds, this.signal);
+    if (!this.#driver) await awaitRemoteWriters(services, overseer, job, this.signal);
     const startedMs = this.nowMs;
     // Whoever waits for the job would rather have it now than have fewer commits.
     const earliestMs = this.#lastStepMs + LIMITS.commitIntervalMs;
@@ -129,33 +123,13 @@ export class ContinuousRefresher extends Refresher {
       : "It waits for a suspended or failed table, through which it reads a source that it also reads another way.";
     if (!result) return startedMs + LIMITS.heldRetryMs;
     if (result.hasMore || this.isAwaited) return this.nowMs;
-    this.#watchSources();
-    return Math.min(startedMs + this.#withinFreshness(this.#sourcePollMs), result.nextTimerMs);
+    // Noticing input within half the freshness leaves the other half for the work.
+    this.#driver?.watchSources(this.#freshnessMs / 2);
+    return result.nextTimerMs;
   }
 
   protected abandon(): Promise<undefined> {
     return this.stepping.exclusive(() => this.#close());
-  }
-
-  /** Looking at half the freshness leaves the other half for the work. */
-  #withinFreshness(intervalMs: number): number {
-    return intervalMs === Infinity ? Infinity : Math.min(intervalMs, this.#freshnessMs / 2);
-  }
-
-  /** Has the job woken by those of its sources that are not polled, so that an idle one costs this thread nothing. */
-  #watchSources(): void {
-    const lease = this.#lease;
-    const glanceMs = this.#withinFreshness(this.#sourceGlanceMs);
-    if (!lease || (!this.#hasWatchedSource && glanceMs === Infinity)) return;
-    if (this.#watch?.lease === lease && this.#watch.glanceMs === glanceMs) return;
-    const watch = { lease, glanceMs };
-    this.#watch = watch;
-    const wake = (): void => {
-      if (this.#watch !== watch || this.#lease !== lease) return;
-      this.#watch = undefined;
-      this.wake();
-    };
-    lease.worker.call("awaitInput", { jobId: this.job.id, glanceMs }).then(wake, wake);
   }
 
   /** A step that has failed leaves the worker's state ahead of the catalog's, so nobody else may use it. */
@@ -174,8 +148,8 @@ export class ContinuousRefresher extends Refresher {
     const { backlogs } = this.overseer;
     // Until a step has ended, nothing shows that the connectors hold no more.
     backlogs.add(this.job.id, this.nowMs);
-    this.#unwatchedSinceMs = this.#lease ? Infinity : this.job.progress.servedUntilMs;
-    const worker = this.#lease?.worker ?? (await this.#open());
+    this.#unwatchedSinceMs = this.#driver ? Infinity : this.job.progress.servedUntilMs;
+    const driver = this.#driver ?? (await this.#open());
     const { services, job, overseer } = this;
     // An evolution redefines a publisher in place, and this plan must not see what that commit did.
     if (isRedefined(services.catalog, job)) {
@@ -184,12 +158,11 @@ export class ContinuousRefresher extends Refresher {
     }
     const startedMs = this.nowMs;
     backlogs.begin(job.id);
-    const { tables, cursors, version } = tableNews(services, job, cut);
-    const owner = sinkTargetOf(job) ? undefined : this.owner;
+    const { tables, cursors, version } = unreadTables(services, job, cut);
+    const owner = this.#owner;
     const boundMs = this.#freshnessMs;
     const intervalMs = job.program.commitIntervalMs ?? (boundMs === Infinity ? LIMITS.insertCommitMs : boundMs);
-    const step: Step = {
-      jobId: job.id,
+    const step: StepRequest = {
       number: Math.max(1, this.turnNumber),
       tables,
       partitions: owner?.layout.partitionBy.length ? services.catalog.segments.partitions(owner.id) : new Map(),
@@ -199,7 +172,7 @@ export class ContinuousRefresher extends Refresher {
       commit: { version, flushes: this.isAwaited },
       ending: this.#ending,
     };
-    const result = await this.#callStep(worker, step, round);
+    const result = await this.#callStep(driver, step, round);
     this.#noteArrival(result.arrivedMs);
     this.warn(result.stateWarning ?? null);
     this.#rows.rowsRead += result.rowsRead;
@@ -207,7 +180,7 @@ export class ContinuousRefresher extends Refresher {
 
     const waitingMs = waitingAfter(job, result, backlogs.sinceMs(job.id), startedMs);
     const finished = { job, owner, result, cursors, version, startedMs, waitingMs, rows: this.#rows };
-    if (hasNews(finished)) {
+    if (needsCommit(finished)) {
       await this.commit([...result.segments, ...result.checkpoint.parts], (commit) => {
         const recorded = recordStep(commit, services, finished);
         commit.afterwards(() => {
@@ -218,7 +191,7 @@ export class ContinuousRefresher extends Refresher {
           else if (recorded.progress.loaded !== job.progress.loaded) overseer.jobsChanged();
         });
       });
-      if (sinkTargetOf(job) || result.positions.length > 0) await worker.call("completeStep", { jobId: job.id });
+      if (sinkTargetOf(job) || result.positions.length > 0) await driver.complete();
     }
     overseer.activity.record(this.job, { ...result, startedMs, lagMs: this.lagMs });
     backlogs.end(job.id, waitingMs);
@@ -231,16 +204,13 @@ export class ContinuousRefresher extends Refresher {
     return result;
   }
 
-  async #callStep(worker: Worker, step: Step, round = this.signal): Promise<StepResult> {
+  async #callStep(driver: StreamDriver, step: StepRequest, round = this.signal): Promise<StepResult> {
     using stopping = new Countdown().after(this.signal).after(round).after(this.#hurry.signal, LIMITS.stopJobMs);
     try {
-      return await worker.call("stepJob", step, {
-        signal: stopping.signal,
-        onEvent: ({ rowsRead, share, arrivedMs, warning }) => {
-          this.#noteArrival(arrivedMs);
-          if (warning) this.warn(warning);
-          this.load = { rowsRead: this.#rows.rowsRead + rowsRead, share };
-        },
+      return await driver.step(step, stopping.signal, ({ rowsRead, share, arrivedMs, warning }) => {
+        this.#noteArrival(arrivedMs);
+        if (warning) this.warn(warning);
+        this.load = { rowsRead: this.#rows.rowsRead + rowsRead, share };
       });
     } catch (error) {
       if (stopping.signal.aborted && this.#hurry.signal.aborted) void this.stop();
@@ -265,60 +235,16 @@ export class ContinuousRefresher extends Refresher {
     overseer.tableChanged(job.tableId);
   }
 
-  async #open(): Promise<Worker> {
+  async #open(): Promise<StreamDriver> {
     const { services, job } = this;
-    const { jobs } = services.catalog;
     if (sinkTargetOf(job)) await services.catalog.endDoubt();
-    const connectors: Record<string, ConnectorTable> = {};
-    for (const [relation, source] of Object.entries(job.program.sources)) {
-      if (source.kind === "connector") connectors[relation] = currentConnectorTable(services, source);
-    }
-    const following = followingOf(services.catalog, job);
-    // A source that would end is followed as seldom as the freshness allows.
-    const unsetMs = (glances: boolean): number[] => (glances && following.follows ? [Number.MAX_VALUE] : []);
-    const intervalsOf = (glances: boolean): number[] =>
-      Object.values(connectors)
-        .filter((table) => (sourceOf(table).glances ?? false) === glances)
-        .flatMap((table) => sourceOf(table).describe(table).pollIntervalMs ?? unsetMs(glances));
-    this.#hasWatchedSource = intervalsOf(false).includes(Infinity);
-    this.#sourcePollMs = Math.min(...intervalsOf(false));
-    this.#sourceGlanceMs = Math.min(...intervalsOf(true));
-    const destination: Destination = sinkTargetOf(job)
-      ? {
-          kind: "sink",
-          table: currentSinkTable(services, job),
-          writerId: job.id,
-          claimant: claimSinkFolder(services, job),
-          state: job.progress.sinkState ?? null,
-          overwrite: null,
-        }
-      : { kind: "stored", layout: this.table.layout };
-    const hasOutbox =
-      job.role === "inserts" && destination.kind === "sink" && describeSink(destination.table).needsVersions;
-    const request = {
-      jobId: job.id,
-      program: job.program,
-      connectors,
-      destination,
-      checkpoints: jobs.checkpoints(job.id),
-      positions: jobs.positions(job.id),
-      outboxVersion: hasOutbox ? Number(job.progress.sinkState ?? 0) : undefined,
-      readsEverySplit: this.#isInDiamond,
-      following,
-      lacksState: job.progress.lacksState,
-      skipFailed: job.progress.skipsFailed ?? false,
-      // The reader that skipped the first is not told, but a step that fails is tried again on a new one.
-      hasSkipped: job.progress.skippedRecords > 0,
-    };
-    const shared = Object.keys(connectors).filter((relation) => sourceOf(connectors[relation]).sharesScans);
-    this.#lease = services.workers.lease(
-      shared.map((relation) => job.program.sources[relation].tableId),
-      runsUserCode(job.program.plan) ? "userCode" : "jobs",
-    );
-    const { worker } = this.#lease;
-    const published = await worker.call("openJob", request, { signal: this.signal });
+    const start = { ...startOf(services, job, this.#owner), readsEverySplit: this.#isInDiamond };
+    const { id: jobId, program } = job;
+    const driver = new StreamDriver(services, { jobId, program, pool: "jobs", wake: () => this.wake() });
+    this.#driver = driver;
+    const published = await driver.open(start, this.signal);
     if (published) await this.#adoptPublished(published);
-    return worker;
+    return driver;
   }
 
   /** A crash may have come between the sink's commit and ours. */
@@ -335,10 +261,8 @@ export class ContinuousRefresher extends Refresher {
   }
 
   async #close(): Promise<undefined> {
-    using lease = this.#lease;
-    this.#lease = undefined;
-    // The signal gets past a worker that is stuck. If the worker has died, the job has gone with it.
-    const signal = AbortSignal.timeout(LIMITS.stuckMs);
-    await lease?.worker.call("closeJob", { jobId: this.job.id }, { signal }).catch(() => {});
+    const driver = this.#driver;
+    this.#driver = undefined;
+    await driver?.close();
   }
 }

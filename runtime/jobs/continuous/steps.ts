@@ -1,83 +1,28 @@
-/** The catalog's side of a continuous job's step: what it is given from stored tables, and what its commit records. */
+/** What the commit of a continuous job's step records. */
 
-import { UserError } from "../../../core/errors.ts";
 import type { Commit } from "../../catalog/database.ts";
 import type { Run } from "../../catalog/history.ts";
 import { type Job, type JobProgress, sinkTargetOf } from "../../catalog/job.ts";
 import { storedInputs } from "../../catalog/program.ts";
 import { latestSamples } from "../../execution/io/progress.ts";
-import type { StepResult, TableNews } from "../../execution/stream/job-messages.ts";
+import type { StepResult } from "../../execution/stream/job-messages.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
-import { storedTable } from "../inputs/snapshot.ts";
-import type { Cut } from "../inputs/source-snapshot.ts";
 import { recordable } from "../refresher/backlogs.ts";
 import { endJob, newRun, recordRecovery } from "../transitions/job-records.ts";
 import { promote } from "../transitions/versions.ts";
+import { lostRange, type UnreadTables } from "./resumption.ts";
 
-export interface News {
-  readonly tables: Readonly<Record<string, TableNews>>;
-  /** By table id, those that move. */
-  readonly cursors: ReadonlyMap<string, number>;
-  /** The newest commit that the job will then have read. */
-  readonly version: number;
-}
-
-export interface FinishedStep {
+export interface FinishedStep extends Pick<UnreadTables, "cursors" | "version"> {
   readonly job: Job;
   /** Unless the job writes to a sink. */
   readonly owner: Owner | undefined;
   readonly result: StepResult;
-  readonly cursors: News["cursors"];
-  readonly version: News["version"];
   readonly startedMs: number;
   /** Since when the input that it leaves out of the output has waited; Infinity if there is none. */
   readonly waitingMs: number;
   /** Of the load that the step is part of. */
   readonly rows: Pick<Run, "rowsRead" | "rowsWritten">;
-}
-
-/** What the job's stored inputs hold between its cursors and the cut. */
-export function tableNews(services: Services, job: Job, cut: Cut): News {
-  const { jobs, segments } = services.catalog;
-  const read = jobs.cursors(job.id);
-  const isPublisher = job.role === "publishes";
-  const retiresAt = isPublisher ? job.retiresAt : undefined;
-  const tables: Record<string, TableNews> = {};
-  const cursors = new Map<string, number>();
-  for (const id of storedInputs(job.program)) {
-    const { layout, options } = storedTable(services, id);
-    const atCut = cut.table(id);
-    const upTo = retiresAt ?? atCut.commitNumber;
-    const ended = isPublisher ? retiresAt !== undefined : atCut.ended;
-    const state = {
-      ended,
-      isAtEnd: !isPublisher && atCut.isAtEnd,
-      isLoading: !isPublisher && atCut.isLoading,
-      options,
-    };
-    const cursor = read.get(id);
-    // A publisher has a cursor from its start, which keeps the changes that it may find it has to go on from.
-    if (cursor === undefined || (isPublisher && !job.progress.loaded)) {
-      tables[id] = { ...state, snapshot: { layout, segments: retiresAt ? [] : segments.liveAt(id, upTo) } };
-      cursors.set(id, upTo);
-      continue;
-    }
-    const lostTo = segments.changesLostTo(id, cursor);
-    if (lostTo && !job.progress.skipsFailed) {
-      throw new UserError(
-        `${lostRange(services, id)} To go on without them, RESUME WITH ('scan.skip-failed' = 'true').`,
-      );
-    }
-    const commits = segments.commitsBetween(id, lostTo ?? cursor, upTo);
-    tables[id] = {
-      ...state,
-      layout,
-      commits: commits.map((one) => (one.number === retiresAt ? { ...one, added: [] } : one)),
-    };
-    if (commits.length > 0 || lostTo) cursors.set(id, upTo);
-  }
-  return { tables, cursors, version: Math.max(0, ...read.values(), ...cursors.values()) };
 }
 
 /**
@@ -92,7 +37,7 @@ export function waitingAfter({ progress }: Job, result: StepResult, sinceMs: num
 }
 
 /** An idle job writes nothing. */
-export function hasNews({ job: { progress }, result, cursors, waitingMs }: FinishedStep): boolean {
+export function needsCommit({ job: { progress }, result, cursors, waitingMs }: FinishedStep): boolean {
   const { segments, checkpoint, positions, sinkState } = result;
   const hasWritten = segments.length + checkpoint.parts.length + positions.length > 0 || checkpoint.whole;
   const hasLoaded = result.caughtUpTo > 0 && !progress.loaded;
@@ -150,10 +95,6 @@ export function recordStep(commit: Commit, services: Services, step: FinishedSte
   }
   if (result.ended && !sinkTargetOf(job)) endJob(commit, services, job, "FINISHED");
   return job;
-}
-
-function lostRange(services: Services, tableId: string): string {
-  return `Rows of '${storedTable(services, tableId).name[2]}' passed their retention before they were read.`;
 }
 
 function progressAfter({ job, result, startedMs, waitingMs }: FinishedStep): JobProgress {

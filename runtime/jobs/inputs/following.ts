@@ -3,13 +3,10 @@
  * the windows of a plan that reads their event time. Such a plan can take no more rows, so its table is then rebuilt.
  */
 
-import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { isRefresh, type Job } from "../../catalog/job.ts";
-import { isExpired, type SourceRequest } from "../../connectors/connector/source.ts";
-import { SourceReplacedError } from "../../system/disk-errors.ts";
-
-export type Following = Pick<SourceRequest, "follows" | "cannotRebuild">;
+import { isExpired } from "../../connectors/connector/source.ts";
+import type { Following } from "../../execution/stream/job-messages.ts";
 
 export function followingOf(catalog: Catalog, job: Job): Following {
   if (!isRefresh(job)) return { cannotRebuild: true };
@@ -42,15 +39,4 @@ export function recordedLosses(
 export function retractsRemoved(objects: Catalog["objects"], tableId: string): boolean {
   const table = objects.byId(tableId);
   return table?.kind === "table" && table.options["source.removed-files"]?.trim().toLowerCase() === "retract";
-}
-
-/** The ids of the relations whose event time the plan reads. */
-export function timedRelations(plan: Plan): Set<string> {
-  return new Set(nodesOf(plan).flatMap((node) => (node.kind === "scan" && node.watermarked ? [node.relation.id] : [])));
-}
-
-export function reopenedError(name: string): SourceReplacedError {
-  return new SourceReplacedError(
-    `'${name}' has new rows after its end, which had closed every window. With 'source.monitor-interval', files have no end.`,
-  );
 }

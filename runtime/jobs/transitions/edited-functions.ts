@@ -1,17 +1,13 @@
-/**
- * A row is retracted by computing it again, so a job must run the same code of its users' functions all its life.
- * Its program keeps a digest of that code, and a start that finds another has the table built again.
- */
+/** A start that finds other code in a user's function than a job's digest names has the job's table built again. */
 
-import { UnreachableError, UserError } from "../../../core/errors.ts";
-import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
+import { UserError } from "../../../core/errors.ts";
+import { nodesOf } from "../../../core/plan/nodes.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
-import { exprsOf } from "../../../core/plan/traverse.ts";
-import { type Call, subexpressions } from "../../../core/types/expression.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { StoredTable } from "../../catalog/definitions.ts";
+import { callsOtherVersion, withFunctionsDigest } from "../../catalog/functions-digest.ts";
 import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/job.ts";
-import { type Program, storedInputs } from "../../catalog/program.ts";
+import { storedInputs } from "../../catalog/program.ts";
 import { isFedBy } from "../../ddl/changes/dependants.ts";
 import type { UserFunctions } from "../../functions/user-functions.ts";
 
@@ -20,26 +16,6 @@ export const SAME_RESULTS_KEY = "functions.same-results";
 const EDITED = `The code of a function that it calls has been edited. If the results are the same, a table can RESUME WITH ('${SAME_RESULTS_KEY}' = 'true').`;
 /** Such a job has let go of its state, so there is no way back to it. */
 const EDITED_SINCE_END = "The code of a function that it calls has been edited since it completed.";
-
-/** The program, bound to the code that is loaded. */
-export function withFunctionsDigest(program: Program, functions: UserFunctions | undefined): Program {
-  const names = userCalls(program.plan).map(({ name }) => name);
-  return functions && names.length > 0 ? { ...program, functionsDigest: functions.digestOf(names) } : program;
-}
-
-/** A table does not follow a new version of a function by itself. */
-export function callsOtherVersion(plan: Plan, functions: UserFunctions | undefined): boolean {
-  return userCalls(plan).some(({ name, user }) => user?.version !== functions?.find(name)?.version);
-}
-
-/** For a worker, which loads the module when it starts, and so may find a later text than the engine did. */
-export function checkFunctionsUnedited(program: Program, functions: UserFunctions | undefined): void {
-  if (!program.functionsDigest || callsOtherVersion(program.plan, functions)) return;
-  if (withFunctionsDigest(program, functions).functionsDigest === program.functionsDigest) return;
-  throw new UnreachableError(
-    "The module of functions has been edited while mtbin ran. Restart it to use the new code.",
-  );
-}
 
 /** At the start, before any job runs. */
 export async function followEditedFunctions(catalog: Catalog): Promise<void> {
@@ -81,12 +57,4 @@ function afterEdit(job: Job, functions: UserFunctions): Job | undefined {
 
 function running(job: Job): Job {
   return job.status === "SUSPENDED" ? job : { ...job, status: "RUNNING", error: null };
-}
-
-function userCalls(plan: Plan): Call[] {
-  return nodesOf(plan)
-    .flatMap(exprsOf)
-    .flatMap(subexpressions)
-    .filter((expr): expr is Call => expr.kind === "call" && expr.user !== undefined)
-    .toArray();
 }

@@ -1,7 +1,7 @@
 /** How one version of a table follows another. Each function is part of one commit, so a crash finds all of it or none. */
 
 import { UserError } from "../../../core/errors.ts";
-import { relationReads } from "../../../core/plan/reads.ts";
+import { relationReads, timedRelations } from "../../../core/plan/reads.ts";
 import type { Commit } from "../../catalog/database.ts";
 import { fullName, type MaterializedTable, type Table } from "../../catalog/definitions.ts";
 import type { Run } from "../../catalog/history.ts";
@@ -22,7 +22,7 @@ import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
 import { isSamePlacement } from "../flink/cluster/options.ts";
-import { recordedLosses, timedRelations } from "../inputs/following.ts";
+import { recordedLosses } from "../inputs/following.ts";
 import { checkEditSparesInserts } from "./edited-functions.ts";
 import { addJob, failJob, newRun, removeJob } from "./job-records.ts";
 import { updatePublisher } from "./publishing.ts";

@@ -7,6 +7,7 @@ import { canAssign } from "../../../core/types/coercion.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";
 import type { Commit } from "../../catalog/database.ts";
 import type { MaterializedTable, Table } from "../../catalog/definitions.ts";
+import { callsOtherVersion } from "../../catalog/functions-digest.ts";
 import { hasState, type Job } from "../../catalog/job.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
@@ -20,7 +21,6 @@ import {
 import { checkSinkTakesDifference } from "../../ddl/sinks/sinks.ts";
 import { alterClauses, type ClauseChange } from "../../execution/planning/alterations.ts";
 import { clausesOf } from "../../execution/planning/clauses.ts";
-import { callsOtherVersion } from "../../jobs/transitions/edited-functions.ts";
 import { withFollowers } from "../../jobs/transitions/followers.ts";
 import { removeJob } from "../../jobs/transitions/job-records.ts";
 import {

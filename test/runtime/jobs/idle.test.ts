@@ -17,11 +17,11 @@ async function watchedTotal(interval, freshness) {
 
 test("a job takes no step while its files stay as they are, and one when any is added, grows or goes", async () => {
   const { t, reaches } = await watchedTotal("10ms", "'1' MINUTE");
-  const [steps, glances] = [spyOn(JobRunner.prototype, "step"), spyOn(FileReader.prototype, "hasNews")];
-  onTestFinished(() => [steps.mockRestore(), glances.mockRestore()]);
-  await until(() => glances.mock.calls.length >= 5);
+  const [steps, probes] = [spyOn(JobRunner.prototype, "step"), spyOn(FileReader.prototype, "hasNews")];
+  onTestFinished(() => [steps.mockRestore(), probes.mockRestore()]);
+  await until(() => probes.mock.calls.length >= 5);
   steps.mockClear();
-  await until(() => glances.mock.calls.length >= 15);
+  await until(() => probes.mock.calls.length >= 15);
   expect(steps).not.toHaveBeenCalled();
 
   t.addFile("in/b", ["2"]);

@@ -2,6 +2,7 @@
  * Reads a table's files. Each file is a split, with its own position. A poll looks at the folder, and reads what is new.
  * If a file changes under it, it looks again, so whatever a change means is decided in one place: the [look](./folder-watch.ts).
  */
+
 import type { Batch } from "../../../../core/batch/batch.ts";
 import { constantColumn } from "../../../../core/batch/values.ts";
 import { UnreachableError } from "../../../../core/errors.ts";
@@ -9,7 +10,8 @@ import type { RelationColumn } from "../../../../core/plan/relation.ts";
 import { SourceReplacedError } from "../../../system/disk-errors.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
-import type { Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
+import { probeEvery } from "../../connector/probe.ts";
+import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
 import { RecordGrewError } from "../../reading/text-pieces.ts";
 import type { Chunk } from "../decoding/chunk.ts";
 import { ChunkReader, type LaterFiles } from "../decoding/chunk-reader.ts";
@@ -78,6 +80,10 @@ export class FileReader implements SourceReader {
   poll(until?: ReadonlyMap<string, Position>, isAwaited = false): AsyncIterable<SourcePiece> {
     this.#lastPoll = this.#poll(this.#lastPoll, until as FilePositions | undefined, isAwaited);
     return this.#lastPoll;
+  }
+
+  awaitInput(wait: InputWait): Promise<void> {
+    return probeEvery(this.context.clock, this.settings.pollIntervalMs ?? Infinity, wait, () => this.hasNews());
   }
 
   hasNews(): boolean {

@@ -9,7 +9,6 @@ import { FileReader } from "./reader.ts";
 
 export const filesystemSource: Source = {
   sharesScans: true,
-  glances: true,
   describe(table) {
     const { format, pollIntervalMs, warnings } = fileSettingsOf(table);
     const isChangelog = format.kind === "row" && format.isChangelog;

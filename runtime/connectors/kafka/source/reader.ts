@@ -4,7 +4,7 @@ import type { Partitions } from "../../../../core/dataflow/time/partition-waterm
 import { UserError } from "../../../../core/errors.ts";
 import { DecodeError } from "../../../../core/formats/format/decoder.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
-import type { Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
+import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
 import { Cluster } from "../client/cluster.ts";
 import { endOf, listOffsets, type Offsets, offsetsAt } from "../client/offsets.ts";
 import { foldedCrc32c } from "../protocol/hashes.ts";
@@ -16,7 +16,7 @@ import type { KafkaSettings } from "../settings/settings.ts";
 import { Discovery } from "./discovery.ts";
 import { type Fetched, fetchRound } from "./fetch.ts";
 import { GroupMirror } from "./group-mirror.ts";
-import { Lookout } from "./lookout.ts";
+import { LongPoll } from "./long-poll.ts";
 import { findGap, type Gap, type OffsetPosition, recreatedNote, recreatedTopics } from "./position.ts";
 import { startOffsets } from "./start.ts";
 
@@ -34,7 +34,7 @@ export class TopicReader implements SourceReader {
   readonly partitions: Partitions;
   readonly #cluster: Cluster;
   readonly #discovery: Discovery;
-  readonly #lookout: Lookout;
+  readonly #longPoll: LongPoll;
   readonly #rows: RecordRows;
   readonly #mirror: GroupMirror | undefined;
   readonly #positions: Map<string, OffsetPosition>;
@@ -55,7 +55,7 @@ export class TopicReader implements SourceReader {
     this.partitions = { states: this.#states };
     this.#cluster = new Cluster(settings.client, context);
     this.#discovery = new Discovery(this.#cluster, settings, context.clock);
-    this.#lookout = new Lookout(settings, () => new Cluster(settings.client, context));
+    this.#longPoll = new LongPoll(settings, () => new Cluster(settings.client, context));
     this.#rows = new RecordRows(settings.layout, request, context);
     this.#mirror = groupId && mirrorsOffsets && !request.snapshot ? new GroupMirror(this.#cluster, groupId) : undefined;
     this.#positions = new Map(request.positions as ReadonlyMap<string, OffsetPosition>);
@@ -97,11 +97,11 @@ export class TopicReader implements SourceReader {
     this.ended = this.request.snapshot || (isBounded && this.#states.values().every((state) => state === "ended"));
   }
 
-  awaitInput(): Promise<void> {
+  awaitInput({ signal }: InputWait): Promise<void> {
     const open = [...this.#positions].filter(
       ([split, { offset, stop }]) => this.#discovery.isListed(split) && offset < (stop ?? Infinity),
     );
-    return this.#lookout.wait(new Map(open.map(([split, { offset }]) => [split, offset])));
+    return this.#longPoll.wait(new Map(open.map(([split, { offset }]) => [split, offset])), signal);
   }
 
   committed(): void {
@@ -110,7 +110,7 @@ export class TopicReader implements SourceReader {
   }
 
   async close(): Promise<void> {
-    this.#lookout.close();
+    this.#longPoll.close();
     await this.#mirror?.settle();
     this.#cluster.close();
   }

@@ -24,7 +24,7 @@ export const kafkaSource: Source = {
       layout.changes === "unchecked"
         ? ["topic", ...envelope.flatMap(([key, { isOrigin }]) => (isOrigin ? VALUE_PREFIX + key : []))]
         : [];
-    return { changes: layout.changes, metadata, origins, pollIntervalMs: Infinity, warnings };
+    return { changes: layout.changes, metadata, origins, pollIntervalMs: 0, warnings };
   },
 
   async inspect(table, context) {

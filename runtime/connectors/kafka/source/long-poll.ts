@@ -14,11 +14,10 @@ const LONGEST_WAIT_MS = 5000;
 /** While waiting does not work, the reader polls at this pace. */
 const PAUSE_MS = 250;
 
-export class Lookout {
+export class LongPoll {
   #cluster: Cluster | undefined;
   /** A fetch goes on after another broker's has ended the wait, and serves the next one. */
   readonly #held = new Map<Link, Promise<void>>();
-  #endWait = (): void => {};
 
   constructor(
     private readonly settings: KafkaSettings,
@@ -26,10 +25,10 @@ export class Lookout {
   ) {}
 
   /** Resolves when there may be records from these offsets on. */
-  async wait(offsets: Offsets): Promise<void> {
+  async wait(offsets: Offsets, signal: AbortSignal): Promise<void> {
     const waitMs = Math.min(LONGEST_WAIT_MS, Math.ceil(this.settings.client.requestTimeoutMs / 2));
     const { promise, resolve, reject } = Promise.withResolvers<void>();
-    this.#endWait = resolve;
+    signal.addEventListener("abort", () => resolve());
     const timer = setTimeout(resolve, waitMs + PAUSE_MS);
     try {
       this.#cluster ??= this.connect();
@@ -52,7 +51,6 @@ export class Lookout {
   }
 
   close(): void {
-    this.#endWait();
     this.#cluster?.close();
     this.#cluster = undefined;
   }

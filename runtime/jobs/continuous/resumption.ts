@@ -1,0 +1,97 @@
+/** Where a continuous job goes on from: its last commit when it is opened, and its cursors at each step. */
+
+import { UserError } from "../../../core/errors.ts";
+import { isInsert, type Job } from "../../catalog/job.ts";
+import { storedInputs } from "../../catalog/program.ts";
+import { describeSink } from "../../ddl/sinks/sinks.ts";
+import type { Destination } from "../../execution/io/output.ts";
+import type { TableInput } from "../../execution/stream/job-messages.ts";
+import type { Services } from "../../services/services.ts";
+import type { Owner } from "../../services/storage.ts";
+import { followingOf } from "../inputs/following.ts";
+import { currentSinkTable, storedTable } from "../inputs/snapshot.ts";
+import type { Cut } from "../inputs/source-snapshot.ts";
+import { type TableState, tableInput } from "../inputs/table-input.ts";
+import { claimSinkFolder } from "../transitions/folder-keeper.ts";
+import type { JobStart } from "./driver.ts";
+
+export interface UnreadTables {
+  /** By table id. */
+  readonly tables: Readonly<Record<string, TableInput>>;
+  /** The cursors that move once those have been read. */
+  readonly cursors: ReadonlyMap<string, number>;
+  /** The newest commit that the job will then have read. */
+  readonly version: number;
+}
+
+/** A job with no owner for its segments writes to its sink. */
+export function startOf(services: Services, job: Job, owner: Owner | undefined): JobStart {
+  const { jobs } = services.catalog;
+  const { sinkState = null, skipsFailed, skippedRecords, lacksState } = job.progress;
+  const destination: Destination = owner
+    ? { kind: "stored", layout: owner.layout }
+    : {
+        kind: "sink",
+        table: currentSinkTable(services, job),
+        writerId: job.id,
+        claimant: claimSinkFolder(services, job),
+        state: sinkState,
+        overwrite: null,
+      };
+  const hasOutbox = isInsert(job) && destination.kind === "sink" && describeSink(destination.table).needsVersions;
+  return {
+    destination,
+    checkpoints: jobs.checkpoints(job.id),
+    positions: jobs.positions(job.id),
+    outboxVersion: hasOutbox ? Number(sinkState) : undefined,
+    following: followingOf(services.catalog, job),
+    lacksState,
+    skipFailed: skipsFailed,
+    // The reader that skipped the first is not told, but a step that fails is tried again on a new one.
+    hasSkipped: skippedRecords > 0,
+  };
+}
+
+/** What the job's stored inputs hold between its cursors and the cut. */
+export function unreadTables(services: Services, job: Job, cut: Cut): UnreadTables {
+  const read = services.catalog.jobs.cursors(job.id);
+  const tables: Record<string, TableInput> = {};
+  const cursors = new Map<string, number>();
+  for (const id of storedInputs(job.program)) {
+    const table = storedTable(services, id);
+    const { state, cursor, retiresAt } = rangeOf(job, cut.table(id), read.get(id));
+    const lostTo = cursor === undefined ? undefined : services.catalog.segments.changesLostTo(id, cursor);
+    if (lostTo && !job.progress.skipsFailed) {
+      throw new UserError(
+        `${lostRange(services, id)} To go on without them, RESUME WITH ('scan.skip-failed' = 'true').`,
+      );
+    }
+    const input = tableInput(services.catalog, table, state, lostTo ?? cursor);
+    tables[id] = retiresAt === undefined ? input : withoutLastInserts(input, retiresAt);
+    if ("snapshot" in input || input.commits.length > 0 || lostTo) cursors.set(id, state.commitNumber);
+  }
+  return { tables, cursors, version: Math.max(0, ...read.values(), ...cursors.values()) };
+}
+
+export function lostRange(services: Services, tableId: string): string {
+  return `Rows of '${storedTable(services, tableId).name[2]}' passed their retention before they were read.`;
+}
+
+/** A publisher waits for no load, and ends only when it retires. */
+function rangeOf(job: Job, state: TableState, cursor: number | undefined) {
+  if (job.role !== "publishes") return { state, cursor };
+  const { retiresAt, progress } = job;
+  const commitNumber = retiresAt ?? state.commitNumber;
+  return {
+    state: { commitNumber, ended: retiresAt !== undefined, isAtEnd: false, isLoading: false },
+    // It has a cursor from its start, which keeps the changes that it may find it has to go on from.
+    cursor: progress.loaded ? cursor : undefined,
+    retiresAt,
+  };
+}
+
+/** The rows of a retiring publisher's last commit are for its successor to send. */
+function withoutLastInserts(input: TableInput, retiresAt: number): TableInput {
+  if ("snapshot" in input) return { ...input, snapshot: { ...input.snapshot, segments: [] } };
+  return { ...input, commits: input.commits.map((one) => (one.number === retiresAt ? { ...one, added: [] } : one)) };
+}
