@@ -20,21 +20,19 @@ import { described } from "../requests/openapi.ts";
 export interface AppOptions {
   /** The address that the server listens on. */
   readonly host: string;
-  /** In place of the limit `body-size`. */
-  readonly maxBodyBytes?: number;
   /** On loopback too. Any other address always does. */
   readonly requireToken?: boolean;
   readonly log: Log;
   readonly logRequest?: (fields: LogFields) => void;
 }
 
-export function createApp(engine: Engine, { host, requireToken, maxBodyBytes, log, logRequest }: AppOptions): Hono {
+export function createApp(engine: Engine, { host, requireToken, log, logRequest }: AppOptions): Hono {
   const app = new Hono({ strict: false });
   const operations = new Operations(logRequest);
   app.use(operations.observe);
   const requiresToken = requireToken || !isLoopback(host);
   if (!requiresToken) app.use(loopbackHostOnly);
-  app.use(sameOriginOnly, identifyCaller(engine, requiresToken), limitBodies(maxBodyBytes));
+  app.use(sameOriginOnly, identifyCaller(engine, requiresToken), limitBodies);
   operations.addRoutes(app);
   addRoutes(app, log);
   refuseTheRest(app);

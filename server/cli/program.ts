@@ -39,7 +39,7 @@ function program(): Command {
     .option("--set <key=value>", "start every session with this setting (repeatable)", addSetting)
     .option("--init <file>", "run this SQL at each start, before taking requests")
     .addOption(pluginsOption())
-    .option("--max-body-mb <n>", "the largest request body, as --limit body-size", integerBetween(1, 4000))
+    .addOption(refusedOption("--max-body-mb <n>", "Use --limit body-size, as in --limit body-size=512mb."))
     .addOption(limitOption())
     .option("--require-token", "ask for tokens on loopback too, as behind a proxy")
     .option("--admin-token <token>", "give the user 'admin' this token; safer as MTBIN_ADMIN_TOKEN")
@@ -114,6 +114,13 @@ function limitOption(): Option {
   );
 }
 
+/** Commander refuses an unknown flag by itself, but its environment variable would be ignored without a word. */
+function refusedOption(flags: string, advice: string): Option {
+  return new Option(flags).hideHelp().argParser(() => {
+    throw new InvalidArgumentError(`This flag has been removed. ${advice}`);
+  });
+}
+
 function dataOption(help = "the data directory, made if it is missing"): Option {
   return new Option("--data <dir>", help).default("mtbin-data");
 }
@@ -123,14 +130,12 @@ function pluginsOption(): Option {
 }
 
 function portOption(help: string): Option {
-  return new Option("--port <port>", help).argParser(integerBetween(0, 65_535)).default(8083);
+  return new Option("--port <port>", help).argParser(parsePort).default(8083);
 }
 
-function integerBetween(least: number, most: number): (text: string) => number {
-  return (text) => {
-    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
-  };
+function parsePort(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError("It must be a whole number from 0 to 65535.");
 }
 
 function addPath(path: string, earlier: readonly string[] = []): string[] {

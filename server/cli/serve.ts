@@ -21,7 +21,6 @@ export interface ServeFlags extends ServerAccessFlags {
   readonly plugins?: string;
   readonly logFormat?: (typeof LOG_FORMATS)[number];
   readonly logRequests?: boolean;
-  readonly maxBodyMb?: number;
   readonly limit?: Readonly<Record<string, string>>;
 }
 
@@ -31,7 +30,6 @@ export async function serve(flags: ServeFlags): Promise<void> {
   const plugins = await loadPlugins(flags.plugins);
   const allowedPaths = (flags.allowPath ?? []).map((path) => allowedPath(path, log));
   const listening = { tls: certificateOf(flags), hasUserCode: flags.plugins !== undefined };
-  const limits = { ...flags.limit, ...(flags.maxBodyMb && { "body-size": `${flags.maxBodyMb} MB` }) };
 
   const signal = stopSignal();
   signal.addEventListener("abort", () => setTimeout(() => leaveUnfinished(log), LIMITS.stopMs));
@@ -40,7 +38,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     dataDirectory: flags.data,
     allowedPaths,
     settings: flags.set,
-    limits,
+    limits: flags.limit,
     log,
     ...plugins,
   });

@@ -9,20 +9,16 @@ import { LIMITS } from "./limits.ts";
 
 declare module "hono" {
   interface ContextVariableMap {
-    maxBodyBytes: number;
     /** The room that the body takes among those of all requests, until this one is answered. */
     bodyRoom: DisposableStack;
   }
 }
 
-export function limitBodies(maxBodyBytes = limit("body-size")): MiddlewareHandler {
-  return async (context, next) => {
-    using room = new DisposableStack();
-    context.set("maxBodyBytes", maxBodyBytes);
-    context.set("bodyRoom", room);
-    await next();
-  };
-}
+export const limitBodies: MiddlewareHandler = async (context, next) => {
+  using room = new DisposableStack();
+  context.set("bodyRoom", room);
+  await next();
+};
 
 /** After a refusal the rest is read and dropped for a while, as many clients look for an answer only when they have sent it all. */
 export async function bytesBody(context: Context): Promise<Uint8Array> {
@@ -52,10 +48,10 @@ function chunksOf({ env, req: request }: Context): AsyncIterable<Uint8Array> | U
 }
 
 /** A small body takes no room, so that SQL is answered whatever is being uploaded. Nor is a lone one ever too much. */
-function makeRoom({ var: { maxBodyBytes, bodyRoom } }: Context, oldSize: number, size: number): void {
-  if (size > maxBodyBytes) {
-    const problem = `The body is over the limit of ${printByteSize(maxBodyBytes)}, body-size.`;
-    throw new HTTPException(413, { message: `${problem} Send it in parts, or raise --max-body-mb.` });
+function makeRoom({ var: { bodyRoom } }: Context, oldSize: number, size: number): void {
+  if (size > limit("body-size")) {
+    const problem = `The body is over the limit of ${printByteSize(limit("body-size"))}, body-size.`;
+    throw new HTTPException(413, { message: `${problem} Send it in parts, or raise it with --limit.` });
   }
   const roomFor = (bytes: number): number =>
     bytes <= LIMITS.smallBodyBytes ? 0 : Math.min(bytes, limit("pending-bodies"));

@@ -7,7 +7,7 @@ const ARROW = { Accept: "application/vnd.apache.arrow.stream" };
 
 let server: TestServer;
 beforeAll(async () => {
-  server = await TestServer.start({ args: ["--max-body-mb", "1"] });
+  server = await TestServer.start({ args: ["--limit", "body-size=1mb"] });
   await server.sql(`
     CREATE TABLE numbers (n INT) WITH ('connector' = 'datagen',
       'fields.n.kind' = 'sequence', 'fields.n.start' = '1', 'fields.n.end' = '150000');

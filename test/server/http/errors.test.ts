@@ -5,7 +5,7 @@ test("a fault is a 500, and is logged with its stack", async () => {
   const logged = [];
   const caller = { role: "admin", ingest: () => Promise.reject(new Error("the disk is on fire")) };
   const broken = { anonymous: () => caller };
-  const app = createApp(broken, { host: "127.0.0.1", maxBodyBytes: 100, log: (...entry) => logged.push(entry) });
+  const app = createApp(broken, { host: "127.0.0.1", log: (...entry) => logged.push(entry) });
   const response = await app.request("/tables/t/rows", { method: "POST", body: "[]" });
   expect([response.status, await response.json()]).toEqual([500, { error: { message: "the disk is on fire" } }]);
   expect(logged).toEqual([
