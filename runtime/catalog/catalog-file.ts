@@ -29,6 +29,8 @@ export interface Formats {
   hasChecksums(version: number): boolean;
   /** Converts a catalog to the current version, inside the caller's transaction. */
   migrate(sqlite: Sqlite, from: number): void;
+  /** Readies the catalog of a backup to succeed the original, and leaves it at its version. */
+  markRestored(sqlite: Sqlite, version: number): void;
 }
 
 export interface CatalogFile {
@@ -134,12 +136,7 @@ export function openCatalogImage(path: string, image: Uint8Array, formats: Forma
 /** The same catalog at the same format version, for a data directory that succeeds the one that was backed up. */
 export function asRestored(image: Uint8Array, formats: Formats): Uint8Array {
   using sqlite = inMemory(image);
-  goOnFromEarlierCommit(sqlite);
-  // An older format takes its generation from the commit's number when it is migrated.
-  if (formats.hasChecksums(versionOf(sqlite))) {
-    sqlite.run("UPDATE identity SET generation = (SELECT number FROM commit_clock)");
-    renewChecksums(sqlite);
-  }
+  formats.markRestored(sqlite, versionOf(sqlite));
   return sqlite.serialize();
 }
 

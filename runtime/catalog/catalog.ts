@@ -1,9 +1,9 @@
 import type { UserFunctions } from "../functions/user-functions.ts";
 import { CatalogDatabase } from "./database.ts";
 import { History } from "./history.ts";
-import { Holds } from "./holds.ts";
 import { Identity } from "./identity.ts";
 import { Jobs } from "./jobs.ts";
+import { Leases } from "./leases.ts";
 import { Objects } from "./objects.ts";
 import { Segments } from "./segments.ts";
 import { Users } from "./users.ts";
@@ -12,7 +12,7 @@ import { Users } from "./users.ts";
 export class Catalog extends CatalogDatabase {
   readonly objects = new Objects(this);
   readonly segments = new Segments(this);
-  readonly holds = new Holds(this);
+  readonly leases = new Leases(this);
   readonly jobs = new Jobs(this);
   readonly history = new History(this);
   readonly identity = new Identity(this);

@@ -69,7 +69,7 @@ export interface DefinitionRecord {
 
 export interface Receipt {
   readonly rowCount: number;
-  /** Of the upload's body. Format versions 1 and 2 kept none. */
+  /** The digest of the upload's body. A receipt without one matches any body. */
   readonly digest: string | null;
 }
 

@@ -87,7 +87,7 @@ export interface JobProgress {
   readonly isLoading?: boolean;
   /** Whether it has read all that its sources hold, and would have ended if it did not follow their files. */
   readonly isAtEnd?: boolean;
-  /** Set if it had completed in format 1 or 2. It can only look for changes, and be rebuilt. */
+  /** Set when the job ends and releases its state. If it runs again, it can only look for changes and be rebuilt. */
   readonly lacksState?: boolean;
   readonly stateBytes: number;
   readonly lateRows: number;
@@ -172,6 +172,6 @@ export function isLive({ status }: Job): boolean {
   return status !== "FINISHED" && status !== "CANCELED";
 }
 
-export function hasState({ status, progress }: Job): boolean {
-  return status !== "FINISHED" && !progress.lacksState;
+export function hasState({ progress }: Job): boolean {
+  return !progress.lacksState;
 }

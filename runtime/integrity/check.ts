@@ -59,7 +59,7 @@ async function checkFiles(records: Records, read: () => Records, options: CheckO
   };
 }
 
-/** Checksums say nothing of damage that came before a catalog had them, in an older format version. */
+/** A checksum only shows that a record is as it was written, and not that it can be read. */
 export function requireReadable({ catalog }: Records): void {
   try {
     if (catalog.all("PRAGMA foreign_key_check").length > 0) throw new Error("a record refers to one that is missing");

@@ -14,7 +14,7 @@ export function checkCatalogsAreFree({ catalog, machine }: Records): void {
     const predecessor = readClaim(disk, path, claimant.ownerId);
     const rival = claimsOn(disk, path).find((claim) => standingOf(machine, path, claim, claimant) === "foreign");
     if (rival && !predecessor) throw claimedError(path, rival);
-    // With no claim, the files may be those of a server of an older format version.
+    // With no claim, nothing shows that the server which wrote the files has stopped.
     const isTaken = predecessor
       ? isInUse(predecessor.dataDirectory)
       : entriesUnder(disk, path, "", CATALOG_DEPTH).some(looksLikeStoredFile);

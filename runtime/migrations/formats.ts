@@ -3,6 +3,8 @@
  * never changes. No code outside this folder knows any format but the last.
  */
 import type { Formats } from "../catalog/catalog-file.ts";
+import { renewChecksums } from "../catalog/checksums.ts";
+import { goOnFromEarlierCommit, outdoLostCommits } from "../catalog/restored.ts";
 import type { Services } from "../services/services.ts";
 import { FORMAT_1 } from "./format-1.ts";
 import { FORMAT_2 } from "./format-2.ts";
@@ -21,6 +23,17 @@ export const FORMATS: Formats = {
       if (typeof step === "string") sqlite.run(step);
       else step(sqlite);
     }
+  },
+  markRestored(sqlite, version) {
+    if (version < 3) {
+      // Such a catalog takes its generation from the commit's number when it is migrated.
+      outdoLostCommits(sqlite);
+      if (version === 2) sqlite.run("DELETE FROM holds");
+      return;
+    }
+    goOnFromEarlierCommit(sqlite);
+    sqlite.run("UPDATE identity SET generation = (SELECT number FROM commit_clock)");
+    renewChecksums(sqlite);
   },
 };
 

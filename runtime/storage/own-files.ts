@@ -55,7 +55,7 @@ export function startOf(file: string): string | undefined {
     : undefined;
 }
 
-/** Whether a segment or a checkpoint could have this name, in any format version. That does not make it ours. */
+/** Whether a segment or a checkpoint could have this name. That does not make it ours. */
 export function looksLikeStoredFile(file: string): boolean {
   return /^part-[0-9a-f]{32}(_\d+)?\.(parquet|state)$/.test(basename(file));
 }

@@ -14,11 +14,11 @@ export interface StoredBytes {
   readonly bytes: number;
   /** CRC-32. */
   readonly checksum: number;
-  /** Of each block of a longer segment, so that a part can be trusted alone. Format version 1 has none. */
+  /** One for each block of a segment, so that a part can be trusted alone. Without them, all of it is one block. */
   readonly blockChecksums?: readonly number[];
 }
 
-const BLOCK_BYTES = 64 << 10;
+export const BLOCK_BYTES = 64 << 10;
 
 export function pathOf({ paths }: Machine, file: string): string {
   return resolve(paths.dataDirectory, file);
@@ -42,14 +42,14 @@ export function loadBytes(machine: Machine, stored: StoredBytes): Uint8Array {
 /** A file to read by ranges. It gives no byte that it has not checked. */
 export function checkedRanges(machine: Machine, stored: StoredBytes): ByteSource {
   const { file, bytes: size, checksum, blockChecksums } = stored;
-  const checksums = blockChecksums ?? (size > BLOCK_BYTES ? checksumsOf(loadBytes(machine, stored)) : [checksum]);
+  const [blockBytes, checksums] = blockChecksums ? [BLOCK_BYTES, blockChecksums] : [size, [checksum]];
   const readBlocks = (from: number, to: number): Uint8Array => {
     const blocks = Buffer.allocUnsafe(to - from);
     try {
       using handle = machine.disk.open(pathOf(machine, file as string));
       const isIntact =
         handle.read(blocks, from) === blocks.length &&
-        checksumsOf(blocks).every((sum, at) => sum === checksums[from / BLOCK_BYTES + at]);
+        checksumsOf(blocks, blockBytes).every((sum, at) => sum === checksums[from / blockBytes + at]);
       if (isIntact) return blocks;
     } catch (error) {
       throw explainMissing(machine, stored, error);
@@ -60,17 +60,17 @@ export function checkedRanges(machine: Machine, stored: StoredBytes): ByteSource
   let last: { readonly from: number; readonly blocks: Uint8Array } | undefined;
   const read = async (start: number, end: number): Promise<Uint8Array> => {
     if (!last || start < last.from || end > last.from + last.blocks.length) {
-      const from = start - (start % BLOCK_BYTES);
-      last = { from, blocks: readBlocks(from, Math.min(size, Math.ceil(end / BLOCK_BYTES) * BLOCK_BYTES)) };
+      const from = start - (start % blockBytes);
+      last = { from, blocks: readBlocks(from, Math.min(size, Math.ceil(end / blockBytes) * blockBytes)) };
     }
     return last.blocks.subarray(start - last.from, end - last.from);
   };
   return { name: `file '${pathOf(machine, file as string)}'`, size, read };
 }
 
-function checksumsOf(blocks: Uint8Array): number[] {
-  return Array.from({ length: Math.ceil(blocks.length / BLOCK_BYTES) }, (_, block) =>
-    Bun.hash.crc32(blocks.subarray(block * BLOCK_BYTES, (block + 1) * BLOCK_BYTES)),
+export function checksumsOf(blocks: Uint8Array, blockBytes = BLOCK_BYTES): number[] {
+  return Array.from({ length: Math.ceil(blocks.length / blockBytes) }, (_, block) =>
+    Bun.hash.crc32(blocks.subarray(block * blockBytes, (block + 1) * blockBytes)),
   );
 }
 

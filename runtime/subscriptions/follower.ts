@@ -64,8 +64,8 @@ export class Follower implements Disposable {
 
   /** The commit to read up to next. */
   get target(): number {
-    const { holds, lastCommit } = this.parts.catalog;
-    return Math.min(lastCommit, ...this.tables.map(({ id }) => holds.endOfStride(id, this.#cursor) ?? lastCommit));
+    const { leases, lastCommit } = this.parts.catalog;
+    return Math.min(lastCommit, ...this.tables.map(({ id }) => leases.endOfStride(id, this.#cursor) ?? lastCommit));
   }
 
   moveTo(cursor: number): void {
@@ -112,8 +112,8 @@ export class Follower implements Disposable {
   /** One large commit may be too costly for a moment, so it takes two checks in a row. */
   #checkCostLater(wasCostly: boolean): void {
     const { catalog, machine } = this.parts;
-    this.#cancelCheck = machine.clock.after(LIMITS.holdCheckMs, () => {
-      const costly = this.tables.find(({ id }) => catalog.holds.affordablePin(id, this.#cursor) > this.#cursor);
+    this.#cancelCheck = machine.clock.after(LIMITS.leaseCheckMs, () => {
+      const costly = this.tables.find(({ id }) => catalog.leases.affordablePin(id, this.#cursor) > this.#cursor);
       if (!costly || !wasCostly) return this.#checkCostLater(costly !== undefined);
       this.#ending.abort(
         pastLimit("changelog-size", `The client has fallen too far behind the changes of '${costly.name[2]}'`),

@@ -140,7 +140,7 @@ export class Subscription implements AsyncIterable<TableChanges> {
       }
       follower.moveTo(target);
       await changelogs.keep(table, target);
-      if (follow && follower.isCaughtUp) await follower.sleepUntil(machine.clock.nowMs() + LIMITS.holdRenewalMs);
+      if (follow && follower.isCaughtUp) await follower.sleepUntil(machine.clock.nowMs() + LIMITS.leaseRenewalMs);
     }
     return false;
   }

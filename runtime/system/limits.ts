@@ -73,12 +73,12 @@ export const LIMITS = {
   /** A stopped consumer keeps this much of a table's changelog. Past either, it keeps only the version that it last read. */
   pinnedChangelogBytes: 64 * MB,
   pinnedChangelogSegments: 1000,
-  /** A table keeps its changelog this long after its last subscriber, or up to `holdRenewalMs` longer. */
-  holdMs: MS_PER_DAY,
-  holdRenewalMs: MS_PER_HOUR,
+  /** A table keeps its changelog this long after its last subscriber, or up to `leaseRenewalMs` longer. */
+  leaseMs: MS_PER_DAY,
+  leaseRenewalMs: MS_PER_HOUR,
   /** How many removed segments of a table its followers may keep, within `changelog-size`, and how often that is checked. */
-  heldSegments: 10_000,
-  holdCheckMs: MS_PER_MINUTE,
+  retainedSegments: 10_000,
+  leaseCheckMs: MS_PER_MINUTE,
   /** One that is behind catches up by this many segments at a time. */
   strideSegments: 32,
   /** A busy streaming query shows a consistent result this often. Between, it holds this much to cancel what it can. */

@@ -74,6 +74,7 @@ export function recordRecovery(
 export function endJob(commit: Commit, services: Services, job: Job, status: "FINISHED" | "CANCELED"): void {
   const { catalog, storage } = services;
   catalog.jobs.setStatus(job.id, status);
+  catalog.jobs.updateProgress(job.id, { lacksState: true });
   const files = catalog.jobs.addCheckpoint(job.id, { whole: true, parts: [] });
   commit.afterwards(() => storage.removeFiles(files));
   if (status === "FINISHED" && job.role === "serves") return;

@@ -1,6 +1,8 @@
 import { CHECKSUMS_TABLE } from "../../catalog/checksums.ts";
 import { FOLLOW_UPS_TABLE, type FollowUp } from "../frame/follow-up.ts";
 import type { Step } from "../frame/step.ts";
+import { ADD_BLOCK_CHECKSUMS, findLongSegments } from "./block-checksums.ts";
+import { DIGEST_FILES, findReadFiles } from "./file-digests.ts";
 import { FILE_POSITIONS, FOLLOW_FILES } from "./file-positions.ts";
 import { FILE_WRITERS } from "./file-writers.ts";
 import { addIdentity } from "./identity.ts";
@@ -21,9 +23,17 @@ export const FORMAT_3: readonly Step[] = [
   `UPDATE job_progress SET progress = json_set(progress, '$.failedOn', '')
    WHERE id IN (SELECT id FROM jobs WHERE error IS NOT NULL AND json ->> '$.program.engine' IS NULL)`,
   FILE_POSITIONS,
+  findReadFiles,
   FOLLOW_FILES,
+  findLongSegments,
+  "ALTER TABLE holds RENAME TO retention_leases",
   upgradeTimePlans,
   FILE_WRITERS,
 ];
 
-export const FORMAT_3_FOLLOW_UPS: readonly FollowUp[] = [CLAIM_PUBLISHED_FILES, REBUILD_OUTDATED_PLAN];
+export const FORMAT_3_FOLLOW_UPS: readonly FollowUp[] = [
+  CLAIM_PUBLISHED_FILES,
+  ADD_BLOCK_CHECKSUMS,
+  DIGEST_FILES,
+  REBUILD_OUTDATED_PLAN,
+];

@@ -92,7 +92,7 @@ test("a plain table's damaged file is never read as rows, and its consumer goes 
   expect(await t.value("FLUSH m; SELECT n FROM m")).toBe(ROWS);
 });
 
-test("a file of format version 1, which has one checksum, is read and checked", async () => {
+test("a long file that has one checksum is read and checked", async () => {
   const { t } = await pipeline();
   const forget = "UPDATE segments SET json = json_remove(json, '$.blockChecksums') WHERE json LIKE '%blockChecksums%'";
   editCatalog(t.path("data/catalog.sqlite"), forget);

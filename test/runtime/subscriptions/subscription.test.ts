@@ -162,7 +162,7 @@ test("a drop ends the subscription, and a new table of that name does not go on 
 });
 
 test("the changelog is kept for a day after the last subscriber, and within its limits", async () => {
-  withLimits({ heldSegments: 5 });
+  withLimits({ retainedSegments: 5 });
   const clock = new FakeClock("2024-01-01T00:00:00Z");
   const t = await TestEngine.open({ clock });
   await t.sql("CREATE TABLE t (v INT)");
@@ -173,24 +173,24 @@ test("the changelog is kept for a day after the last subscriber, and within its 
     if (v === 8) await catchUp(t, "t", late);
   }
   const isGone = ({ version }) => Promise.try(() => !t.engine.subscribe("t", { after: version })).catch(() => true);
-  clock.move(LIMITS.holdCheckMs);
+  clock.move(LIMITS.leaseCheckMs);
   await until(() => isGone(early));
   await t.restart();
   expect(await catchUp(t, "t", late)).toHaveLength(3);
   expect(late.rows).toEqual([[11]]);
-  clock.move(LIMITS.holdMs + LIMITS.holdRenewalMs);
+  clock.move(LIMITS.leaseMs + LIMITS.leaseRenewalMs);
   await until(() => isGone(late));
 });
 
 test("a subscriber that stalls while the table is rewritten is ended, and lets go of it", async () => {
-  withLimits({ heldSegments: 2 });
+  withLimits({ retainedSegments: 2 });
   const clock = new FakeClock("2024-01-01T00:00:00Z");
   const t = await TestEngine.open({ clock });
   await t.sql("CREATE TABLE t (v INT); INSERT INTO t VALUES (0)");
   const { next } = follow(t, "t");
   await next();
   for (let v = 1; v < 5; v++) await t.sql(`INSERT OVERWRITE t VALUES (${v})`);
-  for (const _ of [1, 2]) clock.move(LIMITS.holdCheckMs);
+  for (const _ of [1, 2]) clock.move(LIMITS.leaseCheckMs);
   await expect(next()).rejects.toThrow("The client has fallen too far behind the changes of 't'");
 });
 

@@ -16,6 +16,7 @@ test("--version, --help and wrong flags", async () => {
   for (const [args, cause] of [
     [["serve", "--port", "http"], "--port"],
     [["serve", "--set", "zone"], "KEY=VALUE"],
+    [["serve", "--max-body-mb", "1"], "Use --limit body-size"],
     [["serve", "--init", "missing.sql"], "Cannot read missing.sql"],
     [["serve", "--plugins", "missing.ts"], "Cannot load --plugins missing.ts"],
     [["serve", "--plugins", "empty.ts"], "must export enricher"],

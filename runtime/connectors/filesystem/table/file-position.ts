@@ -36,9 +36,8 @@ export type FilePosition = Stamp &
     readonly context: string;
     readonly lacksLineEnd: boolean;
     readonly rowGroup: number;
-    /** From formats 1 and 2: the charset that they guessed, and their digest until the file has been seen again. */
+    /** Set if this file is read in another charset than its table's. The offset and the digest are of the converted text. */
     readonly charset?: string;
-    readonly sampledDigest?: string;
   };
 
 /** By split. A file keeps its split whatever it is renamed to. */

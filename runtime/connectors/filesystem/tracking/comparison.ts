@@ -1,5 +1,4 @@
 /** Compares the contents of files with the digests of positions, and with each other. */
-import { basename } from "node:path";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import type { ByteSource } from "../../reading/text-stream.ts";
 import {
@@ -11,14 +10,11 @@ import {
   leniently,
   openFile,
   sourceOf,
-  storedBytes,
 } from "../table/contents.ts";
 import { type Digest, HEAD_BYTES, hashOf, isSameDigest, NO_DIGEST } from "../table/digest.ts";
 import { type FilePosition, isIntact, looksRenamed } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import type { FileSettings } from "../table/settings.ts";
-import { stemOf } from "./rotation.ts";
-import { sampledDigest } from "./sampled-digest.ts";
 
 export type Known = readonly [split: string, position: FilePosition];
 
@@ -35,8 +31,8 @@ export function indexByHead(positions: Iterable<Known>): HeadIndex {
 
 export class Comparer {
   constructor(
-    private readonly settings: FileSettings,
-    private readonly context: ConnectorContext,
+    protected readonly settings: FileSettings,
+    protected readonly context: ConnectorContext,
   ) {}
 
   async beginningLike(file: ListedFile, index: HeadIndex): Promise<Known[]> {
@@ -59,20 +55,15 @@ export class Comparer {
     const source = sourceOf(file, handle);
     const held = new Map<string, FilePosition>();
     for (const [charset, group] of Map.groupBy(possible, ([, position]) => position.charset)) {
-      const contents = this.#contents(source, charset);
-      const lengths = group.flatMap(([, { head, length }]) => (head === "" ? [] : length));
-      const digests = await digestsAt(contents, lengths);
+      const lengths = group.flatMap(([, position]) =>
+        position.head !== "" || looksCopied(file, position) ? position.length : [],
+      );
+      const digests = await digestsAt(this.#contents(source, charset), lengths);
       for (const [split, position] of group) {
         const digest = digests.get(position.length);
-        if (position.sampledDigest !== undefined) {
-          if (!(await this.#hasSamples(file, source, position))) continue;
-          held.set(split, {
-            ...position,
-            ...(await digesterAt(contents, position.length)).digest,
-            sampledDigest: undefined,
-          });
-        } else if (position.head === "" ? looksRenamed(file, position) : digest && isSameDigest(digest, position)) {
-          held.set(split, position);
+        if (position.head === "" && looksRenamed(file, position)) held.set(split, position);
+        else if (digest && (position.head === "" ? looksCopied(file, position) : isSameDigest(digest, position))) {
+          held.set(split, { ...position, ...digest });
         }
       }
     }
@@ -100,13 +91,13 @@ export class Comparer {
   #contents(source: ByteSource, charset?: string): Contents {
     return leniently(contentsOf(source, this.settings.format, charset));
   }
+}
 
-  /** The samples were of the stored bytes, which are the contents if the file has been compressed since. */
-  async #hasSamples(file: ListedFile, source: ByteSource, position: FilePosition): Promise<boolean> {
-    const matches = async (contents: Contents): Promise<boolean> =>
-      (await sampledDigest(contents, position.size)) === position.sampledDigest;
-    if (file.size >= position.size && (await matches(storedBytes(source)))) return true;
-    const isRotated = file.name !== position.name && stemOf(basename(file.path)) === stemOf(basename(position.name));
-    return isRotated && matches(this.#contents(source));
-  }
+/** A position that has no digest yet takes that of a file which differs in nothing but its inode. */
+function looksCopied(file: ListedFile, position: FilePosition): boolean {
+  return (
+    file.name === position.name &&
+    file.inode !== position.inode &&
+    looksRenamed({ ...file, inode: position.inode }, position)
+  );
 }

@@ -52,7 +52,7 @@ export function identify(
 
 type Rotations = ReturnType<typeof rotationsIn>;
 
-class Matching {
+export class Matching {
   readonly #found = new Map<string, Found>();
   /** By split and by path, those that are not matched yet. */
   readonly #open: Map<string, FilePosition>;

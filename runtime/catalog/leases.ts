@@ -4,7 +4,7 @@ import { LIMITS } from "../system/limits.ts";
 import type { CatalogDatabase } from "./database.ts";
 import { toJson } from "./plain-json.ts";
 
-export interface Hold {
+export interface RetentionLease {
   readonly tableId: string;
   /** The columns and the key that the kept changes have. */
   readonly shape: string;
@@ -14,21 +14,21 @@ export interface Hold {
   readonly untilMs: number;
 }
 
-export class Holds {
+export class Leases {
   constructor(private readonly database: CatalogDatabase) {}
 
-  all(): Hold[] {
+  all(): RetentionLease[] {
     return this.database
-      .all<{ json: string }>("SELECT json FROM holds")
-      .map(({ json }) => this.database.parse<Hold>(json));
+      .all<{ json: string }>("SELECT json FROM retention_leases")
+      .map(({ json }) => this.database.parse<RetentionLease>(json));
   }
 
-  put(hold: Hold): void {
-    this.database.run("INSERT OR REPLACE INTO holds VALUES (?, ?)", hold.tableId, toJson(hold));
+  put(lease: RetentionLease): void {
+    this.database.run("INSERT OR REPLACE INTO retention_leases VALUES (?, ?)", lease.tableId, toJson(lease));
   }
 
   remove(tableId: string): void {
-    this.database.run("DELETE FROM holds WHERE table_id = ?", tableId);
+    this.database.run("DELETE FROM retention_leases WHERE table_id = ?", tableId);
   }
 
   /** The first commit from `pinnedAt` on at which a pin keeps no more removed segments than the limits allow. */
@@ -38,7 +38,7 @@ export class Holds {
         SELECT removed_at, COUNT(*) OVER newer AS count, TOTAL(json ->> 'bytes') OVER newer AS bytes
         FROM segments WHERE owner = ? AND removed_at > ? WINDOW newer AS (ORDER BY removed_at DESC))
       WHERE count > ? OR bytes > ?`;
-    return this.#commit(sql, tableId, pinnedAt, LIMITS.heldSegments, limit("changelog-size")) ?? pinnedAt;
+    return this.#commit(sql, tableId, pinnedAt, LIMITS.retainedSegments, limit("changelog-size")) ?? pinnedAt;
   }
 
   /** The last commit that changed the rows, after a pin and up to `upTo`. */
