@@ -2,9 +2,9 @@
 
 import { messageOf, UserError } from "../../core/errors.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
-import { shownCause } from "../access/causes.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
 import { ROLES } from "../catalog/job.ts";
+import { shownCause } from "../statements/context/causes.ts";
 import { type EngineParts, statusesOf } from "../statements/context/context.ts";
 import type { AppliedChange } from "./changes.ts";
 

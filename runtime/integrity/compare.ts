@@ -18,8 +18,9 @@ import { definitionOf, replanMaterialized, startModeOf } from "../ddl/materializ
 import type { Input } from "../execution/batch/snapshot-runner.ts";
 import { datedColumns } from "../jobs/full/dated-input.ts";
 import { isRepeatable } from "../jobs/full/partition-scope.ts";
-import { currentConnectorTable, findLostInput, storedTable, takeSnapshot } from "../jobs/inputs/snapshot.ts";
+import { findLostInput, storedTable, takeSnapshot } from "../jobs/inputs/snapshot.ts";
 import { readsEventTime } from "../jobs/transitions/versions.ts";
+import { currentConnectorTable } from "../options/connector-table.ts";
 import { retentionMsOf } from "../options/retention.ts";
 import { readSettings } from "../options/settings.ts";
 import { Resolver } from "../planner/resolver.ts";

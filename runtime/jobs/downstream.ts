@@ -2,8 +2,8 @@
 import type { Catalog } from "../catalog/catalog.ts";
 import { type Freshness, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
 import { dependantsThroughViews } from "../ddl/changes/dependants.ts";
-import { enrich, freshnessMs } from "../ddl/freshness.ts";
-import { schedulableFreshness } from "../ddl/schedule.ts";
+import { enrich, freshnessMs } from "../options/freshness.ts";
+import { schedulableFreshness } from "../options/schedule.ts";
 import { readSettings } from "../options/settings.ts";
 
 /** The tables whose consumers now need another freshness, with it. */

@@ -2,8 +2,8 @@
 
 import { fullName, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
 import { isInsert, isLive, type Job } from "../catalog/job.ts";
-import { freshnessMs } from "../ddl/freshness.ts";
 import type { LoadProgress } from "../execution/io/progress.ts";
+import { freshnessMs } from "../options/freshness.ts";
 import type { Services } from "../services/services.ts";
 import { FullRefresher } from "./full/full.ts";
 import type { Supervisor } from "./supervisor.ts";

@@ -1,12 +1,24 @@
-/** A table that runs on Flink has no stored rows. Whatever reads it reads its sink. */
-import type { Table } from "../catalog/definitions.ts";
-import type { Options } from "../connectors/connector/connector.ts";
+/** A table as its connector sees it, when it is read and when it is written. */
+
+import type { Catalog } from "../catalog/catalog.ts";
+import { connectorTableOf, type Table } from "../catalog/definitions.ts";
+import type { SinkTarget } from "../catalog/job.ts";
+import type { Source } from "../catalog/program.ts";
+import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
+import type { SinkDescription } from "../connectors/connector/sink.ts";
+import { BROKERS } from "../connectors/kafka/settings/confluent.ts";
+import { sinkOf } from "../connectors/registry.ts";
 import { isRefreshOption } from "./refresh.ts";
 
 /** How soon a consumer notices a file that a streaming job has committed. */
 const MONITOR_INTERVAL = "1 s";
 
-/** The options with which a table is read through its connector. */
+/** A Confluent table is stored here, unless it has brokers. */
+export function hasConnector(options: Options): boolean {
+  return options.connector === "confluent" ? options[BROKERS] !== undefined : options.connector !== undefined;
+}
+
+/** The options with which a table is read. One that runs on Flink has no stored rows, so its sink is read. */
 export function sourceOptionsOf({ id, options, materialization }: Table): Options {
   if (!materialization) return options;
   const own = Object.fromEntries(Object.entries(options).filter(([key]) => !isRefreshOption(key)));
@@ -19,4 +31,34 @@ export function sourceOptionsOf({ id, options, materialization }: Table): Option
   // What a topic held before this version began may have other columns, and is none of its rows.
   const start = materialization.pinnedStarts?.[id];
   return { ...own, ...start, ...(start && options.connector === "kafka" && { "scan.startup.mode": "latest-offset" }) };
+}
+
+/** A plan keeps the columns that it was made for, and takes the table's present options. */
+export function currentConnectorTable(
+  { catalog }: { readonly catalog: Catalog },
+  source: Source & { kind: "connector" },
+): ConnectorTable {
+  const current = catalog.objects.byId(source.tableId);
+  const options = current?.kind === "table" ? sourceOptionsOf(current) : source.table.options;
+  return { ...source.table, options: { ...options, ...source.hints } };
+}
+
+/** The table as its sink sees it: without the options that are mtbin's own. */
+export function sinkTableOf(table: Table, hints: Options = {}): ConnectorTable {
+  const options = Object.entries(table.options).filter(([key]) => !table.materialization || !isRefreshOption(key));
+  return { ...connectorTableOf(table), options: { ...Object.fromEntries(options), ...hints } };
+}
+
+/** The table's sink, with the options that read what this version has written. */
+export function sinkAsSource(table: Table): ConnectorTable {
+  return { ...sinkTableOf(table), options: sourceOptionsOf(table) };
+}
+
+/** The table with the options that its statement has added. */
+export function hinted({ table, hints }: Pick<SinkTarget, "table" | "hints">): ConnectorTable {
+  return { ...table, options: { ...table.options, ...hints } };
+}
+
+export function describeSink(table: ConnectorTable): SinkDescription {
+  return sinkOf(table).describe(table);
 }

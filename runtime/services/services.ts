@@ -1,5 +1,5 @@
 import type { Catalog } from "../catalog/catalog.ts";
-import type { Scheduler } from "../ddl/schedule.ts";
+import type { Scheduler } from "../options/schedule.ts";
 import type { Log } from "../system/log.ts";
 import type { Machine } from "../system/machine.ts";
 import type { Storage } from "./storage.ts";

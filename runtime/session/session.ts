@@ -3,7 +3,6 @@ import type { Placeholders } from "../../core/plan/bind/placeholders.ts";
 import type { Statement } from "../../core/sql/ast-statement.ts";
 import { parseName, parseType } from "../../core/sql/grammar/parser.ts";
 import { endsAt } from "../../core/sql/script-text.ts";
-import { shownError } from "../access/causes.ts";
 import { fullName } from "../catalog/definitions.ts";
 import { type Completion, complete } from "../completion/complete.ts";
 import type { Options } from "../connectors/connector/connector.ts";
@@ -13,6 +12,7 @@ import { Planner } from "../planner/planner.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE, Resolver, type SystemViews } from "../planner/resolver.ts";
 import { inPages } from "../results/pages.ts";
 import { Result } from "../results/result.ts";
+import { shownError } from "../statements/context/causes.ts";
 import {
   type EngineParts,
   newContext,

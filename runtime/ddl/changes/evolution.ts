@@ -10,12 +10,12 @@ import type { MaterializedTable } from "../../catalog/definitions.ts";
 import { hasState, type Job } from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
 import type { Program } from "../../catalog/program.ts";
-import { isSamePlacement } from "../../jobs/flink/cluster/options.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { differingKeys, readSettings } from "../../options/settings.ts";
 import { step } from "../../planner/planner.ts";
 import type { Machine } from "../../system/machine.ts";
 import { definitionOf, type PlannedTable, startModeOf } from "../materialized/materialized.ts";
+import { isSamePlacement } from "../sinks/destinations.ts";
 
 export interface Evolution {
   /**

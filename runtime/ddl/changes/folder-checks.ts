@@ -16,7 +16,7 @@ import { type Claim, type Claimant, claimedError, claimsOn, standingOf } from ".
 import { HIDDEN_FOLDER } from "../../connectors/folders/hidden-folder.ts";
 import { ownedFiles, publishedEntries } from "../../connectors/folders/published-files.ts";
 import { contains, resolveUserPath, unreadable } from "../../connectors/stores/paths.ts";
-import { currentConnectorTable } from "../../jobs/inputs/snapshot.ts";
+import { currentConnectorTable } from "../../options/connector-table.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import type { Services } from "../../services/services.ts";
 import { STORED_FOLDERS, startOf } from "../../storage/own-files.ts";

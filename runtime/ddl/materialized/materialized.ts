@@ -17,25 +17,24 @@ import type { Materialization, MaterializedTable, Table } from "../../catalog/de
 import type { Program } from "../../catalog/program.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { optionList } from "../../execution/planning/clauses.ts";
-import { checkEngineOptions } from "../../jobs/flink/cluster/options.ts";
 import { scriptOf } from "../../jobs/flink/sql/script.ts";
-import { runsOnFlink } from "../../options/engine.ts";
+import { describeSink, hasConnector, sinkTableOf } from "../../options/connector-table.ts";
+import { checkEngineOptions, runsOnFlink } from "../../options/engine.ts";
+import { declaredFreshness, type Enricher, enrich } from "../../options/freshness.ts";
 import { isScheduleOption, refreshOptionsOf } from "../../options/refresh.ts";
 import { RETENTION_KEY, retentionMsOf } from "../../options/retention.ts";
+import { scheduleOf } from "../../options/schedule.ts";
 import { readSettings, type Settings, TIME_ZONE_KEY } from "../../options/settings.ts";
 import { bindDefinition, step } from "../../planner/planner.ts";
 import { Resolver } from "../../planner/resolver.ts";
 import type { TableLayout } from "../../storage/layout.ts";
-import { declaredFreshness, type Enricher, enrich } from "../freshness.ts";
-import { scheduleOf } from "../schedule.ts";
-import { describeSink, insertOnlyError, sinkTableOf } from "../sinks/sinks.ts";
+import { insertOnlyError } from "../sinks/sinks.ts";
 import { deriveSchema } from "../tables/derived-schema.ts";
 import {
   atOption,
   checkStoredOptions,
   columnNumbers,
   declaredTable,
-  hasConnector,
   type Identity,
   layoutOf,
   type Warn,

@@ -1,10 +1,15 @@
-/** Whether two sinks write to one place. */
+/** Compares the places that sinks write to. */
+
 import { UserError } from "../../../core/errors.ts";
+import { fullName, isMaterialized, type MaterializedTable, type Table } from "../../catalog/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
+import { BROKERS } from "../../connectors/kafka/settings/confluent.ts";
 import { resolveUserPath } from "../../connectors/stores/paths.ts";
+import { runsOnFlink, URL_KEY } from "../../options/engine.ts";
+import type { Services } from "../../services/services.ts";
 import type { Machine } from "../../system/machine.ts";
 
-/** One folder or topic, however they spell its path or their rows. */
+/** Whether both name one folder or topic, however they spell its path or their rows. */
 export function isSameDestination(machine: Machine, a: Options, b: Options): boolean {
   if (a.topic !== b.topic) return false;
   if (a.path === b.path) return true;
@@ -12,7 +17,7 @@ export function isSameDestination(machine: Machine, a: Options, b: Options): boo
   return first !== undefined && first === second;
 }
 
-/** For comparing places, with no regard to --allow-path. Undefined if the path cannot be followed. */
+/** The real path, for comparing places. It ignores --allow-path, and is undefined if the path cannot be followed. */
 export function placeOf({ paths, disk }: Machine, path: string): string | undefined {
   try {
     return resolveUserPath(path, { ...paths, allowed: null }, disk);
@@ -21,4 +26,33 @@ export function placeOf({ paths, disk }: Machine, path: string): string | undefi
     if (error instanceof UserError) return undefined;
     throw error;
   }
+}
+
+/** Whether two versions are both local, or have their rows made on one cluster and put in one place, in one form. */
+export function isSamePlacement(machine: Machine, a: Table, b: Table): boolean {
+  if (!runsOnFlink(a) || !runsOnFlink(b)) return runsOnFlink(a) === runsOnFlink(b);
+  const clusterAndForm = ({ options }: Table): string => {
+    const form = Object.entries(options).filter(([key]) =>
+      /^(?:connector$|key\.fields|value\.fields)|format$/.test(key),
+    );
+    return JSON.stringify([URL.parse(options[URL_KEY])?.host, form.sort()]);
+  };
+  return clusterAndForm(a) === clusterAndForm(b) && isSameDestination(machine, a.options, b.options);
+}
+
+/** A table on Flink is all that its sink holds, and may empty it, so it shares that with no other table. */
+export function checkSinkIsUnshared({ catalog, machine }: Services, table: MaterializedTable): void {
+  const coming = catalog.jobs.builders().map(({ next }) => next);
+  const other = [...catalog.objects.all().filter(isMaterialized), ...coming].find(
+    (one) =>
+      one.id !== table.id &&
+      (runsOnFlink(one) || runsOnFlink(table)) &&
+      one.options[BROKERS] === table.options[BROKERS] &&
+      isSameDestination(machine, one.options, table.options),
+  );
+  if (!other) return;
+  throw new UserError(
+    `The table ${fullName(other.name)} already writes to '${table.options.path ?? table.options.topic}', ` +
+      "and a table on Flink needs its sink to itself. Give a new topic or path.",
+  );
 }

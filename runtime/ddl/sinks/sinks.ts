@@ -9,28 +9,16 @@ import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { connectorTableOf, fullName, type MaterializedTable, type Table } from "../../catalog/definitions.ts";
+import { fullName, type MaterializedTable, type Table } from "../../catalog/definitions.ts";
 import type { NewJob, SinkTarget } from "../../catalog/job.ts";
-import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
+import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SinkDescription } from "../../connectors/connector/sink.ts";
-import { sinkOf } from "../../connectors/registry.ts";
+import { describeSink, hasConnector, sinkTableOf } from "../../options/connector-table.ts";
 import { runsOnFlink } from "../../options/engine.ts";
-import { isRefreshOption } from "../../options/refresh.ts";
 import { readSettings } from "../../options/settings.ts";
 import { Resolver } from "../../planner/resolver.ts";
 import type { Machine } from "../../system/machine.ts";
-import { hasConnector } from "../tables/tables.ts";
 import { isSameDestination } from "./destinations.ts";
-
-/** The table as its sink sees it: without the options that are mtbin's own. */
-export function sinkTableOf(table: Table, hints: Options = {}): ConnectorTable {
-  const options = Object.entries(table.options).filter(([key]) => !table.materialization || !isRefreshOption(key));
-  return { ...connectorTableOf(table), options: { ...Object.fromEntries(options), ...hints } };
-}
-
-export function describeSink(table: ConnectorTable): SinkDescription {
-  return sinkOf(table).describe(table);
-}
 
 /** To an INSERT, a metadata column that is not VIRTUAL is a column like any other. */
 export function insertTarget(table: Table, { metadata }: SinkDescription): CatalogTable {
@@ -108,9 +96,4 @@ export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJo
     program,
     sink,
   };
-}
-
-/** The table with the options that its statement has added. */
-export function hinted({ table, hints }: Pick<SinkTarget, "table" | "hints">): ConnectorTable {
-  return { ...table, options: { ...table.options, ...hints } };
 }

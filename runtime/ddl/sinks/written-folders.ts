@@ -4,7 +4,7 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { Claimant } from "../../connectors/folders/claims.ts";
-import { describeSink, hinted, sinkTableOf } from "./sinks.ts";
+import { describeSink, hinted, sinkTableOf } from "../../options/connector-table.ts";
 
 export interface WrittenFolder {
   readonly claimant: Claimant;

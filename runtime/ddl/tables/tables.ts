@@ -16,8 +16,9 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import { connectorTableOf, type Table } from "../../catalog/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { readWatermarkOptions } from "../../connectors/connector/watermark-options.ts";
-import { BROKERS, DEFAULT_BUCKETS } from "../../connectors/kafka/settings/confluent.ts";
+import { DEFAULT_BUCKETS } from "../../connectors/kafka/settings/confluent.ts";
 import { isSinkOnly, sinkOf, sourceOf } from "../../connectors/registry.ts";
+import { hasConnector } from "../../options/connector-table.ts";
 import { retentionMsOf } from "../../options/retention.ts";
 import { folderName, RESERVED_PREFIX, ROWTIME_TYPE, TABLES_FOLDER, type TableLayout } from "../../storage/layout.ts";
 import { asTopicTable } from "./topic-tables.ts";
@@ -34,11 +35,6 @@ const FOREIGN_OPTIONS = ["format", "sink.*", "scan.*", "kafka.*", "key.*", "valu
 
 export function optionsOf(options: readonly Option[]): Options {
   return Object.fromEntries(options.map(({ key, value }) => [key, value]));
-}
-
-/** A Confluent table is stored here, unless it has brokers. */
-export function hasConnector(options: Options): boolean {
-  return options.connector === "confluent" ? options[BROKERS] !== undefined : options.connector !== undefined;
 }
 
 /** A table with these clauses, as yet with no layout. */

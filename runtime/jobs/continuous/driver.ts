@@ -9,11 +9,11 @@ import { sourceOf } from "../../connectors/registry.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import type { QueryStep } from "../../execution/stream/change-reader.ts";
 import type { OpenJob, Step, StepResult } from "../../execution/stream/job-messages.ts";
+import { currentConnectorTable } from "../../options/connector-table.ts";
 import { runsUserCode } from "../../services/hazards.ts";
 import type { Services } from "../../services/services.ts";
 import type { Lease } from "../../services/workers.ts";
 import { LIMITS } from "../../system/limits.ts";
-import { currentConnectorTable } from "../inputs/snapshot.ts";
 
 /** Where a job goes on from, and where its rows go. */
 export type JobStart = Omit<OpenJob, "jobId" | "program" | "connectors">;

@@ -3,9 +3,9 @@
 import { UserError } from "../../../core/errors.ts";
 import { isInsert, type Job } from "../../catalog/job.ts";
 import { storedInputs } from "../../catalog/program.ts";
-import { describeSink } from "../../ddl/sinks/sinks.ts";
 import type { Destination } from "../../execution/io/output.ts";
 import type { TableInput } from "../../execution/stream/job-messages.ts";
+import { describeSink } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
 import { followingOf } from "../inputs/following.ts";

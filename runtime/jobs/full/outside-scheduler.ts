@@ -2,7 +2,7 @@
 import { messageOf } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { fullName, isMaterialized } from "../../catalog/definitions.ts";
-import { type Scheduler, scheduleOf, type TableSchedule } from "../../ddl/schedule.ts";
+import { type Scheduler, scheduleOf, type TableSchedule } from "../../options/schedule.ts";
 import type { Log } from "../../system/log.ts";
 
 interface Told {

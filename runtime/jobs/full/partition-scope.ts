@@ -12,9 +12,9 @@ import { compareValues } from "../../../core/types/value.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
 import type { PartitionSpec, Ticks } from "../../catalog/history.ts";
 import { toJson } from "../../catalog/plain-json.ts";
-import { freshnessMs } from "../../ddl/freshness.ts";
-import { scheduleOf } from "../../ddl/schedule.ts";
+import { freshnessMs } from "../../options/freshness.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
+import { scheduleOf } from "../../options/schedule.ts";
 import type { Partition } from "../../storage/layout.ts";
 import { LIMITS } from "../../system/limits.ts";
 

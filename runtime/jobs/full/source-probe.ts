@@ -6,7 +6,7 @@ import { isMaterialized } from "../../catalog/definitions.ts";
 import type { Job } from "../../catalog/job.ts";
 import { readsConnector } from "../../catalog/program.ts";
 import { dependantsThroughViews } from "../../ddl/changes/dependants.ts";
-import { freshnessMs } from "../../ddl/freshness.ts";
+import { freshnessMs } from "../../options/freshness.ts";
 import type { Services } from "../../services/services.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { takeSnapshot } from "../inputs/snapshot.ts";

@@ -5,12 +5,10 @@ import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import { isStored, type StoredTable } from "../../catalog/definitions.ts";
 import { isInsert, type Job, type SinkTarget, sinkTargetOf } from "../../catalog/job.ts";
 import { positionsOf } from "../../catalog/jobs.ts";
-import type { Source } from "../../catalog/program.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SourceSummary } from "../../connectors/connector/source.ts";
-import { hinted, sinkTableOf } from "../../ddl/sinks/sinks.ts";
 import type { Input } from "../../execution/batch/snapshot-runner.ts";
-import { sourceOptionsOf } from "../../options/connector-table.ts";
+import { currentConnectorTable, hinted, sinkTableOf } from "../../options/connector-table.ts";
 import type { QuerySource } from "../../planner/resolver.ts";
 import type { Services } from "../../services/services.ts";
 import { Cut } from "./source-snapshot.ts";
@@ -63,16 +61,6 @@ export function storedTable({ catalog }: Services, id: string): StoredTable {
   const table = catalog.objects.byId(id);
   if (table && isStored(table)) return table;
   throw new UserError("A table that this statement uses has been dropped.");
-}
-
-/** A plan keeps the columns that it was made for, and takes the table's options of today. */
-export function currentConnectorTable(
-  { catalog }: Pick<Services, "catalog">,
-  source: Source & { kind: "connector" },
-): ConnectorTable {
-  const current = catalog.objects.byId(source.tableId);
-  const options = current?.kind === "table" ? sourceOptionsOf(current) : source.table.options;
-  return { ...source.table, options: { ...options, ...source.hints } };
 }
 
 /** A plain table may have gained columns or changed its options since its job was planned. */

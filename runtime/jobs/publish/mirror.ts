@@ -7,9 +7,9 @@ import type { Claimant } from "../../connectors/folders/claims.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Partition } from "../../storage/layout.ts";
 import type { Segment } from "../../storage/segment.ts";
-import { awaitRemoteWriters } from "../flink/sinks/succession.ts";
 import { currentSinkTable } from "../inputs/snapshot.ts";
 import { Refresher } from "../refresher/refresher.ts";
+import { awaitRemoteWriters } from "../refresher/sink-ownership.ts";
 import { claimSinkFolder } from "../transitions/folder-keeper.ts";
 import { awaitsPredecessor } from "../transitions/publishing.ts";
 

@@ -9,7 +9,7 @@ import { isMaterialized } from "../../catalog/definitions.ts";
 import { type Job, nextVersionOf } from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
 import { readsConnector } from "../../catalog/program.ts";
-import { freshnessMs } from "../../ddl/freshness.ts";
+import { freshnessMs } from "../../options/freshness.ts";
 import type { Services } from "../../services/services.ts";
 import { DiskError } from "../../system/disk-errors.ts";
 import { LIMITS } from "../../system/limits.ts";

@@ -9,17 +9,10 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import type { Commit } from "../../catalog/database.ts";
 import { fullName, type Table } from "../../catalog/definitions.ts";
 import { type Job, nextVersionOf, sinkTargetOf } from "../../catalog/job.ts";
-import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { isSameDestination } from "../../ddl/sinks/destinations.ts";
-import { sinkTableOf } from "../../ddl/sinks/sinks.ts";
-import { sourceOptionsOf } from "../../options/connector-table.ts";
+import { sinkAsSource } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
-
-/** The table's sink, with the options that read what this version has written. */
-export function sinkAsSource(table: Table): ConnectorTable {
-  return { ...sinkTableOf(table), options: sourceOptionsOf(table) };
-}
 
 export function isLeaver(job: Job): boolean {
   return job.role === "publishes" && job.program.engine === "flink";

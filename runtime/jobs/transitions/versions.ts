@@ -17,11 +17,11 @@ import {
 } from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
 import { dataLossError, type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";
+import { isSamePlacement } from "../../ddl/sinks/destinations.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
-import { isSamePlacement } from "../flink/cluster/options.ts";
 import { recordedLosses } from "../inputs/following.ts";
 import { checkEditSparesInserts } from "./edited-functions.ts";
 import { addJob, failJob, newRun, removeJob } from "./job-records.ts";

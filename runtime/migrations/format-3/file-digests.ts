@@ -23,7 +23,7 @@ import { fileSettingsOf } from "../../connectors/filesystem/table/settings.ts";
 import { Comparer, type Known } from "../../connectors/filesystem/tracking/comparison.ts";
 import { type Findings, Matching } from "../../connectors/filesystem/tracking/identity.ts";
 import { stemOf } from "../../connectors/filesystem/tracking/rotation.ts";
-import { currentConnectorTable } from "../../jobs/inputs/snapshot.ts";
+import { currentConnectorTable } from "../../options/connector-table.ts";
 import type { Sqlite } from "../../system/disk.ts";
 import { type FollowUp, schedule } from "../frame/follow-up.ts";
 

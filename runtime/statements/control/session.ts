@@ -4,10 +4,10 @@ import { at } from "../../../core/errors.ts";
 import type { Name } from "../../../core/sql/ast-expression.ts";
 import type { Option } from "../../../core/sql/ast-query.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
-import { shownCause } from "../../access/causes.ts";
 import { type CatalogObject, isMaterialized, type Namespace } from "../../catalog/definitions.ts";
 import { withoutSecrets } from "../../execution/planning/secrets.ts";
 import { checkSetting } from "../../options/settings.ts";
+import { shownCause } from "../context/causes.ts";
 import {
   OK,
   type Outcome,

@@ -12,11 +12,11 @@ import { type CatalogObject, isStored, type Table } from "../../catalog/definiti
 import { toJson } from "../../catalog/plain-json.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { checkReplacedFolder } from "../../ddl/changes/folder-checks.ts";
-import { sinkTableOf } from "../../ddl/sinks/sinks.ts";
 import { deriveSchema } from "../../ddl/tables/derived-schema.ts";
 import { declaredTable, planPlainTable } from "../../ddl/tables/tables.ts";
 import { rebuildAll, withFollowers } from "../../jobs/transitions/followers.ts";
 import { removeJob } from "../../jobs/transitions/job-records.ts";
+import { sinkTableOf } from "../../options/connector-table.ts";
 import { newId } from "../../system/ids.ts";
 import { authorize } from "../context/authorize.ts";
 import {

@@ -10,19 +10,12 @@ import type { TableClauses } from "../../../core/sql/ast-table.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { type CatalogObject, fullName, kindOf, type Table } from "../../catalog/definitions.ts";
 import { resolveUserPath } from "../../connectors/stores/paths.ts";
-import { sinkTableOf } from "../../ddl/sinks/sinks.ts";
 import { mergeClauses } from "../../ddl/tables/like.ts";
-import {
-  declaredTable,
-  directoryOf,
-  hasConnector,
-  type Identity,
-  optionsOf,
-  planPlainTable,
-} from "../../ddl/tables/tables.ts";
+import { declaredTable, directoryOf, type Identity, optionsOf, planPlainTable } from "../../ddl/tables/tables.ts";
 import { ownOptions } from "../../ddl/tables/topic-tables.ts";
 import { isColumn } from "../../execution/planning/alterations.ts";
 import { clausesOf, columnElement } from "../../execution/planning/clauses.ts";
+import { hasConnector, sinkTableOf } from "../../options/connector-table.ts";
 import { INFORMATION_SCHEMA } from "../../planner/resolver.ts";
 import { newId } from "../../system/ids.ts";
 import { OK, type Outcome, qualify, requireObject, type StatementContext } from "../context/context.ts";

@@ -14,10 +14,9 @@ import {
 } from "../../catalog/definitions.ts";
 import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/job.ts";
 import { DependantsError } from "../../ddl/changes/dependants.ts";
-import { sinkTableOf } from "../../ddl/sinks/sinks.ts";
-import { hasConnector } from "../../ddl/tables/tables.ts";
 import { endJob, removeJob } from "../../jobs/transitions/job-records.ts";
 import { changeRights } from "../../jobs/transitions/job-rights.ts";
+import { hasConnector, sinkTableOf } from "../../options/connector-table.ts";
 import { commitDefinition, OK, type Outcome, qualify, requireKind, type StatementContext } from "../context/context.ts";
 import { awaitRemoteStop } from "./remote-stop.ts";
 

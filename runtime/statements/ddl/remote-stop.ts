@@ -1,7 +1,7 @@
 /** What statements do about jobs on Flink that are being stopped. */
 import type { Job } from "../../catalog/job.ts";
-import { pause } from "../../jobs/flink/cluster/rest.ts";
 import { isLeaver } from "../../jobs/transitions/handover.ts";
+import { pause } from "../../system/clock.ts";
 import { commitDefinition, type StatementContext } from "../context/context.ts";
 
 const PATIENCE_MS = 30_000;

@@ -14,12 +14,12 @@ import { printStatement, quoteString } from "../../../core/sql/print/printer.ts"
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { BOOLEAN, type Field, STRING, typeName, withNullable } from "../../../core/types/sql-type.ts";
 import { isMaterialized, type MaterializedTable, type Namespace, type Table } from "../../catalog/definitions.ts";
-import { printFreshness } from "../../ddl/freshness.ts";
 import { definitionOf, printDefinition, startModeOf } from "../../ddl/materialized/materialized.ts";
 import { ownOptions } from "../../ddl/tables/topic-tables.ts";
 import { clausesOf, identifier, NOWHERE, nameOf, optionList } from "../../execution/planning/clauses.ts";
 import { withoutSecrets } from "../../execution/planning/secrets.ts";
 import { newestVersion } from "../../jobs/transitions/versions.ts";
+import { printFreshness } from "../../options/freshness.ts";
 import { readSettings } from "../../options/settings.ts";
 import { bindDefinition, step } from "../../planner/planner.ts";
 import {

@@ -16,17 +16,17 @@ import {
   withNullable,
 } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
-import { shownCause } from "../../access/causes.ts";
 import { type CatalogObject, isMaterialized, isStored, kindOf } from "../../catalog/definitions.ts";
 import { isLive, shownIdOf } from "../../catalog/job.ts";
 import { inputsOf } from "../../catalog/program.ts";
-import { freshnessMs } from "../../ddl/freshness.ts";
 import { exportedScripts } from "../../jobs/flink/sql/export.ts";
 import { runsOnFlink } from "../../options/engine.ts";
+import { freshnessMs } from "../../options/freshness.ts";
 import { step } from "../../planner/planner.ts";
 import { Resolver, type SystemView } from "../../planner/resolver.ts";
 import { ROWTIME_TYPE } from "../../storage/layout.ts";
 import { LIMITS } from "../../system/limits.ts";
+import { shownCause } from "../context/causes.ts";
 import { type EngineParts, statusesOf } from "../context/context.ts";
 import { viewFields } from "./describe.ts";
 import { operatorsOf } from "./operators.ts";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "bun:test";
-import { scheduleOf } from "../../../runtime/ddl/schedule.ts";
+import { scheduleOf } from "../../../runtime/options/schedule.ts";
 import { TestEngine } from "../../support/engine.ts";
 import { FakeClock } from "../../support/fake-clock.ts";
 

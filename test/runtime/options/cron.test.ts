@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { ticksOf } from "../../../runtime/ddl/cron.ts";
+import { ticksOf } from "../../../runtime/options/cron.ts";
 
 const ZONE = "Europe/Berlin";
 const msOf = (local) => Temporal.PlainDateTime.from(local).toZonedDateTime(ZONE).epochMilliseconds;

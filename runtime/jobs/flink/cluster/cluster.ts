@@ -5,14 +5,13 @@ import { parsed } from "../../../../core/sql/print/unparsed.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
 import { resolveUserPath } from "../../../connectors/stores/paths.ts";
 import { definitionOf, type PlannedTable } from "../../../ddl/materialized/materialized.ts";
-import { engineOptionsOf } from "../../../options/engine.ts";
+import { addressesOf, CONFIG_PREFIX, engineOptionsOf } from "../../../options/engine.ts";
 import { Resolver } from "../../../planner/resolver.ts";
 import type { Services } from "../../../services/services.ts";
 import { newId } from "../../../system/ids.ts";
 import { type Script, type ScriptRequest, scriptOf } from "../sql/script.ts";
 import { Gateway, type Session } from "./gateway.ts";
 import { JobManager } from "./job-manager.ts";
-import { addressesOf, CONFIG_PREFIX } from "./options.ts";
 import type { Line } from "./rest.ts";
 import { scrubbed, withSecrets } from "./secrets.ts";
 

@@ -1,8 +1,9 @@
 /** A client of Flink's SQL Gateway, which plans statements and hands their jobs to its cluster. */
 import { UnreachableError, UserError } from "../../../../core/errors.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
-import { URL_KEY } from "./options.ts";
-import { type Line, pause, RefusedError, Rest } from "./rest.ts";
+import { URL_KEY } from "../../../options/engine.ts";
+import { pause } from "../../../system/clock.ts";
+import { type Line, RefusedError, Rest } from "./rest.ts";
 import { flinkError } from "./root-cause.ts";
 
 const SESSIONS = "/v2/sessions";

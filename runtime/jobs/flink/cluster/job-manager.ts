@@ -1,5 +1,7 @@
 /** A client of a Flink JobManager's REST API, for one job. */
-import { type Line, pause, RefusedError, Rest } from "./rest.ts";
+
+import { pause } from "../../../system/clock.ts";
+import { type Line, RefusedError, Rest } from "./rest.ts";
 
 /** Flink has more states, but they all lead to one of the last three. */
 export type JobState = "STARTING" | "RUNNING" | "FINISHED" | "FAILED" | "CANCELED";

@@ -81,21 +81,6 @@ export class Rest {
   }
 }
 
-export function pause({ clock, signal }: Pick<Line, "clock" | "signal">, delayMs: number): Promise<void> {
-  signal.throwIfAborted();
-  return new Promise((resolve, reject) => {
-    const abort = (): void => {
-      cancel();
-      reject(signal.reason);
-    };
-    const cancel = clock.after(delayMs, () => {
-      signal.removeEventListener("abort", abort);
-      resolve();
-    });
-    signal.addEventListener("abort", abort, { once: true });
-  });
-}
-
 function objectIn(text: string): { errors?: unknown } | undefined {
   try {
     const value = JSON.parse(text);

@@ -9,8 +9,8 @@ import type { ConnectorTable } from "../../../connectors/connector/connector.ts"
 import type { Offsets } from "../../../connectors/kafka/client/offsets.ts";
 import { kafkaSettingsOf } from "../../../connectors/kafka/settings/settings.ts";
 import { sourceOf } from "../../../connectors/registry.ts";
+import { currentConnectorTable } from "../../../options/connector-table.ts";
 import type { Services } from "../../../services/services.ts";
-import { currentConnectorTable } from "../../inputs/snapshot.ts";
 import { hasRecords, isTopic, offsetsOf, type TopicOffsets } from "../sinks/topics.ts";
 
 interface Mark {

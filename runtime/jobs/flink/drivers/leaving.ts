@@ -7,13 +7,13 @@ import { isMaterialized, type MaterializedTable } from "../../../catalog/definit
 import type { JobStatus, PublishingJob } from "../../../catalog/job.ts";
 import type { ConnectorTable } from "../../../connectors/connector/connector.ts";
 import { isSameDestination } from "../../../ddl/sinks/destinations.ts";
-import { describeSink } from "../../../ddl/sinks/sinks.ts";
+import { describeSink } from "../../../options/connector-table.ts";
 import { runsOnFlink } from "../../../options/engine.ts";
 import { refreshOptionsOf } from "../../../options/refresh.ts";
+import { pause } from "../../../system/clock.ts";
 import { Refresher } from "../../refresher/refresher.ts";
 import { leaversAt } from "../../transitions/handover.ts";
 import { newestVersion } from "../../transitions/versions.ts";
-import { pause } from "../cluster/rest.ts";
 import { claimFiles, removeFiles } from "../sinks/folders.ts";
 import { asRawUpserts, highWatermarksOf, isTopic, offsetsOf, queryOver } from "../sinks/topics.ts";
 import { RemoteJob } from "./remote-job.ts";

@@ -9,12 +9,12 @@ import { UserError } from "../../../../core/errors.ts";
 import type { JobProgress } from "../../../catalog/job.ts";
 import type { RemoteProgress, Submission } from "../../../catalog/remote-jobs.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
+import { JOB_MANAGER_KEY } from "../../../options/engine.ts";
 import type { Services } from "../../../services/services.ts";
+import { pause } from "../../../system/clock.ts";
 import { newId } from "../../../system/ids.ts";
 import { Cluster, checkpointDirectoryOf } from "../cluster/cluster.ts";
 import type { JobManager, JobState } from "../cluster/job-manager.ts";
-import { JOB_MANAGER_KEY } from "../cluster/options.ts";
-import { pause } from "../cluster/rest.ts";
 import type { Script } from "../sql/script.ts";
 
 /** A request that a gateway had sent when its session was closed has arrived by then. */

@@ -9,17 +9,17 @@ import type { PartitionSpec } from "../../../catalog/history.ts";
 import { toJson } from "../../../catalog/plain-json.ts";
 import type { ConnectorTable } from "../../../connectors/connector/connector.ts";
 import { TableFolder } from "../../../connectors/filesystem/sink/table-folder.ts";
+import { isNamedByFlink } from "../../../connectors/filesystem/table/flink-names.ts";
 import { type ListedFile, listFiles } from "../../../connectors/filesystem/table/listing.ts";
 import { type Partition, partitionOf } from "../../../connectors/filesystem/table/partitions.ts";
 import { fileSettingsOf } from "../../../connectors/filesystem/table/settings.ts";
 import { ownedFiles, publishedEntries } from "../../../connectors/folders/published-files.ts";
 import { contains, resolveUserPath } from "../../../connectors/stores/paths.ts";
-import { sinkTableOf } from "../../../ddl/sinks/sinks.ts";
 import { tableClaimant } from "../../../ddl/sinks/written-folders.ts";
+import { sinkTableOf } from "../../../options/connector-table.ts";
 import type { Services } from "../../../services/services.ts";
 import type { Machine } from "../../../system/machine.ts";
 import { claimTableFolder } from "../../transitions/folder-keeper.ts";
-import { isNamedByFlink } from "./file-names.ts";
 
 /** By name, the partition of each visible file in the scope. One that fits no partition is in every scope, with null. */
 export function filesIn(

@@ -5,7 +5,7 @@ import type { ConnectorTable, Options } from "../../../connectors/connector/conn
 import { partitionOf } from "../../../connectors/kafka/protocol/protocol.ts";
 import { PINNED_START } from "../../../connectors/kafka/settings/scan-settings.ts";
 import { kafkaSettingsOf } from "../../../connectors/kafka/settings/settings.ts";
-import { describeSink } from "../../../ddl/sinks/sinks.ts";
+import { describeSink } from "../../../options/connector-table.ts";
 
 export interface Usage {
   readonly mode: RefreshMode;

@@ -1,4 +1,6 @@
 /** A materialized table as plain Flink SQL: its settings, the DDL of its sources, views and sink, and one INSERT. */
+
+import { UserError } from "../../../../core/errors.ts";
 import { ROWTIME } from "../../../../core/plan/relation.ts";
 import type { NamedTable, Query } from "../../../../core/sql/ast-query.ts";
 import { parseQuery } from "../../../../core/sql/grammar/parser.ts";
@@ -12,16 +14,14 @@ import { connectorTableOf, fullName, type MaterializedTable, type Table } from "
 import type { PartitionSpec } from "../../../catalog/history.ts";
 import type { Program } from "../../../catalog/program.ts";
 import type { ConnectorTable, Options } from "../../../connectors/connector/connector.ts";
-import { freshnessMs } from "../../../ddl/freshness.ts";
-import { sinkTableOf } from "../../../ddl/sinks/sinks.ts";
-import { hasConnector, optionsOf } from "../../../ddl/tables/tables.ts";
+import { optionsOf } from "../../../ddl/tables/tables.ts";
 import { clausesOf, identifier, nameOf } from "../../../execution/planning/clauses.ts";
-import { sourceOptionsOf } from "../../../options/connector-table.ts";
-import { runsOnFlink } from "../../../options/engine.ts";
+import { hasConnector, sinkTableOf, sourceOptionsOf } from "../../../options/connector-table.ts";
+import { CONFIG_PREFIX, runsOnFlink } from "../../../options/engine.ts";
+import { freshnessMs } from "../../../options/freshness.ts";
 import { RETENTION_KEY } from "../../../options/retention.ts";
 import { readSettings } from "../../../options/settings.ts";
 import { type Resolver, relationIdOf } from "../../../planner/resolver.ts";
-import { configOf } from "../cluster/options.ts";
 import { cannotRun, flinkSinkOptions, flinkSourceOptions, type Usage } from "./connector-options.ts";
 import { checkPlan, inFlinkDialect, rowtimeError } from "./dialect.ts";
 
@@ -45,6 +45,10 @@ export interface Script {
   readonly objects: readonly { readonly kind: "TABLE" | "VIEW"; readonly name: string; readonly create: string }[];
   readonly insert: string;
 }
+
+/** mtbin sets these itself, and could not keep to one job from one checkpoint if they were set otherwise. */
+const RESERVED_CONFIG =
+  /^(?:\$internal\.|execution\.(?:target|attached|runtime-mode|state-recovery\.(?:path|claim-mode)|savepoint\.path|checkpointing\.(?:interval|num-retained|externalized-checkpoint-retention|savepoint-dir))$|table\.(?:dml-sync|local-time-zone)$)/;
 
 /** Throws a UserError that names whatever Flink cannot run. */
 export function scriptOf(request: ScriptRequest): Script {
@@ -188,6 +192,16 @@ function settingsOf(table: MaterializedTable): Options {
     ...(materialization.mode === "FULL" ? { "execution.runtime-mode": "batch" } : streaming),
     ...configOf(options),
   };
+}
+
+/** The entries of Flink's configuration that the options hold. */
+function configOf(options: Options): Options {
+  const entries = Object.entries(options)
+    .filter(([key]) => key.startsWith(CONFIG_PREFIX))
+    .map(([key, value]) => [key.slice(CONFIG_PREFIX.length), value]);
+  const [reserved] = entries.find(([key]) => RESERVED_CONFIG.test(key)) ?? [];
+  if (reserved) throw new UserError(`The option '${CONFIG_PREFIX}${reserved}' cannot be set, as mtbin decides it.`);
+  return Object.fromEntries(entries);
 }
 
 function scopeClause({ table, program, scope = [[]] }: ScriptRequest): string {

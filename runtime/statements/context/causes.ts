@@ -2,14 +2,14 @@
  * An error may quote the row that caused it. A grant on a view or a materialized table is no grant on its sources, so
  * the cause is shown only to a caller who may read those too.
  */
-import { stemsFrom, UserError } from "../../core/errors.ts";
-import { LimitError } from "../../core/limits.ts";
-import type { Catalog } from "../catalog/catalog.ts";
-import { inputsOf } from "../catalog/program.ts";
-import type { Resolver } from "../planner/resolver.ts";
-import type { Log } from "../system/log.ts";
-import { comesFromTask } from "../workers/worker.ts";
-import type { Access } from "./access.ts";
+import { stemsFrom, UserError } from "../../../core/errors.ts";
+import { LimitError } from "../../../core/limits.ts";
+import type { Access } from "../../access/access.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { inputsOf } from "../../catalog/program.ts";
+import type { Resolver } from "../../planner/resolver.ts";
+import type { Log } from "../../system/log.ts";
+import { comesFromTask } from "../../workers/worker.ts";
 
 const WITHHELD = "The cause is withheld, as it may quote a source that you may not read. An admin can see it.";
 

@@ -3,7 +3,7 @@ import { messageOf, UserError } from "../../core/errors.ts";
 import type { IntervalLiteral } from "../../core/sql/ast-expression.ts";
 import { MS_PER_UNIT } from "../../core/types/calendar.ts";
 import type { Freshness, RefreshMode } from "../catalog/definitions.ts";
-import type { Settings } from "../options/settings.ts";
+import type { Settings } from "./settings.ts";
 
 /** Largest first. */
 export function freshnessMs({ count, unit }: Freshness): number {

@@ -2,10 +2,10 @@
 import { messageOf, UserError } from "../../core/errors.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
 import type { Freshness, MaterializedTable } from "../catalog/definitions.ts";
-import { refreshOptionsOf } from "../options/refresh.ts";
-import { readSettings } from "../options/settings.ts";
 import { type Ticks, ticksOf } from "./cron.ts";
 import { freshnessMs, printFreshness } from "./freshness.ts";
+import { refreshOptionsOf } from "./refresh.ts";
+import { readSettings } from "./settings.ts";
 
 export interface TableSchedule {
   /** The table's, which a new name leaves alone. */

@@ -1,0 +1,38 @@
+/** Tells the rows that a version has written to its sink from those that were there before. */
+
+import { UserError } from "../../../../core/errors.ts";
+import type { MaterializedTable } from "../../../catalog/definitions.ts";
+import { PINNED_START, pinnedText } from "../../../connectors/kafka/settings/scan-settings.ts";
+import { sinkAsSource, sinkTableOf } from "../../../options/connector-table.ts";
+import type { Services } from "../../../services/services.ts";
+import { filesIn } from "./folders.ts";
+import { hasRecords, highWatermarksOf, isTopic, offsetsOf } from "./topics.ts";
+
+/** The table, to be read from what is written to its topic after this moment. */
+export async function startingNow(services: Services, table: MaterializedTable): Promise<MaterializedTable> {
+  const sink = sinkTableOf(table);
+  if (!isTopic(sink)) return table;
+  const start = { [PINNED_START]: pinnedText(await highWatermarksOf(services, sink)) };
+  const pinnedStarts = { ...table.materialization.pinnedStarts, [table.id]: start };
+  return { ...table, materialization: { ...table.materialization, pinnedStarts } };
+}
+
+/** Whether the sink of a CONTINUOUS table has rows of this version. */
+export async function hasOutput(services: Services, table: MaterializedTable, timeZone: string): Promise<boolean> {
+  const sink = sinkAsSource(table);
+  if (!isTopic(sink)) return filesIn(services.machine, sink, [[]], timeZone).size > 0;
+  const { starts, ends } = await offsetsOf(services, sink);
+  return hasRecords(services, sink, starts, ends);
+}
+
+/** A folder has no offsets to start from, and a streaming job only adds to it. */
+export function checkFolderIsEmpty({ machine }: Services, table: MaterializedTable, timeZone: string): void {
+  const sink = sinkTableOf(table);
+  if (isTopic(sink) || table.materialization.mode === "FULL") return;
+  const [file] = filesIn(machine, sink, [[]], timeZone).keys();
+  if (file === undefined) return;
+  throw new UserError(
+    `The folder '${sink.options.path}' already holds '${file}', whose rows would count as the table's on Flink. ` +
+      "Empty it, or give a new path.",
+  );
+}

@@ -1,0 +1,74 @@
+/** How a job comes to own a sink that a remote job writes to, or has written to. See `transitions/handover.ts`. */
+
+import { UnreachableError } from "../../../core/errors.ts";
+import type { Commit } from "../../catalog/database.ts";
+import type { MaterializedTable } from "../../catalog/definitions.ts";
+import { type Job, sinkTargetOf } from "../../catalog/job.ts";
+import { hinted } from "../../options/connector-table.ts";
+import type { Services } from "../../services/services.ts";
+import { pause } from "../../system/clock.ts";
+import { addLeaver, isLeaver, leaversAt } from "../transitions/handover.ts";
+import { removeJob } from "../transitions/job-records.ts";
+import type { Overseer } from "./refresher.ts";
+
+const WAIT_MS = 200;
+
+/**
+ * Two versions cannot be built side by side in one sink, so a builder first retires the jobs of the old one. It
+ * resolves once nothing else writes there.
+ */
+export async function claimSink(
+  services: Services,
+  overseer: Overseer,
+  job: Job,
+  table: MaterializedTable,
+  signal: AbortSignal,
+): Promise<void> {
+  const { catalog } = services;
+  if (job.role === "builds" && rivalsOf(services, job).length > 0) {
+    await catalog.commit((commit) => retireRivals(commit, services, job));
+    overseer.jobsChanged();
+  }
+  await awaitHandover(services, overseer, () => leaversAt(services, table), signal);
+}
+
+/** For a local job that has yet to write to its sink, where the job of a dropped table may still run on Flink. */
+export async function awaitRemoteWriters(
+  services: Services,
+  overseer: Overseer,
+  job: Job,
+  signal: AbortSignal,
+): Promise<void> {
+  const sink = sinkTargetOf(job);
+  if (!sink || job.progress.loaded) return;
+  const running = (): Job[] => leaversAt(services, hinted(sink)).filter((leaver) => leaver.progress.remote?.submission);
+  await awaitHandover(services, overseer, running, signal);
+}
+
+async function awaitHandover(
+  { machine }: Services,
+  overseer: Overseer,
+  find: () => Job[],
+  signal: AbortSignal,
+): Promise<void> {
+  for (let leavers = find(); leavers.length > 0; leavers = find()) {
+    const [fault] = leavers.flatMap(({ id }) => overseer.refresherOf(id)?.fault ?? []);
+    if (fault) throw new UnreachableError(`The job that wrote to the sink before has not been stopped yet. ${fault}`);
+    await pause({ clock: machine.clock, signal }, WAIT_MS);
+  }
+}
+
+function rivalsOf({ catalog }: Services, { id, tableId }: Job): Job[] {
+  return catalog.jobs.writing(tableId).filter((job) => job.id !== id && job.role !== "inserts" && !isLeaver(job));
+}
+
+function retireRivals(commit: Commit, services: Services, { id, tableId }: Job): void {
+  const { catalog } = services;
+  const builder = catalog.jobs.building(tableId);
+  if (builder?.id !== id) throw new Error("The job has been stopped");
+  for (const rival of rivalsOf(services, builder)) {
+    if (rival.status === "SUSPENDED") catalog.jobs.put({ ...builder, staysSuspended: true });
+    removeJob(commit, services, rival);
+    if (rival.role === "publishes") addLeaver(commit, catalog, rival);
+  }
+}
