@@ -1,10 +1,10 @@
 // Fails unless all imports point one way, type imports included.
 import { readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname, extname, join } from "node:path";
 import process from "node:process";
 
 /** From the bottom up. A layer is a folder with all below it, or, where it ends in `*`, a folder's own files. */
-export const LAYERS = [
+const LAYERS = [
   "core/*",
   "core/types",
   "core/batch",
@@ -52,17 +52,18 @@ export const LAYERS = [
   "server/*",
 ];
 
-export interface Import {
+interface Import {
   readonly from: string;
   readonly to: string;
 }
 
-/** Bun's own scanner leaves out type imports, so the text is searched. Biome gives them all this form. */
-function importsUnder(root: string): Import[] {
-  return [...new Bun.Glob("{core,runtime,server}/**/*.{ts,tsx}").scanSync(root)].sort().flatMap((from) => {
-    const found = readFileSync(join(root, from), "utf8").matchAll(/\b(?:from |import |import\()"(\.[^"]*\.tsx?)"/g);
-    return [...found].map(([, path]) => ({ from, to: join(dirname(from), path) }));
-  });
+/** Matches static and dynamic imports and re-exports. AssemblyScript leaves the extension out. */
+const RELATIVE_IMPORT = /\b(?:from|import)\s*\(?\s*"(\.\.?\/[^"]*)"/g;
+
+/** Bun's own scanner leaves out type imports, so the text is searched. */
+function importsOf(from: string, text: string): Import[] {
+  const paths = [...text.matchAll(RELATIVE_IMPORT)].map(([, path]) => join(dirname(from), path));
+  return paths.filter((path) => ["", ".ts", ".tsx"].includes(extname(path))).map((to) => ({ from, to }));
 }
 
 /** The part of the tree, so many levels down, that has the file. */
@@ -93,20 +94,28 @@ function rings(imports: readonly Import[]): Import[][] {
   return found;
 }
 
-export function faultsOf(imports: readonly Import[]): string[] {
+/** Takes the text of each source file by its path. */
+export function faultsOf(sources: Readonly<Record<string, string>>, layers: readonly string[]): string[] {
+  const files = Object.keys(sources).sort();
+  const imports = files.flatMap((file) => importsOf(file, sources[file]));
+  const rank = (file: string): number => layers.indexOf(partOf(file, 2));
   const describe = ({ from, to }: Import): string => `${from} imports ${to}`;
-  const rank = (file: string): number => LAYERS.indexOf(partOf(file, 2));
-  const unlisted = new Set(imports.flatMap(({ from, to }) => [from, to]).filter((file) => rank(file) < 0));
+  const unlisted = new Set([...files, ...imports.map(({ to }) => to)].filter((file) => rank(file) < 0));
+  const empty = layers.filter((_, index) => !files.some((file) => rank(file) === index));
   const upward = imports.filter(({ from, to }) => !unlisted.has(from) && rank(to) > rank(from));
   return [
     ...[...unlisted].map((file) => `${file} is in no layer of scripts/layers.ts.`),
+    ...empty.map((layer) => `The layer ${layer} of scripts/layers.ts has no files.`),
     ...upward.map((edge) => `${describe(edge)}, which is in a higher layer.`),
     ...rings(imports).map((ring) => `Folders import each other: ${ring.map(describe).join("; ")}.`),
   ];
 }
 
 if (import.meta.main) {
-  const faults = faultsOf(importsUnder(join(import.meta.dir, "..")));
+  const root = join(import.meta.dir, "..");
+  const files = [...new Bun.Glob("{core,runtime,server}/**/*.{ts,tsx}").scanSync(root)];
+  const sources = Object.fromEntries(files.map((file) => [file, readFileSync(join(root, file), "utf8")]));
+  const faults = faultsOf(sources, LAYERS);
   for (const fault of faults) console.error(fault);
   process.exit(faults.length > 0 ? 1 : 0);
 }

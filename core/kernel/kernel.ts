@@ -12,7 +12,7 @@ import type * as Exports from "./build/kernel.js";
 /** A place in the kernel's memory. Those above 2 GB arrive negative; the methods here take either sign. */
 export type Address = number;
 
-/** The size of a column's descriptor, whose layout is in `assembly/column.ts`. */
+/** The size of a column's descriptor, whose layout is in `assembly/columns/column.ts`. */
 export const COLUMN_BYTES = 16;
 
 /** Enough for the kernel's constants. */

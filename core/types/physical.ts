@@ -1,6 +1,6 @@
 import type { SqlType } from "./sql-type.ts";
 
-/** How a type's values lie in a column. The numbers are the kernel's, in `assembly/column.ts`. */
+/** How a type's values lie in a column. The numbers are the kernel's, in `assembly/columns/column.ts`. */
 export const Physical = { I8: 0, I16: 1, I32: 2, I64: 3, I128: 4, F32: 5, F64: 6, Bytes: 7 } as const;
 export type Physical = (typeof Physical)[keyof typeof Physical];
 

@@ -1,7 +1,7 @@
 /** The SQLite file under the catalog, and the one commit point: nothing counts until a transaction here records it. */
 import type { SQLQueryBindings } from "bun:sqlite";
 import { messageOf } from "../../core/errors.ts";
-import { CATALOG_FILE } from "../storage/layout.ts";
+import { CATALOG_FILE } from "../storage/directory/names.ts";
 import type { Clock } from "../system/clock.ts";
 import type { Sqlite } from "../system/disk.ts";
 import { type DamagedError, DiskFullError, explainFullDisk } from "../system/disk-errors.ts";

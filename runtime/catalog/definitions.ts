@@ -3,7 +3,7 @@ import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { TableSchema } from "../../core/plan/table-schema.ts";
 import { quoteName } from "../../core/types/sql-type.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
-import type { TableLayout } from "../storage/layout.ts";
+import type { TableLayout } from "../storage/tables/layout.ts";
 
 /** A catalog or a database. */
 export interface Namespace {

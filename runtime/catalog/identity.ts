@@ -1,12 +1,6 @@
 /** Who this data directory is, and the ids of the starts under which it has written files. */
+import type { DirectoryIdentity } from "../storage/directory/identity.ts";
 import type { CatalogDatabase } from "./database.ts";
-
-export interface DirectoryIdentity {
-  /** A copy and a restored backup have the same. */
-  readonly directoryId: string;
-  /** Each restore raises it, so that the folders of the original pass to the restored directory. */
-  readonly generation: number;
-}
 
 export const IDENTITY_QUERY = "SELECT directory_id AS directoryId, generation FROM identity";
 

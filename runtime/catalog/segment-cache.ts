@@ -1,4 +1,4 @@
-import type { Segment } from "../storage/segment.ts";
+import type { Segment } from "../storage/tables/segment.ts";
 import { LIMITS } from "../system/limits.ts";
 
 /** Roughly what a segment's record takes. */

@@ -10,8 +10,8 @@ import type { ConnectorTable, Options } from "../connectors/connector/connector.
 import type { Position, SourceSummary } from "../connectors/connector/source.ts";
 import { ChunkDecoder, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
 import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
-import { type Compaction, compact } from "../storage/compaction.ts";
-import type { SegmentDraft } from "../storage/segment.ts";
+import { type Compaction, compact } from "../storage/tables/compaction.ts";
+import type { SegmentDraft } from "../storage/tables/segment.ts";
 import { Lock } from "../system/locks.ts";
 import { newKernel } from "../system/wasm-modules.ts";
 import type { Task } from "../workers/task.ts";
@@ -26,7 +26,7 @@ import {
   type WriteResult,
 } from "./batch/snapshot-runner.ts";
 import type { Survey, SurveyRequest } from "./batch/survey.ts";
-import type { SideTasks, WorkerContext } from "./context.ts";
+import type { SideTasks, WorkerContext } from "./io/context.ts";
 import type { LoadProgress } from "./io/progress.ts";
 import type { BindRequest, PlannerWorker, PlanRequest, ScriptPart } from "./planning/planner-worker.ts";
 import type { Round } from "./planning/questions.ts";

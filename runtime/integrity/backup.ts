@@ -4,7 +4,7 @@ import { messageOf, UserError } from "../../core/errors.ts";
 import { asRestored } from "../catalog/catalog-file.ts";
 import { contains } from "../connectors/stores/paths.ts";
 import { FORMATS } from "../migrations/formats.ts";
-import { BACKUP_CATALOG, CATALOG_FILE } from "../storage/layout.ts";
+import { BACKUP_CATALOG, CATALOG_FILE } from "../storage/directory/names.ts";
 import { looksLikeStoredFile } from "../storage/own-files.ts";
 import { pathOf, type StoredBytes } from "../storage/stored-bytes.ts";
 import { systemDisk as disk, type OpenFile } from "../system/disk.ts";

@@ -1,9 +1,9 @@
 /** How a restore hands the paths of a backup's catalogs on to the new data directory. */
 import { UserError } from "../../core/errors.ts";
 import { isInUse } from "../catalog/directory-lock.ts";
-import { writeLastCommit } from "../catalog/last-commit.ts";
 import { claimedError, claimsOn, readClaim, standingOf, takeClaim } from "../connectors/folders/claims.ts";
 import { catalogFolders } from "../ddl/sinks/written-folders.ts";
+import { writeLastCommit } from "../storage/directory/last-commit.ts";
 import { CATALOG_DEPTH, entriesUnder, looksLikeStoredFile } from "../storage/own-files.ts";
 import { Records } from "./records.ts";
 

@@ -21,7 +21,7 @@ import { readWatermarkOptions, WATERMARK_PREFIX } from "../connectors/connector/
 import { sourceOf } from "../connectors/registry.ts";
 import { sourceOptionsOf } from "../options/connector-table.ts";
 import { runsOnFlink } from "../options/engine.ts";
-import { keepsHistory, ROWTIME_TYPE } from "../storage/layout.ts";
+import { keepsHistory, ROWTIME_TYPE } from "../storage/tables/layout.ts";
 
 /** A query can also read rows that were made for it: those of `information_schema`. */
 export type QuerySource = Source | { readonly kind: "rows"; readonly batch: Batch };

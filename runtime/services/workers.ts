@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import type { WorkerContext } from "../execution/context.ts";
+import type { WorkerContext } from "../execution/io/context.ts";
 import type { Tasks, Worker } from "../execution/tasks.ts";
 import { threadProgram } from "../execution/thread-program.ts";
 import { LIMITS } from "../system/limits.ts";

@@ -4,7 +4,7 @@ import type { ByteSource } from "../../core/formats/format/byte-source.ts";
 import { syncFolders } from "../system/disk.ts";
 import { DamagedError } from "../system/disk-errors.ts";
 import type { Machine } from "../system/machine.ts";
-import { CATALOG_FILE } from "./layout.ts";
+import { CATALOG_FILE } from "./directory/names.ts";
 import { newOwnFile } from "./own-files.ts";
 
 export interface StoredBytes {

@@ -8,8 +8,8 @@ import { type CatalogObject, isStored, type StoredTable } from "../catalog/defin
 import type { RetentionLease } from "../catalog/leases.ts";
 import { toJson } from "../catalog/plain-json.ts";
 import type { Services } from "../services/services.ts";
-import { shelfOf } from "../storage/layout.ts";
 import { FileSet } from "../storage/stored-bytes.ts";
+import { shelfOf } from "../storage/tables/layout.ts";
 import { LIMITS } from "../system/limits.ts";
 import { Lock } from "../system/locks.ts";
 

@@ -1,9 +1,5 @@
-export { foldCrc32c } from "./crc";
-export { bucketRows, digestRows } from "./digest";
-export * from "./expression/index";
-export * from "./formats/index";
-export { gather } from "./gather";
-export * from "./join/index";
+export { bucketRows, digestRows } from "./columns/digest";
+export { gather } from "./columns/gather";
 export {
   allocate,
   allocatedBytes,
@@ -13,6 +9,10 @@ export {
   release,
   resetArena,
   scratch,
-} from "./memory";
+} from "./columns/memory";
+export { foldCrc32c } from "./crc";
+export * from "./expression/index";
+export * from "./formats/index";
+export * from "./join/index";
 export * from "./order/index";
 export * from "./state/index";

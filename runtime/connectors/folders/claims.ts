@@ -5,8 +5,8 @@
  */
 import { join } from "node:path";
 import { UserError } from "../../../core/errors.ts";
-import type { DirectoryIdentity } from "../../catalog/identity.ts";
-import { lastCommitPath, readLastCommit } from "../../catalog/last-commit.ts";
+import type { DirectoryIdentity } from "../../storage/directory/identity.ts";
+import { lastCommitPath, readLastCommit } from "../../storage/directory/last-commit.ts";
 import { type Disk, syncFolders } from "../../system/disk.ts";
 import type { Machine } from "../../system/machine.ts";
 import { hiddenFolder, provideHiddenFolder, removeHiddenFolderIfEmpty } from "./hidden-folder.ts";

@@ -9,7 +9,7 @@ import { type Field, sameType, typeName } from "../../../core/types/sql-type.ts"
 import type { Catalog } from "../../catalog/catalog.ts";
 import { isStored, type StoredTable, type Table } from "../../catalog/definitions.ts";
 import { isLive, type Job, shownIdOf, sinkTargetOf } from "../../catalog/job.ts";
-import { keepsHistory } from "../../storage/layout.ts";
+import { keepsHistory } from "../../storage/tables/layout.ts";
 import { checkDependants } from "./dependants.ts";
 
 export interface TableChange {

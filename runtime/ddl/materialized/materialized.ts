@@ -27,7 +27,7 @@ import { scheduleOf } from "../../options/schedule.ts";
 import { readSettings, type Settings, TIME_ZONE_KEY } from "../../options/settings.ts";
 import { bindDefinition, step } from "../../planner/planner.ts";
 import { Resolver } from "../../planner/resolver.ts";
-import type { TableLayout } from "../../storage/layout.ts";
+import type { TableLayout } from "../../storage/tables/layout.ts";
 import { insertOnlyError } from "../sinks/sinks.ts";
 import { deriveSchema } from "../tables/derived-schema.ts";
 import {

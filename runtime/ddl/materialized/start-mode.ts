@@ -12,7 +12,7 @@ import { parseValue } from "../../../core/types/text.ts";
 import type { Materialization } from "../../catalog/definitions.ts";
 import type { Source } from "../../catalog/program.ts";
 import { sourceOf } from "../../connectors/registry.ts";
-import { ROWTIME_TYPE } from "../../storage/layout.ts";
+import { ROWTIME_TYPE } from "../../storage/tables/layout.ts";
 
 /** Null for the beginning. */
 export function startTimeMs(mode: StartMode, nowMs: number, timeZone: string): number | null {

@@ -20,7 +20,8 @@ import { DEFAULT_BUCKETS } from "../../connectors/kafka/settings/confluent.ts";
 import { isSinkOnly, sinkOf, sourceOf } from "../../connectors/registry.ts";
 import { hasConnector } from "../../options/connector-table.ts";
 import { retentionMsOf } from "../../options/retention.ts";
-import { folderName, RESERVED_PREFIX, ROWTIME_TYPE, TABLES_FOLDER, type TableLayout } from "../../storage/layout.ts";
+import { TABLES_FOLDER } from "../../storage/directory/names.ts";
+import { folderName, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "../../storage/tables/layout.ts";
 import { asTopicTable } from "./topic-tables.ts";
 
 export interface Identity {

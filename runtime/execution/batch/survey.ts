@@ -9,10 +9,10 @@ import type { Semantics } from "../../../core/types/semantics.ts";
 import { toJson } from "../../catalog/plain-json.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { Position } from "../../connectors/connector/source.ts";
-import type { Segment } from "../../storage/segment.ts";
-import { readSegments, readSnapshot, type TableCommit, type TableVersion } from "../../storage/table-reader.ts";
+import type { Segment } from "../../storage/tables/segment.ts";
+import { readSegments, readSnapshot, type TableCommit, type TableVersion } from "../../storage/tables/table-reader.ts";
 import { politely } from "../../system/turns.ts";
-import type { TaskContext } from "../context.ts";
+import type { TaskContext } from "../io/context.ts";
 import { openSource } from "../io/open-source.ts";
 
 /** How many rows feed each date. A date is the values of a table's formatted columns, as JSON. */

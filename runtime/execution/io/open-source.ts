@@ -1,7 +1,7 @@
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { SourceReader, SourceRequest } from "../../connectors/connector/source.ts";
 import { sourceOf } from "../../connectors/registry.ts";
-import type { SegmentContext } from "../../storage/segment.ts";
+import type { SegmentContext } from "../../storage/tables/segment.ts";
 
 export interface Reading extends Omit<SourceRequest, "kernel">, Semantics {}
 

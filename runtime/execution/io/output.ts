@@ -17,11 +17,11 @@ import type { Field } from "../../../core/types/sql-type.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../../connectors/connector/sink.ts";
 import { sinkOf } from "../../connectors/registry.ts";
-import type { TableLayout } from "../../storage/layout.ts";
-import { keepsHistory } from "../../storage/layout.ts";
-import type { SegmentContext, SegmentDraft } from "../../storage/segment.ts";
 import type { FileSet } from "../../storage/stored-bytes.ts";
-import { checkNotNull, type KnownPartitions, TableWriter } from "../../storage/table-writer.ts";
+import type { TableLayout } from "../../storage/tables/layout.ts";
+import { keepsHistory } from "../../storage/tables/layout.ts";
+import type { SegmentContext, SegmentDraft } from "../../storage/tables/segment.ts";
+import { checkNotNull, type KnownPartitions, TableWriter } from "../../storage/tables/table-writer.ts";
 
 export type Destination =
   | { readonly kind: "stored"; readonly layout: TableLayout }

@@ -3,7 +3,7 @@ import { SKIP_SAMPLES } from "../../../core/formats/format/decoder.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { SkipSample, SourcePiece } from "../../connectors/connector/source.ts";
-import type { TableVersion } from "../../storage/table-reader.ts";
+import type { TableVersion } from "../../storage/tables/table-reader.ts";
 import type { TaskControl } from "../../workers/task.ts";
 
 export interface LoadProgress {

@@ -8,12 +8,12 @@ import type { Program } from "../../catalog/program.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkState } from "../../connectors/connector/sink.ts";
 import type { Position, SkipSample, SourceReader, SourceRequest } from "../../connectors/connector/source.ts";
-import type { Checkpoint } from "../../storage/checkpoint.ts";
-import type { TableLayout } from "../../storage/layout.ts";
-import type { SegmentDraft } from "../../storage/segment.ts";
+import type { Checkpoint } from "../../storage/state/checkpoint.ts";
 import type { StoredBytes } from "../../storage/stored-bytes.ts";
-import type { TableCommit, TableVersion } from "../../storage/table-reader.ts";
-import type { KnownPartitions } from "../../storage/table-writer.ts";
+import type { TableLayout } from "../../storage/tables/layout.ts";
+import type { SegmentDraft } from "../../storage/tables/segment.ts";
+import type { TableCommit, TableVersion } from "../../storage/tables/table-reader.ts";
+import type { KnownPartitions } from "../../storage/tables/table-writer.ts";
 import type { Destination } from "../io/output.ts";
 import type { LoadProgress } from "../io/progress.ts";
 

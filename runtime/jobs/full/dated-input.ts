@@ -15,7 +15,7 @@ import { fromJson, toJson } from "../../catalog/plain-json.ts";
 import type { Input } from "../../execution/batch/snapshot-runner.ts";
 import { UNKNOWN_DATE } from "../../execution/batch/survey.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
-import type { Partition } from "../../storage/layout.ts";
+import type { Partition } from "../../storage/tables/layout.ts";
 import { InputTracker, type RunInput } from "./input-tracker.ts";
 import { isRepeatable, isWholeTable, type Scope, WHOLE_TABLE } from "./partition-scope.ts";
 

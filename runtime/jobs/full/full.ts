@@ -12,7 +12,7 @@ import { freshnessMs } from "../../options/freshness.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import { type Schedule, scheduleOf } from "../../options/schedule.ts";
 import type { Services } from "../../services/services.ts";
-import type { Partition } from "../../storage/layout.ts";
+import type { Partition } from "../../storage/tables/layout.ts";
 import { type Snapshot, takeSnapshot } from "../inputs/snapshot.ts";
 import { Cut } from "../inputs/source-snapshot.ts";
 import { Refresher } from "../refresher/refresher.ts";

@@ -20,7 +20,7 @@ import {
   UNKNOWN_DATE,
 } from "../../execution/batch/survey.ts";
 import type { Services } from "../../services/services.ts";
-import type { TableVersion } from "../../storage/table-reader.ts";
+import type { TableVersion } from "../../storage/tables/table-reader.ts";
 import { SourceReplacedError } from "../../system/disk-errors.ts";
 import type { Snapshot } from "../inputs/snapshot.ts";
 import type { Cut } from "../inputs/source-snapshot.ts";

@@ -15,7 +15,7 @@ import { toJson } from "../../catalog/plain-json.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import { scheduleOf } from "../../options/schedule.ts";
-import type { Partition } from "../../storage/layout.ts";
+import type { Partition } from "../../storage/tables/layout.ts";
 import { LIMITS } from "../../system/limits.ts";
 
 /** The partitions that match any of these, which all name the same columns. */

@@ -14,7 +14,7 @@ import { parsePartName, partTime, publishedEntries } from "../../connectors/fold
 import { resolveUserPath } from "../../connectors/stores/paths.ts";
 import { tableClaimant } from "../../ddl/sinks/written-folders.ts";
 import { runsOnFlink } from "../../options/engine.ts";
-import type { Segment } from "../../storage/segment.ts";
+import type { Segment } from "../../storage/tables/segment.ts";
 import type { Disk, Sqlite } from "../../system/disk.ts";
 import { type FollowUp, schedule } from "../frame/follow-up.ts";
 

@@ -33,8 +33,8 @@ import { isInScope } from "../../jobs/full/partition-scope.ts";
 import { rebuildAll, withFollowers } from "../../jobs/transitions/followers.ts";
 import { newRun } from "../../jobs/transitions/job-records.ts";
 import { changeTable } from "../../jobs/transitions/versions.ts";
-import { keepsHistory } from "../../storage/layout.ts";
-import type { Segment } from "../../storage/segment.ts";
+import { keepsHistory } from "../../storage/tables/layout.ts";
+import type { Segment } from "../../storage/tables/segment.ts";
 import {
   OK,
   type Outcome,

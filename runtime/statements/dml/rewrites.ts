@@ -9,8 +9,8 @@ import { UserError } from "../../../core/errors.ts";
 import type { Commit } from "../../catalog/database.ts";
 import type { StoredTable } from "../../catalog/definitions.ts";
 import type { Services } from "../../services/services.ts";
-import type { Segment, SegmentDraft } from "../../storage/segment.ts";
 import { FileSet } from "../../storage/stored-bytes.ts";
+import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
 import { holdingAll } from "../../system/locks.ts";
 import type { StatementContext } from "../context/context.ts";
 

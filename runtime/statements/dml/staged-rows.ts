@@ -11,7 +11,7 @@ import { isInScope } from "../../jobs/full/partition-scope.ts";
 import { storedTable } from "../../jobs/inputs/snapshot.ts";
 import { Cut } from "../../jobs/inputs/source-snapshot.ts";
 import type { Services } from "../../services/services.ts";
-import type { Segment, SegmentDraft } from "../../storage/segment.ts";
+import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
 import type { StatementContext } from "../context/context.ts";
 import { prepareQuery } from "../query/query.ts";
 import { addedSince, copiesOf } from "./rewrites.ts";

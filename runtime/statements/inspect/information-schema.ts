@@ -24,7 +24,7 @@ import { runsOnFlink } from "../../options/engine.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import { step } from "../../planner/planner.ts";
 import { Resolver, type SystemView } from "../../planner/resolver.ts";
-import { ROWTIME_TYPE } from "../../storage/layout.ts";
+import { ROWTIME_TYPE } from "../../storage/tables/layout.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { shownCause } from "../context/causes.ts";
 import { type EngineParts, statusesOf } from "../context/context.ts";

@@ -1,5 +1,5 @@
 /** Dates as days, and timestamps as microseconds, since 1970. The calendar is Gregorian, and has years 1 to 9999. */
-import { intAt } from "../column";
+import { intAt } from "../columns/column";
 import { writeDigits } from "./digits";
 import { has, rowCount } from "./rows";
 import { append } from "./transfer";

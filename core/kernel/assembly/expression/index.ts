@@ -3,7 +3,6 @@ export { compareVectors, searchSortedList } from "./compare";
 export { combineDecimals, doublesToDecimals, negateWides, shiftDecimals, truncateDecimals } from "./decimals";
 export { longsToText } from "./digits";
 export { bitsToLongs, combineNumbers, doublesToLongs, integersToDoubles, mapNumbers } from "./numbers";
-export { parseTexts } from "./parse";
 export { areBelow, hasWrapped, widthInBits } from "./ranges";
 export { beginVectors, countRows, listRows, noRows, rowsExcept, rowsInBoth, rowsInEither } from "./rows";
 export {

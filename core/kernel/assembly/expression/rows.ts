@@ -2,8 +2,8 @@
  * Sets of the rows of the batch at hand, one bit per row like a column's validity. The bits past the last
  * row are clear up to a multiple of 128, so sets combine a SIMD register at a time.
  */
-import { setIntAt } from "../column";
-import { scratch, zeroedScratch } from "../memory";
+import { setIntAt } from "../columns/column";
+import { scratch, zeroedScratch } from "../columns/memory";
 
 export let rowCount = 0;
 let setBytes: usize = 0;

@@ -1,5 +1,5 @@
 /** String functions. Those that pick a piece of their operand return spans of it, and copy nothing. */
-import { intAt, setNull } from "../column";
+import { intAt, setNull } from "../columns/column";
 import { bytesBefore, countCharacters, findByte, findBytes, skipCharacters } from "./bytes";
 import { addIf, has, noRows, rowCount } from "./rows";
 import { append, totalBytes } from "./transfer";

@@ -10,9 +10,9 @@ import {
   validityOf,
   valuesOf,
   widthOf,
-} from "../column";
-import { gather, gatherBytes, gatherValidity } from "../gather";
-import { scratch } from "../memory";
+} from "../columns/column";
+import { gather, gatherBytes, gatherValidity } from "../columns/gather";
+import { scratch } from "../columns/memory";
 import { addIf, countRows, everyRow, has, noRows, rowCount, rowsInBoth, rowsInEither } from "./rows";
 import {
   baseOf,

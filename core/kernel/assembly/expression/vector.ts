@@ -13,7 +13,7 @@
  * is undefined. `live` becomes the result's valid rows, and the primitive may remove rows from it. One that
  * meets a row that it cannot compute returns DECLINED, and the row functions take the batch.
  */
-import { scratch } from "../memory";
+import { scratch } from "../columns/memory";
 import { rowCount } from "./rows";
 
 const VECTOR_TYPE: usize = 0;

@@ -18,8 +18,8 @@ import {
   setIntAt,
   validityOf,
   valuesOf,
-} from "../column";
-import { scratch } from "../memory";
+} from "../columns/column";
+import { scratch } from "../columns/memory";
 
 const LENGTH: usize = 4;
 const TEXT_BYTES: usize = 8;

@@ -6,7 +6,7 @@
  *             NULL literal:u32 (0: none) | its bytes:u32 | header:u32 (how it starts) | its bytes:u32 (0: none) |
  *             cells:i32 | a column for each cell:i32... (-1: unread; -2: it must be empty)
  */
-import { copyWithSlack, intAt } from "../column";
+import { copyWithSlack, intAt } from "../columns/column";
 import { childAt, Flag, has, Kind, kindOf } from "./field";
 import { readScalar } from "./scalar";
 import { beginFixed, beginVarying, claim, discardRow, endClaim, setTableRows, tableRows } from "./table";

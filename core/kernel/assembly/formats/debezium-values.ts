@@ -1,5 +1,5 @@
 /** Debezium's own spellings of times and decimals. */
-import { Physical } from "../column";
+import { Physical } from "../columns/column";
 import { Kind, kindOf, physicalOfField, precisionOf } from "./field";
 import { powerOfTen, readInteger, storeDecimal } from "./numbers";
 import { byteAt, CASE_BIT, Char, DECLINED, isDigit } from "./text";

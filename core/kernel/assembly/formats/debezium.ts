@@ -1,5 +1,5 @@
 /** Debezium's envelopes into the weighted rows of the open table. */
-import { setIntAt } from "../column";
+import { setIntAt } from "../columns/column";
 import { childAt } from "./field";
 import { memberCount, nextRecord, readObject } from "./json";
 import { CLOSED, enterMember, member, trailOf, UNREAD } from "./json-members";

@@ -10,7 +10,7 @@
  * A name is followed by its lower case and its upper case. The root has more names than children: the
  * columns that are not read follow those that are.
  */
-import { zeroedScratch } from "../memory";
+import { zeroedScratch } from "../columns/memory";
 
 const KIND: usize = 0;
 const PHYSICAL: usize = 4;

@@ -1,4 +1,5 @@
 export { assembleRecords, partRefused } from "./assemble";
+export { parseTexts } from "./casts";
 export { decodeCsv } from "./csv";
 export { decodeDebezium } from "./debezium";
 export { defineField, keepChildren, newFields } from "./field";

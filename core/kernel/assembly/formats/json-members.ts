@@ -5,7 +5,7 @@
  *
  *   step:  text:u32 (in the chunk) | bytes:u32 (0: none yet) | field:u32 | is declared:i32
  */
-import { zeroedScratch } from "../memory";
+import { zeroedScratch } from "../columns/memory";
 import { Flag, has, TRAIL } from "./field";
 import { fieldNamed, fillIndex, indexBytes } from "./json-names";
 import { copyUnescaped, mayHaveEscapes, skipColon, skipSpace, skipString } from "./json-syntax";

@@ -1,5 +1,5 @@
 /** One JSON value into its column. Nested values take the encoding of `core/batch/value-codec.ts`. */
-import { copyWithSlack, widthOf } from "../column";
+import { copyWithSlack, widthOf } from "../columns/column";
 import { readBase64Decimal, readEpoch } from "./debezium-values";
 import { childAt, childCountOf, FIELD_BYTES, Flag, FOUND, has, IS_MET, Kind, kindOf, physicalOfField } from "./field";
 import { CLOSED, enterMember, member, trailOf, UNREAD } from "./json-members";

@@ -1,5 +1,5 @@
 /** Numbers of up to 19 digits, from text to their column's form. */
-import { Physical } from "../column";
+import { Physical } from "../columns/column";
 import { Flag, has, physicalOfField, precisionOf, scaleOf } from "./field";
 import { nearestDouble } from "./nearest-double";
 import { byteAt, CASE_BIT, Char, DECLINED, isDigit, leadingDigits, ZEROS } from "./text";

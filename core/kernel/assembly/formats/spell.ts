@@ -1,8 +1,8 @@
 /** Columns of numbers and times as text, spelled as Flink's formats write them. */
-import { isValid, newColumn, Physical, physicalOf, setIntAt, validityOf, valuesOf, widthOf } from "../column";
+import { isValid, newColumn, Physical, physicalOf, setIntAt, validityOf, valuesOf, widthOf } from "../columns/column";
+import { scratch } from "../columns/memory";
 import { writeDate } from "../expression/calendar";
 import { writeDigits, writeScaled } from "../expression/digits";
-import { scratch } from "../memory";
 import { digitCount, UNWRITTEN, writeFloating, writeScientific } from "./spell-numbers";
 
 /** The numbers are those in `formats/written-text.ts`. */

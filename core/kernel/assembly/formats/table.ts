@@ -5,8 +5,8 @@
  *
  * While the table is open, `offsets[row]` is set only for the rows that have a value.
  */
-import { COLUMN_BYTES, columnAt, describe, intAt, setIntAt, widthOf } from "../column";
-import { scratch, zeroedScratch } from "../memory";
+import { COLUMN_BYTES, columnAt, describe, intAt, setIntAt, widthOf } from "../columns/column";
+import { scratch, zeroedScratch } from "../columns/memory";
 import { BUILDER, childAt, childCountOf, physicalOfField } from "./field";
 
 const MARKS: usize = BUILDER;

@@ -1,5 +1,5 @@
 /** Dates and times in ISO's order, with all their digits: `2024-02-29 13:14:15.5+01:00`. */
-import { Physical } from "../column";
+import { Physical } from "../columns/column";
 import { Flag, has, physicalOfField, precisionOf } from "./field";
 import { powerOfTen, readDigits, significand } from "./numbers";
 import { byteAt, Char, DECLINED } from "./text";

@@ -1,6 +1,6 @@
 /** The rows of a batch that may come among the first few of their groups, found before any is stored. */
-import { intAt, setIntAt } from "../column";
-import { scratch, zeroedScratch } from "../memory";
+import { intAt, setIntAt } from "../columns/column";
+import { scratch, zeroedScratch } from "../columns/memory";
 import { compareRows } from "../state/cells";
 import { probeStaged, sameKey } from "../state/hash-index";
 import { COUNT, HASH, lengthOf, SLOT_BYTES, slotAt } from "../state/layout";

@@ -19,8 +19,8 @@ import {
   validityOf,
   valuesOf,
   widthOf,
-} from "../column";
-import { scratch, zeroedScratch } from "../memory";
+} from "../columns/column";
+import { scratch, zeroedScratch } from "../columns/memory";
 
 /** The flags of a column, as `sort.ts` sets them. */
 const DESCENDING = 1;

@@ -1,4 +1,4 @@
-import { setIntAt } from "../column";
+import { setIntAt } from "../columns/column";
 import { compareRows } from "../state/cells";
 import { COUNT, idOf, slotAt } from "../state/layout";
 import { neighbour, ORDER, RIGHT, TABLE } from "../state/tree";

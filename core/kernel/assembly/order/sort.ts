@@ -5,8 +5,8 @@
  *   entry:  digit:u64 | row:i32 | padding
  *   range:  first entry:u32 | end:u32 | depth:i32 (where in the keys the digits were read)
  */
-import { intAt, offsetsOf, setIntAt, valuesOf } from "../column";
-import { scratch } from "../memory";
+import { intAt, offsetsOf, setIntAt, valuesOf } from "../columns/column";
+import { scratch } from "../columns/memory";
 
 const DIGIT: usize = 0;
 const ROW: usize = 8;

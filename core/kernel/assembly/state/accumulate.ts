@@ -12,8 +12,8 @@ import {
   setNull,
   validityOf,
   valuesOf,
-} from "../column";
-import { scratch, zeroedScratch } from "../memory";
+} from "../columns/column";
+import { scratch, zeroedScratch } from "../columns/memory";
 import { assignCell, compareRows } from "./cells";
 import {
   CELL,

@@ -6,7 +6,7 @@
  *
  * A slot owns its long strings, as pieces of `pieces.ts`. Those of a staged row point into the arena.
  */
-import { copyWithSlack, Physical } from "../column";
+import { copyWithSlack, Physical } from "../columns/column";
 import {
   addTo,
   cellBytes,

@@ -1,6 +1,16 @@
 /** Passes over a batch in its order, for the operators that turn one kind of change into another. */
-import { columnAt, intAt, isValid, offsetsOf, physicalOf, setIntAt, validityOf, valuesOf, widthOf } from "../column";
-import { zeroedScratch } from "../memory";
+import {
+  columnAt,
+  intAt,
+  isValid,
+  offsetsOf,
+  physicalOf,
+  setIntAt,
+  validityOf,
+  valuesOf,
+  widthOf,
+} from "../columns/column";
+import { zeroedScratch } from "../columns/memory";
 import { sameBytes } from "./cells";
 import { COUNT, cellOf, fieldAt, MASK, NONE, PRESENCE, setBits, slotAt } from "./layout";
 import { weightAt } from "./rows";

@@ -3,8 +3,8 @@
  *
  *   bucket:  hash:u32 | slot:u32 (0: empty)
  */
-import { intAt, setIntAt } from "../column";
-import { allocateZeroed, release, scratch } from "../memory";
+import { intAt, setIntAt } from "../columns/column";
+import { allocateZeroed, release, scratch } from "../columns/memory";
 import { ownCell, sameBytes, sameCell } from "./cells";
 import {
   addTo,

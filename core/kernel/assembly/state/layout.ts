@@ -9,8 +9,8 @@
  *
  * The cell of a NULL is all zeros, so a zeroed slot is a row of NULLs and equal keys have equal bytes.
  */
-import { intAt, Physical, widthOf } from "../column";
-import { allocateZeroed } from "../memory";
+import { intAt, Physical, widthOf } from "../columns/column";
+import { allocateZeroed } from "../columns/memory";
 
 export const COUNT: usize = 0;
 export const HASH: usize = 8;

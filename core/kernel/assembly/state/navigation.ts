@@ -1,5 +1,5 @@
 /** The calls of `RowIndex`. Most replace each id of an array by the one that they find from it. */
-import { intAt, setIntAt } from "../column";
+import { intAt, setIntAt } from "../columns/column";
 import { idOf, lengthOf, SLOT_BYTES, slotAt } from "./layout";
 import { stageRows } from "./transpose";
 import { extreme, GROUP, LEFT, linkOf, neighbour, RIGHT, rootOf, seek, TABLE } from "./tree";

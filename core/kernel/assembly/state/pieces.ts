@@ -2,7 +2,7 @@
  * Memory for the stores' long strings, in multiples of 16 bytes. Small pieces are cut from slabs in turn, so they have
  * no header and lie in the order of their rows. A freed one waits on the list for its size, and holds the next one.
  */
-import { allocate, allocateZeroed, release } from "../memory";
+import { allocate, allocateZeroed, release } from "../columns/memory";
 
 const GRAIN_SHIFT: usize = 4;
 const MAX_SMALL_BYTES: usize = 1024;

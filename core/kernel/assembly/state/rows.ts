@@ -1,6 +1,6 @@
 /** The calls of `RowStore`. Each takes a batch of keys or slot ids, and keeps every index in step. */
-import { COLUMN_BYTES, columnAt, intAt, setIntAt } from "../column";
-import { allocate, release, scratch } from "../memory";
+import { COLUMN_BYTES, columnAt, intAt, setIntAt } from "../columns/column";
+import { allocate, release, scratch } from "../columns/memory";
 import { assignCell, sameCell, sortsBy } from "./cells";
 import {
   BLOCK_ROWS,

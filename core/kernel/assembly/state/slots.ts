@@ -4,8 +4,8 @@
  *
  *   page:  older page:u32 | slots:i32 | slot... | slack
  */
-import { intAt, setIntAt } from "../column";
-import { allocate, allocateZeroed, release, scratch } from "../memory";
+import { intAt, setIntAt } from "../columns/column";
+import { allocate, allocateZeroed, release, scratch } from "../columns/memory";
 import { releaseCell } from "./cells";
 import {
   addTo,

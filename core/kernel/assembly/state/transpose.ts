@@ -16,8 +16,8 @@ import {
   validityOf,
   valuesOf,
   widthOf,
-} from "../column";
-import { scratch, zeroedScratch } from "../memory";
+} from "../columns/column";
+import { scratch, zeroedScratch } from "../columns/memory";
 import { MAX_SHORT_BYTES, stageString, stringLength, stringStart } from "./cells";
 import {
   CELL,

@@ -1,9 +1,9 @@
 /** Recognises a read by key: one whose hints leave each column of the table's key only a few values. */
 
-import { withoutWidening } from "../../core/formats/parquet/statistics.ts";
-import type { Expr } from "../../core/types/expression.ts";
-import { type Field, isFloating, isInteger, isNested, isString, type SqlType } from "../../core/types/sql-type.ts";
-import { compareValues, type Row, type Value } from "../../core/types/value.ts";
+import { withoutWidening } from "../../../core/formats/parquet/statistics.ts";
+import type { Expr } from "../../../core/types/expression.ts";
+import { type Field, isFloating, isInteger, isNested, isString, type SqlType } from "../../../core/types/sql-type.ts";
+import { compareValues, type Row, type Value } from "../../../core/types/value.ts";
 import type { TableLayout } from "./layout.ts";
 
 /** Each may cost a row group, so more are no faster than a scan. */

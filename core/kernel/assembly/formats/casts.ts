@@ -1,15 +1,15 @@
 /** Casts from text, by the decoders' readers of each type's usual spelling. Any other spelling declines. */
-import { newColumn, widthOf } from "../column";
-import { childAt, physicalOfField } from "../formats/field";
-import { readScalar } from "../formats/scalar";
-import { scratch } from "../memory";
-import { has, rowCount } from "./rows";
-import { append, vectorOfColumn } from "./transfer";
-import { DECLINED, endAt, startAt } from "./vector";
+import { newColumn, widthOf } from "../columns/column";
+import { scratch } from "../columns/memory";
+import { has, rowCount } from "../expression/rows";
+import { append, vectorOfColumn } from "../expression/transfer";
+import { DECLINED, endAt, startAt } from "../expression/vector";
+import { childAt, physicalOfField } from "./field";
+import { readScalar } from "./scalar";
 
 const MAX_TEXT_BYTES: usize = 48;
 
-/** `fields` is a ROW as in `formats/field.ts`, whose one child has the type to read. */
+/** `fields` is a ROW as in `field.ts`, whose one child has the type to read. */
 export function parseTexts(live: usize, text: usize, fields: usize, vectorType: i32): usize {
   const field = childAt(fields, 0);
   const width = <usize>widthOf(physicalOfField(field));

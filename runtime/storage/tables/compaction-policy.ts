@@ -1,5 +1,5 @@
 /** Merging a partition's segments by size tier, which bounds both their number and how often a row is rewritten. */
-import { LIMITS } from "../system/limits.ts";
+import { LIMITS } from "../../system/limits.ts";
 import type { Segment } from "./segment.ts";
 
 /** How many runs of about one size make a tier. */

@@ -1,14 +1,14 @@
-import { type Batch, byteSize, isValid } from "../../core/batch/batch.ts";
-import { concatBatches, splitBatch } from "../../core/batch/reshape.ts";
-import { addToDigest } from "../../core/consolidate/digest.ts";
-import { sortRun } from "../../core/consolidate/sorted-runs.ts";
-import { splitByValue } from "../../core/consolidate/split.ts";
-import { UserError } from "../../core/errors.ts";
-import type { Field } from "../../core/types/sql-type.ts";
-import { LIMITS } from "../system/limits.ts";
+import { type Batch, byteSize, isValid } from "../../../core/batch/batch.ts";
+import { concatBatches, splitBatch } from "../../../core/batch/reshape.ts";
+import { addToDigest } from "../../../core/consolidate/digest.ts";
+import { sortRun } from "../../../core/consolidate/sorted-runs.ts";
+import { splitByValue } from "../../../core/consolidate/split.ts";
+import { UserError } from "../../../core/errors.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
+import { LIMITS } from "../../system/limits.ts";
+import type { FileSet } from "../stored-bytes.ts";
 import { type Partition, partitionOf, type TableLayout } from "./layout.ts";
 import { type SegmentContext, type SegmentDraft, writeSegments } from "./segment.ts";
-import type { FileSet } from "./stored-bytes.ts";
 
 /** The paths of a table's partitions, each with its digest if the table has plain files. */
 export type KnownPartitions = ReadonlyMap<string, string | null>;

@@ -1,10 +1,10 @@
 /** Where and how a stored table's rows lie. */
 import { dirname, join } from "node:path";
-import { escapeFirst, escapePartition } from "../../core/formats/text/partition-path.ts";
-import type { Changes } from "../../core/plan/relation.ts";
-import { type Field, isBinary, type SqlType, timestampLtz } from "../../core/types/sql-type.ts";
-import { formatValue } from "../../core/types/text.ts";
-import type { Row, Value } from "../../core/types/value.ts";
+import { escapeFirst, escapePartition } from "../../../core/formats/text/partition-path.ts";
+import type { Changes } from "../../../core/plan/relation.ts";
+import { type Field, isBinary, type SqlType, timestampLtz } from "../../../core/types/sql-type.ts";
+import { formatValue } from "../../../core/types/text.ts";
+import type { Row, Value } from "../../../core/types/value.ts";
 
 export interface TableLayout {
   readonly directory: string;
@@ -24,16 +24,6 @@ export interface TableLayout {
   /** Columns that older segments still hold. A new column cannot take such a name. */
   readonly retiredColumns?: readonly string[];
 }
-
-/** Under the data directory. */
-export const CATALOG_FILE = "catalog.sqlite";
-/** A backup has the files of a data directory, but its catalog has this name, so that no server can open it. */
-export const BACKUP_CATALOG = "catalog.backup";
-export const LOCK_FILE = "lock";
-export const STATE_FOLDER = "state";
-export const LAST_COMMIT_FILE = "mtbin.last-commit";
-export const TABLES_FOLDER = "tables";
-export const TEMPORARY_FOLDER = "tmp";
 
 export const ROWTIME_TYPE: SqlType = timestampLtz(3);
 
@@ -93,7 +83,7 @@ function fitName(name: string): string {
   return `${[...name].slice(0, 48).join("")}~${hash}`;
 }
 
-/** Upserts that are not sorted by their key are never folded: the table is versioned, and a temporal join needs them all. */
+/** Upserts that are not sorted by their key are never consolidated: the table is versioned, and a temporal join needs them all. */
 export function keepsHistory({ changes, key }: TableLayout): boolean {
   return changes === "upsert" && key.length === 0;
 }

@@ -5,24 +5,24 @@
  */
 
 import { join } from "node:path";
-import { type Batch, byteSize, type Column, totalWeight } from "../../core/batch/batch.ts";
-import { decodeFrames, encodeFrame } from "../../core/batch/frame.ts";
-import { concatBatches } from "../../core/batch/reshape.ts";
-import { constantColumn } from "../../core/batch/values.ts";
-import { splitByBucket } from "../../core/consolidate/buckets.ts";
-import { openParquet, type ParquetFile } from "../../core/formats/parquet/reader.ts";
-import { encodeParquet } from "../../core/formats/parquet/writer.ts";
-import type { Kernel } from "../../core/kernel/kernel.ts";
-import { nanosFromMs } from "../../core/types/calendar.ts";
-import type { Expr } from "../../core/types/expression.ts";
-import { FIXED_SEMANTICS } from "../../core/types/semantics.ts";
-import { type Field, INT, withNullable } from "../../core/types/sql-type.ts";
-import type { Value } from "../../core/types/value.ts";
-import type { Machine } from "../system/machine.ts";
-import type { Task } from "../workers/task.ts";
-import type { TaskWorker } from "../workers/worker.ts";
+import { type Batch, byteSize, type Column, totalWeight } from "../../../core/batch/batch.ts";
+import { decodeFrames, encodeFrame } from "../../../core/batch/frame.ts";
+import { concatBatches } from "../../../core/batch/reshape.ts";
+import { constantColumn } from "../../../core/batch/values.ts";
+import { splitByBucket } from "../../../core/consolidate/buckets.ts";
+import { openParquet, type ParquetFile } from "../../../core/formats/parquet/reader.ts";
+import { encodeParquet } from "../../../core/formats/parquet/writer.ts";
+import type { Kernel } from "../../../core/kernel/kernel.ts";
+import { nanosFromMs } from "../../../core/types/calendar.ts";
+import type { Expr } from "../../../core/types/expression.ts";
+import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
+import { type Field, INT, withNullable } from "../../../core/types/sql-type.ts";
+import type { Value } from "../../../core/types/value.ts";
+import type { Machine } from "../../system/machine.ts";
+import type { Task } from "../../workers/task.ts";
+import type { TaskWorker } from "../../workers/worker.ts";
+import { asBlob, checkedRanges, type FileSet, loadBytes, type StoredBytes } from "../stored-bytes.ts";
 import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
-import { asBlob, checkedRanges, type FileSet, loadBytes, type StoredBytes } from "./stored-bytes.ts";
 
 /** A segment that is written but not yet committed. */
 export interface SegmentDraft extends StoredBytes {

@@ -6,8 +6,8 @@
  * may thus leave it behind the catalog, or torn, but never ahead.
  */
 import { join } from "node:path";
-import { CATALOG_FILE, LAST_COMMIT_FILE } from "../storage/layout.ts";
-import type { Disk } from "../system/disk.ts";
+import type { Disk } from "../../system/disk.ts";
+import { CATALOG_FILE, LAST_COMMIT_FILE } from "./names.ts";
 
 export interface LastCommit {
   readonly directoryId: string;

@@ -1,14 +1,14 @@
 /** Reading a stored table: as it stands at one commit, or as the changes between two. */
 
-import { type Batch, negate, pickColumns } from "../../core/batch/batch.ts";
-import { cancelDeletes, consolidate, matchedDeletes, plainRows } from "../../core/consolidate/consolidate.ts";
-import { mergeRuns } from "../../core/consolidate/sorted-runs.ts";
-import { partitionTest } from "../../core/plan/partition-pruning.ts";
-import type { RelationRead } from "../../core/plan/relation.ts";
-import { columnsRead, type Expr, renumberColumns } from "../../core/types/expression.ts";
-import type { Semantics } from "../../core/types/semantics.ts";
-import type { Field } from "../../core/types/sql-type.ts";
-import type { Row } from "../../core/types/value.ts";
+import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
+import { cancelDeletes, consolidate, matchedDeletes, plainRows } from "../../../core/consolidate/consolidate.ts";
+import { mergeRuns } from "../../../core/consolidate/sorted-runs.ts";
+import { partitionTest } from "../../../core/plan/partition-pruning.ts";
+import type { RelationRead } from "../../../core/plan/relation.ts";
+import { columnsRead, type Expr, renumberColumns } from "../../../core/types/expression.ts";
+import type { Semantics } from "../../../core/types/semantics.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
+import type { Row } from "../../../core/types/value.ts";
 import type { FoundRows, KeyIndexes } from "./key-index.ts";
 import { keepsHistory, type TableLayout } from "./layout.ts";
 import { ROWTIME_FIELD, readSegment, type Segment, type SegmentContext } from "./segment.ts";

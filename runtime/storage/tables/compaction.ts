@@ -1,19 +1,19 @@
 /** The worker's side of writing segments again. */
 
-import { type Batch, byteSize } from "../../core/batch/batch.ts";
-import { concatBatches } from "../../core/batch/reshape.ts";
-import { plainRows } from "../../core/consolidate/consolidate.ts";
-import { Evaluator } from "../../core/expression/evaluator.ts";
-import { call } from "../../core/functions/calls/call.ts";
-import { gatherBatch } from "../../core/kernel/gather.ts";
-import { nanosFromMs } from "../../core/types/calendar.ts";
-import { columnRef, literal } from "../../core/types/expression.ts";
-import { FIXED_SEMANTICS } from "../../core/types/semantics.ts";
-import { LIMITS } from "../system/limits.ts";
-import { politely } from "../system/turns.ts";
+import { type Batch, byteSize } from "../../../core/batch/batch.ts";
+import { concatBatches } from "../../../core/batch/reshape.ts";
+import { plainRows } from "../../../core/consolidate/consolidate.ts";
+import { Evaluator } from "../../../core/expression/evaluator.ts";
+import { call } from "../../../core/functions/calls/call.ts";
+import { gatherBatch } from "../../../core/kernel/gather.ts";
+import { nanosFromMs } from "../../../core/types/calendar.ts";
+import { columnRef, literal } from "../../../core/types/expression.ts";
+import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
+import { LIMITS } from "../../system/limits.ts";
+import { politely } from "../../system/turns.ts";
+import { FileSet } from "../stored-bytes.ts";
 import { keepsHistory } from "./layout.ts";
 import { ROWTIME_FIELD, type SegmentContext, type SegmentDraft, timesOf, writeSegments } from "./segment.ts";
-import { FileSet } from "./stored-bytes.ts";
 import { foldPartition, type TableVersion } from "./table-reader.ts";
 
 export interface Compaction extends TableVersion {

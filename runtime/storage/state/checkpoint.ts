@@ -1,10 +1,10 @@
 /** A job's state on disk: a log of frames, each the changed rows of one named state table. */
-import type { Batch } from "../../core/batch/batch.ts";
-import { decodeFrames, framePieces } from "../../core/batch/frame.ts";
-import { LIMITS } from "../system/limits.ts";
-import type { Machine } from "../system/machine.ts";
-import { STATE_FOLDER } from "./layout.ts";
-import { asBlob, type FileSet, loadBytes, type StoredBytes } from "./stored-bytes.ts";
+import type { Batch } from "../../../core/batch/batch.ts";
+import { decodeFrames, framePieces } from "../../../core/batch/frame.ts";
+import { LIMITS } from "../../system/limits.ts";
+import type { Machine } from "../../system/machine.ts";
+import { STATE_FOLDER } from "../directory/names.ts";
+import { asBlob, type FileSet, loadBytes, type StoredBytes } from "../stored-bytes.ts";
 
 export interface StateRows {
   readonly table: string;

@@ -4,17 +4,17 @@
  * decodes at most the row groups that hold its rows.
  */
 
-import { type Batch, byteSize, type Column } from "../../core/batch/batch.ts";
-import { concatBatches, sliceBatch } from "../../core/batch/reshape.ts";
-import { cellReader } from "../../core/batch/values.ts";
-import { openParquet, type ParquetFile } from "../../core/formats/parquet/reader.ts";
-import type { Field } from "../../core/types/sql-type.ts";
-import { compareValues, type Row } from "../../core/types/value.ts";
-import { LIMITS } from "../system/limits.ts";
-import { Lock } from "../system/locks.ts";
-import type { Machine } from "../system/machine.ts";
+import { type Batch, byteSize, type Column } from "../../../core/batch/batch.ts";
+import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
+import { cellReader } from "../../../core/batch/values.ts";
+import { openParquet, type ParquetFile } from "../../../core/formats/parquet/reader.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
+import { compareValues, type Row } from "../../../core/types/value.ts";
+import { LIMITS } from "../../system/limits.ts";
+import { Lock } from "../../system/locks.ts";
+import type { Machine } from "../../system/machine.ts";
+import { checkedRanges } from "../stored-bytes.ts";
 import { readSegment, type Segment, type SegmentContext } from "./segment.ts";
-import { checkedRanges } from "./stored-bytes.ts";
 import type { TableVersion } from "./table-reader.ts";
 
 /** The rows that one segment has of the wanted keys, in key order. */
