@@ -42,7 +42,6 @@ const LAYERS = [
   "runtime/*",
 
   "server/results",
-  "server/requests",
   "server/http",
   "server/gateway",
   "server/console",

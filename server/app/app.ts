@@ -6,16 +6,16 @@ import type { Engine, LogFields, Session } from "../../runtime/engine.ts";
 import { serveConsole } from "../console/routes.ts";
 import { answerGatewayErrors, isGatewayPath } from "../gateway/errors.ts";
 import { serveGateway } from "../gateway/routes.ts";
-import { APPLY_ROUTE, applyFiles } from "../http/apply.ts";
-import { CHANGES_ROUTE, sendChanges } from "../http/changes.ts";
+import { limitBodies } from "../http/body.ts";
 import { answerErrors, type Log } from "../http/errors.ts";
-import { INGEST_ROUTE, ingestRows } from "../http/ingest.ts";
-import { Operations } from "../http/operations.ts";
+import { anyUser, identifyCaller, isLoopback, loopbackHostOnly, sameOriginOnly } from "../http/guards.ts";
+import { described } from "../http/openapi.ts";
+import { APPLY_ROUTE, applyFiles } from "../http/routes/apply.ts";
+import { CHANGES_ROUTE, sendChanges } from "../http/routes/changes.ts";
+import { INGEST_ROUTE, ingestRows } from "../http/routes/ingest.ts";
+import { Operations } from "../http/routes/monitoring.ts";
+import { COMPLETION_ROUTE, completeSql, runSql, SQL_ROUTE } from "../http/routes/sql.ts";
 import { Sessions } from "../http/sessions.ts";
-import { COMPLETION_ROUTE, completeSql, runSql, SQL_ROUTE } from "../http/sql.ts";
-import { limitBodies } from "../requests/body.ts";
-import { anyUser, identifyCaller, isLoopback, loopbackHostOnly, sameOriginOnly } from "../requests/guards.ts";
-import { described } from "../requests/openapi.ts";
 
 export interface AppOptions {
   /** The address that the server listens on. */

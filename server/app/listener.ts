@@ -6,8 +6,8 @@ import { type AddressInfo, isIPv6 } from "node:net";
 import { getRequestListener } from "@hono/node-server";
 import type { Hono } from "hono";
 import { type Engine, limit, messageOf, UserError } from "../../runtime/engine.ts";
-import { LIMITS } from "../requests/limits.ts";
-import { settlesWithin } from "../requests/waiting.ts";
+import { LIMITS } from "../http/limits.ts";
+import { settlesWithin } from "../http/waiting.ts";
 import { type AppOptions, createApp } from "./app.ts";
 
 export class PortInUseError extends UserError {}

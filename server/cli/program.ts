@@ -2,10 +2,10 @@
 import { Command, InvalidArgumentError, Option } from "commander";
 import { description, version } from "../../package.json";
 import { ENVIRONMENT_HELP, readEnvironment } from "./environment.ts";
-import { LOG_FORMATS } from "./log.ts";
-import { FORMATS } from "./output.ts";
-import { Interrupted } from "./signals.ts";
-import { describeError, OutputClosed, report } from "./terminal.ts";
+import { FORMATS } from "./output/output.ts";
+import { LOG_FORMATS } from "./terminal/log.ts";
+import { Interrupted } from "./terminal/signals.ts";
+import { describeError, OutputClosed, report } from "./terminal/terminal.ts";
 
 /** Returns the exit code. */
 export async function run(args: readonly string[]): Promise<number> {
@@ -47,20 +47,20 @@ function program(): Command {
     .option("--tls-key <file>", "its private key, in PEM")
     .addOption(new Option("--log-format <format>", "of the log on standard error").choices(LOG_FORMATS).default("text"))
     .option("--log-requests", "log each request's route, status, time and user")
-    .action(async (flags) => (await import("./serve.ts")).serve(flags));
+    .action(async (flags) => (await import("./commands/serve.ts")).serve(flags));
   clientCommand(mtbin, "sql")
     .description("Run SQL from -e, -f or standard input; with none, open a shell")
     .addOption(new Option("-e, --execute <sql>", "the SQL to run").conflicts("file"))
     .option("-f, --file <file>", "the file of SQL to run")
     .addOption(new Option("--format <format>", "how to print results").choices(FORMATS).default("table"))
-    .action(async (flags) => (await import("./sql.ts")).sql(flags));
+    .action(async (flags) => (await import("./commands/sql.ts")).sql(flags));
   clientCommand(mtbin, "apply")
     .description("Make the catalog match the definitions in SQL files")
     .argument("<path...>", "files, or folders to search for *.sql")
     .option("--dry-run", "print what would happen to each table and why, and change nothing")
     .option("--prune", "drop the tables, views and stored columns that the files lack, in the databases they use")
     .option("--no-wait", "return at once, without waiting for loads and evolutions")
-    .action(async (paths, flags) => (await import("./apply.ts")).apply(paths, flags));
+    .action(async (paths, flags) => (await import("./commands/apply.ts")).apply(paths, flags));
   clientCommand(mtbin, "export")
     .description("Print materialized tables as a script for another engine")
     .argument("[table...]", "by default, all that the engine can run")
@@ -68,7 +68,7 @@ function program(): Command {
     .action(async (tables, flags, command: Command) => {
       // Commander checks a required option before the environment has been read.
       if (!flags.flink) command.error("error: required option '--flink' not specified");
-      await (await import("./export.ts")).exportTables(tables, flags);
+      await (await import("./commands/export.ts")).exportTables(tables, flags);
     });
   mtbin
     .command("check")
@@ -76,24 +76,24 @@ function program(): Command {
     .addOption(dataOption("the data directory or the backup"))
     .option("--deep", "also compute each materialized table again, and compare")
     .addOption(pluginsOption())
-    .action(async (flags) => (await import("./integrity.ts")).checkCommand(flags));
+    .action(async (flags) => (await import("./commands/integrity.ts")).checkCommand(flags));
   mtbin
     .command("backup")
     .description("Copy the last commit of a data directory; a server may be running")
     .argument("<folder>", "a new or empty folder for the backup")
     .addOption(dataOption("the data directory"))
-    .action(async (folder, flags) => (await import("./integrity.ts")).backupCommand(folder, flags));
+    .action(async (folder, flags) => (await import("./commands/integrity.ts")).backupCommand(folder, flags));
   mtbin
     .command("restore")
     .description("Make a data directory from a backup")
     .argument("<folder>", "the backup")
     .addOption(dataOption("the data directory, which must be new or empty"))
-    .action(async (folder, flags) => (await import("./integrity.ts")).restoreCommand(folder, flags));
+    .action(async (folder, flags) => (await import("./commands/integrity.ts")).restoreCommand(folder, flags));
   mtbin
     .command("demo")
     .description("Serve a small live pipeline, and show its results changing")
     .addOption(portOption("the port to try first"))
-    .action(async (flags) => (await import("./demo.ts")).demo(flags));
+    .action(async (flags) => (await import("./commands/demo.ts")).demo(flags));
   return mtbin;
 }
 

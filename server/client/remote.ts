@@ -1,5 +1,5 @@
 import { type AppliedChange, type ApplyOptions, messageOf, type SqlFile, UserError } from "../../runtime/engine.ts";
-import { isLoopback } from "../requests/guards.ts";
+import { isLoopback } from "../http/guards.ts";
 import { type ErrorBody, errorFrom } from "../results/error-body.ts";
 import type { StatementResult } from "../results/statement-result.ts";
 import { readTranscript, TRANSCRIPT_TYPE } from "../results/transcript.ts";

@@ -3,7 +3,7 @@ import type { Hono } from "hono";
 import { etag } from "hono/etag";
 import { HTTPException } from "hono/http-exception";
 import { NONCE, secureHeaders } from "hono/secure-headers";
-import { anyone } from "../requests/guards.ts";
+import { anyone } from "../http/guards.ts";
 
 const lockedDown = secureHeaders({
   contentSecurityPolicy: {

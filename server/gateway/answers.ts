@@ -1,6 +1,6 @@
 /** A statement's result in the shape by which Flink's clients decide how to show it. */
 import { type FlinkRows, flinkColumns, flinkRows, type Result } from "../../runtime/engine.ts";
-import { LIMITS } from "../requests/limits.ts";
+import { LIMITS } from "../http/limits.ts";
 import { holdsData } from "../results/statement-result.ts";
 
 export interface Answer {

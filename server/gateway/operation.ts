@@ -1,7 +1,7 @@
 /** One statement as it runs, and its rows in numbered pages. It runs ahead of its client by one page at most. */
 import { type FlinkRows, UserError } from "../../runtime/engine.ts";
-import { LIMITS } from "../requests/limits.ts";
-import { settlesWithin } from "../requests/waiting.ts";
+import { LIMITS } from "../http/limits.ts";
+import { settlesWithin } from "../http/waiting.ts";
 import type { Answer } from "./answers.ts";
 import { Failure } from "./errors.ts";
 

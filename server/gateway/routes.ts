@@ -1,10 +1,10 @@
 /** Flink's SQL Gateway REST API. Each version has the routes of the one before. */
 import type { Context, Hono } from "hono";
 import type { ZodType } from "zod";
+import { jsonBody } from "../http/body.ts";
 import type { Log } from "../http/errors.ts";
-import { jsonBody } from "../requests/body.ts";
-import { anyUser } from "../requests/guards.ts";
-import { described, type RouteDescription } from "../requests/openapi.ts";
+import { anyUser } from "../http/guards.ts";
+import { described, type RouteDescription } from "../http/openapi.ts";
 import { Gateway, withoutEffect } from "./gateway.ts";
 import { Workflows } from "./scheduler.ts";
 import * as Bodies from "./schemas.ts";

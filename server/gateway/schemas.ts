@@ -1,6 +1,6 @@
 /** The bodies of Flink's protocol. Its clients send `null` for what they leave out, and newer ones may send more. */
 import { z } from "zod";
-import { LIMITS } from "../requests/limits.ts";
+import { LIMITS } from "../http/limits.ts";
 
 const Settings = z.record(z.string(), z.union([z.string(), z.number(), z.boolean()]).transform(String));
 const OptionalSettings = Settings.nullish().transform((settings) => settings ?? {});

@@ -10,7 +10,7 @@ import {
   type Session,
   UserError,
 } from "../../runtime/engine.ts";
-import { LIMITS } from "../requests/limits.ts";
+import { LIMITS } from "../http/limits.ts";
 import { type Answer, answerOf, jobAnswer, newJobId, OK } from "./answers.ts";
 import { Failure, UnfinishedStatementError } from "./errors.ts";
 import { Operation, type Work } from "./operation.ts";

@@ -1,6 +1,6 @@
 import { HTTPException } from "hono/http-exception";
 import { limit, noRoom } from "../../runtime/engine.ts";
-import { LIMITS } from "../requests/limits.ts";
+import { LIMITS } from "./limits.ts";
 
 /** One with no token becomes a user when it creates the first. */
 interface Caller {

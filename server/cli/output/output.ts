@@ -1,0 +1,78 @@
+/** A script's results on standard output in the chosen format, and its warnings on standard error. */
+import { cellText, csvLines } from "../../results/csv.ts";
+import { jsonAnswer, jsonLines } from "../../results/json.ts";
+import { discardRows, holdsData, type StatementResult } from "../../results/statement-result.ts";
+import { canRedraw, print, printable, printableLines, report } from "../terminal/terminal.ts";
+import { tableLines } from "./table.ts";
+import { watch } from "./watch.ts";
+
+export const FORMATS = ["table", "csv", "json", "jsonl", "spreadsheet"] as const;
+export type Format = (typeof FORMATS)[number];
+
+export async function printResults(results: AsyncIterable<StatementResult>, format: Format): Promise<void> {
+  const write = (text: string): Promise<void> => print(process.stdout.isTTY ? printableLines(text) : text);
+  if (format === "json") return write(await jsonAnswer(reportingWarnings(results)));
+  let separator = "";
+  for await (const result of reportingWarnings(results)) {
+    // A program that reads the output wants the rows, without an OK for each statement before them.
+    if (format !== "table" && !holdsData(result)) continue;
+    if (result.changelog && format === "table" && canRedraw(process.stdout) && canRedraw(process.stderr)) {
+      await watch(result);
+      continue;
+    }
+    for await (const text of linesOf(result, format)) {
+      await write(separator + text);
+      separator = "";
+    }
+    if (format === "csv" || format === "spreadsheet") separator = "\r\n";
+  }
+}
+
+/** Runs a script for its effects. */
+export async function discardResults(results: AsyncIterable<StatementResult>): Promise<void> {
+  for await (const result of reportingWarnings(results)) await discardRows(result);
+}
+
+async function* reportingWarnings(results: AsyncIterable<StatementResult>): AsyncGenerator<StatementResult> {
+  for await (const result of results) {
+    for (const warning of result.warnings) report("warning", warning);
+    yield result;
+  }
+}
+
+function linesOf(result: StatementResult, format: Exclude<Format, "json">): AsyncIterable<string> {
+  switch (format) {
+    case "table":
+      return isProse(result) ? proseLines(result) : tableLines(result);
+    case "csv":
+      return csvLines(result, "exact", warnOfFormulas());
+    case "spreadsheet":
+      return csvLines(result, "spreadsheet");
+    case "jsonl":
+      return jsonLines(result);
+  }
+}
+
+/** A plan, a definition or an acknowledgement reads better without a frame. */
+function isProse(result: StatementResult): boolean {
+  const isDocument = result.kind === "showCreate" || result.kind.startsWith("explain");
+  return result.columns.length === 1 && (isDocument || !holdsData(result));
+}
+
+async function* proseLines(result: StatementResult): AsyncGenerator<string> {
+  const [{ name }] = result.columns;
+  const label = holdsData(result) || name === "result" ? "" : `${printable(name)}: `;
+  for await (const page of result.pages()) {
+    for (const [cell] of page) yield `${label}${printableLines(cellText(cell)).trimEnd()}\n`;
+  }
+}
+
+function warnOfFormulas(): (column: string) => void {
+  const warned = new Set<string>();
+  return (column) => {
+    if (warned.has(column)) return;
+    warned.add(column);
+    const risk = `The column '${column}' has text that a spreadsheet would run as a formula.`;
+    report("warning", `${risk} To open the output in one, use --format spreadsheet.`);
+  };
+}
