@@ -21,9 +21,9 @@ import type { UserFunction } from "./functions/define.ts";
 import { loadFunctions } from "./functions/load.ts";
 import { repairOnDamage } from "./integrity/repair.ts";
 import { OutsideScheduler } from "./jobs/full/outside-scheduler.ts";
+import { partitionSpecOf, type RefreshRequest, requestedRun, tickOf } from "./jobs/full/requested-runs.ts";
+import { FolderClaims } from "./jobs/publish/folder-claims.ts";
 import { Supervisor } from "./jobs/supervisor.ts";
-import { FolderKeeper } from "./jobs/transitions/folder-keeper.ts";
-import { partitionSpecOf, type RefreshRequest, requestedRun, tickOf } from "./jobs/transitions/requested-runs.ts";
 import { FORMATS, finishMigration } from "./migrations/formats.ts";
 import type { Enricher } from "./options/freshness.ts";
 import type { Scheduler } from "./options/schedule.ts";
@@ -31,6 +31,7 @@ import { checkSetting, readSettings } from "./options/settings.ts";
 import { PlanCache } from "./planner/plan-cache.ts";
 import { Resolver } from "./planner/resolver.ts";
 import type { Cell } from "./results/cells.ts";
+import { Changelogs } from "./services/changelogs.ts";
 import { Storage } from "./services/storage.ts";
 import { Workers } from "./services/workers.ts";
 import { type ExecuteOptions, Session } from "./session/session.ts";
@@ -38,7 +39,6 @@ import { type EngineParts, partsOf } from "./statements/context/context.ts";
 import { uploadRows, writableTable } from "./statements/dml/write.ts";
 import { informationSchema } from "./statements/inspect/information-schema.ts";
 import { newStartId } from "./storage/own-files.ts";
-import { ChangelogKeeper } from "./subscriptions/changelog-keeper.ts";
 import { type SubscribeOptions, Subscription } from "./subscriptions/subscription.ts";
 import { type Clock, systemClock } from "./system/clock.ts";
 import { type Disk, systemDisk } from "./system/disk.ts";
@@ -61,7 +61,7 @@ export { defineFunction, type UserFunction } from "./functions/define.ts";
 export { provideLibrary } from "./functions/load.ts";
 export { backup, type Copied, restore } from "./integrity/backup.ts";
 export { type CheckOptions, type CheckReport, check } from "./integrity/check.ts";
-export type { RefreshRequest } from "./jobs/transitions/requested-runs.ts";
+export type { RefreshRequest } from "./jobs/full/requested-runs.ts";
 export { type Ticks, ticksOf } from "./options/cron.ts";
 export type { Enricher } from "./options/freshness.ts";
 export type { Scheduler, TableSchedule } from "./options/schedule.ts";
@@ -166,7 +166,7 @@ export class Engine {
     const supervisor = new Supervisor(services);
     repairOnDamage(services, supervisor);
     const outside = scheduler && new OutsideScheduler(scheduler, catalog, log);
-    const folders = new FolderKeeper(services);
+    const folders = new FolderClaims(services);
     supervisor.onReconciled = async () => {
       await folders.review();
       await services.storage.review();
@@ -176,7 +176,7 @@ export class Engine {
       ...services,
       access: Access.of(catalog, null),
       supervisor,
-      changelogs: new ChangelogKeeper(services),
+      changelogs: new Changelogs(services),
       plans: new PlanCache(),
       definitionLock: new Lock(),
       defaultSettings,

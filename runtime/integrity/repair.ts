@@ -3,17 +3,17 @@
 import { messageOf } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { isLive, type Job, ROLES } from "../catalog/job.ts";
-import { findLostInput } from "../jobs/inputs/snapshot.ts";
-import type { Overseer } from "../jobs/refresher/refresher.ts";
+import type { Supervision } from "../jobs/controller/controller.ts";
+import { findLostInput } from "../jobs/inputs/lost-input.ts";
 import { rebuildFromSources } from "../jobs/transitions/versions.ts";
 import type { Services } from "../services/services.ts";
 import { type Damage, DamagedError } from "../system/disk-errors.ts";
 
-export function repairOnDamage(services: Services, overseer: Overseer): void {
+export function repairOnDamage(services: Services, supervisor: Supervision): void {
   services.workers.onError = (error) => {
     if (!(error instanceof DamagedError)) return;
     repair(services, error).then(
-      () => overseer.jobsChanged(),
+      () => supervisor.jobsChanged(),
       (failure) => services.log("error", `${error.message} It could not be rebuilt for now: ${messageOf(failure)}`),
     );
   };

@@ -1,4 +1,4 @@
-/** Keeps a refresher running for every job that the catalog says is active, and answers FLUSH. */
+/** Keeps a controller running for every job that the catalog says is active, and answers FLUSH. */
 
 import { messageOf, UserError } from "../../core/errors.ts";
 import { fullName } from "../catalog/definitions.ts";
@@ -7,17 +7,17 @@ import { inputsOf, storedInputs } from "../catalog/program.ts";
 import { isFedBy } from "../ddl/changes/dependants.ts";
 import type { Services } from "../services/services.ts";
 import { holdingAll, Lock, untilAborted } from "../system/locks.ts";
-import { ContinuousRefresher } from "./continuous/continuous.ts";
+import { ContinuousController } from "./continuous/controller.ts";
 import { jobsInDiamond } from "./continuous/diamonds.ts";
-import { bringToCut } from "./continuous/round.ts";
+import { bringToSnapshot } from "./continuous/round.ts";
+import { Activity } from "./controller/activity.ts";
+import { Backlogs } from "./controller/backlogs.ts";
+import type { JobController, Supervision } from "./controller/controller.ts";
 import { refreshedForConsumers } from "./downstream.ts";
-import { flinkRefresherOf } from "./flink/engine.ts";
-import { FullRefresher } from "./full/full.ts";
-import type { Cut } from "./inputs/source-snapshot.ts";
-import { MirrorRefresher } from "./publish/mirror.ts";
-import { Activity } from "./refresher/activity.ts";
-import { Backlogs } from "./refresher/backlogs.ts";
-import type { Overseer, Refresher } from "./refresher/refresher.ts";
+import { flinkControllerOf } from "./flink/engine.ts";
+import { FullController } from "./full/controller.ts";
+import type { SourceSnapshot } from "./inputs/source-snapshot.ts";
+import { MirrorController } from "./publish/mirror.ts";
 import { followEditedFunctions } from "./transitions/edited-functions.ts";
 import { isRedefined } from "./transitions/publishing.ts";
 
@@ -27,13 +27,13 @@ type ShownCause = (tableId: string, cause: string | null) => string | null;
 
 type Visits = Map<string, Promise<void>>;
 
-export class Supervisor implements Overseer {
+export class Supervisor implements Supervision {
   readonly activity: Activity;
   readonly backlogs: Backlogs;
   /** Called at the end of each reconciling, and so after each change of a definition. */
   onReconciled: () => Promise<void> = async () => {};
   /** By job id. */
-  readonly #refreshers = new Map<string, Refresher>();
+  readonly #controllers = new Map<string, JobController>();
   /** By table id, until a FLUSH has reported it or the table is changed again. */
   readonly #evolutionErrors = new Map<string, string>();
   /** By job id, as the jobs stood at the last reconciling. */
@@ -58,28 +58,28 @@ export class Supervisor implements Overseer {
     await this.reconcile();
   }
 
-  refresherOf(jobId: string): Refresher | undefined {
-    return this.#refreshers.get(jobId);
+  refresherOf(jobId: string): JobController | undefined {
+    return this.#controllers.get(jobId);
   }
 
-  /** Stops the refreshers of jobs that are no longer active, or are to `restart`, and starts those that are missing. */
+  /** Stops the controllers of jobs that are no longer active, or are to `restart`, and starts those that are missing. */
   reconcile(restart: readonly string[] = []): Promise<void> {
     return this.#reconciling.exclusive(async () => {
       const { jobs } = this.services.catalog;
       const activeIds = (): string[] =>
         this.#isClosed ? [] : jobs.activeIds().filter((id) => !this.#pausedIds.includes(id));
       const wanted = new Set(activeIds());
-      const ending = [...this.#refreshers].filter(
+      const ending = [...this.#controllers].filter(
         ([id, one]) =>
           !wanted.has(id) || restart.includes(id) || one.hasStopped || isRedefined(this.services.catalog, one.job),
       );
-      await Promise.all(ending.map(([, refresher]) => refresher.stop()));
-      for (const [id] of ending) this.#refreshers.delete(id);
+      await Promise.all(ending.map(([, controller]) => controller.stop()));
+      for (const [id] of ending) this.#controllers.delete(id);
       if (!this.#isClosed) this.backlogs.review();
       // A change of a definition may be what a failed job was waiting for.
-      for (const refresher of this.#refreshers.values())
-        if (refresher.job.progress.failedOn !== undefined) refresher.wake();
-      for (const id of activeIds()) if (!this.#refreshers.has(id)) this.#start(jobs.byId(id) as Job);
+      for (const controller of this.#controllers.values())
+        if (controller.job.progress.failedOn !== undefined) controller.wake();
+      for (const id of activeIds()) if (!this.#controllers.has(id)) this.#start(jobs.byId(id) as Job);
       this.#diamonds.clear();
       this.activity.forgetUnless((id) => this.services.catalog.objects.byId(id) !== undefined);
       if (!this.#isClosed) await this.#followConsumers();
@@ -108,8 +108,8 @@ export class Supervisor implements Overseer {
   }
 
   tableChanged(tableId: string): void {
-    for (const refresher of this.#refreshers.values()) {
-      if (refresher.inputTableIds.includes(tableId)) refresher.inputChanged();
+    for (const controller of this.#controllers.values()) {
+      if (controller.inputTableIds.includes(tableId)) controller.inputChanged();
     }
   }
 
@@ -147,13 +147,13 @@ export class Supervisor implements Overseer {
     await untilAborted(Promise.allSettled(tableIds.map((id) => this.#visit(id, visits))), signal);
   }
 
-  async atCut<T>(job: Job, cut: Cut, read: (isConsistent: boolean) => Promise<T>): Promise<T> {
+  async atSnapshot<T>(job: Job, snapshot: SourceSnapshot, read: (isConsistent: boolean) => Promise<T>): Promise<T> {
     const upstream = this.#diamonds.getOrInsertComputed(job.id, () => jobsInDiamond(this.services.catalog, job));
-    const continuous = (id: string): ContinuousRefresher[] => {
-      const refresher = this.#refreshers.get(id);
-      return refresher instanceof ContinuousRefresher ? [refresher] : [];
+    const continuous = (id: string): ContinuousController[] => {
+      const controller = this.#controllers.get(id);
+      return controller instanceof ContinuousController ? [controller] : [];
     };
-    const own = this.#refreshers.get(job.id);
+    const own = this.#controllers.get(job.id);
     if (upstream.length === 0)
       return holdingAll(
         continuous(job.id).map(({ stepping }) => stepping),
@@ -163,9 +163,9 @@ export class Supervisor implements Overseer {
     for (;;) {
       own?.signal.throwIfAborted();
       const followers = upstream.flatMap(({ id }) => continuous(id));
-      using round = await bringToCut(own, followers, cut);
+      using round = await bringToSnapshot(own, followers, snapshot);
       if (!round) continue;
-      for (const id of storedInputs(job.program)) cut.table(id);
+      for (const id of storedInputs(job.program)) snapshot.table(id);
       round.releaseFollowers();
       return await read(round.haveArrived && followers.length === upstream.length);
     }
@@ -178,13 +178,13 @@ export class Supervisor implements Overseer {
 
   #start(job: Job): void {
     const kind =
-      job.mode === "FULL" ? FullRefresher : sinkTargetOf(job)?.mirrors ? MirrorRefresher : ContinuousRefresher;
-    const refresher = new (job.program.engine ? flinkRefresherOf(job) : kind)(this.services, this, job);
-    this.#refreshers.set(job.id, refresher);
-    refresher.start();
+      job.mode === "FULL" ? FullController : sinkTargetOf(job)?.mirrors ? MirrorController : ContinuousController;
+    const controller = new (job.program.engine ? flinkControllerOf(job) : kind)(this.services, this, job);
+    this.#controllers.set(job.id, controller);
+    controller.start();
     // A FULL table looks at its sources as often as the tables below it need.
-    const writers = refresher.inputTableIds.flatMap((id) => this.services.catalog.jobs.refreshing(id));
-    for (const { id, mode } of writers) if (mode === "FULL") this.#refreshers.get(id)?.wake();
+    const writers = controller.inputTableIds.flatMap((id) => this.services.catalog.jobs.refreshing(id));
+    for (const { id, mode } of writers) if (mode === "FULL") this.#controllers.get(id)?.wake();
   }
 
   async #followConsumers(): Promise<void> {
@@ -194,7 +194,7 @@ export class Supervisor implements Overseer {
       for (const table of refreshedForConsumers(catalog)) {
         catalog.objects.put(table);
         for (const { id } of catalog.jobs.refreshing(table.id)) {
-          commit.afterwards(() => this.#refreshers.get(id)?.wake());
+          commit.afterwards(() => this.#controllers.get(id)?.wake());
         }
       }
     });
@@ -223,20 +223,20 @@ export class Supervisor implements Overseer {
 
   /** Upstream first. Settling one job may start another, as a rebuild does, so it goes on until none is new. */
   async #settleTable(tableId: string, visits: Visits): Promise<void> {
-    const settled = new Set<Refresher | string>();
+    const settled = new Set<JobController | string>();
     for (;;) {
       await this.#pausing.shared(() => this.#reconciling.shared(async () => {}));
       const jobs = this.#isClosed ? [] : this.services.catalog.jobs.writing(tableId);
-      const waiting = jobs.filter(({ id }) => !settled.has(this.#refreshers.get(id) ?? id));
+      const waiting = jobs.filter(({ id }) => !settled.has(this.#controllers.get(id) ?? id));
       const job = waiting.find(({ role }) => ROLES[role].feedsTable) ?? waiting[0];
       if (!job) return;
-      const refresher = this.#refreshers.get(job.id);
-      settled.add(refresher ?? job.id);
+      const controller = this.#controllers.get(job.id);
+      settled.add(controller ?? job.id);
       const isFollowing = ROLES[job.role].feedsTable && job.status !== "SUSPENDED" && job.status !== "CANCELED";
       // Only through a connector can a table feed itself, and such a ring has no upstream end to start from.
       const inputs = isFollowing ? inputsOf(job.program).filter((id) => this.#isUpstream(id, job)) : [];
       await Promise.all(inputs.map((id) => this.#visit(id, visits)));
-      await refresher?.settle();
+      await controller?.settle();
     }
   }
 }

@@ -2,7 +2,6 @@
 
 import type { AccessStatement, ShowGrants, ShowUsers } from "../../core/sql/ast-access.ts";
 import type { DefinitionStatement, Statement } from "../../core/sql/ast-statement.ts";
-import { selectChanges } from "../subscriptions/streaming-query.ts";
 import { authorize } from "./context/authorize.ts";
 import { withinBudget } from "./context/budget.ts";
 import { defining, type Outcome, type StatementContext } from "./context/context.ts";
@@ -21,6 +20,7 @@ import { changeRows, truncate } from "./dml/write.ts";
 import { describe, describeQuery, showCreate } from "./inspect/describe.ts";
 import { explainStatement, explainTable } from "./inspect/explain.ts";
 import { show, showCurrent, showPartitions } from "./inspect/show.ts";
+import { selectChanges } from "./query/changes.ts";
 import { selectRows } from "./query/query.ts";
 
 export async function execute(context: StatementContext, statement: Statement): Promise<Outcome> {

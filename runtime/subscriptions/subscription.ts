@@ -12,10 +12,9 @@ import { readSettings } from "../options/settings.ts";
 import { inPages } from "../results/pages.ts";
 import { Result } from "../results/result.ts";
 import { KIND_FIELD } from "../results/row-kinds.ts";
+import { shapeOf } from "../services/changelog-cursor.ts";
 import type { EngineParts } from "../statements/context/context.ts";
 import { LIMITS } from "../system/limits.ts";
-import { shapeOf } from "./changelog-keeper.ts";
-import { Follower } from "./follower.ts";
 
 export interface SubscribeOptions {
   /** The last version that the subscriber has whole. Without it, or with 0, a snapshot comes first. */
@@ -120,27 +119,27 @@ export class Subscription implements AsyncIterable<TableChanges> {
     const { catalog, changelogs, machine } = parts;
     const { follow = true, signal } = this.options;
     const endsAt = follow ? Infinity : catalog.lastCommit;
-    using follower = new Follower(parts, [table], after || catalog.lastCommit, signal);
-    const { worker } = follower.resources.use(parts.workers.lease());
+    using cursor = changelogs.openCursor([table], after || catalog.lastCommit, signal);
+    const { worker } = cursor.resources.use(parts.workers.lease());
     const changes = (version: number, contents: ChangesRequest["contents"]): TableChanges => {
       this.#checkRights();
       const request = { layout: table.layout, key: keyOf(table), contents };
-      const batches = follower.guarded(inPages(worker.stream("changes", request, { signal: follower.signal })));
+      const batches = cursor.guarded(inPages(worker.stream("changes", request, { signal: cursor.signal })));
       return new TableChanges(table, !("number" in contents), version, batches, this.#timeZone);
     };
 
-    await changelogs.keep(table, follower.cursor);
-    if (!after) yield changes(follower.cursor, catalog.segments.liveAt(table.id, follower.cursor));
-    while (follower.cursor < endsAt) {
-      if (follower.redefined) return true;
+    await changelogs.keep(table, cursor.position);
+    if (!after) yield changes(cursor.position, catalog.segments.liveAt(table.id, cursor.position));
+    while (cursor.position < endsAt) {
+      if (cursor.redefined) return true;
       this.#checkRights();
-      const { cursor, target } = follower;
-      for (const commit of catalog.segments.commitsBetween(table.id, cursor, target)) {
+      const { position, target } = cursor;
+      for (const commit of catalog.segments.commitsBetween(table.id, position, target)) {
         yield changes(commit.number, commit);
       }
-      follower.moveTo(target);
+      cursor.moveTo(target);
       await changelogs.keep(table, target);
-      if (follow && follower.isCaughtUp) await follower.sleepUntil(machine.clock.nowMs() + LIMITS.leaseRenewalMs);
+      if (follow && cursor.isCaughtUp) await cursor.sleepUntil(machine.clock.nowMs() + LIMITS.leaseRenewalMs);
     }
     return false;
   }

@@ -1,4 +1,4 @@
-/** Whether a materialized table or a catalog may have a folder. These only look; `FolderKeeper` makes the claims. */
+/** Whether a materialized table or a catalog may have a folder. These only look; `FolderClaims` makes the claims. */
 
 import { basename, dirname, isAbsolute, join, sep } from "node:path";
 import { UserError } from "../../../core/errors.ts";

@@ -1,18 +1,19 @@
 /** Where a continuous job goes on from: its last commit when it is opened, and its cursors at each step. */
 
 import { UserError } from "../../../core/errors.ts";
-import { isInsert, type Job } from "../../catalog/job.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { isInsert, isRefresh, type Job } from "../../catalog/job.ts";
 import { storedInputs } from "../../catalog/program.ts";
 import type { Destination } from "../../execution/io/output.ts";
-import type { TableInput } from "../../execution/stream/job-messages.ts";
+import type { Following, TableInput } from "../../execution/stream/job-messages.ts";
 import { describeSink } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
-import { followingOf } from "../inputs/following.ts";
-import { currentSinkTable, storedTable } from "../inputs/snapshot.ts";
-import type { Cut } from "../inputs/source-snapshot.ts";
+import { currentSinkTable, storedTable } from "../inputs/current-tables.ts";
+import { recordedLosses } from "../inputs/lost-input.ts";
+import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { type TableState, tableInput } from "../inputs/table-input.ts";
-import { claimSinkFolder } from "../transitions/folder-keeper.ts";
+import { claimSinkFolder } from "../publish/folder-claims.ts";
 import type { JobStart } from "./driver.ts";
 
 export interface UnreadTables {
@@ -52,14 +53,14 @@ export function startOf(services: Services, job: Job, owner: Owner | undefined):
   };
 }
 
-/** What the job's stored inputs hold between its cursors and the cut. */
-export function unreadTables(services: Services, job: Job, cut: Cut): UnreadTables {
+/** What the job's stored inputs hold between its cursors and the snapshot. */
+export function unreadTables(services: Services, job: Job, snapshot: SourceSnapshot): UnreadTables {
   const read = services.catalog.jobs.cursors(job.id);
   const tables: Record<string, TableInput> = {};
   const cursors = new Map<string, number>();
   for (const id of storedInputs(job.program)) {
     const table = storedTable(services, id);
-    const { state, cursor, retiresAt } = rangeOf(job, cut.table(id), read.get(id));
+    const { state, cursor, retiresAt } = rangeOf(job, snapshot.table(id), read.get(id));
     const lostTo = cursor === undefined ? undefined : services.catalog.segments.changesLostTo(id, cursor);
     if (lostTo && !job.progress.skipsFailed) {
       throw new UserError(
@@ -75,6 +76,23 @@ export function unreadTables(services: Services, job: Job, cut: Cut): UnreadTabl
 
 export function lostRange(services: Services, tableId: string): string {
   return `Rows of '${storedTable(services, tableId).name[2]}' passed their retention before they were read.`;
+}
+
+/**
+ * A materialized table follows its files even where an INSERT job would end with them. Their end for now still closes
+ * the windows of a plan that reads their event time. Such a plan can take no more rows, so its table is then rebuilt.
+ */
+function followingOf(catalog: Catalog, job: Job): Following {
+  if (!isRefresh(job)) return { cannotRebuild: true };
+  const isPublished = catalog.jobs.publishing(job.tableId).length > 0;
+  // Any other source may have lost its oldest input, which only asking it would show.
+  const readsOnlyFiles = Object.values(job.program.sources).every(
+    (source) => source.kind === "stored" || source.table.options.connector === "filesystem",
+  );
+  return {
+    follows: job.role === "serves" && !job.progress.loaded ? "load" : "changes",
+    cannotRebuild: isPublished || !readsOnlyFiles || Object.keys(recordedLosses(catalog, job)).length > 0,
+  };
 }
 
 /** A publisher waits for no load, and ends only when it retires. */

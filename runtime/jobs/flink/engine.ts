@@ -1,11 +1,11 @@
 import type { Job } from "../../catalog/job.ts";
-import type { RefresherKind } from "../refresher/refresher.ts";
+import type { ControllerKind } from "../controller/controller.ts";
 import { isLeaver } from "../transitions/handover.ts";
-import { BatchRefresher } from "./drivers/batch.ts";
-import { LeavingRefresher } from "./drivers/leaving.ts";
-import { StreamingRefresher } from "./drivers/streaming.ts";
+import { BatchController } from "./drivers/batch.ts";
+import { LeavingController } from "./drivers/leaving.ts";
+import { StreamingController } from "./drivers/streaming.ts";
 
 /** For a job whose program has Flink as its engine. */
-export function flinkRefresherOf(job: Job): RefresherKind {
-  return isLeaver(job) ? LeavingRefresher : job.mode === "FULL" ? BatchRefresher : StreamingRefresher;
+export function flinkControllerOf(job: Job): ControllerKind {
+  return isLeaver(job) ? LeavingController : job.mode === "FULL" ? BatchController : StreamingController;
 }

@@ -17,11 +17,12 @@ import { refreshOptionsOf } from "../../options/refresh.ts";
 import { ROWTIME_TYPE } from "../../storage/tables/layout.ts";
 import type { Segment } from "../../storage/tables/segment.ts";
 import type { TableVersion } from "../../storage/tables/table-reader.ts";
-import { retractsRemoved } from "../inputs/following.ts";
-import { storedTable, takeSnapshot } from "../inputs/snapshot.ts";
-import { DatedInput, datedColumns, dateOf, expiredPartitions } from "./dated-input.ts";
-import type { RunInput } from "./input-tracker.ts";
-import { WHOLE_TABLE } from "./partition-scope.ts";
+import { storedTable } from "../inputs/current-tables.ts";
+import { retractsRemoved } from "../inputs/lost-input.ts";
+import { takeSnapshot } from "../inputs/pinned-inputs.ts";
+import { DatedInput, datedColumns, dateOf, expiredPartitions } from "./partitions/dated-input.ts";
+import type { RunInput } from "./partitions/input-tracker.ts";
+import { WHOLE_TABLE } from "./partitions/scope.ts";
 
 export interface CarryOver {
   /** The new version, in which a column that the old rows lack is nullable. */
@@ -40,7 +41,7 @@ export async function planCarryOver(
   const old = storedTable(run.services, next.id);
   const isDated = isMaterialized(old) && old.materialization.mode === "FULL" && datedColumns(old).length > 0;
   if (!isDated || !old.layout.plainFiles || refreshOptionsOf(next).allowsDataLoss) return undefined;
-  const live = run.services.catalog.segments.liveAt(old.id, run.cut.table(old.id).commitNumber);
+  const live = run.services.catalog.segments.liveAt(old.id, run.snapshot.table(old.id).commitNumber);
   const columns = datedColumns(old);
   const expired = (await expiredDates(run, old)) ?? suspectDates(run, old, live, built);
   const segments = live.filter(({ partition }) => expired.has(dateOf(partition, columns)));
@@ -59,8 +60,8 @@ async function expiredDates(run: RunInput, old: MaterializedTable): Promise<Set<
   const job = run.services.catalog.jobs.serving(old.id);
   if (!job) return cannotExpire(run, old) ? new Set() : undefined;
   try {
-    using snapshot = await takeSnapshot(run.services, job.program.sources, job.program, run.cut);
-    const dated = await DatedInput.survey({ ...run, job, snapshot }, old);
+    using pinned = await takeSnapshot(run.services, job.program.sources, job.program, run.snapshot);
+    const dated = await DatedInput.survey({ ...run, job, pinned }, old);
     return await dated.expiredIn(WHOLE_TABLE);
   } catch (error) {
     if (error instanceof UserError) return undefined;

@@ -9,8 +9,8 @@ import { dependantsThroughViews } from "../../ddl/changes/dependants.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import type { Services } from "../../services/services.ts";
 import { LIMITS } from "../../system/limits.ts";
-import { takeSnapshot } from "../inputs/snapshot.ts";
-import type { Backlogs } from "../refresher/backlogs.ts";
+import type { Backlogs } from "../controller/backlogs.ts";
+import { takeSnapshot } from "../inputs/pinned-inputs.ts";
 
 export class SourceProbe {
   /** When the sources were last seen to be as the table had read them. */
@@ -38,12 +38,12 @@ export class SourceProbe {
 
     backlogs.begin(job.id);
     // The next run reports a source that cannot be reached. Until then it may hold anything.
-    using snapshot = await takeSnapshot(services, job.program.sources, job.program).catch(() => undefined);
-    if (snapshot?.fingerprint === read) {
+    using pinned = await takeSnapshot(services, job.program.sources, job.program).catch(() => undefined);
+    if (pinned?.fingerprint === read) {
       this.#unchangedMs = startedMs;
       backlogs.end(job.id);
     } else {
-      if (snapshot) this.#outdated = read;
+      if (pinned) this.#outdated = read;
       backlogs.add(job.id, Math.max(this.#unchangedMs, freshMs));
     }
     this.#dueMs = startedMs + Math.max(everyMs, (clock.nowMs() - startedMs) * LIMITS.retryRestFactor);

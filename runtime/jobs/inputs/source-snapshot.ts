@@ -8,7 +8,7 @@ interface PinnedTable extends TableState {
 }
 
 /** One state of some sources, for several readers to share. The first to read a source fixes its state for the rest. */
-export class Cut implements Disposable {
+export class SourceSnapshot implements Disposable {
   /** By relation id, how far its first reader came. */
   readonly positions = new Map<string, ReadonlyMap<string, Position>>();
   readonly #tables = new Map<string, PinnedTable>();

@@ -7,13 +7,13 @@ import type { Claimant } from "../../connectors/folders/claims.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Partition } from "../../storage/tables/layout.ts";
 import type { Segment } from "../../storage/tables/segment.ts";
-import { currentSinkTable } from "../inputs/snapshot.ts";
-import { Refresher } from "../refresher/refresher.ts";
-import { awaitRemoteWriters } from "../refresher/sink-ownership.ts";
-import { claimSinkFolder } from "../transitions/folder-keeper.ts";
+import { JobController } from "../controller/controller.ts";
+import { awaitRemoteWriters } from "../controller/sink-ownership.ts";
+import { currentSinkTable } from "../inputs/current-tables.ts";
 import { awaitsPredecessor } from "../transitions/publishing.ts";
+import { claimSinkFolder } from "./folder-claims.ts";
 
-export class MirrorRefresher extends Refresher {
+export class MirrorController extends JobController {
   protected async abandon(): Promise<undefined> {}
 
   protected async turn(): Promise<number> {
@@ -24,9 +24,9 @@ export class MirrorRefresher extends Refresher {
       this.settled(this.turnNumber);
       return dueMs;
     }
-    await awaitRemoteWriters(this.services, this.overseer, this.job, this.signal);
+    await awaitRemoteWriters(this.services, this.supervisor, this.job, this.signal);
     using _pin = storage.pin(tableId);
-    this.overseer.backlogs.begin(id);
+    this.supervisor.backlogs.begin(id);
     const commitNumber = catalog.lastCommit;
     const live = catalog.segments.live(tableId);
     const commits = catalog.segments.commitsBetween(tableId, catalog.jobs.cursors(id).get(tableId) ?? 0, commitNumber);
@@ -54,7 +54,7 @@ export class MirrorRefresher extends Refresher {
       this.job = { ...this.job, progress: published };
       if (progress.failedOn !== undefined) this.recovered();
     }
-    this.overseer.backlogs.end(id);
+    this.supervisor.backlogs.end(id);
     this.settled(this.turnNumber);
     return Infinity;
   }

@@ -22,7 +22,7 @@ import { runsOnFlink } from "../../options/engine.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
-import { recordedLosses } from "../inputs/following.ts";
+import { recordedLosses } from "../inputs/lost-input.ts";
 import { checkEditSparesInserts } from "./edited-functions.ts";
 import { addJob, failJob, newRun, removeJob } from "./job-records.ts";
 import { updatePublisher } from "./publishing.ts";
@@ -141,7 +141,7 @@ export function changeTable(commit: Commit, services: Services, table: Table, ef
       // The files of a sink that have been overwritten are no lost input.
       const { [table.id]: _, ...others } = recorded;
       const reason = `The table ${fullName(table.name)} has been redefined.`;
-      // What changed the table may also have replaced the files that the consumer has seen go. Its refresher can look.
+      // What changed the table may also have replaced the files that the consumer has seen go. Its controller can look.
       const mayRecover = effect.isBuilt && consumer.status === "RUNNING" && Object.keys(others).length > 0;
       if (mayRecover) jobs.put({ ...consumer, outdatedBy: reason });
       else rebuildFromSources(commit, services, consumer, reason, runsOnFlink(old) ? others : recorded);

@@ -7,7 +7,7 @@ import { fullName, type MaterializedTable } from "../../catalog/definitions.ts";
 import type { Job } from "../../catalog/job.ts";
 import { storedInputs } from "../../catalog/program.ts";
 import { type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";
-import { findLostInput } from "../../jobs/inputs/snapshot.ts";
+import { findLostInput } from "../../jobs/inputs/lost-input.ts";
 import { buildVersion } from "../../jobs/transitions/versions.ts";
 import type { Services } from "../../services/services.ts";
 import { checkReplaceable } from "../../statements/ddl/evolve.ts";

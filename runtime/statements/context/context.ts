@@ -13,7 +13,7 @@ import type { Commit } from "../../catalog/database.ts";
 import { type CatalogObject, kindOf } from "../../catalog/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { Warn } from "../../ddl/tables/tables.ts";
-import { Statuses } from "../../jobs/status.ts";
+import { Statuses } from "../../jobs/status/status.ts";
 import type { Supervisor } from "../../jobs/supervisor.ts";
 import type { Enricher } from "../../options/freshness.ts";
 import { readSettings, type Settings } from "../../options/settings.ts";
@@ -21,15 +21,15 @@ import type { PlanCache } from "../../planner/plan-cache.ts";
 import { Planner } from "../../planner/planner.ts";
 import { type NameScope, Resolver, type SystemViews } from "../../planner/resolver.ts";
 import type { Changelog } from "../../results/result.ts";
+import type { Changelogs } from "../../services/changelogs.ts";
 import type { Services } from "../../services/services.ts";
-import type { ChangelogKeeper } from "../../subscriptions/changelog-keeper.ts";
 import type { Lock } from "../../system/locks.ts";
 
 export interface EngineParts extends Services {
   /** The caller's rights. */
   readonly access: Access;
   readonly supervisor: Supervisor;
-  readonly changelogs: ChangelogKeeper;
+  readonly changelogs: Changelogs;
   readonly plans: PlanCache;
   /** Held by whatever changes the catalog, from its checks to its commit. */
   readonly definitionLock: Lock;

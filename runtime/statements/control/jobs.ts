@@ -6,7 +6,7 @@ import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { STRING, timestampLtz } from "../../../core/types/sql-type.ts";
 import { fullName } from "../../catalog/definitions.ts";
 import { isLive, type Job, ROLES, shownIdOf } from "../../catalog/job.ts";
-import { ContinuousRefresher } from "../../jobs/continuous/continuous.ts";
+import { ContinuousController } from "../../jobs/continuous/controller.ts";
 import { isLeaver } from "../../jobs/transitions/handover.ts";
 import { endJob } from "../../jobs/transitions/job-records.ts";
 import { commitDefinition, OK, type Outcome, rowsOutcome, type StatementContext } from "../context/context.ts";
@@ -50,9 +50,9 @@ export async function stopJob(context: StatementContext, { jobId, savepoint, dra
   const live = members.filter(isLive);
   if (live.length === 0) warn(`The job '${jobId}' has already ended.`);
   const finish = async ({ id }: Job): Promise<void> => {
-    const refresher = supervisor.refresherOf(id);
+    const controller = supervisor.refresherOf(id);
     // A job that keeps failing can still be stopped.
-    if (refresher instanceof ContinuousRefresher) await refresher.finish(drain ? "drain" : "stop").catch(() => {});
+    if (controller instanceof ContinuousController) await controller.finish(drain ? "drain" : "stop").catch(() => {});
   };
   // Other statements go on meanwhile, and may drop the job.
   await Promise.all(live.map(finish));

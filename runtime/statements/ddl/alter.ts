@@ -29,7 +29,7 @@ import { hasSameKey, planTableChange, type TableChange } from "../../ddl/changes
 import { alterClauses } from "../../execution/planning/alterations.ts";
 import { clausesOf } from "../../execution/planning/clauses.ts";
 import { withColumnRenamed } from "../../execution/planning/renaming.ts";
-import { isInScope } from "../../jobs/full/partition-scope.ts";
+import { isInScope } from "../../jobs/full/partitions/scope.ts";
 import { rebuildAll, withFollowers } from "../../jobs/transitions/followers.ts";
 import { newRun } from "../../jobs/transitions/job-records.ts";
 import { changeTable } from "../../jobs/transitions/versions.ts";

@@ -17,7 +17,7 @@ import { isFedBy } from "../../ddl/changes/dependants.ts";
 import { checkInsertCanFollow } from "../../ddl/materialized/overwrites.ts";
 import { insertOnlyError, insertTarget } from "../../ddl/sinks/sinks.ts";
 import { atOption, optionsOf } from "../../ddl/tables/tables.ts";
-import { takeSnapshot } from "../../jobs/inputs/snapshot.ts";
+import { takeSnapshot } from "../../jobs/inputs/pinned-inputs.ts";
 import { addJob, removeJob } from "../../jobs/transitions/job-records.ts";
 import { describeSink, hinted, sinkTableOf } from "../../options/connector-table.ts";
 import { step } from "../../planner/planner.ts";

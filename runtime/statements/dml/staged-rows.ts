@@ -7,9 +7,9 @@ import type { PartitionSpec } from "../../catalog/history.ts";
 import type { Job } from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
 import type { Target, Write } from "../../execution/batch/snapshot-runner.ts";
-import { isInScope } from "../../jobs/full/partition-scope.ts";
-import { storedTable } from "../../jobs/inputs/snapshot.ts";
-import { Cut } from "../../jobs/inputs/source-snapshot.ts";
+import { isInScope } from "../../jobs/full/partitions/scope.ts";
+import { storedTable } from "../../jobs/inputs/current-tables.ts";
+import { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
 import type { Services } from "../../services/services.ts";
 import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
 import type { StatementContext } from "../context/context.ts";
@@ -29,10 +29,10 @@ interface Staged {
 
 export class StagedRows implements Disposable {
   #staged: Staged[] = [];
-  readonly #cut: Cut;
+  readonly #cut: SourceSnapshot;
 
   constructor(private readonly context: StatementContext) {
-    this.#cut = new Cut(context);
+    this.#cut = new SourceSnapshot(context);
   }
 
   /** Returns how many rows the query had. The table need not be in the catalog until the commit. */

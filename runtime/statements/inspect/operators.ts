@@ -4,7 +4,7 @@ import { placementOf } from "../../../core/plan/duckdb/placement.ts";
 import { describeOperator } from "../../../core/plan/explain.ts";
 import { inputsOf, type Plan } from "../../../core/plan/nodes.ts";
 import type { Job } from "../../catalog/job.ts";
-import type { Activity } from "../../jobs/refresher/activity.ts";
+import type { Activity } from "../../jobs/controller/activity.ts";
 
 export interface ShownOperator extends ReturnType<typeof describeOperator> {
   /** From 1, in the order of EXPLAIN's lines. */

@@ -11,7 +11,7 @@ import { type Expr, literal } from "../../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
 import { type CatalogObject, isMaterialized, isStored } from "../../catalog/definitions.ts";
-import { isInScope } from "../../jobs/full/partition-scope.ts";
+import { isInScope } from "../../jobs/full/partitions/scope.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import {
   listOutcome,

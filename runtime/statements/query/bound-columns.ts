@@ -2,7 +2,7 @@
 import type { RelationRead } from "../../../core/plan/relation.ts";
 import { type Field, sameType } from "../../../core/types/sql-type.ts";
 import type { StoredTable } from "../../catalog/definitions.ts";
-import { storedTable } from "../../jobs/inputs/snapshot.ts";
+import { storedTable } from "../../jobs/inputs/current-tables.ts";
 import { redefinedError } from "../../planner/resolver.ts";
 import type { Services } from "../../services/services.ts";
 

@@ -8,7 +8,8 @@ import type { PointLookup } from "../../../core/plan/point-lookup.ts";
 import type { RelationRead } from "../../../core/plan/relation.ts";
 import type { Literal } from "../../../core/types/expression.ts";
 import type { Input, SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
-import { type Snapshot, storedTable } from "../../jobs/inputs/snapshot.ts";
+import { storedTable } from "../../jobs/inputs/current-tables.ts";
+import type { PinnedInputs } from "../../jobs/inputs/pinned-inputs.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
 import type { Segment } from "../../storage/tables/segment.ts";
 import type { TableVersion } from "../../storage/tables/table-reader.ts";
@@ -42,7 +43,7 @@ export function lookUp(
   });
 }
 
-export function readsOnlyByKey(reads: readonly RelationRead[], inputs: Snapshot["inputs"]): boolean {
+export function readsOnlyByKey(reads: readonly RelationRead[], inputs: PinnedInputs["inputs"]): boolean {
   const isByKey = (read: RelationRead): boolean => {
     const input = inputs[read.relation.id];
     return input.kind === "stored" && wantedKeys(input.version.layout, read) !== undefined;
@@ -50,7 +51,7 @@ export function readsOnlyByKey(reads: readonly RelationRead[], inputs: Snapshot[
   return reads.length > 0 && reads.every(isByKey);
 }
 
-export function inParcels(inputs: Snapshot["inputs"]): SnapshotQuery["inputs"] {
+export function inParcels(inputs: PinnedInputs["inputs"]): SnapshotQuery["inputs"] {
   const packed = (input: Input): Input | Parcel<TableVersion> =>
     input.kind === "stored" ? parcelFor(input.version) : input;
   return Object.fromEntries(Object.entries(inputs).map(([relation, input]) => [relation, packed(input)]));

@@ -12,8 +12,8 @@ import type { QueryStatement } from "../../../core/sql/ast-statement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
 import type { Worker } from "../../execution/tasks.ts";
-import { takeSnapshot } from "../../jobs/inputs/snapshot.ts";
-import type { Cut } from "../../jobs/inputs/source-snapshot.ts";
+import { takeSnapshot } from "../../jobs/inputs/pinned-inputs.ts";
+import type { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
 import type { Execution } from "../../planner/plan-cache.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { rowsWithinBudget, withinBudget } from "../context/budget.ts";
@@ -63,11 +63,15 @@ function optimize({ planner, settings }: StatementContext, bound: Plan): Promise
   return planner.run("planSnapshot", bound, semanticsOf(settings));
 }
 
-export async function prepareQuery(context: StatementContext, bound: Plan, cut?: Cut): Promise<PreparedQuery> {
+export async function prepareQuery(
+  context: StatementContext,
+  bound: Plan,
+  cut?: SourceSnapshot,
+): Promise<PreparedQuery> {
   return openOptimized(context, await optimize(context, bound), cut);
 }
 
-async function openOptimized(context: StatementContext, plan: Plan, cut?: Cut): Promise<PreparedQuery> {
+async function openOptimized(context: StatementContext, plan: Plan, cut?: SourceSnapshot): Promise<PreparedQuery> {
   const semantics = semanticsOf(context.settings);
   using held = new DisposableStack();
   const snapshot = held.use(await takeSnapshot(context, context.resolver.sourcesOf(plan), semantics, cut));

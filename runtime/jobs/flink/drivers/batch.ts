@@ -7,10 +7,10 @@ import { sinkTableOf } from "../../../options/connector-table.ts";
 import { engineOptionsOf } from "../../../options/engine.ts";
 import { refreshOptionsOf } from "../../../options/refresh.ts";
 import { pause } from "../../../system/clock.ts";
-import { FullRefresher } from "../../full/full.ts";
-import type { FullRun, RunOutcome } from "../../full/full-run.ts";
-import { type Scope, scheduledPartitions, scopeOf } from "../../full/partition-scope.ts";
-import { claimSink } from "../../refresher/sink-ownership.ts";
+import { claimSink } from "../../controller/sink-ownership.ts";
+import { FullController } from "../../full/controller.ts";
+import { type Scope, scheduledPartitions, scopeOf } from "../../full/partitions/scope.ts";
+import type { FullRun, RunOutcome } from "../../full/run.ts";
 import { changeTable } from "../../transitions/versions.ts";
 import { currentScript } from "../cluster/cluster.ts";
 import { flinkError } from "../cluster/root-cause.ts";
@@ -20,17 +20,17 @@ import { RemoteJob } from "./remote-job.ts";
 
 const POLL_MS = 500;
 
-export class BatchRefresher extends FullRefresher {
+export class BatchController extends FullController {
   readonly #remote = new RemoteJob(this.services, this.job.id, this.signal);
   /** The run was sent before its inputs were last looked at, and may have read less than they hold. */
   #isAdopted = false;
   #partitions: string[] = [];
 
   protected override async perform({ run, table }: FullRun): Promise<RunOutcome> {
-    const { services, overseer, job, signal } = this;
+    const { services, supervisor, job, signal } = this;
     const { machine } = services;
     const remote = this.#remote;
-    await claimSink(services, overseer, job, table, signal);
+    await claimSink(services, supervisor, job, table, signal);
     if (remote.record.submission && remote.record.submission.purpose !== run.id) {
       await remote.cancel();
       await remote.update({ submission: undefined });
@@ -78,7 +78,7 @@ export class BatchRefresher extends FullRefresher {
     services.catalog.history.endRun(commit, run, { status: "FINISHED", partitions: this.#partitions, link });
     this.#remote.updateIn({ submission: undefined, link });
     if (job.role === "serves") changeTable(commit, services, this.table, { replacesRows: true });
-    commit.afterwards(() => this.overseer.jobsChanged());
+    commit.afterwards(() => this.supervisor.jobsChanged());
   }
 
   async #awaitEnd(): Promise<void> {

@@ -11,7 +11,7 @@ import { describeSink } from "../../../options/connector-table.ts";
 import { runsOnFlink } from "../../../options/engine.ts";
 import { refreshOptionsOf } from "../../../options/refresh.ts";
 import { pause } from "../../../system/clock.ts";
-import { Refresher } from "../../refresher/refresher.ts";
+import { JobController } from "../../controller/controller.ts";
 import { leaversAt } from "../../transitions/handover.ts";
 import { newestVersion } from "../../transitions/versions.ts";
 import { claimFiles, removeFiles } from "../sinks/folders.ts";
@@ -21,7 +21,7 @@ import { RemoteJob } from "./remote-job.ts";
 const WAIT_MS = 500;
 const TRANSACTION_WAIT_MS = 10_000;
 
-export class LeavingRefresher extends Refresher {
+export class LeavingController extends JobController {
   readonly #remote = new RemoteJob(this.services, this.job.id, this.signal);
   readonly #sink = (this.job as PublishingJob).sink.table;
 
@@ -59,7 +59,7 @@ export class LeavingRefresher extends Refresher {
       await this.#takeRowsBack(successor);
     }
     await this.commit([], () => catalog.jobs.remove(this.job.id));
-    this.overseer.jobsChanged();
+    this.supervisor.jobsChanged();
     return this.nowMs;
   }
 

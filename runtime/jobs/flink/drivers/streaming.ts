@@ -8,8 +8,8 @@ import type { Submission } from "../../../catalog/remote-jobs.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
 import { engineOptionsOf } from "../../../options/engine.ts";
 import { freshnessMs } from "../../../options/freshness.ts";
-import { Refresher } from "../../refresher/refresher.ts";
-import { claimSink } from "../../refresher/sink-ownership.ts";
+import { JobController } from "../../controller/controller.ts";
+import { claimSink } from "../../controller/sink-ownership.ts";
 import { endJob } from "../../transitions/job-records.ts";
 import { promote } from "../../transitions/versions.ts";
 import { currentScript } from "../cluster/cluster.ts";
@@ -37,7 +37,7 @@ const RUNTIME: Options = {
   "restart-strategy.exponential-delay.attempts-before-reset-backoff": "3",
 };
 
-export class StreamingRefresher extends Refresher {
+export class StreamingController extends JobController {
   readonly #remote = new RemoteJob(this.services, this.job.id, this.signal);
   readonly #backlog = new Backlog(this.services, this.job);
 
@@ -77,8 +77,8 @@ export class StreamingRefresher extends Refresher {
 
   /** The new version is the table from the moment that the sink is clear of the old one. */
   async #succeed(): Promise<number> {
-    const { services, overseer } = this;
-    await claimSink(services, overseer, this.job, this.table, this.signal);
+    const { services, supervisor } = this;
+    await claimSink(services, supervisor, this.job, this.table, this.signal);
     const { pinnedStarts } = (await startingNow(services, this.table)).materialization;
     await this.commit([], (commit) => {
       const builder = services.catalog.jobs.byId(this.job.id) as BuildingJob;
@@ -87,7 +87,7 @@ export class StreamingRefresher extends Refresher {
       const job = promote(commit, services, { ...builder, next });
       commit.afterwards(() => {
         this.job = job;
-        overseer.jobsChanged();
+        supervisor.jobsChanged();
       });
     });
     return this.nowMs;
@@ -114,7 +114,7 @@ export class StreamingRefresher extends Refresher {
 
     const state = await remote.state();
     if (state === "UNSENT") {
-      await claimSink(services, this.overseer, job, table, this.signal);
+      await claimSink(services, this.supervisor, job, table, this.signal);
       // One that was never heard of may have run, and been lost, while mtbin was down.
       const found = submission && newestCheckpointIn(submission.checkpoints ?? "", services.machine.disk);
       if (found) await remote.update({ restorePath: found });
@@ -166,7 +166,7 @@ export class StreamingRefresher extends Refresher {
       });
     }
     const rowsRead = moves.reduce((sum, { records }) => sum + Math.max(0, records), 0);
-    this.overseer.activity.record(this.job, { startedMs, rowsRead, rowsWritten: 0, lagMs });
+    this.supervisor.activity.record(this.job, { startedMs, rowsRead, rowsWritten: 0, lagMs });
     // The sink commits a checkpoint after the sources have, and has done so when it takes part in the next.
     if (passedTurn > 0 && hasTaken && this.isAwaited && (await jobManager.takeCheckpoint())) this.settled(passedTurn);
   }

@@ -19,7 +19,7 @@ import { tableClaimant } from "../../../ddl/sinks/written-folders.ts";
 import { sinkTableOf } from "../../../options/connector-table.ts";
 import type { Services } from "../../../services/services.ts";
 import type { Machine } from "../../../system/machine.ts";
-import { claimTableFolder } from "../../transitions/folder-keeper.ts";
+import { claimTableFolder } from "../../publish/folder-claims.ts";
 
 /** By name, the partition of each visible file in the scope. One that fits no partition is in every scope, with null. */
 export function filesIn(

@@ -15,26 +15,27 @@ import type { StoredBytes } from "../../storage/stored-bytes.ts";
 import { Alarm } from "../../system/alarm.ts";
 import { DiskError, SourceReplacedError } from "../../system/disk-errors.ts";
 import { LIMITS } from "../../system/limits.ts";
-import { findLostInput, storedTable } from "../inputs/snapshot.ts";
-import type { Cut } from "../inputs/source-snapshot.ts";
+import { storedTable } from "../inputs/current-tables.ts";
+import { findLostInput } from "../inputs/lost-input.ts";
+import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { failJob } from "../transitions/job-records.ts";
 import { lossOfRebuild, rebuildFromSources } from "../transitions/versions.ts";
 import type { Activity } from "./activity.ts";
 import type { Backlogs } from "./backlogs.ts";
 import { Retries } from "./retries.ts";
 
-/** What a refresher needs of whoever runs them all. */
-export interface Overseer {
+/** What a controller needs of whoever runs them all. */
+export interface Supervision {
   readonly activity: Activity;
   readonly backlogs: Backlogs;
-  refresherOf(jobId: string): Refresher | undefined;
+  refresherOf(jobId: string): JobController | undefined;
   /** Waits until these tables are as fresh as they can be, whether or not they fail. */
   awaitTables(tableIds: readonly string[], signal: AbortSignal): Promise<void>;
   /**
-   * Brings the jobs between this one and any source that it reads by two paths to the cut, which then holds
+   * Brings the jobs between this one and any source that it reads by two paths to the snapshot, which then holds
    * their tables for `read`. `read` is told if one of them is stopped, so that the paths may differ.
    */
-  atCut<T>(job: Job, cut: Cut, read: (isConsistent: boolean) => Promise<T>): Promise<T>;
+  atSnapshot<T>(job: Job, snapshot: SourceSnapshot, read: (isConsistent: boolean) => Promise<T>): Promise<T>;
   /** After a commit that added, removed or stopped jobs. */
   jobsChanged(): void;
   tableChanged(tableId: string): void;
@@ -42,7 +43,7 @@ export interface Overseer {
   evolutionFailed(tableId: string, error: string): void;
 }
 
-export type RefresherKind = new (services: Services, overseer: Overseer, job: Job) => Refresher;
+export type ControllerKind = new (services: Services, supervisor: Supervision, job: Job) => JobController;
 
 /** A FLUSH waits out this many faults in a row. */
 const FAULTS_WAITED_OUT = 3;
@@ -53,7 +54,7 @@ interface Waiter {
   readonly reject: (error: Error) => void;
 }
 
-export abstract class Refresher {
+export abstract class JobController {
   readonly inputTableIds: readonly string[];
   /** Set during a long read. */
   load: LoadProgress | null = null;
@@ -72,7 +73,7 @@ export abstract class Refresher {
 
   constructor(
     protected readonly services: Services,
-    protected readonly overseer: Overseer,
+    protected readonly supervisor: Supervision,
     public job: Job,
   ) {
     this.#alarm = new Alarm(services.machine.clock);
@@ -84,7 +85,7 @@ export abstract class Refresher {
 
   /** How far the job's output is behind the input that has reached it. */
   get lagMs(): number {
-    return this.overseer.backlogs.lagMs(this.job.id);
+    return this.supervisor.backlogs.lagMs(this.job.id);
   }
 
   /** One of the stored tables that it reads has changed. */
@@ -183,7 +184,7 @@ export abstract class Refresher {
   /** After the first commit since a failure. */
   protected recovered(): void {
     this.retries.succeeded();
-    this.overseer.jobsChanged();
+    this.supervisor.jobsChanged();
   }
 
   /** Whether a try that has failed is to be made once more before that counts. It has noted no inputs. */
@@ -252,7 +253,7 @@ export abstract class Refresher {
         await this.retries.look(this.job);
         if (this.doubtsFailure) return this.nowMs;
       }
-      this.overseer.activity.of(this.job.tableId).errorCount++;
+      this.supervisor.activity.of(this.job.tableId).errorCount++;
       const failedOn = (dependsOnInputs && this.retries.inputs?.fingerprint) || null;
       this.retries.inputs = undefined;
       if (!isFailure) throw error;
@@ -263,31 +264,31 @@ export abstract class Refresher {
 
   /** If a rebuild would lose rows, it returns that as a failure, which other input may end. */
   async #rebuild(reason: string): Promise<UserError | undefined> {
-    const { services, overseer, job } = this;
+    const { services, supervisor, job } = this;
     const lostInput = await findLostInput(services, job);
     const isPlanSound = job.role === "serves" && services.catalog.jobs.outdatedBy(job.id) === null;
     const loss = isPlanSound && lossOfRebuild(services, job, lostInput);
     if (loss) {
       return new UserError(`${reason} ${loss.message} It also goes on if you undo the change or put that input back.`);
     }
-    overseer.activity.of(job.tableId).errorCount++;
+    supervisor.activity.of(job.tableId).errorCount++;
     this.retries.inputs = undefined;
     await this.commit([], (commit) => {
       rebuildFromSources(commit, services, job, reason, lostInput);
-      commit.afterwards(() => overseer.jobsChanged());
+      commit.afterwards(() => supervisor.jobsChanged());
     });
     return undefined;
   }
 
   async #fail(error: string, failedOn: string | null, run: Run | undefined): Promise<void> {
-    const { services, overseer, job } = this;
+    const { services, supervisor, job } = this;
     await this.commit([], (commit) => {
       services.catalog.jobs.updateProgress(job.id, { failedOn });
       const isRemoved = failJob(commit, services, job, error, run) === "removed";
       commit.afterwards(() => {
         this.job = { ...this.job, progress: { ...this.job.progress, failedOn } };
-        if (isRemoved) overseer.evolutionFailed(job.tableId, error);
-        overseer.jobsChanged();
+        if (isRemoved) supervisor.evolutionFailed(job.tableId, error);
+        supervisor.jobsChanged();
       });
     });
     this.retries.failed();

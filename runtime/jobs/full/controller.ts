@@ -13,24 +13,24 @@ import { refreshOptionsOf } from "../../options/refresh.ts";
 import { type Schedule, scheduleOf } from "../../options/schedule.ts";
 import type { Services } from "../../services/services.ts";
 import type { Partition } from "../../storage/tables/layout.ts";
-import { type Snapshot, takeSnapshot } from "../inputs/snapshot.ts";
-import { Cut } from "../inputs/source-snapshot.ts";
-import { Refresher } from "../refresher/refresher.ts";
+import { JobController } from "../controller/controller.ts";
+import { type PinnedInputs, takeSnapshot } from "../inputs/pinned-inputs.ts";
+import { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { newRun } from "../transitions/job-records.ts";
 import { promote } from "../transitions/versions.ts";
-import { type FullRun, performRun, type RunOutcome } from "./full-run.ts";
-import { isRepeatable, isWholeTable, scheduledPartitions, scopeOf } from "./partition-scope.ts";
+import { isRepeatable, isWholeTable, scheduledPartitions, scopeOf } from "./partitions/scope.ts";
+import { type FullRun, performRun, type RunOutcome } from "./run.ts";
 import { SourceProbe } from "./source-probe.ts";
 
 /** How many partitions a warning names. */
 const NAMED_PARTITIONS = 5;
 
-export class FullRefresher extends Refresher {
+export class FullController extends JobController {
   /** Ticks up to here have been taken up. One with nothing to do is not worth a commit, so this runs ahead of the job's. */
   #servedUntilMs = this.job.progress.servedUntilMs;
   #freshAsOfMs = this.job.progress.servedUntilMs;
   #run: Run | undefined;
-  readonly #probe = new SourceProbe(this.services, this.overseer.backlogs);
+  readonly #probe = new SourceProbe(this.services, this.supervisor.backlogs);
   /** Making one is slow, and its definition seldom changes. */
   #known: { readonly definition: string; readonly schedule: Schedule } | undefined;
 
@@ -135,22 +135,24 @@ export class FullRefresher extends Refresher {
     const { services, job, signal } = this;
     const { program } = job;
     this.#run = planned;
-    await this.overseer.awaitTables(this.inputTableIds, signal);
+    await this.supervisor.awaitTables(this.inputTableIds, signal);
     const run = { ...planned, startedMs: this.nowMs };
-    const { backlogs } = this.overseer;
+    const { backlogs } = this.supervisor;
     backlogs.begin(job.id);
-    using cut = new Cut(services);
-    using snapshot = await this.overseer.atCut(job, cut, () =>
-      run.scope.length > 0 ? takeInputs(services, program, cut) : takeSnapshot(services, program.sources, program, cut),
+    using snapshot = new SourceSnapshot(services);
+    using pinned = await this.supervisor.atSnapshot(job, snapshot, () =>
+      run.scope.length > 0
+        ? takeInputs(services, program, snapshot)
+        : takeSnapshot(services, program.sources, program, snapshot),
     );
-    const fingerprint = this.#fingerprintOf(run, snapshot);
+    const fingerprint = this.#fingerprintOf(run, pinned);
     const isUpToDate = fingerprint !== null && fingerprint === job.progress.fingerprint && this.status === "RUNNING";
     if (need === "if needed" && isUpToDate) {
       this.#caughtUp(run);
       this.#run = undefined;
       return;
     }
-    if (run.scope.length === 0) this.retries.note(job, snapshot);
+    if (run.scope.length === 0) this.retries.note(job, pinned);
     if (need === "if needed") await this.commit([], () => services.catalog.history.putRun(run));
 
     const onProgress = (load: LoadProgress): void => {
@@ -161,8 +163,8 @@ export class FullRefresher extends Refresher {
     const outcome = await this.perform({
       services,
       job,
-      cut,
       snapshot,
+      pinned,
       signal,
       run,
       table: this.table,
@@ -171,7 +173,7 @@ export class FullRefresher extends Refresher {
     });
     await this.commit(outcome.added, (commit) => {
       this.record(commit, run, outcome, fingerprint);
-      services.catalog.jobs.updateProgress(job.id, { sourceFingerprint: snapshot.fingerprint });
+      services.catalog.jobs.updateProgress(job.id, { sourceFingerprint: pinned.fingerprint });
     });
     this.load = null;
     this.#run = this.retries.inputs = undefined;
@@ -180,11 +182,11 @@ export class FullRefresher extends Refresher {
 
   #caughtUp({ startedMs }: Run): void {
     this.#freshAsOfMs = startedMs;
-    this.overseer.backlogs.end(this.job.id);
+    this.supervisor.backlogs.end(this.job.id);
   }
 
   /** Two runs with one fingerprint give the same table. */
-  #fingerprintOf({ ticks }: Run, { fingerprint }: Snapshot): string | null {
+  #fingerprintOf({ ticks }: Run, { fingerprint }: PinnedInputs): string | null {
     const { table } = this;
     if (fingerprint === null || !isRepeatable(this.job.program.plan)) return null;
     const { formatters, scheduledOnly, allowsDataLoss } = refreshOptionsOf(table);
@@ -222,10 +224,10 @@ export class FullRefresher extends Refresher {
         : { ...finished, evolutionError: current.error === null ? finished.evolutionError : undefined };
     catalog.jobs.put(job);
     commit.afterwards(() => {
-      this.overseer.activity.record(job, { ...rows, startedMs: run.startedMs, lagMs: this.lagMs });
+      this.supervisor.activity.record(job, { ...rows, startedMs: run.startedMs, lagMs: this.lagMs });
       if (warning) services.log("warning", warning);
-      if (this.job.role === "builds") this.overseer.jobsChanged();
-      else if (changed.length > 0) this.overseer.backlogs.handOn(job);
+      if (this.job.role === "builds") this.supervisor.jobsChanged();
+      else if (changed.length > 0) this.supervisor.backlogs.handOn(job);
       this.job = job;
       this.#servedUntilMs = servedUntilMs;
       if (run.scope.length === 0) this.#caughtUp(run);
@@ -242,16 +244,16 @@ export class FullRefresher extends Refresher {
 }
 
 /** A refresh of some partitions needs no fingerprint, which would list all the folders that it is to pass over. */
-async function takeInputs(services: Services, program: Program, cut: Cut): Promise<Snapshot> {
+async function takeInputs(services: Services, program: Program, snapshot: SourceSnapshot): Promise<PinnedInputs> {
   const stored = Object.entries(program.sources).filter(([, source]) => source.kind === "stored");
-  const snapshot = await takeSnapshot(services, Object.fromEntries(stored), program, cut);
-  const inputs = { ...snapshot.inputs };
+  const pinned = await takeSnapshot(services, Object.fromEntries(stored), program, snapshot);
+  const inputs = { ...pinned.inputs };
   for (const [relation, source] of Object.entries(program.sources)) {
     if (source.kind === "connector") {
       inputs[relation] = { kind: "connector", table: currentConnectorTable(services, source) };
     }
   }
-  return { ...snapshot, inputs, fingerprint: null };
+  return { ...pinned, inputs, fingerprint: null };
 }
 
 function pathsOf(partitions: readonly Partition[]): string[] {

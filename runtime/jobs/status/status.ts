@@ -1,12 +1,12 @@
 /** Whether a table's rows are current, and if they are not, what they wait for. */
 
-import { fullName, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
-import { isInsert, isLive, type Job } from "../catalog/job.ts";
-import type { LoadProgress } from "../execution/io/progress.ts";
-import { freshnessMs } from "../options/freshness.ts";
-import type { Services } from "../services/services.ts";
-import { FullRefresher } from "./full/full.ts";
-import type { Supervisor } from "./supervisor.ts";
+import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
+import { isInsert, isLive, type Job } from "../../catalog/job.ts";
+import type { LoadProgress } from "../../execution/io/progress.ts";
+import { freshnessMs } from "../../options/freshness.ts";
+import type { Services } from "../../services/services.ts";
+import { FullController } from "../full/controller.ts";
+import type { Supervisor } from "../supervisor.ts";
 import { isStalled, type Reason, type UpstreamWait, type Wait, Waits } from "./waits.ts";
 
 export interface TableStatus {
@@ -60,19 +60,20 @@ export class Statuses {
     // The job that serves the table is the older, if it has two.
     const jobs = catalog.jobs.refreshing(table.id);
     const [job] = jobs;
-    const refreshers = jobs.map(({ id }) => supervisor.refresherOf(id));
-    const [refresher] = refreshers;
+    const controllers = jobs.map(({ id }) => supervisor.refresherOf(id));
+    const [controller] = controllers;
     const [publisher] = catalog.jobs.publishing(table.id);
     const delay = this.#delayOf(job, this.#allowedLagMs(table, job), publisher);
-    const fault = refresher?.fault ?? (publisher && supervisor.refresherOf(publisher.id)?.fault) ?? null;
+    const fault = controller?.fault ?? (publisher && supervisor.refresherOf(publisher.id)?.fault) ?? null;
     const isRemote = job.mode === "CONTINUOUS" && job.program.engine;
-    // A FULL table's refresher stays, for manual runs, and so does a remote job's.
-    const isBusy = job.mode === "FULL" ? refresher?.hasStopped : isRemote ? job.progress.remote?.submission : refresher;
+    // A FULL table's controller stays, for manual runs, and so does a remote job's.
+    const isBusy =
+      job.mode === "FULL" ? controller?.hasStopped : isRemote ? job.progress.remote?.submission : controller;
     const isStopping = job.status === "SUSPENDED" && isBusy;
-    // A refresher outlasts its job's failure, and may still hold a passing fault from before it.
+    // A controller outlasts its job's failure, and may still hold a passing fault from before it.
     const error = job.status === "FAILED" && job.mode !== "FULL" ? job.error : (fault ?? job.error);
-    const lagMs = isLive(job) ? Math.max(refresher?.lagMs ?? 0, delay.lagMs) : 0;
-    const builderFault = refreshers[1]?.fault;
+    const lagMs = isLive(job) ? Math.max(controller?.lagMs ?? 0, delay.lagMs) : 0;
+    const builderFault = controllers[1]?.fault;
     return {
       status: publisher?.status === "FAILED" ? "FAILED" : isStopping ? "STOPPING" : stateOf(job, fault, delay),
       lagMs: isRemote && isLive(job) && job.status !== "RUNNING" ? undefined : lagMs,
@@ -81,15 +82,15 @@ export class Statuses {
       stateBytes: job.progress.stateBytes,
       lateRows: job.progress.lateRows,
       skippedRows: job.progress.skippedChanges + job.progress.skippedRecords,
-      nextRefreshMs: refresher instanceof FullRefresher ? refresher.nextRefreshMs : null,
+      nextRefreshMs: controller instanceof FullController ? controller.nextRefreshMs : null,
       lastError:
         error ??
         publisher?.error ??
         builderFault ??
         catalog.jobs.serving(table.id)?.evolutionError ??
-        refresher?.warning ??
+        controller?.warning ??
         this.#runWarning(job),
-      load: refreshers.findLast((one) => one?.load)?.load ?? null,
+      load: controllers.findLast((one) => one?.load)?.load ?? null,
       link: job.progress.remote?.link,
     };
   }
@@ -136,11 +137,11 @@ export class Statuses {
     const isUnpublished = published !== undefined && job.progress.loaded && keepsBehind(published);
     if (isUnpublished) causes.push("its sink");
 
-    const refresher = this.supervisor.refresherOf(job.id);
-    const isFull = refresher instanceof FullRefresher;
+    const controller = this.supervisor.refresherOf(job.id);
+    const isFull = controller instanceof FullController;
     // A schedule may leave input waiting for longer than the freshness, but not past a run.
-    const isSlow = own !== undefined && isOverdue(own) && (!isFull || own.sinceMs < refresher.freshAsOfMs);
-    const isLate = isFull && (isSlow || refresher.isLate);
+    const isSlow = own !== undefined && isOverdue(own) && (!isFull || own.sinceMs < controller.freshAsOfMs);
+    const isLate = isFull && (isSlow || controller.isLate);
     if (isLate && own?.reason === "behind") causes.push("its next refresh");
 
     const sinceMs = Math.min(own?.sinceMs ?? Infinity, ...upstream.map((wait) => wait.sinceMs));

@@ -1,22 +1,22 @@
 /** Which partitions a FULL run covers. */
 
-import { allOf, call, volatilityOf } from "../../../core/functions/calls/call.ts";
-import { columnOf, filter } from "../../../core/plan/build.ts";
-import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
-import { planSnapshot } from "../../../core/plan/rewrite/planning.ts";
-import { addTimeRanges } from "../../../core/plan/rewrite/time-ranges.ts";
-import { exprsOf, rewriteUp } from "../../../core/plan/traverse.ts";
-import { type Expr, exprKey, literal } from "../../../core/types/expression.ts";
-import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
-import { compareValues } from "../../../core/types/value.ts";
-import type { MaterializedTable } from "../../catalog/definitions.ts";
-import type { PartitionSpec, Ticks } from "../../catalog/history.ts";
-import { toJson } from "../../catalog/plain-json.ts";
-import { freshnessMs } from "../../options/freshness.ts";
-import { refreshOptionsOf } from "../../options/refresh.ts";
-import { scheduleOf } from "../../options/schedule.ts";
-import type { Partition } from "../../storage/tables/layout.ts";
-import { LIMITS } from "../../system/limits.ts";
+import { allOf, call, volatilityOf } from "../../../../core/functions/calls/call.ts";
+import { columnOf, filter } from "../../../../core/plan/build.ts";
+import { nodesOf, type Plan } from "../../../../core/plan/nodes.ts";
+import { planSnapshot } from "../../../../core/plan/rewrite/planning.ts";
+import { addTimeRanges } from "../../../../core/plan/rewrite/time-ranges.ts";
+import { exprsOf, rewriteUp } from "../../../../core/plan/traverse.ts";
+import { type Expr, exprKey, literal } from "../../../../core/types/expression.ts";
+import { type Semantics, semanticsOf } from "../../../../core/types/semantics.ts";
+import { compareValues } from "../../../../core/types/value.ts";
+import type { MaterializedTable } from "../../../catalog/definitions.ts";
+import type { PartitionSpec, Ticks } from "../../../catalog/history.ts";
+import { toJson } from "../../../catalog/plain-json.ts";
+import { freshnessMs } from "../../../options/freshness.ts";
+import { refreshOptionsOf } from "../../../options/refresh.ts";
+import { scheduleOf } from "../../../options/schedule.ts";
+import type { Partition } from "../../../storage/tables/layout.ts";
+import { LIMITS } from "../../../system/limits.ts";
 
 /** The partitions that match any of these, which all name the same columns. */
 export type Scope = readonly PartitionSpec[];

@@ -1,15 +1,22 @@
 /**
- * One client's place in the changelogs of some stored tables. Nothing is queued for it: it pins the tables at its cursor,
+ * One client's place in the changelogs of some stored tables. Nothing is queued for it: it pins the tables at its position,
  * and reads on when the client is ready. If the pins come to cost too much disk, it is ended.
  */
 import { pastLimit } from "../../core/limits.ts";
-import type { StoredTable } from "../catalog/definitions.ts";
-import type { EngineParts } from "../statements/context/context.ts";
+import { type CatalogObject, isStored, type StoredTable } from "../catalog/definitions.ts";
+import { toJson } from "../catalog/plain-json.ts";
 import { Alarm } from "../system/alarm.ts";
 import { LIMITS } from "../system/limits.ts";
-import { shapeOf } from "./changelog-keeper.ts";
+import type { Services } from "./services.ts";
 
-export class Follower implements Disposable {
+/** All that a reader of a table's changes relies on. Empty if there is no such stored table. */
+export function shapeOf(table: CatalogObject | undefined): string {
+  if (!table || !isStored(table)) return "";
+  const { fields, key, changes, retiredColumns } = table.layout;
+  return toJson([fields, key, changes, retiredColumns, table.schema.primaryKey?.columns]);
+}
+
+export class ChangelogCursor implements Disposable {
   /** Aborted, with the reason, when it must end. By then it has let go of `resources`, even if its client is stalled. */
   readonly signal: AbortSignal;
   readonly resources = new DisposableStack();
@@ -18,18 +25,18 @@ export class Follower implements Disposable {
   readonly #ending = new AbortController();
   readonly #alarm: Alarm;
   #pins: Disposable[] = [];
-  #cursor = 0;
+  #position = 0;
   #wokeMs = -Infinity;
   #cancelCheck = (): void => {};
 
   constructor(
-    private readonly parts: EngineParts,
+    private readonly services: Services,
     private readonly tables: readonly StoredTable[],
-    cursor: number,
-    signal: AbortSignal | undefined,
+    position: number,
+    signals: readonly AbortSignal[],
   ) {
-    const { catalog, machine, changelogs } = parts;
-    this.signal = AbortSignal.any([changelogs.closing, this.#ending.signal, ...(signal ? [signal] : [])]);
+    const { catalog, machine } = services;
+    this.signal = AbortSignal.any([this.#ending.signal, ...signals]);
     this.signal.throwIfAborted();
     this.#alarm = new Alarm(machine.clock);
     const shapes = tables.map(shapeOf);
@@ -48,31 +55,31 @@ export class Follower implements Disposable {
       for (const pin of this.#pins) pin[Symbol.dispose]();
       this.wake();
     });
-    this.moveTo(cursor);
+    this.moveTo(position);
     this.#checkCostLater(false);
     look();
   }
 
-  get cursor(): number {
-    return this.#cursor;
+  get position(): number {
+    return this.#position;
   }
 
   get isCaughtUp(): boolean {
-    const { segments } = this.parts.catalog;
-    return !this.redefined && this.tables.every(({ id }) => segments.version(id) <= this.#cursor);
+    const { segments } = this.services.catalog;
+    return !this.redefined && this.tables.every(({ id }) => segments.version(id) <= this.#position);
   }
 
   /** The commit to read up to next. */
   get target(): number {
-    const { leases, lastCommit } = this.parts.catalog;
-    return Math.min(lastCommit, ...this.tables.map(({ id }) => leases.endOfStride(id, this.#cursor) ?? lastCommit));
+    const { leases, lastCommit } = this.services.catalog;
+    return Math.min(lastCommit, ...this.tables.map(({ id }) => leases.endOfStride(id, this.#position) ?? lastCommit));
   }
 
-  moveTo(cursor: number): void {
+  moveTo(position: number): void {
     this.signal.throwIfAborted();
     const old = this.#pins;
-    this.#pins = this.tables.map(({ id }) => this.parts.storage.pin(id, cursor));
-    this.#cursor = cursor;
+    this.#pins = this.tables.map(({ id }) => this.services.storage.pin(id, position));
+    this.#position = position;
     for (const pin of old) pin[Symbol.dispose]();
   }
 
@@ -82,7 +89,7 @@ export class Follower implements Disposable {
 
   /** Until the next commit to any table, or that time. However many commits there are, it wakes no more often than a job. */
   async sleepUntil(timeMs: number): Promise<void> {
-    const { clock } = this.parts.machine;
+    const { clock } = this.services.machine;
     await this.#alarm.sleepUntil(timeMs);
     const earlyMs = Math.min(this.#wokeMs - clock.nowMs(), 0) + LIMITS.commitIntervalMs;
     if (earlyMs > 0 && !this.signal.aborted) await new Promise<void>((resolve) => clock.after(earlyMs, resolve));
@@ -90,7 +97,7 @@ export class Follower implements Disposable {
     this.signal.throwIfAborted();
   }
 
-  /** A task's batches. When the follower is ended the task stops, read or not, and they fail for that reason. */
+  /** A task's batches. When the cursor is ended the task stops, read or not, and they fail for that reason. */
   async *guarded<T>(batches: AsyncGenerator<T>): AsyncGenerator<T> {
     const stop = (): void => void batches.return(undefined).catch(() => {});
     this.signal.throwIfAborted();
@@ -111,9 +118,9 @@ export class Follower implements Disposable {
 
   /** One large commit may be too costly for a moment, so it takes two checks in a row. */
   #checkCostLater(wasCostly: boolean): void {
-    const { catalog, machine } = this.parts;
+    const { catalog, machine } = this.services;
     this.#cancelCheck = machine.clock.after(LIMITS.leaseCheckMs, () => {
-      const costly = this.tables.find(({ id }) => catalog.leases.affordablePin(id, this.#cursor) > this.#cursor);
+      const costly = this.tables.find(({ id }) => catalog.leases.affordablePin(id, this.#position) > this.#position);
       if (!costly || !wasCostly) return this.#checkCostLater(costly !== undefined);
       this.#ending.abort(
         pastLimit("changelog-size", `The client has fallen too far behind the changes of '${costly.name[2]}'`),

@@ -1,10 +1,10 @@
 /** What keeps a job behind its original sources: its own backlog, and those of all the jobs upstream of it. */
-import { isInsert, isLive, type Job } from "../catalog/job.ts";
-import { inputsOf, readsConnector } from "../catalog/program.ts";
-import type { Services } from "../services/services.ts";
-import { FullRefresher } from "./full/full.ts";
-import type { Refresher } from "./refresher/refresher.ts";
-import type { Supervisor } from "./supervisor.ts";
+import { isInsert, isLive, type Job } from "../../catalog/job.ts";
+import { inputsOf, readsConnector } from "../../catalog/program.ts";
+import type { Services } from "../../services/services.ts";
+import type { JobController } from "../controller/controller.ts";
+import { FullController } from "../full/controller.ts";
+import type { Supervisor } from "../supervisor.ts";
 
 /** The first three will not end by the job's own work, however little input waits so far. */
 export type Reason = "failed" | "suspended" | "retrying" | "loading" | "watermark" | "behind";
@@ -40,10 +40,10 @@ export class Waits {
 
   own(job: Job): Wait | undefined {
     return this.#waits.getOrInsertComputed(job, () => {
-      const refresher = this.supervisor.refresherOf(job.id);
-      const sinceMs = this.#sinceMs(job, refresher);
-      const reason = reasonOf(job, refresher, sinceMs);
-      return reason && { job, reason, sinceMs, slackMs: refresher?.slackMs ?? 0 };
+      const controller = this.supervisor.refresherOf(job.id);
+      const sinceMs = this.#sinceMs(job, controller);
+      const reason = reasonOf(job, controller, sinceMs);
+      return reason && { job, reason, sinceMs, slackMs: controller?.slackMs ?? 0 };
     });
   }
 
@@ -74,19 +74,19 @@ export class Waits {
   }
 
   /** No backlog shows what a cluster's job has yet to read, nor what the connectors of a late FULL table may hold. */
-  #sinceMs(job: Job, refresher: Refresher | undefined): number {
+  #sinceMs(job: Job, controller: JobController | undefined): number {
     const isUnseen =
-      refresher instanceof FullRefresher ? refresher.isLate && readsConnector(job.program) : job.program.engine;
-    const lagMs = isUnseen && refresher?.lagMs;
+      controller instanceof FullController ? controller.isLate && readsConnector(job.program) : job.program.engine;
+    const lagMs = isUnseen && controller?.lagMs;
     return lagMs ? this.services.machine.clock.nowMs() - lagMs : this.supervisor.backlogs.sinceMs(job.id);
   }
 }
 
-function reasonOf(job: Job, refresher: Refresher | undefined, sinceMs: number): Reason | undefined {
+function reasonOf(job: Job, controller: JobController | undefined, sinceMs: number): Reason | undefined {
   if (!isLive(job)) return undefined;
   if (job.status === "FAILED") return "failed";
   if (job.status === "SUSPENDED") return "suspended";
-  if (refresher?.isRetrying) return "retrying";
+  if (controller?.isRetrying) return "retrying";
   if (!job.progress.loaded) return "loading";
   if (sinceMs === Infinity) return undefined;
   return job.progress.heldBackBy?.length ? "watermark" : "behind";

@@ -8,7 +8,7 @@ import { latestSamples } from "../../execution/io/progress.ts";
 import type { StepResult } from "../../execution/stream/job-messages.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
-import { recordable } from "../refresher/backlogs.ts";
+import { recordable } from "../controller/backlogs.ts";
 import { endJob, newRun, recordRecovery } from "../transitions/job-records.ts";
 import { promote } from "../transitions/versions.ts";
 import { lostRange, type UnreadTables } from "./resumption.ts";

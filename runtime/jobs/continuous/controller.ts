@@ -11,16 +11,16 @@ import type { Owner } from "../../services/storage.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { Lock } from "../../system/locks.ts";
 import { Countdown } from "../../system/signals.ts";
-import { Cut } from "../inputs/source-snapshot.ts";
-import { Refresher } from "../refresher/refresher.ts";
-import { awaitRemoteWriters } from "../refresher/sink-ownership.ts";
+import { JobController } from "../controller/controller.ts";
+import { awaitRemoteWriters } from "../controller/sink-ownership.ts";
+import { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { endJob, removeJob } from "../transitions/job-records.ts";
 import { awaitsPredecessor, isRedefined } from "../transitions/publishing.ts";
 import { type StepRequest, StreamDriver } from "./driver.ts";
 import { startOf, unreadTables } from "./resumption.ts";
-import { needsCommit, recordStep, waitingAfter } from "./steps.ts";
+import { needsCommit, recordStep, waitingAfter } from "./step-commit.ts";
 
-export class ContinuousRefresher extends Refresher {
+export class ContinuousController extends JobController {
   /** Held for each step, whether this job's own turn takes it or that of a job which reads it in a diamond. */
   readonly stepping = new Lock();
   /** Set while the job is open on a worker. */
@@ -68,7 +68,7 @@ export class ContinuousRefresher extends Refresher {
   }
 
   /** For whoever holds `stepping`. Returns whether the job got there; if it fails, its own turn deals with that. */
-  async advanceTo(cut: Cut, round: AbortSignal): Promise<boolean> {
+  async advanceTo(snapshot: SourceSnapshot, round: AbortSignal): Promise<boolean> {
     const connectorIds = Object.keys(this.job.program.sources).filter(
       (id) => this.job.program.sources[id].kind === "connector",
     );
@@ -84,10 +84,10 @@ export class ContinuousRefresher extends Refresher {
         if (this.hasStopped || this.status !== "RUNNING") return this.status === "FINISHED";
         if (this.#isFailing || this.services.catalog.jobs.outdatedBy(this.job.id) !== null) return false;
         round.throwIfAborted();
-        result = await this.#step(cut, round);
+        result = await this.#step(snapshot, round);
       }
       const positions = connectorIds.length > 0 ? this.services.catalog.jobs.positions(this.job.id) : [];
-      for (const id of connectorIds) cut.positions.getOrInsert(id, positionsOf(positions, id));
+      for (const id of connectorIds) snapshot.positions.getOrInsert(id, positionsOf(positions, id));
       return true;
     } catch {
       await this.#close();
@@ -97,7 +97,7 @@ export class ContinuousRefresher extends Refresher {
   }
 
   protected async turn(): Promise<number> {
-    const { services, overseer, job, turnNumber } = this;
+    const { services, supervisor, job, turnNumber } = this;
     this.#isFailing = false;
     const dueMs = awaitsPredecessor(services.catalog, job) ? Infinity : await this.dueMs();
     if (dueMs !== "now") {
@@ -105,17 +105,17 @@ export class ContinuousRefresher extends Refresher {
       return dueMs;
     }
     // A version that replaces another must not be built from an upstream table that is half loaded.
-    if (job.role === "builds" && !this.#driver) await overseer.awaitTables(this.inputTableIds, this.signal);
-    if (!this.#driver) await awaitRemoteWriters(services, overseer, job, this.signal);
+    if (job.role === "builds" && !this.#driver) await supervisor.awaitTables(this.inputTableIds, this.signal);
+    if (!this.#driver) await awaitRemoteWriters(services, supervisor, job, this.signal);
     const startedMs = this.nowMs;
     // Whoever waits for the job would rather have it now than have fewer commits.
     const earliestMs = this.#lastStepMs + LIMITS.commitIntervalMs;
     if (startedMs < earliestMs && startedMs >= this.#lastStepMs && !this.isAwaited) return earliestMs;
     this.#lastStepMs = startedMs;
 
-    using cut = new Cut(services);
-    const result = await overseer.atCut(job, cut, async (isConsistent) =>
-      isConsistent || !job.progress.loaded || this.#ending ? this.#stepOrClose(cut) : undefined,
+    using snapshot = new SourceSnapshot(services);
+    const result = await supervisor.atSnapshot(job, snapshot, async (isConsistent) =>
+      isConsistent || !job.progress.loaded || this.#ending ? this.#stepOrClose(snapshot) : undefined,
     );
     this.settled(result?.caughtUpTo ?? turnNumber);
     this.obstacle = result
@@ -133,24 +133,24 @@ export class ContinuousRefresher extends Refresher {
   }
 
   /** A step that has failed leaves the worker's state ahead of the catalog's, so nobody else may use it. */
-  async #stepOrClose(cut: Cut): Promise<StepResult> {
+  async #stepOrClose(snapshot: SourceSnapshot): Promise<StepResult> {
     try {
-      return await this.#step(cut);
+      return await this.#step(snapshot);
     } catch (error) {
       this.#isFailing = true;
       await this.#close();
-      if (!this.hasStopped && !readsConnector(this.job.program)) await this.retries.look(this.job, cut);
+      if (!this.hasStopped && !readsConnector(this.job.program)) await this.retries.look(this.job, snapshot);
       throw error;
     }
   }
 
-  async #step(cut: Cut, round?: AbortSignal): Promise<StepResult> {
-    const { backlogs } = this.overseer;
+  async #step(snapshot: SourceSnapshot, round?: AbortSignal): Promise<StepResult> {
+    const { backlogs } = this.supervisor;
     // Until a step has ended, nothing shows that the connectors hold no more.
     backlogs.add(this.job.id, this.nowMs);
     this.#unwatchedSinceMs = this.#driver ? Infinity : this.job.progress.servedUntilMs;
     const driver = this.#driver ?? (await this.#open());
-    const { services, job, overseer } = this;
+    const { services, job, supervisor } = this;
     // An evolution redefines a publisher in place, and this plan must not see what that commit did.
     if (isRedefined(services.catalog, job)) {
       void this.stop();
@@ -158,7 +158,7 @@ export class ContinuousRefresher extends Refresher {
     }
     const startedMs = this.nowMs;
     backlogs.begin(job.id);
-    const { tables, cursors, version } = unreadTables(services, job, cut);
+    const { tables, cursors, version } = unreadTables(services, job, snapshot);
     const owner = this.#owner;
     const boundMs = this.#freshnessMs;
     const intervalMs = job.program.commitIntervalMs ?? (boundMs === Infinity ? LIMITS.insertCommitMs : boundMs);
@@ -167,7 +167,7 @@ export class ContinuousRefresher extends Refresher {
       tables,
       partitions: owner?.layout.partitionBy.length ? services.catalog.segments.partitions(owner.id) : new Map(),
       deadlineMs: this.#readsAll ? null : this.nowMs + intervalMs,
-      until: cut.positions,
+      until: snapshot.positions,
       replays: job.progress.replays ?? false,
       commit: { version, flushes: this.isAwaited },
       ending: this.#ending,
@@ -185,15 +185,15 @@ export class ContinuousRefresher extends Refresher {
         const recorded = recordStep(commit, services, finished);
         commit.afterwards(() => {
           this.job = recorded;
-          if (result.isAtEnd && !job.progress.isAtEnd) overseer.tableChanged(job.tableId);
+          if (result.isAtEnd && !job.progress.isAtEnd) supervisor.tableChanged(job.tableId);
           if (job.role !== "builds" && result.segments.length > 0) backlogs.handOn(job);
           if (job.progress.failedOn !== undefined) this.recovered();
-          else if (recorded.progress.loaded !== job.progress.loaded) overseer.jobsChanged();
+          else if (recorded.progress.loaded !== job.progress.loaded) supervisor.jobsChanged();
         });
       });
       if (sinkTargetOf(job) || result.positions.length > 0) await driver.complete();
     }
-    overseer.activity.record(this.job, { ...result, startedMs, lagMs: this.lagMs });
+    supervisor.activity.record(this.job, { ...result, startedMs, lagMs: this.lagMs });
     backlogs.end(job.id, waitingMs);
     this.retries.inputs = undefined;
     if (result.ended) await this.#end();
@@ -220,19 +220,19 @@ export class ContinuousRefresher extends Refresher {
 
   /** A record's own time may be far older than its arrival, which cannot precede the job's last look. */
   #noteArrival(arrivedMs = Infinity): void {
-    this.overseer.backlogs.backdate(this.job.id, Math.max(arrivedMs, this.#unwatchedSinceMs));
+    this.supervisor.backlogs.backdate(this.job.id, Math.max(arrivedMs, this.#unwatchedSinceMs));
   }
 
   /** A job that writes a stored table has ended in its last commit. One with a sink had to complete that first. */
   async #end(): Promise<void> {
-    const { services, job, overseer } = this;
+    const { services, job, supervisor } = this;
     if (sinkTargetOf(job)) {
       await this.commit([], (commit) =>
         job.role === "publishes" ? removeJob(commit, services, job) : endJob(commit, services, job, "FINISHED"),
       );
     }
-    overseer.jobsChanged();
-    overseer.tableChanged(job.tableId);
+    supervisor.jobsChanged();
+    supervisor.tableChanged(job.tableId);
   }
 
   async #open(): Promise<StreamDriver> {

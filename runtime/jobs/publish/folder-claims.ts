@@ -20,9 +20,9 @@ import { replaceableClaims } from "../../ddl/changes/folder-checks.ts";
 import { placeOf } from "../../ddl/sinks/destinations.ts";
 import { tableClaimant, type WrittenFolder, writesFiles, writtenFolders } from "../../ddl/sinks/written-folders.ts";
 import type { Services } from "../../services/services.ts";
-import { currentSinkTable, storedTable } from "../inputs/snapshot.ts";
+import { currentSinkTable, storedTable } from "../inputs/current-tables.ts";
 
-export class FolderKeeper {
+export class FolderClaims {
   /** As of the last review, by owner and path. */
   #kept = new Map<string, WrittenFolder>();
 

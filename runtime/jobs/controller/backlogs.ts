@@ -90,7 +90,7 @@ export class Backlogs {
 
   #track(job: Job): void {
     const isContinuous = job.mode === "CONTINUOUS";
-    // A cluster's job is measured against its sources by its refresher.
+    // A cluster's job is measured against its sources by its controller.
     if (!isLive(job) || (isContinuous && job.program.engine)) return void this.#backlogs.delete(job.id);
     const backlog = this.#backlogs.getOrInsertComputed(job.id, () => ({
       inputIds: storedInputs(job.program),

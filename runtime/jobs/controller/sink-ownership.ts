@@ -9,7 +9,7 @@ import type { Services } from "../../services/services.ts";
 import { pause } from "../../system/clock.ts";
 import { addLeaver, isLeaver, leaversAt } from "../transitions/handover.ts";
 import { removeJob } from "../transitions/job-records.ts";
-import type { Overseer } from "./refresher.ts";
+import type { Supervision } from "./controller.ts";
 
 const WAIT_MS = 200;
 
@@ -19,7 +19,7 @@ const WAIT_MS = 200;
  */
 export async function claimSink(
   services: Services,
-  overseer: Overseer,
+  supervisor: Supervision,
   job: Job,
   table: MaterializedTable,
   signal: AbortSignal,
@@ -27,32 +27,32 @@ export async function claimSink(
   const { catalog } = services;
   if (job.role === "builds" && rivalsOf(services, job).length > 0) {
     await catalog.commit((commit) => retireRivals(commit, services, job));
-    overseer.jobsChanged();
+    supervisor.jobsChanged();
   }
-  await awaitHandover(services, overseer, () => leaversAt(services, table), signal);
+  await awaitHandover(services, supervisor, () => leaversAt(services, table), signal);
 }
 
 /** For a local job that has yet to write to its sink, where the job of a dropped table may still run on Flink. */
 export async function awaitRemoteWriters(
   services: Services,
-  overseer: Overseer,
+  supervisor: Supervision,
   job: Job,
   signal: AbortSignal,
 ): Promise<void> {
   const sink = sinkTargetOf(job);
   if (!sink || job.progress.loaded) return;
   const running = (): Job[] => leaversAt(services, hinted(sink)).filter((leaver) => leaver.progress.remote?.submission);
-  await awaitHandover(services, overseer, running, signal);
+  await awaitHandover(services, supervisor, running, signal);
 }
 
 async function awaitHandover(
   { machine }: Services,
-  overseer: Overseer,
+  supervisor: Supervision,
   find: () => Job[],
   signal: AbortSignal,
 ): Promise<void> {
   for (let leavers = find(); leavers.length > 0; leavers = find()) {
-    const [fault] = leavers.flatMap(({ id }) => overseer.refresherOf(id)?.fault ?? []);
+    const [fault] = leavers.flatMap(({ id }) => supervisor.refresherOf(id)?.fault ?? []);
     if (fault) throw new UnreachableError(`The job that wrote to the sink before has not been stopped yet. ${fault}`);
     await pause({ clock: machine.clock, signal }, WAIT_MS);
   }

@@ -2,25 +2,19 @@
  * Keeps the changelog of each table that has had a subscriber lately, so that one can come back and go on. A retention
  * lease is a pin that the catalog remembers. Its record always changes before its pin, so it never promises what has been let go.
  */
+
 import { dirname } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
-import { type CatalogObject, isStored, type StoredTable } from "../catalog/definitions.ts";
+import { isStored, type StoredTable } from "../catalog/definitions.ts";
 import type { RetentionLease } from "../catalog/leases.ts";
-import { toJson } from "../catalog/plain-json.ts";
-import type { Services } from "../services/services.ts";
 import { FileSet } from "../storage/stored-bytes.ts";
 import { shelfOf } from "../storage/tables/layout.ts";
 import { LIMITS } from "../system/limits.ts";
 import { Lock } from "../system/locks.ts";
+import { ChangelogCursor, shapeOf } from "./changelog-cursor.ts";
+import type { Services } from "./services.ts";
 
-/** All that a reader of a table's changes relies on. Empty if there is no such stored table. */
-export function shapeOf(table: CatalogObject | undefined): string {
-  if (!table || !isStored(table)) return "";
-  const { fields, key, changes, retiredColumns } = table.layout;
-  return toJson([fields, key, changes, retiredColumns, table.schema.primaryKey?.columns]);
-}
-
-export class ChangelogKeeper {
+export class Changelogs {
   /** By table id. */
   readonly #leased = new Map<string, { readonly lease: RetentionLease; readonly pin: Disposable }>();
   readonly #recording = new Lock();
@@ -39,9 +33,10 @@ export class ChangelogKeeper {
     this.#releaseRedefined();
   }
 
-  /** Ends every follower when the engine closes. */
-  get closing(): AbortSignal {
-    return this.#closing.signal;
+  /** The cursor ends with the signal, or when the engine closes. */
+  openCursor(tables: readonly StoredTable[], position: number, signal: AbortSignal | undefined): ChangelogCursor {
+    const signals = signal ? [this.#closing.signal, signal] : [this.#closing.signal];
+    return new ChangelogCursor(this.services, tables, position, signals);
   }
 
   /** The versions from this one on can be resumed from. */
@@ -67,14 +62,14 @@ export class ChangelogKeeper {
 
   #adopt(lease: RetentionLease, pin: Disposable): void {
     this.#leased.set(lease.tableId, { lease, pin });
-    if (this.closing.aborted) return;
+    if (this.#closing.signal.aborted) return;
     this.#cancelSweep ??= this.services.machine.clock.after(LIMITS.leaseCheckMs, () => this.#sweep());
   }
 
   #revise(tableId: string, revised: (lease: RetentionLease | undefined) => RetentionLease | undefined): Promise<void> {
     const { catalog, storage } = this.services;
     return this.#recording.exclusive(async () => {
-      if (this.closing.aborted) return;
+      if (this.#closing.signal.aborted) return;
       const old = this.#leased.get(tableId);
       const lease = revised(old?.lease);
       if (lease === old?.lease) return;
@@ -92,7 +87,7 @@ export class ChangelogKeeper {
   #releaseRedefined(): void {
     const { catalog } = this.services;
     for (const [tableId, { lease, pin }] of this.#leased) {
-      if (shapeOf(catalog.objects.byId(tableId)) === lease.shape || this.closing.aborted) continue;
+      if (shapeOf(catalog.objects.byId(tableId)) === lease.shape || this.#closing.signal.aborted) continue;
       this.#leased.delete(tableId);
       catalog.commit(() => catalog.leases.remove(tableId)).catch((error) => this.#report(error));
       pin[Symbol.dispose]();
@@ -111,7 +106,11 @@ export class ChangelogKeeper {
       const spent = catalog.leases.spentFiles(tableId, oldestRead);
       return spent.flatMap((segment) => (dirname(segment.file) === shelf ? [] : { ...segment, shelf }));
     };
-    if (this.#isShelving || this.closing.aborted || this.#leased.keys().every((id) => shelvable(id).length === 0))
+    if (
+      this.#isShelving ||
+      this.#closing.signal.aborted ||
+      this.#leased.keys().every((id) => shelvable(id).length === 0)
+    )
       return;
     this.#isShelving = true;
     const shelving = catalog.commit((commit) => {

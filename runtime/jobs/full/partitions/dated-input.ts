@@ -2,22 +2,22 @@
  * The input of a FULL table that has date-formatters, by date: which dates have input that their partitions lack,
  * and which have lost input that their partitions hold. The table's ledger carries this from run to run.
  */
-import * as build from "../../../core/plan/build.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
-import { relationReads } from "../../../core/plan/reads.ts";
-import { feedsOf } from "../../../core/plan/rewrite/feeds.ts";
-import { planSnapshot } from "../../../core/plan/rewrite/planning.ts";
-import { compareValues, type Row } from "../../../core/types/value.ts";
-import type { Commit } from "../../catalog/database.ts";
-import type { MaterializedTable } from "../../catalog/definitions.ts";
-import type { Ledger, PartitionSpec } from "../../catalog/history.ts";
-import { fromJson, toJson } from "../../catalog/plain-json.ts";
-import type { Input } from "../../execution/batch/snapshot-runner.ts";
-import { UNKNOWN_DATE } from "../../execution/batch/survey.ts";
-import { refreshOptionsOf } from "../../options/refresh.ts";
-import type { Partition } from "../../storage/tables/layout.ts";
+import * as build from "../../../../core/plan/build.ts";
+import type { Plan } from "../../../../core/plan/nodes.ts";
+import { relationReads } from "../../../../core/plan/reads.ts";
+import { feedsOf } from "../../../../core/plan/rewrite/feeds.ts";
+import { planSnapshot } from "../../../../core/plan/rewrite/planning.ts";
+import { compareValues, type Row } from "../../../../core/types/value.ts";
+import type { Commit } from "../../../catalog/database.ts";
+import type { MaterializedTable } from "../../../catalog/definitions.ts";
+import type { Ledger, PartitionSpec } from "../../../catalog/history.ts";
+import { fromJson, toJson } from "../../../catalog/plain-json.ts";
+import type { Input } from "../../../execution/batch/snapshot-runner.ts";
+import { UNKNOWN_DATE } from "../../../execution/batch/survey.ts";
+import { refreshOptionsOf } from "../../../options/refresh.ts";
+import type { Partition } from "../../../storage/tables/layout.ts";
 import { InputTracker, type RunInput } from "./input-tracker.ts";
-import { isRepeatable, isWholeTable, type Scope, WHOLE_TABLE } from "./partition-scope.ts";
+import { isRepeatable, isWholeTable, type Scope, WHOLE_TABLE } from "./scope.ts";
 
 export function datedColumns(table: MaterializedTable): string[] {
   return refreshOptionsOf(table).formatters.map(({ column }) => column);
@@ -131,14 +131,14 @@ export class DatedInput {
   }
 
   #feeds(): Map<string, Plan> {
-    const { job, snapshot } = this.run;
+    const { job, pinned } = this.run;
     const { plan } = job.program;
     const positions = this.columns.map((name) => plan.fields.findIndex((field) => field.name === name));
     const feeds = new Map<string, Plan>();
     for (const [relation, traced] of feedsOf(plan, positions)) {
       const feed = planSnapshot(build.project(traced, build.columnsOf(traced), this.columns), job.program);
       const [read] = relationReads(feed);
-      const input = snapshot.inputs[relation];
+      const input = pinned.inputs[relation];
       const layout = input.kind === "stored" ? input.version.layout : undefined;
       // A change does not tell what the row that it ends held: an upsert but for its key, a delete for its time.
       const isKept = (column: number): boolean =>

@@ -1,16 +1,16 @@
 /** What a table of dated partitions knows of one relation that it reads: how far it has looked, and which dates each split feeds. */
 
-import { UnreachableError, UserError } from "../../../core/errors.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
-import { relationReads } from "../../../core/plan/reads.ts";
-import type { RelationRead } from "../../../core/plan/relation.ts";
-import { semanticsOf } from "../../../core/types/semantics.ts";
-import type { Commit } from "../../catalog/database.ts";
-import type { TrackedInput } from "../../catalog/history.ts";
-import type { Job } from "../../catalog/job.ts";
-import { positionsOf } from "../../catalog/jobs.ts";
-import { isExpired, type Position } from "../../connectors/connector/source.ts";
-import type { Input } from "../../execution/batch/snapshot-runner.ts";
+import { UnreachableError, UserError } from "../../../../core/errors.ts";
+import type { Plan } from "../../../../core/plan/nodes.ts";
+import { relationReads } from "../../../../core/plan/reads.ts";
+import type { RelationRead } from "../../../../core/plan/relation.ts";
+import { semanticsOf } from "../../../../core/types/semantics.ts";
+import type { Commit } from "../../../catalog/database.ts";
+import type { TrackedInput } from "../../../catalog/history.ts";
+import type { Job } from "../../../catalog/job.ts";
+import { positionsOf } from "../../../catalog/jobs.ts";
+import { isExpired, type Position } from "../../../connectors/connector/source.ts";
+import type { Input } from "../../../execution/batch/snapshot-runner.ts";
 import {
   STORED_SPLIT,
   type Survey,
@@ -18,20 +18,20 @@ import {
   splitOf,
   type Tally,
   UNKNOWN_DATE,
-} from "../../execution/batch/survey.ts";
-import type { Services } from "../../services/services.ts";
-import type { TableVersion } from "../../storage/tables/table-reader.ts";
-import { SourceReplacedError } from "../../system/disk-errors.ts";
-import type { Snapshot } from "../inputs/snapshot.ts";
-import type { Cut } from "../inputs/source-snapshot.ts";
-import { type Scope, scopedPlan } from "./partition-scope.ts";
+} from "../../../execution/batch/survey.ts";
+import type { Services } from "../../../services/services.ts";
+import type { TableVersion } from "../../../storage/tables/table-reader.ts";
+import { SourceReplacedError } from "../../../system/disk-errors.ts";
+import type { PinnedInputs } from "../../inputs/pinned-inputs.ts";
+import type { SourceSnapshot } from "../../inputs/source-snapshot.ts";
+import { type Scope, scopedPlan } from "./scope.ts";
 
 /** The job, and its input as one run sees it. */
 export interface RunInput {
   readonly services: Services;
   readonly job: Job;
-  readonly cut: Cut;
-  readonly snapshot: Snapshot;
+  readonly snapshot: SourceSnapshot;
+  readonly pinned: PinnedInputs;
   readonly signal: AbortSignal;
 }
 
@@ -57,7 +57,7 @@ export class InputTracker {
   ) {
     this.#tallies = new Map(known?.tallies);
     this.#positions = positionsOf(run.services.catalog.jobs.positions(run.job.id), this.relation);
-    this.#input = run.snapshot.inputs[this.relation];
+    this.#input = run.pinned.inputs[this.relation];
   }
 
   get relation(): string {
@@ -137,7 +137,7 @@ export class InputTracker {
     isWhole: boolean,
     isRebuilt: (date: string) => boolean,
   ): TrackedInput {
-    const { services, job, cut } = this.run;
+    const { services, job, snapshot } = this.run;
     const { relation } = this;
     for (const tally of this.#expiredTallies()) {
       for (const date of Object.keys(tally)) if (date === UNKNOWN_DATE || isRebuilt(date)) delete tally[date];
@@ -149,7 +149,7 @@ export class InputTracker {
     }
     const moves = [...this.#moved].map((split) => ({ relation, split, position: this.#positions.get(split) ?? null }));
     services.catalog.jobs.movePositions(job.id, moves);
-    const stored = this.#input.kind === "stored" ? cut.table(this.#tableId) : undefined;
+    const stored = this.#input.kind === "stored" ? snapshot.table(this.#tableId) : undefined;
     const needsCursor = this.feed && this.#input.kind === "stored" && !this.#input.version.layout.plainFiles;
     if (stored && (needsCursor || services.catalog.jobs.cursors(job.id).has(this.#tableId))) {
       services.catalog.jobs.moveCursor(job.id, this.#tableId, stored.commitNumber);
@@ -159,9 +159,9 @@ export class InputTracker {
   }
 
   async #catchUpWithTable(input: Input & { kind: "stored" }): Promise<void> {
-    const { services, job, cut } = this.run;
+    const { services, job, snapshot } = this.run;
     const id = this.#tableId;
-    const { commitNumber, version } = cut.table(id);
+    const { commitNumber, version } = snapshot.table(id);
     if (version === this.known?.version) return;
     if (!this.feed) {
       if (this.#hasExpiredRows) this.#lose(STORED_SPLIT);

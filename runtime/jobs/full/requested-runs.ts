@@ -6,7 +6,7 @@ import { fullName, type MaterializedTable } from "../../catalog/definitions.ts";
 import type { PartitionSpec, Run } from "../../catalog/history.ts";
 import type { Job } from "../../catalog/job.ts";
 import { readSettings } from "../../options/settings.ts";
-import { newRun } from "./job-records.ts";
+import { newRun } from "../transitions/job-records.ts";
 
 export interface RefreshRequest {
   /** Makes it a periodic run: the tick, as `yyyy-MM-dd HH:mm:ss` in the table's time zone, or as an instant. */

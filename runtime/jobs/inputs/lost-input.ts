@@ -1,24 +1,23 @@
-/**
- * A materialized table follows its files even where an INSERT job would end with them. Their end for now still closes
- * the windows of a plan that reads their event time. Such a plan can take no more rows, so its table is then rebuilt.
- */
-
+import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { isRefresh, type Job } from "../../catalog/job.ts";
+import type { Job } from "../../catalog/job.ts";
+import { positionsOf } from "../../catalog/jobs.ts";
 import { isExpired } from "../../connectors/connector/source.ts";
-import type { Following } from "../../execution/stream/job-messages.ts";
+import { currentConnectorTable } from "../../options/connector-table.ts";
+import type { Services } from "../../services/services.ts";
 
-export function followingOf(catalog: Catalog, job: Job): Following {
-  if (!isRefresh(job)) return { cannotRebuild: true };
-  const isPublished = catalog.jobs.publishing(job.tableId).length > 0;
-  // Any other source may have lost its oldest input, which only asking it would show.
-  const readsOnlyFiles = Object.values(job.program.sources).every(
-    (source) => source.kind === "stored" || source.table.options.connector === "filesystem",
-  );
-  return {
-    follows: job.role === "serves" && !job.progress.loaded ? "load" : "changes",
-    cannotRebuild: isPublished || !readsOnlyFiles || Object.keys(recordedLosses(catalog, job)).length > 0,
-  };
+/** By relation id, a sentence on input that the job has read and that its source no longer holds. */
+export async function findLostInput(services: Services, { id, program }: Job): Promise<Record<string, string>> {
+  const { jobs } = services.catalog;
+  const lost = { ...jobs.byId(id)?.progress.lostInput };
+  for (const [relation, source] of Object.entries(program.sources)) {
+    if (source.kind !== "connector" || lost[relation]) continue;
+    const table = currentConnectorTable(services, source);
+    const positions = positionsOf(jobs.positions(id), relation);
+    const loss = await services.workers.quick.call("findLoss", { table, positions, ...semanticsOf(program) });
+    if (loss) lost[relation] = loss;
+  }
+  return lost;
 }
 
 /** By relation id, a sentence on input that the job has seen go, and whose rows are meant to stay. */

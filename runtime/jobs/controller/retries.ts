@@ -13,8 +13,8 @@ import { freshnessMs } from "../../options/freshness.ts";
 import type { Services } from "../../services/services.ts";
 import { DiskError } from "../../system/disk-errors.ts";
 import { LIMITS } from "../../system/limits.ts";
-import { type Snapshot, takeSnapshot } from "../inputs/snapshot.ts";
-import type { Cut } from "../inputs/source-snapshot.ts";
+import { type PinnedInputs, takeSnapshot } from "../inputs/pinned-inputs.ts";
+import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 
 /** A state of a job's inputs. */
 export interface Inputs {
@@ -62,11 +62,11 @@ export class Retries {
     return Math.min(timedMs, this.#nowMs + Math.max(pauseMs, (this.#nowMs - askedMs) * LIMITS.retryRestFactor));
   }
 
-  /** Notes the inputs as they are now, or at the cut. */
-  async look(job: Job, cut?: Cut): Promise<Inputs> {
+  /** Notes the inputs as they are now, or at the snapshot. */
+  async look(job: Job, snapshot?: SourceSnapshot): Promise<Inputs> {
     try {
-      using snapshot = await takeSnapshot(this.services, job.program.sources, job.program, cut);
-      return this.note(job, snapshot);
+      using pinned = await takeSnapshot(this.services, job.program.sources, job.program, snapshot);
+      return this.note(job, pinned);
     } catch (error) {
       if (!(error instanceof UserError) || error instanceof DiskError) throw error;
       // A source that cannot be listed stays the same for as long as the reason does.
@@ -74,7 +74,7 @@ export class Retries {
     }
   }
 
-  note(job: Job, { fingerprint, bytes, inputs }: Omit<Snapshot, typeof Symbol.dispose>): Inputs {
+  note(job: Job, { fingerprint, bytes, inputs }: Omit<PinnedInputs, typeof Symbol.dispose>): Inputs {
     const options = Object.values(inputs).map((input) => input.kind === "connector" && input.table.options);
     const facts = [fingerprint, options, this.#materializationOf(job)?.version];
     this.inputs = {

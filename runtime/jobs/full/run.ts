@@ -13,9 +13,9 @@ import type { Partition } from "../../storage/tables/layout.ts";
 import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
 import type { KnownPartitions } from "../../storage/tables/table-writer.ts";
 import { planCarryOver } from "./carry-over.ts";
-import { DatedInput, datedColumns, dateOf } from "./dated-input.ts";
-import type { RunInput } from "./input-tracker.ts";
-import { isInScope, type Scope, scheduledPartitions, scopedPlan, scopeOf } from "./partition-scope.ts";
+import { DatedInput, datedColumns, dateOf } from "./partitions/dated-input.ts";
+import type { RunInput } from "./partitions/input-tracker.ts";
+import { isInScope, type Scope, scheduledPartitions, scopedPlan, scopeOf } from "./partitions/scope.ts";
 
 export interface FullRun extends RunInput {
   readonly run: Run;
@@ -53,7 +53,7 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
 
   const semantics = semanticsOf(job.program);
   const plan = scopedPlan(job.program.plan, scope, semantics);
-  const inputs = dated?.inputsFor(scope) ?? full.snapshot.inputs;
+  const inputs = dated?.inputsFor(scope) ?? full.pinned.inputs;
   const digests = new Map(stored.map(({ partition, digest }) => [partition.path, digest]));
   const result = await write(full, { plan, inputs, ...semantics, useDuckDb: needsDuckDb(plan) }, digests);
   let kept: readonly SegmentDraft[] = [];
@@ -72,12 +72,12 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
 }
 
 /** Taking the date-formatters away must not be a way to lose the partitions that they kept. */
-async function checkNothingExpired({ services, job, table, snapshot }: FullRun): Promise<void> {
+async function checkNothingExpired({ services, job, table, pinned }: FullRun): Promise<void> {
   const { catalog, workers } = services;
   const ledger = catalog.history.ledger(table.id);
   if (!ledger) return;
   let hasLost = ledger.expired.length > 0;
-  for (const [relation, input] of Object.entries(snapshot.inputs)) {
+  for (const [relation, input] of Object.entries(pinned.inputs)) {
     const source = job.program.sources[relation];
     if (input.kind !== "connector") {
       hasLost ||= catalog.segments.lastExpiry(source.tableId) > 0;

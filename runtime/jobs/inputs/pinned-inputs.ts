@@ -1,0 +1,54 @@
+/** The inputs of a query that reads once, with their size and fingerprint. Its stored tables are pinned at one commit. */
+
+import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
+import type { SourceSummary } from "../../connectors/connector/source.ts";
+import type { Input } from "../../execution/batch/snapshot-runner.ts";
+import { currentConnectorTable } from "../../options/connector-table.ts";
+import type { QuerySource } from "../../planner/resolver.ts";
+import type { Services } from "../../services/services.ts";
+import { storedTable } from "./current-tables.ts";
+import { SourceSnapshot } from "./source-snapshot.ts";
+
+export interface PinnedInputs extends Disposable, SourceSummary {
+  readonly inputs: Readonly<Record<string, Input>>;
+}
+
+/** It also checks that every source can be reached. A `shared` snapshot must outlive the result. */
+export async function takeSnapshot(
+  services: Services,
+  sources: Readonly<Record<string, QuerySource>>,
+  semantics: Semantics,
+  shared?: SourceSnapshot,
+): Promise<PinnedInputs> {
+  const { catalog, workers } = services;
+  const inputs: Record<string, Input> = {};
+  const summaries: SourceSummary[] = [];
+  for (const [relation, source] of Object.entries(sources)) {
+    if (source.kind === "rows") inputs[relation] = source;
+    if (source.kind !== "connector") continue;
+    const table = currentConnectorTable(services, source);
+    inputs[relation] = { kind: "connector", table };
+    summaries.push(await workers.quick.call("inspect", { table, ...semanticsOf(semantics) }));
+  }
+
+  using pins = new DisposableStack();
+  const snapshot = shared ?? pins.use(new SourceSnapshot(services));
+  for (const [relation, source] of Object.entries(sources)) {
+    if (source.kind !== "stored") continue;
+    const { id, layout } = storedTable(services, source.tableId);
+    const { commitNumber, version } = snapshot.table(id);
+    const segments = catalog.segments.liveAt(id, commitNumber);
+    inputs[relation] = { kind: "stored", version: { layout, segments } };
+    const bytes = segments.reduce((sum, segment) => sum + segment.rowBytes, 0);
+    summaries.push({ bytes, fingerprint: String(version) });
+  }
+  const held = pins.move();
+  const fingerprints = summaries.map((summary) => summary.fingerprint);
+  const sizes = summaries.map((summary) => summary.bytes);
+  return {
+    inputs,
+    fingerprint: fingerprints.includes(null) ? null : JSON.stringify(fingerprints),
+    bytes: sizes.includes(null) ? null : sizes.reduce<number>((sum, size) => sum + (size ?? 0), 0),
+    [Symbol.dispose]: () => held.dispose(),
+  };
+}
