@@ -63,7 +63,7 @@ export interface KernelField {
   readonly children: readonly KernelField[];
 }
 
-export function kernelField({ name, type }: Field, flagsOf: (type: SqlType) => number): KernelField {
+export function kernelField({ name, type }: Field, flagsOf: (type: SqlType) => number = () => 0): KernelField {
   return {
     names: Buffer.from(name + lowerCase(name) + upperCase(name)),
     type,

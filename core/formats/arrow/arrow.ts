@@ -6,14 +6,12 @@ import { concatBatches, splitBatch } from "../../batch/reshape.ts";
 import { batchOf } from "../../batch/values.ts";
 import { messageOf, UserError } from "../../errors.ts";
 import type { Field } from "../../types/sql-type.ts";
-import type { ByteSource } from "../format/byte-source.ts";
 import { loadCodecs } from "../format/codecs.ts";
-import type { ColumnarFile } from "../format/columnar.ts";
 import type { UploadOnlyDefinition } from "../format/format.ts";
 import { exportColumn } from "./export.ts";
 import { importColumn } from "./import.ts";
+import { columnPositions, type ImportContext, importingTable } from "./import-context.ts";
 import { extendArrowReader } from "./layouts.ts";
-import { columnPositions, type ImportContext, type ImportingTable, importingTable } from "./place.ts";
 
 const MAX_DECODED_ROWS = 65_536;
 
@@ -23,27 +21,19 @@ export const arrowStream: UploadOnlyDefinition = {
     pattern: /^application\/vnd\.apache\.arrow\.(?:stream|file)$/,
   },
   create(options, fields) {
-    const tableWith = importingTable(options, fields);
+    const table = importingTable(options, fields)();
     options.ignore(["*"], "an Arrow stream says itself how it is to be read");
-    return { kind: "columnar", open: (source, otherColumns) => openStream(source, tableWith(otherColumns)) };
+    return {
+      kind: "columnar",
+      open: async (source) => ({
+        async *read(columns, scan) {
+          const [bytes] = await Promise.all([source.read(0, source.size), loadCodecs()]);
+          for (const batch of decodeArrowStream(bytes, columns, { ...scan, name: source.name, table })) yield { batch };
+        },
+      }),
+    };
   },
 };
-
-/** A stream has no footer to find its record batches by, so all of it counts as one row group. */
-async function openStream(source: ByteSource, table: ImportingTable): Promise<ColumnarFile> {
-  const [bytes] = await Promise.all([source.read(0, source.size), loadCodecs()]);
-  return {
-    rowGroups: 1,
-    async *read(fields, scan) {
-      let previous: Batch | undefined;
-      for (const batch of decodeArrowStream(bytes, fields, { ...scan, name: source.name, table })) {
-        if (previous) yield { batch: previous, rowGroup: 0, lastOfGroup: false };
-        previous = batch;
-      }
-      if (previous) yield { batch: previous, rowGroup: 0, lastOfGroup: true };
-    },
-  };
-}
 
 /** Each row once, whatever its weight. It is one record batch, because the values choose among Arrow's types. */
 export function encodeArrowStream(fields: readonly Field[], batches: Iterable<Batch>): Uint8Array {

@@ -17,8 +17,8 @@ import {
   validityOf,
   varyingBytesOf,
 } from "./buffers.ts";
+import { type ColumnContext, type ImportContext, memberPositions, refuse } from "./import-context.ts";
 import { isNumberArray, numbers, rescaled } from "./numbers.ts";
-import { type ImportContext, memberPositions, type Place, refuse } from "./place.ts";
 import { dates, intervals, isIntervalArray, times, timestamps } from "./times.ts";
 import { Uuid } from "./types.ts";
 
@@ -47,12 +47,12 @@ export function importColumn(
   return column;
 }
 
-function convert(data: arrow.Data, type: SqlType, place: Place): Column {
+function convert(data: arrow.Data, type: SqlType, context: ColumnContext): Column {
   if (data.typeId === Type.Null || type.kind === "NULL") return constantColumn(type, null, data.length);
-  if (data.typeId === Type.Dictionary) return decodeDictionary(data, type, place);
+  if (data.typeId === Type.Dictionary) return decodeDictionary(data, type, context);
   switch (type.kind) {
     case "BOOLEAN":
-      return data.typeId === Type.Bool ? flatColumn(data, type, unpackBits(data)) : refuse(place);
+      return data.typeId === Type.Bool ? flatColumn(data, type, unpackBits(data)) : refuse(context);
     case "TINYINT":
     case "SMALLINT":
     case "INT":
@@ -60,38 +60,39 @@ function convert(data: arrow.Data, type: SqlType, place: Place): Column {
     case "DECIMAL":
     case "FLOAT":
     case "DOUBLE":
-      return numbers(data, type, place);
+      return numbers(data, type, context);
     case "DATE":
-      return dates(data, type, place);
+      return dates(data, type, context);
     case "TIME":
-      return times(data, type, place);
+      return times(data, type, context);
     case "INTERVAL_YEAR_MONTH":
     case "INTERVAL_DAY_TIME":
-      return intervals(data, type, place);
+      return intervals(data, type, context);
     case "TIMESTAMP":
     case "TIMESTAMP_LTZ":
-      return timestamps(data, type as TypeOf<"TIMESTAMP" | "TIMESTAMP_LTZ">, place);
+      return timestamps(data, type as TypeOf<"TIMESTAMP" | "TIMESTAMP_LTZ">, context);
     case "CHAR":
     case "VARCHAR":
       if (data.type instanceof Uuid) return uuids(data, type);
-      if (isIntervalArray(data)) return intervals(data, type, place);
-      return isNumberArray(data) ? numbers(data, type, place) : byteStrings(data, type, place);
+      if (isIntervalArray(data)) return intervals(data, type, context);
+      return isNumberArray(data) ? numbers(data, type, context) : byteStrings(data, type, context);
     case "BINARY":
     case "VARBINARY":
-      return byteStrings(data, type, place);
+      return byteStrings(data, type, context);
     case "ROW":
-      return rows(data, type, place);
+      return rows(data, type, context);
     case "ARRAY":
     case "MAP":
     case "MULTISET":
-      return collections(data, type, place);
+      return collections(data, type, context);
   }
 }
 
-function byteStrings(data: arrow.Data, type: SqlType, place: Place): Column {
-  if (!TEXT_TYPES.includes(data.typeId) && !(isBinary(type) && data.typeId === Type.FixedSizeBinary)) refuse(place);
+function byteStrings(data: arrow.Data, type: SqlType, context: ColumnContext): Column {
+  if (!TEXT_TYPES.includes(data.typeId) && !(isBinary(type) && data.typeId === Type.FixedSizeBinary)) refuse(context);
   const column = { type, length: data.length, validity: validityOf(data), ...varyingBytesOf(data) };
-  if (place.table && isString(type) && !holdsText(column)) refuse(place, ": a value is not UTF-8. Declare it BYTES");
+  if (context.table && isString(type) && !holdsText(column))
+    refuse(context, ": a value is not UTF-8. Declare it BYTES");
   return column;
 }
 
@@ -111,8 +112,8 @@ function uuids(data: arrow.Data, type: SqlType): Column {
   });
 }
 
-function decodeDictionary(data: arrow.Data, type: SqlType, place: Place): Column {
-  const parts = data.dictionary?.data.map((part) => convert(part, type, place)) ?? [];
+function decodeDictionary(data: arrow.Data, type: SqlType, context: ColumnContext): Column {
+  const parts = data.dictionary?.data.map((part) => convert(part, type, context)) ?? [];
   const dictionary = concatColumns([...parts, constantColumn(type, null, 0)]);
   const indices = data.clone((data.type as arrow.Dictionary).indices);
   const positions = rescaled(indices, INT, {});
@@ -122,37 +123,42 @@ function decodeDictionary(data: arrow.Data, type: SqlType, place: Place): Column
     if (!data.getValid(row)) picks[row] = -1;
     else if (picks[row] >>> 0 >= dictionary.length) throw new DamagedArrayError("an index is outside its dictionary");
   }
-  return gatherColumns(place.kernel, [dictionary], picks)[0];
+  return gatherColumns(context.kernel, [dictionary], picks)[0];
 }
 
 /** Reads a part of nested values. It may be NULL where its parent is, so NOT NULL is checked only on reading. */
-function partReader(data: arrow.Data | undefined, type: SqlType, length: number, place: Place): (row: number) => Value {
+function partReader(
+  data: arrow.Data | undefined,
+  type: SqlType,
+  length: number,
+  context: ColumnContext,
+): (row: number) => Value {
   if (data && data.length < length) throw new DamagedArrayError("a nested array is shorter than its parent");
-  const read = data ? cellReader(convert(data, type, place)) : () => null;
-  return type.nullable ? read : (row) => read(row) ?? refuse(place, ": it holds a NULL where that says NOT NULL");
+  const read = data ? cellReader(convert(data, type, context)) : () => null;
+  return type.nullable ? read : (row) => read(row) ?? refuse(context, ": it holds a NULL where that says NOT NULL");
 }
 
-function rows(data: arrow.Data, type: TypeOf<"ROW">, place: Place): Column {
-  if (data.typeId !== Type.Struct && type.fields.length > 0) refuse(place);
+function rows(data: arrow.Data, type: TypeOf<"ROW">, context: ColumnContext): Column {
+  if (data.typeId !== Type.Struct && type.fields.length > 0) refuse(context);
   const names = (data.type.children ?? []).map((child) => child.name);
-  const readers = memberPositions(names, type.fields, place).map((position, index) =>
-    partReader(data.children[position], type.fields[index].type, data.length, place),
+  const readers = memberPositions(names, type.fields, context).map((position, index) =>
+    partReader(data.children[position], type.fields[index].type, data.length, context),
   );
   return buildColumn(type, data.length, (row) => (data.getValid(row) ? readers.map((read) => read(row)) : null));
 }
 
-function collections(data: arrow.Data, type: TypeOf<"ARRAY" | "MAP" | "MULTISET">, place: Place): Column {
-  if (!LIST_TYPES.includes(data.typeId)) refuse(place);
+function collections(data: arrow.Data, type: TypeOf<"ARRAY" | "MAP" | "MULTISET">, context: ColumnContext): Column {
+  if (!LIST_TYPES.includes(data.typeId)) refuse(context);
   const [items] = data.children;
   const offsets = offsetsOf(data, items.length);
   let readItem: (item: number) => Value;
   if (type.kind === "ARRAY") {
-    readItem = partReader(items, type.element, items.length, place);
+    readItem = partReader(items, type.element, items.length, context);
   } else {
-    if (items.typeId !== Type.Struct || items.children.length !== 2) refuse(place);
+    if (items.typeId !== Type.Struct || items.children.length !== 2) refuse(context);
     const types = type.kind === "MAP" ? [type.key, type.value] : [type.element, INT];
     const [readKey, readValue] = types.map((part, index) =>
-      partReader(items.children[index], part, items.length, place),
+      partReader(items.children[index], part, items.length, context),
     );
     readItem = (item) => [readKey(item), readValue(item)];
   }

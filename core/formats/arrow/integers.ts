@@ -28,7 +28,7 @@ export interface Rescaling {
   readonly max: bigint;
 }
 
-/** From so many digits after the point to so many. */
+/** Changes the number of digits after the point. */
 export function shift(fromScale: number, toScale: number): Pick<Rescaling, "divisor" | "multiplier"> {
   const factor = 10n ** BigInt(Math.abs(toScale - fromScale));
   return fromScale > toScale ? { divisor: factor, multiplier: 1n } : { divisor: 1n, multiplier: factor };

@@ -12,8 +12,8 @@ import { formatValue, INTEGER_BITS } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
 import { fitsDouble, hasDigitsPast } from "../text/numbers.ts";
 import { fixedBytes, flatColumn, validityOf } from "./buffers.ts";
+import { type ColumnContext, checkExact, checkLoss, refuse } from "./import-context.ts";
 import { type Integers, integerReader, type Rescaling, rangeOfWidth, rescale, resize, shift } from "./integers.ts";
-import { checkExact, checkLoss, type Place, refuse } from "./place.ts";
 
 const { DataType } = arrow;
 /** No decimal of Arrow's has more digits than this. */
@@ -26,11 +26,11 @@ export function isNumberArray({ type }: arrow.Data): boolean {
 }
 
 /** `type` is numeric, or a string. */
-export function numbers(data: arrow.Data, type: SqlType, place: Place): Column {
-  if (!isNumberArray(data)) refuse(place);
+export function numbers(data: arrow.Data, type: SqlType, context: ColumnContext): Column {
+  if (!isNumberArray(data)) refuse(context);
   const values = wholeArray(data, type);
   if (values instanceof Uint8Array) return flatColumn(data, type, values);
-  const read = DataType.isFloat(data.type) ? fromFloats(data, type, place) : fromExact(data, type, place);
+  const read = DataType.isFloat(data.type) ? fromFloats(data, type, context) : fromExact(data, type, context);
   return buildColumn(type, data.length, (row) => (data.getValid(row) ? read(row) : null));
 }
 
@@ -82,13 +82,13 @@ function wholeArray(data: arrow.Data, type: SqlType): Uint8Array | bigint | unde
   return new Uint8Array(doubles.buffer);
 }
 
-function fromExact(data: arrow.Data, type: SqlType, place: Place): (row: number) => Value {
+function fromExact(data: arrow.Data, type: SqlType, context: ColumnContext): (row: number) => Value {
   const [unscaledAt, scale] = [integerReader(integersOf(data)), scaleOf(data)];
   const { divisor, multiplier } = shift(scale, 0);
   return (row) => {
     const unscaled = unscaledAt(row);
     const text = formatDecimal(unscaled * multiplier, Math.max(0, scale));
-    const lose = (): void => checkLoss(text, type, data, row, place);
+    const lose = (): void => checkLoss(text, type, data, row, context);
     if (isString(type)) return text;
     if (isInteger(type)) {
       if (unscaled % divisor !== 0n) lose();
@@ -102,18 +102,18 @@ function fromExact(data: arrow.Data, type: SqlType, place: Place): (row: number)
     // A fraction is rounded, as it is from text, but an integer counts or names something.
     const value = type.kind === "FLOAT" ? Math.fround(Number(text)) : Number(text);
     if (!Number.isFinite(value) || (scale <= 0 && BigInt(value) !== unscaled * multiplier)) lose();
-    else if (!fitsDouble(text)) checkExact(place);
+    else if (!fitsDouble(text)) checkExact(context);
     return value;
   };
 }
 
-function fromFloats(data: arrow.Data, type: SqlType, place: Place): (row: number) => Value {
+function fromFloats(data: arrow.Data, type: SqlType, context: ColumnContext): (row: number) => Value {
   const floats = floatsOf(data);
   const source = fixedBytes(data).width === 8 ? DOUBLE : FLOAT;
   return (row) => {
     const value = floats[row];
     const text = (): string => formatValue(value, source, "UTC");
-    const lose = (): void => checkLoss(text(), type, data, row, place);
+    const lose = (): void => checkLoss(text(), type, data, row, context);
     if (isString(type)) return text();
     if (type.kind === "FLOAT") {
       // The float nearest to 0.1 is not that double, but it is written and read as 0.1.
@@ -129,10 +129,10 @@ function fromFloats(data: arrow.Data, type: SqlType, place: Place): (row: number
       if (!Number.isInteger(value)) lose();
       return wrapped(BigInt(Math.trunc(value)), type.kind, lose);
     }
-    if (type.kind !== "DECIMAL") return refuse(place);
+    if (type.kind !== "DECIMAL") return refuse(context);
     const decimal = parseDecimal(text(), type) ?? null;
     if (decimal === null) lose();
-    else if (hasDigitsPast(text(), type.scale)) checkExact(place);
+    else if (hasDigitsPast(text(), type.scale)) checkExact(context);
     return decimal;
   };
 }

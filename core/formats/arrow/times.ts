@@ -9,9 +9,9 @@ import { isString, type SqlType, type TypeOf } from "../../types/sql-type.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import { MS_PER_DAY } from "../../units.ts";
 import { fixedBytes, flatColumn } from "./buffers.ts";
+import { type ColumnContext, checkExact, refuse } from "./import-context.ts";
 import { type Rescaling, rangeOfWidth, shift } from "./integers.ts";
 import { rescaled } from "./numbers.ts";
-import { checkExact, type Place, refuse } from "./place.ts";
 import { Int96, ParquetDuration, ParquetInterval } from "./types.ts";
 
 type TimestampType = TypeOf<"TIMESTAMP" | "TIMESTAMP_LTZ">;
@@ -25,37 +25,42 @@ interface Interval {
 const { DataType, DateUnit, IntervalUnit } = arrow;
 const JULIAN_DAY_OF_1970 = 2_440_588;
 
-export function dates(data: arrow.Data, type: SqlType, place: Place): Column {
+export function dates(data: arrow.Data, type: SqlType, context: ColumnContext): Column {
   const source = data.type;
   if (DataType.isDate(source)) {
-    return counts(data, type, place, { divisor: source.unit === DateUnit.DAY ? 1n : BigInt(MS_PER_DAY) });
+    return counts(data, type, context, { divisor: source.unit === DateUnit.DAY ? 1n : BigInt(MS_PER_DAY) });
   }
   // A data frame keeps dates as timestamps of midnight.
-  if (!DataType.isTimestamp(source) || source.timezone) return refuse(place);
-  return counts(data, type, place, { divisor: NANOS_PER_DAY / 1000n ** BigInt(3 - source.unit) });
+  if (!DataType.isTimestamp(source) || source.timezone) return refuse(context);
+  return counts(data, type, context, { divisor: NANOS_PER_DAY / 1000n ** BigInt(3 - source.unit) });
 }
 
-export function times(data: arrow.Data, type: SqlType & { readonly precision: number }, place: Place): Column {
-  if (!DataType.isTime(data.type)) return refuse(place);
+export function times(
+  data: arrow.Data,
+  type: SqlType & { readonly precision: number },
+  context: ColumnContext,
+): Column {
+  if (!DataType.isTime(data.type)) return refuse(context);
   const scale = 3 * data.type.unit;
-  const kept = Math.min(scale, 3, place.table ? type.precision : 3);
-  return counts(data, type, place, { ...shift(scale, kept), multiplier: shift(kept, 3).multiplier, exact: false });
+  const kept = Math.min(scale, 3, context.table ? type.precision : 3);
+  return counts(data, type, context, { ...shift(scale, kept), multiplier: shift(kept, 3).multiplier, exact: false });
 }
 
-export function timestamps(data: arrow.Data, type: TimestampType, place: Place): Column {
+export function timestamps(data: arrow.Data, type: TimestampType, context: ColumnContext): Column {
   const source = data.type;
   const ownScale = widthOf(type) === 8 ? 6 : 9;
   const fromScale = (scale: number, secondsPerCount = 1n): Column => {
     const kept = Math.min(scale, type.precision);
     const rules = { ...shift(scale, kept), multiplier: secondsPerCount * shift(kept, ownScale).multiplier };
-    if (place.table?.strictOption && kept < scale && typeof rescaled(data, type, rules) === "bigint") checkExact(place);
-    return counts(data, type, place, { ...rules, exact: false });
+    if (context.table?.strictOption && kept < scale && typeof rescaled(data, type, rules) === "bigint")
+      checkExact(context);
+    return counts(data, type, context, { ...rules, exact: false });
   };
   if (DataType.isDecimal(source) && source.scale === 9) return fromScale(9);
-  if (source instanceof Int96) return inZone(int96Timestamps(data, type, place), true, place);
-  if (DataType.isTimestamp(source)) return inZone(fromScale(3 * source.unit), Boolean(source.timezone), place);
-  if (!DataType.isDate(source)) return refuse(place);
-  return inZone(source.unit === DateUnit.DAY ? fromScale(0, BigInt(MS_PER_DAY / 1000)) : fromScale(3), false, place);
+  if (source instanceof Int96) return inZone(int96Timestamps(data, type, context), true, context);
+  if (DataType.isTimestamp(source)) return inZone(fromScale(3 * source.unit), Boolean(source.timezone), context);
+  if (!DataType.isDate(source)) return refuse(context);
+  return inZone(source.unit === DateUnit.DAY ? fromScale(0, BigInt(MS_PER_DAY / 1000)) : fromScale(3), false, context);
 }
 
 export function isIntervalArray({ type }: arrow.Data): boolean {
@@ -63,12 +68,14 @@ export function isIntervalArray({ type }: arrow.Data): boolean {
 }
 
 /** No SQL interval holds both months and days, so `type` may be a string too, which takes ISO 8601's form. */
-export function intervals(data: arrow.Data, type: SqlType, place: Place): Column {
+export function intervals(data: arrow.Data, type: SqlType, context: ColumnContext): Column {
   if (DataType.isDuration(data.type) || data.type instanceof ParquetDuration) {
-    return type.kind === "INTERVAL_DAY_TIME" ? counts(data, type, place, shift(3 * data.type.unit, 3)) : refuse(place);
+    return type.kind === "INTERVAL_DAY_TIME"
+      ? counts(data, type, context, shift(3 * data.type.unit, 3))
+      : refuse(context);
   }
-  if (DataType.isInt(data.type)) return counts(data, type, place, {});
-  if (!isIntervalArray(data)) refuse(place);
+  if (DataType.isInt(data.type)) return counts(data, type, context, {});
+  if (!isIntervalArray(data)) refuse(context);
   const intervalAt = intervalReader(data);
   return buildColumn(type, data.length, (row) => {
     if (!data.getValid(row)) return null;
@@ -79,14 +86,14 @@ export function intervals(data: arrow.Data, type: SqlType, place: Place): Column
     const ms = days * MS_PER_DAY + Number(nanos / NANOS_PER_MS);
     if (type.kind === "INTERVAL_DAY_TIME" && months === 0 && nanos % NANOS_PER_MS === 0n && Number.isSafeInteger(ms))
       return ms;
-    return refuse(place, `: the value ${intervalText(interval)} does not fit. A STRING holds any interval`);
+    return refuse(context, `: the value ${intervalText(interval)} does not fit. A STRING holds any interval`);
   });
 }
 
-function counts(data: arrow.Data, type: SqlType, place: Place, rules: Partial<Rescaling>): Column {
+function counts(data: arrow.Data, type: SqlType, context: ColumnContext, rules: Partial<Rescaling>): Column {
   const values = rescaled(data, type, rules);
   return typeof values === "bigint"
-    ? refuse(place, `: the value ${values} does not fit`)
+    ? refuse(context, `: the value ${values} does not fit`)
     : flatColumn(data, type, values);
 }
 
@@ -113,21 +120,21 @@ function intervalText({ months, days, nanos }: Interval): string {
   return `P${date}${nanos === 0n && date ? "" : `T${seconds}S`}`;
 }
 
-function int96Timestamps(data: arrow.Data, type: TimestampType, place: Place): Column {
+function int96Timestamps(data: arrow.Data, type: TimestampType, context: ColumnContext): Column {
   const { view, width } = viewOf(data);
   const { min, max } = rangeOfWidth(8);
   return buildColumn(type, data.length, (row) => {
     if (!data.getValid(row)) return null;
     const days = BigInt(view.getInt32(row * width + 8, true) - JULIAN_DAY_OF_1970);
     const nanos = days * NANOS_PER_DAY + view.getBigInt64(row * width, true);
-    if (nanos / 1000n < min || nanos / 1000n > max) refuse(place, `: the day ${days} since 1970 does not fit`);
+    if (nanos / 1000n < min || nanos / 1000n > max) refuse(context, `: the day ${days} since 1970 does not fit`);
     const kept = truncateNanos(nanos, type.precision);
-    if (kept !== nanos) checkExact(place);
+    if (kept !== nanos) checkExact(context);
     return kept;
   });
 }
 
-function inZone(column: Column, holdsInstants: boolean, { timeZone }: Place): Column {
+function inZone(column: Column, holdsInstants: boolean, { timeZone }: ColumnContext): Column {
   const zone = timeZoneOf(timeZone);
   if (holdsInstants === (column.type.kind === "TIMESTAMP_LTZ") || zone.fixedOffsetMs === 0) return column;
   const read = cellReader(column);

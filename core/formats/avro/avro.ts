@@ -59,7 +59,7 @@ function avroFormat(options: OptionReader, fields: readonly Field[]): RowFormat 
       const rules = { ...semanticsOf(target), textOptions, columns: fields };
       let readMessage: ((cursor: AvroCursor) => Row) | undefined;
       return recordDecoder({
-        columns: read.map((field) => kernelField(field, () => 0)),
+        columns: read.map((field) => kernelField(field)),
         isChangelog: false,
         ignoresErrors: false,
         nextRecord: containerRecords((schema) => avroRowReader(schema, read, rules)),

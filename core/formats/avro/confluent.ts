@@ -9,6 +9,7 @@ import { type Field, notNull, rowOf, STRING } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import type { Row } from "../../types/value.ts";
 import { changelogDecoder, oldRowFields } from "../cdc/changelog.ts";
+import { changesOf, KNOWN_OPERATIONS, unknownOldRow } from "../cdc/debezium-operations.ts";
 import { BINARY } from "../format/charset.ts";
 import { DecodeError, type DecodeTarget } from "../format/decoder.ts";
 import type { FormatDefinition, RowFormat } from "../format/format.ts";
@@ -42,19 +43,14 @@ const DEBEZIUM: Envelope = {
   ],
   wrap: (row, weight) => (weight > 0 ? [null, row, "c"] : [row, null, "d"]),
   unwrap([before, after, operation], isKeyed) {
-    const image = (row: unknown, change: Change): ChangedRow => {
+    const changes = changesOf(operation, isKeyed && before === null);
+    if (!changes)
+      throw new DecodeError(`"op" is ${quoteText(operation as string)}, but must be one of ${KNOWN_OPERATIONS}.`, 0);
+    return changes.map((change) => {
+      const row = change === Change.Insert ? after : before;
       if (row !== null) return { row: row as Row, change };
-      if (change === Change.Insert) throw new DecodeError('"after" is null.', 0);
-      const advice = "Set REPLICA IDENTITY FULL on the source table, or declare its PRIMARY KEY.";
-      throw new DecodeError(`"before" is null, so the old row is unknown. ${advice}`, 0);
-    };
-    if (operation === "m") return [];
-    if (operation === "d") return [image(before, Change.Delete)];
-    if (operation === "c" || operation === "r" || (operation === "u" && isKeyed && before === null)) {
-      return [image(after, Change.Insert)];
-    }
-    if (operation === "u") return [image(before, Change.UpdateBefore), image(after, Change.Insert)];
-    throw new DecodeError(`"op" is ${quoteText(operation as string)}, but must be one of c, r, u and d.`, 0);
+      throw change === Change.Insert ? new DecodeError('"after" is null.', 0) : unknownOldRow("is null", 0);
+    });
   },
 };
 
@@ -122,7 +118,7 @@ function registryFormat(
     decoder(target) {
       const read = target.columns.map((index) => fields[index]);
       const parser = {
-        columns: read.map((field) => kernelField(field, () => 0)),
+        columns: read.map((field) => kernelField(field)),
         ignoresErrors: false,
         wholeMessage: messageReader(target, read),
         nextRecord: refuseFiles,

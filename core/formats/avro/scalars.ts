@@ -24,8 +24,8 @@ import {
 import { formatValue, INTEGER_BITS, truncateTime } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
 import { MS_PER_DAY } from "../../units.ts";
+import { decimalText, MAX_SCALE, unscaledOf } from "../cdc/binary-decimals.ts";
 import { isPlausible, specialTime } from "../cdc/debezium-times.ts";
-import { decimalText, MAX_SCALE, unscaledOf } from "../format/binary-decimals.ts";
 import { BadValue, defaultTextOptions, type TextOptions } from "../text/options.ts";
 import { checkedValue, textReader } from "../text/values.ts";
 import { AvroCursor } from "./cursor.ts";
@@ -117,7 +117,7 @@ function scalarOf(writer: AvroType, type: SqlType, rules: ScalarRules): Scalar<u
   }
 }
 
-/** SQL's own spelling has an exponent from 10^7 on, which an integer's must not. */
+/** SQL's own notation has an exponent from 10^7 on, which an integer's must not. */
 function floatingText(written: SqlType, type: SqlType): (value: number) => string {
   return isInteger(type) ? String : (value) => formatValue(value, written, "UTC");
 }
@@ -177,7 +177,7 @@ function decimalScalar(read: (cursor: AvroCursor) => Decimal, type: SqlType): Sc
   };
 }
 
-/** Debezium's spelling of a column with no fixed scale. */
+/** Debezium's encoding of a column with no fixed scale. */
 function isVariableScaleDecimal({ fields }: AvroType & { kind: "record" }): boolean {
   return fields.map(({ name, type }) => `${name} ${type.kind}`).join() === "scale int,value bytes";
 }

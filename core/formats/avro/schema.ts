@@ -10,7 +10,7 @@ export interface Meaning {
   readonly logicalType: string | undefined;
   /** Of a time or a timestamp. Milliseconds, unless the schema names another. */
   readonly nanosPerUnit: bigint;
-  /** Of a decimal. */
+  /** Set for a decimal. */
   readonly scale: number;
 }
 

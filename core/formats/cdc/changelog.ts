@@ -8,7 +8,7 @@ import { type Field, withNullable } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import type { Row } from "../../types/value.ts";
 import { DecodeError, type Decoder, type DecodeTarget } from "../format/decoder.ts";
-import type { Json, JsonObject } from "../json/tree.ts";
+import type { JsonNode, JsonObject } from "../json/tree.ts";
 import { textOf } from "../json/values.ts";
 import type { ErrorHandler } from "../rows/parse-errors.ts";
 import { Change, type ChangedRow, type RecordParser, recordDecoder } from "../rows/records.ts";
@@ -81,7 +81,7 @@ export function readChange(
 }
 
 /** The row before an update, from the new one and the old values of the columns that changed. */
-export function withOldValues(row: JsonObject, old: Json | undefined): JsonObject {
+export function withOldValues(row: JsonObject, old: JsonNode | undefined): JsonObject {
   return old?.kind === "object" ? { ...row, members: new Map([...row.members, ...old.members]) } : row;
 }
 

@@ -1,22 +1,22 @@
 /**
  * Debezium writes a decimal as text, or as its unscaled bytes in Base64, and `"8738"` is valid as both. If neither a
- * schema nor an option says which, a column's first value that can be only one of them settles it for the rest of the
- * file or partition. What is settled is part of the decoder's context, and so outlives a restart.
+ * schema nor an option says which, a column's first value that can be only one of them decides it for the rest of the
+ * file or partition. The decision is part of the decoder's context, and so outlives a restart.
  */
 import { fitDecimal, parseDecimal } from "../../types/decimal.ts";
 import type { TypeOf } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
-import { decimalText, MAX_SCALE, unscaledOf } from "../format/binary-decimals.ts";
 import type { Decoder } from "../format/decoder.ts";
-import type { Json } from "../json/tree.ts";
+import type { JsonNode } from "../json/tree.ts";
 import { memberOf, textOf } from "../json/values.ts";
 import { BadValue } from "../text/options.ts";
 import { readBase64 } from "../text/values.ts";
+import { decimalText, MAX_SCALE, unscaledOf } from "./binary-decimals.ts";
 
 export const DECIMAL_ENCODINGS = ["base64", "text"] as const;
 export type DecimalEncoding = (typeof DECIMAL_ENCODINGS)[number];
 
-/** By the column's name. */
+/** The keys are the columns' names. */
 export type Encodings = ReadonlyMap<string, DecimalEncoding>;
 
 export interface DecimalColumn {
@@ -33,7 +33,7 @@ export interface DecimalColumn {
 const BASE64 = /^(?=(?:.{4})+$)[A-Za-z0-9+/]+={0,2}$/;
 
 /** Stops a decoder, so that one which knows the encoding, and whose kernel can use it, starts the chunk again. */
-class Settled extends Error {
+class EncodingFound extends Error {
   constructor(
     readonly column: string,
     readonly encoding: DecimalEncoding,
@@ -43,7 +43,7 @@ class Settled extends Error {
 }
 
 /** Its context is that of the inner decoders, after a line with the encodings if there are any. */
-export function settlingDecoder(decoderFor: (encodings: Encodings) => Decoder): Decoder {
+export function encodingDetector(decoderFor: (encodings: Encodings) => Decoder): Decoder {
   const decoders = new Map<string, Decoder>();
   const entriesOf = (line: string): [string, DecimalEncoding][] => (line === "" ? [] : JSON.parse(line));
   return (chunk, context, skipsFailed) => {
@@ -54,18 +54,18 @@ export function settlingDecoder(decoderFor: (encodings: Encodings) => Decoder): 
         const decoded = decode(chunk, context.slice(lineEnd), skipsFailed);
         return { ...decoded, context: line + decoded.context };
       } catch (error) {
-        if (!(error instanceof Settled)) throw error;
+        if (!(error instanceof EncodingFound)) throw error;
         line = `${JSON.stringify([...entriesOf(line), [error.column, error.encoding]].sort())}\n`;
       }
     }
   };
 }
 
-/** Undefined if the value is spelled as in plain JSON. */
+/** Undefined if the value is written as in plain JSON. */
 export function readDebeziumDecimal(
-  json: Json,
+  json: JsonNode,
   type: TypeOf<"DECIMAL">,
-  schema: Json | undefined,
+  schema: JsonNode | undefined,
   column: DecimalColumn,
 ): Value | undefined {
   const isBinary = json.kind === "string" ? encodingOf(json.text, type, schema, column) === "base64" : isScaled(json);
@@ -75,7 +75,11 @@ export function readDebeziumDecimal(
 }
 
 /** For an integer or a floating column, which has no scale to give to a decimal that comes without one. */
-export function readDecimalAsNumber(json: Json, schema: Json | undefined, column: DecimalColumn): Value | undefined {
+export function readDecimalAsNumber(
+  json: JsonNode,
+  schema: JsonNode | undefined,
+  column: DecimalColumn,
+): Value | undefined {
   if (isScaled(json) || (json.kind === "string" && saysBytes(schema))) {
     const { unscaled, scale } = binaryDecimal(json, schema, Number.NaN);
     return column.readText(decimalText(unscaled, scale));
@@ -86,15 +90,19 @@ export function readDecimalAsNumber(json: Json, schema: Json | undefined, column
 }
 
 /** A column with no fixed scale sends one with each value. */
-function isScaled(json: Json): boolean {
+function isScaled(json: JsonNode): boolean {
   return memberOf(json, "value") !== undefined;
 }
 
-function saysBytes(schema: Json | undefined): boolean {
+function saysBytes(schema: JsonNode | undefined): boolean {
   return textOf(memberOf(schema, "type")) === "bytes";
 }
 
-function binaryDecimal(json: Json, schema: Json | undefined, usualScale: number): { unscaled: bigint; scale: number } {
+function binaryDecimal(
+  json: JsonNode,
+  schema: JsonNode | undefined,
+  usualScale: number,
+): { unscaled: bigint; scale: number } {
   const [value, parameters] = isScaled(json) ? [memberOf(json, "value"), json] : [json, memberOf(schema, "parameters")];
   const bytes = readBase64(textOf(value) ?? "");
   const scale = Number(textOf(memberOf(parameters, "scale")) ?? usualScale);
@@ -106,7 +114,7 @@ function binaryDecimal(json: Json, schema: Json | undefined, usualScale: number)
 function encodingOf(
   text: string,
   type: TypeOf<"DECIMAL">,
-  schema: Json | undefined,
+  schema: JsonNode | undefined,
   { name, encoding, option, isStated }: DecimalColumn,
 ): DecimalEncoding | undefined {
   if (isStated) return encoding;
@@ -121,5 +129,5 @@ function encodingOf(
   if (encoding)
     throw new BadValue(`The column's earlier values are ${encoding === "text" ? "text" : "Base64"}. ${advice}`);
   if (second) throw new BadValue(`It may be a number or Base64. ${advice}`);
-  throw new Settled(name, first);
+  throw new EncodingFound(name, first);
 }

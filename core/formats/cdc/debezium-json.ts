@@ -11,9 +11,9 @@ import type { RowFormat } from "../format/format.ts";
 import { type Envelopes, jsonEncoder } from "../json/encoder.ts";
 import { jsonFlags, jsonOptionsOf } from "../json/json.ts";
 import { isInArray, type JsonRows, jsonRecords } from "../json/records.ts";
-import type { Json, JsonObject } from "../json/tree.ts";
+import type { JsonNode, JsonObject } from "../json/tree.ts";
 import { asObject, fieldSchema, type JsonRules, memberOf, rowReader, textOf } from "../json/values.ts";
-import { Change, type ChangedRow, type RecordParser } from "../rows/records.ts";
+import { Change, type RecordParser } from "../rows/records.ts";
 import { defaultTextOptions, kernelRecord } from "../text/options.ts";
 import { textReader } from "../text/values.ts";
 import { changelogDecoder, oldRowFields, readChange, unknownOperation } from "./changelog.ts";
@@ -21,15 +21,16 @@ import {
   DECIMAL_ENCODINGS,
   type DecimalEncoding,
   type Encodings,
+  encodingDetector,
   readDebeziumDecimal,
   readDecimalAsNumber,
-  settlingDecoder,
 } from "./debezium-decimals.ts";
+import { changesOf, KNOWN_OPERATIONS, unknownOldRow } from "./debezium-operations.ts";
 import { followsPrecision, readDebeziumDuration, readDebeziumTime, timeUnitsOf } from "./debezium-times.ts";
 import { type EnvelopeMetadata, mapAt, millisAt, originAt, textAt, withMetadata } from "./envelope-metadata.ts";
 import { jsonChangelog } from "./json-changes.ts";
 
-const named = (name: string): KernelField => kernelField({ name, type: NULL_TYPE }, () => 0);
+const named = (name: string): KernelField => kernelField({ name, type: NULL_TYPE });
 /** In the order of `Part` in `assembly/formats/debezium.ts`. */
 const ENVELOPE = ["before", "after", "op"].map(named);
 const WRAPPER = [named("payload")];
@@ -131,7 +132,7 @@ function debeziumFormat(options: OptionReader, fields: readonly Field[]): RowFor
       if (!hasSchema) return jsonEncoder(fields, writing, framing, writing.omitsNulls ? SHORT_ENVELOPES : ENVELOPES);
       throw new UserError(`The option '${options.fullName("schema-include")}' is only for reading.`);
     },
-    decoder: (target) => settlingDecoder((encodings) => decoderFor(target, encodings)),
+    decoder: (target) => encodingDetector((encodings) => decoderFor(target, encodings)),
   };
 }
 
@@ -164,29 +165,21 @@ function messageReader(fields: readonly Field[], target: DecodeTarget, hasSchema
   return (record, onError) => {
     const envelope = envelopeOf(record, hasSchema, rules.textOptions.optionName("schema-include"));
     if (envelope === undefined) return [];
-    const operation = textOf(memberOf(envelope, "op"));
-    // A message that an application wrote into the database's log holds no row.
-    if (operation === "m") return [];
-    if (operation !== "c" && operation !== "r" && operation !== "u" && operation !== "d") {
-      throw unknownOperation(envelope, "op", "c, r, u and d");
-    }
-    const image = (name: string, read: typeof readNew, change: Change): ChangedRow[] => {
+    const isKeyed = target.key.length > 0;
+    const changes = changesOf(textOf(memberOf(envelope, "op")), isKeyed && !memberOf(envelope, "before"));
+    if (!changes) throw unknownOperation(envelope, "op", KNOWN_OPERATIONS);
+    return changes.flatMap((change) => {
+      if (change !== Change.Insert) checkOldRow(envelope, isKeyed ? 1 : fields.length);
+      const [name, read] = change === Change.Insert ? ["after", readNew] : ["before", readOld];
       const schema = hasSchema ? fieldSchema(memberOf(record, "schema"), name) : undefined;
       const json = asObject(envelope.members.get(name), `"${name}"`, envelope.offset);
       return readChange(change, (how) => read(json, how, schema), onError, target);
-    };
-    const isKeyed = target.key.length > 0;
-    if (operation === "c" || operation === "r" || (operation === "u" && isKeyed && !memberOf(envelope, "before"))) {
-      return image("after", readNew, Change.Insert);
-    }
-    checkOldRow(envelope, isKeyed ? 1 : fields.length);
-    if (operation === "d") return image("before", readOld, Change.Delete);
-    return [...image("before", readOld, Change.UpdateBefore), ...image("after", readNew, Change.Insert)];
+    });
   };
 }
 
 /** Undefined for a tombstone, which follows a delete and adds nothing to it. */
-function envelopeOf(record: Json, hasSchema: boolean, schemaOption: string): JsonObject | undefined {
+function envelopeOf(record: JsonNode, hasSchema: boolean, schemaOption: string): JsonObject | undefined {
   if (record.kind === "null") return undefined;
   const message = asObject(record, "the message", record.offset);
   const payload = message.members.get("payload");
@@ -200,14 +193,10 @@ function envelopeOf(record: Json, hasSchema: boolean, schemaOption: string): Jso
 
 /** A `before` with one member, of a row that has more, is taken for the key alone. */
 function checkOldRow(envelope: JsonObject, neededFields: number): void {
-  const memberCount = (json: Json | undefined): number | undefined =>
+  const memberCount = (json: JsonNode | undefined): number | undefined =>
     json?.kind === "object" ? json.members.size : undefined;
   const before = memberOf(envelope, "before");
   const rowSize = Math.min(neededFields, memberCount(memberOf(envelope, "after")) ?? neededFields);
   if (before && (memberCount(before) !== 1 || rowSize <= 1)) return;
-  throw new DecodeError(
-    `"before" ${before ? "holds only the key" : "is null"}, so the old row is unknown. ` +
-      "Set REPLICA IDENTITY FULL on the source table, or declare its PRIMARY KEY.",
-    (before ?? envelope).offset,
-  );
+  throw unknownOldRow(before ? "holds only the key" : "is null", (before ?? envelope).offset);
 }

@@ -1,4 +1,4 @@
-/** Debezium's spellings of times: counts of a unit, times of day in UTC, and Postgres's infinities. */
+/** Debezium's encodings of times: counts of a unit, times of day in UTC, and Postgres's infinities. */
 
 import type { OptionReader } from "../../option-reader.ts";
 import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
@@ -6,7 +6,7 @@ import { isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { truncateTime } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
 import { MS_PER_DAY } from "../../units.ts";
-import type { Json } from "../json/tree.ts";
+import type { JsonNode } from "../json/tree.ts";
 import { memberOf, textOf } from "../json/values.ts";
 import { BadValue, type TextOptions } from "../text/options.ts";
 import { readTime } from "../text/times.ts";
@@ -52,11 +52,11 @@ export function followsPrecision(precision: number, { timestamp = "precision" }:
   return timestamp === "precision" || timestamp === unitOfPrecision(precision);
 }
 
-/** Undefined if the value is spelled as in plain JSON. */
+/** Undefined if the value is written as in plain JSON. */
 export function readDebeziumTime(
-  json: Json,
+  json: JsonNode,
   type: SqlType,
-  schema: Json | undefined,
+  schema: JsonNode | undefined,
   units: TimeUnits,
   textOptions: TextOptions,
 ): Value | undefined {
@@ -91,7 +91,7 @@ export function specialTime(text: string, type: SqlType, textOptions: TextOption
 }
 
 /** Debezium counts an interval in microseconds. Undefined if the value is not such a count. */
-export function readDebeziumDuration(json: Json): Value | undefined {
+export function readDebeziumDuration(json: JsonNode): Value | undefined {
   return json.kind === "number" && /^-?\d{1,19}$/.test(json.text) ? Number(BigInt(json.text) / 1000n) : undefined;
 }
 

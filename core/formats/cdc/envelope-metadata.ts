@@ -6,7 +6,7 @@ import { arrayOf, mapOf, type SqlType, STRING, timestampLtz } from "../../types/
 import type { Value } from "../../types/value.ts";
 import { DecodeError, type DecodeTarget } from "../format/decoder.ts";
 import type { JsonRows } from "../json/records.ts";
-import type { Json } from "../json/tree.ts";
+import type { JsonNode } from "../json/tree.ts";
 import { type JsonRules, memberOf, rowReader, textOf } from "../json/values.ts";
 import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
 
@@ -14,7 +14,7 @@ interface EnvelopeMember {
   readonly type: SqlType;
   /** The names that lead to it from the message. */
   readonly path: readonly string[];
-  /** For a time, which is a count since 1970. */
+  /** Set for a time, which is a count of these units since 1970. */
   readonly unitMs?: number;
   /** Set if it names the database or the table that a row belongs to. */
   readonly isOrigin?: boolean;
@@ -42,7 +42,7 @@ export function withMetadata(
   if (keys.length === 0) return plain;
   const readers = keys.map((key) => memberReader(key, metadata[key], rules));
   return {
-    columns: [...plain.columns, ...keys.map((name) => kernelField({ name, type: metadata[name].type }, () => 0))],
+    columns: [...plain.columns, ...keys.map((name) => kernelField({ name, type: metadata[name].type }))],
     rowsOf(message, onError) {
       const rows = plain.rowsOf(message, onError);
       const values = readers.map((read) => read(message, onError));
@@ -55,10 +55,10 @@ function memberReader(
   name: string,
   { type, path, unitMs }: EnvelopeMember,
   rules: JsonRules,
-): (message: Json, onError: ErrorHandler) => Value {
+): (message: JsonNode, onError: ErrorHandler) => Value {
   const readRow = rowReader([{ name, type }], rules);
   return (message, onError) => {
-    const member = path.reduce<Json | undefined>(memberOf, message);
+    const member = path.reduce<JsonNode | undefined>(memberOf, message);
     if (member === undefined) return null;
     const { offset } = member;
     if (!unitMs) return readRow({ kind: "object", members: new Map([[name, member]]), offset }, onError)[0];

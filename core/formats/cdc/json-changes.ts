@@ -1,4 +1,4 @@
-/** A format of JSON changes whose rows are spelled as in `json`, so that only its envelope is its own. */
+/** A format of JSON changes whose rows are written as in `json`, so that only its envelope is its own. */
 
 import { kernelField } from "../../kernel/fields.ts";
 import type { OptionReader } from "../../option-reader.ts";
@@ -46,7 +46,7 @@ export function jsonChanges(
             readChange(change, (how) => readRow(json, how), onError, target),
           );
         };
-        const columns = read.map((field) => kernelField(field, () => 0));
+        const columns = read.map((field) => kernelField(field));
         const whole = withMetadata({ columns, rowsOf }, metadata, target, rules);
         const nextRecord = jsonRecords(whole.rowsOf, options.fullName("charset"));
         return changelogDecoder({ columns: whole.columns, ignoresErrors, nextRecord }, target);

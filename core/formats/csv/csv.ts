@@ -57,11 +57,11 @@ function csvFormat(reader: OptionReader, fields: readonly Field[]): RowFormat {
   };
 }
 
-/** In place of the column of a cell, as in `assembly/formats/csv.ts`. */
+/** It stands in for the column of a cell that none may take, as in `assembly/formats/csv.ts`. */
 const MUST_BE_EMPTY = -2;
 
 /** A layout as one decoder uses it. */
-interface Arrangement extends Layout {
+interface ResolvedLayout extends Layout {
   readonly context: string;
   readonly dialect: Dialect;
   /** The cell of each column that is read; -1 for none. */
@@ -72,18 +72,20 @@ function csvDecoder(fields: readonly Field[], options: CsvOptions, target: Decod
   const { columns, timeZone } = target;
   const readers = fields.map((field) => cellReader(field, options, target));
   const others = new ColumnNames(target.otherColumns ?? []);
-  let recent: Arrangement | undefined;
-  const arrange = (context: string): Arrangement => {
+  let recent: ResolvedLayout | undefined;
+  const resolve = (context: string): ResolvedLayout => {
     if (recent?.context === context) return recent;
     const layout: Layout = JSON.parse(context);
     const dialect = { ...options, delimiter: Buffer.from(layout.delimiter), trims: options.trims ?? layout.isSpaced };
-    const strangers = Object.entries(layout.strangers ?? {}).filter(([, name]) => others.match([name]).size === 0);
+    const unknownNames = Object.entries(layout.unknownNames ?? {}).filter(
+      ([, name]) => others.match([name]).size === 0,
+    );
     const cellOfColumn = columns.map((field) => layout.fields.indexOf(field));
-    recent = { ...layout, context, dialect, cellOfColumn, strangers: Object.fromEntries(strangers) };
+    recent = { ...layout, context, dialect, cellOfColumn, unknownNames: Object.fromEntries(unknownNames) };
     return recent;
   };
 
-  /** Of any column, whether or not it is read. */
+  /** Finds a fault in any column, whether or not it is read. */
   const faultIn = (cells: readonly Cell[]): DecodeError | undefined => {
     try {
       for (const [index, cell] of cells.slice(0, fields.length).entries()) readers[index](cell, false);
@@ -105,7 +107,7 @@ function csvDecoder(fields: readonly Field[], options: CsvOptions, target: Decod
     return fault && withHeaderAdvice(fault, options);
   };
 
-  const rowOf = ({ cells }: Line, { cellOfColumn }: Arrangement, onError: ErrorHandler): Row =>
+  const rowOf = ({ cells }: Line, { cellOfColumn }: ResolvedLayout, onError: ErrorHandler): Row =>
     columns.map((field, column) => {
       const cell = cells[cellOfColumn[column]];
       if (cell) return readers[field](cell, onError);
@@ -130,20 +132,20 @@ function csvDecoder(fields: readonly Field[], options: CsvOptions, target: Decod
         ? malformed(fault, firstRow.end, found)
         : { end: opening.end, context: found, rows: NO_ROWS };
     }
-    const arrangement = arrange(context);
-    const line = readLine(text, start, arrangement.dialect, isLast);
+    const layout = resolve(context);
+    const line = readLine(text, start, layout.dialect, isLast);
     if (line === undefined) return undefined;
     const rows: TextRecord["rows"] = (onError) => {
       if (line.error) throw line.error;
-      if (isBlank(line, arrangement)) return [];
+      if (isBlank(line, layout)) return [];
       checkUtf8(text, start, line.end, options.textOptions.optionName("charset"));
-      if (repeatsHeader(text, line, arrangement, fields)) return passHeader(line);
-      checkCellCount(line.cells, arrangement, options, onError);
-      checkStrangers(line.cells, arrangement, options, onError);
+      if (repeatsHeader(text, line, layout, fields)) return passHeader(line);
+      checkCellCount(line.cells, layout, options, onError);
+      checkUnknownCells(line.cells, layout, options, onError);
       try {
-        return inserted(rowOf(line, arrangement, onError));
+        return inserted(rowOf(line, layout, onError));
       } catch (error) {
-        throw error instanceof DecodeError && !arrangement.hasHeader && line.cells.length > 1 && isAllWords(line)
+        throw error instanceof DecodeError && !layout.hasHeader && line.cells.length > 1 && isAllWords(line)
           ? withHeaderAdvice(error, options)
           : error;
       }
@@ -162,13 +164,13 @@ function csvDecoder(fields: readonly Field[], options: CsvOptions, target: Decod
       let described: Address | undefined;
       return (address, maxRows, context) => {
         if (context === "") return address;
-        const { dialect, fields: order, cellOfColumn, strangers, headerStart } = arrange(context);
+        const { dialect, fields: order, cellOfColumn, unknownNames, headerStart } = resolve(context);
         const lacksValue = cellOfColumn.some((cell, column) => cell < 0 && !fields[columns[column]].type.nullable);
         if (dialect.delimiter.length > 1 || lacksValue) return address;
         described ??= putDialect(
           kernel,
           { ...options, ...dialect, headerStart },
-          order.map((field, cell) => (strangers?.[cell] === undefined ? columns.indexOf(field) : MUST_BE_EMPTY)),
+          order.map((field, cell) => (unknownNames?.[cell] === undefined ? columns.indexOf(field) : MUST_BE_EMPTY)),
         );
         return kernel.wasm.decodeCsv(root, described, address, maxRows);
       };
@@ -194,13 +196,13 @@ function checkCellCount(cells: readonly Cell[], layout: Layout, options: CsvOpti
   onError(new DecodeError(`${problem} The rest were read as NULL.`, fault.offset));
 }
 
-function checkStrangers(
+function checkUnknownCells(
   cells: readonly Cell[],
-  { strangers = {} }: Layout,
+  { unknownNames = {} }: Layout,
   options: CsvOptions,
   onError: ErrorHandler,
 ): void {
-  for (const [index, name] of Object.entries(strangers)) {
+  for (const [index, name] of Object.entries(unknownNames)) {
     const cell = cells[Number(index)];
     if (!cell?.text || cell.text === options.nullLiteral) continue;
     nullInstead(new DecodeError(lacksColumn(name, options.textOptions.optionName("strict")), cell.offset), onError);

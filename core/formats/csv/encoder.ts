@@ -10,7 +10,7 @@ import { LINE_FEED, RETURN } from "../format/charset.ts";
 import { type Encoder, type Framing, recordEnd } from "../format/encoder.ts";
 import { ByteFlag, type Envelope, type EscapeRules, escapingOf, type Part, templateEncoder } from "../text/assemble.ts";
 import { inCharset } from "../text/charset-encoder.ts";
-import { columnWriter, putWritten, type Style, simpleWriter, type ValueWriter } from "../text/written-text.ts";
+import { columnWriter, putWritten, type Style, simpleWriter, type ValueWriter } from "../text/value-writer.ts";
 import { HASH } from "./lines.ts";
 import type { CsvOptions } from "./options.ts";
 

@@ -19,7 +19,7 @@ export interface Layout {
   /** The header's first characters, by which the kernel knows a line that may repeat it. */
   readonly headerStart?: string;
   /** Under the option `strict`, the names of the cells that no field has, by their positions. */
-  readonly strangers?: Readonly<Record<number, string>>;
+  readonly unknownNames?: Readonly<Record<number, string>>;
 }
 
 export interface Header {
@@ -80,7 +80,7 @@ export function layoutUnder(header: Header, text: Buffer, fields: readonly Field
   const { cells } = line;
   checkHeaderText(text, line, options);
   checkRivals(header, fields);
-  const strangers = cells.flatMap((cell, index) => (order[index] < 0 ? [[index, cellName(cell, index)]] : []));
+  const unknownNames = cells.flatMap((cell, index) => (order[index] < 0 ? [[index, cellName(cell, index)]] : []));
   const start = text.subarray(cells[0].offset, line.end - 1).subarray(0, HEADER_START_BYTES);
   // A streaming decoder leaves out a character that is cut in two.
   const headerStart = new TextDecoder().decode(start, { stream: true }).trimEnd();
@@ -91,7 +91,7 @@ export function layoutUnder(header: Header, text: Buffer, fields: readonly Field
     isSpaced: isSpaced(line),
     ...(cells.at(-1)?.text === "" && order.at(-1) === -1 && { hasTrailingDelimiter: true }),
     ...(cells.length > 1 && { headerStart }),
-    ...(options.textOptions.isStrict && { strangers: Object.fromEntries(strangers) }),
+    ...(options.textOptions.isStrict && { unknownNames: Object.fromEntries(unknownNames) }),
   };
 }
 

@@ -45,7 +45,7 @@ export const csvInference: Inference = {
   },
 };
 
-/** Numbers in a spelling that is not read would be text, and so would be compared and sorted wrongly. */
+/** Numbers in a notation that is not read would be text, and so would be compared and sorted wrongly. */
 function csvType({ name, texts }: SampledColumn, { textOptions }: CsvOptions): SqlType {
   const type = typeOfTexts(texts, textOptions);
   if (type !== STRING) return type;
@@ -63,7 +63,7 @@ function csvType({ name, texts }: SampledColumn, { textOptions }: CsvOptions): S
   return STRING;
 }
 
-/** Without wide digits, a typographer's minus, or an accountant's. */
+/** Replaces wide digits, and the minus of a typographer or of an accountant, by the usual ones. */
 function inUsualSigns(text: string): string {
   return text.normalize("NFKC").replace(/^\u2212(.+)$|^\((.+)\)$|^(.+)-$/, "-$1$2$3");
 }
@@ -171,7 +171,7 @@ function textsAt(rows: readonly Cells[], index: number, { nullLiteral }: CsvOpti
   return rows.map((cells) => cells[index]).filter((text) => text && text !== nullLiteral);
 }
 
-/** By the delimiter that makes the most cuts in lines of one width. */
+/** Splits by the delimiter that makes the most cuts in lines of one width. */
 function linesOf({ text, isWhole }: Sample, options: CsvOptions): Cells[] {
   const tables = (options.delimiter ? [options.delimiter] : DELIMITERS).map((delimiter) => {
     const dialect = { ...options, delimiter: Buffer.from(delimiter), trims: true };

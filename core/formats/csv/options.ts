@@ -5,11 +5,11 @@ import { type TextOptions, textOptionsOf } from "../text/options.ts";
 import type { Dialect } from "./lines.ts";
 
 export interface CsvOptions extends Omit<Dialect, "delimiter" | "trims"> {
-  /** Undefined: the file shows it. */
+  /** If undefined, it is detected in each file. */
   readonly delimiter: string | undefined;
-  /** Undefined: only if the header has a space after each delimiter. */
+  /** If undefined, cells are trimmed only if the header has a space after each delimiter. */
   readonly trims: boolean | undefined;
-  /** Whether a line names the columns. Undefined: the file shows it. */
+  /** Whether a line names the columns. If undefined, that is detected in each file. */
   readonly hasHeader: boolean | undefined;
   readonly skipsFirstLine: boolean;
   readonly elementDelimiter: string;

@@ -13,7 +13,7 @@ const MARKS = [
 ] as const;
 
 export interface Encoding {
-  /** As `TextDecoder` names it, or BINARY. */
+  /** The name that `TextDecoder` gives it, or BINARY. */
   readonly charset: string;
   readonly markBytes: number;
 }

@@ -6,14 +6,18 @@ import type { Semantics } from "../../types/semantics.ts";
 import type { Field } from "../../types/sql-type.ts";
 import type { ByteSource } from "./byte-source.ts";
 
+/** This is all that an upload needs, since it is read whole. */
 export interface ColumnarReader {
   readonly kind: "columnar";
-  /** Reads the file's footer. `otherColumns` are those of the table that come from elsewhere, such as folders. */
-  open(source: ByteSource, otherColumns?: readonly Field[]): Promise<ColumnarFile>;
+  open(
+    source: ByteSource,
+  ): Promise<{ read(fields: readonly Field[], scan: ColumnarScan): AsyncIterable<{ batch: Batch }> }>;
 }
 
 /** Its files are written whole and never grow, and it holds only inserts. */
 export interface ColumnarFormat extends ColumnarReader {
+  /** Reads the file's footer. `otherColumns` are those of the table that come from elsewhere, such as folders. */
+  open(source: ByteSource, otherColumns?: readonly Field[]): Promise<ColumnarFile>;
   /** Whether the bytes look like the start of a file that is still being written. */
   isUnfinished(source: ByteSource): Promise<boolean>;
   /** Makes a file that holds each row once, from batches of all the format's fields. */

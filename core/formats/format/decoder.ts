@@ -8,7 +8,7 @@ import type { Field } from "../../types/sql-type.ts";
 export interface DecodeTarget extends Semantics {
   /** The fields that the batches hold, in their order. The others are passed over. */
   readonly columns: readonly number[];
-  /** Of those that are ROWs, the members that are read. A decoder may leave the others NULL. */
+  /** The members that are read of the columns that are ROWs. A decoder may leave the others NULL. */
   readonly members?: readonly MemberUse<string>[];
   /** Keys of the format's metadata, whose columns follow those. */
   readonly metadata?: readonly string[];
@@ -18,7 +18,7 @@ export interface DecodeTarget extends Semantics {
   readonly key: readonly number[];
   /** Whether its reader has skipped a record before, which a changelog may yet take back. */
   readonly hasSkipped?: boolean;
-  /** For a format with a registry. The caller adds the schemas that a chunk's messages name before it is decoded. */
+  /** If the format has a registry, the caller adds the schemas that messages name before they are decoded. */
   readonly schemas?: ReadonlyMap<number, readonly string[]>;
 }
 
@@ -40,6 +40,9 @@ export interface Chunk {
    */
   readonly messages?: Spans;
 }
+
+/** This much must follow the input, for the bytes that end it and because the kernel loads past them. */
+export const SLACK_BYTES = 64;
 
 /** Ranges of some bytes. A length of -1 stands for a message with no body. */
 export interface Spans {

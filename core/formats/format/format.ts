@@ -44,7 +44,7 @@ export interface RowFormat {
   readonly kind: "row";
   /** Whether it yields deletes as well as inserts. */
   readonly isChangelog: boolean;
-  /** What the bytes are to be converted from. Undefined: UTF-8, unless they show otherwise. */
+  /** What the bytes are to be converted from. If undefined they are UTF-8, unless they show otherwise. */
   readonly charset: string | undefined;
   /** What a record may say of its rows, by metadata key. */
   readonly metadata?: Readonly<Record<string, { readonly type: SqlType; readonly isOrigin?: boolean }>>;

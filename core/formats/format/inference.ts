@@ -16,13 +16,13 @@ export interface SampledFile extends ByteSource {
 
 /** The start of a file, as UTF-8. */
 export interface Sample {
-  /** For messages. */
+  /** Errors call the file this. */
   readonly name: string;
   readonly text: Buffer;
   readonly isWhole: boolean;
 }
 
 export interface InferredField extends Field {
-  /** For a column that may not be what the user expects. */
+  /** Set if the type may not be what the user expects. */
   readonly warning?: string;
 }

@@ -16,7 +16,7 @@ export function schemaIdOf(bytes: Buffer, start: number, length: number): number
 }
 
 export interface RegistrySettings {
-  /** Of the same registry, without a user's name or a final slash. */
+  /** They all lead to one registry, and have no user's name and no final slash. */
   readonly urls: readonly string[];
   /** The value of that HTTP header. */
   readonly authorization: string | undefined;

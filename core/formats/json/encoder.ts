@@ -7,7 +7,7 @@ import { type Encoder, type Framing, recordEnd } from "../format/encoder.ts";
 import { ByteFlag, type Envelope, escapingOf, type Part, templateEncoder } from "../text/assemble.ts";
 import { inCharset } from "../text/charset-encoder.ts";
 import type { TextOptions } from "../text/options.ts";
-import { columnWriter, type Style, simpleWriter, type ValueWriter } from "../text/written-text.ts";
+import { columnWriter, type Style, simpleWriter, type ValueWriter } from "../text/value-writer.ts";
 
 export interface JsonWriting extends Style {
   readonly charset: string | undefined;

@@ -6,7 +6,7 @@ import type { Inference, Sample } from "../format/inference.ts";
 import { inferredField, numberType, timeType } from "../text/inferred-types.ts";
 import { type TextOptions, textOptionsOf } from "../text/options.ts";
 import { readSamples } from "../text/samples.ts";
-import { type Json, parseTree, skipSpace } from "./tree.ts";
+import { type JsonNode, parseTree, skipSpace } from "./tree.ts";
 
 const [OPEN_BRACKET, COMMA] = Buffer.from("[,");
 
@@ -22,8 +22,8 @@ export const jsonInference: Inference = {
 };
 
 /** What is malformed is passed over: reading the table will report it, with its place. */
-function jsonRecordsOf({ text }: Sample): Json[] | undefined {
-  const records: Json[] = [];
+function jsonRecordsOf({ text }: Sample): JsonNode[] | undefined {
+  const records: JsonNode[] = [];
   for (let at = skipSpace(text, 0); at < text.length; at = skipSpace(text, at)) {
     try {
       // The array that holds the records may end beyond the sample.
@@ -39,8 +39,8 @@ function jsonRecordsOf({ text }: Sample): Json[] | undefined {
   return records.length > 0 ? records : undefined;
 }
 
-function membersByName(objects: readonly Json[]): Map<string, Json[]> {
-  const byName = new Map<string, Json[]>();
+function membersByName(objects: readonly JsonNode[]): Map<string, JsonNode[]> {
+  const byName = new Map<string, JsonNode[]>();
   for (const object of objects) {
     for (const [name, value] of object.kind === "object" ? object.members : [])
       byName.getOrInsert(name, []).push(value);
@@ -49,7 +49,7 @@ function membersByName(objects: readonly Json[]): Map<string, Json[]> {
 }
 
 /** Values of several kinds are read as their text. */
-function jsonType(all: readonly Json[], textOptions: TextOptions): SqlType {
+function jsonType(all: readonly JsonNode[], textOptions: TextOptions): SqlType {
   const values = all.filter(({ kind }) => kind !== "null");
   const kind = values[0]?.kind;
   if (!kind || values.some((value) => value.kind !== kind)) return STRING;

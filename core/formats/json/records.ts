@@ -8,29 +8,29 @@ import { DecodeError } from "../format/decoder.ts";
 import type { ErrorHandler } from "../rows/parse-errors.ts";
 import { type ChangedRow, malformed, NO_ROWS, type TextRecord } from "../rows/records.ts";
 import { checkUtf8 } from "../text/values.ts";
-import { type Json, parseTree, skipSpace, unexpected } from "./tree.ts";
+import { type JsonNode, parseTree, skipSpace, unexpected } from "./tree.ts";
 
 /** The decoder's context: where the input stands. After an error inside an array, anything may come next. */
-const Place = { Top: "", ArrayStart: "[", AfterElement: "[x", AfterComma: "[x,", AfterError: "[?" } as const;
+const State = { Top: "", ArrayStart: "[", AfterElement: "[x", AfterComma: "[x,", AfterError: "[?" } as const;
 
-/** The place that each mark leads to. */
-const MOVES: Readonly<Record<string, Readonly<Record<string, string | undefined>>>> = {
-  [Place.Top]: { "[": Place.ArrayStart, ",": Place.Top },
-  [Place.ArrayStart]: { "]": Place.Top },
-  [Place.AfterElement]: { "]": Place.Top, ",": Place.AfterComma },
-  [Place.AfterComma]: {},
-  [Place.AfterError]: { "[": Place.ArrayStart, "]": Place.Top, ",": Place.AfterError },
+/** The state that each bracket or comma leads to. */
+const TRANSITIONS: Readonly<Record<string, Readonly<Record<string, string | undefined>>>> = {
+  [State.Top]: { "[": State.ArrayStart, ",": State.Top },
+  [State.ArrayStart]: { "]": State.Top },
+  [State.AfterElement]: { "]": State.Top, ",": State.AfterComma },
+  [State.AfterComma]: {},
+  [State.AfterError]: { "[": State.ArrayStart, "]": State.Top, ",": State.AfterError },
 };
 
 const [OPEN_BRACE, CLOSE_BRACE, QUOTE, BACKSLASH] = Buffer.from('{}"\\');
 
-export type JsonRows = (record: Json, onError: ErrorHandler) => readonly ChangedRow[];
+export type JsonRows = (record: JsonNode, onError: ErrorHandler) => readonly ChangedRow[];
 
 /** Whether the kernel should expect a comma before each record. Undefined if it cannot go on from here. */
 export function isInArray(context: string): boolean | undefined {
-  return context === Place.AfterElement
+  return context === State.AfterElement
     ? true
-    : context === Place.Top || context === Place.AfterError
+    : context === State.Top || context === State.AfterError
       ? false
       : undefined;
 }
@@ -42,25 +42,25 @@ export function jsonRecords(rowsOf: JsonRows, charsetOption: string) {
       // A line's indentation stays with its record.
       const lineStart = text.lastIndexOf(LINE_FEED) + 1;
       if (lineStart > from) return { end: lineStart, context, rows: NO_ROWS };
-      const isCutShort = isLast && context !== Place.Top && context !== Place.AfterError;
-      return isCutShort ? malformed(unexpected(text, start, "the array's ']'"), start, Place.Top) : undefined;
+      const isCutShort = isLast && context !== State.Top && context !== State.AfterError;
+      return isCutShort ? malformed(unexpected(text, start, "the array's ']'"), start, State.Top) : undefined;
     }
-    const moved = MOVES[context][String.fromCharCode(text[start])];
+    const moved = TRANSITIONS[context][String.fromCharCode(text[start])];
     if (moved !== undefined) return { end: start + 1, context: moved, rows: NO_ROWS };
-    if (context === Place.AfterElement && text[start] === OPEN_BRACE) {
+    if (context === State.AfterElement && text[start] === OPEN_BRACE) {
       // The fault is a missing comma or a stray bracket, and not the object, which is read next.
-      return malformed(unexpected(text, start, "',' or ']'"), start, Place.AfterError);
+      return malformed(unexpected(text, start, "',' or ']'"), start, State.AfterError);
     }
     try {
-      if (context === Place.AfterElement) throw unexpected(text, start, "',' or ']'");
+      if (context === State.AfterElement) throw unexpected(text, start, "',' or ']'");
       const { value, end } = parseTree(text, start);
       if (end === text.length && value.kind !== "object" && !isLast) return undefined;
-      if (value.kind !== "object" && value.kind !== "null" && context === Place.Top) {
+      if (value.kind !== "object" && value.kind !== "null" && context === State.Top) {
         throw unexpected(text, start, "an object");
       }
       return {
         end,
-        context: context === Place.Top || context === Place.AfterError ? context : Place.AfterElement,
+        context: context === State.Top || context === State.AfterError ? context : State.AfterElement,
         rows(onError) {
           checkUtf8(text, start, end, charsetOption);
           return rowsOf(value, onError);
@@ -69,10 +69,10 @@ export function jsonRecords(rowsOf: JsonRows, charsetOption: string) {
     } catch (error) {
       if (!(error instanceof DecodeError)) throw error;
       if (error.offset === text.length && !isLast) return undefined;
-      const elementEnd = context === Place.Top ? undefined : endOfBadElement(text, start);
+      const elementEnd = context === State.Top ? undefined : endOfBadElement(text, start);
       const end = elementEnd ?? endOfBadRecord(text, start, isLast);
       if (end === undefined) return undefined;
-      return malformed(withinRecord(error, text, end), end, context === Place.Top ? context : Place.AfterError);
+      return malformed(withinRecord(error, text, end), end, context === State.Top ? context : State.AfterError);
     }
   };
 }

@@ -11,17 +11,17 @@ import {
 } from "../../types/json-parser.ts";
 import { DecodeError } from "../format/decoder.ts";
 
-export type Json = { readonly offset: number } & (
+export type JsonNode = { readonly offset: number } & (
   | { readonly kind: JsonScalarKind; readonly text: string }
-  | { readonly kind: "array"; readonly items: readonly Json[] }
-  | { readonly kind: "object"; readonly members: ReadonlyMap<string, Json> }
+  | { readonly kind: "array"; readonly items: readonly JsonNode[] }
+  | { readonly kind: "object"; readonly members: ReadonlyMap<string, JsonNode> }
 );
 
-export type JsonObject = Json & { readonly kind: "object" };
+export type JsonObject = JsonNode & { readonly kind: "object" };
 
 const isWordByte = asciiClass(/[\w.+-]/);
 
-const RECORDS: JsonDialect<Json> = {
+const RECORDS: JsonDialect<JsonNode> = {
   maxDepth: () => limit("json-nesting"),
   // Flink's format allows them, though its functions do not.
   allowsControlCharacters: true,
@@ -38,7 +38,7 @@ export function skipSpace(text: Buffer, start: number): number {
 }
 
 /** An error whose offset is the text's length means that the value is cut short. UTF-8 is not checked here. */
-export function parseTree(text: Buffer, start: number): { value: Json; end: number } {
+export function parseTree(text: Buffer, start: number): { value: JsonNode; end: number } {
   const parser = new JsonParser(text, start, RECORDS);
   const value = parser.value();
   if (value) return { value, end: parser.at };

@@ -10,17 +10,17 @@ import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
 import { DOUBLE_DIGITS, readWholeNumber } from "../text/numbers.ts";
 import { BadValue, type TextOptions } from "../text/options.ts";
 import { checkedValue, textReader } from "../text/values.ts";
-import type { Json, JsonObject } from "./tree.ts";
+import type { JsonNode, JsonObject } from "./tree.ts";
 
 export interface JsonRules extends Semantics {
   readonly textOptions: TextOptions;
   readonly failsOnMissingField: boolean;
-  /** A format's own spellings, which come first. Undefined if the value is none of them. */
-  special?(field: Field): (json: Json, schema: Json | undefined) => Value | undefined;
+  /** Reads a format's own encodings, which come first. It gives undefined if the value is none of them. */
+  special?(field: Field): (json: JsonNode, schema: JsonNode | undefined) => Value | undefined;
 }
 
 /** `schema` describes the value in Kafka Connect's terms, if the message says. */
-type JsonReader<T> = (json: Json, onError: ErrorHandler, schema?: Json) => T;
+type JsonReader<T> = (json: JsonNode, onError: ErrorHandler, schema?: JsonNode) => T;
 
 export function checkJsonType(name: string, type: SqlType): void {
   if (type.kind === "ROW") for (const field of type.fields) checkJsonType(name, field.type);
@@ -31,22 +31,22 @@ export function checkJsonType(name: string, type: SqlType): void {
   }
 }
 
-export function asObject(json: Json | undefined, what: string, offset: number): JsonObject {
+export function asObject(json: JsonNode | undefined, what: string, offset: number): JsonObject {
   if (json?.kind === "object") return json;
   throw new DecodeError(`${what} is ${json ? describe(json) : "missing"}, not a JSON object.`, json?.offset ?? offset);
 }
 
-export function memberOf(json: Json | undefined, name: string): Json | undefined {
+export function memberOf(json: JsonNode | undefined, name: string): JsonNode | undefined {
   const member = json?.kind === "object" ? json.members.get(name) : undefined;
   return member?.kind === "null" ? undefined : member;
 }
 
-export function textOf(json: Json | undefined): string | undefined {
+export function textOf(json: JsonNode | undefined): string | undefined {
   return json && "text" in json ? json.text : undefined;
 }
 
 /** The schema of one field of a struct. */
-export function fieldSchema(schema: Json | undefined, name: string): Json | undefined {
+export function fieldSchema(schema: JsonNode | undefined, name: string): JsonNode | undefined {
   const fields = memberOf(schema, "fields");
   return fields?.kind === "array" ? fields.items.find((field) => textOf(memberOf(field, "field")) === name) : undefined;
 }
@@ -129,12 +129,12 @@ function mismatch(): never {
   throw new BadValue();
 }
 
-function describe(json: Json): string {
+function describe(json: JsonNode): string {
   return "text" in json ? `a ${json.kind}`.replace("a null", "null") : json.kind === "array" ? "[…]" : "{…}";
 }
 
 /** As Flink prints a tree, where a fraction is a double; but one with more digits than a double keeps them. */
-function compactText(json: Json): string {
+function compactText(json: JsonNode): string {
   switch (json.kind) {
     case "array":
       return `[${json.items.map(compactText).join(",")}]`;

@@ -11,7 +11,7 @@ import type { Table } from "parquet-wasm/esm";
 import type { Batch } from "../../batch/batch.ts";
 import type { Field } from "../../types/sql-type.ts";
 import { importColumn } from "../arrow/import.ts";
-import type { ImportContext } from "../arrow/place.ts";
+import type { ImportContext } from "../arrow/import-context.ts";
 import type { ParquetLibrary } from "./library.ts";
 
 const LENGTH = 0;

@@ -32,7 +32,7 @@ export interface FileColumn {
 
 export type RangeReader = (start: number, end: number) => Promise<Uint8Array>;
 
-/** In the file's order. */
+/** Lists them in the file's order. */
 export function fileColumnsOf(metadata: FileMetaData): FileColumn[] {
   const flatten = (tree: SchemaTree): SchemaElement[] => [tree.element, ...tree.children.flatMap(flatten)];
   let chunk = 0;

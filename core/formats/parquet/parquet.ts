@@ -1,7 +1,7 @@
 /** The `parquet` format. */
 import { commonType } from "../../types/coercion.ts";
 import { arrayOf, type Field, rowOf, type SqlType } from "../../types/sql-type.ts";
-import { importingTable } from "../arrow/place.ts";
+import { importingTable } from "../arrow/import-context.ts";
 import type { FormatDefinition } from "../format/format.ts";
 import { byColumnName } from "../format/names.ts";
 import { lacksFooter, openParquet } from "./reader.ts";

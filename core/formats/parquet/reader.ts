@@ -4,7 +4,7 @@ import { messageOf, UserError } from "../../errors.ts";
 import { commonType } from "../../types/coercion.ts";
 import { type Field, withNullable } from "../../types/sql-type.ts";
 import { importColumn } from "../arrow/import.ts";
-import { columnPositions, type ImportContext, type ImportingTable } from "../arrow/place.ts";
+import { columnPositions, type ImportContext, type ImportingTable } from "../arrow/import-context.ts";
 import type { ByteSource } from "../format/byte-source.ts";
 import type { ColumnarFile, ColumnarScan, RowGroupBatch } from "../format/columnar.ts";
 import { fieldsOf } from "./columns.ts";

@@ -3,7 +3,7 @@
 /** A number is an i32 and a bigint an i64. A list is not empty, and holds one type. */
 export type ThriftValue = boolean | number | bigint | string | ThriftStruct | readonly ThriftValue[];
 
-/** By field id. */
+/** The keys are field ids. */
 export interface ThriftStruct {
   readonly [id: number]: ThriftValue | undefined;
 }

@@ -65,7 +65,7 @@ function rawFormat(options: OptionReader, fields: readonly Field[]): RowFormat {
         return (address, maxRows) => kernel.wasm.decodeCsv(root, dialect, address, maxRows);
       };
       const decode = recordDecoder({
-        columns: columns.map(() => kernelField(field, () => 0)),
+        columns: columns.map(() => kernelField(field)),
         isChangelog: false,
         ignoresErrors,
         kernelReader: isText ? kernelReader : undefined,

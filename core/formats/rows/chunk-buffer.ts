@@ -1,8 +1,6 @@
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Chunk, Ending } from "../format/decoder.ts";
-
-/** For the zero byte that ends a chunk, and for the kernel's loads past it. */
-const SLACK_BYTES = 64;
+import { SLACK_BYTES } from "../format/decoder.ts";
 
 /** Input on its way to a decoder. It lies in the kernel's memory, so a file can be read straight into it. */
 export class ChunkBuffer implements Disposable {

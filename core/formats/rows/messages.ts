@@ -3,18 +3,16 @@
 import type { Batch } from "../../batch/batch.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { BINARY, encodingOf, LINE_FEED, needsConversion } from "../format/charset.ts";
-import { DecodeError, type Decoder, type DecodeTarget, type Spans } from "../format/decoder.ts";
+import { DecodeError, type Decoder, type DecodeTarget, SLACK_BYTES, type Spans } from "../format/decoder.ts";
 import type { RowFormat } from "../format/format.ts";
 
-/** For the marks that end the last message, and for the kernel's loads past them. */
-const SLACK_BYTES = 64;
 const GAP_BYTES = 2;
 /** No byte-order mark starts with a lower byte. */
 const LEAST_MARK_BYTE = 0xef;
 /** It stands in for a message that cannot be converted, so that the format fails or skips that as it is told to. */
 const NOT_TEXT = Uint8Array.of(0xff);
 
-/** In ascending order, with at least two bytes between one and the next. */
+/** The messages lie in ascending order, with at least two bytes between one and the next. */
 export interface Messages extends Spans {
   readonly bytes: Buffer;
 }
@@ -26,7 +24,7 @@ export interface MessageRows {
   /** What the decoder must know of these messages to read the next ones of the same partition. */
   readonly context: string;
   readonly skippedRows: number;
-  /** Of the last few that were skipped, each with the number of its message. */
+  /** The errors of the last few that were skipped, each with the number of its message. */
   readonly ignored: readonly DecodeError[];
 }
 
@@ -37,9 +35,9 @@ export function messageDecoder(format: RowFormat, target: DecodeTarget): Message
   const decode = bodyDecoder(format.decoder(target), format.ownContext ?? "");
   return (given, kernel, context) => {
     if (!mayNeedConversion(given, format.charset)) return decode(given, kernel, context);
-    const { messages, misfits } = inUtf8(given, format.charset);
+    const { messages, invalid } = inUtf8(given, format.charset);
     const explained = (error: DecodeError): DecodeError => {
-      const charset = misfits.get(error.offset)?.toUpperCase();
+      const charset = invalid.get(error.offset)?.toUpperCase();
       return charset
         ? new DecodeError(`it is not valid ${charset}. Is the format's 'charset' right?`, error.offset)
         : error;
@@ -95,13 +93,13 @@ function mayNeedConversion({ bytes, starts }: Messages, charset: string | undefi
   return needsConversion(encodingOf(new Uint8Array(), charset));
 }
 
-/** With no byte-order marks. `misfits` has the character set of each message that is not valid in it. */
+/** The result has no byte-order marks. `invalid` has the character set of each message that is not valid in it. */
 function inUtf8(
   { bytes, starts, lengths }: Messages,
   charset: string | undefined,
-): { messages: Messages; misfits: ReadonlyMap<number, string> } {
+): { messages: Messages; invalid: ReadonlyMap<number, string> } {
   const converters = new Map<string, TextDecoder>();
-  const misfits = new Map<number, string>();
+  const invalid = new Map<number, string>();
   const bodies = Array.from(starts, (start, message) => {
     if (lengths[message] < 0) return null;
     const body = bytes.subarray(start, start + lengths[message]);
@@ -114,9 +112,9 @@ function inUtf8(
     try {
       return Buffer.from(converter.decode(body));
     } catch {
-      misfits.set(message, encoding.charset);
+      invalid.set(message, encoding.charset);
       return NOT_TEXT;
     }
   });
-  return { messages: messagesOf(bodies), misfits };
+  return { messages: messagesOf(bodies), invalid };
 }

@@ -1,6 +1,6 @@
 /**
- * The loop under every text format. The kernel reads records for as long as they have a usual
- * spelling. One that it declines is read here in TypeScript, which defines the format's rules,
+ * The decoding loop of every row format. The kernel reads records for as long as they have a usual
+ * form. One that it declines takes the slow path in TypeScript, which defines the format's rules,
  * and the kernel goes on after it.
  */
 import { BATCH_ROWS, type Batch } from "../../batch/batch.ts";
@@ -26,7 +26,7 @@ export interface ChangedRow {
   readonly change: Change;
 }
 
-/** A stretch of input, good or bad, and what it holds. */
+/** A range of input, good or bad, and what it holds. */
 export interface TextRecord {
   readonly end: number;
   readonly context: string;
@@ -39,15 +39,15 @@ export type KernelReader = (address: Address, maxRows: number, context: string) 
 
 export interface RecordParser {
   readonly columns: readonly KernelField[];
-  /** For a format whose records name their values. */
+  /** Set if the records name their values. */
   readonly record?: KernelRecord;
   readonly isChangelog: boolean;
   readonly ignoresErrors: boolean;
   /** The record at `start`. Undefined if there is none, or if it may go on past the text and that is not the last. */
   nextRecord(text: Buffer, start: number, context: string, isLast: boolean): TextRecord | undefined;
-  /** For one call of the kernel. In a changelog the reader sets each row's Change in `changes`. */
+  /** Makes a reader that lasts for one call of the kernel. In a changelog the reader sets each row's Change in `changes`. */
   kernelReader?(kernel: Kernel, root: Address, changes: Address): KernelReader;
-  /** For a format whose record is the whole of a message. Otherwise a message is read like a small file. */
+  /** Set if a record is the whole of a message. Otherwise a message is read like a small file. */
   wholeMessage?(bytes: Buffer | null): readonly ChangedRow[];
 }
 

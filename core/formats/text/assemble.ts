@@ -30,7 +30,7 @@ export interface Part {
   readonly escaping: Escaping | null;
   /** Puts the column in the arena as text. */
   putText(kernel: Kernel, column: Column): Address;
-  /** For an escaping that refuses some byte. */
+  /** Makes the error for a byte that the escaping refuses. */
   refusal?(): UserError;
 }
 

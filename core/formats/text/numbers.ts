@@ -1,4 +1,4 @@
-/** Numbers as files spell them. Each function throws a BadValue for text that is not one. */
+/** Numbers as files write them. Each function throws a BadValue for text that is not one. */
 import { type Digits, parseDecimal } from "../../types/decimal.ts";
 import { LOSSY_VALUES_KEY, type LossyValues } from "../../types/semantics.ts";
 import type { IntegerKind } from "../../types/sql-type.ts";

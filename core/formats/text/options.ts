@@ -5,9 +5,9 @@ import { type Field, NULL_TYPE, type SqlType } from "../../types/sql-type.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 
 export interface TextOptions {
-  /** Whether a space or a `T` follows a timestamp's date. Undefined: either. */
+  /** Whether a space or a `T` follows a timestamp's date. If undefined, either may. */
   readonly standard: "SQL" | "ISO-8601" | undefined;
-  /** Of a date whose year comes last. */
+  /** The order of the day and the month in a date whose year comes last. */
   readonly dateOrder: "DMY" | "MDY" | undefined;
   /** If it is given, the other of the two may group thousands. */
   readonly decimalSeparator: "." | "," | undefined;
@@ -27,7 +27,7 @@ export function textOptionsOf(options: OptionReader): TextOptions {
   };
 }
 
-/** For text that we made ourselves, which the user's options do not describe. */
+/** The user's options do not describe text that we made ourselves, so that is read with these. */
 export function defaultTextOptions({ optionName }: TextOptions): TextOptions {
   return { standard: undefined, dateOrder: undefined, decimalSeparator: undefined, optionName };
 }
@@ -37,7 +37,7 @@ export class BadValue extends Error {
   override readonly name: string = "BadValue";
 }
 
-/** Under the option `strict`, for a value that its column would change. */
+/** The error under the option `strict` for a value that its column would change. */
 export function inexact(what: string, textOptions: TextOptions): BadValue {
   const option = textOptions.optionName("strict");
   return new BadValue(`It would lose ${what}. Change the type with ALTER TABLE, or set '${option}' to 'false'.`);

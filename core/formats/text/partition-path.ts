@@ -1,4 +1,4 @@
-/** Hive's spelling of a partition's key or value in a `key=value` folder name. */
+/** Hive's escaping of a partition's key or value in a `key=value` folder name. */
 const ESCAPED = new Set(`"#%'*/:=?\\{[]^\x7f`);
 
 export function escapePartition(text: string): string {
@@ -22,7 +22,7 @@ export function unescapePartition(name: string): string {
   });
 }
 
-/** The same value in a spelling that is no reserved name. */
+/** Escapes the first character too, so that the value differs from a reserved name. */
 export function escapeFirst(escaped: string): string {
   const [first] = escaped;
   return first === "%"

@@ -1,4 +1,4 @@
-/** Dates and times as files spell them. Each function throws a BadValue for text that is not one. */
+/** Dates and times as files write them. Each function throws a BadValue for text that is not one. */
 import { daysFromCivil, daysInMonth, nanosFromMs, truncateNanos } from "../../types/calendar.ts";
 import type { TypeOf } from "../../types/sql-type.ts";
 import { truncateTime } from "../../types/text.ts";

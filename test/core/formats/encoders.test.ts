@@ -3,7 +3,7 @@ import { describe, expect, test } from "bun:test";
 import { batchOf, rowsOf, valuesOf } from "../../../core/batch/values.ts";
 import { singleChanges } from "../../../core/formats/format/encoder.ts";
 import { formatNamed } from "../../../core/formats/registry.ts";
-import { simpleWriter } from "../../../core/formats/text/written-text.ts";
+import { simpleWriter } from "../../../core/formats/text/value-writer.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
 import { isNested, STRING, typeName } from "../../../core/types/sql-type.ts";
 import { parseValue } from "../../../core/types/text.ts";

@@ -42,7 +42,7 @@ const COUNT: usize = 6;
 const FLAGS: usize = 7;
 const MAX_GROWTH: u64 = 6;
 
-/** The numbers are those in `formats/assemble.ts`. */
+/** The numbers are those in `core/formats/text/assemble.ts`. */
 const enum Flag {
   NeedsQuotes = 1,
   Changes = 2,

@@ -1,5 +1,5 @@
 /**
- * Delimited lines into the rows of the open table. The dialect comes from `core/formats/csv.ts`;
+ * Delimited lines into the rows of the open table. The dialect comes from `core/formats/csv/csv.ts`;
  * a character that it lacks is given as a line feed.
  *
  *   dialect:  delimiter:i32 | quote:i32 | escape:i32 | comment:i32 | trims:i32 | empty is NULL:i32 |

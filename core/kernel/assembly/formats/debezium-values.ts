@@ -27,7 +27,7 @@ export function readEpoch(field: usize, at: usize, target: usize): usize {
   return end;
 }
 
-/** What this declines is judged by its namesake in `core/formats/debezium-times.ts`. */
+/** What this declines is judged by its namesake in `core/formats/cdc/debezium-times.ts`. */
 // @inline
 function isPlausible(count: i64, micros: i64): bool {
   return micros >= 10000000000000 || (count < 1000000000 && (count < 10957 || count > 47481));

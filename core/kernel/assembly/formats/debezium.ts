@@ -8,14 +8,14 @@ import { isNull } from "./json-values";
 import { discardRow, setTableRows, tableRows } from "./table";
 import { byteAt, Char, DECLINED } from "./text";
 
-/** The children of an envelope's field, as `core/formats/debezium-json.ts` defines them. */
+/** The children of an envelope's field, as `core/formats/cdc/debezium-json.ts` defines them. */
 const enum Part {
   Before,
   After,
   Operation,
 }
 
-/** As in `core/formats/records.ts`. */
+/** As in `core/formats/rows/records.ts`. */
 const enum Change {
   Insert = 1,
   Delete = -1,

@@ -29,7 +29,7 @@ export const NAME_COUNT: usize = 72;
 export const IS_MET: usize = 76;
 export const FIELD_BYTES: usize = 80;
 
-/** As in `core/formats/kernel-fields.ts`. The kinds before `String` have a fixed width. */
+/** As in `core/kernel/fields.ts`. The kinds before `String` have a fixed width. */
 export const enum Kind {
   Integer,
   Decimal,
@@ -45,7 +45,7 @@ export const enum Kind {
   Other,
 }
 
-/** As in `core/formats/kernel-fields.ts`. */
+/** As in `core/kernel/fields.ts`. */
 export const enum Flag {
   /** A record must have it, if only as a null. */
   Required = 1,
@@ -66,7 +66,7 @@ export const enum Flag {
   Unread = 1024,
   /** What a column would drop is declined: an unknown name, a leading zero, or digits past its precision. */
   Strict = 2048,
-  /** A ROW's members are found as `core/formats/names.ts` finds them, and not only by their exact names. */
+  /** A ROW's members are found as `core/formats/format/names.ts` finds them, and not only by their exact names. */
   MatchesNames = 4096,
 }
 

@@ -1,5 +1,5 @@
 /**
- * Finds a ROW's field by a member's name, as `core/formats/names.ts` does. The fields lie in a hash table with linear
+ * Finds a ROW's field by a member's name, as `core/formats/format/names.ts` does. The fields lie in a hash table with linear
  * probing, whose hash is the same for a name in any letter case.
  *
  *   index:  a field:u32 for each slot (0: none)

@@ -5,7 +5,7 @@ import { nearestDouble } from "./nearest-double";
 import { byteAt, CASE_BIT, Char, DECLINED, isDigit, leadingDigits, ZEROS } from "./text";
 
 const MAX_DIGITS = 19;
-/** As in `core/formats/text-numbers.ts`. */
+/** As in `core/formats/text/numbers.ts`. */
 const DOUBLE_DIGITS = 15;
 const LARGE_DOUBLE = 1e12;
 const POWERS_OF_TEN = memory.data<u64>([

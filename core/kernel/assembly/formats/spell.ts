@@ -5,7 +5,7 @@ import { writeDate } from "../expression/calendar";
 import { writeDigits, writeScaled } from "../expression/digits";
 import { digitCount, UNWRITTEN, writeFloating, writeScientific } from "./spell-numbers";
 
-/** The numbers are those in `formats/written-text.ts`. */
+/** The numbers are those in `core/formats/text/value-writer.ts`. */
 const enum Form {
   Boolean,
   PlainDecimal,

@@ -10,7 +10,7 @@ import { ColumnNames, lacksColumn, unmatched } from "../format/names.ts";
 
 export interface ImportContext extends Semantics {
   readonly kernel: Kernel;
-  /** The file or upload, for messages. */
+  /** Errors call the file or upload this. */
   readonly name: string;
   /** How many of its rows come before the array. */
   readonly rowsBefore?: number;
@@ -36,7 +36,7 @@ export function importingTable(
 }
 
 /** One column that is being imported, or a part of its values. */
-export interface Place extends ImportContext {
+export interface ColumnContext extends ImportContext {
   readonly column: Field;
   readonly columnData: arrow.Data;
 }
@@ -52,8 +52,8 @@ export function columnPositions(found: readonly string[], fields: readonly Field
 }
 
 /** The same for the members of a ROW, which may well all be missing. */
-export function memberPositions(found: readonly string[], fields: readonly Field[], place: Place): number[] {
-  return positionsOf(found, fields, new ColumnNames(fields), place, `${place.column.name}.`);
+export function memberPositions(found: readonly string[], fields: readonly Field[], context: ColumnContext): number[] {
+  return positionsOf(found, fields, new ColumnNames(fields), context, `${context.column.name}.`);
 }
 
 function positionsOf(
@@ -65,9 +65,9 @@ function positionsOf(
 ): number[] {
   if (!table) return fields.map(({ name }) => found.indexOf(name));
   const matches = names.match(found);
-  const [stranger] = unmatched(found, matches);
-  if (stranger !== undefined && table.strictOption) {
-    throw new UserError(`Cannot read ${input}: ${lacksColumn(prefix + stranger, table.strictOption)}`);
+  const [unknown] = unmatched(found, matches);
+  if (unknown !== undefined && table.strictOption) {
+    throw new UserError(`Cannot read ${input}: ${lacksColumn(prefix + unknown, table.strictOption)}`);
   }
   return fields.map(({ name }) => {
     const match = matches.get(name);
@@ -77,23 +77,24 @@ function positionsOf(
   });
 }
 
-export function refuse({ name, column, columnData }: Place, detail = ""): never {
+export function refuse({ name, column, columnData }: ColumnContext, detail = ""): never {
   throw new UserError(
     `Column '${column.name}' of ${name} has type ${columnData.type}, which cannot be read as ${typeName(column.type)}${detail}.`,
   );
 }
 
 /** Throws unless `table.exec.lossy-values` accepts that the value, at this row of `data`, does not fit the type. */
-export function checkLoss(value: string, type: SqlType, data: arrow.Data, row: number, place: Place): void {
-  if (place.lossyValues === "flink") return;
-  const { name, column, columnData, rowsBefore = 0 } = place;
+export function checkLoss(value: string, type: SqlType, data: arrow.Data, row: number, context: ColumnContext): void {
+  if (context.lossyValues === "flink") return;
+  const { name, column, columnData, rowsBefore = 0 } = context;
   const where = data === columnData ? `${name}, row ${rowsBefore + row + 1}` : name;
   const loss = lossMessage(value, typeName(withNullable(type, true)), `the column ${quoteName(column.name)}`);
   throw new UserError(`Cannot read ${where}: ${loss}`);
 }
 
 /** Throws under the option `strict`, for a value whose last digits its column drops. */
-export function checkExact(place: Place): void {
-  const option = place.table?.strictOption;
-  if (option) refuse(place, `: it would lose digits. Change the type with ALTER TABLE, or set '${option}' to 'false'`);
+export function checkExact(context: ColumnContext): void {
+  const option = context.table?.strictOption;
+  if (option)
+    refuse(context, `: it would lose digits. Change the type with ALTER TABLE, or set '${option}' to 'false'`);
 }

@@ -1,4 +1,4 @@
-/** How JSON and CSV spell a simple value. The kernel does the same for whole columns of the usual values. */
+/** How JSON and CSV write a simple value. The kernel does the same for whole columns of the usual values. */
 import type { Column } from "../../batch/batch.ts";
 import { buildColumn, cellReader } from "../../batch/values.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
