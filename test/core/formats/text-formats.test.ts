@@ -1,4 +1,4 @@
-/** What every format does. */
+/** What the text formats share, on input that others wrote. */
 import { describe, expect, test } from "bun:test";
 import { DECODED_ROWS } from "../../../core/formats/rows/records.ts";
 import { decodeLines, decodeWith } from "../../support/formats.ts";
