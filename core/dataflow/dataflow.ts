@@ -1,26 +1,26 @@
 /**
- * A plan, running: a tree of operators that batches and time climb from the scans to the root.
+ * A physical plan, running: batches and time flow through its operators from the scans to the root.
  *
  * Every method that moves rows returns the root's output lazily, and that must be drained before the next call.
  * After an error the instance is spent: a job makes a new one and restores its last checkpoint.
  */
 
 import type { Batch } from "../batch/batch.ts";
+import { pickColumns } from "../batch/batch.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { StateTable } from "../kernel/state-table.ts";
-import { inputsOf, nodesOf, type Plan } from "../plan/nodes.ts";
-import { relationReads } from "../plan/reads.ts";
+import type { Traits } from "../physical/operators/definition.ts";
+import { type Lowered, traitsOf } from "../physical/operators/registry.ts";
+import { type PhysicalOperator, type PhysicalPlan, replayStart, upstreamOf } from "../physical/plan.ts";
 import type { RelationRead } from "../plan/relation.ts";
-import { canShare, hasPosition, replayStart } from "../plan/state-reuse.ts";
 import { semanticsOf } from "../types/semantics.ts";
 import { type Operator, type OperatorContext, type StateSize, sizeOf } from "./operator/operator.ts";
 import { Registers } from "./operator/registers.ts";
 import { createOperator } from "./operators.ts";
-import { withForgetting } from "./time/forgetting.ts";
+import { restoreTable, stateTablesOf } from "./state-tables.ts";
 import { laggingRelations } from "./time/held-back.ts";
 import { type Drained, leastProgress, type Origin, type Progress, RelationWatermark } from "./time/watermark.ts";
-import { emitsAtFlush, freesAtWatermark, keepsClosedState, lookupsFirst } from "./timing.ts";
 
 export interface DataflowOptions
   extends FunctionContext,
@@ -44,40 +44,35 @@ export interface EventTime {
 
 /** The operator that holds the most bytes. */
 export interface LargestState {
-  readonly node: Plan;
+  readonly origin: number;
   readonly rows: number;
 }
 
 interface Stage {
-  /** Its position and kind, such as `3.join`: the start of its state's names on disk. */
-  readonly name: string;
-  readonly node: Plan;
+  readonly node: PhysicalOperator;
   readonly operator: Operator;
+  readonly traits: Traits;
   readonly inputs: readonly Stage[];
-  consumer?: { readonly stage: Stage; readonly port: number };
-  /** Later stages with the same node, which pass on its output rather than compute and keep it again. */
-  readonly twins: Stage[];
-  /** A twin, or a stage below one. */
-  readonly isIdle: boolean;
+  readonly consumers: { readonly stage: Stage; readonly port: number }[];
   /** The watermark that the operator was last given. */
   advancedToMs?: number;
   output: Progress;
 }
 
 interface Source {
-  readonly scans: readonly Stage[];
+  /** The relation's batches hold the columns of all its scans, and each picks its own. */
+  readonly scans: readonly { readonly stage: Stage; readonly picks: readonly number[] }[];
   readonly watermark: RelationWatermark;
 }
 
 const OWN_TABLE = "dataflow.registers";
-const IDLE: Operator = { push: () => [] };
 
 export class Dataflow {
   /** In the order in which a first load should read them. */
   readonly reads: readonly RelationRead[];
   readonly #context: OperatorContext;
   /** Inputs before their consumers. */
-  readonly #stages: Stage[] = [];
+  readonly #stages: readonly Stage[];
   readonly #sources = new Map<string, Source>();
   readonly #tables = new Map<string, StateTable>();
   readonly #registers = new Registers();
@@ -87,8 +82,11 @@ export class Dataflow {
   /** Whether rows came or a relation ended since the last checkpoint. Time alone is not worth a write. */
   #hasNews = false;
 
-  constructor(plan: Plan, options: DataflowOptions) {
-    this.reads = lookupsFirst(plan, relationReads(plan));
+  constructor(
+    private readonly plan: PhysicalPlan,
+    options: DataflowOptions,
+  ) {
+    this.reads = plan.sources;
     this.#context = {
       kernel: options.kernel,
       ...semanticsOf(options),
@@ -101,13 +99,19 @@ export class Dataflow {
       pause: options.pause,
       counters: { lateRows: 0, skippedRows: 0 },
     };
-    this.#addStage(plan);
-    for (const read of this.reads) {
-      const scans = this.#stages.filter(
-        ({ node, isIdle }) => !isIdle && node.kind === "scan" && node.relation.id === read.relation.id,
-      );
-      const isWatermarked = scans.some(({ node }) => node.kind === "scan" && node.watermarked);
-      const watermark = new RelationWatermark(scans[0].name, read, isWatermarked, this.#registers, this.#context);
+    const stages = new Map<string, Stage>();
+    for (const node of plan.operators) stages.set(node.id, this.#newStage(node, stages));
+    this.#stages = [...stages.values()];
+    connect(this.#stages[this.#stages.length - 1]);
+    const scansByRelation = Map.groupBy(plan.operators.filter(isScan), (scan) => scan.relationId);
+    for (const read of plan.sources) {
+      const nodes = scansByRelation.get(read.relation.id) ?? [];
+      const scans = nodes.map(({ id, columns }) => ({
+        stage: stages.get(id) as Stage,
+        picks: columns.map((column) => read.columns.indexOf(column)),
+      }));
+      const isWatermarked = nodes.some((scan) => scan.watermarked);
+      const watermark = new RelationWatermark(read.id, read, isWatermarked, this.#registers, this.#context);
       this.#sources.set(read.relation.id, { scans, watermark });
       this.#loading.add(read.relation.id);
     }
@@ -133,7 +137,7 @@ export class Dataflow {
     if (batch.length === 0) return;
     this.#hasNews = true;
     this.#setLoading(relationId, origin.unreadFromMs !== Infinity);
-    for (const scan of scans) yield* this.#deliver(scan, scan.operator.push(0, batch));
+    for (const { stage, picks } of scans) yield* this.#deliver(stage, [pickColumns(batch, picks)]);
     watermark.pushed(batch, origin);
     yield* this.#advance("if moved");
   }
@@ -181,18 +185,14 @@ export class Dataflow {
 
   /** Before any other call: takes the batches of a whole checkpoint and of every later one, in order. */
   restore(table: string, batch: Batch): void {
-    // Before twins were shared, each saved a copy of its own.
-    if (this.#stages.some(({ name, isIdle }) => isIdle && table.startsWith(`${name}.`))) return;
-    const state = table === OWN_TABLE ? this.#registers : this.#tables.get(table);
-    if (!state) throw new Error(`The checkpoint has a table '${table}' that its plan lacks`);
-    state.restore(batch);
+    restoreTable(table, table === OWN_TABLE ? this.#registers : this.#tables.get(table), batch);
     this.#context.counters.lateRows = this.#registers.get("lateRows", 0);
     this.#context.counters.skippedRows = this.#registers.get("skippedRows", 0);
   }
 
   /** Right after a restore: the whole output so far, made again from the state. The plan must have a `replayStart`. */
   *replay(): Iterable<Batch> {
-    const start = replayStart(this.#stages[this.#stages.length - 1].node);
+    const start = replayStart(this.plan);
     const stage = this.#stages.find(({ node }) => node === start);
     if (!stage?.operator.contents) throw new Error("The plan's output cannot be made from its state");
     yield* this.#deliver(stage, stage.operator.contents());
@@ -211,13 +211,14 @@ export class Dataflow {
   eventTime(): EventTime {
     const lagging = this.#stages.flatMap(({ node, operator }) => {
       const awaitedMs = operator.awaitedMs?.() ?? Infinity;
-      return awaitedMs === Infinity ? [] : laggingRelations(node, awaitedMs, (id) => this.#source(id).watermark);
+      if (awaitedMs === Infinity) return [];
+      return laggingRelations(node, this.#scansBelow(node), awaitedMs, (id) => this.#source(id).watermark);
     });
-    const { watermarkMs } = leastProgress([...this.#sources.values()].map(({ scans }) => scans[0].output));
+    const { watermarkMs } = leastProgress([...this.#sources.values()].map(({ scans }) => scans[0].stage.output));
     return { watermarkMs: Number.isFinite(watermarkMs) ? watermarkMs : null, heldBackBy: [...new Set(lagging)] };
   }
 
-  /** Of each operator, inputs before their consumers. */
+  /** Of each operator, in the order of the plan. */
   stateSizes(): StateSize[] {
     return this.#stages.map(({ operator }) => sizeOf(operator));
   }
@@ -225,7 +226,7 @@ export class Dataflow {
   /** The state of the operators that a watermark frees. */
   bytesAwaitingWatermark(): number {
     return this.#stages
-      .filter(({ node }) => freesAtWatermark(node) || keepsClosedState(node))
+      .filter(({ node, traits }) => traits.freesAtWatermark || node.forgets)
       .reduce((bytes, { operator }) => bytes + sizeOf(operator).bytes, 0);
   }
 
@@ -233,36 +234,22 @@ export class Dataflow {
   largestState(): LargestState | undefined {
     const sizes = this.stateSizes();
     const position = sizes.reduce((best, { bytes }, at) => (bytes > sizes[best].bytes ? at : best), 0);
-    return sizes[position].rows > 0 ? { node: this.#stages[position].node, rows: sizes[position].rows } : undefined;
+    return sizes[position].rows > 0
+      ? { origin: this.#stages[position].node.origin, rows: sizes[position].rows }
+      : undefined;
   }
 
-  #addStage(node: Plan, consumer?: Plan, isBelowTwin = false): Stage {
-    const original = isBelowTwin
-      ? undefined
-      : this.#stages.find((stage) => !stage.isIdle && canShare(stage.node, node));
-    const isIdle = isBelowTwin || original !== undefined;
-    const inputs = inputsOf(node).map((input) => this.#addStage(input, node, isIdle));
-    const name = `${this.#stages.filter((stage) => hasPosition(stage.node)).length}.${node.kind}`;
-    const operator = isIdle ? IDLE : this.#createOperator(node, consumer);
-    const stage: Stage = {
-      name,
+  #newStage(node: PhysicalOperator, earlier: ReadonlyMap<string, Stage>): Stage {
+    const operator = createOperator(node, this.#context);
+    for (const [name, table] of stateTablesOf(node, operator)) this.#tables.set(name, table);
+    return {
       node,
       operator,
-      inputs,
-      twins: [],
-      isIdle,
+      traits: traitsOf(node),
+      inputs: node.inputs.map(({ from }) => earlier.get(from) as Stage),
+      consumers: [],
       output: { watermarkMs: -Infinity, status: "active" },
     };
-    original?.twins.push(stage);
-    for (const [port, input] of inputs.entries()) input.consumer = { stage, port };
-    for (const [table, state] of Object.entries(operator.state ?? {})) this.#tables.set(`${name}.${table}`, state);
-    this.#stages.push(stage);
-    return stage;
-  }
-
-  #createOperator(node: Plan, consumer?: Plan): Operator {
-    const operator = createOperator(node, this.reads, this.#context, consumer);
-    return keepsClosedState(node) ? withForgetting(node, operator, this.#context) : operator;
   }
 
   #source(relationId: string): Source {
@@ -276,20 +263,22 @@ export class Dataflow {
     else this.#loading.delete(relationId);
   }
 
-  #readsLoading({ node }: Stage): boolean {
-    return nodesOf(node).some((below) => below.kind === "scan" && this.#loading.has(below.relation.id));
+  #scansBelow({ id }: PhysicalOperator): Lowered<"scan">[] {
+    return upstreamOf(this.plan, [id]).filter(isScan);
   }
 
-  *#deliver(from: Stage, batches: Iterable<Batch>): Iterable<Batch> {
-    if (!from.consumer) return yield* batches;
-    const { stage, port } = from.consumer;
+  #readsLoading({ node }: Stage): boolean {
+    return this.isLoading && this.#scansBelow(node).some(({ relationId }) => this.#loading.has(relationId));
+  }
+
+  *#deliver({ consumers }: Stage, batches: Iterable<Batch>): Iterable<Batch> {
+    if (consumers.length === 0) return yield* batches;
     const { pause } = this.#context;
     let count = 0;
     for (const batch of batches) {
       if (pause && count++ > 0) yield pause;
       if (batch === pause) continue;
-      yield* this.#deliver(stage, stage.operator.push(port, batch));
-      for (const twin of from.twins) yield* this.#deliver(twin, [batch]);
+      for (const { stage, port } of consumers) yield* this.#deliver(stage, stage.operator.push(port, batch));
     }
   }
 
@@ -303,33 +292,43 @@ export class Dataflow {
   /** An operator emits what a watermark closes before its consumer hears of that watermark. */
   *#advance(mode: "if moved" | "and flush"): Iterable<Batch> {
     for (const stage of this.#stages) {
-      const { name, node, operator, twins, isIdle } = stage;
-      if (isIdle) continue;
+      const { node, operator, traits } = stage;
       const input = this.#inputProgress(stage);
       const isLoading = (port: number): boolean => this.#readsLoading(stage.inputs[port]);
-      if (operator.advance) this.#registers.raise(`${name}.input`, input.watermarkMs, -Infinity);
-      const watermarkMs = this.#registers.get(`${name}.input`, input.watermarkMs);
+      if (operator.advance) this.#registers.raise(`${node.id}.input`, input.watermarkMs, -Infinity);
+      const watermarkMs = this.#registers.get(`${node.id}.input`, input.watermarkMs);
       if (mode === "and flush" || watermarkMs > (stage.advancedToMs ?? -Infinity)) yield* this.#advanceStage(stage);
       if (mode === "and flush") yield* this.#deliver(stage, operator.flush?.(isLoading) ?? []);
-      else if (emitsAtFlush(node)) continue;
+      else if (traits.emitsAtFlush) continue;
       stage.output = { ...input, watermarkMs: operator.outputWatermark?.(watermarkMs) ?? watermarkMs };
-      for (const twin of twins) twin.output = stage.output;
     }
   }
 
   *#advanceStage(stage: Stage): Iterable<Batch> {
-    stage.advancedToMs = this.#registers.get(`${stage.name}.input`, -Infinity);
+    stage.advancedToMs = this.#registers.get(`${stage.node.id}.input`, -Infinity);
     yield* this.#deliver(stage, stage.operator.advance?.(stage.advancedToMs, this.#context.nowMs()) ?? []);
   }
 
   #inputProgress({ node, inputs }: Stage): Progress {
-    if (node.kind === "scan") return this.#source(node.relation.id).watermark.progress(node.watermarked ?? false);
+    if (node.kind === "scan") return this.#source(node.relationId).watermark.progress(node.watermarked);
     return leastProgress(inputs.map((input) => input.output));
   }
 }
 
+function isScan(node: PhysicalOperator): node is PhysicalOperator & Lowered<"scan"> {
+  return node.kind === "scan";
+}
+
+/** Tells the stages below this one of their consumers, which then get each batch in the order in which the query names them. */
+function connect(stage: Stage): void {
+  for (const [port, input] of stage.inputs.entries()) {
+    input.consumers.push({ stage, port });
+    if (input.consumers.length === 1) connect(input);
+  }
+}
+
 /** Whether a watermark that moved would make it emit a row, or free one. */
-function needsWatermark({ node, operator }: Stage): boolean {
-  if (freesAtWatermark(node)) return sizeOf(operator).rows > 0;
+function needsWatermark({ traits, operator }: Stage): boolean {
+  if (traits.freesAtWatermark) return sizeOf(operator).rows > 0;
   return (operator.awaitedMs?.() ?? Infinity) < Infinity;
 }

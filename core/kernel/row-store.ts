@@ -238,10 +238,6 @@ export class RowStore implements StateTable {
   }
 
   restore(batch: Batch): void {
-    const physicals = (types: readonly SqlType[]): string => types.map(physicalOf).join();
-    if (physicals(batch.columns.map((column) => column.type)) !== physicals(this.types)) {
-      throw new Error("A checkpoint's columns are not those of the state that it restores");
-    }
     const removes = (row: number): boolean => batch.weights !== null && batch.weights[row] < 0;
     const others = this.#fieldColumns.slice(this.key.length);
     for (let start = 0, end = 1; start < batch.length; start = end++) {

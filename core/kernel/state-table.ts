@@ -1,4 +1,5 @@
 import type { Batch } from "../batch/batch.ts";
+import type { SqlType } from "../types/sql-type.ts";
 
 /** A keyed table of typed rows: never hashes, addresses or memory images, so that a later release can read it. */
 export interface StateTable {
@@ -6,6 +7,8 @@ export interface StateTable {
   checkpoint(whole: boolean): Iterable<Batch>;
   /** Takes the batches of a whole checkpoint and of every later one, in order. */
   restore(batch: Batch): void;
+  /** Of the batches of its checkpoints. */
+  readonly types: readonly SqlType[];
   readonly rowCount: number;
   readonly bytes: number;
 }

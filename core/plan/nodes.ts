@@ -310,6 +310,6 @@ export function* nodesOf(plan: Plan): Generator<Plan> {
   yield plan;
 }
 
-export function typesOf(node: Plan): SqlType[] {
+export function typesOf(node: Pick<Plan, "fields">): SqlType[] {
   return node.fields.map((field) => field.type);
 }

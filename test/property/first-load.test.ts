@@ -1,7 +1,9 @@
 /** The same rows, cut into files, partitions and batches in any way, give the same first load, and none of them is late. */
+
 import { expect, test } from "bun:test";
 import { batchOf } from "../../core/batch/values.ts";
 import { Dataflow } from "../../core/dataflow/dataflow.ts";
+import { lower } from "../../core/physical/lower.ts";
 import { nanosFromMs } from "../../core/types/calendar.ts";
 import { newKernel } from "../../runtime/system/wasm-modules.ts";
 import { continuous } from "../core/plan/rewrite/planned.ts";
@@ -83,7 +85,12 @@ function loadPartitions(plan, random, rows, partitionCount) {
   ];
   const [output, saved] = [new Contents(), []];
   const open = () => {
-    const opened = new Dataflow(plan, { kernel: newKernel(), timeZone: "UTC", nowMs: Date.now, random: Math.random });
+    const opened = new Dataflow(lower(plan), {
+      kernel: newKernel(),
+      timeZone: "UTC",
+      nowMs: Date.now,
+      random: Math.random,
+    });
     for (const { table, batch } of saved) opened.restore(table, batch);
     return opened;
   };

@@ -1,7 +1,10 @@
 /** Drives one operator as a dataflow would, checking the operator law at every step. */
+
 import { expect } from "bun:test";
 import { BATCH_ROWS, weightAt } from "../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../core/batch/values.ts";
+import { createOperator } from "../../core/dataflow/operators.ts";
+import { lowerNode } from "../../core/physical/operators/registry.ts";
 import { compareValues } from "../../core/types/value.ts";
 import { newKernel } from "../../runtime/system/wasm-modules.ts";
 import { seeded } from "./random.ts";
@@ -16,6 +19,12 @@ export function scanOf(types, changes = "retract", id = "input") {
   const relation = { id, name: id, columns: fields, changes, key: [], stored: false, watermark: null };
   return { kind: "scan", relation, columns: [...types.keys()], fields };
 }
+
+/** What makes the operator of a logical node from its context. */
+export const operatorOf =
+  (node, semantics = {}) =>
+  (context) =>
+    createOperator(lowerNode(node), { ...context, ...semantics });
 
 /** The sum of some batches. A delete must match a row that is there. */
 export class Contents {

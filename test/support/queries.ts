@@ -1,7 +1,9 @@
 /** An in-memory catalog, and SQL run through the binder, the planner and a dataflow. */
+
 import { batchOf, rowsOf } from "../../core/batch/values.ts";
 import { Dataflow } from "../../core/dataflow/dataflow.ts";
 import { didYouMean, UserError } from "../../core/errors.ts";
+import { lower } from "../../core/physical/lower.ts";
 import { bindQuery, bindSchema } from "../../core/plan/bind/index.ts";
 import { planContinuous, planSnapshot } from "../../core/plan/rewrite/planning.ts";
 import { parseQuery, parseScript } from "../../core/sql/grammar/parser.ts";
@@ -53,7 +55,7 @@ export class Database {
   rowsOf(bound, mode = "snapshot") {
     const { timeZone } = this;
     const plan = (mode === "snapshot" ? planSnapshot : planContinuous)(bound, { timeZone });
-    const flow = new Dataflow(plan, { kernel: newKernel(), timeZone, nowMs: () => 0, random: Math.random });
+    const flow = new Dataflow(lower(plan), { kernel: newKernel(), timeZone, nowMs: () => 0, random: Math.random });
     const rows = [];
     const take = (batches) => {
       for (const batch of batches) {

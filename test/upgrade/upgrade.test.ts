@@ -2,6 +2,7 @@ import { Database } from "bun:sqlite";
 import { expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { OPERATORS } from "../../core/physical/operators/registry.ts";
 import { TestServer } from "../support/binary.ts";
 import { scratchFolder } from "../support/engine.ts";
 import { digestOf, fixtureOf, sortedRows } from "./fixture.ts";
@@ -41,9 +42,7 @@ test("the newest fixture has every operator", async () => {
   await unpack(versions.at(-1), folder);
   using catalog = new Database(join(folder, "data/catalog.sqlite"));
   const plans = catalog.query("SELECT group_concat(json) AS text FROM jobs").get().text;
-  const source = readFileSync(join(import.meta.dir, "../../core/dataflow/operators.ts"), "utf8");
-  const kinds = [...source.matchAll(/case "(\w+)"/g)].map(([, kind]) => kind);
-  expect(kinds).toContain("aggregate");
+  const kinds = Object.keys(OPERATORS).sort();
   // A job keeps its first rows by rank, and never sorts. The migration adds the checks of time.
   expect(kinds.filter((kind) => !plans.includes(`"kind":"${kind}"`))).toEqual(["sort", "timeCheck"]);
 });

@@ -1,18 +1,18 @@
 /** What the aggregate operator asks of each of its calls. */
+
 import type { Column } from "../../batch/batch.ts";
 import { pick, rowsWhere, trueRows } from "../../batch/selection.ts";
 import { gatherColumns } from "../../kernel/gather.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
 import type { Keys, Slots } from "../../kernel/slots.ts";
+import type { SortKey } from "../../types/sort-key.ts";
 import type { SqlType } from "../../types/sql-type.ts";
 
 /** The law: `results` depends only on the sum of the rows that were added, not on their order or their batches. */
 export interface Accumulator {
   add(groups: RowStore, rows: GroupedRows): void;
   results(groups: RowStore, slots: Slots, keys: () => Keys): Column;
-  /** The rows that it keeps outside its groups' slots, by name. If groups can be dropped, the first index is by group. */
-  readonly sideStores?: Readonly<Record<string, RowStore>>;
 }
 
 export interface AccumulatorSetting {
@@ -21,10 +21,10 @@ export interface AccumulatorSetting {
   /** The input columns that are the group's key. */
   readonly keys: readonly number[];
   readonly appendOnly: boolean;
-  /** Whether a group can go while it still has rows, because it closes or expires. */
-  readonly dropsGroups: boolean;
-  /** Adds columns to every group's slot, and returns the number of the first. */
-  reserve(...types: SqlType[]): number;
+  /** Takes the next so many columns of every group's slot, and returns the number of the first. */
+  takeColumns(count: number): number;
+  /** Opens one of the call's tables. With an order, its first index has each group's rows in that order. */
+  open(name: string, order?: readonly SortKey[]): RowStore;
 }
 
 /** Input rows, and the slot of the group of each. */

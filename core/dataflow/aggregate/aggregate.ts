@@ -6,59 +6,71 @@
  * calls that need rows; and `times`, the distinct closing times of the open groups.
  * What was emitted is not kept: a group's old row is worked out just before its first change since the flush.
  */
+
 import { BATCH_ROWS, type Batch, type Column, totalWeight } from "../../batch/batch.ts";
 import { concatColumns } from "../../batch/reshape.ts";
 import { pick, rowsWhere } from "../../batch/selection.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, type Keys, NO_KEY, type Slots, splitSlots } from "../../kernel/slots.ts";
-import { type Aggregate, type Horizon, typesOf } from "../../plan/nodes.ts";
-import { corrects, isAppendOnly } from "../../plan/properties.ts";
+import { sideTableName } from "../../physical/operators/aggregate.ts";
+import type { StateSchema } from "../../physical/operators/definition.ts";
+import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
+import { type Horizon, typesOf } from "../../plan/nodes.ts";
 import { byTime, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
 import { closedUpToMs, closingWatermarkMs, dropLateRows } from "../operator/horizon.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
+import { withCorrecting } from "../time/correcting.ts";
 import { type Accumulator, type GroupedRows, keepRows } from "./accumulator.ts";
 import { createAccumulator } from "./calls.ts";
+import { withFittedSums } from "./fitted-sums.ts";
 
-export function createAggregate(node: Aggregate, context: OperatorContext): Operator {
+export function createAggregate(node: Lowered<"aggregate">, context: OperatorContext): Operator {
   const groups = new Groups(node, context);
-  if (node.closes && !corrects(node)) return closingAggregate(node, node.closes, groups, context);
-  return updatingAggregate(node, groups, context);
+  const { closes, state } = node;
+  const exact =
+    closes && state.times
+      ? closingAggregate(closes, state.times, groups, context)
+      : updatingAggregate(node, groups, context);
+  return withCorrecting(node, withFittedSums(node.fitting, exact, context), context);
 }
 
 class Groups {
   readonly store: RowStore;
-  readonly state: Readonly<Record<string, RowStore>>;
+  readonly state: Record<string, RowStore> = {};
   readonly #accumulators: readonly Accumulator[];
-  readonly #sideStores: readonly RowStore[];
+  readonly #sideStores: RowStore[] = [];
 
   constructor(
-    private readonly node: Aggregate,
+    private readonly node: Lowered<"aggregate">,
     private readonly context: OperatorContext,
   ) {
-    const { keys, closes } = node;
+    const { input, keys, closes, ttlMs, state } = node;
     const { kernel } = context;
-    const inputTypes = typesOf(node.input);
-    const types = keys.map((key) => inputTypes[key]);
-    // The one row of a global aggregate is there for good.
-    const ttlMs = keys.length === 0 || closes ? undefined : node.ttlMs;
-    this.#accumulators = node.calls.map((call) =>
+    let width = keys.length;
+    this.#accumulators = node.calls.map((call, index) =>
       createAccumulator(call, {
         kernel,
-        inputTypes,
+        inputTypes: typesOf(input),
         keys,
-        appendOnly: isAppendOnly(node.input),
-        dropsGroups: closes !== undefined || ttlMs !== undefined,
-        reserve: (...added) => types.push(...added) - added.length,
+        appendOnly: input.appendOnly,
+        takeColumns: (count) => {
+          width += count;
+          return width - count;
+        },
+        open: (name, order) => {
+          const table = sideTableName(index, name);
+          // A group that closes or expires goes while it still has rows here, which are then found by their group.
+          const indexes = order || closes || ttlMs ? [{ group: [...keys.keys()], order }] : [];
+          this.state[table] = new RowStore(kernel, { ...tableOf(node, table), indexes });
+          this.#sideStores.push(this.state[table]);
+          return this.state[table];
+        },
       }),
     );
     const indexes = closes ? [{ group: [keys.indexOf(closes.column)] }] : [];
-    this.store = new RowStore(kernel, { types, key: [...keys.keys()], indexes, ttlMs });
-    const sides = this.#accumulators.flatMap(({ sideStores = {} }, call) =>
-      Object.entries(sideStores).map(([name, store]) => [`call${call}.${name}`, store] as const),
-    );
-    this.#sideStores = sides.map(([, store]) => store);
-    this.state = { groups: this.store, ...Object.fromEntries(sides) };
+    this.store = new RowStore(kernel, { ...state.groups, indexes });
+    this.state.groups = this.store;
   }
 
   slotsFor({ columns, length }: Batch): Slots {
@@ -116,7 +128,7 @@ interface Emitted {
   readonly results: readonly Column[];
 }
 
-function updatingAggregate(node: Aggregate, groups: Groups, context: OperatorContext): Operator {
+function updatingAggregate(node: Lowered<"aggregate">, groups: Groups, context: OperatorContext): Operator {
   const { kernel } = context;
   const { store } = groups;
   const isGlobal = node.keys.length === 0;
@@ -219,11 +231,11 @@ function* joinSmall(pieces: readonly Emitted[]): Generator<Emitted> {
   }
 }
 
-function closingAggregate(node: Aggregate, closes: Horizon, groups: Groups, context: OperatorContext): Operator {
+function closingAggregate(closes: Horizon, schema: StateSchema, groups: Groups, context: OperatorContext): Operator {
   const { store } = groups;
   const [byClosingTime] = store.indexes;
-  const { type } = node.input.fields[closes.column];
-  const times = new RowStore(context.kernel, { types: [type], indexes: [byTime(0)] });
+  const [type] = schema.types;
+  const times = new RowStore(context.kernel, { ...schema, indexes: [byTime(0)] });
   let watermarkMs = -Infinity;
 
   return {

@@ -1,23 +1,18 @@
-/**
- * Chooses how a call is kept.
- *
- *   COUNT, SUM, SPREAD                   numbers in the group's slot
- *   MIN, MAX, FIRST_VALUE, LAST_VALUE    the best row so far; under deletes, a sorted bag whose first row it is
- *   the others                           a sorted bag, reduced again when its group changes
- *   DISTINCT                             before one of the first three, a bag that lets through each value's coming and going
- */
+/** The accumulator of each call, as its plan has chosen it, and those that keep rows rather than numbers. */
+
 import { charge, REFERENCE_BYTES } from "../../allowance.ts";
 import { isValid } from "../../batch/batch.ts";
 import { columnOf, constantColumn, rowsOf } from "../../batch/values.ts";
 import { reducing } from "../../expression/meter.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { createReducer, reducerInput } from "../../functions/aggregates/reducers.ts";
-import { RowStore } from "../../kernel/row-store.ts";
+import type { RowStore } from "../../kernel/row-store.ts";
 import { putOrder } from "../../kernel/slots.ts";
+import { type AccumulatorSpec, keptColumns } from "../../physical/operators/accumulators.ts";
 import { Physical, physicalOf } from "../../types/physical.ts";
 import type { SortKey } from "../../types/sort-key.ts";
 import { ascending } from "../../types/sort-key.ts";
-import { BOOLEAN, isNested } from "../../types/sql-type.ts";
+import { BOOLEAN } from "../../types/sql-type.ts";
 import { inSqlOrder } from "../operator/sql-order.ts";
 import {
   type Accumulator,
@@ -28,37 +23,41 @@ import {
   rowsAt,
   rowsPassing,
 } from "./accumulator.ts";
-import { countAccumulator, spreadAccumulator, sumAccumulator } from "./sums.ts";
+import {
+  countAccumulator,
+  decimalSum,
+  exactSum,
+  integerSum,
+  roundedSum,
+  rowCountAccumulator,
+  spreadAccumulator,
+  sumAccumulator,
+} from "./sums.ts";
 
-const IN_SLOT = { COUNT: countAccumulator, SUM: sumAccumulator, SPREAD: spreadAccumulator };
+type Factory = (call: AggregateCall, setting: AccumulatorSetting) => Accumulator;
 
-export function createAccumulator(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
-  const accumulator = unfiltered(call, setting);
+const FACTORIES: Record<AccumulatorSpec["accumulator"], Factory> = {
+  rowCount: rowCountAccumulator,
+  count: countAccumulator,
+  integerSum: (call, setting) => sumAccumulator(integerSum, call, setting),
+  decimalSum: (call, setting) => sumAccumulator(decimalSum, call, setting),
+  roundedSum: (call, setting) => sumAccumulator(roundedSum, call, setting),
+  exactSum: (call, setting) => sumAccumulator(exactSum, call, setting),
+  spread: spreadAccumulator,
+  bestRow,
+  sortedBag: firstOfBag,
+  reducedBag,
+};
+
+export function createAccumulator(call: AccumulatorSpec, setting: AccumulatorSetting): Accumulator {
+  const plain = FACTORIES[call.accumulator](call, setting);
+  const accumulator = call.deduplicates ? onceEach(call, setting, plain) : plain;
   const { filter } = call;
   if (filter === null) return accumulator;
   return {
     ...accumulator,
     add: (groups, rows) => accumulator.add(groups, rowsPassing(setting.kernel, rows, filter)),
   };
-}
-
-function unfiltered(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
-  switch (call.name) {
-    case "COUNT":
-    case "SUM":
-    case "SPREAD": {
-      const accumulator = IN_SLOT[call.name](call, setting);
-      return call.distinct ? onceEach(call, setting, accumulator) : accumulator;
-    }
-    case "MIN":
-    case "MAX":
-      return firstInOrder({ ...call, keepNulls: false }, ascending(call.args), call.name === "MAX", setting);
-    case "FIRST_VALUE":
-    case "LAST_VALUE":
-      return firstInOrder(call, call.order, call.name === "LAST_VALUE", setting);
-    default:
-      return reducedBag(call, setting);
-  }
 }
 
 function withValues(rows: GroupedRows, args: readonly number[], { kernel }: AccumulatorSetting): GroupedRows {
@@ -69,14 +68,10 @@ function withValues(rows: GroupedRows, args: readonly number[], { kernel }: Accu
 }
 
 function onceEach({ args }: AggregateCall, setting: AccumulatorSetting, accumulator: Accumulator): Accumulator {
-  const { kernel, keys, inputTypes, appendOnly } = setting;
+  const { kernel, keys, appendOnly } = setting;
   const columns = [...keys, ...args];
-  const seen = new RowStore(kernel, {
-    types: columns.map((column) => inputTypes[column]),
-    indexes: setting.dropsGroups ? [{ group: [...keys.keys()] }] : [],
-  });
+  const seen = setting.open("distinct");
   return {
-    sideStores: { ...accumulator.sideStores, distinct: seen },
     add(groups, all) {
       const rows = withValues(all, args, setting);
       const slots = seen.findOrInsert(columnsOf(rows, columns));
@@ -98,23 +93,10 @@ function onceEach({ args }: AggregateCall, setting: AccumulatorSetting, accumula
   };
 }
 
-/** The value of the first row in `order`, or of the last. Rows that tie are ordered by their value. */
-function firstInOrder(
-  call: AggregateCall,
-  order: readonly SortKey[],
-  backwards: boolean,
-  setting: AccumulatorSetting,
-): Accumulator {
-  if (order.some((key) => isNested(setting.inputTypes[key.column]))) return reducedBag(call, setting);
-  const [arg] = call.args;
-  const total = order.some((key) => key.column === arg) ? order : [...order, ...ascending([arg])];
-  const directed = total.map((key) => (backwards ? reversed(key) : key));
-  if (setting.appendOnly) return bestSoFar(call, directed, setting);
-
-  const bag = sortedBag(call, directed, setting);
+function firstOfBag(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
+  const bag = sortedBag(call, call.order, setting);
   const [index] = bag.store.indexes;
   return {
-    sideStores: { rows: bag.store },
     add: (_groups, rows) => bag.add(call.keepNulls ? rows : withValues(rows, call.args, setting)),
     results(_groups, _slots, keys) {
       const [values] = bag.store.read(index.first(index.findGroups(keys())), bag.args);
@@ -123,20 +105,16 @@ function firstInOrder(
   };
 }
 
-function reversed({ column, descending, nullsFirst }: SortKey): SortKey {
-  return { column, descending: !descending, nullsFirst: !nullsFirst };
-}
-
-function bestSoFar(call: AggregateCall, order: readonly SortKey[], setting: AccumulatorSetting): Accumulator {
+function bestRow(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
   const { kernel, inputTypes } = setting;
-  const inputs = [...new Set([...call.args, ...order.map((key) => key.column)])];
-  // The first column tells whether there is a row yet, which a value that may be NULL cannot.
-  const types = [...(call.keepNulls ? [BOOLEAN] : []), ...inputs.map((column) => inputTypes[column])];
-  const first = setting.reserve(...types);
-  const kept = types.map((_, offset) => first + offset);
-  const value = kept[kept.length - inputs.length];
-  const physical = physicalOf(types[0]);
-  const isOneInteger = types.length === 1 && (physical === Physical.I32 || physical === Physical.I64);
+  const { order } = call;
+  const inputs = keptColumns(call);
+  const width = inputs.length + Number(call.keepNulls);
+  const first = setting.takeColumns(width);
+  const kept = Array.from({ length: width }, (_, offset) => first + offset);
+  const value = kept[width - inputs.length];
+  const physical = physicalOf(inputTypes[inputs[0]]);
+  const isOneInteger = width === 1 && (physical === Physical.I32 || physical === Physical.I64);
   return {
     add(groups, rows) {
       const { columns, length } = columnsOf(rows, inputs);
@@ -167,14 +145,9 @@ interface SortedBag {
 }
 
 function sortedBag(call: AggregateCall, inputOrder: readonly SortKey[], setting: AccumulatorSetting): SortedBag {
-  const { keys } = setting;
-  const columns = [...keys, ...new Set([...call.args, ...inputOrder.map((key) => key.column)])];
+  const columns = [...setting.keys, ...keptColumns(call)];
   const order = inputOrder.map((key) => ({ ...key, column: columns.lastIndexOf(key.column) }));
-  const store = new RowStore(setting.kernel, {
-    types: columns.map((column) => setting.inputTypes[column]),
-    indexes: [{ group: [...keys.keys()], order }],
-    signedZeros: true,
-  });
+  const store = setting.open("rows", order);
   return {
     store,
     order,
@@ -188,7 +161,6 @@ function reducedBag(call: AggregateCall, setting: AccumulatorSetting): Accumulat
   const [index] = bag.store.indexes;
   const order = bag.order.slice(0, call.order.length);
   return {
-    sideStores: { rows: bag.store },
     add: (_groups, rows) => bag.add(rows),
     results: (_groups, groupSlots, keys) =>
       reducing(() => {

@@ -1,19 +1,13 @@
 /** Runs a GROUP BY or an OVER with exact sums, and brings the results into their types as a projection would. */
+
 import type { Batch } from "../../batch/batch.ts";
-import { withExactSums } from "../../plan/exact-sums.ts";
-import type { Aggregate, Over } from "../../plan/nodes.ts";
+import type { Fitting } from "../../physical/operators/fitted-sums.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { createProject } from "../stateless/project.ts";
 
-export function withFittedSums<Node extends Aggregate | Over>(
-  node: Node,
-  context: OperatorContext,
-  create: (node: Node, context: OperatorContext) => Operator,
-): Operator {
-  const { exact, fitted } = withExactSums(node);
-  const sums = create(exact, context);
-  if (!fitted) return sums;
-  const project = createProject({ input: exact, exprs: fitted }, context);
+export function withFittedSums(fitting: Fitting | undefined, sums: Operator, context: OperatorContext): Operator {
+  if (!fitting) return sums;
+  const project = createProject(fitting, context);
 
   function* fit(batches: Iterable<Batch> = []): Generator<Batch> {
     for (const batch of batches) yield* batch === context.pause ? [batch] : project.push(0, batch);

@@ -1,4 +1,5 @@
 /** COUNT, SUM and SPREAD, which live in their group's slot. Under deletes a SUM also counts its values, to go back to NULL. */
+
 import { type Column, isValid } from "../../batch/batch.ts";
 import { integersOf } from "../../batch/integers.ts";
 import { buildColumn, cellReader, columnOf } from "../../batch/values.ts";
@@ -7,32 +8,23 @@ import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { ExactSum } from "../../functions/aggregates/exact-sum.ts";
 import { SPREAD_TERMS, spreadOf } from "../../functions/aggregates/spread.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
-import { RowStore } from "../../kernel/row-store.ts";
+import type { RowStore } from "../../kernel/row-store.ts";
 import { getList, type Slots } from "../../kernel/slots.ts";
+import { WIDEST_DECIMAL } from "../../physical/operators/accumulators.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import { widthOf } from "../../types/physical.ts";
-import {
-  BIGINT,
-  DOUBLE,
-  decimal,
-  isFloating,
-  isInteger,
-  isString,
-  MAX_DECIMAL_PRECISION,
-  type SqlType,
-  STRING,
-} from "../../types/sql-type.ts";
+import { BIGINT, DOUBLE, isString, MAX_DECIMAL_PRECISION, type SqlType, STRING } from "../../types/sql-type.ts";
 import { type Accumulator, type AccumulatorSetting, columnsOf, type GroupedRows, keepRows } from "./accumulator.ts";
 
-const WIDEST_DECIMAL = decimal(MAX_DECIMAL_PRECISION, 0);
+export function rowCountAccumulator({ type }: AggregateCall): Accumulator {
+  return { add() {}, results: (groups, slots) => ({ ...groups.read(slots, [groups.countColumn])[0], type }) };
+}
 
-export function countAccumulator(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
-  const { kernel } = setting;
-  const { args, type } = call;
-  if (args.length === 0 && call.filter === null) {
-    return { add() {}, results: (groups, slots) => ({ ...groups.read(slots, [groups.countColumn])[0], type }) };
-  }
-  const count = setting.reserve(BIGINT);
+export function countAccumulator(
+  { args, type }: AggregateCall,
+  { kernel, takeColumns }: AccumulatorSetting,
+): Accumulator {
+  const count = takeColumns(1);
   return {
     add(groups, rows) {
       const validity = allValid(args.map((arg) => rows.column(arg).validity));
@@ -49,16 +41,14 @@ function allValid(bitmaps: readonly (Uint8Array | null)[]): Uint8Array | null {
   return bitmaps.reduce((a, b) => (a && b ? a.map((byte, index) => byte & b[index]) : (a ?? b)), null);
 }
 
+type Sum = (arg: number, type: SqlType, setting: AccumulatorSetting) => Accumulator;
+
 /** A SUM of exact numbers has a type that `withExactSums` gives, or is text. */
-export function sumAccumulator(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
-  const { type, args } = call;
-  const floatSum = setting.appendOnly ? roundedSum : exactSum;
-  const wholeSum = isInteger(setting.inputTypes[args[0]]) ? integerSum : decimalSum;
-  const sum = (isFloating(type) ? floatSum : wholeSum)(args[0], type, setting);
+export function sumAccumulator(createSum: Sum, call: AggregateCall, setting: AccumulatorSetting): Accumulator {
+  const sum = createSum(call.args[0], call.type, setting);
   if (setting.appendOnly) return sum;
   const count = countAccumulator({ ...call, type: BIGINT }, setting);
   return {
-    ...sum,
     add(groups, rows) {
       sum.add(groups, rows);
       count.add(groups, rows);
@@ -86,8 +76,8 @@ function fold<T>(kernel: Kernel, groups: RowStore, target: number, rows: Grouped
   });
 }
 
-function roundedSum(arg: number, type: SqlType, { kernel, reserve }: AccumulatorSetting): Accumulator {
-  const sum = reserve(DOUBLE);
+export function roundedSum(arg: number, type: SqlType, { kernel, takeColumns }: AccumulatorSetting): Accumulator {
+  const sum = takeColumns(1);
   return {
     add: (groups, rows) => fold(kernel, groups, sum, rows, arg, kernel.wasm.sumValues),
     results(groups, slots) {
@@ -98,15 +88,11 @@ function roundedSum(arg: number, type: SqlType, { kernel, reserve }: Accumulator
 }
 
 /** The slot holds the sum wrapped to the type of its terms. The few groups that it is short for have their carries beside it. */
-function integerSum(arg: number, type: SqlType, setting: AccumulatorSetting): Accumulator {
+export function integerSum(arg: number, type: SqlType, setting: AccumulatorSetting): Accumulator {
   const { kernel, keys, inputTypes } = setting;
-  const sum = setting.reserve(inputTypes[arg]);
-  const carried = new RowStore(kernel, {
-    types: keys.map((key) => inputTypes[key]),
-    indexes: setting.dropsGroups ? [{ group: [...keys.keys()] }] : [],
-  });
+  const sum = setting.takeColumns(1);
+  const carried = setting.open("carries");
   return {
-    sideStores: { carries: carried },
     add(groups, rows) {
       const carries = fold(kernel, groups, sum, rows, arg, (...args) => {
         const address = kernel.wasm.sumValues(...args);
@@ -129,8 +115,8 @@ function integerSum(arg: number, type: SqlType, setting: AccumulatorSetting): Ac
   };
 }
 
-function decimalSum(arg: number, type: SqlType, { kernel, reserve }: AccumulatorSetting): Accumulator {
-  const sum = reserve(WIDEST_DECIMAL, BIGINT);
+export function decimalSum(arg: number, type: SqlType, { kernel, takeColumns }: AccumulatorSetting): Accumulator {
+  const sum = takeColumns(2);
   const limit = columnOf(WIDEST_DECIMAL, [powerOfTen(MAX_DECIMAL_PRECISION)]).values;
   const saturated = (groups: RowStore, slots: Slots): Column =>
     kernel.call(() => {
@@ -151,7 +137,7 @@ function decimalSum(arg: number, type: SqlType, { kernel, reserve }: Accumulator
   };
 }
 
-function exactSum(arg: number, type: SqlType, setting: AccumulatorSetting): Accumulator {
+export function exactSum(arg: number, type: SqlType, setting: AccumulatorSetting): Accumulator {
   const sum = pairedSum(arg, setting);
   return {
     add: sum.add,
@@ -203,8 +189,8 @@ interface PairedSum {
  * The sum is two DOUBLEs in the kernel plus a saved `ExactSum` of the rare values that those could not take. Only a delete
  * could bring that rest to light, so it is not kept for an input that has none.
  */
-function pairedSum(arg: number, { kernel, reserve, appendOnly }: AccumulatorSetting): PairedSum {
-  const high = reserve(DOUBLE, DOUBLE, STRING);
+function pairedSum(arg: number, { kernel, takeColumns, appendOnly }: AccumulatorSetting): PairedSum {
+  const high = takeColumns(3);
   const [low, rest] = [high + 1, high + 2];
 
   function addToRest(groups: RowStore, rows: GroupedRows, leftOut: Int32Array): void {

@@ -10,6 +10,7 @@
  * With `closes`, the watermark removes the rows that can match no more, and the unmatched wait until then. A join
  * that corrects for late rows does neither. A TTL removes rows silently: what they produced stays.
  */
+
 import { type Batch, type Column, pickColumns, weightAt } from "../../batch/batch.ts";
 import { splitBatch } from "../../batch/reshape.ts";
 import { numbersFor, pick, rowsWhere } from "../../batch/selection.ts";
@@ -20,8 +21,8 @@ import { gatherBatch, gatherColumns } from "../../kernel/gather.ts";
 import type { Walked } from "../../kernel/row-index.ts";
 import type { Slots } from "../../kernel/slots.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
-import { type Horizon, type Join, typesOf } from "../../plan/nodes.ts";
-import { corrects, isAppendOnly } from "../../plan/properties.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
+import { type Horizon, typesOf } from "../../plan/nodes.ts";
 import { columnsRead, renumberColumns } from "../../types/expression.ts";
 import { scanUpTo } from "../operator/expiry.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
@@ -29,7 +30,7 @@ import { countLateRows, dropLateRows } from "../operator/horizon.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { Slicer } from "../operator/slicer.ts";
 import { weighted } from "../operator/weights.ts";
-import { JoinSide, type SideShape } from "./side.ts";
+import { JoinSide } from "./side.ts";
 
 const LEFT = 0;
 const RIGHT = 1;
@@ -37,7 +38,7 @@ const RIGHT = 1;
 /** Whether a bound of an interval is inclusive, and fractions of a millisecond, are for the condition to settle. */
 const INTERVAL_SLACK_MS = 2;
 
-export function createJoin(node: Join, context: OperatorContext): Operator {
+export function createJoin(node: Lowered<"join">, context: OperatorContext): Operator {
   return new HashJoin(node, context);
 }
 
@@ -45,8 +46,6 @@ class HashJoin implements Operator {
   readonly state: Readonly<Record<string, StateTable>>;
   /** A semi or anti join, which emits no pairs. */
   readonly #filters: boolean;
-  /** For each port, the columns of the input that are kept. */
-  readonly #kept: readonly (readonly number[])[];
   readonly #sides: readonly JoinSide[];
   /** It reads only `columns` of each side's kept ones, so that the others are fetched just for the pairs that pass. */
   readonly #condition?: {
@@ -57,26 +56,23 @@ class HashJoin implements Operator {
   #watermarkMs = -Infinity;
 
   constructor(
-    private readonly node: Join,
+    private readonly node: Lowered<"join">,
     private readonly context: OperatorContext,
   ) {
-    const { left, right, keys, condition, closes } = node;
-    const width = left.fields.length;
-    const read = condition ? columnsRead(condition) : [];
-    const readRight = read.filter((column) => column >= width).map((column) => column - width);
-    const deciding = new Set([...keys.map((key) => key.right), ...readRight, ...(closes ? [closes.right.column] : [])]);
+    const { left, right, condition, state } = node;
     this.#filters = node.type === "semi" || node.type === "anti";
-    this.#kept = [[...left.fields.keys()], this.#filters ? [...deciding] : [...right.fields.keys()]];
-    this.#sides = this.#kept.map((kept, port) => new JoinSide(context.kernel, shapeOf(node, port, kept)));
+    this.#sides = [new JoinSide(context.kernel, left, state.left), new JoinSide(context.kernel, right, state.right)];
     this.state = { left: this.#sides[LEFT].store, right: this.#sides[RIGHT].store };
     if (condition) {
+      const width = left.kept.length;
+      const read = columnsRead(condition);
       const narrowed = renumberColumns(condition, (column) => read.indexOf(column));
       this.#condition = {
-        evaluator: new GuardedEvaluator([narrowed], isAppendOnly(left) && isAppendOnly(right), context),
+        evaluator: new GuardedEvaluator([narrowed], left.appendOnly && right.appendOnly, context),
         slicer: new Slicer(context),
         columns: [
           read.filter((column) => column < width),
-          readRight.map((column) => this.#kept[RIGHT].indexOf(column)),
+          read.filter((column) => column >= width).map((column) => right.kept.indexOf(column - width)),
         ],
       };
     }
@@ -85,8 +81,8 @@ class HashJoin implements Operator {
   *push(port: number, input: Batch): Iterable<Batch> {
     const { kernel } = this.context;
     const side = this.#sides[port];
-    const { closes, interval, emits } = side.shape;
-    for (const piece of splitBatch(pickColumns(input, this.#kept[port]))) {
+    const { closes, interval, emits } = side.spec;
+    for (const piece of splitBatch(pickColumns(input, side.spec.kept))) {
       let batch = closes ? dropLateRows(piece, closes, this.#watermarkMs, this.context) : piece;
       if (closes && interval) this.#countBehind(batch, interval);
       const isUnmatchable = side.unmatchable(batch);
@@ -106,7 +102,7 @@ class HashJoin implements Operator {
     this.#watermarkMs = watermarkMs;
     for (const [port, side] of this.#sides.entries()) {
       for (const slots of side.closedRows(watermarkMs, this.context.timeZone)) {
-        if (side.shape.emits === "unmatched") {
+        if (side.spec.emits === "unmatched") {
           const signs = side.matches(slots).map((matches) => Number(matches === 0));
           yield* this.#storedAlone(port, slots, signs);
         }
@@ -117,7 +113,7 @@ class HashJoin implements Operator {
   }
 
   outputWatermark(watermarkMs: number): number {
-    return watermarkMs - Math.max(0, ...this.#sides.map(({ shape }) => shape.closes?.delayMs ?? 0));
+    return watermarkMs - Math.max(0, ...this.#sides.map(({ spec }) => spec.closes?.delayMs ?? 0));
   }
 
   awaitedMs(): number {
@@ -129,8 +125,8 @@ class HashJoin implements Operator {
   }
 
   forget(port: number, column: number, timeMs: number): void {
-    const { store } = this.#sides[port];
-    for (const slots of scanUpTo(store, this.#kept[port].indexOf(column), timeMs)) store.remove(slots);
+    const { store, spec } = this.#sides[port];
+    for (const slots of scanUpTo(store, spec.kept.indexOf(column), timeMs)) store.remove(slots);
   }
 
   nextTimerMs(): number | undefined {
@@ -163,7 +159,7 @@ class HashJoin implements Operator {
     } else {
       const applied = { ...batch, weights: this.#apply(side, slots, batch) };
       const found = yield* this.#probe(port, applied);
-      if (side.shape.emits) yield* this.#arrivedAlone(port, applied, side.startMatches(slots, found));
+      if (side.spec.emits) yield* this.#arrivedAlone(port, applied, side.startMatches(slots, found));
     }
     if (batch.weights) side.store.removeEmpty(slots);
   }
@@ -188,7 +184,7 @@ class HashJoin implements Operator {
       if (slots.length === 0) continue;
       const counts = this.#countsOf(1 - port, slots);
       for (let pair = 0; pair < slots.length; pair++) found[origins[pair]] += counts[pair];
-      if (other.shape.emits) {
+      if (other.spec.emits) {
         const amounts = numbersFor(slots.length, (pair) => weightAt(batch, origins[pair]));
         yield* this.#turned(1 - port, other.addMatches(slots, amounts));
       }
@@ -203,7 +199,7 @@ class HashJoin implements Operator {
   /** The other side's rows with the same key, and in an interval join within the interval, which the horizons bound. */
   #candidates(port: number, batch: Batch): Iterable<Walked> {
     const [side, other] = [this.#sides[port], this.#sides[1 - port]];
-    const [own, theirs] = [side.shape.interval, other.shape.interval];
+    const [own, theirs] = [side.spec.interval, other.spec.interval];
     if (!own || !theirs) return other.rowsOf(side.keysOf(batch));
     const times = millisecondsOf(batch.columns[own.column]);
     const fromMs = times.map((timeMs) => timeMs - theirs.delayMs - INTERVAL_SLACK_MS);
@@ -234,7 +230,7 @@ class HashJoin implements Operator {
 
   /** The changes that pass by themselves, given how many partners each has. */
   *#arrivedAlone(port: number, batch: Batch, matches: Float64Array): Iterable<Batch> {
-    const { emits, closes } = this.#sides[port].shape;
+    const { emits, closes } = this.#sides[port].spec;
     if (emits === "unmatched" && closes) return;
     const rows = rowsWhere(
       batch.length,
@@ -247,7 +243,7 @@ class HashJoin implements Operator {
 
   /** What follows from stored rows finding their first partner (1) or losing their last (-1). */
   #turned(port: number, { slots, turns }: { readonly slots: Slots; readonly turns: Float64Array }): Iterable<Batch> {
-    const { emits, closes } = this.#sides[port].shape;
+    const { emits, closes } = this.#sides[port].spec;
     if (emits === "matched") return this.#storedAlone(port, slots, turns);
     const signs = turns.map((turn) => -turn);
     return closes ? [] : this.#storedAlone(port, slots, signs);
@@ -282,22 +278,4 @@ function* inPieces(walk: Iterable<Walked>, mostPairs: number): Iterable<Walked> 
 
 function inPortOrder(port: number, own: readonly Column[], others: readonly Column[]): Column[] {
   return port === LEFT ? [...own, ...others] : [...others, ...own];
-}
-
-function shapeOf(node: Join, port: number, kept: readonly number[]): SideShape {
-  const name = port === LEFT ? "left" : "right";
-  const horizon = node.closes?.[name];
-  const closes = horizon && { ...horizon, column: kept.indexOf(horizon.column) };
-  // The time of a window join is part of its key.
-  const isInterval = horizon && !horizon.local && !node.keys.some((key) => key[name] === horizon.column);
-  const keepsUnmatched = node.type === "full" || node.type === name || (node.type === "anti" && port === LEFT);
-  return {
-    types: kept.map((column) => node[name].fields[column].type),
-    key: node.keys.map((key) => kept.indexOf(key[name])),
-    strictKey: node.keys.filter((key) => !key.nullsMatch).map((key) => kept.indexOf(key[name])),
-    emits: keepsUnmatched ? "unmatched" : node.type === "semi" && port === LEFT ? "matched" : null,
-    closes: corrects(node) ? undefined : closes,
-    interval: isInterval ? closes : undefined,
-    ttlMs: node.ttlMs?.[name],
-  };
 }

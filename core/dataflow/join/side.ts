@@ -1,4 +1,5 @@
 /** What a join keeps of one input: a bag of rows, indexed by the join key. */
+
 import { type Batch, type Column, isValid, pickColumns } from "../../batch/batch.ts";
 import { integerColumn, integersOf } from "../../batch/integers.ts";
 import { numbersFor } from "../../batch/selection.ts";
@@ -7,23 +8,11 @@ import type { Kernel } from "../../kernel/kernel.ts";
 import type { Walked } from "../../kernel/row-index.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import type { Keys, Slots } from "../../kernel/slots.ts";
-import type { Horizon } from "../../plan/nodes.ts";
+import type { StateSchema } from "../../physical/operators/definition.ts";
+import type { SideSpec } from "../../physical/operators/join.ts";
 import { BIGINT, type SqlType } from "../../types/sql-type.ts";
 import { byTime, oldestMs, rowsUpTo } from "../operator/expiry.ts";
 import { closedUpToMs, closingWatermarkMs } from "../operator/horizon.ts";
-
-export interface SideShape {
-  readonly types: readonly SqlType[];
-  readonly key: readonly number[];
-  /** The key columns in which NULL matches nothing. */
-  readonly strictKey: readonly number[];
-  /** Which of its rows are emitted by themselves. Each row then counts its partners. */
-  readonly emits: "matched" | "unmatched" | null;
-  readonly closes?: Horizon;
-  /** In an interval join, the horizon by whose column the rows of a key are kept in order. */
-  readonly interval?: Horizon;
-  readonly ttlMs?: number;
-}
 
 export class JoinSide {
   readonly store: RowStore;
@@ -32,29 +21,27 @@ export class JoinSide {
 
   constructor(
     private readonly kernel: Kernel,
-    readonly shape: SideShape,
+    readonly spec: SideSpec,
+    schema: StateSchema,
   ) {
-    const { types, key, emits, closes, interval, ttlMs } = shape;
+    const { types, key, closes, interval } = spec;
     this.#columns = [...types.keys()];
     this.#matchesColumn = types.length;
     const timed = closes ? [byTime(closes.column)] : [];
     this.store = new RowStore(kernel, {
-      types: emits ? [...types, BIGINT] : types,
-      key: this.#columns,
+      ...schema,
       indexes: [{ group: key, order: interval && byTime(interval.column).order }, ...timed],
-      signedZeros: true,
       measuresRows: true,
-      ttlMs,
     });
   }
 
   keysOf(batch: Batch): Keys {
-    return pickColumns(batch, this.shape.key);
+    return pickColumns(batch, this.spec.key);
   }
 
   /** A test for the rows that a NULL key keeps from ever matching; undefined if the batch can have none. */
   unmatchable(batch: Batch): ((row: number) => boolean) | undefined {
-    const columns = this.shape.strictKey.map((column) => batch.columns[column]).filter((column) => column.validity);
+    const columns = this.spec.strictKey.map((column) => batch.columns[column]).filter((column) => column.validity);
     if (columns.length === 0) return undefined;
     return (row) => {
       for (const column of columns) if (!isValid(column, row)) return true;
@@ -81,13 +68,13 @@ export class JoinSide {
   }
 
   closedRows(watermarkMs: number, timeZone: string): Iterable<Slots> {
-    const { closes } = this.shape;
+    const { closes } = this.spec;
     return closes ? rowsUpTo(this.store.indexes[1], this.#timeType, closedUpToMs(closes, watermarkMs, timeZone)) : [];
   }
 
   /** The watermark at which its oldest row would be emitted, if that has no partner by then. */
   awaitedMs(timeZone: string): number {
-    const { closes, emits } = this.shape;
+    const { closes, emits } = this.spec;
     if (!closes || emits !== "unmatched") return Infinity;
     return closingWatermarkMs(closes, oldestMs(this.store, this.store.indexes[1], closes.column), timeZone);
   }
@@ -126,6 +113,6 @@ export class JoinSide {
   }
 
   get #timeType(): SqlType {
-    return this.shape.types[(this.shape.closes ?? this.shape.interval)?.column ?? 0];
+    return this.spec.types[(this.spec.closes ?? this.spec.interval)?.column ?? 0];
   }
 }

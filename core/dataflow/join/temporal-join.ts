@@ -12,6 +12,7 @@
  * The watermark frees old versions only where the user has agreed to lose the left rows that are behind it. Such a row
  * is late if its version has gone.
  */
+
 import { type Batch, type Column, isValid, negate, pickColumns, weightAt } from "../../batch/batch.ts";
 import { splitBatch } from "../../batch/reshape.ts";
 import { pick, rowsWhere } from "../../batch/selection.ts";
@@ -21,8 +22,7 @@ import { gatherBatch, gatherColumns } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
-import { type TemporalJoin, typesOf } from "../../plan/nodes.ts";
-import { isAppendOnly, readsUpserts } from "../../plan/properties.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import { byTime, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
@@ -40,7 +40,7 @@ interface Joined {
   readonly partners: readonly Column[];
 }
 
-export function createTemporalJoin(node: TemporalJoin, context: OperatorContext): Operator {
+export function createTemporalJoin(node: Lowered<"temporalJoin">, context: OperatorContext): Operator {
   return new VersionJoin(node, context);
 }
 
@@ -60,25 +60,17 @@ class VersionJoin implements Operator {
   #joinedUpToMs = -Infinity;
 
   constructor(
-    private readonly node: TemporalJoin,
+    private readonly node: Lowered<"temporalJoin">,
     private readonly context: OperatorContext,
   ) {
-    const { left, right, keys, condition, time } = node;
+    const { keys, condition, time, state } = node;
     const { kernel } = context;
-    const types = typesOf(left);
-    const rightKey = keys.map((key) => key.right);
-    this.#versions = new Versions(kernel, typesOf(right), rightKey, time?.right ?? null, !readsUpserts(right));
-    this.#waiting = new RowStore(kernel, { types, indexes: time ? [byTime(time.left)] : [], signedZeros: true });
+    this.#versions = new Versions(kernel, node);
+    this.#waiting = new RowStore(kernel, { ...state.waiting, indexes: time ? [byTime(time.left)] : [] });
     const byKeyAndTime = time ? [{ ...byTime(time.left), group: keys.map((key) => key.left) }] : [];
-    const shape = {
-      types: [...typesOf(node), BOOLEAN],
-      key: [...types.keys()],
-      indexes: byKeyAndTime,
-      signedZeros: true,
-    };
-    this.#joined = isAppendOnly(node) ? null : new RowStore(kernel, shape);
-    this.#freesVersions = isAppendOnly(node) && !node.keepsVersions;
-    this.#condition = condition && new GuardedEvaluator([condition], isAppendOnly(node), context);
+    this.#joined = state.joined ? new RowStore(kernel, { ...state.joined, indexes: byKeyAndTime }) : null;
+    this.#freesVersions = !this.#joined && !node.keepsVersions;
+    this.#condition = condition && new GuardedEvaluator([condition], !this.#joined, context);
     this.state = {
       versions: this.#versions.store,
       waiting: this.#waiting,

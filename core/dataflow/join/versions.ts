@@ -1,4 +1,5 @@
 /** The right side of a temporal join: the versions of each key that a left row may still ask for. */
+
 import { type Batch, type Column, isValid, pickColumns, weightAt } from "../../batch/batch.ts";
 import { concatBatches, sliceBatch } from "../../batch/reshape.ts";
 import { rowsWhere } from "../../batch/selection.ts";
@@ -9,6 +10,8 @@ import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, type Keys, NO_SLOT, type Slots } from "../../kernel/slots.ts";
 import { runStarts } from "../../kernel/sort.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
+import { typesOf } from "../../plan/nodes.ts";
 import { BOOLEAN, type SqlType } from "../../types/sql-type.ts";
 import { byTime, rowsUpTo } from "../operator/expiry.ts";
 
@@ -18,6 +21,10 @@ import { byTime, rowsUpTo } from "../operator/expiry.ts";
  */
 export class Versions {
   readonly store: RowStore;
+  readonly #types: readonly SqlType[];
+  readonly #key: readonly number[];
+  readonly #time: number | null;
+  readonly #splitsUpdates: boolean;
   readonly #columns: readonly number[];
   readonly #isDeletionColumn: number;
   readonly #dueColumn: number;
@@ -26,18 +33,15 @@ export class Versions {
 
   constructor(
     private readonly kernel: Kernel,
-    private readonly types: readonly SqlType[],
-    private readonly key: readonly number[],
-    private readonly time: number | null,
-    /** Whether an update comes as a delete and then an insert, rather than as one upsert. */
-    private readonly splitsUpdates: boolean,
+    { right, keys, time: times, splitsUpdates, state }: Lowered<"temporalJoin">,
   ) {
+    const [types, key, time] = [typesOf(right), keys.map((pair) => pair.right), times?.right ?? null];
+    [this.#types, this.#key, this.#time, this.#splitsUpdates] = [types, key, time, splitsUpdates];
     this.#columns = [...types.keys()];
     this.#isDeletionColumn = types.length;
     this.#dueColumn = types.length + 1;
     this.store = new RowStore(kernel, {
-      types: time === null ? [...types, BOOLEAN] : [...types, BOOLEAN, types[time]],
-      key: [...new Set(time === null ? key : [...key, time])],
+      ...state.versions,
       indexes: time === null ? [{ group: key }] : [{ ...byTime(time), group: key }, byTime(this.#dueColumn)],
       measuresRows: true,
     });
@@ -49,7 +53,7 @@ export class Versions {
 
   /** Returns the changes that became versions, as does `decide`. */
   add(changes: Batch): Batch {
-    return this.splitsUpdates ? this.#addPairs(changes) : this.#write(changes, () => true);
+    return this.#splitsUpdates ? this.#addPairs(changes) : this.#write(changes, () => true);
   }
 
   #addPairs(changes: Batch): Batch {
@@ -57,7 +61,7 @@ export class Versions {
     const last = all.length - 1;
     this.#undecided = weightAt(all, last) < 0 ? sliceBatch(all, last, all.length) : null;
     const startsKey = new Uint8Array(all.length);
-    if (all.weights) for (const row of runStarts(this.kernel, all, this.key)) startsKey[row] = 1;
+    if (all.weights) for (const row of runStarts(this.kernel, all, this.#key)) startsKey[row] = 1;
     const isReplaced = (row: number): boolean => row === last || (weightAt(all, row + 1) > 0 && !startsKey[row + 1]);
     return this.#write(all, (row) => weightAt(all, row) > 0 || !isReplaced(row));
   }
@@ -79,8 +83,8 @@ export class Versions {
   find(keys: Keys, times: Column | null): Slots {
     const index = this.store.indexes[0];
     const groups = index.findGroups(keys);
-    if (times === null || this.time === null) return index.first(groups);
-    const slots = index.seek(groups, "<=", [timestampColumn(this.types[this.time], millisecondsOf(times))]);
+    if (times === null || this.#time === null) return index.first(groups);
+    const slots = index.seek(groups, "<=", [timestampColumn(this.#types[this.#time], millisecondsOf(times))]);
     const isDeletion = this.#areDeletions(slots);
     return slots.map((slot, row) => (isDeletion[row] || !isValid(times, row) ? NO_SLOT : slot));
   }
@@ -91,10 +95,10 @@ export class Versions {
 
   /** Frees what no time after the watermark can see. */
   prune(watermarkMs: number): void {
-    if (this.time === null) return;
+    if (this.#time === null) return;
     const { store } = this;
     const [index, byDue] = store.indexes;
-    const type = this.types[this.time];
+    const type = this.#types[this.#time];
     if (watermarkMs === Infinity) {
       for (const slots of rowsUpTo(byDue, type, Infinity)) store.remove(slots);
       return;
@@ -111,7 +115,7 @@ export class Versions {
   }
 
   #write(changes: Batch, counts: (row: number) => boolean): Batch {
-    const { store, time } = this;
+    const [store, time] = [this.store, this.#time];
     const rows = rowsWhere(
       changes.length,
       (row) => counts(row) && (time === null || isValid(changes.columns[time], row)),

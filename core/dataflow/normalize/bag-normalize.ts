@@ -3,6 +3,7 @@
  *
  * State: each key's rows are a queue, with its ends in `queues` and its entries by position in `rows`.
  */
+
 import { BATCH_ROWS, type Batch, type Column, pickColumns, weightAt } from "../../batch/batch.ts";
 import { concatBatches, sliceBatch } from "../../batch/reshape.ts";
 import { rowsWhere } from "../../batch/selection.ts";
@@ -11,42 +12,31 @@ import { gatherBatch } from "../../kernel/gather.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { NO_SLOT, type Slots } from "../../kernel/slots.ts";
-import { type Normalize, typesOf } from "../../plan/nodes.ts";
-import { uncheckedRelation } from "../../plan/properties.ts";
+import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
+import { typesOf } from "../../plan/nodes.ts";
 import { ascending } from "../../types/sort-key.ts";
 import { BIGINT, isString } from "../../types/sql-type.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { PartialDeletes } from "./partial-deletes.ts";
 import { Placeholders } from "./unavailable.ts";
 
-export function bagNormalize(node: Normalize, context: OperatorContext): Operator {
+export function bagNormalize(node: Lowered<"normalize">, context: OperatorContext): Operator {
   const { kernel } = context;
-  const { key, ttlMs, fields } = node;
+  const { key, ttlMs, fields, uncheckedData: data } = node;
   const types = typesOf(node);
   const others = [...types.keys()].filter((column) => !key.includes(column));
-  const relation = uncheckedRelation(node);
   // Names and numbers, such as a file's or a partition's, may say where a row belongs. Times and offsets do not.
   const names = others.filter((column) => isString(types[column]) || types[column].kind === "INT");
   // A map, such as the headers, may too. It may also differ in every record, so it counts only where nothing else does.
   const maps = others.filter((column) => types[column].kind === "MAP");
-  const places = !relation ? [] : names.length > 0 ? names : maps;
-  const queues = new RowStore(kernel, {
-    types: [...key.map((column) => types[column]), BIGINT],
-    key: [...key.keys()],
-    signedZeros: true,
-    ttlMs,
-  });
+  const places = !data ? [] : names.length > 0 ? names : maps;
+  const queues = new RowStore(kernel, tableOf(node, "queues"));
   const byKey = { group: key, order: places.length > 0 ? ascending([...places, types.length]) : [] };
-  const rows = new RowStore(kernel, {
-    types: [...types, BIGINT],
-    key: [...key, types.length],
-    indexes: ttlMs !== undefined || places.length > 0 ? [byKey] : [],
-    signedZeros: true,
-  });
-  const data = key.filter((column) => !relation?.columns.find(({ name }) => name === fields[column].name)?.metadata);
-  const placeholders = relation && new Placeholders(fields, others, context);
+  const indexes = ttlMs !== undefined || places.length > 0 ? [byKey] : [];
+  const rows = new RowStore(kernel, { ...tableOf(node, "rows"), indexes });
+  const placeholders = data && new Placeholders(fields, others, context);
   const partialDeletes =
-    relation && context.lossyValues !== "flink" && new PartialDeletes(kernel, rows, fields, { matched: key, data });
+    data && context.lossyValues !== "flink" && new PartialDeletes(kernel, rows, fields, { matched: key, data });
 
   /** The batch with each row's position in its queue as a last column. A delete that found none has the weight 0. */
   function positioned(batch: Batch): Batch {

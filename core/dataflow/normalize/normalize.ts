@@ -5,6 +5,7 @@
  * State: `upsert` and `history` keep each key's row. `unique` keeps only how many rows each key has.
  * `bag` is in `bag-normalize.ts`.
  */
+
 import { type Batch, pickColumns, totalWeight } from "../../batch/batch.ts";
 import { concatBatches, splitBatch } from "../../batch/reshape.ts";
 import { rowsWhere } from "../../batch/selection.ts";
@@ -14,23 +15,22 @@ import { gatherBatch } from "../../kernel/gather.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { getList, type Slots } from "../../kernel/slots.ts";
-import { type Normalize, typesOf } from "../../plan/nodes.ts";
+import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
 import { isFloating, isString, quoteName } from "../../types/sql-type.ts";
 import { formatValue, quoteText } from "../../types/text.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { bagNormalize } from "./bag-normalize.ts";
 import { Placeholders } from "./unavailable.ts";
 
-export function createNormalize(node: Normalize, context: OperatorContext): Operator {
-  const distinct = { ...node, key: [...new Set(node.key)] };
-  switch (node.mode) {
+export function createNormalize(node: Lowered<"normalize">, context: OperatorContext): Operator {
+  switch (node.variant) {
     case "upsert":
     case "history":
-      return upsertNormalize(distinct, context);
+      return upsertNormalize(node, context);
     case "bag":
-      return bagNormalize(distinct, context);
+      return bagNormalize(node, context);
     case "unique":
-      return uniqueNormalize(distinct, context);
+      return uniqueNormalize(node, context);
   }
 }
 
@@ -63,12 +63,11 @@ interface UpsertPlan {
   readonly skipped: number;
 }
 
-function upsertNormalize(node: Normalize, context: OperatorContext): Operator {
+function upsertNormalize(node: Lowered<"normalize">, context: OperatorContext): Operator {
   const { kernel } = context;
-  const { key, ttlMs } = node;
-  const types = typesOf(node);
-  const others = [...types.keys()].filter((column) => !key.includes(column));
-  const store = new RowStore(kernel, { types, key, ttlMs });
+  const { key } = node;
+  const others = [...node.fields.keys()].filter((column) => !key.includes(column));
+  const store = new RowStore(kernel, tableOf(node, "rows"));
   const placeholders = node.fillsUnavailable ? new Placeholders(node.fields, key, context) : undefined;
 
   function plan(slots: Slots, weights: Int32Array | null): UpsertPlan {
@@ -114,17 +113,17 @@ function upsertNormalize(node: Normalize, context: OperatorContext): Operator {
         store.removeEmpty(slots);
         context.counters.skippedRows += skipped;
       }
-      if (node.mode === "history") return yield* splitBatch(batch);
+      if (node.variant === "history") return yield* splitBatch(batch);
       if (!batch.weights && store.rowCount - rowsBefore === batch.length) return yield* splitBatch(incoming);
       yield* splitBatch({ ...gatherBatch(kernel, concatBatches([incoming, outgoing]), sources), weights: signs });
     },
   };
 }
 
-function uniqueNormalize(node: Normalize, context: OperatorContext): Operator {
+function uniqueNormalize(node: Lowered<"normalize">, context: OperatorContext): Operator {
   const { kernel } = context;
   const fields = node.key.map((column) => node.fields[column]);
-  const store = new RowStore(kernel, { types: fields.map((field) => field.type), ttlMs: node.ttlMs });
+  const store = new RowStore(kernel, tableOf(node, "keys"));
   /** Keys that have had two rows since the flush. A later delete may yet put that right. */
   let suspects: Batch[] = [];
 

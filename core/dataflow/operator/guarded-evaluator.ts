@@ -14,8 +14,7 @@ import { describeExpr } from "../../expression/describe.ts";
 import { EvaluationError, Evaluator } from "../../expression/evaluator.ts";
 import { namesItsPlace } from "../../functions/operators/fitting.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
-import type { Plan } from "../../plan/nodes.ts";
-import { isAppendOnly, passesInsertsOn } from "../../plan/properties.ts";
+import type { Input } from "../../physical/operators/definition.ts";
 import { columnsRead, type Expr } from "../../types/expression.ts";
 import type { Field } from "../../types/sql-type.ts";
 import type { OperatorContext } from "./operator.ts";
@@ -39,9 +38,9 @@ export class GuardedEvaluator {
     this.#columnsRead = columnsRead(...exprs);
   }
 
-  /** For expressions over the rows of a plan. */
-  static over(input: Plan, exprs: readonly Expr[], context: OperatorContext): GuardedEvaluator {
-    const appendOnly = isAppendOnly(input) || (passesInsertsOn(input) && (context.bringsOnlyInserts ?? false));
+  /** For expressions over the rows of an input. */
+  static over(input: Input, exprs: readonly Expr[], context: OperatorContext): GuardedEvaluator {
+    const appendOnly = input.appendOnly || (input.passesInserts && (context.bringsOnlyInserts ?? false));
     return new GuardedEvaluator(exprs, appendOnly, context, input.fields);
   }
 

@@ -25,13 +25,13 @@ export interface Operator {
   awaitedMs?(): number;
   /** Emits what was held back, as a commit is about to be made. Throws for an error that no later row cancelled. */
   flush?(isLoading?: IsLoading): Iterable<Batch>;
-  /** Between commits: the sum of all that it has emitted. `replayStart` says which operators can tell. */
+  /** Between commits: the sum of all that it has emitted. The variants that `canReplay` have it. */
   contents?(): Iterable<Batch>;
   /** Between commits, for one that corrects for late rows: frees what it keeps of an input's rows up to this time in `column`. */
   forget?(port: number, column: number, timeMs: number): void;
   /** The wall-clock time at which `advance` will have work although no input arrives. */
   nextTimerMs?(): number | undefined;
-  /** All that must survive a restart, by names that are part of the format on disk. */
+  /** All that must survive a restart, by the names that its plan gives. */
   readonly state?: Readonly<Record<string, StateTable>>;
 }
 

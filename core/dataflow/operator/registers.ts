@@ -1,10 +1,11 @@
 import type { Batch } from "../../batch/batch.ts";
 import { batchOf, rowsOf } from "../../batch/values.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
-import { DOUBLE, STRING } from "../../types/sql-type.ts";
+import { REGISTERS } from "../../physical/operators/definition.ts";
 
 /** A few named numbers that survive a restart, such as a counter or a watermark. */
 export class Registers implements StateTable {
+  readonly types = REGISTERS.types;
   /** They are bookkeeping, and do not count towards the size of a job's state. */
   readonly rowCount = 0;
   readonly bytes = 0;
@@ -28,7 +29,7 @@ export class Registers implements StateTable {
   *checkpoint(whole: boolean): Iterable<Batch> {
     const rows = [...this.#values].filter(([name]) => whole || this.#changed.has(name));
     this.#changed.clear();
-    if (rows.length > 0) yield batchOf([STRING, DOUBLE], rows);
+    if (rows.length > 0) yield batchOf(this.types, rows);
   }
 
   restore(batch: Batch): void {

@@ -9,11 +9,6 @@ import type { SortKey } from "../../types/sort-key.ts";
 import { ascending } from "../../types/sort-key.ts";
 import { INT, isNested } from "../../types/sql-type.ts";
 
-/** Whether an index on `order` has it right. It orders nested values by their bytes, which SQL does not. */
-export function indexesInSqlOrder(store: RowStore, order: readonly SortKey[]): boolean {
-  return !order.some((key) => isNested(store.types[key.column]));
-}
-
 /** A walk over whole groups of an index on `order`, sorted again if it must be. It is then one piece. */
 export function inSqlOrder(
   kernel: Kernel,
@@ -21,7 +16,8 @@ export function inSqlOrder(
   walk: Iterable<Walked>,
   order: readonly SortKey[],
 ): Iterable<Walked> {
-  if (indexesInSqlOrder(store, order)) return walk;
+  // An index orders nested values by their bytes, which SQL does not.
+  if (!order.some((key) => isNested(store.types[key.column]))) return walk;
   const pieces = [...walk];
   const origins = concatSlots(pieces.map((piece) => piece.origins));
   const slots = concatSlots(pieces.map((piece) => piece.slots));

@@ -6,6 +6,7 @@
  * State: the rows of each partition in order; of an append-only input, only those within the last rank. With `closes`
  * or a TTL, also the partitions. A partition that closes is emitted once, then; one that expires is forgotten.
  */
+
 import { BATCH_ROWS, type Batch, type Column, negate, pickColumns, weightAt } from "../../batch/batch.ts";
 import { integerColumn } from "../../batch/integers.ts";
 import { splitBatch } from "../../batch/reshape.ts";
@@ -17,15 +18,16 @@ import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
 import { sortableColumn } from "../../kernel/sort.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
-import { type Rank, typesOf } from "../../plan/nodes.ts";
-import { corrects, isAppendOnly } from "../../plan/properties.ts";
+import { typesAt } from "../../physical/operators/definition.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
 import { ascending, type SortKey } from "../../types/sort-key.ts";
-import { BYTES, DOUBLE, INT, isNested } from "../../types/sql-type.ts";
+import { DOUBLE, INT } from "../../types/sql-type.ts";
 import { Consolidator } from "../operator/consolidator.ts";
 import { byTime, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
 import { closedUpToMs, closingWatermarkMs, dropLateRows } from "../operator/horizon.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { weighted } from "../operator/weights.ts";
+import { withCorrecting } from "../time/correcting.ts";
 
 /** Within a commit, rows beyond the last rank are dropped whenever the state has doubled and grown by this many. */
 const PRUNE_MARGIN_ROWS = 2 * BATCH_ROWS;
@@ -37,14 +39,13 @@ interface Places {
   readonly weights: Float64Array;
 }
 
-export function createRank(node: Rank, context: OperatorContext): Operator {
-  return new TopN(corrects(node) ? { ...node, closes: undefined, ttlMs: undefined } : node, context);
+export function createRank(node: Lowered<"rank">, context: OperatorContext): Operator {
+  const topN = new TopN(node.variant === "closing" ? node : { ...node, closes: undefined }, context);
+  return withCorrecting(node, topN, context);
 }
 
 class TopN implements Operator {
   readonly state: Readonly<Record<string, StateTable>>;
-  /** The nested columns of the order. Each is stored a second time, after the input's columns, as bytes that sort. */
-  readonly #nested: readonly number[];
   /** Over the stored columns. */
   readonly #order: readonly SortKey[];
   readonly #rows: RowStore;
@@ -53,10 +54,9 @@ class TopN implements Operator {
   readonly #partitions: RowStore;
   /** Of slots, and their ranks if those are emitted. */
   readonly #changes: Consolidator;
-  readonly #prunes: boolean;
   /** With an offset and no limit, the result is the input less the few leading rows, which are all that is ranked. */
   readonly #complements: boolean;
-  readonly #rule: Rank;
+  readonly #rule: Lowered<"rank">;
   #touched: Slots[] = [];
   /** These are marked. */
   #pinned: Slots[] = [];
@@ -64,28 +64,23 @@ class TopN implements Operator {
   #watermarkMs = -Infinity;
 
   constructor(
-    private readonly node: Rank,
+    private readonly node: Lowered<"rank">,
     private readonly context: OperatorContext,
   ) {
-    const { input, partition, order, closes, ttlMs } = node;
-    const types = typesOf(input);
-    this.#nested = order.map((key) => key.column).filter((column) => isNested(types[column]));
+    const { input, partition, order, nested, closes, state } = node;
     this.#order = order.map((key) =>
-      this.#nested.includes(key.column) ? { ...key, column: types.length + this.#nested.indexOf(key.column) } : key,
+      nested.includes(key.column) ? { ...key, column: input.fields.length + nested.indexOf(key.column) } : key,
     );
     this.#rows = new RowStore(context.kernel, {
-      types: [...types, ...this.#nested.map(() => BYTES)],
-      indexes: [{ group: partition, order: order.length > 0 ? this.#order : ascending([...types.keys()]) }],
-      signedZeros: true,
+      ...state.rows,
+      indexes: [{ group: partition, order: order.length > 0 ? this.#order : ascending([...input.fields.keys()]) }],
     });
     this.#byRank = this.#rows.indexes[0];
     this.#partitions = new RowStore(context.kernel, {
-      types: partition.map((column) => types[column]),
+      ...(state.partitions ?? { types: typesAt(input, partition) }),
       indexes: closes ? [byTime(partition.indexOf(closes.column))] : [],
-      ttlMs,
     });
     this.#changes = new Consolidator(context.kernel, node.emitsRank ? [INT, DOUBLE] : [INT]);
-    this.#prunes = node.last !== null && isAppendOnly(input);
     this.#complements = node.last === null && !node.emitsRank && !closes;
     this.#rule = this.#complements ? { ...node, first: 1, last: node.first - 1 } : node;
     this.state = this.#keepsPartitions ? { rows: this.#rows, partitions: this.#partitions } : { rows: this.#rows };
@@ -95,7 +90,7 @@ class TopN implements Operator {
     const { closes } = this.node;
     const open = closes ? dropLateRows(input, closes, this.#watermarkMs, this.context) : input;
     for (const piece of splitBatch(open)) {
-      const sortable = this.#nested.map((column) => sortableColumn(piece.columns[column]));
+      const sortable = this.node.nested.map((column) => sortableColumn(piece.columns[column]));
       const batch = this.#contenders({ ...piece, columns: [...piece.columns, ...sortable] });
       const partitions = this.#partitions.findOrInsert(pickColumns(batch, this.node.partition));
       this.#partitions.touch(partitions, this.context.nowMs());
@@ -116,7 +111,7 @@ class TopN implements Operator {
         this.#changes.add({ length: slots.length, columns: [columnOver(INT, slots)], weights: applied });
       }
       if (batch.weights) this.#rows.removeEmpty(this.#unpinned(slots));
-      if (this.#prunes && this.#rows.rowCount > this.#pruneAtRows) this.#pruneTouched();
+      if (this.node.prunes && this.#rows.rowCount > this.#pruneAtRows) this.#pruneTouched();
     }
     return [];
   }
@@ -148,7 +143,7 @@ class TopN implements Operator {
         if (hasNothingToCancel) yield* this.#result(ranked);
         else this.#note(ranked, 1);
       }
-      if (this.#prunes) outranked.push(ranked.beyond);
+      if (this.node.prunes) outranked.push(ranked.beyond);
     }
     for (const { length, columns, weights } of this.#changes.take()) {
       const ranks = this.node.emitsRank ? doublesOf(columns[1]) : new Float64Array(0);
@@ -183,13 +178,13 @@ class TopN implements Operator {
   }
 
   get #keepsPartitions(): boolean {
-    return this.node.closes !== undefined || this.node.ttlMs !== undefined;
+    return this.node.state.partitions !== undefined;
   }
 
   /** Without deletes, a row that follows enough others can never rank, and need not be stored to find that out. */
   #contenders(batch: Batch): Batch {
     const { ranking, partition, order, last } = this.node;
-    if (!this.#prunes || !last || ranking === "DENSE_RANK" || order.length === 0) return batch;
+    if (!this.node.prunes || !last || ranking === "DENSE_RANK" || order.length === 0) return batch;
     const values = this.#order.map((key) => batch.columns[key.column]);
     const rows = this.#byRank.contenders(pickColumns(batch, partition), values, last);
     return rows.length === batch.length ? batch : gatherBatch(this.context.kernel, batch, rows);

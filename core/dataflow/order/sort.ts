@@ -2,13 +2,14 @@
  * ORDER BY, OFFSET and LIMIT at the root of a snapshot: one flush emits the whole result in order.
  * It keeps the rows until then, or under a limit on an append-only input only those that may still be in it.
  */
+
 import { BATCH_ROWS, type Batch, byteSize, weightAt } from "../../batch/batch.ts";
 import { concatBatches, splitBatch } from "../../batch/reshape.ts";
 import { gatherColumns } from "../../kernel/gather.ts";
 import { KernelMemoryError } from "../../kernel/kernel.ts";
 import { sortRows } from "../../kernel/sort.ts";
-import { type Sort, typesOf } from "../../plan/nodes.ts";
-import { isAppendOnly } from "../../plan/properties.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
+import { typesOf } from "../../plan/nodes.ts";
 import { Consolidator } from "../operator/consolidator.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { weighted } from "../operator/weights.ts";
@@ -16,9 +17,9 @@ import { weighted } from "../operator/weights.ts";
 /** Sorting takes several copies of the rows. A query that has more of them is run again, and spills. */
 const MOST_HELD_BYTES = 256 * 2 ** 20;
 
-export function createSort(node: Sort, { kernel }: OperatorContext): Operator {
+export function createSort(node: Lowered<"sort">, { kernel }: OperatorContext): Operator {
   const end = node.offset + (node.limit ?? Infinity);
-  const canPrune = isAppendOnly(node.input) && end < Infinity;
+  const canPrune = node.input.appendOnly && end < Infinity;
   const pruneAtRows = canPrune ? 2 * end + BATCH_ROWS : Infinity;
   let held: Batch[] = [];
   let heldRows = 0;

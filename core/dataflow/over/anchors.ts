@@ -2,15 +2,16 @@
  * Lets a running total or a rank resume in the middle of a partition. An anchor is a partition, a value of the order,
  * and each call's carry over all the rows up to and including that value.
  */
+
 import type { Column } from "../../batch/batch.ts";
 import { batchOf, rowsOf } from "../../batch/values.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import type { Keys, Slots } from "../../kernel/slots.ts";
-import { type Over, typesOf } from "../../plan/nodes.ts";
-import { NULL_TYPE } from "../../types/sql-type.ts";
+import type { StateSchema } from "../../physical/operators/definition.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
 import type { Row } from "../../types/value.ts";
-import { type Carry, carryOf, type Stretch } from "./frames.ts";
+import { carriesAfter, type Stretch } from "./frames.ts";
 
 /** Closer anchors cost more state, and farther ones more rows to read again. */
 const ROWS_BETWEEN_ANCHORS = 16;
@@ -28,26 +29,20 @@ export class Anchors {
   readonly #keyInputs: readonly number[];
   readonly #orderColumns: readonly number[];
   readonly #carryColumns: readonly number[];
-  readonly #carries: readonly (Carry | undefined)[];
   /** For each planned anchor, the last row that it covers, and its carries. */
   #planned: { readonly slot: number; readonly carries: Row }[] = [];
 
-  static areNeeded(node: Over): boolean {
-    return node.calls.some(carryOf);
-  }
-
-  constructor({ input, partition, order, calls }: Over, kernel: Kernel) {
-    const inputTypes = typesOf(input);
+  constructor(
+    private readonly node: Lowered<"over">,
+    schema: StateSchema,
+    kernel: Kernel,
+  ) {
+    const { partition, order, calls } = node;
     this.#keyInputs = [...partition, ...order.map((key) => key.column)];
     this.#orderColumns = order.map((_, at) => partition.length + at);
     this.#carryColumns = calls.map((_, at) => this.#keyInputs.length + at);
-    this.#carries = calls.map(carryOf);
     this.store = new RowStore(kernel, {
-      types: [
-        ...this.#keyInputs.map((column) => inputTypes[column]),
-        ...this.#carries.map((carry) => carry?.type ?? NULL_TYPE),
-      ],
-      key: [...this.#keyInputs.keys()],
+      ...schema,
       indexes: [
         { group: [...partition.keys()], order: order.map((key, at) => ({ ...key, column: this.#orderColumns[at] })) },
       ],
@@ -70,7 +65,9 @@ export class Anchors {
     const ends: number[] = [];
     for (const end of stretch.peerStarts) if (end >= (ends.at(-1) ?? 0) + ROWS_BETWEEN_ANCHORS) ends.push(end);
     if (ends.length === 0) return;
-    const byCall = this.#carries.map((carry, call) => carry?.after(stretch, before[call], ends));
+    const byCall = this.node.calls.map(
+      (call, at) => this.node.carries[at] && carriesAfter(call, stretch, before[at], ends),
+    );
     for (const [at, end] of ends.entries()) {
       this.#planned.push({ slot: slotAt(end - 1), carries: byCall.map((carries) => carries?.[at] ?? null) });
     }

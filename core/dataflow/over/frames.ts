@@ -1,11 +1,14 @@
 /** The results of OVER calls for a stretch of one partition, each call in one pass. */
+
 import { charge, sizeOf } from "../../allowance.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
+import type { Resumable } from "../../functions/aggregates/primitive.ts";
 import { createReducer, reducerInput, resumableOf } from "../../functions/aggregates/reducers.ts";
+import { rowsAhead } from "../../physical/operators/over.ts";
 import type { Frame, FrameBound, OverCall } from "../../plan/nodes.ts";
 import { NANOS_PER_MS } from "../../types/calendar.ts";
 import type { SortKey } from "../../types/sort-key.ts";
-import { BIGINT, isTimestamp, rowOf, type SqlType } from "../../types/sql-type.ts";
+import { isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { compareValues, type Row, type Value } from "../../types/value.ts";
 import { MS_PER_DAY } from "../../units.ts";
 
@@ -22,33 +25,19 @@ export interface RangeKey extends SortKey {
   readonly type: SqlType;
 }
 
-/** What a call must know of the rows before a stretch, if it goes back to the partition's start. */
-export interface Carry {
-  readonly type: SqlType;
-  /** The carry after each of the stretch's first `ends[i]` rows. They ascend, and part no peers. */
-  after(stretch: Stretch, before: Value, ends: readonly number[]): Value[];
-}
-
-const RANK_CARRY = rowOf(["rows", "peer_sets"].map((name) => ({ name, type: BIGINT })));
-
-export function carryOf(call: OverCall): Carry | undefined {
-  if (call.kind === "rank") return { type: RANK_CARRY, after: ranksAfter };
-  if (call.kind !== "aggregate" || call.frame.start.kind !== "unbounded" || call.call.order.length > 0) {
-    return undefined;
-  }
-  const resumable = resumableOf(call.call);
-  if (!resumable) return undefined;
-  return {
-    type: resumable.savedType,
-    after(stretch, before, ends) {
-      const [reducer, inputs] = [resumable.resume(before), inputsOf(call.call, stretch)];
-      let next = 0;
-      return ends.map((end) => {
-        for (; next < end; next++) ifCounted(inputs[next], reducer.add);
-        return reducer.save();
-      });
-    },
-  };
+/**
+ * A carry is what a call that goes back to its partition's start must know of the rows before a stretch. This gives it
+ * after each of the stretch's first `ends[i]` rows. They ascend, and part no peers.
+ */
+export function carriesAfter(call: OverCall, stretch: Stretch, before: Value, ends: readonly number[]): Value[] {
+  if (call.kind !== "aggregate") return ranksAfter(stretch, before, ends);
+  const reducer = (resumableOf(call.call) as Resumable).resume(before);
+  const inputs = inputsOf(call.call, stretch);
+  let next = 0;
+  return ends.map((end) => {
+    for (; next < end; next++) ifCounted(inputs[next], reducer.add);
+    return reducer.save();
+  });
 }
 
 function ranksAfter({ peerStarts }: Stretch, before: Value, ends: readonly number[]): Value[] {
@@ -209,11 +198,6 @@ function edgeOf(
     while (edge < stretch.length && compareUnder(key, values[edge], limit) < Number(isEnd)) edge++;
     return edge;
   };
-}
-
-/** How far ahead of its row a bound of a ROWS frame lies; negative if behind. */
-export function rowsAhead(bound: FrameBound): number {
-  return "offset" in bound ? Number(bound.offset) * (bound.kind === "preceding" ? -1 : 1) : 0;
 }
 
 /** The value at which a bound of a RANGE frame lies. It may be a fraction of a day, or outside the type's range. */

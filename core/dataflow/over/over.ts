@@ -18,18 +18,19 @@ import type { RowIndex, Walked } from "../../kernel/row-index.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
 import { runStarts, sortRows } from "../../kernel/sort.ts";
-import { type Over, typesOf } from "../../plan/nodes.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
+import { typesOf } from "../../plan/nodes.ts";
 import { ascending } from "../../types/sort-key.ts";
-import { BIGINT } from "../../types/sql-type.ts";
 import { compareValues, type Row, type Value } from "../../types/value.ts";
+import { withFittedSums } from "../aggregate/fitted-sums.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
-import { indexesInSqlOrder, inSqlOrder } from "../operator/sql-order.ts";
+import { inSqlOrder } from "../operator/sql-order.ts";
 import { Anchors } from "./anchors.ts";
 import { evaluateOver, type RangeKey, type Stretch } from "./frames.ts";
-import { type Reach, rangeStarts, reachOf } from "./reach.ts";
+import { rangeStarts } from "./reach.ts";
 
-export function createOver(node: Over, context: OperatorContext): Operator {
-  return new OverOperator(node, context);
+export function createOver(node: Lowered<"over">, context: OperatorContext): Operator {
+  return withFittedSums(node.fitting, new OverOperator(node, context), context);
 }
 
 /** Output rows that wait to fill a batch. */
@@ -44,7 +45,6 @@ class OverOperator implements Operator {
   readonly #index: RowIndex;
   readonly #partitions?: RowStore;
   readonly #anchors?: Anchors;
-  readonly #reach?: Reach;
   readonly #rangeKey?: RangeKey;
   readonly #orderColumns: readonly number[];
   readonly #emittedColumn: number;
@@ -52,32 +52,24 @@ class OverOperator implements Operator {
   #changed: Slots[] = [];
 
   constructor(
-    private readonly node: Over,
+    private readonly node: Lowered<"over">,
     private readonly context: OperatorContext,
   ) {
-    const { partition, order, ttlMs } = node;
+    const { partition, order, state } = node;
     const types = typesOf(node.input);
-    const key = [...types.keys()];
-    const indexes = [{ group: partition, order: order.length > 0 ? order : ascending(key) }];
-    this.#rows = new RowStore(context.kernel, {
-      types: [...types, BIGINT],
-      key,
-      indexes,
-      signedZeros: true,
-      measuresRows: true,
-    });
+    const indexes = [{ group: partition, order: order.length > 0 ? order : ascending([...types.keys()]) }];
+    this.#rows = new RowStore(context.kernel, { ...state.rows, indexes, measuresRows: true });
     this.#index = this.#rows.indexes[0];
     this.#emittedColumn = types.length;
     this.#orderColumns = order.map(({ column }) => column);
     this.#rangeKey = order[0] && { ...order[0], type: types[order[0].column] };
-    this.#reach = order.length > 0 && indexesInSqlOrder(this.#rows, order) ? reachOf(node.calls) : undefined;
     this.state = { rows: this.#rows };
-    if (this.#reach && Anchors.areNeeded(node)) {
-      this.#anchors = new Anchors(node, context.kernel);
+    if (state.anchors) {
+      this.#anchors = new Anchors(node, state.anchors, context.kernel);
       this.state.anchors = this.#anchors.store;
     }
-    if (ttlMs !== undefined) {
-      this.#partitions = new RowStore(context.kernel, { types: partition.map((column) => types[column]), ttlMs });
+    if (state.partitions) {
+      this.#partitions = new RowStore(context.kernel, state.partitions);
       this.state.partitions = this.#partitions;
     }
   }
@@ -134,7 +126,7 @@ class OverOperator implements Operator {
   #firstOfEachPartition(slots: Slots): Slots {
     const { kernel } = this.context;
     const groups = this.#index.groupsOf(slots);
-    const order = this.#reach ? this.node.order.map((key, column) => ({ ...key, column })) : [];
+    const order = this.node.reach ? this.node.order.map((key, column) => ({ ...key, column })) : [];
     const sorted = order.length > 0 ? sortRows(kernel, this.#read(slots, this.#orderColumns), order) : slots.keys();
     const firsts = new Map<number, number>();
     for (const row of sorted) if (!firsts.has(groups[row])) firsts.set(groups[row], slots[row]);
@@ -143,7 +135,7 @@ class OverOperator implements Operator {
 
   /** Where to start reading each partition, given its first changed row, if anchors are left out of account. */
   #startsFor(firsts: Slots): Slots {
-    const [index, reach, key] = [this.#index, this.#reach, this.#rangeKey];
+    const [index, reach, key] = [this.#index, this.node.reach, this.#rangeKey];
     const groups = index.groupsOf(firsts);
     if (!reach || !key) return index.first(groups);
     const firstPeer = (slots: Slots): Slots => index.seek(groups, ">=", this.#rows.read(slots, this.#orderColumns));
@@ -231,7 +223,7 @@ class OverOperator implements Operator {
   }
 
   *#batchesOf(changes: Changes, weight: number): Generator<Batch> {
-    const resultTypes = typesOf(this.node).slice(this.#emittedColumn);
+    const resultTypes = typesOf(this.node.fitting?.input ?? this.node).slice(this.#emittedColumn);
     const widest = (values: readonly Value[]): number =>
       values.reduce<number>((most, one) => Math.max(most, sizeOf(one)), 0);
     const rows = rowsPerBatch(changes.results.reduce((bytes, values) => bytes + widest(values), this.#rows.widestRow));

@@ -2,27 +2,23 @@
  * A run of filters and projections as one operator. No state. The rows enter the kernel once, only the last step's
  * columns leave it, and an expression that two steps share is computed once.
  */
+
 import type { Batch } from "../../batch/batch.ts";
 import { ChainEvaluator, EvaluationError } from "../../expression/evaluator.ts";
-import { type Filter, type Plan, type Project, typesOf } from "../../plan/nodes.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
+import { typesOf } from "../../plan/nodes.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { Slicer } from "../operator/slicer.ts";
 import { createFilter } from "./filter.ts";
 import { createProject } from "./project.ts";
 
-export function isLink(node: Plan | undefined): node is Filter | Project {
-  return node?.kind === "filter" || node?.kind === "project";
-}
-
-/** It takes the rows of the first link's input. */
-export function createChain(last: Filter | Project, context: OperatorContext): Operator {
-  const links = linksUpTo(last);
+export function createChain({ links }: Lowered<"filter" | "project">, context: OperatorContext): Operator {
   const operators = links.map((link) =>
     link.kind === "filter" ? createFilter(link, context) : createProject(link, context),
   );
   if (links.length === 1) return operators[0];
   const exprs = links.map((link) => (link.kind === "filter" ? link.predicate : link.exprs));
-  const evaluator = new ChainEvaluator(exprs, typesOf(last), context.kernel, context);
+  const evaluator = new ChainEvaluator(exprs, typesOf(links[links.length - 1]), context.kernel, context);
   const slicer = new Slicer(context);
 
   function* linkByLink(batch: Batch, link = 0): Iterable<Batch> {
@@ -47,8 +43,4 @@ export function createChain(last: Filter | Project, context: OperatorContext): O
       for (const operator of operators) yield* operator.flush?.() ?? [];
     },
   };
-}
-
-function linksUpTo(node: Plan): (Filter | Project)[] {
-  return isLink(node) ? [...linksUpTo(node.input), node] : [];
 }

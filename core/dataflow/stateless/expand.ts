@@ -1,9 +1,9 @@
 /** The union of several projections of one input. No state. */
-import type { Expand } from "../../plan/nodes.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { createProject } from "./project.ts";
 
-export function createExpand({ input, projections }: Expand, context: OperatorContext): Operator {
+export function createExpand({ input, projections }: Lowered<"expand">, context: OperatorContext): Operator {
   const projects = projections.map((exprs) => createProject({ input, exprs }, context));
   return {
     *push(port, batch) {

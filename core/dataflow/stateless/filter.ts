@@ -2,12 +2,13 @@
 
 import type { Batch } from "../../batch/batch.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
+import type { Unary } from "../../physical/operators/definition.ts";
 import type { Filter } from "../../plan/nodes.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { Slicer } from "../operator/slicer.ts";
 
-export function createFilter(node: Filter, context: OperatorContext): Operator {
+export function createFilter(node: Unary<Filter>, context: OperatorContext): Operator {
   const predicate = GuardedEvaluator.over(node.input, [node.predicate], context);
   const slicer = new Slicer(context);
   const filter = (batch: Batch): Batch[] => {

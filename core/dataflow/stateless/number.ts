@@ -1,10 +1,11 @@
 /** Numbers the rows as they arrive. State: the next number. */
+
 import { integerColumn } from "../../batch/integers.ts";
-import type { NumberRows } from "../../plan/nodes.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
 import type { Operator } from "../operator/operator.ts";
 import { Registers } from "../operator/registers.ts";
 
-export function createNumber(node: NumberRows): Operator {
+export function createNumber(node: Lowered<"number">): Operator {
   const registers = new Registers();
   const { type } = node.fields[node.fields.length - 1];
   return {

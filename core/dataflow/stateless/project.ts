@@ -1,12 +1,13 @@
 /** Computes a row from each row, with the same weight. No state. */
 
 import type { Batch } from "../../batch/batch.ts";
+import type { Unary } from "../../physical/operators/definition.ts";
 import type { Project } from "../../plan/nodes.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { Slicer } from "../operator/slicer.ts";
 
-export function createProject(node: Pick<Project, "input" | "exprs">, context: OperatorContext): Operator {
+export function createProject(node: Pick<Unary<Project>, "input" | "exprs">, context: OperatorContext): Operator {
   const evaluator = GuardedEvaluator.over(node.input, node.exprs, context);
   const slicer = new Slicer(context);
   const project = (batch: Batch): Batch[] => {

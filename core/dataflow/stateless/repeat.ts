@@ -1,11 +1,12 @@
 /** Multiplies each row's weight by its count. No state. */
+
 import { weightAt } from "../../batch/batch.ts";
 import { integersOf } from "../../batch/integers.ts";
-import type { Repeat } from "../../plan/nodes.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { weighted } from "../operator/weights.ts";
 
-export function createRepeat(node: Repeat, { kernel }: OperatorContext): Operator {
+export function createRepeat(node: Lowered<"repeat">, { kernel }: OperatorContext): Operator {
   return {
     push(_port, batch) {
       const counts = integersOf(batch.columns[node.count]);

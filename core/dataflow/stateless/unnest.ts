@@ -1,16 +1,18 @@
 /** A row for each element of a row's collection, with that row's weight. No state. */
+
 import type { Batch } from "../../batch/batch.ts";
 import { batchOf, cellReader } from "../../batch/values.ts";
 import { rowsPerBatch, widestRow } from "../../batch/width.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
-import { typesOf, type Unnest } from "../../plan/nodes.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
+import { typesOf } from "../../plan/nodes.ts";
 import type { SqlType } from "../../types/sql-type.ts";
 import type { Row, Value } from "../../types/value.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { Slicer } from "../operator/slicer.ts";
 
-export function createUnnest(node: Unnest, context: OperatorContext): Operator {
+export function createUnnest(node: Lowered<"unnest">, context: OperatorContext): Operator {
   const evaluator = GuardedEvaluator.over(node.input, [node.collection], context);
   const addedTypes = typesOf(node).slice(node.input.fields.length);
   const slicer = new Slicer(context);

@@ -1,11 +1,13 @@
 /** VALUES: its rows, once in the life of a job. State: whether they have been emitted. */
+
 import { splitBatch } from "../../batch/reshape.ts";
 import { batchOf } from "../../batch/values.ts";
-import { typesOf, type Values } from "../../plan/nodes.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
+import { typesOf } from "../../plan/nodes.ts";
 import type { Operator } from "../operator/operator.ts";
 import { Registers } from "../operator/registers.ts";
 
-export function createValues(node: Values): Operator {
+export function createValues(node: Lowered<"values">): Operator {
   const registers = new Registers();
   return {
     state: { registers },

@@ -5,13 +5,15 @@
  * State: the rows that wait for their `from`, the rows in the output that have an `until`, each with both bounds, and
  * the time at which rows last moved: a clock that is set back must not bring any of them back.
  */
+
 import { type Batch, negate, pickColumns } from "../../batch/batch.ts";
 import { rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf } from "../../batch/times.ts";
 import { constantColumn } from "../../batch/values.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { type ClockFilter, typesOf } from "../../plan/nodes.ts";
+import type { StateSchema } from "../../physical/operators/definition.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import { byTime, oldestMs, rowsUpTo } from "../operator/expiry.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
@@ -19,17 +21,16 @@ import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { Registers } from "../operator/registers.ts";
 import { weighted } from "../operator/weights.ts";
 
-export function createClockFilter(node: ClockFilter, context: OperatorContext): Operator {
+export function createClockFilter(node: Lowered<"clockFilter">, context: OperatorContext): Operator {
   const { kernel } = context;
   const bounds = [node.from, node.until].filter((bound) => bound !== null);
   const evaluator = GuardedEvaluator.over(node.input, bounds, context);
-  const types = [...typesOf(node.input), ...bounds.map((bound) => bound.type)];
   const outputColumns = [...node.input.fields.keys()];
-  const [fromColumn, untilColumn] = [outputColumns.length, types.length - 1];
-  const storeBy = (column: number): RowStore =>
-    new RowStore(kernel, { types, indexes: [byTime(column)], signedZeros: true });
-  const waiting = node.from && storeBy(fromColumn);
-  const shown = node.until && storeBy(untilColumn);
+  const [fromColumn, untilColumn] = [outputColumns.length, outputColumns.length + bounds.length - 1];
+  const open = (schema: StateSchema | undefined, column: number): RowStore | undefined =>
+    schema && new RowStore(kernel, { ...schema, indexes: [byTime(column)] });
+  const waiting = open(node.state.waiting, fromColumn);
+  const shown = open(node.state.shown, untilColumn);
   const registers = new Registers();
 
   /** The rows as they are in the output, given whether they are within their bounds. */
@@ -73,15 +74,15 @@ export function createClockFilter(node: ClockFilter, context: OperatorContext): 
   }
 
   /** Takes the rows whose bound has come out of their store. */
-  function* passed(store: RowStore | null, column: number, nowMs: number): Iterable<Batch> {
+  function* passed(store: RowStore | undefined, column: number, nowMs: number): Iterable<Batch> {
     if (!store) return;
-    for (const slots of rowsUpTo(store.indexes[0], types[column], nowMs)) {
+    for (const slots of rowsUpTo(store.indexes[0], store.types[column], nowMs)) {
       yield* weighted(kernel, store.read(slots), store.counts(slots));
       store.remove(slots);
     }
   }
 
-  function soonestMs(store: RowStore | null, column: number): number {
+  function soonestMs(store: RowStore | undefined, column: number): number {
     return store ? oldestMs(store, store.indexes[0], column) : Infinity;
   }
 

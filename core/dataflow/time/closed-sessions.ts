@@ -1,10 +1,12 @@
 /** The rows that SESSION has emitted, with their bounds, kept so that a late row can open their session again. */
+
 import { type Batch, pickColumns } from "../../batch/batch.ts";
 import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import type { Slots } from "../../kernel/slots.ts";
-import { type Session, typesOf } from "../../plan/nodes.ts";
+import type { StateSchema } from "../../physical/operators/definition.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
 import { ascending } from "../../types/sort-key.ts";
 import { scanUpTo } from "../operator/expiry.ts";
 import { weighted } from "../operator/weights.ts";
@@ -14,12 +16,13 @@ export class ClosedSessions {
 
   constructor(
     private readonly kernel: Kernel,
-    private readonly node: Session,
+    private readonly node: Lowered<"session">,
+    schema: StateSchema,
   ) {
     const { partition, time, fields } = node;
     const windowTime = fields.length - 1;
     const indexes = [{ group: partition, order: ascending([time]) }, { group: [...partition, windowTime] }];
-    this.store = new RowStore(kernel, { types: typesOf(node), indexes, signedZeros: true });
+    this.store = new RowStore(kernel, { ...schema, indexes });
   }
 
   /** Removes the sessions that no row after this time can join. */

@@ -4,28 +4,29 @@
  *
  * State: that operator's, and `open`, the results of the windows that have yet to close.
  */
+
 import type { Batch } from "../../batch/batch.ts";
 import { rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf } from "../../batch/times.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { type Aggregate, type Horizon, type Rank, typesOf } from "../../plan/nodes.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
 import { byTime, oldestMs, rowsUpTo } from "../operator/expiry.ts";
 import { closedUpToMs, closingWatermarkMs } from "../operator/horizon.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { weighted } from "../operator/weights.ts";
 
-/** `updating` has no TTL, and so emits only when it is flushed. */
-export function createCorrecting(
-  node: Aggregate | Rank,
-  closes: Horizon,
+/** Only the `correcting` variant is wrapped. It has no TTL, and so emits only when it is flushed. */
+export function withCorrecting(
+  node: Lowered<"aggregate" | "rank">,
   updating: Operator,
   context: OperatorContext,
 ): Operator {
+  const { closes, state } = node;
+  if (!closes || !state.open) return updating;
   const { kernel, timeZone } = context;
-  const types = typesOf(node);
   const column = node.kind === "aggregate" ? node.keys.indexOf(closes.column) : closes.column;
-  const open = new RowStore(kernel, { types, indexes: [byTime(column)], signedZeros: true });
+  const open = new RowStore(kernel, { ...state.open, indexes: [byTime(column)] });
   const oldestOpenMs = (): number => oldestMs(open, open.indexes[0], column);
   let closedMs = -Infinity;
 
@@ -51,7 +52,7 @@ export function createCorrecting(
       for (const batch of updating.flush?.() ?? []) {
         yield* batch === context.pause ? [batch] : passOrHold(batch, passesUpToMs);
       }
-      for (const slots of rowsUpTo(open.indexes[0], types[column], closedMs)) {
+      for (const slots of rowsUpTo(open.indexes[0], open.types[column], closedMs)) {
         yield* weighted(kernel, open.read(slots), open.counts(slots));
         open.remove(slots);
       }

@@ -5,10 +5,11 @@
  *
  * State: that operator's, and `forgotten`, the watermark up to which its state has gone.
  */
+
 import { type Batch, weightAt } from "../../batch/batch.ts";
 import { millisecondsOf } from "../../batch/times.ts";
 import { limit } from "../../limits.ts";
-import type { Horizon, Plan } from "../../plan/nodes.ts";
+import type { ForgettingHorizon } from "../../physical/operators/definition.ts";
 import { MS_PER_MINUTE } from "../../units.ts";
 import { closedUpToMs, DISORDER_MS } from "../operator/horizon.ts";
 import { type Operator, type OperatorContext, sizeOf } from "../operator/operator.ts";
@@ -24,8 +25,11 @@ export class ForgottenError extends Error {
   }
 }
 
-export function withForgetting(node: Plan, operator: Operator, context: OperatorContext): Operator {
-  const horizons = horizonsOf(node);
+export function withForgetting(
+  horizons: readonly ForgettingHorizon[],
+  operator: Operator,
+  context: OperatorContext,
+): Operator {
   const forgotten = new Registers();
   const forgottenMs = (): number => forgotten.get("watermark", -Infinity);
   let watermarkMs = -Infinity;
@@ -35,10 +39,8 @@ export function withForgetting(node: Plan, operator: Operator, context: Operator
     const horizon = horizons[port];
     // A row of an interval join needs the partners before it, however long it would wait for others.
     const goneMs = closedUpToMs({ ...horizon, delayMs: Math.min(horizon.delayMs, 0) }, forgottenMs(), context.timeZone);
-    // The delete of a version corrects nothing.
-    const ignoresDeletes = node.kind === "temporalJoin" && port === 1;
     return millisecondsOf(batch.columns[horizon.column]).some(
-      (timeMs, row) => timeMs <= goneMs && !(ignoresDeletes && weightAt(batch, row) < 0),
+      (timeMs, row) => timeMs <= goneMs && !(horizon.ignoresDeletes && weightAt(batch, row) < 0),
     );
   }
 
@@ -65,22 +67,4 @@ export function withForgetting(node: Plan, operator: Operator, context: Operator
     awaitedMs: () => operator.awaitedMs?.() ?? Infinity,
     nextTimerMs: () => operator.nextTimerMs?.(),
   };
-}
-
-/** For each port, when a row's state would close if no row were late. */
-function horizonsOf(node: Plan): Horizon[] {
-  const at = (column: number): Horizon => ({ column, delayMs: -1, local: false });
-  switch (node.kind) {
-    case "aggregate":
-    case "rank":
-      return node.closes ? [node.closes] : [];
-    case "join":
-      return node.closes ? [node.closes.left, node.closes.right] : [];
-    case "session":
-      return [at(node.time)];
-    case "temporalJoin":
-      return node.time ? [at(node.time.left), at(node.time.right)] : [];
-    default:
-      return [];
-  }
 }

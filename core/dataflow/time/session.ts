@@ -7,13 +7,15 @@
  * One that corrects for late rows also has its `closed` sessions, and opens again those that a change touches.
  * Each row is looked at once, when the watermark is a gap past it, to see whether it is the last of its session.
  */
+
 import { type Batch, negate, pickColumns, totalWeight, weightAt } from "../../batch/batch.ts";
 import { numbersFor, pick, rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, NO_KEY, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
-import { type Session, typesOf } from "../../plan/nodes.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
+import { typesOf } from "../../plan/nodes.ts";
 import { ascending } from "../../types/sort-key.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import { byTime } from "../operator/expiry.ts";
@@ -22,16 +24,16 @@ import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { weighted } from "../operator/weights.ts";
 import { ClosedSessions } from "./closed-sessions.ts";
 
-export function createSession(node: Session, context: OperatorContext): Operator {
+export function createSession(node: Lowered<"session">, context: OperatorContext): Operator {
   const { kernel, counters } = context;
   const { time, partition, gapMs } = node;
   const types = typesOf(node.input);
   const [startType, endType, timeType] = typesOf(node).slice(-3);
   const zone = types[time].kind === "TIMESTAMP_LTZ" ? timeZoneOf(context.timeZone) : null;
   const indexes = [{ group: partition, order: ascending([time]) }, byTime(time)];
-  const store = new RowStore(kernel, { types, indexes, signedZeros: true });
+  const store = new RowStore(kernel, { ...node.state.rows, indexes });
   const [inPartition, overall] = store.indexes;
-  const closed = node.onLate === "correct" ? new ClosedSessions(kernel, node) : null;
+  const closed = node.state.closed && new ClosedSessions(kernel, node, node.state.closed);
   /** A session whose last row is at or before this time is closed. */
   let closedMs = -Infinity;
   /** No row up to this time is the last of its session. */

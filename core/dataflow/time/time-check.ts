@@ -2,24 +2,24 @@
  * A row whose event time is NULL has no place in time. It is an error, or else is skipped and counted. A delete that
  * holds only its key is no mistake in the input, and is always skipped and counted. No state.
  */
+
 import { isValid, weightAt } from "../../batch/batch.ts";
 import { rowsWhere } from "../../batch/selection.ts";
 import { UserError } from "../../errors.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
-import type { TimeCheck } from "../../plan/nodes.ts";
-import { isAppendOnly, readsUpserts } from "../../plan/properties.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 
 const ADVICE =
   "Leave such rows out with WHERE in a view or a subquery, give them a time with COALESCE in a computed column, " +
   "or set the format's 'ignore-parse-errors'.";
 
-export function createTimeCheck(node: TimeCheck, context: OperatorContext): Operator {
+export function createTimeCheck(node: Lowered<"timeCheck">, context: OperatorContext): Operator {
   const cause = `The event time '${node.column}' is NULL.`;
   const tables = node.relations.map(({ name }) => `'${name}'`).join(" or ");
   const deleteCause = `A delete of ${tables} has no '${node.column}', so it ends no version. A METADATA column can give it a time.`;
-  const isUpserts = readsUpserts(node.input);
-  const canCancel = !isUpserts && !isAppendOnly(node.input);
+  const isUpserts = node.readsUpserts;
+  const canCancel = !isUpserts && !node.input.appendOnly;
   /** The rows of this commit that have no time, less those that were deleted again. */
   let count = 0;
 

@@ -4,15 +4,17 @@
  * Windows lie on a grid from 1970 plus the offset. Over TIMESTAMP_LTZ the grid is in local wall-clock time, so a day
  * is a calendar day whatever its length: the bounds are local, and only window_time is an instant again.
  */
+
 import { BATCH_ROWS, type Batch } from "../../batch/batch.ts";
 import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
 import { rowsPerBatch, widestRow } from "../../batch/width.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
-import { typesOf, type Window } from "../../plan/nodes.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
+import { typesOf } from "../../plan/nodes.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 
-export function createWindow(node: Window, context: OperatorContext): Operator {
+export function createWindow(node: Lowered<"window">, context: OperatorContext): Operator {
   const { sizeMs, stepMs, offsetMs } = node;
   const [startType, endType, timeType] = typesOf(node).slice(-3);
   const zone = node.input.fields[node.time].type.kind === "TIMESTAMP_LTZ" ? timeZoneOf(context.timeZone) : null;

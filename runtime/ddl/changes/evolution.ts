@@ -1,9 +1,11 @@
 /** What a new definition costs a materialized table: from nothing at all to building it again. */
 
+import { replayStart } from "../../../core/physical/plan.ts";
+import { adoptState } from "../../../core/physical/state-reuse.ts";
 import { normalize, positionsOf } from "../../../core/plan/build.ts";
 import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
-import { onlyAppends, replayStart, statefulParts } from "../../../core/plan/state-reuse.ts";
+import { isStateful, onlyAppends } from "../../../core/plan/state-reuse.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
 import { type Field, sameType, withNullable } from "../../../core/types/sql-type.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
@@ -160,15 +162,26 @@ function resumption(
   if (toJson(Object.keys(job.program.sources).sort()) !== toJson(Object.keys(resumed.program.sources).sort())) {
     return undefined;
   }
-  const [oldState, newState] = [statefulParts(oldPlan), statefulParts(newPlan)];
-  const isStateless = [...oldState, ...newState].every(([, node]) => isStartGuard(node));
+  const stateful = [...nodesOf(oldPlan), ...nodesOf(newPlan)].filter(isStateful);
+  if (stateful.every(isStartGuard)) {
+    const kept = keepingRows(current, resumed);
+    const warning = isAppendOnly(newPlan) ? undefined : KEPT_ROWS_WARNING;
+    return kept && { action: "continue", planned: kept, keepsState: false, warning };
+  }
+  const adopted = adoptingState(job, resumed);
+  if (!adopted?.program.physical) return undefined;
+  if (!isAppendOnly(newPlan)) return replayStart(adopted.program.physical) && { action: "replay", planned: adopted };
+  const kept = keepingRows(current, adopted);
+  return kept && { action: "continue", planned: kept, keepsState: true };
+}
+
+/** The new version with its operators under the ids of the job's, if it can go on from that job's state. */
+function adoptingState(job: Job, planned: PlannedTable): PlannedTable | undefined {
+  const [old, next] = [job.program, planned.program];
   // The same operators hold other values under another time zone, say, and would not find them again.
-  const hasSameState = toJson(oldState) === toJson(newState) && admits(resumed.program, job.program);
-  if (!isStateless && (!hasState(job) || job.outdatedBy || !hasSameState)) return undefined;
-  if (!isStateless && !isAppendOnly(newPlan)) return replayStart(newPlan) && { action: "replay", planned: resumed };
-  const kept = keepingRows(current, resumed);
-  const warning = isAppendOnly(newPlan) ? undefined : KEPT_ROWS_WARNING;
-  return kept && { action: "continue", planned: kept, keepsState: !isStateless, warning };
+  if (!hasState(job) || job.outdatedBy || !admits(next, old) || !old.physical || !next.physical) return undefined;
+  const physical = adoptState(old.physical, next.physical);
+  return physical && { ...planned, program: { ...next, physical } };
 }
 
 /** The new version over the rows that are stored, where a new column is NULL; undefined if they do not fit it. */
@@ -191,7 +204,7 @@ function keepingRows(current: MaterializedTable, planned: PlannedTable): Planned
   const dropped = old.fields.filter(({ name }) => !fields.some((field) => field.name === name)).map(({ name }) => name);
   const changes = old.changes === "append" ? table.layout.changes : old.changes;
   const layout = { ...table.layout, fields, changes, retiredColumns: [...retired, ...dropped] };
-  return { ...planned, table: { ...table, schema, layout }, program: { ...program, plan: withGuard(program.plan) } };
+  return { ...planned, table: { ...table, schema, layout }, program: withGuard(program) };
 }
 
 /** A column is NOT NULL only if it is in the stored rows too. */
@@ -208,8 +221,10 @@ export function nullableLike(table: MaterializedTable, stored: MaterializedTable
 }
 
 /** A row that was stored under the old query stays, so its delete, which the new query would spell otherwise, is dropped. */
-function withGuard(plan: Plan): Plan {
-  return isAppendOnly(plan) ? plan : normalize(plan, { mode: "bag", key: positionsOf(plan) });
+function withGuard(program: Program): Program {
+  if (isAppendOnly(program.plan)) return program;
+  const plan = normalize(program.plan, { mode: "bag", key: positionsOf(program.plan) });
+  return { ...program, plan, physical: step("lower", plan) };
 }
 
 /** State that was made with no lossy value is also what Flink's rules would have made. */

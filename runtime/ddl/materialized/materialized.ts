@@ -132,6 +132,7 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
     const sources = withStarts(resolver.lastingSourcesOf(plan), written, pinnedStarts);
     const program = {
       plan,
+      physical: mode === "FULL" || runsOnFlink(table) ? null : step("lower", plan),
       sources,
       ...semantics,
       idleTimeoutMs,

@@ -1,6 +1,7 @@
 /** Planning what is written through a connector: by an INSERT, or by the job that publishes a materialized table. */
 
 import { UserError } from "../../../core/errors.ts";
+import { lower } from "../../../core/physical/lower.ts";
 import { bindQuery } from "../../../core/plan/bind/index.ts";
 import type { CatalogTable } from "../../../core/plan/catalog-view.ts";
 import { planContinuous, planSnapshot } from "../../../core/plan/rewrite/planning.ts";
@@ -84,6 +85,7 @@ export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJo
   const plan = sink.mirrors ? planSnapshot(bound, semantics) : planContinuous(bound, { ...semantics, stateTtlMs: 0 });
   const program = {
     plan,
+    physical: sink.mirrors ? null : lower(plan),
     sources: resolver.lastingSourcesOf(plan),
     ...semantics,
     idleTimeoutMs: null,

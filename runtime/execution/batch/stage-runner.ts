@@ -1,4 +1,5 @@
 /** One run of a staged plan. Each stage pulls plain rows, with no weights, from those beneath it. */
+
 import { type Batch, byteSize, pickColumns } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { plainRows, remainingRows } from "../../../core/consolidate/consolidate.ts";
@@ -6,6 +7,7 @@ import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
 import { type Kernel, KernelMemoryError } from "../../../core/kernel/kernel.ts";
 import { ceilingOf, limit } from "../../../core/limits.ts";
+import { lower } from "../../../core/physical/lower.ts";
 import * as build from "../../../core/plan/build.ts";
 import { querySql } from "../../../core/plan/duckdb/query-sql.ts";
 import type {
@@ -131,7 +133,9 @@ export class StageRunner {
   /** Runs the stages side by side, so that a relation which several of them read is scanned once. */
   async *#changesOf(stages: readonly DataflowStage[]): AsyncGenerator<Output> {
     const { context, scan } = this.environment;
-    const dataflows = stages.map(({ plan }) => new Dataflow(plan, { ...context, kernel: this.#kernel, pause: PAUSE }));
+    const dataflows = stages.map(
+      ({ plan }) => new Dataflow(lower(plan), { ...context, kernel: this.#kernel, pause: PAUSE }),
+    );
     const inputs = new Map(stages.flatMap((stage) => [...stage.inputs]));
     // Only the scans of this union matter, so its inputs need not have the same columns.
     for (const read of relationReads({ kind: "union", inputs: stages.map(({ plan }) => plan), fields: [] })) {

@@ -3,6 +3,7 @@
 import { type Batch, negate, totalWeight } from "../../../core/batch/batch.ts";
 import { splitByValue } from "../../../core/consolidate/split.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import { lower } from "../../../core/physical/lower.ts";
 import type { Plan } from "../../../core/plan/nodes.ts";
 import type { RelationRead } from "../../../core/plan/relation.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
@@ -66,7 +67,8 @@ export async function survey(context: TaskContext, request: SurveyRequest, signa
   // A feed sees rows that the query may never evaluate, so their overflow is no error here.
   const semantics = { timeZone: request.timeZone, lossyValues: "flink" } as const;
   const dataflow =
-    feed && new Dataflow(feed, { kernel, ...semantics, userFunctions, nowMs: () => 0, random: () => Number.NaN });
+    feed &&
+    new Dataflow(lower(feed), { kernel, ...semantics, userFunctions, nowMs: () => 0, random: () => Number.NaN });
   const tallies = new Map<string, Tally>();
   const positions = new Map<string, Position | null>();
   const retracted = new Set<string>();

@@ -1,9 +1,11 @@
 /** Fills one staged table, in few large inserts, and by way of its partial aggregate if it has one. */
+
 import { type Batch, byteSize } from "../../../core/batch/batch.ts";
 import { plainRows } from "../../../core/consolidate/consolidate.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
+import { lower } from "../../../core/physical/lower.ts";
 import type { Aggregate } from "../../../core/plan/nodes.ts";
 
 /** DuckDB plans each insert as a query, which takes about as long as copying a megabyte. */
@@ -56,7 +58,7 @@ export class TableLoader {
   }
 
   #newGroups(partial: Aggregate, kernel: Kernel): Groups {
-    return { kernel, dataflow: new Dataflow(partial, { ...this.options.context, kernel }) };
+    return { kernel, dataflow: new Dataflow(lower(partial), { ...this.options.context, kernel }) };
   }
 
   async #stageGroups(): Promise<void> {

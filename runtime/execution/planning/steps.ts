@@ -1,5 +1,7 @@
 /** The parts of planning that depend on nothing but their arguments, and so can run on any thread. */
 
+import { lower } from "../../../core/physical/lower.ts";
+import type { PhysicalPlan } from "../../../core/physical/plan.ts";
 import { type BindContext, bindDelete, bindInsert, bindQuery, bindUpdate } from "../../../core/plan/bind/index.ts";
 import type { CatalogTable, QualifiedName } from "../../../core/plan/catalog-view.ts";
 import { placementOf } from "../../../core/plan/duckdb/placement.ts";
@@ -27,6 +29,7 @@ export const PLANNING_STEPS = {
   planSnapshot,
   planContinuous,
   planStream,
+  lower,
   withPrimaryKey,
   explainQuery,
   explainPlan,
@@ -79,10 +82,13 @@ function renamedIn(query: Query | UnparsedQuery, from: QualifiedName, to: Qualif
   return printQuery(withTableRenamed(parsed(query), from, to));
 }
 
-/** The plan of a streaming query, and after how many rows it is complete. */
-function planStream(bound: Plan, settings: ContinuousSettings): { plan: Plan; finalRows: number } {
+/** The plans of a streaming query, and after how many rows it is complete. */
+function planStream(
+  bound: Plan,
+  settings: ContinuousSettings,
+): { plan: Plan; physical: PhysicalPlan; finalRows: number } {
   const plan = planContinuous(bound, settings);
-  return { plan, finalRows: isAlwaysEmpty(plan) ? 0 : finalRowCount(bound, settings) };
+  return { plan, physical: lower(plan), finalRows: isAlwaysEmpty(plan) ? 0 : finalRowCount(bound, settings) };
 }
 
 function explainQuery(

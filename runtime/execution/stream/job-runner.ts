@@ -4,6 +4,7 @@ import type { Batch } from "../../../core/batch/batch.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { blamingState, nearLimitWarning } from "../../../core/dataflow/state-limit.ts";
 import { ForgottenError } from "../../../core/dataflow/time/forgetting.ts";
+import { lower } from "../../../core/physical/lower.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { checkFunctionsUnedited } from "../../catalog/functions-digest.ts";
 import type { Program } from "../../catalog/program.ts";
@@ -47,7 +48,7 @@ export class JobRunner {
     this.#context = { ...machine, kernel: newKernel() };
     this.#nowMs = machine.clock.nowMs();
     this.#log = new CheckpointLog(machine);
-    this.#dataflow = new Dataflow(program.plan, {
+    this.#dataflow = new Dataflow(program.physical ?? lower(program.plan), {
       kernel: this.#context.kernel,
       ...semanticsOf(program),
       nowMs: () => this.#nowMs,
@@ -71,7 +72,7 @@ export class JobRunner {
       try {
         if (!this.#outbox?.restore(rows)) this.#dataflow.restore(rows.table, rows.batch);
       } catch (error) {
-        throw blamingState(error, this.#dataflow);
+        throw blamingState(error, this.#dataflow, this.program.plan);
       }
     }
     this.#inputs.open(job);
@@ -86,7 +87,7 @@ export class JobRunner {
   step(step: Step, control: TaskControl<LoadProgress>, handed?: CommitOutput): Promise<StepResult> {
     return this.#step(step, control, handed).catch((error: unknown) => {
       if (error instanceof ForgottenError) throw new SourceReplacedError(error.message);
-      throw blamingState(error, this.#dataflow);
+      throw blamingState(error, this.#dataflow, this.program.plan);
     });
   }
 
@@ -174,7 +175,7 @@ export class JobRunner {
   }
 
   #watchState(progress: ProgressReporter): void {
-    const warning = nearLimitWarning(this.#context.kernel, this.#dataflow);
+    const warning = nearLimitWarning(this.#context.kernel, this.#dataflow, this.program.plan);
     if (warning && !this.#stateWarning) progress.report(warning);
     this.#stateWarning = warning;
   }

@@ -9,6 +9,7 @@ import { millisecondsOf } from "../../../core/batch/times.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { UserError } from "../../../core/errors.ts";
 import { limit } from "../../../core/limits.ts";
+import { lower } from "../../../core/physical/lower.ts";
 import * as build from "../../../core/plan/build.ts";
 import { timeExprs } from "../../../core/plan/relation.ts";
 import { columnsRead, renumberColumns } from "../../../core/types/expression.ts";
@@ -42,7 +43,7 @@ export class Lookahead {
       renumberColumns(eventTime, (column) => columns.indexOf(column)),
     ]);
     this.#positions = new Map(reading.positions);
-    this.#times = new Dataflow(plan, {
+    this.#times = new Dataflow(lower(plan), {
       ...semanticsOf(reading),
       kernel: context.kernel,
       userFunctions: context.functions,

@@ -29,7 +29,7 @@ export function addLeaver(commit: Commit, { objects, jobs }: Catalog, job: Job):
     name: `Materialized_table_${fullName(table.name)}_leaving_job`,
     mode: "CONTINUOUS",
     role: "publishes",
-    program: { ...job.program, plan: values([], []), sources: {}, engine: "flink" },
+    program: { ...job.program, plan: values([], []), physical: null, sources: {}, engine: "flink" },
     sink: { table: written, hints: {}, mirrors: false },
     retiresAt: commit.number,
     startedMs: commit.timeMs,

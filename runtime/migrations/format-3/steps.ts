@@ -7,6 +7,7 @@ import { FILE_POSITIONS, FOLLOW_FILES } from "./file-positions.ts";
 import { FILE_WRITERS } from "./file-writers.ts";
 import { addIdentity } from "./identity.ts";
 import { REBUILD_OUTDATED_PLAN } from "./outdated-plans.ts";
+import { DROP_COPIED_STATE, lowerPlans } from "./physical-plans.ts";
 import { CLAIM_PUBLISHED_FILES, findPublishers } from "./published-files.ts";
 import { upgradeTimePlans } from "./time-plans.ts";
 
@@ -29,9 +30,11 @@ export const FORMAT_3: readonly Step[] = [
   "ALTER TABLE holds RENAME TO retention_leases",
   upgradeTimePlans,
   FILE_WRITERS,
+  lowerPlans,
 ];
 
 export const FORMAT_3_FOLLOW_UPS: readonly FollowUp[] = [
+  DROP_COPIED_STATE,
   CLAIM_PUBLISHED_FILES,
   ADD_BLOCK_CHECKSUMS,
   DIGEST_FILES,

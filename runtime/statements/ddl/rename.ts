@@ -2,7 +2,7 @@
 
 import { UserError } from "../../../core/errors.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
+import type { Relation } from "../../../core/plan/relation.ts";
 import { rewriteUp } from "../../../core/plan/traverse.ts";
 import type { Name } from "../../../core/sql/ast-expression.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
@@ -10,7 +10,7 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import type { Commit } from "../../catalog/database.ts";
 import { type CatalogObject, fullName, isMaterialized, isStored } from "../../catalog/definitions.ts";
 import { isInsert, type Job, nextVersionOf } from "../../catalog/job.ts";
-import { inputsOf } from "../../catalog/program.ts";
+import { inputsOf, type Program } from "../../catalog/program.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { definitionOf, printDefinition } from "../../ddl/materialized/materialized.ts";
 import { directoryOf } from "../../ddl/tables/tables.ts";
@@ -62,14 +62,21 @@ function recordName(catalog: Catalog, { id, name: from }: CatalogObject, to: Qua
     const next = nextVersionOf(job);
     if (job.tableId !== id && !next && !inputsOf(job.program).includes(id)) continue;
     const name = job.tableId === id ? jobName(job, from, to) : job.name;
-    const plan = rewriteUp(job.program.plan, (node): Plan => {
-      const isRenamed = node.kind === "scan" && job.program.sources[node.relation.id].tableId === id;
-      return isRenamed ? { ...node, relation: { ...node.relation, name: to[2] } } : node;
-    });
-    jobs.put({ ...job, ...(next && { next: renamed(next) }), name, program: { ...job.program, plan } });
+    jobs.put({ ...job, ...(next && { next: renamed(next) }), name, program: withRelationName(job.program, id, to[2]) });
   }
   // The new name may clash with an alias in a dependant.
   checkDependants(catalog, objects.byId(id) as CatalogObject);
+}
+
+function withRelationName(program: Program, tableId: string, name: string): Program {
+  const { plan, physical, sources } = program;
+  const renamed = <T extends { readonly relation: Relation }>(read: T): T =>
+    sources[read.relation.id].tableId === tableId ? { ...read, relation: { ...read.relation, name } } : read;
+  return {
+    ...program,
+    plan: rewriteUp(plan, (node) => (node.kind === "scan" ? renamed(node) : node)),
+    physical: physical && { ...physical, sources: physical.sources.map(renamed) },
+  };
 }
 
 /** A name that `pipeline.name` gave, or that a statement set shares, stays. */

@@ -115,7 +115,14 @@ export async function planInsertJobs(context: StatementContext, inserts: readonl
   const author = access.user === null ? undefined : { user: access.user, reads: resolver.checkedIds };
   const planJob = (bound: BoundInsert): InsertJob => {
     const plan = planChanges(context, bound);
-    const program = { plan, sources: resolver.lastingSourcesOf(plan), ...semantics, idleTimeoutMs, commitIntervalMs };
+    const program = {
+      plan,
+      physical: step("lower", plan),
+      sources: resolver.lastingSourcesOf(plan),
+      ...semantics,
+      idleTimeoutMs,
+      commitIntervalMs,
+    };
     checkInsertCanFollow(context.catalog, program);
     const { sink } = bound;
     return { ...bound, definition: { name, mode: "CONTINUOUS", program, role: "inserts", sink, setId, author } };

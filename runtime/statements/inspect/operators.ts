@@ -21,13 +21,15 @@ export function operatorsOf(job: Job, activity: Activity): ShownOperator[] {
   if (job.program.engine) return [];
   const placement = job.mode === "FULL" ? placementOf(job.program.plan) : undefined;
   const measured = activity.of(job.tableId).state;
-  const sizes = (measured?.jobId === job.id && job.status !== "FINISHED" ? measured.sizes : []).values();
+  const sizes = measured?.jobId === job.id && job.status !== "FINISHED" ? measured.sizes : undefined;
+  const sizeByOrigin = new Map(job.program.physical?.operators.map(({ origin }, index) => [origin, sizes?.[index]]));
+  let origin = 0;
   let lastId = 0;
   const list = (node: Plan, parentId?: number): ShownOperator[] => {
     const id = ++lastId;
-    // The sizes of its inputs come first.
     const inputs = inputsOf(node).flatMap((input) => list(input, id));
-    const size = sizes.next().value;
+    // The state of a shared subplan is shown where it first occurs.
+    const size = sizeByOrigin.get(origin++) ?? (sizes && { rows: 0, bytes: 0 });
     const description = describeOperator(node);
     const state = placement ? undefined : description.state;
     return [

@@ -1,18 +1,16 @@
 import { describe, expect, test } from "bun:test";
-import { createAggregate } from "../../../core/dataflow/aggregate/aggregate.ts";
-import { withFittedSums } from "../../../core/dataflow/aggregate/fitted-sums.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { INTEGER_BITS } from "../../../core/types/text.ts";
 import { compareValues } from "../../../core/types/value.ts";
 import { aggregateCall, by, naiveAggregate } from "../../support/aggregates.ts";
-import { checkAgainstTwin, fieldsOf, OperatorDriver, scanOf } from "../../support/operator.ts";
+import { checkAgainstTwin, fieldsOf, OperatorDriver, operatorOf, scanOf } from "../../support/operator.ts";
 import { seeded } from "../../support/random.ts";
 
 /** The twin wraps its sums, as Flink does. */
 function aggregateOf(types, changes, keys, calls, { lossyValues = "flink", ...options } = {}) {
   const fields = fieldsOf([...keys.map((key) => types[key]), ...calls.map((call) => call.type)]);
   const node = { kind: "aggregate", input: scanOf(types, changes), keys, calls, fields, ...options };
-  return (context) => withFittedSums(node, { ...context, lossyValues }, createAggregate);
+  return operatorOf(node, { lossyValues });
 }
 
 function driverOf(types, keys, calls, options) {

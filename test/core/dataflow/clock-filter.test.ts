@@ -1,10 +1,9 @@
 import { expect, test } from "bun:test";
-import { createClockFilter } from "../../../core/dataflow/time/clock-filter.ts";
 import { clockFilter } from "../../../core/plan/build.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { columnRef } from "../../../core/types/expression.ts";
 import { timestampLtz } from "../../../core/types/sql-type.ts";
-import { OperatorDriver, scanOf, sortedRows } from "../../support/operator.ts";
+import { OperatorDriver, operatorOf, scanOf, sortedRows } from "../../support/operator.ts";
 import { seeded } from "../../support/random.ts";
 
 const types = [timestampLtz(3), timestampLtz(3)];
@@ -12,7 +11,7 @@ const [from, until] = types.map((type, column) => columnRef(column, type));
 
 function driverOf(bounds) {
   const node = clockFilter(scanOf(types), bounds);
-  return new OperatorDriver((context) => createClockFilter(node, context), [types]);
+  return new OperatorDriver(operatorOf(node), [types]);
 }
 
 test.each([

@@ -1,8 +1,7 @@
 import { test } from "bun:test";
-import { createOperator } from "../../../core/dataflow/operators.ts";
 import * as build from "../../../core/plan/build.ts";
 import * as T from "../../../core/types/sql-type.ts";
-import { checkAgainstTwin, scanOf } from "../../support/operator.ts";
+import { checkAgainstTwin, operatorOf, scanOf } from "../../support/operator.ts";
 
 /** A value, and the end of its window. */
 const types = [T.INT, T.timestamp(3)];
@@ -16,7 +15,7 @@ function closedWindows(rows, watermarkMs) {
 
 function check(node, resultOf) {
   checkAgainstTwin({
-    create: (context) => createOperator(node, [], context),
+    create: operatorOf(node),
     inputs: [{ types, row }],
     twin: ([rows], watermarkMs) => closedWindows(rows, watermarkMs).map(resultOf),
     watermarkStepMs: 8,

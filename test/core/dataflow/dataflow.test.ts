@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { batchOf } from "../../../core/batch/values.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import { lower } from "../../../core/physical/lower.ts";
 import * as build from "../../../core/plan/build.ts";
 import { ROWTIME } from "../../../core/plan/relation.ts";
 import { columnRef } from "../../../core/types/expression.ts";
@@ -20,7 +21,7 @@ class Job {
 
   restart() {
     const options = { kernel: newKernel(), timeZone: "UTC", nowMs: () => this.nowMs, random: Math.random };
-    this.dataflow = new Dataflow(this.plan, options);
+    this.dataflow = new Dataflow(lower(this.plan), options);
     for (const { table, batch } of this.saved) this.dataflow.restore(table, batch);
     return this;
   }
@@ -71,7 +72,7 @@ test("VALUES come once in the life of a job, and an idle job writes nothing", ()
   const values = build.values(fieldsOf([T.INT]), [[1]]);
   const job = new Job(build.join(values, scanOf([T.INT]), { type: "left", keys: [], condition: null }));
   expect(job.commit()).toEqual([[1, null]]);
-  expect(job.written.map(({ table }) => table)).toEqual(["0.values.registers", "2.join.left", "dataflow.registers"]);
+  expect(job.written.map(({ table }) => table)).toEqual(["values-0.registers", "join-2.left", "dataflow.registers"]);
   expect(job.restart().drained("input").commit()).toEqual([[1, null]]);
   expect([job.written, job.dataflow.nextTimerMs()]).toEqual([[], undefined]);
   expect(job.push("input", [[2]]).commit()).toEqual([[1, 2]]);
@@ -264,7 +265,7 @@ test("a processing-time join holds its left rows while its right side is being l
   ]);
 });
 
-test("two equal parts of a plan keep one state, also after a checkpoint in which each had its own", () => {
+test("two equal parts of a plan keep one state", () => {
   const counted = () => {
     const calls = [build.aggregateCall("COUNT", [], T.notNull(T.BIGINT))];
     return build.aggregate(scanOf([T.INT], "append"), { keys: [0], calls });
@@ -277,9 +278,8 @@ test("two equal parts of a plan keep one state, also after a checkpoint in which
     [2, 2n, 2, 2n],
   ]);
   const groups = job.saved.filter(({ table }) => table.endsWith(".groups"));
-  expect(groups.map(({ table }) => table)).toEqual(["1.aggregate.groups"]);
+  expect(groups.map(({ table }) => table)).toEqual(["aggregate-1.groups"]);
 
-  job.saved.push({ ...groups[0], table: "3.aggregate.groups" });
   expect(
     job
       .restart()
@@ -291,4 +291,31 @@ test("two equal parts of a plan keep one state, also after a checkpoint in which
     [2, 2n, 1, 2n],
     [2, 2n, 2, 2n],
   ]);
+});
+
+test("a stored plan runs in its own variant, and state that is not as it says is refused", () => {
+  const options = { kernel: newKernel(), timeZone: "UTC", nowMs: () => 0, random: Math.random };
+  const greatest = (changes) =>
+    lower(build.aggregate(scanOf([T.INT], changes), { keys: [], calls: [build.aggregateCall("MAX", [0], T.INT)] }));
+  const checkpointOf = (plan) => {
+    const dataflow = new Dataflow(plan, options);
+    new Contents().add([...dataflow.push("input", batchOf([T.INT], [[1]])), ...dataflow.flush()]);
+    return [...dataflow.checkpoint(true)];
+  };
+  // An older planner may not have known that the source only appends.
+  const [bag, best] = [greatest("retract"), greatest("append")];
+  const [groups, rows] = checkpointOf({ ...bag, sources: best.sources })
+    .toSorted((a, b) => b.table.localeCompare(a.table))
+    .slice(-2);
+  expect([groups.table, rows.table]).toEqual(["aggregate-1.groups", "aggregate-1.call0.rows"]);
+
+  const restoring =
+    ({ table, batch }) =>
+    () =>
+      new Dataflow(best, options).restore(table, batch);
+  expect(restoring(rows)).toThrow("has a state table 'aggregate-1.call0.rows' that its plan lacks");
+  expect(restoring(groups)).toThrow("'aggregate-1.groups' as (BIGINT), and its plan as (INT, BIGINT)");
+  const [scan, aggregate] = best.operators;
+  const mismatched = { ...best, operators: [scan, { ...aggregate, state: bag.operators[1].state }] };
+  expect(() => new Dataflow(mismatched, options)).toThrow("The operator aggregate-1 does not keep its state table");
 });

@@ -1,12 +1,11 @@
 import { describe, expect, test } from "bun:test";
 import { totalWeight } from "../../../core/batch/batch.ts";
 import { batchOf } from "../../../core/batch/values.ts";
-import { createJoin } from "../../../core/dataflow/join/join.ts";
 import { allOf, call } from "../../../core/functions/calls/call.ts";
 import { join } from "../../../core/plan/build.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
-import { checkAgainstTwin, OperatorDriver, scanOf } from "../../support/operator.ts";
+import { checkAgainstTwin, OperatorDriver, operatorOf, scanOf } from "../../support/operator.ts";
 
 const TYPES = ["inner", "left", "right", "full", "semi", "anti"];
 const types = [T.STRING, T.INT];
@@ -16,7 +15,7 @@ const sameKey = (left, right) => left[0] !== null && left[0] === right[0];
 function joinOf(settings, columnTypes = types, changes = "retract") {
   const input = scanOf(columnTypes, changes);
   const node = join(input, input, { keys: onKey, condition: null, ...settings });
-  return (context) => createJoin(node, context);
+  return operatorOf(node);
 }
 
 const driverOf = (settings) => new OperatorDriver(joinOf(settings), [types, types]);

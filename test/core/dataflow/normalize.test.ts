@@ -1,15 +1,14 @@
 import { expect, test } from "bun:test";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
-import { createNormalize } from "../../../core/dataflow/normalize/normalize.ts";
 import * as T from "../../../core/types/sql-type.ts";
-import { fieldsOf, OperatorDriver, scanOf, sortedRows } from "../../support/operator.ts";
+import { fieldsOf, OperatorDriver, operatorOf, scanOf, sortedRows } from "../../support/operator.ts";
 import { seeded } from "../../support/random.ts";
 
 const types = [T.STRING, T.INT];
 
 function driverOf(mode, options = {}, columns = types) {
   const node = { kind: "normalize", mode, key: [0], input: scanOf(columns), fields: fieldsOf(columns), ...options };
-  return new OperatorDriver((context) => createNormalize(node, context), [columns]);
+  return new OperatorDriver(operatorOf(node), [columns]);
 }
 
 /** Each applies one change to a key's rows, and returns how many deletes it skipped. */

@@ -1,10 +1,8 @@
 import { expect, spyOn, test } from "bun:test";
-import { withFittedSums } from "../../../core/dataflow/aggregate/fitted-sums.ts";
-import { createOver } from "../../../core/dataflow/over/over.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
 import { aggregateCall, by, compareBy, naiveFold } from "../../support/aggregates.ts";
-import { checkAgainstTwin, fieldsOf, OperatorDriver, scanOf } from "../../support/operator.ts";
+import { checkAgainstTwin, fieldsOf, OperatorDriver, operatorOf, scanOf } from "../../support/operator.ts";
 
 const types = [T.STRING, T.INT, T.INT, T.DOUBLE, T.BOOLEAN];
 const anyRow = (random) => [
@@ -57,7 +55,7 @@ function overOf(order, calls, options = {}, columns = types) {
   const fields = fieldsOf([...columns, ...calls.map(resultType)]);
   const node = { kind: "over", input: scanOf(columns), partition: [0], order, calls, fields, ...options };
   // The twin wraps its sums, as Flink does.
-  return (context) => withFittedSums(node, { ...context, lossyValues: "flink" }, createOver);
+  return operatorOf(node, { lossyValues: "flink" });
 }
 
 function naiveResult(call, rows, at, order) {

@@ -1,9 +1,8 @@
 import { describe, expect, test } from "bun:test";
-import { createRank } from "../../../core/dataflow/order/rank.ts";
 import { rank } from "../../../core/plan/build.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
-import { checkAgainstTwin, OperatorDriver, scanOf } from "../../support/operator.ts";
+import { checkAgainstTwin, OperatorDriver, operatorOf, scanOf } from "../../support/operator.ts";
 
 const greatestFirst = [{ column: 1, descending: true, nullsFirst: false }];
 const topOne = { ranking: "ROW_NUMBER", partition: [0], order: greatestFirst, first: 1, last: 1, emitsRank: false };
@@ -11,7 +10,7 @@ const types = [T.STRING, T.INT, T.INT];
 
 function rankOf(settings, changes = "retract", columnTypes = types) {
   const node = rank(scanOf(columnTypes, changes), { ...topOne, ...settings });
-  return (context) => createRank(node, context);
+  return operatorOf(node);
 }
 
 function ranked(rows, { ranking, partition, first, last, emitsRank }) {

@@ -1,8 +1,7 @@
 import { expect, test } from "bun:test";
-import { createSession } from "../../../core/dataflow/time/session.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
-import { checkAgainstTwin, fieldsOf, OperatorDriver, scanOf } from "../../support/operator.ts";
+import { checkAgainstTwin, fieldsOf, OperatorDriver, operatorOf, scanOf } from "../../support/operator.ts";
 
 const GAP_MS = 5;
 const ms = (time) => BigInt(time) * 1_000_000n;
@@ -11,7 +10,7 @@ const types = [T.STRING, T.timestamp(3)];
 function sessionOf(partition, columns = types, onLate = undefined) {
   const fields = fieldsOf([...columns, T.timestamp(3), T.timestamp(3), columns[1]]);
   const node = { kind: "session", input: scanOf(columns), time: 1, partition, gapMs: GAP_MS, fields, onLate };
-  return (context) => createSession(node, context);
+  return operatorOf(node);
 }
 
 const inSession = (row, start, end) => [...row, start, end, end - ms(1)];

@@ -1,16 +1,14 @@
 import { expect, test } from "bun:test";
 import { totalWeight, weightAt } from "../../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
-import { createOperator } from "../../../core/dataflow/operators.ts";
 import { call, castTo } from "../../../core/functions/calls/call.ts";
 import * as build from "../../../core/plan/build.ts";
 import { typesOf } from "../../../core/plan/nodes.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
-import { OperatorDriver, scanOf } from "../../support/operator.ts";
+import { OperatorDriver, operatorOf, scanOf } from "../../support/operator.ts";
 
-const driverOf = (node, timeZone) =>
-  new OperatorDriver((context) => createOperator(node, [], context), [typesOf(node.input)], timeZone);
+const driverOf = (node, timeZone) => new OperatorDriver(operatorOf(node), [typesOf(node.input)], timeZone);
 const single = (...values) => values.map((value) => [value]);
 
 test("an update out of a filter leaves nothing", () => {

@@ -1,10 +1,9 @@
 import { expect, test } from "bun:test";
-import { createTemporalJoin } from "../../../core/dataflow/join/temporal-join.ts";
 import { call } from "../../../core/functions/calls/call.ts";
 import { temporalJoin } from "../../../core/plan/build.ts";
 import { columnRef } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
-import { checkAgainstTwin, OperatorDriver, scanOf } from "../../support/operator.ts";
+import { checkAgainstTwin, OperatorDriver, operatorOf, scanOf } from "../../support/operator.ts";
 
 const types = [T.STRING, T.timestamp(3), T.INT];
 const row = (key, ms, value) => [key, ms === null ? null : BigInt(ms) * 1_000_000n, value];
@@ -13,7 +12,7 @@ const eventTime = { type: "left", keys, condition: null, time: { left: 1, right:
 
 function joinOf(settings, leftChanges = "append") {
   const node = temporalJoin(scanOf(types, leftChanges), scanOf(types), { ...eventTime, ...settings });
-  return (context) => createTemporalJoin(node, context);
+  return operatorOf(node);
 }
 
 const driverOf = (settings, leftChanges) => new OperatorDriver(joinOf(settings, leftChanges), [types, types]);

@@ -1,7 +1,9 @@
 /** Plans SQL over a few small tables, and runs it. */
+
 import { pickColumns } from "../../../../core/batch/batch.ts";
 import { batchOf } from "../../../../core/batch/values.ts";
 import { Dataflow } from "../../../../core/dataflow/dataflow.ts";
+import { lower } from "../../../../core/physical/lower.ts";
 import { bindQuery } from "../../../../core/plan/bind/index.ts";
 import { nodesOf } from "../../../../core/plan/nodes.ts";
 import { planContinuous, planSnapshot } from "../../../../core/plan/rewrite/planning.ts";
@@ -30,6 +32,11 @@ const TABLES = {
   keyed: { schema: keyed, changes: "upsert", stored: true },
   bids: { schema: events, changes: "append" },
   asks: { schema: events, changes: "append" },
+  moves: { schema: events, changes: "retract" },
+  rates: {
+    schema: { ...keyed, columns: physical({ k: "INT NOT NULL", s: "STRING", ts: "TIMESTAMP(3)" }), watermark },
+    changes: "upsert",
+  },
   epochs: { schema: { columns: [...physical({ ms: "BIGINT" }), computed], watermark }, changes: "append" },
   times: {
     schema: {
@@ -69,7 +76,7 @@ export class Run {
 
   constructor(plan, { timeZone = "UTC", nowMs = 0 } = {}) {
     this.nowMs = nowMs;
-    this.#dataflow = new Dataflow(plan, { kernel, timeZone, nowMs: () => this.nowMs, random: Math.random });
+    this.#dataflow = new Dataflow(lower(plan), { kernel, timeZone, nowMs: () => this.nowMs, random: Math.random });
   }
 
   /** Rows hold the table's physical columns. A table that the plan does not read is passed over. */

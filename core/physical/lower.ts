@@ -1,0 +1,58 @@
+/** From the logical tree to the physical graph. A subplan that keeps state and occurs twice becomes one with two consumers. */
+import { isDeepStrictEqual } from "node:util";
+import { volatilityOf } from "../functions/calls/call.ts";
+import { inputsOf, nodesOf, type Plan } from "../plan/nodes.ts";
+import { relationReads } from "../plan/reads.ts";
+import { exprsOf } from "../plan/traverse.ts";
+import { definitionOf, keepsState, lowerNode, traitsOf } from "./operators/registry.ts";
+import { type PhysicalOperator, type PhysicalPlan, upstreamOf } from "./plan.ts";
+
+export function lower(root: Plan): PhysicalPlan {
+  const operators: PhysicalOperator[] = [];
+  const sizes = new Map<Plan, number>();
+  const sizeOf = (node: Plan): number =>
+    sizes.getOrInsertComputed(node, () => inputsOf(node).reduce((size, input) => size + sizeOf(input), 1));
+  /** The subplans that keep state, by their size, so that few need to be compared. */
+  const stateful = new Map<number, { readonly node: Plan; readonly id: string }[]>();
+
+  /** `first` is the position in `nodesOf` at which the subplan starts. Returns the id of its operator. */
+  function add(node: Plan, first: number): string {
+    const size = sizeOf(node);
+    const shared = stateful.get(size)?.find((other) => canShare(other.node, node));
+    if (shared) return shared.id;
+
+    const definition = definitionOf(node);
+    const lowered = lowerNode(node);
+    const distributions = definition.distribution(lowered);
+    let next = first;
+    const inputs = (definition.inputs ?? inputsOf)(node).map((input, port) => {
+      const from = add(input, next);
+      next += sizeOf(input);
+      return { from, distribution: distributions[port] };
+    });
+    const id = `${node.kind}-${operators.length}`;
+    operators.push({ ...lowered, id, inputs, origin: first + size - 1 });
+    if (keepsState(lowered)) stateful.getOrInsert(size, []).push({ node, id });
+    return id;
+  }
+
+  add(root, 0);
+  const sources = relationReads(root).map((read, index) => ({ ...read, id: `source-${index}` }));
+  return withBuildInputsFirst({ sources, operators });
+}
+
+function canShare(a: Plan, b: Plan): boolean {
+  if (a.kind !== b.kind || !isDeepStrictEqual(a, b)) return false;
+  return nodesOf(a).every((node) => exprsOf(node).every((expr) => !volatilityOf(expr)));
+}
+
+/** The rows of an operator's other inputs have to wait until its build input is whole. */
+function withBuildInputsFirst(plan: PhysicalPlan): PhysicalPlan {
+  const buildInputs = plan.operators.flatMap((operator) => {
+    const port = traitsOf(operator).buildInput;
+    return port === undefined ? [] : operator.inputs[port].from;
+  });
+  const first = new Set(upstreamOf(plan, buildInputs).flatMap((one) => (one.kind === "scan" ? one.relationId : [])));
+  const sources = plan.sources.toSorted((a, b) => Number(first.has(b.relation.id)) - Number(first.has(a.relation.id)));
+  return { ...plan, sources };
+}

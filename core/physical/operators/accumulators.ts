@@ -1,0 +1,125 @@
+/** How an aggregate keeps each of its calls: in columns of the group's slot, and in tables beside the groups. */
+
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
+import { SPREAD_TERMS } from "../../functions/aggregates/spread.ts";
+import type { SortKey } from "../../types/sort-key.ts";
+import { ascending } from "../../types/sort-key.ts";
+import {
+  BIGINT,
+  BOOLEAN,
+  DOUBLE,
+  decimal,
+  isFloating,
+  isInteger,
+  isNested,
+  MAX_DECIMAL_PRECISION,
+  type SqlType,
+  STRING,
+} from "../../types/sql-type.ts";
+import { bagOf, type Input, type StateSchemas, typesAt } from "./definition.ts";
+
+export interface AccumulatorSpec extends AggregateCall {
+  readonly accumulator: keyof typeof ACCUMULATORS;
+  /** Whether a table before the accumulator lets through only each value's coming and going. A bag needs none. */
+  readonly deduplicates?: boolean;
+}
+
+interface Layout {
+  readonly slot: readonly SqlType[];
+  readonly tables: StateSchemas;
+}
+
+type LayoutOf = (call: AggregateCall, input: Input, keys: readonly number[]) => Partial<Layout>;
+
+export const WIDEST_DECIMAL = decimal(MAX_DECIMAL_PRECISION, 0);
+
+/** Two doubles that add up to the sum, and as text the rare values that those could not take. */
+const PAIRED_SUM = [DOUBLE, DOUBLE, STRING];
+
+/** Under deletes a sum also counts its values, so that it can go back to NULL. */
+const counted = (sum: readonly SqlType[], input: Input): readonly SqlType[] =>
+  input.appendOnly ? sum : [...sum, BIGINT];
+
+const sortedRows: LayoutOf = (call, input, keys) => ({
+  tables: { rows: bagOf(typesAt(input, [...keys, ...keptColumns(call)])) },
+});
+
+export const ACCUMULATORS = {
+  /** COUNT(*) is the count that every group has anyway. */
+  rowCount: () => ({}),
+  count: () => ({ slot: [BIGINT] }),
+  /** The sum wraps in the type of its terms, and the few groups that overflow it have their carries in a table. */
+  integerSum: ({ args }, input, keys) => ({
+    slot: counted(typesAt(input, args), input),
+    tables: { carries: { types: typesAt(input, keys) } },
+  }),
+  decimalSum: (_call, input) => ({ slot: counted([WIDEST_DECIMAL, BIGINT], input) }),
+  roundedSum: () => ({ slot: [DOUBLE] }),
+  exactSum: (_call, input) => ({ slot: counted(PAIRED_SUM, input) }),
+  spread: () => ({ slot: [BIGINT, ...SPREAD_TERMS.flatMap(() => PAIRED_SUM)] }),
+  /** The first row so far in the call's order. The BOOLEAN tells that there is one, which a value that may be NULL cannot. */
+  bestRow: (call, input) => ({ slot: [...(call.keepNulls ? [BOOLEAN] : []), ...typesAt(input, keptColumns(call))] }),
+  /** The result is the first of the group's rows. */
+  sortedBag: sortedRows,
+  /** The group's rows are reduced again whenever they change. */
+  reducedBag: sortedRows,
+} satisfies Record<string, LayoutOf>;
+
+export function layoutOf(call: AccumulatorSpec, input: Input, keys: readonly number[]): Layout {
+  const own: LayoutOf = ACCUMULATORS[call.accumulator];
+  const { slot = [], tables = {} } = own(call, input, keys);
+  if (!call.deduplicates) return { slot, tables };
+  return { slot, tables: { ...tables, distinct: { types: typesAt(input, [...keys, ...call.args]) } } };
+}
+
+/** The input columns of a row that the call keeps, its arguments first. */
+export function keptColumns({ args, order }: AggregateCall): number[] {
+  return [...new Set([...args, ...order.map((key) => key.column)])];
+}
+
+export function lowerCall(call: AggregateCall, input: Input): AccumulatorSpec {
+  const inSlot = (accumulator: AccumulatorSpec["accumulator"]): AccumulatorSpec => ({
+    ...call,
+    accumulator,
+    deduplicates: call.distinct,
+  });
+  switch (call.name) {
+    case "COUNT":
+      return inSlot(call.args.length === 0 && call.filter === null ? "rowCount" : "count");
+    case "SUM":
+      if (isFloating(call.type)) return inSlot(input.appendOnly ? "roundedSum" : "exactSum");
+      return inSlot(isInteger(input.fields[call.args[0]].type) ? "integerSum" : "decimalSum");
+    case "SPREAD":
+      return inSlot("spread");
+    case "MIN":
+    case "MAX":
+      return firstInOrder({ ...call, keepNulls: false }, ascending(call.args), call.name === "MAX", input);
+    case "FIRST_VALUE":
+    case "LAST_VALUE":
+      return firstInOrder(call, call.order, call.name === "LAST_VALUE", input);
+    default:
+      return { ...call, accumulator: "reducedBag" };
+  }
+}
+
+/** The value of the first row in `order`, or of the last. Rows that tie are ordered by their value. */
+function firstInOrder(
+  call: AggregateCall,
+  order: readonly SortKey[],
+  backwards: boolean,
+  input: Input,
+): AccumulatorSpec {
+  // The kernel orders nested values by their bytes, which SQL does not.
+  if (order.some((key) => isNested(input.fields[key.column].type))) return { ...call, accumulator: "reducedBag" };
+  const [arg] = call.args;
+  const total = order.some((key) => key.column === arg) ? order : [...order, ...ascending([arg])];
+  return {
+    ...call,
+    order: backwards ? total.map(reversed) : total,
+    accumulator: input.appendOnly ? "bestRow" : "sortedBag",
+  };
+}
+
+function reversed({ column, descending, nullsFirst }: SortKey): SortKey {
+  return { column, descending: !descending, nullsFirst: !nullsFirst };
+}

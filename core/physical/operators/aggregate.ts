@@ -1,0 +1,51 @@
+import { type Aggregate, typesOf } from "../../plan/nodes.ts";
+import { corrects } from "../../plan/properties.ts";
+import { type AccumulatorSpec, layoutOf, lowerCall } from "./accumulators.ts";
+import { bagOf, defineOperator, hashedBy, inputFrom, type OperatorSpec, typesAt, type Unary } from "./definition.ts";
+import { type Fitting, lowerSums } from "./fitted-sums.ts";
+
+export interface AggregateSpec extends Unary<Aggregate>, Pick<OperatorSpec, "forgets"> {
+  /** One that is `correcting` updates as well, but holds its output back until its window has closed. */
+  readonly variant: "updating" | "expiring" | "closing" | "correcting";
+  readonly calls: readonly AccumulatorSpec[];
+  readonly fitting?: Fitting;
+}
+
+export const aggregate = defineOperator({
+  lower(node: Aggregate): AggregateSpec {
+    const { keys, closes, ttlMs } = node;
+    const input = inputFrom(node.input);
+    const { calls, fitting } = lowerSums(node);
+    const spec = { ...node, input, fitting, calls: calls.map((call) => lowerCall(call, input)), ttlMs: undefined };
+    if (closes && corrects(node)) return { ...spec, variant: "correcting", forgets: [closes] };
+    if (closes) return { ...spec, variant: "closing" };
+    // The one row of a global aggregate is there for good.
+    return ttlMs
+      ? { ...spec, variant: "expiring", ttlMs: keys.length > 0 ? ttlMs : undefined }
+      : { ...spec, variant: "updating" };
+  },
+  variants: {
+    updating: { emitsAtFlush: true, canReplay: true },
+    expiring: { emitsAtFlush: true },
+    closing: { freesAtWatermark: true },
+    correcting: { emitsAtFlush: true },
+  },
+  state({ variant, fields, input, keys, calls, closes, ttlMs }) {
+    const layouts = calls.map((call) => layoutOf(call, input, keys));
+    const sideTables = layouts.flatMap(({ tables }, call) =>
+      Object.entries(tables).map(([name, schema]) => [sideTableName(call, name), schema] as const),
+    );
+    const types = [...typesAt(input, keys), ...layouts.flatMap(({ slot }) => slot)];
+    return {
+      ...Object.fromEntries(sideTables),
+      groups: { types, key: [...keys.keys()], ttlMs },
+      ...(variant === "closing" && closes && { times: { types: typesAt(input, [closes.column]) } }),
+      ...(variant === "correcting" && { open: bagOf(typesOf({ fields })) }),
+    };
+  },
+  distribution: ({ keys }) => [hashedBy(keys)],
+});
+
+export function sideTableName(call: number, name: string): string {
+  return `call${call}.${name}`;
+}

@@ -1,0 +1,87 @@
+import type { Horizon, Join } from "../../plan/nodes.ts";
+import { corrects } from "../../plan/properties.ts";
+import { columnsRead } from "../../types/expression.ts";
+import { BIGINT, type SqlType } from "../../types/sql-type.ts";
+import {
+  BROADCAST,
+  defineOperator,
+  hashedBy,
+  inputFrom,
+  type OperatorSpec,
+  SINGLE,
+  type StateSchema,
+  typesAt,
+} from "./definition.ts";
+
+export interface JoinSpec extends Pick<Join, "kind" | "type" | "fields" | "condition">, Pick<OperatorSpec, "forgets"> {
+  readonly variant: "regular" | "closing" | "correcting";
+  readonly left: SideSpec;
+  readonly right: SideSpec;
+}
+
+/** What a join keeps of one input. Apart from `kept`, it numbers the columns as they are kept. */
+export interface SideSpec {
+  readonly appendOnly: boolean;
+  readonly kept: readonly number[];
+  readonly types: readonly SqlType[];
+  readonly key: readonly number[];
+  /** The key columns in which NULL matches nothing. */
+  readonly strictKey: readonly number[];
+  /** Which of its rows are emitted by themselves. Each row then counts its partners. */
+  readonly emits: "matched" | "unmatched" | null;
+  readonly closes?: Horizon;
+  /** In an interval join, the horizon by whose column the rows of a key are kept in order. */
+  readonly interval?: Horizon;
+  readonly ttlMs?: number;
+}
+
+export const join = defineOperator({
+  lower(node: Join): JoinSpec {
+    const { kind, type, fields, condition, closes } = node;
+    const spec = { kind, type, fields, condition, left: lowerSide(node, "left"), right: lowerSide(node, "right") };
+    if (closes && corrects(node)) return { ...spec, variant: "correcting", forgets: [closes.left, closes.right] };
+    return { ...spec, variant: closes ? "closing" : "regular" };
+  },
+  variants: { regular: {}, closing: { freesAtWatermark: true }, correcting: {} },
+  state: ({ left, right }) => ({ left: schemaOf(left), right: schemaOf(right) }),
+  distribution({ left, right }) {
+    if (left.key.length > 0) return [left, right].map(({ key, kept }) => hashedBy(key.map((column) => kept[column])));
+    // Every row may match every other. A side that counts its partners cannot be copied, as each copy would see only some.
+    if (!right.emits) return [hashedBy(left.kept), BROADCAST];
+    return left.emits ? [SINGLE, SINGLE] : [BROADCAST, hashedBy(right.kept)];
+  },
+});
+
+function schemaOf({ types, emits, ttlMs }: SideSpec): StateSchema {
+  return { types: emits ? [...types, BIGINT] : types, key: [...types.keys()], signedZeros: true, ttlMs };
+}
+
+function lowerSide(node: Join, name: "left" | "right"): SideSpec {
+  const { type, keys } = node;
+  const input = inputFrom(node[name]);
+  const filters = name === "right" && (type === "semi" || type === "anti");
+  const kept = filters ? decidingColumns(node) : [...input.fields.keys()];
+  const horizon = node.closes?.[name];
+  const closes = horizon && { ...horizon, column: kept.indexOf(horizon.column) };
+  // The time of a window join is part of its key.
+  const isInterval = horizon && !horizon.local && !keys.some((key) => key[name] === horizon.column);
+  const keepsUnmatched = type === "full" || type === name || (type === "anti" && name === "left");
+  return {
+    appendOnly: input.appendOnly,
+    kept,
+    types: typesAt(input, kept),
+    key: keys.map((key) => kept.indexOf(key[name])),
+    strictKey: keys.filter((key) => !key.nullsMatch).map((key) => kept.indexOf(key[name])),
+    emits: keepsUnmatched ? "unmatched" : type === "semi" && name === "left" ? "matched" : null,
+    closes: corrects(node) ? undefined : closes,
+    interval: isInterval ? closes : undefined,
+    ttlMs: node.ttlMs?.[name],
+  };
+}
+
+/** The right columns that decide a match. A semi or anti join needs no others. */
+function decidingColumns({ left, keys, condition, closes }: Join): number[] {
+  const width = left.fields.length;
+  const read = (condition ? columnsRead(condition) : []).flatMap((column) => (column < width ? [] : column - width));
+  return [...new Set([...keys.map((key) => key.right), ...read, ...(closes ? [closes.right.column] : [])])];
+}

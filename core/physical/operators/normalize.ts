@@ -1,0 +1,41 @@
+import { type Normalize, typesOf } from "../../plan/nodes.ts";
+import { uncheckedRelation } from "../../plan/properties.ts";
+import { BIGINT } from "../../types/sql-type.ts";
+import { defineOperator, hashedBy, SINGLE, type StateSchemas, typesAt } from "./definition.ts";
+
+export interface NormalizeSpec extends Omit<Normalize, "input" | "mode"> {
+  readonly variant: Normalize["mode"];
+  /** Set if a bag is the first to match the deletes of a changelog from outside: the key's columns that are not metadata. */
+  readonly uncheckedData?: readonly number[];
+}
+
+export const normalize = defineOperator({
+  lower(node: Normalize): NormalizeSpec {
+    const { kind, mode, fields, fillsUnavailable, ttlMs } = node;
+    const key = [...new Set(node.key)];
+    const columns = uncheckedRelation(node)?.columns;
+    const uncheckedData =
+      columns && key.filter((column) => !columns.find(({ name }) => name === fields[column].name)?.metadata);
+    return { kind, variant: mode, fields, key, fillsUnavailable, ttlMs, uncheckedData };
+  },
+  variants: { upsert: {}, history: {}, bag: {}, unique: {} },
+  state(spec): StateSchemas {
+    const { key, ttlMs } = spec;
+    const types = typesOf(spec);
+    switch (spec.variant) {
+      case "upsert":
+      case "history":
+        return { rows: { types, key, ttlMs } };
+      case "unique":
+        return { keys: { types: typesAt(spec, key), ttlMs } };
+      case "bag":
+        // The BIGINT of a queue is the position of its head, and that of a row is its own position.
+        return {
+          queues: { types: [...typesAt(spec, key), BIGINT], key: [...key.keys()], signedZeros: true, ttlMs },
+          rows: { types: [...types, BIGINT], key: [...key, types.length], signedZeros: true },
+        };
+    }
+  },
+  // In a changelog with no key, an update takes values from the delete just before it, whose columns hash otherwise.
+  distribution: ({ key, uncheckedData }) => [uncheckedData ? SINGLE : hashedBy(key)],
+});

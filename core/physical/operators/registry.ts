@@ -1,0 +1,78 @@
+import type { Expand, Plan, Repeat, Unnest, Window } from "../../plan/nodes.ts";
+import { aggregate } from "./aggregate.ts";
+import {
+  type OperatorDefinition,
+  type OperatorSpec,
+  REGISTERS,
+  type StateSchema,
+  type StateSchemas,
+  type Traits,
+} from "./definition.ts";
+import { join } from "./join.ts";
+import { scan, values } from "./leaves.ts";
+import { normalize } from "./normalize.ts";
+import { number, rank, sort } from "./order.ts";
+import { over } from "./over.ts";
+import { chain, stateless, timeCheck, union } from "./stateless.ts";
+import { temporalJoin } from "./temporal-join.ts";
+import { clockFilter, session } from "./time.ts";
+
+type Kind = Plan["kind"];
+
+export const OPERATORS = {
+  scan,
+  values,
+  project: chain,
+  filter: chain,
+  expand: stateless<Expand>(),
+  union,
+  repeat: stateless<Repeat>(),
+  unnest: stateless<Unnest>(),
+  window: stateless<Window>(),
+  timeCheck,
+  number,
+  sort,
+  rank,
+  normalize,
+  aggregate,
+  over,
+  join,
+  temporalJoin,
+  session,
+  clockFilter,
+} satisfies { [K in Kind]: OperatorDefinition<Extract<Plan, { kind: K }>, OperatorSpec, StateSchemas> };
+
+/** All that an operator of this kind is made from. */
+export type Lowered<K extends Kind = Kind> = K extends Kind
+  ? ReturnType<(typeof OPERATORS)[K]["lower"]> &
+      Pick<OperatorSpec, "forgets"> & { readonly state: ReturnType<(typeof OPERATORS)[K]["state"]> & StateSchemas }
+  : never;
+
+export function definitionOf({ kind }: { readonly kind: Kind }): OperatorDefinition<Plan, OperatorSpec, StateSchemas> {
+  return OPERATORS[kind];
+}
+
+export function lowerNode(node: Plan): Lowered {
+  const spec = definitionOf(node).lower(node);
+  return { ...spec, state: stateOf(spec) } as Lowered;
+}
+
+/** The tables that today's code keeps for a spec. */
+export function stateOf(spec: OperatorSpec): StateSchemas {
+  return { ...definitionOf(spec).state(spec), ...(spec.forgets && { forgotten: REGISTERS }) };
+}
+
+export function traitsOf(spec: OperatorSpec): Traits {
+  return definitionOf(spec).variants[spec.variant];
+}
+
+export function keepsState({ state }: Lowered): boolean {
+  return Object.keys(state).length > 0;
+}
+
+/** For a table that the operator's variant is known to have. */
+export function tableOf({ kind, state }: Lowered, name: string): StateSchema {
+  const schema = state[name];
+  if (!schema) throw new Error(`The plan of a ${kind} operator has no state table '${name}'`);
+  return schema;
+}

@@ -1,0 +1,42 @@
+/** The operators that work on each row by itself. */
+import type { Filter, Plan, Project, TimeCheck, UnaryPlan, Union } from "../../plan/nodes.ts";
+import { readsUpserts } from "../../plan/properties.ts";
+import { ANY, defineOperator, inputFrom, type Unary } from "./definition.ts";
+
+const STATELESS = { variants: { stateless: {} }, state: () => ({}), distribution: () => [ANY] };
+
+/** For a node that leaves nothing to choose. */
+export function stateless<Node extends UnaryPlan>() {
+  const lower = ({ input, ...node }: Node) =>
+    ({ ...node, kind: node.kind as Node["kind"], variant: "stateless", input: inputFrom(input) }) as const;
+  return defineOperator({ ...STATELESS, lower });
+}
+
+export type Link = Unary<Filter> | Unary<Project>;
+
+/** A run of filters and projections is one operator, which has the kind of its last link. */
+export const chain = defineOperator({
+  ...STATELESS,
+  lower(last: Filter | Project) {
+    const links = linksUpTo(last).map((link): Link => ({ ...link, input: inputFrom(link.input) }));
+    return { kind: last.kind, variant: "stateless", links } as const;
+  },
+  inputs: (last) => [linksUpTo(last)[0].input],
+});
+
+function linksUpTo(last: Plan): (Filter | Project)[] {
+  const links: (Filter | Project)[] = [];
+  for (let node = last; node.kind === "filter" || node.kind === "project"; node = node.input) links.push(node);
+  return links.reverse();
+}
+
+export const union = defineOperator({
+  ...STATELESS,
+  lower: ({ kind, inputs }: Union) => ({ kind, variant: "stateless", ports: inputs.length }) as const,
+  distribution: ({ ports }) => Array.from({ length: ports }, () => ANY),
+});
+
+export const timeCheck = defineOperator({
+  ...STATELESS,
+  lower: (node: TimeCheck) => ({ ...stateless<TimeCheck>().lower(node), readsUpserts: readsUpserts(node.input) }),
+});

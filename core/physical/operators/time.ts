@@ -1,0 +1,30 @@
+/** The operators that hold rows until a time has come. */
+import { type ClockFilter, type Session, typesOf } from "../../plan/nodes.ts";
+import { corrects } from "../../plan/properties.ts";
+import { bagOf, defineOperator, forgetsPast, hashedBy, inputFrom, REGISTERS } from "./definition.ts";
+
+export const session = defineOperator({
+  lower(node: Session) {
+    const spec = { ...node, input: inputFrom(node.input) };
+    return corrects(node)
+      ? ({ ...spec, variant: "correcting", forgets: [forgetsPast(node.time)] } as const)
+      : ({ ...spec, variant: "closing" } as const);
+  },
+  variants: { closing: { freesAtWatermark: true }, correcting: {} },
+  state: (spec) => ({
+    rows: bagOf(typesOf(spec.input)),
+    ...(spec.variant === "correcting" && { closed: bagOf(typesOf(spec)) }),
+  }),
+  distribution: ({ partition }) => [hashedBy(partition)],
+});
+
+export const clockFilter = defineOperator({
+  lower: (node: ClockFilter) => ({ ...node, variant: "timed", input: inputFrom(node.input) }) as const,
+  variants: { timed: {} },
+  state({ input, from, until }) {
+    const rows = bagOf([...typesOf(input), ...[from, until].flatMap((bound) => bound?.type ?? [])]);
+    return { registers: REGISTERS, ...(from && { waiting: rows }), ...(until && { shown: rows }) };
+  },
+  // A delete must find its row.
+  distribution: ({ input }) => [hashedBy([...input.fields.keys()])],
+});

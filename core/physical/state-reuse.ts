@@ -1,0 +1,42 @@
+/** Whether a changed plan can go on from the state of another. */
+import { keepsState } from "./operators/registry.ts";
+import { type PhysicalOperator, type PhysicalPlan, withIds } from "./plan.ts";
+
+/**
+ * The next plan under the ids of the old one's state. Undefined unless the operators that keep state pair off, each with one
+ * that does the same to the same rows.
+ */
+export function adoptState(old: PhysicalPlan, next: PhysicalPlan): PhysicalPlan | undefined {
+  const [isSame, unpaired] = [comparer(old, next), new Set(old.operators.filter(keepsState))];
+  const ids = new Map<string, string>();
+  for (const operator of next.operators.filter(keepsState)) {
+    const partner = unpaired.values().find(({ id }) => isSame(id, operator.id));
+    if (!partner) return undefined;
+    unpaired.delete(partner);
+    ids.set(operator.id, partner.id);
+  }
+  if (unpaired.size > 0) return undefined;
+  // An id has its operator's kind in it, so those that stay cannot clash with those that are adopted.
+  return withIds(
+    next,
+    ({ id }) => ids.get(id) ?? id,
+    ({ id, relation }) => old.sources.find((source) => source.relation.id === relation.id)?.id ?? id,
+  );
+}
+
+function comparer(old: PhysicalPlan, next: PhysicalPlan): (oldId: string, nextId: string) => boolean {
+  const [before, after] = [old, next].map(
+    (plan) => new Map(plan.operators.map((one) => [one.id, { inputs: one.inputs, work: workOf(plan, one) }])),
+  );
+  return function isSame(oldId, nextId): boolean {
+    const [a, b] = [before.get(oldId), after.get(nextId)];
+    if (!a || !b || !Bun.deepEquals(a.work, b.work)) return false;
+    return a.inputs.every(({ from }, port) => isSame(from, b.inputs[port].from));
+  };
+}
+
+/** What an operator does, wherever it stands in its plan. */
+function workOf({ sources }: PhysicalPlan, { id, origin, inputs, ...spec }: PhysicalOperator): unknown {
+  const source = spec.kind === "scan" ? sources.find(({ relation }) => relation.id === spec.relationId) : undefined;
+  return [spec, inputs.length, source?.relation];
+}
