@@ -1,34 +1,22 @@
-/**
- * Makes the catalog match a set of files. All the changes are first rehearsed, in a transaction that is undone and
- * in which every rebuild ends at once. That finds their order, their refusals and the tables that must follow them.
- */
+/** Makes the catalog match a set of files. Nothing is changed until all the changes have passed a rehearsal. */
 
 import { type Inferred, mayBeInferred, NOTHING_INFERRED } from "../../core/formats/inference.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { physicalFields } from "../../core/plan/table-schema.ts";
-import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, kindOf } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/job.ts";
-import { DependantsError, dependantsThroughViews } from "../ddl/changes/dependants.ts";
-import { promote } from "../jobs/transitions/versions.ts";
-import { Deferred } from "../planner/deferral.ts";
+import { dependantsThroughViews } from "../ddl/changes/dependants.ts";
+import { namespaceOf } from "../ddl/changes/namespaces.ts";
 import { Planner } from "../planner/planner.ts";
 import { authorize } from "../statements/context/authorize.ts";
-import { defining, type EngineParts, newContext, type StatementContext } from "../statements/context/context.ts";
+import { type EngineParts, newContext, type StatementContext } from "../statements/context/context.ts";
+import { defining } from "../statements/context/definitions.ts";
 import { inferColumns, lacksColumns } from "../statements/ddl/create.ts";
-import { namespaceOf } from "../statements/ddl/namespaces.ts";
 import { turnTaker } from "../system/turns.ts";
 import { type AppliedChange, type Change, perform, planChange, planPruning } from "./changes.ts";
-import {
-  type Declaration,
-  newSession,
-  type Place,
-  parseFile,
-  placed,
-  readDeclarations,
-  type SqlFile,
-} from "./declarations.ts";
+import { type Declaration, newSession, parseFile, placed, readDeclarations, type SqlFile } from "./declarations.ts";
 import { awaitLoads, failedEvolution } from "./loads.ts";
+import { isRunning, rehearse, reportOf, type Step } from "./rehearsal.ts";
 
 export interface ApplyOptions {
   /** Checks and reports, and changes nothing. */
@@ -38,23 +26,6 @@ export interface ApplyOptions {
   /** Returns only when the loads and evolutions have ended, with the `error` of each that failed. */
   readonly wait?: boolean;
   readonly signal?: AbortSignal;
-}
-
-export type { AppliedChange };
-
-interface Step extends Pick<Declaration, "name" | "reads" | "session" | "warnings"> {
-  readonly kind: AppliedChange["kind"];
-  readonly place?: Place;
-  readonly plan: (context: StatementContext) => Change;
-  /** Its name may have come to mean another object while a build was awaited. */
-  readonly authorize: (context: StatementContext) => void;
-}
-
-interface Rehearsal {
-  /** In the order in which they work. */
-  readonly changes: Map<Step, Change>;
-  /** By full name, the tables that a change of another object rebuilds, and why. */
-  readonly followers: Map<string, string>;
 }
 
 const KINDS: Readonly<Record<Declaration["statement"]["kind"], AppliedChange["kind"]>> = {
@@ -176,59 +147,6 @@ function pruningSteps(parts: EngineParts, declarations: readonly Declaration[]):
     }));
 }
 
-/**
- * Upstream goes first, but a change that a dependant forbids is put off: the dependant's own change may end that,
- * as when a column is dropped from a table and from the query that read it.
- */
-function rehearse(parts: EngineParts, steps: readonly Step[], contextOf: (step: Step) => StatementContext): Rehearsal {
-  const { changes, followers }: Rehearsal = { changes: new Map(), followers: new Map() };
-  parts.catalog.rehearse((commit) => {
-    commit((one) => void finishBuilds(one, parts));
-    for (let waiting = steps; waiting.length > 0; ) {
-      const refusals = new Map<Step, unknown>();
-      for (const step of waiting) {
-        try {
-          const change = step.plan(contextOf(step));
-          commit((one) => {
-            if (!change.record) return;
-            const failed = failedJobs(parts).map(({ id }) => id);
-            change.record(one);
-            const reason = `it depends on ${fullName(step.name)}, which changes`;
-            for (const name of finishBuilds(one, parts)) if (name !== fullName(step.name)) followers.set(name, reason);
-            for (const { id, name, error } of failedJobs(parts)) {
-              if (!failed.includes(id)) step.warnings.add(`The job ${name} will fail: ${error}`);
-            }
-          });
-          changes.set(step, change);
-        } catch (error) {
-          if (error instanceof Deferred) throw error;
-          if (refusals.size === 0 && !(error instanceof DependantsError)) throw placed(error, step.place);
-          refusals.set(step, placed(error, step.place));
-        }
-      }
-      if (refusals.size === waiting.length) throw refusals.get(waiting[0]);
-      waiting = [...refusals.keys()];
-    }
-  });
-  return { changes, followers };
-}
-
-/** Returns the names of the tables that were being built, and of those that had to follow them. */
-function finishBuilds(commit: Commit, parts: EngineParts): string[] {
-  const builder = parts.catalog.jobs.builders().find(isRunning);
-  if (!builder) return [];
-  promote(commit, parts, builder);
-  return [fullName(builder.next.name), ...finishBuilds(commit, parts)];
-}
-
-function failedJobs({ catalog }: EngineParts): Job[] {
-  return catalog.jobs.all().filter(({ status }) => status === "FAILED");
-}
-
-function isRunning({ status }: Job): boolean {
-  return status === "RUNNING";
-}
-
 /** The rehearsal saw the new versions of what a step reads, and of what reads it. Other builds may go on. */
 function neighboursBuilders({ catalog }: EngineParts, step: Step): Job[] {
   const { objects, jobs } = catalog;
@@ -242,17 +160,4 @@ function neighboursBuilders({ catalog }: EngineParts, step: Step): Job[] {
   for (const name of step.reads) addWithSources(objects.find(name));
   for (const dependant of own ? dependantsThroughViews(catalog, own.id) : []) neighbours.set(dependant.id, dependant);
   return jobs.builders().filter((job) => isRunning(job) && neighbours.has(job.tableId));
-}
-
-function reportOf({ changes, followers }: Rehearsal): AppliedChange[] {
-  const report = new Map<string, AppliedChange>();
-  for (const [{ name, kind, warnings }, { action, reason }] of changes) {
-    report.set(fullName(name), { object: fullName(name), kind, action, reason, warnings: [...warnings] });
-  }
-  for (const [object, reason] of followers) {
-    const own = report.get(object);
-    if (own && ["create", "rebuilt", "drop"].includes(own.action)) continue;
-    report.set(object, { object, kind: "materialized table", warnings: [], ...own, action: "rebuilt", reason });
-  }
-  return [...report.values()];
 }

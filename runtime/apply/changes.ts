@@ -16,22 +16,24 @@ import type { Commit } from "../catalog/database.ts";
 import { type CatalogObject, fullName, isMaterialized, type Table } from "../catalog/definitions.ts";
 import type { Evolution } from "../ddl/changes/evolution.ts";
 import { checkTableFolder } from "../ddl/changes/folder-checks.ts";
+import { fixedOptionsError, namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
 import { droppedFields, planTableChange, type TableChange } from "../ddl/changes/table-change.ts";
 import type { PlannedTable } from "../ddl/materialized/materialized.ts";
 import type { Identity } from "../ddl/tables/tables.ts";
+import { planView } from "../ddl/tables/views.ts";
 import { createVersion } from "../jobs/transitions/versions.ts";
 import { currentConnectorTable } from "../options/connector-table.ts";
 import { sameInEachAttempt } from "../planner/deferral.ts";
 import { INFORMATION_SCHEMA } from "../planner/resolver.ts";
-import { commitDefinition, type StatementContext } from "../statements/context/context.ts";
+import type { StatementContext } from "../statements/context/context.ts";
+import { commitDefinition } from "../statements/context/definitions.ts";
 import { changePlainTable, checkRereadable, recordTableChange } from "../statements/ddl/alter.ts";
 import { claimName, completeClauses, findReplaced, planTable } from "../statements/ddl/create.ts";
 import { dropAll, planDrop } from "../statements/ddl/drop.ts";
 import { planVersion, prepareEvolution, recordEvolution } from "../statements/ddl/evolve.ts";
 import { createMaterializedTable, planConversion, recordConversion } from "../statements/ddl/materialized.ts";
-import { namespaceOf, planCatalog } from "../statements/ddl/namespaces.ts";
 import { checkReplayable } from "../statements/ddl/preflight.ts";
-import { planView, recordView } from "../statements/ddl/views.ts";
+import { recordView } from "../statements/ddl/views.ts";
 import { endlessInputError } from "../statements/query/query.ts";
 import { newId } from "../system/ids.ts";
 import type { Declaration } from "./declarations.ts";
@@ -54,7 +56,7 @@ export interface Change {
   readonly reason: string;
   /** What it does to the catalog. */
   readonly record?: (commit: Commit) => void;
-  /** For a change that is more than its record. */
+  /** Makes a change that is more than its record. */
   readonly perform?: () => Promise<unknown>;
   /** What only the world outside can tell. It runs before any change has been made. */
   readonly check?: () => Promise<void>;
@@ -62,7 +64,7 @@ export interface Change {
 
 export interface Allowances {
   readonly prune: boolean;
-  /** For a table that declares no columns. */
+  /** The columns of a table that declares none. */
   readonly inferred: Inferred;
 }
 
@@ -111,9 +113,7 @@ function catalogChange(context: StatementContext, statement: CreateNamespace, na
   const current = objects.catalog(name);
   if (!current) return { ...NEW, record: planCatalog(context, statement) };
   const { options, comment } = namespaceOf(statement);
-  if (!Bun.deepEquals(options, current.options)) {
-    throw new UserError("A catalog's options cannot be changed, as they say where its tables are.");
-  }
+  if (!Bun.deepEquals(options, current.options)) throw fixedOptionsError();
   if (comment === current.comment) return NOTHING;
   return { ...COMMENTED, record: () => objects.putCatalog(name, { ...current, comment }) };
 }

@@ -13,20 +13,18 @@ import type {
 import { locate } from "../../core/sql/script-text.ts";
 import { tableNamesIn } from "../../core/sql/tree.ts";
 import { fullName, type Namespace } from "../catalog/definitions.ts";
+import { defaultDatabaseOf, namespaceOf } from "../ddl/changes/namespaces.ts";
 import { Planner } from "../planner/planner.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "../planner/resolver.ts";
 import { StatementError, within } from "../session/statement-error.ts";
 import {
   type EngineParts,
   newContext,
-  partsOf,
-  qualify,
-  qualifyDatabase,
   type SessionState,
   type StatementContext,
 } from "../statements/context/context.ts";
+import { partsOf, qualify, qualifyDatabase } from "../statements/context/names.ts";
 import { reset, set } from "../statements/control/session.ts";
-import { defaultDatabaseOf, namespaceOf } from "../statements/ddl/namespaces.ts";
 import { turnTaker } from "../system/turns.ts";
 
 export interface SqlFile {

@@ -2,7 +2,8 @@
 import type { Catalog } from "../catalog/catalog.ts";
 import { type Freshness, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
 import { dependantsThroughViews } from "../ddl/changes/dependants.ts";
-import { enrich, freshnessMs } from "../options/freshness.ts";
+import { enrich } from "../ddl/materialized/enricher.ts";
+import { freshnessMs } from "../options/freshness.ts";
 import { schedulableFreshness } from "../options/schedule.ts";
 import { readSettings } from "../options/settings.ts";
 

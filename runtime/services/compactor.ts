@@ -16,7 +16,7 @@ import type { Log } from "../system/log.ts";
 import type { Workers } from "./workers.ts";
 
 /** What the compactor needs of storage. */
-export interface Keeper {
+export interface CompactionHost {
   collect(commit: Commit, ownerId: string): void;
   pin(ownerId: string): Disposable;
   commitFiles<T>(written: readonly StoredBytes[], change: (commit: Commit) => T): Promise<T>;
@@ -26,7 +26,7 @@ export interface Keeper {
 /** How long closing waits for merges. Without it, a table that only short commands write would never be merged. */
 const CLOSING_MS = 1000;
 
-/** Of rows in memory. While a larger merge runs, commits would pile up segments that every read has to visit. */
+/** A merge of more bytes of rows runs apart, or commits would pile up segments that every read has to visit. */
 const LONG_MERGE_BYTES = 2 << 20;
 
 export class Compactor {
@@ -35,15 +35,15 @@ export class Compactor {
   readonly #closing = new AbortController();
   readonly #working = new Lock();
   #longMerge: { readonly ids: ReadonlySet<number>; readonly ended: Promise<void> } | undefined;
-  /** The partitions to look at again when it has ended. */
-  readonly #putOff = new Map<string, () => void>();
+  /** The partitions to look at again when the long merge has ended. */
+  readonly #postponed = new Map<string, () => void>();
 
   constructor(
     private readonly catalog: Catalog,
     private readonly clock: Clock,
     private readonly workers: Workers,
     private readonly log: Log,
-    private readonly keeper: Keeper,
+    private readonly host: CompactionHost,
   ) {}
 
   /** Merges the partition in the background, if that is due. */
@@ -97,7 +97,7 @@ export class Compactor {
   async #merge(ownerId: string, layout: TableLayout, partition: string): Promise<void> {
     const all = layout.plainFiles ? [] : this.catalog.segments.liveIn(ownerId, partition);
     const updates = !keepsHistory(layout) && (layout.changes === "upsert" || all.some((segment) => segment.hasDeletes));
-    // Until they are folded away, such deletes make the row count too low.
+    // Until they are consolidated away, such deletes make the row count too low.
     const hasOrphans = layout.key.length === 0 && all.some((segment) => segment.mayHaveOrphans);
     const dueAmong = (newest: readonly Segment[]): Segment[] =>
       newest.slice(newest.length - segmentsToMerge(newest, updates));
@@ -115,7 +115,7 @@ export class Compactor {
       this.#longMerge = { ids: new Set(due.map(({ id }) => id)), ended };
       return;
     }
-    this.#putOff.set(`${ownerId}/${partition}`, () => this.consider(ownerId, partition));
+    this.#postponed.set(`${ownerId}/${partition}`, () => this.consider(ownerId, partition));
     let newest = hasOrphans ? [] : all.slice(all.findLastIndex(({ id }) => running.ids.has(id)) + 1);
     while (isLong(newest)) newest = newest.filter(({ ordinal }) => ordinal > newest[0].ordinal);
     await merge(dueAmong(newest));
@@ -123,9 +123,9 @@ export class Compactor {
 
   #endLongMerge(): void {
     this.#longMerge = undefined;
-    const putOff = [...this.#putOff.values()];
-    this.#putOff.clear();
-    for (const consider of putOff) consider();
+    const postponed = [...this.#postponed.values()];
+    this.#postponed.clear();
+    for (const consider of postponed) consider();
   }
 
   async #expire(tableId: string, layout: TableLayout, partition: string, cutoffMs: number): Promise<void> {
@@ -158,7 +158,7 @@ export class Compactor {
   }
 
   async #compact(ownerId: string, task: Compaction): Promise<SegmentDraft[]> {
-    using _pin = this.keeper.pin(ownerId);
+    using _pin = this.host.pin(ownerId);
     // A long one would hold up the jobs of its worker for as long as it takes to encode a file.
     using lease = isLong(task.segments) ? undefined : this.workers.lease();
     const segments = task.segments.map((segment) => this.catalog.segments.loaded(segment));
@@ -175,11 +175,11 @@ export class Compactor {
     drafts: readonly SegmentDraft[],
     andThen?: (commit: Commit) => void,
   ): Promise<void> {
-    const { catalog, keeper } = this;
-    return keeper.commitFiles(drafts, (commit) => {
-      if (!catalog.segments.merge(commit, ownerId, old, drafts)) return commit.afterwards(() => keeper.discard(drafts));
+    const { catalog, host } = this;
+    return host.commitFiles(drafts, (commit) => {
+      if (!catalog.segments.merge(commit, ownerId, old, drafts)) return commit.afterwards(() => host.discard(drafts));
       andThen?.(commit);
-      keeper.collect(commit, ownerId);
+      host.collect(commit, ownerId);
     });
   }
 }

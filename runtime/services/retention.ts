@@ -20,7 +20,7 @@ export class Retention {
   constructor(
     private readonly catalog: Catalog,
     private readonly clock: Clock,
-    /** Never fails. */
+    /** It reports its own failures, and never rejects. */
     private readonly expire: (tableId: string, cutoffMs: number) => Promise<void>,
   ) {}
 
@@ -30,7 +30,7 @@ export class Retention {
     return watch && this.clock.nowMs() - watch.retentionMs;
   }
 
-  /** After definitions have changed. It applies a new retention at once. */
+  /** Called after definitions have changed. It applies a new retention at once. */
   async review(): Promise<void> {
     const { objects, jobs } = this.catalog;
     const wanted = new Map<string, number>();

@@ -30,9 +30,9 @@ export class Storage {
   readonly foreignFolders = new Map<string, string>();
   readonly #compactor: Compactor;
   readonly #retention: Retention;
-  /** By owner, the commits at which readers hold it, oldest first. */
+  /** For each owner, the commits at which readers have pinned it, oldest first. */
   readonly #pins = new Map<string, number[]>();
-  readonly #locks = new Map<string, Lock>();
+  readonly #writeLocks = new Map<string, Lock>();
   readonly #rewriteLocks = new Map<string, Lock>();
   #isClosed = false;
 
@@ -72,7 +72,7 @@ export class Storage {
 
   /** Writes share it for their commits. A change of the table's definition holds it alone. */
   writeLock(tableId: string): Lock {
-    return this.#locks.getOrInsertComputed(tableId, () => new Lock());
+    return this.#writeLocks.getOrInsertComputed(tableId, () => new Lock());
   }
 
   /** Commits, and removes the written files if the commit is refused. */
@@ -145,7 +145,7 @@ export class Storage {
     this.catalog.segments.clear(commit, ownerId);
     this.collect(commit, ownerId);
     commit.afterwards(() => {
-      this.#locks.delete(ownerId);
+      this.#writeLocks.delete(ownerId);
       this.#rewriteLocks.delete(ownerId);
     });
   }
@@ -159,12 +159,12 @@ export class Storage {
     commit.afterwards(() => this.removeFiles(files));
   }
 
-  /** After definitions have changed: applies each table's retention. */
+  /** Applies each table's retention, after definitions have changed. */
   review(): Promise<void> {
     return this.#retention.review();
   }
 
-  /** With the folders that they leave empty. What cannot be removed now is garbage for the next start. */
+  /** Also removes the folders that they leave empty. What cannot be removed now is garbage for the next start. */
   removeFiles(unneeded: readonly string[]): void {
     const { disk, paths } = this.machine;
     const files = unneeded.filter((file) => !this.#whyForeign(file) || startOf(file) === paths.startId);
@@ -178,7 +178,7 @@ export class Storage {
     }
   }
 
-  /** Of a dropped table. Files that a reader still holds keep theirs. */
+  /** Tidies up after a dropped table. A folder stays while a reader still holds a file in it. */
   removeEmptyFolders(folder: string): void {
     const { disk, paths } = this.machine;
     if (this.#whyForeign(folder)) return;
@@ -190,7 +190,7 @@ export class Storage {
     }
   }
 
-  /** Before anything is written: removes what earlier starts wrote and no commit records, and records this start. */
+  /** Removes what earlier starts wrote and no commit records, and records this start. It must precede every write. */
   async recover(): Promise<void> {
     const { segments, jobs, objects, identity } = this.catalog;
     const { disk, paths } = this.machine;

@@ -6,7 +6,7 @@ import { LIMITS } from "../system/limits.ts";
 import { type ThreadOptions, ThreadWorker } from "../workers/thread-worker.ts";
 import { InlineWorker } from "../workers/worker.ts";
 import { type PoolOptions, WorkerPool } from "../workers/worker-pool.ts";
-import { mayNeverReturn, mayTakeLong } from "./hazards.ts";
+import { mayNeverReturn, mayTakeLong } from "./isolation.ts";
 
 interface Holder {
   /** The ids of the tables that it can read together with others on its worker. */

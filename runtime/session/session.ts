@@ -16,10 +16,10 @@ import { shownError } from "../statements/context/causes.ts";
 import {
   type EngineParts,
   newContext,
-  partsOf,
   type SessionState,
   type StatementContext,
 } from "../statements/context/context.ts";
+import { partsOf } from "../statements/context/names.ts";
 import { execute } from "../statements/execute.ts";
 import { describeStatement } from "../statements/prepare.ts";
 import { turnTaker } from "../system/turns.ts";

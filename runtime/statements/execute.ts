@@ -4,7 +4,9 @@ import type { AccessStatement, ShowGrants, ShowUsers } from "../../core/sql/ast-
 import type { DefinitionStatement, Statement } from "../../core/sql/ast-statement.ts";
 import { authorize } from "./context/authorize.ts";
 import { withinBudget } from "./context/budget.ts";
-import { defining, type Outcome, type StatementContext } from "./context/context.ts";
+import type { StatementContext } from "./context/context.ts";
+import { defining } from "./context/definitions.ts";
+import type { Outcome } from "./context/outcome.ts";
 import { describeJob, stopJob } from "./control/jobs.ts";
 import { flush, reset, set, useCatalog, useDatabase } from "./control/session.ts";
 import { alterUser, changeGrants, createUser, dropUser, showGrants, showUsers } from "./control/users.ts";

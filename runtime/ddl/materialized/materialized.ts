@@ -16,11 +16,10 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import type { Materialization, MaterializedTable, Table } from "../../catalog/definitions.ts";
 import type { Program } from "../../catalog/program.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
-import { optionList } from "../../execution/planning/clauses.ts";
 import { scriptOf } from "../../jobs/flink/sql/script.ts";
 import { describeSink, hasConnector, sinkTableOf } from "../../options/connector-table.ts";
 import { checkEngineOptions, runsOnFlink } from "../../options/engine.ts";
-import { declaredFreshness, type Enricher, enrich } from "../../options/freshness.ts";
+import { declaredFreshness } from "../../options/freshness.ts";
 import { isScheduleOption, refreshOptionsOf } from "../../options/refresh.ts";
 import { RETENTION_KEY, retentionMsOf } from "../../options/retention.ts";
 import { scheduleOf } from "../../options/schedule.ts";
@@ -29,9 +28,9 @@ import { bindDefinition, step } from "../../planner/planner.ts";
 import { Resolver } from "../../planner/resolver.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
 import { insertOnlyError } from "../sinks/sinks.ts";
+import { atOption, optionList } from "../tables/clauses.ts";
 import { deriveSchema } from "../tables/derived-schema.ts";
 import {
-  atOption,
   checkStoredOptions,
   columnNumbers,
   declaredTable,
@@ -40,6 +39,7 @@ import {
   type Warn,
 } from "../tables/tables.ts";
 import { asTopicTable } from "../tables/topic-tables.ts";
+import { type Enricher, enrich } from "./enricher.ts";
 import { overwrittenAmong } from "./overwrites.ts";
 import { startingAt, startTimeMs, withStarts } from "./start-mode.ts";
 

@@ -1,20 +1,18 @@
 /** From the clauses that all tables share to a checked definition. */
 
 import { join } from "node:path";
-import { at, didYouMean, UserError } from "../../../core/errors.ts";
+import { didYouMean, UserError } from "../../../core/errors.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
 import { checkKeyIsPhysical } from "../../../core/plan/bind/schema.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import { ROWTIME } from "../../../core/plan/relation.ts";
 import { physicalFields, type TableSchema } from "../../../core/plan/table-schema.ts";
 import type { Identifier } from "../../../core/sql/ast-expression.ts";
-import type { Option } from "../../../core/sql/ast-query.ts";
 import type { TableClauses } from "../../../core/sql/ast-table.ts";
 import { canCast } from "../../../core/types/coercion.ts";
 import { isNested, type SqlType, typeName } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { connectorTableOf, type Table } from "../../catalog/definitions.ts";
-import type { Options } from "../../connectors/connector/connector.ts";
 import { readWatermarkOptions } from "../../connectors/connector/watermark-options.ts";
 import { DEFAULT_BUCKETS } from "../../connectors/kafka/settings/confluent.ts";
 import { isSinkOnly, sinkOf, sourceOf } from "../../connectors/registry.ts";
@@ -22,6 +20,7 @@ import { hasConnector } from "../../options/connector-table.ts";
 import { retentionMsOf } from "../../options/retention.ts";
 import { TABLES_FOLDER } from "../../storage/directory/names.ts";
 import { folderName, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "../../storage/tables/layout.ts";
+import { atOption, optionsOf } from "./clauses.ts";
 import { asTopicTable } from "./topic-tables.ts";
 
 export interface Identity {
@@ -33,10 +32,6 @@ export type Warn = (warning: string) => void;
 
 /** Those that describe a topic or files, which a table written for Flink or Confluent Cloud may carry. */
 const FOREIGN_OPTIONS = ["format", "sink.*", "scan.*", "kafka.*", "key.*", "value.*", "partition.default-name"];
-
-export function optionsOf(options: readonly Option[]): Options {
-  return Object.fromEntries(options.map(({ key, value }) => [key, value]));
-}
 
 /** A table with these clauses, as yet with no layout. */
 export function declaredTable(identity: Identity, clauses: TableClauses, schema: TableSchema): Table {
@@ -140,20 +135,6 @@ function bucketsOf({ distribution, schema }: Table): TableLayout["buckets"] {
 export function columnNumbers(schema: TableSchema, names: readonly string[]): number[] {
   const fields = physicalFields(schema);
   return names.map((name) => fields.findIndex((field) => field.name === name));
-}
-
-/** Points an error that quotes an option's key or value at that option. */
-export function atOption<T>(options: readonly Option[], action: () => T): T {
-  try {
-    return action();
-  } catch (error) {
-    const quotes = (text: string): boolean => error instanceof UserError && error.message.includes(`'${text}'`);
-    const option =
-      options.findLast(({ key }) => key !== "connector" && quotes(key)) ?? options.find(({ value }) => quotes(value));
-    return at(option?.span, () => {
-      throw error;
-    });
-  }
 }
 
 export function directoryOf({ objects }: Catalog, [catalog, database, table]: QualifiedName): string {

@@ -1,16 +1,12 @@
-/** Giving a table, a view or a column another name in the syntax that mentions it. */
-import { UserError } from "../../../core/errors.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { Expression, Identifier } from "../../../core/sql/ast-expression.ts";
 import type { Query, TableExpression } from "../../../core/sql/ast-query.ts";
-import type { TableClauses, TableElement } from "../../../core/sql/ast-table.ts";
+import { identifier, NOWHERE, nameOf } from "../../../core/sql/synthetic.ts";
 import { rewriteTree } from "../../../core/sql/tree.ts";
-import { indexOfColumn, isColumn } from "./alterations.ts";
-import { identifier, NOWHERE, nameOf } from "./clauses.ts";
 
 type Node = Expression | TableExpression;
 
-/** In an expanded query. Where columns are qualified by the old name, that lives on as an alias. */
+/** The query must be expanded. Where columns are qualified by the old name, that lives on as an alias. */
 export function withTableRenamed(query: Query, from: QualifiedName, to: QualifiedName): Query {
   const [, , shortName] = from;
   const startsWith = (parts: readonly Identifier[], names: readonly string[]): boolean =>
@@ -37,36 +33,4 @@ export function withTableRenamed(query: Query, from: QualifiedName, to: Qualifie
     });
     return { ...node, input: { ...node.input, alias: null }, partitionBy };
   });
-}
-
-/** Also in the key, the watermark, the computed columns, the partitioning and the distribution. */
-export function withColumnRenamed(clauses: TableClauses, from: Identifier, to: Identifier): TableClauses {
-  const { elements, partitionBy, distribution } = clauses;
-  indexOfColumn(elements, from);
-  if (elements.some((element) => isColumn(element) && element.name.name === to.name)) {
-    throw new UserError(`The column '${to.name}' already exists.`, to.span);
-  }
-  const renamed = (name: Identifier): Identifier => (name.name === from.name ? to : name);
-  const within = (expression: Expression): Expression =>
-    rewriteTree(expression, (node: Expression) =>
-      node.kind === "name" ? { ...node, parts: node.parts.with(0, renamed(node.parts[0])) } : node,
-    );
-  const element = (old: TableElement): TableElement => {
-    switch (old.kind) {
-      case "primaryKey":
-        return { ...old, columns: old.columns.map(renamed) };
-      case "watermark":
-        return { ...old, column: renamed(old.column), expression: within(old.expression) };
-      case "computed":
-        return { ...old, name: renamed(old.name), expression: within(old.expression) };
-      default:
-        return { ...old, name: renamed(old.name) };
-    }
-  };
-  return {
-    ...clauses,
-    elements: elements.map(element),
-    partitionBy: partitionBy.map(renamed),
-    distribution: distribution && { ...distribution, columns: distribution.columns.map(renamed) },
-  };
 }

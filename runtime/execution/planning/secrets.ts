@@ -10,7 +10,7 @@ export function withoutSecrets(options: Options): Options {
   return Object.fromEntries(Object.entries(options).map(([key, value]) => [key, masked(key, value)]));
 }
 
-/** Of a CREATE statement. */
+/** `text` is a CREATE statement. */
 export function definitionWithoutSecrets(text: string): string {
   const mask = (node: { readonly kind?: string; readonly options?: readonly Partial<Option>[] }): typeof node => {
     const options = node.options?.map((option) =>

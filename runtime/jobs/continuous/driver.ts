@@ -10,7 +10,7 @@ import type { LoadProgress } from "../../execution/io/progress.ts";
 import type { QueryStep } from "../../execution/stream/change-reader.ts";
 import type { OpenJob, Step, StepResult } from "../../execution/stream/job-messages.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
-import { runsUserCode } from "../../services/hazards.ts";
+import { runsUserCode } from "../../services/isolation.ts";
 import type { Services } from "../../services/services.ts";
 import type { Lease } from "../../services/workers.ts";
 import { LIMITS } from "../../system/limits.ts";

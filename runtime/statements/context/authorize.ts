@@ -2,6 +2,7 @@
  * What each statement needs of its caller, before it runs. What its queries read is checked as their names are
  * resolved. A name that leads nowhere passes here, as its handler has the error, or the IF EXISTS.
  */
+
 import { at } from "../../../core/errors.ts";
 import type { Privilege } from "../../../core/sql/ast-access.ts";
 import type { Name } from "../../../core/sql/ast-expression.ts";
@@ -21,7 +22,8 @@ import { type CatalogObject, isMaterialized } from "../../catalog/definitions.ts
 import type { Options } from "../../connectors/connector/connector.ts";
 import { strategiesOf } from "../../ddl/tables/like.ts";
 import { newestVersion } from "../../jobs/transitions/versions.ts";
-import { partsOf, qualify, type StatementContext } from "./context.ts";
+import type { StatementContext } from "./context.ts";
+import { newNameOf, qualify } from "./names.ts";
 
 export function authorize(context: StatementContext, statement: Statement): void {
   const { access } = context;
@@ -152,7 +154,7 @@ function authorizeAlteration(
     );
   }
   if (change.kind === "rename" && object) {
-    const [catalog, database] = [...object.name.slice(0, -change.to.parts.length), ...partsOf(change.to)];
+    const [catalog, database] = newNameOf(object, change.to);
     at(change.to.span, () => access.requireCreate(catalog, database));
   }
 }

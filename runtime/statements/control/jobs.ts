@@ -9,7 +9,9 @@ import { isLive, type Job, ROLES, shownIdOf } from "../../catalog/job.ts";
 import { ContinuousController } from "../../jobs/continuous/controller.ts";
 import { isLeaver } from "../../jobs/transitions/handover.ts";
 import { endJob } from "../../jobs/transitions/job-records.ts";
-import { commitDefinition, OK, type Outcome, rowsOutcome, type StatementContext } from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { commitDefinition } from "../context/definitions.ts";
+import { OK, type Outcome, rowsOutcome } from "../context/outcome.ts";
 import { forgetLeaver } from "../ddl/remote-stop.ts";
 
 type StopJob = Extract<SessionStatement, { kind: "stopJob" }>;

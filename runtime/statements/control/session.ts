@@ -5,20 +5,13 @@ import type { Name } from "../../../core/sql/ast-expression.ts";
 import type { Option } from "../../../core/sql/ast-query.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
 import { type CatalogObject, isMaterialized, type Namespace } from "../../catalog/definitions.ts";
+import { defaultDatabaseOf } from "../../ddl/changes/namespaces.ts";
 import { withoutSecrets } from "../../execution/planning/secrets.ts";
 import { checkSetting } from "../../options/settings.ts";
 import { shownCause } from "../context/causes.ts";
-import {
-  OK,
-  type Outcome,
-  partsOf,
-  qualifyDatabase,
-  requireObject,
-  rowsOutcome,
-  type StatementContext,
-  statusesOf,
-} from "../context/context.ts";
-import { defaultDatabaseOf } from "../ddl/namespaces.ts";
+import { type StatementContext, statusesOf } from "../context/context.ts";
+import { partsOf, qualifyDatabase, requireObject } from "../context/names.ts";
+import { OK, type Outcome, rowsOutcome } from "../context/outcome.ts";
 
 export function useCatalog({ session, resolver, catalog }: StatementContext, name: Name): Outcome {
   const [chosen] = partsOf(name);

@@ -19,16 +19,10 @@ import { fullName, kindOf } from "../../catalog/definitions.ts";
 import { SAMPLE_CATALOG } from "../../catalog/samples.ts";
 import type { Grantable, User } from "../../catalog/users.ts";
 import { changeRights } from "../../jobs/transitions/job-rights.ts";
-import {
-  commitDefinition,
-  listOutcome,
-  OK,
-  type Outcome,
-  qualifyDatabase,
-  requireObject,
-  rowsOutcome,
-  type StatementContext,
-} from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { commitDefinition } from "../context/definitions.ts";
+import { qualifyDatabase, requireObject } from "../context/names.ts";
+import { listOutcome, OK, type Outcome, rowsOutcome } from "../context/outcome.ts";
 
 const ROW_PRIVILEGES: readonly Privilege[] = ["SELECT", "INSERT", "UPDATE", "DELETE"];
 

@@ -26,23 +26,18 @@ import { ROLES } from "../../catalog/job.ts";
 import type { Source } from "../../catalog/program.ts";
 import { checkSourceFolder } from "../../ddl/changes/folder-checks.ts";
 import { hasSameKey, planTableChange, type TableChange } from "../../ddl/changes/table-change.ts";
-import { alterClauses } from "../../execution/planning/alterations.ts";
-import { clausesOf } from "../../execution/planning/clauses.ts";
-import { withColumnRenamed } from "../../execution/planning/renaming.ts";
+import { alterClauses, withColumnRenamed } from "../../ddl/tables/alterations.ts";
+import { clausesOf } from "../../ddl/tables/clauses.ts";
 import { isInScope } from "../../jobs/full/partitions/scope.ts";
 import { rebuildAll, withFollowers } from "../../jobs/transitions/followers.ts";
 import { newRun } from "../../jobs/transitions/job-records.ts";
 import { changeTable } from "../../jobs/transitions/versions.ts";
 import { keepsHistory } from "../../storage/tables/layout.ts";
 import type { Segment } from "../../storage/tables/segment.ts";
-import {
-  OK,
-  type Outcome,
-  qualify,
-  rehearseDefinition,
-  requireKind,
-  type StatementContext,
-} from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { rehearseDefinition } from "../context/definitions.ts";
+import { qualify, requireKind } from "../context/names.ts";
+import { OK, type Outcome } from "../context/outcome.ts";
 import { StagedRows, whileUnwritten } from "../dml/staged-rows.ts";
 import { checkTakesDeletes, partitionSpec } from "../dml/write.ts";
 import { select } from "../query/query.ts";

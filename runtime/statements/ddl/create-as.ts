@@ -19,18 +19,12 @@ import { removeJob } from "../../jobs/transitions/job-records.ts";
 import { sinkTableOf } from "../../options/connector-table.ts";
 import { newId } from "../../system/ids.ts";
 import { authorize } from "../context/authorize.ts";
-import {
-  defining,
-  listOutcome,
-  OK,
-  type Outcome,
-  rehearseDefinition,
-  requireObject,
-  type StatementContext,
-} from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { defining, rehearseDefinition } from "../context/definitions.ts";
+import { requireObject } from "../context/names.ts";
+import { affectedRows, listOutcome, OK, type Outcome } from "../context/outcome.ts";
 import { type BoundInsert, followsSources, planInsertJobs, publishSnapshot, startInsertJobs } from "../dml/insert.ts";
 import { StagedRows, whileUnwritten } from "../dml/staged-rows.ts";
-import { affectedRows } from "../dml/write.ts";
 import { claimName, findReplaced } from "./create.ts";
 
 interface Creation {

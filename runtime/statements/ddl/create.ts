@@ -10,15 +10,17 @@ import type { TableClauses } from "../../../core/sql/ast-table.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { type CatalogObject, fullName, kindOf, type Table } from "../../catalog/definitions.ts";
 import { resolveUserPath } from "../../connectors/stores/paths.ts";
+import { isColumn } from "../../ddl/tables/alterations.ts";
+import { clausesOf, columnElement, optionsOf } from "../../ddl/tables/clauses.ts";
 import { mergeClauses } from "../../ddl/tables/like.ts";
-import { declaredTable, directoryOf, type Identity, optionsOf, planPlainTable } from "../../ddl/tables/tables.ts";
+import { declaredTable, directoryOf, type Identity, planPlainTable } from "../../ddl/tables/tables.ts";
 import { ownOptions } from "../../ddl/tables/topic-tables.ts";
-import { isColumn } from "../../execution/planning/alterations.ts";
-import { clausesOf, columnElement } from "../../execution/planning/clauses.ts";
 import { hasConnector, sinkTableOf } from "../../options/connector-table.ts";
 import { INFORMATION_SCHEMA } from "../../planner/resolver.ts";
 import { newId } from "../../system/ids.ts";
-import { OK, type Outcome, qualify, requireObject, type StatementContext } from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { qualify, requireObject } from "../context/names.ts";
+import { OK, type Outcome } from "../context/outcome.ts";
 
 interface Creation {
   readonly name: Name;

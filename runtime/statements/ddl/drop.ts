@@ -17,7 +17,10 @@ import { DependantsError } from "../../ddl/changes/dependants.ts";
 import { endJob, removeJob } from "../../jobs/transitions/job-records.ts";
 import { changeRights } from "../../jobs/transitions/job-rights.ts";
 import { hasConnector, sinkTableOf } from "../../options/connector-table.ts";
-import { commitDefinition, OK, type Outcome, qualify, requireKind, type StatementContext } from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { commitDefinition } from "../context/definitions.ts";
+import { qualify, requireKind } from "../context/names.ts";
+import { OK, type Outcome } from "../context/outcome.ts";
 import { awaitRemoteStop } from "./remote-stop.ts";
 
 export async function dropObject(context: StatementContext, statement: Drop): Promise<Outcome> {

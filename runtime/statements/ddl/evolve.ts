@@ -1,10 +1,7 @@
 /** Changing the definition of a materialized table. A change that is refused leaves everything as it was. */
 
 import { UserError } from "../../../core/errors.ts";
-import type { MaterializedDefinition, MaterializedTableChange } from "../../../core/sql/ast-table.ts";
-import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
-import { canAssign } from "../../../core/types/coercion.ts";
-import { quoteName } from "../../../core/types/sql-type.ts";
+import type { MaterializedDefinition } from "../../../core/sql/ast-table.ts";
 import type { Commit } from "../../catalog/database.ts";
 import type { MaterializedTable, Table } from "../../catalog/definitions.ts";
 import { callsOtherVersion } from "../../catalog/functions-digest.ts";
@@ -12,15 +9,8 @@ import { hasState, type Job } from "../../catalog/job.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { type Evolution, planEvolution } from "../../ddl/changes/evolution.ts";
-import {
-  definitionOf,
-  type PlannedTable,
-  planMaterialized,
-  replanMaterialized,
-} from "../../ddl/materialized/materialized.ts";
+import { type PlannedTable, planMaterialized, replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { checkSinkTakesDifference } from "../../ddl/sinks/sinks.ts";
-import { alterClauses, type ClauseChange } from "../../execution/planning/alterations.ts";
-import { clausesOf } from "../../execution/planning/clauses.ts";
 import { withFollowers } from "../../jobs/transitions/followers.ts";
 import { removeJob } from "../../jobs/transitions/job-records.ts";
 import {
@@ -32,13 +22,10 @@ import {
   putVersion,
 } from "../../jobs/transitions/versions.ts";
 import { sameInEachAttempt } from "../../planner/deferral.ts";
-import { bindDefinition, step } from "../../planner/planner.ts";
 import type { Services } from "../../services/services.ts";
-import { commitDefinition, type StatementContext } from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { commitDefinition } from "../context/definitions.ts";
 import { checkReachable, checkReplayable, pinStarts } from "./preflight.ts";
-
-export type DefinitionChange =
-  ClauseChange | Extract<MaterializedTableChange, { kind: "redefine" | "setFreshness" | "setRefreshMode" }>;
 
 export function planVersion(
   context: StatementContext,
@@ -110,39 +97,6 @@ export async function evolve(
   await commitDefinition(context, (commit) => recordEvolution(commit, context, { ...evolution, planned }), restart);
 }
 
-/** The definition that an ALTER gives the table. What it does not mention stays. */
-export function alteredDefinition(
-  context: StatementContext,
-  table: MaterializedTable,
-  change: DefinitionChange,
-): MaterializedDefinition {
-  const written = definitionOf(table);
-  switch (change.kind) {
-    case "setFreshness":
-      return { ...written, freshness: change.freshness };
-    case "setRefreshMode":
-      return { ...written, refreshMode: change.refreshMode };
-    case "redefine":
-      return redefined(context, written, change.definition);
-    case "setOptions":
-    case "resetOptions":
-    case "addDistribution":
-    case "modifyDistribution":
-    case "dropDistribution":
-      return alterClauses(written, change);
-    default: {
-      const altered = alterClauses({ ...written, elements: clausesOf(table).elements, columnNames: [] }, change);
-      const kept = altered.elements.flatMap((element) =>
-        element.kind === "physical" ? [quoteName(element.name.name)] : [],
-      );
-      const dropsStored = change.kind === "dropColumns" && kept.length > 0 && kept.length < table.layout.fields.length;
-      return dropsStored
-        ? { ...altered, query: unparsedQuery(`SELECT ${kept.join(", ")} FROM (${step("printQuery", written.query)})`) }
-        : altered;
-    }
-  }
-}
-
 export function recordEvolution(commit: Commit, context: StatementContext, evolution: Evolution): void {
   const { action, planned, keepsState = false } = evolution;
   const { table } = planned;
@@ -170,34 +124,4 @@ export function recordEvolution(commit: Commit, context: StatementContext, evolu
     for (const builder of jobs.refreshing(table.id).slice(1)) removeJob(commit, context, builder);
     putVersion(commit, context, table, { replacesRows: false });
   }
-}
-
-/** ALTER … AS. With no list of columns, the key, the watermark and the declared columns that still fit are kept. */
-function redefined(
-  context: StatementContext,
-  written: MaterializedDefinition,
-  given: MaterializedDefinition,
-): MaterializedDefinition {
-  const { fields } = bindDefinition(given.query, context.binding).plan;
-  const stillFit = written.elements.filter(
-    (element) =>
-      element.kind !== "physical" ||
-      fields.some(({ name, type }) => name === element.name.name && canAssign(type, element.type)),
-  );
-  const hasColumns = given.elements.length + given.columnNames.length > 0;
-  return {
-    query: given.query,
-    elements: hasColumns ? given.elements : stillFit,
-    columnNames: given.columnNames,
-    comment: given.comment ?? written.comment,
-    distribution: given.distribution ?? written.distribution,
-    partitionBy: given.partitionBy.length > 0 ? given.partitionBy : written.partitionBy,
-    options:
-      given.options.length > 0
-        ? alterClauses(written, { kind: "setOptions", options: given.options }).options
-        : written.options,
-    startMode: given.startMode ?? written.startMode,
-    freshness: given.freshness ?? written.freshness,
-    refreshMode: given.refreshMode ?? written.refreshMode,
-  };
 }

@@ -19,8 +19,9 @@ import { isLive, type Job, keepsSuspended, resumed } from "../../catalog/job.ts"
 import type { Options } from "../../connectors/connector/connector.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { checkTableFolder } from "../../ddl/changes/folder-checks.ts";
+import { alteredDefinition } from "../../ddl/materialized/alterations.ts";
 import { type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";
-import { atOption, optionsOf } from "../../ddl/tables/tables.ts";
+import { atOption, optionsOf } from "../../ddl/tables/clauses.ts";
 import { requestedRun } from "../../jobs/full/requested-runs.ts";
 import { acceptingEdit, SAME_RESULTS_KEY } from "../../jobs/transitions/edited-functions.ts";
 import { newRun } from "../../jobs/transitions/job-records.ts";
@@ -29,18 +30,13 @@ import { describeSink, hinted } from "../../options/connector-table.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { CONVERSION_KEY, differingKeys } from "../../options/settings.ts";
 import { newId } from "../../system/ids.ts";
-import {
-  commitDefinition,
-  OK,
-  type Outcome,
-  qualify,
-  requireObject,
-  rowsOutcome,
-  type StatementContext,
-} from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { commitDefinition } from "../context/definitions.ts";
+import { qualify, requireObject } from "../context/names.ts";
+import { OK, type Outcome, rowsOutcome } from "../context/outcome.ts";
 import { partitionSpec } from "../dml/write.ts";
 import { claimName } from "./create.ts";
-import { alteredDefinition, checkReplaceable, evolve, planVersion } from "./evolve.ts";
+import { checkReplaceable, evolve, planVersion } from "./evolve.ts";
 import { checkReachable, checkReplayable, pinStarts } from "./preflight.ts";
 import { awaitRemoteStop } from "./remote-stop.ts";
 import { rename } from "./rename.ts";
@@ -102,7 +98,7 @@ export async function alterMaterializedTable(
       await evolve(
         context,
         table,
-        await context.planner.settle(() => alteredDefinition(context, newest, change)),
+        await context.planner.settle(() => alteredDefinition(context.binding, newest, change)),
         newest.materialization.settings,
       );
       return OK;

@@ -1,53 +1,22 @@
-/** Catalogs and databases. */
+/** CREATE, ALTER and DROP of catalogs and databases. */
 
 import { at, UserError } from "../../../core/errors.ts";
-import { OptionReader } from "../../../core/option-reader.ts";
 import type { AlterNamespace, CreateNamespace, Drop } from "../../../core/sql/ast-statement.ts";
 import type { Namespace } from "../../catalog/definitions.ts";
-import { checkCatalogFolder } from "../../ddl/changes/folder-checks.ts";
-import { atOption, optionsOf } from "../../ddl/tables/tables.ts";
-import { checkTopicOptions } from "../../ddl/tables/topic-tables.ts";
+import { defaultDatabaseOf, fixedOptionsError, namespaceOf, planCatalog } from "../../ddl/changes/namespaces.ts";
+import { optionsOf } from "../../ddl/tables/clauses.ts";
 import { DEFAULT_CATALOG, INFORMATION_SCHEMA } from "../../planner/resolver.ts";
-import {
-  commitDefinition,
-  OK,
-  type Outcome,
-  partsOf,
-  qualifyDatabase,
-  type StatementContext,
-} from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { commitDefinition } from "../context/definitions.ts";
+import { partsOf, qualifyDatabase } from "../context/names.ts";
+import { OK, type Outcome } from "../context/outcome.ts";
 import { dropAll } from "./drop.ts";
-
-export function defaultDatabaseOf({ options }: Namespace): string {
-  return options["default-database"] ?? "default";
-}
 
 export async function createCatalog(context: StatementContext, statement: CreateNamespace): Promise<Outcome> {
   const [name] = partsOf(statement.name);
   if (context.catalog.objects.catalog(name)) return alreadyExists(statement, `The catalog '${name}'`);
   await commitDefinition(context, planCatalog(context, statement));
   return OK;
-}
-
-/** Checks the options, and returns what records the catalog. */
-export function planCatalog({ catalog, machine }: StatementContext, statement: CreateNamespace): () => void {
-  const [name] = partsOf(statement.name);
-  const namespace = namespaceOf(statement);
-  const directory = atOption(statement.options, () => {
-    const reader = new OptionReader(namespace.options);
-    reader.required("type");
-    const isOnDisk =
-      reader.choice("type", ["generic_in_memory", "filesystem", "test-filesystem"]) !== "generic_in_memory";
-    const path = isOnDisk ? reader.text("path") : undefined;
-    reader.text("default-database");
-    checkTopicOptions(reader);
-    reader.refuseUnknown(`a catalog of type '${namespace.options.type}'`);
-    return path === undefined ? undefined : checkCatalogFolder({ catalog, machine }, name, path);
-  });
-  return () => {
-    catalog.objects.putCatalog(name, { ...namespace, directory });
-    catalog.objects.putDatabase(name, defaultDatabaseOf(namespace), { options: {} });
-  };
 }
 
 export async function createDatabase(context: StatementContext, statement: CreateNamespace): Promise<Outcome> {
@@ -74,9 +43,7 @@ export async function alterNamespace(
     database === undefined ? resolver.requireCatalog(catalogName) : resolver.requireDatabase(catalogName, database),
   );
   if (database === undefined) {
-    if (change.kind !== "setComment") {
-      throw new UserError("A catalog's options cannot be changed, as they say where its tables are.");
-    }
+    if (change.kind !== "setComment") throw fixedOptionsError();
     const altered = { ...(catalog.objects.catalog(catalogName) as Namespace), comment: change.comment };
     await catalog.commit(() => catalog.objects.putCatalog(catalogName, altered));
     return OK;
@@ -137,10 +104,6 @@ async function dropContents(
   }
   await dropAll(context, contents, true, removeNamespace);
   return OK;
-}
-
-export function namespaceOf({ options, comment }: CreateNamespace): Namespace {
-  return { options: optionsOf(options), comment: comment ?? undefined };
 }
 
 function alreadyExists({ ifNotExists, name }: CreateNamespace, subject: string): Outcome {

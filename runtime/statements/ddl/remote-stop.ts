@@ -2,7 +2,8 @@
 import type { Job } from "../../catalog/job.ts";
 import { isLeaver } from "../../jobs/transitions/handover.ts";
 import { pause } from "../../system/clock.ts";
-import { commitDefinition, type StatementContext } from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { commitDefinition } from "../context/definitions.ts";
 
 const PATIENCE_MS = 30_000;
 const POLL_MS = 100;

@@ -1,23 +1,21 @@
 /** CREATE [OR REPLACE] VIEW and ALTER VIEW. */
 
-import { UserError } from "../../../core/errors.ts";
 import type { AlterView, CreateView } from "../../../core/sql/ast-statement.ts";
 import type { Commit } from "../../catalog/database.ts";
 import { isMaterialized, type MaterializedTable, type View } from "../../catalog/definitions.ts";
 import { toJson } from "../../catalog/plain-json.ts";
 import { checkDependants, dependantsThroughViews } from "../../ddl/changes/dependants.ts";
 import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
-import type { Identity } from "../../ddl/tables/tables.ts";
+import { planView } from "../../ddl/tables/views.ts";
 import { rebuildAll, withFollowers } from "../../jobs/transitions/followers.ts";
 import { newestVersion } from "../../jobs/transitions/versions.ts";
-import { bindDefinition } from "../../planner/planner.ts";
 import { newId } from "../../system/ids.ts";
-import { commitDefinition, OK, type Outcome, rehearseDefinition, type StatementContext } from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { commitDefinition, rehearseDefinition } from "../context/definitions.ts";
+import { OK, type Outcome } from "../context/outcome.ts";
 import { requireAlterable } from "./alter.ts";
 import { claimName, findReplaced, register } from "./create.ts";
 import { rename } from "./rename.ts";
-
-type ViewClauses = Pick<CreateView, "query" | "columnNames" | "comment" | "temporary">;
 
 export async function createView(context: StatementContext, statement: CreateView): Promise<Outcome> {
   const replaced = statement.orReplace ? findReplaced(context, statement, "view") : undefined;
@@ -32,27 +30,6 @@ export async function alterView(context: StatementContext, { name, change }: Alt
   if (change.kind === "rename") return rename(context, current, change.to);
   const clauses = { query: change.query, columnNames: [], comment: current.comment, temporary: false };
   return replaceView(context, await context.planner.settle(() => planView(context, current, clauses)));
-}
-
-export function planView({ resolver, binding }: StatementContext, { id, name }: Identity, clauses: ViewClauses): View {
-  const { query, comment, columnNames: declared } = clauses;
-  const { plan, expanded, dependencies } = bindDefinition(query, binding);
-  if (!clauses.temporary && resolver.transient.length > 0) {
-    throw new UserError(
-      `A lasting view cannot read ${resolver.transient[0]}. Make the view TEMPORARY too.`,
-      query.span,
-    );
-  }
-  if (declared.length > 0 && declared.length !== plan.fields.length) {
-    throw new UserError(
-      `The view names ${declared.length} columns, and its query has ${plan.fields.length}.`,
-      declared[0].span,
-    );
-  }
-  const twice = declared.find((column, index) => declared.findIndex((other) => other.name === column.name) < index);
-  if (twice) throw new UserError(`The column '${twice.name}' is named twice.`, twice.span);
-  const columnNames = (declared.length > 0 ? declared : plan.fields).map((column) => column.name);
-  return { kind: "view", id, name, comment, query: expanded, columnNames, dependencies: resolver.idsOf(dependencies) };
 }
 
 async function replaceView(context: StatementContext, view: View): Promise<Outcome> {

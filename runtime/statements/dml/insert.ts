@@ -16,7 +16,7 @@ import { storedInputs } from "../../catalog/program.ts";
 import { isFedBy } from "../../ddl/changes/dependants.ts";
 import { checkInsertCanFollow } from "../../ddl/materialized/overwrites.ts";
 import { insertOnlyError, insertTarget } from "../../ddl/sinks/sinks.ts";
-import { atOption, optionsOf } from "../../ddl/tables/tables.ts";
+import { atOption, optionsOf } from "../../ddl/tables/clauses.ts";
 import { takeSnapshot } from "../../jobs/inputs/pinned-inputs.ts";
 import { addJob, removeJob } from "../../jobs/transitions/job-records.ts";
 import { describeSink, hinted, sinkTableOf } from "../../options/connector-table.ts";
@@ -25,11 +25,13 @@ import { newId } from "../../system/ids.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { holdingAll } from "../../system/locks.ts";
 import { authorize } from "../context/authorize.ts";
-import { listOutcome, type Outcome, requireObject, type StatementContext } from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { requireObject } from "../context/names.ts";
+import { affectedRows, listOutcome, type Outcome } from "../context/outcome.ts";
 import { prepareQuery } from "../query/query.ts";
 import { rewriting } from "./rewrites.ts";
 import { StagedRows } from "./staged-rows.ts";
-import { affectedRows, checkTakesDeletes, partitionSpec, writableTable } from "./write.ts";
+import { checkTakesDeletes, partitionSpec, writableTable } from "./write.ts";
 
 export interface BoundInsert {
   /** As the statement has it. */

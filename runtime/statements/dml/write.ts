@@ -1,17 +1,19 @@
 /** The statements that change a stored table's rows and wait for it, and uploads, which do the same. */
+
 import { UserError } from "../../../core/errors.ts";
 import { bindConstant } from "../../../core/plan/bind/index.ts";
 import type { Name } from "../../../core/sql/ast-expression.ts";
 import type { Delete, Truncate, Update } from "../../../core/sql/ast-statement.ts";
 import type { Assignment } from "../../../core/sql/ast-table.ts";
-import { BIGINT } from "../../../core/types/sql-type.ts";
 import { quoteText } from "../../../core/types/text.ts";
 import type { Commit } from "../../catalog/database.ts";
 import { type CatalogObject, isStored, kindOf, type StoredTable, type Table } from "../../catalog/definitions.ts";
 import type { PartitionSpec } from "../../catalog/history.ts";
 import type { Upload } from "../../execution/batch/snapshot-runner.ts";
 import type { Services } from "../../services/services.ts";
-import { OK, type Outcome, requireObject, rowsOutcome, type StatementContext } from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { requireObject } from "../context/names.ts";
+import { affectedRows, OK, type Outcome } from "../context/outcome.ts";
 import { OvertakenError, rewriting } from "./rewrites.ts";
 import { checkUnaltered, StagedRows, targetOf } from "./staged-rows.ts";
 
@@ -31,10 +33,6 @@ export function writableTable(object: CatalogObject, name?: Name): StoredTable {
 export function checkTakesDeletes(table: StoredTable, action: string, name: Name): void {
   if (table.layout.changes !== "append") return;
   throw new UserError(`${action} needs deletes, and '${table.name[2]}' has 'changelog.mode' = 'append'.`, name.span);
-}
-
-export function affectedRows(count: number): Outcome {
-  return rowsOutcome({ "rows affected": BIGINT }, [[BigInt(count)]]);
 }
 
 export async function changeRows(context: StatementContext, statement: Update | Delete): Promise<Outcome> {
@@ -61,7 +59,7 @@ export async function truncate(context: StatementContext, statement: Truncate): 
   return OK;
 }
 
-/** All the rows or none, and once for each key. Returns how many there were. */
+/** Adds all the rows or none, and only once for each idempotency key. Returns how many there were. */
 export async function uploadRows(
   services: Services,
   table: StoredTable,
@@ -87,7 +85,7 @@ export async function uploadRows(
       // A retry may have overtaken this upload.
       const overtaken = earlier();
       if (overtaken !== undefined) {
-        commit.afterwards(() => storage.removeFiles(result.segments.flatMap(({ file }) => file ?? [])));
+        commit.afterwards(() => storage.discard(result.segments));
         return overtaken;
       }
       if (idempotencyKey !== undefined) {

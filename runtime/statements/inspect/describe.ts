@@ -12,26 +12,20 @@ import type { Describe, ShowCreate } from "../../../core/sql/ast-statement.ts";
 import { parseExpression } from "../../../core/sql/grammar/parser.ts";
 import { printStatement, quoteString } from "../../../core/sql/print/printer.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
+import { identifier, NOWHERE, nameOf } from "../../../core/sql/synthetic.ts";
 import { BOOLEAN, type Field, STRING, typeName, withNullable } from "../../../core/types/sql-type.ts";
 import { isMaterialized, type MaterializedTable, type Namespace, type Table } from "../../catalog/definitions.ts";
 import { definitionOf, printDefinition, startModeOf } from "../../ddl/materialized/materialized.ts";
+import { clausesOf, optionList } from "../../ddl/tables/clauses.ts";
 import { ownOptions } from "../../ddl/tables/topic-tables.ts";
-import { clausesOf, identifier, NOWHERE, nameOf, optionList } from "../../execution/planning/clauses.ts";
 import { withoutSecrets } from "../../execution/planning/secrets.ts";
 import { newestVersion } from "../../jobs/transitions/versions.ts";
 import { printFreshness } from "../../options/freshness.ts";
 import { readSettings } from "../../options/settings.ts";
 import { bindDefinition, step } from "../../planner/planner.ts";
-import {
-  listOutcome,
-  type Outcome,
-  partsOf,
-  qualify,
-  qualifyDatabase,
-  requireKind,
-  rowsOutcome,
-  type StatementContext,
-} from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { partsOf, qualify, qualifyDatabase, requireKind } from "../context/names.ts";
+import { listOutcome, type Outcome, rowsOutcome } from "../context/outcome.ts";
 
 export function describe(context: StatementContext, { object, name, extended }: Describe): Outcome {
   if (object === "table") return describeColumns(context, name);

@@ -13,14 +13,9 @@ import { STRING } from "../../../core/types/sql-type.ts";
 import { type CatalogObject, isMaterialized, isStored } from "../../catalog/definitions.ts";
 import { isInScope } from "../../jobs/full/partitions/scope.ts";
 import { runsOnFlink } from "../../options/engine.ts";
-import {
-  listOutcome,
-  type Outcome,
-  partsOf,
-  qualifyDatabase,
-  requireObject,
-  type StatementContext,
-} from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import { partsOf, qualifyDatabase, requireObject } from "../context/names.ts";
+import { listOutcome, type Outcome } from "../context/outcome.ts";
 import { showJobs } from "../control/jobs.ts";
 import { partitionSpec } from "../dml/write.ts";
 import { describeColumns } from "./describe.ts";

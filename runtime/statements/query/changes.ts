@@ -7,8 +7,9 @@ import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { SortKey } from "../../../core/types/sort-key.ts";
 import { StreamingQuery } from "../../jobs/continuous/streaming-query.ts";
 import { KIND_FIELD } from "../../results/row-kinds.ts";
-import type { Outcome, StatementContext } from "../../statements/context/context.ts";
 import { rowsOfQuery } from "../../statements/query/query.ts";
+import type { StatementContext } from "../context/context.ts";
+import type { Outcome } from "../context/outcome.ts";
 
 /** An empty batch follows each consistent state of the result. */
 export async function selectChanges(context: StatementContext, query: Query): Promise<Outcome> {

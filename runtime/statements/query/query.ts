@@ -17,7 +17,8 @@ import type { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
 import type { Execution } from "../../planner/plan-cache.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { rowsWithinBudget, withinBudget } from "../context/budget.ts";
-import type { Outcome, StatementContext } from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
+import type { Outcome } from "../context/outcome.ts";
 import { requireColumnsOf } from "./bound-columns.ts";
 import { inParcels, lookUp, readsOnlyByKey } from "./lookup.ts";
 

@@ -7,6 +7,7 @@ import { parseQuery } from "../../../../core/sql/grammar/parser.ts";
 import { printQuery } from "../../../../core/sql/print/printer.ts";
 import { tableClauses } from "../../../../core/sql/print/tables.ts";
 import { lines, quoteString } from "../../../../core/sql/print/text.ts";
+import { identifier, nameOf } from "../../../../core/sql/synthetic.ts";
 import { rewriteTree } from "../../../../core/sql/tree.ts";
 import { quoteName, typeName, withNullable } from "../../../../core/types/sql-type.ts";
 import { formatValue } from "../../../../core/types/text.ts";
@@ -14,8 +15,7 @@ import { connectorTableOf, fullName, type MaterializedTable, type Table } from "
 import type { PartitionSpec } from "../../../catalog/history.ts";
 import type { Program } from "../../../catalog/program.ts";
 import type { ConnectorTable, Options } from "../../../connectors/connector/connector.ts";
-import { optionsOf } from "../../../ddl/tables/tables.ts";
-import { clausesOf, identifier, nameOf } from "../../../execution/planning/clauses.ts";
+import { clausesOf, optionsOf } from "../../../ddl/tables/clauses.ts";
 import { hasConnector, sinkTableOf, sourceOptionsOf } from "../../../options/connector-table.ts";
 import { CONFIG_PREFIX, runsOnFlink } from "../../../options/engine.ts";
 import { freshnessMs } from "../../../options/freshness.ts";

@@ -1,25 +1,15 @@
-/** From a table's definition back to syntax, to print it or to define it again with a change. */
-import type { Span } from "../../../core/errors.ts";
+/** Converts between a table's definition and its syntax, to print it or to define it again with a change. */
+
+import { at, UserError } from "../../../core/errors.ts";
 import type { TableColumn } from "../../../core/plan/table-schema.ts";
-import type { Identifier, Name } from "../../../core/sql/ast-expression.ts";
 import type { Option } from "../../../core/sql/ast-query.ts";
 import type { TableClauses, TableElement } from "../../../core/sql/ast-table.ts";
 import { parseExpression } from "../../../core/sql/grammar/parser.ts";
+import { identifier, NOWHERE } from "../../../core/sql/synthetic.ts";
 import type { Table } from "../../catalog/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 
-/** The span of syntax that nobody wrote. */
-export const NOWHERE: Span = { start: 0, end: 0 };
-
-export function identifier(name: string): Identifier {
-  return { name, span: NOWHERE };
-}
-
-export function nameOf(parts: readonly string[]): Name {
-  return { parts: parts.map(identifier), span: NOWHERE };
-}
-
-/** Sorted by key. */
+/** The options are sorted by key, so that equal definitions print alike. */
 export function optionList(options: Options): Option[] {
   return Object.keys(options)
     .sort()
@@ -61,4 +51,22 @@ export function columnElement(column: TableColumn): TableElement {
   return column.kind === "computed"
     ? { ...common, kind: "computed", expression: parseExpression(column.expression) }
     : { ...column, ...common };
+}
+
+export function optionsOf(options: readonly Option[]): Options {
+  return Object.fromEntries(options.map(({ key, value }) => [key, value]));
+}
+
+/** Points an error that quotes an option's key or value at that option. */
+export function atOption<T>(options: readonly Option[], action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    const quotes = (text: string): boolean => error instanceof UserError && error.message.includes(`'${text}'`);
+    const option =
+      options.findLast(({ key }) => key !== "connector" && quotes(key)) ?? options.find(({ value }) => quotes(value));
+    return at(option?.span, () => {
+      throw error;
+    });
+  }
 }

@@ -1,7 +1,9 @@
 /** The forms of ALTER that tables and materialized tables share, applied to a table's clauses. */
+
 import { didYouMean, UserError } from "../../../core/errors.ts";
-import type { Identifier } from "../../../core/sql/ast-expression.ts";
+import type { Expression, Identifier } from "../../../core/sql/ast-expression.ts";
 import type { ColumnDefinition, Rename, TableChange, TableClauses, TableElement } from "../../../core/sql/ast-table.ts";
+import { rewriteTree } from "../../../core/sql/tree.ts";
 
 export type ClauseChange = Exclude<TableChange, Rename>;
 
@@ -50,6 +52,38 @@ export function alterClauses<T extends TableClauses>(clauses: T, change: ClauseC
   }
 }
 
+/** The column is also renamed in the key, the watermark, the computed columns, the partitioning and the distribution. */
+export function withColumnRenamed(clauses: TableClauses, from: Identifier, to: Identifier): TableClauses {
+  const { elements, partitionBy, distribution } = clauses;
+  indexOfColumn(elements, from);
+  if (elements.some((element) => isColumn(element) && element.name.name === to.name)) {
+    throw new UserError(`The column '${to.name}' already exists.`, to.span);
+  }
+  const renamed = (name: Identifier): Identifier => (name.name === from.name ? to : name);
+  const within = (expression: Expression): Expression =>
+    rewriteTree(expression, (node: Expression) =>
+      node.kind === "name" ? { ...node, parts: node.parts.with(0, renamed(node.parts[0])) } : node,
+    );
+  const element = (old: TableElement): TableElement => {
+    switch (old.kind) {
+      case "primaryKey":
+        return { ...old, columns: old.columns.map(renamed) };
+      case "watermark":
+        return { ...old, column: renamed(old.column), expression: within(old.expression) };
+      case "computed":
+        return { ...old, name: renamed(old.name), expression: within(old.expression) };
+      default:
+        return { ...old, name: renamed(old.name) };
+    }
+  };
+  return {
+    ...clauses,
+    elements: elements.map(element),
+    partitionBy: partitionBy.map(renamed),
+    distribution: distribution && { ...distribution, columns: distribution.columns.map(renamed) },
+  };
+}
+
 export function isColumn(element: TableElement): element is ColumnDefinition {
   return element.kind !== "watermark" && element.kind !== "primaryKey";
 }
@@ -77,7 +111,7 @@ function withElement(
   return others.toSpliced(index, 0, { ...element, comment: element.comment ?? old?.comment ?? null, position: null });
 }
 
-export function indexOfColumn(elements: readonly TableElement[], { name, span }: Identifier): number {
+function indexOfColumn(elements: readonly TableElement[], { name, span }: Identifier): number {
   const index = elements.findIndex((element) => isColumn(element) && element.name.name === name);
   if (index >= 0) return index;
   const names = elements.filter(isColumn).map((column) => column.name.name);

@@ -1,0 +1,15 @@
+/** Syntax that the engine makes itself, in order to print it or to bind it. */
+
+import type { Span } from "../errors.ts";
+import type { Identifier, Name } from "./ast-expression.ts";
+
+/** The span of syntax that nobody wrote. */
+export const NOWHERE: Span = { start: 0, end: 0 };
+
+export function identifier(name: string): Identifier {
+  return { name, span: NOWHERE };
+}
+
+export function nameOf(parts: readonly string[]): Name {
+  return { parts: parts.map(identifier), span: NOWHERE };
+}

@@ -1,0 +1,37 @@
+/** Resolves the names in a statement. An error points at the name. */
+import { at, UserError } from "../../../core/errors.ts";
+import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
+import type { Name } from "../../../core/sql/ast-expression.ts";
+import { type CatalogObject, kindOf } from "../../catalog/definitions.ts";
+import type { StatementContext } from "./context.ts";
+
+export function partsOf(name: Name): string[] {
+  return name.parts.map((part) => part.name);
+}
+
+export function qualify({ resolver }: StatementContext, name: Name): QualifiedName {
+  return at(name.span, () => resolver.qualify(partsOf(name)));
+}
+
+export function requireObject(context: StatementContext, name: Name, noun?: string): CatalogObject {
+  return at(name.span, () => context.resolver.require(qualify(context, name), noun));
+}
+
+/** The statement starts with `verb` and has a form for each kind of object, so the error can name the right one. */
+export function requireKind(context: StatementContext, name: Name, noun: string, verb: string): CatalogObject {
+  const object = requireObject(context, name, noun);
+  const kind = kindOf(object);
+  if (kind === noun) return object;
+  throw new UserError(`'${object.name[2]}' is a ${kind}, not a ${noun}. Use ${verb} ${kind.toUpperCase()}.`, name.span);
+}
+
+/** Completes a database's name of one or two parts. The database need not exist. */
+export function qualifyDatabase({ session }: StatementContext, name: Name | null): [catalog: string, database: string] {
+  const [database = session.database, catalog = session.catalog] = name ? partsOf(name).toReversed() : [];
+  return [catalog, database];
+}
+
+/** As in Flink, the parts that a new name leaves out are the object's own. */
+export function newNameOf(object: CatalogObject, to: Name): string[] {
+  return [...object.name.slice(0, -to.parts.length), ...partsOf(to)];
+}
