@@ -59,7 +59,6 @@ export async function compareWithQuery(records: Records, table: MaterializedTabl
   const [job] = catalog.jobs.refreshing(table.id);
   if (job?.program.engine) return found("unverified", "It runs on Flink, and has no rows here.");
   if (job?.role !== "serves" || job.outdatedBy) return found("unverified", "It waits to be built again.");
-  if (job.program.engine) return found("unverified", "It runs on a cluster, and its rows are in its connector.");
   if (!job.progress.loaded) return found("unverified", "Its first load has not ended.");
   if (!isRepeatable(job.program.plan)) return found("unverified", "Its query reads the clock or a random value.");
   try {

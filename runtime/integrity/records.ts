@@ -1,9 +1,11 @@
 /** What a data directory or a backup has recorded, at one commit. Reading it takes no lock and changes nothing. */
+
 import { basename, isAbsolute, join, resolve } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
 import { Catalog } from "../catalog/catalog.ts";
 import { catalogImage, openCatalogImage } from "../catalog/catalog-file.ts";
 import { fullName } from "../catalog/definitions.ts";
+import { ROLES } from "../catalog/job.ts";
 import { FORMATS } from "../migrations/formats.ts";
 import { describeLostCommits, readLastCommit } from "../storage/directory/last-commit.ts";
 import { BACKUP_CATALOG, CATALOG_FILE } from "../storage/directory/names.ts";
@@ -86,7 +88,7 @@ export class Records implements Disposable {
       .flatMap(({ id, role }) =>
         jobs
           .checkpoints(id)
-          .map((stored) => ({ stored, owner: `state of ${nameOf(id)}`, isDerived: role !== "inserts" })),
+          .map((stored) => ({ stored, owner: `state of ${nameOf(id)}`, isDerived: ROLES[role].isDerived })),
       );
     return [...rows, ...state];
   }

@@ -12,7 +12,7 @@ import { jobsInDiamond } from "./continuous/diamonds.ts";
 import { bringToSnapshot } from "./continuous/round.ts";
 import { Activity } from "./controller/activity.ts";
 import { Backlogs } from "./controller/backlogs.ts";
-import type { JobController, Supervision } from "./controller/controller.ts";
+import type { ControllerKind, JobController, Supervision } from "./controller/controller.ts";
 import { refreshedForConsumers } from "./downstream.ts";
 import { flinkControllerOf } from "./flink/engine.ts";
 import { FullController } from "./full/controller.ts";
@@ -21,11 +21,17 @@ import { MirrorController } from "./publish/mirror.ts";
 import { followEditedFunctions } from "./transitions/edited-functions.ts";
 import { isRedefined } from "./transitions/publishing.ts";
 
-/** By table id, the wait for that table. A table that two paths reach is waited for once. */
 /** What the caller may be told of why a table failed. */
 type ShownCause = (tableId: string, cause: string | null) => string | null;
 
+/** By table id, the wait for that table. A table that two paths reach is waited for once. */
 type Visits = Map<string, Promise<void>>;
+
+function controllerKindOf(job: Job): ControllerKind {
+  if (job.program.engine) return flinkControllerOf(job);
+  if (job.mode === "FULL") return FullController;
+  return sinkTargetOf(job)?.mirrors ? MirrorController : ContinuousController;
+}
 
 export class Supervisor implements Supervision {
   readonly activity: Activity;
@@ -162,12 +168,12 @@ export class Supervisor implements Supervision {
       );
     for (;;) {
       own?.signal.throwIfAborted();
-      const followers = upstream.flatMap(({ id }) => continuous(id));
-      using round = await bringToSnapshot(own, followers, snapshot);
+      const running = upstream.flatMap(({ id }) => continuous(id));
+      using round = await bringToSnapshot(own, running, snapshot);
       if (!round) continue;
       for (const id of storedInputs(job.program)) snapshot.table(id);
-      round.releaseFollowers();
-      return await read(round.haveArrived && followers.length === upstream.length);
+      round.releaseUpstream();
+      return await read(round.haveArrived && running.length === upstream.length);
     }
   }
 
@@ -177,9 +183,7 @@ export class Supervisor implements Supervision {
   }
 
   #start(job: Job): void {
-    const kind =
-      job.mode === "FULL" ? FullController : sinkTargetOf(job)?.mirrors ? MirrorController : ContinuousController;
-    const controller = new (job.program.engine ? flinkControllerOf(job) : kind)(this.services, this, job);
+    const controller = new (controllerKindOf(job))(this.services, this, job);
     this.#controllers.set(job.id, controller);
     controller.start();
     // A FULL table looks at its sources as often as the tables below it need.

@@ -2,19 +2,19 @@
 
 import { nodesOf } from "../../../core/plan/nodes.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
-import { sinkTargetOf } from "../../catalog/job.ts";
+import { nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/job.ts";
 import { positionsOf } from "../../catalog/jobs.ts";
 import { readsConnector } from "../../catalog/program.ts";
 import type { Step, StepResult } from "../../execution/stream/job-messages.ts";
-import { freshnessMs } from "../../options/freshness.ts";
 import type { Owner } from "../../services/storage.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { Lock } from "../../system/locks.ts";
 import { Countdown } from "../../system/signals.ts";
 import { JobController } from "../controller/controller.ts";
 import { awaitRemoteWriters } from "../controller/sink-ownership.ts";
+import { freshnessMsOf } from "../inputs/current-tables.ts";
 import { SourceSnapshot } from "../inputs/source-snapshot.ts";
-import { endJob, removeJob } from "../transitions/job-records.ts";
+import { finishJob } from "../transitions/job-records.ts";
 import { awaitsPredecessor, isRedefined } from "../transitions/publishing.ts";
 import { type StepRequest, StreamDriver } from "./driver.ts";
 import { startOf, unreadTables } from "./resumption.ts";
@@ -36,11 +36,6 @@ export class ContinuousController extends JobController {
   #ending: Step["ending"];
   /** Aborts at a STOP JOB that does not drain. */
   readonly #hurry = new AbortController();
-
-  get #freshnessMs(): number {
-    const materialization = this.job.role === "inserts" ? null : this.table.materialization;
-    return materialization ? freshnessMs(materialization.freshness) : Infinity;
-  }
 
   /** Undefined if it writes to a sink. */
   get #owner(): Owner | undefined {
@@ -105,7 +100,7 @@ export class ContinuousController extends JobController {
       return dueMs;
     }
     // A version that replaces another must not be built from an upstream table that is half loaded.
-    if (job.role === "builds" && !this.#driver) await supervisor.awaitTables(this.inputTableIds, this.signal);
+    if (nextVersionOf(job) && !this.#driver) await supervisor.awaitTables(this.inputTableIds, this.signal);
     if (!this.#driver) await awaitRemoteWriters(services, supervisor, job, this.signal);
     const startedMs = this.nowMs;
     // Whoever waits for the job would rather have it now than have fewer commits.
@@ -124,7 +119,7 @@ export class ContinuousController extends JobController {
     if (!result) return startedMs + LIMITS.heldRetryMs;
     if (result.hasMore || this.isAwaited) return this.nowMs;
     // Noticing input within half the freshness leaves the other half for the work.
-    this.#driver?.watchSources(this.#freshnessMs / 2);
+    this.#driver?.watchSources(freshnessMsOf(services, job) / 2);
     return result.nextTimerMs;
   }
 
@@ -139,7 +134,7 @@ export class ContinuousController extends JobController {
     } catch (error) {
       this.#isFailing = true;
       await this.#close();
-      if (!this.hasStopped && !readsConnector(this.job.program)) await this.retries.look(this.job, snapshot);
+      if (!this.hasStopped && !readsConnector(this.job.program)) await this.retries.probe(this.job, snapshot);
       throw error;
     }
   }
@@ -160,7 +155,7 @@ export class ContinuousController extends JobController {
     backlogs.begin(job.id);
     const { tables, cursors, version } = unreadTables(services, job, snapshot);
     const owner = this.#owner;
-    const boundMs = this.#freshnessMs;
+    const boundMs = freshnessMsOf(services, job);
     const intervalMs = job.program.commitIntervalMs ?? (boundMs === Infinity ? LIMITS.insertCommitMs : boundMs);
     const step: StepRequest = {
       number: Math.max(1, this.turnNumber),
@@ -186,7 +181,7 @@ export class ContinuousController extends JobController {
         commit.afterwards(() => {
           this.job = recorded;
           if (result.isAtEnd && !job.progress.isAtEnd) supervisor.tableChanged(job.tableId);
-          if (job.role !== "builds" && result.segments.length > 0) backlogs.handOn(job);
+          if (ROLES[job.role].writesInPlace && result.segments.length > 0) backlogs.handOn(job);
           if (job.progress.failedOn !== undefined) this.recovered();
           else if (recorded.progress.loaded !== job.progress.loaded) supervisor.jobsChanged();
         });
@@ -226,11 +221,7 @@ export class ContinuousController extends JobController {
   /** A job that writes a stored table has ended in its last commit. One with a sink had to complete that first. */
   async #end(): Promise<void> {
     const { services, job, supervisor } = this;
-    if (sinkTargetOf(job)) {
-      await this.commit([], (commit) =>
-        job.role === "publishes" ? removeJob(commit, services, job) : endJob(commit, services, job, "FINISHED"),
-      );
-    }
+    if (sinkTargetOf(job)) await this.commit([], (commit) => finishJob(commit, services, job));
     supervisor.jobsChanged();
     supervisor.tableChanged(job.tableId);
   }

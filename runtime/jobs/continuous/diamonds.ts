@@ -19,7 +19,7 @@ export function jobsInDiamond({ jobs }: Catalog, consumer: Job): Job[] {
     for (const [relation, { kind, tableId }] of Object.entries(job.program.sources)) {
       arrivals.set(relation, (arrivals.get(relation) ?? 0) + 1);
       sources.add(relation);
-      const writers = kind === "stored" ? jobs.writing(tableId).filter(isFollower) : [];
+      const writers = kind === "stored" ? jobs.writing(tableId).filter(writesContinuously) : [];
       for (const writer of writers) for (const source of sourcesAbove(writer)) sources.add(source);
     }
     visited.set(job.id, { job, sources });
@@ -34,6 +34,6 @@ export function jobsInDiamond({ jobs }: Catalog, consumer: Job): Job[] {
   );
 }
 
-function isFollower(job: Job): boolean {
+function writesContinuously(job: Job): boolean {
   return job.mode === "CONTINUOUS" && isLive(job) && ROLES[job.role].writesInPlace;
 }

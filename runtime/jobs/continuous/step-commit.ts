@@ -2,26 +2,26 @@
 
 import type { Commit } from "../../catalog/database.ts";
 import type { Run } from "../../catalog/history.ts";
-import { type Job, type JobProgress, sinkTargetOf } from "../../catalog/job.ts";
+import { isInsert, type Job, type JobProgress, nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/job.ts";
 import { storedInputs } from "../../catalog/program.ts";
 import { latestSamples } from "../../execution/io/progress.ts";
 import type { StepResult } from "../../execution/stream/job-messages.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
 import { recordable } from "../controller/backlogs.ts";
-import { endJob, newRun, recordRecovery } from "../transitions/job-records.ts";
+import { finishJob, newRun, recordRecovery } from "../transitions/job-records.ts";
 import { promote } from "../transitions/versions.ts";
 import { lostRange, type UnreadTables } from "./resumption.ts";
 
 export interface FinishedStep extends Pick<UnreadTables, "cursors" | "version"> {
   readonly job: Job;
-  /** Unless the job writes to a sink. */
+  /** Undefined if the job writes to a sink. */
   readonly owner: Owner | undefined;
   readonly result: StepResult;
   readonly startedMs: number;
   /** Since when the input that it leaves out of the output has waited; Infinity if there is none. */
   readonly waitingMs: number;
-  /** Of the load that the step is part of. */
+  /** The rows of the whole load that the step is part of. */
   readonly rows: Pick<Run, "rowsRead" | "rowsWritten">;
 }
 
@@ -58,17 +58,16 @@ export function needsCommit({ job: { progress }, result, cursors, waitingMs }: F
 export function recordStep(commit: Commit, services: Services, step: FinishedStep): Job {
   const { catalog, storage } = services;
   const { owner, result, cursors } = step;
-  // A statement may have changed the job's next version, which the step itself does not depend on.
-  const isBuilder = step.job.role === "builds";
   if (step.job.progress.failedOn !== undefined) {
     recordRecovery(commit, services, step.job, { startedMs: step.startedMs, ...step.rows });
   }
-  const current = (isBuilder && catalog.jobs.byId(step.job.id)) || step.job;
+  // A statement may have changed the job's next version, which the step itself does not depend on.
+  const current = (nextVersionOf(step.job) && catalog.jobs.byId(step.job.id)) || step.job;
   let job: Job = { ...current, progress: progressAfter(step) };
   const hasReopened = (id: string): boolean =>
-    !(job.role === "inserts" ? catalog.jobs.isAtEnd(id) : catalog.jobs.hasCompleted(id)) ||
+    !(isInsert(job) ? catalog.jobs.isAtEnd(id) : catalog.jobs.hasCompleted(id)) ||
     catalog.segments.version(id) > step.version;
-  if (result.hasRunDry && job.role !== "publishes" && storedInputs(job.program).some(hasReopened)) {
+  if (result.hasRunDry && ROLES[job.role].feedsTable && storedInputs(job.program).some(hasReopened)) {
     throw new Error("A table that had completed was redefined while its last rows were being read");
   }
   if (owner) storage.change(commit, owner, result.segments);
@@ -93,7 +92,7 @@ export function recordStep(commit: Commit, services: Services, step: FinishedSte
     }
     if (job.role === "builds") job = promote(commit, services, job);
   }
-  if (result.ended && !sinkTargetOf(job)) endJob(commit, services, job, "FINISHED");
+  if (result.ended && !sinkTargetOf(job)) finishJob(commit, services, job);
   return job;
 }
 

@@ -15,7 +15,7 @@ export interface Refresh {
   readonly stateSizes?: readonly StateSize[];
 }
 
-/** The refreshes that ended in one stretch of `LIMITS.activityPeriodMs`, with the greatest of their lags. */
+/** The refreshes that ended in one period of `LIMITS.activityPeriodMs`, with the greatest of their lags. */
 export interface Period {
   readonly startMs: number;
   rowsRead: number;

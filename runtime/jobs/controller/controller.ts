@@ -1,4 +1,7 @@
-/** The loop that keeps one job going on the main thread. Its subclass says what one turn of it does. */
+/**
+ * The loop on the main thread that keeps one job going, in turns. A subclass says what a turn does. This class retries
+ * a passing fault, records a failure, rebuilds a table whose input was replaced, and tells a FLUSH when the job is current.
+ */
 
 import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
 import { LimitError } from "../../../core/limits.ts";
@@ -36,10 +39,10 @@ export interface Supervision {
    * their tables for `read`. `read` is told if one of them is stopped, so that the paths may differ.
    */
   atSnapshot<T>(job: Job, snapshot: SourceSnapshot, read: (isConsistent: boolean) => Promise<T>): Promise<T>;
-  /** After a commit that added, removed or stopped jobs. */
+  /** Called after a commit that added, removed or stopped jobs. */
   jobsChanged(): void;
   tableChanged(tableId: string): void;
-  /** Of an evolution that left the old version in place, and so no failed job to look at. */
+  /** An evolution that fails leaves the old version in place, and so no failed job for a FLUSH to find. */
   evolutionFailed(tableId: string, error: string): void;
 }
 
@@ -58,7 +61,7 @@ export abstract class JobController {
   readonly inputTableIds: readonly string[];
   /** Set during a long read. */
   load: LoadProgress | null = null;
-  /** Of a failure that is near. */
+  /** Set when the state nears its limit, so that the user hears before the job fails. */
   warning: string | null = null;
   /** The number of the turn that has begun last. */
   protected turnNumber = 0;
@@ -181,7 +184,7 @@ export abstract class JobController {
     return this.status === "FAILED" ? this.retries.nextMs(this.job, this.isAwaited) : "now";
   }
 
-  /** After the first commit since a failure. */
+  /** Called after the first commit since a failure. */
   protected recovered(): void {
     this.retries.succeeded();
     this.supervisor.jobsChanged();
@@ -250,7 +253,7 @@ export abstract class JobController {
       // Other input is unlikely to fit a limit, and reaching it again is costly. A cluster's job restarts in its own way.
       const dependsOnInputs = isFailure && !(error instanceof LimitError) && !this.job.program.engine;
       if (dependsOnInputs && !this.retries.inputs) {
-        await this.retries.look(this.job);
+        await this.retries.probe(this.job);
         if (this.doubtsFailure) return this.nowMs;
       }
       this.supervisor.activity.of(this.job.tableId).errorCount++;

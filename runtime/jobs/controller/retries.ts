@@ -5,14 +5,13 @@
 
 import { messageOf, UserError } from "../../../core/errors.ts";
 import { nodesOf } from "../../../core/plan/nodes.ts";
-import { isMaterialized } from "../../catalog/definitions.ts";
-import { type Job, nextVersionOf } from "../../catalog/job.ts";
+import type { Job } from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
 import { readsConnector } from "../../catalog/program.ts";
-import { freshnessMs } from "../../options/freshness.ts";
 import type { Services } from "../../services/services.ts";
 import { DiskError } from "../../system/disk-errors.ts";
 import { LIMITS } from "../../system/limits.ts";
+import { freshnessMsOf, materializationOf } from "../inputs/current-tables.ts";
 import { type PinnedInputs, takeSnapshot } from "../inputs/pinned-inputs.ts";
 import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 
@@ -26,7 +25,7 @@ export interface Inputs {
 }
 
 export class Retries {
-  /** The inputs of the try that is under way, if they were looked at no later than it read them. */
+  /** The inputs of the try that is under way, if they were probed no later than it read them. */
   inputs: Inputs | undefined;
   #count = 0;
   #startedMs = Infinity;
@@ -47,7 +46,7 @@ export class Retries {
     if (typeof failedOn !== "string") return Infinity;
     const askedMs = this.#nowMs;
     if (askedMs < this.#earliestMs && !isAwaited) return this.#earliestMs;
-    const inputs = await this.look(job);
+    const inputs = await this.probe(job);
     // A FULL table's schedule takes care of what no fingerprint shows.
     const isTimed = inputs.isVolatile && job.mode === "CONTINUOUS";
     const timedMs = isTimed ? this.#failedMs + this.#backOffMs(2 ** this.#count * LIMITS.firstRetryMs, job) : Infinity;
@@ -57,13 +56,13 @@ export class Retries {
     }
     this.inputs = undefined;
     if (!readsConnector(job.program)) return timedMs;
-    // Most mistakes are mended soon or not for long, so the looks grow rarer.
+    // Most mistakes are mended soon or not for long, so the probes grow rarer.
     const pauseMs = this.#backOffMs((askedMs - this.#failedMs) / LIMITS.retryRestFactor, job);
     return Math.min(timedMs, this.#nowMs + Math.max(pauseMs, (this.#nowMs - askedMs) * LIMITS.retryRestFactor));
   }
 
   /** Notes the inputs as they are now, or at the snapshot. */
-  async look(job: Job, snapshot?: SourceSnapshot): Promise<Inputs> {
+  async probe(job: Job, snapshot?: SourceSnapshot): Promise<Inputs> {
     try {
       using pinned = await takeSnapshot(this.services, job.program.sources, job.program, snapshot);
       return this.note(job, pinned);
@@ -76,7 +75,7 @@ export class Retries {
 
   note(job: Job, { fingerprint, bytes, inputs }: Omit<PinnedInputs, typeof Symbol.dispose>): Inputs {
     const options = Object.values(inputs).map((input) => input.kind === "connector" && input.table.options);
-    const facts = [fingerprint, options, this.#materializationOf(job)?.version];
+    const facts = [fingerprint, options, materializationOf(this.services, job)?.version];
     this.inputs = {
       fingerprint: Bun.CryptoHasher.hash("sha256", toJson(facts), "base64url"),
       isVolatile: fingerprint === null || nodesOf(job.program.plan).some(({ kind }) => kind === "clockFilter"),
@@ -102,13 +101,10 @@ export class Retries {
   }
 
   #backOffMs(wantedMs: number, job: Job): number {
-    const materialization = this.#materializationOf(job);
-    const longestMs = materialization ? freshnessMs(materialization.freshness) / 2 : Infinity;
-    return Math.min(Math.max(wantedMs, LIMITS.firstRetryMs), longestMs, LIMITS.longestRetryMs);
-  }
-
-  #materializationOf(job: Job) {
-    const table = nextVersionOf(job) ?? this.services.catalog.objects.byId(job.tableId);
-    return table && isMaterialized(table) ? table.materialization : undefined;
+    return Math.min(
+      Math.max(wantedMs, LIMITS.firstRetryMs),
+      freshnessMsOf(this.services, job) / 2,
+      LIMITS.longestRetryMs,
+    );
   }
 }

@@ -3,7 +3,7 @@
 import { UnreachableError } from "../../../core/errors.ts";
 import type { Commit } from "../../catalog/database.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
-import { type Job, sinkTargetOf } from "../../catalog/job.ts";
+import { isInsert, isRefresh, type Job, nextVersionOf, sinkTargetOf } from "../../catalog/job.ts";
 import { hinted } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";
 import { pause } from "../../system/clock.ts";
@@ -25,7 +25,7 @@ export async function claimSink(
   signal: AbortSignal,
 ): Promise<void> {
   const { catalog } = services;
-  if (job.role === "builds" && rivalsOf(services, job).length > 0) {
+  if (nextVersionOf(job) && rivalsOf(services, job).length > 0) {
     await catalog.commit((commit) => retireRivals(commit, services, job));
     supervisor.jobsChanged();
   }
@@ -59,7 +59,7 @@ async function awaitHandover(
 }
 
 function rivalsOf({ catalog }: Services, { id, tableId }: Job): Job[] {
-  return catalog.jobs.writing(tableId).filter((job) => job.id !== id && job.role !== "inserts" && !isLeaver(job));
+  return catalog.jobs.writing(tableId).filter((job) => job.id !== id && !isInsert(job) && !isLeaver(job));
 }
 
 function retireRivals(commit: Commit, services: Services, { id, tableId }: Job): void {
@@ -69,6 +69,6 @@ function retireRivals(commit: Commit, services: Services, { id, tableId }: Job):
   for (const rival of rivalsOf(services, builder)) {
     if (rival.status === "SUSPENDED") catalog.jobs.put({ ...builder, staysSuspended: true });
     removeJob(commit, services, rival);
-    if (rival.role === "publishes") addLeaver(commit, catalog, rival);
+    if (!isRefresh(rival)) addLeaver(commit, catalog, rival);
   }
 }

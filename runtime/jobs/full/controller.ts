@@ -1,29 +1,21 @@
-/** Drives a FULL table: it does the queued runs one at a time, and adds one for the ticks of the schedule. */
+/** Schedules a FULL table: it does the queued runs one at a time, and adds one for the ticks of the schedule. */
 
 import type { Commit } from "../../catalog/database.ts";
 import type { MaterializedTable } from "../../catalog/definitions.ts";
 import type { Run } from "../../catalog/history.ts";
-import type { JobStatus, RefreshJob } from "../../catalog/job.ts";
+import { type JobStatus, ROLES } from "../../catalog/job.ts";
 import { toJson } from "../../catalog/plain-json.ts";
-import { type Program, storedInputs } from "../../catalog/program.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
-import { currentConnectorTable } from "../../options/connector-table.ts";
 import { freshnessMs } from "../../options/freshness.ts";
-import { refreshOptionsOf } from "../../options/refresh.ts";
 import { type Schedule, scheduleOf } from "../../options/schedule.ts";
-import type { Services } from "../../services/services.ts";
-import type { Partition } from "../../storage/tables/layout.ts";
 import { JobController } from "../controller/controller.ts";
-import { type PinnedInputs, takeSnapshot } from "../inputs/pinned-inputs.ts";
 import { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { newRun } from "../transitions/job-records.ts";
-import { promote } from "../transitions/versions.ts";
-import { isRepeatable, isWholeTable, scheduledPartitions, scopeOf } from "./partitions/scope.ts";
+import { isWholeTable } from "./partitions/scope.ts";
 import { type FullRun, performRun, type RunOutcome } from "./run.ts";
+import { recordRun } from "./run-commit.ts";
+import { fingerprintOf, pinRunInputs } from "./run-inputs.ts";
 import { SourceProbe } from "./source-probe.ts";
-
-/** How many partitions a warning names. */
-const NAMED_PARTITIONS = 5;
 
 export class FullController extends JobController {
   /** Ticks up to here have been taken up. One with nothing to do is not worth a commit, so this runs ahead of the job's. */
@@ -99,14 +91,14 @@ export class FullController extends JobController {
         throw error;
       });
     }
-    const lookMs = this.status === "FAILED" ? await this.#retry() : await this.#probeSources();
+    const probeMs = this.status === "FAILED" ? await this.#retry() : await this.#probeSources();
     this.settled(this.turnNumber);
-    return Math.min(this.nextRefreshMs ?? Infinity, lookMs);
+    return Math.min(this.nextRefreshMs ?? Infinity, probeMs);
   }
 
   #probeSources(): Promise<number> | number {
     if (this.status !== "RUNNING") return Infinity;
-    return this.#probe.look(this.job, this.#freshnessMs, this.#freshAsOfMs);
+    return this.#probe.probe(this.job, this.#freshnessMs, this.#freshAsOfMs);
   }
 
   /** Runs what failed again if its inputs have changed, with no wait for a tick. Returns when to look at them next. */
@@ -141,11 +133,9 @@ export class FullController extends JobController {
     backlogs.begin(job.id);
     using snapshot = new SourceSnapshot(services);
     using pinned = await this.supervisor.atSnapshot(job, snapshot, () =>
-      run.scope.length > 0
-        ? takeInputs(services, program, snapshot)
-        : takeSnapshot(services, program.sources, program, snapshot),
+      pinRunInputs(services, program, run, snapshot),
     );
-    const fingerprint = this.#fingerprintOf(run, pinned);
+    const fingerprint = fingerprintOf(this.table, program, run, pinned);
     const isUpToDate = fingerprint !== null && fingerprint === job.progress.fingerprint && this.status === "RUNNING";
     if (need === "if needed" && isUpToDate) {
       this.#caughtUp(run);
@@ -185,87 +175,19 @@ export class FullController extends JobController {
     this.supervisor.backlogs.end(this.job.id);
   }
 
-  /** Two runs with one fingerprint give the same table. */
-  #fingerprintOf({ ticks }: Run, { fingerprint }: PinnedInputs): string | null {
-    const { table } = this;
-    if (fingerprint === null || !isRepeatable(this.job.program.plan)) return null;
-    const { formatters, scheduledOnly, allowsDataLoss } = refreshOptionsOf(table);
-    const isNarrow = scheduledOnly && formatters.length > 0 && ticks;
-    const rules = [formatters.map(({ column }) => column), allowsDataLoss, table.layout.buckets];
-    return toJson([fingerprint, rules, isNarrow ? scopeOf(scheduledPartitions(table, ticks)) : null]);
-  }
-
   protected record(commit: Commit, run: Run, outcome: RunOutcome, fingerprint: string | null): void {
-    const { services, owner } = this;
-    const { catalog, storage } = services;
-    const { shape, scope, added, removed, dated } = outcome;
-    storage.change(commit, owner, added, removed);
-    const changed = [...added, ...removed].map(({ partition }) => partition);
-    if (dated) dated.record(commit, scope, changed, outcome.held);
-    else this.#forgetDates(commit);
-    const warning = expiryWarning(this.table, outcome.refused);
-    const rows = { rowsRead: outcome.rowsRead, rowsWritten: added.reduce((sum, segment) => sum + segment.rows, 0) };
-    catalog.history.endRun(commit, run, { status: "FINISHED", partitions: pathsOf(changed), ...rows, error: warning });
-
-    const isWhole = isWholeTable(scope) && !run.ticks;
+    const { services, supervisor, job, table, owner } = this;
+    const isWhole = isWholeTable(outcome.scope) && !run.ticks;
     const tickMs = services.scheduler && run.ticks ? Math.min(run.ticks.lastMs, run.startedMs) : 0;
     const servedUntilMs = Math.max(this.#servedUntilMs, isWhole ? run.startedMs : tickMs);
-    const { skippedRecords, skipSamples } = outcome;
-    // A statement may have changed the job's next version meanwhile.
-    const current = catalog.jobs.byId(this.job.id) as RefreshJob;
-    const behindSinceMs = run.scope.length > 0 ? current.progress.behindSinceMs : undefined;
-    const ended = { loaded: true, servedUntilMs, fingerprint, behindSinceMs, failedOn: undefined };
-    const progress = { ...this.job.progress, ...ended, skippedRecords, skipSamples };
-    const status = this.status === "SUSPENDED" ? "SUSPENDED" : "RUNNING";
-    const finished = { ...current, progress, status, error: null } as const;
-    const job =
-      finished.role === "builds"
-        ? promote(commit, services, { ...finished, next: { ...finished.next, ...shape } })
-        : { ...finished, evolutionError: current.error === null ? finished.evolutionError : undefined };
-    catalog.jobs.put(job);
+    const recorded = recordRun(commit, services, { job, table, owner, run, outcome, fingerprint, servedUntilMs });
     commit.afterwards(() => {
-      this.supervisor.activity.record(job, { ...rows, startedMs: run.startedMs, lagMs: this.lagMs });
-      if (warning) services.log("warning", warning);
-      if (this.job.role === "builds") this.supervisor.jobsChanged();
-      else if (changed.length > 0) this.supervisor.backlogs.handOn(job);
-      this.job = job;
+      supervisor.activity.record(recorded.job, { ...recorded.rows, startedMs: run.startedMs, lagMs: this.lagMs });
+      if (!ROLES[job.role].writesInPlace) supervisor.jobsChanged();
+      else if (recorded.hasChanged) supervisor.backlogs.handOn(job);
+      this.job = recorded.job;
       this.#servedUntilMs = servedUntilMs;
       if (run.scope.length === 0) this.#caughtUp(run);
     });
   }
-
-  /** The table may have had date-formatters. */
-  #forgetDates(commit: Commit): void {
-    const { catalog, storage } = this.services;
-    catalog.history.removeLedger(this.job.tableId);
-    catalog.jobs.forgetPlace(this.job.id);
-    for (const tableId of storedInputs(this.job.program)) storage.collect(commit, tableId);
-  }
-}
-
-/** A refresh of some partitions needs no fingerprint, which would list all the folders that it is to pass over. */
-async function takeInputs(services: Services, program: Program, snapshot: SourceSnapshot): Promise<PinnedInputs> {
-  const stored = Object.entries(program.sources).filter(([, source]) => source.kind === "stored");
-  const pinned = await takeSnapshot(services, Object.fromEntries(stored), program, snapshot);
-  const inputs = { ...pinned.inputs };
-  for (const [relation, source] of Object.entries(program.sources)) {
-    if (source.kind === "connector") {
-      inputs[relation] = { kind: "connector", table: currentConnectorTable(services, source) };
-    }
-  }
-  return { ...pinned, inputs, fingerprint: null };
-}
-
-function pathsOf(partitions: readonly Partition[]): string[] {
-  return [...new Set(partitions.map(({ path }) => path))].sort();
-}
-
-function expiryWarning({ name }: MaterializedTable, refused: readonly Partition[]): string | undefined {
-  const paths = pathsOf(refused);
-  if (paths.length === 0) return undefined;
-  const more = paths.length > NAMED_PARTITIONS ? ` and ${paths.length - NAMED_PARTITIONS} more` : "";
-  return (
-    `Some input of '${name[2]}' has expired, so these partitions keep their rows: ${paths.slice(0, NAMED_PARTITIONS).join(", ")}${more}. ` +
-    "To build them from what is left, set the table's option 'evolution.allow-data-loss' = 'true'."
-  );
 }

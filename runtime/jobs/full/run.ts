@@ -43,11 +43,12 @@ type Replacement = Pick<RunOutcome, "shape" | "added" | "removed" | "held" | "re
 export async function performRun(full: FullRun): Promise<RunOutcome> {
   const { services, job, run, table, stored } = full;
   const { scheduledOnly, allowsDataLoss } = refreshOptionsOf(table);
+  const isServed = job.role === "serves";
   const isDated = datedColumns(table).length > 0;
-  if (!isDated && !allowsDataLoss && job.role === "serves") await checkNothingExpired(full);
+  if (!isDated && !allowsDataLoss && isServed) await checkNothingExpired(full);
   const scheduled = isDated && run.ticks ? scopeOf(scheduledPartitions(table, run.ticks)) : undefined;
   const dated = isDated ? await DatedInput.survey(full, table, scheduled) : undefined;
-  const isLoaded = job.progress.loaded && job.role === "serves";
+  const isLoaded = job.progress.loaded && isServed;
   const scope =
     dated && scheduled && isLoaded ? scopeOf([...scheduled, ...(scheduledOnly ? [] : dated.late)]) : [run.scope];
 
@@ -61,8 +62,7 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
     await dated?.checkUnreplaced();
     const expired = dated && !allowsDataLoss ? await dated.expiredIn(scope) : new Set<string>();
     const isEmptied = dated && run.scope.length === 0 ? await dated.emptinessTest() : () => true;
-    const replacement =
-      job.role === "builds" ? await build(full, result) : replace(full, scope, result, expired, isEmptied);
+    const replacement = isServed ? replace(full, scope, result, expired, isEmptied) : await build(full, result);
     kept = replacement.added;
     const { rowsRead, skippedRecords, skipSamples } = result;
     return { rowsRead, skippedRecords, skipSamples, scope, dated, ...replacement };

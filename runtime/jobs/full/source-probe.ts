@@ -1,6 +1,6 @@
 /**
  * A FULL table reads its connectors only at its ticks. A table below it that promises to be fresher must know whether
- * input waits for the next one, so for such a table's sake the connectors are looked at in between.
+ * input waits for the next one, so for such a table's sake the connectors are probed in between.
  */
 import { isMaterialized } from "../../catalog/definitions.ts";
 import type { Job } from "../../catalog/job.ts";
@@ -24,8 +24,8 @@ export class SourceProbe {
     private readonly backlogs: Backlogs,
   ) {}
 
-  /** Looks if it is time to, and returns when it next will be. The table was last found current at `freshMs`. */
-  async look(job: Job, ownFreshnessMs: number, freshMs: number): Promise<number> {
+  /** Probes if it is time to, and returns when it next will be. The table was last found current at `freshMs`. */
+  async probe(job: Job, ownFreshnessMs: number, freshMs: number): Promise<number> {
     const { services, backlogs } = this;
     const { clock } = services.machine;
     const read = services.catalog.jobs.byId(job.id)?.progress.sourceFingerprint;

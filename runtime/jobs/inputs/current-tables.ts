@@ -1,9 +1,11 @@
 /** The tables that a job was planned for, as the catalog has them today. */
+
 import { UserError } from "../../../core/errors.ts";
-import { isStored, type StoredTable } from "../../catalog/definitions.ts";
-import { isInsert, type Job, type SinkTarget, sinkTargetOf } from "../../catalog/job.ts";
+import { isMaterialized, isStored, type Materialization, type StoredTable } from "../../catalog/definitions.ts";
+import { isInsert, type Job, nextVersionOf, type SinkTarget, sinkTargetOf } from "../../catalog/job.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { hinted, sinkTableOf } from "../../options/connector-table.ts";
+import { freshnessMs } from "../../options/freshness.ts";
 import type { Services } from "../../services/services.ts";
 
 export function storedTable({ catalog }: Services, id: string): StoredTable {
@@ -18,4 +20,16 @@ export function currentSinkTable({ catalog }: Services, job: Job): ConnectorTabl
   const current = isInsert(job) ? catalog.objects.byId(job.tableId) : undefined;
   const base = current?.kind === "table" ? sinkTableOf(current) : table;
   return hinted({ table: base, hints });
+}
+
+/** Undefined for an INSERT job, which writes a plain table. */
+export function materializationOf({ catalog }: Services, job: Job): Materialization | undefined {
+  const table = nextVersionOf(job) ?? catalog.objects.byId(job.tableId);
+  return table && isMaterialized(table) ? table.materialization : undefined;
+}
+
+/** An INSERT job promises no freshness, so its own is Infinity. */
+export function freshnessMsOf(services: Services, job: Job): number {
+  const materialization = materializationOf(services, job);
+  return materialization ? freshnessMs(materialization.freshness) : Infinity;
 }

@@ -33,13 +33,13 @@ export function addJob(commit: Commit, { catalog }: Services, tableId: string, d
 /** A failed evolution is removed, as the old version goes on. Any other job stays, to go on later. */
 export function failJob(commit: Commit, services: Services, job: Job, error: string, run?: Run): "removed" | "kept" {
   const { catalog, log } = services;
-  const isNews = catalog.jobs.byId(job.id)?.error !== error;
+  const isNew = catalog.jobs.byId(job.id)?.error !== error;
   const runs = run ? [run] : catalog.history.unfinishedRuns(job);
-  if (runs.length === 0 && isNews && job.mode === "CONTINUOUS" && isRefresh(job)) {
+  if (runs.length === 0 && isNew && job.mode === "CONTINUOUS" && isRefresh(job)) {
     runs.push(newRun(job, "STEP", commit.timeMs));
   }
   for (const failed of runs) catalog.history.endRun(commit, failed, { status: "FAILED", error });
-  if (isNews) commit.afterwards(() => log("error", `${job.name} failed: ${error}`, { job: job.name, job_id: job.id }));
+  if (isNew) commit.afterwards(() => log("error", `${job.name} failed: ${error}`, { job: job.name, job_id: job.id }));
   const server = catalog.jobs.serving(job.tableId);
   if (job.role === "builds" && server && server.id !== job.id) {
     removeJob(commit, services, job);
@@ -80,6 +80,12 @@ export function endJob(commit: Commit, services: Services, job: Job, status: "FI
   if (status === "FINISHED" && job.role === "serves") return;
   catalog.jobs.forgetPlace(job.id);
   for (const tableId of storedInputs(job.program)) storage.collect(commit, tableId);
+}
+
+/** For a job whose input has ended. A publisher's ends only when it retires, and nothing of it is kept. */
+export function finishJob(commit: Commit, services: Services, job: Job): void {
+  if (job.role === "publishes") removeJob(commit, services, job);
+  else endJob(commit, services, job, "FINISHED");
 }
 
 export function removeJob(commit: Commit, services: Services, job: Job): void {
