@@ -82,7 +82,7 @@ function aligned(table: string): string {
 export function functionReference(): string {
   const ofKind = (kind: string): Entry[] => allAggregates().filter((entry) => entry.kind === kind);
   const sections = Object.entries({
-    "Operators and conditions": allFunctions().filter((entry) => !LIBRARY.includes(entry)),
+    "Operators and conditions": allFunctions().filter((entry) => !LIBRARY.some((listed) => listed === entry)),
     ...FAMILIES,
     Aggregates: ofKind("aggregate"),
     "With OVER": ofKind("window"),

@@ -1,4 +1,8 @@
 /** The calls that look at NULLs or skip arguments. Each operand runs in the scope of the rows that reach it. */
+
+import { functionOf, nameOf } from "../functions/calls/call.ts";
+import type { ByFunction } from "../functions/calls/registry.ts";
+import type { ShortCircuit } from "../functions/definition.ts";
 import type { Address } from "../kernel/kernel.ts";
 import type { Call } from "../types/expression.ts";
 import { vectorTypeOf } from "./primitives/vector-type.ts";
@@ -61,13 +65,14 @@ function test(subject: boolean | null, ifSame: boolean): Branching {
   };
 }
 
-export const BRANCHES: Readonly<Record<string, Branching | undefined>> = {
-  AND: connective(false),
-  OR: connective(true),
-  CASE: choose,
-  IF: choose,
-  COALESCE: coalesce,
-  IFNULL: coalesce,
+const SHORT_CIRCUITS: Record<ShortCircuit, Branching> = {
+  atFalse: connective(false),
+  atTrue: connective(true),
+  atValue: coalesce,
+  byCondition: choose,
+};
+
+const TESTS: ByFunction<Branching> = {
   "IS NULL": test(null, true),
   "IS NOT NULL": test(null, false),
   "IS TRUE": test(true, true),
@@ -75,3 +80,8 @@ export const BRANCHES: Readonly<Record<string, Branching | undefined>> = {
   "IS FALSE": test(false, true),
   "IS NOT FALSE": test(false, false),
 };
+
+export function branchingOf(call: Call): Branching | undefined {
+  const { shortCircuit } = functionOf(call);
+  return shortCircuit ? SHORT_CIRCUITS[shortCircuit] : TESTS[nameOf(call)];
+}

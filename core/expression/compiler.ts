@@ -9,7 +9,7 @@ import { keepsBytes } from "../functions/operators/cast.ts";
 import type { Call, Expr } from "../types/expression.ts";
 import { typeName } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
-import { BRANCHES } from "./branches.ts";
+import { branchingOf } from "./branches.ts";
 import { expand } from "./expansions.ts";
 import { primitiveFor } from "./primitives/index.ts";
 import { DECLINED } from "./primitives/primitive.ts";
@@ -96,7 +96,7 @@ export class Compiler {
 
   #callStep(call: Call, operands: readonly Step[]): Step {
     const { name, args, type } = call;
-    const branching = BRANCHES[name];
+    const branching = branchingOf(call);
     if (branching) return (scope) => scope.fromVector(branching(scope, operands, call), type);
     if ((name === "CAST" || name === "TRY_CAST") && keepsBytes(args[0].type, type)) {
       return (scope) => {

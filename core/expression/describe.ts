@@ -1,4 +1,6 @@
 /** Expressions as text close to SQL, for EXPLAIN and for error messages. */
+import { nameOf } from "../functions/calls/call.ts";
+import type { ByFunction } from "../functions/calls/registry.ts";
 import type { Call, Expr } from "../types/expression.ts";
 import {
   isBinary,
@@ -13,7 +15,7 @@ import { formatValue, quoteText } from "../types/text.ts";
 import type { Value } from "../types/value.ts";
 
 /** How tightly each infix operator binds. */
-const PRECEDENCE: Readonly<Record<string, number>> = {
+const PRECEDENCE: ByFunction<number> = {
   OR: 1,
   AND: 2,
   ...Object.fromEntries(
@@ -54,7 +56,8 @@ export function describeValue(value: Value, type: SqlType): string {
   return type.kind === "DATE" || type.kind === "TIME" || isTimestamp(type) ? `${type.kind} '${text}'` : text;
 }
 
-function describeCall({ name, args, type }: Call, show: (expr: Expr, outer: number) => string): [string, number] {
+function describeCall(call: Call, show: (expr: Expr, outer: number) => string): [string, number] {
+  const [name, { args, type }] = [nameOf(call), call];
   const list = (items: readonly Expr[]): string => items.map((item) => show(item, 0)).join(", ");
   const precedence = PRECEDENCE[name];
   if (precedence && (args.length === 2 || precedence < NOT_PRECEDENCE)) {

@@ -1,5 +1,5 @@
 /** Calls that the kernel computes by way of simpler ones. An operand that appears twice still runs once. */
-import { call } from "../functions/calls/call.ts";
+import { call, nameOf } from "../functions/calls/call.ts";
 import { type Call, type Expr, literal } from "../types/expression.ts";
 import { isFloating, isNested } from "../types/sql-type.ts";
 
@@ -11,12 +11,13 @@ function areSame(a: Expr, b: Expr): Expr {
   return call("OR", [call("IS TRUE", [call("=", [a, b])]), bothNull]);
 }
 
-function better(comparison: string, a: Expr, b: Expr): Expr {
+function better(comparison: "<" | ">", a: Expr, b: Expr): Expr {
   const wins = call(comparison, [b, a]);
   return call("CASE", [wins, b, call("NOT", [wins]), a, literal(null, a.type)]);
 }
 
-export function expand({ name, args }: Call): Expr | undefined {
+export function expand(expr: Call): Expr | undefined {
+  const [name, args] = [nameOf(expr), expr.args];
   const [a, b] = args;
   switch (name) {
     case "IN":

@@ -3,10 +3,19 @@
 import { charge, sizeOf } from "../allowance.ts";
 import { UserError } from "../errors.ts";
 import { functionOf } from "../functions/calls/call.ts";
-import type { FunctionContext } from "../functions/definition.ts";
+import type { FunctionContext, ShortCircuit } from "../functions/definition.ts";
+import { firstThatHolds } from "../functions/operators/conditional.ts";
 import type { Call, Expr } from "../types/expression.ts";
 import type { Row, Value } from "../types/value.ts";
 import { describeExpr, describeValue } from "./describe.ts";
+
+/** Whether an argument is evaluated, given the values of those before it. */
+const REACHES: Record<ShortCircuit, (earlier: Row) => boolean> = {
+  atFalse: (earlier) => !earlier.includes(false),
+  atTrue: (earlier) => !earlier.includes(true),
+  atValue: (earlier) => earlier.every((value) => value === null),
+  byCondition: (earlier) => firstThatHolds(earlier) === (earlier.length % 2 === 1 ? earlier.length - 1 : -1),
+};
 
 /** A call failed on a row. */
 export class EvaluationError extends UserError {
@@ -45,7 +54,8 @@ export function compileExpr(
 ): (row: Row) => Value {
   if (expr.kind === "literal") return () => expr.value;
   if (expr.kind === "column") return (row) => row[expr.index];
-  const { reaches } = functionOf(expr);
+  const { shortCircuit } = functionOf(expr);
+  const reaches = shortCircuit && REACHES[shortCircuit];
   const apply = compileCall(expr, context);
   const args = expr.args.map((arg) => compileExpr(arg, context, check));
   return (row) => {

@@ -24,12 +24,20 @@ export interface Signature {
   readonly parameters?: readonly SqlType[];
 }
 
+export type Volatility = "clock" | "random";
+
+/**
+ * Arguments are evaluated up to the first that is FALSE, TRUE or not NULL. Or they are pairs of a condition and a
+ * result, as in CASE.
+ */
+export type ShortCircuit = "atFalse" | "atTrue" | "atValue" | "byCondition";
+
 export type RowFunction = (...args: Value[]) => Value;
 
 /** How a function of any kind is named and documented. */
-export interface Documented {
+export interface Documented<Name extends string = string> {
   /** Upper case. Operators go by their SQL spelling, such as `+` and `IS NOT NULL`. */
-  readonly name: string;
+  readonly name: Name;
   readonly aliases?: readonly string[];
   /** How a call is written, for error messages and the reference. */
   readonly usage: string;
@@ -46,24 +54,24 @@ export function byName<T extends Documented>(entries: readonly T[]): ReadonlyMap
 }
 
 /** One scalar function or operator: its documentation, its type rule and its meaning. */
-export interface ScalarFunction extends Documented {
+export interface ScalarFunction<Name extends string = string> extends Documented<Name> {
   /** The type rule: undefined if the arguments do not fit. It may throw a UserError that says more. */
   signature(args: readonly Expr[]): Signature | undefined;
   /** Prepares a call once, for instance by compiling a literal pattern. A row that fails throws a UserError. */
   compile(call: Call, context: FunctionContext): RowFunction;
   /** Otherwise a NULL argument gives NULL, and the row function never sees one. */
   readonly takesNulls?: boolean;
-  /** Whether an argument is evaluated, given the values of those before it. If not, it is passed as NULL. */
-  reaches?(earlier: readonly Value[]): boolean;
+  /** Set if some arguments are not evaluated. Those are passed as NULL. */
+  readonly shortCircuit?: ShortCircuit;
   /** Whether some row could make this call throw. The planner never moves such a call below a filter. */
   canFail?(call: Call): boolean;
   /** Whether some row could give a value that its type cannot hold. Unless losses are accepted, that is a failure too. */
   canOverflow?(call: Call): boolean;
   /** Set if equal arguments can give different results. Only a call with no arguments reads the clock. */
-  readonly volatility?: "clock" | "random";
+  readonly volatility?: Volatility;
 }
 
 export type Behaviour = Omit<ScalarFunction, "name" | "usage" | "summary" | "signature">;
 
-/** One that only the binder calls. Its name starts with `$`, and SQL cannot reach it. */
-export type InternalFunction = Behaviour & { readonly name: string };
+/** A function that only the binder calls. Its name starts with `$`, and SQL cannot reach it. */
+export type InternalFunction<Name extends `$${string}`> = Behaviour & { readonly name: Name };

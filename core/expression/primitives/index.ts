@@ -1,3 +1,4 @@
+import { nameOf } from "../../functions/calls/call.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import type { Call } from "../../types/expression.ts";
 import { CAST_RULES } from "./casts.ts";
@@ -14,7 +15,7 @@ export function primitiveFor(call: Call, context: FunctionContext): Primitive | 
     return undefined;
   }
   for (const rules of RULES) {
-    const primitive = rules[call.name]?.(call, context);
+    const primitive = rules[nameOf(call)]?.(call, context);
     if (primitive) return primitive;
   }
   return undefined;

@@ -1,3 +1,4 @@
+import type { ByFunction } from "../../functions/calls/registry.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Call, Expr } from "../../types/expression.ts";
@@ -14,8 +15,8 @@ export const DECLINED = 0;
 /** The primitive for a call, if its types and literals allow one. */
 export type Rule = (call: Call, context: FunctionContext) => Primitive | undefined;
 
-/** By the function's name. */
-export type PrimitiveRules = Readonly<Record<string, Rule>>;
+/** A function that has no rule runs as its row function. */
+export type PrimitiveRules = ByFunction<Rule>;
 
 export function literalText(expr: Expr | undefined): string | undefined {
   return expr?.kind === "literal" && typeof expr.value === "string" ? expr.value : undefined;

@@ -95,7 +95,6 @@ export const STRING_RULES: PrimitiveRules = {
   UPPER: onStrings(1, switchCase("a")),
   LOWER: onStrings(1, switchCase("A")),
   SUBSTRING: substring,
-  SUBSTR: substring,
   LEFT: left,
   POSITION: position(0),
   LOCATE: position(0),

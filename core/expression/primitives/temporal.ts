@@ -1,3 +1,4 @@
+import type { ByFunction } from "../../functions/calls/registry.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import { safeShiftOf } from "../../functions/operators/interval-arithmetic.ts";
 import { powerOfTen } from "../../types/decimal.ts";
@@ -54,7 +55,7 @@ const DATE_PARTS: Table<number> = {
   DOY: Part.DayOfYear,
 };
 const PERIOD_STARTS: Table<number> = { YEAR: Part.YearStart, QUARTER: Part.QuarterStart, MONTH: Part.MonthStart };
-const SHORTHANDS = {
+const SHORTHANDS: ByFunction<string> = {
   YEAR: "YEAR",
   QUARTER: "QUARTER",
   MONTH: "MONTH",

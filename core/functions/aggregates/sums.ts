@@ -105,7 +105,7 @@ function squares(value: Expr, use: AggregateUse): Expr[] {
   const square = call("*", [value, value]);
   // A value and its negation are distinct, though their squares are not.
   return use.distinct
-    ? [">=", "<"].map((sign) => call("CASE", [call(sign, [value, integer(0)]), square, NULL]))
+    ? ([">=", "<"] as const).map((sign) => call("CASE", [call(sign, [value, integer(0)]), square, NULL]))
     : [square];
 }
 

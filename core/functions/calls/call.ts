@@ -15,11 +15,18 @@ import {
   typeName,
   withNullable,
 } from "../../types/sql-type.ts";
-import { type Behaviour, namesOf, type ScalarFunction } from "../definition.ts";
+import { type Behaviour, namesOf, type ScalarFunction, type Volatility } from "../definition.ts";
 import { castCanOverflow } from "../operators/cast.ts";
 import { canMisfit, dropsFraction } from "../operators/fitting.ts";
 import { isWidening } from "../operators/keeping.ts";
-import { allFunctions, findFunction, findInternal } from "./registry.ts";
+import {
+  allFunctions,
+  type FunctionName,
+  findFunction,
+  findInternal,
+  type InternalName,
+  type PublicName,
+} from "./registry.ts";
 import { behaviourOf, entryOf, type UserSignature } from "./user.ts";
 
 /** A literal that a cast would pad by more is not converted while planning. */
@@ -37,7 +44,7 @@ export function functionNamed(name: string): ScalarFunction {
 }
 
 /** A call whose arguments have been checked, and cast to what the function takes. */
-export function call(name: string, args: readonly Expr[]): Expr {
+export function call(name: PublicName, args: readonly Expr[]): Expr {
   return checkedCall(functionNamed(name), args);
 }
 
@@ -47,8 +54,17 @@ export function userCall(declared: UserSignature, args: readonly Expr[]): Call {
 }
 
 /** A call of a function that SQL cannot reach. Its arguments are not checked. */
-export function internalCall(name: `$${string}`, args: readonly Expr[], type: SqlType): Call {
+export function internalCall(name: InternalName, args: readonly Expr[], type: SqlType): Call {
   return { kind: "call", name, args, type };
+}
+
+/** A user's function cannot have a built-in name, so it matches no case of a switch and no key of a table. */
+export function nameOf({ name }: Call): FunctionName {
+  return name as FunctionName;
+}
+
+export function isCallOf<Name extends FunctionName>(expr: Expr, ...names: Name[]): expr is Call & { name: Name } {
+  return expr.kind === "call" && names.includes(expr.name as Name);
 }
 
 /** How the function of a call that has been checked runs. */
@@ -88,7 +104,7 @@ export function meetAs(expr: Expr, type: SqlType): Expr {
   return converted(dropsFraction(expr.type, type) ? "$MEET" : "CAST", expr, type);
 }
 
-function converted(name: string, expr: Expr, type: SqlType, ...others: Literal[]): Expr {
+function converted(name: FunctionName, expr: Expr, type: SqlType, ...others: Literal[]): Expr {
   if (sameType(expr.type, type)) return expr;
   checkCast(expr.type, type);
   const nullable = expr.type.nullable || (type.kind === "DECIMAL" && castCanOverflow(expr.type, type));
@@ -136,13 +152,13 @@ export function canFail(expr: Expr, lossyValues: LossyValues = "error"): boolean
 }
 
 /** The call's own, whatever its arguments do. */
-export function volatilityOfCall(expr: Call): ScalarFunction["volatility"] {
+export function volatilityOfCall(expr: Call): Volatility | undefined {
   const { volatility } = functionOf(expr);
   return volatility === "clock" && expr.args.length > 0 ? undefined : volatility;
 }
 
 /** Undefined if the expression always gives the same value for the same row. */
-export function volatilityOf(expr: Expr): ScalarFunction["volatility"] {
+export function volatilityOf(expr: Expr): Volatility | undefined {
   const kinds = new Set(subexpressions(expr).map((inner) => inner.kind === "call" && volatilityOfCall(inner)));
   return (["random", "clock"] as const).find((kind) => kinds.has(kind));
 }

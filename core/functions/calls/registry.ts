@@ -1,4 +1,4 @@
-import type { InternalFunction, ScalarFunction } from "../definition.ts";
+import { type Behaviour, byName, type ScalarFunction } from "../definition.ts";
 import { LIBRARY } from "../library/index.ts";
 import { ARITHMETIC } from "../operators/arithmetic.ts";
 import { CASTS } from "../operators/cast.ts";
@@ -11,13 +11,19 @@ import { PARAMETER } from "../operators/parameter.ts";
 
 const FUNCTIONS = [...COMPARISONS, ...LOGIC, ...ARITHMETIC, ...CONDITIONALS, ...CASTS, ...LIBRARY];
 
-const BY_NAME: ReadonlyMap<string, ScalarFunction> = new Map(
-  FUNCTIONS.flatMap((entry) => [entry.name, ...(entry.aliases ?? [])].map((name) => [name, entry] as const)),
-);
+const INTERNAL_FUNCTIONS = [...FITTINGS, ...EXACT_MOMENTS, PARAMETER];
 
-const INTERNAL = new Map([...FITTINGS, ...EXACT_MOMENTS, PARAMETER].map((entry) => [entry.name, entry]));
+export type PublicName = (typeof FUNCTIONS)[number]["name"];
+export type InternalName = (typeof INTERNAL_FUNCTIONS)[number]["name"];
+/** Code that treats a function specially names it by this type, so the compiler finds a name that is not registered. */
+export type FunctionName = PublicName | InternalName;
 
-export function findInternal(name: string): InternalFunction | undefined {
+export type ByFunction<T> = Readonly<Partial<Record<FunctionName, T>>>;
+
+const BY_NAME = byName<ScalarFunction>(FUNCTIONS);
+const INTERNAL = new Map<string, Behaviour>(INTERNAL_FUNCTIONS.map((entry) => [entry.name, entry]));
+
+export function findInternal(name: string): Behaviour | undefined {
   return INTERNAL.get(name);
 }
 

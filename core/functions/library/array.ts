@@ -83,7 +83,7 @@ function sort(elements: Elements, ascending = true, nullsFirst = ascending): Val
 
 const typeOfFirst = (array: Expr): SqlType => array.type;
 
-function extreme(name: string, summary: string, direction: 1 | -1): ScalarFunction {
+function extreme<Name extends string>(name: Name, summary: string, direction: 1 | -1): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(array)`,
@@ -98,7 +98,11 @@ function extreme(name: string, summary: string, direction: 1 | -1): ScalarFuncti
   });
 }
 
-function adding(name: string, summary: string, run: (elements: Elements, added: Value) => Value): ScalarFunction {
+function adding<Name extends string>(
+  name: Name,
+  summary: string,
+  run: (elements: Elements, added: Value) => Value,
+): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(array, x)`,
@@ -110,7 +114,11 @@ function adding(name: string, summary: string, run: (elements: Elements, added: 
   });
 }
 
-function combining(name: string, summary: string, run: (a: Elements, b: Elements) => Value): ScalarFunction {
+function combining<Name extends string>(
+  name: Name,
+  summary: string,
+  run: (a: Elements, b: Elements) => Value,
+): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(a, b)`,
@@ -127,7 +135,7 @@ function filteredBy(a: Elements, b: Elements, kept: "shared" | "unshared"): Valu
   return distinct(a).filter((element) => others.has(identityOf(element)) === (kept === "shared"));
 }
 
-export const ARRAYS: readonly ScalarFunction[] = [
+export const ARRAYS = [
   define({
     name: "ARRAY",
     usage: "ARRAY[x, …]",

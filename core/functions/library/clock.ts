@@ -6,9 +6,14 @@ import { MS_PER_DAY, MS_PER_SECOND } from "../../units.ts";
 import type { ScalarFunction } from "../definition.ts";
 import { define } from "./define.ts";
 
-function clock(usage: string, summary: string, type: SqlType, read: (ms: number) => Value): ScalarFunction {
+function clock<Name extends string>(
+  usage: Name | `${Name}()`,
+  summary: string,
+  type: SqlType,
+  read: (ms: number) => Value,
+): ScalarFunction<Name> {
   return define({
-    name: usage.replace("()", ""),
+    name: usage.replace("()", "") as Name,
     usage,
     summary,
     takes: [],
@@ -23,7 +28,7 @@ function clock(usage: string, summary: string, type: SqlType, read: (ms: number)
 
 const timeOfDay = (ms: number): number => floorMod(ms, MS_PER_DAY) - floorMod(ms, MS_PER_SECOND);
 
-export const CLOCK: readonly ScalarFunction[] = [
+export const CLOCK = [
   clock(
     "CURRENT_TIMESTAMP",
     "The present instant. It is the same for a whole query, or one commit of a job.",

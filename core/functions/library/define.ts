@@ -1,5 +1,7 @@
 /** Describes a function by its parameters, which give both its type rule and the types of its TypeScript body. */
+
 import type { Call, Expr } from "../../types/expression.ts";
+import type { Semantics } from "../../types/semantics.ts";
 import {
   BIGINT,
   BOOLEAN,
@@ -16,7 +18,7 @@ import {
   withNullable,
 } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
-import type { FunctionContext, RowFunction, ScalarFunction } from "../definition.ts";
+import type { Documented, FunctionContext, RowFunction, ScalarFunction, Volatility } from "../definition.ts";
 
 /** `T` is what the body receives. */
 export interface Parameter<T> {
@@ -32,22 +34,29 @@ export interface Parameter<T> {
 type Parameters = readonly Parameter<unknown>[];
 type Body<P extends Parameters> = (...args: { [K in keyof P]: P[K] extends Parameter<infer T> ? T : never }) => Value;
 
-type Entry<P extends Parameters> = Pick<
-  ScalarFunction,
-  "name" | "aliases" | "usage" | "summary" | "volatility" | "canOverflow"
-> & {
+/** Only a function that declares its volatility is given the clock and the random numbers. */
+type Evaluation<Run> =
+  | { readonly volatility?: undefined; readonly run: Run }
+  | { readonly volatility?: undefined; readonly compile: (call: Call, context: Semantics) => Run }
+  | { readonly volatility: Volatility; readonly compile: (call: Call, context: FunctionContext) => Run };
+
+interface Entry<Name extends string, P extends Parameters>
+  extends Documented<Name>,
+    Pick<ScalarFunction, "canOverflow"> {
   readonly takes: P;
   /** Casts that depend on several arguments. Undefined if the arguments do not go together. */
   unify?(types: SqlType[]): SqlType[] | undefined;
   /** Nullable only if the body can give NULL. The rule sees the arguments with the types that they are cast to. */
   readonly returns: SqlType | ((...args: Expr[]) => SqlType | undefined);
   readonly canFail?: true | ((call: Call) => boolean);
-} & ({ readonly run: NoInfer<Body<P>> } | { compile(call: Call, context: FunctionContext): NoInfer<Body<P>> });
+}
 
 /** How many prepared values one argument remembers, when they come from a column. */
 const PREPARED_LIMIT = 256;
 
-export function define<const P extends Parameters>(entry: Entry<P>): ScalarFunction {
+export function define<Name extends string, const P extends Parameters>(
+  entry: Entry<Name, P> & Evaluation<NoInfer<Body<P>>>,
+): ScalarFunction<Name> {
   const { name, aliases, usage, summary, volatility, takes, returns, canFail, canOverflow } = entry;
   const parameterAt = (index: number): Parameter<unknown> => takes[Math.min(index, takes.length - 1)];
   const leastCount = takes.filter((parameter) => !parameter.count).length;

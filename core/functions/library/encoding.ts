@@ -2,7 +2,6 @@
 import { UserError } from "../../errors.ts";
 import { BYTES, STRING } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
-import type { ScalarFunction } from "../definition.ts";
 import { BINARY, compiledText, define, either, LONG, SOME_STRING, TEXT } from "./define.ts";
 
 interface Charset {
@@ -64,7 +63,7 @@ function unhex(text: string): Uint8Array | null {
   return plain(Buffer.from(text.length % 2 === 0 ? text : `00${text.slice(1)}`, "hex"));
 }
 
-export const ENCODING: readonly ScalarFunction[] = [
+export const ENCODING = [
   define({
     name: "ENCODE",
     usage: "ENCODE(s, charset)",

@@ -1,6 +1,7 @@
 import { UserError } from "../../errors.ts";
 import { msFromNanos, nanoOfSecond } from "../../types/calendar.ts";
 import { char, isBinary, isInterval, isNested, notNull, type SqlType, varchar } from "../../types/sql-type.ts";
+import type { Value } from "../../types/value.ts";
 import type { ScalarFunction } from "../definition.ts";
 import { accepting, BINARY, define, either, INTEGER, SOME_INT, TEXT } from "./define.ts";
 
@@ -9,8 +10,8 @@ type Atom = boolean | number | bigint | string;
 
 const SHA2_ALGORITHMS: readonly Algorithm[] = ["sha224", "sha256", "sha384", "sha512"];
 
-function digest(algorithm: Algorithm, bits: number): ScalarFunction {
-  const name = algorithm.toUpperCase();
+function digest<Name extends string>(name: Name, bits: number): ScalarFunction<Name> {
+  const algorithm = name.toLowerCase() as Algorithm;
   return define({
     name,
     usage: `${name}(s)`,
@@ -53,15 +54,15 @@ function hashCode(value: Atom, type: SqlType): number {
   return (Math.imul(longHash(BigInt(msFromNanos(value))), 31) + (nanoOfSecond(value) % 1e6)) | 0;
 }
 
-export const HASHES: readonly ScalarFunction[] = [
-  digest("md5", 128),
-  digest("sha1", 160),
-  ...SHA2_ALGORITHMS.map((algorithm) => digest(algorithm, Number(algorithm.slice(3)))),
+export const HASHES = [
+  digest("MD5", 128),
+  digest("SHA1", 160),
+  ...([224, 256, 384, 512] as const).map((bits) => digest(`SHA${bits}`, bits)),
   define({
     name: "SHA2",
     usage: "SHA2(s, bits)",
     summary: "The SHA-2 digest of 224, 256, 384 or 512 bits, in hexadecimal.",
-    takes: [either(TEXT, BINARY), { fit: INTEGER.fit, prepare: (bits) => sha2Algorithm(Number(bits)) }],
+    takes: [either(TEXT, BINARY), { fit: INTEGER.fit, prepare: (bits: Value) => sha2Algorithm(Number(bits)) }],
     returns: notNull(varchar(128)),
     run: (value, algorithm) => Bun.CryptoHasher.hash(algorithm, value, "hex"),
   }),

@@ -1,4 +1,3 @@
-import type { ScalarFunction } from "../definition.ts";
 import { ARRAYS } from "./array.ts";
 import { CLOCK } from "./clock.ts";
 import { ENCODING } from "./encoding.ts";
@@ -19,7 +18,7 @@ import { TIME_UNITS } from "./time-units.ts";
 import { URLS } from "./url.ts";
 
 /** The built-in functions other than operators, casts and conditionals, under the headings of the reference. */
-export const FAMILIES: Readonly<Record<string, readonly ScalarFunction[]>> = {
+export const FAMILIES = {
   Numbers: [...ROUNDING, ...MATH, ...RANDOM],
   Strings: [...STRINGS, PRINTF, ...STRING_SEARCH],
   Patterns: PATTERNS,
@@ -29,4 +28,4 @@ export const FAMILIES: Readonly<Record<string, readonly ScalarFunction[]>> = {
   JSON: [...JSON_QUERIES, ...JSON_BUILDERS],
 };
 
-export const LIBRARY: readonly ScalarFunction[] = Object.values(FAMILIES).flat();
+export const LIBRARY = Object.values(FAMILIES).flat();

@@ -6,7 +6,6 @@ import { isString, MAX_LENGTH, type SqlType, STRING, sameType, varchar } from ".
 import { formatTimestamp } from "../../types/temporal-text.ts";
 import { formatDouble, formatValue, quoteText } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
-import type { ScalarFunction } from "../definition.ts";
 import { define, keyword, orNull, type Parameter, repeated, SOME_STRING, TEXT } from "./define.ts";
 import { type Json, JsonNumber, parseJson, printJson } from "./json-text.ts";
 import type { MapEntry } from "./map.ts";
@@ -88,7 +87,7 @@ function quote(text: string): string {
   );
 }
 
-export const JSON_BUILDERS: readonly ScalarFunction[] = [
+export const JSON_BUILDERS = [
   define({
     name: "JSON_OBJECT",
     usage: "JSON_OBJECT([[KEY] key VALUE x, …] [{NULL | ABSENT} ON NULL])",

@@ -5,7 +5,6 @@ import { unescapeJson } from "../../types/json-parser.ts";
 import { BOOLEAN, isInteger, isNumeric, isString, type SqlType, withNullable } from "../../types/sql-type.ts";
 import { quoteText, tryParseValue } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
-import type { ScalarFunction } from "../definition.ts";
 import {
   ANY,
   accepting,
@@ -99,7 +98,7 @@ function isJson(text: string | null, kind: "VALUE" | "OBJECT" | "ARRAY" | "SCALA
   return kind === (json instanceof Map ? "OBJECT" : Array.isArray(json) ? "ARRAY" : "SCALAR");
 }
 
-export const JSON_QUERIES: readonly ScalarFunction[] = [
+export const JSON_QUERIES = [
   define({
     name: "IS JSON",
     usage: "s IS JSON [VALUE | OBJECT | ARRAY | SCALAR]",

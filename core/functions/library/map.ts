@@ -77,12 +77,12 @@ function stringToMap(text: string, splitPairs = BY_COMMA, splitPair = BY_EQUALS)
   return entries.sort((a, b) => bucketOf(a) - bucketOf(b));
 }
 
-function listing(
-  name: string,
+function listing<Name extends string>(
+  name: Name,
   summary: string,
   element: (key: SqlType, value: SqlType) => SqlType,
   pick: (entry: MapEntry) => Value,
-): ScalarFunction {
+): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(map)`,
@@ -100,7 +100,7 @@ function entryType(key: SqlType, value: SqlType): SqlType {
   return rowOf(Object.entries({ key, value }).map(([name, type]) => ({ name, type })));
 }
 
-export const MAPS: readonly ScalarFunction[] = [
+export const MAPS = [
   define({
     name: "MAP",
     usage: "MAP[key, value, …]",

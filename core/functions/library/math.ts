@@ -10,11 +10,11 @@ export type Numeric = number | bigint;
 
 export const NUMBER = accepting<Numeric>(isNumeric, DOUBLE);
 
-function real(name: string, summary: string, run: (x: number) => number): ScalarFunction {
+function real<Name extends string>(name: Name, summary: string, run: (x: number) => number): ScalarFunction<Name> {
   return define({ name, usage: `${name}(x)`, summary, takes: [REAL], returns: SOME_DOUBLE, run });
 }
 
-function constant(name: string, summary: string, value: number): ScalarFunction {
+function constant<Name extends string>(name: Name, summary: string, value: number): ScalarFunction<Name> {
   return define({ name, usage: `${name}()`, summary, takes: [], returns: SOME_DOUBLE, run: () => value });
 }
 
@@ -35,7 +35,7 @@ function signType({ type }: Expr): SqlType {
   return { ...type, precision, scale: precision - 1 };
 }
 
-export const MATH: readonly ScalarFunction[] = [
+export const MATH = [
   define({
     name: "ABS",
     usage: "ABS(x)",

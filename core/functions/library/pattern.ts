@@ -93,11 +93,11 @@ function similarTest(pattern: string, escapeCharacter?: string): Test {
   }
 }
 
-function matching(
-  name: string,
+function matching<Name extends string>(
+  name: Name,
   summary: string,
   compile: (pattern: string, escapeCharacter?: string) => Test,
-): ScalarFunction {
+): ScalarFunction<Name> {
   return define({
     name,
     usage: `s ${name} pattern [ESCAPE character]`,
@@ -141,7 +141,7 @@ function replaceAll(text: string, regex: Regex | null, replacement: string): str
   return result + text.slice(start);
 }
 
-export const PATTERNS: readonly ScalarFunction[] = [
+export const PATTERNS = [
   matching("LIKE", "Whether the whole string fits: `%` is any run of characters, and `_` any one.", likeTest),
   matching("SIMILAR TO", "As LIKE, with the `| * + ? {} () []` of regular expressions.", similarTest),
   define({

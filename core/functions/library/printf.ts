@@ -5,7 +5,6 @@ import { powerOfTen, rescale } from "../../types/decimal.ts";
 import { isFloating, isInteger, type SqlType, STRING } from "../../types/sql-type.ts";
 import { formatValue, INTEGER_BITS } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
-import type { ScalarFunction } from "../definition.ts";
 import { ANY, compiledText, define, orNull, repeated } from "./define.ts";
 
 interface Specifier {
@@ -125,7 +124,7 @@ function convert(value: Value, type: SqlType, specifier: Specifier, timeZone: st
   return prefix + digits.padStart(flags.includes("0") ? width - prefix.length : 0, "0");
 }
 
-export const PRINTF: ScalarFunction = define({
+export const PRINTF = define({
   name: "PRINTF",
   usage: "PRINTF(format, value, …)",
   summary:

@@ -1,7 +1,6 @@
 import { UserError } from "../../errors.ts";
 import type { Expr } from "../../types/expression.ts";
 import { char, notNull } from "../../types/sql-type.ts";
-import type { ScalarFunction } from "../definition.ts";
 import { define, LONG, literalValue, optional, SOME_DOUBLE, SOME_INT } from "./define.ts";
 
 const MULTIPLIER = 0x5deece66dn;
@@ -52,7 +51,7 @@ function uuid(random: () => number): string {
   return `${hex(8)}-${hex(4)}-4${hex(3)}-${"89ab"[Math.floor(random() * 4)]}${hex(3)}-${hex(6)}${hex(6)}`;
 }
 
-export const RANDOM: readonly ScalarFunction[] = [
+export const RANDOM = [
   define({
     name: "RAND",
     usage: "RAND([seed])",

@@ -80,7 +80,7 @@ function canCarryOut({ args: [x, digits], type }: Call): boolean {
   return type.precision - type.scale <= x.type.precision - x.type.scale;
 }
 
-function rounding(name: string, mode: Mode, summary: string): ScalarFunction {
+function rounding<Name extends string>(name: Name, mode: Mode, summary: string): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(x[, digits])`,
@@ -101,7 +101,11 @@ function wholeRounder(type: SqlType, up: boolean): (x: Numeric) => Numeric {
   };
 }
 
-function floorOrCeiling(name: string, aliases: readonly string[], direction: "down" | "up"): ScalarFunction {
+function floorOrCeiling<Name extends string>(
+  name: Name,
+  aliases: readonly string[],
+  direction: "down" | "up",
+): ScalarFunction<Name> {
   return define({
     name,
     aliases,
@@ -119,7 +123,7 @@ function floorOrCeiling(name: string, aliases: readonly string[], direction: "do
   });
 }
 
-export const ROUNDING: readonly ScalarFunction[] = [
+export const ROUNDING = [
   rounding("ROUND", "nearest", "Rounds to `digits` decimal places, by default 0, with halves away from zero."),
   rounding("TRUNCATE", "toward zero", "Cuts to `digits` decimal places, by default 0."),
   floorOrCeiling("FLOOR", [], "down"),

@@ -31,7 +31,7 @@ function nthPosition(text: string, needle: string, from = 1, occurrence = 1): nu
   return found;
 }
 
-function affixTest(name: string, end: "start" | "end"): ScalarFunction {
+function affixTest<Name extends string>(name: Name, end: "start" | "end"): ScalarFunction<Name> {
   const sameFamily = (a: Expr, b: Expr): SqlType | undefined =>
     isString(a.type) === isString(b.type) ? SOME_BOOLEAN : undefined;
   return define({
@@ -49,12 +49,12 @@ function affixTest(name: string, end: "start" | "end"): ScalarFunction {
   });
 }
 
-function characterTest(
-  name: string,
+function characterTest<Name extends string>(
+  name: Name,
   summary: string,
   test: (text: string) => boolean,
   passes: (type: SqlType) => boolean,
-): ScalarFunction {
+): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(s)`,
@@ -75,7 +75,7 @@ function splitIndex(text: string, separator: string | number, index: number): st
   return text.split(divider, index + 1)[index] ?? null;
 }
 
-export const STRING_SEARCH: readonly ScalarFunction[] = [
+export const STRING_SEARCH = [
   define({
     name: "CHAR_LENGTH",
     aliases: ["CHARACTER_LENGTH"],

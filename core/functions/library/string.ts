@@ -51,7 +51,11 @@ function trim(side: "BOTH" | "LEADING" | "TRAILING", characters: string, text: s
   return typeof units === "string" ? units.slice(start, end) : units.slice(start, end).join("");
 }
 
-function trimming(name: string, side: "BOTH" | "LEADING" | "TRAILING", where: string): ScalarFunction {
+function trimming<Name extends string>(
+  name: Name,
+  side: "BOTH" | "LEADING" | "TRAILING",
+  where: string,
+): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(s[, characters])`,
@@ -68,7 +72,7 @@ function substring(text: string, from: number, length = Infinity): string | null
   return start < 0 ? "" : characterSlice(text, start, start + length);
 }
 
-function padding(name: string, side: "left" | "right"): ScalarFunction {
+function padding<Name extends string>(name: Name, side: "left" | "right"): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(s, length, pad)`,
@@ -108,7 +112,7 @@ function replace(text: string, old: string, replacement: string): string {
   return joined(old === "" ? ["", ...text, ""] : text.split(old), replacement);
 }
 
-export const STRINGS: readonly ScalarFunction[] = [
+export const STRINGS = [
   define({
     name: "||",
     usage: "s || t",

@@ -15,7 +15,6 @@ import {
   withNullable,
 } from "../../types/sql-type.ts";
 import { compareValues, type Value } from "../../types/value.ts";
-import type { ScalarFunction } from "../definition.ts";
 import { searchedType } from "./array.ts";
 import { ANY, accepting, define, FLAG, INTEGER, literalValue, optional, orNull, repeated, SOME_INT } from "./define.ts";
 import type { MapEntry } from "./map.ts";
@@ -51,7 +50,7 @@ function serializableName(type: SqlType): string {
   });
 }
 
-export const STRUCTURE: readonly ScalarFunction[] = [
+export const STRUCTURE = [
   define({
     name: "ROW",
     usage: "ROW(x, …)",

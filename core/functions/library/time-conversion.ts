@@ -18,7 +18,7 @@ import {
 import { parseDate, parseTimestamp } from "../../types/temporal-text.ts";
 import { findTimeZone, type TimeZone, timeZoneOf } from "../../types/time-zone.ts";
 import { MS_PER_DAY, MS_PER_SECOND } from "../../units.ts";
-import type { FunctionContext, ScalarFunction } from "../definition.ts";
+import type { FunctionContext } from "../definition.ts";
 import {
   accepting,
   compiledText,
@@ -131,7 +131,7 @@ function unixSeconds(_: Call, context: FunctionContext): (text?: string, parse?:
   };
 }
 
-export const TIME_CONVERSION: readonly ScalarFunction[] = [
+export const TIME_CONVERSION = [
   define({
     name: "DATE_FORMAT",
     usage: "DATE_FORMAT(timestamp, pattern)",

@@ -172,7 +172,7 @@ function extractedType(field: string, { type }: Expr): SqlType {
   return SOME_BIGINT;
 }
 
-function shorthand(name: string, field: string, summary: string): ScalarFunction {
+function shorthand<Name extends string>(name: Name, field: string, summary: string): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(time)`,
@@ -240,7 +240,7 @@ function periodOf(start: Point, end: Point, startType: SqlType, endType: SqlType
 
 const FIELDS = [...Object.keys(DATE_FIELDS), ...Object.keys(CLOCK_FIELDS), "EPOCH"];
 
-export const TIME_UNITS: readonly ScalarFunction[] = [
+export const TIME_UNITS = [
   define({
     name: "EXTRACT",
     usage: "EXTRACT(field FROM time)",

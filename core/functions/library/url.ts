@@ -1,5 +1,4 @@
 import { STRING } from "../../types/sql-type.ts";
-import type { ScalarFunction } from "../definition.ts";
 import { define, optional, TEXT } from "./define.ts";
 
 /** `java.net.URL` cuts the text as it is, where the `URL` of the web would normalise it. */
@@ -52,7 +51,7 @@ function urlDecode(text: string): string | null {
     .replace(/(?:%..)+/g, (run) => Buffer.from(run.replaceAll("%", ""), "hex").toString());
 }
 
-export const URLS: readonly ScalarFunction[] = [
+export const URLS = [
   define({
     name: "PARSE_URL",
     usage: "PARSE_URL(url, part[, key])",

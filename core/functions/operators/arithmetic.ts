@@ -141,7 +141,8 @@ function canOverflow(operator: Operator, call: Call): boolean {
   return !isSafeDivision && canPassInteger(call);
 }
 
-function binary(operator: Operator, summary: string, name: string = operator): ScalarFunction {
+function binary<Name extends Operator | "MOD">(name: Name, summary: string): ScalarFunction<Name> {
+  const operator = name === "MOD" ? "%" : (name as Operator);
   return {
     name,
     usage: name === operator ? `a ${operator} b` : `${name}(a, b)`,
@@ -157,7 +158,7 @@ function binary(operator: Operator, summary: string, name: string = operator): S
   };
 }
 
-const NEGATE: ScalarFunction = {
+const NEGATE: ScalarFunction<"NEGATE"> = {
   name: "NEGATE",
   usage: "-a",
   summary: "A number or an interval with the other sign.",
@@ -173,12 +174,12 @@ const NEGATE: ScalarFunction = {
   },
 };
 
-export const ARITHMETIC: readonly ScalarFunction[] = [
+export const ARITHMETIC = [
   binary("+", "The sum of two numbers or intervals, or a date or time moved forward by an interval."),
   binary("-", "The difference of two numbers or intervals, or a date or time moved back by an interval."),
   binary("*", "The product of two numbers, or of an interval and a number."),
   binary("/", "The quotient of a number or an interval and a number. Integers divide towards zero."),
   binary("%", "The remainder, with the sign of a."),
-  binary("%", "The remainder, with the sign of a.", "MOD"),
+  binary("MOD", "The remainder, with the sign of a."),
   NEGATE,
 ];

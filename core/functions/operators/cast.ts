@@ -230,7 +230,7 @@ function compileTryCast({ args: [{ type: from }], type: to }: Call, context: Fun
 }
 
 /** The target is no argument, so these have no signature: `castTo` and `tryCastTo` make their calls. */
-export const CASTS: readonly ScalarFunction[] = [
+export const CASTS: readonly ScalarFunction<"CAST" | "TRY_CAST">[] = [
   {
     name: "CAST",
     usage: "CAST(value AS type)",

@@ -65,7 +65,11 @@ function equality(left: SqlType, right: SqlType): Comparator {
   return (a, b) => compareValues((a as Value[]).toSorted(compareValues), (b as Value[]).toSorted(compareValues));
 }
 
-function comparison(name: string, meaning: string, holds: (order: number) => boolean): ScalarFunction {
+function comparison<Name extends string>(
+  name: Name,
+  meaning: string,
+  holds: (order: number) => boolean,
+): ScalarFunction<Name> {
   const isOrdering = name !== "=" && name !== "<>";
   return {
     name,
@@ -79,7 +83,7 @@ function comparison(name: string, meaning: string, holds: (order: number) => boo
   };
 }
 
-function distinctness(name: string, summary: string, ifSame: boolean): ScalarFunction {
+function distinctness<Name extends string>(name: Name, summary: string, ifSame: boolean): ScalarFunction<Name> {
   return {
     name,
     usage: `a ${name} b`,
@@ -93,7 +97,7 @@ function distinctness(name: string, summary: string, ifSame: boolean): ScalarFun
   };
 }
 
-const IN: ScalarFunction = {
+const IN: ScalarFunction<"IN"> = {
   name: "IN",
   usage: "a IN (b, …)",
   summary: "TRUE if a equals an item. Otherwise NULL if a or an item is NULL, and FALSE if none is.",
@@ -120,7 +124,7 @@ const IN: ScalarFunction = {
 
 export const EQUALS = comparison("=", "equals", (order) => order === 0);
 
-export const COMPARISONS: readonly ScalarFunction[] = [
+export const COMPARISONS = [
   EQUALS,
   { ...comparison("<>", "differs from", (order) => order !== 0), aliases: ["!="] },
   comparison("<", "is less than", (order) => order < 0),

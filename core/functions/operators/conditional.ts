@@ -24,17 +24,17 @@ function caseSignature(args: readonly Expr[]): Signature | undefined {
   return returns && { returns, parameters: args.map((_, index) => (isWhen(index) ? BOOLEAN : returns)) };
 }
 
-function firstThatHolds(values: readonly Value[]): number {
+export function firstThatHolds(values: readonly Value[]): number {
   return values.findIndex((value, index) => index % 2 === 0 && value === true);
 }
 
-const CASE: ScalarFunction = {
+const CASE: ScalarFunction<"CASE"> = {
   name: "CASE",
   usage: "CASE WHEN condition THEN result … [ELSE result] END",
   summary: "The result of the first condition that is TRUE; otherwise the ELSE, or NULL.",
   takesNulls: true,
   signature: caseSignature,
-  reaches: (earlier) => firstThatHolds(earlier) === (earlier.length % 2 === 1 ? earlier.length - 1 : -1),
+  shortCircuit: "byCondition",
   compile:
     () =>
     (...values) => {
@@ -43,7 +43,7 @@ const CASE: ScalarFunction = {
     },
 };
 
-const COALESCE: ScalarFunction = {
+const COALESCE: ScalarFunction<"COALESCE"> = {
   name: "COALESCE",
   usage: "COALESCE(a, …)",
   summary: "The first argument that is not NULL.",
@@ -53,14 +53,14 @@ const COALESCE: ScalarFunction = {
     const nullable = args.every((arg) => arg.type.nullable);
     return common && { returns: withNullable(common, nullable), parameters: args.map(() => common) };
   },
-  reaches: (earlier) => earlier.every((value) => value === null),
+  shortCircuit: "atValue",
   compile:
     () =>
     (...values) =>
       values.find((value) => value !== null) ?? null,
 };
 
-const NULLIF: ScalarFunction = {
+const NULLIF: ScalarFunction<"NULLIF"> = {
   name: "NULLIF",
   usage: "NULLIF(a, b)",
   summary: "NULL if a equals b; otherwise a.",
@@ -78,7 +78,7 @@ const NULLIF: ScalarFunction = {
   },
 };
 
-function extreme(name: string, summary: string, sign: number): ScalarFunction {
+function extreme<Name extends string>(name: Name, summary: string, sign: number): ScalarFunction<Name> {
   return {
     name,
     usage: `${name}(a, …)`,
@@ -94,27 +94,31 @@ function extreme(name: string, summary: string, sign: number): ScalarFunction {
   };
 }
 
-export const CONDITIONALS: readonly ScalarFunction[] = [
+const IFNULL: ScalarFunction<"IFNULL"> = {
+  ...COALESCE,
+  name: "IFNULL",
+  usage: "IFNULL(a, b)",
+  summary: "b if a is NULL; otherwise a.",
+  signature: (args) => (args.length === 2 ? COALESCE.signature(args) : undefined),
+};
+
+const IF: ScalarFunction<"IF"> = {
+  ...CASE,
+  name: "IF",
+  usage: "IF(condition, a, b)",
+  summary: "a if the condition is TRUE; otherwise b.",
+  signature(args) {
+    const signature = args.length === 3 ? caseSignature(args) : undefined;
+    const nullable = args.some((arg) => arg.type.nullable);
+    return signature && { ...signature, returns: withNullable(signature.returns, nullable) };
+  },
+};
+
+export const CONDITIONALS = [
   CASE,
-  {
-    ...CASE,
-    name: "IF",
-    usage: "IF(condition, a, b)",
-    summary: "a if the condition is TRUE; otherwise b.",
-    signature(args) {
-      const signature = args.length === 3 ? caseSignature(args) : undefined;
-      const nullable = args.some((arg) => arg.type.nullable);
-      return signature && { ...signature, returns: withNullable(signature.returns, nullable) };
-    },
-  },
+  IF,
   COALESCE,
-  {
-    ...COALESCE,
-    name: "IFNULL",
-    usage: "IFNULL(a, b)",
-    summary: "b if a is NULL; otherwise a.",
-    signature: (args) => (args.length === 2 ? COALESCE.signature(args) : undefined),
-  },
+  IFNULL,
   NULLIF,
   extreme("GREATEST", "The greatest argument, or NULL if any is NULL.", 1),
   extreme("LEAST", "The least argument, or NULL if any is NULL.", -1),

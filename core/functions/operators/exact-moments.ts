@@ -31,7 +31,7 @@ function compileMean({ type }: Call, semantics: Semantics): RowFunction {
 }
 
 /** Takes the unscaled total, the count, the total's scale and the unscaled sums of squares, of which some may be NULL. */
-function variance(name: VarianceName): InternalFunction {
+function variance(name: VarianceName): InternalFunction<`$${VarianceName}`> {
   const { isSample, isRoot } = VARIANCES[name];
   return {
     name: `$${name}`,
@@ -70,7 +70,7 @@ function wholeRoot(square: bigint): bigint {
   return root;
 }
 
-export const EXACT_MOMENTS: readonly InternalFunction[] = [
+export const EXACT_MOMENTS: readonly InternalFunction<`$${"AVG" | VarianceName}`>[] = [
   { name: "$AVG", compile: compileMean, canOverflow: ({ type }) => type.kind === "DECIMAL" },
   ...(Object.keys(VARIANCES) as VarianceName[]).map(variance),
 ];

@@ -99,7 +99,7 @@ export function namesItsPlace({ name }: Call): boolean {
 }
 
 /** `fitTo`, `keepAs` and `meetAs` make their calls. */
-export const FITTINGS: readonly InternalFunction[] = [
+export const FITTINGS: readonly InternalFunction<"$FIT" | "$MEET" | "$KEEP">[] = [
   {
     name: "$FIT",
     compile: compileFit,

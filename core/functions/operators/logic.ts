@@ -13,7 +13,7 @@ function logicSignature(args: readonly Expr[], nullable: boolean): Signature | u
 }
 
 /** One `decisive` operand settles the result, and those after it are not evaluated. */
-function connective(name: string, decisive: boolean, summary: string): ScalarFunction {
+function connective<Name extends string>(name: Name, decisive: boolean, summary: string): ScalarFunction<Name> {
   return {
     name,
     usage: `a ${name} b`,
@@ -23,7 +23,7 @@ function connective(name: string, decisive: boolean, summary: string): ScalarFun
       const nullable = args.some((arg) => arg.type.nullable);
       return args.length > 0 ? logicSignature(args, nullable) : undefined;
     },
-    reaches: (earlier) => !earlier.includes(decisive),
+    shortCircuit: decisive ? "atTrue" : "atFalse",
     compile:
       () =>
       (...values) => {
@@ -33,9 +33,10 @@ function connective(name: string, decisive: boolean, summary: string): ScalarFun
   };
 }
 
-function test(subject: boolean | null, ifSame: boolean): ScalarFunction {
-  const word = String(subject).toUpperCase();
-  const name = `IS ${ifSame ? "" : "NOT "}${word}`;
+const TESTED = { NULL: null, TRUE: true, FALSE: false };
+
+function test(word: keyof typeof TESTED, ifSame: boolean): ScalarFunction<`IS ${"" | "NOT "}${typeof word}`> {
+  const [name, subject] = [`IS ${ifSame ? "" : "NOT "}${word}` as const, TESTED[word]];
   return {
     name,
     usage: `a ${name}`,
@@ -49,15 +50,17 @@ function test(subject: boolean | null, ifSame: boolean): ScalarFunction {
   };
 }
 
-export const LOGIC: readonly ScalarFunction[] = [
+const NOT: ScalarFunction<"NOT"> = {
+  name: "NOT",
+  usage: "NOT a",
+  summary: "TRUE for FALSE, FALSE for TRUE, and NULL for NULL.",
+  signature: (args) => (args.length === 1 ? logicSignature(args, false) : undefined),
+  compile: () => (value) => !value,
+};
+
+export const LOGIC = [
   connective("AND", false, "FALSE if either is FALSE; otherwise NULL if either is NULL."),
   connective("OR", true, "TRUE if either is TRUE; otherwise NULL if either is NULL."),
-  {
-    name: "NOT",
-    usage: "NOT a",
-    summary: "TRUE for FALSE, FALSE for TRUE, and NULL for NULL.",
-    signature: (args) => (args.length === 1 ? logicSignature(args, false) : undefined),
-    compile: () => (value) => !value,
-  },
-  ...[null, true, false].flatMap((subject) => [test(subject, true), test(subject, false)]),
+  NOT,
+  ...(["NULL", "TRUE", "FALSE"] as const).flatMap((word) => [test(word, true), test(word, false)]),
 ];

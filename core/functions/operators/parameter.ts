@@ -3,7 +3,7 @@ import { type Call, type Expr, literal, subexpressions } from "../../types/expre
 import { INT, type SqlType } from "../../types/sql-type.ts";
 import type { InternalFunction } from "../definition.ts";
 
-export const PARAMETER: InternalFunction = {
+export const PARAMETER: InternalFunction<"$PARAMETER"> = {
   name: "$PARAMETER",
   compile() {
     throw new Error("A plan must be given the values of its parameters before it runs");

@@ -1,3 +1,4 @@
+import { isCallOf } from "../../functions/calls/call.ts";
 import type { Expr } from "../../types/expression.ts";
 import { ordered } from "../arrival-order.ts";
 import type { Plan } from "../nodes.ts";
@@ -19,7 +20,7 @@ export function reversed(order: readonly Ordering[]): Ordering[] {
 
 /** Whether the expression is PROCTIME(), or a column that holds it. To order by it is to order by arrival. */
 export function isProcessingTime(rows: Rows, expr: Expr): boolean {
-  if (expr.kind !== "column") return expr.kind === "call" && expr.name === "PROCTIME";
+  if (expr.kind !== "column") return isCallOf(expr, "PROCTIME");
   return rows.ids.includes(expr.index) && holdsProcessingTime(rows.plan, rows.ids.indexOf(expr.index));
 }
 
@@ -27,7 +28,7 @@ function holdsProcessingTime(plan: Plan, column: number): boolean {
   if (plan.kind === "project") {
     const expr = plan.exprs[column];
     if (expr.kind === "column") return holdsProcessingTime(plan.input, expr.index);
-    return expr.kind === "call" && expr.name === "PROCTIME";
+    return isCallOf(expr, "PROCTIME");
   }
   if (plan.kind === "union") return plan.inputs.every((input) => holdsProcessingTime(input, column));
   if ("left" in plan) {

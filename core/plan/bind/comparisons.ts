@@ -1,12 +1,13 @@
 /** Comparisons, where those of rows are lowered to those of their fields. */
+
 import { UserError } from "../../errors.ts";
-import { allOf, call } from "../../functions/calls/call.ts";
+import { allOf, call, isCallOf } from "../../functions/calls/call.ts";
 import type { Comparison } from "../../sql/ast-expression.ts";
 import type { Expr } from "../../types/expression.ts";
 
 /** The values of `(a, b)`, or else the expression alone. */
 export function valuesOf(expr: Expr): readonly Expr[] {
-  return expr.kind === "call" && expr.name === "ROW" ? expr.args : [expr];
+  return isCallOf(expr, "ROW") ? expr.args : [expr];
 }
 
 export function anyOf(conditions: readonly Expr[]): Expr {

@@ -5,7 +5,7 @@
  * - An operator that groups rows needs every pending condition to be an equality, and adds its inner side to the keys.
  * - Whatever else needs an outer column first joins the domain: the distinct values that the column takes.
  */
-import { allOf, call, canFail, volatilityOf } from "../../functions/calls/call.ts";
+import { allOf, call, canFail, isCallOf, volatilityOf } from "../../functions/calls/call.ts";
 import { type Call, type ColumnRef, columnsRead, type Expr, replaceColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
 import type { Plan } from "../nodes.ts";
@@ -132,7 +132,7 @@ function withEqualitiesOnly(input: Rows): Rows {
 
 /** The condition as `outer = inner`, if it has that form. */
 function asEquality(rows: Rows, term: Expr): Call | undefined {
-  if (term.kind !== "call" || !["=", "IS NOT DISTINCT FROM"].includes(term.name) || canFail(term)) return undefined;
+  if (!isCallOf(term, "=", "IS NOT DISTINCT FROM") || canFail(term)) return undefined;
   const isOuter = (expr: Expr): boolean => columnsRead(expr).every((id) => !rows.ids.includes(id));
   const [outer, inner] = isOuter(term.args[0]) ? term.args : term.args.toReversed();
   return isOuter(outer) && outerIds(rows, [inner]).length === 0 ? { ...term, args: [outer, inner] } : undefined;

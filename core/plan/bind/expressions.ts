@@ -4,8 +4,9 @@ import { at, didYouMean, UserError } from "../../errors.ts";
 import { foldConstant } from "../../expression/constant.ts";
 import { allAggregates, findAggregate } from "../../functions/aggregates/registry.ts";
 import { allOf, call, castTo, tryCastTo, userCall, volatilityOf } from "../../functions/calls/call.ts";
-import { allFunctions, findFunction } from "../../functions/calls/registry.ts";
+import { allFunctions, findFunction, type PublicName } from "../../functions/calls/registry.ts";
 import { callsUserFunction } from "../../functions/calls/user.ts";
+import { namesOf } from "../../functions/definition.ts";
 import { keepTime } from "../../patience.ts";
 import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast-expression.ts";
 import { columnsRead, type Expr, type Literal, literal } from "../../types/expression.ts";
@@ -181,14 +182,14 @@ function bindCall(node: FunctionCall, clause: Clause): Expr {
   const isBuiltIn = findFunction(name) !== undefined;
   const declared = isBuiltIn ? undefined : context.catalog.userFunction?.(name);
   if (!isBuiltIn && !declared) {
-    const names = [...allFunctions(), ...allAggregates()].flatMap((entry) => [entry.name, ...(entry.aliases ?? [])]);
+    const names = namesOf([...allFunctions(), ...allAggregates()]);
     throw new UserError(`There is no function '${name}'.${didYouMean(name, names)}`, span);
   }
   if (node.distinct || node.filter || node.nulls || node.order.length > 0) {
     throw new UserError(`${name} is not an aggregate, so it takes no DISTINCT, FILTER, ORDER BY or NULLS clause.`);
   }
   const args = node.args.map((arg) => bindPart(arg, clause));
-  return declared ? userCall(declared, args) : call(name, args);
+  return declared ? userCall(declared, args) : call(name as PublicName, args);
 }
 
 function bindCase(node: Case, clause: Clause): Expr {

@@ -1,6 +1,7 @@
 /** FOR SYSTEM_TIME AS OF, which joins the history of a keyed table rather than its present rows. */
+
 import { UserError } from "../../errors.ts";
-import { allOf, call, canFail } from "../../functions/calls/call.ts";
+import { allOf, call, canFail, isCallOf } from "../../functions/calls/call.ts";
 import { columnsRead, conjuncts, type Expr, literal, replaceColumns } from "../../types/expression.ts";
 import { isTimestamp, NULL_TYPE, typeName } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
@@ -47,7 +48,7 @@ export function joinHistory({ left: probe, right, name, type, time, conditions }
   const overVersions = (expr: Expr): Expr =>
     replaceColumns(expr, ({ index }) => history.columns[positionOf(right, index)]);
   const equalities = terms.flatMap((term) => {
-    if (term.kind !== "call" || term.name !== "=") return [];
+    if (!isCallOf(term, "=")) return [];
     return [term.args, term.args.toReversed()]
       .filter(([own, other]) => outerIds(probe, [own]).length + outerIds(right, [other]).length === 0)
       .map(([own, other]) => ({ term, own, other: overVersions(other) }));
@@ -82,7 +83,7 @@ export function joinHistory({ left: probe, right, name, type, time, conditions }
 }
 
 function uncast(expr: Expr): Expr {
-  return expr.kind === "call" && expr.name === "CAST" ? expr.args[0] : expr;
+  return isCallOf(expr, "CAST") ? expr.args[0] : expr;
 }
 
 function checkedTime(name: string, probe: Expr, version: Expr | undefined): Expr {

@@ -1,6 +1,6 @@
 /** The short list: the scalar operations that DuckDB is trusted to do exactly as our evaluator does, by type. */
 
-import { functionOf } from "../../functions/calls/call.ts";
+import { functionOf, nameOf } from "../../functions/calls/call.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import { widthOf } from "../../types/physical.ts";
@@ -27,7 +27,7 @@ export function scalarSql(expr: Expr, columnSql: (index: number) => string): str
 }
 
 function templateOf(call: Call): Template | undefined {
-  const { name } = call;
+  const name = nameOf(call);
   const types = call.args.map((arg) => arg.type);
   const areBoolean = types.every((type) => type.kind === "BOOLEAN");
   const areComparable = areAlike(types) && isOrderable(types[0]);

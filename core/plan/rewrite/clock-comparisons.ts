@@ -2,9 +2,10 @@
  * Keeps every comparison with the clock true as time passes. A term of a filter becomes a ClockFilter. Anywhere else, a
  * ClockFilter below the node marks each row with the comparison's value, and the node reads that mark.
  */
+
 import { UserError } from "../../errors.ts";
 import { describeExpr } from "../../expression/describe.ts";
-import { allOf, call, canFail, castTo, volatilityOf } from "../../functions/calls/call.ts";
+import { allOf, call, canFail, castTo, functionOf, nameOf, volatilityOf } from "../../functions/calls/call.ts";
 import { type Call, columnsRead, type Expr, literal, subexpressions } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
@@ -109,22 +110,31 @@ function guarded(bound: Expr, guards: readonly Expr[]): Expr {
 }
 
 /** What the `earlier` arguments of a call must have given for its next one to be computed. */
-function guardsAfter({ name }: Call, earlier: readonly Expr[]): Expr[] {
-  if (name === "AND") return earlier.map((term) => call("IS NOT FALSE", [term]));
-  if (name === "OR") return earlier.map((term) => call("IS NOT TRUE", [term]));
-  if (name === "COALESCE") return earlier.map((value) => call("IS NULL", [value]));
-  if (name !== "CASE" && name !== "IF") return [];
-  const isResult = earlier.length % 2 === 1;
-  return earlier.flatMap((when, index) =>
-    index % 2 === 1 ? [] : call(isResult && index === earlier.length - 1 ? "IS TRUE" : "IS NOT TRUE", [when]),
-  );
+function guardsAfter(expr: Call, earlier: readonly Expr[]): Expr[] {
+  switch (functionOf(expr).shortCircuit) {
+    case undefined:
+      return [];
+    case "atFalse":
+      return earlier.map((term) => call("IS NOT FALSE", [term]));
+    case "atTrue":
+      return earlier.map((term) => call("IS NOT TRUE", [term]));
+    case "atValue":
+      return earlier.map((value) => call("IS NULL", [value]));
+    case "byCondition": {
+      const taken = earlier.length % 2 === 1 ? earlier.length - 1 : -1;
+      return earlier.flatMap((when, index) =>
+        index % 2 === 1 ? [] : call(index === taken ? "IS TRUE" : "IS NOT TRUE", [when]),
+      );
+    }
+  }
 }
 
-/** The same comparison in terms of `=`, which holds for one stretch of time. */
-function asEqualities({ name, args: [operand, ...others] }: Call): Expr | undefined {
+/** The same comparison in terms of `=`, which holds for one span of time. */
+function asEqualities(comparison: Call): Expr | undefined {
+  const [operand, ...others] = comparison.args;
   const equalities = (): Expr[] => others.map((other) => call("=", [operand, other]));
   const areBothNull = (): Expr => allOf([operand, ...others].map((side) => call("IS NULL", [side])));
-  switch (name) {
+  switch (nameOf(comparison)) {
     case "IN":
       return others.length > 1 ? call("OR", equalities()) : equalities()[0];
     case "<>":

@@ -2,7 +2,7 @@
  * Turns a comparison with the clock, such as `ts > NOW() - INTERVAL '1' HOUR`, into the stretch of time for which a
  * row satisfies it. The side that reads the clock never falls, so each of its steps can be undone on the other side.
  */
-import { call, castTo, volatilityOf } from "../../functions/calls/call.ts";
+import { call, castTo, isCallOf, nameOf, volatilityOf } from "../../functions/calls/call.ts";
 import { MONTHS_IN } from "../../functions/library/time-units.ts";
 import { MS_PER_UNIT } from "../../types/calendar.ts";
 import { type Call, type Expr, literal } from "../../types/expression.ts";
@@ -38,7 +38,7 @@ export function extractClockFilter(node: Plan): Plan {
     terms.filter((_, index) => !stretches[index]),
     isMovable,
   );
-  const bound = (edge: keyof Stretch, tightest: string): Expr | null => {
+  const bound = (edge: keyof Stretch, tightest: "GREATEST" | "LEAST"): Expr | null => {
     const bounds = stretches.flatMap((stretch) => stretch?.[edge] ?? []);
     return bounds.length > 1 ? call(tightest, bounds) : (bounds[0] ?? null);
   };
@@ -81,7 +81,7 @@ function withRisingLeft(comparison: Comparison): Comparison {
 /** The first instant at which `clock` is at least `target`, or above it if `strict`. Null if that cannot be worked out. */
 function firstInstant(clock: Expr, target: Expr, strict: boolean): Expr | null {
   if (clock.kind !== "call") return null;
-  switch (clock.name) {
+  switch (nameOf(clock)) {
     case "NOW":
     case "PROCTIME":
     case "CURRENT_TIMESTAMP":
@@ -175,7 +175,7 @@ function undoCast({ args: [operand], type }: Call, target: Expr, strict: boolean
 
 function undoShift(shift: Call, moment: Expr, interval: Expr, target: Expr, strict: boolean): Expr | null {
   if (volatilityOf(interval) || moment.type.kind !== shift.type.kind) return null;
-  const [forth, back] = shift.name === "-" ? ["-", "+"] : ["+", "-"];
+  const [forth, back] = shift.name === "-" ? (["-", "+"] as const) : (["+", "-"] as const);
   if (isInteger(interval.type)) return firstInstant(moment, call(back, [withRoom(target), interval]), strict);
   if (interval.type.kind === "INTERVAL_DAY_TIME") {
     const isWhole = moment.type.kind !== "DATE" || isWholeDays(interval);
@@ -217,7 +217,7 @@ function later(moment: Expr, byMs: number): Expr {
 
 function isWholeDays(interval: Expr): boolean {
   if (interval.kind === "literal") return Number(interval.value) % MS_PER_DAY === 0;
-  if (interval.kind !== "call" || interval.name !== "*") return false;
+  if (!isCallOf(interval, "*")) return false;
   return (
     interval.args.some((arg) => isInteger(arg.type)) &&
     interval.args.some((arg) => !isInteger(arg.type) && isWholeDays(arg))

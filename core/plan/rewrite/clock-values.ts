@@ -4,7 +4,7 @@
  *
  * A column of PROCTIME() is not such a value: it stands for the moment at which its row arrived.
  */
-import { volatilityOfCall } from "../../functions/calls/call.ts";
+import { isCallOf, volatilityOfCall } from "../../functions/calls/call.ts";
 import { type Call, columnsRead, type Expr, renumberColumns, replaceColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
 import { sourceColumn } from "../lineage.ts";
@@ -25,8 +25,7 @@ export function carries(expr: Expr, isSource: (leaf: Expr) => boolean): boolean 
 
 /** Whether it is TRUE or FALSE by the value of a source. The clock never makes a value NULL. */
 export function compares(expr: Expr, isSource: (leaf: Expr) => boolean): expr is Call {
-  if (expr.kind !== "call" || expr.type.kind !== "BOOLEAN" || ["IS NULL", "IS NOT NULL"].includes(expr.name))
-    return false;
+  if (expr.kind !== "call" || expr.type.kind !== "BOOLEAN" || isCallOf(expr, "IS NULL", "IS NOT NULL")) return false;
   return expr.args.some((arg) => carries(arg, isSource));
 }
 

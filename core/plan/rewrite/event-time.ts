@@ -2,7 +2,9 @@
  * Tells the operators that work in event time when their state closes, and marks the scans whose watermarks they need.
  * Any other operator never waits for a watermark, and no row is late for it.
  */
+
 import { UserError } from "../../errors.ts";
+import { isCallOf } from "../../functions/calls/call.ts";
 import type { Expr } from "../../types/expression.ts";
 import { isTimestamp } from "../../types/sql-type.ts";
 import { type Horizon, type Join, nodesOf, type OnLate, type Plan } from "../nodes.ts";
@@ -166,7 +168,7 @@ function shiftedColumn(expr: Expr): { column: number; shiftMs: number } | undefi
   }
   if (
     !inner ||
-    !["+", "-"].includes(expr.name) ||
+    !isCallOf(expr, "+", "-") ||
     interval.kind !== "literal" ||
     interval.type.kind !== "INTERVAL_DAY_TIME"
   ) {

@@ -1,6 +1,6 @@
 /** Turns the equalities of a join's condition into its keys. An operand that is not a column is computed below. */
 
-import { castTo, tryCastTo, volatilityOf } from "../../functions/calls/call.ts";
+import { castTo, isCallOf, tryCastTo, volatilityOf } from "../../functions/calls/call.ts";
 import { castCanOverflow } from "../../functions/operators/cast.ts";
 import { columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
 import { physicalOf } from "../../types/physical.ts";
@@ -19,7 +19,7 @@ interface KeyOperands {
 
 /** Null unless the term equates something of the left side with something of the right. */
 export function keyOperands(term: Expr, isLeft: (column: number) => boolean): KeyOperands | null {
-  if (term.kind !== "call" || (term.name !== "=" && term.name !== "IS NOT DISTINCT FROM") || volatilityOf(term)) {
+  if (!isCallOf(term, "=", "IS NOT DISTINCT FROM") || volatilityOf(term)) {
     return null;
   }
   const onSide = (wantsLeft: boolean): Expr | undefined =>

@@ -2,7 +2,7 @@
  * A term that can overflow stays where it was written. Its screen is the same comparison in types too wide to overflow.
  * That passes every row which the term would, so it can sink below a join, or be its key, in the term's stead.
  */
-import { call, canFail, castTo, tryCastTo, volatilityOf } from "../../functions/calls/call.ts";
+import { call, canFail, castTo, isCallOf, nameOf, tryCastTo, volatilityOf } from "../../functions/calls/call.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import { columnsRead, type Expr, subexpressions } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
@@ -51,7 +51,7 @@ function onlyOverflows(term: Expr, lossyValues: LossyValues): boolean {
 
 /** A number that does not fit a cast equals nothing that does. */
 function exactOrNull(expr: Expr): Expr {
-  const isCast = expr.kind === "call" && expr.name === "CAST" && isNumeric(expr.args[0].type);
+  const isCast = isCallOf(expr, "CAST") && isNumeric(expr.args[0].type);
   const widened = exact(expr);
   return isCast && canFail(widened) ? tryCastTo(expr.args[0], expr.type) : widened;
 }
@@ -60,7 +60,8 @@ function exactOrNull(expr: Expr): Expr {
 function exact(expr: Expr): Expr {
   if (expr.kind !== "call" || !canFail(expr) || !expr.args.every((arg) => isInteger(arg.type))) return expr;
   const args = expr.args.map(exact);
-  switch (expr.name) {
+  const name = nameOf(expr);
+  switch (name) {
     case "CAST":
       return isInteger(expr.type) || expr.type.kind === "DECIMAL" ? args[0] : expr;
     case "+":
@@ -70,7 +71,7 @@ function exact(expr: Expr): Expr {
     case "ABS": {
       const over = (typeOf: (operand: Expr) => SqlType): Expr =>
         call(
-          expr.name,
+          name,
           args.map((arg) => (isInteger(arg.type) ? castTo(arg, typeOf(arg)) : arg)),
         );
       const inLongs = over(() => BIGINT);
@@ -79,7 +80,7 @@ function exact(expr: Expr): Expr {
     case "/":
     case "%":
     case "MOD":
-      return args.every((arg) => isInteger(arg.type)) ? call(expr.name, args) : expr;
+      return args.every((arg) => isInteger(arg.type)) ? call(name, args) : expr;
     default:
       return expr;
   }

@@ -2,7 +2,7 @@
 
 import { UserError } from "../../errors.ts";
 import { foldConstant } from "../../expression/constant.ts";
-import { allOf, call, volatilityOf } from "../../functions/calls/call.ts";
+import { allOf, call, isCallOf, nameOf, volatilityOf } from "../../functions/calls/call.ts";
 import { type Call, conjuncts, type Expr, exprKey, literal } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
@@ -20,7 +20,7 @@ export function simplify(expr: Expr, semantics: Semantics): Expr {
   if (expr.kind !== "call") return expr;
   const simpler = { ...expr, args: expr.args.map((arg) => simplify(arg, semantics)) };
   if (simpler.args.every((arg) => arg.kind === "literal") && !volatilityOf(simpler)) return fold(simpler, semantics);
-  switch (simpler.name) {
+  switch (nameOf(simpler)) {
     case "AND":
       return connective(simpler, false);
     case "OR":
@@ -52,7 +52,7 @@ function connective(expr: Call, decisive: boolean): Expr {
 
 /** `(a AND b) OR (a AND c)` is `a AND (b OR c)`, where `a` may be a join's key. */
 function factorOut(expr: Expr, { lossyValues }: Semantics): Expr {
-  if (expr.kind !== "call" || expr.name !== "OR") return expr;
+  if (!isCallOf(expr, "OR")) return expr;
   // Every row reaches the first term as it is, so that one may fail.
   let common = conjuncts(expr.args[0]).filter((term, index) =>
     index === 0 ? volatilityOf(term) !== "random" : isMovable(term, lossyValues),

@@ -1,6 +1,6 @@
 /** The terms of a condition: the parts that AND joins, each of which a row must satisfy. */
 
-import { allOf, canFail, functionOf, volatilityOf } from "../../functions/calls/call.ts";
+import { allOf, canFail, functionOf, nameOf, volatilityOf } from "../../functions/calls/call.ts";
 import { columnsRead, conjuncts, type Expr, exprKey } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import * as build from "../build.ts";
@@ -58,7 +58,7 @@ export function comparisonsOf(term: Expr): Comparison[] {
 /** Whether the term cannot be TRUE when all of those columns are NULL. */
 export function rejectsNulls(term: Expr, isNull: (column: number) => boolean): boolean {
   if (term.kind !== "call") return becomesNull(term, isNull);
-  switch (term.name) {
+  switch (nameOf(term)) {
     case "AND":
     case "IS TRUE":
       return term.args.some((arg) => rejectsNulls(arg, isNull));

@@ -4,7 +4,7 @@
  */
 
 import { compileExpr } from "../../expression/row-function.ts";
-import { call } from "../../functions/calls/call.ts";
+import { call, isCallOf } from "../../functions/calls/call.ts";
 import { nanosFromMs } from "../../types/calendar.ts";
 import { splitPattern } from "../../types/date-pattern.ts";
 import { type ColumnRef, type Expr, literal, renumberColumns } from "../../types/expression.ts";
@@ -42,7 +42,7 @@ export function addTimeRanges(node: Plan, semantics: Semantics): Plan {
 }
 
 function rangesOf(term: Expr, semantics: Semantics): Ranges | undefined {
-  if (term.kind !== "call" || (term.name !== "=" && term.name !== "IN")) return undefined;
+  if (!isCallOf(term, "=", "IN")) return undefined;
   const [operand, ...items] = term.args;
   const column = orderedBy(operand);
   const values = items.flatMap((item) => (item.kind === "literal" && item.value !== null ? [item.value] : []));
@@ -119,7 +119,8 @@ function conditionFor({ column, ranges }: Ranges): Expr {
   }
   const { type } = column;
   const precise = isTimestamp(type) ? { ...type, precision: Math.max(3, type.precision) } : type;
-  const compare = (operator: string, ms: number): Expr => call(operator, [column, literal(nanosFromMs(ms), precise)]);
+  const compare = (operator: "<" | ">", ms: number): Expr =>
+    call(operator, [column, literal(nanosFromMs(ms), precise)]);
   const choices = joined.map(([afterMs, beforeMs]) => call("AND", [compare(">", afterMs), compare("<", beforeMs)]));
   return choices.length === 1 ? choices[0] : call("OR", choices);
 }
