@@ -5,8 +5,8 @@
 import { UserError } from "../../core/errors.ts";
 import type { Privilege, Role } from "../../core/sql/ast-access.ts";
 import type { Catalog } from "../catalog/catalog.ts";
-import { type CatalogObject, fullName, kindOf } from "../catalog/definitions.ts";
-import { SAMPLE_CATALOG } from "../catalog/samples.ts";
+import { type CatalogObject, fullName, kindOf } from "../catalog/objects/definitions.ts";
+import { SAMPLE_CATALOG } from "../catalog/objects/samples.ts";
 
 export class DeniedError extends UserError {}
 

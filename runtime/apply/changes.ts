@@ -12,8 +12,8 @@ import type {
 import { canAssign } from "../../core/types/coercion.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
 import { typeName } from "../../core/types/sql-type.ts";
-import type { Commit } from "../catalog/database.ts";
-import { type CatalogObject, fullName, isMaterialized, type Table } from "../catalog/definitions.ts";
+import { type CatalogObject, fullName, isMaterialized, type Table } from "../catalog/objects/definitions.ts";
+import type { Commit } from "../catalog/sqlite/database.ts";
 import type { Evolution } from "../ddl/changes/evolution.ts";
 import { checkTableFolder } from "../ddl/changes/folder-checks.ts";
 import { fixedOptionsError, namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";

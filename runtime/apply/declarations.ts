@@ -12,7 +12,7 @@ import type {
 } from "../../core/sql/ast-statement.ts";
 import { locate } from "../../core/sql/script-text.ts";
 import { tableNamesIn } from "../../core/sql/tree.ts";
-import { fullName, type Namespace } from "../catalog/definitions.ts";
+import { fullName, type Namespace } from "../catalog/objects/definitions.ts";
 import { defaultDatabaseOf, namespaceOf } from "../ddl/changes/namespaces.ts";
 import { Planner } from "../planner/planner.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "../planner/resolver.ts";

@@ -3,9 +3,9 @@
  * finds their order, their refusals and the tables that must follow them.
  */
 
-import type { Commit } from "../catalog/database.ts";
-import { fullName } from "../catalog/definitions.ts";
 import type { Job } from "../catalog/job.ts";
+import { fullName } from "../catalog/objects/definitions.ts";
+import type { Commit } from "../catalog/sqlite/database.ts";
 import { DependantsError } from "../ddl/changes/dependants.ts";
 import { promote } from "../jobs/transitions/versions.ts";
 import { Deferred } from "../planner/deferral.ts";

@@ -1,11 +1,11 @@
 import type { UserFunctions } from "../functions/user-functions.ts";
-import { CatalogDatabase } from "./database.ts";
 import { History } from "./history.ts";
-import { Identity } from "./identity.ts";
 import { Jobs } from "./jobs.ts";
-import { Leases } from "./leases.ts";
-import { Objects } from "./objects.ts";
-import { Segments } from "./segments.ts";
+import { Objects } from "./objects/objects.ts";
+import { Leases } from "./segments/leases.ts";
+import { Segments } from "./segments/segments.ts";
+import { CatalogDatabase } from "./sqlite/database.ts";
+import { Identity } from "./sqlite/identity.ts";
 import { Users } from "./users.ts";
 
 /** Everything that SQLite holds. It is read at any time, on the main thread, and written inside `commit`. */

@@ -6,7 +6,7 @@
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { SinkState } from "../connectors/connector/sink.ts";
 import type { SkipSample } from "../connectors/connector/source.ts";
-import type { MaterializedTable, RefreshMode } from "./definitions.ts";
+import type { MaterializedTable, RefreshMode } from "./objects/definitions.ts";
 import type { Program } from "./program.ts";
 import type { RemoteProgress } from "./remote-jobs.ts";
 

@@ -4,7 +4,6 @@ import type { Position } from "../connectors/connector/source.ts";
 import type { Checkpoint } from "../storage/state/checkpoint.ts";
 import type { StoredBytes } from "../storage/stored-bytes.ts";
 import type { Damage } from "../system/disk-errors.ts";
-import type { CatalogDatabase } from "./database.ts";
 import {
   type BuildingJob,
   type InsertJob,
@@ -19,9 +18,10 @@ import {
   ROLES,
   type ServingJob,
 } from "./job.ts";
-import { toJson } from "./plain-json.ts";
 import { inputsOf } from "./program.ts";
-import { RecordCache } from "./record-cache.ts";
+import type { CatalogDatabase } from "./sqlite/database.ts";
+import { toJson } from "./sqlite/plain-json.ts";
+import { RecordCache } from "./sqlite/record-cache.ts";
 
 export interface PositionChange {
   readonly relation: string;

@@ -7,7 +7,7 @@ import { bindQuery } from "../../core/plan/bind/index.ts";
 import { parseQuery } from "../../core/sql/grammar/parser.ts";
 import { type Token, tokenAt } from "../../core/sql/lexer.ts";
 import { quoteName, typeName } from "../../core/types/sql-type.ts";
-import { fullName, kindOf } from "../catalog/definitions.ts";
+import { fullName, kindOf } from "../catalog/objects/definitions.ts";
 import { INFORMATION_SCHEMA } from "../planner/resolver.ts";
 import type { StatementContext } from "../statements/context/context.ts";
 import { LIMITS } from "../system/limits.ts";

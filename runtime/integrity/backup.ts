@@ -1,7 +1,7 @@
 /** `mtbin backup` and `mtbin restore`. Files never change, so one commit's catalog and the files that it names are a whole. */
 import { isAbsolute, join, resolve } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
-import { asRestored } from "../catalog/catalog-file.ts";
+import { asRestored } from "../catalog/sqlite/catalog-file.ts";
 import { contains } from "../connectors/stores/paths.ts";
 import { FORMATS } from "../migrations/formats.ts";
 import { BACKUP_CATALOG, CATALOG_FILE } from "../storage/directory/names.ts";

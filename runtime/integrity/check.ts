@@ -1,6 +1,6 @@
 /** `mtbin check`. It only reads, so a server may be running. */
 import { messageOf } from "../../core/errors.ts";
-import { isMaterialized } from "../catalog/definitions.ts";
+import { isMaterialized } from "../catalog/objects/definitions.ts";
 import { loadFunctions } from "../functions/load.ts";
 import { DamagedError } from "../system/disk-errors.ts";
 import { type Comparison, compareWithQuery } from "./compare.ts";

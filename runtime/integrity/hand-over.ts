@@ -1,6 +1,6 @@
 /** How a restore hands the paths of a backup's catalogs on to the new data directory. */
 import { UserError } from "../../core/errors.ts";
-import { isInUse } from "../catalog/directory-lock.ts";
+import { isInUse } from "../catalog/sqlite/directory-lock.ts";
 import { claimedError, claimsOn, readClaim, standingOf, takeClaim } from "../connectors/folders/claims.ts";
 import { catalogFolders } from "../ddl/sinks/written-folders.ts";
 import { writeLastCommit } from "../storage/directory/last-commit.ts";

@@ -3,9 +3,9 @@
 import { basename, isAbsolute, join, resolve } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
 import { Catalog } from "../catalog/catalog.ts";
-import { catalogImage, openCatalogImage } from "../catalog/catalog-file.ts";
-import { fullName } from "../catalog/definitions.ts";
 import { ROLES } from "../catalog/job.ts";
+import { fullName } from "../catalog/objects/definitions.ts";
+import { catalogImage, openCatalogImage } from "../catalog/sqlite/catalog-file.ts";
 import { FORMATS } from "../migrations/formats.ts";
 import { describeLostCommits, readLastCommit } from "../storage/directory/last-commit.ts";
 import { BACKUP_CATALOG, CATALOG_FILE } from "../storage/directory/names.ts";

@@ -1,6 +1,6 @@
 /** FRESHNESS = DOWNSTREAM: a table is kept as fresh as its most demanding consumer needs. */
 import type { Catalog } from "../catalog/catalog.ts";
-import { type Freshness, isMaterialized, type MaterializedTable } from "../catalog/definitions.ts";
+import { type Freshness, isMaterialized, type MaterializedTable } from "../catalog/objects/definitions.ts";
 import { dependantsThroughViews } from "../ddl/changes/dependants.ts";
 import { enrich } from "../ddl/materialized/enricher.ts";
 import { freshnessMs } from "../options/freshness.ts";

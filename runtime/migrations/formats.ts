@@ -2,9 +2,9 @@
  * The format versions of a data directory, each as the steps that lead to it from the one before. A released format
  * never changes. No code outside this folder knows any format but the last.
  */
-import type { Formats } from "../catalog/catalog-file.ts";
-import { renewChecksums } from "../catalog/checksums.ts";
-import { goOnFromEarlierCommit, outdoLostCommits } from "../catalog/restored.ts";
+import type { Formats } from "../catalog/sqlite/catalog-file.ts";
+import { renewChecksums } from "../catalog/sqlite/checksums.ts";
+import { goOnFromEarlierCommit, outdoLostCommits } from "../catalog/sqlite/restored.ts";
 import type { Services } from "../services/services.ts";
 import { FORMAT_1 } from "./format-1.ts";
 import { FORMAT_2 } from "./format-2.ts";

@@ -3,7 +3,7 @@
 import { UserError } from "../../core/errors.ts";
 import { OptionReader } from "../../core/option-reader.ts";
 import { isSecretKey } from "../../core/secrets.ts";
-import type { Table } from "../catalog/definitions.ts";
+import type { Table } from "../catalog/objects/definitions.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 
 export interface Addresses {

@@ -2,7 +2,7 @@
 import { UserError } from "../../core/errors.ts";
 import type { IntervalLiteral } from "../../core/sql/ast-expression.ts";
 import { MS_PER_UNIT } from "../../core/types/calendar.ts";
-import type { Freshness } from "../catalog/definitions.ts";
+import type { Freshness } from "../catalog/objects/definitions.ts";
 
 export function freshnessMs({ count, unit }: Freshness): number {
   return count * MS_PER_UNIT[unit];

@@ -6,7 +6,7 @@ import { parseValue } from "../../core/types/text.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
 import type { Value } from "../../core/types/value.ts";
 import { MS_PER_MINUTE, MS_PER_SECOND } from "../../core/units.ts";
-import type { MaterializedTable } from "../catalog/definitions.ts";
+import type { MaterializedTable } from "../catalog/objects/definitions.ts";
 import { isEngineOption } from "./engine.ts";
 import { RETENTION_KEY } from "./retention.ts";
 import { readSettings } from "./settings.ts";

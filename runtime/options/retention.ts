@@ -3,7 +3,7 @@ import { OptionReader } from "../../core/option-reader.ts";
 import type { Plan } from "../../core/plan/nodes.ts";
 import { onlyAppends } from "../../core/plan/state-reuse.ts";
 import { parseDuration } from "../../core/units.ts";
-import type { Table } from "../catalog/definitions.ts";
+import type { Table } from "../catalog/objects/definitions.ts";
 
 export const RETENTION_KEY = "retention.time";
 const TOPIC_RETENTION_KEY = "kafka.retention.time";

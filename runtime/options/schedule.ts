@@ -1,7 +1,7 @@
 /** When a FULL table refreshes. This only works out the times; the runtime's own clock does the waiting. */
 import { messageOf, UserError } from "../../core/errors.ts";
 import { timeZoneOf } from "../../core/types/time-zone.ts";
-import type { Freshness, MaterializedTable } from "../catalog/definitions.ts";
+import type { Freshness, MaterializedTable } from "../catalog/objects/definitions.ts";
 import { type Ticks, ticksOf } from "./cron.ts";
 import { freshnessMs, printFreshness } from "./freshness.ts";
 import { refreshOptionsOf } from "./refresh.ts";

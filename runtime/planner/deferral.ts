@@ -11,7 +11,7 @@ import { setImmediate } from "node:timers/promises";
 import { explainDepth } from "../../core/effort.ts";
 import { UserError } from "../../core/errors.ts";
 import { briefly, TooLongError } from "../../core/patience.ts";
-import type { Committer } from "../catalog/database.ts";
+import type { Committer } from "../catalog/sqlite/database.ts";
 import type { Worker } from "../execution/tasks.ts";
 import { LIMITS } from "../system/limits.ts";
 

@@ -7,7 +7,7 @@ import type { Statement } from "../../core/sql/ast-statement.ts";
 import { type ParsedStatement, SCRIPT_START, statementAt } from "../../core/sql/grammar/parser.ts";
 import { type Bindable, unparsedPart, withLongDefinitionUnparsed } from "../../core/sql/print/unparsed.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
-import type { Committer } from "../catalog/database.ts";
+import type { Committer } from "../catalog/sqlite/database.ts";
 import { packParams } from "../execution/planning/params.ts";
 import { answerUntilBound } from "../execution/planning/questions.ts";
 import { type Bound, bindNode, PLANNING_STEPS, type PlanningSteps, type Purpose } from "../execution/planning/steps.ts";

@@ -14,7 +14,7 @@ import { ROWTIME } from "../../core/plan/relation.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import { Access, DeniedError } from "../access/access.ts";
 import type { Catalog } from "../catalog/catalog.ts";
-import { type CatalogObject, connectorTableOf, fullName, type Table } from "../catalog/definitions.ts";
+import { type CatalogObject, connectorTableOf, fullName, type Table } from "../catalog/objects/definitions.ts";
 import type { Source } from "../catalog/program.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { readWatermarkOptions, WATERMARK_PREFIX } from "../connectors/connector/watermark-options.ts";

@@ -3,8 +3,8 @@
  * and reads on when the client is ready. If the pins come to cost too much disk, it is ended.
  */
 import { pastLimit } from "../../core/limits.ts";
-import { type CatalogObject, isStored, type StoredTable } from "../catalog/definitions.ts";
-import { toJson } from "../catalog/plain-json.ts";
+import { type CatalogObject, isStored, type StoredTable } from "../catalog/objects/definitions.ts";
+import { toJson } from "../catalog/sqlite/plain-json.ts";
 import { Alarm } from "../system/alarm.ts";
 import { LIMITS } from "../system/limits.ts";
 import type { Services } from "./services.ts";

@@ -5,8 +5,8 @@
 
 import { dirname } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
-import { isStored, type StoredTable } from "../catalog/definitions.ts";
-import type { RetentionLease } from "../catalog/leases.ts";
+import { isStored, type StoredTable } from "../catalog/objects/definitions.ts";
+import type { RetentionLease } from "../catalog/segments/leases.ts";
 import { FileSet } from "../storage/stored-bytes.ts";
 import { shelfOf } from "../storage/tables/layout.ts";
 import { LIMITS } from "../system/limits.ts";

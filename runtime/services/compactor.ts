@@ -2,9 +2,9 @@
 
 import { messageOf } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
-import type { Commit } from "../catalog/database.ts";
-import { type CatalogObject, fullName, isStored } from "../catalog/definitions.ts";
 import { nextVersionOf } from "../catalog/job.ts";
+import { type CatalogObject, fullName, isStored } from "../catalog/objects/definitions.ts";
+import type { Commit } from "../catalog/sqlite/database.ts";
 import type { StoredBytes } from "../storage/stored-bytes.ts";
 import type { Compaction } from "../storage/tables/compaction.ts";
 import { segmentsToMerge } from "../storage/tables/compaction-policy.ts";

@@ -1,6 +1,6 @@
 /** Keeps a timer for each table whose rows expire. */
 import type { Catalog } from "../catalog/catalog.ts";
-import { isStored } from "../catalog/definitions.ts";
+import { isStored } from "../catalog/objects/definitions.ts";
 import { retentionMsOf } from "../options/retention.ts";
 import type { Clock } from "../system/clock.ts";
 import { LIMITS } from "../system/limits.ts";

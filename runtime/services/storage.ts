@@ -2,7 +2,7 @@
 import { basename, dirname, join, sep } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
-import type { Commit, Committer } from "../catalog/database.ts";
+import type { Commit, Committer } from "../catalog/sqlite/database.ts";
 import { CATALOG_DEPTH, entriesUnder, inTheWay, STORED_FOLDERS, startOf } from "../storage/own-files.ts";
 import { FileSet, pathOf, type StoredBytes } from "../storage/stored-bytes.ts";
 import type { TableLayout } from "../storage/tables/layout.ts";

@@ -3,7 +3,7 @@ import type { Placeholders } from "../../core/plan/bind/placeholders.ts";
 import type { Statement } from "../../core/sql/ast-statement.ts";
 import { parseName, parseType } from "../../core/sql/grammar/parser.ts";
 import { endsAt } from "../../core/sql/script-text.ts";
-import { fullName } from "../catalog/definitions.ts";
+import { fullName } from "../catalog/objects/definitions.ts";
 import { type Completion, complete } from "../completion/complete.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import type { Outline } from "../execution/planning/outline.ts";

@@ -4,7 +4,7 @@ import { batchOf, buildColumn, constantColumn } from "../../core/batch/values.ts
 import { UserError } from "../../core/errors.ts";
 import { occupy } from "../../core/limits.ts";
 import { BIGINT, BOOLEAN, type Field, notNull } from "../../core/types/sql-type.ts";
-import { type CatalogObject, isStored, type StoredTable } from "../catalog/definitions.ts";
+import { type CatalogObject, isStored, type StoredTable } from "../catalog/objects/definitions.ts";
 import { columnNumbers } from "../ddl/tables/tables.ts";
 import type { ChangesRequest } from "../execution/stream/change-reader.ts";
 import { runsOnFlink } from "../options/engine.ts";

@@ -2,7 +2,7 @@ import { Database } from "bun:sqlite";
 import { expect } from "bun:test";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { keepChecksums } from "../../runtime/catalog/checksums.ts";
+import { keepChecksums } from "../../runtime/catalog/sqlite/checksums.ts";
 
 export function filesUnder(folder) {
   const entries = readdirSync(folder, { recursive: true, withFileTypes: true });

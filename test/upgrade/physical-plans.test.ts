@@ -8,7 +8,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { keepsState } from "../../core/physical/operators/registry.ts";
 import { Catalog } from "../../runtime/catalog/catalog.ts";
-import { openCatalogFile } from "../../runtime/catalog/catalog-file.ts";
+import { openCatalogFile } from "../../runtime/catalog/sqlite/catalog-file.ts";
 import { FORMATS } from "../../runtime/migrations/formats.ts";
 import { systemClock } from "../../runtime/system/clock.ts";
 import { systemDisk } from "../../runtime/system/disk.ts";

@@ -2,14 +2,14 @@
 
 import { basename, dirname, isAbsolute, join, sep } from "node:path";
 import { UserError } from "../../../core/errors.ts";
+import { isLive, ROLES } from "../../catalog/job.ts";
 import {
   type CatalogObject,
   fullName,
   isMaterialized,
   type MaterializedTable,
   type Table,
-} from "../../catalog/definitions.ts";
-import { isLive, ROLES } from "../../catalog/job.ts";
+} from "../../catalog/objects/definitions.ts";
 import type { Program } from "../../catalog/program.ts";
 import { notAFolder } from "../../connectors/filesystem/sink/table-folder.ts";
 import { type Claim, type Claimant, claimedError, claimsOn, standingOf } from "../../connectors/folders/claims.ts";

@@ -7,8 +7,8 @@ import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { canCast } from "../../../core/types/coercion.ts";
 import { type Field, sameType, typeName } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { isStored, type StoredTable, type Table } from "../../catalog/definitions.ts";
 import { isLive, type Job, shownIdOf, sinkTargetOf } from "../../catalog/job.ts";
+import { isStored, type StoredTable, type Table } from "../../catalog/objects/definitions.ts";
 import { keepsHistory } from "../../storage/tables/layout.ts";
 import { checkDependants } from "./dependants.ts";
 

@@ -5,7 +5,7 @@ import type { MaterializedDefinition, MaterializedTableChange } from "../../../c
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { canAssign } from "../../../core/types/coercion.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";
-import type { MaterializedTable } from "../../catalog/definitions.ts";
+import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { bindDefinition, step } from "../../planner/planner.ts";
 import { alterClauses, type ClauseChange } from "../tables/alterations.ts";
 import { clausesOf } from "../tables/clauses.ts";

@@ -2,7 +2,7 @@
 
 import { messageOf, UserError } from "../../../core/errors.ts";
 import { MS_PER_UNIT } from "../../../core/types/calendar.ts";
-import type { Freshness, RefreshMode } from "../../catalog/definitions.ts";
+import type { Freshness, RefreshMode } from "../../catalog/objects/definitions.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import type { Settings } from "../../options/settings.ts";
 

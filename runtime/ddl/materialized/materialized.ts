@@ -13,7 +13,7 @@ import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { LOSSY_VALUES_KEY, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Materialization, MaterializedTable, Table } from "../../catalog/definitions.ts";
+import type { Materialization, MaterializedTable, Table } from "../../catalog/objects/definitions.ts";
 import type { Program } from "../../catalog/program.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { scriptOf } from "../../jobs/flink/sql/script.ts";

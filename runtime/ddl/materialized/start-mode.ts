@@ -9,7 +9,7 @@ import type { StartMode } from "../../../core/sql/ast-table.ts";
 import { NANOS_PER_MS, nanosFromMs } from "../../../core/types/calendar.ts";
 import { literal } from "../../../core/types/expression.ts";
 import { parseValue } from "../../../core/types/text.ts";
-import type { Materialization } from "../../catalog/definitions.ts";
+import type { Materialization } from "../../catalog/objects/definitions.ts";
 import type { Source } from "../../catalog/program.ts";
 import { sourceOf } from "../../connectors/registry.ts";
 import { ROWTIME_TYPE } from "../../storage/tables/layout.ts";

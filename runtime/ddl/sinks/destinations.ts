@@ -1,7 +1,7 @@
 /** Compares the places that sinks write to. */
 
 import { UserError } from "../../../core/errors.ts";
-import { fullName, isMaterialized, type MaterializedTable, type Table } from "../../catalog/definitions.ts";
+import { fullName, isMaterialized, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { BROKERS } from "../../connectors/kafka/settings/confluent.ts";
 import { resolveUserPath } from "../../connectors/stores/paths.ts";

@@ -1,7 +1,7 @@
 /** The folders outside the data directory that the catalog's definitions write to, and who writes to each. */
 import { UserError } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
+import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { Claimant } from "../../connectors/folders/claims.ts";
 import { describeSink, hinted, sinkTableOf } from "../../options/connector-table.ts";

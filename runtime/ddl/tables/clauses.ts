@@ -6,7 +6,7 @@ import type { Option } from "../../../core/sql/ast-query.ts";
 import type { TableClauses, TableElement } from "../../../core/sql/ast-table.ts";
 import { parseExpression } from "../../../core/sql/grammar/parser.ts";
 import { identifier, NOWHERE } from "../../../core/sql/synthetic.ts";
-import type { Table } from "../../catalog/definitions.ts";
+import type { Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 
 /** The options are sorted by key, so that equal definitions print alike. */

@@ -12,7 +12,7 @@ import type { TableClauses } from "../../../core/sql/ast-table.ts";
 import { canCast } from "../../../core/types/coercion.ts";
 import { isNested, type SqlType, typeName } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { connectorTableOf, type Table } from "../../catalog/definitions.ts";
+import { connectorTableOf, type Table } from "../../catalog/objects/definitions.ts";
 import { readWatermarkOptions } from "../../connectors/connector/watermark-options.ts";
 import { DEFAULT_BUCKETS } from "../../connectors/kafka/settings/confluent.ts";
 import { isSinkOnly, sinkOf, sourceOf } from "../../connectors/registry.ts";

@@ -2,7 +2,7 @@
 
 import type { OptionReader } from "../../../core/option-reader.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Table } from "../../catalog/definitions.ts";
+import type { Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { BROKERS, hasRegistry, inheritedOptions } from "../../connectors/kafka/settings/confluent.ts";
 import { clientSettingsOf } from "../../connectors/kafka/settings/settings.ts";

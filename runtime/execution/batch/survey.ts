@@ -7,7 +7,7 @@ import { lower } from "../../../core/physical/lower.ts";
 import type { Plan } from "../../../core/plan/nodes.ts";
 import type { RelationRead } from "../../../core/plan/relation.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
-import { toJson } from "../../catalog/plain-json.ts";
+import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { Position } from "../../connectors/connector/source.ts";
 import type { Segment } from "../../storage/tables/segment.ts";

@@ -1,9 +1,9 @@
 /** What the commit of a continuous job's step records. */
 
-import type { Commit } from "../../catalog/database.ts";
 import type { Run } from "../../catalog/history.ts";
 import { isInsert, type Job, type JobProgress, nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/job.ts";
 import { storedInputs } from "../../catalog/program.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import { latestSamples } from "../../execution/io/progress.ts";
 import type { StepResult } from "../../execution/stream/job-messages.ts";
 import type { Services } from "../../services/services.ts";

@@ -9,7 +9,7 @@ import type { Plan } from "../../../core/plan/nodes.ts";
 import { uniqueKeys } from "../../../core/plan/properties.ts";
 import { timedRelations } from "../../../core/plan/reads.ts";
 import { rewriteUp } from "../../../core/plan/traverse.ts";
-import type { StoredTable } from "../../catalog/definitions.ts";
+import type { StoredTable } from "../../catalog/objects/definitions.ts";
 import { type Program, storedInputs } from "../../catalog/program.ts";
 import type { StepResult, TableInput } from "../../execution/stream/job-messages.ts";
 import { redefinedError } from "../../planner/resolver.ts";

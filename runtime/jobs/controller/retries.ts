@@ -6,8 +6,8 @@
 import { messageOf, UserError } from "../../../core/errors.ts";
 import { nodesOf } from "../../../core/plan/nodes.ts";
 import type { Job } from "../../catalog/job.ts";
-import { toJson } from "../../catalog/plain-json.ts";
 import { readsConnector } from "../../catalog/program.ts";
+import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { Services } from "../../services/services.ts";
 import { DiskError } from "../../system/disk-errors.ts";
 import { LIMITS } from "../../system/limits.ts";

@@ -1,9 +1,9 @@
 /** How a job comes to own a sink that a remote job writes to, or has written to. See `transitions/handover.ts`. */
 
 import { UnreachableError } from "../../../core/errors.ts";
-import type { Commit } from "../../catalog/database.ts";
-import type { MaterializedTable } from "../../catalog/definitions.ts";
 import { isInsert, isRefresh, type Job, nextVersionOf, sinkTargetOf } from "../../catalog/job.ts";
+import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import { hinted } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";
 import { pause } from "../../system/clock.ts";

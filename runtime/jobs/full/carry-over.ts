@@ -8,7 +8,7 @@ import { canCast } from "../../../core/types/coercion.ts";
 import { literal } from "../../../core/types/expression.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import { sameType } from "../../../core/types/sql-type.ts";
-import { isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
+import { isMaterialized, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Source } from "../../catalog/program.ts";
 import { admittingStored, nullableLike } from "../../ddl/changes/evolution.ts";
 import { dataLossError } from "../../ddl/materialized/materialized.ts";

@@ -1,10 +1,10 @@
 /** Schedules a FULL table: it does the queued runs one at a time, and adds one for the ticks of the schedule. */
 
-import type { Commit } from "../../catalog/database.ts";
-import type { MaterializedTable } from "../../catalog/definitions.ts";
 import type { Run } from "../../catalog/history.ts";
 import { type JobStatus, ROLES } from "../../catalog/job.ts";
-import { toJson } from "../../catalog/plain-json.ts";
+import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
+import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import { type Schedule, scheduleOf } from "../../options/schedule.ts";

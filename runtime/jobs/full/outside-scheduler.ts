@@ -1,7 +1,7 @@
 /** Keeps an outside scheduler told of the schedules that the catalog holds. */
 import { messageOf } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { fullName, isMaterialized } from "../../catalog/definitions.ts";
+import { fullName, isMaterialized } from "../../catalog/objects/definitions.ts";
 import { type Scheduler, scheduleOf, type TableSchedule } from "../../options/schedule.ts";
 import type { Log } from "../../system/log.ts";
 

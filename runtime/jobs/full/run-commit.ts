@@ -1,9 +1,10 @@
 /** What the commit of a FULL table's run records. */
-import type { Commit } from "../../catalog/database.ts";
-import type { MaterializedTable } from "../../catalog/definitions.ts";
+
 import type { Run } from "../../catalog/history.ts";
 import type { Job, RefreshJob } from "../../catalog/job.ts";
+import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { storedInputs } from "../../catalog/program.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";
 import type { Partition } from "../../storage/tables/layout.ts";

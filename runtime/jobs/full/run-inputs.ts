@@ -1,7 +1,7 @@
-import type { MaterializedTable } from "../../catalog/definitions.ts";
 import type { Run } from "../../catalog/history.ts";
-import { toJson } from "../../catalog/plain-json.ts";
+import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Program } from "../../catalog/program.ts";
+import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Services } from "../../services/services.ts";

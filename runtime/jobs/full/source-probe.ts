@@ -2,8 +2,9 @@
  * A FULL table reads its connectors only at its ticks. A table below it that promises to be fresher must know whether
  * input waits for the next one, so for such a table's sake the connectors are probed in between.
  */
-import { isMaterialized } from "../../catalog/definitions.ts";
+
 import type { Job } from "../../catalog/job.ts";
+import { isMaterialized } from "../../catalog/objects/definitions.ts";
 import { readsConnector } from "../../catalog/program.ts";
 import { dependantsThroughViews } from "../../ddl/changes/dependants.ts";
 import { freshnessMs } from "../../options/freshness.ts";

@@ -1,8 +1,8 @@
 /** The tables that a job was planned for, as the catalog has them today. */
 
 import { UserError } from "../../../core/errors.ts";
-import { isMaterialized, isStored, type Materialization, type StoredTable } from "../../catalog/definitions.ts";
 import { isInsert, type Job, nextVersionOf, type SinkTarget, sinkTargetOf } from "../../catalog/job.ts";
+import { isMaterialized, isStored, type Materialization, type StoredTable } from "../../catalog/objects/definitions.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { hinted, sinkTableOf } from "../../options/connector-table.ts";
 import { freshnessMs } from "../../options/freshness.ts";

@@ -1,7 +1,7 @@
 /** What a continuous job is given from a stored table. */
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { StoredTable } from "../../catalog/definitions.ts";
 import { isLive, type Job, ROLES } from "../../catalog/job.ts";
+import type { StoredTable } from "../../catalog/objects/definitions.ts";
 import type { TableInput } from "../../execution/stream/job-messages.ts";
 
 /** A stored table as of one commit. */

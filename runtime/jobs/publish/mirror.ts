@@ -1,8 +1,8 @@
 /** Publishes a FULL table to a sink that takes no deletes but can overwrite: it rewrites the partitions that changed. */
 
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import type { MaterializedTable } from "../../catalog/definitions.ts";
-import { toJson } from "../../catalog/plain-json.ts";
+import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
+import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { Claimant } from "../../connectors/folders/claims.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Partition } from "../../storage/tables/layout.ts";

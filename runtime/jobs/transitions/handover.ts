@@ -6,9 +6,9 @@
 
 import { values } from "../../../core/plan/build.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Commit } from "../../catalog/database.ts";
-import { fullName, type Table } from "../../catalog/definitions.ts";
 import { type Job, nextVersionOf, sinkTargetOf } from "../../catalog/job.ts";
+import { fullName, type Table } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import { isSameDestination } from "../../ddl/sinks/destinations.ts";
 import { sinkAsSource } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";

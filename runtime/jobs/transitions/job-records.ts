@@ -1,10 +1,10 @@
 /** Adding, failing and ending jobs in the catalog. Each function is part of its caller's commit. */
 
-import type { Commit } from "../../catalog/database.ts";
 import { withFunctionsDigest } from "../../catalog/functions-digest.ts";
 import type { PartitionSpec, Run } from "../../catalog/history.ts";
 import { isRefresh, type Job, type NewJob } from "../../catalog/job.ts";
 import { storedInputs } from "../../catalog/program.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
 import { addLeaver, isLeaver } from "./handover.ts";

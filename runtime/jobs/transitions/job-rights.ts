@@ -2,9 +2,9 @@
 
 import { Access, DeniedError } from "../../access/access.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Commit } from "../../catalog/database.ts";
 import { type InsertJob, isLive, shownIdOf } from "../../catalog/job.ts";
 import { inputsOf } from "../../catalog/program.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Services } from "../../services/services.ts";
 import { failJob } from "./job-records.ts";
 

@@ -2,10 +2,10 @@
 
 import { sameType } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Commit } from "../../catalog/database.ts";
-import type { MaterializedTable } from "../../catalog/definitions.ts";
 import type { Job, NewJob, PublishingJob, SinkTarget } from "../../catalog/job.ts";
-import { toJson } from "../../catalog/plain-json.ts";
+import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
+import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { isSameDestination } from "../../ddl/sinks/destinations.ts";
 import { planPublisher } from "../../ddl/sinks/sinks.ts";
 import type { Services } from "../../services/services.ts";

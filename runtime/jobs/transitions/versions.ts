@@ -2,8 +2,6 @@
 
 import { UserError } from "../../../core/errors.ts";
 import { relationReads, timedRelations } from "../../../core/plan/reads.ts";
-import type { Commit } from "../../catalog/database.ts";
-import { fullName, type MaterializedTable, type Table } from "../../catalog/definitions.ts";
 import type { Run } from "../../catalog/history.ts";
 import {
   type BuildingJob,
@@ -15,7 +13,9 @@ import {
   ROLES,
   type ServingJob,
 } from "../../catalog/job.ts";
-import { toJson } from "../../catalog/plain-json.ts";
+import { fullName, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
+import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { dataLossError, type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { isSamePlacement } from "../../ddl/sinks/destinations.ts";
 import { runsOnFlink } from "../../options/engine.ts";

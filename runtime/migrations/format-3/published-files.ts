@@ -5,7 +5,7 @@
 import { join, posix } from "node:path";
 import { messageOf } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { isMaterialized, type MaterializedTable } from "../../catalog/definitions.ts";
+import { isMaterialized, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { isNamedByFlink } from "../../connectors/filesystem/table/flink-names.ts";
 import { folderOf } from "../../connectors/filesystem/table/partition-folders.ts";
 import { type FileSettings, fileSettingsOf } from "../../connectors/filesystem/table/settings.ts";

@@ -1,4 +1,4 @@
-import { CHECKSUMS_TABLE } from "../../catalog/checksums.ts";
+import { CHECKSUMS_TABLE } from "../../catalog/sqlite/checksums.ts";
 import { FOLLOW_UPS_TABLE, type FollowUp } from "../frame/follow-up.ts";
 import type { Step } from "../frame/step.ts";
 import { ADD_BLOCK_CHECKSUMS, findLongSegments } from "./block-checksums.ts";

@@ -2,7 +2,7 @@
  * A step cannot plan a query, read a source or write outside the catalog. It leaves such work as a follow-up, which is
  * recorded in the step's transaction and tried at each start until it is done.
  */
-import type { Commit } from "../../catalog/database.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Services } from "../../services/services.ts";
 import type { Sqlite } from "../../system/disk.ts";
 

@@ -1,4 +1,4 @@
-import { fromJson, toJson } from "../../catalog/plain-json.ts";
+import { fromJson, toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { Sqlite } from "../../system/disk.ts";
 
 /**

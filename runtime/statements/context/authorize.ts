@@ -18,7 +18,7 @@ import type {
 } from "../../../core/sql/ast-statement.ts";
 import type { TableLike } from "../../../core/sql/ast-table.ts";
 import { checkHints, checkOptions, reachesOutside } from "../../access/reach.ts";
-import { type CatalogObject, isMaterialized } from "../../catalog/definitions.ts";
+import { type CatalogObject, isMaterialized } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { strategiesOf } from "../../ddl/tables/like.ts";
 import { newestVersion } from "../../jobs/transitions/versions.ts";

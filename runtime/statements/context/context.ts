@@ -2,7 +2,7 @@ import type { BindContext } from "../../../core/plan/bind/index.ts";
 import type { Placeholders } from "../../../core/plan/bind/placeholders.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Access } from "../../access/access.ts";
-import type { CatalogObject } from "../../catalog/definitions.ts";
+import type { CatalogObject } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { Enricher } from "../../ddl/materialized/enricher.ts";
 import type { Warn } from "../../ddl/tables/tables.ts";

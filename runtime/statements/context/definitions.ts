@@ -1,6 +1,6 @@
 /** How a statement changes the catalog: alone, first as a rehearsal, and then in one commit. */
 
-import type { Commit } from "../../catalog/database.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { EngineParts, StatementContext } from "./context.ts";
 
 /**

@@ -2,7 +2,7 @@
 import { at, UserError } from "../../../core/errors.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { Name } from "../../../core/sql/ast-expression.ts";
-import { type CatalogObject, kindOf } from "../../catalog/definitions.ts";
+import { type CatalogObject, kindOf } from "../../catalog/objects/definitions.ts";
 import type { StatementContext } from "./context.ts";
 
 export function partsOf(name: Name): string[] {

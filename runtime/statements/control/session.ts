@@ -4,7 +4,7 @@ import { at } from "../../../core/errors.ts";
 import type { Name } from "../../../core/sql/ast-expression.ts";
 import type { Option } from "../../../core/sql/ast-query.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
-import { type CatalogObject, isMaterialized, type Namespace } from "../../catalog/definitions.ts";
+import { type CatalogObject, isMaterialized, type Namespace } from "../../catalog/objects/definitions.ts";
 import { defaultDatabaseOf } from "../../ddl/changes/namespaces.ts";
 import { withoutSecrets } from "../../execution/planning/secrets.ts";
 import { checkSetting } from "../../options/settings.ts";

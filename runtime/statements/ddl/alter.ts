@@ -13,7 +13,7 @@ import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { literal } from "../../../core/types/expression.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { quoteName, typeName, withNullable } from "../../../core/types/sql-type.ts";
-import type { Commit } from "../../catalog/database.ts";
+import { ROLES } from "../../catalog/job.ts";
 import {
   type CatalogObject,
   connectorTableOf,
@@ -21,9 +21,9 @@ import {
   isStored,
   type StoredTable,
   type Table,
-} from "../../catalog/definitions.ts";
-import { ROLES } from "../../catalog/job.ts";
+} from "../../catalog/objects/definitions.ts";
 import type { Source } from "../../catalog/program.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import { checkSourceFolder } from "../../ddl/changes/folder-checks.ts";
 import { hasSameKey, planTableChange, type TableChange } from "../../ddl/changes/table-change.ts";
 import { alterClauses, withColumnRenamed } from "../../ddl/tables/alterations.ts";

@@ -8,7 +8,7 @@ import type { Name } from "../../../core/sql/ast-expression.ts";
 import type { CreateTable } from "../../../core/sql/ast-statement.ts";
 import type { TableClauses } from "../../../core/sql/ast-table.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import { type CatalogObject, fullName, kindOf, type Table } from "../../catalog/definitions.ts";
+import { type CatalogObject, fullName, kindOf, type Table } from "../../catalog/objects/definitions.ts";
 import { resolveUserPath } from "../../connectors/stores/paths.ts";
 import { isColumn } from "../../ddl/tables/alterations.ts";
 import { clausesOf, columnElement, optionsOf } from "../../ddl/tables/clauses.ts";

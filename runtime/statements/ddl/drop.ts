@@ -3,7 +3,7 @@
 import { messageOf, UserError } from "../../../core/errors.ts";
 import type { Drop } from "../../../core/sql/ast-statement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import type { Commit } from "../../catalog/database.ts";
+import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/job.ts";
 import {
   type CatalogObject,
   fullName,
@@ -11,8 +11,8 @@ import {
   isStored,
   kindOf,
   type MaterializedTable,
-} from "../../catalog/definitions.ts";
-import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/job.ts";
+} from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import { DependantsError } from "../../ddl/changes/dependants.ts";
 import { endJob, removeJob } from "../../jobs/transitions/job-records.ts";
 import { changeRights } from "../../jobs/transitions/job-rights.ts";

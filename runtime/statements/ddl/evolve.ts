@@ -2,10 +2,10 @@
 
 import { UserError } from "../../../core/errors.ts";
 import type { MaterializedDefinition } from "../../../core/sql/ast-table.ts";
-import type { Commit } from "../../catalog/database.ts";
-import type { MaterializedTable, Table } from "../../catalog/definitions.ts";
 import { callsOtherVersion } from "../../catalog/functions-digest.ts";
 import { hasState, type Job } from "../../catalog/job.ts";
+import type { MaterializedTable, Table } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { type Evolution, planEvolution } from "../../ddl/changes/evolution.ts";

@@ -6,16 +6,16 @@ import type { Name } from "../../../core/sql/ast-expression.ts";
 import type { Option } from "../../../core/sql/ast-query.ts";
 import type { AlterMaterializedTable, CreateMaterializedTable } from "../../../core/sql/ast-statement.ts";
 import { mapOf, STRING } from "../../../core/types/sql-type.ts";
-import type { Commit } from "../../catalog/database.ts";
+import type { PartitionSpec, Run } from "../../catalog/history.ts";
+import { isLive, type Job, keepsSuspended, resumed } from "../../catalog/job.ts";
 import {
   type CatalogObject,
   isMaterialized,
   isStored,
   kindOf,
   type MaterializedTable,
-} from "../../catalog/definitions.ts";
-import type { PartitionSpec, Run } from "../../catalog/history.ts";
-import { isLive, type Job, keepsSuspended, resumed } from "../../catalog/job.ts";
+} from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { checkTableFolder } from "../../ddl/changes/folder-checks.ts";

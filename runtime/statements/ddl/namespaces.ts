@@ -2,7 +2,7 @@
 
 import { at, UserError } from "../../../core/errors.ts";
 import type { AlterNamespace, CreateNamespace, Drop } from "../../../core/sql/ast-statement.ts";
-import type { Namespace } from "../../catalog/definitions.ts";
+import type { Namespace } from "../../catalog/objects/definitions.ts";
 import { defaultDatabaseOf, fixedOptionsError, namespaceOf, planCatalog } from "../../ddl/changes/namespaces.ts";
 import { optionsOf } from "../../ddl/tables/clauses.ts";
 import { DEFAULT_CATALOG, INFORMATION_SCHEMA } from "../../planner/resolver.ts";

@@ -1,6 +1,6 @@
 /** What a statement asks of a materialized table's sources before it commits a new version. */
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import type { MaterializedTable } from "../../catalog/definitions.ts";
+import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { checkTableFolder } from "../../ddl/changes/folder-checks.ts";
 import { dataLossError, type PlannedTable } from "../../ddl/materialized/materialized.ts";
 import { withStarts } from "../../ddl/materialized/start-mode.ts";

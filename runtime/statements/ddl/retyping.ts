@@ -10,7 +10,7 @@ import type { TableElement } from "../../../core/sql/ast-table.ts";
 import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { canCast } from "../../../core/types/coercion.ts";
 import { sameType } from "../../../core/types/sql-type.ts";
-import { fullName, isMaterialized, type MaterializedTable, type Table } from "../../catalog/definitions.ts";
+import { fullName, isMaterialized, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
 import type { TableChange } from "../../ddl/changes/table-change.ts";
 import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import type { StatementContext } from "../context/context.ts";

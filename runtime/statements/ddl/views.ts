@@ -1,9 +1,9 @@
 /** CREATE [OR REPLACE] VIEW and ALTER VIEW. */
 
 import type { AlterView, CreateView } from "../../../core/sql/ast-statement.ts";
-import type { Commit } from "../../catalog/database.ts";
-import { isMaterialized, type MaterializedTable, type View } from "../../catalog/definitions.ts";
-import { toJson } from "../../catalog/plain-json.ts";
+import { isMaterialized, type MaterializedTable, type View } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
+import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { checkDependants, dependantsThroughViews } from "../../ddl/changes/dependants.ts";
 import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { planView } from "../../ddl/tables/views.ts";

@@ -6,8 +6,8 @@
  */
 import { join } from "node:path";
 import { UserError } from "../../../core/errors.ts";
-import type { Commit } from "../../catalog/database.ts";
-import type { StoredTable } from "../../catalog/definitions.ts";
+import type { StoredTable } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Services } from "../../services/services.ts";
 import { FileSet } from "../../storage/stored-bytes.ts";
 import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";

@@ -1,11 +1,11 @@
 /** Rows that queries have written to files, and that count only once they are committed, all together. */
 import { UserError } from "../../../core/errors.ts";
 import type { Plan } from "../../../core/plan/nodes.ts";
-import type { Commit } from "../../catalog/database.ts";
-import type { StoredTable } from "../../catalog/definitions.ts";
 import type { PartitionSpec } from "../../catalog/history.ts";
 import type { Job } from "../../catalog/job.ts";
-import { toJson } from "../../catalog/plain-json.ts";
+import type { StoredTable } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
+import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { Target, Write } from "../../execution/batch/snapshot-runner.ts";
 import { isInScope } from "../../jobs/full/partitions/scope.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";

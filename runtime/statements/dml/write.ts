@@ -6,9 +6,15 @@ import type { Name } from "../../../core/sql/ast-expression.ts";
 import type { Delete, Truncate, Update } from "../../../core/sql/ast-statement.ts";
 import type { Assignment } from "../../../core/sql/ast-table.ts";
 import { quoteText } from "../../../core/types/text.ts";
-import type { Commit } from "../../catalog/database.ts";
-import { type CatalogObject, isStored, kindOf, type StoredTable, type Table } from "../../catalog/definitions.ts";
 import type { PartitionSpec } from "../../catalog/history.ts";
+import {
+  type CatalogObject,
+  isStored,
+  kindOf,
+  type StoredTable,
+  type Table,
+} from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Upload } from "../../execution/batch/snapshot-runner.ts";
 import type { Services } from "../../services/services.ts";
 import type { StatementContext } from "../context/context.ts";

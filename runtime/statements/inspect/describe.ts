@@ -14,7 +14,12 @@ import { printStatement, quoteString } from "../../../core/sql/print/printer.ts"
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { identifier, NOWHERE, nameOf } from "../../../core/sql/synthetic.ts";
 import { BOOLEAN, type Field, STRING, typeName, withNullable } from "../../../core/types/sql-type.ts";
-import { isMaterialized, type MaterializedTable, type Namespace, type Table } from "../../catalog/definitions.ts";
+import {
+  isMaterialized,
+  type MaterializedTable,
+  type Namespace,
+  type Table,
+} from "../../catalog/objects/definitions.ts";
 import { definitionOf, printDefinition, startModeOf } from "../../ddl/materialized/materialized.ts";
 import { clausesOf, optionList } from "../../ddl/tables/clauses.ts";
 import { ownOptions } from "../../ddl/tables/topic-tables.ts";

@@ -1,8 +1,8 @@
 import { UserError } from "../../../core/errors.ts";
 import type { Plan } from "../../../core/plan/nodes.ts";
 import type { Explain, ExplainDetail, ExplainTable } from "../../../core/sql/ast-statement.ts";
-import type { MaterializedTable } from "../../catalog/definitions.ts";
 import { nextVersionOf } from "../../catalog/job.ts";
+import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { printFreshness } from "../../options/freshness.ts";
 import { step } from "../../planner/planner.ts";

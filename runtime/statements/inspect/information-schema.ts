@@ -16,8 +16,8 @@ import {
   withNullable,
 } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
-import { type CatalogObject, isMaterialized, isStored, kindOf } from "../../catalog/definitions.ts";
 import { isLive, shownIdOf } from "../../catalog/job.ts";
+import { type CatalogObject, isMaterialized, isStored, kindOf } from "../../catalog/objects/definitions.ts";
 import { inputsOf } from "../../catalog/program.ts";
 import { exportedScripts } from "../../jobs/flink/sql/export.ts";
 import { runsOnFlink } from "../../options/engine.ts";

@@ -10,7 +10,7 @@ import type { Show, ShowCurrent, ShowPartitions } from "../../../core/sql/ast-st
 import { type Expr, literal } from "../../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
-import { type CatalogObject, isMaterialized, isStored } from "../../catalog/definitions.ts";
+import { type CatalogObject, isMaterialized, isStored } from "../../catalog/objects/definitions.ts";
 import { isInScope } from "../../jobs/full/partitions/scope.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import type { StatementContext } from "../context/context.ts";

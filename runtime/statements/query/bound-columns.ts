@@ -1,7 +1,7 @@
 /** A query is bound before it takes its snapshot, and an evolution may commit in between. Its files would be misread. */
 import type { RelationRead } from "../../../core/plan/relation.ts";
 import { type Field, sameType } from "../../../core/types/sql-type.ts";
-import type { StoredTable } from "../../catalog/definitions.ts";
+import type { StoredTable } from "../../catalog/objects/definitions.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";
 import { redefinedError } from "../../planner/resolver.ts";
 import type { Services } from "../../services/services.ts";

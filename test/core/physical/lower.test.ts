@@ -4,7 +4,7 @@ import { keepsState } from "../../../core/physical/operators/registry.ts";
 import { replayStart } from "../../../core/physical/plan.ts";
 import { adoptState } from "../../../core/physical/state-reuse.ts";
 import { nodesOf } from "../../../core/plan/nodes.ts";
-import { fromJson, toJson } from "../../../runtime/catalog/plain-json.ts";
+import { fromJson, toJson } from "../../../runtime/catalog/sqlite/plain-json.ts";
 import { continuous } from "../plan/rewrite/planned.ts";
 
 const lowered = (sql) => lower(continuous(sql));

@@ -2,7 +2,7 @@ import { Database } from "bun:sqlite";
 import { expect, test } from "bun:test";
 import { readFileSync, writeFileSync } from "node:fs";
 import { basename } from "node:path";
-import { findChangedRecord } from "../../../runtime/catalog/checksums.ts";
+import { findChangedRecord } from "../../../runtime/catalog/sqlite/checksums.ts";
 import { backup, check } from "../../../runtime/engine.ts";
 import { filesUnder } from "../../support/damage.ts";
 import { refused, TestEngine } from "../../support/engine.ts";

@@ -8,7 +8,7 @@ import { call } from "../../../core/functions/calls/call.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import { INT, STRING } from "../../../core/types/sql-type.ts";
 import { Catalog } from "../../../runtime/catalog/catalog.ts";
-import { openCatalogFile } from "../../../runtime/catalog/catalog-file.ts";
+import { openCatalogFile } from "../../../runtime/catalog/sqlite/catalog-file.ts";
 import { FORMATS } from "../../../runtime/migrations/formats.ts";
 import { Storage } from "../../../runtime/services/storage.ts";
 import { Workers } from "../../../runtime/services/workers.ts";

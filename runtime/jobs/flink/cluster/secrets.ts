@@ -2,8 +2,8 @@
 
 import { isHidden, isSecretKey, namesSecretVariable, revealed } from "../../../../core/secrets.ts";
 import type { Catalog } from "../../../catalog/catalog.ts";
-import type { Table } from "../../../catalog/definitions.ts";
 import { nextVersionOf } from "../../../catalog/job.ts";
+import type { Table } from "../../../catalog/objects/definitions.ts";
 import type { Program } from "../../../catalog/program.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
 

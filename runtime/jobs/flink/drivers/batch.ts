@@ -1,8 +1,8 @@
 /** Drives a FULL table on Flink. The schedule, the queue and the history are the usual ones; a run is an INSERT OVERWRITE. */
 import { posix } from "node:path";
 import { UnreachableError } from "../../../../core/errors.ts";
-import type { Commit } from "../../../catalog/database.ts";
 import type { Run } from "../../../catalog/history.ts";
+import type { Commit } from "../../../catalog/sqlite/database.ts";
 import { sinkTableOf } from "../../../options/connector-table.ts";
 import { engineOptionsOf } from "../../../options/engine.ts";
 import { refreshOptionsOf } from "../../../options/refresh.ts";

@@ -3,8 +3,8 @@
 import { messageOf, UnreachableError } from "../../../../core/errors.ts";
 import { physicalFields } from "../../../../core/plan/table-schema.ts";
 import { quoteName } from "../../../../core/types/sql-type.ts";
-import { isMaterialized, type MaterializedTable } from "../../../catalog/definitions.ts";
 import type { JobStatus, PublishingJob } from "../../../catalog/job.ts";
+import { isMaterialized, type MaterializedTable } from "../../../catalog/objects/definitions.ts";
 import type { ConnectorTable } from "../../../connectors/connector/connector.ts";
 import { isSameDestination } from "../../../ddl/sinks/destinations.ts";
 import { describeSink } from "../../../options/connector-table.ts";

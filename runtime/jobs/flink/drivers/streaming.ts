@@ -1,10 +1,10 @@
 /** Drives a CONTINUOUS table on Flink. Each turn looks at the job, and does the one thing that brings it nearer to what the catalog says. */
 
 import { messageOf, UnreachableError, UserError } from "../../../../core/errors.ts";
-import type { Commit } from "../../../catalog/database.ts";
-import type { MaterializedTable } from "../../../catalog/definitions.ts";
 import type { BuildingJob, JobStatus } from "../../../catalog/job.ts";
+import type { MaterializedTable } from "../../../catalog/objects/definitions.ts";
 import type { Submission } from "../../../catalog/remote-jobs.ts";
+import type { Commit } from "../../../catalog/sqlite/database.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
 import { engineOptionsOf } from "../../../options/engine.ts";
 import { freshnessMs } from "../../../options/freshness.ts";

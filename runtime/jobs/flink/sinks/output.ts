@@ -1,7 +1,7 @@
 /** Tells the rows that a version has written to its sink from those that were there before. */
 
 import { UserError } from "../../../../core/errors.ts";
-import type { MaterializedTable } from "../../../catalog/definitions.ts";
+import type { MaterializedTable } from "../../../catalog/objects/definitions.ts";
 import { PINNED_START, pinnedText } from "../../../connectors/kafka/settings/scan-settings.ts";
 import { sinkAsSource, sinkTableOf } from "../../../options/connector-table.ts";
 import type { Services } from "../../../services/services.ts";

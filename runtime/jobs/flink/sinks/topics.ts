@@ -5,7 +5,7 @@ import { planSnapshot } from "../../../../core/plan/rewrite/planning.ts";
 import { parseQuery } from "../../../../core/sql/grammar/parser.ts";
 import { FIXED_SEMANTICS, semanticsOf } from "../../../../core/types/semantics.ts";
 import { BYTES, withNullable } from "../../../../core/types/sql-type.ts";
-import type { Table } from "../../../catalog/definitions.ts";
+import type { Table } from "../../../catalog/objects/definitions.ts";
 import type { ConnectorTable, Options } from "../../../connectors/connector/connector.ts";
 import { visit } from "../../../connectors/kafka/client/cluster.ts";
 import { endOf, groupOffsets, listOffsets, type Offsets } from "../../../connectors/kafka/client/offsets.ts";

@@ -1,6 +1,6 @@
 /** A table's options as Flink's connectors take them. Where their defaults are not mtbin's, mtbin's are written out. */
 import { UserError } from "../../../../core/errors.ts";
-import type { RefreshMode } from "../../../catalog/definitions.ts";
+import type { RefreshMode } from "../../../catalog/objects/definitions.ts";
 import type { ConnectorTable, Options } from "../../../connectors/connector/connector.ts";
 import { partitionOf } from "../../../connectors/kafka/protocol/protocol.ts";
 import { PINNED_START } from "../../../connectors/kafka/settings/scan-settings.ts";

@@ -1,7 +1,7 @@
 /** Materialized tables as scripts for Flink's SQL client, with nothing of mtbin in them. */
 import { UserError } from "../../../../core/errors.ts";
 import { quoteString } from "../../../../core/sql/print/text.ts";
-import { type CatalogObject, isMaterialized, type MaterializedTable } from "../../../catalog/definitions.ts";
+import { type CatalogObject, isMaterialized, type MaterializedTable } from "../../../catalog/objects/definitions.ts";
 import { replanMaterialized } from "../../../ddl/materialized/materialized.ts";
 import { withoutSecrets } from "../../../execution/planning/secrets.ts";
 import type { Services } from "../../../services/services.ts";

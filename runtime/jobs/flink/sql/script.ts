@@ -11,8 +11,13 @@ import { identifier, nameOf } from "../../../../core/sql/synthetic.ts";
 import { rewriteTree } from "../../../../core/sql/tree.ts";
 import { quoteName, typeName, withNullable } from "../../../../core/types/sql-type.ts";
 import { formatValue } from "../../../../core/types/text.ts";
-import { connectorTableOf, fullName, type MaterializedTable, type Table } from "../../../catalog/definitions.ts";
 import type { PartitionSpec } from "../../../catalog/history.ts";
+import {
+  connectorTableOf,
+  fullName,
+  type MaterializedTable,
+  type Table,
+} from "../../../catalog/objects/definitions.ts";
 import type { Program } from "../../../catalog/program.ts";
 import type { ConnectorTable, Options } from "../../../connectors/connector/connector.ts";
 import { clausesOf, optionsOf } from "../../../ddl/tables/clauses.ts";

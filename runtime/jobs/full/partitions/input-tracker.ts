@@ -5,10 +5,10 @@ import type { Plan } from "../../../../core/plan/nodes.ts";
 import { relationReads } from "../../../../core/plan/reads.ts";
 import type { RelationRead } from "../../../../core/plan/relation.ts";
 import { semanticsOf } from "../../../../core/types/semantics.ts";
-import type { Commit } from "../../../catalog/database.ts";
 import type { TrackedInput } from "../../../catalog/history.ts";
 import type { Job } from "../../../catalog/job.ts";
 import { positionsOf } from "../../../catalog/jobs.ts";
+import type { Commit } from "../../../catalog/sqlite/database.ts";
 import { isExpired, type Position } from "../../../connectors/connector/source.ts";
 import type { Input } from "../../../execution/batch/snapshot-runner.ts";
 import {

@@ -2,8 +2,8 @@
  * `examples.marketplace`: Confluent Cloud's sample tables, on `datagen`. They are in every mtbin without being
  * recorded, cannot be changed, and are not listed among the catalogs.
  */
-import { DOUBLE, INT, notNull, type SqlType, STRING } from "../../core/types/sql-type.ts";
-import type { Options } from "../connectors/connector/connector.ts";
+import { DOUBLE, INT, notNull, type SqlType, STRING } from "../../../core/types/sql-type.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
 import type { Namespace, Table } from "./definitions.ts";
 
 export const SAMPLE_CATALOG = "examples";
@@ -64,7 +64,7 @@ export const SAMPLE_TABLES: readonly Table[] = [
     {
       customer_id: CUSTOMER_ID,
       name: oneOf(NAMES),
-      address: oneOf(pairs("3,17,42,108,256", " ", "Mill Worker,Harbour Road,Elm Street,Station Square")),
+      address: oneOf(pairs("3,17,42,108,256", " ", "Mill Lane,Harbour Road,Elm Street,Station Square")),
       postcode: oneOf(numbers(10_100, 90)),
       city: oneOf(["Accra", "Bergen", "Cork", "Da Nang", "Graz", "Kyoto", "Lima", "Perth", "Porto", "Tucson"]),
       email: oneOf(NAMES.map((name) => `${name.toLowerCase().replace(" ", ".")}@mail.example`)),

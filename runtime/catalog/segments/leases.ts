@@ -1,8 +1,8 @@
 /** The changelog that is kept for subscribers, who may come back after a restart, and what keeping it costs. */
-import { limit } from "../../core/limits.ts";
-import { LIMITS } from "../system/limits.ts";
-import type { CatalogDatabase } from "./database.ts";
-import { toJson } from "./plain-json.ts";
+import { limit } from "../../../core/limits.ts";
+import { LIMITS } from "../../system/limits.ts";
+import type { CatalogDatabase } from "../sqlite/database.ts";
+import { toJson } from "../sqlite/plain-json.ts";
 
 export interface RetentionLease {
   readonly tableId: string;

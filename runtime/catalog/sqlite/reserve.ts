@@ -1,5 +1,5 @@
-import type { Disk } from "../system/disk.ts";
-import { LIMITS } from "../system/limits.ts";
+import type { Disk } from "../../system/disk.ts";
+import { LIMITS } from "../../system/limits.ts";
 
 /** A file that only takes up room, for the two things that must work on a full disk: a start, and freeing space. */
 export class Reserve {

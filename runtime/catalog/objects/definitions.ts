@@ -1,9 +1,9 @@
 /** What the catalog records. These shapes are stored as JSON, so they are part of the format on disk. */
-import type { QualifiedName } from "../../core/plan/catalog-view.ts";
-import type { TableSchema } from "../../core/plan/table-schema.ts";
-import { quoteName } from "../../core/types/sql-type.ts";
-import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
-import type { TableLayout } from "../storage/tables/layout.ts";
+import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
+import type { TableSchema } from "../../../core/plan/table-schema.ts";
+import { quoteName } from "../../../core/types/sql-type.ts";
+import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
+import type { TableLayout } from "../../storage/tables/layout.ts";
 
 /** A catalog or a database. */
 export interface Namespace {

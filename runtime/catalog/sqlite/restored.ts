@@ -1,5 +1,5 @@
 /** How a catalog goes on from an earlier commit than its last: after a restore, or with commits that were lost. */
-import type { Sqlite } from "../system/disk.ts";
+import type { Sqlite } from "../../system/disk.ts";
 
 /** This is more than a server commits in a millisecond. */
 const COMMITS_PER_MS = 100;

@@ -1,5 +1,5 @@
 /** Who this data directory is, and the ids of the starts under which it has written files. */
-import type { DirectoryIdentity } from "../storage/directory/identity.ts";
+import type { DirectoryIdentity } from "../../storage/directory/identity.ts";
 import type { CatalogDatabase } from "./database.ts";
 
 export const IDENTITY_QUERY = "SELECT directory_id AS directoryId, generation FROM identity";

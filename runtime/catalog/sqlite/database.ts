@@ -1,10 +1,10 @@
 /** The SQLite file under the catalog, and the one commit point: nothing counts until a transaction here records it. */
 import type { SQLQueryBindings } from "bun:sqlite";
-import { messageOf } from "../../core/errors.ts";
-import { CATALOG_FILE } from "../storage/directory/names.ts";
-import type { Clock } from "../system/clock.ts";
-import type { Sqlite } from "../system/disk.ts";
-import { type DamagedError, DiskFullError, explainFullDisk } from "../system/disk-errors.ts";
+import { messageOf } from "../../../core/errors.ts";
+import { CATALOG_FILE } from "../../storage/directory/names.ts";
+import type { Clock } from "../../system/clock.ts";
+import type { Sqlite } from "../../system/disk.ts";
+import { type DamagedError, DiskFullError, explainFullDisk } from "../../system/disk-errors.ts";
 import type { CatalogFile } from "./catalog-file.ts";
 import { WRONG_CHECKSUM } from "./checksums.ts";
 import { fromJson } from "./plain-json.ts";

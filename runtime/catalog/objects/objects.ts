@@ -1,12 +1,12 @@
 /** Catalogs, databases, and the tables and views in them. */
 
-import { UserError } from "../../core/errors.ts";
-import type { QualifiedName } from "../../core/plan/catalog-view.ts";
-import type { CatalogDatabase } from "./database.ts";
+import { UserError } from "../../../core/errors.ts";
+import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
+import type { CatalogDatabase } from "../sqlite/database.ts";
+import { toJson } from "../sqlite/plain-json.ts";
+import { RecordCache } from "../sqlite/record-cache.ts";
 import type { CatalogObject, MaterializedTable, Namespace } from "./definitions.ts";
 import { isMaterialized } from "./definitions.ts";
-import { toJson } from "./plain-json.ts";
-import { RecordCache } from "./record-cache.ts";
 import { SAMPLE_CATALOG, SAMPLE_DATABASE, SAMPLE_NAMESPACE, SAMPLE_TABLES } from "./samples.ts";
 
 export class Objects {

@@ -3,13 +3,13 @@
  * `change` of the table's rows or by a `merge`, which readers of the changelog pass over.
  */
 
-import type { Segment, SegmentDraft } from "../storage/tables/segment.ts";
-import type { TableCommit } from "../storage/tables/table-reader.ts";
-import type { KnownPartitions } from "../storage/tables/table-writer.ts";
-import type { Damage } from "../system/disk-errors.ts";
-import { LIMITS } from "../system/limits.ts";
-import type { CatalogDatabase, Commit } from "./database.ts";
-import { toJson } from "./plain-json.ts";
+import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
+import type { TableCommit } from "../../storage/tables/table-reader.ts";
+import type { KnownPartitions } from "../../storage/tables/table-writer.ts";
+import type { Damage } from "../../system/disk-errors.ts";
+import { LIMITS } from "../../system/limits.ts";
+import type { CatalogDatabase, Commit } from "../sqlite/database.ts";
+import { toJson } from "../sqlite/plain-json.ts";
 import { SegmentCache } from "./segment-cache.ts";
 
 type Cause = "change" | "merge";

@@ -3,8 +3,8 @@
  * neither the code that writes a record nor a migration needs to know of them. One more entry holds their total,
  * which shows records that have gone together with their checksums, as when pages of two ages are mixed.
  */
-import { quoteText } from "../../core/types/text.ts";
-import type { Sqlite } from "../system/disk.ts";
+import { quoteText } from "../../../core/types/text.ts";
+import type { Sqlite } from "../../system/disk.ts";
 
 export const CHECKSUMS_TABLE = `
   CREATE TABLE checksums (

@@ -3,18 +3,18 @@ import { constants, Database } from "bun:sqlite";
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { messageOf, UserError } from "../../core/errors.ts";
-import type { DirectoryIdentity } from "../storage/directory/identity.ts";
+import { messageOf, UserError } from "../../../core/errors.ts";
+import type { DirectoryIdentity } from "../../storage/directory/identity.ts";
 import {
   describeLostCommits,
   lastCommitPath,
   readLastCommit,
   writeLastCommit,
-} from "../storage/directory/last-commit.ts";
-import { BACKUP_CATALOG, CATALOG_FILE, LOCK_FILE } from "../storage/directory/names.ts";
-import { entriesUnder, looksLikeStoredFile, STORED_FOLDERS } from "../storage/own-files.ts";
-import { type Disk, type Sqlite, syncFolders } from "../system/disk.ts";
-import { DamagedError, DiskFullError, explainFullDisk } from "../system/disk-errors.ts";
+} from "../../storage/directory/last-commit.ts";
+import { BACKUP_CATALOG, CATALOG_FILE, LOCK_FILE } from "../../storage/directory/names.ts";
+import { entriesUnder, looksLikeStoredFile, STORED_FOLDERS } from "../../storage/own-files.ts";
+import { type Disk, type Sqlite, syncFolders } from "../../system/disk.ts";
+import { DamagedError, DiskFullError, explainFullDisk } from "../../system/disk-errors.ts";
 import { keepChecksums, renewChecksums } from "./checksums.ts";
 import { lockDirectory } from "./directory-lock.ts";
 import { IDENTITY_QUERY } from "./identity.ts";

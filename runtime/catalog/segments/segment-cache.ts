@@ -1,5 +1,5 @@
-import type { Segment } from "../storage/tables/segment.ts";
-import { LIMITS } from "../system/limits.ts";
+import type { Segment } from "../../storage/tables/segment.ts";
+import { LIMITS } from "../../system/limits.ts";
 
 /** Roughly what a segment's record takes. */
 const RECORD_BYTES = 1024;
