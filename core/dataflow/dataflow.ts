@@ -13,7 +13,7 @@ import type { StateTable } from "../kernel/state-table.ts";
 import type { Traits } from "../physical/operators/definition.ts";
 import { type Lowered, traitsOf } from "../physical/operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, replayStart, upstreamOf } from "../physical/plan.ts";
-import type { RelationRead } from "../plan/relation.ts";
+import type { RelationRead } from "../plan/reads.ts";
 import { semanticsOf } from "../types/semantics.ts";
 import { type Operator, type OperatorContext, type StateSize, sizeOf } from "./operator/operator.ts";
 import { Registers } from "./operator/registers.ts";

@@ -3,7 +3,7 @@
 import { type Kernel, KernelMemoryError } from "../kernel/kernel.ts";
 import { limit, pastLimit } from "../limits.ts";
 import { describeOperator } from "../plan/explain.ts";
-import { nodesOf, type Plan } from "../plan/nodes.ts";
+import { nodesOf, type Plan } from "../plan/nodes/plan.ts";
 import { printByteSize } from "../units.ts";
 import type { Dataflow, LargestState } from "./dataflow.ts";
 

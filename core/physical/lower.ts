@@ -1,7 +1,7 @@
 /** From the logical tree to the physical graph. A subplan that keeps state and occurs twice becomes one with two consumers. */
 import { isDeepStrictEqual } from "node:util";
 import { volatilityOf } from "../functions/calls/call.ts";
-import { inputsOf, nodesOf, type Plan } from "../plan/nodes.ts";
+import { inputsOf, nodesOf, type Plan } from "../plan/nodes/plan.ts";
 import { relationReads } from "../plan/reads.ts";
 import { exprsOf } from "../plan/traverse.ts";
 import { definitionOf, keepsState, lowerNode, traitsOf } from "./operators/registry.ts";

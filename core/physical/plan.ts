@@ -2,7 +2,7 @@
  * The physical plan: a graph of operators in which every choice has been made. It is plain data. A job stores its own and
  * runs it as stored, so a planner that has learnt to choose better leaves the state on disk alone.
  */
-import type { RelationRead } from "../plan/relation.ts";
+import type { RelationRead } from "../plan/reads.ts";
 import type { Distribution } from "./operators/definition.ts";
 import { keepsState, type Lowered, traitsOf } from "./operators/registry.ts";
 

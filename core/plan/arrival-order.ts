@@ -7,9 +7,9 @@ import { literal, renumberColumns } from "../types/expression.ts";
 import type { SortKey } from "../types/sort-key.ts";
 import { INT, isNested, timestampLtz } from "../types/sql-type.ts";
 import * as build from "./build.ts";
-import type { Join, Plan, TemporalJoin, Union } from "./nodes.ts";
+import type { Join, Plan, TemporalJoin, Union } from "./nodes/plan.ts";
+import { ROWTIME } from "./nodes/relation.ts";
 import { isAppendOnly } from "./properties.ts";
-import { ROWTIME } from "./relation.ts";
 
 /** A plan that starts with the columns of the one that it replaces. */
 interface Ordered {

@@ -17,8 +17,8 @@ import {
   withNullable,
 } from "../types/sql-type.ts";
 import type { Row } from "../types/value.ts";
-import type * as N from "./nodes.ts";
-import type { Relation } from "./relation.ts";
+import type * as N from "./nodes/plan.ts";
+import type { Relation } from "./nodes/relation.ts";
 
 /** What a node holds besides its inputs and what follows from them. */
 type Settings<T extends N.Plan> = Omit<T, "kind" | "fields" | "input" | "left" | "right">;

@@ -1,6 +1,6 @@
 import type { UserSignature } from "../functions/calls/user.ts";
 import type { SqlType } from "../types/sql-type.ts";
-import type { Changes } from "./relation.ts";
+import type { Changes } from "./nodes/relation.ts";
 import type { TableSchema } from "./table-schema.ts";
 
 export type QualifiedName = readonly [catalog: string, database: string, name: string];

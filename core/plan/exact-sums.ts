@@ -10,8 +10,8 @@ import { fitTo } from "../functions/calls/call.ts";
 import { SATURATED_PRECISION } from "../functions/operators/fitting.ts";
 import { columnRef, type Expr } from "../types/expression.ts";
 import { isInteger, type SqlType, withNullable } from "../types/sql-type.ts";
-import { sourceColumn } from "./lineage.ts";
-import type { Aggregate, Over, Plan } from "./nodes.ts";
+import type { Aggregate, Over, Plan } from "./nodes/plan.ts";
+import { sourceColumn } from "./properties.ts";
 
 export interface ExactSums<Node> {
   /** Its sums have types that hold any result. It keeps the same state as the given node. */

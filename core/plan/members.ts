@@ -2,7 +2,7 @@
 
 import type { Expr } from "../types/expression.ts";
 import { type Field, NULL_TYPE, type SqlType } from "../types/sql-type.ts";
-import type { Plan } from "./nodes.ts";
+import type { Plan } from "./nodes/plan.ts";
 
 /** The positions that lead from a column to one of its members. All that lies below the last is read. */
 type Path = readonly number[];

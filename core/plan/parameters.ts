@@ -9,7 +9,7 @@ import { parameterPosition } from "../functions/operators/parameter.ts";
 import { type Expr, type Literal, subexpressions } from "../types/expression.ts";
 import type { Semantics } from "../types/semantics.ts";
 import { isString, type SqlType } from "../types/sql-type.ts";
-import { nodesOf, type Plan } from "./nodes.ts";
+import { nodesOf, type Plan } from "./nodes/plan.ts";
 import { exprsOf, mapExprs, rewriteUp } from "./traverse.ts";
 
 /** Every expression in the plan, and all those inside them. */

@@ -3,7 +3,7 @@ import { foldConstant } from "../expression/constant.ts";
 import { columnsRead, literal, replaceColumns } from "../types/expression.ts";
 import type { Semantics } from "../types/semantics.ts";
 import type { Value } from "../types/value.ts";
-import type { RelationRead } from "./relation.ts";
+import type { RelationRead } from "./reads.ts";
 
 /** Returns a test of whether a partition, given its values by column name, can hold a row that the read wants. */
 export function partitionTest(

@@ -1,7 +1,7 @@
 import { conjuncts, type Expr } from "../types/expression.ts";
 import type { Field } from "../types/sql-type.ts";
 import * as build from "./build.ts";
-import type { Plan } from "./nodes.ts";
+import type { Plan } from "./nodes/plan.ts";
 
 /** A plan that only filters a stored table and picks columns. It is a lookup if its terms fix the table's key. */
 export interface PointLookup {

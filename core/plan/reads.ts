@@ -2,8 +2,18 @@
 import { canFail, volatilityOf } from "../functions/calls/call.ts";
 import { columnsRead, conjuncts, type Expr, exprKey, renumberColumns } from "../types/expression.ts";
 import { type MemberUse, usesBelow, usesIn, wholeUses } from "./members.ts";
-import { inputsOf, nodesOf, type Plan, type Scan } from "./nodes.ts";
-import { type RelationRead, timeExprs } from "./relation.ts";
+import { inputsOf, nodesOf, type Plan, type Scan } from "./nodes/plan.ts";
+import { type Relation, timeExprs } from "./nodes/relation.ts";
+
+/** All that a plan reads from one relation: its batches hold these columns, in this (ascending) order. */
+export interface RelationRead {
+  readonly relation: Relation;
+  readonly columns: readonly number[];
+  /** Over `relation.columns`; the plan discards the rows that fail any. A reader may use them to skip files. */
+  readonly hints: readonly Expr[];
+  /** Of the ROW columns, by name. A reader may leave their other members NULL. */
+  readonly members?: readonly MemberUse<string>[];
+}
 
 export function relationReads(plan: Plan): RelationRead[] {
   const reads = new Map<string, RelationRead>();

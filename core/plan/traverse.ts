@@ -1,5 +1,6 @@
 import type { Expr } from "../types/expression.ts";
-import { inputsOf, type Plan, withInputs } from "./nodes.ts";
+import { inputsOf, type Plan, withInputs } from "./nodes/plan.ts";
+import { nodeDefinition } from "./nodes/registry.ts";
 
 export function mapInputs(node: Plan, rewrite: (input: Plan) => Plan): Plan {
   return withInputs(
@@ -14,23 +15,7 @@ export function rewriteUp(plan: Plan, rule: (node: Plan) => Plan): Plan {
 }
 
 export function mapExprs(node: Plan, rewrite: (expr: Expr) => Expr): Plan {
-  switch (node.kind) {
-    case "project":
-      return { ...node, exprs: node.exprs.map((expr) => rewrite(expr)) };
-    case "filter":
-      return { ...node, predicate: rewrite(node.predicate) };
-    case "expand":
-      return { ...node, projections: node.projections.map((exprs) => exprs.map((expr) => rewrite(expr))) };
-    case "unnest":
-      return { ...node, collection: rewrite(node.collection) };
-    case "join":
-    case "temporalJoin":
-      return { ...node, condition: node.condition && rewrite(node.condition) };
-    case "clockFilter":
-      return { ...node, from: node.from && rewrite(node.from), until: node.until && rewrite(node.until) };
-    default:
-      return node;
-  }
+  return nodeDefinition(node).mapExprs(node, rewrite);
 }
 
 export function exprsOf(node: Plan): Expr[] {

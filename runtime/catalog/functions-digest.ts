@@ -4,7 +4,7 @@
  */
 
 import { UnreachableError } from "../../core/errors.ts";
-import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
+import { nodesOf, type Plan } from "../../core/plan/nodes/plan.ts";
 import { exprsOf } from "../../core/plan/traverse.ts";
 import { type Call, subexpressions } from "../../core/types/expression.ts";
 import type { UserFunctions } from "../functions/user-functions.ts";

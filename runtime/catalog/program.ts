@@ -1,6 +1,6 @@
 /** What a job runs: its plan, and where the rows of each relation come from. */
 import type { PhysicalPlan } from "../../core/physical/plan.ts";
-import type { Plan } from "../../core/plan/nodes.ts";
+import type { Plan } from "../../core/plan/nodes/plan.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 
@@ -15,7 +15,7 @@ export interface Program extends Semantics {
   /** What it computes. FULL runs and Flink start from this, and so do EXPLAIN and the comparison of two versions. */
   readonly plan: Plan;
   /** How a continuous job of this process computes it. The others keep no state here, and have null. */
-  readonly physical?: PhysicalPlan | null;
+  readonly physical: PhysicalPlan | null;
   /** By relation id. */
   readonly sources: Readonly<Record<string, Source>>;
   readonly idleTimeoutMs: number | null;

@@ -3,7 +3,7 @@
 import { addToDigest } from "../../core/consolidate/digest.ts";
 import { messageOf, UserError } from "../../core/errors.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
-import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
+import { nodesOf, type Plan } from "../../core/plan/nodes/plan.ts";
 import { relationReads } from "../../core/plan/reads.ts";
 import { planSnapshot } from "../../core/plan/rewrite/planning.ts";
 import { parseQuery } from "../../core/sql/grammar/parser.ts";

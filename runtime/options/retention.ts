@@ -1,7 +1,7 @@
 /** How long a stored table keeps its rows. */
 import { OptionReader } from "../../core/option-reader.ts";
-import type { Plan } from "../../core/plan/nodes.ts";
-import { onlyAppends } from "../../core/plan/state-reuse.ts";
+import type { Plan } from "../../core/plan/nodes/plan.ts";
+import { onlyAppends } from "../../core/plan/properties.ts";
 import { parseDuration } from "../../core/units.ts";
 import type { Table } from "../catalog/objects/definitions.ts";
 

@@ -13,7 +13,7 @@ import { isScalarLiteral, type Lifted, liftableOperands } from "../../core/plan/
 import type { BindContext } from "../../core/plan/bind/index.ts";
 import { bindLiteral } from "../../core/plan/bind/literals.ts";
 import { asParameter, placeholderValue } from "../../core/plan/bind/placeholders.ts";
-import type { Plan } from "../../core/plan/nodes.ts";
+import type { Plan } from "../../core/plan/nodes/plan.ts";
 import { comparedAs, expressionsIn, parametersOf } from "../../core/plan/parameters.ts";
 import type { PointLookup } from "../../core/plan/point-lookup.ts";
 import type { Expression } from "../../core/sql/ast-expression.ts";

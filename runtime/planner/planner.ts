@@ -1,7 +1,7 @@
 /** Parses, binds and plans without holding up the thread that serves requests. `deferral.ts` says how. */
 import type { BindContext } from "../../core/plan/bind/index.ts";
 import type { CatalogTable } from "../../core/plan/catalog-view.ts";
-import type { Plan } from "../../core/plan/nodes.ts";
+import type { Plan } from "../../core/plan/nodes/plan.ts";
 import type { Query, UnparsedQuery } from "../../core/sql/ast-query.ts";
 import type { Statement } from "../../core/sql/ast-statement.ts";
 import { type ParsedStatement, SCRIPT_START, statementAt } from "../../core/sql/grammar/parser.ts";

@@ -1,6 +1,6 @@
 /** Tells the work that could hold a thread up from the work that may share one. */
 import { callsUserFunction } from "../../core/functions/calls/user.ts";
-import { nodesOf, type Plan } from "../../core/plan/nodes.ts";
+import { nodesOf, type Plan } from "../../core/plan/nodes/plan.ts";
 import { exprsOf } from "../../core/plan/traverse.ts";
 import type { Expr } from "../../core/types/expression.ts";
 import type { SnapshotQuery, Upload } from "../execution/batch/snapshot-runner.ts";

@@ -1,7 +1,7 @@
 /** Finds the types of a statement's parameters and the columns of its result, without running it. */
 import { UserError } from "../../core/errors.ts";
 import { inferParameterTypes } from "../../core/plan/bind/placeholders.ts";
-import type { Plan } from "../../core/plan/nodes.ts";
+import type { Plan } from "../../core/plan/nodes/plan.ts";
 import type { Statement } from "../../core/sql/ast-statement.ts";
 import { type Field, type SqlType, withNullable } from "../../core/types/sql-type.ts";
 import { KIND_FIELD } from "../results/row-kinds.ts";

@@ -16,7 +16,7 @@ import { concatSlots, type Keys, NO_KEY, type Slots, splitSlots } from "../../ke
 import { sideTableName } from "../../physical/operators/aggregate.ts";
 import type { StateSchema } from "../../physical/operators/definition.ts";
 import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
-import { type Horizon, typesOf } from "../../plan/nodes.ts";
+import { type Horizon, typesOf } from "../../plan/nodes/plan.ts";
 import { byTime, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
 import { closedUpToMs, closingWatermarkMs, dropLateRows } from "../operator/horizon.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";

@@ -22,7 +22,7 @@ import type { Walked } from "../../kernel/row-index.ts";
 import type { Slots } from "../../kernel/slots.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
-import { type Horizon, typesOf } from "../../plan/nodes.ts";
+import { type Horizon, typesOf } from "../../plan/nodes/plan.ts";
 import { columnsRead, renumberColumns } from "../../types/expression.ts";
 import { scanUpTo } from "../operator/expiry.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";

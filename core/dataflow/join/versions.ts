@@ -11,7 +11,7 @@ import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, type Keys, NO_SLOT, type Slots } from "../../kernel/slots.ts";
 import { runStarts } from "../../kernel/sort.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
-import { typesOf } from "../../plan/nodes.ts";
+import { typesOf } from "../../plan/nodes/plan.ts";
 import { BOOLEAN, type SqlType } from "../../types/sql-type.ts";
 import { byTime, rowsUpTo } from "../operator/expiry.ts";
 

@@ -13,7 +13,7 @@ import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { NO_SLOT, type Slots } from "../../kernel/slots.ts";
 import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
-import { typesOf } from "../../plan/nodes.ts";
+import { typesOf } from "../../plan/nodes/plan.ts";
 import { ascending } from "../../types/sort-key.ts";
 import { BIGINT, isString } from "../../types/sql-type.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";

@@ -4,7 +4,7 @@ import { rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf } from "../../batch/times.ts";
 import { UserError } from "../../errors.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
-import type { Horizon, OnLate } from "../../plan/nodes.ts";
+import type { Horizon, OnLate } from "../../plan/nodes/plan.ts";
 import { type TimeZone, timeZoneOf } from "../../types/time-zone.ts";
 import { MS_PER_DAY, MS_PER_MINUTE } from "../../units.ts";
 import type { OperatorContext } from "./operator.ts";

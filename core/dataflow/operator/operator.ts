@@ -3,7 +3,7 @@ import type { UserError } from "../../errors.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
-import type { TimeCheck } from "../../plan/nodes.ts";
+import type { TimeCheck } from "../../plan/nodes/plan.ts";
 
 /**
  * The law of every operator: after a flush, the sum of all it has emitted equals its relational

@@ -9,7 +9,7 @@ import { gatherColumns } from "../../kernel/gather.ts";
 import { KernelMemoryError } from "../../kernel/kernel.ts";
 import { sortRows } from "../../kernel/sort.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
-import { typesOf } from "../../plan/nodes.ts";
+import { typesOf } from "../../plan/nodes/plan.ts";
 import { Consolidator } from "../operator/consolidator.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { weighted } from "../operator/weights.ts";

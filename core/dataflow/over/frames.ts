@@ -5,7 +5,7 @@ import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import type { Resumable } from "../../functions/aggregates/primitive.ts";
 import { createReducer, reducerInput, resumableOf } from "../../functions/aggregates/reducers.ts";
 import { rowsAhead } from "../../physical/operators/over.ts";
-import type { Frame, FrameBound, OverCall } from "../../plan/nodes.ts";
+import type { Frame, FrameBound, OverCall } from "../../plan/nodes/plan.ts";
 import { NANOS_PER_MS } from "../../types/calendar.ts";
 import type { SortKey } from "../../types/sort-key.ts";
 import { isTimestamp, type SqlType } from "../../types/sql-type.ts";

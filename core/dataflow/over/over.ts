@@ -19,7 +19,7 @@ import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
 import { runStarts, sortRows } from "../../kernel/sort.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
-import { typesOf } from "../../plan/nodes.ts";
+import { typesOf } from "../../plan/nodes/plan.ts";
 import { ascending } from "../../types/sort-key.ts";
 import { compareValues, type Row, type Value } from "../../types/value.ts";
 import { withFittedSums } from "../aggregate/fitted-sums.ts";

@@ -6,7 +6,7 @@
 import type { Batch } from "../../batch/batch.ts";
 import { ChainEvaluator, EvaluationError } from "../../expression/evaluator.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
-import { typesOf } from "../../plan/nodes.ts";
+import { typesOf } from "../../plan/nodes/plan.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { Slicer } from "../operator/slicer.ts";
 import { createFilter } from "./filter.ts";

@@ -2,7 +2,7 @@
 
 import type { Batch } from "../../batch/batch.ts";
 import type { Unary } from "../../physical/operators/definition.ts";
-import type { Project } from "../../plan/nodes.ts";
+import type { Project } from "../../plan/nodes/plan.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { Slicer } from "../operator/slicer.ts";

@@ -5,7 +5,7 @@ import { batchOf, cellReader } from "../../batch/values.ts";
 import { rowsPerBatch, widestRow } from "../../batch/width.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
-import { typesOf } from "../../plan/nodes.ts";
+import { typesOf } from "../../plan/nodes/plan.ts";
 import type { SqlType } from "../../types/sql-type.ts";
 import type { Row, Value } from "../../types/value.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";

@@ -3,7 +3,7 @@
 import { splitBatch } from "../../batch/reshape.ts";
 import { batchOf } from "../../batch/values.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
-import { typesOf } from "../../plan/nodes.ts";
+import { typesOf } from "../../plan/nodes/plan.ts";
 import type { Operator } from "../operator/operator.ts";
 import { Registers } from "../operator/registers.ts";
 

@@ -15,7 +15,7 @@ import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, NO_KEY, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
-import { typesOf } from "../../plan/nodes.ts";
+import { typesOf } from "../../plan/nodes/plan.ts";
 import { ascending } from "../../types/sort-key.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import { byTime } from "../operator/expiry.ts";

@@ -7,7 +7,8 @@
 import type { Batch } from "../../batch/batch.ts";
 import { millisecondsOf } from "../../batch/times.ts";
 import { batchOf } from "../../batch/values.ts";
-import { type RelationRead, ROWTIME, timeExprs } from "../../plan/relation.ts";
+import { ROWTIME, timeExprs } from "../../plan/nodes/relation.ts";
+import type { RelationRead } from "../../plan/reads.ts";
 import { nanosFromMs } from "../../types/calendar.ts";
 import { columnsRead, renumberColumns } from "../../types/expression.ts";
 import type { SqlType } from "../../types/sql-type.ts";

@@ -10,7 +10,7 @@ import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
 import { rowsPerBatch, widestRow } from "../../batch/width.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
-import { typesOf } from "../../plan/nodes.ts";
+import { typesOf } from "../../plan/nodes/plan.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 

@@ -1,5 +1,4 @@
-import { type Aggregate, typesOf } from "../../plan/nodes.ts";
-import { corrects } from "../../plan/properties.ts";
+import { type Aggregate, corrects, typesOf } from "../../plan/nodes/plan.ts";
 import { type AccumulatorSpec, layoutOf, lowerCall } from "./accumulators.ts";
 import { bagOf, defineOperator, hashedBy, inputFrom, type OperatorSpec, typesAt, type Unary } from "./definition.ts";
 import { type Fitting, lowerSums } from "./fitted-sums.ts";

@@ -1,5 +1,5 @@
 /** What each kind of physical operator declares. `registry.ts` lists the kinds. */
-import type { Horizon, Plan } from "../../plan/nodes.ts";
+import type { Horizon, Plan } from "../../plan/nodes/plan.ts";
 import { isAppendOnly, passesInsertsOn } from "../../plan/properties.ts";
 import { DOUBLE, type Field, type SqlType, STRING } from "../../types/sql-type.ts";
 

@@ -1,5 +1,5 @@
 import { withExactSums } from "../../plan/exact-sums.ts";
-import type { Aggregate, Over } from "../../plan/nodes.ts";
+import type { Aggregate, Over } from "../../plan/nodes/plan.ts";
 import type { Expr } from "../../types/expression.ts";
 import { type Input, inputFrom } from "./definition.ts";
 

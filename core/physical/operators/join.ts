@@ -1,5 +1,5 @@
-import type { Horizon, Join } from "../../plan/nodes.ts";
-import { corrects } from "../../plan/properties.ts";
+import type { Horizon, Join } from "../../plan/nodes/plan.ts";
+import { corrects } from "../../plan/nodes/plan.ts";
 import { columnsRead } from "../../types/expression.ts";
 import { BIGINT, type SqlType } from "../../types/sql-type.ts";
 import {

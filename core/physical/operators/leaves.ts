@@ -1,5 +1,5 @@
 /** The operators that have no input. */
-import type { Scan, Values } from "../../plan/nodes.ts";
+import type { Scan, Values } from "../../plan/nodes/plan.ts";
 import { defineOperator, REGISTERS } from "./definition.ts";
 
 /** The plan's `sources` describe the relation, once for all its scans. */

@@ -1,4 +1,4 @@
-import { type Normalize, typesOf } from "../../plan/nodes.ts";
+import { type Normalize, typesOf } from "../../plan/nodes/plan.ts";
 import { uncheckedRelation } from "../../plan/properties.ts";
 import { BIGINT } from "../../types/sql-type.ts";
 import { defineOperator, hashedBy, SINGLE, type StateSchemas, typesAt } from "./definition.ts";

@@ -1,6 +1,5 @@
 /** The operators that put rows in order. */
-import { type NumberRows, type Rank, type Sort, typesOf } from "../../plan/nodes.ts";
-import { corrects } from "../../plan/properties.ts";
+import { corrects, type NumberRows, type Rank, type Sort, typesOf } from "../../plan/nodes/plan.ts";
 import { BYTES, isNested } from "../../types/sql-type.ts";
 import {
   bagOf,

@@ -1,5 +1,5 @@
 import { resumableOf } from "../../functions/aggregates/reducers.ts";
-import { type FrameBound, type Over, type OverCall, typesOf } from "../../plan/nodes.ts";
+import { type FrameBound, type Over, type OverCall, typesOf } from "../../plan/nodes/plan.ts";
 import { BIGINT, isNested, NULL_TYPE, rowOf, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { defineOperator, hashedBy, inputFrom, typesAt, type Unary } from "./definition.ts";

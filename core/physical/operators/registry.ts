@@ -1,4 +1,4 @@
-import type { Expand, Plan, Repeat, Unnest, Window } from "../../plan/nodes.ts";
+import type { Expand, Plan, Repeat, Unnest, Window } from "../../plan/nodes/plan.ts";
 import { aggregate } from "./aggregate.ts";
 import {
   type OperatorDefinition,

@@ -1,5 +1,5 @@
 /** The operators that work on each row by itself. */
-import type { Filter, Plan, Project, TimeCheck, UnaryPlan, Union } from "../../plan/nodes.ts";
+import type { Filter, Plan, Project, TimeCheck, UnaryPlan, Union } from "../../plan/nodes/plan.ts";
 import { readsUpserts } from "../../plan/properties.ts";
 import { ANY, defineOperator, inputFrom, type Unary } from "./definition.ts";
 

@@ -1,5 +1,5 @@
-import { type TemporalJoin, typesOf } from "../../plan/nodes.ts";
-import { corrects, isAppendOnly, readsUpserts } from "../../plan/properties.ts";
+import { corrects, type TemporalJoin, typesOf } from "../../plan/nodes/plan.ts";
+import { isAppendOnly, readsUpserts } from "../../plan/properties.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import {
   bagOf,

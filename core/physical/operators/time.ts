@@ -1,6 +1,5 @@
 /** The operators that hold rows until a time has come. */
-import { type ClockFilter, type Session, typesOf } from "../../plan/nodes.ts";
-import { corrects } from "../../plan/properties.ts";
+import { type ClockFilter, corrects, type Session, typesOf } from "../../plan/nodes/plan.ts";
 import { bagOf, defineOperator, forgetsPast, hashedBy, inputFrom, REGISTERS } from "./definition.ts";
 
 export const session = defineOperator({

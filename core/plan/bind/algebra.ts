@@ -5,7 +5,7 @@ import { allOf, call } from "../../functions/calls/call.ts";
 import { type ColumnRef, conjuncts, type Expr, renumberColumns } from "../../types/expression.ts";
 import type { SortKey } from "../../types/sort-key.ts";
 import * as build from "../build.ts";
-import type { Join, JoinType, OverCall, Unnest } from "../nodes.ts";
+import type { Join, JoinType, OverCall, Unnest } from "../nodes/plan.ts";
 import { compute, type Grouped, localize, overCopies, prepareGroups, sameValue, unpadded } from "./correlation.ts";
 import { asNullable, type Ordering, outerIds, place, positionOf, type Rows, refsOf, rowsOf, stacked } from "./rows.ts";
 

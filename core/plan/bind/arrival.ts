@@ -1,7 +1,7 @@
 import { isCallOf } from "../../functions/calls/call.ts";
 import type { Expr } from "../../types/expression.ts";
 import { ordered } from "../arrival-order.ts";
-import type { Plan } from "../nodes.ts";
+import type { Plan } from "../nodes/plan.ts";
 import { unpadded } from "./correlation.ts";
 import { type Ordering, type Rows, refsOf, stacked } from "./rows.ts";
 

@@ -8,7 +8,7 @@
 import { allOf, call, canFail, isCallOf, volatilityOf } from "../../functions/calls/call.ts";
 import { type Call, type ColumnRef, columnsRead, type Expr, replaceColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
-import type { Plan } from "../nodes.ts";
+import type { Plan } from "../nodes/plan.ts";
 import {
   type ColumnSpace,
   fingerprint,

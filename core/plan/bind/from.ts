@@ -4,7 +4,7 @@ import { call } from "../../functions/calls/call.ts";
 import type { Expression, Identifier } from "../../sql/ast-expression.ts";
 import type { JoinedTable, TableAlias, TableExpression, UnnestTable } from "../../sql/ast-query.ts";
 import { sameType, typeName } from "../../types/sql-type.ts";
-import type { JoinType } from "../nodes.ts";
+import type { JoinType } from "../nodes/plan.ts";
 import { joinRows, unnestRows } from "./algebra.ts";
 import { hasSubquery } from "./calls.ts";
 import { Clause, type Environment } from "./environment.ts";

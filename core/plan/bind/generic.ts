@@ -8,7 +8,7 @@ import type { Expression, LiteralExpression, Operation } from "../../sql/ast-exp
 import type { Query } from "../../sql/ast-query.ts";
 import type { Expr, Literal } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
-import { nodesOf, type Plan } from "../nodes.ts";
+import { nodesOf, type Plan } from "../nodes/plan.ts";
 import { comparedAs } from "../parameters.ts";
 
 /** Asks the binder for a generic plan. */

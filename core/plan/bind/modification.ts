@@ -8,7 +8,7 @@ import { type Field, isString, NULL_TYPE, type SqlType } from "../../types/sql-t
 import type { Value } from "../../types/value.ts";
 import * as build from "../build.ts";
 import type { CatalogTable } from "../catalog-view.ts";
-import type { Plan } from "../nodes.ts";
+import type { Plan } from "../nodes/plan.ts";
 import { physicalFields } from "../table-schema.ts";
 import { assigned } from "./assignment.ts";
 import { type BindContext, type BoundQuery, Clause, type Environment } from "./environment.ts";

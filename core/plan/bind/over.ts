@@ -19,7 +19,7 @@ import {
 } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { overField } from "../build.ts";
-import type { Frame, FrameBound, OverCall } from "../nodes.ts";
+import type { Frame, FrameBound, OverCall } from "../nodes/plan.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
 import { type Deferred, overRows } from "./algebra.ts";
 import { isProcessingTime, reversed, withArrival } from "./arrival.ts";

@@ -21,7 +21,7 @@ import {
   typeName,
   withNullable,
 } from "../../types/sql-type.ts";
-import type { Plan } from "../nodes.ts";
+import type { Plan } from "../nodes/plan.ts";
 import { expressionsIn } from "../parameters.ts";
 
 export interface Placeholders {

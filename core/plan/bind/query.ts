@@ -1,7 +1,7 @@
 import { at, UserError } from "../../errors.ts";
 import type { OrderedQuery, Query, WithQuery } from "../../sql/ast-query.ts";
 import * as build from "../build.ts";
-import type { Plan } from "../nodes.ts";
+import type { Plan } from "../nodes/plan.ts";
 import { type BindContext, Clause, type Environment } from "./environment.ts";
 import { Expansion } from "./expansion.ts";
 import { renamed } from "./from.ts";

@@ -8,7 +8,7 @@ import { type ColumnRef, columnRef, columnsRead, type Expr, renumberColumns } fr
 import type { SortKey } from "../../types/sort-key.ts";
 import { typeName, withNullable } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import type { Plan } from "../nodes.ts";
+import type { Plan } from "../nodes/plan.ts";
 
 /** Spelling a node out costs as much as visiting this many. */
 const FINGERPRINT_STEPS = 10;

@@ -14,7 +14,7 @@ import {
   withNullable,
 } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { ROWTIME } from "../relation.ts";
+import { ROWTIME } from "../nodes/relation.ts";
 import type { TableColumn, TableSchema } from "../table-schema.ts";
 import { hasSubquery } from "./calls.ts";
 import { type BindContext, Clause } from "./environment.ts";

@@ -7,8 +7,8 @@ import { columnsRead, type Expr, literal, renumberColumns } from "../../types/ex
 import { INTERVAL_DAY_TIME, timestampLtz } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import type { CatalogQuery, CatalogTable } from "../catalog-view.ts";
-import { inputsOf, type Plan, withInputs } from "../nodes.ts";
-import { type Relation, type RelationColumn, ROWTIME } from "../relation.ts";
+import { inputsOf, type Plan, withInputs } from "../nodes/plan.ts";
+import { type Relation, type RelationColumn, ROWTIME } from "../nodes/relation.ts";
 import { physicalFields } from "../table-schema.ts";
 import { compute } from "./correlation.ts";
 import { Clause, type Environment } from "./environment.ts";

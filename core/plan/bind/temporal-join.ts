@@ -5,7 +5,7 @@ import { allOf, call, canFail, isCallOf } from "../../functions/calls/call.ts";
 import { columnsRead, conjuncts, type Expr, literal, replaceColumns } from "../../types/expression.ts";
 import { isTimestamp, NULL_TYPE, typeName } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import type { Filter, Plan } from "../nodes.ts";
+import type { Filter, Plan } from "../nodes/plan.ts";
 import { uniqueKeys } from "../properties.ts";
 import { isProcessingTime } from "./arrival.ts";
 import { compute } from "./correlation.ts";

@@ -5,7 +5,7 @@
 
 import { ordered } from "../arrival-order.ts";
 import * as build from "../build.ts";
-import { inputsOf, type Over, type OverCall, type Plan, type Rank, type Sort, withInputs } from "../nodes.ts";
+import { inputsOf, type Over, type OverCall, type Plan, type Rank, type Sort, withInputs } from "../nodes/plan.ts";
 
 /** Within shared subtrees, arrival breaks the ties that could change a result. */
 export function withSharedTiesBroken(root: Plan): Plan {

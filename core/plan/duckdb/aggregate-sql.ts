@@ -9,7 +9,7 @@ import type { LossyValues } from "../../types/semantics.ts";
 import { isInteger, isString, MAX_DECIMAL_PRECISION, type SqlType } from "../../types/sql-type.ts";
 import { INTEGER_BITS } from "../../types/text.ts";
 import { sumText } from "../exact-sums.ts";
-import type { Aggregate, Over } from "../nodes.ts";
+import type { Aggregate, Over } from "../nodes/plan.ts";
 import { raiseSql } from "./overflow-sql.ts";
 import { castSql, columnName, isGroupable, isOrderable, keySql, wrappedSql } from "./representation.ts";
 

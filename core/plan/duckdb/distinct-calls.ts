@@ -4,7 +4,7 @@
  */
 import { volatilityOf } from "../../functions/calls/call.ts";
 import * as build from "../build.ts";
-import { type Aggregate, nodesOf, type Plan, typesOf } from "../nodes.ts";
+import { type Aggregate, nodesOf, type Plan, typesOf } from "../nodes/plan.ts";
 import { exprsOf, rewriteUp } from "../traverse.ts";
 import { isListedAggregate } from "./aggregate-sql.ts";
 import { isGroupable } from "./representation.ts";

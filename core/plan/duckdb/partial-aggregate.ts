@@ -8,7 +8,7 @@ import { SUM_GROWTH_DIGITS } from "../../functions/aggregates/sums.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import { type Field, isInteger, MAX_DECIMAL_PRECISION } from "../../types/sql-type.ts";
 import { aggregateCall } from "../build.ts";
-import type { Aggregate, Plan } from "../nodes.ts";
+import type { Aggregate, Plan } from "../nodes/plan.ts";
 
 /** For an aggregate that is on DuckDB's list. */
 export function isMergeable({ calls, input }: Aggregate): boolean {

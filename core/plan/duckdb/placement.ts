@@ -1,4 +1,4 @@
-import type { Plan } from "../nodes.ts";
+import type { Plan } from "../nodes/plan.ts";
 import { type Placement, stagesOf } from "./stages.ts";
 
 /** Where each node of a snapshot plan runs, for EXPLAIN. */

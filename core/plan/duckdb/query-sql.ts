@@ -2,7 +2,8 @@
 
 import type { Expr } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
-import { inputsOf, type Join, type Plan, type Rank, type Scan, typesOf } from "../nodes.ts";
+import { inputsOf, type Join, type Plan, type Rank, type Scan, typesOf } from "../nodes/plan.ts";
+import { declares } from "../nodes/registry.ts";
 import { aggregateSql, isListedAggregate } from "./aggregate-sql.ts";
 import { castSql, columnName, FILLER_COLUMN, isGroupable, keySql } from "./representation.ts";
 import { isListed, scalarSql } from "./scalar-sql.ts";
@@ -10,6 +11,7 @@ import { isListedOrder, isListedWindow, orderSql, rankCall, totalOrder, windowSq
 
 /** Whether DuckDB gives the dataflow's rows for this node, whatever is beneath it. */
 export function isListedNode(node: Plan): boolean {
+  if (!declares(node, "runsInDuckDb")) return false;
   const [types] = inputsOf(node).map(typesOf);
   switch (node.kind) {
     case "project":
@@ -32,8 +34,6 @@ export function isListedNode(node: Plan): boolean {
       return isListedWindow(node, rankCall(node));
     case "over":
       return node.calls.every((call) => isListedWindow(node, call));
-    default:
-      return false;
   }
 }
 
@@ -53,6 +53,7 @@ export function querySql(plan: Plan, tableOf: (scan: Scan) => string, lossyValue
 }
 
 function selectSql(node: Plan, inputs: readonly string[], lossyValues: LossyValues): string {
+  if (!declares(node, "runsInDuckDb")) throw new Error(`The ${node.kind} node is not on DuckDB's list`);
   const [types] = inputsOf(node).map(typesOf);
   const columns = types.map((_, index) => columnName(index));
   const select = (values: readonly string[]): string => `${selectList(node, values)} FROM ${inputs[0]} AS i`;
@@ -77,8 +78,6 @@ function selectSql(node: Plan, inputs: readonly string[], lossyValues: LossyValu
       return rankSql(node, inputs[0], lossyValues);
     case "over":
       return select([...columns, ...node.calls.map((call) => windowSql(node, call, lossyValues))]);
-    default:
-      throw new Error(`The ${node.kind} node is not on DuckDB's list`);
   }
 }
 

@@ -3,12 +3,23 @@
  * list, and the listed projections, filters and unions that follow one. The dataflow takes the rest.
  * Where a plan is cut, the stage above scans a made-up relation that holds the rows of the stage below.
  */
+
 import { allOf } from "../../functions/calls/call.ts";
 import { conjuncts, type Expr, literal } from "../../types/expression.ts";
 import { type Field, timestampLtz } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { columnText, withExactSums } from "../exact-sums.ts";
-import { type Aggregate, inputsOf, type Join, type Plan, type Scan, type Sort, typesOf, withInputs } from "../nodes.ts";
+import {
+  type Aggregate,
+  inputsOf,
+  type Join,
+  type Plan,
+  type Scan,
+  type Sort,
+  typesOf,
+  withInputs,
+} from "../nodes/plan.ts";
+import { nodeDefinition } from "../nodes/registry.ts";
 import { isMergeable, mergeOf, partialFields } from "./partial-aggregate.ts";
 import { partitionKeys } from "./partition-keys.ts";
 import { isListedNode } from "./query-sql.ts";
@@ -187,9 +198,7 @@ function isBareLimit(node: Plan): node is Sort & { readonly order: readonly [] }
 
 /** DuckDB returns rows in no particular order, so all that is beneath such a node stays on the dataflow. */
 function seesArrivalOrder(node: Plan): boolean {
-  return (
-    node.kind === "number" || node.kind === "temporalJoin" || (node.kind === "normalize" && node.mode !== "unique")
-  );
+  return nodeDefinition(node).seesArrivalOrder(node);
 }
 
 /** So that a result does not depend on where it was sorted. Nested columns count only if they choose the rows. */

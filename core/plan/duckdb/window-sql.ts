@@ -5,7 +5,7 @@ import type { LossyValues } from "../../types/semantics.ts";
 import type { SortKey } from "../../types/sort-key.ts";
 import { isInteger, isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { MS_PER_DAY } from "../../units.ts";
-import { type Frame, type FrameBound, type Over, type OverCall, type Rank, typesOf } from "../nodes.ts";
+import { type Frame, type FrameBound, type Over, type OverCall, type Rank, typesOf } from "../nodes/plan.ts";
 import { aggregateSql, isListedAggregate } from "./aggregate-sql.ts";
 import { columnName, isGroupable, isOrderable, keySql } from "./representation.ts";
 

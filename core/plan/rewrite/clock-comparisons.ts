@@ -10,7 +10,7 @@ import { type Call, columnsRead, type Expr, literal, subexpressions } from "../.
 import type { Semantics } from "../../types/semantics.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { inputsOf, nodesOf, type Plan } from "../nodes.ts";
+import { inputsOf, nodesOf, type Plan } from "../nodes/plan.ts";
 import { exprsOf, mapExprs, mapInputs, rewriteUp } from "../traverse.ts";
 import { extractClockFilter, stretchOf } from "./clock-filters.ts";
 import { clockInputs, compares, isClock } from "./clock-values.ts";

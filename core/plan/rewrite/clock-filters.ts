@@ -21,7 +21,7 @@ import {
 } from "../../types/sql-type.ts";
 import { MS_PER_DAY } from "../../units.ts";
 import * as build from "../build.ts";
-import type { ClockFilter, Plan } from "../nodes.ts";
+import type { ClockFilter, Plan } from "../nodes/plan.ts";
 import { type Comparison, comparisonsOf, filtered, isMovable, MIRRORED, split, termsOf } from "./terms.ts";
 
 const INSTANT = timestampLtz(3);

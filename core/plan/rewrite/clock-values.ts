@@ -7,8 +7,8 @@
 import { isCallOf, volatilityOfCall } from "../../functions/calls/call.ts";
 import { type Call, columnsRead, type Expr, renumberColumns, replaceColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
-import { sourceColumn } from "../lineage.ts";
-import { type Aggregate, inputsOf, type Over, type Plan } from "../nodes.ts";
+import { type Aggregate, inputsOf, type Over, type Plan } from "../nodes/plan.ts";
+import { sourceColumn } from "../properties.ts";
 import { exprsOf, mapExprs } from "../traverse.ts";
 import { rejectsNulls } from "./terms.ts";
 import { type Widened, WiderInputs } from "./wider-inputs.ts";

@@ -7,7 +7,7 @@ import { UserError } from "../../errors.ts";
 import { isCallOf } from "../../functions/calls/call.ts";
 import type { Expr } from "../../types/expression.ts";
 import { isTimestamp } from "../../types/sql-type.ts";
-import { type Horizon, type Join, nodesOf, type OnLate, type Plan } from "../nodes.ts";
+import { type Horizon, type Join, nodesOf, type OnLate, type Plan } from "../nodes/plan.ts";
 import { isAppendOnly } from "../properties.ts";
 import { rewriteUp } from "../traverse.ts";
 import { comparisonsOf, termsOf } from "./terms.ts";

@@ -7,8 +7,8 @@ import { canFail, tryCastTo, volatilityOf } from "../../functions/calls/call.ts"
 import { columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import * as build from "../build.ts";
-import { sourceColumn } from "../lineage.ts";
-import { type Join, nodesOf, type Plan, type Project, type Scan, type UnaryPlan, type Window } from "../nodes.ts";
+import { type Join, nodesOf, type Plan, type Project, type Scan, type UnaryPlan, type Window } from "../nodes/plan.ts";
+import { partitionOf, sourceColumn } from "../properties.ts";
 import { filtered, termsOf } from "./terms.ts";
 
 /** By relation id. A relation that is left out may affect any output row. */
@@ -63,18 +63,8 @@ function trace(node: Plan, columns: readonly number[]): Plan[] {
 
 /** Whether input rows that differ in these columns never meet in the node. */
 function keepsApart(node: UnaryPlan, columns: readonly number[]): boolean {
-  switch (node.kind) {
-    case "normalize":
-      return columns.every((column) => node.key.includes(column));
-    case "rank":
-    case "over":
-    case "session":
-      return columns.every((column) => node.partition.includes(column));
-    case "sort":
-      return node.limit === null && node.offset === 0;
-    default:
-      return true;
-  }
+  const partition = partitionOf(node);
+  return !partition || columns.every((column) => partition.includes(column));
 }
 
 function traceProject({ input, exprs }: Project, columns: readonly number[]): Plan[] {

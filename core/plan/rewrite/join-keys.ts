@@ -7,7 +7,7 @@ import { physicalOf } from "../../types/physical.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import { decimal, MAX_DECIMAL_PRECISION } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import type { JoinKey, Plan } from "../nodes.ts";
+import type { JoinKey, Plan } from "../nodes/plan.ts";
 import { canSink } from "./screens.ts";
 import { conditionOf, filtered, split, termsOf } from "./terms.ts";
 

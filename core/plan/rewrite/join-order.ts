@@ -7,7 +7,7 @@ import { spend } from "../../effort.ts";
 import { columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import * as build from "../build.ts";
-import type { Join, Plan } from "../nodes.ts";
+import type { Join, Plan } from "../nodes/plan.ts";
 import { keyOperands } from "./join-keys.ts";
 import { canSink } from "./screens.ts";
 import { filtered, termsOf } from "./terms.ts";

@@ -1,14 +1,11 @@
 /** Drops the columns that nothing reads, so that decoders skip them and operators keep no state for them. */
 
-import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
-import type { SortKey } from "../../types/sort-key.ts";
 import * as build from "../build.ts";
-import type { Aggregate, Horizon, Join, Over, OverCall, Plan, TemporalJoin, UnaryPlan } from "../nodes.ts";
+import { type Renumber, withColumnPlaced } from "../nodes/definition.ts";
+import type { Aggregate, Join, Over, Plan, TemporalJoin, UnaryPlan } from "../nodes/plan.ts";
+import { nodeDefinition } from "../nodes/registry.ts";
 import { exprsOf, mapExprs } from "../traverse.ts";
-
-/** Gives the new position of a column. */
-type Renumber = (column: number) => number;
 
 /** A plan, and which of the original's columns it has, in order. */
 interface Pruned {
@@ -79,7 +76,7 @@ type Extension = Exclude<UnaryPlan, { readonly kind: "project" | "expand" | "agg
 /** For a node whose output is its input's columns, then any of its own. */
 function pruneExtension(node: Extension, needed: readonly number[]): Pruned {
   const width = node.input.fields.length;
-  const read = [...needed.filter((column) => column < width), ...columnsUsed((note) => renumberExtension(node, note))];
+  const read = [...needed.filter((column) => column < width), ...columnsUsed((note) => renumberNode(node, note))];
   // A filter copies its rows once whatever follows, so narrowing them first would only add a step.
   const input =
     node.kind === "filter"
@@ -89,7 +86,7 @@ function pruneExtension(node: Extension, needed: readonly number[]): Pruned {
         )
       : exactly(node.input, read);
   const columns = [...input.columns, ...build.positionsOf(node).slice(width)];
-  const renumbered = renumberExtension(node, placeIn(input));
+  const renumbered = renumberNode(node, placeIn(input));
   return { plan: { ...renumbered, input: input.plan, fields: columns.map((column) => node.fields[column]) }, columns };
 }
 
@@ -103,39 +100,8 @@ function columnsUsed(renumber: (note: Renumber) => unknown): number[] {
   return columns;
 }
 
-function renumberExtension(node: Extension, place: Renumber): Extension {
-  switch (node.kind) {
-    case "filter":
-    case "unnest":
-    case "clockFilter":
-    case "number":
-      return renumberExprs(node, place);
-    case "repeat":
-      return { ...node, count: place(node.count) };
-    case "normalize":
-      return { ...node, key: node.key.map(place) };
-    case "sort":
-      return { ...node, order: renumberOrder(node.order, place) };
-    case "rank":
-      return {
-        ...node,
-        partition: node.partition.map(place),
-        order: renumberOrder(node.order, place),
-        closes: node.closes && renumberHorizon(node.closes, place),
-      };
-    case "over":
-      return {
-        ...node,
-        partition: node.partition.map(place),
-        order: renumberOrder(node.order, place),
-        calls: node.calls.map((call) => renumberOverCall(call, place)),
-      };
-    case "window":
-    case "timeCheck":
-      return { ...node, time: place(node.time) };
-    case "session":
-      return { ...node, time: place(node.time), partition: node.partition.map(place) };
-  }
+function renumberNode<Node extends UnaryPlan>(node: Node, place: Renumber): Node {
+  return renumberExprs(nodeDefinition(node).renumber(node, place), place);
 }
 
 function pruneOver(node: Over, needed: readonly number[]): Pruned {
@@ -152,15 +118,16 @@ function pruneAggregate(node: Aggregate, needed: readonly number[]): Pruned {
   const results = needed.filter((column) => column >= node.keys.length);
   const columns = [...node.keys.keys(), ...results];
   if (columns.length === 0) return { plan: build.values([], [[]]), columns };
-  const renumbered = (place: Renumber): Aggregate => ({
+  const narrow = {
     ...node,
-    keys: node.keys.map(place),
-    calls: results.map((column) => renumberCall(node.calls[column - node.keys.length], place)),
-    closes: node.closes && renumberHorizon(node.closes, place),
+    calls: results.map((column) => node.calls[column - node.keys.length]),
     fields: columns.map((column) => node.fields[column]),
-  });
-  const input = exactly(node.input, columnsUsed(renumbered));
-  return { plan: { ...renumbered(placeIn(input)), input: input.plan }, columns };
+  };
+  const input = exactly(
+    node.input,
+    columnsUsed((note) => renumberNode(narrow, note)),
+  );
+  return { plan: { ...renumberNode(narrow, placeIn(input)), input: input.plan }, columns };
 }
 
 function pruneJoin(node: Join | TemporalJoin, needed: readonly number[]): Pruned {
@@ -174,8 +141,8 @@ function pruneJoin(node: Join | TemporalJoin, needed: readonly number[]): Pruned
     return {
       ...join,
       closes: join.closes && {
-        left: renumberHorizon(join.closes.left, left),
-        right: renumberHorizon(join.closes.right, right),
+        left: withColumnPlaced(join.closes.left, left),
+        right: withColumnPlaced(join.closes.right, right),
       },
     };
   };
@@ -199,28 +166,4 @@ function pruneJoin(node: Join | TemporalJoin, needed: readonly number[]): Pruned
 
 function renumberExprs<Node extends Plan>(node: Node, place: Renumber): Node {
   return mapExprs(node, (expr: Expr) => renumberColumns(expr, place)) as Node;
-}
-
-function renumberOrder(order: readonly SortKey[], place: Renumber): SortKey[] {
-  return order.map((key) => ({ ...key, column: place(key.column) }));
-}
-
-function renumberHorizon(horizon: Horizon, place: Renumber): Horizon {
-  return { ...horizon, column: place(horizon.column) };
-}
-
-function renumberCall(call: AggregateCall, place: Renumber): AggregateCall {
-  return {
-    ...call,
-    args: call.args.map(place),
-    filter: call.filter === null ? null : place(call.filter),
-    order: renumberOrder(call.order, place),
-  };
-}
-
-function renumberOverCall(call: OverCall, place: Renumber): OverCall {
-  if (call.kind === "aggregate") return { ...call, call: renumberCall(call.call, place) };
-  if (call.kind !== "shift") return call;
-  const [factor, fallback] = [call.factor, call.fallback].map((column) => (column === null ? null : place(column)));
-  return { ...call, column: place(call.column), factor, fallback };
 }

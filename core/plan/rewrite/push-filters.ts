@@ -8,9 +8,16 @@ import { columnsRead, type Expr, renumberColumns, replaceColumns, subexpressions
 import type { LossyValues, Semantics } from "../../types/semantics.ts";
 import { isFloating, isNested, sameType } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import { sourceColumn } from "../lineage.ts";
-import { type Filter, type Join, type JoinType, nodesOf, type Plan, type Project, type UnaryPlan } from "../nodes.ts";
-import { uncheckedRelation } from "../properties.ts";
+import {
+  type Filter,
+  type Join,
+  type JoinType,
+  nodesOf,
+  type Plan,
+  type Project,
+  type UnaryPlan,
+} from "../nodes/plan.ts";
+import { partitionOf, sourceColumn, uncheckedRelation } from "../properties.ts";
 import { mapInputs } from "../traverse.ts";
 import { keyOperands } from "./join-keys.ts";
 import { reorderJoins } from "./join-order.ts";
@@ -113,25 +120,15 @@ function canInline(term: Expr, { exprs }: Project, lossyValues: LossyValues): bo
 
 /** Whether filtering the node's input gives the same rows as filtering its output. */
 function commutes(term: Expr, node: UnaryPlan): boolean {
-  const within = (columns: readonly number[]): boolean => readsOnly(term, (column) => columns.includes(column));
   if (columnsRead(term).some((column) => sourceColumn(node, column) === undefined)) return false;
+  const partition = partitionOf(node);
+  if (!partition) return true;
   // A filter on the clock keeps the rows that it will retract, so it belongs where they are few and their deletes exact.
-  if (volatilityOf(term) && ["aggregate", "normalize", "rank", "session"].includes(node.kind)) return false;
-  switch (node.kind) {
-    case "aggregate":
-      return node.keys.length > 0;
-    case "normalize":
-      // A delete that holds only a key could fail the filter, and would then never be noticed.
-      return within(node.key) && !uncheckedRelation(node);
-    case "rank":
-    case "over":
-    case "session":
-      return within(node.partition);
-    case "sort":
-      return node.limit === null && node.offset === 0;
-    default:
-      return true;
-  }
+  if (volatilityOf(term) && node.kind !== "over") return false;
+  if (node.kind === "aggregate" || node.kind === "sort") return partition.length > 0;
+  // A delete that holds only a key could fail the filter, and would then never be noticed.
+  if (node.kind === "normalize" && uncheckedRelation(node)) return false;
+  return readsOnly(term, (column) => partition.includes(column));
 }
 
 function pushIntoJoin(node: Join, terms: readonly Expr[], push: Push, lossyValues: LossyValues): Plan {

@@ -4,7 +4,7 @@ import { isRanking } from "../../kernel/ranking.ts";
 import { type Expr, literal } from "../../types/expression.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import type { Over, Plan, Rank } from "../nodes.ts";
+import type { Over, Plan, Rank } from "../nodes/plan.ts";
 import { mapInputs } from "../traverse.ts";
 import { comparisonsOf, split } from "./terms.ts";
 

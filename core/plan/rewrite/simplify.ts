@@ -6,7 +6,7 @@ import { allOf, call, isCallOf, nameOf, volatilityOf } from "../../functions/cal
 import { type Call, conjuncts, type Expr, exprKey, literal } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
-import type { Plan } from "../nodes.ts";
+import type { Plan } from "../nodes/plan.ts";
 import { mapExprs } from "../traverse.ts";
 import { isMovable } from "./terms.ts";
 

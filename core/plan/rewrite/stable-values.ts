@@ -7,7 +7,7 @@ import { describeExpr } from "../../expression/describe.ts";
 import { volatilityOf } from "../../functions/calls/call.ts";
 import type { Expr } from "../../types/expression.ts";
 import * as build from "../build.ts";
-import { inputsOf, type Plan } from "../nodes.ts";
+import { inputsOf, type Plan } from "../nodes/plan.ts";
 import { isAppendOnly } from "../properties.ts";
 import { exprsOf, mapExprs } from "../traverse.ts";
 

@@ -2,7 +2,8 @@
 
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import * as build from "../build.ts";
-import { type Aggregate, nodesOf, type Plan } from "../nodes.ts";
+import { type Aggregate, nodesOf, type Plan } from "../nodes/plan.ts";
+import { declares } from "../nodes/registry.ts";
 
 export function withTtl(node: Plan, ttlMs: number): Plan {
   // A key that was forgotten comes back as a plain insert, which is no duplicate: it replaces the table's row.
@@ -10,7 +11,7 @@ export function withTtl(node: Plan, ttlMs: number): Plan {
   if (node.kind === "aggregate" && node.calls.some(isSingleValue) && nodesOf(node.input).some(forgets)) {
     return withTtl(withLatestValues(node, ttlMs), ttlMs);
   }
-  if (ttlMs === 0) return node;
+  if (ttlMs === 0 || !declares(node, "keepsState")) return node;
   switch (node.kind) {
     case "aggregate":
     case "rank":
@@ -22,7 +23,12 @@ export function withTtl(node: Plan, ttlMs: number): Plan {
       return node.closes
         ? node
         : { ...node, ttlMs: { left: node.ttlMs?.left ?? ttlMs, right: node.ttlMs?.right ?? ttlMs } };
-    default:
+    case "values":
+    case "number":
+    case "sort":
+    case "temporalJoin":
+    case "session":
+    case "clockFilter":
       return node;
   }
 }

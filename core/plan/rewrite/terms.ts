@@ -4,7 +4,7 @@ import { allOf, canFail, functionOf, nameOf, volatilityOf } from "../../function
 import { columnsRead, conjuncts, type Expr, exprKey } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import * as build from "../build.ts";
-import type { Plan } from "../nodes.ts";
+import type { Plan } from "../nodes/plan.ts";
 
 export interface Comparison {
   readonly left: Expr;

@@ -2,7 +2,7 @@
 
 import { replaceColumns, subexpressions } from "../../types/expression.ts";
 import { isBinary, isNested, isString } from "../../types/sql-type.ts";
-import type { Normalize, Plan, Project } from "../nodes.ts";
+import type { Normalize, Plan, Project } from "../nodes/plan.ts";
 import { isAppendOnly, isUniqueOn } from "../properties.ts";
 
 export function tidy(node: Plan): Plan {

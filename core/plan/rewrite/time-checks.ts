@@ -3,9 +3,9 @@
  * that have none. It runs last, and alike in both modes, so that a filter of the user's comes first.
  */
 import { describeExpr } from "../../expression/describe.ts";
-import { sourceColumn } from "../lineage.ts";
-import type { Plan } from "../nodes.ts";
-import type { Relation } from "../relation.ts";
+import type { Plan } from "../nodes/plan.ts";
+import type { Relation } from "../nodes/relation.ts";
+import { sourceColumn } from "../properties.ts";
 import { intervalsOf } from "./event-time.ts";
 import { declaringRelation } from "./time-columns.ts";
 

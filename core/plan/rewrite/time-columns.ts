@@ -4,10 +4,11 @@ import { isRanking } from "../../kernel/ranking.ts";
 import { type Expr, exprKey } from "../../types/expression.ts";
 import { sameType } from "../../types/sql-type.ts";
 import { columnOf } from "../build.ts";
-import { sourceColumn } from "../lineage.ts";
-import type { Join, Over, Plan, Project, Rank, Session, UnaryPlan, Window } from "../nodes.ts";
-import { corrects } from "../properties.ts";
-import { type Relation, ROWTIME } from "../relation.ts";
+import type { Join, Over, Plan, Project, Rank, Session, UnaryPlan, Window } from "../nodes/plan.ts";
+import { corrects } from "../nodes/plan.ts";
+import { declares } from "../nodes/registry.ts";
+import { type Relation, ROWTIME } from "../nodes/relation.ts";
+import { sourceColumn } from "../properties.ts";
 
 export interface TimeColumn {
   /** `window_time` is an event time too, which lets windows cascade. */
@@ -96,6 +97,7 @@ export function declaringRelation(node: Plan, column: number): Relation | undefi
 
 /** Whether the node emits its rows before the watermark has passed them. */
 function keepsPace(node: UnaryPlan, time: TimeColumn): boolean {
+  if (declares(node, "streams")) return true;
   switch (node.kind) {
     case "aggregate":
       return node.closes !== undefined && time.role !== "event";
@@ -107,7 +109,7 @@ function keepsPace(node: UnaryPlan, time: TimeColumn): boolean {
     case "session":
     case "sort":
       return false;
-    default:
+    case "normalize":
       return true;
   }
 }

@@ -14,7 +14,7 @@ import { timeZoneOf } from "../../types/time-zone.ts";
 import { compareValues, type Value } from "../../types/value.ts";
 import { MS_PER_HOUR } from "../../units.ts";
 import * as build from "../build.ts";
-import type { Plan, Window } from "../nodes.ts";
+import type { Plan, Window } from "../nodes/plan.ts";
 import { filtered, termsOf } from "./terms.ts";
 
 /** Both ends are left out. */

@@ -5,7 +5,7 @@
 
 import { type Expr, renumberColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
-import { inputsOf, type Plan } from "../nodes.ts";
+import { inputsOf, type Plan } from "../nodes/plan.ts";
 import { mapExprs } from "../traverse.ts";
 
 interface Place {

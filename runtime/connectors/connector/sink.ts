@@ -4,7 +4,7 @@
  */
 import type { Batch } from "../../../core/batch/batch.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
-import type { RelationColumn } from "../../../core/plan/relation.ts";
+import type { RelationColumn } from "../../../core/plan/nodes/relation.ts";
 import type { SqlType } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
 import type { Claimant } from "../folders/claims.ts";

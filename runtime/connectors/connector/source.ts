@@ -3,7 +3,8 @@ import type { Batch } from "../../../core/batch/batch.ts";
 import type { Partitions } from "../../../core/dataflow/time/partition-watermarks.ts";
 import type { InferredField } from "../../../core/formats/format/inference.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
-import type { Changes, RelationRead } from "../../../core/plan/relation.ts";
+import type { Changes } from "../../../core/plan/nodes/relation.ts";
+import type { RelationRead } from "../../../core/plan/reads.ts";
 import type { SqlType } from "../../../core/types/sql-type.ts";
 import type { ConnectorContext, ConnectorTable, Options } from "./connector.ts";
 

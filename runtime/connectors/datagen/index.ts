@@ -3,7 +3,7 @@
 import { BATCH_ROWS } from "../../../core/batch/batch.ts";
 import { constantColumn } from "../../../core/batch/values.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
-import { ROWTIME } from "../../../core/plan/relation.ts";
+import { ROWTIME } from "../../../core/plan/nodes/relation.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { notNull, timestampLtz } from "../../../core/types/sql-type.ts";

@@ -3,9 +3,9 @@
 import { replayStart } from "../../../core/physical/plan.ts";
 import { adoptState } from "../../../core/physical/state-reuse.ts";
 import { normalize, positionsOf } from "../../../core/plan/build.ts";
-import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
-import { isAppendOnly } from "../../../core/plan/properties.ts";
-import { isStateful, onlyAppends } from "../../../core/plan/state-reuse.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
+import { declares } from "../../../core/plan/nodes/registry.ts";
+import { isAppendOnly, onlyAppends } from "../../../core/plan/properties.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
 import { type Field, sameType, withNullable } from "../../../core/types/sql-type.ts";
 import { hasState, type Job } from "../../catalog/job.ts";
@@ -162,7 +162,7 @@ function resumption(
   if (toJson(Object.keys(job.program.sources).sort()) !== toJson(Object.keys(resumed.program.sources).sort())) {
     return undefined;
   }
-  const stateful = [...nodesOf(oldPlan), ...nodesOf(newPlan)].filter(isStateful);
+  const stateful = [...nodesOf(oldPlan), ...nodesOf(newPlan)].filter((node) => declares(node, "keepsState"));
   if (stateful.every(isStartGuard)) {
     const kept = keepingRows(current, resumed);
     const warning = isAppendOnly(newPlan) ? undefined : KEPT_ROWS_WARNING;

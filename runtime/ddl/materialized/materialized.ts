@@ -3,10 +3,9 @@
 import { at, UserError } from "../../../core/errors.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
 import type { BindContext } from "../../../core/plan/bind/index.ts";
-import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
-import { corrects, isAppendOnly, uniqueKeys } from "../../../core/plan/properties.ts";
+import { corrects, nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
+import { isAppendOnly, onlyAppends, uniqueKeys } from "../../../core/plan/properties.ts";
 import { planContinuous } from "../../../core/plan/rewrite/planning.ts";
-import { onlyAppends } from "../../../core/plan/state-reuse.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
 import type { MaterializedDefinition, StartMode } from "../../../core/sql/ast-table.ts";
 import { parseQuery } from "../../../core/sql/grammar/parser.ts";

@@ -3,7 +3,7 @@ import { at, didYouMean, UserError } from "../../../core/errors.ts";
 import { assignTo, type BindContext, bindSchema } from "../../../core/plan/bind/index.ts";
 import { checkKeyIsPhysical } from "../../../core/plan/bind/schema.ts";
 import { pick } from "../../../core/plan/build.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { physicalFields, type TableSchema } from "../../../core/plan/table-schema.ts";
 import type { Identifier, Located } from "../../../core/sql/ast-expression.ts";
 import type { TableClauses, TableElement } from "../../../core/sql/ast-table.ts";

@@ -5,7 +5,7 @@ import { didYouMean, UserError } from "../../../core/errors.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
 import { checkKeyIsPhysical } from "../../../core/plan/bind/schema.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
-import { ROWTIME } from "../../../core/plan/relation.ts";
+import { ROWTIME } from "../../../core/plan/nodes/relation.ts";
 import { physicalFields, type TableSchema } from "../../../core/plan/table-schema.ts";
 import type { Identifier } from "../../../core/sql/ast-expression.ts";
 import type { TableClauses } from "../../../core/sql/ast-table.ts";

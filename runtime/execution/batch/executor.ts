@@ -4,7 +4,8 @@ import type { Batch } from "../../../core/batch/batch.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { withDistinctCallsApart } from "../../../core/plan/duckdb/distinct-calls.ts";
 import { stagesOf } from "../../../core/plan/duckdb/stages.ts";
-import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
+import { declares } from "../../../core/plan/nodes/registry.ts";
 import type { Disk } from "../../system/disk.ts";
 import { DuckDb } from "../duckdb/duckdb.ts";
 import { type RunEnvironment, StageRunner } from "./stage-runner.ts";
@@ -18,8 +19,6 @@ const PARTIAL_SHARE = 1 / 4;
 const KEPT_MEMORY_BYTES = 64 * 2 ** 20;
 /** More than one, as runs overlap. */
 const KEPT_MEMORIES = 3;
-
-const STATELESS_KINDS: readonly Plan["kind"][] = ["scan", "values", "project", "filter"];
 
 export interface ExecutorOptions {
   readonly newKernel: (spent?: Kernel) => Kernel;
@@ -76,7 +75,7 @@ export class BatchExecutor {
     const spent = this.#spent.pop();
     // A new instance costs more than a read by key, and only operators with state leave anything in an old one.
     const kernel = spent && !this.#holdingState.has(spent) ? spent : this.options.newKernel(spent);
-    if (![...nodesOf(plan)].every(({ kind }) => STATELESS_KINDS.includes(kind))) this.#holdingState.add(kernel);
+    if (!nodesOf(plan).every((node) => declares(node, "streams"))) this.#holdingState.add(kernel);
     const runner = new StageRunner({
       kernel,
       scan,

@@ -3,8 +3,8 @@
 import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
 import type { NullTimes } from "../../../core/dataflow/operator/operator.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
-import type { RelationRead } from "../../../core/plan/relation.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
+import type { RelationRead } from "../../../core/plan/reads.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";

@@ -1,18 +1,16 @@
 /** A run that outgrows its memory is begun again in a form that spills, which is slower and so not the first choice. */
+
 import { type Batch, byteSize } from "../../../core/batch/batch.ts";
 import { stemsFrom } from "../../../core/errors.ts";
 import { KernelMemoryError } from "../../../core/kernel/kernel.ts";
-import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
-
-const HOLDING_KINDS: readonly Plan["kind"][] = ["aggregate", "join", "normalize", "over", "rank", "session"];
+import { canSpill } from "../../../core/plan/duckdb/partition-keys.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 
 /** Rows that a client has cannot be taken back, so a run can begin again only until it has made this much. */
 const HELD_BYTES = 8 * 2 ** 20;
 
 export function holdsState(plan: Plan): boolean {
-  return [...nodesOf(plan)].some((node) =>
-    node.kind === "sort" ? node.order.length > 0 : HOLDING_KINDS.includes(node.kind),
-  );
+  return nodesOf(plan).some(canSpill);
 }
 
 /** For work that leaves nothing behind if it fails. */

@@ -6,7 +6,7 @@ import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { lower } from "../../../core/physical/lower.ts";
-import type { Aggregate } from "../../../core/plan/nodes.ts";
+import type { Aggregate } from "../../../core/plan/nodes/plan.ts";
 
 /** DuckDB plans each insert as a query, which takes about as long as copying a megabyte. */
 const INSERT_BYTES = 4 * 2 ** 20;

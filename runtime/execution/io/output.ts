@@ -8,9 +8,9 @@ import { consolidate, plainRows } from "../../../core/consolidate/consolidate.ts
 import { sortRun } from "../../../core/consolidate/sorted-runs.ts";
 import { UserError } from "../../../core/errors.ts";
 import { gatherBatch } from "../../../core/kernel/gather.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
+import type { RelationColumn } from "../../../core/plan/nodes/relation.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
-import type { RelationColumn } from "../../../core/plan/relation.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";

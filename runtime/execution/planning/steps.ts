@@ -6,7 +6,7 @@ import { type BindContext, bindDelete, bindInsert, bindQuery, bindUpdate } from 
 import type { CatalogTable, QualifiedName } from "../../../core/plan/catalog-view.ts";
 import { placementOf } from "../../../core/plan/duckdb/placement.ts";
 import { explain } from "../../../core/plan/explain.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import {
   type ContinuousSettings,

@@ -4,7 +4,6 @@ import type { Batch } from "../../../core/batch/batch.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { blamingState, nearLimitWarning } from "../../../core/dataflow/state-limit.ts";
 import { ForgottenError } from "../../../core/dataflow/time/forgetting.ts";
-import { lower } from "../../../core/physical/lower.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { checkFunctionsUnedited } from "../../catalog/functions-digest.ts";
 import type { Program } from "../../catalog/program.ts";
@@ -48,7 +47,8 @@ export class JobRunner {
     this.#context = { ...machine, kernel: newKernel() };
     this.#nowMs = machine.clock.nowMs();
     this.#log = new CheckpointLog(machine);
-    this.#dataflow = new Dataflow(program.physical ?? lower(program.plan), {
+    if (!program.physical) throw new Error("The job has no physical plan, and is not to run here");
+    this.#dataflow = new Dataflow(program.physical, {
       kernel: this.#context.kernel,
       ...semanticsOf(program),
       nowMs: () => this.#nowMs,

@@ -11,7 +11,7 @@ import { UserError } from "../../../core/errors.ts";
 import { limit } from "../../../core/limits.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import * as build from "../../../core/plan/build.ts";
-import { timeExprs } from "../../../core/plan/relation.ts";
+import { timeExprs } from "../../../core/plan/nodes/relation.ts";
 import { columnsRead, renumberColumns } from "../../../core/types/expression.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Position, SourcePiece } from "../../connectors/connector/source.ts";

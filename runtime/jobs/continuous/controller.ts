@@ -1,6 +1,6 @@
 /** Keeps a continuous job of the catalog going: it decides when to step, and commits what each step returns. */
 
-import { nodesOf } from "../../../core/plan/nodes.ts";
+import { nodesOf } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/job.ts";
 import { positionsOf } from "../../catalog/jobs.ts";

@@ -5,7 +5,7 @@
 
 import type { Batch } from "../../../core/batch/batch.ts";
 import { occupy } from "../../../core/limits.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { uniqueKeys } from "../../../core/plan/properties.ts";
 import { timedRelations } from "../../../core/plan/reads.ts";
 import { rewriteUp } from "../../../core/plan/traverse.ts";

@@ -4,7 +4,7 @@
  */
 
 import { messageOf, UserError } from "../../../core/errors.ts";
-import { nodesOf } from "../../../core/plan/nodes.ts";
+import { nodesOf } from "../../../core/plan/nodes/plan.ts";
 import type { Job } from "../../catalog/job.ts";
 import { readsConnector } from "../../catalog/program.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";

@@ -3,7 +3,7 @@
 import { UserError } from "../../../core/errors.ts";
 import { keepAs } from "../../../core/functions/calls/call.ts";
 import * as build from "../../../core/plan/build.ts";
-import { type Relation, ROWTIME } from "../../../core/plan/relation.ts";
+import { type Relation, ROWTIME } from "../../../core/plan/nodes/relation.ts";
 import { canCast } from "../../../core/types/coercion.ts";
 import { literal } from "../../../core/types/expression.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";

@@ -1,7 +1,7 @@
 /** A start that finds other code in a user's function than a job's digest names has the job's table built again. */
 
 import { UserError } from "../../../core/errors.ts";
-import { nodesOf } from "../../../core/plan/nodes.ts";
+import { nodesOf } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { callsOtherVersion, withFunctionsDigest } from "../../catalog/functions-digest.ts";

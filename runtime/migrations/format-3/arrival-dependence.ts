@@ -1,7 +1,7 @@
 /** Whether building a table again from the same input could give other rows than its job has made. */
 import { volatilityOfCall } from "../../../core/functions/calls/call.ts";
-import { nodesOf, type Plan, type Scan } from "../../../core/plan/nodes.ts";
-import { ROWTIME } from "../../../core/plan/relation.ts";
+import { nodesOf, type Plan, type Scan } from "../../../core/plan/nodes/plan.ts";
+import { ROWTIME } from "../../../core/plan/nodes/relation.ts";
 import { clockColumns } from "../../../core/plan/rewrite/clock-values.ts";
 import { forgets } from "../../../core/plan/rewrite/state-ttl.ts";
 import { exprsOf } from "../../../core/plan/traverse.ts";

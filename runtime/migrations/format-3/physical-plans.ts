@@ -8,7 +8,7 @@
 import { lower } from "../../../core/physical/lower.ts";
 import { keepsState } from "../../../core/physical/operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, withIds } from "../../../core/physical/plan.ts";
-import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { CheckpointLog, type StateRows } from "../../storage/state/checkpoint.ts";
 import { FileSet } from "../../storage/stored-bytes.ts";
 import type { Sqlite } from "../../system/disk.ts";

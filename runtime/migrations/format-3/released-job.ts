@@ -1,4 +1,4 @@
-import type { Plan } from "../../../core/plan/nodes.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
 
 /** What the steps read of a job's record as formats 1 and 2 stored it. */
 export interface ReleasedJob {

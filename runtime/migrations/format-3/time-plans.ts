@@ -2,9 +2,9 @@
  * Gives the stored plans what planning adds for time: the checks for NULL event times, and which watermarks may drop
  * rows. Neither touches a job's state. The tables whose plans can go wrong with time are rebuilt by a follow-up.
  */
-import { nodesOf, type Plan } from "../../../core/plan/nodes.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
+import { ROWTIME } from "../../../core/plan/nodes/relation.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
-import { ROWTIME } from "../../../core/plan/relation.ts";
 import { staleComparison } from "../../../core/plan/rewrite/clock-comparisons.ts";
 import { checkTimes } from "../../../core/plan/rewrite/time-checks.ts";
 import { keepsLateRows } from "../../../core/plan/rewrite/time-columns.ts";

@@ -3,7 +3,7 @@
 import { UserError } from "../../../core/errors.ts";
 import { keepAs } from "../../../core/functions/calls/call.ts";
 import * as build from "../../../core/plan/build.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { rewriteUp } from "../../../core/plan/traverse.ts";
 import type { Name } from "../../../core/sql/ast-expression.ts";

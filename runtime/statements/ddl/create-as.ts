@@ -2,7 +2,7 @@
 import { UserError } from "../../../core/errors.ts";
 import { columnsOf, project } from "../../../core/plan/build.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
 import type { Query } from "../../../core/sql/ast-query.ts";
 import type { CreateTable } from "../../../core/sql/ast-statement.ts";

@@ -2,7 +2,7 @@
 
 import { UserError } from "../../../core/errors.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
-import type { Relation } from "../../../core/plan/relation.ts";
+import type { Relation } from "../../../core/plan/nodes/relation.ts";
 import { rewriteUp } from "../../../core/plan/traverse.ts";
 import type { Name } from "../../../core/sql/ast-expression.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";

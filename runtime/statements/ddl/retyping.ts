@@ -4,7 +4,7 @@ import { keepAs } from "../../../core/functions/calls/call.ts";
 import { isWidening } from "../../../core/functions/operators/keeping.ts";
 import { bindQuery } from "../../../core/plan/bind/index.ts";
 import * as build from "../../../core/plan/build.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
 import type { TableElement } from "../../../core/sql/ast-table.ts";
 import { parseQuery } from "../../../core/sql/grammar/parser.ts";

@@ -1,10 +1,9 @@
 /** INSERT and statement sets: of one snapshot, which they wait for, or as a job that follows its sources. */
 
 import { UserError } from "../../../core/errors.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
-import { isAppendOnly } from "../../../core/plan/properties.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
+import { isAppendOnly, onlyAppends } from "../../../core/plan/properties.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
-import { onlyAppends } from "../../../core/plan/state-reuse.ts";
 import type { Name } from "../../../core/sql/ast-expression.ts";
 import type { Insert } from "../../../core/sql/ast-statement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";

@@ -1,5 +1,5 @@
 /** A query is bound before it takes its snapshot, and an evolution may commit in between. Its files would be misread. */
-import type { RelationRead } from "../../../core/plan/relation.ts";
+import type { RelationRead } from "../../../core/plan/reads.ts";
 import { type Field, sameType } from "../../../core/types/sql-type.ts";
 import type { StoredTable } from "../../catalog/objects/definitions.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";

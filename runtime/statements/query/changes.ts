@@ -1,7 +1,7 @@
 /** A SELECT that gives its changes, as they come. */
 import type { Batch } from "../../../core/batch/batch.ts";
 import { batchOf, constantColumn } from "../../../core/batch/values.ts";
-import type { Plan } from "../../../core/plan/nodes.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import type { Query } from "../../../core/sql/ast-query.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { SortKey } from "../../../core/types/sort-key.ts";
@@ -25,10 +25,11 @@ export async function selectChanges(context: StatementContext, query: Query): Pr
   if (settings.isBatch || sources.length === 0 || sources.some(({ kind }) => kind === "rows")) {
     return { fields, batches: asInserts(rowsOfQuery(context, bound), mark), changelog };
   }
-  const { plan, finalRows } = await planner.run("planStream", bound, settings);
+  const { plan, physical, finalRows } = await planner.run("planStream", bound, settings);
   const { idleTimeoutMs } = settings;
   const program = {
     plan,
+    physical,
     sources: resolver.lastingSourcesOf(plan),
     ...semanticsOf(settings),
     idleTimeoutMs,

@@ -5,7 +5,7 @@
 import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
 import { exprWithValues } from "../../../core/plan/parameters.ts";
 import type { PointLookup } from "../../../core/plan/point-lookup.ts";
-import type { RelationRead } from "../../../core/plan/relation.ts";
+import type { RelationRead } from "../../../core/plan/reads.ts";
 import type { Literal } from "../../../core/types/expression.ts";
 import type { Input, SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";

@@ -3,7 +3,7 @@ import { UserError } from "../../../core/errors.ts";
 import { limit } from "../../../core/limits.ts";
 import { bindQuery } from "../../../core/plan/bind/index.ts";
 import { needsDuckDb } from "../../../core/plan/duckdb/placement.ts";
-import { inputsOf, nodesOf, type Plan } from "../../../core/plan/nodes.ts";
+import { inputsOf, nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { withValues } from "../../../core/plan/parameters.ts";
 import { pointLookupOf } from "../../../core/plan/point-lookup.ts";
 import { relationReads } from "../../../core/plan/reads.ts";

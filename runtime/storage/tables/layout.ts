@@ -1,7 +1,7 @@
 /** Where and how a stored table's rows lie. */
 import { dirname, join } from "node:path";
 import { escapeFirst, escapePartition } from "../../../core/formats/text/partition-path.ts";
-import type { Changes } from "../../../core/plan/relation.ts";
+import type { Changes } from "../../../core/plan/nodes/relation.ts";
 import { type Field, isBinary, type SqlType, timestampLtz } from "../../../core/types/sql-type.ts";
 import { formatValue } from "../../../core/types/text.ts";
 import type { Row, Value } from "../../../core/types/value.ts";

@@ -4,7 +4,7 @@ import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
 import { cancelDeletes, consolidate, matchedDeletes, plainRows } from "../../../core/consolidate/consolidate.ts";
 import { mergeRuns } from "../../../core/consolidate/sorted-runs.ts";
 import { partitionTest } from "../../../core/plan/partition-pruning.ts";
-import type { RelationRead } from "../../../core/plan/relation.ts";
+import type { RelationRead } from "../../../core/plan/reads.ts";
 import { columnsRead, type Expr, renumberColumns } from "../../../core/types/expression.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";

@@ -3,7 +3,7 @@ import { batchOf } from "../../../core/batch/values.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import * as build from "../../../core/plan/build.ts";
-import { ROWTIME } from "../../../core/plan/relation.ts";
+import { ROWTIME } from "../../../core/plan/nodes/relation.ts";
 import { columnRef } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { newKernel } from "../../../runtime/system/wasm-modules.ts";

@@ -3,7 +3,7 @@ import { totalWeight, weightAt } from "../../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
 import { call, castTo } from "../../../core/functions/calls/call.ts";
 import * as build from "../../../core/plan/build.ts";
-import { typesOf } from "../../../core/plan/nodes.ts";
+import { typesOf } from "../../../core/plan/nodes/plan.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { OperatorDriver, operatorOf, scanOf } from "../../support/operator.ts";

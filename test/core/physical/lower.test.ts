@@ -3,7 +3,7 @@ import { lower } from "../../../core/physical/lower.ts";
 import { keepsState } from "../../../core/physical/operators/registry.ts";
 import { replayStart } from "../../../core/physical/plan.ts";
 import { adoptState } from "../../../core/physical/state-reuse.ts";
-import { nodesOf } from "../../../core/plan/nodes.ts";
+import { nodesOf } from "../../../core/plan/nodes/plan.ts";
 import { fromJson, toJson } from "../../../runtime/catalog/sqlite/plain-json.ts";
 import { continuous } from "../plan/rewrite/planned.ts";
 

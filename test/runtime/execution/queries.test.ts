@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test";
 import { bindQuery } from "../../../core/plan/bind/index.ts";
 import { placementOf } from "../../../core/plan/duckdb/placement.ts";
-import { nodesOf } from "../../../core/plan/nodes.ts";
-import { ROWTIME } from "../../../core/plan/relation.ts";
+import { nodesOf } from "../../../core/plan/nodes/plan.ts";
+import { ROWTIME } from "../../../core/plan/nodes/relation.ts";
 import { planSnapshot } from "../../../core/plan/rewrite/planning.ts";
 import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { timestampLtz } from "../../../core/types/sql-type.ts";

@@ -6,7 +6,7 @@
 
 import { byteSize } from "../../../../core/batch/batch.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
-import type { RelationRead } from "../../../../core/plan/relation.ts";
+import type { RelationRead } from "../../../../core/plan/reads.ts";
 import type { Semantics } from "../../../../core/types/semantics.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
 import { resolveUserPath } from "../../stores/paths.ts";

@@ -1,7 +1,7 @@
 /** The stored columns of one file, from a position on. */
 
 import type { Batch } from "../../../../core/batch/batch.ts";
-import type { RelationColumn } from "../../../../core/plan/relation.ts";
+import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
 import type { OpenFile } from "../../../system/disk.ts";
 import type { SkipSample, SourceRequest } from "../../connector/source.ts";
 import type { FilePosition, Place } from "../table/file-position.ts";

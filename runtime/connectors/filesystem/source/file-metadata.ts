@@ -1,6 +1,6 @@
 /** The metadata keys of a table of files. A row has the values that its file had when the row was read. */
 import { basename } from "node:path";
-import { ROWTIME } from "../../../../core/plan/relation.ts";
+import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
 import { nanosFromMs } from "../../../../core/types/calendar.ts";
 import { BIGINT, notNull, type SqlType, STRING, timestampLtz } from "../../../../core/types/sql-type.ts";
 import type { Value } from "../../../../core/types/value.ts";

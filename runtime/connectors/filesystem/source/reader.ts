@@ -6,7 +6,7 @@
 import type { Batch } from "../../../../core/batch/batch.ts";
 import { constantColumn } from "../../../../core/batch/values.ts";
 import { UnreachableError } from "../../../../core/errors.ts";
-import type { RelationColumn } from "../../../../core/plan/relation.ts";
+import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
 import { SourceReplacedError } from "../../../system/disk-errors.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";

@@ -6,7 +6,7 @@ import { BadValue, type TextOptions } from "../../../../core/formats/text/option
 import { escapePartition, unescapePartition } from "../../../../core/formats/text/partition-path.ts";
 import { checkedValue, textReader } from "../../../../core/formats/text/values.ts";
 import { partitionTest } from "../../../../core/plan/partition-pruning.ts";
-import type { RelationRead } from "../../../../core/plan/relation.ts";
+import type { RelationRead } from "../../../../core/plan/reads.ts";
 import { LOSSY_VALUES_KEY, type Semantics } from "../../../../core/types/semantics.ts";
 import { type Field, isBinary, quoteName } from "../../../../core/types/sql-type.ts";
 import type { Value } from "../../../../core/types/value.ts";

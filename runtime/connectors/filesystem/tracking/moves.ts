@@ -1,6 +1,6 @@
 /** A file that has moved keeps its contents, but its rows may hold its name or the values of its folders. */
 import { basename } from "node:path";
-import type { RelationRead } from "../../../../core/plan/relation.ts";
+import type { RelationRead } from "../../../../core/plan/reads.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import { type FilePosition, isStarted, type Stamp } from "../table/file-position.ts";
 import { foldersAbove, listTable } from "../table/listing.ts";

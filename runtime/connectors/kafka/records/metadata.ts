@@ -3,7 +3,7 @@ import type { Column } from "../../../../core/batch/batch.ts";
 import { integerColumn } from "../../../../core/batch/integers.ts";
 import { timestampColumn } from "../../../../core/batch/times.ts";
 import { buildColumn, constantColumn } from "../../../../core/batch/values.ts";
-import { ROWTIME } from "../../../../core/plan/relation.ts";
+import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
 import {
   arrayOf,
   BIGINT,

@@ -3,7 +3,7 @@ import { didYouMean, UserError } from "../../../../core/errors.ts";
 import type { RowFormat } from "../../../../core/formats/format/format.ts";
 import { formatNamed } from "../../../../core/formats/registry.ts";
 import type { OptionReader } from "../../../../core/option-reader.ts";
-import type { Changes } from "../../../../core/plan/relation.ts";
+import type { Changes } from "../../../../core/plan/nodes/relation.ts";
 import { physicalFields, physicalKey } from "../../../../core/plan/table-schema.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
 import type { ConnectorTable } from "../../connector/connector.ts";

@@ -6,7 +6,7 @@ import { DecodeError, SKIP_SAMPLES } from "../../../../core/formats/format/decod
 import { type MessageRows, type Messages, messageDecoder } from "../../../../core/formats/rows/messages.ts";
 import { gatherColumns } from "../../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
-import type { RelationColumn } from "../../../../core/plan/relation.ts";
+import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
 import { physicalKey } from "../../../../core/plan/table-schema.ts";
 import { type Semantics, semanticsOf } from "../../../../core/types/semantics.ts";
 import type { SourceRequest } from "../../connector/source.ts";

@@ -1,7 +1,7 @@
 /** mtbin's SQL is Flink's with a few additions. This refuses them by name, or where they are only spelling, respells them. */
 
-import { nodesOf, type Plan } from "../../../../core/plan/nodes.ts";
-import { ROWTIME } from "../../../../core/plan/relation.ts";
+import { nodesOf, type Plan } from "../../../../core/plan/nodes/plan.ts";
+import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
 import { exprsOf } from "../../../../core/plan/traverse.ts";
 import type { Expression, IntervalLiteral } from "../../../../core/sql/ast-expression.ts";
 import type { WindowTable } from "../../../../core/sql/ast-query.ts";

@@ -1,7 +1,7 @@
 /** A materialized table as plain Flink SQL: its settings, the DDL of its sources, views and sink, and one INSERT. */
 
 import { UserError } from "../../../../core/errors.ts";
-import { ROWTIME } from "../../../../core/plan/relation.ts";
+import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
 import type { NamedTable, Query } from "../../../../core/sql/ast-query.ts";
 import { parseQuery } from "../../../../core/sql/grammar/parser.ts";
 import { printQuery } from "../../../../core/sql/print/printer.ts";

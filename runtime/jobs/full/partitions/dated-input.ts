@@ -3,7 +3,7 @@
  * and which have lost input that their partitions hold. The table's ledger carries this from run to run.
  */
 import * as build from "../../../../core/plan/build.ts";
-import type { Plan } from "../../../../core/plan/nodes.ts";
+import type { Plan } from "../../../../core/plan/nodes/plan.ts";
 import { relationReads } from "../../../../core/plan/reads.ts";
 import { feedsOf } from "../../../../core/plan/rewrite/feeds.ts";
 import { planSnapshot } from "../../../../core/plan/rewrite/planning.ts";

@@ -1,9 +1,9 @@
 /** What a table of dated partitions knows of one relation that it reads: how far it has looked, and which dates each split feeds. */
 
 import { UnreachableError, UserError } from "../../../../core/errors.ts";
-import type { Plan } from "../../../../core/plan/nodes.ts";
+import type { Plan } from "../../../../core/plan/nodes/plan.ts";
+import type { RelationRead } from "../../../../core/plan/reads.ts";
 import { relationReads } from "../../../../core/plan/reads.ts";
-import type { RelationRead } from "../../../../core/plan/relation.ts";
 import { semanticsOf } from "../../../../core/types/semantics.ts";
 import type { TrackedInput } from "../../../catalog/history.ts";
 import type { Job } from "../../../catalog/job.ts";

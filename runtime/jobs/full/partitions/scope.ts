@@ -2,7 +2,7 @@
 
 import { allOf, call, volatilityOf } from "../../../../core/functions/calls/call.ts";
 import { columnOf, filter } from "../../../../core/plan/build.ts";
-import { nodesOf, type Plan } from "../../../../core/plan/nodes.ts";
+import { nodesOf, type Plan } from "../../../../core/plan/nodes/plan.ts";
 import { planSnapshot } from "../../../../core/plan/rewrite/planning.ts";
 import { addTimeRanges } from "../../../../core/plan/rewrite/time-ranges.ts";
 import { exprsOf, rewriteUp } from "../../../../core/plan/traverse.ts";

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { UserError } from "../../../../core/errors.ts";
-import { nodesOf } from "../../../../core/plan/nodes.ts";
+import { nodesOf } from "../../../../core/plan/nodes/plan.ts";
 import { typeName } from "../../../../core/types/sql-type.ts";
 import { Database } from "../../../support/queries.ts";
 

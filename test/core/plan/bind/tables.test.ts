@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { assignTo, bindConstant, bindDelete, bindInsert, bindUpdate } from "../../../../core/plan/bind/index.ts";
-import { nodesOf } from "../../../../core/plan/nodes.ts";
+import { nodesOf } from "../../../../core/plan/nodes/plan.ts";
 import { physicalFields } from "../../../../core/plan/table-schema.ts";
 import { parseExpression, parseScript } from "../../../../core/sql/grammar/parser.ts";
 import { BIGINT, DATE, INT, typeName } from "../../../../core/types/sql-type.ts";

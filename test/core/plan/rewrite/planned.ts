@@ -5,7 +5,7 @@ import { batchOf } from "../../../../core/batch/values.ts";
 import { Dataflow } from "../../../../core/dataflow/dataflow.ts";
 import { lower } from "../../../../core/physical/lower.ts";
 import { bindQuery } from "../../../../core/plan/bind/index.ts";
-import { nodesOf } from "../../../../core/plan/nodes.ts";
+import { nodesOf } from "../../../../core/plan/nodes/plan.ts";
 import { planContinuous, planSnapshot } from "../../../../core/plan/rewrite/planning.ts";
 import { parseQuery, parseType } from "../../../../core/sql/grammar/parser.ts";
 import { timestampLtz } from "../../../../core/types/sql-type.ts";

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { explain } from "../../../../core/plan/explain.ts";
-import { nodesOf } from "../../../../core/plan/nodes.ts";
+import { nodesOf } from "../../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../../core/plan/properties.ts";
 import { continuous } from "./planned.ts";
 

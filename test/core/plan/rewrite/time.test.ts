@@ -1,5 +1,5 @@
 import { describe, expect, test } from "bun:test";
-import { nodesOf } from "../../../../core/plan/nodes.ts";
+import { nodesOf } from "../../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../../core/plan/properties.ts";
 import { withPrimaryKey } from "../../../../core/plan/rewrite/planning.ts";
 import { nanosFromMs } from "../../../../core/types/calendar.ts";

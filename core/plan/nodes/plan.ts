@@ -1,17 +1,17 @@
 /**
- * The typed relational plan that both refresh modes run. A plan is plain data, because a job stores
- * its own and loads it again after a restart. Columns are referred to by position.
+ * The logical plan: a typed relational tree, from which both refresh modes start. It is plain data, because a job
+ * stores its own. Columns are referred to by position. `registry.ts` has what the planner knows of each kind.
  *
  * The binder leaves the optional members unset; planning for a mode fills them in.
  */
 
-import { spend } from "../effort.ts";
-import type { AggregateCall } from "../functions/aggregates/call.ts";
-import type { Ranking, RankRule } from "../kernel/ranking.ts";
-import type { Expr } from "../types/expression.ts";
-import type { SortKey } from "../types/sort-key.ts";
-import type { Field, SqlType } from "../types/sql-type.ts";
-import type { Row, Value } from "../types/value.ts";
+import { spend } from "../../effort.ts";
+import type { AggregateCall } from "../../functions/aggregates/call.ts";
+import type { Ranking, RankRule } from "../../kernel/ranking.ts";
+import type { Expr } from "../../types/expression.ts";
+import type { SortKey } from "../../types/sort-key.ts";
+import type { Field, SqlType } from "../../types/sql-type.ts";
+import type { Row, Value } from "../../types/value.ts";
 import type { Relation } from "./relation.ts";
 
 export type Plan =
@@ -312,4 +312,11 @@ export function* nodesOf(plan: Plan): Generator<Plan> {
 
 export function typesOf(node: Pick<Plan, "fields">): SqlType[] {
   return node.fields.map((field) => field.type);
+}
+
+/** Whether the node keeps the state that the watermark has passed, to correct its output for a row that comes late. */
+export function corrects(node: Plan): boolean {
+  if (node.kind === "join") return node.closes?.left.onLate === "correct";
+  if ("closes" in node) return node.closes?.onLate === "correct";
+  return "onLate" in node && node.onLate === "correct";
 }

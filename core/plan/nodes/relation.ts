@@ -1,6 +1,5 @@
-import type { Expr } from "../types/expression.ts";
-import type { Field } from "../types/sql-type.ts";
-import type { MemberUse } from "./members.ts";
+import type { Expr } from "../../types/expression.ts";
+import type { Field } from "../../types/sql-type.ts";
 
 /**
  * What the weights of a relation's rows mean.
@@ -57,14 +56,4 @@ export interface Relation {
 /** What is computed for each row of a relation whose watermark is needed: the row's watermark, and its event time. */
 export function timeExprs({ watermark, eventTime = watermark }: Relation): Expr[] {
   return [watermark, eventTime];
-}
-
-/** All that a plan reads from one relation: its batches hold these columns, in this (ascending) order. */
-export interface RelationRead {
-  readonly relation: Relation;
-  readonly columns: readonly number[];
-  /** Over `relation.columns`; the plan discards the rows that fail any. A reader may use them to skip files. */
-  readonly hints: readonly Expr[];
-  /** Of the ROW columns, by name. A reader may leave their other members NULL. */
-  readonly members?: readonly MemberUse<string>[];
 }
