@@ -1,10 +1,10 @@
 /** Columns and rows as Flink's SQL Gateway writes them. */
 import { type Batch, byteSize } from "../../core/batch/batch.ts";
-import { splitBatch } from "../../core/batch/reshape.ts";
 import { rowsOf } from "../../core/batch/values.ts";
 import { INT, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
 import { formatValue } from "../../core/types/text.ts";
 import type { Row, Value } from "../../core/types/value.ts";
+import { splitByBytes } from "./pages.ts";
 import type { Result } from "./result.ts";
 import type { RowKind } from "./row-kinds.ts";
 
@@ -39,8 +39,7 @@ export function flinkColumns({ fields, changelog }: Result): object[] {
 /** In parts of about `partBytes` at most. An empty batch gives an empty part. */
 export async function* flinkRows(result: Result, partBytes: number): AsyncGenerator<FlinkRows> {
   for await (const batch of result.batches) {
-    const parts = Math.ceil(byteSize(batch) / partBytes);
-    for (const part of parts > 1 ? splitBatch(batch, Math.ceil(batch.length / parts)) : [batch]) {
+    for (const part of splitByBytes(batch, partBytes)) {
       yield { count: part.length, bytes: byteSize(part), json: (format) => dataJson(result, part, format) };
     }
   }

@@ -9,14 +9,15 @@ const PAGE_BYTES = 512 * 1024;
 export async function* inPages(batches: AsyncIterable<Batch> | Iterable<Batch>): AsyncGenerator<Batch> {
   const takeTurn = turnTaker();
   for await (const batch of batches) {
-    const pages = Math.ceil(byteSize(batch) / PAGE_BYTES);
-    if (pages <= 1) {
-      yield batch;
-      continue;
-    }
-    for (const page of splitBatch(batch, Math.ceil(batch.length / pages))) {
+    for (const page of splitByBytes(batch, PAGE_BYTES)) {
       yield page;
-      await takeTurn();
+      if (page !== batch) await takeTurn();
     }
   }
+}
+
+/** In parts of equally many rows, which have at most so many bytes on average. */
+export function splitByBytes(batch: Batch, bytes: number): Iterable<Batch> {
+  const parts = Math.ceil(byteSize(batch) / bytes);
+  return parts > 1 ? splitBatch(batch, Math.ceil(batch.length / parts)) : [batch];
 }

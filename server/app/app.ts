@@ -2,18 +2,18 @@
 import { Hono } from "hono";
 import { HTTPException } from "hono/http-exception";
 import { z } from "zod";
-import type { Engine, LogFields, Session } from "../../runtime/engine.ts";
+import type { Engine, Log, LogFields, Session } from "../../runtime/engine.ts";
 import { serveConsole } from "../console/routes.ts";
 import { answerGatewayErrors, isGatewayPath } from "../gateway/errors.ts";
 import { serveGateway } from "../gateway/routes.ts";
 import { limitBodies } from "../http/body.ts";
-import { answerErrors, type Log } from "../http/errors.ts";
+import { answerErrors } from "../http/errors.ts";
 import { anyUser, identifyCaller, isLoopback, loopbackHostOnly, sameOriginOnly } from "../http/guards.ts";
 import { described } from "../http/openapi.ts";
 import { APPLY_ROUTE, applyFiles } from "../http/routes/apply.ts";
 import { CHANGES_ROUTE, sendChanges } from "../http/routes/changes.ts";
 import { INGEST_ROUTE, ingestRows } from "../http/routes/ingest.ts";
-import { Operations } from "../http/routes/monitoring.ts";
+import { Monitoring } from "../http/routes/monitoring.ts";
 import { COMPLETION_ROUTE, completeSql, runSql, SQL_ROUTE } from "../http/routes/sql.ts";
 import { Sessions } from "../http/sessions.ts";
 
@@ -28,12 +28,12 @@ export interface AppOptions {
 
 export function createApp(engine: Engine, { host, requireToken, log, logRequest }: AppOptions): Hono {
   const app = new Hono({ strict: false });
-  const operations = new Operations(logRequest);
-  app.use(operations.observe);
+  const monitoring = new Monitoring(logRequest);
+  app.use(monitoring.observe);
   const requiresToken = requireToken || !isLoopback(host);
   if (!requiresToken) app.use(loopbackHostOnly);
   app.use(sameOriginOnly, identifyCaller(engine, requiresToken), limitBodies);
-  operations.addRoutes(app);
+  monitoring.addRoutes(app);
   addRoutes(app, log);
   refuseTheRest(app);
   app.onError((error, context) =>

@@ -2,7 +2,8 @@ import { type AppliedChange, type ApplyOptions, messageOf, type SqlFile, UserErr
 import { isLoopback } from "../http/guards.ts";
 import { type ErrorBody, errorFrom } from "../results/error-body.ts";
 import type { StatementResult } from "../results/statement-result.ts";
-import { readTranscript, TRANSCRIPT_TYPE } from "../results/transcript.ts";
+import { readTranscript } from "../results/transcript.ts";
+import { linesOf, TRANSCRIPT_TYPE } from "../results/transcript-lines.ts";
 import type { Client, ClientSession } from "./client.ts";
 
 const CLOSING_MS = 1000;
@@ -63,7 +64,7 @@ export class RemoteClient implements Client {
       );
     }
     if (!response.ok) throw await this.#refusal(response);
-    yield* readTranscript(this.#bodyOf(response));
+    yield* readTranscript(this.#linesOf(response));
   }
 
   async #post<Answer>(path: string, body: object, signal?: AbortSignal): Promise<Answer> {
@@ -91,9 +92,9 @@ export class RemoteClient implements Client {
     }
   }
 
-  async *#bodyOf(response: Response): AsyncGenerator<Uint8Array> {
+  async *#linesOf(response: Response): AsyncGenerator<string> {
     try {
-      yield* response.body ?? [];
+      yield* linesOf(response);
     } catch (error) {
       throw new UserError(`The connection to ${this.url} broke before the script had ended (${reasonOf(error)}).`);
     }

@@ -1,7 +1,7 @@
 /** Errors as Flink's clients read them: `{"errors": […]}`, with a failure dressed as a Java stack trace. */
 import type { ErrorHandler } from "hono";
-import { UserError } from "../../runtime/engine.ts";
-import { type Log, logFault, statusOf } from "../http/errors.ts";
+import { type Log, UserError } from "../../runtime/engine.ts";
+import { answerErrors } from "../http/errors.ts";
 import { errorBody } from "../results/error-body.ts";
 
 /** What the SQL client looks for in an error, to ask for more lines. */
@@ -25,13 +25,11 @@ export function isGatewayPath(path: string): boolean {
 }
 
 export function answerGatewayErrors(log: Log): ErrorHandler {
-  return (error, context) => {
-    if (error instanceof Failure)
-      return context.json({ errors: ["Internal server error.", traceOf(error.cause)] }, 500);
-    logFault(log, context.req.raw, error);
-    if (statusOf(error) === 429) context.header("Retry-After", "1");
-    return context.json({ errors: [errorBody(error).message] }, statusOf(error));
-  };
+  const refuse = answerErrors(log, ({ message }) => ({ errors: [message] }));
+  return (error, context) =>
+    error instanceof Failure
+      ? context.json({ errors: ["Internal server error.", traceOf(error.cause)] }, 500)
+      : refuse(error, context);
 }
 
 /** The SQL client shows what stands between the last `Caused by: ` and the frame after it. */

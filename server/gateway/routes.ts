@@ -1,8 +1,8 @@
 /** Flink's SQL Gateway REST API. Each version has the routes of the one before. */
 import type { Context, Hono } from "hono";
 import type { ZodType } from "zod";
+import type { Log } from "../../runtime/engine.ts";
 import { jsonBody } from "../http/body.ts";
-import type { Log } from "../http/errors.ts";
 import { anyUser } from "../http/guards.ts";
 import { described, type RouteDescription } from "../http/openapi.ts";
 import { Gateway, withoutEffect } from "./gateway.ts";

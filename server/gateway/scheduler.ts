@@ -3,8 +3,8 @@
  * created here adds ticks to a table and, as in Flink, lasts until the server stops.
  */
 import { Cron } from "croner";
+import type { Log } from "../../runtime/engine.ts";
 import { type Engine, fullName, messageOf, type Ticks, ticksOf, UserError } from "../../runtime/engine.ts";
-import type { Log } from "../http/errors.ts";
 
 const WORKFLOW_GROUP = "default_group";
 const NAME_PREFIX = "quartz_job_";
@@ -82,7 +82,7 @@ async function alter(engine: Engine, key: WorkflowKey, action: "SUSPEND" | "RESU
   const table = await scheduledTable(engine, key);
   if (!table)
     throw new UserError(`The workflow '${key.workflowName}' does not exist in the group '${key.workflowGroup}'.`);
-  await engine.session().execute(`ALTER MATERIALIZED TABLE ${table} ${action}`).next();
+  await engine.sql(`ALTER MATERIALIZED TABLE ${table} ${action}`);
 }
 
 /** The quoted name of the FULL table whose own workflow this is. */
@@ -93,6 +93,6 @@ async function scheduledTable(
   if (workflowGroup !== WORKFLOW_GROUP) return undefined;
   const sql = `SELECT table_catalog, table_schema, table_name FROM information_schema.materialized_tables
                WHERE refresh_mode = 'FULL'`;
-  const [tables] = await Array.fromAsync(engine.session().execute(sql), (result) => result.rows());
-  return tables.map((name) => fullName(name as string[])).find((table) => NAME_PREFIX + table === workflowName);
+  const tables = await engine.sql<Record<string, string>>(sql);
+  return tables.map((name) => fullName(Object.values(name))).find((table) => NAME_PREFIX + table === workflowName);
 }

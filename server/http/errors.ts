@@ -14,15 +14,14 @@ import {
   UserError,
   VersionGoneError,
 } from "../../runtime/engine.ts";
-import { errorBody } from "../results/error-body.ts";
+import { type ErrorBody, errorBody } from "../results/error-body.ts";
 
-export type { Log };
-
-export function answerErrors(log: Log): ErrorHandler {
+/** `enclose` makes the JSON of the response, for a protocol that has another form for it. */
+export function answerErrors(log: Log, enclose = (error: ErrorBody): object => ({ error })): ErrorHandler {
   return (error, context) => {
     logFault(log, context.req.raw, error);
     if (statusOf(error) === 429) context.header("Retry-After", "1");
-    return context.json({ error: errorBody(error) }, statusOf(error));
+    return context.json(enclose(errorBody(error)), statusOf(error));
   };
 }
 
@@ -33,7 +32,7 @@ export function logFault(log: Log, request: Request, error: unknown): void {
   log("error", `${request.method} ${new URL(request.url).pathname} failed: ${detail}`);
 }
 
-export function statusOf(error: unknown): ContentfulStatusCode {
+function statusOf(error: unknown): ContentfulStatusCode {
   if (error instanceof HTTPException) return error.status;
   if (stemsFrom(error, DeniedError)) return 403;
   if (stemsFrom(error, BusyError)) return 429;

@@ -1,15 +1,103 @@
+/** The one way by which results leave over HTTP: the format that `Accept` asks for, its encoder, and the response. */
 import type { HttpBindings } from "@hono/node-server";
 import type { Context } from "hono";
-import { UserError } from "../../runtime/engine.ts";
-import { type Log, logFault } from "./errors.ts";
+import { parseAccept } from "hono/utils/accept";
+import { type Log, type Result, UserError } from "../../runtime/engine.ts";
+import { csvLines } from "../results/csv.ts";
+import { type ErrorBody, errorBody } from "../results/error-body.ts";
+import { jsonLines } from "../results/json.ts";
+import { discardRows } from "../results/statement-result.ts";
+import { logFault } from "./errors.ts";
+import { LIMITS } from "./limits.ts";
 
 export type Chunks = AsyncGenerator<string | Uint8Array>;
+
+/** Logs an error that a stream carries in its body, as its status has been sent, and returns what to say of it. */
+export type Report = (error: unknown) => ErrorBody;
+
+/** By media type, the formats that have nothing but rows, and so hold only the last result. Every route offers them. */
+const ROW_ENCODERS: Readonly<Record<string, (result: Result, parameters: Readonly<Record<string, string>>) => Chunks>> =
+  {
+    "text/csv": (result, { dialect }) => csvLines(result, dialect === "spreadsheet" ? dialect : "exact"),
+    "application/x-ndjson": jsonLines,
+    "application/vnd.apache.arrow.stream": (result) => result.arrow(),
+  };
+
+export const ROW_MEDIA_TYPES = Object.keys(ROW_ENCODERS);
+
+/** For the API's description, in which these have no schema. */
+export const ROW_FORMATS = Object.fromEntries(ROW_MEDIA_TYPES.map((type) => [type, null]));
+
+export interface Answer {
+  readonly results: AsyncIterable<Result> | Iterable<Result>;
+  /** By media type, the route's own formats, of which the first is the default. A string is sent whole. */
+  readonly encoders: Readonly<Record<string, (report: Report) => Chunks | Promise<string>>>;
+  readonly headers?: Readonly<Record<string, string>>;
+}
+
+export async function respond(context: Context, log: Log, { results, encoders, headers }: Answer): Promise<Response> {
+  const { type, params } = acceptedFormat(context, [...Object.keys(encoders), ...ROW_MEDIA_TYPES]);
+  const send = (body: string | ReadableStream<Uint8Array>): Response =>
+    context.body(body, 200, { "Content-Type": type.startsWith("text/") ? `${type}; charset=utf-8` : type, ...headers });
+
+  if (type in encoders) {
+    const body = await encoders[type]((error) => {
+      logFault(log, context.req.raw, error);
+      return errorBody(error);
+    });
+    return send(typeof body === "string" ? body : await streamOf(context, body, 0, log));
+  }
+  const { last, warnings } = await runUpToLast(results);
+  if (!last) return context.body(null, 204);
+  const heldBytes = last.changelog ? 0 : LIMITS.heldBackBytes;
+  const stream = await streamOf(context, ROW_ENCODERS[type](last, params), heldBytes, log);
+  sendWarnings(context, warnings);
+  return send(stream);
+}
+
+function acceptedFormat(
+  context: Context,
+  offered: readonly string[],
+): { type: string; params: Record<string, string> } {
+  const accepted = parseAccept(context.req.header("Accept") ?? "").find(
+    ({ type, q }) => q > 0 && offered.includes(type.toLowerCase()),
+  );
+  return { type: accepted?.type.toLowerCase() ?? offered[0], params: accepted?.params ?? {} };
+}
+
+async function runUpToLast(results: Answer["results"]): Promise<{ last?: Result; warnings: string[] }> {
+  const warnings: string[] = [];
+  for await (const result of results) {
+    warnings.push(...result.warnings);
+    if (result.isLast) return { last: result, warnings };
+    await discardRows(result);
+  }
+  return { warnings };
+}
+
+export function sendWarnings(context: Context, warnings: readonly string[]): void {
+  if (warnings.length > 0) context.header("Mtbin-Warnings", warningsHeader(warnings));
+}
+
+/** A JSON array in ASCII, of as many as fit. */
+function warningsHeader(warnings: readonly string[]): string {
+  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  let length = 0;
+  const fitting = warnings
+    .map((warning) => JSON.stringify(warning).replace(/[^ -~]/g, escaped))
+    .filter((text) => {
+      length += text.length + 1;
+      return length <= LIMITS.warningsHeaderLength;
+    });
+  if (fitting.length < warnings.length) fitting.push(`"${warnings.length - fitting.length} more did not fit."`);
+  return `[${fitting.join(",")}]`;
+}
 
 /**
  * A response body that makes each chunk when the client is ready for it. It first waits for `heldBytes`, so an early error
  * is thrown while it can still set the status. A later one breaks the connection, which no client takes for the end.
  */
-export async function streamOf(
+async function streamOf(
   context: Context,
   chunks: Chunks,
   heldBytes: number,

@@ -5,7 +5,7 @@ import type { StatementResult } from "./statement-result.ts";
 const LONG_NUMBER = /[\d.]{16}|[eE][+-]?\d{3}/;
 
 /** Every result of a script, as `POST /sql` answers. It is held whole, as its status depends on its last row. */
-export async function jsonAnswer(results: AsyncIterable<StatementResult>): Promise<string> {
+export async function jsonDocument(results: AsyncIterable<StatementResult>): Promise<string> {
   const entries: string[] = [];
   let length = 0;
   for await (const result of results) {
@@ -16,7 +16,7 @@ export async function jsonAnswer(results: AsyncIterable<StatementResult>): Promi
     }
     const pages: string[] = [];
     for await (const page of result.pages()) {
-      const text = page.map(cellJson).join(",");
+      const text = rowsJson(page);
       length += text.length;
       if (length > limit("result-size")) {
         const advice = "Add a LIMIT, or ask for CSV or JSON lines, which are streamed.";
@@ -28,6 +28,11 @@ export async function jsonAnswer(results: AsyncIterable<StatementResult>): Promi
     entries.push(`{"columns":${JSON.stringify(result.columns)},"rows":[${pages.join(",")}]${warnings}}`);
   }
   return `{"results":[${entries.join(",")}]}\n`;
+}
+
+/** The items of a JSON array of rows, without its brackets, so that pages can be joined. */
+export function rowsJson(page: readonly (readonly Cell[])[]): string {
+  return page.map(cellJson).join(",");
 }
 
 /** One object a row. */

@@ -18,7 +18,7 @@ const SHORTEST_REST_MS = 100;
 const REST_FACTOR = 4;
 
 /** As much of a result as there is room for. */
-export interface Sight<Cell> {
+export interface Viewport<Cell> {
   readonly rows: readonly Row<Cell>[];
   readonly caption: string;
   /** Whether these are the newest rows, which push each other out of sight. */
@@ -31,11 +31,11 @@ export interface Viewer<Cell> {
   readonly order: readonly SortColumn[];
   /** How many rows it can show. */
   room(): number;
-  show(sight: Sight<Cell>): void;
+  show(viewport: Viewport<Cell>): void;
   readonly Refusal: new (message: string) => Error;
 }
 
-/** Folds a changelog, and shows only the states of it that are consistent. */
+/** Consolidates a changelog, and shows only the states of it that are consistent. */
 export class LiveRows<Cell> {
   /** Oldest first. A row that is there several times has one entry. */
   readonly #entries = new Map<string, { readonly row: Row<Cell>; readonly count: number }>();

@@ -1,9 +1,9 @@
 /** `mtbin serve`. */
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
+import type { Log } from "../../../runtime/engine.ts";
 import { Engine } from "../../../runtime/engine.ts";
 import { Listener } from "../../app/listener.ts";
-import type { Log } from "../../http/errors.ts";
 import { LIMITS } from "../../http/limits.ts";
 import { discardResults } from "../output/output.ts";
 import { type LOG_FORMATS, openLog } from "../terminal/log.ts";

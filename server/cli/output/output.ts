@@ -1,6 +1,6 @@
 /** A script's results on standard output in the chosen format, and its warnings on standard error. */
 import { cellText, csvLines } from "../../results/csv.ts";
-import { jsonAnswer, jsonLines } from "../../results/json.ts";
+import { jsonDocument, jsonLines } from "../../results/json.ts";
 import { discardRows, holdsData, type StatementResult } from "../../results/statement-result.ts";
 import { canRedraw, print, printable, printableLines, report } from "../terminal/terminal.ts";
 import { tableLines } from "./table.ts";
@@ -11,7 +11,7 @@ export type Format = (typeof FORMATS)[number];
 
 export async function printResults(results: AsyncIterable<StatementResult>, format: Format): Promise<void> {
   const write = (text: string): Promise<void> => print(process.stdout.isTTY ? printableLines(text) : text);
-  if (format === "json") return write(await jsonAnswer(reportingWarnings(results)));
+  if (format === "json") return write(await jsonDocument(reportingWarnings(results)));
   let separator = "";
   for await (const result of reportingWarnings(results)) {
     // A program that reads the output wants the rows, without an OK for each statement before them.

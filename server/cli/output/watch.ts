@@ -1,6 +1,6 @@
 /** A followed query, as one table that changes in place. */
 import { type Cell, UserError } from "../../../runtime/engine.ts";
-import { LiveRows, type Sight } from "../../results/live-rows.ts";
+import { LiveRows, type Viewport } from "../../results/live-rows.ts";
 import type { StatementResult } from "../../results/statement-result.ts";
 import { clipped, frameSize, showFrame } from "../terminal/frame.ts";
 import { print } from "../terminal/terminal.ts";
@@ -13,7 +13,7 @@ const LINES_BESIDE_ROWS = 6;
 export async function watch(result: StatementResult): Promise<void> {
   const columns = result.columns.slice(1);
   let shown: string[] = [];
-  const show = ({ rows, caption }: Sight<Cell>): void => {
+  const show = ({ rows, caption }: Viewport<Cell>): void => {
     shown = [...framedLines(columns, rows), caption];
     const status = `${caption} at ${new Date().toTimeString().slice(0, 8)}. Ctrl-C stops watching.`;
     showFrame({ lines: shown.with(-1, status).map(clipped) });

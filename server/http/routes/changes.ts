@@ -1,13 +1,11 @@
-/** A subscription as server-sent events, or as rows in one of the streamed forms. */
+/** A subscription as server-sent events, or as plain rows. */
 import type { Context } from "hono";
-import { cellJson, type Subscription, type TableChanges, UserError } from "../../../runtime/engine.ts";
-import { errorBody } from "../../results/error-body.ts";
-import { type Log, logFault } from "../errors.ts";
+import { type Log, type Subscription, type TableChanges, UserError } from "../../../runtime/engine.ts";
+import { rowsJson } from "../../results/json.ts";
 import { LIMITS } from "../limits.ts";
 import type { RouteDescription } from "../openapi.ts";
-import { type Chunks, streamOf } from "../respond.ts";
+import { type Chunks, type Report, ROW_FORMATS, respond } from "../respond.ts";
 import { settlesWithin } from "../waiting.ts";
-import { acceptedForm, ENCODERS, STREAMED_FORMS } from "./sql.ts";
 
 const COMMENT = ":\n\n";
 
@@ -15,7 +13,7 @@ export const CHANGES_ROUTE: RouteDescription = {
   summary: "A table's rows, and then the changes of each commit",
   query: { after: "The version to go on from, with no snapshot", follow: "With false, it ends at the present version" },
   headers: { "Last-Event-ID": "In place of after" },
-  answer: { "text/event-stream": null, ...STREAMED_FORMS },
+  answer: { "text/event-stream": null, ...ROW_FORMATS },
 };
 
 export async function sendChanges(context: Context, table: string, log: Log): Promise<Response> {
@@ -32,16 +30,15 @@ export async function sendChanges(context: Context, table: string, log: Log): Pr
     follow: follow === "true",
     signal: request.raw.signal,
   });
-  const { type, params, headers } = acceptedForm(context, ["text/event-stream"]);
-  const chunks =
-    ENCODERS.get(type)?.(subscription.flattened(), params) ??
-    events(subscription, Number(after) > 0, (error) => logFault(log, request.raw, error));
-  const stream = await streamOf(context, chunks, 0, log);
-  return context.body(stream, 200, { ...headers, "Cache-Control": "no-store", "X-Accel-Buffering": "no" });
+  return respond(context, log, {
+    results: [subscription.flattened()],
+    encoders: { "text/event-stream": (report) => events(subscription, Number(after) > 0, report) },
+    headers: { "Cache-Control": "no-store", "X-Accel-Buffering": "no" },
+  });
 }
 
 /** An error between events is an event. Within one it breaks the connection, and the client drops the part that it has. */
-async function* events(subscription: Subscription, isResumed: boolean, onError: (error: unknown) => void): Chunks {
+async function* events(subscription: Subscription, isResumed: boolean, report: Report): Chunks {
   const commits = subscription[Symbol.asyncIterator]();
   try {
     // The headers go with the first chunk, and there may be no change for long.
@@ -51,8 +48,7 @@ async function* events(subscription: Subscription, isResumed: boolean, onError: 
       while (!(await settlesWithin(next, LIMITS.heartbeatMs))) yield COMMENT;
       const outcome = await next;
       if ("error" in outcome) {
-        onError(outcome.error);
-        return yield `event: error\ndata: ${JSON.stringify({ error: errorBody(outcome.error) })}\n\n`;
+        return yield `event: error\ndata: ${JSON.stringify({ error: report(outcome.error) })}\n\n`;
       }
       if (outcome.done) return;
       yield* eventOf(outcome.value);
@@ -73,7 +69,7 @@ async function* eventOf(commit: TableChanges): Chunks {
       yield unsent;
       unsent = ",";
     }
-    unsent += page.map(cellJson).join(",");
+    unsent += rowsJson(page);
   }
   yield `${unsent}]}\n\n`;
 }

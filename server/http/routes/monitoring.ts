@@ -7,7 +7,7 @@ import { anyone } from "../guards.ts";
 import { described, openApiOf } from "../openapi.ts";
 import type { Metrics } from "./metrics.ts";
 
-export class Operations {
+export class Monitoring {
   /** From the first scrape on, which spares any other server the library's start. */
   #metrics: Metrics | undefined;
 

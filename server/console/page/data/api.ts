@@ -74,16 +74,6 @@ export async function readRecords<Results extends readonly (readonly object[])[]
   return records as Results;
 }
 
-export async function* linesOf(response: Response): AsyncGenerator<string> {
-  const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
-  let unfinished = "";
-  for (let next = await reader?.read(); next && !next.done; next = await reader?.read()) {
-    const lines = (unfinished + next.value).split("\n");
-    unfinished = lines.pop() ?? "";
-    yield* lines;
-  }
-}
-
 export function parseExact<T>(json: string): T {
   if (!/\d{16}/.test(json)) return JSON.parse(json);
   return JSON.parse(json, (_key, value: unknown, { source = "" }: { source?: string } = {}) =>

@@ -1,8 +1,8 @@
 /** The editor's session on the server, which keeps its USE, SET and temporary objects. */
-import { captionOf, LiveRows, type Sight, type SortColumn } from "../../../results/live-rows.ts";
-import { ApiError, type Cell, type Column, type ErrorBody, linesOf, parseExact, post } from "../data/api.ts";
+import { captionOf, LiveRows, type SortColumn, type Viewport } from "../../../results/live-rows.ts";
+import { linesOf, TRANSCRIPT_TYPE } from "../../../results/transcript-lines.ts";
+import { ApiError, type Cell, type Column, type ErrorBody, parseExact, post } from "../data/api.ts";
 
-const TRANSCRIPT_TYPE = "application/vnd.mtbin.transcript+ndjson";
 /** The rest of a result is only counted. */
 const SHOWN_ROWS = 1000;
 const WATCHED_ROWS = 100;
@@ -12,7 +12,7 @@ export interface Completions {
   readonly candidates: readonly { readonly text: string; readonly kind: string; readonly detail?: string }[];
 }
 
-export type ScriptResult = Heading & Sight<Cell>;
+export type ScriptResult = Heading & Viewport<Cell>;
 
 interface Heading {
   readonly kind: string;
@@ -76,7 +76,7 @@ function readerOf(heading: Heading, show: (result: ScriptResult) => void): PageR
   if (heading.changelog) {
     const columns = heading.columns.slice(1);
     const viewer = { ...heading.changelog, columns, room: () => WATCHED_ROWS, Refusal: Error };
-    return new LiveRows({ ...viewer, show: (sight) => show({ ...heading, columns, ...sight }) });
+    return new LiveRows({ ...viewer, show: (viewport) => show({ ...heading, columns, ...viewport }) });
   }
   let rows: Page = [];
   let total = 0;

@@ -1,0 +1,29 @@
+/**
+ * A transcript is every result of a script as one stream of JSON lines. `mtbin sql --url` and the console's page both
+ * read it, so this file imports nothing.
+ *
+ *     {"kind":"query","columns":[…],"warnings":[]}    a result begins
+ *     {"rows":[[…],…]}                                any number of times
+ *     {"end":true}                                    it is whole
+ *     {"error":{…}}                                   at any point, and then the last line
+ */
+export const TRANSCRIPT_TYPE = "application/vnd.mtbin.transcript+ndjson";
+
+/** It takes a reader, as not every browser can iterate over a stream. */
+export async function* linesOf(response: Response): AsyncGenerator<string> {
+  const reader = response.body?.getReader();
+  if (!reader) return;
+  const decoder = new TextDecoder();
+  let unfinished = "";
+  try {
+    for (let next = await reader.read(); !next.done; next = await reader.read()) {
+      const lines = decoder.decode(next.value, { stream: true }).split("\n");
+      lines[0] = unfinished + lines[0];
+      unfinished = lines.pop() as string;
+      yield* lines;
+    }
+  } finally {
+    // Leaving early closes the connection, which stops the script.
+    reader.cancel().catch(() => {});
+  }
+}
