@@ -7,10 +7,10 @@ import { foldConstant } from "../expression/constant.ts";
 import { meetAs } from "../functions/calls/call.ts";
 import { parameterPosition } from "../functions/operators/parameter.ts";
 import { type Expr, type Literal, subexpressions } from "../types/expression.ts";
-import type { Semantics } from "../types/semantics.ts";
+import { type Semantics } from "../types/semantics.ts";
 import { isString, type SqlType } from "../types/sql-type.ts";
 import { nodesOf, type Plan } from "./nodes/plan.ts";
-import { exprsOf, mapExprs, rewriteUp } from "./traverse.ts";
+import { exprsOf } from "./traverse.ts";
 
 /** Every expression in the plan, and all those inside them. */
 export function expressionsIn(plan: Plan): IteratorObject<Expr> {
@@ -39,13 +39,9 @@ export function comparedAs(value: Literal, type: SqlType, semantics: Semantics):
   }
 }
 
-export function withValues(plan: Plan, values: readonly Literal[]): Plan {
-  return rewriteUp(plan, (node) => mapExprs(node, (expr) => exprWithValues(expr, values)));
-}
-
-export function exprWithValues(expr: Expr, values: readonly Literal[]): Expr {
+export function withValues(expr: Expr, values: readonly Literal[]): Expr {
   if (expr.kind !== "call") return expr;
   const position = parameterPosition(expr);
   if (position !== undefined) return values[position];
-  return { ...expr, args: expr.args.map((arg) => exprWithValues(arg, values)) };
+  return { ...expr, args: expr.args.map((arg) => withValues(arg, values)) };
 }

@@ -20,6 +20,7 @@ import type { Expression } from "../../core/sql/ast-expression.ts";
 import type { QueryStatement } from "../../core/sql/ast-statement.ts";
 import { exprKey, type Literal } from "../../core/types/expression.ts";
 import { isString, type SqlType, typeName } from "../../core/types/sql-type.ts";
+import { Lru } from "../system/lru.ts";
 import { type Dependency, recording, stillHold } from "./plan-dependencies.ts";
 import type { Planner, StatementSource } from "./planner.ts";
 
@@ -49,8 +50,7 @@ interface Entry {
 }
 
 export class PlanCache {
-  /** The least recently used comes first. */
-  readonly #entries = new Map<string, Entry>();
+  readonly #entries = new Lru<string, Entry>(MOST_PLANS);
 
   async planFor(statement: QueryStatement, binding: BindContext, planner: Planner): Promise<Execution> {
     const shape = planner.source && shapeOf(statement, planner.source, binding);
@@ -62,26 +62,15 @@ export class PlanCache {
 
     const cached = this.#entries.get(shape.key);
     const hit = cached && executionOf(cached, shape, binding);
-    if (hit && stillHold(cached.dependencies, binding.catalog)) {
-      this.#keep(shape.key, cached);
-      return hit;
-    }
+    if (hit && stillHold(cached.dependencies, binding.catalog)) return hit;
 
     const dependencies: Dependency[] = [];
     const catalog = recording(binding.catalog, dependencies);
     const bound = await planner.bind(statement.query, { ...binding, catalog, lifted: shape });
     if (!expressionsIn(bound).drop(MOST_EXPRESSIONS).next().done) return uncached();
     const entry = { plan: { bound }, values: shape.values, parameters: parametersOf(bound), dependencies };
-    this.#keep(shape.key, entry);
+    this.#entries.set(shape.key, entry);
     return executionOf(entry, shape, binding) as Execution;
-  }
-
-  #keep(key: string, entry: Entry): void {
-    this.#entries.delete(key);
-    this.#entries.set(key, entry);
-    if (this.#entries.size <= MOST_PLANS) return;
-    const [oldest] = this.#entries.keys();
-    this.#entries.delete(oldest);
   }
 }
 

@@ -12,7 +12,7 @@ import { packParams } from "../execution/planning/params.ts";
 import { answerUntilBound } from "../execution/planning/questions.ts";
 import { type Bound, bindNode, PLANNING_STEPS, type PlanningSteps, type Purpose } from "../execution/planning/steps.ts";
 import type { Worker } from "../execution/tasks.ts";
-import { type Parcel, parcelOf } from "../workers/parcel.ts";
+import { type Serialized, serialized } from "../workers/serialized.ts";
 import { currentDeferrals, Deferrals } from "./deferral.ts";
 import { Resolver } from "./resolver.ts";
 
@@ -26,7 +26,7 @@ export interface StatementSource {
 /** Works through one script. */
 export class Planner {
   #deferrals: Deferrals;
-  #parcel: Parcel<string> | undefined;
+  #serialized: Serialized<string> | undefined;
   /** Before and after the statement in hand. */
   #place = SCRIPT_START;
   #nextPlace = SCRIPT_START;
@@ -54,8 +54,8 @@ export class Planner {
       return parsed && { ...parsed, statement: withLongDefinitionUnparsed(parsed.statement, script, place) };
     };
     const there = async (worker: Worker): Promise<ParsedStatement | undefined> => {
-      this.#parcel ??= parcelOf(script);
-      const parsed = await worker.call("parse", { script: this.#parcel, place }, { signal });
+      this.#serialized ??= serialized(script);
+      const parsed = await worker.call("parse", { script: this.#serialized, place }, { signal });
       this.#remote = parsed?.statement;
       return parsed;
     };

@@ -19,7 +19,7 @@ import { readKeys, readSnapshot, type TableVersion } from "../../storage/tables/
 import { type KnownPartitions, TableWriter, type Written } from "../../storage/tables/table-writer.ts";
 import { politely } from "../../system/turns.ts";
 import { newKernel } from "../../system/wasm-modules.ts";
-import { OpenParcels, type Parcel } from "../../workers/parcel.ts";
+import { deserializer, type Serialized } from "../../workers/serialized.ts";
 import { emitEach, type TaskControl } from "../../workers/task.ts";
 import type { TaskContext, WorkerContext } from "../io/context.ts";
 import { openSource } from "../io/open-source.ts";
@@ -40,13 +40,13 @@ export type Input =
 export interface SnapshotQuery extends Semantics {
   readonly plan: Plan;
   /** By relation id. */
-  readonly inputs: Readonly<Record<string, Input | Parcel<TableVersion>>>;
+  readonly inputs: Readonly<Record<string, Input | Serialized<TableVersion>>>;
   readonly useDuckDb: boolean;
 }
 
 /** Of a table with no partitions. */
 export interface RowRead {
-  readonly version: Parcel<TableVersion>;
+  readonly version: Serialized<TableVersion>;
   readonly keys: readonly Row[];
   readonly fields: readonly Field[];
 }
@@ -89,7 +89,7 @@ const KEPT_KERNEL_BYTES = 64 << 20;
 export class SnapshotRunner {
   readonly #executor: BatchExecutor;
   readonly #keyIndexes: KeyIndexes;
-  readonly #parcels = new OpenParcels<TableVersion>();
+  readonly #deserialize = deserializer<TableVersion>();
   #kernel: Kernel | undefined;
 
   constructor(private readonly machine: WorkerContext) {
@@ -102,7 +102,7 @@ export class SnapshotRunner {
   }
 
   readRow({ version, keys, fields }: RowRead): Promise<Batch[]> {
-    return Array.fromAsync(readKeys(this.#context(), this.#parcels.open(version), keys, fields, this.#keyIndexes));
+    return Array.fromAsync(readKeys(this.#context(), this.#deserialize(version), keys, fields, this.#keyIndexes));
   }
 
   changes(request: ChangesRequest, control: TaskControl<Batch>): Promise<void> {
@@ -209,7 +209,7 @@ export class SnapshotRunner {
     const nowMs = this.machine.clock.nowMs();
     const inputOf = ({ relation }: RelationRead): Input => {
       const input = inputs[relation.id];
-      return "parcelId" in input ? { kind: "stored", version: this.#parcels.open(input) } : input;
+      return "serialId" in input ? { kind: "stored", version: this.#deserialize(input) } : input;
     };
     const optionsOf = (relation: string): Options | undefined => {
       const input = inputs[relation];

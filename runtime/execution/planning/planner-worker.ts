@@ -14,13 +14,13 @@ import {
 } from "../../../core/sql/print/unparsed.ts";
 import { hintsIn, tableNamesIn } from "../../../core/sql/tree.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
-import { OpenParcels, type Parcel } from "../../workers/parcel.ts";
+import { deserializer, type Serialized } from "../../workers/serialized.ts";
 import { unpackParams } from "./params.ts";
 import { type Answer, bindWithAnswers, type Question, type Round } from "./questions.ts";
 import { type Bound, bindNode, PLANNING_STEPS, type PlanningSteps, type Purpose } from "./steps.ts";
 
 export interface ScriptPart {
-  readonly script: Parcel<string>;
+  readonly script: Serialized<string>;
   readonly place: ScriptPlace;
 }
 
@@ -36,13 +36,13 @@ export interface PlanRequest {
 }
 
 export class PlannerWorker {
-  readonly #scripts = new OpenParcels<string>(1);
+  readonly #deserialize = deserializer<string>(1);
   /** A statement is bound right after it is parsed, and in several rounds. */
   #latest: { readonly source: ScriptPlace & { readonly text: string }; readonly statement: Statement } | undefined;
 
-  parse({ script: parcel, place }: ScriptPart): ParsedStatement | undefined {
+  parse({ script: serialized, place }: ScriptPart): ParsedStatement | undefined {
     this.#latest = undefined;
-    const script = this.#scripts.open(parcel);
+    const script = this.#deserialize(serialized);
     const whole = stoppably(() => statementAt(script, place));
     if (!whole) return undefined;
     this.#latest = {

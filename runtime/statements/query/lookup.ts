@@ -3,7 +3,7 @@
  * goes straight to the table's index: a dataflow would cost several times as much as reading a row.
  */
 import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
-import { exprWithValues } from "../../../core/plan/parameters.ts";
+import { withValues } from "../../../core/plan/parameters.ts";
 import type { PointLookup } from "../../../core/plan/point-lookup.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import type { Literal } from "../../../core/types/expression.ts";
@@ -14,7 +14,7 @@ import type { TableLayout } from "../../storage/tables/layout.ts";
 import type { Segment } from "../../storage/tables/segment.ts";
 import type { TableVersion } from "../../storage/tables/table-reader.ts";
 import { wantedKeys } from "../../storage/tables/wanted-keys.ts";
-import { type Parcel, parcelOf } from "../../workers/parcel.ts";
+import { type Serialized, serialized } from "../../workers/serialized.ts";
 import { withinBudget } from "../context/budget.ts";
 import type { StatementContext } from "../context/context.ts";
 import { requireColumns } from "./bound-columns.ts";
@@ -30,14 +30,14 @@ export function lookUp(
   const { layout } = table;
   // With as many terms as the key has columns, none is left to test.
   if (terms.length !== layout.key.length || layout.partitionBy.length > 0) return undefined;
-  const keys = wantedKeys(layout, { relation: { columns }, hints: terms.map((term) => exprWithValues(term, values)) });
+  const keys = wantedKeys(layout, { relation: { columns }, hints: terms.map((term) => withValues(term, values)) });
   // The index would find a row whose key is NULL, which no comparison does.
   if (!keys || keys.some((key) => key.includes(null))) return undefined;
   requireColumns(table, columns);
   resolver.readTableIds.add(tableId);
   return withinBudget({ signal: context.signal }, async ({ signal }) => {
     using _pin = storage.pin(tableId);
-    const version = parcelFor({ layout, segments: catalog.segments.liveAt(tableId, catalog.lastCommit) });
+    const version = serializedVersion({ layout, segments: catalog.segments.liveAt(tableId, catalog.lastCommit) });
     const found = await workers.lookup.call("readRow", { version, keys, fields }, { signal });
     return found.map((batch) => pickColumns(batch, positions));
   });
@@ -51,24 +51,21 @@ export function readsOnlyByKey(reads: readonly RelationRead[], inputs: PinnedInp
   return reads.length > 0 && reads.every(isByKey);
 }
 
-export function inParcels(inputs: PinnedInputs["inputs"]): SnapshotQuery["inputs"] {
-  const packed = (input: Input): Input | Parcel<TableVersion> =>
-    input.kind === "stored" ? parcelFor(input.version) : input;
+export function withSerializedVersions(inputs: PinnedInputs["inputs"]): SnapshotQuery["inputs"] {
+  const packed = (input: Input): Input | Serialized<TableVersion> =>
+    input.kind === "stored" ? serializedVersion(input.version) : input;
   return Object.fromEntries(Object.entries(inputs).map(([relation, input]) => [relation, packed(input)]));
 }
 
 /** By the catalog's list of a table's segments, which stays the same array until a commit changes the table. */
-const parcels = new WeakMap<
-  readonly Segment[],
-  { readonly layout: TableLayout; readonly parcel: Parcel<TableVersion> }
->();
+const versions = new WeakMap<readonly Segment[], { layout: TableLayout; value: Serialized<TableVersion> }>();
 
 /** Cloning a table's segments for the worker would cost more than finding a key in them. */
-function parcelFor(version: TableVersion): Parcel<TableVersion> {
+function serializedVersion(version: TableVersion): Serialized<TableVersion> {
   const { layout, segments } = version;
-  const known = parcels.get(segments);
-  if (known?.layout === layout) return known.parcel;
-  const parcel = parcelOf(version);
-  parcels.set(segments, { layout, parcel });
-  return parcel;
+  const known = versions.get(segments);
+  if (known?.layout === layout) return known.value;
+  const value = serialized(version);
+  versions.set(segments, { layout, value });
+  return value;
 }

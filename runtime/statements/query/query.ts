@@ -1,26 +1,26 @@
-import type { Batch } from "../../../core/batch/batch.ts";
+import { type Batch } from "../../../core/batch/batch.ts";
 import { UserError } from "../../../core/errors.ts";
 import { limit } from "../../../core/limits.ts";
 import { bindQuery } from "../../../core/plan/bind/index.ts";
 import { needsDuckDb } from "../../../core/plan/duckdb/placement.ts";
 import { inputsOf, nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
-import { withValues } from "../../../core/plan/parameters.ts";
 import { pointLookupOf } from "../../../core/plan/point-lookup.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
-import type { Query } from "../../../core/sql/ast-query.ts";
-import type { QueryStatement } from "../../../core/sql/ast-statement.ts";
+import { type Query } from "../../../core/sql/ast-query.ts";
+import { type QueryStatement } from "../../../core/sql/ast-statement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import type { SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
-import type { Worker } from "../../execution/tasks.ts";
+import { type SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
+import { type Worker } from "../../execution/tasks.ts";
 import { takeSnapshot } from "../../jobs/inputs/pinned-inputs.ts";
-import type { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
-import type { Execution } from "../../planner/plan-cache.ts";
+import { type SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
+import { type Execution } from "../../planner/plan-cache.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { rowsWithinBudget, withinBudget } from "../context/budget.ts";
-import type { StatementContext } from "../context/context.ts";
-import type { Outcome } from "../context/outcome.ts";
+import { type StatementContext } from "../context/context.ts";
+import { type Outcome } from "../context/outcome.ts";
 import { requireColumnsOf } from "./bound-columns.ts";
-import { inParcels, lookUp, readsOnlyByKey } from "./lookup.ts";
+import { lookUp, readsOnlyByKey, withSerializedVersions } from "./lookup.ts";
+import { instantiate } from "../../../core/plan/rewrite/instantiate.ts";
 
 /** A high estimate, for narrow rows. */
 const STATE_PER_INPUT_BYTE = 32;
@@ -55,7 +55,7 @@ async function* rowsOfExecution(context: StatementContext, { plan, values }: Exe
   const found = lookup && lookUp(context, lookup, values);
   if (found) return yield* await found;
   yield* rowsWithinBudget(context.signal, async function* (signal) {
-    using open = await openOptimized({ ...context, signal }, values.length > 0 ? withValues(generic, values) : generic);
+    using open = await openOptimized({ ...context, signal }, instantiate(generic, values, context.binding));
     yield* open.worker.stream("query", open.query, { signal });
   });
 }
@@ -92,7 +92,12 @@ async function openOptimized(context: StatementContext, plan: Plan, cut?: Source
   const useDuckDb = isLarge && !isLookup && needsDuckDb(plan);
   const kept = held.move();
   return {
-    query: { plan, inputs: isLookup ? inParcels(snapshot.inputs) : snapshot.inputs, ...semantics, useDuckDb },
+    query: {
+      plan,
+      inputs: isLookup ? withSerializedVersions(snapshot.inputs) : snapshot.inputs,
+      ...semantics,
+      useDuckDb,
+    },
     worker: context.workers[isLookup ? "lookup" : useDuckDb ? "analytic" : "quick"],
     [Symbol.dispose]: () => kept.dispose(),
   };

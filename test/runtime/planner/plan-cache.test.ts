@@ -64,6 +64,13 @@ test("a value that decides the plan is never taken for another", async () => {
   }
 });
 
+test("a branch that a value rules out is not evaluated", async () => {
+  const t = await open();
+  await t.sql("CREATE VIEW v AS SELECT 'good' AS side, k FROM t UNION ALL SELECT 'zero', k - k FROM t");
+  expect(await t.sorted("SELECT k FROM v WHERE 6 / k > 2 AND side = 'good'")).toEqual([[1], [2]]);
+  await refused(t, "SELECT k FROM v WHERE 6 / k > 2 AND side = 'zero'", "zero");
+});
+
 test("a plan follows the catalog, the session and the time", async () => {
   const t = await open();
   const read = () => t.sql("SELECT s FROM v WHERE k = 1");
