@@ -26,12 +26,13 @@ import {
   type WriteResult,
 } from "./batch/snapshot-runner.ts";
 import type { Survey, SurveyRequest } from "./batch/survey.ts";
+import type { ChangesRequest } from "./batch/table-changes.ts";
 import type { SideTasks, WorkerContext } from "./io/context.ts";
 import type { LoadProgress } from "./io/progress.ts";
 import type { BindRequest, PlannerWorker, PlanRequest, ScriptPart } from "./planning/planner-worker.ts";
 import type { Round } from "./planning/questions.ts";
 import type { Bound } from "./planning/steps.ts";
-import type { ChangesRequest, QueryStep } from "./stream/change-reader.ts";
+import type { QueryStep } from "./stream/caller-output.ts";
 import type { OpenJob, Step, StepResult } from "./stream/job-messages.ts";
 import { JobRunner } from "./stream/job-runner.ts";
 

@@ -6,7 +6,7 @@ import { occupy } from "../../core/limits.ts";
 import { BIGINT, BOOLEAN, type Field, notNull } from "../../core/types/sql-type.ts";
 import { type CatalogObject, isStored, type StoredTable } from "../catalog/objects/definitions.ts";
 import { columnNumbers } from "../ddl/tables/tables.ts";
-import type { ChangesRequest } from "../execution/stream/change-reader.ts";
+import type { ChangesRequest } from "../execution/batch/table-changes.ts";
 import { runsOnFlink } from "../options/engine.ts";
 import { readSettings } from "../options/settings.ts";
 import { inPages } from "../results/pages.ts";

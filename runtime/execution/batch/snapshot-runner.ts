@@ -25,10 +25,10 @@ import type { TaskContext, WorkerContext } from "../io/context.ts";
 import { openSource } from "../io/open-source.ts";
 import { type Destination, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
-import { type ChangesRequest, tableChanges } from "../stream/change-reader.ts";
 import { BatchExecutor } from "./executor.ts";
 import { holdsState, rowsSpillingIfNeeded, spillingIfNeeded } from "./spilling.ts";
 import { type Positions, type Survey, type SurveyRequest, survey } from "./survey.ts";
+import { type ChangesRequest, tableChanges } from "./table-changes.ts";
 
 export type Input =
   | { readonly kind: "stored"; readonly version: TableVersion }

@@ -18,8 +18,7 @@ import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../../connectors/connector/sink.ts";
 import { sinkOf } from "../../connectors/registry.ts";
 import type { FileSet } from "../../storage/stored-bytes.ts";
-import type { TableLayout } from "../../storage/tables/layout.ts";
-import { keepsHistory } from "../../storage/tables/layout.ts";
+import { keepsHistory, type TableLayout } from "../../storage/tables/layout.ts";
 import type { SegmentContext, SegmentDraft } from "../../storage/tables/segment.ts";
 import { checkNotNull, type KnownPartitions, TableWriter } from "../../storage/tables/table-writer.ts";
 
@@ -86,7 +85,7 @@ function commitOutput({ kernel }: SegmentContext, plan: Plan, receiver: Receiver
   const size = { rows: 0, bytes: 0 };
   // A join may emit rows that it takes back within the commit. They must not be seen, or pass for a key's last change.
   const retracts = !isAppendOnly(plan);
-  const nets = (key !== null || receiver.showsChanges) && retracts;
+  const consolidates = (key !== null || receiver.showsChanges) && retracts;
   const held: Batch[] = [];
   /** A row that breaks NOT NULL is an error only if it is still there at the end. */
   const withoutRefused = (batch: Batch): Batch => {
@@ -110,13 +109,13 @@ function commitOutput({ kernel }: SegmentContext, plan: Plan, receiver: Receiver
       const batch = { ...rows, columns };
       size.rows += batch.length;
       size.bytes += byteSize(batch);
-      if (key || nets) held.push(batch);
+      if (key || consolidates) held.push(batch);
       else await receiver.add(retracts ? withoutRefused(batch) : batch);
     },
     async finish(commit) {
-      const net = retracts ? consolidate(kernel, held) : held;
+      const kept = retracts ? consolidate(kernel, held) : held;
       const rows =
-        key && net.length > 0 ? splitBatch(sortRun(kernel, concatBatches(net), { key, identity: null })) : net;
+        key && kept.length > 0 ? splitBatch(sortRun(kernel, concatBatches(kept), { key, identity: null })) : kept;
       for (const batch of rows) await receiver.add(batch);
       return receiver.finish(commit);
     },

@@ -8,11 +8,11 @@ import type { TaskControl } from "../../workers/task.ts";
 
 export interface LoadProgress {
   readonly rowsRead: number;
-  /** From 0 to 1, of the inputs that have been opened. */
+  /** The share that has been read, from 0 to 1, of the inputs that have been opened. */
   readonly share: number;
   /** When the oldest input that it has read from a connector arrived there; Infinity if that is not known. */
   readonly arrivedMs?: number;
-  /** It cannot wait for the task's end, which may be a failure. */
+  /** A warning goes out with the progress, because the task may fail before it returns. */
   readonly warning?: string;
 }
 

@@ -25,10 +25,10 @@ import { Lookahead } from "./lookahead.ts";
 import type { Work } from "./step-work.ts";
 
 /** A connector's reader. A poll that outlasts a step goes on in the next. */
-interface Feed {
+interface OpenSource {
   readonly relation: string;
   readonly reader: SourceReader;
-  /** If the plan reads its event time. */
+  /** Set if the plan reads its event time. */
   readonly lookahead?: Lookahead;
   poll?: { readonly pieces: AsyncIterator<SourcePiece>; readonly since: number };
   caughtUpTo: number;
@@ -37,7 +37,7 @@ interface Feed {
 export class JobInputs {
   /** Whether the step that is under way deletes nothing. */
   bringsOnlyInserts = false;
-  readonly #feeds: Feed[] = [];
+  readonly #sources: OpenSource[] = [];
   readonly #timed: ReadonlySet<string>;
   #connectors: OpenJob["connectors"] = {};
   #lacksState = false;
@@ -54,17 +54,17 @@ export class JobInputs {
   }
 
   get readers(): SourceReader[] {
-    return this.#feeds.map((feed) => feed.reader);
+    return this.#sources.map((source) => source.reader);
   }
 
   /** Whether a poll has yet to reach its end. */
   get isPolling(): boolean {
-    return this.#feeds.some((feed) => feed.poll);
+    return this.#sources.some((source) => source.poll);
   }
 
   /** All that the connectors held when the step of this number began has been read. */
   get caughtUpTo(): number {
-    return Math.min(...this.#feeds.map((feed) => feed.caughtUpTo));
+    return Math.min(...this.#sources.map((source) => source.caughtUpTo));
   }
 
   optionsOf(relation: string): Options | undefined {
@@ -93,7 +93,7 @@ export class JobInputs {
       };
       const heldBytes = (): number => this.dataflow.bytesAwaitingWatermark();
       const lookahead = this.#timed.has(relation) ? new Lookahead(this.context, reading, heldBytes) : undefined;
-      this.#feeds.push({ relation, reader: openSource(this.context, reading), lookahead, caughtUpTo: 0 });
+      this.#sources.push({ relation, reader: openSource(this.context, reading), lookahead, caughtUpTo: 0 });
     }
   }
 
@@ -136,7 +136,7 @@ export class JobInputs {
 
   async close(): Promise<void> {
     this.#wait?.abort();
-    for (const { reader, poll } of this.#feeds) {
+    for (const { reader, poll } of this.#sources) {
       await poll?.pieces.return?.();
       await reader.close();
     }
@@ -148,7 +148,7 @@ export class JobInputs {
       const source = this.program.sources[read.relation.id];
       if (source.kind === "stored") await this.#readTable(read, step.tables[source.tableId], work);
     }
-    if (!step.ending) await this.#readFeeds(step, work);
+    if (!step.ending) await this.#pollSources(step, work);
     if (step.ending !== "drain") return;
     for (const { relation } of reads) {
       await work.emit(this.dataflow.drained(relation.id, { ended: true }));
@@ -171,18 +171,21 @@ export class JobInputs {
     await emit(this.#drained(read.relation.id, input, input.options));
   }
 
-  /** A piece from each in turn, which keeps their watermarks together. */
-  async #readFeeds(step: Step, work: Work): Promise<void> {
+  /** Reads a piece from each in turn, which keeps their watermarks together. */
+  async #pollSources(step: Step, work: Work): Promise<void> {
     const isUnderWay = this.isPolling;
-    for (const feed of this.#feeds) {
+    for (const source of this.#sources) {
       // New rows would start it over, so that a file which keeps growing might never let a long load finish.
-      if (isUnderWay && !feed.poll && this.dataflow.hasEnded(feed.relation)) continue;
-      const until = step.until.get(feed.relation);
+      if (isUnderWay && !source.poll && this.dataflow.hasEnded(source.relation)) continue;
+      const until = step.until.get(source.relation);
       // A poll that is under way knows nothing of the bound.
-      if (until) await feed.poll?.pieces.return?.();
-      if (until || !feed.poll) {
-        const pieces = feed.reader.poll(until, step.commit.flushes);
-        feed.poll = { pieces: (feed.lookahead?.along(pieces) ?? pieces)[Symbol.asyncIterator](), since: step.number };
+      if (until) await source.poll?.pieces.return?.();
+      if (until || !source.poll) {
+        const pieces = source.reader.poll(until, step.commit.flushes);
+        source.poll = {
+          pieces: (source.lookahead?.along(pieces) ?? pieces)[Symbol.asyncIterator](),
+          since: step.number,
+        };
       }
     }
     const isDue = (): boolean =>
@@ -192,7 +195,7 @@ export class JobInputs {
       (step.deadlineMs !== null &&
         (work.output.size.bytes >= LIMITS.writeBufferBytes || this.context.clock.nowMs() >= step.deadlineMs));
     do {
-      for (const feed of this.#feeds) await this.#readPiece(feed, work);
+      for (const source of this.#sources) await this.#readPiece(source, work);
     } while (this.isPolling && !isDue());
   }
 
@@ -217,13 +220,13 @@ export class JobInputs {
     return this.dataflow.drained(relation, { ended, isLoading, partitions, idleTimeoutMs });
   }
 
-  async #readPiece(feed: Feed, work: Work): Promise<void> {
-    const { relation, reader, poll } = feed;
+  async #readPiece(source: OpenSource, work: Work): Promise<void> {
+    const { relation, reader, poll } = source;
     if (!poll) return;
     const next = await poll.pieces.next();
     if (next.done) {
-      feed.caughtUpTo = poll.since;
-      feed.poll = undefined;
+      source.caughtUpTo = poll.since;
+      source.poll = undefined;
       return work.emit(this.#drained(relation, reader, this.#connectors[relation].options));
     }
     const { batch, split, position, unreadFromMs, skipNote } = next.value;

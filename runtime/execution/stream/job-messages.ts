@@ -24,14 +24,16 @@ export interface OpenJob {
   readonly program: Program;
   /** By relation id, with their options of today. */
   readonly connectors: Readonly<Record<string, ConnectorTable>>;
-  /** Null if each step is handed its output. Such a job cannot be restored, so it saves no state. */
+  /** Null for a streaming query, whose steps hand their rows to the caller. It is never restored, so it saves no state. */
   readonly destination: Destination | null;
   readonly checkpoints: readonly StoredBytes[];
   readonly positions: readonly PositionChange[];
   /** Its positions will bound other readers, so it must pass over no split. */
   readonly readsEverySplit?: boolean;
   readonly following: Following;
+  /** Set if it has completed and released its state. It then only looks for new rows, which call for a rebuild. */
   readonly lacksState?: boolean;
+  /** Whether to pass over the first record that fails, and whether the job has passed over one before. */
   readonly skipFailed?: boolean;
   readonly hasSkipped?: boolean;
   /** If its rows go through an outbox, the version that this has reached. */
@@ -58,7 +60,7 @@ export interface Step {
   readonly until: ReadonlyMap<string, ReadonlyMap<string, Position>>;
   /** Whether to begin by making the whole output from the state. */
   readonly replays: boolean;
-  /** For the sink. */
+  /** What the sink is told of the commit. */
   readonly commit: Pick<SinkCommit, "version" | "flushes">;
   /** Makes it the last step, which polls nothing. Draining closes the windows that are open. */
   readonly ending?: "stop" | "drain";
@@ -73,13 +75,15 @@ export interface StepResult {
   readonly caughtUpTo: number;
   /** Whether it stopped before its sources ran dry. */
   readonly hasMore: boolean;
-  /** The same, or whether a table that it reads is being loaded. */
+  /** Whether it stopped in the middle of a backlog, or a table that it reads is being loaded. */
   readonly isLoading: boolean;
-  /** Whether its sources have all ended, and whether it has, which a stop also does. */
+  /** Whether its sources have all ended. */
   readonly hasRunDry: boolean;
-  readonly ended: boolean;
   /** Whether they would have, if no table followed its files. */
   readonly isAtEnd: boolean;
+  /** Whether this was the job's last step, because its sources have ended or it was told to stop. */
+  readonly ended: boolean;
+  /** When it needs a step although no input has come; Infinity if it never does. */
   readonly nextTimerMs: number;
   readonly stats: DataflowStats & EventTime;
   readonly stateSizes: readonly StateSize[];

@@ -17,7 +17,7 @@ import type { TaskControl } from "../../workers/task.ts";
 import type { TaskContext, WorkerContext } from "../io/context.ts";
 import { type CommitOutput, type Output, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
-import { outputToCaller, type QueryStep } from "./change-reader.ts";
+import { outputToCaller, type QueryStep } from "./caller-output.ts";
 import { JobInputs } from "./job-inputs.ts";
 import type { OpenJob, Step, StepResult } from "./job-messages.ts";
 import { Outbox } from "./outbox.ts";

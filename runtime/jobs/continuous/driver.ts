@@ -7,7 +7,7 @@ import type { Program } from "../../catalog/program.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { sourceOf } from "../../connectors/registry.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
-import type { QueryStep } from "../../execution/stream/change-reader.ts";
+import type { QueryStep } from "../../execution/stream/caller-output.ts";
 import type { OpenJob, Step, StepResult } from "../../execution/stream/job-messages.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import { runsUserCode } from "../../services/isolation.ts";

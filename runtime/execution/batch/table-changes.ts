@@ -1,33 +1,22 @@
-/** The worker's side of subscriptions and streaming queries. It makes each batch when the one before has been taken. */
+/** The worker's side of a subscription: a table's rows or one commit's changes, each row led by its kind. */
 
-import { type Batch, byteSize, weightAt } from "../../../core/batch/batch.ts";
+import { type Batch, weightAt } from "../../../core/batch/batch.ts";
 import { concatBatches, splitBatch } from "../../../core/batch/reshape.ts";
 import { plainRows } from "../../../core/consolidate/consolidate.ts";
 import { sortRun } from "../../../core/consolidate/sorted-runs.ts";
-import type { Kernel } from "../../../core/kernel/kernel.ts";
-import type { Plan } from "../../../core/plan/nodes/plan.ts";
-import { isAppendOnly } from "../../../core/plan/properties.ts";
-import type { RelationRead } from "../../../core/plan/reads.ts";
+import { type RelationRead } from "../../../core/plan/reads.ts";
 import { literal } from "../../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import { consolidateWithKinds, withKinds } from "../../results/row-kinds.ts";
 import { keepsHistory, ROWTIME_TYPE, type TableLayout } from "../../storage/tables/layout.ts";
-import type { Segment, SegmentContext } from "../../storage/tables/segment.ts";
+import { type Segment, type SegmentContext } from "../../storage/tables/segment.ts";
 import { readChanges, readSnapshot, type TableCommit } from "../../storage/tables/table-reader.ts";
-import { LIMITS } from "../../system/limits.ts";
-import type { TaskControl } from "../../workers/task.ts";
-import type { CommitOutput } from "../io/output.ts";
 
 export interface ChangesRequest {
   readonly layout: TableLayout;
   readonly key: readonly number[];
   /** All the table's segments, or one commit. */
   readonly contents: readonly Segment[] | TableCommit;
-}
-
-export interface QueryStep {
-  /** The columns by which a delete and an insert are paired as an update, if the result has a unique key. */
-  readonly key: readonly number[] | undefined;
 }
 
 export async function* tableChanges(context: SegmentContext, request: ChangesRequest): AsyncGenerator<Batch> {
@@ -62,37 +51,4 @@ function wholeRead({ fields, changes, key }: TableLayout): RelationRead {
   const watermark = literal(null, ROWTIME_TYPE);
   const relation = { id: "", name: "", columns: fields, changes, key, stored: true, watermark };
   return { relation, columns: [...fields.keys()], hints: [] };
-}
-
-/** Hands the rows of one step to whoever asked for it. Those that may yet be taken back wait a little, to cancel. */
-export function outputToCaller(
-  kernel: Kernel,
-  plan: Plan,
-  key: QueryStep["key"],
-  { emit, signal }: TaskControl<Batch>,
-): CommitOutput {
-  const heldBytes = isAppendOnly(plan) ? 0 : LIMITS.consolidatedBytes;
-  const size = { rows: 0, bytes: 0 };
-  const held: Batch[] = [];
-  let sentBytes = 0;
-  const send = async (): Promise<void> => {
-    sentBytes = size.bytes;
-    for (const batch of consolidateWithKinds(kernel, held.splice(0), key)) {
-      signal.throwIfAborted();
-      await emit(batch);
-    }
-  };
-  return {
-    size,
-    async add(batch) {
-      size.rows += batch.length;
-      size.bytes += byteSize(batch);
-      held.push(batch);
-      if (size.bytes - sentBytes >= heldBytes) await send();
-    },
-    async finish() {
-      await send();
-      return { segments: [], sinkState: null };
-    },
-  };
 }
