@@ -70,7 +70,7 @@ export { type Ticks, ticksOf } from "./options/cron.ts";
 export type { Scheduler, TableSchedule } from "./options/schedule.ts";
 export { type Cell, cellJson } from "./results/cells.ts";
 export { type FlinkRows, flinkColumns, flinkRows, type RowFormat } from "./results/flink-wire.ts";
-export type { Result, ResultColumn } from "./results/result.ts";
+export { type Result, type ResultColumn, resultOfRow } from "./results/result.ts";
 export type { RowKind } from "./results/row-kinds.ts";
 export type { PreparedStatement } from "./session/prepared-statement.ts";
 export type { ExecuteOptions, PrepareOptions, Session } from "./session/session.ts";

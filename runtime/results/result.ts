@@ -1,9 +1,12 @@
 import type { Batch } from "../../core/batch/batch.ts";
-import { rowsOf } from "../../core/batch/values.ts";
+import { batchOf, rowsOf } from "../../core/batch/values.ts";
 import type { Statement } from "../../core/sql/ast-statement.ts";
+import { parseType } from "../../core/sql/grammar/parser.ts";
 import type { SortKey } from "../../core/types/sort-key.ts";
 import { type Field, typeName } from "../../core/types/sql-type.ts";
+import type { Row } from "../../core/types/value.ts";
 import { type Cell, cellOf } from "./cells.ts";
+import { inPages } from "./pages.ts";
 
 export interface ResultColumn {
   readonly name: string;
@@ -62,4 +65,11 @@ export class Result {
     const { arrowStream } = await import("./arrow-stream.ts");
     yield* arrowStream(this.fields, this.batches, this.changelog !== undefined);
   }
+}
+
+/** For a protocol that answers a statement by itself. `columns` gives the SQL type of each name. */
+export function resultOfRow(kind: Statement["kind"], columns: Readonly<Record<string, string>>, row: Row): Result {
+  const fields = Object.entries(columns).map(([name, type]) => ({ name, type: parseType(type) }));
+  const types = fields.map(({ type }) => type);
+  return new Result(kind, fields, inPages([batchOf(types, [row])]), "UTC", [], true);
 }

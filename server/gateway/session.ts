@@ -11,7 +11,7 @@ import {
   UserError,
 } from "../../runtime/engine.ts";
 import { LIMITS } from "../http/limits.ts";
-import { type Answer, answerOf, jobAnswer, newJobId, OK } from "./answers.ts";
+import { type Answer, answerOf, jobAnswer, newJobId, okAnswer } from "./answers.ts";
 import { Failure, UnfinishedStatementError } from "./errors.ts";
 import { Operation, type Work } from "./operation.ts";
 
@@ -107,19 +107,19 @@ export class GatewaySession {
         if (gathered === undefined)
           throw new UserError("There is no statement set to END. BEGIN STATEMENT SET starts one.");
         this.#gathered = undefined;
-        return gathered === "" ? OK : this.#run(`BEGIN STATEMENT SET;\n${gathered}END`, settings, signal);
+        return gathered === "" ? okAnswer() : this.#run(`BEGIN STATEMENT SET;\n${gathered}END`, settings, signal);
     }
     if (gathered === undefined) {
       if (outline.kind !== "beginSet") return this.#run(text, settings, signal);
       this.#gathered = "";
-      return OK;
+      return okAnswer();
     }
     if (outline.kind !== "insert") throw new UserError("A statement set takes only INSERT statements, and then END.");
     if (gathered.length + text.length > limit("statement-size")) {
       throw pastLimit("statement-size", "The statement set is too long");
     }
     this.#gathered = `${gathered}${outline.text};\n`;
-    return OK;
+    return okAnswer();
   }
 
   async #run(text: string, settings: Settings, signal: AbortSignal): Promise<Answer> {
