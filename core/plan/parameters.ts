@@ -7,7 +7,7 @@ import { foldConstant } from "../expression/constant.ts";
 import { meetAs } from "../functions/calls/call.ts";
 import { parameterPosition } from "../functions/operators/parameter.ts";
 import { type Expr, type Literal, subexpressions } from "../types/expression.ts";
-import { type Semantics } from "../types/semantics.ts";
+import type { Semantics } from "../types/semantics.ts";
 import { isString, type SqlType } from "../types/sql-type.ts";
 import { nodesOf, type Plan } from "./nodes/plan.ts";
 import { exprsOf } from "./traverse.ts";

@@ -1,18 +1,18 @@
 /** Rows that queries have written to files, and that count only once they are committed, all together. */
 import { UserError } from "../../../core/errors.ts";
-import { type Plan } from "../../../core/plan/nodes/plan.ts";
-import { type PartitionSpec } from "../../catalog/history.ts";
-import { type Job } from "../../catalog/job.ts";
-import { type StoredTable } from "../../catalog/objects/definitions.ts";
-import { type Commit } from "../../catalog/sqlite/database.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
+import type { PartitionSpec } from "../../catalog/history.ts";
+import type { Job } from "../../catalog/job.ts";
+import type { StoredTable } from "../../catalog/objects/definitions.ts";
+import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
-import { type Target, type Write } from "../../execution/batch/snapshot-runner.ts";
+import type { Target, Write } from "../../execution/batch/snapshot-runner.ts";
 import { isInScope } from "../../jobs/full/partitions/scope.ts";
 import { storedTable } from "../../jobs/inputs/current-tables.ts";
 import { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
-import { type Services } from "../../services/services.ts";
-import { type Segment, type SegmentDraft } from "../../storage/tables/segment.ts";
-import { type StatementContext } from "../context/context.ts";
+import type { Services } from "../../services/services.ts";
+import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
+import type { StatementContext } from "../context/context.ts";
 import { prepareQuery } from "../query/query.ts";
 import { addedSince, copiesOf } from "./rewrites.ts";
 

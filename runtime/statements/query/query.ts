@@ -1,4 +1,4 @@
-import { type Batch } from "../../../core/batch/batch.ts";
+import type { Batch } from "../../../core/batch/batch.ts";
 import { UserError } from "../../../core/errors.ts";
 import { limit } from "../../../core/limits.ts";
 import { bindQuery } from "../../../core/plan/bind/index.ts";
@@ -6,21 +6,21 @@ import { needsDuckDb } from "../../../core/plan/duckdb/placement.ts";
 import { inputsOf, nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { pointLookupOf } from "../../../core/plan/point-lookup.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
-import { type Query } from "../../../core/sql/ast-query.ts";
-import { type QueryStatement } from "../../../core/sql/ast-statement.ts";
+import { instantiate } from "../../../core/plan/rewrite/instantiate.ts";
+import type { Query } from "../../../core/sql/ast-query.ts";
+import type { QueryStatement } from "../../../core/sql/ast-statement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import { type SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
-import { type Worker } from "../../execution/tasks.ts";
+import type { SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
+import type { Worker } from "../../execution/tasks.ts";
 import { takeSnapshot } from "../../jobs/inputs/pinned-inputs.ts";
-import { type SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
-import { type Execution } from "../../planner/plan-cache.ts";
+import type { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
+import type { Execution } from "../../planner/plan-cache.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { rowsWithinBudget, withinBudget } from "../context/budget.ts";
-import { type StatementContext } from "../context/context.ts";
-import { type Outcome } from "../context/outcome.ts";
+import type { StatementContext } from "../context/context.ts";
+import type { Outcome } from "../context/outcome.ts";
 import { requireColumnsOf } from "./bound-columns.ts";
 import { lookUp, readsOnlyByKey, withSerializedVersions } from "./lookup.ts";
-import { instantiate } from "../../../core/plan/rewrite/instantiate.ts";
 
 /** A high estimate, for narrow rows. */
 const STATE_PER_INPUT_BYTE = 32;
