@@ -111,7 +111,7 @@ export async function perform(context: StatementContext, change: Change): Promis
 function catalogChange(context: StatementContext, statement: CreateNamespace, name: string): Change {
   const { objects } = context.catalog;
   const current = objects.catalog(name);
-  if (!current) return { ...NEW, record: planCatalog(context, statement) };
+  if (!current) return { ...NEW, ...planCatalog(context, statement) };
   const { options, comment } = namespaceOf(statement);
   if (!Bun.deepEquals(options, current.options)) throw fixedOptionsError();
   if (comment === current.comment) return NOTHING;
@@ -206,12 +206,13 @@ function sourceCheck(
   { replays }: { readonly replays: boolean },
 ): () => Promise<void> {
   // The rehearsal's catalog has the folders of the tables that come before this one.
-  checkTableFolder(context, planned);
+  const checkContents = checkTableFolder(context, planned);
   const { sources } = planned.program;
   const tables = Object.values(sources).flatMap((source) =>
     source.kind === "connector" ? currentConnectorTable(context, source) : [],
   );
   return async () => {
+    await checkContents();
     for (const table of tables) {
       const { bytes } = await context.workers.quick.call("inspect", { table, ...semanticsOf(planned.program) });
       if (bytes === null && planned.table.materialization.mode === "FULL") {

@@ -57,11 +57,11 @@ export function backup(dataDirectory: string, folder: string): Copied {
 }
 
 /** Makes a new data directory from a backup. The paths of its catalogs pass to it now, and those of its tables when it starts. */
-export function restore(folder: string, dataDirectory: string): Copied {
+export async function restore(folder: string, dataDirectory: string): Promise<Copied> {
   using records = new Records(folder);
   if (!records.isBackup) throw new UserError(`${resolve(folder)} is a data directory, not a backup.`);
   requireIntactCatalog(records);
-  checkCatalogsAreFree(records);
+  await checkCatalogsAreFree(records);
   using copy = new NewFolder(dataDirectory);
   for (const [file, stored] of records.files()) {
     const staysInPlace = looksLikeStoredFile(file) && (isAbsolute(file) || contains(copy.path, join(copy.path, file)));
@@ -75,7 +75,7 @@ export function restore(folder: string, dataDirectory: string): Copied {
     copy.write(file, bytes);
   }
   copy.finishWith(CATALOG_FILE, asRestored(records.image, FORMATS));
-  takeCatalogsOver(copy.path);
+  await takeCatalogsOver(copy.path);
   return sizeOf(records);
 }
 

@@ -31,7 +31,7 @@ test("after a restore, tables read a topic on from the backup, and topics get wh
   };
   const restoreInto = async (dataDirectory) => {
     await t.engine.close();
-    restore(t.path("saved"), t.path(dataDirectory));
+    await restore(t.path("saved"), t.path(dataDirectory));
     t.options.dataDirectory = dataDirectory;
     await t.restart();
     await t.sql("FLUSH");

@@ -177,6 +177,7 @@ const bucketStore: ObjectStore = {
     },
     [Symbol.dispose]() {},
   }),
+  read: async (path, start, end) => (await send("get", path, start, end)) ?? new Uint8Array(),
   get: (path) => send("get", path),
   put: async (path, bytes) => void (await send("put", path, bytes)),
   create: (path, bytes) => send("put", path, bytes, { ifAbsent: true }),

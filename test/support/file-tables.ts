@@ -3,6 +3,7 @@ import * as fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join, relative } from "node:path";
 import { HIDDEN_FOLDER } from "../../runtime/connectors/folders/hidden-folder.ts";
+import { Bucket } from "./bucket.ts";
 import { openSource, pollLines, tableOf } from "./sources.ts";
 
 /** Makes `filesystem` tables in folders that do not exist yet, and that go when the test file ends. */
@@ -23,4 +24,12 @@ export function fileTables() {
     const visible = () => entries().filter((name) => !name.startsWith(".inprogress-"));
     return { table, path, entries, visible, read: () => pollLines(openSource(table)) };
   };
+}
+
+/** A `filesystem` table under the key `table` of a new bucket. */
+export function bucketTable(columns: string, options = {}, shape = {}) {
+  const bucket = new Bucket();
+  const path = `${bucket.url}/table`;
+  const table = tableOf(columns, { connector: "filesystem", path, format: "json", ...options }, shape);
+  return { table, path, bucket, read: () => pollLines(openSource(table)) };
 }

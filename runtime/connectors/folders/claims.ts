@@ -1,14 +1,16 @@
 /**
  * A claim says who writes to a folder outside the data directory. It lies in that folder, since another data directory
  * must be able to see it, and a restored one must learn what was written after its backup. Each owner has a file of
- * its own, so that tables which shared a folder in an older format version can go on.
+ * its own, so that tables which already share a folder can go on.
  */
-import { join } from "node:path";
+
 import { UserError } from "../../../core/errors.ts";
 import type { DirectoryIdentity } from "../../storage/directory/identity.ts";
 import { lastCommitPath, readLastCommit } from "../../storage/directory/last-commit.ts";
-import { type Disk, syncFolders } from "../../system/disk.ts";
+import type { Disk } from "../../system/disk.ts";
 import type { Machine } from "../../system/machine.ts";
+import { type ObjectStore, UNFINISHED_SUFFIX, type WithStore } from "../stores/object-store.ts";
+import { joinPath } from "../stores/paths.ts";
 import { hiddenFolder, provideHiddenFolder, removeHiddenFolderIfEmpty } from "./hidden-folder.ts";
 
 const CLAIMS_FOLDER = "owners";
@@ -26,18 +28,16 @@ export interface Claim extends Claimant {
   /** Where the two lay when it was made, with their links resolved. Either may since have been moved or copied. */
   readonly dataDirectory: string;
   readonly folder: string;
-  /** Files that are the owner's although it did not name them: Flink's, a predecessor's, an older format version's. */
+  /** Files that are the owner's although it did not name them: Flink's or a predecessor's. */
   readonly adopted: readonly string[];
   /** The owner has left, and some of its files are still there. */
   readonly isReleased: boolean;
 }
 
-type Place = Pick<Machine, "disk" | "paths">;
-
-export function readClaim(disk: Disk, folder: string, ownerId: string): Claim | undefined {
+export async function readClaim(store: ObjectStore, folder: string, ownerId: string): Promise<Claim | undefined> {
   const path = claimPath(folder, ownerId);
-  if (disk.stat(path)?.isDirectory !== false) return undefined;
-  const text = Buffer.from(disk.read(path)).toString();
+  if ((await store.stat(path))?.isFolder !== false) return undefined;
+  const text = new TextDecoder().decode(await store.get(path));
   try {
     const claim: Claim = JSON.parse(text);
     return claim.ownerId === ownerId ? claim : undefined;
@@ -47,10 +47,10 @@ export function readClaim(disk: Disk, folder: string, ownerId: string): Claim | 
   }
 }
 
-export function claimsOn(disk: Disk, folder: string): Claim[] {
-  const claims = hiddenFolder(folder, CLAIMS_FOLDER);
-  const names = disk.stat(claims)?.isDirectory ? disk.list(claims) : [];
-  return names.flatMap((ownerId) => readClaim(disk, folder, ownerId) ?? []);
+export async function claimsOn(store: ObjectStore, folder: string): Promise<Claim[]> {
+  const entries = await store.list(hiddenFolder(folder, CLAIMS_FOLDER));
+  const claims = await Promise.all(entries.map(({ name }) => readClaim(store, folder, name)));
+  return claims.filter((claim) => claim !== undefined);
 }
 
 /**
@@ -58,7 +58,7 @@ export function claimsOn(disk: Disk, folder: string): Claim[] {
  * that this was moved or restored from, but not the one that this was copied from.
  */
 export function standingOf(
-  { disk, paths }: Place,
+  { disk, paths }: Machine,
   folder: string,
   claim: Claim,
   claimant: Pick<Claimant, "ownerId" | "directoryId" | "generation">,
@@ -71,35 +71,40 @@ export function standingOf(
 }
 
 /** The claimant's claim, if it has made one. It throws if the folder has stayed with another data directory. */
-export function ownClaim(place: Place, folder: string, claimant: Claimant): Claim | undefined {
-  const claim = readClaim(place.disk, folder, claimant.ownerId);
-  if (claim && standingOf(place, folder, claim, claimant) === "foreign") throw claimedError(folder, claim);
+export async function ownClaim(machine: WithStore, folder: string, claimant: Claimant): Promise<Claim | undefined> {
+  const claim = await readClaim(machine.store, folder, claimant.ownerId);
+  if (claim && standingOf(machine, folder, claim, claimant) === "foreign") throw claimedError(folder, claim);
   return claim;
 }
 
 /** Makes the claim, or brings it up to date. The folder is created if it is missing. */
-export function takeClaim(place: Place, folder: string, claimant: Claimant, adopts: readonly string[] = []): Claim {
-  const { disk, paths } = place;
-  const old = ownClaim(place, folder, claimant);
-  const adopted = [...new Set([...(old?.adopted ?? []), ...adopts])].filter((file) => disk.stat(join(folder, file)));
+export async function takeClaim(
+  machine: WithStore,
+  folder: string,
+  claimant: Claimant,
+  adopts: readonly string[] = [],
+): Promise<Claim> {
+  const { store, disk, paths } = machine;
+  const old = await ownClaim(machine, folder, claimant);
+  const adopted: string[] = [];
+  for (const file of new Set([...(old?.adopted ?? []), ...adopts])) {
+    if (await store.stat(joinPath(folder, file))) adopted.push(file);
+  }
   const claim = { ...claimant, dataDirectory: disk.realPath(paths.dataDirectory), folder, adopted, isReleased: false };
-  if (!Bun.deepEquals(claim, old)) writeClaim(disk, folder, claim);
+  if (!Bun.deepEquals(claim, old)) await writeClaim(store, folder, claim);
   return claim;
 }
 
-export function writeClaim(disk: Disk, folder: string, claim: Claim): void {
-  const claims = provideHiddenFolder(disk, folder, CLAIMS_FOLDER);
-  const path = claimPath(folder, claim.ownerId);
-  disk.remove(`${path}.new`);
-  disk.write(`${path}.new`, [Buffer.from(`${JSON.stringify(claim, null, 2)}\n`)]);
-  disk.rename(`${path}.new`, path);
-  syncFolders(disk, [claims], folder);
+export async function writeClaim(store: ObjectStore, folder: string, claim: Claim): Promise<void> {
+  const claims = await provideHiddenFolder(store, folder, CLAIMS_FOLDER);
+  await store.put(claimPath(folder, claim.ownerId), Buffer.from(`${JSON.stringify(claim, null, 2)}\n`));
+  await store.sync([claims], folder);
 }
 
-export function removeClaim(disk: Disk, folder: string, ownerId: string): void {
-  disk.remove(claimPath(folder, ownerId));
-  disk.remove(`${claimPath(folder, ownerId)}.new`);
-  removeHiddenFolderIfEmpty(disk, folder, CLAIMS_FOLDER);
+export async function removeClaim(store: ObjectStore, folder: string, ownerId: string): Promise<void> {
+  await store.remove(claimPath(folder, ownerId));
+  await store.remove(claimPath(folder, ownerId) + UNFINISHED_SUFFIX);
+  await removeHiddenFolderIfEmpty(store, folder, CLAIMS_FOLDER);
 }
 
 export function claimedError(folder: string, { subject, dataDirectory, ownerId }: Claim): UserError {
@@ -110,7 +115,7 @@ export function claimedError(folder: string, { subject, dataDirectory, ownerId }
 }
 
 function claimPath(folder: string, ownerId: string): string {
-  return join(hiddenFolder(folder, CLAIMS_FOLDER), ownerId);
+  return joinPath(hiddenFolder(folder, CLAIMS_FOLDER), ownerId);
 }
 
 /** In doubt it is: the directory may be another user's, or be writing the file that names it. */

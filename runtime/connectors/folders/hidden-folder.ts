@@ -2,18 +2,18 @@
  * What mtbin notes about a folder outside the data directory lies in one hidden folder there. Each note is in a
  * subfolder of that, since DuckDB's wildcards match hidden names too, and would take it for a table's file or a partition's.
  */
-import { join } from "node:path";
 import { UserError } from "../../../core/errors.ts";
-import type { Disk } from "../../system/disk.ts";
+import type { ObjectStore } from "../stores/object-store.ts";
+import { joinPath } from "../stores/paths.ts";
 
 export const HIDDEN_FOLDER = ".mtbin";
 
 /** Creates the subfolder if it is missing, and returns its path. */
-export function provideHiddenFolder(disk: Disk, root: string, subfolder: string): string {
-  for (const name of [HIDDEN_FOLDER, join(HIDDEN_FOLDER, subfolder)]) {
-    const path = join(root, name);
-    disk.makeDirectory(path, "shared");
-    if (disk.realPath(path) !== join(disk.realPath(root), name)) {
+export async function provideHiddenFolder(store: ObjectStore, root: string, subfolder: string): Promise<string> {
+  for (const names of [[HIDDEN_FOLDER], [HIDDEN_FOLDER, subfolder]]) {
+    const path = joinPath(root, ...names);
+    await store.createFolder(path);
+    if (store.resolve(path, "unchecked") !== joinPath(store.resolve(root, "unchecked"), ...names)) {
       throw new UserError(`Cannot write to '${path}': it is a link.`);
     }
   }
@@ -21,9 +21,10 @@ export function provideHiddenFolder(disk: Disk, root: string, subfolder: string)
 }
 
 export function hiddenFolder(root: string, subfolder: string): string {
-  return join(root, HIDDEN_FOLDER, subfolder);
+  return joinPath(root, HIDDEN_FOLDER, subfolder);
 }
 
-export function removeHiddenFolderIfEmpty(disk: Disk, root: string, subfolder: string): void {
-  if (disk.removeIfEmpty(hiddenFolder(root, subfolder))) disk.removeIfEmpty(join(root, HIDDEN_FOLDER));
+export async function removeHiddenFolderIfEmpty(store: ObjectStore, root: string, subfolder: string): Promise<void> {
+  if (await store.removeIfEmpty(hiddenFolder(root, subfolder)))
+    await store.removeIfEmpty(joinPath(root, HIDDEN_FOLDER));
 }

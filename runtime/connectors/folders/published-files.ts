@@ -1,8 +1,10 @@
 /** The names of the files that a sink publishes, and which of the files in a folder belong to its owner. */
-import { posix, sep } from "node:path";
-import { entriesUnder, signatureOf } from "../../storage/own-files.ts";
-import type { Disk } from "../../system/disk.ts";
+
+import { posix } from "node:path";
+import { signatureOf } from "../../storage/own-files.ts";
 import { newId } from "../../system/ids.ts";
+import type { ObjectStore } from "../stores/object-store.ts";
+import { ifInReach, joinPath } from "../stores/paths.ts";
 import type { Claim } from "./claims.ts";
 
 const PART_NAME = /^part-(\d{8}T\d{9})-(\d{6,})-([0-9a-f]{4})([0-9a-f]{8})\.(\w+)$/;
@@ -27,18 +29,29 @@ export function parsePartName(file: string): { time: string; count: number; exte
 }
 
 /** The paths under `root` of all that lies in it and in its partition folders, with `/` and in name order. */
-export function publishedEntries(disk: Disk, root: string): string[] {
-  return Array.from(entriesUnder(disk, root, ""), (entry) => entry.replaceAll(sep, "/")).sort();
+export async function publishedEntries(store: ObjectStore, root: string): Promise<string[]> {
+  const entries: string[] = [];
+  const visit = async (prefix: string): Promise<void> => {
+    for (const { name } of (await ifInReach(() => store.list(joinPath(root, prefix)))) ?? []) {
+      entries.push(prefix + name);
+      if (name.includes("=")) await visit(`${prefix}${name}/`);
+    }
+  };
+  await visit("");
+  return entries.sort();
 }
 
-/** Those that the claim's owner has named or adopted. Nothing else is ever removed on its behalf. */
-export function ownedFiles(
-  disk: Disk,
+/** Those that the owner of any of the claims has named or adopted. Nothing else is ever removed on its behalf. */
+export async function ownedFiles(
+  store: ObjectStore,
   root: string,
-  { ownerId, adopted }: Pick<Claim, "ownerId" | "adopted">,
-): string[] {
-  const isAdopted = new Set(adopted);
-  return publishedEntries(disk, root).filter((file) => isAdopted.has(file) || isSignedBy(ownerId, file));
+  ...claims: Pick<Claim, "ownerId" | "adopted">[]
+): Promise<string[]> {
+  if (claims.length === 0) return [];
+  const adopted = new Set(claims.flatMap((claim) => claim.adopted));
+  const isOwned = (file: string): boolean =>
+    adopted.has(file) || claims.some(({ ownerId }) => isSignedBy(ownerId, file));
+  return (await publishedEntries(store, root)).filter(isOwned);
 }
 
 function isSignedBy(ownerId: string, file: string): boolean {

@@ -8,7 +8,7 @@ import { ChunkBuffer } from "../../../core/formats/rows/chunk-buffer.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { limit, pastLimit } from "../../../core/limits.ts";
 import type { SkipSample } from "../connector/source.ts";
-import { type ByteSource, openText } from "./text-stream.ts";
+import { openText, type RawBytes } from "./text-stream.ts";
 
 /** It stays in the processor's cache between being read and being decoded. */
 const CHUNK_BYTES = 1 << 20;
@@ -27,7 +27,7 @@ export interface Cursor {
 export const START: Cursor = { offset: 0, context: "", lacksLineEnd: false };
 
 export interface TextRequest {
-  readonly source: ByteSource;
+  readonly source: RawBytes;
   readonly charset: string | undefined;
   readonly decode: Decoder;
   readonly kernel: Kernel;
@@ -62,7 +62,7 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
   const { source, charset, decode, endOffset = Infinity } = request;
   let { cursor, skipsFailed } = request;
   using buffer = new ChunkBuffer(request.kernel, Math.min(CHUNK_BYTES, source.size * 8 + 64));
-  await using stream = openText(source, charset, cursor.offset);
+  await using stream = await openText(source, charset, cursor.offset);
 
   async function placeText(offset: number): Promise<string> {
     const { line, column } = await placeOf(request, offset);
@@ -148,7 +148,7 @@ async function placeOf(
   offset: number,
 ): Promise<{ line: number; column: number }> {
   using buffer = new ChunkBuffer(kernel, CHUNK_BYTES);
-  await using stream = openText(source, charset, 0);
+  await using stream = await openText(source, charset, 0);
   let [line, column, previous] = [1, 1, 0];
   for (let left = offset; left > 0 && (await stream.fill(buffer)); buffer.drop(buffer.length)) {
     const bytes = buffer.bytes.subarray(0, left);

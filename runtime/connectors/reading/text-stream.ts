@@ -1,20 +1,22 @@
 /** Stored bytes as a stream of UTF-8: unpacked if they are gzip or zstd, converted, and without a byte-order mark. */
+
 import { Readable } from "node:stream";
 import { createGunzip, createZstdDecompress, Gunzip } from "node:zlib";
 import { messageOf, UserError } from "../../../core/errors.ts";
 import { type Encoding, encodingOf, needsConversion } from "../../../core/formats/format/charset.ts";
 import type { ChunkBuffer } from "../../../core/formats/rows/chunk-buffer.ts";
+import { hasCode } from "../../system/disk.ts";
+import { type OpenObject, readRange } from "../stores/object-store.ts";
 
-export interface ByteSource {
+export interface RawBytes extends Pick<OpenObject, "fetch"> {
   /** For messages, such as `the file 'orders.csv'`. */
   readonly name: string;
   readonly size: number;
-  read(target: Uint8Array, position: number): number;
 }
 
 export interface TextStream extends AsyncDisposable {
-  /** Adds to the buffer, and returns whether there was anything to add. */
-  fill(buffer: Pick<ChunkBuffer, "fill">): Promise<boolean>;
+  /** Adds to the buffer, and returns whether there was anything to add. A caller that wants little spares a large fetch. */
+  fill(buffer: Pick<ChunkBuffer, "fill">, wantedBytes?: number): Promise<boolean>;
   /** How far into the source it has read. */
   readonly sourceBytes: number;
 }
@@ -23,6 +25,7 @@ export interface TextStream extends AsyncDisposable {
 export class CutShortError extends UserError {}
 
 const BLOCK_BYTES = 256 << 10;
+const PLAIN_FETCH_BYTES = 1 << 20;
 /** By their first bytes, in hexadecimal. */
 const UNPACKERS = [
   ["1f8b08", () => createGunzip({ chunkSize: BLOCK_BYTES })],
@@ -40,17 +43,16 @@ const NOT_TEXT = [
 ] as const;
 
 /** From `offset` in the UTF-8. Plain UTF-8 is read from there, and straight into the buffer. */
-export function openText(source: ByteSource, charset: string | undefined, offset: number): TextStream {
-  const { unpacker, plainStart } = packingOf(source, charset);
+export async function openText(source: RawBytes, charset: string | undefined, offset: number): Promise<TextStream> {
+  const { unpacker, plainStart } = await packingOf(source, charset);
   if (plainStart !== undefined) return plainText(source, plainStart + offset);
   let sourceBytes = 0;
-  function* blocks(): Generator<Uint8Array> {
+  async function* blocks(): AsyncGenerator<Uint8Array> {
     while (sourceBytes < source.size) {
-      const block = new Uint8Array(Math.min(BLOCK_BYTES, source.size - sourceBytes));
-      const count = source.read(block, sourceBytes);
-      if (count === 0) return;
-      sourceBytes += count;
-      yield block.subarray(0, count);
+      const block = await readRange(source, sourceBytes, Math.min(sourceBytes + BLOCK_BYTES, source.size));
+      if (block.length === 0) return;
+      sourceBytes += block.length;
+      yield block;
     }
   }
   const bytes = unpacker ? unpacked(blocks(), unpacker(), source) : blocks();
@@ -76,10 +78,9 @@ export function openText(source: ByteSource, charset: string | undefined, offset
 }
 
 /** `plainStart` is where the text begins, if the bytes from there on are the text as they are. */
-export function packingOf(source: ByteSource, charset: string | undefined) {
-  const head = Buffer.alloc(Math.min(HEAD_BYTES, source.size));
-  source.read(head, 0);
-  const signature = head.toString("hex", 0, 8);
+export async function packingOf(source: RawBytes, charset: string | undefined) {
+  const head = await readRange(source, 0, Math.min(HEAD_BYTES, source.size));
+  const signature = head.subarray(0, 8).toHex();
   const kind = NOT_TEXT.find(([pattern]) => pattern.test(signature))?.[1];
   if (kind) throw new UserError(`Cannot read ${source.name} as text: it is ${kind}.`);
   const unpacker = UNPACKERS.find(([start]) => signature.startsWith(start))?.[1];
@@ -94,12 +95,12 @@ export function copyInto(target: Uint8Array, bytes: Uint8Array): number {
   return fitting.length;
 }
 
-function plainText(source: ByteSource, start: number): TextStream {
+function plainText(source: RawBytes, start: number): TextStream {
   let position = start;
   return {
-    async fill(buffer) {
+    async fill(buffer, wantedBytes = PLAIN_FETCH_BYTES) {
       if (position >= source.size) return false;
-      const added = buffer.fill((target) => source.read(target.subarray(0, source.size - position), position));
+      const added = buffer.fill(await source.fetch(position, Math.min(position + wantedBytes, source.size)));
       position += added;
       return added > 0;
     },
@@ -120,29 +121,33 @@ function checkedEncoding(head: Uint8Array, charset: string | undefined, name: st
 }
 
 async function* unpacked(
-  blocks: Iterable<Uint8Array>,
+  blocks: AsyncIterable<Uint8Array>,
   unpacker: ReturnType<(typeof UNPACKERS)[number][1]>,
-  { name, size }: ByteSource,
+  { name, size }: RawBytes,
 ): AsyncGenerator<Uint8Array> {
   const input = Readable.from(blocks, { objectMode: false });
-  input.on("error", (error) => unpacker.destroy(error));
+  let readError: Error | undefined;
+  input.on("error", (error) => {
+    readError = error;
+    unpacker.destroy(error);
+  });
   try {
     yield* input.pipe(unpacker);
     // Gunzip refuses them by itself, but for zeros that pad a file.
     if (unpacker.bytesWritten < size && !(unpacker instanceof Gunzip))
       throw new Error("other bytes follow the compressed ones");
   } catch (error) {
-    const { code, syscall } = error as NodeJS.ErrnoException;
-    if (syscall) throw error;
+    // A failure of the store says nothing about the bytes.
+    if (error === readError) throw error;
     const message = `Cannot unpack ${name}: ${messageOf(error)}.`;
-    throw code === "Z_BUF_ERROR" ? new CutShortError(message) : new UserError(message);
+    throw hasCode(error, "Z_BUF_ERROR") ? new CutShortError(message) : new UserError(message);
   } finally {
     input.destroy();
   }
 }
 
 async function* converted(
-  pieces: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  pieces: AsyncIterable<Uint8Array>,
   charset: string | undefined,
   name: string,
 ): AsyncGenerator<Uint8Array> {

@@ -64,7 +64,11 @@ async function gather(pieces: AsyncIterable<Piece>): Promise<Batch[]> {
 function textPieces(upload: Upload, format: RowFormat, kernel: Kernel): AsyncIterable<Piece> {
   const { body, fields } = upload;
   return readText({
-    source: { name: NAME, size: body.length, read: (target, position) => copyInto(target, body.subarray(position)) },
+    source: {
+      name: NAME,
+      size: body.length,
+      fetch: async (start, end) => (target) => copyInto(target, body.subarray(start, end)),
+    },
     charset: format.charset,
     decode: format.decoder({ columns: fields.map((_, index) => index), key: [], ...semanticsOf(upload) }),
     kernel,

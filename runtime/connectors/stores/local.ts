@@ -1,4 +1,4 @@
-/** The local file system as an object store. Its calls block, as a trip to a thread pool costs more than most of them. */
+/** The local file system as an object store. Most of its calls block, as a trip to a thread pool costs more than they do. */
 
 import { dirname, join, sep } from "node:path";
 import type { OptionReader } from "../../../core/option-reader.ts";
@@ -42,6 +42,14 @@ function localStore({ disk, paths }: Machine): ObjectStore {
         [Symbol.dispose]: () => file[Symbol.dispose](),
       };
     },
+    async read(path, start, end) {
+      try {
+        return await disk.blob(path).slice(start, end).bytes();
+      } catch (error) {
+        if (isMissing(error)) return new Uint8Array();
+        throw error;
+      }
+    },
     get: async (path) => unlessMissing(() => disk.read(path)),
     async put(path, bytes) {
       const unfinished = path + UNFINISHED_SUFFIX;
@@ -66,7 +74,7 @@ function localStore({ disk, paths }: Machine): ObjectStore {
       const all = new Set(folders);
       for (const folder of all) if (folder !== top) all.add(dirname(folder));
       const deepestFirst = [...all].sort((a, b) => b.length - a.length);
-      for (const folder of deepestFirst) if (disk.stat(folder)) disk.syncDirectory(folder);
+      for (const folder of deepestFirst) if (disk.stat(folder)) unlessMissing(() => disk.syncDirectory(folder));
     },
   };
 }
@@ -85,17 +93,21 @@ function stagedFile(disk: Disk, path: string): StagedObject {
         disk.rename(path, to);
       } catch (error) {
         // Another thread may have published it since the check.
-        if (!hasCode(error, "ENOENT") || disk.stat(path)) throw error;
+        if (!isMissing(error) || disk.stat(path)) throw error;
       }
     },
   };
+}
+
+function isMissing(error: unknown): boolean {
+  return hasCode(error, "ENOENT", "ENOTDIR");
 }
 
 function unlessMissing<T>(call: () => T): T | undefined {
   try {
     return call();
   } catch (error) {
-    if (hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
+    if (isMissing(error)) return undefined;
     throw error;
   }
 }

@@ -17,8 +17,10 @@ export interface ObjectStore {
   stat(path: string): Promise<ObjectInfo | undefined>;
   /** The objects and folders directly in a folder, in name order. A folder that is missing has none. */
   list(folder: string): Promise<Entry[]>;
-  /** Undefined if the object is known to have gone. A store may also find that out later, and then gives no bytes. */
+  /** For reading in order. Undefined if the object is known to have gone. If it goes later, it may give no more bytes. */
   open(path: string): Promise<OpenObject | undefined>;
+  /** One range, as far as the object goes. It does not block, so that a columnar reader can ask for several at once. */
+  read(path: string, start: number, end: number): Promise<Uint8Array>;
   /** All of a small object, or undefined if it is missing. */
   get(path: string): Promise<Uint8Array | undefined>;
   /** Creates or replaces an object in one step. A crash may leave a second one, named with `UNFINISHED_SUFFIX`. */
@@ -39,6 +41,11 @@ export interface ObjectStore {
 
 /** It contacts nothing until the store is used. */
 export type OpenStore = (machine: Machine) => ObjectStore;
+
+/** A machine, with the store of the path in hand. */
+export interface WithStore extends Machine {
+  readonly store: ObjectStore;
+}
 
 export const UNFINISHED_SUFFIX = ".new";
 
@@ -75,6 +82,13 @@ export interface OpenObject extends Disposable {
 
 /** Copies as much of a range as fits, from its start, and returns how many bytes that was. */
 export type CopyRange = (target: Uint8Array) => number;
+
+/** The bytes in a range, as far as there are any. */
+export async function readRange(object: Pick<OpenObject, "fetch">, start: number, end: number): Promise<Uint8Array> {
+  const copy = await object.fetch(start, end);
+  const bytes = new Uint8Array(end - start);
+  return bytes.subarray(0, copy(bytes));
+}
 
 /** An object that one writer grows over many commits, and that can be taken up again after a crash. */
 export interface StagedObject {

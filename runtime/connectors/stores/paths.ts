@@ -60,7 +60,8 @@ function withoutLinks(path: string, disk: Disk): string {
   try {
     if (disk.stat(path)) return disk.realPath(path);
   } catch (error) {
-    throw explain(`reach '${path}'`, error);
+    // It may have been removed between the two calls.
+    if (!hasCode(error, "ENOENT")) throw explain(`reach '${path}'`, error);
   }
   const parent = dirname(path);
   return parent === path ? path : join(withoutLinks(parent, disk), basename(path));
@@ -89,10 +90,15 @@ export function unwritable(path: string, error: unknown): unknown {
   return explain(`write to '${path}'`, error);
 }
 
-/** Whether the failure says that a path is not ours to read, and not that its store is in trouble. */
-export function isOutOfReach(error: unknown): boolean {
-  if (error instanceof UserError) return !(error instanceof UnreachableError);
-  return hasCode(error, "ENOENT", ...Object.keys(REASONS));
+/** For a stranger's path. Undefined if it is not ours to read, but a store that is in trouble still fails. */
+export async function ifInReach<T>(read: () => Promise<T>): Promise<T | undefined> {
+  try {
+    return await read();
+  } catch (error) {
+    const isRefused = error instanceof UserError && !(error instanceof UnreachableError);
+    if (isRefused || hasCode(error, ...Object.keys(REASONS))) return undefined;
+    throw error;
+  }
 }
 
 function explain(action: string, error: unknown): unknown {

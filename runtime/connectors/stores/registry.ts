@@ -1,7 +1,7 @@
 import { OptionReader } from "../../../core/option-reader.ts";
 import type { Machine } from "../../system/machine.ts";
 import { configureLocalStore } from "./local.ts";
-import type { ObjectStore, OpenStore } from "./object-store.ts";
+import type { OpenStore, WithStore } from "./object-store.ts";
 import { schemeOf, unsupportedScheme } from "./paths.ts";
 
 /** By the scheme of a path. Each reads and checks those of a table's options that are its own. */
@@ -15,6 +15,10 @@ export function storeNamedBy(options: OptionReader): OpenStore {
   return configure(options);
 }
 
-export function storeOf(options: Readonly<Record<string, string>>, machine: Machine): ObjectStore {
-  return storeNamedBy(new OptionReader(options))(machine);
+/** The context, with the store of the option 'path'. */
+export function withStore<Context extends Machine>(
+  context: Context,
+  options: Readonly<Record<string, string>>,
+): Context & WithStore {
+  return { ...context, store: storeNamedBy(new OptionReader(options))(context) };
 }

@@ -1,7 +1,8 @@
 /** Whether a materialized table or a catalog may have a folder. These only look; `FolderClaims` makes the claims. */
 
-import { basename, dirname, isAbsolute, join, sep } from "node:path";
+import { basename, isAbsolute, join } from "node:path";
 import { UserError } from "../../../core/errors.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
 import { isLive, ROLES } from "../../catalog/job.ts";
 import {
   type CatalogObject,
@@ -11,11 +12,20 @@ import {
   type Table,
 } from "../../catalog/objects/definitions.ts";
 import type { Program } from "../../catalog/program.ts";
-import { notAFolder } from "../../connectors/filesystem/sink/table-folder.ts";
-import { type Claim, type Claimant, claimedError, claimsOn, standingOf } from "../../connectors/folders/claims.ts";
+import {
+  type Claim,
+  type Claimant,
+  claimedError,
+  claimsOn,
+  readClaim,
+  standingOf,
+} from "../../connectors/folders/claims.ts";
 import { HIDDEN_FOLDER } from "../../connectors/folders/hidden-folder.ts";
 import { ownedFiles, publishedEntries } from "../../connectors/folders/published-files.ts";
-import { contains, resolveUserPath, unreadable } from "../../connectors/stores/paths.ts";
+import { notAFolder } from "../../connectors/folders/roots.ts";
+import type { ObjectStore, WithStore } from "../../connectors/stores/object-store.ts";
+import { ancestorsOf, contains, joinPath, resolveUserPath, unreadable } from "../../connectors/stores/paths.ts";
+import { withStore } from "../../connectors/stores/registry.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import type { Services } from "../../services/services.ts";
@@ -28,19 +38,26 @@ import { DependantsError } from "./dependants.ts";
 
 type World = Pick<Services, "catalog" | "machine">;
 
+/** What is left to check once the catalog has no objection. It asks the store, so it runs outside any transaction. */
+export type ContentsCheck = () => Promise<void>;
+
 /** What a new file system has in it, and mtbin's own notes. */
 const NO_CONTENT = ["lost+found", HIDDEN_FOLDER];
 
 /** Returns the folder, with its links resolved. */
-export function checkCatalogFolder(world: World, name: string, path: string): string {
+export function checkCatalogFolder(
+  world: World,
+  name: string,
+  path: string,
+): { root: string; checkContents: ContentsCheck } {
   const { catalog, machine } = world;
   const root = resolveUserPath(path, machine.paths, machine.disk);
   const claimant = catalogClaimant(catalog, name);
   checkApart(world, path, root, () => false);
   // A reader may still hold the files of a catalog that has just been dropped.
   const startIds = new Set<string | undefined>(catalog.identity.startIds());
-  checkUnused(machine, path, root, claimant, (file) => startIds.has(startOf(join(root, file))));
-  return root;
+  const isOwn = (file: string): boolean => startIds.has(startOf(join(root, file)));
+  return { root, checkContents: () => checkUnused(withStore(machine, { path }), path, root, claimant, isOwn) };
 }
 
 /** For a new table, or a new version of one. A RESUME may give another path. */
@@ -48,7 +65,7 @@ export function checkTableFolder(
   world: World,
   { table, program }: Pick<PlannedTable, "table" | "program">,
   path = table.options.path,
-): void {
+): ContentsCheck {
   const { catalog, machine } = world;
   const checkUnread = (written: string, place: string): void => {
     const source = filesReadBy(world, table.id, [program]).find((one) => overlap(place, placeOf(machine, one.path)));
@@ -60,20 +77,23 @@ export function checkTableFolder(
   };
   // Only under a catalog's `path` does a table's stored folder have an absolute one.
   if (isAbsolute(table.layout.directory)) checkUnread(table.layout.directory, table.layout.directory);
-  if (!writesFiles(table)) return;
-  const root = resolveUserPath(path, machine.paths, machine.disk);
+  if (!writesFiles(table)) return async () => {};
+  const files = withStore(machine, { ...table.options, path });
+  const root = files.store.resolve(path);
   const claimant = tableClaimant(catalog, table);
   checkUnread(path, root);
   const current = catalog.objects.byId(table.id);
   if (current && isMaterialized(current) && writesFiles(current) && placeOf(machine, current.options.path) === root) {
-    checkKeepsForm(world, current, table, root);
-    return;
+    const isShareable = mayShareFolder(catalog, current, table);
+    return async () => (isShareable ? undefined : checkUnpublished(files.store, table, root));
   }
   checkApart(world, path, root, ({ ownerId }, place) => ownerId === table.id && place === root);
-  const replaced = replaceableClaims(machine, root, claimant);
-  const files = new Set(replaced.flatMap((claim) => ownedFiles(machine.disk, root, claim)));
-  const isLeftOver = (file: string): boolean => replaced.length > 0 && /^[._]/.test(basename(file));
-  checkUnused(machine, path, root, claimant, (file) => files.has(file) || isLeftOver(file));
+  return async () => {
+    const replaced = await replaceableClaims(files, root, claimant);
+    const inherited = new Set(await ownedFiles(files.store, root, ...replaced));
+    const isLeftOver = (file: string): boolean => replaced.length > 0 && /^[._]/.test(basename(file));
+    await checkUnused(files, path, root, claimant, (file) => inherited.has(file) || isLeftOver(file));
+  };
 }
 
 /** For a table that is read through files, whose path may have changed: none of its readers may publish there. */
@@ -94,12 +114,16 @@ export function checkSourceFolder(world: World, source: Table): void {
 }
 
 /** For REPLACE TABLE, which removes no file, so that the old rows would be read as the new table's. */
-export function checkReplacedFolder(machine: Machine, replaced: CatalogObject | undefined, table: Table): void {
+export async function checkReplacedFolder(
+  machine: Machine,
+  replaced: CatalogObject | undefined,
+  table: Table,
+): Promise<void> {
   if (replaced?.kind !== "table" || !writesFiles(replaced) || !writesFiles(table)) return;
   if (!isSameDestination(machine, replaced.options, table.options)) return;
   const { path } = table.options;
-  const root = resolveUserPath(path, machine.paths, machine.disk);
-  const file = publishedEntries(machine.disk, root).find((entry) => !/^[._]/.test(entry));
+  const { store } = withStore(machine, table.options);
+  const file = (await publishedEntries(store, store.resolve(path))).find((entry) => !/^[._]/.test(entry));
   if (file === undefined) return;
   throw new UserError(
     `The folder '${path}' holds '${file}', whose rows would stay in '${table.name[2]}' beside the new ones. ` +
@@ -108,21 +132,23 @@ export function checkReplacedFolder(machine: Machine, replaced: CatalogObject | 
 }
 
 /** The claims that mirrors of this data directory have left on a folder. The next mirror there replaces their files. */
-export function replaceableClaims(machine: Machine, root: string, claimant: Claimant): Claim[] {
+export async function replaceableClaims(machine: WithStore, root: string, claimant: Claimant): Promise<Claim[]> {
   if (claimant.kind !== "mirror") return [];
-  return claimsOn(machine.disk, root).filter(
+  return (await claimsOn(machine.store, root)).filter(
     (claim) => claim.kind === "mirror" && standingOf(machine, root, claim, claimant) === "ours",
   );
 }
 
 /** A stream takes no file back, so one that starts again in another format would leave every row there twice. */
-function checkKeepsForm(world: World, current: MaterializedTable, next: MaterializedTable, root: string): void {
-  const { catalog, machine } = world;
+function mayShareFolder(catalog: Catalog, current: MaterializedTable, next: MaterializedTable): boolean {
   const [before, after] = [current, next].map((table) => tableClaimant(catalog, table).kind);
-  if (after === "mirror" || runsOnFlink(current) || runsOnFlink(next)) return;
-  if (before === after && current.options.format === next.options.format) return;
-  const claim = claimsOn(machine.disk, root).find(({ ownerId }) => ownerId === next.id);
-  const [file] = claim ? ownedFiles(machine.disk, root, claim) : [];
+  if (after === "mirror" || runsOnFlink(current) || runsOnFlink(next)) return true;
+  return before === after && current.options.format === next.options.format;
+}
+
+async function checkUnpublished(store: ObjectStore, next: MaterializedTable, root: string): Promise<void> {
+  const claim = await readClaim(store, root, next.id);
+  const [file] = claim ? await ownedFiles(store, root, claim) : [];
   if (file === undefined) return;
   throw new UserError(
     `The table '${next.name[2]}' would publish all its rows again, beside those in '${file}'. Give it a new path.`,
@@ -173,43 +199,44 @@ function checkApart(
 }
 
 /** No other data directory may have claimed it, a folder above it or one below, and it may hold only `isAllowed` files. */
-function checkUnused(
-  machine: Machine,
+async function checkUnused(
+  machine: WithStore,
   path: string,
   root: string,
   claimant: Claimant,
   isAllowed: (file: string) => boolean,
-): void {
-  const { disk } = machine;
-  const checkUnclaimed = (folder: string): void => {
-    const claim = claimsOn(disk, folder).find((one) => standingOf(machine, folder, one, claimant) === "foreign");
+): Promise<void> {
+  const { store } = machine;
+  const checkUnclaimed = async (folder: string): Promise<void> => {
+    const claim = (await claimsOn(store, folder)).find(
+      (one) => standingOf(machine, folder, one, claimant) === "foreign",
+    );
     if (claim) throw claimedError(folder, claim);
   };
-  const visit = (folder: string): void => {
-    checkUnclaimed(folder);
-    for (const name of disk.list(folder).sort()) {
-      if (NO_CONTENT.includes(name)) continue;
-      const entry = join(folder, name);
-      const file = entry.slice(join(root, sep).length).replaceAll(sep, "/");
-      if (disk.stat(entry)?.isDirectory && disk.realPath(entry) === entry) visit(entry);
-      else if (!isAllowed(file)) {
-        const former = claimsOn(disk, root).find((claim) => ownedFiles(disk, root, claim).includes(file));
-        const advice = former
-          ? `which ${former.subject} has left there. It may be the last copy of its rows, so mtbin does not replace it. ` +
-            "Empty the folder, or give a new one."
-          : `and ${claimant.subject} needs a folder to itself. Give a new or empty one.`;
-        throw new UserError(`The folder '${path}' already holds '${file}', ${advice}`);
-      }
+  const adviceOn = async (file: string): Promise<string> => {
+    for (const claim of await claimsOn(store, root)) {
+      if (!(await ownedFiles(store, root, claim)).includes(file)) continue;
+      return (
+        `which ${claim.subject} has left there. It may be the last copy of its rows, so mtbin does not replace it. ` +
+        "Empty the folder, or give a new one."
+      );
+    }
+    return `and ${claimant.subject} needs a folder to itself. Give a new or empty one.`;
+  };
+  const visit = async (folder: string, prefix: string): Promise<void> => {
+    await checkUnclaimed(folder);
+    for (const entry of await store.list(folder)) {
+      if (NO_CONTENT.includes(entry.name)) continue;
+      const [file, place] = [prefix + entry.name, joinPath(folder, entry.name)];
+      if ((await entry.stat())?.isFolder && store.resolve(place, "unchecked") === place) await visit(place, `${file}/`);
+      else if (!isAllowed(file))
+        throw new UserError(`The folder '${path}' already holds '${file}', ${await adviceOn(file)}`);
     }
   };
   try {
-    for (let above = root; above !== dirname(above); ) {
-      above = dirname(above);
-      checkUnclaimed(above);
-    }
-    const found = disk.stat(root);
-    if (found?.isDirectory === false) throw notAFolder(root);
-    if (found) visit(root);
+    for (const above of ancestorsOf(root)) await checkUnclaimed(above);
+    if ((await store.stat(root))?.isFolder === false) throw notAFolder(root);
+    await visit(root, "");
   } catch (error) {
     throw unreadable(path, error);
   }

@@ -7,7 +7,7 @@ import type { Namespace } from "../../catalog/objects/definitions.ts";
 import type { Services } from "../../services/services.ts";
 import { atOption, optionsOf } from "../tables/clauses.ts";
 import { checkTopicOptions } from "../tables/topic-tables.ts";
-import { checkCatalogFolder } from "./folder-checks.ts";
+import { type ContentsCheck, checkCatalogFolder } from "./folder-checks.ts";
 
 export function defaultDatabaseOf({ options }: Namespace): string {
   return options["default-database"] ?? "default";
@@ -17,11 +17,14 @@ export function namespaceOf({ options, comment }: CreateNamespace): Namespace {
   return { options: optionsOf(options), comment: comment ?? undefined };
 }
 
-/** Checks the options, and returns what records the catalog. */
-export function planCatalog({ catalog, machine }: Services, statement: CreateNamespace): () => void {
+/** Checks the options, and returns what checks the folder and what records the catalog. */
+export function planCatalog(
+  { catalog, machine }: Services,
+  statement: CreateNamespace,
+): { check: ContentsCheck; record: () => void } {
   const [{ name }] = statement.name.parts;
   const namespace = namespaceOf(statement);
-  const directory = atOption(statement.options, () => {
+  const folder = atOption(statement.options, () => {
     const reader = new OptionReader(namespace.options);
     reader.required("type");
     const isOnDisk =
@@ -32,9 +35,17 @@ export function planCatalog({ catalog, machine }: Services, statement: CreateNam
     reader.refuseUnknown(`a catalog of type '${namespace.options.type}'`);
     return path === undefined ? undefined : checkCatalogFolder({ catalog, machine }, name, path);
   });
-  return () => {
-    catalog.objects.putCatalog(name, { ...namespace, directory });
-    catalog.objects.putDatabase(name, defaultDatabaseOf(namespace), { options: {} });
+  return {
+    check: async () =>
+      folder?.checkContents().catch((error) =>
+        atOption(statement.options, () => {
+          throw error;
+        }),
+      ),
+    record() {
+      catalog.objects.putCatalog(name, { ...namespace, directory: folder?.root });
+      catalog.objects.putDatabase(name, defaultDatabaseOf(namespace), { options: {} });
+    },
   };
 }
 

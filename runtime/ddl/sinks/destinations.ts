@@ -4,7 +4,7 @@ import { UserError } from "../../../core/errors.ts";
 import { fullName, isMaterialized, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { BROKERS } from "../../connectors/kafka/settings/confluent.ts";
-import { resolveUserPath } from "../../connectors/stores/paths.ts";
+import { withStore } from "../../connectors/stores/registry.ts";
 import { runsOnFlink, URL_KEY } from "../../options/engine.ts";
 import type { Services } from "../../services/services.ts";
 import type { Machine } from "../../system/machine.ts";
@@ -18,9 +18,9 @@ export function isSameDestination(machine: Machine, a: Options, b: Options): boo
 }
 
 /** The real path, for comparing places. It ignores --allow-path, and is undefined if the path cannot be followed. */
-export function placeOf({ paths, disk }: Machine, path: string): string | undefined {
+export function placeOf(machine: Machine, path: string): string | undefined {
   try {
-    return resolveUserPath(path, { ...paths, allowed: null }, disk);
+    return withStore(machine, { path }).store.resolve(path, "unchecked");
   } catch (error) {
     // That is its own writer's failure, and must not fail another.
     if (error instanceof UserError) return undefined;

@@ -10,6 +10,8 @@ export interface WrittenFolder {
   readonly claimant: Claimant;
   /** As it was written. */
   readonly path: string;
+  /** They have the path too, and whatever else its store needs. */
+  readonly options: Options;
 }
 
 export function writesFiles({ options }: { readonly options: Options }): boolean {
@@ -29,7 +31,7 @@ export function tableClaimant(catalog: Catalog, table: MaterializedTable): Claim
 export function catalogFolders(catalog: Catalog): WrittenFolder[] {
   return catalog.objects.catalogNames().flatMap((name) => {
     const path = catalog.objects.catalog(name)?.directory;
-    return path === undefined ? [] : { claimant: catalogClaimant(catalog, name), path };
+    return path === undefined ? [] : { claimant: catalogClaimant(catalog, name), path, options: { path } };
   });
 }
 
@@ -40,7 +42,7 @@ export function writtenFolders(catalog: Catalog): WrittenFolder[] {
   const ofTables = [...coming, ...objects.all().filter(isMaterialized)].filter(writesFiles).flatMap((table) => {
     const claimant = tableClaimant(catalog, table);
     const published = jobs.publishing(table.id).map(({ sink }) => hinted(sink));
-    return [table, ...published.filter(writesFiles)].map(({ options }) => ({ claimant, path: options.path }));
+    return [table, ...published.filter(writesFiles)].map(({ options }) => ({ claimant, path: options.path, options }));
   });
   return [...catalogFolders(catalog), ...ofTables];
 }

@@ -229,7 +229,7 @@ export class ContinuousController extends JobController {
   async #open(): Promise<StreamDriver> {
     const { services, job } = this;
     if (sinkTargetOf(job)) await services.catalog.endDoubt();
-    const start = { ...startOf(services, job, this.#owner), readsEverySplit: this.#isInDiamond };
+    const start = { ...(await startOf(services, job, this.#owner)), readsEverySplit: this.#isInDiamond };
     const { id: jobId, program } = job;
     const driver = new StreamDriver(services, { jobId, program, pool: "jobs", wake: () => this.wake() });
     this.#driver = driver;

@@ -26,7 +26,8 @@ export interface UnreadTables {
 }
 
 /** A job with no owner for its segments writes to its sink. */
-export function startOf(services: Services, job: Job, owner: Owner | undefined): JobStart {
+export async function startOf(services: Services, job: Job, owner: Owner | undefined): Promise<JobStart> {
+  const claimant = owner ? undefined : await claimSinkFolder(services, job);
   const { jobs } = services.catalog;
   const { sinkState = null, skipsFailed, skippedRecords, lacksState } = job.progress;
   const destination: Destination = owner
@@ -35,7 +36,7 @@ export function startOf(services: Services, job: Job, owner: Owner | undefined):
         kind: "sink",
         table: currentSinkTable(services, job),
         writerId: job.id,
-        claimant: claimSinkFolder(services, job),
+        claimant,
         state: sinkState,
         overwrite: null,
       };

@@ -1,8 +1,9 @@
 /** Keeps the claims on folders in step with the catalog: each definition has its own, and those of the dropped are let go. */
+
 import { messageOf } from "../../../core/errors.ts";
 import type { Job } from "../../catalog/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
-import { provideFolder } from "../../connectors/filesystem/sink/table-folder.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
 import {
   type Claim,
   type Claimant,
@@ -15,12 +16,18 @@ import {
 } from "../../connectors/folders/claims.ts";
 import { HIDDEN_FOLDER } from "../../connectors/folders/hidden-folder.ts";
 import { ownedFiles } from "../../connectors/folders/published-files.ts";
+import { provideFolder } from "../../connectors/folders/roots.ts";
 import { unwritable } from "../../connectors/stores/paths.ts";
+import { withStore } from "../../connectors/stores/registry.ts";
 import { replaceableClaims } from "../../ddl/changes/folder-checks.ts";
 import { placeOf } from "../../ddl/sinks/destinations.ts";
 import { tableClaimant, type WrittenFolder, writesFiles, writtenFolders } from "../../ddl/sinks/written-folders.ts";
 import type { Services } from "../../services/services.ts";
+import { Lock } from "../../system/locks.ts";
 import { currentSinkTable, storedTable } from "../inputs/current-tables.ts";
+
+/** A claim is read, changed and written back, so two changes at once could lose one. */
+const claiming = new Lock();
 
 export class FolderClaims {
   /** As of the last review, by owner and path. */
@@ -34,42 +41,47 @@ export class FolderClaims {
     const before = this.#kept;
     const wanted = new Map(writtenFolders(catalog).map((one) => [`${one.claimant.ownerId} ${one.path}`, one]));
     this.#kept = wanted;
-    for (const [key, one] of before) if (!wanted.has(key)) await this.#attempt(one.path, () => this.#release(one));
-    for (const [key, one] of wanted) {
-      if (!Bun.deepEquals(before.get(key), one)) await this.#attempt(one.path, () => this.#claim(one));
-    }
+    await claiming.exclusive(async () => {
+      for (const [key, one] of before) if (!wanted.has(key)) await this.#attempt(one.path, () => this.#release(one));
+      for (const [key, one] of wanted) {
+        if (!Bun.deepEquals(before.get(key), one)) await this.#attempt(one.path, () => this.#claim(one));
+      }
+    });
   }
 
-  #claim({ claimant, path }: WrittenFolder): void {
-    const { machine, storage } = this.services;
+  async #claim({ claimant, path, options }: WrittenFolder): Promise<void> {
+    const { storage } = this.services;
+    const machine = withStore(this.services.machine, options);
     if (claimant.kind !== "catalog") {
       // CREATE has made the folder. If it is missing, this process may only have another working directory.
-      if (machine.disk.stat(placeOf(machine, path) ?? path)) claimTableFolder(this.services, claimant, path);
+      const root = placeOf(machine, path) ?? path;
+      if (await machine.store.stat(root)) await takeTableClaim(this.services, claimant, options, []);
       return;
     }
-    const claim = readClaim(machine.disk, path, claimant.ownerId);
+    const claim = await readClaim(machine.store, path, claimant.ownerId);
     if (claim && standingOf(machine, path, claim, claimant) === "foreign") {
       storage.foreignFolders.set(path, claimedError(path, claim).message);
     }
+    // It will hold stored tables, so it is as private as the data directory.
     machine.disk.makeDirectory(path);
-    takeClaim(machine, path, claimant);
+    await takeClaim(machine, path, claimant);
     storage.foreignFolders.delete(path);
   }
 
   /** What a table has published stays, and so does the claim that says whose it was. */
-  #release({ claimant, path }: WrittenFolder): void {
+  async #release({ claimant, path, options }: WrittenFolder): Promise<void> {
     const { machine } = this.services;
-    const { disk } = machine;
+    const { store } = withStore(machine, options);
     const root = placeOf(machine, path) ?? path;
-    const claim = readClaim(disk, root, claimant.ownerId);
+    const claim = await readClaim(store, root, claimant.ownerId);
     if (!claim || standingOf(machine, root, claim, claimant) !== "ours" || writesTo(this.services, claim, root)) return;
-    const leavesFiles = claim.kind !== "catalog" && disk.list(root).some((name) => name !== HIDDEN_FOLDER);
-    if (leavesFiles) writeClaim(disk, root, { ...claim, isReleased: true });
-    else removeClaim(disk, root, claim.ownerId);
+    const leavesFiles = claim.kind !== "catalog" && (await store.list(root)).some(({ name }) => name !== HIDDEN_FOLDER);
+    if (leavesFiles) await writeClaim(store, root, { ...claim, isReleased: true });
+    else await removeClaim(store, root, claim.ownerId);
   }
 
   /** Whoever writes to the folder meets the same trouble, and reports it where the user looks. */
-  async #attempt(path: string, work: () => Promise<void> | void): Promise<void> {
+  async #attempt(path: string, work: () => Promise<void>): Promise<void> {
     try {
       await work();
     } catch (error) {
@@ -79,7 +91,7 @@ export class FolderClaims {
 }
 
 /** As whom a job writes to its sink, if that is a folder. A publisher's claim is made sure of first. */
-export function claimSinkFolder(services: Services, job: Job): Claimant | undefined {
+export async function claimSinkFolder(services: Services, job: Job): Promise<Claimant | undefined> {
   const { catalog } = services;
   const sink = currentSinkTable(services, job);
   if (!writesFiles(sink)) return undefined;
@@ -87,7 +99,7 @@ export function claimSinkFolder(services: Services, job: Job): Claimant | undefi
     return { ...catalog.identity.get(), ownerId: job.id, kind: "insert", subject: `the job '${job.id}'` };
   }
   const claimant = tableClaimant(catalog, storedTable(services, job.tableId) as MaterializedTable);
-  claimTableFolder(services, claimant, sink.options.path);
+  await claimTableFolder(services, claimant, sink.options);
   return claimant;
 }
 
@@ -95,20 +107,29 @@ export function claimSinkFolder(services: Services, job: Job): Claimant | undefi
 export function claimTableFolder(
   services: Services,
   claimant: Claimant,
-  path: string,
+  options: Options,
   adopts: readonly string[] = [],
-): Claim {
-  const { machine } = services;
+): Promise<Claim> {
+  return claiming.exclusive(() => takeTableClaim(services, claimant, options, adopts));
+}
+
+async function takeTableClaim(
+  services: Services,
+  claimant: Claimant,
+  options: Options,
+  adopts: readonly string[],
+): Promise<Claim> {
+  const machine = withStore(services.machine, options);
+  const { store } = machine;
   try {
-    const root = provideFolder(path, machine);
+    const root = await provideFolder(store, options.path);
     const hasLeft = (claim: Claim): boolean => claim.ownerId !== claimant.ownerId && !writesTo(services, claim, root);
-    const former = replaceableClaims(machine, root, claimant).filter(hasLeft);
-    const inherited = former.flatMap((claim) => ownedFiles(machine.disk, root, claim));
-    const claim = takeClaim(machine, root, claimant, [...adopts, ...inherited]);
-    for (const { ownerId } of former) removeClaim(machine.disk, root, ownerId);
+    const former = (await replaceableClaims(machine, root, claimant)).filter(hasLeft);
+    const claim = await takeClaim(machine, root, claimant, [...adopts, ...(await ownedFiles(store, root, ...former))]);
+    for (const { ownerId } of former) await removeClaim(store, root, ownerId);
     return claim;
   } catch (error) {
-    throw unwritable(path, error);
+    throw unwritable(options.path, error);
   }
 }
 

@@ -36,7 +36,8 @@ export class MirrorController extends JobController {
     ];
     const fits = ({ partition }: Segment): boolean =>
       toJson(partition.values.map(([name]) => name)) === toJson(this.table.partitionBy);
-    const claimant = touched.length > 0 || !progress.loaded ? claimSinkFolder(this.services, this.job) : undefined;
+    const claimant =
+      touched.length > 0 || !progress.loaded ? await claimSinkFolder(this.services, this.job) : undefined;
     // The folders of an earlier partitioning go first, and all that is live has come since.
     if (!touched.every(fits) || this.#startsAfresh(live)) await this.#overwrite(claimant, [], []);
     const partitions = new Map(touched.filter(fits).map(({ partition }) => [folderOf(partition), partition.values]));

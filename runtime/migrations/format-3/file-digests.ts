@@ -2,19 +2,20 @@
  * Formats 1 and 2 knew a file by a digest of samples. This finds each such file, wherever it has been moved, and gives
  * its position a whole digest. It is a follow-up because only a start can reach the files.
  */
+
 import { basename } from "node:path";
 import { UserError } from "../../../core/errors.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { type PositionChange, positionsOf } from "../../catalog/jobs.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connectors/connector/connector.ts";
 import {
+  bytesIn,
   bytesOf,
   type Contents,
   contentsOf,
   digesterAt,
   leniently,
   openFile,
-  sourceOf,
   storedBytes,
 } from "../../connectors/filesystem/table/contents.ts";
 import { type FilePosition, isStarted } from "../../connectors/filesystem/table/file-position.ts";
@@ -23,6 +24,7 @@ import { fileSettingsOf } from "../../connectors/filesystem/table/settings.ts";
 import { Comparer, type Known } from "../../connectors/filesystem/tracking/comparison.ts";
 import { type Findings, Matching } from "../../connectors/filesystem/tracking/identity.ts";
 import { stemOf } from "../../connectors/filesystem/tracking/rotation.ts";
+import { withStore } from "../../connectors/stores/registry.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import type { Sqlite } from "../../system/disk.ts";
 import { type FollowUp, schedule } from "../frame/follow-up.ts";
@@ -77,11 +79,12 @@ function isSampled(position: SampledPosition): boolean {
 async function findFiles(
   positions: ReadonlyMap<string, SampledPosition>,
   table: ConnectorTable,
-  context: ConnectorContext,
+  machine: ConnectorContext,
 ): Promise<Findings | undefined> {
   try {
     const settings = fileSettingsOf(table);
-    const listing = listTable(settings, context, undefined, "may be missing");
+    const context = withStore(machine, table.options);
+    const listing = await listTable(settings, context.store, undefined, "may be missing");
     const findings = await new Matching(positions, listing, new SampleComparer(settings, context), context).run(
       () => false,
     );
@@ -98,9 +101,9 @@ function converted([split, known]: Known, { found, replaced }: Findings): FilePo
   // A file whose samples differ must not pass for the same one by its size and time.
   if (!now) return replaced.has(split) ? { ...old, modifiedMs: 0 } : old;
   if (now.name === old.name && now.rotatedTo === undefined && old.goneMs === undefined) return now;
-  // A move may change the file's rows, so the job must see it for itself. The inode leads it to the file.
-  const { head, blocks, tail, inode, changedMs } = now;
-  return { ...old, head, blocks, tail, inode, changedMs, isDone: false };
+  // A move may change the file's rows, so the job must see it for itself. The file id leads it to the file.
+  const { head, blocks, tail, fileId, changedMs } = now;
+  return { ...old, head, blocks, tail, fileId, changedMs, isDone: false };
 }
 
 class SampleComparer extends Comparer {
@@ -109,10 +112,10 @@ class SampleComparer extends Comparer {
       file,
       candidates.filter(([, position]) => !isSampled(position)),
     );
-    using handle = openFile(file, this.context);
+    using handle = await openFile(file, this.context.store);
     if (!handle || held.length > 0) return held;
     const { format } = this.settings;
-    const source = sourceOf(file, handle);
+    const source = bytesIn(file, handle);
     for (const [split, known] of candidates) {
       const { sampledDigest: expected, ...position }: SampledPosition = known;
       if (expected === undefined || (format.kind !== "row" && position.length !== file.size)) continue;

@@ -1,11 +1,11 @@
 /**
  * A file's position was known by its split. It has no whole digest until `DIGEST_FILES` has seen the file, and its
- * inode of 0 matches no file. A file that was guessed to be in Windows-1252 goes on in that charset.
+ * file id of 0 matches no file. A file that was guessed to be in Windows-1252 goes on in that charset.
  */
 export const FILE_POSITIONS = `
   UPDATE job_positions SET json = json_patch(json, json_object(
     'name', split,
-    'inode', 0,
+    'fileId', 0,
     'changedMs', json ->> 'modifiedMs',
     'length', CASE
       WHEN json ->> 'offset' = 0 AND json ->> 'rowGroup' = 0 THEN 0

@@ -2,6 +2,7 @@
  * Claims the files that a table published in formats 1 and 2, which recorded none. This is a follow-up because only a
  * start knows the working directory to which a path may be relative.
  */
+
 import { join, posix } from "node:path";
 import { messageOf } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
@@ -11,7 +12,7 @@ import { folderOf } from "../../connectors/filesystem/table/partition-folders.ts
 import { type FileSettings, fileSettingsOf } from "../../connectors/filesystem/table/settings.ts";
 import { readClaim, takeClaim } from "../../connectors/folders/claims.ts";
 import { parsePartName, partTime, publishedEntries } from "../../connectors/folders/published-files.ts";
-import { resolveUserPath } from "../../connectors/stores/paths.ts";
+import { withStore } from "../../connectors/stores/registry.ts";
 import { tableClaimant } from "../../ddl/sinks/written-folders.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import type { Segment } from "../../storage/tables/segment.ts";
@@ -36,15 +37,17 @@ export function findPublishers(sqlite: Sqlite): void {
 export const CLAIM_PUBLISHED_FILES: FollowUp = {
   name: "claim published files",
   async run({ catalog, machine, log }, tableId, finish) {
-    const { disk, paths } = machine;
     const table = catalog.objects.byId(tableId);
     if (!table || !isMaterialized(table)) return finish();
     try {
-      const root = resolveUserPath(table.options.path, paths, disk);
+      const files = withStore(machine, table.options);
+      const { store } = files;
+      const root = store.resolve(table.options.path);
       // If the folder is not there, a later start may have the right working directory, or the disk that it lies on.
-      if (!disk.stat(root)) return;
-      if (!readClaim(disk, root, table.id)) {
-        takeClaim(machine, root, tableClaimant(catalog, table), filesPublishedBefore(catalog, disk, table, root));
+      if (!(await store.stat(root))) return;
+      if (!(await readClaim(store, root, table.id))) {
+        const published = filesPublishedBefore(catalog, machine.disk, table, root, await publishedEntries(store, root));
+        await takeClaim(files, root, tableClaimant(catalog, table), published);
       }
       await finish();
     } catch (error) {
@@ -53,8 +56,13 @@ export const CLAIM_PUBLISHED_FILES: FollowUp = {
   },
 };
 
-function filesPublishedBefore(catalog: Catalog, disk: Disk, table: MaterializedTable, root: string): string[] {
-  const entries = publishedEntries(disk, root);
+function filesPublishedBefore(
+  catalog: Catalog,
+  disk: Disk,
+  table: MaterializedTable,
+  root: string,
+  entries: readonly string[],
+): string[] {
   if (runsOnFlink(table)) return entries.filter(isNamedByFlink);
   const { sink, startedMs = 0 } = catalog.jobs.publishing(table.id).at(0) ?? {};
   if (!sink) return [];

@@ -76,7 +76,7 @@ async function planCreation(
   const { schema, plan } = deriveSchema({ ...statement, query }, bound, binding);
   const declared = declaredTable({ id: replaced?.id ?? newId(), name }, statement, schema);
   const table = planPlainTable(catalog, declared, statement, context.warn);
-  checkReplacedFolder(context.machine, replaced, table);
+  await checkReplacedFolder(context.machine, replaced, table);
   const sink = isStored(table) ? undefined : { table: sinkTableOf(table), hints: {}, mirrors: false };
   const insert: BoundInsert = { name: statement.name, table, sink, plan, overwrite: null };
   const creation = { insert, replaced, surroundings: surroundingsOf(context, name) };

@@ -228,8 +228,10 @@ async function resume(
   if (sink) {
     atOption(options, () => describeSink(hinted(sink))).warnings.forEach(context.warn);
     const { program } = jobs.refreshing(table.id)[0];
-    if (hints.path && hints.path !== publisher.sink.hints.path)
-      checkTableFolder(context, { table, program }, hints.path);
+    if (hints.path && hints.path !== publisher.sink.hints.path) {
+      const checkContents = checkTableFolder(context, { table, program }, hints.path);
+      await checkContents();
+    }
   } else {
     for (const key of Object.keys(hints)) {
       context.warn(`The option '${key}' has no effect: mtbin stores this table, as Parquet.`);

@@ -15,7 +15,9 @@ import { dropAll } from "./drop.ts";
 export async function createCatalog(context: StatementContext, statement: CreateNamespace): Promise<Outcome> {
   const [name] = partsOf(statement.name);
   if (context.catalog.objects.catalog(name)) return alreadyExists(statement, `The catalog '${name}'`);
-  await commitDefinition(context, planCatalog(context, statement));
+  const { check, record } = planCatalog(context, statement);
+  await check();
+  await commitDefinition(context, record);
   return OK;
 }
 

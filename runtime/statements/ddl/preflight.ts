@@ -21,7 +21,8 @@ export async function checkReachable(context: StatementContext, { table, program
     throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
   }
   if (hasConnector(table.options)) checkSinkIsUnshared(context, table);
-  checkTableFolder(context, { table, program });
+  const checkContents = checkTableFolder(context, { table, program });
+  await checkContents();
   if (program.engine) await checkWithFlink(context, { table, program }, context.signal);
   if (hasConnector(table.options)) {
     await context.workers.quick.call("provideSink", { table: sinkTableOf(table), ...semanticsOf(program) });
@@ -31,7 +32,7 @@ export async function checkReachable(context: StatementContext, { table, program
 /** Fixes the start of each source that would otherwise start elsewhere at the next rebuild or FULL run. */
 export async function pinStarts(context: StatementContext, planned: PlannedTable): Promise<PlannedTable> {
   const { program } = planned;
-  if (program.engine) checkFolderIsEmpty(context, planned.table, program.timeZone);
+  if (program.engine) await checkFolderIsEmpty(context, planned.table, program.timeZone);
   // A later version finds the start of its sink when it takes that over.
   const isFirstOnFlink = program.engine && planned.table.materialization.version === 1;
   const table = isFirstOnFlink ? await startingNow(context, planned.table) : planned.table;

@@ -29,7 +29,7 @@ export async function backupCommand(folder: string, { data }: { readonly data: s
 }
 
 export async function restoreCommand(folder: string, { data }: { readonly data: string }): Promise<void> {
-  await say(`Restored ${resolve(folder)} to ${resolve(data)}: ${describe(restore(folder, data))}.`);
+  await say(`Restored ${resolve(folder)} to ${resolve(data)}: ${describe(await restore(folder, data))}.`);
 }
 
 function say(text: string): Promise<void> {

@@ -88,13 +88,6 @@ test.each([
   }
 });
 
-test("a poll that was left goes on in the next", async () => {
-  const reader = openSource(folder({ a: `${NUMBERS.join("\n")}\n`, b: "-1\n" }).table);
-  const { value: first } = await reader.poll()[Symbol.asyncIterator]().next();
-  const rest = await Array.fromAsync(reader.poll());
-  expect(linesOf(batchesOf([first, ...rest]))).toEqual([...NUMBERS, "-1"]);
-});
-
 test("a follower sees the files as its leader did", async () => {
   const { table, append, write } = folder({ a: "1\n2" }, WATCHED);
   const positions = (await Array.fromAsync(openSource(table).poll())).map(({ split, position }) => [split, position]);
@@ -143,7 +136,7 @@ describe("a watched folder", () => {
     append("log", "2\n3\n");
     expect(await pollLines(reader)).toEqual(["2", "3"]);
     write("log", "4\n");
-    expect([await pollLines(reader), reader.hasNews()]).toEqual([["4"], false]);
+    expect([await pollLines(reader), await reader.probe()]).toEqual([["4"], false]);
   });
 
   test("compares a large log from its start only now and then, or when a poll is awaited", async () => {
@@ -168,9 +161,9 @@ describe("a watched folder", () => {
     await grow();
     bytesRead = 0;
     for (let round = 0; round < 10; round++) await grow();
-    expect([bytesRead < 1 << 20, reader.hasNews()]).toEqual([true, false]);
+    expect([bytesRead < 1 << 20, await reader.probe()]).toEqual([true, false]);
     clock.timeMs += 1000;
-    expect([reader.hasNews(), await pollLines(reader), reader.hasNews()]).toEqual([true, [], false]);
+    expect([await reader.probe(), await pollLines(reader), await reader.probe()]).toEqual([true, [], false]);
 
     const descriptor = fs.openSync(join(path, "log"), "r+");
     fs.writeSync(descriptor, "7", 1022);

@@ -1,6 +1,6 @@
 import { afterAll, describe, expect, spyOn, test } from "bun:test";
 import { isSinkOnly, sinkOf, sourceOf } from "../../../runtime/connectors/registry.ts";
-import { fileTables } from "../../support/file-tables.ts";
+import { bucketTable, fileTables } from "../../support/file-tables.ts";
 import { CONTRACT_COLUMNS, openSink, sinkContract } from "../../support/sinks.ts";
 import { tableOf } from "../../support/sources.ts";
 
@@ -9,6 +9,11 @@ const fileTable = fileTables();
 sinkContract("blackhole", () => ({ table: tableOf(CONTRACT_COLUMNS, { connector: "blackhole" }) }));
 for (const format of ["json", "csv", "parquet", "debezium-json", "canal-json", "maxwell-json"]) {
   sinkContract(`filesystem in ${format}`, () => fileTable(CONTRACT_COLUMNS, { format }));
+}
+for (const format of ["json", "parquet"]) {
+  sinkContract(`filesystem in ${format}, in a bucket`, () =>
+    bucketTable(CONTRACT_COLUMNS, { format }, { partitionBy: ["s"] }),
+  );
 }
 sinkContract("filesystem with partitions", () => fileTable(CONTRACT_COLUMNS, {}, { partitionBy: ["s"] }));
 

@@ -104,18 +104,18 @@ test("a backup is checked like a data directory, and one that is damaged or unfi
   expect(await verdicts("saved")).toEqual({ sums: "equal: Rows: 2.", large: "equal: Rows: 1." });
   expect(() => backup(t.path("data"), t.path("saved"))).toThrow("is not an empty folder");
   expect(() => backup(t.path("data"), t.path("data/tables/x"))).toThrow("inside the data directory");
-  expect(() => restore(t.path("saved"), t.path("data"))).toThrow("is not an empty folder");
-  expect(() => restore(t.path("data"), t.path("new"))).toThrow("not a backup");
+  await expect(restore(t.path("saved"), t.path("data"))).rejects.toThrow("is not an empty folder");
+  await expect(restore(t.path("data"), t.path("new"))).rejects.toThrow("not a backup");
   for (const file of [filesUnder(t.path("saved/tables")).at(-1), t.path("saved/catalog.backup")]) {
     flipByte(file);
-    expect(() => restore(t.path("saved"), t.path("new"))).toThrow(`'${file}' is damaged`);
+    await expect(restore(t.path("saved"), t.path("new"))).rejects.toThrow(`'${file}' is damaged`);
     expect(filesUnder(t.folder).filter((path) => path.startsWith(t.path("new")))).toEqual([]);
     flipByte(file);
   }
   renameSync(t.path("saved/backup.json"), t.path("backup.json"));
-  expect(() => restore(t.path("saved"), t.path("new"))).toThrow("no data directory or whole backup");
+  await expect(restore(t.path("saved"), t.path("new"))).rejects.toThrow("no data directory or whole backup");
   renameSync(t.path("backup.json"), t.path("saved/backup.json"));
-  expect(restore(t.path("saved"), t.path("new")).files).toBe(4);
+  expect((await restore(t.path("saved"), t.path("new"))).files).toBe(4);
 
   const [file] = filesUnder(t.path("data/tables"));
   rmSync(file);
@@ -129,11 +129,11 @@ test("the tables of a catalog with a path are backed up, and restored only where
     CREATE CATALOG lake WITH ('type' = 'filesystem', 'path' = 'lake', 'default-database' = 'd');
     CREATE MATERIALIZED TABLE lake.d.m REFRESH_MODE = FULL AS SELECT 7 AS a; FLUSH`);
   backup(t.path("data"), t.path("saved"));
-  expect(() => restore(t.path("saved"), t.path("new"))).toThrow("Two data directories cannot share it");
+  await expect(restore(t.path("saved"), t.path("new"))).rejects.toThrow("Two data directories cannot share it");
   await t.engine.close();
   for (const folder of ["data", "lake"]) rmSync(t.path(folder), { recursive: true });
   expect(await check(t.path("saved"), { deep: true })).toMatchObject({ damage: [], tables: [{ verdict: "equal" }] });
-  restore(t.path("saved"), t.path("data"));
+  await restore(t.path("saved"), t.path("data"));
   await t.restart();
   expect(await t.sql("SELECT * FROM lake.d.m")).toEqual([[7]]);
 });
@@ -160,7 +160,7 @@ test.each([
   expect((await check(t.path("data"))).damage).toEqual([expect.stringContaining(`'${file}' is damaged`)]);
 
   for (const lost of [join(folder, "m"), "data"]) rmSync(t.path(lost), { recursive: true });
-  restore(t.path("saved"), t.path("data"));
+  await restore(t.path("saved"), t.path("data"));
   await t.restart();
   expect(await t.sql(`TABLE ${table}`)).toEqual([[3]]);
   expect([shelved(), (await check(t.path("data"))).damage]).toEqual([[], []]);

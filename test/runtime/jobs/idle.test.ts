@@ -17,7 +17,7 @@ async function watchedTotal(interval, freshness) {
 
 test("a job takes no step while its files stay as they are, and one when any is added, grows or goes", async () => {
   const { t, reaches } = await watchedTotal("10ms", "'1' MINUTE");
-  const [steps, probes] = [spyOn(JobRunner.prototype, "step"), spyOn(FileReader.prototype, "hasNews")];
+  const [steps, probes] = [spyOn(JobRunner.prototype, "step"), spyOn(FileReader.prototype, "probe")];
   onTestFinished(() => [steps.mockRestore(), probes.mockRestore()]);
   await until(() => probes.mock.calls.length >= 5);
   steps.mockClear();

@@ -143,7 +143,7 @@ test("after a restore, a subscriber that has seen lost commits must take a snaps
   for (const folder of ["data", "saved"]) expect((await check(t.path(folder))).damage).toEqual([]);
 
   rmSync(t.path("data"), { recursive: true });
-  restore(t.path("saved"), t.path("data"));
+  await restore(t.path("saved"), t.path("data"));
   await t.restart();
   expect(await catchUp(t, "f", new Replica())).toEqual([[["+I", 2]]]);
   expect(() => t.engine.subscribe("f", { after: replica.version })).toThrow(VersionGoneError);

@@ -1,10 +1,11 @@
 /** Reads a file by taking its chunks from a shared scan, and decodes whatever lies between them itself. */
+
 import { semanticsOf } from "../../../../core/types/semantics.ts";
-import type { OpenFile } from "../../../system/disk.ts";
-import type { ConnectorContext } from "../../connector/connector.ts";
 import type { SourceRequest } from "../../connector/source.ts";
+import type { OpenObject } from "../../stores/object-store.ts";
 import { comparePlaces, type FilePosition } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
+import type { FileContext } from "../table/settings.ts";
 import { type Chunk, ChunkDecoder } from "./chunk.ts";
 import type { FilePiece, FileRows } from "./file-rows.ts";
 import { joinScan, type ScanReader, type SharedScan, type SideWorkers } from "./shared-scan.ts";
@@ -24,7 +25,7 @@ export class ChunkReader {
   constructor(
     private readonly rows: FileRows,
     { table, read, kernel, snapshot }: SourceRequest,
-    context: ConnectorContext & { readonly sideWorkers?: SideWorkers },
+    context: FileContext & { readonly sideWorkers?: SideWorkers },
     wants: ScanReader["wants"],
   ) {
     const decoding = { table, read, ...semanticsOf(context) };
@@ -35,7 +36,7 @@ export class ChunkReader {
   /** As `FileRows.read`. Without `later`, there is too little to read to ask other threads for help. */
   async *read(
     file: ListedFile,
-    handle: OpenFile,
+    handle: OpenObject,
     from: FilePosition,
     until: FilePosition | undefined,
     later: LaterFiles | undefined,
@@ -45,7 +46,7 @@ export class ChunkReader {
     const division = isDivisible ? await this.rows.divide(file, handle, position) : undefined;
     let misses = 0;
     for (let index = this.rows.chunkAt(from); division && index < division.count && misses < MOST_MISSES; index++) {
-      const start = division.startOf(index);
+      const start = await division.startOf(index);
       for await (const piece of start && comparePlaces(position, start) < 0 ? division.between(position, index) : []) {
         position = piece.position;
         yield piece;

@@ -8,8 +8,11 @@ import { byteSize } from "../../../../core/batch/batch.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { RelationRead } from "../../../../core/plan/reads.ts";
 import type { Semantics } from "../../../../core/types/semantics.ts";
-import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
-import { resolveUserPath } from "../../stores/paths.ts";
+import type { Machine } from "../../../system/machine.ts";
+import type { ConnectorTable } from "../../connector/connector.ts";
+import type { ObjectStore } from "../../stores/object-store.ts";
+import { withStore } from "../../stores/registry.ts";
+import { openFile } from "../table/contents.ts";
 import { type FilePosition, isIntact, unreadPosition } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import { fileSettingsOf } from "../table/settings.ts";
@@ -56,30 +59,36 @@ export function tryClaim(claim: Int32Array): boolean {
   return Atomics.exchange(claim, 0, 1) === 0;
 }
 
+interface OpenTable {
+  readonly decoding: Decoding;
+  readonly rows: FileRows;
+  readonly store: ObjectStore;
+}
+
 export class ChunkDecoder {
-  #recent: { readonly decoding: Decoding; readonly rows: FileRows } | undefined;
+  #recent: OpenTable | undefined;
 
   constructor(
     private readonly kernel: Kernel,
-    private readonly machine: Omit<ConnectorContext, keyof Semantics>,
+    private readonly machine: Machine,
   ) {}
 
   /** Undefined if anything goes wrong. A reader that needs these rows then meets the fault itself, and reports it. */
   async decode(decoding: Decoding, chunk: Chunk): Promise<DecodedChunk | undefined> {
     try {
-      return await this.#decode(this.#rowsFor(decoding), chunk);
+      return await this.#decode(decoding, chunk);
     } catch {
       return undefined;
     }
   }
 
-  async #decode(rows: FileRows, { file, index, context }: Chunk): Promise<DecodedChunk | undefined> {
-    const { disk, paths } = this.machine;
-    using handle = disk.open(resolveUserPath(file.path, paths, disk));
-    if (!isIntact(disk.stat(file.path), file)) return undefined;
+  async #decode(decoding: Decoding, { file, index, context }: Chunk): Promise<DecodedChunk | undefined> {
+    const { rows, store } = this.#openTable(decoding);
+    using handle = await openFile(file, store);
+    if (!handle || !isIntact(await store.stat(file.path), file)) return undefined;
     const unread = unreadPosition(file);
     const division = await rows.divide(file, handle, unread);
-    const place = division?.startOf(index);
+    const place = await division?.startOf(index);
     if (!division || !place) return undefined;
     const start = await division.enter({ ...unread, ...place, context });
     const pieces: FilePiece[] = [];
@@ -92,15 +101,12 @@ export class ChunkDecoder {
     return { start, pieces, bytes };
   }
 
-  #rowsFor(decoding: Decoding): FileRows {
-    if (this.#recent && Bun.deepEquals(this.#recent.decoding, decoding)) return this.#recent.rows;
+  #openTable(decoding: Decoding): OpenTable {
+    if (this.#recent && Bun.deepEquals(this.#recent.decoding, decoding)) return this.#recent;
     const { table, read, ...semantics } = decoding;
-    const rows = fileRows(
-      fileSettingsOf(table),
-      { table, read, kernel: this.kernel },
-      { ...this.machine, ...semantics },
-    );
-    this.#recent = { decoding, rows };
-    return rows;
+    const context = withStore({ ...this.machine, ...semantics }, table.options);
+    const rows = fileRows(fileSettingsOf(table), { table, read, kernel: this.kernel }, context);
+    this.#recent = { decoding, rows, store: context.store };
+    return this.#recent;
   }
 }

@@ -2,13 +2,12 @@ import { sliceBatch } from "../../../../core/batch/reshape.ts";
 import type { ColumnarFile, ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
 import { columnsRead, renumberColumns } from "../../../../core/types/expression.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
-import type { OpenFile } from "../../../system/disk.ts";
-import type { ConnectorContext } from "../../connector/connector.ts";
-import { digesterAt, nameOf, rangesOf, sourceOf, storedBytes } from "../table/contents.ts";
-import { type FilePosition, isStarted, isUnchanged, type Place } from "../table/file-position.ts";
+import { type OpenObject, readRange } from "../../stores/object-store.ts";
+import { bytesIn, digesterAt, nameOf, rangesOf, storedBytes } from "../table/contents.ts";
+import { type FilePosition, isStarted, isUnchanged, type Place, versionKey } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import type { Patience } from "../table/patience.ts";
-import type { FileSettings } from "../table/settings.ts";
+import type { FileContext, FileSettings } from "../table/settings.ts";
 import { FileChangedError, type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
 
 export function columnarRows(
@@ -16,7 +15,7 @@ export function columnarRows(
   fields: readonly Field[],
   { partitionFields }: FileSettings,
   { read, kernel, snapshot, retracts }: RowsRequest,
-  { disk, timeZone, lossyValues }: ConnectorContext,
+  { store, timeZone, lossyValues }: FileContext,
   patience: Patience,
 ): FileRows {
   const indexOf = (column: number): number =>
@@ -27,23 +26,18 @@ export function columnarRows(
   let recent: { readonly key: string; readonly opened: ColumnarFile } | undefined;
   /** The chunks of a file share it, so that its footer is parsed once. */
   async function open(file: ListedFile): Promise<ColumnarFile> {
-    const { path, size, modifiedMs, changedMs, inode } = file;
-    const key = `${size} ${modifiedMs} ${changedMs} ${inode} ${path}`;
+    const key = versionKey(file);
     if (recent?.key === key) return recent.opened;
-    const blob = disk.blob(path);
-    const source = {
-      name: nameOf(file),
-      size: blob.size,
-      read: (start: number, end: number) => blob.slice(start, end).bytes(),
-    };
-    const opened = await format.open(source, partitionFields);
+    const opened = await format.open(rangesOf(file, store), partitionFields);
     recent = { key, opened };
     return opened;
   }
   // In a watched folder, a file without its footer is still being written.
-  const isWhole = async (file: ListedFile, handle: OpenFile): Promise<boolean> =>
-    file.size > 0 &&
-    (patience.unfinishedUntilMs(file) === undefined || !(await format.isUnfinished(rangesOf(file, handle))));
+  async function isWhole(file: ListedFile, handle: OpenObject): Promise<boolean> {
+    if (file.size === 0 || patience.unfinishedUntilMs(file) === undefined) return file.size > 0;
+    const read = (start: number, end: number): Promise<Uint8Array> => readRange(handle, start, end);
+    return !(await format.isUnfinished({ name: nameOf(file), size: file.size, read }));
+  }
 
   async function* pieces(file: ListedFile, from: FilePosition, stop: Place | undefined): AsyncGenerator<FilePiece> {
     const toRowGroup = stop && stop.rowGroup + Math.sign(stop.offset);
@@ -51,8 +45,8 @@ export function columnarRows(
     const opened = await open(file);
     let rowsSeen = 0;
     for await (const { batch, rowGroup, lastOfGroup } of opened.read(fields, scan)) {
-      // The library reads by the path, which may have come to name another file.
-      if (!isUnchanged(disk.stat(file.path), file)) throw new FileChangedError();
+      // Each range is read by the path, which may have come to name another file.
+      if (!isUnchanged(await store.stat(file.path), file)) throw new FileChangedError();
       const start = rowGroup === from.rowGroup ? Math.max(0, from.offset - rowsSeen) : 0;
       const end = rowGroup === stop?.rowGroup ? Math.min(batch.length, stop.offset - rowsSeen) : batch.length;
       const isGroupDone = lastOfGroup && end === batch.length;
@@ -74,7 +68,7 @@ export function columnarRows(
       if (isStarted(from) || !(await isWhole(file, handle))) return from;
       // A query keeps no position, and reads too few of the bytes to pay for hashing them all.
       if (snapshot && !retracts) return { ...from, length: file.size };
-      return { ...from, ...(await digesterAt(storedBytes(sourceOf(file, handle)), file.size)).digest };
+      return { ...from, ...(await digesterAt(storedBytes(bytesIn(file, handle)), file.size)).digest };
     },
 
     async *read(file, _handle, from, until) {
@@ -94,7 +88,7 @@ export function columnarRows(
       const count = (await open(file)).rowGroups;
       return {
         count,
-        startOf: (rowGroup) => (rowGroup < count ? { rowGroup, offset: 0 } : undefined),
+        startOf: async (rowGroup) => (rowGroup < count ? { rowGroup, offset: 0 } : undefined),
         enter: async (position) => position,
         splice:
           (own) =>

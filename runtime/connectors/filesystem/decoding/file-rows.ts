@@ -2,8 +2,8 @@
 
 import type { Batch } from "../../../../core/batch/batch.ts";
 import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
-import type { OpenFile } from "../../../system/disk.ts";
 import type { SkipSample, SourceRequest } from "../../connector/source.ts";
+import type { OpenObject } from "../../stores/object-store.ts";
 import type { FilePosition, Place } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 
@@ -21,20 +21,20 @@ export class FileChangedError extends Error {}
 
 export interface FileRows {
   /** The position with which to start reading. */
-  begin(file: ListedFile, handle: OpenFile, from: FilePosition): Promise<FilePosition>;
+  begin(file: ListedFile, handle: OpenObject, from: FilePosition): Promise<FilePosition>;
   /** With `until`, it stops at that position of another reader, and takes it for its own. */
-  read(file: ListedFile, handle: OpenFile, from: FilePosition, until?: FilePosition): AsyncGenerator<FilePiece>;
+  read(file: ListedFile, handle: OpenObject, from: FilePosition, until?: FilePosition): AsyncGenerator<FilePiece>;
   /** The number of the chunk that a place is in, or at the very end of. */
   chunkAt(place: Place): number;
   /** Undefined if the rest of the file can only be read in order. */
-  divide(file: ListedFile, handle: OpenFile, from: FilePosition): Promise<Division | undefined>;
+  divide(file: ListedFile, handle: OpenObject, from: FilePosition): Promise<Division | undefined>;
 }
 
 /** A file as [chunks](./chunk.ts). */
 export interface Division {
   readonly count: number;
   /** Undefined if there is no such chunk, or no telling where it starts. */
-  startOf(index: number): Place | undefined;
+  startOf(index: number): Promise<Place | undefined>;
   /** Lets a thread start at the place of a position, with none of the file's digest so far. */
   enter(position: FilePosition): Promise<FilePosition>;
   /** What makes that thread's positions into those of a reader at the same place. Undefined if the two saw other bytes. */

@@ -1,6 +1,5 @@
-import type { ConnectorContext } from "../../connector/connector.ts";
 import { Patience } from "../table/patience.ts";
-import type { FileSettings } from "../table/settings.ts";
+import type { FileContext, FileSettings } from "../table/settings.ts";
 import { columnarRows } from "./columnar-rows.ts";
 import { type FileRows, type RowsRequest, storedColumns } from "./file-rows.ts";
 import { textRows } from "./text-rows.ts";
@@ -9,7 +8,7 @@ import { textRows } from "./text-rows.ts";
 export function fileRows(
   settings: FileSettings,
   request: RowsRequest,
-  context: ConnectorContext,
+  context: FileContext,
   patience = new Patience(settings, request, context),
 ): FileRows {
   const { format } = settings;

@@ -12,6 +12,7 @@ import { mergeReads } from "../../../../core/plan/reads.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { Task } from "../../../workers/task.ts";
 import type { TaskWorker } from "../../../workers/worker.ts";
+import { versionKey } from "../table/file-position.ts";
 import {
   type Chunk,
   type ChunkDecoder,
@@ -126,8 +127,7 @@ export class SharedScan {
   }
 
   #entryFor(reader: ScanReader, chunk: Chunk, isOffered: boolean): Entry {
-    const { path, size, modifiedMs, changedMs, inode } = chunk.file;
-    const key = `${chunk.index} ${size} ${modifiedMs} ${changedMs} ${inode} ${path}`;
+    const key = `${chunk.index} ${versionKey(chunk.file)}`;
     const known = this.#entries.get(key);
     if (known?.chunk.context === chunk.context && covers(known.decoding.read, reader.decoding.read)) return known;
     if (known) this.#drop(key, known);

@@ -2,17 +2,16 @@ import { LINE_FEED } from "../../../../core/formats/format/charset.ts";
 import type { RowFormat } from "../../../../core/formats/format/format.ts";
 import { semanticsOf } from "../../../../core/types/semantics.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
-import type { OpenFile } from "../../../system/disk.ts";
-import type { ConnectorContext } from "../../connector/connector.ts";
 import { parsePartName } from "../../folders/published-files.ts";
 import { readText, type TextRequest } from "../../reading/text-pieces.ts";
 import { CutShortError, packingOf } from "../../reading/text-stream.ts";
-import { contentsOf, digesterAt, sourceOf } from "../table/contents.ts";
+import { type OpenObject, readRange } from "../../stores/object-store.ts";
+import { bytesIn, contentsOf, digesterAt } from "../table/contents.ts";
 import { joinDigests, NO_DIGEST } from "../table/digest.ts";
 import type { FilePosition, Place } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import type { Patience } from "../table/patience.ts";
-import type { FileSettings } from "../table/settings.ts";
+import type { FileContext, FileSettings } from "../table/settings.ts";
 import { FileChangedError, type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
 
 /** Long enough to hide the messages about it, and short enough not to keep a thread from its other work. */
@@ -24,7 +23,7 @@ export function textRows(
   fields: readonly Field[],
   { storedFields, partitionFields }: FileSettings,
   { table, read, kernel, skipFailed, hasSkipped }: RowsRequest,
-  context: ConnectorContext,
+  context: FileContext,
   patience: Patience,
 ): FileRows {
   const indexOf = (name: string): number => storedFields.findIndex((field) => field.name === name);
@@ -40,13 +39,13 @@ export function textRows(
 
   async function* pieces(
     file: ListedFile,
-    handle: OpenFile,
+    handle: OpenObject,
     from: FilePosition,
     ends: Pick<TextRequest, "endOffset" | "isTentative" | "ending" | "isFinished">,
   ): AsyncGenerator<FilePiece> {
     await format.prepare?.();
     const startContext = parsePartName(file.name) ? format.ownContext : undefined;
-    const source = sourceOf(file, handle);
+    const source = bytesIn(file, handle);
     const digester = await digesterAt(contentsOf(source, format, from.charset), from.length, from);
     if (digester.digest.tail !== from.tail) throw new FileChangedError();
     const text = readText({
@@ -99,12 +98,12 @@ export function textRows(
 
     async divide(file, handle, from) {
       if (skipsFailed || from.lacksLineEnd) return undefined;
-      const { plainStart } = packingOf(sourceOf(file, handle), from.charset ?? format.charset);
+      const { plainStart } = await packingOf(bytesIn(file, handle), from.charset ?? format.charset);
       if (plainStart === undefined) return undefined;
       const length = file.size - plainStart;
-      const startOf = (index: number): Place | undefined => {
+      const startOf = async (index: number): Promise<Place | undefined> => {
         const offset = index * CHUNK_BYTES;
-        const skipped = index === 0 ? 0 : bytesToNextLine(handle, plainStart + offset, file.size);
+        const skipped = index === 0 ? 0 : await bytesToNextLine(handle, plainStart + offset, file.size);
         return skipped === undefined ? undefined : { rowGroup: 0, offset: offset + skipped };
       };
       return {
@@ -112,7 +111,7 @@ export function textRows(
         startOf,
         async enter(position) {
           const before = { ...NO_DIGEST, length: position.offset };
-          const digester = await digesterAt(contentsOf(sourceOf(file, handle), format), before.length, before);
+          const digester = await digesterAt(contentsOf(bytesIn(file, handle), format), before.length, before);
           return { ...position, ...digester.digest };
         },
         splice(own, entered) {
@@ -126,10 +125,10 @@ export function textRows(
             isDone: false,
           });
         },
-        between(position, index) {
-          const endOffset = startOf(index)?.offset ?? Math.min(length, index * CHUNK_BYTES);
+        async *between(position, index) {
+          const endOffset = (await startOf(index))?.offset ?? Math.min(length, index * CHUNK_BYTES);
           const part = { ...file, size: plainStart + endOffset };
-          return pieces(part, handle, position, { isTentative: true, ending: "paused", isFinished: async () => false });
+          yield* pieces(part, handle, position, { isTentative: true, ending: "paused", isFinished: async () => false });
         },
       };
     },
@@ -137,10 +136,9 @@ export function textRows(
 }
 
 /** Undefined if no line ends nearby. */
-function bytesToNextLine(handle: OpenFile, start: number, size: number): number | undefined {
-  const bytes = Buffer.allocUnsafe(LINE_PROBE_BYTES);
-  for (let at = start; at < Math.min(size, start + CHUNK_BYTES / 2); at += bytes.length) {
-    const found = bytes.subarray(0, handle.read(bytes.subarray(0, size - at), at)).indexOf(LINE_FEED);
+async function bytesToNextLine(handle: OpenObject, start: number, size: number): Promise<number | undefined> {
+  for (let at = start; at < Math.min(size, start + CHUNK_BYTES / 2); at += LINE_PROBE_BYTES) {
+    const found = (await readRange(handle, at, Math.min(size, at + LINE_PROBE_BYTES))).indexOf(LINE_FEED);
     if (found >= 0) return at + found + 1 - start;
   }
   return undefined;

@@ -1,12 +1,12 @@
 /** What an overwrite takes away: the replaceable files of each partition that gets rows, or that is named in full. */
+
 import { posix } from "node:path";
 import { UserError } from "../../../../core/errors.ts";
-import type { ConnectorContext } from "../../connector/connector.ts";
 import type { Overwrite } from "../../connector/sink.ts";
 import { parsePartName } from "../../folders/published-files.ts";
 import { folderOf } from "../table/partition-folders.ts";
 import { partitionOf } from "../table/partitions.ts";
-import type { FileSettings } from "../table/settings.ts";
+import type { FileContext, FileSettings } from "../table/settings.ts";
 import type { NamedFile, Publication } from "./table-folder.ts";
 
 /**
@@ -18,7 +18,7 @@ export function replacing(
   overwrite: Overwrite,
   replaceable: readonly NamedFile[],
   settings: FileSettings,
-  context: ConnectorContext,
+  context: FileContext,
 ): Pick<Publication, "moves" | "removals"> {
   const folders = new Set(moves.map(({ to }) => posix.dirname(to)));
   const named = new Map(overwrite);
@@ -41,7 +41,7 @@ export function replacing(
 }
 
 /** The folder to which we would write the file's rows. Others spell some values differently. Empty if there is none. */
-function ownFolderOf(file: NamedFile, settings: FileSettings, context: ConnectorContext): string {
+function ownFolderOf(file: NamedFile, settings: FileSettings, context: FileContext): string {
   try {
     const partition = partitionOf(file, settings, context);
     const values = settings.partitionFields.map(({ name }) => partition.get(name) ?? null);

@@ -10,7 +10,7 @@ import { UserError } from "../../../../core/errors.ts";
 import type { ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
 import type { Format } from "../../../../core/formats/format/format.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
-import type { Disk } from "../../../system/disk.ts";
+import type { ObjectStore, StagedObject } from "../../stores/object-store.ts";
 
 export interface PartState {
   readonly name: string;
@@ -52,25 +52,27 @@ export function growingName(name: string, isSpooled: boolean): string {
 }
 
 export class PartFile {
-  readonly #growing: string;
+  readonly #growingPath: string;
+  readonly #growing: StagedObject;
   #pending: Uint8Array[] = [];
   #syncedBytes: number;
 
   /** `path` is that of the file's final form, in the staging folder. */
   constructor(
-    private readonly disk: Disk,
+    private readonly store: ObjectStore,
     private readonly path: string,
     public state: PartState,
   ) {
-    this.#growing = growingName(path, state.isSpooled);
+    this.#growingPath = growingName(path, state.isSpooled);
+    this.#growing = store.staged(this.#growingPath);
     this.#syncedBytes = state.bytes;
   }
 
   /** Drops what was appended after the state was recorded. */
-  restore(): void {
-    const size = this.disk.stat(this.#growing)?.size ?? 0;
-    if (size < this.state.bytes) throw lostFile(this.#growing);
-    if (size > this.state.bytes) this.disk.truncate(this.#growing, this.state.bytes);
+  async restore(): Promise<void> {
+    const size = (await this.#growing.size()) ?? 0;
+    if (size < this.state.bytes) throw lostFile(this.#growingPath);
+    if (size > this.state.bytes) await this.#growing.truncate(this.state.bytes);
   }
 
   add(bytes: Uint8Array, nowMs: number): void {
@@ -79,26 +81,29 @@ export class PartFile {
   }
 
   /** Frees the memory of what was added. */
-  spill(): void {
+  async spill(): Promise<void> {
     if (this.#pending.length === 0) return;
-    if (this.disk.append(this.#growing, this.#pending) !== this.state.bytes) throw lostFile(this.#growing);
+    if ((await this.#growing.append(this.#pending)) !== this.state.bytes) throw lostFile(this.#growingPath);
     this.#pending = [];
   }
 
-  sync(): void {
+  async sync(): Promise<void> {
     if (this.#syncedBytes === this.state.bytes) return;
-    this.spill();
-    this.disk.syncFile(this.#growing);
+    await this.spill();
+    await this.#growing.sync();
     this.#syncedBytes = this.state.bytes;
   }
 
   /** Leaves the final form durable. The spool stays, since the last recorded state may need it. */
   async seal(columnar: ColumnarFormat | null): Promise<void> {
-    this.spill();
-    if (this.disk.stat(this.#growing)?.size !== this.state.bytes) throw lostFile(this.#growing);
+    await this.spill();
+    if ((await this.#growing.size()) !== this.state.bytes) throw lostFile(this.#growingPath);
     if (columnar === null) return this.sync();
-    const batches = Array.from(decodeFrames(this.disk.read(this.#growing)), ({ batch }) => batch);
-    this.disk.write(this.path, [await columnar.encodeFile(batches)]);
+    const batches = Array.from(decodeFrames(await this.#growing.read()), ({ batch }) => batch);
+    const bytes = await columnar.encodeFile(batches);
+    const file = this.store.staged(this.path);
+    if ((await file.append([bytes])) !== bytes.length) throw lostFile(this.path);
+    await file.sync();
   }
 }
 

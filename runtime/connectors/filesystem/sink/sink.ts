@@ -1,8 +1,9 @@
 import { UserError } from "../../../../core/errors.ts";
 import type { Sink } from "../../connector/sink.ts";
-import { contains, resolveUserPath, unwritable } from "../../stores/paths.ts";
+import { checkSparesDataDirectory, provideFolder } from "../../folders/roots.ts";
+import { unwritable } from "../../stores/paths.ts";
+import { withStore } from "../../stores/registry.ts";
 import { fileSettingsOf } from "../table/settings.ts";
-import { provideFolder } from "./table-folder.ts";
 import { FileWriter } from "./writer.ts";
 
 export const filesystemSink: Sink = {
@@ -20,18 +21,15 @@ export const filesystemSink: Sink = {
 
   async provide(table, context) {
     const { path } = fileSettingsOf(table);
-    await explained(path, async () => provideFolder(path, context));
+    await explained(path, () => provideFolder(withStore(context, table.options).store, path));
   },
 
   async open(request, context) {
     const settings = fileSettingsOf(request.table);
     const { path } = settings;
-    const resolve = (given: string): string =>
-      resolveUserPath(given, { ...context.paths, allowed: null }, context.disk);
-    if (request.overwrite && contains(resolve(path), resolve(context.paths.dataDirectory))) {
-      throw new UserError(`Cannot overwrite '${path}': the data directory is inside it.`);
-    }
-    const writer = await explained(path, () => FileWriter.open(settings, request, context));
+    const files = withStore(context, request.table.options);
+    if (request.overwrite) checkSparesDataDirectory(files, path);
+    const writer = await explained(path, () => FileWriter.open(settings, request, files));
     return {
       write: (batch) => explained(path, () => writer.write(batch)),
       prepare: (commit) => explained(path, () => writer.prepare(commit)),

@@ -11,11 +11,10 @@ import { singleChanges } from "../../../../core/formats/format/encoder.ts";
 import { formatNamed } from "../../../../core/formats/registry.ts";
 import { OptionReader } from "../../../../core/option-reader.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
-import type { ConnectorContext } from "../../connector/connector.ts";
 import type { SinkCommit, SinkRequest, SinkWriter } from "../../connector/sink.ts";
 import { partName } from "../../folders/published-files.ts";
 import { byPartition, folderOf } from "../table/partition-folders.ts";
-import type { FileSettings } from "../table/settings.ts";
+import type { FileContext, FileSettings } from "../table/settings.ts";
 import { replacing } from "./overwrite.ts";
 import { PartFile, type PartState, type RecordEncoder, type Records, recordEncoder } from "./part-file.ts";
 import { PartitionCommits, type WaitingPartition } from "./partition-commit.ts";
@@ -46,7 +45,6 @@ interface StoredFormat {
 const NOTHING: Publication = { removals: [], moves: [], successFiles: [] };
 
 export class FileWriter implements SinkWriter {
-  readonly #folder: TableFolder;
   readonly #encode: RecordEncoder;
   readonly #commits: PartitionCommits | null;
   readonly #open = new Map<string, PartFile>();
@@ -58,21 +56,22 @@ export class FileWriter implements SinkWriter {
   /** From `prepare` to `complete`, either of two states may be the recorded one. */
   #isInDoubt = false;
 
-  static async open(settings: FileSettings, request: SinkRequest, context: ConnectorContext): Promise<FileWriter> {
-    const writer = new FileWriter(settings, request, context);
+  static async open(settings: FileSettings, request: SinkRequest, context: FileContext): Promise<FileWriter> {
+    const folder = await TableFolder.open(settings.path, request, context);
+    const writer = new FileWriter(folder, settings, request, context);
     await writer.#recover(request.state as WriterState | null);
     return writer;
   }
 
   private constructor(
+    private readonly folder: TableFolder,
     private readonly settings: FileSettings,
     private readonly request: SinkRequest,
-    private readonly context: ConnectorContext,
+    private readonly context: FileContext,
   ) {
     const { format, storedFields: fields, partitionFields, writing } = settings;
     const recorded = request.state as WriterState | null;
     this.#encode = recordEncoder(format, request.kernel);
-    this.#folder = new TableFolder(settings.path, request, context);
     this.#commits = writing.commit && new PartitionCommits(writing.commit, partitionFields, recorded?.waiting ?? []);
     this.#state = {
       ...(recorded ?? { open: [], waiting: [], publication: NOTHING, namedMs: 0, fileCount: 0 }),
@@ -84,14 +83,14 @@ export class FileWriter implements SinkWriter {
   }
 
   async #recover(recorded: WriterState | null): Promise<void> {
-    this.#folder.finishJournals();
-    this.#folder.publish(this.#state.publication);
+    await this.folder.finishJournals();
+    await this.folder.publish(this.#state.publication);
     // A restored job's open files may have been finished since its backup.
-    this.#state = { ...this.#state, open: this.#state.open.filter((file) => !this.#folder.isPublished(file)) };
-    this.#folder.sweep(this.#state.open);
+    this.#state = { ...this.#state, open: await this.folder.unpublished(this.#state.open) };
+    await this.folder.sweep(this.#state.open);
     for (const state of this.#state.open) {
-      const file = new PartFile(this.context.disk, this.#folder.staged(state.name), state);
-      file.restore();
+      const file = new PartFile(this.context.store, this.folder.staged(state.name), state);
+      await file.restore();
       this.#open.set(state.folder, file);
       if (recorded && recorded.definition !== this.#state.definition) await this.#roll(file, recorded.columnar);
     }
@@ -109,7 +108,7 @@ export class FileWriter implements SinkWriter {
         await this.#append(folder, recordsOf(start, end));
       }
       if (this.#pendingBytes < MAX_PENDING_BYTES) continue;
-      for (const file of this.#open.values()) file.spill();
+      for (const file of this.#open.values()) await file.spill();
       this.#pendingBytes = 0;
     }
   }
@@ -119,7 +118,7 @@ export class FileWriter implements SinkWriter {
     const { fileBytes } = this.settings.writing.rolling;
     const last = offsets[offsets.length - 1];
     for (let start = offsets[0]; start < last; ) {
-      const file = this.#open.get(folder) ?? this.#begin(folder);
+      const file = this.#open.get(folder) ?? (await this.#begin(folder));
       const full = start + Math.max(1, fileBytes - file.state.bytes);
       const end = full < last ? (offsets.find((offset) => offset >= full) ?? last) : last;
       file.add(bytes.subarray(start, end), this.context.clock.nowMs());
@@ -129,16 +128,16 @@ export class FileWriter implements SinkWriter {
     }
   }
 
-  #begin(folder: string): PartFile {
+  async #begin(folder: string): Promise<PartFile> {
     const { format, extension } = this.settings;
     const nowMs = this.context.clock.nowMs();
     const { namedMs, fileCount } = this.#state;
     this.#state = { ...this.#state, namedMs: Math.max(namedMs, nowMs), fileCount: fileCount + 1 };
     const { claimant, writerId } = this.request;
     const name = partName(claimant?.ownerId ?? writerId, folder, this.#state.namedMs, fileCount, extension);
-    this.#folder.beginFile(posix.join(folder, name));
+    await this.folder.beginFile(posix.join(folder, name));
     const state = { name, folder, bytes: 0, openedMs: nowMs, writtenMs: nowMs, isSpooled: format.kind === "columnar" };
-    const file = new PartFile(this.context.disk, this.#folder.staged(name), state);
+    const file = new PartFile(this.context.store, this.folder.staged(name), state);
     if (format.kind === "row" && format.fileHeader) file.add(format.fileHeader(this.request.kernel), nowMs);
     this.#open.set(folder, file);
     this.#hasNewNames = true;
@@ -164,10 +163,10 @@ export class FileWriter implements SinkWriter {
     for (const [folder, file] of this.#open) {
       const rolls = commit.ended || commit.flushes || committed.has(folder) || nowMs >= this.#rollTimeMs(file.state);
       if (rolls) await this.#roll(file);
-      else file.sync();
+      else await file.sync();
     }
-    if (this.#hasNewNames) this.#folder.syncStaging();
-    const publication = this.#publicationOf(committed);
+    if (this.#hasNewNames) await this.folder.syncStaging();
+    const publication = await this.#publicationOf(committed);
     this.#hasUnpublished = Object.values(publication).some((steps) => steps.length > 0);
     this.#state = {
       ...this.#state,
@@ -180,23 +179,23 @@ export class FileWriter implements SinkWriter {
     return this.#state;
   }
 
-  #publicationOf(committed: ReadonlySet<string>): Publication {
+  async #publicationOf(committed: ReadonlySet<string>): Promise<Publication> {
     const { settings, context, request } = this;
     const moves = this.#sealed.map(({ name, folder }) => ({ staged: name, to: posix.join(folder, name) }));
     const files = request.overwrite
-      ? replacing(moves, request.overwrite, this.#folder.replaceableFiles(settings), settings, context)
+      ? replacing(moves, request.overwrite, await this.folder.replaceableFiles(settings), settings, context)
       : { moves, removals: [] };
     const successFile = settings.writing.commit?.successFile ?? "";
     const publication = { ...files, successFiles: Array.from(committed, (folder) => posix.join(folder, successFile)) };
-    this.#folder.check(publication);
+    await this.folder.check(publication);
     return publication;
   }
 
   async complete(): Promise<void> {
     if (this.#hasUnpublished) {
-      if (this.request.overwrite) this.#folder.journal(this.#state.publication);
-      this.#folder.publish(this.#state.publication);
-      this.#folder.sweep(this.#state.open);
+      if (this.request.overwrite) await this.folder.journal(this.#state.publication);
+      await this.folder.publish(this.#state.publication);
+      await this.folder.sweep(this.#state.open);
     }
     [this.#hasUnpublished, this.#isInDoubt] = [false, false];
   }
@@ -209,7 +208,7 @@ export class FileWriter implements SinkWriter {
 
   /** A statement that fails never opens its writer again, so what no state can mention goes now. */
   async close(): Promise<void> {
-    if (!this.#isInDoubt) this.#folder.sweep(this.#state.open);
+    if (!this.#isInDoubt) await this.folder.sweep(this.#state.open);
   }
 }
 

@@ -8,13 +8,13 @@ import { typeOfTexts } from "../../../../core/formats/text/inferred-types.ts";
 import { textOptionsOf } from "../../../../core/formats/text/options.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import { OptionReader } from "../../../../core/option-reader.ts";
-import type { OpenFile } from "../../../system/disk.ts";
 import { newKernel } from "../../../system/wasm-modules.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
 import { openText } from "../../reading/text-stream.ts";
-import { resolveUserPath } from "../../stores/paths.ts";
-import { nameOf, rangesOf, sourceOf } from "../table/contents.ts";
-import { type ListedFile, listFiles } from "../table/listing.ts";
+import type { ObjectStore } from "../../stores/object-store.ts";
+import { storeNamedBy } from "../../stores/registry.ts";
+import { bytesIn, nameOf, openFile, rangesOf } from "../table/contents.ts";
+import { type ListedFile, listTable } from "../table/listing.ts";
 import { folderValues } from "../table/partitions.ts";
 
 const SAMPLED_FILES = 16;
@@ -25,7 +25,9 @@ export async function inferColumns(table: ConnectorTable, context: ConnectorCont
   const [path, format] = [options.required("path"), options.required("format")];
   const pathPattern = options.pattern("source.path.regex-pattern");
   const partitionFields = table.partitionBy.map((name) => ({ name }));
-  const files = listFiles({ path, pathPattern, partitionFields }, context).filter(({ size }) => size > 0);
+  const store = storeNamedBy(options)(context);
+  const listing = await listTable({ path, pathPattern, partitionFields }, store);
+  const files = listing.files.filter(({ size }) => size > 0);
   // From first to last, as later files may have gained columns.
   const sampled = files.filter(
     (_, index) => index % Math.ceil(files.length / SAMPLED_FILES) === 0 || index === files.length - 1,
@@ -34,7 +36,7 @@ export async function inferColumns(table: ConnectorTable, context: ConnectorCont
   const fields = await inferFields(
     format,
     options,
-    sampled.map((file) => sampledFile(file, kernel, context)),
+    sampled.map((file) => sampledFile(file, kernel, store)),
   );
   if (fields.length === 0) {
     throw new UserError(
@@ -48,19 +50,14 @@ export async function inferColumns(table: ConnectorTable, context: ConnectorCont
   return [...fields.filter(({ name }) => !table.partitionBy.includes(name)), ...partitions];
 }
 
-function sampledFile(file: ListedFile, kernel: Kernel, { disk, paths }: ConnectorContext): SampledFile {
-  const open = (): OpenFile => disk.open(resolveUserPath(file.path, paths, disk));
+function sampledFile(file: ListedFile, kernel: Kernel, store: ObjectStore): SampledFile {
   return {
-    name: nameOf(file),
-    size: file.size,
-    async read(start, end) {
-      using handle = open();
-      return await rangesOf(file, handle).read(start, end);
-    },
+    ...rangesOf(file, store),
     async text(bytes, charset) {
-      using handle = open();
+      using handle = await openFile(file, store);
+      if (!handle) return { name: nameOf(file), text: Buffer.alloc(0), isWhole: true };
       using buffer = new ChunkBuffer(kernel, FIRST_BUFFER_BYTES);
-      await using stream = openText(sourceOf(file, handle), charset, 0);
+      await using stream = await openText(bytesIn(file, handle), charset, 0);
       let isWhole = false;
       while (!isWhole && buffer.length < bytes) isWhole = !(await stream.fill(buffer));
       return { name: nameOf(file), text: Buffer.from(buffer.bytes), isWhole };

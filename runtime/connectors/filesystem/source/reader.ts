@@ -9,7 +9,6 @@ import { UnreachableError } from "../../../../core/errors.ts";
 import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
 import { SourceReplacedError } from "../../../system/disk-errors.ts";
 import { LIMITS } from "../../../system/limits.ts";
-import type { ConnectorContext } from "../../connector/connector.ts";
 import { probeEvery } from "../../connector/probe.ts";
 import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
 import { RecordGrewError } from "../../reading/text-pieces.ts";
@@ -32,7 +31,7 @@ import {
 import { foldersAbove, type ListedFile, leadsTo } from "../table/listing.ts";
 import { folderFilter, partitionOf } from "../table/partitions.ts";
 import { Patience } from "../table/patience.ts";
-import type { FileSettings } from "../table/settings.ts";
+import type { FileContext, FileSettings } from "../table/settings.ts";
 import { type Changes, FolderWatch, type Unread } from "../tracking/folder-watch.ts";
 import { identify } from "../tracking/identity.ts";
 import { FILE_METADATA } from "./file-metadata.ts";
@@ -65,7 +64,7 @@ export class FileReader implements SourceReader {
   constructor(
     private readonly settings: FileSettings,
     private readonly request: SourceRequest,
-    private readonly context: ConnectorContext,
+    private readonly context: FileContext,
   ) {
     const { read } = request;
     this.#columns = read.columns.map((index) => read.relation.columns[index]);
@@ -83,14 +82,15 @@ export class FileReader implements SourceReader {
   }
 
   awaitInput(wait: InputWait): Promise<void> {
-    return probeEvery(this.context.clock, this.settings.pollIntervalMs ?? Infinity, wait, () => this.hasNews());
+    return probeEvery(this.context.clock, this.settings.pollIntervalMs ?? Infinity, wait, () => this.probe());
   }
 
-  hasNews(): boolean {
+  /** Whether a poll may find something. */
+  async probe(): Promise<boolean> {
     // It would find what that look is about to read, and so call for a needless poll.
     if (this.#isLooking) return false;
     try {
-      return this.#watch.hasNews();
+      return (await this.#watch.probe()) && !this.#isLooking;
     } catch {
       // The poll will say what is wrong.
       return true;
@@ -176,7 +176,7 @@ export class FileReader implements SourceReader {
 
   /** Returns false if a file has changed in a way that calls for another look. */
   async *#readAll(readings: readonly Reading[], looks: number): AsyncGenerator<SourcePiece, boolean> {
-    const { disk } = this.context;
+    const { store } = this.context;
     const bytesTotal = readings.reduce((sum, { file }) => sum + file.size, 0);
     const backlog = readings.reduce((sum, { position }) => sum - position.offset, bytesTotal);
     let bytesBefore = 0;
@@ -191,7 +191,7 @@ export class FileReader implements SourceReader {
           yield { ...piece, split, arrivedMs: file.changedMs, bytesDone: bytesBefore + bytesDone, bytesTotal };
         }
       } catch (error) {
-        const now = disk.stat(file.path);
+        const now = await store.stat(file.path);
         if (error instanceof RecordGrewError) {
           yield* this.#retract(new Map([[split, `The file '${file.path}' changed after it was read.`]]), true);
         } else if (!now && this.request.snapshot && this.#watch.positions.get(split)?.isDone === false) {
@@ -208,7 +208,7 @@ export class FileReader implements SourceReader {
         return false;
       }
       // What was read may be such a mix. A reader that follows the files finds that out in its next poll.
-      const now = disk.stat(file.path);
+      const now = await store.stat(file.path);
       const isExcused = looksAppendedTo(now, file) && (this.#patience.follows || looks > 1);
       if (now && !isUnchanged(now, file) && !isExcused) isSettled = false;
       bytesBefore += file.size;
@@ -221,9 +221,9 @@ export class FileReader implements SourceReader {
     later: LaterFiles | undefined,
   ): AsyncGenerator<FilePiece> {
     const partition = partitionOf(listed, this.settings, this.context);
-    using handle = openFile(listed, this.context);
+    using handle = await openFile(listed, this.context.store);
     // In a long scan, the file may have been replaced since the listing.
-    if (!handle || !isIntact(this.context.disk.stat(listed.path), listed)) throw new FileChangedError();
+    if (!handle || !isIntact(await this.context.store.stat(listed.path), listed)) throw new FileChangedError();
     // Rows are as the other reader saw them, unless the file has been packed since.
     const file = until && looksAppendedTo(listed, until) ? { ...listed, ...stampOf(until) } : listed;
     const withConstants = ({ length, columns, weights }: Batch): Batch => ({

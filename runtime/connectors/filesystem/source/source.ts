@@ -1,6 +1,6 @@
 import type { Source } from "../../connector/source.ts";
-import { resolveUserPath } from "../../stores/paths.ts";
-import { listFiles } from "../table/listing.ts";
+import { withStore } from "../../stores/registry.ts";
+import { listTable } from "../table/listing.ts";
 import { fileSettingsOf } from "../table/settings.ts";
 import { findLostFile } from "../tracking/removals.ts";
 import { FILE_METADATA } from "./file-metadata.ts";
@@ -21,18 +21,22 @@ export const filesystemSource: Source = {
   },
 
   async inspect(table, context) {
-    const files = listFiles(fileSettingsOf(table), context);
+    const { store } = withStore(context, table.options);
+    const { files } = await listTable(fileSettingsOf(table), store);
     const hasher = new Bun.CryptoHasher("sha256");
-    for (const { name, path, size, modifiedMs, changedMs, inode } of files) {
-      resolveUserPath(path, context.paths, context.disk);
-      hasher.update(`${name}\0${size}\0${modifiedMs}\0${changedMs}\0${inode}\0`);
+    for (const { name, path, size, modifiedMs, changedMs, fileId } of files) {
+      // This fails for a link that leads out of the allowed folders.
+      store.resolve(path);
+      hasher.update(`${name}\0${size}\0${modifiedMs}\0${changedMs}\0${fileId}\0`);
     }
     return { fingerprint: hasher.digest("base64url"), bytes: files.reduce((sum, { size }) => sum + size, 0) };
   },
 
   inferColumns,
 
-  findLoss: (table, positions, context) => findLostFile(fileSettingsOf(table), positions, context),
+  findLoss: (table, positions, context) =>
+    findLostFile(fileSettingsOf(table), positions, withStore(context, table.options)),
 
-  open: (request, context) => new FileReader(fileSettingsOf(request.table), request, context),
+  open: (request, context) =>
+    new FileReader(fileSettingsOf(request.table), request, withStore(context, request.table.options)),
 };

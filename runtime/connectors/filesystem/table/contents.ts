@@ -1,14 +1,13 @@
 /** A file's contents, by which it is known: a columnar file as it is stored, and text as its decoder gets it, unpacked. */
 
-import { UserError } from "../../../../core/errors.ts";
-import type { ByteSource as RangeSource } from "../../../../core/formats/format/byte-source.ts";
-import type { OpenFile } from "../../../system/disk.ts";
+import { UnreachableError, UserError } from "../../../../core/errors.ts";
+import type { ByteSource } from "../../../../core/formats/format/byte-source.ts";
 import { politely } from "../../../system/turns.ts";
-import type { ConnectorContext } from "../../connector/connector.ts";
-import { type ByteSource, CutShortError, openText } from "../../reading/text-stream.ts";
-import { resolveUserPath, unreadable } from "../../stores/paths.ts";
+import { CutShortError, openText, type RawBytes } from "../../reading/text-stream.ts";
+import type { ObjectStore, OpenObject } from "../../stores/object-store.ts";
+import { unreadable } from "../../stores/paths.ts";
 import { type Digest, Digester } from "./digest.ts";
-import { isMissing, type ListedFile } from "./listing.ts";
+import type { ListedFile } from "./listing.ts";
 import type { FileSettings } from "./settings.ts";
 
 /** It stays in the processor's cache between being read and being hashed. */
@@ -17,19 +16,16 @@ const RUN_BYTES = 256 << 10;
 /** The bytes in a range, as far as there are any. Each run holds only until the next. */
 export type Contents = (start: number, end: number) => AsyncIterable<Uint8Array>;
 
-/** A file that is deleted after this stays readable. Undefined if it has gone already. */
-export function openFile(
-  file: ListedFile,
-  { paths, disk }: Pick<ConnectorContext, "paths" | "disk">,
-): OpenFile | undefined {
-  const path = resolveUserPath(file.path, paths, disk);
-  // A pipe has no size either, and opening one would block.
-  if (file.size === 0) return { read: () => 0, [Symbol.dispose]() {} };
+/** A pipe has no size either, and opening one would block. */
+const EMPTY: OpenObject = { fetch: async () => () => 0, [Symbol.dispose]() {} };
+
+/** A local file that is deleted after this stays readable. Undefined if it has gone already. */
+export async function openFile({ path, size }: ListedFile, store: ObjectStore): Promise<OpenObject | undefined> {
   try {
-    return disk.open(path);
+    const real = store.resolve(path);
+    return size === 0 ? EMPTY : await store.open(real);
   } catch (error) {
-    if (isMissing(error)) return undefined;
-    throw unreadable(file.path, error);
+    throw unreadable(path, error);
   }
 }
 
@@ -37,42 +33,39 @@ export function nameOf({ path }: ListedFile): string {
   return `the file '${path}'`;
 }
 
-export function sourceOf(file: ListedFile, handle: OpenFile): ByteSource {
-  return { name: nameOf(file), size: file.size, read: (target, at) => handle.read(target, at) };
+export function bytesIn(file: ListedFile, handle: OpenObject): RawBytes {
+  return { name: nameOf(file), size: file.size, fetch: (start, end) => handle.fetch(start, end) };
 }
 
-export function rangesOf(file: ListedFile, handle: OpenFile): RangeSource {
-  return {
-    name: nameOf(file),
-    size: file.size,
-    async read(start, end) {
-      const bytes = new Uint8Array(end - start);
-      return bytes.subarray(0, handle.read(bytes, start));
-    },
-  };
+/** It holds nothing open, so a format may keep it for as long as it likes. */
+export function rangesOf(file: ListedFile, store: ObjectStore): ByteSource {
+  const path = store.resolve(file.path);
+  return { name: nameOf(file), size: file.size, read: (start, end) => store.read(path, start, end) };
 }
 
-export function contentsOf(source: ByteSource, format: FileSettings["format"], charset?: string): Contents {
+export function contentsOf(source: RawBytes, format: FileSettings["format"], charset?: string): Contents {
   if (format.kind === "columnar") return storedBytes(source);
   return async function* (start, end) {
     if (start >= end) return;
-    await using text = openText(source, charset ?? format.charset, start);
+    await using text = await openText(source, charset ?? format.charset, start);
     const buffer = Buffer.allocUnsafe(Math.min(RUN_BYTES, end - start));
     let run = buffer.subarray(0, 0);
     const fill = (read: (target: Uint8Array) => number): number => {
       run = buffer.subarray(0, read(buffer.subarray(0, end - start)));
       return run.length;
     };
-    for (; start < end && (await text.fill({ fill })); start += run.length) yield run;
+    for (; start < end && (await text.fill({ fill }, Math.min(buffer.length, end - start))); start += run.length)
+      yield run;
   };
 }
 
-export function storedBytes(source: ByteSource): Contents {
+export function storedBytes(source: RawBytes): Contents {
   return async function* (start, wantedEnd) {
     const end = Math.min(wantedEnd, source.size);
     const buffer = Buffer.allocUnsafe(Math.max(0, Math.min(RUN_BYTES, end - start)));
     for (let at = start; at < end; at += buffer.length) {
-      yield buffer.subarray(0, source.read(buffer.subarray(0, end - at), at));
+      const copy = await source.fetch(at, Math.min(end, at + buffer.length));
+      yield buffer.subarray(0, copy(buffer));
     }
   };
 }
@@ -83,7 +76,7 @@ export function leniently(contents: Contents, onCutShort?: () => void): Contents
     try {
       yield* contents(start, end);
     } catch (error) {
-      if (!(error instanceof UserError)) throw error;
+      if (!(error instanceof UserError) || error instanceof UnreachableError) throw error;
       if (error instanceof CutShortError) onCutShort?.();
     }
   };

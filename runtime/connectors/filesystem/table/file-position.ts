@@ -2,15 +2,10 @@
  * What is remembered of a file: how far it was read, and a digest of all that it held up to there. The digest is the
  * file's identity. Its name only says where to look first, and its stamp spares a reading while nothing has changed.
  */
-import { START } from "../../reading/text-pieces.ts";
-import { type Digest, NO_DIGEST } from "./digest.ts";
 
-export type Stamp = {
-  readonly size: number;
-  readonly modifiedMs: number;
-  readonly changedMs: number;
-  readonly inode: number;
-};
+import { START } from "../../reading/text-pieces.ts";
+import type { Stamp } from "../../stores/object-store.ts";
+import { type Digest, NO_DIGEST } from "./digest.ts";
 
 export type FilePosition = Stamp &
   Digest & {
@@ -50,8 +45,13 @@ export function comparePlaces(a: Place, b: Place): number {
   return a.rowGroup - b.rowGroup || a.offset - b.offset;
 }
 
-export function stampOf({ size, modifiedMs, changedMs, inode }: Stamp): Stamp {
-  return { size, modifiedMs, changedMs, inode };
+export function stampOf({ size, modifiedMs, changedMs, fileId }: Stamp): Stamp {
+  return { size, modifiedMs, changedMs, fileId };
+}
+
+/** Equal keys mean equal bytes. */
+export function versionKey({ path, size, modifiedMs, changedMs, fileId }: Stamp & { readonly path: string }): string {
+  return `${size} ${modifiedMs} ${changedMs} ${fileId} ${path}`;
 }
 
 export function unreadPosition(file: Stamp & { readonly name: string }): FilePosition {
@@ -64,11 +64,11 @@ export function isUnchanged(file: Stamp | undefined, known: Stamp): boolean {
 
 /** Whether no more differs than a new name, or new permissions, would change. */
 export function looksRenamed(file: Stamp | undefined, known: Stamp): boolean {
-  return file?.inode === known.inode && file.size === known.size && file.modifiedMs === known.modifiedMs;
+  return file?.fileId === known.fileId && file.size === known.size && file.modifiedMs === known.modifiedMs;
 }
 
 export function looksAppendedTo(file: Stamp | undefined, known: Stamp): boolean {
-  return file?.inode === known.inode && file.size > known.size;
+  return file?.fileId === known.fileId && file.size > known.size;
 }
 
 /** Whether it is still the file that was listed, with at most more at its end. */

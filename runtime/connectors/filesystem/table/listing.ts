@@ -1,9 +1,9 @@
 /** Finds a table's files. */
-import { basename, join, sep } from "node:path";
+
+import { basename } from "node:path";
 import { UserError } from "../../../../core/errors.ts";
-import type { ConnectorContext } from "../../connector/connector.ts";
-import { resolveUserPath, unreadable } from "../../stores/paths.ts";
-import type { Stamp } from "./file-position.ts";
+import type { ObjectStore, Stamp } from "../../stores/object-store.ts";
+import { joinPath, unreadable } from "../../stores/paths.ts";
 import type { FileSettings } from "./settings.ts";
 
 export interface ListedFile extends Stamp {
@@ -21,59 +21,55 @@ export interface Listing {
   pathOf(name: string): string;
 }
 
-export function listTable(
-  settings: FileSettings,
-  context: ConnectorContext,
-  enters?: (folder: string) => boolean,
-  path?: "may be missing",
-): Listing {
-  const root = resolveUserPath(settings.path, context.paths, context.disk);
-  const info = context.disk.stat(root);
-  const isOneFile = !info?.isDirectory;
-  return {
-    files: info || !path ? listFiles(settings, context, enters) : [],
-    isSelective: isOneFile || settings.pathPattern !== undefined,
-    pathOf: (name) => (isOneFile && name === basename(root) ? root : join(root, name)),
-  };
-}
+type Selection = Pick<FileSettings, "path" | "pathPattern"> & {
+  readonly partitionFields: readonly { readonly name: string }[];
+};
 
 /** In name order. A folder that `enters` turns down, by its path under the table's, is not even listed. */
-export function listFiles(
-  settings: Pick<FileSettings, "path" | "pathPattern"> & { readonly partitionFields: readonly { name: string }[] },
-  { disk, paths }: ConnectorContext,
+export async function listTable(
+  { path, pathPattern, partitionFields }: Selection,
+  store: ObjectStore,
   enters: (folder: string) => boolean = () => true,
-): ListedFile[] {
+  absence?: "may be missing",
+): Promise<Listing> {
   const files: ListedFile[] = [];
-  const visit = (path: string, name: string, ancestors: readonly string[]): void => {
-    try {
-      const info = disk.stat(path);
-      if (info === undefined && name === "") throw missingPath(settings.path, path);
-      if (info === undefined) return;
-      if (!info.isDirectory) {
-        if (settings.pathPattern?.matches(path) ?? true) {
-          const { size, modifiedMs, changedMs, inode } = info;
-          files.push({ name: name || basename(path), path, size, modifiedMs, changedMs, inode });
-        }
-        return;
+  const isVisible = (entry: string): boolean =>
+    !/^[._]/.test(entry) || partitionFields.some(({ name }) => entry.startsWith(`${name}=`));
+  const add = (name: string, path: string, { size, modifiedMs, changedMs, fileId }: Stamp): void => {
+    if (pathPattern?.matches(path) ?? true) files.push({ name, path, size, modifiedMs, changedMs, fileId });
+  };
+  /** `lineage` has the resolved paths of the folder and of those above it, as a link may lead back to one. */
+  const visit = async (folder: string, prefix: string, lineage: readonly string[]): Promise<void> => {
+    const start = joinPath(folder, "/");
+    for (const entry of await store.list(lineage[0])) {
+      if (!isVisible(entry.name)) continue;
+      const [name, path] = [prefix + entry.name, start + entry.name];
+      try {
+        const info = await entry.stat();
+        if (info?.isFolder === false) add(name, path, info);
+        if (!info?.isFolder || !enters(name)) continue;
+        const real = store.resolve(path);
+        if (!lineage.includes(real)) await visit(path, `${name}/`, [real, ...lineage]);
+      } catch (error) {
+        throw unreadable(path, error);
       }
-      if (name !== "" && !enters(name)) return;
-      const real = resolveUserPath(path, paths, disk);
-      if (ancestors.includes(real)) return;
-      const lineage = [...ancestors, real];
-      // `join` would normalise the whole path again for each file.
-      const start = join(path, sep);
-      for (const entry of disk.list(real).filter(isVisible).sort()) {
-        visit(start + entry, name === "" ? entry : `${name}/${entry}`, lineage);
-      }
-    } catch (error) {
-      // A folder may be deleted between being seen and being listed.
-      if (name === "" || !isMissing(error)) throw unreadable(path, error);
     }
   };
-  const isVisible = (entry: string): boolean =>
-    !/^[._]/.test(entry) || settings.partitionFields.some(({ name }) => entry.startsWith(`${name}=`));
-  visit(resolveUserPath(settings.path, paths, disk), "", []);
-  return files;
+  const root = store.resolve(path);
+  try {
+    const info = await store.stat(root);
+    if (!info && !absence) throw missingPath(path, root);
+    if (info?.isFolder) await visit(root, "", [root]);
+    else if (info) add(basename(root), root, info);
+    const isOneFile = !info?.isFolder;
+    return {
+      files,
+      isSelective: isOneFile || pathPattern !== undefined,
+      pathOf: (name) => (isOneFile && name === basename(root) ? root : joinPath(root, name)),
+    };
+  } catch (error) {
+    throw unreadable(root, error);
+  }
 }
 
 /** Tells whether a folder lies on the way to one of these files. */
@@ -85,10 +81,6 @@ export function leadsTo(names: Iterable<string>): (folder: string) => boolean {
 /** By their paths under the table's, the outermost first. */
 export function foldersAbove(name: string): string[] {
   return [...name.matchAll(/\//g)].map(({ index }) => name.slice(0, index));
-}
-
-export function isMissing(error: unknown): boolean {
-  return (error as NodeJS.ErrnoException).code === "ENOENT";
 }
 
 function missingPath(given: string, resolved: string): UserError {

@@ -1,76 +1,72 @@
 /**
  * Tells a folder's readers that an overwrite took its files away, which they would otherwise take for expired history.
- * The log lies in the folder, since the reader may belong to another data directory. Each line names a subfolder and
- * the last change of the files that went from it. Files that come later have later changes, by the same clock.
+ * The log lies in the folder, since the reader may belong to another data directory. Each overwrite adds a note to it,
+ * whose lines name a subfolder and the last change of the files that went from it. Files that come later have later
+ * changes, by the same clock.
  */
-import { dirname, join, relative } from "node:path";
-import { UserError } from "../../../../core/errors.ts";
-import { type Disk, syncFolders } from "../../../system/disk.ts";
+import { dirname, relative } from "node:path";
+import { newId } from "../../../system/ids.ts";
 import { hiddenFolder, provideHiddenFolder } from "../../folders/hidden-folder.ts";
+import type { ObjectStore } from "../../stores/object-store.ts";
+import { ancestorsOf, joinPath } from "../../stores/paths.ts";
 
 const LOG_FOLDER = "overwrites";
+const NOTE_NAME = /^[0-9a-f]{32}$/;
+/** So many notes are merged into the next. */
+const MOST_NOTES = 16;
 
-/** The log is first looked through for outdated lines at this size, and again whenever it has doubled. */
-const LEAST_COMPACTED_BYTES = 4096;
+/** A folder's path under the log's, and a time of change. */
+type Overwrite = readonly [folder: string, changedMs: number];
 
-/** By the folder's path under the log's. */
-type Overwrites = Map<string, number>;
-
-/** Call it before the files are removed or renamed over. `root` has its links resolved. */
-export function noteOverwrite(disk: Disk, root: string, paths: readonly string[]): void {
-  const changes = paths.flatMap((path): [string, number][] => {
-    const info = disk.stat(path);
-    return info ? [[relative(root, dirname(path)), info.changedMs]] : [];
-  });
-  if (changes.length === 0) return;
-  const log = logPath(root);
-  const before = disk.stat(log)?.size;
-  if (before === undefined) {
-    const folder = provideHiddenFolder(disk, root, LOG_FOLDER);
-    disk.write(log, []);
-    syncFolders(disk, [folder], root);
+/** Call it before the files are removed or replaced. `root` has its links resolved. */
+export async function noteOverwrite(store: ObjectStore, root: string, paths: readonly string[]): Promise<void> {
+  const overwrites: Overwrite[] = [];
+  for (const path of paths) {
+    const info = await store.stat(path);
+    if (info) overwrites.push([relative(root, dirname(path)), info.changedMs]);
   }
-  if (disk.realPath(log) !== log) throw new UserError(`Cannot write to '${log}': it is a link.`);
-  const after = disk.append(log, [encode(latest(changes))]);
-  disk.syncFile(log);
-  if (after < LEAST_COMPACTED_BYTES || Math.floor(Math.log2(after)) === Math.floor(Math.log2(before ?? 0))) return;
-  disk.remove(`${log}.new`);
-  disk.write(`${log}.new`, [encode(readLog(disk, root))]);
-  disk.rename(`${log}.new`, log);
+  if (overwrites.length === 0) return;
+  const log = await provideHiddenFolder(store, root, LOG_FOLDER);
+  const notes = await notesOf(store, root);
+  const merged = notes.length < MOST_NOTES ? [] : notes;
+  const all = latest([...(await read(store, merged)), ...overwrites]);
+  const lines = Array.from(all, ([folder, changedMs]) => `${changedMs} ${encodeURI(folder)}\n`);
+  await store.put(joinPath(log, newId()), Buffer.from(lines.join("")));
+  await store.sync([log], notes.length === 0 ? root : log);
+  for (const note of merged) await store.remove(note);
 }
 
 /** Tells whether an overwrite has taken away the file that had this path and this time of last change. */
-export function overwriteTest(disk: Disk): (path: string, changedMs: number) => boolean {
-  const logs = new Map<string, Overwrites>();
-  return (path, changedMs) => {
-    const folder = dirname(path);
+export function overwriteTest(store: ObjectStore): (path: string, changedMs: number) => Promise<boolean> {
+  const logs = new Map<string, Promise<Map<string, number>>>();
+  return async (path, changedMs) => {
     // The table that was overwritten may begin above or below the one that is read.
-    for (let root = folder; ; root = dirname(root)) {
-      const overwrites = logs.getOrInsertComputed(root, () => readLog(disk, root));
-      if (changedMs <= (overwrites.get(relative(root, folder)) ?? -Infinity)) return true;
-      if (root === dirname(root)) return false;
+    for (const root of ancestorsOf(path)) {
+      const log = await logs.getOrInsertComputed(root, () => readLog(store, root));
+      if (changedMs <= (log.get(relative(root, dirname(path))) ?? -Infinity)) return true;
     }
+    return false;
   };
 }
 
-function logPath(root: string): string {
-  return join(hiddenFolder(root, LOG_FOLDER), "log");
+/** A writer may merge the notes while they are being read, and they are then read again. */
+async function readLog(store: ObjectStore, root: string): Promise<Map<string, number>> {
+  const notes = await notesOf(store, root);
+  const log = latest(await read(store, notes));
+  return notes.length === 0 || Bun.deepEquals(notes, await notesOf(store, root)) ? log : readLog(store, root);
 }
 
-/** Each write begins a new line, so that one which a crash cut short spoils no other. */
-function encode(overwrites: Overwrites): Uint8Array {
-  return Buffer.from([...overwrites].map(([folder, changedMs]) => `\n${changedMs} ${encodeURI(folder)};`).join(""));
+async function notesOf(store: ObjectStore, root: string): Promise<string[]> {
+  const log = hiddenFolder(root, LOG_FOLDER);
+  return (await store.list(log)).flatMap(({ name }) => (NOTE_NAME.test(name) ? joinPath(log, name) : []));
 }
 
-function readLog(disk: Disk, root: string): Overwrites {
-  const log = logPath(root);
-  if (!disk.stat(log)?.size) return new Map();
-  const lines = new TextDecoder().decode(disk.read(log)).matchAll(/^(\d+) (\S*);$/gm);
-  return latest(lines.map(([, changedMs, folder]) => [decodeURI(folder), Number(changedMs)]));
+async function read(store: ObjectStore, notes: readonly string[]): Promise<Overwrite[]> {
+  const texts = await Promise.all(notes.map(async (note) => new TextDecoder().decode(await store.get(note))));
+  const lines = texts.join("").matchAll(/^(\d+) (\S*)$/gm);
+  return Array.from(lines, ([, changedMs, folder]) => [decodeURI(folder), Number(changedMs)]);
 }
 
-function latest(changes: Iterable<[folder: string, changedMs: number]>): Overwrites {
-  const overwrites: Overwrites = new Map();
-  for (const [folder, changedMs] of changes) overwrites.set(folder, Math.max(changedMs, overwrites.get(folder) ?? 0));
-  return overwrites;
+function latest(overwrites: readonly Overwrite[]): Map<string, number> {
+  return new Map(overwrites.toSorted(([, a], [, b]) => a - b));
 }

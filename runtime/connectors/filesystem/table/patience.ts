@@ -1,9 +1,10 @@
 /** How long a file must have been left alone before a reader believes that its writer has finished. */
-import type { ConnectorContext } from "../../connector/connector.ts";
+
 import type { SourceRequest } from "../../connector/source.ts";
-import { type FilePosition, isUnchanged, type Stamp } from "./file-position.ts";
+import type { Stamp } from "../../stores/object-store.ts";
+import { type FilePosition, isUnchanged } from "./file-position.ts";
 import type { ListedFile } from "./listing.ts";
-import type { FileSettings } from "./settings.ts";
+import type { FileContext, FileSettings } from "./settings.ts";
 
 export const QUIET_MS = {
   /** Where a rebuild would put a wrong belief right. Every poll waits for this. */
@@ -27,7 +28,7 @@ export class Patience {
   constructor(
     private readonly settings: FileSettings,
     request: Partial<Pick<SourceRequest, "snapshot" | "follows">>,
-    private readonly context: Pick<ConnectorContext, "clock" | "disk">,
+    private readonly context: Pick<FileContext, "clock" | "store">,
   ) {
     this.follows = !request.snapshot && (settings.pollIntervalMs !== null || request.follows !== undefined);
     this.isLoading = request.follows !== "changes";
@@ -50,7 +51,7 @@ export class Patience {
     const leftMs = this.leftMs(file.modifiedMs, quietMs);
     if (leftMs > 0 && !this.waitsFor(quietMs)) return false;
     await this.sleep(leftMs);
-    return isUnchanged(this.context.disk.stat(file.path), file);
+    return isUnchanged(await this.context.store.stat(file.path), file);
   }
 
   /** Of a quiet time that began at `sinceMs`. A time well ahead of our clock comes from another, and says nothing. */

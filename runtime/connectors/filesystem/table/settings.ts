@@ -7,13 +7,16 @@ import { formatDefinition, formatNamed } from "../../../../core/formats/registry
 import { OptionReader } from "../../../../core/option-reader.ts";
 import { physicalFields } from "../../../../core/plan/table-schema.ts";
 import { type Field, isNested, quoteName, typeName } from "../../../../core/types/sql-type.ts";
-import type { ConnectorTable } from "../../connector/connector.ts";
+import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
 import { durationOption } from "../../connector/options.ts";
 import { readWatermarkOptions } from "../../connector/watermark-options.ts";
-import { localPath } from "../../stores/paths.ts";
+import type { WithStore } from "../../stores/object-store.ts";
+import { storeNamedBy } from "../../stores/registry.ts";
 import { type WriteSettings, writeSettingsOf } from "./write-settings.ts";
 
 export const DEFAULT_PARTITION = "__DEFAULT_PARTITION__";
+
+export interface FileContext extends ConnectorContext, WithStore {}
 
 export interface FileSettings {
   readonly path: string;
@@ -46,7 +49,7 @@ export function fileSettingsOf(table: ConnectorTable): FileSettings {
     throw new UserError(`A folder name cannot hold ${typeName(nested.type)}, in the column ${quoteName(nested.name)}.`);
   }
   const path = options.required("path");
-  localPath(path);
+  storeNamedBy(options);
   const formatName = options.required("format");
   const format = formatNamed(formatName, options, storedFields);
   const settings = {

@@ -1,7 +1,8 @@
 /** Compares the contents of files with the digests of positions, and with each other. */
-import type { ConnectorContext } from "../../connector/connector.ts";
-import type { ByteSource } from "../../reading/text-stream.ts";
+
+import type { RawBytes } from "../../reading/text-stream.ts";
 import {
+  bytesIn,
   bytesOf,
   type Contents,
   contentsOf,
@@ -9,12 +10,11 @@ import {
   digestsAt,
   leniently,
   openFile,
-  sourceOf,
 } from "../table/contents.ts";
 import { type Digest, HEAD_BYTES, hashOf, isSameDigest, NO_DIGEST } from "../table/digest.ts";
 import { type FilePosition, isIntact, looksRenamed } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
-import type { FileSettings } from "../table/settings.ts";
+import type { FileContext, FileSettings } from "../table/settings.ts";
 
 export type Known = readonly [split: string, position: FilePosition];
 
@@ -32,7 +32,7 @@ export function indexByHead(positions: Iterable<Known>): HeadIndex {
 export class Comparer {
   constructor(
     protected readonly settings: FileSettings,
-    protected readonly context: ConnectorContext,
+    protected readonly context: FileContext,
   ) {}
 
   async beginningLike(file: ListedFile, index: HeadIndex): Promise<Known[]> {
@@ -42,17 +42,17 @@ export class Comparer {
   }
 
   async head(file: ListedFile): Promise<Uint8Array> {
-    using handle = openFile(file, this.context);
-    return handle ? await bytesOf(this.#contents(sourceOf(file, handle)), 0, HEAD_BYTES) : new Uint8Array();
+    using handle = await openFile(file, this.context.store);
+    return handle ? await bytesOf(this.#contents(bytesIn(file, handle)), 0, HEAD_BYTES) : new Uint8Array();
   }
 
   /** Those of which the file holds all that was read, in their order. */
   async heldBy(file: ListedFile, candidates: readonly Known[]): Promise<Known[]> {
     // A columnar file cannot grow.
     const possible = candidates.filter(([, { length }]) => this.settings.format.kind === "row" || length === file.size);
-    using handle = possible.length > 0 ? openFile(file, this.context) : undefined;
+    using handle = possible.length > 0 ? await openFile(file, this.context.store) : undefined;
     if (!handle) return [];
-    const source = sourceOf(file, handle);
+    const source = bytesIn(file, handle);
     const held = new Map<string, FilePosition>();
     for (const [charset, group] of Map.groupBy(possible, ([, position]) => position.charset)) {
       const lengths = group.flatMap(([, position]) =>
@@ -73,9 +73,9 @@ export class Comparer {
   /** The digest of the contents, up to `most` bytes, and whether they end before their packing does. */
   async extentOf(file: ListedFile, most: number): Promise<{ digest: Digest; isCutShort: boolean }> {
     let isCutShort = false;
-    using handle = openFile(file, this.context);
+    using handle = await openFile(file, this.context.store);
     if (!handle) return { digest: NO_DIGEST, isCutShort };
-    const contents = leniently(contentsOf(sourceOf(file, handle), this.settings.format), () => {
+    const contents = leniently(contentsOf(bytesIn(file, handle), this.settings.format), () => {
       isCutShort = true;
     });
     const { digest } = await digesterAt(contents, most);
@@ -85,19 +85,19 @@ export class Comparer {
   /** Also true if the file has gone or been cut since its listing, so that there is no telling. */
   async mayBeginWith(file: ListedFile, digest: Digest): Promise<boolean> {
     if (isSameDigest(digest, (await this.extentOf(file, digest.length)).digest)) return true;
-    return !isIntact(this.context.disk.stat(file.path), file);
+    return !isIntact(await this.context.store.stat(file.path), file);
   }
 
-  #contents(source: ByteSource, charset?: string): Contents {
+  #contents(source: RawBytes, charset?: string): Contents {
     return leniently(contentsOf(source, this.settings.format, charset));
   }
 }
 
-/** A position that has no digest yet takes that of a file which differs in nothing but its inode. */
+/** A position that has no digest yet takes that of a file which differs in nothing but its file id. */
 function looksCopied(file: ListedFile, position: FilePosition): boolean {
   return (
     file.name === position.name &&
-    file.inode !== position.inode &&
-    looksRenamed({ ...file, inode: position.inode }, position)
+    file.fileId !== position.fileId &&
+    looksRenamed({ ...file, fileId: position.fileId }, position)
   );
 }

@@ -68,7 +68,7 @@ export class Copies {
     for (const [split, successor] of findings.replaced) {
       const known = positions.get(split) as FilePosition;
       const file = result.others.find(({ path }) => path === this.#pending.get(split));
-      if (!file || successor.inode !== known.inode || successor.size >= known.size) continue;
+      if (!file || successor.fileId !== known.fileId || successor.size >= known.size) continue;
       const { digest } = await this.comparer.extentOf(file, known.length);
       if (digest.length === known.length) continue;
       const place = { offset: digest.length, lacksLineEnd: false, hasGrown: false, isDone: true };

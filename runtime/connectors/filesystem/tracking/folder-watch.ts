@@ -1,6 +1,6 @@
-/** A reader's knowledge of its table's files. Each look compares it with the disk, and says what there is to do. */
+/** A reader's knowledge of its table's files. Each look compares it with the store, and says what there is to do. */
+
 import { basename } from "node:path";
-import type { ConnectorContext } from "../../connector/connector.ts";
 import { isExpired, type SourceRequest } from "../../connector/source.ts";
 import {
   type FilePosition,
@@ -11,7 +11,7 @@ import {
 } from "../table/file-position.ts";
 import { foldersAbove, type ListedFile, type Listing, listTable } from "../table/listing.ts";
 import { type Patience, QUIET_MS } from "../table/patience.ts";
-import type { FileSettings } from "../table/settings.ts";
+import type { FileContext, FileSettings } from "../table/settings.ts";
 import { Comparer } from "./comparison.ts";
 import { Copies } from "./copies.ts";
 import { type Found, identify } from "./identity.ts";
@@ -55,7 +55,7 @@ export class FolderWatch {
   constructor(
     private readonly settings: FileSettings,
     private readonly request: SourceRequest,
-    private readonly context: ConnectorContext,
+    private readonly context: FileContext,
     private readonly patience: Patience,
     private readonly enters: (folder: string) => boolean,
   ) {
@@ -64,13 +64,14 @@ export class FolderWatch {
   }
 
   /** Whether a look would find anything, from the stamps alone. */
-  hasNews(): boolean {
-    const { positions, listing } = this.#setAside(this.#inView(), this.#list(this.enters));
+  async probe(): Promise<boolean> {
+    const listed = await this.#list(this.enters);
+    const { positions, listing } = this.#setAside(this.#inView(), listed);
     const files = new Map(listing.files.map((file) => [file.name, file]));
     for (const [split, position] of positions) {
       const { name, rotatedTo, goneMs, isUnchecked } = position;
       if (goneMs !== undefined) continue;
-      const file = rotatedTo === undefined ? files.get(name) : this.context.disk.stat(rotatedTo);
+      const file = rotatedTo === undefined ? files.get(name) : await this.context.store.stat(rotatedTo);
       if (!isUnchanged(file, position) || !this.isDone(position)) return true;
       if (isUnchecked && !this.#trusts(split, position)) return true;
       if (rotatedTo === undefined) files.delete(name);
@@ -90,7 +91,7 @@ export class FolderWatch {
     const { settings, context, patience } = this;
     const enters = (folder: string): boolean => isWanted(folder) && this.enters(folder);
     patience.listedMs = context.clock.nowMs();
-    const whole = { positions: this.#inView(), listing: this.#list(enters) };
+    const whole = { positions: this.#inView(), listing: await this.#list(enters) };
     const left = this.#setAside(whole.positions, whole.listing);
     const { positions, listing } = standsAlone(left) ? left : whole;
     if (listing.files.some(({ changedMs }) => patience.leftMs(changedMs, TICK_MS) > 0)) await patience.sleep(TICK_MS);
@@ -98,7 +99,11 @@ export class FolderWatch {
     const trusts = (split: string, known: FilePosition): boolean => !isThorough && this.#trusts(split, known);
     const identified = await identify(positions, listing, settings, context, trusts);
     const hasLosses = identified.vanished.size + identified.replaced.size > 0;
-    if (hasLosses && attempt <= 2 && !isSameListing(whole.listing, this.#list(enters), new Set(identified.others)))
+    if (
+      hasLosses &&
+      attempt <= 2 &&
+      !isSameListing(whole.listing, await this.#list(enters), new Set(identified.others))
+    )
       return undefined;
 
     const findings = await this.#copies.withTruncated(positions, identified);
@@ -122,12 +127,12 @@ export class FolderWatch {
   }
 
   /** A watched folder that is missing is a mistake. A log may be between two files, and other input may have been cleared away. */
-  #list(enters: (folder: string) => boolean): Listing {
+  #list(enters: (folder: string) => boolean): Promise<Listing> {
     const { path, pollIntervalMs, retractsRemoved } = this.settings;
     const isRetracting = retractsRemoved && this.request.follows === "changes";
     const mayBeMissing =
       isRetracting || this.positions.values().some(({ name }) => pollIntervalMs === null || name === basename(path));
-    return listTable(this.settings, this.context, enters, mayBeMissing ? "may be missing" : undefined);
+    return listTable(this.settings, this.context.store, enters, mayBeMissing ? "may be missing" : undefined);
   }
 
   /** A position may have been taken under another filter, in a folder that is not listed today. */
@@ -146,7 +151,7 @@ export class FolderWatch {
   async #retractions(look: Look): Promise<Map<string, string>> {
     const { settings, context, patience, request } = this;
     const { positions, findings } = look;
-    const retracted = retractions(look, settings, context);
+    const retracted = await retractions(look, settings, context);
     const doubled = doubledByCompression(look);
     const hasHistory = positions.entries().some(([split, known]) => {
       const position = findings.found.get(split)?.position;
@@ -230,7 +235,7 @@ export class FolderWatch {
 function isSameListing({ files }: Listing, { files: later }: Listing, others: ReadonlySet<ListedFile>): boolean {
   const isSame = (file: ListedFile, at: number): boolean =>
     file.name === later[at].name &&
-    file.inode === later[at].inode &&
+    file.fileId === later[at].fileId &&
     (!others.has(file) || file.size === later[at].size);
   return files.length === later.length && files.every(isSame);
 }

@@ -1,10 +1,10 @@
 /**
  * Finds out which of the files that are there now are those that were read. A file is the one of a position if it begins
- * with all that was read of it, whatever it is called and however it is packed. If it holds more than that, its inode
+ * with all that was read of it, whatever it is called and however it is packed. If it holds more than that, its file id
  * or its name must also show where it came from. Each file is given to one position at most, so two equal files are two.
  */
+
 import { dirname } from "node:path";
-import type { ConnectorContext } from "../../connector/connector.ts";
 import { hashOf } from "../table/digest.ts";
 import {
   type FilePosition,
@@ -17,9 +17,9 @@ import {
 } from "../table/file-position.ts";
 import type { ListedFile, Listing } from "../table/listing.ts";
 import { isPartitionFolder } from "../table/partitions.ts";
-import type { FileSettings } from "../table/settings.ts";
+import type { FileContext, FileSettings } from "../table/settings.ts";
 import { Comparer, indexByHead, type Known } from "./comparison.ts";
-import { hasSuffixOver, isPacked, mayBeRotationOf, rotationsIn } from "./rotation.ts";
+import { hasSuffixOver, isPacked, mayBeRotationOf, type Rotations, rotationsIn } from "./rotation.ts";
 
 export interface Found {
   readonly file: ListedFile;
@@ -44,13 +44,11 @@ export function identify(
   positions: FilePositions,
   listing: Listing,
   settings: FileSettings,
-  context: ConnectorContext,
+  context: FileContext,
   trusts: Trust = () => false,
 ): Promise<Findings> {
   return new Matching(positions, listing, new Comparer(settings, context), context).run(trusts);
 }
-
-type Rotations = ReturnType<typeof rotationsIn>;
 
 export class Matching {
   readonly #found = new Map<string, Found>();
@@ -66,34 +64,32 @@ export class Matching {
     positions: FilePositions,
     private readonly listing: Listing,
     private readonly comparer: Comparer,
-    private readonly context: ConnectorContext,
+    private readonly context: FileContext,
   ) {
     this.#open = new Map(positions);
     this.#free = new Map(listing.files.map((file) => [file.path, file]));
     this.#listed = new Set(this.#free.keys());
-    for (const { name, rotatedTo: path, goneMs } of positions.values()) {
-      const info = path !== undefined && goneMs === undefined && !this.#listed.has(path) && context.disk.stat(path);
-      if (path && info && !info.isDirectory) this.#free.set(path, { ...stampOf(info), name, path });
-    }
   }
 
   /** The likeliest pairs go first, which spares readings and tells equal files apart. */
   async run(trusts: Trust): Promise<Findings> {
+    for (const { name, rotatedTo: path, goneMs } of this.#open.values()) {
+      if (path === undefined || goneMs !== undefined || this.#listed.has(path)) continue;
+      const info = await this.context.store.stat(path);
+      if (info?.isFolder === false) this.#free.set(path, { ...stampOf(info), name, path });
+    }
     for (const [split, position] of this.#started()) {
       const file = this.#free.get(this.#pathOf(position));
       const isSame = isUnchanged(file, position);
       const isDoubted = isSame ? position.isUnchecked : looksAppendedTo(file, position);
       if (file && (isDoubted ? trusts(split, position) : isSame)) this.#match(split, position, file, isDoubted);
     }
-    const byInode = Map.groupBy(this.#started(), ([, { inode }]) => inode);
+    const byFileId = Map.groupBy(this.#started(), ([, { fileId }]) => fileId);
     for (const file of this.#free.values()) {
-      const sharing = byInode.get(file.inode) ?? [];
-      await this.#try(
-        file,
-        sharing.filter(([, position]) => this.#hasInodeOf(file, position)),
-      );
+      const sharing = byFileId.get(file.fileId);
+      if (sharing) await this.#try(file, await filter(sharing, ([, position]) => this.#hasIdOf(file, position)));
     }
-    const rotationsOf = rotationsIn(this.context);
+    const rotationsOf = rotationsIn(this.context.store);
     await this.#matchRenamedOrPacked(rotationsOf);
     const byPath = Map.groupBy(this.#started(), ([, position]) => this.#pathOf(position));
     for (const file of this.#free.values()) await this.#try(file, byPath.get(file.path) ?? []);
@@ -155,7 +151,7 @@ export class Matching {
   async #mayBe(file: ListedFile, position: FilePosition): Promise<boolean> {
     const { length, size, isDone, goneMs, head } = position;
     const path = this.#pathOf(position);
-    if (path === file.path || !isDone || head === "" || this.#hasInodeOf(file, position)) return true;
+    if (path === file.path || !isDone || head === "" || (await this.#hasIdOf(file, position))) return true;
     if (goneMs === undefined ? mayBeRotationOf(file.path, path) : hasSuffixOver(file.path, path)) return true;
     // The size is beyond the length if the last line was unfinished.
     const { digest } = await this.comparer.extentOf(file, Math.max(length, size) + 1);
@@ -163,9 +159,9 @@ export class Matching {
   }
 
   /** An inode's number is given out again at once. If no time of creation is recorded, it counts only until the file goes. */
-  #hasInodeOf(file: ListedFile | undefined, { inode, changedMs, goneMs }: FilePosition): boolean {
-    if (file?.inode !== inode) return false;
-    const createdMs = this.context.disk.stat(file.path)?.createdMs;
+  async #hasIdOf(file: ListedFile | undefined, { fileId, changedMs, goneMs }: FilePosition): Promise<boolean> {
+    if (file?.fileId !== fileId) return false;
+    const createdMs = (await this.context.store.stat(file.path))?.createdMs;
     return createdMs ? createdMs <= changedMs : goneMs === undefined;
   }
 
@@ -173,14 +169,14 @@ export class Matching {
   async #matchRenamedOrPacked(rotationsOf: Rotations): Promise<void> {
     for (const known of this.#mayBeRotated()) {
       const [, position] = known;
-      const renamed = rotationsOf(this.#pathOf(position), position).filter((file) => this.#hasInodeOf(file, position));
-      await this.#matchUnlisted(known, renamed);
+      const rotations = await rotationsOf(this.#pathOf(position), position);
+      await this.#matchUnlisted(known, await filter(rotations, (file) => this.#hasIdOf(file, position)));
     }
     for (const known of this.#mayBeRotated()) {
       const [, position] = known;
       const path = this.#pathOf(position);
-      if (isPacked(path) || this.#hasInodeOf(this.#free.get(path), position)) continue;
-      const packed = rotationsOf(path, position).filter((file) => isPacked(file.path));
+      if (isPacked(path) || (await this.#hasIdOf(this.#free.get(path), position))) continue;
+      const packed = (await rotationsOf(path, position)).filter((file) => isPacked(file.path));
       await this.#matchUnlisted(known, packed);
     }
   }
@@ -191,7 +187,7 @@ export class Matching {
     const successor = this.#free.get(path);
     // A file that begins as before has been edited, and a copy beside it is a backup.
     if (successor && hashOf(await this.comparer.head(successor)) === position.head) return;
-    await this.#matchUnlisted(known, rotationsOf(path, position));
+    await this.#matchUnlisted(known, await rotationsOf(path, position));
   }
 
   async #matchUnlisted(known: Known, files: readonly ListedFile[]): Promise<void> {
@@ -216,6 +212,11 @@ export class Matching {
     const position = positionIn(file, known, { isListed, isUnchecked, hasMoved: file.path !== this.#pathOf(known) });
     this.#found.set(split, { file: isListed ? file : { ...file, name: known.name }, position });
   }
+}
+
+async function filter<T>(items: readonly T[], test: (item: T) => Promise<boolean>): Promise<T[]> {
+  const passes = await Promise.all(items.map(test));
+  return items.filter((_, index) => passes[index]);
 }
 
 /** A new file may equal one that went earlier from another partition. */

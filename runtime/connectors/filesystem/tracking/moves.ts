@@ -1,11 +1,12 @@
 /** A file that has moved keeps its contents, but its rows may hold its name or the values of its folders. */
+
 import { basename } from "node:path";
 import type { RelationRead } from "../../../../core/plan/reads.ts";
-import type { ConnectorContext } from "../../connector/connector.ts";
-import { type FilePosition, isStarted, type Stamp } from "../table/file-position.ts";
+import type { Stamp } from "../../stores/object-store.ts";
+import { type FilePosition, isStarted } from "../table/file-position.ts";
 import { foldersAbove, listTable } from "../table/listing.ts";
 import { folderFilter, partitionOf } from "../table/partitions.ts";
-import type { FileSettings } from "../table/settings.ts";
+import type { FileContext, FileSettings } from "../table/settings.ts";
 import { identify } from "./identity.ts";
 import type { Look } from "./removals.ts";
 
@@ -15,7 +16,7 @@ export async function outdatedByMoves(
   read: RelationRead,
   followsNames: boolean,
   settings: FileSettings,
-  context: ConnectorContext,
+  context: FileContext,
 ): Promise<Map<string, string>> {
   const { positions, listing, findings } = look;
   const columns = read.columns.map((index) => read.relation.columns[index]);
@@ -40,14 +41,14 @@ async function movedOutOfView(
   { findings: { vanished } }: Look,
   read: RelationRead,
   settings: FileSettings,
-  context: ConnectorContext,
+  context: FileContext,
 ): Promise<Map<string, string>> {
   if (vanished.size === 0 || read.hints.length === 0 || settings.partitionFields.length === 0) return new Map();
   const enters = folderFilter(read, settings, context);
   // A move keeps the size and the time, so few files have to be opened.
   const keyOf = ({ size, modifiedMs }: Stamp): string => `${size} ${modifiedMs}`;
   const keys = new Set(vanished.values().map(keyOf));
-  const all = listTable(settings, context, undefined, "may be missing");
+  const all = await listTable(settings, context.store, undefined, "may be missing");
   const files = all.files.filter((file) => keys.has(keyOf(file)) && !foldersAbove(file.name).every(enters));
   const { found } = await identify(vanished, { ...all, files, isSelective: false }, settings, context);
   return new Map([...found].map(([split, { file }]) => [split, file.name]));

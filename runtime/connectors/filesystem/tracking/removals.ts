@@ -1,13 +1,13 @@
 /** What becomes of the rows of a file that has gone. They are history and stay, unless something took the file's place. */
+
 import { dirname } from "node:path";
-import type { ConnectorContext } from "../../connector/connector.ts";
 import { isExpired, type Position } from "../../connector/source.ts";
 import { isSameDigest } from "../table/digest.ts";
 import { type FilePosition, type FilePositions, isStarted, isUnchanged } from "../table/file-position.ts";
 import { type Listing, leadsTo, listTable } from "../table/listing.ts";
 import { overwriteTest } from "../table/overwrite-log.ts";
 import { isPartitionFolder } from "../table/partitions.ts";
-import type { FileSettings } from "../table/settings.ts";
+import type { FileContext, FileSettings } from "../table/settings.ts";
 import { type Findings, type Found, identify } from "./identity.ts";
 
 /** A program may empty a partition this long before it fills it again. A file that comes later is a late one. */
@@ -22,7 +22,11 @@ export interface Look {
 }
 
 /** By split, a sentence on why the rows that were read of it no longer hold. */
-export function retractions(look: Look, settings: FileSettings, context: ConnectorContext): Map<string, string> {
+export async function retractions(
+  look: Look,
+  settings: FileSettings,
+  context: FileContext,
+): Promise<Map<string, string>> {
   const { positions, listing, findings } = look;
   const reasons = new Map<string, string>();
   for (const [split, { path }] of findings.replaced)
@@ -32,8 +36,8 @@ export function retractions(look: Look, settings: FileSettings, context: Connect
     return isStarted(known) && !reasons.has(split) && (found ? isExpired(found.position) : true);
   });
   if (gone.length === 0) return reasons;
-  const overwritten = overwrittenFolders(look, context);
-  const replaced = replacedFolders(look, context);
+  const overwritten = await overwrittenFolders(look, context);
+  const replaced = await replacedFolders(look, context);
   if (!settings.retractsRemoved && overwritten.size + replaced.size === 0) return reasons;
   for (const [split, { name }] of gone) {
     const path = listing.pathOf(name);
@@ -49,17 +53,25 @@ export function retractions(look: Look, settings: FileSettings, context: Connect
 }
 
 /** The folders from which an overwrite has just taken a file. It stands for all their rows, the expired ones too. */
-function overwrittenFolders({ positions, listing, findings }: Look, { disk }: ConnectorContext): Set<string> {
-  const wasOverwritten = overwriteTest(disk);
-  const paths = [...findings.vanished.keys(), ...findings.replaced.keys()].flatMap((split) => {
+async function overwrittenFolders(
+  { positions, listing, findings }: Look,
+  { store }: FileContext,
+): Promise<Set<string>> {
+  const wasOverwritten = overwriteTest(store);
+  const folders = new Set<string>();
+  for (const split of [...findings.vanished.keys(), ...findings.replaced.keys()]) {
     const { name, changedMs } = positions.get(split) as FilePosition;
-    return wasOverwritten(listing.pathOf(name), changedMs) ? listing.pathOf(name) : [];
-  });
-  return new Set(paths.map(dirname));
+    const path = listing.pathOf(name);
+    if (await wasOverwritten(path, changedMs)) folders.add(dirname(path));
+  }
+  return folders;
 }
 
 /** The `key=value` folders that have lost all their files, and have others. */
-function replacedFolders({ positions, listing, findings }: Look, { clock, disk }: ConnectorContext): Set<string> {
+async function replacedFolders(
+  { positions, listing, findings }: Look,
+  { clock, store }: FileContext,
+): Promise<Set<string>> {
   const nowMs = clock.nowMs();
   const folderOf = ({ name }: { name: string }): string => partitionFolderOf(listing.pathOf(name));
   const touched = new Set([...findings.others, ...findings.vanished.values()].map(folderOf));
@@ -82,15 +94,16 @@ function replacedFolders({ positions, listing, findings }: Look, { clock, disk }
     folderOf,
   );
   const others = new Set(findings.others.map(folderOf));
-  const isReplaced = (folder: string): boolean => {
+  const isReplaced = async (folder: string): Promise<boolean> => {
     const [old, present] = [removed.get(folder), kept.get(folder)];
     if (!old || !present) return old !== undefined && others.has(folder);
     // A look may have come between the writing of the new files and the removal of the old.
-    const removedMs = disk.stat(folder)?.changedMs ?? Infinity;
+    const removedMs = (await store.stat(folder))?.changedMs ?? Infinity;
     const lastFoundMs = old.reduce((last, { foundMs = 0 }) => Math.max(last, foundMs), 0);
     return present.every(({ foundMs = 0, changedMs }) => foundMs > lastFoundMs && removedMs - changedMs <= SWAP_MS);
   };
-  return new Set([...touched].filter(isReplaced));
+  for (const folder of touched) if (!(await isReplaced(folder))) touched.delete(folder);
+  return touched;
 }
 
 /** Whether one of the files is in a `key=value` folder that has lost some. */
@@ -138,20 +151,20 @@ export function doubledByCompression({ findings }: Look): Map<string, string> {
 export async function findLostFile(
   settings: FileSettings,
   all: ReadonlyMap<string, Position>,
-  context: ConnectorContext,
+  context: FileContext,
 ): Promise<string | undefined> {
   const positions = all as FilePositions;
   const started = [...positions.values()].filter(isStarted);
   if (started.length === 0 || settings.retractsRemoved) return undefined;
-  const near = listTable(settings, context, leadsTo(started.map(({ name }) => name)), "may be missing");
+  const near = await listTable(settings, context.store, leadsTo(started.map(({ name }) => name)), "may be missing");
   const byName = new Map(near.files.map((file) => [file.name, file]));
   const isInPlace = (known: FilePosition): boolean => !isExpired(known) && isUnchanged(byName.get(known.name), known);
   if (started.every(isInPlace)) return undefined;
 
-  const listing = listTable(settings, context, undefined, "may be missing");
+  const listing = await listTable(settings, context.store, undefined, "may be missing");
   const findings = await identify(positions, listing, settings, context);
   const look = { positions, listing, findings };
-  const retracted = new Map([...retractions(look, settings, context), ...doubledByCompression(look)]);
+  const retracted = new Map([...(await retractions(look, settings, context)), ...doubledByCompression(look)]);
   for (const [split, known] of positions) {
     const found = findings.found.get(split);
     if (!isStarted(known) || retracted.has(split) || (found && !isExpired(found.position))) continue;

@@ -1,7 +1,8 @@
 /** Where a log may have been rotated to, if that is none of the table's files: its `path` is one file, or has a pattern. */
-import { basename, dirname, join } from "node:path";
-import type { ConnectorContext } from "../../connector/connector.ts";
-import { resolveUserPath } from "../../stores/paths.ts";
+
+import { basename, dirname } from "node:path";
+import type { ObjectStore } from "../../stores/object-store.ts";
+import { ifInReach, joinPath } from "../../stores/paths.ts";
 import { type FilePosition, stampOf } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 
@@ -32,34 +33,30 @@ export function mayBeRotationOf(path: string, original: string): boolean {
   return stemOf(name) === stemOf(earlier) && name.length > earlier.length;
 }
 
-/** Lists each folder once, for any number of logs. */
-export function rotationsIn({ disk, paths }: ConnectorContext): (path: string, log: FilePosition) => ListedFile[] {
-  const folders = new Map<string, Map<string, string[]>>();
-  const entriesOf = (folder: string): string[] => orNone(() => disk.list(folder).map((name) => join(folder, name)));
-  const byStem = (folder: string): Map<string, string[]> => {
-    const entries = entriesOf(folder).flatMap((path) => (ARCHIVE_FOLDER.test(basename(path)) ? entriesOf(path) : path));
-    return Map.groupBy(entries, (path) => stemOf(basename(path)));
-  };
-  return (logPath, log) => {
-    const nearby = folders.getOrInsertComputed(dirname(logPath), byStem).get(stemOf(basename(logPath))) ?? [];
-    return nearby.flatMap((path) =>
-      orNone(() => {
-        if (path === logPath || BACKUP.test(basename(path))) return [];
-        const info = disk.stat(resolveUserPath(path, paths, disk));
-        // An older file is what the log was copied from, and not what became of it.
-        if (!info || info.isDirectory || (info.inode !== log.inode && info.changedMs <= log.changedMs)) return [];
-        return [{ ...stampOf(info), name: log.name, path }];
-      }),
-    );
-  };
-}
+/** The files that the log at a path may have become. */
+export type Rotations = (path: string, log: FilePosition) => Promise<ListedFile[]>;
 
-/** These files are not the table's, so one that is out of reach is no mistake of the user's. */
-function orNone<T>(look: () => T[]): T[] {
-  try {
-    return look();
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === "EIO") throw error;
-    return [];
-  }
+/** Lists each folder once, for any number of logs. These files are not the table's, so any may be out of reach. */
+export function rotationsIn(store: ObjectStore): Rotations {
+  const folders = new Map<string, Promise<Map<string, string[]>>>();
+  const entriesOf = async (folder: string): Promise<string[]> =>
+    ((await ifInReach(() => store.list(folder))) ?? []).map(({ name }) => joinPath(folder, name));
+  const byStem = async (folder: string): Promise<Map<string, string[]>> => {
+    const entries = (await entriesOf(folder)).map((path) =>
+      ARCHIVE_FOLDER.test(basename(path)) ? entriesOf(path) : path,
+    );
+    return Map.groupBy((await Promise.all(entries)).flat(), (path) => stemOf(basename(path)));
+  };
+  return async (logPath, log) => {
+    const nearby = await folders.getOrInsertComputed(dirname(logPath), byStem);
+    const rotations: ListedFile[] = [];
+    for (const path of nearby.get(stemOf(basename(logPath))) ?? []) {
+      if (path === logPath || BACKUP.test(basename(path))) continue;
+      const info = await ifInReach(() => store.stat(store.resolve(path)));
+      // An older file is what the log was copied from, and not what became of it.
+      if (!info || info.isFolder || (info.fileId !== log.fileId && info.changedMs <= log.changedMs)) continue;
+      rotations.push({ ...stampOf(info), name: log.name, path });
+    }
+    return rotations;
+  };
 }

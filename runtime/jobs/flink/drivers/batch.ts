@@ -46,8 +46,8 @@ export class BatchController extends FullController {
     const files = (): ReturnType<typeof filesIn> => filesIn(machine, sink, scope, job.program.timeZone);
 
     if ((await remote.state()) === "UNSENT") {
-      const present = files();
-      checkOverwritable(services, table, present);
+      const present = await files();
+      await checkOverwritable(services, table, present);
       const purpose = { engine: engineOptionsOf(table), purpose: run.id, replaces: [...present.keys()] };
       await remote.submit(
         currentScript(services, { table, program: job.program }, { scope, spell: withSecrets }),
@@ -56,15 +56,15 @@ export class BatchController extends FullController {
     }
     await this.#awaitEnd();
     const before = new Set(remote.record.submission?.replaces);
-    const after = [...files()];
+    const after = [...(await files())];
     const written = new Map(after.filter(([name]) => !before.has(name)));
     // A partition that mtbin has written may lie in a folder that Flink spells otherwise.
     const rewritten = new Set([null, ...written.values()]);
     const stale = after.flatMap(([name, partition]) =>
       before.has(name) && (!keepsEmptied || rewritten.has(partition)) ? name : [],
     );
-    const removed = removeFiles(services, table, stale);
-    removeStagingFolders(machine, sink);
+    const removed = await removeFiles(services, table, stale);
+    await removeStagingFolders(machine, sink);
     const folders = [...written.keys(), ...removed].map((name) => posix.dirname(name).replace(/^\.$/, ""));
     this.#partitions = [...new Set(folders)].sort();
     return { scope, added: [], removed: [], held: [], refused: [], rowsRead: 0, skippedRecords: 0, skipSamples: [] };

@@ -87,8 +87,8 @@ export class LeavingController extends JobController {
     // A FULL run on Flink replaces the old files itself, and dated partitions may hold input that has expired.
     const { formatters, allowsDataLoss } = refreshOptionsOf(successor);
     if (isTopic(sink) || runsOnFlink(successor)) return;
-    const files = claimFiles(this.services, successor);
-    if (formatters.length === 0 || allowsDataLoss) removeFiles(this.services, successor, files);
+    const files = await claimFiles(this.services, successor);
+    if (formatters.length === 0 || allowsDataLoss) await removeFiles(this.services, successor, files);
   }
 
   /** Rows that lie behind an open transaction cannot be read yet, and so would not be deleted. */

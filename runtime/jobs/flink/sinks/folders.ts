@@ -1,6 +1,5 @@
 /** The files of a sink folder. Flink overwrites only the partitions that get rows, so mtbin removes the others. */
 
-import { join } from "node:path";
 import { UserError } from "../../../../core/errors.ts";
 import { FIXED_SEMANTICS } from "../../../../core/types/semantics.ts";
 import { compareValues } from "../../../../core/types/value.ts";
@@ -10,11 +9,14 @@ import { toJson } from "../../../catalog/sqlite/plain-json.ts";
 import type { ConnectorTable } from "../../../connectors/connector/connector.ts";
 import { TableFolder } from "../../../connectors/filesystem/sink/table-folder.ts";
 import { isNamedByFlink } from "../../../connectors/filesystem/table/flink-names.ts";
-import { type ListedFile, listFiles } from "../../../connectors/filesystem/table/listing.ts";
+import { type ListedFile, listTable } from "../../../connectors/filesystem/table/listing.ts";
 import { type Partition, partitionOf } from "../../../connectors/filesystem/table/partitions.ts";
 import { fileSettingsOf } from "../../../connectors/filesystem/table/settings.ts";
 import { ownedFiles, publishedEntries } from "../../../connectors/folders/published-files.ts";
-import { contains, resolveUserPath } from "../../../connectors/stores/paths.ts";
+import { checkSparesDataDirectory } from "../../../connectors/folders/roots.ts";
+import type { ObjectStore } from "../../../connectors/stores/object-store.ts";
+import { joinPath } from "../../../connectors/stores/paths.ts";
+import { withStore } from "../../../connectors/stores/registry.ts";
 import { tableClaimant } from "../../../ddl/sinks/written-folders.ts";
 import { sinkTableOf } from "../../../options/connector-table.ts";
 import type { Services } from "../../../services/services.ts";
@@ -22,12 +24,12 @@ import type { Machine } from "../../../system/machine.ts";
 import { claimTableFolder } from "../../publish/folder-claims.ts";
 
 /** By name, the partition of each visible file in the scope. One that fits no partition is in every scope, with null. */
-export function filesIn(
+export async function filesIn(
   machine: Machine,
   table: ConnectorTable,
   scope: readonly PartitionSpec[],
   timeZone: string,
-): Map<string, string | null> {
+): Promise<Map<string, string | null>> {
   const settings = { ...fileSettingsOf(table), pathPattern: undefined };
   const valuesOf = (file: ListedFile): Partition | undefined => {
     try {
@@ -40,9 +42,7 @@ export function filesIn(
     }
   };
   const files = new Map<string, string | null>();
-  for (const file of machine.disk.stat(rootOf(machine, table))
-    ? listFiles(settings, { ...machine, ...FIXED_SEMANTICS, timeZone })
-    : []) {
+  for (const file of (await listTable(settings, folderOf(machine, table).store, undefined, "may be missing")).files) {
     const values = valuesOf(file);
     const matches = (spec: PartitionSpec): boolean =>
       spec.every(([column, value]) => compareValues(values?.get(column) ?? null, value) === 0);
@@ -52,21 +52,21 @@ export function filesIn(
 }
 
 /** Those that the table has written, here or on Flink. mtbin sees Flink's only afterwards, and knows them by their names. */
-export function claimFiles(services: Services, table: MaterializedTable): Set<string> {
+export async function claimFiles(services: Services, table: MaterializedTable): Promise<Set<string>> {
   const { catalog, machine } = services;
-  const root = rootOf(machine, sinkTableOf(table));
-  const written = publishedEntries(machine.disk, root).filter(isNamedByFlink);
-  const claim = claimTableFolder(services, tableClaimant(catalog, table), table.options.path, written);
-  return new Set(ownedFiles(machine.disk, root, claim));
+  const { store, root } = folderOf(machine, sinkTableOf(table));
+  const written = (await publishedEntries(store, root)).filter(isNamedByFlink);
+  const claim = await claimTableFolder(services, tableClaimant(catalog, table), table.options, written);
+  return new Set(await ownedFiles(store, root, claim));
 }
 
 /** Flink empties each partition that it overwrites, whoever's the files are. */
-export function checkOverwritable(
+export async function checkOverwritable(
   services: Services,
   table: MaterializedTable,
   files: ReadonlyMap<string, string | null>,
-): void {
-  const own = claimFiles(services, table);
+): Promise<void> {
+  const own = await claimFiles(services, table);
   const isExposed = (partition: string | null): boolean => partition !== null || table.partitionBy.length === 0;
   const [stranger] = files.entries().find(([name, partition]) => !own.has(name) && isExposed(partition)) ?? [];
   if (stranger === undefined) return;
@@ -76,27 +76,33 @@ export function checkOverwritable(
 }
 
 /** Those of them that are the table's own. */
-export function removeFiles(services: Services, table: MaterializedTable, names: Iterable<string>): string[] {
-  const own = claimFiles(services, table);
+export async function removeFiles(
+  services: Services,
+  table: MaterializedTable,
+  names: Iterable<string>,
+): Promise<string[]> {
+  const own = await claimFiles(services, table);
   const removals = [...names].filter((name) => own.has(name));
-  const folder = new TableFolder(
+  const folder = await TableFolder.open(
     table.options.path,
     { writerId: table.id },
-    { ...services.machine, ...FIXED_SEMANTICS },
+    withStore(services.machine, table.options),
   );
-  folder.publish({ removals, moves: [], successFiles: [] });
+  await folder.publish({ removals, moves: [], successFiles: [] });
   return removals;
 }
 
 /** Flink makes one whenever it plans an overwrite, and removes it only if the job succeeds. */
-export function removeStagingFolders(machine: Machine, table: ConnectorTable): void {
-  const root = rootOf(machine, table);
-  for (const name of machine.disk.list(root))
-    if (/^\.staging_\d+_[\da-f-]{36}$/.test(name)) machine.disk.remove(join(root, name));
+export async function removeStagingFolders(machine: Machine, table: ConnectorTable): Promise<void> {
+  const { store, root } = folderOf(machine, table);
+  for (const { name } of await store.list(root)) {
+    if (/^\.staging_\d+_[\da-f-]{36}$/.test(name)) await store.remove(joinPath(root, name));
+  }
 }
 
-function rootOf({ paths, disk }: Machine, { options }: ConnectorTable): string {
-  const root = resolveUserPath(options.path, paths, disk);
-  if (!contains(root, resolveUserPath(paths.dataDirectory, { ...paths, allowed: null }, disk))) return root;
-  throw new UserError(`Cannot overwrite '${options.path}': the data directory is inside it.`);
+function folderOf(machine: Machine, { options }: ConnectorTable): { store: ObjectStore; root: string } {
+  const files = withStore(machine, options);
+  const root = files.store.resolve(options.path);
+  checkSparesDataDirectory(files, options.path);
+  return { store: files.store, root };
 }

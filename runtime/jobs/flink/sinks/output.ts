@@ -20,16 +20,20 @@ export async function startingNow(services: Services, table: MaterializedTable):
 /** Whether the sink of a CONTINUOUS table has rows of this version. */
 export async function hasOutput(services: Services, table: MaterializedTable, timeZone: string): Promise<boolean> {
   const sink = sinkAsSource(table);
-  if (!isTopic(sink)) return filesIn(services.machine, sink, [[]], timeZone).size > 0;
+  if (!isTopic(sink)) return (await filesIn(services.machine, sink, [[]], timeZone)).size > 0;
   const { starts, ends } = await offsetsOf(services, sink);
   return hasRecords(services, sink, starts, ends);
 }
 
 /** A folder has no offsets to start from, and a streaming job only adds to it. */
-export function checkFolderIsEmpty({ machine }: Services, table: MaterializedTable, timeZone: string): void {
+export async function checkFolderIsEmpty(
+  { machine }: Services,
+  table: MaterializedTable,
+  timeZone: string,
+): Promise<void> {
   const sink = sinkTableOf(table);
   if (isTopic(sink) || table.materialization.mode === "FULL") return;
-  const [file] = filesIn(machine, sink, [[]], timeZone).keys();
+  const [file] = (await filesIn(machine, sink, [[]], timeZone)).keys();
   if (file === undefined) return;
   throw new UserError(
     `The folder '${sink.options.path}' already holds '${file}', whose rows would count as the table's on Flink. ` +

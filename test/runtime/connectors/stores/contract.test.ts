@@ -4,7 +4,7 @@ import { mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { joinPath } from "../../../../runtime/connectors/stores/paths.ts";
-import { STORES, storeOf } from "../../../../runtime/connectors/stores/registry.ts";
+import { STORES, withStore } from "../../../../runtime/connectors/stores/registry.ts";
 import { Bucket } from "../../../support/bucket.ts";
 import { contextOf } from "../../../support/sources.ts";
 
@@ -25,7 +25,7 @@ const textOf = (bytes) => bytes && Buffer.from(bytes).toString();
 describe.each(Object.keys(PLACES))("the store %s", (scheme) => {
   async function start() {
     const options = PLACES[scheme]();
-    const store = storeOf(options, contextOf());
+    const { store } = withStore(contextOf(), options);
     const root = joinPath(options.path, "table");
     await store.createFolder(root);
     const at = (...names) => joinPath(root, ...names);
@@ -47,6 +47,7 @@ describe.each(Object.keys(PLACES))("the store %s", (scheme) => {
         undefined,
         [],
       ]);
+      expect(await store.read(path, 0, 4)).toHaveLength(0);
       using object = await store.open(path);
       expect((await object?.fetch(0, 4))?.(new Uint8Array(4)) ?? 0).toBe(0);
     }
@@ -82,6 +83,10 @@ describe.each(Object.keys(PLACES))("the store %s", (scheme) => {
     };
     const ranges = await Promise.all([read(2, 5, 9), read(2, 9, 2), read(8, 20, 20), read(10, 12, 2), read(3, 3, 2)]);
     expect(ranges).toEqual(["234", "23", "89", "", ""]);
+    expect((await Promise.all([store.read(at("f"), 2, 5), store.read(at("f"), 8, 20)])).map(textOf)).toEqual([
+      "234",
+      "89",
+    ]);
   });
 
   test("gives other bytes another stamp, however soon they are put", async () => {
