@@ -17,7 +17,7 @@ export function keepTime(steps = 1): void {
   if (Date.now() > deadlineMs) throw new TooLongError();
 }
 
-/** Before a single step that is known to be long. */
+/** Call this before a single step that is known to be long. */
 export function announceLongStep(): void {
   if (deadlineMs < Infinity) throw new TooLongError();
 }

@@ -12,7 +12,7 @@ export function rowsWhere(length: number, test: (row: number) => boolean): Int32
   return rows.subarray(0, count);
 }
 
-/** Those where a BOOLEAN column is TRUE. */
+/** Lists the rows where a BOOLEAN column is TRUE. */
 export function trueRows(column: Column): Int32Array {
   const { length, values } = column;
   const rows = new Int32Array(length);

@@ -1,4 +1,4 @@
-/** Between columns and TypeScript values. It makes an object per cell, so it is not for the hot path. */
+/** Converts between columns and TypeScript values. It makes an object per cell, so it is not for the hot path. */
 import { widthOf } from "../types/physical.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import type { Row, Value } from "../types/value.ts";

@@ -2,7 +2,7 @@
 import type { SqlType } from "../types/sql-type.ts";
 import type { Column } from "./batch.ts";
 
-/** Without NULLs. */
+/** The column has no NULLs. */
 export function columnOver(
   type: SqlType,
   { buffer, byteOffset, byteLength, length }: Int32Array | Float32Array | Float64Array,

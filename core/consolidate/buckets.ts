@@ -8,12 +8,12 @@ import { ascending } from "../types/sort-key.ts";
 
 export interface Bucketing {
   readonly algorithm: "HASH" | "RANGE";
-  /** With none, each bucket takes a stretch of the rows. */
+  /** With no columns, each bucket takes a run of neighbouring rows. */
   readonly columns: readonly number[];
   readonly count: number;
 }
 
-/** By bucket, in order, those that get rows. */
+/** Returns the buckets that get rows, in order. */
 export function splitByBucket(kernel: Kernel, batch: Batch, bucketing: Bucketing): [bucket: number, rows: Batch][] {
   return divide(kernel, batch, bucketsOf(kernel, batch, bucketing));
 }

@@ -1,4 +1,4 @@
-/** Folding changes that have no key: each delete cancels the oldest equal insert, and the rest keep their order. */
+/** Consolidates changes that have no key: each delete cancels the oldest equal insert, and the rest keep their order. */
 import { type Batch, negate, pickColumns, weightAt } from "../batch/batch.ts";
 import { rowsWhere } from "../batch/selection.ts";
 import { rowsPerBatch, widestRow } from "../batch/width.ts";

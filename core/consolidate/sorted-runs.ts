@@ -1,5 +1,5 @@
 /**
- * Folding changes that are kept in runs sorted by key. A merge holds one batch of each run at a time,
+ * Consolidates changes that are kept in runs sorted by key. A merge holds one batch of each run at a time,
  * so its memory does not grow with the table.
  */
 import { type Batch, type Column, pickColumns, weightAt } from "../batch/batch.ts";
@@ -42,8 +42,8 @@ export async function* mergeRuns(
         if (cursor.lastKey && (!limiting || compareValues(cursor.lastKey, limiting.lastKey) < 0)) limiting = cursor;
       }
       const parts = cursors.flatMap((cursor) => cursor.takeBelow(limiting?.lastKey ?? null));
-      const folded = parts.length > 0 && consolidateRun(kernel, concatBatches(parts), order);
-      if (folded && folded.length > 0) yield folded;
+      const merged = parts.length > 0 && consolidateRun(kernel, concatBatches(parts), order);
+      if (merged && merged.length > 0) yield merged;
       if (!limiting) return;
       await limiting.extend();
     }
@@ -53,7 +53,7 @@ export async function* mergeRuns(
 }
 
 class Cursor {
-  /** Of the rows in hand; null once the run has no more to give. */
+  /** The greatest key of the rows in hand, or null once the run has no more to give. */
   lastKey: Row | null = null;
   #rows: Batch | undefined;
   #taken = 0;

@@ -141,7 +141,7 @@ function orderedUnion(plan: Union, byTime: boolean): Ordered {
   return { plan: build.union(widened), order };
 }
 
-/** By the left row, then by the right. */
+/** Orders a join's rows by the left row, and then by the right. */
 function orderedJoin(plan: Join | TemporalJoin, byTime: boolean): Ordered {
   const left = ordered(plan.left, byTime);
   const repeatsRows = plan.kind === "join" && plan.type !== "semi" && plan.type !== "anti";

@@ -29,11 +29,9 @@ export interface CatalogTable {
   readonly keepsHistory?: boolean;
   /** Each refresh replaces its rows, whatever their times. */
   readonly isRefreshedInFull?: boolean;
-  /** As for a relation. */
+  /** This and the next two mean what they do in a `Relation`. */
   readonly stampsRows?: boolean;
-  /** As for a relation. */
   readonly plain?: boolean;
-  /** As for a relation. */
   readonly storedBy?: readonly number[];
 }
 

@@ -8,7 +8,7 @@ export interface PointLookup {
   readonly tableId: string;
   /** The columns that the plan scans. */
   readonly columns: readonly Field[];
-  /** Over `columns`. */
+  /** These conditions refer to `columns` by position. */
   readonly terms: readonly Expr[];
   /** Those of `columns` that are selected, each once. */
   readonly fields: readonly Field[];

@@ -128,7 +128,7 @@ export interface WindowTable extends Located {
   /** SESSION's. */
   readonly partitionBy: readonly Name[];
   readonly time: Identifier;
-  /** For SESSION, the gap. */
+  /** The length of a window, or the gap of a SESSION. */
   readonly size: Expression;
   /** HOP's slide and CUMULATE's step. */
   readonly step: Expression | null;

@@ -128,7 +128,7 @@ export interface AlterView extends Located {
   readonly change: Rename | { readonly kind: "redefine"; readonly query: Query | UnparsedQuery };
 }
 
-/** Also `CREATE OR ALTER MATERIALIZED TABLE t REFRESH`. */
+/** This also stands for `CREATE OR ALTER MATERIALIZED TABLE t REFRESH`. */
 export interface AlterMaterializedTable extends Located {
   readonly kind: "alterMaterializedTable";
   readonly name: Name;

@@ -3,7 +3,7 @@ import type { Span } from "../errors.ts";
 
 export interface Token extends Span {
   readonly kind: "word" | "quotedName" | "string" | "number" | "symbol" | "unclosed" | "end";
-  /** Without quotes. For `unclosed`, what was left open. */
+  /** The text has no quotes. In an `unclosed` token, it says what was left open. */
   readonly text: string;
   /** What the grammar matches: a word in upper case, a symbol, or else nothing. */
   readonly key: string;

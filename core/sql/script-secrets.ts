@@ -5,7 +5,7 @@ import { type Token, tokenAt } from "./lexer.ts";
 const BARE_KEY = /[\w.-]{1,100}/y;
 const BARE_VALUE = /[^\s,;)]*/y;
 
-/** For what an error quotes of a script, which need not parse. Each secret value is starred out, and nothing moves. */
+/** Stars out each secret value in place, so that an error can quote the script. The script need not parse. */
 export function scriptWithoutSecrets(script: string): string {
   const parts: string[] = [];
   let copiedTo = 0;

@@ -4,7 +4,7 @@ import { endOfLine, tokenAt } from "./lexer.ts";
 import { scriptWithoutSecrets } from "./script-secrets.ts";
 
 export interface Location {
-  /** Both count from 1. */
+  /** Lines and columns count from 1. */
   readonly line: number;
   readonly column: number;
   /** The line, with a caret on a second line. */

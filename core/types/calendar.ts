@@ -20,7 +20,7 @@ const DAYS_FROM_FIRST_ERA_TO_1970 = 719_468;
 
 export interface CivilDate {
   readonly year: number;
-  /** From 1. */
+  /** January is 1. */
   readonly month: number;
   readonly day: number;
 }

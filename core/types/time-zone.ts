@@ -125,7 +125,7 @@ function ianaName(id: string): string | undefined {
   }
 }
 
-/** As `+05:30`. */
+/** Prints an offset in the form `+05:30`. */
 export function formatOffset(offsetMs: number): string {
   const minutes = Math.floor(Math.abs(offsetMs) / MS_PER_MINUTE);
   const [hh, mm] = [Math.floor(minutes / 60), minutes % 60].map((part) => String(part).padStart(2, "0"));

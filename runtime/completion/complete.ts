@@ -14,7 +14,7 @@ import { LIMITS } from "../system/limits.ts";
 import { EXPRESSION, expectationAfter, isBareName } from "./expectation.ts";
 
 export interface Candidate {
-  /** In back quotes, if it must be. */
+  /** The text to insert, which is in back quotes if it needs them. */
   readonly text: string;
   readonly kind: "keyword" | "catalog" | "database" | "table" | "column" | "function";
   readonly detail?: string;

@@ -36,26 +36,31 @@ import type { QueryStep } from "./stream/caller-output.ts";
 import type { OpenJob, Step, StepResult } from "./stream/job-messages.ts";
 import { JobRunner } from "./stream/job-runner.ts";
 
-interface Connected extends Semantics {
+interface TableRequest extends Semantics {
   readonly table: ConnectorTable;
 }
 
-interface OfJob {
+interface JobRequest {
   readonly jobId: string;
 }
 
 export type Worker = TaskWorker<Tasks>;
 
 export interface Tasks extends SideTasks {
-  readonly inspect: Task<Connected, SourceSummary>;
-  readonly inferColumns: Task<Connected, InferredField[]>;
-  readonly findLoss: Task<Connected & { readonly positions: ReadonlyMap<string, Position> }, string | undefined>;
-  readonly pinStart: Task<Connected, Options>;
-  readonly provideSink: Task<Connected, void>;
-  readonly dropSink: Task<Connected, void>;
+  // Outside tables.
+  readonly inspect: Task<TableRequest, SourceSummary>;
+  readonly inferColumns: Task<TableRequest, InferredField[]>;
+  readonly findLoss: Task<TableRequest & { readonly positions: ReadonlyMap<string, Position> }, string | undefined>;
+  readonly pinStart: Task<TableRequest, Options>;
+  readonly provideSink: Task<TableRequest, void>;
+  readonly dropSink: Task<TableRequest, void>;
+
+  // Statements that take too long to plan on the main thread.
   readonly parse: Task<ScriptPart, ParsedStatement | undefined>;
   readonly bind: Task<BindRequest, Round<Bound>>;
   readonly plan: Task<PlanRequest, unknown>;
+
+  // Work on one snapshot.
   readonly query: Task<SnapshotQuery, void, Batch>;
   readonly readRow: Task<RowRead, Batch[]>;
   readonly changes: Task<ChangesRequest, void, Batch>;
@@ -64,22 +69,24 @@ export interface Tasks extends SideTasks {
   readonly upload: Task<Upload, WriteResult>;
   readonly compact: Task<Compaction, SegmentDraft[]>;
   readonly survey: Task<SurveyRequest, Survey>;
+
+  // A job, which stays open on its worker between steps.
   /** Returns the version that the job's sink already holds, if it can tell. */
   readonly openJob: Task<OpenJob, number | undefined>;
   readonly stepJob: Task<Step, StepResult, LoadProgress>;
   readonly stepQuery: Task<Step & QueryStep, StepResult, Batch>;
-  /** The last step has been committed. */
-  readonly completeStep: Task<OfJob, void>;
+  /** Tells the job that its last step has been committed. */
+  readonly completeStep: Task<JobRequest, void>;
   /** Resolves when a source of the job may have new input. */
-  readonly awaitInput: Task<OfJob & { readonly maxDelayMs: number }, void>;
-  readonly closeJob: Task<OfJob, void>;
+  readonly awaitInput: Task<JobRequest & { readonly maxDelayMs: number }, void>;
+  readonly closeJob: Task<JobRequest, void>;
 }
 
 export function createTasks(machine: WorkerContext): Tasks {
   const jobs = new Map<string, JobRunner>();
   const snapshots = new SnapshotRunner(machine);
   const spentKernels: Kernel[] = [];
-  // One at a time, so that those which wait can still be taken by the reader.
+  // Chunks are decoded one at a time, so that the reader can still claim those that wait.
   const decoderLock = new Lock();
   let decoder: ChunkDecoder | undefined;
   let loadedPlanner: PlannerWorker | undefined;
@@ -88,7 +95,7 @@ export function createTasks(machine: WorkerContext): Tasks {
     loadedPlanner ??= new (await import("./planning/planner-worker.ts")).PlannerWorker();
     return loadedPlanner;
   };
-  const runnerOf = ({ jobId }: OfJob): JobRunner => {
+  const runnerOf = ({ jobId }: JobRequest): JobRunner => {
     const runner = jobs.get(jobId);
     if (!runner) throw new Error("The job's worker has been replaced");
     return runner;

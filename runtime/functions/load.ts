@@ -2,7 +2,7 @@ import { messageOf, UserError } from "../../core/errors.ts";
 import { defineFunction, type UserFunction } from "./define.ts";
 import type { UserFunctions } from "./user-functions.ts";
 
-/** From an object, or from the absolute path of a module. An engine with no functions loads none of their code. */
+/** Takes an object, or the absolute path of a module. An engine with no functions loads none of their code. */
 export async function loadFunctions(
   source: string | Readonly<Record<string, UserFunction>> | undefined,
 ): Promise<UserFunctions | undefined> {

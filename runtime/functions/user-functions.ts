@@ -52,7 +52,7 @@ export class UserFunctions implements UserCode {
     return this.#byName.get(name.toLowerCase())?.signature;
   }
 
-  /** Of the code of these functions. In a module, any of its text may decide their results. */
+  /** Digests the code of these functions. For a module that is all its text, since any of it may decide their results. */
   digestOf(names: readonly string[]): string {
     const sources = names.map((name) => String(this.#byName.get(name)?.definition.evaluate));
     return this.#moduleDigest ?? Bun.CryptoHasher.hash("sha256", JSON.stringify(sources), "base64url");

@@ -41,13 +41,14 @@ export function* consolidateWithKinds(
   changes: readonly Batch[],
   key: readonly number[] | undefined,
 ): Generator<Batch> {
-  const net = consolidate(kernel, changes);
-  if (!key || net.length === 0 || weightAt(net[0], 0) > 0) {
-    for (const batch of net) yield* withKinds(kernel, batch, (row) => (weightAt(batch, row) > 0 ? "+I" : "-D"));
+  const batches = consolidate(kernel, changes);
+  if (!key || batches.length === 0 || weightAt(batches[0], 0) > 0) {
+    for (const batch of batches) yield* withKinds(kernel, batch, (row) => (weightAt(batch, row) > 0 ? "+I" : "-D"));
     return;
   }
   // The deletes come first, and the sort keeps the order within a key.
-  const sorted = key.length > 0 ? sortRun(kernel, concatBatches(net), { key, identity: key }) : concatBatches(net);
+  const sorted =
+    key.length > 0 ? sortRun(kernel, concatBatches(batches), { key, identity: key }) : concatBatches(batches);
   const startsKey = new Uint8Array(sorted.length + 1).fill(1, sorted.length);
   for (const row of key.length > 0 ? runStarts(kernel, sorted, key) : [0]) startsKey[row] = 1;
   const endsUpdate = (row: number): boolean =>

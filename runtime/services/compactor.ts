@@ -1,4 +1,4 @@
-/** Writes segments again, to merge them or to leave out expired rows: one task at a time, and one long merge beside it. */
+/** Rewrites segments to merge them or to drop expired rows. It runs one task at a time, and one long merge beside it. */
 
 import { messageOf } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
@@ -159,7 +159,7 @@ export class Compactor {
 
   async #compact(ownerId: string, task: Compaction): Promise<SegmentDraft[]> {
     using _pin = this.host.pin(ownerId);
-    // A long one would hold up the jobs of its worker for as long as it takes to encode a file.
+    // A long merge would hold up the jobs of its worker for as long as it takes to encode a file.
     using lease = isLong(task.segments) ? undefined : this.workers.lease();
     const segments = task.segments.map((segment) => this.catalog.segments.loaded(segment));
     return await (lease?.worker ?? this.workers.merging).call(

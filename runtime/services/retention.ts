@@ -20,7 +20,7 @@ export class Retention {
   constructor(
     private readonly catalog: Catalog,
     private readonly clock: Clock,
-    /** It reports its own failures, and never rejects. */
+    /** This reports its own failures, and never rejects. */
     private readonly expire: (tableId: string, cutoffMs: number) => Promise<void>,
   ) {}
 

@@ -9,20 +9,20 @@ import { type PoolOptions, WorkerPool } from "../workers/worker-pool.ts";
 import { mayNeverReturn, mayTakeLong } from "./isolation.ts";
 
 interface Holder {
-  /** The ids of the tables that it can read together with others on its worker. */
+  /** The ids of the tables whose scans it can share with other holders of its worker. */
   readonly scans: readonly string[];
 }
 
-/** Workers that keep state between calls, with what each holds. */
+/** Workers that keep state between calls, each with the jobs that hold a lease on it. */
 type Group = Map<Worker, Set<Holder>>;
 
 /** A client's streaming query, and a job that calls a user's function, are kept away from the other jobs. */
 export type LeaseKind = "jobs" | "streams" | "userCode";
 
-/** In jobs. Up to four that read one source share a worker while others are idle; more would wait for each other's plans. */
+/** A shared scan outweighs this many jobs, so up to four jobs that read one source stay on one worker. */
 const SHARING_WORTH = 3.5;
 
-/** The worker pool. Work of one kind never queues behind work of another, as DuckDB blocks its thread. */
+/** The engine's workers. Work of one kind never queues behind work of another, as DuckDB blocks its thread. */
 export class Workers {
   /** Writes, and queries that need no DuckDB. */
   readonly quick: Worker;
@@ -71,7 +71,7 @@ export class Workers {
     for (const worker of [this.quick, firstJobWorker]) worker.start();
   }
 
-  /** The least loaded worker of a kind, or one where another holder has any of these scans, until the lease is disposed. */
+  /** Leases the least loaded worker of a kind, or one that already runs any of these scans. */
   lease(scans: readonly string[] = [], kind: LeaseKind = "jobs"): Lease {
     const costOf = ([worker, holders]: [Worker, ReadonlySet<Holder>]): number => {
       if (worker.isStuck) return Infinity;

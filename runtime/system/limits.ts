@@ -17,17 +17,17 @@ export const LIMITS = {
   lastStepMs: 750,
   /** STOP JOB lets a step run on for so long, before it tells it to stop. */
   stopJobMs: 750,
-  /** After so long it stops the job, whatever that waits for. */
+  /** After so long, STOP JOB ends the job whatever it is waiting for. */
   longestStopMs: 5000,
   /** A thread that has spent so long on one evaluation is ended if any of its work is to stop. */
   stuckMs: 1000,
-  /** So is one that holds no job, if all its work was told to stop this long ago. */
+  /** A thread that holds no job is ended too, if all its work was told to stop this long ago. */
   unwantedMs: 2000,
   /** A query waits this long for a thread to become free, before one is started for it. */
   threadWaitMs: 100,
-  /** One that has had the thread of the writes for this long keeps it, and they get another. */
+  /** A query that has borrowed the shared thread for this long keeps it, and the writes get a new one. */
   threadLoanMs: 500,
-  /** The most threads for queries, for DuckDB's that call users' functions, and for jobs that do. */
+  /** The most threads for queries, for DuckDB queries that call users' functions, and for jobs that call them. */
   queryThreads: 16,
   duckDbThreads: 4,
   userCodeThreads: 8,
@@ -42,22 +42,22 @@ export const LIMITS = {
   heldRetryMs: 1000,
   /** A query over less input than this ends sooner on the kernel than DuckDB would start. */
   smallQueryBytes: 64 * MB,
-  /** The same for a query that first aggregates. The kernel does that faster than DuckDB, but cannot spill. */
+  /** The same bound for a query that first aggregates. The kernel does that faster than DuckDB, but cannot spill. */
   smallAggregateBytes: 1024 * MB,
   /** A worker has up to so many side workers, each of which ends when it has been idle for so long. */
   sideWorkers: 3,
   sideWorkerIdleMs: 30_000,
-  /** They help to decode a backlog of this much, and run this far ahead in decoded bytes. */
+  /** Side workers help to decode a backlog of this much, and run this far ahead in decoded bytes. */
   readAheadBytes: 32 * MB,
   decodedAheadBytes: 32 * MB,
-  /** They also encode parts of a commit's rows, as files of at least this much. */
+  /** Side workers encode parts of a commit's rows, as files of at least this much. */
   encodedApartBytes: 8 * MB,
-  /** Of decoded input, what is kept for the jobs that are behind another in a source which they share. */
+  /** So much decoded input is kept for the jobs that are behind another in a source which they share. */
   sharedScanBytes: 64 * MB,
-  /** For reads by key, this much of the tables' columns stays in memory until there has been none for so long. */
+  /** For reads by key, this much of the tables' columns stays in memory until no such read has come for so long. */
   keyIndexBytes: 512 * MB,
   keyIndexIdleMs: MS_PER_HOUR,
-  /** Of the lists of segments that queries have read, with their blobs. */
+  /** The size of the cache of segment lists that queries have read, with their blobs. */
   segmentCacheBytes: 32 * MB,
   /** This long after a job with so large a kernel has closed, its thread collects garbage. */
   collectAfterMs: 1000,
@@ -76,10 +76,10 @@ export const LIMITS = {
   /** A table keeps its changelog this long after its last subscriber, or up to `leaseRenewalMs` longer. */
   leaseMs: MS_PER_DAY,
   leaseRenewalMs: MS_PER_HOUR,
-  /** How many removed segments of a table its followers may keep, within `changelog-size`, and how often that is checked. */
+  /** How many removed segments of a table its subscribers may keep, within `changelog-size`, and how often that is checked. */
   retainedSegments: 10_000,
   leaseCheckMs: MS_PER_MINUTE,
-  /** One that is behind catches up by this many segments at a time. */
+  /** A subscriber that is behind catches up by this many segments at a time. */
   strideSegments: 32,
   /** A busy streaming query shows a consistent result this often. Between, it holds this much to cancel what it can. */
   streamingStepMs: 500,
@@ -87,7 +87,7 @@ export const LIMITS = {
   /** Completion runs on the main thread. It offers nothing in a longer script, and the columns of no more tables. */
   completedLength: 256 * KB,
   completedTables: 64,
-  /** After so long it leaves out the columns of large views. */
+  /** After so long, completion leaves out the columns of large views. */
   completionMs: 200,
   /** How often a table with a retention is looked at, at most and at least. */
   shortestSweepMs: 100,

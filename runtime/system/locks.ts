@@ -18,7 +18,7 @@ export class Lock {
     return result;
   }
 
-  /** As `exclusive`, until the result is disposed. */
+  /** Holds the lock alone until the result is disposed. */
   acquire(signal: AbortSignal): Promise<Disposable> {
     return new Promise((acquired, reject) => {
       const hold = (): Promise<void> => new Promise((release) => acquired({ [Symbol.dispose]: release }));

@@ -1,4 +1,4 @@
-/** Aborts when any signal that it follows has, after that one's delay. Once it is disposed, they keep nothing of it. */
+/** Aborts a set delay after any signal that it follows. Disposal removes its listeners from those signals. */
 export class Countdown implements Disposable {
   readonly #controller = new AbortController();
   readonly #listeners = new DisposableStack();

@@ -20,7 +20,7 @@ export function turnTaker(): () => Promise<void> | undefined {
   };
 }
 
-/** The same items, taking turns, and ending with the signal's reason once it is aborted. */
+/** Passes the items on, gives other tasks turns between them, and throws the signal's reason once it is aborted. */
 export async function* politely<T>(items: AsyncIterable<T> | Iterable<T>, signal?: AbortSignal): AsyncGenerator<T> {
   const takeTurn = turnTaker();
   for await (const item of items) {

@@ -7,7 +7,7 @@ export type Task<Request, Result, Event = never> = (request: Request, control: T
 /** Tasks by name. */
 export type TaskSet<Tasks> = Readonly<Record<keyof Tasks, (request: never, control: never) => Promise<unknown>>>;
 
-/** What a running task has of its caller. */
+/** A running task's link to its caller. */
 export interface TaskControl<Event = never> {
   readonly signal: AbortSignal;
   /** Resolves when the caller has taken the event, which is what slows a task down to its reader. */

@@ -10,7 +10,7 @@ import { type FromWorker, type ToWorker, unpackError } from "./protocol.ts";
 import type { TaskSet } from "./task.ts";
 import { type CallOptions, TaskWorker } from "./worker.ts";
 
-/** How often a thread is looked at while a task that was asked to stop runs on. */
+/** How often a thread is checked while a task that was asked to stop runs on. */
 const WATCH_MS = 100;
 
 export interface ThreadProgram {

@@ -32,7 +32,7 @@ export class WorkerPool<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks> 
   #threadsToAdd = 1;
   #loan: ReturnType<typeof setTimeout> | undefined;
   #others: ThreadWorker<Tasks>[] = [];
-  /** Each starts its call on the thread that it is given. */
+  /** The calls that wait for a thread. Each is started by giving it one. */
   readonly #waiting = new Set<(thread: ThreadWorker<Tasks>) => void>();
   #patience: ReturnType<typeof setTimeout> | undefined;
 

@@ -40,7 +40,7 @@ export abstract class TaskWorker<Tasks extends TaskSet<Tasks>> {
     return result as ReturnType<Tasks[Name]>;
   }
 
-  /** The task's events, which it makes as they are taken. It stops when the reader does. */
+  /** Yields the task's events, which it makes as they are taken. The task stops when the reader does. */
   async *stream<Name extends keyof Tasks>(
     task: Name,
     request: Parameters<Tasks[Name]>[0],

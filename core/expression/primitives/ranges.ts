@@ -29,7 +29,7 @@ export function below(limit: number, { lossyValues }: Semantics): Primitive {
   return ({ wasm }, live, doubles) => (wasm.areBelow(live, doubles, limit) ? doubles : DECLINED);
 }
 
-/** The least BIGINT has no positive twin, so it is where a change of sign or a quotient has wrapped. */
+/** The least BIGINT has no positive counterpart, so it is where a change of sign or a quotient has wrapped. */
 export function aboveLeast(type: SqlType, semantics: Semantics): Primitive {
   if (semantics.lossyValues === "flink" || type.kind !== "BIGINT") return fitting(type, semantics);
   return ({ wasm }, live, longs) => (wasm.extremeLong(live, longs, false) === -(2n ** 63n) ? DECLINED : longs);

@@ -10,7 +10,7 @@ export class ExactSum {
   #negativeInfinities = 0;
   readonly #bits = new DataView(new ArrayBuffer(8));
 
-  /** From what `save` gave. */
+  /** Goes on from what `save` gave. */
   constructor(saved: string | null = null) {
     if (saved === null) return;
     const [mantissa, exponent, ...counts] = saved.split(" ");

@@ -6,6 +6,7 @@ import type { AggregateFunction } from "./definition.ts";
 import { EXTREME_PRIMITIVES, EXTREMES } from "./extremes.ts";
 import { JSON_AGGREGATES, JSON_PRIMITIVES } from "./json.ts";
 import { PERCENTILE, PERCENTILE_PRIMITIVE } from "./percentile.ts";
+import type { Total } from "./primitive.ts";
 import { SUMS } from "./sums.ts";
 import { TOTALS } from "./totals.ts";
 import { GROUP_FUNCTIONS, type GroupFunction, WINDOW_FUNCTIONS, type WindowFunction } from "./windows.ts";
@@ -33,6 +34,8 @@ export const PRIMITIVES = {
 };
 
 export type AggregateName = keyof typeof PRIMITIVES;
+
+export type TotalName = { [N in AggregateName]: (typeof PRIMITIVES)[N] extends Total ? N : never }[AggregateName];
 
 const BY_NAME = byName(ENTRIES);
 

@@ -27,7 +27,7 @@ export function findInternal(name: string): Behaviour | undefined {
   return INTERNAL.get(name);
 }
 
-/** By name or alias, in any case. */
+/** Takes a name or an alias, in upper or lower case. */
 export function findFunction(name: string): ScalarFunction | undefined {
   return BY_NAME.get(name.toUpperCase());
 }

@@ -20,7 +20,7 @@ export class MissingFunctionError extends UnreachableError {
   }
 }
 
-/** How a call of it runs. Without its code at hand it fails, so the planner never folds it. */
+/** How a user's function runs. It fails without its code at hand, so the planner never folds it into a constant. */
 export function behaviourOf({ isDeterministic, takesNulls }: UserCall): Behaviour {
   return {
     takesNulls,

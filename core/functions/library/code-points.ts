@@ -6,7 +6,7 @@ export function characterCount(text: string): number {
   return SURROGATE.test(text) ? Array.from(text).length : text.length;
 }
 
-/** As `slice`, by character. */
+/** Works as `slice` does, but counts characters and not UTF-16 units. */
 export function characterSlice(text: string, start: number, end?: number): string {
   return SURROGATE.test(text) ? Array.from(text).slice(start, end).join("") : text.slice(start, end);
 }

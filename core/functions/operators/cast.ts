@@ -110,7 +110,7 @@ function fromText(to: SqlType, semantics: Semantics): Conversion {
   };
 }
 
-/** For text that is no value of the type. */
+/** Tells whether text that is no value of the type is a number that is only too large for it. */
 function isTooLarge(text: string, to: SqlType): boolean {
   return to.kind === "DECIMAL" ? parseDecimal(text, to) === null : isInteger(to) && /^[+-]?\d+(?:\.\d*)?$/.test(text);
 }

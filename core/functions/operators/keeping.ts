@@ -48,7 +48,7 @@ function movesFields(from: SqlType, to: SqlType): boolean {
   return to.fields.some(({ name }, at) => from.fields.some((old, oldAt) => old.name === name && oldAt !== at));
 }
 
-/** For a pair that `canCast` accepts. */
+/** The types must be a pair that `canCast` accepts. */
 export function keepsValue(from: SqlType, to: SqlType, semantics: Semantics): (value: Value) => boolean {
   const keeps = isNested(from) && isNested(to) ? keepsParts(from, to, semantics) : keepsScalar(from, to, semantics);
   return (value) => {

@@ -1,6 +1,8 @@
 /** How an aggregate keeps each of its calls: in columns of the group's slot, and in tables beside the groups. */
 
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
+import { primitiveOf } from "../../functions/aggregates/reducers.ts";
+import type { TotalName } from "../../functions/aggregates/registry.ts";
 import { SPREAD_TERMS } from "../../functions/aggregates/spread.ts";
 import type { SortKey } from "../../types/sort-key.ts";
 import { ascending } from "../../types/sort-key.ts";
@@ -77,27 +79,29 @@ export function keptColumns({ args, order }: AggregateCall): number[] {
   return [...new Set([...args, ...order.map((key) => key.column)])];
 }
 
+/** Each total has code of its own in the kernel. */
+const FOR_TOTAL: Record<TotalName, (call: AggregateCall, input: Input) => AccumulatorSpec["accumulator"]> = {
+  COUNT: ({ args, filter }) => (args.length === 0 && filter === null ? "rowCount" : "count"),
+  SUM({ args, type }, { appendOnly, fields }) {
+    if (isFloating(type)) return appendOnly ? "roundedSum" : "exactSum";
+    return isInteger(fields[args[0]].type) ? "integerSum" : "decimalSum";
+  },
+  SPREAD: () => "spread",
+};
+
 export function lowerCall(call: AggregateCall, input: Input): AccumulatorSpec {
-  const inSlot = (accumulator: AccumulatorSpec["accumulator"]): AccumulatorSpec => ({
-    ...call,
-    accumulator,
-    deduplicates: call.distinct,
-  });
-  switch (call.name) {
-    case "COUNT":
-      return inSlot(call.args.length === 0 && call.filter === null ? "rowCount" : "count");
-    case "SUM":
-      if (isFloating(call.type)) return inSlot(input.appendOnly ? "roundedSum" : "exactSum");
-      return inSlot(isInteger(input.fields[call.args[0]].type) ? "integerSum" : "decimalSum");
-    case "SPREAD":
-      return inSlot("spread");
-    case "MIN":
-    case "MAX":
-      return firstInOrder({ ...call, keepNulls: false }, ascending(call.args), call.name === "MAX", input);
-    case "FIRST_VALUE":
-    case "LAST_VALUE":
-      return firstInOrder(call, call.order, call.name === "LAST_VALUE", input);
-    default:
+  const primitive = primitiveOf(call);
+  switch (primitive.kind) {
+    case "total":
+      return { ...call, accumulator: FOR_TOTAL[call.name as TotalName](call, input), deduplicates: call.distinct };
+    case "extreme":
+      return firstInOrder(
+        call,
+        primitive.by === "row" ? call.order : ascending(call.args),
+        primitive.end === "last",
+        input,
+      );
+    case "list":
       return { ...call, accumulator: "reducedBag" };
   }
 }

@@ -1,4 +1,5 @@
 import { resumableOf } from "../../functions/aggregates/reducers.ts";
+import { isRanking } from "../../kernel/ranking.ts";
 import { type FrameBound, type Over, type OverCall, typesOf } from "../../plan/nodes/plan.ts";
 import { BIGINT, isNested, NULL_TYPE, rowOf, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
@@ -63,7 +64,7 @@ function reachOf(calls: readonly OverCall[]): Reach | undefined {
   let rangeBehind: Value = null;
   for (const call of calls) {
     if (call.kind === "ntile" || (call.kind === "shift" && call.factor !== null)) return undefined;
-    if (call.kind === "rank" && (call.name === "PERCENT_RANK" || call.name === "CUME_DIST")) return undefined;
+    if (call.kind === "rank" && !isRanking(call.name)) return undefined;
     if (call.kind === "shift") distances.push(call.distance);
     if (call.kind !== "aggregate") continue;
     const { unit, start, end } = call.frame;

@@ -1,4 +1,4 @@
-/** From the syntax of an expression to a typed one. */
+/** Turns the syntax of an expression into a typed expression. */
 
 import { at, didYouMean, UserError } from "../../errors.ts";
 import { foldConstant } from "../../expression/constant.ts";

@@ -14,7 +14,7 @@ export class StateTtl {
     this.options = own.flatMap(({ options }) => options);
   }
 
-  /** In milliseconds, if the input is one table and a hint names it. */
+  /** Returns the TTL in milliseconds, if the input is one table and a hint names it. */
   of({ ranges }: Scope): number | undefined {
     const option = ranges.length === 1 ? this.options.find(({ key }) => key === ranges[0].name.at(-1)) : undefined;
     return option && at(option.span, () => parseDuration(option.value));

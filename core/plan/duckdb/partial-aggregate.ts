@@ -10,7 +10,7 @@ import { type Field, isInteger, MAX_DECIMAL_PRECISION } from "../../types/sql-ty
 import { aggregateCall } from "../build.ts";
 import type { Aggregate, Plan } from "../nodes/plan.ts";
 
-/** For an aggregate that is on DuckDB's list. */
+/** The aggregate must be one that DuckDB can run. */
 export function isMergeable({ calls, input }: Aggregate): boolean {
   return calls.every((call) => !call.distinct && !canOverflow(call, input));
 }

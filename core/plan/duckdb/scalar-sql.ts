@@ -111,7 +111,7 @@ function arithmeticTemplate(call: Call): Template | undefined {
   return ([a]) => `${a} ${name} (${BigInt(shiftMs) * 1000n})`;
 }
 
-/** Only casts that cannot fail, round or pad. */
+/** DuckDB gets only the casts that cannot fail, round or pad. */
 function castTemplate(from: SqlType, to: SqlType): Template | undefined {
   const convert: Template = ([a]) => castSql(a, to);
   if (isInteger(from) && isInteger(to)) return widthOf(from) <= widthOf(to) ? convert : undefined;

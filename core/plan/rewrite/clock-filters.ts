@@ -132,7 +132,7 @@ function clockFirst({ args }: Call): readonly Expr[] {
   return volatilityOf(args[0]) ? args : args.toReversed();
 }
 
-/** Of whole numbers, as in `UNIX_TIMESTAMP() * 1000`. */
+/** Undoes a product of whole numbers, as in `UNIX_TIMESTAMP() * 1000`. */
 function undoScaling(product: Call, target: Expr, strict: boolean): Expr | null {
   const [moment, factor] = clockFirst(product);
   const isPositive = factor.kind === "literal" && Number(factor.value) > 0;

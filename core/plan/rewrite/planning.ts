@@ -50,11 +50,11 @@ export function planContinuous(bound: Plan, settings: ContinuousSettings): Plan 
 
 export function planSnapshot(bound: Plan, settings: SnapshotSettings): Plan {
   return bounded(() => {
-    const folded = rewriteUp(
+    const appending = rewriteUp(
       asAppendOnly(bound, (relation) => relation.stored && !relation.keepsHistory),
       tidy,
     );
-    const optimized = compact(optimize(sortsAsRanks(folded, !settings.unordered), settings));
+    const optimized = compact(optimize(sortsAsRanks(appending, !settings.unordered), settings));
     return withFieldsOf(bound, rewriteUp(optimized, checkTimes));
   });
 }

@@ -38,7 +38,7 @@ export function readsOnly(expr: Expr, isAllowed: (column: number) => boolean): b
   return columnsRead(expr).every(isAllowed);
 }
 
-/** Those that pass the test, and the others. */
+/** Returns the items that pass the test, and then the others. */
 export function split<T>(items: readonly T[], test: (item: T) => boolean): [T[], T[]] {
   const { true: passing = [], false: failing = [] } = Object.groupBy(items, (item) => `${test(item)}` as const);
   return [passing, failing];

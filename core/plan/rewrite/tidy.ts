@@ -20,7 +20,7 @@ export function tidy(node: Plan): Plan {
   }
 }
 
-/** Not if a call would then be computed twice. */
+/** Two projections become one, unless a call would then be computed twice. */
 function mergeProjections(outer: Project): Project {
   const inner = outer.input;
   if (inner.kind !== "project") return outer;

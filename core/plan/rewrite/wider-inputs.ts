@@ -21,7 +21,7 @@ export interface Widened {
 
 export class WiderInputs {
   readonly #inputs: Plan[];
-  /** By the number that the node's expressions use. */
+  /** The place of each column, by the number that the node's expressions use for it. */
   readonly #places: Place[];
   readonly #ownCount: number;
 

@@ -5,7 +5,7 @@ import type { Cursor } from "../cursor.ts";
 
 type Qualifier = Pick<IntervalLiteral, "unit" | "lastUnit" | "type">;
 
-/** In months or milliseconds. */
+/** The length of each unit, in months or in milliseconds. */
 const SIZES: Readonly<Record<IntervalUnit, number>> = { YEAR: 12, QUARTER: 3, MONTH: 1, ...MS_PER_UNIT };
 const UNITS = Object.keys(SIZES) as IntervalUnit[];
 

@@ -20,7 +20,7 @@ export function withOptions(cursor: Cursor): Option[] {
   return cursor.accept("WITH") ? optionList(cursor) : [];
 }
 
-/** Those of a hint comment before the next token. */
+/** Reads the hints of a comment before the next token. */
 export function hints(outer: Cursor): Hint[] {
   const comment = outer.peek().hint;
   if (!comment) return [];

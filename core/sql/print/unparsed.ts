@@ -9,10 +9,10 @@ import { hintsIn, tableNamesIn } from "../tree.ts";
 /** What reads rows in a statement. All but a query write to a table. */
 export type Bindable = Query | Insert | Update | Delete;
 
-/** In characters. A shorter definition keeps its tree. */
+/** A definition of fewer characters keeps its tree. */
 const LONG_DEFINITION = 16_384;
 
-/** For the whole text of a query. */
+/** Wraps the whole text of a query. */
 export function unparsedQuery(text: string): UnparsedQuery {
   return { kind: "unparsed", text, offset: 0, parameters: 0, span: { start: 0, end: text.length } };
 }

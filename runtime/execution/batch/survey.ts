@@ -104,7 +104,7 @@ async function* piecesOf(
     }
   } else if (input.kind === "changes") {
     const split = STORED_SPLIT;
-    // The net change would hide a row that differs only in the columns that are not read.
+    // Consolidating would hide a row that differs only in the columns that are not read.
     for (const { added, removed } of input.commits) {
       for await (const batch of readSegments(context, removed, read)) yield { split, batch: negate(batch) };
       for await (const batch of readSegments(context, added, read)) yield { split, batch };

@@ -14,7 +14,7 @@ import { politely } from "../../system/turns.ts";
 import { FileSet } from "../stored-bytes.ts";
 import { keepsHistory } from "./layout.ts";
 import { ROWTIME_FIELD, type SegmentContext, type SegmentDraft, timesOf, writeSegments } from "./segment.ts";
-import { foldPartition, type TableVersion } from "./table-reader.ts";
+import { consolidatePartition, type TableVersion } from "./table-reader.ts";
 
 export interface Compaction extends TableVersion {
   /** Whether these are all the partition's segments, so that no delete has anything left to wait for. */
@@ -41,7 +41,10 @@ export async function compact(context: SegmentContext, task: Compaction, signal:
 
   const unexpired =
     cutoffMs === undefined ? (batch: Batch) => batch : rowsAfter(context, layout.fields.length, cutoffMs);
-  for await (const changes of politely(foldPartition(context, task, [...layout.fields, ROWTIME_FIELD]), signal)) {
+  for await (const changes of politely(
+    consolidatePartition(context, task, [...layout.fields, ROWTIME_FIELD]),
+    signal,
+  )) {
     for (const batch of [
       ...(reachesOldest && !keepsHistory(layout) ? plainRows(context.kernel, changes) : [changes]),
     ].map(unexpired)) {

@@ -105,15 +105,15 @@ export class KeyIndexes {
 interface Search {
   readonly context: SegmentContext;
   readonly segment: Segment;
-  /** Those that will be asked of the rows that are found. */
+  /** The columns that will be read from the rows that are found. */
   readonly fields: readonly Field[];
-  /** Of the memory that the indexes may take. */
+  /** The share that is still free of the memory that the indexes may take. */
   readonly freeShare: number;
 }
 
 /** A blob is one row group. */
 class SegmentIndex {
-  /** Both by row group, as far as searches have come by. */
+  /** Both are indexed by row group, and are filled in as searches pass. */
   readonly #lastKeys: (Row | undefined)[] = [];
   readonly #kept: (Group | undefined)[] = [];
 

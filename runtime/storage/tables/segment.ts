@@ -34,7 +34,7 @@ export interface SegmentDraft extends StoredBytes {
   readonly rowBytes: number;
   readonly hasWeights: boolean;
   readonly hasDeletes: boolean;
-  /** Its deletes may be of rows that have expired. It is folded only with all that is older. */
+  /** Its deletes may be of rows that have expired. It is consolidated only with all that is older. */
   readonly mayHaveOrphans?: boolean;
   /** Merged segments hold each row's commit time. */
   readonly hasRowtimes: boolean;
@@ -86,7 +86,7 @@ export interface SegmentContents {
   readonly batches: readonly Batch[];
 }
 
-/** To Parquet files among `files`, one for each bucket, or with null to a blob. A side worker encodes, if one is given. */
+/** Writes a Parquet file for each bucket, or one blob if `files` is null. A side worker encodes, if one is given. */
 export async function writeSegments(
   kernel: Kernel,
   contents: SegmentContents,

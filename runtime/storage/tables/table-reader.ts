@@ -52,8 +52,8 @@ export async function* readSnapshot(
       yield* readKeys(context, partition, keys, fields, indexes);
       continue;
     }
-    const rows = needsFolding(layout, group)
-      ? foldPartition(context, partition, fields, hints)
+    const rows = needsConsolidating(layout, group)
+      ? consolidatePartition(context, partition, fields, hints)
       : readAll(context, group, fields, hints);
     for await (const batch of rows) yield* plainRows(context.kernel, batch);
   }
@@ -69,7 +69,7 @@ export async function* readKeys(
 ): AsyncGenerator<Batch> {
   if (partition.segments.length === 0) return;
   const found = await indexes.find(context, partition, keys, fields);
-  for await (const batch of foldFound(context, partition.layout, found, fields)) {
+  for await (const batch of consolidateFound(context, partition.layout, found, fields)) {
     yield* plainRows(context.kernel, batch);
   }
 }
@@ -86,7 +86,7 @@ export async function* readChanges(
     if (removed.length === 0) {
       yield* readAll(context, added, fields);
     } else if (layout.changes === "upsert") {
-      for await (const batch of foldPartition(context, { layout, segments: removed }, fields)) {
+      for await (const batch of consolidatePartition(context, { layout, segments: removed }, fields)) {
         for (const rows of plainRows(context.kernel, batch)) yield negate(rows);
       }
       yield* readAll(context, added, fields);
@@ -104,13 +104,16 @@ async function* replacement(
   fields: readonly Field[],
 ): AsyncGenerator<Batch> {
   // A delete has another row time than its insert, so no sum would cancel the two.
-  const mustFold = fields.includes(ROWTIME_FIELD) && [...removed, ...added].some((segment) => segment.hasDeletes);
+  const mustConsolidate =
+    fields.includes(ROWTIME_FIELD) && [...removed, ...added].some((segment) => segment.hasDeletes);
   const identity = [...fields.keys()].filter((index) => fields[index] !== ROWTIME_FIELD);
   const side = (segments: readonly Segment[], others: readonly Segment[]): AsyncIterable<Batch> => {
-    const shared = new Set(mustFold ? [] : others.map(({ id }) => id));
+    const shared = new Set(mustConsolidate ? [] : others.map(({ id }) => id));
     const own = segments.filter(({ id }) => !shared.has(id));
     const all = readAll(context, own, fields);
-    return mustFold ? cancelDeletes(context.kernel, identity, { deletes: readAll(context, own, fields), all }) : all;
+    return mustConsolidate
+      ? cancelDeletes(context.kernel, identity, { deletes: readAll(context, own, fields), all })
+      : all;
   };
   const old = await Array.fromAsync(side(removed, added), negate);
   yield* consolidate(context.kernel, [...old, ...(await Array.fromAsync(side(added, removed)))]);
@@ -125,8 +128,8 @@ export function readSegments(
   return readAll(context, segments, fieldsOf(read));
 }
 
-/** The net changes of neighbouring segments: in key order, if there is a key. */
-export async function* foldPartition(
+/** The consolidated changes of neighbouring segments: in key order, if there is a key. */
+export async function* consolidatePartition(
   context: SegmentContext,
   { layout, segments }: TableVersion,
   fields: readonly Field[],
@@ -146,7 +149,7 @@ export async function* foldPartition(
     ),
     all: readAll(context, segments, loaded),
   });
-  const folded =
+  const consolidated =
     order.key.length > 0
       ? mergeRuns(
           context.kernel,
@@ -157,16 +160,16 @@ export async function* foldPartition(
           deletes: hasOrphans ? matchedDeletes(context.kernel, identity, passes()) : passes().deletes,
           all: passes().all,
         });
-  for await (const batch of folded) yield pickColumns(batch, [...fields.keys()]);
+  for await (const batch of consolidated) yield pickColumns(batch, [...fields.keys()]);
 }
 
-async function* foldFound(
+async function* consolidateFound(
   { kernel }: SegmentContext,
   layout: TableLayout,
   found: ReadonlyMap<Segment, FoundRows>,
   fields: readonly Field[],
 ): AsyncGenerator<Batch> {
-  if (!needsFolding(layout, [...found.keys()])) {
+  if (!needsConsolidating(layout, [...found.keys()])) {
     for (const rows of found.values()) yield* rows(fields);
     return;
   }
@@ -175,9 +178,9 @@ async function* foldFound(
   for await (const batch of mergeRuns(kernel, runs, order)) yield pickColumns(batch, [...fields.keys()]);
 }
 
-/** The columns that must be loaded to fold these, which come first among them. */
+/** The columns that must be loaded to consolidate these, which come first among them. */
 function foldingOf(layout: TableLayout, fields: readonly Field[]) {
-  // Sums survive a projection, but which twin a delete takes decides the order and the row times.
+  // Sums survive a projection, but which of two equal rows a delete takes decides the order and the row times.
   const needsWholeRows = layout.key.length === 0 || (layout.changes !== "upsert" && fields.includes(ROWTIME_FIELD));
   const needed = needsWholeRows ? layout.fields : layout.key.map((index) => layout.fields[index]);
   const loaded = [...fields, ...needed.filter(({ name }) => !fields.some((field) => field.name === name))];
@@ -186,7 +189,7 @@ function foldingOf(layout: TableLayout, fields: readonly Field[]) {
   return { loaded, identity, order: { key, identity: layout.changes === "upsert" ? null : identity } };
 }
 
-function needsFolding(layout: TableLayout, segments: readonly Segment[]): boolean {
+function needsConsolidating(layout: TableLayout, segments: readonly Segment[]): boolean {
   return (layout.changes === "upsert" && segments.length > 1) || segments.some((segment) => segment.hasDeletes);
 }
 

@@ -15,7 +15,7 @@ interface Read {
   readonly hints: readonly Expr[];
 }
 
-/** In order, and each once. Undefined if rows of other keys may matter too. */
+/** Returns the distinct keys that a read asks for, in order. Undefined if rows of other keys may matter too. */
 export function wantedKeys({ key, fields }: TableLayout, { relation, hints }: Read): Row[] | undefined {
   if (key.length === 0) return undefined;
   let keys: Row[] = [[]];

@@ -14,7 +14,7 @@ function outcomeOf<T>(a: T, b: T): i32 {
   return a < b ? LESS : a > b ? GREATER : EQUAL;
 }
 
-/** For Text, or for integers in either vector type. */
+/** Takes Text, or integers that are Long or Wide. */
 // @inline
 function compareCells(a: usize, aRow: i32, b: usize, bRow: i32): i32 {
   if (vectorTypeOf(a) !== VectorType.Text) {
@@ -31,7 +31,7 @@ function compareCells(a: usize, aRow: i32, b: usize, bRow: i32): i32 {
   return outcomeOf<u8>(load<u8>(left + same), load<u8>(right + same));
 }
 
-/** The operands share a vector type other than Bits, or one is Long and the other Wide. */
+/** The operands have the same type, which is not Bits, or one is Long and the other Wide. */
 export function compareVectors(live: usize, outcomes: i32, a: usize, b: usize): usize {
   const vectorType = vectorTypeOf(a);
   if (vectorType === vectorTypeOf(b) && vectorType <= VectorType.Double)

@@ -1,5 +1,5 @@
 /**
- * Decimals in the Long and Wide vector types. Whatever their types, most batches are small enough that the exact result
+ * Decimals in Long and Wide vectors. Whatever their SQL types, most batches are small enough that the exact result
  * must fit a Long, and run as integers. The rest go as a sign and a magnitude, and decline past 127 bits.
  */
 import { setNull } from "../columns/column";

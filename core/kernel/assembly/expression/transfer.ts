@@ -162,7 +162,7 @@ export function blankVector(vectorType: i32): usize {
   return vectorType === VectorType.Bits ? vectorOfNulls(vectorType) : newVector(vectorType, noRows());
 }
 
-/** Fills some blank rows of `target`, which this uses up, from a vector in the same vector type. */
+/** Fills some blank rows of `target`, which this uses up, from a vector of the same type. */
 export function withRowsFrom(target: usize, source: usize, rows: usize): usize {
   const vectorType = vectorTypeOf(target);
   const live = rowsInBoth(rows, validRowsOf(source));

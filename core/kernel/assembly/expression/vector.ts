@@ -1,5 +1,5 @@
 /**
- * A vector is an expression's value on each row of the batch. Every type is widened to one of five vector types,
+ * A vector is an expression's value on each row of the batch. Every SQL type is widened to one of five vector types,
  * so that a few primitives serve them all.
  *
  *   vectorType:i32 | valid rows:u32 | values:u32 | stride:u32 | base:u32
@@ -7,7 +7,7 @@
  * Row r lies at `values + r * stride`. A constant has stride 0, and an 8-byte one is stored twice, so the
  * same SIMD loop reads constants and columns. A Text value is `start:u32 | end:u32`, counted from `base`:
  * Arrow's offsets are that at stride 4, and pieces of other strings, uncopied, at stride 8. The values of
- * Bits are the set of rows that are TRUE. Values of a Wide type may be in the Long vector type when they all fit it.
+ * Bits are the set of rows that are TRUE. Values of a Wide type may be in a Long vector when they all fit it.
  *
  * A primitive takes `live`, the rows to compute, on which its operands are not NULL. What lies in other rows
  * is undefined. `live` becomes the result's valid rows, and the primitive may remove rows from it. One that
@@ -44,7 +44,7 @@ export function vectorOf(vectorType: i32, validRows: usize, values: usize, strid
   return vector;
 }
 
-/** Room for `count` values, in any vector type but Bits. The spans of Text are addresses. */
+/** Makes room for `count` values of any type but Bits. The spans of Text are addresses. */
 export function vectorWithRoom(vectorType: i32, validRows: usize, count: i32): usize {
   const stride: usize = vectorType === VectorType.Wide ? 16 : 8;
   return vectorOf(vectorType, validRows, scratch(<usize>count * stride), stride, 0);
