@@ -3,11 +3,15 @@ import { keepsState } from "./operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, withIds } from "./plan.ts";
 
 /**
- * The next plan under the ids of the old one's state. Undefined unless the operators that keep state pair off, each with one
- * that does the same to the same rows.
+ * The next plan under the ids of the old one's state. Undefined unless both read the same relations, and the operators that
+ * keep state pair off, each with one that does the same to the same rows.
  */
 export function adoptState(old: PhysicalPlan, next: PhysicalPlan): PhysicalPlan | undefined {
-  const [isSame, unpaired] = [comparer(old, next), new Set(old.operators.filter(keepsState))];
+  const sourceIds = new Map(old.sources.map(({ id, relation }) => [relation.id, id]));
+  if (next.sources.length !== sourceIds.size || next.sources.some(({ relation }) => !sourceIds.has(relation.id)))
+    return undefined;
+  const isSame = comparer(old, next);
+  const unpaired = new Set(old.operators.filter(keepsState));
   const ids = new Map<string, string>();
   for (const operator of next.operators.filter(keepsState)) {
     const partner = unpaired.values().find(({ id }) => isSame(id, operator.id));
@@ -20,7 +24,7 @@ export function adoptState(old: PhysicalPlan, next: PhysicalPlan): PhysicalPlan 
   return withIds(
     next,
     ({ id }) => ids.get(id) ?? id,
-    ({ id, relation }) => old.sources.find((source) => source.relation.id === relation.id)?.id ?? id,
+    ({ relation }) => sourceIds.get(relation.id) as string,
   );
 }
 

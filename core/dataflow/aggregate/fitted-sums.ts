@@ -23,6 +23,7 @@ export function withFittedSums(fitting: Fitting | undefined, sums: Operator, con
     },
     contents: sums.contents && (() => fit(sums.contents?.())),
     forget: sums.forget,
+    awaitedMs: () => sums.awaitedMs?.() ?? Infinity,
     nextTimerMs: () => sums.nextTimerMs?.(),
   };
 }

@@ -26,9 +26,9 @@ export function createSort(node: Lowered<"sort">, { kernel }: OperatorContext): 
   let heldBytes = 0;
 
   function withoutDeleted(batches: readonly Batch[]): Batch[] {
-    const net = new Consolidator(kernel, typesOf(node));
-    for (const batch of batches) net.add(batch);
-    return [...net.take()];
+    const consolidator = new Consolidator(kernel, typesOf(node));
+    for (const batch of batches) consolidator.add(batch);
+    return [...consolidator.take()];
   }
 
   /** Takes the held rows, and returns those from position `first` to the end of the result. */

@@ -11,7 +11,7 @@ import type { Keys, Slots } from "../../kernel/slots.ts";
 import type { StateSchema } from "../../physical/operators/definition.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import type { Row } from "../../types/value.ts";
-import { carriesAfter, type Stretch } from "./frames.ts";
+import { carriesAfter, type Tail } from "./frames.ts";
 
 /** Closer anchors cost more state, and farther ones more rows to read again. */
 const ROWS_BETWEEN_ANCHORS = 16;
@@ -60,13 +60,13 @@ export class Anchors {
     return { slots, order: store.read(slots, this.#orderColumns), carries };
   }
 
-  /** Chooses the anchors of a stretch that starts at the last one, or at the start of its partition. */
-  plan(stretch: Stretch, before: Row, slotAt: (position: number) => number): void {
+  /** Chooses the anchors of a tail that starts at the last one, or at the start of its partition. */
+  plan(tail: Tail, before: Row, slotAt: (position: number) => number): void {
     const ends: number[] = [];
-    for (const end of stretch.peerStarts) if (end >= (ends.at(-1) ?? 0) + ROWS_BETWEEN_ANCHORS) ends.push(end);
+    for (const end of tail.peerStarts) if (end >= (ends.at(-1) ?? 0) + ROWS_BETWEEN_ANCHORS) ends.push(end);
     if (ends.length === 0) return;
     const byCall = this.node.calls.map(
-      (call, at) => this.node.carries[at] && carriesAfter(call, stretch, before[at], ends),
+      (call, at) => this.node.carries[at] && carriesAfter(call, tail, before[at], ends),
     );
     for (const [at, end] of ends.entries()) {
       this.#planned.push({ slot: slotAt(end - 1), carries: byCall.map((carries) => carries?.[at] ?? null) });

@@ -1,4 +1,4 @@
-/** The results of OVER calls for a stretch of one partition, each call in one pass. */
+/** The results of OVER calls for a tail of one partition, each call in one pass. */
 
 import { charge, sizeOf } from "../../allowance.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
@@ -13,7 +13,7 @@ import { compareValues, type Row, type Value } from "../../types/value.ts";
 import { MS_PER_DAY } from "../../units.ts";
 
 /** Rows in order, each copy of a row apart, that run to the end of their partition. */
-export interface Stretch {
+export interface Tail {
   readonly length: number;
   /** Where each set of rows that tie on the order starts, and then `length`. */
   readonly peerStarts: readonly number[];
@@ -26,13 +26,13 @@ export interface RangeKey extends SortKey {
 }
 
 /**
- * A carry is what a call that goes back to its partition's start must know of the rows before a stretch. This gives it
- * after each of the stretch's first `ends[i]` rows. They ascend, and part no peers.
+ * A carry is what a call that goes back to its partition's start must know of the rows before a tail. This gives it
+ * after each of the tail's first `ends[i]` rows. They ascend, and part no peers.
  */
-export function carriesAfter(call: OverCall, stretch: Stretch, before: Value, ends: readonly number[]): Value[] {
-  if (call.kind !== "aggregate") return ranksAfter(stretch, before, ends);
+export function carriesAfter(call: OverCall, tail: Tail, before: Value, ends: readonly number[]): Value[] {
+  if (call.kind !== "aggregate") return ranksAfter(tail, before, ends);
   const reducer = (resumableOf(call.call) as Resumable).resume(before);
-  const inputs = inputsOf(call.call, stretch);
+  const inputs = inputsOf(call.call, tail);
   let next = 0;
   return ends.map((end) => {
     for (; next < end; next++) ifCounted(inputs[next], reducer.add);
@@ -40,7 +40,7 @@ export function carriesAfter(call: OverCall, stretch: Stretch, before: Value, en
   });
 }
 
-function ranksAfter({ peerStarts }: Stretch, before: Value, ends: readonly number[]): Value[] {
+function ranksAfter({ peerStarts }: Tail, before: Value, ends: readonly number[]): Value[] {
   const [rows, peerSets] = rankCarry(before);
   let passed = 0;
   return ends.map((end) => {
@@ -54,19 +54,19 @@ function rankCarry(carry: Value): number[] {
 }
 
 /** `carry` is null at the start of a partition, and for a call that has none. */
-export function evaluateOver(call: OverCall, stretch: Stretch, carry: Value, key: RangeKey | undefined): Value[] {
-  const { length } = stretch;
+export function evaluateOver(call: OverCall, tail: Tail, carry: Value, key: RangeKey | undefined): Value[] {
+  const { length } = tail;
   switch (call.kind) {
     case "aggregate":
-      return frameResults(call.call, call.frame, stretch, carry, key);
+      return frameResults(call.call, call.frame, tail, carry, key);
     case "rank":
-      return rankResults(call.name, stretch, carry);
+      return rankResults(call.name, tail, carry);
     case "ntile":
       return Array.from({ length }, (_, row) => BigInt(bucketOf(row, length, call.buckets)));
     case "shift": {
-      const values = stretch.column(call.column);
-      const fallbacks = call.fallback === null ? [] : stretch.column(call.fallback);
-      const factors = call.factor === null ? null : stretch.column(call.factor);
+      const values = tail.column(call.column);
+      const fallbacks = call.fallback === null ? [] : tail.column(call.fallback);
+      const factors = call.factor === null ? null : tail.column(call.factor);
       return values.map((_, row) => {
         const other = row + call.distance * (factors ? Number(factors[row]) : 1);
         return other >= 0 && other < length ? values[other] : (fallbacks[row] ?? null);
@@ -83,7 +83,7 @@ function bucketOf(row: number, rows: number, buckets: number): number {
 
 /** Calls `result` for each row, with the bounds and the number of its set of peers. */
 function mapRows(
-  { peerStarts }: Stretch,
+  { peerStarts }: Tail,
   result: (row: number, start: number, end: number, peerSet: number) => Value,
 ): Value[] {
   const results: Value[] = [];
@@ -94,29 +94,29 @@ function mapRows(
   return results;
 }
 
-function rankResults(name: (OverCall & { kind: "rank" })["name"], stretch: Stretch, carry: Value): Value[] {
+function rankResults(name: (OverCall & { kind: "rank" })["name"], tail: Tail, carry: Value): Value[] {
   const [rows, peerSets] = rankCarry(carry);
-  const { length } = stretch;
+  const { length } = tail;
   switch (name) {
     case "ROW_NUMBER":
-      return mapRows(stretch, (row) => BigInt(rows + row + 1));
+      return mapRows(tail, (row) => BigInt(rows + row + 1));
     case "RANK":
-      return mapRows(stretch, (_row, start) => BigInt(rows + start + 1));
+      return mapRows(tail, (_row, start) => BigInt(rows + start + 1));
     case "DENSE_RANK":
-      return mapRows(stretch, (_row, _start, _end, peerSet) => BigInt(peerSets + peerSet + 1));
+      return mapRows(tail, (_row, _start, _end, peerSet) => BigInt(peerSets + peerSet + 1));
     case "PERCENT_RANK":
-      return mapRows(stretch, (_row, start) => start / Math.max(1, length - 1));
+      return mapRows(tail, (_row, start) => start / Math.max(1, length - 1));
     case "CUME_DIST":
-      return mapRows(stretch, (_row, _start, end) => end / length);
+      return mapRows(tail, (_row, _start, end) => end / length);
   }
 }
 
-function inputsOf(call: AggregateCall, stretch: Stretch): (Value | undefined)[] {
-  const args = call.args.map((arg) => stretch.column(arg));
-  const passes = call.filter === null ? null : stretch.column(call.filter);
+function inputsOf(call: AggregateCall, tail: Tail): (Value | undefined)[] {
+  const args = call.args.map((arg) => tail.column(arg));
+  const passes = call.filter === null ? null : tail.column(call.filter);
   const argsAt = (row: number): Row => args.map((values) => values[row]);
   const inputs: (Value | undefined)[] = [];
-  for (let row = 0; row < stretch.length; row++) {
+  for (let row = 0; row < tail.length; row++) {
     inputs.push(passes && !passes[row] ? undefined : reducerInput(call, argsAt(row)));
   }
   return inputs;
@@ -127,23 +127,17 @@ function ifCounted(input: Value | undefined, use: (value: Value) => void): void 
 }
 
 /** Both ends of a frame only move forwards, so each row joins the reducer once and leaves it once. */
-function frameResults(
-  call: AggregateCall,
-  frame: Frame,
-  stretch: Stretch,
-  carry: Value,
-  key: RangeKey | undefined,
-): Value[] {
-  const inputs = inputsOf(call, stretch);
+function frameResults(call: AggregateCall, frame: Frame, tail: Tail, carry: Value, key: RangeKey | undefined): Value[] {
+  const inputs = inputsOf(call, tail);
   const resumable = resumableOf(call);
   const reducer = resumable?.resume(carry) ?? createReducer(call);
-  const resultOf = call.order.length > 0 ? sortingResult(call, stretch, inputs) : reducer.result;
-  const startOf = edgeOf(frame.unit, frame.start, "start", stretch, key);
-  const endOf = edgeOf(frame.unit, frame.end, "end", stretch, key);
+  const resultOf = call.order.length > 0 ? sortingResult(call, tail, inputs) : reducer.result;
+  const startOf = edgeOf(frame.unit, frame.start, "start", tail, key);
+  const endOf = edgeOf(frame.unit, frame.end, "end", tail, key);
   let [from, to] = [0, 0];
   let result: Value | undefined;
-  return mapRows(stretch, (row, peerStart, peerEnd) => {
-    const end = Math.min(endOf(row, peerStart, peerEnd), stretch.length);
+  return mapRows(tail, (row, peerStart, peerEnd) => {
+    const end = Math.min(endOf(row, peerStart, peerEnd), tail.length);
     const start = Math.min(startOf(row, peerStart, peerEnd), end);
     if (to < end || from < start) result = undefined;
     for (; to < end; to++) ifCounted(inputs[to], reducer.add);
@@ -158,10 +152,10 @@ function frameResults(
 /** A call with an order of its own, such as that of a percentile, sorts each frame and reduces it afresh. */
 function sortingResult(
   call: AggregateCall,
-  stretch: Stretch,
+  tail: Tail,
   inputs: readonly (Value | undefined)[],
 ): (from: number, to: number) => Value {
-  const keys = call.order.map((key) => ({ key, values: stretch.column(key.column) }));
+  const keys = call.order.map((key) => ({ key, values: tail.column(key.column) }));
   const compare = (a: number, b: number): number =>
     keys.reduce((sign, { key, values }) => sign || compareUnder(key, values[a], values[b]), 0);
   return (from, to) => {
@@ -177,25 +171,25 @@ function compareUnder({ descending, nullsFirst }: SortKey, a: Value, b: Value): 
   return reverses ? compareValues(b, a) : compareValues(a, b);
 }
 
-/** For rows in order, the first row of the frame, or the first after it. It may lie outside the stretch. */
+/** For rows in order, the first row of the frame, or the first after it. It may lie outside the tail. */
 function edgeOf(
   unit: Frame["unit"],
   bound: FrameBound,
   side: "start" | "end",
-  stretch: Stretch,
+  tail: Tail,
   key: RangeKey | undefined,
 ): (row: number, peerStart: number, peerEnd: number) => number {
   const isEnd = side === "end";
-  if (bound.kind === "unbounded") return () => (isEnd ? stretch.length : 0);
+  if (bound.kind === "unbounded") return () => (isEnd ? tail.length : 0);
   if (unit === "rows") return (row) => row + rowsAhead(bound) + Number(isEnd);
   if (!("offset" in bound) || !key) return (_row, peerStart, peerEnd) => (isEnd ? peerEnd : peerStart);
 
-  const values = stretch.column(key.column);
+  const values = tail.column(key.column);
   let edge = 0;
   return (row, peerStart, peerEnd) => {
     if (values[row] === null) return isEnd ? peerEnd : peerStart;
     const limit = rangeLimit(values[row], bound, key);
-    while (edge < stretch.length && compareUnder(key, values[edge], limit) < Number(isEnd)) edge++;
+    while (edge < tail.length && compareUnder(key, values[edge], limit) < Number(isEnd)) edge++;
     return edge;
   };
 }

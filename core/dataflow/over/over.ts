@@ -1,6 +1,6 @@
 /**
  * OVER. A flush takes each changed partition from shortly before its first change to its end, works out the results
- * twice, for the rows as they were emitted and as they are, and emits the difference. The first rows of such a stretch
+ * twice, for the rows as they were emitted and as they are, and emits the difference. The first rows of such a tail
  * may lack some context, but no change affects them, so their two results are wrong alike and cancel.
  *
  * State: `rows`, a sorted bag by partition, with the count at which each row was last emitted. Calls that run from the
@@ -26,7 +26,7 @@ import { withFittedSums } from "../aggregate/fitted-sums.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { inSqlOrder } from "../operator/sql-order.ts";
 import { Anchors } from "./anchors.ts";
-import { evaluateOver, type RangeKey, type Stretch } from "./frames.ts";
+import { evaluateOver, type RangeKey, type Tail } from "./frames.ts";
 import { rangeStarts } from "./reach.ts";
 
 export function createOver(node: Lowered<"over">, context: OperatorContext): Operator {
@@ -190,11 +190,11 @@ class OverOperator implements Operator {
     for (let start = 0, end = 0; start < slots.length; start = end) {
       while (end < slots.length && origins[end] === origins[start]) end++;
       const carry = carries[origins[start]] ?? [];
-      const stretches = [oldCounts, newCounts].map((counts) => stretchOf(stored, counts, start, end));
-      const [before, after] = stretches.map((stretch) =>
-        node.calls.map((call, at) => evaluateOver(call, stretch, carry[at] ?? null, this.#rangeKey)),
+      const tails = [oldCounts, newCounts].map((counts) => tailOf(stored, counts, start, end));
+      const [before, after] = tails.map((tail) =>
+        node.calls.map((call, at) => evaluateOver(call, tail, carry[at] ?? null, this.#rangeKey)),
       );
-      this.#anchors?.plan(stretches[1], carry, (position) => slots[stretches[1].members[position]]);
+      this.#anchors?.plan(tails[1], carry, (position) => slots[tails[1].members[position]]);
       for (let row = start, old = 0, now = 0; row < end; old += oldCounts[row], now += newCounts[row++]) {
         for (let copy = 0; copy < Math.max(oldCounts[row], newCounts[row]); copy++) {
           const [was, is] = [copy < oldCounts[row], copy < newCounts[row]];
@@ -245,12 +245,7 @@ interface StoredRows {
 }
 
 /** `members` has the stored row at each position. */
-function stretchOf(
-  stored: StoredRows,
-  counts: Float64Array,
-  start: number,
-  end: number,
-): Stretch & { members: number[] } {
+function tailOf(stored: StoredRows, counts: Float64Array, start: number, end: number): Tail & { members: number[] } {
   const members: number[] = [];
   const peerStarts = [0];
   const endPeers = (): void => {

@@ -4,6 +4,7 @@ import { limit } from "../../../core/limits.ts";
 import { bindQuery } from "../../../core/plan/bind/index.ts";
 import { needsDuckDb } from "../../../core/plan/duckdb/placement.ts";
 import { inputsOf, nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
+import { declares } from "../../../core/plan/nodes/registry.ts";
 import { pointLookupOf } from "../../../core/plan/point-lookup.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
 import { instantiate } from "../../../core/plan/rewrite/instantiate.ts";
@@ -122,9 +123,6 @@ function endsEarly(plan: Plan): boolean {
   return plan.kind !== "scan" && inputsOf(plan).every(endsEarly);
 }
 
-/** These pass each row on as it comes. */
-const STREAMING_KINDS = ["scan", "values", "project", "filter", "union", "unnest", "window", "number"];
-
 function streams(plan: Plan): boolean {
-  return STREAMING_KINDS.includes(plan.kind) ? inputsOf(plan).every(streams) : endsEarly(plan);
+  return declares(plan, "streams") ? inputsOf(plan).every(streams) : endsEarly(plan);
 }

@@ -4,7 +4,7 @@ import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import * as build from "../../../core/plan/build.ts";
 import { ROWTIME } from "../../../core/plan/nodes/relation.ts";
-import { columnRef } from "../../../core/types/expression.ts";
+import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { Contents, fieldsOf, scanOf } from "../../support/operator.ts";
@@ -146,6 +146,19 @@ test("an input holds rows back only if another has passed them", () => {
   expect(heldBackBy()).toEqual(["b"]);
   job.push("b", at(12), {});
   expect([heldBackBy(), job.dataflow.eventTime().watermarkMs]).toEqual([[], 12]);
+});
+
+test("a window says what holds it back, whatever it aggregates", () => {
+  const input = build.extend(build.union([events("a"), events("b")]), [literal(1, T.INT)]);
+  const windows = build.window(input, { shape: "hop", time: 0, sizeMs: 10, stepMs: 10, offsetMs: 0 });
+  for (const name of ["MAX", "SUM"]) {
+    const calls = [build.aggregateCall(name, [1], T.INT)];
+    const job = new Job(
+      build.aggregate(windows, { keys: [3], calls, closes: { column: 3, delayMs: -1, local: true } }),
+    );
+    job.push("a", at(5, 15), {}).drained("a").drained("b").commit();
+    expect(job.dataflow.eventTime().heldBackBy, name).toEqual(["b"]);
+  }
 });
 
 test("an empty relation holds the others back until its idle timeout", () => {

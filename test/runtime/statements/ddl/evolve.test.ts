@@ -285,6 +285,22 @@ describe("START_MODE", () => {
     ]);
   });
 
+  test("RESUME_OR finds the state of an operator that has moved in the plan, as does a restart after a rename", async () => {
+    const db = await TestEngine.open();
+    const [keys, values] = ["SELECT DISTINCT k FROM files", "SELECT CAST(v AS STRING) AS k FROM files"];
+    db.addFile("in/1", [{ k: "a", v: 1 }]);
+    await db.sql(
+      `${FILES} ${resuming(`${keys} UNION ALL ${values}`)} ${resuming(`${values} WHERE v > 2 UNION ALL ${keys}`)}`,
+    );
+    await db.sql("ALTER TABLE files RENAME TO renamed");
+    await db.restart();
+    db.addFile("in/2", [
+      { k: "a", v: 2 },
+      { k: "b", v: 3 },
+    ]);
+    expect(await db.sorted("FLUSH; SELECT * FROM t")).toEqual([["1"], ["3"], ["a"], ["b"]]);
+  });
+
   test("RESUME_OR starts again, with a warning, when the state does not fit", async () => {
     const db = await TestEngine.open();
     await db.sql(`${SOURCE} ${resuming("SELECT SUM(v) AS s FROM src")}`);
