@@ -17,6 +17,6 @@ export class Catalog extends CatalogDatabase {
   readonly history = new History(this);
   readonly identity = new Identity(this);
   readonly users = new Users(this);
-  /** Not stored: they come with the process. */
+  /** The functions are not stored, because they come with the process. */
   functions?: UserFunctions;
 }

@@ -18,7 +18,7 @@ export interface Ledger {
   /** The job whose positions and cursors say how far the input has been looked at. */
   readonly jobId: string;
   readonly columns: readonly string[];
-  /** By relation id. */
+  /** What is known of each input, by relation id. */
   readonly inputs: Readonly<Record<string, TrackedInput>>;
   /** The dates with input that their partitions lack. */
   readonly stale: readonly string[];
@@ -29,7 +29,7 @@ export interface Ledger {
 export interface TrackedInput {
   /** For each split, how many of its rows feed each date. */
   readonly tallies: readonly (readonly [split: string, rows: Record<string, number>])[];
-  /** Of a stored table. */
+  /** The version that was last looked at, if the input is a stored table. */
   readonly version: number;
 }
 
@@ -46,15 +46,15 @@ export interface Run {
   readonly startedMs: number;
   /** Set on a continuous job's load that follows a failed one. The first has the job's own id. */
   readonly isReload?: boolean;
-  /** Empty for the whole table. */
+  /** The scope is empty if the run covers the whole table. */
   readonly scope: PartitionSpec;
   readonly ticks?: Ticks;
   readonly durationMs?: number;
-  /** The paths of those that it rewrote or dropped. */
+  /** The paths of the partitions that it rewrote or dropped. */
   readonly partitions?: readonly string[];
   readonly rowsRead?: number;
   readonly rowsWritten?: number;
-  /** Of a run that finished, a warning. */
+  /** Why the run failed. If it finished, this is a warning. */
   readonly error?: string;
   /** The page of its job, if that ran on a cluster. */
   readonly link?: string;
@@ -76,7 +76,7 @@ export interface Receipt {
 export class History {
   constructor(private readonly database: CatalogDatabase) {}
 
-  /** Oldest first; of one table, or of all. */
+  /** The runs of one table, or of all, the oldest first. */
   runs(tableId: string | null): Run[] {
     return this.#runs("?1 IS NULL OR table_id = ?1", tableId);
   }
@@ -141,7 +141,7 @@ export class History {
     );
   }
 
-  /** Of the upload with this Idempotency-Key, if it was committed. */
+  /** The receipt of the upload with this Idempotency-Key, if that was committed. */
   receipt(tableId: string, key: string): Receipt | undefined {
     const sql = "SELECT row_count AS rowCount, digest FROM receipts WHERE table_id = ? AND key = ?";
     return this.database.all<Receipt>(sql, tableId, key)[0];

@@ -13,10 +13,10 @@ import type { RemoteProgress } from "./remote-jobs.ts";
 export type JobStatus = "RUNNING" | "SUSPENDED" | "FAILED" | "FINISHED" | "CANCELED";
 
 export interface SinkTarget {
-  /** As the job was planned for. A plain table is looked up afresh. */
+  /** The table as it was when the job was planned. A plain table is looked up again at each start. */
   readonly table: ConnectorTable;
   readonly hints: Options;
-  /** It gets whole partitions by overwriting, rather than changes. */
+  /** Whether the sink gets whole partitions by overwriting, rather than changes. */
   readonly mirrors: boolean;
 }
 
@@ -91,27 +91,32 @@ export interface JobProgress {
   readonly lacksState?: boolean;
   readonly stateBytes: number;
   readonly lateRows: number;
-  /** By the operators, which count over the job's life, and by the sources. */
+  /** The changes that the operators have skipped over the job's life, and the records that the sources have. */
   readonly skippedChanges: number;
   readonly skippedRecords: number;
   readonly skipSamples?: readonly SkipSample[];
-  /** When its last committed step began. FULL: the schedule has been served up to here, with inputs of this fingerprint. */
+  /** When its last committed step began. For a FULL job, the schedule has been served up to this time. */
   readonly servedUntilMs: number;
+  /** The fingerprint of what a FULL job's last run read. A tick with the same fingerprint has nothing to do. */
   readonly fingerprint: string | null;
-  /** FULL: of its inputs alone, if its last run covered the whole table. */
+  /** The fingerprint of a FULL job's inputs alone, if its last run covered the whole table. */
   readonly sourceFingerprint?: string | null;
   readonly sinkState?: SinkState;
   /** By relation id, a sentence on input that the job has read and its source has since lost. */
   readonly lostInput?: Readonly<Record<string, string>>;
-  /** Until the next commit: it begins by making its rows from its state; it passes over the record that failed. */
+  /** Set until the next commit if the job must begin by making its rows again from its state. */
   readonly replays?: boolean;
+  /** Set until the next commit if the job must skip the record at which it failed. */
   readonly skipsFailed?: boolean;
   /** When the oldest input that its output does not show reached the original source. */
   readonly behindSinceMs?: number;
   readonly watermarkMs?: number | null;
   /** The relations for whose watermarks rows wait. */
   readonly heldBackBy?: readonly string[];
-  /** From a failure until the next commit: the fingerprint of the inputs that failed, or null if no change of theirs is a reason to try again. */
+  /**
+   * After a failure, and until the next commit, this is the fingerprint of the inputs that failed. It is null if no
+   * change of theirs is a reason to try again.
+   */
   readonly failedOn?: string | null;
   readonly remote?: RemoteProgress;
 }
@@ -148,7 +153,7 @@ export function nextVersionOf(job: Job | undefined): MaterializedTable | undefin
   return job?.role === "builds" ? job.next : undefined;
 }
 
-/** Undefined if it writes to mtbin's own storage. */
+/** A job that writes to mtbin's own storage has no sink. */
 export function sinkTargetOf(job: Job): SinkTarget | undefined {
   return isRefresh(job) ? undefined : job.sink;
 }

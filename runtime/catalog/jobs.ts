@@ -39,7 +39,7 @@ interface JobRow {
   readonly progress: string;
 }
 
-/** By split. */
+/** The positions of one relation, by split. */
 export function positionsOf(all: readonly PositionChange[], relation: string): Map<string, Position> {
   return new Map(all.flatMap((one) => (one.relation === relation && one.position ? [[one.split, one.position]] : [])));
 }
@@ -63,7 +63,7 @@ export class Jobs {
     return this.#jobs("table_id = ?", tableId);
   }
 
-  /** Those that make a materialized table's rows: the one that serves it, if any, and then the one that builds. */
+  /** The jobs that make a materialized table's rows: the one that serves it, if any, and then the one that builds. */
   refreshing(tableId: string): RefreshJob[] {
     return this.writing(tableId).filter(isRefresh);
   }
@@ -76,7 +76,7 @@ export class Jobs {
     return this.writing(tableId).find((job) => job.role === "builds");
   }
 
-  /** Oldest first. All but the last are retiring. */
+  /** The publishers come oldest first, and all but the last are retiring. */
   publishing(tableId: string): PublishingJob[] {
     return this.writing(tableId).filter((job) => job.role === "publishes");
   }
@@ -93,12 +93,15 @@ export class Jobs {
     return this.all().filter(({ program }) => inputsOf(program).includes(tableId));
   }
 
-  /** By job id. */
+  /** The status of every job, by its id. */
   statuses(): Map<string, JobStatus> {
     return new Map(this.database.all<JobRow>("SELECT id, status FROM jobs").map(({ id, status }) => [id, status]));
   }
 
-  /** Those that have, or may get, work to do. Whatever its status, a FULL job takes manual refreshes, and a remote one may need stopping. */
+  /**
+   * The jobs that have work to do, or may get some. Whatever its status, a FULL job takes manual refreshes, and a remote
+   * one may need stopping.
+   */
   activeIds(): string[] {
     const staysActive = (job?: JobDefinition): boolean => job?.mode === "FULL" || job?.program.engine !== undefined;
     return [...this.statuses()].flatMap(([id, status]) =>
@@ -153,7 +156,7 @@ export class Jobs {
     this.database.run(sql, toJson(progress), id);
   }
 
-  /** For those who do not drive the job, and so do not hold the rest of its progress. It may have been removed. */
+  /** This is for callers that do not drive the job, and so lack the rest of its progress. The job may have gone. */
   updateProgress(id: string, change: Partial<JobProgress>): void {
     const job = this.byId(id);
     if (job) this.setProgress(id, { ...job.progress, ...change });
@@ -185,7 +188,7 @@ export class Jobs {
     }
   }
 
-  /** By table id. */
+  /** The commit up to which the job has read each stored table, by the table's id. */
   cursors(id: string): Map<string, number> {
     const sql = "SELECT table_id, commit_number FROM job_cursors WHERE job_id = ?";
     const rows = this.database.recall<{ table_id: string; commit_number: number }>(sql, id);
@@ -196,7 +199,7 @@ export class Jobs {
     this.database.run("REPLACE INTO job_cursors VALUES (?, ?, ?)", id, tableId, commitNumber);
   }
 
-  /** Its positions and cursors. */
+  /** Removes the job's positions and cursors. */
   forgetPlace(id: string): void {
     for (const table of ["job_positions", "job_cursors"]) {
       this.database.run(`DELETE FROM ${table} WHERE job_id = ?`, id);
@@ -247,7 +250,7 @@ export class Jobs {
     return this.database.all<{ file: string }>(sql).map((row) => row.file);
   }
 
-  /** Those that have these bytes in their state. */
+  /** The jobs that have the damaged bytes in their state. */
   holding({ file, checksum }: Damage): Job[] {
     return this.#jobs("id IN (SELECT job_id FROM job_checkpoints WHERE file IS ? AND checksum = ?)", file, checksum);
   }

@@ -33,7 +33,7 @@ export class Users {
     return this.database.all<User>("SELECT name, role FROM users WHERE token_hash = ?", tokenHash)[0];
   }
 
-  /** With no hash, a user keeps the one that it has. */
+  /** If no hash is given, the user's token stays as it is. */
   put({ name, role }: User, tokenHash?: string): void {
     if (tokenHash === undefined) this.database.run("UPDATE users SET role = ? WHERE name = ?", role, name);
     else {
@@ -46,7 +46,7 @@ export class Users {
     this.database.run("DELETE FROM users WHERE name = ?", name);
   }
 
-  /** With each owner's OWNERSHIP. */
+  /** Every grant, including the OWNERSHIP of each object's owner. */
   grants(): GrantRecord[] {
     return this.database.all(
       `SELECT user, privilege, object_id AS objectId, catalog, database FROM grants
@@ -54,7 +54,7 @@ export class Users {
     );
   }
 
-  /** Those granted on the object, and on its database. */
+  /** The privileges that the user has been granted on the object, or on its database. */
   privileges(user: string, objectId: string | null, catalog: string, database: string): Privilege[] {
     const sql = "SELECT privilege FROM grants WHERE user = ? AND (object_id = ? OR catalog = ? AND database = ?)";
     return this.database

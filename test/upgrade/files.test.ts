@@ -1,3 +1,4 @@
+import { Database } from "bun:sqlite";
 import { expect, test } from "bun:test";
 import * as fs from "node:fs";
 import { join } from "node:path";
@@ -46,4 +47,31 @@ test("the files that were read in format version 2 are known again, whatever bec
   expect(await server.sql("SELECT s FROM words ORDER BY s")).toEqual([["café"], ["né"]]);
   expect(await server.sql("SELECT v FROM daily ORDER BY d")).toEqual([[10], [2], [3]]);
   expect(server.process.stderr).toBe("");
+});
+
+test.each([
+  ["before the next start", true],
+  ["while the server runs", false],
+])("files that are out of reach at the upgrade are known again when they come back %s", async (_, restarts) => {
+  await using server = await TestServer.start({
+    async prepare(folder) {
+      await new Bun.Archive(fs.readFileSync(FILES_FIXTURE)).extract(folder);
+      fs.renameSync(join(folder, "logs"), join(folder, "unmounted"));
+      fs.mkdirSync(join(folder, "logs"));
+      // An archive keeps no milliseconds of a file's time.
+      using catalog = new Database(join(folder, "data/catalog.sqlite"));
+      for (const name of fs.readdirSync(join(folder, "unmounted"))) {
+        const sql = "UPDATE job_positions SET json = json_set(json, '$.modifiedMs', ?) WHERE split = ?";
+        catalog.run(sql, [fs.statSync(join(folder, "unmounted", name)).mtimeMs, name]);
+      }
+    },
+  });
+  await server.sql("FLUSH logs_sum");
+  if (restarts) await server.process.stop();
+  if (restarts) fs.appendFileSync(server.path("unmounted/app.log"), lines(20));
+  else server.addFile("unmounted/new", [{ v: 20 }]);
+  fs.renameSync(server.path("unmounted"), server.path("logs"));
+  if (restarts) await server.restart();
+  const sums = "FLUSH logs_sum; FLUSH copied; TABLE logs_sum UNION ALL SELECT SUM(v) FROM copied";
+  expect(await server.sql(sums)).toEqual([[1_036_127], [1_036_127]]);
 });

@@ -16,7 +16,7 @@ export interface Namespace {
 export type CatalogObject = Table | View;
 
 interface Named {
-  /** Stays the same through renames and evolutions. */
+  /** The id stays the same through renames and evolutions. */
   readonly id: string;
   readonly name: QualifiedName;
   readonly comment: string | null;
@@ -26,7 +26,7 @@ interface Named {
 
 export interface View extends Named {
   readonly kind: "view";
-  /** Expanded SQL. */
+  /** The query is expanded, so it means the same in any session. */
   readonly query: string;
   readonly columnNames: readonly string[];
 }
@@ -37,7 +37,7 @@ export interface Table extends Named {
   readonly partitionBy: readonly string[];
   readonly distribution: Distribution | null;
   readonly options: Options;
-  /** Null if the rows are behind a connector. */
+  /** A table whose rows are behind a connector has no layout. */
   readonly layout: TableLayout | null;
   readonly materialization: Materialization | null;
 }
@@ -62,12 +62,12 @@ export interface Materialization {
   readonly version: number;
   /** The clauses as they were written, with the query expanded: a CREATE statement that defines the table again. */
   readonly statement: string;
-  /** As the enricher resolved them. */
+  /** The freshness and the mode are as the enricher resolved them. */
   readonly freshness: Freshness;
   readonly mode: RefreshMode;
-  /** FRESHNESS = DOWNSTREAM. The freshness above then changes with the table's consumers. */
+  /** Set for FRESHNESS = DOWNSTREAM. The freshness above then changes with the table's consumers. */
   readonly followsConsumers: boolean;
-  /** Of all that decides the rows: the query, its sources' shapes, and some clauses and settings. */
+  /** A digest of all that decides the rows: the query, its sources' shapes, and some clauses and settings. */
   readonly rowsDigest: string;
   /** Input with an earlier `$rowtime` is left out. It is fixed when the version is defined, so rebuilds agree. */
   readonly startMs: number | null;
@@ -75,7 +75,7 @@ export interface Materialization {
   readonly pinnedStarts?: Readonly<Record<string, Options>>;
   /** Set if its rows change only to correct for late input. Its readers may then take it for a log. */
   readonly onlyCorrects?: boolean;
-  /** The session's, when the table was defined. */
+  /** The settings of the session that defined the table. */
   readonly settings: Options;
 }
 
@@ -91,7 +91,7 @@ export function kindOf(object: CatalogObject): "table" | "view" | "materialized 
   return isMaterialized(object) ? "materialized table" : object.kind;
 }
 
-/** As Flink prints it: every part quoted. */
+/** Every part is quoted, as Flink prints it. */
 export function fullName(name: readonly string[]): string {
   return name.map(quoteName).join(".");
 }

@@ -79,7 +79,7 @@ export class Objects {
     return this.#objects("TRUE");
   }
 
-  /** Those whose queries name it. */
+  /** The tables and views whose queries name the object. */
   dependantsOf(id: string): CatalogObject[] {
     return this.all().filter(({ dependencies }) => dependencies.includes(id));
   }
@@ -91,7 +91,7 @@ export class Objects {
       .filter(({ materialization }) => materialization.followsConsumers);
   }
 
-  /** Null if it is the admins' alone. */
+  /** An object with no owner belongs to the admins alone. */
   ownerOf(id: string): string | null {
     return this.database.all<{ owner: string | null }>("SELECT owner FROM objects WHERE id = ?", id)[0]?.owner ?? null;
   }

@@ -54,7 +54,7 @@ export class Leases {
     );
   }
 
-  /** How far a reader at `cursor` should read at once, as it loads the small segments. Undefined: to the present. */
+  /** How far a reader at `cursor` should read at once, as it loads the small segments. Without a bound, it reads to the present. */
   endOfStride(tableId: string, cursor: number): number | undefined {
     const sql = `SELECT added_at AS at FROM segments WHERE owner = ? AND added_at > ? AND added_by = 'change'
                  ORDER BY added_at LIMIT 1 OFFSET ?`;

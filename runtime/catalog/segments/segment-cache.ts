@@ -6,11 +6,11 @@ const RECORD_BYTES = 1024;
 
 /** The segments that were last read of each table, as every query asks for them again and they never change. */
 export class SegmentCache {
-  /** The least recently read first. */
+  /** The table that was least recently read comes first. */
   readonly #owners = new Map<string, { readonly segments: readonly Segment[]; readonly bytes: number }>();
   #bytes = 0;
 
-  /** The same array for as long as the ids are the same. */
+  /** Returns the same array for as long as the ids are the same. */
   get(owner: string, ids: readonly number[], load: (id: number) => Segment): readonly Segment[] {
     let segments = this.#owners.get(owner)?.segments ?? [];
     if (segments.length !== ids.length || segments.some(({ id }, index) => id !== ids[index])) {

@@ -52,7 +52,7 @@ export class Segments {
     return this.database.all<SegmentRow>(sql, owner).map(this.#toSegment);
   }
 
-  /** As they were at a commit, which must be pinned. */
+  /** The segments that were current at a commit, which must be pinned. */
   liveAt(owner: string, commitNumber: number): readonly Segment[] {
     const sql = `SELECT id FROM segments WHERE owner = ?1 AND added_at <= ?2 AND (removed_at IS NULL OR removed_at > ?2)
                  ORDER BY ordinal, id`;
@@ -63,12 +63,12 @@ export class Segments {
     return this.database.isInTransaction ? ids.map(load) : this.#cache.get(owner, ids, load);
   }
 
-  /** Also those that have been removed, and are kept for a reader. */
+  /** All segments, including those that have been removed and are kept for a reader. */
   recorded(owner: string): Segment[] {
     return this.database.all<SegmentRow>(`SELECT * FROM ${WITH_BLOBS} WHERE owner = ?`, owner).map(this.#toSegment);
   }
 
-  /** Without their blobs, which `loaded` adds. */
+  /** The current segments of one partition. They lack their blobs, which `loaded` adds. */
   liveIn(owner: string, partition: string): Segment[] {
     const sql = `SELECT *, NULL AS blob FROM segments WHERE owner = ? AND removed_at IS NULL AND partition = ?
                  ORDER BY ordinal, id`;
@@ -127,7 +127,7 @@ export class Segments {
     return this.database.all<{ weight: number }>(sql, owner)[0].weight;
   }
 
-  /** The commits after a cursor and up to a pin that changed the rows; if they were trimmed, one that does as much. */
+  /** The commits after a cursor and up to a pin that changed the rows. If they were trimmed, one commit stands for all. */
   commitsBetween(owner: string, after: number, upTo: number): TableCommit[] {
     if (after < this.#marks(owner).trimmed_to) return [this.#difference(owner, after, upTo)];
     const changed = (event: "added" | "removed"): Map<number, SegmentRow[]> => {
@@ -264,7 +264,7 @@ export class Segments {
     return marks ?? { changed_at: 0, expired_at: 0, trimmed_to: 0 };
   }
 
-  /** It replaces, whole, each partition whose segments differ. */
+  /** A commit that leads from one version to another, by replacing each partition whose segments differ. */
   #difference(owner: string, from: number, to: number): TableCommit {
     const [before, after] = [this.liveAt(owner, from), this.liveAt(owner, to)];
     const differing = new Set(before.map(({ id }) => id)).symmetricDifference(new Set(after.map(({ id }) => id)));

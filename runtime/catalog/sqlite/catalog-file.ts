@@ -128,7 +128,7 @@ export function catalogImage(path: string): Uint8Array {
   });
 }
 
-/** In memory, and in today's format. `path` is for messages. */
+/** Opens a copy in memory, and migrates that copy. The path is only for messages. */
 export function openCatalogImage(path: string, image: Uint8Array, formats: Formats): CatalogFile {
   return explaining(path, () => {
     if (image.length === 0) throw new Error("it is empty");
@@ -139,7 +139,7 @@ export function openCatalogImage(path: string, image: Uint8Array, formats: Forma
   });
 }
 
-/** The same catalog at the same format version, for a data directory that succeeds the one that was backed up. */
+/** Returns the catalog for a data directory that succeeds the one that was backed up. */
 export function asRestored(image: Uint8Array, formats: Formats): Uint8Array {
   using sqlite = inMemory(image);
   formats.markRestored(sqlite, versionOf(sqlite));

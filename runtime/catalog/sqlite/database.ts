@@ -34,7 +34,7 @@ export class CatalogDatabase {
   readonly #sqlite: Sqlite;
   readonly #clock: Clock;
   readonly #listeners = new Set<() => void>();
-  /** By statement and parameters, since the last write. */
+  /** The answers that `recall` has given since the last write, by statement and parameters. */
   readonly #answers = new Map<string, readonly unknown[]>();
   #waiting: Waiting[] = [];
   #isInDoubt = false;
@@ -66,7 +66,7 @@ export class CatalogDatabase {
     }
   }
 
-  /** A record that a row holds as JSON. The parser's own message would quote it, and it may hold a secret. */
+  /** Parses a record that a row holds as JSON. The parser's own message would quote it, and it may hold a secret. */
   parse<T>(json: string, read: (json: string) => T = fromJson): T {
     try {
       return read(json);
@@ -79,7 +79,7 @@ export class CatalogDatabase {
     return damagedCatalog(this.#file.path, sign);
   }
 
-  /** As `all`, for a short answer that every query or step needs, and that seldom changes from one to the next. */
+  /** Like `all`, but it caches the answer until the next write. It suits short answers that every query or step needs. */
   recall<Row>(sql: string, ...parameters: (string | number | null)[]): readonly Row[] {
     if (this.#sqlite.inTransaction) return this.all(sql, ...parameters);
     if (this.#answers.size >= KEPT_ANSWERS) this.#answers.clear();
@@ -87,7 +87,7 @@ export class CatalogDatabase {
     return this.#answers.getOrInsertComputed(key, () => this.all(sql, ...parameters)) as readonly Row[];
   }
 
-  /** Only inside `commit`. */
+  /** Writes, which is only allowed inside `commit`. */
   run(sql: string, ...parameters: SQLQueryBindings[]): void {
     if (!this.#sqlite.inTransaction) throw new Error("The catalog was written outside a commit");
     this.#answers.clear();
@@ -115,12 +115,12 @@ export class CatalogDatabase {
     return { [Symbol.dispose]: () => void this.#listeners.delete(listener) };
   }
 
-  /** Before something outside the catalog is made to match it, which could not follow if a failed commit came back. */
+  /** Call this before making anything outside match the catalog, as that could not follow if a failed commit came back. */
   async endDoubt(): Promise<void> {
     if (this.#isInDoubt) await this.commit(() => {});
   }
 
-  /** For a commit that frees space. If the disk is full, it is tried again in the room that is kept back for that. */
+  /** Runs a commit that frees space. If the disk is full, it is tried again in the room that is kept back for that. */
   async freeing<T>(commit: () => Promise<T>): Promise<T> {
     try {
       return await commit();
@@ -176,7 +176,7 @@ export class CatalogDatabase {
     for (const action of [...actions, ...this.#listeners]) action();
   }
 
-  /** In a savepoint, so that a refused change leaves the rest of its group alone. */
+  /** Each change runs in a savepoint, so that a refused one leaves the rest of its group alone. */
   #applyAlone({ apply, reject }: Waiting): (() => void)[] {
     const actions: (() => void)[] = [];
     try {

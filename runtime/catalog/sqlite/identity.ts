@@ -14,7 +14,7 @@ export class Identity {
     return this.database.recall<DirectoryIdentity>(IDENTITY_QUERY)[0];
   }
 
-  /** Oldest first. */
+  /** The oldest start comes first. */
   startIds(): string[] {
     return this.database.all<{ id: string }>("SELECT id FROM starts ORDER BY rowid").map(({ id }) => id);
   }

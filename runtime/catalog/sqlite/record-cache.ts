@@ -23,7 +23,7 @@ export class RecordCache<T> {
     return record;
   }
 
-  /** Before the row is written or removed. */
+  /** This must be called before the row is written or removed. */
   forget(id: string): void {
     this.#records.delete(id);
   }

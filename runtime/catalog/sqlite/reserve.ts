@@ -14,7 +14,7 @@ export class Reserve {
     return { [Symbol.dispose]: () => this.fill() };
   }
 
-  /** As far as there is room. */
+  /** Takes the room back, as far as the disk has any. */
   fill(): void {
     try {
       const missing = LIMITS.reserveBytes - (this.disk.stat(this.path)?.size ?? 0);

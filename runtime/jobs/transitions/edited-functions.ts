@@ -50,8 +50,7 @@ function afterEdit(job: Job, functions: UserFunctions): Job | undefined {
   const program = withFunctionsDigest(job.program, functions);
   if (program.functionsDigest === functionsDigest) return acceptingEdit(job, functions);
   // An INSERT job promises nothing of the rows that it has written, so long as it never has to take one back.
-  const canGoOn = functionsDigest === undefined || (isInsert(job) && nodesOf(plan).every(isAppendOnly));
-  if (canGoOn) return { ...job, program };
+  if (isInsert(job) && nodesOf(plan).every(isAppendOnly)) return { ...job, program };
   return job.outdatedBy ? undefined : { ...running(job), outdatedBy: isLive(job) ? EDITED : EDITED_SINCE_END };
 }
 

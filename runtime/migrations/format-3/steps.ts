@@ -5,6 +5,7 @@ import { ADD_BLOCK_CHECKSUMS, findLongSegments } from "./block-checksums.ts";
 import { DIGEST_FILES, findReadFiles } from "./file-digests.ts";
 import { FILE_POSITIONS, FOLLOW_FILES } from "./file-positions.ts";
 import { FILE_WRITERS } from "./file-writers.ts";
+import { DIGEST_FUNCTIONS, findCallers } from "./functions-digests.ts";
 import { addIdentity } from "./identity.ts";
 import { REBUILD_OUTDATED_PLAN } from "./outdated-plans.ts";
 import { DROP_COPIED_STATE, lowerPlans } from "./physical-plans.ts";
@@ -27,16 +28,19 @@ export const FORMAT_3: readonly Step[] = [
   findReadFiles,
   FOLLOW_FILES,
   findLongSegments,
+  findCallers,
   "ALTER TABLE holds RENAME TO retention_leases",
   upgradeTimePlans,
   FILE_WRITERS,
   lowerPlans,
 ];
 
+/** They run in this order. A rebuild comes last, as it asks the converted positions whether input has been lost. */
 export const FORMAT_3_FOLLOW_UPS: readonly FollowUp[] = [
   DROP_COPIED_STATE,
   CLAIM_PUBLISHED_FILES,
   ADD_BLOCK_CHECKSUMS,
   DIGEST_FILES,
+  DIGEST_FUNCTIONS,
   REBUILD_OUTDATED_PLAN,
 ];
