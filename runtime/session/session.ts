@@ -31,7 +31,7 @@ export interface ExecuteOptions {
   readonly params?: readonly unknown[];
   /** A query goes on until its sources end, and gives a changelog: see `Result.changelog`. */
   readonly follow?: boolean;
-  /** Laid over the session's, for this script alone. */
+  /** These override the session's, for this script alone. */
   readonly settings?: Options;
   readonly signal?: AbortSignal;
 }
@@ -55,7 +55,7 @@ type RunOptions = ExecuteOptions & Placeholders;
 /** One user's current database, settings and temporary objects. It runs one script at a time. */
 export class Session {
   readonly #state: SessionState;
-  readonly #untoldWarnings: string[] = [];
+  readonly #pendingWarnings: string[] = [];
 
   constructor(
     private readonly parts: EngineParts,
@@ -79,7 +79,7 @@ export class Session {
   /** As SET does. A warning comes with the next result. */
   set(key: string, value: string): void {
     const warning = checkSetting(key, value);
-    if (warning) this.#untoldWarnings.push(warning);
+    if (warning) this.#pendingWarnings.push(warning);
     this.#state.settings = { ...this.#state.settings, [key]: value };
   }
 
@@ -128,22 +128,22 @@ export class Session {
   }
 
   async #run({ statement, planner, isLast, locate }: Parsed, options: RunOptions): Promise<Result> {
-    const warnings = this.#untoldWarnings.splice(0);
+    const warnings = this.#pendingWarnings.splice(0);
     const warn = (warning: string): void => void (warnings.includes(warning) || warnings.push(warning));
     const changesState = ["set", "reset", "use"].includes(statement.kind);
     const state = changesState
       ? this.#state
       : { ...this.#state, settings: overlaid(this.#state.settings, options.settings) };
-    let context: StatementContext | undefined;
-    const shown = (error: unknown): unknown => locate(context ? shownError(context, error) : error);
     try {
       options.signal?.throwIfAborted();
-      context = this.#context(state, { ...options, planner, warn });
-      const { fields, batches, changelog } = await execute(context, statement);
-      const pages = failingWith(shown, inPages(batches));
+      const context = this.#context(state, { ...options, planner, warn });
+      const { fields, batches, changelog } = await execute(context, statement).catch((error: unknown) => {
+        throw shownError(context, error);
+      });
+      const pages = failingWith((error) => locate(shownError(context, error)), inPages(batches));
       return new Result(statement.kind, fields, pages, context.settings.timeZone, warnings, isLast, changelog);
     } catch (error) {
-      throw shown(error);
+      throw locate(error);
     }
   }
 

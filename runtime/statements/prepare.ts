@@ -40,9 +40,14 @@ export async function describeStatement(
   if (statement.kind === "query") {
     return { parameterTypes, fields: statement.isWatched ? [KIND_FIELD, ...plan.fields] : plan.fields };
   }
-  // These change nothing, so they can be run to see their columns.
-  const inspects = ["show", "describe", "explain"].some((family) => statement.kind.startsWith(family));
-  return { parameterTypes, fields: inspects ? (await execute(typed(parameterTypes), statement)).fields : undefined };
+  const fields = onlyInspects(statement) ? (await execute(typed(parameterTypes), statement)).fields : undefined;
+  return { parameterTypes, fields };
+}
+
+/** Such a statement changes nothing, so it can be run to see its columns. A bare SET lists the settings. */
+function onlyInspects(statement: Statement): boolean {
+  if (statement.kind === "set") return !statement.option;
+  return ["show", "describe", "explain"].some((family) => statement.kind.startsWith(family));
 }
 
 /** The plans in which a statement can have parameters. */

@@ -1,5 +1,6 @@
 /** The nodes that work on each row by itself. */
 import { describeExpr } from "../../expression/describe.ts";
+import { parameterPosition } from "../../functions/operators/parameter.ts";
 import { conjuncts, type Expr } from "../../types/expression.ts";
 import { type NodeDefinition, relocate, STATELESS, type UnaryDefinition, unchanged } from "./definition.ts";
 import type { Expand, Filter, Project, Repeat, Union, Unnest } from "./plan.ts";
@@ -78,6 +79,7 @@ function copied([first, ...others]: readonly Expr[]): number | undefined {
 }
 
 function fixedColumn(term: Expr): number[] {
-  if (term.kind !== "call" || term.name !== "=" || !term.args.some((arg) => arg.kind === "literal")) return [];
+  const isConstant = (arg: Expr): boolean => arg.kind === "literal" || parameterPosition(arg) !== undefined;
+  if (term.kind !== "call" || term.name !== "=" || !term.args.some(isConstant)) return [];
   return term.args.flatMap((arg) => (arg.kind === "column" ? [arg.index] : []));
 }

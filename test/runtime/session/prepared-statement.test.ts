@@ -1,4 +1,5 @@
-import { expect, test } from "bun:test";
+import { expect, onTestFinished, test } from "bun:test";
+import { LIMITS } from "../../../runtime/system/limits.ts";
 import { TestEngine } from "../../support/engine.ts";
 
 async function open(options?) {
@@ -40,6 +41,18 @@ test.each([false, true])("a query knows its columns, and runs many times (thread
     [],
     [],
   ]);
+});
+
+test("a statement that is too long for the serving thread is prepared and bound on a worker", async () => {
+  const t = await open({ threads: true });
+  const { planningTurnMs } = LIMITS;
+  onTestFinished(() => void Object.assign(LIMITS, { planningTurnMs }));
+  Object.assign(LIMITS, { planningTurnMs: -1 });
+  const others = Array.from({ length: 3000 }, (_, index) => index + 10);
+  const statement = await t.session.prepare(`SELECT code FROM items WHERE id NOT IN (${others}) AND added = ?`);
+  expect(statement.parameters).toEqual(["DATE"]);
+  expect(await rowsOf(statement, "2026-01-01")).toEqual([["abc"]]);
+  expect(await rowsOf(statement, "2026-01-02")).toEqual([["de"]]);
 });
 
 test("no value changes the columns that were described", async () => {
