@@ -21,7 +21,9 @@ import type { Options } from "./connectors/connector/connector.ts";
 import type { Enricher } from "./ddl/materialized/enricher.ts";
 import type { UserFunction } from "./functions/define.ts";
 import { loadFunctions } from "./functions/load.ts";
+import { type CheckOptions, type CheckReport, checkFolder } from "./integrity/check.ts";
 import { repairOnDamage } from "./integrity/repair.ts";
+import { flink } from "./jobs/flink/engine.ts";
 import { OutsideScheduler } from "./jobs/full/outside-scheduler.ts";
 import { partitionSpecOf, type RefreshRequest, requestedRun, tickOf } from "./jobs/full/requested-runs.ts";
 import { FolderClaims } from "./jobs/publish/folder-claims.ts";
@@ -64,7 +66,7 @@ export type { Enricher } from "./ddl/materialized/enricher.ts";
 export { defineFunction, type UserFunction } from "./functions/define.ts";
 export { provideLibrary } from "./functions/load.ts";
 export { backup, type Copied, restore } from "./integrity/backup.ts";
-export { type CheckOptions, type CheckReport, check } from "./integrity/check.ts";
+export type { CheckOptions, CheckReport } from "./integrity/check.ts";
 export type { RefreshRequest } from "./jobs/full/requested-runs.ts";
 export { type Ticks, ticksOf } from "./options/cron.ts";
 export type { Scheduler, TableSchedule } from "./options/schedule.ts";
@@ -120,6 +122,11 @@ export interface IngestOptions {
 /** The table that was named does not exist. */
 export class UnknownTableError extends UserError {}
 
+/** Checks a data directory or a backup. It only reads, so a server may be running. */
+export function check(folder: string, options: CheckOptions = {}): Promise<CheckReport> {
+  return checkFolder(folder, { ...options, remote: flink });
+}
+
 export class Engine {
   readonly #parts: EngineParts;
   #closing: Promise<void> | undefined;
@@ -164,6 +171,7 @@ export class Engine {
       workers,
       log,
       scheduler,
+      remote: flink,
       storage: new Storage(catalog, machine, workers, log),
     };
     const supervisor = new Supervisor(services);

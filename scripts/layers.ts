@@ -51,6 +51,9 @@ const LAYERS = [
   "server/*",
 ];
 
+/** Each of these folders implements an interface of a lower layer, and only the file that wires it in may import it. */
+const SEALED: Readonly<Record<string, string>> = { "runtime/jobs/flink": "runtime/engine.ts" };
+
 interface Import {
   readonly from: string;
   readonly to: string;
@@ -94,7 +97,11 @@ function rings(imports: readonly Import[]): Import[][] {
 }
 
 /** Takes the text of each source file by its path. */
-export function faultsOf(sources: Readonly<Record<string, string>>, layers: readonly string[]): string[] {
+export function faultsOf(
+  sources: Readonly<Record<string, string>>,
+  layers: readonly string[],
+  sealed = SEALED,
+): string[] {
   const files = Object.keys(sources).sort();
   const imports = files.flatMap((file) => importsOf(file, sources[file]));
   const rank = (file: string): number => layers.indexOf(partOf(file, 2));
@@ -106,6 +113,11 @@ export function faultsOf(sources: Readonly<Record<string, string>>, layers: read
     ...[...unlisted].map((file) => `${file} is in no layer of scripts/layers.ts.`),
     ...empty.map((layer) => `The layer ${layer} of scripts/layers.ts has no files.`),
     ...upward.map((edge) => `${describe(edge)}, which is in a higher layer.`),
+    ...Object.entries(sealed).flatMap(([folder, importer]) =>
+      imports
+        .filter(({ from, to }) => to.startsWith(`${folder}/`) && !from.startsWith(`${folder}/`) && from !== importer)
+        .map((edge) => `${describe(edge)}, but only ${importer} may import from ${folder}.`),
+    ),
     ...rings(imports).map((ring) => `Folders import each other: ${ring.map(describe).join("; ")}.`),
   ];
 }

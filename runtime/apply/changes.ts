@@ -139,7 +139,7 @@ function tableChange(context: StatementContext, statement: CreateTable, { prune,
   const clauses = completeClauses(context, statement, inferred);
   const table = planTable(context, current ?? newIdentity(context, statement), clauses);
   if (!current) return { ...NEW, record: () => catalog.objects.put(table) };
-  const change = planTableChange(catalog, current, table);
+  const change = planTableChange(context, current, table);
   if (change.action === "nothing") return NOTHING;
   if (change.action === "rewrite" && !prune) refuseLoss(change);
   return {

@@ -1,7 +1,9 @@
 /** `mtbin check`. It only reads, so a server may be running. */
+
 import { messageOf } from "../../core/errors.ts";
 import { isMaterialized } from "../catalog/objects/definitions.ts";
 import { loadFunctions } from "../functions/load.ts";
+import type { Services } from "../services/services.ts";
 import { DamagedError } from "../system/disk-errors.ts";
 import { type Comparison, compareWithQuery } from "./compare.ts";
 import { type Recorded, Records } from "./records.ts";
@@ -9,18 +11,20 @@ import { type Recorded, Records } from "./records.ts";
 export interface CheckOptions {
   /** Also computes each materialized table again. */
   readonly deep?: boolean;
-  /** As for `Engine.open`. */
+  /** These two mean what they do for `Engine.open`. */
   readonly workingDirectory?: string;
   readonly functions?: Parameters<typeof loadFunctions>[0];
 }
 
+type CheckRequest = CheckOptions & Pick<Services, "remote">;
+
 export interface CheckReport {
   readonly files: number;
-  /** Of the files, and of the rows and state that the catalog holds itself. */
+  /** The size of the files, and of the rows and state that the catalog holds itself. */
   readonly bytes: number;
   /** Sentences that each name what is damaged. */
   readonly damage: readonly string[];
-  /** Of a deep check. */
+  /** Only a deep check fills this. */
   readonly tables: readonly Comparison[];
 }
 
@@ -30,8 +34,7 @@ const TRIES = 3;
 const JSON_COLUMNS = `SELECT tables.name AS owner, columns.name FROM sqlite_schema tables, pragma_table_info(tables.name) columns
                       WHERE tables.type = 'table' AND columns.name IN ('json', 'progress')`;
 
-/** Of a data directory or a backup. */
-export async function check(folder: string, options: CheckOptions = {}): Promise<CheckReport> {
+export async function checkFolder(folder: string, options: CheckRequest): Promise<CheckReport> {
   const read = (): Records => new Records(folder, options.workingDirectory);
   try {
     using records = read();
@@ -43,7 +46,7 @@ export async function check(folder: string, options: CheckOptions = {}): Promise
   }
 }
 
-async function checkFiles(records: Records, read: () => Records, options: CheckOptions): Promise<CheckReport> {
+async function checkFiles(records: Records, read: () => Records, options: CheckRequest): Promise<CheckReport> {
   const all = records.all();
   const suspects = all.flatMap((one) => {
     const problem = problemWith(records, one);
@@ -86,7 +89,7 @@ function problemWith(records: Records, { stored, owner, isDerived }: Recorded): 
   }
 }
 
-async function compareAll(first: Records, read: () => Records, options: CheckOptions): Promise<Comparison[]> {
+async function compareAll(first: Records, read: () => Records, options: CheckRequest): Promise<Comparison[]> {
   const functions = await loadFunctions(options.functions);
   const comparisons: Comparison[] = [];
   for (const { id } of first.catalog.objects.all().filter(isMaterialized)) {
@@ -95,7 +98,7 @@ async function compareAll(first: Records, read: () => Records, options: CheckOpt
       records.catalog.functions = functions;
       const table = records.catalog.objects.byId(id);
       if (!table || !isMaterialized(table)) break;
-      const comparison = await compareWithQuery(records, table);
+      const comparison = await compareWithQuery(records, table, options.remote);
       if (comparison.verdict === "unreadable" && tries < TRIES) continue;
       comparisons.push(comparison);
       break;

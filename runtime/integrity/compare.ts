@@ -14,7 +14,9 @@ import { positionsOf } from "../catalog/jobs.ts";
 import { fullName, type MaterializedTable } from "../catalog/objects/definitions.ts";
 import type { Program } from "../catalog/program.ts";
 import { sourceOf } from "../connectors/registry.ts";
-import { definitionOf, replanMaterialized, startModeOf } from "../ddl/materialized/materialized.ts";
+import { definitionOf } from "../ddl/materialized/definition.ts";
+import { replanMaterialized } from "../ddl/materialized/materialized.ts";
+import { startModeOf } from "../ddl/materialized/start-mode.ts";
 import type { Input } from "../execution/batch/snapshot-runner.ts";
 import { datedColumns } from "../jobs/full/partitions/dated-input.ts";
 import { isRepeatable } from "../jobs/full/partitions/scope.ts";
@@ -26,6 +28,7 @@ import { currentConnectorTable } from "../options/connector-table.ts";
 import { retentionMsOf } from "../options/retention.ts";
 import { readSettings } from "../options/settings.ts";
 import { Resolver } from "../planner/resolver.ts";
+import type { RemoteEngine } from "../services/remote-engine.ts";
 import type { Services } from "../services/services.ts";
 import { Storage } from "../services/storage.ts";
 import { Workers } from "../services/workers.ts";
@@ -45,12 +48,16 @@ interface Contents {
   readonly digest: bigint;
 }
 
-export async function compareWithQuery(records: Records, table: MaterializedTable): Promise<Comparison> {
+export async function compareWithQuery(
+  records: Records,
+  table: MaterializedTable,
+  remote: RemoteEngine,
+): Promise<Comparison> {
   const { catalog } = records;
   const machine = { ...records.machine, functions: catalog.functions };
   const [workers, log] = [new Workers(machine, false), (): void => {}];
   const storage = new Storage(catalog, machine, workers, log);
-  const services = { machine, catalog, workers, log, storage, scheduler: undefined };
+  const services = { machine, catalog, workers, log, storage, remote, scheduler: undefined };
   const found = (verdict: Comparison["verdict"], detail: string): Comparison => ({
     table: fullName(table.name),
     verdict,
@@ -63,7 +70,7 @@ export async function compareWithQuery(records: Records, table: MaterializedTabl
   if (!isRepeatable(job.program.plan)) return found("unverified", "Its query reads the clock or a random value.");
   try {
     const stored = await contentsOf(services, records, programReading(services, table));
-    const { program, snapshotPlan } = replanMaterialized(catalog, table);
+    const { program, snapshotPlan } = replanMaterialized(services, table);
     const committed = job.mode === "CONTINUOUS" ? job : undefined;
     const computed = await contentsOf(services, records, { ...program, plan: snapshotPlan() }, committed);
     if (stored.rows === computed.rows && stored.digest === computed.digest)

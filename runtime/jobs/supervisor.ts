@@ -14,7 +14,6 @@ import { Activity } from "./controller/activity.ts";
 import { Backlogs } from "./controller/backlogs.ts";
 import type { ControllerKind, JobController, Supervision } from "./controller/controller.ts";
 import { refreshedForConsumers } from "./downstream.ts";
-import { flinkControllerOf } from "./flink/engine.ts";
 import { FullController } from "./full/controller.ts";
 import type { SourceSnapshot } from "./inputs/source-snapshot.ts";
 import { MirrorController } from "./publish/mirror.ts";
@@ -27,8 +26,8 @@ type ShownCause = (tableId: string, cause: string | null) => string | null;
 /** By table id, the wait for that table. A table that two paths reach is waited for once. */
 type Visits = Map<string, Promise<void>>;
 
-function controllerKindOf(job: Job): ControllerKind {
-  if (job.program.engine) return flinkControllerOf(job);
+function controllerKindOf({ remote }: Services<ControllerKind>, job: Job): ControllerKind {
+  if (job.program.engine) return remote.controllerOf(job);
   if (job.mode === "FULL") return FullController;
   return sinkTargetOf(job)?.mirrors ? MirrorController : ContinuousController;
 }
@@ -49,7 +48,7 @@ export class Supervisor implements Supervision {
   #pausedIds: readonly string[] = [];
   #isClosed = false;
 
-  constructor(private readonly services: Services) {
+  constructor(private readonly services: Services<ControllerKind>) {
     this.activity = new Activity(services.machine.clock);
     this.backlogs = new Backlogs(services);
     services.storage.onChange = (tableId) => {
@@ -183,7 +182,7 @@ export class Supervisor implements Supervision {
   }
 
   #start(job: Job): void {
-    const controller = new (controllerKindOf(job))(this.services, this, job);
+    const controller = new (controllerKindOf(this.services, job))(this.services, this, job);
     this.#controllers.set(job.id, controller);
     controller.start();
     // A FULL table looks at its sources as often as the tables below it need.

@@ -63,3 +63,15 @@ test("every file is in a layer, and every layer has files", () => {
     "The layer core/gone of scripts/layers.ts has no files.",
   ]);
 });
+
+test("a sealed folder is imported only by itself and by the file that wires it in", () => {
+  const sources = {
+    ...EMPTY_FILES,
+    "core/low/x/a.ts": importing("./b.ts"),
+    "core/high/b.ts": importing("../low/x/a.ts"),
+    "core/high/c.ts": importing("../low/x/a.ts", "../low/xy/a.ts"),
+  };
+  expect(faultsOf(sources, LAYERS, { "core/low/x": "core/high/b.ts" })).toEqual([
+    "core/high/c.ts imports core/low/x/a.ts, but only core/high/b.ts may import from core/low/x.",
+  ]);
+});

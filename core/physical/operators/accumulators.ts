@@ -4,8 +4,7 @@ import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { primitiveOf } from "../../functions/aggregates/reducers.ts";
 import type { TotalName } from "../../functions/aggregates/registry.ts";
 import { SPREAD_TERMS } from "../../functions/aggregates/spread.ts";
-import type { SortKey } from "../../types/sort-key.ts";
-import { ascending } from "../../types/sort-key.ts";
+import { ascending, type SortKey } from "../../types/sort-key.ts";
 import {
   BIGINT,
   BOOLEAN,

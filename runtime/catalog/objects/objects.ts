@@ -5,8 +5,7 @@ import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { CatalogDatabase } from "../sqlite/database.ts";
 import { toJson } from "../sqlite/plain-json.ts";
 import { RecordCache } from "../sqlite/record-cache.ts";
-import type { CatalogObject, MaterializedTable, Namespace } from "./definitions.ts";
-import { isMaterialized } from "./definitions.ts";
+import { type CatalogObject, isMaterialized, type MaterializedTable, type Namespace } from "./definitions.ts";
 import { SAMPLE_CATALOG, SAMPLE_DATABASE, SAMPLE_NAMESPACE, SAMPLE_TABLES } from "./samples.ts";
 
 export class Objects {

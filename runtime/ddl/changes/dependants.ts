@@ -12,12 +12,13 @@ import { type CatalogObject, fullName, isMaterialized, kindOf, type Table } from
 import { inputsOf } from "../../catalog/program.ts";
 import { bindDefinition } from "../../planner/planner.ts";
 import { Resolver } from "../../planner/resolver.ts";
+import type { Services } from "../../services/services.ts";
 import { replanMaterialized } from "../materialized/materialized.ts";
 
 /** A change is refused for the sake of what depends on the object, and may pass once that has changed. */
 export class DependantsError extends UserError {}
 
-/** Those that name it, and those that name a view among them. A table whose next version is being built comes as that too. */
+/** The objects whose queries name this one, directly or through views. Versions that are being built count too. */
 export function dependantsThroughViews({ objects, jobs }: Catalog, id: string): CatalogObject[] {
   const coming = jobs.builders().map(({ next }) => next);
   const sourceIds = new Set([id]);
@@ -32,7 +33,8 @@ export function dependantsThroughViews({ objects, jobs }: Catalog, id: string): 
 }
 
 /** Throws a UserError that names each dependant which `changed` would break, and why. */
-export function checkDependants(catalog: Catalog, changed: CatalogObject): void {
+export function checkDependants(services: Services, changed: CatalogObject): void {
+  const { catalog } = services;
   checkAcyclic(catalog, changed);
   const faults = new Map<string, string>();
   for (const job of changed.kind === "table" ? catalog.jobs.reading(changed.id) : []) {
@@ -49,7 +51,7 @@ export function checkDependants(catalog: Catalog, changed: CatalogObject): void 
     try {
       const resolver = Resolver.over(catalog, [changed]);
       if (isMaterialized(dependant)) {
-        replanMaterialized(catalog, dependant, resolver);
+        replanMaterialized(services, dependant, resolver);
       } else if (dependant.kind === "view") {
         bindDefinition(unparsedQuery(dependant.query), { catalog: resolver, ...FIXED_SEMANTICS });
       }

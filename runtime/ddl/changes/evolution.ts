@@ -16,7 +16,9 @@ import { runsOnFlink } from "../../options/engine.ts";
 import { differingKeys, readSettings } from "../../options/settings.ts";
 import { step } from "../../planner/planner.ts";
 import type { Machine } from "../../system/machine.ts";
-import { definitionOf, type PlannedTable, startModeOf } from "../materialized/materialized.ts";
+import { definitionOf } from "../materialized/definition.ts";
+import type { PlannedTable } from "../materialized/materialized.ts";
+import { startModeOf } from "../materialized/start-mode.ts";
 import { isSamePlacement } from "../sinks/destinations.ts";
 
 export interface Evolution {

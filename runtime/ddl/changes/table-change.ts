@@ -6,9 +6,9 @@ import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { canCast } from "../../../core/types/coercion.ts";
 import { type Field, sameType, typeName } from "../../../core/types/sql-type.ts";
-import type { Catalog } from "../../catalog/catalog.ts";
 import { isLive, type Job, shownIdOf, sinkTargetOf } from "../../catalog/job.ts";
 import { isStored, type StoredTable, type Table } from "../../catalog/objects/definitions.ts";
+import type { Services } from "../../services/services.ts";
 import { keepsHistory } from "../../storage/tables/layout.ts";
 import { checkDependants } from "./dependants.ts";
 
@@ -42,7 +42,7 @@ const HARMLESS_KEY_PARTS = new Set([
 
 /** `oldNames` has each renamed column, by its new name. It reads the catalog alone. */
 export function planTableChange(
-  catalog: Catalog,
+  services: Services,
   current: Table,
   table: Table,
   oldNames: ReadonlyMap<string, string> = new Map(),
@@ -61,8 +61,8 @@ export function planTableChange(
     );
   }
   const reason = isStored(table) ? rewriteReason(current as StoredTable, table, origins) : rereadReason(current, table);
-  checkDependants(catalog, table);
-  for (const job of catalog.jobs.writing(table.id).filter(isLive)) {
+  checkDependants(services, table);
+  for (const job of services.catalog.jobs.writing(table.id).filter(isLive)) {
     const fault = writerFault(job, change);
     if (fault) {
       throw new UserError(

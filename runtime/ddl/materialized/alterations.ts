@@ -9,7 +9,7 @@ import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { bindDefinition, step } from "../../planner/planner.ts";
 import { alterClauses, type ClauseChange } from "../tables/alterations.ts";
 import { clausesOf } from "../tables/clauses.ts";
-import { definitionOf } from "./materialized.ts";
+import { definitionOf } from "./definition.ts";
 
 type DefinitionChange =
   ClauseChange | Extract<MaterializedTableChange, { kind: "redefine" | "setFreshness" | "setRefreshMode" }>;

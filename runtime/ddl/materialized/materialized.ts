@@ -1,50 +1,39 @@
 /** From the definition of a materialized table to its catalog entry and the program that refreshes it. */
 
 import { at, UserError } from "../../../core/errors.ts";
-import { OptionReader } from "../../../core/option-reader.ts";
 import type { BindContext } from "../../../core/plan/bind/index.ts";
 import { corrects, nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly, onlyAppends, uniqueKeys } from "../../../core/plan/properties.ts";
 import { planContinuous } from "../../../core/plan/rewrite/planning.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
-import type { MaterializedDefinition, StartMode } from "../../../core/sql/ast-table.ts";
+import type { MaterializedDefinition } from "../../../core/sql/ast-table.ts";
 import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { LOSSY_VALUES_KEY, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Materialization, MaterializedTable, Table } from "../../catalog/objects/definitions.ts";
-import type { Program } from "../../catalog/program.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
-import { scriptOf } from "../../jobs/flink/sql/script.ts";
 import { describeSink, hasConnector, sinkTableOf } from "../../options/connector-table.ts";
-import { checkEngineOptions, runsOnFlink } from "../../options/engine.ts";
+import { runsOnFlink } from "../../options/engine.ts";
 import { declaredFreshness } from "../../options/freshness.ts";
-import { isScheduleOption, refreshOptionsOf } from "../../options/refresh.ts";
-import { RETENTION_KEY, retentionMsOf } from "../../options/retention.ts";
+import { RETENTION_KEY } from "../../options/retention.ts";
 import { scheduleOf } from "../../options/schedule.ts";
 import { readSettings, type Settings, TIME_ZONE_KEY } from "../../options/settings.ts";
 import { bindDefinition, step } from "../../planner/planner.ts";
 import { Resolver } from "../../planner/resolver.ts";
+import type { Version } from "../../services/remote-engine.ts";
+import type { Services } from "../../services/services.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
-import { insertOnlyError } from "../sinks/sinks.ts";
 import { atOption, optionList } from "../tables/clauses.ts";
 import { deriveSchema } from "../tables/derived-schema.ts";
-import {
-  checkStoredOptions,
-  columnNumbers,
-  declaredTable,
-  type Identity,
-  layoutOf,
-  type Warn,
-} from "../tables/tables.ts";
+import { columnNumbers, declaredTable, type Identity, layoutOf, type Warn } from "../tables/tables.ts";
 import { asTopicTable } from "../tables/topic-tables.ts";
+import { definitionOf, printDefinition } from "./definition.ts";
 import { type Enricher, enrich } from "./enricher.ts";
-import { overwrittenAmong } from "./overwrites.ts";
-import { startingAt, startTimeMs, withStarts } from "./start-mode.ts";
+import { checkTableOptions } from "./options.ts";
+import { startingAt, startModeOf, startTimeMs, withStarts } from "./start-mode.ts";
 
-export interface PlannedTable {
-  readonly table: MaterializedTable;
-  readonly program: Program;
+export interface PlannedTable extends Version {
   /** Its query as a FULL refresh would run it, whatever its mode. */
   readonly snapshotPlan: () => Plan;
   /** The same version, reading its sources from another time. */
@@ -65,7 +54,11 @@ export interface MaterializedRequest extends Identity {
 /** What a version settles once, so that building it again gives the same table. */
 type Resolved = Pick<Materialization, "freshness" | "mode" | "startMs" | "pinnedStarts">;
 
-export function planMaterialized(catalog: Catalog, request: MaterializedRequest, resolved?: Resolved): PlannedTable {
+export function planMaterialized(
+  { catalog, remote }: Services,
+  request: MaterializedRequest,
+  resolved?: Resolved,
+): PlannedTable {
   const { id, name, definition, version, resolver, warn } = request;
   const settings = readSettings(request.settings);
   const { timeZone, idleTimeoutMs, commitIntervalMs } = settings;
@@ -88,14 +81,10 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
   const key = columnNumbers(declared.schema, declared.schema.primaryKey?.columns ?? []);
   const start = { ...startModeOf(definition, settings), resume: false };
   // A job that runs here can go on from its state under another idle timeout.
+  const timeouts = mode === "CONTINUOUS" && [settings.stateTtlMs, runsOnFlink(declared) ? idleTimeoutMs : null];
   const rowsDigest = digestOf([
     [bound.expanded, resolver.shapes.slice(known), physicalFields(declared.schema), key, declared.partitionBy],
-    [
-      mode,
-      start,
-      timeZone,
-      mode === "CONTINUOUS" && [settings.stateTtlMs, runsOnFlink(declared) ? idleTimeoutMs : null],
-    ],
+    [mode, start, timeZone, timeouts],
     ...(settings.lossyValues === "flink" ? [LOSSY_VALUES_KEY] : []),
   ]);
   const followsConsumers = definition.freshness?.kind === "downstream";
@@ -141,13 +130,10 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
     return { table, program, snapshotPlan, startingAt: planFrom };
   };
   const planned = planFrom(startMs);
-  atOption(definition.options, () => checkOptions(catalog, planned, warn));
+  atOption(definition.options, () => checkTableOptions(catalog, planned, warn));
   if (runsOnFlink(planned.table)) {
     const inputs = Resolver.over(catalog, [...resolver.overrides.values()]);
-    // Printing the job finds what Flink cannot run.
-    atOption(definition.options, () =>
-      scriptOf({ ...planned, query: parseQuery(bound.expanded), resolver: inputs, resolvePath: String }),
-    );
+    atOption(definition.options, () => remote.checkDefinition(planned, parseQuery(bound.expanded), inputs));
   }
   if (mode === "FULL") {
     at(definition.freshness?.span, () => atOption(definition.options, () => scheduleOf(planned.table)));
@@ -157,17 +143,17 @@ export function planMaterialized(catalog: Catalog, request: MaterializedRequest,
 
 /** The same version, planned against the catalog as it is now. */
 export function replanMaterialized(
-  catalog: Catalog,
+  services: Services,
   table: MaterializedTable,
-  resolver = Resolver.over(catalog),
+  resolver = Resolver.over(services.catalog),
 ): PlannedTable {
   const { id, name, materialization } = table;
   const { version, settings } = materialization;
   const request = { id, name, definition: definitionOf(table), version, settings, resolver, nowMs: 0, warn: () => {} };
   try {
-    return planMaterialized(catalog, request, materialization);
+    return planMaterialized(services, request, materialization);
   } catch (error) {
-    // Its place is in the stored text, which the user is not looking at.
+    // The error's place is in the stored text, which the user is not looking at.
     throw error instanceof UserError ? new UserError(error.message) : error;
   }
 }
@@ -177,32 +163,6 @@ export function dataLossError({ name }: MaterializedTable, lost: string): UserEr
     `Building '${name[2]}' again would lose rows, as its source has lost input that it was made from. ${lost} ` +
       "To accept that, set the table's option 'evolution.allow-data-loss' = 'true'.",
   );
-}
-
-/** As it was written, with its query expanded. */
-export function definitionOf({ materialization }: MaterializedTable): MaterializedDefinition {
-  return step("storedDefinition", materialization.statement);
-}
-
-export function printDefinition(name: readonly string[], definition: MaterializedDefinition, orAlter = false): string {
-  const { span } = definition.query;
-  const parts = name.map((part) => ({ name: part, span }));
-  return step("printStatement", {
-    kind: "createMaterializedTable",
-    name: { parts, span },
-    ifNotExists: false,
-    orAlter,
-    definition,
-    span,
-  });
-}
-
-export function startModeOf({ startMode, query }: MaterializedDefinition, { defaultStartMode }: Settings): StartMode {
-  const fallback = { span: query.span, resume: defaultStartMode.startsWith("RESUME_OR_") };
-  if (startMode) return startMode;
-  return defaultStartMode.endsWith("FROM_NOW")
-    ? { ...fallback, kind: "FROM_NOW", interval: null }
-    : { ...fallback, kind: "FROM_BEGINNING" };
 }
 
 function resolve(
@@ -257,31 +217,4 @@ function continuousShape(
   const forgets = [...nodesOf(plan)].some((node) => "ttlMs" in node && node.ttlMs !== undefined);
   const staysInPartition = columnNumbers(table.schema, table.partitionBy).every((column) => key.includes(column));
   return { changes: forgets && key.length > 0 && staysInPartition ? "upsert" : "retract", key, plainFiles: false };
-}
-
-function checkOptions(catalog: Catalog, { table, program }: PlannedTable, warn: Warn): void {
-  const reader = new OptionReader(table.options);
-  refreshOptionsOf(table, reader);
-  checkEngineOptions(table, reader).forEach(warn);
-  if (runsOnFlink(table) && LOSSY_VALUES_KEY in table.materialization.settings && program.lossyValues === "error") {
-    warn(`The setting '${LOSSY_VALUES_KEY}' has no effect on a table that runs on Flink, which wraps and truncates.`);
-  }
-  retentionMsOf(table, program.plan, reader);
-  const isContinuous = table.materialization.mode === "CONTINUOUS";
-  for (const key of isContinuous ? Object.keys(table.options).filter(isScheduleOption) : []) {
-    warn(`The option '${key}' has no effect in CONTINUOUS mode.`);
-  }
-  if (!hasConnector(table.options)) {
-    reader.ignore(["changelog.mode"], "the query decides how the table changes");
-    checkStoredOptions(table, reader, warn);
-    return;
-  }
-  const sinkTable = sinkTableOf(table);
-  const { takes, canOverwrite, warnings } = describeSink(sinkTable);
-  [...(RETENTION_KEY in table.options ? reader.warnings : []), ...warnings].forEach(warn);
-  if (takes !== "append" || (canOverwrite && !isContinuous)) return;
-  if (!onlyAppends(program.plan)) throw insertOnlyError(sinkTable, "The rows of this query can change");
-  // What Flink cannot run has a refusal of its own.
-  const overwritten = runsOnFlink(table) ? undefined : overwrittenAmong(catalog, table.dependencies);
-  if (overwritten) throw insertOnlyError(sinkTable, `The rows of '${overwritten}' can change at each run on Flink`);
 }

@@ -5,16 +5,25 @@ import { call } from "../../../core/functions/calls/call.ts";
 import * as build from "../../../core/plan/build.ts";
 import { inputsOf, type Plan, type Scan, withInputs } from "../../../core/plan/nodes/plan.ts";
 import { ROWTIME } from "../../../core/plan/nodes/relation.ts";
-import type { StartMode } from "../../../core/sql/ast-table.ts";
+import type { MaterializedDefinition, StartMode } from "../../../core/sql/ast-table.ts";
 import { NANOS_PER_MS, nanosFromMs } from "../../../core/types/calendar.ts";
 import { literal } from "../../../core/types/expression.ts";
 import { parseValue } from "../../../core/types/text.ts";
 import type { Materialization } from "../../catalog/objects/definitions.ts";
 import type { Source } from "../../catalog/program.ts";
 import { sourceOf } from "../../connectors/registry.ts";
+import type { Settings } from "../../options/settings.ts";
 import { ROWTIME_TYPE } from "../../storage/tables/layout.ts";
 
-/** Null for the beginning. */
+export function startModeOf({ startMode, query }: MaterializedDefinition, { defaultStartMode }: Settings): StartMode {
+  const fallback = { span: query.span, resume: defaultStartMode.startsWith("RESUME_OR_") };
+  if (startMode) return startMode;
+  return defaultStartMode.endsWith("FROM_NOW")
+    ? { ...fallback, kind: "FROM_NOW", interval: null }
+    : { ...fallback, kind: "FROM_BEGINNING" };
+}
+
+/** Returns null for the beginning. */
 export function startTimeMs(mode: StartMode, nowMs: number, timeZone: string): number | null {
   if (mode.kind === "FROM_BEGINNING") return null;
   if (mode.kind === "FROM_TIMESTAMP") {

@@ -1,23 +1,13 @@
-/** Planning what is written through a connector: by an INSERT, or by the job that publishes a materialized table. */
+/** What a sink can take: which columns, and which kinds of change. */
 
 import { UserError } from "../../../core/errors.ts";
-import { lower } from "../../../core/physical/lower.ts";
-import { bindQuery } from "../../../core/plan/bind/index.ts";
 import type { CatalogTable } from "../../../core/plan/catalog-view.ts";
-import { planContinuous, planSnapshot } from "../../../core/plan/rewrite/planning.ts";
 import type { TableColumn } from "../../../core/plan/table-schema.ts";
-import { parseQuery } from "../../../core/sql/grammar/parser.ts";
-import { semanticsOf } from "../../../core/types/semantics.ts";
-import { quoteName } from "../../../core/types/sql-type.ts";
-import type { Catalog } from "../../catalog/catalog.ts";
-import type { NewJob, SinkTarget } from "../../catalog/job.ts";
-import { fullName, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
+import type { MaterializedTable, Table } from "../../catalog/objects/definitions.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SinkDescription } from "../../connectors/connector/sink.ts";
 import { describeSink, hasConnector, sinkTableOf } from "../../options/connector-table.ts";
 import { runsOnFlink } from "../../options/engine.ts";
-import { readSettings } from "../../options/settings.ts";
-import { Resolver } from "../../planner/resolver.ts";
 import type { Machine } from "../../system/machine.ts";
 import { isSameDestination } from "./destinations.ts";
 
@@ -62,40 +52,4 @@ export function checkSinkTakesDifference(machine: Machine, current: Materialized
     `Building '${table.name[2]}' again may have to take back rows that it has published, and its connector takes only inserts. ` +
       `${advice}, or publish through upsert-kafka.`,
   );
-}
-
-/** The job that sends a materialized table's changes to its connector; null if it has none, or Flink writes to it. */
-export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJob<"publishes"> | null {
-  if (!hasConnector(table.options) || runsOnFlink(table)) return null;
-  const { settings, mode } = table.materialization;
-  const semantics = semanticsOf(readSettings(settings));
-  const { takes, canOverwrite } = describeSink(sinkTableOf(table));
-  const sink: SinkTarget = {
-    table: sinkTableOf(table),
-    hints: {},
-    mirrors: mode === "FULL" && takes === "append" && canOverwrite,
-  };
-
-  const resolver = Resolver.over(catalog, [table]);
-  const columns = table.layout.fields.map(({ name }) => quoteName(name)).join(", ");
-  const bound = bindQuery(parseQuery(`SELECT ${columns} FROM ${fullName(table.name)}`), {
-    catalog: resolver,
-    ...semantics,
-  }).plan;
-  const plan = sink.mirrors ? planSnapshot(bound, semantics) : planContinuous(bound, { ...semantics, stateTtlMs: 0 });
-  const program = {
-    plan,
-    physical: sink.mirrors ? null : lower(plan),
-    sources: resolver.lastingSourcesOf(plan),
-    ...semantics,
-    idleTimeoutMs: null,
-    commitIntervalMs: null,
-  };
-  return {
-    name: `Materialized_table_${fullName(table.name)}_publishing_job`,
-    mode: "CONTINUOUS",
-    role: "publishes",
-    program,
-    sink,
-  };
 }

@@ -22,7 +22,7 @@ export function withFollowers(services: Services, changed: CatalogObject, change
     if (!next || errors.has(job.id)) continue;
     const current = catalog.objects.byId(job.tableId) as MaterializedTable;
     checkSinkTakesDifference(services.machine, current, next);
-    checkDependants(catalog, next);
+    checkDependants(services, next);
   }
 }
 

@@ -6,8 +6,8 @@ import type { Job, NewJob, PublishingJob, SinkTarget } from "../../catalog/job.t
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
+import { planPublisher } from "../../ddl/materialized/publisher.ts";
 import { isSameDestination } from "../../ddl/sinks/destinations.ts";
-import { planPublisher } from "../../ddl/sinks/sinks.ts";
 import type { Services } from "../../services/services.ts";
 import { addJob, removeJob } from "./job-records.ts";
 

@@ -169,7 +169,7 @@ export function rebuildFromSources(
   try {
     checkEditSparesInserts(catalog, job);
     const table = catalog.objects.byId(job.tableId) as MaterializedTable;
-    const planned = replanMaterialized(catalog, newestVersion(services, table));
+    const planned = replanMaterialized(services, newestVersion(services, table));
     const loss = lossOfRebuild(services, job, losses);
     if (loss) throw loss;
     const server = catalog.jobs.serving(job.tableId);

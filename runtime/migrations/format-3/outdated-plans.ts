@@ -45,7 +45,7 @@ async function losslessPlan(services: Services, table: MaterializedTable, job: J
   if (storedInputs(job.program).some((id) => catalog.segments.lastExpiry(id) > 0)) {
     throw new UserError("Rows that it has read have passed their retention.");
   }
-  const planned = replanMaterialized(catalog, table);
+  const planned = replanMaterialized(services, table);
   checkReplaceable(services, table, planned.table);
   const [lost] = Object.values(await findLostInput(services, job));
   if (lost) throw new UserError(`Its source has lost input. ${lost}`);

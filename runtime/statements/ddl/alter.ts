@@ -63,7 +63,7 @@ export async function alterTable(context: StatementContext, statement: AlterTabl
   const table = planTable(context, current, clauses);
   await changePlainTable(
     context,
-    await context.planner.settle(() => planTableChange(context.catalog, current, table, oldNames)),
+    await context.planner.settle(() => planTableChange(context, current, table, oldNames)),
   );
   return OK;
 }

@@ -150,7 +150,7 @@ function withDeclaredColumns(plan: Plan, { elements }: CreateTable): Plan {
 /** The table keeps its id, and so its dependants, which are built again. Its rows and the jobs that wrote them go. */
 function recordReplacement(commit: Commit, context: StatementContext, replaced: CatalogObject, table: Table): void {
   const { catalog, storage } = context;
-  checkDependants(catalog, table);
+  checkDependants(context, table);
   withFollowers(context, table, () => {
     for (const job of catalog.jobs.writing(table.id)) removeJob(commit, context, job);
     if (isStored(replaced)) storage.change(commit, replaced, [], catalog.segments.live(table.id));

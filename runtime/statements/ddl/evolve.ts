@@ -34,10 +34,10 @@ export function planVersion(
   version: number,
   settings: Options,
 ): PlannedTable {
-  const { catalog, resolver, binding, machine, warn, enricher } = context;
+  const { resolver, binding, machine, warn, enricher } = context;
   const request = { id: table.id, name: table.name, definition, version, settings, params: binding.params };
   const nowMs = sameInEachAttempt("now", () => machine.clock.nowMs());
-  return planMaterialized(catalog, { ...request, resolver, nowMs, warn, enricher });
+  return planMaterialized(context, { ...request, resolver, nowMs, warn, enricher });
 }
 
 /** What giving the table this definition would do. It reads the catalog alone. */
@@ -57,7 +57,7 @@ export function prepareEvolution(
     fromNewest.action === "rebuild" && jobs.length > 1
       ? planEvolution(context.machine, table, jobs[0], planned)
       : fromNewest;
-  if (evolution.action !== "nothing") checkDependants(context.catalog, evolution.planned.table);
+  if (evolution.action !== "nothing") checkDependants(context, evolution.planned.table);
   if (evolution.action === "rebuild" || evolution.action === "replay") checkReplaceable(context, table, planned.table);
   return evolution === fromNewest || evolution.action !== "nothing" ? evolution : { ...evolution, action: "metadata" };
 }
@@ -73,9 +73,9 @@ export function checkReplaceable(context: Services, current: MaterializedTable, 
 }
 
 /** Unless it has failed, a table has followed each change of its sources, which therefore is no change of its own. */
-function overPresentSources({ catalog }: StatementContext, table: MaterializedTable, job: Job): MaterializedTable {
-  if (job.status === "FAILED" || callsOtherVersion(job.program.plan, catalog.functions)) return table;
-  const { rowsDigest } = replanMaterialized(catalog, table).table.materialization;
+function overPresentSources(context: StatementContext, table: MaterializedTable, job: Job): MaterializedTable {
+  if (job.status === "FAILED" || callsOtherVersion(job.program.plan, context.catalog.functions)) return table;
+  const { rowsDigest } = replanMaterialized(context, table).table.materialization;
   return { ...table, materialization: { ...table.materialization, rowsDigest } };
 }
 

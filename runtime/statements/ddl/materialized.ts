@@ -123,7 +123,7 @@ export function planConversion(
   const writer = context.catalog.jobs.writing(object.id).find(isLive);
   if (writer) throw new UserError(`The job '${writer.id}' writes to '${object.name[2]}'. Stop it first.`, name.span);
   const planned = planVersion(context, object, definition, 1, context.session.settings);
-  checkDependants(context.catalog, planned.table);
+  checkDependants(context, planned.table);
   return planned;
 }
 
@@ -176,8 +176,8 @@ async function rebuild(
   const { materialization, ...newest } = newestVersion(context, table);
   const resettled = { ...materialization, settings: { ...materialization.settings, ...settings } };
   const planned = await context.planner.settle(() => {
-    const replanned = replanMaterialized(context.catalog, { ...newest, materialization: resettled });
-    if (Object.keys(settings).length > 0) checkDependants(context.catalog, replanned.table);
+    const replanned = replanMaterialized(context, { ...newest, materialization: resettled });
+    if (Object.keys(settings).length > 0) checkDependants(context, replanned.table);
     checkReplaceable(context, table, replanned.table);
     return replanned;
   });

@@ -5,8 +5,6 @@ import { checkTableFolder } from "../../ddl/changes/folder-checks.ts";
 import { dataLossError, type PlannedTable } from "../../ddl/materialized/materialized.ts";
 import { withStarts } from "../../ddl/materialized/start-mode.ts";
 import { checkSinkIsUnshared } from "../../ddl/sinks/destinations.ts";
-import { checkWithFlink } from "../../jobs/flink/cluster/cluster.ts";
-import { checkFolderIsEmpty, startingNow } from "../../jobs/flink/sinks/output.ts";
 import { findLostInput } from "../../jobs/inputs/lost-input.ts";
 import { takeSnapshot } from "../../jobs/inputs/pinned-inputs.ts";
 import { currentConnectorTable, hasConnector, sinkTableOf } from "../../options/connector-table.ts";
@@ -23,7 +21,7 @@ export async function checkReachable(context: StatementContext, { table, program
   if (hasConnector(table.options)) checkSinkIsUnshared(context, table);
   const checkContents = checkTableFolder(context, { table, program });
   await checkContents();
-  if (program.engine) await checkWithFlink(context, { table, program }, context.signal);
+  if (program.engine) await context.remote.checkOnCluster(context, { table, program }, context.signal);
   if (hasConnector(table.options)) {
     await context.workers.quick.call("provideSink", { table: sinkTableOf(table), ...semanticsOf(program) });
   }
@@ -32,10 +30,7 @@ export async function checkReachable(context: StatementContext, { table, program
 /** Fixes the start of each source that would otherwise start elsewhere at the next rebuild or FULL run. */
 export async function pinStarts(context: StatementContext, planned: PlannedTable): Promise<PlannedTable> {
   const { program } = planned;
-  if (program.engine) await checkFolderIsEmpty(context, planned.table, program.timeZone);
-  // A later version finds the start of its sink when it takes that over.
-  const isFirstOnFlink = program.engine && planned.table.materialization.version === 1;
-  const table = isFirstOnFlink ? await startingNow(context, planned.table) : planned.table;
+  const table = program.engine ? await context.remote.pinSink(context, planned) : planned.table;
   const pinnedStarts = { ...table.materialization.pinnedStarts };
   for (const [relation, source] of Object.entries(program.sources)) {
     const connected = source.kind === "connector" && currentConnectorTable(context, source);

@@ -7,26 +7,25 @@ import { rewriteUp } from "../../../core/plan/traverse.ts";
 import type { Name } from "../../../core/sql/ast-expression.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { nameOf } from "../../../core/sql/synthetic.ts";
-import type { Catalog } from "../../catalog/catalog.ts";
 import { isInsert, type Job, nextVersionOf } from "../../catalog/job.ts";
 import { type CatalogObject, fullName, isMaterialized, isStored } from "../../catalog/objects/definitions.ts";
 import { inputsOf, type Program } from "../../catalog/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
-import { definitionOf, printDefinition } from "../../ddl/materialized/materialized.ts";
+import { definitionOf, printDefinition } from "../../ddl/materialized/definition.ts";
 import { directoryOf } from "../../ddl/tables/tables.ts";
 import { step } from "../../planner/planner.ts";
+import type { Services } from "../../services/services.ts";
 import type { StatementContext } from "../context/context.ts";
 import { rehearseDefinition } from "../context/definitions.ts";
-import { partsOf } from "../context/names.ts";
+import { newNameOf } from "../context/names.ts";
 import { OK, type Outcome } from "../context/outcome.ts";
 import { whileUnwritten } from "../dml/staged-rows.ts";
 import { claimName } from "./create.ts";
 
-/** As in Flink, a name with no database stays in the object's own. */
 export async function rename(context: StatementContext, object: CatalogObject, to: Name): Promise<Outcome> {
   const { catalog, storage } = context;
-  const parts = [...object.name.slice(0, -to.parts.length), ...partsOf(to)];
+  const parts = newNameOf(object, to);
   const name = claimName(context, { name: { ...nameOf(parts), span: to.span }, ifNotExists: false }) as QualifiedName;
   if (name[0] !== object.name[0]) {
     throw new UserError(`'${object.name[2]}' cannot leave its catalog '${object.name[0]}'.`, to.span);
@@ -34,19 +33,20 @@ export async function rename(context: StatementContext, object: CatalogObject, t
   // A job that builds a version holds that version's definition, which may name the object.
   const builders = catalog.jobs.builders().filter(({ next }) => next.dependencies.includes(object.id));
   const record = (commit: Commit): void => {
-    recordName(catalog, object, name);
+    recordName(context, object, name);
     const table = catalog.objects.byId(object.id) as CatalogObject;
     if (isStored(table)) storage.relocate(commit, table);
     const builder = catalog.jobs.building(object.id);
     if (builder) storage.relocate(commit, { ...builder.next, id: builder.id });
   };
-  await rehearseDefinition(context, () => recordName(catalog, object, name));
+  await rehearseDefinition(context, () => recordName(context, object, name));
   await whileUnwritten(context, object.id, builders, () => context.planner.over(catalog).commit(record));
   if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);
   return OK;
 }
 
-function recordName(catalog: Catalog, { id, name: from }: CatalogObject, to: QualifiedName): void {
+function recordName(services: Services, { id, name: from }: CatalogObject, to: QualifiedName): void {
+  const { catalog } = services;
   const { objects, jobs } = catalog;
   const renamed = <T extends CatalogObject>(object: T): T => {
     const name = object.id === id ? to : object.name;
@@ -68,7 +68,7 @@ function recordName(catalog: Catalog, { id, name: from }: CatalogObject, to: Qua
     jobs.put({ ...job, ...(next && { next: renamed(next) }), name, program: withRelationName(job.program, id, to[2]) });
   }
   // The new name may clash with an alias in a dependant.
-  checkDependants(catalog, objects.byId(id) as CatalogObject);
+  checkDependants(services, objects.byId(id) as CatalogObject);
 }
 
 function withRelationName(program: Program, tableId: string, name: string): Program {

@@ -53,7 +53,7 @@ export async function checkReadersReplay(context: StatementContext, { table, ori
         columns.some((column) => retyped.includes(relation.columns[column].name)),
     );
     if (readsRetyped && role === "serves" && reader && isMaterialized(reader)) {
-      await checkReplayable(context, await context.planner.settle(() => replanMaterialized(catalog, reader)));
+      await checkReplayable(context, await context.planner.settle(() => replanMaterialized(context, reader)));
     }
   }
 }

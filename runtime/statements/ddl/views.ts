@@ -42,9 +42,9 @@ async function replaceView(context: StatementContext, view: View): Promise<Outco
 /** A table over the view is built again only if its plan changes, which it does not for a column that it never reads. */
 export function recordView(commit: Commit, context: StatementContext, view: View): void {
   const { catalog } = context;
-  checkDependants(catalog, view);
+  checkDependants(context, view);
   const planOf = (table: MaterializedTable): string =>
-    toJson(replanMaterialized(catalog, newestVersion(context, table)).program.plan);
+    toJson(replanMaterialized(context, newestVersion(context, table)).program.plan);
   const tables = dependantsThroughViews(catalog, view.id).filter(isMaterialized);
   const plans = tables.map(planOf);
   withFollowers(context, view, () => {

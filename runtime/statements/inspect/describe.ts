@@ -20,7 +20,8 @@ import {
   type Namespace,
   type Table,
 } from "../../catalog/objects/definitions.ts";
-import { definitionOf, printDefinition, startModeOf } from "../../ddl/materialized/materialized.ts";
+import { definitionOf, printDefinition } from "../../ddl/materialized/definition.ts";
+import { startModeOf } from "../../ddl/materialized/start-mode.ts";
 import { clausesOf, optionList } from "../../ddl/tables/clauses.ts";
 import { ownOptions } from "../../ddl/tables/topic-tables.ts";
 import { withoutSecrets } from "../../execution/planning/secrets.ts";

@@ -19,7 +19,6 @@ import type { Value } from "../../../core/types/value.ts";
 import { isLive, shownIdOf } from "../../catalog/job.ts";
 import { type CatalogObject, isMaterialized, isStored, kindOf } from "../../catalog/objects/definitions.ts";
 import { inputsOf } from "../../catalog/program.ts";
-import { exportedScripts } from "../../jobs/flink/sql/export.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import { step } from "../../planner/planner.ts";
@@ -30,6 +29,7 @@ import { shownCause } from "../context/causes.ts";
 import { type EngineParts, statusesOf } from "../context/context.ts";
 import { viewFields } from "./describe.ts";
 import { operatorsOf } from "./operators.ts";
+import { exportedScripts } from "./scripts.ts";
 
 type Columns<Item> = Readonly<Record<string, readonly [SqlType, (item: Item) => Value | undefined]>>;
 

@@ -3,7 +3,7 @@ import { UnreachableError, UserError } from "../../../../core/errors.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
 import { URL_KEY } from "../../../options/engine.ts";
 import { pause } from "../../../system/clock.ts";
-import { type Line, RefusedError, Rest } from "./rest.ts";
+import { type CallContext, RefusedError, RestClient } from "./rest.ts";
 import { flinkError } from "./root-cause.ts";
 
 const SESSIONS = "/v2/sessions";
@@ -14,7 +14,7 @@ const OWN_HOSTS = ["localhost", "127.0.0.1", "0.0.0.0", "::", "::1"];
 
 export interface Session extends AsyncDisposable {
   readonly handle: string;
-  /** The cluster's configuration, under the session's. */
+  /** The cluster's configuration, with the session's laid over it. */
   readonly config: Options;
   /** Where the gateway sends its jobs. */
   readonly jobManagerUrl: string;
@@ -22,15 +22,15 @@ export interface Session extends AsyncDisposable {
 }
 
 export class Gateway {
-  readonly #rest: Rest;
+  readonly #rest: RestClient;
 
-  constructor(url: string, line: Line) {
-    this.#rest = new Rest("SQL Gateway", url, line);
+  constructor(url: string, context: CallContext) {
+    this.#rest = new RestClient("SQL Gateway", url, context);
   }
 
   async open(properties: Options): Promise<Session> {
     const handle = await this.#handleFor(properties);
-    // One that stays open does no harm, and expires.
+    // A session that stays open does no harm, and expires.
     const close = (): Promise<void> => this.close(handle, AbortSignal.timeout(2000)).catch(() => {});
     await using undo = new AsyncDisposableStack();
     undo.defer(close);
@@ -79,16 +79,16 @@ export class Gateway {
   async #run(handle: string, statement: string): Promise<void> {
     const rest = this.#rest;
     const session = `${SESSIONS}/${handle}`;
-    const deadlineMs = rest.line.clock.nowMs() + STATEMENT_TIMEOUT_MS;
+    const deadlineMs = rest.context.clock.nowMs() + STATEMENT_TIMEOUT_MS;
     const { operationHandle } = await rest.call<{ operationHandle: string }>("POST", `${session}/statements`, {
       statement,
     });
     const result = `${session}/operations/${encodeURIComponent(operationHandle)}/result/0`;
     try {
       while ((await rest.call<{ resultType: string }>("GET", result)).resultType === "NOT_READY") {
-        if (rest.line.clock.nowMs() > deadlineMs)
+        if (rest.context.clock.nowMs() > deadlineMs)
           throw new UnreachableError("Flink's SQL Gateway takes too long over a statement.");
-        await pause(rest.line, POLL_MS);
+        await pause(rest.context, POLL_MS);
       }
     } catch (error) {
       // A gateway that has been restarted knows no session, which is no fault of the statement.

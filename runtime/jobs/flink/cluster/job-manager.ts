@@ -1,7 +1,7 @@
 /** A client of a Flink JobManager's REST API, for one job. */
 
 import { pause } from "../../../system/clock.ts";
-import { type Line, RefusedError, Rest } from "./rest.ts";
+import { type CallContext, RefusedError, RestClient } from "./rest.ts";
 
 /** Flink has more states, but they all lead to one of the last three. */
 export type JobState = "STARTING" | "RUNNING" | "FINISHED" | "FAILED" | "CANCELED";
@@ -11,7 +11,7 @@ export interface Checkpoint {
   readonly path: string;
   readonly triggeredMs: number;
   readonly stateBytes: number;
-  /** It is the savepoint with which the job was stopped. */
+  /** Set if it is the savepoint with which the job was stopped. */
   readonly stopsJob: boolean;
 }
 
@@ -36,11 +36,11 @@ const POLL_MS = 100;
 const KNOWN_STATES: readonly string[] = ["RUNNING", "FINISHED", "FAILED", "CANCELED"];
 
 export class JobManager {
-  readonly #rest: Rest;
+  readonly #rest: RestClient;
   readonly #job: string;
 
-  constructor(url: string, jobId: string, line: Line) {
-    this.#rest = new Rest("JobManager", url, line);
+  constructor(url: string, jobId: string, context: CallContext) {
+    this.#rest = new RestClient("JobManager", url, context);
     this.#job = `/jobs/${jobId}`;
   }
 
@@ -48,7 +48,7 @@ export class JobManager {
     return `${this.#rest.address}/#/job${this.#job.replace("/jobs", "/running")}/overview`;
   }
 
-  /** Undefined if the cluster does not know the job. */
+  /** Returns undefined if the cluster does not know the job. */
   async state(): Promise<JobState | undefined> {
     try {
       const { status } = await this.#rest.call<{ status: string }>("GET", `${this.#job}/status`);
@@ -60,12 +60,12 @@ export class JobManager {
   }
 
   /** Only `state` is always current. The JobManager answers the other questions from a cache. */
-  async outwaitCache(): Promise<void> {
+  async awaitCacheExpiry(): Promise<void> {
     const config = await this.#rest.call<{ "refresh-interval": number }>("GET", "/config");
-    await pause(this.#rest.line, config["refresh-interval"] + POLL_MS);
+    await pause(this.#rest.context, config["refresh-interval"] + POLL_MS);
   }
 
-  /** The last that the job completed. A savepoint counts only if it stopped the job, as no other commits the sink. */
+  /** The last checkpoint that the job completed. A savepoint counts only if it stopped the job, as no other commits the sink. */
   async checkpoint(): Promise<Checkpoint | undefined> {
     type Answer = { latest: Record<"completed" | "savepoint", CheckpointJson | null> };
     const { completed, savepoint } = (await this.#rest.call<Answer>("GET", `${this.#job}/checkpoints`)).latest;
@@ -85,7 +85,7 @@ export class JobManager {
     type Answer = { exceptionHistory: { entries: { stacktrace: string; timestamp: number }[] } };
     const [last] = (await this.#rest.call<Answer>("GET", `${this.#job}/exceptions?maxExceptions=1`)).exceptionHistory
       .entries;
-    return last && { trace: this.#rest.line.scrub(last.stacktrace), timeMs: last.timestamp };
+    return last && { trace: this.#rest.context.scrub(last.stacktrace), timeMs: last.timestamp };
   }
 
   /** Returns whether it was completed. */
@@ -103,7 +103,7 @@ export class JobManager {
   async cancel(): Promise<void> {
     for (let state = await this.state(); state === "STARTING" || state === "RUNNING"; state = await this.state()) {
       await this.#rest.call("PATCH", `${this.#job}?mode=cancel`, {}).catch(unlessRefused);
-      await pause(this.#rest.line, 2 * POLL_MS);
+      await pause(this.#rest.context, 2 * POLL_MS);
     }
   }
 
@@ -114,7 +114,7 @@ export class JobManager {
       for (;;) {
         const { status, operation } = await this.#rest.call<Operation>("GET", path);
         if (status.id === "COMPLETED") return operation;
-        await pause(this.#rest.line, POLL_MS);
+        await pause(this.#rest.context, POLL_MS);
       }
     } catch (error) {
       return unlessRefused(error);

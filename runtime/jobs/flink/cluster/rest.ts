@@ -5,27 +5,27 @@ import { messageOf, UnreachableError } from "../../../../core/errors.ts";
 import type { Clock } from "../../../system/clock.ts";
 import { rootCauseOf } from "./root-cause.ts";
 
-/** So that a CREATE, which may first have waited for a connection, fails within 15 seconds. */
+/** This lets a CREATE, which may first have waited for a connection, fail within 15 seconds. */
 const TIMEOUT_MS = 12_000;
 
 /** What all the calls of one job or statement share. */
-export interface Line {
+export interface CallContext {
   readonly clock: Clock;
   readonly signal: AbortSignal;
-  /** Flink may quote the options that it was given. */
+  /** Masks secrets, as Flink may quote the options that it was given. */
   scrub(text: string): string;
 }
 
 /** Flink itself has answered with an error. Unless its caller knows better, that is worth another try. */
 export class RefusedError extends UnreachableError {
-  /** Without secrets. */
+  /** Flink's stack trace, with the secrets masked. */
   readonly trace: string;
   readonly #answer: string;
 
   constructor(
     readonly status: number,
     answer: string,
-    { scrub }: Line,
+    { scrub }: CallContext,
   ) {
     const trace = scrub(answer);
     super(`Flink: ${rootCauseOf(trace)}`);
@@ -33,21 +33,21 @@ export class RefusedError extends UnreachableError {
     this.#answer = answer;
   }
 
-  /** In Flink's own words, as masking a short secret may have taken letters out of them. */
+  /** Searches the unmasked answer, as masking a short secret may have taken letters out of them. */
   says(text: string): boolean {
     return this.#answer.includes(text);
   }
 }
 
-export class Rest {
-  /** Without a login, and so fit to be shown. */
+export class RestClient {
+  /** It has no login, and so may be shown. */
   readonly address: string;
   readonly #headers: Record<string, string> = { "content-type": "application/json" };
 
   constructor(
     private readonly role: string,
     url: string,
-    readonly line: Line,
+    readonly context: CallContext,
   ) {
     const { origin, pathname, username, password } = new URL(url);
     this.address = origin + pathname.replace(/\/+$/, "");
@@ -55,7 +55,7 @@ export class Rest {
     if (username) this.#headers.authorization = `Basic ${login.toString("base64")}`;
   }
 
-  async call<Answer>(method: string, path: string, body?: object, signal = this.line.signal): Promise<Answer> {
+  async call<Answer>(method: string, path: string, body?: object, signal = this.context.signal): Promise<Answer> {
     const unreachable = (reason: string): Error =>
       new UnreachableError(`Cannot reach Flink's ${this.role} at ${this.address}: ${reason}`);
     const timeout = AbortSignal.timeout(TIMEOUT_MS);
@@ -76,7 +76,8 @@ export class Rest {
     }
     const answer = objectIn(text);
     if (answer && response.ok) return answer as Answer;
-    if (Array.isArray(answer?.errors)) throw new RefusedError(response.status, String(answer.errors.at(-1)), this.line);
+    if (Array.isArray(answer?.errors))
+      throw new RefusedError(response.status, String(answer.errors.at(-1)), this.context);
     throw unreachable(`something else answers there, with the status ${response.status}.`);
   }
 }

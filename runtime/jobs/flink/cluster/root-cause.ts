@@ -1,8 +1,8 @@
 /** Flink reports a failure as a Java stack trace, whose last cause is the one that says what is wrong. */
 import { UnreachableError, UserError } from "../../../../core/errors.ts";
 
-/** Trouble of the cluster or the network, rather than of the query or its input. */
-const PASSING =
+/** These are faults of the cluster or the network, rather than of the query or its input. */
+const TRANSIENT =
   /NoResourceAvailableException|TimeoutException|ConnectException|RemoteTransportException|RetryException|UnknownHostException|RecipientUnreachableException|TaskManager .*(?:no longer reachable|timed out)|TaskExecutor is shutting down|Disconnect TaskExecutor|Checkpoint tolerable failure|Job leader for job id \w+ lost leadership/i;
 const LONGEST_CAUSE = 1000;
 
@@ -21,6 +21,6 @@ export function rootCauseOf(trace: string): string {
 
 /** A job tries again after an UnreachableError, and fails of any other. */
 export function flinkError(trace: string): UserError {
-  const kind = PASSING.test(trace.replace(/^\s+at .*$/gm, "")) ? UnreachableError : UserError;
+  const kind = TRANSIENT.test(trace.replace(/^\s+at .*$/gm, "")) ? UnreachableError : UserError;
   return new kind(`Flink: ${rootCauseOf(trace)}`);
 }

@@ -3,25 +3,20 @@
 import { isHidden, isSecretKey, namesSecretVariable, revealed } from "../../../../core/secrets.ts";
 import type { Catalog } from "../../../catalog/catalog.ts";
 import { nextVersionOf } from "../../../catalog/job.ts";
-import type { Table } from "../../../catalog/objects/definitions.ts";
-import type { Program } from "../../../catalog/program.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
+import type { Version } from "../../../services/remote-engine.ts";
 
-/** Of a property that only may be a secret. Masking each `1` or `true` in Flink's text would leave it unreadable. */
+/** A shorter value is masked only if it is surely a secret, as masking each `1` or `true` would leave a text unreadable. */
 const SHORTEST_LIKELY_SECRET = 6;
 
-/** For what is sent to Flink, and for nothing that is kept or shown. */
+/** The result is only to be sent to Flink, and never to be kept or shown. */
 export function withSecrets(options: Options): Options {
   const reveal = (key: string, value: string): string => (isSecretKey(key) ? revealed(value) : value);
   return Object.fromEntries(Object.entries(options).map(([key, value]) => [key, reveal(key, value)]));
 }
 
 /** Flink's text without any secret that mtbin knows. */
-export function scrubbed(
-  text: string,
-  { objects, jobs }: Catalog,
-  coming?: { table: Table; program: Program },
-): string {
+export function scrubbed(text: string, { objects, jobs }: Catalog, coming?: Version): string {
   const versions = [
     ...jobs.all().map((job) => ({ table: nextVersionOf(job), program: job.program })),
     ...(coming ? [coming] : []),

@@ -1,7 +1,7 @@
 /**
- * How far a streaming job on Flink is behind. At each look, the ends of its sources are noted as a mark. A mark is
+ * How far a streaming job on Flink is behind. At each poll, the ends of its sources are noted as a mark. A mark is
  * passed once the job has checkpointed all that lies before it. For a topic, the job's consumer group says so exactly.
- * Of files Flink tells nothing, so they count as read by a checkpoint that began a monitor interval later.
+ * Flink tells nothing about files, so they count as read by a checkpoint that began a monitor interval later.
  */
 import type { Job } from "../../../catalog/job.ts";
 import { type PositionChange, positionsOf } from "../../../catalog/jobs.ts";
@@ -22,7 +22,7 @@ interface Mark {
 
 const MOST_MARKS = 1000;
 
-/** Each source of each job has its own, as offsets that others commit would say nothing about this job. */
+/** Each source of each job has its own consumer group, as offsets that others commit would say nothing about this job. */
 export function groupOf({ id, program }: Job, relation: string, { options }: ConnectorTable): string {
   return `${options["properties.group.id"] ?? "mtbin"}-${id}-${Object.keys(program.sources).indexOf(relation)}`;
 }
@@ -33,7 +33,7 @@ export class Backlog {
   #offsets = new Map<string, TopicOffsets>();
   /** By relation id, offsets up to which nothing but markers follows what the group has committed. */
   readonly #markersTo = new Map<string, Offsets>();
-  /** By relation id, the stretch that was last searched for records. */
+  /** By relation id, the range of offsets that was last searched for records. */
   readonly #gaps = new Map<string, string>();
   #firstCheckpointMs: number | undefined;
 
@@ -46,7 +46,7 @@ export class Backlog {
     return this.#marks.length === 0 ? 0 : this.services.machine.clock.nowMs() - this.#marks[0].timeMs;
   }
 
-  /** The longest that the job may take to notice a file. Null if it reads files alone, and those only once. */
+  /** The longest that the job may take to notice a file. It is null if the job reads files alone, and those only once. */
   get monitorMs(): number | null {
     const intervals = this.#sources().map(([, table]) =>
       isTopic(table) ? 0 : sourceOf(table).describe(table).pollIntervalMs,
@@ -61,7 +61,7 @@ export class Backlog {
     );
   }
 
-  /** Where the job stands, for those splits in which the catalog has it elsewhere. Lost input is found by these. */
+  /** The job's positions that differ from the catalog's. Recording them lets lost input be detected. */
   get moves(): (PositionChange & { readonly records: number })[] {
     const recorded = this.services.catalog.jobs.positions(this.job.id);
     return [...this.#offsets].flatMap(([relation, { starts, committed }]) => {

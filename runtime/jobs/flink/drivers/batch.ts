@@ -12,10 +12,10 @@ import { FullController } from "../../full/controller.ts";
 import { type Scope, scheduledPartitions, scopeOf } from "../../full/partitions/scope.ts";
 import type { FullRun, RunOutcome } from "../../full/run.ts";
 import { changeTable } from "../../transitions/versions.ts";
-import { currentScript } from "../cluster/cluster.ts";
 import { flinkError } from "../cluster/root-cause.ts";
 import { withSecrets } from "../cluster/secrets.ts";
 import { checkOverwritable, filesIn, removeFiles, removeStagingFolders } from "../sinks/folders.ts";
+import { currentScript } from "../sql/script.ts";
 import { RemoteJob } from "./remote-job.ts";
 
 const POLL_MS = 500;
@@ -88,7 +88,7 @@ export class BatchController extends FullController {
       await pause({ clock: this.services.machine.clock, signal: this.signal }, POLL_MS);
     }
     if (state === "FINISHED") return;
-    if (state === "FAILED") await remote.jobManager.outwaitCache();
+    if (state === "FAILED") await remote.jobManager.awaitCacheExpiry();
     const failure = state === "FAILED" ? await remote.jobManager.lastFailure() : undefined;
     await remote.update({ submission: undefined });
     throw failure ? flinkError(failure.trace) : new UnreachableError("Flink has lost or cancelled the run's job.");

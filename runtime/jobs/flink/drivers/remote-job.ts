@@ -36,7 +36,7 @@ export class RemoteJob {
     return this.services.catalog.jobs.byId(this.id)?.progress.remote ?? {};
   }
 
-  /** Only while there is a submission. */
+  /** It may be used only while there is a submission. */
   get jobManager(): JobManager {
     const { engine, jobManagerUrl, jobId } = this.record.submission as Submission;
     return this.#cluster(engine).jobManager(jobManagerUrl, jobId);
@@ -50,7 +50,7 @@ export class RemoteJob {
     return state ?? (submission.session ? "UNSENT" : "LOST");
   }
 
-  /** For a job that is UNSENT. */
+  /** Sends a job that is UNSENT. */
   async submit({ settings, objects, insert }: Script, purpose: Purpose, runtime: Options = {}): Promise<void> {
     const earlier = this.record.submission;
     const jobId = earlier?.jobId ?? newId();
@@ -83,7 +83,7 @@ export class RemoteJob {
     if (!submission) return;
     if (submission.session) {
       await this.#interrupt(submission);
-      await pause(this.#cluster(submission.engine).line, IN_FLIGHT_MS);
+      await pause(this.#cluster(submission.engine).context, IN_FLIGHT_MS);
     }
     await this.jobManager.cancel();
   }
@@ -93,7 +93,7 @@ export class RemoteJob {
     return this.services.catalog.commit(() => this.updateIn(change, more));
   }
 
-  /** As part of the caller's commit. */
+  /** Does as `update`, as part of the caller's commit. */
   updateIn(change: Partial<RemoteProgress>, more: Partial<JobProgress> = {}): void {
     const { jobs } = this.services.catalog;
     const job = jobs.byId(this.id);

@@ -1,4 +1,7 @@
-/** Drives a CONTINUOUS table on Flink. Each turn looks at the job, and does the one thing that brings it nearer to what the catalog says. */
+/**
+ * Controls a CONTINUOUS table on Flink. Each turn polls the job, and does the one thing that brings it nearer to what
+ * the catalog says.
+ */
 
 import { messageOf, UnreachableError, UserError } from "../../../../core/errors.ts";
 import type { BuildingJob, JobStatus } from "../../../catalog/job.ts";
@@ -12,11 +15,10 @@ import { JobController } from "../../controller/controller.ts";
 import { claimSink } from "../../controller/sink-ownership.ts";
 import { endJob } from "../../transitions/job-records.ts";
 import { promote } from "../../transitions/versions.ts";
-import { currentScript } from "../cluster/cluster.ts";
 import { flinkError } from "../cluster/root-cause.ts";
 import { withSecrets } from "../cluster/secrets.ts";
 import { hasOutput, startingNow } from "../sinks/output.ts";
-import type { Script, ScriptRequest } from "../sql/script.ts";
+import { currentScript, type Script, type ScriptRequest } from "../sql/script.ts";
 import { Backlog, groupOf } from "./backlog.ts";
 import { newestCheckpointIn } from "./checkpoints.ts";
 import { RemoteJob, type RemoteState } from "./remote-job.ts";
@@ -67,16 +69,16 @@ export class StreamingController extends JobController {
     const isLoadingByHand = catalog.history.unfinishedRuns(this.job).some(({ kind }) => kind === "MANUAL");
     const shouldRun =
       this.status === "RUNNING" || (this.status === "SUSPENDED" && this.job.role === "serves" && isLoadingByHand);
-    if (shouldRun) return this.job.role === "builds" ? this.#succeed() : this.#run();
+    if (shouldRun) return this.job.role === "builds" ? this.#takeOver() : this.#run();
     this.obstacle = null;
-    const failure = await this.#halt().catch(asFault);
+    const failure = await this.#stopJob().catch(asFault);
     if (failure) throw failure;
     this.settled(this.turnNumber);
     return Infinity;
   }
 
   /** The new version is the table from the moment that the sink is clear of the old one. */
-  async #succeed(): Promise<number> {
+  async #takeOver(): Promise<number> {
     const { services, supervisor } = this;
     await claimSink(services, supervisor, this.job, this.table, this.signal);
     const { pinnedStarts } = (await startingNow(services, this.table)).materialization;
@@ -115,12 +117,12 @@ export class StreamingController extends JobController {
     const state = await remote.state();
     if (state === "UNSENT") {
       await claimSink(services, this.supervisor, job, table, this.signal);
-      // One that was never heard of may have run, and been lost, while mtbin was down.
+      // A job that was never confirmed may have run, and been lost, while mtbin was down.
       const found = submission && newestCheckpointIn(submission.checkpoints ?? "", services.machine.disk);
       if (found) await remote.update({ restorePath: found });
       const path = remote.record.restorePath;
       if (submission && !path && (await this.#mayHaveWritten(state, found))) {
-        const failure = await this.#halt();
+        const failure = await this.#stopJob();
         if (failure) throw failure;
         return this.nowMs;
       }
@@ -133,7 +135,7 @@ export class StreamingController extends JobController {
       const failure = await this.#recordEnd(state);
       if (failure) throw failure;
     } else if (submission?.purpose !== purpose) {
-      const failure = await this.#halt();
+      const failure = await this.#stopJob();
       if (failure) throw failure;
     } else {
       await this.#watch(state);
@@ -175,7 +177,7 @@ export class StreamingController extends JobController {
    * Stops the job with a savepoint. One that cannot write it is cancelled, and leaves its last checkpoint.
    * Returns what the user must know before it starts again, if anything.
    */
-  async #halt(): Promise<Error | undefined> {
+  async #stopJob(): Promise<Error | undefined> {
     const remote = this.#remote;
     const { submission } = remote.record;
     if (!submission) return;
@@ -192,7 +194,7 @@ export class StreamingController extends JobController {
     const remote = this.#remote;
     if (state === "LOST" || state === "UNSENT") return this.#recordLoss(state);
     const { jobManager } = remote;
-    await jobManager.outwaitCache();
+    await jobManager.awaitCacheExpiry();
     const checkpoint = await jobManager.checkpoint();
     const failure = state === "FAILED" ? await jobManager.lastFailure() : undefined;
     await this.commit([], (commit) => {
@@ -219,7 +221,7 @@ export class StreamingController extends JobController {
     const message =
       `Flink has lost the job before mtbin saw a checkpoint of it, and ${doubt}. ` +
       "RESUME starts it from nothing, and may write rows twice.";
-    // In one commit, as after a crash between two the job would start from nothing unasked.
+    // This is one commit, as after a crash between two the job would start from nothing unasked.
     await this.commit([], () => {
       remote.updateIn({ submission: undefined });
       this.services.catalog.jobs.setStatus(this.job.id, this.status === "SUSPENDED" ? "SUSPENDED" : "FAILED", message);
@@ -227,7 +229,7 @@ export class StreamingController extends JobController {
     return new UserError(message);
   }
 
-  /** Of a job that the cluster does not have. `found` is what `newestCheckpointIn` says of its directory. */
+  /** Whether a job that the cluster lacks may have written rows. `found` is what `newestCheckpointIn` says of its directory. */
   async #mayHaveWritten(state: "LOST" | "UNSENT", found: string | null | undefined): Promise<boolean> {
     // A job that finishes deletes its checkpoints, so only of an endless one does their lack show that it wrote nothing.
     if (found === null) return this.#backlog.isBounded;

@@ -4,15 +4,16 @@ import { UserError } from "../../../../core/errors.ts";
 import type { MaterializedTable } from "../../../catalog/objects/definitions.ts";
 import { PINNED_START, pinnedText } from "../../../connectors/kafka/settings/scan-settings.ts";
 import { sinkAsSource, sinkTableOf } from "../../../options/connector-table.ts";
+import type { Host } from "../../../services/remote-engine.ts";
 import type { Services } from "../../../services/services.ts";
 import { filesIn } from "./folders.ts";
 import { hasRecords, highWatermarksOf, isTopic, offsetsOf } from "./topics.ts";
 
 /** The table, to be read from what is written to its topic after this moment. */
-export async function startingNow(services: Services, table: MaterializedTable): Promise<MaterializedTable> {
+export async function startingNow(host: Host, table: MaterializedTable): Promise<MaterializedTable> {
   const sink = sinkTableOf(table);
   if (!isTopic(sink)) return table;
-  const start = { [PINNED_START]: pinnedText(await highWatermarksOf(services, sink)) };
+  const start = { [PINNED_START]: pinnedText(await highWatermarksOf(host, sink)) };
   const pinnedStarts = { ...table.materialization.pinnedStarts, [table.id]: start };
   return { ...table, materialization: { ...table.materialization, pinnedStarts } };
 }
@@ -26,11 +27,7 @@ export async function hasOutput(services: Services, table: MaterializedTable, ti
 }
 
 /** A folder has no offsets to start from, and a streaming job only adds to it. */
-export async function checkFolderIsEmpty(
-  { machine }: Services,
-  table: MaterializedTable,
-  timeZone: string,
-): Promise<void> {
+export async function checkFolderIsEmpty({ machine }: Host, table: MaterializedTable, timeZone: string): Promise<void> {
   const sink = sinkTableOf(table);
   if (isTopic(sink) || table.materialization.mode === "FULL") return;
   const [file] = (await filesIn(machine, sink, [[]], timeZone)).keys();

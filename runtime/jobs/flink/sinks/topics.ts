@@ -15,11 +15,12 @@ import { kafkaSettingsOf } from "../../../connectors/kafka/settings/settings.ts"
 import { startOffsets } from "../../../connectors/kafka/source/start.ts";
 import type { SnapshotQuery } from "../../../execution/batch/snapshot-runner.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE, Resolver } from "../../../planner/resolver.ts";
+import type { Host } from "../../../services/remote-engine.ts";
 import type { Services } from "../../../services/services.ts";
 
 export interface TopicOffsets {
   readonly starts: Offsets;
-  /** Where the group has committed none, the start. */
+  /** A partition in which the group has committed nothing has its start here. */
   readonly committed: Offsets;
   readonly ends: Offsets;
 }
@@ -28,7 +29,7 @@ export function isTopic({ options }: Pick<ConnectorTable, "options">): boolean {
   return options.connector !== "filesystem";
 }
 
-export function offsetsOf({ machine }: Services, table: ConnectorTable, groupId?: string): Promise<TopicOffsets> {
+export function offsetsOf({ machine }: Host, table: ConnectorTable, groupId?: string): Promise<TopicOffsets> {
   const settings = kafkaSettingsOf(table);
   return visit(settings.client, { ...machine, ...FIXED_SEMANTICS }, async (cluster) => {
     const { partitions } = await findPartitions(cluster, settings);
@@ -41,10 +42,10 @@ export function offsetsOf({ machine }: Services, table: ConnectorTable, groupId?
   });
 }
 
-/** Past every record, where `TopicOffsets.ends` stops at the first transaction that is open. */
-export async function highWatermarksOf(services: Services, table: ConnectorTable): Promise<Offsets> {
+/** The offsets past every record, whereas `TopicOffsets.ends` stops at the first transaction that is open. */
+export async function highWatermarksOf(host: Host, table: ConnectorTable): Promise<Offsets> {
   const options = { ...table.options, "properties.isolation.level": "read_uncommitted" };
-  return (await offsetsOf(services, { ...table, options })).ends;
+  return (await offsetsOf(host, { ...table, options })).ends;
 }
 
 /** Whether any record lies between the offsets. The marker of a transaction takes an offset, and is no record. */

@@ -7,6 +7,7 @@ import { parseQuery } from "../../../../core/sql/grammar/parser.ts";
 import { printQuery } from "../../../../core/sql/print/printer.ts";
 import { tableClauses } from "../../../../core/sql/print/tables.ts";
 import { lines, quoteString } from "../../../../core/sql/print/text.ts";
+import { parsed } from "../../../../core/sql/print/unparsed.ts";
 import { identifier, nameOf } from "../../../../core/sql/synthetic.ts";
 import { rewriteTree } from "../../../../core/sql/tree.ts";
 import { quoteName, typeName, withNullable } from "../../../../core/types/sql-type.ts";
@@ -18,25 +19,25 @@ import {
   type MaterializedTable,
   type Table,
 } from "../../../catalog/objects/definitions.ts";
-import type { Program } from "../../../catalog/program.ts";
 import type { ConnectorTable, Options } from "../../../connectors/connector/connector.ts";
+import { resolveUserPath } from "../../../connectors/stores/paths.ts";
+import { definitionOf } from "../../../ddl/materialized/definition.ts";
 import { clausesOf, optionsOf } from "../../../ddl/tables/clauses.ts";
 import { hasConnector, sinkTableOf, sourceOptionsOf } from "../../../options/connector-table.ts";
 import { CONFIG_PREFIX, runsOnFlink } from "../../../options/engine.ts";
 import { freshnessMs } from "../../../options/freshness.ts";
 import { RETENTION_KEY } from "../../../options/retention.ts";
 import { readSettings } from "../../../options/settings.ts";
-import { type Resolver, relationIdOf } from "../../../planner/resolver.ts";
+import { Resolver, relationIdOf } from "../../../planner/resolver.ts";
+import type { Host, Version } from "../../../services/remote-engine.ts";
 import { cannotRun, flinkSinkOptions, flinkSourceOptions, type Usage } from "./connector-options.ts";
 import { checkPlan, inFlinkDialect, rowtimeError } from "./dialect.ts";
 
-export interface ScriptRequest extends Pick<Usage, "resolvePath" | "isExport"> {
-  readonly table: MaterializedTable;
-  /** With qualified names. */
+export interface ScriptRequest extends Version, Pick<Usage, "resolvePath" | "isExport"> {
+  /** The table's query, with every name qualified. */
   readonly query: Query;
-  readonly program: Program;
   readonly resolver: Resolver;
-  /** FULL: the partitions to overwrite. By default, all. */
+  /** The partitions that a FULL run overwrites. By default it overwrites all. */
   readonly scope?: readonly PartitionSpec[];
   /** The consumer group of a Kafka source. By default, the one that it names. */
   groupOf?(relation: string, source: ConnectorTable): string;
@@ -46,7 +47,7 @@ export interface ScriptRequest extends Pick<Usage, "resolvePath" | "isExport"> {
 
 export interface Script {
   readonly settings: Options;
-  /** Each after those that it reads. They are temporary, so they need no catalog and end with the session. */
+  /** Each comes after those that it reads. They are temporary, so they need no catalog and end with the session. */
   readonly objects: readonly { readonly kind: "TABLE" | "VIEW"; readonly name: string; readonly create: string }[];
   readonly insert: string;
 }
@@ -87,9 +88,26 @@ export function scriptOf(request: ScriptRequest): Script {
   };
 }
 
+/** The script of a version, over the catalog as it is now. */
+export function currentScript(
+  { catalog, machine }: Host,
+  { table, program }: Version,
+  more: Partial<ScriptRequest> = {},
+): Script {
+  const resolvePath = (path: string): string => resolveUserPath(path, machine.paths, machine.disk);
+  return scriptOf({
+    table,
+    program,
+    query: parsed(definitionOf(table).query),
+    resolver: Resolver.over(catalog),
+    resolvePath,
+    ...more,
+  });
+}
+
 /** The tables and views that a query reads, through views too. */
 class Inputs {
-  /** By relation id, or a view's id. */
+  /** A table is filed under its relation id, and a view under its own id. */
   readonly objects = new Map<string, Script["objects"][number]>();
   readonly #names = new Map<string, Table["name"]>();
 
