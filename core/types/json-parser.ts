@@ -26,6 +26,7 @@ const [TAB, LINE_FEED, RETURN, SPACE, QUOTE, BACKSLASH, COMMA, COLON] = Buffer.f
 const [OPEN_BRACKET, CLOSE_BRACKET, OPEN_BRACE, CLOSE_BRACE] = Buffer.from("[]{}");
 const [PLUS, MINUS, POINT, ZERO, NINE, LOWER_E, UPPER_E, LOWER_F, LOWER_T, LOWER_U] = Buffer.from("+-.09eEftu");
 const END = -1;
+const isHexDigit = asciiClass(/[\da-f]/i);
 const ESCAPED: Readonly<Record<string, string | undefined>> = {
   '"': '"',
   "\\": "\\",
@@ -104,24 +105,33 @@ export class JsonParser<T> {
   }
 
   private string(): string | undefined {
-    const start = ++this.at;
+    const start = this.at + 1;
     let hasEscapes = false;
-    for (let code = this.codeAt(start); code !== QUOTE; code = this.codeAt(++this.at)) {
-      if (code < SPACE && (code === END || code === LINE_FEED || !this.dialect.allowsControlCharacters)) {
+    for (let code = this.skipPlainText(); code !== QUOTE; code = this.skipPlainText()) {
+      if (code === BACKSLASH) {
+        hasEscapes = true;
+        const letter = this.codeAt(++this.at);
+        if (letter !== LOWER_U && !ESCAPED[String.fromCharCode(letter)]) {
+          return this.expected("an escape such as \\n or \\\\");
+        }
+        for (let digit = 0; letter === LOWER_U && digit < 4; digit++) {
+          if (!isHexDigit(this.codeAt(++this.at))) return this.expected("a hexadecimal digit");
+        }
+      } else if (code === END || code === LINE_FEED || !this.dialect.allowsControlCharacters) {
         return this.expected("a closing quote");
-      }
-      if (code !== BACKSLASH) continue;
-      hasEscapes = true;
-      const letter = this.codeAt(++this.at);
-      if (letter !== LOWER_U && !ESCAPED[String.fromCharCode(letter)]) {
-        return this.expected("an escape such as \\n or \\\\");
-      }
-      for (let digit = 0; letter === LOWER_U && digit < 4; digit++) {
-        if (!/[\da-f]/i.test(String.fromCharCode(this.codeAt(++this.at)))) return this.expected("a hexadecimal digit");
       }
     }
     const text = this.slice(start, this.at++);
     return hasEscapes ? unescapeJson(text) : text;
+  }
+
+  /** Moves on to the next quote, backslash or control character, and gives its code. Most time is spent here. */
+  private skipPlainText(): number {
+    let at = this.at + 1;
+    let code = this.codeAt(at);
+    while (code >= SPACE && code !== QUOTE && code !== BACKSLASH) code = this.codeAt(++at);
+    this.at = at;
+    return code;
   }
 
   private literal(first: number): T | undefined {

@@ -9,7 +9,7 @@ export class JsonNumber {
   /** As Java's BigDecimal prints it, so `1.50` stays and `1e3` becomes `1E+3`. */
   toString(): string {
     const { source } = this;
-    if (!/^-?0|[eE]/.test(source)) return source;
+    if (!/^-0|^0\.0{6}|[eE]/.test(source)) return source;
     const [, whole, fraction = "", exponent = "0"] = /^(-?\d+)(?:\.(\d+))?(?:[eE](.+))?$/.exec(source) ?? [];
     return bigDecimalText(whole + fraction, fraction.length - Number(exponent));
   }
