@@ -57,11 +57,13 @@ export function typeOfTexts(all: readonly string[], textOptions: TextOptions): S
   const texts = [...new Set(all)];
   if (texts.length === 0) return STRING;
   if (texts.every((text) => /^(true|false)$/i.test(text))) return BOOLEAN;
-  const isNumber = texts.every((text) => /^[+-]?[\d.,]/.test(text) && !isCode(text));
-  return (isNumber ? numberType(texts, textOptions) : undefined) ?? timeType(texts, textOptions) ?? STRING;
+  return (texts.some(isCode) ? undefined : numberType(texts, textOptions)) ?? timeType(texts, textOptions) ?? STRING;
 }
 
-export function numberType(texts: readonly string[], textOptions: TextOptions): SqlType | undefined {
+export function numberType(padded: readonly string[], textOptions: TextOptions): SqlType | undefined {
+  const texts = padded.map((text) => text.trimEnd());
+  // A DOUBLE can read `NaN` and `Infinity`, but they may as well be words.
+  if (!texts.every((text) => /^[+-]?[\d.,]/.test(text))) return undefined;
   const areWhole = texts.every((text) => /^[+-]?\d+$/.test(text));
   if (areWhole) return firstFitting([BIGINT, decimal(MAX_DECIMAL_PRECISION, 0)], texts, textOptions);
   if (!readsAll(DOUBLE, texts, { ...textOptions, isStrict: false })) return undefined;
