@@ -3,7 +3,7 @@
 import { resolve } from "node:path";
 import { messageOf, UserError } from "../core/errors.ts";
 import { readLimits, setLimits } from "../core/limits.ts";
-import type { Privilege, Role } from "../core/sql/ast-access.ts";
+import type { Privilege, Role } from "../core/sql/ast/access.ts";
 import { parseName } from "../core/sql/grammar/parser.ts";
 import { semanticsOf } from "../core/types/semantics.ts";
 import { Access, type Credential } from "./access/access.ts";

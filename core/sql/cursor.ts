@@ -3,8 +3,8 @@
 import { didYouMean, type Span, UserError } from "../errors.ts";
 import { ceilingOf, type LimitName, pastLimit } from "../limits.ts";
 import { keepTime } from "../patience.ts";
-import type { Expression, Identifier, Name } from "./ast-expression.ts";
-import type { Query } from "./ast-query.ts";
+import type { Expression, Identifier, Name } from "./ast/expression.ts";
+import type { Query } from "./ast/query.ts";
 import { type Token, tokenAt } from "./lexer.ts";
 import { scriptWithoutSecrets } from "./script-secrets.ts";
 

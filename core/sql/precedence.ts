@@ -1,5 +1,5 @@
 /** How tightly operators bind, for the parser and the printer alike. */
-import type { InfixName } from "./ast-expression.ts";
+import type { InfixName } from "./ast/expression.ts";
 
 export const PRECEDENCE = {
   or: 1,

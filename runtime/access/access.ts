@@ -3,7 +3,7 @@
  * the catalog, so a REVOKE or a DROP USER holds at once for sessions that are open.
  */
 import { UserError } from "../../core/errors.ts";
-import type { Privilege, Role } from "../../core/sql/ast-access.ts";
+import type { Privilege, Role } from "../../core/sql/ast/access.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { type CatalogObject, fullName, kindOf } from "../catalog/objects/definitions.ts";
 import { SAMPLE_CATALOG } from "../catalog/objects/samples.ts";

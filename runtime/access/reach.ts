@@ -1,8 +1,8 @@
 /** Only an admin may name a path, a broker or a cluster. These rules say which options do, or could. */
 import { at } from "../../core/errors.ts";
-import type { Option } from "../../core/sql/ast-query.ts";
-import type { Statement } from "../../core/sql/ast-statement.ts";
-import { hintsIn } from "../../core/sql/tree.ts";
+import type { Option } from "../../core/sql/ast/query.ts";
+import type { Statement } from "../../core/sql/ast/statement.ts";
+import { hintsIn } from "../../core/sql/ast/tree.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import type { Access } from "./access.ts";
 

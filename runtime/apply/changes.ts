@@ -8,7 +8,7 @@ import type {
   CreateNamespace,
   CreateTable,
   CreateView,
-} from "../../core/sql/ast-statement.ts";
+} from "../../core/sql/ast/statement.ts";
 import { canAssign } from "../../core/types/coercion.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
 import { typeName } from "../../core/types/sql-type.ts";

@@ -2,16 +2,16 @@
 
 import { type Span, UserError } from "../../core/errors.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
-import type { Name } from "../../core/sql/ast-expression.ts";
+import type { Name } from "../../core/sql/ast/expression.ts";
 import type {
   CreateMaterializedTable,
   CreateNamespace,
   CreateTable,
   CreateView,
   Statement,
-} from "../../core/sql/ast-statement.ts";
+} from "../../core/sql/ast/statement.ts";
+import { tableNamesIn } from "../../core/sql/ast/tree.ts";
 import { locate } from "../../core/sql/script-text.ts";
-import { tableNamesIn } from "../../core/sql/tree.ts";
 import { fullName, type Namespace } from "../catalog/objects/definitions.ts";
 import { defaultDatabaseOf, namespaceOf } from "../ddl/changes/namespaces.ts";
 import { Planner } from "../planner/planner.ts";

@@ -1,5 +1,5 @@
 /** Users, the hashes of their tokens, and their grants. A grant goes when its user or what it is on does. */
-import type { Privilege, Role } from "../../core/sql/ast-access.ts";
+import type { Privilege, Role } from "../../core/sql/ast/access.ts";
 import type { CatalogDatabase } from "./sqlite/database.ts";
 
 export interface User {

@@ -1,6 +1,6 @@
 /** What may come next in a statement. The parser itself is asked, so completion never drifts from the grammar. */
 import { UserError } from "../../core/errors.ts";
-import type { Identifier } from "../../core/sql/ast-expression.ts";
+import type { Identifier } from "../../core/sql/ast/expression.ts";
 import { Cursor } from "../../core/sql/cursor.ts";
 import { expression } from "../../core/sql/grammar/operators.ts";
 import { parseExpression } from "../../core/sql/grammar/parser.ts";

@@ -1,6 +1,6 @@
 /** The FRESHNESS of a materialized table. */
 import { UserError } from "../../core/errors.ts";
-import type { IntervalLiteral } from "../../core/sql/ast-expression.ts";
+import type { IntervalLiteral } from "../../core/sql/ast/expression.ts";
 import { MS_PER_UNIT } from "../../core/types/calendar.ts";
 import type { Freshness } from "../catalog/objects/definitions.ts";
 

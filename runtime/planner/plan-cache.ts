@@ -16,8 +16,8 @@ import { asParameter, placeholderValue } from "../../core/plan/bind/placeholders
 import type { Plan } from "../../core/plan/nodes/plan.ts";
 import { comparedAs, expressionsIn, parametersOf } from "../../core/plan/parameters.ts";
 import type { PointLookup } from "../../core/plan/point-lookup.ts";
-import type { Expression } from "../../core/sql/ast-expression.ts";
-import type { QueryStatement } from "../../core/sql/ast-statement.ts";
+import type { Expression } from "../../core/sql/ast/expression.ts";
+import type { QueryStatement } from "../../core/sql/ast/statement.ts";
 import { exprKey, type Literal } from "../../core/types/expression.ts";
 import { isString, type SqlType, typeName } from "../../core/types/sql-type.ts";
 import { Lru } from "../system/lru.ts";

@@ -2,8 +2,8 @@
 import type { BindContext } from "../../core/plan/bind/index.ts";
 import type { CatalogTable } from "../../core/plan/catalog-view.ts";
 import type { Plan } from "../../core/plan/nodes/plan.ts";
-import type { Query, UnparsedQuery } from "../../core/sql/ast-query.ts";
-import type { Statement } from "../../core/sql/ast-statement.ts";
+import type { Query, UnparsedQuery } from "../../core/sql/ast/query.ts";
+import type { Statement } from "../../core/sql/ast/statement.ts";
 import { type ParsedStatement, SCRIPT_START, statementAt } from "../../core/sql/grammar/parser.ts";
 import { type Bindable, unparsedPart, withLongDefinitionUnparsed } from "../../core/sql/print/unparsed.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";

@@ -1,6 +1,6 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../core/batch/values.ts";
-import type { Statement } from "../../core/sql/ast-statement.ts";
+import type { Statement } from "../../core/sql/ast/statement.ts";
 import { parseType } from "../../core/sql/grammar/parser.ts";
 import type { SortKey } from "../../core/types/sort-key.ts";
 import { type Field, typeName } from "../../core/types/sql-type.ts";

@@ -6,7 +6,7 @@
  * teardown job takes its place until the sink is free. See `jobs/transitions/handover.ts`.
  */
 
-import type { Query } from "../../core/sql/ast-query.ts";
+import type { Query } from "../../core/sql/ast/query.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Job } from "../catalog/job.ts";
 import type { MaterializedTable } from "../catalog/objects/definitions.ts";

@@ -1,5 +1,5 @@
 import { UserError } from "../../core/errors.ts";
-import type { Statement } from "../../core/sql/ast-statement.ts";
+import type { Statement } from "../../core/sql/ast/statement.ts";
 import { type Field, type SqlType, sameType, typeName } from "../../core/types/sql-type.ts";
 import { columnsOf, type Result, type ResultColumn } from "../results/result.ts";
 import type { Description } from "../statements/prepare.ts";

@@ -1,6 +1,6 @@
 import { UserError } from "../../core/errors.ts";
 import type { Placeholders } from "../../core/plan/bind/placeholders.ts";
-import type { Statement } from "../../core/sql/ast-statement.ts";
+import type { Statement } from "../../core/sql/ast/statement.ts";
 import { parseName, parseType } from "../../core/sql/grammar/parser.ts";
 import { endsAt } from "../../core/sql/script-text.ts";
 import { fullName } from "../catalog/objects/definitions.ts";

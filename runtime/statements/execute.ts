@@ -1,7 +1,7 @@
 /** Sends each statement to its handler, if its caller may run it. */
 
-import type { AccessStatement, ShowGrants, ShowUsers } from "../../core/sql/ast-access.ts";
-import type { DefinitionStatement, Statement } from "../../core/sql/ast-statement.ts";
+import type { AccessStatement, ShowGrants, ShowUsers } from "../../core/sql/ast/access.ts";
+import type { DefinitionStatement, Statement } from "../../core/sql/ast/statement.ts";
 import { authorize } from "./context/authorize.ts";
 import { withinBudget } from "./context/budget.ts";
 import type { StatementContext } from "./context/context.ts";

@@ -2,7 +2,7 @@
 import { UserError } from "../../core/errors.ts";
 import { inferParameterTypes } from "../../core/plan/bind/placeholders.ts";
 import type { Plan } from "../../core/plan/nodes/plan.ts";
-import type { Statement } from "../../core/sql/ast-statement.ts";
+import type { Statement } from "../../core/sql/ast/statement.ts";
 import { type Field, type SqlType, withNullable } from "../../core/types/sql-type.ts";
 import { KIND_FIELD } from "../results/row-kinds.ts";
 import { authorize } from "./context/authorize.ts";

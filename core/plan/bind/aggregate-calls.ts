@@ -4,7 +4,7 @@ import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import type { AggregateFunction, AggregateUse, PrimitiveOptions } from "../../functions/aggregates/definition.ts";
 import type { AggregateName } from "../../functions/aggregates/registry.ts";
 import { call, canFail } from "../../functions/calls/call.ts";
-import type { FunctionCall } from "../../sql/ast-expression.ts";
+import type { FunctionCall } from "../../sql/ast/expression.ts";
 import { columnRef, type Expr, literal } from "../../types/expression.ts";
 import { NULL_TYPE, type SqlType, typeName, withNullable } from "../../types/sql-type.ts";
 import { type Deferred, sortKeys } from "./algebra.ts";

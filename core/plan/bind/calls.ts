@@ -1,6 +1,6 @@
 /** Finding the calls that a SELECT must bind before the expressions that hold them. */
 import { findAggregate } from "../../functions/aggregates/registry.ts";
-import type { Expression, FunctionCall, WindowSpecification } from "../../sql/ast-expression.ts";
+import type { Expression, FunctionCall, WindowSpecification } from "../../sql/ast/expression.ts";
 
 /** Whether the call has one value for each group: an aggregate, GROUPING, or the bound of a group window. */
 export function isGroupingCall(node: FunctionCall): boolean {

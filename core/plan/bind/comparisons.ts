@@ -2,7 +2,7 @@
 
 import { UserError } from "../../errors.ts";
 import { allOf, call, isCallOf } from "../../functions/calls/call.ts";
-import type { Comparison } from "../../sql/ast-expression.ts";
+import type { Comparison } from "../../sql/ast/expression.ts";
 import type { Expr } from "../../types/expression.ts";
 
 /** The values of `(a, b)`, or else the expression alone. */

@@ -1,8 +1,8 @@
 /** What binding a part of a statement can see: the statement's own state, and the queries around that part. */
 
 import { UserError } from "../../errors.ts";
-import type { FunctionCall, Identifier } from "../../sql/ast-expression.ts";
-import type { Query } from "../../sql/ast-query.ts";
+import type { FunctionCall, Identifier } from "../../sql/ast/expression.ts";
+import type { Query } from "../../sql/ast/query.ts";
 import { columnsRead, type Expr } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import type { CatalogQuery, CatalogTable, CatalogView } from "../catalog-view.ts";

@@ -1,7 +1,7 @@
 /** The canonical text of a query, which means the same whatever the current database and whatever columns tables gain. */
 import type { Span } from "../../errors.ts";
-import type { Identifier } from "../../sql/ast-expression.ts";
-import type { Query } from "../../sql/ast-query.ts";
+import type { Identifier } from "../../sql/ast/expression.ts";
+import type { Query } from "../../sql/ast/query.ts";
 import { printQuery } from "../../sql/print/printer.ts";
 
 /** Collects the parts of a syntax tree that the canonical text spells otherwise. */

@@ -8,7 +8,7 @@ import { allFunctions, findFunction, type PublicName } from "../../functions/cal
 import { callsUserFunction } from "../../functions/calls/user.ts";
 import { namesOf } from "../../functions/definition.ts";
 import { keepTime } from "../../patience.ts";
-import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast-expression.ts";
+import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast/expression.ts";
 import { columnsRead, type Expr, type Literal, literal } from "../../types/expression.ts";
 import { semanticsOf } from "../../types/semantics.ts";
 import { BOOLEAN, char, isInteger, NULL_TYPE, STRING, type TypeOf, typeName } from "../../types/sql-type.ts";

@@ -1,8 +1,8 @@
 /** The FROM clause: tables, their aliases, and their joins. */
 import { at, UserError } from "../../errors.ts";
 import { call } from "../../functions/calls/call.ts";
-import type { Expression, Identifier } from "../../sql/ast-expression.ts";
-import type { JoinedTable, TableAlias, TableExpression, UnnestTable } from "../../sql/ast-query.ts";
+import type { Expression, Identifier } from "../../sql/ast/expression.ts";
+import type { JoinedTable, TableAlias, TableExpression, UnnestTable } from "../../sql/ast/query.ts";
 import { sameType, typeName } from "../../types/sql-type.ts";
 import type { JoinType } from "../nodes/plan.ts";
 import { joinRows, unnestRows } from "./algebra.ts";

@@ -4,8 +4,8 @@
  * its type. Any other constant may decide the plan, as LIMIT's does, so the plan holds only for that value.
  */
 import { parameter } from "../../functions/operators/parameter.ts";
-import type { Expression, LiteralExpression, Operation } from "../../sql/ast-expression.ts";
-import type { Query } from "../../sql/ast-query.ts";
+import type { Expression, LiteralExpression, Operation } from "../../sql/ast/expression.ts";
+import type { Query } from "../../sql/ast/query.ts";
 import type { Expr, Literal } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { nodesOf, type Plan } from "../nodes/plan.ts";

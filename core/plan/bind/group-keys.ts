@@ -1,5 +1,5 @@
 import { UserError } from "../../errors.ts";
-import type { Identifier } from "../../sql/ast-expression.ts";
+import type { Identifier } from "../../sql/ast/expression.ts";
 import { type ColumnRef, columnsRead, type Expr } from "../../types/expression.ts";
 import { fingerprint } from "./rows.ts";
 

@@ -2,8 +2,8 @@
 import { at, UserError } from "../../errors.ts";
 import { findAggregate } from "../../functions/aggregates/registry.ts";
 import { call } from "../../functions/calls/call.ts";
-import type { Expression, FunctionCall } from "../../sql/ast-expression.ts";
-import type { GroupingElement } from "../../sql/ast-query.ts";
+import type { Expression, FunctionCall } from "../../sql/ast/expression.ts";
+import type { GroupingElement } from "../../sql/ast/query.ts";
 import { type ColumnRef, type Expr, literal } from "../../types/expression.ts";
 import { BIGINT, INT } from "../../types/sql-type.ts";
 import * as build from "../build.ts";

@@ -2,7 +2,7 @@
 
 import { bounded } from "../../effort.ts";
 import { UserError } from "../../errors.ts";
-import type { Query } from "../../sql/ast-query.ts";
+import type { Query } from "../../sql/ast/query.ts";
 import type { BindContext, BoundQuery } from "./environment.ts";
 import * as modification from "./modification.ts";
 import { finish, newEnvironment } from "./query.ts";

@@ -1,7 +1,7 @@
 /** The types and values of literals. */
 import { UserError } from "../../errors.ts";
 import { castTo } from "../../functions/calls/call.ts";
-import type { LiteralExpression, TemporalLiteral } from "../../sql/ast-expression.ts";
+import type { LiteralExpression, TemporalLiteral } from "../../sql/ast/expression.ts";
 import { type Expr, literal } from "../../types/expression.ts";
 import {
   BIGINT,

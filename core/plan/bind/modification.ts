@@ -1,8 +1,8 @@
 /** INSERT, UPDATE and DELETE, as plans of the rows that they write. */
 import { at, UserError } from "../../errors.ts";
 import { castTo } from "../../functions/calls/call.ts";
-import type { Expression, Identifier } from "../../sql/ast-expression.ts";
-import type { Delete, Insert, Update } from "../../sql/ast-statement.ts";
+import type { Expression, Identifier } from "../../sql/ast/expression.ts";
+import type { Delete, Insert, Update } from "../../sql/ast/statement.ts";
 import { type Expr, literal } from "../../types/expression.ts";
 import { type Field, isString, NULL_TYPE, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";

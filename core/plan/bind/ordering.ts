@@ -1,7 +1,7 @@
 /** ORDER BY, OFFSET and LIMIT. */
 import { UserError } from "../../errors.ts";
-import type { Expression } from "../../sql/ast-expression.ts";
-import type { OrderedQuery } from "../../sql/ast-query.ts";
+import type { Expression } from "../../sql/ast/expression.ts";
+import type { OrderedQuery } from "../../sql/ast/query.ts";
 import type { Expr } from "../../types/expression.ts";
 import { sortRows } from "./algebra.ts";
 import { isProcessingTime, reversed, withArrival } from "./arrival.ts";

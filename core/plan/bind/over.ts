@@ -3,8 +3,8 @@
 import { at, didYouMean, UserError } from "../../errors.ts";
 import { findAggregate } from "../../functions/aggregates/registry.ts";
 import { castTo } from "../../functions/calls/call.ts";
-import type { Expression, FunctionCall, WindowBound, WindowSpecification } from "../../sql/ast-expression.ts";
-import type { NamedWindow } from "../../sql/ast-query.ts";
+import type { Expression, FunctionCall, WindowBound, WindowSpecification } from "../../sql/ast/expression.ts";
+import type { NamedWindow } from "../../sql/ast/query.ts";
 import { commonType } from "../../types/coercion.ts";
 import { columnRef, type Expr, literal } from "../../types/expression.ts";
 import {

@@ -5,7 +5,7 @@
 import { type Span, UserError } from "../../errors.ts";
 import { fitTo } from "../../functions/calls/call.ts";
 import { parameter, parameterPosition } from "../../functions/operators/parameter.ts";
-import type { Expression, Parameter } from "../../sql/ast-expression.ts";
+import type { Expression, Parameter } from "../../sql/ast/expression.ts";
 import { canAssign } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
 import {

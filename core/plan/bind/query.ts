@@ -1,5 +1,5 @@
 import { at, UserError } from "../../errors.ts";
-import type { OrderedQuery, Query, WithQuery } from "../../sql/ast-query.ts";
+import type { OrderedQuery, Query, WithQuery } from "../../sql/ast/query.ts";
 import * as build from "../build.ts";
 import type { Plan } from "../nodes/plan.ts";
 import { type BindContext, Clause, type Environment } from "./environment.ts";

@@ -1,7 +1,7 @@
 /** The elements of CREATE TABLE, checked and typed. */
 import { UserError } from "../../errors.ts";
-import type { Expression } from "../../sql/ast-expression.ts";
-import type { ColumnDefinition, PrimaryKeyDefinition, TableElement, WatermarkDefinition } from "../../sql/ast-table.ts";
+import type { Expression } from "../../sql/ast/expression.ts";
+import type { ColumnDefinition, PrimaryKeyDefinition, TableElement, WatermarkDefinition } from "../../sql/ast/table.ts";
 import { printExpression } from "../../sql/print/printer.ts";
 import type { Expr } from "../../types/expression.ts";
 import {

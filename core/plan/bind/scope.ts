@@ -1,7 +1,7 @@
 /** The names that a FROM clause offers, and how a written name finds its column. Names are case-sensitive. */
 import { didYouMean, UserError } from "../../errors.ts";
 import { call } from "../../functions/calls/call.ts";
-import type { Identifier } from "../../sql/ast-expression.ts";
+import type { Identifier } from "../../sql/ast/expression.ts";
 import { type Expr, literal, replaceColumns } from "../../types/expression.ts";
 import { INT, typeName } from "../../types/sql-type.ts";
 import { type Output, type Rows, refTo } from "./rows.ts";

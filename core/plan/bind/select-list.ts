@@ -1,7 +1,7 @@
 /** The select list: what `*` stands for, and the names of the columns. */
 import { UserError } from "../../errors.ts";
-import type { Expression, Identifier, Star } from "../../sql/ast-expression.ts";
-import type { Select, SelectItem } from "../../sql/ast-query.ts";
+import type { Expression, Identifier, Star } from "../../sql/ast/expression.ts";
+import type { Select, SelectItem } from "../../sql/ast/query.ts";
 import { typeName } from "../../types/sql-type.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindExpression } from "./expressions.ts";

@@ -1,6 +1,6 @@
 /** One SELECT, clause by clause in the order in which they apply. */
 import { UserError } from "../../errors.ts";
-import type { OrderedQuery, Select } from "../../sql/ast-query.ts";
+import type { OrderedQuery, Select } from "../../sql/ast/query.ts";
 import type { Expr } from "../../types/expression.ts";
 import { aggregateRows } from "./algebra.ts";
 import { callsIn, isGroupingCall, windowKeys } from "./calls.ts";

@@ -2,7 +2,7 @@
 import { UserError } from "../../errors.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { call, meetAs } from "../../functions/calls/call.ts";
-import type { Query, SetOperation } from "../../sql/ast-query.ts";
+import type { Query, SetOperation } from "../../sql/ast/query.ts";
 import { commonType } from "../../types/coercion.ts";
 import { columnRef, type Expr, literal } from "../../types/expression.ts";
 import { BIGINT, BOOLEAN, notNull, type SqlType, typeName, withNullable } from "../../types/sql-type.ts";

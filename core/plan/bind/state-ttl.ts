@@ -1,5 +1,5 @@
 import { at, didYouMean, UserError } from "../../errors.ts";
-import type { Hint, Option } from "../../sql/ast-query.ts";
+import type { Hint, Option } from "../../sql/ast/query.ts";
 import { parseDuration } from "../../units.ts";
 import type { Scope } from "./scope.ts";
 

@@ -2,7 +2,7 @@
 import { UserError } from "../../errors.ts";
 import type { AggregateName } from "../../functions/aggregates/registry.ts";
 import { allOf, call } from "../../functions/calls/call.ts";
-import type { Comparison } from "../../sql/ast-expression.ts";
+import type { Comparison } from "../../sql/ast/expression.ts";
 import { type ColumnRef, columnRef, type Expr, literal } from "../../types/expression.ts";
 import { BOOLEAN, withNullable } from "../../types/sql-type.ts";
 import * as build from "../build.ts";

@@ -1,7 +1,7 @@
 /** What a name in FROM reads: a table with its metadata and computed columns, a view, or a query that WITH has named. */
 import { at, type Span, UserError } from "../../errors.ts";
 import { call, castTo } from "../../functions/calls/call.ts";
-import type { NamedTable } from "../../sql/ast-query.ts";
+import type { NamedTable } from "../../sql/ast/query.ts";
 import { parseExpression, parseQuery } from "../../sql/grammar/parser.ts";
 import { columnsRead, type Expr, literal, renumberColumns } from "../../types/expression.ts";
 import { INTERVAL_DAY_TIME, timestampLtz } from "../../types/sql-type.ts";

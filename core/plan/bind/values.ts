@@ -1,7 +1,7 @@
 /** VALUES. Its constants are worked out here, so that the plan has one node however many rows there are. */
 import { at, UserError } from "../../errors.ts";
 import { call, meetAs } from "../../functions/calls/call.ts";
-import type { ValuesQuery } from "../../sql/ast-query.ts";
+import type { ValuesQuery } from "../../sql/ast/query.ts";
 import { type Expr, literal } from "../../types/expression.ts";
 import { type Field, INT, notNull, withNullable } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";

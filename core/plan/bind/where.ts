@@ -1,6 +1,6 @@
 /** WHERE, HAVING and the ON clause of an inner join. */
 import { at } from "../../errors.ts";
-import type { Expression } from "../../sql/ast-expression.ts";
+import type { Expression } from "../../sql/ast/expression.ts";
 import type { Expr } from "../../types/expression.ts";
 import { filterRows, joinRows } from "./algebra.ts";
 import { hasSubquery } from "./calls.ts";

@@ -1,8 +1,8 @@
 /** Event-time windows, as table functions and in the older GROUP BY form. */
 import { type Span, UserError } from "../../errors.ts";
 import { call } from "../../functions/calls/call.ts";
-import type { Expression, FunctionCall } from "../../sql/ast-expression.ts";
-import type { WindowTable } from "../../sql/ast-query.ts";
+import type { Expression, FunctionCall } from "../../sql/ast/expression.ts";
+import type { WindowTable } from "../../sql/ast/query.ts";
 import type { ColumnRef, Expr } from "../../types/expression.ts";
 import { isTimestamp, typeName } from "../../types/sql-type.ts";
 import * as build from "../build.ts";

@@ -1,6 +1,6 @@
 /** Users, GRANT and REVOKE. */
-import { type AlterUser, PRIVILEGES, type Privilege, ROLES, type Role } from "../ast-access.ts";
-import type { Identifier } from "../ast-expression.ts";
+import { type AlterUser, PRIVILEGES, type Privilege, ROLES, type Role } from "../ast/access.ts";
+import type { Identifier } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { objectName, type Unplaced } from "./objects.ts";
 

@@ -1,5 +1,5 @@
 /** ALTER and DROP. */
-import type { AlterNamespace, AlterView } from "../ast-statement.ts";
+import type { AlterNamespace, AlterView } from "../ast/statement.ts";
 import type {
   Assignment,
   MaterializedTableChange,
@@ -7,7 +7,7 @@ import type {
   PlainTableChange,
   Rename,
   TableChange,
-} from "../ast-table.ts";
+} from "../ast/table.ts";
 import type { Cursor } from "../cursor.ts";
 import { objectKind, objectName, temporary, type Unplaced } from "./objects.ts";
 import { optionList, withOptions } from "./options.ts";

@@ -6,7 +6,7 @@ import type {
   WindowBound,
   WindowFrame,
   WindowSpecification,
-} from "../ast-expression.ts";
+} from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { jsonEntry, onNull } from "./json-calls.ts";
 import { atName } from "./keywords.ts";

@@ -1,7 +1,7 @@
 import { UserError } from "../../errors.ts";
-import type { Name } from "../ast-expression.ts";
-import type { CreateTable } from "../ast-statement.ts";
-import type { TableLike } from "../ast-table.ts";
+import type { Name } from "../ast/expression.ts";
+import type { CreateTable } from "../ast/statement.ts";
+import type { TableLike } from "../ast/table.ts";
 import type { Cursor } from "../cursor.ts";
 import { objectKind, objectName, temporary, type Unplaced } from "./objects.ts";
 import { withOptions } from "./options.ts";

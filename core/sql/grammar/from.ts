@@ -1,5 +1,5 @@
 /** The FROM clause: tables, subqueries, table functions and joins. */
-import type { JoinCondition, JoinedTable, NamedTable, TableAlias, TableExpression } from "../ast-query.ts";
+import type { JoinCondition, JoinedTable, NamedTable, TableAlias, TableExpression } from "../ast/query.ts";
 import type { Cursor } from "../cursor.ts";
 import { atName, atParenthesizedQuery, optionalAlias } from "./keywords.ts";
 import { hints } from "./options.ts";

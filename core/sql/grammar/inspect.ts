@@ -1,6 +1,6 @@
 /** SHOW and DESCRIBE. */
 
-import type { Describe, Listing, Show } from "../ast-statement.ts";
+import type { Describe, Listing, Show } from "../ast/statement.ts";
 import type { Cursor } from "../cursor.ts";
 import { showGrants } from "./access.ts";
 import { atName } from "./keywords.ts";

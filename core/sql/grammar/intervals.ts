@@ -1,6 +1,6 @@
 import { type Span, UserError } from "../../errors.ts";
 import { MS_PER_UNIT } from "../../types/calendar.ts";
-import type { Expression, IntervalLiteral, IntervalUnit } from "../ast-expression.ts";
+import type { Expression, IntervalLiteral, IntervalUnit } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 
 type Qualifier = Pick<IntervalLiteral, "unit" | "lastUnit" | "type">;

@@ -1,6 +1,6 @@
 /** The arguments of the SQL/JSON functions, with every optional clause filled in. */
 import { STRING } from "../../types/sql-type.ts";
-import type { Expression, Keyword } from "../ast-expression.ts";
+import type { Expression, Keyword } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { dataType } from "./data-types.ts";
 

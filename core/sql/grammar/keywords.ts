@@ -1,5 +1,5 @@
 /** A word is reserved only where it would be ambiguous, so `day`, `value` and `count` can name columns. */
-import type { Identifier } from "../ast-expression.ts";
+import type { Identifier } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 
 const words = (text: string): ReadonlySet<string> => new Set(text.split(" "));

@@ -1,5 +1,5 @@
 import { UserError } from "../../errors.ts";
-import type { LiteralExpression, TemporalLiteral } from "../ast-expression.ts";
+import type { LiteralExpression, TemporalLiteral } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 
 const CHARACTER_SETS = ["N", "_UTF8", "_UTF16", "_LATIN1"];

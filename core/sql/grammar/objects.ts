@@ -1,6 +1,6 @@
 /** How statements refer to the objects of a catalog. */
-import type { Name } from "../ast-expression.ts";
-import type { ObjectKind, Statement } from "../ast-statement.ts";
+import type { Name } from "../ast/expression.ts";
+import type { ObjectKind, Statement } from "../ast/statement.ts";
 import type { Cursor } from "../cursor.ts";
 
 /** A statement as its rule returns it. The span is added in one place. */

@@ -1,6 +1,6 @@
 /** Expressions with operators, by precedence climbing. */
 import { UserError } from "../../errors.ts";
-import type { Comparison, Expression, InfixName, Operation, OperationName } from "../ast-expression.ts";
+import type { Comparison, Expression, InfixName, Operation, OperationName } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { INFIX_PRECEDENCE, PRECEDENCE } from "../precedence.ts";
 import { atParenthesizedQuery } from "./keywords.ts";

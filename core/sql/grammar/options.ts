@@ -1,5 +1,5 @@
 /** Lists of options, in WITH clauses and in hints. */
-import type { Hint, Option } from "../ast-query.ts";
+import type { Hint, Option } from "../ast/query.ts";
 import type { Cursor } from "../cursor.ts";
 
 export function optionList(cursor: Cursor): Option[] {

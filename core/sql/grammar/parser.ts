@@ -1,9 +1,9 @@
 /** Flink SQL text to syntax trees, by recursive descent. The rules are in `grammar/`. */
 import { limit } from "../../limits.ts";
 import type { SqlType } from "../../types/sql-type.ts";
-import type { Expression, Name } from "../ast-expression.ts";
-import type { Query } from "../ast-query.ts";
-import type { Statement } from "../ast-statement.ts";
+import type { Expression, Name } from "../ast/expression.ts";
+import type { Query } from "../ast/query.ts";
+import type { Statement } from "../ast/statement.ts";
 import { boundsOf, Cursor, WIDEST_BOUNDS } from "../cursor.ts";
 import { dataType } from "./data-types.ts";
 import { expression } from "./operators.ts";

@@ -1,5 +1,5 @@
 /** The expressions that operators join: literals, names, calls, CASE, subqueries and collections. */
-import type { Case, ClockName, Expression, OperationName } from "../ast-expression.ts";
+import type { Case, ClockName, Expression, OperationName } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { functionCall } from "./calls.ts";
 import { dataType } from "./data-types.ts";

@@ -1,4 +1,4 @@
-import type { Expression } from "../ast-expression.ts";
+import type { Expression } from "../ast/expression.ts";
 import type {
   GroupingElement,
   NamedWindow,
@@ -8,7 +8,7 @@ import type {
   SetOperation,
   ValuesQuery,
   WithQuery,
-} from "../ast-query.ts";
+} from "../ast/query.ts";
 import type { Cursor } from "../cursor.ts";
 import { orderBy, windowSpecification } from "./calls.ts";
 import { fromClause, namedTable } from "./from.ts";

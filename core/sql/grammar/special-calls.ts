@@ -1,5 +1,5 @@
 /** Scalar functions that have keywords among their arguments. */
-import type { Expression, Keyword, Operation, OperationName } from "../ast-expression.ts";
+import type { Expression, Keyword, Operation, OperationName } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { PRECEDENCE } from "../precedence.ts";
 import { functionCall } from "./calls.ts";

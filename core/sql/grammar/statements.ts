@@ -1,7 +1,7 @@
 /** Picks each statement's rule by its first word, and holds the rules of those that read, write or set. */
 
 import { UserError } from "../../errors.ts";
-import type { ExplainDetail, Insert, Statement } from "../ast-statement.ts";
+import type { ExplainDetail, Insert, Statement } from "../ast/statement.ts";
 import type { Cursor } from "../cursor.ts";
 import { endOfLine } from "../lexer.ts";
 import { alterUser, createUser, dropUser, grant } from "./access.ts";

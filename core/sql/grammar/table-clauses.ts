@@ -1,5 +1,5 @@
 /** The parts of a table's definition, for CREATE and for ALTER. */
-import type { Identifier } from "../ast-expression.ts";
+import type { Identifier } from "../ast/expression.ts";
 import type {
   Assignment,
   ColumnDefinition,
@@ -10,7 +10,7 @@ import type {
   StartMode,
   TableClauses,
   TableElement,
-} from "../ast-table.ts";
+} from "../ast/table.ts";
 import type { Cursor } from "../cursor.ts";
 import { dataType } from "./data-types.ts";
 import { intervalLiteral } from "./intervals.ts";

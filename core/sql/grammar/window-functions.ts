@@ -1,7 +1,7 @@
 /** The arguments of TUMBLE, HOP, CUMULATE and SESSION, by position or by name. */
 import { UserError } from "../../errors.ts";
-import type { Expression, Identifier, Name } from "../ast-expression.ts";
-import type { WindowTable } from "../ast-query.ts";
+import type { Expression, Identifier, Name } from "../ast/expression.ts";
+import type { WindowTable } from "../ast/query.ts";
 import type { Cursor } from "../cursor.ts";
 import { atParenthesizedQuery } from "./keywords.ts";
 import { hints } from "./options.ts";

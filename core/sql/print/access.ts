@@ -1,5 +1,5 @@
 import { quoteName } from "../../types/sql-type.ts";
-import type { AccessStatement } from "../ast-access.ts";
+import type { AccessStatement } from "../ast/access.ts";
 import { dotted, words } from "./text.ts";
 
 export function printAccess(statement: AccessStatement): string {

@@ -9,8 +9,8 @@ import type {
   OrderItem,
   WindowBound,
   WindowSpecification,
-} from "../ast-expression.ts";
-import type { Query } from "../ast-query.ts";
+} from "../ast/expression.ts";
+import type { Query } from "../ast/query.ts";
 import { INFIX_PRECEDENCE, PRECEDENCE } from "../precedence.ts";
 import { dotted, quoteString, words } from "./text.ts";
 

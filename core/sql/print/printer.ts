@@ -4,7 +4,7 @@
  */
 
 import { quoteName } from "../../types/sql-type.ts";
-import type { CreateTable, Listing, ObjectKind, Statement } from "../ast-statement.ts";
+import type { CreateTable, Listing, ObjectKind, Statement } from "../ast/statement.ts";
 import { printAccess } from "./access.ts";
 import { clause, printExpression, printQuery } from "./queries.ts";
 import {

@@ -1,6 +1,6 @@
 /** Prints queries, a clause to a line. */
 import { quoteName } from "../../types/sql-type.ts";
-import type { Expression } from "../ast-expression.ts";
+import type { Expression } from "../ast/expression.ts";
 import type {
   GroupingElement,
   JoinedTable,
@@ -11,7 +11,7 @@ import type {
   TableExpression,
   UnparsedQuery,
   WindowTable,
-} from "../ast-query.ts";
+} from "../ast/query.ts";
 import { ExpressionPrinter } from "./expressions.ts";
 import { dotted, hintComment, lines, nameList, words } from "./text.ts";
 import { parsed } from "./unparsed.ts";

@@ -1,6 +1,6 @@
 /** Prints the clauses that define and alter tables, in the order of Flink's grammar. */
 import { quoteName, typeName } from "../../types/sql-type.ts";
-import type { Option } from "../ast-query.ts";
+import type { Option } from "../ast/query.ts";
 import type {
   Assignment,
   ColumnDefinition,
@@ -12,7 +12,7 @@ import type {
   StartMode,
   TableClauses,
   TableElement,
-} from "../ast-table.ts";
+} from "../ast/table.ts";
 import { printExpression, printQuery } from "./queries.ts";
 import { dotted, lines, nameList, option, quoteString, words } from "./text.ts";
 

@@ -1,7 +1,7 @@
 /** The smallest pieces of printed SQL. */
 import { quoteName } from "../../types/sql-type.ts";
-import type { Identifier } from "../ast-expression.ts";
-import type { Hint, Option } from "../ast-query.ts";
+import type { Identifier } from "../ast/expression.ts";
+import type { Hint, Option } from "../ast/query.ts";
 
 /** A part that is absent is left out. */
 export type Part = string | false | null;

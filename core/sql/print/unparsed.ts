@@ -1,10 +1,10 @@
 /** Lets a long query stay text until it is needed, as its syntax tree is costly to make and to send to another thread. */
-import type { Located } from "../ast-expression.ts";
-import type { Query, UnparsedQuery } from "../ast-query.ts";
-import type { CreateView, Delete, Insert, Statement, Update } from "../ast-statement.ts";
+import type { Located } from "../ast/expression.ts";
+import type { Query, UnparsedQuery } from "../ast/query.ts";
+import type { CreateView, Delete, Insert, Statement, Update } from "../ast/statement.ts";
+import { hintsIn, tableNamesIn } from "../ast/tree.ts";
 import { WIDEST_BOUNDS } from "../cursor.ts";
 import { type ParsedStatement, type ScriptPlace, statementAt } from "../grammar/parser.ts";
-import { hintsIn, tableNamesIn } from "../tree.ts";
 
 /** What reads rows in a statement. All but a query write to a table. */
 export type Bindable = Query | Insert | Update | Delete;

@@ -2,7 +2,7 @@
 
 import { UserError } from "../../../core/errors.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
-import type { CreateNamespace } from "../../../core/sql/ast-statement.ts";
+import type { CreateNamespace } from "../../../core/sql/ast/statement.ts";
 import type { Namespace } from "../../catalog/objects/definitions.ts";
 import type { Services } from "../../services/services.ts";
 import { atOption, optionsOf } from "../tables/clauses.ts";

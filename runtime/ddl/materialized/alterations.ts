@@ -1,7 +1,7 @@
 /** The forms of ALTER MATERIALIZED TABLE, applied to its definition. */
 
 import type { BindContext } from "../../../core/plan/bind/environment.ts";
-import type { MaterializedDefinition, MaterializedTableChange } from "../../../core/sql/ast-table.ts";
+import type { MaterializedDefinition, MaterializedTableChange } from "../../../core/sql/ast/table.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { canAssign } from "../../../core/types/coercion.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";

@@ -1,6 +1,6 @@
 /** The catalog keeps the definition of a materialized table as the text of a CREATE statement. */
 
-import type { MaterializedDefinition } from "../../../core/sql/ast-table.ts";
+import type { MaterializedDefinition } from "../../../core/sql/ast/table.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { step } from "../../planner/planner.ts";
 

@@ -6,7 +6,7 @@ import { corrects, nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly, onlyAppends, uniqueKeys } from "../../../core/plan/properties.ts";
 import { planContinuous } from "../../../core/plan/rewrite/planning.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
-import type { MaterializedDefinition } from "../../../core/sql/ast-table.ts";
+import type { MaterializedDefinition } from "../../../core/sql/ast/table.ts";
 import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { LOSSY_VALUES_KEY, semanticsOf } from "../../../core/types/semantics.ts";

@@ -5,7 +5,7 @@ import { call } from "../../../core/functions/calls/call.ts";
 import * as build from "../../../core/plan/build.ts";
 import { inputsOf, type Plan, type Scan, withInputs } from "../../../core/plan/nodes/plan.ts";
 import { ROWTIME } from "../../../core/plan/nodes/relation.ts";
-import type { MaterializedDefinition, StartMode } from "../../../core/sql/ast-table.ts";
+import type { MaterializedDefinition, StartMode } from "../../../core/sql/ast/table.ts";
 import { NANOS_PER_MS, nanosFromMs } from "../../../core/types/calendar.ts";
 import { literal } from "../../../core/types/expression.ts";
 import { parseValue } from "../../../core/types/text.ts";

@@ -1,9 +1,9 @@
 /** The forms of ALTER that tables and materialized tables share, applied to a table's clauses. */
 
 import { didYouMean, UserError } from "../../../core/errors.ts";
-import type { Expression, Identifier } from "../../../core/sql/ast-expression.ts";
-import type { ColumnDefinition, Rename, TableChange, TableClauses, TableElement } from "../../../core/sql/ast-table.ts";
-import { rewriteTree } from "../../../core/sql/tree.ts";
+import type { Expression, Identifier } from "../../../core/sql/ast/expression.ts";
+import type { ColumnDefinition, Rename, TableChange, TableClauses, TableElement } from "../../../core/sql/ast/table.ts";
+import { rewriteTree } from "../../../core/sql/ast/tree.ts";
 
 export type ClauseChange = Exclude<TableChange, Rename>;
 

@@ -2,10 +2,10 @@
 
 import { at, UserError } from "../../../core/errors.ts";
 import type { TableColumn } from "../../../core/plan/table-schema.ts";
-import type { Option } from "../../../core/sql/ast-query.ts";
-import type { TableClauses, TableElement } from "../../../core/sql/ast-table.ts";
+import type { Option } from "../../../core/sql/ast/query.ts";
+import { identifier, NOWHERE } from "../../../core/sql/ast/synthetic.ts";
+import type { TableClauses, TableElement } from "../../../core/sql/ast/table.ts";
 import { parseExpression } from "../../../core/sql/grammar/parser.ts";
-import { identifier, NOWHERE } from "../../../core/sql/synthetic.ts";
 import type { Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 

@@ -5,8 +5,8 @@ import { checkKeyIsPhysical } from "../../../core/plan/bind/schema.ts";
 import { pick } from "../../../core/plan/build.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { physicalFields, type TableSchema } from "../../../core/plan/table-schema.ts";
-import type { Identifier, Located } from "../../../core/sql/ast-expression.ts";
-import type { TableClauses, TableElement } from "../../../core/sql/ast-table.ts";
+import type { Identifier, Located } from "../../../core/sql/ast/expression.ts";
+import type { TableClauses, TableElement } from "../../../core/sql/ast/table.ts";
 
 /**
  * A list that declares all the query's columns gives their order. Otherwise its computed and metadata columns come

@@ -1,6 +1,6 @@
 /** CREATE TABLE … LIKE, by Flink's rules: the source's clauses come first, and a clash is an error unless OVERWRITING. */
 import { type Span, UserError } from "../../../core/errors.ts";
-import type { LikeFeature, TableClauses, TableElement, TableLike } from "../../../core/sql/ast-table.ts";
+import type { LikeFeature, TableClauses, TableElement, TableLike } from "../../../core/sql/ast/table.ts";
 import { isColumn } from "./alterations.ts";
 
 type Strategy = TableLike["options"][number]["strategy"];

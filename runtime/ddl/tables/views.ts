@@ -2,7 +2,7 @@
 
 import { UserError } from "../../../core/errors.ts";
 import type { BindContext } from "../../../core/plan/bind/environment.ts";
-import type { CreateView } from "../../../core/sql/ast-statement.ts";
+import type { CreateView } from "../../../core/sql/ast/statement.ts";
 import type { View } from "../../catalog/objects/definitions.ts";
 import { bindDefinition } from "../../planner/planner.ts";
 import type { Resolver } from "../../planner/resolver.ts";

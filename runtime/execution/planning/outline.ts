@@ -1,6 +1,6 @@
 /** What a client has sent, for a protocol that takes one statement at a time and a statement set in pieces. */
 import { UserError } from "../../../core/errors.ts";
-import type { Statement } from "../../../core/sql/ast-statement.ts";
+import type { Statement } from "../../../core/sql/ast/statement.ts";
 import { statementsOf } from "../../../core/sql/grammar/parser.ts";
 import { tokenAt } from "../../../core/sql/lexer.ts";
 import { endsAt, isComplete } from "../../../core/sql/script-text.ts";

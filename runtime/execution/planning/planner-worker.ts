@@ -2,8 +2,9 @@
 import { stoppably } from "../../../core/expression/meter.ts";
 import type { Placeholders } from "../../../core/plan/bind/placeholders.ts";
 import type { CatalogView } from "../../../core/plan/catalog-view.ts";
-import type { Query, UnparsedQuery } from "../../../core/sql/ast-query.ts";
-import type { Insert, QueryStatement, Statement } from "../../../core/sql/ast-statement.ts";
+import type { Query, UnparsedQuery } from "../../../core/sql/ast/query.ts";
+import type { Insert, QueryStatement, Statement } from "../../../core/sql/ast/statement.ts";
+import { hintsIn, tableNamesIn } from "../../../core/sql/ast/tree.ts";
 import { type ParsedStatement, type ScriptPlace, statementAt } from "../../../core/sql/grammar/parser.ts";
 import {
   type Bindable,
@@ -12,7 +13,6 @@ import {
   unparsedPart,
   withLongDefinitionUnparsed,
 } from "../../../core/sql/print/unparsed.ts";
-import { hintsIn, tableNamesIn } from "../../../core/sql/tree.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import { deserializer, type Serialized } from "../../workers/serialized.ts";
 import { unpackParams } from "./params.ts";

@@ -1,8 +1,8 @@
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
-import type { Expression, Identifier } from "../../../core/sql/ast-expression.ts";
-import type { Query, TableExpression } from "../../../core/sql/ast-query.ts";
-import { identifier, NOWHERE, nameOf } from "../../../core/sql/synthetic.ts";
-import { rewriteTree } from "../../../core/sql/tree.ts";
+import type { Expression, Identifier } from "../../../core/sql/ast/expression.ts";
+import type { Query, TableExpression } from "../../../core/sql/ast/query.ts";
+import { identifier, NOWHERE, nameOf } from "../../../core/sql/ast/synthetic.ts";
+import { rewriteTree } from "../../../core/sql/ast/tree.ts";
 
 type Node = Expression | TableExpression;
 

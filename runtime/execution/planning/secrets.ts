@@ -1,9 +1,9 @@
 /** A definition is shown to anyone with a grant on it, so its secrets are masked: in its options, and in its hints. */
 import { masked } from "../../../core/secrets.ts";
-import type { Option } from "../../../core/sql/ast-query.ts";
+import type { Option } from "../../../core/sql/ast/query.ts";
+import { rewriteTree } from "../../../core/sql/ast/tree.ts";
 import { parseScript } from "../../../core/sql/grammar/parser.ts";
 import { printStatement } from "../../../core/sql/print/printer.ts";
-import { rewriteTree } from "../../../core/sql/tree.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 
 export function withoutSecrets(options: Options): Options {

@@ -14,9 +14,9 @@ import {
   planSnapshot,
   withPrimaryKey,
 } from "../../../core/plan/rewrite/planning.ts";
-import type { Query, UnparsedQuery } from "../../../core/sql/ast-query.ts";
-import type { CreateMaterializedTable } from "../../../core/sql/ast-statement.ts";
-import type { MaterializedDefinition } from "../../../core/sql/ast-table.ts";
+import type { Query, UnparsedQuery } from "../../../core/sql/ast/query.ts";
+import type { CreateMaterializedTable } from "../../../core/sql/ast/statement.ts";
+import type { MaterializedDefinition } from "../../../core/sql/ast/table.ts";
 import { parseScript, SCRIPT_START } from "../../../core/sql/grammar/parser.ts";
 import { printQuery, printStatement } from "../../../core/sql/print/printer.ts";
 import { type Bindable, parsed, withLongDefinitionUnparsed } from "../../../core/sql/print/unparsed.ts";

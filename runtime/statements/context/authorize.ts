@@ -4,8 +4,8 @@
  */
 
 import { at } from "../../../core/errors.ts";
-import type { Privilege } from "../../../core/sql/ast-access.ts";
-import type { Name } from "../../../core/sql/ast-expression.ts";
+import type { Privilege } from "../../../core/sql/ast/access.ts";
+import type { Name } from "../../../core/sql/ast/expression.ts";
 import type {
   AlterMaterializedTable,
   AlterTable,
@@ -15,8 +15,8 @@ import type {
   CreateView,
   Drop,
   Statement,
-} from "../../../core/sql/ast-statement.ts";
-import type { TableLike } from "../../../core/sql/ast-table.ts";
+} from "../../../core/sql/ast/statement.ts";
+import type { TableLike } from "../../../core/sql/ast/table.ts";
 import { checkHints, checkOptions, reachesOutside } from "../../access/reach.ts";
 import { type CatalogObject, isMaterialized } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";

@@ -1,7 +1,7 @@
 /** Resolves the names in a statement. An error points at the name. */
 import { at, UserError } from "../../../core/errors.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
-import type { Name } from "../../../core/sql/ast-expression.ts";
+import type { Name } from "../../../core/sql/ast/expression.ts";
 import { type CatalogObject, kindOf } from "../../catalog/objects/definitions.ts";
 import type { StatementContext } from "./context.ts";
 

@@ -1,7 +1,7 @@
 /** SHOW JOBS, DESCRIBE JOB and STOP JOB. A FULL table has no lasting job to show; each of its runs is one. */
 
 import { UserError } from "../../../core/errors.ts";
-import type { SessionStatement } from "../../../core/sql/ast-statement.ts";
+import type { SessionStatement } from "../../../core/sql/ast/statement.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { STRING, timestampLtz } from "../../../core/types/sql-type.ts";
 import { isLive, type Job, ROLES, shownIdOf } from "../../catalog/job.ts";

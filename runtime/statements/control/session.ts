@@ -1,8 +1,8 @@
 /** USE, SET, RESET and FLUSH. */
 
 import { at } from "../../../core/errors.ts";
-import type { Name } from "../../../core/sql/ast-expression.ts";
-import type { Option } from "../../../core/sql/ast-query.ts";
+import type { Name } from "../../../core/sql/ast/expression.ts";
+import type { Option } from "../../../core/sql/ast/query.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
 import { type CatalogObject, isMaterialized, type Namespace } from "../../catalog/objects/definitions.ts";
 import { defaultDatabaseOf } from "../../ddl/changes/namespaces.ts";

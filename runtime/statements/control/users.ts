@@ -8,8 +8,8 @@ import type {
   Privilege,
   ShowGrants,
   ShowUsers,
-} from "../../../core/sql/ast-access.ts";
-import type { Identifier } from "../../../core/sql/ast-expression.ts";
+} from "../../../core/sql/ast/access.ts";
+import type { Identifier } from "../../../core/sql/ast/expression.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
 import { Access } from "../../access/access.ts";
 import { ADMIN_TOKEN_FILE, newAdminName, saveAdminToken, savedAdminToken } from "../../access/admin-token.ts";

@@ -1,7 +1,7 @@
 /** DROP of tables and views, with all that belongs to them. */
 
 import { messageOf, UserError } from "../../../core/errors.ts";
-import type { Drop } from "../../../core/sql/ast-statement.ts";
+import type { Drop } from "../../../core/sql/ast/statement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/job.ts";
 import {

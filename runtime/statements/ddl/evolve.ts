@@ -1,7 +1,7 @@
 /** Changing the definition of a materialized table. A change that is refused leaves everything as it was. */
 
 import { UserError } from "../../../core/errors.ts";
-import type { MaterializedDefinition } from "../../../core/sql/ast-table.ts";
+import type { MaterializedDefinition } from "../../../core/sql/ast/table.ts";
 import { callsOtherVersion } from "../../catalog/functions-digest.ts";
 import { hasState, type Job } from "../../catalog/job.ts";
 import type { MaterializedTable, Table } from "../../catalog/objects/definitions.ts";

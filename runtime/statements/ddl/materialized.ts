@@ -2,9 +2,9 @@
 
 import { UserError } from "../../../core/errors.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
-import type { Name } from "../../../core/sql/ast-expression.ts";
-import type { Option } from "../../../core/sql/ast-query.ts";
-import type { AlterMaterializedTable, CreateMaterializedTable } from "../../../core/sql/ast-statement.ts";
+import type { Name } from "../../../core/sql/ast/expression.ts";
+import type { Option } from "../../../core/sql/ast/query.ts";
+import type { AlterMaterializedTable, CreateMaterializedTable } from "../../../core/sql/ast/statement.ts";
 import { mapOf, STRING } from "../../../core/types/sql-type.ts";
 import type { PartitionSpec, Run } from "../../catalog/history.ts";
 import { isLive, type Job, keepsSuspended, resumed } from "../../catalog/job.ts";

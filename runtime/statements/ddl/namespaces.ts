@@ -1,7 +1,7 @@
 /** CREATE, ALTER and DROP of catalogs and databases. */
 
 import { at, UserError } from "../../../core/errors.ts";
-import type { AlterNamespace, CreateNamespace, Drop } from "../../../core/sql/ast-statement.ts";
+import type { AlterNamespace, CreateNamespace, Drop } from "../../../core/sql/ast/statement.ts";
 import type { Namespace } from "../../catalog/objects/definitions.ts";
 import { defaultDatabaseOf, fixedOptionsError, namespaceOf, planCatalog } from "../../ddl/changes/namespaces.ts";
 import { optionsOf } from "../../ddl/tables/clauses.ts";

@@ -6,7 +6,7 @@ import { bindQuery } from "../../../core/plan/bind/index.ts";
 import * as build from "../../../core/plan/build.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
-import type { TableElement } from "../../../core/sql/ast-table.ts";
+import type { TableElement } from "../../../core/sql/ast/table.ts";
 import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { canCast } from "../../../core/types/coercion.ts";
 import { sameType } from "../../../core/types/sql-type.ts";

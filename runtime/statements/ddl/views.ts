@@ -1,6 +1,6 @@
 /** CREATE [OR REPLACE] VIEW and ALTER VIEW. */
 
-import type { AlterView, CreateView } from "../../../core/sql/ast-statement.ts";
+import type { AlterView, CreateView } from "../../../core/sql/ast/statement.ts";
 import { isMaterialized, type MaterializedTable, type View } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";

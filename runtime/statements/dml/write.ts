@@ -2,9 +2,9 @@
 
 import { UserError } from "../../../core/errors.ts";
 import { bindConstant } from "../../../core/plan/bind/index.ts";
-import type { Name } from "../../../core/sql/ast-expression.ts";
-import type { Delete, Truncate, Update } from "../../../core/sql/ast-statement.ts";
-import type { Assignment } from "../../../core/sql/ast-table.ts";
+import type { Name } from "../../../core/sql/ast/expression.ts";
+import type { Delete, Truncate, Update } from "../../../core/sql/ast/statement.ts";
+import type { Assignment } from "../../../core/sql/ast/table.ts";
 import { quoteText } from "../../../core/types/text.ts";
 import type { PartitionSpec } from "../../catalog/history.ts";
 import {

@@ -6,13 +6,13 @@ import { functionNamed } from "../../../core/functions/calls/call.ts";
 import { entryOf } from "../../../core/functions/calls/user.ts";
 import type { CatalogQuery } from "../../../core/plan/catalog-view.ts";
 import type { TableSchema } from "../../../core/plan/table-schema.ts";
-import type { IntervalLiteral, Name } from "../../../core/sql/ast-expression.ts";
-import type { Query } from "../../../core/sql/ast-query.ts";
-import type { Describe, ShowCreate } from "../../../core/sql/ast-statement.ts";
+import type { IntervalLiteral, Name } from "../../../core/sql/ast/expression.ts";
+import type { Query } from "../../../core/sql/ast/query.ts";
+import type { Describe, ShowCreate } from "../../../core/sql/ast/statement.ts";
+import { identifier, NOWHERE, nameOf } from "../../../core/sql/ast/synthetic.ts";
 import { parseExpression } from "../../../core/sql/grammar/parser.ts";
 import { printStatement, quoteString } from "../../../core/sql/print/printer.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
-import { identifier, NOWHERE, nameOf } from "../../../core/sql/synthetic.ts";
 import { BOOLEAN, type Field, STRING, typeName, withNullable } from "../../../core/types/sql-type.ts";
 import {
   isMaterialized,

@@ -1,6 +1,6 @@
 import { UserError } from "../../../core/errors.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
-import type { Explain, ExplainDetail, ExplainTable } from "../../../core/sql/ast-statement.ts";
+import type { Explain, ExplainDetail, ExplainTable } from "../../../core/sql/ast/statement.ts";
 import { nextVersionOf } from "../../catalog/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { runsOnFlink } from "../../options/engine.ts";

@@ -2,7 +2,7 @@
 import type { Batch } from "../../../core/batch/batch.ts";
 import { batchOf, constantColumn } from "../../../core/batch/values.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
-import type { Query } from "../../../core/sql/ast-query.ts";
+import type { Query } from "../../../core/sql/ast/query.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { SortKey } from "../../../core/types/sort-key.ts";
 import { StreamingQuery } from "../../jobs/continuous/streaming-query.ts";

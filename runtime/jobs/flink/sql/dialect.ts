@@ -3,10 +3,10 @@
 import { nodesOf, type Plan } from "../../../../core/plan/nodes/plan.ts";
 import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
 import { exprsOf } from "../../../../core/plan/traverse.ts";
-import type { Expression, IntervalLiteral } from "../../../../core/sql/ast-expression.ts";
-import type { WindowTable } from "../../../../core/sql/ast-query.ts";
+import type { Expression, IntervalLiteral } from "../../../../core/sql/ast/expression.ts";
+import type { WindowTable } from "../../../../core/sql/ast/query.ts";
+import { rewriteTree } from "../../../../core/sql/ast/tree.ts";
 import { quoteString, words } from "../../../../core/sql/print/text.ts";
-import { rewriteTree } from "../../../../core/sql/tree.ts";
 import { type Expr, subexpressions } from "../../../../core/types/expression.ts";
 import { cannotRun } from "./connector-options.ts";
 

@@ -2,14 +2,14 @@
 
 import { UserError } from "../../../../core/errors.ts";
 import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
-import type { NamedTable, Query } from "../../../../core/sql/ast-query.ts";
+import type { NamedTable, Query } from "../../../../core/sql/ast/query.ts";
+import { identifier, nameOf } from "../../../../core/sql/ast/synthetic.ts";
+import { rewriteTree } from "../../../../core/sql/ast/tree.ts";
 import { parseQuery } from "../../../../core/sql/grammar/parser.ts";
 import { printQuery } from "../../../../core/sql/print/printer.ts";
 import { tableClauses } from "../../../../core/sql/print/tables.ts";
 import { lines, quoteString } from "../../../../core/sql/print/text.ts";
 import { parsed } from "../../../../core/sql/print/unparsed.ts";
-import { identifier, nameOf } from "../../../../core/sql/synthetic.ts";
-import { rewriteTree } from "../../../../core/sql/tree.ts";
 import { quoteName, typeName, withNullable } from "../../../../core/types/sql-type.ts";
 import { formatValue } from "../../../../core/types/text.ts";
 import type { PartitionSpec } from "../../../catalog/history.ts";

@@ -1,7 +1,7 @@
 /** The syntax tree of statements. A statement's span leaves out its semicolon. */
-import type { AccessStatement } from "./ast-access.ts";
-import type { Expression, Identifier, Located, Name } from "./ast-expression.ts";
-import type { Hint, Option, Query, UnparsedQuery } from "./ast-query.ts";
+import type { AccessStatement } from "./access.ts";
+import type { Expression, Identifier, Located, Name } from "./expression.ts";
+import type { Hint, Option, Query, UnparsedQuery } from "./query.ts";
 import type {
   Assignment,
   MaterializedDefinition,
@@ -11,7 +11,7 @@ import type {
   Rename,
   TableClauses,
   TableLike,
-} from "./ast-table.ts";
+} from "./table.ts";
 
 export type Statement = DataStatement | DefinitionStatement | InspectionStatement | SessionStatement | AccessStatement;
 

@@ -1,7 +1,7 @@
 /** The syntax tree of what defines and alters a table, materialized or not. */
-import type { SqlType } from "../types/sql-type.ts";
-import type { Expression, Identifier, IntervalLiteral, Located, Name, TemporalLiteral } from "./ast-expression.ts";
-import type { Option, Query, UnparsedQuery } from "./ast-query.ts";
+import type { SqlType } from "../../types/sql-type.ts";
+import type { Expression, Identifier, IntervalLiteral, Located, Name, TemporalLiteral } from "./expression.ts";
+import type { Option, Query, UnparsedQuery } from "./query.ts";
 
 /** A PRIMARY KEY written on its column becomes an element of its own, after that column. */
 export type TableElement = ColumnDefinition | WatermarkDefinition | PrimaryKeyDefinition;

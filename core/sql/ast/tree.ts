@@ -1,7 +1,7 @@
 /** Walking trees of plain data, such as syntax, without naming every kind of node. */
-import type { Name } from "./ast-expression.ts";
-import type { Hint, NamedTable, Query, UnparsedQuery, WithQuery } from "./ast-query.ts";
-import type { Statement } from "./ast-statement.ts";
+import type { Name } from "./expression.ts";
+import type { Hint, NamedTable, Query, UnparsedQuery, WithQuery } from "./query.ts";
+import type { Statement } from "./statement.ts";
 
 interface Kinded {
   readonly kind?: string;

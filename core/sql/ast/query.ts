@@ -1,5 +1,5 @@
 /** The syntax tree of queries. */
-import type { Expression, Identifier, Located, Name, OrderItem, WindowSpecification } from "./ast-expression.ts";
+import type { Expression, Identifier, Located, Name, OrderItem, WindowSpecification } from "./expression.ts";
 
 /** `TABLE t` is parsed as `SELECT * FROM t`. */
 export type Query = Select | ValuesQuery | SetOperation | OrderedQuery | WithQuery;

@@ -1,7 +1,7 @@
 /** The syntax tree of expressions. It keeps what was meant, not how it was spelled: parentheses leave no node. */
-import type { Span } from "../errors.ts";
-import type { SqlType } from "../types/sql-type.ts";
-import type { Query } from "./ast-query.ts";
+import type { Span } from "../../errors.ts";
+import type { SqlType } from "../../types/sql-type.ts";
+import type { Query } from "./query.ts";
 
 export interface Located {
   readonly span: Span;

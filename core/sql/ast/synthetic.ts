@@ -1,7 +1,7 @@
 /** Syntax that the engine makes itself, in order to print it or to bind it. */
 
-import type { Span } from "../errors.ts";
-import type { Identifier, Name } from "./ast-expression.ts";
+import type { Span } from "../../errors.ts";
+import type { Identifier, Name } from "./expression.ts";
 
 /** The span of syntax that nobody wrote. */
 export const NOWHERE: Span = { start: 0, end: 0 };

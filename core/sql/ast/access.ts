@@ -1,5 +1,5 @@
 /** The syntax tree of the statements about users and what they may do. */
-import type { Identifier, Located, Name } from "./ast-expression.ts";
+import type { Identifier, Located, Name } from "./expression.ts";
 
 export const ROLES = ["admin", "writer", "reader"] as const;
 export type Role = (typeof ROLES)[number];
