@@ -47,9 +47,15 @@ export class Cursor {
     this.previous = { kind: "end", text: "", key: "", start: offset, end: offset };
   }
 
-  /** A cursor of its own over a part of the text. */
-  within(span: Span): Cursor {
-    return new Cursor(this.text.slice(0, span.end), this.rules, this.bounds, span.start);
+  /**
+   * Takes the hint comment before the next token, if there is one, and gives a cursor over its inside. The comment then
+   * counts in spans, so that the text of a statement which ends in a hint still has it.
+   */
+  takeHint(): Cursor | undefined {
+    const { hint } = this.peek();
+    if (!hint) return undefined;
+    this.previous = { ...this.previous, end: hint.end + "*/".length };
+    return new Cursor(this.text.slice(0, hint.end), this.rules, this.bounds, hint.start);
   }
 
   /** A statement with no semicolon in reach is refused unread. */

@@ -22,9 +22,8 @@ export function withOptions(cursor: Cursor): Option[] {
 
 /** Reads the hints of a comment before the next token. */
 export function hints(outer: Cursor): Hint[] {
-  const comment = outer.peek().hint;
-  if (!comment) return [];
-  const cursor = outer.within(comment);
+  const cursor = outer.takeHint();
+  if (!cursor) return [];
   const result: Hint[] = [];
   while (cursor.peek().kind !== "end") {
     result.push(hint(cursor));

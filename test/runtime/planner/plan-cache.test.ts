@@ -64,6 +64,16 @@ test("a value that decides the plan is never taken for another", async () => {
   }
 });
 
+test("a hint is part of its query, even at the very end", async () => {
+  const t = await open();
+  await t.sql("CREATE TABLE g (n INT) WITH ('connector' = 'datagen', 'number-of-rows' = '1')");
+  for (const rows of [2, 3]) {
+    const query = `SELECT COUNT(n) FROM g /*+ OPTIONS('number-of-rows' = '${rows}') */`;
+    for (const text of [query, `${query};`, `${query} AS h`]) expect(await t.value(text)).toBe(rows);
+  }
+  expect(await t.value("SELECT COUNT(n) FROM g")).toBe(1);
+});
+
 test("a branch that a value rules out is not evaluated", async () => {
   const t = await open();
   await t.sql("CREATE VIEW v AS SELECT 'good' AS side, k FROM t UNION ALL SELECT 'zero', k - k FROM t");

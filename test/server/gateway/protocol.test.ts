@@ -185,6 +185,16 @@ test("a statement set comes in pieces, and runs at END", async () => {
   await expect(client.run("END;")).rejects.toThrow("no statement set");
 });
 
+test("a piece of a statement set keeps the hint that it ends in", async () => {
+  const own = await GatewayClient.open(server, { properties: { "execution.runtime-mode": "batch" } });
+  await server.sql(`CREATE TABLE hinted (n INT);
+    CREATE TABLE single (n INT) WITH ('connector' = 'datagen', 'number-of-rows' = '1')`);
+  await own.run("BEGIN STATEMENT SET");
+  await own.run("INSERT INTO hinted SELECT n FROM single /*+ OPTIONS('number-of-rows' = '3') */");
+  await own.run("END");
+  expect(await server.value("SELECT COUNT(*) FROM hinted")).toBe(3);
+});
+
 test("table.dml-sync waits for the job, and a timeout or a cancel ends the wait", async () => {
   const own = await GatewayClient.open(server, { properties: { "table.dml-sync": "true" } });
   await own.submit("CREATE TABLE copy (n INT)");
