@@ -18,9 +18,9 @@ export function changelogDecoder(parser: Omit<RecordParser, "isChangelog">, { co
   const decode = recordDecoder({ ...parser, isChangelog: true });
   const keyColumns = key.map((field) => columns.indexOf(field));
   const readsKey = key.length > 0 && !keyColumns.includes(-1);
-  return (chunk, context, skipsFailed) => {
-    const decoded = decode(chunk, context, skipsFailed);
-    return { ...decoded, batch: weighChanges(chunk.kernel, decoded.batch, readsKey ? keyColumns : undefined) };
+  return (input, context, skipsFailed) => {
+    const decoded = decode(input, context, skipsFailed);
+    return { ...decoded, batch: weighChanges(input.kernel, decoded.batch, readsKey ? keyColumns : undefined) };
   };
 }
 

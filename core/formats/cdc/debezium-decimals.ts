@@ -32,7 +32,7 @@ export interface DecimalColumn {
 
 const BASE64 = /^(?=(?:.{4})+$)[A-Za-z0-9+/]+={0,2}$/;
 
-/** Stops a decoder, so that one which knows the encoding, and whose kernel can use it, starts the chunk again. */
+/** Stops a decoder, so that one which knows the encoding, and whose kernel can use it, starts the input again. */
 class EncodingFound extends Error {
   constructor(
     readonly column: string,
@@ -46,12 +46,12 @@ class EncodingFound extends Error {
 export function encodingDetector(decoderFor: (encodings: Encodings) => Decoder): Decoder {
   const decoders = new Map<string, Decoder>();
   const entriesOf = (line: string): [string, DecimalEncoding][] => (line === "" ? [] : JSON.parse(line));
-  return (chunk, context, skipsFailed) => {
+  return (input, context, skipsFailed) => {
     const lineEnd = context.indexOf("\n") + 1;
     for (let line = context.slice(0, lineEnd); ; ) {
       try {
         const decode = decoders.getOrInsertComputed(line, () => decoderFor(new Map(entriesOf(line))));
-        const decoded = decode(chunk, context.slice(lineEnd), skipsFailed);
+        const decoded = decode(input, context.slice(lineEnd), skipsFailed);
         return { ...decoded, context: line + decoded.context };
       } catch (error) {
         if (!(error instanceof EncodingFound)) throw error;

@@ -23,13 +23,13 @@ export interface DecodeTarget extends Semantics {
 }
 
 /**
- * Decodes up to one batch from the chunk's start. `context` is empty at the start of the input.
+ * Decodes up to one batch from the input's start. `context` is empty at the start of a file.
  * If `skipsFailed`, a bad record does not throw: it is passed over, and ends the batch.
  */
-export type Decoder = (chunk: Chunk, context: string, skipsFailed?: boolean) => Decoded;
+export type Decoder = (input: DecoderInput, context: string, skipsFailed?: boolean) => Decoded;
 
 /** Input that starts at a record. It lies in the kernel's memory, followed by a zero byte and slack. */
-export interface Chunk {
+export interface DecoderInput {
   readonly kernel: Kernel;
   readonly address: Address;
   readonly length: number;
@@ -73,11 +73,11 @@ export interface Decoded {
   readonly ignored: readonly DecodeError[];
   /** What was wrong with the record that `skipsFailed` passed over. */
   readonly failure: DecodeError | undefined;
-  /** Whether the rest of the chunk holds no whole record. */
+  /** Whether the rest of the input holds no whole record. */
   readonly isExhausted: boolean;
 }
 
-/** Bad input. Whoever knows where the chunk came from turns the offset into a line and a column. */
+/** Bad input. Whoever knows where it came from turns the offset into a line and a column. */
 export class DecodeError extends Error {
   override readonly name: string = "DecodeError";
 

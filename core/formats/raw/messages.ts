@@ -2,16 +2,16 @@ import { isUtf8 } from "node:buffer";
 import type { Column } from "../../batch/batch.ts";
 import { widthOf } from "../../types/physical.ts";
 import { isString, type SqlType } from "../../types/sql-type.ts";
-import type { Chunk, Spans } from "../format/decoder.ts";
+import type { DecoderInput, Spans } from "../format/decoder.ts";
 
 /** Raw messages as one column. Undefined if any is unusual or wrong, and they must be read one by one. */
 export function rawColumn(
   type: SqlType,
-  chunk: Chunk,
+  input: DecoderInput,
   { starts, lengths }: Spans,
   isBigEndian: boolean,
 ): Column | undefined {
-  const bytes = Buffer.from(chunk.kernel.wasm.memory.buffer, chunk.address, chunk.length);
+  const bytes = Buffer.from(input.kernel.wasm.memory.buffer, input.address, input.length);
   const width = widthOf(type);
   const isText = isString(type);
   const isReversed = width > 0 && isBigEndian;

@@ -87,14 +87,14 @@ function rawFormat(options: OptionReader, fields: readonly Field[]): RowFormat {
           return { end: feed < 0 ? end : feed + 1, context, rows };
         },
       });
-      return (chunk, context, skipsFailed) => {
-        const column = chunk.messages && rawColumn(field.type, chunk, chunk.messages, isBigEndian);
-        if (!column) return decode(chunk, context, skipsFailed);
+      return (input, context, skipsFailed) => {
+        const column = input.messages && rawColumn(field.type, input, input.messages, isBigEndian);
+        if (!column) return decode(input, context, skipsFailed);
         const batch = { length: column.length, columns: columns.map(() => column), weights: null };
         return decodedMessages(
           batch,
           new Int32Array(column.length).map((_, row) => row),
-          chunk,
+          input,
         );
       };
     },

@@ -11,7 +11,14 @@ import { gatherBatch } from "../../kernel/gather.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { INT, type SqlType } from "../../types/sql-type.ts";
 import type { Row } from "../../types/value.ts";
-import { type Chunk, type Decoded, DecodeError, type Decoder, type Ending, type Spans } from "../format/decoder.ts";
+import {
+  type Decoded,
+  DecodeError,
+  type Decoder,
+  type DecoderInput,
+  type Ending,
+  type Spans,
+} from "../format/decoder.ts";
 import { type ErrorHandler, ParseErrors } from "./parse-errors.ts";
 
 /** A megabyte of ordinary lines then makes one batch, which halves what each costs on its way to the dataflow. */
@@ -74,16 +81,21 @@ interface DeclinedRow extends ChangedRow {
 }
 
 export function recordDecoder(parser: RecordParser): Decoder {
-  return (chunk, context, skipsFailed = false) =>
-    chunk.kernel.call(() =>
-      chunk.messages
-        ? decodeEachMessage(parser, chunk, chunk.messages, context)
-        : decodeChunk(parser, chunk, context, skipsFailed),
+  return (input, context, skipsFailed = false) =>
+    input.kernel.call(() =>
+      input.messages
+        ? decodeEachMessage(parser, input, input.messages, context)
+        : decodeRecords(parser, input, context, skipsFailed),
     );
 }
 
-function decodeEachMessage(parser: RecordParser, chunk: Chunk, { starts, lengths }: Spans, context: string): Decoded {
-  const { kernel, address } = chunk;
+function decodeEachMessage(
+  parser: RecordParser,
+  input: DecoderInput,
+  { starts, lengths }: Spans,
+  context: string,
+): Decoded {
+  const { kernel, address } = input;
   const { tableRows } = kernel.wasm;
   // The kernel reads at most the first record of a message.
   const rowsPerRecord = parser.isChangelog ? 2 : 1;
@@ -121,13 +133,13 @@ function decodeEachMessage(parser: RecordParser, chunk: Chunk, { starts, lengths
     origins[row] = message;
   }
   return {
-    ...decodedMessages(batch, origins, chunk),
+    ...decodedMessages(batch, origins, input),
     skippedRows: parseErrors.skippedRows,
     ignored: parseErrors.ignored,
   };
 }
 
-export function decodedMessages(batch: Batch, origins: Int32Array, chunk: Chunk): Decoded {
+export function decodedMessages(batch: Batch, origins: Int32Array, input: DecoderInput): Decoded {
   const column = {
     type: INT,
     length: batch.length,
@@ -138,7 +150,7 @@ export function decodedMessages(batch: Batch, origins: Int32Array, chunk: Chunk)
   const numbered = { ...batch, columns: [...batch.columns, column] };
   return {
     batch: numbered,
-    usedBytes: chunk.length,
+    usedBytes: input.length,
     context: "",
     skippedRows: 0,
     ignored: [],
@@ -168,8 +180,8 @@ function recordsOfMessage(
   return records;
 }
 
-function decodeChunk(parser: RecordParser, chunk: Chunk, firstContext: string, skipsFailed: boolean): Decoded {
-  const { kernel, address, length, ending } = chunk;
+function decodeRecords(parser: RecordParser, input: DecoderInput, firstContext: string, skipsFailed: boolean): Decoded {
+  const { kernel, address, length, ending } = input;
   const root = defineRow(kernel, parser.columns, parser.record);
   const changes = parser.isChangelog ? kernel.wasm.scratch(DECODED_ROWS * 4) : 0;
   // A declined record may have begun two rows beyond the last.

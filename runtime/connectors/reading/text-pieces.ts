@@ -4,14 +4,14 @@ import type { Batch } from "../../../core/batch/batch.ts";
 import { UserError } from "../../../core/errors.ts";
 import { isLineEnd, LINE_FEED, RETURN } from "../../../core/formats/format/charset.ts";
 import { DecodeError, type Decoder, type Ending } from "../../../core/formats/format/decoder.ts";
-import { ChunkBuffer } from "../../../core/formats/rows/chunk-buffer.ts";
+import { InputBuffer } from "../../../core/formats/rows/input-buffer.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { limit, pastLimit } from "../../../core/limits.ts";
 import type { SkipSample } from "../connector/source.ts";
 import { openText, type RawBytes } from "./text-stream.ts";
 
 /** It stays in the processor's cache between being read and being decoded. */
-const CHUNK_BYTES = 1 << 20;
+const BUFFER_BYTES = 1 << 20;
 /** Counting lines means reading again, which a skipped record is worth only this near the start. */
 const SAMPLED_LINE_BYTES = 256 << 10;
 
@@ -61,7 +61,7 @@ export class RecordGrewError extends Error {}
 export async function* readText(request: TextRequest): AsyncGenerator<TextPiece> {
   const { source, charset, decode, endOffset = Infinity } = request;
   let { cursor, skipsFailed } = request;
-  using buffer = new ChunkBuffer(request.kernel, Math.min(CHUNK_BYTES, source.size * 8 + 64));
+  using buffer = new InputBuffer(request.kernel, Math.min(BUFFER_BYTES, source.size * 8 + 64));
   await using stream = await openText(source, charset, cursor.offset);
 
   async function placeText(offset: number): Promise<string> {
@@ -91,7 +91,7 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
 
   async function* decodeAll(ending: Ending): AsyncGenerator<TextPiece> {
     for (let isExhausted = false; !isExhausted; ) {
-      const decoded = decode(buffer.chunk(ending), cursor.context, skipsFailed);
+      const decoded = decode(buffer.input(ending), cursor.context, skipsFailed);
       const { batch, usedBytes, context, skippedRows, failure } = decoded;
       isExhausted = decoded.isExhausted;
       if (usedBytes === 0 && skippedRows === 0 && context === cursor.context) return;
@@ -110,7 +110,7 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
     if (buffer.length === 0) return request.ending;
     // Waiting for the file to be finished is of no use if half a record is all there is.
     const isHalf =
-      request.ending === "paused" && decode(buffer.chunk("paused"), cursor.context, skipsFailed).usedBytes === 0;
+      request.ending === "paused" && decode(buffer.input("paused"), cursor.context, skipsFailed).usedBytes === 0;
     return !isHalf && (await request.isFinished()) ? request.ending : undefined;
   }
 
@@ -121,7 +121,7 @@ export async function* readText(request: TextRequest): AsyncGenerator<TextPiece>
       buffer.truncate(endOffset - cursor.offset);
       if (cursor.lacksLineEnd) pass(lineEndLength(buffer.bytes));
       cursor = { ...cursor, lacksLineEnd: false };
-      if (triedBytes > CHUNK_BYTES && buffer.length < Math.min(2 * triedBytes, limit("line-size"))) continue;
+      if (triedBytes > BUFFER_BYTES && buffer.length < Math.min(2 * triedBytes, limit("line-size"))) continue;
       yield* decodeAll("open");
       triedBytes = buffer.length;
       if (buffer.length > limit("line-size")) {
@@ -147,7 +147,7 @@ async function placeOf(
   { source, charset, kernel }: TextRequest,
   offset: number,
 ): Promise<{ line: number; column: number }> {
-  using buffer = new ChunkBuffer(kernel, CHUNK_BYTES);
+  using buffer = new InputBuffer(kernel, BUFFER_BYTES);
   await using stream = await openText(source, charset, 0);
   let [line, column, previous] = [1, 1, 0];
   for (let left = offset; left > 0 && (await stream.fill(buffer)); buffer.drop(buffer.length)) {

@@ -4,7 +4,7 @@ import { Readable } from "node:stream";
 import { createGunzip, createZstdDecompress, Gunzip } from "node:zlib";
 import { messageOf, UserError } from "../../../core/errors.ts";
 import { type Encoding, encodingOf, needsConversion } from "../../../core/formats/format/charset.ts";
-import type { ChunkBuffer } from "../../../core/formats/rows/chunk-buffer.ts";
+import type { InputBuffer } from "../../../core/formats/rows/input-buffer.ts";
 import { hasCode } from "../../system/disk.ts";
 import { type OpenObject, readRange } from "../stores/object-store.ts";
 
@@ -16,7 +16,7 @@ export interface RawBytes extends Pick<OpenObject, "fetch"> {
 
 export interface TextStream extends AsyncDisposable {
   /** Adds to the buffer, and returns whether there was anything to add. A caller that wants little spares a large fetch. */
-  fill(buffer: Pick<ChunkBuffer, "fill">, wantedBytes?: number): Promise<boolean>;
+  fill(buffer: Pick<InputBuffer, "fill">, wantedBytes?: number): Promise<boolean>;
   /** How far into the source it has read. */
   readonly sourceBytes: number;
 }

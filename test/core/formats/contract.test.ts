@@ -9,7 +9,7 @@ import { memorySource } from "../../../core/formats/format/byte-source.ts";
 import { DecodeError } from "../../../core/formats/format/decoder.ts";
 import { inferFields, inferredOptions, mayBeInferred } from "../../../core/formats/inference.ts";
 import { FORMATS, TABLE_FORMATS } from "../../../core/formats/registry.ts";
-import { ChunkBuffer } from "../../../core/formats/rows/chunk-buffer.ts";
+import { InputBuffer } from "../../../core/formats/rows/input-buffer.ts";
 import { messageDecoder, messagesOf } from "../../../core/formats/rows/messages.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
@@ -39,7 +39,7 @@ const prefixed = (name, options) => Object.fromEntries(Object.entries(options).m
 async function decodeRecords(format, bytes, columns, stepBytes) {
   await format.prepare?.();
   const decode = format.decoder({ columns, key: [], ...SEMANTICS });
-  using buffer = new ChunkBuffer(kernel, bytes.length + 1);
+  using buffer = new InputBuffer(kernel, bytes.length + 1);
   const batches = [];
   for (let at = 0, context = format.ownContext ?? ""; at < bytes.length; at += stepBytes) {
     const part = bytes.subarray(at, at + stepBytes);
@@ -47,7 +47,7 @@ async function decodeRecords(format, bytes, columns, stepBytes) {
       target.set(part);
       return part.length;
     });
-    const decoded = decode(buffer.chunk(at + stepBytes < bytes.length ? "open" : "final"), context);
+    const decoded = decode(buffer.input(at + stepBytes < bytes.length ? "open" : "final"), context);
     buffer.drop(decoded.usedBytes);
     context = decoded.context;
     batches.push(decoded.batch);

@@ -3,7 +3,7 @@
 import { UserError } from "../../../../core/errors.ts";
 import type { InferredField, SampledFile } from "../../../../core/formats/format/inference.ts";
 import { inferFields } from "../../../../core/formats/inference.ts";
-import { ChunkBuffer } from "../../../../core/formats/rows/chunk-buffer.ts";
+import { InputBuffer } from "../../../../core/formats/rows/input-buffer.ts";
 import { typeOfTexts } from "../../../../core/formats/text/inferred-types.ts";
 import { textOptionsOf } from "../../../../core/formats/text/options.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
@@ -56,7 +56,7 @@ function sampledFile(file: ListedFile, kernel: Kernel, store: ObjectStore): Samp
     async text(bytes, charset) {
       using handle = await openFile(file, store);
       if (!handle) return { name: nameOf(file), text: Buffer.alloc(0), isWhole: true };
-      using buffer = new ChunkBuffer(kernel, FIRST_BUFFER_BYTES);
+      using buffer = new InputBuffer(kernel, FIRST_BUFFER_BYTES);
       await using stream = await openText(bytesIn(file, handle), charset, 0);
       let isWhole = false;
       while (!isWhole && buffer.length < bytes) isWhole = !(await stream.fill(buffer));

@@ -1,9 +1,9 @@
 import type { Address, Kernel } from "../../kernel/kernel.ts";
-import type { Chunk, Ending } from "../format/decoder.ts";
+import type { DecoderInput, Ending } from "../format/decoder.ts";
 import { SLACK_BYTES } from "../format/decoder.ts";
 
 /** Input on its way to a decoder. It lies in the kernel's memory, so a file can be read straight into it. */
-export class ChunkBuffer implements Disposable {
+export class InputBuffer implements Disposable {
   private address: Address;
   private start = 0;
   private end = 0;
@@ -49,7 +49,7 @@ export class ChunkBuffer implements Disposable {
     this.end = Math.min(this.end, this.start + length);
   }
 
-  chunk(ending: Ending): Chunk {
+  input(ending: Ending): DecoderInput {
     this.kernel.bytesAt(this.address + this.end, 1)[0] = 0;
     return { kernel: this.kernel, address: this.address + this.start, length: this.length, ending };
   }
