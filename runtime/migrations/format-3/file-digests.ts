@@ -52,10 +52,8 @@ export const DIGEST_FILES: FollowUp = {
         const positions = positionsOf(catalog.jobs.positions(id), relation) as Map<string, SampledPosition>;
         const sampled = [...positions].filter(([, position]) => isSampled(position));
         if (sampled.length === 0) continue;
-        const findings = await findFiles(positions, currentConnectorTable(services, source), {
-          ...machine,
-          ...semanticsOf(program),
-        });
+        const table = currentConnectorTable(services, source);
+        const findings = await findFiles(positions, table, { ...machine, ...semanticsOf(program) });
         isComplete &&= findings !== undefined;
         if (!findings) continue;
         const changes = sampled.map(
@@ -69,7 +67,7 @@ export const DIGEST_FILES: FollowUp = {
 };
 
 function isSampled(position: SampledPosition): boolean {
-  return position.sampledDigest !== undefined && isStarted(position);
+  return position.sampledDigest !== undefined && position.head === "" && isStarted(position);
 }
 
 /**
@@ -85,9 +83,8 @@ async function findFiles(
     const settings = fileSettingsOf(table);
     const context = withStore(machine, table.options);
     const listing = await listTable(settings, context.store, undefined, "may be missing");
-    const findings = await new Matching(positions, listing, new SampleComparer(settings, context), context).run(
-      () => false,
-    );
+    const matching = new Matching(positions, listing, new SampleComparer(settings, context), context);
+    const findings = await matching.run(() => false);
     return listing.files.length + findings.found.size > 0 ? findings : undefined;
   } catch (error) {
     if (error instanceof UserError) return undefined;
@@ -108,17 +105,15 @@ function converted([split, known]: Known, { found, replaced }: Findings): FilePo
 
 class SampleComparer extends Comparer {
   override async heldBy(file: ListedFile, candidates: readonly Known[]): Promise<Known[]> {
-    const held = await super.heldBy(
-      file,
-      candidates.filter(([, position]) => !isSampled(position)),
-    );
+    const digested = candidates.filter(([, position]) => !isSampled(position));
+    const held = await super.heldBy(file, digested);
     using handle = await openFile(file, this.context.store);
     if (!handle || held.length > 0) return held;
     const { format } = this.settings;
     const source = bytesIn(file, handle);
     for (const [split, known] of candidates) {
       const { sampledDigest: expected, ...position }: SampledPosition = known;
-      if (expected === undefined || (format.kind !== "row" && position.length !== file.size)) continue;
+      if (!isSampled(known) || (format.kind !== "row" && position.length !== file.size)) continue;
       const matches = async (contents: Contents): Promise<boolean> =>
         (await sampledDigest(contents, position.size)) === expected;
       // The samples were of the stored bytes, which are the contents if the file has been compressed since.

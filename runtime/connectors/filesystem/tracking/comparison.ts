@@ -53,18 +53,16 @@ export class Comparer {
     using handle = possible.length > 0 ? await openFile(file, this.context.store) : undefined;
     if (!handle) return [];
     const source = bytesIn(file, handle);
-    const held = new Map<string, FilePosition>();
+    // A position with no digest can only go by the stamp.
+    const held = new Map(possible.filter(([, position]) => position.head === "" && looksRenamed(file, position)));
     for (const [charset, group] of Map.groupBy(possible, ([, position]) => position.charset)) {
-      const lengths = group.flatMap(([, position]) =>
-        position.head !== "" || looksCopied(file, position) ? position.length : [],
-      );
+      const compared = group.filter(([, position]) => position.head !== "" || looksCopied(file, position));
+      const lengths = compared.map(([, { length }]) => length);
       const digests = await digestsAt(this.#contents(source, charset), lengths);
-      for (const [split, position] of group) {
+      for (const [split, position] of compared) {
         const digest = digests.get(position.length);
-        if (position.head === "" && looksRenamed(file, position)) held.set(split, position);
-        else if (digest && (position.head === "" ? looksCopied(file, position) : isSameDigest(digest, position))) {
+        if (digest && (position.head === "" || isSameDigest(digest, position)))
           held.set(split, { ...position, ...digest });
-        }
       }
     }
     return possible.flatMap(([split]): Known[] => (held.has(split) ? [[split, held.get(split) as FilePosition]] : []));
