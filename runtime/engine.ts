@@ -1,53 +1,31 @@
 /** The embeddable engine, and the only door that the server has to it. */
 
-import { resolve } from "node:path";
-import { messageOf, UserError } from "../core/errors.ts";
-import { readLimits, setLimits } from "../core/limits.ts";
+import { UserError } from "../core/errors.ts";
 import type { Privilege, Role } from "../core/sql/ast/access.ts";
 import { parseName } from "../core/sql/grammar/parser.ts";
 import { semanticsOf } from "../core/types/semantics.ts";
 import { Access, type Credential } from "./access/access.ts";
 import { newAdminName, saveAdminToken } from "./access/admin-token.ts";
-import { makePrivate } from "./access/private-directory.ts";
 import { hashOfToken, newToken } from "./access/tokens.ts";
 import { type ApplyOptions, applyFiles } from "./apply/apply.ts";
 import type { AppliedChange } from "./apply/changes.ts";
 import { newSession, type SqlFile } from "./apply/declarations.ts";
-import { Catalog } from "./catalog/catalog.ts";
-import { nextVersionOf } from "./catalog/job.ts";
-import { type CatalogObject, fullName, isMaterialized, kindOf } from "./catalog/objects/definitions.ts";
-import { openCatalogFile } from "./catalog/sqlite/catalog-file.ts";
+import { type CatalogObject, fullName } from "./catalog/objects/definitions.ts";
 import type { Options } from "./connectors/connector/connector.ts";
-import type { Enricher } from "./ddl/materialized/enricher.ts";
-import type { UserFunction } from "./functions/define.ts";
-import { loadFunctions } from "./functions/load.ts";
 import { type CheckOptions, type CheckReport, checkFolder } from "./integrity/check.ts";
-import { repairOnDamage } from "./integrity/repair.ts";
 import { flink } from "./jobs/flink/engine.ts";
-import { OutsideScheduler } from "./jobs/full/outside-scheduler.ts";
 import { partitionSpecOf, type RefreshRequest, requestedRun, tickOf } from "./jobs/full/requested-runs.ts";
-import { FolderClaims } from "./jobs/publish/folder-claims.ts";
-import { Supervisor } from "./jobs/supervisor.ts";
-import { FORMATS, finishMigration } from "./migrations/formats.ts";
-import type { Scheduler } from "./options/schedule.ts";
-import { checkSetting, readSettings } from "./options/settings.ts";
-import { PlanCache } from "./planner/plan-cache.ts";
+import { newestVersion } from "./jobs/transitions/versions.ts";
+import { closeParts, type EngineOptions, openParts } from "./lifecycle.ts";
+import { readSettings } from "./options/settings.ts";
 import { Resolver } from "./planner/resolver.ts";
 import type { Cell } from "./results/cells.ts";
-import { Changelogs } from "./services/changelogs.ts";
-import { Storage } from "./services/storage.ts";
-import { Workers } from "./services/workers.ts";
 import { type ExecuteOptions, Session } from "./session/session.ts";
 import type { EngineParts } from "./statements/context/context.ts";
-import { partsOf } from "./statements/context/names.ts";
+import { asMaterialized, partsOf } from "./statements/context/names.ts";
 import { uploadRows, writableTable } from "./statements/dml/write.ts";
 import { informationSchema } from "./statements/inspect/information-schema.ts";
-import { newStartId } from "./storage/own-files.ts";
 import { type SubscribeOptions, Subscription } from "./subscriptions/subscription.ts";
-import { type Clock, systemClock } from "./system/clock.ts";
-import { type Disk, systemDisk } from "./system/disk.ts";
-import { Lock } from "./system/locks.ts";
-import type { Log } from "./system/log.ts";
 
 export { messageOf, stemsFrom, UserError } from "../core/errors.ts";
 export { BusyError, LimitError, limit, noRoom, occupy, pastLimit } from "../core/limits.ts";
@@ -68,6 +46,7 @@ export { provideLibrary } from "./functions/load.ts";
 export { backup, type Copied, restore } from "./integrity/backup.ts";
 export type { CheckOptions, CheckReport } from "./integrity/check.ts";
 export type { RefreshRequest } from "./jobs/full/requested-runs.ts";
+export type { EngineOptions } from "./lifecycle.ts";
 export { type Ticks, ticksOf } from "./options/cron.ts";
 export type { Scheduler, TableSchedule } from "./options/schedule.ts";
 export { type Cell, cellJson } from "./results/cells.ts";
@@ -86,31 +65,6 @@ export {
 } from "./subscriptions/subscription.ts";
 export { DamagedError, DiskFullError } from "./system/disk-errors.ts";
 export type { Log, LogFields } from "./system/log.ts";
-
-export interface EngineOptions {
-  readonly dataDirectory: string;
-  /** Relative paths start here. By default, the process's. */
-  readonly workingDirectory?: string;
-  /** The folders that SQL may name besides the working directory. Without it, any path can be reached. */
-  readonly allowedPaths?: readonly string[];
-  /** What every session starts with, as if by SET. */
-  readonly settings?: Options;
-  /** As for `--limit`, such as `{ "query-time": "10 min" }`. They hold for every engine in the process. */
-  readonly limits?: Options;
-  readonly log?: Log;
-  /** Settles the freshness and the mode of each materialized table that is defined. */
-  readonly enricher?: Enricher;
-  /** Takes the ticks of FULL tables over from the engine's own clock. */
-  readonly scheduler?: Scheduler;
-  /**
-   * Scalar functions by name, or the path of a module that exports them as `functions`. Only a module can be loaded on
-   * other threads, so with an object all work stays on the calling one.
-   */
-  readonly functions?: string | Readonly<Record<string, UserFunction>>;
-  /** Giving either keeps all work on the calling thread, where they are. */
-  readonly clock?: Clock;
-  readonly disk?: Disk;
-}
 
 export interface IngestOptions {
   /** JSON lines, a JSON array, CSV, an Arrow stream or Parquet. */
@@ -137,74 +91,7 @@ export class Engine {
 
   /** Takes the data directory for this process, and sets its jobs going from their last commits. */
   static async open(options: EngineOptions): Promise<Engine> {
-    const { log = () => {}, clock = systemClock, disk = systemDisk } = options;
-    const defaultSettings = { ...options.settings };
-    for (const [key, value] of Object.entries(defaultSettings)) {
-      const warning = checkSetting(key, value);
-      if (warning) log("warning", warning);
-    }
-    if (options.limits) setLimits(readLimits(options.limits));
-    const workingDirectory = resolve(options.workingDirectory ?? ".");
-    const dataDirectory = resolve(workingDirectory, options.dataDirectory);
-    const allowed = options.allowedPaths ? [workingDirectory, ...options.allowedPaths] : null;
-    const given = options.functions;
-    const functions = await loadFunctions(typeof given === "string" ? resolve(workingDirectory, given) : given);
-    const machine = {
-      clock,
-      disk,
-      functions,
-      paths: { workingDirectory, dataDirectory, allowed, startId: newStartId() },
-    };
-    try {
-      disk.makeDirectory(dataDirectory);
-    } catch (error) {
-      throw new UserError(`Cannot use ${dataDirectory} as the data directory: ${messageOf(error)}`);
-    }
-
-    const catalog = new Catalog(openCatalogFile(dataDirectory, disk, FORMATS), clock);
-    catalog.functions = functions;
-    const workers = new Workers(machine, !options.clock && !options.disk && typeof given !== "object");
-    const { scheduler } = options;
-    const services = {
-      machine,
-      catalog,
-      workers,
-      log,
-      scheduler,
-      remote: flink,
-      storage: new Storage(catalog, machine, workers, log),
-    };
-    const supervisor = new Supervisor(services);
-    repairOnDamage(services, supervisor);
-    const outside = scheduler && new OutsideScheduler(scheduler, catalog, log);
-    const folders = new FolderClaims(services);
-    supervisor.onReconciled = async () => {
-      await folders.review();
-      await services.storage.review();
-      await outside?.review();
-    };
-    const engine = new Engine({
-      ...services,
-      access: Access.of(catalog, null),
-      supervisor,
-      changelogs: new Changelogs(services),
-      plans: new PlanCache(),
-      definitionLock: new Lock(),
-      defaultSettings,
-      enricher: options.enricher,
-    });
-    try {
-      makePrivate(dataDirectory, log);
-      workers.warm();
-      await finishMigration(services);
-      await folders.review();
-      await services.storage.recover();
-      await supervisor.start();
-      return engine;
-    } catch (error) {
-      await engine.close();
-      throw error;
-    }
+    return new Engine(await openParts(options, flink));
   }
 
   /** The same engine, with no more than the user's rights. `Engine.open` gives one with all rights. */
@@ -243,7 +130,7 @@ export class Engine {
     return catalog.commit(() => catalog.users.put({ name, role: "admin" }, hashOfToken(token)));
   }
 
-  /** Null, unless this engine came from `as` or `signIn`. */
+  /** The user is null, unless this engine came from `as` or `signIn`. */
   get user(): string | null {
     return this.#parts.access.user;
   }
@@ -293,15 +180,10 @@ export class Engine {
   /** Starts a refresh of a materialized table, and returns its `job_id` in `refresh_history`. FLUSH waits for its end. */
   async refresh(name: string, request: RefreshRequest = {}): Promise<string> {
     const { catalog, machine, supervisor } = this.#parts;
-    const table = this.#require(name, "OWNERSHIP");
-    if (!isMaterialized(table)) {
-      throw new UserError(`'${table.name[2]}' is a ${kindOf(table)}, not a materialized table.`);
-    }
+    const table = asMaterialized(this.#require(name, "OWNERSHIP"));
     const job = catalog.jobs.refreshing(table.id).at(-1);
-    const [tickMs, scope] = [
-      tickOf(nextVersionOf(job) ?? table, request),
-      partitionSpecOf(nextVersionOf(job) ?? table, request),
-    ];
+    const newest = newestVersion(this.#parts, table);
+    const [tickMs, scope] = [tickOf(newest, request), partitionSpecOf(newest, request)];
     if (job?.mode !== "FULL") {
       const results = this.session().execute(`ALTER MATERIALIZED TABLE ${fullName(table.name)} REFRESH`);
       const [[[jobId]]] = await Array.fromAsync(results, (result) => result.rows());
@@ -318,14 +200,7 @@ export class Engine {
 
   /** Lets each job commit what it has read, and gives up the data directory. */
   close(): Promise<void> {
-    const { changelogs, supervisor, storage, workers, catalog } = this.#parts;
-    this.#closing ??= (async () => {
-      await changelogs.close();
-      await supervisor.close();
-      await storage.close();
-      workers.close();
-      catalog.close();
-    })();
+    this.#closing ??= closeParts(this.#parts);
     return this.#closing;
   }
 

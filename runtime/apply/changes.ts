@@ -32,9 +32,8 @@ import { claimName, completeClauses, findReplaced, planTable } from "../statemen
 import { dropAll, planDrop } from "../statements/ddl/drop.ts";
 import { planVersion, prepareEvolution, recordEvolution } from "../statements/ddl/evolve.ts";
 import { createMaterializedTable, planConversion, recordConversion } from "../statements/ddl/materialized.ts";
-import { checkReplayable } from "../statements/ddl/preflight.ts";
+import { checkRefreshEnds, checkReplayable } from "../statements/ddl/preflight.ts";
 import { recordView } from "../statements/ddl/views.ts";
-import { endlessInputError } from "../statements/query/query.ts";
 import { newId } from "../system/ids.ts";
 import type { Declaration } from "./declarations.ts";
 
@@ -215,9 +214,7 @@ function sourceCheck(
     await checkContents();
     for (const table of tables) {
       const { bytes } = await context.workers.quick.call("inspect", { table, ...semanticsOf(planned.program) });
-      if (bytes === null && planned.table.materialization.mode === "FULL") {
-        throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
-      }
+      checkRefreshEnds(planned.table, bytes);
     }
     if (replays) await checkReplayable(context, planned);
   };

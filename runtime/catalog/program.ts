@@ -1,6 +1,9 @@
 /** What a job runs: its plan, and where the rows of each relation come from. */
+
 import type { PhysicalPlan } from "../../core/physical/plan.ts";
 import type { Plan } from "../../core/plan/nodes/plan.ts";
+import type { Relation } from "../../core/plan/nodes/relation.ts";
+import { relationReads } from "../../core/plan/reads.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 
@@ -21,7 +24,7 @@ export interface Program extends Semantics {
   readonly idleTimeoutMs: number | null;
   /** How long a busy job may go without a commit; null for the table's freshness. */
   readonly commitIntervalMs: number | null;
-  /** Of the code of the users' functions that it calls. */
+  /** A digest of the code of the users' functions that it calls. */
   readonly functionsDigest?: string;
   /** What runs it, if not this process. */
   readonly engine?: "flink";
@@ -39,4 +42,11 @@ export function storedInputs({ sources }: Program): string[] {
 
 export function readsConnector({ sources }: Program): boolean {
   return Object.values(sources).some(({ kind }) => kind === "connector");
+}
+
+/** The columns of a table that a program reads, as they were when it was planned. */
+export function tableColumnsRead({ plan, sources }: Program, tableId: string): Relation["columns"] {
+  return relationReads(plan)
+    .filter(({ relation }) => sources[relation.id].tableId === tableId)
+    .flatMap(({ relation, columns }) => columns.map((index) => relation.columns[index]));
 }

@@ -2,14 +2,13 @@
 
 import { UserError } from "../../../core/errors.ts";
 import { isWidening } from "../../../core/functions/operators/keeping.ts";
-import { relationReads } from "../../../core/plan/reads.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import { isInteger, type SqlType, sameType, typeName } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { isInsert, isLive, isRefresh, type Job, nextVersionOf, ROLES, shownIdOf } from "../../catalog/job.ts";
 import { type CatalogObject, fullName, isMaterialized, kindOf, type Table } from "../../catalog/objects/definitions.ts";
-import { inputsOf } from "../../catalog/program.ts";
+import { inputsOf, tableColumnsRead } from "../../catalog/program.ts";
 import { bindDefinition } from "../../planner/planner.ts";
 import { Resolver } from "../../planner/resolver.ts";
 import type { Services } from "../../services/services.ts";
@@ -85,10 +84,7 @@ function checkAcyclic(catalog: Catalog, { id, name, dependencies }: CatalogObjec
 }
 
 function columnFault({ program, role }: Job, table: Table): string | undefined {
-  const reads = relationReads(program.plan).filter(({ relation }) => program.sources[relation.id].tableId === table.id);
-  for (const { name, type, metadata } of reads.flatMap(({ relation, columns }) =>
-    columns.map((index) => relation.columns[index]),
-  )) {
+  for (const { name, type, metadata } of tableColumnsRead(program, table.id)) {
     const column = table.schema.columns.find((one) => one.name === name);
     if (metadata) continue;
     if (!column) return `uses the column '${name}', which would be dropped.`;

@@ -1,8 +1,14 @@
 /** Resolves the names in a statement. An error points at the name. */
+
 import { at, UserError } from "../../../core/errors.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { Name } from "../../../core/sql/ast/expression.ts";
-import { type CatalogObject, kindOf } from "../../catalog/objects/definitions.ts";
+import {
+  type CatalogObject,
+  isMaterialized,
+  kindOf,
+  type MaterializedTable,
+} from "../../catalog/objects/definitions.ts";
 import type { StatementContext } from "./context.ts";
 
 export function partsOf(name: Name): string[] {
@@ -23,6 +29,15 @@ export function requireKind(context: StatementContext, name: Name, noun: string,
   const kind = kindOf(object);
   if (kind === noun) return object;
   throw new UserError(`'${object.name[2]}' is a ${kind}, not a ${noun}. Use ${verb} ${kind.toUpperCase()}.`, name.span);
+}
+
+export function requireMaterialized(context: StatementContext, name: Name): MaterializedTable {
+  return at(name.span, () => asMaterialized(requireObject(context, name, "materialized table")));
+}
+
+export function asMaterialized(object: CatalogObject): MaterializedTable {
+  if (isMaterialized(object)) return object;
+  throw new UserError(`'${object.name[2]}' is a ${kindOf(object)}, not a materialized table.`);
 }
 
 /** Completes a database's name of one or two parts. The database need not exist. */

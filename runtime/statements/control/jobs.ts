@@ -12,11 +12,10 @@ import { endJob } from "../../jobs/transitions/job-records.ts";
 import type { StatementContext } from "../context/context.ts";
 import { commitDefinition } from "../context/definitions.ts";
 import { OK, type Outcome, rowsOutcome } from "../context/outcome.ts";
-import { forgetLeaver } from "../ddl/remote-stop.ts";
 
 type StopJob = Extract<SessionStatement, { kind: "stopJob" }>;
 
-/** The first that any of a job's parts has. A suspended one is FINISHED, as Flink stops it with a savepoint. */
+/** A job shows the first of these that any of its parts has. A suspended one is FINISHED, as Flink stops it with a savepoint. */
 const SHOWN_STATUSES = ["FAILED", "RUNNING", "CANCELED"];
 
 interface ShownJob {
@@ -24,7 +23,7 @@ interface ShownJob {
   readonly name: string;
   readonly status: string;
   readonly startedMs: number;
-  /** Of a job on a cluster. */
+  /** The page of a remote job in the dashboard of its cluster. */
   readonly link?: string;
 }
 
@@ -121,4 +120,15 @@ function jobsOutcome(jobs: readonly ShownJob[]): Outcome {
       ...(hasLinks ? [link ?? null] : []),
     ]),
   );
+}
+
+/** STOP JOB of a leaver gives up on its job, for a cluster that is gone for good. Returns whether the id was a leaver's. */
+async function forgetLeaver(context: StatementContext, id: string): Promise<boolean> {
+  const { jobs } = context.catalog;
+  const job = jobs.byId(id);
+  if (!job || !isLeaver(job)) return false;
+  context.access.requireAdmin("give up on a job of a cluster");
+  await commitDefinition(context, () => jobs.setProgress(id, { ...job.progress, remote: {} }), [id]);
+  context.warn("mtbin no longer tries to stop this job. If it still runs on Flink, cancel it there.");
+  return true;
 }

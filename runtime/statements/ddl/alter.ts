@@ -105,7 +105,7 @@ export async function checkRereadable(context: StatementContext, change: TableCh
   }
 }
 
-/** All but the rewritten rows. */
+/** Records all of the change but the rewritten rows. */
 export function recordTableChange(commit: Commit, context: StatementContext, { action, table }: TableChange): void {
   const { jobs, history } = context.catalog;
   const readers = jobs.reading(table.id);
@@ -166,8 +166,8 @@ async function checkKeyIsUnique(context: StatementContext, { current, table, ori
   });
   const keys = `SELECT ${columns.join(", ")} FROM ${fullName(current.name)}`;
   const names = keyFields.map(({ name }) => quoteName(name)).join(", ");
-  const twins = parseQuery(`SELECT ${names} FROM (${keys}) GROUP BY ${names} HAVING COUNT(*) > 1 LIMIT 1`);
-  for await (const { length } of select(context, twins).batches) {
+  const duplicates = parseQuery(`SELECT ${names} FROM (${keys}) GROUP BY ${names} HAVING COUNT(*) > 1 LIMIT 1`);
+  for await (const { length } of select(context, duplicates).batches) {
     if (length > 0) throw new UserError(`The PRIMARY KEY (${names}) would not be unique in '${table.name[2]}'.`);
   }
 }

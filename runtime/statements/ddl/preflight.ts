@@ -1,4 +1,4 @@
-/** What a statement asks of a materialized table's sources before it commits a new version. */
+/** What a statement asks of a materialized table's sources, sink and cluster before it commits a new version. */
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { checkTableFolder } from "../../ddl/changes/folder-checks.ts";
@@ -15,9 +15,7 @@ import { endlessInputError } from "../query/query.ts";
 /** Checks that the sources, the sink and any cluster can be reached. It may create the sink's destination. */
 export async function checkReachable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
   using snapshot = await takeSnapshot(context, program.sources, program);
-  if (snapshot.bytes === null && table.materialization.mode === "FULL") {
-    throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
-  }
+  checkRefreshEnds(table, snapshot.bytes);
   if (hasConnector(table.options)) checkSinkIsUnshared(context, table);
   const checkContents = checkTableFolder(context, { table, program });
   await checkContents();
@@ -25,6 +23,12 @@ export async function checkReachable(context: StatementContext, { table, program
   if (hasConnector(table.options)) {
     await context.workers.quick.call("provideSink", { table: sinkTableOf(table), ...semanticsOf(program) });
   }
+}
+
+/** `inputBytes` is null for an input that has no end. */
+export function checkRefreshEnds({ materialization }: MaterializedTable, inputBytes: number | null): void {
+  if (inputBytes !== null || materialization.mode !== "FULL") return;
+  throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
 }
 
 /** Fixes the start of each source that would otherwise start elsewhere at the next rebuild or FULL run. */

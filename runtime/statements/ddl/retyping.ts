@@ -5,12 +5,12 @@ import { isWidening } from "../../../core/functions/operators/keeping.ts";
 import { bindQuery } from "../../../core/plan/bind/index.ts";
 import * as build from "../../../core/plan/build.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
-import { relationReads } from "../../../core/plan/reads.ts";
 import type { TableElement } from "../../../core/sql/ast/table.ts";
 import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { canCast } from "../../../core/types/coercion.ts";
 import { sameType } from "../../../core/types/sql-type.ts";
 import { fullName, isMaterialized, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
+import { tableColumnsRead } from "../../catalog/program.ts";
 import type { TableChange } from "../../ddl/changes/table-change.ts";
 import { replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import type { StatementContext } from "../context/context.ts";
@@ -21,7 +21,7 @@ export function allRowsOf({ binding }: StatementContext, table: Table): Plan {
   return bindQuery(parseQuery(`SELECT * FROM ${fullName(table.name)}`), binding).plan;
 }
 
-/** For MODIFY of a materialized table: throws at a stored value that its column's new type would alter. */
+/** Guards MODIFY of a materialized table. It throws at a stored value that its column's new type would alter. */
 export async function checkKeepsValues(
   context: StatementContext,
   table: MaterializedTable,
@@ -47,11 +47,7 @@ export async function checkReadersReplay(context: StatementContext, { table, ori
   );
   for (const { tableId, program, role } of retyped.length > 0 ? catalog.jobs.reading(table.id) : []) {
     const reader = catalog.objects.byId(tableId);
-    const readsRetyped = relationReads(program.plan).some(
-      ({ relation, columns }) =>
-        program.sources[relation.id].tableId === table.id &&
-        columns.some((column) => retyped.includes(relation.columns[column].name)),
-    );
+    const readsRetyped = tableColumnsRead(program, table.id).some(({ name }) => retyped.includes(name));
     if (readsRetyped && role === "serves" && reader && isMaterialized(reader)) {
       await checkReplayable(context, await context.planner.settle(() => replanMaterialized(context, reader)));
     }

@@ -33,12 +33,12 @@ import { StagedRows } from "./staged-rows.ts";
 import { checkTakesDeletes, partitionSpec, writableTable } from "./write.ts";
 
 export interface BoundInsert {
-  /** As the statement has it. */
+  /** The table's name as the statement writes it. */
   readonly name: Name;
   readonly table: Table;
-  /** Unless the table is stored. */
+  /** A stored table has none. */
   readonly sink?: SinkTarget;
-  /** With the table's written columns. */
+  /** Its fields are the columns that the table takes. */
   readonly plan: Plan;
   readonly overwrite: PartitionSpec | null;
 }
@@ -180,7 +180,7 @@ async function commitInserts(
   return listOutcome("job id", [jobId]);
 }
 
-/** As in Flink, which numbers a table that is written more than once. */
+/** As in Flink, a table that is written more than once is numbered. */
 function insertJobName(tables: readonly string[]): string {
   const count = (names: readonly string[], table: string): number => names.filter((name) => name === table).length;
   const numbered = tables.map((table, index) =>

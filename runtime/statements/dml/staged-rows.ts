@@ -23,7 +23,7 @@ interface Staged {
   readonly table: StoredTable;
   readonly segments: readonly SegmentDraft[];
   readonly replaces: Replaced;
-  /** If the rows come from the table's own, and take their place: the commit at which it was read. */
+  /** The commit at which the table was read, if these rows come from its own and take their place. */
   readonly readAt: number | undefined;
 }
 
@@ -67,9 +67,7 @@ export class StagedRows implements Disposable {
 
   [Symbol.dispose](): void {
     this.#cut[Symbol.dispose]();
-    this.context.storage.removeFiles(
-      this.#staged.flatMap(({ segments }) => segments.flatMap(({ file }) => file ?? [])),
-    );
+    this.context.storage.discard(this.#staged.flatMap(({ segments }) => segments));
   }
 
   /** The rows that were inserted while a rewrite ran, as far as it would remove them or replace them by their key. */

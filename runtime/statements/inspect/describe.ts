@@ -124,7 +124,7 @@ function shown<Shown extends Table>({ catalog }: StatementContext, table: Shown)
   return { ...table, options: ownOptions(catalog, table) };
 }
 
-/** With every column, and what the enricher and the defaults settled. */
+/** The definition lists every column, and what the enricher and the defaults settled. */
 function resolvedDefinition(table: MaterializedTable, orAlter: boolean): string {
   const { freshness, mode, settings, followsConsumers } = table.materialization;
   const written = definitionOf(table);

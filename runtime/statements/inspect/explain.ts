@@ -7,10 +7,9 @@ import { runsOnFlink } from "../../options/engine.ts";
 import { printFreshness } from "../../options/freshness.ts";
 import { step } from "../../planner/planner.ts";
 import type { StatementContext } from "../context/context.ts";
-import { qualify } from "../context/names.ts";
+import { qualify, requireMaterialized } from "../context/names.ts";
 import { listOutcome, type Outcome } from "../context/outcome.ts";
 import { planVersion } from "../ddl/evolve.ts";
-import { requireMaterialized } from "../ddl/materialized.ts";
 import { bindInsertInto } from "../dml/insert.ts";
 
 /** A query is shown as a job would run it, or with `execution.runtime-mode` = `batch` as a snapshot. */

@@ -1,0 +1,131 @@
+/** Assembles the parts of an engine, starts them, and closes them again. */
+
+import { resolve } from "node:path";
+import { messageOf, UserError } from "../core/errors.ts";
+import { readLimits, setLimits } from "../core/limits.ts";
+import { Access } from "./access/access.ts";
+import { makePrivate } from "./access/private-directory.ts";
+import { Catalog } from "./catalog/catalog.ts";
+import { openCatalogFile } from "./catalog/sqlite/catalog-file.ts";
+import type { Options } from "./connectors/connector/connector.ts";
+import type { Enricher } from "./ddl/materialized/enricher.ts";
+import type { WorkerContext } from "./execution/io/context.ts";
+import type { UserFunction } from "./functions/define.ts";
+import { loadFunctions } from "./functions/load.ts";
+import { repairOnDamage } from "./integrity/repair.ts";
+import type { ControllerKind } from "./jobs/controller/controller.ts";
+import { OutsideScheduler } from "./jobs/full/outside-scheduler.ts";
+import { FolderClaims } from "./jobs/publish/folder-claims.ts";
+import { Supervisor } from "./jobs/supervisor.ts";
+import { FORMATS, finishMigration } from "./migrations/formats.ts";
+import type { Scheduler } from "./options/schedule.ts";
+import { checkSetting } from "./options/settings.ts";
+import { PlanCache } from "./planner/plan-cache.ts";
+import { Changelogs } from "./services/changelogs.ts";
+import type { RemoteEngine } from "./services/remote-engine.ts";
+import { Storage } from "./services/storage.ts";
+import { Workers } from "./services/workers.ts";
+import type { EngineParts } from "./statements/context/context.ts";
+import { newStartId } from "./storage/own-files.ts";
+import { type Clock, systemClock } from "./system/clock.ts";
+import { type Disk, systemDisk } from "./system/disk.ts";
+import { Lock } from "./system/locks.ts";
+import type { Log } from "./system/log.ts";
+
+export interface EngineOptions {
+  readonly dataDirectory: string;
+  /** Relative paths start here. By default, the process's. */
+  readonly workingDirectory?: string;
+  /** The folders that SQL may name besides the working directory. Without it, any path can be reached. */
+  readonly allowedPaths?: readonly string[];
+  /** What every session starts with, as if by SET. */
+  readonly settings?: Options;
+  /** As for `--limit`, such as `{ "query-time": "10 min" }`. They hold for every engine in the process. */
+  readonly limits?: Options;
+  readonly log?: Log;
+  /** Settles the freshness and the mode of each materialized table that is defined. */
+  readonly enricher?: Enricher;
+  /** Takes the ticks of FULL tables over from the engine's own clock. */
+  readonly scheduler?: Scheduler;
+  /**
+   * Scalar functions by name, or the path of a module that exports them as `functions`. Only a module can be loaded on
+   * other threads, so with an object all work stays on the calling one.
+   */
+  readonly functions?: string | Readonly<Record<string, UserFunction>>;
+  /** Giving either keeps all work on the calling thread, where they are. */
+  readonly clock?: Clock;
+  readonly disk?: Disk;
+}
+
+export async function openParts(options: EngineOptions, remote: RemoteEngine<ControllerKind>): Promise<EngineParts> {
+  const { log = () => {}, scheduler } = options;
+  const defaultSettings = { ...options.settings };
+  for (const [key, value] of Object.entries(defaultSettings)) {
+    const warning = checkSetting(key, value);
+    if (warning) log("warning", warning);
+  }
+  if (options.limits) setLimits(readLimits(options.limits));
+  const machine = await openMachine(options);
+  const { clock, disk, functions, paths } = machine;
+  const catalog = new Catalog(openCatalogFile(paths.dataDirectory, disk, FORMATS), clock);
+  catalog.functions = functions;
+  const workers = new Workers(machine, !options.clock && !options.disk && typeof options.functions !== "object");
+  const storage = new Storage(catalog, machine, workers, log);
+  const services = { machine, catalog, workers, storage, remote, log, scheduler };
+  const supervisor = new Supervisor(services);
+  repairOnDamage(services, supervisor);
+  const outside = scheduler && new OutsideScheduler(scheduler, catalog, log);
+  const folders = new FolderClaims(services);
+  supervisor.onReconciled = async () => {
+    await folders.review();
+    await storage.review();
+    await outside?.review();
+  };
+  const parts = {
+    ...services,
+    access: Access.of(catalog, null),
+    supervisor,
+    changelogs: new Changelogs(services),
+    plans: new PlanCache(),
+    definitionLock: new Lock(),
+    defaultSettings,
+    enricher: options.enricher,
+  };
+  try {
+    makePrivate(paths.dataDirectory, log);
+    workers.warm();
+    await finishMigration(services);
+    await folders.review();
+    await storage.recover();
+    await supervisor.start();
+    return parts;
+  } catch (error) {
+    await closeParts(parts);
+    throw error;
+  }
+}
+
+/** Each part is closed before those that it uses. */
+export async function closeParts({ changelogs, supervisor, storage, workers, catalog }: EngineParts): Promise<void> {
+  await changelogs.close();
+  await supervisor.close();
+  await storage.close();
+  workers.close();
+  catalog.close();
+}
+
+/** Makes the data directory, and loads the functions. */
+async function openMachine(options: EngineOptions): Promise<WorkerContext> {
+  const { clock = systemClock, disk = systemDisk } = options;
+  const workingDirectory = resolve(options.workingDirectory ?? ".");
+  const dataDirectory = resolve(workingDirectory, options.dataDirectory);
+  const allowed = options.allowedPaths ? [workingDirectory, ...options.allowedPaths] : null;
+  const given = options.functions;
+  const functions = await loadFunctions(typeof given === "string" ? resolve(workingDirectory, given) : given);
+  try {
+    disk.makeDirectory(dataDirectory);
+  } catch (error) {
+    throw new UserError(`Cannot use ${dataDirectory} as the data directory: ${messageOf(error)}`);
+  }
+  return { clock, disk, functions, paths: { workingDirectory, dataDirectory, allowed, startId: newStartId() } };
+}
