@@ -1,13 +1,13 @@
 /** Only an admin may name a path, a broker or a cluster. These rules say which options do, or could. */
+
 import { at } from "../../core/errors.ts";
 import type { Option } from "../../core/sql/ast/query.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
 import { hintsIn } from "../../core/sql/ast/tree.ts";
 import type { Options } from "../connectors/connector/connector.ts";
+import { isSelfContained } from "../connectors/registry.ts";
 import type { Access } from "./access.ts";
 
-/** A `confluent` table is stored here unless it is given brokers. */
-const SELF_CONTAINED_CONNECTORS = ["datagen", "blackhole", "confluent"];
 const ADDRESS_KEY = /^(?:engine|properties|schema-registry)(?:\.|$)/;
 
 /** Those that change how a table is read or refreshed, and never what it is connected to. */
@@ -33,7 +33,7 @@ export function checkHints(access: Access, statement: Statement): void {
 }
 
 function isOutward({ key, value }: Keyed): boolean {
-  return key === "connector" ? !SELF_CONTAINED_CONNECTORS.includes(value ?? "") : ADDRESS_KEY.test(key);
+  return key === "connector" ? !isSelfContained(value ?? "") : ADDRESS_KEY.test(key);
 }
 
 function isBeyondTuning({ key }: Keyed): boolean {

@@ -1,28 +1,52 @@
 import { didYouMean, UserError } from "../../core/errors.ts";
 import { blackhole } from "./blackhole.ts";
-import type { ConnectorTable } from "./connector/connector.ts";
+import type { ConnectorTable, Options } from "./connector/connector.ts";
 import type { Sink } from "./connector/sink.ts";
 import type { Source } from "./connector/source.ts";
 import { datagen } from "./datagen/index.ts";
 import { filesystemSink } from "./filesystem/sink/sink.ts";
 import { filesystemSource } from "./filesystem/source/source.ts";
+import { lacksBrokers } from "./kafka/settings/confluent.ts";
 import { kafkaSink } from "./kafka/sink/sink.ts";
 import { kafkaSource } from "./kafka/source/source.ts";
 import { print } from "./print.ts";
 
 /** A connector is a source, a sink or both. Where it is both, each side accepts and checks the options of the other. */
-type Connector = { readonly source: Source; readonly sink?: Sink } | { readonly source?: never; readonly sink: Sink };
+type Sides = { readonly source: Source; readonly sink?: Sink } | { readonly source?: never; readonly sink: Sink };
+
+type Connector = Sides & {
+  /** Where its rows are. Files lie in the store that the option 'path' names. Only an admin may use any but `none`. */
+  readonly medium: "files" | "topics" | "console" | "none";
+  /** Whether mtbin stores a table with these options itself, although it names this connector. */
+  isStored?(options: Options): boolean;
+};
+
+const kafka: Connector = { medium: "topics", source: kafkaSource, sink: kafkaSink };
 
 /** By the value of a table's option 'connector'. */
 const CONNECTORS = new Map<string, Connector>([
-  ["filesystem", { source: filesystemSource, sink: filesystemSink }],
-  ["kafka", { source: kafkaSource, sink: kafkaSink }],
-  ["upsert-kafka", { source: kafkaSource, sink: kafkaSink }],
-  ["confluent", { source: kafkaSource, sink: kafkaSink }],
-  ["datagen", { source: datagen }],
-  ["print", { sink: print }],
-  ["blackhole", { sink: blackhole }],
+  ["filesystem", { medium: "files", source: filesystemSource, sink: filesystemSink }],
+  ["kafka", kafka],
+  ["upsert-kafka", kafka],
+  ["confluent", { ...kafka, isStored: lacksBrokers }],
+  ["datagen", { medium: "none", source: datagen }],
+  ["print", { medium: "console", sink: print }],
+  ["blackhole", { medium: "none", sink: blackhole }],
 ]);
+
+/** Whether the table's rows are anywhere but in mtbin's own storage. An unknown connector is refused later. */
+export function hasConnector(options: Options): boolean {
+  return options.connector !== undefined && !CONNECTORS.get(options.connector)?.isStored?.(options);
+}
+
+export function isFileTable({ options }: { readonly options: Options }): boolean {
+  return CONNECTORS.get(options.connector)?.medium === "files";
+}
+
+/** Whether naming this connector, with no other option, reaches nothing outside mtbin. */
+export function isSelfContained(connector: string): boolean {
+  return !hasConnector({ connector }) || CONNECTORS.get(connector)?.medium === "none";
+}
 
 export function connectorOf({ options }: ConnectorTable): Connector {
   const name = options.connector ?? "";

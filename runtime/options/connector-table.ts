@@ -6,23 +6,17 @@ import { connectorTableOf, type Table } from "../catalog/objects/definitions.ts"
 import type { Source } from "../catalog/program.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { SinkDescription } from "../connectors/connector/sink.ts";
-import { BROKERS } from "../connectors/kafka/settings/confluent.ts";
-import { sinkOf } from "../connectors/registry.ts";
+import { isFileTable, sinkOf } from "../connectors/registry.ts";
 import { isRefreshOption } from "./refresh.ts";
 
 /** How soon a consumer notices a file that a streaming job has committed. */
 const MONITOR_INTERVAL = "1 s";
 
-/** A Confluent table is stored here, unless it has brokers. */
-export function hasConnector(options: Options): boolean {
-  return options.connector === "confluent" ? options[BROKERS] !== undefined : options.connector !== undefined;
-}
-
 /** The options with which a table is read. One that runs on Flink has no stored rows, so its sink is read. */
 export function sourceOptionsOf({ id, options, materialization }: Table): Options {
   if (!materialization) return options;
   const own = Object.fromEntries(Object.entries(options).filter(([key]) => !isRefreshOption(key)));
-  if (options.connector === "filesystem") {
+  if (isFileTable({ options })) {
     // Each FULL run overwrites the folder, and Flink leaves no log of that.
     return materialization.mode === "FULL"
       ? { "source.removed-files": "retract", ...own }

@@ -23,6 +23,7 @@ import {
 import { HIDDEN_FOLDER } from "../../connectors/folders/hidden-folder.ts";
 import { ownedFiles, publishedEntries } from "../../connectors/folders/published-files.ts";
 import { notAFolder } from "../../connectors/folders/roots.ts";
+import { isFileTable } from "../../connectors/registry.ts";
 import type { ObjectStore, WithStore } from "../../connectors/stores/object-store.ts";
 import { ancestorsOf, contains, joinPath, resolveUserPath, unreadable } from "../../connectors/stores/paths.ts";
 import { withStore } from "../../connectors/stores/registry.ts";
@@ -33,7 +34,7 @@ import { STORED_FOLDERS, startOf } from "../../storage/own-files.ts";
 import type { Machine } from "../../system/machine.ts";
 import type { PlannedTable } from "../materialized/materialized.ts";
 import { isSameDestination, placeOf } from "../sinks/destinations.ts";
-import { catalogClaimant, tableClaimant, writesFiles, writtenFolders } from "../sinks/written-folders.ts";
+import { catalogClaimant, tableClaimant, writtenFolders } from "../sinks/written-folders.ts";
 import { DependantsError } from "./dependants.ts";
 
 type World = Pick<Services, "catalog" | "machine">;
@@ -77,13 +78,13 @@ export function checkTableFolder(
   };
   // Only under a catalog's `path` does a table's stored folder have an absolute one.
   if (isAbsolute(table.layout.directory)) checkUnread(table.layout.directory, table.layout.directory);
-  if (!writesFiles(table)) return async () => {};
+  if (!isFileTable(table)) return async () => {};
   const files = withStore(machine, { ...table.options, path });
   const root = files.store.resolve(path);
   const claimant = tableClaimant(catalog, table);
   checkUnread(path, root);
   const current = catalog.objects.byId(table.id);
-  if (current && isMaterialized(current) && writesFiles(current) && placeOf(machine, current.options.path) === root) {
+  if (current && isMaterialized(current) && isFileTable(current) && placeOf(machine, current.options.path) === root) {
     const isShareable = mayShareFolder(catalog, current, table);
     return async () => (isShareable ? undefined : checkUnpublished(files.store, table, root));
   }
@@ -99,10 +100,10 @@ export function checkTableFolder(
 /** For a table that is read through files, whose path may have changed: none of its readers may publish there. */
 export function checkSourceFolder(world: World, source: Table): void {
   const { catalog, machine } = world;
-  const root = writesFiles(source) ? placeOf(machine, source.options.path) : undefined;
+  const root = isFileTable(source) ? placeOf(machine, source.options.path) : undefined;
   const current = catalog.objects.byId(source.id);
   if (root === undefined || (current?.kind === "table" && current.options.path === source.options.path)) return;
-  for (const table of catalog.objects.all().filter(isMaterialized).filter(writesFiles)) {
+  for (const table of catalog.objects.all().filter(isMaterialized).filter(isFileTable)) {
     if (!overlap(root, placeOf(machine, table.options.path))) continue;
     const programs = catalog.jobs.refreshing(table.id).map(({ program }) => program);
     if (!filesReadBy(world, table.id, programs).some(({ id }) => id === source.id)) continue;
@@ -119,7 +120,7 @@ export async function checkReplacedFolder(
   replaced: CatalogObject | undefined,
   table: Table,
 ): Promise<void> {
-  if (replaced?.kind !== "table" || !writesFiles(replaced) || !writesFiles(table)) return;
+  if (replaced?.kind !== "table" || !isFileTable(replaced) || !isFileTable(table)) return;
   if (!isSameDestination(machine, replaced.options, table.options)) return;
   const { path } = table.options;
   const { store } = withStore(machine, table.options);
@@ -171,7 +172,7 @@ function filesReadBy(
         : catalog.jobs.writing(id).filter((job) => ROLES[job.role].isDerived || isLive(job));
       reached.add(id);
       const upstream = writers.flatMap(({ program }) => visit(program));
-      return table && writesFiles(table) ? [{ id, name: table.name, path: table.options.path }, ...upstream] : upstream;
+      return table && isFileTable(table) ? [{ id, name: table.name, path: table.options.path }, ...upstream] : upstream;
     });
   return programs.flatMap(visit);
 }

@@ -13,7 +13,8 @@ import { LOSSY_VALUES_KEY, semanticsOf } from "../../../core/types/semantics.ts"
 import type { Catalog } from "../../catalog/catalog.ts";
 import type { Materialization, MaterializedTable, Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
-import { describeSink, hasConnector, sinkTableOf } from "../../options/connector-table.ts";
+import { hasConnector } from "../../connectors/registry.ts";
+import { describeSink, sinkTableOf } from "../../options/connector-table.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { declaredFreshness } from "../../options/freshness.ts";
 import { RETENTION_KEY } from "../../options/retention.ts";

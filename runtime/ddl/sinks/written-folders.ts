@@ -1,9 +1,11 @@
 /** The folders outside the data directory that the catalog's definitions write to, and who writes to each. */
+
 import { UserError } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { Claimant } from "../../connectors/folders/claims.ts";
+import { isFileTable } from "../../connectors/registry.ts";
 import { describeSink, hinted, sinkTableOf } from "../../options/connector-table.ts";
 
 export interface WrittenFolder {
@@ -12,10 +14,6 @@ export interface WrittenFolder {
   readonly path: string;
   /** They have the path too, and whatever else its store needs. */
   readonly options: Options;
-}
-
-export function writesFiles({ options }: { readonly options: Options }): boolean {
-  return options.connector === "filesystem";
 }
 
 export function catalogClaimant(catalog: Catalog, name: string): Claimant {
@@ -39,10 +37,10 @@ export function catalogFolders(catalog: Catalog): WrittenFolder[] {
 export function writtenFolders(catalog: Catalog): WrittenFolder[] {
   const { objects, jobs } = catalog;
   const coming = jobs.builders().map(({ next }) => next);
-  const ofTables = [...coming, ...objects.all().filter(isMaterialized)].filter(writesFiles).flatMap((table) => {
+  const ofTables = [...coming, ...objects.all().filter(isMaterialized)].filter(isFileTable).flatMap((table) => {
     const claimant = tableClaimant(catalog, table);
     const published = jobs.publishing(table.id).map(({ sink }) => hinted(sink));
-    return [table, ...published.filter(writesFiles)].map(({ options }) => ({ claimant, path: options.path, options }));
+    return [table, ...published.filter(isFileTable)].map(({ options }) => ({ claimant, path: options.path, options }));
   });
   return [...catalogFolders(catalog), ...ofTables];
 }
@@ -51,7 +49,7 @@ function mirrors(table: MaterializedTable): boolean {
   try {
     return table.materialization.mode === "FULL" && describeSink(sinkTableOf(table)).takes === "append";
   } catch (error) {
-    // Options that an older version accepted fail the table's own publisher, and must not fail a start.
+    // The table's own publisher reports options that it cannot use. They must not fail a start.
     if (error instanceof UserError) return false;
     throw error;
   }

@@ -4,6 +4,7 @@ import { UserError } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { isInsert, isRefresh, type Job } from "../../catalog/job.ts";
 import { storedInputs } from "../../catalog/program.ts";
+import { isFileTable } from "../../connectors/registry.ts";
 import type { Destination } from "../../execution/io/output.ts";
 import type { Following, TableInput } from "../../execution/stream/job-messages.ts";
 import { describeSink } from "../../options/connector-table.ts";
@@ -88,7 +89,7 @@ function followingOf(catalog: Catalog, job: Job): Following {
   const isPublished = catalog.jobs.publishing(job.tableId).length > 0;
   // Any other source may have lost its oldest input, which only asking it would show.
   const readsOnlyFiles = Object.values(job.program.sources).every(
-    (source) => source.kind === "stored" || source.table.options.connector === "filesystem",
+    (source) => source.kind === "stored" || isFileTable(source.table),
   );
   return {
     follows: job.role === "serves" && !job.progress.loaded ? "load" : "changes",

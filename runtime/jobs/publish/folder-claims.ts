@@ -17,11 +17,12 @@ import {
 import { HIDDEN_FOLDER } from "../../connectors/folders/hidden-folder.ts";
 import { ownedFiles } from "../../connectors/folders/published-files.ts";
 import { provideFolder } from "../../connectors/folders/roots.ts";
+import { isFileTable } from "../../connectors/registry.ts";
 import { unwritable } from "../../connectors/stores/paths.ts";
 import { withStore } from "../../connectors/stores/registry.ts";
 import { replaceableClaims } from "../../ddl/changes/folder-checks.ts";
 import { placeOf } from "../../ddl/sinks/destinations.ts";
-import { tableClaimant, type WrittenFolder, writesFiles, writtenFolders } from "../../ddl/sinks/written-folders.ts";
+import { tableClaimant, type WrittenFolder, writtenFolders } from "../../ddl/sinks/written-folders.ts";
 import type { Services } from "../../services/services.ts";
 import { Lock } from "../../system/locks.ts";
 import { currentSinkTable, storedTable } from "../inputs/current-tables.ts";
@@ -94,7 +95,7 @@ export class FolderClaims {
 export async function claimSinkFolder(services: Services, job: Job): Promise<Claimant | undefined> {
   const { catalog } = services;
   const sink = currentSinkTable(services, job);
-  if (!writesFiles(sink)) return undefined;
+  if (!isFileTable(sink)) return undefined;
   if (job.role === "inserts") {
     return { ...catalog.identity.get(), ownerId: job.id, kind: "insert", subject: `the job '${job.id}'` };
   }

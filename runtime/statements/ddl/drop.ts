@@ -13,10 +13,11 @@ import {
   type MaterializedTable,
 } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
+import { hasConnector } from "../../connectors/registry.ts";
 import { DependantsError } from "../../ddl/changes/dependants.ts";
 import { endJob, removeJob } from "../../jobs/transitions/job-records.ts";
 import { changeRights } from "../../jobs/transitions/job-rights.ts";
-import { hasConnector, sinkTableOf } from "../../options/connector-table.ts";
+import { sinkTableOf } from "../../options/connector-table.ts";
 import type { StatementContext } from "../context/context.ts";
 import { commitDefinition } from "../context/definitions.ts";
 import { qualify, requireKind } from "../context/names.ts";

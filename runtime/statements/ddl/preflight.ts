@@ -1,13 +1,14 @@
 /** What a statement asks of a materialized table's sources, sink and cluster before it commits a new version. */
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
+import { hasConnector } from "../../connectors/registry.ts";
 import { checkTableFolder } from "../../ddl/changes/folder-checks.ts";
 import { dataLossError, type PlannedTable } from "../../ddl/materialized/materialized.ts";
 import { withStarts } from "../../ddl/materialized/start-mode.ts";
 import { checkSinkIsUnshared } from "../../ddl/sinks/destinations.ts";
 import { findLostInput } from "../../jobs/inputs/lost-input.ts";
 import { takeSnapshot } from "../../jobs/inputs/pinned-inputs.ts";
-import { currentConnectorTable, hasConnector, sinkTableOf } from "../../options/connector-table.ts";
+import { currentConnectorTable, sinkTableOf } from "../../options/connector-table.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { StatementContext } from "../context/context.ts";
 import { endlessInputError } from "../query/query.ts";

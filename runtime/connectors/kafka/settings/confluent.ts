@@ -16,6 +16,10 @@ const RENAMED: Options = {
   "kafka.producer.compression.type": "properties.compression.type",
 };
 
+export function lacksBrokers(options: Options): boolean {
+  return options[BROKERS] === undefined;
+}
+
 /** Those of a catalog's options that its tables take over. */
 export function inheritedOptions(catalogOptions: Options): Options {
   const isInherited = (key: string): boolean => key.startsWith("properties.") || key.startsWith(REGISTRY_PREFIX);

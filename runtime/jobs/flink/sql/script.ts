@@ -20,10 +20,11 @@ import {
   type Table,
 } from "../../../catalog/objects/definitions.ts";
 import type { ConnectorTable, Options } from "../../../connectors/connector/connector.ts";
+import { hasConnector } from "../../../connectors/registry.ts";
 import { resolveUserPath } from "../../../connectors/stores/paths.ts";
 import { definitionOf } from "../../../ddl/materialized/definition.ts";
 import { clausesOf, optionsOf } from "../../../ddl/tables/clauses.ts";
-import { hasConnector, sinkTableOf, sourceOptionsOf } from "../../../options/connector-table.ts";
+import { sinkTableOf, sourceOptionsOf } from "../../../options/connector-table.ts";
 import { CONFIG_PREFIX, runsOnFlink } from "../../../options/engine.ts";
 import { freshnessMs } from "../../../options/freshness.ts";
 import { RETENTION_KEY } from "../../../options/retention.ts";
