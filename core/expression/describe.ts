@@ -1,16 +1,9 @@
 /** Expressions as text close to SQL, for EXPLAIN and for error messages. */
+
 import { nameOf } from "../functions/calls/call.ts";
 import type { ByFunction } from "../functions/calls/registry.ts";
 import type { Call, Expr } from "../types/expression.ts";
-import {
-  isBinary,
-  isInterval,
-  isString,
-  isTimestamp,
-  type SqlType,
-  typeName,
-  withNullable,
-} from "../types/sql-type.ts";
+import { bareTypeName, isBinary, isInterval, isString, isTimestamp, type SqlType } from "../types/sql-type.ts";
 import { formatValue, quoteText } from "../types/text.ts";
 import type { Value } from "../types/value.ts";
 
@@ -76,7 +69,7 @@ function describeCall(call: Call, show: (expr: Expr, outer: number) => string): 
       return [`${show(args[0], TEST_PRECEDENCE + 1)} IN (${list(args.slice(1))})`, TEST_PRECEDENCE];
     case "CAST":
     case "TRY_CAST":
-      return [`${name}(${show(args[0], 0)} AS ${typeName(withNullable(type, true))})`, Infinity];
+      return [`${name}(${show(args[0], 0)} AS ${bareTypeName(type)})`, Infinity];
     case "$FIT":
     case "$KEEP":
     case "$MEET":

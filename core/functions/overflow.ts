@@ -3,20 +3,12 @@
 import { formatDecimal, powerOfTen } from "../types/decimal.ts";
 import type { Call, Expr } from "../types/expression.ts";
 import { LossError, type Semantics } from "../types/semantics.ts";
-import {
-  FLOAT,
-  type IntegerKind,
-  isInteger,
-  type SqlType,
-  type TypeOf,
-  typeName,
-  withNullable,
-} from "../types/sql-type.ts";
+import { bareTypeName, FLOAT, type IntegerKind, isInteger, type SqlType, type TypeOf } from "../types/sql-type.ts";
 import { formatDouble, INTEGER_BITS } from "../types/text.ts";
 
 /** Throws, unless the user has accepted losses. `value` is left out where the exact result is not known. */
 export function refuseLoss({ lossyValues }: Semantics, type: SqlType, value?: string): void {
-  if (lossyValues !== "flink") throw new LossError(value, typeName(withNullable(type, true)));
+  if (lossyValues !== "flink") throw new LossError(value, bareTypeName(type));
 }
 
 /** An exact integer in the type's own form. Flink wraps it, as Java does. */

@@ -5,6 +5,7 @@
 
 import { literal, renumberColumns } from "../types/expression.ts";
 import type { SortKey } from "../types/sort-key.ts";
+import { ascending } from "../types/sort-key.ts";
 import { INT, isNested, timestampLtz } from "../types/sql-type.ts";
 import * as build from "./build.ts";
 import type { Join, Plan, TemporalJoin, Union } from "./nodes/plan.ts";
@@ -22,10 +23,8 @@ interface ArrivalKey extends SortKey {
   readonly isRowTime?: boolean;
 }
 
-const ascending = (column: number): SortKey => ({ column, descending: false, nullsFirst: true });
-
 function byLastColumn(plan: Plan): Ordered {
-  return { plan, order: [ascending(plan.fields.length - 1)] };
+  return { plan, order: ascending([plan.fields.length - 1]) };
 }
 
 /** With `byTime`, rows that come from a table are ordered first by their row time. */
@@ -40,8 +39,8 @@ export function ordered(plan: Plan, byTime = false): Ordered {
   const mayBeRewritten = stored && !plain && changes === "retract";
   // A snapshot of a table that is stored in another order tells only by its row times which rows came first.
   if (!byTime && storedBy.length === 0 && !mayBeRewritten) return asRead;
-  const rowTime = ascending(columns.findIndex(({ metadata }) => metadata === ROWTIME));
-  const storedOrder = storedBy.filter((column) => !isNested(columns[column].type)).map(ascending);
+  const [rowTime] = ascending([columns.findIndex(({ metadata }) => metadata === ROWTIME)]);
+  const storedOrder = ascending(storedBy.filter((column) => !isNested(columns[column].type)));
   return { ...asRead, order: [byTime ? { ...rowTime, isRowTime: true } : rowTime, ...storedOrder, ...asRead.order] };
 }
 
@@ -64,7 +63,7 @@ function inReadOrder(plan: Plan, byTime: boolean): Ordered {
       return byLastColumn(build.normalize(input, plan));
     }
     case "aggregate":
-      return { plan, order: [...plan.keys.keys()].filter((key) => !isNested(plan.fields[key].type)).map(ascending) };
+      return { plan, order: ascending([...plan.keys.keys()].filter((key) => !isNested(plan.fields[key].type))) };
     case "project":
     case "expand": {
       const input = ordered(plan.input, byTime);
@@ -133,9 +132,10 @@ function orderedUnion(plan: Union, byTime: boolean): Ordered {
     return build.project(input.plan, [...data, time, literal(position, INT), ...keys]);
   });
   const width = plan.fields.length;
+  const [time, position] = ascending([width, width + 1]);
   const order = [
-    byTime ? { ...ascending(width), isRowTime: true } : ascending(width),
-    ascending(width + 1),
+    byTime ? { ...time, isRowTime: true } : time,
+    position,
     ...ownKeys.map(({ key }, index) => ({ ...key, column: width + 2 + index })),
   ];
   return { plan: build.union(widened), order };

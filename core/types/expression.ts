@@ -1,5 +1,5 @@
 import { spend } from "../effort.ts";
-import { type SqlType, typeName, withNullable } from "./sql-type.ts";
+import { bareTypeName, NULL_TYPE, type SqlType } from "./sql-type.ts";
 import type { Value } from "./value.ts";
 
 /** A typed scalar expression over the columns of one input row. Operators, CASE and CAST are calls too. */
@@ -42,6 +42,9 @@ export function literal(value: Value, type: SqlType): Literal {
   return { kind: "literal", value, type: { ...type, nullable: value === null } };
 }
 
+/** A NULL that takes its type from where it stands. */
+export const UNTYPED_NULL = literal(null, NULL_TYPE);
+
 export function replaceColumns(expr: Expr, replace: (column: ColumnRef) => Expr): Expr {
   spend();
   if (expr.kind === "column") return replace(expr);
@@ -81,7 +84,7 @@ export function conjuncts(expr: Expr): Expr[] {
 export function exprKey(expr: Expr): string {
   spend();
   if (expr.kind === "column") return `$${expr.index}`;
-  const type = typeName(withNullable(expr.type, true));
+  const type = bareTypeName(expr.type);
   if (expr.kind === "call") return `${expr.name}(${expr.args.map(exprKey).join(", ")}):${type}`;
   return `${JSON.stringify(expr.value, (_, value) => (typeof value === "bigint" || typeof value === "number" ? numberKey(value) : value))}:${type}`;
 }

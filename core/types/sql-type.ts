@@ -76,15 +76,16 @@ export function quoteName(name: string): string {
 
 /** Flink's summary form, such as `DECIMAL(10, 2) NOT NULL`. */
 export function typeName(type: SqlType): string {
-  return shapeName(type) + (type.nullable ? "" : " NOT NULL");
+  return bareTypeName(type) + (type.nullable ? "" : " NOT NULL");
 }
 
 /** Whether two types are the same but for their own nullability. */
 export function sameType(a: SqlType, b: SqlType): boolean {
-  return a.kind === b.kind && shapeName(a) === shapeName(b);
+  return a.kind === b.kind && bareTypeName(a) === bareTypeName(b);
 }
 
-function shapeName(type: SqlType): string {
+/** The name without the type's own NOT NULL, as messages give it. */
+export function bareTypeName(type: SqlType): string {
   switch (type.kind) {
     case "VARCHAR":
       return type.length === MAX_LENGTH ? "STRING" : `VARCHAR(${type.length})`;

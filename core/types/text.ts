@@ -1,10 +1,11 @@
 /** Values as text and text as values, exactly as CAST to and from STRING. */
+
 import { charge, checkValueSize } from "../allowance.ts";
 import { UserError } from "../errors.ts";
 import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE, MS_PER_SECOND } from "../units.ts";
 import { truncateNanos } from "./calendar.ts";
 import { formatDecimal, parseDecimal } from "./decimal.ts";
-import { INT, type IntegerKind, type SqlType, typeName, withNullable } from "./sql-type.ts";
+import { bareTypeName, INT, type IntegerKind, type SqlType } from "./sql-type.ts";
 import {
   formatDate,
   formatTime,
@@ -118,7 +119,7 @@ function formatMilliseconds(ms: number): string {
 export function parseValue(text: string, type: SqlType, timeZone: string): Value {
   const value = tryParseValue(text, type, timeZone);
   if (value !== undefined) return value;
-  throw new UserError(`${quoteText(text)} is not a valid ${typeName(withNullable(type, true))}.`);
+  throw new UserError(`${quoteText(text)} is not a valid ${bareTypeName(type)}.`);
 }
 
 /** Undefined if the text is no value of the type. */

@@ -5,7 +5,7 @@ import { UserError } from "../../errors.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import type { OptionReader } from "../../option-reader.ts";
 import { lossMessage, type Semantics } from "../../types/semantics.ts";
-import { type Field, quoteName, type SqlType, typeName, withNullable } from "../../types/sql-type.ts";
+import { bareTypeName, type Field, quoteName, type SqlType, typeName } from "../../types/sql-type.ts";
 import { ColumnNames, lacksColumn, unmatched } from "../format/names.ts";
 
 export interface ImportContext extends Semantics {
@@ -88,7 +88,7 @@ export function checkLoss(value: string, type: SqlType, data: arrow.Data, row: n
   if (context.lossyValues === "flink") return;
   const { name, column, columnData, rowsBefore = 0 } = context;
   const where = data === columnData ? `${name}, row ${rowsBefore + row + 1}` : name;
-  const loss = lossMessage(value, typeName(withNullable(type, true)), `the column ${quoteName(column.name)}`);
+  const loss = lossMessage(value, bareTypeName(type), `the column ${quoteName(column.name)}`);
   throw new UserError(`Cannot read ${where}: ${loss}`);
 }
 

@@ -1,15 +1,8 @@
 /** One value from its text, by rules that JSON strings, CSV cells and partition folders share. */
+
 import { isUtf8 } from "node:buffer";
 import type { Semantics } from "../../types/semantics.ts";
-import {
-  type Field,
-  isNumeric,
-  isString,
-  quoteName,
-  type SqlType,
-  typeName,
-  withNullable,
-} from "../../types/sql-type.ts";
+import { bareTypeName, type Field, isNumeric, isString, quoteName, type SqlType } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import type { Value } from "../../types/value.ts";
@@ -102,7 +95,7 @@ export function checkedValue(field: Field, source: ValueSource, onError: ErrorHa
 }
 
 export function invalidValue({ name, type }: Field, { text, offset }: ValueSource, advice: string): DecodeError {
-  const problem = `${quoteText(text)} is not a valid ${typeName(withNullable(type, true))}`;
+  const problem = `${quoteText(text)} is not a valid ${bareTypeName(type)}`;
   return new DecodeError(`${problem} for the column ${quoteName(name)}. ${advice}`.trimEnd(), offset);
 }
 

@@ -1,6 +1,6 @@
 import { UserError } from "../../errors.ts";
-import { type Expr, literal } from "../../types/expression.ts";
-import { arrayOf, DOUBLE, INT, isInteger, isNumeric, NULL_TYPE } from "../../types/sql-type.ts";
+import { type Expr, literal, UNTYPED_NULL } from "../../types/expression.ts";
+import { arrayOf, DOUBLE, INT, isInteger, isNumeric } from "../../types/sql-type.ts";
 import { compareValues } from "../../types/value.ts";
 import { call, castTo } from "../calls/call.ts";
 import type { AggregateFunction, AggregateUse } from "./definition.ts";
@@ -28,11 +28,7 @@ function lower(
   if (!written || !isNumeric(value.type) || !isInteger(frequency.type) || extra.length > 0) return undefined;
   const isList = written.kind === "call" && written.name === "ARRAY";
   const fractions = (isList ? written.args : [written]).map(fractionOf);
-  const counted = call("CASE", [
-    call(">", [frequency, literal(0, INT)]),
-    castTo(frequency, DOUBLE),
-    literal(null, NULL_TYPE),
-  ]);
+  const counted = call("CASE", [call(">", [frequency, literal(0, INT)]), castTo(frequency, DOUBLE), UNTYPED_NULL]);
   const results = use.primitive("PERCENTILE", [castTo(value, DOUBLE), counted], arrayOf(DOUBLE), { fractions });
   return isList ? results : call("ITEM", [results, literal(1, INT)]);
 }

@@ -1,5 +1,5 @@
 import { arrayOf } from "../../types/sql-type.ts";
-import { compareValues, identityOf, type Row, type Value } from "../../types/value.ts";
+import { compareValues, distinctValues, identityOf, type Row, type Value } from "../../types/value.ts";
 import type { AggregateCall } from "./call.ts";
 import type { AggregatePrimitive, Extreme, Reducer, Resumable, ResumableReducer } from "./primitive.ts";
 import { PRIMITIVES } from "./registry.ts";
@@ -25,7 +25,7 @@ export function createReducer(call: AggregateCall): Reducer {
     case "extreme":
       return extremeReducer(primitive, null);
     case "list":
-      return listReducer((values) => primitive.finish(call.distinct ? distinctOf(values) : values, call));
+      return listReducer((values) => primitive.finish(call.distinct ? distinctValues(values) : values, call));
   }
 }
 
@@ -86,10 +86,6 @@ function onceEach(reducer: Reducer): Reducer {
     },
     result: () => reducer.result(),
   };
-}
-
-function distinctOf(values: readonly Value[]): Value[] {
-  return [...new Map(values.map((value) => [identityOf(value), value])).values()];
 }
 
 function listReducer(finish: (values: readonly Value[]) => Value): Reducer {

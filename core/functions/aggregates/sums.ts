@@ -1,7 +1,7 @@
 /** COUNT, SUM, AVG and the variances, which are all computed from running totals. */
 
 import { digitsOf } from "../../types/coercion.ts";
-import { type Expr, literal } from "../../types/expression.ts";
+import { type Expr, literal, UNTYPED_NULL } from "../../types/expression.ts";
 import {
   BIGINT,
   DOUBLE,
@@ -11,7 +11,6 @@ import {
   isInteger,
   isNumeric,
   MAX_DECIMAL_PRECISION,
-  NULL_TYPE,
   type SqlType,
   STRING,
   withNullable,
@@ -32,7 +31,6 @@ export function canPassDecimal({ precision }: { readonly precision: number }): b
 }
 
 const MIN_AVERAGE_SCALE = 6;
-const NULL = literal(null, NULL_TYPE);
 const integer = (value: number): Expr => literal(value, INT);
 
 export const SUMS: readonly AggregateFunction[] = [
@@ -105,7 +103,7 @@ function squares(value: Expr, use: AggregateUse): Expr[] {
   const square = call("*", [value, value]);
   // A value and its negation are distinct, though their squares are not.
   return use.distinct
-    ? ([">=", "<"] as const).map((sign) => call("CASE", [call(sign, [value, integer(0)]), square, NULL]))
+    ? ([">=", "<"] as const).map((sign) => call("CASE", [call(sign, [value, integer(0)]), square, UNTYPED_NULL]))
     : [square];
 }
 

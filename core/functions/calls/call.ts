@@ -7,12 +7,12 @@ import { type Call, type Expr, type Literal, literal, subexpressions } from "../
 import { FIXED_SEMANTICS, type LossyValues } from "../../types/semantics.ts";
 import {
   BOOLEAN,
+  bareTypeName,
   isNumeric,
   isTimestamp,
   type SqlType,
   STRING,
   sameType,
-  typeName,
   withNullable,
 } from "../../types/sql-type.ts";
 import { type Behaviour, namesOf, type ScalarFunction, type Volatility } from "../definition.ts";
@@ -31,10 +31,6 @@ import { behaviourOf, entryOf, type UserSignature } from "./user.ts";
 
 /** A literal that a cast would pad by more is not converted while planning. */
 const PADDED_BYTES = 16 * 1024;
-
-function shownType(type: SqlType): string {
-  return typeName(withNullable(type, true));
-}
 
 export function functionNamed(name: string): ScalarFunction {
   const found = findFunction(name);
@@ -75,7 +71,7 @@ export function functionOf({ name, user }: Call): Behaviour {
 function checkedCall(definition: ScalarFunction, args: readonly Expr[]): Call {
   const signature = definition.signature(args);
   if (!signature) {
-    const given = args.length === 0 ? "no arguments" : `(${args.map((arg) => shownType(arg.type)).join(", ")})`;
+    const given = args.length === 0 ? "no arguments" : `(${args.map((arg) => bareTypeName(arg.type)).join(", ")})`;
     throw new UserError(`Cannot apply '${definition.name}' to ${given}. It is written ${definition.usage}.`);
   }
   const { returns, parameters } = signature;
@@ -135,7 +131,7 @@ function checkCast(from: SqlType, to: SqlType): void {
   let hint = "";
   if (isNumeric(from) && isTimestamp(to)) hint = " Use TO_TIMESTAMP_LTZ(number, precision).";
   if (isTimestamp(from) && isNumeric(to)) hint = " Use EXTRACT(EPOCH FROM timestamp).";
-  throw new UserError(`Cannot CAST ${shownType(from)} to ${shownType(to)}.${hint}`);
+  throw new UserError(`Cannot CAST ${bareTypeName(from)} to ${bareTypeName(to)}.${hint}`);
 }
 
 function needsZone(type: SqlType): boolean {
@@ -167,4 +163,9 @@ export function volatilityOf(expr: Expr): Volatility | undefined {
 export function allOf(conditions: readonly Expr[]): Expr {
   if (conditions.length === 0) return literal(true, BOOLEAN);
   return conditions.length === 1 ? conditions[0] : call("AND", conditions);
+}
+
+/** The OR of one or more conditions. */
+export function anyOf(conditions: readonly Expr[]): Expr {
+  return conditions.length === 1 ? conditions[0] : call("OR", conditions);
 }

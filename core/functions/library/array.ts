@@ -1,9 +1,10 @@
 /** The ARRAY functions. Among elements, NULL equals NULL. */
+
 import { UserError } from "../../errors.ts";
 import { commonType } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
 import { arrayOf, isNested, isString, notNull, type SqlType, withNullable } from "../../types/sql-type.ts";
-import { compareValues, identityOf, type Value } from "../../types/value.ts";
+import { compareValues, distinctValues, identityOf, type Value } from "../../types/value.ts";
 import type { ScalarFunction } from "../definition.ts";
 import {
   ANY,
@@ -58,10 +59,6 @@ function withSought([array, sought]: SqlType[]): SqlType[] | undefined {
 function withAdded([array, added]: SqlType[]): SqlType[] | undefined {
   const element = commonType([elementOf(array), added]);
   return element && [arrayOf(element), element];
-}
-
-function distinct(elements: Elements): Value[] {
-  return [...new Map(elements.map((element) => [identityOf(element), element])).values()];
 }
 
 function indexOf(elements: Elements, sought: Value): number {
@@ -132,7 +129,7 @@ function combining<Name extends string>(
 
 function filteredBy(a: Elements, b: Elements, kept: "shared" | "unshared"): Value[] {
   const others = new Set(b.map(identityOf));
-  return distinct(a).filter((element) => others.has(identityOf(element)) === (kept === "shared"));
+  return distinctValues(a).filter((element) => others.has(identityOf(element)) === (kept === "shared"));
 }
 
 export const ARRAYS = [
@@ -205,7 +202,7 @@ export const ARRAYS = [
     returns: typeOfFirst,
     run: (...arrays) => arrays.flat(),
   }),
-  combining("ARRAY_UNION", "The distinct elements of both.", (a, b) => distinct([...a, ...b])),
+  combining("ARRAY_UNION", "The distinct elements of both.", (a, b) => distinctValues([...a, ...b])),
   combining("ARRAY_INTERSECT", "The distinct elements of a that are in b.", (a, b) => filteredBy(a, b, "shared")),
   combining("ARRAY_EXCEPT", "The distinct elements of a that are not in b.", (a, b) => filteredBy(a, b, "unshared")),
   define({
@@ -214,7 +211,7 @@ export const ARRAYS = [
     summary: "The first of each set of equal elements.",
     takes: [ARRAY],
     returns: typeOfFirst,
-    run: distinct,
+    run: distinctValues,
   }),
   define({
     name: "ARRAY_REVERSE",

@@ -9,6 +9,7 @@ import type { Call } from "../../types/expression.ts";
 import { physicalOf, SHORT_DECIMAL_PRECISION } from "../../types/physical.ts";
 import { LOSSY_VALUES_KEY, type Semantics } from "../../types/semantics.ts";
 import {
+  bareTypeName,
   type IntegerKind,
   isBinary,
   isFloating,
@@ -18,8 +19,6 @@ import {
   isTimestamp,
   type SqlType,
   type TypeOf,
-  typeName,
-  withNullable,
 } from "../../types/sql-type.ts";
 import {
   fitBytes,
@@ -101,7 +100,7 @@ function fromText(to: SqlType, semantics: Semantics): Conversion {
     const text = value as string;
     const parsed = tryParseValue(text, to, semantics.timeZone);
     if (parsed === undefined && isTooLarge(text.trim(), to)) {
-      const problem = `${quoteText(text)} is not a valid ${typeName(withNullable(to, true))}`;
+      const problem = `${quoteText(text)} is not a valid ${bareTypeName(to)}`;
       throw new UserError(`${problem}: it is too large, under either value of '${LOSSY_VALUES_KEY}'.`);
     }
     const isInfinite = parsed === Infinity || parsed === -Infinity;

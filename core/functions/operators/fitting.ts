@@ -5,7 +5,7 @@ import { childTypes, digitsOf } from "../../types/coercion.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import type { Call } from "../../types/expression.ts";
 import { LOSSY_VALUES_KEY, LossError, type Semantics } from "../../types/semantics.ts";
-import { isBinary, isNested, isString, type SqlType, typeName, withNullable } from "../../types/sql-type.ts";
+import { bareTypeName, isBinary, isNested, isString, type SqlType } from "../../types/sql-type.ts";
 import { formatValue, quoteText } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
 import type { InternalFunction, RowFunction } from "../definition.ts";
@@ -84,7 +84,7 @@ function compileKeep({ args, type }: Call, { timeZone }: Semantics): RowFunction
   const [cast, keeps] = [castFunction(from, type, semantics), keepsValue(from, type, semantics)];
   return (value, place) => {
     if (keeps(value)) return cast(value);
-    const target = typeName(withNullable(type, true));
+    const target = bareTypeName(type);
     const problem = `The value ${shown(value, from, semantics)} of ${place} would not stay the same as ${target}`;
     throw new UserError(`${problem}. An ALTER never changes a stored value, whatever '${LOSSY_VALUES_KEY}' says.`);
   };

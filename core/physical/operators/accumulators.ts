@@ -4,7 +4,7 @@ import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { primitiveOf } from "../../functions/aggregates/reducers.ts";
 import type { TotalName } from "../../functions/aggregates/registry.ts";
 import { SPREAD_TERMS } from "../../functions/aggregates/spread.ts";
-import { ascending, type SortKey } from "../../types/sort-key.ts";
+import { ascending, reversed, type SortKey } from "../../types/sort-key.ts";
 import {
   BIGINT,
   BOOLEAN,
@@ -118,11 +118,7 @@ function firstInOrder(
   const total = order.some((key) => key.column === arg) ? order : [...order, ...ascending([arg])];
   return {
     ...call,
-    order: backwards ? total.map(reversed) : total,
+    order: backwards ? reversed(total) : total,
     accumulator: input.appendOnly ? "bestRow" : "sortedBag",
   };
-}
-
-function reversed({ column, descending, nullsFirst }: SortKey): SortKey {
-  return { column, descending: !descending, nullsFirst: !nullsFirst };
 }

@@ -1,12 +1,13 @@
 /** Lowers written aggregate calls to the primitive calls of one Aggregate or Over node. */
+
 import { at, UserError } from "../../errors.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import type { AggregateFunction, AggregateUse, PrimitiveOptions } from "../../functions/aggregates/definition.ts";
 import type { AggregateName } from "../../functions/aggregates/registry.ts";
 import { call, canFail } from "../../functions/calls/call.ts";
 import type { FunctionCall } from "../../sql/ast/expression.ts";
-import { columnRef, type Expr, literal } from "../../types/expression.ts";
-import { NULL_TYPE, type SqlType, typeName, withNullable } from "../../types/sql-type.ts";
+import { columnRef, type Expr, literal, UNTYPED_NULL } from "../../types/expression.ts";
+import { bareTypeName, type SqlType, withNullable } from "../../types/sql-type.ts";
 import { type Deferred, sortKeys } from "./algebra.ts";
 import type { Clause } from "./environment.ts";
 import { bindCondition, bindExpression, orderingOf } from "./expressions.ts";
@@ -68,7 +69,7 @@ export class AggregateCalls {
     };
     const expr = at(node.span, () => definition.lower(args, use));
     if (expr) return expr;
-    const given = args.map((arg) => typeName(withNullable(arg.type, true))).join(", ");
+    const given = args.map((arg) => bareTypeName(arg.type)).join(", ");
     throw new UserError(
       `Cannot apply '${node.name.name}' to (${given}). It is written ${definition.usage}.`,
       node.span,
@@ -76,18 +77,8 @@ export class AggregateCalls {
   }
 
   private add(primitive: Primitive): Expr {
-    const {
-      name,
-      args,
-      type,
-      filter,
-      order,
-      empty,
-      distinct = false,
-      keepNulls = false,
-      separator,
-      fractions,
-    } = primitive;
+    const { name, args, type, filter, order, empty } = primitive;
+    const { distinct = false, keepNulls = false, separator, fractions } = primitive;
     const operands = [...args, ...(filter ? [filter] : []), ...order.map(({ expr }) => expr)];
     const directions = order.map(({ descending, nullsFirst }) => [descending, nullsFirst]);
     const settings = [name, type.kind, args.length, distinct, keepNulls, separator, fractions, directions];
@@ -124,5 +115,5 @@ function argumentsOf(node: FunctionCall, { name }: AggregateFunction): FunctionC
 
 /** An argument must not fail on a row that FILTER discards. */
 function guarded(value: Expr, filter: Expr | null): Expr {
-  return filter && canFail(value) ? call("CASE", [filter, value, literal(null, NULL_TYPE)]) : value;
+  return filter && canFail(value) ? call("CASE", [filter, value, UNTYPED_NULL]) : value;
 }

@@ -14,10 +14,6 @@ export function withArrival(input: Rows): [Rows, Ordering[]] {
   return [rows, order.map(({ column, descending, nullsFirst }) => ({ descending, nullsFirst, expr: refs[column] }))];
 }
 
-export function reversed(order: readonly Ordering[]): Ordering[] {
-  return order.map(({ expr, descending, nullsFirst }) => ({ expr, descending: !descending, nullsFirst: !nullsFirst }));
-}
-
 /** Whether the expression is PROCTIME(), or a column that holds it. To order by it is to order by arrival. */
 export function isProcessingTime(rows: Rows, expr: Expr): boolean {
   if (expr.kind !== "column") return isCallOf(expr, "PROCTIME");

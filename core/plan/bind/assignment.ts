@@ -4,20 +4,12 @@ import { fitTo } from "../../functions/calls/call.ts";
 import { canAssign } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
 import { LOSSY_VALUES_KEY } from "../../types/semantics.ts";
-import {
-  type Field,
-  isInteger,
-  isString,
-  isTimestamp,
-  type SqlType,
-  typeName,
-  withNullable,
-} from "../../types/sql-type.ts";
+import { bareTypeName, type Field, isInteger, isString, isTimestamp, type SqlType } from "../../types/sql-type.ts";
 
 /** The value as the column's type, with no more conversion than an INSERT allows. */
 export function assigned(value: Expr, { name, type }: Field): Expr {
   if (!canAssign(value.type, type) && !isSpelling(value, type)) {
-    const types = `${typeName(withNullable(type, true))}, and cannot take ${typeName(withNullable(value.type, true))}`;
+    const types = `${bareTypeName(type)}, and cannot take ${bareTypeName(value.type)}`;
     throw new UserError(`Column '${name}' is ${types} without a CAST.`);
   }
   const fitted = fitTo(value, type, `column '${name}'`);
@@ -26,7 +18,7 @@ export function assigned(value: Expr, { name, type }: Field): Expr {
     throw new UserError(`Column '${name}' is NOT NULL, and cannot take NULL.`);
   if (fitted.kind !== "literal" && (isInteger(type) || type.kind === "DECIMAL")) {
     const problem = `The value ${describeValue(value.value, value.type)} does not fit column '${name}'`;
-    const target = typeName(withNullable(type, true));
+    const target = bareTypeName(type);
     throw new UserError(`${problem}, which is ${target}. A literal must fit, whatever '${LOSSY_VALUES_KEY}' says.`);
   }
   return fitted;

@@ -1,17 +1,13 @@
 /** Comparisons, where those of rows are lowered to those of their fields. */
 
 import { UserError } from "../../errors.ts";
-import { allOf, call, isCallOf } from "../../functions/calls/call.ts";
+import { allOf, anyOf, call, isCallOf } from "../../functions/calls/call.ts";
 import type { Comparison } from "../../sql/ast/expression.ts";
 import type { Expr } from "../../types/expression.ts";
 
 /** The values of `(a, b)`, or else the expression alone. */
 export function valuesOf(expr: Expr): readonly Expr[] {
   return isCallOf(expr, "ROW") ? expr.args : [expr];
-}
-
-export function anyOf(conditions: readonly Expr[]): Expr {
-  return conditions.length === 1 ? conditions[0] : call("OR", conditions);
 }
 
 export function compare(comparison: Comparison, left: Expr, right: Expr): Expr {

@@ -3,17 +3,17 @@
 import { at, didYouMean, UserError } from "../../errors.ts";
 import { foldConstant } from "../../expression/constant.ts";
 import { allAggregates, findAggregate } from "../../functions/aggregates/registry.ts";
-import { allOf, call, castTo, tryCastTo, userCall, volatilityOf } from "../../functions/calls/call.ts";
+import { allOf, anyOf, call, castTo, tryCastTo, userCall, volatilityOf } from "../../functions/calls/call.ts";
 import { allFunctions, findFunction, type PublicName } from "../../functions/calls/registry.ts";
 import { callsUserFunction } from "../../functions/calls/user.ts";
 import { namesOf } from "../../functions/definition.ts";
 import { keepTime } from "../../patience.ts";
 import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast/expression.ts";
-import { columnsRead, type Expr, type Literal, literal } from "../../types/expression.ts";
+import { columnsRead, type Expr, type Literal, literal, UNTYPED_NULL } from "../../types/expression.ts";
 import { semanticsOf } from "../../types/semantics.ts";
-import { BOOLEAN, char, isInteger, NULL_TYPE, STRING, type TypeOf, typeName } from "../../types/sql-type.ts";
+import { BOOLEAN, char, isInteger, STRING, type TypeOf, typeName } from "../../types/sql-type.ts";
 import { isGroupingCall } from "./calls.ts";
-import { anyOf, compare } from "./comparisons.ts";
+import { compare } from "./comparisons.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindLiteral } from "./literals.ts";
 import { bindPlaceholder, isBeingPrepared } from "./placeholders.ts";
@@ -198,5 +198,5 @@ function bindCase(node: Case, clause: Clause): Expr {
     const values = when.map((value) => bindPart(value, clause));
     return [anyOf(operand ? values.map((value) => compare("=", operand, value)) : values), bindPart(result, clause)];
   });
-  return call("CASE", [...args, node.otherwise ? bindPart(node.otherwise, clause) : literal(null, NULL_TYPE)]);
+  return call("CASE", [...args, node.otherwise ? bindPart(node.otherwise, clause) : UNTYPED_NULL]);
 }

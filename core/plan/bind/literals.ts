@@ -1,8 +1,9 @@
 /** The types and values of literals. */
+
 import { UserError } from "../../errors.ts";
 import { castTo } from "../../functions/calls/call.ts";
 import type { LiteralExpression, TemporalLiteral } from "../../sql/ast/expression.ts";
-import { type Expr, literal } from "../../types/expression.ts";
+import { type Expr, literal, UNTYPED_NULL } from "../../types/expression.ts";
 import {
   BIGINT,
   BOOLEAN,
@@ -12,7 +13,6 @@ import {
   decimal,
   INT,
   MAX_DECIMAL_PRECISION,
-  NULL_TYPE,
   time,
   timestamp,
   timestampLtz,
@@ -30,7 +30,7 @@ const TEMPORAL_FORMS = {
 export function bindLiteral(node: LiteralExpression): Expr {
   switch (node.kind) {
     case "null":
-      return literal(null, NULL_TYPE);
+      return UNTYPED_NULL;
     case "boolean":
       return literal(node.value, BOOLEAN);
     case "number":

@@ -1,10 +1,11 @@
 /** INSERT, UPDATE and DELETE, as plans of the rows that they write. */
+
 import { at, UserError } from "../../errors.ts";
 import { castTo } from "../../functions/calls/call.ts";
 import type { Expression, Identifier } from "../../sql/ast/expression.ts";
 import type { Delete, Insert, Update } from "../../sql/ast/statement.ts";
-import { type Expr, literal } from "../../types/expression.ts";
-import { type Field, isString, NULL_TYPE, type SqlType } from "../../types/sql-type.ts";
+import { type Expr, literal, UNTYPED_NULL } from "../../types/expression.ts";
+import { type Field, isString, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import * as build from "../build.ts";
 import type { CatalogTable } from "../catalog-view.ts";
@@ -45,7 +46,7 @@ export function bindInsert(statement: Insert, target: CatalogTable, context: Bin
   }
   const outputs = fields.map((field) => ({
     name: field.name,
-    expr: values.get(field.name) ?? at(statement.table.span, () => assigned(literal(null, NULL_TYPE), field)),
+    expr: values.get(field.name) ?? at(statement.table.span, () => assigned(UNTYPED_NULL, field)),
   }));
   return {
     plan: { ...finish({ rows, columns: outputs }, environment), fields },

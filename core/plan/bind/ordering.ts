@@ -1,10 +1,12 @@
 /** ORDER BY, OFFSET and LIMIT. */
+
 import { UserError } from "../../errors.ts";
 import type { Expression } from "../../sql/ast/expression.ts";
 import type { OrderedQuery } from "../../sql/ast/query.ts";
 import type { Expr } from "../../types/expression.ts";
+import { reversed } from "../../types/sort-key.ts";
 import { sortRows } from "./algebra.ts";
-import { isProcessingTime, reversed, withArrival } from "./arrival.ts";
+import { isProcessingTime, withArrival } from "./arrival.ts";
 import { compute } from "./correlation.ts";
 import type { Clause, Environment } from "./environment.ts";
 import { bindExpression, emptyClause, orderingOf, requireCount } from "./expressions.ts";

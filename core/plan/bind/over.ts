@@ -7,7 +7,9 @@ import type { Expression, FunctionCall, WindowBound, WindowSpecification } from 
 import type { NamedWindow } from "../../sql/ast/query.ts";
 import { commonType } from "../../types/coercion.ts";
 import { columnRef, type Expr, literal } from "../../types/expression.ts";
+import { reversed } from "../../types/sort-key.ts";
 import {
+  bareTypeName,
   INT,
   isInteger,
   isNumeric,
@@ -22,7 +24,7 @@ import { overField } from "../build.ts";
 import type { Frame, FrameBound, OverCall } from "../nodes/plan.ts";
 import { AggregateCalls } from "./aggregate-calls.ts";
 import { type Deferred, overRows } from "./algebra.ts";
-import { isProcessingTime, reversed, withArrival } from "./arrival.ts";
+import { isProcessingTime, withArrival } from "./arrival.ts";
 import { callsIn } from "./calls.ts";
 import type { Clause } from "./environment.ts";
 import { asConstant, bindExpression, orderingOf, requireConstant, requireCount } from "./expressions.ts";
@@ -133,7 +135,7 @@ function rangeOffset(node: Expression, key: SqlType, clause: Clause): Value {
     ? (isInteger(key) ? isInteger : isNumeric)(offset.type)
     : (isTimestamp(key) || key.kind === "DATE" || key.kind === "TIME") && offset.type.kind === "INTERVAL_DAY_TIME";
   if (!fits) {
-    const types = `${typeName(withNullable(key, true))} cannot have an offset of ${typeName(withNullable(offset.type, true))}`;
+    const types = `${bareTypeName(key)} cannot have an offset of ${bareTypeName(offset.type)}`;
     throw new UserError(`A RANGE over ${types}.`, node.span);
   }
   const value = isNumeric(key) ? (asConstant(castTo(offset, key), clause.environment)?.value ?? null) : offset.value;

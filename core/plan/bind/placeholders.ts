@@ -2,6 +2,7 @@
  * The `?` of a statement. In a script, one stands for the literal that spells its value, and has that literal's type.
  * In a prepared statement it has a type of its own, which is known before any value is.
  */
+
 import { type Span, UserError } from "../../errors.ts";
 import { fitTo } from "../../functions/calls/call.ts";
 import { parameter, parameterPosition } from "../../functions/operators/parameter.ts";
@@ -11,6 +12,7 @@ import type { Expr } from "../../types/expression.ts";
 import {
   BIGINT,
   BYTES,
+  bareTypeName,
   isBinary,
   isInteger,
   isNumeric,
@@ -60,7 +62,7 @@ export function asParameter(value: Expr, index: number, type: SqlType): Expr {
   if (canAssign(value.type, type) || isNarrowed || isString(value.type) || isString(type)) {
     return fitTo(value, type, `parameter ${index + 1}`);
   }
-  const given = typeName(withNullable(value.type, true));
+  const given = bareTypeName(value.type);
   throw new UserError(`Parameter ${index + 1} is ${typeName(type)}, and cannot take ${given}.`);
 }
 

@@ -1,18 +1,11 @@
 /** The elements of CREATE TABLE, checked and typed. */
+
 import { UserError } from "../../errors.ts";
 import type { Expression } from "../../sql/ast/expression.ts";
 import type { ColumnDefinition, PrimaryKeyDefinition, TableElement, WatermarkDefinition } from "../../sql/ast/table.ts";
 import { printExpression } from "../../sql/print/printer.ts";
 import type { Expr } from "../../types/expression.ts";
-import {
-  type Field,
-  isTimestamp,
-  notNull,
-  type SqlType,
-  timestampLtz,
-  typeName,
-  withNullable,
-} from "../../types/sql-type.ts";
+import { bareTypeName, type Field, isTimestamp, notNull, type SqlType, timestampLtz } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { ROWTIME } from "../nodes/relation.ts";
 import type { TableColumn, TableSchema } from "../table-schema.ts";
@@ -118,7 +111,7 @@ function bindWatermark(
 ): TableSchema["watermark"] {
   const time = requireColumn(withRowtime(columns), column, "the table, so it cannot have a WATERMARK");
   const isEventTime = (type: SqlType): boolean => isTimestamp(type) && type.precision <= MAX_EVENT_TIME_PRECISION;
-  const shown = (type: SqlType): string => typeName(withNullable(type, true));
+  const shown = (type: SqlType): string => bareTypeName(type);
   if (!isEventTime(time.type)) {
     const needed = `A WATERMARK needs a TIMESTAMP or TIMESTAMP_LTZ of precision 0 to ${MAX_EVENT_TIME_PRECISION}`;
     throw new UserError(`${needed}, and '${time.name}' is ${shown(time.type)}.`, column.span);

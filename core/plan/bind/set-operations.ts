@@ -1,11 +1,12 @@
 /** UNION, INTERSECT and EXCEPT. All but UNION ALL group the rows of both sides, and count those of each. */
+
 import { UserError } from "../../errors.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { call, meetAs } from "../../functions/calls/call.ts";
 import type { Query, SetOperation } from "../../sql/ast/query.ts";
 import { commonType } from "../../types/coercion.ts";
 import { columnRef, type Expr, literal } from "../../types/expression.ts";
-import { BIGINT, BOOLEAN, notNull, type SqlType, typeName, withNullable } from "../../types/sql-type.ts";
+import { BIGINT, BOOLEAN, bareTypeName, notNull, type SqlType } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { aggregateRows, type Deferred, filterRows, unionRows } from "./algebra.ts";
 import { compute } from "./correlation.ts";
@@ -50,7 +51,7 @@ function operandsOf(node: SetOperation): Query[] {
 export function columnType(values: readonly Expr[], operation: string, position: number): SqlType {
   const type = commonType(values.map((value) => value.type));
   if (type) return type;
-  const names = new Set(values.map((value) => typeName(withNullable(value.type, true))));
+  const names = new Set(values.map((value) => bareTypeName(value.type)));
   throw new UserError(`Column ${position + 1} of ${operation} has types that do not match: ${[...names].join(", ")}.`);
 }
 

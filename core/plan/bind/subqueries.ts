@@ -1,13 +1,13 @@
 /** Subqueries in expressions. Each is joined to the rows of its clause, and leaves an expression over the joined columns. */
 import { UserError } from "../../errors.ts";
 import type { AggregateName } from "../../functions/aggregates/registry.ts";
-import { allOf, call } from "../../functions/calls/call.ts";
+import { allOf, anyOf, call } from "../../functions/calls/call.ts";
 import type { Comparison } from "../../sql/ast/expression.ts";
 import { type ColumnRef, columnRef, type Expr, literal } from "../../types/expression.ts";
 import { BOOLEAN, withNullable } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { aggregateRows, filterRows, joinRows } from "./algebra.ts";
-import { anyOf, compare, compareLists, valuesOf } from "./comparisons.ts";
+import { compare, compareLists, valuesOf } from "./comparisons.ts";
 import { localize } from "./correlation.ts";
 import type { Clause } from "./environment.ts";
 import { asNullable, type Result, type Rows } from "./rows.ts";

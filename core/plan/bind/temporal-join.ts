@@ -2,8 +2,8 @@
 
 import { UserError } from "../../errors.ts";
 import { allOf, call, canFail, isCallOf } from "../../functions/calls/call.ts";
-import { columnsRead, conjuncts, type Expr, literal, replaceColumns } from "../../types/expression.ts";
-import { isTimestamp, NULL_TYPE, typeName } from "../../types/sql-type.ts";
+import { columnsRead, conjuncts, type Expr, literal, replaceColumns, UNTYPED_NULL } from "../../types/expression.ts";
+import { isTimestamp, typeName } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import type { Filter, Plan } from "../nodes/plan.ts";
 import { uniqueKeys } from "../properties.ts";
@@ -110,7 +110,7 @@ function historyOf(plan: Plan): History {
     const lifted = (expr: Expr): Expr => {
       const value = replaceColumns(expr, ({ index }) => inner.columns[index]);
       if (inner.conditions.length === 0 || !canFail(value)) return value;
-      return call("CASE", [allOf(inner.conditions), value, literal(null, NULL_TYPE)]);
+      return call("CASE", [allOf(inner.conditions), value, UNTYPED_NULL]);
     };
     if (plan.kind === "project") return { ...inner, columns: plan.exprs.map(lifted) };
     return { ...inner, conditions: [...inner.conditions, lifted(plan.predicate)] };

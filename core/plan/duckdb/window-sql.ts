@@ -3,6 +3,7 @@
 import { widthOf } from "../../types/physical.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import type { SortKey } from "../../types/sort-key.ts";
+import { ascending } from "../../types/sort-key.ts";
 import { isInteger, isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { MS_PER_DAY } from "../../units.ts";
 import { type Frame, type FrameBound, type Over, type OverCall, type Rank, typesOf } from "../nodes/plan.ts";
@@ -12,7 +13,7 @@ import { columnName, isGroupable, isOrderable, keySql } from "./representation.t
 /** The order, then every other column. */
 export function totalOrder(order: readonly SortKey[], types: readonly SqlType[]): SortKey[] {
   const others = [...types.keys()].filter((column) => !order.some((key) => key.column === column));
-  return [...order, ...others.map((column) => ({ column, descending: false, nullsFirst: true }))];
+  return [...order, ...ascending(others)];
 }
 
 export function isListedOrder(order: readonly SortKey[], types: readonly SqlType[]): boolean {

@@ -5,7 +5,7 @@
 
 import { UserError } from "../../errors.ts";
 import { describeExpr } from "../../expression/describe.ts";
-import { allOf, call, canFail, castTo, functionOf, nameOf, volatilityOf } from "../../functions/calls/call.ts";
+import { allOf, anyOf, call, canFail, castTo, functionOf, nameOf, volatilityOf } from "../../functions/calls/call.ts";
 import { type Call, columnsRead, type Expr, literal, subexpressions } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
@@ -136,7 +136,7 @@ function asEqualities(comparison: Call): Expr | undefined {
   const areBothNull = (): Expr => allOf([operand, ...others].map((side) => call("IS NULL", [side])));
   switch (nameOf(comparison)) {
     case "IN":
-      return others.length > 1 ? call("OR", equalities()) : equalities()[0];
+      return anyOf(equalities());
     case "<>":
       return call("NOT", equalities());
     case "IS NOT DISTINCT FROM":

@@ -1,8 +1,9 @@
-/** From the binder's plan, which is right but naive, to the one that a refresh mode runs. The rules are in `rewrite/`. */
+/** From the binder's plan, which is right but naive, to the one that a refresh mode runs. Each rule has a file here. */
 
 import { bounded } from "../../effort.ts";
 import { FIXED_SEMANTICS, type Semantics } from "../../types/semantics.ts";
 import type { SortKey } from "../../types/sort-key.ts";
+import { ascending, reversed } from "../../types/sort-key.ts";
 import { typeName } from "../../types/sql-type.ts";
 import { ordered } from "../arrival-order.ts";
 import * as build from "../build.ts";
@@ -66,17 +67,12 @@ export function planSnapshot(bound: Plan, settings: SnapshotSettings): Plan {
 export function withPrimaryKey(bound: Plan, key: readonly number[]): Plan {
   const columns = build.positionsOf(bound);
   const latestBy = (plan: Plan, earliestFirst: readonly SortKey[]): Plan => {
-    const order = earliestFirst.map((key) => ({
-      column: key.column,
-      descending: !key.descending,
-      nullsFirst: !key.nullsFirst,
-    }));
+    const order = reversed(earliestFirst);
     return build.pick(
       build.rank(plan, { ranking: "ROW_NUMBER", partition: key, order, first: 1, last: 1, emitsRank: false }),
       columns,
     );
   };
-  const by = (column: number): SortKey[] => [{ column, descending: false, nullsFirst: true }];
   const asWritten = outline(bound);
   if (isUniqueOn(asWritten, key)) return bound;
   const clocked = bounded(() => withClock(bound, FIXED_SEMANTICS));
@@ -90,7 +86,10 @@ export function withPrimaryKey(bound: Plan, key: readonly number[]): Plan {
       const { plan, order } = ordered(bound);
       return latestBy(plan, order);
     }
-    return latestBy(build.normalize(build.numberRows(bound), { mode: "bag", key: columns }), by(columns.length));
+    return latestBy(
+      build.normalize(build.numberRows(bound), { mode: "bag", key: columns }),
+      ascending([columns.length]),
+    );
   }
 
   // Only the watermark makes it a log, and a snapshot has none: the latest row is the one of the latest time.
@@ -107,7 +106,7 @@ export function withPrimaryKey(bound: Plan, key: readonly number[]): Plan {
     .positionsOf(timed)
     .find((column) => ["windowEnd", "windowTime", "event"].includes(timeColumn(timed, column)?.role ?? ""));
   return time !== undefined && isAppendOnly(timed)
-    ? latestBy(widened, by(time))
+    ? latestBy(widened, ascending([time]))
     : build.normalize(bound, { mode: "unique", key });
 }
 

@@ -1,6 +1,7 @@
 /** Gives a lifetime to the state that no watermark frees. A STATE_TTL hint has already set its own, and wins. */
 
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
+import { ascending } from "../../types/sort-key.ts";
 import * as build from "../build.ts";
 import { type Aggregate, nodesOf, type Plan } from "../nodes/plan.ts";
 import { declares } from "../nodes/registry.ts";
@@ -39,7 +40,7 @@ const isSingleValue = (call: AggregateCall): boolean => call.name === "SINGLE_VA
 function withLatestValues(node: Aggregate, ttlMs: number): Aggregate {
   const key = build.positionsOf(node.input);
   const input = withTtl(build.normalize(build.numberRows(node.input), { mode: "bag", key }), ttlMs);
-  const order = [{ column: key.length, descending: false, nullsFirst: true }];
+  const order = ascending([key.length]);
   const calls = node.calls.map(
     (call): AggregateCall => (isSingleValue(call) ? { ...call, name: "LAST_VALUE", keepNulls: true, order } : call),
   );

@@ -4,7 +4,7 @@
  */
 
 import { compileExpr } from "../../expression/row-function.ts";
-import { call, isCallOf } from "../../functions/calls/call.ts";
+import { anyOf, call, isCallOf } from "../../functions/calls/call.ts";
 import { nanosFromMs } from "../../types/calendar.ts";
 import { splitPattern } from "../../types/date-pattern.ts";
 import { type ColumnRef, type Expr, literal, renumberColumns } from "../../types/expression.ts";
@@ -122,5 +122,5 @@ function conditionFor({ column, ranges }: Ranges): Expr {
   const compare = (operator: "<" | ">", ms: number): Expr =>
     call(operator, [column, literal(nanosFromMs(ms), precise)]);
   const choices = joined.map(([afterMs, beforeMs]) => call("AND", [compare(">", afterMs), compare("<", beforeMs)]));
-  return choices.length === 1 ? choices[0] : call("OR", choices);
+  return anyOf(choices);
 }

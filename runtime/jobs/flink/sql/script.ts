@@ -10,7 +10,7 @@ import { printQuery } from "../../../../core/sql/print/printer.ts";
 import { tableClauses } from "../../../../core/sql/print/tables.ts";
 import { lines, quoteString } from "../../../../core/sql/print/text.ts";
 import { parsed } from "../../../../core/sql/print/unparsed.ts";
-import { quoteName, typeName, withNullable } from "../../../../core/types/sql-type.ts";
+import { bareTypeName, quoteName } from "../../../../core/types/sql-type.ts";
 import { formatValue } from "../../../../core/types/text.ts";
 import type { PartitionSpec } from "../../../catalog/history.ts";
 import {
@@ -234,7 +234,7 @@ function scopeClause({ table, program, scope = [[]] }: ScriptRequest): string {
     const [{ type }] = table.layout.fields.filter(({ name }) => name === column);
     if (value === null) return `${quoteName(column)} IS NULL`;
     const text = quoteString(formatValue(value, type, program.timeZone));
-    return `${quoteName(column)} = CAST(${text} AS ${typeName(withNullable(type, true))})`;
+    return `${quoteName(column)} = CAST(${text} AS ${bareTypeName(type)})`;
   };
   return `WHERE ${scope.map((spec) => `(${spec.map(term).join(" AND ")})`).join(" OR ")}`;
 }
