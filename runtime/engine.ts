@@ -31,7 +31,7 @@ export { messageOf, stemsFrom, UserError } from "../core/errors.ts";
 export { BusyError, LimitError, limit, noRoom, occupy, pastLimit } from "../core/limits.ts";
 export { scriptWithoutSecrets } from "../core/sql/script-secrets.ts";
 export { isComplete } from "../core/sql/script-text.ts";
-export { printByteSize } from "../core/types/size.ts";
+export { printByteSize } from "../core/units.ts";
 export { DeniedError } from "./access/access.ts";
 export { TOKEN_PREFIX } from "./access/tokens.ts";
 export type { ApplyOptions } from "./apply/apply.ts";

@@ -1,1 +1,0 @@
-export { printByteSize } from "../units.ts";
