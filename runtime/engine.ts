@@ -63,7 +63,7 @@ export {
   type TableChanges,
   VersionGoneError,
 } from "./subscriptions/subscription.ts";
-export { DamagedError, DiskFullError } from "./system/disk-errors.ts";
+export { DamagedError, DiskFullError } from "./system/errors.ts";
 export type { Log, LogFields } from "./system/log.ts";
 
 export interface IngestOptions {

@@ -26,7 +26,7 @@ import type { RemoteEngine } from "./services/remote-engine.ts";
 import { Storage } from "./services/storage.ts";
 import { Workers } from "./services/workers.ts";
 import type { EngineParts } from "./statements/context/context.ts";
-import { newStartId } from "./storage/own-files.ts";
+import { newStartId } from "./storage/directory/own-files.ts";
 import { type Clock, systemClock } from "./system/clock.ts";
 import { type Disk, systemDisk } from "./system/disk.ts";
 import { Lock } from "./system/locks.ts";

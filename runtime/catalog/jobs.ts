@@ -1,9 +1,9 @@
 /** The stored jobs, and all that one needs to go on after a restart: its plan, its positions and its state. */
 
 import type { Position } from "../connectors/connector/source.ts";
+import type { StoredBytes } from "../storage/directory/stored-bytes.ts";
 import type { Checkpoint } from "../storage/state/checkpoint.ts";
-import type { StoredBytes } from "../storage/stored-bytes.ts";
-import type { Damage } from "../system/disk-errors.ts";
+import type { Damage } from "../system/errors.ts";
 import {
   type BuildingJob,
   type InsertJob,

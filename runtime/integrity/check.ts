@@ -4,7 +4,7 @@ import { messageOf } from "../../core/errors.ts";
 import { isMaterialized } from "../catalog/objects/definitions.ts";
 import { loadFunctions } from "../functions/load.ts";
 import type { Services } from "../services/services.ts";
-import { DamagedError } from "../system/disk-errors.ts";
+import { DamagedError } from "../system/errors.ts";
 import { type Comparison, compareWithQuery } from "./compare.ts";
 import { type Recorded, Records } from "./records.ts";
 

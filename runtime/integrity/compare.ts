@@ -32,7 +32,7 @@ import type { RemoteEngine } from "../services/remote-engine.ts";
 import type { Services } from "../services/services.ts";
 import { Storage } from "../services/storage.ts";
 import { Workers } from "../services/workers.ts";
-import { DamagedError, SourceReplacedError } from "../system/disk-errors.ts";
+import { DamagedError, SourceReplacedError } from "../system/errors.ts";
 import { newKernel } from "../system/wasm-modules.ts";
 import type { Records } from "./records.ts";
 

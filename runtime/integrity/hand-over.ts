@@ -6,7 +6,7 @@ import { claimedError, claimsOn, readClaim, standingOf, takeClaim } from "../con
 import { withStore } from "../connectors/stores/registry.ts";
 import { catalogFolders } from "../ddl/sinks/written-folders.ts";
 import { writeLastCommit } from "../storage/directory/last-commit.ts";
-import { CATALOG_DEPTH, entriesUnder, looksLikeStoredFile } from "../storage/own-files.ts";
+import { CATALOG_DEPTH, entriesUnder, looksLikeStoredFile } from "../storage/directory/own-files.ts";
 import { Records } from "./records.ts";
 
 /** The two directories would record the same files, and each would remove those that it no longer needs. */

@@ -9,11 +9,11 @@ import { catalogImage, openCatalogImage } from "../catalog/sqlite/catalog-file.t
 import { FORMATS } from "../migrations/formats.ts";
 import { describeLostCommits, readLastCommit } from "../storage/directory/last-commit.ts";
 import { BACKUP_CATALOG, CATALOG_FILE } from "../storage/directory/names.ts";
-import { newStartId } from "../storage/own-files.ts";
-import { loadBytes, type StoredBytes } from "../storage/stored-bytes.ts";
+import { newStartId } from "../storage/directory/own-files.ts";
+import { loadBytes, type StoredBytes } from "../storage/directory/stored-bytes.ts";
 import { systemClock } from "../system/clock.ts";
 import { systemDisk } from "../system/disk.ts";
-import { DamagedError } from "../system/disk-errors.ts";
+import { DamagedError } from "../system/errors.ts";
 import type { Machine } from "../system/machine.ts";
 
 /** Written last, so a backup that has it is whole. */

@@ -7,7 +7,7 @@ import type { Supervision } from "../jobs/controller/controller.ts";
 import { findLostInput } from "../jobs/inputs/lost-input.ts";
 import { rebuildFromSources } from "../jobs/transitions/versions.ts";
 import type { Services } from "../services/services.ts";
-import { type Damage, DamagedError } from "../system/disk-errors.ts";
+import { type Damage, DamagedError } from "../system/errors.ts";
 
 export function repairOnDamage(services: Services, supervisor: Supervision): void {
   services.workers.onError = (error) => {

@@ -7,7 +7,7 @@ import { dirname } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
 import { isStored, type StoredTable } from "../catalog/objects/definitions.ts";
 import type { RetentionLease } from "../catalog/segments/leases.ts";
-import { FileSet } from "../storage/stored-bytes.ts";
+import { FileSet } from "../storage/directory/stored-bytes.ts";
 import { shelfOf } from "../storage/tables/layout.ts";
 import { LIMITS } from "../system/limits.ts";
 import { Lock } from "../system/locks.ts";

@@ -5,7 +5,7 @@ import type { Catalog } from "../catalog/catalog.ts";
 import { nextVersionOf } from "../catalog/job.ts";
 import { type CatalogObject, fullName, isStored } from "../catalog/objects/definitions.ts";
 import type { Commit } from "../catalog/sqlite/database.ts";
-import type { StoredBytes } from "../storage/stored-bytes.ts";
+import type { StoredBytes } from "../storage/directory/stored-bytes.ts";
 import type { Compaction } from "../storage/tables/compaction.ts";
 import { segmentsToMerge } from "../storage/tables/compaction-policy.ts";
 import { keepsHistory, type TableLayout } from "../storage/tables/layout.ts";

@@ -1,7 +1,7 @@
 import type { Database } from "bun:sqlite";
 import * as fs from "node:fs";
 import { dirname } from "node:path";
-import { explainFullDisk } from "./disk-errors.ts";
+import { explainFullDisk } from "./errors.ts";
 
 export type Sqlite = Pick<Database, "query" | "run" | "function" | "transaction" | "inTransaction" | "close">;
 

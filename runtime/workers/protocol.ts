@@ -2,7 +2,7 @@
 
 import { messageOf, type Span, UnreachableError, UserError } from "../../core/errors.ts";
 import { LimitError, type LimitValues } from "../../core/limits.ts";
-import { type Damage, DamagedError, DiskFullError, SourceReplacedError } from "../system/disk-errors.ts";
+import { type Damage, DamagedError, DiskFullError, SourceReplacedError } from "../system/errors.ts";
 
 export type ToWorker<Tasks, Setup> =
   | {

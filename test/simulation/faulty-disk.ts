@@ -1,5 +1,5 @@
 /** The disk as one process sees it, from its start to its death. Any call may fail, and any write may be its last. */
-import { explainFullDisk } from "../../runtime/system/disk-errors.ts";
+import { explainFullDisk } from "../../runtime/system/errors.ts";
 import { systemError } from "./file-system.ts";
 import { MirroredSqlite } from "./mirrored-sqlite.ts";
 

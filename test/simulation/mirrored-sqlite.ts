@@ -9,7 +9,7 @@
 import { Database } from "bun:sqlite";
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { DiskFullError } from "../../runtime/system/disk-errors.ts";
+import { DiskFullError } from "../../runtime/system/errors.ts";
 
 const CHECKPOINT_BYTES = 128 << 10;
 const SYNCHRONOUS_FULL = 2;

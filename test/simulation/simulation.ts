@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parquetLibrary } from "../../core/formats/parquet/library.ts";
 import { Engine } from "../../runtime/engine.ts";
-import { DiskFullError } from "../../runtime/system/disk-errors.ts";
+import { DiskFullError } from "../../runtime/system/errors.ts";
 import { LIMITS } from "../../runtime/system/limits.ts";
 import { seeded } from "../support/random.ts";
 import { CLIENTS, define } from "./clients.ts";

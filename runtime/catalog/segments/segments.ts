@@ -6,7 +6,7 @@
 import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
 import type { TableCommit } from "../../storage/tables/table-reader.ts";
 import type { KnownPartitions } from "../../storage/tables/table-writer.ts";
-import type { Damage } from "../../system/disk-errors.ts";
+import type { Damage } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { CatalogDatabase, Commit } from "../sqlite/database.ts";
 import { toJson } from "../sqlite/plain-json.ts";

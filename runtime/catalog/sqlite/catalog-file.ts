@@ -12,9 +12,9 @@ import {
   writeLastCommit,
 } from "../../storage/directory/last-commit.ts";
 import { BACKUP_CATALOG, CATALOG_FILE, LOCK_FILE } from "../../storage/directory/names.ts";
-import { entriesUnder, looksLikeStoredFile, STORED_FOLDERS } from "../../storage/own-files.ts";
+import { entriesUnder, looksLikeStoredFile, STORED_FOLDERS } from "../../storage/directory/own-files.ts";
 import { type Disk, type Sqlite, syncFolders } from "../../system/disk.ts";
-import { DamagedError, DiskFullError, explainFullDisk } from "../../system/disk-errors.ts";
+import { DamagedError, DiskFullError, explainFullDisk } from "../../system/errors.ts";
 import { keepChecksums, renewChecksums } from "./checksums.ts";
 import { lockDirectory } from "./directory-lock.ts";
 import { IDENTITY_QUERY } from "./identity.ts";

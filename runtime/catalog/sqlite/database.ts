@@ -4,7 +4,7 @@ import { messageOf } from "../../../core/errors.ts";
 import { CATALOG_FILE } from "../../storage/directory/names.ts";
 import type { Clock } from "../../system/clock.ts";
 import type { Sqlite } from "../../system/disk.ts";
-import { type DamagedError, DiskFullError, explainFullDisk } from "../../system/disk-errors.ts";
+import { type DamagedError, DiskFullError, explainFullDisk } from "../../system/errors.ts";
 import type { CatalogFile } from "./catalog-file.ts";
 import { WRONG_CHECKSUM } from "./checksums.ts";
 import { fromJson } from "./plain-json.ts";

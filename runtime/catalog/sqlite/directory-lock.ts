@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { UserError } from "../../../core/errors.ts";
 import { LOCK_FILE } from "../../storage/directory/names.ts";
-import { inTheWay } from "../../storage/own-files.ts";
+import { inTheWay } from "../../storage/directory/own-files.ts";
 
 /** The operating system drops this lock when the process dies, however it dies. Taking it needs no space. */
 export function lockDirectory(dataDirectory: string): Disposable {

@@ -1,7 +1,7 @@
 /** Whether a catalog's file is as it was written. A start asks this before it changes anything, and so does a check. */
 import { messageOf } from "../../../core/errors.ts";
 import type { Sqlite } from "../../system/disk.ts";
-import { DamagedError } from "../../system/disk-errors.ts";
+import { DamagedError } from "../../system/errors.ts";
 import { findChangedRecord } from "./checksums.ts";
 
 export function damagedCatalog(path: string, sign: string): DamagedError {

@@ -1,7 +1,7 @@
 /** The names of the files that a sink publishes, and which of the files in a folder belong to its owner. */
 
 import { posix } from "node:path";
-import { signatureOf } from "../../storage/own-files.ts";
+import { signatureOf } from "../../storage/directory/own-files.ts";
 import { newId } from "../../system/ids.ts";
 import type { ObjectStore } from "../stores/object-store.ts";
 import { ifInReach, joinPath } from "../stores/paths.ts";

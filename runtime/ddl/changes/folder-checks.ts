@@ -30,7 +30,7 @@ import { withStore } from "../../connectors/stores/registry.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import type { Services } from "../../services/services.ts";
-import { STORED_FOLDERS, startOf } from "../../storage/own-files.ts";
+import { STORED_FOLDERS, startOf } from "../../storage/directory/own-files.ts";
 import type { Machine } from "../../system/machine.ts";
 import type { PlannedTable } from "../materialized/materialized.ts";
 import { isSameDestination, placeOf } from "../sinks/destinations.ts";

@@ -7,7 +7,7 @@ import { raisedIn } from "../../../core/plan/duckdb/overflow-sql.ts";
 import { columnName, duckDbType, FILLER_COLUMN } from "../../../core/plan/duckdb/representation.ts";
 import type { SqlType } from "../../../core/types/sql-type.ts";
 import type { Disk } from "../../system/disk.ts";
-import { DiskFullError } from "../../system/disk-errors.ts";
+import { DiskFullError } from "../../system/errors.ts";
 import { decodeFromDuckDb, encodeForDuckDb } from "./exchange.ts";
 import { loadDuckDb } from "./module.ts";
 

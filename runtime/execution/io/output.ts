@@ -17,7 +17,7 @@ import type { Field } from "../../../core/types/sql-type.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../../connectors/connector/sink.ts";
 import { sinkOf } from "../../connectors/registry.ts";
-import type { FileSet } from "../../storage/stored-bytes.ts";
+import type { FileSet } from "../../storage/directory/stored-bytes.ts";
 import { keepsHistory, type TableLayout } from "../../storage/tables/layout.ts";
 import type { SegmentContext, SegmentDraft } from "../../storage/tables/segment.ts";
 import { checkNotNull, type KnownPartitions, TableWriter } from "../../storage/tables/table-writer.ts";

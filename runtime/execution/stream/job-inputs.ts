@@ -16,7 +16,7 @@ import { idleTimeoutOf } from "../../connectors/connector/watermark-options.ts";
 import { keepsHistory } from "../../storage/tables/layout.ts";
 import type { SegmentDraft } from "../../storage/tables/segment.ts";
 import { readChanges, readSnapshot } from "../../storage/tables/table-reader.ts";
-import { SourceReplacedError } from "../../system/disk-errors.ts";
+import { SourceReplacedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { TaskContext } from "../io/context.ts";
 import { openSource } from "../io/open-source.ts";

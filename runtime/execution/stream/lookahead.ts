@@ -15,7 +15,7 @@ import { timeExprs } from "../../../core/plan/nodes/relation.ts";
 import { columnsRead, renumberColumns } from "../../../core/types/expression.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Position, SourcePiece } from "../../connectors/connector/source.ts";
-import { SourceReplacedError } from "../../system/disk-errors.ts";
+import { SourceReplacedError } from "../../system/errors.ts";
 import type { TaskContext } from "../io/context.ts";
 import { openSource, type Reading } from "../io/open-source.ts";
 import { UnreadTimes } from "./unread-times.ts";

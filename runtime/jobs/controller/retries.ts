@@ -9,7 +9,7 @@ import type { Job } from "../../catalog/job.ts";
 import { readsConnector } from "../../catalog/program.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { Services } from "../../services/services.ts";
-import { DiskError } from "../../system/disk-errors.ts";
+import { DiskError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { freshnessMsOf, materializationOf } from "../inputs/current-tables.ts";
 import { type PinnedInputs, takeSnapshot } from "../inputs/pinned-inputs.ts";

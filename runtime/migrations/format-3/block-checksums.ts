@@ -1,5 +1,5 @@
 /** Format 1 had one checksum for a whole segment. Each long one is read once, and gets a checksum for each block. */
-import { BLOCK_BYTES, checksumsOf, loadBytes } from "../../storage/stored-bytes.ts";
+import { BLOCK_BYTES, checksumsOf, loadBytes } from "../../storage/directory/stored-bytes.ts";
 import type { Sqlite } from "../../system/disk.ts";
 import { type FollowUp, schedule } from "../frame/follow-up.ts";
 

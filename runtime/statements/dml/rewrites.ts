@@ -9,7 +9,7 @@ import { UserError } from "../../../core/errors.ts";
 import type { StoredTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Services } from "../../services/services.ts";
-import { FileSet } from "../../storage/stored-bytes.ts";
+import { FileSet } from "../../storage/directory/stored-bytes.ts";
 import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
 import { holdingAll } from "../../system/locks.ts";
 import type { StatementContext } from "../context/context.ts";

@@ -4,7 +4,7 @@ import { decodeFrames, framePieces } from "../../../core/batch/frame.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { Machine } from "../../system/machine.ts";
 import { STATE_FOLDER } from "../directory/names.ts";
-import { asBlob, type FileSet, loadBytes, type StoredBytes } from "../stored-bytes.ts";
+import { asBlob, type FileSet, loadBytes, type StoredBytes } from "../directory/stored-bytes.ts";
 
 export interface StateRows {
   readonly table: string;

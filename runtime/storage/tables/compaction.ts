@@ -11,7 +11,7 @@ import { columnRef, literal } from "../../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { politely } from "../../system/turns.ts";
-import { FileSet } from "../stored-bytes.ts";
+import { FileSet } from "../directory/stored-bytes.ts";
 import { keepsHistory } from "./layout.ts";
 import { ROWTIME_FIELD, type SegmentContext, type SegmentDraft, timesOf, writeSegments } from "./segment.ts";
 import { consolidatePartition, type TableVersion } from "./table-reader.ts";

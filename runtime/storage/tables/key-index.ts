@@ -13,7 +13,7 @@ import { compareValues, type Row } from "../../../core/types/value.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { Lock } from "../../system/locks.ts";
 import type { Machine } from "../../system/machine.ts";
-import { checkedRanges } from "../stored-bytes.ts";
+import { checkedRanges } from "../directory/stored-bytes.ts";
 import { readSegment, type Segment, type SegmentContext } from "./segment.ts";
 import type { TableVersion } from "./table-reader.ts";
 

@@ -21,7 +21,7 @@ import type { Value } from "../../../core/types/value.ts";
 import type { Machine } from "../../system/machine.ts";
 import type { Task } from "../../workers/task.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
-import { asBlob, checkedRanges, type FileSet, loadBytes, type StoredBytes } from "../stored-bytes.ts";
+import { asBlob, checkedRanges, type FileSet, loadBytes, type StoredBytes } from "../directory/stored-bytes.ts";
 import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
 
 /** A segment that is written but not yet committed. */

@@ -6,7 +6,7 @@ import { splitByValue } from "../../../core/consolidate/split.ts";
 import { UserError } from "../../../core/errors.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import { LIMITS } from "../../system/limits.ts";
-import type { FileSet } from "../stored-bytes.ts";
+import type { FileSet } from "../directory/stored-bytes.ts";
 import { type Partition, partitionOf, type TableLayout } from "./layout.ts";
 import { type SegmentContext, type SegmentDraft, writeSegments } from "./segment.ts";
 

@@ -5,7 +5,7 @@ import { UnreachableError } from "../../../core/errors.ts";
 import { claimsOn } from "../../../runtime/connectors/folders/claims.ts";
 import { sourceOf } from "../../../runtime/connectors/registry.ts";
 import { withStore } from "../../../runtime/connectors/stores/registry.ts";
-import { SourceReplacedError } from "../../../runtime/system/disk-errors.ts";
+import { SourceReplacedError } from "../../../runtime/system/errors.ts";
 import { TestEngine } from "../../support/engine.ts";
 import { bucketTable } from "../../support/file-tables.ts";
 import { openSink } from "../../support/sinks.ts";

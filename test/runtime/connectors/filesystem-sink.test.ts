@@ -6,7 +6,7 @@ import { call } from "../../../core/functions/calls/call.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import { isNested, STRING, typeName } from "../../../core/types/sql-type.ts";
 import { sinkOf, sourceOf } from "../../../runtime/connectors/registry.ts";
-import { SourceReplacedError } from "../../../runtime/system/disk-errors.ts";
+import { SourceReplacedError } from "../../../runtime/system/errors.ts";
 import { SAMPLES } from "../../core/formats/arrow-samples.ts";
 import { FakeClock } from "../../support/fake-clock.ts";
 import { fileTables } from "../../support/file-tables.ts";

@@ -10,7 +10,7 @@ import { columnRef, literal } from "../../../core/types/expression.ts";
 import { DATE, INT } from "../../../core/types/sql-type.ts";
 import { sourceOf } from "../../../runtime/connectors/registry.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
-import { SourceReplacedError } from "../../../runtime/system/disk-errors.ts";
+import { SourceReplacedError } from "../../../runtime/system/errors.ts";
 import {
   batchesOf,
   contextOf,

@@ -12,8 +12,8 @@ import { openCatalogFile } from "../../../runtime/catalog/sqlite/catalog-file.ts
 import { FORMATS } from "../../../runtime/migrations/formats.ts";
 import { Storage } from "../../../runtime/services/storage.ts";
 import { Workers } from "../../../runtime/services/workers.ts";
-import { newStartId } from "../../../runtime/storage/own-files.ts";
-import { FileSet } from "../../../runtime/storage/stored-bytes.ts";
+import { newStartId } from "../../../runtime/storage/directory/own-files.ts";
+import { FileSet } from "../../../runtime/storage/directory/stored-bytes.ts";
 import { readChanges, readSnapshot } from "../../../runtime/storage/tables/table-reader.ts";
 import { TableWriter } from "../../../runtime/storage/tables/table-writer.ts";
 import { systemClock } from "../../../runtime/system/clock.ts";

@@ -7,7 +7,7 @@ import type { Batch } from "../../../../core/batch/batch.ts";
 import { constantColumn } from "../../../../core/batch/values.ts";
 import { UnreachableError } from "../../../../core/errors.ts";
 import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
-import { SourceReplacedError } from "../../../system/disk-errors.ts";
+import { SourceReplacedError } from "../../../system/errors.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import { probeEvery } from "../../connector/probe.ts";
 import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";

@@ -21,7 +21,7 @@ import {
 } from "../../../execution/batch/survey.ts";
 import type { Services } from "../../../services/services.ts";
 import type { TableVersion } from "../../../storage/tables/table-reader.ts";
-import { SourceReplacedError } from "../../../system/disk-errors.ts";
+import { SourceReplacedError } from "../../../system/errors.ts";
 import type { PinnedInputs } from "../../inputs/pinned-inputs.ts";
 import type { SourceSnapshot } from "../../inputs/source-snapshot.ts";
 import { type Scope, scopedPlan } from "./scope.ts";

@@ -1,10 +1,10 @@
 /** Immutable, checksummed bytes that a commit records: a file, or a blob inside the transaction. */
 import { dirname, resolve } from "node:path";
-import type { ByteSource } from "../../core/formats/format/byte-source.ts";
-import { syncFolders } from "../system/disk.ts";
-import { DamagedError } from "../system/disk-errors.ts";
-import type { Machine } from "../system/machine.ts";
-import { CATALOG_FILE } from "./directory/names.ts";
+import type { ByteSource } from "../../../core/formats/format/byte-source.ts";
+import { syncFolders } from "../../system/disk.ts";
+import { DamagedError } from "../../system/errors.ts";
+import type { Machine } from "../../system/machine.ts";
+import { CATALOG_FILE } from "./names.ts";
 import { newOwnFile } from "./own-files.ts";
 
 export interface StoredBytes {

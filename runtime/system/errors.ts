@@ -1,6 +1,8 @@
+/** The classes of error by which a job chooses between failing, trying again and rebuilding. */
+
 import { UserError } from "../../core/errors.ts";
 
-/** Trouble with the disk that the server's keeper can put right. A statement fails with it, but a job tries again. */
+/** Trouble with the disk that an operator can put right. A statement fails with it, but a job tries again. */
 export class DiskError extends UserError {}
 
 export class DiskFullError extends DiskError {

@@ -8,11 +8,11 @@
  * directory that has been started since.
  */
 import { basename, join, resolve } from "node:path";
-import { UserError } from "../../core/errors.ts";
-import type { Disk } from "../system/disk.ts";
-import { newId } from "../system/ids.ts";
-import type { Machine } from "../system/machine.ts";
-import { STATE_FOLDER, TABLES_FOLDER, TEMPORARY_FOLDER } from "./directory/names.ts";
+import { UserError } from "../../../core/errors.ts";
+import type { Disk } from "../../system/disk.ts";
+import { newId } from "../../system/ids.ts";
+import type { Machine } from "../../system/machine.ts";
+import { STATE_FOLDER, TABLES_FOLDER, TEMPORARY_FOLDER } from "./names.ts";
 
 /** A catalog's folder has one for each database, and in that one for each table. */
 export const CATALOG_DEPTH = 2;
