@@ -1,9 +1,11 @@
 /** From the logical tree to the physical graph. A subplan that keeps state and occurs twice becomes one with two consumers. */
+
 import { isDeepStrictEqual } from "node:util";
 import { volatilityOf } from "../functions/calls/call.ts";
 import { inputsOf, nodesOf, type Plan } from "../plan/nodes/plan.ts";
 import { relationReads } from "../plan/reads.ts";
 import { exprsOf } from "../plan/traverse.ts";
+import { exprKey } from "../types/expression.ts";
 import { definitionOf, keepsState, lowerNode, traitsOf } from "./operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, upstreamOf } from "./plan.ts";
 
@@ -12,13 +14,20 @@ export function lower(root: Plan): PhysicalPlan {
   const sizes = new Map<Plan, number>();
   const sizeOf = (node: Plan): number =>
     sizes.getOrInsertComputed(node, () => inputsOf(node).reduce((size, input) => size + sizeOf(input), 1));
-  /** The subplans that keep state, by their size, so that few need to be compared. */
+  const hashes = new Map<Plan, bigint>();
+  const hashOf = (node: Plan): bigint =>
+    hashes.getOrInsertComputed(node, () =>
+      Bun.hash.wyhash([node.kind, ...exprsOf(node).map(exprKey), ...inputsOf(node).map(hashOf)].join()),
+    );
+  /** The subplans that keep state, by their size. Most plans have no two of a size, and so hash nothing. */
   const stateful = new Map<number, { readonly node: Plan; readonly id: string }[]>();
 
   /** `first` is the position in `nodesOf` at which the subplan starts. Returns the id of its operator. */
   function add(node: Plan, first: number): string {
     const size = sizeOf(node);
-    const shared = stateful.get(size)?.find((other) => canShare(other.node, node));
+    const shared = stateful
+      .get(size)
+      ?.find((other) => hashOf(other.node) === hashOf(node) && canShare(other.node, node));
     if (shared) return shared.id;
 
     const definition = definitionOf(node);
@@ -42,7 +51,7 @@ export function lower(root: Plan): PhysicalPlan {
 }
 
 function canShare(a: Plan, b: Plan): boolean {
-  if (a.kind !== b.kind || !isDeepStrictEqual(a, b)) return false;
+  if (!isDeepStrictEqual(a, b)) return false;
   return nodesOf(a).every((node) => exprsOf(node).every((expr) => !volatilityOf(expr)));
 }
 

@@ -1,5 +1,7 @@
 /** GROUP BY and OVER. */
+
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
+import { primitiveOf } from "../../functions/aggregates/reducers.ts";
 import { type Renumber, relocate, STATEFUL, type UnaryDefinition, unchanged, withColumnPlaced } from "./definition.ts";
 import { type Aggregate, corrects, type FrameBound, type Over, type OverCall } from "./plan.ts";
 import { columnsText, lifetime, orderText } from "./text.ts";
@@ -29,13 +31,10 @@ export const aggregate = {
     calls.map((call) => callText(call, names)).join(", "),
   ],
   stateText({ calls, input, closes, ttlMs }, isAppendOnly) {
-    const oneValue = [
-      "COUNT",
-      "SUM",
-      "SPREAD",
-      ...(isAppendOnly(input) ? ["MIN", "MAX", "FIRST_VALUE", "LAST_VALUE"] : []),
-    ];
-    const keepsValues = calls.some((call) => call.distinct || !oneValue.includes(call.name));
+    const keepsValues = calls.some((call) => {
+      const { kind } = primitiveOf(call);
+      return call.distinct || kind === "list" || (kind === "extreme" && !isAppendOnly(input));
+    });
     return (keepsValues ? "a row and the values of each group" : "a row per group") + lifetime(input, closes, ttlMs);
   },
 } satisfies UnaryDefinition<Aggregate>;
