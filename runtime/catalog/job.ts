@@ -4,11 +4,9 @@
  */
 
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
-import type { SinkState } from "../connectors/connector/sink.ts";
-import type { SkipSample } from "../connectors/connector/source.ts";
+import type { JobProgress } from "./job-progress.ts";
 import type { MaterializedTable, RefreshMode } from "./objects/definitions.ts";
 import type { Program } from "./program.ts";
-import type { RemoteProgress } from "./remote-jobs.ts";
 
 export type JobStatus = "RUNNING" | "SUSPENDED" | "FAILED" | "FINISHED" | "CANCELED";
 
@@ -79,47 +77,6 @@ export type PublishingJob = NewJob<"publishes"> & Started;
 export type InsertJob = NewJob<"inserts"> & Started;
 export type RefreshJob = ServingJob | BuildingJob;
 export type Job = RefreshJob | PublishingJob | InsertJob;
-
-export interface JobProgress {
-  /** Whether it has ever caught up with its sources. */
-  readonly loaded: boolean;
-  /** Whether its last commit came in the middle of a backlog, its own or that of a table which it reads. */
-  readonly isLoading?: boolean;
-  /** Whether it has read all that its sources hold, and would have ended if it did not follow their files. */
-  readonly isAtEnd?: boolean;
-  /** Set when the job ends and releases its state. If it runs again, it can only look for changes and be rebuilt. */
-  readonly lacksState?: boolean;
-  readonly stateBytes: number;
-  readonly lateRows: number;
-  /** The changes that the operators have skipped over the job's life, and the records that the sources have. */
-  readonly skippedChanges: number;
-  readonly skippedRecords: number;
-  readonly skipSamples?: readonly SkipSample[];
-  /** When its last committed step began. For a FULL job, the schedule has been served up to this time. */
-  readonly servedUntilMs: number;
-  /** The fingerprint of what a FULL job's last run read. A tick with the same fingerprint has nothing to do. */
-  readonly fingerprint: string | null;
-  /** The fingerprint of a FULL job's inputs alone, if its last run covered the whole table. */
-  readonly sourceFingerprint?: string | null;
-  readonly sinkState?: SinkState;
-  /** By relation id, a sentence on input that the job has read and its source has since lost. */
-  readonly lostInput?: Readonly<Record<string, string>>;
-  /** Set until the next commit if the job must begin by making its rows again from its state. */
-  readonly replays?: boolean;
-  /** Set until the next commit if the job must skip the record at which it failed. */
-  readonly skipsFailed?: boolean;
-  /** When the oldest input that its output does not show reached the original source. */
-  readonly behindSinceMs?: number;
-  readonly watermarkMs?: number | null;
-  /** The relations for whose watermarks rows wait. */
-  readonly heldBackBy?: readonly string[];
-  /**
-   * After a failure, and until the next commit, this is the fingerprint of the inputs that failed. It is null if no
-   * change of theirs is a reason to try again.
-   */
-  readonly failedOn?: string | null;
-  readonly remote?: RemoteProgress;
-}
 
 interface RoleTraits {
   /** Whether rows flow from its inputs to its table. A publisher's flow from the table to its sink. */

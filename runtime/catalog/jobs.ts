@@ -10,7 +10,6 @@ import {
   isInsert,
   isRefresh,
   type Job,
-  type JobProgress,
   type JobStatus,
   type NewJob,
   type PublishingJob,
@@ -18,6 +17,7 @@ import {
   ROLES,
   type ServingJob,
 } from "./job.ts";
+import type { JobProgress } from "./job-progress.ts";
 import { inputsOf } from "./program.ts";
 import type { CatalogDatabase } from "./sqlite/database.ts";
 import { toJson } from "./sqlite/plain-json.ts";
@@ -124,7 +124,9 @@ export class Jobs {
   /** Whether the table has completed, or would have if it did not follow its files. */
   isAtEnd(tableId: string): boolean {
     const server = this.serving(tableId);
-    return server?.status === "FINISHED" || (server?.status !== "FAILED" && server?.progress.isAtEnd === true);
+    return (
+      server?.status === "FINISHED" || (server?.status !== "FAILED" && server?.progress.lastStep?.isAtEnd === true)
+    );
   }
 
   outdatedBy(id: string): string | null {

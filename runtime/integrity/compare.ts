@@ -149,7 +149,7 @@ async function changeOfInput(services: Services, job: Job): Promise<string | und
   using now = await takeSnapshot(services, job.program.sources, job.program);
   if (now.fingerprint === null) return "A source may give other rows each time that it is read.";
   if (job.mode === "CONTINUOUS") await checkUnreplaced(services, job);
-  const hasMoved = job.mode === "FULL" && JSON.parse(job.progress.fingerprint ?? "[]")[0] !== now.fingerprint;
+  const hasMoved = job.mode === "FULL" && JSON.parse(job.progress.lastRun?.result ?? "[]")[0] !== now.fingerprint;
   return hasMoved ? "Its sources have changed since its last refresh." : undefined;
 }
 

@@ -3,6 +3,7 @@
 import { nodesOf } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/job.ts";
+import { lastStepOf } from "../../catalog/job-progress.ts";
 import { positionsOf } from "../../catalog/jobs.ts";
 import { readsConnector } from "../../catalog/program.ts";
 import type { Step, StepResult } from "../../execution/stream/job-messages.ts";
@@ -180,7 +181,7 @@ export class ContinuousController extends JobController {
         const recorded = recordStep(commit, services, finished);
         commit.afterwards(() => {
           this.job = recorded;
-          if (result.isAtEnd && !job.progress.isAtEnd) supervisor.tableChanged(job.tableId);
+          if (result.isAtEnd && !lastStepOf(job).isAtEnd) supervisor.tableChanged(job.tableId);
           if (ROLES[job.role].writesInPlace && result.segments.length > 0) backlogs.handOn(job);
           if (job.progress.failedOn !== undefined) this.recovered();
           else if (recorded.progress.loaded !== job.progress.loaded) supervisor.jobsChanged();

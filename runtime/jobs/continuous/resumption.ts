@@ -3,6 +3,7 @@
 import { UserError } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { isInsert, isRefresh, type Job } from "../../catalog/job.ts";
+import { lastStepOf } from "../../catalog/job-progress.ts";
 import { storedInputs } from "../../catalog/program.ts";
 import { isFileTable } from "../../connectors/registry.ts";
 import type { Destination } from "../../execution/io/output.ts";
@@ -30,7 +31,8 @@ export interface UnreadTables {
 export async function startOf(services: Services, job: Job, owner: Owner | undefined): Promise<JobStart> {
   const claimant = owner ? undefined : await claimSinkFolder(services, job);
   const { jobs } = services.catalog;
-  const { sinkState = null, skipsFailed, skippedRecords, lacksState } = job.progress;
+  const { sinkState } = lastStepOf(job);
+  const { skipsFailed, skippedRecords, lacksState } = job.progress;
   const destination: Destination = owner
     ? { kind: "stored", layout: owner.layout }
     : {

@@ -1,7 +1,8 @@
 /** What the commit of a continuous job's step records. */
 
 import type { Run } from "../../catalog/history.ts";
-import { isInsert, type Job, type JobProgress, nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/job.ts";
+import { isInsert, type Job, nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/job.ts";
+import { type JobProgress, lastStepOf, type StepProgress } from "../../catalog/job-progress.ts";
 import { storedInputs } from "../../catalog/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { latestSamples } from "../../execution/io/progress.ts";
@@ -29,29 +30,26 @@ export interface FinishedStep extends Pick<UnreadTables, "cursors" | "version"> 
  * Since when input has waited, after a step that began at `startedMs` with a backlog from `sinceMs`. Of two busy inputs
  * one is always a little behind the other, so rows count as waiting only since the watermark last moved.
  */
-export function waitingAfter({ progress }: Job, result: StepResult, sinceMs: number, startedMs: number): number {
+export function waitingAfter(job: Job, result: StepResult, sinceMs: number, startedMs: number): number {
   const { heldBackBy, watermarkMs } = result.stats;
   if (result.hasMore) return sinceMs;
   if (heldBackBy.length === 0) return Infinity;
-  return progress.heldBackBy?.length && watermarkMs !== progress.watermarkMs ? startedMs : sinceMs;
+  const before = lastStepOf(job);
+  return before.heldBackBy.length > 0 && watermarkMs !== before.watermarkMs ? startedMs : sinceMs;
 }
 
 /** An idle job writes nothing. */
-export function needsCommit({ job: { progress }, result, cursors, waitingMs }: FinishedStep): boolean {
-  const { segments, checkpoint, positions, sinkState } = result;
+export function needsCommit({ job, result, cursors, waitingMs }: FinishedStep): boolean {
+  const { progress } = job;
+  const { segments, checkpoint, positions } = result;
   const hasWritten = segments.length + checkpoint.parts.length + positions.length > 0 || checkpoint.whole;
   const hasLoaded = result.caughtUpTo > 0 && !progress.loaded;
   if (hasWritten || hasLoaded || result.ended || cursors.size > 0 || progress.failedOn !== undefined) return true;
-  if (result.isLoading !== (progress.isLoading ?? false)) return true;
-  if (result.isAtEnd !== (progress.isAtEnd ?? false)) return true;
-  const { watermarkMs, heldBackBy } = result.stats;
-  const recorded = [
-    progress.sinkState ?? null,
-    progress.behindSinceMs,
-    progress.watermarkMs ?? null,
-    progress.heldBackBy ?? [],
-  ];
-  return !Bun.deepEquals([sinkState, recordable(waitingMs), watermarkMs, heldBackBy], recorded);
+  if (recordable(waitingMs) !== progress.behindSinceMs) return true;
+  const before = lastStepOf(job);
+  // The counters move only with input. A job that has released its state has lost them, which is not worth recording.
+  const { lateRows, skippedChanges } = before;
+  return !Bun.deepEquals({ ...stepProgressOf(result), lateRows, skippedChanges }, before);
 }
 
 /** Returns the job as it then is. */
@@ -96,6 +94,11 @@ export function recordStep(commit: Commit, services: Services, step: FinishedSte
   return job;
 }
 
+function stepProgressOf({ isLoading, isAtEnd, sinkState, stats }: StepResult): StepProgress {
+  const { watermarkMs, heldBackBy, lateRows, skippedRows: skippedChanges } = stats;
+  return { isLoading, isAtEnd, watermarkMs, heldBackBy, lateRows, skippedChanges, sinkState };
+}
+
 function progressAfter({ job, result, startedMs, waitingMs }: FinishedStep): JobProgress {
   const before = job.progress;
   const forgotten = result.positions.filter(({ position }) => position === null);
@@ -103,19 +106,13 @@ function progressAfter({ job, result, startedMs, waitingMs }: FinishedStep): Job
   return {
     ...before,
     loaded: before.loaded || result.caughtUpTo > 0,
-    isLoading: result.isLoading,
-    isAtEnd: result.isAtEnd,
+    lastStep: stepProgressOf(result),
     stateBytes: result.ended ? 0 : result.stats.stateBytes,
-    lateRows: result.stats.lateRows,
-    skippedChanges: result.stats.skippedRows,
     skippedRecords: before.skippedRecords + result.skippedRecords,
     skipSamples: latestSamples(before.skipSamples ?? [], result.skipSamples),
-    sinkState: result.sinkState,
     lostInput: { ...before.lostInput, ...lost },
     servedUntilMs: startedMs,
     behindSinceMs: recordable(waitingMs),
-    watermarkMs: result.stats.watermarkMs,
-    heldBackBy: result.stats.heldBackBy,
     failedOn: undefined,
     replays: false,
     skipsFailed: before.skipsFailed && !result.skipNote && result.hasMore,

@@ -2,6 +2,7 @@
 
 import type { Run } from "../../catalog/history.ts";
 import { type JobStatus, ROLES } from "../../catalog/job.ts";
+import type { RunFingerprints } from "../../catalog/job-progress.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
@@ -136,7 +137,8 @@ export class FullController extends JobController {
       pinRunInputs(services, program, run, snapshot),
     );
     const fingerprint = fingerprintOf(this.table, program, run, pinned);
-    const isUpToDate = fingerprint !== null && fingerprint === job.progress.fingerprint && this.status === "RUNNING";
+    const isUpToDate =
+      fingerprint !== null && fingerprint === job.progress.lastRun?.result && this.status === "RUNNING";
     if (need === "if needed" && isUpToDate) {
       this.#caughtUp(run);
       this.#run = undefined;
@@ -161,10 +163,8 @@ export class FullController extends JobController {
       stored,
       onProgress,
     });
-    await this.commit(outcome.added, (commit) => {
-      this.record(commit, run, outcome, fingerprint);
-      services.catalog.jobs.updateProgress(job.id, { sourceFingerprint: pinned.fingerprint });
-    });
+    const fingerprints = { result: fingerprint, inputs: pinned.fingerprint };
+    await this.commit(outcome.added, (commit) => this.record(commit, run, outcome, fingerprints));
     this.load = null;
     this.#run = this.retries.inputs = undefined;
     if (job.progress.failedOn !== undefined) this.recovered();
@@ -175,12 +175,12 @@ export class FullController extends JobController {
     this.supervisor.backlogs.end(this.job.id);
   }
 
-  protected record(commit: Commit, run: Run, outcome: RunOutcome, fingerprint: string | null): void {
+  protected record(commit: Commit, run: Run, outcome: RunOutcome, fingerprints: RunFingerprints): void {
     const { services, supervisor, job, table, owner } = this;
     const isWhole = isWholeTable(outcome.scope) && !run.ticks;
     const tickMs = services.scheduler && run.ticks ? Math.min(run.ticks.lastMs, run.startedMs) : 0;
     const servedUntilMs = Math.max(this.#servedUntilMs, isWhole ? run.startedMs : tickMs);
-    const recorded = recordRun(commit, services, { job, table, owner, run, outcome, fingerprint, servedUntilMs });
+    const recorded = recordRun(commit, services, { job, table, owner, run, outcome, fingerprints, servedUntilMs });
     commit.afterwards(() => {
       supervisor.activity.record(recorded.job, { ...recorded.rows, startedMs: run.startedMs, lagMs: this.lagMs });
       if (!ROLES[job.role].writesInPlace) supervisor.jobsChanged();

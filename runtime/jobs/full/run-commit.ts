@@ -2,6 +2,7 @@
 
 import type { Run } from "../../catalog/history.ts";
 import type { Job, RefreshJob } from "../../catalog/job.ts";
+import type { RunFingerprints } from "../../catalog/job-progress.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { storedInputs } from "../../catalog/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
@@ -21,7 +22,7 @@ export interface FinishedRun {
   readonly owner: Owner;
   readonly run: Run;
   readonly outcome: RunOutcome;
-  readonly fingerprint: string | null;
+  readonly fingerprints: RunFingerprints;
   readonly servedUntilMs: number;
 }
 
@@ -49,12 +50,12 @@ export function recordRun(commit: Commit, services: Services, finished: Finished
 
 function recordJob(commit: Commit, services: Services, finished: FinishedRun): Job {
   const { jobs } = services.catalog;
-  const { job, run, fingerprint, servedUntilMs } = finished;
+  const { job, run, fingerprints, servedUntilMs } = finished;
   const { shape, skippedRecords, skipSamples } = finished.outcome;
   // A statement may have changed the job's status or its next version meanwhile.
   const current = jobs.byId(job.id) as RefreshJob;
   const behindSinceMs = run.scope.length > 0 ? current.progress.behindSinceMs : undefined;
-  const ended = { loaded: true, servedUntilMs, fingerprint, behindSinceMs, failedOn: undefined };
+  const ended = { loaded: true, servedUntilMs, lastRun: fingerprints, behindSinceMs, failedOn: undefined };
   const progress = { ...job.progress, ...ended, skippedRecords, skipSamples };
   const state = { progress, status: current.status === "SUSPENDED" ? "SUSPENDED" : "RUNNING", error: null } as const;
   if (current.role === "builds") {

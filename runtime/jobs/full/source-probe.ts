@@ -29,7 +29,7 @@ export class SourceProbe {
   async probe(job: Job, ownFreshnessMs: number, freshMs: number): Promise<number> {
     const { services, backlogs } = this;
     const { clock } = services.machine;
-    const read = services.catalog.jobs.byId(job.id)?.progress.sourceFingerprint;
+    const read = services.catalog.jobs.byId(job.id)?.progress.lastRun?.inputs;
     if (!read || read === this.#outdated || !readsConnector(job.program)) return Infinity;
     const consumers = dependantsThroughViews(services.catalog, job.tableId).filter(isMaterialized);
     const everyMs = Math.min(...consumers.map(({ materialization }) => freshnessMs(materialization.freshness)));

@@ -36,5 +36,5 @@ export function tableInput(
 }
 
 function isLoadingTable(job: Job): boolean {
-  return isLive(job) && ROLES[job.role].writesInPlace && (job.progress.isLoading ?? !job.progress.loaded);
+  return isLive(job) && ROLES[job.role].writesInPlace && (job.progress.lastStep?.isLoading ?? !job.progress.loaded);
 }

@@ -1,6 +1,7 @@
 /** Whether a table's rows are current, and if they are not, what they wait for. */
 
 import { isInsert, isLive, type Job } from "../../catalog/job.ts";
+import { lastStepOf } from "../../catalog/job-progress.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import { freshnessMs } from "../../options/freshness.ts";
@@ -77,11 +78,11 @@ export class Statuses {
     return {
       status: publisher?.status === "FAILED" ? "FAILED" : isStopping ? "STOPPING" : stateOf(job, fault, delay),
       lagMs: isRemote && isLive(job) && job.status !== "RUNNING" ? undefined : lagMs,
-      watermarkMs: job.progress.watermarkMs ?? null,
+      watermarkMs: lastStepOf(job).watermarkMs,
       waitingFor: delay.waitingFor,
       stateBytes: job.progress.stateBytes,
-      lateRows: job.progress.lateRows,
-      skippedRows: job.progress.skippedChanges + job.progress.skippedRecords,
+      lateRows: lastStepOf(job).lateRows,
+      skippedRows: lastStepOf(job).skippedChanges + job.progress.skippedRecords,
       nextRefreshMs: controller instanceof FullController ? controller.nextRefreshMs : null,
       lastError:
         error ??
@@ -159,8 +160,8 @@ export class Statuses {
     return `${subject}, which ${state}${inputId === job.tableId ? "" : ` (through ${this.#nameOf(inputId)})`}`;
   }
 
-  #describeWatermarks({ program, progress }: Job): string {
-    const names = (progress.heldBackBy ?? []).map((relation) => this.#nameOf(program.sources[relation].tableId));
+  #describeWatermarks(job: Job): string {
+    const names = lastStepOf(job).heldBackBy.map((relation) => this.#nameOf(job.program.sources[relation].tableId));
     return `the watermark of ${[...new Set(names)].join(" and ")}`;
   }
 

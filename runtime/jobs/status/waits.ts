@@ -1,5 +1,7 @@
 /** What keeps a job behind its original sources: its own backlog, and those of all the jobs upstream of it. */
+
 import { isInsert, isLive, type Job } from "../../catalog/job.ts";
+import { lastStepOf } from "../../catalog/job-progress.ts";
 import { inputsOf, readsConnector } from "../../catalog/program.ts";
 import type { Services } from "../../services/services.ts";
 import type { JobController } from "../controller/controller.ts";
@@ -89,5 +91,5 @@ function reasonOf(job: Job, controller: JobController | undefined, sinceMs: numb
   if (controller?.isRetrying) return "retrying";
   if (!job.progress.loaded) return "loading";
   if (sinceMs === Infinity) return undefined;
-  return job.progress.heldBackBy?.length ? "watermark" : "behind";
+  return lastStepOf(job).heldBackBy.length > 0 ? "watermark" : "behind";
 }

@@ -14,8 +14,7 @@ export function newRun(job: Job, kind: Run["kind"], startedMs: number, scope: Pa
 }
 
 export function addJob(commit: Commit, { catalog }: Services, tableId: string, definition: NewJob): Job {
-  const counters = { stateBytes: 0, lateRows: 0, skippedChanges: 0, skippedRecords: 0 };
-  const progress = { ...counters, loaded: false, servedUntilMs: commit.timeMs, fingerprint: null };
+  const progress = { loaded: false, servedUntilMs: commit.timeMs, stateBytes: 0, skippedRecords: 0 };
   const job: Job = {
     ...definition,
     program: withFunctionsDigest(definition.program, catalog.functions),

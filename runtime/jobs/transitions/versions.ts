@@ -204,7 +204,8 @@ function startJob(
 }
 
 function inheritedProgress({ progress }: Job): Job["progress"] {
-  return { ...progress, loaded: false, isAtEnd: false, lacksState: false, replays: false, failedOn: undefined };
+  const lastStep = progress.lastStep && { ...progress.lastStep, isAtEnd: false };
+  return { ...progress, lastStep, loaded: false, lacksState: false, replays: false, failedOn: undefined };
 }
 
 /** To such a job, old rows that come again are late. */

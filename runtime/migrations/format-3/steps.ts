@@ -7,6 +7,7 @@ import { FILE_POSITIONS, FOLLOW_FILES } from "./file-positions.ts";
 import { FILE_WRITERS } from "./file-writers.ts";
 import { DIGEST_FUNCTIONS, findCallers } from "./functions-digests.ts";
 import { addIdentity } from "./identity.ts";
+import { groupProgress } from "./job-progress.ts";
 import { REBUILD_OUTDATED_PLAN } from "./outdated-plans.ts";
 import { DROP_COPIED_STATE, lowerPlans } from "./physical-plans.ts";
 import { CLAIM_PUBLISHED_FILES, findPublishers } from "./published-files.ts";
@@ -33,6 +34,7 @@ export const FORMAT_3: readonly Step[] = [
   upgradeTimePlans,
   FILE_WRITERS,
   lowerPlans,
+  groupProgress,
 ];
 
 /** They run in this order. A rebuild comes last, as it asks the converted positions whether input has been lost. */

@@ -17,6 +17,7 @@ import {
 } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
 import { isLive, shownIdOf } from "../../catalog/job.ts";
+import { lastStepOf } from "../../catalog/job-progress.ts";
 import { type CatalogObject, isMaterialized, isStored, kindOf } from "../../catalog/objects/definitions.ts";
 import { inputsOf } from "../../catalog/program.ts";
 import { runsOnFlink } from "../../options/engine.ts";
@@ -197,10 +198,10 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         status: [STRING, (job) => job.status],
         error: [STRING, (job) => shownCause(parts, job.tableId, job.lastError)],
         lag_ms: [BIGINT, (job) => count(job.lagMs)],
-        watermark: [INSTANT, (job) => instant(job.progress.watermarkMs ?? null)],
+        watermark: [INSTANT, (job) => instant(lastStepOf(job).watermarkMs)],
         waiting_for: [STRING, (job) => job.waitingFor],
-        late_rows: [BIGINT, (job) => count(job.progress.lateRows)],
-        skipped_rows: [BIGINT, ({ progress }) => count(progress.skippedChanges + progress.skippedRecords)],
+        late_rows: [BIGINT, (job) => count(lastStepOf(job).lateRows)],
+        skipped_rows: [BIGINT, (job) => count(lastStepOf(job).skippedChanges + job.progress.skippedRecords)],
       }),
       tables: view(() => visible().map((object) => ({ object })), {
         ...NAME,

@@ -1,7 +1,9 @@
 /** Drives a FULL table on Flink. The schedule, the queue and the history are the usual ones; a run is an INSERT OVERWRITE. */
+
 import { posix } from "node:path";
 import { UnreachableError } from "../../../../core/errors.ts";
 import type { Run } from "../../../catalog/history.ts";
+import type { RunFingerprints } from "../../../catalog/job-progress.ts";
 import type { Commit } from "../../../catalog/sqlite/database.ts";
 import { sinkTableOf } from "../../../options/connector-table.ts";
 import { engineOptionsOf } from "../../../options/engine.ts";
@@ -70,10 +72,10 @@ export class BatchController extends FullController {
     return { scope, added: [], removed: [], held: [], refused: [], rowsRead: 0, skippedRecords: 0, skipSamples: [] };
   }
 
-  protected override record(commit: Commit, run: Run, outcome: RunOutcome, fingerprint: string | null): void {
+  protected override record(commit: Commit, run: Run, outcome: RunOutcome, fingerprints: RunFingerprints): void {
     const { services, job } = this;
     const { link } = this.#remote.record;
-    super.record(commit, run, outcome, this.#isAdopted ? null : fingerprint);
+    super.record(commit, run, outcome, this.#isAdopted ? { ...fingerprints, result: null } : fingerprints);
     // Flink does not count the rows.
     services.catalog.history.endRun(commit, run, { status: "FINISHED", partitions: this.#partitions, link });
     this.#remote.updateIn({ submission: undefined, link });

@@ -6,7 +6,7 @@
  * takes one. An id is given up only once its job is known to have run and ended.
  */
 import { UserError } from "../../../../core/errors.ts";
-import type { JobProgress } from "../../../catalog/job.ts";
+import type { JobProgress } from "../../../catalog/job-progress.ts";
 import type { RemoteProgress, Submission } from "../../../catalog/remote-jobs.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
 import { JOB_MANAGER_KEY } from "../../../options/engine.ts";

@@ -1,0 +1,76 @@
+/** How far a job has come. Each of its commits writes this, while its definition seldom changes. */
+import type { SinkState } from "../connectors/connector/sink.ts";
+import type { SkipSample } from "../connectors/connector/source.ts";
+import type { RemoteProgress } from "./remote-jobs.ts";
+
+export interface JobProgress {
+  /** Whether it has ever caught up with its sources. */
+  readonly loaded: boolean;
+  /** When its last committed step began. For a FULL job, the time up to which its schedule has been served. */
+  readonly servedUntilMs: number;
+  /** When the oldest input that its output does not show reached the original source. */
+  readonly behindSinceMs?: number;
+  readonly stateBytes: number;
+  /** Set when the job ends and releases its state. If it runs again, it can only look for changes and be rebuilt. */
+  readonly lacksState?: boolean;
+  /** The records that its sources have passed over, and the last few of them. */
+  readonly skippedRecords: number;
+  readonly skipSamples?: readonly SkipSample[];
+  /** By relation id, a sentence on input that the job has read and its source has since lost. */
+  readonly lostInput?: Readonly<Record<string, string>>;
+  /**
+   * Set from a failure until the next commit. It is the fingerprint of the inputs that failed, or null if no change of
+   * theirs is a reason to try again.
+   */
+  readonly failedOn?: string | null;
+
+  /** Asks the next step to begin by making all the rows from the state. */
+  readonly replays?: boolean;
+  /** Asks the next step to pass over the record that failed. */
+  readonly skipsFailed?: boolean;
+
+  /** Only a CONTINUOUS job that runs in this process has steps. */
+  readonly lastStep?: StepProgress;
+  /** Only a FULL job has runs. */
+  readonly lastRun?: RunFingerprints;
+  /** Only a job on a cluster has this. */
+  readonly remote?: RemoteProgress;
+}
+
+/** Where a continuous job stood at the end of a step. */
+export interface StepProgress {
+  /** Whether the step ended in the middle of a backlog, its own or that of a table which it reads. */
+  readonly isLoading: boolean;
+  /** Whether it had read all that its sources hold, and would have ended if it did not follow their files. */
+  readonly isAtEnd: boolean;
+  readonly watermarkMs: number | null;
+  /** The relations for whose watermarks rows wait. */
+  readonly heldBackBy: readonly string[];
+  /** The operators count these two over the job's life. */
+  readonly lateRows: number;
+  readonly skippedChanges: number;
+  readonly sinkState: SinkState | null;
+}
+
+/** Each is null if it cannot be known. */
+export interface RunFingerprints {
+  /** A run with the same fingerprint would give the same table. */
+  readonly result: string | null;
+  /** The fingerprint of the inputs alone. A run of some partitions takes none. */
+  readonly inputs: string | null;
+}
+
+const NO_STEP: StepProgress = {
+  isLoading: false,
+  isAtEnd: false,
+  watermarkMs: null,
+  heldBackBy: [],
+  lateRows: 0,
+  skippedChanges: 0,
+  sinkState: null,
+};
+
+/** A job that has taken no step has counted nothing, and waits for nothing. */
+export function lastStepOf({ progress }: { readonly progress: JobProgress }): StepProgress {
+  return progress.lastStep ?? NO_STEP;
+}
