@@ -23,10 +23,11 @@ export async function decodeWith(name: string, columns: string, input, settings 
   const format = formatNamed(name, reader, fields);
   reader.refuseUnknown(name);
   const bytes = Buffer.from(input);
-  const readAt = (target, at) => copyInto(target, bytes.subarray(at, Math.max(8, at + stepBytes)));
+  const fetch = async (start, end) => (target) =>
+    copyInto(target, bytes.subarray(start, Math.min(end, Math.max(8, start + stepBytes))));
   const pieces = await Array.fromAsync(
     readText({
-      source: { name: "input", size: bytes.length, read: readAt },
+      source: { name: "input", size: bytes.length, fetch },
       charset: format.charset,
       decode: format.decoder({ columns: read ?? fields.map((_, index) => index), members, key, timeZone, lossyValues }),
       kernel,
