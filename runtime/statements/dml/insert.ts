@@ -27,7 +27,7 @@ import { authorize } from "../context/authorize.ts";
 import type { StatementContext } from "../context/context.ts";
 import { requireObject } from "../context/names.ts";
 import { affectedRows, listOutcome, type Outcome } from "../context/outcome.ts";
-import { prepareQuery } from "../query/query.ts";
+import { openQuery } from "../query/query.ts";
 import { rewriting } from "./rewrites.ts";
 import { StagedRows } from "./staged-rows.ts";
 import { checkTakesDeletes, partitionSpec, writableTable } from "./write.ts";
@@ -100,10 +100,10 @@ export async function publishSnapshot(
   { sink, plan, overwrite }: BoundInsert,
 ): Promise<number> {
   const table = hinted(sink as SinkTarget);
-  using prepared = await prepareQuery(context, plan);
+  using open = await openQuery(context, plan);
   await context.workers.quick.call("provideSink", { table, ...semanticsOf(context.settings) });
   const destination = { kind: "sink", table, writerId: newId(), state: null, overwrite } as const;
-  return await prepared.worker.call("publish", { query: prepared.query, destination }, { signal: context.signal });
+  return await open.worker.call("publish", { query: open.query, destination }, { signal: context.signal });
 }
 
 /** It also checks that the sources and the sinks can be reached. */

@@ -13,7 +13,7 @@ import { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
 import type { Services } from "../../services/services.ts";
 import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
 import type { StatementContext } from "../context/context.ts";
-import { prepareQuery } from "../query/query.ts";
+import { openQuery } from "../query/query.ts";
 import { addedSince, copiesOf } from "./rewrites.ts";
 
 /** A spec stands for the partitions that get rows, or if it is complete for that one, even if it gets none. */
@@ -38,10 +38,10 @@ export class StagedRows implements Disposable {
   /** Returns how many rows the query had. The table need not be in the catalog until the commit. */
   async add(table: StoredTable, plan: Plan, replaces: Replaced, action: Write["action"] = "insert"): Promise<number> {
     const { context } = this;
-    using prepared = await prepareQuery(context, plan, this.#cut);
-    const write = { query: prepared.query, target: targetOf(context, table), action };
-    const { segments, rowsWritten } = await prepared.worker.call("write", write, { signal: context.signal });
-    const isRewrite = (action !== "insert" || replaces !== "nothing") && table.id in prepared.query.inputs;
+    using open = await openQuery(context, plan, this.#cut);
+    const write = { query: open.query, target: targetOf(context, table), action };
+    const { segments, rowsWritten } = await open.worker.call("write", write, { signal: context.signal });
+    const isRewrite = (action !== "insert" || replaces !== "nothing") && table.id in open.query.inputs;
     const readAt = isRewrite ? this.#cut.table(table.id).commitNumber : undefined;
     this.#staged.push({ table, segments, replaces, readAt });
     return rowsWritten;

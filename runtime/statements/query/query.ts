@@ -27,7 +27,7 @@ import { lookUp, readsOnlyByKey, withSerializedVersions } from "./lookup.ts";
 const STATE_PER_INPUT_BYTE = 32;
 
 /** A planned query that holds its inputs until it is disposed. */
-export interface PreparedQuery extends Disposable {
+export interface OpenQuery extends Disposable {
   readonly query: SnapshotQuery;
   readonly worker: Worker;
 }
@@ -65,15 +65,11 @@ function optimize({ planner, settings }: StatementContext, bound: Plan): Promise
   return planner.run("planSnapshot", bound, semanticsOf(settings));
 }
 
-export async function prepareQuery(
-  context: StatementContext,
-  bound: Plan,
-  cut?: SourceSnapshot,
-): Promise<PreparedQuery> {
+export async function openQuery(context: StatementContext, bound: Plan, cut?: SourceSnapshot): Promise<OpenQuery> {
   return openOptimized(context, await optimize(context, bound), cut);
 }
 
-async function openOptimized(context: StatementContext, plan: Plan, cut?: SourceSnapshot): Promise<PreparedQuery> {
+async function openOptimized(context: StatementContext, plan: Plan, cut?: SourceSnapshot): Promise<OpenQuery> {
   const semantics = semanticsOf(context.settings);
   using held = new DisposableStack();
   const snapshot = held.use(await takeSnapshot(context, context.resolver.sourcesOf(plan), semantics, cut));
