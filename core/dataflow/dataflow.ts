@@ -5,8 +5,7 @@
  * After an error the instance is spent: a job makes a new one and restores its last checkpoint.
  */
 
-import type { Batch } from "../batch/batch.ts";
-import { pickColumns } from "../batch/batch.ts";
+import { type Batch, pickColumns } from "../batch/batch.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { StateTable } from "../kernel/state-table.ts";

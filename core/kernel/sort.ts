@@ -2,8 +2,7 @@
 
 import type { Batch, Column } from "../batch/batch.ts";
 import { buildColumn, cellReader } from "../batch/values.ts";
-import type { SortKey } from "../types/sort-key.ts";
-import { ascending } from "../types/sort-key.ts";
+import { ascending, type SortKey } from "../types/sort-key.ts";
 import { BYTES, isNested } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
 import type { Address, Kernel } from "./kernel.ts";

@@ -4,8 +4,7 @@
  */
 
 import { literal, renumberColumns } from "../types/expression.ts";
-import type { SortKey } from "../types/sort-key.ts";
-import { ascending } from "../types/sort-key.ts";
+import { ascending, type SortKey } from "../types/sort-key.ts";
 import { INT, isNested, timestampLtz } from "../types/sql-type.ts";
 import * as build from "./build.ts";
 import type { Join, Plan, TemporalJoin, Union } from "./nodes/plan.ts";

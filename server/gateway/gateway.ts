@@ -1,8 +1,7 @@
 /** What each request of Flink's protocol does with sessions and operations. */
 import type { Context } from "hono";
 import type { z } from "zod";
-import type { Log } from "../../runtime/engine.ts";
-import { type RowFormat, UserError } from "../../runtime/engine.ts";
+import { type Log, type RowFormat, UserError } from "../../runtime/engine.ts";
 import { logFault } from "../http/errors.ts";
 import { sendWarnings } from "../http/respond.ts";
 import { Sessions } from "../http/sessions.ts";

@@ -3,8 +3,7 @@
  * created here adds ticks to a table and, as in Flink, lasts until the server stops.
  */
 import { Cron } from "croner";
-import type { Log } from "../../runtime/engine.ts";
-import { type Engine, fullName, messageOf, type Ticks, ticksOf, UserError } from "../../runtime/engine.ts";
+import { type Engine, fullName, type Log, messageOf, type Ticks, ticksOf, UserError } from "../../runtime/engine.ts";
 
 const WORKFLOW_GROUP = "default_group";
 const NAME_PREFIX = "quartz_job_";

@@ -10,8 +10,7 @@ import type { RowStore } from "../../kernel/row-store.ts";
 import { putOrder } from "../../kernel/slots.ts";
 import { type AccumulatorSpec, keptColumns } from "../../physical/operators/accumulators.ts";
 import { Physical, physicalOf } from "../../types/physical.ts";
-import type { SortKey } from "../../types/sort-key.ts";
-import { ascending } from "../../types/sort-key.ts";
+import { ascending, type SortKey } from "../../types/sort-key.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import { inSqlOrder } from "../operator/sql-order.ts";
 import {

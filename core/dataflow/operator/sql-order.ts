@@ -5,8 +5,7 @@ import type { Walked } from "../../kernel/row-index.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots } from "../../kernel/slots.ts";
 import { sortRows } from "../../kernel/sort.ts";
-import type { SortKey } from "../../types/sort-key.ts";
-import { ascending } from "../../types/sort-key.ts";
+import { ascending, type SortKey } from "../../types/sort-key.ts";
 import { INT, isNested } from "../../types/sql-type.ts";
 
 /** A walk over whole groups of an index on `order`, sorted again if it must be. It is then one piece. */

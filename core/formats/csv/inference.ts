@@ -11,8 +11,7 @@ import { readSamples } from "../text/samples.ts";
 import { positionalName } from "./header.ts";
 import { DELIMITERS, MAX_TITLE_LINES } from "./layout.ts";
 import { readLine } from "./lines.ts";
-import type { CsvOptions } from "./options.ts";
-import { csvOptionsOf } from "./options.ts";
+import { type CsvOptions, csvOptionsOf } from "./options.ts";
 import { looksLikeNull } from "./values.ts";
 
 type Cells = readonly string[];

@@ -6,8 +6,15 @@
  * An excerpt is decoded in one synchronous call, and declares an INT96 as its 12 bytes. So it does an INTERVAL,
  * whose months the library would drop.
  */
-import type { ColumnMetaData, FileMetaData, LogicalType, RowGroup, SchemaElement, SchemaTree } from "hyparquet";
-import { parquetSchema } from "hyparquet";
+import {
+  type ColumnMetaData,
+  type FileMetaData,
+  type LogicalType,
+  parquetSchema,
+  type RowGroup,
+  type SchemaElement,
+  type SchemaTree,
+} from "hyparquet";
 import {
   CompressionCodecs,
   ConvertedTypes,

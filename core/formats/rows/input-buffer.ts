@@ -1,6 +1,5 @@
 import type { Address, Kernel } from "../../kernel/kernel.ts";
-import type { DecoderInput, Ending } from "../format/decoder.ts";
-import { SLACK_BYTES } from "../format/decoder.ts";
+import { type DecoderInput, type Ending, SLACK_BYTES } from "../format/decoder.ts";
 
 /** Input on its way to a decoder. It lies in the kernel's memory, so a file can be read straight into it. */
 export class InputBuffer implements Disposable {

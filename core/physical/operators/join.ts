@@ -1,5 +1,4 @@
-import type { Horizon, Join } from "../../plan/nodes/plan.ts";
-import { corrects } from "../../plan/nodes/plan.ts";
+import { corrects, type Horizon, type Join } from "../../plan/nodes/plan.ts";
 import { columnsRead } from "../../types/expression.ts";
 import { BIGINT, type SqlType } from "../../types/sql-type.ts";
 import {

@@ -2,8 +2,7 @@
 
 import { widthOf } from "../../types/physical.ts";
 import type { LossyValues } from "../../types/semantics.ts";
-import type { SortKey } from "../../types/sort-key.ts";
-import { ascending } from "../../types/sort-key.ts";
+import { ascending, type SortKey } from "../../types/sort-key.ts";
 import { isInteger, isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { MS_PER_DAY } from "../../units.ts";
 import { type Frame, type FrameBound, type Over, type OverCall, type Rank, typesOf } from "../nodes/plan.ts";

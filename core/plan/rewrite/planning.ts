@@ -2,8 +2,7 @@
 
 import { bounded } from "../../effort.ts";
 import { FIXED_SEMANTICS, type Semantics } from "../../types/semantics.ts";
-import type { SortKey } from "../../types/sort-key.ts";
-import { ascending, reversed } from "../../types/sort-key.ts";
+import { ascending, reversed, type SortKey } from "../../types/sort-key.ts";
 import { typeName } from "../../types/sql-type.ts";
 import { ordered } from "../arrival-order.ts";
 import * as build from "../build.ts";

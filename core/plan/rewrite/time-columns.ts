@@ -4,8 +4,17 @@ import { isRanking } from "../../kernel/ranking.ts";
 import { type Expr, exprKey } from "../../types/expression.ts";
 import { sameType } from "../../types/sql-type.ts";
 import { columnOf } from "../build.ts";
-import type { Join, Over, Plan, Project, Rank, Session, UnaryPlan, Window } from "../nodes/plan.ts";
-import { corrects } from "../nodes/plan.ts";
+import {
+  corrects,
+  type Join,
+  type Over,
+  type Plan,
+  type Project,
+  type Rank,
+  type Session,
+  type UnaryPlan,
+  type Window,
+} from "../nodes/plan.ts";
 import { declares } from "../nodes/registry.ts";
 import { type Relation, ROWTIME } from "../nodes/relation.ts";
 import { sourceColumn } from "../properties.ts";

@@ -1,7 +1,6 @@
 import { basename, dirname, isAbsolute, join, posix, relative, resolve, sep } from "node:path";
 import { UnreachableError, UserError } from "../../../core/errors.ts";
-import type { Disk } from "../../system/disk.ts";
-import { hasCode } from "../../system/disk.ts";
+import { type Disk, hasCode } from "../../system/disk.ts";
 import type { PathRules } from "../../system/machine.ts";
 
 const SCHEME = /^([a-z][a-z0-9+.-]+):\/\//i;

@@ -19,8 +19,7 @@ import type {
 } from "../../../core/plan/duckdb/stages.ts";
 import { inputsOf, type Plan, type Scan, typesOf, withInputs } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
-import type { RelationRead } from "../../../core/plan/reads.ts";
-import { relationReads } from "../../../core/plan/reads.ts";
+import { type RelationRead, relationReads } from "../../../core/plan/reads.ts";
 import type { Disk } from "../../system/disk.ts";
 import { PAUSE, politely, turnTaker } from "../../system/turns.ts";
 import type { DuckDb, DuckDbSession } from "../duckdb/duckdb.ts";

@@ -12,7 +12,7 @@ import type { Assignment, PlainTableChange } from "../../../core/sql/ast/table.t
 import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { literal } from "../../../core/types/expression.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import { quoteName, typeName, withNullable } from "../../../core/types/sql-type.ts";
+import { bareTypeName, quoteName } from "../../../core/types/sql-type.ts";
 import { ROLES } from "../../catalog/job.ts";
 import {
   type CatalogObject,
@@ -162,7 +162,7 @@ async function checkKeyIsUnique(context: StatementContext, { current, table, ori
   if (keyFields.length === 0 || (!isRetyped && hasSameKey(current, table))) return;
   const columns = keyFields.map(({ name, type }) => {
     const old = origins.get(name);
-    return `CAST(${old ? quoteName(old.name) : "NULL"} AS ${typeName(withNullable(type, true))}) AS ${quoteName(name)}`;
+    return `CAST(${old ? quoteName(old.name) : "NULL"} AS ${bareTypeName(type)}) AS ${quoteName(name)}`;
   });
   const keys = `SELECT ${columns.join(", ")} FROM ${fullName(current.name)}`;
   const names = keyFields.map(({ name }) => quoteName(name)).join(", ");

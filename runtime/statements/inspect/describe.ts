@@ -13,7 +13,7 @@ import { identifier, NOWHERE, nameOf } from "../../../core/sql/ast/synthetic.ts"
 import { parseExpression } from "../../../core/sql/grammar/parser.ts";
 import { printStatement, quoteString } from "../../../core/sql/print/printer.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
-import { BOOLEAN, type Field, STRING, typeName, withNullable } from "../../../core/types/sql-type.ts";
+import { BOOLEAN, bareTypeName, type Field, STRING } from "../../../core/types/sql-type.ts";
 import {
   isMaterialized,
   type MaterializedTable,
@@ -163,7 +163,7 @@ function columnsOutcome({ columns, primaryKey, watermark }: TableSchema, isShown
       const metadata = column.kind === "metadata" ? `METADATA${source}${column.virtual ? " VIRTUAL" : ""}` : null;
       return [
         column.name,
-        typeName(withNullable(column.type, true)) + (isRowtime ? " *ROWTIME*" : ""),
+        bareTypeName(column.type) + (isRowtime ? " *ROWTIME*" : ""),
         column.type.nullable,
         primaryKey?.columns.includes(column.name) ? `PRI(${primaryKey.columns.join(", ")})` : null,
         column.kind === "computed" ? `AS ${column.expression}` : metadata,

@@ -1,7 +1,6 @@
 /** The flags that say who may reach a server and how, for both ends. */
 import { readFileSync } from "node:fs";
-import type { Log } from "../../../runtime/engine.ts";
-import { type Engine, messageOf, UserError } from "../../../runtime/engine.ts";
+import { type Engine, type Log, messageOf, UserError } from "../../../runtime/engine.ts";
 import type { Certificate } from "../../app/listener.ts";
 import type { Credentials } from "../../client/remote.ts";
 import { isLoopback } from "../../http/guards.ts";

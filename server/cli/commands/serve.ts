@@ -1,8 +1,7 @@
 /** `mtbin serve`. */
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
-import type { Log } from "../../../runtime/engine.ts";
-import { Engine } from "../../../runtime/engine.ts";
+import { Engine, type Log } from "../../../runtime/engine.ts";
 import { Listener } from "../../app/listener.ts";
 import { LIMITS } from "../../http/limits.ts";
 import { discardResults } from "../output/output.ts";

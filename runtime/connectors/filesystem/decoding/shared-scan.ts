@@ -7,8 +7,7 @@
  */
 
 import { pickColumns } from "../../../../core/batch/batch.ts";
-import type { RelationRead } from "../../../../core/plan/reads.ts";
-import { mergeReads } from "../../../../core/plan/reads.ts";
+import { mergeReads, type RelationRead } from "../../../../core/plan/reads.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { Task } from "../../../workers/task.ts";
 import type { TaskWorker } from "../../../workers/worker.ts";

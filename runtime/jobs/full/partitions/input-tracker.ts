@@ -2,8 +2,7 @@
 
 import { UnreachableError, UserError } from "../../../../core/errors.ts";
 import type { Plan } from "../../../../core/plan/nodes/plan.ts";
-import type { RelationRead } from "../../../../core/plan/reads.ts";
-import { relationReads } from "../../../../core/plan/reads.ts";
+import { type RelationRead, relationReads } from "../../../../core/plan/reads.ts";
 import { semanticsOf } from "../../../../core/types/semantics.ts";
 import type { TrackedInput } from "../../../catalog/history.ts";
 import type { Job } from "../../../catalog/job.ts";
