@@ -57,6 +57,8 @@ test("definitions are applied in the order of their needs, and a second time do 
   expect([await t.sql("SHOW TABLES"), await t.sql("SHOW CATALOGS")]).toEqual([[], [["default_catalog"]]]);
   expect(await apply(t, scripts)).toEqual(planned);
   expect(await t.sql("FLUSH; SELECT * FROM shop.sales.copy")).toEqual([[1]]);
+  // The next file has other columns than those inferred. A running job would fail on it, at a time of its own.
+  await t.sql("ALTER MATERIALIZED TABLE shop.sales.copy SUSPEND");
   const before = await history(t);
   t.addFile("in/b.json", [{ other: 1 }]);
   await t.restart();
