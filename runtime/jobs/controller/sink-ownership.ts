@@ -7,7 +7,7 @@ import type { Commit } from "../../catalog/sqlite/database.ts";
 import { hinted } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";
 import { pause } from "../../system/clock.ts";
-import { addLeaver, isLeaver, leaversAt } from "../transitions/handover.ts";
+import { addTeardown, isTeardown, teardownsAt } from "../transitions/handover.ts";
 import { removeJob } from "../transitions/job-records.ts";
 import type { Supervision } from "./controller.ts";
 
@@ -29,7 +29,7 @@ export async function claimSink(
     await catalog.commit((commit) => retireRivals(commit, services, job));
     supervisor.jobsChanged();
   }
-  await awaitHandover(services, supervisor, () => leaversAt(services, table), signal);
+  await awaitHandover(services, supervisor, () => teardownsAt(services, table), signal);
 }
 
 /** For a local job that has yet to write to its sink, where the job of a dropped table may still run on Flink. */
@@ -41,7 +41,8 @@ export async function awaitRemoteWriters(
 ): Promise<void> {
   const sink = sinkTargetOf(job);
   if (!sink || job.progress.loaded) return;
-  const running = (): Job[] => leaversAt(services, hinted(sink)).filter((leaver) => leaver.progress.remote?.submission);
+  const running = (): Job[] =>
+    teardownsAt(services, hinted(sink)).filter((teardown) => teardown.progress.remote?.submission);
   await awaitHandover(services, supervisor, running, signal);
 }
 
@@ -51,15 +52,15 @@ async function awaitHandover(
   find: () => Job[],
   signal: AbortSignal,
 ): Promise<void> {
-  for (let leavers = find(); leavers.length > 0; leavers = find()) {
-    const [fault] = leavers.flatMap(({ id }) => supervisor.refresherOf(id)?.fault ?? []);
+  for (let teardowns = find(); teardowns.length > 0; teardowns = find()) {
+    const [fault] = teardowns.flatMap(({ id }) => supervisor.refresherOf(id)?.fault ?? []);
     if (fault) throw new UnreachableError(`The job that wrote to the sink before has not been stopped yet. ${fault}`);
     await pause({ clock: machine.clock, signal }, WAIT_MS);
   }
 }
 
 function rivalsOf({ catalog }: Services, { id, tableId }: Job): Job[] {
-  return catalog.jobs.writing(tableId).filter((job) => job.id !== id && !isInsert(job) && !isLeaver(job));
+  return catalog.jobs.writing(tableId).filter((job) => job.id !== id && !isInsert(job) && !isTeardown(job));
 }
 
 function retireRivals(commit: Commit, services: Services, { id, tableId }: Job): void {
@@ -69,6 +70,6 @@ function retireRivals(commit: Commit, services: Services, { id, tableId }: Job):
   for (const rival of rivalsOf(services, builder)) {
     if (rival.status === "SUSPENDED") catalog.jobs.put({ ...builder, staysSuspended: true });
     removeJob(commit, services, rival);
-    if (!isRefresh(rival)) addLeaver(commit, catalog, rival);
+    if (!isRefresh(rival)) addTeardown(commit, catalog, rival);
   }
 }

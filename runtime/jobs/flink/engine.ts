@@ -11,12 +11,12 @@ import { engineOptionsOf } from "../../options/engine.ts";
 import type { RemoteEngine } from "../../services/remote-engine.ts";
 import { newId } from "../../system/ids.ts";
 import type { ControllerKind } from "../controller/controller.ts";
-import { isLeaver } from "../transitions/handover.ts";
+import { isTeardown } from "../transitions/handover.ts";
 import { Cluster, checkpointDirectoryOf } from "./cluster/cluster.ts";
 import { withSecrets } from "./cluster/secrets.ts";
-import { BatchController } from "./drivers/batch.ts";
-import { LeavingController } from "./drivers/leaving.ts";
-import { StreamingController } from "./drivers/streaming.ts";
+import { BatchController } from "./controllers/batch.ts";
+import { StreamingController } from "./controllers/streaming.ts";
+import { TeardownController } from "./controllers/teardown.ts";
 import { checkFolderIsEmpty, startingNow } from "./sinks/output.ts";
 import { exportScript } from "./sql/export.ts";
 import { currentScript, scriptOf } from "./sql/script.ts";
@@ -46,7 +46,7 @@ export const flink: RemoteEngine<ControllerKind> = {
   exportScript,
 
   controllerOf(job) {
-    if (isLeaver(job)) return LeavingController;
+    if (isTeardown(job)) return TeardownController;
     return job.mode === "FULL" ? BatchController : StreamingController;
   },
 };

@@ -1,7 +1,7 @@
 /**
- * A sink has one writer. A job that gives its sink up leaves a **leaver** in the catalog, in the same commit: a
- * retiring publisher that stops the job on Flink, and takes the old rows back if the table goes on in the same place.
- * The next writer waits until the leaver has gone, so no crash can leave two jobs, or a stale key.
+ * A sink has one writer. The commit that removes a remote job therefore records a **teardown job**: a retiring
+ * publisher that stops the job on its cluster, and retracts the old rows if the table goes on in the same sink. The
+ * next writer waits until the teardown has ended, so no crash can leave two jobs, or a stale key.
  */
 
 import { values } from "../../../core/plan/build.ts";
@@ -14,12 +14,12 @@ import { sinkAsSource } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
 
-export function isLeaver(job: Job): boolean {
+export function isTeardown(job: Job): boolean {
   return job.role === "publishes" && job.program.engine === "flink";
 }
 
-/** For a job that is being removed, while the catalog still has the version that it wrote. */
-export function addLeaver(commit: Commit, { objects, jobs }: Catalog, job: Job): void {
+/** Replaces a job that is being removed. It must be called while the catalog still has the version that it wrote. */
+export function addTeardown(commit: Commit, { objects, jobs }: Catalog, job: Job): void {
   const table = nextVersionOf(job) ?? (objects.byId(job.tableId) as Table);
   const written = sinkTargetOf(job)?.table ?? sinkAsSource(table);
   jobs.put({
@@ -39,9 +39,9 @@ export function addLeaver(commit: Commit, { objects, jobs }: Catalog, job: Job):
   });
 }
 
-/** Those that must end before a job may write to this table's sink, oldest first. One may be of a dropped table. */
-export function leaversAt({ catalog, machine }: Services, { options }: Pick<Table, "options">): Job[] {
+/** The teardowns that must end before a job may write to this sink, oldest first. Their tables may have been dropped. */
+export function teardownsAt({ catalog, machine }: Services, { options }: Pick<Table, "options">): Job[] {
   return catalog.jobs
     .all()
-    .filter((job) => isLeaver(job) && isSameDestination(machine, sinkTargetOf(job)?.table.options ?? {}, options));
+    .filter((job) => isTeardown(job) && isSameDestination(machine, sinkTargetOf(job)?.table.options ?? {}, options));
 }

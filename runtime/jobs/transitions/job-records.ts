@@ -7,7 +7,7 @@ import { storedInputs } from "../../catalog/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
-import { addLeaver, isLeaver } from "./handover.ts";
+import { addTeardown, isTeardown } from "./handover.ts";
 
 export function newRun(job: Job, kind: Run["kind"], startedMs: number, scope: PartitionSpec = []): Run {
   return { id: newId(), tableId: job.tableId, jobId: job.id, kind, status: "RUNNING", startedMs, scope };
@@ -89,10 +89,10 @@ export function finishJob(commit: Commit, services: Services, job: Job): void {
 
 export function removeJob(commit: Commit, services: Services, job: Job): void {
   const { catalog, storage } = services;
-  // A job on a cluster does not end with its record, so a leaver takes its place, and removes itself when it has.
-  if (isLeaver(job)) return;
+  // A job on a cluster does not end with its record, so a teardown job takes its place, and removes itself when it has.
+  if (isTeardown(job)) return;
   const recorded = catalog.jobs.byId(job.id);
-  if (recorded?.progress.remote) addLeaver(commit, catalog, recorded);
+  if (recorded?.progress.remote) addTeardown(commit, catalog, recorded);
   for (const run of catalog.history.unfinishedRuns(job)) catalog.history.endRun(commit, run, { status: "CANCELED" });
   endJob(commit, services, job, "CANCELED");
   catalog.jobs.remove(job.id);

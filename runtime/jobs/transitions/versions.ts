@@ -1,7 +1,7 @@
 /** How one version of a table follows another. Each function is part of one commit, so a crash finds all of it or none. */
 
 import { UserError } from "../../../core/errors.ts";
-import { relationReads, timedRelations } from "../../../core/plan/reads.ts";
+import { timedRelations } from "../../../core/plan/reads.ts";
 import type { Run } from "../../catalog/history.ts";
 import {
   type BuildingJob,
@@ -14,6 +14,7 @@ import {
   type ServingJob,
 } from "../../catalog/job.ts";
 import { fullName, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
+import { tableColumnsRead } from "../../catalog/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { dataLossError, type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";
@@ -216,8 +217,7 @@ export function readsEventTime({ program }: Job): boolean {
 /** What a consumer's plan relies on. */
 function plannedShape(table: Table, plannedFor: Table, { program }: Job): string {
   const { layout, schema } = table;
-  const reads = relationReads(program.plan).filter(({ relation }) => program.sources[relation.id].tableId === table.id);
-  const used = reads.flatMap(({ relation, columns }) => columns.map((index) => relation.columns[index].name));
+  const used = tableColumnsRead(program, table.id).map(({ name }) => name);
   const derived = plannedFor.schema.columns.flatMap(({ kind, name }) => (kind === "physical" ? [] : name));
   const columns = schema.columns
     .filter(({ name }) => used.includes(name) || derived.includes(name))

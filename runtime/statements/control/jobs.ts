@@ -7,7 +7,7 @@ import { STRING, timestampLtz } from "../../../core/types/sql-type.ts";
 import { isLive, type Job, ROLES, shownIdOf } from "../../catalog/job.ts";
 import { fullName } from "../../catalog/objects/definitions.ts";
 import { ContinuousController } from "../../jobs/continuous/controller.ts";
-import { isLeaver } from "../../jobs/transitions/handover.ts";
+import { isTeardown } from "../../jobs/transitions/handover.ts";
 import { endJob } from "../../jobs/transitions/job-records.ts";
 import type { StatementContext } from "../context/context.ts";
 import { commitDefinition } from "../context/definitions.ts";
@@ -38,7 +38,7 @@ export function describeJob(context: StatementContext, id: string): Outcome {
 export async function stopJob(context: StatementContext, { jobId, savepoint, drain }: StopJob): Promise<Outcome> {
   const { catalog, supervisor, definitionLock, warn } = context;
   const { name } = requireShown(context, jobId);
-  if (await definitionLock.exclusive(() => forgetLeaver(context, jobId))) return OK;
+  if (await definitionLock.exclusive(() => abandonTeardown(context, jobId))) return OK;
   const members = catalog.jobs.inserts().filter((job) => shownIdOf(job) === jobId);
   if (members.length === 0) {
     throw new UserError(`The job ${name} belongs to a materialized table. Use ALTER MATERIALIZED TABLE … SUSPEND.`);
@@ -82,11 +82,11 @@ function shownJobs({ catalog, access }: StatementContext): ShownJob[] {
   const jobs = catalog.jobs
     .all()
     .filter(isSeen)
-    .filter((job) => job.mode === "CONTINUOUS" && (ROLES[job.role].feedsTable || isLeaver(job)));
+    .filter((job) => job.mode === "CONTINUOUS" && (ROLES[job.role].feedsTable || isTeardown(job)));
   const continuous = [...Map.groupBy(jobs, shownIdOf)].map(([id, members]) => {
     const status = SHOWN_STATUSES.find((one) => members.some((job) => job.status === one)) ?? "FINISHED";
     const [job] = members;
-    return { ...job, id, status: isLeaver(job) ? "CANCELLING" : status, link: job.progress.remote?.link };
+    return { ...job, id, status: isTeardown(job) ? "CANCELLING" : status, link: job.progress.remote?.link };
   });
   const names = new Map(catalog.objects.all().map(({ id, name }) => [id, fullName(name)]));
   const runs = catalog.history
@@ -122,11 +122,11 @@ function jobsOutcome(jobs: readonly ShownJob[]): Outcome {
   );
 }
 
-/** STOP JOB of a leaver gives up on its job, for a cluster that is gone for good. Returns whether the id was a leaver's. */
-async function forgetLeaver(context: StatementContext, id: string): Promise<boolean> {
+/** Stopping a teardown gives up on its remote job, for a cluster that is gone for good. Returns whether it was one. */
+async function abandonTeardown(context: StatementContext, id: string): Promise<boolean> {
   const { jobs } = context.catalog;
   const job = jobs.byId(id);
-  if (!job || !isLeaver(job)) return false;
+  if (!job || !isTeardown(job)) return false;
   context.access.requireAdmin("give up on a job of a cluster");
   await commitDefinition(context, () => jobs.setProgress(id, { ...job.progress, remote: {} }), [id]);
   context.warn("mtbin no longer tries to stop this job. If it still runs on Flink, cancel it there.");

@@ -1,6 +1,6 @@
 /** How DROP and SUSPEND wait for a remote job to stop. */
 import type { Job } from "../../catalog/job.ts";
-import { isLeaver } from "../../jobs/transitions/handover.ts";
+import { isTeardown } from "../../jobs/transitions/handover.ts";
 import { pause } from "../../system/clock.ts";
 import type { StatementContext } from "../context/context.ts";
 
@@ -15,7 +15,7 @@ export async function awaitRemoteStop(
   const isStopping = (job: Job): boolean =>
     job.progress.remote?.submission !== undefined &&
     job.mode === "CONTINUOUS" &&
-    (isLeaver(job) || job.status === "SUSPENDED");
+    (isTeardown(job) || job.status === "SUSPENDED");
   const deadlineMs = machine.clock.nowMs() + PATIENCE_MS;
   for (;;) {
     const job = catalog.jobs.writing(tableId).find(isStopping);

@@ -1,4 +1,4 @@
-/** Drives a leaver: see handover.ts. Each step may be done twice, so a crash needs nothing undone. */
+/** Runs a teardown job (`transitions/handover.ts`). Each step may be done twice, so a crash needs nothing undone. */
 
 import { messageOf, UnreachableError } from "../../../../core/errors.ts";
 import { physicalFields } from "../../../../core/plan/table-schema.ts";
@@ -12,7 +12,7 @@ import { runsOnFlink } from "../../../options/engine.ts";
 import { refreshOptionsOf } from "../../../options/refresh.ts";
 import { pause } from "../../../system/clock.ts";
 import { JobController } from "../../controller/controller.ts";
-import { leaversAt } from "../../transitions/handover.ts";
+import { teardownsAt } from "../../transitions/handover.ts";
 import { newestVersion } from "../../transitions/versions.ts";
 import { claimFiles, removeFiles } from "../sinks/folders.ts";
 import { asRawUpserts, highWatermarksOf, isTopic, offsetsOf, queryOver } from "../sinks/topics.ts";
@@ -21,7 +21,7 @@ import { RemoteJob } from "./remote-job.ts";
 const WAIT_MS = 500;
 const TRANSACTION_WAIT_MS = 10_000;
 
-export class LeavingController extends JobController {
+export class TeardownController extends JobController {
   readonly #remote = new RemoteJob(this.services, this.job.id, this.signal);
   readonly #sink = (this.job as PublishingJob).sink.table;
 
@@ -35,7 +35,7 @@ export class LeavingController extends JobController {
 
   /** Whatever goes wrong is tried again, as nobody could resume the job of a dropped table. */
   protected turn(): Promise<number> {
-    return this.#leave().catch((error) => Promise.reject(new UnreachableError(messageOf(error))));
+    return this.#tearDown().catch((error) => Promise.reject(new UnreachableError(messageOf(error))));
   }
 
   /** The version that will write to the same place, if any. */
@@ -45,7 +45,7 @@ export class LeavingController extends JobController {
     return newest && isSameDestination(this.services.machine, newest.options, this.#sink.options) ? newest : undefined;
   }
 
-  async #leave(): Promise<number> {
+  async #tearDown(): Promise<number> {
     const { catalog } = this.services;
     await this.#stopJob();
     const successor = this.#successor;
@@ -55,7 +55,7 @@ export class LeavingController extends JobController {
         .refreshing(successor.id)
         .every(({ role, status }) => role === "builds" && status === "SUSPENDED");
       if (isHeld) this.settled(this.turnNumber);
-      if (isHeld || leaversAt(this.services, successor)[0]?.id !== this.job.id) return this.nowMs + WAIT_MS;
+      if (isHeld || teardownsAt(this.services, successor)[0]?.id !== this.job.id) return this.nowMs + WAIT_MS;
       await this.#takeRowsBack(successor);
     }
     await this.commit([], () => catalog.jobs.remove(this.job.id));
