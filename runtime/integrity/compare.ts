@@ -22,7 +22,7 @@ import { datedColumns } from "../jobs/full/partitions/dated-input.ts";
 import { isRepeatable } from "../jobs/full/partitions/scope.ts";
 import { storedTable } from "../jobs/inputs/current-tables.ts";
 import { findLostInput } from "../jobs/inputs/lost-input.ts";
-import { takeSnapshot } from "../jobs/inputs/pinned-inputs.ts";
+import { pinInputs } from "../jobs/inputs/pinned-inputs.ts";
 import { readsEventTime } from "../jobs/transitions/versions.ts";
 import { currentConnectorTable } from "../options/connector-table.ts";
 import { retentionMsOf } from "../options/retention.ts";
@@ -146,7 +146,7 @@ function dependsOnArrival(node: Plan): boolean {
 async function changeOfInput(services: Services, job: Job): Promise<string | undefined> {
   const [lost] = Object.values(await findLostInput(services, job));
   if (lost) return lost;
-  using now = await takeSnapshot(services, job.program.sources, job.program);
+  using now = await pinInputs(services, job.program.sources, job.program);
   if (now.fingerprint === null) return "A source may give other rows each time that it is read.";
   if (job.mode === "CONTINUOUS") await checkUnreplaced(services, job);
   const hasMoved = job.mode === "FULL" && JSON.parse(job.progress.lastRun?.result ?? "[]")[0] !== now.fingerprint;

@@ -12,7 +12,7 @@ import type { Services } from "../../services/services.ts";
 import { DiskError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { freshnessMsOf, materializationOf } from "../inputs/current-tables.ts";
-import { type PinnedInputs, takeSnapshot } from "../inputs/pinned-inputs.ts";
+import { type PinnedInputs, pinInputs } from "../inputs/pinned-inputs.ts";
 import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 
 /** A state of a job's inputs. */
@@ -64,7 +64,7 @@ export class Retries {
   /** Notes the inputs as they are now, or at the snapshot. */
   async probe(job: Job, snapshot?: SourceSnapshot): Promise<Inputs> {
     try {
-      using pinned = await takeSnapshot(this.services, job.program.sources, job.program, snapshot);
+      using pinned = await pinInputs(this.services, job.program.sources, job.program, snapshot);
       return this.note(job, pinned);
     } catch (error) {
       if (!(error instanceof UserError) || error instanceof DiskError) throw error;

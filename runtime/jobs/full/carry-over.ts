@@ -19,7 +19,7 @@ import type { Segment } from "../../storage/tables/segment.ts";
 import type { TableVersion } from "../../storage/tables/table-reader.ts";
 import { storedTable } from "../inputs/current-tables.ts";
 import { retractsRemoved } from "../inputs/lost-input.ts";
-import { takeSnapshot } from "../inputs/pinned-inputs.ts";
+import { pinInputs } from "../inputs/pinned-inputs.ts";
 import { DatedInput, datedColumns, dateOf, expiredPartitions } from "./partitions/dated-input.ts";
 import type { RunInput } from "./partitions/input-tracker.ts";
 import { WHOLE_TABLE } from "./partitions/scope.ts";
@@ -60,7 +60,7 @@ async function expiredDates(run: RunInput, old: MaterializedTable): Promise<Set<
   const job = run.services.catalog.jobs.serving(old.id);
   if (!job) return cannotExpire(run, old) ? new Set() : undefined;
   try {
-    using pinned = await takeSnapshot(run.services, job.program.sources, job.program, run.snapshot);
+    using pinned = await pinInputs(run.services, job.program.sources, job.program, run.snapshot);
     const dated = await DatedInput.survey({ ...run, job, pinned }, old);
     return await dated.expiredIn(WHOLE_TABLE);
   } catch (error) {

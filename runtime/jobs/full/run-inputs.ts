@@ -5,7 +5,7 @@ import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Services } from "../../services/services.ts";
-import { type PinnedInputs, takeSnapshot } from "../inputs/pinned-inputs.ts";
+import { type PinnedInputs, pinInputs } from "../inputs/pinned-inputs.ts";
 import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { isRepeatable, scheduledPartitions, scopeOf } from "./partitions/scope.ts";
 
@@ -16,9 +16,9 @@ export async function pinRunInputs(
   { scope }: Run,
   snapshot: SourceSnapshot,
 ): Promise<PinnedInputs> {
-  if (scope.length === 0) return takeSnapshot(services, program.sources, program, snapshot);
+  if (scope.length === 0) return pinInputs(services, program.sources, program, snapshot);
   const stored = Object.entries(program.sources).filter(([, source]) => source.kind === "stored");
-  const pinned = await takeSnapshot(services, Object.fromEntries(stored), program, snapshot);
+  const pinned = await pinInputs(services, Object.fromEntries(stored), program, snapshot);
   const inputs = { ...pinned.inputs };
   for (const [relation, source] of Object.entries(program.sources)) {
     if (source.kind === "connector") {

@@ -11,7 +11,7 @@ import { freshnessMs } from "../../options/freshness.ts";
 import type { Services } from "../../services/services.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { Backlogs } from "../controller/backlogs.ts";
-import { takeSnapshot } from "../inputs/pinned-inputs.ts";
+import { pinInputs } from "../inputs/pinned-inputs.ts";
 
 export class SourceProbe {
   /** When the sources were last seen to be as the table had read them. */
@@ -39,7 +39,7 @@ export class SourceProbe {
 
     backlogs.begin(job.id);
     // The next run reports a source that cannot be reached. Until then it may hold anything.
-    using pinned = await takeSnapshot(services, job.program.sources, job.program).catch(() => undefined);
+    using pinned = await pinInputs(services, job.program.sources, job.program).catch(() => undefined);
     if (pinned?.fingerprint === read) {
       this.#unchangedMs = startedMs;
       backlogs.end(job.id);

@@ -14,7 +14,7 @@ export interface PinnedInputs extends Disposable, SourceSummary {
 }
 
 /** It also checks that every source can be reached. A `shared` snapshot must outlive the result. */
-export async function takeSnapshot(
+export async function pinInputs(
   services: Services,
   sources: Readonly<Record<string, QuerySource>>,
   semantics: Semantics,

@@ -7,7 +7,7 @@ import { dataLossError, type PlannedTable } from "../../ddl/materialized/materia
 import { withStarts } from "../../ddl/materialized/start-mode.ts";
 import { checkSinkIsUnshared } from "../../ddl/sinks/destinations.ts";
 import { findLostInput } from "../../jobs/inputs/lost-input.ts";
-import { takeSnapshot } from "../../jobs/inputs/pinned-inputs.ts";
+import { pinInputs } from "../../jobs/inputs/pinned-inputs.ts";
 import { currentConnectorTable, sinkTableOf } from "../../options/connector-table.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { StatementContext } from "../context/context.ts";
@@ -15,8 +15,8 @@ import { endlessInputError } from "../query/query.ts";
 
 /** Checks that the sources, the sink and any cluster can be reached. It may create the sink's destination. */
 export async function checkReachable(context: StatementContext, { table, program }: PlannedTable): Promise<void> {
-  using snapshot = await takeSnapshot(context, program.sources, program);
-  checkRefreshEnds(table, snapshot.bytes);
+  using pinned = await pinInputs(context, program.sources, program);
+  checkRefreshEnds(table, pinned.bytes);
   if (hasConnector(table.options)) checkSinkIsUnshared(context, table);
   const checkContents = checkTableFolder(context, { table, program });
   await checkContents();

@@ -16,7 +16,7 @@ import { isFedBy } from "../../ddl/changes/dependants.ts";
 import { checkInsertCanFollow } from "../../ddl/materialized/overwrites.ts";
 import { insertOnlyError, insertTarget } from "../../ddl/sinks/sinks.ts";
 import { atOption, optionsOf } from "../../ddl/tables/clauses.ts";
-import { takeSnapshot } from "../../jobs/inputs/pinned-inputs.ts";
+import { pinInputs } from "../../jobs/inputs/pinned-inputs.ts";
 import { addJob, removeJob } from "../../jobs/transitions/job-records.ts";
 import { describeSink, hinted, sinkTableOf } from "../../options/connector-table.ts";
 import { step } from "../../planner/planner.ts";
@@ -130,7 +130,7 @@ export async function planInsertJobs(context: StatementContext, inserts: readonl
   };
   const jobs = await context.planner.settle(() => inserts.map(planJob));
   for (const { definition } of jobs) {
-    using _reached = await takeSnapshot(context, definition.program.sources, semantics);
+    using _reached = await pinInputs(context, definition.program.sources, semantics);
   }
   for (const { sink } of jobs) {
     if (sink) await context.workers.quick.call("provideSink", { table: hinted(sink), ...semantics });

@@ -29,20 +29,20 @@ interface Staged {
 
 export class StagedRows implements Disposable {
   #staged: Staged[] = [];
-  readonly #cut: SourceSnapshot;
+  readonly #snapshot: SourceSnapshot;
 
   constructor(private readonly context: StatementContext) {
-    this.#cut = new SourceSnapshot(context);
+    this.#snapshot = new SourceSnapshot(context);
   }
 
   /** Returns how many rows the query had. The table need not be in the catalog until the commit. */
   async add(table: StoredTable, plan: Plan, replaces: Replaced, action: Write["action"] = "insert"): Promise<number> {
     const { context } = this;
-    using open = await openQuery(context, plan, this.#cut);
+    using open = await openQuery(context, plan, this.#snapshot);
     const write = { query: open.query, target: targetOf(context, table), action };
     const { segments, rowsWritten } = await open.worker.call("write", write, { signal: context.signal });
     const isRewrite = (action !== "insert" || replaces !== "nothing") && table.id in open.query.inputs;
-    const readAt = isRewrite ? this.#cut.table(table.id).commitNumber : undefined;
+    const readAt = isRewrite ? this.#snapshot.table(table.id).commitNumber : undefined;
     this.#staged.push({ table, segments, replaces, readAt });
     return rowsWritten;
   }
@@ -66,7 +66,7 @@ export class StagedRows implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.#cut[Symbol.dispose]();
+    this.#snapshot[Symbol.dispose]();
     this.context.storage.discard(this.#staged.flatMap(({ segments }) => segments));
   }
 

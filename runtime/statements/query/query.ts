@@ -13,7 +13,7 @@ import type { QueryStatement } from "../../../core/sql/ast/statement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
 import type { Worker } from "../../execution/tasks.ts";
-import { takeSnapshot } from "../../jobs/inputs/pinned-inputs.ts";
+import { pinInputs } from "../../jobs/inputs/pinned-inputs.ts";
 import type { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
 import type { Execution } from "../../planner/plan-cache.ts";
 import { LIMITS } from "../../system/limits.ts";
@@ -65,17 +65,17 @@ function optimize({ planner, settings }: StatementContext, bound: Plan): Promise
   return planner.run("planSnapshot", bound, semanticsOf(settings));
 }
 
-export async function openQuery(context: StatementContext, bound: Plan, cut?: SourceSnapshot): Promise<OpenQuery> {
-  return openOptimized(context, await optimize(context, bound), cut);
+export async function openQuery(context: StatementContext, bound: Plan, snapshot?: SourceSnapshot): Promise<OpenQuery> {
+  return openOptimized(context, await optimize(context, bound), snapshot);
 }
 
-async function openOptimized(context: StatementContext, plan: Plan, cut?: SourceSnapshot): Promise<OpenQuery> {
+async function openOptimized(context: StatementContext, plan: Plan, snapshot?: SourceSnapshot): Promise<OpenQuery> {
   const semantics = semanticsOf(context.settings);
   using held = new DisposableStack();
-  const snapshot = held.use(await takeSnapshot(context, context.resolver.sourcesOf(plan), semantics, cut));
+  const pinned = held.use(await pinInputs(context, context.resolver.sourcesOf(plan), semantics, snapshot));
   const reads = relationReads(plan);
   requireColumnsOf(context, reads);
-  if (snapshot.bytes === null && !endsEarly(plan)) {
+  if (pinned.bytes === null && !endsEarly(plan)) {
     const wouldLimitHelp = streams(plan);
     throw endlessInputError(
       "This query would never end",
@@ -84,14 +84,14 @@ async function openOptimized(context: StatementContext, plan: Plan, cut?: Source
   }
   // A join sends rows before it has read all, and can then no longer begin again in order to spill.
   const smallBytes = Math.min(LIMITS.smallQueryBytes, limit("state-size") / STATE_PER_INPUT_BYTE);
-  const isLarge = (snapshot.bytes ?? 0) > (holdsInputRows(plan) ? smallBytes : LIMITS.smallAggregateBytes);
-  const isLookup = readsOnlyByKey(reads, snapshot.inputs);
+  const isLarge = (pinned.bytes ?? 0) > (holdsInputRows(plan) ? smallBytes : LIMITS.smallAggregateBytes);
+  const isLookup = readsOnlyByKey(reads, pinned.inputs);
   const useDuckDb = isLarge && !isLookup && needsDuckDb(plan);
   const kept = held.move();
   return {
     query: {
       plan,
-      inputs: isLookup ? withSerializedVersions(snapshot.inputs) : snapshot.inputs,
+      inputs: isLookup ? withSerializedVersions(pinned.inputs) : pinned.inputs,
       ...semantics,
       useDuckDb,
     },
