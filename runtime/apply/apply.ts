@@ -3,7 +3,7 @@
 import { type Inferred, mayBeInferred, NOTHING_INFERRED } from "../../core/formats/inference.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { physicalFields } from "../../core/plan/table-schema.ts";
-import type { Job } from "../catalog/job.ts";
+import type { Job } from "../catalog/jobs/job.ts";
 import { type CatalogObject, fullName, kindOf } from "../catalog/objects/definitions.ts";
 import { dependantsThroughViews } from "../ddl/changes/dependants.ts";
 import { namespaceOf } from "../ddl/changes/namespaces.ts";

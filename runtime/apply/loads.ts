@@ -2,7 +2,7 @@
 
 import { messageOf, UserError } from "../../core/errors.ts";
 import type { QualifiedName } from "../../core/plan/catalog-view.ts";
-import { ROLES } from "../catalog/job.ts";
+import { ROLES } from "../catalog/jobs/job.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../catalog/objects/definitions.ts";
 import { shownCause } from "../statements/context/causes.ts";
 import { type EngineParts, statusesOf } from "../statements/context/context.ts";

@@ -3,7 +3,7 @@
  * finds their order, their refusals and the tables that must follow them.
  */
 
-import type { Job } from "../catalog/job.ts";
+import type { Job } from "../catalog/jobs/job.ts";
 import { fullName } from "../catalog/objects/definitions.ts";
 import type { Commit } from "../catalog/sqlite/database.ts";
 import { DependantsError } from "../ddl/changes/dependants.ts";

@@ -1,6 +1,6 @@
 import type { UserFunctions } from "../functions/user-functions.ts";
-import { History } from "./history.ts";
-import { Jobs } from "./jobs.ts";
+import { History } from "./jobs/history.ts";
+import { Jobs } from "./jobs/jobs.ts";
 import { Objects } from "./objects/objects.ts";
 import { Leases } from "./segments/leases.ts";
 import { Segments } from "./segments/segments.ts";

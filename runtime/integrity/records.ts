@@ -3,7 +3,7 @@
 import { basename, isAbsolute, join, resolve } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
 import { Catalog } from "../catalog/catalog.ts";
-import { ROLES } from "../catalog/job.ts";
+import { ROLES } from "../catalog/jobs/job.ts";
 import { fullName } from "../catalog/objects/definitions.ts";
 import { catalogImage, openCatalogImage } from "../catalog/sqlite/catalog-file.ts";
 import { FORMATS } from "../migrations/formats.ts";

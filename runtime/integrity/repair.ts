@@ -2,7 +2,7 @@
 
 import { messageOf } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
-import { isLive, type Job, ROLES } from "../catalog/job.ts";
+import { isLive, type Job, ROLES } from "../catalog/jobs/job.ts";
 import type { Supervision } from "../jobs/controller/controller.ts";
 import { findLostInput } from "../jobs/inputs/lost-input.ts";
 import { rebuildFromSources } from "../jobs/transitions/versions.ts";

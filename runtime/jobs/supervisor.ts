@@ -1,9 +1,9 @@
 /** Keeps a controller running for every job that the catalog says is active, and answers FLUSH. */
 
 import { messageOf, UserError } from "../../core/errors.ts";
-import { isInsert, type Job, ROLES, sinkTargetOf } from "../catalog/job.ts";
+import { isInsert, type Job, ROLES, sinkTargetOf } from "../catalog/jobs/job.ts";
+import { inputsOf, storedInputs } from "../catalog/jobs/program.ts";
 import { fullName } from "../catalog/objects/definitions.ts";
-import { inputsOf, storedInputs } from "../catalog/program.ts";
 import { isFedBy } from "../ddl/changes/dependants.ts";
 import type { Services } from "../services/services.ts";
 import { holdingAll, Lock, untilAborted } from "../system/locks.ts";

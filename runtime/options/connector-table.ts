@@ -1,9 +1,9 @@
 /** A table as its connector sees it, when it is read and when it is written. */
 
 import type { Catalog } from "../catalog/catalog.ts";
-import type { SinkTarget } from "../catalog/job.ts";
+import type { SinkTarget } from "../catalog/jobs/job.ts";
+import type { Source } from "../catalog/jobs/program.ts";
 import { connectorTableOf, type Table } from "../catalog/objects/definitions.ts";
-import type { Source } from "../catalog/program.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { SinkDescription } from "../connectors/connector/sink.ts";
 import { isFileTable, sinkOf } from "../connectors/registry.ts";

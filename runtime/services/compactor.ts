@@ -2,7 +2,7 @@
 
 import { messageOf } from "../../core/errors.ts";
 import type { Catalog } from "../catalog/catalog.ts";
-import { nextVersionOf } from "../catalog/job.ts";
+import { nextVersionOf } from "../catalog/jobs/job.ts";
 import { type CatalogObject, fullName, isStored } from "../catalog/objects/definitions.ts";
 import type { Commit } from "../catalog/sqlite/database.ts";
 import type { StoredBytes } from "../storage/directory/stored-bytes.ts";

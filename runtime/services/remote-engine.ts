@@ -8,9 +8,9 @@
 
 import type { Query } from "../../core/sql/ast/query.ts";
 import type { Catalog } from "../catalog/catalog.ts";
-import type { Job } from "../catalog/job.ts";
+import type { Job } from "../catalog/jobs/job.ts";
+import type { Program } from "../catalog/jobs/program.ts";
 import type { MaterializedTable } from "../catalog/objects/definitions.ts";
-import type { Program } from "../catalog/program.ts";
 import type { Resolver } from "../planner/resolver.ts";
 import type { Machine } from "../system/machine.ts";
 

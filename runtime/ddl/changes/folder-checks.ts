@@ -3,7 +3,8 @@
 import { basename, isAbsolute, join } from "node:path";
 import { UserError } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { isLive, ROLES } from "../../catalog/job.ts";
+import { isLive, ROLES } from "../../catalog/jobs/job.ts";
+import type { Program } from "../../catalog/jobs/program.ts";
 import {
   type CatalogObject,
   fullName,
@@ -11,7 +12,6 @@ import {
   type MaterializedTable,
   type Table,
 } from "../../catalog/objects/definitions.ts";
-import type { Program } from "../../catalog/program.ts";
 import {
   type Claim,
   type Claimant,

@@ -6,7 +6,7 @@ import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { canCast } from "../../../core/types/coercion.ts";
 import { type Field, sameType, typeName } from "../../../core/types/sql-type.ts";
-import { isLive, type Job, shownIdOf, sinkTargetOf } from "../../catalog/job.ts";
+import { isLive, type Job, shownIdOf, sinkTargetOf } from "../../catalog/jobs/job.ts";
 import { isStored, type StoredTable, type Table } from "../../catalog/objects/definitions.ts";
 import type { Services } from "../../services/services.ts";
 import { keepsHistory } from "../../storage/tables/layout.ts";

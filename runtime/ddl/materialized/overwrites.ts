@@ -1,7 +1,7 @@
 /** Each run of a FULL table on Flink replaces its files, so it has no changes to follow. Its readers are rebuilt. */
 import { UserError } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { inputsOf, type Program } from "../../catalog/program.ts";
+import { inputsOf, type Program } from "../../catalog/jobs/program.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 
 /**

@@ -7,7 +7,7 @@ import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { NewJob, SinkTarget } from "../../catalog/job.ts";
+import type { NewJob, SinkTarget } from "../../catalog/jobs/job.ts";
 import { fullName, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { hasConnector } from "../../connectors/registry.ts";
 import { describeSink, sinkTableOf } from "../../options/connector-table.ts";

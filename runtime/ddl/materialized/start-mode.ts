@@ -9,8 +9,8 @@ import type { MaterializedDefinition, StartMode } from "../../../core/sql/ast/ta
 import { NANOS_PER_MS, nanosFromMs } from "../../../core/types/calendar.ts";
 import { literal } from "../../../core/types/expression.ts";
 import { parseValue } from "../../../core/types/text.ts";
+import type { Source } from "../../catalog/jobs/program.ts";
 import type { Materialization } from "../../catalog/objects/definitions.ts";
-import type { Source } from "../../catalog/program.ts";
 import { sourceOf } from "../../connectors/registry.ts";
 import type { Settings } from "../../options/settings.ts";
 import { ROWTIME_TYPE } from "../../storage/tables/layout.ts";

@@ -3,8 +3,8 @@
 import type { DataflowStats, EventTime } from "../../../core/dataflow/dataflow.ts";
 import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
 import type { Drained } from "../../../core/dataflow/time/watermark.ts";
-import type { PositionChange } from "../../catalog/jobs.ts";
-import type { Program } from "../../catalog/program.ts";
+import type { PositionChange } from "../../catalog/jobs/jobs.ts";
+import type { Program } from "../../catalog/jobs/program.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkState } from "../../connectors/connector/sink.ts";
 import type { Position, SkipSample, SourceReader, SourceRequest } from "../../connectors/connector/source.ts";

@@ -1,6 +1,6 @@
 /** What one step of a job gathers for its commit, and how it takes turns and is stopped meanwhile. */
 import type { Batch } from "../../../core/batch/batch.ts";
-import type { PositionChange } from "../../catalog/jobs.ts";
+import type { PositionChange } from "../../catalog/jobs/jobs.ts";
 import { PAUSE, turnTaker } from "../../system/turns.ts";
 import type { TaskControl } from "../../workers/task.ts";
 import type { CommitOutput } from "../io/output.ts";

@@ -2,10 +2,10 @@
 
 import { nodesOf } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
-import { nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/job.ts";
-import { lastStepOf } from "../../catalog/job-progress.ts";
-import { positionsOf } from "../../catalog/jobs.ts";
-import { readsConnector } from "../../catalog/program.ts";
+import { nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/jobs/job.ts";
+import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
+import { positionsOf } from "../../catalog/jobs/jobs.ts";
+import { readsConnector } from "../../catalog/jobs/program.ts";
 import type { Step, StepResult } from "../../execution/stream/job-messages.ts";
 import type { Owner } from "../../services/storage.ts";
 import { LIMITS } from "../../system/limits.ts";

@@ -1,7 +1,7 @@
 /** A job that reads one source by two paths must see both at the same state of it, or its table would mix old and new. */
 
 import type { Catalog } from "../../catalog/catalog.ts";
-import { isLive, type Job, ROLES } from "../../catalog/job.ts";
+import { isLive, type Job, ROLES } from "../../catalog/jobs/job.ts";
 
 /**
  * The continuous jobs on such paths, upstream first; none for most jobs. A FULL table ends a path, as

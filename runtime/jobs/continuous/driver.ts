@@ -3,7 +3,7 @@
  * a step returns. A streaming query takes the step's rows as they are made, and commits nothing.
  */
 import type { Batch } from "../../../core/batch/batch.ts";
-import type { Program } from "../../catalog/program.ts";
+import type { Program } from "../../catalog/jobs/program.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { sourceOf } from "../../connectors/registry.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";

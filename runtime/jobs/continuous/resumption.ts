@@ -2,9 +2,9 @@
 
 import { UserError } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { isInsert, isRefresh, type Job } from "../../catalog/job.ts";
-import { lastStepOf } from "../../catalog/job-progress.ts";
-import { storedInputs } from "../../catalog/program.ts";
+import { isInsert, isRefresh, type Job } from "../../catalog/jobs/job.ts";
+import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
+import { storedInputs } from "../../catalog/jobs/program.ts";
 import { isFileTable } from "../../connectors/registry.ts";
 import type { Destination } from "../../execution/io/output.ts";
 import type { Following, TableInput } from "../../execution/stream/job-messages.ts";

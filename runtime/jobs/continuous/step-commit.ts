@@ -1,9 +1,9 @@
 /** What the commit of a continuous job's step records. */
 
-import type { Run } from "../../catalog/history.ts";
-import { isInsert, type Job, nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/job.ts";
-import { type JobProgress, lastStepOf, type StepProgress } from "../../catalog/job-progress.ts";
-import { storedInputs } from "../../catalog/program.ts";
+import type { Run } from "../../catalog/jobs/history.ts";
+import { isInsert, type Job, nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/jobs/job.ts";
+import { type JobProgress, lastStepOf, type StepProgress } from "../../catalog/jobs/job-progress.ts";
+import { storedInputs } from "../../catalog/jobs/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { latestSamples } from "../../execution/io/progress.ts";
 import type { StepResult } from "../../execution/stream/job-messages.ts";

@@ -1,7 +1,7 @@
 /** What each table's jobs have done since the engine opened. It is kept in memory, and an idle table adds nothing. */
 
 import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
-import { type Job, ROLES } from "../../catalog/job.ts";
+import { type Job, ROLES } from "../../catalog/jobs/job.ts";
 import type { Clock } from "../../system/clock.ts";
 import { LIMITS } from "../../system/limits.ts";
 

@@ -3,8 +3,8 @@
  * original source, so a commit hands its job's time on to the jobs that read it. Infinity means that there is none.
  */
 import { messageOf } from "../../../core/errors.ts";
-import { isLive, type Job, type JobStatus } from "../../catalog/job.ts";
-import { readsConnector, storedInputs } from "../../catalog/program.ts";
+import { isLive, type Job, type JobStatus } from "../../catalog/jobs/job.ts";
+import { readsConnector, storedInputs } from "../../catalog/jobs/program.ts";
 import type { Services } from "../../services/services.ts";
 
 interface Backlog {

@@ -5,10 +5,10 @@
 
 import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
 import { LimitError } from "../../../core/limits.ts";
-import type { Run } from "../../catalog/history.ts";
-import { type Job, type JobStatus, nextVersionOf } from "../../catalog/job.ts";
+import type { Run } from "../../catalog/jobs/history.ts";
+import { type Job, type JobStatus, nextVersionOf } from "../../catalog/jobs/job.ts";
+import { inputsOf } from "../../catalog/jobs/program.ts";
 import { type CatalogObject, isStored, type StoredTable } from "../../catalog/objects/definitions.ts";
-import { inputsOf } from "../../catalog/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import { Deferrals } from "../../planner/deferral.ts";

@@ -5,8 +5,8 @@
 
 import { messageOf, UserError } from "../../../core/errors.ts";
 import { nodesOf } from "../../../core/plan/nodes/plan.ts";
-import type { Job } from "../../catalog/job.ts";
-import { readsConnector } from "../../catalog/program.ts";
+import type { Job } from "../../catalog/jobs/job.ts";
+import { readsConnector } from "../../catalog/jobs/program.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { Services } from "../../services/services.ts";
 import { DiskError } from "../../system/errors.ts";

@@ -1,7 +1,7 @@
 /** How a job comes to own a sink that a remote job writes to, or has written to. See `transitions/handover.ts`. */
 
 import { UnreachableError } from "../../../core/errors.ts";
-import { isInsert, isRefresh, type Job, nextVersionOf, sinkTargetOf } from "../../catalog/job.ts";
+import { isInsert, isRefresh, type Job, nextVersionOf, sinkTargetOf } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { hinted } from "../../options/connector-table.ts";

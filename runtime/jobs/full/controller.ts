@@ -1,8 +1,8 @@
 /** Schedules a FULL table: it does the queued runs one at a time, and adds one for the ticks of the schedule. */
 
-import type { Run } from "../../catalog/history.ts";
-import { type JobStatus, ROLES } from "../../catalog/job.ts";
-import type { RunFingerprints } from "../../catalog/job-progress.ts";
+import type { Run } from "../../catalog/jobs/history.ts";
+import { type JobStatus, ROLES } from "../../catalog/jobs/job.ts";
+import type { RunFingerprints } from "../../catalog/jobs/job-progress.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";

@@ -2,8 +2,8 @@
 import { UserError } from "../../../core/errors.ts";
 import { parseValue } from "../../../core/types/text.ts";
 import { timeZoneOf } from "../../../core/types/time-zone.ts";
-import type { PartitionSpec, Run } from "../../catalog/history.ts";
-import type { Job } from "../../catalog/job.ts";
+import type { PartitionSpec, Run } from "../../catalog/jobs/history.ts";
+import type { Job } from "../../catalog/jobs/job.ts";
 import { fullName, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { readSettings } from "../../options/settings.ts";
 import { newRun } from "../transitions/job-records.ts";

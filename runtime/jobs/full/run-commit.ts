@@ -1,10 +1,10 @@
 /** What the commit of a FULL table's run records. */
 
-import type { Run } from "../../catalog/history.ts";
-import type { Job, RefreshJob } from "../../catalog/job.ts";
-import type { RunFingerprints } from "../../catalog/job-progress.ts";
+import type { Run } from "../../catalog/jobs/history.ts";
+import type { Job, RefreshJob } from "../../catalog/jobs/job.ts";
+import type { RunFingerprints } from "../../catalog/jobs/job-progress.ts";
+import { storedInputs } from "../../catalog/jobs/program.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
-import { storedInputs } from "../../catalog/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Services } from "../../services/services.ts";
 import type { Owner } from "../../services/storage.ts";

@@ -1,6 +1,6 @@
-import type { Run } from "../../catalog/history.ts";
+import type { Run } from "../../catalog/jobs/history.ts";
+import type { Program } from "../../catalog/jobs/program.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
-import type { Program } from "../../catalog/program.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";

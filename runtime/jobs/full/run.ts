@@ -2,8 +2,8 @@
 
 import { needsDuckDb } from "../../../core/plan/duckdb/placement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import type { Run } from "../../catalog/history.ts";
-import { positionsOf } from "../../catalog/jobs.ts";
+import type { Run } from "../../catalog/jobs/history.ts";
+import { positionsOf } from "../../catalog/jobs/jobs.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { dataLossError } from "../../ddl/materialized/materialized.ts";
 import type { SnapshotQuery, WriteResult } from "../../execution/batch/snapshot-runner.ts";

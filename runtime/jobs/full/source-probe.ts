@@ -3,9 +3,9 @@
  * input waits for the next one, so for such a table's sake the connectors are probed in between.
  */
 
-import type { Job } from "../../catalog/job.ts";
+import type { Job } from "../../catalog/jobs/job.ts";
+import { readsConnector } from "../../catalog/jobs/program.ts";
 import { isMaterialized } from "../../catalog/objects/definitions.ts";
-import { readsConnector } from "../../catalog/program.ts";
 import { dependantsThroughViews } from "../../ddl/changes/dependants.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import type { Services } from "../../services/services.ts";

@@ -1,7 +1,7 @@
 /** The tables that a job was planned for, as the catalog has them today. */
 
 import { UserError } from "../../../core/errors.ts";
-import { isInsert, type Job, nextVersionOf, type SinkTarget, sinkTargetOf } from "../../catalog/job.ts";
+import { isInsert, type Job, nextVersionOf, type SinkTarget, sinkTargetOf } from "../../catalog/jobs/job.ts";
 import { isMaterialized, isStored, type Materialization, type StoredTable } from "../../catalog/objects/definitions.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { hinted, sinkTableOf } from "../../options/connector-table.ts";

@@ -1,7 +1,7 @@
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Job } from "../../catalog/job.ts";
-import { positionsOf } from "../../catalog/jobs.ts";
+import type { Job } from "../../catalog/jobs/job.ts";
+import { positionsOf } from "../../catalog/jobs/jobs.ts";
 import { isExpired } from "../../connectors/connector/source.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import type { Services } from "../../services/services.ts";

@@ -1,6 +1,6 @@
 /** What a continuous job is given from a stored table. */
 import type { Catalog } from "../../catalog/catalog.ts";
-import { isLive, type Job, ROLES } from "../../catalog/job.ts";
+import { isLive, type Job, ROLES } from "../../catalog/jobs/job.ts";
 import type { StoredTable } from "../../catalog/objects/definitions.ts";
 import type { TableInput } from "../../execution/stream/job-messages.ts";
 

@@ -1,7 +1,7 @@
 /** Keeps the claims on folders in step with the catalog: each definition has its own, and those of the dropped are let go. */
 
 import { messageOf } from "../../../core/errors.ts";
-import type { Job } from "../../catalog/job.ts";
+import type { Job } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import {

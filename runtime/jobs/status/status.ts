@@ -1,7 +1,7 @@
 /** Whether a table's rows are current, and if they are not, what they wait for. */
 
-import { isInsert, isLive, type Job } from "../../catalog/job.ts";
-import { lastStepOf } from "../../catalog/job-progress.ts";
+import { isInsert, isLive, type Job } from "../../catalog/jobs/job.ts";
+import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import { freshnessMs } from "../../options/freshness.ts";

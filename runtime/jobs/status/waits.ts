@@ -1,8 +1,8 @@
 /** What keeps a job behind its original sources: its own backlog, and those of all the jobs upstream of it. */
 
-import { isInsert, isLive, type Job } from "../../catalog/job.ts";
-import { lastStepOf } from "../../catalog/job-progress.ts";
-import { inputsOf, readsConnector } from "../../catalog/program.ts";
+import { isInsert, isLive, type Job } from "../../catalog/jobs/job.ts";
+import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
+import { inputsOf, readsConnector } from "../../catalog/jobs/program.ts";
 import type { Services } from "../../services/services.ts";
 import type { JobController } from "../controller/controller.ts";
 import { FullController } from "../full/controller.ts";

@@ -4,10 +4,10 @@ import { UserError } from "../../../core/errors.ts";
 import { nodesOf } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { callsOtherVersion, withFunctionsDigest } from "../../catalog/functions-digest.ts";
-import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/job.ts";
+import { callsOtherVersion, withFunctionsDigest } from "../../catalog/jobs/functions-digest.ts";
+import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/jobs/job.ts";
+import { storedInputs } from "../../catalog/jobs/program.ts";
 import type { StoredTable } from "../../catalog/objects/definitions.ts";
-import { storedInputs } from "../../catalog/program.ts";
 import { isFedBy } from "../../ddl/changes/dependants.ts";
 import type { UserFunctions } from "../../functions/user-functions.ts";
 

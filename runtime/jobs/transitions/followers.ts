@@ -1,6 +1,6 @@
 /** How what reads a table or a view follows a change of it. Each function is part of its caller's commit. */
 
-import { type Job, nextVersionOf, shownIdOf } from "../../catalog/job.ts";
+import { type Job, nextVersionOf, shownIdOf } from "../../catalog/jobs/job.ts";
 import { type CatalogObject, fullName, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { checkDependants, DependantsError } from "../../ddl/changes/dependants.ts";

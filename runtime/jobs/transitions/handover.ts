@@ -6,7 +6,7 @@
 
 import { values } from "../../../core/plan/build.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { type Job, nextVersionOf, sinkTargetOf } from "../../catalog/job.ts";
+import { type Job, nextVersionOf, sinkTargetOf } from "../../catalog/jobs/job.ts";
 import { fullName, type Table } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { isSameDestination } from "../../ddl/sinks/destinations.ts";

@@ -1,9 +1,9 @@
 /** Adding, failing and ending jobs in the catalog. Each function is part of its caller's commit. */
 
-import { withFunctionsDigest } from "../../catalog/functions-digest.ts";
-import type { PartitionSpec, Run } from "../../catalog/history.ts";
-import { isRefresh, type Job, type NewJob } from "../../catalog/job.ts";
-import { storedInputs } from "../../catalog/program.ts";
+import { withFunctionsDigest } from "../../catalog/jobs/functions-digest.ts";
+import type { PartitionSpec, Run } from "../../catalog/jobs/history.ts";
+import { isRefresh, type Job, type NewJob } from "../../catalog/jobs/job.ts";
+import { storedInputs } from "../../catalog/jobs/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";

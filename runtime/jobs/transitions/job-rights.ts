@@ -2,8 +2,8 @@
 
 import { Access, DeniedError } from "../../access/access.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { type InsertJob, isLive, shownIdOf } from "../../catalog/job.ts";
-import { inputsOf } from "../../catalog/program.ts";
+import { type InsertJob, isLive, shownIdOf } from "../../catalog/jobs/job.ts";
+import { inputsOf } from "../../catalog/jobs/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Services } from "../../services/services.ts";
 import { failJob } from "./job-records.ts";

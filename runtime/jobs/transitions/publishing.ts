@@ -2,7 +2,7 @@
 
 import { sameType } from "../../../core/types/sql-type.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import type { Job, NewJob, PublishingJob, SinkTarget } from "../../catalog/job.ts";
+import type { Job, NewJob, PublishingJob, SinkTarget } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";

@@ -2,7 +2,7 @@
 
 import { UserError } from "../../../core/errors.ts";
 import { timedRelations } from "../../../core/plan/reads.ts";
-import type { Run } from "../../catalog/history.ts";
+import type { Run } from "../../catalog/jobs/history.ts";
 import {
   type BuildingJob,
   isInsert,
@@ -12,9 +12,9 @@ import {
   keepsSuspended,
   ROLES,
   type ServingJob,
-} from "../../catalog/job.ts";
+} from "../../catalog/jobs/job.ts";
+import { tableColumnsRead } from "../../catalog/jobs/program.ts";
 import { fullName, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
-import { tableColumnsRead } from "../../catalog/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { dataLossError, type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";

@@ -6,7 +6,7 @@ import { clockColumns } from "../../../core/plan/rewrite/clock-values.ts";
 import { forgets } from "../../../core/plan/rewrite/state-ttl.ts";
 import { exprsOf } from "../../../core/plan/traverse.ts";
 import { type Expr, subexpressions } from "../../../core/types/expression.ts";
-import type { Program, Source } from "../../catalog/program.ts";
+import type { Program, Source } from "../../catalog/jobs/program.ts";
 
 /** `rebuiltId` is a table whose rows are about to be written again, and so to get another `$rowtime`. */
 export function dependsOnArrival({ plan, sources }: Program, rebuiltId: string): boolean {

@@ -6,7 +6,7 @@
 import { basename } from "node:path";
 import { UserError } from "../../../core/errors.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import { type PositionChange, positionsOf } from "../../catalog/jobs.ts";
+import { type PositionChange, positionsOf } from "../../catalog/jobs/jobs.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connectors/connector/connector.ts";
 import {
   bytesIn,

@@ -1,5 +1,5 @@
 /** Formats 1 and 2 kept no digest of the users' functions that a job calls. It takes that of the code which is loaded next. */
-import { callsOtherVersion, withFunctionsDigest } from "../../catalog/functions-digest.ts";
+import { callsOtherVersion, withFunctionsDigest } from "../../catalog/jobs/functions-digest.ts";
 import type { Sqlite } from "../../system/disk.ts";
 import { type FollowUp, schedule } from "../frame/follow-up.ts";
 

@@ -1,5 +1,5 @@
 /** A job's progress had the facts of a step and those of a FULL run side by side, whichever its job took. */
-import type { JobProgress, StepProgress } from "../../catalog/job-progress.ts";
+import type { JobProgress, StepProgress } from "../../catalog/jobs/job-progress.ts";
 import { fromJson, toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { Sqlite } from "../../system/disk.ts";
 

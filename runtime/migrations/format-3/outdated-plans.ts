@@ -3,9 +3,9 @@
  * the new ones are ready, and one that would lose anything by it goes on as it is.
  */
 import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
-import type { Job } from "../../catalog/job.ts";
+import type { Job } from "../../catalog/jobs/job.ts";
+import { storedInputs } from "../../catalog/jobs/program.ts";
 import { fullName, type MaterializedTable } from "../../catalog/objects/definitions.ts";
-import { storedInputs } from "../../catalog/program.ts";
 import { type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { findLostInput } from "../../jobs/inputs/lost-input.ts";
 import { buildVersion } from "../../jobs/transitions/versions.ts";

@@ -6,7 +6,7 @@ import { stemsFrom, UserError } from "../../../core/errors.ts";
 import { LimitError } from "../../../core/limits.ts";
 import type { Access } from "../../access/access.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { inputsOf } from "../../catalog/program.ts";
+import { inputsOf } from "../../catalog/jobs/program.ts";
 import type { Resolver } from "../../planner/resolver.ts";
 import type { Log } from "../../system/log.ts";
 import { comesFromTask } from "../../workers/worker.ts";

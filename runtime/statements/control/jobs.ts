@@ -4,7 +4,7 @@ import { UserError } from "../../../core/errors.ts";
 import type { SessionStatement } from "../../../core/sql/ast/statement.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { STRING, timestampLtz } from "../../../core/types/sql-type.ts";
-import { isLive, type Job, ROLES, shownIdOf } from "../../catalog/job.ts";
+import { isLive, type Job, ROLES, shownIdOf } from "../../catalog/jobs/job.ts";
 import { fullName } from "../../catalog/objects/definitions.ts";
 import { ContinuousController } from "../../jobs/continuous/controller.ts";
 import { isTeardown } from "../../jobs/transitions/handover.ts";

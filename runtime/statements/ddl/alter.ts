@@ -13,7 +13,8 @@ import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { literal } from "../../../core/types/expression.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { bareTypeName, quoteName } from "../../../core/types/sql-type.ts";
-import { ROLES } from "../../catalog/job.ts";
+import { ROLES } from "../../catalog/jobs/job.ts";
+import type { Source } from "../../catalog/jobs/program.ts";
 import {
   type CatalogObject,
   connectorTableOf,
@@ -22,7 +23,6 @@ import {
   type StoredTable,
   type Table,
 } from "../../catalog/objects/definitions.ts";
-import type { Source } from "../../catalog/program.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { checkSourceFolder } from "../../ddl/changes/folder-checks.ts";
 import { hasSameKey, planTableChange, type TableChange } from "../../ddl/changes/table-change.ts";

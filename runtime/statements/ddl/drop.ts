@@ -3,7 +3,7 @@
 import { messageOf, UserError } from "../../../core/errors.ts";
 import type { Drop } from "../../../core/sql/ast/statement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/job.ts";
+import { isInsert, isLive, type Job, shownIdOf } from "../../catalog/jobs/job.ts";
 import {
   type CatalogObject,
   fullName,

@@ -2,8 +2,8 @@
 
 import { UserError } from "../../../core/errors.ts";
 import type { MaterializedDefinition } from "../../../core/sql/ast/table.ts";
-import { callsOtherVersion } from "../../catalog/functions-digest.ts";
-import { hasState, type Job } from "../../catalog/job.ts";
+import { callsOtherVersion } from "../../catalog/jobs/functions-digest.ts";
+import { hasState, type Job } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable, Table } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import type { Options } from "../../connectors/connector/connector.ts";

@@ -2,7 +2,7 @@
 
 import { UserError } from "../../../core/errors.ts";
 import type { AlterMaterializedTable, CreateMaterializedTable } from "../../../core/sql/ast/statement.ts";
-import { isLive } from "../../catalog/job.ts";
+import { isLive } from "../../catalog/jobs/job.ts";
 import {
   type CatalogObject,
   isMaterialized,

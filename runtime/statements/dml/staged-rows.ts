@@ -1,8 +1,8 @@
 /** Rows that queries have written to files, and that count only once they are committed, all together. */
 import { UserError } from "../../../core/errors.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
-import type { PartitionSpec } from "../../catalog/history.ts";
-import type { Job } from "../../catalog/job.ts";
+import type { PartitionSpec } from "../../catalog/jobs/history.ts";
+import type { Job } from "../../catalog/jobs/job.ts";
 import type { StoredTable } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";

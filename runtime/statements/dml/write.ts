@@ -6,7 +6,7 @@ import type { Name } from "../../../core/sql/ast/expression.ts";
 import type { Delete, Truncate, Update } from "../../../core/sql/ast/statement.ts";
 import type { Assignment } from "../../../core/sql/ast/table.ts";
 import { quoteText } from "../../../core/types/text.ts";
-import type { PartitionSpec } from "../../catalog/history.ts";
+import type { PartitionSpec } from "../../catalog/jobs/history.ts";
 import {
   type CatalogObject,
   isStored,

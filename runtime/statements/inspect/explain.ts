@@ -1,7 +1,7 @@
 import { UserError } from "../../../core/errors.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import type { Explain, ExplainDetail, ExplainTable } from "../../../core/sql/ast/statement.ts";
-import { nextVersionOf } from "../../catalog/job.ts";
+import { nextVersionOf } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { printFreshness } from "../../options/freshness.ts";

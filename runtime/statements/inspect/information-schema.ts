@@ -16,10 +16,10 @@ import {
   withNullable,
 } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
-import { isLive, shownIdOf } from "../../catalog/job.ts";
-import { lastStepOf } from "../../catalog/job-progress.ts";
+import { isLive, shownIdOf } from "../../catalog/jobs/job.ts";
+import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
+import { inputsOf } from "../../catalog/jobs/program.ts";
 import { type CatalogObject, isMaterialized, isStored, kindOf } from "../../catalog/objects/definitions.ts";
-import { inputsOf } from "../../catalog/program.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import { step } from "../../planner/planner.ts";

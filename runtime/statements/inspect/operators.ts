@@ -3,7 +3,7 @@ import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
 import { placementOf } from "../../../core/plan/duckdb/placement.ts";
 import { describeOperator } from "../../../core/plan/explain.ts";
 import { inputsOf, type Plan } from "../../../core/plan/nodes/plan.ts";
-import type { Job } from "../../catalog/job.ts";
+import type { Job } from "../../catalog/jobs/job.ts";
 import type { Activity } from "../../jobs/controller/activity.ts";
 
 export interface ShownOperator extends ReturnType<typeof describeOperator> {

@@ -2,7 +2,7 @@
 
 import { isHidden, isSecretKey, namesSecretVariable, revealed } from "../../../../core/secrets.ts";
 import type { Catalog } from "../../../catalog/catalog.ts";
-import { nextVersionOf } from "../../../catalog/job.ts";
+import { nextVersionOf } from "../../../catalog/jobs/job.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
 import type { Version } from "../../../services/remote-engine.ts";
 

@@ -3,8 +3,8 @@
  * passed once the job has checkpointed all that lies before it. For a topic, the job's consumer group says so exactly.
  * Flink tells nothing about files, so they count as read by a checkpoint that began a monitor interval later.
  */
-import type { Job } from "../../../catalog/job.ts";
-import { type PositionChange, positionsOf } from "../../../catalog/jobs.ts";
+import type { Job } from "../../../catalog/jobs/job.ts";
+import { type PositionChange, positionsOf } from "../../../catalog/jobs/jobs.ts";
 import type { ConnectorTable } from "../../../connectors/connector/connector.ts";
 import type { Offsets } from "../../../connectors/kafka/client/offsets.ts";
 import { kafkaSettingsOf } from "../../../connectors/kafka/settings/settings.ts";

@@ -2,8 +2,8 @@
 
 import { posix } from "node:path";
 import { UnreachableError } from "../../../../core/errors.ts";
-import type { Run } from "../../../catalog/history.ts";
-import type { RunFingerprints } from "../../../catalog/job-progress.ts";
+import type { Run } from "../../../catalog/jobs/history.ts";
+import type { RunFingerprints } from "../../../catalog/jobs/job-progress.ts";
 import type { Commit } from "../../../catalog/sqlite/database.ts";
 import { sinkTableOf } from "../../../options/connector-table.ts";
 import { engineOptionsOf } from "../../../options/engine.ts";

@@ -6,8 +6,8 @@
  * takes one. An id is given up only once its job is known to have run and ended.
  */
 import { UserError } from "../../../../core/errors.ts";
-import type { JobProgress } from "../../../catalog/job-progress.ts";
-import type { RemoteProgress, Submission } from "../../../catalog/remote-jobs.ts";
+import type { JobProgress } from "../../../catalog/jobs/job-progress.ts";
+import type { RemoteProgress, Submission } from "../../../catalog/jobs/remote-jobs.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
 import { JOB_MANAGER_KEY } from "../../../options/engine.ts";
 import type { Services } from "../../../services/services.ts";

@@ -4,9 +4,9 @@
  */
 
 import { messageOf, UnreachableError, UserError } from "../../../../core/errors.ts";
-import type { BuildingJob, JobStatus } from "../../../catalog/job.ts";
+import type { BuildingJob, JobStatus } from "../../../catalog/jobs/job.ts";
+import type { Submission } from "../../../catalog/jobs/remote-jobs.ts";
 import type { MaterializedTable } from "../../../catalog/objects/definitions.ts";
-import type { Submission } from "../../../catalog/remote-jobs.ts";
 import type { Commit } from "../../../catalog/sqlite/database.ts";
 import type { Options } from "../../../connectors/connector/connector.ts";
 import { engineOptionsOf } from "../../../options/engine.ts";

@@ -3,7 +3,7 @@
 import { messageOf, UnreachableError } from "../../../../core/errors.ts";
 import { physicalFields } from "../../../../core/plan/table-schema.ts";
 import { quoteName } from "../../../../core/types/sql-type.ts";
-import type { JobStatus, PublishingJob } from "../../../catalog/job.ts";
+import type { JobStatus, PublishingJob } from "../../../catalog/jobs/job.ts";
 import { isMaterialized, type MaterializedTable } from "../../../catalog/objects/definitions.ts";
 import type { ConnectorTable } from "../../../connectors/connector/connector.ts";
 import { isSameDestination } from "../../../ddl/sinks/destinations.ts";

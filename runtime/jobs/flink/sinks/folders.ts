@@ -3,7 +3,7 @@
 import { UserError } from "../../../../core/errors.ts";
 import { FIXED_SEMANTICS } from "../../../../core/types/semantics.ts";
 import { compareValues } from "../../../../core/types/value.ts";
-import type { PartitionSpec } from "../../../catalog/history.ts";
+import type { PartitionSpec } from "../../../catalog/jobs/history.ts";
 import type { MaterializedTable } from "../../../catalog/objects/definitions.ts";
 import { toJson } from "../../../catalog/sqlite/plain-json.ts";
 import type { ConnectorTable } from "../../../connectors/connector/connector.ts";

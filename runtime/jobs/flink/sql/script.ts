@@ -12,7 +12,7 @@ import { lines, quoteString } from "../../../../core/sql/print/text.ts";
 import { parsed } from "../../../../core/sql/print/unparsed.ts";
 import { bareTypeName, quoteName } from "../../../../core/types/sql-type.ts";
 import { formatValue } from "../../../../core/types/text.ts";
-import type { PartitionSpec } from "../../../catalog/history.ts";
+import type { PartitionSpec } from "../../../catalog/jobs/history.ts";
 import {
   connectorTableOf,
   fullName,

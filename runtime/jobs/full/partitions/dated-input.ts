@@ -8,7 +8,7 @@ import { relationReads } from "../../../../core/plan/reads.ts";
 import { feedsOf } from "../../../../core/plan/rewrite/feeds.ts";
 import { planSnapshot } from "../../../../core/plan/rewrite/planning.ts";
 import { compareValues, type Row } from "../../../../core/types/value.ts";
-import type { Ledger, PartitionSpec } from "../../../catalog/history.ts";
+import type { Ledger, PartitionSpec } from "../../../catalog/jobs/history.ts";
 import type { MaterializedTable } from "../../../catalog/objects/definitions.ts";
 import type { Commit } from "../../../catalog/sqlite/database.ts";
 import { fromJson, toJson } from "../../../catalog/sqlite/plain-json.ts";

@@ -9,7 +9,7 @@ import { exprsOf, rewriteUp } from "../../../../core/plan/traverse.ts";
 import { type Expr, exprKey, literal } from "../../../../core/types/expression.ts";
 import { type Semantics, semanticsOf } from "../../../../core/types/semantics.ts";
 import { compareValues } from "../../../../core/types/value.ts";
-import type { PartitionSpec, Ticks } from "../../../catalog/history.ts";
+import type { PartitionSpec, Ticks } from "../../../catalog/jobs/history.ts";
 import type { MaterializedTable } from "../../../catalog/objects/definitions.ts";
 import { toJson } from "../../../catalog/sqlite/plain-json.ts";
 import { freshnessMs } from "../../../options/freshness.ts";

@@ -3,11 +3,11 @@
  * Its program keeps a digest of that code.
  */
 
-import { UnreachableError } from "../../core/errors.ts";
-import { nodesOf, type Plan } from "../../core/plan/nodes/plan.ts";
-import { exprsOf } from "../../core/plan/traverse.ts";
-import { type Call, subexpressions } from "../../core/types/expression.ts";
-import type { UserFunctions } from "../functions/user-functions.ts";
+import { UnreachableError } from "../../../core/errors.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
+import { exprsOf } from "../../../core/plan/traverse.ts";
+import { type Call, subexpressions } from "../../../core/types/expression.ts";
+import type { UserFunctions } from "../../functions/user-functions.ts";
 import type { Program } from "./program.ts";
 
 /** The program, bound to the code that is loaded. */

@@ -3,9 +3,9 @@
  * version, and with a connector one that publishes its changes. A plain INSERT INTO … SELECT has a job that inserts.
  */
 
-import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
+import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
+import type { MaterializedTable, RefreshMode } from "../objects/definitions.ts";
 import type { JobProgress } from "./job-progress.ts";
-import type { MaterializedTable, RefreshMode } from "./objects/definitions.ts";
 import type { Program } from "./program.ts";
 
 export type JobStatus = "RUNNING" | "SUSPENDED" | "FAILED" | "FINISHED" | "CANCELED";

@@ -1,6 +1,6 @@
 /** How far a job has come. Each of its commits writes this, while its definition seldom changes. */
-import type { SinkState } from "../connectors/connector/sink.ts";
-import type { SkipSample } from "../connectors/connector/source.ts";
+import type { SinkState } from "../../connectors/connector/sink.ts";
+import type { SkipSample } from "../../connectors/connector/source.ts";
 import type { RemoteProgress } from "./remote-jobs.ts";
 
 export interface JobProgress {

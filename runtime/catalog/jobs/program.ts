@@ -1,11 +1,11 @@
 /** What a job runs: its plan, and where the rows of each relation come from. */
 
-import type { PhysicalPlan } from "../../core/physical/plan.ts";
-import type { Plan } from "../../core/plan/nodes/plan.ts";
-import type { Relation } from "../../core/plan/nodes/relation.ts";
-import { relationReads } from "../../core/plan/reads.ts";
-import type { Semantics } from "../../core/types/semantics.ts";
-import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
+import type { PhysicalPlan } from "../../../core/physical/plan.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
+import type { Relation } from "../../../core/plan/nodes/relation.ts";
+import { relationReads } from "../../../core/plan/reads.ts";
+import type { Semantics } from "../../../core/types/semantics.ts";
+import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 
 /** Where a relation's rows come from. */
 export type Source =

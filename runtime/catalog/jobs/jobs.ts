@@ -1,9 +1,12 @@
 /** The stored jobs, and all that one needs to go on after a restart: its plan, its positions and its state. */
 
-import type { Position } from "../connectors/connector/source.ts";
-import type { StoredBytes } from "../storage/directory/stored-bytes.ts";
-import type { Checkpoint } from "../storage/state/checkpoint.ts";
-import type { Damage } from "../system/errors.ts";
+import type { Position } from "../../connectors/connector/source.ts";
+import type { StoredBytes } from "../../storage/directory/stored-bytes.ts";
+import type { Checkpoint } from "../../storage/state/checkpoint.ts";
+import type { Damage } from "../../system/errors.ts";
+import type { CatalogDatabase } from "../sqlite/database.ts";
+import { toJson } from "../sqlite/plain-json.ts";
+import { RecordCache } from "../sqlite/record-cache.ts";
 import {
   type BuildingJob,
   type InsertJob,
@@ -19,9 +22,6 @@ import {
 } from "./job.ts";
 import type { JobProgress } from "./job-progress.ts";
 import { inputsOf } from "./program.ts";
-import type { CatalogDatabase } from "./sqlite/database.ts";
-import { toJson } from "./sqlite/plain-json.ts";
-import { RecordCache } from "./sqlite/record-cache.ts";
 
 export interface PositionChange {
   readonly relation: string;

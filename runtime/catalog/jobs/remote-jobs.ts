@@ -1,5 +1,5 @@
 /** What the catalog records of a job that runs on a cluster. It is stored as JSON, in the job's progress. */
-import type { Options } from "../connectors/connector/connector.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
 
 export interface RemoteProgress {
   /** Set from before a job is sent until it is known to have ended. */

@@ -1,8 +1,8 @@
 /** What has happened to each table: its refreshes, its definitions, and the uploads it has acknowledged. */
-import type { Value } from "../../core/types/value.ts";
-import { LIMITS } from "../system/limits.ts";
-import type { CatalogDatabase, Commit } from "./sqlite/database.ts";
-import { toJson } from "./sqlite/plain-json.ts";
+import type { Value } from "../../../core/types/value.ts";
+import { LIMITS } from "../../system/limits.ts";
+import type { CatalogDatabase, Commit } from "../sqlite/database.ts";
+import { toJson } from "../sqlite/plain-json.ts";
 
 /** Values of some partition columns. It stands for every partition that has them. */
 export type PartitionSpec = readonly (readonly [column: string, value: Value])[];
