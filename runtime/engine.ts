@@ -194,7 +194,7 @@ export class Engine {
     }
     const run = requestedRun(job, machine.clock.nowMs(), scope, tickMs);
     await catalog.commit(() => catalog.history.putRun(run));
-    supervisor.refresherOf(job.id)?.wake();
+    supervisor.controllerOf(job.id)?.wake();
     return run.id;
   }
 

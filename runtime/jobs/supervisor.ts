@@ -63,7 +63,7 @@ export class Supervisor implements Supervision {
     await this.reconcile();
   }
 
-  refresherOf(jobId: string): JobController | undefined {
+  controllerOf(jobId: string): JobController | undefined {
     return this.#controllers.get(jobId);
   }
 

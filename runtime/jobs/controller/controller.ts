@@ -31,7 +31,7 @@ import { Retries } from "./retries.ts";
 export interface Supervision {
   readonly activity: Activity;
   readonly backlogs: Backlogs;
-  refresherOf(jobId: string): JobController | undefined;
+  controllerOf(jobId: string): JobController | undefined;
   /** Waits until these tables are as fresh as they can be, whether or not they fail. */
   awaitTables(tableIds: readonly string[], signal: AbortSignal): Promise<void>;
   /**

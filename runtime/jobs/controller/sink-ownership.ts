@@ -53,7 +53,7 @@ async function awaitHandover(
   signal: AbortSignal,
 ): Promise<void> {
   for (let teardowns = find(); teardowns.length > 0; teardowns = find()) {
-    const [fault] = teardowns.flatMap(({ id }) => supervisor.refresherOf(id)?.fault ?? []);
+    const [fault] = teardowns.flatMap(({ id }) => supervisor.controllerOf(id)?.fault ?? []);
     if (fault) throw new UnreachableError(`The job that wrote to the sink before has not been stopped yet. ${fault}`);
     await pause({ clock: machine.clock, signal }, WAIT_MS);
   }

@@ -61,11 +61,11 @@ export class Statuses {
     // The job that serves the table is the older, if it has two.
     const jobs = catalog.jobs.refreshing(table.id);
     const [job] = jobs;
-    const controllers = jobs.map(({ id }) => supervisor.refresherOf(id));
+    const controllers = jobs.map(({ id }) => supervisor.controllerOf(id));
     const [controller] = controllers;
     const [publisher] = catalog.jobs.publishing(table.id);
     const delay = this.#delayOf(job, this.#allowedLagMs(table, job), publisher);
-    const fault = controller?.fault ?? (publisher && supervisor.refresherOf(publisher.id)?.fault) ?? null;
+    const fault = controller?.fault ?? (publisher && supervisor.controllerOf(publisher.id)?.fault) ?? null;
     const isRemote = job.mode === "CONTINUOUS" && job.program.engine;
     // A FULL table's controller stays, for manual runs, and so does a remote job's.
     const isBusy =
@@ -100,7 +100,7 @@ export class Statuses {
   ofInsert(job: Job): Pick<TableStatus, "status" | "lagMs" | "waitingFor" | "lastError"> {
     const delay = this.#delayOf(job, Infinity);
     const { lagMs, waitingFor } = delay;
-    const fault = this.supervisor.refresherOf(job.id)?.fault ?? null;
+    const fault = this.supervisor.controllerOf(job.id)?.fault ?? null;
     return { status: stateOf(job, fault, delay), lagMs, waitingFor, lastError: job.error ?? fault };
   }
 
@@ -138,7 +138,7 @@ export class Statuses {
     const isUnpublished = published !== undefined && job.progress.loaded && keepsBehind(published);
     if (isUnpublished) causes.push("its sink");
 
-    const controller = this.supervisor.refresherOf(job.id);
+    const controller = this.supervisor.controllerOf(job.id);
     const isFull = controller instanceof FullController;
     // A schedule may leave input waiting for longer than the freshness, but not past a run.
     const isSlow = own !== undefined && isOverdue(own) && (!isFull || own.sinceMs < controller.freshAsOfMs);

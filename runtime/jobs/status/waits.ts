@@ -42,7 +42,7 @@ export class Waits {
 
   own(job: Job): Wait | undefined {
     return this.#waits.getOrInsertComputed(job, () => {
-      const controller = this.supervisor.refresherOf(job.id);
+      const controller = this.supervisor.controllerOf(job.id);
       const sinceMs = this.#sinceMs(job, controller);
       const reason = reasonOf(job, controller, sinceMs);
       return reason && { job, reason, sinceMs, slackMs: controller?.slackMs ?? 0 };

@@ -51,7 +51,7 @@ export async function stopJob(context: StatementContext, { jobId, savepoint, dra
   const live = members.filter(isLive);
   if (live.length === 0) warn(`The job '${jobId}' has already ended.`);
   const finish = async ({ id }: Job): Promise<void> => {
-    const controller = supervisor.refresherOf(id);
+    const controller = supervisor.controllerOf(id);
     // A job that keeps failing can still be stopped.
     if (controller instanceof ContinuousController) await controller.finish(drain ? "drain" : "stop").catch(() => {});
   };

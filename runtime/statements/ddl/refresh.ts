@@ -140,7 +140,7 @@ export async function refresh(
     run = requestedRun(newest, context.machine.clock.nowMs(), scope, undefined);
     await supervisor.forgetFailure(table.id);
     await catalog.commit(() => catalog.history.putRun(run));
-    supervisor.refresherOf(newest.id)?.wake();
+    supervisor.controllerOf(newest.id)?.wake();
   } else {
     run = await rebuild(context, table, "MANUAL");
   }

@@ -20,7 +20,7 @@ export async function awaitRemoteStop(
   for (;;) {
     const job = catalog.jobs.writing(tableId).find(isStopping);
     if (!job) return;
-    const fault = supervisor.refresherOf(job.id)?.fault;
+    const fault = supervisor.controllerOf(job.id)?.fault;
     if (fault || machine.clock.nowMs() > deadlineMs) {
       return warn(`The table's job on Flink has not stopped yet, and mtbin keeps trying. ${fault ?? ""}`.trim());
     }
