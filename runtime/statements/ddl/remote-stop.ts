@@ -1,8 +1,8 @@
 /** How DROP and SUSPEND wait for a remote job to stop. */
-import { type Job } from "../../catalog/jobs/job.ts";
+import type { Job } from "../../catalog/jobs/job.ts";
 import { isTeardown } from "../../jobs/transitions/handover.ts";
 import { pause } from "../../system/clock.ts";
-import { type StatementContext } from "../context/context.ts";
+import type { StatementContext } from "../context/context.ts";
 
 const PATIENCE_MS = 30_000;
 const POLL_MS = 100;
