@@ -25,7 +25,7 @@ import { type Dependency, recording, stillHold } from "./plan-dependencies.ts";
 import type { Planner, StatementSource } from "./planner.ts";
 
 const MOST_PLANS = 256;
-/** A query is not cached if its text and values are longer than this, or if its plan has more expressions. */
+/** A query is not cached if its script or its values are longer than this, or if its plan has more expressions. */
 const MOST_BYTES = 8192;
 const MOST_EXPRESSIONS = 4096;
 
@@ -93,7 +93,8 @@ interface Shape extends Lifted {
 /** Undefined if the query is not to be cached. The values are those of its placeholders, and then of its lifted literals. */
 function shapeOf({ query, span }: QueryStatement, source: StatementSource, binding: BindContext): Shape | undefined {
   const { script, firstPlaceholder, placeholders } = source;
-  if (span.end - span.start > MOST_BYTES) return undefined;
+  // The names and strings of a plan are slices of its script, and keep all of that alive.
+  if (script.length > MOST_BYTES) return undefined;
   const values = Array.from({ length: placeholders }, (_, position) => {
     const index = firstPlaceholder + position;
     return constantOf({ kind: "parameter", index, span }, binding);

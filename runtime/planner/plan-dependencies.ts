@@ -1,9 +1,18 @@
 /** What a plan depends on: each answer that the catalog gave while it was bound. */
 import { UserError } from "../../core/errors.ts";
+import type { UserSignature } from "../../core/functions/calls/user.ts";
 import type { CatalogQuery, CatalogTable, CatalogView } from "../../core/plan/catalog-view.ts";
 
-/** Asks a catalog the same question, and says whether the answer is the same too. */
-export type Dependency = (catalog: CatalogView) => boolean;
+/** It is plain data. A closure would keep the first caller's resolver alive, and with it that caller's session and values. */
+export type Dependency =
+  | { readonly kind: "function"; readonly name: string; readonly signature: UserSignature | undefined }
+  | {
+      readonly kind: "object";
+      readonly request: Parameters<CatalogView["resolve"]>;
+      readonly definition: object;
+      /** Set for a view with a catalog of its own. Any other has its names resolved, and recorded, in its reader's. */
+      readonly inside: readonly Dependency[] | undefined;
+    };
 
 /** The same catalog, which adds to `dependencies` as it answers. */
 export function recording(catalog: CatalogView, dependencies: Dependency[]): CatalogView {
@@ -11,19 +20,14 @@ export function recording(catalog: CatalogView, dependencies: Dependency[]): Cat
     database: catalog.database,
     userFunction(name) {
       const signature = catalog.userFunction?.(name);
-      dependencies.push((current) => current.userFunction?.(name) === signature);
+      dependencies.push({ kind: "function", name, signature });
       return signature;
     },
-    resolve(name, options) {
-      const object = catalog.resolve(name, options);
+    resolve(...request) {
+      const object = catalog.resolve(...request);
       const [definition, own] = apart(object);
       const inside: Dependency[] = [];
-      dependencies.push((current) => {
-        const [currentDefinition, currentOwn] = apart(current.resolve(name, options));
-        // A view that has no catalog of its own has its names resolved, and recorded, in its reader's.
-        if (!own !== !currentOwn || !Bun.deepEquals(definition, currentDefinition)) return false;
-        return !currentOwn || stillHold(inside, currentOwn);
-      });
+      dependencies.push({ kind: "object", request, definition, inside: own && inside });
       return own && object.kind === "view" ? { ...object, catalog: recording(own, inside) } : object;
     },
   };
@@ -32,11 +36,18 @@ export function recording(catalog: CatalogView, dependencies: Dependency[]): Cat
 /** A refusal counts as a change. Binding the query again then reports it, with its place in the text. */
 export function stillHold(dependencies: readonly Dependency[], catalog: CatalogView): boolean {
   try {
-    return dependencies.every((holds) => holds(catalog));
+    return dependencies.every((dependency) => holds(dependency, catalog));
   } catch (error) {
     if (error instanceof UserError) return false;
     throw error;
   }
+}
+
+function holds(dependency: Dependency, catalog: CatalogView): boolean {
+  if (dependency.kind === "function") return catalog.userFunction?.(dependency.name) === dependency.signature;
+  const [definition, own] = apart(catalog.resolve(...dependency.request));
+  if (!Bun.deepEquals(definition, dependency.definition)) return false;
+  return own && dependency.inside ? stillHold(dependency.inside, own) : !own && !dependency.inside;
 }
 
 function apart(object: CatalogTable | CatalogQuery): [definition: object, own: CatalogView | undefined] {

@@ -130,3 +130,21 @@ test("the cache keeps the plans that were used last", async () => {
   expect(await bindings(() => t.sql("SELECT 299"))).toBe(0);
   expect(await bindings(() => t.sql("SELECT 0"))).toBe(1);
 });
+
+test("a cached plan does not keep its caller's values alive, nor a long script", async () => {
+  const t = await open();
+  const references = [];
+  for (let index = 0; index < 20; index++) {
+    const params = [index];
+    references.push(new WeakRef(params));
+    await t.engine.sql(`SELECT k + ${index} FROM t WHERE k = ?`, params);
+  }
+  await Bun.sleep(0);
+  Bun.gc(true);
+  // The collector scans the stack conservatively, and so may keep a few.
+  expect(references.filter((reference) => reference.deref()).length).toBeLessThan(10);
+
+  const script = `${"RESET;".repeat(2000)} SELECT s FROM t`;
+  await t.engine.sql(script);
+  expect(await bindings(() => t.engine.sql(script))).toBe(1);
+});
