@@ -4,25 +4,32 @@
  */
 
 import { type Span, UserError } from "../../errors.ts";
+import { foldConstant } from "../../expression/constant.ts";
 import { fitTo } from "../../functions/calls/call.ts";
 import { parameter, parameterPosition } from "../../functions/operators/parameter.ts";
 import type { Expression, Parameter } from "../../sql/ast/expression.ts";
-import { canAssign } from "../../types/coercion.ts";
-import type { Expr } from "../../types/expression.ts";
+import { canAssign, childTypes } from "../../types/coercion.ts";
+import { type Expr, literal } from "../../types/expression.ts";
+import type { Semantics } from "../../types/semantics.ts";
 import {
   BIGINT,
   BYTES,
   bareTypeName,
+  DOUBLE,
+  INT,
   isBinary,
   isInteger,
   isNumeric,
   isString,
   NULL_TYPE,
+  quoteName,
   type SqlType,
   STRING,
   typeName,
   withNullable,
 } from "../../types/sql-type.ts";
+import { quoteText } from "../../types/text.ts";
+import type { Value } from "../../types/value.ts";
 import type { Plan } from "../nodes/plan.ts";
 import { expressionsIn } from "../parameters.ts";
 
@@ -41,12 +48,26 @@ export function isBeingPrepared({ params, parameterTypes }: Placeholders): boole
 }
 
 /** `bindValue` binds the syntax that spells the value. */
-export function bindPlaceholder(node: Parameter, context: Placeholders, bindValue: (value: Expression) => Expr): Expr {
+export function bindPlaceholder(
+  node: Parameter,
+  context: Placeholders & Semantics,
+  bindValue: (value: Expression) => Expr,
+): Expr {
   const type = context.parameterTypes?.[node.index];
   if (isBeingPrepared(context)) return parameter(node.index, type ?? NULL_TYPE);
-  const value = bindValue(placeholderValue(node, context));
+  if (!type) return bindValue(placeholderValue(node, context));
+
+  const bindAs = (value: unknown, type: SqlType): Expr => {
+    const parts = partsOf(value, type, valueAs);
+    return parts ? literal(parts, type) : asParameter(bindValue(spelled(value, node.span)), node.index, type);
+  };
+  const valueAs = (part: unknown, type: SqlType): Value => {
+    const constant = foldConstant(bindAs(part, type), context);
+    if (constant && (constant.value !== null || type.nullable)) return constant.value;
+    throw new UserError(`A part of parameter ${node.index + 1} does not fit ${typeName(type)}.`);
+  };
   // The cast hides the literal from the rest of binding, so that the result has the columns that were described.
-  return type ? { kind: "call", name: "CAST", args: [asParameter(value, node.index, type)], type } : value;
+  return { kind: "call", name: "CAST", args: [bindAs(context.params?.[node.index], type)], type };
 }
 
 export function placeholderValue({ index, span }: Omit<Parameter, "kind">, { params = [] }: Placeholders): Expression {
@@ -58,12 +79,40 @@ export function placeholderValue({ index, span }: Omit<Parameter, "kind">, { par
 
 /** Converts a value as INSERT would for a column of the parameter's type, except that text may spell any type. */
 export function asParameter(value: Expr, index: number, type: SqlType): Expr {
-  const isNarrowed = isNumeric(value.type) && isNumeric(type) && (isInteger(value.type) || !isInteger(type));
-  if (canAssign(value.type, type) || isNarrowed || isString(value.type) || isString(type)) {
-    return fitTo(value, type, `parameter ${index + 1}`);
+  const refusal = (given: string): UserError =>
+    new UserError(`Parameter ${index + 1} is ${typeName(type)}, and cannot take ${given}.`);
+  const place = `parameter ${index + 1}`;
+  if (value.kind === "literal" && typeof value.value === "string") {
+    // A cast would drop the fraction, and would take the letters of Base64 for the bytes.
+    if (isInteger(type) && value.value.includes(".")) throw refusal(quoteText(value.value));
+    if (!isBinary(type)) return fitTo(value, type, place);
+    try {
+      return fitTo(literal(Uint8Array.fromBase64(value.value), BYTES), type, place);
+    } catch (error) {
+      throw error instanceof SyntaxError ? refusal("a string that is not Base64") : error;
+    }
   }
-  const given = bareTypeName(value.type);
-  throw new UserError(`Parameter ${index + 1} is ${typeName(type)}, and cannot take ${given}.`);
+  const isNarrowed = isNumeric(value.type) && isNumeric(type) && (isInteger(value.type) || !isInteger(type));
+  if (canAssign(value.type, type) || isNarrowed || isString(type)) return fitTo(value, type, place);
+  throw refusal(bareTypeName(value.type));
+}
+
+/**
+ * Converts each part of an array or object by itself, as no literal spells an empty collection or names a ROW's fields.
+ * Undefined unless the value has the shape that results give to this type.
+ */
+function partsOf(value: unknown, type: SqlType, convert: (part: unknown, type: SqlType) => Value): Value[] | undefined {
+  if (type.kind === "ARRAY" && Array.isArray(value)) return Array.from(value, (item) => convert(item, type.element));
+  if (typeof value !== "object" || !value || Object.getPrototypeOf(value) !== Object.prototype) return undefined;
+  const members = new Map(Object.entries(value));
+  if (type.kind === "ROW") {
+    const unknown = members.keys().find((key) => !type.fields.some(({ name }) => name === key));
+    if (unknown !== undefined) throw new UserError(`${typeName(type)} has no field ${quoteName(unknown)}.`);
+    return type.fields.map((field) => convert(members.get(field.name), field.type));
+  }
+  if (type.kind !== "MAP" && type.kind !== "MULTISET") return undefined;
+  const [keyType, valueType = INT] = childTypes(type);
+  return Array.from(members, ([key, member]) => [convert(key, keyType), convert(member, valueType)]);
 }
 
 /**
@@ -91,6 +140,9 @@ function spelled(value: unknown, span: Span): Expression {
   if (value === null || value === undefined) return { kind: "null", span };
   if (typeof value === "boolean") return { kind: "boolean", value, span };
   if (typeof value === "string") return { kind: "string", value, span };
+  if (typeof value === "number" && !Number.isFinite(value)) {
+    return { kind: "cast", name: "CAST", operand: spelled(String(value), span), type: DOUBLE, span };
+  }
   if (typeof value !== "object") return { kind: "number", text: String(value), span };
   if (JSON.isRawJSON(value)) return { kind: "number", text: value.rawJSON, span };
   if (value instanceof Uint8Array) return { kind: "binary", value, span };

@@ -74,9 +74,58 @@ test("a value that its parameter cannot hold is refused, and is never cut to mat
   const t = await open();
   const byId = await t.session.prepare("SELECT id FROM items WHERE id = ?");
   await expect(byId.execute([1.5])).rejects.toThrow("Parameter 1 is BIGINT, and cannot take DECIMAL(2, 1).");
+  await expect(byId.execute(["1.5"])).rejects.toThrow("Parameter 1 is BIGINT, and cannot take '1.5'.");
   await expect(rowsOf(byId, "one")).rejects.toThrow("'one'");
   await expect(byId.execute([])).rejects.toThrow("takes 1 parameters, and was given 0");
   expect(await rowsOf(await t.session.prepare("SELECT id FROM items WHERE code = ?"), "abcd")).toEqual([]);
+});
+
+test.each([
+  ["BYTES", ["YQ==", "", "/wA="]],
+  ["DOUBLE", ["NaN", "-Infinity", 0.1]],
+  ["ARRAY<DATE>", [["2026-01-02", null], []]],
+  [
+    "ROW<n BIGINT, tags ARRAY<BYTES>>",
+    [
+      { n: 1n, tags: ["YQ=="] },
+      { n: null, tags: [] },
+    ],
+  ],
+  ["MAP<INT, DECIMAL(4, 2)>", [{ 1: "1.50", 2: null }, {}]],
+  ["MULTISET<STRING>", [{ a: 2 }]],
+])("a value in the form that results have is stored as it is: %s", async (type, values) => {
+  const t = await TestEngine.open();
+  await t.sql(`CREATE TABLE kept (id INT, v ${type})`);
+  const insert = await t.session.prepare("INSERT INTO kept VALUES (?, ?)");
+  const read = await t.session.prepare("SELECT v FROM kept WHERE id = ?");
+  for (const [id, value] of values.entries()) {
+    await insert.execute([id, value]);
+    expect(await rowsOf(read, id)).toEqual([[value]]);
+  }
+});
+
+test("bytes are compared with what Base64 spells", async () => {
+  const t = await TestEngine.open();
+  await t.sql("CREATE TABLE kept (id INT, v BYTES); INSERT INTO kept VALUES (1, x'61'), (2, x'ff00')");
+  const find = await t.session.prepare("SELECT id FROM kept WHERE v = ?");
+  expect([await rowsOf(find, "YQ=="), await rowsOf(find, "/wA=")]).toEqual([[[1]], [[2]]]);
+});
+
+test.each([
+  ["BYTES", "?", "cannot take a string that is not Base64"],
+  ["ARRAY<INT>", [1.5], "cannot take DECIMAL(2, 1)"],
+  ["ARRAY<INT NOT NULL>", [null], "does not fit INT NOT NULL"],
+  ["ARRAY<VARCHAR(1)>", ["ab"], "does not fit VARCHAR(1)"],
+  ["ROW<n INT>", { m: 1 }, "has no field `m`"],
+])("%s refuses %j", async (type, value, message) => {
+  const t = await TestEngine.open();
+  await expect(rowsOf(await t.session.prepare("SELECT ?", { types: [type] }), value)).rejects.toThrow(message);
+});
+
+test("NaN and the infinities are values of DOUBLE, prepared or not", async () => {
+  const t = await TestEngine.open();
+  expect(await rowsOf(await t.session.prepare("SELECT ? + 1e0"), Number.NaN)).toEqual([["NaN"]]);
+  expect(await t.engine.sql("SELECT ? AS n", [-Infinity])).toEqual([{ n: "-Infinity" }]);
 });
 
 test("statements that write take values, and have no columns to describe", async () => {
