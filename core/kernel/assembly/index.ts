@@ -1,5 +1,6 @@
 export { bucketRows, digestRows } from "./columns/digest";
 export { gather } from "./columns/gather";
+export { keyGroupsOfRows } from "./columns/key-groups";
 export {
   allocate,
   allocatedBytes,
