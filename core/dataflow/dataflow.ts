@@ -9,6 +9,7 @@ import { type Batch, pickColumns } from "../batch/batch.ts";
 import type { FunctionContext } from "../functions/definition.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import type { StateTable } from "../kernel/state-table.ts";
+import type { StateStorage } from "../kernel/stored-state.ts";
 import type { Traits } from "../physical/operators/definition.ts";
 import { type Lowered, traitsOf } from "../physical/operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, replayStart, upstreamOf } from "../physical/plan.ts";
@@ -17,6 +18,7 @@ import { semanticsOf } from "../types/semantics.ts";
 import { type Operator, type OperatorContext, type StateSize, sizeOf } from "./operator/operator.ts";
 import { Registers } from "./operator/registers.ts";
 import { createOperator } from "./operators.ts";
+import { StateCache } from "./state-cache.ts";
 import { restoreTable, stateTablesOf } from "./state-tables.ts";
 import { laggingRelations } from "./time/held-back.ts";
 import { type Drained, leastProgress, type Origin, type Progress, RelationWatermark } from "./time/watermark.ts";
@@ -25,6 +27,8 @@ export interface DataflowOptions
   extends FunctionContext,
     Pick<OperatorContext, "passOver" | "bringsOnlyInserts" | "skipNullTimes" | "pause"> {
   readonly kernel: Kernel;
+  /** Where the state is, if the kernel is only its cache. */
+  readonly storage?: StateStorage;
 }
 
 export interface DataflowStats {
@@ -75,6 +79,7 @@ export class Dataflow {
   readonly #sources = new Map<string, Source>();
   readonly #tables = new Map<string, StateTable>();
   readonly #registers = new Registers();
+  readonly #cache?: StateCache;
   /** The ids of the relations that are in the middle of a backlog, or have yet to be polled. */
   readonly #loading = new Set<string>();
   #hasStarted = false;
@@ -98,6 +103,9 @@ export class Dataflow {
       pause: options.pause,
       counters: { lateRows: 0, skippedRows: 0 },
     };
+    this.#cache = options.storage && new StateCache(options.kernel, options.storage);
+    this.#cache?.open(OWN_TABLE, this.#registers);
+    this.#restoreCounters();
     const stages = new Map<string, Stage>();
     for (const node of plan.operators) stages.set(node.id, this.#newStage(node, stages));
     this.#stages = [...stages.values()];
@@ -136,6 +144,7 @@ export class Dataflow {
     if (batch.length === 0) return;
     this.#hasNews = true;
     this.#setLoading(relationId, origin.unreadFromMs !== Infinity);
+    if (this.#cache?.isShort) yield* this.#trim(this.#cache, this.#stages);
     for (const { stage, picks } of scans) yield* this.#deliver(stage, [pickColumns(batch, picks)]);
     watermark.pushed(batch, origin);
     yield* this.#advance("if moved");
@@ -168,14 +177,16 @@ export class Dataflow {
     return soonestMs === Infinity ? undefined : soonestMs;
   }
 
-  /** After a flush: the state that changed since the last checkpoint, or all of it. */
-  *checkpoint(whole: boolean): Iterable<{ readonly table: string; readonly batch: Batch }> {
+  /** After a flush: the state that changed since the last checkpoint, or all of those tables that are wanted whole. */
+  *checkpoint(isWhole: (table: string) => boolean): Iterable<{ readonly table: string; readonly batch: Batch }> {
+    if (this.#cache?.takeHasEvicted()) this.#hasNews = true;
     for (const [table, state] of this.#tables) {
-      for (const batch of state.checkpoint(whole)) {
+      for (const batch of state.checkpoint(isWhole(table))) {
         this.#hasNews = true;
         yield { table, batch };
       }
     }
+    const whole = isWhole(OWN_TABLE);
     if (!whole && !this.#hasNews) return;
     this.#hasNews = false;
     for (const [name, count] of Object.entries(this.#context.counters)) this.#registers.raise(name, count, 0);
@@ -185,8 +196,12 @@ export class Dataflow {
   /** Before any other call: takes the batches of a whole checkpoint and of every later one, in order. */
   restore(table: string, batch: Batch): void {
     restoreTable(table, table === OWN_TABLE ? this.#registers : this.#tables.get(table), batch);
-    this.#context.counters.lateRows = this.#registers.get("lateRows", 0);
-    this.#context.counters.skippedRows = this.#registers.get("skippedRows", 0);
+    this.#restoreCounters();
+  }
+
+  /** By the names that the tables have in a checkpoint. */
+  tableSizes(): Map<string, StateSize> {
+    return new Map([...this.#tables].map(([name, { rowCount, bytes }]) => [name, { rows: rowCount, bytes }]));
   }
 
   /** Right after a restore: the whole output so far, made again from the state. The plan must have a `replayStart`. */
@@ -240,7 +255,10 @@ export class Dataflow {
 
   #newStage(node: PhysicalOperator, earlier: ReadonlyMap<string, Stage>): Stage {
     const operator = createOperator(node, this.#context);
-    for (const [name, table] of stateTablesOf(node, operator)) this.#tables.set(name, table);
+    for (const [name, table] of stateTablesOf(node, operator)) {
+      this.#tables.set(name, table);
+      this.#cache?.open(name, table, operator);
+    }
     return {
       node,
       operator,
@@ -249,6 +267,11 @@ export class Dataflow {
       consumers: [],
       output: { watermarkMs: -Infinity, status: "active" },
     };
+  }
+
+  #restoreCounters(): void {
+    this.#context.counters.lateRows = this.#registers.get("lateRows", 0);
+    this.#context.counters.skippedRows = this.#registers.get("skippedRows", 0);
   }
 
   #source(relationId: string): Source {
@@ -277,7 +300,19 @@ export class Dataflow {
     for (const batch of batches) {
       if (pause && count++ > 0) yield pause;
       if (batch === pause) continue;
-      for (const { stage, port } of consumers) yield* this.#deliver(stage, stage.operator.push(port, batch));
+      for (const { stage, port } of consumers) {
+        // One batch can become very many, and the stages above this one are in the middle of their calls.
+        if (this.#cache?.isShort) yield* this.#trim(this.#cache, [stage]);
+        yield* this.#deliver(stage, stage.operator.push(port, batch));
+      }
+    }
+  }
+
+  /** Evicts from the largest of these stages first. None of them, or of their consumers, may be in the middle of a call. */
+  *#trim(cache: StateCache, stages: readonly Stage[]): Iterable<Batch> {
+    const sized = stages.map((stage) => ({ stage, bytes: cache.footprintOf(stage.operator) }));
+    for (const { stage } of sized.sort((a, b) => b.bytes - a.bytes)) {
+      yield* this.#deliver(stage, cache.trim(stage.operator));
     }
   }
 

@@ -1,5 +1,6 @@
 import type { Batch, Column } from "../batch/batch.ts";
 import type { Kernel } from "./kernel.ts";
+import type { Keys } from "./slots.ts";
 
 /** The given rows of each column, in their order. Row -1 is NULL. */
 export function gatherColumns(kernel: Kernel, columns: readonly Column[], rows: Int32Array): Column[] {
@@ -9,6 +10,13 @@ export function gatherColumns(kernel: Kernel, columns: readonly Column[], rows: 
       return kernel.getColumn(gathered, column.type, rows.length);
     }),
   );
+}
+
+/** `rows` ascends. */
+export function gatherKeys(kernel: Kernel, keys: Keys, rows: Int32Array): Keys {
+  return rows.length === keys.length
+    ? keys
+    : { length: rows.length, columns: gatherColumns(kernel, keys.columns, rows) };
 }
 
 /** The given rows of a batch, with their weights. */

@@ -4,10 +4,35 @@
  * With no order it is a multimap: a row comes or goes in O(1), and only `first`, `next` and `walk` make sense.
  * With one, every step is O(log n), and rows that tie are ordered by the rest of their key, ascending with NULL first.
  * A group has an id like a slot's, for as long as it has rows.
+ *
+ * The calls that take keys, and those that go from a row to its group, first load what has been evicted of those groups.
  */
 import { BATCH_ROWS, type Column } from "../batch/batch.ts";
+import type { SortKey } from "../types/sort-key.ts";
+import type { ColdRows, Head } from "./cold-rows.ts";
 import type { Address, Kernel } from "./kernel.ts";
 import { getCounts, getList, type Keys, putList, type Slots } from "./slots.ts";
+
+export interface IndexShape {
+  /** Columns of the key. With none, all rows are one group. */
+  readonly group: readonly number[];
+  /** Any columns: a row moves when one of them is written. */
+  readonly order?: readonly SortKey[];
+  /** Set for all rows in order of one time, if they are only ever taken from the front. */
+  readonly isTimeline?: boolean;
+  /** For a timeline whose rows stay when their time has come: the time up to which they have been dealt with. */
+  readonly passedMs?: () => number;
+  /** Set if the rows that are needed most come last. Groups are then stored backwards, so that those are their heads. */
+  readonly isHeadLast?: boolean;
+}
+
+/** What an index asks of its store. */
+interface Indexed {
+  readonly cold?: ColdRows;
+  readonly grouping?: RowIndex;
+  fieldOf(column: number): number;
+  read(slots: Slots, columns: readonly number[]): Column[];
+}
 
 export interface WalkOptions {
   /** For each start, the row to stop short of. NO_SLOT is the end of the group. */
@@ -30,15 +55,35 @@ export class RowIndex {
     private readonly kernel: Kernel,
     readonly address: Address,
     private readonly groups: Address,
-    private readonly orderFields: readonly number[],
+    private readonly store: Indexed,
+    /** Its order includes the ties. */
+    readonly shape: IndexShape & { readonly order: readonly SortKey[] },
   ) {}
 
+  /** Of the groups that have rows in memory. */
   get groupCount(): number {
     return this.kernel.wasm.storeRowCount(this.groups);
   }
 
   /** The group of each key, or NO_SLOT. NULLs are equal. */
-  findGroups({ columns, length }: Keys): Slots {
+  findGroups(keys: Keys): Slots {
+    this.#cold?.loadGroups(keys);
+    return this.residentGroups(keys);
+  }
+
+  /** As `findGroups`, for a caller that reads no further than the head of each. */
+  findHeads(keys: Keys, head: Head): Slots {
+    this.#cold?.loadHeads(keys, head);
+    return this.residentGroups(keys);
+  }
+
+  /** As `findGroups`, but groups that are too large come in parts, a round at a time. See `ColdRows`. */
+  *groupsInRounds(keys: Keys): Generator<Slots> {
+    for (const _round of this.#cold?.groupsInRounds(keys) ?? [undefined]) yield this.residentGroups(keys);
+  }
+
+  /** As `findGroups`, but it loads nothing. */
+  residentGroups({ columns, length }: Keys): Slots {
     const { kernel } = this;
     return kernel.call(() => {
       const groups = kernel.wasm.findRows(this.groups, kernel.putColumns(columns), length);
@@ -47,6 +92,12 @@ export class RowIndex {
   }
 
   groupsOf(slots: Slots): Slots {
+    this.#loadGroupsOf(slots);
+    return this.residentGroupsOf(slots);
+  }
+
+  /** As `groupsOf`, but it loads nothing. */
+  residentGroupsOf(slots: Slots): Slots {
     return this.#follow(slots, (ids) => this.kernel.wasm.groupsOfSlots(this.address, ids, slots.length));
   }
 
@@ -66,10 +117,12 @@ export class RowIndex {
   }
 
   next(slots: Slots): Slots {
+    this.#loadGroupsOf(slots);
     return this.#follow(slots, (ids) => this.kernel.wasm.neighboursOfSlots(this.address, ids, slots.length, true));
   }
 
   previous(slots: Slots): Slots {
+    this.#loadGroupsOf(slots);
     return this.#follow(slots, (ids) => this.kernel.wasm.neighboursOfSlots(this.address, ids, slots.length, false));
   }
 
@@ -80,7 +133,7 @@ export class RowIndex {
   seek(groups: Slots, relation: "<" | "<=" | ">=" | ">", bounds: readonly Column[]): Slots {
     const { kernel } = this;
     return this.#follow(groups, (ids) => {
-      const fields = putList(kernel, this.orderFields.slice(0, bounds.length));
+      const fields = this.#putOrderFields(bounds.length);
       const [forwards, inclusive] = [relation.startsWith(">"), relation.endsWith("=")];
       kernel.wasm.seekInGroups(
         this.address,
@@ -94,14 +147,24 @@ export class RowIndex {
     });
   }
 
+  /** For each row, a number whose sign compares it with its bound, which is as `seek` has it. NO_SLOT gives 0. */
+  compare(slots: Slots, bounds: readonly Column[]): Int32Array {
+    const { kernel } = this;
+    return this.#follow(slots, (ids) => {
+      const fields = this.#putOrderFields(bounds.length);
+      kernel.wasm.compareWithBounds(this.address, ids, slots.length, fields, kernel.putColumns(bounds));
+    });
+  }
+
   /**
    * The rows of a batch that fewer than `places` rows of their group are known to precede, in the index or in the
    * batch. `values` holds one or more leading columns of the order.
    */
   contenders(keys: Keys, values: readonly Column[], places: number): Int32Array {
     const { kernel } = this;
+    this.#cold?.loadGroups(keys);
     return kernel.call(() => {
-      const fields = putList(kernel, this.orderFields.slice(0, values.length));
+      const fields = this.#putOrderFields(values.length);
       const [groups, leading] = [kernel.putColumns(keys.columns), kernel.putColumns(values)];
       const most = Math.min(places, NO_LIMIT);
       return getList(kernel, kernel.wasm.contendingRows(this.address, groups, fields, leading, keys.length, most));
@@ -111,6 +174,16 @@ export class RowIndex {
   /** All the rows of each key's group. */
   rowsOf(keys: Keys): Generator<Walked> {
     return this.walk(this.first(this.findGroups(keys)));
+  }
+
+  /** The same in rounds, and so in no order. See `ColdRows`. */
+  *streamRowsOf(keys: Keys): Generator<Walked> {
+    for (const groups of this.groupsInRounds(keys)) yield* this.walk(this.first(groups));
+  }
+
+  /** For a timeline: the times up to which to take the rows in memory, one after the other. See `ColdRows`. */
+  dueInRounds(timeMs: number): Iterable<number> {
+    return this.store.cold?.dueInRounds(this, timeMs) ?? [timeMs];
   }
 
   /**
@@ -133,6 +206,21 @@ export class RowIndex {
       from = origins.length === BATCH_ROWS ? origins[BATCH_ROWS - 1] : to;
       if (origins.length > 0) yield piece;
     }
+  }
+
+  /** Only one index loads. The groups of another must lie within its groups, and be reached through their rows. */
+  get #cold(): ColdRows | undefined {
+    return this.store.grouping === this ? this.store.cold : undefined;
+  }
+
+  #loadGroupsOf(slots: Slots): void {
+    const cold = this.#cold;
+    if (cold?.count) cold.loadGroups({ length: slots.length, columns: this.store.read(slots, this.shape.group) });
+  }
+
+  #putOrderFields(count: number): Address {
+    const fields = this.shape.order.slice(0, count).map((key) => this.store.fieldOf(key.column));
+    return putList(this.kernel, fields);
   }
 
   /** Moves `cursors` and `limits` on in place. */

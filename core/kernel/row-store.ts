@@ -8,18 +8,21 @@
  *   a sorted bag a bag with an index that has an order: MIN and MAX, top-N, versions, expiry by event time
  *
  * A checkpoint holds the rows that changed: their columns, the time last touched if there is a TTL, and the count.
+ * A store may be the cache of its checkpoint. A call that takes keys then loads the rows that have been evicted.
  */
 import { type Batch, type Column, pickColumns } from "../batch/batch.ts";
 import { sliceBatch } from "../batch/reshape.ts";
 import { cellReader, constantColumn } from "../batch/values.ts";
 import { widestRow } from "../batch/width.ts";
 import { physicalOf } from "../types/physical.ts";
-import { ascending, type SortKey } from "../types/sort-key.ts";
+import { ascending, reversed, type SortKey } from "../types/sort-key.ts";
 import { BIGINT, type SqlType } from "../types/sql-type.ts";
+import type { ColdRows } from "./cold-rows.ts";
 import type { Address, Kernel } from "./kernel.ts";
-import { RowIndex } from "./row-index.ts";
+import { type IndexShape, RowIndex } from "./row-index.ts";
 import { getCounts, getList, type Keys, NO_KEY, putList, putOrder, type Slots, splitSlots } from "./slots.ts";
 import type { StateTable } from "./state-table.ts";
+import type { TableLayout } from "./stored-state.ts";
 
 export interface StoreShape {
   readonly types: readonly SqlType[];
@@ -34,18 +37,18 @@ export interface StoreShape {
   readonly measuresRows?: boolean;
 }
 
-export interface IndexShape {
-  /** Columns of the key. With none, all rows are one group. */
-  readonly group: readonly number[];
-  /** Any columns: a row moves when one of them is written. */
-  readonly order?: readonly SortKey[];
-}
-
 export class RowStore implements StateTable {
   readonly address: Address;
   readonly key: readonly number[];
   /** As the shape lists them. */
   readonly indexes: readonly RowIndex[];
+  /** The first index that is not a timeline, by whose groups rows are stored and loaded. */
+  readonly grouping?: RowIndex;
+  /** With that of the TTL. */
+  readonly timelines: readonly RowIndex[];
+  readonly layout: TableLayout;
+  /** Set once the store is a cache. */
+  cold?: ColdRows;
   /** The number by which the count is read as a BIGINT column. */
   readonly countColumn: number;
   /** The shape's columns. */
@@ -69,22 +72,30 @@ export class RowStore implements StateTable {
     this.key = key ?? this.#columns;
     this.#fieldColumns = [...this.key, ...[...this.types.keys()].filter((column) => !this.key.includes(column))];
     this.address = this.#newStore(this.#fieldColumns.slice(0, -1), this.key.length, !signedZeros);
-    this.indexes = indexes.map(({ group, order = [] }) => this.#newIndex(group, this.#withTies(group, order)));
+    this.indexes = indexes.map((shape) => this.#newIndex(shape, this.#withTies(shape.group, shape.order ?? [])));
     if (ttlMs !== undefined) {
       const column = types.length;
       // Ties stay unbroken, so a touched row goes straight down the tree's last branch, which is in the cache.
-      const index = this.#newIndex([], [{ column, descending: false, nullsFirst: false }]);
+      const index = this.#newIndex({ group: [], isTimeline: true }, [{ column, descending: false, nullsFirst: false }]);
       this.#ttl = { ms: ttlMs, column, index };
     }
+    this.grouping = this.indexes.find(({ shape }) => !shape.isTimeline);
+    this.timelines = [...this.indexes, ...(this.#ttl ? [this.#ttl.index] : [])].filter(({ shape }) => shape.isTimeline);
+    this.layout = layoutOf({ types: this.types, key: this.key, signedZeros }, this.grouping?.shape);
   }
 
   get rowCount(): number {
-    return this.kernel.wasm.storeRowCount(this.address);
+    return this.kernel.wasm.storeRowCount(this.address) + (this.cold?.count ?? 0);
   }
 
   /** What the rows take up. Free slots, which wait to be used again, do not count. */
   get bytes(): number {
     return this.kernel.wasm.storeBytes(this.address);
+  }
+
+  /** What `clear` could free. */
+  get footprint(): number {
+    return this.kernel.wasm.storeFootprint(this.address);
   }
 
   /** As `widestRow` tells of a batch. Rows that are gone count too. */
@@ -94,13 +105,22 @@ export class RowStore implements StateTable {
 
   /** The slot of each key, or NO_SLOT. */
   find(keys: Keys): Slots {
+    this.cold?.loadKeys(keys);
     return this.#probe(this.kernel.wasm.findRows, keys);
   }
 
   /** The slot of each key. A new row has NULLs outside its key, and a count of 0. */
   findOrInsert(keys: Keys): Slots {
-    this.#measure(this.key, keys.columns);
-    return this.#probe(this.kernel.wasm.findOrInsertRows, keys);
+    this.cold?.loadKeys(keys);
+    return this.#insert(keys);
+  }
+
+  /** Writes rows as a checkpoint has them. It loads nothing. */
+  put(batch: Batch): Slots {
+    const others = this.#fieldColumns.slice(this.key.length);
+    const slots = this.#insert(pickColumns(batch, this.key));
+    this.write(slots, others, pickColumns(batch, others).columns);
+    return slots;
   }
 
   /** The given columns, by default the shape's. There are zeros under the NULLs. */
@@ -172,9 +192,9 @@ export class RowStore implements StateTable {
     this.kernel.call(() => this.kernel.wasm.removeRows(this.address, this.kernel.put(slots), slots.length, false));
   }
 
-  /** Removes whole groups of the first index. */
+  /** Removes whole groups of the first index. It may evict the store. */
   removeGroups(keys: Keys): void {
-    for (const { slots } of this.indexes[0].rowsOf(keys)) this.remove(slots);
+    for (const { slots } of this.indexes[0].streamRowsOf(keys)) this.remove(slots);
   }
 
   /** Removes those of the rows whose count is 0. */
@@ -191,8 +211,13 @@ export class RowStore implements StateTable {
     this.kernel.call(() => this.kernel.wasm.markSlots(this.kernel.put(slots), slots.length, false));
   }
 
-  /** Every row, in bounded pieces that are not empty. Rows may be removed between pieces. */
+  /** Every row, in bounded pieces that are not empty. Rows may be removed between pieces. It goes in rounds: see `ColdRows`. */
   *scan(): Generator<Slots> {
+    for (const _round of this.cold?.allInRounds() ?? [undefined]) yield* this.scanResident();
+  }
+
+  /** Those of them that are in memory. */
+  *scanResident(): Generator<Slots> {
     const { wasm } = this.kernel;
     for (let page = wasm.nextStorePage(this.address, 0); page !== 0; page = wasm.nextStorePage(this.address, page)) {
       const slots = this.#list(() => wasm.liveSlotsOfPage(this.address, page));
@@ -206,23 +231,28 @@ export class RowStore implements StateTable {
     this.write(slots, [this.#ttl.column], [constantColumn(BIGINT, BigInt(Math.floor(nowMs)), slots.length)]);
   }
 
-  /** The rows whose TTL has run out, oldest first, in bounded pieces. The caller removes them, and may as it goes. */
+  /** The rows whose TTL has run out, oldest first, in bounded pieces. The caller removes each before the next. */
   *expired(nowMs: number): Generator<Slots> {
     if (!this.#ttl) return;
     const { index, ms } = this.#ttl;
-    const all = index.findGroups(NO_KEY);
-    const ends = index.seek(all, ">", [constantColumn(BIGINT, BigInt(Math.floor(nowMs - ms)), 1)]);
-    for (const { slots } of index.walk(index.first(all), { ends })) yield slots;
+    for (const touchedMs of index.dueInRounds(Math.floor(nowMs - ms))) {
+      const all = index.findGroups(NO_KEY);
+      const ends = index.seek(all, ">", [constantColumn(BIGINT, BigInt(touchedMs), 1)]);
+      for (const { slots } of index.walk(index.first(all), { ends })) yield slots;
+    }
   }
 
+  /** It may be early if rows have been evicted. */
   nextExpiryMs(): number | undefined {
     if (!this.#ttl) return undefined;
     const { index, column, ms } = this.#ttl;
     const touchedMs = cellReader(this.read(index.first(index.findGroups(NO_KEY)), [column])[0])(0);
-    return touchedMs === null ? undefined : Number(touchedMs) + ms;
+    const oldestMs = Math.min(Number(touchedMs ?? Infinity), this.cold?.earliestMs(index) ?? Infinity);
+    return oldestMs === Infinity ? undefined : oldestMs + ms;
   }
 
   *checkpoint(whole: boolean): Generator<Batch> {
+    if (whole && this.cold?.count) throw new Error("A table with evicted rows cannot be written whole");
     const changed = (live: boolean): Iterable<Slots> =>
       splitSlots(this.#list(() => this.kernel.wasm.changedSlots(this.address, live)));
     const saved = (slots: Slots, weights: Int32Array | null): Batch => ({
@@ -232,21 +262,25 @@ export class RowStore implements StateTable {
     });
     // Removals go first, as a key may have come back since.
     if (!whole) for (const slots of changed(false)) yield saved(slots, new Int32Array(slots.length).fill(-1));
-    for (const slots of whole ? this.scan() : changed(true)) yield saved(slots, null);
+    for (const slots of whole ? this.scanResident() : changed(true)) yield saved(slots, null);
     this.kernel.wasm.settleStore(this.address);
+    this.kernel.wasm.clearGraves(this.address);
   }
 
   restore(batch: Batch): void {
     const removes = (row: number): boolean => batch.weights !== null && batch.weights[row] < 0;
-    const others = this.#fieldColumns.slice(this.key.length);
     for (let start = 0, end = 1; start < batch.length; start = end++) {
       while (end < batch.length && removes(end) === removes(start)) end++;
       const run = sliceBatch(batch, start, end);
-      const keys = pickColumns(run, this.key);
-      if (removes(start)) this.remove(this.find(keys));
-      else this.write(this.findOrInsert(keys), others, pickColumns(run, others).columns);
+      if (removes(start)) this.remove(this.find(pickColumns(run, this.key)));
+      else this.put(run);
     }
     this.kernel.wasm.settleStore(this.address);
+  }
+
+  /** Drops the rows in memory, and tells no checkpoint of it. */
+  clear(): void {
+    this.kernel.wasm.clearStore(this.address);
   }
 
   /** Gives the memory back, for a kernel that outlives the store. The store is not used again. */
@@ -264,6 +298,11 @@ export class RowStore implements StateTable {
       this.kernel,
       columns.map((column) => this.fieldOf(column)),
     );
+  }
+
+  #insert(keys: Keys): Slots {
+    this.#measure(this.key, keys.columns);
+    return this.#probe(this.kernel.wasm.findOrInsertRows, keys);
   }
 
   #measure(columns: readonly number[], values: readonly Column[]): void {
@@ -284,15 +323,15 @@ export class RowStore implements StateTable {
     return order.length === 0 ? [] : [...order, ...ascending(ties)];
   }
 
-  #newIndex(group: readonly number[], order: readonly SortKey[]): RowIndex {
+  #newIndex(shape: IndexShape, order: readonly SortKey[]): RowIndex {
     const { kernel } = this;
+    const { group } = shape;
     const byField = order.map((key) => ({ ...key, column: this.fieldOf(key.column) }));
     const groups = this.#newStore(group, group.length, true);
     const address = kernel.call(() =>
       kernel.wasm.newIndex(this.address, groups, this.putFields(group), putOrder(kernel, byField)),
     );
-    const orderFields = byField.map((key) => key.column);
-    return new RowIndex(kernel, address, groups, orderFields);
+    return new RowIndex(kernel, address, groups, this, { ...shape, order });
   }
 
   #probe(probe: (store: Address, keys: Address, rows: number) => Address, { columns, length }: Keys): Slots {
@@ -303,4 +342,11 @@ export class RowStore implements StateTable {
   #list(make: () => Address): Slots {
     return this.kernel.call(() => getList(this.kernel, make()));
   }
+}
+
+function layoutOf(rows: Omit<TableLayout, "group" | "order">, grouping: IndexShape | undefined): TableLayout {
+  const { group = null, order = [], isHeadLast } = grouping ?? {};
+  // A stored row must stay where its key puts it.
+  if (order.some(({ column }) => !rows.key.includes(column))) return { ...rows, group, order: [] };
+  return { ...rows, group, order: isHeadLast ? reversed(order) : order };
 }

@@ -1,5 +1,6 @@
 import type { Batch } from "../batch/batch.ts";
 import type { SqlType } from "../types/sql-type.ts";
+import type { TableLayout } from "./stored-state.ts";
 
 /** A keyed table of typed rows: never hashes, addresses or memory images, so that a later release can read it. */
 export interface StateTable {
@@ -9,6 +10,9 @@ export interface StateTable {
   restore(batch: Batch): void;
   /** Of the batches of its checkpoints. */
   readonly types: readonly SqlType[];
+  readonly layout: TableLayout;
+  /** With those that have been evicted. */
   readonly rowCount: number;
+  /** In memory. */
   readonly bytes: number;
 }

@@ -25,7 +25,7 @@ export interface TableLayout {
   readonly signedZeros: boolean;
   /** The columns of the key by which rows are read together, perhaps none. Null if rows are only read by key. */
   readonly group: readonly number[] | null;
-  /** The order within a group, by the rest of the key, as `RowIndex` has it. Empty if any order will do. */
+  /** The order within a group, by columns of the key, as `RowIndex` has it. Empty if any order will do. */
   readonly order: readonly SortKey[];
 }
 
@@ -34,6 +34,11 @@ export interface TableLayout {
  * and see the table as it was at their first batch, whatever is written before their last. A read may be abandoned.
  */
 export interface StoredTable {
+  /**
+   * Set while its checkpoints are a log, which cannot be read by key. It then reads as empty, its rows come by `restore`,
+   * and the first `write` must have them all.
+   */
+  readonly isLogged: boolean;
   /** Exactly how many rows it had when it was opened. */
   readonly rowCount: number;
   /** The rows that have these keys, in any order. A key may come twice, and its row may then too. */

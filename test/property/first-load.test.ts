@@ -106,7 +106,7 @@ function loadPartitions(plan, random, rows, partitionCount) {
     output.add(dataflow.push(relation.id, batch, { split, partitions }));
     if (random.chance(0.5)) continue;
     output.add(dataflow.flush());
-    saved.push(...dataflow.checkpoint(false));
+    saved.push(...dataflow.checkpoint(() => false));
     if (random.chance(0.1)) dataflow = open();
   }
   output.add(dataflow.drained(relation.id, { ended: false, partitions }));

@@ -4,9 +4,11 @@ import { expect } from "bun:test";
 import { BATCH_ROWS, weightAt } from "../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../core/batch/values.ts";
 import { createOperator } from "../../core/dataflow/operators.ts";
+import { StateCache } from "../../core/dataflow/state-cache.ts";
 import { lowerNode } from "../../core/physical/operators/registry.ts";
 import { compareValues } from "../../core/types/value.ts";
 import { newKernel } from "../../runtime/system/wasm-modules.ts";
+import { MemoryStorage } from "./memory-storage.ts";
 import { seeded } from "./random.ts";
 
 export const sortedRows = (rows) => rows.toSorted(compareValues);
@@ -59,14 +61,25 @@ export class OperatorDriver {
   watermarkMs = -Infinity;
   nowMs = 0;
   #saved = [];
+  #cache;
 
-  /** `create` makes the operator from its context. `inputTypes` has the column types of each port. */
-  constructor(create, inputTypes, timeZone = "UTC") {
-    Object.assign(this, { create, inputTypes, timeZone });
+  /**
+   * `create` makes the operator from its context. `inputTypes` has the column types of each port. With a `MemoryStorage`,
+   * the operator's tables are caches of that.
+   */
+  constructor(create, inputTypes, timeZone = "UTC", storage = undefined) {
+    Object.assign(this, { create, inputTypes, timeZone, storage });
     this.restart();
   }
 
+  /** Evicts what the budget says. */
+  trim() {
+    this.output.add(this.#cache?.trim(this.operator) ?? []);
+    return this;
+  }
+
   push(port, rows, weights) {
+    this.trim();
     this.output.add(this.operator.push(port, batchOf(this.inputTypes[port], rows, weights)));
     return this;
   }
@@ -82,8 +95,9 @@ export class OperatorDriver {
     this.advance();
     this.output.add(this.operator.flush?.() ?? []);
     if (whole) this.#saved = [];
-    const written = this.#checkpoint(whole);
-    this.#saved.push(...written);
+    const written = this.#checkpoint(whole && !this.storage);
+    if (this.storage) this.storage.commit(written);
+    else this.#saved.push(...written);
     this.checkpointRows = written.reduce((sum, { batch }) => sum + batch.length, 0);
     return this.output.rows;
   }
@@ -94,6 +108,9 @@ export class OperatorDriver {
     this.kernel = newKernel();
     const context = { kernel: this.kernel, timeZone, counters, nowMs: () => this.nowMs, random: Math.random };
     this.operator = this.create(context);
+    this.#cache = this.storage && new StateCache(this.kernel, this.storage);
+    for (const [name, table] of Object.entries(this.operator.state ?? {}))
+      this.#cache?.open(name, table, this.operator);
     for (const { table, batch } of this.#saved) this.operator.state[table].restore(batch);
     return this.advance();
   }
@@ -110,7 +127,8 @@ export class OperatorDriver {
 }
 
 /**
- * Checks an operator against its naive twin under seeded inserts and deletes, with restarts between commits.
+ * Checks an operator against its naive twin under seeded inserts and deletes, with restarts between commits. Half the seeds
+ * are played again with so little memory that its rows are evicted, at every step or at some.
  *
  * - `inputs`: for each port `{types, row(random, watermarkMs), appendOnly?}`.
  * - `twin(tables, watermarkMs)`: the right output, from the rows of each port in arrival order.
@@ -118,23 +136,32 @@ export class OperatorDriver {
  *   `row` must then make no late rows.
  */
 export function checkAgainstTwin({ create, inputs, twin, seeds = 8, commits = 10, watermarkStepMs, timeZone }) {
-  for (let seed = 0; seed < seeds; seed++) {
+  for (let round = 0; round < 1.5 * seeds; round++) {
+    const seed = round % seeds;
     const random = seeded(seed);
+    const storage = round < seeds ? undefined : new MemoryStorage();
+    const evicts = () => {
+      if (storage) storage.budgetBytes = seed % 2 === 0 || random.chance(0.3) ? 0 : Infinity;
+    };
     const types = inputs.map((input) => input.types);
-    const driver = new OperatorDriver(create, types, timeZone);
+    const driver = new OperatorDriver(create, types, timeZone, storage);
     const tables = inputs.map(() => []);
     if (watermarkStepMs) driver.advance(0);
     for (let commit = 1; commit <= commits; commit++) {
       for (let pushes = random.below(4); pushes > 0; pushes--) {
         const port = random.below(inputs.length);
         const { rows, weights } = changeTable(tables[port], inputs[port], random, driver.watermarkMs);
+        evicts();
         driver.push(port, rows, weights.every((weight) => weight === 1) ? undefined : weights);
       }
+      evicts();
+      driver.trim();
       if (watermarkStepMs) {
         driver.advance(commit === commits ? Infinity : driver.watermarkMs + random.below(watermarkStepMs + 1));
       }
       const rows = driver.commit(random.chance(0.2));
-      expect(rows, `seed ${seed}, commit ${commit}`).toEqual(sortedRows(twin(tables, driver.watermarkMs)));
+      const place = `seed ${seed}, commit ${commit}${storage ? ", evicting" : ""}`;
+      expect(rows, place).toEqual(sortedRows(twin(tables, driver.watermarkMs)));
       if (random.chance(0.3)) driver.restart();
       if (random.chance(0.3)) expectIdle(driver);
     }

@@ -96,6 +96,7 @@ class Groups {
   }
 
   results(slots: Slots): Column[] {
+    for (const store of this.#sideStores) store.cold?.trim();
     return this.#accumulators.map((accumulator) => accumulator.results(this.store, slots, () => this.keysOf(slots)));
   }
 
@@ -135,6 +136,8 @@ function updatingAggregate(node: Lowered<"aggregate">, groups: Groups, context: 
   /** The groups that have changed since the flush, which are marked. */
   let fresh: Slots[] = [];
   let emitted: Emitted[] = [];
+  /** Set if groups had to be evicted while the output was empty. The flush then emits them all, and none is marked. */
+  let isAllFresh = false;
 
   function ensureGlobalGroup(): void {
     if (isGlobal && store.rowCount === 0) fresh.push(store.mark(store.findOrInsert(NO_KEY)));
@@ -166,16 +169,22 @@ function updatingAggregate(node: Lowered<"aggregate">, groups: Groups, context: 
       return kernel.bytesAt(flags, length).slice();
     });
     const keys = groups.keysOf(slots).columns;
-    const changes = [
+    const halves = [
       { results: before, weight: -1, rows: rowsWhere(length, (row) => differs[row] === 1 || counts[row] === 0) },
       { results: after, weight: 1, rows: rowsWhere(length, (row) => differs[row] === 1 && counts[row] > 0) },
     ];
-    for (const { results, weight, rows } of changes) {
+    for (const { results, weight, rows } of halves) {
       const weights = weight === 1 ? null : new Int32Array(length).fill(weight);
       const all = { length, columns: [...keys, ...results], weights };
       if (rows.length > 0) yield rows.length === length ? all : gatherBatch(kernel, all, rows);
     }
     groups.remove(partition(slots)[1]);
+  }
+
+  function* changes(): Generator<Batch> {
+    for (const piece of joinSmall(emitted)) yield* updates(piece);
+    for (const slots of isAllFresh ? store.scan() : splitSlots(concatSlots(fresh))) yield* inserts(slots);
+    [fresh, emitted, isAllFresh] = [[], [], false];
   }
 
   function expire(nowMs: number): void {
@@ -187,7 +196,7 @@ function updatingAggregate(node: Lowered<"aggregate">, groups: Groups, context: 
     push(_port, batch) {
       ensureGlobalGroup();
       const slots = groups.slotsFor(batch);
-      for (const marked of splitSlots(store.mark(slots))) {
+      for (const marked of isAllFresh ? [] : splitSlots(store.mark(slots))) {
         const [known, added] = partition(marked);
         if (known.length > 0) emitted.push({ slots: known, results: groups.results(known) });
         if (added.length > 0) fresh.push(added);
@@ -197,15 +206,19 @@ function updatingAggregate(node: Lowered<"aggregate">, groups: Groups, context: 
       return [];
     },
     advance(_watermarkMs, nowMs) {
-      if (fresh.length === 0 && emitted.length === 0) expire(nowMs);
+      if (fresh.length === 0 && emitted.length === 0 && !isAllFresh) expire(nowMs);
       return [];
     },
     *flush() {
       ensureGlobalGroup();
-      for (const piece of joinSmall(emitted)) yield* updates(piece);
-      for (const slots of splitSlots(concatSlots(fresh))) yield* inserts(slots);
-      [fresh, emitted] = [[], []];
+      yield* changes();
       expire(context.nowMs());
+    },
+    *releaseSlots() {
+      const freshCount = fresh.reduce((count, slots) => count + slots.length, 0);
+      isAllFresh ||= freshCount > 0 && freshCount === store.rowCount;
+      if (!isAllFresh) return yield* changes();
+      for (const slots of fresh.splice(0)) store.unmark(slots);
     },
     *contents() {
       for (const slots of store.scan()) yield groups.rows(slots);
@@ -253,7 +266,7 @@ function closingAggregate(closes: Horizon, schema: StateSchema, groups: Groups, 
       watermarkMs = toMs;
       const closedMs = closedUpToMs(closes, watermarkMs, context.timeZone);
       for (const closed of rowsUpTo(times.indexes[0], type, closedMs)) {
-        for (const { slots } of byClosingTime.rowsOf(times.rows(closed))) {
+        for (const { slots } of byClosingTime.streamRowsOf(times.rows(closed))) {
           const [alive] = groups.partition(slots);
           if (alive.length > 0) yield groups.rows(alive);
           groups.remove(slots);
@@ -261,6 +274,7 @@ function closingAggregate(closes: Horizon, schema: StateSchema, groups: Groups, 
         times.remove(closed);
       }
     },
+    releaseSlots: () => [],
     awaitedMs: () => closingWatermarkMs(closes, oldestMs(times, times.indexes[0], 0), context.timeZone),
   };
 }

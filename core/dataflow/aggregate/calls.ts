@@ -6,6 +6,7 @@ import { columnOf, constantColumn, rowsOf } from "../../batch/values.ts";
 import { reducing } from "../../expression/meter.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { createReducer, reducerInput } from "../../functions/aggregates/reducers.ts";
+import type { Head } from "../../kernel/cold-rows.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
 import { putOrder } from "../../kernel/slots.ts";
 import { type AccumulatorSpec, keptColumns } from "../../physical/operators/accumulators.ts";
@@ -95,10 +96,11 @@ function onceEach({ args }: AggregateCall, setting: AccumulatorSetting, accumula
 function firstOfBag(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
   const bag = sortedBag(call, call.order, setting);
   const [index] = bag.store.indexes;
+  const head: Head = { rows: 1, reach: (groups) => index.first(groups) };
   return {
     add: (_groups, rows) => bag.add(call.keepNulls ? rows : withValues(rows, call.args, setting)),
     results(_groups, _slots, keys) {
-      const [values] = bag.store.read(index.first(index.findGroups(keys())), bag.args);
+      const [values] = bag.store.read(index.first(index.findHeads(keys(), head)), bag.args);
       return { ...values, type: call.type };
     },
   };

@@ -21,6 +21,7 @@ export function withFittedSums(fitting: Fitting | undefined, sums: Operator, con
       yield* fit(sums.flush?.());
       yield* project.flush?.() ?? [];
     },
+    releaseSlots: sums.releaseSlots && (() => fit(sums.releaseSlots?.())),
     contents: sums.contents && (() => fit(sums.contents?.())),
     forget: sums.forget,
     awaitedMs: () => sums.awaitedMs?.() ?? Infinity,

@@ -124,6 +124,10 @@ class HashJoin implements Operator {
     return this.#condition?.evaluator.check() ?? [];
   }
 
+  releaseSlots(): Iterable<Batch> {
+    return [];
+  }
+
   forget(port: number, column: number, timeMs: number): void {
     const { store, spec } = this.#sides[port];
     for (const slots of scanUpTo(store, spec.kept.indexOf(column), timeMs)) store.remove(slots);
@@ -177,7 +181,9 @@ class HashJoin implements Operator {
     const { kernel } = this.context;
     const other = this.#sides[1 - port];
     const found = new Float64Array(batch.length);
-    const mostPairs = rowsPerBatch(widestRow(batch.columns) + other.store.widestRow);
+    const width = widestRow(batch.columns);
+    // The other side learns of its widest row as it loads.
+    const mostPairs = (): number => rowsPerBatch(width + other.store.widestRow);
     for (const candidates of inPieces(this.#candidates(port, batch), mostPairs)) {
       if (this.context.pause) yield this.context.pause;
       const { origins, slots } = yield* this.#satisfying(port, batch, candidates);
@@ -268,10 +274,11 @@ class HashJoin implements Operator {
   }
 }
 
-function* inPieces(walk: Iterable<Walked>, mostPairs: number): Iterable<Walked> {
+function* inPieces(walk: Iterable<Walked>, mostPairs: () => number): Iterable<Walked> {
   for (const { origins, slots } of walk) {
-    for (let start = 0; start < slots.length; start += mostPairs) {
-      yield { origins: origins.subarray(start, start + mostPairs), slots: slots.subarray(start, start + mostPairs) };
+    const most = mostPairs();
+    for (let start = 0; start < slots.length; start += most) {
+      yield { origins: origins.subarray(start, start + most), slots: slots.subarray(start, start + most) };
     }
   }
 }

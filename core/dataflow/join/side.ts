@@ -11,7 +11,7 @@ import type { Keys, Slots } from "../../kernel/slots.ts";
 import type { StateSchema } from "../../physical/operators/definition.ts";
 import type { SideSpec } from "../../physical/operators/join.ts";
 import { BIGINT, type SqlType } from "../../types/sql-type.ts";
-import { byTime, oldestMs, rowsUpTo } from "../operator/expiry.ts";
+import { byTime, oldestFirst, oldestMs, rowsUpTo } from "../operator/expiry.ts";
 import { closedUpToMs, closingWatermarkMs } from "../operator/horizon.ts";
 
 export class JoinSide {
@@ -30,7 +30,7 @@ export class JoinSide {
     const timed = closes ? [byTime(closes.column)] : [];
     this.store = new RowStore(kernel, {
       ...schema,
-      indexes: [{ group: key, order: interval && byTime(interval.column).order }, ...timed],
+      indexes: [{ group: key, order: interval && oldestFirst(interval.column) }, ...timed],
       measuresRows: true,
     });
   }
@@ -53,18 +53,19 @@ export class JoinSide {
     return this.store.read(slots, columns);
   }
 
+  /** A key may have more rows than fit, so the slots of one piece hold only until the next. */
   rowsOf(keys: Keys): Iterable<Walked> {
-    return this.store.indexes[0].rowsOf(keys);
+    return this.store.indexes[0].streamRowsOf(keys);
   }
 
   /** Of an ordered side: each key's rows whose time is at least `fromMs` and less than `untilMs`. */
-  rowsBetween(keys: Keys, fromMs: Float64Array, untilMs: Float64Array): Iterable<Walked> {
+  *rowsBetween(keys: Keys, fromMs: Float64Array, untilMs: Float64Array): Iterable<Walked> {
     const index = this.store.indexes[0];
-    const groups = index.findGroups(keys);
-    const [starts, ends] = [fromMs, untilMs].map((timesMs) =>
-      index.seek(groups, ">=", [timestampColumn(this.#timeType, timesMs)]),
-    );
-    return index.walk(starts, { ends });
+    const bounds = [fromMs, untilMs].map((timesMs) => timestampColumn(this.#timeType, timesMs));
+    for (const groups of index.groupsInRounds(keys)) {
+      const [starts, ends] = bounds.map((bound) => index.seek(groups, ">=", [bound]));
+      yield* index.walk(starts, { ends });
+    }
   }
 
   closedRows(watermarkMs: number, timeZone: string): Iterable<Slots> {

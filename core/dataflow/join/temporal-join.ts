@@ -20,11 +20,11 @@ import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
 import { rowsPerBatch } from "../../batch/width.ts";
 import { gatherBatch, gatherColumns } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { concatSlots, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
+import { concatSlots, type Keys, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
-import { byTime, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
+import { byTime, oldestFirst, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
 import { countLateRows } from "../operator/horizon.ts";
 import type { IsLoading, Operator, OperatorContext } from "../operator/operator.ts";
@@ -67,7 +67,7 @@ class VersionJoin implements Operator {
     const { kernel } = context;
     this.#versions = new Versions(kernel, node);
     this.#waiting = new RowStore(kernel, { ...state.waiting, indexes: time ? [byTime(time.left)] : [] });
-    const byKeyAndTime = time ? [{ ...byTime(time.left), group: keys.map((key) => key.left) }] : [];
+    const byKeyAndTime = time ? [{ group: keys.map((key) => key.left), order: oldestFirst(time.left) }] : [];
     this.#joined = state.joined ? new RowStore(kernel, { ...state.joined, indexes: byKeyAndTime }) : null;
     this.#freesVersions = !this.#joined && !node.keepsVersions;
     this.#condition = condition && new GuardedEvaluator([condition], !this.#joined, context);
@@ -109,6 +109,10 @@ class VersionJoin implements Operator {
     this.#condition?.check();
   }
 
+  releaseSlots(): Iterable<Batch> {
+    return [];
+  }
+
   forget(port: number, column: number, timeMs: number): void {
     if (port === RIGHT) this.#versions.prune(timeMs);
     else if (this.#joined) for (const slots of scanUpTo(this.#joined, column, timeMs)) this.#joined.remove(slots);
@@ -116,12 +120,16 @@ class VersionJoin implements Operator {
 
   *#joinArrived(): Iterable<Batch> {
     for (const slots of this.#waiting.scan()) yield* this.#release(slots);
-    for (const batch of this.#arrived.splice(0)) yield* this.#join(batch);
+    for (const batch of this.#arrived.splice(0)) {
+      this.#joined?.cold?.trim();
+      yield* this.#join(batch);
+    }
   }
 
   /** The delete of a row that does not wait takes back what that was joined to. */
   *#holdArrived(): Iterable<Batch> {
     for (const batch of this.#arrived.splice(0)) {
+      this.#waiting.cold?.trim();
       const weights = this.#waiting.add(batch).map((held, row) => weightAt(batch, row) - held);
       const rest = rowsWhere(batch.length, (row) => weights[row] !== 0);
       if (rest.length > 0) yield* this.#join(gatherBatch(this.context.kernel, { ...batch, weights }, rest));
@@ -130,6 +138,7 @@ class VersionJoin implements Operator {
 
   *#release(slots: Slots): Iterable<Batch> {
     const waiting = this.#waiting;
+    this.#joined?.cold?.trim();
     for (const batch of weighted(this.context.kernel, waiting.read(slots), waiting.counts(slots)))
       yield* this.#join(batch);
     waiting.remove(slots);
@@ -207,7 +216,10 @@ class VersionJoin implements Operator {
 
   /** Many rows may meet one wide version. */
   *#join(batch: Batch): Iterable<Batch> {
-    for (const piece of splitBatch(batch, rowsPerBatch(this.#versions.store.widestRow))) yield* this.#joinPiece(piece);
+    const { store } = this.#versions;
+    store.cold?.trim();
+    store.cold?.loadGroups(this.#keysOf(batch));
+    for (const piece of splitBatch(batch, rowsPerBatch(store.widestRow))) yield* this.#joinPiece(piece);
   }
 
   *#joinPiece(batch: Batch): Iterable<Batch> {
@@ -225,9 +237,12 @@ class VersionJoin implements Operator {
   }
 
   #versionsOf(batch: Batch): Slots {
-    const { keys, time } = this.node;
-    const leftKey = keys.map((key) => key.left);
-    return this.#versions.find(pickColumns(batch, leftKey), time && batch.columns[time.left]);
+    const { time } = this.node;
+    return this.#versions.find(this.#keysOf(batch), time && batch.columns[time.left]);
+  }
+
+  #keysOf({ columns, length }: Batch): Keys {
+    return { length, columns: this.node.keys.map((key) => columns[key.left]) };
   }
 
   #partnersOf(batch: Batch): Slots {

@@ -13,7 +13,7 @@ import { runStarts } from "../../kernel/sort.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import { typesOf } from "../../plan/nodes/plan.ts";
 import { BOOLEAN, type SqlType } from "../../types/sql-type.ts";
-import { byTime, rowsUpTo } from "../operator/expiry.ts";
+import { byTime, oldestFirst, residentUpTo, rowsUpTo } from "../operator/expiry.ts";
 
 /**
  * A version is a row, whether it is a deletion, and with event time a copy of its time. That becomes NULL once the
@@ -42,7 +42,7 @@ export class Versions {
     this.#dueColumn = types.length + 1;
     this.store = new RowStore(kernel, {
       ...state.versions,
-      indexes: time === null ? [{ group: key }] : [{ ...byTime(time), group: key }, byTime(this.#dueColumn)],
+      indexes: time === null ? [{ group: key }] : [{ group: key, order: oldestFirst(time) }, byTime(this.#dueColumn)],
       measuresRows: true,
     });
   }
@@ -103,15 +103,17 @@ export class Versions {
       for (const slots of rowsUpTo(byDue, type, Infinity)) store.remove(slots);
       return;
     }
-    const due = concatSlots(rowsUpTo(byDue, type, watermarkMs));
-    if (due.length === 0) return;
-    const bounds = timestampColumn(type, new Float64Array(due.length).fill(watermarkMs + 1));
-    const current = store.mark(index.seek(index.groupsOf(due), "<", [bounds]));
-    store.unmark(current);
-    for (const { slots } of index.walk(index.previous(current), { backwards: true })) store.remove(slots);
-    store.write(current, [this.#dueColumn], [constantColumn(type, null, current.length)]);
-    const isDeletion = this.#areDeletions(current);
-    store.remove(current.filter((_, row) => isDeletion[row]));
+    for (const dueMs of byDue.dueInRounds(watermarkMs)) {
+      const due = concatSlots(residentUpTo(byDue, type, dueMs));
+      if (due.length === 0) continue;
+      const bounds = timestampColumn(type, new Float64Array(due.length).fill(watermarkMs + 1));
+      const current = store.mark(index.seek(index.groupsOf(due), "<", [bounds]));
+      store.unmark(current);
+      for (const { slots } of index.walk(index.previous(current), { backwards: true })) store.remove(slots);
+      store.write(current, [this.#dueColumn], [constantColumn(type, null, current.length)]);
+      const isDeletion = this.#areDeletions(current);
+      store.remove(current.filter((_, row) => isDeletion[row]));
+    }
   }
 
   #write(changes: Batch, counts: (row: number) => boolean): Batch {

@@ -105,6 +105,7 @@ export function bagNormalize(node: Lowered<"normalize">, context: OperatorContex
       }
       return [];
     },
+    releaseSlots: () => [],
     nextTimerMs: () => queues.nextExpiryMs(),
   };
 }

@@ -34,8 +34,10 @@ export function createNormalize(node: Lowered<"normalize">, context: OperatorCon
   }
 }
 
-function expiry(store: RowStore): Partial<Operator> {
+/** What the variants with one table have in common. */
+function upkeep(store: RowStore): Partial<Operator> {
   return {
+    releaseSlots: () => [],
     advance(_watermarkMs, nowMs) {
       for (const slots of store.expired(nowMs)) store.remove(slots);
       return [];
@@ -98,7 +100,7 @@ function upsertNormalize(node: Lowered<"normalize">, context: OperatorContext): 
   }
 
   return {
-    ...expiry(store),
+    ...upkeep(store),
     state: { rows: store },
     *push(_port, changes) {
       const rowsBefore = store.rowCount;
@@ -140,7 +142,7 @@ function uniqueNormalize(node: Lowered<"normalize">, context: OperatorContext): 
   }
 
   return {
-    ...expiry(store),
+    ...upkeep(store),
     state: { keys: store },
     push(_port, batch) {
       const keys = pickColumns(batch, node.key);
@@ -156,6 +158,7 @@ function uniqueNormalize(node: Lowered<"normalize">, context: OperatorContext): 
     },
     flush() {
       for (const keys of suspects) {
+        store.cold?.trim();
         const row = store.counts(store.find(keys)).findIndex((count) => count > 1);
         if (row >= 0) throw duplicateKeyError(keys, row);
       }

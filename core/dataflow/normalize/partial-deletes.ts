@@ -8,7 +8,7 @@ import { UserError } from "../../errors.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { NO_SLOT } from "../../kernel/slots.ts";
+import { type Keys, NO_SLOT } from "../../kernel/slots.ts";
 import { widthOf } from "../../types/physical.ts";
 import { LOSSY_VALUES_KEY } from "../../types/semantics.ts";
 import { type Field, quoteName } from "../../types/sql-type.ts";
@@ -54,13 +54,15 @@ export class PartialDeletes {
     try {
       const keys = wanted.findOrInsert(gatherBatch(this.kernel, pickColumns(batch, columns), deletes));
       const lastDeletes = new Map(Array.from(keys, (key, index) => [key, deletes[index]]));
-      return this.rows
-        .scan()
-        .some((slots) =>
-          wanted
-            .find({ length: slots.length, columns: this.rows.read(slots, columns) })
-            .some((key, at) => key !== NO_SLOT && (arrivals.get(slots[at]) ?? -1) < (lastDeletes.get(key) ?? -1)),
-        );
+      const hasMatch = (kept: Keys, arrivalOf: (row: number) => number | undefined): boolean =>
+        wanted.find(kept).some((key, at) => key !== NO_SLOT && (arrivalOf(at) ?? -1) < (lastDeletes.get(key) ?? -1));
+      for (const slots of this.rows.scanResident()) {
+        const kept = { length: slots.length, columns: this.rows.read(slots, columns) };
+        if (hasMatch(kept, (at) => arrivals.get(slots[at]))) return true;
+      }
+      for (const cold of this.rows.cold?.read() ?? [])
+        if (hasMatch(pickColumns(cold, columns), () => undefined)) return true;
+      return false;
     } finally {
       wanted.release();
     }

@@ -25,6 +25,11 @@ export interface Operator {
   awaitedMs?(): number;
   /** Emits what was held back, as a commit is about to be made. Throws for an error that no later row cancelled. */
   flush?(isLoading?: IsLoading): Iterable<Batch>;
+  /**
+   * Between its other calls: emits what it holds slots for, and lets go of them, so that its tables can be evicted. Unlike a
+   * flush, it may come in the middle of an update. The tables of an operator that lacks it stay in memory.
+   */
+  releaseSlots?(): Iterable<Batch>;
   /** Between commits: the sum of all that it has emitted. The variants that `canReplay` have it. */
   contents?(): Iterable<Batch>;
   /** Between commits, for one that corrects for late rows: frees what it keeps of an input's rows up to this time in `column`. */

@@ -6,6 +6,7 @@ import { REGISTERS } from "../../physical/operators/definition.ts";
 /** A few named numbers that survive a restart, such as a counter or a watermark. */
 export class Registers implements StateTable {
   readonly types = REGISTERS.types;
+  readonly layout = { types: REGISTERS.types, key: [0], signedZeros: false, group: null, order: [] };
   /** They are bookkeeping, and do not count towards the size of a job's state. */
   readonly rowCount = 0;
   readonly bytes = 0;

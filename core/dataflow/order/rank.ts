@@ -20,6 +20,7 @@ import { sortableColumn } from "../../kernel/sort.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
 import { typesAt } from "../../physical/operators/definition.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
+import type { Horizon } from "../../plan/nodes/plan.ts";
 import { ascending, type SortKey } from "../../types/sort-key.ts";
 import { DOUBLE, INT } from "../../types/sql-type.ts";
 import { Consolidator } from "../operator/consolidator.ts";
@@ -96,6 +97,8 @@ class TopN implements Operator {
       this.#partitions.touch(partitions, this.context.nowMs());
       const untouched = this.#partitions.mark(partitions);
       if (untouched.length > 0) this.#touched.push(untouched);
+      // The flush will need them, and memory can only be freed before it.
+      if (closes && this.#rows.cold?.count) this.#groupsOf(untouched);
       if (untouched.length > 0 && !closes) {
         const before = this.#rank(this.#groupsOf(untouched));
         this.#pin(before.slots);
@@ -121,9 +124,9 @@ class TopN implements Operator {
     const { closes, input } = this.node;
     if (closes) {
       const closedMs = closedUpToMs(closes, watermarkMs, this.context.timeZone);
-      const closed = concatSlots(rowsUpTo(this.#partitions.indexes[0], input.fields[closes.column].type, closedMs));
-      if (closed.length > 0) yield* this.flush();
-      for (const partitions of splitSlots(closed)) {
+      // The partitions that close must not be among those that wait for the flush.
+      if (this.#oldestEndMs(closes) <= closedMs) yield* this.flush();
+      for (const partitions of rowsUpTo(this.#partitions.indexes[0], input.fields[closes.column].type, closedMs)) {
         yield* this.#result(this.#rank(this.#groupsOf(partitions)));
         this.#forget(partitions);
       }
@@ -163,10 +166,12 @@ class TopN implements Operator {
   }
 
   awaitedMs(): number {
-    const { closes, partition } = this.node;
-    if (!closes) return Infinity;
-    const endMs = oldestMs(this.#partitions, this.#partitions.indexes[0], partition.indexOf(closes.column));
-    return closingWatermarkMs(closes, endMs, this.context.timeZone);
+    const { closes } = this.node;
+    return closes ? closingWatermarkMs(closes, this.#oldestEndMs(closes), this.context.timeZone) : Infinity;
+  }
+
+  releaseSlots(): Iterable<Batch> {
+    return this.flush();
   }
 
   forget(_port: number, column: number, timeMs: number): void {
@@ -190,8 +195,16 @@ class TopN implements Operator {
     return rows.length === batch.length ? batch : gatherBatch(this.context.kernel, batch, rows);
   }
 
+  #oldestEndMs({ column }: Horizon): number {
+    return oldestMs(this.#partitions, this.#partitions.indexes[0], this.node.partition.indexOf(column));
+  }
+
+  /** Of a partition that keeps its rows beyond the last rank, only the head need be in memory. */
   #groupsOf(partitions: Slots): Slots {
-    return this.#byRank.findGroups({ length: partitions.length, columns: this.#partitions.read(partitions) });
+    const keys = { length: partitions.length, columns: this.#partitions.read(partitions) };
+    const { last, prunes } = this.#rule;
+    if (last === null || prunes) return this.#byRank.findGroups(keys);
+    return this.#byRank.findHeads(keys, { rows: last + 1, reach: (groups) => this.#rank(groups).beyond });
   }
 
   #rank(groups: Slots): Ranked {

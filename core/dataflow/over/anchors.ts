@@ -5,6 +5,7 @@
 
 import type { Column } from "../../batch/batch.ts";
 import { batchOf, rowsOf } from "../../batch/values.ts";
+import { gatherColumns } from "../../kernel/gather.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import type { Keys, Slots } from "../../kernel/slots.ts";
@@ -14,12 +15,15 @@ import type { Row } from "../../types/value.ts";
 import { carriesAfter, type Tail } from "./frames.ts";
 
 /** Closer anchors cost more state, and farther ones more rows to read again. */
-const ROWS_BETWEEN_ANCHORS = 16;
+export const ROWS_BETWEEN_ANCHORS = 16;
 
-export interface Rewound {
+export interface Places {
   /** NO_SLOT for a partition that must be read from its start, whose carries are all NULL. */
   readonly slots: Slots;
   readonly order: readonly Column[];
+}
+
+export interface Rewound extends Places {
   readonly carries: readonly Row[];
 }
 
@@ -35,7 +39,7 @@ export class Anchors {
   constructor(
     private readonly node: Lowered<"over">,
     schema: StateSchema,
-    kernel: Kernel,
+    private readonly kernel: Kernel,
   ) {
     const { partition, order, calls } = node;
     this.#keyInputs = [...partition, ...order.map((key) => key.column)];
@@ -44,20 +48,35 @@ export class Anchors {
     this.store = new RowStore(kernel, {
       ...schema,
       indexes: [
-        { group: [...partition.keys()], order: order.map((key, at) => ({ ...key, column: this.#orderColumns[at] })) },
+        {
+          group: [...partition.keys()],
+          order: order.map((key, at) => ({ ...key, column: this.#orderColumns[at] })),
+          isHeadLast: true,
+        },
       ],
     });
+  }
+
+  /** Each partition's last anchor before a value of the order. */
+  before(partitions: Keys, order: readonly Column[]): Places {
+    const [index] = this.store.indexes;
+    const groups = index.findHeads(partitions, {
+      rows: 1,
+      reach: (some, positions) => index.seek(some, "<", gatherColumns(this.kernel, order, positions)),
+    });
+    const slots = index.seek(groups, "<", order);
+    return { slots, order: this.store.read(slots, this.#orderColumns) };
   }
 
   /** Removes each partition's anchors from a value of the order on, and returns the last that is left. */
   rewind(partitions: Keys, order: readonly Column[]): Rewound {
     const { store } = this;
     const [index] = store.indexes;
-    const groups = index.findGroups(partitions);
-    const slots = index.seek(groups, "<", order);
-    for (const stale of index.walk(index.seek(groups, ">=", order))) store.remove(stale.slots);
-    const carries = rowsOf({ length: slots.length, columns: store.read(slots, this.#carryColumns), weights: null });
-    return { slots, order: store.read(slots, this.#orderColumns), carries };
+    const last = this.before(partitions, order);
+    for (const stale of index.walk(index.seek(index.residentGroups(partitions), ">=", order)))
+      store.remove(stale.slots);
+    const columns = store.read(last.slots, this.#carryColumns);
+    return { ...last, carries: rowsOf({ length: partitions.length, columns, weights: null }) };
   }
 
   /** Chooses the anchors of a tail that starts at the last one, or at the start of its partition. */

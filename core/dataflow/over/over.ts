@@ -11,6 +11,7 @@
 import { charge, REFERENCE_BYTES, sizeOf } from "../../allowance.ts";
 import { type Batch, pickColumns, totalWeight } from "../../batch/batch.ts";
 import { integersOf } from "../../batch/integers.ts";
+import { pick } from "../../batch/selection.ts";
 import { columnOf, valuesOf } from "../../batch/values.ts";
 import { rowsPerBatch } from "../../batch/width.ts";
 import { reducing } from "../../expression/meter.ts";
@@ -25,7 +26,7 @@ import { compareValues, type Row, type Value } from "../../types/value.ts";
 import { withFittedSums } from "../aggregate/fitted-sums.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { inSqlOrder } from "../operator/sql-order.ts";
-import { Anchors } from "./anchors.ts";
+import { Anchors, ROWS_BETWEEN_ANCHORS } from "./anchors.ts";
 import { evaluateOver, type RangeKey, type Tail } from "./frames.ts";
 import { rangeStarts } from "./reach.ts";
 
@@ -57,7 +58,9 @@ class OverOperator implements Operator {
   ) {
     const { partition, order, state } = node;
     const types = typesOf(node.input);
-    const indexes = [{ group: partition, order: order.length > 0 ? order : ascending([...types.keys()]) }];
+    const indexes = [
+      { group: partition, order: order.length > 0 ? order : ascending([...types.keys()]), isHeadLast: true },
+    ];
     this.#rows = new RowStore(context.kernel, { ...state.rows, indexes, measuresRows: true });
     this.#index = this.#rows.indexes[0];
     this.#emittedColumn = types.length;
@@ -79,6 +82,7 @@ class OverOperator implements Operator {
     const applied = { ...batch, weights: this.#rows.applyCounts(slots, batch.weights) };
     this.context.counters.skippedRows += totalWeight(applied) - totalWeight(batch);
     this.#changed.push(this.#rows.mark(slots));
+    this.#loadTails(slots);
     this.#partitions?.touch(
       this.#partitions.findOrInsert(pickColumns(batch, this.node.partition)),
       this.context.nowMs(),
@@ -96,6 +100,11 @@ class OverOperator implements Operator {
   }
 
   *flush(): Generator<Batch> {
+    yield* this.releaseSlots();
+    this.#expire(this.context.nowMs());
+  }
+
+  *releaseSlots(): Generator<Batch> {
     const rows = this.#rows;
     const changed = concatSlots(this.#changed);
     this.#changed = [];
@@ -105,7 +114,6 @@ class OverOperator implements Operator {
       rows.write(slots, [this.#emittedColumn], rows.read(slots, [rows.countColumn]));
       rows.removeEmpty(slots);
     }
-    this.#expire(this.context.nowMs());
   }
 
   #expire(nowMs: number): void {
@@ -125,7 +133,7 @@ class OverOperator implements Operator {
 
   #firstOfEachPartition(slots: Slots): Slots {
     const { kernel } = this.context;
-    const groups = this.#index.groupsOf(slots);
+    const groups = this.#index.residentGroupsOf(slots);
     const order = this.node.reach ? this.node.order.map((key, column) => ({ ...key, column })) : [];
     const sorted = order.length > 0 ? sortRows(kernel, this.#read(slots, this.#orderColumns), order) : slots.keys();
     const firsts = new Map<number, number>();
@@ -136,7 +144,7 @@ class OverOperator implements Operator {
   /** Where to start reading each partition, given its first changed row, if anchors are left out of account. */
   #startsFor(firsts: Slots): Slots {
     const [index, reach, key] = [this.#index, this.node.reach, this.#rangeKey];
-    const groups = index.groupsOf(firsts);
+    const groups = index.residentGroupsOf(firsts);
     if (!reach || !key) return index.first(groups);
     const firstPeer = (slots: Slots): Slots => index.seek(groups, ">=", this.#rows.read(slots, this.#orderColumns));
     const back = (slots: Slots, rows: number): Slots => {
@@ -154,12 +162,36 @@ class OverOperator implements Operator {
     return firstPeer(back(starts, reach.rowsBehind));
   }
 
+  /** Loads all that the flush will read for these changed rows, while memory can still be freed. */
+  #loadTails(slots: Slots): void {
+    const { cold } = this.#rows;
+    if (!cold?.count) return;
+    const { partition, reach } = this.node;
+    const changed = this.#firstOfEachPartition(slots);
+    const partitions = this.#read(changed, partition);
+    if (!reach) cold.loadGroups(partitions);
+    else {
+      const rows = reach.rowsAhead + reach.rowsBehind + (this.#anchors ? ROWS_BETWEEN_ANCHORS : 0);
+      cold.loadHeads(partitions, { rows, reach: (groups, at) => this.#beforeTails(groups, pick(changed, at)) });
+    }
+  }
+
+  /** The row before the first that would be read for each change, or NO_SLOT. */
+  #beforeTails(groups: Slots, changed: Slots): Slots {
+    const order = this.#rows.read(this.#startsFor(changed), this.#orderColumns);
+    const anchors = this.#anchors?.before(this.#read(changed, this.node.partition), order);
+    if (!anchors) return this.#index.seek(groups, "<", order);
+    return this.#index
+      .seek(groups, "<=", anchors.order)
+      .map((slot, at) => (anchors.slots[at] === NO_SLOT ? NO_SLOT : slot));
+  }
+
   *#recompute(firsts: Slots): Generator<Batch> {
     const { node } = this;
     let starts = this.#startsFor(firsts);
     let carries: readonly Row[] = [];
     if (this.#anchors) {
-      const groups = this.#index.groupsOf(starts);
+      const groups = this.#index.residentGroupsOf(starts);
       const found = this.#anchors.rewind(
         this.#read(starts, node.partition),
         this.#rows.read(starts, this.#orderColumns),

@@ -68,6 +68,7 @@ export function createClockFilter(node: Lowered<"clockFilter">, context: Operato
     }
     for (const batch of passed(waiting, fromColumn, nowMs)) {
       yield* shownAs(false, negate(batch));
+      shown?.cold?.trim();
       yield* place(batch, nowMs);
     }
     return nowMs;
@@ -94,6 +95,7 @@ export function createClockFilter(node: Lowered<"clockFilter">, context: Operato
       yield* place({ ...input, columns: [...input.columns, ...columns] }, nowMs);
     },
     advance: (_watermarkMs, nowMs) => moveTo(nowMs),
+    releaseSlots: () => [],
     flush: () => evaluator.check(),
     nextTimerMs() {
       const timerMs = Math.min(soonestMs(waiting, fromColumn), soonestMs(shown, untilColumn));

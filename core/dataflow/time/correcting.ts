@@ -35,8 +35,15 @@ export function withCorrecting(
     const passing = rowsWhere(batch.length, (row) => ends[row] <= passesUpToMs);
     if (passing.length === batch.length) return yield batch;
     const held = rowsWhere(batch.length, (row) => ends[row] > passesUpToMs);
+    open.cold?.trim();
     open.add(gatherBatch(kernel, batch, held));
     if (passing.length > 0) yield gatherBatch(kernel, batch, passing);
+  }
+
+  function* route(batches: Iterable<Batch> = []): Iterable<Batch> {
+    // A change to a result that is held must meet it there, even if its window closes in this commit.
+    const passesUpToMs = Math.min(closedMs, oldestOpenMs() - 1);
+    for (const batch of batches) yield* batch === context.pause ? [batch] : passOrHold(batch, passesUpToMs);
   }
 
   return {
@@ -47,16 +54,13 @@ export function withCorrecting(
       return [];
     },
     *flush() {
-      // A change to a result that is held must meet it there, even if its window closes in this commit.
-      const passesUpToMs = Math.min(closedMs, oldestOpenMs() - 1);
-      for (const batch of updating.flush?.() ?? []) {
-        yield* batch === context.pause ? [batch] : passOrHold(batch, passesUpToMs);
-      }
+      yield* route(updating.flush?.());
       for (const slots of rowsUpTo(open.indexes[0], open.types[column], closedMs)) {
         yield* weighted(kernel, open.read(slots), open.counts(slots));
         open.remove(slots);
       }
     },
+    releaseSlots: updating.releaseSlots && (() => route(updating.releaseSlots?.())),
     forget: (...args) => updating.forget?.(...args),
     awaitedMs: () => closingWatermarkMs(closes, oldestOpenMs(), timeZone),
   };

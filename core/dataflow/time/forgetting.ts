@@ -63,6 +63,7 @@ export function withForgetting(
         operator.forget?.(port, horizon.column, closedUpToMs(horizon, forgottenMs(), context.timeZone));
       }
     },
+    releaseSlots: operator.releaseSlots?.bind(operator),
     outputWatermark: (inputMs) => operator.outputWatermark?.(inputMs) ?? inputMs,
     awaitedMs: () => operator.awaitedMs?.() ?? Infinity,
     nextTimerMs: () => operator.nextTimerMs?.(),

@@ -13,7 +13,8 @@ import { numbersFor, pick, rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { concatSlots, NO_KEY, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
+import { concatSlots, type Slots, splitSlots } from "../../kernel/slots.ts";
+import { firstAfter } from "../../kernel/timeline.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import { typesOf } from "../../plan/nodes/plan.ts";
 import { ascending } from "../../types/sort-key.ts";
@@ -30,7 +31,10 @@ export function createSession(node: Lowered<"session">, context: OperatorContext
   const types = typesOf(node.input);
   const [startType, endType, timeType] = typesOf(node).slice(-3);
   const zone = types[time].kind === "TIMESTAMP_LTZ" ? timeZoneOf(context.timeZone) : null;
-  const indexes = [{ group: partition, order: ascending([time]) }, byTime(time)];
+  const indexes = [
+    { group: partition, order: ascending([time]) },
+    { ...byTime(time), passedMs: () => checkedMs },
+  ];
   const store = new RowStore(kernel, { ...node.state.rows, indexes });
   const [inPartition, overall] = store.indexes;
   const closed = node.state.closed && new ClosedSessions(kernel, node, node.state.closed);
@@ -39,6 +43,7 @@ export function createSession(node: Lowered<"session">, context: OperatorContext
   /** No row up to this time is the last of its session. */
   let checkedMs = -Infinity;
 
+  const after = (timeMs: number): Slots => firstAfter(overall, types[time], timeMs);
   const timesOf = (slots: Slots): Float64Array => millisecondsOf(store.read(slots, [time])[0]);
   const some = (batch: Batch, keeps: (row: number) => boolean): Batch => {
     const rows = rowsWhere(batch.length, keeps);
@@ -46,6 +51,8 @@ export function createSession(node: Lowered<"session">, context: OperatorContext
   };
 
   function add(batch: Batch): void {
+    // The rows before a delete must be looked at again, and if they were evicted they would not be found by their time.
+    if (batch.weights) store.cold?.loadGroups(pickColumns(batch, partition));
     counters.skippedRows += totalWeight({ ...batch, weights: store.add(batch) }) - totalWeight(batch);
     // A delete can make the row before it the last of a session.
     const times = batch.weights ? millisecondsOf(batch.columns[time]) : [];
@@ -67,16 +74,10 @@ export function createSession(node: Lowered<"session">, context: OperatorContext
     return some(batch, joins);
   }
 
-  function firstAfter(timeMs: number): Slots {
-    const all = overall.findGroups(NO_KEY);
-    if (timeMs === -Infinity) return overall.first(all);
-    if (timeMs === Infinity) return Int32Array.of(NO_SLOT);
-    return overall.seek(all, ">=", [timestampColumn(types[time], Float64Array.of(timeMs + 1))]);
-  }
-
-  /** The last row of each session that has closed since the last check, in order of time. */
-  function* lastRows(): Generator<Slots> {
-    for (const { slots } of overall.walk(firstAfter(checkedMs), { ends: firstAfter(closedMs) })) {
+  /** The last row of each session that ends in a span of time, in order. */
+  function* lastRows(afterMs: number, upToMs: number): Generator<Slots> {
+    // The walk ends before any partition is loaded, as that could put later rows in its way.
+    for (const { slots } of [...overall.walk(after(afterMs), { ends: after(upToMs) })]) {
       const [times, nextTimes] = [timesOf(slots), timesOf(inPartition.next(slots))];
       yield pick(
         slots,
@@ -114,6 +115,7 @@ export function createSession(node: Lowered<"session">, context: OperatorContext
         ),
       ];
       for (const batch of weighted(kernel, [...store.read(slots), ...bounds], store.counts(slots))) {
+        closed?.store.cold?.trim();
         closed?.store.add(batch);
         yield batch;
       }
@@ -145,13 +147,20 @@ export function createSession(node: Lowered<"session">, context: OperatorContext
     *advance(watermarkMs) {
       closedMs = watermarkMs + 1 - gapMs;
       if (closedMs <= checkedMs) return;
-      for (const lasts of splitSlots(concatSlots(lastRows()))) yield* emit(lasts);
-      checkedMs = closedMs;
+      let afterMs = checkedMs;
+      for (const dueMs of overall.dueInRounds(closedMs)) {
+        if (dueMs <= afterMs) continue;
+        for (const lasts of splitSlots(concatSlots(lastRows(afterMs, dueMs)))) yield* emit(lasts);
+        // The next round may bring more rows of the same time.
+        [checkedMs, afterMs] = [dueMs, dueMs - 1];
+      }
     },
+    releaseSlots: () => [],
     forget: (_port, _column, timeMs) => closed?.forget(timeMs),
     awaitedMs() {
-      const [timeMs] = timesOf(firstAfter(checkedMs));
-      return Number.isNaN(timeMs) ? Infinity : timeMs + gapMs - 1;
+      const [timeMs] = timesOf(after(checkedMs));
+      const coldMs = store.cold?.earliestMs(overall) ?? Infinity;
+      return Math.min(Number.isNaN(timeMs) ? Infinity : timeMs, coldMs) + gapMs - 1;
     },
   };
 }

@@ -181,7 +181,7 @@ export class JobRunner {
   }
 
   *#state(whole: boolean): Generator<StateRows> {
-    yield* this.#dataflow.checkpoint(whole);
+    yield* this.#dataflow.checkpoint(() => whole);
     yield* this.#outbox?.checkpoint() ?? [];
   }
 }

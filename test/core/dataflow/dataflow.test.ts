@@ -40,7 +40,7 @@ class Job {
 
   commit() {
     this.output.add(this.dataflow.flush());
-    this.written = [...this.dataflow.checkpoint(false)];
+    this.written = [...this.dataflow.checkpoint(() => false)];
     this.saved.push(...this.written);
     return this.output.rows;
   }
@@ -313,7 +313,7 @@ test("a stored plan runs in its own variant, and state that is not as it says is
   const checkpointOf = (plan) => {
     const dataflow = new Dataflow(plan, options);
     new Contents().add([...dataflow.push("input", batchOf([T.INT], [[1]])), ...dataflow.flush()]);
-    return [...dataflow.checkpoint(true)];
+    return [...dataflow.checkpoint(() => true)];
   };
   // An older planner may not have known that the source only appends.
   const [bag, best] = [greatest("retract"), greatest("append")];

@@ -164,14 +164,43 @@ function insert(table: usize, bucket: usize, row: usize, added: usize): usize {
   for (let at = HASH, end = HASH + keyStride(table); at < end; at += 8) store<u64>(slot + at, load<u64>(row + at));
   store<u8>(slot, flags, FLAGS);
   for (let i = 0; i < load<i32>(table, KEY_FIELDS); i++) ownCell(table, slot, fieldAt(table, i));
-  store<u32>(bucket, load<u32>(row, HASH), BUCKET_HASH);
-  store<usize>(bucket, slot, BUCKET_SLOT);
   append(added, idOf(slot));
+  fillBucket(table, bucket, slot);
+  return slot;
+}
+
+/** Enters a slot whose key is not there yet. */
+export function rehash(table: usize, slot: usize): void {
+  let bucket = homeOf(table, load<u32>(slot, HASH));
+  while (load<usize>(bucket, BUCKET_SLOT) !== 0) bucket = nextBucket(table, bucket);
+  fillBucket(table, bucket, slot);
+}
+
+// @inline
+function fillBucket(table: usize, bucket: usize, slot: usize): void {
+  store<u32>(bucket, load<u32>(slot, HASH), BUCKET_HASH);
+  store<usize>(bucket, slot, BUCKET_SLOT);
   addTo(table + ROW_COUNT, 1);
   const count = load<u32>(table, BUCKET_COUNT);
   const isCrowded = load<u32>(table, ROW_COUNT) > (count >> 3) * 5;
   if (isCrowded && count < MAX_BUCKETS) resizeBuckets(table, min(count * 2, MAX_BUCKETS));
-  return slot;
+}
+
+/** Buckets that were well used are kept, as the store is likely to fill them again. */
+export function clearBuckets(table: usize): void {
+  const isSparse = load<u32>(table, ROW_COUNT) < load<u32>(table, BUCKET_COUNT) >> 3;
+  store<i32>(table, 0, ROW_COUNT);
+  if (isSparse) {
+    store<u32>(table, 0, BUCKET_COUNT);
+    resizeBuckets(table, MIN_BUCKETS);
+  } else {
+    memory.fill(load<usize>(table, BUCKETS), 0, indexBytes(table));
+  }
+}
+
+/** Beyond those of a new store. */
+export function bucketBytes(table: usize): usize {
+  return indexBytes(table) - ((<usize>MIN_BUCKETS) << BUCKET_SHIFT);
 }
 
 export function resizeBuckets(table: usize, count: u32): void {

@@ -10,7 +10,16 @@ export {
   sumValues,
 } from "./accumulate";
 export { flagDifferences, planUpserts, queuePositions } from "./changes";
-export { endsOfGroups, groupsOfSlots, neighboursOfSlots, seekInGroups, walkSlots } from "./navigation";
+export { changeCount, clearGraves, clearStore, keepGraves, markSaved, storeFootprint, unknownKeys } from "./eviction";
+export {
+  compareWithBounds,
+  endsOfGroups,
+  groupsOfSlots,
+  neighboursOfSlots,
+  seekInGroups,
+  walkSlots,
+} from "./navigation";
+export { usedBytes } from "./pieces";
 export {
   addToCounts,
   applyToCounts,

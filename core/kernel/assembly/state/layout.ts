@@ -45,6 +45,7 @@ export const CHANGES: usize = 44;
 export const CHANGE_COUNT: usize = 48;
 export const CHANGE_CAPACITY: usize = 52;
 export const FIRST_INDEX: usize = 56;
+export const GRAVES: usize = 60;
 const FIELDS: usize = 64;
 
 export const PHYSICAL: usize = 0;
@@ -61,6 +62,11 @@ export const NONE: i32 = -1;
 // @inline
 export function fieldAt(table: usize, index: i32): usize {
   return table + FIELDS + <usize>index * FIELD_BYTES;
+}
+
+/** With the count's field, which comes last. */
+export function headerBytes(table: usize): usize {
+  return fieldAt(table, load<i32>(table, FIELD_COUNT) + 1) - table;
 }
 
 // @inline

@@ -1,8 +1,9 @@
 /** The calls of `RowIndex`. Most replace each id of an array by the one that they find from it. */
 import { intAt, setIntAt } from "../columns/column";
+import { compareRows } from "./cells";
 import { idOf, lengthOf, SLOT_BYTES, slotAt } from "./layout";
 import { stageRows } from "./transpose";
-import { extreme, GROUP, LEFT, linkOf, neighbour, RIGHT, rootOf, seek, TABLE } from "./tree";
+import { extreme, GROUP, LEFT, linkOf, neighbour, ORDER, RIGHT, rootOf, seek, TABLE } from "./tree";
 
 export function endsOfGroups(index: usize, ids: usize, count: i32, last: bool): void {
   for (let i = 0; i < count; i++) {
@@ -41,6 +42,16 @@ export function seekInGroups(
   for (let i = 0, bound = stageRows(table, fields, bounds, count); i < count; i++, bound += stride) {
     const group = slotAt(ids, i);
     if (group !== 0) setIntAt(ids, i, idOf(seek(index, group, bound, lengthOf(fields), side, inclusive)));
+  }
+}
+
+/** Gives numbers whose signs compare the rows with their bounds, and 0 for NONE. The bounds are as `seekInGroups` has them. */
+export function compareWithBounds(index: usize, ids: usize, count: i32, fields: usize, bounds: usize): void {
+  const table = load<usize>(index, TABLE);
+  const stride = load<usize>(table, SLOT_BYTES);
+  for (let i = 0, bound = stageRows(table, fields, bounds, count); i < count; i++, bound += stride) {
+    const slot = slotAt(ids, i);
+    setIntAt(ids, i, slot === 0 ? 0 : compareRows(table, load<usize>(index, ORDER), lengthOf(fields), slot, bound));
   }
 }
 

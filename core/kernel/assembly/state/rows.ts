@@ -9,6 +9,7 @@ import {
   MIN_BUCKETS,
   prefetchHomes,
   probeKeys,
+  rehash,
   resizeBuckets,
   unhash,
 } from "./hash-index";
@@ -20,6 +21,7 @@ import {
   FLAGS,
   Flag,
   fieldAt,
+  GRAVES,
   hasFlag,
   itemAt,
   knownSlotAt,
@@ -153,6 +155,8 @@ function removeRow(table: usize, slot: usize): void {
     if (load<i64>(group, COUNT) === 0) removeRow(load<usize>(index, GROUPS), group);
   }
   unhash(table, slot);
+  const graves = load<usize>(table, GRAVES);
+  if (graves !== 0 && hasFlag(slot, Flag.Saved)) rehash(graves, slot);
   retireSlot(table, slot);
 }
 

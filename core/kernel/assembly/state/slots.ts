@@ -21,6 +21,7 @@ import {
   fieldAt,
   hasFlag,
   idOf,
+  LONG_STRING_BYTES,
   NEWEST_PAGE,
   SLOT_BYTES,
   setBits,
@@ -95,9 +96,18 @@ export function liveSlotsOfPage(table: usize, page: usize): usize {
   return list;
 }
 
+export function pageBytes(table: usize): usize {
+  let slots: usize = 0;
+  for (let page = load<usize>(table, NEWEST_PAGE); page !== 0; page = load<usize>(page, OLDER_PAGE)) {
+    slots += load<usize>(page, PAGE_SLOTS);
+  }
+  return slots * load<usize>(table, SLOT_BYTES);
+}
+
+/** Leaves the store with no slots, as a new one is. */
 export function releaseSlots(table: usize): void {
   for (let page = load<usize>(table, NEWEST_PAGE); page !== 0; ) {
-    for (let i = 0; i < load<i32>(page, PAGE_SLOTS); i++) {
+    for (let i = 0; i < load<i32>(page, PAGE_SLOTS) && load<u32>(table, LONG_STRING_BYTES) > 0; i++) {
       if (hasFlag(slotIn(table, page, i), Flag.Used)) freeSlot(table, slotIn(table, page, i));
     }
     const older = load<usize>(page, OLDER_PAGE);
@@ -105,6 +115,11 @@ export function releaseSlots(table: usize): void {
     page = older;
   }
   release(load<usize>(table, CHANGES));
+  store<usize>(table, 0, NEWEST_PAGE);
+  store<usize>(table, 0, FREE_SLOT);
+  store<usize>(table, 0, CHANGES);
+  store<i32>(table, 0, CHANGE_COUNT);
+  store<i32>(table, 0, CHANGE_CAPACITY);
 }
 
 /** An empty list in the arena. */

@@ -1,0 +1,185 @@
+/**
+ * Makes a `RowStore` the cache of a stored table. What is missing is loaded a batch at a time, and memory overrides what
+ * is stored. Eviction writes the changes and drops every row at once. That costs a hot row one load for each time that the
+ * memory fills, and in return no access has to record that it took place.
+ */
+import { BATCH_ROWS, type Batch, pickColumns } from "../../batch/batch.ts";
+import type { ColdRows, Head } from "../cold-rows.ts";
+import { gatherBatch, gatherKeys } from "../gather.ts";
+import type { Kernel } from "../kernel.ts";
+import type { RowIndex } from "../row-index.ts";
+import type { RowStore } from "../row-store.ts";
+import { getList, type Keys } from "../slots.ts";
+import type { StoredTable } from "../stored-state.ts";
+import type { Budget } from "./budget.ts";
+import { ColdTimeline } from "./cold-timeline.ts";
+import { LoadedGroups } from "./loaded-groups.ts";
+
+/** Reading a row by its key costs about as much as scanning this many. */
+const SCANNED_PER_LOOKUP = 8;
+
+export class TableCache implements ColdRows {
+  count: number;
+  readonly #kernel: Kernel;
+  readonly #groups: LoadedGroups;
+  readonly #timelines: ReadonlyMap<RowIndex, ColdTimeline>;
+  /** The lookups since the restart, for as long as the whole table may fit. */
+  #lookups: number | undefined = 0;
+
+  /** The store is empty. It takes the cache on as its cold rows. */
+  constructor(
+    private readonly store: RowStore,
+    private readonly stored: StoredTable,
+    private readonly budget: Budget,
+  ) {
+    this.#kernel = budget.kernel;
+    this.count = stored.rowCount;
+    this.#groups = new LoadedGroups(budget.kernel, store);
+    this.#timelines = new Map(store.timelines.map((index) => [index, new ColdTimeline(store, index, budget.storage)]));
+    store.cold = this;
+    budget.addTable();
+    if (this.count === 0) return;
+    this.#kernel.wasm.keepGraves(store.address);
+    if (this.#timelines.size > 0) this.#rebuildTimelines();
+  }
+
+  /** What evicting it could free. */
+  get footprint(): number {
+    return this.store.footprint + this.#groups.footprint;
+  }
+
+  get isTooLarge(): boolean {
+    return this.budget.isShort && this.budget.isWorthEvicting(this.footprint);
+  }
+
+  loadKeys(keys: Keys): void {
+    if (!this.#isCold(keys)) return;
+    const unknown = this.#groups.outsideWholeGroups(gatherKeys(this.#kernel, keys, this.#unknown(keys)));
+    if (unknown.length > 0) for (const batch of this.stored.get(unknown)) this.#admit(batch);
+  }
+
+  loadGroups(keys: Keys): void {
+    if (this.#isCold(keys)) for (const batch of this.#readGroups(keys)) this.#admit(batch);
+  }
+
+  loadHeads(keys: Keys, head: Head): void {
+    if (!this.#isCold(keys)) return;
+    const isOrdered = this.store.layout.order.length > 0;
+    const batches = isOrdered ? this.#groups.readHeads(this.stored, keys, head) : this.#readGroups(keys);
+    for (const batch of batches) this.#admit(batch);
+  }
+
+  *read(): Iterable<Batch> {
+    if (this.count > 0) for (const batch of this.stored.scan()) yield this.#coldOf(batch);
+  }
+
+  groupsInRounds(keys: Keys): Iterable<void> {
+    return this.#isCold(keys) ? this.#inRounds(() => this.#readGroups(keys)) : [undefined];
+  }
+
+  allInRounds(): Iterable<void> {
+    return this.count > 0 ? this.#inRounds(() => this.stored.scan()) : [undefined];
+  }
+
+  *dueInRounds(index: RowIndex, timeMs: number): Iterable<number> {
+    const timeline = this.#timelines.get(index) as ColdTimeline;
+    if (this.count === 0) timeline.clear();
+    while (timeline.hasRowsUpTo(timeMs)) {
+      yield timeline.earliestMs;
+      if (this.isTooLarge) this.#evict();
+      const keys = timeline.takeEarliest();
+      if (keys) this.loadKeys(keys);
+    }
+    yield timeMs;
+  }
+
+  earliestMs(index: RowIndex): number {
+    return this.count === 0 ? Infinity : (this.#timelines.get(index) as ColdTimeline).earliestMs;
+  }
+
+  trim(): void {
+    if (!this.isTooLarge) return;
+    this.#evict();
+    if (this.#timelines.values().some((timeline) => timeline.isMostlyStale)) this.#rebuildTimelines();
+  }
+
+  #evict(): void {
+    const { store } = this;
+    this.stored.write(store.checkpoint(this.stored.isLogged));
+    for (const timeline of this.#timelines.values()) timeline.addResidentRows();
+    this.count = store.rowCount;
+    store.clear();
+    this.#groups.clear();
+    this.#kernel.wasm.keepGraves(store.address);
+    this.#lookups = undefined;
+    this.budget.hasEvicted = true;
+  }
+
+  /** Whether a lookup must go to storage. After a restart, a table that fits is read whole once lookups have cost as much. */
+  #isCold({ length }: Keys): boolean {
+    if (this.count === 0) return false;
+    if (this.#lookups === undefined) return true;
+    this.#lookups += length;
+    if (this.#lookups * SCANNED_PER_LOOKUP + BATCH_ROWS < this.count || this.budget.isShort) return true;
+    this.#lookups = undefined;
+    this.#admitWhileRoom(this.stored.scan());
+    return this.count > 0;
+  }
+
+  #readGroups(keys: Keys): Iterable<Batch> {
+    const missing = this.#groups.markWhole(keys);
+    return missing.length > 0 ? this.stored.groups(missing, Infinity) : [];
+  }
+
+  *#inRounds(read: () => Iterable<Batch>): Iterable<void> {
+    if (this.#admitWhileRoom(read())) return yield;
+    // Storage then has every row, and memory has only those of one round.
+    this.#evict();
+    for (const batch of read()) {
+      this.#admit(batch);
+      if (!this.isTooLarge) continue;
+      yield;
+      this.#evict();
+    }
+    yield;
+  }
+
+  /** Returns whether there was room for all. */
+  #admitWhileRoom(batches: Iterable<Batch>): boolean {
+    for (const batch of batches) {
+      this.#admit(batch);
+      if (this.isTooLarge) return false;
+    }
+    return true;
+  }
+
+  #admit(batch: Batch): void {
+    const { store } = this;
+    const kernel = this.#kernel;
+    const cold = this.#coldOf(batch);
+    if (cold.length === 0) return;
+    const [rowsBefore, changes] = [store.rowCount, kernel.wasm.changeCount(store.address)];
+    const slots = store.put(cold);
+    kernel.call(() => kernel.wasm.markSaved(store.address, kernel.put(slots), slots.length, changes));
+    this.count -= store.rowCount - rowsBefore;
+  }
+
+  /** Those of the stored rows that memory does not override. */
+  #coldOf(batch: Batch): Batch {
+    const unknown = this.#unknown(pickColumns(batch, this.store.key));
+    return unknown.length === batch.length ? batch : gatherBatch(this.#kernel, batch, unknown);
+  }
+
+  #unknown({ columns, length }: Keys): Int32Array {
+    const kernel = this.#kernel;
+    return kernel.call(() =>
+      getList(kernel, kernel.wasm.unknownKeys(this.store.address, kernel.putColumns(columns), length)),
+    );
+  }
+
+  /** Every row passes through memory, and so is either there at the end or has been put on the timelines. */
+  #rebuildTimelines(): void {
+    for (const timeline of this.#timelines.values()) timeline.clear();
+    for (const _round of this.allInRounds());
+  }
+}
