@@ -42,12 +42,12 @@ function isLong(cell: usize): bool {
 
 // @inline
 export function stringLength(cell: usize): i32 {
-  return isLong(cell) ? load<i32>(cell, LENGTH) : <i32>load<u8>(cell, TAG);
+  return select<i32>(load<i32>(cell, LENGTH), load<u8>(cell, TAG), isLong(cell));
 }
 
 // @inline
 export function stringStart(cell: usize): usize {
-  return isLong(cell) ? load<usize>(cell, ADDRESS) : cell;
+  return select<usize>(load<usize>(cell, ADDRESS), cell, isLong(cell));
 }
 
 /** Fills a zeroed cell from bytes that have slack. */

@@ -112,7 +112,7 @@ export function prefetchHomes(table: usize, ids: usize, count: i32): void {
 
 /** A load whose value goes nowhere would be optimised away. */
 // @inline
-function keepAlive(loaded: u32): void {
+export function keepAlive(loaded: u32): void {
   store<u32>(SINK, loaded);
 }
 

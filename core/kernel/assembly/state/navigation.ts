@@ -1,12 +1,24 @@
 /** The calls of `RowIndex`. Most replace each id of an array by the one that they find from it. */
 import { intAt, setIntAt } from "../columns/column";
 import { compareRows } from "./cells";
+import { BLOCK_ROWS } from "./hash-index";
 import { idOf, lengthOf, SLOT_BYTES, slotAt } from "./layout";
+import { prefetchGroups } from "./prefetch";
 import { stageRows } from "./transpose";
 import { extreme, GROUP, LEFT, linkOf, neighbour, ORDER, RIGHT, rootOf, seek, TABLE } from "./tree";
 
+/** Most of a small group, whose rows are likely to be read next. */
+const PREFETCHED_ROWS = 8;
+
+// @inline
+function prefetchBlock(index: usize, groups: usize, at: i32, count: i32): void {
+  if (at % BLOCK_ROWS !== 0) return;
+  prefetchGroups(index, groups + ((<usize>at) << 2), min(count - at, BLOCK_ROWS), PREFETCHED_ROWS);
+}
+
 export function endsOfGroups(index: usize, ids: usize, count: i32, last: bool): void {
   for (let i = 0; i < count; i++) {
+    prefetchBlock(index, ids, i, count);
     const group = slotAt(ids, i);
     if (group !== 0) setIntAt(ids, i, idOf(extreme(index, rootOf(index, group), last ? RIGHT : LEFT)));
   }
@@ -40,6 +52,7 @@ export function seekInGroups(
   const stride = load<usize>(table, SLOT_BYTES);
   const side = forwards ? RIGHT : LEFT;
   for (let i = 0, bound = stageRows(table, fields, bounds, count); i < count; i++, bound += stride) {
+    prefetchBlock(index, ids, i, count);
     const group = slotAt(ids, i);
     if (group !== 0) setIntAt(ids, i, idOf(seek(index, group, bound, lengthOf(fields), side, inclusive)));
   }

@@ -34,6 +34,7 @@ import {
   setBits,
   slotAt,
 } from "./layout";
+import { prefetchPaths } from "./prefetch";
 import { append, newList, noteChange, releaseSlots, retireSlot } from "./slots";
 import { readField, stageRows } from "./transpose";
 import {
@@ -129,6 +130,8 @@ function joinGroups(index: usize, ids: usize, count: i32): void {
   }
   const groups = findOrInsertRows(load<usize>(index, GROUPS), keys, count);
   for (let i = 0; i < count; i++) {
+    const done = (<usize>i) << 2;
+    if (i % BLOCK_ROWS === 0) prefetchPaths(index, groups + done, ids + done, min(count - i, BLOCK_ROWS));
     const group = slotAt(groups, i);
     store<i64>(group, load<i64>(group, COUNT) + 1, COUNT);
     setLink(index, slotAt(ids, i), GROUP, group);

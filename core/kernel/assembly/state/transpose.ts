@@ -1,6 +1,6 @@
 /**
  * Between columns and slots. Columns come in by being staged: written to the arena as rows in the
- * slots' own layout, hash included, so that a staged row and a slot are compared and copied alike.
+ * slots' own layout, with a key's hash, so that a staged row and a slot are compared and copied alike.
  */
 import {
   columnAt,
@@ -51,7 +51,7 @@ export function stageKeys(table: usize, columns: usize, rows: i32): usize {
   const stride = keyStride(table);
   const staged = zeroedRows(rows + 1, stride);
   for (let i = 0; i < load<i32>(table, KEY_FIELDS); i++) {
-    stageColumn(fieldAt(table, i), columnAt(columns, i), staged, stride, rows);
+    stageColumn(fieldAt(table, i), columnAt(columns, i), staged, stride, rows, true);
   }
   return staged;
 }
@@ -61,7 +61,7 @@ export function stageRows(table: usize, fields: usize, columns: usize, rows: i32
   const stride = load<usize>(table, SLOT_BYTES);
   const staged = zeroedRows(rows, stride);
   for (let i = 0; i < lengthOf(fields); i++) {
-    stageColumn(fieldAt(table, itemAt(fields, i)), columnAt(columns, i), staged, stride, rows);
+    stageColumn(fieldAt(table, itemAt(fields, i)), columnAt(columns, i), staged, stride, rows, false);
   }
   return staged;
 }
@@ -70,15 +70,15 @@ function zeroedRows(rows: i32, stride: usize): usize {
   return zeroedScratch(<usize>min<u64>(<u64>rows * <u64>stride, u32.MAX_VALUE));
 }
 
-function stageColumn(field: usize, column: usize, staged: usize, stride: usize, rows: i32): void {
+function stageColumn(field: usize, column: usize, staged: usize, stride: usize, rows: i32, hashes: bool): void {
   const physical = load<i32>(field, PHYSICAL);
-  if (physical === Physical.I64) stageValues<u64>(field, column, staged, stride, rows);
-  else if (physical === Physical.I32) stageValues<u32>(field, column, staged, stride, rows);
-  else if (physical === Physical.I16) stageValues<u16>(field, column, staged, stride, rows);
-  else if (physical === Physical.I8) stageValues<u8>(field, column, staged, stride, rows);
-  else if (physical === Physical.F64) stageValues<f64>(field, column, staged, stride, rows);
-  else if (physical === Physical.F32) stageValues<f32>(field, column, staged, stride, rows);
-  else stageWideValues(field, column, staged, stride, rows);
+  if (physical === Physical.I64) stageValues<u64>(field, column, staged, stride, rows, hashes);
+  else if (physical === Physical.I32) stageValues<u32>(field, column, staged, stride, rows, hashes);
+  else if (physical === Physical.I16) stageValues<u16>(field, column, staged, stride, rows, hashes);
+  else if (physical === Physical.I8) stageValues<u8>(field, column, staged, stride, rows, hashes);
+  else if (physical === Physical.F64) stageValues<f64>(field, column, staged, stride, rows, hashes);
+  else if (physical === Physical.F32) stageValues<f32>(field, column, staged, stride, rows, hashes);
+  else stageWideValues(field, column, staged, stride, rows, hashes);
 }
 
 // @inline
@@ -92,13 +92,21 @@ function addToHash(row: usize, word: u64): void {
   store<u32>(row, <u32>((mix(load<u32>(row, HASH), word) * GOLDEN) >> 32), HASH);
 }
 
-function stageValues<T>(field: usize, column: usize, staged: usize, stride: usize, rows: i32): void {
-  if (validityOf(column) === 0) stageLoop<T>(field, 0, valuesOf(column), staged, stride, rows);
-  else stageLoop<T>(field, validityOf(column), valuesOf(column), staged, stride, rows);
+function stageValues<T>(field: usize, column: usize, staged: usize, stride: usize, rows: i32, hashes: bool): void {
+  if (validityOf(column) === 0) stageLoop<T>(field, 0, valuesOf(column), staged, stride, rows, hashes);
+  else stageLoop<T>(field, validityOf(column), valuesOf(column), staged, stride, rows, hashes);
 }
 
 // @inline
-function stageLoop<T>(field: usize, validity: usize, values: usize, staged: usize, stride: usize, rows: i32): void {
+function stageLoop<T>(
+  field: usize,
+  validity: usize,
+  values: usize,
+  staged: usize,
+  stride: usize,
+  rows: i32,
+  hashes: bool,
+): void {
   const cell = load<usize>(field, CELL);
   const presence = load<usize>(field, PRESENCE);
   const mask = load<u8>(field, MASK);
@@ -117,12 +125,12 @@ function stageLoop<T>(field: usize, validity: usize, values: usize, staged: usiz
       store<T>(row + cell, value);
       setBits(row + presence, mask);
     }
-    addToHash(row, word);
+    if (hashes) addToHash(row, word);
   }
 }
 
 /** The 16-byte cells: strings, and 128-bit numbers. */
-function stageWideValues(field: usize, column: usize, staged: usize, stride: usize, rows: i32): void {
+function stageWideValues(field: usize, column: usize, staged: usize, stride: usize, rows: i32, hashes: bool): void {
   const validity = validityOf(column);
   const values = valuesOf(column);
   const offsets = offsetsOf(column);
@@ -142,10 +150,11 @@ function stageWideValues(field: usize, column: usize, staged: usize, stride: usi
         length = intAt(offsets, i + 1) - intAt(offsets, i);
         stageString(cell, start, length);
       }
-      word = length > MAX_SHORT_BYTES ? hashLongString(start, length) : mix(0, load<u64>(cell)) ^ load<u64>(cell, 8);
+      if (hashes)
+        word = length > MAX_SHORT_BYTES ? hashLongString(start, length) : mix(0, load<u64>(cell)) ^ load<u64>(cell, 8);
       setBits(row + presence, mask);
     }
-    addToHash(row, word);
+    if (hashes) addToHash(row, word);
   }
 }
 
