@@ -171,6 +171,20 @@ export class RowIndex {
     });
   }
 
+  /** Those of the rows that do not follow a marked one in memory. */
+  afterUnmarked(slots: Slots): Slots {
+    const { kernel } = this;
+    return kernel.call(() => getList(kernel, kernel.wasm.afterUnmarked(this.address, kernel.put(slots), slots.length)));
+  }
+
+  /** Of the given rows of each group, the one that comes first. */
+  firstOfEachGroup(slots: Slots): Slots {
+    const { kernel } = this;
+    return kernel.call(() =>
+      getList(kernel, kernel.wasm.firstOfEachGroup(this.address, kernel.put(slots), slots.length)),
+    );
+  }
+
   /** All the rows of each key's group. */
   rowsOf(keys: Keys): Generator<Walked> {
     return this.walk(this.first(this.findGroups(keys)));

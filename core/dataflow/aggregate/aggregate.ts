@@ -10,6 +10,7 @@
 import { BATCH_ROWS, type Batch, type Column, totalWeight } from "../../batch/batch.ts";
 import { concatColumns } from "../../batch/reshape.ts";
 import { pick, rowsWhere } from "../../batch/selection.ts";
+import { flagDifferences } from "../../kernel/differences.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, type Keys, NO_KEY, type Slots, splitSlots } from "../../kernel/slots.ts";
@@ -159,15 +160,7 @@ function updatingAggregate(node: Lowered<"aggregate">, groups: Groups, context: 
     const { length } = slots;
     const counts = isGlobal ? [1] : store.counts(slots);
     const after = groups.results(slots);
-    const differs = kernel.call(() => {
-      const flags = kernel.wasm.flagDifferences(
-        kernel.putColumns(before),
-        kernel.putColumns(after),
-        after.length,
-        length,
-      );
-      return kernel.bytesAt(flags, length).slice();
-    });
+    const differs = flagDifferences(kernel, before, after, length);
     const keys = groups.keysOf(slots).columns;
     const halves = [
       { results: before, weight: -1, rows: rowsWhere(length, (row) => differs[row] === 1 || counts[row] === 0) },

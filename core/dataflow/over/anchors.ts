@@ -4,15 +4,18 @@
  */
 
 import type { Column } from "../../batch/batch.ts";
-import { batchOf, rowsOf } from "../../batch/values.ts";
+import { pick } from "../../batch/selection.ts";
+import { columnOf, constantColumn } from "../../batch/values.ts";
 import { gatherColumns } from "../../kernel/gather.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import type { Keys, Slots } from "../../kernel/slots.ts";
 import type { StateSchema } from "../../physical/operators/definition.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
-import type { Row } from "../../types/value.ts";
-import { carriesAfter, type Tail } from "./frames.ts";
+import { carriesOf } from "./calls.ts";
+import type { Setting } from "./fold.ts";
+import type { Frames } from "./frames.ts";
+import type { StoredRows, Tails } from "./tails.ts";
 
 /** Closer anchors cost more state, and farther ones more rows to read again. */
 export const ROWS_BETWEEN_ANCHORS = 16;
@@ -24,7 +27,8 @@ export interface Places {
 }
 
 export interface Rewound extends Places {
-  readonly carries: readonly Row[];
+  /** A column for each call. */
+  readonly carries: readonly Column[];
 }
 
 export class Anchors {
@@ -33,8 +37,6 @@ export class Anchors {
   readonly #keyInputs: readonly number[];
   readonly #orderColumns: readonly number[];
   readonly #carryColumns: readonly number[];
-  /** For each planned anchor, the last row that it covers, and its carries. */
-  #planned: { readonly slot: number; readonly carries: Row }[] = [];
 
   constructor(
     private readonly node: Lowered<"over">,
@@ -75,34 +77,38 @@ export class Anchors {
     const last = this.before(partitions, order);
     for (const stale of index.walk(index.seek(index.residentGroups(partitions), ">=", order)))
       store.remove(stale.slots);
-    const columns = store.read(last.slots, this.#carryColumns);
-    return { ...last, carries: rowsOf({ length: partitions.length, columns, weights: null }) };
+    return { ...last, carries: store.read(last.slots, this.#carryColumns) };
   }
 
-  /** Chooses the anchors of a tail that starts at the last one, or at the start of its partition. */
-  plan(tail: Tail, before: Row, slotAt: (position: number) => number): void {
-    const ends: number[] = [];
-    for (const end of tail.peerStarts) if (end >= (ends.at(-1) ?? 0) + ROWS_BETWEEN_ANCHORS) ends.push(end);
-    if (ends.length === 0) return;
-    const byCall = this.node.calls.map(
-      (call, at) => this.node.carries[at] && carriesAfter(call, tail, before[at], ends),
-    );
-    for (const [at, end] of ends.entries()) {
-      this.#planned.push({ slot: slotAt(end - 1), carries: byCall.map((carries) => carries?.[at] ?? null) });
-    }
+  /** Gives anchors to tails that start at their last one, or at the start of their partition. */
+  add(stored: StoredRows, tails: Tails, settings: readonly Setting[]): void {
+    const { store, node } = this;
+    const frames = anchoredFrames(tails);
+    const { length } = frames.tos;
+    if (length === 0) return;
+    const lastRows = frames.tos.map((to) => tails.rows[to - 1]);
+    const slots = store.findOrInsert({
+      length,
+      columns: stored.store.read(pick(stored.slots, lastRows), this.#keyInputs),
+    });
+    const carries = node.calls.map((call, at) => {
+      const type = store.types[this.#carryColumns[at]];
+      return node.carries[at]
+        ? columnOf(type, carriesOf(call, tails, frames, settings[at]))
+        : constantColumn(type, null, length);
+    });
+    store.write(slots, this.#carryColumns, carries);
   }
+}
 
-  /** Writes the planned anchors, whose slots are of `rows`. */
-  commit(rows: RowStore): void {
-    const { store } = this;
-    const last = Int32Array.from(this.#planned, (anchor) => anchor.slot);
-    const slots = store.findOrInsert({ length: last.length, columns: rows.read(last, this.#keyInputs) });
-    const types = this.#carryColumns.map((column) => store.types[column]);
-    const carries = batchOf(
-      types,
-      this.#planned.map((anchor) => anchor.carries),
-    );
-    store.write(slots, this.#carryColumns, carries.columns);
-    this.#planned = [];
+/** For each new anchor, the rows of its tail that it covers. */
+function anchoredFrames({ length, starts, peerEnds }: Tails): Frames {
+  const lasts: number[] = [];
+  for (let position = 0, covered = 0; position < length; position = peerEnds[position]) {
+    if (peerEnds[position] < Math.max(covered, starts[position]) + ROWS_BETWEEN_ANCHORS) continue;
+    covered = peerEnds[position];
+    lasts.push(covered - 1);
   }
+  const froms = Int32Array.from(lasts, (last) => starts[last]);
+  return { froms, tos: Int32Array.from(lasts, (last) => last + 1), starts: froms };
 }

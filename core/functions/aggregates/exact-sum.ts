@@ -18,6 +18,19 @@ export class ExactSum {
     [this.#nans, this.#positiveInfinities, this.#negativeInfinities] = counts.map(Number);
   }
 
+  /** Two doubles that add up to exactly the sum that was saved, if it is simple to find them. */
+  static exactParts(saved: string | null): [high: number, low: number] | undefined {
+    if (saved === null) return [0, 0];
+    const [digits, exponent, ...counts] = saved.split(" ");
+    if (counts.some((count) => count !== "0")) return undefined;
+    const mantissa = BigInt(digits);
+    const high = Number(mantissa);
+    const scale = 2 ** Number(exponent);
+    if (!Number.isFinite(high * scale)) return undefined;
+    const low = Number(mantissa - BigInt(high));
+    return Number.isSafeInteger(low) ? [high * scale, low * scale] : undefined;
+  }
+
   add(value: number, weight: number): this {
     if (Number.isNaN(value)) this.#nans += weight;
     else if (value === Infinity) this.#positiveInfinities += weight;

@@ -1,8 +1,10 @@
 import { expect, spyOn, test } from "bun:test";
+import { ExactSum } from "../../../core/functions/aggregates/exact-sum.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
 import { aggregateCall, by, compareBy, naiveFold } from "../../support/aggregates.ts";
-import { checkAgainstTwin, fieldsOf, OperatorDriver, operatorOf, scanOf } from "../../support/operator.ts";
+import { checkAgainstTwin, fieldsOf, OperatorDriver, operatorOf, scanOf, sortedRows } from "../../support/operator.ts";
+import { seeded } from "../../support/random.ts";
 
 const types = [T.STRING, T.INT, T.INT, T.DOUBLE, T.BOOLEAN];
 const anyRow = (random) => [
@@ -125,6 +127,67 @@ test("calls that need the whole partition agree with their twin", () => {
   check([], [rank("ROW_NUMBER"), framed(SUM, "range", -Infinity, Infinity)]);
 });
 
+/** Most of each column's values fit a double, so a partition goes back and forth between the doubles and the reducers. */
+const WIDE_COLUMNS = {
+  BIGINT: [T.BIGINT, [-7n, 3n, 2n ** 40n], [2n ** 52n, -(2n ** 60n) - 1n]],
+  DECIMAL: [T.decimal(38, 2), [-12_345n, 1n, 2n ** 33n], [10n ** 30n, -(2n ** 64n)]],
+  DOUBLE: [T.DOUBLE, [0.1, -123.45, 1e9 / 3], [1e-300, 1e300, Number.NaN]],
+  FLOAT: [T.FLOAT, [0.1, -123.45, 1e9].map(Math.fround), [2 ** -140, -Infinity]],
+  STRING: [T.STRING, ["a", "a value that is too long for a cell"], ["b"]],
+};
+
+test.each(Object.keys(WIDE_COLUMNS))("aggregates of a %s are exact, however its rows come", (name) => {
+  const [type, usual, rare] = WIDE_COLUMNS[name];
+  const columns = [T.STRING, T.INT, type];
+  const calls = ["MIN", "MAX", "FIRST_VALUE", "LAST_VALUE", ...(name === "STRING" ? [] : ["SUM"])].flatMap((one) =>
+    [-Infinity, -2].map((from) => framed(aggregateCall(one, [2], type), "rows", from, 0)),
+  );
+  const exactSum = (terms) => {
+    const sum = terms.reduce((total, term) => total.add(term, 1), new ExactSum()).value;
+    return name === "FLOAT" ? Math.fround(sum) : sum;
+  };
+  const result = (call, rows, at) => {
+    const terms = rows.slice(Math.max(0, at + call.from), at + 1).flatMap((row) => row[2] ?? []);
+    const rounds = call.call.name === "SUM" && typeof terms[0] === "number";
+    return rounds ? exactSum(terms) : naiveResult(call, rows, at, [by(1)]);
+  };
+  const twin = ([all]) =>
+    [...Map.groupBy(all, (row) => row[0]).values()].flatMap((partition) =>
+      sortedRows(partition).map((row, at, rows) => [...row, ...calls.map((call) => result(call, rows, at))]),
+    );
+  for (const rareShare of [0, 0.02]) {
+    let time = 0;
+    const row = (random) => [
+      random.pick(["a", "a", "b"]),
+      time++ - (random.chance(0.1) ? random.below(30) : 0),
+      random.pick(random.chance(rareShare) ? rare : [...usual, null]),
+    ];
+    const inputs = [{ types: columns, row, appendOnly: true }];
+    checkAgainstTwin({ create: overOf([by(1)], calls, {}, columns), inputs, twin, seeds: 1, commits: 16 });
+  }
+});
+
+test("more partitions than the processor's cache holds take rows in any order", () => {
+  const random = seeded(1);
+  const calls = [framed(SUM, "range", -Infinity, 0), shift(-1)];
+  const driver = new OperatorDriver(overOf([by(1)], calls), [types]);
+  const all = Array.from({ length: 24_000 }, () => [
+    `${random.below(12_000)}`,
+    random.below(9),
+    random.below(9),
+    null,
+    null,
+  ]);
+  driver.push(0, all.slice(0, 18_000)).commit();
+  const expected = [...Map.groupBy(all, (row) => row[0]).values()].flatMap((partition) =>
+    sortedRows(partition).map((row, at, rows) => [
+      ...row,
+      ...calls.map((call) => naiveResult(call, rows, at, [by(1)])),
+    ]),
+  );
+  expect(driver.push(0, all.slice(18_000)).commit()).toEqual(sortedRows(expected));
+});
+
 test("a RANGE over timestamps counts milliseconds, and an order on arrays is by their elements", () => {
   const results = (type, call, values) => {
     const columns = [T.STRING, type];
@@ -134,6 +197,14 @@ test("a RANGE over timestamps counts milliseconds, and an order on arrays is by 
   };
   const count = framed(aggregateCall("COUNT", [], T.BIGINT), "range", -10, 0);
   expect(results(T.timestamp(3), count, [0n, 10_000_000n, 11_000_000n])).toEqual([1, 2, 2]);
+  expect(results(T.timestamp(9), count, [0n, 10_000_000n, 10_000_001n])).toEqual([1, 2, 2]);
+  expect(
+    results(
+      T.BIGINT,
+      count,
+      [0n, 10n, 11n].map((step) => 2n ** 60n + step),
+    ),
+  ).toEqual([1, 2, 2]);
   expect(results(T.TINYINT, count, [-128, -127, 127])).toEqual([1, 2, 1]);
   expect(results(T.arrayOf(T.INT), rank("RANK"), [[256], [1, 2], [-1]])).toEqual([1, 2, 3]);
 });
