@@ -17,7 +17,7 @@ import type { ControllerKind } from "./jobs/controller/controller.ts";
 import { OutsideScheduler } from "./jobs/full/outside-scheduler.ts";
 import { FolderClaims } from "./jobs/publish/folder-claims.ts";
 import { Supervisor } from "./jobs/supervisor.ts";
-import { FORMATS, finishMigration } from "./migrations/formats.ts";
+import { FORMATS, finishMigration, pendingMigration } from "./migrations/formats.ts";
 import type { Scheduler } from "./options/schedule.ts";
 import { checkSetting } from "./options/settings.ts";
 import { PlanCache } from "./planner/plan-cache.ts";
@@ -71,7 +71,16 @@ export async function openParts(options: EngineOptions, remote: RemoteEngine<Con
   catalog.functions = functions;
   const workers = new Workers(machine, !options.clock && !options.disk && typeof options.functions !== "object");
   const storage = new Storage(catalog, machine, workers, log);
-  const services = { machine, catalog, workers, storage, remote, log, scheduler };
+  const services = {
+    machine,
+    catalog,
+    workers,
+    storage,
+    remote,
+    log,
+    scheduler,
+    ...pendingMigration({ machine, catalog }),
+  };
   const supervisor = new Supervisor(services);
   repairOnDamage(services, supervisor);
   const outside = scheduler && new OutsideScheduler(scheduler, catalog, log);

@@ -5,9 +5,11 @@
 import type { Formats } from "../catalog/sqlite/catalog-file.ts";
 import { renewChecksums } from "../catalog/sqlite/checksums.ts";
 import { goOnFromEarlierCommit, outdoLostCommits } from "../catalog/sqlite/restored.ts";
+import type { Host } from "../services/remote-engine.ts";
 import type { Services } from "../services/services.ts";
 import { FORMAT_1 } from "./format-1.ts";
 import { FORMAT_2 } from "./format-2.ts";
+import { lateDigests } from "./format-3/file-digests.ts";
 import { FORMAT_3, FORMAT_3_FOLLOW_UPS } from "./format-3/steps.ts";
 import { runScheduled } from "./frame/follow-up.ts";
 import type { Step } from "./frame/step.ts";
@@ -40,4 +42,9 @@ export const FORMATS: Formats = {
 /** It must run before any folder is claimed and any job starts. */
 export async function finishMigration(services: Services): Promise<void> {
   for (const followUp of FORMAT_3_FOLLOW_UPS) await runScheduled(services, followUp);
+}
+
+/** What must go on while jobs run, as it waits for their sources. */
+export function pendingMigration(host: Host): Pick<Services, "migratePositions"> {
+  return { migratePositions: lateDigests(host) };
 }

@@ -1,3 +1,4 @@
+import type { Job } from "../catalog/jobs/job.ts";
 import type { Scheduler } from "../options/schedule.ts";
 import type { Log } from "../system/log.ts";
 import type { Host, RemoteEngine } from "./remote-engine.ts";
@@ -12,4 +13,9 @@ export interface Services<Controller = unknown> extends Host {
   readonly log: Log;
   /** If there is one, FULL tables get their ticks from it alone. */
   readonly scheduler: Scheduler | undefined;
+  /**
+   * Set if the migration has yet to reach some source. It converts the job's positions in any that has come back since,
+   * and returns whether it has changed one.
+   */
+  readonly migratePositions?: (job: Job) => Promise<boolean>;
 }

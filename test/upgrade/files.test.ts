@@ -1,4 +1,3 @@
-import { Database } from "bun:sqlite";
 import { expect, test } from "bun:test";
 import * as fs from "node:fs";
 import { join } from "node:path";
@@ -58,18 +57,12 @@ test.each([
       await new Bun.Archive(fs.readFileSync(FILES_FIXTURE)).extract(folder);
       fs.renameSync(join(folder, "logs"), join(folder, "unmounted"));
       fs.mkdirSync(join(folder, "logs"));
-      // An archive keeps no milliseconds of a file's time.
-      using catalog = new Database(join(folder, "data/catalog.sqlite"));
-      for (const name of fs.readdirSync(join(folder, "unmounted"))) {
-        const sql = "UPDATE job_positions SET json = json_set(json, '$.modifiedMs', ?) WHERE split = ?";
-        catalog.run(sql, [fs.statSync(join(folder, "unmounted", name)).mtimeMs, name]);
-      }
     },
   });
   await server.sql("FLUSH logs_sum");
   if (restarts) await server.process.stop();
-  if (restarts) fs.appendFileSync(server.path("unmounted/app.log"), lines(20));
-  else server.addFile("unmounted/new", [{ v: 20 }]);
+  fs.appendFileSync(server.path("unmounted/app.log"), lines(15));
+  server.addFile("unmounted/new", [{ v: 5 }]);
   fs.renameSync(server.path("unmounted"), server.path("logs"));
   if (restarts) await server.restart();
   const sums = "FLUSH logs_sum; FLUSH copied; TABLE logs_sum UNION ALL SELECT SUM(v) FROM copied";

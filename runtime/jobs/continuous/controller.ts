@@ -1,5 +1,6 @@
 /** Keeps a continuous job of the catalog going: it decides when to step, and commits what each step returns. */
 
+import { UnreachableError } from "../../../core/errors.ts";
 import { nodesOf } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { nextVersionOf, ROLES, sinkTargetOf } from "../../catalog/jobs/job.ts";
@@ -144,6 +145,7 @@ export class ContinuousController extends JobController {
     const { backlogs } = this.supervisor;
     // Until a step has ended, nothing shows that the connectors hold no more.
     backlogs.add(this.job.id, this.nowMs);
+    if (await this.services.migratePositions?.(this.job)) await this.#close();
     this.#unwatchedSinceMs = this.#driver ? Infinity : this.job.progress.servedUntilMs;
     const driver = this.#driver ?? (await this.#open());
     const { services, job, supervisor } = this;
@@ -169,6 +171,11 @@ export class ContinuousController extends JobController {
       ending: this.#ending,
     };
     const result = await this.#callStep(driver, step, round);
+    const written = [...result.segments, ...result.checkpoint.parts];
+    if (await services.migratePositions?.(job)) {
+      services.storage.discard(written);
+      throw new UnreachableError("A source came back during the step, which may have read its old input as new.");
+    }
     this.#noteArrival(result.arrivedMs);
     this.warn(result.stateWarning ?? null);
     this.#rows.rowsRead += result.rowsRead;
@@ -177,7 +184,7 @@ export class ContinuousController extends JobController {
     const waitingMs = waitingAfter(job, result, backlogs.sinceMs(job.id), startedMs);
     const finished = { job, owner, result, cursors, version, startedMs, waitingMs, rows: this.#rows };
     if (needsCommit(finished)) {
-      await this.commit([...result.segments, ...result.checkpoint.parts], (commit) => {
+      await this.commit(written, (commit) => {
         const recorded = recordStep(commit, services, finished);
         commit.afterwards(() => {
           this.job = recorded;

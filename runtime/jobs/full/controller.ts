@@ -129,6 +129,7 @@ export class FullController extends JobController {
     const { program } = job;
     this.#run = planned;
     await this.supervisor.awaitTables(this.inputTableIds, signal);
+    await services.migratePositions?.(job);
     const run = { ...planned, startedMs: this.nowMs };
     const { backlogs } = this.supervisor;
     backlogs.begin(job.id);

@@ -6,6 +6,7 @@
 import { basename } from "node:path";
 import { UserError } from "../../../core/errors.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
+import type { Job } from "../../catalog/jobs/job.ts";
 import { type PositionChange, positionsOf } from "../../catalog/jobs/jobs.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connectors/connector/connector.ts";
 import {
@@ -26,8 +27,10 @@ import { type Findings, Matching } from "../../connectors/filesystem/tracking/id
 import { stemOf } from "../../connectors/filesystem/tracking/rotation.ts";
 import { withStore } from "../../connectors/stores/registry.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
+import type { Host } from "../../services/remote-engine.ts";
+import type { Services } from "../../services/services.ts";
 import type { Sqlite } from "../../system/disk.ts";
-import { type FollowUp, schedule } from "../frame/follow-up.ts";
+import { type FollowUp, schedule, subjectsOf } from "../frame/follow-up.ts";
 
 const SAMPLES = 64;
 const SAMPLE_BYTES = 16 << 10;
@@ -44,35 +47,59 @@ export function findReadFiles(sqlite: Sqlite): void {
 export const DIGEST_FILES: FollowUp = {
   name: "digest files",
   async run(services, tableId, finish) {
-    const { catalog, machine } = services;
     let isComplete = true;
-    for (const { id, program } of catalog.jobs.reading(tableId)) {
-      for (const [relation, source] of Object.entries(program.sources)) {
-        if (source.kind !== "connector" || source.tableId !== tableId) continue;
-        const positions = positionsOf(catalog.jobs.positions(id), relation) as Map<string, SampledPosition>;
-        const sampled = [...positions].filter(([, position]) => isSampled(position));
-        if (sampled.length === 0) continue;
-        const table = currentConnectorTable(services, source);
-        const findings = await findFiles(positions, table, { ...machine, ...semanticsOf(program) });
-        isComplete &&= findings !== undefined;
-        if (!findings) continue;
-        const changes = sampled.map(
-          (known): PositionChange => ({ relation, split: known[0], position: converted(known, findings) }),
-        );
-        await catalog.commit(() => catalog.jobs.movePositions(id, changes));
-      }
+    for (const job of services.catalog.jobs.reading(tableId)) {
+      if (!(await digestFiles(services, job, [tableId])).isComplete) isComplete = false;
     }
     if (isComplete) await finish();
   },
 };
+
+/** Takes up, one job at a time, what the follow-up leaves: a folder that was out of reach may come back at any moment. */
+export function lateDigests(host: Host): Services["migratePositions"] {
+  const tableIds = subjectsOf(host.catalog, DIGEST_FILES);
+  if (tableIds.length === 0) return undefined;
+  const completeJobIds = new Set<string>();
+  return async (job) => {
+    if (completeJobIds.has(job.id)) return false;
+    const { isComplete, hasChanged } = await digestFiles(host, job, tableIds);
+    if (isComplete) completeJobIds.add(job.id);
+    return hasChanged;
+  };
+}
+
+async function digestFiles(
+  host: Host,
+  { id, program }: Job,
+  tableIds: readonly string[],
+): Promise<{ isComplete: boolean; hasChanged: boolean }> {
+  const { catalog, machine } = host;
+  let [isComplete, hasChanged] = [true, false];
+  for (const [relation, source] of Object.entries(program.sources)) {
+    if (source.kind !== "connector" || !tableIds.includes(source.tableId)) continue;
+    const positions = positionsOf(catalog.jobs.positions(id), relation) as Map<string, SampledPosition>;
+    const sampled = [...positions].filter(([, position]) => isSampled(position));
+    if (sampled.length === 0) continue;
+    const table = currentConnectorTable(host, source);
+    const findings = await findFiles(positions, table, { ...machine, ...semanticsOf(program) });
+    isComplete &&= findings !== undefined;
+    if (!findings) continue;
+    const changes = sampled.map(
+      (known): PositionChange => ({ relation, split: known[0], position: converted(known, findings) }),
+    );
+    await catalog.commit(() => catalog.jobs.movePositions(id, changes));
+    hasChanged = true;
+  }
+  return { isComplete, hasChanged };
+}
 
 function isSampled(position: SampledPosition): boolean {
   return position.sampledDigest !== undefined && position.head === "" && isStarted(position);
 }
 
 /**
- * Returns undefined if the folder is empty or out of reach, as a later start may have the right working directory, or
- * the disk that it lies on. The job itself reports a folder that it cannot read.
+ * Returns undefined if the folder is empty or out of reach, as the disk that it lies on may come back, and a later start may
+ * have the right working directory. The job itself reports a folder that it cannot read.
  */
 async function findFiles(
   positions: ReadonlyMap<string, SampledPosition>,

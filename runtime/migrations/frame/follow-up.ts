@@ -26,11 +26,16 @@ export function schedule(sqlite: Sqlite, { name }: FollowUp, subject: string): v
   sqlite.query("INSERT INTO follow_ups VALUES (?, ?)").run(name, subject);
 }
 
+/** Those for which the follow-up has yet to finish. */
+export function subjectsOf(catalog: Services["catalog"], { name }: FollowUp): string[] {
+  const sql = "SELECT subject FROM follow_ups WHERE name = ? ORDER BY rowid";
+  return catalog.all<{ subject: string }>(sql, name).map(({ subject }) => subject);
+}
+
 export async function runScheduled(services: Services, followUp: FollowUp): Promise<void> {
   const { catalog } = services;
   const { name } = followUp;
-  const sql = "SELECT subject FROM follow_ups WHERE name = ? ORDER BY rowid";
-  for (const { subject } of catalog.all<{ subject: string }>(sql, name)) {
+  for (const subject of subjectsOf(catalog, followUp)) {
     await followUp.run(services, subject, (change) =>
       catalog.commit((commit) => {
         change?.(commit);
