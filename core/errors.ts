@@ -1,6 +1,6 @@
 import { distance } from "fastest-levenshtein";
 
-/** A stretch of SQL text, as offsets into the script that holds it. */
+/** A range of SQL text, as offsets into the script that holds it. */
 export interface Span {
   readonly start: number;
   readonly end: number;

@@ -33,8 +33,8 @@ export function divide(kernel: Kernel, batch: Batch, buckets: Int32Array): [buck
 
 export function bucketsOf(kernel: Kernel, batch: Batch, { algorithm, columns, count }: Bucketing): Int32Array {
   const { length } = batch;
-  const stretchOf = (position: number): number => Math.floor((position * count) / length);
-  if (columns.length === 0) return new Int32Array(length).map((_, row) => stretchOf(row));
+  const bucketAt = (position: number): number => Math.floor((position * count) / length);
+  if (columns.length === 0) return new Int32Array(length).map((_, row) => bucketAt(row));
   const keys = pickColumns(batch, columns);
   if (algorithm === "HASH") {
     return kernel.call(() => {
@@ -48,7 +48,7 @@ export function bucketsOf(kernel: Kernel, batch: Batch, { algorithm, columns, co
   const buckets = new Int32Array(length);
   for (let run = 0, position = 0; position < length; position++) {
     if (position === starts[run + 1]) run++;
-    buckets[order[position]] = stretchOf(starts[run]);
+    buckets[order[position]] = bucketAt(starts[run]);
   }
   return buckets;
 }

@@ -2,7 +2,7 @@ import { UserError } from "../errors.ts";
 import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE } from "../units.ts";
 import { msFromNanos, nanosFromMs } from "./calendar.ts";
 
-/** A stretch of time over which a zone keeps one offset. */
+/** A period over which a zone keeps one offset. */
 interface Period {
   readonly fromMs: number;
   readonly untilMs: number;

@@ -3,7 +3,7 @@
 import { at } from "../../core/errors.ts";
 import type { Option } from "../../core/sql/ast/query.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
-import { hintsIn } from "../../core/sql/ast/tree.ts";
+import { hintedOptions, hintsIn } from "../../core/sql/ast/tree.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { isSelfContained } from "../connectors/registry.ts";
 import type { Access } from "./access.ts";
@@ -26,10 +26,7 @@ export function checkOptions(access: Access, options: readonly Keyed[], current:
 }
 
 export function checkHints(access: Access, statement: Statement): void {
-  const options = hintsIn(statement)
-    .filter(({ name }) => name === "OPTIONS")
-    .flatMap((hint) => hint.options);
-  refuse(access, options.find(isBeyondTuning));
+  refuse(access, hintedOptions(hintsIn(statement)).find(isBeyondTuning));
 }
 
 function isOutward({ key, value }: Keyed): boolean {

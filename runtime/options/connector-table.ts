@@ -38,9 +38,9 @@ export function currentConnectorTable(
 }
 
 /** The table as its sink sees it: without the options that are mtbin's own. */
-export function sinkTableOf(table: Table, hints: Options = {}): ConnectorTable {
+export function sinkTableOf(table: Table): ConnectorTable {
   const options = Object.entries(table.options).filter(([key]) => !table.materialization || !isRefreshOption(key));
-  return { ...connectorTableOf(table), options: { ...Object.fromEntries(options), ...hints } };
+  return { ...connectorTableOf(table), options: Object.fromEntries(options) };
 }
 
 /** The table's sink, with the options that read what this version has written. */

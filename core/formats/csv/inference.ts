@@ -74,8 +74,8 @@ function csvColumns(sample: Sample, options: CsvOptions): SampledColumn[] | unde
   const at = headerLine(lines.slice(0, JUDGED_LINES), sample.name, options);
   const header = lines[at] ?? [];
   const rows = at < 0 ? lines : rowsUnder(lines, at);
-  const twin = header.find((name, index) => name !== "" && header.indexOf(name) < index);
-  if (twin) throw cannotInfer(sample.name, `its header has ${quoteText(twin)} twice. Declare them.`);
+  const repeated = header.find((name, index) => name !== "" && header.indexOf(name) < index);
+  if (repeated) throw cannotInfer(sample.name, `its header has ${quoteText(repeated)} twice. Declare them.`);
   if (sample.isWhole && endsInTotal(rows)) {
     throw cannotInfer(
       sample.name,

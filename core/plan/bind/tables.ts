@@ -1,7 +1,9 @@
 /** What a name in FROM reads: a table with its metadata and computed columns, a view, or a query that WITH has named. */
+
 import { at, type Span, UserError } from "../../errors.ts";
 import { call, castTo } from "../../functions/calls/call.ts";
 import type { NamedTable } from "../../sql/ast/query.ts";
+import { hintedOptions } from "../../sql/ast/tree.ts";
 import { parseExpression, parseQuery } from "../../sql/grammar/parser.ts";
 import { columnsRead, type Expr, literal, renumberColumns } from "../../types/expression.ts";
 import { INTERVAL_DAY_TIME, timestampLtz } from "../../types/sql-type.ts";
@@ -23,7 +25,7 @@ const DEFAULT_WATERMARK_DELAY_MS = 1000;
 export function bindNamedTable(node: NamedTable, environment: Environment): Source {
   const { parts, span } = node.name;
   const written = parts.map(({ name }) => name);
-  const options = node.hints.filter(({ name }) => name === "OPTIONS").flatMap((hint) => hint.options);
+  const options = hintedOptions(node.hints);
   const refuseOptions = (): void => {
     if (options.length > 0) {
       throw new UserError(`An OPTIONS hint needs a table, and '${written.at(-1)}' is a query.`, span);

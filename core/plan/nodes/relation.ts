@@ -32,7 +32,7 @@ export interface Relation {
   readonly changes: Changes;
   /** The primary key; empty if there is none. */
   readonly key: readonly number[];
-  /** Whether mtbin stores it. A snapshot of such a table arrives folded, as plain inserts. */
+  /** Whether mtbin stores it. A snapshot of such a table arrives consolidated, as plain inserts. */
   readonly stored: boolean;
   /** Stored with all its versions, so that even a snapshot arrives as changes. */
   readonly keepsHistory?: boolean;

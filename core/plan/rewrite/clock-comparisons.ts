@@ -12,7 +12,7 @@ import { BOOLEAN } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
 import { inputsOf, nodesOf, type Plan } from "../nodes/plan.ts";
 import { exprsOf, mapExprs, mapInputs, rewriteUp } from "../traverse.ts";
-import { extractClockFilter, stretchOf } from "./clock-filters.ts";
+import { extractClockFilter, periodOf } from "./clock-filters.ts";
 import { clockInputs, compares, isClock } from "./clock-values.ts";
 import { simplify } from "./simplify.ts";
 import { conditionOf, filtered, readsOnly, split, termsOf } from "./terms.ts";
@@ -77,9 +77,9 @@ function markComparisons(node: Plan): Plan {
     );
     return inputs.widen(port, allOf([comparison, ...own]), (input, all) => {
       const [local, ...localGuards] = own.length > 0 ? (all as Call).args : [all];
-      const stretch = stretchOf(local);
-      if (!stretch) return null;
-      const [from, until] = [stretch.from, stretch.until].map((bound) => bound && guarded(bound, localGuards));
+      const period = periodOf(local);
+      if (!period) return null;
+      const [from, until] = [period.from, period.until].map((bound) => bound && guarded(bound, localGuards));
       const plan = build.clockFilter(input, { from, until, marks: true });
       return { plan, expr: build.columnOf(plan, input.fields.length) };
     });

@@ -1,5 +1,5 @@
 /**
- * Turns a comparison with the clock, such as `ts > NOW() - INTERVAL '1' HOUR`, into the stretch of time for which a
+ * Turns a comparison with the clock, such as `ts > NOW() - INTERVAL '1' HOUR`, into the period for which a
  * row satisfies it. The side that reads the clock never falls, so each of its steps can be undone on the other side.
  */
 import { call, castTo, isCallOf, nameOf, volatilityOf } from "../../functions/calls/call.ts";
@@ -27,19 +27,19 @@ import { type Comparison, comparisonsOf, filtered, isMovable, MIRRORED, split, t
 const INSTANT = timestampLtz(3);
 const LAST_SECOND = BigInt(Date.UTC(9999, 0) / 1000);
 
-export type Stretch = Pick<ClockFilter, "from" | "until">;
+type Period = Pick<ClockFilter, "from" | "until">;
 
 export function extractClockFilter(node: Plan): Plan {
   if (node.kind !== "filter") return node;
   const terms = termsOf(node.predicate);
-  const stretches = terms.map(stretchOf);
-  if (stretches.every((stretch) => stretch === null)) return node;
+  const periods = terms.map(periodOf);
+  if (periods.every((period) => period === null)) return node;
   const [below, above] = split(
-    terms.filter((_, index) => !stretches[index]),
+    terms.filter((_, index) => !periods[index]),
     isMovable,
   );
-  const bound = (edge: keyof Stretch, tightest: "GREATEST" | "LEAST"): Expr | null => {
-    const bounds = stretches.flatMap((stretch) => stretch?.[edge] ?? []);
+  const bound = (edge: keyof Period, tightest: "GREATEST" | "LEAST"): Expr | null => {
+    const bounds = periods.flatMap((period) => period?.[edge] ?? []);
     return bounds.length > 1 ? call(tightest, bounds) : (bounds[0] ?? null);
   };
   return filtered(
@@ -48,8 +48,8 @@ export function extractClockFilter(node: Plan): Plan {
   );
 }
 
-/** Null unless the term is a comparison with the clock that holds for one stretch of time. */
-export function stretchOf(term: Expr): Stretch | null {
+/** Null unless the term is a comparison with the clock that holds for one period. */
+export function periodOf(term: Expr): Period | null {
   const comparison = comparisonsOf(term)
     .map(withRisingLeft)
     .find(({ left, right }) => volatilityOf(left) === "clock" && !volatilityOf(right));

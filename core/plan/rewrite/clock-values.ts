@@ -18,7 +18,7 @@ export function isClock(expr: Expr): boolean {
 }
 
 /** Whether its value comes from a source other than through a comparison, which is kept true by itself. */
-export function carries(expr: Expr, isSource: (leaf: Expr) => boolean): boolean {
+function carries(expr: Expr, isSource: (leaf: Expr) => boolean): boolean {
   if (isSource(expr)) return true;
   return expr.kind === "call" && expr.type.kind !== "BOOLEAN" && expr.args.some((arg) => carries(arg, isSource));
 }

@@ -184,15 +184,16 @@ function acrossEqualities(
   pairTerms: readonly Expr[],
   isOtherSide: (column: number) => boolean,
 ): Expr[] {
-  const twins = new Map<number, Expr>();
+  const equals = new Map<number, Expr>();
   for (const { left, operator, right } of pairTerms.flatMap(comparisonsOf)) {
     if (operator !== "=" || left.kind !== "column" || right.kind !== "column" || !isOtherSide(right.index)) continue;
     // Floats that are equal can still differ, as 0.0 and -0.0 do.
-    if (sameType(left.type, right.type) && !isFloating(left.type) && !isNested(left.type)) twins.set(left.index, right);
+    if (sameType(left.type, right.type) && !isFloating(left.type) && !isNested(left.type))
+      equals.set(left.index, right);
   }
   return terms
-    .filter((term) => !volatilityOf(term) && readsOnly(term, (column) => twins.has(column)))
-    .map((term) => replaceColumns(term, (column) => twins.get(column.index) ?? column));
+    .filter((term) => !volatilityOf(term) && readsOnly(term, (column) => equals.has(column)))
+    .map((term) => replaceColumns(term, (column) => equals.get(column.index) ?? column));
 }
 
 /** A side whose NULLs are filtered out need not be padded with them. */

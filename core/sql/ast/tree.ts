@@ -1,6 +1,6 @@
 /** Walking trees of plain data, such as syntax, without naming every kind of node. */
 import type { Name } from "./expression.ts";
-import type { Hint, NamedTable, Query, UnparsedQuery, WithQuery } from "./query.ts";
+import type { Hint, NamedTable, Option, Query, UnparsedQuery, WithQuery } from "./query.ts";
 import type { Statement } from "./statement.ts";
 
 interface Kinded {
@@ -16,7 +16,7 @@ export function rewriteTree<T, Node extends Kinded>(tree: T, change: (node: Node
 }
 
 /** Every object in the tree, itself included. */
-export function branchesOf(tree: unknown): object[] {
+function branchesOf(tree: unknown): object[] {
   const branches = isBranch(tree) ? [tree] : [];
   for (const branch of branches) for (const child of Object.values(branch)) if (isBranch(child)) branches.push(child);
   return branches;
@@ -24,6 +24,10 @@ export function branchesOf(tree: unknown): object[] {
 
 export function hintsIn(tree: unknown): Hint[] {
   return branchesOf(tree).flatMap((node) => ("hints" in node ? (node.hints as Hint[]) : []));
+}
+
+export function hintedOptions(hints: readonly Hint[]): Option[] {
+  return hints.flatMap(({ name, options }) => (name === "OPTIONS" ? options : []));
 }
 
 /** The names in the query that the catalog must resolve: not those that WITH has given. */

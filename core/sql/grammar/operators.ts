@@ -19,7 +19,7 @@ export function expression(cursor: Cursor): Expression {
 }
 
 /** An expression whose operators all bind more tightly than `floor`. */
-export function tighterThan(cursor: Cursor, floor: number): Expression {
+function tighterThan(cursor: Cursor, floor: number): Expression {
   return cursor.nested(() => {
     const start = cursor.start;
     let left = prefixed(cursor);

@@ -6,6 +6,7 @@ import { isAppendOnly, onlyAppends } from "../../../core/plan/properties.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
 import type { Name } from "../../../core/sql/ast/expression.ts";
 import type { Insert } from "../../../core/sql/ast/statement.ts";
+import { hintedOptions } from "../../../core/sql/ast/tree.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { PartitionSpec } from "../../catalog/jobs/history.ts";
 import { isLive, type NewJob, type SinkTarget, shownIdOf } from "../../catalog/jobs/job.ts";
@@ -80,7 +81,7 @@ export async function bindInsertInto(context: StatementContext, statement: Inser
     for (const hint of hints) warn(`The hint ${hint.name} has no effect on a stored table.`);
     return { ...common, plan: await planner.bind(statement, binding, resolver.describe(table)) };
   }
-  const options = hints.flatMap((hint) => (hint.name === "OPTIONS" ? hint.options : []));
+  const options = hintedOptions(hints);
   const sink = { table: sinkTableOf(table), hints: optionsOf(options), mirrors: false };
   const description = atOption(options, () => describeSink(hinted(sink)));
   description.warnings.forEach(warn);

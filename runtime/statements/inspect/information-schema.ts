@@ -16,7 +16,7 @@ import {
   withNullable,
 } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
-import { isLive, shownIdOf } from "../../catalog/jobs/job.ts";
+import { isLive, type Job, shownIdOf } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { inputsOf } from "../../catalog/jobs/program.ts";
 import { type CatalogObject, isMaterialized, isStored, kindOf } from "../../catalog/objects/definitions.ts";
@@ -78,22 +78,14 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
       .filter(isMaterialized)
       .map((object) => ({ object, ...statuses.of(object) }));
   };
-  const skipped = () =>
+  const ofRefreshJobs = <Item>(itemsOf: (job: Job) => readonly Item[]) =>
     visible()
       .filter(isMaterialized)
-      .flatMap((object) => {
-        const [job] = parts.catalog.jobs.refreshing(object.id);
-        return (job.progress.skipSamples ?? []).map((sample) => ({ object, ...sample }));
-      });
+      .flatMap((object) => itemsOf(parts.catalog.jobs.refreshing(object.id)[0]).map((item) => ({ object, ...item })));
+  const skipped = () => ofRefreshJobs((job) => job.progress.skipSamples ?? []);
+  const operators = () => ofRefreshJobs((job) => operatorsOf(job, activity));
   const periods = () =>
     visible().flatMap((object) => activity.of(object.id).periods.map((period) => ({ object, ...period })));
-  const operators = () =>
-    visible()
-      .filter(isMaterialized)
-      .flatMap((object) => {
-        const [job] = parts.catalog.jobs.refreshing(object.id);
-        return operatorsOf(job, activity).map((operator) => ({ object, ...operator }));
-      });
   const dependencies = () =>
     visible().flatMap((object) => object.dependencies.map((id) => ({ object, source: objects.byId(id)?.name })));
   const nameIfSeen = (id: string): readonly string[] | undefined => {

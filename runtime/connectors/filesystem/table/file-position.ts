@@ -26,7 +26,7 @@ export type FilePosition = Stamp &
     /** Whether there is nothing more to read unless the file changes, or until `doneUntilMs`. */
     readonly isDone: boolean;
     readonly doneUntilMs?: number;
-    /** A text cursor. In Parquet, `offset` counts the rows read of the row group. */
+    /** A text cursor. In a columnar file, `offset` counts the rows read of the row group. */
     readonly offset: number;
     readonly context: string;
     readonly lacksLineEnd: boolean;

@@ -89,8 +89,8 @@ export class RemoteJob {
   }
 
   /** Fails if the job has been removed from the catalog, so that nothing is sent for it afterwards. */
-  update(change: Partial<RemoteProgress>, more: Partial<JobProgress> = {}): Promise<void> {
-    return this.services.catalog.commit(() => this.updateIn(change, more));
+  update(change: Partial<RemoteProgress>): Promise<void> {
+    return this.services.catalog.commit(() => this.updateIn(change));
   }
 
   /** Does as `update`, as part of the caller's commit. */

@@ -4,7 +4,7 @@ import { UserError } from "../../../../core/errors.ts";
 import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
 import type { NamedTable, Query } from "../../../../core/sql/ast/query.ts";
 import { identifier, nameOf } from "../../../../core/sql/ast/synthetic.ts";
-import { rewriteTree } from "../../../../core/sql/ast/tree.ts";
+import { hintedOptions, rewriteTree } from "../../../../core/sql/ast/tree.ts";
 import { parseQuery } from "../../../../core/sql/grammar/parser.ts";
 import { printQuery } from "../../../../core/sql/print/printer.ts";
 import { tableClauses } from "../../../../core/sql/print/tables.ts";
@@ -136,7 +136,7 @@ class Inputs {
       });
       return node;
     }
-    const hints = optionsOf(node.hints.filter(({ name }) => name === "OPTIONS").flatMap(({ options }) => options));
+    const hints = optionsOf(hintedOptions(node.hints));
     const relation = relationIdOf(object.id, hints);
     // A read with a hint gets a table of its own, whose options are translated like any other's.
     const [catalog, database, own] = object.name;
