@@ -71,16 +71,8 @@ export async function openParts(options: EngineOptions, remote: RemoteEngine<Con
   catalog.functions = functions;
   const workers = new Workers(machine, !options.clock && !options.disk && typeof options.functions !== "object");
   const storage = new Storage(catalog, machine, workers, log);
-  const services = {
-    machine,
-    catalog,
-    workers,
-    storage,
-    remote,
-    log,
-    scheduler,
-    ...pendingMigration({ machine, catalog }),
-  };
+  const host = { machine, catalog };
+  const services = { ...host, workers, storage, remote, log, scheduler, ...pendingMigration(host) };
   const supervisor = new Supervisor(services);
   repairOnDamage(services, supervisor);
   const outside = scheduler && new OutsideScheduler(scheduler, catalog, log);

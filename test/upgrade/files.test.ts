@@ -1,7 +1,10 @@
-import { expect, test } from "bun:test";
+import { expect, onTestFinished, spyOn, test } from "bun:test";
 import * as fs from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
+import { Engine } from "../../runtime/engine.ts";
+import { StreamDriver } from "../../runtime/jobs/continuous/driver.ts";
 import { TestServer } from "../support/binary.ts";
 import { FILES_FIXTURE, lines } from "./files-fixture.ts";
 
@@ -67,4 +70,23 @@ test.each([
   if (restarts) await server.restart();
   const sums = "FLUSH logs_sum; FLUSH copied; TABLE logs_sum UNION ALL SELECT SUM(v) FROM copied";
   expect(await server.sql(sums)).toEqual([[1_036_127], [1_036_127]]);
+});
+
+test("a step during which such files come back is not committed", async () => {
+  const folder = fs.mkdtempSync(join(tmpdir(), "mtbin-"));
+  onTestFinished(() => fs.rmSync(folder, { recursive: true }));
+  const [logs, unmounted] = [join(folder, "logs"), join(folder, "unmounted")];
+  await new Bun.Archive(fs.readFileSync(FILES_FIXTURE)).extract(folder);
+  fs.appendFileSync(join(logs, "app.log"), lines(20));
+  fs.renameSync(logs, unmounted);
+  fs.mkdirSync(logs);
+  await using engine = await Engine.open({ dataDirectory: "data", workingDirectory: folder });
+  await engine.sql("FLUSH");
+
+  const { step } = StreamDriver.prototype;
+  using _mounting = spyOn(StreamDriver.prototype, "step").mockImplementation(function (...args) {
+    if (fs.existsSync(unmounted)) fs.renameSync(unmounted, logs);
+    return step.apply(this, args);
+  });
+  expect(await engine.sql("FLUSH logs_sum; TABLE logs_sum")).toEqual([{ v: 1_036_127 }]);
 });
