@@ -5,8 +5,10 @@
 import { didYouMean, type Span, UserError } from "./errors.ts";
 import { parseByteSize, parseDuration, printByteSize } from "./units.ts";
 
+const NO_BOUND = "none";
+
 const UNITS = {
-  bytes: { parse: parseByteSize, print: printByteSize },
+  bytes: { parse: (text: string) => (text === NO_BOUND ? Infinity : parseByteSize(text)), print: printByteSize },
   time: { parse: parseDuration, print: (ms: number) => (ms % 1000 === 0 ? `${ms / 1000} s` : `${ms} ms`) },
   count: { parse: (text: string) => (/^\d+$/.test(text) ? Number(text) : undefined), print: String },
 } as const;
@@ -27,7 +29,7 @@ const LIMITS = {
   "block-size": { unit: "bytes", initial: "256 MB", most: "1 GB" },
   "result-size": { unit: "bytes", initial: "256 MB", most: "1 GB" },
   "value-size": { unit: "bytes", initial: "32 MB", most: "512 MB" },
-  "state-size": { unit: "bytes", initial: "4000 MB", most: "4000 MB" },
+  "state-size": { unit: "bytes", initial: NO_BOUND, most: NO_BOUND },
   "changelog-size": { unit: "bytes", initial: "256 MB", most: "1 TB" },
   "sql-nesting": { unit: "count", initial: "200", most: "400" },
   "sql-chain": { unit: "count", initial: "1000", most: "2000" },
@@ -83,7 +85,8 @@ export function readLimits(given: Readonly<Record<string, string>>): LimitValues
     const { unit, initial, most } = LIMITS[name];
     const value = UNITS[unit].parse(given[name] ?? initial) ?? 0;
     if (value >= 1 && value <= ceilingOf(name)) return value;
-    throw new UserError(`The limit ${name} takes a value such as '${initial}', up to '${most}', not '${given[name]}'.`);
+    const examples = most === NO_BOUND ? `'100 GB' or '${NO_BOUND}'` : `'${initial}', up to '${most}'`;
+    throw new UserError(`The limit ${name} takes a value such as ${examples}, not '${given[name]}'.`);
   };
   return Object.fromEntries(LIMIT_NAMES.map((name) => [name, read(name)])) as LimitValues;
 }

@@ -3,10 +3,12 @@
  * the job's state. Columns are copied in for a call and out after it, so no view of the memory
  * outlives a call: growing the memory would detach it.
  */
+
 import type { Column } from "../batch/batch.ts";
-import { ceilingOf, LimitError, limit, pastLimit } from "../limits.ts";
+import { LimitError, limit, pastLimit } from "../limits.ts";
 import { physicalOf, widthOf } from "../types/physical.ts";
 import type { SqlType } from "../types/sql-type.ts";
+import { printByteSize } from "../units.ts";
 import type * as Exports from "./build/kernel.js";
 
 /** A place in the kernel's memory. Those above 2 GB arrive negative; the methods here take either sign. */
@@ -18,9 +20,21 @@ export const COLUMN_BYTES = 16;
 /** Enough for the kernel's constants. */
 const INITIAL_PAGES = 16;
 
+/** What 32 bits can address, less room for the arena. */
+export const KERNEL_BYTES = 4000 * 2 ** 20;
+
+/** The most state that one kernel may hold. */
+export function kernelStateLimit(): number {
+  return Math.min(limit("state-size"), KERNEL_BYTES);
+}
+
 export class KernelMemoryError extends LimitError {
   constructor() {
-    super(pastLimit("state-size", "The work needs more memory than the kernel may have").message);
+    super(
+      limit("state-size") <= KERNEL_BYTES
+        ? pastLimit("state-size", "The work needs more memory than the kernel may have").message
+        : `The work needs more than ${printByteSize(KERNEL_BYTES)} in memory at once, which is all that a kernel can address.`,
+    );
   }
 }
 
@@ -30,8 +44,10 @@ export class ArenaLimitError extends Error {}
 export class Kernel {
   /** The raw exports: an `i64` is a bigint, and a `bool` is 0 or 1 whatever its declaration says. */
   readonly wasm: typeof Exports;
+  /** How a kernel that holds sorted runs reaches their files. */
+  readBlocks?: (file: Address, firstBlock: number, endBlock: number, target: Address) => void;
   #depth = 0;
-  #stateLimit = limit("state-size");
+  #stateLimit = kernelStateLimit();
 
   /** It takes over the memory of `spent`, which must never be used again. */
   constructor(module: WebAssembly.Module, spent?: Kernel) {
@@ -48,6 +64,7 @@ export class Kernel {
     const instance = new WebAssembly.Instance(module, {
       env: { abort, memory },
       memory: { outOfMemory, pastArenaLimit },
+      cursor: { readBlocks: (...blocks: [Address, number, number, Address]) => this.readBlocks?.(...blocks) },
     });
     this.wasm = instance.exports as unknown as typeof Exports;
     this.wasm.limitAllocation(this.#stateLimit);
@@ -55,14 +72,18 @@ export class Kernel {
 
   /** For a kernel that only reads and writes tables, and keeps no query's state. */
   withoutStateLimit(): this {
-    this.#stateLimit = ceilingOf("state-size");
-    this.wasm.limitAllocation(this.#stateLimit);
+    return this.withStateLimit(KERNEL_BYTES);
+  }
+
+  withStateLimit(bytes: number): this {
+    this.#stateLimit = bytes;
+    this.wasm.limitAllocation(bytes);
     return this;
   }
 
   /** For work that gives back most of what it allocates before it returns. */
   pastStateLimit<T>(work: () => T): T {
-    this.wasm.limitAllocation(ceilingOf("state-size"));
+    this.wasm.limitAllocation(KERNEL_BYTES);
     try {
       return work();
     } finally {
@@ -70,9 +91,9 @@ export class Kernel {
     }
   }
 
-  /** How much of the limit `state-size` is taken, from 0 to 1. */
+  /** How much of the state that it may hold is taken, from 0 to 1. */
   get fullness(): number {
-    return this.wasm.allocatedBytes() / limit("state-size");
+    return this.wasm.allocatedBytes() / this.#stateLimit;
   }
 
   get memoryBytes(): number {

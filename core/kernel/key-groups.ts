@@ -11,3 +11,11 @@ export function keyGroupsOf(kernel: Kernel, { columns, length }: Keys): Int32Arr
     return kernel.intsAt(groups, length).slice();
   });
 }
+
+/** It leaves `to` out. */
+export interface KeyGroupRange {
+  readonly from: number;
+  readonly to: number;
+}
+
+export const ALL_KEY_GROUPS: KeyGroupRange = { from: 0, to: KEY_GROUPS };

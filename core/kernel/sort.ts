@@ -31,13 +31,18 @@ export function runStarts(kernel: Kernel, sorted: Batch, columns: readonly numbe
 /** A column in the arena whose bytes sort as the rows do. */
 function putOrderKeys(kernel: Kernel, batch: Batch, order: readonly SortKey[]): Address {
   const columns = order.map(({ column }) => sortableColumn(batch.columns[column]));
+  return putKeysOfBytes(kernel, columns, order, batch.length);
+}
+
+/** The same for columns that are already picked, where a nested value sorts by the bytes that it has. */
+export function putKeysOfBytes(
+  kernel: Kernel,
+  columns: readonly Column[],
+  order: readonly SortKey[],
+  rows: number,
+): Address {
   const flags = order.map((key) => (key.descending ? DESCENDING : 0) | (key.nullsFirst ? NULLS_FIRST : 0));
-  return kernel.wasm.orderKeys(
-    kernel.putColumns(columns),
-    kernel.put(Int32Array.from(flags)),
-    order.length,
-    batch.length,
-  );
+  return kernel.wasm.orderKeys(kernel.putColumns(columns), kernel.put(Int32Array.from(flags)), order.length, rows);
 }
 
 /** The kernel does not know what a nested value holds, so it gets bytes that sort the same. */

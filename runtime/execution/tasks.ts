@@ -4,12 +4,14 @@ import type { Batch } from "../../core/batch/batch.ts";
 import type { InferredField } from "../../core/formats/format/inference.ts";
 import { encodeParquet } from "../../core/formats/parquet/writer.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
+import { RunKernel } from "../../core/kernel/runs/run-kernel.ts";
 import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { Position, SourceSummary } from "../connectors/connector/source.ts";
 import { ChunkDecoder, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
 import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
+import { mergeRuns } from "../storage/state/merge.ts";
 import { type Compaction, compact } from "../storage/tables/compaction.ts";
 import type { SegmentDraft } from "../storage/tables/segment.ts";
 import { Lock } from "../system/locks.ts";
@@ -139,8 +141,14 @@ export function createTasks(machine: WorkerContext): Tasks {
       spentKernels.push(kernel);
       return merged;
     },
+    async mergeRuns(merge, { signal }) {
+      const kernel = newKernel(spentKernels.pop());
+      const merged = await mergeRuns(machine, new RunKernel(kernel), merge, signal);
+      spentKernels.push(kernel);
+      return merged;
+    },
     openJob(job, { signal }) {
-      const runner = new JobRunner(machine, job.program, job.skipFailed);
+      const runner = new JobRunner(machine, job);
       jobs.set(job.jobId, runner);
       return runner.open(job, signal);
     },

@@ -90,9 +90,10 @@ export class Storage {
     }
   }
 
-  /** Removes files that were written for a commit that will not record them. */
+  /** Removes files that were written for a commit that will not record them. One of state may be recorded already. */
   discard(written: readonly StoredBytes[]): void {
-    this.removeFiles(written.flatMap(({ file }) => file ?? []));
+    const files = new Set(written.flatMap(({ file }) => file ?? []));
+    if (files.size > 0) this.removeFiles([...files.difference(new Set(this.catalog.jobs.checkpointFiles()))]);
   }
 
   change(commit: Commit, owner: Owner, added: readonly SegmentDraft[], removed: readonly Segment[] = []): void {

@@ -11,6 +11,13 @@ export const LIMITS = {
   reserveBytes: 1 * MB,
   /** A writer holds this much before it writes a file, and a busy job commits when it has written as much. */
   writeBufferBytes: 64 * MB,
+  /** A state table that takes more memory than this moves to sorted runs, so that no restart has to read it. */
+  loggedTableBytes: 512 * MB,
+  /** So much of a state table's changes is sorted into one run, whose files have this size. */
+  unsortedBytes: 64 * MB,
+  runFileBytes: 32 * MB,
+  /** So small a merge of runs is done at once, as handing it to another thread would cost more. */
+  instantMergeBytes: 1 * MB,
   /** A job commits at most this often. */
   commitIntervalMs: 20,
   /** A job that is told to stop has so long to reach a commit. After that, its next start does the step again. */

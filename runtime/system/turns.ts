@@ -1,4 +1,5 @@
 import type { Batch } from "../../core/batch/batch.ts";
+import { collectIfOverBudget } from "./memory.ts";
 
 /** How long a task may keep its thread before the others, and messages, get a turn. */
 const TURN_MS = 10;
@@ -11,6 +12,7 @@ export function turnTaker(): () => Promise<void> | undefined {
   let startedMs = performance.now();
   return () => {
     if (performance.now() - startedMs < TURN_MS) return undefined;
+    collectIfOverBudget();
     return new Promise((resume) =>
       setImmediate(() => {
         startedMs = performance.now();

@@ -2,6 +2,7 @@
 
 import { messageOf, type Span, UnreachableError, UserError } from "../../core/errors.ts";
 import { LimitError, type LimitValues } from "../../core/limits.ts";
+import type { MemoryBudget } from "../../core/memory.ts";
 import { type Damage, DamagedError, DiskFullError, SourceReplacedError } from "../system/errors.ts";
 
 export type ToWorker<Tasks, Setup> =
@@ -10,6 +11,7 @@ export type ToWorker<Tasks, Setup> =
       /** The thread makes its tasks from this. */
       readonly setup: Setup;
       readonly limits: LimitValues;
+      readonly memory: MemoryBudget;
       /** Whether the thread runs at a low priority. */
       readonly isBackground: boolean;
       /** Shared memory, in which the thread notes when its present evaluation began. */

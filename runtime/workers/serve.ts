@@ -3,6 +3,7 @@
 import { constants, getPriority, setPriority } from "node:os";
 import { reportEvaluationsTo } from "../../core/expression/meter.ts";
 import { setLimits } from "../../core/limits.ts";
+import { setMemoryBudget } from "../../core/memory.ts";
 import { type FromWorker, packError, type ToWorker } from "./protocol.ts";
 import { runTask, type TaskControl, type TaskSet } from "./task.ts";
 
@@ -26,6 +27,7 @@ export function serveTasks<Tasks extends TaskSet<Tasks>, Setup>(createTasks: (se
       case "start":
         if (message.isBackground) lowerPriority();
         setLimits(message.limits);
+        setMemoryBudget(message.memory);
         reportEvaluationsTo(message.evaluatingSince);
         tasks = createTasks(message.setup);
         break;

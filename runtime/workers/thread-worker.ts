@@ -4,7 +4,9 @@
  * A task that is asked to stop does so between batches. One that is stuck in an expression, such as a user's function
  * that loops, never gets there, and so its thread is ended. That is as safe as a crash.
  */
+
 import { allLimits } from "../../core/limits.ts";
+import { budgetOfNewThread, closeAccountsOf } from "../../core/memory.ts";
 import { LIMITS } from "../system/limits.ts";
 import { type FromWorker, type ToWorker, unpackError } from "./protocol.ts";
 import type { TaskSet } from "./task.ts";
@@ -125,12 +127,17 @@ export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks
     };
     thread.addEventListener("message", ({ data }: MessageEvent<FromWorker>) => void this.#receive(data));
     thread.addEventListener("error", (event) => died(event.message));
-    thread.addEventListener("close", () => died("it exited"));
+    const memory = budgetOfNewThread();
+    thread.addEventListener("close", () => {
+      closeAccountsOf(memory);
+      died("it exited");
+    });
     this.#evaluatingSince = new Float64Array(new SharedArrayBuffer(Float64Array.BYTES_PER_ELEMENT));
     thread.postMessage({
       kind: "start",
       setup: this.program.setup(),
       limits: allLimits(),
+      memory,
       isBackground: this.options.isBackground ?? false,
       evaluatingSince: this.#evaluatingSince,
     } satisfies ToWorker<Tasks, unknown>);

@@ -1,8 +1,10 @@
 /** An engine over a scratch folder, for tests of statements and jobs. Whatever a test opens is closed after it. */
+
 import { expect, onTestFinished } from "bun:test";
 import { mkdirSync, mkdtempSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
+import { setMemoryBudget } from "../../core/memory.ts";
 import { Engine } from "../../runtime/engine.ts";
 import { systemClock } from "../../runtime/system/clock.ts";
 
@@ -31,6 +33,7 @@ export class TestEngine {
   static async open({ threads = false, ...options } = {}) {
     const test = new TestEngine();
     onTestFinished(() => test.engine?.close());
+    if (options.memory) onTestFinished(() => setMemoryBudget({ bytes: Infinity }));
     test.folder = scratchFolder();
     test.options = {
       dataDirectory: "data",

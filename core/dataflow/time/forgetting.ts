@@ -8,7 +8,7 @@
 
 import { type Batch, weightAt } from "../../batch/batch.ts";
 import { millisecondsOf } from "../../batch/times.ts";
-import { limit } from "../../limits.ts";
+import { kernelStateLimit } from "../../kernel/kernel.ts";
 import type { ForgettingHorizon } from "../../physical/operators/definition.ts";
 import { MS_PER_MINUTE } from "../../units.ts";
 import { closedUpToMs, DISORDER_MS } from "../operator/horizon.ts";
@@ -56,7 +56,7 @@ export function withForgetting(
     },
     *flush(isLoading) {
       yield* operator.flush?.(isLoading) ?? [];
-      const isLarge = sizeOf(operator).bytes >= limit("state-size") * KEPT_SHARE_OF_LIMIT;
+      const isLarge = sizeOf(operator).bytes >= kernelStateLimit() * KEPT_SHARE_OF_LIMIT;
       if (!isLarge || watermarkMs - DISORDER_MS <= forgottenMs() + PACE_MS) return;
       forgotten.set("watermark", watermarkMs - DISORDER_MS);
       for (const [port, horizon] of horizons.entries()) {

@@ -16,4 +16,5 @@ export * from "./expression/index";
 export * from "./formats/index";
 export * from "./join/index";
 export * from "./order/index";
+export * from "./runs/index";
 export * from "./state/index";

@@ -2,7 +2,7 @@
 
 import type { Position } from "../../connectors/connector/source.ts";
 import type { StoredBytes } from "../../storage/directory/stored-bytes.ts";
-import type { Checkpoint } from "../../storage/state/checkpoint.ts";
+import type { Checkpoint, StatePart } from "../../storage/state/checkpoint.ts";
 import type { Damage } from "../../system/errors.ts";
 import type { CatalogDatabase } from "../sqlite/database.ts";
 import { toJson } from "../sqlite/plain-json.ts";
@@ -223,25 +223,39 @@ export class Jobs {
          (SELECT value ->> 'tableId' FROM jobs, json_each(jobs.json, '$.program.sources') WHERE jobs.id = ?1)`,
       id,
     );
-    if (state === "with state") copy("job_checkpoints", "bytes, checksum, file, blob");
+    if (state === "with state") copy("job_checkpoints", "bytes, checksum, file, blob, part_id, json");
   }
 
-  checkpoints(id: string): StoredBytes[] {
-    return this.database.all(
-      "SELECT file, blob, bytes, checksum FROM job_checkpoints WHERE job_id = ? ORDER BY id",
+  checkpoints(id: string): StatePart[] {
+    const rows = this.database.all<StoredBytes & { id: string; json: string }>(
+      "SELECT part_id AS id, json, file, blob, bytes, checksum FROM job_checkpoints WHERE job_id = ? ORDER BY rowid",
       id,
     );
+    return rows.map(({ json, ...part }) => ({ ...part, ...JSON.parse(json) }));
   }
 
   /** Returns the files that the checkpoint makes needless. */
-  addCheckpoint(id: string, { whole, parts }: Checkpoint): string[] {
-    const outdated = whole
-      ? this.database.all<StoredBytes>("DELETE FROM job_checkpoints WHERE job_id = ? RETURNING file", id)
-      : [];
-    for (const { bytes, checksum, file, blob } of parts) {
-      const sql = "INSERT INTO job_checkpoints (job_id, bytes, checksum, file, blob) VALUES (?, ?, ?, ?, ?)";
-      this.database.run(sql, id, bytes, checksum, file, blob);
+  addCheckpoint(id: string, { parts, removed }: Checkpoint): string[] {
+    for (const { id: partId, bytes, checksum, file, blob, ...described } of parts) {
+      const sql =
+        "INSERT INTO job_checkpoints (job_id, part_id, json, bytes, checksum, file, blob) VALUES (?, ?, ?, ?, ?, ?, ?)";
+      this.database.run(sql, id, partId, JSON.stringify(described), bytes, checksum, file, blob);
     }
+    if (removed.length === 0) return [];
+    return this.#removeParts("job_id = ? AND part_id IN (SELECT value FROM json_each(?))", id, JSON.stringify(removed));
+  }
+
+  /** Returns the files that are then needless. */
+  dropState(id: string): string[] {
+    return this.#removeParts("job_id = ?", id);
+  }
+
+  #removeParts(condition: string, ...parameters: string[]): string[] {
+    const outdated = this.database.all<StoredBytes>(
+      `SELECT file FROM job_checkpoints WHERE ${condition}`,
+      ...parameters,
+    );
+    this.database.run(`DELETE FROM job_checkpoints WHERE ${condition}`, ...parameters);
     const files = outdated.flatMap(({ file }) => file ?? []);
     const shared = new Set(files.length > 0 ? this.checkpointFiles() : []);
     return files.filter((file) => !shared.has(file));

@@ -2,16 +2,21 @@
 
 import type { Batch } from "../../../core/batch/batch.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
+import { MemoryAccount, poolBytes } from "../../../core/memory.ts";
 import { withDistinctCallsApart } from "../../../core/plan/duckdb/distinct-calls.ts";
 import { stagesOf } from "../../../core/plan/duckdb/stages.ts";
 import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { declares } from "../../../core/plan/nodes/registry.ts";
 import type { Disk } from "../../system/disk.ts";
 import { DuckDb } from "../duckdb/duckdb.ts";
+import { type Attempt, ONLY_ATTEMPT } from "./spilling.ts";
 import { type RunEnvironment, StageRunner } from "./stage-runner.ts";
 
 /** DuckDB allocates beyond its limit, and its bindings mistake an address above 2 GB for a negative one. */
 const MEMORY_LIMIT_BYTES = 2 ** 30;
+/** Within that, its limit is this share of the pool, but no less than it needs for a join that spills. */
+const POOL_SHARE = 3 / 4;
+const LEAST_MEMORY_LIMIT_BYTES = 256 * 2 ** 20;
 /** A partial aggregate may take this share of DuckDB's limit, besides. */
 const PARTIAL_SHARE = 1 / 4;
 
@@ -32,8 +37,7 @@ export interface ExecutorOptions {
 export interface RunOptions extends Pick<RunEnvironment, "scan" | "context" | "signal"> {
   /** If false, the whole plan runs on the dataflow. */
   readonly useDuckDb: boolean;
-  /** Set for a plan that has outgrown its memory: whatever can be kept on disk then is. */
-  readonly spills?: boolean;
+  readonly attempt?: Attempt;
   /** Set for a projection of a table's history, whose deletes and order must stay as they are. */
   readonly asChanges?: boolean;
 }
@@ -47,7 +51,9 @@ export class BatchExecutor {
   readonly #holdingState = new WeakSet<Kernel>();
 
   constructor(private readonly options: ExecutorOptions) {
-    this.#memoryLimitBytes = options.memoryLimitBytes ?? MEMORY_LIMIT_BYTES;
+    this.#memoryLimitBytes =
+      options.memoryLimitBytes ??
+      Math.floor(Math.max(LEAST_MEMORY_LIMIT_BYTES, Math.min(MEMORY_LIMIT_BYTES, poolBytes() * POOL_SHARE)));
   }
 
   /** Whether a run could use DuckDB without waiting for it to start. */
@@ -63,9 +69,10 @@ export class BatchExecutor {
   /** The rows of a plan from `planSnapshot`, with no weights, and in order if it ends with a sort. */
   async *run(
     plan: Plan,
-    { scan, context, signal, useDuckDb, spills = false, asChanges }: RunOptions,
+    { scan, context, signal, useDuckDb, attempt = ONLY_ATTEMPT, asChanges }: RunOptions,
   ): AsyncGenerator<Batch> {
     signal?.throwIfAborted();
+    const { spills } = attempt;
     const { root, placements } = stagesOf(spills ? withDistinctCallsApart(plan) : plan, {
       useDuckDb: useDuckDb || spills,
       spills,
@@ -76,13 +83,15 @@ export class BatchExecutor {
     // A new instance costs more than a read by key, and only operators with state leave anything in an old one.
     const kernel = spent && !this.#holdingState.has(spent) ? spent : this.options.newKernel(spent);
     if (!nodesOf(plan).every((node) => declares(node, "streams"))) this.#holdingState.add(kernel);
+    using account = new MemoryAccount("fixed");
     const runner = new StageRunner({
       kernel,
       scan,
       signal,
       context,
       newKernel: this.options.newKernel,
-      spills,
+      attempt,
+      account,
       disk: this.options.disk,
       newSpillPath: this.options.newSpillPath,
       duckDb: () => this.#duckDb(),

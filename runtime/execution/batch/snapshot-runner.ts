@@ -26,7 +26,7 @@ import { openSource } from "../io/open-source.ts";
 import { type Destination, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
 import { BatchExecutor } from "./executor.ts";
-import { holdsState, rowsSpillingIfNeeded, spillingIfNeeded } from "./spilling.ts";
+import { type Attempt, holdsState, ONLY_ATTEMPT, rowsSpillingIfNeeded, spillingIfNeeded } from "./spilling.ts";
 import { type Positions, type Survey, type SurveyRequest, survey } from "./survey.ts";
 import { type ChangesRequest, tableChanges } from "./table-changes.ts";
 
@@ -110,13 +110,13 @@ export class SnapshotRunner {
   }
 
   write(write: Write, control: TaskControl<LoadProgress>): Promise<WriteResult> {
-    return spillingIfNeeded((spills) => this.#write(write, control, spills));
+    return spillingIfNeeded((attempt) => this.#write(write, control, attempt));
   }
 
   async #write(
     { query, target, action }: Write,
     control: TaskControl<LoadProgress>,
-    spills: boolean,
+    attempt: Attempt,
   ): Promise<WriteResult> {
     const context = this.#context();
     using files = new FileSet(context);
@@ -124,7 +124,7 @@ export class SnapshotRunner {
     const progress = new ProgressReporter(control);
     const columns = [...target.layout.fields.keys()];
     const newColumns = action === "update" ? columns.map((index) => index + columns.length) : columns;
-    for await (const batch of this.#run(context, query, progress, control.signal, spills, action === "replay")) {
+    for await (const batch of this.#run(context, query, progress, control.signal, attempt, action === "replay")) {
       if (action === "delete" || action === "update") await deletes.add(negate(pickColumns(batch, columns)));
       if (action !== "delete") await inserts.add(pickColumns(batch, newColumns));
     }
@@ -191,9 +191,9 @@ export class SnapshotRunner {
     signal: AbortSignal,
     control?: TaskControl<LoadProgress>,
   ): AsyncIterable<Batch> {
-    const start = (spills: boolean): AsyncGenerator<Batch> =>
-      this.#run(context, query, new ProgressReporter(control), signal, spills);
-    return holdsState(query.plan) ? rowsSpillingIfNeeded(start) : start(false);
+    const start = (attempt: Attempt): AsyncGenerator<Batch> =>
+      this.#run(context, query, new ProgressReporter(control), signal, attempt);
+    return holdsState(query.plan) ? rowsSpillingIfNeeded(start) : start(ONLY_ATTEMPT);
   }
 
   #run(
@@ -201,7 +201,7 @@ export class SnapshotRunner {
     query: SnapshotQuery,
     progress: ProgressReporter,
     signal: AbortSignal,
-    spills: boolean,
+    attempt: Attempt,
     asChanges = false,
   ): AsyncGenerator<Batch> {
     const { plan, inputs, useDuckDb } = query;
@@ -220,7 +220,7 @@ export class SnapshotRunner {
       scan: (read) => politely(scan(context, inputOf(read), read, semantics, progress, this.#keyIndexes), signal),
       context: { ...semantics, nowMs: () => nowMs, random: Math.random, userFunctions: context.functions, ...skipping },
       useDuckDb,
-      spills,
+      attempt,
       asChanges,
       signal,
     });

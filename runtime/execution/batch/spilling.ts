@@ -9,23 +9,32 @@ import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 /** Rows that a client has cannot be taken back, so a run can begin again only until it has made this much. */
 const HELD_BYTES = 8 * 2 ** 20;
 
+export interface Attempt {
+  /** Set for a plan that has outgrown its memory: whatever can be kept on disk then is. */
+  readonly spills: boolean;
+  /** While this holds, the run is kept within its share of the memory budget by failing. */
+  canBeginAgain: boolean;
+}
+
+export const ONLY_ATTEMPT: Attempt = { spills: false, canBeginAgain: false };
+
 export function holdsState(plan: Plan): boolean {
   return nodesOf(plan).some(canSpill);
 }
 
 /** For work that leaves nothing behind if it fails. */
-export async function spillingIfNeeded<T>(attempt: (spills: boolean) => Promise<T>): Promise<T> {
+export async function spillingIfNeeded<T>(run: (attempt: Attempt) => Promise<T>): Promise<T> {
   try {
-    return await attempt(false);
+    return await run({ spills: false, canBeginAgain: true });
   } catch (error) {
     if (!stemsFrom(error, KernelMemoryError)) throw error;
-    return attempt(true);
+    return run({ spills: true, canBeginAgain: false });
   }
 }
 
-export async function* rowsSpillingIfNeeded(start: (spills: boolean) => AsyncGenerator<Batch>): AsyncGenerator<Batch> {
-  const { first, rest } = await spillingIfNeeded(async (spills) => {
-    const batches = start(spills);
+export async function* rowsSpillingIfNeeded(start: (attempt: Attempt) => AsyncGenerator<Batch>): AsyncGenerator<Batch> {
+  const { first, rest } = await spillingIfNeeded(async (attempt) => {
+    const batches = start(attempt);
     const held: Batch[] = [];
     for (let bytes = 0; bytes < HELD_BYTES; ) {
       const next = await batches.next();
@@ -34,6 +43,7 @@ export async function* rowsSpillingIfNeeded(start: (spills: boolean) => AsyncGen
       // A row may have no columns.
       bytes += byteSize(next.value) + next.value.length;
     }
+    attempt.canBeginAgain = false;
     return { first: held, rest: batches };
   });
   try {

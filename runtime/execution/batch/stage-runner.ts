@@ -5,8 +5,8 @@ import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { plainRows, remainingRows } from "../../../core/consolidate/consolidate.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
-import { type Kernel, KernelMemoryError } from "../../../core/kernel/kernel.ts";
-import { ceilingOf, limit } from "../../../core/limits.ts";
+import { KERNEL_BYTES, type Kernel, KernelMemoryError, kernelStateLimit } from "../../../core/kernel/kernel.ts";
+import type { MemoryAccount } from "../../../core/memory.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import * as build from "../../../core/plan/build.ts";
 import { querySql } from "../../../core/plan/duckdb/query-sql.ts";
@@ -25,11 +25,14 @@ import { PAUSE, politely, turnTaker } from "../../system/turns.ts";
 import type { DuckDb, DuckDbSession } from "../duckdb/duckdb.ts";
 import { TableLoader } from "../duckdb/table-loader.ts";
 import { SpilledRows } from "./spilled-rows.ts";
+import type { Attempt } from "./spilling.ts";
 
 /** Changes that may yet cancel wait in memory. A run that has more of them begins again, and spills. */
 const FOLDED_BYTES = 256 * 2 ** 20;
-/** The state that a partition aims for, unless `state-size` is less. */
+/** The state that a partition aims for, unless the run may have less. */
 const PARTITION_BYTES = 256 * 2 ** 20;
+/** Spilling a run this small would take more memory than it saves. */
+const LEAST_RUN_BYTES = 16 * 2 ** 20;
 
 export interface RunEnvironment {
   readonly scan: (read: RelationRead) => AsyncIterable<Batch>;
@@ -39,7 +42,8 @@ export interface RunEnvironment {
   readonly newKernel: (spent?: Kernel) => Kernel;
   readonly duckDb: () => Promise<DuckDb>;
   readonly partialBytes: number;
-  readonly spills: boolean;
+  readonly attempt: Attempt;
+  readonly account: MemoryAccount;
   readonly disk: Disk;
   readonly newSpillPath: () => string;
 }
@@ -78,7 +82,14 @@ export class StageRunner {
 
   async #breathe(): Promise<void> {
     await this.#takeTurn();
-    this.environment.signal?.throwIfAborted();
+    const { signal, account, attempt } = this.environment;
+    signal?.throwIfAborted();
+    account.hold(this.#kernel.memoryBytes);
+    this.#kernel.withStateLimit(attempt.canBeginAgain ? this.#allowedBytes : kernelStateLimit());
+  }
+
+  get #allowedBytes(): number {
+    return Math.min(kernelStateLimit(), Math.max(LEAST_RUN_BYTES, this.environment.account.allowedBytes));
   }
 
   async *#limitedRows({ input, offset, limit: count }: LimitStage): AsyncGenerator<Batch> {
@@ -102,7 +113,7 @@ export class StageRunner {
       spilled[port].flush();
     }
     let kernel: Kernel | undefined;
-    for (const buckets of SpilledRows.partitions(spilled, Math.min(limit("state-size"), PARTITION_BYTES))) {
+    for (const buckets of SpilledRows.partitions(spilled, Math.min(this.#allowedBytes, PARTITION_BYTES))) {
       kernel = newKernel(kernel);
       const scan = ({ relation, columns }: RelationRead): AsyncIterable<Batch> => {
         const port = inputs.findIndex((input) => input.scan.relation.id === relation.id);
@@ -122,7 +133,7 @@ export class StageRunner {
       for await (const batch of changes) yield* plainRows(this.#kernel, batch);
       return;
     }
-    const mostBytes = this.environment.spills ? ceilingOf("state-size") : FOLDED_BYTES;
+    const mostBytes = this.environment.attempt.spills ? KERNEL_BYTES : FOLDED_BYTES;
     for await (const batch of remainingRows(this.#kernel, atMost(mostBytes, changes))) {
       yield batch;
       await this.#breathe();

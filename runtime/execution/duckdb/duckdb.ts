@@ -3,16 +3,19 @@
 import type { DuckDBBindings } from "@duckdb/duckdb-wasm/blocking";
 import type { Batch } from "../../../core/batch/batch.ts";
 import { messageOf, UserError } from "../../../core/errors.ts";
+import { MemoryAccount } from "../../../core/memory.ts";
 import { raisedIn } from "../../../core/plan/duckdb/overflow-sql.ts";
 import { columnName, duckDbType, FILLER_COLUMN } from "../../../core/plan/duckdb/representation.ts";
 import type { SqlType } from "../../../core/types/sql-type.ts";
 import type { Disk } from "../../system/disk.ts";
 import { DiskFullError } from "../../system/errors.ts";
 import { decodeFromDuckDb, encodeForDuckDb } from "./exchange.ts";
-import { loadDuckDb } from "./module.ts";
+import { loadDuckDb, memoryBytesOf } from "./module.ts";
 
 /** How long a query works before it lets us look at the event loop. */
 const POLL_INTERVAL_MS = 20;
+/** What its compiled module takes. */
+const CODE_BYTES = 200 * 2 ** 20;
 
 export interface DuckDbSettings {
   readonly disk: Disk;
@@ -22,6 +25,7 @@ export interface DuckDbSettings {
 }
 
 export class DuckDb {
+  readonly #account = new MemoryAccount("fixed");
   #sessions = 0;
   #tables = 0;
   #isBroken = false;
@@ -121,6 +125,8 @@ export class DuckDb {
       const megabytes = Math.round(this.settings.memoryLimitBytes / 2 ** 20);
       const cause = `The query needs more than DuckDB's ${megabytes} MB of memory, even with spilling to disk.`;
       throw new UserError(cause, undefined, { cause: error });
+    } finally {
+      this.#account.hold(CODE_BYTES + memoryBytesOf(this.bindings));
     }
   }
 }

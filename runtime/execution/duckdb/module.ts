@@ -34,6 +34,11 @@ export async function loadDuckDb(): Promise<DuckDBBindings> {
   return bindings.instantiate();
 }
 
+/** Its memory grows, and never shrinks. */
+export function memoryBytesOf(bindings: DuckDBBindings): number {
+  return (bindings as unknown as { readonly mod: { readonly HEAPU8: Uint8Array } }).mod.HEAPU8.length;
+}
+
 /** Linking the 75,000 C++ symbols that are there for extensions takes half the start-up, and we load none. */
 function withoutExtensionSymbols(exports: WebAssembly.Exports, module: WebAssembly.Module): WebAssembly.Exports {
   const imported = new Set(WebAssembly.Module.imports(module).map(({ name }) => name));

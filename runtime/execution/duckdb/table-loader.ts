@@ -11,7 +11,7 @@ import type { Aggregate } from "../../../core/plan/nodes/plan.ts";
 /** DuckDB plans each insert as a query, which takes about as long as copying a megabyte. */
 const INSERT_BYTES = 4 * 2 ** 20;
 const INSERT_ROWS = 2 ** 18;
-/** Of the limit `state-size`. An index that doubles can add two thirds at once. */
+/** Of the state that the kernel may hold. An index that doubles can add two thirds at once. */
 const PARTIAL_FULLNESS = 0.4;
 
 export interface LoaderOptions {

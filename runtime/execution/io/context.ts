@@ -1,12 +1,13 @@
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { DecodingTasks } from "../../connectors/filesystem/decoding/shared-scan.ts";
 import type { UserFunctions } from "../../functions/user-functions.ts";
+import type { MergingTasks } from "../../storage/state/merge.ts";
 import type { EncodingTasks } from "../../storage/tables/segment.ts";
 import type { Machine } from "../../system/machine.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
 
 /** The tasks with which a side worker helps another worker. */
-export interface SideTasks extends DecodingTasks, EncodingTasks {}
+export interface SideTasks extends DecodingTasks, EncodingTasks, MergingTasks {}
 
 /** What all the tasks of one worker share. */
 export interface WorkerContext extends Machine {

@@ -8,8 +8,7 @@ import type { Program } from "../../catalog/jobs/program.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkState } from "../../connectors/connector/sink.ts";
 import type { Position, SkipSample, SourceReader, SourceRequest } from "../../connectors/connector/source.ts";
-import type { StoredBytes } from "../../storage/directory/stored-bytes.ts";
-import type { Checkpoint } from "../../storage/state/checkpoint.ts";
+import type { Checkpoint, StatePart } from "../../storage/state/checkpoint.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
 import type { SegmentDraft } from "../../storage/tables/segment.ts";
 import type { TableCommit, TableVersion } from "../../storage/tables/table-reader.ts";
@@ -26,7 +25,7 @@ export interface OpenJob {
   readonly connectors: Readonly<Record<string, ConnectorTable>>;
   /** Null for a streaming query, whose steps hand their rows to the caller. It is never restored, so it saves no state. */
   readonly destination: Destination | null;
-  readonly checkpoints: readonly StoredBytes[];
+  readonly checkpoints: readonly StatePart[];
   readonly positions: readonly PositionChange[];
   /** Its positions will bound other readers, so it must pass over no split. */
   readonly readsEverySplit?: boolean;
@@ -87,6 +86,8 @@ export interface StepResult {
   readonly nextTimerMs: number;
   readonly stats: DataflowStats & EventTime;
   readonly stateSizes: readonly StateSize[];
+  /** Set if the job is to be opened afresh after this commit, as other work needs some of its memory. */
+  readonly isHoarding: boolean;
   /** Set while the state is near its limit. */
   readonly stateWarning: string | undefined;
   readonly skippedRecords: number;

@@ -2,13 +2,15 @@
 
 import type { Batch } from "../../../core/batch/batch.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
-import { blamingState, nearLimitWarning } from "../../../core/dataflow/state-limit.ts";
+import { blamingState, checkStateSize } from "../../../core/dataflow/state-limit.ts";
 import { ForgottenError } from "../../../core/dataflow/time/forgetting.ts";
+import { bufferBytes } from "../../../core/memory.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { checkFunctionsUnedited } from "../../catalog/jobs/functions-digest.ts";
 import type { Program } from "../../catalog/jobs/program.ts";
 import { FileSet } from "../../storage/directory/stored-bytes.ts";
-import { CheckpointLog, type StateRows } from "../../storage/state/checkpoint.ts";
+import { NO_CHECKPOINT, ONLY_SHARE } from "../../storage/state/checkpoint.ts";
+import { JobState, type StateSource } from "../../storage/state/job-state.ts";
 import { SourceReplacedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { PAUSE, politely } from "../../system/turns.ts";
@@ -25,12 +27,15 @@ import { newWork } from "./step-work.ts";
 
 /** How often to ask whether a table's load has ended, which it may do without changing a row. */
 const LOAD_POLL_MS = 1000;
+/** How often an idle job that holds much memory looks whether others need it. */
+const MEMORY_POLL_MS = 2000;
 
 export class JobRunner {
+  readonly #program: Program;
   readonly #context: TaskContext;
   readonly #dataflow: Dataflow;
   readonly #inputs: JobInputs;
-  readonly #log: CheckpointLog;
+  readonly #state: JobState;
   /** Of the step that is under way. */
   #progress = new ProgressReporter();
   #output: Output | undefined;
@@ -39,17 +44,18 @@ export class JobRunner {
   #follows = false;
   #stateWarning: string | undefined;
 
-  constructor(
-    machine: WorkerContext,
-    private readonly program: Program,
-    skipFailed = false,
-  ) {
+  constructor(machine: WorkerContext, { program, checkpoints, skipFailed }: OpenJob) {
+    this.#program = program;
     this.#context = { ...machine, kernel: newKernel() };
     this.#nowMs = machine.clock.nowMs();
-    this.#log = new CheckpointLog(machine);
     if (!program.physical) throw new Error("The job has no physical plan, and is not to run here");
+    this.#state = new JobState(this.#context, checkpoints, { ...ONLY_SHARE, holds: () => true, keyColumns: () => [] });
+    // Opening the tables may write runs, and nobody closes a runner that could not be made.
+    using onFailure = new DisposableStack();
+    onFailure.defer(() => void this.#state.close());
     this.#dataflow = new Dataflow(program.physical, {
       kernel: this.#context.kernel,
+      storage: this.#state,
       ...semanticsOf(program),
       nowMs: () => this.#nowMs,
       random: Math.random,
@@ -60,24 +66,25 @@ export class JobRunner {
       passOver: skipFailed ? (error) => this.#inputs.passOver(error.message) : undefined,
     });
     this.#inputs = new JobInputs(this.#context, program, this.#dataflow);
+    onFailure.move();
   }
 
   /** Returns the version that the sink already holds, if it can tell. */
   async open(job: OpenJob, signal: AbortSignal): Promise<number | undefined> {
-    const { plan } = this.program;
-    checkFunctionsUnedited(this.program, this.#context.functions);
+    const { plan } = this.#program;
+    checkFunctionsUnedited(this.#program, this.#context.functions);
     this.#follows = job.following.follows !== undefined;
     if (job.outboxVersion !== undefined) this.#outbox = new Outbox(job.outboxVersion);
-    for await (const rows of politely(this.#log.read(job.checkpoints), signal)) {
+    for await (const rows of politely(this.#state.logged(), signal)) {
       try {
         if (!this.#outbox?.restore(rows)) this.#dataflow.restore(rows.table, rows.batch);
       } catch (error) {
-        throw blamingState(error, this.#dataflow, this.program.plan);
+        throw blamingState(error, this.#dataflow, this.#program.plan);
       }
     }
     this.#inputs.open(job);
     if (!job.destination) return undefined;
-    this.#output = await openOutput(this.#context, job.destination, plan, semanticsOf(this.program));
+    this.#output = await openOutput(this.#context, job.destination, plan, semanticsOf(this.#program));
     if (!this.#outbox) return this.#output.sink?.publishedVersion;
     await this.complete();
     return undefined;
@@ -87,7 +94,7 @@ export class JobRunner {
   step(step: Step, control: TaskControl<LoadProgress>, handed?: CommitOutput): Promise<StepResult> {
     return this.#step(step, control, handed).catch((error: unknown) => {
       if (error instanceof ForgottenError) throw new SourceReplacedError(error.message);
-      throw blamingState(error, this.#dataflow, this.program.plan);
+      throw blamingState(error, this.#dataflow, this.#program.plan);
     });
   }
 
@@ -114,15 +121,11 @@ export class JobRunner {
       watermarkMs: dataflow.watermarkMs,
       ended: hasRunDry || step.ending === "drain",
     });
-    const stats = { ...dataflow.stats(), ...dataflow.eventTime() };
     // A job that has ended never needs its state again, unless it has a sink's commit to complete first.
-    const whole = this.#log.isOvergrown(stats.stateRows);
-    const checkpoint = await this.#log.write(
-      files,
-      whole,
-      politely(handed || (ended && !sink) ? [] : this.#state(whole)),
-    );
+    const checkpoint = handed || (ended && !sink) ? NO_CHECKPOINT : await this.#state.checkpoint(files, this.#source());
     files.publish();
+    const stats = { ...dataflow.stats(), ...dataflow.eventTime() };
+    const { memory } = this.#state;
     return {
       ...written,
       checkpoint,
@@ -137,8 +140,10 @@ export class JobRunner {
         dataflow.nextTimerMs() ?? Infinity,
         sink?.nextTimerMs?.() ?? Infinity,
         followsLoad ? this.#nowMs + LOAD_POLL_MS : Infinity,
+        memory.isLarge && !handed ? this.#nowMs + MEMORY_POLL_MS : Infinity,
       ),
-      stats,
+      stats: { ...stats, stateBytes: stats.stateBytes + this.#state.coldBytes(dataflow) },
+      isHoarding: memory.isHoarding,
       stateSizes: dataflow.stateSizes(),
       stateWarning: this.#stateWarning,
       skippedRecords: work.progress.skippedRecords,
@@ -152,7 +157,7 @@ export class JobRunner {
 
   /** A step of a streaming query, whose events are its rows. */
   stepToCaller(step: Step & QueryStep, control: TaskControl<Batch>): Promise<StepResult> {
-    const output = outputToCaller(this.#context.kernel, this.program.plan, step.key, control);
+    const output = outputToCaller(this.#context.kernel, this.#program.plan, step.key, control);
     return this.step(step, { signal: control.signal, emit: async () => {} }, output);
   }
 
@@ -168,21 +173,29 @@ export class JobRunner {
   }
 
   async close(): Promise<void> {
+    await this.#state.close();
     await this.#inputs.close();
     await this.#output?.sink?.close();
     // A kernel's memory returns only at a collection, and a thread that has fallen idle makes none.
-    if (this.#context.kernel.memoryBytes >= LIMITS.collectedKernelBytes) collectGarbageSoon();
+    if (this.#context.kernel.memoryBytes >= bufferBytes(LIMITS.collectedKernelBytes)) collectGarbageSoon();
   }
 
   #watchState(progress: ProgressReporter): void {
-    const warning = nearLimitWarning(this.#context.kernel, this.#dataflow, this.program.plan);
+    const bytes = this.#context.kernel.wasm.allocatedBytes() + this.#state.coldBytes(this.#dataflow);
+    const warning = checkStateSize(bytes, this.#dataflow, this.#program.plan);
     if (warning && !this.#stateWarning) progress.report(warning);
     this.#stateWarning = warning;
   }
 
-  *#state(whole: boolean): Generator<StateRows> {
-    yield* this.#dataflow.checkpoint(() => whole);
-    yield* this.#outbox?.checkpoint() ?? [];
+  #source(): StateSource {
+    const [dataflow, outbox] = [this.#dataflow, this.#outbox];
+    return {
+      tableSizes: () => dataflow.tableSizes(),
+      *checkpoint(isWhole) {
+        yield* dataflow.checkpoint(isWhole);
+        yield* outbox?.checkpoint() ?? [];
+      },
+    };
   }
 }
 

@@ -6,7 +6,7 @@
 
 import { type Batch, byteSize } from "../../../core/batch/batch.ts";
 import type { SinkWriter } from "../../connectors/connector/sink.ts";
-import type { StateRows } from "../../storage/state/checkpoint.ts";
+import type { StateRows } from "../../storage/state/log.ts";
 import type { CommitOutput } from "../io/output.ts";
 
 /** The version follows. */

@@ -42,7 +42,7 @@ export function waitingAfter(job: Job, result: StepResult, sinceMs: number, star
 export function needsCommit({ job, result, cursors, waitingMs }: FinishedStep): boolean {
   const { progress } = job;
   const { segments, checkpoint, positions } = result;
-  const hasWritten = segments.length + checkpoint.parts.length + positions.length > 0 || checkpoint.whole;
+  const hasWritten = segments.length + checkpoint.parts.length + checkpoint.removed.length + positions.length > 0;
   const hasLoaded = result.caughtUpTo > 0 && !progress.loaded;
   if (hasWritten || hasLoaded || result.ended || cursors.size > 0 || progress.failedOn !== undefined) return true;
   if (recordable(waitingMs) !== progress.behindSinceMs) return true;

@@ -74,7 +74,7 @@ export function endJob(commit: Commit, services: Services, job: Job, status: "FI
   const { catalog, storage } = services;
   catalog.jobs.setStatus(job.id, status);
   catalog.jobs.updateProgress(job.id, { lacksState: true });
-  const files = catalog.jobs.addCheckpoint(job.id, { whole: true, parts: [] });
+  const files = catalog.jobs.dropState(job.id);
   commit.afterwards(() => storage.removeFiles(files));
   if (status === "FINISHED" && job.role === "serves") return;
   catalog.jobs.forgetPlace(job.id);

@@ -10,7 +10,8 @@ import { keepsState } from "../../../core/physical/operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, withIds } from "../../../core/physical/plan.ts";
 import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { FileSet } from "../../storage/directory/stored-bytes.ts";
-import { CheckpointLog, type StateRows } from "../../storage/state/checkpoint.ts";
+import { ONLY_SHARE } from "../../storage/state/checkpoint.ts";
+import { StateLog, type StateRows } from "../../storage/state/log.ts";
 import type { Sqlite } from "../../system/disk.ts";
 import { DamagedError } from "../../system/errors.ts";
 import { politely } from "../../system/turns.ts";
@@ -56,12 +57,13 @@ export const DROP_COPIED_STATE: FollowUp = {
       const id = /^\d+\.\w+/.exec(table)?.[0];
       return id !== undefined && !ids.has(id);
     };
-    const log = new CheckpointLog(machine);
     const parts = catalog.jobs.checkpoints(jobId);
+    const log = new StateLog(machine, ONLY_SHARE, parts);
+    const logged = () => parts.values().flatMap((part) => log.read(part));
     try {
-      if (!log.read(parts).some(isCopy)) return await finish();
+      if (!logged().some(isCopy)) return await finish();
       using files = new FileSet(machine);
-      const checkpoint = await log.write(files, true, politely(log.read(parts).filter((rows) => !isCopy(rows))));
+      const checkpoint = await log.write(files, true, politely(logged().filter((rows) => !isCopy(rows))));
       files.publish();
       await finish((commit) => {
         const outdated = catalog.jobs.addCheckpoint(jobId, checkpoint);

@@ -11,6 +11,7 @@ import { groupProgress } from "./job-progress.ts";
 import { REBUILD_OUTDATED_PLAN } from "./outdated-plans.ts";
 import { DROP_COPIED_STATE, lowerPlans } from "./physical-plans.ts";
 import { CLAIM_PUBLISHED_FILES, findPublishers } from "./published-files.ts";
+import { STATE_PARTS } from "./state-parts.ts";
 import { upgradeTimePlans } from "./time-plans.ts";
 
 /** Each step sees the records as those before it have left them. */
@@ -33,6 +34,7 @@ export const FORMAT_3: readonly Step[] = [
   "ALTER TABLE holds RENAME TO retention_leases",
   upgradeTimePlans,
   FILE_WRITERS,
+  STATE_PARTS,
   lowerPlans,
   groupProgress,
 ];

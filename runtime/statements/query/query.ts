@@ -1,6 +1,7 @@
 import type { Batch } from "../../../core/batch/batch.ts";
 import { UserError } from "../../../core/errors.ts";
 import { limit } from "../../../core/limits.ts";
+import { poolBytes } from "../../../core/memory.ts";
 import { bindQuery } from "../../../core/plan/bind/index.ts";
 import { needsDuckDb } from "../../../core/plan/duckdb/placement.ts";
 import { inputsOf, nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
@@ -83,7 +84,10 @@ async function openOptimized(context: StatementContext, plan: Plan, snapshot?: S
     );
   }
   // A join sends rows before it has read all, and can then no longer begin again in order to spill.
-  const smallBytes = Math.min(LIMITS.smallQueryBytes, limit("state-size") / STATE_PER_INPUT_BYTE);
+  const smallBytes = Math.min(
+    LIMITS.smallQueryBytes,
+    Math.min(limit("state-size"), poolBytes()) / STATE_PER_INPUT_BYTE,
+  );
   const isLarge = (pinned.bytes ?? 0) > (holdsInputRows(plan) ? smallBytes : LIMITS.smallAggregateBytes);
   const isLookup = readsOnlyByKey(reads, pinned.inputs);
   const useDuckDb = isLarge && !isLookup && needsDuckDb(plan);

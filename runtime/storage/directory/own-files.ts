@@ -46,6 +46,15 @@ export function newSpillPath(machine: Machine): string {
   return resolve(machine.paths.dataDirectory, newOwnFile(machine, TEMPORARY_FOLDER, "spill-", ""));
 }
 
+/** For a file or folder of ours that no commit records. What cannot be removed now is garbage for the next start. */
+export function removeOrLeave({ disk }: Machine, path: string): void {
+  try {
+    disk.remove(path);
+  } catch {
+    // Nothing depends on its being gone.
+  }
+}
+
 /** The id of the start that made this path; undefined if none did. */
 export function startOf(file: string): string | undefined {
   const [name, prefix, startId, random, signature, suffix] = SIGNED_NAME.exec(basename(file)) ?? [];

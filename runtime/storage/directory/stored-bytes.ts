@@ -1,10 +1,12 @@
 /** Immutable, checksummed bytes that a commit records: a file, or a blob inside the transaction. */
+
 import { dirname, resolve } from "node:path";
 import type { ByteSource } from "../../../core/formats/format/byte-source.ts";
 import { syncFolders } from "../../system/disk.ts";
 import { DamagedError } from "../../system/errors.ts";
+import { LIMITS } from "../../system/limits.ts";
 import type { Machine } from "../../system/machine.ts";
-import { CATALOG_FILE } from "./names.ts";
+import { CATALOG_FILE, STATE_FOLDER } from "./names.ts";
 import { newOwnFile } from "./own-files.ts";
 
 export interface StoredBytes {
@@ -74,11 +76,11 @@ export function checksumsOf(blocks: Uint8Array, blockBytes = BLOCK_BYTES): numbe
   );
 }
 
-function explainMissing(machine: Machine, stored: StoredBytes, error: unknown): unknown {
+export function explainMissing(machine: Machine, stored: StoredBytes, error: unknown): unknown {
   return (error as NodeJS.ErrnoException).code === "ENOENT" ? damaged(machine, stored, "it is missing") : error;
 }
 
-function damaged(machine: Machine, { file, checksum }: StoredBytes, sign: string): DamagedError {
+export function damaged(machine: Machine, { file, checksum }: StoredBytes, sign: string): DamagedError {
   const subject = file ? `The file '${pathOf(machine, file)}'` : `A record in '${pathOf(machine, CATALOG_FILE)}'`;
   return Object.assign(new DamagedError(`${subject} is damaged: ${sign}.`), { damage: { file, checksum } });
 }
@@ -99,10 +101,11 @@ export class FileSet implements Disposable {
     return { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes), blockChecksums };
   }
 
-  /** The pieces go to the disk as they lie, as joining them would copy the whole state. */
-  writeState(folder: string, pieces: readonly Uint8Array[]): StoredBytes {
-    const file = this.#add(folder, "state", undefined, (path) => this.machine.disk.write(path, pieces));
+  /** Little becomes a blob. More goes to the disk as it lies, as joining the pieces would copy the whole state. */
+  writeState(pieces: readonly Uint8Array[]): StoredBytes {
     const bytes = pieces.reduce((sum, piece) => sum + piece.length, 0);
+    if (bytes <= LIMITS.inlineBytes) return asBlob(Buffer.concat(pieces));
+    const file = this.#add(STATE_FOLDER, "state", undefined, (path) => this.machine.disk.write(path, pieces));
     return { file, blob: null, bytes, checksum: pieces.reduce((sum, piece) => Bun.hash.crc32(piece, sum), 0) };
   }
 

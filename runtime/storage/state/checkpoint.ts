@@ -1,66 +1,63 @@
-/** A job's state on disk: a log of frames, each the changed rows of one named state table. */
-import type { Batch } from "../../../core/batch/batch.ts";
-import { decodeFrames, framePieces } from "../../../core/batch/frame.ts";
-import { LIMITS } from "../../system/limits.ts";
-import type { Machine } from "../../system/machine.ts";
-import { STATE_FOLDER } from "../directory/names.ts";
-import { asBlob, type FileSet, loadBytes, type StoredBytes } from "../directory/stored-bytes.ts";
+/** What a commit records of a job's state: immutable parts, each a file or a blob. Part of the format on disk. */
+import { ALL_KEY_GROUPS, type KeyGroupRange } from "../../../core/kernel/key-groups.ts";
+import type { FileSummary } from "../../../core/kernel/runs/run-kernel.ts";
+import { newId } from "../../system/ids.ts";
+import type { StoredBytes } from "../directory/stored-bytes.ts";
 
-export interface StateRows {
+/** A job's state is divided into shares, each in a kernel of its own. */
+export interface Share {
+  /** Unique in its arrangement. */
+  readonly name: string;
+  /** Names the whole division, so that a share can tell whether the parts were written under another. */
+  readonly arrangement: string;
+  readonly keyGroups: KeyGroupRange;
+}
+
+export const ONLY_SHARE: Share = { name: "", arrangement: "", keyGroups: ALL_KEY_GROUPS };
+
+export interface RunFileContents {
+  readonly kind: "run";
   readonly table: string;
-  readonly batch: Batch;
+  /** Of the table's layout, by which the rows are sorted. */
+  readonly signature: number;
+  /** Higher for a newer run of the table. The files of one run are recorded in the order of their keys. */
+  readonly age: number;
+  /** Rows of other key groups do not count, as they have passed to another share. */
+  readonly keyGroups: KeyGroupRange;
+  readonly summary: FileSummary;
+}
+
+export type Contents =
+  /** Frames, each the changed rows of one table. They are replayed in the order of their recording. */
+  | { readonly kind: "log" }
+  | RunFileContents
+  /** A JSON object with the number of rows in each table that is kept in runs. */
+  | { readonly kind: "row counts" };
+
+export interface StatePart<Of extends Contents = Contents> extends StoredBytes {
+  /** Unique in the job. Two parts may have one file. */
+  readonly id: string;
+  readonly share: Share;
+  readonly contents: Of;
 }
 
 export interface Checkpoint {
-  /** It replaces the log, rather than adding to it. */
-  readonly whole: boolean;
-  readonly parts: readonly StoredBytes[];
+  readonly parts: readonly StatePart[];
+  readonly removed: readonly string[];
 }
 
-/** What reading one part costs, in rows. It keeps a trickle from making a log of countless parts. */
-const PART_ROWS = 200;
-const LEAST_LOG_ROWS = 10_000;
+export const NO_CHECKPOINT: Checkpoint = { parts: [], removed: [] };
 
-export class CheckpointLog {
-  #loggedRows = 0;
+export function newPart<Of extends Contents>(stored: StoredBytes, share: Share, contents: Of): StatePart<Of> {
+  const { name, arrangement, keyGroups } = share;
+  const { file, blob, bytes, checksum } = stored;
+  return { file, blob, bytes, checksum, id: newId(), share: { name, arrangement, keyGroups }, contents };
+}
 
-  constructor(private readonly machine: Machine) {}
+export function partsOfKind<Kind extends Contents["kind"]>(parts: readonly StatePart[], kind: Kind) {
+  return parts.filter((part): part is StatePart<Contents & { kind: Kind }> => part.contents.kind === kind);
+}
 
-  *read(parts: readonly StoredBytes[]): Generator<StateRows> {
-    for (const part of parts) {
-      this.#loggedRows += PART_ROWS;
-      for (const { label, batch } of decodeFrames<string>(loadBytes(this.machine, part))) {
-        this.#loggedRows += batch.length;
-        yield { table: label, batch };
-      }
-    }
-  }
-
-  /** Starting afresh when the log is twice the state keeps the cost per change constant. */
-  isOvergrown(stateRows: number): boolean {
-    return this.#loggedRows > 2 * stateRows + LEAST_LOG_ROWS;
-  }
-
-  async write(files: FileSet, whole: boolean, state: AsyncIterable<StateRows>): Promise<Checkpoint> {
-    if (whole) this.#loggedRows = 0;
-    const parts: StoredBytes[] = [];
-    let pieces: Uint8Array[] = [];
-    let bytes = 0;
-    const writePart = (): void => {
-      parts.push(bytes <= LIMITS.inlineBytes ? asBlob(Buffer.concat(pieces)) : files.writeState(STATE_FOLDER, pieces));
-      this.#loggedRows += PART_ROWS;
-      pieces = [];
-      bytes = 0;
-    };
-    for await (const { table, batch } of state) {
-      for (const piece of framePieces({ label: table, batch })) {
-        pieces.push(piece);
-        bytes += piece.length;
-      }
-      this.#loggedRows += batch.length;
-      if (bytes >= LIMITS.writeBufferBytes) writePart();
-    }
-    if (pieces.length > 0) writePart();
-    return { whole, parts };
-  }
+export function arrangementOf(parts: readonly StatePart[]): string | undefined {
+  return parts[0]?.share.arrangement;
 }

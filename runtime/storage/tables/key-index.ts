@@ -8,6 +8,7 @@ import { type Batch, byteSize, type Column } from "../../../core/batch/batch.ts"
 import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
 import { cellReader } from "../../../core/batch/values.ts";
 import { openParquet, type ParquetFile } from "../../../core/formats/parquet/reader.ts";
+import { MemoryAccount } from "../../../core/memory.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import { compareValues, type Row } from "../../../core/types/value.ts";
 import { LIMITS } from "../../system/limits.ts";
@@ -45,6 +46,7 @@ export class KeyIndexes {
   readonly #partitions = new Map<string, Map<number, SegmentIndex>>();
   /** Searches that ran side by side would each decode what the other is about to keep. */
   readonly #searching = new Lock();
+  readonly #account = new MemoryAccount("elastic");
 
   constructor(private readonly machine: Machine) {}
 
@@ -57,7 +59,8 @@ export class KeyIndexes {
   ): Promise<Map<Segment, FoundRows>> {
     return this.#searching.exclusive(async () => {
       const indexes = await this.#indexesOf(version);
-      const freeShare = 1 - this.#makeRoom() / LIMITS.keyIndexBytes;
+      const mostBytes = Math.min(LIMITS.keyIndexBytes, this.#account.allowedBytes);
+      const freeShare = 1 - this.#makeRoom(mostBytes) / mostBytes;
       const found = new Map<Segment, FoundRows>();
       for (const segment of version.segments) {
         const index = indexes.get(segment.id) as SegmentIndex;
@@ -89,15 +92,16 @@ export class KeyIndexes {
   }
 
   /** Returns how much is kept. A partition that is too large by itself keeps what it has, and decodes the rest anew. */
-  #makeRoom(): number {
+  #makeRoom(mostBytes: number): number {
     const sizeOf = (indexes: Map<number, SegmentIndex>): number =>
       indexes.values().reduce((sum, { bytes }) => sum + bytes, PARTITION_BYTES);
     let total = this.#partitions.values().reduce((sum, indexes) => sum + sizeOf(indexes), 0);
     for (const [name, indexes] of this.#partitions) {
-      if (total < LIMITS.keyIndexBytes || this.#partitions.size === 1) break;
+      if (total < mostBytes || this.#partitions.size === 1) break;
       total -= sizeOf(indexes);
       this.#partitions.delete(name);
     }
+    this.#account.hold(total);
     return total;
   }
 }

@@ -5,7 +5,7 @@
  *   column   0 (NULL, first)  |  1 value  |  2 (NULL, last)
  *   value    a number, big-endian with its sign flipped  |  bytes with 0 as (1, 1) and 1 as (1, 2), then 0
  *
- * A descending column's value has every bit flipped.
+ * A descending column's value has every bit flipped. Sorted runs hold such keys, so they are part of the format on disk.
  */
 import {
   columnAt,
@@ -26,9 +26,9 @@ import { scratch, zeroedScratch } from "../columns/memory";
 const DESCENDING = 1;
 const NULLS_FIRST = 2;
 
-const PRESENT: u8 = 1;
-const ESCAPE: u8 = 1;
-const SIGN: u64 = 0x8000_0000_0000_0000;
+export const PRESENT: u8 = 1;
+export const ESCAPE: u8 = 1;
+export const SIGN: u64 = 0x8000_0000_0000_0000;
 
 /** A column of bytes with the key of each row. `flags` has an i32 for each column. */
 export function orderKeys(columns: usize, flags: usize, columnCount: i32, rows: i32): usize {

@@ -7,6 +7,7 @@
  */
 
 import { pickColumns } from "../../../../core/batch/batch.ts";
+import { bufferBytes } from "../../../../core/memory.ts";
 import { mergeReads, type RelationRead } from "../../../../core/plan/reads.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { Task } from "../../../workers/task.ts";
@@ -115,14 +116,17 @@ export class SharedScan {
       // What the foremost reader has yet to pass is bounded by how far it looks ahead.
       const isLeftBehind = wanting < readers.length;
       if (wanting > 0 && isLeftBehind) keptBytes += entry.bytes ?? 0;
-      if (wanting === 0 || (isLeftBehind && keptBytes > LIMITS.sharedScanBytes)) this.#drop(key, entry);
+      if (wanting === 0 || (isLeftBehind && keptBytes > bufferBytes(LIMITS.sharedScanBytes))) this.#drop(key, entry);
     }
   }
 
   get #aheadCount(): number {
     if (this.sideWorkers.length === 0) return 0;
     if (this.#largestBytes === 0) return LEAST_AHEAD;
-    return Math.max(LEAST_AHEAD, Math.min(MOST_AHEAD, Math.floor(LIMITS.decodedAheadBytes / this.#largestBytes)));
+    return Math.max(
+      LEAST_AHEAD,
+      Math.min(MOST_AHEAD, Math.floor(bufferBytes(LIMITS.decodedAheadBytes) / this.#largestBytes)),
+    );
   }
 
   #entryFor(reader: ScanReader, chunk: Chunk, isOffered: boolean): Entry {

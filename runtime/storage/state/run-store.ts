@@ -1,0 +1,260 @@
+/**
+ * The sorted runs of one share's tables, and the life of their files. A run is durable as soon as it is written or
+ * merged, but counts only once a commit has recorded it. Until then its files are this store's to remove.
+ */
+import type { Batch } from "../../../core/batch/batch.ts";
+import type { RowCodec } from "../../../core/kernel/runs/row-codec.ts";
+import { type OpenRunFile, RunKernel, type Wanted } from "../../../core/kernel/runs/run-kernel.ts";
+import { bufferBytes } from "../../../core/memory.ts";
+import { LIMITS } from "../../system/limits.ts";
+import type { Machine } from "../../system/machine.ts";
+import { newKernel } from "../../system/wasm-modules.ts";
+import type { TaskWorker } from "../../workers/worker.ts";
+import { removeOrLeave } from "../directory/own-files.ts";
+import { FileSet, pathOf } from "../directory/stored-bytes.ts";
+import { type Checkpoint, newPart, type RunFileContents, type Share, type StatePart } from "./checkpoint.ts";
+import { type MergingTasks, mergeRuns, mergeSteps, type RunMerge, type RunSize, runsToMerge } from "./merge.ts";
+import { type RunFile, RunFileReader, runFileBytes, storeRunFile } from "./run-files.ts";
+
+/** One may be long, and the other then keeps the young runs few. */
+const MOST_MERGES = 2;
+
+export interface RunContext extends Machine {
+  readonly sideWorkers?: readonly TaskWorker<MergingTasks>[];
+}
+
+export type RunPart = StatePart<RunFileContents>;
+
+interface Run extends RunSize {
+  readonly age: number;
+  readonly parts: readonly RunPart[];
+  readonly files: readonly OpenRunFile[];
+  isMerging: boolean;
+}
+
+export interface RunTable {
+  readonly name: string;
+  readonly codec: RowCodec;
+  /** Newest first. */
+  readonly runs: Run[];
+  /** As of the last checkpoint, and Infinity if it has been written since. */
+  rows: number;
+}
+
+export class RunStore {
+  readonly #kernel = new RunKernel(newKernel());
+  readonly #reader: RunFileReader;
+  readonly #tables: RunTable[] = [];
+  /** The table whose changes are waiting to be sorted. */
+  #unsorted: RunTable | undefined;
+  readonly #added = new Set<RunPart>();
+  #removed: string[] = [];
+  /** Of the files that were written here, those that no commit has been given. */
+  readonly #unrecorded = new Set<string>();
+  /** Runs that have been merged away stay open while any read is under way. */
+  readonly #retired: Run[] = [];
+  #reads = 0;
+  #hasFittedFilters = false;
+  readonly #merges = new Set<Promise<void>>();
+  readonly #closing = new AbortController();
+  #failure: { readonly error: unknown } | undefined;
+
+  constructor(
+    private readonly context: RunContext,
+    private readonly share: Share,
+    /** How much the indexes and filters may take. */
+    private readonly directoryRoom: () => number,
+  ) {
+    this.#reader = new RunFileReader(context, this.#kernel);
+  }
+
+  get memoryBytes(): number {
+    return this.#kernel.kernel.memoryBytes;
+  }
+
+  /** Takes the parts of each run, oldest first. Unless they are `recorded` as they are, the next commit records them. */
+  open(name: string, codec: RowCodec, runs: readonly (readonly RunPart[])[], recorded: boolean): RunTable {
+    const table: RunTable = { name, codec, runs: [], rows: Infinity };
+    for (const parts of runs) {
+      if (parts[0].contents.signature !== codec.signature) {
+        throw new Error(`The runs of the state table '${name}' are not laid out as its plan says`);
+      }
+      table.runs.unshift(recorded ? this.#openRun(parts) : this.#newRun(table, table.runs.length, parts.map(fileOf)));
+    }
+    this.#tables.push(table);
+    return table;
+  }
+
+  *read({ runs, codec }: RunTable, wanted: Wanted): Generator<Batch> {
+    if (runs.length === 0) return;
+    if (wanted.kind !== "all") this.#fitFilters();
+    const open = runs.map(({ files }) => files);
+    this.#reads++;
+    try {
+      yield* this.#kernel.read(open, codec, wanted);
+    } finally {
+      this.#reads--;
+      this.#closeRetired();
+    }
+  }
+
+  /** The rows of runs that belong to no table here. They are given oldest first. */
+  *scanOnce(codec: RowCodec, runs: readonly (readonly RunPart[])[]): Generator<Batch> {
+    const open = runs.toReversed().map((parts) => parts.map((part) => this.#reader.open(fileOf(part))));
+    yield* this.#kernel.read(open, codec, { kind: "all" });
+    for (const file of open.flat()) this.#kernel.close(file);
+  }
+
+  /** Reads show the changes once they have been flushed. */
+  add(table: RunTable, changes: Batch, keyGroups: Int32Array | null): void {
+    if (this.#unsorted !== table) this.flush();
+    this.#unsorted = table;
+    table.rows = Infinity;
+    if (this.#kernel.add(table.codec, changes, keyGroups) >= bufferBytes(LIMITS.unsortedBytes)) this.flush();
+  }
+
+  flush(): void {
+    this.#closing.signal.throwIfAborted();
+    if (this.#failure) throw this.#failure.error;
+    const table = this.#unsorted;
+    if (!table) return;
+    this.#unsorted = undefined;
+    using files = new FileSet(this.context);
+    const options = { fileBytes: runFileBytes(), keepsRemovals: table.runs.length > 0 };
+    const written = this.#kernel.sort(options, (file) => storeRunFile(files, file, this.share.keyGroups));
+    files.publish();
+    this.#replace(table, [], written);
+    this.#mergeWhatIsDue();
+  }
+
+  /** The caller's commit then owns the files. `rowsOf` tells how many rows a table has. */
+  checkpoint(rowsOf: (table: string) => number): Checkpoint {
+    this.flush();
+    for (const table of this.#tables) table.rows = rowsOf(table.name);
+    this.#mergeWhatIsDue();
+    const checkpoint = { parts: [...this.#added], removed: this.#removed };
+    for (const { file } of checkpoint.parts) this.#unrecorded.delete(file as string);
+    this.#added.clear();
+    this.#removed = [];
+    this.#reader.release();
+    return checkpoint;
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await Promise.all(this.#merges);
+    this.#reader.release();
+    for (const file of this.#unrecorded) this.#removeIfUnrecorded(file);
+  }
+
+  #mergeWhatIsDue(): void {
+    for (const table of this.#tables) while (this.#beginMerge(table));
+  }
+
+  /** Returns whether there was one to begin. */
+  #beginMerge(table: RunTable): boolean {
+    const runs = runsToMerge(table.runs, table.rows);
+    if (runs.length === 0) return false;
+    const merge: RunMerge = {
+      runs: runs.map(({ parts }) => parts.map(fileOf)),
+      keepsRemovals: runs.at(-1) !== table.runs.at(-1),
+      keyGroups: this.share.keyGroups,
+    };
+    if (runs.reduce((sum, run) => sum + run.bytes, 0) <= LIMITS.instantMergeBytes) {
+      this.#replace(table, runs, finish(mergeSteps(this.context, this.#kernel, merge)));
+      return true;
+    }
+    if (this.#merges.size >= MOST_MERGES) return false;
+    for (const run of runs) run.isMerging = true;
+    const merging: Promise<void> = this.#mergeInBackground(merge)
+      .then((files) => {
+        this.#merges.delete(merging);
+        this.#replace(table, runs, files);
+        if (!this.#closing.signal.aborted) this.#mergeWhatIsDue();
+      })
+      .catch((error: unknown) => {
+        this.#failure ??= { error };
+      });
+    this.#merges.add(merging);
+    return true;
+  }
+
+  #mergeInBackground(merge: RunMerge): Promise<RunFile[]> {
+    const { signal } = this.#closing;
+    const worker = this.context.sideWorkers?.at(-1);
+    return (
+      worker?.call("mergeRuns", merge, { signal }) ?? mergeRuns(this.context, new RunKernel(newKernel()), merge, signal)
+    );
+  }
+
+  /** Puts a run of new files in the place of these neighbours, or before all if there are none. */
+  #replace(table: RunTable, old: readonly Run[], files: readonly RunFile[]): void {
+    for (const { stored } of files) if (stored.file) this.#unrecorded.add(stored.file);
+    const age = old[0]?.age ?? (table.runs[0]?.age ?? 0) + 1;
+    const added = files.length > 0 ? [this.#newRun(table, age, files)] : [];
+    table.runs.splice(Math.max(0, table.runs.indexOf(old[0])), old.length, ...added);
+    for (const part of old.flatMap(({ parts }) => parts)) if (!this.#added.delete(part)) this.#removed.push(part.id);
+    this.#retired.push(...old);
+    this.#closeRetired();
+  }
+
+  #newRun({ name: table, codec: { signature } }: RunTable, age: number, files: readonly RunFile[]): Run {
+    const parts = files.map(({ stored, summary, keyGroups }) =>
+      newPart(stored, this.share, { kind: "run", table, signature, age, keyGroups, summary } as const),
+    );
+    for (const part of parts) this.#added.add(part);
+    return this.#openRun(parts);
+  }
+
+  #openRun(parts: readonly RunPart[]): Run {
+    this.#hasFittedFilters = false;
+    return {
+      age: parts[0].contents.age,
+      parts,
+      files: parts.map((part) => this.#reader.open(fileOf(part))),
+      bytes: parts.reduce((sum, { bytes }) => sum + bytes, 0),
+      entries: parts.reduce((sum, { contents }) => sum + contents.summary.entries, 0),
+      isMerging: false,
+    };
+  }
+
+  #closeRetired(): void {
+    if (this.#reads > 0 || this.#retired.length === 0) return;
+    this.#reader.release();
+    for (const { parts, files } of this.#retired.splice(0)) {
+      for (const file of files) this.#kernel.close(file);
+      for (const { file } of parts) if (file) this.#removeIfUnrecorded(file);
+    }
+  }
+
+  #removeIfUnrecorded(file: string): void {
+    if (this.#unrecorded.delete(file)) removeOrLeave(this.context, pathOf(this.context, file));
+  }
+
+  /** The smallest runs get their filters first, as each filter saves as many reads whatever its size. */
+  #fitFilters(): void {
+    if (this.#hasFittedFilters) return;
+    this.#hasFittedFilters = true;
+    const runs = this.#tables.flatMap((table) => table.runs).sort((a, b) => a.bytes - b.bytes);
+    const files = runs.flatMap((run) => run.files);
+    let room = files.reduce((left, { summary }) => left - summary.index.bytes, this.directoryRoom());
+    const fitting = new Set<OpenRunFile>();
+    for (const file of files) {
+      room -= file.summary.filter.bytes;
+      if (room >= 0) fitting.add(file);
+      else this.#kernel.dropFilter(file);
+    }
+    for (const file of fitting) this.#kernel.loadFilter(file);
+  }
+}
+
+function fileOf({ file, blob, bytes, checksum, contents: { summary, keyGroups } }: RunPart): RunFile {
+  return { stored: { file, blob, bytes, checksum }, summary, keyGroups };
+}
+
+function finish<Result>(steps: Generator<void, Result>): Result {
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
