@@ -20,6 +20,10 @@ export const LIMITS = {
   instantMergeBytes: 1 * MB,
   /** A job commits at most this often. */
   commitIntervalMs: 20,
+  /** A job that is behind reads for a millisecond for each so much state that it will commit, which takes a tenth of that. */
+  committedBytesPerMs: 10 * KB,
+  /** It reads for no longer than this, unless its freshness is longer. A crash or a stop may cost that much work. */
+  longestOverrunMs: 30_000,
   /** A job that is told to stop has so long to reach a commit. After that, its next start does the step again. */
   lastStepMs: 750,
   /** STOP JOB lets a step run on for so long, before it tells it to stop. */

@@ -35,6 +35,8 @@ export interface Output {
 /** The rows of one commit. */
 export interface CommitOutput {
   readonly size: { rows: number; bytes: number };
+  /** Whether the rows go to a table's files as they come, so that there may be any number of them. */
+  readonly spills?: boolean;
   add(batch: Batch): Promise<void>;
   finish(commit: SinkCommit): Promise<Finished>;
 }
@@ -51,6 +53,7 @@ interface Receiver {
   readonly upsertKey: readonly number[] | null;
   /** Whether someone may see single changes, rather than whole commits. */
   readonly showsChanges: boolean;
+  readonly spills: boolean;
   add(batch: Batch): Promise<void>;
   finish(commit: SinkCommit): Promise<Finished>;
 }
@@ -102,6 +105,7 @@ function commitOutput({ kernel }: SegmentContext, plan: Plan, receiver: Receiver
   };
   return {
     size,
+    spills: receiver.spills && !key && !consolidates,
     async add(rows) {
       const columns = positions.map(
         (at, index) => rows.columns[at] ?? constantColumn(fields[index].type, null, rows.length),
@@ -133,6 +137,7 @@ function storedReceiver(
     fields: layout.fields,
     upsertKey: layout.changes === "upsert" && !keepsHistory(layout) ? layout.key : null,
     showsChanges: keepsHistory(layout),
+    spills: true,
     add: (batch) => writer.add(batch),
     finish: async () => ({ segments: (await writer.finish()).segments, sinkState: null }),
   };
@@ -150,6 +155,7 @@ function sinkReceiver(
     fields,
     upsertKey: takes === "upsert" && key ? key : null,
     showsChanges: true,
+    spills: false,
     async add(batch) {
       checkNotNull(fields, batch);
       if (takes !== "append") return sink.write(batch);

@@ -16,9 +16,9 @@ import { keepsHistory } from "../../storage/tables/layout.ts";
 import type { SegmentDraft } from "../../storage/tables/segment.ts";
 import { readChanges, readSnapshot } from "../../storage/tables/table-reader.ts";
 import { SourceReplacedError } from "../../system/errors.ts";
-import { LIMITS } from "../../system/limits.ts";
 import type { TaskContext } from "../io/context.ts";
 import { openSource } from "../io/open-source.ts";
+import { commitPacer } from "./commit-pacing.ts";
 import type { OpenJob, Step, TableInput } from "./job-messages.ts";
 import { Lookahead } from "./lookahead.ts";
 import type { Work } from "./step-work.ts";
@@ -187,12 +187,9 @@ export class JobInputs {
         };
       }
     }
-    const isDue = (): boolean =>
-      work.signal.aborted ||
-      // Another bad record may follow, and must not undo the skipping of this one.
-      this.#skipped?.isCommitted === false ||
-      (step.deadlineMs !== null &&
-        (work.output.size.bytes >= LIMITS.writeBufferBytes || this.context.clock.nowMs() >= step.deadlineMs));
+    const hasReadEnough = commitPacer(this.context.clock, this.dataflow, step, work);
+    // Another bad record may follow one that was skipped, and must not undo that.
+    const isDue = (): boolean => work.signal.aborted || this.#skipped?.isCommitted === false || hasReadEnough();
     do {
       for (const source of this.#sources) await this.#readPiece(source, work);
     } while (this.isPolling && !isDue());

@@ -55,6 +55,8 @@ export interface Step {
   readonly partitions: KnownPartitions;
   /** When to commit although there is more to read. With null it reads all that there is, however much that writes. */
   readonly deadlineMs: number | null;
+  /** Whether it may read on past the deadline, for as long as a commit would take a large share of its time. */
+  readonly mayOverrun?: boolean;
   /** By relation id, how far to read at most. */
   readonly until: ReadonlyMap<string, ReadonlyMap<string, Position>>;
   /** Whether to begin by making the whole output from the state. */

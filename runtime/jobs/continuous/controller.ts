@@ -165,6 +165,7 @@ export class ContinuousController extends JobController {
       tables,
       partitions: owner?.layout.partitionBy.length ? services.catalog.segments.partitions(owner.id) : new Map(),
       deadlineMs: this.#readsAll ? null : this.nowMs + intervalMs,
+      mayOverrun: job.program.commitIntervalMs === null,
       until: snapshot.positions,
       replays: job.progress.replays ?? false,
       commit: { version, flushes: this.isAwaited },
