@@ -40,20 +40,35 @@ export function concatColumns(parts: readonly Column[]): Column {
   if (parts.length === 1) return parts[0];
   const length = parts.reduce((sum, part) => sum + part.length, 0);
   const values = new Uint8Array(parts.reduce((sum, part) => sum + part.values.length, 0));
-  const validity = parts.some((part) => part.validity) ? new Uint8Array((length + 7) >> 3) : null;
   const offsets = parts[0].offsets ? new Int32Array(length + 1) : null;
+  concatValues(parts, values, offsets);
+  return { type: parts[0].type, length, validity: concatValidity(parts), values, offsets };
+}
+
+export function concatValidity(parts: readonly Column[]): Uint8Array | null {
+  if (!parts.some((part) => part.validity)) return null;
+  const validity = new Uint8Array((parts.reduce((sum, part) => sum + part.length, 0) + 7) >> 3);
+  let row = 0;
+  for (const part of parts) {
+    copyBits(part.validity, 0, validity, row, part.length);
+    row += part.length;
+  }
+  return validity;
+}
+
+/** Fills buffers that have the sizes of the whole. */
+export function concatValues(parts: readonly Column[], values: Uint8Array, offsets: Int32Array | null): void {
+  if (offsets) offsets[0] = 0;
   let row = 0;
   let byte = 0;
   for (const part of parts) {
     values.set(part.values, byte);
-    if (validity) copyBits(part.validity, 0, validity, row, part.length);
     if (offsets && part.offsets) {
       for (let i = 1; i <= part.length; i++) offsets[row + i] = byte + part.offsets[i];
     }
     row += part.length;
     byte += part.values.length;
   }
-  return { type: parts[0].type, length, validity, values, offsets };
 }
 
 /** Joins one or more batches of one schema. */

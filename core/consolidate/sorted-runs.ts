@@ -124,8 +124,10 @@ function zeroSigns(column: Column): Column | undefined {
   return undefined;
 }
 
-function sortBy(kernel: Kernel, batch: Batch, columns: readonly number[]): Batch {
-  return gatherBatch(kernel, batch, sortRows(kernel, batch, ascending(columns)));
+/** Rows that tie keep their order. */
+export function sortBy(kernel: Kernel, batch: Batch, columns: readonly number[]): Batch {
+  const rows = sortRows(kernel, batch, ascending(columns));
+  return rows.every((row, place) => row === place) ? batch : gatherBatch(kernel, batch, rows);
 }
 
 function lastOfEachKey(kernel: Kernel, sorted: Batch, key: readonly number[]): Batch {

@@ -2,7 +2,6 @@
 
 import type { Batch } from "../../core/batch/batch.ts";
 import type { InferredField } from "../../core/formats/format/inference.ts";
-import { encodeParquet } from "../../core/formats/parquet/writer.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import { RunKernel } from "../../core/kernel/runs/run-kernel.ts";
 import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
@@ -14,6 +13,7 @@ import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
 import { mergeRuns } from "../storage/state/merge.ts";
 import { type Compaction, compact } from "../storage/tables/compaction.ts";
 import type { SegmentDraft } from "../storage/tables/segment.ts";
+import { encodeFile } from "../storage/tables/segment-file.ts";
 import { Lock } from "../system/locks.ts";
 import { newKernel } from "../system/wasm-modules.ts";
 import type { Task } from "../workers/task.ts";
@@ -121,7 +121,9 @@ export function createTasks(machine: WorkerContext): Tasks {
         return decoded;
       }),
     async encode(request, { handOver }) {
-      const file = await encodeParquet(...request);
+      const kernel = newKernel(spentKernels.pop());
+      const file = await encodeFile(kernel, request);
+      spentKernels.push(kernel);
       handOver?.([file]);
       return file;
     },

@@ -1,6 +1,7 @@
 import type { Database } from "bun:sqlite";
 import * as fs from "node:fs";
 import { dirname } from "node:path";
+import { promisify } from "node:util";
 import { explainFullDisk } from "./errors.ts";
 
 export type Sqlite = Pick<Database, "query" | "run" | "function" | "transaction" | "inTransaction" | "close">;
@@ -34,6 +35,8 @@ export interface Disk {
   blob(path: string): Blob;
   /** Creates a file and syncs its contents. Its name is durable only after `syncDirectory`. Only this user can open a private one. */
   write(path: string, parts: readonly Uint8Array[], access?: "private"): void;
+  /** As `write`, but it blocks only to create the file, which may then be removed at any time. */
+  writeInBackground(path: string, bytes: Uint8Array): Promise<void>;
   /** Creates the file if it is missing, and returns its new size. The bytes are durable only after `syncFile`. */
   append(path: string, parts: readonly Uint8Array[]): number;
   /** Writes over the start of a file, which it creates if it is missing. The bytes are durable only after `syncFile`. */
@@ -135,6 +138,13 @@ export const systemDisk: Disk = {
       fs.fsyncSync(descriptor);
     };
     withDescriptor(path, "wx", fill, access ? 0o600 : 0o666);
+  },
+  writeInBackground(path, bytes) {
+    const descriptor = writing(path, () => fs.openSync(path, "wx"));
+    return promisify(fs.writeFile)(descriptor, bytes)
+      .then(() => promisify(fs.fsync)(descriptor))
+      .catch((error) => Promise.reject(explainFullDisk(error, path)))
+      .finally(() => fs.closeSync(descriptor));
   },
   append: (path, parts) =>
     withDescriptor(path, "a", (descriptor) => {

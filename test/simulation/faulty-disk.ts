@@ -68,6 +68,12 @@ export class FaultyDisk {
     this.syncFile(path);
   }
 
+  writeInBackground(path, bytes) {
+    if (this.files.find(path)) throw systemError("EEXIST", path);
+    this.replace(path, Buffer.from(bytes));
+    return new Promise(setImmediate).then(() => this.files.find(path) && this.syncFile(path));
+  }
+
   append(path, parts) {
     const bytes = Buffer.concat([this.files.find(path)?.bytes ?? Buffer.alloc(0), ...parts]);
     this.replace(path, bytes);

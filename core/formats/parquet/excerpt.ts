@@ -9,24 +9,14 @@
 import {
   type ColumnMetaData,
   type FileMetaData,
-  type LogicalType,
   parquetSchema,
   type RowGroup,
   type SchemaElement,
   type SchemaTree,
 } from "hyparquet";
-import {
-  CompressionCodecs,
-  ConvertedTypes,
-  Encodings,
-  FieldRepetitionTypes,
-  ParquetTypes,
-} from "hyparquet/src/constants.js";
-import { Int96 } from "../arrow/types.ts";
-import { encodeThrift, type ThriftStruct } from "./thrift.ts";
-
-const MAGIC = Buffer.from("PAR1");
-const UNIT_IDS = { MILLIS: 1, MICROS: 2, NANOS: 3 };
+import { CompressionCodecs, Encodings } from "hyparquet/src/constants.js";
+import { framed, MAGIC, physicalType, schemaStructs } from "./footer.ts";
+import type { ThriftStruct } from "./thrift.ts";
 
 /** A top-level column of a file. */
 export interface FileColumn {
@@ -69,14 +59,17 @@ export async function readExcerpt(
     position += size;
     return chunkStruct(chunk, position - size);
   });
-  const footer = encodeThrift({
+  const metadata = {
     1: 1,
-    2: [{ 4: "schema", 5: columns.length }, ...columns.flatMap((column) => column.elements.map(elementStruct))],
+    2: schemaStructs(
+      columns.length,
+      columns.flatMap((column) => column.elements),
+    ),
     3: group.num_rows,
     4: [{ 1: chunkStructs, 2: BigInt(position), 3: group.num_rows }],
-  });
+  };
   const pages = await Promise.all(ranges.map(({ start, end }) => read(start, end)));
-  return Buffer.concat([MAGIC, ...pages, footer, new Uint8Array(Uint32Array.of(footer.length).buffer), MAGIC]);
+  return Buffer.concat(framed(pages, metadata));
 }
 
 function chunkOf(group: RowGroup, index: number): ColumnMetaData {
@@ -91,11 +84,7 @@ function startOf({ dictionary_page_offset: dictionary, data_page_offset: data }:
   return Number(dictionary && (dictionary < data || data === 0n) ? dictionary : data);
 }
 
-function physicalType(type: ColumnMetaData["type"]): number {
-  return ParquetTypes.indexOf(type === "INT96" ? "FIXED_LEN_BYTE_ARRAY" : type);
-}
-
-/** The ids here and below are those of `parquet.thrift`. The decoder goes by each page's own header and encoding. */
+/** The ids here are those of `parquet.thrift`. The decoder goes by each page's own header and encoding. */
 function chunkStruct(chunk: ColumnMetaData, position: number): ThriftStruct {
   return {
     2: 0n,
@@ -110,52 +99,4 @@ function chunkStruct(chunk: ColumnMetaData, position: number): ThriftStruct {
       9: BigInt(position),
     },
   };
-}
-
-function elementStruct(element: SchemaElement): ThriftStruct {
-  const { type, repetition_type: repetition, converted_type: converted, logical_type: logical } = element;
-  return {
-    1: type && physicalType(type),
-    2: type === "INT96" ? new Int96().byteWidth : element.type_length,
-    3: repetition && FieldRepetitionTypes.indexOf(repetition),
-    4: element.name,
-    5: element.num_children,
-    6:
-      converted && converted !== "INTERVAL"
-        ? ConvertedTypes.indexOf(converted)
-        : logical?.type === "INTEGER"
-          ? convertedInteger(logical)
-          : undefined,
-    7: element.scale ?? (logical?.type === "DECIMAL" ? logical.scale : undefined),
-    8: element.precision ?? (logical?.type === "DECIMAL" ? logical.precision : undefined),
-    10: logical && logicalStruct(logical),
-  };
-}
-
-function convertedInteger({ isSigned, bitWidth }: LogicalType & { type: "INTEGER" }): number {
-  return (ConvertedTypes as string[]).indexOf(`${isSigned ? "INT" : "UINT"}_${bitWidth}`);
-}
-
-function logicalStruct(logical: LogicalType): ThriftStruct | undefined {
-  switch (logical.type) {
-    case "STRING":
-      return { 1: {} };
-    case "MAP":
-      return { 2: {} };
-    case "LIST":
-      return { 3: {} };
-    case "DECIMAL":
-      return { 5: { 1: logical.scale, 2: logical.precision } };
-    case "DATE":
-      return { 6: {} };
-    case "TIME":
-    case "TIMESTAMP":
-      return { [logical.type === "TIME" ? 7 : 8]: { 1: logical.isAdjustedToUTC, 2: { [UNIT_IDS[logical.unit]]: {} } } };
-    case "NULL":
-      return { 11: {} };
-    case "FLOAT16":
-      return { 15: {} };
-    default:
-      return undefined;
-  }
 }

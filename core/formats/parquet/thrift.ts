@@ -1,12 +1,12 @@
 /** Writes Thrift's compact protocol, in which a Parquet footer is. */
 
 /** A number is an i32 and a bigint an i64. A list is not empty, and holds one type. */
-export type ThriftValue = boolean | number | bigint | string | ThriftStruct | readonly ThriftValue[];
+export type ThriftValue = boolean | number | bigint | string | Uint8Array | ThriftStruct | readonly ThriftValue[];
 
-/** The keys are field ids. */
-export interface ThriftStruct {
-  readonly [id: number]: ThriftValue | undefined;
-}
+/** The ids that one byte can reach from any other. No field that is written has a higher one. */
+type FieldId = 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 | 9 | 10 | 11 | 12 | 13 | 14 | 15;
+
+export type ThriftStruct = { readonly [Id in FieldId]?: ThriftValue };
 
 const TYPE_CODES = { true: 1, false: 2, number: 5, bigint: 6, string: 8, list: 9, struct: 12 };
 /** The most that four bits say of a list's size or a step between field ids. */
@@ -20,6 +20,7 @@ export function encodeThrift(struct: ThriftStruct): Uint8Array {
 
 function typeCode(value: ThriftValue): number {
   if (typeof value === "boolean") return TYPE_CODES[`${value}`];
+  if (value instanceof Uint8Array) return TYPE_CODES.string;
   if (typeof value === "object") return Array.isArray(value) ? TYPE_CODES.list : TYPE_CODES.struct;
   return TYPE_CODES[typeof value as "number" | "bigint" | "string"];
 }
@@ -30,8 +31,8 @@ function writeValue(bytes: number[], value: ThriftValue): void {
   if (typeof value === "number" || typeof value === "bigint") {
     const integer = Number(value);
     writeVarint(bytes, integer < 0 ? -2 * integer - 1 : 2 * integer);
-  } else if (typeof value === "string") {
-    const text = Buffer.from(value);
+  } else if (typeof value === "string" || value instanceof Uint8Array) {
+    const text = typeof value === "string" ? Buffer.from(value) : value;
     writeVarint(bytes, text.length);
     for (const byte of text) bytes.push(byte);
   } else if (Array.isArray(value)) {
@@ -45,12 +46,10 @@ function writeValue(bytes: number[], value: ThriftValue): void {
 
 function writeStruct(bytes: number[], struct: ThriftStruct): void {
   let previous = 0;
-  for (const [key, value] of Object.entries(struct)) {
+  for (let id = 1; id <= NIBBLE; id++) {
+    const value = struct[id as FieldId];
     if (value === undefined) continue;
-    const id = Number(key);
-    const isNear = id - previous <= NIBBLE;
-    bytes.push((isNear ? (id - previous) << 4 : 0) | typeCode(value));
-    if (!isNear) writeValue(bytes, id);
+    bytes.push(((id - previous) << 4) | typeCode(value));
     writeValue(bytes, value);
     previous = id;
   }

@@ -16,5 +16,6 @@ export * from "./expression/index";
 export * from "./formats/index";
 export * from "./join/index";
 export * from "./order/index";
+export * from "./parquet/index";
 export * from "./runs/index";
 export * from "./state/index";

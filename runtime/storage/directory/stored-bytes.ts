@@ -92,13 +92,20 @@ export function damaged(machine: Machine, { file, checksum }: StoredBytes, sign:
 export class FileSet implements Disposable {
   /** From each file's name to the hidden one that it has for now. */
   readonly #pending = new Map<string, string>();
+  #isDisposed = false;
 
   constructor(private readonly machine: Machine) {}
 
-  writeSegment(folder: string, bytes: Uint8Array, bucket?: number): StoredBytes {
-    const file = this.#add(folder, "parquet", bucket, (path) => this.machine.disk.write(path, [bytes]));
+  /** The thread is free while the disk takes the file. That must have ended before `publish`. */
+  async writeSegment(folder: string, bytes: Uint8Array, bucket?: number): Promise<StoredBytes> {
+    let writing: Promise<void> | undefined;
+    const file = this.#add(folder, "parquet", bucket, (path) => {
+      writing = this.machine.disk.writeInBackground(path, bytes);
+    });
     const blockChecksums = bytes.length > BLOCK_BYTES ? checksumsOf(bytes) : undefined;
-    return { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes), blockChecksums };
+    const stored = { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes), blockChecksums };
+    await writing;
+    return stored;
   }
 
   /** Little becomes a blob. More goes to the disk as it lies, as joining the pieces would copy the whole state. */
@@ -133,6 +140,7 @@ export class FileSet implements Disposable {
   }
 
   [Symbol.dispose](): void {
+    this.#isDisposed = true;
     try {
       for (const file of [...this.#pending.keys()]) this.discard(file);
     } catch {
@@ -141,6 +149,8 @@ export class FileSet implements Disposable {
   }
 
   #add(folder: string, extension: string, bucket: number | undefined, create: (path: string) => void): string {
+    // Another thread may still have been encoding a file when the work failed.
+    if (this.#isDisposed) throw new Error("The commit has been given up");
     const directory = pathOf(this.machine, folder);
     const suffix = bucket === undefined ? "" : `_${String(bucket).padStart(5, "0")}`;
     const file = newOwnFile(this.machine, folder, "part-", `${suffix}.${extension}`);

@@ -1,7 +1,6 @@
 /** The worker's side of writing segments again. */
 
 import { type Batch, byteSize } from "../../../core/batch/batch.ts";
-import { concatBatches } from "../../../core/batch/reshape.ts";
 import { plainRows } from "../../../core/consolidate/consolidate.ts";
 import { Evaluator } from "../../../core/expression/evaluator.ts";
 import { call } from "../../../core/functions/calls/call.ts";
@@ -33,7 +32,7 @@ export async function compact(context: SegmentContext, task: Compaction, signal:
   let bufferedBytes = 0;
   const writeOut = async (): Promise<void> => {
     const inline = bufferedBytes <= LIMITS.inlineBytes && segments.every((segment) => segment.file === null);
-    const contents = { layout, partition, batches: [concatBatches(buffered)] };
+    const contents = { layout, partition, batches: buffered, isSorted: true };
     merged.push(...(await writeSegments(context.kernel, contents, inline ? null : files)));
     buffered = [];
     bufferedBytes = 0;

@@ -5,13 +5,14 @@
  */
 
 import { join } from "node:path";
-import { type Batch, byteSize, type Column, totalWeight } from "../../../core/batch/batch.ts";
+import { type Batch, byteSize, pickColumns, totalWeight } from "../../../core/batch/batch.ts";
 import { decodeFrames, encodeFrame } from "../../../core/batch/frame.ts";
 import { concatBatches } from "../../../core/batch/reshape.ts";
 import { constantColumn } from "../../../core/batch/values.ts";
+import { columnOver } from "../../../core/batch/views.ts";
 import { splitByBucket } from "../../../core/consolidate/buckets.ts";
+import { sortBy } from "../../../core/consolidate/sorted-runs.ts";
 import { openParquet, type ParquetFile } from "../../../core/formats/parquet/reader.ts";
-import { encodeParquet } from "../../../core/formats/parquet/writer.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import type { Expr } from "../../../core/types/expression.ts";
@@ -23,6 +24,7 @@ import type { Task } from "../../workers/task.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
 import { asBlob, checkedRanges, type FileSet, loadBytes, type StoredBytes } from "../directory/stored-bytes.ts";
 import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
+import { encodeFile, type FileContents } from "./segment-file.ts";
 
 /** A segment that is written but not yet committed. */
 export interface SegmentDraft extends StoredBytes {
@@ -70,7 +72,7 @@ const SORTED_ROW_GROUP_ROWS = 2048;
 const ROW_GROUP_ROWS = 131_072;
 
 export interface EncodingTasks {
-  readonly encode: Task<Parameters<typeof encodeParquet>, Uint8Array>;
+  readonly encode: Task<FileContents, Uint8Array>;
 }
 
 export interface SegmentContext extends Machine {
@@ -84,6 +86,8 @@ export interface SegmentContents {
   readonly partition: Partition;
   /** The table's columns, and perhaps the row time after them. */
   readonly batches: readonly Batch[];
+  /** Whether the rows are in the order of the table's key. If not, they are put in it as they are written. */
+  readonly isSorted: boolean;
 }
 
 /** Writes a Parquet file for each bucket, or one blob if `files` is null. A side worker encodes, if one is given. */
@@ -93,71 +97,75 @@ export async function writeSegments(
   files: FileSet | null,
   worker?: TaskWorker<EncodingTasks>,
 ): Promise<SegmentDraft[]> {
-  const { buckets, fields, key } = contents.layout;
-  if (!buckets || !files) return [await writeSegment(contents, files, worker)];
+  const { layout, partition, batches } = contents;
+  const { buckets, fields, key } = layout;
+  const writeFile = async (part: SegmentContents, into: FileSet, bucket?: number): Promise<SegmentDraft> => {
+    const file = fileContents(part);
+    const bytes = await (worker ? worker.call("encode", file) : encodeFile(kernel, file));
+    return {
+      ...describe(part),
+      ...(await into.writeSegment(join(layout.directory, partition.path), bytes, bucket)),
+      bucket,
+    };
+  };
+  if (files && !buckets) return [await writeFile(contents, files)];
+  const batch = contents.isSorted ? concatBatches(batches) : sortBy(kernel, concatBatches(batches), key);
+  if (!files || !buckets) {
+    const label = fieldsOf(contents).map((field) => field.name);
+    return [{ ...describe(contents), ...asBlob(encodeFrame({ label, batch })) }];
+  }
   const named = buckets.columns.map((name) => fields.findIndex((field) => field.name === name));
   const bucketing = { ...buckets, columns: named.length > 0 ? named : key };
   const segments: SegmentDraft[] = [];
-  for (const [bucket, rows] of splitByBucket(kernel, concatBatches(contents.batches), bucketing)) {
-    segments.push(await writeSegment({ ...contents, batches: [rows] }, files, worker, bucket));
+  for (const [bucket, rows] of splitByBucket(kernel, batch, bucketing)) {
+    segments.push(await writeFile({ ...contents, batches: [rows], isSorted: true }, files, bucket));
   }
   return segments;
 }
 
-async function writeSegment(
-  contents: SegmentContents,
-  files: FileSet | null,
-  worker?: TaskWorker<EncodingTasks>,
-  bucket?: number,
-): Promise<SegmentDraft> {
-  const { layout, partition, batches } = contents;
+function describe(contents: SegmentContents): Omit<SegmentDraft, keyof StoredBytes> {
+  const { partition, batches } = contents;
   const sum = (measure: (batch: Batch) => number): number => batches.reduce((n, batch) => n + measure(batch), 0);
-  const hasRowtimes = batches[0].columns.length > layout.fields.length;
-  const hasWeights = batches.some((batch) => batch.weights?.some((weight) => weight !== 1));
-  const fields = hasRowtimes ? [...layout.fields, ROWTIME_FIELD] : layout.fields;
-  const stored = files
-    ? files.writeSegment(
-        join(layout.directory, partition.path),
-        await toParquet(contents, fields, hasWeights, worker),
-        bucket,
-      )
-    : asBlob(encodeFrame({ label: fields.map((field) => field.name), batch: concatBatches(batches) }));
   return {
-    ...stored,
     partition,
     rows: sum((batch) => batch.length),
     weight: sum(totalWeight),
     rowBytes: sum(byteSize),
-    hasWeights,
-    hasDeletes: hasWeights && batches.some((batch) => batch.weights?.some((weight) => weight < 0)),
-    hasRowtimes,
-    bucket,
+    hasWeights: hasWeights(batches),
+    hasDeletes: batches.some((batch) => batch.weights?.some((weight) => weight < 0)),
+    hasRowtimes: fieldsOf(contents).includes(ROWTIME_FIELD),
     digest: null,
   };
 }
 
-function toParquet(
-  contents: SegmentContents,
-  fields: readonly Field[],
-  hasWeights: boolean,
-  worker?: TaskWorker<EncodingTasks>,
-): Promise<Uint8Array> {
-  const { layout, partition, batches } = contents;
+function fieldsOf({ layout: { fields }, batches }: SegmentContents): readonly Field[] {
+  return batches[0].columns.length > fields.length ? [...fields, ROWTIME_FIELD] : fields;
+}
+
+function hasWeights(batches: readonly Batch[]): boolean {
+  return batches.some((batch) => batch.weights?.some((weight) => weight !== 1));
+}
+
+function fileContents(contents: SegmentContents): FileContents {
+  const { layout, partition, batches, isSorted } = contents;
   const keepsPartition = partition.shortened || layout.partitionBy.length === layout.fields.length;
-  const isKept = (_: unknown, index: number): boolean => keepsPartition || !layout.partitionBy.includes(index);
-  const weightColumn = ({ weights, length }: Batch): Column =>
-    weights
-      ? { type: INT, length, validity: null, offsets: null, values: new Uint8Array(weights.slice().buffer) }
-      : constantColumn(INT, 1, length);
-  const request: Parameters<typeof encodeParquet> = [
-    [...fields.filter(isKept), ...(hasWeights ? [WEIGHT_FIELD] : [])],
-    batches.map((batch) => ({
-      ...batch,
-      columns: [...batch.columns.filter(isKept), ...(hasWeights ? [weightColumn(batch)] : [])],
+  const kept = [...fieldsOf(contents).keys()].filter((index) => keepsPartition || !layout.partitionBy.includes(index));
+  const isWeighted = hasWeights(batches);
+  return {
+    fields: [...kept.map((index) => fieldsOf(contents)[index]), ...(isWeighted ? [WEIGHT_FIELD] : [])],
+    batches: batches.map((batch) => ({
+      length: batch.length,
+      columns: [
+        ...pickColumns(batch, kept).columns,
+        ...(isWeighted ? [columnOver(INT, batch.weights ?? new Int32Array(batch.length).fill(1))] : []),
+      ],
+      weights: null,
     })),
-    { rowGroupRows: layout.key.length > 0 ? SORTED_ROW_GROUP_ROWS : ROW_GROUP_ROWS },
-  ];
-  return worker ? worker.call("encode", request) : encodeParquet(...request);
+    // The columns of a partition have one value each here, so they do not order its rows.
+    sortBy: isSorted ? [] : layout.key.map((column) => kept.indexOf(column)).filter((column) => column >= 0),
+    rowGroupRows: layout.key.length > 0 ? SORTED_ROW_GROUP_ROWS : ROW_GROUP_ROWS,
+    usesDeltas: !layout.plainFiles,
+  };
 }
 
 /** One row group of a segment's file, which its reader keeps open. */

@@ -1,14 +1,15 @@
 import { type Batch, byteSize, isValid } from "../../../core/batch/batch.ts";
-import { concatBatches, splitBatch } from "../../../core/batch/reshape.ts";
+import { concatBatches } from "../../../core/batch/reshape.ts";
 import { addToDigest } from "../../../core/consolidate/digest.ts";
 import { sortRun } from "../../../core/consolidate/sorted-runs.ts";
 import { splitByValue } from "../../../core/consolidate/split.ts";
 import { UserError } from "../../../core/errors.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import { LIMITS } from "../../system/limits.ts";
+import type { TaskWorker } from "../../workers/worker.ts";
 import type { FileSet } from "../directory/stored-bytes.ts";
 import { type Partition, partitionOf, type TableLayout } from "./layout.ts";
-import { type SegmentContext, type SegmentDraft, writeSegments } from "./segment.ts";
+import { type EncodingTasks, type SegmentContext, type SegmentDraft, writeSegments } from "./segment.ts";
 
 /** The paths of a table's partitions, each with its digest if the table has plain files. */
 export type KnownPartitions = ReadonlyMap<string, string | null>;
@@ -21,7 +22,8 @@ export interface Written {
 
 interface OpenPartition {
   readonly partition: Partition;
-  readonly segments: SegmentDraft[];
+  /** Oldest first. */
+  readonly writes: Promise<SegmentDraft[]>[];
   buffered: Batch[];
   bufferedBytes: number;
   digest: bigint;
@@ -29,11 +31,14 @@ interface OpenPartition {
 
 /** Splitting by partition makes a batch per partition, so it waits until there is enough to split. */
 const SPLIT_BYTES = 4 << 20;
+/** So many files may be on their way to the disk while more rows are taken. */
+const UNFINISHED_WRITES = 2;
 
 /** Turns the rows of one commit into segments, holding a bounded amount of them in memory. */
 export class TableWriter {
   rowsAdded = 0;
   readonly #partitions = new Map<string, OpenPartition>();
+  readonly #unfinished: Promise<unknown>[] = [];
   #unsplit: Batch[] = [];
   #unsplitBytes = 0;
   #bufferedBytes = 0;
@@ -65,17 +70,22 @@ export class TableWriter {
 
   async finish(): Promise<Written> {
     this.#split();
+    const digestOf = (open: OpenPartition): string | null => (this.layout.plainFiles ? open.digest.toString(16) : null);
+    const isUnchanged = (open: OpenPartition): boolean =>
+      this.layout.plainFiles && digestOf(open) === this.known.get(open.partition.path);
+    for (const open of this.#partitions.values()) {
+      if (!isUnchanged(open)) await this.#writeOut(open, this.#fitsInline(open) ? null : this.files);
+    }
     const segments: SegmentDraft[] = [];
     const unchanged: string[] = [];
     for (const [path, open] of this.#partitions) {
-      const digest = this.layout.plainFiles ? open.digest.toString(16) : null;
-      if (digest !== null && digest === this.known.get(path)) {
-        for (const { file } of open.segments) if (file) this.files.discard(file);
+      const written = (await Promise.all(open.writes)).flat();
+      if (isUnchanged(open)) {
+        for (const { file } of written) if (file) this.files.discard(file);
         unchanged.push(path);
-        continue;
+      } else {
+        segments.push(...written.map((segment) => ({ ...segment, digest: digestOf(open) })));
       }
-      await this.#writeOut(open, this.#fitsInline(open) ? null : this.files);
-      segments.push(...open.segments.map((segment) => ({ ...segment, digest })));
     }
     return { segments, unchanged };
   }
@@ -94,7 +104,7 @@ export class TableWriter {
       const partition = partitionOf(this.layout, values);
       const open = this.#partitions.getOrInsertComputed(partition.path, () => ({
         partition,
-        segments: [],
+        writes: [],
         buffered: [],
         bufferedBytes: 0,
         // The same rows in other buckets are other files.
@@ -109,44 +119,27 @@ export class TableWriter {
     this.#unsplitBytes = 0;
   }
 
-  async #writeOut(open: OpenPartition, files: FileSet | null): Promise<void> {
-    if (open.buffered.length === 0) return;
+  /** Starts to write the partition's buffer, and waits only if too many writes are under way. */
+  async #writeOut(open: OpenPartition, files: FileSet | null, worker?: TaskWorker<EncodingTasks>): Promise<void> {
     const { layout } = this;
     const { kernel } = this.context;
-    const bytes = open.bufferedBytes;
-    const order = { key: layout.key, identity: layout.changes === "upsert" ? null : [...layout.fields.keys()] };
-    const batches = layout.key.length > 0 ? [sortRun(kernel, concatBatches(open.buffered), order)] : open.buffered;
-    this.#bufferedBytes -= bytes;
+    const { partition, buffered } = open;
+    if (buffered.length === 0) return;
+    this.#bufferedBytes -= open.bufferedBytes;
     open.buffered = [];
     open.bufferedBytes = 0;
-    // An upserted table of one segment is read with no merge, and a bucket should have few files.
-    const workers = layout.changes === "upsert" || layout.buckets ? [] : (this.context.sideWorkers ?? []);
-    const parts = inParts(batches, Math.min(workers.length + 1, Math.floor(bytes / LIMITS.encodedApartBytes)));
-    const writing = parts.map((part, index) =>
-      writeSegments(kernel, { layout, partition: open.partition, batches: part }, files, workers[index - 1]),
-    );
-    // After a failure, none may be left to write its file later.
-    await Promise.allSettled(writing);
-    open.segments.push(...(await Promise.all(writing)).flat());
+    const keepsLatest = layout.changes === "upsert" && layout.key.length > 0;
+    const batches = keepsLatest
+      ? [sortRun(kernel, concatBatches(buffered), { key: layout.key, identity: null })]
+      : buffered;
+    const isSorted = keepsLatest || layout.key.length === 0;
+    const writing = writeSegments(kernel, { layout, partition, batches, isSorted }, files, worker);
+    // Its failure is reported by whoever waits for it next.
+    writing.catch(() => {});
+    open.writes.push(writing);
+    this.#unfinished.push(writing);
+    if (this.#unfinished.length > UNFINISHED_WRITES) await this.#unfinished.shift();
   }
-}
-
-/** The same rows in the same order, in up to `count` parts of about one size. */
-function inParts(batches: readonly Batch[], count: number): (readonly Batch[])[] {
-  if (count < 2) return [batches];
-  const rows = batches.reduce((sum, { length }) => sum + length, 0);
-  const partRows = Math.ceil(rows / count);
-  const parts: Batch[][] = [[]];
-  let room = partRows;
-  for (const batch of batches.flatMap((whole) => [...splitBatch(whole, partRows)])) {
-    if (room <= 0) {
-      parts.push([]);
-      room = partRows;
-    }
-    parts[parts.length - 1].push(batch);
-    room -= batch.length;
-  }
-  return parts;
 }
 
 export function checkNotNull(fields: readonly Field[], { columns, length }: Batch): void {

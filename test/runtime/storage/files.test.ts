@@ -165,7 +165,7 @@ test.each(["lock", "tmp"])("a stranger's file that is called %s stops the start,
 });
 
 describe.each(["CONTINUOUS", "FULL"])("a disk that fails under a %s table", (mode) => {
-  test.each(["write", "rename", "syncDirectory"])(
+  test.each(["writeInBackground", "rename", "syncDirectory"])(
     "in %s leaves nothing half done, and the table recovers",
     async (call) => {
       const clock = new FakeClock("2025-01-01T12:00:00Z");

@@ -1,0 +1,175 @@
+/**
+ * Writes a Parquet file of flat columns with the kernel, several times as fast as parquet-wasm does. It takes a column
+ * at a time, and picks each chunk's rows straight from it, so rows are put in order without a copy of the table.
+ *
+ * The field ids here are those of `parquet.thrift`.
+ */
+import type { SchemaElement } from "hyparquet";
+import { CompressionCodecs, Encodings, PageTypes, ParquetTypes } from "hyparquet/src/constants.js";
+import type { Batch } from "../../batch/batch.ts";
+import type { Address, Kernel } from "../../kernel/kernel.ts";
+import { withStagedColumn } from "../../kernel/staged-column.ts";
+import type { Field } from "../../types/sql-type.ts";
+import { flatElement } from "./flat-schema.ts";
+import { framed, MAGIC, schemaStructs } from "./footer.ts";
+import { encodeThrift, type ThriftStruct } from "./thrift.ts";
+
+export interface FlatOptions {
+  readonly rowGroupRows: number;
+  /** The rows to write, numbered through all the batches. By default it is all of them, as they lie. */
+  readonly order?: Int32Array;
+  /** The delta encodings are smaller and faster, but some readers lack them. */
+  readonly usesDeltas: boolean;
+}
+
+interface Page {
+  readonly header: Uint8Array;
+  readonly body: Uint8Array;
+  readonly rawBytes: number;
+}
+
+interface Chunk {
+  readonly rows: number;
+  readonly encoding: number;
+  readonly codec: number;
+  readonly dictionary: Page | undefined;
+  readonly data: Page;
+  readonly statistics: ThriftStruct;
+}
+
+/** The places of the words that describe a chunk, whose layout is in `assembly/parquet/chunk.ts`. */
+const CHUNK = { encoding: 0, isCompressed: 1, nulls: 2, dictionary: 3, data: 7, least: 11, greatest: 13, words: 15 };
+const PAGE = { values: 0, rawBytes: 1, span: 2 };
+
+const PLAIN = Encodings.indexOf("PLAIN");
+const RLE = Encodings.indexOf("RLE");
+/** Longer bounds are left out, as every read parses the whole footer. */
+const BOUND_BYTES = 128;
+
+/** The file's bytes in pieces, with each row once whatever its weight. Undefined unless there are columns, all flat. */
+export function encodeFlatParquet(
+  kernel: Kernel,
+  fields: readonly Field[],
+  batches: readonly Batch[],
+  options: FlatOptions,
+): Uint8Array[] | undefined {
+  const columns = fields.map((_, index) => batches.map((batch) => batch.columns[index]));
+  const elements = fields.map((field, index) => flatElement(field, columns[index]));
+  if (elements.length === 0 || !elements.every((element) => element !== undefined)) return undefined;
+  const order = options.order ?? allRows(batches);
+  const groups = Array.from({ length: Math.ceil(order.length / options.rowGroupRows) }, (_, group) =>
+    order.subarray(group * options.rowGroupRows, (group + 1) * options.rowGroupRows),
+  );
+  const chunks = elements.map((element, index) =>
+    withStagedColumn(kernel, columns[index], (column) =>
+      groups.map((rows) => encodeChunk(kernel, column, rows, element, options.usesDeltas)),
+    ),
+  );
+  return assemble(
+    elements,
+    groups.map((_, group) => chunks.map((ofColumn) => ofColumn[group])),
+  );
+}
+
+function allRows(batches: readonly Batch[]): Int32Array {
+  const rows = new Int32Array(batches.reduce((sum, { length }) => sum + length, 0));
+  for (let row = 0; row < rows.length; row++) rows[row] = row;
+  return rows;
+}
+
+function encodeChunk(
+  kernel: Kernel,
+  column: Address,
+  rows: Int32Array,
+  element: SchemaElement,
+  usesDeltas: boolean,
+): Chunk {
+  return kernel.call(() => {
+    const isOptional = element.repetition_type === "OPTIONAL";
+    const address = kernel.wasm.encodeChunk(
+      column,
+      kernel.put(rows),
+      rows.length,
+      typeOf(element),
+      isOptional,
+      usesDeltas,
+    );
+    const words = kernel.intsAt(address, CHUNK.words);
+    const spanAt = (at: number): Uint8Array => kernel.bytesAt(words[at], words[at + 1]).slice();
+    const pageAt = (at: number, type: (typeof PageTypes)[number], details: ThriftStruct): Page => {
+      const [body, rawBytes] = [spanAt(at + PAGE.span), words[at + PAGE.rawBytes]];
+      return {
+        header: encodeThrift({ 1: PageTypes.indexOf(type), 2: rawBytes, 3: body.length, ...details }),
+        body,
+        rawBytes,
+      };
+    };
+    const encoding = words[CHUNK.encoding];
+    const distinct = words[CHUNK.dictionary + PAGE.values];
+    const isBounded = [CHUNK.least, CHUNK.greatest].every((at) => words[at] !== 0 && words[at + 1] <= BOUND_BYTES);
+    return {
+      rows: rows.length,
+      encoding,
+      codec: CompressionCodecs.indexOf(words[CHUNK.isCompressed] ? "SNAPPY" : "UNCOMPRESSED"),
+      dictionary:
+        distinct > 0 ? pageAt(CHUNK.dictionary, "DICTIONARY_PAGE", { 7: { 1: distinct, 2: PLAIN } }) : undefined,
+      data: pageAt(CHUNK.data, "DATA_PAGE", { 5: { 1: rows.length, 2: encoding, 3: RLE, 4: RLE } }),
+      statistics: {
+        3: BigInt(words[CHUNK.nulls]),
+        5: isBounded ? spanAt(CHUNK.greatest) : undefined,
+        6: isBounded ? spanAt(CHUNK.least) : undefined,
+      },
+    };
+  });
+}
+
+function typeOf({ type }: SchemaElement): number {
+  return ParquetTypes.indexOf(type as NonNullable<typeof type>);
+}
+
+function assemble(elements: readonly SchemaElement[], groups: readonly (readonly Chunk[])[]): Uint8Array[] {
+  const pieces: Uint8Array[] = [];
+  let position = MAGIC.length;
+  let rawPosition = 0;
+  const add = ({ header, body, rawBytes }: Page): bigint => {
+    const start = position;
+    pieces.push(header, body);
+    position += header.length + body.length;
+    rawPosition += header.length + rawBytes;
+    return BigInt(start);
+  };
+  const chunkStruct = (chunk: Chunk, element: SchemaElement): ThriftStruct => {
+    const [start, rawStart] = [position, rawPosition];
+    const dictionaryStart = chunk.dictionary && add(chunk.dictionary);
+    const dataStart = add(chunk.data);
+    return {
+      2: 0n,
+      3: {
+        1: typeOf(element),
+        2: chunk.dictionary ? [PLAIN, RLE, chunk.encoding] : [RLE, chunk.encoding],
+        3: [element.name],
+        4: chunk.codec,
+        5: BigInt(chunk.rows),
+        6: BigInt(rawPosition - rawStart),
+        7: BigInt(position - start),
+        9: dataStart,
+        11: dictionaryStart,
+        12: chunk.statistics,
+      },
+    };
+  };
+  const groupStructs = groups.map((chunks): ThriftStruct => {
+    const rawStart = rawPosition;
+    const structs = chunks.map((chunk, index) => chunkStruct(chunk, elements[index]));
+    return { 1: structs, 2: BigInt(rawPosition - rawStart), 3: BigInt(chunks[0].rows) };
+  });
+  return framed(pieces, {
+    1: 1,
+    2: schemaStructs(elements.length, elements),
+    3: BigInt(groups.reduce((sum, [{ rows }]) => sum + rows, 0)),
+    4: groupStructs,
+    6: "mtbin",
+    // Readers trust the bounds only of a column that says its order is that of its type.
+    7: elements.map(() => ({ 1: {} })),
+  });
+}

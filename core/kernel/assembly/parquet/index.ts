@@ -1,0 +1,1 @@
+export { encodeChunk } from "./chunk";

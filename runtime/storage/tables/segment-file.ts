@@ -1,0 +1,26 @@
+/** Makes the bytes of a segment's Parquet file, on whichever thread is given that work. */
+import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
+import { concatBatches } from "../../../core/batch/reshape.ts";
+import { encodeFlatParquet, type FlatOptions } from "../../../core/formats/parquet/flat-writer.ts";
+import { encodeParquet } from "../../../core/formats/parquet/writer.ts";
+import { gatherBatch } from "../../../core/kernel/gather.ts";
+import type { Kernel } from "../../../core/kernel/kernel.ts";
+import { sortRows } from "../../../core/kernel/sort.ts";
+import { ascending } from "../../../core/types/sort-key.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
+
+export interface FileContents extends Omit<FlatOptions, "order"> {
+  readonly fields: readonly Field[];
+  readonly batches: readonly Batch[];
+  /** The columns by which the rows have yet to be sorted. Rows that tie keep their order. */
+  readonly sortBy: readonly number[];
+}
+
+export async function encodeFile(kernel: Kernel, contents: FileContents): Promise<Uint8Array> {
+  const { fields, batches, sortBy, ...options } = contents;
+  const keys = batches.map((batch) => pickColumns(batch, sortBy));
+  const order = sortBy.length > 0 ? sortRows(kernel, concatBatches(keys), ascending([...sortBy.keys()])) : undefined;
+  const pieces = encodeFlatParquet(kernel, fields, batches, { ...options, order });
+  if (pieces) return Buffer.concat(pieces);
+  return encodeParquet(fields, order ? [gatherBatch(kernel, concatBatches(batches), order)] : batches, options);
+}
