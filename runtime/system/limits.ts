@@ -61,8 +61,8 @@ export const LIMITS = {
   /** Side workers help to decode a backlog of this much, and run this far ahead in decoded bytes. */
   readAheadBytes: 32 * MB,
   decodedAheadBytes: 32 * MB,
-  /** Side workers encode parts of a commit's rows, as files of at least this much. */
-  encodedApartBytes: 8 * MB,
+  /** A side worker that is free makes a file of a writer's rows once they are this much. */
+  encodedApartBytes: 32 * MB,
   /** So much decoded input is kept for the jobs that are behind another in a source which they share. */
   sharedScanBytes: 64 * MB,
   /** For reads by key, this much of the tables' columns stays in memory until no such read has come for so long. */

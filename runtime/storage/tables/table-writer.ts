@@ -31,7 +31,7 @@ interface OpenPartition {
 
 /** Splitting by partition makes a batch per partition, so it waits until there is enough to split. */
 const SPLIT_BYTES = 4 << 20;
-/** So many files may be on their way to the disk while more rows are taken. */
+/** So many files may be on their way to the disk while more rows are taken, besides one for each side worker. */
 const UNFINISHED_WRITES = 2;
 
 /** Turns the rows of one commit into segments, holding a bounded amount of them in memory. */
@@ -39,6 +39,7 @@ export class TableWriter {
   rowsAdded = 0;
   readonly #partitions = new Map<string, OpenPartition>();
   readonly #unfinished: Promise<unknown>[] = [];
+  readonly #idleWorkers: TaskWorker<EncodingTasks>[];
   #unsplit: Batch[] = [];
   #unsplitBytes = 0;
   #bufferedBytes = 0;
@@ -48,7 +49,10 @@ export class TableWriter {
     private readonly files: FileSet,
     private readonly layout: TableLayout,
     private readonly known: KnownPartitions,
-  ) {}
+  ) {
+    // An upserted table of one segment is read with no merge, and a bucket should have few files.
+    this.#idleWorkers = layout.changes === "upsert" || layout.buckets ? [] : [...(context.sideWorkers ?? [])];
+  }
 
   async add(batch: Batch): Promise<void> {
     if (batch.length === 0) return;
@@ -59,12 +63,13 @@ export class TableWriter {
     this.#unsplitBytes += bytes;
     if (this.#unsplitBytes < SPLIT_BYTES) return;
     this.#split();
-    while (this.#bufferedBytes >= LIMITS.writeBufferBytes) {
-      const open = [...this.#partitions.values()];
-      await this.#writeOut(
-        open.reduce((largest, next) => (next.bufferedBytes > largest.bufferedBytes ? next : largest)),
-        this.files,
-      );
+    for (;;) {
+      const largest = this.#partitions
+        .values()
+        .reduce((most, next) => (next.bufferedBytes > most.bufferedBytes ? next : most));
+      const worker = largest.bufferedBytes >= LIMITS.encodedApartBytes ? this.#idleWorkers.shift() : undefined;
+      if (!worker && this.#bufferedBytes < LIMITS.writeBufferBytes) return;
+      await this.#writeOut(largest, this.files, worker);
     }
   }
 
@@ -135,10 +140,14 @@ export class TableWriter {
     const isSorted = keepsLatest || layout.key.length === 0;
     const writing = writeSegments(kernel, { layout, partition, batches, isSorted }, files, worker);
     // Its failure is reported by whoever waits for it next.
-    writing.catch(() => {});
+    writing.then(
+      () => worker && this.#idleWorkers.push(worker),
+      () => {},
+    );
     open.writes.push(writing);
     this.#unfinished.push(writing);
-    if (this.#unfinished.length > UNFINISHED_WRITES) await this.#unfinished.shift();
+    if (this.#unfinished.length > UNFINISHED_WRITES + (this.context.sideWorkers?.length ?? 0))
+      await this.#unfinished.shift();
   }
 }
 

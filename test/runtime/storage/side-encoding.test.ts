@@ -7,7 +7,7 @@ test.skipIf(navigator.hardwareConcurrency < 2)(
   "a large commit is encoded on several threads, and keeps its order",
   async () => {
     const t = await TestEngine.open({ threads: true });
-    const rows = Math.ceil((2.2 * LIMITS.encodedApartBytes) / 4000);
+    const rows = Math.ceil((1.3 * LIMITS.encodedApartBytes) / 4000);
     const numbers = Array.from({ length: rows }, (_, index) => rows - index);
     t.addFile("in/a", numbers.map(String));
     await t.sql(`CREATE TABLE numbers (n INT) WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'csv');
@@ -18,8 +18,8 @@ test.skipIf(navigator.hardwareConcurrency < 2)(
       expect(readdirSync(t.path("data/tables/default_catalog/default_database", table))).toHaveLength(2);
     }
     expect((await t.sql("SELECT n FROM log")).flat()).toEqual(numbers);
-    expect((await t.sql("SELECT n FROM keyed")).flat()).toEqual(numbers.toReversed());
-    expect(await t.sql(`SELECT n, CHAR_LENGTH(padding) FROM keyed WHERE n IN (1, ${rows})`)).toEqual([
+    expect((await t.sql("SELECT n FROM keyed ORDER BY n")).flat()).toEqual(numbers.toReversed());
+    expect(await t.sorted(`SELECT n, CHAR_LENGTH(padding) FROM keyed WHERE n IN (1, ${rows})`)).toEqual([
       [1, 4000],
       [rows, 4000],
     ]);
