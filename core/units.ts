@@ -33,6 +33,7 @@ export function parseDuration(text: string): number {
 }
 
 const SIZE_UNITS = ["b bytes", "k kb kibibytes", "m mb mebibytes", "g gb gibibytes", "t tb tebibytes"];
+const SIZE_NAMES = ["bytes", "KB", "MB", "GB", "TB"];
 
 /** A positive number of bytes, from Flink's units, which are powers of 1024. */
 export function parseByteSize(text: string): number | undefined {
@@ -44,5 +45,14 @@ export function parseByteSize(text: string): number | undefined {
 /** Uses the largest unit that divides the size. */
 export function printByteSize(bytes: number): string {
   const power = SIZE_UNITS.findLastIndex((_, index) => bytes % 1024 ** index === 0);
-  return `${bytes / 1024 ** power} ${["bytes", "KB", "MB", "GB", "TB"][power]}`;
+  return `${bytes / 1024 ** power} ${SIZE_NAMES[power]}`;
+}
+
+/** For a size that was measured: in the largest unit that it reaches, to one decimal. */
+export function printRoughSize(bytes: number): string {
+  const power = Math.max(
+    0,
+    SIZE_NAMES.findLastIndex((_, index) => bytes >= 1024 ** index),
+  );
+  return `${Number((bytes / 1024 ** power).toFixed(1))} ${SIZE_NAMES[power]}`;
 }

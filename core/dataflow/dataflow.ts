@@ -15,6 +15,7 @@ import { type Lowered, traitsOf } from "../physical/operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, replayStart, upstreamOf } from "../physical/plan.ts";
 import type { RelationRead } from "../plan/reads.ts";
 import { semanticsOf } from "../types/semantics.ts";
+import { OperatorMeter, type OperatorWork, type Stopwatch } from "./operator/meter.ts";
 import { type Operator, type OperatorContext, type StateSize, sizeOf } from "./operator/operator.ts";
 import { Registers } from "./operator/registers.ts";
 import { createOperator } from "./operators.ts";
@@ -29,6 +30,15 @@ export interface DataflowOptions
   readonly kernel: Kernel;
   /** Where the state is, if the kernel is only its cache. */
   readonly storage?: StateStorage;
+  /** Without it, the operators are not timed. */
+  readonly stopwatch?: Stopwatch;
+}
+
+export interface OperatorStats extends Readonly<OperatorWork> {
+  /** In memory. */
+  readonly state: StateSize;
+  /** The names of its state tables in a checkpoint. */
+  readonly tables: readonly string[];
 }
 
 export interface DataflowStats {
@@ -55,6 +65,8 @@ interface Stage {
   readonly node: PhysicalOperator;
   readonly operator: Operator;
   readonly traits: Traits;
+  readonly meter: OperatorMeter;
+  readonly tables: readonly string[];
   readonly inputs: readonly Stage[];
   readonly consumers: { readonly stage: Stage; readonly port: number }[];
   /** The watermark that the operator was last given. */
@@ -107,7 +119,7 @@ export class Dataflow {
     this.#cache?.open(OWN_TABLE, this.#registers);
     this.#restoreCounters();
     const stages = new Map<string, Stage>();
-    for (const node of plan.operators) stages.set(node.id, this.#newStage(node, stages));
+    for (const node of plan.operators) stages.set(node.id, this.#newStage(node, stages, options.stopwatch));
     this.#stages = [...stages.values()];
     connect(this.#stages[this.#stages.length - 1]);
     const scansByRelation = Map.groupBy(plan.operators.filter(isScan), (scan) => scan.relationId);
@@ -145,7 +157,7 @@ export class Dataflow {
     this.#hasNews = true;
     this.#setLoading(relationId, origin.unreadFromMs !== Infinity);
     if (this.#cache?.isShort) yield* this.#trim(this.#cache, this.#stages);
-    for (const { stage, picks } of scans) yield* this.#deliver(stage, [pickColumns(batch, picks)]);
+    for (const { stage, picks } of scans) yield* this.#push(stage, 0, pickColumns(batch, picks));
     watermark.pushed(batch, origin);
     yield* this.#advance("if moved");
   }
@@ -209,7 +221,7 @@ export class Dataflow {
     const start = replayStart(this.plan);
     const stage = this.#stages.find(({ node }) => node === start);
     if (!stage?.operator.contents) throw new Error("The plan's output cannot be made from its state");
-    yield* this.#deliver(stage, stage.operator.contents());
+    yield* this.#call(stage, () => stage.operator.contents?.());
   }
 
   stats(): DataflowStats {
@@ -233,8 +245,8 @@ export class Dataflow {
   }
 
   /** Of each operator, in the order of the plan. */
-  stateSizes(): StateSize[] {
-    return this.#stages.map(({ operator }) => sizeOf(operator));
+  operatorStats(): OperatorStats[] {
+    return this.#stages.map(({ operator, meter, tables }) => ({ ...meter.work, state: sizeOf(operator), tables }));
   }
 
   /** The state of the operators that a watermark frees. */
@@ -246,16 +258,17 @@ export class Dataflow {
 
   /** Undefined if there is no state. */
   largestState(): LargestState | undefined {
-    const sizes = this.stateSizes();
+    const sizes = this.#stages.map(({ operator }) => sizeOf(operator));
     const position = sizes.reduce((best, { bytes }, at) => (bytes > sizes[best].bytes ? at : best), 0);
     return sizes[position].rows > 0
       ? { origin: this.#stages[position].node.origin, rows: sizes[position].rows }
       : undefined;
   }
 
-  #newStage(node: PhysicalOperator, earlier: ReadonlyMap<string, Stage>): Stage {
+  #newStage(node: PhysicalOperator, earlier: ReadonlyMap<string, Stage>, stopwatch: Stopwatch | undefined): Stage {
     const operator = createOperator(node, this.#context);
-    for (const [name, table] of stateTablesOf(node, operator)) {
+    const tables = stateTablesOf(node, operator);
+    for (const [name, table] of tables) {
       this.#tables.set(name, table);
       this.#cache?.open(name, table, operator);
     }
@@ -263,6 +276,8 @@ export class Dataflow {
       node,
       operator,
       traits: traitsOf(node),
+      meter: new OperatorMeter(stopwatch),
+      tables: tables.map(([name]) => name),
       inputs: node.inputs.map(({ from }) => earlier.get(from) as Stage),
       consumers: [],
       output: { watermarkMs: -Infinity, status: "active" },
@@ -293,6 +308,16 @@ export class Dataflow {
     return this.isLoading && this.#scansBelow(node).some(({ relationId }) => this.#loading.has(relationId));
   }
 
+  #push(stage: Stage, port: number, batch: Batch): Iterable<Batch> {
+    stage.meter.work.rowsIn += batch.length;
+    return this.#call(stage, () => stage.operator.push(port, batch));
+  }
+
+  /** Makes one call of an operator, and sends its results on. */
+  #call(stage: Stage, call: () => Iterable<Batch> | undefined): Iterable<Batch> {
+    return this.#deliver(stage, stage.meter.measure(call));
+  }
+
   *#deliver({ consumers }: Stage, batches: Iterable<Batch>): Iterable<Batch> {
     if (consumers.length === 0) return yield* batches;
     const { pause } = this.#context;
@@ -303,7 +328,7 @@ export class Dataflow {
       for (const { stage, port } of consumers) {
         // One batch can become very many, and the stages above this one are in the middle of their calls.
         if (this.#cache?.isShort) yield* this.#trim(this.#cache, [stage]);
-        yield* this.#deliver(stage, stage.operator.push(port, batch));
+        yield* this.#push(stage, port, batch);
       }
     }
   }
@@ -312,7 +337,7 @@ export class Dataflow {
   *#trim(cache: StateCache, stages: readonly Stage[]): Iterable<Batch> {
     const sized = stages.map((stage) => ({ stage, bytes: cache.footprintOf(stage.operator) }));
     for (const { stage } of sized.sort((a, b) => b.bytes - a.bytes)) {
-      yield* this.#deliver(stage, cache.trim(stage.operator));
+      yield* this.#call(stage, () => cache.trim(stage.operator));
     }
   }
 
@@ -332,15 +357,17 @@ export class Dataflow {
       if (operator.advance) this.#registers.raise(`${node.id}.input`, input.watermarkMs, -Infinity);
       const watermarkMs = this.#registers.get(`${node.id}.input`, input.watermarkMs);
       if (mode === "and flush" || watermarkMs > (stage.advancedToMs ?? -Infinity)) yield* this.#advanceStage(stage);
-      if (mode === "and flush") yield* this.#deliver(stage, operator.flush?.(isLoading) ?? []);
-      else if (traits.emitsAtFlush) continue;
+      if (mode === "if moved" && traits.emitsAtFlush) continue;
+      if (mode === "and flush" && operator.flush) yield* this.#call(stage, () => operator.flush?.(isLoading));
       stage.output = { ...input, watermarkMs: operator.outputWatermark?.(watermarkMs) ?? watermarkMs };
     }
   }
 
   *#advanceStage(stage: Stage): Iterable<Batch> {
-    stage.advancedToMs = this.#registers.get(`${stage.node.id}.input`, -Infinity);
-    yield* this.#deliver(stage, stage.operator.advance?.(stage.advancedToMs, this.#context.nowMs()) ?? []);
+    const { node, operator } = stage;
+    const watermarkMs = this.#registers.get(`${node.id}.input`, -Infinity);
+    stage.advancedToMs = watermarkMs;
+    if (operator.advance) yield* this.#call(stage, () => operator.advance?.(watermarkMs, this.#context.nowMs()));
   }
 
   #inputProgress({ node, inputs }: Stage): Progress {

@@ -8,10 +8,14 @@ export interface ExplainOptions {
   readonly changelogMode?: boolean;
   /** Says where each operator of a snapshot runs. A snapshot keeps no state, so none is shown then. */
   readonly placement?: (node: Plan) => string;
+  /** What to add to each line, such as what was measured of its operator. */
+  readonly remarks?: readonly (string | undefined)[];
 }
 
 export function explain(plan: Plan, options: ExplainOptions = {}): string {
-  return linesOf(plan, options).join("\n");
+  const remarked = (line: string, index: number): string =>
+    options.remarks?.[index] ? `${line}  {${options.remarks[index]}}` : line;
+  return linesOf(plan, options).map(remarked).join("\n");
 }
 
 /** What an operator is, what it does, and what it keeps in a job. */

@@ -5,7 +5,7 @@ import type { PhysicalPlan } from "../../../core/physical/plan.ts";
 import { type BindContext, bindDelete, bindInsert, bindQuery, bindUpdate } from "../../../core/plan/bind/index.ts";
 import type { CatalogTable, QualifiedName } from "../../../core/plan/catalog-view.ts";
 import { placementOf } from "../../../core/plan/duckdb/placement.ts";
-import { explain } from "../../../core/plan/explain.ts";
+import { type ExplainOptions, explain } from "../../../core/plan/explain.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import {
@@ -100,8 +100,13 @@ function explainQuery(
   return explainPlan(plan, settings.isBatch, changelogMode);
 }
 
-function explainPlan(plan: Plan, isBatch: boolean, changelogMode: boolean): string {
-  return explain(plan, isBatch ? { placement: placementOf(plan) } : { changelogMode });
+function explainPlan(
+  plan: Plan,
+  isBatch: boolean,
+  changelogMode: boolean,
+  remarks?: ExplainOptions["remarks"],
+): string {
+  return explain(plan, isBatch ? { placement: placementOf(plan) } : { changelogMode, remarks });
 }
 
 /** Tools ask for a query's columns with LIMIT 0 or WHERE 1 = 0, and wait for its end. */

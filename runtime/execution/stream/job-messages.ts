@@ -1,7 +1,6 @@
 /** What a continuous job's driver asks of its worker, and what comes back. It is plain data, as it crosses threads. */
 
-import type { DataflowStats, EventTime } from "../../../core/dataflow/dataflow.ts";
-import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
+import type { DataflowStats, EventTime, OperatorStats } from "../../../core/dataflow/dataflow.ts";
 import type { Drained } from "../../../core/dataflow/time/watermark.ts";
 import type { PositionChange } from "../../catalog/jobs/jobs.ts";
 import type { Program } from "../../catalog/jobs/program.ts";
@@ -67,6 +66,11 @@ export interface Step {
   readonly ending?: "stop" | "drain";
 }
 
+/** What an operator has done since its job was opened, and what it keeps. */
+export interface OperatorReport extends Omit<OperatorStats, "tables"> {
+  readonly diskBytes: number;
+}
+
 export interface StepResult {
   readonly segments: readonly SegmentDraft[];
   readonly sinkState: SinkState | null;
@@ -87,7 +91,8 @@ export interface StepResult {
   /** When it needs a step although no input has come; Infinity if it never does. */
   readonly nextTimerMs: number;
   readonly stats: DataflowStats & EventTime;
-  readonly stateSizes: readonly StateSize[];
+  /** In the order of the physical plan. */
+  readonly operators: readonly OperatorReport[];
   /** Set if the job is to be opened afresh after this commit, as other work needs some of its memory. */
   readonly isHoarding: boolean;
   /** Set while the state is near its limit. */

@@ -1,7 +1,7 @@
 /** What each table's jobs have done since the engine opened. It is kept in memory, and an idle table adds nothing. */
 
-import type { StateSize } from "../../../core/dataflow/operator/operator.ts";
 import { type Job, ROLES } from "../../catalog/jobs/job.ts";
+import type { OperatorReport } from "../../execution/stream/job-messages.ts";
 import type { Clock } from "../../system/clock.ts";
 import { LIMITS } from "../../system/limits.ts";
 
@@ -12,7 +12,7 @@ export interface Refresh {
   readonly rowsWritten: number;
   /** How far behind the table had fallen by its end. */
   readonly lagMs: number;
-  readonly stateSizes?: readonly StateSize[];
+  readonly operators?: readonly OperatorReport[];
 }
 
 /** The refreshes that ended in one period of `LIMITS.activityPeriodMs`, with the greatest of their lags. */
@@ -32,7 +32,7 @@ class TableActivity {
   /** Oldest first. */
   readonly periods: Period[] = [];
   /** Of the last job to serve the table. */
-  state?: { readonly jobId: string; readonly sizes: readonly StateSize[] };
+  measured?: { readonly jobId: string; readonly operators: readonly OperatorReport[] };
 }
 
 export class Activity {
@@ -44,11 +44,11 @@ export class Activity {
     return this.#tables.getOrInsertComputed(tableId, () => new TableActivity());
   }
 
-  record(job: Job, { startedMs, rowsRead, rowsWritten, lagMs, stateSizes }: Refresh): void {
+  record(job: Job, { startedMs, rowsRead, rowsWritten, lagMs, operators }: Refresh): void {
     // A publisher only passes on rows that have been counted.
     if (!ROLES[job.role].feedsTable) return;
     const table = this.of(job.tableId);
-    if (stateSizes && job.role === "serves") table.state = { jobId: job.id, sizes: stateSizes };
+    if (operators && job.role === "serves") table.measured = { jobId: job.id, operators };
     if (job.mode === "CONTINUOUS" && rowsRead + rowsWritten === 0) return;
     const nowMs = this.clock.nowMs();
     const period = periodAt(table.periods, nowMs);

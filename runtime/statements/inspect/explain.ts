@@ -1,4 +1,5 @@
 import { UserError } from "../../../core/errors.ts";
+import type { ExplainOptions } from "../../../core/plan/explain.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import type { Explain, ExplainDetail, ExplainTable } from "../../../core/sql/ast/statement.ts";
 import { nextVersionOf } from "../../catalog/jobs/job.ts";
@@ -11,6 +12,7 @@ import { qualify, requireMaterialized } from "../context/names.ts";
 import { listOutcome, type Outcome } from "../context/outcome.ts";
 import { planVersion } from "../ddl/evolve.ts";
 import { bindInsertInto } from "../dml/insert.ts";
+import { operatorsOf, remarkOn } from "./operators.ts";
 
 /** A query is shown as a job would run it, or with `execution.runtime-mode` = `batch` as a snapshot. */
 export async function explainStatement(context: StatementContext, { statement, details }: Explain): Promise<Outcome> {
@@ -36,15 +38,22 @@ export function explainTable(context: StatementContext, { name, details }: Expla
   const table = requireMaterialized(context, name);
   const sections = context.catalog.jobs.refreshing(table.id).map((job) => {
     const next = nextVersionOf(job);
-    return (next ? "Being built: " : "") + tableSection(next ?? table, job.program.plan, details);
+    const remarks = operatorsOf(job, context.supervisor.activity).map(remarkOn);
+    return (next ? "Being built: " : "") + tableSection(next ?? table, job.program.plan, details, remarks);
   });
   return outcome(context, details, sections);
 }
 
-function tableSection(table: MaterializedTable, plan: Plan, details: readonly ExplainDetail[]): string {
+function tableSection(
+  table: MaterializedTable,
+  plan: Plan,
+  details: readonly ExplainDetail[],
+  remarks?: ExplainOptions["remarks"],
+): string {
   const { mode, freshness } = table.materialization;
   const engine = runsOnFlink(table) ? ", on Flink, whose own plan may differ" : "";
-  return `${mode}, FRESHNESS = ${printFreshness(freshness)}${engine}\n${step("explainPlan", plan, mode === "FULL", details.includes("CHANGELOG_MODE"))}`;
+  const operators = step("explainPlan", plan, mode === "FULL", details.includes("CHANGELOG_MODE"), remarks);
+  return `${mode}, FRESHNESS = ${printFreshness(freshness)}${engine}\n${operators}`;
 }
 
 function outcome({ warn }: StatementContext, details: readonly ExplainDetail[], sections: readonly string[]): Outcome {

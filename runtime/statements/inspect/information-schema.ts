@@ -151,6 +151,11 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         state_rows: [BIGINT, (operator) => count(operator.size?.rows)],
         state_bytes: [BIGINT, (operator) => count(operator.size?.bytes)],
         runs_on: [STRING, (operator) => operator.runsOn],
+        variant: [STRING, (operator) => operator.variant],
+        rows_in: [BIGINT, (operator) => count(operator.work?.rowsIn)],
+        rows_out: [BIGINT, (operator) => count(operator.work?.rowsOut)],
+        busy_ms: [DOUBLE, (operator) => operator.work?.busyMs],
+        state_disk_bytes: [BIGINT, (operator) => count(operator.size?.diskBytes)],
       }),
       refresh_history: view(() => ofTables(history.runs(null)), {
         ...NAME,

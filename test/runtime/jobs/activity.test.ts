@@ -35,3 +35,37 @@ test("each operator shows its own state, also after a restart", async () => {
   await t.restart();
   expect(await t.sql(stateful)).toEqual(before);
 });
+
+test("each operator shows its rows, its time and its state on disk", async () => {
+  const t = await TestEngine.open();
+  await t.sql(`${SOURCES} CREATE MATERIALIZED TABLE m REFRESH_MODE = CONTINUOUS AS
+    SELECT k, SUM(v) AS total FROM a WHERE v > 1 GROUP BY k; FLUSH; INSERT INTO a VALUES (1, 6), (4, 0); FLUSH`);
+  const work = "SELECT operator, variant, rows_in, rows_out FROM information_schema.operators WHERE busy_ms > 0";
+  expect(await t.sql(work)).toEqual([
+    ["Project", "stateless", 5, 5],
+    ["Aggregate", "updating", 5, 5],
+    ["Filter", "stateless", 7, 5],
+    ["Scan", "stateless", 7, 7],
+  ]);
+  expect(await t.value("EXPLAIN MATERIALIZED TABLE m")).toMatch(
+    /Aggregate.* {2}\{updating; rows: 5 in, 5 out; time: [\d.]+ ms; kept: 3 rows; memory: [\d.]+ \w+; disk: \d+ bytes\}/,
+  );
+  const onDisk =
+    "FLUSH; SELECT operator, state_disk_bytes FROM information_schema.operators WHERE state_disk_bytes > 0";
+  const before = await t.sql(onDisk);
+  expect(before).toEqual([["Aggregate", expect.any(Number)]]);
+  await t.restart();
+  expect(await t.sql(onDisk)).toEqual(before);
+});
+
+test("a shared subplan is measured where it first occurs", async () => {
+  const t = await TestEngine.open();
+  await t.sql(`${SOURCES} CREATE VIEW sums AS SELECT k, SUM(v) AS total FROM a GROUP BY k;
+    CREATE MATERIALIZED TABLE m REFRESH_MODE = CONTINUOUS AS SELECT * FROM sums UNION ALL SELECT * FROM sums; FLUSH`);
+  expect(
+    await t.sql("SELECT rows_in, state_rows FROM information_schema.operators WHERE operator = 'Aggregate'"),
+  ).toEqual([
+    [5, 3],
+    [null, 0],
+  ]);
+});

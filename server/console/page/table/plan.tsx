@@ -1,5 +1,5 @@
 import type { Table } from "../data/catalog.ts";
-import { bytes, count } from "../parts/format.ts";
+import { bytes, count, duration } from "../parts/format.ts";
 import { Loaded } from "../parts/messages.tsx";
 import { useRecords } from "./records.ts";
 
@@ -11,7 +11,10 @@ interface OperatorRecord {
   readonly state: string | null;
   readonly state_rows: number | null;
   readonly state_bytes: number | null;
+  readonly state_disk_bytes: number | null;
   readonly runs_on: string | null;
+  readonly rows_out: number | null;
+  readonly busy_ms: number | null;
 }
 
 export function Plan({ table }: { readonly table: Table }) {
@@ -32,6 +35,9 @@ export function Plan({ table }: { readonly table: Table }) {
                   <th>{isFull ? "Runs on" : "Keeps"}</th>
                   {!isFull && <th class="number">State rows</th>}
                   {!isFull && <th class="number">State size</th>}
+                  {!isFull && <th class="number">On disk</th>}
+                  {!isFull && <th class="number">Rows out</th>}
+                  {!isFull && <th class="number">Time</th>}
                 </tr>
               </thead>
               <tbody>
@@ -54,6 +60,9 @@ export function Plan({ table }: { readonly table: Table }) {
                         )}
                       </td>
                     )}
+                    {!isFull && <td class="number">{one.state && bytes(one.state_disk_bytes)}</td>}
+                    {!isFull && <td class="number">{count(one.rows_out)}</td>}
+                    {!isFull && <td class="number">{duration(one.busy_ms)}</td>}
                   </tr>
                 ))}
               </tbody>
