@@ -6,10 +6,10 @@ import { inputsOf, nodesOf, type Plan } from "../plan/nodes/plan.ts";
 import { relationReads } from "../plan/reads.ts";
 import { exprsOf } from "../plan/traverse.ts";
 import { exprKey } from "../types/expression.ts";
-import { definitionOf, keepsState, lowerNode, traitsOf } from "./operators/registry.ts";
+import { definitionOf, keepsState, lowerNode, traitsOf, type Variants } from "./operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, upstreamOf } from "./plan.ts";
 
-export function lower(root: Plan): PhysicalPlan {
+export function lower(root: Plan, variants?: Variants): PhysicalPlan {
   const operators: PhysicalOperator[] = [];
   const sizes = new Map<Plan, number>();
   const sizeOf = (node: Plan): number =>
@@ -31,7 +31,7 @@ export function lower(root: Plan): PhysicalPlan {
     if (shared) return shared.id;
 
     const definition = definitionOf(node);
-    const lowered = lowerNode(node);
+    const lowered = lowerNode(node, variants);
     const distributions = definition.distribution(lowered);
     let next = first;
     const inputs = (definition.inputs ?? inputsOf)(node).map((input, port) => {

@@ -19,7 +19,7 @@ import { concatSlots, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots
 import { sortableColumn } from "../../kernel/sort.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
 import { typesAt } from "../../physical/operators/definition.ts";
-import type { Lowered } from "../../physical/operators/registry.ts";
+import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
 import type { Horizon } from "../../plan/nodes/plan.ts";
 import { ascending, type SortKey } from "../../types/sort-key.ts";
 import { DOUBLE, INT } from "../../types/sql-type.ts";
@@ -29,6 +29,7 @@ import { closedUpToMs, closingWatermarkMs, dropLateRows } from "../operator/hori
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { weighted } from "../operator/weights.ts";
 import { withCorrecting } from "../time/correcting.ts";
+import { Leaders } from "./leaders.ts";
 
 /** Within a commit, rows beyond the last rank are dropped whenever the state has doubled and grown by this many. */
 const PRUNE_MARGIN_ROWS = 2 * BATCH_ROWS;
@@ -41,6 +42,7 @@ interface Places {
 }
 
 export function createRank(node: Lowered<"rank">, context: OperatorContext): Operator {
+  if (node.variant === "leader" || node.variant === "shortlist") return new Leaders(node, context);
   const topN = new TopN(node.variant === "closing" ? node : { ...node, closes: undefined }, context);
   return withCorrecting(node, topN, context);
 }
@@ -73,7 +75,7 @@ class TopN implements Operator {
       nested.includes(key.column) ? { ...key, column: input.fields.length + nested.indexOf(key.column) } : key,
     );
     this.#rows = new RowStore(context.kernel, {
-      ...state.rows,
+      ...tableOf(node, "rows"),
       indexes: [{ group: partition, order: order.length > 0 ? this.#order : ascending([...input.fields.keys()]) }],
     });
     this.#byRank = this.#rows.indexes[0];

@@ -6,6 +6,8 @@ import { DOUBLE, type Field, type SqlType, STRING } from "../../types/sql-type.t
 export interface OperatorDefinition<Node extends Plan, Spec extends OperatorSpec, State extends StateSchemas> {
   /** Makes every choice that depends on the plan beneath the node. Nothing is chosen again when the operator starts. */
   lower(node: Node): Spec;
+  /** A variant that does the same work with less state, if there is one for this case. Otherwise the spec as it is. */
+  specialize?(spec: Spec): Spec;
   /** The nodes whose rows it takes, if it does the work of more nodes than its own. */
   inputs?(node: Node): readonly Plan[];
   readonly variants: Readonly<Record<Spec["variant"], Traits>>;

@@ -52,8 +52,13 @@ export function definitionOf({ kind }: { readonly kind: Kind }): OperatorDefinit
   return OPERATORS[kind];
 }
 
-export function lowerNode(node: Plan): Lowered {
-  const spec = definitionOf(node).lower(node);
+/** Jobs from formats 1 and 2 have the state of the general variants. */
+export type Variants = "cheapest" | "general";
+
+export function lowerNode(node: Plan, variants: Variants = "cheapest"): Lowered {
+  const definition = definitionOf(node);
+  const general = definition.lower(node);
+  const spec = (variants === "cheapest" && definition.specialize?.(general)) || general;
   return { ...spec, state: stateOf(spec) } as Lowered;
 }
 

@@ -29,7 +29,7 @@ export function lowerPlans(sqlite: Sqlite): void {
 }
 
 function lowerUnderOldNames(plan: Plan): PhysicalPlan {
-  const physical = lower(plan);
+  const physical = lower(plan, "general");
   // The checks of event times were added by an earlier step, and so had no position.
   let position = 0;
   const names = Array.from(nodesOf(plan), ({ kind }) => (kind === "timeCheck" ? "" : `${position++}.${kind}`));

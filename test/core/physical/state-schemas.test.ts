@@ -37,6 +37,8 @@ const QUERIES = {
   "aggregates of inserts": `SELECT ${CALLS} FROM log GROUP BY k`,
   "aggregates of changes": `SELECT ${CALLS} FROM a GROUP BY k`,
   "keep-last": first("bids", "k", "ts DESC"),
+  "top 3": "SELECT k FROM bids QUALIFY ROW_NUMBER() OVER (PARTITION BY k ORDER BY other) <= 3",
+  "keep-last of changes": first("moves", "k", "other DESC, k"),
   "rank by a nested value": first("a", "k", "ARRAY[v]"),
   "inner join": "SELECT a.v, b.s FROM a JOIN b USING (k)",
   "full join": "SELECT a.v, b.s FROM a FULL JOIN b ON a.k = b.k",
@@ -56,7 +58,7 @@ const QUERIES = {
   "a filter": "SELECT * FROM log WHERE k > 0",
 };
 const withViews = (sql) => `WITH unmarked AS (SELECT k, $rowtime AS ts FROM log) ${sql}`;
-const EXPIRING = ["aggregates of changes", "keep-last", "inner join", "OVER a few rows"];
+const EXPIRING = ["aggregates of changes", "keep-last", "keep-last of changes", "inner join", "OVER a few rows"];
 
 const SAMPLES = Object.entries({
   ...Object.fromEntries(Object.entries(QUERIES).map(([name, sql]) => [name, continuous(withViews(sql))])),

@@ -8,7 +8,7 @@ import { append, newList } from "../state/slots";
 import { keyStride, stageKeys, stageRows } from "../state/transpose";
 import { extreme, GROUPS, ORDER, RIGHT, rootOf, TABLE } from "../state/tree";
 
-const END = -1;
+export const END = -1;
 
 /** Of the call at hand. */
 let table: usize = 0;
@@ -62,7 +62,7 @@ export function contendingRows(index: usize, keys: usize, fields: usize, values:
 }
 
 /** For each row, the one before it that has the same key, or END. */
-function chainGroups(groupTable: usize, stagedKeys: usize, rows: i32): usize {
+export function chainGroups(groupTable: usize, stagedKeys: usize, rows: i32): usize {
   const stride = keyStride(groupTable);
   const earlier = scratch((<usize>rows) << 2);
   const mask = (2 << (32 - clz(rows))) - 1;

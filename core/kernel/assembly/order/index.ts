@@ -1,5 +1,6 @@
 export { contendingRows } from "./contenders";
 export { afterUnmarked, firstOfEachGroup } from "./earliest";
 export { orderKeys } from "./keys";
+export { assignSeats, beginContest, enteredSlots, replaceLeaders, seatLeaders, withdrawnRows } from "./leaders";
 export { rankRows } from "./ranking";
 export { findRunStarts, sortKeys } from "./sort";

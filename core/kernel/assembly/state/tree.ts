@@ -111,6 +111,13 @@ export function detach(index: usize, slot: usize): void {
   setLink(index, slot, RIGHT, 0);
 }
 
+/** For an index without an order: makes `slot` the next after `other`, which is further down their list. */
+export function moveBehind(index: usize, slot: usize, other: usize): void {
+  replace(index, slot, linkOf(index, slot, RIGHT));
+  setChild(index, slot, RIGHT, linkOf(index, other, RIGHT));
+  setChild(index, other, RIGHT, slot);
+}
+
 /** The row farthest to one side in a subtree. */
 export function extreme(index: usize, subtree: usize, side: usize): usize {
   let slot = subtree;
