@@ -195,7 +195,8 @@ class HashJoin implements Operator {
         yield* this.#turned(1 - port, other.addMatches(slots, amounts));
       }
       if (this.#filters) continue;
-      const columns = inPortOrder(port, gatherColumns(kernel, batch.columns, origins), other.read(slots));
+      const own = isEachOnce(origins, batch.length) ? batch.columns : gatherColumns(kernel, batch.columns, origins);
+      const columns = inPortOrder(port, own, other.read(slots));
       const weights = numbersFor(slots.length, (pair) => weightAt(batch, origins[pair]) * counts[pair]);
       yield* weighted(kernel, columns, weights);
     }
@@ -281,6 +282,12 @@ function* inPieces(walk: Iterable<Walked>, mostPairs: () => number): Iterable<Wa
       yield { origins: origins.subarray(start, start + most), slots: slots.subarray(start, start + most) };
     }
   }
+}
+
+/** So it is when every row has one partner, and its columns can then be passed on as they are. */
+function isEachOnce(origins: Int32Array, rows: number): boolean {
+  for (let row = 0; row < rows; row++) if (origins[row] !== row) return false;
+  return origins.length === rows;
 }
 
 function inPortOrder(port: number, own: readonly Column[], others: readonly Column[]): Column[] {

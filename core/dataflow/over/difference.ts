@@ -14,12 +14,47 @@ export interface Evaluated {
   readonly results: readonly Results[];
 }
 
+export interface Comparison {
+  /** 1 for each stored row whose results may have changed. */
+  readonly affected: Uint8Array;
+  readonly before: Evaluated;
+  readonly after: Evaluated;
+}
+
+/**
+ * If no call looks ahead, the rows before a partition's first change and its peers keep their results. Rows that come in
+ * order then affect none that was emitted, so their partition has no old tail to evaluate, and its old counts are 0.
+ */
+export function scopeOf(
+  { partitions, startsPeers }: StoredRows,
+  emitted: Float64Array,
+  counts: Float64Array,
+  looksOnlyBack: boolean,
+): { readonly affected: Uint8Array; readonly oldCounts: Float64Array } {
+  const { length } = counts;
+  const affected = new Uint8Array(length).fill(1);
+  if (!looksOnlyBack) return { affected, oldCounts: emitted };
+  const oldCounts = new Float64Array(length);
+  for (let start = 0, end = 0; start < length; start = end) {
+    while (end < length && partitions[end] === partitions[start]) end++;
+    let first = start;
+    while (first < end && emitted[first] === counts[first]) first++;
+    while (first > start && first < end && startsPeers[first] === 0) first--;
+    for (let row = start; row < first; row++) affected[row] = 0;
+    let old = first;
+    while (old < end && emitted[old] === 0) old++;
+    if (old < end) for (let row = start; row < end; row++) oldCounts[row] = emitted[row];
+  }
+  return { affected, oldCounts };
+}
+
 /** The deletes, then the inserts. A copy of a row that has kept all its results is in neither. */
-export function* difference(kernel: Kernel, stored: StoredRows, before: Evaluated, after: Evaluated): Generator<Batch> {
+export function* difference(kernel: Kernel, stored: StoredRows, comparison: Comparison): Generator<Batch> {
+  const { affected, before, after } = comparison;
   const { store } = stored;
   const widths = before.results.map(({ widest }, call) => Math.max(widest, after.results[call].widest));
   const batchRows = rowsPerBatch(widths.reduce((bytes, widest) => bytes + widest, store.widestRow));
-  const [olds, news] = pairUp(before.tails, after.tails);
+  const [olds, news] = pairUp(before.tails, after.tails, affected);
   const [staysOld, staysNew] = [new Uint8Array(before.tails.length), new Uint8Array(after.tails.length)];
   for (let start = 0; start < olds.length; start += batchRows) {
     const [old, now] = [olds.subarray(start, start + batchRows), news.subarray(start, start + batchRows)];
@@ -33,7 +68,7 @@ export function* difference(kernel: Kernel, stored: StoredRows, before: Evaluate
   }
 
   function* changes({ tails, results }: Evaluated, stays: Uint8Array, weight: number): Generator<Batch> {
-    const changed = rowsWhere(tails.length, (position) => stays[position] === 0);
+    const changed = rowsWhere(tails.length, (position) => affected[tails.rows[position]] > stays[position]);
     for (let start = 0; start < changed.length; start += batchRows) {
       const positions = changed.subarray(start, start + batchRows);
       const { length } = positions;
@@ -47,12 +82,12 @@ export function* difference(kernel: Kernel, stored: StoredRows, before: Evaluate
   yield* changes(after, staysNew, 1);
 }
 
-/** The positions of the copies that are in both. */
-function pairUp(before: Tails, after: Tails): [olds: Int32Array, news: Int32Array] {
+/** The positions of the affected copies that are in both. */
+function pairUp(before: Tails, after: Tails, affected: Uint8Array): [olds: Int32Array, news: Int32Array] {
   const [olds, news] = [new Int32Array(before.length), new Int32Array(before.length)];
   let pairs = 0;
   for (let old = 0, now = 0; old < before.length && now < after.length; ) {
-    if (before.rows[old] < after.rows[now]) old++;
+    if (before.rows[old] < after.rows[now] || affected[before.rows[old]] === 0) old++;
     else if (before.rows[old] > after.rows[now]) now++;
     else {
       olds[pairs] = old++;

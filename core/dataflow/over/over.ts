@@ -25,7 +25,7 @@ import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { inSqlOrder } from "../operator/sql-order.ts";
 import { Anchors, ROWS_BETWEEN_ANCHORS } from "./anchors.ts";
 import { resultsOf } from "./calls.ts";
-import { difference, type Evaluated } from "./difference.ts";
+import { type Comparison, difference, type Evaluated, scopeOf } from "./difference.ts";
 import type { Setting } from "./fold.ts";
 import type { RangeKey } from "./frames.ts";
 import { rangeStarts } from "./reach.ts";
@@ -182,7 +182,8 @@ class OverOperator implements Operator {
     const walk = inSqlOrder(kernel, this.#rows, this.#index.walk(starts), this.node.order);
     for (const piece of wholeGroups(walk)) {
       const stored = this.#load(piece);
-      yield* difference(kernel, stored, ...reducing(() => this.#evaluate(stored, carries)));
+      const comparison = reducing(() => this.#evaluate(stored, carries));
+      yield* difference(kernel, stored, comparison);
     }
   }
 
@@ -205,13 +206,14 @@ class OverOperator implements Operator {
   #load({ origins, slots }: Walked): StoredRows {
     const startsPeers = new Uint8Array(slots.length);
     const order = this.#read(slots, this.#orderColumns);
-    for (const row of runStarts(this.context.kernel, order, [...order.columns.keys()])) startsPeers[row] = 1;
+    const firstPeers = runStarts(this.context.kernel, order, [...order.columns.keys()]);
+    for (let at = 0; at < firstPeers.length; at++) startsPeers[firstPeers[at]] = 1;
     return new StoredRows(this.#rows, slots, origins, startsPeers);
   }
 
   /** Also gives the tails their new anchors. */
-  #evaluate(stored: StoredRows, carries: readonly Column[]): [before: Evaluated, after: Evaluated] {
-    const { calls, fitting } = this.node;
+  #evaluate(stored: StoredRows, carries: readonly Column[]): Comparison {
+    const { calls, fitting, reach } = this.node;
     const types = typesOf(fitting?.input ?? this.node).slice(this.#emittedColumn);
     const settings = types.map((type, call): Setting => {
       const carryOf = carries.length > 0 ? cellReader(carries[call]) : () => null;
@@ -221,10 +223,12 @@ class OverOperator implements Operator {
       const tails = tailsOf(stored, counts);
       return { tails, results: calls.map((call, at) => resultsOf(call, tails, settings[at], this.#rangeKey)) };
     };
-    const before = evaluate(integersOf({ ...stored.column(this.#emittedColumn), validity: null }));
-    const after = evaluate(this.#rows.counts(stored.slots));
+    const emitted = integersOf({ ...stored.column(this.#emittedColumn), validity: null });
+    const counts = this.#rows.counts(stored.slots);
+    const { affected, oldCounts } = scopeOf(stored, emitted, counts, reach?.rowsAhead === 0);
+    const [before, after] = [evaluate(oldCounts), evaluate(counts)];
     this.#anchors?.add(stored, after.tails, settings);
-    return [before, after];
+    return { affected, before, after };
   }
 }
 
