@@ -3,6 +3,7 @@
 import { resolve } from "node:path";
 import { messageOf, UserError } from "../core/errors.ts";
 import { readLimits, setLimits } from "../core/limits.ts";
+import { setMemoryBudget } from "../core/memory.ts";
 import { Access } from "./access/access.ts";
 import { makePrivate } from "./access/private-directory.ts";
 import { Catalog } from "./catalog/catalog.ts";
@@ -31,6 +32,7 @@ import { type Clock, systemClock } from "./system/clock.ts";
 import { type Disk, systemDisk } from "./system/disk.ts";
 import { Lock } from "./system/locks.ts";
 import type { Log } from "./system/log.ts";
+import { readMemoryBudget } from "./system/memory.ts";
 
 export interface EngineOptions {
   readonly dataDirectory: string;
@@ -42,6 +44,8 @@ export interface EngineOptions {
   readonly settings?: Options;
   /** As for `--limit`, such as `{ "query-time": "10 min" }`. They hold for every engine in the process. */
   readonly limits?: Options;
+  /** As for `--memory`, such as `"4gb"`. The engine that was opened last sets it for the whole process. */
+  readonly memory?: string;
   readonly log?: Log;
   /** Settles the freshness and the mode of each materialized table that is defined. */
   readonly enricher?: Enricher;
@@ -65,6 +69,7 @@ export async function openParts(options: EngineOptions, remote: RemoteEngine<Con
     if (warning) log("warning", warning);
   }
   if (options.limits) setLimits(readLimits(options.limits));
+  setMemoryBudget({ bytes: readMemoryBudget(options.memory) });
   const machine = await openMachine(options);
   const { clock, disk, functions, paths } = machine;
   const catalog = new Catalog(openCatalogFile(paths.dataDirectory, disk, FORMATS), clock);

@@ -41,6 +41,7 @@ function program(): Command {
     .addOption(pluginsOption())
     .addOption(refusedOption("--max-body-mb <n>", "Use --limit body-size, as in --limit body-size=512mb."))
     .addOption(limitOption())
+    .addOption(memoryOption())
     .option("--require-token", "ask for tokens on loopback too, as behind a proxy")
     .option("--admin-token <token>", "give the user 'admin' this token; safer as MTBIN_ADMIN_TOKEN")
     .option("--tls-cert <file>", "serve HTTPS with this certificate chain, in PEM")
@@ -105,7 +106,12 @@ function clientCommand(parent: Command, name: string): Command {
     .option("--url <url>", "use this server, instead of opening a data directory")
     .option("--token <token>", "sign in to that server; safer as MTBIN_TOKEN")
     .option("--tls-ca <file>", "trust this certificate, in PEM, for that server")
-    .addOption(limitOption().conflicts("url"));
+    .addOption(limitOption().conflicts("url"))
+    .addOption(memoryOption().conflicts("url"));
+}
+
+function memoryOption(): Option {
+  return new Option("--memory <size>", "keep the process near this size, as in 4gb; by default, half of the machine's");
 }
 
 function limitOption(): Option {

@@ -1,8 +1,10 @@
 /** One run of the real engine through seeded work and faults. It throws if a promise is broken. */
+
 import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parquetLibrary } from "../../core/formats/parquet/library.ts";
+import { memoryBudgetBytes, setMemoryBudget } from "../../core/memory.ts";
 import { Engine } from "../../runtime/engine.ts";
 import { DiskFullError } from "../../runtime/system/errors.ts";
 import { LIMITS } from "../../runtime/system/limits.ts";
@@ -36,7 +38,11 @@ export async function simulate(seed, { skipsSync, Kind = Run } = {}) {
     reserveBytes: 100,
     inlineBytes: random.pick([0, 150, 400, LIMITS.inlineBytes]),
     pinnedChangelogSegments: random.pick([1, LIMITS.pinnedChangelogSegments]),
+    loggedTableBytes: random.pick([200, LIMITS.loggedTableBytes]),
+    instantMergeBytes: random.pick([0, LIMITS.instantMergeBytes]),
+    runFileBytes: random.pick([1000, LIMITS.runFileBytes]),
   });
+  stack.adopt(memoryBudgetBytes(), (bytes) => setMemoryBudget({ bytes }));
   const run = new Kind(root, random, skipsSync);
   try {
     await run.play();
@@ -221,7 +227,9 @@ export class Run {
       const log = (level, message) => this.note(`${level}: ${message.split("\n")[0]}`);
       const settings = { "table.local-time-zone": "UTC" };
       try {
-        const options = { dataDirectory: data, workingDirectory: root, clock, disk: this.disk, settings, log };
+        // The small budget evicts every key, and a start may find state that was kept under the other.
+        const memory = random.pick(["1 KB", "4 GB"]);
+        const options = { dataDirectory: data, workingDirectory: root, clock, disk: this.disk, settings, memory, log };
         this.engine = await clock.during(Engine.open(options));
         if (!this.disk.isDead) return;
       } catch (error) {

@@ -10,6 +10,7 @@ import { loadPlugins } from "./plugins.ts";
 
 export interface ClientFlags extends ClientAccessFlags {
   readonly limit?: Readonly<Record<string, string>>;
+  readonly memory?: string;
   readonly data: string;
   readonly url?: string;
   readonly plugins?: string;
@@ -19,13 +20,13 @@ const FAILED_TABLES = `SELECT table_catalog, table_schema, table_name FROM infor
   WHERE status = 'FAILED'`;
 
 export async function withClient(
-  { data, url, plugins, limit, ...access }: ClientFlags,
+  { data, url, plugins, limit, memory, ...access }: ClientFlags,
   { signal, flushes }: { readonly signal: AbortSignal; readonly flushes: boolean },
   work: (client: Client) => Promise<void>,
 ): Promise<void> {
   const client =
     url === undefined
-      ? await Engine.open({ dataDirectory: data, limits: limit, log: report, ...(await loadPlugins(plugins)) })
+      ? await Engine.open({ dataDirectory: data, limits: limit, memory, log: report, ...(await loadPlugins(plugins)) })
       : new RemoteClient(url, credentialsOf(access));
   try {
     await (url === undefined && flushes ? thenFlush(client, signal, work) : work(client));

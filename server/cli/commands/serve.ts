@@ -21,6 +21,7 @@ export interface ServeFlags extends ServerAccessFlags {
   readonly logFormat?: (typeof LOG_FORMATS)[number];
   readonly logRequests?: boolean;
   readonly limit?: Readonly<Record<string, string>>;
+  readonly memory?: string;
 }
 
 export async function serve(flags: ServeFlags): Promise<void> {
@@ -38,6 +39,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     allowedPaths,
     settings: flags.set,
     limits: flags.limit,
+    memory: flags.memory,
     log,
     ...plugins,
   });
