@@ -1,10 +1,10 @@
 /** Whether a changed plan can go on from the state of another. */
-import { keepsState } from "./operators/registry.ts";
+import { cheapestFor, keepsState } from "./operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, withIds } from "./plan.ts";
 
 /**
  * The next plan under the ids of the old one's state. Undefined unless both read the same relations, and the operators that
- * keep state pair off, each with one that does the same to the same rows.
+ * keep state pair off, each with one that does the same to the same rows. Each keeps the variant whose state it has.
  */
 export function adoptState(old: PhysicalPlan, next: PhysicalPlan): PhysicalPlan | undefined {
   const sourceIds = new Map(old.sources.map(({ id, relation }) => [relation.id, id]));
@@ -12,18 +12,22 @@ export function adoptState(old: PhysicalPlan, next: PhysicalPlan): PhysicalPlan 
     return undefined;
   const isSame = comparer(old, next);
   const unpaired = new Set(old.operators.filter(keepsState));
-  const ids = new Map<string, string>();
+  const partners = new Map<string, PhysicalOperator>();
   for (const operator of next.operators.filter(keepsState)) {
     const partner = unpaired.values().find(({ id }) => isSame(id, operator.id));
     if (!partner) return undefined;
     unpaired.delete(partner);
-    ids.set(operator.id, partner.id);
+    partners.set(operator.id, partner);
   }
   if (unpaired.size > 0) return undefined;
+  const operators = next.operators.map((operator) => {
+    const { id, inputs, origin } = operator;
+    return { ...(partners.get(id) ?? operator), id, inputs, origin };
+  });
   // An id has its operator's kind in it, so those that stay cannot clash with those that are adopted.
   return withIds(
-    next,
-    ({ id }) => ids.get(id) ?? id,
+    { ...next, operators },
+    ({ id }) => partners.get(id)?.id ?? id,
     ({ relation }) => sourceIds.get(relation.id) as string,
   );
 }
@@ -39,8 +43,8 @@ function comparer(old: PhysicalPlan, next: PhysicalPlan): (oldId: string, nextId
   };
 }
 
-/** What an operator does, wherever it stands in its plan. */
+/** What an operator does, wherever it stands in its plan and whichever variant does it. */
 function workOf({ sources }: PhysicalPlan, { id, origin, inputs, ...spec }: PhysicalOperator): unknown {
   const source = spec.kind === "scan" ? sources.find(({ relation }) => relation.id === spec.relationId) : undefined;
-  return [spec, inputs.length, source?.relation];
+  return [cheapestFor(spec), inputs.length, source?.relation];
 }

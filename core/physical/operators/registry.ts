@@ -56,9 +56,15 @@ export function definitionOf({ kind }: { readonly kind: Kind }): OperatorDefinit
 export type Variants = "cheapest" | "general";
 
 export function lowerNode(node: Plan, variants: Variants = "cheapest"): Lowered {
-  const definition = definitionOf(node);
-  const general = definition.lower(node);
-  const spec = (variants === "cheapest" && definition.specialize?.(general)) || general;
+  const general = definitionOf(node).lower(node);
+  return variants === "cheapest" ? cheapestFor(general) : withState(general);
+}
+
+export function cheapestFor(spec: OperatorSpec): Lowered {
+  return withState(definitionOf(spec).specialize?.(spec) ?? spec);
+}
+
+function withState(spec: OperatorSpec): Lowered {
   return { ...spec, state: stateOf(spec) } as Lowered;
 }
 

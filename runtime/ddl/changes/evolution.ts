@@ -1,6 +1,5 @@
 /** What a new definition costs a materialized table: from nothing at all to building it again. */
 
-import { lower } from "../../../core/physical/lower.ts";
 import { replayStart } from "../../../core/physical/plan.ts";
 import { adoptState } from "../../../core/physical/state-reuse.ts";
 import { normalize, positionsOf } from "../../../core/plan/build.ts";
@@ -183,7 +182,7 @@ function adoptingState(job: Job, planned: PlannedTable): PlannedTable | undefine
   const [old, next] = [job.program, planned.program];
   // The same operators hold other values under another time zone, say, and would not find them again.
   if (!hasState(job) || job.outdatedBy || !admits(next, old) || !old.physical || !next.physical) return undefined;
-  const physical = adoptState(old.physical, next.physical) ?? adoptState(old.physical, lower(next.plan, "general"));
+  const physical = adoptState(old.physical, next.physical);
   return physical && { ...planned, program: { ...next, physical } };
 }
 

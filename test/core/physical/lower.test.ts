@@ -71,6 +71,14 @@ test("a changed plan adopts the ids of the state that it can use, wherever that 
   expect(sourceIds(adopted)).toEqual(sourceIds(old));
 });
 
+test("an operator that adopts state keeps the variant that wrote it, though a cheaper one has come since", () => {
+  const latest = (columns) => `SELECT ${columns} FROM log QUALIFY ROW_NUMBER() OVER (PARTITION BY k ORDER BY v) = 1`;
+  const old = fromJson(toJson(lower(continuous(latest("k, v")), "general")));
+  const next = lowered(latest("k, v, v + 1"));
+  expect([old, next].map((plan) => ofKind(plan, "rank")[0].variant)).toEqual(["updating", "leader"]);
+  expect(ofKind(adoptState(old, next), "rank")).toEqual(ofKind(old, "rank"));
+});
+
 test.each([
   "SELECT k, COUNT(*) AS n FROM log WHERE v > 0 GROUP BY k",
   "SELECT k, COUNT(*) AS n FROM bids GROUP BY k",
