@@ -201,6 +201,10 @@ export class ContinuousController extends JobController {
     backlogs.end(job.id, waitingMs);
     this.retries.inputs = undefined;
     if (result.ended) await this.#end();
+    else if (result.isHoarding) {
+      await this.#close();
+      this.wake();
+    }
     if (!result.hasMore) {
       this.load = null;
       this.#rows = { rowsRead: 0, rowsWritten: 0 };
