@@ -20,13 +20,18 @@ export interface Events {
 /** Multiples of a large prime, taken modulo a smaller number, visit each remainder once and in no useful order. */
 const SHUFFLING_PRIME = 2_654_435_761;
 
+/** SQL that gives each row number `i` below `rows` another such number of its own. */
+export function shuffled(rows: number): string {
+  return `i * ${SHUFFLING_PRIME} % ${rows}`;
+}
+
 export function eventColumns(keyType = "BIGINT"): string {
   return `id BIGINT, account ${keyType}, amount BIGINT, channel STRING, ts TIMESTAMP(3), note STRING`;
 }
 
 /** DuckDB's query for the rows with numbers from `first` and below `end`. */
 export function events({ rows, keys, keyType, days = 1 }: Events, first = 0, end = rows): string {
-  const key = keys >= rows ? `i * ${SHUFFLING_PRIME} % ${rows}` : seeded(1, keys);
+  const key = keys >= rows ? shuffled(rows) : seeded(1, keys);
   return `SELECT i AS id, ${keyType === "STRING" ? `'account-' || ${key}` : key} AS account, ${seeded(2, 100_000)} AS amount,
       ['web', 'mobile', 'store', 'partner'][${seeded(3, 4)} + 1] AS channel,
       TIMESTAMP '2025-01-01' + to_milliseconds(i * ${days * 86_400_000} // ${rows}) AS ts,

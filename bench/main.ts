@@ -23,10 +23,12 @@ import { nexmark } from "./workloads/nexmark.ts";
 import { partitionRefresh } from "./workloads/partition-refresh.ts";
 import { scaling } from "./workloads/scaling.ts";
 import { serving } from "./workloads/serving.ts";
+import { shapes } from "./workloads/shapes.ts";
 import { soak } from "./workloads/soak.ts";
 
 const WORKLOADS = [
   ...aggregates,
+  ...shapes,
   ...scaling,
   ...nexmark,
   debezium,

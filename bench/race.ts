@@ -5,7 +5,7 @@ import type { Flink, FlinkCost, Tuning } from "./engines/flink.ts";
 import { Server } from "./engines/mtbin.ts";
 import { warm } from "./input.ts";
 import type { Cost } from "./usage.ts";
-import { type Figure, MB, repeated, type Setting } from "./workload.ts";
+import { type Figure, figuresFrom, MB, type Measure, repeated, type Setting, type Targets } from "./workload.ts";
 
 /** Flink's answer is checked on this many rows, which also warms its JVM. Writing out all its changes would take long. */
 const TRIAL_ROWS = 120_000;
@@ -35,8 +35,7 @@ export interface Race {
     /** It cannot run the query, or ends before it has given all the answer. */
     readonly cannot?: "run" | "answer";
   };
-  /** By the name of a figure. */
-  readonly targets?: Readonly<Record<string, Figure["target"]>>;
+  readonly targets?: Targets;
 }
 
 interface Lap {
@@ -75,20 +74,26 @@ interface Loading {
   readonly onOneCore?: boolean;
 }
 
+export interface Load extends Cost {
+  /** Of the table, once it has read everything. */
+  readonly stateBytes: number;
+}
+
 /** From the statement to the durable commit of a CONTINUOUS table. */
 export async function intoTable(
   { folder }: Setting,
   course: Course,
   { answer, isEndless = true, onOneCore }: Loading,
-): Promise<Cost> {
+): Promise<Load> {
   await warmed(course);
   await using server = await Server.start(folder, { onOneCore });
   await server.sql(course.tables(isEndless).join(";\n"));
   const cost = await server.usage.costOf(() =>
     server.sql(`CREATE MATERIALIZED TABLE answer FRESHNESS = INTERVAL '1' SECOND AS ${course.query}; FLUSH`),
   );
+  const stateBytes = await server.stateBytes();
   await answer?.checkTable(server, "answer");
-  return cost;
+  return { ...cost, stateBytes };
 }
 
 async function intoBlackhole({ folder }: Setting, course: Course): Promise<Cost> {
@@ -122,8 +127,8 @@ function into(course: Course, options: string): string[] {
 }
 
 function figuresOf({ rows, targets }: Race, laps: readonly Lap[]): Figure[] {
-  const rate = (cost?: Cost): number | undefined => cost && rows / 1e6 / cost.seconds;
-  const measures: [string, Figure["unit"], (lap: Lap) => number | undefined][] = [
+  const rate = (cost?: Pick<Cost, "seconds">): number | undefined => cost && rows / 1e6 / cost.seconds;
+  const measures: Measure<Lap>[] = [
     ["mtbin", "M rows/s", ({ own }) => rate(own)],
     ["Flink", "M rows/s", ({ flink }) => rate(flink)],
     [SPEED_AGAINST_FLINK, "×", ({ own, flink }) => flink && flink.seconds / own.seconds],
@@ -139,12 +144,5 @@ function figuresOf({ rows, targets }: Race, laps: readonly Lap[]): Figure[] {
     [MEMORY_AGAINST_FLINK, "×", ({ own, flink }) => flink && own.peakBytes / flink.peakBytes],
     ["DuckDB's peak memory", "MB", ({ duckDb }) => duckDb && duckDb.peakBytes / MB],
   ];
-  return measures
-    .map(([name, unit, measure]) => ({
-      name,
-      unit,
-      samples: laps.flatMap((lap) => measure(lap) ?? []),
-      target: targets?.[name],
-    }))
-    .filter(({ samples }) => samples.length > 0);
+  return figuresFrom(laps, measures, targets);
 }

@@ -9,6 +9,7 @@ export interface Cost {
   readonly seconds: number;
   readonly cpuSeconds: number;
   readonly peakBytes: number;
+  readonly writtenBytes: number;
 }
 
 /** What the operating system says that a process has used. */
@@ -43,10 +44,15 @@ export class Usage {
   }
 
   async costOf(work: () => Promise<unknown>): Promise<Cost> {
-    const [startedMs, cpuBefore] = [performance.now(), this.cpuSeconds];
+    const [writtenBefore, cpuBefore, startedMs] = [this.writtenBytes, this.cpuSeconds, performance.now()];
     await work();
     const seconds = (performance.now() - startedMs) / 1000;
-    return { seconds, cpuSeconds: this.cpuSeconds - cpuBefore, peakBytes: this.peakMemoryBytes };
+    return {
+      seconds,
+      cpuSeconds: this.cpuSeconds - cpuBefore,
+      peakBytes: this.peakMemoryBytes,
+      writtenBytes: this.writtenBytes - writtenBefore,
+    };
   }
 
   /** The share of a core that it takes, once the work before has had half that time to die down. */

@@ -35,6 +35,24 @@ export interface Workload {
 
 export const MB = 1e6;
 
+/** How a figure is read from one run, which may lack it. */
+export type Measure<Run> = readonly [name: string, unit: Figure["unit"], read: (run: Run) => number | undefined];
+
+/** By the name of a figure. */
+export type Targets = Readonly<Record<string, Figure["target"]>>;
+
+/** Leaves out those that no run has. */
+export function figuresFrom<Run>(runs: readonly Run[], measures: readonly Measure<Run>[], targets?: Targets): Figure[] {
+  return measures
+    .map(([name, unit, read]) => ({
+      name,
+      unit,
+      samples: runs.flatMap((run) => read(run) ?? []),
+      target: targets?.[name],
+    }))
+    .filter(({ samples }) => samples.length > 0);
+}
+
 /** An even number, so that it can be cut into the files of an input. */
 export function scaled(count: number, { scale }: Setting): number {
   return 2 * Math.max(1, Math.round((count * scale) / 2));

@@ -1,4 +1,7 @@
 /** Native DuckDB: it writes the input files, and is a peer and the oracle. */
+import { rmSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
 import { type DuckDBConnection, DuckDBInstance, version } from "@duckdb/node-api";
 import { once, quoted } from "../input.ts";
 import { type Cost, Usage } from "../usage.ts";
@@ -40,15 +43,28 @@ export class NativeDuckDb implements Disposable {
   }
 }
 
-/** As the peer: on one thread, into a table in memory, and in a process of its own so that the memory is its own. */
-export async function duckDbCost(query: string): Promise<Cost> {
-  return await Bun.$`${process.execPath} ${import.meta.path} ${query}`.json();
+/** As the peer on one thread, into a table in memory. */
+export function duckDbCost(query: string): Promise<Cost> {
+  return costApart(`CREATE TABLE answer AS ${query}`, 1);
+}
+
+/** As the peer on all cores, into a Parquet file in `folder`. */
+export async function duckDbParquetCost(query: string, folder: string): Promise<Cost> {
+  const path = join(folder, "duckdb-answer.parquet");
+  const cost = await costApart(`COPY (${query}) TO ${quoted(path)} (FORMAT parquet)`, availableParallelism());
+  rmSync(path);
+  return cost;
+}
+
+/** In a process of its own, so that the memory is its own. */
+async function costApart(statement: string, threads: number): Promise<Cost> {
+  return await Bun.$`${process.execPath} ${import.meta.path} ${statement} ${threads}`.json();
 }
 
 if (import.meta.main) {
-  using peer = await NativeDuckDb.open({ threads: "1" });
-  const cost = await new Usage(process.pid).costOf(() => peer.run(`CREATE TABLE answer AS ${process.argv[2]}`));
-  console.log(JSON.stringify(cost));
+  const [statement, threads] = process.argv.slice(2);
+  using peer = await NativeDuckDb.open({ threads });
+  console.log(JSON.stringify(await new Usage(process.pid).costOf(() => peer.run(statement))));
 }
 
 /** SQL for a number below `bound` that depends only on the row number `i` and on `salt`, so every run has the same input. */

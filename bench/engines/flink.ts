@@ -61,7 +61,7 @@ const TUNINGS = {
 
 export type Tuning = keyof typeof TUNINGS;
 
-export interface FlinkCost extends Cost {
+export interface FlinkCost extends Omit<Cost, "writtenBytes"> {
   /** The peak without the garbage that the next collection freed. */
   readonly keptBytes: number;
 }

@@ -50,6 +50,11 @@ export class Server implements AsyncDisposable {
     return results[results.length - 1].rows;
   }
 
+  /** Of all its materialized tables. */
+  async stateBytes(): Promise<number> {
+    return Number((await this.sql("SELECT SUM(state_bytes) FROM information_schema.materialized_tables"))[0][0]);
+  }
+
   async post(table: string, contentType: string, body: string): Promise<void> {
     await this.#request(`/tables/${table}/rows`, { method: "POST", body, headers: { "Content-Type": contentType } });
   }

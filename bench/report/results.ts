@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { SPEED_AGAINST_FLINK } from "../race.ts";
 import { type Figure, median, type Workload } from "../workload.ts";
 import { NEXMARK } from "../workloads/nexmark.ts";
+import { SHAPES, TIME_AGAINST_DUCKDB } from "../workloads/shapes.ts";
 import { chartOf } from "./chart.ts";
 import { reportOf } from "./tables.ts";
 
@@ -39,7 +40,7 @@ export class Results {
   add(result: Result): void {
     this.#byName.set(result.name, result);
     const measured = this.order.flatMap(({ name }) => this.#byName.get(name) ?? []);
-    const results = [...measured, ...nexmarkAsAWhole(measured)];
+    const results = [...measured, ...meansOf(measured)];
     const { conditions } = this;
     const write = (name: string, text: string): void => writeFileSync(join(this.folder, name), text);
     write("results.json", `${JSON.stringify({ conditions, results }, null, 2)}\n`);
@@ -52,19 +53,20 @@ export function describe({ machine, peers, scale }: Conditions): string {
   return `${machine}; ${peers}.${scale === 1 ? "" : ` Each input is ${scale} of the size named.`}`;
 }
 
-function nexmarkAsAWhole(results: readonly Result[]): Result[] {
-  const ratios = results
-    .filter(({ summary }) => summary === NEXMARK)
-    .flatMap(({ figures }) => figures.filter(({ name }) => name === SPEED_AGAINST_FLINK).map(median));
-  if (ratios.length === 0) return [];
-  const mean = Math.exp(ratios.reduce((sum, ratio) => sum + Math.log(ratio), 0) / ratios.length);
-  const figure = {
-    name: "geometric mean of the speeds against Flink",
-    unit: "×",
-    samples: [mean],
-    target: { atLeast: 5 },
-  } as const;
-  return [
-    { name: "nexmark", summary: `The ${ratios.length} queries of Nexmark that both engines ran`, figures: [figure] },
-  ];
+/** A family of workloads is also judged as a whole, by the geometric mean of one figure. */
+const MEANS = [
+  { name: "shapes", family: SHAPES, of: TIME_AGAINST_DUCKDB, target: { atMost: 1 } },
+  { name: "nexmark", family: NEXMARK, of: SPEED_AGAINST_FLINK, target: { atLeast: 10 } },
+] as const;
+
+function meansOf(results: readonly Result[]): Result[] {
+  return MEANS.flatMap(({ name, family, of, target }) => {
+    const ratios = results
+      .filter(({ summary }) => summary === family)
+      .flatMap(({ figures }) => figures.filter((figure) => figure.name === of).map(median));
+    if (ratios.length === 0) return [];
+    const mean = Math.exp(ratios.reduce((sum, ratio) => sum + Math.log(ratio), 0) / ratios.length);
+    const figure: Figure = { name: `${of}, geometric mean`, unit: "×", samples: [mean], target };
+    return { name, summary: `The ${ratios.length} \`${name}\` queries that both engines ran`, figures: [figure] };
+  });
 }

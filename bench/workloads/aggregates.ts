@@ -1,7 +1,7 @@
 import type { Tuning } from "../engines/flink.ts";
 import { type Events, eventFiles, totalsOver } from "../events.ts";
 import { runRace, SPEED_AGAINST_DUCKDB, SPEED_AGAINST_FLINK } from "../race.ts";
-import { scaled, type Workload } from "../workload.ts";
+import { scaled, type Targets, type Workload } from "../workload.ts";
 
 const ROWS = 5_000_000;
 
@@ -16,7 +16,11 @@ const VARIANTS: Readonly<Record<string, Omit<Events, "rows">>> = {
   "parquet-aggregate": { keys: 100_000, format: "parquet" },
 };
 
-const TARGETS = { [SPEED_AGAINST_FLINK]: { atLeast: 20 }, [SPEED_AGAINST_DUCKDB]: { atLeast: 2 } };
+const TARGETS: Readonly<Record<string, Targets>> = {
+  "json-aggregate": { [SPEED_AGAINST_FLINK]: { atLeast: 20 }, [SPEED_AGAINST_DUCKDB]: { atLeast: 2 } },
+  "json-5m-integers": { [SPEED_AGAINST_FLINK]: { atLeast: 8 } },
+  "json-5m-strings": { [SPEED_AGAINST_FLINK]: { atLeast: 8 } },
+};
 
 export const aggregates: Workload[] = Object.entries(VARIANTS).map(([name, variant]) => ({
   name,
@@ -28,7 +32,7 @@ export const aggregates: Workload[] = Object.entries(VARIANTS).map(([name, varia
       sink: "table",
       timesDuckDb: true,
       flink: { tunings: tuningsFor(variant.keys) },
-      targets: name === "json-aggregate" ? TARGETS : undefined,
+      targets: TARGETS[name],
       async course(rows) {
         const input = { ...variant, rows };
         return totalsOver(await eventFiles(setting, input), input);

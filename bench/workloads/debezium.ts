@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { seeded } from "../engines/duckdb.ts";
 import { FILES, fileOptions, inParts, quoted } from "../input.ts";
-import { type Course, runRace } from "../race.ts";
+import { type Course, runRace, SPEED_AGAINST_FLINK } from "../race.ts";
 import { type Setting, scaled, type Workload } from "../workload.ts";
 
 /** Each row is created and then updated, but the last change of every fourth row deletes it. */
@@ -16,7 +16,12 @@ export const debezium: Workload = {
   summary:
     "2 million Debezium changes to orders and customers, joined and summed by region, from files to committed table",
   run: (setting) =>
-    runRace(setting, { rows: scaled(2_000_000, setting), sink: "table", course: (rows) => courseOf(setting, rows) }),
+    runRace(setting, {
+      rows: scaled(2_000_000, setting),
+      sink: "table",
+      targets: { [SPEED_AGAINST_FLINK]: { atLeast: 8 } },
+      course: (rows) => courseOf(setting, rows),
+    }),
 };
 
 async function courseOf({ folder, duckDb }: Setting, changes: number): Promise<Course> {

@@ -34,8 +34,8 @@ export const idleTables: Workload = {
       checkSameRows(await server.sql(`SELECT COUNT(*), SUM(total) FROM totals${table}`), [[KEYS, ROWS]]);
     }
     return [
-      { name: "share of a core", unit: "%", samples: runs.map(({ share }) => share * 100), target: { atMost: 2 } },
-      { name: "memory", unit: "MB", samples: runs.map(({ bytes }) => bytes / MB), target: { atMost: 1000 } },
+      { name: "share of a core", unit: "%", samples: runs.map(({ share }) => share * 100), target: { atMost: 0.8 } },
+      { name: "memory", unit: "MB", samples: runs.map(({ bytes }) => bytes / MB), target: { atMost: 171 } },
     ];
   },
 };

@@ -29,7 +29,7 @@ const QUERIES = {
 const CHECK =
   "SELECT COUNT(*), SUM(a), SUM(b), SUM(c), SUM(CAST(a % 1000 AS BIGINT) * (b % 1000) * (c % 1000)) FROM answer";
 
-export const incremental: Workload[] = Object.entries(QUERIES).map(([name, query]) => ({
+const growth: Workload[] = Object.entries(QUERIES).map(([name, query]) => ({
   name: `incremental-${name}`,
   summary:
     "1,000 commits of 1,000 updates by key, into 100,000 rows and into 10 million, with checkpoints and compaction",
@@ -46,11 +46,35 @@ export const incremental: Workload[] = Object.entries(QUERIES).map(([name, query
   },
 }));
 
-async function applyChanges(
-  { folder, duckDb, scale }: Setting,
-  query: string,
-  rows: number,
-): Promise<{ cpu: number; written: number }> {
+const updatesByKey: Workload = {
+  name: "updates-by-key",
+  summary: "Commits of 1,000 updates by key into 2 million rows, under an aggregate, with checkpoints and compaction",
+  async run(setting) {
+    const { cpu, written, posted, commits } = await applyChanges(setting, QUERIES.aggregate, 2_000_000 * setting.scale);
+    return [
+      { name: "CPU time of a commit", unit: "ms", samples: [(cpu * 1000) / commits], target: { atMost: 6 } },
+      {
+        name: "bytes written for each that was posted",
+        unit: "×",
+        samples: [written / posted],
+        target: { atMost: 12 },
+      },
+    ];
+  },
+};
+
+export const incremental = [...growth, updatesByKey];
+
+interface Used {
+  readonly commits: number;
+  /** In seconds. */
+  readonly cpu: number;
+  /** Both in MB. */
+  readonly posted: number;
+  readonly written: number;
+}
+
+async function applyChanges({ folder, duckDb, scale }: Setting, query: string, rows: number): Promise<Used> {
   const commits = 1000 * scale;
   const customers = rows / ROWS_PER_CUSTOMER;
   const values = (salt: number): string =>
@@ -82,6 +106,8 @@ async function applyChanges(
   }
   await server.usage.untilIdle();
   const used = {
+    commits,
+    posted: bodies.reduce((bytes, [body]) => bytes + `${body}\n`.length, 0) / MB,
     cpu: server.usage.cpuSeconds - before.cpu,
     written: (server.usage.writtenBytes - before.written) / MB,
   };

@@ -23,7 +23,7 @@ export const latency: Workload = {
     checkSameRows(await server.sql("SELECT * FROM views"), [["home", posts]]);
     return [
       { name: "start to /health", unit: "ms", samples: starts.map((time) => time * 1000), target: { atMost: 1000 } },
-      { name: "post to visible, median", unit: "ms", samples: [quantile(delays, 0.5) * 1000] },
+      { name: "post to visible, median", unit: "ms", samples: [quantile(delays, 0.5) * 1000], target: { atMost: 8 } },
       { name: "post to visible, slowest", unit: "ms", samples: [quantile(delays, 1) * 1000], target: { atMost: 1000 } },
     ];
   },

@@ -15,7 +15,7 @@ export const nexmark: Workload[] = QUERIES.map(({ summary, sql, compared, flink 
       rows: scaled(5_000_000, setting),
       sink: "blackhole",
       flink,
-      targets: { [SPEED_AGAINST_FLINK]: { atLeast: 1 }, [MEMORY_AGAINST_FLINK]: { atMost: 0.5 } },
+      targets: { [SPEED_AGAINST_FLINK]: { atLeast: 5 }, [MEMORY_AGAINST_FLINK]: { atMost: 0.5 } },
       async course(rows) {
         const input = await nexmarkInput(setting, rows);
         const oracle = await oracleOf(setting, input, sql);

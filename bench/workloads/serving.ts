@@ -35,7 +35,7 @@ const ingest: Workload = {
       const [dueMs] = await Promise.all([totals.load(duration), watch()]);
       return dueMs.map((due, index) => seenMs[index] - due);
     });
-    return delayFigures("post to visible", runs, 100);
+    return delayFigures("post to visible", runs.warm, 100);
   },
 };
 
@@ -51,7 +51,7 @@ const reads: Workload = {
       });
       return (await Promise.all([reading, totals.load(duration)]))[0];
     });
-    return delayFigures("read", runs, 10);
+    return [...delayFigures("read", runs.warm, 5), ...delayFigures("cold read", [runs.cold], 5)];
   },
 };
 
@@ -61,7 +61,7 @@ const restart: Workload = {
   async run(setting) {
     await using totals = await Totals.start(setting, scaled(18_000_000, setting));
     const { server } = totals;
-    const [[stateBytes]] = await server.sql("SELECT state_bytes FROM information_schema.materialized_tables");
+    const stateBytes = await server.stateBytes();
     const runs = await repeated(setting.repeats, async () => {
       await server.kill();
       const reading = await seconds(() => server.restart().then(() => totals.read()));
@@ -71,25 +71,25 @@ const restart: Workload = {
     });
     await totals.check();
     return [
-      { name: "state", unit: "MB", samples: [Number(stateBytes) / MB], target: { atLeast: 1000 } },
+      { name: "state", unit: "MB", samples: [stateBytes / MB], target: { atLeast: 1000 } },
       { name: "to a read by key", unit: "s", samples: runs.map((run) => run.reading), target: { atMost: 2 } },
-      { name: "to new rows committed", unit: "s", samples: runs.map((run) => run.processing), target: { atMost: 10 } },
+      { name: "to new rows committed", unit: "s", samples: runs.map((run) => run.processing), target: { atMost: 2 } },
     ];
   },
 };
 
 export const serving = [ingest, reads, restart];
 
-/** `measure` gives the delays of a period of so many seconds. The first period is short, and does not count. */
+/** `measure` gives the delays of a period of so many seconds. The first period is short, and finds everything cold. */
 async function underLoad(
   { scale, repeats }: Setting,
   totals: Totals,
   measure: (duration: number) => Promise<number[]>,
-): Promise<number[][]> {
-  await measure(WARM_UP_SECONDS * scale);
-  const runs = await repeated(repeats, () => measure(LOAD_SECONDS * scale));
+): Promise<{ cold: number[]; warm: number[][] }> {
+  const cold = await measure(WARM_UP_SECONDS * scale);
+  const warm = await repeated(repeats, () => measure(LOAD_SECONDS * scale));
   await totals.check();
-  return runs;
+  return { cold, warm };
 }
 
 function delayFigures(name: string, runs: readonly number[][], atMost: number): Figure[] {

@@ -22,7 +22,7 @@ test("runs under the same conditions share a report, which shows the losses", ()
   expect(report).toContain(
     "| nexmark-q2, the worst of 2 | speed against Flink | 0.5 × | at least 1: MISSED by 1 of them |",
   );
-  expect(report).toContain("| geometric mean of the speeds against Flink | 4 × | at least 5: MISSED |");
+  expect(report).toContain("| speed against Flink, geometric mean | 4 × | at least 10: MISSED |");
   expect(report).toContain("| nexmark-q0: Every bid | 32 (9–40) |");
   expect(readFileSync(join(folder, "chart.svg"), "utf8")).toContain(">nexmark-q2<");
   expect(record(0.5, 0, [8])).not.toContain("nexmark-q2");
