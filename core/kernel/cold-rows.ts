@@ -17,6 +17,8 @@ export interface ColdRows {
   loadHeads(keys: Keys, head: Head): void;
   /** The rows themselves, as a checkpoint has them. It loads none. */
   read(): Iterable<Batch>;
+  /** Loads the rows that `choose` picks from each batch of them, and gives their slots. Each batch is a round. */
+  loadWhere(choose: (rows: Batch) => Int32Array): Iterable<Slots>;
   groupsInRounds(keys: Keys): Iterable<void>;
   allInRounds(): Iterable<void>;
   /**

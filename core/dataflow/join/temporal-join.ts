@@ -13,7 +13,7 @@
  * is late if its version has gone.
  */
 
-import { type Batch, type Column, isValid, negate, pickColumns, weightAt } from "../../batch/batch.ts";
+import { type Batch, byteSize, type Column, isValid, negate, pickColumns, weightAt } from "../../batch/batch.ts";
 import { splitBatch } from "../../batch/reshape.ts";
 import { pick, rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
@@ -22,6 +22,7 @@ import { gatherBatch, gatherColumns } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { concatSlots, type Keys, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
+import { bufferBytes } from "../../memory.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
 import { byTime, oldestFirst, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
@@ -33,6 +34,8 @@ import { Versions } from "./versions.ts";
 
 const LEFT = 0;
 const RIGHT = 1;
+
+const ARRIVED_BYTES = 256 << 20;
 
 /** Left rows, and for each the right columns (NULLs if it has no partner), then a BOOLEAN: whether it has one. */
 interface Joined {
@@ -52,6 +55,7 @@ class VersionJoin implements Operator {
   readonly #condition: GuardedEvaluator | null;
   /** With processing time, the left rows of this commit. */
   readonly #arrived: Batch[] = [];
+  #arrivedBytes = 0;
   /** With event time, the versions of this commit that rows have already been joined without. */
   readonly #revisions: Batch[] = [];
   readonly #freesVersions: boolean;
@@ -82,7 +86,7 @@ class VersionJoin implements Operator {
     const { time } = this.node;
     for (const batch of splitBatch(input)) {
       if (port !== LEFT) this.#noteRevisions(this.#versions.add(batch));
-      else if (!time) this.#arrived.push(batch);
+      else if (!time) yield* this.#arrive(batch);
       else yield* this.#joinOrWait(batch, millisecondsOf(batch.columns[time.left]));
     }
   }
@@ -118,9 +122,21 @@ class VersionJoin implements Operator {
     else if (this.#joined) for (const slots of scanUpTo(this.#joined, column, timeMs)) this.#joined.remove(slots);
   }
 
+  /** A commit may bring more rows than memory holds. They then wait in the state, which can be evicted. */
+  #arrive(batch: Batch): Iterable<Batch> {
+    this.#arrived.push(batch);
+    this.#arrivedBytes += byteSize(batch);
+    return this.#waiting.cold && this.#arrivedBytes > bufferBytes(ARRIVED_BYTES) ? this.#holdArrived() : [];
+  }
+
+  #takeArrived(): Batch[] {
+    this.#arrivedBytes = 0;
+    return this.#arrived.splice(0);
+  }
+
   *#joinArrived(): Iterable<Batch> {
     for (const slots of this.#waiting.scan()) yield* this.#release(slots);
-    for (const batch of this.#arrived.splice(0)) {
+    for (const batch of this.#takeArrived()) {
       this.#joined?.cold?.trim();
       yield* this.#join(batch);
     }
@@ -128,7 +144,7 @@ class VersionJoin implements Operator {
 
   /** The delete of a row that does not wait takes back what that was joined to. */
   *#holdArrived(): Iterable<Batch> {
-    for (const batch of this.#arrived.splice(0)) {
+    for (const batch of this.#takeArrived()) {
       this.#waiting.cold?.trim();
       const weights = this.#waiting.add(batch).map((held, row) => weightAt(batch, row) - held);
       const rest = rowsWhere(batch.length, (row) => weights[row] !== 0);

@@ -1,5 +1,6 @@
 /** Finding the stored rows that time has passed, by an index on a timestamp column. */
 
+import type { Column } from "../../batch/batch.ts";
 import { pick, rowsWhere } from "../../batch/selection.ts";
 import { millisecondsOf } from "../../batch/times.ts";
 import type { IndexShape, RowIndex } from "../../kernel/row-index.ts";
@@ -43,11 +44,15 @@ export function* residentUpTo(index: RowIndex, type: SqlType, timeMs: number): G
   for (const { slots } of index.walk(oldestRow(index), { ends: firstAfter(index, type, timeMs) })) yield slots;
 }
 
-/** As `rowsUpTo`, for a store that has no such index. It reads every row. */
+/** As `rowsUpTo`, for a store that has no such index. It reads every row, and loads only those that it gives. */
 export function* scanUpTo(store: RowStore, column: number, timeMs: number): Generator<Slots> {
-  for (const slots of store.scan()) {
-    const timesMs = millisecondsOf(store.read(slots, [column])[0]);
-    const rows = rowsWhere(slots.length, (row) => timesMs[row] <= timeMs);
+  const dueOf = (times: Column): Int32Array => {
+    const timesMs = millisecondsOf(times);
+    return rowsWhere(times.length, (row) => timesMs[row] <= timeMs);
+  };
+  for (const slots of store.scanResident()) {
+    const rows = dueOf(store.read(slots, [column])[0]);
     if (rows.length > 0) yield pick(slots, rows);
   }
+  for (const slots of store.cold?.loadWhere((batch) => dueOf(batch.columns[column])) ?? []) yield slots;
 }

@@ -9,7 +9,7 @@ import { gatherBatch, gatherKeys } from "../gather.ts";
 import type { Kernel } from "../kernel.ts";
 import type { RowIndex } from "../row-index.ts";
 import type { RowStore } from "../row-store.ts";
-import { getList, type Keys } from "../slots.ts";
+import { getList, type Keys, NO_SLOT, type Slots } from "../slots.ts";
 import type { StoredTable } from "../stored-state.ts";
 import type { Budget } from "./budget.ts";
 import { ColdTimeline } from "./cold-timeline.ts";
@@ -35,12 +35,12 @@ export class TableCache implements ColdRows {
     this.#kernel = budget.kernel;
     this.count = stored.rowCount;
     this.#groups = new LoadedGroups(budget.kernel, store);
-    this.#timelines = new Map(store.timelines.map((index) => [index, new ColdTimeline(store, index, budget.storage)]));
+    this.#timelines = new Map(store.timelines.map((index) => [index, new ColdTimeline(store, index, budget)]));
     store.cold = this;
     budget.addTable();
     if (this.count === 0) return;
     this.#kernel.wasm.keepGraves(store.address);
-    if (this.#timelines.size > 0) this.#rebuildTimelines();
+    for (const timeline of this.#timelines.values()) timeline.rebuild(stored.scan());
   }
 
   /** What evicting it could free. */
@@ -73,6 +73,17 @@ export class TableCache implements ColdRows {
     if (this.count > 0) for (const batch of this.stored.scan()) yield this.#coldOf(batch);
   }
 
+  *loadWhere(choose: (rows: Batch) => Int32Array): Iterable<Slots> {
+    for (const batch of this.read()) {
+      const keys = gatherKeys(this.#kernel, pickColumns(batch, this.store.key), choose(batch));
+      if (keys.length === 0) continue;
+      if (this.isTooLarge) this.#evict();
+      // After an eviction, the read still shows the rows that had been removed from memory before it began.
+      const slots = this.store.find(keys).filter((slot) => slot !== NO_SLOT);
+      if (slots.length > 0) yield slots;
+    }
+  }
+
   groupsInRounds(keys: Keys): Iterable<void> {
     return this.#isCold(keys) ? this.#inRounds(() => this.#readGroups(keys)) : [undefined];
   }
@@ -100,7 +111,7 @@ export class TableCache implements ColdRows {
   trim(): void {
     if (!this.isTooLarge) return;
     this.#evict();
-    if (this.#timelines.values().some((timeline) => timeline.isMostlyStale)) this.#rebuildTimelines();
+    for (const timeline of this.#timelines.values()) if (timeline.isMostlyStale) timeline.rebuild(this.stored.scan());
   }
 
   #evict(): void {
@@ -175,11 +186,5 @@ export class TableCache implements ColdRows {
     return kernel.call(() =>
       getList(kernel, kernel.wasm.unknownKeys(this.store.address, kernel.putColumns(columns), length)),
     );
-  }
-
-  /** Every row passes through memory, and so is either there at the end or has been put on the timelines. */
-  #rebuildTimelines(): void {
-    for (const timeline of this.#timelines.values()) timeline.clear();
-    for (const _round of this.allInRounds());
   }
 }

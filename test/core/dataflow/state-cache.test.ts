@@ -1,9 +1,10 @@
 /** A dataflow whose state is evicted gives the rows of one whose state is not, and stays near its budget. */
 
-import { describe, expect, test } from "bun:test";
+import { describe, expect, onTestFinished, test } from "bun:test";
 import { BATCH_ROWS, pickColumns, totalWeight } from "../../../core/batch/batch.ts";
 import { batchOf } from "../../../core/batch/values.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import { memoryBudgetBytes, setMemoryBudget } from "../../../core/memory.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { newKernel } from "../../../runtime/system/wasm-modules.ts";
@@ -255,6 +256,21 @@ describe("with a state of many times the budget", () => {
     job.nowMs = 10;
     job.commit();
     expect([job.dataflow.stats().stateRows, job.dataflow.nextTimerMs()]).toEqual([0, undefined]);
+    expectBounded(job);
+  });
+
+  test("a join by processing time keeps the rows of a large commit in its state", () => {
+    const usual = memoryBudgetBytes();
+    onTestFinished(() => setMemoryBudget({ bytes: usual }));
+    setMemoryBudget({ bytes: BUDGET_BYTES });
+    const sql = `SELECT l.s, r.s FROM (SELECT *, PROCTIME() AS pt FROM log) l
+      JOIN keyed FOR SYSTEM_TIME AS OF l.pt r ON l.k = r.k`;
+    const job = new Job(lower(continuous(sql)), new MemoryStorage(BUDGET_BYTES, 1), tally());
+    for (let n = 0; n < 200; n++) job.push("log", [[n % 2, 0, text(n).padEnd(100_000)]]);
+    expect(job.dataflow.stats().stateRows).toBeGreaterThan(100);
+    job.push("keyed", [[1, 0, "partner"]]);
+    job.commit();
+    expect([job.output.rows, job.dataflow.stats().stateRows]).toEqual([100, 1]);
     expectBounded(job);
   });
 
