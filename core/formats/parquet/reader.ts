@@ -3,6 +3,7 @@ import type { Batch } from "../../batch/batch.ts";
 import { messageOf, UserError } from "../../errors.ts";
 import { commonType } from "../../types/coercion.ts";
 import { type Field, withNullable } from "../../types/sql-type.ts";
+import type { Value } from "../../types/value.ts";
 import { importColumn } from "../arrow/import.ts";
 import { columnPositions, type ImportContext, type ImportingTable } from "../arrow/import-context.ts";
 import type { ByteSource } from "../format/byte-source.ts";
@@ -12,7 +13,7 @@ import { DECODED_ROWS, type DecodedFile, decodeFile } from "./decoder.ts";
 import { type FileColumn, fileColumnsOf, type RangeReader, readExcerpt } from "./excerpt.ts";
 import { leafTypes } from "./leaf-types.ts";
 import { parquetLibrary } from "./library.ts";
-import { couldHold, STATISTICS_PARSERS } from "./statistics.ts";
+import { couldHold, STATISTICS_PARSERS, sideOf } from "./statistics.ts";
 
 /** The first read takes this much of the file's end, which is all of a small file. */
 const TAIL_BYTES = 65_536;
@@ -23,6 +24,8 @@ const MAGIC = "PAR1";
 export interface ParquetFile extends ColumnarFile {
   /** Its own columns, with the SQL types that hold them. */
   fields(): Field[];
+  /** Where a row group's values of a column lie from this one, if its statistics show them all on one side. */
+  sideOf(rowGroup: number, field: Field, value: NonNullable<Value>): "below" | "above" | undefined;
 }
 
 /** What is parsed once for all the reads of a file. */
@@ -42,6 +45,10 @@ export async function openParquet(source: ByteSource, table?: ImportingTable): P
   return {
     rowGroups: footer.metadata.row_groups.length,
     read: (fields, scan) => readRowGroups(footer, fields, { ...scan, name, table }),
+    sideOf(rowGroup, field, value) {
+      const columns = [footer.fileColumns.find((column) => column.name === field.name)];
+      return sideOf({ group: footer.metadata.row_groups[rowGroup], columns, timeZone: "UTC" }, field.type, value);
+    },
     fields() {
       try {
         return fieldsOf(footer.metadata);

@@ -2,7 +2,7 @@
 import type { ParquetParsers, RowGroup, SchemaElement, Statistics } from "hyparquet";
 import { MIRRORED } from "../../plan/rewrite/terms.ts";
 import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
-import type { Expr } from "../../types/expression.ts";
+import { columnRef, type Expr, literal } from "../../types/expression.ts";
 import { isBinary, isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import { compareValues, type Value } from "../../types/value.ts";
@@ -39,6 +39,13 @@ export function couldHold(predicate: Expr, view: GroupView): boolean {
   if (!Object.hasOwn(MIRRORED, name)) return true;
   const mirrored = MIRRORED[name as keyof typeof MIRRORED];
   return couldCompare(args[0], name, args[1], view) && couldCompare(args[1], mirrored, args[0], view);
+}
+
+/** Where the values of the view's first column lie from this one, if they are all on one side. NULLs alone are below it. */
+export function sideOf(view: GroupView, type: SqlType, value: NonNullable<Value>): "below" | "above" | undefined {
+  const could = (operator: string): boolean => couldCompare(columnRef(0, type), operator, literal(value, type), view);
+  if (!could(">=")) return "below";
+  return could("<=") ? undefined : "above";
 }
 
 function statisticsOf(index: number, { group, columns }: GroupView): Statistics | undefined {

@@ -133,6 +133,7 @@ class SegmentIndex {
     for (const key of keys) {
       // The changes to one key may run on into the next row group.
       for (let group = await this.#firstGroupReaching(search, key); group < this.groups; group++) {
+        if (!this.#kept[group] && this.#sideOf(group, key) === "above") break;
         const { length, compare } = this.#kept[group] ?? (await this.#load(search, group));
         let row = 0;
         for (let end = length; row < end; ) {
@@ -174,11 +175,17 @@ class SegmentIndex {
     let group = 0;
     for (let end = this.groups; group < end; ) {
       const middle = (group + end) >>> 1;
-      if (!this.#lastKeys[middle]) await this.#load(search, middle);
-      if (compareValues(this.#lastKeys[middle] as Row, key) < 0) group = middle + 1;
+      const side = this.#lastKeys[middle] ? undefined : this.#sideOf(middle, key);
+      if (!side && !this.#lastKeys[middle]) await this.#load(search, middle);
+      if (side ? side === "below" : compareValues(this.#lastKeys[middle] as Row, key) < 0) group = middle + 1;
       else end = middle;
     }
     return group;
+  }
+
+  /** The footer often shows that without the row group being decoded. */
+  #sideOf(group: number, [first]: Row): "below" | "above" | undefined {
+    return first === null ? undefined : this.file?.sideOf(group, this.keyFields[0], first);
   }
 
   async #load(search: Search, group: number): Promise<Group> {
