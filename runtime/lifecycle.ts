@@ -72,9 +72,10 @@ export async function openParts(options: EngineOptions, remote: RemoteEngine<Con
   setMemoryBudget({ bytes: readMemoryBudget(options.memory) });
   const machine = await openMachine(options);
   const { clock, disk, functions, paths } = machine;
-  const catalog = new Catalog(openCatalogFile(paths.dataDirectory, disk, FORMATS), clock);
+  const threads = !options.clock && !options.disk && typeof options.functions !== "object";
+  const catalog = new Catalog(openCatalogFile(paths.dataDirectory, disk, FORMATS, threads), clock);
   catalog.functions = functions;
-  const workers = new Workers(machine, !options.clock && !options.disk && typeof options.functions !== "object");
+  const workers = new Workers(machine, threads);
   const storage = new Storage(catalog, machine, workers, log);
   const host = { machine, catalog };
   const services = { ...host, workers, storage, remote, log, scheduler, ...pendingMigration(host) };
@@ -117,7 +118,7 @@ export async function closeParts({ changelogs, supervisor, storage, workers, cat
   await supervisor.close();
   await storage.close();
   workers.close();
-  catalog.close();
+  await catalog.finish();
 }
 
 /** Makes the data directory, and loads the functions. */

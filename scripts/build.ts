@@ -6,6 +6,8 @@ import { bundleConsole } from "../server/console/bundle.ts";
 import { buildKernel } from "./build-kernel.ts";
 
 const ROOT = join(import.meta.dir, "..");
+const WORKER_ENTRY = "./runtime/execution/thread-main.ts";
+const WRITER_ENTRY = "./runtime/catalog/sqlite/writer-main.ts";
 const PLATFORMS = ["linux-x64", "linux-arm64", "darwin-x64", "darwin-arm64", "windows-x64"] as const;
 
 type Platform = (typeof PLATFORMS)[number];
@@ -28,7 +30,7 @@ async function compile(platform?: Platform): Promise<void> {
   const extension = (platform ?? process.platform).startsWith("win") ? ".exe" : "";
   const unfinished = join(ROOT, `dist/unfinished${extension}`);
   await Bun.build({
-    entrypoints: [join(ROOT, "server/main.ts"), join(ROOT, "runtime/execution/thread-main.ts")],
+    entrypoints: ["./server/main.ts", WORKER_ENTRY, WRITER_ENTRY].map((entry) => join(ROOT, entry)),
     root: ROOT,
     target: "bun",
     format: "esm",
@@ -38,7 +40,8 @@ async function compile(platform?: Platform): Promise<void> {
     bytecode: true,
     plugins: [inlineCodecs],
     define: {
-      WORKER_ENTRY: JSON.stringify("./runtime/execution/thread-main.ts"),
+      WORKER_ENTRY: JSON.stringify(WORKER_ENTRY),
+      WRITER_ENTRY: JSON.stringify(WRITER_ENTRY),
       CONSOLE_BUNDLE: JSON.stringify(await bundleConsole()),
     },
     // The folder that mtbin runs in must not be able to configure it, or to run code in it.

@@ -62,7 +62,7 @@ export async function applyFiles(
       await atPlace(step, async () => {
         const context = contextOf(step);
         step.authorize(context);
-        await perform(context, await planner.settle(() => step.plan(context)));
+        await perform(context, await planner.rehearsing(parts.catalog, () => step.plan(context)));
       }).catch((error) => Promise.reject(failedEvolution(parts, performed) ?? error));
       performed.push(step.name);
       steps.shift();
@@ -87,7 +87,7 @@ export async function applyFiles(
     if (prune) steps.push(...pruningSteps(parts, declarations));
 
     await takeTurn();
-    const rehearsal = await planner.settle(() => rehearse(parts, steps, contextOf));
+    const rehearsal = await planner.rehearsing(parts.catalog, () => rehearse(parts, steps, contextOf));
     for (const [step, { check }] of rehearsal.changes) if (check) await atPlace(step, check);
     for (const [step, { action }] of dryRun ? [] : rehearsal.changes) {
       if (action === "nothing") {

@@ -11,7 +11,7 @@ import { setImmediate } from "node:timers/promises";
 import { explainDepth } from "../../core/effort.ts";
 import { UserError } from "../../core/errors.ts";
 import { briefly, TooLongError } from "../../core/patience.ts";
-import type { Committer } from "../catalog/sqlite/database.ts";
+import type { CatalogDatabase, Committer } from "../catalog/sqlite/database.ts";
 import type { Worker } from "../execution/tasks.ts";
 import { LIMITS } from "../system/limits.ts";
 
@@ -45,6 +45,12 @@ export class Deferrals {
   /** Makes attempts of `work` until one ends, so it must be safe to repeat. */
   async settle<T>(work: () => T): Promise<T> {
     return this.#enclosing ? this.#enclosing(work) : this.#retrying((attempt) => attempt(work));
+  }
+
+  /** As `settle`, for work that may rehearse commits. */
+  rehearsing<T>(catalog: Pick<CatalogDatabase, "betweenCommits">, work: () => T): Promise<T> {
+    const between = (attempt: Attempt): Promise<T> => catalog.betweenCommits(() => attempt(work));
+    return this.#enclosing ? between(this.#enclosing) : this.#retrying(between);
   }
 
   /** Has a long step in any `settle` end all of `work`, and begin it again later, so that it holds no lock meanwhile. */

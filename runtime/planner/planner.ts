@@ -7,7 +7,7 @@ import type { Statement } from "../../core/sql/ast/statement.ts";
 import { type ParsedStatement, SCRIPT_START, statementAt } from "../../core/sql/grammar/parser.ts";
 import { type Bindable, unparsedPart, withLongDefinitionUnparsed } from "../../core/sql/print/unparsed.ts";
 import { semanticsOf } from "../../core/types/semantics.ts";
-import type { Committer } from "../catalog/sqlite/database.ts";
+import type { CatalogDatabase, Committer } from "../catalog/sqlite/database.ts";
 import { packParams } from "../execution/planning/params.ts";
 import { answerUntilBound } from "../execution/planning/questions.ts";
 import { type Bound, bindNode, PLANNING_STEPS, type PlanningSteps, type Purpose } from "../execution/planning/steps.ts";
@@ -99,6 +99,11 @@ export class Planner {
   /** Runs work that takes steps or binds queries, and that is safe to repeat. */
   settle<T>(work: () => T): Promise<T> {
     return this.#deferrals.settle(work);
+  }
+
+  /** As `settle`, for work that may rehearse commits. */
+  rehearsing<T>(catalog: CatalogDatabase, work: () => T): Promise<T> {
+    return this.#deferrals.rehearsing(catalog, work);
   }
 
   /** For work that takes a lock. Its long steps are done while it is not running. */

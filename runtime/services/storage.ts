@@ -54,8 +54,7 @@ export class Storage {
       [Symbol.dispose]: () => {
         pins.splice(pins.indexOf(at), 1);
         if (pins.length === 0) this.#pins.delete(ownerId);
-        if (this.#isClosed || !this.catalog.segments.hasRemovedAfter(ownerId, at)) return;
-        this.catalog.commit((commit) => this.collect(commit, ownerId)).catch((error) => this.#report(error));
+        void this.#collectSince(ownerId, at);
       },
     };
   }
@@ -151,13 +150,17 @@ export class Storage {
     });
   }
 
-  /** Lets go of the owner's removed segments that nobody can read any more. */
+  /**
+   * Lets go of the owner's removed segments that nobody can read any more. Readers may pin the version before this
+   * commit until it is durable, so what it removes itself goes in another, which its caller waits for.
+   */
   collect(commit: Commit, ownerId: string): void {
     const { segments } = this.catalog;
-    const oldestRead = this.#pins.get(ownerId)?.[0] ?? commit.number;
+    const oldestRead = this.#oldestRead(ownerId);
     segments.trim(ownerId, oldestRead, this.#retention.cutoffMs(ownerId));
     const files = segments.forgetUnneeded(ownerId, oldestRead);
     commit.afterwards(() => this.removeFiles(files));
+    commit.followUp(() => this.#collectSince(ownerId, oldestRead));
   }
 
   /** Applies each table's retention, after definitions have changed. */
@@ -221,6 +224,21 @@ export class Storage {
     this.#retention.close();
     await this.#compactor.close();
     this.#isClosed = true;
+  }
+
+  #oldestRead(ownerId: string): number {
+    return this.#pins.get(ownerId)?.[0] ?? this.catalog.lastDurable;
+  }
+
+  /** Collects, if readers have moved on from this commit and segments have been removed since. */
+  async #collectSince(ownerId: string, at: number): Promise<void> {
+    try {
+      if (this.#isClosed || this.#oldestRead(ownerId) <= at || !this.catalog.segments.hasRemovedAfter(ownerId, at))
+        return;
+      await this.catalog.freeing(() => this.catalog.commit((commit) => this.collect(commit, ownerId)));
+    } catch (error) {
+      this.#report(error);
+    }
   }
 
   #whyForeign(path: string): string | undefined {

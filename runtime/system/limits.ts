@@ -7,6 +7,12 @@ const MB = 1024 * KB;
 export const LIMITS = {
   /** A commit's rows or state up to this size go into the SQLite transaction instead of a file. */
   inlineBytes: 256 * KB,
+  /**
+   * The catalog's log is moved into its file after so many statements, of about two pages each, or values of this size.
+   * Those may take more room, as most blobs have by then been merged away and are never written a second time.
+   */
+  catalogLogWrites: 500,
+  catalogLogBytes: 16 * MB,
   /** So much of the disk is kept back, for a start or a DROP when it is full. */
   reserveBytes: 1 * MB,
   /** A writer holds this much before it writes a file, and a busy job commits when it has written as much. */
@@ -18,7 +24,7 @@ export const LIMITS = {
   runFileBytes: 32 * MB,
   /** So small a merge of runs is done at once, as handing it to another thread would cost more. */
   instantMergeBytes: 1 * MB,
-  /** A job commits at most this often. */
+  /** Under a stream of writes, a job commits at most this often. */
   commitIntervalMs: 20,
   /** A job that is behind reads for a millisecond for each so much state that it will commit, which takes a tenth of that. */
   committedBytesPerMs: 10 * KB,
@@ -92,6 +98,9 @@ export const LIMITS = {
   leaseCheckMs: MS_PER_MINUTE,
   /** A subscriber that is behind catches up by this many segments at a time. */
   strideSegments: 32,
+  /** Subscribers share the decoding of a commit of up to this size, and so much is kept for those that are behind. */
+  sharedCommitBytes: 8 * MB,
+  sharedChangesBytes: 32 * MB,
   /** A busy streaming query shows a consistent result this often. Between, it holds this much to cancel what it can. */
   streamingStepMs: 500,
   consolidatedBytes: 16 * MB,

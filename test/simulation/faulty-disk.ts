@@ -11,6 +11,7 @@ export class FaultyDisk {
   errorShare = 0;
   /** How many calls fail after the first, as errors come in bursts. */
   #burst = 0;
+  #catalog = { connections: new Set() };
 
   /** `skipsSync` takes out the syncs that it names: "file", "folder" or "commit". */
   constructor({ files, random, note, count, skipsSync }) {
@@ -125,7 +126,7 @@ export class FaultyDisk {
   }
 
   openDatabase(path) {
-    return new MirroredSqlite(this, path);
+    return new MirroredSqlite(this, path, this.#catalog);
   }
 
   #reading(path, weight = 1) {

@@ -1,7 +1,7 @@
 /**
  * Puts SQLite's commit under the faults of the simulated disk. The real SQLite works on real scratch files. After each
  * transaction its log is written to the simulated disk, and synced if `PRAGMA synchronous` says so. If that fails, so
- * does the commit, and the connection goes back to the log before. A start hands SQLite what the simulated disk kept,
+ * does the commit, and all connections go back to the log before. A start hands SQLite what the simulated disk kept,
  * torn or not, so its own recovery decides what was committed.
  *
  * Not simulated: faults in SQLite's reads, and in its checkpoints, which here move the log into the file in one step.
@@ -11,7 +11,6 @@ import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { DiskFullError } from "../../runtime/system/errors.ts";
 
-const CHECKPOINT_BYTES = 128 << 10;
 const SYNCHRONOUS_FULL = 2;
 
 /** Makes the real files of the database at `path` what the simulated ones are. */
@@ -23,16 +22,15 @@ export function layOut(files, path, log = files.find(`${path}-wal`)?.bytes) {
 
 export class MirroredSqlite {
   #sqlite;
-  /** As of the last commit that succeeded. */
-  #log;
   /** What a new connection must be told again. */
   #setUp = [];
   #hasSyncedFolder = false;
 
-  constructor(disk, path) {
-    this.disk = disk;
-    this.path = path;
-    this.#log = disk.files.find(`${path}-wal`)?.bytes ?? Buffer.alloc(0);
+  /** `shared` has the process's connections, and the log as of the last commit that succeeded. */
+  constructor(disk, path, shared) {
+    Object.assign(this, { disk, path, shared });
+    shared.log ??= disk.files.find(`${path}-wal`)?.bytes ?? Buffer.alloc(0);
+    shared.connections.add(this);
     this.#connect();
     if (!disk.files.find(path)) this.#checkpoint();
   }
@@ -46,6 +44,7 @@ export class MirroredSqlite {
   }
 
   run(sql, ...parameters) {
+    if (sql === "PRAGMA wal_checkpoint") return this.#checkpointIfAble();
     if (sql.startsWith("PRAGMA") && !this.inTransaction) this.#setUp.push((sqlite) => sqlite.run(sql));
     return this.#sqlite.run(sql, ...parameters);
   }
@@ -65,7 +64,8 @@ export class MirroredSqlite {
   }
 
   close() {
-    if (!this.disk.isDead && !this.disk.isFull) this.#checkpoint();
+    this.shared.connections.delete(this);
+    if (this.shared.connections.size === 0) this.#checkpointIfAble();
     this.#sqlite.close();
   }
 
@@ -76,9 +76,9 @@ export class MirroredSqlite {
   }
 
   #writeLog() {
-    const { disk, path } = this;
+    const { disk, path, shared } = this;
     const log = readFileSync(`${path}-wal`);
-    if (log.equals(this.#log)) return;
+    if (log.equals(shared.log)) return;
     const syncs = this.query("PRAGMA synchronous").get().synchronous >= SYNCHRONOUS_FULL && disk.skipsSync !== "commit";
     try {
       disk.replace(`${path}-wal`, log);
@@ -88,24 +88,27 @@ export class MirroredSqlite {
       this.#hasSyncedFolder = true;
     } catch (error) {
       disk.count("failed commits");
-      this.#sqlite.close();
-      layOut(disk.files, path, this.#log);
-      this.#connect();
+      for (const connection of shared.connections) connection.#sqlite.close();
+      layOut(disk.files, path, shared.log);
+      for (const connection of shared.connections) connection.#connect();
       throw Object.assign(new Error(error.message), {
         code: error instanceof DiskFullError ? "SQLITE_FULL" : "SQLITE_IOERR",
       });
     }
-    this.#log = log;
-    if (log.length > CHECKPOINT_BYTES) this.#checkpoint();
+    shared.log = log;
+  }
+
+  #checkpointIfAble() {
+    if (!this.disk.isDead && !this.disk.isFull) this.#checkpoint();
   }
 
   #checkpoint() {
-    const { disk, path } = this;
+    const { disk, path, shared } = this;
     this.#sqlite.run("PRAGMA wal_checkpoint(TRUNCATE)");
-    this.#log = Buffer.alloc(0);
+    shared.log = readFileSync(`${path}-wal`);
     for (const [file, bytes] of [
       [path, readFileSync(path)],
-      [`${path}-wal`, this.#log],
+      [`${path}-wal`, shared.log],
     ]) {
       disk.files.setBytes(file, bytes);
       disk.files.sync(file);

@@ -16,7 +16,7 @@ import { layOut } from "./mirrored-sqlite.ts";
 import { Model } from "./model.ts";
 import { Strangers } from "./strangers.ts";
 import { EXPORT, MATERIALIZED, SOURCES } from "./tables.ts";
-import { SimulatedClock, seedGlobals } from "./time.ts";
+import { SimulatedClock, seedGlobals, slowWriter } from "./time.ts";
 import { verify, verifyNoGarbage, verifyStrangers } from "./verify.ts";
 
 const ROUNDS = 10;
@@ -32,10 +32,12 @@ export async function simulate(seed, { skipsSync, Kind = Run } = {}) {
   stack.defer(() => rmSync(root, { recursive: true }));
   const random = seeded(seed);
   stack.use(seedGlobals(random));
+  stack.use(slowWriter(random));
   // Small sizes make a few rows take the paths that otherwise need megabytes.
   stack.adopt({ ...LIMITS }, (usual) => Object.assign(LIMITS, usual));
   Object.assign(LIMITS, {
     reserveBytes: 100,
+    catalogLogWrites: 100,
     inlineBytes: random.pick([0, 150, 400, LIMITS.inlineBytes]),
     pinnedChangelogSegments: random.pick([1, LIMITS.pinnedChangelogSegments]),
     loggedTableBytes: random.pick([200, LIMITS.loggedTableBytes]),

@@ -1,6 +1,7 @@
 /** Time and chance under a seed, so that the same seed takes the same course. */
 
 import { Gunzip, ZstdDecompress } from "node:zlib";
+import { CatalogWriter } from "../../runtime/catalog/sqlite/catalog-writer.ts";
 
 const MOST_TURNS = 20_000;
 
@@ -80,6 +81,19 @@ export function seedGlobals(random) {
       Object.assign(crypto, { getRandomValues: REAL.getRandomValues });
     },
   };
+}
+
+/** The catalog's writer has no thread here. As if it had, other work goes on before it commits, and before it answers. */
+export function slowWriter(random) {
+  const { commit } = CatalogWriter.prototype;
+  const dawdle = async () => {
+    while (random.chance(0.5)) await new Promise(setImmediate);
+  };
+  CatalogWriter.prototype.commit = async function (transaction) {
+    await dawdle();
+    return commit.call(this, transaction).finally(dawdle);
+  };
+  return { [Symbol.dispose]: () => Object.assign(CatalogWriter.prototype, { commit }) };
 }
 
 const REAL = { now: performance.now, getRandomValues: crypto.getRandomValues };

@@ -15,19 +15,18 @@ import { BACKUP_CATALOG, CATALOG_FILE, LOCK_FILE } from "../../storage/directory
 import { entriesUnder, looksLikeStoredFile, STORED_FOLDERS } from "../../storage/directory/own-files.ts";
 import { type Disk, type Sqlite, syncFolders } from "../../system/disk.ts";
 import { DamagedError, DiskFullError, explainFullDisk } from "../../system/errors.ts";
-import { keepChecksums, renewChecksums } from "./checksums.ts";
+import { CatalogWriter } from "./catalog-writer.ts";
+import { renewChecksums } from "./checksums.ts";
 import { lockDirectory } from "./directory-lock.ts";
 import { IDENTITY_QUERY } from "./identity.ts";
 import { Reserve } from "./reserve.ts";
 import { goOnFromEarlierCommit } from "./restored.ts";
 import { damagedCatalog, findDamage, versionOf } from "./soundness.ts";
+import { connect } from "./writer.ts";
 
 /** Where SQLite's header says whether the file has a write-ahead log, which one in memory cannot have. */
 const JOURNAL_FLAGS = [18, 20] as const;
 const NO_LOG = 1;
-
-// Bun keeps 20 statements prepared, and one step of a job runs more than that.
-Object.assign(Database, { MAX_QUERY_CACHE_SIZE: 256 });
 
 /** What opening a catalog needs to know of the format versions. The migrations, in a higher layer, provide it. */
 export interface Formats {
@@ -41,19 +40,21 @@ export interface Formats {
 
 export interface CatalogFile {
   readonly path: string;
+  /** It reads, and tries changes that it then undoes. */
   readonly sqlite: Sqlite;
+  /** A copy in memory has neither. */
+  readonly writer?: CatalogWriter;
   readonly reserve?: Reserve;
-  /** Notes outside the file that this commit is durable. */
-  witness?(commitNumber: number): void;
   close(): void;
 }
 
-export function openCatalogFile(dataDirectory: string, disk: Disk, formats: Formats): CatalogFile {
+export function openCatalogFile(dataDirectory: string, disk: Disk, formats: Formats, threads = false): CatalogFile {
   const path = join(dataDirectory, CATALOG_FILE);
   return explaining(path, () => {
     using opened = new DisposableStack();
     const wasUsed = [LOCK_FILE, BACKUP_CATALOG].some((name) => existsSync(join(dataDirectory, name)));
     opened.use(lockDirectory(dataDirectory));
+    const writer = opened.use(new CatalogWriter({ path, dataDirectory }, disk, threads));
     const reached = statSync(path, { throwIfNoEntry: false })?.size ? inspect(path, formats) : undefined;
     if (reached === undefined) {
       if (wasUsed) checkUnused(dataDirectory, disk);
@@ -64,54 +65,41 @@ export function openCatalogFile(dataDirectory: string, disk: Disk, formats: Form
     // A process that was killed may have left a commit that the next one reads, but a power cut would take back.
     if (disk.stat(`${path}-wal`)) disk.syncFile(`${path}-wal`);
     const reserve = new Reserve(disk, `${path}-reserve`);
+    const prepare = (sqlite: Sqlite): void => {
+      migrate(sqlite, formats);
+      // A large change that is only being tried would otherwise be written to the log.
+      sqlite.run("PRAGMA cache_spill = OFF");
+    };
     let sqlite: Sqlite;
     try {
-      sqlite = connect(path, disk, formats);
+      sqlite = connect(path, disk, prepare);
       reserve.fill();
     } catch (error) {
       if (!(explainFullDisk(error, path) instanceof DiskFullError)) throw error;
       using _room = reserve.release();
-      sqlite = connect(path, disk, formats);
+      sqlite = connect(path, disk, prepare);
     }
     opened.defer(() => sqlite.close());
-    const witness = startWitness(sqlite, dataDirectory, disk);
+    startWitness(sqlite, dataDirectory, disk);
     const held = opened.move();
-    return { path, sqlite, reserve, witness, close: () => held.dispose() };
+    return { path, sqlite, writer, reserve, close: () => held.dispose() };
   });
 }
 
-function connect(path: string, disk: Disk, formats: Formats): Sqlite {
-  const sqlite = disk.openDatabase?.(path) ?? new Database(path, { create: true, strict: true });
-  try {
-    sqlite.run("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON");
-    // The savepoint of each commit would otherwise copy the pages that it changes to a temporary file.
-    sqlite.run("PRAGMA temp_store = MEMORY");
-    migrate(sqlite, formats);
-    keepChecksums(sqlite);
-    return sqlite;
-  } catch (error) {
-    sqlite.close();
-    throw error;
-  }
-}
-
-function startWitness(sqlite: Sqlite, dataDirectory: string, disk: Disk): (commitNumber: number) => void {
-  const [{ directoryId }] = sqlite.query<DirectoryIdentity, []>(IDENTITY_QUERY).all();
+function startWitness(sqlite: Sqlite, dataDirectory: string, disk: Disk): void {
   const path = lastCommitPath(dataDirectory);
-  if (!disk.stat(path)) {
-    // Each start is recorded after the file is durable, so the user has removed it, and accepts that commits are lost.
-    if (sqlite.query("SELECT 1 FROM starts").get()) sqlite.transaction(() => goOnFromEarlierCommit(sqlite))();
-    writeLastCommit(disk, dataDirectory, { directoryId, number: lastCommitOf(sqlite) });
-    disk.syncFile(path);
-    disk.syncDirectory(dataDirectory);
+  if (disk.stat(path)) return;
+  // Each start is recorded after the file is durable, so the user has removed it, and accepts that commits are lost.
+  if (sqlite.query("SELECT 1 FROM starts").get()) {
+    sqlite.transaction(() => {
+      goOnFromEarlierCommit(sqlite);
+      renewChecksums(sqlite);
+    })();
   }
-  return (number) => {
-    try {
-      writeLastCommit(disk, dataDirectory, { directoryId, number });
-    } catch {
-      // The commit is durable all the same, and a witness that is behind does no harm.
-    }
-  };
+  const [{ directoryId }] = sqlite.query<DirectoryIdentity, []>(IDENTITY_QUERY).all();
+  writeLastCommit(disk, dataDirectory, { directoryId, number: lastCommitOf(sqlite) });
+  disk.syncFile(path);
+  disk.syncDirectory(dataDirectory);
 }
 
 /** The catalog at its last commit, as the bytes of one file. A server may be running. */

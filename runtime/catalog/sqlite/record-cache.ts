@@ -25,6 +25,6 @@ export class RecordCache<T> {
 
   /** This must be called before the row is written or removed. */
   forget(id: string): void {
-    this.#records.delete(id);
+    this.database.invalidate(() => this.#records.delete(id));
   }
 }

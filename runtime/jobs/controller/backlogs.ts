@@ -124,6 +124,10 @@ export class Backlogs {
     const isResting = this.#backlogs.get(jobId)?.isResting;
     if (!isResting || catalog.jobs.byId(jobId)?.progress.behindSinceMs === recordable(this.sinceMs(jobId))) return;
     const record = (): void => catalog.jobs.updateProgress(jobId, { behindSinceMs: recordable(this.sinceMs(jobId)) });
-    catalog.commit(record).catch((error) => log("warning", `Could not record a table's lag: ${messageOf(error)}`));
+    // The time may change back while the commit is written, and would then seem to be recorded.
+    catalog.commit(record).then(
+      () => this.#save(jobId),
+      (error) => log("warning", `Could not record a table's lag: ${messageOf(error)}`),
+    );
   }
 }

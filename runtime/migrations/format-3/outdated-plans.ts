@@ -46,7 +46,7 @@ async function losslessPlan(services: Services, table: MaterializedTable, job: J
     throw new UserError("Rows that it has read have passed their retention.");
   }
   const planned = replanMaterialized(services, table);
-  checkReplaceable(services, table, planned.table);
+  await catalog.betweenCommits(() => checkReplaceable(services, table, planned.table));
   const [lost] = Object.values(await findLostInput(services, job));
   if (lost) throw new UserError(`Its source has lost input. ${lost}`);
   return planned;

@@ -19,7 +19,7 @@ export function rehearseDefinition(
   { catalog, planner }: StatementContext,
   change: (commit: Commit) => void,
 ): Promise<void> {
-  return planner.settle(() => catalog.rehearse((commit) => commit(change)));
+  return planner.rehearsing(catalog, () => catalog.rehearse((commit) => commit(change)));
 }
 
 /** Commits a change to the catalog, and returns once the jobs that it ended have stopped and those it began have started. */

@@ -85,7 +85,9 @@ export async function evolve(
   definition: MaterializedDefinition,
   settings: Options,
 ): Promise<void> {
-  const evolution = await context.planner.settle(() => prepareEvolution(context, table, definition, settings));
+  const evolution = await context.planner.rehearsing(context.catalog, () =>
+    prepareEvolution(context, table, definition, settings),
+  );
   if (evolution.action === "nothing") return context.supervisor.forgetFailure(table.id);
   await checkReachable(context, evolution.planned);
   if (evolution.action === "rebuild") await checkReplayable(context, evolution.planned);

@@ -34,7 +34,7 @@ export async function rebuild(
 ): Promise<Run> {
   const { materialization, ...newest } = newestVersion(context, table);
   const resettled = { ...materialization, settings: { ...materialization.settings, ...settings } };
-  const planned = await context.planner.settle(() => {
+  const planned = await context.planner.rehearsing(context.catalog, () => {
     const replanned = replanMaterialized(context, { ...newest, materialization: resettled });
     if (Object.keys(settings).length > 0) checkDependants(context, replanned.table);
     checkReplaceable(context, table, replanned.table);

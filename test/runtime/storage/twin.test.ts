@@ -52,7 +52,7 @@ class Store {
   async close() {
     await this.storage?.close();
     this.workers?.close();
-    this.catalog?.close();
+    await this.catalog?.finish();
   }
 
   async restart() {
