@@ -7,6 +7,7 @@ import { type CatalogObject, isStored, type StoredTable } from "../catalog/objec
 import { toJson } from "../catalog/sqlite/plain-json.ts";
 import { Alarm } from "../system/alarm.ts";
 import { LIMITS } from "../system/limits.ts";
+import { Pace } from "../system/pace.ts";
 import type { Services } from "./services.ts";
 
 /** All that a reader of a table's changes relies on. Empty if there is no such stored table. */
@@ -24,9 +25,11 @@ export class ChangelogCursor implements Disposable {
   redefined: StoredTable | undefined;
   readonly #ending = new AbortController();
   readonly #alarm: Alarm;
+  readonly #pace = new Pace();
+  /** For waking with nothing to read, which must not delay the next change. */
+  readonly #idlePace = new Pace();
   #pins: Disposable[] = [];
   #position = 0;
-  #wokeMs = -Infinity;
   #cancelCheck = (): void => {};
 
   constructor(
@@ -44,7 +47,10 @@ export class ChangelogCursor implements Disposable {
       const current = catalog.objects.byId(table.id);
       return current !== table && shapeOf(current) !== shapes[index];
     };
+    let seenAt = catalog.lastCommit;
     const look = (): void => {
+      if (tables.some(({ id }) => catalog.segments.version(id) > seenAt)) this.#pace.arrived();
+      seenAt = catalog.lastCommit;
       this.redefined ??= tables.find(isRedefined);
       this.wake();
     };
@@ -90,11 +96,15 @@ export class ChangelogCursor implements Disposable {
   /** Until the next commit to any table, or that time. However many commits there are, it wakes no more often than a job. */
   async sleepUntil(timeMs: number): Promise<void> {
     const { clock } = this.services.machine;
-    await this.#alarm.sleepUntil(timeMs);
-    const earlyMs = Math.min(this.#wokeMs - clock.nowMs(), 0) + LIMITS.commitIntervalMs;
-    if (earlyMs > 0 && !this.signal.aborted) await new Promise<void>((resolve) => clock.after(earlyMs, resolve));
-    this.#wokeMs = clock.nowMs();
+    this.#pace.end();
+    const pace = (): Pace => (this.isCaughtUp ? this.#idlePace : this.#pace);
+    let untilMs: number | undefined = timeMs;
+    while (untilMs !== undefined) {
+      await this.#alarm.sleepUntil(untilMs);
+      untilMs = this.signal.aborted ? undefined : pace().waitUntilMs(clock.nowMs());
+    }
     this.signal.throwIfAborted();
+    pace().begin(clock.nowMs());
   }
 
   /** A task's batches. When the cursor is ended the task stops, read or not, and they fail for that reason. */

@@ -11,6 +11,7 @@ import type { Step, StepResult } from "../../execution/stream/job-messages.ts";
 import type { Owner } from "../../services/storage.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { Lock } from "../../system/locks.ts";
+import { Pace } from "../../system/pace.ts";
 import { Countdown } from "../../system/signals.ts";
 import { JobController } from "../controller/controller.ts";
 import { awaitRemoteWriters } from "../controller/sink-ownership.ts";
@@ -27,7 +28,7 @@ export class ContinuousController extends JobController {
   readonly stepping = new Lock();
   /** Set while the job is open on a worker. */
   #driver: StreamDriver | undefined;
-  #lastStepMs = -Infinity;
+  readonly #pace = new Pace();
   /** During the first step after the job was closed, as over a restart: when it had last read its connectors. */
   #unwatchedSinceMs = Infinity;
   /** Since the sources last ran dry. */
@@ -52,6 +53,11 @@ export class ContinuousController extends JobController {
   /** Where a later row can take a bad one back, only all that the sources hold shows whether a failure is over. */
   get #readsAll(): boolean {
     return this.retries.inputs?.isEndless === false && !nodesOf(this.job.program.plan).every(isAppendOnly);
+  }
+
+  override inputChanged(): void {
+    this.#pace.arrived();
+    super.inputChanged();
   }
 
   /** Commits and publishes what it has read, and ends the job. Unless it drains, it gives up on a step that takes long. */
@@ -106,14 +112,15 @@ export class ContinuousController extends JobController {
     if (!this.#driver) await awaitRemoteWriters(services, supervisor, job, this.signal);
     const startedMs = this.nowMs;
     // Whoever waits for the job would rather have it now than have fewer commits.
-    const earliestMs = this.#lastStepMs + LIMITS.commitIntervalMs;
-    if (startedMs < earliestMs && startedMs >= this.#lastStepMs && !this.isAwaited) return earliestMs;
-    this.#lastStepMs = startedMs;
+    const laterMs = this.isAwaited ? undefined : this.#pace.waitUntilMs(startedMs);
+    if (laterMs !== undefined) return laterMs;
+    this.#pace.begin(startedMs);
 
     using snapshot = new SourceSnapshot(services);
     const result = await supervisor.atSnapshot(job, snapshot, async (isConsistent) =>
       isConsistent || !job.progress.loaded || this.#ending ? this.#stepOrClose(snapshot) : undefined,
     );
+    this.#pace.end();
     this.settled(result?.caughtUpTo ?? turnNumber);
     this.obstacle = result
       ? null
