@@ -10,6 +10,7 @@ import type { ConnectorTable, Options } from "../connectors/connector/connector.
 import type { Position, SourceSummary } from "../connectors/connector/source.ts";
 import { ChunkDecoder, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
 import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
+import { type EncodingRequest, encodeHere } from "../results/encoding.ts";
 import { mergeRuns } from "../storage/state/merge.ts";
 import { type Compaction, compact } from "../storage/tables/compaction.ts";
 import type { SegmentDraft } from "../storage/tables/segment.ts";
@@ -72,6 +73,9 @@ export interface Tasks extends SideTasks {
   readonly compact: Task<Compaction, SegmentDraft[]>;
   readonly survey: Task<SurveyRequest, Survey>;
 
+  /** Makes the bytes that a client gets of some rows. */
+  readonly format: Task<EncodingRequest, Uint8Array>;
+
   // A job, which stays open on its worker between steps.
   /** Returns the version that the job's sink already holds, if it can tell. */
   readonly openJob: Task<OpenJob, number | undefined>;
@@ -126,6 +130,11 @@ export function createTasks(machine: WorkerContext): Tasks {
       spentKernels.push(kernel);
       handOver?.([file]);
       return file;
+    },
+    async format(request, { handOver }) {
+      const bytes = await encodeHere(request);
+      handOver?.([bytes]);
+      return bytes;
     },
     parse: async (part) => (await planner()).parse(part),
     bind: async (request) => (await planner()).bind(request),

@@ -7,8 +7,6 @@
  */
 import type { Batch } from "../../core/batch/batch.ts";
 import { UserError } from "../../core/errors.ts";
-import { encodeArrowStream } from "../../core/formats/arrow/arrow.ts";
-import type { Field } from "../../core/types/sql-type.ts";
 
 const PART_ROWS = 65_536;
 /** A message starts with a marker and the length of its metadata. With a length of 0, that is the end marker. */
@@ -16,13 +14,13 @@ const PREFIX_BYTES = 8;
 const LENGTH_OFFSET = 4;
 
 export async function* arrowStream(
-  fields: readonly Field[],
+  encode: (part: readonly Batch[]) => Promise<Uint8Array>,
   batches: AsyncIterable<Batch>,
   flushesAtEmpty = false,
 ): AsyncGenerator<Uint8Array> {
   let first: Uint8Array | undefined;
   for await (const part of partsOf(batches, flushesAtEmpty)) {
-    const bytes = encodeArrowStream(fields, part);
+    const bytes = await encode(part);
     const schema = schemaOf(bytes);
     if (first && Buffer.compare(schema, schemaOf(first)) !== 0) {
       throw new UserError(
@@ -33,7 +31,7 @@ export async function* arrowStream(
     yield bytes.subarray(first ? schema.length : 0, -PREFIX_BYTES);
     first ??= bytes;
   }
-  yield first?.subarray(-PREFIX_BYTES) ?? encodeArrowStream(fields, []);
+  yield first?.subarray(-PREFIX_BYTES) ?? (await encode([]));
 }
 
 async function* partsOf(batches: AsyncIterable<Batch>, flushesAtEmpty: boolean): AsyncGenerator<Batch[]> {

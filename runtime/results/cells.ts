@@ -1,10 +1,27 @@
 /** Values as results show them. */
-import type { SqlType } from "../../core/types/sql-type.ts";
+import type { Batch } from "../../core/batch/batch.ts";
+import { rowsOf } from "../../core/batch/values.ts";
+import { type Field, type SqlType, typeName } from "../../core/types/sql-type.ts";
 import { formatValue } from "../../core/types/text.ts";
 import type { Row, Value } from "../../core/types/value.ts";
 
 /** JSON, except that a BIGINT is a bigint, so that it keeps all its digits. */
 export type Cell = null | boolean | number | bigint | string | readonly Cell[] | { readonly [key: string]: Cell };
+
+export interface ResultColumn {
+  readonly name: string;
+  /** Flink's summary form, such as `DECIMAL(10, 2) NOT NULL`. */
+  readonly type: string;
+}
+
+export function columnsOf(fields: readonly Field[]): ResultColumn[] {
+  return fields.map(({ name, type }) => ({ name, type: typeName(type) }));
+}
+
+export function cellsOf(fields: readonly Field[], timeZone: string, batch: Batch): Cell[][] {
+  const converters = fields.map(({ type }) => cellOf(type, timeZone));
+  return rowsOf(batch).map((row) => row.map((value, index) => converters[index](value)));
+}
 
 export function cellOf(type: SqlType, timeZone: string): (value: Value) => Cell {
   const convert = converterOf(type, timeZone);

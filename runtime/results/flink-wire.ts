@@ -1,21 +1,19 @@
 /** Columns and rows as Flink's SQL Gateway writes them. */
-import { type Batch, byteSize } from "../../core/batch/batch.ts";
+import type { Batch } from "../../core/batch/batch.ts";
 import { rowsOf } from "../../core/batch/values.ts";
-import { INT, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
+import { type Field, INT, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
 import { formatValue } from "../../core/types/text.ts";
 import type { Row, Value } from "../../core/types/value.ts";
-import { splitByBytes } from "./pages.ts";
 import type { Result } from "./result.ts";
 import type { RowKind } from "./row-kinds.ts";
 
 export type RowFormat = "JSON" | "PLAIN_TEXT";
 
-/** Some rows of a result. They stay in columns until they are fetched, as each fetch chooses its format. */
-export interface FlinkRows {
-  readonly count: number;
-  readonly bytes: number;
-  /** The entries of `data`, without the brackets. */
-  json(format: RowFormat): string;
+export interface FlinkLayout {
+  readonly format: RowFormat;
+  readonly isQuery: boolean;
+  /** Whether the first column holds each row's kind. */
+  readonly isChangelog: boolean;
 }
 
 const KIND_NAMES: Record<RowKind, string> = {
@@ -36,27 +34,24 @@ export function flinkColumns({ fields, changelog }: Result): object[] {
     .map(({ name, type }) => ({ name, logicalType: logicalType(type), comment: null }));
 }
 
-/** In parts of about `partBytes` at most. An empty batch gives an empty part. */
-export async function* flinkRows(result: Result, partBytes: number): AsyncGenerator<FlinkRows> {
-  for await (const batch of result.batches) {
-    for (const part of splitByBytes(batch, partBytes)) {
-      yield { count: part.length, bytes: byteSize(part), json: (format) => dataJson(result, part, format) };
-    }
-  }
-}
-
-function dataJson({ kind, fields, changelog, timeZone }: Result, batch: Batch, format: RowFormat): string {
-  const first = changelog ? 1 : 0;
+/** The entries of `data`, without the brackets. */
+export function flinkData(
+  { format, isQuery, isChangelog }: FlinkLayout,
+  fields: readonly Field[],
+  timeZone: string,
+  batch: Batch,
+): string {
+  const first = isChangelog ? 1 : 0;
   const writers = fields.slice(first).map(({ type }): Writer => {
     if (format === "JSON") return jsonWriter(type, timeZone);
     // Outside queries, Flink prints a timestamp as Java does.
-    const isIso = kind !== "query" && isTimestamp(type);
+    const isIso = !isQuery && isTimestamp(type);
     const text = (value: Value): string => plainText(value, type, timeZone);
     return orNull((value) => JSON.stringify(isIso ? text(value).replace(" ", "T") : text(value)));
   });
   const entry = (row: Row): string => {
     const values = writers.map((write, index) => write(row[first + index]));
-    return `{"kind":"${KIND_NAMES[changelog ? (row[0] as RowKind) : "+I"]}","fields":[${values.join(",")}]}`;
+    return `{"kind":"${KIND_NAMES[isChangelog ? (row[0] as RowKind) : "+I"]}","fields":[${values.join(",")}]}`;
   };
   return rowsOf(batch).map(entry).join(",");
 }

@@ -1,22 +1,15 @@
 import type { Batch } from "../../core/batch/batch.ts";
-import { batchOf, rowsOf } from "../../core/batch/values.ts";
+import { batchOf } from "../../core/batch/values.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
 import { parseType } from "../../core/sql/grammar/parser.ts";
 import type { SortKey } from "../../core/types/sort-key.ts";
-import { type Field, typeName } from "../../core/types/sql-type.ts";
+import type { Field } from "../../core/types/sql-type.ts";
 import type { Row } from "../../core/types/value.ts";
-import { type Cell, cellOf } from "./cells.ts";
+import { arrowStream } from "./arrow-stream.ts";
+import { type Cell, cellsOf, columnsOf, type ResultColumn } from "./cells.ts";
+import { type Encode, type Encoding, encodeHere } from "./encoding.ts";
+import { headerText, type TextForm } from "./page-text.ts";
 import { inPages } from "./pages.ts";
-
-export interface ResultColumn {
-  readonly name: string;
-  /** Flink's summary form, such as `DECIMAL(10, 2) NOT NULL`. */
-  readonly type: string;
-}
-
-export function columnsOf(fields: readonly Field[]): ResultColumn[] {
-  return fields.map(({ name, type }) => ({ name, type: typeName(type) }));
-}
 
 /** Marks a result whose rows are changes, with their kind in the column `$op`. An empty page follows each consistent state. */
 export interface Changelog {
@@ -36,6 +29,7 @@ export class Result {
     readonly warnings: readonly string[],
     /** Whether its script has no statement after this one. */
     readonly isLast: boolean,
+    private readonly encode: Encode,
     readonly changelog?: Changelog,
   ) {
     this.columns = columnsOf(fields);
@@ -43,11 +37,21 @@ export class Result {
 
   /** The rows, some thousands at a time. */
   async *pages(): AsyncGenerator<Cell[][]> {
-    const converters = this.fields.map(({ type }) => cellOf(type, this.timeZone));
+    for await (const batch of this.batches) {
+      if (batch.length > 0 || this.changelog) yield cellsOf(this.fields, this.timeZone, batch);
+    }
+  }
+
+  /** The pages as UTF-8. A header comes with the first rows, so a query that fails before them has written nothing. */
+  async *text(form: TextForm): AsyncGenerator<Uint8Array> {
+    let header = headerText({ form, columns: this.columns });
     for await (const batch of this.batches) {
       if (batch.length === 0 && !this.changelog) continue;
-      yield rowsOf(batch).map((row) => row.map((value, index) => converters[index](value)));
+      const page = await this.encoded({ kind: "text", form }, [batch]);
+      yield header ? Buffer.concat([Buffer.from(header), page]) : page;
+      header = "";
     }
+    if (header) yield Buffer.from(header);
   }
 
   async rows(): Promise<Cell[][]> {
@@ -61,9 +65,13 @@ export class Result {
   }
 
   /** The rows as an Arrow IPC stream. */
-  async *arrow(): AsyncGenerator<Uint8Array> {
-    const { arrowStream } = await import("./arrow-stream.ts");
-    yield* arrowStream(this.fields, this.batches, this.changelog !== undefined);
+  arrow(): AsyncGenerator<Uint8Array> {
+    return arrowStream((part) => this.encoded({ kind: "arrow" }, part), this.batches, this.changelog !== undefined);
+  }
+
+  /** Some of its batches, for a protocol that pages them by itself. */
+  encoded(encoding: Encoding, batches: readonly Batch[]): Promise<Uint8Array> {
+    return this.encode({ encoding, fields: this.fields, timeZone: this.timeZone, batches });
   }
 }
 
@@ -71,5 +79,5 @@ export class Result {
 export function resultOfRow(kind: Statement["kind"], columns: Readonly<Record<string, string>>, row: Row): Result {
   const fields = Object.entries(columns).map(([name, type]) => ({ name, type: parseType(type) }));
   const types = fields.map(({ type }) => type);
-  return new Result(kind, fields, inPages([batchOf(types, [row])]), "UTC", [], true);
+  return new Result(kind, fields, inPages([batchOf(types, [row])]), "UTC", [], true, encodeHere);
 }

@@ -7,14 +7,19 @@ import { dirname } from "node:path";
 import { messageOf, UserError } from "../../core/errors.ts";
 import { isStored, type StoredTable } from "../catalog/objects/definitions.ts";
 import type { RetentionLease } from "../catalog/segments/leases.ts";
+import { type Encode, sharingText } from "../results/encoding.ts";
 import { FileSet } from "../storage/directory/stored-bytes.ts";
 import { shelfOf } from "../storage/tables/layout.ts";
 import { LIMITS } from "../system/limits.ts";
 import { Lock } from "../system/locks.ts";
 import { ChangelogCursor, shapeOf } from "./changelog-cursor.ts";
 import type { Services } from "./services.ts";
+import { SharedChanges } from "./shared-changes.ts";
 
 export class Changelogs {
+  readonly shared = new SharedChanges();
+  /** For subscribers, who thus share the text of the pages that they share. */
+  readonly encode: Encode;
   /** By table id. */
   readonly #leased = new Map<string, { readonly lease: RetentionLease; readonly pin: Disposable }>();
   readonly #recording = new Lock();
@@ -24,7 +29,8 @@ export class Changelogs {
 
   /** Before storage is recovered, which would remove what is held. */
   constructor(private readonly services: Services) {
-    const { catalog, storage } = services;
+    const { catalog, storage, workers } = services;
+    this.encode = sharingText(workers.encode);
     for (const lease of catalog.leases.all()) this.#adopt(lease, storage.pin(lease.tableId, lease.pinnedAt));
     catalog.onCommit(() => {
       this.#releaseRedefined();
@@ -101,7 +107,7 @@ export class Changelogs {
       const [table, leased] = [catalog.objects.byId(tableId), this.#leased.get(tableId)];
       if (!leased || !table || !isStored(table) || !table.layout.plainFiles) return [];
       const pins = storage.pinsOf(tableId);
-      const [oldestRead = catalog.lastCommit] = pins.toSpliced(pins.indexOf(leased.lease.pinnedAt), 1);
+      const [oldestRead = catalog.lastDurable] = pins.toSpliced(pins.indexOf(leased.lease.pinnedAt), 1);
       const shelf = shelfOf(table.layout);
       const spent = catalog.leases.spentFiles(tableId, oldestRead);
       return spent.flatMap((segment) => (dirname(segment.file) === shelf ? [] : { ...segment, shelf }));

@@ -2,6 +2,7 @@ import { availableParallelism } from "node:os";
 import type { WorkerContext } from "../execution/io/context.ts";
 import type { Tasks, Worker } from "../execution/tasks.ts";
 import { threadProgram } from "../execution/thread-program.ts";
+import { encodingLargeWith } from "../results/encoding.ts";
 import { LIMITS } from "../system/limits.ts";
 import { type ThreadOptions, ThreadWorker } from "../workers/thread-worker.ts";
 import { InlineWorker } from "../workers/worker.ts";
@@ -36,6 +37,9 @@ export class Workers {
   readonly merging: Worker;
   /** Statements that take long to parse or plan. Absent where all work stays on this thread. */
   readonly planning: Worker | undefined;
+  /** Makes the bytes of a result, on a thread of its own unless they are few. */
+  readonly encode = encodingLargeWith((request) => this.#formatting.call("format", request));
+  readonly #formatting: Worker;
   readonly #groups: Readonly<Record<LeaseKind, Group>>;
 
   constructor(context: WorkerContext, threads: boolean) {
@@ -56,6 +60,7 @@ export class Workers {
     this.analytic = pool(LIMITS.duckDbIdleMs, mayNeverReturn, LIMITS.duckDbThreads);
     this.refresh = pool(LIMITS.duckDbIdleMs, mayNeverReturn, LIMITS.duckDbThreads);
     this.merging = thread({ idleMs: LIMITS.sideWorkerIdleMs, isBackground: true });
+    this.#formatting = thread({ idleMs: LIMITS.sideWorkerIdleMs });
     const planning = { runsApart: () => true, idleMs: LIMITS.sideWorkerIdleMs, mostThreads: LIMITS.planningThreads };
     this.planning = threads ? new WorkerPool(program, { ...planning, queues: true }) : undefined;
     this.#groups = {
@@ -101,7 +106,16 @@ export class Workers {
 
   get #all(): Worker[] {
     const leased = Object.values(this.#groups).flatMap((group) => [...group.keys()]);
-    return [this.quick, this.lookup, this.analytic, this.refresh, this.merging, this.planning ?? [], leased].flat();
+    return [
+      this.quick,
+      this.lookup,
+      this.analytic,
+      this.refresh,
+      this.merging,
+      this.#formatting,
+      this.planning ?? [],
+      leased,
+    ].flat();
   }
 }
 

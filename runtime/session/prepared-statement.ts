@@ -1,7 +1,8 @@
 import { UserError } from "../../core/errors.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
 import { type Field, type SqlType, sameType, typeName } from "../../core/types/sql-type.ts";
-import { columnsOf, type Result, type ResultColumn } from "../results/result.ts";
+import { columnsOf, type ResultColumn } from "../results/cells.ts";
+import type { Result } from "../results/result.ts";
 import type { Description } from "../statements/prepare.ts";
 
 type Run = (params: readonly unknown[], signal: AbortSignal | undefined) => Promise<Result>;

@@ -141,7 +141,16 @@ export class Session {
         throw shownError(context, error);
       });
       const pages = failingWith((error) => locate(shownError(context, error)), inPages(batches));
-      return new Result(statement.kind, fields, pages, context.settings.timeZone, warnings, isLast, changelog);
+      return new Result(
+        statement.kind,
+        fields,
+        pages,
+        context.settings.timeZone,
+        warnings,
+        isLast,
+        context.workers.encode,
+        changelog,
+      );
     } catch (error) {
       throw locate(error);
     }

@@ -9,11 +9,13 @@ import { columnNumbers } from "../ddl/tables/tables.ts";
 import type { ChangesRequest } from "../execution/batch/table-changes.ts";
 import { runsOnFlink } from "../options/engine.ts";
 import { readSettings } from "../options/settings.ts";
+import type { Encode } from "../results/encoding.ts";
 import { inPages } from "../results/pages.ts";
 import { Result } from "../results/result.ts";
 import { KIND_FIELD } from "../results/row-kinds.ts";
 import { shapeOf } from "../services/changelog-cursor.ts";
 import type { EngineParts } from "../statements/context/context.ts";
+import type { TableCommit } from "../storage/tables/table-reader.ts";
 import { LIMITS } from "../system/limits.ts";
 
 export interface SubscribeOptions {
@@ -39,14 +41,30 @@ export class TableChanges extends Result {
     readonly version: number,
     batches: AsyncIterable<Batch>,
     timeZone: string,
+    encode: Encode,
   ) {
-    super("query", [KIND_FIELD, ...table.layout.fields], batches, timeZone, [], true);
+    super("query", [KIND_FIELD, ...table.layout.fields], batches, timeZone, [], true, encode);
     this.key = keyOf(table).map((column) => table.layout.fields[column].name);
   }
 }
 
 const VERSION_FIELD: Field = { name: "$version", type: notNull(BIGINT) };
 const LAST_FIELD: Field = { name: "$last", type: notNull(BOOLEAN) };
+
+/** Subscribers that share a page get one stamped page of it, and so share its text too. */
+const stampedPages = new WeakMap<Batch, Batch>();
+
+function stamped(page: Batch, version: number, isLast: boolean): Batch {
+  return stampedPages.getOrInsertComputed(page, ({ columns, length }) => ({
+    length,
+    weights: null,
+    columns: [
+      constantColumn(VERSION_FIELD.type, BigInt(version), length),
+      buildColumn(LAST_FIELD.type, length, (row) => isLast && row === length - 1),
+      ...columns,
+    ],
+  }));
+}
 
 /** It holds nothing until it is read, and lets go when the reading ends. */
 export class Subscription implements AsyncIterable<TableChanges> {
@@ -81,7 +99,8 @@ export class Subscription implements AsyncIterable<TableChanges> {
   /** All its changes as one result, for the forms that have nothing but rows. An empty page follows each commit. */
   flattened(): Result {
     const fields = [VERSION_FIELD, LAST_FIELD, KIND_FIELD, ...this.#table.layout.fields];
-    return new Result("query", fields, this.#flatBatches(fields), this.#timeZone, [], true, { order: [] });
+    const { encode } = this.parts.changelogs;
+    return new Result("query", fields, this.#flatBatches(fields), this.#timeZone, [], true, encode, { order: [] });
   }
 
   async *#flatBatches(fields: readonly Field[]): AsyncGenerator<Batch> {
@@ -93,22 +112,13 @@ export class Subscription implements AsyncIterable<TableChanges> {
         throw new UserError(`The columns of '${this.#table.name[2]}' have changed. Subscribe again, for a snapshot.`);
       }
       hasBegun = true;
-      const stamped = ({ columns, length }: Batch, isLast: boolean): Batch => ({
-        length,
-        weights: null,
-        columns: [
-          constantColumn(VERSION_FIELD.type, BigInt(version), length),
-          buildColumn(LAST_FIELD.type, length, (row) => isLast && row === length - 1),
-          ...columns,
-        ],
-      });
       let previous: Batch | undefined;
       for await (const batch of batches) {
         if (batch.length === 0) continue;
-        if (previous) yield stamped(previous, false);
+        if (previous) yield stamped(previous, version, false);
         previous = batch;
       }
-      if (previous) yield stamped(previous, true);
+      if (previous) yield stamped(previous, version, true);
       yield batchOf(types, []);
     }
   }
@@ -121,14 +131,26 @@ export class Subscription implements AsyncIterable<TableChanges> {
     const endsAt = follow ? Infinity : catalog.lastCommit;
     using cursor = changelogs.openCursor([table], after || catalog.lastCommit, signal);
     const { worker } = cursor.resources.use(parts.workers.lease());
+    const audience = cursor.resources.use(changelogs.shared.join(table.id + shapeOf(table)));
+    const decode = (contents: ChangesRequest["contents"], signal?: AbortSignal): AsyncGenerator<Batch> =>
+      inPages(worker.stream("changes", { layout: table.layout, key: keyOf(table), contents }, { signal }));
+    async function* decodeForAll(commit: TableCommit): AsyncGenerator<Batch> {
+      using _pin = parts.storage.pin(table.id, cursor.position);
+      yield* decode(commit);
+    }
+    async function* pagesOf(contents: ChangesRequest["contents"]): AsyncGenerator<Batch> {
+      const shared = "number" in contents ? await audience.pagesOf(contents, () => decodeForAll(contents)) : undefined;
+      yield* shared ?? decode(contents, cursor.signal);
+    }
     const changes = (version: number, contents: ChangesRequest["contents"]): TableChanges => {
       this.#checkRights();
-      const request = { layout: table.layout, key: keyOf(table), contents };
-      const batches = cursor.guarded(inPages(worker.stream("changes", request, { signal: cursor.signal })));
-      return new TableChanges(table, !("number" in contents), version, batches, this.#timeZone);
+      const batches = cursor.guarded(pagesOf(contents));
+      return new TableChanges(table, !("number" in contents), version, batches, this.#timeZone, changelogs.encode);
     };
 
     await changelogs.keep(table, cursor.position);
+    // A commit that is under way may be moving the files of earlier versions, as it knew nothing of this cursor.
+    if (after) await catalog.betweenCommits(() => {});
     if (!after) yield changes(cursor.position, catalog.segments.liveAt(table.id, cursor.position));
     while (cursor.position < endsAt) {
       if (cursor.redefined) return true;

@@ -5,6 +5,7 @@ import { type Log, type RowFormat, UserError } from "../../runtime/engine.ts";
 import { logFault } from "../http/errors.ts";
 import { sendWarnings } from "../http/respond.ts";
 import { Sessions } from "../http/sessions.ts";
+import { bytesOf, withCommas } from "../results/json.ts";
 import { refreshAnswer } from "./answers.ts";
 import { Failure } from "./errors.ts";
 import type { Operation, Page, Work } from "./operation.ts";
@@ -99,7 +100,9 @@ export class Gateway {
     const next = Number(token) + (page.resultType === "NOT_READY" ? 0 : 1);
     const nextUri = `${path.slice(0, path.lastIndexOf("/"))}/${next}${version === 1 ? "" : `?rowFormat=${format}`}`;
     if (page.resultType === "PAYLOAD" && next === 1) this.warn(context, page.answer.warnings);
-    return context.body(pageJson(page, format, nextUri), 200, { "Content-Type": "application/json; charset=UTF-8" });
+    return context.body(await pageJson(page, format, nextUri), 200, {
+      "Content-Type": "application/json; charset=UTF-8",
+    });
   }
 
   /** Flink's clients show no header, so the log has them too. */
@@ -130,12 +133,12 @@ export function withoutEffect(options: Readonly<Record<string, string>>): string
 }
 
 /** What does not apply is left out, as `null` breaks the clients. */
-function pageJson(page: Page, rowFormat: RowFormat, nextResultUri: string): string {
+async function pageJson(page: Page, rowFormat: RowFormat, nextResultUri: string): Promise<Buffer<ArrayBuffer>> {
   const { resultType } = page;
-  if (resultType === "NOT_READY") return JSON.stringify({ resultType, nextResultUri });
+  if (resultType === "NOT_READY") return Buffer.from(JSON.stringify({ resultType, nextResultUri }));
   const { isQueryResult, jobID, resultKind, columns } = page.answer;
   const envelope = { resultType, isQueryResult, jobID, resultKind, ...(resultType === "PAYLOAD" && { nextResultUri }) };
-  const data = page.rows.map((rows) => rows.json(rowFormat)).join(",");
-  const results = `{"columns":${JSON.stringify(columns)},"rowFormat":"${rowFormat}","data":[${data}]}`;
-  return `${JSON.stringify(envelope).slice(0, -1)},"results":${results}}`;
+  const data = await Promise.all(page.rows.map((rows) => rows.json(rowFormat)));
+  const results = `{"columns":${JSON.stringify(columns)},"rowFormat":"${rowFormat}","data":[`;
+  return bytesOf([`${JSON.stringify(envelope).slice(0, -1)},"results":${results}`, ...withCommas(data), "]}}"]);
 }

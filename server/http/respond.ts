@@ -3,9 +3,7 @@ import type { HttpBindings } from "@hono/node-server";
 import type { Context } from "hono";
 import { parseAccept } from "hono/utils/accept";
 import { type Log, type Result, UserError } from "../../runtime/engine.ts";
-import { csvLines } from "../results/csv.ts";
 import { type ErrorBody, errorBody } from "../results/error-body.ts";
-import { jsonLines } from "../results/json.ts";
 import { discardRows } from "../results/statement-result.ts";
 import { logFault } from "./errors.ts";
 import { LIMITS } from "./limits.ts";
@@ -18,8 +16,8 @@ export type Report = (error: unknown) => ErrorBody;
 /** By media type, the formats that have nothing but rows, and so hold only the last result. Every route offers them. */
 const ROW_ENCODERS: Readonly<Record<string, (result: Result, parameters: Readonly<Record<string, string>>) => Chunks>> =
   {
-    "text/csv": (result, { dialect }) => csvLines(result, dialect === "spreadsheet" ? dialect : "exact"),
-    "application/x-ndjson": jsonLines,
+    "text/csv": (result, { dialect }) => result.text(dialect === "spreadsheet" ? dialect : "csv"),
+    "application/x-ndjson": (result) => result.text("json lines"),
     "application/vnd.apache.arrow.stream": (result) => result.arrow(),
   };
 
@@ -30,14 +28,14 @@ export const ROW_FORMATS = Object.fromEntries(ROW_MEDIA_TYPES.map((type) => [typ
 
 export interface Answer {
   readonly results: AsyncIterable<Result> | Iterable<Result>;
-  /** By media type, the route's own formats, of which the first is the default. A string is sent whole. */
-  readonly encoders: Readonly<Record<string, (report: Report) => Chunks | Promise<string>>>;
+  /** By media type, the route's own formats, of which the first is the default. What is no stream is sent whole. */
+  readonly encoders: Readonly<Record<string, (report: Report) => Chunks | Promise<Uint8Array<ArrayBuffer>>>>;
   readonly headers?: Readonly<Record<string, string>>;
 }
 
 export async function respond(context: Context, log: Log, { results, encoders, headers }: Answer): Promise<Response> {
   const { type, params } = acceptedFormat(context, [...Object.keys(encoders), ...ROW_MEDIA_TYPES]);
-  const send = (body: string | ReadableStream<Uint8Array>): Response =>
+  const send = (body: Uint8Array<ArrayBuffer> | ReadableStream<Uint8Array>): Response =>
     context.body(body, 200, { "Content-Type": type.startsWith("text/") ? `${type}; charset=utf-8` : type, ...headers });
 
   if (type in encoders) {
@@ -45,7 +43,7 @@ export async function respond(context: Context, log: Log, { results, encoders, h
       logFault(log, context.req.raw, error);
       return errorBody(error);
     });
-    return send(typeof body === "string" ? body : await streamOf(context, body, 0, log));
+    return send(body instanceof Uint8Array ? body : await streamOf(context, body, 0, log));
   }
   const { last, warnings } = await runUpToLast(results);
   if (!last) return context.body(null, 204);

@@ -1,12 +1,21 @@
 /** Results as JSON, in which an integer keeps all its digits. */
-import { type Cell, cellJson, limit, pastLimit, UserError } from "../../runtime/engine.ts";
+import { limit, pastLimit, UserError } from "../../runtime/engine.ts";
 import type { StatementResult } from "./statement-result.ts";
+
+/** Text, or UTF-8. */
+export type Part = string | Uint8Array;
 
 const LONG_NUMBER = /[\d.]{16}|[eE][+-]?\d{3}/;
 
-/** Every result of a script, as `POST /sql` answers. It is held whole, as its status depends on its last row. */
-export async function jsonDocument(results: AsyncIterable<StatementResult>): Promise<string> {
-  const entries: string[] = [];
+/**
+ * Every result of a script, as `POST /sql` answers. It is held whole, as its status depends on its last row.
+ * `pagesOf` gives a result's pages in the form "json rows".
+ */
+export async function jsonDocument<Result extends StatementResult>(
+  results: AsyncIterable<Result>,
+  pagesOf: (result: Result) => AsyncIterable<Part>,
+): Promise<Buffer<ArrayBuffer>> {
+  const entries: Part[][] = [];
   let length = 0;
   for await (const result of results) {
     if (result.changelog) {
@@ -14,33 +23,27 @@ export async function jsonDocument(results: AsyncIterable<StatementResult>): Pro
         "A result that goes on cannot be one JSON document. Ask for CSV or JSON lines, which are streamed.",
       );
     }
-    const pages: string[] = [];
-    for await (const page of result.pages()) {
-      const text = rowsJson(page);
-      length += text.length;
+    const pages: Part[] = [];
+    for await (const page of pagesOf(result)) {
+      length += page.length;
       if (length > limit("result-size")) {
         const advice = "Add a LIMIT, or ask for CSV or JSON lines, which are streamed.";
         throw pastLimit("result-size", "The result is too large for one JSON document", advice);
       }
-      pages.push(text);
+      pages.push(page);
     }
     const warnings = result.warnings.length > 0 ? `,"warnings":${JSON.stringify(result.warnings)}` : "";
-    entries.push(`{"columns":${JSON.stringify(result.columns)},"rows":[${pages.join(",")}]${warnings}}`);
+    entries.push([`{"columns":${JSON.stringify(result.columns)},"rows":[`, ...withCommas(pages), `]${warnings}}`]);
   }
-  return `{"results":[${entries.join(",")}]}\n`;
+  return bytesOf(['{"results":[', ...withCommas(entries).flat(), "]}\n"]);
 }
 
-/** The items of a JSON array of rows, without its brackets, so that pages can be joined. */
-export function rowsJson(page: readonly (readonly Cell[])[]): string {
-  return page.map(cellJson).join(",");
+export function withCommas<Item>(items: readonly Item[]): (Item | string)[] {
+  return items.flatMap((item, index) => (index > 0 ? [",", item] : [item]));
 }
 
-/** One object a row. */
-export async function* jsonLines(result: StatementResult): AsyncGenerator<string> {
-  const keys = result.columns.map(({ name }) => `${JSON.stringify(name)}:`);
-  const line = (row: readonly Cell[]): string =>
-    `{${row.map((cell, index) => keys[index] + cellJson(cell)).join(",")}}\n`;
-  for await (const page of result.pages()) yield page.map(line).join("");
+export function bytesOf(parts: readonly Part[]): Buffer<ArrayBuffer> {
+  return Buffer.concat(parts.map((part) => (typeof part === "string" ? Buffer.from(part) : part)));
 }
 
 /** As `JSON.parse`, but where a double would lose digits an integer is a bigint, and any other number raw JSON. */

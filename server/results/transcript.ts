@@ -1,21 +1,21 @@
 /** Writes and reads the results of a script as a transcript, whose lines `transcript-lines.ts` describes. */
-import { type Cell, cellJson } from "../../runtime/engine.ts";
+import type { Cell, Result } from "../../runtime/engine.ts";
 import { type ErrorBody, errorFrom } from "./error-body.ts";
-import { parseExactJson } from "./json.ts";
+import { bytesOf, type Part, parseExactJson } from "./json.ts";
 import type { StatementResult } from "./statement-result.ts";
 
 type Heading = Omit<StatementResult, "pages">;
 type Entry = Heading | { readonly rows: Cell[][] } | { readonly end: true };
 
 export async function* writeTranscript(
-  results: AsyncIterable<StatementResult>,
+  results: AsyncIterable<Result>,
   describe: (error: unknown) => ErrorBody,
-): AsyncGenerator<string> {
+): AsyncGenerator<Part> {
   try {
     for await (const result of results) {
       const { kind, columns, warnings, changelog } = result;
       yield `${JSON.stringify({ kind, columns, warnings, changelog } satisfies Heading)}\n`;
-      for await (const rows of result.pages()) yield `${cellJson({ rows })}\n`;
+      for await (const rows of result.text("json rows")) yield bytesOf(['{"rows":[', rows, "]}\n"]);
       yield '{"end":true}\n';
     }
   } catch (error) {

@@ -1,7 +1,8 @@
 /** A script's results on standard output in the chosen format, and its warnings on standard error. */
-import { cellText, csvLines } from "../../results/csv.ts";
-import { jsonDocument, jsonLines } from "../../results/json.ts";
+import { cellText } from "../../../runtime/engine.ts";
+import { jsonDocument } from "../../results/json.ts";
 import { discardRows, holdsData, type StatementResult } from "../../results/statement-result.ts";
+import { textOfCells } from "../../results/text.ts";
 import { canRedraw, print, printable, printableLines, report } from "../terminal/terminal.ts";
 import { tableLines } from "./table.ts";
 import { watch } from "./watch.ts";
@@ -11,7 +12,10 @@ export type Format = (typeof FORMATS)[number];
 
 export async function printResults(results: AsyncIterable<StatementResult>, format: Format): Promise<void> {
   const write = (text: string): Promise<void> => print(process.stdout.isTTY ? printableLines(text) : text);
-  if (format === "json") return write(await jsonDocument(reportingWarnings(results)));
+  if (format === "json") {
+    const document = await jsonDocument(reportingWarnings(results), (one) => textOfCells(one, { form: "json rows" }));
+    return write(document.toString());
+  }
   let separator = "";
   for await (const result of reportingWarnings(results)) {
     // A program that reads the output wants the rows, without an OK for each statement before them.
@@ -45,11 +49,11 @@ function linesOf(result: StatementResult, format: Exclude<Format, "json">): Asyn
     case "table":
       return isProse(result) ? proseLines(result) : tableLines(result);
     case "csv":
-      return csvLines(result, "exact", warnOfFormulas());
+      return textOfCells(result, { form: "csv", onFormula: warnOfFormulas() });
     case "spreadsheet":
-      return csvLines(result, "spreadsheet");
+      return textOfCells(result, { form: "spreadsheet" });
     case "jsonl":
-      return jsonLines(result);
+      return textOfCells(result, { form: "json lines" });
   }
 }
 

@@ -1,6 +1,6 @@
 /** Results as aligned tables, for people. */
 import type { Cell, ResultColumn } from "../../../runtime/engine.ts";
-import { cellText } from "../../results/csv.ts";
+import { cellText } from "../../../runtime/engine.ts";
 import { isNumeric } from "../../results/live-rows.ts";
 import type { StatementResult } from "../../results/statement-result.ts";
 import { printable } from "../terminal/terminal.ts";

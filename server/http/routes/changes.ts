@@ -1,7 +1,7 @@
 /** A subscription as server-sent events, or as plain rows. */
 import type { Context } from "hono";
 import { type Log, type Subscription, type TableChanges, UserError } from "../../../runtime/engine.ts";
-import { rowsJson } from "../../results/json.ts";
+import { bytesOf, type Part } from "../../results/json.ts";
 import { LIMITS } from "../limits.ts";
 import type { RouteDescription } from "../openapi.ts";
 import { type Chunks, type Report, ROW_FORMATS, respond } from "../respond.ts";
@@ -62,14 +62,14 @@ async function* events(subscription: Subscription, isResumed: boolean, report: R
 async function* eventOf(commit: TableChanges): Chunks {
   const { isSnapshot, version, columns, key } = commit;
   const heading = JSON.stringify(isSnapshot ? { version, columns, key } : { version }).slice(0, -1);
-  let unsent = `event: ${isSnapshot ? "snapshot" : "changes"}\nid: ${version}\ndata: ${heading},"rows":[`;
+  let unsent: Part[] = [`event: ${isSnapshot ? "snapshot" : "changes"}\nid: ${version}\ndata: ${heading},"rows":[`];
   let pages = 0;
-  for await (const page of commit.pages()) {
+  for await (const page of commit.text("json rows")) {
     if (pages++ > 0) {
-      yield unsent;
-      unsent = ",";
+      yield bytesOf(unsent);
+      unsent = [","];
     }
-    unsent += rowsJson(page);
+    unsent.push(page);
   }
-  yield `${unsent}]}\n\n`;
+  yield bytesOf([...unsent, "]}\n\n"]);
 }

@@ -46,7 +46,8 @@ export async function runSql(context: Context, session: Session, log: Log): Prom
   return respond(context, log, {
     results,
     encoders: {
-      "application/json": () => (follow ? refuseToFollow() : jsonDocument(results)),
+      "application/json": () =>
+        follow ? refuseToFollow() : jsonDocument(results, (result) => result.text("json rows")),
       [TRANSCRIPT_TYPE]: (report) => writeTranscript(results, report),
     },
   });

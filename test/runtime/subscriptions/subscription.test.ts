@@ -233,3 +233,40 @@ test("it ends with its signal, a REVOKE, or the engine", async () => {
   await t.engine.close();
   expect(await closed).toBe("The engine is shutting down.");
 });
+
+/** Subscribers that have each taken the snapshot. */
+async function audienceOf(t, table, size) {
+  const all = Array.from({ length: size }, () => t.engine.subscribe(table)[Symbol.asyncIterator]());
+  for (const commits of all) await (await commits.next()).value.rows();
+  return all;
+}
+
+const nextText = async (commits) => Array.fromAsync((await commits.next()).value.text("json rows"));
+
+test("subscribers share the decoding and the text of a commit, and none waits for another", async () => {
+  const t = await withTotals();
+  const [first, second, slow] = await audienceOf(t, "t", 3);
+  const texts = [];
+  for (const v of [2, 3]) {
+    await t.sql(`INSERT INTO t VALUES ('b', ${v})`);
+    const [[one], [other]] = await Promise.all([first, second].map(nextText));
+    expect(one.toString()).toBe(`["+I","b",${v}]`);
+    expect(other).toBe(one);
+    texts.push(one);
+  }
+  await first.return();
+  for (const text of texts) expect((await nextText(slow))[0]).toBe(text);
+});
+
+test.each([
+  ["is too large", { sharedCommitBytes: 1 }],
+  ["has been pushed out", { sharedChangesBytes: 1 }],
+])("a subscriber decodes for itself a commit that %s", async (_, limits) => {
+  withLimits(limits);
+  const t = await withTotals();
+  const [first, second] = await audienceOf(t, "t", 2);
+  await t.sql("INSERT INTO t VALUES ('b', 2)");
+  const [[one], [other]] = [await nextText(first), await nextText(second)];
+  expect(other).not.toBe(one);
+  expect(other).toEqual(one);
+});
