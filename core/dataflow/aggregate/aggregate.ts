@@ -97,7 +97,6 @@ class Groups {
   }
 
   results(slots: Slots): Column[] {
-    for (const store of this.#sideStores) store.cold?.trim();
     return this.#accumulators.map((accumulator) => accumulator.results(this.store, slots, () => this.keysOf(slots)));
   }
 
@@ -114,6 +113,19 @@ class Groups {
         rowsWhere(slots.length, (row) => counts[row] > 0 === hasRows),
       );
     return [where(true), where(false)];
+  }
+
+  /** Every group, in rounds. */
+  *scan(): Generator<Slots> {
+    for (const slots of this.store.scan()) {
+      this.trimSides();
+      yield slots;
+    }
+  }
+
+  /** Between the pieces of a walk over more groups than fit, as their results load rows of the side stores. */
+  trimSides(): void {
+    for (const store of this.#sideStores) store.cold?.trim();
   }
 
   remove(slots: Slots): void {
@@ -176,7 +188,7 @@ function updatingAggregate(node: Lowered<"aggregate">, groups: Groups, context: 
 
   function* changes(): Generator<Batch> {
     for (const piece of joinSmall(emitted)) yield* updates(piece);
-    for (const slots of isAllFresh ? store.scan() : splitSlots(concatSlots(fresh))) yield* inserts(slots);
+    for (const slots of isAllFresh ? groups.scan() : splitSlots(concatSlots(fresh))) yield* inserts(slots);
     [fresh, emitted, isAllFresh] = [[], [], false];
   }
 
@@ -214,7 +226,7 @@ function updatingAggregate(node: Lowered<"aggregate">, groups: Groups, context: 
       for (const slots of fresh.splice(0)) store.unmark(slots);
     },
     *contents() {
-      for (const slots of store.scan()) yield groups.rows(slots);
+      for (const slots of groups.scan()) yield groups.rows(slots);
     },
     forget(_port, column, timeMs) {
       for (const slots of scanUpTo(store, node.keys.indexOf(column), timeMs)) groups.remove(slots);
@@ -260,6 +272,7 @@ function closingAggregate(closes: Horizon, schema: StateSchema, groups: Groups, 
       const closedMs = closedUpToMs(closes, watermarkMs, context.timeZone);
       for (const closed of rowsUpTo(times.indexes[0], type, closedMs)) {
         for (const { slots } of byClosingTime.streamRowsOf(times.rows(closed))) {
+          groups.trimSides();
           const [alive] = groups.partition(slots);
           if (alive.length > 0) yield groups.rows(alive);
           groups.remove(slots);
