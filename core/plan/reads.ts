@@ -34,6 +34,18 @@ export function timedRelations(plan: Plan): Set<string> {
   return new Set(nodesOf(plan).flatMap((node) => (node.kind === "scan" && node.watermarked ? [node.relation.id] : [])));
 }
 
+/**
+ * The ids of the relations in which outer and anti joins look for partners. A row that comes before its partner is
+ * emitted as unmatched and then retracted, so a backlog is cheaper if these are read first.
+ */
+export function partnerRelations(plan: Plan): Set<string> {
+  const sides = nodesOf(plan).flatMap((node) => {
+    if (node.kind !== "join") return [];
+    return node.type === "left" || node.type === "anti" ? [node.right] : node.type === "right" ? [node.left] : [];
+  });
+  return new Set(sides.flatMap(nodesOf).flatMap((node) => (node.kind === "scan" ? [node.relation.id] : [])));
+}
+
 /** The terms that every row of the node's input must satisfy to matter. */
 function termsBelow(node: Plan, terms: readonly Expr[]): readonly Expr[] {
   if (node.kind === "filter") return [...terms, ...conjuncts(node.predicate)];

@@ -5,7 +5,7 @@ import type { Batch } from "../../../core/batch/batch.ts";
 import { splitBatch } from "../../../core/batch/reshape.ts";
 import type { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { Drained, Origin } from "../../../core/dataflow/time/watermark.ts";
-import { type RelationRead, timedRelations } from "../../../core/plan/reads.ts";
+import { partnerRelations, type RelationRead, timedRelations } from "../../../core/plan/reads.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { positionsOf } from "../../catalog/jobs/jobs.ts";
 import type { Program } from "../../catalog/jobs/program.ts";
@@ -38,6 +38,8 @@ export class JobInputs {
   bringsOnlyInserts = false;
   readonly #sources: OpenSource[] = [];
   readonly #timed: ReadonlySet<string>;
+  /** The relations that are read before the others. */
+  readonly #leading: ReadonlySet<string>;
   #connectors: OpenJob["connectors"] = {};
   #lacksState = false;
   #wait: AbortController | undefined;
@@ -50,6 +52,7 @@ export class JobInputs {
     private readonly dataflow: Dataflow,
   ) {
     this.#timed = timedRelations(program.plan);
+    this.#leading = this.#timed.size === 0 ? partnerRelations(program.plan) : new Set();
   }
 
   get readers(): SourceReader[] {
@@ -143,7 +146,8 @@ export class JobInputs {
 
   async #readAll(step: Step, work: Work): Promise<void> {
     const { reads } = this.dataflow;
-    for (const read of reads) {
+    const leads = ({ relation }: RelationRead): number => Number(this.#leading.has(relation.id));
+    for (const read of reads.toSorted((a, b) => leads(b) - leads(a))) {
       const source = this.program.sources[read.relation.id];
       if (source.kind === "stored") await this.#readTable(read, step.tables[source.tableId], work);
     }
@@ -191,8 +195,15 @@ export class JobInputs {
     // Another bad record may follow one that was skipped, and must not undo that.
     const isDue = (): boolean => work.signal.aborted || this.#skipped?.isCommitted === false || hasReadEnough();
     do {
-      for (const source of this.#sources) await this.#readPiece(source, work);
+      for (const source of this.#nextToRead()) await this.#readPiece(source, work);
     } while (this.isPolling && !isDue());
+  }
+
+  /** Only the oldest polls may lead, or a source that is always behind would starve the others. */
+  #nextToRead(): OpenSource[] {
+    const oldest = Math.min(...this.#sources.map(({ poll }) => poll?.since ?? Infinity));
+    const leading = this.#sources.filter(({ relation, poll }) => poll?.since === oldest && this.#leading.has(relation));
+    return leading.length > 0 ? leading : this.#sources;
   }
 
   #push(relation: string, batch: Batch, origin?: Origin): Iterable<Batch> {
