@@ -7,7 +7,7 @@ import { type CatalogObject, fullName, isStored } from "../catalog/objects/defin
 import type { Commit } from "../catalog/sqlite/database.ts";
 import type { StoredBytes } from "../storage/directory/stored-bytes.ts";
 import type { Compaction } from "../storage/tables/compaction.ts";
-import { segmentsToMerge } from "../storage/tables/compaction-policy.ts";
+import { isMostlyCancelled, segmentsToMerge } from "../storage/tables/compaction-policy.ts";
 import { keepsHistory, type TableLayout } from "../storage/tables/layout.ts";
 import { type Segment, type SegmentDraft, timesOf } from "../storage/tables/segment.ts";
 import type { Clock } from "../system/clock.ts";
@@ -105,7 +105,7 @@ export class Compactor {
       const task = { layout, segments, reachesOldest: segments.length === all.length };
       if (segments.length > 0) await this.#replace(ownerId, segments, await this.#compact(ownerId, task));
     };
-    const due = hasOrphans ? all : dueAmong(all);
+    const due = hasOrphans || (updates && isMostlyCancelled(all)) ? all : dueAmong(all);
     const running = this.#longMerge;
     if (!isLong(due) && !due.some(({ id }) => running?.ids.has(id))) return merge(due);
     if (!running) {

@@ -32,3 +32,10 @@ export function segmentsToMerge(segments: readonly Sized[], updates: boolean): n
   }
   return chosen;
 }
+
+/** Whether half of a partition's rows are deletes and what they cancel. A single commit can leave it so, in a backlog. */
+export function isMostlyCancelled(segments: readonly Pick<Segment, "rows" | "weight" | "hasDeletes">[]): boolean {
+  const rows = segments.reduce((sum, segment) => sum + segment.rows, 0);
+  const weight = segments.reduce((sum, segment) => sum + segment.weight, 0);
+  return segments.some(({ hasDeletes }) => hasDeletes) && rows > 2 * Math.max(weight, LARGE_RUN_ROWS);
+}
