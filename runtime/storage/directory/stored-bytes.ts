@@ -18,9 +18,13 @@ export interface StoredBytes {
   readonly checksum: number;
   /** One for each block of a segment, so that a part can be trusted alone. Without them, all of it is one block. */
   readonly blockChecksums?: readonly number[];
+  /** Set if the blob is under Zstandard. The checksum is then of what is stored, and the size of what is loaded. */
+  readonly isCompressed?: true;
 }
 
 export const BLOCK_BYTES = 64 << 10;
+/** A smaller blob takes one page of the catalog either way. */
+const LEAST_COMPRESSED_BYTES = 4096;
 
 export function pathOf({ paths }: Machine, file: string): string {
   return resolve(paths.dataDirectory, file);
@@ -30,6 +34,12 @@ export function asBlob(blob: Uint8Array): StoredBytes {
   return { file: null, blob, bytes: blob.length, checksum: Bun.hash.crc32(blob) };
 }
 
+/** SQLite writes a blob twice, to its log and to its file, so that a fast compression costs less than it saves. */
+export function asCompressedBlob(bytes: Uint8Array): StoredBytes {
+  if (bytes.length < LEAST_COMPRESSED_BYTES) return asBlob(bytes);
+  return { ...asBlob(Bun.zstdCompressSync(bytes, { level: 1 })), bytes: bytes.length, isCompressed: true };
+}
+
 export function loadBytes(machine: Machine, stored: StoredBytes): Uint8Array {
   let bytes: Uint8Array;
   try {
@@ -37,7 +47,7 @@ export function loadBytes(machine: Machine, stored: StoredBytes): Uint8Array {
   } catch (error) {
     throw explainMissing(machine, stored, error);
   }
-  if (Bun.hash.crc32(bytes) === stored.checksum) return bytes;
+  if (Bun.hash.crc32(bytes) === stored.checksum) return stored.isCompressed ? Bun.zstdDecompressSync(bytes) : bytes;
   throw damaged(machine, stored, "its checksum is wrong");
 }
 
@@ -111,7 +121,7 @@ export class FileSet implements Disposable {
   /** Little becomes a blob. More goes to the disk as it lies, as joining the pieces would copy the whole state. */
   writeState(pieces: readonly Uint8Array[]): StoredBytes {
     const bytes = pieces.reduce((sum, piece) => sum + piece.length, 0);
-    if (bytes <= LIMITS.inlineBytes) return asBlob(Buffer.concat(pieces));
+    if (bytes <= LIMITS.inlineBytes) return asCompressedBlob(Buffer.concat(pieces));
     const file = this.#add(STATE_FOLDER, "state", undefined, (path) => this.machine.disk.write(path, pieces));
     return { file, blob: null, bytes, checksum: pieces.reduce((sum, piece) => Bun.hash.crc32(piece, sum), 0) };
   }

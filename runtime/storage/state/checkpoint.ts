@@ -50,8 +50,8 @@ export const NO_CHECKPOINT: Checkpoint = { parts: [], removed: [] };
 
 export function newPart<Of extends Contents>(stored: StoredBytes, share: Share, contents: Of): StatePart<Of> {
   const { name, arrangement, keyGroups } = share;
-  const { file, blob, bytes, checksum } = stored;
-  return { file, blob, bytes, checksum, id: newId(), share: { name, arrangement, keyGroups }, contents };
+  const { file, blob, bytes, checksum, isCompressed } = stored;
+  return { file, blob, bytes, checksum, isCompressed, id: newId(), share: { name, arrangement, keyGroups }, contents };
 }
 
 export function partsOfKind<Kind extends Contents["kind"]>(parts: readonly StatePart[], kind: Kind) {

@@ -11,7 +11,14 @@ import { bufferBytes } from "../../../core/memory.ts";
 import type { OpenFile } from "../../system/disk.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { Machine } from "../../system/machine.ts";
-import { damaged, explainMissing, type FileSet, pathOf, type StoredBytes } from "../directory/stored-bytes.ts";
+import {
+  damaged,
+  explainMissing,
+  type FileSet,
+  loadBytes,
+  pathOf,
+  type StoredBytes,
+} from "../directory/stored-bytes.ts";
 
 export interface RunFile {
   readonly stored: StoredBytes;
@@ -33,6 +40,7 @@ export function storeRunFile(files: FileSet, { bytes, summary }: WrittenFile, ke
 /** A file's descriptor is opened when it is read, and kept until `release`. */
 export class RunFileReader implements Disposable {
   readonly #descriptors = new Map<StoredBytes, OpenFile>();
+  readonly #blobs = new WeakMap<StoredBytes, Uint8Array>();
 
   constructor(
     private readonly machine: Machine,
@@ -59,7 +67,8 @@ export class RunFileReader implements Disposable {
   #read(stored: StoredBytes, target: Uint8Array, position: number): void {
     const { machine } = this;
     if (stored.blob) {
-      target.set(stored.blob.subarray(position, position + target.length));
+      const bytes = this.#blobs.getOrInsertComputed(stored, () => loadBytes(machine, stored));
+      target.set(bytes.subarray(position, position + target.length));
       return;
     }
     if (this.#descriptors.size > MOST_DESCRIPTORS) this.release();

@@ -248,8 +248,8 @@ export class RunStore {
   }
 }
 
-function fileOf({ file, blob, bytes, checksum, contents: { summary, keyGroups } }: RunPart): RunFile {
-  return { stored: { file, blob, bytes, checksum }, summary, keyGroups };
+function fileOf({ file, blob, bytes, checksum, isCompressed, contents: { summary, keyGroups } }: RunPart): RunFile {
+  return { stored: { file, blob, bytes, checksum, isCompressed }, summary, keyGroups };
 }
 
 function finish<Result>(steps: Generator<void, Result>): Result {

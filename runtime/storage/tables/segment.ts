@@ -22,7 +22,13 @@ import type { Value } from "../../../core/types/value.ts";
 import type { Machine } from "../../system/machine.ts";
 import type { Task } from "../../workers/task.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
-import { asBlob, checkedRanges, type FileSet, loadBytes, type StoredBytes } from "../directory/stored-bytes.ts";
+import {
+  asCompressedBlob,
+  checkedRanges,
+  type FileSet,
+  loadBytes,
+  type StoredBytes,
+} from "../directory/stored-bytes.ts";
 import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
 import { encodeFile, type FileContents } from "./segment-file.ts";
 
@@ -97,30 +103,36 @@ export async function writeSegments(
   files: FileSet | null,
   worker?: TaskWorker<EncodingTasks>,
 ): Promise<SegmentDraft[]> {
-  const { layout, partition, batches } = contents;
-  const { buckets, fields, key } = layout;
-  const writeFile = async (part: SegmentContents, into: FileSet, bucket?: number): Promise<SegmentDraft> => {
-    const file = fileContents(part);
-    const bytes = await (worker ? worker.call("encode", file) : encodeFile(kernel, file));
-    return {
-      ...describe(part),
-      ...(await into.writeSegment(join(layout.directory, partition.path), bytes, bucket)),
-      bucket,
-    };
-  };
-  if (files && !buckets) return [await writeFile(contents, files)];
-  const batch = contents.isSorted ? concatBatches(batches) : sortBy(kernel, concatBatches(batches), key);
+  const { buckets, fields, key } = contents.layout;
+  if (files && !buckets) return [await writeFile(kernel, contents, files, worker)];
+  const whole = concatBatches(contents.batches);
+  const batch = contents.isSorted ? whole : sortBy(kernel, whole, key);
   if (!files || !buckets) {
     const label = fieldsOf(contents).map((field) => field.name);
-    return [{ ...describe(contents), ...asBlob(encodeFrame({ label, batch })) }];
+    return [{ ...describe(contents), ...asCompressedBlob(encodeFrame({ label, batch })) }];
   }
   const named = buckets.columns.map((name) => fields.findIndex((field) => field.name === name));
   const bucketing = { ...buckets, columns: named.length > 0 ? named : key };
   const segments: SegmentDraft[] = [];
   for (const [bucket, rows] of splitByBucket(kernel, batch, bucketing)) {
-    segments.push(await writeFile({ ...contents, batches: [rows], isSorted: true }, files, bucket));
+    segments.push(await writeFile(kernel, { ...contents, batches: [rows], isSorted: true }, files, worker, bucket));
   }
   return segments;
+}
+
+/** Nothing refers to the rows once they have been sent off or encoded, so they are not held while the disk works. */
+async function writeFile(
+  kernel: Kernel,
+  contents: SegmentContents,
+  files: FileSet,
+  worker?: TaskWorker<EncodingTasks>,
+  bucket?: number,
+): Promise<SegmentDraft> {
+  const draft = { ...describe(contents), bucket };
+  const folder = join(contents.layout.directory, contents.partition.path);
+  const file = fileContents(contents);
+  const bytes = await (worker ? worker.call("encode", file) : encodeFile(kernel, file));
+  return { ...draft, ...(await files.writeSegment(folder, bytes, bucket)) };
 }
 
 function describe(contents: SegmentContents): Omit<SegmentDraft, keyof StoredBytes> {

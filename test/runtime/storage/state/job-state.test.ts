@@ -6,6 +6,7 @@ import { batchOf, rowsOf } from "../../../../core/batch/values.ts";
 import { keyGroupsOf } from "../../../../core/kernel/key-groups.ts";
 import { memoryBudgetBytes, setMemoryBudget } from "../../../../core/memory.ts";
 import { BIGINT, BOOLEAN, DOUBLE, decimal, FLOAT, INT, SMALLINT, STRING } from "../../../../core/types/sql-type.ts";
+import { loadBytes } from "../../../../runtime/storage/directory/stored-bytes.ts";
 import { DamagedError } from "../../../../runtime/system/errors.ts";
 import { MemoryStorage } from "../../../support/memory-storage.ts";
 import { seeded } from "../../../support/random.ts";
@@ -192,8 +193,8 @@ test("the bytes of a run are those that earlier releases wrote", async () => {
     .open("t", { types: TYPES, signedZeros: true, key: [0, 1, 2, 3], group: [0], order: [by(1, true)] })
     .write([batchOf(TYPES, finite)]);
   await recorded.commit([state, source(0)]);
-  const [{ checksum, contents }] = recorded.parts;
-  expect([checksum, contents.signature]).toMatchInlineSnapshot(`
+  const [part] = recorded.parts;
+  expect([Bun.hash.crc32(loadBytes({}, part)), part.contents.signature]).toMatchInlineSnapshot(`
     [
       1907833650,
       3196203423,
