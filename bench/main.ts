@@ -51,6 +51,7 @@ interface Flags {
   readonly repeats?: number;
   readonly flink?: boolean;
   readonly alone?: boolean;
+  readonly cases?: RegExp;
 }
 
 program
@@ -64,12 +65,13 @@ program
   .option("--out <path>", "the folder for results.json, report.md and chart.svg", "dist/bench")
   .option("--scale <share>", "this share of each input (default: 1)", positive)
   .option("--repeats <count>", "runs of each measurement (default: 5)", positive)
+  .option("--cases <pattern>", "of a workload with many cases, only those that match", (text) => new RegExp(text, "i"))
   .option("--flink", "run Flink even with --quick")
   .option("--no-flink", "skip Flink")
   .option("--alone", "for profiling: where mtbin races a peer, time it alone and check nothing")
   .parse();
 const flags = program.opts<Flags>();
-const { quick, alone, scale = quick ? 0.01 : 1, repeats = quick ? 1 : 5 } = flags;
+const { quick, alone, cases, scale = quick ? 0.01 : 1, repeats = quick ? 1 : 5 } = flags;
 const chosen = WORKLOADS.filter(isChosen);
 if (chosen.length === 0) program.error("No workload has such a name. --help lists them.");
 if (process.platform !== "linux")
@@ -112,7 +114,7 @@ async function perform({ run, ...workload }: Workload): Promise<void> {
   if (name === kafkaAggregate.name && kafkaExcuse) return console.log(`${name}: Kafka is skipped (${kafkaExcuse})`);
   try {
     using duckDb = await NativeDuckDb.open();
-    const result = { ...workload, figures: await run({ folder, duckDb, flink, purpose, scale, repeats }) };
+    const result = { ...workload, figures: await run({ folder, duckDb, flink, purpose, scale, repeats, cases }) };
     results?.add(result);
     console.log(purpose === "answers" ? `${name}: the answer is right` : tableOf(result));
   } catch (error) {

@@ -12,10 +12,14 @@ export interface Setting {
   /** 1, or far less in a quick run, whose figures mean nothing. */
   readonly scale: number;
   readonly repeats: number;
+  /** Of a workload that has many cases, only those whose name matches are run. */
+  readonly cases?: RegExp;
 }
 
 export interface Figure {
   readonly name: string;
+  /** Set if it is about one of a workload's many cases. */
+  readonly case?: string;
   readonly unit: "s" | "ms" | "MB" | "M rows/s" | "/s" | "%" | "×" | "";
   /** One for each repeat. */
   readonly samples: readonly number[];
@@ -34,6 +38,7 @@ export interface Workload {
 }
 
 export const MB = 1e6;
+export const TIME_AGAINST_DUCKDB = "time against DuckDB";
 
 /** How a figure is read from one run, which may lack it. */
 export type Measure<Run> = readonly [name: string, unit: Figure["unit"], read: (run: Run) => number | undefined];
@@ -77,4 +82,8 @@ export function quantile(samples: readonly number[], share: number): number {
 export function median({ samples }: Figure): number {
   const sorted = samples.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+export function geometricMean(ratios: readonly number[]): number {
+  return Math.exp(ratios.reduce((sum, ratio) => sum + Math.log(ratio), 0) / ratios.length);
 }

@@ -2,9 +2,9 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { SPEED_AGAINST_FLINK } from "../race.ts";
-import { type Figure, median, type Workload } from "../workload.ts";
+import { type Figure, geometricMean, median, TIME_AGAINST_DUCKDB, type Workload } from "../workload.ts";
 import { NEXMARK } from "../workloads/nexmark.ts";
-import { SHAPES, TIME_AGAINST_DUCKDB } from "../workloads/shapes.ts";
+import { SHAPES } from "../workloads/shapes.ts";
 import { chartOf } from "./chart.ts";
 import { reportOf } from "./tables.ts";
 
@@ -65,8 +65,7 @@ function meansOf(results: readonly Result[]): Result[] {
       .filter(({ summary }) => summary === family)
       .flatMap(({ figures }) => figures.filter((figure) => figure.name === of).map(median));
     if (ratios.length === 0) return [];
-    const mean = Math.exp(ratios.reduce((sum, ratio) => sum + Math.log(ratio), 0) / ratios.length);
-    const figure: Figure = { name: `${of}, geometric mean`, unit: "×", samples: [mean], target };
+    const figure: Figure = { name: `${of}, geometric mean`, unit: "×", samples: [geometricMean(ratios)], target };
     return { name, summary: `The ${ratios.length} \`${name}\` queries that both engines ran`, figures: [figure] };
   });
 }

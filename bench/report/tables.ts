@@ -1,18 +1,52 @@
 /** Results as Markdown. */
-import { type Figure, median } from "../workload.ts";
+import { type Figure, median, TIME_AGAINST_DUCKDB } from "../workload.ts";
 import type { Result } from "./results.ts";
 
-/** The targets, and then a table for each workload or family of them. */
+const WORST_SHOWN = 20;
+
+/** The worst ratios, the targets, and then a table for each workload or family of them. */
 export function reportOf(results: readonly Result[]): string {
   const families = [...Map.groupBy(results, ({ summary }) => summary).values()];
-  const sections = families.map((family) => (family.length === 1 ? tableOf(family[0]) : familyTable(family)));
+  const sections = families.map((family) =>
+    family.length === 1 ? tableOf(family[0]) : familyTable(family[0].summary, family),
+  );
+  const worst = worstFirst(results.flatMap(wholeAndCases))
+    .filter((result) => ratioOf(result) > 0)
+    .slice(0, WORST_SHOWN)
+    .map((result) => [result.name, `${rounded(ratioOf(result))} ×`]);
   return [
+    section("The worst ratios", "", ["Workload", TIME_AGAINST_DUCKDB], worst),
     section("Targets", "", ["Workload", "Figure", "Median", "Target"], families.flatMap(targetRows)),
     ...sections,
   ].join("\n");
 }
 
-export function tableOf({ name, summary, variant, figures }: Result): string {
+export function tableOf(result: Result): string {
+  const [whole, ...cases] = wholeAndCases(result);
+  const table = figuresTable(whole);
+  return cases.length === 0 ? table : `${table}\n${familyTable(`${result.name}, worst first`, worstFirst(cases))}`;
+}
+
+/** The workload with the figures that are about all of it, and then each of its cases as if that were one. */
+function wholeAndCases(result: Result): Result[] {
+  const byCase = Map.groupBy(result.figures, (figure) => figure.case);
+  const cases = [...byCase].flatMap(([name, figures]) =>
+    name === undefined ? [] : { name: `${result.name}: ${name}`, summary: result.summary, figures },
+  );
+  return [{ ...result, figures: byCase.get(undefined) ?? [] }, ...cases];
+}
+
+function worstFirst(results: readonly Result[]): Result[] {
+  return results.toSorted((a, b) => ratioOf(b) - ratioOf(a));
+}
+
+/** It is 0 where there is no peer. */
+function ratioOf({ figures }: Result): number {
+  const ratio = figures.find(({ name }) => name === TIME_AGAINST_DUCKDB);
+  return ratio ? median(ratio) : 0;
+}
+
+function figuresTable({ name, summary, variant, figures }: Result): string {
   const rows = figures.map((figure) => [
     figure.name,
     `${rounded(median(figure))} ${figure.unit}`,
@@ -22,7 +56,7 @@ export function tableOf({ name, summary, variant, figures }: Result): string {
   return section(name, variant ? `${summary}: ${variant}` : summary, ["", "Median", "Range", "Target"], rows);
 }
 
-function familyTable(family: readonly Result[]): string {
+function familyTable(title: string, family: readonly Result[]): string {
   const columns = family.reduce(
     (widest, { figures }) => (figures.length > widest.length ? figures : widest),
     family[0].figures,
@@ -37,14 +71,14 @@ function familyTable(family: readonly Result[]): string {
     });
     return [variant ? `${name}: ${variant}` : name, ...cells];
   });
-  return section(family[0].summary, "", ["", ...columns.map(({ name, unit }) => `${name}, ${unit}`)], rows);
+  return section(title, "", ["", ...columns.map(({ name, unit }) => `${name}, ${unit}`)], rows);
 }
 
 /** Where several workloads of a family have a target for the same figure, the worst of them stands for all. */
 function targetRows(family: readonly Result[]): string[][] {
-  const aims = family.flatMap(({ name, figures }) =>
-    figures.filter(({ target }) => target).map((figure) => ({ name, figure })),
-  );
+  const aims = family
+    .flatMap(wholeAndCases)
+    .flatMap(({ name, figures }) => figures.filter(({ target }) => target).map((figure) => ({ name, figure })));
   return [...Map.groupBy(aims, ({ figure }) => figure.name).values()].map((alike) => {
     const { name, figure } = alike.reduce((worst, aim) => (margin(aim.figure) < margin(worst.figure) ? aim : worst));
     const misses = alike.filter((aim) => margin(aim.figure) < 0).length;

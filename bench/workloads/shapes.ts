@@ -6,10 +6,18 @@ import { shuffled } from "../events.ts";
 import { FILES, fileOptions, inParts, quoted, warm } from "../input.ts";
 import { type Course, intoTable, type Load } from "../race.ts";
 import type { Cost } from "../usage.ts";
-import { type Figure, figuresFrom, MB, repeated, type Setting, scaled, type Workload } from "../workload.ts";
+import {
+  type Figure,
+  figuresFrom,
+  MB,
+  repeated,
+  type Setting,
+  scaled,
+  TIME_AGAINST_DUCKDB,
+  type Workload,
+} from "../workload.ts";
 
 export const SHAPES = "Queries over 4 million JSON rows of 8 columns, from watched files to committed table";
-export const TIME_AGAINST_DUCKDB = "time against DuckDB";
 
 const ROWS = 4_000_000;
 const ROWS_PER_ACCOUNT = 5;
