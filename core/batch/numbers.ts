@@ -3,7 +3,6 @@ import { Physical, physicalOf, widthOf } from "../types/physical.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import type { Column } from "./batch.ts";
 import { LIMB, lowLimb } from "./integers.ts";
-import { columnOver } from "./views.ts";
 
 /**
  * The values as they are stored, so a DECIMAL is unscaled. Undefined if the column holds no numbers, or holds NaN or an integer
@@ -45,7 +44,7 @@ function withoutNaN(numbers: Float64Array): Float64Array | undefined {
   return numbers;
 }
 
-/** The numbers at the given rows, in a floating type or one of 64 or 128 bits. NaN is NULL. */
+/** The numbers at the given rows, in a type that holds them. NaN is NULL. */
 export function numberColumn(type: SqlType, numbers: Float64Array, rows: Int32Array): Column {
   const { length } = rows;
   const picked = new Float64Array(length);
@@ -59,10 +58,25 @@ export function numberColumn(type: SqlType, numbers: Float64Array, rows: Int32Ar
       validity[row >> 3] &= ~(1 << (row & 7));
     }
   }
-  const physical = physicalOf(type);
-  if (physical === Physical.F64) return { ...columnOver(type, picked), validity };
-  if (physical === Physical.F32) return { ...columnOver(type, new Float32Array(picked)), validity };
-  return { ...columnOver(type, toLimbs(picked, widthOf(type) / 4)), length, validity };
+  const { buffer, byteLength } = inWidthOf(type, picked);
+  return { type, length, validity, values: new Uint8Array(buffer, 0, byteLength), offsets: null };
+}
+
+function inWidthOf(type: SqlType, numbers: Float64Array): ArrayBufferView {
+  switch (physicalOf(type)) {
+    case Physical.I8:
+      return new Int8Array(numbers);
+    case Physical.I16:
+      return new Int16Array(numbers);
+    case Physical.F32:
+      return new Float32Array(numbers);
+    case Physical.F64:
+      return numbers;
+    case Physical.I32:
+      return new Int32Array(numbers);
+    default:
+      return toLimbs(numbers, widthOf(type) / 4);
+  }
 }
 
 function toLimbs(integers: Float64Array, limbsEach: number): Int32Array {

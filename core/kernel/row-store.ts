@@ -115,6 +115,19 @@ export class RowStore implements StateTable {
     return this.#insert(keys);
   }
 
+  /**
+   * For a store with no index and no TTL: adds rows whose keys are known to be new, with their weights as their counts. It
+   * looks nothing up, and a store that is only appended to does without a hash table.
+   */
+  append({ columns, weights, length }: Batch): Slots {
+    const { kernel } = this;
+    this.#measure(this.#columns, columns);
+    return kernel.call(() => {
+      const fields = kernel.putColumns(this.#fieldColumns.slice(0, -1).map((column) => columns[column]));
+      return kernel.intsAt(kernel.wasm.appendRows(this.address, fields, kernel.put(weights), length), length).slice();
+    });
+  }
+
   /** Writes rows as a checkpoint has them. It loads nothing. */
   put(batch: Batch): Slots {
     const others = this.#fieldColumns.slice(this.key.length);

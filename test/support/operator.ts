@@ -130,7 +130,7 @@ export class OperatorDriver {
  * Checks an operator against its naive twin under seeded inserts and deletes, with restarts between commits. Half the seeds
  * are played again with so little memory that its rows are evicted, at every step or at some.
  *
- * - `inputs`: for each port `{types, row(random, watermarkMs), appendOnly?}`.
+ * - `inputs`: for each port `{types, row(random, watermarkMs), appendOnly?, repeatShare?}`.
  * - `twin(tables, watermarkMs)`: the right output, from the rows of each port in arrival order.
  * - `watermarkStepMs`: if set, the watermark rises from 0 by up to this at each commit, and ends at Infinity.
  *   `row` must then make no late rows.
@@ -176,7 +176,7 @@ function changeTable(table, input, random, watermarkMs) {
       rows.push(...table.splice(random.below(table.length), 1));
       weights.push(-1);
     } else {
-      const [row, weight] = [input.row(random, watermarkMs), random.chance(0.1) ? 3 : 1];
+      const [row, weight] = [input.row(random, watermarkMs), random.chance(input.repeatShare ?? 0.1) ? 3 : 1];
       table.push(...Array(weight).fill(row));
       rows.push(row);
       weights.push(weight);

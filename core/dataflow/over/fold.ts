@@ -10,7 +10,7 @@ import type { SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { compareUnder, type Frames } from "./frames.ts";
 import { type Results, valueResults } from "./results.ts";
-import type { StoredRows, Tails } from "./tails.ts";
+import type { RowsInStore, StoredRows, Tails } from "./tails.ts";
 
 export interface Setting {
   readonly kernel: Kernel;
@@ -31,7 +31,7 @@ export interface Fold {
 }
 
 /** For each stored row, 1 if it passes the call's filter and the call takes its values. */
-export function countedRows({ args, filter, keepNulls }: AggregateCall, stored: StoredRows): Uint8Array {
+export function countedRows({ args, filter, keepNulls }: AggregateCall, stored: RowsInStore): Uint8Array {
   const counted = filter === null ? new Uint8Array(stored.slots.length).fill(1) : stored.column(filter).values.slice();
   for (const column of keepNulls ? [] : args.map((arg) => stored.column(arg))) {
     if (column.validity) for (let row = 0; row < counted.length; row++) counted[row] &= Number(isValid(column, row));

@@ -8,8 +8,8 @@ import type { RowStore } from "../../kernel/row-store.ts";
 import type { Slots } from "../../kernel/slots.ts";
 import type { Value } from "../../types/value.ts";
 
-/** Rows of the store, partition after partition and in order, whatever their counts. A column is read when it is first needed. */
-export class StoredRows {
+/** A column is read when it is first needed. */
+export class RowsInStore {
   readonly #columns: Column[] = [];
   readonly #values: Value[][] = [];
   readonly #numbers = new Map<number, Float64Array | undefined>();
@@ -17,10 +17,6 @@ export class StoredRows {
   constructor(
     readonly store: RowStore,
     readonly slots: Slots,
-    /** The number of each row's partition. They ascend, and may have gaps. */
-    readonly partitions: Int32Array,
-    /** 1 for a row that does not tie with the one before it on the order. */
-    readonly startsPeers: Uint8Array,
   ) {}
 
   column(index: number): Column {
@@ -36,6 +32,20 @@ export class StoredRows {
   /** See `exactNumbersOf`. */
   numbers(index: number): Float64Array | undefined {
     return this.#numbers.getOrInsertComputed(index, () => exactNumbersOf(this.column(index)));
+  }
+}
+
+/** Partition after partition and in order, whatever their counts. */
+export class StoredRows extends RowsInStore {
+  constructor(
+    store: RowStore,
+    slots: Slots,
+    /** The number of each row's partition. They ascend, and may have gaps. */
+    readonly partitions: Int32Array,
+    /** 1 for a row that does not tie with the one before it on the order. */
+    readonly startsPeers: Uint8Array,
+  ) {
+    super(store, slots);
   }
 }
 

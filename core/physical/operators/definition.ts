@@ -1,7 +1,7 @@
 /** What each kind of physical operator declares. `registry.ts` lists the kinds. */
 import type { Horizon, Plan } from "../../plan/nodes/plan.ts";
 import { isAppendOnly, passesInsertsOn } from "../../plan/properties.ts";
-import { DOUBLE, type Field, type SqlType, STRING } from "../../types/sql-type.ts";
+import { BIGINT, DOUBLE, type Field, isFloating, type SqlType, STRING } from "../../types/sql-type.ts";
 
 export interface OperatorDefinition<Node extends Plan, Spec extends OperatorSpec, State extends StateSchemas> {
   /** Makes every choice that depends on the plan beneath the node. Nothing is chosen again when the operator starts. */
@@ -91,6 +91,24 @@ export const REGISTERS: StateSchema = { types: [STRING, DOUBLE], key: [0] };
 /** Whole rows that come back exactly as they were, each with its multiplicity. */
 export function bagOf(types: readonly SqlType[]): StateSchema {
   return { types, signedZeros: true };
+}
+
+/** A list of rows for each key. A head has the key, columns for its owner, and as its count the length of its list. */
+export function listsOf(
+  types: readonly SqlType[],
+  key: readonly number[],
+  headTypes: readonly SqlType[],
+): { readonly heads: StateSchema; readonly entries: StateSchema } {
+  return {
+    heads: { types: [...key.map((column) => types[column]), ...headTypes], key: [...key.keys()] },
+    // The last column is the row's position in its list.
+    entries: { types: [...types, BIGINT], key: [...key, types.length] },
+  };
+}
+
+/** An entry has its key only once, and must come back as it was, though a key turns -0.0 into 0.0. */
+export function canKeyLists(types: readonly SqlType[], key: readonly number[]): boolean {
+  return new Set(key).size === key.length && !key.some((column) => isFloating(types[column]));
 }
 
 /** How the rows of an input must be spread if the operator runs in several shards. */

@@ -3,15 +3,16 @@ import { isRanking } from "../../kernel/ranking.ts";
 import { type FrameBound, type Over, type OverCall, typesOf } from "../../plan/nodes/plan.ts";
 import { BIGINT, isNested, NULL_TYPE, rowOf, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
-import { defineOperator, hashedBy, inputFrom, typesAt, type Unary } from "./definition.ts";
+import { canKeyLists, defineOperator, hashedBy, inputFrom, typesAt, type Unary } from "./definition.ts";
 import { type Fitting, lowerSums } from "./fitted-sums.ts";
+import { runningTablesOf, stepOf } from "./running.ts";
 
 export interface OverSpec extends Unary<Over> {
   /**
    * How much of a changed partition is read again: all of it, the rows within `reach` of the change, or those back to the
-   * last anchor before them.
+   * last anchor before them. One that is `running` reads nothing again for as long as a partition's rows come in order.
    */
-  readonly variant: "whole" | "bounded" | "anchored";
+  readonly variant: "whole" | "bounded" | "anchored" | "running";
   readonly reach?: Reach;
   /** For each call, the type of what an anchor holds of the rows before it, or null if the call needs nothing. */
   readonly carries: readonly (SqlType | null)[];
@@ -36,14 +37,26 @@ export const over = defineOperator({
     const variant = !reach ? "whole" : carries.some(Boolean) ? "anchored" : "bounded";
     return { ...node, variant, input, calls, fitting, reach, carries };
   },
-  variants: { whole: { emitsAtFlush: true }, bounded: { emitsAtFlush: true }, anchored: { emitsAtFlush: true } },
-  state({ variant, input, partition, order, carries, ttlMs }) {
+  specialize(spec): OverSpec {
+    const { input, partition, calls, reach, ttlMs } = spec;
+    if (!input.appendOnly || !reach || ttlMs !== undefined || !canKeyLists(typesOf(input), partition)) return spec;
+    return calls.every((call) => stepOf(call, input)) ? { ...spec, variant: "running" } : spec;
+  },
+  variants: {
+    whole: { emitsAtFlush: true },
+    bounded: { emitsAtFlush: true },
+    anchored: { emitsAtFlush: true },
+    running: { emitsAtFlush: true },
+  },
+  state(spec) {
+    const { variant, input, partition, order, carries, ttlMs } = spec;
     const place = typesAt(input, [...partition, ...order.map((key) => key.column)]);
     const anchors = { types: [...place, ...carries.map((type) => type ?? NULL_TYPE)], key: [...place.keys()] };
     return {
       // The last column is the count at which the row was last emitted.
       rows: { types: [...typesOf(input), BIGINT], key: [...input.fields.keys()], signedZeros: true },
-      ...(variant === "anchored" && { anchors }),
+      ...(variant !== "whole" && carries.some(Boolean) && { anchors }),
+      ...(variant === "running" && runningTablesOf(spec)),
       ...(ttlMs !== undefined && { partitions: { types: typesAt(input, partition), ttlMs } }),
     };
   },

@@ -1,8 +1,10 @@
-import { expect, spyOn, test } from "bun:test";
+import { describe, expect, spyOn, test } from "bun:test";
 import { ExactSum } from "../../../core/functions/aggregates/exact-sum.ts";
+import { lowerNode } from "../../../core/physical/operators/registry.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
 import { aggregateCall, by, compareBy, naiveFold } from "../../support/aggregates.ts";
+import { MemoryStorage } from "../../support/memory-storage.ts";
 import { checkAgainstTwin, fieldsOf, OperatorDriver, operatorOf, scanOf, sortedRows } from "../../support/operator.ts";
 import { seeded } from "../../support/random.ts";
 
@@ -53,9 +55,13 @@ function resultType(call) {
   return call.name === "PERCENT_RANK" || call.name === "CUME_DIST" ? T.DOUBLE : T.BIGINT;
 }
 
-function overOf(order, calls, options = {}, columns = types) {
+function nodeOf(order, calls, options = {}, columns = types) {
   const fields = fieldsOf([...columns, ...calls.map(resultType)]);
-  const node = { kind: "over", input: scanOf(columns), partition: [0], order, calls, fields, ...options };
+  return { kind: "over", input: scanOf(columns), partition: [0], order, calls, fields, ...options };
+}
+
+function overOf(order, calls, options = {}, columns = types) {
+  const node = nodeOf(order, calls, options, columns);
   // The twin wraps its sums, as Flink does.
   return operatorOf(node, { lossyValues: "flink" });
 }
@@ -86,12 +92,16 @@ function naiveResult(call, rows, at, order) {
   return naiveFold(call.call, rows.filter(inFrame).sort(compareBy(call.call.order)));
 }
 
-function check(order, calls) {
-  const twin = ([all]) =>
+function twinOf(order, calls) {
+  return ([all]) =>
     [...Map.groupBy(all, (row) => row[0]).values()].flatMap((partition) => {
       const rows = partition.toSorted((a, b) => compareBy(order)(a, b) || compareValues(a, b));
       return rows.map((row, at) => [...row, ...calls.map((call) => naiveResult(call, rows, at, order))]);
     });
+}
+
+function check(order, calls) {
+  const twin = twinOf(order, calls);
   checkAgainstTwin({ create: overOf(order, calls), inputs: [{ types, row: anyRow }], twin, seeds: 1, commits: 22 });
 }
 
@@ -151,9 +161,9 @@ test.each(Object.keys(WIDE_COLUMNS))("aggregates of a %s are exact, however its 
     const rounds = call.call.name === "SUM" && typeof terms[0] === "number";
     return rounds ? exactSum(terms) : naiveResult(call, rows, at, [by(1)]);
   };
-  const twin = ([all]) =>
+  const twin = ([all], chosen) =>
     [...Map.groupBy(all, (row) => row[0]).values()].flatMap((partition) =>
-      sortedRows(partition).map((row, at, rows) => [...row, ...calls.map((call) => result(call, rows, at))]),
+      sortedRows(partition).map((row, at, rows) => [...row, ...chosen.map((call) => result(call, rows, at))]),
     );
   for (const rareShare of [0, 0.02]) {
     let time = 0;
@@ -163,7 +173,19 @@ test.each(Object.keys(WIDE_COLUMNS))("aggregates of a %s are exact, however its 
       random.pick(random.chance(rareShare) ? rare : [...usual, null]),
     ];
     const inputs = [{ types: columns, row, appendOnly: true }];
-    checkAgainstTwin({ create: overOf([by(1)], calls, {}, columns), inputs, twin, seeds: 1, commits: 16 });
+    const create = overOf([by(1)], calls, {}, columns);
+    checkAgainstTwin({ create, inputs, twin: (tables) => twin(tables, calls), seeds: 1, commits: 16 });
+    const running = calls.filter(({ from }) => from === -Infinity);
+    const inOrder = (random) =>
+      row(random)
+        .with(0, `${random.below(4)}`)
+        .with(1, time++);
+    checkAgainstTwin({
+      create: overOf([by(1)], running, { input: scanOf(columns, "append") }, columns),
+      inputs: [{ types: columns, row: inOrder, appendOnly: true, repeatShare: 0 }],
+      twin: (tables) => twin(tables, running),
+      seeds: 2,
+    });
   }
 });
 
@@ -236,4 +258,72 @@ test("a partition is forgotten after its TTL", () => {
     .commit();
   expect(driver.restart().operator.nextTimerMs()).toBe(100);
   expect(driver.advance(-Infinity, 100).stateRows).toBe(0);
+});
+
+describe("over an input with no deletes", () => {
+  const appending = { input: scanOf(types, "append") };
+  const total = framed(SUM, "range", -Infinity, 0);
+  const calls = [
+    ...resumable.filter((call) => !call.keepNulls).map((call) => framed(call, "range", -Infinity, 0)),
+    framed(aggregateCall("FIRST_VALUE", [2], T.INT, { filter: 4 }), "rows", -Infinity, 0),
+    framed(aggregateCall("COUNT", [], T.BIGINT), "rows", -Infinity, 0),
+    ...["ROW_NUMBER", "RANK", "DENSE_RANK"].map(rank),
+    shift(-1),
+    shift(-1, 1),
+  ];
+  const rowsAt = (partition, times) => times.map((time) => [partition, time, 1, null, null]);
+
+  test.each([
+    ["in order", 0, calls],
+    ["nearly in order", 0.05, calls],
+    ["in no order", 0.8, calls],
+    ["with no call that has a carry", 0.05, [shift(-1)]],
+  ])("rows that come %s agree with their twin", (_, lateShare, calls) => {
+    for (const descending of [false, true]) {
+      const order = [by(1, descending)];
+      expect(lowerNode(nodeOf(order, calls, appending)).variant).toBe("running");
+      let time = 0;
+      const row = (random) => [
+        random.pick(["a", "b", "c", "d", "a key that is too long for a cell", null]),
+        random.chance(lateShare / 4)
+          ? null
+          : (descending ? -1 : 1) * (++time - (random.chance(lateShare) ? random.below(20) : 0)),
+        random.pick([null, 1, 2, 3, 2 ** 31 - 1]),
+        random.chance(lateShare / 4) ? Infinity : random.pick([null, 0.5, -3]),
+        random.pick([null, true, false]),
+      ];
+      const inputs = [{ types, row, appendOnly: true, repeatShare: lateShare / 2 }];
+      checkAgainstTwin({ create: overOf(order, calls, appending), inputs, twin: twinOf(order, calls), seeds: 3 });
+    }
+  });
+
+  test("a row in order is only added to its list, and a late one moves only its own partition", () => {
+    const driver = new OperatorDriver(overOf([by(1)], [total], appending), [types]);
+    const rowCounts = () => ["entries", "rows"].map((table) => driver.operator.state[table].rowCount);
+    driver.push(0, [...rowsAt("a", [1, 3, 5]), ...rowsAt("b", [1, 3])]).commit();
+    driver
+      .restart()
+      .push(0, rowsAt("a", [7]))
+      .commit();
+    expect([driver.output.changes, driver.checkpointRows, rowCounts()]).toEqual([6, 2, [6, 0]]);
+    driver.push(0, rowsAt("b", [4, 2])).commit();
+    expect([driver.output.changes, rowCounts()]).toEqual([10, [4, 4]]);
+  });
+
+  test("a partition of many batches is moved a piece at a time", () => {
+    const storage = Object.assign(new MemoryStorage(), { budgetBytes: 0 });
+    const driver = new OperatorDriver(overOf([by(1)], [total], appending), [types], "UTC", storage);
+    driver
+      .push(
+        0,
+        rowsAt(
+          "a",
+          Array.from({ length: 13_000 }, (_, row) => 2 * row),
+        ),
+      )
+      .commit();
+    const rows = driver.push(0, rowsAt("a", [25_997])).commit();
+    expect([rows.at(-1)[5], driver.output.changes]).toEqual([13_001, 13_003]);
+    expect(driver.operator.state.rows.cold.count).toBeGreaterThan(12_000);
+  });
 });

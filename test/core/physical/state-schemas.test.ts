@@ -49,6 +49,8 @@ const QUERIES = {
   "OVER a few rows": "SELECT LAG(s) OVER (PARTITION BY k ORDER BY v) FROM a",
   "running OVER": `SELECT RANK() OVER w, LAG(s) OVER w, COUNT(v) OVER w, SUM(v) OVER w, MIN(v) OVER w,
     VAR_POP(CAST(v AS DOUBLE)) OVER w FROM a WINDOW w AS (PARTITION BY k ORDER BY v)`,
+  "running OVER of inserts": `SELECT RANK() OVER w, COUNT(v) OVER w, SUM(v) OVER w, MIN(v) OVER w
+    FROM log WINDOW w AS (PARTITION BY k ORDER BY s)`,
   "filter on the clock": "SELECT * FROM times WHERE instant BETWEEN NOW() - INTERVAL '1' HOUR AND NOW()",
   "no state but VALUES": `SELECT k, n FROM (SELECT k FROM log EXCEPT ALL VALUES (1)), UNNEST(ARRAY[k]) AS u (n)
     GROUP BY ROLLUP (k, n) HAVING k + n > 1`,

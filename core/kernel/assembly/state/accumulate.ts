@@ -34,7 +34,7 @@ import { append, newList, noteChange } from "./slots";
 import { stageRows } from "./transpose";
 
 // @inline
-function setPresent(slot: usize, field: usize): void {
+export function setPresent(slot: usize, field: usize): void {
   setBits(slot + load<usize>(field, PRESENCE), load<u8>(field, MASK));
 }
 
@@ -180,7 +180,7 @@ export function sumExactly(
 
 /** What `a + b` loses (Knuth's two-sum), or NaN if it is not finite. */
 // @inline
-function roundingError(a: f64, b: f64): f64 {
+export function roundingError(a: f64, b: f64): f64 {
   const total = a + b;
   const partOfB = total - a;
   return a - (total - partOfB) + (b - partOfB);

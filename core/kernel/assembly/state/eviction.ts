@@ -16,6 +16,7 @@ import {
   Flag,
   GRAVES,
   headerBytes,
+  IS_UNHASHED,
   knownSlotAt,
   LONG_STRING_BYTES,
   NONE,
@@ -34,6 +35,7 @@ export function keepGraves(table: usize): void {
   store<usize>(graves, 0, BUCKETS);
   store<u32>(graves, 0, BUCKET_COUNT);
   store<i32>(graves, 0, ROW_COUNT);
+  store<bool>(graves, false, IS_UNHASHED);
   resizeBuckets(graves, MIN_BUCKETS);
   store<usize>(table, graves, GRAVES);
 }

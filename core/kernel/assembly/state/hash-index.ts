@@ -13,15 +13,17 @@ import {
   FLAGS,
   fieldAt,
   HASH,
+  IS_UNHASHED,
   idOf,
   KEY,
   KEY_BYTES,
   KEY_FIELDS,
+  lengthOf,
   ROW_COUNT,
   SLOT_BYTES,
   slotAt,
 } from "./layout";
-import { append, takeSlot } from "./slots";
+import { append, liveSlotsOfPage, nextStorePage, takeSlot } from "./slots";
 import { keyStride, stageKeys } from "./transpose";
 
 const BUCKET_HASH: usize = 0;
@@ -70,6 +72,7 @@ export function probeKeys(table: usize, columns: usize, rows: i32, added: usize)
 }
 
 export function probeStaged(table: usize, staged: usize, rows: i32, added: usize): usize {
+  if (load<bool>(table, IS_UNHASHED)) hashAll(table);
   const stride = keyStride(table);
   const ids = scratch((<usize>rows) << 2);
   for (let first = 0; first < rows; first += BLOCK_ROWS) {
@@ -82,6 +85,29 @@ export function probeStaged(table: usize, staged: usize, rows: i32, added: usize
     confirmSlots(table, block, count, slots, added);
   }
   return ids;
+}
+
+/** Enters the slots of rows whose keys are new. An empty store puts that off until it is first probed, which may be never. */
+export function hashNew(table: usize, ids: usize, count: i32): void {
+  if (load<i32>(table, ROW_COUNT) === 0) store<bool>(table, true, IS_UNHASHED);
+  if (load<bool>(table, IS_UNHASHED)) addTo(table + ROW_COUNT, count);
+  else rehashEach(table, ids, count);
+}
+
+function hashAll(table: usize): void {
+  store<bool>(table, false, IS_UNHASHED);
+  store<i32>(table, 0, ROW_COUNT);
+  for (let page = nextStorePage(table, 0); page !== 0; page = nextStorePage(table, page)) {
+    const live = liveSlotsOfPage(table, page);
+    rehashEach(table, live + sizeof<i32>(), lengthOf(live));
+  }
+}
+
+function rehashEach(table: usize, ids: usize, count: i32): void {
+  for (let i = 0; i < count; i++) {
+    if (i % BLOCK_ROWS === 0) prefetchHomes(table, ids + ((<usize>i) << 2), min(count - i, BLOCK_ROWS));
+    rehash(table, slotAt(ids, i));
+  }
 }
 
 /** WebAssembly has no prefetch, but in a loop that does nothing but load, many cache misses overlap. */
@@ -103,7 +129,7 @@ function prefetchSlots(slots: usize, rows: i32, lastByte: usize): void {
   keepAlive(loaded);
 }
 
-/** Before the rows with these ids are removed. */
+/** Before the rows with these ids enter or leave their buckets. */
 export function prefetchHomes(table: usize, ids: usize, count: i32): void {
   let loaded: u32 = 0;
   for (let i = 0; i < count; i++) loaded ^= load<u32>(homeOf(table, load<u32>(slotAt(ids, i), HASH)));
@@ -219,6 +245,8 @@ export function resizeBuckets(table: usize, count: u32): void {
 }
 
 export function unhash(table: usize, slot: usize): void {
+  addTo(table + ROW_COUNT, -1);
+  if (load<bool>(table, IS_UNHASHED)) return;
   let hole = homeOf(table, load<u32>(slot, HASH));
   while (load<usize>(hole, BUCKET_SLOT) !== slot) hole = nextBucket(table, hole);
   for (let next = nextBucket(table, hole); load<usize>(next, BUCKET_SLOT) !== 0; next = nextBucket(table, next)) {
@@ -228,5 +256,4 @@ export function unhash(table: usize, slot: usize): void {
     hole = next;
   }
   store<u64>(hole, 0);
-  addTo(table + ROW_COUNT, -1);
 }

@@ -22,6 +22,7 @@ export {
 export { usedBytes } from "./pieces";
 export {
   addToCounts,
+  appendRows,
   applyToCounts,
   countOnce,
   countsOfSlots,

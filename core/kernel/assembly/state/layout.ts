@@ -46,7 +46,9 @@ export const CHANGE_COUNT: usize = 48;
 export const CHANGE_CAPACITY: usize = 52;
 export const FIRST_INDEX: usize = 56;
 export const GRAVES: usize = 60;
-const FIELDS: usize = 64;
+/** Set while the store has only been appended to, and none of its rows is in a bucket. */
+export const IS_UNHASHED: usize = 64;
+const FIELDS: usize = 80;
 
 export const PHYSICAL: usize = 0;
 export const CELL: usize = 4;

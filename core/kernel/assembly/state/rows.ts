@@ -1,10 +1,11 @@
 /** The calls of `RowStore`. Each takes a batch of keys or slot ids, and keeps every index in step. */
-import { COLUMN_BYTES, columnAt, intAt, setIntAt } from "../columns/column";
+import { COLUMN_BYTES, columnAt, intAt, Physical, setIntAt } from "../columns/column";
 import { allocate, release, scratch } from "../columns/memory";
-import { assignCell, sameCell, sortsBy } from "./cells";
+import { assignCell, ownCell, sameCell, sortsBy } from "./cells";
 import {
   BLOCK_ROWS,
   BUCKET_BYTES_PER_ROW,
+  hashNew,
   isLarge,
   MIN_BUCKETS,
   prefetchHomes,
@@ -17,17 +18,21 @@ import {
   BUCKETS,
   COUNT,
   clearBits,
+  FIELD_COUNT,
   FIRST_INDEX,
   FLAGS,
   Flag,
   fieldAt,
   GRAVES,
   hasFlag,
+  IS_UNHASHED,
+  idOf,
   itemAt,
   knownSlotAt,
   LONG_STRING_BYTES,
   lengthOf,
   newHeader,
+  PHYSICAL,
   ROW_COUNT,
   reserveLinks,
   SLOT_BYTES,
@@ -35,8 +40,8 @@ import {
   slotAt,
 } from "./layout";
 import { prefetchPaths } from "./prefetch";
-import { append, newList, noteChange, releaseSlots, retireSlot } from "./slots";
-import { readField, stageRows } from "./transpose";
+import { append, newList, noteChange, releaseSlots, retireSlot, takeSlot } from "./slots";
+import { readField, stageNewRows, stageRows } from "./transpose";
 import {
   attach,
   detach,
@@ -101,7 +106,7 @@ export function storeRowCount(table: usize): i32 {
 }
 
 export function storeBytes(table: usize): f64 {
-  const rowBytes = <f64>(load<usize>(table, SLOT_BYTES) + BUCKET_BYTES_PER_ROW);
+  const rowBytes = <f64>(load<usize>(table, SLOT_BYTES) + (load<bool>(table, IS_UNHASHED) ? 0 : BUCKET_BYTES_PER_ROW));
   let bytes = rowBytes * <f64>load<i32>(table, ROW_COUNT) + <f64>load<u32>(table, LONG_STRING_BYTES);
   for (let index = load<usize>(table, FIRST_INDEX); index !== 0; index = load<usize>(index, NEXT_INDEX)) {
     bytes += storeBytes(load<usize>(index, GROUPS));
@@ -119,6 +124,26 @@ export function findOrInsertRows(table: usize, keys: usize, rows: i32): usize {
   for (let index = load<usize>(table, FIRST_INDEX); index !== 0; index = load<usize>(index, NEXT_INDEX)) {
     joinGroups(index, added + sizeof<i32>(), lengthOf(added));
   }
+  return ids;
+}
+
+/** For a store without indexes: adds rows whose keys are new, each with its weight as its count, and returns their ids. */
+export function appendRows(table: usize, columns: usize, weights: usize, rows: i32): usize {
+  const stride = load<usize>(table, SLOT_BYTES);
+  const ids = scratch((<usize>rows) << 2);
+  for (let i = 0, row = stageNewRows(table, columns, rows); i < rows; i++, row += stride) {
+    const slot = takeSlot(table);
+    store<u8>(row, load<u8>(slot, FLAGS), FLAGS);
+    store<i64>(row, weightAt(weights, i), COUNT);
+    for (let at: usize = 0; at < stride; at += 8) store<u64>(slot + at, load<u64>(row + at));
+    setIntAt(ids, i, idOf(slot));
+  }
+  for (let f = 0; f < load<i32>(table, FIELD_COUNT); f++) {
+    const field = fieldAt(table, f);
+    if (load<i32>(field, PHYSICAL) !== Physical.Bytes) continue;
+    for (let i = 0; i < rows; i++) ownCell(table, knownSlotAt(ids, i), field);
+  }
+  hashNew(table, ids, rows);
   return ids;
 }
 
