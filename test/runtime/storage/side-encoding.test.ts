@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
 import { readdirSync } from "node:fs";
+import { BATCH_ROWS } from "../../../core/batch/batch.ts";
 import { LIMITS } from "../../../runtime/system/limits.ts";
 import { TestEngine } from "../../support/engine.ts";
 
@@ -7,7 +8,8 @@ test.skipIf(navigator.hardwareConcurrency < 2)(
   "a large commit is encoded on several threads, and keeps its order",
   async () => {
     const t = await TestEngine.open({ threads: true });
-    const rows = Math.ceil((1.3 * LIMITS.encodedApartBytes) / 4000);
+    // A file ends with the batch that fills it, so only rows beyond a further batch are sure to make a second.
+    const rows = Math.ceil(LIMITS.encodedApartBytes / 4000) + BATCH_ROWS + 1;
     const numbers = Array.from({ length: rows }, (_, index) => rows - index);
     t.addFile("in/a", numbers.map(String));
     await t.sql(`CREATE TABLE numbers (n INT) WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'csv');
