@@ -72,7 +72,7 @@ export async function readExcerpt(
   return Buffer.concat(framed(pages, metadata));
 }
 
-function chunkOf(group: RowGroup, index: number): ColumnMetaData {
+export function chunkOf(group: RowGroup, index: number): ColumnMetaData {
   const chunk = group.columns[index];
   if (chunk?.crypto_metadata) throw new Error("its columns are encrypted");
   if (!chunk?.meta_data) throw new Error("a row group lacks a column");
@@ -80,7 +80,7 @@ function chunkOf(group: RowGroup, index: number): ColumnMetaData {
 }
 
 /** Some writers give 0 for a dictionary that is not there. */
-function startOf({ dictionary_page_offset: dictionary, data_page_offset: data }: ColumnMetaData): number {
+export function startOf({ dictionary_page_offset: dictionary, data_page_offset: data }: ColumnMetaData): number {
   return Number(dictionary && (dictionary < data || data === 0n) ? dictionary : data);
 }
 

@@ -41,6 +41,9 @@ interface Chunk {
 const CHUNK = { encoding: 0, isCompressed: 1, nulls: 2, dictionary: 3, data: 7, least: 11, greatest: 13, words: 15 };
 const PAGE = { values: 0, rawBytes: 1, span: 2 };
 
+/** What its files say they were created by, which tells them from those that parquet-wasm has written for us. */
+export const FLAT_WRITER = "mtbin kernel";
+
 const PLAIN = Encodings.indexOf("PLAIN");
 const RLE = Encodings.indexOf("RLE");
 /** Longer bounds are left out, as every read parses the whole footer. */
@@ -168,7 +171,7 @@ function assemble(elements: readonly SchemaElement[], groups: readonly (readonly
     2: schemaStructs(elements.length, elements),
     3: BigInt(groups.reduce((sum, [{ rows }]) => sum + rows, 0)),
     4: groupStructs,
-    6: "mtbin",
+    6: FLAT_WRITER,
     // Readers trust the bounds only of a column that says its order is that of its type.
     7: elements.map(() => ({ 1: {} })),
   });

@@ -11,6 +11,8 @@ import type { ColumnarFile, ColumnarScan, RowGroupBatch } from "../format/column
 import { fieldsOf } from "./columns.ts";
 import { DECODED_ROWS, type DecodedFile, decodeFile } from "./decoder.ts";
 import { type FileColumn, fileColumnsOf, type RangeReader, readExcerpt } from "./excerpt.ts";
+import { flatReader } from "./flat-reader.ts";
+import { FLAT_WRITER } from "./flat-writer.ts";
 import { leafTypes } from "./leaf-types.ts";
 import { parquetLibrary } from "./library.ts";
 import { couldHold, STATISTICS_PARSERS, sideOf } from "./statistics.ts";
@@ -36,6 +38,8 @@ interface Footer {
   /** How many rows come before each row group. */
   readonly firstRows: readonly number[];
   readonly types: DecodedFile["leaves"];
+  /** Whether the kernel wrote the file, and may read it. */
+  readonly isFlat: boolean;
 }
 
 /** `table` is given for a user's file, whose names and values are checked against it. */
@@ -69,7 +73,7 @@ export async function lacksFooter(source: ByteSource): Promise<boolean> {
 }
 
 async function* readRowGroups(
-  { read, metadata, fileColumns, firstRows, types }: Footer,
+  { read, metadata, fileColumns, firstRows, types, isFlat }: Footer,
   fields: readonly Field[],
   request: ColumnarScan & ImportContext,
 ): AsyncGenerator<RowGroupBatch> {
@@ -92,13 +96,19 @@ async function* readRowGroups(
     const described = columns.map((column, index) =>
       mayChange(own[positions[index]], fields[index]) ? undefined : column,
     );
+    const readFlat = isFlat ? flatReader(fields, columns) : undefined;
     const rowGroups = metadata.row_groups.length;
     for (let rowGroup = request.fromRowGroup ?? 0; rowGroup < (request.toRowGroup ?? rowGroups); rowGroup++) {
       const group = metadata.row_groups[rowGroup];
       const view = { group, columns: described, timeZone: request.timeZone };
       if (group.num_rows === 0n || request.hints?.some((hint) => !couldHold(hint, view))) continue;
       let rowsLeft = Number(group.num_rows);
-      for (const batch of await decodeGroup(read, group, selection, { ...request, rowsBefore: firstRows[rowGroup] })) {
+      // A kernel's memory never shrinks, so it is not given large groups.
+      const batches =
+        readFlat && rowsLeft <= DECODED_ROWS
+          ? [await readFlat(request.kernel, read, group)]
+          : await decodeGroup(read, group, selection, { ...request, rowsBefore: firstRows[rowGroup] });
+      for (const batch of batches) {
         rowsLeft -= batch.length;
         yield { batch, rowGroup, lastOfGroup: rowsLeft === 0 };
       }
@@ -146,7 +156,8 @@ async function readFooter(source: ByteSource): Promise<Footer> {
   const metadata = await parquetMetadataAsync({ byteLength: size, slice }, options);
   const firstRows = [0];
   for (const [index, group] of metadata.row_groups.entries()) firstRows.push(firstRows[index] + Number(group.num_rows));
-  return { read, metadata, fileColumns: fileColumnsOf(metadata), firstRows, types: leafTypes(metadata) };
+  const isFlat = source.isOwn === true && metadata.created_by === FLAT_WRITER;
+  return { read, metadata, fileColumns: fileColumnsOf(metadata), firstRows, types: leafTypes(metadata), isFlat };
 }
 
 interface Selection extends Omit<DecodedFile, "bytes"> {

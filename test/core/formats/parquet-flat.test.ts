@@ -1,4 +1,4 @@
-import { afterAll, describe, expect, test } from "bun:test";
+import { afterAll, describe, expect, spyOn, test } from "bun:test";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -7,6 +7,7 @@ import { parquetMetadata } from "hyparquet";
 import { splitBatch } from "../../../core/batch/reshape.ts";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
 import { memorySource } from "../../../core/formats/format/byte-source.ts";
+import * as decoder from "../../../core/formats/parquet/decoder.ts";
 import { encodeFlatParquet } from "../../../core/formats/parquet/flat-writer.ts";
 import { openParquet } from "../../../core/formats/parquet/reader.ts";
 import { STATISTICS_PARSERS } from "../../../core/formats/parquet/statistics.ts";
@@ -33,9 +34,19 @@ function encode(fields, rows, options) {
   return pieces && Buffer.concat(pieces);
 }
 
-async function read(bytes, fields) {
-  const file = await openParquet(memorySource("f.parquet", bytes));
-  return (await Array.fromAsync(file.read(fields, { kernel, timeZone: "UTC" }))).flatMap(({ batch }) => rowsOf(batch));
+/** The library and the kernel must read the same, and the kernel must not need the library. */
+async function read(bytes, fields, isLeftToLibrary = false) {
+  const readAs = async (isOwn) => {
+    const file = await openParquet({ ...memorySource("f.parquet", bytes), isOwn });
+    return (await Array.fromAsync(file.read(fields, { kernel, timeZone: "UTC" }))).flatMap(({ batch }) =>
+      rowsOf(batch),
+    );
+  };
+  const rows = await readAs(false);
+  using decoding = spyOn(decoder, "decodeFile");
+  expect(await readAs(true)).toEqual(rows);
+  expect(decoding.mock.calls.length > 0).toBe(isLeftToLibrary);
+  return rows;
 }
 
 async function readByDuckDb(bytes) {
@@ -129,4 +140,12 @@ test("other types are left to the library, and nothing stays in the kernel", () 
     expect(bytes !== undefined).toBe(isFlat(type));
   }
   expect(kernel.wasm.allocatedBytes()).toBe(0);
+});
+
+test.each([
+  ["a wider integer", t.INT, 7, t.BIGINT, 7n],
+  ["another scale", t.decimal(9, 1), 7n, t.decimal(9, 2), 70n],
+])("a column that is read as %s is left to the library", async (_, written, value, wanted, expected) => {
+  const bytes = encode([{ name: "c", type: written }], [[value]], { rowGroupRows: 10, usesDeltas: true });
+  expect(await read(bytes, [{ name: "c", type: wanted }], true)).toEqual([[expected]]);
 });

@@ -1,6 +1,6 @@
 /**
  * Encodes some rows of a flat column as a Parquet column chunk: one data page, after a dictionary if that pays.
- * The binding writes the page headers and the footer from what is returned.
+ * The binding writes the page headers and the footer from what is returned. `decode-chunk.ts` must read all that it makes.
  *
  *   chunk:  encoding:i32 | is compressed:i32 | NULLs:i32 | dictionary page | data page | least | greatest
  *   page:   values:i32 (0: there is no such page) | uncompressed bytes:i32 | span
@@ -39,7 +39,7 @@ const PAGE_RAW_BYTES: usize = 4;
 const PAGE_SPAN: usize = 8;
 
 /** As `parquet.thrift` numbers them. */
-const enum Encoding {
+export const enum Encoding {
   Plain = 0,
   DeltaBinaryPacked = 5,
   DeltaLengthByteArray = 6,
