@@ -96,6 +96,11 @@ export class Kernel {
     return this.wasm.allocatedBytes() / this.#stateLimit;
   }
 
+  /** What it has taken of the machine, and will not give back. */
+  get residentBytes(): number {
+    return this.wasm.residentBytes();
+  }
+
   get memoryBytes(): number {
     return this.wasm.memory.buffer.byteLength;
   }

@@ -31,7 +31,8 @@ test(
   async () => {
     const counts = { kills: 0, killsAtStart: 0, uploads: 0, rows: 0, cutOff: 0, cutOffButCommitted: 0 };
     while (counts.kills < KILLS) {
-      await using server = await TestServer.start({ files: FILES });
+      // So small a budget evicts every key.
+      await using server = await TestServer.start({ files: FILES, args: ["--memory", "1kb"] });
       const ledger = new Ledger(server);
       await server.sql(`${PIPELINE}; FLUSH`);
       for (const last = Math.min(KILLS, counts.kills + KILLS_PER_DIRECTORY); counts.kills < last; counts.kills++) {

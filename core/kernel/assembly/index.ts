@@ -9,6 +9,7 @@ export {
   limitArena,
   release,
   resetArena,
+  residentBytes,
   scratch,
 } from "./columns/memory";
 export { foldCrc32c } from "./crc";

@@ -25,7 +25,7 @@ const KEPT_MEMORY_BYTES = 64 * 2 ** 20;
 /** More than one, as runs overlap. */
 const KEPT_MEMORIES = 3;
 
-export interface ExecutorOptions {
+export interface ExecutorOptions extends Pick<RunEnvironment, "newState"> {
   readonly newKernel: (spent?: Kernel) => Kernel;
   /** Names a folder for DuckDB to spill to, which it makes and removes. */
   readonly newSpillPath: () => string;
@@ -92,6 +92,7 @@ export class BatchExecutor {
       newKernel: this.options.newKernel,
       attempt,
       account,
+      newState: this.options.newState,
       disk: this.options.disk,
       newSpillPath: this.options.newSpillPath,
       duckDb: () => this.#duckDb(),

@@ -13,6 +13,8 @@ import type { SkipSample } from "../../connectors/connector/source.ts";
 import { decodeUpload } from "../../connectors/reading/upload.ts";
 import { newSpillPath } from "../../storage/directory/own-files.ts";
 import { FileSet } from "../../storage/directory/stored-bytes.ts";
+import { ONLY_SHARE } from "../../storage/state/checkpoint.ts";
+import { JobState } from "../../storage/state/job-state.ts";
 import { KeyIndexes } from "../../storage/tables/key-index.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
 import { readKeys, readSnapshot, type TableVersion } from "../../storage/tables/table-reader.ts";
@@ -93,7 +95,13 @@ export class SnapshotRunner {
   #kernel: Kernel | undefined;
 
   constructor(private readonly machine: WorkerContext) {
-    this.#executor = new BatchExecutor({ newKernel, newSpillPath: () => newSpillPath(machine), disk: machine.disk });
+    this.#executor = new BatchExecutor({
+      newKernel,
+      newSpillPath: () => newSpillPath(machine),
+      disk: machine.disk,
+      newState: (kernel) =>
+        new JobState({ ...machine, kernel }, [], { ...ONLY_SHARE, holds: () => true, keyColumns: () => [] }),
+    });
     this.#keyIndexes = new KeyIndexes(machine);
   }
 

@@ -6,6 +6,7 @@ import { plainRows, remainingRows } from "../../../core/consolidate/consolidate.
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
 import { KERNEL_BYTES, type Kernel, KernelMemoryError, kernelStateLimit } from "../../../core/kernel/kernel.ts";
+import type { StateStorage } from "../../../core/kernel/stored-state.ts";
 import type { MemoryAccount } from "../../../core/memory.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import * as build from "../../../core/plan/build.ts";
@@ -17,9 +18,11 @@ import type {
   PartitionedStage,
   Stage,
 } from "../../../core/plan/duckdb/stages.ts";
-import { inputsOf, type Plan, type Scan, typesOf, withInputs } from "../../../core/plan/nodes/plan.ts";
+import { inputsOf, nodesOf, type Plan, type Scan, typesOf, withInputs } from "../../../core/plan/nodes/plan.ts";
+import { declares } from "../../../core/plan/nodes/registry.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { type RelationRead, relationReads } from "../../../core/plan/reads.ts";
+import type { JobState } from "../../storage/state/job-state.ts";
 import type { Disk } from "../../system/disk.ts";
 import { PAUSE, politely, turnTaker } from "../../system/turns.ts";
 import type { DuckDb, DuckDbSession } from "../duckdb/duckdb.ts";
@@ -44,6 +47,8 @@ export interface RunEnvironment {
   readonly partialBytes: number;
   readonly attempt: Attempt;
   readonly account: MemoryAccount;
+  /** Without it, nothing is evicted. */
+  readonly newState?: (kernel: Kernel) => JobState;
   readonly disk: Disk;
   readonly newSpillPath: () => string;
 }
@@ -84,7 +89,7 @@ export class StageRunner {
     await this.#takeTurn();
     const { signal, account, attempt } = this.environment;
     signal?.throwIfAborted();
-    account.hold(this.#kernel.memoryBytes);
+    account.hold(this.#kernel.residentBytes);
     this.#kernel.withStateLimit(attempt.canBeginAgain ? this.#allowedBytes : kernelStateLimit());
   }
 
@@ -143,9 +148,11 @@ export class StageRunner {
   /** Runs the stages side by side, so that a relation which several of them read is scanned once. */
   async *#changesOf(stages: readonly DataflowStage[]): AsyncGenerator<Output> {
     const { context, scan } = this.environment;
-    const dataflows = stages.map(
-      ({ plan }) => new Dataflow(lower(plan), { ...context, kernel: this.#kernel, pause: PAUSE }),
-    );
+    await using states = new AsyncDisposableStack();
+    const dataflows = stages.map(({ plan }) => {
+      const storage = this.#storageFor(plan, states);
+      return new Dataflow(lower(plan), { ...context, kernel: this.#kernel, storage, pause: PAUSE });
+    });
     const inputs = new Map(stages.flatMap((stage) => [...stage.inputs]));
     // Only the scans of this union matter, so its inputs need not have the same columns.
     for (const read of relationReads({ kind: "union", inputs: stages.map(({ plan }) => plan), fields: [] })) {
@@ -164,6 +171,20 @@ export class StageRunner {
       for (const { dataflow, stage } of readers) yield* this.#outputs(stage, dataflow.drained(id, { ended: true }));
     }
     for (const [stage, dataflow] of dataflows.entries()) yield* this.#outputs(stage, dataflow.flush());
+  }
+
+  /** Eviction is the last resort, as DuckDB and partitions read the disk in order, and a cache reads it by key. */
+  #storageFor(plan: Plan, states: AsyncDisposableStack): StateStorage | undefined {
+    const { newState, attempt } = this.environment;
+    if (!newState || !canEvict(plan)) return undefined;
+    const state = states.adopt(newState(this.#kernel), (opened) => opened.close());
+    return {
+      get budgetBytes() {
+        return attempt.canBeginAgain ? Infinity : Math.max(LEAST_RUN_BYTES, state.budgetBytes);
+      },
+      open: (name, layout) => state.open(name, layout),
+      stash: (batch) => state.stash(batch),
+    };
   }
 
   async *#outputs(stage: number, batches: Iterable<Batch>): AsyncGenerator<Output> {
@@ -232,6 +253,15 @@ async function* atMost(mostBytes: number, batches: AsyncIterable<Batch>): AsyncG
 
 async function* batchesOf(outputs: AsyncIterable<Output>): AsyncGenerator<Batch> {
   for await (const { batch } of outputs) yield batch;
+}
+
+/** An operator that is evicted emits early what it held for the flush, and `emitsOnlyInserts` would then be untrue of it. */
+function canEvict(plan: Plan): boolean {
+  const nodes = [...nodesOf(plan)];
+  const readsTime = nodes.some((node) => node.kind === "scan" && node.watermarked);
+  const emitsEarly = ({ kind }: Plan): boolean =>
+    kind === "rank" || kind === "over" || kind === "sort" || (kind === "aggregate" && readsTime);
+  return nodes.some((node) => declares(node, "keepsState")) && !nodes.some(emitsEarly);
 }
 
 /** A snapshot has one flush, so an operator that emits only then has nothing to take back. */

@@ -56,7 +56,7 @@ export class JobState implements StateStorage {
     const [counts] = partsOfKind(own, "row counts");
     this.#log = new StateLog(context, share, partsOfKind(own, "log"));
     this.#stash = new Stash(context);
-    this.memory = new StateMemory(() => context.kernel.memoryBytes + (this.#runs?.memoryBytes ?? 0));
+    this.memory = new StateMemory(() => context.kernel.residentBytes + (this.#runs?.residentBytes ?? 0));
     this.#isLogStale = isRearranged;
     this.#outdated = isRearranged ? parts.map(({ id }) => id) : [];
     this.#rowCounts = counts && { id: counts.id, json: JSON.stringify(Object.fromEntries(rowCounts)) };
@@ -146,7 +146,8 @@ export class JobState implements StateStorage {
   /** Opens the table's runs if it has any, or if the log would not fit in memory. Returns how many rows they have. */
   #inherit(name: string): number {
     const inherited = this.#inherited as Inheritance;
-    const isLogTooLarge = inherited.logBytes * MEMORY_PER_LOGGED_BYTE > Math.max(this.budgetBytes, LIMITS.inlineBytes);
+    const { logBytes } = inherited;
+    const isLogTooLarge = logBytes > LIMITS.inlineBytes && logBytes * MEMORY_PER_LOGGED_BYTE > this.budgetBytes;
     const count = inherited.rowCounts.get(name);
     if (count === undefined && !isLogTooLarge) return 0;
     const codec = new RowCodec(this.#layouts.get(name) as TableLayout);

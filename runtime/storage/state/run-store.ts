@@ -68,8 +68,8 @@ export class RunStore {
     this.#reader = new RunFileReader(context, this.#kernel);
   }
 
-  get memoryBytes(): number {
-    return this.#kernel.kernel.memoryBytes;
+  get residentBytes(): number {
+    return this.#kernel.kernel.residentBytes;
   }
 
   /** Takes the parts of each run, oldest first. Unless they are `recorded` as they are, the next commit records them. */

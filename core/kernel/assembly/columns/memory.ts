@@ -18,6 +18,7 @@ declare function outOfMemory(): void;
 declare function pastArenaLimit(): void;
 
 let allocated: usize = 0;
+let highestUsed: usize = 0;
 let mostAllocated = u64.MAX_VALUE;
 let arenaLeft = i64.MAX_VALUE;
 let block: usize = 0;
@@ -29,6 +30,7 @@ export function allocate(bytes: usize): usize {
   if (bytes > MAX_ALLOCATION_BYTES || <u64>allocated + bytes > mostAllocated) outOfMemory();
   const address = heap.alloc(bytes);
   allocated += sizeOfBlock(address);
+  highestUsed = max(highestUsed, address + bytes);
   return address;
 }
 
@@ -60,6 +62,11 @@ export function arenaBytesLeft(): f64 {
 /** All that is allocated and not released. The arena is not state, and does not count. */
 export function allocatedBytes(): f64 {
   return <f64>allocated;
+}
+
+/** The memory doubles when it grows, but the machine pays only for the pages that have been used. */
+export function residentBytes(): f64 {
+  return <f64>highestUsed;
 }
 
 /** AssemblyScript's allocator keeps it in the word before the block, above two bits of its own. */
@@ -102,6 +109,7 @@ function addBlock(size: usize): void {
   const bytes = max(size + HEADER_BYTES, BLOCK_BYTES);
   if (bytes > MAX_ALLOCATION_BYTES) outOfMemory();
   const added = heap.alloc(bytes);
+  highestUsed = max(highestUsed, added + bytes);
   store<usize>(added, block, PREVIOUS);
   store<usize>(added, added + bytes, END);
   block = added;

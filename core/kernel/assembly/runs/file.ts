@@ -9,7 +9,6 @@
  */
 import { allocateZeroed, release } from "../columns/memory";
 import { compareBytes } from "./bytes";
-import { filterMayHave } from "./filter";
 
 const OFFSET: usize = 0;
 const BOUND_END: usize = 8;
@@ -42,11 +41,6 @@ export class RunFile {
   // @inline
   endsBefore(key: usize, keyBytes: usize): bool {
     return this.compareBound(this.blocks, key, keyBytes) < 0;
-  }
-
-  // @inline
-  mayHave(hash: u64): bool {
-    return this.filter === 0 || filterMayHave(this.filter, this.filterBytes, hash);
   }
 
   /** The last block that may have keys up to this one. */

@@ -35,7 +35,7 @@ export function filterMayHave(filter: usize, filterBytes: usize, hash: u64): boo
 }
 
 // @inline
-function lineOf(filter: usize, filterBytes: usize, hash: u64): usize {
+export function lineOf(filter: usize, filterBytes: usize, hash: u64): usize {
   return filter + <usize>(((hash >> 32) * <u64>(filterBytes / LINE_BYTES)) >> 32) * LINE_BYTES;
 }
 

@@ -2,18 +2,14 @@
  * Reads a table's runs as one, in which the newest entry of each key counts. It is given some keys, or starts of keys,
  * and goes through them in order, so that no block is read twice.
  *
- *   runs:    for each, newest first (file count:i32 | the files' addresses)
- *   wanted:  for each, ascending (length:u32 | for each run, whether it may have it:u8 | bytes)
+ *   runs:  for each, newest first (file count:i32 | the files' addresses)
  */
-import { intAt, offsetsOf, setIntAt, valuesOf } from "../columns/column";
+import { intAt, setIntAt } from "../columns/column";
 import { allocate, allocateZeroed, release, scratch } from "../columns/memory";
-import { sortKeys } from "../order/sort";
-import { Bytes, compareBytes, newBytes, releaseBytes } from "./bytes";
+import { Bytes, newBytes, releaseBytes } from "./bytes";
 import { Cursor, newCursor, releaseCursor } from "./cursor";
-import { hashBytes } from "./filter";
+import { LENGTH_BYTES, listWanted } from "./wanted";
 import { writeEntry, writtenBytes } from "./writer";
-
-const LENGTH_BYTES: usize = 4;
 
 @unmanaged
 class Reader {
@@ -124,54 +120,8 @@ export function openRunReader(
   reader.rows = newBytes();
   reader.wantsKeys = wantsKeys;
   reader.limit = limit;
-  listWanted(reader, prefixes, count);
+  listWanted(reader.wanted, reader.cursors, reader.runCount, prefixes, count);
   return changetype<usize>(reader);
-}
-
-/** Leaves out repeats, and what the filters rule out. Those are probed a run at a time, so that their cache misses overlap. */
-function listWanted(reader: Reader, prefixes: usize, count: i32): void {
-  const order = sortKeys(prefixes, count);
-  const runCount = <usize>reader.runCount;
-  const hashes = scratch((<usize>count) << 3);
-  const candidates = scratch(<usize>count * runCount);
-  for (let at = 0; at < count; at++) {
-    store<u64>(hashes + ((<usize>at) << 3), hashBytes(startOf(prefixes, order, at), lengthOf(prefixes, order, at)));
-  }
-  for (let run = 0; run < reader.runCount; run++) {
-    const cursor = cursorAt(reader.cursors, run);
-    for (let at = 0, number = 0; at < count; at++) {
-      const start = startOf(prefixes, order, at);
-      const bytes = lengthOf(prefixes, order, at);
-      while (number < cursor.fileCount && cursor.fileAt(number).endsBefore(start, bytes)) number++;
-      const mayHave =
-        number < cursor.fileCount &&
-        (bytes === 0 || cursor.fileAt(number).mayHave(load<u64>(hashes + ((<usize>at) << 3))));
-      store<bool>(candidates + <usize>at * runCount + <usize>run, mayHave);
-    }
-  }
-  for (let at = 0; at < count; at++) {
-    const ofPrefix = candidates + <usize>at * runCount;
-    let isWanted = false;
-    for (let run: usize = 0; run < runCount; run++) isWanted = isWanted || load<bool>(ofPrefix + run);
-    const start = startOf(prefixes, order, at);
-    const bytes = lengthOf(prefixes, order, at);
-    if (!isWanted) continue;
-    if (at > 0 && compareBytes(start, bytes, startOf(prefixes, order, at - 1), lengthOf(prefixes, order, at - 1)) === 0)
-      continue;
-    reader.wanted.push<usize>(bytes);
-    reader.wanted.append(ofPrefix, runCount);
-    reader.wanted.append(start, bytes);
-  }
-}
-
-// @inline
-function startOf(prefixes: usize, order: usize, at: i32): usize {
-  return valuesOf(prefixes) + <usize>intAt(offsetsOf(prefixes), intAt(order, at));
-}
-
-// @inline
-function lengthOf(prefixes: usize, order: usize, at: i32): usize {
-  return <usize>(intAt(offsetsOf(prefixes), intAt(order, at) + 1) - intAt(offsetsOf(prefixes), intAt(order, at)));
 }
 
 /** Returns the next rows as `rows.ts` takes them: their count, their bytes in all, and the address of each. */

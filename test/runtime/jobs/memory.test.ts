@@ -1,0 +1,120 @@
+import { expect, onTestFinished, test } from "bun:test";
+import { existsSync, readdirSync } from "node:fs";
+import { readLimits, setLimits } from "../../../core/limits.ts";
+import { MemoryAccount, poolBytes } from "../../../core/memory.ts";
+import { backup, check, restore } from "../../../runtime/engine.ts";
+import { systemDisk } from "../../../runtime/system/disk.ts";
+import { TestEngine } from "../../support/engine.ts";
+
+const KEYS = 2000;
+const SOURCE = `CREATE TABLE src (k INT)
+  WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'csv', 'source.monitor-interval' = '1h')`;
+const groups = (width) =>
+  `SELECT wide, COUNT(*) AS c FROM (SELECT RPAD(CAST(k AS STRING), ${width}, 'x') AS wide FROM src) GROUP BY wide`;
+const table = (name, width) => `CREATE MATERIALIZED TABLE ${name} FRESHNESS = INTERVAL '1' SECOND AS
+  SELECT COUNT(wide) AS n, SUM(c) AS total FROM (${groups(width)})`;
+
+async function open(options, keys = KEYS) {
+  const t = await TestEngine.open(options);
+  let files = 0;
+  t.addKeys = (from, to) =>
+    t.addFile(
+      `in/${files++}.csv`,
+      Array.from({ length: to - from }, (_, at) => String(from + at)),
+    );
+  t.stateFiles = () => (existsSync(t.path("data/state")) ? readdirSync(t.path("data/state")) : []);
+  t.addKeys(0, keys);
+  await t.sql(SOURCE);
+  return t;
+}
+
+/** A table whose groups lie in runs, in files. */
+async function evicted(options) {
+  const t = await open({ memory: "1 KB", ...options });
+  await t.sql(`${table("counts", 500)}; FLUSH`);
+  t.addKeys(KEYS / 2, 2 * KEYS);
+  expect(await t.sql("FLUSH; TABLE counts")).toEqual([[2 * KEYS, 2.5 * KEYS]]);
+  return t;
+}
+
+test("state beyond the budget is counted, goes on under another budget, and goes with its table", async () => {
+  const t = await evicted();
+  expect(await t.status("counts", "state_bytes")).toBeGreaterThan(2 * KEYS * 500);
+  t.options.memory = "4 GB";
+  await t.restart();
+  t.addKeys(0, 3 * KEYS);
+  expect(await t.sql("FLUSH; TABLE counts")).toEqual([[3 * KEYS, 5.5 * KEYS]]);
+  await t.sql("DROP MATERIALIZED TABLE counts");
+  await t.engine.close();
+  expect(t.stateFiles()).toEqual([]);
+});
+
+test("runs are merged on another thread", async () => {
+  const t = await evicted({ threads: true });
+  for (let round = 0; round < 8; round++) {
+    t.addKeys(0, KEYS);
+    await t.sql("FLUSH");
+  }
+  await t.restart();
+  t.addKeys(0, 1);
+  expect(await t.sql("FLUSH; TABLE counts")).toEqual([[2 * KEYS, 10.5 * KEYS + 1]]);
+  expect(t.stateFiles().length).toBeLessThan(9);
+});
+
+test("runs are checked, backed up and restored", async () => {
+  const t = await evicted();
+  backup(t.path("data"), t.path("backup"));
+  expect((await check(t.path("backup"))).damage).toEqual([]);
+  await t.engine.close();
+  await restore(t.path("backup"), t.path("restored"));
+  t.options.dataDirectory = "restored";
+  await t.restart();
+  t.addKeys(0, 2 * KEYS);
+  expect(await t.sql("FLUSH; TABLE counts")).toEqual([[2 * KEYS, 4.5 * KEYS]]);
+});
+
+test("a damaged run rebuilds its table", async () => {
+  const t = await evicted();
+  await t.engine.close();
+  for (const name of t.stateFiles()) systemDisk.overwrite(t.path("data/state", name), Buffer.from("rot"));
+  expect((await check(t.path("data"))).damage).not.toEqual([]);
+  await t.restart();
+  t.addKeys(0, 2 * KEYS);
+  while (!t.logged.some((line) => line.includes("starts again from its sources"))) await t.sql("FLUSH").catch(() => {});
+  expect(await t.sql("FLUSH; TABLE counts")).toEqual([[2 * KEYS, 4.5 * KEYS]]);
+});
+
+test("state-size counts what is on disk", async () => {
+  onTestFinished(() => setLimits(readLimits({})));
+  const t = await evicted({ limits: { "state-size": "16 MB" } });
+  for (let from = 2 * KEYS; from < 20 * KEYS; from += KEYS) t.addKeys(from, from + KEYS);
+  expect((await t.refusal("FLUSH")).message).toContain("no longer fits: the limit state-size is 16 MB");
+});
+
+test("a job that has taken the whole pool is opened afresh when others come", async () => {
+  const t = await open({ memory: "800 MB" }, 120_000);
+  await t.sql(`${table("counts", 1000)}; FLUSH`);
+  using query = new MemoryAccount("fixed");
+  const before = query.allowedBytes;
+  query.hold(poolBytes());
+  t.addKeys(0, 1);
+  await t.sql("FLUSH");
+  t.addKeys(0, 1);
+  expect(await t.sql("FLUSH; TABLE counts")).toEqual([[120_000, 120_002]]);
+  expect(query.allowedBytes).toBeGreaterThan(before + 64 * 2 ** 20);
+});
+
+test("a query that cannot begin again evicts, and leaves nothing behind", async () => {
+  const written = [];
+  const write = (path, ...rest) => {
+    written.push(path);
+    systemDisk.write(path, ...rest);
+  };
+  const t = await open({ memory: "1 KB", disk: { ...systemDisk, write } }, 30_000);
+  // DuckDB does not take this condition, and a join with no key has no partitions.
+  const sql = `SELECT COUNT(*) FROM (SELECT RPAD(CAST(k AS STRING), 1000, 'x') AS wide FROM src) a
+    JOIN (SELECT CAST(k AS STRING) AS n FROM src WHERE k < 2) b ON a.wide LIKE b.n || 'x%'`;
+  expect(await t.value(sql)).toBe(2);
+  expect(written.some((path) => path.includes("/state/"))).toBe(true);
+  expect(t.stateFiles()).toEqual([]);
+});
