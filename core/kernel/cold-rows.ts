@@ -19,7 +19,8 @@ export interface ColdRows {
   read(): Iterable<Batch>;
   /** Loads the rows that `choose` picks from each batch of them, and gives their slots. Each batch is a round. */
   loadWhere(choose: (rows: Batch) => Int32Array): Iterable<Slots>;
-  groupsInRounds(keys: Keys): Iterable<void>;
+  /** With a head, one round of only the heads is enough, if those fit. */
+  groupsInRounds(keys: Keys, head?: Head): Iterable<void>;
   allInRounds(): Iterable<void>;
   /**
    * Works through a timeline, oldest rows first. Each round gives a time, and before the next the caller removes the rows
@@ -42,3 +43,6 @@ export interface Head {
    */
   reach(groups: Slots, positions: Int32Array): Slots;
 }
+
+/** The rounds of work that fits in memory. */
+export const ONE_ROUND: Iterable<void> = [undefined];

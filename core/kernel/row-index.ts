@@ -9,7 +9,8 @@
  */
 import { BATCH_ROWS, type Column } from "../batch/batch.ts";
 import type { SortKey } from "../types/sort-key.ts";
-import type { ColdRows, Head } from "./cold-rows.ts";
+import { type ColdRows, type Head, ONE_ROUND } from "./cold-rows.ts";
+import { gatherColumns } from "./gather.ts";
 import type { Address, Kernel } from "./kernel.ts";
 import { getCounts, getList, type Keys, putList, type Slots } from "./slots.ts";
 
@@ -48,6 +49,8 @@ export interface Walked {
   readonly slots: Slots;
 }
 
+type Relation = "<" | "<=" | ">=" | ">";
+
 const NO_LIMIT = 2 ** 31 - 1;
 
 export class RowIndex {
@@ -77,9 +80,14 @@ export class RowIndex {
     return this.residentGroups(keys);
   }
 
+  /** The head that ends with the row which `seek` finds for each key's bound. */
+  headTo(relation: Relation, bounds: readonly Column[]): Head {
+    return { rows: 1, reach: (groups, at) => this.seek(groups, relation, gatherColumns(this.kernel, bounds, at)) };
+  }
+
   /** As `findGroups`, but groups that are too large come in parts, a round at a time. See `ColdRows`. */
-  *groupsInRounds(keys: Keys): Generator<Slots> {
-    for (const _round of this.#cold?.groupsInRounds(keys) ?? [undefined]) yield this.residentGroups(keys);
+  *groupsInRounds(keys: Keys, head?: Head): Generator<Slots> {
+    for (const _round of this.#cold?.groupsInRounds(keys, head) ?? ONE_ROUND) yield this.residentGroups(keys);
   }
 
   /** As `findGroups`, but it loads nothing. */
@@ -130,7 +138,7 @@ export class RowIndex {
    * In each group, the row nearest to its bound among those that stand in `relation` to it, by the index's own
    * order: `>=` is the first row not before the bound. `bounds` holds one or more leading columns of the order.
    */
-  seek(groups: Slots, relation: "<" | "<=" | ">=" | ">", bounds: readonly Column[]): Slots {
+  seek(groups: Slots, relation: Relation, bounds: readonly Column[]): Slots {
     const { kernel } = this;
     return this.#follow(groups, (ids) => {
       const fields = this.#putOrderFields(bounds.length);

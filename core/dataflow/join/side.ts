@@ -30,7 +30,7 @@ export class JoinSide {
     const timed = closes ? [byTime(closes.column)] : [];
     this.store = new RowStore(kernel, {
       ...schema,
-      indexes: [{ group: key, order: interval && oldestFirst(interval.column) }, ...timed],
+      indexes: [{ group: key, order: interval && oldestFirst(interval.column), isHeadLast: true }, ...timed],
       measuresRows: true,
     });
   }
@@ -62,7 +62,9 @@ export class JoinSide {
   *rowsBetween(keys: Keys, fromMs: Float64Array, untilMs: Float64Array): Iterable<Walked> {
     const index = this.store.indexes[0];
     const bounds = [fromMs, untilMs].map((timesMs) => timestampColumn(this.#timeType, timesMs));
-    for (const groups of index.groupsInRounds(keys)) {
+    // A side that keeps its closed rows has mostly older ones than are asked for.
+    const head = this.spec.closes ? undefined : index.headTo("<", bounds.slice(0, 1));
+    for (const groups of index.groupsInRounds(keys, head)) {
       const [starts, ends] = bounds.map((bound) => index.seek(groups, ">=", [bound]));
       yield* index.walk(starts, { ends });
     }

@@ -20,7 +20,7 @@ import { millisecondsOf, timestampColumn } from "../../batch/times.ts";
 import { rowsPerBatch } from "../../batch/width.ts";
 import { gatherBatch, gatherColumns } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { concatSlots, type Keys, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
+import { concatSlots, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
 import { bufferBytes } from "../../memory.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
@@ -71,7 +71,9 @@ class VersionJoin implements Operator {
     const { kernel } = context;
     this.#versions = new Versions(kernel, node);
     this.#waiting = new RowStore(kernel, { ...state.waiting, indexes: time ? [byTime(time.left)] : [] });
-    const byKeyAndTime = time ? [{ group: keys.map((key) => key.left), order: oldestFirst(time.left) }] : [];
+    const byKeyAndTime = time
+      ? [{ group: keys.map((key) => key.left), order: oldestFirst(time.left), isHeadLast: true }]
+      : [];
     this.#joined = state.joined ? new RowStore(kernel, { ...state.joined, indexes: byKeyAndTime }) : null;
     this.#freesVersions = !this.#joined && !node.keepsVersions;
     this.#condition = condition && new GuardedEvaluator([condition], !this.#joined, context);
@@ -196,19 +198,15 @@ class VersionJoin implements Operator {
     const store = this.#joined;
     if (!time || !store) return;
     const [index] = store.indexes;
-    const groups = index.findGroups(
-      pickColumns(
-        versions,
-        keys.map((key) => key.right),
-      ),
-    );
-    const firstFrom = (timesMs: Float64Array): Slots =>
-      index.seek(groups, ">=", [timestampColumn(left.fields[time.left].type, timesMs)]);
-    const starts = firstFrom(millisecondsOf(versions.columns[time.right]));
+    const boundsAt = (timesMs: Float64Array): Column[] => [timestampColumn(left.fields[time.left].type, timesMs)];
+    const from = boundsAt(millisecondsOf(versions.columns[time.right]));
+    const rightKey = keys.map((key) => key.right);
+    const groups = index.findHeads(pickColumns(versions, rightKey), index.headTo("<", from));
+    const starts = index.seek(groups, ">=", from);
     const endsMs = this.#versions.endsOf(versions, time.right);
-    const ends = firstFrom(endsMs.map((endMs) => endMs || 0)).map((slot, row) =>
-      Number.isNaN(endsMs[row]) ? NO_SLOT : slot,
-    );
+    const ends = index
+      .seek(groups, ">=", boundsAt(endsMs.map((endMs) => endMs || 0)))
+      .map((slot, row) => (Number.isNaN(endsMs[row]) ? NO_SLOT : slot));
     // A version may have been written twice, so the rows are gathered once each before any moves.
     const affected = concatSlots(index.walk(starts, { ends }).map(({ slots }) => store.mark(slots)));
     for (const slots of splitSlots(affected)) {
@@ -234,7 +232,8 @@ class VersionJoin implements Operator {
   *#join(batch: Batch): Iterable<Batch> {
     const { store } = this.#versions;
     store.cold?.trim();
-    store.cold?.loadGroups(this.#keysOf(batch));
+    // The store learns of its widest row as it loads.
+    if (store.cold?.count) this.#versionsOf(batch);
     for (const piece of splitBatch(batch, rowsPerBatch(store.widestRow))) yield* this.#joinPiece(piece);
   }
 
@@ -253,12 +252,9 @@ class VersionJoin implements Operator {
   }
 
   #versionsOf(batch: Batch): Slots {
-    const { time } = this.node;
-    return this.#versions.find(this.#keysOf(batch), time && batch.columns[time.left]);
-  }
-
-  #keysOf({ columns, length }: Batch): Keys {
-    return { length, columns: this.node.keys.map((key) => columns[key.left]) };
+    const { keys, time } = this.node;
+    const leftKey = keys.map((key) => key.left);
+    return this.#versions.find(pickColumns(batch, leftKey), time && batch.columns[time.left]);
   }
 
   #partnersOf(batch: Batch): Slots {

@@ -42,7 +42,10 @@ export class Versions {
     this.#dueColumn = types.length + 1;
     this.store = new RowStore(kernel, {
       ...state.versions,
-      indexes: time === null ? [{ group: key }] : [{ group: key, order: oldestFirst(time) }, byTime(this.#dueColumn)],
+      indexes:
+        time === null
+          ? [{ group: key }]
+          : [{ group: key, order: oldestFirst(time), isHeadLast: true }, byTime(this.#dueColumn)],
       measuresRows: true,
     });
   }
@@ -82,9 +85,9 @@ export class Versions {
   /** The version of each key at its time, or its present one; NO_SLOT where there is none. */
   find(keys: Keys, times: Column | null): Slots {
     const index = this.store.indexes[0];
-    const groups = index.findGroups(keys);
-    if (times === null || this.#time === null) return index.first(groups);
-    const slots = index.seek(groups, "<=", [timestampColumn(this.#types[this.#time], millisecondsOf(times))]);
+    if (times === null || this.#time === null) return index.first(index.findGroups(keys));
+    const bounds = [timestampColumn(this.#types[this.#time], millisecondsOf(times))];
+    const slots = index.seek(index.findHeads(keys, index.headTo("<=", bounds)), "<=", bounds);
     const isDeletion = this.#areDeletions(slots);
     return slots.map((slot, row) => (isDeletion[row] || !isValid(times, row) ? NO_SLOT : slot));
   }

@@ -16,6 +16,8 @@ import { type Operator, type OperatorContext, sizeOf } from "../operator/operato
 import { Registers } from "../operator/registers.ts";
 
 const KEPT_SHARE_OF_LIMIT = 1 / 16;
+/** The bytes of a state count only what is in memory, so evicted rows are taken to be of the least size. */
+const LEAST_ROW_BYTES = 40;
 /** Forgetting reads all the state, so it waits until the watermark has moved this far. */
 const PACE_MS = MS_PER_MINUTE;
 
@@ -56,7 +58,8 @@ export function withForgetting(
     },
     *flush(isLoading) {
       yield* operator.flush?.(isLoading) ?? [];
-      const isLarge = sizeOf(operator).bytes >= kernelStateLimit() * KEPT_SHARE_OF_LIMIT;
+      const { bytes, rows } = sizeOf(operator);
+      const isLarge = Math.max(bytes, rows * LEAST_ROW_BYTES) >= kernelStateLimit() * KEPT_SHARE_OF_LIMIT;
       if (!isLarge || watermarkMs - DISORDER_MS <= forgottenMs() + PACE_MS) return;
       forgotten.set("watermark", watermarkMs - DISORDER_MS);
       for (const [port, horizon] of horizons.entries()) {

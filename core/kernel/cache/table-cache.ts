@@ -4,7 +4,7 @@
  * memory fills, and in return no access has to record that it took place.
  */
 import { BATCH_ROWS, type Batch, pickColumns } from "../../batch/batch.ts";
-import type { ColdRows, Head } from "../cold-rows.ts";
+import { type ColdRows, type Head, ONE_ROUND } from "../cold-rows.ts";
 import { gatherBatch, gatherKeys } from "../gather.ts";
 import type { Kernel } from "../kernel.ts";
 import type { RowIndex } from "../row-index.ts";
@@ -63,10 +63,7 @@ export class TableCache implements ColdRows {
   }
 
   loadHeads(keys: Keys, head: Head): void {
-    if (!this.#isCold(keys)) return;
-    const isOrdered = this.store.layout.order.length > 0;
-    const batches = isOrdered ? this.#groups.readHeads(this.stored, keys, head) : this.#readGroups(keys);
-    for (const batch of batches) this.#admit(batch);
+    if (this.#isCold(keys)) for (const batch of this.#readGroups(keys, head)) this.#admit(batch);
   }
 
   *read(): Iterable<Batch> {
@@ -84,12 +81,14 @@ export class TableCache implements ColdRows {
     }
   }
 
-  groupsInRounds(keys: Keys): Iterable<void> {
-    return this.#isCold(keys) ? this.#inRounds(() => this.#readGroups(keys)) : [undefined];
+  groupsInRounds(keys: Keys, head?: Head): Iterable<void> {
+    const fits = !this.#isCold(keys) || this.#admitWhileRoom(this.#readGroups(keys, head));
+    return fits ? ONE_ROUND : this.#inRounds(() => this.#readGroups(keys));
   }
 
   allInRounds(): Iterable<void> {
-    return this.count > 0 ? this.#inRounds(() => this.stored.scan()) : [undefined];
+    const fits = this.count === 0 || this.#admitWhileRoom(this.stored.scan());
+    return fits ? ONE_ROUND : this.#inRounds(() => this.stored.scan());
   }
 
   *dueInRounds(index: RowIndex, timeMs: number): Iterable<number> {
@@ -137,13 +136,13 @@ export class TableCache implements ColdRows {
     return this.count > 0;
   }
 
-  #readGroups(keys: Keys): Iterable<Batch> {
+  #readGroups(keys: Keys, head?: Head): Iterable<Batch> {
+    if (head && this.store.layout.order.length > 0) return this.#groups.readHeads(this.stored, keys, head);
     const missing = this.#groups.markWhole(keys);
     return missing.length > 0 ? this.stored.groups(missing, Infinity) : [];
   }
 
   *#inRounds(read: () => Iterable<Batch>): Iterable<void> {
-    if (this.#admitWhileRoom(read())) return yield;
     // Storage then has every row, and memory has only those of one round.
     this.#evict();
     for (const batch of read()) {

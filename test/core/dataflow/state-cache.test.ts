@@ -36,7 +36,8 @@ class Job {
   push(id, rows, weights) {
     const { relation, columns } = this.dataflow.reads.find((read) => read.relation.id === id);
     const types = relation.columns.map(({ type }) => type);
-    const whole = rows.map((row) => types.map((_, column) => (column < row.length ? row[column] : 0n)));
+    const rowTime = (at) => nanosFromMs(this.nowMs - 700 * (at % 7));
+    const whole = rows.map((row, at) => types.map((_, column) => (column < row.length ? row[column] : rowTime(at))));
     const batch = pickColumns(batchOf(types, whole, weights), columns);
     this.#take(this.dataflow.push(id, batch, { unreadFromMs: Infinity }));
   }
@@ -63,6 +64,8 @@ class Job {
 
 const WINDOW = "window_start, window_end";
 const HOPS = "TABLE(HOP(TABLE bids, DESCRIPTOR(ts), INTERVAL '2' SECOND, INTERVAL '6' SECOND))";
+/** Nobody declared its watermark, so late rows correct the result. */
+const UNMARKED = "(SELECT k, v, $rowtime AS ts FROM log)";
 const top = (count, source, partition, order, ranking = "ROW_NUMBER") =>
   `SELECT * FROM ${source} QUALIFY ${ranking}() OVER (${partition && `PARTITION BY ${partition}`} ORDER BY ${order}) <= ${count}`;
 const AGGREGATES = "COUNT(*), COUNT(DISTINCT s), SUM(v), MIN(v), MAX(s)";
@@ -88,6 +91,10 @@ const QUERIES = [
   "SELECT * FROM TABLE(SESSION(TABLE bids PARTITION BY k, DESCRIPTOR(ts), INTERVAL '1' SECOND))",
   "SELECT * FROM bids l FULL JOIN asks r ON l.k = r.k AND r.ts BETWEEN l.ts AND l.ts + INTERVAL '1' SECOND",
   "SELECT l.*, r.s FROM bids l LEFT JOIN rates FOR SYSTEM_TIME AS OF l.ts r ON l.k = r.k",
+  "SELECT l.*, r.s FROM moves l JOIN rates FOR SYSTEM_TIME AS OF l.ts r ON l.k / 6 = r.k",
+  `SELECT l.v, r.v FROM ${UNMARKED} l JOIN ${UNMARKED} r ON l.k / 6 = r.k / 6
+   AND r.ts BETWEEN l.ts - INTERVAL '1' SECOND AND l.ts`,
+  `SELECT l.v, r.s FROM ${UNMARKED} l JOIN keyed FOR SYSTEM_TIME AS OF l.ts r ON l.k = r.k`,
   "SELECT l.v, r.s FROM (SELECT *, PROCTIME() AS pt FROM a) l JOIN keyed FOR SYSTEM_TIME AS OF l.pt r ON l.k = r.k",
   "SELECT * FROM bids WHERE other BETWEEN LOCALTIMESTAMP - INTERVAL '5' SECOND AND LOCALTIMESTAMP",
 ];
@@ -239,6 +246,21 @@ describe("with a state of many times the budget", () => {
     job.push("b", partners, [-1, -1]);
     job.commit();
     expect([job.output.rows, job.output.changes]).toEqual([ROWS, 7 * ROWS]);
+    expectBounded(job);
+  });
+
+  test("a temporal join reads only the latest versions of a hot key", () => {
+    const sql = "SELECT r.s FROM moves l JOIN rates FOR SYSTEM_TIME AS OF l.ts r ON l.k = r.k";
+    const job = loaded(sql, "rates", (n) => [0, text(n), nanosFromMs(n)]);
+    job.storage.rowsRead = 0;
+    job.push("rates", [[1, "", nanosFromMs(2 * ROWS)]]);
+    job.push("moves", [
+      [0, nanosFromMs(ROWS - 10), 0n],
+      [2, nanosFromMs(2 * ROWS), 0n],
+    ]);
+    job.commit();
+    expect(job.output.rows).toBe(1);
+    expect(job.storage.rowsRead).toBeLessThan(ROWS / 10);
     expectBounded(job);
   });
 
