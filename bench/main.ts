@@ -12,6 +12,7 @@ import { describe, Results } from "./report/results.ts";
 import { tableOf } from "./report/tables.ts";
 import type { Workload } from "./workload.ts";
 import { aggregates } from "./workloads/aggregates.ts";
+import { beyondMemory } from "./workloads/beyond-memory.ts";
 import { debezium } from "./workloads/debezium.ts";
 import { endless } from "./workloads/endless.ts";
 import { fullRefresh } from "./workloads/full-refresh.ts";
@@ -30,6 +31,7 @@ const WORKLOADS = [
   ...aggregates,
   ...shapes,
   ...scaling,
+  beyondMemory,
   ...nexmark,
   debezium,
   kafkaAggregate,

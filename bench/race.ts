@@ -9,7 +9,7 @@ import { type Figure, figuresFrom, MB, type Measure, repeated, type Setting, typ
 
 /** Flink's answer is checked on this many rows, which also warms its JVM. Writing out all its changes would take long. */
 const TRIAL_ROWS = 120_000;
-const BLACKHOLE = "'connector' = 'blackhole'";
+export const BLACKHOLE = "'connector' = 'blackhole'";
 
 export const SPEED_AGAINST_FLINK = "speed against Flink";
 export const MEMORY_AGAINST_FLINK = "memory against Flink";
@@ -122,7 +122,7 @@ async function warmed(course: Course): Promise<Course> {
   return course;
 }
 
-function into(course: Course, options: string): string[] {
+export function into(course: Course, options: string): string[] {
   return [...course.tables(false), `CREATE TABLE sink WITH (${options}) AS ${course.query}`];
 }
 

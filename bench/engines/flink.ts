@@ -14,23 +14,13 @@ import { FILES } from "../input.ts";
 import { type Cost, Usage } from "../usage.ts";
 
 const MIB = 2 ** 20;
-const HEAP_MIB = 6144;
 const POLL_MS = 250;
 
 /** The collector with the best throughput, on a heap whose pages are all mapped before any clock starts. */
-const JVM = [
-  `-Xms${HEAP_MIB}m`,
-  `-Xmx${HEAP_MIB}m`,
-  "-Xmn512m",
-  "-XX:+UseParallelGC",
-  "-XX:+AlwaysPreTouch",
-  "-XX:+UseTransparentHugePages",
-];
+const JVM = ["-XX:+UseParallelGC", "-XX:+AlwaysPreTouch", "-XX:+UseTransparentHugePages"];
 
 const CLUSTER_SETTINGS = {
   "taskmanager.numberOfTaskSlots": FILES,
-  "taskmanager.memory.task.heap.size": `${HEAP_MIB - 128}m`,
-  "taskmanager.memory.managed.size": "256m",
   // A job that takes both cores must not make its cluster seem dead.
   "pekko.ask.timeout": "2min",
   "heartbeat.interval": "10s",
@@ -39,10 +29,36 @@ const CLUSTER_SETTINGS = {
 
 type Settings = Readonly<Record<string, string>>;
 
+/** Where the state is kept, and how the TaskManager's memory is divided for that. */
+interface Backend {
+  readonly heapMib: number;
+  readonly youngMib: number;
+  readonly managedMib: number;
+  readonly settings: Settings;
+}
+
+const ON_HEAP: Backend = {
+  heapMib: 6144,
+  youngMib: 512,
+  managedMib: 256,
+  settings: { "state.backend.type": "hashmap", "execution.checkpointing.interval": "1s" },
+};
+
+/** The heap and RocksDB share 1 GB, and the JVM's own memory comes on top. Checkpoints are as rare as mtbin's commits may be in a backlog. */
+export const ON_ROCKSDB: Backend = {
+  heapMib: 320,
+  youngMib: 160,
+  managedMib: 704,
+  settings: {
+    "state.backend.type": "rocksdb",
+    "state.backend.rocksdb.use-bloom-filter": "true",
+    "execution.checkpointing.incremental": "true",
+    "execution.checkpointing.interval": "30s",
+  },
+};
+
 const JOB_SETTINGS: Settings = {
   "parallelism.default": String(FILES),
-  "execution.checkpointing.interval": "1s",
-  "state.backend.type": "hashmap",
   "pipeline.object-reuse": "true",
   "table.exec.mini-batch.enabled": "true",
   "table.exec.mini-batch.allow-latency": "1s",
@@ -79,7 +95,10 @@ export class Flink implements AsyncDisposable {
   #isWarm = false;
 
   /** The cluster starts with its first job. */
-  constructor(folder: string) {
+  constructor(
+    folder: string,
+    private readonly backend = ON_HEAP,
+  ) {
     this.#cluster = { directory: mkdtempSync(join(folder, "flink-")), firstPort: freeClusterPorts() };
     this.#collectorLog = join(this.#cluster.directory, "collector.log");
   }
@@ -93,10 +112,10 @@ export class Flink implements AsyncDisposable {
     const taskManager = await this.#taskManager;
     const usage = new Usage(taskManager);
     const [cpuBefore, earlier] = [usage.cpuSeconds, this.#collections().length];
-    const jobId = await this.#submit(statements, { ...JOB_SETTINGS, ...TUNINGS[tuning] });
+    const jobId = await this.#submit(statements, { ...JOB_SETTINGS, ...this.backend.settings, ...TUNINGS[tuning] });
     const seconds = await this.#runningSeconds(jobId);
     const cpuSeconds = usage.cpuSeconds - cpuBefore;
-    const besideHeap = usage.memoryBytes - HEAP_MIB * MIB;
+    const besideHeap = usage.memoryBytes - this.backend.heapMib * MIB;
     // This logs how full the heap was at the end, and leaves it empty for the next job.
     run(["jcmd", String(taskManager), "GC.run"]);
     const collections = this.#collections().slice(earlier);
@@ -120,8 +139,15 @@ export class Flink implements AsyncDisposable {
   }
 
   async #start(): Promise<number> {
-    const jvm = [...JVM, `-Xlog:gc:file=${this.#collectorLog}::filecount=0`];
-    await startCluster(this.#cluster, { taskManagers: 1, jvm, settings: CLUSTER_SETTINGS });
+    const { heapMib, youngMib, managedMib } = this.backend;
+    const heap = [`-Xms${heapMib}m`, `-Xmx${heapMib}m`, `-Xmn${youngMib}m`];
+    const jvm = [...heap, ...JVM, `-Xlog:gc:file=${this.#collectorLog}::filecount=0`];
+    const settings = {
+      ...CLUSTER_SETTINGS,
+      "taskmanager.memory.task.heap.size": `${heapMib - 128}m`,
+      "taskmanager.memory.managed.size": `${managedMib}m`,
+    };
+    await startCluster(this.#cluster, { taskManagers: 1, jvm, settings });
     const id = processIdOf(memberOf(this.#cluster, "taskmanager-1"));
     if (id === undefined) throw new Error("Flink's TaskManager ended as it started");
     return id;
