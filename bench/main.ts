@@ -10,6 +10,7 @@ import { DUCKDB_VERSION, NativeDuckDb } from "./engines/duckdb.ts";
 import { Flink } from "./engines/flink.ts";
 import { describe, Results } from "./report/results.ts";
 import { tableOf } from "./report/tables.ts";
+import { tpchFull } from "./tpch/full.ts";
 import type { Workload } from "./workload.ts";
 import { aggregates } from "./workloads/aggregates.ts";
 import { beyondMemory } from "./workloads/beyond-memory.ts";
@@ -36,6 +37,7 @@ const WORKLOADS = [
   debezium,
   kafkaAggregate,
   fullRefresh,
+  tpchFull,
   partitionRefresh,
   latency,
   ...serving,
