@@ -4,6 +4,7 @@ import { messageOf, type Span, UnreachableError, UserError } from "../../core/er
 import { LimitError, type LimitValues } from "../../core/limits.ts";
 import type { MemoryBudget } from "../../core/memory.ts";
 import { type Damage, DamagedError, DiskFullError, SourceReplacedError } from "../system/errors.ts";
+import type { Part } from "./task.ts";
 
 export type ToWorker<Tasks, Setup> =
   | {
@@ -23,6 +24,16 @@ export type ToWorker<Tasks, Setup> =
 export type FromWorker =
   | { readonly kind: "event" | "result"; readonly id: number; readonly value: unknown }
   | { readonly kind: "error"; readonly id: number; readonly error: SentError };
+
+/** A smaller buffer is copied sooner than it is moved. */
+const LEAST_MOVED_BYTES = 4096;
+
+/** A part that is only some of its buffer is copied, as others may use the rest. */
+export function buffersToMove(parts: readonly Part[]): ArrayBuffer[] {
+  const isWorthMoving = (part: Part): part is ArrayBufferView =>
+    part !== null && part.byteLength >= LEAST_MOVED_BYTES && part.byteLength === part.buffer.byteLength;
+  return [...new Set(parts.filter(isWorthMoving).map((part) => part.buffer as ArrayBuffer))];
+}
 
 /** Subclasses come before their parents. */
 const ERROR_CLASSES = [

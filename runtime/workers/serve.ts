@@ -4,17 +4,14 @@ import { constants, getPriority, setPriority } from "node:os";
 import { reportEvaluationsTo } from "../../core/expression/meter.ts";
 import { setLimits } from "../../core/limits.ts";
 import { setMemoryBudget } from "../../core/memory.ts";
-import { type FromWorker, packError, type ToWorker } from "./protocol.ts";
-import { runTask, type TaskControl, type TaskSet } from "./task.ts";
+import { buffersToMove, type FromWorker, packError, type ToWorker } from "./protocol.ts";
+import { type Part, runTask, type TaskControl, type TaskSet } from "./task.ts";
 
 interface Call {
   readonly abort: AbortController;
   /** Events are taken in the order they were sent. */
   readonly untaken: (() => void)[];
 }
-
-/** A smaller buffer is copied sooner than it is moved. */
-const LEAST_MOVED_BYTES = 4096;
 
 const calls = new Map<number, Call>();
 
@@ -52,21 +49,18 @@ function lowerPriority(): void {
 async function serve(id: number, run: (control: TaskControl<unknown>) => Promise<unknown>): Promise<void> {
   const call: Call = { abort: new AbortController(), untaken: [] };
   calls.set(id, call);
+  const handedOver: Part[] = [];
+  const handOver = (parts: Iterable<Part>): void => {
+    for (const part of parts) handedOver.push(part);
+  };
   const emit = (value: unknown): Promise<void> =>
     new Promise((taken) => {
       call.untaken.push(taken);
-      send({ kind: "event", id, value });
+      send({ kind: "event", id, value }, buffersToMove(handedOver.splice(0)));
     });
-  const moving = new Set<ArrayBuffer>();
-  const handOver = (parts: Iterable<ArrayBufferView | null>): void => {
-    for (const part of parts) {
-      const isWorthMoving = part && part.byteLength >= LEAST_MOVED_BYTES && part.byteLength === part.buffer.byteLength;
-      if (isWorthMoving) moving.add(part.buffer as ArrayBuffer);
-    }
-  };
   try {
     const value = await run({ signal: call.abort.signal, emit, handOver });
-    send({ kind: "result", id, value }, [...moving]);
+    send({ kind: "result", id, value }, buffersToMove(handedOver));
   } catch (error) {
     send({ kind: "error", id, error: packError(error) });
   } finally {

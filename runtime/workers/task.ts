@@ -7,13 +7,16 @@ export type Task<Request, Result, Event = never> = (request: Request, control: T
 /** Tasks by name. */
 export type TaskSet<Tasks> = Readonly<Record<keyof Tasks, (request: never, control: never) => Promise<unknown>>>;
 
+/** Some bytes of a message. */
+export type Part = ArrayBufferView | null;
+
 /** A running task's link to its caller. */
 export interface TaskControl<Event = never> {
   readonly signal: AbortSignal;
   /** Resolves when the caller has taken the event, which is what slows a task down to its reader. */
   emit(event: Event): Promise<void>;
-  /** These parts of the result are the task's alone, so they may move to the caller's thread without a copy. */
-  handOver?(parts: Iterable<ArrayBufferView | null>): void;
+  /** These parts of the next event or result are the task's alone, so they may move to the caller's thread without a copy. */
+  handOver?(parts: Iterable<Part>): void;
 }
 
 /** Makes each item while the one before is on its way, and does not wait for the last to be taken. */

@@ -8,7 +8,7 @@
 import { allLimits } from "../../core/limits.ts";
 import { budgetOfNewThread, closeAccountsOf } from "../../core/memory.ts";
 import { LIMITS } from "../system/limits.ts";
-import { type FromWorker, type ToWorker, unpackError } from "./protocol.ts";
+import { buffersToMove, type FromWorker, type ToWorker, unpackError } from "./protocol.ts";
 import type { TaskSet } from "./task.ts";
 import { type CallOptions, TaskWorker } from "./worker.ts";
 
@@ -88,7 +88,7 @@ export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks
     try {
       return await new Promise((resolve, reject) => {
         this.#pending.set(id, { ...options, resolve, reject });
-        this.#send({ kind: "call", id, task, request });
+        this.#send({ kind: "call", id, task, request }, buffersToMove(options.handOver ?? []));
       });
     } finally {
       options.signal?.removeEventListener("abort", abort);
@@ -152,8 +152,8 @@ export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks
     if (this.#pending.has(message.id)) this.#send({ kind: "taken", id: message.id });
   }
 
-  #send(message: ToWorker<Tasks, unknown>): void {
-    this.#thread?.postMessage(message);
+  #send(message: ToWorker<Tasks, unknown>, transfer: ArrayBuffer[] = []): void {
+    this.#thread?.postMessage(message, transfer);
   }
 
   #end(reason: Error): void {

@@ -1,6 +1,6 @@
 /** A worker runs a set of tasks somewhere: on a thread, on a pool of threads, or on the caller's own thread. */
 
-import { runTask, type TaskControl, type TaskSet } from "./task.ts";
+import { type Part, runTask, type TaskControl, type TaskSet } from "./task.ts";
 
 type EventOf<T> = T extends (request: never, control: TaskControl<infer Event>) => unknown ? Event : never;
 
@@ -9,6 +9,8 @@ export interface CallOptions<Event> {
   readonly signal?: AbortSignal;
   /** Must not throw. */
   readonly onEvent?: (event: Event) => void | Promise<void>;
+  /** These parts of the request are the caller's alone, so they may move to the worker's thread without a copy. */
+  readonly handOver?: readonly Part[];
 }
 
 interface StreamOptions<Result> {
