@@ -28,6 +28,8 @@ export interface DataflowOptions
   extends FunctionContext,
     Pick<OperatorContext, "passOver" | "bringsOnlyInserts" | "skipNullTimes" | "pause"> {
   readonly kernel: Kernel;
+  /** Gives what stands in for an operator that runs in shards. */
+  readonly standIn?: (node: PhysicalOperator, context: OperatorContext) => Operator | undefined;
   /** Where the state is, if the kernel is only its cache. */
   readonly storage?: StateStorage;
   /** Without it, the operators are not timed. */
@@ -88,12 +90,16 @@ export class Dataflow {
   readonly #context: OperatorContext;
   /** Inputs before their consumers. */
   readonly #stages: readonly Stage[];
+  /** Those that stand in for shards. */
+  readonly #sharded: readonly Stage[];
   readonly #sources = new Map<string, Source>();
   readonly #tables = new Map<string, StateTable>();
   readonly #registers = new Registers();
   readonly #cache?: StateCache;
   /** The ids of the relations that are in the middle of a backlog, or have yet to be polled. */
   readonly #loading = new Set<string>();
+  /** Set in a fragment, which has no sources, once it has been told its watermark. */
+  #givenWatermarkMs = -Infinity;
   #hasStarted = false;
   /** Whether rows came or a relation ended since the last checkpoint. Time alone is not worth a write. */
   #hasNews = false;
@@ -119,8 +125,9 @@ export class Dataflow {
     this.#cache?.open(OWN_TABLE, this.#registers);
     this.#restoreCounters();
     const stages = new Map<string, Stage>();
-    for (const node of plan.operators) stages.set(node.id, this.#newStage(node, stages, options.stopwatch));
+    for (const node of plan.operators) stages.set(node.id, this.#newStage(node, stages, options));
     this.#stages = [...stages.values()];
+    this.#sharded = this.#stages.filter(({ operator }) => operator.shards);
     connect(this.#stages[this.#stages.length - 1]);
     const scansByRelation = Map.groupBy(plan.operators.filter(isScan), (scan) => scan.relationId);
     for (const read of plan.sources) {
@@ -139,6 +146,15 @@ export class Dataflow {
   /** The watermark of the output: -Infinity if the plan reads no event time, and Infinity once its inputs have ended. */
   get watermarkMs(): number {
     return this.#stages[this.#stages.length - 1].output.watermarkMs;
+  }
+
+  /** The operators add to them. */
+  get counters(): OperatorContext["counters"] {
+    return this.#context.counters;
+  }
+
+  get firstOperator(): Operator {
+    return this.#stages[0].operator;
   }
 
   get isLoading(): boolean {
@@ -172,11 +188,26 @@ export class Dataflow {
     yield* this.#advance("if moved");
   }
 
+  /** In a fragment: takes a batch for an input of its first operator. */
+  *feed(port: number, batch: Batch): Iterable<Batch> {
+    yield* this.#start();
+    if (this.#cache?.isShort) yield* this.#trim(this.#cache, this.#stages);
+    yield* this.#push(this.#stages[0], port, batch);
+  }
+
+  /** In a fragment: takes the watermark of those inputs. */
+  *advanceTo(watermarkMs: number): Iterable<Batch> {
+    yield* this.#start();
+    this.#givenWatermarkMs = watermarkMs;
+    yield* this.#advance("if moved");
+  }
+
   /** Emits all that was held back: the output then equals the query over the input. */
   *flush(): Iterable<Batch> {
     yield* this.#start();
     for (const { watermark } of this.#sources.values()) watermark.check();
     yield* this.#advance("and flush");
+    yield* this.#settle(this.#sharded);
   }
 
   /** When to poll every relation, say that it is `drained`, and flush, although no input has arrived. */
@@ -187,6 +218,11 @@ export class Dataflow {
     }
     const soonestMs = Math.min(...timers.map((timerMs) => timerMs ?? Infinity));
     return soonestMs === Infinity ? undefined : soonestMs;
+  }
+
+  /** State that is kept elsewhere has changed, so the next checkpoint must have the watermarks that go with it. */
+  noteChange(): void {
+    this.#hasNews = true;
   }
 
   /** After a flush: the state that changed since the last checkpoint, or all of those tables that are wanted whole. */
@@ -226,9 +262,10 @@ export class Dataflow {
 
   stats(): DataflowStats {
     let [stateRows, stateBytes] = [0, 0];
-    for (const table of this.#tables.values()) {
-      stateRows += table.rowCount;
-      stateBytes += table.bytes;
+    for (const { operator } of this.#stages) {
+      const { rows, bytes } = sizeOf(operator);
+      stateRows += rows;
+      stateBytes += bytes;
     }
     return { stateRows, stateBytes, ...this.#context.counters };
   }
@@ -265,8 +302,12 @@ export class Dataflow {
       : undefined;
   }
 
-  #newStage(node: PhysicalOperator, earlier: ReadonlyMap<string, Stage>, stopwatch: Stopwatch | undefined): Stage {
-    const operator = createOperator(node, this.#context);
+  #newStage(
+    node: PhysicalOperator,
+    earlier: ReadonlyMap<string, Stage>,
+    { stopwatch, standIn }: DataflowOptions,
+  ): Stage {
+    const operator = createOperator(node, this.#context, standIn?.(node, this.#context));
     const tables = stateTablesOf(node, operator);
     for (const [name, table] of tables) {
       this.#tables.set(name, table);
@@ -367,11 +408,19 @@ export class Dataflow {
     const { node, operator } = stage;
     const watermarkMs = this.#registers.get(`${node.id}.input`, -Infinity);
     stage.advancedToMs = watermarkMs;
-    if (operator.advance) yield* this.#call(stage, () => operator.advance?.(watermarkMs, this.#context.nowMs()));
+    if (!operator.advance) return;
+    // Rows that are still with the shards of an earlier operator would otherwise be late.
+    yield* this.#settle(this.#sharded.filter((other) => this.#stages.indexOf(other) < this.#stages.indexOf(stage)));
+    yield* this.#call(stage, () => operator.advance?.(watermarkMs, this.#context.nowMs()));
+  }
+
+  *#settle(stages: readonly Stage[]): Iterable<Batch> {
+    for (const stage of stages) yield* this.#call(stage, () => stage.operator.shards?.settle());
   }
 
   #inputProgress({ node, inputs }: Stage): Progress {
     if (node.kind === "scan") return this.#source(node.relationId).watermark.progress(node.watermarked);
+    if (inputs.length === 0 && node.kind !== "values") return { watermarkMs: this.#givenWatermarkMs, status: "active" };
     return leastProgress(inputs.map((input) => input.output));
   }
 }

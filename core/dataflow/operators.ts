@@ -46,7 +46,7 @@ const FACTORIES: { readonly [K in Lowered["kind"]]: Factory<Lowered<K>> } = {
   clockFilter: createClockFilter,
 };
 
-export function createOperator(node: Lowered, context: OperatorContext): Operator {
-  const operator = (FACTORIES[node.kind] as Factory<Lowered>)(node, context);
+export function createOperator(node: Lowered, context: OperatorContext, standIn?: Operator): Operator {
+  const operator = standIn ?? (FACTORIES[node.kind] as Factory<Lowered>)(node, context);
   return node.forgets ? withForgetting(node.forgets, operator, context) : operator;
 }

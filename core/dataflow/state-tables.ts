@@ -8,12 +8,13 @@ import { type SqlType, typeName } from "../types/sql-type.ts";
 import type { Operator } from "./operator/operator.ts";
 
 /** Each table under its operator's id and its own name. */
-export function stateTablesOf(node: PhysicalOperator, { state = {} }: Operator): [string, StateTable][] {
+export function stateTablesOf(node: PhysicalOperator, { state = {}, shards }: Operator): [string, StateTable][] {
   const [planned, kept] = [node.state, stateOf(node)];
   const differing = Object.keys({ ...planned, ...kept, ...state }).find(
     (name) => !state[name] || !planned[name] || !Bun.deepEquals(planned[name], kept[name]),
   );
-  if (differing !== undefined) {
+  // Each shard makes this check for the tables that it has.
+  if (differing !== undefined && !shards) {
     throw new Error(`The operator ${node.id} does not keep its state table '${differing}' as its stored plan says`);
   }
   return Object.entries(state).map(([name, table]) => [`${node.id}.${name}`, table]);

@@ -35,6 +35,8 @@ import type { LoadProgress } from "./io/progress.ts";
 import type { BindRequest, PlannerWorker, PlanRequest, ScriptPart } from "./planning/planner-worker.ts";
 import type { Round } from "./planning/questions.ts";
 import type { Bound } from "./planning/steps.ts";
+import { createShardTasks } from "./shards/shard.ts";
+import type { ShardTasks } from "./shards/shard-messages.ts";
 import type { QueryStep } from "./stream/caller-output.ts";
 import type { OpenJob, Step, StepResult } from "./stream/job-messages.ts";
 import { JobRunner } from "./stream/job-runner.ts";
@@ -49,7 +51,7 @@ interface JobRequest {
 
 export type Worker = TaskWorker<Tasks>;
 
-export interface Tasks extends SideTasks {
+export interface Tasks extends SideTasks, ShardTasks {
   // Outside tables.
   readonly inspect: Task<TableRequest, SourceSummary>;
   readonly inferColumns: Task<TableRequest, InferredField[]>;
@@ -107,6 +109,7 @@ export function createTasks(machine: WorkerContext): Tasks {
     return runner;
   };
   return {
+    ...createShardTasks(machine),
     inspect: ({ table, ...semantics }) => sourceOf(table).inspect(table, { ...machine, ...semantics }),
     inferColumns: async ({ table, ...semantics }) =>
       connectorOf(table).source?.inferColumns?.(table, { ...machine, ...semantics }) ?? [],

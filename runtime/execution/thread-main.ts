@@ -17,6 +17,8 @@ serveTasks(async ({ paths, modules, functionsModule }: ThreadSetup) => {
     { length: Math.min(LIMITS.sideWorkers, availableParallelism() - 1) },
     () => new ThreadWorker<Tasks>(threadProgram(paths), { idleMs: LIMITS.sideWorkerIdleMs }),
   );
+  const newShardWorker = (): ThreadWorker<Tasks> =>
+    new ThreadWorker(threadProgram(paths, functionsModule), { idleMs: null });
   const functions = await loadFunctions(functionsModule);
-  return createTasks({ disk: systemDisk, clock: systemClock, paths, functions, sideWorkers });
+  return createTasks({ disk: systemDisk, clock: systemClock, paths, functions, sideWorkers, newShardWorker });
 });

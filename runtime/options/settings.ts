@@ -13,6 +13,9 @@ export interface Settings extends Semantics {
   readonly stateTtlMs: number;
   readonly idleTimeoutMs: number | null;
   readonly commitIntervalMs: number | null;
+  /** Null for as many as there are cores. */
+  readonly mostShards: number | null;
+  readonly leastShards: number;
   readonly freshnessThresholdMs: number;
   readonly continuousFreshnessMs: number;
   readonly fullFreshnessMs: number;
@@ -29,6 +32,8 @@ export const CONVERSION_KEY = "table.materialized-table.conversion-from-table.en
 const STATE_TTL_KEY = "table.exec.state.ttl";
 const IDLE_TIMEOUT_KEY = "table.exec.source.idle-timeout";
 const COMMIT_INTERVAL_KEY = "execution.checkpointing.interval";
+const MOST_SHARDS_KEY = "parallelism.default";
+const LEAST_SHARDS_KEY = "parallelism.min";
 
 /** The settings that a materialized table runs under, with their keys. */
 const TABLE_SETTINGS = [
@@ -37,6 +42,8 @@ const TABLE_SETTINGS = [
   ["stateTtlMs", STATE_TTL_KEY],
   ["idleTimeoutMs", IDLE_TIMEOUT_KEY],
   ["commitIntervalMs", COMMIT_INTERVAL_KEY],
+  ["mostShards", MOST_SHARDS_KEY],
+  ["leastShards", LEAST_SHARDS_KEY],
 ] as const;
 
 const DEFAULT_START_MODES = ["FROM_BEGINNING", "FROM_NOW", "RESUME_OR_FROM_BEGINNING", "RESUME_OR_FROM_NOW"] as const;
@@ -72,6 +79,8 @@ function parseSettings(settings: Options, known: Set<string>): Settings {
     stateTtlMs: durationOption(reader, STATE_TTL_KEY) ?? 0,
     idleTimeoutMs: durationOption(reader, IDLE_TIMEOUT_KEY) || null,
     commitIntervalMs: durationOption(reader, COMMIT_INTERVAL_KEY) || null,
+    mostShards: reader.integer(MOST_SHARDS_KEY, 1) ?? null,
+    leastShards: reader.integer(LEAST_SHARDS_KEY, 1) ?? 1,
     freshnessThresholdMs: durationOption(tables, "refresh-mode.freshness-threshold") ?? 30 * MS_PER_MINUTE,
     continuousFreshnessMs: defaultFreshness(tables, "continuous") ?? 3 * MS_PER_MINUTE,
     fullFreshnessMs: defaultFreshness(tables, "full") ?? MS_PER_HOUR,

@@ -49,3 +49,9 @@ export async function untilAborted(work: Promise<unknown>, signal: AbortSignal):
     signal.removeEventListener("abort", abort);
   }
 }
+
+/** As `Promise.all`, but it throws only when all have ended, so that none is left running behind a failure. */
+export async function allSettled<T>(work: readonly Promise<T>[]): Promise<T[]> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
+}

@@ -3,6 +3,7 @@ import { expect, test } from "bun:test";
 import { Process, TestServer, until } from "../support/binary.ts";
 import { FILES, Ledger, PIPELINE, SUMS } from "../support/ledger.ts";
 import { seeded } from "../support/random.ts";
+import { setShards } from "../support/shards.ts";
 
 const KILLS = Number(process.env.KILLS ?? 12);
 /** Then a new data directory is begun, so that a long run does not slow down. */
@@ -18,7 +19,10 @@ function keepBusy(ledger) {
   const upload = async () => expect((await ledger.upload(random.pick([1, 1, 5, 20, 100, 1800]))).status).toBe(200);
   const change = () => {
     ledger.click();
-    const rare = [SUMS(random.pick(["total", "amount"])), "ALTER MATERIALIZED TABLE total REBUILD"];
+    const rare = [
+      setShards(random.pick([1, 2, 5])) + SUMS(random.pick(["total", "amount"])),
+      "ALTER MATERIALIZED TABLE total REBUILD",
+    ];
     return server.sql(random.chance(0.15) ? random.pick(rare) : "ALTER MATERIALIZED TABLE firsts REFRESH");
   };
   const isCutOff = (error) => /^(ECONNRESET|ECONNREFUSED|EPIPE|ConnectionClosed)$/.test(error.code);
@@ -34,7 +38,7 @@ test(
       // So small a budget evicts every key.
       await using server = await TestServer.start({ files: FILES, args: ["--memory", "1kb"] });
       const ledger = new Ledger(server);
-      await server.sql(`${PIPELINE}; FLUSH`);
+      await server.sql(`${setShards(2)} ${PIPELINE}; FLUSH`);
       for (const last = Math.min(KILLS, counts.kills + KILLS_PER_DIRECTORY); counts.kills < last; counts.kills++) {
         const clients = keepBusy(ledger);
         // By work done rather than by time, so that a slow machine is killed as deep in its work as a fast one.

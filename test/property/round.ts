@@ -3,6 +3,7 @@ import { onTestFinished } from "bun:test";
 import { TestServer } from "../support/binary.ts";
 import { TestEngine } from "../support/engine.ts";
 import { seeded } from "../support/random.ts";
+import { setShards } from "../support/shards.ts";
 import { Oracle } from "./oracle.ts";
 import { randomQuery } from "./queries.ts";
 import { commitsOf, DEFINITIONS } from "./tables.ts";
@@ -11,12 +12,15 @@ import { comparable } from "./types.ts";
 const COMMITS = Number(process.env.COMMITS ?? 3);
 const SEEDS_PER_ROUND = 1000;
 
-/** Runs the queries that have these numbers. Each depends on the seed and its own number alone, as do the data. */
-export async function playRound(seed, numbers) {
+/**
+ * Runs the queries that have these numbers. Each depends on the seed and its own number alone, as do the data. `shards`
+ * has how many the CONTINUOUS tables run in at each commit.
+ */
+export async function playRound(seed, numbers, { shards, threads } = {}) {
   const random = seeded(seed);
-  const commits = commitsOf(random, COMMITS);
-  const restartBefore = 1 + random.below(COMMITS - 1);
-  const [db, oracle] = [await openEngine(), await Oracle.open()];
+  const commits = commitsOf(random, shards?.length ?? COMMITS);
+  const restartBefore = 1 + random.below(commits.length - 1);
+  const [db, oracle] = [await openEngine(threads), await Oracle.open()];
   const trials = numbers.map((number) => ({ number, ...randomQuery(seed * SEEDS_PER_ROUND + number) }));
   const failures = [];
 
@@ -31,23 +35,33 @@ export async function playRound(seed, numbers) {
       }
     };
     if (index === restartBefore) await db.restart();
+    if (index > 0 && shards) await forEachTrial((trial) => rescale(db, trial, shards[index]));
     for (const { path, lines } of commit.files) db.addFile(path, lines);
     await db.sql(
       [...(index === 0 ? DEFINITIONS : []), ...commit.statements, "FLUSH full_copy", "FLUSH live_copy"].join(";\n"),
     );
     await oracle.load(commit.contents);
     await forEachTrial(async (trial) => {
-      await db.sql(index === 0 ? creation(trial) : `ALTER MATERIALIZED TABLE ${tablesOf(trial)[1]} REFRESH`);
-      await compare(db, oracle, trial, index === COMMITS - 1);
+      await db.sql(
+        index === 0 ? creation(trial, shards?.[0]) : `ALTER MATERIALIZED TABLE ${tablesOf(trial)[1]} REFRESH`,
+      );
+      await compare(db, oracle, trial, index === commits.length - 1);
+      trial.wasSharded ||= shards && (await db.status(tablesOf(trial)[0], "shards")) > 1;
     });
   }
   const count = (flag) => trials.filter((trial) => trial[flag]).length;
-  return { failures, queries: trials.length, comparedWithDuckDb: count("wasCompared"), withRows: count("hadRows") };
+  return {
+    failures,
+    queries: trials.length,
+    comparedWithDuckDb: count("wasCompared"),
+    withRows: count("hadRows"),
+    sharded: count("wasSharded"),
+  };
 }
 
 /** The two answer to the same calls. In process is quicker, and shows a failure's stack. */
-async function openEngine() {
-  if (!process.env.BINARY) return TestEngine.open();
+async function openEngine(threads) {
+  if (!process.env.BINARY) return TestEngine.open({ threads });
   const server = await TestServer.start({ args: ["--set", "table.local-time-zone=UTC"] });
   onTestFinished(() => server.close());
   return server;
@@ -58,11 +72,24 @@ const tablesOf = ({ number }) => [`continuous_${number}`, `full_${number}`];
 /** The generated values never overflow, but each setting has its own plans for terms that could. */
 const settingOf = ({ number }) => `SET 'table.exec.lossy-values' = '${number % 3 === 2 ? "flink" : "error"}';`;
 
-function creation(trial) {
-  const [continuous, full] = tablesOf(trial);
+function definition(trial, table, freshness) {
   const partitions = trial.isPartitioned ? "PARTITIONED BY (c0)" : "";
-  return `${settingOf(trial)} CREATE MATERIALIZED TABLE ${continuous} ${partitions} FRESHNESS = INTERVAL '1' MINUTE AS ${trial.text.flink};
-    CREATE MATERIALIZED TABLE ${full} ${partitions} FRESHNESS = INTERVAL '1' DAY AS ${trial.text.flink}`;
+  return `MATERIALIZED TABLE ${table} ${partitions} FRESHNESS = INTERVAL '1' ${freshness} AS ${trial.text.flink}`;
+}
+
+function creation(trial, shards) {
+  const [continuous, full] = tablesOf(trial);
+  return `${settingOf(trial)} ${shards ? setShards(shards) : ""} CREATE ${definition(trial, continuous, "MINUTE")};
+    CREATE ${definition(trial, full, "DAY")}`;
+}
+
+/** The table must go on from its state. */
+async function rescale(db, trial, shards) {
+  const [table] = tablesOf(trial);
+  const builds = () => db.sql("SELECT job_id FROM information_schema.refresh_history WHERE table_name = ?", [table]);
+  const before = await builds();
+  await db.sql(`${settingOf(trial)} ${setShards(shards)} CREATE OR ALTER ${definition(trial, table, "MINUTE")}`);
+  if (!Bun.deepEquals(await builds(), before)) throw new Error(`It was built again for ${shards} shards`);
 }
 
 async function compare(db, oracle, trial, isLast) {

@@ -9,6 +9,7 @@ import { Engine } from "../../runtime/engine.ts";
 import { DiskFullError } from "../../runtime/system/errors.ts";
 import { LIMITS } from "../../runtime/system/limits.ts";
 import { seeded } from "../support/random.ts";
+import { shardSettings } from "../support/shards.ts";
 import { CLIENTS, define } from "./clients.ts";
 import { FaultyDisk } from "./faulty-disk.ts";
 import { FileSystem } from "./file-system.ts";
@@ -227,7 +228,8 @@ export class Run {
       if (random.chance(0.25)) this.disk.writesLeft = random.below(12);
       layOut(this.files, join(data, "catalog.sqlite"));
       const log = (level, message) => this.note(`${level}: ${message.split("\n")[0]}`);
-      const settings = { "table.local-time-zone": "UTC" };
+      // A table takes this number when it is next defined.
+      const settings = { "table.local-time-zone": "UTC", ...shardSettings(random.pick([1, 1, 2, 5])) };
       try {
         // The small budget evicts every key, and a start may find state that was kept under the other.
         const memory = random.pick(["1 KB", "4 GB"]);

@@ -1,10 +1,11 @@
 /** Plays each `.slt` file in a database of its own, on one engine with a clock that only the files move. */
-import { afterAll, beforeAll, expect, test } from "bun:test";
+import { afterAll, beforeAll, describe, expect, test } from "bun:test";
 import { mkdtempSync, readFileSync, realpathSync, rmSync, utimesSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { TestEngine } from "../support/engine.ts";
 import { FakeClock } from "../support/fake-clock.ts";
+import { shardSettings } from "../support/shards.ts";
 import { parseScript, rowText } from "./script.ts";
 
 const START = "2025-01-01T00:00:00Z";
@@ -27,7 +28,22 @@ afterAll(async () => {
   rmSync(db.folder, { recursive: true });
 });
 
-test.each([...new Bun.Glob("*.slt").scanSync(import.meta.dir)].sort())("%s", async (file) => {
+const FILES = [...new Bun.Glob("*.slt").scanSync(import.meta.dir)].sort();
+/** These are played again in shards, which must keep time as one does. With SHARDS=all, every file is. */
+const TIMED =
+  process.env.SHARDS === "all" ? FILES : FILES.filter((file) => /watermark|late|ttl|clock|window/.test(file));
+
+test.each(FILES)("%s", play);
+
+describe("in three shards", () => {
+  beforeAll(() => {
+    Object.assign(db.options.settings, shardSettings(3));
+    return db.restart();
+  });
+  test.each(TIMED)("%s", play);
+});
+
+async function play(file) {
   const database = basename(file, ".slt").replaceAll("-", "_");
   const player = new Player(database);
   const problems = [];
@@ -39,7 +55,7 @@ test.each([...new Bun.Glob("*.slt").scanSync(import.meta.dir)].sort())("%s", asy
   }
   await db.sql(`USE default_database; DROP DATABASE \`${database}\` CASCADE`);
   if (problems.length > 0) throw new Error(problems.join("\n"));
-});
+}
 
 const creation = (table, mode, { clause, text }) =>
   `CREATE MATERIALIZED TABLE ${table} ${clause} REFRESH_MODE = ${mode} AS ${text}`;

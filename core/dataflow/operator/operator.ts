@@ -36,6 +36,8 @@ export interface Operator {
   forget?(port: number, column: number, timeMs: number): void;
   /** The wall-clock time at which `advance` will have work although no input arrives. */
   nextTimerMs?(): number | undefined;
+  /** Set if it only stands in for an operator that runs in shards. Its output may then lag until it is settled or flushed. */
+  readonly shards?: { size(): StateSize; settle(): Iterable<Batch> };
   /** All that must survive a restart, by the names that its plan gives. */
   readonly state?: Readonly<Record<string, StateTable>>;
 }
@@ -45,7 +47,8 @@ export interface StateSize {
   readonly bytes: number;
 }
 
-export function sizeOf({ state = {} }: Operator): StateSize {
+export function sizeOf({ state = {}, shards }: Operator): StateSize {
+  if (shards) return shards.size();
   const tables = Object.values(state);
   return {
     rows: tables.reduce((rows, table) => rows + table.rowCount, 0),

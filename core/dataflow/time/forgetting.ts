@@ -48,6 +48,7 @@ export function withForgetting(
 
   return {
     state: { ...operator.state, forgotten },
+    shards: operator.shards,
     push(port, batch) {
       if (needsForgotten(port, batch)) throw new ForgottenError();
       return operator.push(port, batch);

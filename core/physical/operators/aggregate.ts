@@ -1,6 +1,15 @@
 import { type Aggregate, corrects, typesOf } from "../../plan/nodes/plan.ts";
 import { type AccumulatorSpec, layoutOf, lowerCall } from "./accumulators.ts";
-import { bagOf, defineOperator, hashedBy, inputFrom, type OperatorSpec, typesAt, type Unary } from "./definition.ts";
+import {
+  bagOf,
+  defineOperator,
+  hashedBy,
+  inputFrom,
+  type OperatorSpec,
+  startingWithKey,
+  typesAt,
+  type Unary,
+} from "./definition.ts";
 import { type Fitting, lowerSums } from "./fitted-sums.ts";
 
 export interface AggregateSpec extends Unary<Aggregate>, Pick<OperatorSpec, "forgets"> {
@@ -36,10 +45,12 @@ export const aggregate = defineOperator({
     );
     const types = [...typesAt(input, keys), ...layouts.flatMap(({ slot }) => slot)];
     return {
-      ...Object.fromEntries(sideTables),
-      groups: { types, key: [...keys.keys()], ttlMs },
-      ...(variant === "closing" && closes && { times: { types: typesAt(input, [closes.column]) } }),
-      ...(variant === "correcting" && { open: bagOf(typesOf({ fields })) }),
+      ...startingWithKey(keys, {
+        ...Object.fromEntries(sideTables),
+        groups: { types, key: [...keys.keys()], ttlMs },
+        ...(variant === "correcting" && { open: bagOf(typesOf({ fields })) }),
+      }),
+      ...(variant === "closing" && closes && { times: { types: typesAt(input, [closes.column]), shardKey: [] } }),
     };
   },
   distribution: ({ keys }) => [hashedBy(keys)],

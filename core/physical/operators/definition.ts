@@ -80,6 +80,11 @@ export interface StateSchema {
   /** Whether -0.0 and 0.0 are different keys. */
   readonly signedZeros?: boolean;
   readonly ttlMs?: number;
+  /**
+   * The columns that hold the key by which the operator's input is hashed, in that key's order. If it is empty, every shard
+   * may have every row. An operator runs in shards only if all its tables have this.
+   */
+  readonly shardKey?: readonly number[];
 }
 
 /** By the table's name. */
@@ -100,15 +105,25 @@ export function listsOf(
   headTypes: readonly SqlType[],
 ): { readonly heads: StateSchema; readonly entries: StateSchema } {
   return {
-    heads: { types: [...key.map((column) => types[column]), ...headTypes], key: [...key.keys()] },
+    heads: {
+      types: [...key.map((column) => types[column]), ...headTypes],
+      key: [...key.keys()],
+      shardKey: [...key.keys()],
+    },
     // The last column is the row's position in its list.
-    entries: { types: [...types, BIGINT], key: [...key, types.length] },
+    entries: { types: [...types, BIGINT], key: [...key, types.length], shardKey: key },
   };
 }
 
 /** An entry has its key only once, and must come back as it was, though a key turns -0.0 into 0.0. */
 export function canKeyLists(types: readonly SqlType[], key: readonly number[]): boolean {
   return new Set(key).size === key.length && !key.some((column) => isFloating(types[column]));
+}
+
+/** The same tables, all of which begin with the shard key. */
+export function startingWithKey<Tables extends StateSchemas>(key: readonly number[], tables: Tables): Tables {
+  const keyed = Object.entries(tables).map(([name, schema]) => [name, { ...schema, shardKey: [...key.keys()] }]);
+  return Object.fromEntries(keyed);
 }
 
 /** How the rows of an input must be spread if the operator runs in several shards. */

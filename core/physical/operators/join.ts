@@ -51,8 +51,8 @@ export const join = defineOperator({
   },
 });
 
-function schemaOf({ types, emits, ttlMs }: SideSpec): StateSchema {
-  return { types: emits ? [...types, BIGINT] : types, key: [...types.keys()], signedZeros: true, ttlMs };
+function schemaOf({ types, key, emits, ttlMs }: SideSpec): StateSchema {
+  return { types: emits ? [...types, BIGINT] : types, key: [...types.keys()], signedZeros: true, ttlMs, shardKey: key };
 }
 
 function lowerSide(node: Join, name: "left" | "right"): SideSpec {

@@ -1,7 +1,7 @@
 import { type Normalize, typesOf } from "../../plan/nodes/plan.ts";
 import { uncheckedRelation } from "../../plan/properties.ts";
 import { BIGINT } from "../../types/sql-type.ts";
-import { defineOperator, hashedBy, SINGLE, type StateSchemas, typesAt } from "./definition.ts";
+import { defineOperator, hashedBy, SINGLE, type StateSchemas, startingWithKey, typesAt } from "./definition.ts";
 
 export interface NormalizeSpec extends Omit<Normalize, "input" | "mode"> {
   readonly variant: Normalize["mode"];
@@ -25,14 +25,16 @@ export const normalize = defineOperator({
     switch (spec.variant) {
       case "upsert":
       case "history":
-        return { rows: { types, key, ttlMs } };
+        return { rows: { types, key, ttlMs, shardKey: key } };
       case "unique":
-        return { keys: { types: typesAt(spec, key), ttlMs } };
+        return startingWithKey(key, { keys: { types: typesAt(spec, key), ttlMs } });
       case "bag":
         // The BIGINT of a queue is the position of its head, and that of a row is its own position.
         return {
-          queues: { types: [...typesAt(spec, key), BIGINT], key: [...key.keys()], signedZeros: true, ttlMs },
-          rows: { types: [...types, BIGINT], key: [...key, types.length], signedZeros: true },
+          ...startingWithKey(key, {
+            queues: { types: [...typesAt(spec, key), BIGINT], key: [...key.keys()], signedZeros: true, ttlMs },
+          }),
+          rows: { types: [...types, BIGINT], key: [...key, types.length], signedZeros: true, shardKey: key },
         };
     }
   },

@@ -10,6 +10,7 @@ import {
   REGISTERS,
   SINGLE,
   type StateSchemas,
+  startingWithKey,
   typesAt,
   type Unary,
 } from "./definition.ts";
@@ -70,14 +71,17 @@ export const rank = defineOperator({
     const { variant, fields, input, nested, partition, ttlMs } = spec;
     if (variant === "leader" || variant === "shortlist") {
       const key = [...typesAt(input, partition), ...(variant === "shortlist" ? [INT] : [])];
-      return { leaders: { types: [...key, ...typesAt(input, payloadOf(spec))], key: [...key.keys()], ttlMs } };
+      return startingWithKey(partition, {
+        leaders: { types: [...key, ...typesAt(input, payloadOf(spec))], key: [...key.keys()], ttlMs },
+      });
     }
     return {
-      rows: bagOf([...typesOf(input), ...nested.map(() => BYTES)]),
-      ...((variant === "closing" || ttlMs !== undefined) && {
-        partitions: { types: typesAt(input, partition), ttlMs },
-      }),
-      ...(variant === "correcting" && { open: bagOf(typesOf({ fields })) }),
+      rows: { ...bagOf([...typesOf(input), ...nested.map(() => BYTES)]), shardKey: partition },
+      ...((variant === "closing" || ttlMs !== undefined) &&
+        startingWithKey(partition, {
+          partitions: { types: typesAt(input, partition), ttlMs },
+        })),
+      ...(variant === "correcting" && { open: { ...bagOf(typesOf({ fields })), shardKey: partition } }),
     };
   },
   distribution: ({ partition }) => [hashedBy(partition)],

@@ -3,7 +3,15 @@ import { isRanking } from "../../kernel/ranking.ts";
 import { type FrameBound, type Over, type OverCall, typesOf } from "../../plan/nodes/plan.ts";
 import { BIGINT, isNested, NULL_TYPE, rowOf, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
-import { canKeyLists, defineOperator, hashedBy, inputFrom, typesAt, type Unary } from "./definition.ts";
+import {
+  canKeyLists,
+  defineOperator,
+  hashedBy,
+  inputFrom,
+  startingWithKey,
+  typesAt,
+  type Unary,
+} from "./definition.ts";
 import { type Fitting, lowerSums } from "./fitted-sums.ts";
 import { runningTablesOf, stepOf } from "./running.ts";
 
@@ -54,10 +62,17 @@ export const over = defineOperator({
     const anchors = { types: [...place, ...carries.map((type) => type ?? NULL_TYPE)], key: [...place.keys()] };
     return {
       // The last column is the count at which the row was last emitted.
-      rows: { types: [...typesOf(input), BIGINT], key: [...input.fields.keys()], signedZeros: true },
-      ...(variant !== "whole" && carries.some(Boolean) && { anchors }),
+      rows: {
+        types: [...typesOf(input), BIGINT],
+        key: [...input.fields.keys()],
+        signedZeros: true,
+        shardKey: partition,
+      },
+      ...startingWithKey(partition, {
+        ...(variant !== "whole" && carries.some(Boolean) && { anchors }),
+        ...(ttlMs !== undefined && { partitions: { types: typesAt(input, partition), ttlMs } }),
+      }),
       ...(variant === "running" && runningTablesOf(spec)),
-      ...(ttlMs !== undefined && { partitions: { types: typesAt(input, partition), ttlMs } }),
     };
   },
   distribution: ({ partition }) => [hashedBy(partition)],

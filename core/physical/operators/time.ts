@@ -11,8 +11,8 @@ export const session = defineOperator({
   },
   variants: { closing: { freesAtWatermark: true }, correcting: {} },
   state: (spec) => ({
-    rows: bagOf(typesOf(spec.input)),
-    ...(spec.variant === "correcting" && { closed: bagOf(typesOf(spec)) }),
+    rows: { ...bagOf(typesOf(spec.input)), shardKey: spec.partition },
+    ...(spec.variant === "correcting" && { closed: { ...bagOf(typesOf(spec)), shardKey: spec.partition } }),
   }),
   distribution: ({ partition }) => [hashedBy(partition)],
 });

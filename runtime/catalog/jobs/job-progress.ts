@@ -11,6 +11,8 @@ export interface JobProgress {
   /** When the oldest input that its output does not show reached the original source. */
   readonly behindSinceMs?: number;
   readonly stateBytes: number;
+  /** How many shards it has widened to, if it has. Its settings have the last word. */
+  readonly shards?: number;
   /** Set when the job ends and releases its state. If it runs again, it can only look for changes and be rebuilt. */
   readonly lacksState?: boolean;
   /** The records that its sources have passed over, and the last few of them. */

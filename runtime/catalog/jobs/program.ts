@@ -24,6 +24,9 @@ export interface Program extends Semantics {
   readonly idleTimeoutMs: number | null;
   /** How long a busy job may go without a commit; null for the table's freshness. */
   readonly commitIntervalMs: number | null;
+  /** The bounds on its shards. By default they are the number of cores, and 1. */
+  readonly mostShards?: number | null;
+  readonly leastShards?: number;
   /** A digest of the code of the users' functions that it calls. */
   readonly functionsDigest?: string;
   /** What runs it, if not this process. */

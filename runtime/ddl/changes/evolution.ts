@@ -75,8 +75,12 @@ function choose(
       layout: { ...current.layout, buckets: planned.table.layout.buckets },
       materialization,
     };
-    const { idleTimeoutMs, commitIntervalMs } = planned.program;
-    const same = { ...planned, table, program: { ...job.program, idleTimeoutMs, commitIntervalMs } };
+    const { idleTimeoutMs, commitIntervalMs, mostShards, leastShards } = planned.program;
+    const same = {
+      ...planned,
+      table,
+      program: { ...job.program, idleTimeoutMs, commitIntervalMs, mostShards, leastShards },
+    };
     const runsAlike = idleTimeoutMs === job.program.idleTimeoutMs && commitIntervalMs === job.program.commitIntervalMs;
     if (!runsAlike || differingKeys(before.settings, after.settings).length > 0) {
       return { action: "metadata", reason: settingsChange(current, planned.table), planned: same };

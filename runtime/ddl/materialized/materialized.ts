@@ -62,7 +62,7 @@ export function planMaterialized(
 ): PlannedTable {
   const { id, name, definition, version, resolver, warn } = request;
   const settings = readSettings(request.settings);
-  const { timeZone, idleTimeoutMs, commitIntervalMs } = settings;
+  const { timeZone, idleTimeoutMs, commitIntervalMs, mostShards, leastShards } = settings;
   const semantics = semanticsOf(settings);
   const context = { catalog: resolver, ...semantics, params: request.params };
   const known = resolver.shapes.length;
@@ -126,6 +126,8 @@ export function planMaterialized(
       ...semantics,
       idleTimeoutMs,
       commitIntervalMs,
+      mostShards,
+      leastShards,
       ...(runsOnFlink(table) && { engine: "flink" as const }),
     };
     return { table, program, snapshotPlan, startingAt: planFrom };

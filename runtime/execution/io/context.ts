@@ -1,17 +1,15 @@
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { DecodingTasks } from "../../connectors/filesystem/decoding/shared-scan.ts";
-import type { UserFunctions } from "../../functions/user-functions.ts";
 import type { MergingTasks } from "../../storage/state/merge.ts";
 import type { EncodingTasks } from "../../storage/tables/segment.ts";
-import type { Machine } from "../../system/machine.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
+import type { ShardContext } from "../shards/shard-messages.ts";
 
 /** The tasks with which a side worker helps another worker. */
 export interface SideTasks extends DecodingTasks, EncodingTasks, MergingTasks {}
 
 /** What all the tasks of one worker share. */
-export interface WorkerContext extends Machine {
-  readonly functions?: UserFunctions;
+export interface WorkerContext extends ShardContext {
   readonly sideWorkers?: readonly TaskWorker<SideTasks>[];
 }
 

@@ -38,6 +38,11 @@ export class ProgressReporter {
 
   constructor(private readonly control?: TaskControl<LoadProgress>) {}
 
+  get share(): number {
+    const shares = [...this.#inputs.values()].map(({ done, total }) => (total > 0 ? Math.min(1, done / total) : 1));
+    return shares.reduce((sum, one) => sum + one, 0) / Math.max(1, shares.length);
+  }
+
   expectRows(relation: string, { segments }: TableVersion): void {
     this.#inputs.set(relation, { done: 0, total: segments.reduce((rows, segment) => rows + segment.weight, 0) });
   }
@@ -75,8 +80,6 @@ export class ProgressReporter {
 
   report(warning?: string): void {
     this.#reportedMs = performance.now();
-    const shares = [...this.#inputs.values()].map(({ done, total }) => (total > 0 ? Math.min(1, done / total) : 1));
-    const share = shares.reduce((sum, one) => sum + one, 0) / Math.max(1, shares.length);
-    void this.control?.emit({ rowsRead: this.rowsRead, share, arrivedMs: this.arrivedMs, warning });
+    void this.control?.emit({ rowsRead: this.rowsRead, share: this.share, arrivedMs: this.arrivedMs, warning });
   }
 }

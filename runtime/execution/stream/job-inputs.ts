@@ -193,7 +193,8 @@ export class JobInputs {
     }
     const hasReadEnough = commitPacer(this.context.clock, this.dataflow, step, work);
     // Another bad record may follow one that was skipped, and must not undo that.
-    const isDue = (): boolean => work.signal.aborted || this.#skipped?.isCommitted === false || hasReadEnough();
+    const isDue = (): boolean =>
+      work.signal.aborted || this.#skipped?.isCommitted === false || work.wantsCommit() || hasReadEnough();
     do {
       for (const source of this.#nextToRead()) await this.#readPiece(source, work);
     } while (this.isPolling && !isDue());

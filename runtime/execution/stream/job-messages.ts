@@ -1,6 +1,6 @@
 /** What a continuous job's driver asks of its worker, and what comes back. It is plain data, as it crosses threads. */
 
-import type { DataflowStats, EventTime, OperatorStats } from "../../../core/dataflow/dataflow.ts";
+import type { DataflowStats, EventTime } from "../../../core/dataflow/dataflow.ts";
 import type { Drained } from "../../../core/dataflow/time/watermark.ts";
 import type { PositionChange } from "../../catalog/jobs/jobs.ts";
 import type { Program } from "../../catalog/jobs/program.ts";
@@ -14,6 +14,8 @@ import type { TableCommit, TableVersion } from "../../storage/tables/table-reade
 import type { KnownPartitions } from "../../storage/tables/table-writer.ts";
 import type { Destination } from "../io/output.ts";
 import type { LoadProgress } from "../io/progress.ts";
+import type { OperatorReport } from "../shards/operator-reports.ts";
+import type { Shards } from "../shards/widening.ts";
 
 export type Following = Pick<SourceRequest, "follows" | "cannotRebuild">;
 
@@ -29,6 +31,7 @@ export interface OpenJob {
   /** Its positions will bound other readers, so it must pass over no split. */
   readonly readsEverySplit?: boolean;
   readonly following: Following;
+  readonly shards: Shards;
   /** Set if it has completed and released its state. It then only looks for new rows, which call for a rebuild. */
   readonly lacksState?: boolean;
   /** Whether to pass over the first record that fails, and whether the job has passed over one before. */
@@ -66,11 +69,6 @@ export interface Step {
   readonly ending?: "stop" | "drain";
 }
 
-/** What an operator has done since its job was opened, and what it keeps. */
-export interface OperatorReport extends Omit<OperatorStats, "tables"> {
-  readonly diskBytes: number;
-}
-
 export interface StepResult {
   readonly segments: readonly SegmentDraft[];
   readonly sinkState: SinkState | null;
@@ -95,6 +93,8 @@ export interface StepResult {
   readonly operators: readonly OperatorReport[];
   /** Set if the job is to be opened afresh after this commit, as other work needs some of its memory. */
   readonly isHoarding: boolean;
+  /** How many shards it would go on with. If it has another number, it has to be opened again. */
+  readonly wantedShards: number;
   /** Set while the state is near its limit. */
   readonly stateWarning: string | undefined;
   readonly skippedRecords: number;

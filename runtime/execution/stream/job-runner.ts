@@ -9,16 +9,20 @@ import { semanticsOf } from "../../../core/types/semantics.ts";
 import { checkFunctionsUnedited } from "../../catalog/jobs/functions-digest.ts";
 import type { Program } from "../../catalog/jobs/program.ts";
 import { FileSet } from "../../storage/directory/stored-bytes.ts";
-import { NO_CHECKPOINT, ONLY_SHARE } from "../../storage/state/checkpoint.ts";
+import { type Checkpoint, joinCheckpoints, NO_CHECKPOINT } from "../../storage/state/checkpoint.ts";
 import { JobState, type StateSource } from "../../storage/state/job-state.ts";
 import { SourceReplacedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
+import { allSettled } from "../../system/locks.ts";
 import { PAUSE, politely } from "../../system/turns.ts";
 import { newKernel } from "../../system/wasm-modules.ts";
 import type { TaskControl } from "../../workers/task.ts";
 import type { TaskContext, WorkerContext } from "../io/context.ts";
 import { type CommitOutput, type Output, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
+import { JobShards } from "../shards/job-shards.ts";
+import { reportsOf } from "../shards/operator-reports.ts";
+import { Widening } from "../shards/widening.ts";
 import { outputToCaller, type QueryStep } from "./caller-output.ts";
 import { JobInputs } from "./job-inputs.ts";
 import type { OpenJob, Step, StepResult } from "./job-messages.ts";
@@ -36,6 +40,8 @@ export class JobRunner {
   readonly #dataflow: Dataflow;
   readonly #inputs: JobInputs;
   readonly #state: JobState;
+  readonly #shards: JobShards;
+  readonly #widening: Widening;
   /** Of the step that is under way. */
   #progress = new ProgressReporter();
   #output: Output | undefined;
@@ -44,18 +50,20 @@ export class JobRunner {
   #follows = false;
   #stateWarning: string | undefined;
 
-  constructor(machine: WorkerContext, { program, checkpoints, skipFailed }: OpenJob) {
+  constructor(machine: WorkerContext, { program, checkpoints, shards, skipFailed }: OpenJob) {
     this.#program = program;
     this.#context = { ...machine, kernel: newKernel() };
     this.#nowMs = machine.clock.nowMs();
     if (!program.physical) throw new Error("The job has no physical plan, and is not to run here");
-    this.#state = new JobState(this.#context, checkpoints, { ...ONLY_SHARE, holds: () => true, keyColumns: () => [] });
+    this.#shards = new JobShards(machine, program.physical, shards.count);
+    this.#state = new JobState(this.#context, checkpoints, this.#shards.ownShare);
     // Opening the tables may write runs, and nobody closes a runner that could not be made.
     using onFailure = new DisposableStack();
     onFailure.defer(() => void this.#state.close());
     this.#dataflow = new Dataflow(program.physical, {
       kernel: this.#context.kernel,
       storage: this.#state,
+      standIn: (node, context) => this.#shards.standIn(node, context),
       ...semanticsOf(program),
       nowMs: () => this.#nowMs,
       random: Math.random,
@@ -67,6 +75,7 @@ export class JobRunner {
       passOver: skipFailed ? (error) => this.#inputs.passOver(error.message) : undefined,
     });
     this.#inputs = new JobInputs(this.#context, program, this.#dataflow);
+    this.#widening = new Widening(shards, this.#shards.gaugesOf(this.#dataflow));
     onFailure.move();
   }
 
@@ -76,13 +85,7 @@ export class JobRunner {
     checkFunctionsUnedited(this.#program, this.#context.functions);
     this.#follows = job.following.follows !== undefined;
     if (job.outboxVersion !== undefined) this.#outbox = new Outbox(job.outboxVersion);
-    for await (const rows of politely(this.#state.logged(), signal)) {
-      try {
-        if (!this.#outbox?.restore(rows)) this.#dataflow.restore(rows.table, rows.batch);
-      } catch (error) {
-        throw blamingState(error, this.#dataflow, this.#program.plan);
-      }
-    }
+    await allSettled([this.#shards.open(this.#program, job.checkpoints, signal), this.#restore(signal)]);
     this.#inputs.open(job);
     if (!job.destination) return undefined;
     this.#output = await openOutput(this.#context, job.destination, plan, semanticsOf(this.#program));
@@ -99,14 +102,29 @@ export class JobRunner {
     });
   }
 
+  async #restore(signal: AbortSignal): Promise<void> {
+    for await (const rows of politely(this.#state.logged(), signal)) {
+      try {
+        if (!this.#outbox?.restore(rows)) this.#dataflow.restore(rows.table, rows.batch);
+      } catch (error) {
+        throw blamingState(error, this.#dataflow, this.#program.plan);
+      }
+    }
+  }
+
   async #step(step: Step, control: TaskControl<LoadProgress>, handed?: CommitOutput): Promise<StepResult> {
     const dataflow = this.#dataflow;
     const sink = this.#output?.sink;
     this.#nowMs = this.#context.clock.nowMs();
     using files = new FileSet(this.#context);
     const output = handed ?? this.#outbox?.begin() ?? (this.#output as Output).begin(files, step.partitions);
-    const work = newWork(output, control, handed ? 0 : LIMITS.lastStepMs, (progress) => this.#watchState(progress));
+    const work = newWork(output, control, handed ? 0 : LIMITS.lastStepMs, {
+      atPause: () => this.#shards.threads.arrival(),
+      afterEmit: (progress) => this.#watchState(progress),
+      wantsCommit: (progress) => step.deadlineMs !== null && this.#widening.isDue(progress),
+    });
     this.#progress = work.progress;
+    this.#widening.beginStep();
     await this.#inputs.read(step, work);
 
     const hasMore = !step.ending && this.#inputs.isPolling;
@@ -123,10 +141,15 @@ export class JobRunner {
       ended: hasRunDry || step.ending === "drain",
     });
     // A job that has ended never needs its state again, unless it has a sink's commit to complete first.
-    const checkpoint = handed || (ended && !sink) ? NO_CHECKPOINT : await this.#state.checkpoint(files, this.#source());
+    const checkpoint = handed || (ended && !sink) ? NO_CHECKPOINT : await this.#checkpoint(files);
     files.publish();
+    this.#shards.handOver();
+    this.#widening.endStep(
+      work.progress.share,
+      followsLoad || this.#context.clock.nowMs() >= (step.deadlineMs ?? Infinity),
+    );
     const stats = { ...dataflow.stats(), ...dataflow.eventTime() };
-    const { memory } = this.#state;
+    const memories = [this.#state.memory, ...this.#shards.statuses];
     return {
       ...written,
       checkpoint,
@@ -141,14 +164,12 @@ export class JobRunner {
         dataflow.nextTimerMs() ?? Infinity,
         sink?.nextTimerMs?.() ?? Infinity,
         followsLoad ? this.#nowMs + LOAD_POLL_MS : Infinity,
-        memory.isLarge && !handed ? this.#nowMs + MEMORY_POLL_MS : Infinity,
+        memories.some(({ isLarge }) => isLarge) && !handed ? this.#nowMs + MEMORY_POLL_MS : Infinity,
       ),
-      stats: { ...stats, stateBytes: stats.stateBytes + this.#state.coldBytes(dataflow) },
-      isHoarding: memory.isHoarding,
-      operators: dataflow.operatorStats().map(({ tables, ...stats }) => ({
-        ...stats,
-        diskBytes: tables.reduce((bytes, table) => bytes + this.#state.bytesOf(table), 0),
-      })),
+      stats: { ...stats, stateBytes: stats.stateBytes + this.#coldBytes() },
+      isHoarding: memories.some(({ isHoarding }) => isHoarding),
+      wantedShards: this.#widening.wantedShards,
+      operators: this.#shards.withTheirs(reportsOf(dataflow, this.#state)),
       stateWarning: this.#stateWarning,
       skippedRecords: work.progress.skippedRecords,
       skipSamples: work.progress.skipSamples,
@@ -177,6 +198,7 @@ export class JobRunner {
   }
 
   async close(): Promise<void> {
+    await this.#shards.close();
     await this.#state.close();
     await this.#inputs.close();
     await this.#output?.sink?.close();
@@ -185,10 +207,20 @@ export class JobRunner {
   }
 
   #watchState(progress: ProgressReporter): void {
-    const bytes = this.#context.kernel.wasm.allocatedBytes() + this.#state.coldBytes(this.#dataflow);
+    const bytes = this.#context.kernel.wasm.allocatedBytes() + this.#shards.sum("allocatedBytes") + this.#coldBytes();
     const warning = checkStateSize(bytes, this.#dataflow, this.#program.plan);
     if (warning && !this.#stateWarning) progress.report(warning);
     this.#stateWarning = warning;
+  }
+
+  #coldBytes(): number {
+    return this.#state.coldBytes(this.#dataflow) + this.#shards.sum("coldBytes");
+  }
+
+  async #checkpoint(files: FileSet): Promise<Checkpoint> {
+    const ofShards = await this.#shards.checkpoint();
+    if (ofShards.parts.length + ofShards.removed.length > 0) this.#dataflow.noteChange();
+    return joinCheckpoints([ofShards, await this.#state.checkpoint(files, this.#source())]);
   }
 
   #source(): StateSource {

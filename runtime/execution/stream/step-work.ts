@@ -12,6 +12,15 @@ export interface Work {
   readonly progress: ProgressReporter;
   readonly signal: AbortSignal;
   readonly positions: Map<string, PositionChange>;
+  /** Whether the job would commit now, before the step's deadline. */
+  readonly wantsCommit: () => boolean;
+}
+
+export interface WorkHooks {
+  /** Gives what the dataflow has paused for, if it waits for anything. */
+  atPause(): Promise<void> | undefined;
+  afterEmit(progress: ProgressReporter): void;
+  wantsCommit(progress: ProgressReporter): boolean;
 }
 
 /** Once aborted, it has `graceMs` to reach a commit. */
@@ -19,14 +28,14 @@ export function newWork(
   output: CommitOutput,
   control: TaskControl<LoadProgress>,
   graceMs: number,
-  afterEmit: (progress: ProgressReporter) => void,
+  { atPause, afterEmit, wantsCommit }: WorkHooks,
 ): Work {
   const progress = new ProgressReporter(control);
   const takeTurn = turnTaker();
   let giveUpMs: number | undefined;
   const emit = async (batches: Iterable<Batch>): Promise<void> => {
     for (const batch of batches) {
-      if (batch !== PAUSE) await output.add(batch);
+      await (batch === PAUSE ? atPause() : output.add(batch));
       await takeTurn();
       if (!control.signal.aborted) continue;
       giveUpMs ??= performance.now() + graceMs;
@@ -35,5 +44,12 @@ export function newWork(
     afterEmit(progress);
     await takeTurn();
   };
-  return { output, emit, progress, signal: control.signal, positions: new Map() };
+  return {
+    output,
+    emit,
+    progress,
+    signal: control.signal,
+    positions: new Map(),
+    wantsCommit: () => wantsCommit(progress),
+  };
 }

@@ -21,6 +21,7 @@ import { finishJob } from "../transitions/job-records.ts";
 import { awaitsPredecessor, isRedefined } from "../transitions/publishing.ts";
 import { type StepRequest, StreamDriver } from "./driver.ts";
 import { startOf, unreadTables } from "./resumption.ts";
+import { shardsOf } from "./shards.ts";
 import { needsCommit, recordStep, waitingAfter } from "./step-commit.ts";
 
 export class ContinuousController extends JobController {
@@ -208,7 +209,7 @@ export class ContinuousController extends JobController {
     backlogs.end(job.id, waitingMs);
     this.retries.inputs = undefined;
     if (result.ended) await this.#end();
-    else if (result.isHoarding) {
+    else if (result.isHoarding || shardsOf(this.job).count !== shardsOf(job).count) {
       await this.#close();
       this.wake();
     }

@@ -17,6 +17,7 @@ import type { SourceSnapshot } from "../inputs/source-snapshot.ts";
 import { type TableState, tableInput } from "../inputs/table-input.ts";
 import { claimSinkFolder } from "../publish/folder-claims.ts";
 import type { JobStart } from "./driver.ts";
+import { shardsOf } from "./shards.ts";
 
 export interface UnreadTables {
   /** By table id. */
@@ -50,6 +51,7 @@ export async function startOf(services: Services, job: Job, owner: Owner | undef
     positions: jobs.positions(job.id),
     outboxVersion: hasOutbox ? Number(sinkState) : undefined,
     following: followingOf(services.catalog, job),
+    shards: shardsOf(job),
     lacksState,
     skipFailed: skipsFailed,
     // The reader that skipped the first is not told, but a step that fails is tried again on a new one.

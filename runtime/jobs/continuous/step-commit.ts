@@ -108,6 +108,7 @@ function progressAfter({ job, result, startedMs, waitingMs }: FinishedStep): Job
     loaded: before.loaded || result.caughtUpTo > 0,
     lastStep: stepProgressOf(result),
     stateBytes: result.ended ? 0 : result.stats.stateBytes,
+    shards: result.wantedShards,
     skippedRecords: before.skippedRecords + result.skippedRecords,
     skipSamples: latestSamples(before.skipSamples ?? [], result.skipSamples),
     lostInput: { ...before.lostInput, ...lost },

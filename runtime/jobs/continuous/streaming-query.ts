@@ -21,6 +21,7 @@ import { LIMITS } from "../../system/limits.ts";
 import { storedTable } from "../inputs/current-tables.ts";
 import { type TableState, tableInput, tableStateAt } from "../inputs/table-input.ts";
 import { type StepRequest, StreamDriver } from "./driver.ts";
+import { ONE_SHARD } from "./shards.ts";
 
 export interface Delivery {
   /** An empty batch, which is sent after each consistent state of the result. */
@@ -56,7 +57,13 @@ export class StreamingQuery {
     };
     const driver = new StreamDriver(services, { jobId: newId(), program: this.program, pool: "streams", wake });
     cursor.resources.defer(() => void driver.close());
-    await driver.open({ destination: null, checkpoints: [], positions: [], following: { cannotRebuild: true } });
+    await driver.open({
+      destination: null,
+      checkpoints: [],
+      positions: [],
+      following: { cannotRebuild: true },
+      shards: ONE_SHARD,
+    });
     const key = this.#uniqueKey();
     for (let number = 1, sentRows = 0; ; number++) {
       this.checkRights();

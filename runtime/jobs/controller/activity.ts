@@ -1,7 +1,7 @@
 /** What each table's jobs have done since the engine opened. It is kept in memory, and an idle table adds nothing. */
 
 import { type Job, ROLES } from "../../catalog/jobs/job.ts";
-import type { OperatorReport } from "../../execution/stream/job-messages.ts";
+import type { OperatorReport } from "../../execution/shards/operator-reports.ts";
 import type { Clock } from "../../system/clock.ts";
 import { LIMITS } from "../../system/limits.ts";
 

@@ -6,6 +6,7 @@ import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import type { Services } from "../../services/services.ts";
+import { shardsOf } from "../continuous/shards.ts";
 import { FullController } from "../full/controller.ts";
 import type { Supervisor } from "../supervisor.ts";
 import { isStalled, type Reason, type UpstreamWait, type Wait, Waits } from "./waits.ts";
@@ -17,6 +18,8 @@ export interface TableStatus {
   readonly watermarkMs: number | null;
   readonly waitingFor: string | null;
   readonly stateBytes: number;
+  /** Undefined unless it is a CONTINUOUS table of this process. */
+  readonly shards: number | undefined;
   readonly lateRows: number;
   readonly skippedRows: number;
   readonly nextRefreshMs: number | null;
@@ -81,6 +84,7 @@ export class Statuses {
       watermarkMs: lastStepOf(job).watermarkMs,
       waitingFor: delay.waitingFor,
       stateBytes: job.progress.stateBytes,
+      shards: job.program.physical ? shardsOf(job).count : undefined,
       lateRows: lastStepOf(job).lateRows,
       skippedRows: lastStepOf(job).skippedChanges + job.progress.skippedRecords,
       nextRefreshMs: controller instanceof FullController ? controller.nextRefreshMs : null,

@@ -37,6 +37,9 @@ export const FORMAT_3: readonly Step[] = [
   STATE_PARTS,
   lowerPlans,
   groupProgress,
+  // This setting had no effect, and took any value.
+  `UPDATE objects SET json = json_remove(json, '$.materialization.settings."parallelism.default"')
+   WHERE json ->> '$.materialization.settings."parallelism.default"' IS NOT NULL`,
 ];
 
 /** They run in this order. A rebuild comes last, as it asks the converted positions whether input has been lost. */

@@ -2,7 +2,7 @@
 
 import { UserError } from "../../../core/errors.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
-import { isAppendOnly, onlyAppends } from "../../../core/plan/properties.ts";
+import { isAppendOnly, isUniqueOn, onlyAppends } from "../../../core/plan/properties.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
 import type { Name } from "../../../core/sql/ast/expression.ts";
 import type { Insert } from "../../../core/sql/ast/statement.ts";
@@ -110,7 +110,7 @@ export async function publishSnapshot(
 /** It also checks that the sources and the sinks can be reached. */
 export async function planInsertJobs(context: StatementContext, inserts: readonly BoundInsert[]): Promise<InsertJob[]> {
   const { access, settings, resolver } = context;
-  const { idleTimeoutMs, commitIntervalMs } = settings;
+  const { idleTimeoutMs, commitIntervalMs, mostShards, leastShards } = settings;
   const semantics = semanticsOf(settings);
   const name = settings.jobName ?? insertJobName(inserts.map(({ table }) => table.name.join(".")));
   const setId = inserts.length > 1 ? newId() : undefined;
@@ -124,6 +124,8 @@ export async function planInsertJobs(context: StatementContext, inserts: readonl
       ...semantics,
       idleTimeoutMs,
       commitIntervalMs,
+      mostShards: lastRowWins(bound.table, plan) ? 1 : mostShards,
+      leastShards,
     };
     checkInsertCanFollow(context.catalog, program);
     const { sink } = bound;
@@ -204,6 +206,12 @@ function planChanges({ settings }: StatementContext, { name, table, sink, plan: 
     bound.fields.findIndex((field) => field.name === column),
   );
   return step("planContinuous", step("withPrimaryKey", bound, key ?? []), settings);
+}
+
+/** Whether the table's key may come twice. The order of the rows, which shards do not keep, then decides which stays. */
+function lastRowWins({ schema }: BoundInsert["table"], plan: Plan): boolean {
+  const key = schema.primaryKey?.columns.map((column) => plan.fields.findIndex((field) => field.name === column));
+  return key !== undefined && !isUniqueOn(plan, key);
 }
 
 function forgetOldJobs(commit: Commit, context: StatementContext): void {

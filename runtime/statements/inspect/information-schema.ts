@@ -132,6 +132,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         engine_job_url: [STRING, (table) => table.link],
         watermark: [INSTANT, (table) => instant(table.watermarkMs)],
         waiting_for: [STRING, (table) => table.waitingFor],
+        shards: [INT, (table) => table.shards],
       }),
       activity: view(periods, {
         ...NAME,

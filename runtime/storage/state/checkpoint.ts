@@ -48,6 +48,14 @@ export interface Checkpoint {
 
 export const NO_CHECKPOINT: Checkpoint = { parts: [], removed: [] };
 
+/** The checkpoints of several shares, for one commit. */
+export function joinCheckpoints(checkpoints: readonly Checkpoint[]): Checkpoint {
+  return {
+    parts: checkpoints.flatMap(({ parts }) => parts),
+    removed: [...new Set(checkpoints.flatMap(({ removed }) => removed))],
+  };
+}
+
 export function newPart<Of extends Contents>(stored: StoredBytes, share: Share, contents: Of): StatePart<Of> {
   const { name, arrangement, keyGroups } = share;
   const { file, blob, bytes, checksum, isCompressed } = stored;

@@ -1,0 +1,144 @@
+/**
+ * Stands in, in the job's own dataflow, for a fragment that runs in shards. It sends each row to the shard of its key,
+ * and emits what comes back.
+ *
+ * A push does not wait for its own output, so that the shards work while the job reads on. Replies are taken from the
+ * shards in turn, and only once too many are due, so the order of the output owes nothing to the timing of the threads.
+ */
+import type { Batch } from "../../../core/batch/batch.ts";
+import type { Operator, OperatorContext, StateSize } from "../../../core/dataflow/operator/operator.ts";
+import { Exchange, type Piece } from "../../../core/dataflow/shards/exchange.ts";
+import type { Fragment } from "../../../core/physical/fragments.ts";
+import type { Command, FragmentStatus, ShardRequest } from "./shard-messages.ts";
+import type { Reply, ShardThreads } from "./shard-threads.ts";
+
+/** How many requests a shard may be behind. */
+const WINDOW = 8;
+
+/** The shards of the batches that one fragment has already split for the next. */
+const routes = new WeakMap<Batch, number>();
+
+export class ShardedOperator implements Operator {
+  /** By shard, as of its last reply. It is empty until the shards have been opened. */
+  readonly statuses: FragmentStatus[] = [];
+  /** By port. */
+  readonly #exchanges: readonly Exchange[];
+  /** By shard, oldest first. */
+  readonly #replies: readonly Reply[][];
+  #watermarkMs = -Infinity;
+  /** Whether all that it was given has come out. */
+  #isSettled = true;
+
+  constructor(
+    private readonly threads: ShardThreads,
+    private readonly fragment: Fragment,
+    readonly position: number,
+    private readonly context: OperatorContext,
+  ) {
+    this.#exchanges = fragment.keys.map((key) => new Exchange(context.kernel, threads.count, key));
+    this.#replies = Array.from({ length: threads.count }, () => []);
+  }
+
+  readonly shards: Operator["shards"] = {
+    size: (): StateSize => ({
+      rows: this.statuses.reduce((rows, { operators }) => rows + operators[0].state.rows, 0),
+      bytes: this.statuses.reduce((bytes, { operators }) => bytes + operators[0].state.bytes, 0),
+    }),
+    settle: () => (this.#isSettled ? [] : this.#complete({ kind: "settle" })),
+  };
+
+  push(port: number, batch: Batch): Iterable<Batch> {
+    const [shard, exchange] = [routes.get(batch), this.#exchanges[port]];
+    this.#isSettled = false;
+    this.#sendPieces(port, shard === undefined ? exchange.add(batch) : [{ shard, batch }]);
+    if (this.fragment.keepsBatches) this.#sendPieces(port, exchange.release());
+    return this.#receive(WINDOW);
+  }
+
+  /** A flush tells the shards the time of day by itself. */
+  advance(watermarkMs: number): Iterable<Batch> {
+    if (watermarkMs <= this.#watermarkMs) return [];
+    this.#watermarkMs = watermarkMs;
+    // Whether a row is late further on depends on the watermark that the shards answer with.
+    if (this.fragment.feedsState) return this.#complete({ kind: "advance", watermarkMs });
+    this.#broadcast({ kind: "advance", watermarkMs });
+    return this.#receive(WINDOW);
+  }
+
+  flush(): Iterable<Batch> {
+    return this.#complete({ kind: "flush" });
+  }
+
+  contents(): Iterable<Batch> {
+    return this.#complete({ kind: "contents" });
+  }
+
+  forget(port: number, column: number, timeMs: number): void {
+    this.#broadcast({ kind: "forget", port, column, timeMs });
+  }
+
+  outputWatermark(): number {
+    return this.#least("watermarkMs");
+  }
+
+  awaitedMs(): number {
+    return this.#least("awaitedMs");
+  }
+
+  nextTimerMs(): number {
+    return this.#least("nextTimerMs");
+  }
+
+  #least(time: "watermarkMs" | "awaitedMs" | "nextTimerMs"): number {
+    return Math.min(...this.statuses.map((status) => status[time]));
+  }
+
+  #send(shard: number, command: Command): void {
+    const { context } = this;
+    const request: ShardRequest = {
+      fragment: this.position,
+      command,
+      nowMs: context.nowMs(),
+      bringsOnlyInserts: context.bringsOnlyInserts?.() ?? false,
+      skippedRows: context.counters.skippedRows,
+    };
+    this.#replies[shard].push(this.threads.send(shard, request));
+  }
+
+  #sendPieces(port: number, pieces: readonly Piece[]): void {
+    for (const { shard, batch } of pieces) this.#send(shard as number, { kind: "push", port, batch });
+  }
+
+  /** The command follows all the rows that came before it. */
+  #broadcast(command: Command): void {
+    this.#isSettled = false;
+    for (const [port, exchange] of this.#exchanges.entries()) this.#sendPieces(port, exchange.release());
+    for (const shard of this.#replies.keys()) this.#send(shard, command);
+  }
+
+  *#complete(command: Command): Iterable<Batch> {
+    this.#broadcast(command);
+    yield* this.#receive(0);
+    this.#isSettled = true;
+  }
+
+  /** Goes on until no shard owes more than so many replies. */
+  *#receive(owed: number): Iterable<Batch> {
+    while (this.#replies.some((replies) => replies.length > owed)) {
+      for (const [shard, replies] of this.#replies.entries()) {
+        if (replies.length <= owed) continue;
+        const { pieces, end } = yield* this.threads.next(replies[0]);
+        if (end) {
+          replies.shift();
+          this.statuses[shard] = end.status;
+          this.context.counters.lateRows += end.counted.lateRows;
+          this.context.counters.skippedRows += end.counted.skippedRows;
+        }
+        for (const piece of pieces) {
+          if (piece.shard !== null) routes.set(piece.batch, piece.shard);
+          yield piece.batch;
+        }
+      }
+    }
+  }
+}

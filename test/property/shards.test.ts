@@ -1,0 +1,36 @@
+/**
+ * A random query gives the same rows in any number of shards, and across changes of that number and restarts.
+ *
+ *   SEED=1 ROUNDS=25 QUERIES=80 bun test test/property/shards     2,000 queries in each order
+ *   SEED=7 QUERY=13 bun test test/property/shards                 replays one failure
+ */
+import { expect, test } from "bun:test";
+import { playRound } from "./round.ts";
+
+const { SEED = "1", ROUNDS = "1", QUERIES = "6", QUERY } = process.env;
+const ROUND_TIMEOUT_MS = 30 * 60_000;
+/** Each shard of each table starts a thread, so those rounds are shorter. */
+const SHARE_ON_THREADS = 1 / 3;
+
+const ORDERS = [
+  { shards: [1, 5, 2, 1], threads: false },
+  { shards: [2, 2, 5, 5], threads: false },
+  { shards: [2, 5, 1], threads: true },
+];
+const rounds = Array.from({ length: Number(ROUNDS) }, (_, round) =>
+  ORDERS.map((order, at) => ({ seed: 100 + (Number(SEED) + round) * ORDERS.length + at, ...order })),
+).flat();
+
+test.each(rounds)(
+  "the rows are the same at $shards shards for seed $seed, with threads $threads",
+  async ({ seed, shards, threads }) => {
+    const count = Math.ceil(Number(QUERIES) * (threads ? SHARE_ON_THREADS : 1));
+    const numbers = QUERY ? QUERY.split(",").map(Number) : [...Array(count).keys()];
+    const { failures, ...counts } = await playRound(seed, numbers, { shards, threads });
+    if (process.env.ROUNDS) console.log(JSON.stringify({ seed, ...counts, failed: failures.length }));
+    for (const failure of failures) console.error(`${failure}\n`);
+    expect(failures.length).toBe(0);
+    if (!QUERY) expect(counts.sharded).toBeGreaterThan(0);
+  },
+  ROUND_TIMEOUT_MS,
+);
