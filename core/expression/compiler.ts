@@ -11,9 +11,8 @@ import { typeName } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
 import { branchingOf } from "./branches.ts";
 import { expand } from "./expansions.ts";
-import { primitiveFor } from "./primitives/index.ts";
-import { DECLINED } from "./primitives/primitive.ts";
-import { vectorTypeOf } from "./primitives/vector-type.ts";
+import { kernelCallFor } from "./primitives/index.ts";
+import { constantVector, vectorTypeOf } from "./primitives/vector-type.ts";
 import { compileExpr } from "./row-function.ts";
 import { rowPath } from "./row-path.ts";
 import { type Step, Values } from "./scope.ts";
@@ -80,12 +79,8 @@ export class Compiler {
         latest = { value, encoded: columnOf(type, [value]) };
       }
       const { value, encoded } = latest;
-      const { wasm } = kernel;
       return new Values(
-        () =>
-          value === null
-            ? wasm.vectorOfNulls(vectorTypeOf(type))
-            : wasm.vectorOfConstant(kernel.putColumns([encoded]), vectorTypeOf(type)),
+        () => constantVector(kernel, encoded),
         () => {
           charge(encoded.values.length * batch.length);
           return constantColumn(type, value, batch.length);
@@ -108,23 +103,27 @@ export class Compiler {
       };
     }
 
-    const primitive = primitiveFor(call, this.context);
-    const expansion = primitive ? undefined : expand(call);
+    const inKernel = kernelCallFor(call, this.context);
+    const expansion = inKernel ? undefined : expand(call);
     if (expansion) return this.compile(expansion);
     const byRows = rowPath(call, operands, this.context);
-    if (!primitive) return (scope) => scope.fromColumn(byRows(scope));
+    if (!inKernel) return byRows;
 
     // The items of an IN are part of its primitive.
     const used = name === "IN" ? operands.slice(0, 1) : operands;
     return (scope) => {
-      const { kernel } = scope;
+      const { kernel, rows } = scope;
+      const { wasm } = kernel;
       const vectors = used.map((operand) => scope.valuesOf(operand).vector);
-      const live = vectors.reduce(
-        (rows, vector) => kernel.wasm.rowsInBoth(rows, kernel.wasm.validRowsOf(vector)),
-        scope.rows,
+      const { vector, declined } = inKernel(kernel, rows, vectors);
+      const rest = declined && scope.narrow(declined);
+      if (!rest) return scope.fromVector(vector, type);
+      const computed = wasm.withRowsFrom(
+        wasm.blankVector(vectorTypeOf(type)),
+        vector,
+        wasm.rowsExcept(rows, rest.rows),
       );
-      const result = primitive(kernel, live, ...vectors);
-      return result === DECLINED ? scope.fromColumn(byRows(scope)) : scope.fromVector(result, type);
+      return scope.fromVector(wasm.withRowsFrom(computed, byRows(rest).vector, rest.rows), type);
     };
   }
 }

@@ -1,4 +1,4 @@
-/** Expressions on one row of values. This is their meaning, which the kernel's primitives only speed up. */
+/** Expressions on one row of values. A function that only the kernel has runs there, on a batch of one row. */
 
 import { charge, sizeOf } from "../allowance.ts";
 import { UserError } from "../errors.ts";
@@ -8,6 +8,8 @@ import { firstThatHolds } from "../functions/operators/conditional.ts";
 import type { Call, Expr } from "../types/expression.ts";
 import type { Row, Value } from "../types/value.ts";
 import { describeExpr, describeValue } from "./describe.ts";
+import { kernelCallFor } from "./primitives/index.ts";
+import { runOnRow } from "./single-row.ts";
 
 /** Whether an argument is evaluated, given the values of those before it. */
 const REACHES: Record<ShortCircuit, (earlier: Row) => boolean> = {
@@ -32,7 +34,7 @@ export class EvaluationError extends UserError {
   }
 }
 
-/** One call, as a function of the values of its arguments. */
+/** A call's row function, which takes the values of its arguments. */
 export function compileCall(call: Call, context: FunctionContext): (values: Row) => Value {
   const definition = functionOf(call);
   const apply = definition.compile(call, context);
@@ -46,6 +48,16 @@ export function compileCall(call: Call, context: FunctionContext): (values: Row)
   };
 }
 
+function compileAnyCall(call: Call, context: FunctionContext): (values: Row) => Value {
+  const apply = compileCall(call, context);
+  const inKernel = functionOf(call).isKernelOnly && kernelCallFor(call, context);
+  if (!inKernel) return apply;
+  return (values) => {
+    const result = runOnRow(inKernel, call, values);
+    return result === undefined ? apply(values) : result;
+  };
+}
+
 /** `check` sees the arguments of each call before it runs. */
 export function compileExpr(
   expr: Expr,
@@ -56,7 +68,7 @@ export function compileExpr(
   if (expr.kind === "column") return (row) => row[expr.index];
   const { shortCircuit } = functionOf(expr);
   const reaches = shortCircuit && REACHES[shortCircuit];
-  const apply = compileCall(expr, context);
+  const apply = compileAnyCall(expr, context);
   const args = expr.args.map((arg) => compileExpr(arg, context, check));
   return (row) => {
     const values: Value[] = [];

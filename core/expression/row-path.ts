@@ -2,50 +2,38 @@
 
 import { charge, sizeOf } from "../allowance.ts";
 import type { Column } from "../batch/batch.ts";
-import { pick } from "../batch/selection.ts";
 import { buildColumn, cellReader } from "../batch/values.ts";
 import { volatilityOfCall } from "../functions/calls/call.ts";
 import type { FunctionContext } from "../functions/definition.ts";
-import { KernelMemoryError } from "../kernel/kernel.ts";
-import { RowStore } from "../kernel/row-store.ts";
-import { NO_SLOT } from "../kernel/slots.ts";
-import { limit } from "../limits.ts";
 import type { Call } from "../types/expression.ts";
-import { isString, type SqlType, STRING } from "../types/sql-type.ts";
+import { isString } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
+import { Memo } from "./memo.ts";
 import { checkTime } from "./meter.ts";
 import { compileCall } from "./row-function.ts";
-import type { Scope, Step } from "./scope.ts";
+import type { Step } from "./scope.ts";
 
-/** About how much memory one call spends on remembering its results. */
-const MEMO_BYTES = 8 << 20;
-/** The most of `state-size` that it takes for that. */
-const MEMO_SHARE = 1 / 16;
 const ROWS_PER_CLOCK_READ = 8;
 
-export function rowPath(call: Call, operands: readonly Step[], context: FunctionContext): (scope: Scope) => Column {
+export function rowPath(call: Call, operands: readonly Step[], context: FunctionContext): Step {
   const apply = compileCall(call, context);
   const values = call.args.map((arg) => (arg.kind === "literal" ? arg.value : null));
   const varying = [...call.args.keys()].filter((index) => call.args[index].kind !== "literal");
-
   const [only] = varying;
-  if (varying.length === 1 && isString(call.args[only].type) && !volatilityOfCall(call)) {
-    return oncePerText(operands[only], call.type, (text) => {
-      values[only] = text;
-      return apply(values);
-    });
-  }
+  const isOfOneText = varying.length === 1 && isString(call.args[only].type) && !volatilityOfCall(call);
+  const memo = isOfOneText ? new Memo(call.type) : undefined;
 
   return (scope) => {
-    const { kernel, batch } = scope;
-    const readers = varying.map((index) => chargedReader(scope.valuesOf(operands[index]).column));
-    const inScope = kernel.bytesAt(scope.rows, (batch.length + 7) >> 3).slice();
+    const { kernel } = scope;
+    const columns = varying.map((index) => scope.columnOf(operands[index], call.args[index].type));
+    const readers = columns.map(chargedReader);
     let computed = 0;
-    return buildColumn(call.type, batch.length, (row) => {
-      if ((inScope[row >> 3] & (1 << (row & 7))) === 0) return null;
+    const compute = (row: number): Value => {
       for (let i = 0; i < varying.length; i++) values[varying[i]] = readers[i](row);
       return charged(apply(values), ++computed);
-    });
+    };
+    const recalled = memo?.recall(kernel, columns[0], compute);
+    return scope.fromRows(recalled ?? buildColumn(call.type, kernel.wasm.countRows(scope.rows), compute));
   };
 }
 
@@ -59,40 +47,4 @@ function charged(result: Value, rowsDone: number): Value {
   charge(sizeOf(result), rowsDone);
   if (rowsDone < ROWS_PER_CLOCK_READ || rowsDone % ROWS_PER_CLOCK_READ === 0) checkTime(rowsDone);
   return result;
-}
-
-/** The results are remembered in the kernel, so a text that was seen before never leaves it. */
-function oncePerText(operand: Step, type: SqlType, compute: (text: Value) => Value): (scope: Scope) => Column {
-  let memo: RowStore | undefined;
-  const forget = (): void => {
-    memo?.release();
-    memo = undefined;
-  };
-  const mostBytes = Math.min(MEMO_BYTES, MEMO_SHARE * limit("state-size"));
-  return (scope) => {
-    const { kernel, batch } = scope;
-    const rows = scope.listRows();
-    const texts = scope.columnOf(operand, STRING);
-    const read = cellReader(texts);
-    const recalled = (): Column => {
-      memo ??= new RowStore(kernel, { types: [STRING, type], key: [0] });
-      const slots = memo.findOrInsert({ length: rows.length, columns: [texts] });
-      const firsts = memo.countOnce(slots);
-      const results = buildColumn(type, firsts.length, (at) => charged(compute(read(firsts[at])), at + 1));
-      memo.write(pick(slots, firsts), [1], [results]);
-      const slotOfRow = new Int32Array(batch.length).fill(NO_SLOT);
-      for (let at = 0; at < rows.length; at++) slotOfRow[rows[at]] = slots[at];
-      const [column] = memo.read(slotOfRow, [1]);
-      if (memo.bytes > mostBytes) forget();
-      return column;
-    };
-    try {
-      return kernel.pastStateLimit(recalled);
-    } catch (error) {
-      // A store that ran out of memory is half written, and releasing it would corrupt the others.
-      if (error instanceof KernelMemoryError) memo = undefined;
-      forget();
-      throw error;
-    }
-  };
 }

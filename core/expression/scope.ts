@@ -106,6 +106,14 @@ export class Scope {
     );
   }
 
+  /** The reverse of `columnOf`. */
+  fromRows(column: Column): Values {
+    if (this === this.root) return this.fromColumn(column);
+    const { kernel, rows } = this;
+    const { type } = column;
+    return this.fromVector(kernel.wasm.vectorOfRows(kernel.putColumns([column]), vectorTypeOf(type), rows), type);
+  }
+
   fromColumn(column: Column): Values {
     const { kernel } = this;
     return new Values(

@@ -59,8 +59,12 @@ export interface ScalarFunction<Name extends string = string> extends Documented
   signature(args: readonly Expr[]): Signature | undefined;
   /** Prepares a call once, for instance by compiling a literal pattern. A row that fails throws a UserError. */
   compile(call: Call, context: FunctionContext): RowFunction;
+  /** Set if its primitive is its only implementation. The row function then only words the errors of declined rows. */
+  readonly isKernelOnly?: boolean;
   /** Otherwise a NULL argument gives NULL, and the row function never sees one. */
   readonly takesNulls?: boolean;
+  /** Whether a NULL in this place gives NULL, although the function `takesNulls`. */
+  passesNull?(index: number): boolean;
   /** Set if some arguments are not evaluated. Those are passed as NULL. */
   readonly shortCircuit?: ShortCircuit;
   /** Whether some row could make this call throw. The planner never moves such a call below a filter. */

@@ -3,7 +3,7 @@ import { MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE } from "../units.ts";
 import { msFromNanos, nanosFromMs } from "./calendar.ts";
 
 /** A period over which a zone keeps one offset. */
-interface Period {
+export interface Period {
   readonly fromMs: number;
   readonly untilMs: number;
   readonly offsetMs: number;
@@ -57,6 +57,19 @@ export class TimeZone {
   toInstantNanos(local: bigint): bigint {
     const localMs = msFromNanos(local);
     return local + nanosFromMs(this.toInstantMs(localMs) - localMs);
+  }
+
+  /** The periods that hold the two instants, and all those between them. */
+  periodsBetween(firstMs: number, lastMs: number): Period[] {
+    const periods = [this.periodAt(firstMs)];
+    for (
+      let [{ untilMs }] = periods;
+      untilMs <= lastMs && untilMs < Infinity;
+      { untilMs } = periods[periods.length - 1]
+    ) {
+      periods.push(this.periodAt(untilMs));
+    }
+    return periods;
   }
 
   private periodAt(instantMs: number): Period {

@@ -1,6 +1,7 @@
 /** The compiled WebAssembly that `core` runs. Each module is compiled when it is first needed. */
 import { readFileSync } from "node:fs";
 import parquetPath from "parquet-wasm/esm/parquet_wasm_bg.wasm" with { type: "file" };
+import { provideKernel } from "../../core/expression/single-row.ts";
 import { provideParquetModule } from "../../core/formats/parquet/library.ts";
 import kernelPath from "../../core/kernel/build/kernel.wasm" with { type: "file" };
 import { Kernel } from "../../core/kernel/kernel.ts";
@@ -16,6 +17,7 @@ function moduleNamed(name: keyof WasmModules): WebAssembly.Module {
   return compiled[name];
 }
 
+provideKernel(newKernel);
 provideParquetModule(() => moduleNamed("parquet"));
 
 export function wasmModules(): WasmModules {

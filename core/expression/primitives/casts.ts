@@ -15,7 +15,7 @@ import {
 import { INTEGER_BITS } from "../../types/text.ts";
 import { Outcome } from "./comparisons.ts";
 import { MAX_EXACT_POWER } from "./numbers.ts";
-import { chain, DECLINED, type Primitive, type PrimitiveRules } from "./primitive.ts";
+import { chain, type Primitive, type PrimitiveRules } from "./primitive.ts";
 import { below, fitting, keepingRows, narrowing } from "./ranges.ts";
 import { temporalCast } from "./temporal.ts";
 import { VectorType, vectorTypeOf } from "./vector-type.ts";
@@ -101,8 +101,10 @@ function fit(call: Call, semantics: Semantics): Primitive | undefined {
   const { type } = call;
   if (!("length" in type)) return cast(call, semantics);
   if (type.kind !== "VARCHAR") return undefined;
-  return ({ wasm }, live, text) =>
-    wasm.extremeLong(live, wasm.characterLengths(live, text), true) <= type.length ? text : DECLINED;
+  return ({ wasm }, live, text) => {
+    wasm.declineOutside(live, wasm.characterLengths(live, text), -1n, BigInt(type.length));
+    return text;
+  };
 }
 
 /** A primitive declines wherever a CAST would fail, so TRY_CAST has the same ones. */

@@ -1,9 +1,9 @@
 import { columnOf } from "../../batch/values.ts";
-import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Call } from "../../types/expression.ts";
 import { isFloating, isNested, isString, MAX_DECIMAL_PRECISION, sameType } from "../../types/sql-type.ts";
 import { compareValues } from "../../types/value.ts";
-import { DECLINED, type Primitive, type PrimitiveRules } from "./primitive.ts";
+import { chain, type Primitive, type PrimitiveRules } from "./primitive.ts";
+import { decliningNulls } from "./ranges.ts";
 import { vectorTypeOf } from "./vector-type.ts";
 
 /** The numbers are the kernel's, in `assembly/expression/compare.ts`. */
@@ -12,12 +12,12 @@ export const Outcome = { Less: 1, Equal: 2, Greater: 4, Unordered: 8 } as const;
 /** A shorter list is faster as a chain of comparisons. */
 const MIN_SEARCHED_ITEMS = 8;
 
-/** DECLINED if a value has no room for the digits. */
-function addDigits({ wasm }: Kernel, live: Address, decimals: Address, digits: number): Address {
-  if (digits <= 0) return decimals;
-  const count = wasm.countRows(live);
-  const shifted = wasm.shiftDecimals(live, decimals, digits, MAX_DECIMAL_PRECISION);
-  return wasm.countRows(live) === count ? shifted : DECLINED;
+/** It declines a value that has no room for the digits. */
+function addingDigits(digits: number): Primitive {
+  if (digits <= 0) return chain();
+  return decliningNulls(({ wasm }, live, decimals) =>
+    wasm.shiftDecimals(live, decimals, digits, MAX_DECIMAL_PRECISION),
+  );
 }
 
 function comparison(outcomes: number): (call: Call) => Primitive | undefined {
@@ -28,10 +28,9 @@ function comparison(outcomes: number): (call: Call) => Primitive | undefined {
         wasm.compareVectors(live, outcomes, wasm.bitsToLongs(live, a), wasm.bitsToLongs(live, b));
     }
     const scaleGap = left.kind === "DECIMAL" && right.kind === "DECIMAL" ? right.scale - left.scale : 0;
-    return (kernel, live, a, b) => {
-      const [x, y] = [addDigits(kernel, live, a, scaleGap), addDigits(kernel, live, b, -scaleGap)];
-      return x && y && kernel.wasm.compareVectors(live, outcomes, x, y);
-    };
+    const [scaleLeft, scaleRight] = [addingDigits(scaleGap), addingDigits(-scaleGap)];
+    return (kernel, live, a, b) =>
+      kernel.wasm.compareVectors(live, outcomes, scaleLeft(kernel, live, a), scaleRight(kernel, live, b));
   };
 }
 

@@ -1,22 +1,48 @@
-import { nameOf } from "../../functions/calls/call.ts";
+import { functionOf, nameOf } from "../../functions/calls/call.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
-import type { Call } from "../../types/expression.ts";
+import type { Address, Kernel } from "../../kernel/kernel.ts";
+import type { Call, Expr } from "../../types/expression.ts";
 import { CAST_RULES } from "./casts.ts";
 import { COMPARISON_RULES } from "./comparisons.ts";
 import { NUMBER_RULES } from "./numbers.ts";
 import type { Primitive, PrimitiveRules } from "./primitive.ts";
 import { STRING_RULES } from "./strings.ts";
 import { TEMPORAL_RULES } from "./temporal.ts";
+import { vectorTypeOf } from "./vector-type.ts";
 
 const RULES: readonly PrimitiveRules[] = [NUMBER_RULES, COMPARISON_RULES, CAST_RULES, STRING_RULES, TEMPORAL_RULES];
 
-export function primitiveFor(call: Call, context: FunctionContext): Primitive | undefined {
-  if (call.args.some((arg) => arg.type.kind === "NULL" || (arg.kind === "literal" && arg.value === null))) {
-    return undefined;
-  }
+/** A call's primitive, with the rows that it runs on worked out. */
+export type KernelCall = (
+  kernel: Kernel,
+  rows: Address,
+  operands: readonly Address[],
+) => { readonly vector: Address; readonly declined?: Address };
+
+function primitiveFor(call: Call, context: FunctionContext): Primitive | undefined {
   for (const rules of RULES) {
     const primitive = rules[nameOf(call)]?.(call, context);
     if (primitive) return primitive;
   }
   return undefined;
+}
+
+export function kernelCallFor(call: Call, context: FunctionContext): KernelCall | undefined {
+  const { takesNulls, passesNull } = functionOf(call);
+  const passes = call.args.map((_, index) => !takesNulls || passesNull?.(index));
+  const isNull = (arg: Expr): boolean => arg.type.kind === "NULL" || (arg.kind === "literal" && arg.value === null);
+  if (call.args.some((arg, index) => passes[index] && isNull(arg))) {
+    return ({ wasm }) => ({ vector: wasm.vectorOfNulls(vectorTypeOf(call.type)) });
+  }
+  const primitive = primitiveFor(call, context);
+  if (!primitive) return undefined;
+  return (kernel, rows, operands) => {
+    const { wasm } = kernel;
+    const live = operands.reduce(
+      (valid, vector, index) => (passes[index] ? wasm.rowsInBoth(valid, wasm.validRowsOf(vector)) : valid),
+      wasm.copyRows(rows),
+    );
+    const vector = primitive(kernel, live, ...operands);
+    return { vector, declined: wasm.takeDeclinedRows() || undefined };
+  };
 }

@@ -5,7 +5,7 @@ import { powerOfTen } from "../../types/decimal.ts";
 import type { Call } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { isFloating, isInteger, isNumeric, type TypeOf } from "../../types/sql-type.ts";
-import { chain, DECLINED, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
+import { chain, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { aboveLeast, fitting, keepingRows } from "./ranges.ts";
 import { VectorType, vectorTypeOf } from "./vector-type.ts";
 
@@ -55,12 +55,14 @@ function arithmetic(operator: Operator): Rule {
     const { type, args } = call;
     if (type.kind === "DECIMAL") return keepingRows(decimalArithmetic(operator, call, type), context);
     if (!isNumeric(type) || args[0].type.kind === "DECIMAL") return undefined;
+    if (isFloating(type) && operator === Operator.Remainder) return undefined;
     const vectorType = vectorTypeOf(type);
     const mayWrap = operator <= Operator.Multiply && type.kind === "BIGINT" && canPassInteger(call);
     const checks = mayWrap && context.lossyValues !== "flink";
     const combine: Primitive = ({ wasm }, live, a, b) => {
       const result = wasm.combineNumbers(live, vectorType, operator, a, b);
-      return checks && wasm.hasWrapped(live, operator, a, b, result) ? DECLINED : result;
+      if (checks) wasm.declineWrapped(live, operator, a, b, result);
+      return result;
     };
     return chain(combine, (operator === Operator.Divide ? aboveLeast : fitting)(type, context));
   };
@@ -109,7 +111,7 @@ function mean({ type }: Call): Primitive | undefined {
   if (!isInteger(type)) return undefined;
   return ({ wasm }, live, totals, counts) => {
     const longs = wasm.truncateDecimals(live, totals, 0);
-    return longs && wasm.combineNumbers(live, VectorType.Long, Operator.Divide, longs, counts);
+    return wasm.combineNumbers(live, VectorType.Long, Operator.Divide, longs, counts);
   };
 }
 

@@ -4,13 +4,10 @@ import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 
 /**
- * A call in the kernel. It gives what the row function would on the `live` rows, where no operand is NULL.
+ * A call in the kernel. It computes the `live` rows, where no operand is NULL, and may decline some of them.
  * `assembly/expression/vector.ts` has the whole contract.
  */
 export type Primitive = (kernel: Kernel, live: Address, ...operands: Address[]) => Address;
-
-/** What a primitive returns to hand the batch to the row function. It is falsy, so steps chain with `&&`. */
-export const DECLINED = 0;
 
 /** The primitive for a call, if its types and literals allow one. */
 export type Rule = (call: Call, context: FunctionContext) => Primitive | undefined;
@@ -22,10 +19,12 @@ export function literalText(expr: Expr | undefined): string | undefined {
   return expr?.kind === "literal" && typeof expr.value === "string" ? expr.value : undefined;
 }
 
-/** Runs the steps one after another, until one declines. Only the first takes several operands. Undefined if one is missing. */
+/** Runs the steps one after another. Only the first takes several operands. Undefined if one is missing. */
+export function chain(...steps: Primitive[]): Primitive;
+export function chain(...steps: (Primitive | undefined)[]): Primitive | undefined;
 export function chain(...steps: (Primitive | undefined)[]): Primitive | undefined {
   if (!steps.every((step) => step !== undefined)) return undefined;
   const [first = (_kernel, _live, operand) => operand, ...others] = steps;
   return (kernel, live, ...operands) =>
-    others.reduce((vector, step) => vector && step(kernel, live, vector), first(kernel, live, ...operands));
+    others.reduce((vector, step) => step(kernel, live, vector), first(kernel, live, ...operands));
 }

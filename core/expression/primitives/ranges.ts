@@ -1,9 +1,9 @@
-/** Under `flink` a primitive loses what Flink does. Otherwise it declines the batch, and the row function names the value. */
+/** Under `flink` a primitive loses what Flink does. Otherwise it declines the row, and the row function names the value. */
 
 import type { Semantics } from "../../types/semantics.ts";
 import { isInteger, type SqlType, type TypeKind } from "../../types/sql-type.ts";
 import { INTEGER_BITS } from "../../types/text.ts";
-import { DECLINED, type Primitive } from "./primitive.ts";
+import type { Primitive } from "./primitive.ts";
 import { vectorTypeOf } from "./vector-type.ts";
 
 /** The numbers are those of `Unary` in `assembly/expression/numbers.ts`. */
@@ -16,31 +16,46 @@ export function narrowing(type: SqlType): Primitive {
     operator === undefined ? vector : wasm.mapNumbers(live, vectorTypeOf(type), operator, vector);
 }
 
+/** Passes integers on, and declines those outside the bounds. */
+export function between(least: bigint, greatest: bigint): Primitive {
+  return ({ wasm }, live, longs) => {
+    wasm.declineOutside(live, longs, least, greatest);
+    return longs;
+  };
+}
+
 /** As `narrowing`, for exact integers, which must fit. */
 export function fitting(type: SqlType, { lossyValues }: Semantics): Primitive {
   if (lossyValues === "flink" || !isInteger(type) || type.kind === "BIGINT") return narrowing(type);
-  const bits = INTEGER_BITS[type.kind];
-  return ({ wasm }, live, longs) => (wasm.widthInBits(live, longs) <= bits ? longs : DECLINED);
+  const limit = 2n ** BigInt(INTEGER_BITS[type.kind] - 1);
+  return between(-limit, limit - 1n);
 }
 
-/** Passes doubles on, if all are below the limit in size. */
+/** Passes doubles on, and declines those that are not below the limit in size. */
 export function below(limit: number, { lossyValues }: Semantics): Primitive {
-  if (lossyValues === "flink") return (_kernel, _live, doubles) => doubles;
-  return ({ wasm }, live, doubles) => (wasm.areBelow(live, doubles, limit) ? doubles : DECLINED);
+  return ({ wasm }, live, doubles) => {
+    if (lossyValues !== "flink") wasm.declineUnlessBelow(live, doubles, limit);
+    return doubles;
+  };
 }
 
 /** The least BIGINT has no positive counterpart, so it is where a change of sign or a quotient has wrapped. */
 export function aboveLeast(type: SqlType, semantics: Semantics): Primitive {
   if (semantics.lossyValues === "flink" || type.kind !== "BIGINT") return fitting(type, semantics);
-  return ({ wasm }, live, longs) => (wasm.extremeLong(live, longs, false) === -(2n ** 63n) ? DECLINED : longs);
+  return between(1n - 2n ** 63n, 2n ** 63n - 1n);
+}
+
+/** Declines the rows that the primitive makes NULL. */
+export function decliningNulls(primitive: Primitive): Primitive {
+  return (kernel, live, ...operands) => {
+    const before = kernel.wasm.copyRows(live);
+    const result = primitive(kernel, live, ...operands);
+    kernel.wasm.declineLost(before, live);
+    return result;
+  };
 }
 
 /** For a primitive that takes a row out of `live` where its DECIMAL has too many digits. */
 export function keepingRows(primitive: Primitive, { lossyValues }: Semantics): Primitive {
-  if (lossyValues === "flink") return primitive;
-  return (kernel, live, ...operands) => {
-    const count = kernel.wasm.countRows(live);
-    const result = primitive(kernel, live, ...operands);
-    return kernel.wasm.countRows(live) === count ? result : DECLINED;
-  };
+  return lossyValues === "flink" ? primitive : decliningNulls(primitive);
 }

@@ -6,7 +6,7 @@ import type { Call, Expr } from "../../types/expression.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
 import { isInteger, isInterval, isTimestamp, MAX_LENGTH, type SqlType } from "../../types/sql-type.ts";
 import { combineWith, Operator } from "./numbers.ts";
-import { chain, DECLINED, literalText, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
+import { chain, literalText, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { fitting, narrowing } from "./ranges.ts";
 import { VectorType } from "./vector-type.ts";
 import {
@@ -161,9 +161,9 @@ function move(operator: typeof Operator.Add | typeof Operator.Subtract): Rule {
     }
     const [scaling, factor] =
       type.kind === "DATE" ? [Operator.Divide, MICROS_PER_DAY / MICROS_PER_MS] : [Operator.Multiply, MICROS_PER_MS];
-    const safeBits = Math.log2(safeShiftOf(interval));
+    const safeMs = BigInt(safeShiftOf(interval));
     const shift: Primitive = (kernel, live, moments, ms) => {
-      if (kernel.wasm.widthInBits(live, ms) - 1 > safeBits) return DECLINED;
+      kernel.wasm.declineOutside(live, ms, -safeMs, safeMs - 1n);
       return kernel.wasm.combineNumbers(
         live,
         VectorType.Long,
@@ -200,7 +200,7 @@ function addUnits({ args: [unit, , moment] }: Call): Primitive | undefined {
   if (!size || !isShortTimestamp(moment.type)) return undefined;
   return (kernel, live, _unit, counts, moments) => {
     const micros = toMicros(kernel, live, counts, size);
-    return micros && kernel.wasm.combineNumbers(live, VectorType.Long, Operator.Add, moments, micros);
+    return kernel.wasm.combineNumbers(live, VectorType.Long, Operator.Add, moments, micros);
   };
 }
 

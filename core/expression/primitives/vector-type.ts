@@ -1,3 +1,5 @@
+import type { Column } from "../../batch/batch.ts";
+import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { Physical, physicalOf } from "../../types/physical.ts";
 import type { SqlType } from "../../types/sql-type.ts";
 
@@ -18,4 +20,12 @@ export function vectorTypeOf(type: SqlType): VectorType {
     default:
       return VectorType.Long;
   }
+}
+
+/** The one value of a column, on every row. */
+export function constantVector(kernel: Kernel, column: Column): Address {
+  const [{ wasm }, vectorType] = [kernel, vectorTypeOf(column.type)];
+  return column.validity
+    ? wasm.vectorOfNulls(vectorType)
+    : wasm.vectorOfConstant(kernel.putColumns([column]), vectorType);
 }

@@ -2,53 +2,70 @@
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { daysFromCivil } from "../../types/calendar.ts";
 import { isTimestamp, type SqlType } from "../../types/sql-type.ts";
-import { type TimeZone, timeZoneOf } from "../../types/time-zone.ts";
+import { type Period, type TimeZone, timeZoneOf } from "../../types/time-zone.ts";
 import { MS_PER_DAY } from "../../units.ts";
 import { combineWith, Operator } from "./numbers.ts";
-import { chain, DECLINED, type Primitive } from "./primitive.ts";
+import { chain, type Primitive } from "./primitive.ts";
 import { VectorType, vectorTypeOf } from "./vector-type.ts";
 
 export const MICROS_PER_MS = 1000n;
 export const MICROS_PER_DAY = BigInt(MS_PER_DAY) * MICROS_PER_MS;
 
-/** A batch that spans more is not worth checking for a change of offset. */
-const MAX_CHECKED_DAYS = 200;
 /** The years 1 to 9999. What lies outside them is left to the row functions. */
 const FIRST_MICROS = BigInt(daysFromCivil(1, 1, 1)) * MICROS_PER_DAY;
 const END_MICROS = BigInt(daysFromCivil(10_000, 1, 1)) * MICROS_PER_DAY;
-
-/** The least and the greatest of the live values. */
-function rangeOf({ wasm }: Kernel, live: Address, longs: Address): [bigint, bigint] {
-  return [wasm.extremeLong(live, longs, false), wasm.extremeLong(live, longs, true)];
-}
+/** Rules for summer time never end, so a date such as 9999-12-31 would make a zone's table long. */
+const END_OF_TABLES_MICROS = BigInt(daysFromCivil(2200, 1, 1)) * MICROS_PER_DAY;
 
 /** Counts of some unit as microseconds. */
 export function toMicros(kernel: Kernel, live: Address, counts: Address, unit: bigint): Address {
-  const [least, greatest] = rangeOf(kernel, live, counts);
-  if (least * unit < FIRST_MICROS || greatest * unit >= END_MICROS) return DECLINED;
+  kernel.wasm.declineOutside(live, counts, FIRST_MICROS / unit, (END_MICROS - 1n) / unit);
   return combineWith(kernel, live, counts, Operator.Multiply, unit);
 }
 
-/** The zone's offset, if it has only one from a few days before the earliest value to a few days after the latest. */
-function steadyOffsetMs(kernel: Kernel, live: Address, micros: Address, zone: TimeZone): number | undefined {
-  if (zone.fixedOffsetMs !== undefined) return zone.fixedOffsetMs;
-  const [firstDay, lastDay] = rangeOf(kernel, live, micros).map((value) => Number(value / MICROS_PER_DAY));
-  if (lastDay < firstDay || lastDay - firstDay > MAX_CHECKED_DAYS) return undefined;
-  const offsetMs = zone.offsetMs(firstDay * MS_PER_DAY);
-  for (let day = firstDay - 3; day <= lastDay + 3; day++) {
-    if (zone.offsetMs(day * MS_PER_DAY) !== offsetMs) return undefined;
+/**
+ * Adds the zone's offset to each time, or subtracts it. `startMs` says where a period starts on the times' own
+ * clock. The table grows with the range of the times that have been seen.
+ */
+function shifting(zone: TimeZone, startMs: (period: Period, before: Period) => number, sign: bigint): Primitive {
+  const toOffset = (ms: number): bigint => sign * BigInt(ms) * MICROS_PER_MS;
+  const { fixedOffsetMs } = zone;
+  if (fixedOffsetMs !== undefined) {
+    return (kernel, live, micros) => combineWith(kernel, live, micros, Operator.Add, toOffset(fixedOffsetMs));
   }
-  return offsetMs;
+  let [fromMs, untilMs, table] = [Infinity, -Infinity, new BigInt64Array(2)];
+  return (kernel, live, micros) => {
+    const { wasm } = kernel;
+    wasm.declineOutside(live, micros, FIRST_MICROS, END_OF_TABLES_MICROS);
+    const [leastMs, greatestMs] = [false, true].map((end) =>
+      Number(wasm.extremeLong(live, micros, end) / MICROS_PER_MS),
+    );
+    if (leastMs <= greatestMs && (leastMs - MS_PER_DAY < fromMs || greatestMs + MS_PER_DAY >= untilMs)) {
+      const periods = zone.periodsBetween(
+        Math.min(fromMs, leastMs - MS_PER_DAY),
+        Math.max(untilMs - 1, greatestMs + MS_PER_DAY),
+      );
+      [fromMs, untilMs] = [periods[0].fromMs, periods[periods.length - 1].untilMs];
+      table = BigInt64Array.from(
+        periods.flatMap((period, index) => [
+          index === 0 ? 0n : BigInt(startMs(period, periods[index - 1])) * MICROS_PER_MS,
+          toOffset(period.offsetMs),
+        ]),
+      );
+    }
+    return wasm.addOffsets(live, micros, kernel.put(table), table.length / 2);
+  };
 }
 
-function applyOffset(operator: typeof Operator.Add | typeof Operator.Subtract, timeZone: string): Primitive {
-  const zone = timeZoneOf(timeZone);
-  return (kernel, live, micros) => {
-    const offsetMs = steadyOffsetMs(kernel, live, micros, zone);
-    return offsetMs === undefined
-      ? DECLINED
-      : combineWith(kernel, live, micros, operator, BigInt(offsetMs) * MICROS_PER_MS);
-  };
+export function toLocal(zone: TimeZone): Primitive {
+  return shifting(zone, ({ fromMs }) => fromMs, 1n);
+}
+
+/** As `TimeZone.toInstantMs`. */
+export function toInstant(zone: TimeZone, repeated: "earlier" | "later" = "earlier"): Primitive {
+  const startMs = ({ fromMs, offsetMs }: Period, before: Period): number =>
+    fromMs + (repeated === "later" ? offsetMs : Math.max(offsetMs, before.offsetMs));
+  return shifting(zone, startMs, -1n);
 }
 
 export function isShortTimestamp(type: SqlType): boolean {
@@ -63,11 +80,11 @@ export function roundDown(kernel: Kernel, live: Address, longs: Address, unit: b
 export function toWallClock(from: SqlType, timeZone: string): Primitive | undefined {
   if (from.kind === "DATE") return (kernel, live, days) => toMicros(kernel, live, days, MICROS_PER_DAY);
   if (!isShortTimestamp(from)) return undefined;
-  return from.kind === "TIMESTAMP" ? chain() : applyOffset(Operator.Add, timeZone);
+  return from.kind === "TIMESTAMP" ? chain() : toLocal(timeZoneOf(timeZone));
 }
 
 export function fromWallClock(to: SqlType, timeZone: string): Primitive | undefined {
   if (to.kind === "DATE") return ({ wasm }, live, micros) => wasm.countUnits(live, micros, MICROS_PER_DAY, 0n);
   if (!isShortTimestamp(to)) return undefined;
-  return to.kind === "TIMESTAMP" ? chain() : applyOffset(Operator.Subtract, timeZone);
+  return to.kind === "TIMESTAMP" ? chain() : toInstant(timeZoneOf(timeZone));
 }

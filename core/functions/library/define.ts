@@ -34,8 +34,12 @@ export interface Parameter<T> {
 type Parameters = readonly Parameter<unknown>[];
 type Body<P extends Parameters> = (...args: { [K in keyof P]: P[K] extends Parameter<infer T> ? T : never }) => Value;
 
-/** Only a function that declares its volatility is given the clock and the random numbers. */
+/**
+ * Only a function that declares its volatility is given the clock and the random numbers. One that is `inKernel` has
+ * its rule in `core/expression/primitives`, and `refuse` throws the error of a row that the kernel declines.
+ */
 type Evaluation<Run> =
+  | { readonly volatility?: undefined; readonly inKernel: true; readonly refuse?: Run }
   | { readonly volatility?: undefined; readonly run: Run }
   | { readonly volatility?: undefined; readonly compile: (call: Call, context: Semantics) => Run }
   | { readonly volatility: Volatility; readonly compile: (call: Call, context: FunctionContext) => Run };
@@ -64,6 +68,8 @@ export function define<Name extends string, const P extends Parameters>(
   const takesNulls = takes.some((parameter) => parameter.takesNull);
   return {
     ...{ name, aliases, usage, summary, volatility, takesNulls, canOverflow },
+    isKernelOnly: "inKernel" in entry,
+    passesNull: (index) => !parameterAt(index).takesNull,
     signature(args) {
       if (args.length < leastCount || args.length > mostCount) return undefined;
       const fitted = args.map((arg, index) => parameterAt(index).fit(arg));
@@ -80,7 +86,8 @@ export function define<Name extends string, const P extends Parameters>(
       return type && { returns: withNullable(type, type.nullable || passesNull), parameters: unified };
     },
     compile(call, context) {
-      const body = ("run" in entry ? entry.run : entry.compile(call, context)) as (...args: unknown[]) => Value;
+      const given = "inKernel" in entry ? entry.refuse : "run" in entry ? entry.run : entry.compile(call, context);
+      const body = (given ?? neverDeclines) as (...args: unknown[]) => Value;
       const parameters = call.args.map((_, index) => parameterAt(index));
       return takesNulls || parameters.some((parameter) => parameter.prepare) ? adapted(body, parameters) : body;
     },
@@ -88,6 +95,10 @@ export function define<Name extends string, const P extends Parameters>(
       (typeof canFail === "function" ? canFail(call) : canFail === true) ||
       call.args.some((arg, index) => arg.kind !== "literal" && parameterAt(index).prepare !== undefined),
   };
+}
+
+function neverDeclines(): never {
+  throw new Error("The kernel declined a row of a function that cannot fail");
 }
 
 function adapted(body: (...args: unknown[]) => Value, parameters: Parameters): RowFunction {

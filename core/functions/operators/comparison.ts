@@ -102,6 +102,7 @@ const IN: ScalarFunction<"IN"> = {
   usage: "a IN (b, …)",
   summary: "TRUE if a equals an item. Otherwise NULL if a or an item is NULL, and FALSE if none is.",
   takesNulls: true,
+  passesNull: (index) => index === 0,
   signature(args) {
     // As in Flink, a FLOAT is sought among the FLOATs nearest to the literals, so that 0.1 is found.
     const isRounded = (item: Expr): boolean =>

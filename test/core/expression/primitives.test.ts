@@ -3,7 +3,7 @@ import { expect, test } from "bun:test";
 import { batchOf, columnOf, valuesOf } from "../../../core/batch/values.ts";
 import { describeExpr } from "../../../core/expression/describe.ts";
 import { EvaluationError, Evaluator } from "../../../core/expression/evaluator.ts";
-import { primitiveFor } from "../../../core/expression/primitives/index.ts";
+import { kernelCallFor } from "../../../core/expression/primitives/index.ts";
 import { compileExpr } from "../../../core/expression/row-function.ts";
 import { call, castTo, tryCastTo } from "../../../core/functions/calls/call.ts";
 import { canCast } from "../../../core/types/coercion.ts";
@@ -69,7 +69,7 @@ function check(types, build, timeZone = "UTC") {
       }
     };
     const good = rows.filter(succeeds);
-    // One row that a primitive declines sends its whole batch to the row function, so some rows go alone too.
+    // A primitive chooses its way by the sizes in its batch, so some rows go alone too.
     for (const part of [good, ...good.slice(0, 4 * wildness).map((row) => [row])]) {
       const actual = valuesOf(evaluator.evaluate(batchOf(types, part))[0]);
       const expected = valuesOf(columnOf(expr.type, part.map(onRow)));
@@ -86,7 +86,7 @@ function check(types, build, timeZone = "UTC") {
 /** As `check`, for a call that must have a primitive. */
 function checkPrimitive(types, build, timeZone = "UTC") {
   const expr = build(...types.map((type, index) => columnRef(index, type)));
-  expect(primitiveFor(expr, contextIn(timeZone)), describeExpr(expr, types.map(T.typeName))).toBeDefined();
+  expect(kernelCallFor(expr, contextIn(timeZone)), describeExpr(expr, types.map(T.typeName))).toBeDefined();
   check(types, build, timeZone);
 }
 

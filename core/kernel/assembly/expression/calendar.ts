@@ -1,9 +1,9 @@
 /** Dates as days, and timestamps as microseconds, since 1970. The calendar is Gregorian, and has years 1 to 9999. */
 import { intAt } from "../columns/column";
 import { writeDigits } from "./digits";
-import { has, rowCount } from "./rows";
+import { decline, has, rowCount } from "./rows";
 import { append } from "./transfer";
-import { baseOf, DECLINED, longAt, newText, newVector, setEnd, setLong, VectorType } from "./vector";
+import { baseOf, longAt, newText, newVector, setEnd, setLong, VectorType } from "./vector";
 
 const FIRST_DAY = -719162;
 const LAST_DAY = 2932896;
@@ -108,8 +108,8 @@ export function partsOfDates(live: usize, dates: usize, part: i32): usize {
   const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
-    if (!split(longAt(dates, row))) return DECLINED;
-    setLong(result, row, partOfDate(part));
+    if (split(longAt(dates, row))) setLong(result, row, partOfDate(part));
+    else decline(live, row);
   }
   return result;
 }
@@ -120,9 +120,9 @@ export function moveByMonths(live: usize, moments: usize, unitsPerDay: i64, mont
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const moment = longAt(moments, row);
-    if (!split(floorDivide(moment, unitsPerDay))) return DECLINED;
+    const isInCalendar = split(floorDivide(moment, unitsPerDay));
     const target = <i64>(12 * year + month - 1) + longAt(months, row);
-    if (target < 12 || target >= 12 * 10000) return DECLINED;
+    if (!isInCalendar || target < 12 || target >= 12 * 10000) decline(live, row);
     const moved = min(startOfMonth(<i32>target) + day, startOfMonth(<i32>target + 1)) - 1;
     setLong(result, row, moment + <i64>(moved - days) * unitsPerDay);
   }
@@ -159,8 +159,10 @@ export function timestampsToText(live: usize, timestamps: usize, steps: usize, c
       const start = end;
       if (timestamp >= sameFrom && timestamp < sameUntil) {
         end = append(start, previous, start);
+      } else if (!split(floorDivide(timestamp, MICROS_PER_DAY))) {
+        decline(live, row);
+        sameUntil = sameFrom;
       } else {
-        if (!split(floorDivide(timestamp, MICROS_PER_DAY))) return DECLINED;
         end = writeTimestamp(start, timestamp - <i64>days * MICROS_PER_DAY, steps, count);
         sameFrom = floorDivide(timestamp, finestMicros) * finestMicros;
         sameUntil = sameFrom + finestMicros;

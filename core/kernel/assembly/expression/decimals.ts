@@ -18,9 +18,9 @@ import {
 } from "./magnitude";
 import { combineNumbers, Operator } from "./numbers";
 import { sizeBits } from "./ranges";
-import { has, rowCount } from "./rows";
+import { decline, has, rowCount } from "./rows";
 import { vectorOfLong } from "./transfer";
-import { cellAt, DECLINED, highAt, longAt, newVector, setLong, strideOf, VectorType, vectorTypeOf } from "./vector";
+import { cellAt, highAt, longAt, newVector, setLong, strideOf, VectorType, vectorTypeOf } from "./vector";
 
 const MAX_DIGITS = 38;
 const MAX_LONG_DIGITS = 18;
@@ -112,8 +112,8 @@ export function shiftDecimals(live: usize, decimals: usize, digits: i32, precisi
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const isNegative = loadMagnitude(decimals, row);
-    if (!shift(digits)) return DECLINED;
-    storeOrNull(result, live, row, isNegative, precision);
+    if (shift(digits)) storeOrNull(result, live, row, isNegative, precision);
+    else decline(live, row);
   }
   return result;
 }
@@ -129,8 +129,8 @@ export function combineDecimals(
   resultDigits: i32,
   precision: i32,
 ): usize {
-  if (max(max(aDigits, bDigits), abs(resultDigits)) > MAX_DIGITS) return DECLINED;
-  if (operator <= Operator.Multiply) {
+  const hasPowers = max(max(aDigits, bDigits), abs(resultDigits)) <= MAX_DIGITS;
+  if (hasPowers && operator <= Operator.Multiply) {
     const aBound = sizeBound(live, a, aDigits);
     const bBound = sizeBound(live, b, bDigits);
     if (fitsLong(operator === Operator.Multiply ? aBound * bBound : aBound + bBound, precision)) {
@@ -147,37 +147,43 @@ export function combineDecimals(
   const result = newDecimals(live, precision);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
-    const isRightNegative = loadMagnitude(b, row) !== (operator === Operator.Subtract);
-    if (!shift(bDigits)) return DECLINED;
-    const rightLow = low;
-    const rightHigh = high;
-    let isNegative = loadMagnitude(a, row);
-    if (!shift(aDigits)) return DECLINED;
-
-    if (operator === Operator.Multiply) {
-      if (!multiply(rightLow, rightHigh)) return DECLINED;
-      isNegative = isNegative !== isRightNegative;
-    } else if (operator <= Operator.Subtract) {
-      if (isNegative !== isRightNegative) negate();
-      add(rightLow, rightHigh);
-      const isLeftLarger = <i64>high < 0;
-      if (isLeftLarger && isNegative === isRightNegative) return DECLINED;
-      if (isLeftLarger) negate();
-      else isNegative = isRightNegative;
-    } else if ((rightLow | rightHigh) === 0 || !hasAtMostDigits(MAX_DIVIDEND_DIGITS)) {
-      return DECLINED;
-    } else if (operator === Operator.Divide) {
-      divideRounded(rightLow, rightHigh);
-      isNegative = isNegative !== isRightNegative;
-    } else {
-      divide(rightLow, rightHigh);
-      setAccumulator(restLow, restHigh);
-    }
-
-    if (!shift(resultDigits)) return DECLINED;
-    storeOrNull(result, live, row, isNegative, precision);
+    const isComputed = hasPowers && combineRow(row, operator, a, aDigits, b, bDigits) && shift(resultDigits);
+    if (isComputed) storeOrNull(result, live, row, isResultNegative, precision);
+    else decline(live, row);
   }
   return result;
+}
+
+let isResultNegative = false;
+
+/** Leaves the result's magnitude in the accumulator, and its sign in `isResultNegative`. False if it cannot. */
+// @inline
+function combineRow(row: i32, operator: i32, a: usize, aDigits: i32, b: usize, bDigits: i32): bool {
+  const isRightNegative = loadMagnitude(b, row) !== (operator === Operator.Subtract);
+  if (!shift(bDigits)) return false;
+  const rightLow = low;
+  const rightHigh = high;
+  const isNegative = loadMagnitude(a, row);
+  if (!shift(aDigits)) return false;
+
+  isResultNegative = operator === Operator.Remainder ? isNegative : isNegative !== isRightNegative;
+  if (operator === Operator.Multiply) return multiply(rightLow, rightHigh);
+  if (operator <= Operator.Subtract) {
+    if (isNegative !== isRightNegative) negate();
+    add(rightLow, rightHigh);
+    const isLeftLarger = <i64>high < 0;
+    if (isLeftLarger) negate();
+    isResultNegative = isLeftLarger ? isNegative : isRightNegative;
+    return !isLeftLarger || isNegative !== isRightNegative;
+  }
+  if ((rightLow | rightHigh) === 0 || !hasAtMostDigits(MAX_DIVIDEND_DIGITS)) return false;
+  if (operator === Operator.Divide) {
+    divideRounded(rightLow, rightHigh);
+  } else {
+    divide(rightLow, rightHigh);
+    setAccumulator(restLow, restHigh);
+  }
+  return true;
 }
 
 /**
@@ -190,7 +196,7 @@ export function doublesToDecimals(live: usize, doubles: usize, unit: f64): usize
     if (!has(live, row)) continue;
     const value = load<f64>(cellAt(doubles, row));
     const below = floor(abs(value) * unit);
-    if (!(below < 1e14)) return DECLINED;
+    if (!(below < 1e14)) decline(live, row);
     setLong(result, row, <i64>copysign(below + <f64>(abs(value) >= (below + 0.5) / unit), value));
   }
   return result;
@@ -208,7 +214,7 @@ export function truncateDecimals(live: usize, decimals: usize, scale: i32): usiz
     }
     const isNegative = loadMagnitude(decimals, row);
     divide(powerLow(scale), powerHigh(scale));
-    if (high !== 0 || <i64>low < 0) return DECLINED;
+    if (high !== 0 || <i64>low < 0) decline(live, row);
     store<u64>(cellAt(result, row), isNegative ? 0 - low : low);
   }
   return result;

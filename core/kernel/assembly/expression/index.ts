@@ -3,8 +3,19 @@ export { compareVectors, searchSortedList } from "./compare";
 export { combineDecimals, doublesToDecimals, negateWides, shiftDecimals, truncateDecimals } from "./decimals";
 export { longsToText } from "./digits";
 export { bitsToLongs, combineNumbers, doublesToLongs, integersToDoubles, mapNumbers } from "./numbers";
-export { areBelow, hasWrapped, widthInBits } from "./ranges";
-export { beginVectors, countRows, listRows, noRows, rowsExcept, rowsInBoth, rowsInEither } from "./rows";
+export { declineOutside, declineUnlessBelow, declineWrapped } from "./ranges";
+export {
+  beginVectors,
+  copyRows,
+  countRows,
+  declineLost,
+  listRows,
+  noRows,
+  rowsExcept,
+  rowsInBoth,
+  rowsInEither,
+  takeDeclinedRows,
+} from "./rows";
 export {
   characterLengths,
   concatenateTexts,
@@ -26,6 +37,8 @@ export {
   vectorOfList,
   vectorOfLong,
   vectorOfNulls,
+  vectorOfRows,
   withRowsFrom,
 } from "./transfer";
 export { bitsVector, dataOf as trueRowsOf, validRowsOf } from "./vector";
+export { addOffsets } from "./zones";

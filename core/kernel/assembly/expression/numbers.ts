@@ -1,6 +1,6 @@
 /** Arithmetic on Long and Double vectors. What cannot fail runs on every row, two at a time, live or not. */
-import { has, rowCount } from "./rows";
-import { cellAt, DECLINED, dataOf, highAt, longAt, newVector, setLong, strideOf, VectorType } from "./vector";
+import { decline, has, rowCount } from "./rows";
+import { cellAt, dataOf, highAt, longAt, newVector, setLong, strideOf, VectorType } from "./vector";
 
 /** The numbers are those in `expression/primitives/numbers.ts`. */
 export const enum Operator {
@@ -35,10 +35,9 @@ function applyToPairs(vectorType: i32, operator: i32, a: v128, b: v128): v128 {
   return operator === Operator.Multiply ? f64x2.mul(a, b) : f64x2.div(a, b);
 }
 
-/** Longs wrap at 64 bits. Doubles have no remainder here. */
+/** Longs wrap at 64 bits. The remainder is only for them. */
 export function combineNumbers(live: usize, vectorType: i32, operator: i32, a: usize, b: usize): usize {
   if (vectorType === VectorType.Long && operator >= Operator.Divide) return divideLongs(live, operator, a, b);
-  if (operator === Operator.Remainder) return DECLINED;
   const result = newVector(vectorType, live);
   const aStep = strideOf(a) << 1;
   const bStep = strideOf(b) << 1;
@@ -59,10 +58,10 @@ function divideLongs(live: usize, operator: i32, a: usize, b: usize): usize {
     if (!has(live, row)) continue;
     const dividend = longAt(a, row);
     const divisor = longAt(b, row);
-    if (divisor === 0) return DECLINED;
-    let quotient: i64;
+    let quotient: i64 = 0;
+    if (divisor === 0) decline(live, row);
     // Many processors divide 32 bits several times faster, and the least integer over -1 would trap.
-    if ((dividend | divisor) >>> 32 === 0) quotient = <i64>(<u32>dividend / <u32>divisor);
+    else if ((dividend | divisor) >>> 32 === 0) quotient = <i64>(<u32>dividend / <u32>divisor);
     else quotient = divisor === -1 ? -dividend : dividend / divisor;
     setLong(result, row, operator === Operator.Divide ? quotient : dividend - quotient * divisor);
   }
@@ -101,7 +100,7 @@ export function integersToDoubles(live: usize, integers: usize, unit: f64, limit
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const value = longAt(integers, row);
-    if (highAt(integers, row) !== value >> 63 || abs(<f64>value) > limit) return DECLINED;
+    if (highAt(integers, row) !== value >> 63 || abs(<f64>value) > limit) decline(live, row);
     store<f64>(cellAt(result, row), <f64>value / unit);
   }
   return result;

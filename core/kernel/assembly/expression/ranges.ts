@@ -1,6 +1,6 @@
-/** Tests that no live value has left its type. A primitive that fails one declines, and the row function says why. */
+/** Tests that no live value has left its type. A row that fails one is declined, and the row function says why. */
 import { Operator } from "./numbers";
-import { has, rowCount } from "./rows";
+import { decline, has, rowCount } from "./rows";
 import { cellAt, longAt, strideOf } from "./vector";
 
 /** 2^62 */
@@ -32,30 +32,38 @@ function withoutSign(value: i64): i64 {
 }
 
 /** The width of the narrowest signed integer that holds every live Long. */
-export function widthInBits(live: usize, longs: usize): i32 {
+function widthInBits(live: usize, longs: usize): i32 {
   return 65 - <i32>clz(sizeBits(live, longs));
 }
 
-/** Whether a sum, difference or product of Longs has wrapped. Most batches are too small to need a look at each row. */
-export function hasWrapped(live: usize, operator: i32, a: usize, b: usize, result: usize): bool {
+/** Declines the Longs that lie outside the bounds. Most batches are too small to need a look at each row. */
+export function declineOutside(live: usize, longs: usize, least: i64, greatest: i64): void {
+  const size = sizeBits(live, longs);
+  if (-1 - size >= least && size <= greatest) return;
+  for (let row = 0; row < rowCount; row++) {
+    const value = longAt(longs, row);
+    if ((value < least || value > greatest) && has(live, row)) decline(live, row);
+  }
+}
+
+/** Declines the rows where a sum, difference or product of Longs has wrapped. */
+export function declineWrapped(live: usize, operator: i32, a: usize, b: usize, result: usize): void {
   const aBits = widthInBits(live, a);
   const bBits = widthInBits(live, b);
-  if ((operator === Operator.Multiply ? aBits + bBits : max(aBits, bBits) + 1) <= 64) return false;
+  if ((operator === Operator.Multiply ? aBits + bBits : max(aBits, bBits) + 1) <= 64) return;
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const left = <f64>longAt(a, row);
     const right = <f64>longAt(b, row);
     const nearly =
       operator === Operator.Multiply ? left * right : operator === Operator.Add ? left + right : left - right;
-    if (abs(nearly - <f64>longAt(result, row)) > QUARTER_TURN) return true;
+    if (abs(nearly - <f64>longAt(result, row)) > QUARTER_TURN) decline(live, row);
   }
-  return false;
 }
 
-/** Whether every live Double is below `limit` in size, which NaN is not. */
-export function areBelow(live: usize, doubles: usize, limit: f64): bool {
+/** Declines each Double that is not below `limit` in size, as NaN is not. */
+export function declineUnlessBelow(live: usize, doubles: usize, limit: f64): void {
   for (let row = 0; row < rowCount; row++) {
-    if (!(abs(load<f64>(cellAt(doubles, row))) < limit) && has(live, row)) return false;
+    if (!(abs(load<f64>(cellAt(doubles, row))) < limit) && has(live, row)) decline(live, row);
   }
-  return true;
 }

@@ -2,16 +2,19 @@
  * Sets of the rows of the batch at hand, one bit per row like a column's validity. The bits past the last
  * row are clear up to a multiple of 128, so sets combine a SIMD register at a time.
  */
-import { setIntAt } from "../columns/column";
+import { setIntAt, setNull } from "../columns/column";
 import { scratch, zeroedScratch } from "../columns/memory";
 
 export let rowCount = 0;
 let setBytes: usize = 0;
 export let everyRow: usize = 0;
+/** The rows that the primitive in hand has declined, or 0 if there are none. */
+let declinedRows: usize = 0;
 
 /** Comes before any other call for a batch. Returns the set of all its rows. */
 export function beginVectors(rows: i32): usize {
   rowCount = rows;
+  declinedRows = 0;
   setBytes = (<usize>((rows + 127) >> 7)) << 4;
   everyRow = noRows();
   memory.fill(everyRow, 0xff, <usize>(rows >> 3));
@@ -33,6 +36,30 @@ export function has(rows: usize, row: i32): bool {
 export function addIf(rows: usize, row: i32, condition: bool): void {
   const address = rows + <usize>(row >> 3);
   store<u8>(address, <i32>load<u8>(address) | ((<i32>condition) << (row & 7)));
+}
+
+/** Takes a row that the primitive cannot compute out of `live`, and leaves it to the row function. */
+export function decline(live: usize, row: i32): void {
+  if (declinedRows === 0) declinedRows = noRows();
+  addIf(declinedRows, row, true);
+  setNull(live, row);
+}
+
+/** Declines the rows of `before` that are no longer live. */
+export function declineLost(before: usize, live: usize): void {
+  const lost = rowsExcept(before, live);
+  if (countRows(lost) > 0) declinedRows = declinedRows === 0 ? lost : rowsInEither(declinedRows, lost);
+}
+
+/** The rows that were declined since it was last called, or 0 if there are none. */
+export function takeDeclinedRows(): usize {
+  const rows = declinedRows;
+  declinedRows = 0;
+  return rows;
+}
+
+export function copyRows(rows: usize): usize {
+  return rowsInBoth(rows, rows);
 }
 
 export function rowsInBoth(a: usize, b: usize): usize {

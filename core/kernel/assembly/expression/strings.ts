@@ -1,12 +1,11 @@
 /** String functions. Those that pick a piece of their operand return spans of it, and copy nothing. */
 import { intAt, setNull } from "../columns/column";
 import { bytesBefore, countCharacters, findByte, findBytes, skipCharacters } from "./bytes";
-import { addIf, has, noRows, rowCount } from "./rows";
+import { addIf, decline, has, noRows, rowCount } from "./rows";
 import { append, totalBytes } from "./transfer";
 import {
   baseOf,
   bitsVector,
-  DECLINED,
   endAt,
   longAt,
   newText,
@@ -57,7 +56,7 @@ export function switchCase(live: usize, text: usize, firstLetter: i32): usize {
       const end = endAt(text, row);
       for (let at = start; at < end; at += 16) {
         const bytes = v128.load(at);
-        if ((i8x16.bitmask(bytes) & bytesBefore(at, end)) !== 0) return DECLINED;
+        if ((i8x16.bitmask(bytes) & bytesBefore(at, end)) !== 0) decline(live, row);
         const letters = i8x16.lt_u(i8x16.sub(bytes, i8x16.splat(<i8>firstLetter)), i8x16.splat(26));
         v128.store(target + (at - start), v128.xor(bytes, v128.and(letters, i8x16.splat(CASE_BIT))));
       }
@@ -91,7 +90,10 @@ export function positionsInTexts(live: usize, text: usize, needles: usize): usiz
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const needle = startAt(needles, row);
-    if (needle === endAt(needles, row)) return DECLINED;
+    if (needle === endAt(needles, row)) {
+      decline(live, row);
+      continue;
+    }
     const match = findBytes(startAt(text, row), endAt(text, row), needle, endAt(needles, row) - needle);
     setLong(result, row, match === endAt(text, row) ? 0 : countCharacters(startAt(text, row), match) + 1);
   }
@@ -118,7 +120,10 @@ export function splitPieces(live: usize, text: usize, separators: usize, indices
     if (!has(live, row)) continue;
     const separator = startAt(separators, row);
     const length = endAt(separators, row) - separator;
-    if (length === 0) return DECLINED;
+    if (length === 0) {
+      decline(live, row);
+      continue;
+    }
     const end = endAt(text, row);
     let start = startAt(text, row);
     let remaining = start === end ? -1 : longAt(indices, row);
@@ -140,7 +145,10 @@ export function replaceInTexts(live: usize, text: usize, needles: usize, replace
     if (!has(live, row)) continue;
     const needle = startAt(needles, row);
     const length = endAt(needles, row) - needle;
-    if (length === 0) return DECLINED;
+    if (length === 0) {
+      decline(live, row);
+      continue;
+    }
     const replacementLength = endAt(replacements, row) - startAt(replacements, row);
     if (replacementLength <= length) continue;
     const end = endAt(text, row);

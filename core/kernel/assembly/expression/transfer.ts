@@ -6,6 +6,7 @@ import {
   offsetsOf,
   Physical,
   physicalOf,
+  setIntAt,
   setNull,
   validityOf,
   valuesOf,
@@ -39,6 +40,13 @@ import {
 export function vectorOfColumn(column: usize, vectorType: i32): usize {
   const valid = validityOf(column) === 0 ? everyRow : rowsInBoth(everyRow, validityOf(column));
   return widen(column, vectorType, valid, rowCount);
+}
+
+/** The column has a value for each of `rows`, in order. The others are NULL. */
+export function vectorOfRows(column: usize, vectorType: i32, rows: usize): usize {
+  const places = scratch((<usize>rowCount) << 2);
+  for (let row = 0, place = 0; row < rowCount; row++) setIntAt(places, row, has(rows, row) ? place++ : -1);
+  return vectorOfColumn(gather(column, places, rowCount), vectorType);
 }
 
 /** A column of `count` values that are not NULL, whatever the batch's length. Not for Bits. */

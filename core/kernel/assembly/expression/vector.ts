@@ -10,8 +10,8 @@
  * Bits are the set of rows that are TRUE. Values of a Wide type may be in a Long vector when they all fit it.
  *
  * A primitive takes `live`, the rows to compute, on which its operands are not NULL. What lies in other rows
- * is undefined. `live` becomes the result's valid rows, and the primitive may remove rows from it. One that
- * meets a row that it cannot compute returns DECLINED, and the row functions take the batch.
+ * is undefined. `live` becomes the result's valid rows, and the primitive may remove rows from it. A row that
+ * it removes is NULL, unless it is declined: the row function then takes that row, and no other.
  */
 import { scratch } from "../columns/memory";
 import { rowCount } from "./rows";
@@ -23,7 +23,6 @@ const STRIDE: usize = 12;
 const BASE: usize = 16;
 const VECTOR_BYTES: usize = 20;
 
-export const DECLINED: usize = 0;
 export const OFFSETS_STRIDE: usize = 4;
 
 export const enum VectorType {

@@ -1,9 +1,9 @@
 /** Casts from text, by the decoders' readers of each type's usual spelling. Any other spelling declines. */
 import { newColumn, widthOf } from "../columns/column";
 import { scratch } from "../columns/memory";
-import { has, rowCount } from "../expression/rows";
+import { decline, has, rowCount } from "../expression/rows";
 import { append, vectorOfColumn } from "../expression/transfer";
-import { DECLINED, endAt, startAt } from "../expression/vector";
+import { endAt, startAt } from "../expression/vector";
 import { childAt, physicalOfField } from "./field";
 import { readScalar } from "./scalar";
 
@@ -18,10 +18,11 @@ export function parseTexts(live: usize, text: usize, fields: usize, vectorType: 
   const copy = scratch(MAX_TEXT_BYTES);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
-    if (endAt(text, row) - startAt(text, row) > MAX_TEXT_BYTES) return DECLINED;
-    const end = append(copy, startAt(text, row), endAt(text, row));
+    const start = startAt(text, row);
+    const length = endAt(text, row) - start;
+    const end = append(copy, start, start + min(length, MAX_TEXT_BYTES));
     v128.store(end, i64x2.splat(0));
-    if (readScalar(field, copy, values + <usize>row * width) !== end) return DECLINED;
+    if (readScalar(field, copy, values + <usize>row * width) !== copy + length) decline(live, row);
   }
   return vectorOfColumn(newColumn(physicalOfField(field), live, values, 0), vectorType);
 }
