@@ -29,6 +29,8 @@ export interface ColdRows {
   dueInRounds(timeline: RowIndex, timeMs: number): Iterable<number>;
   /** None of them is earlier on the timeline. */
   earliestMs(timeline: RowIndex): number;
+  /** The same rows of memory, in the order and the pieces in which storage takes them best. */
+  forStorage(pieces: Iterable<Slots>): Iterable<Slots>;
   /** Evicts the store if memory is short and the store is large. The caller holds none of its slots. */
   trim(): void;
 }

@@ -275,7 +275,8 @@ export class RowStore implements StateTable {
     });
     // Removals go first, as a key may have come back since.
     if (!whole) for (const slots of changed(false)) yield saved(slots, new Int32Array(slots.length).fill(-1));
-    for (const slots of whole ? this.scanResident() : changed(true)) yield saved(slots, null);
+    const live = whole ? this.scanResident() : changed(true);
+    for (const slots of this.cold?.forStorage(live) ?? live) yield saved(slots, null);
     this.kernel.wasm.settleStore(this.address);
     this.kernel.wasm.clearGraves(this.address);
   }

@@ -13,9 +13,15 @@ const NULLS_FIRST = 2;
 
 /** The numbers of the rows, in order. Rows that tie keep their order. */
 export function sortRows(kernel: Kernel, batch: Batch, order: readonly SortKey[]): Int32Array {
+  const columns = order.map(({ column }) => sortableColumn(batch.columns[column]));
+  return sortRowsByBytes(kernel, { ...batch, columns }, order);
+}
+
+/** The same for columns that are already picked, as `putKeysOfBytes` takes them. */
+export function sortRowsByBytes(kernel: Kernel, { columns, length }: Batch, order: readonly SortKey[]): Int32Array {
   return kernel.call(() => {
-    const rows = kernel.wasm.sortKeys(putOrderKeys(kernel, batch, order), batch.length);
-    return kernel.intsAt(rows, batch.length).slice();
+    const rows = kernel.wasm.sortKeys(putKeysOfBytes(kernel, columns, order, length), length);
+    return kernel.intsAt(rows, length).slice();
   });
 }
 

@@ -42,6 +42,8 @@ export interface Disk {
   /** Writes over the start of a file, which it creates if it is missing. The bytes are durable only after `syncFile`. */
   overwrite(path: string, bytes: Uint8Array): void;
   syncFile(path: string): void;
+  /** As `syncFile`, but it blocks only to open the file, which may then be removed at any time. */
+  syncInBackground(path: string): Promise<void>;
   truncate(path: string, size: number): void;
   /** With its parents. It is private to this user unless it is `shared`, as far as the umask lets it be. */
   makeDirectory(path: string, access?: "shared"): void;
@@ -94,6 +96,14 @@ function withDescriptor<T>(path: string, flags: string | number, use: (descripto
   });
 }
 
+function syncAfter(path: string, flags: string, use: (descriptor: number) => Promise<void>): Promise<void> {
+  const descriptor = writing(path, () => fs.openSync(path, flags));
+  return use(descriptor)
+    .then(() => promisify(fs.fsync)(descriptor))
+    .catch((error) => Promise.reject(explainFullDisk(error, path)))
+    .finally(() => fs.closeSync(descriptor));
+}
+
 export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes((error as NodeJS.ErrnoException).code ?? "");
 }
@@ -140,11 +150,7 @@ export const systemDisk: Disk = {
     withDescriptor(path, "wx", fill, access ? 0o600 : 0o666);
   },
   writeInBackground(path, bytes) {
-    const descriptor = writing(path, () => fs.openSync(path, "wx"));
-    return promisify(fs.writeFile)(descriptor, bytes)
-      .then(() => promisify(fs.fsync)(descriptor))
-      .catch((error) => Promise.reject(explainFullDisk(error, path)))
-      .finally(() => fs.closeSync(descriptor));
+    return syncAfter(path, "wx", (descriptor) => promisify(fs.writeFile)(descriptor, bytes));
   },
   append: (path, parts) =>
     withDescriptor(path, "a", (descriptor) => {
@@ -157,6 +163,7 @@ export const systemDisk: Disk = {
       fs.writeFileSync(descriptor, bytes),
     ),
   syncFile: (path) => withDescriptor(path, "r+", fs.fsyncSync),
+  syncInBackground: (path) => syncAfter(path, "r+", async () => {}),
   truncate: (path, size) => fs.truncateSync(path, size),
   makeDirectory: (path, access) =>
     void writing(path, () => fs.mkdirSync(path, { recursive: true, mode: access ? 0o777 : 0o700 })),

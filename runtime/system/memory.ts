@@ -4,9 +4,11 @@ import { UserError } from "../../core/errors.ts";
 import { memoryBudgetBytes } from "../../core/memory.ts";
 import { parseByteSize } from "../../core/units.ts";
 
-/** A thread looks at the size of the process this often, and spends at most this share of its time on collections. */
-const LOOK_MS = 50;
-const COLLECTING_SHARE = 0.05;
+/** A thread looks at the size of the process this often, and spends at most this share of its CPU time on collections. */
+const LOOK_MS = 20;
+const COLLECTING_SHARE = 0.1;
+/** Collections begin below the budget, as more garbage comes before the next look. */
+const COLLECTED_FROM_SHARE = 0.9;
 
 let nextLookMs = 0;
 
@@ -20,8 +22,15 @@ export function readMemoryBudget(size: string | undefined): number {
 
 /** The collector knows nothing of the budget, and lets garbage grow as large as all that is live, kernels included. */
 export function collectIfOverBudget(): void {
-  const startedMs = performance.now();
-  if (startedMs < nextLookMs) return;
-  if (process.memoryUsage.rss() > memoryBudgetBytes()) Bun.gc(true);
-  nextLookMs = startedMs + Math.max(LOOK_MS, (performance.now() - startedMs) / COLLECTING_SHARE);
+  if (performance.now() < nextLookMs) return;
+  const spentMs = process.memoryUsage.rss() > memoryBudgetBytes() * COLLECTED_FROM_SHARE ? collect() : 0;
+  nextLookMs = performance.now() + Math.max(LOOK_MS, spentMs / COLLECTING_SHARE);
+}
+
+/** Returns the CPU time that it took. By the clock it takes far longer on a busy machine, where garbage is no less. */
+function collect(): number {
+  const before = process.threadCpuUsage();
+  Bun.gc(true);
+  const { user, system } = process.threadCpuUsage(before);
+  return (user + system) / 1000;
 }

@@ -4,6 +4,7 @@ import { constants, getPriority, setPriority } from "node:os";
 import { reportEvaluationsTo } from "../../core/expression/meter.ts";
 import { setLimits } from "../../core/limits.ts";
 import { setMemoryBudget } from "../../core/memory.ts";
+import { collectIfOverBudget } from "../system/memory.ts";
 import { buffersToMove, type FromWorker, packError, type ToWorker } from "./protocol.ts";
 import { type Part, runTask, type TaskControl, type TaskSet } from "./task.ts";
 
@@ -65,5 +66,6 @@ async function serve(id: number, run: (control: TaskControl<unknown>) => Promise
     send({ kind: "error", id, error: packError(error) });
   } finally {
     calls.delete(id);
+    collectIfOverBudget();
   }
 }

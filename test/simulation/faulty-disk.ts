@@ -72,6 +72,10 @@ export class FaultyDisk {
   writeInBackground(path, bytes) {
     if (this.files.find(path)) throw systemError("EEXIST", path);
     this.replace(path, Buffer.from(bytes));
+    return this.syncInBackground(path);
+  }
+
+  syncInBackground(path) {
     return new Promise(setImmediate).then(() => this.files.find(path) && this.syncFile(path));
   }
 

@@ -11,31 +11,39 @@ import { AFTER } from "./pipeline.ts";
 const unpack = (version, folder) => new Bun.Archive(readFileSync(fixtureOf(version))).extract(folder);
 /** The formats that have been released. */
 const versions = [1, 2];
+/** Under the second budget every key is evicted. */
+const cases = versions.flatMap((version) => ["4gb", "1kb"].map((memory) => [version, memory]));
 
-test.each(versions)("data of format version %d opens whole, and its jobs go on from their state", async (version) => {
-  await using server = await TestServer.start({ prepare: (folder) => unpack(version, folder) });
-  const { digests, continuous, full, token } = await Bun.file(server.path("manifest.json")).json();
-  for (const [table, digest] of Object.entries(digests)) expect(await digestOf(server, table), table).toBe(digest);
+test.each(cases)(
+  "data of format version %d opens whole in %s, and its jobs go on from their state",
+  async (version, memory) => {
+    await using server = await TestServer.start({
+      args: ["--memory", memory],
+      prepare: (folder) => unpack(version, folder),
+    });
+    const { digests, continuous, full, token } = await Bun.file(server.path("manifest.json")).json();
+    for (const [table, digest] of Object.entries(digests)) expect(await digestOf(server, table), table).toBe(digest);
 
-  if (token) {
-    const read = (table) => server.post("/sql", `SELECT * FROM ${table}`, { Authorization: `Bearer ${token}` });
-    expect([(await read("sums")).status, (await read("plain")).ok]).toEqual([200, false]);
-  }
+    if (token) {
+      const read = (table) => server.post("/sql", `SELECT * FROM ${table}`, { Authorization: `Bearer ${token}` });
+      expect([(await read("sums")).status, (await read("plain")).ok]).toEqual([200, false]);
+    }
 
-  const runs = `SELECT job_id FROM information_schema.refresh_history
+    const runs = `SELECT job_id FROM information_schema.refresh_history
     WHERE table_name NOT IN ('${Object.keys(full).join("', '")}')`;
-  const runsBefore = await sortedRows(server, runs);
-  for (const [path, lines] of Object.entries(AFTER.files)) server.addFile(path, lines);
-  const refreshes = Object.keys(full).map((table) => `ALTER MATERIALIZED TABLE ${table} REFRESH`);
-  await server.sql([AFTER.sql, ...refreshes, "FLUSH"].join(";\n"));
+    const runsBefore = await sortedRows(server, runs);
+    for (const [path, lines] of Object.entries(AFTER.files)) server.addFile(path, lines);
+    const refreshes = Object.keys(full).map((table) => `ALTER MATERIALIZED TABLE ${table} REFRESH`);
+    await server.sql([AFTER.sql, ...refreshes, "FLUSH"].join(";\n"));
 
-  for (const [table, query] of Object.entries({ ...continuous, ...full })) {
-    expect(await sortedRows(server, `SELECT * FROM ${table}`), table).toEqual(await sortedRows(server, query));
-    expect(await digestOf(server, table), `${table} has changed`).not.toBe(digests[table]);
-  }
-  expect(await sortedRows(server, runs), "nothing was rebuilt").toEqual(runsBefore);
-  expect(server.process.stderr).toBe("");
-});
+    for (const [table, query] of Object.entries({ ...continuous, ...full })) {
+      expect(await sortedRows(server, `SELECT * FROM ${table}`), table).toEqual(await sortedRows(server, query));
+      expect(await digestOf(server, table), `${table} has changed`).not.toBe(digests[table]);
+    }
+    expect(await sortedRows(server, runs), "nothing was rebuilt").toEqual(runsBefore);
+    expect(server.process.stderr).toBe("");
+  },
+);
 
 test("the newest fixture has every operator", async () => {
   const folder = scratchFolder();

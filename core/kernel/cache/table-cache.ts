@@ -14,6 +14,7 @@ import type { StoredTable } from "../stored-state.ts";
 import type { Budget } from "./budget.ts";
 import { ColdTimeline } from "./cold-timeline.ts";
 import { LoadedGroups } from "./loaded-groups.ts";
+import { inStoredOrder } from "./stored-order.ts";
 
 /** Reading a row by its key costs about as much as scanning this many. */
 const SCANNED_PER_LOOKUP = 8;
@@ -105,6 +106,10 @@ export class TableCache implements ColdRows {
 
   earliestMs(index: RowIndex): number {
     return this.count === 0 ? Infinity : (this.#timelines.get(index) as ColdTimeline).earliestMs;
+  }
+
+  forStorage(pieces: Iterable<Slots>): Iterable<Slots> {
+    return this.stored.isLogged ? pieces : inStoredOrder(this.#kernel, this.store, pieces);
   }
 
   trim(): void {

@@ -17,18 +17,23 @@ interface Field extends SortKey {
   readonly form: "value" | "bits" | "zero's sign";
 }
 
+/** The order of the rows in a run: by the group, the order within it, and the rest of the key. */
+export function keyOrderOf({ group, order, key }: TableLayout): SortKey[] {
+  return [...ascending(group ?? []), ...order, ...ascending(key)].filter(
+    ({ column }, at, all) => all.findIndex((other) => other.column === column) === at,
+  );
+}
+
 export class RowCodec {
   readonly #group: readonly Field[];
   readonly #restOfKey: readonly Field[];
   readonly #value: readonly Field[];
 
   constructor(private readonly layout: TableLayout) {
-    const { types, key, order, signedZeros } = layout;
+    const { types, key, signedZeros } = layout;
     const group = layout.group ?? [];
     const fields = (form: Field["form"], keys: readonly SortKey[]): Field[] => keys.map((one) => ({ ...one, form }));
-    const rest = [...order, ...ascending(key)].filter(
-      ({ column }, at, all) => !group.includes(column) && all.findIndex((other) => other.column === column) === at,
-    );
+    const rest = keyOrderOf(layout).filter(({ column }) => !group.includes(column));
     const floats = key.filter((column) => isFloating(types[column]));
     const others = [...types.keys()].filter((column) => !key.includes(column));
     this.#group = fields("value", ascending(group));

@@ -61,6 +61,7 @@ export type Wanted =
 
 export interface WriteOptions {
   readonly fileBytes: number;
+  readonly blockBytes: number;
   /** A removal is needed only while an older run may have its key. */
   readonly keepsRemovals: boolean;
 }
@@ -94,6 +95,10 @@ export class RunKernel {
     file.hasFilter = false;
   }
 
+  endsBefore(file: OpenRunFile, next: OpenRunFile): boolean {
+    return Boolean(this.kernel.wasm.runFileEndsBefore(file.address, next.address));
+  }
+
   close({ address }: OpenRunFile): void {
     this.#files.delete(address);
     this.kernel.wasm.closeRunFile(address);
@@ -124,13 +129,13 @@ export class RunKernel {
   }
 
   /** Makes a run of the changes that are waiting, of which the last for each key counts. */
-  sort<Stored>({ fileBytes, keepsRemovals }: WriteOptions, store: (file: WrittenFile) => Stored): Stored[] {
+  sort<Stored>({ fileBytes, blockBytes, keepsRemovals }: WriteOptions, store: (file: WrittenFile) => Stored): Stored[] {
     const { kernel } = this;
     return kernel.call(() => {
       const files: Stored[] = [];
       kernel.wasm.sortUnsorted();
       for (let hasMore = true; hasMore; ) {
-        kernel.wasm.beginRunFile();
+        kernel.wasm.beginRunFile(blockBytes);
         hasMore = Boolean(kernel.wasm.writeSorted(fileBytes, keepsRemovals));
         if (kernel.wasm.runFileBytes() > 0) files.push(store(this.#finishFile()));
       }
@@ -139,11 +144,11 @@ export class RunKernel {
   }
 
   /** Makes one run of several. Each step is short, and gives a file or nothing yet. Nothing may be sorted meanwhile. */
-  *merge(runs: OpenRuns, { fileBytes, keepsRemovals }: WriteOptions): Generator<WrittenFile | undefined> {
+  *merge(runs: OpenRuns, { fileBytes, blockBytes, keepsRemovals }: WriteOptions): Generator<WrittenFile | undefined> {
     const { wasm } = this.kernel;
     using reader = this.#openReader(runs, { kind: "all" });
     for (let hasMore = true; hasMore; ) {
-      wasm.beginRunFile();
+      wasm.beginRunFile(blockBytes);
       while (hasMore && wasm.runFileBytes() < fileBytes) {
         hasMore = Boolean(wasm.copyRunEntries(reader.address, MERGED_ENTRIES, fileBytes, keepsRemovals));
         yield;

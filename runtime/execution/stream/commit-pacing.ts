@@ -15,14 +15,14 @@ export function commitPacer(
   clock: Clock,
   dataflow: Pick<Dataflow, "stats">,
   { deadlineMs, mayOverrun }: Pick<Step, "deadlineMs" | "mayOverrun">,
-  { output, progress }: Pick<Work, "output" | "progress">,
+  { output, progress, coldBytes }: Pick<Work, "output" | "progress" | "coldBytes">,
 ): () => boolean {
   if (deadlineMs === null) return () => false;
   const startedMs = clock.nowMs();
   const spacingMs = (): number => {
     const { stateRows, stateBytes } = dataflow.stats();
     // Each row that was read is taken to have changed another row of the state.
-    const changedBytes = stateBytes * Math.min(1, progress.rowsRead / Math.max(1, stateRows));
+    const changedBytes = (stateBytes + coldBytes()) * Math.min(1, progress.rowsRead / Math.max(1, stateRows));
     return Math.min(LIMITS.longestOverrunMs, Math.floor(changedBytes / LIMITS.committedBytesPerMs));
   };
   return () => {

@@ -122,6 +122,7 @@ export class JobRunner {
       atPause: () => this.#shards.threads.arrival(),
       afterEmit: (progress) => this.#watchState(progress),
       wantsCommit: (progress) => step.deadlineMs !== null && this.#widening.isDue(progress),
+      coldBytes: () => this.#coldBytes(),
     });
     this.#progress = work.progress;
     this.#widening.beginStep();

@@ -14,9 +14,11 @@ export interface Work {
   readonly positions: Map<string, PositionChange>;
   /** Whether the job would commit now, before the step's deadline. */
   readonly wantsCommit: () => boolean;
+  /** About how much of the job's state has been evicted. */
+  readonly coldBytes: () => number;
 }
 
-export interface WorkHooks {
+export interface WorkHooks extends Pick<Work, "coldBytes"> {
   /** Gives what the dataflow has paused for, if it waits for anything. */
   atPause(): Promise<void> | undefined;
   afterEmit(progress: ProgressReporter): void;
@@ -28,7 +30,7 @@ export function newWork(
   output: CommitOutput,
   control: TaskControl<LoadProgress>,
   graceMs: number,
-  { atPause, afterEmit, wantsCommit }: WorkHooks,
+  { atPause, afterEmit, wantsCommit, coldBytes }: WorkHooks,
 ): Work {
   const progress = new ProgressReporter(control);
   const takeTurn = turnTaker();
@@ -51,5 +53,6 @@ export function newWork(
     signal: control.signal,
     positions: new Map(),
     wantsCommit: () => wantsCommit(progress),
+    coldBytes,
   };
 }

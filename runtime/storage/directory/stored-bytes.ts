@@ -161,20 +161,24 @@ export class FileSet implements Disposable {
   #add(folder: string, extension: string, bucket: number | undefined, create: (path: string) => void): string {
     // Another thread may still have been encoding a file when the work failed.
     if (this.#isDisposed) throw new Error("The commit has been given up");
-    const directory = pathOf(this.machine, folder);
     const suffix = bucket === undefined ? "" : `_${String(bucket).padStart(5, "0")}`;
     const file = newOwnFile(this.machine, folder, "part-", `${suffix}.${extension}`);
     const hidden = pathOf(this.machine, newOwnFile(this.machine, folder, ".part-", ".pending"));
     this.#pending.set(file, hidden);
-    // The clean-up may remove the folder while it is still empty.
-    for (let attempt = 1; ; attempt++) {
-      try {
-        this.machine.disk.makeDirectory(directory);
-        create(hidden);
-        return file;
-      } catch (error) {
-        if (attempt === 3 || (error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
-      }
+    createWithFolder(this.machine, hidden, create);
+    return file;
+  }
+}
+
+/** The clean-up may remove the folder while it is still empty. */
+export function createWithFolder({ disk }: Machine, path: string, create: (path: string) => void): void {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      disk.makeDirectory(dirname(path));
+      create(path);
+      return;
+    } catch (error) {
+      if (attempt === 3 || (error as NodeJS.ErrnoException).code !== "ENOENT") throw error;
     }
   }
 }

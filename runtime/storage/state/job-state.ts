@@ -11,6 +11,7 @@ import { RowCodec } from "../../../core/kernel/runs/row-codec.ts";
 import type { Wanted } from "../../../core/kernel/runs/run-kernel.ts";
 import type { Stashed, StateStorage, StoredTable, TableLayout } from "../../../core/kernel/stored-state.ts";
 import { LIMITS } from "../../system/limits.ts";
+import { collectIfOverBudget } from "../../system/memory.ts";
 import { politely } from "../../system/turns.ts";
 import { asBlob, type FileSet } from "../directory/stored-bytes.ts";
 import { type Checkpoint, NO_CHECKPOINT, newPart, partsOfKind, type StatePart } from "./checkpoint.ts";
@@ -123,7 +124,7 @@ export class JobState implements StateStorage {
     this.#isLogStale = false;
     const changes = source.checkpoint((table) => (this.#inRuns.has(table) ? moving.has(table) : rewritesLog));
     const log = await this.#log.write(files, rewritesLog, this.#divertToRuns(changes));
-    const runs = this.#runs?.checkpoint((table) => sizes.get(table)?.rows ?? 0) ?? NO_CHECKPOINT;
+    const runs = (await this.#runs?.checkpoint((table) => sizes.get(table)?.rows ?? 0)) ?? NO_CHECKPOINT;
     const all = [log, runs, this.#checkpointRowCounts()];
     return {
       parts: all.flatMap(({ parts }) => parts),
@@ -177,7 +178,11 @@ export class JobState implements StateStorage {
 
   #write(name: string, changes: Iterable<Batch>): void {
     const table = this.#runTable(name);
-    for (const batch of changes) this.#add(table, batch);
+    for (const batch of changes) {
+      this.#add(table, batch);
+      // An eviction takes no turns, and makes as much garbage as it frees state.
+      collectIfOverBudget();
+    }
     this.#store.flush();
   }
 

@@ -1,14 +1,18 @@
 /** Which of a table's runs are merged, and the merge itself. */
 import type { KeyGroupRange } from "../../../core/kernel/key-groups.ts";
-import type { RunKernel } from "../../../core/kernel/runs/run-kernel.ts";
+import type { RunKernel, WriteOptions } from "../../../core/kernel/runs/run-kernel.ts";
 import type { Machine } from "../../system/machine.ts";
 import { turnTaker } from "../../system/turns.ts";
 import type { Task } from "../../workers/task.ts";
 import { FileSet } from "../directory/stored-bytes.ts";
-import { type RunFile, RunFileReader, runFileBytes, storeRunFile } from "./run-files.ts";
+import { type RunFile, RunFileReader } from "./run-files.ts";
 
 /** So many runs of about one size are merged. Fewer would rewrite each row more often, and more would slow every read. */
 const TIER_RUNS = 6;
+/** Rewriting costs by the byte and a lookup by the run, so large runs of wide rows wait for one run for each so many bytes of a row. */
+const ROW_BYTES_PER_RUN = 16;
+const MOST_TIER_RUNS = 64;
+const SMALL_RUN_BYTES = 8 << 20;
 const TIER_RATIO = 2;
 /** All runs are merged once they have so many entries for each row of the table, and this many besides. */
 const ENTRIES_PER_ROW = 3;
@@ -20,10 +24,9 @@ export interface RunSize {
   readonly isMerging: boolean;
 }
 
-export interface RunMerge {
+export interface RunMerge extends WriteOptions {
   /** Newest first. */
   readonly runs: readonly (readonly RunFile[])[];
-  readonly keepsRemovals: boolean;
   readonly keyGroups: KeyGroupRange;
 }
 
@@ -41,9 +44,15 @@ export function runsToMerge<Run extends RunSize>(runs: readonly Run[], rows: num
     while (end < runs.length && !runs[end].isMerging && runs[end].bytes <= TIER_RATIO * largest) {
       largest = Math.max(largest, runs[end++].bytes);
     }
-    if (end - start >= TIER_RUNS) return runs.slice(start, end);
+    if (end - start >= TIER_RUNS && isFullTier(runs.slice(start, end))) return runs.slice(start, end);
   }
   return [];
+}
+
+function isFullTier(runs: readonly RunSize[]): boolean {
+  const [bytes, entries] = (["bytes", "entries"] as const).map((size) => runs.reduce((sum, run) => sum + run[size], 0));
+  const areSmall = bytes <= runs.length * SMALL_RUN_BYTES;
+  return areSmall || runs.length >= Math.min(MOST_TIER_RUNS, bytes / entries / ROW_BYTES_PER_RUN);
 }
 
 /** Each step is short. The files are durable when it returns them, and are removed if it is left before that. */
@@ -52,8 +61,9 @@ export function* mergeSteps(machine: Machine, kernel: RunKernel, merge: RunMerge
   using reader = new RunFileReader(machine, kernel);
   const runs = merge.runs.map((run) => run.map((file) => reader.open(file)));
   const merged: RunFile[] = [];
-  for (const file of kernel.merge(runs, { fileBytes: runFileBytes(), keepsRemovals: merge.keepsRemovals })) {
-    if (file) merged.push(storeRunFile(files, file, merge.keyGroups));
+  for (const file of kernel.merge(runs, merge)) {
+    if (file)
+      merged.push({ stored: files.writeState([file.bytes]), summary: file.summary, keyGroups: merge.keyGroups });
     yield;
   }
   files.publish();

@@ -1,24 +1,9 @@
 /** The files of sorted runs, as a run kernel reads and writes them. */
 import type { KeyGroupRange } from "../../../core/kernel/key-groups.ts";
-import type {
-  FileSource,
-  FileSummary,
-  OpenRunFile,
-  RunKernel,
-  WrittenFile,
-} from "../../../core/kernel/runs/run-kernel.ts";
-import { bufferBytes } from "../../../core/memory.ts";
+import type { FileSource, FileSummary, OpenRunFile, RunKernel } from "../../../core/kernel/runs/run-kernel.ts";
 import type { OpenFile } from "../../system/disk.ts";
-import { LIMITS } from "../../system/limits.ts";
 import type { Machine } from "../../system/machine.ts";
-import {
-  damaged,
-  explainMissing,
-  type FileSet,
-  loadBytes,
-  pathOf,
-  type StoredBytes,
-} from "../directory/stored-bytes.ts";
+import { damaged, explainMissing, loadBytes, pathOf, type StoredBytes } from "../directory/stored-bytes.ts";
 
 export interface RunFile {
   readonly stored: StoredBytes;
@@ -29,18 +14,11 @@ export interface RunFile {
 /** A large state has more files than a process may have open. */
 const MOST_DESCRIPTORS = 1000;
 
-export function runFileBytes(): number {
-  return bufferBytes(LIMITS.runFileBytes);
-}
-
-export function storeRunFile(files: FileSet, { bytes, summary }: WrittenFile, keyGroups: KeyGroupRange): RunFile {
-  return { stored: files.writeState([bytes]), summary, keyGroups };
-}
-
 /** A file's descriptor is opened when it is read, and kept until `release`. */
 export class RunFileReader implements Disposable {
   readonly #descriptors = new Map<StoredBytes, OpenFile>();
   readonly #blobs = new WeakMap<StoredBytes, Uint8Array>();
+  #newest: StoredBytes | undefined;
 
   constructor(
     private readonly machine: Machine,
@@ -64,6 +42,12 @@ export class RunFileReader implements Disposable {
     this.release();
   }
 
+  #closeNewest(): void {
+    if (!this.#newest) return;
+    this.#descriptors.get(this.#newest)?.[Symbol.dispose]();
+    this.#descriptors.delete(this.#newest);
+  }
+
   #read(stored: StoredBytes, target: Uint8Array, position: number): void {
     const { machine } = this;
     if (stored.blob) {
@@ -71,9 +55,13 @@ export class RunFileReader implements Disposable {
       target.set(bytes.subarray(position, position + target.length));
       return;
     }
-    if (this.#descriptors.size > MOST_DESCRIPTORS) this.release();
+    // Reads pass over the files in turn, so the one that was opened last is needed again latest.
+    if (this.#descriptors.size >= MOST_DESCRIPTORS && !this.#descriptors.has(stored)) this.#closeNewest();
     try {
-      const open = (): OpenFile => machine.disk.open(pathOf(machine, stored.file as string));
+      const open = (): OpenFile => {
+        this.#newest = stored;
+        return machine.disk.open(pathOf(machine, stored.file as string));
+      };
       if (this.#descriptors.getOrInsertComputed(stored, open).read(target, position) === target.length) return;
     } catch (error) {
       throw explainMissing(machine, stored, error);

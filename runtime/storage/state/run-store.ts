@@ -1,23 +1,28 @@
 /**
- * The sorted runs of one share's tables, and the life of their files. A run is durable as soon as it is written or
- * merged, but counts only once a commit has recorded it. Until then its files are this store's to remove.
+ * The sorted runs of one share's tables, and the life of their files. A run counts only once a commit has
+ * recorded it. Until then its files are this store's to remove.
  */
 import type { Batch } from "../../../core/batch/batch.ts";
 import type { RowCodec } from "../../../core/kernel/runs/row-codec.ts";
-import { type OpenRunFile, RunKernel, type Wanted } from "../../../core/kernel/runs/run-kernel.ts";
+import { type OpenRunFile, RunKernel, type Wanted, type WriteOptions } from "../../../core/kernel/runs/run-kernel.ts";
 import { bufferBytes } from "../../../core/memory.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { Machine } from "../../system/machine.ts";
 import { newKernel } from "../../system/wasm-modules.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
 import { removeOrLeave } from "../directory/own-files.ts";
-import { FileSet, pathOf } from "../directory/stored-bytes.ts";
+import { pathOf } from "../directory/stored-bytes.ts";
 import { type Checkpoint, newPart, type RunFileContents, type Share, type StatePart } from "./checkpoint.ts";
 import { type MergingTasks, mergeRuns, mergeSteps, type RunMerge, type RunSize, runsToMerge } from "./merge.ts";
-import { type RunFile, RunFileReader, runFileBytes, storeRunFile } from "./run-files.ts";
+import { type RunFile, RunFileReader } from "./run-files.ts";
+import { UnsyncedFiles } from "./unsynced-files.ts";
 
 /** One may be long, and the other then keeps the young runs few. */
 const MOST_MERGES = 2;
+/** A read by key costs one block, and each block so many bytes of index, which may take this share of the room in memory. */
+const LEAST_BLOCK_BYTES = 4096;
+const INDEX_BYTES_PER_BLOCK = 24;
+const INDEX_SHARE = 1 / 2;
 
 export interface RunContext extends Machine {
   readonly sideWorkers?: readonly TaskWorker<MergingTasks>[];
@@ -44,6 +49,7 @@ export interface RunTable {
 export class RunStore {
   readonly #kernel = new RunKernel(newKernel());
   readonly #reader: RunFileReader;
+  readonly #unsynced: UnsyncedFiles;
   readonly #tables: RunTable[] = [];
   /** The table whose changes are waiting to be sorted. */
   #unsorted: RunTable | undefined;
@@ -66,6 +72,7 @@ export class RunStore {
     private readonly directoryRoom: () => number,
   ) {
     this.#reader = new RunFileReader(context, this.#kernel);
+    this.#unsynced = new UnsyncedFiles(context);
   }
 
   get residentBytes(): number {
@@ -119,17 +126,19 @@ export class RunStore {
     const table = this.#unsorted;
     if (!table) return;
     this.#unsorted = undefined;
-    using files = new FileSet(this.context);
-    const options = { fileBytes: runFileBytes(), keepsRemovals: table.runs.length > 0 };
-    const written = this.#kernel.sort(options, (file) => storeRunFile(files, file, this.share.keyGroups));
-    files.publish();
-    this.#replace(table, [], written);
+    const written = this.#kernel.sort(this.#writeOptions(table.runs.length > 0), ({ bytes, summary }): RunFile => {
+      const stored = this.#unsynced.write(bytes);
+      if (stored.file) this.#unrecorded.add(stored.file);
+      return { stored, summary, keyGroups: this.share.keyGroups };
+    });
+    if (written.length > 0) this.#addNewest(table, written);
     this.#mergeWhatIsDue();
   }
 
   /** The caller's commit then owns the files. `rowsOf` tells how many rows a table has. */
-  checkpoint(rowsOf: (table: string) => number): Checkpoint {
+  async checkpoint(rowsOf: (table: string) => number): Promise<Checkpoint> {
     this.flush();
+    await this.#unsynced.synced();
     for (const table of this.#tables) table.rows = rowsOf(table.name);
     this.#mergeWhatIsDue();
     const checkpoint = { parts: [...this.#added], removed: this.#removed };
@@ -147,6 +156,34 @@ export class RunStore {
     for (const file of this.#unrecorded) this.#removeIfUnrecorded(file);
   }
 
+  /** Blocks grow with the state, so that the indexes do not outgrow the memory. */
+  #writeOptions(keepsRemovals: boolean): WriteOptions {
+    const bytes = this.#tables.flatMap(({ runs }) => runs).reduce((sum, run) => sum + run.bytes, 0);
+    const mostBlocks = (this.directoryRoom() * INDEX_SHARE) / INDEX_BYTES_PER_BLOCK;
+    const blockBytes = Math.max(LEAST_BLOCK_BYTES, Math.ceil(bytes / mostBlocks));
+    return { fileBytes: bufferBytes(LIMITS.runFileBytes), blockBytes, keepsRemovals };
+  }
+
+  /** Files that take up where the newest run ends become part of it, unless a commit or a merge has that already. */
+  #addNewest(table: RunTable, files: readonly RunFile[]): void {
+    const [newest] = table.runs;
+    const run = this.#newRun(table, (newest?.age ?? 0) + 1, files);
+    const isOpen = newest && !newest.isMerging && this.#added.has(newest.parts[0]);
+    // Small files are better merged, as each is a record of the catalog.
+    if (
+      !isOpen ||
+      run.bytes <= LIMITS.inlineBytes ||
+      !this.#kernel.endsBefore(newest.files[newest.files.length - 1], run.files[0])
+    ) {
+      table.runs.unshift(run);
+      return;
+    }
+    const parts = run.parts.map((part) => ({ ...part, contents: { ...part.contents, age: newest.age } }));
+    for (const part of run.parts) this.#added.delete(part);
+    for (const part of parts) this.#added.add(part);
+    table.runs[0] = runOf([...newest.parts, ...parts], [...newest.files, ...run.files]);
+  }
+
   #mergeWhatIsDue(): void {
     for (const table of this.#tables) while (this.#beginMerge(table));
   }
@@ -157,7 +194,7 @@ export class RunStore {
     if (runs.length === 0) return false;
     const merge: RunMerge = {
       runs: runs.map(({ parts }) => parts.map(fileOf)),
-      keepsRemovals: runs.at(-1) !== table.runs.at(-1),
+      ...this.#writeOptions(runs.at(-1) !== table.runs.at(-1)),
       keyGroups: this.share.keyGroups,
     };
     if (runs.reduce((sum, run) => sum + run.bytes, 0) <= LIMITS.instantMergeBytes) {
@@ -187,12 +224,11 @@ export class RunStore {
     );
   }
 
-  /** Puts a run of new files in the place of these neighbours, or before all if there are none. */
+  /** Puts a run of new files in the place of these neighbours. */
   #replace(table: RunTable, old: readonly Run[], files: readonly RunFile[]): void {
     for (const { stored } of files) if (stored.file) this.#unrecorded.add(stored.file);
-    const age = old[0]?.age ?? (table.runs[0]?.age ?? 0) + 1;
-    const added = files.length > 0 ? [this.#newRun(table, age, files)] : [];
-    table.runs.splice(Math.max(0, table.runs.indexOf(old[0])), old.length, ...added);
+    const added = files.length > 0 ? [this.#newRun(table, old[0].age, files)] : [];
+    table.runs.splice(table.runs.indexOf(old[0]), old.length, ...added);
     for (const part of old.flatMap(({ parts }) => parts)) if (!this.#added.delete(part)) this.#removed.push(part.id);
     this.#retired.push(...old);
     this.#closeRetired();
@@ -208,14 +244,8 @@ export class RunStore {
 
   #openRun(parts: readonly RunPart[]): Run {
     this.#hasFittedFilters = false;
-    return {
-      age: parts[0].contents.age,
-      parts,
-      files: parts.map((part) => this.#reader.open(fileOf(part))),
-      bytes: parts.reduce((sum, { bytes }) => sum + bytes, 0),
-      entries: parts.reduce((sum, { contents }) => sum + contents.summary.entries, 0),
-      isMerging: false,
-    };
+    const files = parts.map((part) => this.#reader.open(fileOf(part)));
+    return runOf(parts, files);
   }
 
   #closeRetired(): void {
@@ -228,7 +258,9 @@ export class RunStore {
   }
 
   #removeIfUnrecorded(file: string): void {
-    if (this.#unrecorded.delete(file)) removeOrLeave(this.context, pathOf(this.context, file));
+    if (!this.#unrecorded.delete(file)) return;
+    this.#unsynced.forget(file);
+    removeOrLeave(this.context, pathOf(this.context, file));
   }
 
   /** The smallest runs get their filters first, as each filter saves as many reads whatever its size. */
@@ -246,6 +278,17 @@ export class RunStore {
     }
     for (const file of fitting) this.#kernel.loadFilter(file);
   }
+}
+
+function runOf(parts: readonly RunPart[], files: readonly OpenRunFile[]): Run {
+  return {
+    age: parts[0].contents.age,
+    parts,
+    files,
+    bytes: parts.reduce((sum, { bytes }) => sum + bytes, 0),
+    entries: parts.reduce((sum, { contents }) => sum + contents.summary.entries, 0),
+    isMerging: false,
+  };
 }
 
 function fileOf({ file, blob, bytes, checksum, isCompressed, contents: { summary, keyGroups } }: RunPart): RunFile {

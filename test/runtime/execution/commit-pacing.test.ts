@@ -6,13 +6,13 @@ const MB = 1 << 20;
 const LARGE = { stateRows: 1e6, stateBytes: 100 * MB };
 
 /** When a step commits whose sources never run dry, and whose freshness is a second. */
-function commitMs({ state = LARGE, rowsRead = 1e6, bytes = 0, spills = true, ...step }) {
+function commitMs({ state = LARGE, rowsRead = 1e6, bytes = 0, spills = true, coldBytes = 0, ...step }) {
   let nowMs = 0;
   const isDue = commitPacer(
     { nowMs: () => nowMs },
     { stats: () => state },
     { deadlineMs: 1000, mayOverrun: true, ...step },
-    { output: { size: { bytes }, spills }, progress: { rowsRead } },
+    { output: { size: { bytes }, spills }, progress: { rowsRead }, coldBytes: () => coldBytes },
   );
   for (; nowMs <= 100_000; nowMs += 10) if (isDue()) return nowMs;
   return Infinity;
@@ -28,6 +28,7 @@ test("a job that has changed little state commits at its freshness, or when it h
 test("the more state a backlog has changed, the later it commits, up to a bound", () => {
   expect(commitMs({ rowsRead: 5e5 })).toBe(5120);
   expect(commitMs({})).toBe(10_240);
+  expect(commitMs({ coldBytes: 100 * MB })).toBe(20_480);
   expect(commitMs({ rowsRead: 1e9 })).toBe(10_240);
   expect(commitMs({ state: { stateRows: 1e6, stateBytes: 4000 * MB } })).toBe(LIMITS.longestOverrunMs);
 });

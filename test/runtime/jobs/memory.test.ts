@@ -49,6 +49,20 @@ test("state beyond the budget is counted, goes on under another budget, and goes
   expect(t.stateFiles()).toEqual([]);
 });
 
+test("wide rows are written once, as an eviction sorts them and their runs wait longer for a merge", async () => {
+  let written = 0;
+  const counting = (write) => (path, parts, access) => {
+    if (path.includes("/state/")) for (const part of parts) written += part.length;
+    return write(path, parts, access);
+  };
+  const disk = { ...systemDisk, write: counting(systemDisk.write), append: counting(systemDisk.append) };
+  const t = await open({ memory: "128 MB", disk }, 50_000);
+  await t.sql(`CREATE MATERIALIZED TABLE widths AS SELECT SUM(CHAR_LENGTH(wide)) AS total
+    FROM (SELECT MAX(REPEAT('x', 1000 + k % 2)) AS wide FROM src GROUP BY k * 7919 % 50000); FLUSH`);
+  expect(await t.value("TABLE widths")).toBe(50_025_000);
+  expect(written).toBeWithin(50e6, 55e6);
+});
+
 test("runs are merged on another thread", async () => {
   const t = await evicted({ threads: true });
   for (let round = 0; round < 8; round++) {
@@ -106,11 +120,11 @@ test("a job that has taken the whole pool is opened afresh when others come", as
 
 test("a query that cannot begin again evicts, and leaves nothing behind", async () => {
   const written = [];
-  const write = (path, ...rest) => {
+  const append = (path, parts) => {
     written.push(path);
-    systemDisk.write(path, ...rest);
+    return systemDisk.append(path, parts);
   };
-  const t = await open({ memory: "1 KB", disk: { ...systemDisk, write } }, 30_000);
+  const t = await open({ memory: "1 KB", disk: { ...systemDisk, append } }, 30_000);
   // DuckDB does not take this condition, and a join with no key has no partitions.
   const sql = `SELECT COUNT(*) FROM (SELECT RPAD(CAST(k AS STRING), 1000, 'x') AS wide FROM src) a
     JOIN (SELECT CAST(k AS STRING) AS n FROM src WHERE k < 2) b ON a.wide LIKE b.n || 'x%'`;

@@ -131,6 +131,11 @@ function orderedBits32(value: f32): u32 {
 /** Returns where the written bytes end. */
 // @inline
 function writeBytes(target: usize, source: usize, end: usize, flip: u64): usize {
+  for (; end - source >= 16; source += 16, target += 16) {
+    const bytes = v128.load(source);
+    if (v128.any_true(i8x16.le_u(bytes, i8x16.splat(ESCAPE)))) break;
+    v128.store(target, v128.xor(bytes, i64x2.splat(flip)));
+  }
   for (; end - source >= 8; source += 8, target += 8) {
     const word = v128.load64_zero(source);
     if (i8x16.bitmask(i8x16.le_u(word, i8x16.splat(ESCAPE))) & 0xff) break;

@@ -3,6 +3,8 @@ import { allocate, release } from "../columns/memory";
 
 const SLACK_BYTES: usize = 32;
 const LEAST_CAPACITY: usize = 4096;
+/** Up to here a loop beats the call that `memory.copy` makes. */
+const MOST_LOOPED_BYTES: usize = 256;
 
 @unmanaged
 export class Bytes {
@@ -22,7 +24,8 @@ export class Bytes {
   // @inline
   append(source: usize, bytes: usize): void {
     const target = this.extend(bytes);
-    for (let done: usize = 0; done < bytes; done += 16) v128.store(target + done, v128.load(source + done));
+    if (bytes > MOST_LOOPED_BYTES) memory.copy(target, source, bytes);
+    else for (let done: usize = 0; done < bytes; done += 16) v128.store(target + done, v128.load(source + done));
   }
 
   // @inline

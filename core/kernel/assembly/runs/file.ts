@@ -31,11 +31,15 @@ export class RunFile {
   }
 
   // @inline
+  bounds(): usize {
+    return this.index + <usize>(this.blocks + 1) * INDEX_ROW_BYTES;
+  }
+
+  // @inline
   compareBound(block: i32, key: usize, keyBytes: usize): i32 {
     const row = this.index + <usize>block * INDEX_ROW_BYTES;
     const start: usize = block === 0 ? 0 : load<usize>(row - INDEX_ROW_BYTES, BOUND_END);
-    const bounds = this.index + <usize>(this.blocks + 1) * INDEX_ROW_BYTES;
-    return compareBytes(bounds + start, load<usize>(row, BOUND_END) - start, key, keyBytes);
+    return compareBytes(this.bounds() + start, load<usize>(row, BOUND_END) - start, key, keyBytes);
   }
 
   // @inline
@@ -63,6 +67,12 @@ export function openRunFile(index: usize, blocks: i32, fromKeyGroup: u32, toKeyG
   file.firstKeyGroup = fromKeyGroup;
   file.keyGroups = toKeyGroup - fromKeyGroup;
   return changetype<usize>(file);
+}
+
+/** Whether all the keys of one file are below those of another. */
+export function runFileEndsBefore(address: usize, next: usize): bool {
+  const file = changetype<RunFile>(next);
+  return changetype<RunFile>(address).endsBefore(file.bounds(), load<usize>(file.index, BOUND_END));
 }
 
 /** With 0 it has none. */

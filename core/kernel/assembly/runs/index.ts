@@ -1,4 +1,4 @@
-export { closeRunFile, giveRunFilter, openRunFile } from "./file";
+export { closeRunFile, giveRunFilter, openRunFile, runFileEndsBefore } from "./file";
 export { closeRunReader, copyRunEntries, openRunReader, readRunRows } from "./reader";
 export { takeRunColumn } from "./rows";
 export { addUnsorted, sortUnsorted, writeSorted } from "./unsorted";

@@ -5,20 +5,19 @@ import { Bytes, newBytes, sharedBytes } from "./bytes";
 import { Entry } from "./entries";
 import { addToFilter, filterBytesFor, hashBytes } from "./filter";
 
-/** A read by key costs one block. */
-const BLOCK_BYTES: usize = 4096;
-
 let file = changetype<Bytes>(0);
 let index = changetype<Bytes>(0);
 let bounds = changetype<Bytes>(0);
 let hashes = changetype<Bytes>(0);
+let blockBytes: usize = 0;
 let blocks = 0;
 let entries = 0;
 let blockEnd: usize = 0;
 let lastKeyOffset: usize = 0;
 let lastKeyBytes: usize = 0;
 
-export function beginRunFile(): void {
+export function beginRunFile(leastBlockBytes: usize): void {
+  blockBytes = leastBlockBytes;
   if (changetype<usize>(file) === 0) {
     file = newBytes();
     index = newBytes();
@@ -39,7 +38,7 @@ export function writeEntry(entry: Entry): void {
   if (file.length >= blockEnd) {
     addToIndex(entry.key, blocks === 0 ? entry.keyBytes : shared + 1);
     blocks++;
-    blockEnd = file.length + BLOCK_BYTES;
+    blockEnd = file.length + blockBytes;
   }
   hashes.push<u64>(hashBytes(entry.key, entry.keyBytes));
   const isNewGroup = shared < entry.groupBytes && entry.groupBytes < entry.keyBytes;

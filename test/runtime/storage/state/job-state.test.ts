@@ -152,6 +152,24 @@ test("runs stay few, and go with the table's rows", async () => {
   expect(recorded.runs).toBe(0);
 });
 
+test("buffers that follow each other in order make one run, which a restart reads whole", async () => {
+  useLimits({ inlineBytes: 0, unsortedBytes: 1 });
+  const ascending = Array.from({ length: 20 }, (_, at) => numbers(100 * at, 100 * at + 100));
+  const { recorded, table } = await stored([...ascending, numbers(1999, 2100, (n) => [n, 0, 2n])]);
+  expect([recorded.runs, recorded.files.length]).toEqual([2, 21]);
+  expect(textsOf(table.scan())).toEqual(textsOf([numbers(0, 2100, (n) => [n, 0, n < 1999 ? 1n : 2n])]));
+});
+
+test("a commit fails if a run could not be synced", async () => {
+  const recorded = new Recorded();
+  recorded.context.disk.syncInBackground = () => Promise.reject(new Error("EIO"));
+  const state = recorded.open();
+  state.open("t", NUMBERS).write([numbers(0, 50_000)]);
+  await expect(recorded.commit([state, source(50_000)])).rejects.toThrow("EIO");
+  await state.close();
+  expect(recorded.filesOnDisk).toEqual([]);
+});
+
 test.each([
   ["a block", 0.3],
   ["the filter", 0.999],

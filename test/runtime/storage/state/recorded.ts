@@ -37,7 +37,7 @@ export class Recorded {
     };
     // No power is cut here, so nothing waits for a sync.
     const write = (path, parts) => void systemDisk.append(path, parts);
-    const disk = { ...systemDisk, open, write, syncDirectory() {} };
+    const disk = { ...systemDisk, open, write, syncDirectory() {}, async syncInBackground() {} };
     this.context = { disk, clock: systemClock, kernel, paths: { dataDirectory: this.folder, startId: newStartId() } };
   }
 
