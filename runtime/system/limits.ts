@@ -69,6 +69,10 @@ export const LIMITS = {
   decodedAheadBytes: 32 * MB,
   /** A side worker that is free makes a file of a writer's rows once they are this much. */
   encodedApartBytes: 32 * MB,
+  /** It also takes a commit's last rows from this size on, while the job saves its state. */
+  lastEncodedApartBytes: 8 * MB,
+  /** The log of a checkpoint goes to the disk in files of this size, while the next is being filled. */
+  logFileBytes: 16 * MB,
   /** So much decoded input is kept for the jobs that are behind another in a source which they share. */
   sharedScanBytes: 64 * MB,
   /** For reads by key, this much of the tables' columns stays in memory until no such read has come for so long. */

@@ -6,7 +6,7 @@ import type { Semantics } from "../../../core/types/semantics.ts";
 import type { UserFunctions } from "../../functions/user-functions.ts";
 import type { Checkpoint, StatePart } from "../../storage/state/checkpoint.ts";
 import type { RunContext } from "../../storage/state/run-store.ts";
-import type { Part, Task } from "../../workers/task.ts";
+import type { Task } from "../../workers/task.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
 import type { Arrangement } from "./arrangement.ts";
 import type { OperatorReport } from "./operator-reports.ts";
@@ -71,8 +71,4 @@ export interface FragmentStatus {
   readonly watermarkMs: number;
   readonly awaitedMs: number;
   readonly nextTimerMs: number;
-}
-
-export function partsOf({ columns, weights }: Batch): Part[] {
-  return [weights, ...columns.flatMap(({ values, offsets }) => [values, offsets])];
 }

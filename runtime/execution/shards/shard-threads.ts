@@ -2,12 +2,14 @@
  * The threads of one job's shards, as the job's own thread sees them. A dataflow cannot await, so an operator that needs
  * a reply yields pauses until that has come, and whoever drains the dataflow awaits `arrival` at each.
  */
+
 import type { Batch } from "../../../core/batch/batch.ts";
+import { buffersOf } from "../../../core/batch/buffers.ts";
 import type { Piece } from "../../../core/dataflow/shards/exchange.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { PAUSE } from "../../system/turns.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
-import { partsOf, type ShardReply, type ShardRequest, type ShardTasks } from "./shard-messages.ts";
+import type { ShardReply, ShardRequest, ShardTasks } from "./shard-messages.ts";
 
 /** A wait ends after so long in any case, so that a job can be stopped while a shard is stuck. */
 const LONGEST_WAIT_MS = 100;
@@ -52,7 +54,7 @@ export class ShardThreads {
     this.workers[shard]
       .call("runShard", request, {
         signal: this.#closing.signal,
-        handOver: command.kind === "push" ? partsOf(command.batch) : [],
+        handOver: command.kind === "push" ? buffersOf(command.batch) : [],
         onEvent: (pieces) => new Promise((taken) => arrive({ pieces, taken })),
       })
       .then((end) => arrive({ pieces: end.pieces, end }), fail);

@@ -1,5 +1,7 @@
 /** A shard, on its own thread. For each fragment of its job it has a kernel, a dataflow, and the state of its key groups. */
+
 import type { Batch } from "../../../core/batch/batch.ts";
+import { buffersOf } from "../../../core/batch/buffers.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { Exchange, type Piece } from "../../../core/dataflow/shards/exchange.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
@@ -15,15 +17,14 @@ import { newKernel } from "../../system/wasm-modules.ts";
 import type { TaskControl } from "../../workers/task.ts";
 import { shareOfShard } from "./arrangement.ts";
 import { reportsOf } from "./operator-reports.ts";
-import {
-  type Command,
-  type FragmentStatus,
-  type OpenShard,
-  partsOf,
-  type ShardContext,
-  type ShardReply,
-  type ShardRequest,
-  type ShardTasks,
+import type {
+  Command,
+  FragmentStatus,
+  OpenShard,
+  ShardContext,
+  ShardReply,
+  ShardRequest,
+  ShardTasks,
 } from "./shard-messages.ts";
 
 /** How many events of one request may wait to be taken. */
@@ -109,7 +110,7 @@ class FragmentRunner {
     this.#job = job;
     Object.assign(counters, { lateRows: 0, skippedRows });
     const handedOver = (pieces: Piece[]): Piece[] => {
-      handOver?.(pieces.flatMap(({ batch }) => partsOf(batch)));
+      handOver?.(pieces.flatMap(({ batch }) => buffersOf(batch)));
       return pieces;
     };
     const untaken: Promise<void>[] = [];

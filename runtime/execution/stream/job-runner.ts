@@ -135,14 +135,18 @@ export class JobRunner {
     const hasRunDry = isAtEnd && (!this.#follows || inputs.every((input) => input.ended));
     const followsLoad = Object.values(step.tables).some((table) => table.isLoading);
     const ended = hasRunDry || step.ending !== undefined;
-    const written = await work.output.finish({
+    const finishing = work.output.finish({
       version: step.commit.version,
       flushes: ended || (step.commit.flushes && !hasMore),
       watermarkMs: dataflow.watermarkMs,
       ended: hasRunDry || step.ending === "drain",
     });
+    // What a sink or an outbox finishes is part of the state. A table's last files are written while that is saved.
+    if (!work.output.spills) await finishing;
     // A job that has ended never needs its state again, unless it has a sink's commit to complete first.
-    const checkpoint = handed || (ended && !sink) ? NO_CHECKPOINT : await this.#checkpoint(files);
+    const saving = handed || (ended && !sink) ? NO_CHECKPOINT : this.#checkpoint(files);
+    await Promise.allSettled([finishing, saving]);
+    const [written, checkpoint] = [await finishing, await saving];
     files.publish();
     this.#shards.handOver();
     this.#widening.endStep(

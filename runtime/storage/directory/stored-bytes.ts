@@ -108,14 +108,14 @@ export class FileSet implements Disposable {
 
   /** The thread is free while the disk takes the file. That must have ended before `publish`. */
   async writeSegment(folder: string, bytes: Uint8Array, bucket?: number): Promise<StoredBytes> {
-    let writing: Promise<void> | undefined;
-    const file = this.#add(folder, "parquet", bucket, (path) => {
-      writing = this.machine.disk.writeInBackground(path, bytes);
-    });
     const blockChecksums = bytes.length > BLOCK_BYTES ? checksumsOf(bytes) : undefined;
-    const stored = { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes), blockChecksums };
-    await writing;
-    return stored;
+    return { ...(await this.#addInBackground(folder, "parquet", bucket, bytes)), blockChecksums };
+  }
+
+  /** As `writeState`, in the way of `writeSegment`. A blob is a copy. */
+  async writeStateInBackground(bytes: Uint8Array): Promise<StoredBytes> {
+    if (bytes.length <= LIMITS.inlineBytes) return this.writeState([bytes]);
+    return await this.#addInBackground(STATE_FOLDER, "state", undefined, bytes);
   }
 
   /** Little becomes a blob. More goes to the disk as it lies, as joining the pieces would copy the whole state. */
@@ -156,6 +156,21 @@ export class FileSet implements Disposable {
     } catch {
       // The error that brought us here says more, and the next start removes what is left.
     }
+  }
+
+  async #addInBackground(
+    folder: string,
+    extension: string,
+    bucket: number | undefined,
+    bytes: Uint8Array,
+  ): Promise<StoredBytes> {
+    let writing: Promise<void> | undefined;
+    const file = this.#add(folder, extension, bucket, (path) => {
+      writing = this.machine.disk.writeInBackground(path, bytes);
+    });
+    const stored = { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes) };
+    await writing;
+    return stored;
   }
 
   #add(folder: string, extension: string, bucket: number | undefined, create: (path: string) => void): string {

@@ -1,5 +1,6 @@
 /** The cheap form of state on disk: frames of changed rows, as they lie in memory. It can only be read whole. */
 import { type Batch, byteSize } from "../../../core/batch/batch.ts";
+import { freeBuffers } from "../../../core/batch/buffers.ts";
 import { decodeFrames, framePieces } from "../../../core/batch/frame.ts";
 import { bufferBytes } from "../../../core/memory.ts";
 import { LIMITS } from "../../system/limits.ts";
@@ -15,6 +16,8 @@ export interface StateRows {
 /** What reading one part costs, in rows. It keeps a trickle from making a log of countless parts. */
 const PART_ROWS = 200;
 const LEAST_LOG_ROWS = 10_000;
+/** So many files may be on their way to the disk while the next is filled. */
+const UNFINISHED_WRITES = 3;
 
 export class StateLog {
   #ids: string[];
@@ -55,30 +58,59 @@ export class StateLog {
       this.#loggedRows = 0;
       this.#loggedBytes.clear();
     }
-    const added: StatePart[] = [];
-    let pieces: Uint8Array[] = [];
-    let bytes = 0;
-    const writePart = (): void => {
-      added.push(newPart(files.writeState(pieces), this.share, { kind: "log" }));
-      this.#loggedRows += PART_ROWS;
-      pieces = [];
-      bytes = 0;
-    };
-    for await (const { table, batch } of state) {
-      for (const piece of framePieces({ label: table, batch })) {
-        pieces.push(piece);
-        bytes += piece.length;
+    const writes: Promise<StatePart>[] = [];
+    try {
+      for await (const bytes of inFiles(this.#framesOf(state), bufferBytes(LIMITS.logFileBytes))) {
+        writes.push(this.#writePart(files, bytes));
+        // Its failure is reported by whoever waits for it next.
+        writes.at(-1)?.catch(() => {});
+        await writes.at(-1 - UNFINISHED_WRITES);
       }
-      this.#count(table, batch);
-      if (bytes >= bufferBytes(LIMITS.writeBufferBytes)) writePart();
+    } finally {
+      await Promise.allSettled(writes);
     }
-    if (pieces.length > 0) writePart();
+    const added = await Promise.all(writes);
     this.#ids.push(...added.map(({ id }) => id));
     return { parts: added, removed };
+  }
+
+  async *#framesOf(state: AsyncIterable<StateRows>): AsyncGenerator<Uint8Array[]> {
+    for await (const { table, batch } of state) {
+      this.#count(table, batch);
+      yield framePieces({ label: table, batch });
+    }
+  }
+
+  async #writePart(files: FileSet, bytes: Uint8Array): Promise<StatePart> {
+    this.#loggedRows += PART_ROWS;
+    const stored = await files.writeStateInBackground(bytes);
+    freeBuffers([bytes]);
+    return newPart(stored, this.share, { kind: "log" });
   }
 
   #count(table: string, batch: Batch): void {
     this.#loggedRows += batch.length;
     this.#loggedBytes.set(table, this.bytesOf(table) + byteSize(batch));
   }
+}
+
+/** Copies each frame as it comes, so that its batch dies young. A file ends before the frame that would overfill it. */
+async function* inFiles(frames: AsyncIterable<readonly Uint8Array[]>, fileBytes: number): AsyncGenerator<Uint8Array> {
+  let file = new Uint8Array(0);
+  let length = 0;
+  for await (const pieces of frames) {
+    const bytes = pieces.reduce((sum, piece) => sum + piece.length, 0);
+    if (length > 0 && length + bytes > fileBytes) {
+      yield file.subarray(0, length);
+      [file, length] = [Buffer.allocUnsafeSlow(fileBytes), 0];
+    }
+    if (length + bytes > file.length) {
+      file = new Uint8Array(file.buffer.transfer(Math.max(length + bytes, Math.min(4 * length, fileBytes))));
+    }
+    for (const piece of pieces) {
+      file.set(piece, length);
+      length += piece.length;
+    }
+  }
+  if (length > 0) yield file.subarray(0, length);
 }

@@ -1,5 +1,6 @@
 /** Makes the bytes of a segment's Parquet file, on whichever thread is given that work. */
 import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
+import { buffersOf, freeBuffers, ownCopyOf } from "../../../core/batch/buffers.ts";
 import { concatBatches } from "../../../core/batch/reshape.ts";
 import { encodeFlatParquet, type FlatOptions } from "../../../core/formats/parquet/flat-writer.ts";
 import { encodeParquet } from "../../../core/formats/parquet/writer.ts";
@@ -14,13 +15,24 @@ export interface FileContents extends Omit<FlatOptions, "order"> {
   readonly batches: readonly Batch[];
   /** The columns by which the rows have yet to be sorted. Rows that tie keep their order. */
   readonly sortBy: readonly number[];
+  /** Set if the batches are to be freed once they are encoded. */
+  readonly isHandedOver?: boolean;
 }
 
 export async function encodeFile(kernel: Kernel, contents: FileContents): Promise<Uint8Array> {
-  const { fields, batches, sortBy, ...options } = contents;
-  const keys = batches.map((batch) => pickColumns(batch, sortBy));
-  const order = sortBy.length > 0 ? sortRows(kernel, concatBatches(keys), ascending([...sortBy.keys()])) : undefined;
+  const { fields, batches, sortBy, isHandedOver, ...options } = contents;
+  const order = sortBy.length > 0 ? orderOf(kernel, batches, sortBy) : undefined;
   const pieces = encodeFlatParquet(kernel, fields, batches, { ...options, order });
-  if (pieces) return Buffer.concat(pieces);
-  return encodeParquet(fields, order ? [gatherBatch(kernel, concatBatches(batches), order)] : batches, options);
+  const file = pieces
+    ? Buffer.concat(pieces)
+    : await encodeParquet(fields, order ? [gatherBatch(kernel, concatBatches(batches), order)] : batches, options);
+  freeBuffers([order ?? null, ...(isHandedOver ? batches.flatMap(buffersOf) : [])]);
+  return file;
+}
+
+function orderOf(kernel: Kernel, batches: readonly Batch[], columns: readonly number[]): Int32Array {
+  const keys = ownCopyOf(batches.map((batch) => pickColumns(batch, columns)));
+  const order = sortRows(kernel, keys, ascending([...columns.keys()]));
+  freeBuffers(buffersOf(keys));
+  return order;
 }

@@ -6,6 +6,7 @@
 
 import { join } from "node:path";
 import { type Batch, byteSize, pickColumns, totalWeight } from "../../../core/batch/batch.ts";
+import { buffersOf, freeBuffers } from "../../../core/batch/buffers.ts";
 import { decodeFrames, encodeFrame } from "../../../core/batch/frame.ts";
 import { concatBatches } from "../../../core/batch/reshape.ts";
 import { constantColumn } from "../../../core/batch/values.ts";
@@ -19,6 +20,7 @@ import type { Expr } from "../../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import { type Field, INT, withNullable } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
+import { LIMITS } from "../../system/limits.ts";
 import type { Machine } from "../../system/machine.ts";
 import type { Task } from "../../workers/task.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
@@ -94,6 +96,8 @@ export interface SegmentContents {
   readonly batches: readonly Batch[];
   /** Whether the rows are in the order of the table's key. If not, they are put in it as they are written. */
   readonly isSorted: boolean;
+  /** Set if nobody else has the batches, so that they may be moved to another thread, and freed. */
+  readonly isHandedOver?: boolean;
 }
 
 /** Writes a Parquet file for each bucket, or one blob if `files` is null. A side worker encodes, if one is given. */
@@ -115,7 +119,8 @@ export async function writeSegments(
   const bucketing = { ...buckets, columns: named.length > 0 ? named : key };
   const segments: SegmentDraft[] = [];
   for (const [bucket, rows] of splitByBucket(kernel, batch, bucketing)) {
-    segments.push(await writeFile(kernel, { ...contents, batches: [rows], isSorted: true }, files, worker, bucket));
+    const ofBucket = { ...contents, batches: [rows], isSorted: true, isHandedOver: false };
+    segments.push(await writeFile(kernel, ofBucket, files, worker, bucket));
   }
   return segments;
 }
@@ -131,8 +136,11 @@ async function writeFile(
   const draft = { ...describe(contents), bucket };
   const folder = join(contents.layout.directory, contents.partition.path);
   const file = fileContents(contents);
-  const bytes = await (worker ? worker.call("encode", file) : encodeFile(kernel, file));
-  return { ...draft, ...(await files.writeSegment(folder, bytes, bucket)) };
+  const handOver = file.isHandedOver ? file.batches.flatMap(buffersOf) : [];
+  const bytes = await (worker ? worker.call("encode", file, { handOver }) : encodeFile(kernel, file));
+  const stored = await files.writeSegment(folder, bytes, bucket);
+  if (bytes.length > LIMITS.inlineBytes) freeBuffers([bytes]);
+  return { ...draft, ...stored };
 }
 
 function describe(contents: SegmentContents): Omit<SegmentDraft, keyof StoredBytes> {
@@ -177,6 +185,7 @@ function fileContents(contents: SegmentContents): FileContents {
     sortBy: isSorted ? [] : layout.key.map((column) => kept.indexOf(column)).filter((column) => column >= 0),
     rowGroupRows: layout.key.length > 0 ? SORTED_ROW_GROUP_ROWS : ROW_GROUP_ROWS,
     usesDeltas: !layout.plainFiles,
+    isHandedOver: contents.isHandedOver,
   };
 }
 

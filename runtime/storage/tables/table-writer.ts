@@ -1,4 +1,5 @@
 import { type Batch, byteSize, isValid } from "../../../core/batch/batch.ts";
+import { ownCopyOf } from "../../../core/batch/buffers.ts";
 import { concatBatches } from "../../../core/batch/reshape.ts";
 import { addToDigest } from "../../../core/consolidate/digest.ts";
 import { sortRun } from "../../../core/consolidate/sorted-runs.ts";
@@ -24,6 +25,7 @@ interface OpenPartition {
   readonly partition: Partition;
   /** Oldest first. */
   readonly writes: Promise<SegmentDraft[]>[];
+  /** The writer's own copies. */
   buffered: Batch[];
   bufferedBytes: number;
   digest: bigint;
@@ -31,6 +33,8 @@ interface OpenPartition {
 
 /** Splitting by partition makes a batch per partition, so it waits until there is enough to split. */
 const SPLIT_BYTES = 4 << 20;
+/** Otherwise rows are copied sooner, so that the batches that brought them die young. */
+const COPIED_BYTES = 1 << 20;
 /** So many files may be on their way to the disk while more rows are taken, besides one for each side worker. */
 const UNFINISHED_WRITES = 2;
 
@@ -61,7 +65,7 @@ export class TableWriter {
     this.rowsAdded += batch.length;
     this.#unsplit.push(batch);
     this.#unsplitBytes += bytes;
-    if (this.#unsplitBytes < SPLIT_BYTES) return;
+    if (this.#unsplitBytes < (this.layout.partitionBy.length > 0 ? SPLIT_BYTES : COPIED_BYTES)) return;
     this.#split();
     for (;;) {
       const largest = this.#partitions
@@ -79,7 +83,9 @@ export class TableWriter {
     const isUnchanged = (open: OpenPartition): boolean =>
       this.layout.plainFiles && digestOf(open) === this.known.get(open.partition.path);
     for (const open of this.#partitions.values()) {
-      if (!isUnchanged(open)) await this.#writeOut(open, this.#fitsInline(open) ? null : this.files);
+      if (isUnchanged(open)) continue;
+      const worker = open.bufferedBytes >= LIMITS.lastEncodedApartBytes ? this.#idleWorkers.shift() : undefined;
+      await this.#writeOut(open, this.#fitsInline(open) ? null : this.files, worker);
     }
     const segments: SegmentDraft[] = [];
     const unchanged: string[] = [];
@@ -104,8 +110,8 @@ export class TableWriter {
   #split(): void {
     const { kernel } = this.context;
     const { partitionBy, plainFiles, buckets } = this.layout;
-    const wholes = partitionBy.length > 0 && this.#unsplit.length > 0 ? [concatBatches(this.#unsplit)] : this.#unsplit;
-    for (const { values, batch } of wholes.flatMap((whole) => [...splitByValue(kernel, whole, partitionBy)])) {
+    if (this.#unsplit.length === 0) return;
+    for (const { values, batch } of splitByValue(kernel, ownCopyOf(this.#unsplit), partitionBy)) {
       const partition = partitionOf(this.layout, values);
       const open = this.#partitions.getOrInsertComputed(partition.path, () => ({
         partition,
@@ -138,7 +144,7 @@ export class TableWriter {
       ? [sortRun(kernel, concatBatches(buffered), { key: layout.key, identity: null })]
       : buffered;
     const isSorted = keepsLatest || layout.key.length === 0;
-    const writing = writeSegments(kernel, { layout, partition, batches, isSorted }, files, worker);
+    const writing = writeSegments(kernel, { layout, partition, batches, isSorted, isHandedOver: true }, files, worker);
     // Its failure is reported by whoever waits for it next.
     writing.then(
       () => worker && this.#idleWorkers.push(worker),
