@@ -53,10 +53,14 @@ export function charge(bytes: number, rowsDone?: number): void {
 
 /** A function whose result can be many times the size of its arguments calls this before it builds one. */
 export function checkValueSize(bytes: number): void {
-  const isTooLarge = bytes > largestValue();
+  if (bytes > largestValue()) refuseSize();
+  if (bytes > bytesLeft) throw new Overrun();
+}
+
+/** For a result that is known to be larger than `largestValue`. */
+export function refuseSize(): never {
   // Only a row's own size may decide whether it is refused, and not that of its batch.
-  if (isTooLarge && inputBytes !== null) throw pastLimit("value-size", "The result would be too large");
-  if (isTooLarge || bytes > bytesLeft) throw new Overrun();
+  throw inputBytes === null ? new Overrun() : pastLimit("value-size", "The result would be too large");
 }
 
 /** An estimate that does not look inside the elements of a collection. */

@@ -1,10 +1,11 @@
 import { columnOf } from "../../batch/values.ts";
+import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Call } from "../../types/expression.ts";
 import { isFloating, isNested, isString, MAX_DECIMAL_PRECISION, sameType } from "../../types/sql-type.ts";
 import { compareValues } from "../../types/value.ts";
 import { chain, type Primitive, type PrimitiveRules } from "./primitive.ts";
 import { decliningNulls } from "./ranges.ts";
-import { vectorTypeOf } from "./vector-type.ts";
+import { listVector } from "./vector-type.ts";
 
 /** The numbers are the kernel's, in `assembly/expression/compare.ts`. */
 export const Outcome = { Less: 1, Equal: 2, Greater: 4, Unordered: 8 } as const;
@@ -43,10 +44,8 @@ function searchLiterals({ args: [{ type }, ...items] }: Call): Primitive | undef
   );
   if (values.includes(null)) return undefined;
   const sorted = columnOf(type, values.sort(compareValues));
-  return (kernel, live, needles) => {
-    const list = kernel.wasm.vectorOfList(kernel.putColumns([sorted]), vectorTypeOf(type), sorted.length);
-    return kernel.wasm.searchSortedList(live, needles, list, sorted.length);
-  };
+  return (kernel, live, needles) =>
+    kernel.wasm.searchSortedList(live, needles, listVector(kernel, sorted), sorted.length);
 }
 
 export const COMPARISON_RULES: PrimitiveRules = {
@@ -62,3 +61,17 @@ export const COMPARISON_RULES: PrimitiveRules = {
     ({ wasm }, live, bits) =>
       wasm.bitsVector(live, wasm.rowsExcept(live, wasm.trueRowsOf(bits))),
 };
+
+/** The live rows on which an integer compares with a constant in one of the given ways. */
+export function rowsWhere(
+  { wasm }: Kernel,
+  live: Address,
+  longs: Address,
+  outcomes: number,
+  constant: bigint,
+): Address {
+  return wasm.rowsInBoth(
+    live,
+    wasm.trueRowsOf(wasm.compareVectors(live, outcomes, longs, wasm.vectorOfLong(constant))),
+  );
+}

@@ -4,13 +4,23 @@ import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import { CAST_RULES } from "./casts.ts";
 import { COMPARISON_RULES } from "./comparisons.ts";
+import { DIGEST_RULES } from "./digests.ts";
+import { ENCODING_RULES } from "./encodings.ts";
 import { NUMBER_RULES } from "./numbers.ts";
 import type { Primitive, PrimitiveRules } from "./primitive.ts";
 import { STRING_RULES } from "./strings.ts";
 import { TEMPORAL_RULES } from "./temporal.ts";
 import { vectorTypeOf } from "./vector-type.ts";
 
-const RULES: readonly PrimitiveRules[] = [NUMBER_RULES, COMPARISON_RULES, CAST_RULES, STRING_RULES, TEMPORAL_RULES];
+const RULES: readonly PrimitiveRules[] = [
+  NUMBER_RULES,
+  COMPARISON_RULES,
+  CAST_RULES,
+  STRING_RULES,
+  ENCODING_RULES,
+  DIGEST_RULES,
+  TEMPORAL_RULES,
+];
 
 /** A call's primitive, with the rows that it runs on worked out. */
 export type KernelCall = (

@@ -28,3 +28,8 @@ export function chain(...steps: (Primitive | undefined)[]): Primitive | undefine
   return (kernel, live, ...operands) =>
     others.reduce((vector, step) => step(kernel, live, vector), first(kernel, live, ...operands));
 }
+
+/** The rule of a primitive that serves every call of its function. */
+export function always(primitive: Primitive): Rule {
+  return () => primitive;
+}

@@ -1,39 +1,37 @@
+import { largestValue } from "../../allowance.ts";
+import { columnOf } from "../../batch/values.ts";
 import { childTypes } from "../../types/coercion.ts";
 import type { Call } from "../../types/expression.ts";
 import { widthOf } from "../../types/physical.ts";
-import { isInteger, isString, MAX_LENGTH } from "../../types/sql-type.ts";
-import { literalText, type Primitive, type PrimitiveRules } from "./primitive.ts";
-import { vectorTypeOf } from "./vector-type.ts";
+import { isString, MAX_LENGTH, STRING } from "../../types/sql-type.ts";
+import { Outcome, rowsWhere } from "./comparisons.ts";
+import { always, literalText, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
+import { constantVector, VectorType, vectorTypeOf } from "./vector-type.ts";
 
-/** The wildcards of a LIKE pattern, as in `assembly/expression/strings.ts`. */
+/** The wildcards of a LIKE pattern, as in `assembly/text/like.ts`. */
 const ANY_CHARACTER = 0xfe;
 const ANY_RUN = 0xff;
-const SPACE = 0x20;
+const SPACE = columnOf(STRING, [" "]);
 
-/** The rule for a function whose first `count` arguments are strings, and any others integers. */
-function onStrings(count: number, primitive: Primitive): (call: Call) => Primitive | undefined {
-  return ({ args }) =>
-    args.every(({ type }, index) => (index < count ? isString : isInteger)(type)) ? primitive : undefined;
-}
-
-const concatenate: Primitive = (kernel, live, ...parts) =>
+export const concatenate: Primitive = (kernel, live, ...parts) =>
   kernel.wasm.concatenateTexts(live, kernel.put(Int32Array.from(parts)), parts.length);
 
-function switchCase(firstLetter: string): Primitive {
-  return ({ wasm }, live, text) => wasm.switchCase(live, text, firstLetter.charCodeAt(0));
+function switchCase(firstLetter: string): Rule {
+  return always(({ wasm }, live, text) => wasm.switchCase(live, text, firstLetter.charCodeAt(0)));
 }
 
-function trim({ args: [sides, characters] }: Call): Primitive | undefined {
-  const side = literalText(sides);
-  const bytes = Buffer.from(literalText(characters) ?? "");
-  if (side === undefined || bytes.length !== 1) return undefined;
-  return ({ wasm }, live, _side, _characters, text) =>
-    wasm.trimByte(live, text, bytes[0], side !== "TRAILING", side !== "LEADING");
+function trimming(side: string | undefined): Primitive {
+  return (kernel, live, text, characters = constantVector(kernel, SPACE)) =>
+    kernel.wasm.trimTexts(live, text, characters, side !== "TRAILING", side !== "LEADING");
 }
 
-function trimSpaces(isLeading: boolean, isTrailing: boolean): (call: Call) => Primitive | undefined {
-  return ({ args }) =>
-    args.length === 1 ? ({ wasm }, live, text) => wasm.trimByte(live, text, SPACE, isLeading, isTrailing) : undefined;
+function trim({ args: [side] }: Call): Primitive {
+  const primitive = trimming(literalText(side));
+  return (kernel, live, _side, characters, text) => primitive(kernel, live, text, characters);
+}
+
+function padding(isLeft: boolean): Rule {
+  return always(({ wasm }, live, text, length, pad) => wasm.padTexts(live, text, length, pad, isLeft, largestValue()));
 }
 
 /** Undefined for a pattern that misuses its escape character, which is the row function's to report. */
@@ -72,41 +70,73 @@ function field({ args: [row, position], type }: Call): Primitive | undefined {
   return (kernel, live, rows) => kernel.wasm.fieldOfRows(live, rows, kernel.put(widths), index, vectorTypeOf(type));
 }
 
-const substring = onStrings(1, ({ wasm }, live, text, position, length) =>
-  wasm.substrings(live, text, position, length ?? wasm.vectorOfLong(BigInt(MAX_LENGTH))),
-);
+const position: Primitive = ({ wasm }, live, needle, text, from = wasm.vectorOfLong(1n)) =>
+  wasm.positionsInTexts(live, text, needle, from, wasm.vectorOfLong(1n), false);
 
-function position(needleIndex: number): (call: Call) => Primitive | undefined {
-  return ({ args }) =>
-    args.length === 2
-      ? ({ wasm }, live, ...texts) => wasm.positionsInTexts(live, texts[1 - needleIndex], texts[needleIndex])
-      : undefined;
+function splitIndex({ args: [, separator] }: Call): Primitive {
+  if (isString(separator.type))
+    return ({ wasm }, live, text, divider, index) => wasm.splitPieces(live, text, divider, index);
+  return (kernel, live, text, code, index) => {
+    const rows = rowsWhere(kernel, rowsWhere(kernel, live, code, Outcome.Greater, 0n), code, Outcome.Less, 256n);
+    return kernel.wasm.splitPieces(rows, text, kernel.wasm.charactersOfCodes(rows, code), index);
+  };
 }
 
-function left({ args: [, count] }: Call): Primitive | undefined {
-  if (count.kind !== "literal" || Number(count.value) < 0) return undefined;
-  return ({ wasm }, live, text, length) => wasm.substrings(live, text, wasm.vectorOfLong(1n), length);
+const choice: Primitive = (kernel, live, index, ...choices) =>
+  choices.reduce(
+    (result, text, at) =>
+      kernel.wasm.withRowsFrom(result, text, rowsWhere(kernel, live, index, Outcome.Equal, BigInt(at + 1))),
+    kernel.wasm.blankVector(VectorType.Text),
+  );
+
+function classTest(wantsLetters: boolean): Rule {
+  return ({ args: [{ type }] }) =>
+    isString(type) ? ({ wasm }, live, text) => wasm.areAllOfClass(live, text, wantsLetters) : undefined;
 }
 
 export const STRING_RULES: PrimitiveRules = {
-  "||": onStrings(Infinity, concatenate),
-  CONCAT: onStrings(Infinity, concatenate),
-  CHAR_LENGTH: onStrings(1, ({ wasm }, live, text) => wasm.characterLengths(live, text)),
-  UPPER: onStrings(1, switchCase("a")),
-  LOWER: onStrings(1, switchCase("A")),
-  SUBSTRING: substring,
-  LEFT: left,
-  POSITION: position(0),
-  LOCATE: position(0),
-  INSTR: position(1),
-  TRIM: trim,
-  LTRIM: trimSpaces(true, false),
-  RTRIM: trimSpaces(false, true),
-  BTRIM: trimSpaces(true, true),
-  LIKE: like,
-  SPLIT_INDEX: onStrings(2, ({ wasm }, live, text, separator, index) => wasm.splitPieces(live, text, separator, index)),
-  REPLACE: onStrings(3, ({ wasm }, live, text, needle, replacement) =>
-    wasm.replaceInTexts(live, text, needle, replacement),
+  "||": always(concatenate),
+  CONCAT: always(concatenate),
+  CONCAT_WS: always((kernel, live, separator, ...parts) =>
+    kernel.wasm.joinTexts(live, separator, kernel.put(Int32Array.from(parts)), parts.length, largestValue()),
   ),
+  UPPER: switchCase("a"),
+  LOWER: switchCase("A"),
+  INITCAP: always(({ wasm }, live, text) => wasm.capitalizeWords(live, text)),
+  TRIM: trim,
+  LTRIM: always(trimming("LEADING")),
+  RTRIM: always(trimming("TRAILING")),
+  BTRIM: always(trimming("BOTH")),
+  SUBSTRING: always(({ wasm }, live, text, from, length = wasm.vectorOfLong(BigInt(MAX_LENGTH))) =>
+    wasm.substrings(live, text, from, length),
+  ),
+  LEFT: always(({ wasm }, live, text, count) => wasm.endsOfTexts(live, text, count, true)),
+  RIGHT: always(({ wasm }, live, text, count) => wasm.endsOfTexts(live, text, count, false)),
+  LPAD: padding(true),
+  RPAD: padding(false),
+  OVERLAY: always(({ wasm }, live, text, placed, from, length = wasm.characterLengths(live, placed)) =>
+    wasm.overlayTexts(live, text, placed, from, length),
+  ),
+  REPLACE: always(({ wasm }, live, text, needle, replacement) =>
+    wasm.replaceInTexts(live, text, needle, replacement, largestValue()),
+  ),
+  TRANSLATE: always(({ wasm }, live, text, from, to) => wasm.translateTexts(live, text, from, to)),
+  REPEAT: always(({ wasm }, live, text, count) => wasm.repeatTexts(live, text, count, largestValue())),
+  REVERSE: always(({ wasm }, live, text) => wasm.reverseTexts(live, text)),
+  CHR: always(({ wasm }, live, code) => wasm.charactersOfCodes(live, code)),
+  ELT: always(choice),
+  CHAR_LENGTH: always(({ wasm }, live, text) => wasm.characterLengths(live, text)),
+  POSITION: always(position),
+  LOCATE: always(position),
+  INSTR: always(({ wasm }, live, text, needle, from = wasm.vectorOfLong(1n), occurrence = wasm.vectorOfLong(1n)) =>
+    wasm.positionsInTexts(live, text, needle, from, occurrence, true),
+  ),
+  STARTSWITH: always(({ wasm }, live, text, affix) => wasm.haveAffixes(live, text, affix, true)),
+  ENDSWITH: always(({ wasm }, live, text, affix) => wasm.haveAffixes(live, text, affix, false)),
+  ASCII: always(({ wasm }, live, text) => wasm.firstBytes(live, text)),
+  IS_ALPHA: classTest(true),
+  IS_DIGIT: classTest(false),
+  SPLIT_INDEX: splitIndex,
+  LIKE: like,
   FIELD: field,
 };

@@ -110,7 +110,22 @@ function floor({ args: [moment, unit], type }: Call, { timeZone }: FunctionConte
   let round: Primitive | undefined;
   if (size) round = (kernel, live, micros) => roundDown(kernel, live, micros, size);
   if (start) round = chain(datePart(start), (kernel, live, days) => toMicros(kernel, live, days, MICROS_PER_DAY));
-  return chain(toWallClock(moment.type, timeZone), round, fromWallClock(type, timeZone));
+  const toLocal = toWallClock(moment.type, timeZone);
+  const isWithinDay = size !== undefined && size < MICROS_PER_DAY;
+  if (!isWithinDay || type.kind !== "TIMESTAMP_LTZ" || !toLocal || !round)
+    return chain(toLocal, round, fromWallClock(type, timeZone));
+  // Keeping the offset keeps apart the two hours that share a name when the clocks go back.
+  return (kernel, live, instants) => {
+    const local = toLocal(kernel, live, instants);
+    const dropped = kernel.wasm.combineNumbers(
+      live,
+      VectorType.Long,
+      Operator.Subtract,
+      local,
+      round(kernel, live, local),
+    );
+    return kernel.wasm.combineNumbers(live, VectorType.Long, Operator.Subtract, instants, dropped);
+  };
 }
 
 /** Undefined unless the pattern has only numbers and plain text. */

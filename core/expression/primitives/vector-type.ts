@@ -29,3 +29,8 @@ export function constantVector(kernel: Kernel, column: Column): Address {
     ? wasm.vectorOfNulls(vectorType)
     : wasm.vectorOfConstant(kernel.putColumns([column]), vectorType);
 }
+
+/** A list of values that the kernel reads by index, whatever the batch's length. */
+export function listVector(kernel: Kernel, column: Column): Address {
+  return kernel.wasm.vectorOfList(kernel.putColumns([column]), vectorTypeOf(column.type), column.length);
+}

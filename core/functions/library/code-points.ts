@@ -6,16 +6,7 @@ export function characterCount(text: string): number {
   return SURROGATE.test(text) ? Array.from(text).length : text.length;
 }
 
-/** Works as `slice` does, but counts characters and not UTF-16 units. */
-export function characterSlice(text: string, start: number, end?: number): string {
-  return SURROGATE.test(text) ? Array.from(text).slice(start, end).join("") : text.slice(start, end);
-}
-
 /** The position from 1 of what starts at a UTF-16 offset, and 0 for an offset of -1. */
 export function positionAt(text: string, offset: number): number {
   return offset <= 0 ? offset + 1 : characterCount(text.slice(0, offset)) + 1;
-}
-
-export function reversed(text: string): string {
-  return Array.from(text).reverse().join("");
 }

@@ -49,20 +49,6 @@ const CHARSET = compiledText((name) => {
   );
 });
 
-function fromBase64(encoded: string | Uint8Array): string {
-  const text = typeof encoded === "string" ? encoded : LATIN_1.decode(encoded);
-  const match = /^([A-Za-z0-9+/]*)(={0,2})$/.exec(text);
-  const valid = match && (match[2] ? text.length % 4 === 0 : text.length % 4 !== 1);
-  if (!valid) throw new UserError(`${quoteText(text)} is not Base64.`);
-  return Buffer.from(text, "base64").toString();
-}
-
-function unhex(text: string): Uint8Array | null {
-  if (!/^[\da-f]*$/i.test(text)) return null;
-  // As in Flink, the first of an odd number of digits gives a zero byte.
-  return plain(Buffer.from(text.length % 2 === 0 ? text : `00${text.slice(1)}`, "hex"));
-}
-
 export const ENCODING = [
   define({
     name: "ENCODE",
@@ -87,7 +73,7 @@ export const ENCODING = [
     summary: "A string or binary string in Base64.",
     takes: [either(TEXT, BINARY)],
     returns: SOME_STRING,
-    run: (value) => Buffer.from(value).toString("base64"),
+    inKernel: true,
   }),
   define({
     name: "FROM_BASE64",
@@ -96,7 +82,10 @@ export const ENCODING = [
     takes: [either(TEXT, BINARY)],
     returns: SOME_STRING,
     canFail: true,
-    run: fromBase64,
+    inKernel: true,
+    refuse: (text) => {
+      throw new UserError(`${quoteText(typeof text === "string" ? text : LATIN_1.decode(text))} is not Base64.`);
+    },
   }),
   define({
     name: "HEX",
@@ -104,8 +93,7 @@ export const ENCODING = [
     summary: "An integer, or the UTF-8 bytes of a string, in hexadecimal.",
     takes: [either(LONG, TEXT)],
     returns: SOME_STRING,
-    run: (x) =>
-      (typeof x === "string" ? Buffer.from(x).toString("hex") : BigInt.asUintN(64, x).toString(16)).toUpperCase(),
+    inKernel: true,
   }),
   define({
     name: "UNHEX",
@@ -113,7 +101,7 @@ export const ENCODING = [
     summary: "The bytes that hexadecimal text spells; NULL for other text.",
     takes: [TEXT],
     returns: BYTES,
-    run: unhex,
+    inKernel: true,
   }),
   define({
     name: "BIN",
@@ -121,6 +109,6 @@ export const ENCODING = [
     summary: "An integer in binary.",
     takes: [LONG],
     returns: SOME_STRING,
-    run: (x) => BigInt.asUintN(64, x).toString(2),
+    inKernel: true,
   }),
 ];

@@ -12,13 +12,15 @@ const SHA2_ALGORITHMS: readonly Algorithm[] = ["sha224", "sha256", "sha384", "sh
 
 function digest<Name extends string>(name: Name, bits: number): ScalarFunction<Name> {
   const algorithm = name.toLowerCase() as Algorithm;
+  const run = (value: string | Uint8Array): string => Bun.CryptoHasher.hash(algorithm, value, "hex");
   return define({
     name,
     usage: `${name}(s)`,
     summary: `The ${bits}-bit digest, in hexadecimal.`,
     takes: [either(TEXT, BINARY)],
     returns: notNull(char(bits / 4)),
-    run: (value) => Bun.CryptoHasher.hash(algorithm, value, "hex"),
+    // The longer digests have words of 64 bits, of which a SIMD register holds too few to pay.
+    ...(bits > 256 ? { run } : { inKernel: true }),
   });
 }
 

@@ -1,6 +1,6 @@
 /** Functions that build one string from others. Positions count characters from 1. */
 
-import { checkValueSize } from "../../allowance.ts";
+import { refuseSize } from "../../allowance.ts";
 import { limit } from "../../limits.ts";
 import { commonType } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
@@ -15,7 +15,6 @@ import {
   withNullable,
 } from "../../types/sql-type.ts";
 import type { ScalarFunction } from "../definition.ts";
-import { characterCount, characterSlice, reversed } from "./code-points.ts";
 import {
   BINARY,
   define,
@@ -30,7 +29,6 @@ import {
   SOME_STRING,
   TEXT,
 } from "./define.ts";
-import { joined } from "./parts.ts";
 
 const lengthOf = ({ type }: Expr): number => (isString(type) || isBinary(type) ? type.length : MAX_LENGTH);
 const varying = (text: Expr): SqlType => notNull(varchar(lengthOf(text)));
@@ -41,14 +39,6 @@ function concatenatedType(a: Expr, b: Expr): SqlType {
   const length = summedLength(a, b);
   const fixed = a.type.kind === "CHAR" && b.type.kind === "CHAR" && length < MAX_LENGTH;
   return { kind: fixed ? "CHAR" : "VARCHAR", length, nullable: false };
-}
-
-function trim(side: "BOTH" | "LEADING" | "TRAILING", characters: string, text: string): string {
-  const units = characterCount(characters) === characters.length ? text : Array.from(text);
-  let [start, end] = [0, units.length];
-  if (side !== "TRAILING") while (start < end && characters.includes(units[start])) start++;
-  if (side !== "LEADING") while (end > start && characters.includes(units[end - 1])) end--;
-  return typeof units === "string" ? units.slice(start, end) : units.slice(start, end).join("");
 }
 
 function trimming<Name extends string>(
@@ -62,14 +52,8 @@ function trimming<Name extends string>(
     summary: `Removes any of the characters, by default spaces, from ${where}.`,
     takes: [TEXT, optional(TEXT)],
     returns: side === "BOTH" ? SOME_STRING : varying,
-    run: (text, characters = " ") => trim(side, characters, text),
+    inKernel: true,
   });
-}
-
-function substring(text: string, from: number, length = Infinity): string | null {
-  if (length < 0) return null;
-  const start = from < 0 ? characterCount(text) + from : Math.max(from - 1, 0);
-  return start < 0 ? "" : characterSlice(text, start, start + length);
 }
 
 function padding<Name extends string>(name: Name, side: "left" | "right"): ScalarFunction<Name> {
@@ -80,36 +64,9 @@ function padding<Name extends string>(name: Name, side: "left" | "right"): Scala
     takes: [TEXT, INTEGER, TEXT],
     returns: (_, length, pad) => withNullable(STRING, !(Number(literalValue(length)) >= 0 && literalValue(pad))),
     canFail: ({ args }) => !(Number(literalValue(args[1])) <= limit("value-size")),
-    run(text, length, pad) {
-      if (length < 0 || pad === "") return null;
-      checkValueSize(length);
-      const missing = length - characterCount(text);
-      if (missing <= 0) return characterSlice(text, 0, length);
-      const fill = characterSlice(pad.repeat(Math.ceil(missing / characterCount(pad))), 0, missing);
-      return side === "left" ? fill + text : text + fill;
-    },
+    inKernel: true,
+    refuse: refuseSize,
   });
-}
-
-function overlay(text: string, placed: string, from: number, length = characterCount(placed)): string {
-  if (from < 1 || from > characterCount(text)) return text;
-  // As in Flink, a length of 0 drops the rest.
-  const rest = length > 0 ? characterSlice(text, from - 1 + length) : "";
-  return characterSlice(text, 0, from - 1) + placed + rest;
-}
-
-function translate(text: string, from: string | null, to: string | null): string {
-  const [sources, targets] = [Array.from(from ?? ""), Array.from(to ?? "")];
-  let result = "";
-  for (const character of text) {
-    const index = sources.indexOf(character);
-    result += index < 0 ? character : (targets[index] ?? "");
-  }
-  return result;
-}
-
-function replace(text: string, old: string, replacement: string): string {
-  return joined(old === "" ? ["", ...text, ""] : text.split(old), replacement);
 }
 
 export const STRINGS = [
@@ -119,7 +76,7 @@ export const STRINGS = [
     summary: "Joins two strings.",
     takes: [TEXT, TEXT],
     returns: concatenatedType,
-    run: (a, b) => a + b,
+    inKernel: true,
   }),
   define({
     name: "CONCAT",
@@ -127,7 +84,7 @@ export const STRINGS = [
     summary: "Joins strings; NULL if any is NULL.",
     takes: [TEXT, ...repeated(TEXT)],
     returns: SOME_STRING,
-    run: (...texts) => texts.join(""),
+    inKernel: true,
   }),
   define({
     name: "CONCAT_WS",
@@ -139,11 +96,8 @@ export const STRINGS = [
         STRING,
         args.some(({ type }) => type.nullable),
       ),
-    run: (separator, ...texts) =>
-      joined(
-        texts.filter((text) => text !== null),
-        separator,
-      ),
+    inKernel: true,
+    refuse: refuseSize,
   }),
   define({
     name: "UPPER",
@@ -167,7 +121,7 @@ export const STRINGS = [
     summary: "Capitalises each run of ASCII letters and digits.",
     takes: [TEXT],
     returns: (text) => text.type,
-    run: (text) => text.replace(/[A-Za-z0-9]+/g, (word) => word[0].toUpperCase() + word.slice(1).toLowerCase()),
+    inKernel: true,
   }),
   define({
     name: "TRIM",
@@ -175,7 +129,7 @@ export const STRINGS = [
     summary: "Removes any of the characters, by default spaces, from one end or both.",
     takes: [keyword(["BOTH", "LEADING", "TRAILING"]), TEXT, TEXT],
     returns: (_side, _characters, text) => varying(text),
-    run: trim,
+    inKernel: true,
   }),
   trimming("LTRIM", "LEADING", "the start"),
   trimming("RTRIM", "TRAILING", "the end"),
@@ -187,7 +141,7 @@ export const STRINGS = [
     summary: "Part of a string. A negative start counts from the end, and a negative length gives NULL.",
     takes: [TEXT, INTEGER, optional(INTEGER)],
     returns: varyingOrNull,
-    run: substring,
+    inKernel: true,
   }),
   define({
     name: "LEFT",
@@ -195,7 +149,7 @@ export const STRINGS = [
     summary: "The first characters.",
     takes: [TEXT, INTEGER],
     returns: varyingOrNull,
-    run: (text, count) => (count > 0 ? characterSlice(text, 0, count) : ""),
+    inKernel: true,
   }),
   define({
     name: "RIGHT",
@@ -203,7 +157,7 @@ export const STRINGS = [
     summary: "The last characters.",
     takes: [TEXT, INTEGER],
     returns: varyingOrNull,
-    run: (text, count) => (count > 0 ? characterSlice(text, -count) : ""),
+    inKernel: true,
   }),
   padding("LPAD", "left"),
   padding("RPAD", "right"),
@@ -213,7 +167,7 @@ export const STRINGS = [
     summary: "Puts t in place of `length` characters, by default as many as t has.",
     takes: [TEXT, TEXT, INTEGER, optional(INTEGER)],
     returns: (text, placed) => notNull(varchar(summedLength(text, placed))),
-    run: overlay,
+    inKernel: true,
   }),
   define({
     name: "REPLACE",
@@ -221,7 +175,8 @@ export const STRINGS = [
     summary: "Replaces every occurrence.",
     takes: [TEXT, TEXT, TEXT],
     returns: SOME_STRING,
-    run: replace,
+    inKernel: true,
+    refuse: refuseSize,
   }),
   define({
     name: "TRANSLATE",
@@ -230,7 +185,7 @@ export const STRINGS = [
     summary: "Replaces each character of `from` by its counterpart in `to`, or removes it if it has none.",
     takes: [TEXT, orNull(TEXT), orNull(TEXT)],
     returns: SOME_STRING,
-    run: translate,
+    inKernel: true,
   }),
   define({
     name: "REPEAT",
@@ -239,10 +194,8 @@ export const STRINGS = [
     takes: [TEXT, INTEGER],
     returns: SOME_STRING,
     canFail: true,
-    run(text, count) {
-      checkValueSize(text.length * count);
-      return text.repeat(Math.max(count, 0));
-    },
+    inKernel: true,
+    refuse: refuseSize,
   }),
   define({
     name: "REVERSE",
@@ -250,7 +203,7 @@ export const STRINGS = [
     summary: "The characters from last to first.",
     takes: [TEXT],
     returns: STRING,
-    run: reversed,
+    inKernel: true,
   }),
   define({
     name: "CHR",
@@ -258,7 +211,7 @@ export const STRINGS = [
     summary: "The Latin-1 character for the code modulo 256; empty for a negative code.",
     takes: [LONG],
     returns: STRING,
-    run: (code) => (code < 0n ? "" : String.fromCharCode(Number(code & 255n))),
+    inKernel: true,
   }),
   define({
     name: "ELT",
@@ -269,6 +222,6 @@ export const STRINGS = [
       const common = commonType(choices.map(({ type }) => type));
       return common && withNullable(common, true);
     },
-    run: (index, ...choices) => choices[Number(index) - 1] ?? null,
+    inKernel: true,
   }),
 ];

@@ -20,3 +20,4 @@ export * from "./order/index";
 export * from "./parquet/index";
 export * from "./runs/index";
 export * from "./state/index";
+export * from "./text/index";

@@ -184,7 +184,7 @@ test("ABS and roundings", () => {
 
 test("string functions", () => {
   for (let round = 0; round < 10; round++) {
-    for (const name of ["CHAR_LENGTH", "UPPER", "LOWER", "LTRIM", "RTRIM", "BTRIM"])
+    for (const name of ["CHAR_LENGTH", "UPPER", "LOWER", "IS_ALPHA", "IS_DIGIT"])
       checkPrimitive([T.STRING], named(name));
     for (const name of ["||", "POSITION", "LOCATE", "INSTR"]) checkPrimitive([T.STRING, T.STRING], named(name));
     check([T.STRING], (value) => call("LEFT", [value, int(3 * round - 3)]));

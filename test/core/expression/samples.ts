@@ -16,7 +16,17 @@ export function seeded(seed) {
 
 const FLOATS = [0, -0, 0.5, -1.5, 2 ** 31, -(2 ** 63), 1e19, 1e300, 5e-324, Infinity, -Infinity, Number.NaN];
 const PLAIN_PIECES = ["a", "b", "ab", "Z", "z", "A", "@", "[", " ", "/", "%", "_", "\n", "sixteen or more bytes"];
-const EDGE_DAYS = ["0001-01-01", "1900-02-28", "1969-12-31", "1970-01-01", "2000-02-29", "2024-01-31", "9999-12-31"];
+const EDGE_DAYS = [
+  "0001-01-01",
+  "1900-02-28",
+  "1969-12-31",
+  "1970-01-01",
+  "2000-02-29",
+  "2024-01-31",
+  "2024-03-31",
+  "2024-10-27",
+  "9999-12-31",
+];
 
 /** `wildness` 0 gives values that every primitive takes, 1 any size, and 2 the extremes too. */
 export function sampleValue(random, type, wildness) {
@@ -62,7 +72,9 @@ export function sampleValue(random, type, wildness) {
       return 1000 * below(86_400);
     case "TIMESTAMP":
     case "TIMESTAMP_LTZ": {
-      const ms = days() * MS_PER_DAY + (isEdge ? pick([0, MS_PER_DAY - 1]) : below(pick([2000, MS_PER_DAY])));
+      const ms =
+        days() * MS_PER_DAY +
+        (isEdge ? pick([0, 5_400_000, 9_000_000, MS_PER_DAY - 1]) : below(pick([2000, MS_PER_DAY])));
       return truncateNanos(BigInt(ms) * 1_000_000n + digits(6), type.precision);
     }
     case "INTERVAL_YEAR_MONTH":

@@ -17,17 +17,6 @@ export {
   takeDeclinedRows,
 } from "./rows";
 export {
-  characterLengths,
-  concatenateTexts,
-  matchLike,
-  positionsInTexts,
-  replaceInTexts,
-  splitPieces,
-  substrings,
-  switchCase,
-  trimByte,
-} from "./strings";
-export {
   blankVector,
   columnOfRows,
   columnOfVector,
