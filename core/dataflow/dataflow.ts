@@ -43,6 +43,12 @@ export interface OperatorStats extends Readonly<OperatorWork> {
   readonly tables: readonly string[];
 }
 
+/** What the fragments of a relation's scans have made of some of its rows, elsewhere. It names operators by their ids. */
+export interface Precomputed {
+  readonly outputs: readonly { readonly from: string; readonly batch: Batch }[];
+  readonly work: readonly (OperatorWork & { readonly id: string })[];
+}
+
 export interface DataflowStats {
   readonly stateRows: number;
   readonly stateBytes: number;
@@ -90,6 +96,7 @@ export class Dataflow {
   readonly #context: OperatorContext;
   /** Inputs before their consumers. */
   readonly #stages: readonly Stage[];
+  readonly #stagesById = new Map<string, Stage>();
   /** Those that stand in for shards. */
   readonly #sharded: readonly Stage[];
   readonly #sources = new Map<string, Source>();
@@ -124,7 +131,7 @@ export class Dataflow {
     this.#cache = options.storage && new StateCache(options.kernel, options.storage);
     this.#cache?.open(OWN_TABLE, this.#registers);
     this.#restoreCounters();
-    const stages = new Map<string, Stage>();
+    const stages = this.#stagesById;
     for (const node of plan.operators) stages.set(node.id, this.#newStage(node, stages, options));
     this.#stages = [...stages.values()];
     this.#sharded = this.#stages.filter(({ operator }) => operator.shards);
@@ -165,15 +172,16 @@ export class Dataflow {
     return this.#source(relationId).watermark.watermarkMs === Infinity;
   }
 
-  /** Takes a batch with the columns that `reads` lists. */
-  *push(relationId: string, batch: Batch, origin: Origin = {}): Iterable<Batch> {
+  /** Takes a batch with the columns that `reads` lists. If its output is `precomputed`, only the watermark reads it. */
+  *push(relationId: string, batch: Batch, origin: Origin = {}, precomputed?: Precomputed): Iterable<Batch> {
     const { scans, watermark } = this.#source(relationId);
     yield* this.#start();
     if (batch.length === 0) return;
     this.#hasNews = true;
     this.#setLoading(relationId, origin.unreadFromMs !== Infinity);
     if (this.#cache?.isShort) yield* this.#trim(this.#cache, this.#stages);
-    for (const { stage, picks } of scans) yield* this.#push(stage, 0, pickColumns(batch, picks));
+    if (precomputed) yield* this.#adopt(precomputed);
+    else for (const { stage, picks } of scans) yield* this.#push(stage, 0, pickColumns(batch, picks));
     watermark.pushed(batch, origin);
     yield* this.#advance("if moved");
   }
@@ -286,6 +294,11 @@ export class Dataflow {
     return this.#stages.map(({ operator, meter, tables }) => ({ ...meter.work, state: sizeOf(operator), tables }));
   }
 
+  /** What each operator has done since the last such call. */
+  takeWork(): Precomputed["work"] {
+    return this.#stages.map(({ node, meter }) => ({ id: node.id, ...meter.take() }));
+  }
+
   /** The state of the operators that a watermark frees. */
   bytesAwaitingWatermark(): number {
     return this.#stages
@@ -352,6 +365,19 @@ export class Dataflow {
   #push(stage: Stage, port: number, batch: Batch): Iterable<Batch> {
     stage.meter.work.rowsIn += batch.length;
     return this.#call(stage, () => stage.operator.push(port, batch));
+  }
+
+  /** Several dataflows may read one scan, so it passes over the operators of others. */
+  *#adopt({ outputs, work }: Precomputed): Iterable<Batch> {
+    const { pause } = this.#context;
+    for (const done of work) this.#stagesById.get(done.id)?.meter.add(done);
+    for (const { from, batch } of outputs) {
+      const stage = this.#stagesById.get(from);
+      if (!stage) continue;
+      if (this.#cache?.isShort) yield* this.#trim(this.#cache, this.#stages);
+      yield* this.#deliver(stage, [batch]);
+      if (pause) yield pause;
+    }
   }
 
   /** Makes one call of an operator, and sends its results on. */

@@ -8,7 +8,7 @@ import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { Position, SourceSummary } from "../connectors/connector/source.ts";
-import { ChunkDecoder, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
+import { ChunkDecoder, partsOfChunk, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
 import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
 import { type EncodingRequest, encodeHere } from "../results/encoding.ts";
 import { mergeRuns } from "../storage/state/merge.ts";
@@ -118,13 +118,12 @@ export function createTasks(machine: WorkerContext): Tasks {
     pinStart: async ({ table, ...semantics }) => sourceOf(table).pinStart?.(table, { ...machine, ...semantics }) ?? {},
     provideSink: ({ table, ...semantics }) => sinkOf(table).provide(table, { ...machine, ...semantics }),
     dropSink: async ({ table, ...semantics }) => sinkOf(table).drop?.(table, { ...machine, ...semantics }),
-    decode: ({ decoding, chunk, claim }, { handOver }) =>
+    decode: (task, { signal, handOver }) =>
       decoderLock.exclusive(async () => {
         decoder ??= new ChunkDecoder(newKernel(), machine);
-        if (!tryClaim(claim)) return "taken";
-        const decoded = await decoder.decode(decoding, chunk);
-        const columns = decoded?.pieces.flatMap(({ batch }) => batch?.columns ?? []) ?? [];
-        handOver?.(columns.flatMap(({ values, offsets }) => [values, offsets]));
+        if (!tryClaim(task.claim)) return "taken";
+        const decoded = await decoder.decode(task, signal);
+        if (decoded) handOver?.(partsOfChunk(decoded));
         return decoded;
       }),
     async encode(request, { handOver }) {

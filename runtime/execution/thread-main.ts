@@ -1,6 +1,7 @@
 /** The entry point of every worker thread. */
 
 import { availableParallelism } from "node:os";
+import { poolBytes } from "../../core/memory.ts";
 import { loadFunctions } from "../functions/load.ts";
 import { systemClock } from "../system/clock.ts";
 import { systemDisk } from "../system/disk.ts";
@@ -14,7 +15,13 @@ import { type ThreadSetup, threadProgram } from "./thread-program.ts";
 serveTasks(async ({ paths, modules, functionsModule }: ThreadSetup) => {
   useWasmModules(modules);
   const sideWorkers = Array.from(
-    { length: Math.min(LIMITS.sideWorkers, availableParallelism() - 1) },
+    {
+      length: Math.min(
+        LIMITS.sideWorkers,
+        availableParallelism() - 1,
+        Math.ceil(poolBytes() / LIMITS.poolBytesPerSideWorker),
+      ),
+    },
     () => new ThreadWorker<Tasks>(threadProgram(paths), { idleMs: LIMITS.sideWorkerIdleMs }),
   );
   const newShardWorker = (): ThreadWorker<Tasks> =>

@@ -62,11 +62,17 @@ export const LIMITS = {
   /** The same bound for a query that first aggregates. The kernel does that faster than DuckDB, but cannot spill. */
   smallAggregateBytes: 1024 * MB,
   /** A worker has up to so many side workers, each of which ends when it has been idle for so long. */
-  sideWorkers: 3,
+  sideWorkers: 15,
   sideWorkerIdleMs: 30_000,
+  /** Each holds memory that no account has, so a small budget allows fewer. */
+  poolBytesPerSideWorker: 512 * MB,
   /** Side workers help to decode a backlog of this much, and run this far ahead in decoded bytes. */
   readAheadBytes: 32 * MB,
   decodedAheadBytes: 32 * MB,
+  /** They help with a smaller one too, if it has taken this long and is not yet half done. */
+  readAheadMs: 60,
+  /** A smaller file is decoded sooner than it is handed over. */
+  leastChunkedFileBytes: 64 << 10,
   /** A side worker that is free makes a file of a writer's rows once they are this much. */
   encodedApartBytes: 32 * MB,
   /** It also takes a commit's last rows from this size on, while the job saves its state. */

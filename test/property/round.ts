@@ -14,13 +14,13 @@ const SEEDS_PER_ROUND = 1000;
 
 /**
  * Runs the queries that have these numbers. Each depends on the seed and its own number alone, as do the data. `shards`
- * has how many the CONTINUOUS tables run in at each commit.
+ * has how many the CONTINUOUS tables run in at each commit. The other options are the engine's.
  */
-export async function playRound(seed, numbers, { shards, threads } = {}) {
+export async function playRound(seed, numbers, { shards, ...options } = {}) {
   const random = seeded(seed);
   const commits = commitsOf(random, shards?.length ?? COMMITS);
   const restartBefore = 1 + random.below(commits.length - 1);
-  const [db, oracle] = [await openEngine(threads), await Oracle.open()];
+  const [db, oracle] = [await openEngine(options), await Oracle.open()];
   const trials = numbers.map((number) => ({ number, ...randomQuery(seed * SEEDS_PER_ROUND + number) }));
   const failures = [];
 
@@ -60,8 +60,8 @@ export async function playRound(seed, numbers, { shards, threads } = {}) {
 }
 
 /** The two answer to the same calls. In process is quicker, and shows a failure's stack. */
-async function openEngine(threads) {
-  if (!process.env.BINARY) return TestEngine.open({ threads });
+async function openEngine(options) {
+  if (!process.env.BINARY) return TestEngine.open(options);
   const server = await TestServer.start({ args: ["--set", "table.local-time-zone=UTC"] });
   onTestFinished(() => server.close());
   return server;

@@ -1,10 +1,11 @@
 /**
- * A random query gives the same rows in any number of shards, and across changes of that number and restarts.
+ * A random query gives the same rows in any number of shards, and across changes of that number, restarts and evictions.
  *
  *   SEED=1 ROUNDS=25 QUERIES=80 bun test test/property/shards     2,000 queries in each order
  *   SEED=7 QUERY=13 bun test test/property/shards                 replays one failure
  */
 import { expect, test } from "bun:test";
+import { withSideWorker } from "../support/side-worker.ts";
 import { playRound } from "./round.ts";
 
 const { SEED = "1", ROUNDS = "1", QUERIES = "6", QUERY } = process.env;
@@ -12,21 +13,24 @@ const ROUND_TIMEOUT_MS = 30 * 60_000;
 /** Each shard of each table starts a thread, so those rounds are shorter. */
 const SHARE_ON_THREADS = 1 / 3;
 
+/** The small budget evicts nearly every key. Without threads, a side worker runs the fragments of the scans. */
 const ORDERS = [
-  { shards: [1, 5, 2, 1], threads: false },
-  { shards: [2, 2, 5, 5], threads: false },
-  { shards: [2, 5, 1], threads: true },
+  { shards: [1, 5, 2, 1], threads: false, memory: "4 GB" },
+  { shards: [2, 5, 5, 1], threads: false, memory: "1 KB" },
+  { shards: [2, 5, 1], threads: true, memory: "1 KB" },
 ];
 const rounds = Array.from({ length: Number(ROUNDS) }, (_, round) =>
   ORDERS.map((order, at) => ({ seed: 100 + (Number(SEED) + round) * ORDERS.length + at, ...order })),
 ).flat();
 
 test.each(rounds)(
-  "the rows are the same at $shards shards for seed $seed, with threads $threads",
-  async ({ seed, shards, threads }) => {
+  "the rows are the same at $shards shards for seed $seed, with threads $threads and $memory",
+  async ({ seed, ...options }) => {
+    const { threads } = options;
+    if (!threads) withSideWorker();
     const count = Math.ceil(Number(QUERIES) * (threads ? SHARE_ON_THREADS : 1));
     const numbers = QUERY ? QUERY.split(",").map(Number) : [...Array(count).keys()];
-    const { failures, ...counts } = await playRound(seed, numbers, { shards, threads });
+    const { failures, ...counts } = await playRound(seed, numbers, options);
     if (process.env.ROUNDS) console.log(JSON.stringify({ seed, ...counts, failed: failures.length }));
     for (const failure of failures) console.error(`${failure}\n`);
     expect(failures.length).toBe(0);

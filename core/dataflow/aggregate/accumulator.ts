@@ -13,6 +13,15 @@ import type { SqlType } from "../../types/sql-type.ts";
 export interface Accumulator {
   add(groups: RowStore, rows: GroupedRows): void;
   results(groups: RowStore, slots: Slots, keys: () => Keys): Column;
+  /** Those have it that `canCombine` allows. */
+  readonly partials?: Partials;
+}
+
+/** The law: merging what one group has made of some inserts into another group is the same as adding those inserts to it. */
+export interface Partials {
+  read(groups: RowStore, slots: Slots, keys: Keys): Column[];
+  /** `next` gives the number of each column that `read` made, in turn. */
+  merge(groups: RowStore, rows: GroupedRows, next: () => number): void;
 }
 
 export interface AccumulatorSetting {

@@ -7,24 +7,22 @@
  * What was emitted is not kept: a group's old row is worked out just before its first change since the flush.
  */
 
-import { BATCH_ROWS, type Batch, type Column, totalWeight } from "../../batch/batch.ts";
+import { BATCH_ROWS, type Batch, type Column } from "../../batch/batch.ts";
 import { concatColumns } from "../../batch/reshape.ts";
-import { pick, rowsWhere } from "../../batch/selection.ts";
+import { rowsWhere } from "../../batch/selection.ts";
 import { flagDifferences } from "../../kernel/differences.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { concatSlots, type Keys, NO_KEY, type Slots, splitSlots } from "../../kernel/slots.ts";
-import { sideTableName } from "../../physical/operators/aggregate.ts";
+import { concatSlots, NO_KEY, type Slots, splitSlots } from "../../kernel/slots.ts";
 import type { StateSchema } from "../../physical/operators/definition.ts";
-import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
-import { type Horizon, typesOf } from "../../plan/nodes/plan.ts";
+import type { Lowered } from "../../physical/operators/registry.ts";
+import type { Horizon } from "../../plan/nodes/plan.ts";
 import { byTime, oldestMs, rowsUpTo, scanUpTo } from "../operator/expiry.ts";
 import { closedUpToMs, closingWatermarkMs, dropLateRows } from "../operator/horizon.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { withCorrecting } from "../time/correcting.ts";
-import { type Accumulator, type GroupedRows, keepRows } from "./accumulator.ts";
-import { createAccumulator } from "./calls.ts";
 import { withFittedSums } from "./fitted-sums.ts";
+import { Groups } from "./groups.ts";
 
 export function createAggregate(node: Lowered<"aggregate">, context: OperatorContext): Operator {
   const groups = new Groups(node, context);
@@ -34,106 +32,6 @@ export function createAggregate(node: Lowered<"aggregate">, context: OperatorCon
       ? closingAggregate(closes, state.times, groups, context)
       : updatingAggregate(node, groups, context);
   return withCorrecting(node, withFittedSums(node.fitting, exact, context), context);
-}
-
-class Groups {
-  readonly store: RowStore;
-  readonly state: Record<string, RowStore> = {};
-  readonly #accumulators: readonly Accumulator[];
-  readonly #sideStores: RowStore[] = [];
-
-  constructor(
-    private readonly node: Lowered<"aggregate">,
-    private readonly context: OperatorContext,
-  ) {
-    const { input, keys, closes, ttlMs, state } = node;
-    const { kernel } = context;
-    let width = keys.length;
-    this.#accumulators = node.calls.map((call, index) =>
-      createAccumulator(call, {
-        kernel,
-        inputTypes: typesOf(input),
-        keys,
-        appendOnly: input.appendOnly,
-        takeColumns: (count) => {
-          width += count;
-          return width - count;
-        },
-        open: (name, order) => {
-          const table = sideTableName(index, name);
-          // A group that closes or expires goes while it still has rows here, which are then found by their group.
-          const indexes = order || closes || ttlMs ? [{ group: [...keys.keys()], order }] : [];
-          this.state[table] = new RowStore(kernel, { ...tableOf(node, table), indexes });
-          this.#sideStores.push(this.state[table]);
-          return this.state[table];
-        },
-      }),
-    );
-    const indexes = closes ? [{ group: [keys.indexOf(closes.column)] }] : [];
-    this.store = new RowStore(kernel, { ...state.groups, indexes });
-    this.state.groups = this.store;
-  }
-
-  slotsFor({ columns, length }: Batch): Slots {
-    if (this.node.keys.length === 0) return new Int32Array(length).fill(this.store.findOrInsert(NO_KEY)[0]);
-    return this.store.findOrInsert({ length, columns: this.node.keys.map((key) => columns[key]) });
-  }
-
-  add(batch: Batch, slots: Slots): void {
-    const { kernel, counters } = this.context;
-    let rows: GroupedRows = { slots, weights: null, column: (index) => batch.columns[index] };
-    if (batch.weights) {
-      const applied = this.store.applyCounts(slots, batch.weights);
-      counters.skippedRows += totalWeight({ ...batch, weights: applied }) - totalWeight(batch);
-      rows = keepRows(kernel, { ...rows, weights: applied }, (row) => applied[row] !== 0);
-    } else {
-      kernel.call(() => kernel.wasm.incrementCounts(this.store.address, kernel.put(slots), slots.length));
-    }
-    for (const accumulator of this.#accumulators) accumulator.add(this.store, rows);
-  }
-
-  keysOf(slots: Slots): Keys {
-    return { length: slots.length, columns: this.store.read(slots, this.store.key) };
-  }
-
-  results(slots: Slots): Column[] {
-    return this.#accumulators.map((accumulator) => accumulator.results(this.store, slots, () => this.keysOf(slots)));
-  }
-
-  rows(slots: Slots, results: readonly Column[] = this.results(slots)): Batch {
-    return { length: slots.length, columns: [...this.keysOf(slots).columns, ...results], weights: null };
-  }
-
-  /** Those of the groups that have rows, and the others. */
-  partition(slots: Slots): [Slots, Slots] {
-    const counts = this.store.counts(slots);
-    const where = (hasRows: boolean): Slots =>
-      pick(
-        slots,
-        rowsWhere(slots.length, (row) => counts[row] > 0 === hasRows),
-      );
-    return [where(true), where(false)];
-  }
-
-  /** Every group, in rounds. */
-  *scan(): Generator<Slots> {
-    for (const slots of this.store.scan()) {
-      this.trimSides();
-      yield slots;
-    }
-  }
-
-  /** Between the pieces of a walk over more groups than fit, as their results load rows of the side stores. */
-  trimSides(): void {
-    for (const store of this.#sideStores) store.cold?.trim();
-  }
-
-  remove(slots: Slots): void {
-    for (const store of this.#sideStores) {
-      if (store.indexes.length > 0 && store.rowCount > 0) store.removeGroups(this.keysOf(slots));
-    }
-    this.store.remove(slots);
-  }
 }
 
 /** Groups that have a row in the output, and the results in that row. */

@@ -1,14 +1,14 @@
 /** The accumulator of each call, as its plan has chosen it, and those that keep rows rather than numbers. */
 
 import { charge, REFERENCE_BYTES } from "../../allowance.ts";
-import { isValid } from "../../batch/batch.ts";
+import { type Column, isValid } from "../../batch/batch.ts";
 import { columnOf, constantColumn, rowsOf } from "../../batch/values.ts";
 import { reducing } from "../../expression/meter.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { createReducer, reducerInput } from "../../functions/aggregates/reducers.ts";
 import type { Head } from "../../kernel/cold-rows.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
-import { putOrder } from "../../kernel/slots.ts";
+import { putOrder, type Slots } from "../../kernel/slots.ts";
 import { type AccumulatorSpec, keptColumns } from "../../physical/operators/accumulators.ts";
 import { Physical, physicalOf } from "../../types/physical.ts";
 import { ascending, type SortKey } from "../../types/sort-key.ts";
@@ -116,22 +116,29 @@ function bestRow(call: AggregateCall, setting: AccumulatorSetting): Accumulator 
   const value = kept[width - inputs.length];
   const physical = physicalOf(inputTypes[inputs[0]]);
   const isOneInteger = width === 1 && (physical === Physical.I32 || physical === Physical.I64);
+
+  function keepBest(groups: RowStore, slots: Slots, columns: readonly Column[]): void {
+    const { length } = slots;
+    kernel.call(() => {
+      const [ids, values] = [kernel.put(slots), kernel.putColumns(columns)];
+      if (isOneInteger) {
+        kernel.wasm.keepExtremes(groups.address, groups.fieldOf(value), values, order[0].descending, ids, length);
+      } else {
+        const byField = order.map((key) => ({ ...key, column: groups.fieldOf(value + inputs.indexOf(key.column)) }));
+        const fields = groups.putFields(kept);
+        kernel.wasm.keepFirstRows(groups.address, fields, putOrder(kernel, byField), values, ids, length);
+      }
+    });
+  }
+
   return {
     add(groups, rows) {
       const { columns, length } = columnsOf(rows, inputs);
-      kernel.call(() => {
-        const ids = kernel.put(rows.slots);
-        const values = kernel.putColumns(
-          call.keepNulls ? [constantColumn(BOOLEAN, true, length), ...columns] : columns,
-        );
-        if (isOneInteger) {
-          kernel.wasm.keepExtremes(groups.address, groups.fieldOf(value), values, order[0].descending, ids, length);
-        } else {
-          const byField = order.map((key) => ({ ...key, column: groups.fieldOf(value + inputs.indexOf(key.column)) }));
-          const fields = groups.putFields(kept);
-          kernel.wasm.keepFirstRows(groups.address, fields, putOrder(kernel, byField), values, ids, length);
-        }
-      });
+      keepBest(groups, rows.slots, call.keepNulls ? [constantColumn(BOOLEAN, true, length), ...columns] : columns);
+    },
+    partials: {
+      read: (groups, slots) => groups.read(slots, kept),
+      merge: (groups, rows, next) => keepBest(groups, rows.slots, columnsOf(rows, kept.map(next)).columns),
     },
     results: (groups, slots) => ({ ...groups.read(slots, [value])[0], type: call.type }),
   };

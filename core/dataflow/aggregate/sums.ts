@@ -1,9 +1,9 @@
 /** COUNT, SUM and SPREAD, which live in their group's slot. Under deletes a SUM also counts its values, to go back to NULL. */
 
 import { type Column, isValid } from "../../batch/batch.ts";
-import { integersOf } from "../../batch/integers.ts";
+import { integerColumn, integersOf } from "../../batch/integers.ts";
 import { buildColumn, cellReader, columnOf } from "../../batch/values.ts";
-import { columnOver, doublesOf } from "../../batch/views.ts";
+import { columnOver, doublesOf, intsOf } from "../../batch/views.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { ExactSum } from "../../functions/aggregates/exact-sum.ts";
 import { SPREAD_TERMS, spreadOf } from "../../functions/aggregates/spread.ts";
@@ -13,11 +13,22 @@ import { getList, type Slots } from "../../kernel/slots.ts";
 import { WIDEST_DECIMAL } from "../../physical/operators/accumulators.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import { widthOf } from "../../types/physical.ts";
-import { BIGINT, DOUBLE, isString, MAX_DECIMAL_PRECISION, type SqlType, STRING } from "../../types/sql-type.ts";
-import { type Accumulator, type AccumulatorSetting, columnsOf, type GroupedRows, keepRows } from "./accumulator.ts";
+import { BIGINT, DOUBLE, INT, isString, MAX_DECIMAL_PRECISION, type SqlType, STRING } from "../../types/sql-type.ts";
+import {
+  type Accumulator,
+  type AccumulatorSetting,
+  columnsOf,
+  type GroupedRows,
+  keepRows,
+  type Partials,
+} from "./accumulator.ts";
 
 export function rowCountAccumulator({ type }: AggregateCall): Accumulator {
-  return { add() {}, results: (groups, slots) => ({ ...groups.read(slots, [groups.countColumn])[0], type }) };
+  return {
+    add() {},
+    results: (groups, slots) => ({ ...groups.read(slots, [groups.countColumn])[0], type }),
+    partials: { read: () => [], merge() {} },
+  };
 }
 
 export function countAccumulator(
@@ -34,6 +45,10 @@ export function countAccumulator(
       });
     },
     results: (groups, slots) => ({ ...groups.read(slots, [count])[0], type, validity: null }),
+    partials: {
+      read: (groups, slots) => groups.read(slots, [count]),
+      merge: (groups, rows, next) => fold(kernel, groups, count, rows, next(), kernel.wasm.sumValues),
+    },
   };
 }
 
@@ -54,6 +69,17 @@ export function sumAccumulator(createSum: Sum, call: AggregateCall, setting: Acc
       count.add(groups, rows);
     },
     results: (...group) => nullWhereZero(sum.results(...group), count.results(...group)),
+    partials: sum.partials && count.partials && bothPartials(sum.partials, count.partials),
+  };
+}
+
+function bothPartials(first: Partials, second: Partials): Partials {
+  return {
+    read: (...group) => [...first.read(...group), ...second.read(...group)],
+    merge(...args) {
+      first.merge(...args);
+      second.merge(...args);
+    },
   };
 }
 
@@ -92,17 +118,35 @@ export function integerSum(arg: number, type: SqlType, setting: AccumulatorSetti
   const { kernel, keys, inputTypes } = setting;
   const sum = setting.takeColumns(1);
   const carried = setting.open("carries");
+
+  function addCarries(rows: GroupedRows, carries: Int32Array): void {
+    const carrying = keepRows(kernel, { ...rows, weights: carries }, (row) => carries[row] !== 0);
+    if (carrying.slots.length === 0) return;
+    const slots = carried.findOrInsert(columnsOf(carrying, keys));
+    carried.addCounts(slots, carrying.weights);
+    carried.removeEmpty(slots);
+  }
+
+  function add(groups: RowStore, rows: GroupedRows, column: number): void {
+    const carries = fold(kernel, groups, sum, rows, column, (...args) => {
+      const address = kernel.wasm.sumValues(...args);
+      return address === 0 ? null : kernel.intsAt(address, rows.slots.length).slice();
+    });
+    if (carries) addCarries(rows, carries);
+  }
+
   return {
-    add(groups, rows) {
-      const carries = fold(kernel, groups, sum, rows, arg, (...args) => {
-        const address = kernel.wasm.sumValues(...args);
-        return address === 0 ? null : kernel.intsAt(address, rows.slots.length).slice();
-      });
-      if (!carries) return;
-      const carrying = keepRows(kernel, { ...rows, weights: carries }, (row) => carries[row] !== 0);
-      const slots = carried.findOrInsert(columnsOf(carrying, keys));
-      carried.addCounts(slots, carrying.weights);
-      carried.removeEmpty(slots);
+    add: (groups, rows) => add(groups, rows, arg),
+    partials: {
+      read(groups, slots, groupKeys) {
+        const carries = new Int32Array(slots.length);
+        if (carried.rowCount > 0) carries.set(carried.counts(carried.find(groupKeys)));
+        return [...groups.read(slots, [sum]), columnOver(INT, carries)];
+      },
+      merge(groups, rows, next) {
+        add(groups, rows, next());
+        addCarries(rows, intsOf(rows.column(next())));
+      },
     },
     results(groups, slots, keysOf) {
       const carries = carried.rowCount === 0 ? null : carried.counts(carried.find(keysOf()));
@@ -134,6 +178,19 @@ export function decimalSum(arg: number, type: SqlType, { kernel, takeColumns }: 
   return {
     add: (groups, rows) => fold(kernel, groups, sum, rows, arg, kernel.wasm.sumDecimals),
     results: isString(type) ? asText : saturated,
+    partials: {
+      read(groups, slots) {
+        const [lows, tops] = groups.read(slots, [sum, sum + 1]);
+        // The low part is merged as a signed number, which takes one from the top if its last bit is set.
+        const signAt = (row: number): number => lows.values[(row + 1) * widthOf(WIDEST_DECIMAL) - 1] >> 7;
+        const highs = integersOf(tops);
+        return [lows, integerColumn(BIGINT, slots.length, (row) => highs[row] + signAt(row))];
+      },
+      merge(groups, rows, next) {
+        fold(kernel, groups, sum, rows, next(), kernel.wasm.sumDecimals);
+        fold(kernel, groups, sum + 1, rows, next(), kernel.wasm.sumValues);
+      },
+    },
   };
 }
 

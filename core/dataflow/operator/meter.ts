@@ -19,6 +19,20 @@ export class OperatorMeter {
 
   constructor(private readonly stopwatch: Stopwatch = () => 0) {}
 
+  /** Counts work that another thread has done for the operator. */
+  add({ rowsIn, rowsOut, busyMs }: OperatorWork): void {
+    this.work.rowsIn += rowsIn;
+    this.work.rowsOut += rowsOut;
+    this.work.busyMs += busyMs;
+  }
+
+  /** Returns the counts, and begins them anew. */
+  take(): OperatorWork {
+    const work = { ...this.work };
+    Object.assign(this.work, { rowsIn: 0, rowsOut: 0, busyMs: 0 });
+    return work;
+  }
+
   /** Passes on the results of one call of the operator. */
   *measure(call: () => Iterable<Batch> | undefined): Iterable<Batch> {
     const { work, stopwatch } = this;

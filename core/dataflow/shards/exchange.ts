@@ -1,59 +1,78 @@
 /**
- * Divides rows among shards by their key. Rows keep their order. A message costs much the same whatever its size, so
- * batches are held until each shard's piece is of a useful size.
+ * Readies rows for other threads: combines them if their route allows, and divides them among shards by their key. The rows
+ * of a key keep their order. A message costs much the same whatever its size, so batches are held until each shard's piece
+ * is of a useful size.
  */
-import { BATCH_ROWS, type Batch, byteSize, pickColumns } from "../../batch/batch.ts";
+import { BATCH_ROWS, type Batch, byteSize, type Column, pickColumns } from "../../batch/batch.ts";
 import { concatBatches } from "../../batch/reshape.ts";
 import { pick } from "../../batch/selection.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { KEY_GROUPS, type KeyGroupRange, keyGroupsOf } from "../../kernel/key-groups.ts";
+import type { Route } from "../../physical/fragments.ts";
+import { Combiner } from "../aggregate/combiner.ts";
 
 const HELD_BYTES = 4 << 20;
 
 /** Nothing else has the buffers of its batch, so they can move to another thread. */
-export interface Piece {
-  /** Null if the rows are for the job's own thread. */
-  readonly shard: number | null;
-  readonly batch: Batch;
+export interface Piece extends Batch {
+  /** Set if the rows have been split, and are all this shard's. */
+  readonly shard?: number;
 }
 
 export function keyGroupsOfShard(shard: number, shards: number): KeyGroupRange {
   return { from: Math.ceil((shard * KEY_GROUPS) / shards), to: Math.ceil(((shard + 1) * KEY_GROUPS) / shards) };
 }
 
-export class Exchange {
+export class Exchange implements Disposable {
+  readonly #combiner: Combiner | undefined;
   #held: Batch[] = [];
   #rows = 0;
   #bytes = 0;
 
-  /** With no key, all rows go to the job's own thread. */
   constructor(
     private readonly kernel: Kernel,
-    private readonly shards: number,
-    private readonly key?: readonly number[],
-  ) {}
+    private readonly route: Route,
+  ) {
+    this.#combiner = route.combinesFor && new Combiner(route.combinesFor, kernel);
+  }
 
   /** Returns the pieces that are ready, which are usually none. */
   add(batch: Batch): Piece[] {
-    this.#held.push(batch);
-    this.#rows += batch.length;
-    this.#bytes += byteSize(batch);
-    const isFull = this.#rows >= BATCH_ROWS * (this.key ? this.shards : 1) || this.#bytes >= HELD_BYTES;
-    return isFull ? this.release() : [];
+    return (this.#combiner?.add(batch) ?? [batch]).flatMap((rows) => this.#hold(rows));
   }
 
   /** Returns all that it holds. No piece is empty. */
   release(): Piece[] {
+    return [...(this.#combiner?.release() ?? []).flatMap((rows) => this.#hold(rows)), ...this.#releaseHeld()];
+  }
+
+  /** Drops what it holds. It can be used again. */
+  [Symbol.dispose](): void {
+    this.#combiner?.[Symbol.dispose]();
+    [this.#held, this.#rows, this.#bytes] = [[], 0, 0];
+  }
+
+  #hold(batch: Batch): Piece[] {
+    // Combined rows have more columns than others.
+    const earlier = this.#held[0]?.columns.length === batch.columns.length ? [] : this.#releaseHeld();
+    this.#held.push(batch);
+    this.#rows += batch.length;
+    this.#bytes += byteSize(batch);
+    const isFull = this.#rows >= BATCH_ROWS * (this.route.split?.shards ?? 1) || this.#bytes >= HELD_BYTES;
+    return isFull ? [...earlier, ...this.#releaseHeld()] : earlier;
+  }
+
+  #releaseHeld(): Piece[] {
     const held = this.#rows > 0 ? this.#held : [];
     [this.#held, this.#rows, this.#bytes] = [[], 0, 0];
     if (held.length === 0) return [];
-    if (this.key) return this.#split(concatBatches(held), this.key);
-    return [{ shard: null, batch: held.length > 1 ? concatBatches(held) : copyOf(held[0]) }];
+    if (this.route.split) return this.#split(concatBatches(held), this.route.split);
+    return [held.length > 1 ? concatBatches(held) : movable(held[0])];
   }
 
-  #split(batch: Batch, key: readonly number[]): Piece[] {
+  #split(batch: Batch, { key, shards }: NonNullable<Route["split"]>): Piece[] {
     const { kernel } = this;
-    const parts = rowsByShard(keyGroupsOf(kernel, pickColumns(batch, key)), this.shards);
+    const parts = rowsByShard(keyGroupsOf(kernel, pickColumns(batch, key)), shards);
     const columns = batch.columns.map((column) =>
       kernel.call(() => {
         const source = kernel.putColumns([column]);
@@ -64,11 +83,9 @@ export class Exchange {
     );
     return parts.map(({ shard, rows }, part) => ({
       shard,
-      batch: {
-        length: rows.length,
-        columns: columns.map((gathered) => gathered[part]),
-        weights: batch.weights && pick(batch.weights, rows),
-      },
+      length: rows.length,
+      columns: columns.map((gathered) => gathered[part]),
+      weights: batch.weights && pick(batch.weights, rows),
     }));
   }
 }
@@ -88,16 +105,16 @@ function rowsByShard(keyGroups: Int32Array, shards: number): { readonly shard: n
   return parts.filter(({ rows }) => rows.length > 0);
 }
 
-function copyOf({ length, columns, weights }: Batch): Batch {
+/** A copy whose buffers can move to another thread. It shares only the columns that the caller has as its `own`. */
+export function movable({ length, columns, weights }: Batch, own: readonly Column[] = []): Batch {
+  const copyOf = (column: Column): Column => ({
+    ...column,
+    values: new Uint8Array(column.values),
+    offsets: column.offsets && new Int32Array(column.offsets),
+  });
   return {
     length,
-    columns: columns.map(({ type, validity, values, offsets }) => ({
-      type,
-      length,
-      validity: validity && new Uint8Array(validity),
-      values: new Uint8Array(values),
-      offsets: offsets && new Int32Array(offsets),
-    })),
+    columns: columns.map((column) => (own.includes(column) ? column : copyOf(column))),
     weights: weights && new Int32Array(weights),
   };
 }

@@ -4,7 +4,8 @@
  * Whatever a source holds at one moment may be in any order, so its watermark moves when a poll has read all of that.
  * No row of a first load, or of any other backlog, is therefore late on account of the others.
  */
-import type { Batch } from "../../batch/batch.ts";
+import { BATCH_ROWS, type Batch } from "../../batch/batch.ts";
+import { splitBatch } from "../../batch/reshape.ts";
 import { millisecondsOf } from "../../batch/times.ts";
 import { batchOf } from "../../batch/values.ts";
 import { ROWTIME, timeExprs } from "../../plan/nodes/relation.ts";
@@ -112,12 +113,15 @@ export class RelationWatermark {
     const nowMs = this.context.nowMs();
     this.#lastRowsAtMs = nowMs;
     this.#isIdle = false;
-    const [watermarks, times] = this.#evaluator.evaluate(batch).columns;
-    const clockMs = times.type.kind === "TIMESTAMP" ? timeZoneOf(this.context.timeZone).toLocalMs(nowMs) : nowMs;
-    const proposal = this.#outliers.sift(millisecondsOf(times), millisecondsOf(watermarks), clockMs, this.believedMs);
-    this.#raise("proposed", proposal.usualMs);
     const byPartition = partitions && this.#partitioned(partitions);
-    if (split !== undefined) byPartition?.pushed(split, proposal);
+    // Precomputed rows come in batches of any length.
+    for (const rows of batch.length > BATCH_ROWS ? splitBatch(batch) : [batch]) {
+      const [watermarks, times] = this.#evaluator.evaluate(rows).columns;
+      const clockMs = times.type.kind === "TIMESTAMP" ? timeZoneOf(this.context.timeZone).toLocalMs(nowMs) : nowMs;
+      const proposal = this.#outliers.sift(millisecondsOf(times), millisecondsOf(watermarks), clockMs, this.believedMs);
+      this.#raise("proposed", proposal.usualMs);
+      if (split !== undefined) byPartition?.pushed(split, proposal);
+    }
     if (unreadFromMs === -Infinity) return;
     // A session ends at its last millisecond, and a row one millisecond later would still have joined it.
     this.#raise("watermark", Math.min(byPartition?.watermarkMs ?? this.#get("proposed"), unreadFromMs - 2));

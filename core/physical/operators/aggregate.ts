@@ -56,6 +56,20 @@ export const aggregate = defineOperator({
   distribution: ({ keys }) => [hashedBy(keys)],
 });
 
+/** Their partial results add up to exactly what the rows would have. A rounded sum would depend on the parts. */
+const COMBINING: readonly AccumulatorSpec["accumulator"][] = [
+  "rowCount",
+  "count",
+  "integerSum",
+  "decimalSum",
+  "bestRow",
+];
+
+/** Whether rows may be added up by group before they reach it. */
+export function canCombine({ calls }: AggregateSpec): boolean {
+  return calls.every(({ accumulator, deduplicates }) => COMBINING.includes(accumulator) && !deduplicates);
+}
+
 export function sideTableName(call: number, name: string): string {
   return `call${call}.${name}`;
 }

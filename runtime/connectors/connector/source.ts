@@ -1,8 +1,10 @@
 /** Where a job's input can come from besides mtbin's own storage. */
 import type { Batch } from "../../../core/batch/batch.ts";
+import type { Precomputed } from "../../../core/dataflow/dataflow.ts";
 import type { Partitions } from "../../../core/dataflow/time/partition-watermarks.ts";
 import type { InferredField } from "../../../core/formats/format/inference.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
+import type { Fragment } from "../../../core/physical/fragments.ts";
 import type { Changes } from "../../../core/plan/nodes/relation.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import type { SqlType } from "../../../core/types/sql-type.ts";
@@ -62,6 +64,8 @@ export function isExpired(position: Position): boolean {
 export interface SourceRequest {
   readonly table: ConnectorTable;
   readonly read: RelationRead;
+  /** What the caller does first with the rows. A reader may have that done where it decodes them, by a `Precomputer`. */
+  readonly fragments?: readonly Fragment[];
   readonly kernel: Kernel;
   /** A snapshot reads what is there and ends, even if the table is watched. */
   readonly snapshot: boolean;
@@ -93,6 +97,8 @@ export interface SourcePiece {
   readonly split: string;
   /** Null if only the position moved. */
   readonly batch: Batch | null;
+  /** Set if the request's `fragments` have run. The batch then serves only to count the rows and to tell their times. */
+  readonly precomputed?: Precomputed;
   /** After this piece. Null forgets the split. */
   readonly position: Position | null;
   /** Only if the request `retracts`: all earlier rows of the split no longer hold. */

@@ -9,7 +9,7 @@ import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
-import type { SkipSample } from "../../connectors/connector/source.ts";
+import type { SkipSample, SourceRequest } from "../../connectors/connector/source.ts";
 import { decodeUpload } from "../../connectors/reading/upload.ts";
 import { newSpillPath } from "../../storage/directory/own-files.ts";
 import { FileSet } from "../../storage/directory/stored-bytes.ts";
@@ -29,6 +29,7 @@ import { type Destination, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
 import { BatchExecutor } from "./executor.ts";
 import { type Attempt, holdsState, ONLY_ATTEMPT, rowsSpillingIfNeeded, spillingIfNeeded } from "./spilling.ts";
+import type { ScannedBatch } from "./stage-runner.ts";
 import { type Positions, type Survey, type SurveyRequest, survey } from "./survey.ts";
 import { type ChangesRequest, tableChanges } from "./table-changes.ts";
 
@@ -225,7 +226,8 @@ export class SnapshotRunner {
     };
     const skipping = { skipNullTimes: (rows: NullTimes) => progress.skipsNullTimes(rows, optionsOf) };
     return this.#executor.run(plan, {
-      scan: (read) => politely(scan(context, inputOf(read), read, semantics, progress, this.#keyIndexes), signal),
+      scan: (read, fragments) =>
+        politely(scan(context, inputOf(read), { read, fragments }, semantics, progress, this.#keyIndexes), signal),
       context: { ...semantics, nowMs: () => nowMs, random: Math.random, userFunctions: context.functions, ...skipping },
       useDuckDb,
       attempt,
@@ -238,11 +240,11 @@ export class SnapshotRunner {
 async function* scan(
   context: TaskContext,
   input: Input,
-  read: RelationRead,
+  { read, fragments }: Pick<SourceRequest, "read" | "fragments">,
   semantics: Semantics,
   progress: ProgressReporter,
   keyIndexes: KeyIndexes,
-): AsyncGenerator<Batch> {
+): AsyncGenerator<ScannedBatch> {
   const relation = read.relation.id;
   if (input.kind === "rows") return yield pickColumns(input.batch, read.columns);
   if (input.kind === "stored") {
@@ -253,11 +255,18 @@ async function* scan(
     }
     return;
   }
-  const reader = openSource(context, { table: input.table, read, snapshot: true, positions: new Map(), ...semantics });
+  const reader = openSource(context, {
+    table: input.table,
+    read,
+    fragments,
+    snapshot: true,
+    positions: new Map(),
+    ...semantics,
+  });
   try {
     for await (const piece of reader.poll(input.until)) {
       progress.addPiece(relation, piece);
-      if (piece.batch) yield piece.batch;
+      if (piece.batch) yield { ...piece.batch, precomputed: piece.precomputed };
     }
   } finally {
     await reader.close();

@@ -3,12 +3,14 @@
 import { type Batch, byteSize, pickColumns } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { plainRows, remainingRows } from "../../../core/consolidate/consolidate.ts";
-import { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import { Dataflow, type Precomputed } from "../../../core/dataflow/dataflow.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
 import { KERNEL_BYTES, type Kernel, KernelMemoryError, kernelStateLimit } from "../../../core/kernel/kernel.ts";
 import type { StateStorage } from "../../../core/kernel/stored-state.ts";
 import type { MemoryAccount } from "../../../core/memory.ts";
+import { type Fragment, type Route, scanFragmentsOf } from "../../../core/physical/fragments.ts";
 import { lower } from "../../../core/physical/lower.ts";
+import { withIds } from "../../../core/physical/plan.ts";
 import * as build from "../../../core/plan/build.ts";
 import { querySql } from "../../../core/plan/duckdb/query-sql.ts";
 import type {
@@ -37,8 +39,14 @@ const PARTITION_BYTES = 256 * 2 ** 20;
 /** Spilling a run this small would take more memory than it saves. */
 const LEAST_RUN_BYTES = 16 * 2 ** 20;
 
+/** With `precomputed`, the batch is as a `SourcePiece` then has it. */
+export interface ScannedBatch extends Batch {
+  readonly precomputed?: Precomputed;
+}
+
 export interface RunEnvironment {
-  readonly scan: (read: RelationRead) => AsyncIterable<Batch>;
+  /** It may have the fragments run where it decodes the rows. */
+  readonly scan: (read: RelationRead, fragments: readonly Fragment[]) => AsyncIterable<ScannedBatch>;
   readonly context: FunctionContext;
   readonly signal?: AbortSignal;
   readonly kernel: Kernel;
@@ -145,13 +153,21 @@ export class StageRunner {
     }
   }
 
-  /** Runs the stages side by side, so that a relation which several of them read is scanned once. */
-  async *#changesOf(stages: readonly DataflowStage[]): AsyncGenerator<Output> {
+  /** Runs the stages side by side, so that a relation which several of them read is scanned once. `results` are the routes of their rows. */
+  async *#changesOf(stages: readonly DataflowStage[], results: readonly Route[] = []): AsyncGenerator<Output> {
     const { context, scan } = this.environment;
     await using states = new AsyncDisposableStack();
-    const dataflows = stages.map(({ plan }) => {
+    // What is precomputed for them all names each operator by its id.
+    const plans = stages.map(({ plan }, stage) =>
+      withIds(
+        lower(plan),
+        ({ id }) => `${stage}-${id}`,
+        ({ id }) => id,
+      ),
+    );
+    const dataflows = stages.map(({ plan }, stage) => {
       const storage = this.#storageFor(plan, states);
-      return new Dataflow(lower(plan), { ...context, kernel: this.#kernel, storage, pause: PAUSE });
+      return new Dataflow(plans[stage], { ...context, kernel: this.#kernel, storage, pause: PAUSE });
     });
     const inputs = new Map(stages.flatMap((stage) => [...stage.inputs]));
     // Only the scans of this union matter, so its inputs need not have the same columns.
@@ -162,10 +178,12 @@ export class StageRunner {
         return own ? [{ dataflow, stage, columns: own.columns.map((column) => read.columns.indexOf(column)) }] : [];
       });
       const input = inputs.get(id);
-      for await (const batch of input ? this.rowsOf(input) : scan(read)) {
+      const fragments = plans.flatMap((plan, stage) => scanFragmentsOf(plan, id, 1, results[stage]));
+      const batches: AsyncIterable<ScannedBatch> = input ? this.rowsOf(input) : scan(read, fragments);
+      for await (const { precomputed, ...batch } of batches) {
         await this.#breathe();
         for (const { dataflow, stage, columns } of readers) {
-          yield* this.#outputs(stage, dataflow.push(id, pickColumns(batch, columns)));
+          yield* this.#outputs(stage, dataflow.push(id, pickColumns(batch, columns), {}, precomputed));
         }
       }
       for (const { dataflow, stage } of readers) yield* this.#outputs(stage, dataflow.drained(id, { ended: true }));
@@ -232,9 +250,10 @@ export class StageRunner {
 
   async #load(inputs: readonly Stage[], loaders: readonly TableLoader[]): Promise<void> {
     const together = inputs.filter((input) => input.kind === "dataflow" && emitsOnlyInserts(input.plan));
-    for await (const { stage, batch } of this.#changesOf(together as DataflowStage[])) {
-      const loader = loaders[inputs.indexOf(together[stage])];
-      for (const rows of plainRows(this.#kernel, batch)) await loader.push(rows);
+    const loading = together.map((input) => loaders[inputs.indexOf(input)]);
+    const routes = loading.map(({ route }) => route);
+    for await (const { stage, batch } of this.#changesOf(together as DataflowStage[], routes)) {
+      await loading[stage].push(batch);
     }
     for (const [index, input] of inputs.entries()) {
       if (!together.includes(input)) for await (const rows of this.rowsOf(input)) await loaders[index].push(rows);

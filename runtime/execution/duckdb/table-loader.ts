@@ -5,7 +5,9 @@ import { plainRows } from "../../../core/consolidate/consolidate.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
+import { combiningFor, planOf, type Route } from "../../../core/physical/fragments.ts";
 import { lower } from "../../../core/physical/lower.ts";
+import type { PhysicalPlan } from "../../../core/physical/plan.ts";
 import type { Aggregate } from "../../../core/plan/nodes/plan.ts";
 
 /** DuckDB plans each insert as a query, which takes about as long as copying a megabyte. */
@@ -26,6 +28,9 @@ export interface LoaderOptions {
 }
 
 export class TableLoader {
+  /** What may be done to rows before they are pushed. */
+  readonly route: Route;
+  readonly #partial: PhysicalPlan | undefined;
   #waiting: Batch[] = [];
   #waitingBytes = 0;
   #waitingRows = 0;
@@ -33,16 +38,23 @@ export class TableLoader {
   #hasStaged = false;
 
   constructor(private readonly options: LoaderOptions) {
+    const aggregate = options.partial && lower(options.partial).operators.at(-1);
+    this.#partial = aggregate && planOf({ operators: [aggregate] });
+    this.route = aggregate ? combiningFor(aggregate) : {};
     // An aggregate with no keys has a row even if no input comes.
-    if (options.partial) this.#groups = this.#newGroups(options.partial, options.kernel);
+    if (this.#partial) this.#groups = this.#newGroups(this.#partial, options.kernel);
   }
 
+  /** Takes inserts, of any weight. */
   async push(batch: Batch): Promise<void> {
-    const { partial, partialBytes } = this.options;
-    if (!partial) return this.#stage(batch);
-    this.#groups ??= this.#newGroups(partial, this.options.newKernel());
+    const { partialBytes } = this.options;
+    if (!this.#partial) {
+      for (const rows of plainRows(this.options.kernel, batch)) await this.#stage(rows);
+      return;
+    }
+    this.#groups ??= this.#newGroups(this.#partial, this.options.newKernel());
     const { dataflow, kernel } = this.#groups;
-    const closed = dataflow.push(dataflow.reads[0].relation.id, batch);
+    const closed = dataflow.feed(0, batch);
     for (const rows of rowsOf(this.#groups, closed)) await this.#stage(rows);
     if (dataflow.stats().stateBytes > partialBytes || kernel.fullness > PARTIAL_FULLNESS) await this.#stageGroups();
   }
@@ -57,8 +69,8 @@ export class TableLoader {
     await this.#insert();
   }
 
-  #newGroups(partial: Aggregate, kernel: Kernel): Groups {
-    return { kernel, dataflow: new Dataflow(lower(partial), { ...this.options.context, kernel }) };
+  #newGroups(partial: PhysicalPlan, kernel: Kernel): Groups {
+    return { kernel, dataflow: new Dataflow(partial, { ...this.options.context, kernel }) };
   }
 
   async #stageGroups(): Promise<void> {

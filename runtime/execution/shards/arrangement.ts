@@ -1,6 +1,6 @@
 /** How a job's state is divided: a share for each fragment in each shard, and one for all that stays on the job's thread. */
 import { keyGroupsOfShard } from "../../../core/dataflow/shards/exchange.ts";
-import { type Fragment, planOf, shardKeysOf } from "../../../core/physical/fragments.ts";
+import { type Fragment, planOf, type ShardedFragment, shardKeysOf } from "../../../core/physical/fragments.ts";
 import type { PhysicalPlan } from "../../../core/physical/plan.ts";
 import { ONLY_SHARE } from "../../storage/state/checkpoint.ts";
 import type { StateShare } from "../../storage/state/inheritance.ts";
@@ -8,7 +8,7 @@ import type { StateShare } from "../../storage/state/inheritance.ts";
 /** With one shard there are no fragments. */
 export interface Arrangement {
   readonly shards: number;
-  readonly fragments: readonly Fragment[];
+  readonly fragments: readonly ShardedFragment[];
 }
 
 export function shareOfJob(arrangement: Arrangement, plan: PhysicalPlan): StateShare {

@@ -7,7 +7,7 @@ import type { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { Operator, OperatorContext } from "../../../core/dataflow/operator/operator.ts";
 import { createUnion } from "../../../core/dataflow/stateless/union.ts";
 import { MemoryAccount, poolBytes } from "../../../core/memory.ts";
-import { type Fragment, fragmentsOf } from "../../../core/physical/fragments.ts";
+import { type Fragment, scanFragmentsOf, shardedFragmentsOf } from "../../../core/physical/fragments.ts";
 import type { PhysicalOperator, PhysicalPlan } from "../../../core/physical/plan.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import { removeOrLeave } from "../../storage/directory/own-files.ts";
@@ -49,8 +49,8 @@ export class JobShards {
     shards: number,
   ) {
     const newWorker = machine.newShardWorker ?? (() => new InlineWorker(async () => createShardTasks(machine)));
-    this.#shardable = fragmentsOf(plan);
-    this.#arrangement = { shards, fragments: shards > 1 ? this.#shardable : [] };
+    this.#shardable = shardedFragmentsOf(plan, 2);
+    this.#arrangement = { shards, fragments: shardedFragmentsOf(plan, shards) };
     this.threads = new ShardThreads(Array.from({ length: shards > 1 ? shards : 0 }, newWorker));
     this.ownShare = shareOfJob(this.#arrangement, plan);
   }
@@ -62,6 +62,10 @@ export class JobShards {
 
   sum(bytes: "allocatedBytes" | "coldBytes"): number {
     return this.statuses.reduce((sum, status) => sum + status[bytes], 0);
+  }
+
+  scanFragmentsOf(relationId: string): Fragment[] {
+    return scanFragmentsOf(this.plan, relationId, this.#arrangement.shards);
   }
 
   /** The first operator of a fragment does the work of them all, so the others only pass its rows on. */

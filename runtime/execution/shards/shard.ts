@@ -70,7 +70,7 @@ class FragmentRunner {
     const kernel = this.#kernel;
     this.#share = shareOfShard(job, fragment, job.shard);
     this.#state = new JobState({ ...machine, kernel }, job.checkpoints, this.#share);
-    this.#exchange = new Exchange(kernel, job.shards, fragment.nextKey);
+    this.#exchange = new Exchange(kernel, fragment.output);
     this.#dataflow = new Dataflow(planOf(fragment), {
       kernel,
       storage: this.#state,
@@ -110,7 +110,7 @@ class FragmentRunner {
     this.#job = job;
     Object.assign(counters, { lateRows: 0, skippedRows });
     const handedOver = (pieces: Piece[]): Piece[] => {
-      handOver?.(pieces.flatMap(({ batch }) => buffersOf(batch)));
+      handOver?.(pieces.flatMap(buffersOf));
       return pieces;
     };
     const untaken: Promise<void>[] = [];

@@ -8,15 +8,12 @@
 import type { Batch } from "../../../core/batch/batch.ts";
 import type { Operator, OperatorContext, StateSize } from "../../../core/dataflow/operator/operator.ts";
 import { Exchange, type Piece } from "../../../core/dataflow/shards/exchange.ts";
-import type { Fragment } from "../../../core/physical/fragments.ts";
+import type { ShardedFragment } from "../../../core/physical/fragments.ts";
 import type { Command, FragmentStatus, ShardRequest } from "./shard-messages.ts";
 import type { Reply, ShardThreads } from "./shard-threads.ts";
 
 /** How many requests a shard may be behind. */
 const WINDOW = 8;
-
-/** The shards of the batches that one fragment has already split for the next. */
-const routes = new WeakMap<Batch, number>();
 
 export class ShardedOperator implements Operator {
   /** By shard, as of its last reply. It is empty until the shards have been opened. */
@@ -31,11 +28,11 @@ export class ShardedOperator implements Operator {
 
   constructor(
     private readonly threads: ShardThreads,
-    private readonly fragment: Fragment,
+    private readonly fragment: ShardedFragment,
     readonly position: number,
     private readonly context: OperatorContext,
   ) {
-    this.#exchanges = fragment.keys.map((key) => new Exchange(context.kernel, threads.count, key));
+    this.#exchanges = fragment.inputs.map((route) => new Exchange(context.kernel, route));
     this.#replies = Array.from({ length: threads.count }, () => []);
   }
 
@@ -47,10 +44,11 @@ export class ShardedOperator implements Operator {
     settle: () => (this.#isSettled ? [] : this.#complete({ kind: "settle" })),
   };
 
-  push(port: number, batch: Batch): Iterable<Batch> {
-    const [shard, exchange] = [routes.get(batch), this.#exchanges[port]];
+  /** The fragment before it may have split the rows already. */
+  push(port: number, batch: Piece): Iterable<Batch> {
+    const exchange = this.#exchanges[port];
     this.#isSettled = false;
-    this.#sendPieces(port, shard === undefined ? exchange.add(batch) : [{ shard, batch }]);
+    this.#sendPieces(port, batch.shard === undefined ? exchange.add(batch) : [...exchange.release(), batch]);
     if (this.fragment.keepsBatches) this.#sendPieces(port, exchange.release());
     return this.#receive(WINDOW);
   }
@@ -106,7 +104,7 @@ export class ShardedOperator implements Operator {
   }
 
   #sendPieces(port: number, pieces: readonly Piece[]): void {
-    for (const { shard, batch } of pieces) this.#send(shard as number, { kind: "push", port, batch });
+    for (const { shard, ...batch } of pieces) this.#send(shard as number, { kind: "push", port, batch });
   }
 
   /** The command follows all the rows that came before it. */
@@ -134,10 +132,7 @@ export class ShardedOperator implements Operator {
           this.context.counters.lateRows += end.counted.lateRows;
           this.context.counters.skippedRows += end.counted.skippedRows;
         }
-        for (const piece of pieces) {
-          if (piece.shard !== null) routes.set(piece.batch, piece.shard);
-          yield piece.batch;
-        }
+        yield* pieces;
       }
     }
   }

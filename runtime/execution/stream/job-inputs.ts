@@ -3,8 +3,9 @@
 import { once } from "node:events";
 import type { Batch } from "../../../core/batch/batch.ts";
 import { splitBatch } from "../../../core/batch/reshape.ts";
-import type { Dataflow } from "../../../core/dataflow/dataflow.ts";
+import type { Dataflow, Precomputed } from "../../../core/dataflow/dataflow.ts";
 import type { Drained, Origin } from "../../../core/dataflow/time/watermark.ts";
+import type { Fragment } from "../../../core/physical/fragments.ts";
 import { partnerRelations, type RelationRead, timedRelations } from "../../../core/plan/reads.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { positionsOf } from "../../catalog/jobs/jobs.ts";
@@ -73,7 +74,7 @@ export class JobInputs {
     return this.#connectors[relation]?.options;
   }
 
-  open(job: OpenJob): void {
+  open(job: OpenJob, fragmentsOf: (relation: string) => readonly Fragment[]): void {
     const semantics = semanticsOf(this.program);
     this.#connectors = job.connectors;
     this.#lacksState = job.lacksState ?? false;
@@ -86,6 +87,7 @@ export class JobInputs {
       const reading = {
         table,
         read,
+        fragments: fragmentsOf(relation),
         snapshot: false,
         positions,
         skipFailed: job.skipFailed,
@@ -207,14 +209,14 @@ export class JobInputs {
     return leading.length > 0 ? leading : this.#sources;
   }
 
-  #push(relation: string, batch: Batch, origin?: Origin): Iterable<Batch> {
+  #push(relation: string, batch: Batch, origin?: Origin, precomputed?: Precomputed): Iterable<Batch> {
     if (batch.length > 0 && (this.#lacksState || this.dataflow.hasEnded(relation))) {
       const name = this.dataflow.reads.find((read) => read.relation.id === relation)?.relation.name ?? relation;
       throw new SourceReplacedError(
         `'${name}' has new rows after its end, which had closed every window. With 'source.monitor-interval', files have no end.`,
       );
     }
-    return this.dataflow.push(relation, batch, origin);
+    return this.dataflow.push(relation, batch, origin, precomputed);
   }
 
   #drained(relation: string, input: Drained & Pick<SourceReader, "isAtEnd">, options: Options): Iterable<Batch> {
@@ -237,10 +239,10 @@ export class JobInputs {
       source.poll = undefined;
       return work.emit(this.#drained(relation, reader, this.#connectors[relation].options));
     }
-    const { batch, split, position, unreadFromMs, skipNote } = next.value;
+    const { batch, precomputed, split, position, unreadFromMs, skipNote } = next.value;
     if (skipNote) this.passOver(skipNote);
     if (batch) {
-      await work.emit(this.#push(relation, batch, { unreadFromMs, split, partitions: reader.partitions }));
+      await work.emit(this.#push(relation, batch, { unreadFromMs, split, partitions: reader.partitions }, precomputed));
     }
     work.positions.set(`${relation}\0${split}`, { relation, split, position });
     work.progress.addPiece(relation, next.value);

@@ -86,7 +86,7 @@ export class JobRunner {
     this.#follows = job.following.follows !== undefined;
     if (job.outboxVersion !== undefined) this.#outbox = new Outbox(job.outboxVersion);
     await allSettled([this.#shards.open(this.#program, job.checkpoints, signal), this.#restore(signal)]);
-    this.#inputs.open(job);
+    this.#inputs.open(job, (relation) => this.#shards.scanFragmentsOf(relation));
     if (!job.destination) return undefined;
     this.#output = await openOutput(this.#context, job.destination, plan, semanticsOf(this.#program));
     if (!this.#outbox) return this.#output.sink?.publishedVersion;

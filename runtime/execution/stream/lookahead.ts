@@ -5,6 +5,7 @@
  */
 
 import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
+import { splitBatch } from "../../../core/batch/reshape.ts";
 import { millisecondsOf } from "../../../core/batch/times.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import { UserError } from "../../../core/errors.ts";
@@ -76,6 +77,7 @@ export class Lookahead {
     const reader = openSource(this.context, {
       ...this.reading,
       read,
+      fragments: undefined,
       positions: this.#positions,
       snapshot: true,
       skipFailed: false,
@@ -105,7 +107,8 @@ export class Lookahead {
 
   *#timesOf(batch: Batch): Iterable<Float64Array> {
     const inserts = { ...batch, weights: null };
-    for (const { columns } of this.#times.push(this.reading.read.relation.id, inserts))
-      yield millisecondsOf(columns[0]);
+    for (const rows of splitBatch(inserts)) {
+      for (const { columns } of this.#times.push(this.reading.read.relation.id, rows)) yield millisecondsOf(columns[0]);
+    }
   }
 }

@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
 import { KEY_GROUPS } from "../../../core/kernel/key-groups.ts";
-import { fragmentsOf } from "../../../core/physical/fragments.ts";
+import { shardedFragmentsOf } from "../../../core/physical/fragments.ts";
 import type { Job } from "../../catalog/jobs/job.ts";
 import type { Shards } from "../../execution/shards/widening.ts";
 
@@ -13,5 +13,5 @@ export function shardsOf({ program, progress }: Job): Shards {
   if (!physical || progress.skipsFailed || progress.lacksState) return ONE_SHARD;
   const most = Math.min(KEY_GROUPS, mostShards ?? Math.max(leastShards, availableParallelism()));
   const count = Math.min(most, Math.max(leastShards, progress.shards ?? 1));
-  return count > 1 && fragmentsOf(physical).length === 0 ? ONE_SHARD : { count, most };
+  return count > 1 && shardedFragmentsOf(physical, count).length === 0 ? ONE_SHARD : { count, most };
 }

@@ -1,24 +1,24 @@
 import { expect, test } from "bun:test";
-import { fragmentsOf } from "../../../core/physical/fragments.ts";
+import { scanFragmentsOf, shardedFragmentsOf } from "../../../core/physical/fragments.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import { continuous } from "../plan/rewrite/planned.ts";
 
-const fragments = (sql, options) => fragmentsOf(lower(continuous(sql, options)));
+const fragments = (sql, options) => shardedFragmentsOf(lower(continuous(sql, options)), 2);
 const heads = (sql, options) => fragments(sql, options).map(({ operators }) => operators[0].kind);
 const JOINED = "(SELECT l.k, r.v, r.s FROM log l JOIN log r ON l.k = r.v)";
 
 test("a fragment is a keyed operator with the stateless ones after it, and splits its rows for the next", () => {
   const [join, aggregate] = fragments(`SELECT UPPER(s), COUNT(*) + 1 FROM ${JOINED} GROUP BY UPPER(s)`);
   expect(join.operators.map(({ kind }) => kind)).toEqual(["join", "project"]);
-  expect([join.keys.length, join.nextKey, join.feedsState]).toEqual([2, aggregate.keys[0], true]);
-  expect([aggregate.operators.length, aggregate.nextKey, aggregate.feedsState]).toEqual([2, undefined, false]);
+  expect([join.inputs.length, join.output, join.feedsState]).toEqual([2, aggregate.inputs[0], true]);
+  expect([aggregate.operators.length, aggregate.output, aggregate.feedsState]).toEqual([2, {}, false]);
 });
 
 test("the rows of a shared operator go back to the job's thread", () => {
   const [shared] = fragments(
     "WITH t AS (SELECT k, COUNT(*) AS n FROM log GROUP BY k) SELECT * FROM t JOIN t u ON t.n = u.k",
   );
-  expect([shared.operators.length, shared.nextKey]).toEqual([1, undefined]);
+  expect([shared.operators.length, shared.output]).toEqual([1, {}]);
 });
 
 test.each([
@@ -43,4 +43,26 @@ test("nothing is sharded before an operator whose rows depend on the order of it
 
 test("rows are numbered before they are divided", () => {
   expect(heads("SELECT k, LAST_VALUE(v) FROM a GROUP BY k")).toEqual(["normalize", "aggregate"]);
+});
+
+function scanFragment(sql) {
+  const plan = lower(continuous(sql));
+  return scanFragmentsOf(plan, plan.sources[0].relation.id)[0];
+}
+
+test.each([
+  ["COUNT(*), SUM(v), MIN(s), AVG(v)", true],
+  ["COUNT(DISTINCT v)", false],
+  ["SUM(CAST(v AS DOUBLE))", false],
+  ["LISTAGG(s)", false],
+])("whether rows are combined for %s is %p", (calls, isCombined) => {
+  expect(scanFragment(`SELECT ${calls} FROM log`).output.combinesFor !== undefined).toBe(isCombined);
+});
+
+test.each([
+  ["UPPER(s)", ["scan", "project"]],
+  ["v + RAND()", ["scan"]],
+  ["NOW()", ["scan"]],
+])("the fragment of a scan has only what gives the same rows anywhere: %s", (value, kinds) => {
+  expect(scanFragment(`SELECT ${value} FROM log`).operators.map(({ kind }) => kind)).toEqual(kinds);
 });

@@ -1,6 +1,8 @@
 /** Reads a file by taking its chunks from a shared scan, and decodes whatever lies between them itself. */
 
+import { doesWork } from "../../../../core/physical/fragments.ts";
 import { semanticsOf } from "../../../../core/types/semantics.ts";
+import { LIMITS } from "../../../system/limits.ts";
 import type { SourceRequest } from "../../connector/source.ts";
 import type { OpenObject } from "../../stores/object-store.ts";
 import { comparePlaces, type FilePosition } from "../table/file-position.ts";
@@ -10,39 +12,45 @@ import { type Chunk, ChunkDecoder } from "./chunk.ts";
 import type { FilePiece, FileRows } from "./file-rows.ts";
 import { joinScan, type ScanReader, type SharedScan, type SideWorkers } from "./shared-scan.ts";
 
-/** The files that will be read next, from their starts. */
-export type LaterFiles = () => Iterable<ListedFile>;
+/** The files that will be read next, from their starts. Undefined while there is too little work to ask other threads for help. */
+export type LaterFiles = () => Iterable<ListedFile> | undefined;
 
-/** A smaller file is decoded sooner than it is handed over. */
-const LEAST_FILE_BYTES = 64 << 10;
 /** After so many chunks in a row that did not fit, as in pretty-printed JSON, the file is read in order. */
 const MOST_MISSES = 3;
 
 export class ChunkReader {
+  readonly #closing = new AbortController();
   readonly #member: ScanReader;
   readonly #scan: SharedScan;
 
   constructor(
     private readonly rows: FileRows,
-    { table, read, kernel, snapshot }: SourceRequest,
+    { table, read, fragments, kernel, snapshot }: SourceRequest,
     context: FileContext & { readonly sideWorkers?: SideWorkers },
     wants: ScanReader["wants"],
   ) {
     const decoding = { table, read, ...semanticsOf(context) };
-    this.#member = { decoding, decoder: new ChunkDecoder(kernel, context), wants };
+    this.#member = {
+      decoding,
+      fragments: fragments?.some(doesWork) ? fragments : undefined,
+      decoder: new ChunkDecoder(kernel, context),
+      signal: this.#closing.signal,
+      wants,
+    };
     this.#scan = joinScan(this.#member, context.sideWorkers ?? [], snapshot);
   }
 
-  /** As `FileRows.read`. Without `later`, there is too little to read to ask other threads for help. */
+  /** As `FileRows.read`. */
   async *read(
     file: ListedFile,
     handle: OpenObject,
     from: FilePosition,
     until: FilePosition | undefined,
-    later: LaterFiles | undefined,
+    later: LaterFiles,
   ): AsyncGenerator<FilePiece> {
     let position = await this.rows.begin(file, handle, from);
-    const isDivisible = file.size >= LEAST_FILE_BYTES && (!until || (until.isDone && until.size === file.size));
+    const isDivisible =
+      file.size >= LIMITS.leastChunkedFileBytes && (!until || (until.isDone && until.size === file.size));
     const division = isDivisible ? await this.rows.divide(file, handle, position) : undefined;
     let misses = 0;
     for (let index = this.rows.chunkAt(from); division && index < division.count && misses < MOST_MISSES; index++) {
@@ -71,16 +79,18 @@ export class ChunkReader {
   }
 
   close(): void {
+    this.#closing.abort();
     this.#scan.leave(this.#member);
   }
 }
 
 /** The context is taken to stay as it is. */
-function* upcoming(chunk: Chunk, count: number, later: LaterFiles | undefined): Generator<Chunk> {
-  if (!later) return;
+function* upcoming(chunk: Chunk, count: number, later: LaterFiles): Generator<Chunk> {
+  const files = later();
+  if (!files) return;
   for (let index = chunk.index + 1; index < count; index++) yield { ...chunk, index };
-  for (const file of later()) {
-    if (file.size < LEAST_FILE_BYTES) return;
+  for (const file of files) {
+    if (file.size < LIMITS.leastChunkedFileBytes) return;
     yield { file, index: 0, context: "" };
   }
 }

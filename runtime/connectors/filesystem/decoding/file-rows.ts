@@ -1,6 +1,7 @@
 /** The stored columns of one file, from a position on. */
 
 import type { Batch } from "../../../../core/batch/batch.ts";
+import type { Precomputed } from "../../../../core/dataflow/dataflow.ts";
 import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
 import type { SkipSample, SourceRequest } from "../../connector/source.ts";
 import type { OpenObject } from "../../stores/object-store.ts";
@@ -9,6 +10,8 @@ import type { ListedFile } from "../table/listing.ts";
 
 export interface FilePiece {
   readonly batch: Batch | null;
+  /** As in a `SourcePiece`. The batch then has all the columns that are read. */
+  readonly precomputed?: Precomputed;
   readonly position: FilePosition;
   readonly skippedRows: number;
   readonly skipSamples?: readonly SkipSample[];

@@ -3,11 +3,12 @@
  *
  * A reader offers the chunks ahead of it to the side workers. While the one that it needs is not ready, it claims the
  * next itself, so the work divides by what the plan leaves time for. A chunk has the columns of every reader that has
- * yet to pass it, and is kept until they all have.
+ * yet to pass it, and is kept until they all have. One that only one reader wants also goes through that reader's fragments.
  */
 
 import { pickColumns } from "../../../../core/batch/batch.ts";
 import { bufferBytes } from "../../../../core/memory.ts";
+import type { Fragment } from "../../../../core/physical/fragments.ts";
 import { mergeReads, type RelationRead } from "../../../../core/plan/reads.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { Task } from "../../../workers/task.ts";
@@ -19,6 +20,7 @@ import {
   type ChunkTask,
   type DecodedChunk,
   type Decoding,
+  LONGEST_PRECOMPUTING_MS,
   newClaim,
   tryClaim,
 } from "./chunk.ts";
@@ -34,7 +36,10 @@ export type SideWorkers = readonly TaskWorker<DecodingTasks>[];
 
 export interface ScanReader {
   readonly decoding: Decoding;
+  readonly fragments: readonly Fragment[] | undefined;
   readonly decoder: ChunkDecoder;
+  /** Aborted when it leaves. */
+  readonly signal: AbortSignal;
   /** Whether it has yet to pass the chunk. */
   wants(chunk: Chunk): boolean;
 }
@@ -69,6 +74,8 @@ export class SharedScan {
   readonly #entries = new Map<string, Entry>();
   #largestBytes = 0;
   #offers = 0;
+  /** How many of the side workers it uses. Each costs a thread, so it takes on another only when it has to. */
+  #helpers = 1;
 
   constructor(
     private readonly sideWorkers: SideWorkers,
@@ -101,9 +108,15 @@ export class SharedScan {
       // What another thread has finished arrives only between turns.
       if (needed.bytes === undefined && ahead.length > 0) await new Promise(setImmediate);
       if (needed.bytes !== undefined) break;
-      if (tryClaim(entry.claim)) this.#settle(entry, await reader.decoder.decode(entry.decoding, entry.chunk));
+      if (!tryClaim(entry.claim)) continue;
+      // This thread could as well run the plan, so the others are too few.
+      if (entry !== needed) this.#helpers = Math.min(this.#helpers + 1, this.sideWorkers.length);
+      this.#settle(entry, await reader.decoder.decode(entry));
     }
+    // A thread that is stuck on one row is not waited for. The reader meets that row itself, where it can be stopped.
+    const patience = needed.fragments && setTimeout(() => this.#settle(needed, undefined), 2 * LONGEST_PRECOMPUTING_MS);
     const decoded = await needed.outcome.promise;
+    clearTimeout(patience);
     return decoded && narrowed(decoded, needed.decoding, reader.decoding);
   }
 
@@ -123,28 +136,30 @@ export class SharedScan {
   get #aheadCount(): number {
     if (this.sideWorkers.length === 0) return 0;
     if (this.#largestBytes === 0) return LEAST_AHEAD;
-    return Math.max(
-      LEAST_AHEAD,
-      Math.min(MOST_AHEAD, Math.floor(bufferBytes(LIMITS.decodedAheadBytes) / this.#largestBytes)),
-    );
+    const fitting = Math.floor((this.#helpers * bufferBytes(LIMITS.decodedAheadBytes)) / this.#largestBytes);
+    return Math.max(LEAST_AHEAD, Math.min(MOST_AHEAD, fitting));
   }
 
   #entryFor(reader: ScanReader, chunk: Chunk, isOffered: boolean): Entry {
     const key = `${chunk.index} ${versionKey(chunk.file)}`;
     const known = this.#entries.get(key);
-    if (known?.chunk.context === chunk.context && covers(known.decoding.read, reader.decoding.read)) return known;
+    if (known?.chunk.context === chunk.context && serves(known, reader)) return known;
     if (known) this.#drop(key, known);
     const others = [...this.readers].filter((other) => other !== reader && other.wants(chunk));
     const read = others.reduce((merged, { decoding }) => mergeReads(merged, decoding.read), reader.decoding.read);
-    const task = { decoding: { ...reader.decoding, read }, chunk, claim: newClaim() };
+    // What no other thread is offered is run by the reader's own operators.
+    const fragments = isOffered && others.length === 0 ? reader.fragments : undefined;
+    const task = { decoding: { ...reader.decoding, read }, chunk, fragments, claim: newClaim() };
     const entry: Entry = { ...task, outcome: Promise.withResolvers(), doneWith: new Set() };
     this.#entries.set(key, entry);
     if (isOffered) {
-      this.sideWorkers[this.#offers++ % this.sideWorkers.length].call("decode", task).then(
-        (decoded) => decoded !== "taken" && this.#settle(entry, decoded),
-        // The thread may have died with the claim.
-        () => this.#settle(entry, undefined),
-      );
+      this.sideWorkers[this.#offers++ % this.#helpers]
+        .call("decode", task, { signal: fragments && reader.signal })
+        .then(
+          (decoded) => decoded !== "taken" && this.#settle(entry, decoded),
+          // The thread may have died with the claim.
+          () => this.#settle(entry, undefined),
+        );
     }
     return entry;
   }
@@ -161,6 +176,10 @@ export class SharedScan {
     // Its promises have lived long enough to count as old, and would hold the rows until the next full collection.
     void entry.outcome.promise.then((decoded) => decoded?.pieces.splice(0));
   }
+}
+
+function serves({ decoding, fragments }: Entry, reader: ScanReader): boolean {
+  return fragments ? fragments === reader.fragments : covers(decoding.read, reader.decoding.read);
 }
 
 function covers(read: RelationRead, other: RelationRead): boolean {

@@ -3,10 +3,7 @@
  * If a file changes under it, it looks again, so whatever a change means is decided in one place: the [look](./folder-watch.ts).
  */
 
-import type { Batch } from "../../../../core/batch/batch.ts";
-import { constantColumn } from "../../../../core/batch/values.ts";
 import { UnreachableError } from "../../../../core/errors.ts";
-import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
 import { SourceReplacedError } from "../../../system/errors.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import { probeEvery } from "../../connector/probe.ts";
@@ -14,8 +11,9 @@ import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } fr
 import { RecordGrewError } from "../../reading/text-pieces.ts";
 import type { Chunk } from "../decoding/chunk.ts";
 import { ChunkReader, type LaterFiles } from "../decoding/chunk-reader.ts";
-import { FileChangedError, type FilePiece, type FileRows, storedColumns } from "../decoding/file-rows.ts";
+import { FileChangedError, type FilePiece, type FileRows } from "../decoding/file-rows.ts";
 import { fileRows } from "../decoding/open-rows.ts";
+import { completerOf } from "../decoding/whole-rows.ts";
 import { openFile } from "../table/contents.ts";
 import {
   type FilePosition,
@@ -29,12 +27,11 @@ import {
   unreadPosition,
 } from "../table/file-position.ts";
 import { foldersAbove, type ListedFile, leadsTo } from "../table/listing.ts";
-import { folderFilter, partitionOf } from "../table/partitions.ts";
+import { folderFilter } from "../table/partitions.ts";
 import { Patience } from "../table/patience.ts";
 import type { FileContext, FileSettings } from "../table/settings.ts";
 import { type Changes, FolderWatch, type Unread } from "../tracking/folder-watch.ts";
 import { identify } from "../tracking/identity.ts";
-import { FILE_METADATA } from "./file-metadata.ts";
 
 /** A poll looks at a folder that keeps changing no more often than this. */
 const MOST_LOOKS = 5;
@@ -47,9 +44,6 @@ interface Reading extends Unread {
 export class FileReader implements SourceReader {
   ended = false;
   isAtEnd = false;
-  readonly #columns: readonly RelationColumn[];
-  /** Those of `#columns` that come from inside the files. */
-  readonly #stored: readonly RelationColumn[];
   readonly #patience: Patience;
   readonly #watch: FolderWatch;
   readonly #rows: FileRows;
@@ -67,8 +61,6 @@ export class FileReader implements SourceReader {
     private readonly context: FileContext,
   ) {
     const { read } = request;
-    this.#columns = read.columns.map((index) => read.relation.columns[index]);
-    this.#stored = storedColumns(request);
     this.#enters = folderFilter(read, settings, context);
     this.#patience = new Patience(settings, request, context);
     this.#watch = new FolderWatch(settings, request, context, this.#patience, this.#enters);
@@ -181,11 +173,15 @@ export class FileReader implements SourceReader {
     const backlog = readings.reduce((sum, { position }) => sum - position.offset, bytesTotal);
     let bytesBefore = 0;
     let isSettled = true;
+    const startedMs = performance.now();
+    let needsHelp = backlog >= LIMITS.readAheadBytes;
     for (const [index, reading] of readings.entries()) {
       const { split, file } = reading;
-      const later = backlog < LIMITS.readAheadBytes ? undefined : () => unopened(readings, index + 1);
+      const later = () => (needsHelp ? unopened(readings, index + 1) : undefined);
       try {
         for await (const { bytesDone, ...piece } of this.#filePieces(reading, later)) {
+          const unreadBytes = bytesTotal - bytesBefore - bytesDone;
+          needsHelp ||= 2 * unreadBytes > backlog && performance.now() - startedMs >= LIMITS.readAheadMs;
           if (!piece.batch && Bun.deepEquals(piece.position, this.#watch.positions.get(split))) continue;
           this.#watch.positions.set(split, piece.position);
           yield { ...piece, split, arrivedMs: file.changedMs, bytesDone: bytesBefore + bytesDone, bytesTotal };
@@ -216,27 +212,15 @@ export class FileReader implements SourceReader {
     return isSettled;
   }
 
-  async *#filePieces(
-    { file: listed, position, until }: Reading,
-    later: LaterFiles | undefined,
-  ): AsyncGenerator<FilePiece> {
-    const partition = partitionOf(listed, this.settings, this.context);
+  async *#filePieces({ file: listed, position, until }: Reading, later: LaterFiles): AsyncGenerator<FilePiece> {
     using handle = await openFile(listed, this.context.store);
     // In a long scan, the file may have been replaced since the listing.
     if (!handle || !isIntact(await this.context.store.stat(listed.path), listed)) throw new FileChangedError();
     // Rows are as the other reader saw them, unless the file has been packed since.
     const file = until && looksAppendedTo(listed, until) ? { ...listed, ...stampOf(until) } : listed;
-    const withConstants = ({ length, columns, weights }: Batch): Batch => ({
-      length,
-      weights,
-      columns: this.#columns.map((column) => {
-        if (this.#stored.includes(column)) return columns[this.#stored.indexOf(column)];
-        const value = column.metadata ? FILE_METADATA[column.metadata].valueFor(file) : partition.get(column.name);
-        return constantColumn(column.type, value ?? null, length);
-      }),
-    });
+    const complete = completerOf(file, this.request, this.settings, this.context);
     for await (const piece of this.#chunks.read(file, handle, position, until, later)) {
-      yield { ...piece, batch: piece.batch?.length ? withConstants(piece.batch) : null };
+      yield piece.precomputed ? piece : { ...piece, batch: piece.batch?.length ? complete(piece.batch) : null };
     }
   }
 

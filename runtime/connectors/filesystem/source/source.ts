@@ -1,9 +1,9 @@
 import type { Source } from "../../connector/source.ts";
 import { withStore } from "../../stores/registry.ts";
+import { FILE_METADATA } from "../table/file-metadata.ts";
 import { listTable } from "../table/listing.ts";
 import { fileSettingsOf } from "../table/settings.ts";
 import { findLostFile } from "../tracking/removals.ts";
-import { FILE_METADATA } from "./file-metadata.ts";
 import { inferColumns } from "./inference.ts";
 import { FileReader } from "./reader.ts";
 

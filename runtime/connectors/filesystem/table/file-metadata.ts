@@ -4,7 +4,7 @@ import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
 import { nanosFromMs } from "../../../../core/types/calendar.ts";
 import { BIGINT, notNull, type SqlType, STRING, timestampLtz } from "../../../../core/types/sql-type.ts";
 import type { Value } from "../../../../core/types/value.ts";
-import type { ListedFile } from "../table/listing.ts";
+import type { ListedFile } from "./listing.ts";
 
 interface Metadata {
   readonly type: SqlType;

@@ -1,0 +1,32 @@
+import { onTestFinished, spyOn } from "bun:test";
+import { tryClaim } from "../../runtime/connectors/filesystem/decoding/chunk.ts";
+import * as tasks from "../../runtime/execution/tasks.ts";
+import { LIMITS } from "../../runtime/system/limits.ts";
+import { buffersToMove } from "../../runtime/workers/protocol.ts";
+
+/**
+ * Gives the engines that this test opens without threads a side worker, which wins every chunk of even the smallest files.
+ * Its results are cloned and moved as between threads. Returns how many chunks it has precomputed so far.
+ */
+export function withSideWorker() {
+  const counts = { precomputed: 0 };
+  const { createTasks } = tasks;
+  const spy = spyOn(tasks, "createTasks").mockImplementation((machine) => {
+    const side = createTasks(machine);
+    async function call(name, request, { signal = new AbortController().signal } = {}) {
+      const moved = [];
+      const own = name === "decode" && tryClaim(request.claim) ? { ...request, claim: new Int32Array(1) } : request;
+      const result = await side[name](own, { signal, handOver: (parts) => moved.push(...parts) });
+      if (result?.pieces?.[0]?.precomputed) counts.precomputed++;
+      return structuredClone(result, { transfer: buffersToMove(moved) });
+    }
+    return createTasks({ ...machine, sideWorkers: [{ call }] });
+  });
+  const usual = { ...LIMITS };
+  Object.assign(LIMITS, { readAheadBytes: 0, leastChunkedFileBytes: 0 });
+  onTestFinished(() => {
+    spy.mockRestore();
+    Object.assign(LIMITS, usual);
+  });
+  return counts;
+}
