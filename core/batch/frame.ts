@@ -1,13 +1,15 @@
 /**
  * Batches as bytes, for checkpoints and for commits too small to be worth a Parquet file. The
- * buffers are the batches' own, so nothing is converted either way. Part of the format on disk:
+ * buffers are the batches' own, but for integers that are narrowed, which their size shows. Part of the format on disk:
  *
  *   frame:  header length:u32 | header (JSON) | buffers, each padded to 8 bytes
  *
  * A run of frames is itself valid input.
  */
+import { widthOf } from "../types/physical.ts";
 import type { SqlType } from "../types/sql-type.ts";
 import type { Batch } from "./batch.ts";
+import { narrowed, widened } from "./narrowing.ts";
 
 export interface Frame<Label> {
   /** Says what the batch is. It must be JSON. */
@@ -23,17 +25,23 @@ interface Header<Label> {
   readonly sizes: readonly (number | null)[];
 }
 
+const INT_BYTES = 4;
+
 const padded = (bytes: number): number => (bytes + 7) & ~7;
 
 export function encodeFrame<Label>(frame: Frame<Label>): Uint8Array {
   return Buffer.concat(framePieces(frame));
 }
 
-/** A frame's bytes in order, for a writer that takes them as they lie. Nothing of the batch is copied. */
+/** A frame's bytes in order, for a writer that takes them as they lie. */
 export function framePieces<Label>({ label, batch }: Frame<Label>): Uint8Array[] {
   const buffers = [
-    batch.weights,
-    ...batch.columns.flatMap((column) => [column.validity, column.offsets, column.values]),
+    fromInts(batch.weights),
+    ...batch.columns.flatMap(({ type, length, validity, offsets, values }) => [
+      validity,
+      fromInts(offsets),
+      offsets ? values : narrowed(values.subarray(0, length * widthOf(type)), widthOf(type)),
+    ]),
   ];
   const sizes = buffers.map((buffer) => buffer?.byteLength ?? null);
   const types = batch.columns.map((column) => column.type);
@@ -61,17 +69,25 @@ export function* decodeFrames<Label>(bytes: Uint8Array): Generator<Frame<Label>>
       position += padded(size);
       return copy;
     });
-    const columns = header.types.map((type, index) => ({
-      type,
-      length: header.length,
-      validity: buffers[index * 3],
-      offsets: asInts(buffers[index * 3 + 1]),
-      values: buffers[index * 3 + 2] as Uint8Array,
-    }));
-    yield { label: header.label, batch: { length: header.length, columns, weights: asInts(weights) } };
+    const { label, length } = header;
+    const columns = header.types.map((type, index) => {
+      const [validity, offsets, values] = buffers.slice(index * 3);
+      return {
+        type,
+        length,
+        validity,
+        offsets: asInts(offsets, length + 1),
+        values: widened(values as Uint8Array, offsets ? 0 : widthOf(type), length),
+      };
+    });
+    yield { label, batch: { length, columns, weights: asInts(weights, length) } };
   }
 }
 
-function asInts(bytes: Uint8Array | null): Int32Array | null {
-  return bytes && new Int32Array(bytes.buffer);
+function fromInts(ints: Int32Array | null): Uint8Array | null {
+  return ints && narrowed(new Uint8Array(ints.buffer, ints.byteOffset, ints.byteLength), INT_BYTES);
+}
+
+function asInts(bytes: Uint8Array | null, count: number): Int32Array | null {
+  return bytes && new Int32Array(widened(bytes, INT_BYTES, count).buffer);
 }

@@ -29,7 +29,11 @@ export interface RunFileContents {
 
 export type Contents =
   /** Frames, each the changed rows of one table. They are replayed in the order of their recording. */
-  | { readonly kind: "log" }
+  | {
+      readonly kind: "log";
+      /** About the size of the rows in memory. Without it, that is the size of the part. */
+      readonly rowBytes?: number;
+    }
   | RunFileContents
   /** A JSON object with the number of rows in each table that is kept in runs. */
   | { readonly kind: "row counts" };

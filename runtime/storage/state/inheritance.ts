@@ -40,7 +40,7 @@ export class Inheritance {
   }
 
   get logBytes(): number {
-    return partsOfKind(this.parts, "log").reduce((sum, { bytes }) => sum + bytes, 0);
+    return partsOfKind(this.parts, "log").reduce((sum, { bytes, contents }) => sum + (contents.rowBytes ?? bytes), 0);
   }
 
   *logged(log: StateLog, isWanted: (table: string) => boolean): Generator<StateRows> {

@@ -1,4 +1,4 @@
-/** The cheap form of state on disk: frames of changed rows, as they lie in memory. It can only be read whole. */
+/** The cheap form of state on disk: frames of changed rows. It can only be read whole. */
 import { type Batch, byteSize } from "../../../core/batch/batch.ts";
 import { freeBuffers } from "../../../core/batch/buffers.ts";
 import { decodeFrames, framePieces } from "../../../core/batch/frame.ts";
@@ -22,6 +22,8 @@ const UNFINISHED_WRITES = 3;
 export class StateLog {
   #ids: string[];
   #loggedRows = 0;
+  /** The size in memory of the rows that have been framed since the last part. */
+  #framedBytes = 0;
   /** By state table. */
   readonly #loggedBytes = new Map<string, number>();
 
@@ -77,15 +79,18 @@ export class StateLog {
   async *#framesOf(state: AsyncIterable<StateRows>): AsyncGenerator<Uint8Array[]> {
     for await (const { table, batch } of state) {
       this.#count(table, batch);
+      this.#framedBytes += byteSize(batch);
       yield framePieces({ label: table, batch });
     }
   }
 
   async #writePart(files: FileSet, bytes: Uint8Array): Promise<StatePart> {
     this.#loggedRows += PART_ROWS;
+    const rowBytes = this.#framedBytes;
+    this.#framedBytes = 0;
     const stored = await files.writeStateInBackground(bytes);
     freeBuffers([bytes]);
-    return newPart(stored, this.share, { kind: "log" });
+    return newPart(stored, this.share, { kind: "log", rowBytes });
   }
 
   #count(table: string, batch: Batch): void {

@@ -1,4 +1,5 @@
 import { expect, test } from "bun:test";
+import { decodeFrames, encodeFrame } from "../../../core/batch/frame.ts";
 import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
 import { batchOf, constantColumn, rowsOf, valuesOf } from "../../../core/batch/values.ts";
 import { gatherBatch, gatherColumns } from "../../../core/kernel/gather.ts";
@@ -29,6 +30,33 @@ const batch = batchOf(types, rows, weights);
 
 test("values of every type come back from their columns", () => {
   expect(rowsOf(batch)).toEqual(rows);
+});
+
+test("a frame gives its batch back", () => {
+  const [frame] = decodeFrames(encodeFrame({ label: "all", batch }));
+  expect([frame.label, rowsOf(frame.batch), [...frame.batch.weights]]).toEqual(["all", rows, weights]);
+});
+
+test.each([
+  [127n, 1],
+  [128n, 2],
+  [32_767n, 2],
+  [32_768n, 4],
+  [2n ** 31n - 1n, 4],
+  [2n ** 31n, 8],
+  [2n ** 32n, 8],
+])("a frame keeps integers up to %p in %p bytes", (most, width) => {
+  for (const [type, full] of [
+    [T.BIGINT, 8],
+    [T.decimal(30, 0), 16],
+  ]) {
+    for (const edge of [most, -most - 1n]) {
+      const values = Array.from({ length: 1000 }, (_, row) => [row === 999 ? edge : BigInt((row % 3) - 1)]);
+      const bytes = encodeFrame({ label: "", batch: batchOf([type], values) });
+      expect(Math.floor(bytes.length / 1000)).toBe(width === 8 ? full : width);
+      expect(rowsOf([...decodeFrames(bytes)][0].batch)).toEqual(values);
+    }
+  }
 });
 
 test("a batch cut anywhere joins to the same batch", () => {
