@@ -129,7 +129,9 @@ export class Segments {
 
   /** The commits after a cursor and up to a pin that changed the rows. If they were trimmed, one commit stands for all. */
   commitsBetween(owner: string, after: number, upTo: number): TableCommit[] {
-    if (after < this.#marks(owner).trimmed_to) return [this.#difference(owner, after, upTo)];
+    const { trimmed_to, changed_at } = this.#marks(owner);
+    if (after < trimmed_to) return [this.#difference(owner, after, upTo)];
+    if (changed_at > 0 && after >= changed_at) return [];
     const changed = (event: "added" | "removed"): Map<number, SegmentRow[]> => {
       const sql = `SELECT * FROM ${WITH_BLOBS} WHERE owner = ? AND ${event}_at > ? AND ${event}_at <= ?
                    AND ${event}_by = 'change' ORDER BY ordinal, id`;

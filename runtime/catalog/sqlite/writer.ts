@@ -46,6 +46,8 @@ Object.assign(Database, { MAX_QUERY_CACHE_SIZE: 256 });
 export function connect(path: string, disk: Disk, prepare: (sqlite: Sqlite) => void): Sqlite {
   const sqlite = disk.openDatabase?.(path) ?? new Database(path, { create: true, strict: true });
   try {
+    // A commit changes a few bytes in each of a dozen pages, and logs them whole. Only a new file takes this size.
+    sqlite.run("PRAGMA page_size = 1024");
     sqlite.run("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON");
     // Each savepoint would otherwise copy the pages that it changes to a temporary file.
     sqlite.run("PRAGMA temp_store = MEMORY");
