@@ -3,8 +3,7 @@ import { type Batch, pickColumns } from "../batch/batch.ts";
 import { sliceBatch } from "../batch/reshape.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { runStarts, sortRows } from "../kernel/sort.ts";
-import { ascending } from "../types/sort-key.ts";
+import { sortIntoRuns } from "../kernel/sort.ts";
 
 export interface Bucketing {
   readonly algorithm: "HASH" | "RANGE";
@@ -42,9 +41,7 @@ export function bucketsOf(kernel: Kernel, batch: Batch, { algorithm, columns, co
       return kernel.intsAt(buckets, length).slice();
     });
   }
-  const all = [...columns.keys()];
-  const order = sortRows(kernel, keys, ascending(all));
-  const starts = runStarts(kernel, gatherBatch(kernel, keys, order), all);
+  const { rows: order, starts } = sortIntoRuns(kernel, batch, columns);
   const buckets = new Int32Array(length);
   for (let run = 0, position = 0; position < length; position++) {
     if (position === starts[run + 1]) run++;

@@ -1,16 +1,20 @@
 /**
- * Consolidates changes that are kept in runs sorted by key. A merge holds one batch of each run at a time,
+ * Consolidates changes that are kept in runs sorted by key. A merge holds a few thousand rows of each run at a time,
  * so its memory does not grow with the table.
  */
-import { type Batch, type Column, pickColumns, weightAt } from "../batch/batch.ts";
+import { type Batch, byteSize, type Column, weightAt } from "../batch/batch.ts";
 import { concatBatches, sliceBatch } from "../batch/reshape.ts";
 import { buildColumn, cellReader } from "../batch/values.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { runStarts, sortRows } from "../kernel/sort.ts";
+import { sortIntoRuns, sortRows } from "../kernel/sort.ts";
 import { ascending } from "../types/sort-key.ts";
 import { BOOLEAN, isFloating } from "../types/sql-type.ts";
 import { compareValues, type Row } from "../types/value.ts";
+
+/** A round of a merge has a cost for each run and column, so a run is read on by so many rows, or bytes, at a time. */
+const STRIDE_ROWS = 4096;
+const STRIDE_BYTES = 256 << 10;
 
 export interface RunOrder {
   readonly key: readonly number[];
@@ -20,9 +24,10 @@ export interface RunOrder {
 
 /** Rows with one key keep their order, so a run still serves as a changelog. */
 export function sortRun(kernel: Kernel, batch: Batch, { key, identity }: RunOrder): Batch {
-  const sorted = sortBy(kernel, batch, key);
-  if (identity) return sorted;
-  const latest = lastOfEachKey(kernel, sorted, key);
+  if (identity) return sortBy(kernel, batch, key);
+  const { rows, starts } = sortIntoRuns(kernel, batch, key);
+  for (let run = 0; run < starts.length; run++) rows[run] = rows[endOf(starts, run, batch.length) - 1];
+  const latest = inOrder(kernel, batch, rows.subarray(0, starts.length));
   return { ...latest, weights: latest.weights?.map(Math.sign) ?? null };
 }
 
@@ -65,15 +70,24 @@ class Cursor {
   ) {}
 
   async extend(): Promise<void> {
-    const next = await this.batches.next();
+    const parts = this.takeBelow(null);
+    let isDone = false;
+    for (let rows = 0, bytes = 0; rows < STRIDE_ROWS && bytes < STRIDE_BYTES; ) {
+      const { done, value } = await this.batches.next();
+      isDone = done === true;
+      if (done) break;
+      parts.push(value);
+      rows += value.length;
+      bytes += byteSize(value);
+    }
     this.lastKey = null;
-    if (next.done) return;
-    const rows = concatBatches([...this.takeBelow(null), next.value]);
+    if (parts.length === 0) return;
+    const rows = concatBatches(parts);
     const readers = this.key.map((column) => cellReader(rows.columns[column]));
     this.#rows = rows;
     this.#taken = 0;
     this.#keyAt = (row) => readers.map((read) => read(row));
-    this.lastKey = this.#keyAt(rows.length - 1);
+    if (!isDone) this.lastKey = this.#keyAt(rows.length - 1);
   }
 
   /** The rows in hand whose keys are below `bound`, or with null all of them. */
@@ -96,21 +110,18 @@ function consolidateRun(kernel: Kernel, batch: Batch, order: RunOrder): Batch {
   if (!identity || !batch.weights) return sortRun(kernel, batch, order);
   const signs = identity.flatMap((column) => zeroSigns(batch.columns[column]) ?? []);
   const columns = [...new Set([...key, ...identity]), ...signs.map((_, index) => batch.columns.length + index)];
-  const sorted = sortBy(kernel, { ...batch, columns: [...batch.columns, ...signs] }, columns);
-  const starts = runStarts(kernel, sorted, columns);
-  const rows = new Int32Array(starts.length);
+  const { rows, starts } = sortIntoRuns(kernel, { ...batch, columns: [...batch.columns, ...signs] }, columns);
   const weights = new Int32Array(starts.length);
   let count = 0;
   for (let run = 0; run < starts.length; run++) {
-    const end = run + 1 < starts.length ? starts[run + 1] : sorted.length;
+    const end = endOf(starts, run, batch.length);
     let weight = 0;
-    for (let row = starts[run]; row < end; row++) weight += weightAt(sorted, row);
+    for (let place = starts[run]; place < end; place++) weight += weightAt(batch, rows[place]);
     if (weight === 0) continue;
-    rows[count] = end - 1;
+    rows[count] = rows[end - 1];
     weights[count++] = weight;
   }
-  const kept = gatherBatch(kernel, pickColumns(sorted, [...batch.columns.keys()]), rows.subarray(0, count));
-  return { ...kept, weights: weights.slice(0, count) };
+  return { ...inOrder(kernel, { ...batch, weights: null }, rows.subarray(0, count)), weights: weights.slice(0, count) };
 }
 
 /** Sorting takes -0.0 for 0.0, but a delete of one must leave the other. Undefined if the column has no -0.0. */
@@ -126,13 +137,15 @@ function zeroSigns(column: Column): Column | undefined {
 
 /** Rows that tie keep their order. */
 export function sortBy(kernel: Kernel, batch: Batch, columns: readonly number[]): Batch {
-  const rows = sortRows(kernel, batch, ascending(columns));
-  return rows.every((row, place) => row === place) ? batch : gatherBatch(kernel, batch, rows);
+  return inOrder(kernel, batch, sortRows(kernel, batch, ascending(columns)));
 }
 
-function lastOfEachKey(kernel: Kernel, sorted: Batch, key: readonly number[]): Batch {
-  const starts = runStarts(kernel, sorted, key);
-  if (starts.length === sorted.length) return sorted;
-  const lasts = starts.map((_, run) => (run + 1 < starts.length ? starts[run + 1] : sorted.length) - 1);
-  return gatherBatch(kernel, sorted, lasts);
+/** It copies nothing if the rows are all those of the batch, as they lie. */
+function inOrder(kernel: Kernel, batch: Batch, rows: Int32Array): Batch {
+  const isSame = rows.length === batch.length && rows.every((row, place) => row === place);
+  return isSame ? batch : gatherBatch(kernel, batch, rows);
+}
+
+function endOf(starts: Int32Array, run: number, rows: number): number {
+  return run + 1 < starts.length ? starts[run + 1] : rows;
 }

@@ -3,8 +3,7 @@ import { sliceBatch } from "../batch/reshape.ts";
 import { cellReader } from "../batch/values.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { runStarts, sortRows } from "../kernel/sort.ts";
-import { ascending } from "../types/sort-key.ts";
+import { sortIntoRuns } from "../kernel/sort.ts";
 import type { Row } from "../types/value.ts";
 
 /** The batch's rows, in their order, grouped by their values in `columns`. */
@@ -14,8 +13,8 @@ export function* splitByValue(
   columns: readonly number[],
 ): Generator<{ values: Row; batch: Batch }> {
   if (columns.length === 0) return yield { values: [], batch };
-  const sorted = gatherBatch(kernel, batch, sortRows(kernel, batch, ascending(columns)));
-  const starts = runStarts(kernel, sorted, columns);
+  const { rows, starts } = sortIntoRuns(kernel, batch, columns);
+  const sorted = gatherBatch(kernel, batch, rows);
   const readers = pickColumns(sorted, columns).columns.map(cellReader);
   for (const [run, start] of starts.entries()) {
     const end = run + 1 < starts.length ? starts[run + 1] : sorted.length;

@@ -25,13 +25,28 @@ export function sortRowsByBytes(kernel: Kernel, { columns, length }: Batch, orde
   });
 }
 
+/** The numbers of the rows in the order of `columns`, and the places among those at which each run of equal rows starts. */
+export function sortIntoRuns(
+  kernel: Kernel,
+  batch: Batch,
+  columns: readonly number[],
+): { readonly rows: Int32Array; readonly starts: Int32Array } {
+  return kernel.call(() => {
+    const keys = putOrderKeys(kernel, batch, ascending(columns));
+    const rows = kernel.wasm.sortKeys(keys, batch.length);
+    const starts = startsAmong(kernel, keys, rows, batch.length);
+    return { rows: kernel.intsAt(rows, batch.length).slice(), starts };
+  });
+}
+
 /** The first row of each run of rows that are equal in `columns`. NULL equals NULL. */
 export function runStarts(kernel: Kernel, sorted: Batch, columns: readonly number[]): Int32Array {
-  return kernel.call(() => {
-    const keys = putOrderKeys(kernel, sorted, ascending(columns));
-    const starts = kernel.wasm.scratch(sorted.length * 4);
-    return kernel.intsAt(starts, kernel.wasm.findRunStarts(keys, sorted.length, starts)).slice();
-  });
+  return kernel.call(() => startsAmong(kernel, putOrderKeys(kernel, sorted, ascending(columns)), 0, sorted.length));
+}
+
+function startsAmong(kernel: Kernel, keys: Address, order: Address, rows: number): Int32Array {
+  const starts = kernel.wasm.scratch(rows * 4);
+  return kernel.intsAt(starts, kernel.wasm.findRunStarts(keys, order, rows, starts)).slice();
 }
 
 /** A column in the arena whose bytes sort as the rows do. */

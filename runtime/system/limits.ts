@@ -11,12 +11,14 @@ export const LIMITS = {
    * The catalog's log is moved into its file after so many statements, of about two pages each, or values of this size.
    * Those may take more room, as most blobs have by then been merged away and are never written a second time.
    */
-  catalogLogWrites: 500,
+  catalogLogWrites: 2000,
   catalogLogBytes: 16 * MB,
   /** So much of the disk is kept back, for a start or a DROP when it is full. */
   reserveBytes: 1 * MB,
   /** A writer holds this much before it writes a file, and a busy job commits when it has written as much. */
   writeBufferBytes: 64 * MB,
+  /** The size of a row group in a table with a key. Small ones make a read by key cheap, and large ones the footer short. */
+  sortedGroupBytes: 512 * KB,
   /** A state table that takes more memory than this moves to sorted runs, so that no restart has to read it. */
   loggedTableBytes: 512 * MB,
   /** So much of a state table's changes is sorted into one run, whose files have this size. */

@@ -4,8 +4,8 @@ import type { Segment } from "./segment.ts";
 
 /** How many runs of about one size make a tier. */
 const TIER_RUNS = 8;
-/** An older run joins a merge only if the newer ones together reach this share of its rows. */
-const TIER_SHARE = 0.5;
+/** An older run joins a merge only if the newer ones together have so many times its rows, so that a rewrite triples it. */
+const TIER_GROWTH = 2;
 /** Below this, a run costs more for being there than for its rows. */
 const LEAST_RUN_ROWS = 64;
 /** A partition of at least this many rows is merged whole once as many changes have piled up on it. */
@@ -25,9 +25,9 @@ export function segmentsToMerge(segments: readonly Sized[], updates: boolean): n
     // Merging full files that only hold inserts would free nothing.
     if (!updates && sum(run, "rowBytes") >= LIMITS.writeBufferBytes / 2) break;
     count += run.length;
-    const isOutweighed = newerRows >= rows * TIER_SHARE;
+    const fillsTier = newerRows >= rows * TIER_GROWTH && index + 1 >= TIER_RUNS;
     const hasMuchToFree = updates && index === runs.length - 1 && newerRows >= rows && rows > LARGE_RUN_ROWS;
-    if (isOutweighed && (index + 1 >= TIER_RUNS || hasMuchToFree)) chosen = count;
+    if (fillsTier || hasMuchToFree) chosen = count;
     newerRows += rows;
   }
   return chosen;

@@ -38,8 +38,6 @@ const PARTITION_BYTES = 256 << 10;
 
 /** The last of the memory is for keys, which every read needs of every new segment. */
 const KEYS_SHARE = 1 / 4;
-/** Up to this size, a row group costs less to decode than to open, so a search takes the wanted columns with the keys. */
-const SMALL_GROUP_BYTES = 128 << 10;
 
 export class KeyIndexes {
   /** By partition of a table, the least recently read first, and then by segment id. */
@@ -190,7 +188,9 @@ class SegmentIndex {
 
   async #load(search: Search, group: number): Promise<Group> {
     const { keyFields } = this;
-    const takesOthers = search.freeShare > KEYS_SHARE && search.segment.rowBytes / this.groups <= SMALL_GROUP_BYTES;
+    // A small row group costs less to decode than to open, so a search takes the wanted columns with the keys.
+    const isSmall = search.segment.rowBytes / this.groups <= LIMITS.sortedGroupBytes;
+    const takesOthers = search.freeShare > KEYS_SHARE && isSmall;
     const others = takesOthers ? search.fields.filter(({ name }) => !keyFields.some((key) => key.name === name)) : [];
     const fields = [...keyFields, ...others];
     const { length, columns, weights } = await this.#read(search, group, fields);

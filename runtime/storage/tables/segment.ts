@@ -75,9 +75,10 @@ export function timesOf({ times, committedMs }: Segment): RowTimes {
 export const ROWTIME_FIELD: Field = { name: `${RESERVED_PREFIX}rowtime`, type: ROWTIME_TYPE };
 const WEIGHT_FIELD: Field = { name: `${RESERVED_PREFIX}weight`, type: INT };
 
-/** Small row groups make a read by key cheap, and a merge of many runs small. */
-const SORTED_ROW_GROUP_ROWS = 2048;
 const ROW_GROUP_ROWS = 131_072;
+/** Of a row group in a table with a key, whatever its size. */
+const LEAST_SORTED_ROWS = 2048;
+const MOST_SORTED_ROWS = 8192;
 
 export interface EncodingTasks {
   readonly encode: Task<FileContents, Uint8Array>;
@@ -145,12 +146,11 @@ async function writeFile(
 
 function describe(contents: SegmentContents): Omit<SegmentDraft, keyof StoredBytes> {
   const { partition, batches } = contents;
-  const sum = (measure: (batch: Batch) => number): number => batches.reduce((n, batch) => n + measure(batch), 0);
   return {
     partition,
-    rows: sum((batch) => batch.length),
-    weight: sum(totalWeight),
-    rowBytes: sum(byteSize),
+    rows: sumOf(batches, (batch) => batch.length),
+    weight: sumOf(batches, totalWeight),
+    rowBytes: sumOf(batches, byteSize),
     hasWeights: hasWeights(batches),
     hasDeletes: batches.some((batch) => batch.weights?.some((weight) => weight < 0)),
     hasRowtimes: fieldsOf(contents).includes(ROWTIME_FIELD),
@@ -183,10 +183,20 @@ function fileContents(contents: SegmentContents): FileContents {
     })),
     // The columns of a partition have one value each here, so they do not order its rows.
     sortBy: isSorted ? [] : layout.key.map((column) => kept.indexOf(column)).filter((column) => column >= 0),
-    rowGroupRows: layout.key.length > 0 ? SORTED_ROW_GROUP_ROWS : ROW_GROUP_ROWS,
+    rowGroupRows: layout.key.length > 0 ? sortedGroupRows(batches) : ROW_GROUP_ROWS,
     usesDeltas: !layout.plainFiles,
     isHandedOver: contents.isHandedOver,
   };
+}
+
+function sortedGroupRows(batches: readonly Batch[]): number {
+  const rowBytes = sumOf(batches, byteSize) / sumOf(batches, (batch) => batch.length);
+  const fitting = Math.floor(LIMITS.sortedGroupBytes / rowBytes) || 0;
+  return Math.min(MOST_SORTED_ROWS, Math.max(LEAST_SORTED_ROWS, fitting));
+}
+
+function sumOf(batches: readonly Batch[], measure: (batch: Batch) => number): number {
+  return batches.reduce((sum, batch) => sum + measure(batch), 0);
 }
 
 /** One row group of a segment's file, which its reader keeps open. */

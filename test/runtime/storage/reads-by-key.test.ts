@@ -6,7 +6,7 @@ import { refused, TestEngine } from "../../support/engine.ts";
 
 const usual = { ...LIMITS };
 // A few thousand rows then make a file of several row groups.
-beforeEach(() => Object.assign(LIMITS, { inlineBytes: 4096 }));
+beforeEach(() => Object.assign(LIMITS, { inlineBytes: 4096, sortedGroupBytes: 48 << 10 }));
 afterEach(() => Object.assign(LIMITS, usual));
 
 const numbers = (name, count) => `CREATE TABLE ${name} (i INT) WITH ('connector' = 'datagen',
@@ -138,6 +138,7 @@ test("reads follow an aggregate through updates, deletes and merges, with or wit
 });
 
 test("the changes to a key may straddle two row groups", async () => {
+  LIMITS.sortedGroupBytes = 0;
   const t = await TestEngine.open();
   await t.sql(`${numbers("g", 2500)}; CREATE TABLE src (k INT); INSERT INTO src SELECT i FROM g WHERE i > 0;
     CREATE MATERIALIZED TABLE counts AS SELECT k, COUNT(*) AS n FROM src GROUP BY k; FLUSH;

@@ -202,6 +202,8 @@ test.each(Object.keys(SHAPES))("%s reads as its twin does, for every reader", as
   expect(store.catalog.all("SELECT trimmed_to FROM versions")[0].trimmed_to).toBeGreaterThan(0);
 
   await store.storage.close();
+  // The last reader to leave may have asked for a collection, which nobody waits for.
+  await store.catalog.commit(() => {});
   const live = store.catalog.segments.live("t");
   expect(live.length).toBeLessThan(30);
   expect(store.segmentCount).toBe(live.length);

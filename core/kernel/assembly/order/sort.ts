@@ -51,12 +51,17 @@ export function sortKeys(keys: usize, rows: i32): usize {
   return order;
 }
 
-/** Fills `starts` with each row whose key is not that of the row before, and returns how many there are. */
-export function findRunStarts(keys: usize, rows: i32, starts: usize): i32 {
+/**
+ * Fills `starts` with each place whose key is not that of the place before, and returns how many there are.
+ * `order` has the row at each place, or is 0 if the rows lie in order.
+ */
+export function findRunStarts(keys: usize, order: usize, rows: i32, starts: usize): i32 {
   readFrom(keys);
   let count = 0;
-  for (let row = 0; row < rows; row++) {
-    if (row === 0 || compareFrom(row - 1, row, 0) !== 0) setIntAt(starts, count++, row);
+  for (let place = 0, before = 0; place < rows; place++) {
+    const row = order === 0 ? place : intAt(order, place);
+    if (place === 0 || compareFrom(before, row, 0) !== 0) setIntAt(starts, count++, place);
+    before = row;
   }
   return count;
 }
