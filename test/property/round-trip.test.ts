@@ -14,7 +14,7 @@ import { parseDecimal } from "../../core/types/decimal.ts";
 import { typeName } from "../../core/types/sql-type.ts";
 import { formatValue } from "../../core/types/text.ts";
 import { decodeUpload } from "../../runtime/connectors/reading/upload.ts";
-import { decodeWith } from "../support/formats.ts";
+import { decodeWith, fileOf } from "../support/formats.ts";
 import { seeded } from "../support/random.ts";
 import { fieldsOf, kernel } from "../support/sources.ts";
 
@@ -123,8 +123,7 @@ function fileBytes(name, options, fields, rows) {
     Object.fromEntries(Object.entries(options).map(([key, value]) => [`${name}.${key}`, value])),
   );
   const format = formatNamed(name, reader, fields);
-  const records = format.encoder("file")(batchOfRows(fields, rows), kernel).values;
-  return Buffer.concat([format.fileHeader?.(kernel) ?? new Uint8Array(), records]);
+  return fileOf(format, batchOfRows(fields, rows));
 }
 
 /** Each way writes rows of some fields, and reads them as others. */

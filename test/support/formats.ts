@@ -6,7 +6,15 @@ import { copyInto } from "../../runtime/connectors/reading/text-stream.ts";
 import { newKernel } from "../../runtime/system/wasm-modules.ts";
 import { fieldsOf, linesOf, kernel as sharedKernel } from "./sources.ts";
 
-/** Options come without the format's prefix. The input arrives at most `stepBytes` at a time. */
+/** Options come without the format's prefix. */
+export function formatWith(name: string, fields, options = {}) {
+  const reader = new OptionReader(Object.fromEntries(Object.entries(options).map(([k, v]) => [`${name}.${k}`, v])));
+  const format = formatNamed(name, reader, fields);
+  reader.refuseUnknown(name);
+  return format;
+}
+
+/** The input arrives at most `stepBytes` at a time. */
 export async function decodeWith(name: string, columns: string, input, settings = {}) {
   const {
     options = {},
@@ -19,9 +27,7 @@ export async function decodeWith(name: string, columns: string, input, settings 
     kernel = sharedKernel,
   } = settings;
   const fields = fieldsOf(columns);
-  const reader = new OptionReader(Object.fromEntries(Object.entries(options).map(([k, v]) => [`${name}.${k}`, v])));
-  const format = formatNamed(name, reader, fields);
-  reader.refuseUnknown(name);
+  const format = formatWith(name, fields, options);
   const bytes = Buffer.from(input);
   const fetch = async (start, end) => (target) =>
     copyInto(target, bytes.subarray(start, Math.min(end, Math.max(8, start + stepBytes))));
@@ -42,19 +48,25 @@ export async function decodeWith(name: string, columns: string, input, settings 
 
 export const decodeLines = async (...args: Parameters<typeof decodeWith>) => (await decodeWith(...args)).lines;
 
-/** Options come without the format's prefix. A message is text, bytes or null. */
+/** A message is text, bytes or null. */
 export function decodeMessages(
   name: string,
   columns: string,
   messages,
-  { options = {}, read, key = [], schemas } = {},
+  { options = {}, read, key = [], schemas, metadata, kernel = sharedKernel } = {},
 ) {
   const fields = fieldsOf(columns);
-  const reader = new OptionReader(Object.fromEntries(Object.entries(options).map(([k, v]) => [`${name}.${k}`, v])));
-  const target = { columns: read ?? [...fields.keys()], key, timeZone: "UTC", schemas };
+  const target = { columns: read ?? [...fields.keys()], key, timeZone: "UTC", schemas, metadata };
   const bodies = messagesOf(messages.map((message) => (message === null ? null : Buffer.from(message))));
-  const rows = messageDecoder(formatNamed(name, reader, fields), target)(bodies, sharedKernel);
+  const rows = messageDecoder(formatWith(name, fields, options), target)(bodies, kernel);
   return { ...rows, lines: linesOf([rows.batch]) };
+}
+
+/** As the filesystem connector would write it. */
+export function fileOf(format, batch, kernel = sharedKernel) {
+  const { values, offsets } = format.encoder("file")(batch, kernel);
+  const { bytes } = format.fileBlocks?.({ bytes: values, offsets }) ?? { bytes: values };
+  return Buffer.concat([format.fileHeader?.(kernel) ?? Buffer.of(), bytes]);
 }
 
 /** It leaves every record to the TypeScript decoders, which define the formats. */
@@ -63,5 +75,10 @@ decliningKernel.wasm = {
   ...decliningKernel.wasm,
   decodeJson: (_root, at) => at,
   decodeCsv: (_root, _dialect, at) => at,
+  decodeRaw: () => false,
+  decodeAvro: (_root, _program, at) => at,
+  decodeAvroMessage: () => false,
+  decodeDebeziumAvro: () => false,
+  encodeAvro: (_program, _columns, _weights, row) => row,
   decodeDebezium: (...args) => args[5],
 };

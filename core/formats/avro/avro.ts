@@ -1,23 +1,23 @@
 /** The `avro` format: a container file, or messages that are each one bare record of the table's own schema. */
 
-import type { Batch, Column } from "../../batch/batch.ts";
-import { ByteWriter } from "../../batch/value-codec.ts";
-import { rowsOf } from "../../batch/values.ts";
-import { kernelField } from "../../kernel/fields.ts";
+import { type KernelField, kernelField } from "../../kernel/fields.ts";
 import type { OptionReader } from "../../option-reader.ts";
 import { semanticsOf } from "../../types/semantics.ts";
-import { BYTES, type Field } from "../../types/sql-type.ts";
+import type { Field } from "../../types/sql-type.ts";
 import type { Row } from "../../types/value.ts";
 import { BINARY } from "../format/charset.ts";
 import { loadCodecs } from "../format/codecs.ts";
+import type { Decoder } from "../format/decoder.ts";
 import type { FormatDefinition, RowFormat } from "../format/format.ts";
 import { inserted, recordDecoder } from "../rows/records.ts";
-import { type TextOptions, textOptionsOf } from "../text/options.ts";
-import { containerHeader, containerRecords, writeBlock } from "./container.ts";
+import type { TableShape } from "../rows/table.ts";
+import { type TextOptions, textFlags, textOptionsOf } from "../text/options.ts";
+import { containerBlocks, containerDecoder, containerHeader, markerOf } from "./container.ts";
 import { AvroCursor } from "./cursor.ts";
-import { avroRowReader } from "./reader.ts";
+import { avroEncoder } from "./encoder.ts";
+import { avroRowReader, type RecordReader } from "./reader.ts";
+import type { ScalarRules } from "./scalars.ts";
 import { avroSchemaOf, parseAvroSchema } from "./schema.ts";
-import { avroRowWriter } from "./writer.ts";
 
 export const avro: FormatDefinition = {
   create: avroFormat,
@@ -39,36 +39,43 @@ function avroFormat(options: OptionReader, fields: readonly Field[]): RowFormat 
     charset: BINARY,
     prepare: loadCodecs,
     fileHeader: () => containerHeader(ownSchema()),
-
-    encoder(framing) {
-      const write = avroRowWriter(parseAvroSchema([ownSchema()]), fields);
-      if (framing === "message") return (batch) => encodeRows(batch, write);
-      const record = new ByteWriter(0);
-      return (batch) =>
-        encodeRows(batch, (output, row) => {
-          record.length = 0;
-          write(record, row);
-          writeBlock(output, record.finish());
-        });
-    },
+    fileBlocks: containerBlocks,
+    separatorOf: markerOf,
+    encoder: () => avroEncoder(parseAvroSchema([ownSchema()]), fields),
 
     decoder(target) {
-      const { columns } = target;
-      const read = columns.map((index) => fields[index]);
+      const read = target.columns.map((index) => fields[index]);
       const rules = { ...semanticsOf(target), textOptions, columns: fields };
-      let readMessage: ((cursor: AvroCursor) => Row) | undefined;
-      return recordDecoder({
-        columns: read.map((field) => kernelField(field)),
-        isChangelog: false,
-        ignoresErrors: false,
-        nextRecord: containerRecords((schema) => avroRowReader(schema, read, rules)),
-        wholeMessage(bytes) {
-          readMessage ??= avroRowReader(parseAvroSchema([ownSchema()]), read, rules);
-          return bytes ? inserted(readWhole(new AvroCursor(bytes), readMessage)) : [];
-        },
-      });
+      const shape = { columns: avroColumns(read, rules), isChangelog: false };
+      const decodeFile = containerDecoder(shape, (schema) => avroRowReader(schema, read, rules));
+      let decodeMessages: Decoder | undefined;
+      return (input, context, skipsFailed) => {
+        if (!input.messages) return decodeFile(input, context, skipsFailed);
+        decodeMessages ??= bareMessageDecoder(shape, avroRowReader(parseAvroSchema([ownSchema()]), read, rules));
+        return decodeMessages(input, context);
+      };
     },
   };
+}
+
+function bareMessageDecoder(shape: TableShape, reader: RecordReader): Decoder {
+  return recordDecoder({
+    ...shape,
+    ignoresErrors: false,
+    nextRecord: () => undefined,
+    wholeMessage: {
+      read: (bytes) => (bytes ? inserted(readWhole(new AvroCursor(bytes), reader)) : []),
+      kernelReader({ kernel, root }) {
+        const program = kernel.put(reader.program);
+        return (start, end) => kernel.wasm.decodeAvroMessage(root, program, start, end);
+      },
+    },
+  });
+}
+
+/** The flags are for a string that stands for a value of another type. */
+export function avroColumns(fields: readonly Field[], { textOptions, timeZone }: ScalarRules): KernelField[] {
+  return fields.map((field) => kernelField(field, (type) => textFlags(type, textOptions, timeZone)));
 }
 
 export function avroTextOptions(options: OptionReader): TextOptions {
@@ -77,18 +84,8 @@ export function avroTextOptions(options: OptionReader): TextOptions {
 }
 
 /** Bytes left over are the only sign that a message was written with another schema. */
-export function readWhole(cursor: AvroCursor, read: (cursor: AvroCursor) => Row): Row {
+export function readWhole(cursor: AvroCursor, { read }: RecordReader): Row {
   const row = read(cursor);
   if (cursor.at < cursor.bytes.length) throw cursor.damaged("bytes follow the record");
   return row;
-}
-
-export function encodeRows(batch: Batch, write: (output: ByteWriter, row: Row, index: number) => void): Column {
-  const output = new ByteWriter(batch.length * 32);
-  const offsets = new Int32Array(batch.length + 1);
-  for (const [index, row] of rowsOf(batch).entries()) {
-    write(output, row, index);
-    offsets[index + 1] = output.length;
-  }
-  return { type: BYTES, length: batch.length, validity: null, values: output.finish(), offsets };
 }

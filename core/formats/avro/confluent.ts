@@ -1,8 +1,7 @@
 /** Avro whose schemas are kept in a Schema Registry: plain rows, and Debezium's envelope. */
 
-import { weightAt } from "../../batch/batch.ts";
 import { UserError } from "../../errors.ts";
-import { kernelField } from "../../kernel/fields.ts";
+import type { Address } from "../../kernel/kernel.ts";
 import type { OptionReader } from "../../option-reader.ts";
 import { semanticsOf } from "../../types/semantics.ts";
 import { type Field, notNull, rowOf, STRING } from "../../types/sql-type.ts";
@@ -14,20 +13,21 @@ import { BINARY } from "../format/charset.ts";
 import { DecodeError, type DecodeTarget } from "../format/decoder.ts";
 import type { FormatDefinition, RowFormat } from "../format/format.ts";
 import { PREFIX_BYTES, registrySettingsOf, schemaIdOf } from "../format/schema-registry.ts";
-import { Change, type ChangedRow, inserted, type RecordParser, recordDecoder } from "../rows/records.ts";
-import { avroTextOptions, encodeRows, readWhole } from "./avro.ts";
+import { inserted, type KernelMessageReader, type RecordParser, recordDecoder } from "../rows/records.ts";
+import { Change, type ChangedRow, type DecodedTable } from "../rows/table.ts";
+import { avroColumns, avroTextOptions, readWhole } from "./avro.ts";
 import { writerSchema } from "./container.ts";
 import { AvroCursor } from "./cursor.ts";
-import { avroRowReader } from "./reader.ts";
+import { avroEncoder, type Wrapper } from "./encoder.ts";
+import { avroRowReader, type RecordReader } from "./reader.ts";
 import { avroSchemaOf, parseAvroSchema } from "./schema.ts";
-import { avroRowWriter, writeBytes } from "./writer.ts";
 
 /** What a message's record is, in terms of the table's fields. */
 interface Envelope {
   readonly isChangelog: boolean;
   readonly rowFields?: readonly string[];
   fieldsOf(oldRow: readonly Field[], newRow: readonly Field[]): readonly Field[];
-  wrap(row: Row, weight: number): Row;
+  readonly wrap: Wrapper;
   unwrap(record: Row, isKeyed: boolean): readonly ChangedRow[];
 }
 
@@ -80,20 +80,30 @@ function registryFormat(
   const schema = (): string => givenSchema ?? avroSchemaOf(written, hasLocalTimestamps);
   const textOptions = avroTextOptions(options);
 
-  const messageReader = (target: DecodeTarget, read: readonly Field[]): RecordParser["wholeMessage"] => {
+  const messageParser = (target: DecodeTarget): Omit<RecordParser, "isChangelog"> => {
+    const read = target.columns.map((index) => fields[index]);
     const wanted = envelope.fieldsOf(oldRowFields(fields, target), read);
     const rules = { ...semanticsOf(target), textOptions, columns: fields, rowFields: envelope.rowFields };
-    const readers = new Map<number, (cursor: AvroCursor) => Row>();
-    return (bytes) => {
-      if (bytes === null) return [];
-      const id = schemaIdOf(bytes, 0, bytes.length);
-      if (id === undefined) throw new DecodeError("it does not start with a zero byte and a schema's id.", 0);
-      const reader = readers.getOrInsertComputed(id, () => {
-        const texts = target.schemas?.get(id);
-        if (!texts) throw new DecodeError(`the Schema Registry has no schema with the id ${id}.`, 0);
-        return avroRowReader(writerSchema(texts, 0), wanted, rules);
-      });
-      return envelope.unwrap(readWhole(new AvroCursor(bytes, PREFIX_BYTES), reader), target.key.length > 0);
+    const isKeyed = target.key.length > 0;
+    const readers = new Map<number, RecordReader>();
+    return {
+      columns: avroColumns(read, rules),
+      ignoresErrors: false,
+      nextRecord: refuseFiles,
+      wholeMessage: {
+        read(bytes) {
+          if (bytes === null) return [];
+          const id = schemaIdOf(bytes, 0, bytes.length);
+          if (id === undefined) throw new DecodeError("it does not start with a zero byte and a schema's id.", 0);
+          const reader = readers.getOrInsertComputed(id, () => {
+            const texts = target.schemas?.get(id);
+            if (!texts) throw new DecodeError(`the Schema Registry has no schema with the id ${id}.`, 0);
+            return avroRowReader(writerSchema(texts, 0), wanted, rules);
+          });
+          return envelope.unwrap(readWhole(new AvroCursor(bytes, PREFIX_BYTES), reader), isKeyed);
+        },
+        kernelReader: (table) => framedReader(table, readers, isKeyed),
+      },
     };
   };
 
@@ -105,26 +115,42 @@ function registryFormat(
 
     encoder(framing, schemaId = 0) {
       if (framing === "file") refuseFiles();
-      const write = avroRowWriter(parseAvroSchema([schema()]), written);
       const prefix = Buffer.alloc(PREFIX_BYTES);
       prefix.writeInt32BE(schemaId, 1);
-      return (batch) =>
-        encodeRows(batch, (output, row, index) => {
-          writeBytes(output, prefix);
-          write(output, envelope.wrap(row, weightAt(batch, index)));
-        });
+      return avroEncoder(parseAvroSchema([schema()]), written, prefix, envelope.wrap);
     },
 
     decoder(target) {
-      const read = target.columns.map((index) => fields[index]);
-      const parser = {
-        columns: read.map((field) => kernelField(field)),
-        ignoresErrors: false,
-        wholeMessage: messageReader(target, read),
-        nextRecord: refuseFiles,
-      };
+      const parser = messageParser(target);
       return envelope.isChangelog ? changelogDecoder(parser, target) : recordDecoder({ ...parser, isChangelog: false });
     },
+  };
+}
+
+/** The first message of each schema takes the slow path, which adds its reader. */
+function framedReader(
+  { kernel, root, changes }: DecodedTable,
+  readers: ReadonlyMap<number, RecordReader>,
+  isKeyed: boolean,
+): KernelMessageReader {
+  const { memory, decodeAvroMessage, decodeDebeziumAvro } = kernel.wasm;
+  const programs = new Map<RecordReader, Address>();
+  let bytes = Buffer.alloc(0);
+  let recentId: number | undefined;
+  let program = 0;
+  return (start, end) => {
+    // Growing the memory empties a view of it.
+    if (bytes.length < end) bytes = Buffer.from(memory.buffer);
+    const id = schemaIdOf(bytes, start, end - start);
+    if (id === undefined) return false;
+    if (id !== recentId) {
+      const reader = readers.get(id);
+      if (!reader) return false;
+      [recentId, program] = [id, programs.getOrInsertComputed(reader, () => kernel.put(reader.program))];
+    }
+    return changes === 0
+      ? decodeAvroMessage(root, program, start + PREFIX_BYTES, end)
+      : decodeDebeziumAvro(root, program, start + PREFIX_BYTES, end, changes, isKeyed);
   };
 }
 

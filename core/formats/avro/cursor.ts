@@ -34,8 +34,9 @@ export class AvroCursor {
     const start = this.at;
     let zigzag = 0;
     for (let scale = 1, byte = 0x80; byte >= 0x80; scale *= 0x80) {
-      if (this.at - start === MAX_VARINT_BYTES) throw this.damaged("a number is too long");
       byte = this.bytes[this.take(1)];
+      // The last byte holds the 64th bit alone.
+      if (this.at - start === MAX_VARINT_BYTES && byte > 1) throw this.damaged("a number is too long");
       zigzag += (byte & 0x7f) * scale;
     }
     if (this.at - start <= EXACT_VARINT_BYTES) return zigzag % 2 === 0 ? zigzag / 2 : -(zigzag + 1) / 2;
@@ -66,12 +67,17 @@ export class AvroCursor {
   }
 
   repeat(count: number, action: () => void): void {
-    this.#itemsLeft -= count;
-    if (count < 0 || this.#itemsLeft < 0) throw this.damaged("a count is out of range");
+    this.#count(count);
     for (let done = 0; done < count; done++) action();
   }
 
+  #count(items: number): void {
+    this.#itemsLeft -= items;
+    if (items < 0 || this.#itemsLeft < 0) throw this.damaged("a count is out of range");
+  }
+
   skip(type: AvroType, depth = 0): unknown {
+    this.#count(1);
     if (depth > MAX_DEPTH) throw this.damaged("it is nested too deeply");
     switch (type.kind) {
       case "null":

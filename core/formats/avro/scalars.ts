@@ -3,8 +3,9 @@
  * written out as text and read by the rules of the text formats, so that it fails or is rounded as it would be there.
  */
 import { isUtf8 } from "node:buffer";
-import { NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
+import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
 import { fitDecimal } from "../../types/decimal.ts";
+import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import {
   DATE,
@@ -29,9 +30,14 @@ import { isPlausible, specialTime } from "../cdc/debezium-times.ts";
 import { BadValue, defaultTextOptions, type TextOptions } from "../text/options.ts";
 import { checkedValue, textReader } from "../text/values.ts";
 import { AvroCursor } from "./cursor.ts";
+import { type Counting, DECLINE, enumStep, Op, type Step } from "./program.ts";
 import type { AvroType, Meaning } from "./schema.ts";
 
-export type AvroReader = (cursor: AvroCursor) => Value;
+export interface AvroReader {
+  read(cursor: AvroCursor): Value;
+  /** What the kernel does instead. */
+  readonly step: Step;
+}
 
 export interface ScalarRules extends Semantics {
   /** For a string that stands for a value of another type, as Debezium writes a timestamp with a zone. */
@@ -45,6 +51,8 @@ interface Scalar<Raw> {
   text(raw: Raw): string;
   /** In place of the rules of the text formats. It throws a BadValue. */
   parse?(text: string): Value;
+  /** Set if the kernel reads the usual values. */
+  readonly step?: Step;
 }
 
 interface Decimal {
@@ -55,6 +63,8 @@ interface Decimal {
 /** Years 1 to 9999, with a margin. */
 const MAX_DAYS = 3_000_000;
 const MAX_NANOS = BigInt(MAX_DAYS * MS_PER_DAY) * NANOS_PER_MS;
+/** As milliseconds, it is clear of 1970. */
+const LEAST_UNITLESS_COUNT = 10n ** 10n;
 const MAX_DECIMAL_BYTES = 1024;
 
 const never = (): undefined => undefined;
@@ -64,20 +74,26 @@ export function scalarReader(writer: AvroType, field: Field, rules: ScalarRules)
   const scalar = scalarOf(writer, field.type, rules);
   if (!scalar) return undefined;
   const parse = scalar.parse ?? textReader(field.type, defaultTextOptions(rules.textOptions), rules);
-  return (cursor) => {
+  const read = (cursor: AvroCursor): Value => {
     const raw = scalar.read(cursor);
     const value = scalar.plain(raw);
     if (value !== undefined) return value;
     const text = scalar.text(raw);
     return checkedValue(field, { text, offset: cursor.at }, false, () => parse(text));
   };
+  return { read, step: { ...(scalar.step ?? DECLINE), size: writer.kind === "fixed" ? writer.size : undefined } };
 }
 
 function scalarOf(writer: AvroType, type: SqlType, rules: ScalarRules): Scalar<unknown> | undefined {
   if (isBinary(type)) {
     const hasBytes = writer.kind === "string" || writer.kind === "bytes" || writer.kind === "fixed";
     return hasBytes
-      ? { read: bytesReader(writer), plain: (bytes: Buffer) => new Uint8Array(bytes), text: String }
+      ? {
+          read: bytesReader(writer),
+          plain: (bytes: Buffer) => new Uint8Array(bytes),
+          text: String,
+          step: { op: Op.Bytes },
+        }
       : undefined;
   }
   switch (writer.kind) {
@@ -86,12 +102,14 @@ function scalarOf(writer: AvroType, type: SqlType, rules: ScalarRules): Scalar<u
         read: (cursor) => cursor.bytes[cursor.take(1)] !== 0,
         plain: (value: boolean) => (type.kind === "BOOLEAN" ? value : undefined),
         text: String,
+        step: type.kind === "BOOLEAN" ? { op: Op.Boolean } : undefined,
       };
     case "float":
       return {
         read: (cursor) => cursor.bytes.readFloatLE(cursor.take(4)),
         plain: (value: number) => (isFloating(type) ? value : undefined),
         text: floatingText(FLOAT, type),
+        step: isFloating(type) ? { op: Op.Float } : undefined,
       };
     case "double":
       return {
@@ -99,19 +117,25 @@ function scalarOf(writer: AvroType, type: SqlType, rules: ScalarRules): Scalar<u
         plain: (value: number) =>
           type.kind === "DOUBLE" || (type.kind === "FLOAT" && Number.isFinite(Math.fround(value))) ? value : undefined,
         text: floatingText(DOUBLE, type),
+        step: isFloating(type) ? { op: Op.Double } : undefined,
       };
     case "int":
     case "long":
       return integerScalar(writer.meaning, type, rules);
     case "enum":
-      return textScalar((cursor) => cursor.choose(writer.symbols), type, rules);
+      return {
+        ...textScalar((cursor) => cursor.choose(writer.symbols), type, rules),
+        step: isString(type) ? enumStep(writer.symbols) : undefined,
+      };
     case "string":
-      return textScalar((cursor) => textOf(cursor, cursor.sized()), type, rules);
+      return stringScalar((cursor) => cursor.sized(), type, rules);
     case "bytes":
     case "fixed":
       return bytesScalar(bytesReader(writer), writer.meaning, type, rules);
     case "record":
-      return isVariableScaleDecimal(writer) ? decimalScalar(readVariableScale, type) : undefined;
+      return isVariableScaleDecimal(writer)
+        ? decimalScalar(readVariableScale, type, { op: Op.ScaledDecimal })
+        : undefined;
     default:
       return undefined;
   }
@@ -132,6 +156,14 @@ function textScalar(read: (cursor: AvroCursor) => string, type: SqlType, rules: 
   };
 }
 
+function stringScalar(bytesOf: (cursor: AvroCursor) => Buffer, type: SqlType, rules: ScalarRules): Scalar<string> {
+  const isSpelled = isNumeric(type) || isTimestamp(type) || ["BOOLEAN", "DATE", "TIME"].includes(type.kind);
+  return {
+    ...textScalar((cursor) => textOf(cursor, bytesOf(cursor)), type, rules),
+    step: isString(type) ? { op: Op.String } : isSpelled ? { op: Op.Text } : undefined,
+  };
+}
+
 function bytesReader(writer: AvroType): (cursor: AvroCursor) => Buffer {
   return (cursor) => cursor.sized(writer.kind === "fixed" ? writer.size : undefined);
 }
@@ -143,7 +175,10 @@ function bytesScalar(
   rules: ScalarRules,
 ): Scalar<unknown> | undefined {
   const scaled = (fixedScale: number): Scalar<Decimal> =>
-    decimalScalar((cursor) => decimalOf(cursor, bytesOf(cursor), fixedScale), type);
+    decimalScalar((cursor) => decimalOf(cursor, bytesOf(cursor), fixedScale), type, {
+      op: Op.Decimal,
+      scale: fixedScale,
+    });
   switch (logicalType) {
     case "decimal":
       return scaled(scale);
@@ -165,13 +200,14 @@ function bytesScalar(
       return undefined;
     default:
       if (type.kind === "DECIMAL") return scaled(type.scale);
-      return isString(type) ? textScalar((cursor) => textOf(cursor, bytesOf(cursor)), type, rules) : undefined;
+      return isString(type) ? stringScalar(bytesOf, type, rules) : undefined;
   }
 }
 
-function decimalScalar(read: (cursor: AvroCursor) => Decimal, type: SqlType): Scalar<Decimal> {
+function decimalScalar(read: (cursor: AvroCursor) => Decimal, type: SqlType, step?: Step): Scalar<Decimal> {
   return {
     read,
+    step: type.kind === "DECIMAL" ? step : undefined,
     plain: type.kind === "DECIMAL" ? ({ unscaled, scale }) => fitDecimal(unscaled, scale, type) ?? undefined : never,
     text: ({ unscaled, scale }) => decimalText(unscaled, scale),
   };
@@ -199,13 +235,14 @@ function integerScalar(meaning: Meaning, type: SqlType, rules: ScalarRules): Sca
     return { read, plain: (count) => Number((BigInt(count) * meaning.nanosPerUnit) / NANOS_PER_MS), text: String };
   }
   const counted = isNumeric(type) ? undefined : countedType(meaning, type);
-  if (!counted) return { read, plain: plainInteger(type), text: String };
+  if (!counted) return { read, plain: plainInteger(type), text: String, step: integerStep(type) };
   const isZoned = meaning.logicalType === "local-timestamp" && type.kind === "TIMESTAMP_LTZ";
   const isSame = counted.kind === type.kind || (isTimestamp(counted) && isTimestamp(type) && !isZoned);
   const parse = textReader(type, defaultTextOptions(rules.textOptions), rules);
   return {
     read,
     plain: isSame ? (count) => timeAt(count, meaning, type) : never,
+    step: isSame ? { op: Op.Integer, counting: timeCounting(meaning, type) } : undefined,
     text(count) {
       const value = timeAt(count, meaning, counted);
       return value === undefined ? String(count) : formatValue(value, counted, "UTC");
@@ -227,6 +264,27 @@ function plainInteger(type: SqlType): (integer: number | bigint) => Value | unde
   if (type.kind === "DECIMAL") return (integer) => fitDecimal(BigInt(integer), 0, type) ?? undefined;
   const limit = isInteger(type) ? 2 ** (INTEGER_BITS[type.kind] - 1) : 0;
   return (integer) => (integer >= -limit && integer < limit ? Number(integer) : undefined);
+}
+
+function integerStep(type: SqlType): Step | undefined {
+  if (type.kind === "BIGINT") return { op: Op.Long };
+  if (isFloating(type)) return { op: Op.IntegerAsFloating };
+  if (type.kind === "DECIMAL") return { op: Op.IntegerAsDecimal };
+  if (!isInteger(type)) return undefined;
+  const limit = 2n ** BigInt(INTEGER_BITS[type.kind] - 1);
+  return { op: Op.Integer, counting: { least: -limit, most: limit - 1n, divisor: 1n, factor: 1n } };
+}
+
+/** What `timeAt` does, to counts that are surely plausible. */
+function timeCounting({ logicalType, nanosPerUnit }: Meaning, type: SqlType): Counting {
+  if (!("precision" in type))
+    return { least: BigInt(1 - MAX_DAYS), most: BigInt(MAX_DAYS - 1), divisor: 1n, factor: 1n };
+  const isTime = type.kind === "TIME";
+  const storedNanos = isTime ? NANOS_PER_MS : type.precision <= SHORT_TIMESTAMP_PRECISION ? 1000n : 1n;
+  const keptNanos = [10n ** BigInt(9 - type.precision), storedNanos, nanosPerUnit].reduce((a, b) => (a > b ? a : b));
+  const most = ((isTime ? NANOS_PER_DAY : MAX_NANOS) - 1n) / nanosPerUnit;
+  const least = isTime ? 0n : logicalType ? -most : LEAST_UNITLESS_COUNT;
+  return { least, most, divisor: keptNanos / nanosPerUnit, factor: keptNanos / storedNanos };
 }
 
 /** The type whose values the integer counts. If the schema does not say, that is the column's own. */

@@ -3,6 +3,7 @@ import type { ByteWriter } from "../../batch/value-codec.ts";
 import { UserError } from "../../errors.ts";
 import { NANOS_PER_MS } from "../../types/calendar.ts";
 import { rescale } from "../../types/decimal.ts";
+import { Physical, physicalOf, SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
 import {
   type Field,
   isBinary,
@@ -11,13 +12,21 @@ import {
   isString,
   isTimestamp,
   quoteName,
-  type SqlType,
   typeName,
 } from "../../types/sql-type.ts";
 import type { Row, Value } from "../../types/value.ts";
+import { type Counting, DECLINE, enumStep, FIRST_WIDE_BRANCH, Op, type Step } from "./program.ts";
 import { type AvroType, type Meaning, mapValueType } from "./schema.ts";
 
-export type AvroWriter = (output: ByteWriter, value: Value) => void;
+type Write = (output: ByteWriter, value: Value) => void;
+
+export interface AvroWriter {
+  readonly write: Write;
+  /** What the kernel does instead. */
+  readonly step: Step;
+  /** Of a record, in the schema's order. */
+  readonly members?: readonly AvroWriter[];
+}
 
 /** Throws a UserError if the schema cannot hold the fields. */
 export function avroRowWriter(schema: AvroType, fields: readonly Field[]): AvroWriter {
@@ -56,82 +65,88 @@ function writerOf(schema: AvroType, field: Field): AvroWriter {
   const nullBranch = branches.findIndex(({ kind }) => kind === "null");
   const writers = branches.map((branch) => valueWriter(branch, field));
   const branch = writers.findIndex((writer) => writer !== undefined);
-  const write = writers[branch];
-  if (!write)
+  const writer = writers[branch];
+  if (!writer)
     throw new UserError(`The Avro schema cannot hold ${typeName(field.type)}, in the column ${quoteName(field.name)}.`);
-  return (output, value) => {
-    if (value === null && nullBranch < 0) throw refusal(field, "NULL");
-    if (schema.kind === "union") writeLong(output, value === null ? nullBranch : branch);
-    if (value !== null) write(output, value);
+  const isNarrow = branches.length <= FIRST_WIDE_BRANCH;
+  const tags = schema.kind === "union" && {
+    valueBranch: branch,
+    nullBranch: nullBranch >= 0 && isNarrow ? nullBranch : undefined,
+  };
+  return {
+    write(output, value) {
+      if (value === null && nullBranch < 0) throw refusal(field, "NULL");
+      if (schema.kind === "union") writeLong(output, value === null ? nullBranch : branch);
+      if (value !== null) writer.write(output, value);
+    },
+    step: { ...(isNarrow ? writer.step : DECLINE), ...tags, physical: physicalOf(field.type) },
+    members: writer.members,
   };
 }
 
 function valueWriter(schema: AvroType, field: Field): AvroWriter | undefined {
   const { name, type } = field;
-  const fixedWidth =
-    (width: number, put: (bytes: Buffer, value: number, at: number) => void): AvroWriter =>
-    (output, value) => {
+  const fixedWidth = (
+    op: Step["op"],
+    width: number,
+    put: (bytes: Buffer, value: number, at: number) => void,
+  ): AvroWriter => ({
+    write(output, value) {
       const at = output.claim(width);
       put(output.bytes, Number(value), at);
-    };
+    },
+    step: { op },
+  });
   switch (schema.kind) {
     case "boolean":
-      return type.kind === "BOOLEAN" ? fixedWidth(1, (bytes, value, at) => bytes.writeUInt8(value, at)) : undefined;
+      return type.kind === "BOOLEAN"
+        ? fixedWidth(Op.Boolean, 1, (bytes, value, at) => bytes.writeUInt8(value, at))
+        : undefined;
     case "float":
       if (!isFloating(type)) return undefined;
-      return fixedWidth(4, (bytes, value, at) => {
+      return fixedWidth(Op.Float, 4, (bytes, value, at) => {
         if (Number.isFinite(value) && !Number.isFinite(Math.fround(value))) throw refusal(field, `${value}`);
         bytes.writeFloatLE(value, at);
       });
     case "double":
-      return isFloating(type) ? fixedWidth(8, (bytes, value, at) => bytes.writeDoubleLE(value, at)) : undefined;
+      return isFloating(type)
+        ? fixedWidth(Op.Double, 8, (bytes, value, at) => bytes.writeDoubleLE(value, at))
+        : undefined;
     case "int":
-    case "long": {
-      const convert = integerOf(type, schema.meaning);
-      const limit = schema.kind === "int" ? 2 ** 31 : 2 ** 63;
-      return (
-        convert &&
-        ((output, value) => {
-          const integer = convert(value);
-          if (integer < -limit || integer >= limit) throw refusal(field, `${integer}`);
-          writeLong(output, integer);
-        })
-      );
-    }
+    case "long":
+      return integerWriter(field, schema.meaning, schema.kind === "int" ? 2n ** 31n : 2n ** 63n);
     case "string":
-      return isString(type) ? (output, value) => writeSized(output, Buffer.from(value as string)) : undefined;
+      return isString(type) ? STRING_WRITER : undefined;
     case "enum":
       if (!isString(type)) return undefined;
-      return (output, value) => {
-        if (!schema.symbols.includes(value as string)) throw refusal(field, `'${value}'`);
-        writeLong(output, schema.symbols.indexOf(value as string));
+      return {
+        write(output, value) {
+          if (!schema.symbols.includes(value as string)) throw refusal(field, `'${value}'`);
+          writeLong(output, schema.symbols.indexOf(value as string));
+        },
+        step: enumStep(schema.symbols),
       };
     case "bytes":
-    case "fixed": {
-      const { logicalType = "", scale } = schema.meaning;
-      if (!isBinary(type) && !(type.kind === "DECIMAL" && ["", "decimal"].includes(logicalType))) return undefined;
-      const size = schema.kind === "fixed" ? schema.size : undefined;
-      return (output, value) => {
-        const bytes =
-          type.kind === "DECIMAL"
-            ? twosComplement(rescale(value as bigint, type.scale, logicalType ? scale : type.scale), size ?? 1)
-            : (value as Uint8Array);
-        if (size !== undefined && bytes.length !== size) throw refusal(field, `${bytes.length} bytes`);
-        (size === undefined ? writeSized : writeBytes)(output, bytes);
-      };
+    case "fixed":
+      return bytesWriter(field, schema.meaning, schema.kind === "fixed" ? schema.size : undefined);
+    case "array": {
+      if (type.kind !== "ARRAY") return undefined;
+      const { write, step } = writerOf(schema.item, { name, type: type.element });
+      return { write: itemsWriter(write), step: { op: Op.Array, children: [step] } };
     }
-    case "array":
-      return type.kind === "ARRAY" ? itemsWriter(writerOf(schema.item, { name, type: type.element })) : undefined;
     case "map": {
       const valueType = mapValueType(type);
       if (!valueType) return undefined;
-      const write = writerOf(schema.item, { name, type: valueType });
-      return itemsWriter((output, entry) => {
-        const [key, value] = entry as Row;
-        if (key === null) throw refusal(field, "a NULL key");
-        writeSized(output, Buffer.from(key as string));
-        write(output, value);
-      });
+      const { write, step } = writerOf(schema.item, { name, type: valueType });
+      return {
+        write: itemsWriter((output, entry) => {
+          const [key, value] = entry as Row;
+          if (key === null) throw refusal(field, "a NULL key");
+          STRING_WRITER.write(output, key);
+          write(output, value);
+        }),
+        step: { op: Op.Map, children: [STRING_WRITER.step, step] },
+      };
     }
     case "record":
       return type.kind === "ROW" ? recordWriter(schema, type.fields) : undefined;
@@ -141,20 +156,48 @@ function valueWriter(schema: AvroType, field: Field): AvroWriter | undefined {
   }
 }
 
+const STRING_WRITER: AvroWriter = {
+  write: (output, value) => writeSized(output, Buffer.from(value as string)),
+  step: { op: Op.Bytes, physical: Physical.Bytes },
+};
+
+function bytesWriter(field: Field, meaning: Meaning, size: number | undefined): AvroWriter | undefined {
+  const { type } = field;
+  const writeFitting = (output: ByteWriter, bytes: Uint8Array): void => {
+    if (size !== undefined && bytes.length !== size) throw refusal(field, `${bytes.length} bytes`);
+    (size === undefined ? writeSized : writeBytes)(output, bytes);
+  };
+  if (isBinary(type)) return { write: writeFitting as Write, step: { op: Op.Bytes, size } };
+  if (type.kind !== "DECIMAL" || (meaning.logicalType ?? "decimal") !== "decimal") return undefined;
+  const scale = meaning.logicalType ? meaning.scale : type.scale;
+  return {
+    write: (output, value) =>
+      writeFitting(output, twosComplement(rescale(value as bigint, type.scale, scale), size ?? 1)),
+    step: scale === type.scale ? { op: Op.Decimal, size } : DECLINE,
+  };
+}
+
 function recordWriter(schema: AvroType & { kind: "record" }, fields: readonly Field[]): AvroWriter {
   const [written, given] = [schema.fields, fields].map((members) => members.map(({ name }) => name));
   const [odd] = new Set(written).symmetricDifference(new Set(given));
   if (odd !== undefined) throw new UserError(`The Avro schema and the table do not both have ${quoteName(odd)}.`);
-  const steps = schema.fields.map(({ name, type }) => {
-    const index = given.indexOf(name);
-    return { index, write: writerOf(type, fields[index]) };
+  const members = schema.fields.map(({ name, type }) => {
+    const slot = given.indexOf(name);
+    const writer = writerOf(type, fields[slot]);
+    return { ...writer, step: { ...writer.step, slot } };
   });
-  return (output, row) => {
-    for (const { index, write } of steps) write(output, (row as Row)[index]);
+  // The kernel takes a ROW's items as they come.
+  const isInOrder = members.every(({ step }, index) => step.slot === index);
+  return {
+    write(output, row) {
+      for (const { write, step } of members) write(output, (row as Row)[step.slot]);
+    },
+    step: isInOrder ? { op: Op.Record, children: members.map(({ step }) => step) } : DECLINE,
+    members,
   };
 }
 
-function itemsWriter(write: AvroWriter): AvroWriter {
+function itemsWriter(write: Write): Write {
   return (output, value) => {
     const items = value as Row;
     if (items.length > 0) writeLong(output, items.length);
@@ -163,17 +206,30 @@ function itemsWriter(write: AvroWriter): AvroWriter {
   };
 }
 
-function integerOf(
-  type: SqlType,
-  { logicalType, nanosPerUnit }: Meaning,
-): ((value: Value) => number | bigint) | undefined {
+function integerWriter(field: Field, { logicalType, nanosPerUnit }: Meaning, limit: bigint): AvroWriter | undefined {
+  const { type } = field;
   // A count of days, of the time of day and of the time since 1970 are not each other's.
   const counted = isTimestamp(type) ? "timestamp" : type.kind.toLowerCase();
   if (logicalType && !isInteger(type) && !logicalType.endsWith(counted)) return undefined;
-  if (isInteger(type) || type.kind === "DATE") return (value) => value as number | bigint;
-  if (type.kind === "TIME") return (value) => (BigInt(value as number) * NANOS_PER_MS) / nanosPerUnit;
-  if (!isTimestamp(type)) return undefined;
-  return (value) => ((value as bigint) - ((value as bigint) < 0n ? nanosPerUnit - 1n : 0n)) / nanosPerUnit;
+  const hasUnit = type.kind === "TIME" || isTimestamp(type);
+  if (!hasUnit && !isInteger(type) && type.kind !== "DATE") return undefined;
+  /** From a count of units of this many nanoseconds. */
+  const countingFrom = (nanos: bigint): Counting => {
+    const [divisor, factor] = hasUnit ? [nanosPerUnit / nanos || 1n, nanos / nanosPerUnit || 1n] : [1n, 1n];
+    return { least: -limit / factor, most: (limit - 1n) / factor, divisor, factor };
+  };
+  const valueNanos = type.kind === "TIME" ? NANOS_PER_MS : 1n;
+  const { divisor, factor } = countingFrom(valueNanos);
+  const isMicros = isTimestamp(type) && type.precision <= SHORT_TIMESTAMP_PRECISION;
+  return {
+    write(output, value) {
+      const count = BigInt(value as number | bigint);
+      const integer = ((count < 0n ? count - divisor + 1n : count) / divisor) * factor;
+      if (integer < -limit || integer >= limit) throw refusal(field, `${integer}`);
+      writeLong(output, integer);
+    },
+    step: { op: Op.Integer, counting: countingFrom(isMicros ? 1000n : valueNanos) },
+  };
 }
 
 /** Big-endian, in as few bytes as it needs but at least `leastBytes`. */

@@ -4,7 +4,7 @@ import { DecodeError } from "../format/decoder.ts";
 import type { FormatDefinition } from "../format/format.ts";
 import type { Envelopes } from "../json/encoder.ts";
 import { asObject, memberOf, textOf } from "../json/values.ts";
-import { Change } from "../rows/records.ts";
+import { Change } from "../rows/table.ts";
 import { unknownOperation, withOldValues } from "./changelog.ts";
 import { type EnvelopeMetadata, listAt, mapAt, millisAt, originAt } from "./envelope-metadata.ts";
 import { jsonChanges } from "./json-changes.ts";

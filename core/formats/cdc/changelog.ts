@@ -11,7 +11,8 @@ import { DecodeError, type Decoder, type DecodeTarget } from "../format/decoder.
 import type { JsonNode, JsonObject } from "../json/tree.ts";
 import { textOf } from "../json/values.ts";
 import type { ErrorHandler } from "../rows/parse-errors.ts";
-import { Change, type ChangedRow, type RecordParser, recordDecoder } from "../rows/records.ts";
+import { type RecordParser, recordDecoder } from "../rows/records.ts";
+import { Change, type ChangedRow } from "../rows/table.ts";
 
 /** With a primary key, an update that keeps its key is one upsert, so that no reader sees the row vanish. */
 export function changelogDecoder(parser: Omit<RecordParser, "isChangelog">, { columns, key }: DecodeTarget): Decoder {

@@ -13,7 +13,8 @@ import { jsonFlags, jsonOptionsOf } from "../json/json.ts";
 import { isInArray, type JsonRows, jsonRecords } from "../json/records.ts";
 import type { JsonNode, JsonObject } from "../json/tree.ts";
 import { asObject, fieldSchema, type JsonRules, memberOf, rowReader, textOf } from "../json/values.ts";
-import { Change, type RecordParser } from "../rows/records.ts";
+import type { RecordParser } from "../rows/records.ts";
+import { Change } from "../rows/table.ts";
 import { defaultTextOptions, kernelRecord } from "../text/options.ts";
 import { textReader } from "../text/values.ts";
 import { changelogDecoder, oldRowFields, readChange, unknownOperation } from "./changelog.ts";
@@ -31,7 +32,7 @@ import { type EnvelopeMetadata, mapAt, millisAt, originAt, textAt, withMetadata 
 import { jsonChangelog } from "./json-changes.ts";
 
 const named = (name: string): KernelField => kernelField({ name, type: NULL_TYPE });
-/** In the order of `Part` in `assembly/formats/debezium.ts`. */
+/** In the order of `Part` in `assembly/formats/changes.ts`. */
 const ENVELOPE = ["before", "after", "op"].map(named);
 const WRAPPER = [named("payload")];
 
@@ -143,7 +144,7 @@ function columnOf(path: string, fields: readonly Field[]): string {
 }
 
 function envelopeReader(hasSchema: boolean, leastBeforeMembers: number): RecordParser["kernelReader"] {
-  return (kernel, root, changes) => {
+  return ({ kernel, root, changes }) => {
     const envelope = defineRow(kernel, ENVELOPE);
     const wrapper = hasSchema ? defineRow(kernel, WRAPPER) : 0;
     return (address, maxRows, context) => {

@@ -1,6 +1,6 @@
 /** What the `op` of Debezium's envelope means, in JSON and in Avro. */
 import { DecodeError } from "../format/decoder.ts";
-import { Change } from "../rows/records.ts";
+import { Change } from "../rows/table.ts";
 
 export const KNOWN_OPERATIONS = "c, r, u and d";
 

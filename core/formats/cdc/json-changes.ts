@@ -9,7 +9,7 @@ import { jsonOptionsOf } from "../json/json.ts";
 import { type JsonRows, jsonRecords } from "../json/records.ts";
 import type { JsonObject } from "../json/tree.ts";
 import { asObject, rowReader } from "../json/values.ts";
-import type { Change, ChangedRow } from "../rows/records.ts";
+import type { Change, ChangedRow } from "../rows/table.ts";
 import { changelogDecoder, readChange } from "./changelog.ts";
 import { type EnvelopeMetadata, withMetadata } from "./envelope-metadata.ts";
 

@@ -160,7 +160,7 @@ function csvDecoder(fields: readonly Field[], options: CsvOptions, target: Decod
     isChangelog: false,
     ignoresErrors: options.ignoresErrors,
     nextRecord,
-    kernelReader(kernel, root) {
+    kernelReader({ kernel, root }) {
       let described: Address | undefined;
       return (address, maxRows, context) => {
         if (context === "") return address;

@@ -12,6 +12,12 @@ export type Framing = "file" | "message";
  */
 export type Encoder = (batch: Batch, kernel: Kernel) => Column;
 
+/** Records side by side. A file may end at any of the offsets. */
+export interface Records {
+  readonly bytes: Uint8Array;
+  readonly offsets: Int32Array;
+}
+
 export function recordEnd(framing: Framing): string {
   return framing === "file" ? "\n" : "";
 }

@@ -4,7 +4,7 @@ import type { OptionReader } from "../../option-reader.ts";
 import type { Field, SqlType } from "../../types/sql-type.ts";
 import type { ColumnarFormat, ColumnarReader } from "./columnar.ts";
 import type { Decoder, DecodeTarget } from "./decoder.ts";
-import type { Encoder, Framing } from "./encoder.ts";
+import type { Encoder, Framing, Records } from "./encoder.ts";
 import type { Inference } from "./inference.ts";
 import type { RegistrySettings } from "./schema-registry.ts";
 
@@ -57,6 +57,10 @@ export interface RowFormat {
   readonly registry?: RegistrySettings & { schema(): string };
   /** What a file that we write starts with, before its records. */
   fileHeader?(kernel: Kernel): Uint8Array;
+  /** Set if a file holds its records in blocks. */
+  fileBlocks?(records: Records): Records;
+  /** The bytes after which a record starts, by the last few of a file. Without this, that is a line feed. */
+  separatorOf?(tail: Uint8Array): Uint8Array;
   /** The decoder's context at the start of a file that we wrote, so that nothing about it is guessed. */
   readonly ownContext?: string;
 }

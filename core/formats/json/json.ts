@@ -78,10 +78,12 @@ function jsonFormat(options: OptionReader, fields: readonly Field[]): RowFormat 
         isChangelog: false,
         ignoresErrors,
         nextRecord: jsonRecords((record, onError) => inserted(readRow(record, onError)), options.fullName("charset")),
-        kernelReader: (kernel, root) => (address, maxRows, context) => {
-          const inArray = isInArray(context);
-          return inArray === undefined ? address : kernel.wasm.decodeJson(root, address, maxRows, inArray);
-        },
+        kernelReader:
+          ({ kernel, root }) =>
+          (address, maxRows, context) => {
+            const inArray = isInArray(context);
+            return inArray === undefined ? address : kernel.wasm.decodeJson(root, address, maxRows, inArray);
+          },
       });
     },
   };

@@ -6,7 +6,8 @@
 import { LINE_FEED, RETURN } from "../format/charset.ts";
 import { DecodeError } from "../format/decoder.ts";
 import type { ErrorHandler } from "../rows/parse-errors.ts";
-import { type ChangedRow, malformed, NO_ROWS, type TextRecord } from "../rows/records.ts";
+import { malformed, NO_ROWS, type TextRecord } from "../rows/records.ts";
+import type { ChangedRow } from "../rows/table.ts";
 import { checkUtf8 } from "../text/values.ts";
 import { type JsonNode, parseTree, skipSpace, unexpected } from "./tree.ts";
 

@@ -11,10 +11,9 @@ import { putDialect } from "../csv/csv.ts";
 import { BINARY, charsetOf, LINE_FEED, RETURN } from "../format/charset.ts";
 import { DecodeError } from "../format/decoder.ts";
 import type { FormatDefinition, RowFormat } from "../format/format.ts";
-import { decodedMessages, inserted, type RecordParser, recordDecoder } from "../rows/records.ts";
+import { inserted, type RecordParser, recordDecoder } from "../rows/records.ts";
 import { checkUtf8 } from "../text/values.ts";
 import { rawEncoder } from "./encoder.ts";
-import { rawColumn } from "./messages.ts";
 
 /** To the kernel, lines are CSV that has no marks at all. */
 const WHOLE_LINES = {
@@ -60,20 +59,26 @@ function rawFormat(options: OptionReader, fields: readonly Field[]): RowFormat {
     charset: isText ? charset : BINARY,
     encoder: (framing) => rawEncoder(field, { charset, isBigEndian }, framing),
     decoder({ columns }) {
-      const kernelReader: RecordParser["kernelReader"] = (kernel, root) => {
+      const kernelReader: RecordParser["kernelReader"] = ({ kernel, root }) => {
         const dialect = putDialect(kernel, WHOLE_LINES, [columns.length - 1]);
         return (address, maxRows) => kernel.wasm.decodeCsv(root, dialect, address, maxRows);
       };
-      const decode = recordDecoder({
+      return recordDecoder({
         columns: columns.map(() => kernelField(field)),
         isChangelog: false,
         ignoresErrors,
         kernelReader: isText ? kernelReader : undefined,
-        wholeMessage(bytes) {
-          if (bytes === null && !field.type.nullable && columns.length > 0) {
-            throw new DecodeError(`it is null, but the column ${quoteName(field.name)} is NOT NULL.`, 0);
-          }
-          return inserted([bytes && readValue(bytes, 0, bytes.length)].slice(0, columns.length));
+        wholeMessage: {
+          read(bytes) {
+            if (bytes === null && !field.type.nullable && columns.length > 0) {
+              throw new DecodeError(`it is null, but the column ${quoteName(field.name)} is NOT NULL.`, 0);
+            }
+            return inserted([bytes && readValue(bytes, 0, bytes.length)].slice(0, columns.length));
+          },
+          kernelReader:
+            ({ kernel, root }) =>
+            (start, end) =>
+              kernel.wasm.decodeRaw(root, start, end, isBigEndian),
         },
         nextRecord(text, start, context, isLast) {
           // A number's own bytes may hold a line feed.
@@ -87,16 +92,6 @@ function rawFormat(options: OptionReader, fields: readonly Field[]): RowFormat {
           return { end: feed < 0 ? end : feed + 1, context, rows };
         },
       });
-      return (input, context, skipsFailed) => {
-        const column = input.messages && rawColumn(field.type, input, input.messages, isBigEndian);
-        if (!column) return decode(input, context, skipsFailed);
-        const batch = { length: column.length, columns: columns.map(() => column), weights: null };
-        return decodedMessages(
-          batch,
-          new Int32Array(column.length).map((_, row) => row),
-          input,
-        );
-      };
     },
   };
 }

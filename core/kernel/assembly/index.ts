@@ -1,3 +1,4 @@
+export * from "./avro/index";
 export { bucketRows, digestRows } from "./columns/digest";
 export { gather } from "./columns/gather";
 export { keyGroupsOfRows } from "./columns/key-groups";

@@ -15,6 +15,7 @@ import { OptionReader } from "../../../core/option-reader.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import { BIGINT, BOOLEAN } from "../../../core/types/sql-type.ts";
 import { decodeUpload } from "../../../runtime/connectors/reading/upload.ts";
+import { fileOf } from "../../support/formats.ts";
 import { fieldsOf, kernel } from "../../support/sources.ts";
 
 const SEMANTICS = { timeZone: "UTC", lossyValues: "error" };
@@ -72,8 +73,7 @@ describe.each(Object.entries(FORMATS))("%s", (name, definition) => {
   async function write(some) {
     if (encodeFile) return encodeFile(fields, [batch(some)]);
     if (format.kind === "columnar") return format.encodeFile([batch(some)]);
-    const { values, offsets } = format.encoder("file")(batch(some), kernel);
-    return Buffer.concat([format.fileHeader?.(kernel) ?? Buffer.of(), values.subarray(offsets[0], offsets.at(-1))]);
+    return fileOf(format, batch(some));
   }
 
   async function read(bytes, { wanted = all, stepBytes = bytes.length, declared = fields, ...scan } = {}) {

@@ -1,26 +1,12 @@
 /** Debezium's envelopes into the weighted rows of the open table. */
-import { setIntAt } from "../columns/column";
+import { addDebeziumChange, Part } from "./changes";
 import { childAt } from "./field";
 import { memberCount, nextRecord, readObject } from "./json";
 import { CLOSED, enterMember, member, trailOf, UNREAD } from "./json-members";
 import { skipSpace, skipValue } from "./json-syntax";
 import { isNull } from "./json-values";
-import { discardRow, setTableRows, tableRows } from "./table";
+import { discardRow, tableRows } from "./table";
 import { byteAt, Char, DECLINED } from "./text";
-
-/** The children of an envelope's field, as `core/formats/cdc/debezium-json.ts` defines them. */
-const enum Part {
-  Before,
-  After,
-  Operation,
-}
-
-/** As in `core/formats/rows/records.ts`. */
-const enum Change {
-  Insert = 1,
-  Delete = -1,
-  UpdateBefore = -2,
-}
 
 /** Of the envelope read last. */
 let operation = 0;
@@ -41,28 +27,18 @@ export function decodeDebezium(
   maxRows: i32,
   isInArray: bool,
 ): usize {
-  let row = tableRows();
-  while (row + 2 <= maxRows) {
+  for (let row = tableRows(); row + 2 <= maxRows; row = tableRows()) {
     let end = nextRecord(at, isInArray);
     if (end !== DECLINED && wrapper !== 0) end = readWrapper(root, envelope, wrapper, leastBeforeMembers, row, end);
     else if (end !== DECLINED) end = readEnvelope(root, envelope, leastBeforeMembers, row, end);
-    if (end === DECLINED || !isConsistent(leastBeforeMembers)) {
+    if (end === DECLINED || !addDebeziumChange(changes, operation, hasBefore, hasAfter, leastBeforeMembers === 0)) {
       discardRow(root, row + 1);
       discardRow(root, row);
       break;
     }
-    if (hasBefore) setIntAt(changes, row++, hasAfter ? Change.UpdateBefore : Change.Delete);
-    if (hasAfter) setIntAt(changes, row++, Change.Insert);
     at = end;
   }
-  setTableRows(row);
   return at;
-}
-
-function isConsistent(leastBeforeMembers: i32): bool {
-  if (operation === Char.C || operation === Char.R) return hasAfter && !hasBefore;
-  if (operation === Char.U) return hasAfter && (hasBefore || leastBeforeMembers === 0);
-  return operation === Char.D && hasBefore && !hasAfter;
 }
 
 function readWrapper(

@@ -4,5 +4,6 @@ export { decodeCsv } from "./csv";
 export { decodeDebezium } from "./debezium";
 export { defineField, keepChildren, newFields } from "./field";
 export { decodeJson } from "./json";
+export { decodeRaw } from "./raw";
 export { spellColumn } from "./spell";
-export { closeTable, openTable, tableRows } from "./table";
+export { closeTable, openTable, tableRows, truncateTable } from "./table";

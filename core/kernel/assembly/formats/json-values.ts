@@ -1,7 +1,8 @@
 /** One JSON value into its column. Nested values take the encoding of `core/batch/value-codec.ts`. */
-import { copyWithSlack, widthOf } from "../columns/column";
+import { copyWithSlack } from "../columns/column";
 import { readBase64Decimal, readEpoch } from "./debezium-values";
-import { childAt, childCountOf, FIELD_BYTES, Flag, FOUND, has, IS_MET, Kind, kindOf, physicalOfField } from "./field";
+import { childAt, childCountOf, FIELD_BYTES, Flag, FOUND, has, IS_MET, Kind, kindOf } from "./field";
+import { appendNull, beginItem, endItem, isRepeated, itemBytes, LENGTH_BYTES, MAX_MAP_ENTRIES } from "./items";
 import { CLOSED, enterMember, member, trailOf, UNREAD } from "./json-members";
 import {
   copyUnescaped,
@@ -15,13 +16,10 @@ import {
 } from "./json-syntax";
 import { readScalar } from "./scalar";
 import { claim, claimedAt, endClaim, usedBytes } from "./table";
-import { byteAt, Char, DECLINED, sameBytes, WORD_NULL } from "./text";
+import { byteAt, Char, DECLINED, WORD_NULL } from "./text";
 
-const LENGTH_BYTES: usize = 4;
 /** In place of where a required member's item lies. */
 const LACKING: usize = usize.MAX_VALUE;
-/** Each key is compared with all before it. */
-const MAX_MAP_ENTRIES = 256;
 
 // @inline
 export function isNull(at: usize): bool {
@@ -88,16 +86,14 @@ function appendItem(column: usize, field: usize, at: usize): usize {
 // @inline
 function writeItem(column: usize, field: usize, at: usize): usize {
   if (isNull(at)) {
-    store<bool>(claim(column, 1), false);
+    appendNull(column);
     return has(field, Flag.NotNull) ? DECLINED : at + 4;
   }
-  const width = <usize>widthOf(physicalOfField(field));
-  const item = claim(column, 1 + (width > 0 ? width : LENGTH_BYTES));
-  store<bool>(item, true);
-  if (kindOf(field) < Kind.String) return readFixed(field, at, item + 1);
+  const target = beginItem(column, field);
+  if (kindOf(field) < Kind.String) return readFixed(field, at, target);
   const start = usedBytes(column);
   const end = isString(field, at) ? appendString(column, at) : appendOther(column, field, at);
-  store<usize>(claimedAt(column, start - LENGTH_BYTES), usedBytes(column) - start);
+  endItem(column, start);
   return end;
 }
 
@@ -130,31 +126,13 @@ function appendMap(column: usize, map: usize, at: usize): usize {
     }
     const key = usedBytes(column);
     at = byteAt(at) === Char.Quote ? appendItem(column, childAt(map, 0), at) : DECLINED;
-    if (at === DECLINED || isRepeated(map, claimedAt(column, start + LENGTH_BYTES), claimedAt(column, key))) {
-      return DECLINED;
-    }
+    if (at === DECLINED || isRepeated(column, map, start, key)) return DECLINED;
     at = skipColon(at);
     if (at !== DECLINED) at = appendItem(column, childAt(map, 1), at);
     if (at === DECLINED) return DECLINED;
   }
   store<i32>(claimedAt(column, start), count);
   return at + 1;
-}
-
-/** Whether one of the entries from `entry` up to `key` has the same key. */
-function isRepeated(map: usize, entry: usize, key: usize): bool {
-  const keyBytes = itemBytes(childAt(map, 0), key);
-  while (entry < key && !sameBytes(entry, key, keyBytes)) {
-    entry += itemBytes(childAt(map, 0), entry);
-    entry += itemBytes(childAt(map, 1), entry);
-  }
-  return entry < key;
-}
-
-function itemBytes(field: usize, item: usize): usize {
-  if (!load<bool>(item)) return 1;
-  const width = <usize>widthOf(physicalOfField(field));
-  return 1 + (width > 0 ? width : LENGTH_BYTES + load<usize>(item + 1));
 }
 
 /** Items are written as their members come. That is nearly always the ROW's own order; if not, they are sorted after. */
@@ -172,7 +150,7 @@ function appendRow(column: usize, row: usize, at: usize): usize {
       for (const until = field === CLOSED ? fieldsEnd : field; next < until; next += FIELD_BYTES) {
         const isLacking = has(next, Flag.Required);
         store<usize>(next, isLacking ? LACKING : usedBytes(column), FOUND);
-        store<bool>(claim(column, 1), false);
+        appendNull(column);
         store<bool>(next, false, IS_MET);
         if (isLacking) isInOrder = false;
       }

@@ -4,7 +4,7 @@ import { Flag, has, physicalOfField, precisionOf, scaleOf } from "./field";
 import { nearestDouble } from "./nearest-double";
 import { byteAt, CASE_BIT, Char, DECLINED, isDigit, leadingDigits, ZEROS } from "./text";
 
-const MAX_DIGITS = 19;
+export const MAX_DIGITS = 19;
 /** As in `core/formats/text/numbers.ts`. */
 const DOUBLE_DIGITS = 15;
 const LARGE_DOUBLE = 1e12;
@@ -47,13 +47,18 @@ export function readInteger(physical: i32, at: usize, target: usize): usize {
   const start = at + <usize>isNegative;
   const end = readDigits(start, 0);
   if (end - start - 1 >= <usize>MAX_DIGITS || <i64>significand < 0) return DECLINED;
-  const value = isNegative ? -(<i64>significand) : <i64>significand;
+  return storeInteger(physical, isNegative ? -(<i64>significand) : <i64>significand, target) ? end : DECLINED;
+}
+
+/** Stores it, if it fits. */
+// @inline
+export function storeInteger(physical: i32, value: i64, target: usize): bool {
   if (physical === Physical.I64) store<i64>(target, value);
   else if (physical === Physical.I32 && value === <i64>(<i32>value)) store<i32>(target, <i32>value);
   else if (physical === Physical.I16 && value === <i64>(<i16>value)) store<i16>(target, <i16>value);
   else if (physical === Physical.I8 && value === <i64>(<i8>value)) store<i8>(target, <i8>value);
-  else return DECLINED;
-  return end;
+  else return false;
+  return true;
 }
 
 // @inline
@@ -107,20 +112,24 @@ export function readFloating(field: usize, at: usize, target: usize): usize {
   return end;
 }
 
-/** Rounds half up. */
 export function readDecimal(field: usize, at: usize, target: usize): usize {
   const isNegative = byteAt(at) === Char.Minus;
   const end = readUnsigned(field, at + <usize>isNegative);
-  let shift = exponent + scaleOf(field);
-  if (end === DECLINED || abs(shift) > MAX_DIGITS) return DECLINED;
-  let size = significand;
+  if (end === DECLINED) return DECLINED;
+  return storeRounded(field, significand, exponent + scaleOf(field), isNegative, target) ? end : DECLINED;
+}
+
+/** Like `storeDecimal`, but the shift may be negative. Rounds half up. */
+// @inline
+export function storeRounded(field: usize, size: u64, shift: i32, isNegative: bool, target: usize): bool {
+  if (abs(shift) > MAX_DIGITS) return false;
   if (shift < 0) {
     const divisor = powerOfTen(-shift);
-    if (has(field, Flag.Strict) && size % divisor !== 0) return DECLINED;
+    if (has(field, Flag.Strict) && size % divisor !== 0) return false;
     size = size / divisor + <u64>(size % divisor >= divisor >> 1);
     shift = 0;
   }
-  return storeDecimal(field, size, shift, isNegative, target) ? end : DECLINED;
+  return storeDecimal(field, size, shift, isNegative, target);
 }
 
 /** Stores ±size × 10^shift, if it fits the field's precision. */
@@ -138,7 +147,7 @@ export function storeDecimal(field: usize, size: u64, shift: i32, isNegative: bo
   return true;
 }
 
-function highProduct(left: u64, right: u64): u64 {
+export function highProduct(left: u64, right: u64): u64 {
   const lower = (left >> 32) * (right & 0xffffffff) + (((left & 0xffffffff) * (right & 0xffffffff)) >> 32);
   const upper = (left & 0xffffffff) * (right >> 32) + (lower & 0xffffffff);
   return (left >> 32) * (right >> 32) + (lower >> 32) + (upper >> 32);

@@ -142,3 +142,8 @@ function packMarks(marks: usize): usize {
   }
   return values === rows ? 0 : validity;
 }
+
+/** Forgets the rows from `count` on. */
+export function truncateTable(root: usize, count: i32): void {
+  while (rows > count) discardRow(root, --rows);
+}

@@ -115,3 +115,17 @@ export function skipWideCharacters(at: usize): usize {
   } while (byteAt(at) >= Char.FirstWide);
   return at;
 }
+
+/** Of bytes whose length is known. It overwrites the one after them. */
+// @inline
+export function isUtf8(at: usize, bytes: usize): bool {
+  const end = at + bytes;
+  store<u8>(end, 0);
+  while (at < end) {
+    const wide = i8x16.bitmask(v128.load(at));
+    at += wide === 0 ? 16 : ctz(wide);
+    if (wide !== 0 && at < end) at = skipWideCharacters(at);
+    if (at === DECLINED) return false;
+  }
+  return true;
+}

@@ -16,7 +16,8 @@ import { FileChangedError, type FilePiece, type FileRows, lastPiece, type RowsRe
 
 /** Long enough to hide the messages about it, and short enough not to keep a thread from its other work. */
 export const CHUNK_BYTES = 8 << 20;
-const LINE_PROBE_BYTES = 4096;
+const PROBE_BYTES = 16 << 10;
+const TAIL_BYTES = 64;
 
 export function textRows(
   format: RowFormat,
@@ -101,9 +102,12 @@ export function textRows(
       const { plainStart } = await packingOf(bytesIn(file, handle), from.charset ?? format.charset);
       if (plainStart === undefined) return undefined;
       const length = file.size - plainStart;
+      const separator = format.separatorOf
+        ? format.separatorOf(await readRange(handle, Math.max(0, file.size - TAIL_BYTES), file.size))
+        : Uint8Array.of(LINE_FEED);
       const startOf = async (index: number): Promise<Place | undefined> => {
         const offset = index * CHUNK_BYTES;
-        const skipped = index === 0 ? 0 : await bytesToNextLine(handle, plainStart + offset, file.size);
+        const skipped = index === 0 ? 0 : await bytesPastSeparator(handle, separator, plainStart + offset, file.size);
         return skipped === undefined ? undefined : { rowGroup: 0, offset: offset + skipped };
       };
       return {
@@ -135,11 +139,21 @@ export function textRows(
   };
 }
 
-/** Undefined if no line ends nearby. */
-async function bytesToNextLine(handle: OpenObject, start: number, size: number): Promise<number | undefined> {
-  for (let at = start; at < Math.min(size, start + CHUNK_BYTES / 2); at += LINE_PROBE_BYTES) {
-    const found = (await readRange(handle, at, Math.min(size, at + LINE_PROBE_BYTES))).indexOf(LINE_FEED);
-    if (found >= 0) return at + found + 1 - start;
+/** Undefined if none ends nearby. */
+async function bytesPastSeparator(
+  handle: OpenObject,
+  separator: Uint8Array,
+  start: number,
+  size: number,
+): Promise<number | undefined> {
+  for (let at = start; at < Math.min(size, start + CHUNK_BYTES / 2); at += PROBE_BYTES) {
+    const { buffer, byteOffset, length } = await readRange(
+      handle,
+      at,
+      Math.min(size, at + PROBE_BYTES + separator.length),
+    );
+    const found = Buffer.from(buffer, byteOffset, length).indexOf(separator);
+    if (found >= 0) return at + found + separator.length - start;
   }
   return undefined;
 }

@@ -8,6 +8,7 @@ import { decodeFrames, encodeFrame } from "../../../../core/batch/frame.ts";
 import { sliceBatch } from "../../../../core/batch/reshape.ts";
 import { UserError } from "../../../../core/errors.ts";
 import type { ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
+import type { Records } from "../../../../core/formats/format/encoder.ts";
 import type { Format } from "../../../../core/formats/format/format.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { ObjectStore, StagedObject } from "../../stores/object-store.ts";
@@ -23,12 +24,6 @@ export interface PartState {
   readonly isSpooled: boolean;
 }
 
-/** A file may end at any of the offsets. */
-export interface Records {
-  readonly bytes: Uint8Array;
-  readonly offsets: Int32Array;
-}
-
 /** Encodes a batch, and then gives any run of its rows. */
 export type RecordEncoder = (batch: Batch) => (start: number, end: number) => Records;
 
@@ -42,7 +37,10 @@ export function recordEncoder(format: Format, kernel: Kernel): RecordEncoder {
   const encode = format.encoder("file");
   return (batch) => {
     const { values, offsets } = encode(batch, kernel);
-    return (start, end) => ({ bytes: values, offsets: (offsets as Int32Array).subarray(start, end + 1) });
+    return (start, end) => {
+      const records = { bytes: values, offsets: (offsets as Int32Array).subarray(start, end + 1) };
+      return format.fileBlocks?.(records) ?? records;
+    };
   };
 }
 

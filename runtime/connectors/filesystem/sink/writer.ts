@@ -7,7 +7,7 @@
 import { posix } from "node:path";
 import type { Batch } from "../../../../core/batch/batch.ts";
 import type { ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
-import { singleChanges } from "../../../../core/formats/format/encoder.ts";
+import { type Records, singleChanges } from "../../../../core/formats/format/encoder.ts";
 import { formatNamed } from "../../../../core/formats/registry.ts";
 import { OptionReader } from "../../../../core/option-reader.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
@@ -16,7 +16,7 @@ import { partName } from "../../folders/published-files.ts";
 import { byPartition, folderOf } from "../table/partition-folders.ts";
 import type { FileContext, FileSettings } from "../table/settings.ts";
 import { replacing } from "./overwrite.ts";
-import { PartFile, type PartState, type RecordEncoder, type Records, recordEncoder } from "./part-file.ts";
+import { PartFile, type PartState, type RecordEncoder, recordEncoder } from "./part-file.ts";
 import { PartitionCommits, type WaitingPartition } from "./partition-commit.ts";
 import { type Publication, TableFolder } from "./table-folder.ts";
 

@@ -165,14 +165,15 @@ class Cursor {
     return first & 1 ? -magnitude - 1 : magnitude;
   }
 
-  /** Whether they lie before `end`. */
+  /** Whether they are well formed, and reach exactly to `end`. */
   passHeaders(end: number): boolean {
     let parts = 2 * this.varint();
     for (; parts > 0 && this.at < end; parts--) {
       const length = this.varint();
+      if (!(length >= -(parts % 2))) return false;
       this.at += Math.max(0, length);
     }
-    return parts === 0 && this.at <= end;
+    return parts === 0 && this.at === end;
   }
 
   /** Bytes after their length. */
@@ -219,12 +220,19 @@ class RecordTable {
       const valueLength = cursor.varint();
       values.starts[row] = cursor.at;
       cursor.at += Math.max(0, valueLength);
-      if (!(recordEnd <= end && cursor.passHeaders(recordEnd) && Number.isFinite(deltaMs + offset + keyLength))) {
+      if (
+        !(
+          recordEnd <= end &&
+          cursor.passHeaders(recordEnd) &&
+          Number.isFinite(deltaMs) &&
+          Number.isSafeInteger(offset) &&
+          Math.min(keyLength, valueLength) >= -1
+        )
+      ) {
         throw new CorruptBatchError("a record in it is malformed", baseOffset);
       }
-      cursor.at = recordEnd;
-      keys.lengths[row] = keyLength < 0 ? -1 : keyLength;
-      values.lengths[row] = valueLength < 0 ? -1 : valueLength;
+      keys.lengths[row] = keyLength;
+      values.lengths[row] = valueLength;
       offsets[row] = offset;
       timestampsMs[row] = hasAppendTime ? baseMs : baseMs + deltaMs;
       if (offset >= fromOffset && offset < toOffset) row++;

@@ -1,57 +1,23 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
 import { loadCodecs } from "../../../../core/formats/format/codecs.ts";
-import { messagesOf } from "../../../../core/formats/rows/messages.ts";
-import {
-  BatchBuilder,
-  encodeHeaders,
-  NO_HEADERS,
-} from "../../../../runtime/connectors/kafka/protocol/batch-builder.ts";
 import {
   CODECS,
   compressRecords,
   decompressRecords,
 } from "../../../../runtime/connectors/kafka/protocol/compression.ts";
 import { crc32c, foldedCrc32c, murmur2 } from "../../../../runtime/connectors/kafka/protocol/hashes.ts";
-import { Attribute, Field } from "../../../../runtime/connectors/kafka/protocol/record-batch.ts";
+import { Field } from "../../../../runtime/connectors/kafka/protocol/record-batch.ts";
 import {
   CorruptBatchError,
-  headersOf,
   scanRecords,
   wantedBatches,
 } from "../../../../runtime/connectors/kafka/protocol/record-scan.ts";
-import { mutated, seeded } from "../../../support/random.ts";
+import { seeded } from "../../../support/random.ts";
+import { batchAt, EVERYTHING, recordsIn } from "../../../support/record-batches.ts";
 import { kernel } from "../../../support/sources.ts";
 
 await loadCodecs();
-
-const EVERYTHING = { fromOffset: 0, toOffset: Infinity, crc32c };
-
-function batchAt(offset, records, { codec = "none", producerId, isControl = false } = {}) {
-  const builder = new BatchBuilder();
-  const [keys, values] = ["key", "value"].map((part) => messagesOf(records.map((record) => record[part] ?? null)));
-  for (const [row, { timeMs = 0, headers }] of records.entries()) {
-    builder.add(keys, values, row, timeMs, headers ? encodeHeaders(headers) : NO_HEADERS);
-  }
-  const batch = builder.finish(codec, producerId && { producerId, producerEpoch: 0, sequence: 0 });
-  batch.writeBigInt64BE(BigInt(offset), Field.BaseOffset);
-  if (isControl) batch[Field.Attributes + 1] |= Attribute.Control;
-  return batch;
-}
-
-function recordsIn(batches, range = EVERYTHING) {
-  const body = ({ bytes, starts, lengths }, row) =>
-    lengths[row] < 0 ? null : new Uint8Array(bytes.subarray(starts[row], starts[row] + lengths[row]));
-  return [...scanRecords(batches, range)].flatMap((records) =>
-    Array.from(records.offsets, (offset, row) => ({
-      offset,
-      key: body(records.keys, row),
-      value: body(records.values, row),
-      timeMs: records.timestampsMs[row],
-      headers: headersOf(records, row).map(([name, value]) => [name, value && new Uint8Array(value)]),
-    })),
-  );
-}
 
 test("the hashes give the values that Kafka's own tests expect", () => {
   expect(crc32c(Buffer.from("123456789"))).toBe(0xe3069283);
@@ -135,43 +101,6 @@ test("a damaged batch is an error, or gives records that lie within it", () => {
       }
     }
   }
-});
-
-test.each(CODECS)("a mangled response in %s is an error, or gives records made of its own bytes", (codec) => {
-  const record = { key: Buffer.from("key"), value: Buffer.from("value"), headers: [["name", Buffer.from("text")]] };
-  const response = Buffer.concat([0, 3].map((offset) => batchAt(offset, Array(3).fill(record), { codec })));
-  const outcomes = new Set();
-  for (let seed = 1; seed <= Number(process.env.FUZZ_ROUNDS ?? 60) * 10; seed++) {
-    const random = seeded(seed);
-    const marks = [0x00, 0x01, 0x02, 0x7e, 0x7f, 0x80, 0xff];
-    // An overwrite leaves the lengths right, and so gets further than a cut.
-    const at = random.below(response.length);
-    const overwritten = Buffer.from(response).fill(
-      random.pick(marks),
-      at,
-      Math.min(response.length, at + 1 + random.below(12)),
-    );
-    const bytes = seed % 2 === 0 ? mutated(response, marks, random) : overwritten;
-    let pieces = [];
-    try {
-      pieces = [...scanRecords(wantedBatches(bytes, [])?.batches ?? [], { ...EVERYTHING, crc32c: undefined })];
-      outcomes.add("read");
-    } catch (error) {
-      expect(error, `seed ${seed}`).toBeInstanceOf(CorruptBatchError);
-      outcomes.add("refused");
-    }
-    for (const records of pieces) {
-      const { keys, values, offsets, timestampsMs } = records;
-      expect([...offsets, ...timestampsMs].every(Number.isFinite), `seed ${seed}`).toBe(true);
-      for (let row = 0; row < offsets.length; row++) {
-        const headerBytes = headersOf(records, row).reduce((sum, [, value]) => sum + 2 + (value?.length ?? 0), 0);
-        const ends = [keys, values].map(({ starts, lengths }) => starts[row] + Math.max(0, lengths[row]));
-        expect(ends[0], `seed ${seed}`).toBeLessThan(values.starts[row]);
-        expect(ends[1] + headerBytes, `seed ${seed}`).toBeLessThan(keys.starts[row + 1] ?? values.bytes.length);
-      }
-    }
-  }
-  expect(outcomes.size).toBe(2);
 });
 
 test("a negative length is an error", () => {

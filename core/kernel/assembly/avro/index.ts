@@ -1,0 +1,2 @@
+export { decodeAvro, decodeAvroMessage, decodeDebeziumAvro } from "./records";
+export { encodeAvro } from "./writer";
