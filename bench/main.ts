@@ -10,6 +10,7 @@ import { DUCKDB_VERSION, NativeDuckDb } from "./engines/duckdb.ts";
 import { Flink } from "./engines/flink.ts";
 import { describe, Results } from "./report/results.ts";
 import { tableOf } from "./report/tables.ts";
+import { tpchContinuous } from "./tpch/continuous.ts";
 import { tpchFull } from "./tpch/full.ts";
 import type { Workload } from "./workload.ts";
 import { aggregates } from "./workloads/aggregates.ts";
@@ -38,6 +39,7 @@ const WORKLOADS = [
   kafkaAggregate,
   fullRefresh,
   tpchFull,
+  tpchContinuous,
   partitionRefresh,
   latency,
   ...serving,

@@ -8,6 +8,8 @@ export interface ExplainOptions {
   readonly changelogMode?: boolean;
   /** Says where each operator of a snapshot runs. A snapshot keeps no state, so none is shown then. */
   readonly placement?: (node: Plan) => string;
+  /** Says how many rows each operator is expected to give. */
+  readonly estimate?: (node: Plan) => { readonly rows: number };
   /** What to add to each line, such as what was measured of its operator. */
   readonly remarks?: readonly (string | undefined)[];
 }
@@ -32,6 +34,7 @@ function linesOf(node: Plan, options: ExplainOptions): string[] {
     options.changelogMode && `changelog: ${changelogMode(node)}`,
     !options.placement && state && `state: ${state}`,
     options.placement?.(node),
+    options.estimate && `estimate: ${rowsText(options.estimate(node).rows)}`,
   ]);
   const inputs = inputsOf(node);
   const branches = inputs.flatMap((input, index) => {
@@ -39,6 +42,12 @@ function linesOf(node: Plan, options: ExplainOptions): string[] {
     return linesOf(input, options).map((line, row) => (row === 0 ? first : other) + line);
   });
   return [title + (details && `(${details})`) + (notes && `  [${notes}]`), ...branches];
+}
+
+/** Two digits say all that an estimate knows. */
+function rowsText(rows: number): string {
+  const rounded = Math.round(Number(rows.toPrecision(2)));
+  return `${rounded.toLocaleString("en-US")} ${rounded === 1 ? "row" : "rows"}`;
 }
 
 function joined(parts: Details): string {

@@ -32,6 +32,7 @@ import type { Survey, SurveyRequest } from "./batch/survey.ts";
 import type { ChangesRequest } from "./batch/table-changes.ts";
 import type { SideTasks, WorkerContext } from "./io/context.ts";
 import type { LoadProgress } from "./io/progress.ts";
+import type { CostedPlan, Coster, CostRequest } from "./planning/costing.ts";
 import type { BindRequest, PlannerWorker, PlanRequest, ScriptPart } from "./planning/planner-worker.ts";
 import type { Round } from "./planning/questions.ts";
 import type { Bound } from "./planning/steps.ts";
@@ -64,6 +65,9 @@ export interface Tasks extends SideTasks, ShardTasks {
   readonly parse: Task<ScriptPart, ParsedStatement | undefined>;
   readonly bind: Task<BindRequest, Round<Bound>>;
   readonly plan: Task<PlanRequest, unknown>;
+
+  /** Takes statistics from a plan's inputs, and chooses its joins by them. */
+  readonly cost: Task<CostRequest, CostedPlan>;
 
   // Work on one snapshot.
   readonly query: Task<SnapshotQuery, void, Batch>;
@@ -103,6 +107,7 @@ export function createTasks(machine: WorkerContext): Tasks {
     loadedPlanner ??= new (await import("./planning/planner-worker.ts")).PlannerWorker();
     return loadedPlanner;
   };
+  let coster: Coster | undefined;
   const runnerOf = ({ jobId }: JobRequest): JobRunner => {
     const runner = jobs.get(jobId);
     if (!runner) throw new Error("The job's worker has been replaced");
@@ -141,6 +146,10 @@ export function createTasks(machine: WorkerContext): Tasks {
     parse: async (part) => (await planner()).parse(part),
     bind: async (request) => (await planner()).bind(request),
     plan: async (request) => (await planner()).plan(request),
+    async cost(request, { signal }) {
+      coster ??= new (await import("./planning/costing.ts")).Coster(machine);
+      return coster.cost(request, signal);
+    },
     query: (query, control) => snapshots.query(query, control),
     readRow: (read) => snapshots.readRow(read),
     changes: (request, control) => snapshots.changes(request, control),

@@ -7,8 +7,9 @@ import type { SnapshotQuery, Upload } from "../execution/batch/snapshot-runner.t
 import type { Tasks } from "../execution/tasks.ts";
 import { LIMITS } from "../system/limits.ts";
 
-/** Any query but a list of constants may take long, and so may a large upload. */
+/** Any query but a list of constants may take long, and so may a large upload or the sampling of a source. */
 export function mayTakeLong(task: keyof Tasks, request: unknown): boolean {
+  if (task === "cost") return true;
   if (task === "upload") return (request as Upload).body.length > LIMITS.smallUploadBytes;
   const plan = planOf(task, request);
   const isTrivial = (node: Plan): boolean =>

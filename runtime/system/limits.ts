@@ -59,10 +59,8 @@ export const LIMITS = {
   insertCommitMs: 5000,
   /** How soon a job looks again when one path of its diamond is stopped. */
   heldRetryMs: 1000,
-  /** A query over less input than this ends sooner on the kernel than DuckDB would start. */
-  smallQueryBytes: 64 * MB,
-  /** The same bound for a query that first aggregates. The kernel does that faster than DuckDB, but cannot spill. */
-  smallAggregateBytes: 1024 * MB,
+  /** A query that is expected to hold less than this ends sooner on the kernel than DuckDB would start. */
+  smallQueryBytes: 256 * MB,
   /** A worker has up to so many side workers, each of which ends when it has been idle for so long. */
   sideWorkers: 15,
   sideWorkerIdleMs: 30_000,

@@ -1,6 +1,8 @@
 /** A columnar format stores a file as row groups, which any thread can decode alone and one column at a time. */
+
 import type { Batch } from "../../batch/batch.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
+import type { Extent } from "../../plan/cost/statistics.ts";
 import type { Expr } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import type { Field } from "../../types/sql-type.ts";
@@ -26,6 +28,8 @@ export interface ColumnarFormat extends ColumnarReader {
 
 export interface ColumnarFile {
   readonly rowGroups: number;
+  /** What its footer says of its rows and of these columns. */
+  extent(fields: readonly Field[]): Extent;
   /** Columns are found by name and converted to the fields' types. A missing one is NULL. */
   read(fields: readonly Field[], scan: ColumnarScan): AsyncIterable<RowGroupBatch>;
 }

@@ -1,6 +1,7 @@
 import { type FileMetaData, parquetMetadataAsync, type RowGroup } from "hyparquet";
 import type { Batch } from "../../batch/batch.ts";
 import { messageOf, UserError } from "../../errors.ts";
+import { spanOf } from "../../plan/cost/statistics.ts";
 import { commonType } from "../../types/coercion.ts";
 import { type Field, withNullable } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
@@ -15,7 +16,7 @@ import { flatReader } from "./flat-reader.ts";
 import { FLAT_WRITER } from "./flat-writer.ts";
 import { leafTypes } from "./leaf-types.ts";
 import { parquetLibrary } from "./library.ts";
-import { couldHold, STATISTICS_PARSERS, sideOf } from "./statistics.ts";
+import { couldHold, rangeOf, STATISTICS_PARSERS, sideOf } from "./statistics.ts";
 
 /** The first read takes this much of the file's end, which is all of a small file. */
 const TAIL_BYTES = 65_536;
@@ -49,6 +50,14 @@ export async function openParquet(source: ByteSource, table?: ImportingTable): P
   return {
     rowGroups: footer.metadata.row_groups.length,
     read: (fields, scan) => readRowGroups(footer, fields, { ...scan, name, table }),
+    extent(fields) {
+      const groups = footer.metadata.row_groups.filter((group) => group.num_rows > 0n);
+      const ranges = fields.map(({ name, type }) => {
+        const columns = [footer.fileColumns.find((column) => column.name === name)];
+        return spanOf(groups.map((group) => rangeOf({ group, columns, timeZone: "UTC" }, type)));
+      });
+      return { rows: footer.firstRows[footer.firstRows.length - 1], ranges };
+    },
     sideOf(rowGroup, field, value) {
       const columns = [footer.fileColumns.find((column) => column.name === field.name)];
       return sideOf({ group: footer.metadata.row_groups[rowGroup], columns, timeZone: "UTC" }, field.type, value);

@@ -1,9 +1,11 @@
 /** Decides from a row group's statistics whether any of its rows could satisfy a predicate. In doubt, one could. */
+
 import type { ParquetParsers, RowGroup, SchemaElement, Statistics } from "hyparquet";
+import { magnitudeOf, type Range } from "../../plan/cost/statistics.ts";
 import { MIRRORED } from "../../plan/rewrite/terms.ts";
 import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
 import { columnRef, type Expr, literal } from "../../types/expression.ts";
-import { isBinary, isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../types/sql-type.ts";
+import { DOUBLE, isBinary, isFloating, isInteger, isString, isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { timeZoneOf } from "../../types/time-zone.ts";
 import { compareValues, type Value } from "../../types/value.ts";
 import type { FileColumn } from "./excerpt.ts";
@@ -46,6 +48,18 @@ export function sideOf(view: GroupView, type: SqlType, value: NonNullable<Value>
   const could = (operator: string): boolean => couldCompare(columnRef(0, type), operator, literal(value, type), view);
   if (!could(">=")) return "below";
   return could("<=") ? undefined : "above";
+}
+
+/** The range of the view's first column, if it holds numbers, dates or times. */
+export function rangeOf(view: GroupView, type: SqlType): Range | undefined {
+  const [element, statistics] = [view.columns[0]?.elements[0], statisticsOf(0, view)];
+  if (!element || !statistics) return undefined;
+  // A decimal's bound is a double already.
+  const [least, greatest] = ([-1, 1] as const).map((side) => {
+    const bound = boundOf(side < 0 ? statistics.min_value : statistics.max_value, side, element, type, view.timeZone);
+    return magnitudeOf(bound ?? null, DOUBLE);
+  });
+  return least === undefined || greatest === undefined ? undefined : [least, greatest];
 }
 
 function statisticsOf(index: number, { group, columns }: GroupView): Statistics | undefined {

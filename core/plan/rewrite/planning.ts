@@ -125,7 +125,7 @@ function withClock(bound: Plan, semantics: Semantics): Plan {
   return followClock(optimize(rewriteUp(sortsAsRanks(bound, false), inlineClockColumns), semantics), semantics);
 }
 
-function compact(plan: Plan): Plan {
+export function compact(plan: Plan): Plan {
   return rewriteUp(pruneColumns(rewriteUp(plan, tidy)), tidy);
 }
 
@@ -138,7 +138,7 @@ function asAppendOnly(plan: Plan, applies: (relation: Relation) => boolean): Pla
 }
 
 /** Rewriting may lose a name or learn that a column is never NULL, but a result's columns are as they were bound. */
-function withFieldsOf({ fields }: Plan, plan: Plan): Plan {
+export function withFieldsOf({ fields }: Plan, plan: Plan): Plan {
   const same = fields.every(
     ({ name, type }, index) => name === plan.fields[index].name && typeName(type) === typeName(plan.fields[index].type),
   );

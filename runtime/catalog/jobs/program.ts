@@ -1,6 +1,7 @@
 /** What a job runs: its plan, and where the rows of each relation come from. */
 
 import type { PhysicalPlan } from "../../../core/physical/plan.ts";
+import type { Statistics } from "../../../core/plan/cost/statistics.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import type { Relation } from "../../../core/plan/nodes/relation.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
@@ -19,6 +20,8 @@ export interface Program extends Semantics {
   readonly plan: Plan;
   /** How a continuous job of this process computes it. The others keep no state here, and have null. */
   readonly physical: PhysicalPlan | null;
+  /** Set if `plan` has its joins chosen by cost. Another version can be compared with it only under the same. */
+  readonly statistics?: Statistics;
   /** By relation id. */
   readonly sources: Readonly<Record<string, Source>>;
   readonly idleTimeoutMs: number | null;

@@ -1,13 +1,15 @@
 /** Where a job's input can come from besides mtbin's own storage. */
+
 import type { Batch } from "../../../core/batch/batch.ts";
 import type { Precomputed } from "../../../core/dataflow/dataflow.ts";
 import type { Partitions } from "../../../core/dataflow/time/partition-watermarks.ts";
 import type { InferredField } from "../../../core/formats/format/inference.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { Fragment } from "../../../core/physical/fragments.ts";
+import type { Extent } from "../../../core/plan/cost/statistics.ts";
 import type { Changes } from "../../../core/plan/nodes/relation.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
-import type { SqlType } from "../../../core/types/sql-type.ts";
+import type { Field, SqlType } from "../../../core/types/sql-type.ts";
 import type { ConnectorContext, ConnectorTable, Options } from "./connector.ts";
 
 export interface SourceDescription {
@@ -33,6 +35,8 @@ export interface Source {
   inspect(table: ConnectorTable, context: ConnectorContext): Promise<SourceSummary>;
   /** For a table that declares no columns, those that its data shows. */
   inferColumns?(table: ConnectorTable, context: ConnectorContext): Promise<InferredField[]>;
+  /** Its rows and the ranges of these columns, if it can tell without reading them. */
+  extent?(table: ConnectorTable, fields: readonly Field[], context: ConnectorContext): Promise<Extent | undefined>;
   /** A sentence that names input which was read up to these positions, and which the source no longer holds. */
   findLoss?(
     table: ConnectorTable,

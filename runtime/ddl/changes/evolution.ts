@@ -17,7 +17,7 @@ import { differingKeys, readSettings } from "../../options/settings.ts";
 import { step } from "../../planner/planner.ts";
 import type { Machine } from "../../system/machine.ts";
 import { definitionOf } from "../materialized/definition.ts";
-import type { PlannedTable } from "../materialized/materialized.ts";
+import { costedLike, type PlannedTable } from "../materialized/materialized.ts";
 import { startModeOf } from "../materialized/start-mode.ts";
 import { isSamePlacement } from "../sinks/destinations.ts";
 
@@ -122,7 +122,7 @@ function choose(
 function hasSameProgram(current: MaterializedTable, { program }: Job, planned: PlannedTable): boolean {
   const essence = ({ plan, timeZone, lossyValues }: Program, { layout, materialization }: MaterializedTable): string =>
     toJson([plan, timeZone, lossyValues, { ...layout, directory: "" }, materialization.mode]);
-  return essence(program, current) === essence(planned.program, planned.table);
+  return essence(program, current) === essence(costedLike(planned, program).program, planned.table);
 }
 
 function differenceOf(machine: Machine, current: MaterializedTable, next: MaterializedTable): string {
@@ -163,7 +163,7 @@ function resumption(
   job: Job,
   planned: PlannedTable,
 ): Omit<Evolution, "reason" | "jobId"> | undefined {
-  const resumed = planned.startingAt(current.materialization.startMs);
+  const resumed = costedLike(planned.startingAt(current.materialization.startMs), job.program);
   const [oldPlan, newPlan] = [withoutGuard(job.program.plan), resumed.program.plan];
   if (toJson(Object.keys(job.program.sources).sort()) !== toJson(Object.keys(resumed.program.sources).sort())) {
     return undefined;

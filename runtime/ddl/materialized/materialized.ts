@@ -2,6 +2,7 @@
 
 import { at, UserError } from "../../../core/errors.ts";
 import type { BindContext } from "../../../core/plan/bind/index.ts";
+import { hasJoins } from "../../../core/plan/joins/choose.ts";
 import { corrects, nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly, onlyAppends, uniqueKeys } from "../../../core/plan/properties.ts";
 import { planContinuous } from "../../../core/plan/rewrite/planning.ts";
@@ -11,6 +12,7 @@ import { parseQuery } from "../../../core/sql/grammar/parser.ts";
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { LOSSY_VALUES_KEY, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
+import type { Program } from "../../catalog/jobs/program.ts";
 import type { Materialization, MaterializedTable, Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { hasConnector } from "../../connectors/registry.ts";
@@ -159,6 +161,14 @@ export function replanMaterialized(
     // The error's place is in the stored text, which the user is not looking at.
     throw error instanceof UserError ? new UserError(error.message) : error;
   }
+}
+
+/** The version with its joins chosen from the statistics that another program had, so that the two are alike where their queries are. */
+export function costedLike(planned: PlannedTable, { statistics }: Program): PlannedTable {
+  const { program } = planned;
+  if (!statistics || !program.physical || !hasJoins(program.plan)) return planned;
+  const plan = step("chooseJoins", program.plan, { mode: "job", statistics, lossyValues: program.lossyValues });
+  return { ...planned, program: { ...program, plan, physical: step("lower", plan), statistics } };
 }
 
 export function dataLossError({ name }: MaterializedTable, lost: string): UserError {

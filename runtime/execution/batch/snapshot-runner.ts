@@ -3,6 +3,7 @@
 import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
 import type { NullTimes } from "../../../core/dataflow/operator/operator.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
+import type { Statistics } from "../../../core/plan/cost/statistics.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
@@ -45,6 +46,8 @@ export interface SnapshotQuery extends Semantics {
   /** By relation id. */
   readonly inputs: Readonly<Record<string, Input | Serialized<TableVersion>>>;
   readonly useDuckDb: boolean;
+  /** Set if the plan was costed. */
+  readonly statistics?: Statistics;
 }
 
 /** Of a table with no partitions. */

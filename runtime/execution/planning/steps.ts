@@ -4,8 +4,11 @@ import { lower } from "../../../core/physical/lower.ts";
 import type { PhysicalPlan } from "../../../core/physical/plan.ts";
 import { type BindContext, bindDelete, bindInsert, bindQuery, bindUpdate } from "../../../core/plan/bind/index.ts";
 import type { CatalogTable, QualifiedName } from "../../../core/plan/catalog-view.ts";
+import { estimator } from "../../../core/plan/cost/estimate.ts";
+import type { Statistics } from "../../../core/plan/cost/statistics.ts";
 import { placementOf } from "../../../core/plan/duckdb/placement.ts";
 import { type ExplainOptions, explain } from "../../../core/plan/explain.ts";
+import { chooseJoins } from "../../../core/plan/joins/choose.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import {
@@ -29,9 +32,9 @@ export const PLANNING_STEPS = {
   planSnapshot,
   planContinuous,
   planStream,
+  chooseJoins,
   lower,
   withPrimaryKey,
-  explainQuery,
   explainPlan,
   storedDefinition,
   renamedIn,
@@ -91,22 +94,15 @@ function planStream(
   return { plan, physical: lower(plan), finalRows: isAlwaysEmpty(plan) ? 0 : finalRowCount(bound, settings) };
 }
 
-function explainQuery(
-  bound: Plan,
-  settings: ContinuousSettings & { readonly isBatch: boolean },
-  changelogMode: boolean,
-): string {
-  const plan = (settings.isBatch ? planSnapshot : planContinuous)(bound, settings);
-  return explainPlan(plan, settings.isBatch, changelogMode);
-}
-
 function explainPlan(
   plan: Plan,
   isBatch: boolean,
   changelogMode: boolean,
+  statistics?: Statistics,
   remarks?: ExplainOptions["remarks"],
 ): string {
-  return explain(plan, isBatch ? { placement: placementOf(plan) } : { changelogMode, remarks });
+  const estimate = statistics && estimator(statistics);
+  return explain(plan, { estimate, ...(isBatch ? { placement: placementOf(plan) } : { changelogMode, remarks }) });
 }
 
 /** Tools ask for a query's columns with LIMIT 0 or WHERE 1 = 0, and wait for its end. */

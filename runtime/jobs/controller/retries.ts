@@ -73,7 +73,7 @@ export class Retries {
     }
   }
 
-  note(job: Job, { fingerprint, bytes, inputs }: Omit<PinnedInputs, typeof Symbol.dispose>): Inputs {
+  note(job: Job, { fingerprint, bytes, inputs }: Pick<PinnedInputs, "fingerprint" | "bytes" | "inputs">): Inputs {
     const options = Object.values(inputs).map((input) => input.kind === "connector" && input.table.options);
     const facts = [fingerprint, options, materializationOf(this.services, job)?.version];
     this.inputs = {

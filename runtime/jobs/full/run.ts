@@ -1,6 +1,7 @@
 /** One run of a FULL table: it writes the partitions that differ, and says which of the stored ones they replace. */
 
 import { needsDuckDb } from "../../../core/plan/duckdb/placement.ts";
+import { hasJoins } from "../../../core/plan/joins/choose.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { Run } from "../../catalog/jobs/history.ts";
 import { positionsOf } from "../../catalog/jobs/jobs.ts";
@@ -12,6 +13,7 @@ import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Partition } from "../../storage/tables/layout.ts";
 import type { Segment, SegmentDraft } from "../../storage/tables/segment.ts";
 import type { KnownPartitions } from "../../storage/tables/table-writer.ts";
+import { costSnapshot } from "../inputs/costing.ts";
 import { planCarryOver } from "./carry-over.ts";
 import { DatedInput, datedColumns, dateOf } from "./partitions/dated-input.ts";
 import type { RunInput } from "./partitions/input-tracker.ts";
@@ -53,10 +55,14 @@ export async function performRun(full: FullRun): Promise<RunOutcome> {
     dated && scheduled && isLoaded ? scopeOf([...scheduled, ...(scheduledOnly ? [] : dated.late)]) : [run.scope];
 
   const semantics = semanticsOf(job.program);
-  const plan = scopedPlan(job.program.plan, scope, semantics);
+  const scoped = scopedPlan(job.program.plan, scope, semantics);
+  const costed = hasJoins(scoped)
+    ? await costSnapshot({ ...services, signal: full.signal }, scoped, full.pinned, semantics)
+    : undefined;
+  const { plan, statistics } = costed ?? { plan: scoped };
   const inputs = dated?.inputsFor(scope) ?? full.pinned.inputs;
   const digests = new Map(stored.map(({ partition, digest }) => [partition.path, digest]));
-  const result = await write(full, { plan, inputs, ...semantics, useDuckDb: needsDuckDb(plan) }, digests);
+  const result = await write(full, { plan, statistics, inputs, ...semantics, useDuckDb: needsDuckDb(plan) }, digests);
   let kept: readonly SegmentDraft[] = [];
   try {
     await dated?.checkUnreplaced();

@@ -11,6 +11,8 @@ import { SourceSnapshot } from "./source-snapshot.ts";
 
 export interface PinnedInputs extends Disposable, SourceSummary {
   readonly inputs: Readonly<Record<string, Input>>;
+  /** The bytes of each, as in a `SourceSummary`. */
+  readonly sizes: Readonly<Record<string, number | null>>;
 }
 
 /** It also checks that every source can be reached. A `shared` snapshot must outlive the result. */
@@ -22,13 +24,13 @@ export async function pinInputs(
 ): Promise<PinnedInputs> {
   const { catalog, workers } = services;
   const inputs: Record<string, Input> = {};
-  const summaries: SourceSummary[] = [];
+  const summaries = new Map<string, SourceSummary>();
   for (const [relation, source] of Object.entries(sources)) {
     if (source.kind === "rows") inputs[relation] = source;
     if (source.kind !== "connector") continue;
     const table = currentConnectorTable(services, source);
     inputs[relation] = { kind: "connector", table };
-    summaries.push(await workers.quick.call("inspect", { table, ...semanticsOf(semantics) }));
+    summaries.set(relation, await workers.quick.call("inspect", { table, ...semanticsOf(semantics) }));
   }
 
   using pins = new DisposableStack();
@@ -40,13 +42,14 @@ export async function pinInputs(
     const segments = catalog.segments.liveAt(id, commitNumber);
     inputs[relation] = { kind: "stored", version: { layout, segments } };
     const bytes = segments.reduce((sum, segment) => sum + segment.rowBytes, 0);
-    summaries.push({ bytes, fingerprint: String(version) });
+    summaries.set(relation, { bytes, fingerprint: String(version) });
   }
   const held = pins.move();
-  const fingerprints = summaries.map((summary) => summary.fingerprint);
-  const sizes = summaries.map((summary) => summary.bytes);
+  const fingerprints = Array.from(summaries.values(), (summary) => summary.fingerprint);
+  const sizes = Array.from(summaries.values(), (summary) => summary.bytes);
   return {
     inputs,
+    sizes: Object.fromEntries(summaries.entries().map(([relation, { bytes }]) => [relation, bytes])),
     fingerprint: fingerprints.includes(null) ? null : JSON.stringify(fingerprints),
     bytes: sizes.includes(null) ? null : sizes.reduce<number>((sum, size) => sum + (size ?? 0), 0),
     [Symbol.dispose]: () => held.dispose(),

@@ -17,7 +17,12 @@ import { tableColumnsRead } from "../../catalog/jobs/program.ts";
 import { fullName, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
-import { dataLossError, type PlannedTable, replanMaterialized } from "../../ddl/materialized/materialized.ts";
+import {
+  costedLike,
+  dataLossError,
+  type PlannedTable,
+  replanMaterialized,
+} from "../../ddl/materialized/materialized.ts";
 import { isSamePlacement } from "../../ddl/sinks/destinations.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
@@ -170,7 +175,8 @@ export function rebuildFromSources(
   try {
     checkEditSparesInserts(catalog, job);
     const table = catalog.objects.byId(job.tableId) as MaterializedTable;
-    const planned = replanMaterialized(services, newestVersion(services, table));
+    // A commit cannot wait for the sources to be sampled.
+    const planned = costedLike(replanMaterialized(services, newestVersion(services, table)), job.program);
     const loss = lossOfRebuild(services, job, losses);
     if (loss) throw loss;
     const server = catalog.jobs.serving(job.tableId);

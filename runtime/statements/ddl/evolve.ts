@@ -25,7 +25,7 @@ import { sameInEachAttempt } from "../../planner/deferral.ts";
 import type { Services } from "../../services/services.ts";
 import type { StatementContext } from "../context/context.ts";
 import { commitDefinition } from "../context/definitions.ts";
-import { checkReachable, checkReplayable, pinStarts } from "./preflight.ts";
+import { checkReachable, checkReplayable, costVersion, pinStarts } from "./preflight.ts";
 
 export function planVersion(
   context: StatementContext,
@@ -95,7 +95,8 @@ export async function evolve(
   await context.supervisor.forgetFailure(table.id);
   const { jobs } = context.catalog;
   const restart = evolution.action === "metadata" ? jobs.writing(table.id).map(({ id }) => id) : [];
-  const planned = evolution.action === "metadata" ? evolution.planned : await pinStarts(context, evolution.planned);
+  const pinned = evolution.action === "metadata" ? evolution.planned : await pinStarts(context, evolution.planned);
+  const planned = evolution.action === "rebuild" ? await costVersion(context, pinned) : pinned;
   await commitDefinition(context, (commit) => recordEvolution(commit, context, { ...evolution, planned }), restart);
 }
 

@@ -24,7 +24,7 @@ import { OK, type Outcome } from "../context/outcome.ts";
 import { partitionSpec } from "../dml/write.ts";
 import { claimName } from "./create.ts";
 import { evolve, planVersion } from "./evolve.ts";
-import { checkReachable, pinStarts } from "./preflight.ts";
+import { checkReachable, costVersion, pinStarts } from "./preflight.ts";
 import { rebuild, refresh, resume, suspend } from "./refresh.ts";
 import { rename } from "./rename.ts";
 import { checkKeepsValues } from "./retyping.ts";
@@ -48,7 +48,7 @@ export async function createMaterializedTable(
       : planVersion(context, { id: newId(), name }, definition, 1, settings),
   );
   await checkReachable(context, planned);
-  const pinned = await pinStarts(context, planned);
+  const pinned = await costVersion(context, await pinStarts(context, planned));
   await commitDefinition(context, (commit) =>
     existing ? recordConversion(commit, context, existing, pinned) : createVersion(commit, context, pinned),
   );

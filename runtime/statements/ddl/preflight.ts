@@ -1,4 +1,5 @@
 /** What a statement asks of a materialized table's sources, sink and cluster before it commits a new version. */
+
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { hasConnector } from "../../connectors/registry.ts";
@@ -6,6 +7,7 @@ import { checkTableFolder } from "../../ddl/changes/folder-checks.ts";
 import { dataLossError, type PlannedTable } from "../../ddl/materialized/materialized.ts";
 import { withStarts } from "../../ddl/materialized/start-mode.ts";
 import { checkSinkIsUnshared } from "../../ddl/sinks/destinations.ts";
+import { costProgram } from "../../jobs/inputs/costing.ts";
 import { findLostInput } from "../../jobs/inputs/lost-input.ts";
 import { pinInputs } from "../../jobs/inputs/pinned-inputs.ts";
 import { currentConnectorTable, sinkTableOf } from "../../options/connector-table.ts";
@@ -30,6 +32,11 @@ export async function checkReachable(context: StatementContext, { table, program
 export function checkRefreshEnds({ materialization }: MaterializedTable, inputBytes: number | null): void {
   if (inputBytes !== null || materialization.mode !== "FULL") return;
   throw endlessInputError("A FULL refresh would never end", "Use CONTINUOUS mode");
+}
+
+/** For a version that is built from its sources, and so has no state to fit. */
+export async function costVersion(context: StatementContext, planned: PlannedTable): Promise<PlannedTable> {
+  return { ...planned, program: await costProgram(context, planned.program) };
 }
 
 /** Fixes the start of each source that would otherwise start elsewhere at the next rebuild or FULL run. */

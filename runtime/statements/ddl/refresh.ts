@@ -23,7 +23,7 @@ import type { StatementContext } from "../context/context.ts";
 import { commitDefinition } from "../context/definitions.ts";
 import { OK, type Outcome, rowsOutcome } from "../context/outcome.ts";
 import { checkReplaceable } from "./evolve.ts";
-import { checkReachable, checkReplayable } from "./preflight.ts";
+import { checkReachable, checkReplayable, costVersion } from "./preflight.ts";
 import { awaitRemoteStop } from "./remote-stop.ts";
 
 export async function rebuild(
@@ -45,8 +45,9 @@ export async function rebuild(
   }
   await checkReachable(context, planned);
   await checkReplayable(context, planned);
+  const costed = await costVersion(context, planned);
   await context.supervisor.forgetFailure(table.id);
-  return commitDefinition(context, (commit) => buildVersion(commit, context, planned, kind));
+  return commitDefinition(context, (commit) => buildVersion(commit, context, costed, kind));
 }
 
 /** The publisher goes on, so what has been committed still reaches the sink. */

@@ -17,6 +17,7 @@ import { isFedBy } from "../../ddl/changes/dependants.ts";
 import { checkInsertCanFollow } from "../../ddl/materialized/overwrites.ts";
 import { insertOnlyError, insertTarget } from "../../ddl/sinks/sinks.ts";
 import { atOption, optionsOf } from "../../ddl/tables/clauses.ts";
+import { costProgram } from "../../jobs/inputs/costing.ts";
 import { pinInputs } from "../../jobs/inputs/pinned-inputs.ts";
 import { addJob, removeJob } from "../../jobs/transitions/job-records.ts";
 import { describeSink, hinted, sinkTableOf } from "../../options/connector-table.ts";
@@ -138,7 +139,10 @@ export async function planInsertJobs(context: StatementContext, inserts: readonl
   for (const { sink } of jobs) {
     if (sink) await context.workers.quick.call("provideSink", { table: hinted(sink), ...semantics });
   }
-  return jobs;
+  return Array.fromAsync(jobs, async ({ definition, ...job }) => ({
+    ...job,
+    definition: { ...definition, program: await costProgram(context, definition.program) },
+  }));
 }
 
 /** Returns the id that they are shown by, if there are any. */

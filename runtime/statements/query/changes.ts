@@ -1,4 +1,5 @@
 /** A SELECT that gives its changes, as they come. */
+
 import type { Batch } from "../../../core/batch/batch.ts";
 import { batchOf, constantColumn } from "../../../core/batch/values.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
@@ -6,6 +7,7 @@ import type { Query } from "../../../core/sql/ast/query.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { SortKey } from "../../../core/types/sort-key.ts";
 import { StreamingQuery } from "../../jobs/continuous/streaming-query.ts";
+import { costProgram } from "../../jobs/inputs/costing.ts";
 import { KIND_FIELD } from "../../results/row-kinds.ts";
 import { rowsOfQuery } from "../../statements/query/query.ts";
 import type { StatementContext } from "../context/context.ts";
@@ -35,7 +37,7 @@ export async function selectChanges(context: StatementContext, query: Query): Pr
     idleTimeoutMs,
     commitIntervalMs: null,
   };
-  const streaming = new StreamingQuery(context, program, () => resolver.checkAgain());
+  const streaming = new StreamingQuery(context, await costProgram(context, program), () => resolver.checkAgain());
   const batches = streaming.changes(context.changelogs, { mark, finalRows, signal: context.signal });
   return { fields, batches, changelog };
 }

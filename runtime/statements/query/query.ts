@@ -4,7 +4,8 @@ import { limit } from "../../../core/limits.ts";
 import { poolBytes } from "../../../core/memory.ts";
 import { bindQuery } from "../../../core/plan/bind/index.ts";
 import { needsDuckDb } from "../../../core/plan/duckdb/placement.ts";
-import { inputsOf, nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
+import { hasJoins } from "../../../core/plan/joins/choose.ts";
+import { inputsOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { declares } from "../../../core/plan/nodes/registry.ts";
 import { pointLookupOf } from "../../../core/plan/point-lookup.ts";
 import { relationReads } from "../../../core/plan/reads.ts";
@@ -14,6 +15,7 @@ import type { QueryStatement } from "../../../core/sql/ast/statement.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
 import type { Worker } from "../../execution/tasks.ts";
+import { costSnapshot } from "../../jobs/inputs/costing.ts";
 import { pinInputs } from "../../jobs/inputs/pinned-inputs.ts";
 import type { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
 import type { Execution } from "../../planner/plan-cache.ts";
@@ -26,6 +28,8 @@ import { lookUp, readsOnlyByKey, withSerializedVersions } from "./lookup.ts";
 
 /** A high estimate, for narrow rows. */
 const STATE_PER_INPUT_BYTE = 32;
+/** A query stays on the dataflow only if so many times its estimated state would fit. */
+const ESTIMATE_MARGIN = 4;
 
 /** A planned query that holds its inputs until it is disposed. */
 export interface OpenQuery extends Disposable {
@@ -83,18 +87,17 @@ async function openOptimized(context: StatementContext, plan: Plan, snapshot?: S
       wouldLimitHelp ? "Add a LIMIT" : "Keep its result as a CONTINUOUS materialized table",
     );
   }
-  // A join sends rows before it has read all, and can then no longer begin again in order to spill.
-  const smallBytes = Math.min(
-    LIMITS.smallQueryBytes,
-    Math.min(limit("state-size"), poolBytes()) / STATE_PER_INPUT_BYTE,
-  );
-  const isLarge = (pinned.bytes ?? 0) > (holdsInputRows(plan) ? smallBytes : LIMITS.smallAggregateBytes);
   const isLookup = readsOnlyByKey(reads, pinned.inputs);
-  const useDuckDb = isLarge && !isLookup && needsDuckDb(plan);
+  const mostBytes = Math.min(LIMITS.smallQueryBytes, Math.min(limit("state-size"), poolBytes()) / ESTIMATE_MARGIN);
+  const isSmall = (pinned.bytes ?? 0) * STATE_PER_INPUT_BYTE <= mostBytes;
+  const needsCosts = !isLookup && (hasJoins(plan) || (!isSmall && needsDuckDb(plan)));
+  const costed = needsCosts ? await costSnapshot(context, plan, pinned, semantics) : undefined;
+  const useDuckDb = costed !== undefined && costed.cost > mostBytes && needsDuckDb(costed.plan);
   const kept = held.move();
   return {
     query: {
-      plan,
+      plan: costed?.plan ?? plan,
+      statistics: costed?.statistics,
       inputs: isLookup ? withSerializedVersions(pinned.inputs) : pinned.inputs,
       ...semantics,
       useDuckDb,
@@ -108,13 +111,6 @@ export function endlessInputError(problem: string, remedy: string): UserError {
   return new UserError(
     `${problem}, as a source of it is unbounded. ${remedy}, or bound the source, as with 'number-of-rows'.`,
   );
-}
-
-/** Whether it joins, ranks or sorts rows that no aggregate has reduced. */
-function holdsInputRows(plan: Plan): boolean {
-  const isUnreduced = (node: Plan): boolean =>
-    node.kind === "scan" || (node.kind !== "aggregate" && inputsOf(node).some(isUnreduced));
-  return [...nodesOf(plan)].some((node) => ["join", "sort", "rank", "over"].includes(node.kind) && isUnreduced(node));
 }
 
 /** Whether a LIMIT with no order stands between every source and whatever would have to see all its rows. */

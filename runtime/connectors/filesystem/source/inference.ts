@@ -14,10 +14,9 @@ import { openText } from "../../reading/text-stream.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import { storeNamedBy } from "../../stores/registry.ts";
 import { bytesIn, nameOf, openFile, rangesOf } from "../table/contents.ts";
-import { type ListedFile, listTable } from "../table/listing.ts";
+import { type ListedFile, listTable, sampleOf } from "../table/listing.ts";
 import { folderValues } from "../table/partitions.ts";
 
-const SAMPLED_FILES = 16;
 const FIRST_BUFFER_BYTES = 256 << 10;
 
 export async function inferColumns(table: ConnectorTable, context: ConnectorContext): Promise<InferredField[]> {
@@ -28,15 +27,11 @@ export async function inferColumns(table: ConnectorTable, context: ConnectorCont
   const store = storeNamedBy(options)(context);
   const listing = await listTable({ path, pathPattern, partitionFields }, store);
   const files = listing.files.filter(({ size }) => size > 0);
-  // From first to last, as later files may have gained columns.
-  const sampled = files.filter(
-    (_, index) => index % Math.ceil(files.length / SAMPLED_FILES) === 0 || index === files.length - 1,
-  );
   const kernel = newKernel();
   const fields = await inferFields(
     format,
     options,
-    sampled.map((file) => sampledFile(file, kernel, store)),
+    sampleOf(files).map((file) => sampledFile(file, kernel, store)),
   );
   if (fields.length === 0) {
     throw new UserError(

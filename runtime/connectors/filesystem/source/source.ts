@@ -4,6 +4,7 @@ import { FILE_METADATA } from "../table/file-metadata.ts";
 import { listTable } from "../table/listing.ts";
 import { fileSettingsOf } from "../table/settings.ts";
 import { findLostFile } from "../tracking/removals.ts";
+import { extentOf } from "./extent.ts";
 import { inferColumns } from "./inference.ts";
 import { FileReader } from "./reader.ts";
 
@@ -33,6 +34,8 @@ export const filesystemSource: Source = {
   },
 
   inferColumns,
+
+  extent: extentOf,
 
   findLoss: (table, positions, context) =>
     findLostFile(fileSettingsOf(table), positions, withStore(context, table.options)),

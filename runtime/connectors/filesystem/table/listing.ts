@@ -6,6 +6,8 @@ import type { ObjectStore, Stamp } from "../../stores/object-store.ts";
 import { joinPath, unreadable } from "../../stores/paths.ts";
 import type { FileSettings } from "./settings.ts";
 
+const SAMPLED_FILES = 16;
+
 export interface ListedFile extends Stamp {
   /** Its path under the table's, with `/`. */
   readonly name: string;
@@ -70,6 +72,14 @@ export async function listTable(
   } catch (error) {
     throw unreadable(root, error);
   }
+}
+
+/** A few of the files that are not empty, from first to last, as later ones may differ. */
+export function sampleOf(listed: readonly ListedFile[]): ListedFile[] {
+  const files = listed.filter(({ size }) => size > 0);
+  return files.filter(
+    (_, index) => index % Math.ceil(files.length / SAMPLED_FILES) === 0 || index === files.length - 1,
+  );
 }
 
 /** Tells whether a folder lies on the way to one of these files. */

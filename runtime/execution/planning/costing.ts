@@ -1,0 +1,156 @@
+/** The worker's side of planning by cost: it takes statistics from a plan's inputs, and chooses the joins by them. */
+
+import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
+import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
+import { UserError } from "../../../core/errors.ts";
+import { costOf } from "../../../core/plan/cost/cost.ts";
+import { estimator } from "../../../core/plan/cost/estimate.ts";
+import {
+  type Extent,
+  forGrowth,
+  type Statistics,
+  statisticsOf,
+  type TableStatistics,
+} from "../../../core/plan/cost/statistics.ts";
+import { chooseJoins, type Mode } from "../../../core/plan/joins/choose.ts";
+import type { Plan } from "../../../core/plan/nodes/plan.ts";
+import { type RelationRead, relationReads } from "../../../core/plan/reads.ts";
+import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
+import type { ConnectorTable } from "../../connectors/connector/connector.ts";
+import { sourceOf } from "../../connectors/registry.ts";
+import { readSegments, type TableVersion } from "../../storage/tables/table-reader.ts";
+import { Lru } from "../../system/lru.ts";
+import type { Machine } from "../../system/machine.ts";
+import { newKernel } from "../../system/wasm-modules.ts";
+import type { Input } from "../batch/snapshot-runner.ts";
+import type { TaskContext } from "../io/context.ts";
+import { openSource } from "../io/open-source.ts";
+
+const SAMPLE_ROWS = 4096;
+/** A sample ends sooner if its rows are wide, or lie in many small files. */
+const SAMPLE_PIECES = 16;
+const REMEMBERED_TABLES = 256;
+/** Statistics are taken again when a table's size has changed by about this factor. */
+const STALE_GROWTH = 1.25;
+
+export interface CostRequest extends Semantics {
+  readonly plan: Plan;
+  readonly mode: Mode;
+  /** By relation id, as are the next two. */
+  readonly inputs: Readonly<Record<string, Input>>;
+  /** In bytes; null for an input that has no end. */
+  readonly sizes: Readonly<Record<string, number | null>>;
+  /** What to take for the inputs that have yet to be filled. */
+  readonly expected?: Statistics;
+}
+
+export interface CostedPlan {
+  readonly plan: Plan;
+  readonly statistics: Statistics;
+  /** What it is expected to hold on the dataflow, in bytes. */
+  readonly cost: number;
+}
+
+interface Sample extends Extent {
+  readonly batches: readonly Batch[];
+}
+
+export class Coster {
+  readonly #known = new Lru<string, TableStatistics>(REMEMBERED_TABLES);
+
+  constructor(private readonly machine: Machine) {}
+
+  async cost(request: CostRequest, signal: AbortSignal): Promise<CostedPlan> {
+    const { mode, lossyValues } = request;
+    const measured: Record<string, TableStatistics> = {};
+    let context: TaskContext | undefined;
+    // Side workers would decode far ahead of a sample.
+    const contextOf = (): TaskContext => {
+      context ??= { ...this.machine, sideWorkers: undefined, kernel: newKernel() };
+      return context;
+    };
+    for (const read of relationReads(request.plan)) {
+      signal.throwIfAborted();
+      const table = request.expected?.[read.relation.id] ?? (await this.#measure(contextOf, read, request));
+      if (table) measured[read.relation.id] = table;
+    }
+    const statistics = mode === "job" ? forGrowth(measured) : measured;
+    const plan = chooseJoins(request.plan, { mode, statistics, lossyValues });
+    return { plan, statistics, cost: costOf(plan, estimator(statistics)) };
+  }
+
+  async #measure(
+    contextOf: () => TaskContext,
+    planned: RelationRead,
+    request: CostRequest,
+  ): Promise<TableStatistics | undefined> {
+    const read = { ...planned, hints: [] };
+    const { id } = read.relation;
+    const [input, bytes] = [request.inputs[id], request.sizes[id]];
+    if (!input || bytes === null) return undefined;
+    const names = read.columns.map((column) => read.relation.columns[column].name);
+    if (input.kind === "rows") return summarize(names, { rows: 0, batches: [pickColumns(input.batch, read.columns)] });
+
+    const size = Math.round(Math.log1p(bytes) / Math.log(STALE_GROWTH));
+    const key = JSON.stringify([id, input.kind === "connector" && input.table.options, names, size]);
+    const known = this.#known.get(key);
+    if (known) return known;
+    try {
+      const sample =
+        input.kind === "stored"
+          ? await sampleOfStored(contextOf(), input.version, read)
+          : await sampleOfSource(contextOf(), input.table, read, semanticsOf(request));
+      return this.#known.set(key, summarize(names, sample));
+    } catch (error) {
+      // Whatever reads the rows will say what is wrong with them, if it comes to read these at all.
+      if (error instanceof UserError) return undefined;
+      throw error;
+    }
+  }
+}
+
+function summarize(names: readonly string[], { batches, ...extent }: Sample): TableStatistics {
+  if (rowCount(batches) === 0) return { rows: 0, columns: [] };
+  const all = concatBatches(batches.map((batch) => sliceBatch(batch, 0, Math.min(batch.length, SAMPLE_ROWS))));
+  const rows = Math.max(extent.rows, rowCount(batches));
+  return statisticsOf(names, sliceBatch(all, 0, Math.min(all.length, SAMPLE_ROWS)), { ...extent, rows });
+}
+
+function rowCount(batches: readonly Batch[]): number {
+  return batches.reduce((rows, { length }) => rows + length, 0);
+}
+
+async function sampleOfStored(context: TaskContext, { segments }: TableVersion, read: RelationRead): Promise<Sample> {
+  const largest = segments.toSorted((a, b) => b.weight - a.weight).slice(0, SAMPLE_PIECES);
+  const batches: Batch[] = [];
+  for await (const batch of readSegments(context, largest, read)) {
+    batches.push({ ...batch, weights: null });
+    if (rowCount(batches) >= SAMPLE_ROWS) break;
+  }
+  return { batches, rows: segments.reduce((rows, { weight }) => rows + weight, 0) };
+}
+
+/** Unless the source knows its rows, they are reckoned from the share of its bytes that the sample took. */
+async function sampleOfSource(
+  context: TaskContext,
+  table: ConnectorTable,
+  read: RelationRead,
+  semantics: Semantics,
+): Promise<Sample> {
+  const batches: Batch[] = [];
+  let rows = 0;
+  const reader = openSource(context, { table, read, snapshot: true, positions: new Map(), ...semantics });
+  try {
+    for await (const { batch, bytesDone, bytesTotal } of reader.poll()) {
+      if (!batch) continue;
+      batches.push({ ...batch, weights: null });
+      if (rowCount(batches) < SAMPLE_ROWS && batches.length < SAMPLE_PIECES) continue;
+      rows = bytesDone > 0 ? Math.round((rowCount(batches) * bytesTotal) / bytesDone) : 0;
+      const fields = read.columns.map((column) => read.relation.columns[column]);
+      return { batches, rows, ...(await sourceOf(table).extent?.(table, fields, { ...context, ...semantics })) };
+    }
+  } finally {
+    await reader.close();
+  }
+  return { batches, rows };
+}
