@@ -50,7 +50,10 @@ export class Kernel {
   #stateLimit = kernelStateLimit();
 
   /** It takes over the memory of `spent`, which must never be used again. */
-  constructor(module: WebAssembly.Module, spent?: Kernel) {
+  constructor(
+    private readonly module: WebAssembly.Module,
+    spent?: Kernel,
+  ) {
     const outOfMemory = (): never => {
       throw new KernelMemoryError();
     };
@@ -68,6 +71,11 @@ export class Kernel {
     });
     this.wasm = instance.exports as unknown as typeof Exports;
     this.wasm.limitAllocation(this.#stateLimit);
+  }
+
+  /** A new instance, with a memory of its own. */
+  another(): Kernel {
+    return new Kernel(this.module);
   }
 
   /** For a kernel that only reads and writes tables, and keeps no query's state. */

@@ -96,7 +96,7 @@ function byteStrings(data: arrow.Data, type: SqlType, context: ColumnContext): C
   return column;
 }
 
-function holdsText(column: Column): boolean {
+export function holdsText(column: Column): boolean {
   const { values, offsets } = column;
   if (!offsets || isAscii(values)) return true;
   // Two halves of a character may pass together, and the bytes of a NULL may be anything.

@@ -3,8 +3,6 @@ export interface ByteSource {
   /** Errors call it this, such as `the file 'orders.csv'`. */
   readonly name: string;
   readonly size: number;
-  /** Set if this program wrote the bytes, and each read checks that they are unchanged. A decoder may then trust them. */
-  readonly isOwn?: boolean;
   /** Gives fewer bytes only if the source has shrunk. */
   read(start: number, end: number): Promise<Uint8Array>;
 }

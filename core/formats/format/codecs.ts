@@ -2,7 +2,16 @@
  * Compression of blocks that are held whole, as Kafka, Avro and Arrow have them. The runtime brings zlib and zstd.
  * The other codecs are their reference libraries in WebAssembly, which a thread must load before it uses them.
  */
-import { gunzipSync, gzipSync, inflateRawSync, zstdCompressSync, zstdDecompressSync } from "node:zlib";
+import {
+  brotliDecompressSync,
+  constants,
+  gunzipSync,
+  gzipSync,
+  inflateRawSync,
+  type ZlibOptions,
+  zstdCompressSync,
+  zstdDecompressSync,
+} from "node:zlib";
 import * as bzip2 from "compress-utils/bz2/decompress";
 import * as lz4 from "compress-utils/lz4";
 import * as lz4Block from "compress-utils/lz4_raw";
@@ -28,6 +37,14 @@ const DECOMPRESSORS = {
   xz: decompressorOf(xz),
 } satisfies Record<string, Decompressor>;
 
+/** Where the size is known, the output is made in one piece. */
+const SIZED_DECOMPRESSORS = {
+  gzip: (bytes, size) => gunzipSync(bytes, sizedTo(size)),
+  zstd: (bytes, size) => zstdDecompressSync(bytes, sizedTo(size)),
+  brotli: (bytes, size) => brotliDecompressSync(bytes, sizedTo(size)),
+  "lz4-block": (bytes, expectedSize) => lz4Block.decompressSync(bytes, { expectedSize }),
+} satisfies Record<string, Decompressor>;
+
 const COMPRESSORS = {
   gzip: (bytes) => gzipSync(bytes),
   zstd: (bytes) => zstdCompressSync(bytes),
@@ -36,6 +53,7 @@ const COMPRESSORS = {
 } satisfies Record<string, (bytes: Uint8Array) => Uint8Array>;
 
 export type Codec = keyof typeof DECOMPRESSORS;
+export type SizedCodec = keyof typeof SIZED_DECOMPRESSORS;
 
 /** It takes some milliseconds the first time, so only work that may meet such a block calls it. */
 export async function loadCodecs(): Promise<void> {
@@ -61,6 +79,16 @@ export function decompress(codec: Codec, parts: readonly Uint8Array[]): Buffer {
   } catch (error) {
     throw TOO_LARGE.test(messageOf(error)) ? tooLarge() : error;
   }
+}
+
+/** For a block that says how large it is, as a page of Parquet does. It throws rather than give more. */
+export function decompressSized(codec: SizedCodec, bytes: Uint8Array, size: number): Uint8Array {
+  if (size > limit("block-size")) throw pastLimit("block-size", "a block is too large once decompressed");
+  return SIZED_DECOMPRESSORS[codec](bytes, Math.max(1, size));
+}
+
+function sizedTo(size: number): Pick<ZlibOptions, "maxOutputLength" | "chunkSize"> {
+  return { maxOutputLength: size, chunkSize: size + constants.Z_MIN_CHUNK };
 }
 
 function decompressorOf(library: Pick<typeof lz4, "createDecompressStreamSync">): Decompressor {

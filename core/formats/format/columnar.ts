@@ -39,12 +39,16 @@ export interface ColumnarScan extends Semantics {
   readonly fromRowGroup?: number;
   /** This is the first row group that is not read. */
   readonly toRowGroup?: number;
-  /** Predicates over the fields. A row group is skipped if its statistics show that all its rows fail one of them. */
+  /** Predicates over the fields. Any row that fails one may be left out. */
   readonly hints?: readonly Expr[];
+  /** Set if the hints may leave out only whole row groups. */
+  readonly keepsRows?: boolean;
 }
 
 export interface RowGroupBatch {
   readonly batch: Batch;
   readonly rowGroup: number;
+  /** How many rows of the group have been passed, those that were left out included. */
+  readonly endRow: number;
   readonly lastOfGroup: boolean;
 }

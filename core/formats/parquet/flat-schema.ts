@@ -15,15 +15,6 @@ export function flatElement({ name, type }: Field, parts: readonly Column[]): Sc
   return leaf && { name, repetition_type: mayBeNull ? "OPTIONAL" : "REQUIRED", ...leaf };
 }
 
-/** Whether a column of a file has the type that a column of this one is given. */
-export function holdsAsWritten(element: SchemaElement, type: SqlType): boolean {
-  const leaf = leafOf(type, []);
-  // Text that is not all UTF-8 has no annotation.
-  if (leaf?.type === "BYTE_ARRAY" && element.type === leaf.type && !element.converted_type) return true;
-  const partsOf = (one: Omit<SchemaElement, "name">): unknown => [one.type, one.converted_type, one.logical_type];
-  return leaf !== undefined && Bun.deepEquals(partsOf(element), partsOf(leaf));
-}
-
 function leafOf(type: SqlType, parts: readonly Column[]): Omit<SchemaElement, "name"> | undefined {
   switch (type.kind) {
     case "BOOLEAN":

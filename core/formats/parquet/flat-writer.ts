@@ -42,7 +42,7 @@ const CHUNK = { encoding: 0, isCompressed: 1, nulls: 2, dictionary: 3, data: 7, 
 const PAGE = { values: 0, rawBytes: 1, span: 2 };
 
 /** What its files say they were created by, which tells them from those that parquet-wasm has written for us. */
-export const FLAT_WRITER = "mtbin kernel";
+const FLAT_WRITER = "mtbin kernel";
 
 const PLAIN = Encodings.indexOf("PLAIN");
 const RLE = Encodings.indexOf("RLE");

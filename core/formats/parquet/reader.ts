@@ -1,21 +1,16 @@
-import { type FileMetaData, parquetMetadataAsync, type RowGroup } from "hyparquet";
-import type { Batch } from "../../batch/batch.ts";
+import { type FileMetaData, parquetMetadataAsync } from "hyparquet";
 import { messageOf, UserError } from "../../errors.ts";
 import { spanOf } from "../../plan/cost/statistics.ts";
 import { commonType } from "../../types/coercion.ts";
 import { type Field, withNullable } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
-import { importColumn } from "../arrow/import.ts";
 import { columnPositions, type ImportContext, type ImportingTable } from "../arrow/import-context.ts";
 import type { ByteSource } from "../format/byte-source.ts";
 import type { ColumnarFile, ColumnarScan, RowGroupBatch } from "../format/columnar.ts";
 import { fieldsOf } from "./columns.ts";
-import { DECODED_ROWS, type DecodedFile, decodeFile } from "./decoder.ts";
-import { type FileColumn, fileColumnsOf, type RangeReader, readExcerpt } from "./excerpt.ts";
-import { flatReader } from "./flat-reader.ts";
-import { FLAT_WRITER } from "./flat-writer.ts";
+import { type FileColumn, fileColumnsOf, type RangeReader } from "./excerpt.ts";
 import { leafTypes } from "./leaf-types.ts";
-import { parquetLibrary } from "./library.ts";
+import { type OpenFile, rowGroupReader } from "./row-group.ts";
 import { couldHold, rangeOf, STATISTICS_PARSERS, sideOf } from "./statistics.ts";
 
 /** The first read takes this much of the file's end, which is all of a small file. */
@@ -32,15 +27,10 @@ export interface ParquetFile extends ColumnarFile {
 }
 
 /** What is parsed once for all the reads of a file. */
-interface Footer {
-  readonly read: RangeReader;
+interface Footer extends OpenFile {
   readonly metadata: FileMetaData;
-  readonly fileColumns: readonly FileColumn[];
   /** How many rows come before each row group. */
   readonly firstRows: readonly number[];
-  readonly types: DecodedFile["leaves"];
-  /** Whether the kernel wrote the file, and may read it. */
-  readonly isFlat: boolean;
 }
 
 /** `table` is given for a user's file, whose names and values are checked against it. */
@@ -82,10 +72,11 @@ export async function lacksFooter(source: ByteSource): Promise<boolean> {
 }
 
 async function* readRowGroups(
-  { read, metadata, fileColumns, firstRows, types, isFlat }: Footer,
+  footer: Footer,
   fields: readonly Field[],
   request: ColumnarScan & ImportContext,
 ): AsyncGenerator<RowGroupBatch> {
+  const { metadata, fileColumns, firstRows } = footer;
   try {
     const positions = columnPositions(
       fileColumns.map(({ name }) => name),
@@ -93,35 +84,18 @@ async function* readRowGroups(
       request,
     );
     const columns = positions.map((position): FileColumn | undefined => fileColumns[position]);
-    const present = fileColumns.filter((column) => column.chunks.length > 0 && columns.includes(column));
-    const selection = {
-      fields,
-      present,
-      positions: columns.map((column) => (column ? present.indexOf(column) : -1)),
-      leaves: present.flatMap(({ chunks }) => chunks.map((chunk) => types[chunk])),
-    };
     // Statistics say nothing of what a value that does not fit is read as.
     const own = request.lossyValues === "flink" ? fieldsOf(metadata) : [];
     const described = columns.map((column, index) =>
       mayChange(own[positions[index]], fields[index]) ? undefined : column,
     );
-    const readFlat = isFlat ? flatReader(fields, columns) : undefined;
+    const readGroup = rowGroupReader(footer, fields, columns, request);
     const rowGroups = metadata.row_groups.length;
     for (let rowGroup = request.fromRowGroup ?? 0; rowGroup < (request.toRowGroup ?? rowGroups); rowGroup++) {
       const group = metadata.row_groups[rowGroup];
       const view = { group, columns: described, timeZone: request.timeZone };
       if (group.num_rows === 0n || request.hints?.some((hint) => !couldHold(hint, view))) continue;
-      let rowsLeft = Number(group.num_rows);
-      // A kernel's memory never shrinks, so it is not given large groups.
-      const batches =
-        readFlat && rowsLeft <= DECODED_ROWS
-          ? [await readFlat(request.kernel, read, group)]
-          : await decodeGroup(read, group, selection, { ...request, rowsBefore: firstRows[rowGroup] });
-      for (const batch of batches) {
-        rowsLeft -= batch.length;
-        yield { batch, rowGroup, lastOfGroup: rowsLeft === 0 };
-      }
-      if (rowsLeft !== 0) throw new Error("a row group does not hold as many rows as it says");
+      for await (const part of readGroup(group, firstRows[rowGroup])) yield { ...part, rowGroup };
     }
   } catch (error) {
     fail(error, request.name);
@@ -165,30 +139,5 @@ async function readFooter(source: ByteSource): Promise<Footer> {
   const metadata = await parquetMetadataAsync({ byteLength: size, slice }, options);
   const firstRows = [0];
   for (const [index, group] of metadata.row_groups.entries()) firstRows.push(firstRows[index] + Number(group.num_rows));
-  const isFlat = source.isOwn === true && metadata.created_by === FLAT_WRITER;
-  return { read, metadata, fileColumns: fileColumnsOf(metadata), firstRows, types: leafTypes(metadata), isFlat };
-}
-
-interface Selection extends Omit<DecodedFile, "bytes"> {
-  readonly fields: readonly Field[];
-  /** The file's columns that they are read from. */
-  readonly present: readonly FileColumn[];
-}
-
-async function decodeGroup(
-  read: RangeReader,
-  group: RowGroup,
-  { fields, present, positions, leaves }: Selection,
-  context: ImportContext,
-): Promise<Iterable<Batch>> {
-  if (present.length === 0) return absentColumns(Number(group.num_rows), fields, context);
-  const [library, bytes] = await Promise.all([parquetLibrary(), readExcerpt(read, group, present)]);
-  return decodeFile(library, { bytes, positions, leaves }, fields, context);
-}
-
-function* absentColumns(rows: number, fields: readonly Field[], context: ImportContext): Generator<Batch> {
-  for (let start = 0; start < rows; start += DECODED_ROWS) {
-    const length = Math.min(DECODED_ROWS, rows - start);
-    yield { length, columns: fields.map((field) => importColumn(undefined, field, length, context)), weights: null };
-  }
+  return { read, metadata, fileColumns: fileColumnsOf(metadata), firstRows, types: leafTypes(metadata) };
 }

@@ -19,6 +19,7 @@ export * from "./formats/index";
 export * from "./join/index";
 export * from "./order/index";
 export * from "./parquet/index";
+export * from "./parquet-reader/index";
 export * from "./runs/index";
 export * from "./state/index";
 export * from "./text/index";

@@ -77,7 +77,7 @@ export function checkedRanges(machine: Machine, stored: StoredBytes): ByteSource
     }
     return last.blocks.subarray(start - last.from, end - last.from);
   };
-  return { name: `file '${pathOf(machine, file as string)}'`, size, isOwn: true, read };
+  return { name: `file '${pathOf(machine, file as string)}'`, size, read };
 }
 
 export function checksumsOf(blocks: Uint8Array, blockBytes = BLOCK_BYTES): number[] {

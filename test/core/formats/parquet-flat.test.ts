@@ -16,6 +16,7 @@ import * as t from "../../../core/types/sql-type.ts";
 import { newKernel } from "../../../runtime/system/wasm-modules.ts";
 import { seeded } from "../../support/random.ts";
 import { SAMPLES } from "./arrow-samples.ts";
+import { byLibrary } from "./parquet-library.ts";
 
 const kernel = newKernel();
 const directory = mkdtempSync(join(tmpdir(), "mtbin-parquet-"));
@@ -35,17 +36,17 @@ function encode(fields, rows, options) {
 }
 
 /** The library and the kernel must read the same, and the kernel must not need the library. */
-async function read(bytes, fields, isLeftToLibrary = false) {
-  const readAs = async (isOwn) => {
-    const file = await openParquet({ ...memorySource("f.parquet", bytes), isOwn });
+async function read(bytes, fields) {
+  const readAll = async () => {
+    const file = await openParquet(memorySource("f.parquet", bytes));
     return (await Array.fromAsync(file.read(fields, { kernel, timeZone: "UTC" }))).flatMap(({ batch }) =>
       rowsOf(batch),
     );
   };
-  const rows = await readAs(false);
+  const rows = await byLibrary(readAll);
   using decoding = spyOn(decoder, "decodeFile");
-  expect(await readAs(true)).toEqual(rows);
-  expect(decoding.mock.calls.length > 0).toBe(isLeftToLibrary);
+  expect(await readAll()).toEqual(rows);
+  expect(decoding).not.toHaveBeenCalled();
   return rows;
 }
 
@@ -140,12 +141,4 @@ test("other types are left to the library, and nothing stays in the kernel", () 
     expect(bytes !== undefined).toBe(isFlat(type));
   }
   expect(kernel.wasm.allocatedBytes()).toBe(0);
-});
-
-test.each([
-  ["a wider integer", t.INT, 7, t.BIGINT, 7n],
-  ["another scale", t.decimal(9, 1), 7n, t.decimal(9, 2), 70n],
-])("a column that is read as %s is left to the library", async (_, written, value, wanted, expected) => {
-  const bytes = encode([{ name: "c", type: written }], [[value]], { rowGroupRows: 10, usesDeltas: true });
-  expect(await read(bytes, [{ name: "c", type: wanted }], true)).toEqual([[expected]]);
 });

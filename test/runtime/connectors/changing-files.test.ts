@@ -21,11 +21,11 @@ function contents(format, value, rows) {
   return encodeParquet(fields, [batch], { rowGroupRows: 10_000 });
 }
 
-/** `disturb` runs once, when the reading of `in/a` has come past its start. */
+/** `disturb` runs once, when the reading of `in/a` has come past its first row group. */
 async function reading(format, disturb) {
   let pending = disturb;
   const reached = (path, position) => {
-    if (!path.endsWith("in/a") || position < 30_000) return;
+    if (!path.endsWith("in/a") || position < 70_000) return;
     const action = pending;
     pending = undefined;
     action?.(path);

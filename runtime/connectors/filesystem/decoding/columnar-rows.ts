@@ -41,12 +41,14 @@ export function columnarRows(
 
   async function* pieces(file: ListedFile, from: FilePosition, stop: Place | undefined): AsyncGenerator<FilePiece> {
     const toRowGroup = stop && stop.rowGroup + Math.sign(stop.offset);
-    const scan = { kernel, timeZone, lossyValues, hints, fromRowGroup: from.rowGroup, toRowGroup };
+    // A place inside a row group is found by counting its rows.
+    const keepsRows = from.offset > 0 || (stop?.offset ?? 0) > 0;
+    const scan = { kernel, timeZone, lossyValues, hints, keepsRows, fromRowGroup: from.rowGroup, toRowGroup };
     const opened = await open(file);
-    let rowsSeen = 0;
-    for await (const { batch, rowGroup, lastOfGroup } of opened.read(fields, scan)) {
+    for await (const { batch, rowGroup, endRow, lastOfGroup } of opened.read(fields, scan)) {
       // Each range is read by the path, which may have come to name another file.
       if (!isUnchanged(await store.stat(file.path), file)) throw new FileChangedError();
+      const rowsSeen = endRow - batch.length;
       const start = rowGroup === from.rowGroup ? Math.max(0, from.offset - rowsSeen) : 0;
       const end = rowGroup === stop?.rowGroup ? Math.min(batch.length, stop.offset - rowsSeen) : batch.length;
       const isGroupDone = lastOfGroup && end === batch.length;
@@ -59,7 +61,6 @@ export function columnarRows(
         const bytesDone = Math.floor((file.size * position.rowGroup) / opened.rowGroups);
         yield { batch: sliceBatch(batch, start, end), position, skippedRows: 0, bytesDone };
       }
-      rowsSeen = lastOfGroup ? 0 : rowsSeen + batch.length;
     }
   }
 

@@ -1,0 +1,137 @@
+/**
+ * A column chunk of any writer's file, whose values are neither repeated nor nested. It lies in the arena, in one form
+ * for all encodings: cells, those of the dictionary first, and for each row the number of its cell, or -1 for NULL.
+ * A filter can so test each cell once, and only the rows that pass are ever made into a column.
+ *
+ * Nothing in a page is trusted. A function that meets what it does not expect gives false, and the chunk is then given up.
+ */
+import { intAt, Physical, setIntAt } from "../columns/column";
+import { scratch } from "../columns/memory";
+import { Type } from "../parquet/plain";
+import { areIndices, countUp, cursor, seek, skip, takeRuns } from "./integers";
+import { PageEncoding, takeCells, takeSizedRuns } from "./values";
+
+/** What stands for the size of a page's levels if they follow their own size, as in Parquet's first version. */
+const SIZED_LEVELS = -1;
+const WIDEST_CELL: usize = 16;
+
+@unmanaged
+export class Chunk {
+  type: Type;
+  /** Of the cells, once `fitCells` has run. */
+  physical: Physical;
+  isOptional: bool;
+  hasNulls: bool;
+  cellBytes: usize;
+  cells: usize;
+  cellCount: i32;
+  dictionaryCells: i32;
+  /** An i32 for each row. */
+  cellOfRow: usize;
+  rowCount: i32;
+  /** Holds the latest column that was made of it. */
+  room: usize;
+  roomBytes: usize;
+}
+
+/** The cell before the first is that of NULL. It is zero, and so an empty span. */
+export function newCells(bytes: usize): usize {
+  const start = scratch(WIDEST_CELL + bytes);
+  v128.store(start, i32x4.splat(0));
+  return start + WIDEST_CELL;
+}
+
+/** Its pages must come to `rows` rows, and its dictionary to `dictionaryCells`. */
+export function openChunk(type: Type, cellBytes: usize, isOptional: bool, rows: i32, dictionaryCells: i32): usize {
+  const chunk = changetype<Chunk>(scratch(offsetof<Chunk>()));
+  memory.fill(changetype<usize>(chunk), 0, offsetof<Chunk>());
+  chunk.type = type;
+  chunk.isOptional = isOptional;
+  chunk.cellBytes = cellBytes;
+  chunk.cells = newCells(<usize>(rows + dictionaryCells) * cellBytes);
+  chunk.cellOfRow = scratch((<usize>rows) << 2);
+  return changetype<usize>(chunk);
+}
+
+export function addDictionaryPage(address: usize, page: usize, bytes: usize, count: i32): bool {
+  const chunk = changetype<Chunk>(address);
+  seek(page, page + bytes);
+  chunk.dictionaryCells = count;
+  chunk.cellCount = count;
+  return takeCells(chunk.cells, count, PageEncoding.Plain, chunk.type, chunk.cellBytes);
+}
+
+/** `levelBytes` is `SIZED_LEVELS`, or else the size of those at `levels`. */
+export function addDataPage(
+  address: usize,
+  page: usize,
+  bytes: usize,
+  rows: i32,
+  encoding: PageEncoding,
+  levels: usize,
+  levelBytes: i32,
+): bool {
+  const chunk = changetype<Chunk>(address);
+  const cellOfRow = chunk.cellOfRow + ((<usize>chunk.rowCount) << 2);
+  chunk.rowCount += rows;
+  seek(page, page + bytes);
+  let present = rows;
+  let isPresent: usize = 0;
+  if (chunk.isOptional) {
+    if (levelBytes === SIZED_LEVELS) {
+      if (!takeSizedRuns(cellOfRow, rows)) return false;
+    } else {
+      seek(levels, levels + <usize>levelBytes);
+      if (!takeRuns(cellOfRow, rows, 1) || !areIndices(cellOfRow, rows, 2)) return false;
+      seek(page, page + bytes);
+    }
+    present = sumOf(cellOfRow, rows);
+    if (present < rows) {
+      isPresent = scratch((<usize>rows) << 2);
+      memory.copy(isPresent, cellOfRow, (<usize>rows) << 2);
+    }
+  }
+  if (present > 0 && !takeCellNumbers(chunk, cellOfRow, present, encoding)) return false;
+  if (present === rows) return true;
+  chunk.hasNulls = true;
+  // From the last row back, no number is overwritten before it has been moved.
+  for (let row = rows - 1; row >= 0; row--) {
+    const level = intAt(isPresent, row);
+    present -= level;
+    setIntAt(cellOfRow, row, intAt(cellOfRow, present) | (level - 1));
+  }
+  return true;
+}
+
+/** For a page of which no row will be asked for. */
+export function skipPage(address: usize, rows: i32): void {
+  changetype<Chunk>(address).rowCount += rows;
+}
+
+export function cellsInChunk(address: usize): i32 {
+  return changetype<Chunk>(address).cellCount;
+}
+
+export function chunkHasNulls(address: usize): bool {
+  return changetype<Chunk>(address).hasNulls;
+}
+
+function takeCellNumbers(chunk: Chunk, target: usize, count: i32, encoding: PageEncoding): bool {
+  if (encoding === PageEncoding.RleDictionary || encoding === PageEncoding.PlainDictionary) {
+    if (!skip(1) || !takeRuns(target, count, <u32>load<u8>(cursor - 1))) return false;
+    return areIndices(target, count, chunk.dictionaryCells);
+  }
+  const first = chunk.cellCount;
+  chunk.cellCount += count;
+  countUp(target, count, first);
+  return takeCells(chunk.cells + <usize>first * chunk.cellBytes, count, encoding, chunk.type, chunk.cellBytes);
+}
+
+function sumOf(ints: usize, count: i32): i32 {
+  let sums = i32x4.splat(0);
+  for (let at = ints; at < ints + ((<usize>(count & ~3)) << 2); at += 16) sums = i32x4.add(sums, v128.load(at));
+  let sum = i32x4.extract_lane(sums, 0) + i32x4.extract_lane(sums, 1);
+  sum += i32x4.extract_lane(sums, 2) + i32x4.extract_lane(sums, 3);
+  for (let index = count & ~3; index < count; index++) sum += intAt(ints, index);
+  return sum;
+}
