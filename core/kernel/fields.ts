@@ -33,6 +33,7 @@ export const Flag = {
   Unread: 1024,
   Strict: 2048,
   MatchesNames: 4096,
+  Key: 8192,
 } as const;
 
 const KINDS: Partial<Record<TypeKind, number>> = {

@@ -54,7 +54,7 @@ export const GUARDED_FUZZERS = CASES.map(([name, own, columns, record]) => {
   return {
     name: `mangled ${name} with ${JSON.stringify(own)} between guards`,
     rounds: 120,
-    leastKernelRows: /canal|maxwell/.test(name) ? 0 : 0.2,
+    leastKernelRows: 0.2,
     async run(random) {
       const format = random.pick(formats);
       const target = {

@@ -239,8 +239,8 @@ export const TEXT_FUZZERS = [
     { "schema-include": "true" },
     { "decimal-encoding": "base64" },
   ]),
-  { ...fuzzer("maxwell-json", JSON_POOL, maxwellLine, [{}, {}, { strict: "true" }]), leastKernelRows: 0 },
-  { ...fuzzer("canal-json", JSON_POOL, canalLine, [{}, {}, { "table.include": "t" }]), leastKernelRows: 0 },
+  fuzzer("maxwell-json", JSON_POOL, maxwellLine, [{}, {}, { strict: "true" }]),
+  fuzzer("canal-json", JSON_POOL, canalLine, [{}, {}, { "table.include": "t" }]),
   fuzzer("csv", SCALARS, csvLine, [
     {},
     { "escape-character": "\\", "allow-comments": "true" },

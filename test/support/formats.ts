@@ -80,5 +80,5 @@ decliningKernel.wasm = {
   decodeAvroMessage: () => false,
   decodeDebeziumAvro: () => false,
   encodeAvro: (_program, _columns, _weights, row) => row,
-  decodeDebezium: (...args) => args[5],
+  decodeChanges: (_root, _envelope, at) => at,
 };

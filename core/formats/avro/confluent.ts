@@ -8,7 +8,7 @@ import { type Field, notNull, rowOf, STRING } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import type { Row } from "../../types/value.ts";
 import { changelogDecoder, oldRowFields } from "../cdc/changelog.ts";
-import { changesOf, KNOWN_OPERATIONS, unknownOldRow } from "../cdc/debezium-operations.ts";
+import { changesOf, debeziumAction, KNOWN_OPERATIONS, unknownOldRow } from "../cdc/debezium-operations.ts";
 import { BINARY } from "../format/charset.ts";
 import { DecodeError, type DecodeTarget } from "../format/decoder.ts";
 import type { FormatDefinition, RowFormat } from "../format/format.ts";
@@ -43,10 +43,10 @@ const DEBEZIUM: Envelope = {
   ],
   wrap: (row, weight) => (weight > 0 ? [null, row, "c"] : [row, null, "d"]),
   unwrap([before, after, operation], isKeyed) {
-    const changes = changesOf(operation, isKeyed && before === null);
-    if (!changes)
+    const action = debeziumAction(operation as string);
+    if (action === undefined)
       throw new DecodeError(`"op" is ${quoteText(operation as string)}, but must be one of ${KNOWN_OPERATIONS}.`, 0);
-    return changes.map((change) => {
+    return changesOf(action, isKeyed && before === null).map((change) => {
       const row = change === Change.Insert ? after : before;
       if (row !== null) return { row: row as Row, change };
       throw change === Change.Insert ? new DecodeError('"after" is null.', 0) : unknownOldRow("is null", 0);
@@ -129,7 +129,7 @@ function registryFormat(
 
 /** The first message of each schema takes the slow path, which adds its reader. */
 function framedReader(
-  { kernel, root, changes }: DecodedTable,
+  { kernel, root, shape }: DecodedTable,
   readers: ReadonlyMap<number, RecordReader>,
   isKeyed: boolean,
 ): KernelMessageReader {
@@ -148,9 +148,9 @@ function framedReader(
       if (!reader) return false;
       [recentId, program] = [id, programs.getOrInsertComputed(reader, () => kernel.put(reader.program))];
     }
-    return changes === 0
+    return !shape.isChangelog
       ? decodeAvroMessage(root, program, start + PREFIX_BYTES, end)
-      : decodeDebeziumAvro(root, program, start + PREFIX_BYTES, end, changes, isKeyed);
+      : decodeDebeziumAvro(root, program, start + PREFIX_BYTES, end, isKeyed);
   };
 }
 

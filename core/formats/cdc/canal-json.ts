@@ -1,11 +1,8 @@
 /** The `canal-json` format: `{"type": "INSERT" | "UPDATE" | "DELETE", "data": [row…], "old": [changed columns…]}`. */
 import { INT } from "../../types/sql-type.ts";
-import { DecodeError } from "../format/decoder.ts";
 import type { FormatDefinition } from "../format/format.ts";
 import type { Envelopes } from "../json/encoder.ts";
-import { asObject, memberOf, textOf } from "../json/values.ts";
-import { Change } from "../rows/table.ts";
-import { unknownOperation, withOldValues } from "./changelog.ts";
+import { Action, Rule, Style } from "./envelope.ts";
 import { type EnvelopeMetadata, listAt, mapAt, millisAt, originAt } from "./envelope-metadata.ts";
 import { jsonChanges } from "./json-changes.ts";
 
@@ -27,24 +24,23 @@ const METADATA: EnvelopeMetadata = {
   "event-timestamp": millisAt("es"),
 };
 
+const ACTIONS = new Map([
+  ["INSERT", Action.Insert],
+  ["INIT", Action.Insert],
+  ["UPDATE", Action.Update],
+  ["DELETE", Action.Delete],
+]);
+
 export const canalJson: FormatDefinition = jsonChanges(ENVELOPES, METADATA, (options) => {
-  const filters = ["database", "table"].map((member) => ({ member, pattern: options.pattern(`${member}.include`) }));
-  return (message, read) => {
-    const member = (name: string): string => textOf(memberOf(message, name)) ?? "";
-    if (filters.some((filter) => filter.pattern && !filter.pattern.matches(member(filter.member)))) return [];
-    const type = member("type");
-    if (ROWLESS.includes(type) || (member("isDdl") === "true" && type !== "TRUNCATE")) return [];
-    if (!["INSERT", "INIT", "UPDATE", "DELETE"].includes(type)) {
-      throw unknownOperation(message, "type", "INSERT, UPDATE and DELETE");
-    }
-    const [data, old] = [memberOf(message, "data"), memberOf(message, "old")];
-    if (data?.kind !== "array") throw new DecodeError('"data" is not an array of rows.', (data ?? message).offset);
-    return data.items.flatMap((item, index) => {
-      const row = asObject(item, 'a row of "data"', item.offset);
-      const changed = read(row, type === "DELETE" ? Change.Delete : Change.Insert);
-      if (type !== "UPDATE") return changed;
-      const before = withOldValues(row, old?.kind === "array" ? old.items[index] : undefined);
-      return [...read(before, Change.UpdateBefore), ...changed];
-    });
-  };
+  const filters = ["database", "table"].flatMap((member) => {
+    const pattern = options.pattern(`${member}.include`);
+    return pattern ? new Rule([member], (name) => (pattern.matches(name) ? Action.Pass : Action.Skip)) : [];
+  });
+  const rules = [
+    ...filters,
+    new Rule(["type"], (type) => (type === "TRUNCATE" ? undefined : Action.Pass)),
+    new Rule(["isDdl"], (isDdl) => (isDdl === "true" ? Action.Skip : Action.Pass)),
+    new Rule(["type"], (type) => (ROWLESS.includes(type) ? Action.Skip : ACTIONS.get(type))),
+  ];
+  return { style: Style.RowList, rules, knownTypes: "INSERT, UPDATE and DELETE" };
 });

@@ -1,6 +1,7 @@
 /** What the formats of change data capture share. */
 import { type Batch, type Column, isValid } from "../../batch/batch.ts";
 import { rowsWhere } from "../../batch/selection.ts";
+import { Flag } from "../../kernel/fields.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { widthOf } from "../../types/physical.ts";
@@ -8,6 +9,7 @@ import { type Field, withNullable } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import type { Row } from "../../types/value.ts";
 import { DecodeError, type Decoder, type DecodeTarget } from "../format/decoder.ts";
+import type { ColumnNames } from "../format/names.ts";
 import type { JsonNode, JsonObject } from "../json/tree.ts";
 import { textOf } from "../json/values.ts";
 import type { ErrorHandler } from "../rows/parse-errors.ts";
@@ -16,20 +18,27 @@ import { Change, type ChangedRow } from "../rows/table.ts";
 
 /** With a primary key, an update that keeps its key is one upsert, so that no reader sees the row vanish. */
 export function changelogDecoder(parser: Omit<RecordParser, "isChangelog">, { columns, key }: DecodeTarget): Decoder {
-  const decode = recordDecoder({ ...parser, isChangelog: true });
   const keyColumns = key.map((field) => columns.indexOf(field));
-  const readsKey = key.length > 0 && !keyColumns.includes(-1);
+  const readKey = keyColumns.includes(-1) ? [] : keyColumns;
+  const marked = parser.columns.map((column, at) =>
+    readKey.includes(at) ? { ...column, flags: column.flags | Flag.Key } : column,
+  );
+  const decode = recordDecoder({ ...parser, columns: marked, isChangelog: true });
   return (input, context, skipsFailed) => {
     const decoded = decode(input, context, skipsFailed);
-    return { ...decoded, batch: weighChanges(input.kernel, decoded.batch, readsKey ? keyColumns : undefined) };
+    return { ...decoded, batch: weighChanges(input.kernel, decoded.batch, readKey) };
   };
 }
 
-function weighChanges(kernel: Kernel, batch: Batch, key: readonly number[] | undefined): Batch {
-  const changes = batch.weights;
-  if (changes === null || changes.every((change) => change === Change.Insert)) return { ...batch, weights: null };
-  const weighed = { ...batch, weights: changes.map(Math.sign) };
-  if (key === undefined) return weighed;
+/** The kernel has already dropped the old rows of the upserts that it read. */
+function weighChanges(kernel: Kernel, batch: Batch, key: readonly number[]): Batch {
+  const changes = batch.weights as Int32Array;
+  const hasUpdates = changes.includes(Change.UpdateBefore);
+  if (!hasUpdates) return changes.includes(Change.Delete) ? batch : { ...batch, weights: null };
+  const weights = new Int32Array(changes.length);
+  for (let row = 0; row < weights.length; row++) weights[row] = Math.sign(changes[row]);
+  const weighed = { ...batch, weights };
+  if (key.length === 0) return weighed;
   const keepsKey = key.map((index) => equalsNextRow(batch.columns[index]));
   const kept = rowsWhere(batch.length, (row) => {
     let isReplaced = changes[row] === Change.UpdateBefore;
@@ -82,8 +91,12 @@ export function readChange(
 }
 
 /** The row before an update, from the new one and the old values of the columns that changed. */
-export function withOldValues(row: JsonObject, old: JsonNode | undefined): JsonObject {
-  return old?.kind === "object" ? { ...row, members: new Map([...row.members, ...old.members]) } : row;
+export function withOldValues(row: JsonObject, old: JsonNode | undefined, names: ColumnNames): JsonObject {
+  if (old?.kind !== "object") return row;
+  // The two may spell a column's name in different letter cases.
+  const [own, members] = [names.match(row.members.keys()), new Map(row.members)];
+  for (const column of names.match(old.members.keys()).keys()) members.delete(own.get(column) ?? column);
+  return { ...row, members: new Map([...members, ...old.members]) };
 }
 
 export function unknownOperation(message: JsonObject, member: string, known: string): DecodeError {

@@ -1,19 +1,18 @@
 /** The `debezium-json` format: `{"before": row, "after": row, "op": "c" | "r" | "u" | "d"}`. */
 
 import { UserError } from "../../errors.ts";
-import { defineRow, Flag, type KernelField, kernelField } from "../../kernel/fields.ts";
+import { Flag, kernelField } from "../../kernel/fields.ts";
 import type { OptionReader } from "../../option-reader.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
 import { type Semantics, semanticsOf } from "../../types/semantics.ts";
-import { type Field, isNumeric, isTimestamp, NULL_TYPE, type SqlType, STRING } from "../../types/sql-type.ts";
+import { type Field, isNumeric, isTimestamp, type SqlType, STRING } from "../../types/sql-type.ts";
 import { DecodeError, type Decoder, type DecodeTarget } from "../format/decoder.ts";
 import type { RowFormat } from "../format/format.ts";
 import { type Envelopes, jsonEncoder } from "../json/encoder.ts";
 import { jsonFlags, jsonOptionsOf } from "../json/json.ts";
-import { isInArray, type JsonRows, jsonRecords } from "../json/records.ts";
+import { type JsonRows, jsonRecords } from "../json/records.ts";
 import type { JsonNode, JsonObject } from "../json/tree.ts";
-import { asObject, fieldSchema, type JsonRules, memberOf, rowReader, textOf } from "../json/values.ts";
-import type { RecordParser } from "../rows/records.ts";
+import { asObject, fieldSchema, type JsonRules, memberOf, rowReader } from "../json/values.ts";
 import { Change } from "../rows/table.ts";
 import { defaultTextOptions, kernelRecord } from "../text/options.ts";
 import { textReader } from "../text/values.ts";
@@ -26,15 +25,11 @@ import {
   readDebeziumDecimal,
   readDecimalAsNumber,
 } from "./debezium-decimals.ts";
-import { changesOf, KNOWN_OPERATIONS, unknownOldRow } from "./debezium-operations.ts";
+import { changesOf, debeziumAction, KNOWN_OPERATIONS, unknownOldRow } from "./debezium-operations.ts";
 import { followsPrecision, readDebeziumDuration, readDebeziumTime, timeUnitsOf } from "./debezium-times.ts";
+import { envelopeReader, Rule, Style } from "./envelope.ts";
 import { type EnvelopeMetadata, mapAt, millisAt, originAt, textAt, withMetadata } from "./envelope-metadata.ts";
 import { jsonChangelog } from "./json-changes.ts";
-
-const named = (name: string): KernelField => kernelField({ name, type: NULL_TYPE });
-/** In the order of `Part` in `assembly/formats/changes.ts`. */
-const ENVELOPE = ["before", "after", "op"].map(named);
-const WRAPPER = [named("payload")];
 
 /** As in Flink, an update is written as a delete and an insert. */
 const ENVELOPES: Envelopes = {
@@ -62,7 +57,9 @@ function debeziumFormat(options: OptionReader, fields: readonly Field[]): RowFor
   const hasSchema = options.boolean("schema-include") ?? false;
   const statedEncoding = options.choice("decimal-encoding", DECIMAL_ENCODINGS);
   const units = timeUnitsOf(options);
-  const metadata = hasSchema ? metadataUnder("payload") : metadataUnder();
+  const path = hasSchema ? ["payload"] : [];
+  const metadata = metadataUnder(...path);
+  const operation = new Rule([...path, "op"], debeziumAction);
 
   const specialFor =
     (encodings: Encodings, semantics: Semantics, isFromDatabase: boolean): JsonRules["special"] =>
@@ -98,12 +95,14 @@ function debeziumFormat(options: OptionReader, fields: readonly Field[]): RowFor
     const { columns, key, timeZone } = target;
     const rules = { ...semanticsOf(target), textOptions, failsOnMissingField: false };
     const [ofDatabase, ofFlink] = [true, false].map((isFromDatabase) =>
-      messageReader(fields, target, hasSchema, { ...rules, special: specialFor(encodings, target, isFromDatabase) }),
+      messageReader(fields, target, hasSchema, operation, {
+        ...rules,
+        special: specialFor(encodings, target, isFromDatabase),
+      }),
     );
     // Flink writes this format too, with no schema and no source, and its intervals count milliseconds.
     const rowsOf: JsonRows = (record, onError) =>
       (hasSchema || memberOf(record, "source") ? ofDatabase : ofFlink)(record, onError);
-    const leastBeforeMembers = key.length > 0 ? 0 : Math.min(2, fields.length);
     const own = columns.map((index) => {
       const encoding = statedEncoding ?? encodings.get(fields[index].name);
       return kernelField(fields[index], (type) =>
@@ -117,8 +116,15 @@ function debeziumFormat(options: OptionReader, fields: readonly Field[]): RowFor
         record: kernelRecord(fields, columns, textOptions),
         ignoresErrors,
         nextRecord: jsonRecords(whole.rowsOf, options.fullName("charset")),
-        // The kernel passes over the rest of the envelope.
-        kernelReader: target.metadata?.length ? undefined : envelopeReader(hasSchema, leastBeforeMembers),
+        kernelReader: envelopeReader({
+          style: Style.TwoRows,
+          old: [...path, "before"],
+          new: [...path, "after"],
+          leastOldMembers: key.length > 0 ? 0 : Math.min(2, fields.length),
+          rules: [operation],
+          metadata: target.metadata?.map((name) => metadata[name]) ?? [],
+          regular: [[...path, "source"]],
+        }),
       },
       target,
     );
@@ -143,20 +149,13 @@ function columnOf(path: string, fields: readonly Field[]): string {
   return (fields.find(({ name }) => name === path) ?? fields.find(holds))?.name ?? path;
 }
 
-function envelopeReader(hasSchema: boolean, leastBeforeMembers: number): RecordParser["kernelReader"] {
-  return ({ kernel, root, changes }) => {
-    const envelope = defineRow(kernel, ENVELOPE);
-    const wrapper = hasSchema ? defineRow(kernel, WRAPPER) : 0;
-    return (address, maxRows, context) => {
-      const inArray = isInArray(context);
-      if (inArray === undefined) return address;
-      const { decodeDebezium } = kernel.wasm;
-      return decodeDebezium(root, envelope, wrapper, leastBeforeMembers, changes, address, maxRows, inArray);
-    };
-  };
-}
-
-function messageReader(fields: readonly Field[], target: DecodeTarget, hasSchema: boolean, rules: JsonRules): JsonRows {
+function messageReader(
+  fields: readonly Field[],
+  target: DecodeTarget,
+  hasSchema: boolean,
+  operation: Rule,
+  rules: JsonRules,
+): JsonRows {
   const readOld = rowReader(oldRowFields(fields, target), rules, fields);
   const readNew = rowReader(
     target.columns.map((index) => fields[index]),
@@ -167,9 +166,9 @@ function messageReader(fields: readonly Field[], target: DecodeTarget, hasSchema
     const envelope = envelopeOf(record, hasSchema, rules.textOptions.optionName("schema-include"));
     if (envelope === undefined) return [];
     const isKeyed = target.key.length > 0;
-    const changes = changesOf(textOf(memberOf(envelope, "op")), isKeyed && !memberOf(envelope, "before"));
-    if (!changes) throw unknownOperation(envelope, "op", KNOWN_OPERATIONS);
-    return changes.flatMap((change) => {
+    const action = operation.actionOf(record);
+    if (action === undefined) throw unknownOperation(envelope, "op", KNOWN_OPERATIONS);
+    return changesOf(action, isKeyed && !memberOf(envelope, "before")).flatMap((change) => {
       if (change !== Change.Insert) checkOldRow(envelope, isKeyed ? 1 : fields.length);
       const [name, read] = change === Change.Insert ? ["after", readNew] : ["before", readOld];
       const schema = hasSchema ? fieldSchema(memberOf(record, "schema"), name) : undefined;

@@ -22,6 +22,9 @@ interface EnvelopeMember {
 
 export type EnvelopeMetadata = Readonly<Record<string, EnvelopeMember>>;
 
+/** A byte that UTF-8 never has, so that no member of a row is taken for metadata. */
+const NO_NAMES = Uint8Array.of(0xff, 0xff, 0xff);
+
 export const textAt = (...path: string[]): EnvelopeMember => ({ type: STRING, path });
 export const originAt = (...path: string[]): EnvelopeMember => ({ ...textAt(...path), isOrigin: true });
 export const listAt = (...path: string[]): EnvelopeMember => ({ type: arrayOf(STRING), path });
@@ -42,9 +45,13 @@ export function withMetadata(
   if (keys.length === 0) return plain;
   const readers = keys.map((key) => memberReader(key, metadata[key], rules));
   return {
-    columns: [...plain.columns, ...keys.map((name) => kernelField({ name, type: metadata[name].type }))],
+    columns: [
+      ...plain.columns,
+      ...keys.map((key) => ({ ...kernelField({ name: "", type: metadata[key].type }), names: NO_NAMES })),
+    ],
     rowsOf(message, onError) {
       const rows = plain.rowsOf(message, onError);
+      if (rows.length === 0) return rows;
       const values = readers.map((read) => read(message, onError));
       return rows.map(({ row, change }) => ({ row: [...row, ...values], change }));
     },

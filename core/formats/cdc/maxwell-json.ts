@@ -2,9 +2,7 @@
 
 import type { FormatDefinition } from "../format/format.ts";
 import type { Envelopes } from "../json/encoder.ts";
-import { asObject, memberOf, textOf } from "../json/values.ts";
-import { Change } from "../rows/table.ts";
-import { unknownOperation, withOldValues } from "./changelog.ts";
+import { Action, Rule, Style } from "./envelope.ts";
 import { type EnvelopeMetadata, listAt, originAt, secondsAt } from "./envelope-metadata.ts";
 import { jsonChanges } from "./json-changes.ts";
 
@@ -20,14 +18,15 @@ const METADATA: EnvelopeMetadata = {
   "ingestion-timestamp": secondsAt("ts"),
 };
 
-export const maxwellJson: FormatDefinition = jsonChanges(ENVELOPES, METADATA, () => (message, read) => {
-  const type = textOf(memberOf(message, "type")) ?? "";
-  if (ROWLESS.test(type)) return [];
-  if (!["insert", "bootstrap-insert", "update", "delete"].includes(type)) {
-    throw unknownOperation(message, "type", "insert, update and delete");
-  }
-  const data = asObject(message.members.get("data"), '"data"', message.offset);
-  const changed = read(data, type === "delete" ? Change.Delete : Change.Insert);
-  if (type !== "update") return changed;
-  return [...read(withOldValues(data, memberOf(message, "old")), Change.UpdateBefore), ...changed];
-});
+const ACTIONS = new Map([
+  ["insert", Action.Insert],
+  ["bootstrap-insert", Action.Insert],
+  ["update", Action.Update],
+  ["delete", Action.Delete],
+]);
+
+export const maxwellJson: FormatDefinition = jsonChanges(ENVELOPES, METADATA, () => ({
+  style: Style.OneRow,
+  rules: [new Rule(["type"], (type) => (ROWLESS.test(type) ? Action.Skip : ACTIONS.get(type)))],
+  knownTypes: "insert, update and delete",
+}));

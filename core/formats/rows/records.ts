@@ -81,9 +81,8 @@ function decodeEachMessage(
   context: string,
 ): Decoded {
   const { kernel, address } = input;
-  // The kernel reads at most the first record of a message.
-  const rowsPerRecord = parser.isChangelog ? 2 : 1;
-  const table = new DecodedTable(kernel, parser, starts.length * rowsPerRecord);
+  // The kernel reads no further in a message than its first record with rows.
+  const table = new DecodedTable(kernel, parser, starts.length * (parser.isChangelog ? 2 : 1));
   const readWhole = parser.wholeMessage?.kernelReader(table);
   const readInKernel = readWhole ? undefined : parser.kernelReader?.(table);
   const firstRows = new Int32Array(starts.length + 1);
@@ -94,8 +93,7 @@ function decodeEachMessage(
     const start = address + starts[message];
     const length = lengths[message];
     let usedBytes = 0;
-    if (readInKernel && length > 0)
-      usedBytes = (readInKernel(start, kernelRows + rowsPerRecord, context) >>> 0) - start;
+    if (readInKernel && length > 0) usedBytes = (readInKernel(start, kernelRows + 1, context) >>> 0) - start;
     const isRead = readWhole ? length >= 0 && readWhole(start, start + length) : usedBytes >= length;
     kernelRows = tableRows();
     if (!isRead) {

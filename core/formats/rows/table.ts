@@ -29,20 +29,17 @@ const SPARE_ROWS = 2;
 /** It lasts for one call of the kernel. */
 export class DecodedTable {
   readonly root: Address;
-  /** In a changelog, where the kernel sets each row's Change. */
-  readonly changes: Address;
   /** Each with how many rows the kernel had read before it. */
   readonly #declined: (ChangedRow & { readonly kernelRows: number })[] = [];
 
-  /** `capacity` bounds the rows that the kernel reads. */
+  /** `capacity` bounds the rows of a kernel's reader that does not make room for itself. */
   constructor(
     readonly kernel: Kernel,
-    private readonly shape: TableShape,
+    readonly shape: TableShape,
     capacity: number,
   ) {
     this.root = defineRow(kernel, shape.columns, shape.record);
-    this.changes = shape.isChangelog ? kernel.wasm.scratch(capacity * 4) : 0;
-    kernel.wasm.openTable(this.root, capacity + SPARE_ROWS);
+    kernel.wasm.openTable(this.root, capacity + SPARE_ROWS, shape.isChangelog);
   }
 
   get kernelRows(): number {
@@ -71,7 +68,8 @@ export class DecodedTable {
   }
 
   close(): Batch {
-    const { kernel, kernelRows: length, changes } = this;
+    const { kernel, kernelRows: length } = this;
+    const changes = kernel.wasm.tableChanges();
     const declined = this.#declined;
     const types = this.shape.columns.map(({ type }) => type);
     const columns = kernel.getColumns(kernel.wasm.closeTable(this.root), types, length);

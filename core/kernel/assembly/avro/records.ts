@@ -1,8 +1,8 @@
 /** Avro's records into the rows of the open table. */
-import { addDebeziumChange, Part } from "../formats/changes";
+import { addChange, addUpdate, Change } from "../formats/changes";
 import { childAt } from "../formats/field";
 import { beginFixed, beginVarying, discardRow, setTableRows, tableRows } from "../formats/table";
-import { byteAt, DECLINED } from "../formats/text";
+import { byteAt, Char, DECLINED } from "../formats/text";
 import { readFixed } from "./scalars";
 import {
   childOf,
@@ -28,6 +28,13 @@ import {
   skipValue,
 } from "./syntax";
 import { appendBytes, appendOther } from "./values";
+
+/** The fields of Debezium's envelope, as `core/formats/avro/confluent.ts` has them. */
+const enum Part {
+  Before,
+  After,
+  Operation,
+}
 
 /** Reads up to `count` records, until one is declined, and returns where the last good one ends. */
 export function decodeAvro(root: usize, program: usize, at: usize, end: usize, count: i32): usize {
@@ -55,15 +62,8 @@ export function decodeAvroMessage(root: usize, program: usize, at: usize, end: u
   return false;
 }
 
-/** The same for Debezium's envelope, whose steps come to the old row first. It sets a Change for each row. */
-export function decodeDebeziumAvro(
-  root: usize,
-  program: usize,
-  start: usize,
-  end: usize,
-  changes: usize,
-  takesUpserts: bool,
-): bool {
+/** The same for Debezium's envelope, whose steps come to the old row first. */
+export function decodeDebeziumAvro(root: usize, program: usize, start: usize, end: usize, takesUpserts: bool): bool {
   setInputEnd(end);
   const row = tableRows();
   let operation = 0;
@@ -91,10 +91,20 @@ export function decodeDebeziumAvro(
       else hasAfter = true;
     }
   }
-  if (at === end && addDebeziumChange(changes, operation, hasBefore, hasAfter, takesUpserts)) return true;
+  if (at === end && addDebeziumChange(root, operation, hasBefore, hasAfter, takesUpserts)) return true;
   discardRow(root, row + 1);
   discardRow(root, row);
   return false;
+}
+
+/** Adds the rows of an envelope, unless its operation contradicts them. */
+function addDebeziumChange(root: usize, operation: i32, hasBefore: bool, hasAfter: bool, takesUpserts: bool): bool {
+  const isInsert = operation === Char.C || operation === Char.R || (operation === Char.U && takesUpserts);
+  if (hasBefore && hasAfter && operation === Char.U) addUpdate(root);
+  else if (hasAfter && !hasBefore && isInsert) addChange(Change.Insert);
+  else if (hasBefore && !hasAfter && operation === Char.D) addChange(Change.Delete);
+  else return false;
+  return true;
 }
 
 /** Passes the tag of a value that must not be null, and whose step must have this op. */

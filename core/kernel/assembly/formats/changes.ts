@@ -1,7 +1,6 @@
-/** What the rows of a changelog do to their table. Each row of the open table has a Change, in an array beside it. */
-import { setIntAt } from "../columns/column";
-import { setTableRows, tableRows } from "./table";
-import { Char } from "./text";
+/** What the rows of a changelog do to their table. They are written past the open table's last row, and then added here. */
+import { childAt, childCountOf, Flag, has } from "./field";
+import { isSameCell, moveRowBack, setChange, setTableRows, tableRows } from "./table";
 
 /** As in `core/formats/rows/table.ts`. */
 export const enum Change {
@@ -10,28 +9,26 @@ export const enum Change {
   UpdateBefore = -2,
 }
 
-/** The first members of Debezium's envelope, in the order in which its formats define them. */
-export const enum Part {
-  Before,
-  After,
-  Operation,
+// @inline
+export function addChange(change: i32): void {
+  setChange(tableRows(), change);
+  setTableRows(tableRows() + 1);
 }
 
-/** Adds the rows that were written past the table's last, unless the operation contradicts them. */
-export function addDebeziumChange(
-  changes: usize,
-  operation: i32,
-  hasBefore: bool,
-  hasAfter: bool,
-  takesUpserts: bool,
-): bool {
-  let isConsistent = operation === Char.D && hasBefore && !hasAfter;
-  if (operation === Char.C || operation === Char.R) isConsistent = hasAfter && !hasBefore;
-  else if (operation === Char.U) isConsistent = hasAfter && (hasBefore || takesUpserts);
-  if (!isConsistent) return false;
-  let row = tableRows();
-  if (hasBefore) setIntAt(changes, row++, hasAfter ? Change.UpdateBefore : Change.Delete);
-  if (hasAfter) setIntAt(changes, row++, Change.Insert);
-  setTableRows(row);
-  return true;
+/** Adds an old row and the new one after it. An update that keeps its key is the new row alone. */
+export function addUpdate(root: usize): void {
+  if (keepsKey(root, tableRows())) moveRowBack(root, tableRows());
+  else addChange(Change.UpdateBefore);
+  addChange(Change.Insert);
+}
+
+// @inline
+function keepsKey(root: usize, row: i32): bool {
+  let hasKey = false;
+  for (let i = 0; i < childCountOf(root); i++) {
+    if (!has(childAt(root, i), Flag.Key)) continue;
+    if (!isSameCell(childAt(root, i), row)) return false;
+    hasKey = true;
+  }
+  return hasKey;
 }

@@ -4,7 +4,7 @@
  *
  *   kind:i32 | physical:i32 | flags:i32 | precision:i32 | scale:i32 | name:u32 | name bytes:u32 |
  *   children:u32 | child count:i32 | required children:i32 | trail:u32 (json-members.ts) |
- *   found:u32 (where a member's item lies in its column) | builder (table.ts) | name count:i32 |
+ *   found:u32 (where a member lies: its item in its column, or its value in an envelope) | builder (table.ts) | name count:i32 |
  *   is met:bool (whether the ROW being read has had this member)
  *
  * A name is followed by its lower case and its upper case. The root has more names than children: the
@@ -68,6 +68,8 @@ export const enum Flag {
   Strict = 2048,
   /** A ROW's members are found as `core/formats/format/names.ts` finds them, and not only by their exact names. */
   MatchesNames = 4096,
+  /** A column of a changelog's primary key, if all of those are read. */
+  Key = 8192,
 }
 
 export function newFields(count: i32): usize {

@@ -1,9 +1,9 @@
 export { assembleRecords, partRefused } from "./assemble";
 export { parseTexts } from "./casts";
 export { decodeCsv } from "./csv";
-export { decodeDebezium } from "./debezium";
-export { defineField, keepChildren, newFields } from "./field";
+export { decodeChanges } from "./envelope";
+export { childAt, defineField, keepChildren, newFields } from "./field";
 export { decodeJson } from "./json";
 export { decodeRaw } from "./raw";
 export { spellColumn } from "./spell";
-export { closeTable, openTable, tableRows, truncateTable } from "./table";
+export { closeTable, openTable, tableChanges, tableRows, truncateTable } from "./table";

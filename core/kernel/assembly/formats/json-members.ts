@@ -36,6 +36,11 @@ export function trailOf(row: usize): usize {
   return load<usize>(row, TRAIL);
 }
 
+/** The ROW's field of this name, or 0. */
+export function fieldSpelled(row: usize, name: usize, bytes: usize): usize {
+  return fieldNamed(row, trailOf(row) + TRAIL_BYTES, name, bytes);
+}
+
 function startTrail(row: usize): void {
   const trail = zeroedScratch(TRAIL_BYTES + indexBytes(row));
   fillIndex(row, trail + TRAIL_BYTES);
@@ -90,7 +95,7 @@ function readName(row: usize, quote: usize): usize {
     bytes = copyUnescaped(NAME_BUFFER, name, end - 1) - NAME_BUFFER;
     name = NAME_BUFFER;
   }
-  const field = fieldNamed(row, load<usize>(row, TRAIL) + TRAIL_BYTES, name, bytes);
+  const field = fieldSpelled(row, name, bytes);
   isDeclared = field !== 0;
   member = isDeclared && !has(field, Flag.Unread) ? field : UNREAD;
   return isDeclared || !has(row, Flag.Strict) ? skipColon(end) : DECLINED;

@@ -15,7 +15,7 @@ export function decodeJson(root: usize, at: usize, maxRows: i32, isInArray: bool
   let row = tableRows();
   for (; row < maxRows; row++) {
     const start = nextRecord(at, isInArray);
-    const end = start === DECLINED ? DECLINED : readObject(root, trail, row, start);
+    const end = start === DECLINED ? DECLINED : readObject(root, trail, row, start, false);
     if (end === DECLINED) {
       discardRow(root, row);
       break;
@@ -33,7 +33,8 @@ export function nextRecord(at: usize, isInArray: bool): usize {
   return byteAt(at) === Char.Comma ? skipSpace(at + 1) : DECLINED;
 }
 
-export function readObject(root: usize, trail: usize, row: i32, at: usize): usize {
+/** A partial object may lack any column. */
+export function readObject(root: usize, trail: usize, row: i32, at: usize, isPartial: bool): usize {
   let required = load<i32>(root, REQUIRED_CHILDREN);
   let index = 0;
   let hasColumn = 0;
@@ -53,12 +54,13 @@ export function readObject(root: usize, trail: usize, row: i32, at: usize): usiz
     if (at === DECLINED) return DECLINED;
   }
   memberCount = index;
+  if (isPartial) return at;
   if (hasColumn === 0 && index > 0 && has(root, Flag.MatchesNames)) return DECLINED;
   return required === 0 ? at : DECLINED;
 }
 
 // @inline
-function readCell(column: usize, row: i32, at: usize): usize {
+export function readCell(column: usize, row: i32, at: usize): usize {
   if (markOf(column, row) !== Mark.Missing) return DECLINED;
   if (isNull(at)) {
     setMark(column, row, Mark.Null);

@@ -5,9 +5,10 @@
  *
  * While the table is open, `offsets[row]` is set only for the rows that have a value.
  */
-import { COLUMN_BYTES, columnAt, describe, intAt, setIntAt, widthOf } from "../columns/column";
+import { COLUMN_BYTES, columnAt, copyWithSlack, describe, intAt, setIntAt, widthOf } from "../columns/column";
 import { scratch, zeroedScratch } from "../columns/memory";
 import { BUILDER, childAt, childCountOf, physicalOfField } from "./field";
+import { sameBytes } from "./text";
 
 const MARKS: usize = BUILDER;
 const VALUES: usize = BUILDER + 4;
@@ -24,6 +25,9 @@ export const enum Mark {
 }
 
 let rows = 0;
+let rowCapacity = 0;
+/** In a changelog, a Change for each row. Otherwise 0. */
+let changes: usize = 0;
 
 export function tableRows(): i32 {
   return rows;
@@ -34,8 +38,19 @@ export function setTableRows(count: i32): void {
   rows = count;
 }
 
-export function openTable(root: usize, maxRows: i32): void {
+export function tableChanges(): usize {
+  return changes;
+}
+
+// @inline
+export function setChange(row: i32, change: i32): void {
+  setIntAt(changes, row, change);
+}
+
+export function openTable(root: usize, maxRows: i32, isChangelog: bool): void {
   rows = 0;
+  rowCapacity = maxRows;
+  changes = isChangelog ? scratch(maxRows << 2) : 0;
   for (let i = 0; i < childCountOf(root); i++) {
     const column = childAt(root, i);
     const width = <usize>widthOf(physicalOfField(column));
@@ -45,6 +60,32 @@ export function openTable(root: usize, maxRows: i32): void {
     store<usize>(column, width === 0 ? scratch((maxRows + 1) << 2) : 0, OFFSETS);
     store<usize>(column, FIRST_CAPACITY_BYTES, CAPACITY);
   }
+}
+
+/** For a reader whose records may hold any number of rows. */
+// @inline
+export function reserveRows(root: usize, count: i32): void {
+  if (count > rowCapacity) growTable(root, max(count, rowCapacity << 1));
+}
+
+function growTable(root: usize, maxRows: i32): void {
+  for (let i = 0; i < childCountOf(root); i++) {
+    const column = childAt(root, i);
+    const marks = zeroedScratch(maxRows + 16);
+    memory.copy(marks, load<usize>(column, MARKS), rowCapacity);
+    store<usize>(column, marks, MARKS);
+    const width = load<usize>(column, WIDTH);
+    if (width === 0) store<usize>(column, grownArray(load<usize>(column, OFFSETS), 4, maxRows + 1), OFFSETS);
+    else store<usize>(column, grownArray(load<usize>(column, VALUES), width, maxRows), VALUES);
+  }
+  if (changes !== 0) changes = grownArray(changes, 4, maxRows);
+  rowCapacity = maxRows;
+}
+
+function grownArray(array: usize, width: usize, length: i32): usize {
+  const grown = scratch(width * length);
+  memory.copy(grown, array, width * rowCapacity);
+  return grown;
 }
 
 // @inline
@@ -111,6 +152,72 @@ export function discardRow(root: usize, row: i32): void {
     const offsets = load<usize>(column, OFFSETS);
     if (offsets !== 0 && markOf(column, row) === Mark.Value) store<i32>(column, intAt(offsets, row), USED);
     setMark(column, row, Mark.Missing);
+  }
+}
+
+/** Where the value of the row lies, which is the last that was written to or the one before. */
+// @inline
+function cellAt(column: usize, row: i32): usize {
+  const width = load<usize>(column, WIDTH);
+  return claimedAt(column, width === 0 ? <usize>intAt(load<usize>(column, OFFSETS), row) : width * row);
+}
+
+/** Of the row that was written to last. */
+// @inline
+function lastCellBytes(column: usize, row: i32): usize {
+  const width = load<usize>(column, WIDTH);
+  return width === 0 ? claimedAt(column, usedBytes(column)) - cellAt(column, row) : width;
+}
+
+// The following are for the last two rows that were written to, of which `row` is the first.
+
+/** NULLs are not the same. */
+export function isSameCell(column: usize, row: i32): bool {
+  if (markOf(column, row) !== Mark.Value || markOf(column, row + 1) !== Mark.Value) return false;
+  const bytes = lastCellBytes(column, row + 1);
+  return (
+    cellAt(column, row) + bytes === cellAt(column, row + 1) &&
+    sameBytes(cellAt(column, row), cellAt(column, row + 1), bytes)
+  );
+}
+
+/** The second row takes the place of the first. */
+export function moveRowBack(root: usize, row: i32): void {
+  for (let i = 0; i < childCountOf(root); i++) {
+    const column = childAt(root, i);
+    const mark = markOf(column, row + 1);
+    const width = load<usize>(column, WIDTH);
+    if (width !== 0) {
+      // What this copies past the value lands in the second row, or beyond.
+      v128.store(cellAt(column, row), v128.load(cellAt(column, row + 1)));
+    } else if (markOf(column, row) === Mark.Value) {
+      const bytes = mark === Mark.Value ? lastCellBytes(column, row + 1) : 0;
+      if (bytes > 0) memory.copy(cellAt(column, row), cellAt(column, row + 1), bytes);
+      endClaim(column, cellAt(column, row) + bytes);
+    } else {
+      setIntAt(load<usize>(column, OFFSETS), row, intAt(load<usize>(column, OFFSETS), row + 1));
+    }
+    setMark(column, row, mark);
+    setMark(column, row + 1, Mark.Missing);
+  }
+}
+
+/** The first row takes from the second each value that it is missing. */
+export function fillFromNextRow(root: usize, row: i32): void {
+  for (let i = 0; i < childCountOf(root); i++) {
+    const column = childAt(root, i);
+    if (markOf(column, row) !== Mark.Missing || markOf(column, row + 1) !== Mark.Value) continue;
+    const bytes = lastCellBytes(column, row + 1);
+    const offsets = load<usize>(column, OFFSETS);
+    if (offsets !== 0) {
+      setIntAt(offsets, row, intAt(offsets, row + 1));
+      beginVarying(column, row + 1);
+      const copy = claim(column, bytes);
+      copyWithSlack(copy, cellAt(column, row), bytes);
+    } else {
+      memory.copy(cellAt(column, row), cellAt(column, row + 1), bytes);
+    }
+    setMark(column, row, Mark.Value);
   }
 }
 
