@@ -7,10 +7,10 @@ export const RUNTIME_SETTINGS = {
   BUN_JSC_thresholdForOptimizeAfterLongWarmUp: "8000",
   BUN_JSC_thresholdForFTLOptimizeAfterWarmUp: "512000",
   // The collector counts a kernel's memory as heap, and would let garbage grow to several times a job's state. Instead it
-  // collects after each 32 MB, and on any machine it looks at old objects once the heap has grown by a quarter.
+  // collects after each 32 MB, and on any machine it looks at old objects once the heap has grown by a fifteenth.
   BUN_JSC_gcMaxHeapSize: "32000000",
   BUN_JSC_heapGrowthFunctionThresholdInMB: "0",
-  BUN_JSC_heapGrowthMaxIncrease: "0.9",
+  BUN_JSC_heapGrowthMaxIncrease: "0.6",
   // Freed memory stays for a second, since a page that has gone back to the system is dear to get again.
   MIMALLOC_PURGE_DELAY: "1000",
 };

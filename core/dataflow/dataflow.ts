@@ -11,7 +11,7 @@ import type { Kernel } from "../kernel/kernel.ts";
 import type { StateTable } from "../kernel/state-table.ts";
 import type { StateStorage } from "../kernel/stored-state.ts";
 import type { Traits } from "../physical/operators/definition.ts";
-import { type Lowered, traitsOf } from "../physical/operators/registry.ts";
+import { keepsState, type Lowered, traitsOf } from "../physical/operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, replayStart, upstreamOf } from "../physical/plan.ts";
 import type { RelationRead } from "../plan/reads.ts";
 import { semanticsOf } from "../types/semantics.ts";
@@ -193,6 +193,7 @@ export class Dataflow {
     if (poll.ended && watermark.watermarkMs < Infinity) this.#hasNews = true;
     this.#setLoading(relationId, poll.isLoading ?? false);
     watermark.drained(poll);
+    if (poll.ended) this.#endInputs();
     yield* this.#advance("if moved");
   }
 
@@ -358,6 +359,19 @@ export class Dataflow {
     return upstreamOf(this.plan, [id]).filter(isScan);
   }
 
+  /** An operator that keeps state may emit after its input's end, so only the inputs that have none are known to have ended. */
+  #endInputs(): void {
+    const isSpent = (node: PhysicalOperator): boolean =>
+      isScan(node)
+        ? this.hasEnded(node.relationId)
+        : node.inputs.length > 0 && node.kind !== "sort" && !keepsState(node);
+    for (const { node, operator } of this.#stages) {
+      for (const [port, { from }] of operator.endInput ? node.inputs.entries() : []) {
+        if (upstreamOf(this.plan, [from]).every(isSpent)) operator.endInput?.(port);
+      }
+    }
+  }
+
   #readsLoading({ node }: Stage): boolean {
     return this.isLoading && this.#scansBelow(node).some(({ relationId }) => this.#loading.has(relationId));
   }
@@ -412,6 +426,7 @@ export class Dataflow {
   *#start(): Iterable<Batch> {
     if (this.#hasStarted) return;
     this.#hasStarted = true;
+    this.#endInputs();
     for (const stage of this.#stages.toReversed()) yield* this.#advanceStage(stage);
   }
 

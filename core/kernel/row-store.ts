@@ -116,8 +116,8 @@ export class RowStore implements StateTable {
   }
 
   /**
-   * For a store with no index and no TTL: adds rows whose keys are known to be new, with their weights as their counts. It
-   * looks nothing up, and a store that is only appended to does without a hash table.
+   * For a store with no TTL: adds rows whose keys are known to be new, with their weights as their counts. It looks nothing
+   * up, and they enter the hash table only if a key is ever looked for. They must be `index`ed before an index is used.
    */
   append({ columns, weights, length }: Batch): Slots {
     const { kernel } = this;
@@ -126,6 +126,16 @@ export class RowStore implements StateTable {
       const fields = kernel.putColumns(this.#fieldColumns.slice(0, -1).map((column) => columns[column]));
       return kernel.intsAt(kernel.wasm.appendRows(this.address, fields, kernel.put(weights), length), length).slice();
     });
+  }
+
+  index(appended: Slots): void {
+    this.kernel.call(() => this.kernel.wasm.indexRows(this.address, this.kernel.put(appended), appended.length));
+  }
+
+  /** As `findOrInsert`, for keys that no appended row has. Those rows stay out of the hash table. */
+  findOrInsertUnappended(keys: Keys): Slots {
+    this.cold?.loadKeys(keys);
+    return this.#insert(keys, this.kernel.wasm.findOrInsertUnappended);
   }
 
   /** Writes rows as a checkpoint has them. It loads nothing. */
@@ -220,8 +230,9 @@ export class RowStore implements StateTable {
     return this.#list(() => this.kernel.wasm.markSlots(this.kernel.put(slots), slots.length, true));
   }
 
-  unmark(slots: Slots): void {
-    this.kernel.call(() => this.kernel.wasm.markSlots(this.kernel.put(slots), slots.length, false));
+  /** Returns those that had a mark, once each. */
+  unmark(slots: Slots): Slots {
+    return this.#list(() => this.kernel.wasm.markSlots(this.kernel.put(slots), slots.length, false));
   }
 
   /** Every row, in bounded pieces that are not empty. Rows may be removed between pieces. It goes in rounds: see `ColdRows`. */
@@ -314,9 +325,9 @@ export class RowStore implements StateTable {
     );
   }
 
-  #insert(keys: Keys): Slots {
+  #insert(keys: Keys, insert = this.kernel.wasm.findOrInsertRows): Slots {
     this.#measure(this.key, keys.columns);
-    return this.#probe(this.kernel.wasm.findOrInsertRows, keys);
+    return this.#probe(insert, keys);
   }
 
   #measure(columns: readonly number[], values: readonly Column[]): void {

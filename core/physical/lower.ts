@@ -9,7 +9,7 @@ import { exprKey } from "../types/expression.ts";
 import { definitionOf, keepsState, lowerNode, traitsOf, type Variants } from "./operators/registry.ts";
 import { type PhysicalOperator, type PhysicalPlan, upstreamOf } from "./plan.ts";
 
-export function lower(root: Plan, variants?: Variants): PhysicalPlan {
+export function lower(root: Plan, rootVariants: Variants = "cheapest"): PhysicalPlan {
   const operators: PhysicalOperator[] = [];
   const sizes = new Map<Plan, number>();
   const sizeOf = (node: Plan): number =>
@@ -20,14 +20,16 @@ export function lower(root: Plan, variants?: Variants): PhysicalPlan {
       Bun.hash.wyhash([node.kind, ...exprsOf(node).map(exprKey), ...inputsOf(node).map(hashOf)].join()),
     );
   /** The subplans that keep state, by their size. Most plans have no two of a size, and so hash nothing. */
-  const stateful = new Map<number, { readonly node: Plan; readonly id: string }[]>();
+  const stateful = new Map<number, { readonly node: Plan; readonly id: string; readonly variants: Variants }[]>();
 
   /** `first` is the position in `nodesOf` at which the subplan starts. Returns the id of its operator. */
-  function add(node: Plan, first: number): string {
+  function add(node: Plan, first: number, variants: Variants): string {
     const size = sizeOf(node);
     const shared = stateful
       .get(size)
-      ?.find((other) => hashOf(other.node) === hashOf(node) && canShare(other.node, node));
+      ?.find(
+        (other) => other.variants === variants && hashOf(other.node) === hashOf(node) && canShare(other.node, node),
+      );
     if (shared) return shared.id;
 
     const definition = definitionOf(node);
@@ -35,17 +37,19 @@ export function lower(root: Plan, variants?: Variants): PhysicalPlan {
     const distributions = definition.distribution(lowered);
     let next = first;
     const inputs = (definition.inputs ?? inputsOf)(node).map((input, port) => {
-      const from = add(input, next);
+      // Each change is a version there, and a cheaper variant may leave out those that are replaced before a commit.
+      const isHistory = node.kind === "temporalJoin" && Boolean(node.time) && port === 1;
+      const from = add(input, next, isHistory ? "general" : variants);
       next += sizeOf(input);
       return { from, distribution: distributions[port] };
     });
     const id = `${node.kind}-${operators.length}`;
     operators.push({ ...lowered, id, inputs, origin: first + size - 1 });
-    if (keepsState(lowered)) stateful.getOrInsert(size, []).push({ node, id });
+    if (keepsState(lowered)) stateful.getOrInsert(size, []).push({ node, id, variants });
     return id;
   }
 
-  add(root, 0);
+  add(root, 0, rootVariants);
   const sources = relationReads(root).map((read, index) => ({ ...read, id: `source-${index}` }));
   return withBuildInputsFirst({ sources, operators });
 }

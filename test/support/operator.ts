@@ -24,9 +24,9 @@ export function scanOf(types, changes = "retract", id = "input") {
 
 /** What makes the operator of a logical node from its context. */
 export const operatorOf =
-  (node, semantics = {}) =>
+  (node, semantics = {}, variants = "cheapest") =>
   (context) =>
-    createOperator(lowerNode(node), { ...context, ...semantics });
+    createOperator(lowerNode(node, variants), { ...context, ...semantics });
 
 /** The sum of some batches. A delete must match a row that is there. */
 export class Contents {

@@ -6,6 +6,7 @@
  * State: each side's rows. Those of an outer, semi or anti side also count their partners, and are emitted or
  * retracted by themselves as that count leaves or reaches 0. The right of a semi or anti join is only a set of the
  * columns that decide a match, so with no condition a change to it costs nothing unless a key comes or goes.
+ * Once an input has ended, nothing will look for partners among the other's rows, so its inserts are no longer stored.
  *
  * With `closes`, the watermark removes the rows that can match no more, and the unmatched wait until then. A join
  * that corrects for late rows does neither. A TTL removes rows silently: what they produced stays.
@@ -53,6 +54,7 @@ class HashJoin implements Operator {
     readonly slicer: Slicer;
     readonly columns: readonly (readonly number[])[];
   };
+  readonly #hasEnded = [false, false];
   #watermarkMs = -Infinity;
 
   constructor(
@@ -61,7 +63,7 @@ class HashJoin implements Operator {
   ) {
     const { left, right, condition, state } = node;
     this.#filters = node.type === "semi" || node.type === "anti";
-    this.#sides = [new JoinSide(context.kernel, left, state.left), new JoinSide(context.kernel, right, state.right)];
+    this.#sides = [new JoinSide(context, left, state.left), new JoinSide(context, right, state.right)];
     this.state = { left: this.#sides[LEFT].store, right: this.#sides[RIGHT].store };
     if (condition) {
       const width = left.kept.length;
@@ -124,12 +126,17 @@ class HashJoin implements Operator {
     return this.#condition?.evaluator.check() ?? [];
   }
 
-  releaseSlots(): Iterable<Batch> {
-    return [];
+  endInput(port: number): void {
+    this.#hasEnded[port] = true;
+  }
+
+  *releaseSlots(): Iterable<Batch> {
+    for (const side of this.#sides) yield* this.#indexListed(side);
   }
 
   forget(port: number, column: number, timeMs: number): void {
     const { store, spec } = this.#sides[port];
+    Array.from(this.#sides[port].indexListed());
     for (const slots of scanUpTo(store, spec.kept.indexOf(column), timeMs)) store.remove(slots);
   }
 
@@ -149,9 +156,17 @@ class HashJoin implements Operator {
 
   *#change(port: number, batch: Batch): Iterable<Batch> {
     const side = this.#sides[port];
-    const slots = side.store.findOrInsert(batch);
+    const isSet = this.#filters && port === RIGHT;
+    const isNeeded = !this.#hasEnded[1 - port] || !side.spec.appendOnly || side.spec.closes || isSet;
+    const listed = isNeeded ? side.list(batch) : undefined;
+    if (listed || !isNeeded) {
+      const found = yield* this.#probe(port, batch);
+      if (side.spec.emits) yield* this.#arrivedAlone(port, batch, listed ? side.startMatches(listed, found) : found);
+      return;
+    }
+    const slots = side.slotsFor(batch);
     side.store.touch(slots, this.context.nowMs());
-    if (this.#filters && port === RIGHT) {
+    if (isSet) {
       const distinct = side.store.mark(slots);
       side.store.unmark(distinct);
       const before = side.store.counts(distinct);
@@ -168,6 +183,10 @@ class HashJoin implements Operator {
     if (batch.weights) side.store.removeEmpty(slots);
   }
 
+  *#indexListed(side: JoinSide): Iterable<Batch> {
+    for (const _piece of side.indexListed()) if (this.context.pause) yield this.context.pause;
+  }
+
   /** Returns the weights that took effect: the row of a delete may have expired. */
   #apply(side: JoinSide, slots: Slots, batch: Batch): Int32Array | null {
     const applied = side.store.applyCounts(slots, batch.weights);
@@ -180,6 +199,7 @@ class HashJoin implements Operator {
   *#probe(port: number, batch: Batch): Generator<Batch, Float64Array> {
     const { kernel } = this.context;
     const other = this.#sides[1 - port];
+    yield* this.#indexListed(other);
     const found = new Float64Array(batch.length);
     const width = widestRow(batch.columns);
     // The other side learns of its widest row as it loads.

@@ -1,9 +1,13 @@
-/** What a join keeps of one input: a bag of rows, indexed by the join key. */
+/**
+ * What a join keeps of one input: a bag of rows, indexed by the join key. Rows that are [listed](./serials.ts) enter the index
+ * only when the other side looks for partners, which a dimension that has been read may not do for long.
+ */
 
 import { type Batch, type Column, isValid, pickColumns } from "../../batch/batch.ts";
 import { integerColumn, integersOf } from "../../batch/integers.ts";
 import { numbersFor } from "../../batch/selection.ts";
 import { timestampColumn } from "../../batch/times.ts";
+import { constantColumn } from "../../batch/values.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import type { Walked } from "../../kernel/row-index.ts";
 import { RowStore } from "../../kernel/row-store.ts";
@@ -13,18 +17,29 @@ import type { SideSpec } from "../../physical/operators/join.ts";
 import { BIGINT, type SqlType } from "../../types/sql-type.ts";
 import { byTime, oldestFirst, oldestMs, rowsUpTo } from "../operator/expiry.ts";
 import { closedUpToMs, closingWatermarkMs } from "../operator/horizon.ts";
+import type { OperatorContext } from "../operator/operator.ts";
+import { Serials } from "./serials.ts";
+
+/** This bounds the time that one change to the other side may take. */
+const MOST_UNINDEXED_ROWS = 2 ** 23;
 
 export class JoinSide {
   readonly store: RowStore;
   readonly #columns: readonly number[];
   readonly #matchesColumn: number;
+  readonly #kernel: Kernel;
+  readonly #serials: Serials | undefined;
+  readonly #unindexed: Slots[] = [];
+  #unindexedRows = 0;
 
   constructor(
-    private readonly kernel: Kernel,
+    { kernel, random }: Pick<OperatorContext, "kernel" | "random">,
     readonly spec: SideSpec,
     schema: StateSchema,
   ) {
     const { types, key, closes, interval } = spec;
+    this.#kernel = kernel;
+    this.#serials = spec.isListed ? new Serials(random) : undefined;
     this.#columns = [...types.keys()];
     this.#matchesColumn = types.length;
     const timed = closes ? [byTime(closes.column)] : [];
@@ -33,6 +48,37 @@ export class JoinSide {
       indexes: [{ group: key, order: interval && oldestFirst(interval.column), isHeadLast: true }, ...timed],
       measuresRows: true,
     });
+  }
+
+  /** Returns the rows' slots, if they could be listed. They then have their counts. */
+  list(batch: Batch): Slots | undefined {
+    const serials = this.#serials?.take(batch.length);
+    if (!serials) return undefined;
+    const matches = this.spec.emits ? [constantColumn(BIGINT, null, batch.length)] : [];
+    const slots = this.store.append({ ...batch, columns: [...batch.columns, ...matches, serials] });
+    this.#unindexed.push(slots);
+    this.#unindexedRows += slots.length;
+    if (this.spec.closes || this.#unindexedRows > MOST_UNINDEXED_ROWS) this.#indexSome();
+    return slots;
+  }
+
+  /** The slot of each row in the bag. */
+  slotsFor(batch: Batch): Slots {
+    const { store } = this;
+    if (!this.#serials) return store.findOrInsert(batch);
+    const { length } = batch;
+    const before = store.rowCount;
+    const slots = store.findOrInsertUnappended({
+      length,
+      columns: [...batch.columns, constantColumn(BIGINT, null, length)],
+    });
+    this.#serials.noteTrial(length, store.rowCount - before);
+    return slots;
+  }
+
+  /** Must come before rows are looked for, removed or evicted. It yields between its pieces. */
+  *indexListed(): Iterable<void> {
+    while (this.#unindexed.length > 0) yield this.#indexSome();
   }
 
   keysOf(batch: Batch): Keys {
@@ -100,7 +146,7 @@ export class JoinSide {
 
   /** Returns the rows concerned, once each, and for each 1 if it found its first partner or -1 if it lost its last. */
   addMatches(slots: Slots, amounts: Float64Array): { readonly slots: Slots; readonly turns: Float64Array } {
-    const { kernel, store } = this;
+    const [kernel, { store }] = [this.#kernel, this];
     const distinct = store.mark(slots);
     store.unmark(distinct);
     const before = this.matches(distinct);
@@ -113,6 +159,12 @@ export class JoinSide {
       slots: distinct,
       turns: numbersFor(after.length, (row) => Number(after[row] > 0) - Number(before[row] > 0)),
     };
+  }
+
+  #indexSome(): void {
+    const slots = this.#unindexed.shift() as Slots;
+    this.#unindexedRows -= slots.length;
+    this.store.index(slots);
   }
 
   get #timeType(): SqlType {

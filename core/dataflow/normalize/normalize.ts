@@ -1,20 +1,21 @@
 /**
  * Keeps rows by key, so that every delete that leaves is exactly a row that left before. Changes leave at once
- * and in the order they came, as a temporal join reads them as a history.
+ * and in the order they came, as a temporal join reads them as a history. Only `latest` holds its inserts until the flush,
+ * so that a row which is replaced before then costs the operators above it nothing.
  *
- * State: `upsert` and `history` keep each key's row. `unique` keeps only how many rows each key has.
+ * State: `latest`, `upsert` and `history` keep each key's row. `unique` keeps only how many rows each key has.
  * `bag` is in `bag-normalize.ts`.
  */
 
-import { type Batch, pickColumns, totalWeight } from "../../batch/batch.ts";
+import { type Batch, negate, pickColumns, totalWeight } from "../../batch/batch.ts";
 import { concatBatches, splitBatch } from "../../batch/reshape.ts";
-import { rowsWhere } from "../../batch/selection.ts";
+import { pick, rowsWhere } from "../../batch/selection.ts";
 import { cellReader } from "../../batch/values.ts";
 import { UserError } from "../../errors.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { getList, type Slots } from "../../kernel/slots.ts";
+import { concatSlots, getList, type Slots, splitSlots } from "../../kernel/slots.ts";
 import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
 import { isFloating, isString, quoteName } from "../../types/sql-type.ts";
 import { formatValue, quoteText } from "../../types/text.ts";
@@ -24,6 +25,7 @@ import { Placeholders } from "./unavailable.ts";
 
 export function createNormalize(node: Lowered<"normalize">, context: OperatorContext): Operator {
   switch (node.variant) {
+    case "latest":
     case "upsert":
     case "history":
       return upsertNormalize(node, context);
@@ -99,6 +101,54 @@ function upsertNormalize(node: Lowered<"normalize">, context: OperatorContext): 
     return { length: batch.length, columns, weights: null };
   }
 
+  /** Writes the rows that the plan keeps. */
+  function apply(batch: Batch, slots: Slots, { kept, skipped }: UpsertPlan): void {
+    store.write(kept, others, pickColumns(batch, others).columns);
+    store.touch(kept, context.nowMs());
+    if (batch.weights) store.removeEmpty(slots);
+    context.counters.skippedRows += skipped;
+  }
+
+  const rowsIn = (slots: Slots): Batch => ({ length: slots.length, columns: store.read(slots), weights: null });
+
+  /** The slots whose rows have yet to be emitted, which are marked. A row that is removed loses its mark. */
+  const entered: Slots[] = [];
+
+  function* emitEntered(): Generator<Batch> {
+    for (const piece of splitSlots(concatSlots(entered.splice(0)))) {
+      const slots = store.unmark(piece);
+      if (slots.length > 0) yield rowsIn(slots);
+    }
+  }
+
+  const holding: Operator = {
+    state: { rows: store },
+    push(_port, changes) {
+      const slots = store.findOrInsert(pickColumns(changes, key));
+      const batch = placeholders?.filledByKey(changes, store, slots) ?? changes;
+      const marked = store.mark(slots);
+      const counts = store.counts(marked);
+      const withdrawn = rowsIn(
+        pick(
+          marked,
+          rowsWhere(marked.length, (row) => counts[row] > 0),
+        ),
+      );
+      if (marked.length > 0) entered.push(marked);
+      apply(batch, slots, plan(slots, batch.weights));
+      return splitBatch(negate(withdrawn));
+    },
+    *advance(_watermarkMs, nowMs) {
+      if ((store.nextExpiryMs() ?? Infinity) > nowMs) return;
+      yield* emitEntered();
+      for (const slots of store.expired(nowMs)) store.remove(slots);
+    },
+    flush: emitEntered,
+    releaseSlots: emitEntered,
+    nextTimerMs: () => store.nextExpiryMs(),
+  };
+  if (node.variant === "latest") return holding;
+
   return {
     ...upkeep(store),
     state: { rows: store },
@@ -106,15 +156,10 @@ function upsertNormalize(node: Lowered<"normalize">, context: OperatorContext): 
       const rowsBefore = store.rowCount;
       const slots = store.findOrInsert(pickColumns(changes, key));
       const batch = placeholders?.filledByKey(changes, store, slots) ?? changes;
-      const { sources, signs, replaced, kept, skipped } = plan(slots, batch.weights);
-      const incoming = asStored(batch, slots);
-      const outgoing = { length: replaced.length, columns: store.read(replaced), weights: null };
-      store.write(kept, others, pickColumns(batch, others).columns);
-      store.touch(kept, context.nowMs());
-      if (batch.weights) {
-        store.removeEmpty(slots);
-        context.counters.skippedRows += skipped;
-      }
+      const planned = plan(slots, batch.weights);
+      const { sources, signs, replaced } = planned;
+      const [incoming, outgoing] = [asStored(batch, slots), rowsIn(replaced)];
+      apply(batch, slots, planned);
       if (node.variant === "history") return yield* splitBatch(batch);
       if (!batch.weights && store.rowCount - rowsBefore === batch.length) return yield* splitBatch(incoming);
       yield* splitBatch({ ...gatherBatch(kernel, concatBatches([incoming, outgoing]), sources), weights: signs });

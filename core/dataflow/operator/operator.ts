@@ -19,6 +19,8 @@ export interface Operator {
    * have ended. It is called before every flush and may be called between pushes; first of all after a restore.
    */
   advance?(watermarkMs: number, nowMs: number): Iterable<Batch>;
+  /** Says that an input will bring nothing more, even after a restart. It may be said again, or never. */
+  endInput?(port: number): void;
   /** The watermark of the output, if rows may still come from behind the input's. */
   outputWatermark?(watermarkMs: number): number;
   /** The least watermark at which it would emit a row that it holds. Infinity if it holds none. */

@@ -32,6 +32,8 @@ export interface SideSpec {
   /** In an interval join, the horizon by whose column the rows of a key are kept in order. */
   readonly interval?: Horizon;
   readonly ttlMs?: number;
+  /** Set if no row is ever looked for by its values. A row may then have a serial number, which makes it new. */
+  readonly isListed?: boolean;
 }
 
 export const join = defineOperator({
@@ -40,6 +42,12 @@ export const join = defineOperator({
     const spec = { kind, type, fields, condition, left: lowerSide(node, "left"), right: lowerSide(node, "right") };
     if (closes && corrects(node)) return { ...spec, variant: "correcting", forgets: [closes.left, closes.right] };
     return { ...spec, variant: closes ? "closing" : "regular" };
+  },
+  specialize(spec): JoinSpec {
+    const listed = (side: SideSpec): SideSpec =>
+      side.appendOnly && side.ttlMs === undefined ? { ...side, isListed: true } : side;
+    const isRightASet = spec.type === "semi" || spec.type === "anti";
+    return { ...spec, left: listed(spec.left), right: isRightASet ? spec.right : listed(spec.right) };
   },
   variants: { regular: {}, closing: { freesAtWatermark: true }, correcting: {} },
   state: ({ left, right }) => ({ left: schemaOf(left), right: schemaOf(right) }),
@@ -51,8 +59,11 @@ export const join = defineOperator({
   },
 });
 
-function schemaOf({ types, key, emits, ttlMs }: SideSpec): StateSchema {
-  return { types: emits ? [...types, BIGINT] : types, key: [...types.keys()], signedZeros: true, ttlMs, shardKey: key };
+/** After a row's own columns come the number of its partners and its serial number, if the side has those. */
+function schemaOf({ types: own, key: shardKey, emits, isListed, ttlMs }: SideSpec): StateSchema {
+  const types = [...own, ...(emits ? [BIGINT] : []), ...(isListed ? [BIGINT] : [])];
+  const key = [...own.keys(), ...(isListed ? [types.length - 1] : [])];
+  return { types, key, signedZeros: true, ttlMs, shardKey };
 }
 
 function lowerSide(node: Join, name: "left" | "right"): SideSpec {

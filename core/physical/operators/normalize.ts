@@ -4,7 +4,8 @@ import { BIGINT } from "../../types/sql-type.ts";
 import { defineOperator, hashedBy, SINGLE, type StateSchemas, startingWithKey, typesAt } from "./definition.ts";
 
 export interface NormalizeSpec extends Omit<Normalize, "input" | "mode"> {
-  readonly variant: Normalize["mode"];
+  /** `latest` takes upserts, and gives only the row that each key has at the flush. */
+  readonly variant: Normalize["mode"] | "latest";
   /** Set if a bag is the first to match the deletes of a changelog from outside: the key's columns that are not metadata. */
   readonly uncheckedData?: readonly number[];
 }
@@ -18,11 +19,13 @@ export const normalize = defineOperator({
       columns && key.filter((column) => !columns.find(({ name }) => name === fields[column].name)?.metadata);
     return { kind, variant: mode, fields, key, fillsUnavailable, ttlMs, uncheckedData };
   },
-  variants: { upsert: {}, history: {}, bag: {}, unique: {} },
+  specialize: (spec): NormalizeSpec => (spec.variant === "upsert" ? { ...spec, variant: "latest" } : spec),
+  variants: { latest: { emitsAtFlush: true }, upsert: {}, history: {}, bag: {}, unique: {} },
   state(spec): StateSchemas {
     const { key, ttlMs } = spec;
     const types = typesOf(spec);
     switch (spec.variant) {
+      case "latest":
       case "upsert":
       case "history":
         return { rows: { types, key, ttlMs, shardKey: key } };

@@ -1,11 +1,12 @@
 import { describe, expect, test } from "bun:test";
-import { totalWeight } from "../../../core/batch/batch.ts";
+import { BATCH_ROWS, totalWeight } from "../../../core/batch/batch.ts";
 import { batchOf } from "../../../core/batch/values.ts";
 import { allOf, call } from "../../../core/functions/calls/call.ts";
 import { join } from "../../../core/plan/build.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
-import { checkAgainstTwin, OperatorDriver, operatorOf, scanOf } from "../../support/operator.ts";
+import { MemoryStorage } from "../../support/memory-storage.ts";
+import { checkAgainstTwin, OperatorDriver, operatorOf, scanOf, sortedRows } from "../../support/operator.ts";
 
 const TYPES = ["inner", "left", "right", "full", "semi", "anti"];
 const types = [T.STRING, T.INT];
@@ -173,4 +174,54 @@ test("over an endless input, an interval join's state stays level", () => {
   });
   expect(sizes[29]).toEqual(sizes[10]);
   expect(sizes[29][0]).toBe(10);
+});
+
+describe("a side with no deletes", () => {
+  const appending = (type, storage) =>
+    new OperatorDriver(joinOf({ type }, types, "append"), [types, types], "UTC", storage);
+  const rowsFrom = (first, count) => Array.from({ length: count }, (_, row) => [`k${(first + row) % 7}`, first + row]);
+
+  test.each(TYPES)("lists its rows, which a %s join finds after a restart or an eviction", (type) => {
+    for (const storage of [undefined, new MemoryStorage()]) {
+      const driver = appending(type, storage);
+      const tables = [[], []];
+      const push = (port, rows) => {
+        tables[port].push(...rows);
+        driver.push(port, rows);
+      };
+      push(0, rowsFrom(0, BATCH_ROWS));
+      push(0, [...rowsFrom(0, 20), ...rowsFrom(0, 20)]);
+      expect(driver.stateRows).toBe(BATCH_ROWS + 40);
+      push(1, [["k1", 0]]);
+      push(0, rowsFrom(10, 20));
+      if (storage) storage.budgetBytes = 0;
+      push(0, rowsFrom(15, 20));
+      driver.commit();
+      driver.restart();
+      push(0, rowsFrom(0, 20));
+      push(1, [["k2", 0]]);
+      expect(driver.commit()).toEqual(sortedRows(nestedLoops(type, tables, sameKey)));
+    }
+  });
+
+  test("goes on counting equal rows in one slot", () => {
+    const driver = appending("inner");
+    for (let batch = 0; batch < 3; batch++) driver.push(0, Array(BATCH_ROWS).fill(["a", 1]));
+    expect(driver.stateRows).toBe(1);
+  });
+
+  test.each(TYPES)("is not stored by a %s join whose other input has ended", (type) => {
+    const tables = [
+      rowsFrom(0, 20),
+      [
+        ["k1", 0],
+        ["k9", 0],
+      ],
+    ];
+    const driver = appending(type).push(1, tables[1]);
+    const rowsBefore = driver.stateRows;
+    driver.operator.endInput(1);
+    expect(driver.push(0, tables[0]).commit()).toEqual(sortedRows(nestedLoops(type, tables, sameKey)));
+    expect(driver.stateRows).toBe(rowsBefore);
+  });
 });

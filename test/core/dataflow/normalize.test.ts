@@ -6,9 +6,10 @@ import { seeded } from "../../support/random.ts";
 
 const types = [T.STRING, T.INT];
 
-function driverOf(mode, options = {}, columns = types) {
+function driverOf(variant, options = {}, columns = types) {
+  const mode = variant === "latest" ? "upsert" : variant;
   const node = { kind: "normalize", mode, key: [0], input: scanOf(columns), fields: fieldsOf(columns), ...options };
-  return new OperatorDriver(operatorOf(node), [columns]);
+  return new OperatorDriver(operatorOf(node, {}, variant === "latest" ? "cheapest" : "general"), [columns]);
 }
 
 /** Each applies one change to a key's rows, and returns how many deletes it skipped. */
@@ -25,7 +26,7 @@ const twins = {
   },
 };
 
-test.each(["upsert", "bag"])("%s agrees with its twin, whatever is deleted", (mode) => {
+test.each(["latest", "upsert", "bag"])("%s agrees with its twin, whatever is deleted", (mode) => {
   const random = seeded(1);
   const driver = driverOf(mode);
   const keys = [null, "a", "b", "a key that is too long to lie in a slot"];
@@ -35,7 +36,8 @@ test.each(["upsert", "bag"])("%s agrees with its twin, whatever is deleted", (mo
     const choices = random.chance(0.3) ? [1] : [1, 1, 2, -1, -1, -3];
     const weights = Array.from({ length: 1 + random.below(8) }, () => random.pick(choices));
     const rows = weights.map(() => [random.pick(keys), random.below(1000)]);
-    for (const [at, row] of rows.entries()) skipped += twins[mode](kept[keys.indexOf(row[0])], row, weights[at]);
+    for (const [at, row] of rows.entries())
+      skipped += (twins[mode] ?? twins.upsert)(kept[keys.indexOf(row[0])], row, weights[at]);
     driver.push(0, rows, choices.length === 1 ? undefined : weights);
     expect(driver.commit(random.chance(0.2))).toEqual(sortedRows(kept.flat()));
     if (random.chance(0.2)) driver.restart();
@@ -63,8 +65,27 @@ test("an upsert's history keeps its order, each delete just before its insert", 
   expect([...history.weights]).toEqual([-1, 1, -1, 1, -1]);
 });
 
-test("an upsert under the key -0.0 is replaced by one under 0.0", () => {
-  const driver = driverOf("upsert", {}, [T.DOUBLE, T.INT]);
+test("a row that is replaced before the commit is never emitted", () => {
+  const driver = driverOf("latest");
+  for (const value of [1, 2, 3])
+    driver.push(0, [
+      ["a", value],
+      ["b", value],
+    ]);
+  expect(
+    driver
+      .push(0, [["b", 3]], [-1])
+      .push(0, [["c", 1]])
+      .commit(),
+  ).toEqual([
+    ["a", 3],
+    ["c", 1],
+  ]);
+  expect(driver.output.changes).toBe(2);
+});
+
+test.each(["latest", "upsert"])("%s replaces a row under the key -0.0 by one under 0.0", (variant) => {
+  const driver = driverOf(variant, {}, [T.DOUBLE, T.INT]);
   expect(driver.push(0, [[-0, 1]]).commit()).toEqual([[0, 1]]);
   expect(driver.push(0, [[0, 2]]).commit()).toEqual([[0, 2]]);
 });

@@ -69,6 +69,10 @@ const SAMPLES = Object.entries({
   "key over changes": continuous(withPrimaryKey(bound("SELECT * FROM a"), [0])),
   sort: snapshot("SELECT k FROM log ORDER BY k"),
 }).map(([name, plan]) => ({ name, plan: lower(plan) }));
+SAMPLES.push({
+  name: "key over inserts, change by change",
+  plan: lower(continuous(withPrimaryKey(bound("SELECT * FROM log"), [0])), "general"),
+});
 
 const operators = SAMPLES.flatMap(({ plan }) => plan.operators);
 

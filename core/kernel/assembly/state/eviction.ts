@@ -16,12 +16,12 @@ import {
   Flag,
   GRAVES,
   headerBytes,
-  IS_UNHASHED,
   knownSlotAt,
   LONG_STRING_BYTES,
   NONE,
   ROW_COUNT,
   setBits,
+  UNHASHED_COUNT,
 } from "./layout";
 import { append, newList, pageBytes, releaseSlots } from "./slots";
 import { stageKeys } from "./transpose";
@@ -35,7 +35,7 @@ export function keepGraves(table: usize): void {
   store<usize>(graves, 0, BUCKETS);
   store<u32>(graves, 0, BUCKET_COUNT);
   store<i32>(graves, 0, ROW_COUNT);
-  store<bool>(graves, false, IS_UNHASHED);
+  store<i32>(graves, 0, UNHASHED_COUNT);
   resizeBuckets(graves, MIN_BUCKETS);
   store<usize>(table, graves, GRAVES);
 }

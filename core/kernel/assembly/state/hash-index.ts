@@ -10,18 +10,24 @@ import {
   addTo,
   BUCKET_COUNT,
   BUCKETS,
+  clearBits,
   FLAGS,
+  Flag,
   fieldAt,
   HASH,
-  IS_UNHASHED,
+  HASHES_APPENDED,
+  hasFlag,
   idOf,
   KEY,
   KEY_BYTES,
   KEY_FIELDS,
+  knownSlotAt,
   lengthOf,
   ROW_COUNT,
   SLOT_BYTES,
+  setBits,
   slotAt,
+  UNHASHED_COUNT,
 } from "./layout";
 import { append, liveSlotsOfPage, nextStorePage, takeSlot } from "./slots";
 import { keyStride, stageKeys } from "./transpose";
@@ -72,7 +78,12 @@ export function probeKeys(table: usize, columns: usize, rows: i32, added: usize)
 }
 
 export function probeStaged(table: usize, staged: usize, rows: i32, added: usize): usize {
-  if (load<bool>(table, IS_UNHASHED)) hashAll(table);
+  if (load<i32>(table, UNHASHED_COUNT) > 0) hashAll(table);
+  return probeHashed(table, staged, rows, added);
+}
+
+/** The same for keys that no appended row has. */
+export function probeHashed(table: usize, staged: usize, rows: i32, added: usize): usize {
   const stride = keyStride(table);
   const ids = scratch((<usize>rows) << 2);
   for (let first = 0; first < rows; first += BLOCK_ROWS) {
@@ -87,19 +98,30 @@ export function probeStaged(table: usize, staged: usize, rows: i32, added: usize
   return ids;
 }
 
-/** Enters the slots of rows whose keys are new. An empty store puts that off until it is first probed, which may be never. */
+/** Enters the slots of rows whose keys are new. That is put off until the store is first probed, which may be never. */
 export function hashNew(table: usize, ids: usize, count: i32): void {
-  if (load<i32>(table, ROW_COUNT) === 0) store<bool>(table, true, IS_UNHASHED);
-  if (load<bool>(table, IS_UNHASHED)) addTo(table + ROW_COUNT, count);
-  else rehashEach(table, ids, count);
+  if (load<bool>(table, HASHES_APPENDED)) {
+    rehashEach(table, ids, count);
+    return;
+  }
+  for (let i = 0; i < count; i++) setBits(knownSlotAt(ids, i) + FLAGS, <u8>Flag.Unhashed);
+  addTo(table + ROW_COUNT, count);
+  addTo(table + UNHASHED_COUNT, count);
 }
 
 function hashAll(table: usize): void {
-  store<bool>(table, false, IS_UNHASHED);
-  store<i32>(table, 0, ROW_COUNT);
+  store<bool>(table, true, HASHES_APPENDED);
+  addTo(table + ROW_COUNT, -load<i32>(table, UNHASHED_COUNT));
+  store<i32>(table, 0, UNHASHED_COUNT);
   for (let page = nextStorePage(table, 0); page !== 0; page = nextStorePage(table, page)) {
-    const live = liveSlotsOfPage(table, page);
-    rehashEach(table, live + sizeof<i32>(), lengthOf(live));
+    const ids = liveSlotsOfPage(table, page) + sizeof<i32>();
+    let count = 0;
+    for (let i = 0; i < lengthOf(ids - sizeof<i32>()); i++) {
+      if (!hasFlag(knownSlotAt(ids, i), Flag.Unhashed)) continue;
+      clearBits(knownSlotAt(ids, i) + FLAGS, <u8>Flag.Unhashed);
+      setIntAt(ids, count++, intAt(ids, i));
+    }
+    rehashEach(table, ids, count);
   }
 }
 
@@ -208,7 +230,7 @@ function fillBucket(table: usize, bucket: usize, slot: usize): void {
   store<usize>(bucket, slot, BUCKET_SLOT);
   addTo(table + ROW_COUNT, 1);
   const count = load<u32>(table, BUCKET_COUNT);
-  const isCrowded = load<u32>(table, ROW_COUNT) > (count >> 3) * 5;
+  const isCrowded = load<u32>(table, ROW_COUNT) - load<u32>(table, UNHASHED_COUNT) > (count >> 3) * 5;
   if (isCrowded && count < MAX_BUCKETS) resizeBuckets(table, min(count * 2, MAX_BUCKETS));
 }
 
@@ -216,6 +238,7 @@ function fillBucket(table: usize, bucket: usize, slot: usize): void {
 export function clearBuckets(table: usize): void {
   const isSparse = load<u32>(table, ROW_COUNT) < load<u32>(table, BUCKET_COUNT) >> 3;
   store<i32>(table, 0, ROW_COUNT);
+  store<i32>(table, 0, UNHASHED_COUNT);
   if (isSparse) {
     store<u32>(table, 0, BUCKET_COUNT);
     resizeBuckets(table, MIN_BUCKETS);
@@ -246,7 +269,10 @@ export function resizeBuckets(table: usize, count: u32): void {
 
 export function unhash(table: usize, slot: usize): void {
   addTo(table + ROW_COUNT, -1);
-  if (load<bool>(table, IS_UNHASHED)) return;
+  if (hasFlag(slot, Flag.Unhashed)) {
+    addTo(table + UNHASHED_COUNT, -1);
+    return;
+  }
   let hole = homeOf(table, load<u32>(slot, HASH));
   while (load<usize>(hole, BUCKET_SLOT) !== slot) hole = nextBucket(table, hole);
   for (let next = nextBucket(table, hole); load<usize>(next, BUCKET_SLOT) !== 0; next = nextBucket(table, next)) {

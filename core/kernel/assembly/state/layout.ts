@@ -27,6 +27,8 @@ export const enum Flag {
   Saved = 8,
   /** For the store's owner to set and clear. */
   Marked = 16,
+  /** The row was appended, and is in no bucket yet. */
+  Unhashed = 32,
 }
 
 // The header, all u32.
@@ -46,8 +48,9 @@ export const CHANGE_COUNT: usize = 48;
 export const CHANGE_CAPACITY: usize = 52;
 export const FIRST_INDEX: usize = 56;
 export const GRAVES: usize = 60;
-/** Set while the store has only been appended to, and none of its rows is in a bucket. */
-export const IS_UNHASHED: usize = 64;
+export const UNHASHED_COUNT: usize = 64;
+/** Set once an appended row has been looked for. From then on each goes into its bucket at once. */
+export const HASHES_APPENDED: usize = 68;
 const FIELDS: usize = 80;
 
 export const PHYSICAL: usize = 0;

@@ -9,6 +9,7 @@ import {
   isLarge,
   MIN_BUCKETS,
   prefetchHomes,
+  probeHashed,
   probeKeys,
   rehash,
   resizeBuckets,
@@ -25,7 +26,6 @@ import {
   fieldAt,
   GRAVES,
   hasFlag,
-  IS_UNHASHED,
   idOf,
   itemAt,
   knownSlotAt,
@@ -38,10 +38,11 @@ import {
   SLOT_BYTES,
   setBits,
   slotAt,
+  UNHASHED_COUNT,
 } from "./layout";
 import { prefetchPaths } from "./prefetch";
 import { append, newList, noteChange, releaseSlots, retireSlot, takeSlot } from "./slots";
-import { readField, stageNewRows, stageRows } from "./transpose";
+import { readField, stageKeys, stageNewRows, stageRows } from "./transpose";
 import {
   attach,
   detach,
@@ -106,8 +107,9 @@ export function storeRowCount(table: usize): i32 {
 }
 
 export function storeBytes(table: usize): f64 {
-  const rowBytes = <f64>(load<usize>(table, SLOT_BYTES) + (load<bool>(table, IS_UNHASHED) ? 0 : BUCKET_BYTES_PER_ROW));
-  let bytes = rowBytes * <f64>load<i32>(table, ROW_COUNT) + <f64>load<u32>(table, LONG_STRING_BYTES);
+  const rows = load<i32>(table, ROW_COUNT);
+  let bytes = <f64>load<usize>(table, SLOT_BYTES) * <f64>rows + <f64>load<u32>(table, LONG_STRING_BYTES);
+  bytes += <f64>BUCKET_BYTES_PER_ROW * <f64>(rows - load<i32>(table, UNHASHED_COUNT));
   for (let index = load<usize>(table, FIRST_INDEX); index !== 0; index = load<usize>(index, NEXT_INDEX)) {
     bytes += storeBytes(load<usize>(index, GROUPS));
   }
@@ -121,13 +123,26 @@ export function findRows(table: usize, keys: usize, rows: i32): usize {
 export function findOrInsertRows(table: usize, keys: usize, rows: i32): usize {
   const added = newList(rows);
   const ids = probeKeys(table, keys, rows, added);
-  for (let index = load<usize>(table, FIRST_INDEX); index !== 0; index = load<usize>(index, NEXT_INDEX)) {
-    joinGroups(index, added + sizeof<i32>(), lengthOf(added));
-  }
+  indexRows(table, added + sizeof<i32>(), lengthOf(added));
   return ids;
 }
 
-/** For a store without indexes: adds rows whose keys are new, each with its weight as its count, and returns their ids. */
+/** The same for keys that no appended row has. */
+export function findOrInsertUnappended(table: usize, keys: usize, rows: i32): usize {
+  const added = newList(rows);
+  const ids = probeHashed(table, stageKeys(table, keys, rows), rows, added);
+  indexRows(table, added + sizeof<i32>(), lengthOf(added));
+  return ids;
+}
+
+/** Puts new rows in every index. */
+export function indexRows(table: usize, ids: usize, count: i32): void {
+  for (let index = load<usize>(table, FIRST_INDEX); index !== 0; index = load<usize>(index, NEXT_INDEX)) {
+    joinGroups(index, ids, count);
+  }
+}
+
+/** Adds rows whose keys are new, each with its weight as its count, and returns their ids. They join no index yet. */
 export function appendRows(table: usize, columns: usize, weights: usize, rows: i32): usize {
   const stride = load<usize>(table, SLOT_BYTES);
   const ids = scratch((<usize>rows) << 2);
