@@ -10,7 +10,7 @@
  * A checkpoint holds the rows that changed: their columns, the time last touched if there is a TTL, and the count.
  * A store may be the cache of its checkpoint. A call that takes keys then loads the rows that have been evicted.
  */
-import { type Batch, type Column, pickColumns } from "../batch/batch.ts";
+import { BATCH_ROWS, type Batch, type Column, pickColumns } from "../batch/batch.ts";
 import { sliceBatch } from "../batch/reshape.ts";
 import { cellReader, constantColumn } from "../batch/values.ts";
 import { widestRow } from "../batch/width.ts";
@@ -20,7 +20,7 @@ import { BIGINT, type SqlType } from "../types/sql-type.ts";
 import type { ColdRows } from "./cold-rows.ts";
 import type { Address, Kernel } from "./kernel.ts";
 import { type IndexShape, RowIndex } from "./row-index.ts";
-import { getCounts, getList, type Keys, NO_KEY, putList, putOrder, type Slots, splitSlots } from "./slots.ts";
+import { getCounts, getList, type Keys, NO_KEY, putList, putOrder, type Slots } from "./slots.ts";
 import type { StateTable } from "./state-table.ts";
 import type { TableLayout } from "./stored-state.ts";
 
@@ -277,16 +277,16 @@ export class RowStore implements StateTable {
 
   *checkpoint(whole: boolean): Generator<Batch> {
     if (whole && this.cold?.count) throw new Error("A table with evicted rows cannot be written whole");
-    const changed = (live: boolean): Iterable<Slots> =>
-      splitSlots(this.#list(() => this.kernel.wasm.changedSlots(this.address, live)));
     const saved = (slots: Slots, weights: Int32Array | null): Batch => ({
       length: slots.length,
       columns: this.read(slots, [...this.types.keys()]),
       weights,
     });
     // Removals go first, as a key may have come back since.
-    if (!whole) for (const slots of changed(false)) yield saved(slots, new Int32Array(slots.length).fill(-1));
-    const live = whole ? this.scanResident() : changed(true);
+    if (!whole && this.kernel.wasm.hasTombstones(this.address)) {
+      for (const slots of this.#changed(false)) yield saved(slots, new Int32Array(slots.length).fill(-1));
+    }
+    const live = whole ? this.scanResident() : this.#changed(true);
     for (const slots of this.cold?.forStorage(live) ?? live) yield saved(slots, null);
     this.kernel.wasm.settleStore(this.address);
     this.kernel.wasm.clearGraves(this.address);
@@ -323,6 +323,15 @@ export class RowStore implements StateTable {
       this.kernel,
       columns.map((column) => this.fieldOf(column)),
     );
+  }
+
+  /** The rows that have changed, or the tombstones. Each piece is still in the cache when it is read. */
+  *#changed(live: boolean): Generator<Slots> {
+    const { wasm } = this.kernel;
+    for (let from = 0; from < wasm.changeCount(this.address); from += BATCH_ROWS) {
+      const slots = this.#list(() => wasm.changedSlots(this.address, live, from, BATCH_ROWS));
+      if (slots.length > 0) yield slots;
+    }
   }
 
   #insert(keys: Keys, insert = this.kernel.wasm.findOrInsertRows): Slots {

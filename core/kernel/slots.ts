@@ -19,6 +19,22 @@ export function* splitSlots(slots: Slots): Generator<Slots> {
   for (let start = 0; start < slots.length; start += BATCH_ROWS) yield slots.subarray(start, start + BATCH_ROWS);
 }
 
+/** The slots of all the parts in their order, in pieces of a batch's size. It never joins more than a few of them. */
+export function* inBatches(parts: readonly Slots[]): Generator<Slots> {
+  let held: Slots[] = [];
+  let count = 0;
+  for (const part of parts) {
+    held.push(part);
+    count += part.length;
+    if (count < BATCH_ROWS) continue;
+    const joined = concatSlots(held);
+    count %= BATCH_ROWS;
+    yield* splitSlots(joined.subarray(0, joined.length - count));
+    held = [joined.subarray(joined.length - count)];
+  }
+  if (count > 0) yield concatSlots(held);
+}
+
 export function concatSlots(parts: Iterable<Slots>): Slots {
   const all = [...parts];
   const joined = new Int32Array(all.reduce((sum, part) => sum + part.length, 0));

@@ -73,10 +73,10 @@ export const LIMITS = {
   readAheadMs: 60,
   /** A smaller file is decoded sooner than it is handed over. */
   leastChunkedFileBytes: 64 << 10,
-  /** A side worker that is free makes a file of a writer's rows once they are this much. */
+  /** A writer that has side workers makes a file of each so many rows, on one of them if one is idle. */
   encodedApartBytes: 32 * MB,
-  /** It also takes a commit's last rows from this size on, while the job saves its state. */
-  lastEncodedApartBytes: 8 * MB,
+  /** A smaller file, such as a commit's last, is worth handing over from this size on. */
+  leastEncodedApartBytes: 8 * MB,
   /** The log of a checkpoint goes to the disk in files of this size, while the next is being filled. */
   logFileBytes: 16 * MB,
   /** So much decoded input is kept for the jobs that are behind another in a source which they share. */

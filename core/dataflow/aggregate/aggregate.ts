@@ -13,7 +13,7 @@ import { rowsWhere } from "../../batch/selection.ts";
 import { flagDifferences } from "../../kernel/differences.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { concatSlots, NO_KEY, type Slots, splitSlots } from "../../kernel/slots.ts";
+import { concatSlots, inBatches, NO_KEY, type Slots, splitSlots } from "../../kernel/slots.ts";
 import type { StateSchema } from "../../physical/operators/definition.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import type { Horizon } from "../../plan/nodes/plan.ts";
@@ -86,7 +86,7 @@ function updatingAggregate(node: Lowered<"aggregate">, groups: Groups, context: 
 
   function* changes(): Generator<Batch> {
     for (const piece of joinSmall(emitted)) yield* updates(piece);
-    for (const slots of isAllFresh ? groups.scan() : splitSlots(concatSlots(fresh))) yield* inserts(slots);
+    for (const slots of isAllFresh ? groups.scan() : inBatches(fresh)) yield* inserts(slots);
     [fresh, emitted, isAllFresh] = [[], [], false];
   }
 

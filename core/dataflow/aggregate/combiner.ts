@@ -6,7 +6,7 @@
 
 import { BATCH_ROWS, type Batch } from "../../batch/batch.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
-import { concatSlots, type Slots, splitSlots } from "../../kernel/slots.ts";
+import { inBatches, type Slots } from "../../kernel/slots.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import { Groups } from "./groups.ts";
 
@@ -58,7 +58,7 @@ export class Combiner implements Disposable {
     const round = this.#round;
     if (!round) return [];
     this.#restingBatches = hasPaid(round) ? 0 : RESTING_BATCHES;
-    const combined = Array.from(splitSlots(concatSlots(round.slots)), (slots) => round.groups.combinedRows(slots));
+    const combined = Array.from(inBatches(round.slots), (slots) => round.groups.combinedRows(slots));
     this[Symbol.dispose]();
     return combined;
   }

@@ -15,7 +15,7 @@ import { UserError } from "../../errors.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { concatSlots, getList, type Slots, splitSlots } from "../../kernel/slots.ts";
+import { getList, inBatches, type Slots } from "../../kernel/slots.ts";
 import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
 import { isFloating, isString, quoteName } from "../../types/sql-type.ts";
 import { formatValue, quoteText } from "../../types/text.ts";
@@ -115,7 +115,7 @@ function upsertNormalize(node: Lowered<"normalize">, context: OperatorContext): 
   const entered: Slots[] = [];
 
   function* emitEntered(): Generator<Batch> {
-    for (const piece of splitSlots(concatSlots(entered.splice(0)))) {
+    for (const piece of inBatches(entered.splice(0))) {
       const slots = store.unmark(piece);
       if (slots.length > 0) yield rowsIn(slots);
     }

@@ -14,7 +14,7 @@ import { columnOver } from "../../batch/views.ts";
 import { gatherBatch, gatherColumns } from "../../kernel/gather.ts";
 import type { Address } from "../../kernel/kernel.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { concatSlots, getList, putOrder, type Slots, splitSlots } from "../../kernel/slots.ts";
+import { getList, inBatches, putOrder, type Slots, splitSlots } from "../../kernel/slots.ts";
 import { payloadOf } from "../../physical/operators/order.ts";
 import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
 import { ascending, type SortKey } from "../../types/sort-key.ts";
@@ -76,7 +76,7 @@ export class Leaders implements Operator {
   }
 
   *flush(): Iterable<Batch> {
-    for (const slots of splitSlots(concatSlots(this.#entered.splice(0)))) {
+    for (const slots of inBatches(this.#entered.splice(0))) {
       this.#store.unmark(slots);
       yield this.#rowsOf(slots);
     }

@@ -15,7 +15,7 @@ import { gatherBatch } from "../../kernel/gather.ts";
 import { type Ranked, rankGroups } from "../../kernel/ranking.ts";
 import type { RowIndex } from "../../kernel/row-index.ts";
 import { RowStore } from "../../kernel/row-store.ts";
-import { concatSlots, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
+import { concatSlots, inBatches, NO_SLOT, type Slots, splitSlots } from "../../kernel/slots.ts";
 import { sortableColumn } from "../../kernel/sort.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
 import { typesAt } from "../../physical/operators/definition.ts";
@@ -140,7 +140,7 @@ class TopN implements Operator {
 
   *flush(): Iterable<Batch> {
     const hasNothingToCancel = this.#changes.isEmpty;
-    const touched = [...splitSlots(concatSlots(this.#touched.splice(0)))];
+    const touched = [...inBatches(this.#touched.splice(0))];
     const outranked: Slots[] = [];
     for (const partitions of touched) {
       const ranked = this.#rank(this.#groupsOf(partitions));
@@ -154,7 +154,7 @@ class TopN implements Operator {
       const ranks = this.node.emitsRank ? doublesOf(columns[1]) : new Float64Array(0);
       yield { length, columns: this.#columnsOf(intsOf(columns[0]), ranks), weights };
     }
-    for (const slots of splitSlots(concatSlots(this.#pinned.splice(0)))) {
+    for (const slots of inBatches(this.#pinned.splice(0))) {
       this.#rows.unmark(slots);
       this.#rows.removeEmpty(slots);
     }

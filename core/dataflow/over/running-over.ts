@@ -14,7 +14,7 @@ import { constantColumn } from "../../batch/values.ts";
 import { gatherBatch } from "../../kernel/gather.ts";
 import { RowLists } from "../../kernel/row-lists.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
-import { concatSlots, getList, putOrder, type Slots, splitSlots } from "../../kernel/slots.ts";
+import { concatSlots, getList, inBatches, putOrder, type Slots } from "../../kernel/slots.ts";
 import { type Lowered, tableOf } from "../../physical/operators/registry.ts";
 import { STEP_WIDTHS, type Step, stepOf } from "../../physical/operators/running.ts";
 import { typesOf } from "../../plan/nodes/plan.ts";
@@ -83,7 +83,7 @@ export class RunningOver implements Operator {
       yield* this.#settle(entries.subarray(start, start + BATCH_ROWS), heads.subarray(start, start + BATCH_ROWS));
     }
     yield* this.#sorted.releaseSlots();
-    for (const leaving of splitSlots(concatSlots(this.#leaving.splice(0)))) yield* this.#handOver(leaving);
+    for (const leaving of inBatches(this.#leaving.splice(0))) yield* this.#handOver(leaving);
   }
 
   #append(heads: Slots, batch: Batch): void {

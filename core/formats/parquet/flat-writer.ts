@@ -7,6 +7,7 @@
 import type { SchemaElement } from "hyparquet";
 import { CompressionCodecs, Encodings, PageTypes, ParquetTypes } from "hyparquet/src/constants.js";
 import type { Batch } from "../../batch/batch.ts";
+import { freeBuffers } from "../../batch/buffers.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { withStagedColumn } from "../../kernel/staged-column.ts";
 import type { Field } from "../../types/sql-type.ts";
@@ -49,13 +50,13 @@ const RLE = Encodings.indexOf("RLE");
 /** Longer bounds are left out, as every read parses the whole footer. */
 const BOUND_BYTES = 128;
 
-/** The file's bytes in pieces, with each row once whatever its weight. Undefined unless there are columns, all flat. */
+/** The file's bytes, with each row once whatever its weight. Undefined unless there are columns, all flat. */
 export function encodeFlatParquet(
   kernel: Kernel,
   fields: readonly Field[],
   batches: readonly Batch[],
   options: FlatOptions,
-): Uint8Array[] | undefined {
+): Uint8Array | undefined {
   const columns = fields.map((_, index) => batches.map((batch) => batch.columns[index]));
   const elements = fields.map((field, index) => flatElement(field, columns[index]));
   if (elements.length === 0 || !elements.every((element) => element !== undefined)) return undefined;
@@ -68,10 +69,10 @@ export function encodeFlatParquet(
       groups.map((rows) => encodeChunk(kernel, column, rows, element, options.usesDeltas)),
     ),
   );
-  return assemble(
-    elements,
-    groups.map((_, group) => chunks.map((ofColumn) => ofColumn[group])),
-  );
+  const byGroup = groups.map((_, group) => chunks.map((ofColumn) => ofColumn[group]));
+  const file = Buffer.concat(assemble(elements, byGroup));
+  freeBuffers([order === options.order ? null : order, ...chunks.flat().map(({ data }) => data.body)]);
+  return file;
 }
 
 function allRows(batches: readonly Batch[]): Int32Array {

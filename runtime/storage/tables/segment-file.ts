@@ -22,10 +22,9 @@ export interface FileContents extends Omit<FlatOptions, "order"> {
 export async function encodeFile(kernel: Kernel, contents: FileContents): Promise<Uint8Array> {
   const { fields, batches, sortBy, isHandedOver, ...options } = contents;
   const order = sortBy.length > 0 ? orderOf(kernel, batches, sortBy) : undefined;
-  const pieces = encodeFlatParquet(kernel, fields, batches, { ...options, order });
-  const file = pieces
-    ? Buffer.concat(pieces)
-    : await encodeParquet(fields, order ? [gatherBatch(kernel, concatBatches(batches), order)] : batches, options);
+  const file =
+    encodeFlatParquet(kernel, fields, batches, { ...options, order }) ??
+    (await encodeParquet(fields, order ? [gatherBatch(kernel, concatBatches(batches), order)] : batches, options));
   freeBuffers([order ?? null, ...(isHandedOver ? batches.flatMap(buffersOf) : [])]);
   return file;
 }

@@ -6,7 +6,7 @@
 
 import { join } from "node:path";
 import { type Batch, byteSize, pickColumns, totalWeight } from "../../../core/batch/batch.ts";
-import { buffersOf, freeBuffers } from "../../../core/batch/buffers.ts";
+import { freeBuffers } from "../../../core/batch/buffers.ts";
 import { decodeFrames, encodeFrame } from "../../../core/batch/frame.ts";
 import { concatBatches } from "../../../core/batch/reshape.ts";
 import { constantColumn } from "../../../core/batch/values.ts";
@@ -84,6 +84,8 @@ export interface EncodingTasks {
   readonly encode: Task<FileContents, Uint8Array>;
 }
 
+export type Encoder = (contents: FileContents) => Promise<Uint8Array>;
+
 export interface SegmentContext extends Machine {
   readonly kernel: Kernel;
   /** Other threads, which may encode parts of a large write. */
@@ -101,15 +103,15 @@ export interface SegmentContents {
   readonly isHandedOver?: boolean;
 }
 
-/** Writes a Parquet file for each bucket, or one blob if `files` is null. A side worker encodes, if one is given. */
+/** Writes a Parquet file for each bucket, or one blob if `files` is null. It encodes here, unless it is given another way. */
 export async function writeSegments(
   kernel: Kernel,
   contents: SegmentContents,
   files: FileSet | null,
-  worker?: TaskWorker<EncodingTasks>,
+  encodeApart?: Encoder,
 ): Promise<SegmentDraft[]> {
   const { buckets, fields, key } = contents.layout;
-  if (files && !buckets) return [await writeFile(kernel, contents, files, worker)];
+  if (files && !buckets) return [await writeFile(kernel, contents, files, encodeApart)];
   const whole = concatBatches(contents.batches);
   const batch = contents.isSorted ? whole : sortBy(kernel, whole, key);
   if (!files || !buckets) {
@@ -121,7 +123,7 @@ export async function writeSegments(
   const segments: SegmentDraft[] = [];
   for (const [bucket, rows] of splitByBucket(kernel, batch, bucketing)) {
     const ofBucket = { ...contents, batches: [rows], isSorted: true, isHandedOver: false };
-    segments.push(await writeFile(kernel, ofBucket, files, worker, bucket));
+    segments.push(await writeFile(kernel, ofBucket, files, encodeApart, bucket));
   }
   return segments;
 }
@@ -131,14 +133,13 @@ async function writeFile(
   kernel: Kernel,
   contents: SegmentContents,
   files: FileSet,
-  worker?: TaskWorker<EncodingTasks>,
+  encodeApart?: Encoder,
   bucket?: number,
 ): Promise<SegmentDraft> {
   const draft = { ...describe(contents), bucket };
   const folder = join(contents.layout.directory, contents.partition.path);
   const file = fileContents(contents);
-  const handOver = file.isHandedOver ? file.batches.flatMap(buffersOf) : [];
-  const bytes = await (worker ? worker.call("encode", file, { handOver }) : encodeFile(kernel, file));
+  const bytes = await (encodeApart?.(file) ?? encodeFile(kernel, file));
   const stored = await files.writeSegment(folder, bytes, bucket);
   if (bytes.length > LIMITS.inlineBytes) freeBuffers([bytes]);
   return { ...draft, ...stored };

@@ -1,5 +1,5 @@
 import { type Batch, byteSize, isValid } from "../../../core/batch/batch.ts";
-import { ownCopyOf } from "../../../core/batch/buffers.ts";
+import { buffersOf, ownCopyOf } from "../../../core/batch/buffers.ts";
 import { concatBatches } from "../../../core/batch/reshape.ts";
 import { addToDigest } from "../../../core/consolidate/digest.ts";
 import { sortRun } from "../../../core/consolidate/sorted-runs.ts";
@@ -10,7 +10,7 @@ import { LIMITS } from "../../system/limits.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
 import type { FileSet } from "../directory/stored-bytes.ts";
 import { type Partition, partitionOf, type TableLayout } from "./layout.ts";
-import { type EncodingTasks, type SegmentContext, type SegmentDraft, writeSegments } from "./segment.ts";
+import { type Encoder, type EncodingTasks, type SegmentContext, type SegmentDraft, writeSegments } from "./segment.ts";
 
 /** The paths of a table's partitions, each with its digest if the table has plain files. */
 export type KnownPartitions = ReadonlyMap<string, string | null>;
@@ -44,6 +44,8 @@ export class TableWriter {
   readonly #partitions = new Map<string, OpenPartition>();
   readonly #unfinished: Promise<unknown>[] = [];
   readonly #idleWorkers: TaskWorker<EncodingTasks>[];
+  /** Whether side workers share the encoding. */
+  readonly #isSpread: boolean;
   #unsplit: Batch[] = [];
   #unsplitBytes = 0;
   #bufferedBytes = 0;
@@ -56,6 +58,7 @@ export class TableWriter {
   ) {
     // An upserted table of one segment is read with no merge, and a bucket should have few files.
     this.#idleWorkers = layout.changes === "upsert" || layout.buckets ? [] : [...(context.sideWorkers ?? [])];
+    this.#isSpread = this.#idleWorkers.length > 0;
   }
 
   async add(batch: Batch): Promise<void> {
@@ -71,9 +74,9 @@ export class TableWriter {
       const largest = this.#partitions
         .values()
         .reduce((most, next) => (next.bufferedBytes > most.bufferedBytes ? next : most));
-      const worker = largest.bufferedBytes >= LIMITS.encodedApartBytes ? this.#idleWorkers.shift() : undefined;
-      if (!worker && this.#bufferedBytes < LIMITS.writeBufferBytes) return;
-      await this.#writeOut(largest, this.files, worker);
+      const isFile = this.#isSpread && largest.bufferedBytes >= LIMITS.encodedApartBytes;
+      if (!isFile && this.#bufferedBytes < LIMITS.writeBufferBytes) return;
+      await this.#writeOut(largest, this.files);
     }
   }
 
@@ -83,9 +86,7 @@ export class TableWriter {
     const isUnchanged = (open: OpenPartition): boolean =>
       this.layout.plainFiles && digestOf(open) === this.known.get(open.partition.path);
     for (const open of this.#partitions.values()) {
-      if (isUnchanged(open)) continue;
-      const worker = open.bufferedBytes >= LIMITS.lastEncodedApartBytes ? this.#idleWorkers.shift() : undefined;
-      await this.#writeOut(open, this.#fitsInline(open) ? null : this.files, worker);
+      if (!isUnchanged(open)) await this.#writeOut(open, this.#fitsInline(open) ? null : this.files);
     }
     const segments: SegmentDraft[] = [];
     const unchanged: string[] = [];
@@ -131,11 +132,12 @@ export class TableWriter {
   }
 
   /** Starts to write the partition's buffer, and waits only if too many writes are under way. */
-  async #writeOut(open: OpenPartition, files: FileSet | null, worker?: TaskWorker<EncodingTasks>): Promise<void> {
+  async #writeOut(open: OpenPartition, files: FileSet | null): Promise<void> {
     const { layout } = this;
     const { kernel } = this.context;
     const { partition, buffered } = open;
     if (buffered.length === 0) return;
+    const encodeApart = open.bufferedBytes >= LIMITS.leastEncodedApartBytes ? this.#takeWorker() : undefined;
     this.#bufferedBytes -= open.bufferedBytes;
     open.buffered = [];
     open.bufferedBytes = 0;
@@ -144,16 +146,29 @@ export class TableWriter {
       ? [sortRun(kernel, concatBatches(buffered), { key: layout.key, identity: null })]
       : buffered;
     const isSorted = keepsLatest || layout.key.length === 0;
-    const writing = writeSegments(kernel, { layout, partition, batches, isSorted, isHandedOver: true }, files, worker);
-    // Its failure is reported by whoever waits for it next.
-    writing.then(
-      () => worker && this.#idleWorkers.push(worker),
-      () => {},
+    const writing = writeSegments(
+      kernel,
+      { layout, partition, batches, isSorted, isHandedOver: true },
+      files,
+      encodeApart,
     );
+    // Its failure is reported by whoever waits for it next.
+    writing.catch(() => {});
     open.writes.push(writing);
     this.#unfinished.push(writing);
     if (this.#unfinished.length > UNFINISHED_WRITES + (this.context.sideWorkers?.length ?? 0))
       await this.#unfinished.shift();
+  }
+
+  /** An idle side worker, for one file. It is idle again while the disk takes that. */
+  #takeWorker(): Encoder | undefined {
+    const worker = this.#idleWorkers.shift();
+    if (!worker) return undefined;
+    return async (contents) => {
+      const file = await worker.call("encode", contents, { handOver: contents.batches.flatMap(buffersOf) });
+      this.#idleWorkers.push(worker);
+      return file;
+    };
   }
 }
 

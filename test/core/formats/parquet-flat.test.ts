@@ -31,8 +31,7 @@ const metadataOf = (bytes) => parquetMetadata(new Uint8Array(bytes).buffer, { pa
 
 function encode(fields, rows, options) {
   const types = fields.map((field) => field.type);
-  const pieces = encodeFlatParquet(kernel, fields, [...splitBatch(batchOf(types, rows), 701)], options);
-  return pieces && Buffer.concat(pieces);
+  return encodeFlatParquet(kernel, fields, [...splitBatch(batchOf(types, rows), 701)], options);
 }
 
 /** The library and the kernel must read the same, and the kernel must not need the library. */

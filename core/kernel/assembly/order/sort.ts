@@ -1,6 +1,7 @@
 /**
  * A stable radix sort of order keys, most significant bits first. Each entry caches eight bytes of its key. A
- * range of entries is split on the highest bits in which they differ, so a shared prefix costs one pass.
+ * range of entries is split on the highest bits in which they differ, so a shared prefix costs one pass. The first split
+ * is made as the entries are, past the prefix that all keys share, so that most keys are read only while they lie in order.
  *
  *   entry:  digit:u64 | row:i32 | padding
  *   range:  first entry:u32 | end:u32 | depth:i32 (where in the keys the digits were read)
@@ -26,6 +27,8 @@ let keyBytes: usize = 0;
 let keyOffsets: usize = 0;
 /** The top of the stack of ranges that wait. Recursion would overflow on keys such as a, aa, aaa. */
 let waiting: usize = 0;
+/** Of the split at hand. */
+let lastBucket: i32 = 0;
 
 /** The rows, as an i32 array, in the order of their keys. */
 export function sortKeys(keys: usize, rows: i32): usize {
@@ -36,13 +39,12 @@ export function sortKeys(keys: usize, rows: i32): usize {
 
   const bytes = <usize>min<u64>(<u64>rows * ENTRY_BYTES, u32.MAX_VALUE);
   const entries = scratch(bytes);
+  // Only as much of it is touched as the largest range after the first split needs.
   const spare = scratch(bytes);
   const buckets = scratch(4 << MAX_RADIX_BITS);
   const bottom = scratch((<usize>rows / SHORT_RANGE + 1) * RANGE_BYTES);
-  for (let row = 0; row < rows; row++) store<i32>(entries + <usize>row * ENTRY_BYTES, row, ROW);
   waiting = bottom;
-  readDigits(entries, entries + bytes, 0);
-  schedule(entries, entries + bytes, 0);
+  splitRows(rows, entries, buckets);
   while (waiting > bottom) {
     waiting -= RANGE_BYTES;
     split(load<usize>(waiting, FIRST), load<usize>(waiting, END), load<i32>(waiting, DEPTH), spare, buckets);
@@ -144,27 +146,68 @@ function split(first: usize, end: usize, depth: i32, spare: usize, buckets: usiz
     return;
   }
 
-  const bits = min(MAX_RADIX_BITS, 32 - clz(<i32>((end - first) / ENTRY_BYTES)));
-  const shift = <u64>max(0, 64 - <i32>clz(differing) - bits);
-  const mask = (1 << bits) - 1;
-  memory.fill(buckets, 0, 4 << bits);
+  const shift = beginSplit(buckets, <i32>((end - first) / ENTRY_BYTES), differing);
+  for (let entry = first; entry < end; entry += ENTRY_BYTES) advance(buckets, load<u64>(entry, DIGIT) >> shift);
+  placeBuckets(buckets);
   for (let entry = first; entry < end; entry += ENTRY_BYTES) {
-    const bucket = <i32>(load<u64>(entry, DIGIT) >> shift) & mask;
-    setIntAt(buckets, bucket, intAt(buckets, bucket) + <i32>ENTRY_BYTES);
+    v128.store(spare + advance(buckets, load<u64>(entry, DIGIT) >> shift), v128.load(entry));
   }
-  for (let bucket = 0, start = 0; bucket <= mask; bucket++) {
+  memory.copy(first, spare, end - first);
+  scheduleBuckets(buckets, first, depth);
+}
+
+/** Makes the entries of keys that are not all equal. */
+function splitRows(rows: i32, entries: usize, buckets: usize): void {
+  let depth = -DIGIT_BYTES;
+  let differing: u64 = 0;
+  while (differing === 0) {
+    depth += DIGIT_BYTES;
+    const firstDigit = digitOf(0, depth);
+    for (let row = 1; row < rows; row++) differing |= digitOf(row, depth) ^ firstDigit;
+  }
+  const sharedBytes = <i32>clz(differing) >> 3;
+  depth += sharedBytes;
+  const shift = beginSplit(buckets, rows, differing << (<u64>(sharedBytes << 3)));
+  for (let row = 0; row < rows; row++) advance(buckets, digitOf(row, depth) >> shift);
+  placeBuckets(buckets);
+  for (let row = 0; row < rows; row++) {
+    const digit = digitOf(row, depth);
+    const entry = entries + advance(buckets, digit >> shift);
+    store<u64>(entry, digit, DIGIT);
+    store<i32>(entry, row, ROW);
+  }
+  scheduleBuckets(buckets, entries, depth);
+}
+
+/** Empties as many buckets as suit so many entries, and returns how far to shift a digit to get its bucket. */
+function beginSplit(buckets: usize, count: i32, differing: u64): u64 {
+  const bits = min(MAX_RADIX_BITS, 32 - clz(count));
+  lastBucket = (1 << bits) - 1;
+  memory.fill(buckets, 0, 4 << bits);
+  return <u64>max(0, 64 - <i32>clz(differing) - bits);
+}
+
+/** Adds an entry's size to a bucket, and returns what that held before. */
+// @inline
+function advance(buckets: usize, shifted: u64): usize {
+  const bucket = <i32>shifted & lastBucket;
+  const place = intAt(buckets, bucket);
+  setIntAt(buckets, bucket, place + <i32>ENTRY_BYTES);
+  return <usize>place;
+}
+
+/** Turns the size of each bucket into its start. */
+function placeBuckets(buckets: usize): void {
+  for (let bucket = 0, start = 0; bucket <= lastBucket; bucket++) {
     const bytes = intAt(buckets, bucket);
     setIntAt(buckets, bucket, start);
     start += bytes;
   }
-  for (let entry = first; entry < end; entry += ENTRY_BYTES) {
-    const bucket = <i32>(load<u64>(entry, DIGIT) >> shift) & mask;
-    const place = intAt(buckets, bucket);
-    v128.store(spare + <usize>place, v128.load(entry));
-    setIntAt(buckets, bucket, place + <i32>ENTRY_BYTES);
-  }
-  memory.copy(first, spare, end - first);
-  for (let bucket = 0, start = first; bucket <= mask; bucket++) {
+}
+
+/** Each bucket holds its end. */
+function scheduleBuckets(buckets: usize, first: usize, depth: i32): void {
+  for (let bucket = 0, start = first; bucket <= lastBucket; bucket++) {
     const stop = first + <usize>intAt(buckets, bucket);
     if (stop - start > ENTRY_BYTES) schedule(start, stop, depth);
     start = stop;

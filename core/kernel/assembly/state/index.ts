@@ -39,5 +39,5 @@ export {
   storeRowCount,
   writeRows,
 } from "./rows";
-export { changedSlots, liveSlotsOfPage, nextStorePage, settleStore } from "./slots";
+export { changedSlots, hasTombstones, liveSlotsOfPage, nextStorePage, settleStore } from "./slots";
 export { readField } from "./transpose";

@@ -51,6 +51,8 @@ export const GRAVES: usize = 60;
 export const UNHASHED_COUNT: usize = 64;
 /** Set once an appended row has been looked for. From then on each goes into its bucket at once. */
 export const HASHES_APPENDED: usize = 68;
+/** Set if a saved row may have been removed since the last checkpoint. */
+export const HAS_TOMBSTONES: usize = 72;
 const FIELDS: usize = 80;
 
 export const PHYSICAL: usize = 0;

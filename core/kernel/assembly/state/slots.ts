@@ -19,6 +19,7 @@ import {
   Flag,
   FREE_SLOT,
   fieldAt,
+  HAS_TOMBSTONES,
   hasFlag,
   idOf,
   LONG_STRING_BYTES,
@@ -49,6 +50,7 @@ export function takeSlot(table: usize): usize {
 export function retireSlot(table: usize, slot: usize): void {
   if (hasFlag(slot, Flag.Saved)) {
     clearBits(slot + FLAGS, <u8>(Flag.Live | Flag.Marked));
+    store<bool>(table, true, HAS_TOMBSTONES);
     noteChange(table, slot);
   } else {
     freeSlot(table, slot);
@@ -156,15 +158,18 @@ function listChange(table: usize, slot: usize): void {
   setBits(slot + FLAGS, <u8>Flag.Listed);
 }
 
-/** A list of the rows written since the last checkpoint, or of the tombstones. */
-export function changedSlots(table: usize, live: bool): usize {
-  const count = load<i32>(table, CHANGE_COUNT);
+/** A list of the rows written since the last checkpoint, or of the tombstones, among some of the changes. */
+export function changedSlots(table: usize, live: bool, from: i32, count: i32): usize {
   const list = newList(count);
-  for (let i = 0; i < count; i++) {
+  for (let i = from, end = min(from + count, load<i32>(table, CHANGE_COUNT)); i < end; i++) {
     const slot = slotAt(load<usize>(table, CHANGES), i);
     if (hasFlag(slot, Flag.Used) && hasFlag(slot, Flag.Live) === live) append(list, idOf(slot));
   }
   return list;
+}
+
+export function hasTombstones(table: usize): bool {
+  return load<bool>(table, HAS_TOMBSTONES);
 }
 
 /** Takes the store as it stands to be the last checkpoint. */
@@ -175,5 +180,6 @@ export function settleStore(table: usize): void {
     if (hasFlag(slot, Flag.Live)) setBits(slot + FLAGS, <u8>Flag.Saved);
     else if (hasFlag(slot, Flag.Used)) freeSlot(table, slot);
   }
+  store<bool>(table, false, HAS_TOMBSTONES);
   store<i32>(table, 0, CHANGE_COUNT);
 }
