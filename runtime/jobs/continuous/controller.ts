@@ -35,6 +35,8 @@ export class ContinuousController extends JobController {
   /** Since the sources last ran dry. */
   #rows = { rowsRead: 0, rowsWritten: 0 };
   #isInDiamond = false;
+  /** What its next step would be given of its stored inputs, if they stay as they are. Unset unless it has read them whole. */
+  #idleInputs: Step["tables"] | undefined;
   /** From a failed step until the next turn. A step of a round meanwhile would outdate the failure before it is recorded. */
   #isFailing = false;
   #ending: Step["ending"];
@@ -88,6 +90,7 @@ export class ContinuousController extends JobController {
         if (this.hasStopped || this.status !== "RUNNING") return this.status === "FINISHED";
         if (this.#isFailing || this.services.catalog.jobs.outdatedBy(this.job.id) !== null) return false;
         round.throwIfAborted();
+        if (this.#hasRead(snapshot)) return true;
         result = await this.#step(snapshot, round);
       }
       const positions = connectorIds.length > 0 ? this.services.catalog.jobs.positions(this.job.id) : [];
@@ -135,6 +138,14 @@ export class ContinuousController extends JobController {
 
   protected abandon(): Promise<undefined> {
     return this.stepping.exclusive(() => this.#close());
+  }
+
+  /** A job may be in the rounds of many readers, and only the first of them finds work for it. */
+  #hasRead(snapshot: SourceSnapshot): boolean {
+    return (
+      this.#idleInputs !== undefined &&
+      Bun.deepEquals(this.#idleInputs, unreadTables(this.services, this.job, snapshot).tables)
+    );
   }
 
   /** A step that has failed leaves the worker's state ahead of the catalog's, so nobody else may use it. */
@@ -208,6 +219,8 @@ export class ContinuousController extends JobController {
     supervisor.activity.record(this.job, { ...result, startedMs, lagMs: this.lagMs });
     backlogs.end(job.id, waitingMs);
     this.retries.inputs = undefined;
+    const isIdle = this.#isInDiamond && !result.hasMore && !result.ended && !readsConnector(job.program);
+    this.#idleInputs = isIdle ? unreadTables(services, this.job, snapshot).tables : undefined;
     if (result.ended) await this.#end();
     else if (result.isHoarding || shardsOf(this.job).count !== shardsOf(job).count) {
       await this.#close();
@@ -275,6 +288,7 @@ export class ContinuousController extends JobController {
   async #close(): Promise<undefined> {
     const driver = this.#driver;
     this.#driver = undefined;
+    this.#idleInputs = undefined;
     await driver?.close();
   }
 }

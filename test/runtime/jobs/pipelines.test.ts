@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { readdirSync, rmSync } from "node:fs";
 import { TestEngine } from "../../support/engine.ts";
+import { seeded } from "../../support/random.ts";
 
 const WATCHED =
   "WITH ('connector' = 'filesystem', 'path' = 'in', 'format' = 'json', 'source.monitor-interval' = '5ms')";
@@ -29,6 +30,34 @@ for (const kind of ["stored table", "folder"]) {
     expect(db.logged).toEqual([]);
   });
 }
+
+test("no table of a generated graph mixes old and new", async () => {
+  const random = seeded(3);
+  for (let graph = 0; graph < 4; graph++) {
+    const db = await TestEngine.open();
+    await db.sql("CREATE TABLE src (v INT); CREATE MATERIALIZED TABLE t0 AS SELECT COUNT(*) AS n, 0 AS gap FROM src");
+    for (let index = 1; index <= 10; index++) {
+      const [a, b] = [1, 2].map(() => `t${Math.max(0, index - 1 - random.below(3))}`);
+      await db.sql(
+        `CREATE MATERIALIZED TABLE t${index} AS SELECT a.n, ABS(a.n - b.n) + a.gap + b.gap AS gap FROM ${a} a, ${b} b`,
+      );
+    }
+    await db.sql(`CREATE MATERIALIZED TABLE log WITH ('connector' = 'filesystem', 'path' = 'log', 'format' = 'debezium-json')
+        AS SELECT * FROM t10;
+      CREATE TABLE gaps (after ROW<gap BIGINT>) WITH ('connector' = 'filesystem', 'path' = 'log', 'format' = 'json'); FLUSH`);
+    for (let v = 1; v <= 12; v++) await db.sql(`INSERT INTO src VALUES (${v})`).then(() => Bun.sleep(5));
+    expect(await db.sql("FLUSH; SELECT * FROM t10")).toEqual([[12, 0]]);
+    expect(await db.sql("SELECT DISTINCT after.gap FROM gaps WHERE after IS NOT NULL")).toEqual([[0]]);
+  }
+});
+
+test("a table below a diamond does not wait for that diamond's paths", async () => {
+  const db = await TestEngine.open();
+  await db.sql(`CREATE TABLE src (v INT); CREATE TABLE other (w INT); ${DIAMOND}
+    CREATE MATERIALIZED TABLE below AS SELECT s, w FROM diamond, other; INSERT INTO src VALUES (1); FLUSH`);
+  await db.sql("ALTER MATERIALIZED TABLE doubled SUSPEND; INSERT INTO other VALUES (7); FLUSH");
+  expect(await db.sql("SELECT * FROM below")).toEqual([[1, 7]]);
+});
 
 test("a diamond waits while one of its paths is suspended", async () => {
   const db = await TestEngine.open();
