@@ -7,6 +7,7 @@
  */
 
 import { type Batch, byteSize, pickColumns } from "../batch/batch.ts";
+import { ownCopyOf } from "../batch/buffers.ts";
 import { concatBatches } from "../batch/reshape.ts";
 import { constantColumn } from "../batch/values.ts";
 import type { Fragment } from "../physical/fragments.ts";
@@ -18,7 +19,7 @@ import type { Semantics } from "../types/semantics.ts";
 import { NULL_TYPE } from "../types/sql-type.ts";
 import { Combiner } from "./aggregate/combiner.ts";
 import { Dataflow, type DataflowOptions, type Precomputed } from "./dataflow.ts";
-import { Exchange, movable } from "./shards/exchange.ts";
+import { Exchange } from "./shards/exchange.ts";
 
 export interface PrecomputerOptions extends Semantics, Pick<DataflowOptions, "kernel" | "pause" | "stopwatch"> {}
 
@@ -106,8 +107,15 @@ export class Precomputer implements Disposable {
   #keep({ operators, outlet }: Running, batches: readonly Batch[], input?: Batch): void {
     for (const batch of batches) {
       const from = operators[operators.length - 1].id;
-      this.#outputs.push({ from, batch: outlet instanceof Exchange ? batch : movable(batch, input?.columns) });
+      this.#outputs.push({ from, batch: outlet instanceof Exchange ? batch : movable(batch, input) });
       this.bytes += byteSize(batch);
     }
   }
+}
+
+/** An operator may keep a column that it has emitted, so all but those that were decoded are copied. */
+function movable(batch: Batch, decoded: Batch | undefined): Batch {
+  const made = batch.columns.filter((column) => !decoded?.columns.includes(column));
+  const copy = ownCopyOf([{ ...batch, columns: made }]);
+  return { ...copy, columns: batch.columns.map((column) => copy.columns[made.indexOf(column)] ?? column) };
 }

@@ -22,10 +22,10 @@ serveTasks(async ({ paths, modules, functionsModule }: ThreadSetup) => {
         Math.ceil(poolBytes() / LIMITS.poolBytesPerSideWorker),
       ),
     },
-    () => new ThreadWorker<Tasks>(threadProgram(paths), { idleMs: LIMITS.sideWorkerIdleMs }),
+    () => new ThreadWorker<Tasks>(threadProgram(paths), { name: "side worker", idleMs: LIMITS.sideWorkerIdleMs }),
   );
   const newShardWorker = (): ThreadWorker<Tasks> =>
-    new ThreadWorker(threadProgram(paths, functionsModule), { idleMs: null });
+    new ThreadWorker(threadProgram(paths, functionsModule), { name: "shard", idleMs: null });
   const functions = await loadFunctions(functionsModule);
   return createTasks({ disk: systemDisk, clock: systemClock, paths, functions, sideWorkers, newShardWorker });
 });

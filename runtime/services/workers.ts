@@ -50,8 +50,8 @@ export class Workers {
     const thread = (options: ThreadOptions): Worker => (threads ? new ThreadWorker(program, options) : inline);
     const pool = (idleMs: number | null, runsApart: PoolOptions<Tasks>["runsApart"], mostThreads: number): Worker =>
       threads ? new WorkerPool(program, { runsApart, idleMs, mostThreads }) : inline;
-    const group = (length: number): Group =>
-      new Map(Array.from({ length }, () => [thread({ idleMs: null }), new Set<Holder>()]));
+    const group = (name: LeaseKind, length: number): Group =>
+      new Map(Array.from({ length }, () => [thread({ name, idleMs: null }), new Set<Holder>()]));
     const queryThreads = Math.max(LIMITS.queryThreads, cores);
     this.quick = pool(null, mayTakeLong, queryThreads);
     // Only the end of its thread gives the memory of DuckDB or of the key indexes back.
@@ -64,9 +64,9 @@ export class Workers {
     const planning = { runsApart: () => true, idleMs: LIMITS.sideWorkerIdleMs, mostThreads: LIMITS.planningThreads };
     this.planning = threads ? new WorkerPool(program, { ...planning, queues: true }) : undefined;
     this.#groups = {
-      jobs: group(cores),
-      streams: group(cores),
-      userCode: group(Math.max(LIMITS.userCodeThreads, cores)),
+      jobs: group("jobs", cores),
+      streams: group("streams", cores),
+      userCode: group("userCode", Math.max(LIMITS.userCodeThreads, cores)),
     };
   }
 

@@ -1,5 +1,6 @@
 import type { Batch } from "../../core/batch/batch.ts";
 import { collectIfOverBudget } from "./memory.ts";
+import { countWorkTime } from "./work-time.ts";
 
 /** How long a task may keep its thread before the others, and messages, get a turn. */
 const TURN_MS = 10;
@@ -13,6 +14,7 @@ export function turnTaker(): () => Promise<void> | undefined {
   return () => {
     if (performance.now() - startedMs < TURN_MS) return undefined;
     collectIfOverBudget();
+    countWorkTime();
     return new Promise((resume) =>
       setImmediate(() => {
         startedMs = performance.now();

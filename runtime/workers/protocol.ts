@@ -13,6 +13,7 @@ export type ToWorker<Tasks, Setup> =
       readonly setup: Setup;
       readonly limits: LimitValues;
       readonly memory: MemoryBudget;
+      readonly workTime: BigInt64Array;
       /** Whether the thread runs at a low priority. */
       readonly isBackground: boolean;
       /** Shared memory, in which the thread notes when its present evaluation began. */

@@ -5,6 +5,7 @@ import { reportEvaluationsTo } from "../../core/expression/meter.ts";
 import { setLimits } from "../../core/limits.ts";
 import { setMemoryBudget } from "../../core/memory.ts";
 import { collectIfOverBudget } from "../system/memory.ts";
+import { countWorkTime, shareWorkTimeCounter } from "../system/work-time.ts";
 import { buffersToMove, type FromWorker, packError, type ToWorker } from "./protocol.ts";
 import { type Part, runTask, type TaskControl, type TaskSet } from "./task.ts";
 
@@ -26,6 +27,7 @@ export function serveTasks<Tasks extends TaskSet<Tasks>, Setup>(createTasks: (se
         if (message.isBackground) lowerPriority();
         setLimits(message.limits);
         setMemoryBudget(message.memory);
+        shareWorkTimeCounter(message.workTime);
         reportEvaluationsTo(message.evaluatingSince);
         tasks = createTasks(message.setup);
         break;
@@ -67,5 +69,6 @@ async function serve(id: number, run: (control: TaskControl<unknown>) => Promise
   } finally {
     calls.delete(id);
     collectIfOverBudget();
+    countWorkTime();
   }
 }

@@ -8,6 +8,7 @@
 import { allLimits } from "../../core/limits.ts";
 import { budgetOfNewThread, closeAccountsOf } from "../../core/memory.ts";
 import { LIMITS } from "../system/limits.ts";
+import { workTimeCounter } from "../system/work-time.ts";
 import { buffersToMove, type FromWorker, type ToWorker, unpackError } from "./protocol.ts";
 import type { TaskSet } from "./task.ts";
 import { type CallOptions, TaskWorker } from "./worker.ts";
@@ -23,6 +24,8 @@ export interface ThreadProgram {
 }
 
 export interface ThreadOptions {
+  /** What the operating system calls the thread. */
+  readonly name?: string;
   /** The thread ends after so long without a call. With null, it stays. */
   readonly idleMs: number | null;
   /** Set if it holds nothing between calls that is costly to lose, so that it may be ended to stop a slow call. */
@@ -121,7 +124,7 @@ export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks
   }
 
   #spawn(): Worker {
-    const thread = new Worker(this.program.entry);
+    const thread = new Worker(this.program.entry, { name: this.options.name });
     const died = (cause: string): void => {
       if (this.#thread === thread) this.#end(new Error(`A worker died: ${cause}`));
     };
@@ -138,6 +141,7 @@ export class ThreadWorker<Tasks extends TaskSet<Tasks>> extends TaskWorker<Tasks
       setup: this.program.setup(),
       limits: allLimits(),
       memory,
+      workTime: workTimeCounter(),
       isBackground: this.options.isBackground ?? false,
       evaluatingSince: this.#evaluatingSince,
     } satisfies ToWorker<Tasks, unknown>);

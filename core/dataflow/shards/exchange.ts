@@ -3,7 +3,8 @@
  * of a key keep their order. A message costs much the same whatever its size, so batches are held until each shard's piece
  * is of a useful size.
  */
-import { BATCH_ROWS, type Batch, byteSize, type Column, pickColumns } from "../../batch/batch.ts";
+import { BATCH_ROWS, type Batch, byteSize, pickColumns } from "../../batch/batch.ts";
+import { ownCopyOf } from "../../batch/buffers.ts";
 import { concatBatches } from "../../batch/reshape.ts";
 import { pick } from "../../batch/selection.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
@@ -67,7 +68,7 @@ export class Exchange implements Disposable {
     [this.#held, this.#rows, this.#bytes] = [[], 0, 0];
     if (held.length === 0) return [];
     if (this.route.split) return this.#split(concatBatches(held), this.route.split);
-    return [held.length > 1 ? concatBatches(held) : movable(held[0])];
+    return [ownCopyOf(held)];
   }
 
   #split(batch: Batch, { key, shards }: NonNullable<Route["split"]>): Piece[] {
@@ -103,18 +104,4 @@ function rowsByShard(keyGroups: Int32Array, shards: number): { readonly shard: n
     rows: sorted.subarray(starts[shard], starts[shard + 1]),
   }));
   return parts.filter(({ rows }) => rows.length > 0);
-}
-
-/** A copy whose buffers can move to another thread. It shares only the columns that the caller has as its `own`. */
-export function movable({ length, columns, weights }: Batch, own: readonly Column[] = []): Batch {
-  const copyOf = (column: Column): Column => ({
-    ...column,
-    values: new Uint8Array(column.values),
-    offsets: column.offsets && new Int32Array(column.offsets),
-  });
-  return {
-    length,
-    columns: columns.map((column) => (own.includes(column) ? column : copyOf(column))),
-    weights: weights && new Int32Array(weights),
-  };
 }

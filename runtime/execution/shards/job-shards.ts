@@ -15,6 +15,7 @@ import { pathOf } from "../../storage/directory/stored-bytes.ts";
 import { type Checkpoint, joinCheckpoints } from "../../storage/state/checkpoint.ts";
 import type { StateShare } from "../../storage/state/inheritance.ts";
 import { allSettled } from "../../system/locks.ts";
+import { cpuTimes } from "../../system/work-time.ts";
 import { InlineWorker } from "../../workers/worker.ts";
 import { type Arrangement, shareOfJob } from "./arrangement.ts";
 import { addReports, type OperatorReport } from "./operator-reports.ts";
@@ -22,7 +23,7 @@ import { createShardTasks } from "./shard.ts";
 import type { FragmentStatus, OpenShard, ShardContext } from "./shard-messages.ts";
 import { ShardThreads } from "./shard-threads.ts";
 import { ShardedOperator } from "./sharded-operator.ts";
-import { cpuTimes, type Gauges } from "./widening.ts";
+import type { Gauges } from "./widening.ts";
 
 /** What a shard's thread takes apart from its kernels. */
 const THREAD_BYTES = 64 << 20;
@@ -127,7 +128,7 @@ export class JobShards {
         .operatorStats()
         .reduce((sum, { busyMs }, at) => sum + (keyed.has(this.plan.operators[at]) ? busyMs : 0), 0);
     return {
-      cores: availableParallelism(),
+      cores: this.machine.newShardWorker ? availableParallelism() : 1,
       room: this.#shardable.length > 0 ? Math.floor(poolBytes() / (this.#shardable.length * LEAST_KERNEL_BYTES)) : 1,
       stopwatch: () => performance.now(),
       totals: () => ({

@@ -2,7 +2,6 @@
  * When a job asks for more shards. They cost a thread each, a copy of each row, and a move of the state. So the job must
  * be bound by its keyed operators, have cores to spare, and have enough of a backlog left to repay the move.
  */
-import process from "node:process";
 
 /** Less work than this tells too little. */
 const LEAST_KEYED_MS = 200;
@@ -29,12 +28,7 @@ export interface Totals {
   readonly stateBytes: number;
   /** CPU times tell how many cores the work needs, whatever else runs on the machine. */
   readonly threadCpuMs: number;
-  readonly processCpuMs: number;
-}
-
-export function cpuTimes(): Pick<Totals, "threadCpuMs" | "processCpuMs"> {
-  const inMs = ({ user, system }: NodeJS.CpuUsage): number => (user + system) / 1000;
-  return { threadCpuMs: inMs(process.threadCpuUsage()), processCpuMs: inMs(process.cpuUsage()) };
+  readonly allCpuMs: number;
 }
 
 export interface Gauges {
@@ -96,7 +90,7 @@ export class Widening {
     if (keyedMs < LEAST_KEYED_MS) return;
 
     const keyed = keyedMs / elapsedMs;
-    const busyCores = since("processCpuMs") / (since("threadCpuMs") + since("waitedMs"));
+    const busyCores = since("allCpuMs") / (since("threadCpuMs") + since("waitedMs"));
     // As a share of the present time for a row. The slowest sets it: the job's own thread, a shard, or the machine.
     const pace = Math.max(
       1 - keyed,

@@ -19,7 +19,7 @@ function jobWith({
     keyedMs: count === 1 ? nowMs * keyed : 0,
     waitedMs: count === 1 ? 0 : nowMs * keyed,
     threadCpuMs: count === 1 ? nowMs : nowMs * (1 - keyed),
-    processCpuMs: nowMs * busyCores,
+    allCpuMs: nowMs * busyCores,
     stateBytes,
   });
   const widening = new Widening({ count, most }, { cores, room, stopwatch: () => nowMs, totals });
