@@ -27,12 +27,14 @@ import { partitionRefresh } from "./workloads/partition-refresh.ts";
 import { scaling } from "./workloads/scaling.ts";
 import { serving } from "./workloads/serving.ts";
 import { shapes } from "./workloads/shapes.ts";
+import { shards } from "./workloads/shards.ts";
 import { soak } from "./workloads/soak.ts";
 
 const WORKLOADS = [
   ...aggregates,
   ...shapes,
   ...scaling,
+  ...shards,
   beyondMemory,
   ...nexmark,
   debezium,

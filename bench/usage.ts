@@ -22,6 +22,20 @@ export class Usage {
     return (userTicks + systemTicks) / TICKS_PER_SECOND;
   }
 
+  /** Of the threads that are still running, added up by their names. */
+  get cpuSecondsByThread(): Map<string, number> {
+    const seconds = new Map<string, number>();
+    for (const thread of readdirSync(`/proc/${this.processId}/task`)) {
+      try {
+        const [name, times] = ["comm", "schedstat"].map((file) => this.#proc(`task/${thread}/${file}`).trim());
+        seconds.set(name, (seconds.get(name) ?? 0) + Number.parseInt(times, 10) / 1e9);
+      } catch {
+        // The thread has just ended.
+      }
+    }
+    return seconds;
+  }
+
   get memoryBytes(): number {
     return this.#field("status", "VmRSS") * 1024;
   }
