@@ -8,6 +8,7 @@
  * With BINARY=1 they go over HTTP to the built executable.
  */
 import { expect, test } from "bun:test";
+import { withSideWorker } from "../support/side-worker.ts";
 import { playRound } from "./round.ts";
 
 const { SEED = "1", ROUNDS = "1", QUERIES = "24", QUERY } = process.env;
@@ -19,6 +20,7 @@ const numbers = QUERY ? QUERY.split(",").map(Number) : [...Array(Number(QUERIES)
 test.each(seeds)(
   "every mode gives the same rows for seed %d",
   async (seed) => {
+    withSideWorker();
     const { failures, ...counts } = await playRound(seed, numbers);
     if (process.env.ROUNDS) console.log(JSON.stringify({ seed, ...counts, failed: failures.length }));
     for (const failure of failures) console.error(`${failure}\n`);

@@ -14,14 +14,18 @@ const SEEDS_PER_ROUND = 1000;
 
 /**
  * Runs the queries that have these numbers. Each depends on the seed and its own number alone, as do the data. `shards`
- * has how many the CONTINUOUS tables run in at each commit. The other options are the engine's.
+ * has how many the CONTINUOUS tables run in at each commit. Such a round leaves the trials' FULL tables out.
  */
-export async function playRound(seed, numbers, { shards, ...options } = {}) {
+export async function playRound(seed, numbers, { shards, memory, onBinary = Boolean(process.env.BINARY) } = {}) {
   const random = seeded(seed);
   const commits = commitsOf(random, shards?.length ?? COMMITS);
   const restartBefore = 1 + random.below(commits.length - 1);
-  const [db, oracle] = [await openEngine(options), await Oracle.open()];
-  const trials = numbers.map((number) => ({ number, ...randomQuery(seed * SEEDS_PER_ROUND + number) }));
+  const [db, oracle] = [await openEngine(memory, onBinary), await Oracle.open()];
+  const trials = numbers.map((number) => ({
+    number,
+    hasFull: !shards,
+    ...randomQuery(seed * SEEDS_PER_ROUND + number),
+  }));
   const failures = [];
 
   for (const [index, commit] of commits.entries()) {
@@ -42,11 +46,10 @@ export async function playRound(seed, numbers, { shards, ...options } = {}) {
     );
     await oracle.load(commit.contents);
     await forEachTrial(async (trial) => {
-      await db.sql(
-        index === 0 ? creation(trial, shards?.[0]) : `ALTER MATERIALIZED TABLE ${tablesOf(trial)[1]} REFRESH`,
-      );
+      if (index === 0) await db.sql(creation(trial, shards?.[0]));
+      else if (trial.hasFull) await db.sql(`ALTER MATERIALIZED TABLE ${tablesOf(trial)[1]} REFRESH`);
       await compare(db, oracle, trial, index === commits.length - 1);
-      trial.wasSharded ||= shards && (await db.status(tablesOf(trial)[0], "shards")) > 1;
+      trial.wasSharded ||= shards && (await db.value(about(trial, "shards", "materialized_tables"))) > 1;
     });
   }
   const count = (flag) => trials.filter((trial) => trial[flag]).length;
@@ -60,14 +63,18 @@ export async function playRound(seed, numbers, { shards, ...options } = {}) {
 }
 
 /** The two answer to the same calls. In process is quicker, and shows a failure's stack. */
-async function openEngine(options) {
-  if (!process.env.BINARY) return TestEngine.open(options);
-  const server = await TestServer.start({ args: ["--set", "table.local-time-zone=UTC"] });
+async function openEngine(memory, onBinary) {
+  if (!onBinary) return TestEngine.open({ memory });
+  const args = ["--set", "table.local-time-zone=UTC", ...(memory ? ["--memory", memory] : [])];
+  const server = await TestServer.start({ args });
   onTestFinished(() => server.close());
   return server;
 }
 
 const tablesOf = ({ number }) => [`continuous_${number}`, `full_${number}`];
+
+const about = (trial, column, view) =>
+  `SELECT ${column} FROM information_schema.${view} WHERE table_name = '${tablesOf(trial)[0]}'`;
 
 /** The generated values never overflow, but each setting has its own plans for terms that could. */
 const settingOf = ({ number }) => `SET 'table.exec.lossy-values' = '${number % 3 === 2 ? "flink" : "error"}';`;
@@ -80,13 +87,13 @@ function definition(trial, table, freshness) {
 function creation(trial, shards) {
   const [continuous, full] = tablesOf(trial);
   return `${settingOf(trial)} ${shards ? setShards(shards) : ""} CREATE ${definition(trial, continuous, "MINUTE")};
-    CREATE ${definition(trial, full, "DAY")}`;
+    ${trial.hasFull ? `CREATE ${definition(trial, full, "DAY")}` : ""}`;
 }
 
 /** The table must go on from its state. */
 async function rescale(db, trial, shards) {
   const [table] = tablesOf(trial);
-  const builds = () => db.sql("SELECT job_id FROM information_schema.refresh_history WHERE table_name = ?", [table]);
+  const builds = () => db.sql(about(trial, "job_id", "refresh_history"));
   const before = await builds();
   await db.sql(`${settingOf(trial)} ${setShards(shards)} CREATE OR ALTER ${definition(trial, table, "MINUTE")}`);
   if (!Bun.deepEquals(await builds(), before)) throw new Error(`It was built again for ${shards} shards`);
@@ -97,14 +104,14 @@ async function compare(db, oracle, trial, isLast) {
   const adHoc = lines(await db.sql(settingOf(trial) + trial.text.flink));
   const [continuous, full] = tablesOf(trial);
   const contents = async (table) => lines(await db.sql(`FLUSH ${table}; SELECT * FROM ${table}`)).sort();
-  const [continuousRows, fullRows] = [await contents(continuous), await contents(full)];
+  const [continuousRows, fullRows] = [await contents(continuous), trial.hasFull && (await contents(full))];
   const witness = trial.text.duck === null ? null : await oracle.rows(trial.text.duck);
   trial.wasCompared ||= witness !== null;
   trial.hadRows ||= adHoc.length > 0;
 
   const sorted = adHoc.toSorted();
   const differences = [
-    difference("FULL", fullRows, sorted),
+    fullRows && difference("FULL", fullRows, sorted),
     (isLast || !trial.waitsForEnd) && difference("CONTINUOUS", continuousRows, sorted),
     witness &&
       (trial.isSorted

@@ -8,27 +8,27 @@ import { expect, test } from "bun:test";
 import { withSideWorker } from "../support/side-worker.ts";
 import { playRound } from "./round.ts";
 
-const { SEED = "1", ROUNDS = "1", QUERIES = "6", QUERY } = process.env;
+const { SEED = "1", ROUNDS = "1", QUERIES = "9", QUERY } = process.env;
 const ROUND_TIMEOUT_MS = 30 * 60_000;
 /** Each shard of each table starts a thread, so those rounds are shorter. */
 const SHARE_ON_THREADS = 1 / 3;
 
-/** The small budget evicts nearly every key. Without threads, a side worker runs the fragments of the scans. */
+/** The small budget evicts nearly every key. In process, a side worker runs the fragments of the scans. */
 const ORDERS = [
-  { shards: [1, 5, 2, 1], threads: false, memory: "4 GB" },
-  { shards: [2, 5, 5, 1], threads: false, memory: "1 KB" },
-  { shards: [2, 5, 1], threads: true, memory: "1 KB" },
+  { shards: [1, 5, 2, 1], onBinary: false, memory: "4gb" },
+  { shards: [2, 5, 5, 1], onBinary: false, memory: "1kb" },
+  { shards: [2, 5, 1], onBinary: true, memory: "1kb" },
 ];
 const rounds = Array.from({ length: Number(ROUNDS) }, (_, round) =>
   ORDERS.map((order, at) => ({ seed: 100 + (Number(SEED) + round) * ORDERS.length + at, ...order })),
 ).flat();
 
 test.each(rounds)(
-  "the rows are the same at $shards shards for seed $seed, with threads $threads and $memory",
+  "the rows are the same at $shards shards for seed $seed, in $memory, on real threads $onBinary",
   async ({ seed, ...options }) => {
-    const { threads } = options;
-    if (!threads) withSideWorker();
-    const count = Math.ceil(Number(QUERIES) * (threads ? SHARE_ON_THREADS : 1));
+    const { onBinary } = options;
+    if (!onBinary) withSideWorker();
+    const count = Math.ceil(Number(QUERIES) * (onBinary ? SHARE_ON_THREADS : 1));
     const numbers = QUERY ? QUERY.split(",").map(Number) : [...Array(count).keys()];
     const { failures, ...counts } = await playRound(seed, numbers, options);
     if (process.env.ROUNDS) console.log(JSON.stringify({ seed, ...counts, failed: failures.length }));
