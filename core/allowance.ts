@@ -57,6 +57,10 @@ export function checkValueSize(bytes: number): void {
   if (bytes > bytesLeft) throw new Overrun();
 }
 
+export function checkPartCount(count: number): void {
+  checkValueSize(count * ELEMENT_BYTES);
+}
+
 /** For a result that is known to be larger than `largestValue`. */
 export function refuseSize(): never {
   // Only a row's own size may decide whether it is refused, and not that of its batch.

@@ -118,7 +118,7 @@ function wholeMicros(nanos: bigint): bigint {
 }
 
 /** The types of the items that make one entry of a nested value. */
-function itemTypes(type: SqlType): SqlType[] {
+export function itemTypes(type: SqlType): SqlType[] {
   if (type.kind === "ROW") return type.fields.map((field) => field.type);
   if (type.kind === "MAP") return [type.key, type.value];
   if (type.kind === "MULTISET") return [type.element, INT];

@@ -86,9 +86,17 @@ export function formatDouble(value: number): string {
 /** As Java's `Float.toString`. */
 function formatFloat(value: number): string {
   return javaNotation(value, (size) => {
-    let fractionDigits = 1;
-    while (fractionDigits < 8 && Math.fround(Number(size.toExponential(fractionDigits))) !== size) fractionDigits++;
-    return size.toExponential(fractionDigits);
+    for (let places = 1; ; places++) {
+      const [mantissa, exponent] = size.toExponential(places).split("e");
+      const nearest = Number(mantissa.replace(".", ""));
+      const scaled = (digits: number): number => Number(`${digits}e${Number(exponent) - places}`);
+      // A tie goes to the even digit. Above a power of two the floats are further apart, so the next digits may serve.
+      const isTie = nearest % 2 === 1 && scaled(nearest - 0.5) === size;
+      const shortest = [nearest - Number(isTie), nearest, nearest + 1]
+        .map(scaled)
+        .find((near) => Math.fround(near) === size);
+      if (shortest !== undefined) return shortest.toExponential(places);
+    }
   });
 }
 

@@ -1,9 +1,11 @@
+import { largestValue } from "../../allowance.ts";
 import { defineRow, Flag, kernelField } from "../../kernel/fields.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import type { Call } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import {
+  isBinary,
   isFloating,
   isInteger,
   isNumeric,
@@ -14,11 +16,13 @@ import {
 } from "../../types/sql-type.ts";
 import { INTEGER_BITS } from "../../types/text.ts";
 import { Outcome } from "./comparisons.ts";
+import { asUtf8 } from "./encodings.ts";
 import { MAX_EXACT_POWER } from "./numbers.ts";
 import { chain, type Primitive, type PrimitiveRules } from "./primitive.ts";
 import { below, fitting, keepingRows, narrowing } from "./ranges.ts";
 import { temporalCast } from "./temporal.ts";
-import { VectorType, vectorTypeOf } from "./vector-type.ts";
+import { temporalText } from "./time-text.ts";
+import { textVector, VectorType, vectorTypeOf } from "./vector-type.ts";
 import { fromWallClock } from "./wall-clock.ts";
 
 /** Doubles of this size round to an infinite FLOAT, or nearly do. */
@@ -44,10 +48,13 @@ function toInteger(from: SqlType, to: TypeOf<keyof typeof INTEGER_BITS>, semanti
 
 function toFloating(from: SqlType, to: SqlType, semantics: Semantics): Primitive | undefined {
   if (isFloating(from)) return to.kind === "FLOAT" ? chain(below(FLOAT_LIMIT, semantics), narrowing(to)) : chain();
-  if (!isNumeric(from) || digitsOf(from).scale > MAX_EXACT_POWER) return undefined;
-  const unit = Number(powerOfTen(digitsOf(from).scale));
-  const mustRoundOnce = vectorTypeOf(from) === VectorType.Wide || to.kind === "FLOAT";
-  const limit = mustRoundOnce ? Number.MAX_SAFE_INTEGER : Infinity;
+  if (!isNumeric(from)) return undefined;
+  const { scale } = digitsOf(from);
+  if (vectorTypeOf(from) === VectorType.Wide) {
+    return chain(({ wasm }, live, value) => wasm.decimalsToDoubles(live, value, scale), narrowing(to));
+  }
+  const unit = Number(powerOfTen(scale));
+  const limit = to.kind === "FLOAT" ? Number.MAX_SAFE_INTEGER : Infinity;
   return chain(({ wasm }, live, value) => wasm.integersToDoubles(live, value, unit, limit), narrowing(to));
 }
 
@@ -63,7 +70,7 @@ function toDecimal(
   return chain(({ wasm }, live, value) => wasm.doublesToDecimals(live, value, Number(powerOfTen(scale))), fit);
 }
 
-function fromText(to: SqlType, semantics: Semantics): Primitive | undefined {
+export function fromText(to: SqlType, semantics: Semantics): Primitive | undefined {
   if (vectorTypeOf(to) === VectorType.Text || to.kind === "TIME") return undefined;
   const field = kernelField({ name: "", type: to }, () => Flag.TakesSpace | Flag.TakesLocal);
   const parse: Primitive = (kernel, live, text) =>
@@ -72,13 +79,40 @@ function fromText(to: SqlType, semantics: Semantics): Primitive | undefined {
   return to.kind === "TIMESTAMP_LTZ" ? chain(parse, fromWallClock(to, semantics.timeZone)) : parse;
 }
 
+const booleansToText: Primitive = (kernel, live, bits) => {
+  const { wasm } = kernel;
+  const trueRows = wasm.rowsInBoth(live, wasm.trueRowsOf(bits));
+  const words = wasm.withRowsFrom(wasm.blankVector(VectorType.Text), textVector(kernel, "TRUE"), trueRows);
+  return wasm.withRowsFrom(words, textVector(kernel, "FALSE"), wasm.rowsExcept(live, trueRows));
+};
+
+function toText(from: SqlType, { timeZone }: Semantics): Primitive | undefined {
+  if (isString(from)) return chain();
+  if (isBinary(from)) return asUtf8;
+  if (from.kind === "BOOLEAN") return booleansToText;
+  if (isFloating(from)) return ({ wasm }, live, value) => wasm.doublesToText(live, value, from.kind === "FLOAT");
+  if (isNumeric(from)) return ({ wasm }, live, value) => wasm.decimalsToText(live, value, digitsOf(from).scale);
+  return temporalText(from, timeZone);
+}
+
+/** Cuts text to the type's length, and pads it for a CHAR. */
+function fittingText({ kind, length }: TypeOf<"CHAR" | "VARCHAR">): Primitive {
+  if (kind === "VARCHAR" && length === MAX_LENGTH) return chain();
+  return (kernel, live, text) => {
+    const { wasm } = kernel;
+    const count = wasm.vectorOfLong(BigInt(length));
+    if (kind === "VARCHAR") return wasm.endsOfTexts(live, text, count, true);
+    return wasm.padTexts(live, text, count, textVector(kernel, " "), false, largestValue());
+  };
+}
+
 /** Without a pattern these are the same as CAST, wherever that succeeds. */
 function fromStandardText({ args, type }: Call, semantics: Semantics): Primitive | undefined {
   return args.length === 1 ? fromText(type, semantics) : undefined;
 }
 
-function cast({ args: [{ type: from }], type: to }: Call, semantics: Semantics): Primitive | undefined {
-  if (isString(from) && !isString(to)) return fromText(to, semantics);
+export function cast({ args: [{ type: from }], type: to }: Call, semantics: Semantics): Primitive | undefined {
+  if (isString(from) && !("length" in to)) return fromText(to, semantics);
   if (isInteger(to)) return toInteger(from, to, semantics);
   if (isFloating(to)) return toFloating(from, to, semantics);
   if (to.kind === "DECIMAL") return toDecimal(from, to, semantics);
@@ -86,13 +120,8 @@ function cast({ args: [{ type: from }], type: to }: Call, semantics: Semantics):
     return ({ wasm }, live, value) =>
       wasm.compareVectors(live, Outcome.Less | Outcome.Greater, value, wasm.vectorOfLong(0n));
   }
-  if (to.kind === "VARCHAR" && isString(from)) {
-    return ({ wasm }, live, value) =>
-      wasm.substrings(live, value, wasm.vectorOfLong(1n), wasm.vectorOfLong(BigInt(to.length)));
-  }
-  if (to.kind === "VARCHAR" && to.length === MAX_LENGTH && isNumeric(from) && vectorTypeOf(from) === VectorType.Long) {
-    return ({ wasm }, live, value) => wasm.longsToText(live, value, digitsOf(from).scale);
-  }
+  if (isString(to)) return chain(toText(from, semantics), fittingText(to));
+  if (isString(from) && isBinary(to)) return to.length === MAX_LENGTH && to.kind === "VARBINARY" ? chain() : undefined;
   return temporalCast(from, to, semantics.timeZone);
 }
 

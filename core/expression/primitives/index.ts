@@ -3,13 +3,16 @@ import type { FunctionContext } from "../../functions/definition.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import { CAST_RULES } from "./casts.ts";
+import { COLLECTION_RULES } from "./collections.ts";
 import { COMPARISON_RULES } from "./comparisons.ts";
 import { DIGEST_RULES } from "./digests.ts";
 import { ENCODING_RULES } from "./encodings.ts";
+import { JSON_RULES } from "./json.ts";
 import { NUMBER_RULES } from "./numbers.ts";
 import type { Primitive, PrimitiveRules } from "./primitive.ts";
 import { STRING_RULES } from "./strings.ts";
 import { TEMPORAL_RULES } from "./temporal.ts";
+import { TIME_TEXT_RULES } from "./time-text.ts";
 import { vectorTypeOf } from "./vector-type.ts";
 
 const RULES: readonly PrimitiveRules[] = [
@@ -19,7 +22,10 @@ const RULES: readonly PrimitiveRules[] = [
   STRING_RULES,
   ENCODING_RULES,
   DIGEST_RULES,
+  COLLECTION_RULES,
+  JSON_RULES,
   TEMPORAL_RULES,
+  TIME_TEXT_RULES,
 ];
 
 /** A call's primitive, with the rows that it runs on worked out. */

@@ -1,3 +1,4 @@
+import { MATH } from "../../functions/library/math.ts";
 import { canPassInteger } from "../../functions/overflow.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { digitsOf } from "../../types/coercion.ts";
@@ -5,6 +6,7 @@ import { powerOfTen } from "../../types/decimal.ts";
 import type { Call } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { isFloating, isInteger, isNumeric, type TypeOf } from "../../types/sql-type.ts";
+import { onDoubles } from "./doubles.ts";
 import { chain, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { aboveLeast, fitting, keepingRows } from "./ranges.ts";
 import { VectorType, vectorTypeOf } from "./vector-type.ts";
@@ -55,7 +57,7 @@ function arithmetic(operator: Operator): Rule {
     const { type, args } = call;
     if (type.kind === "DECIMAL") return keepingRows(decimalArithmetic(operator, call, type), context);
     if (!isNumeric(type) || args[0].type.kind === "DECIMAL") return undefined;
-    if (isFloating(type) && operator === Operator.Remainder) return undefined;
+    if (isFloating(type) && operator === Operator.Remainder) return onDoubles(call, context);
     const vectorType = vectorTypeOf(type);
     const mayWrap = operator <= Operator.Multiply && type.kind === "BIGINT" && canPassInteger(call);
     const checks = mayWrap && context.lossyValues !== "flink";
@@ -116,6 +118,7 @@ function mean({ type }: Call): Primitive | undefined {
 }
 
 export const NUMBER_RULES: PrimitiveRules = {
+  ...Object.fromEntries(MATH.map(({ name }) => [name, onDoubles])),
   "+": arithmetic(Operator.Add),
   "-": arithmetic(Operator.Subtract),
   "*": arithmetic(Operator.Multiply),

@@ -1,17 +1,13 @@
 import { largestValue } from "../../allowance.ts";
-import { columnOf } from "../../batch/values.ts";
-import { childTypes } from "../../types/coercion.ts";
 import type { Call } from "../../types/expression.ts";
-import { widthOf } from "../../types/physical.ts";
-import { isString, MAX_LENGTH, STRING } from "../../types/sql-type.ts";
+import { isString, MAX_LENGTH } from "../../types/sql-type.ts";
 import { Outcome, rowsWhere } from "./comparisons.ts";
 import { always, literalText, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
-import { constantVector, VectorType, vectorTypeOf } from "./vector-type.ts";
+import { textVector, VectorType } from "./vector-type.ts";
 
 /** The wildcards of a LIKE pattern, as in `assembly/text/like.ts`. */
 const ANY_CHARACTER = 0xfe;
 const ANY_RUN = 0xff;
-const SPACE = columnOf(STRING, [" "]);
 
 export const concatenate: Primitive = (kernel, live, ...parts) =>
   kernel.wasm.concatenateTexts(live, kernel.put(Int32Array.from(parts)), parts.length);
@@ -21,7 +17,7 @@ function switchCase(firstLetter: string): Rule {
 }
 
 function trimming(side: string | undefined): Primitive {
-  return (kernel, live, text, characters = constantVector(kernel, SPACE)) =>
+  return (kernel, live, text, characters = textVector(kernel, " ")) =>
     kernel.wasm.trimTexts(live, text, characters, side !== "TRAILING", side !== "LEADING");
 }
 
@@ -60,14 +56,6 @@ function like({ args }: Call): Primitive | undefined {
   }
   const encoded = encodePattern(pattern, escapeCharacter);
   return encoded && ((kernel, live, text) => kernel.wasm.matchLike(live, text, kernel.put(encoded), encoded.length));
-}
-
-/** A ROW is a run of bytes like a string, and its field is a piece of it. */
-function field({ args: [row, position], type }: Call): Primitive | undefined {
-  if (position.kind !== "literal") return undefined;
-  const widths = Int32Array.from(childTypes(row.type), widthOf);
-  const index = Number(position.value);
-  return (kernel, live, rows) => kernel.wasm.fieldOfRows(live, rows, kernel.put(widths), index, vectorTypeOf(type));
 }
 
 const position: Primitive = ({ wasm }, live, needle, text, from = wasm.vectorOfLong(1n)) =>
@@ -138,5 +126,4 @@ export const STRING_RULES: PrimitiveRules = {
   IS_DIGIT: classTest(false),
   SPLIT_INDEX: splitIndex,
   LIKE: like,
-  FIELD: field,
 };

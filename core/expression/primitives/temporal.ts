@@ -4,7 +4,7 @@ import { safeShiftOf } from "../../functions/operators/interval-arithmetic.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
-import { isInteger, isInterval, isTimestamp, MAX_LENGTH, type SqlType } from "../../types/sql-type.ts";
+import { isInteger, isInterval, isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { combineWith, Operator } from "./numbers.ts";
 import { chain, literalText, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { fitting, narrowing } from "./ranges.ts";
@@ -14,29 +14,11 @@ import {
   isShortTimestamp,
   MICROS_PER_DAY,
   MICROS_PER_MS,
+  Part,
   roundDown,
   toMicros,
   toWallClock,
 } from "./wall-clock.ts";
-
-/** The numbers are the kernel's, in `assembly/expression/calendar.ts`. */
-const Part = {
-  Year: 0,
-  YearOfCentury: 1,
-  Quarter: 2,
-  Month: 3,
-  Day: 4,
-  DayOfYear: 5,
-  YearStart: 6,
-  QuarterStart: 7,
-  MonthStart: 8,
-  Hour: 9,
-  Minute: 10,
-  Second: 11,
-  Millisecond: 12,
-  Microsecond: 13,
-  Byte: 14,
-} as const;
 
 type Table<T> = Readonly<Record<string, T | undefined>>;
 
@@ -66,26 +48,6 @@ const SHORTHANDS: ByFunction<string> = {
   MINUTE: "MINUTE",
   SECOND: "SECOND",
 };
-
-/** The runs of pattern letters that are numbers with as many digits, at least. */
-const PATTERN_PARTS: Table<number> = {
-  yyyy: Part.Year,
-  yy: Part.YearOfCentury,
-  MM: Part.Month,
-  M: Part.Month,
-  dd: Part.Day,
-  d: Part.Day,
-  HH: Part.Hour,
-  H: Part.Hour,
-  mm: Part.Minute,
-  m: Part.Minute,
-  ss: Part.Second,
-  s: Part.Second,
-  SSS: Part.Millisecond,
-  SSSSSS: Part.Microsecond,
-};
-const PATTERN_PIECE = /([a-zA-Z])\1*|'[^']+'(?!')|[^a-zA-Z]/gu;
-const RESERVED_IN_PATTERNS = ["'", "[", "]", "{", "}", "#"];
 
 function datePart(part: number): Primitive {
   return ({ wasm }, live, micros) => wasm.partsOfDates(live, wasm.countUnits(live, micros, MICROS_PER_DAY, 0n), part);
@@ -128,34 +90,11 @@ function floor({ args: [moment, unit], type }: Call, { timeZone }: FunctionConte
   };
 }
 
-/** Undefined unless the pattern has only numbers and plain text. */
-function formatter(pattern: string): Primitive | undefined {
-  const steps: number[] = [];
-  for (const [piece, letter] of pattern.matchAll(PATTERN_PIECE)) {
-    const part = letter ? PATTERN_PARTS[piece] : Part.Byte;
-    if (part === undefined || RESERVED_IN_PATTERNS.includes(piece)) return undefined;
-    if (letter) steps.push(part, piece.length);
-    else for (const byte of Buffer.from(piece.replaceAll("'", ""))) steps.push(part, byte);
-  }
-  const encoded = Int32Array.from(steps);
-  return (kernel, live, micros) => kernel.wasm.timestampsToText(live, micros, kernel.put(encoded), steps.length / 2);
-}
-
-function dateFormat({ args: [moment, pattern] }: Call, { timeZone }: FunctionContext): Primitive | undefined {
-  const text = literalText(pattern);
-  return text === undefined ? undefined : chain(toWallClock(moment.type, timeZone), formatter(text));
-}
-
 function precisionMicros(type: SqlType): bigint {
   return isTimestamp(type) ? powerOfTen(Math.max(0, SHORT_TIMESTAMP_PRECISION - type.precision)) : 1n;
 }
 
 export function temporalCast(from: SqlType, to: SqlType, timeZone: string): Primitive | undefined {
-  if (to.kind === "VARCHAR" && to.length === MAX_LENGTH) {
-    const fraction = isTimestamp(from) && from.precision > 0 ? `.${"S".repeat(from.precision)}` : "";
-    const pattern = from.kind === "DATE" ? "yyyy-MM-dd" : `yyyy-MM-dd HH:mm:ss${fraction}`;
-    return chain(toWallClock(from, timeZone), formatter(pattern));
-  }
   const truncate: Primitive = (kernel, live, micros) => roundDown(kernel, live, micros, precisionMicros(to));
   if (from.kind === to.kind) return isShortTimestamp(from) && isShortTimestamp(to) ? truncate : undefined;
   return chain(toWallClock(from, timeZone), fromWallClock(to, timeZone), truncate);
@@ -241,6 +180,5 @@ export const TEMPORAL_RULES: PrimitiveRules = {
   FLOOR: floor,
   TIMESTAMPADD: addUnits,
   TIMESTAMPDIFF: difference,
-  DATE_FORMAT: dateFormat,
   TO_TIMESTAMP_LTZ: fromEpoch,
 };

@@ -1,7 +1,8 @@
 import type { Column } from "../../batch/batch.ts";
+import { columnOf } from "../../batch/values.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { Physical, physicalOf } from "../../types/physical.ts";
-import type { SqlType } from "../../types/sql-type.ts";
+import { type SqlType, STRING } from "../../types/sql-type.ts";
 
 /** How a type's values lie in a vector. The numbers are the kernel's, in `assembly/expression/vector.ts`. */
 export const VectorType = { Bits: 0, Long: 1, Double: 2, Wide: 3, Text: 4 } as const;
@@ -33,4 +34,8 @@ export function constantVector(kernel: Kernel, column: Column): Address {
 /** A list of values that the kernel reads by index, whatever the batch's length. */
 export function listVector(kernel: Kernel, column: Column): Address {
   return kernel.wasm.vectorOfList(kernel.putColumns([column]), vectorTypeOf(column.type), column.length);
+}
+
+export function textVector(kernel: Kernel, text: string): Address {
+  return constantVector(kernel, columnOf(STRING, [text]));
 }

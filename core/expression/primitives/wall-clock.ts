@@ -8,6 +8,25 @@ import { combineWith, Operator } from "./numbers.ts";
 import { chain, type Primitive } from "./primitive.ts";
 import { VectorType, vectorTypeOf } from "./vector-type.ts";
 
+/** The numbers are the kernel's, in `assembly/expression/calendar.ts`. */
+export const Part = {
+  Year: 0,
+  YearOfCentury: 1,
+  Quarter: 2,
+  Month: 3,
+  Day: 4,
+  DayOfYear: 5,
+  YearStart: 6,
+  QuarterStart: 7,
+  MonthStart: 8,
+  Hour: 9,
+  Minute: 10,
+  Second: 11,
+  Millisecond: 12,
+  Microsecond: 13,
+  Byte: 14,
+} as const;
+
 export const MICROS_PER_MS = 1000n;
 export const MICROS_PER_DAY = BigInt(MS_PER_DAY) * MICROS_PER_MS;
 

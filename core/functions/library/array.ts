@@ -1,10 +1,11 @@
 /** The ARRAY functions. Among elements, NULL equals NULL. */
 
+import { refuseSize } from "../../allowance.ts";
 import { UserError } from "../../errors.ts";
 import { commonType } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
 import { arrayOf, isNested, isString, notNull, type SqlType, withNullable } from "../../types/sql-type.ts";
-import { compareValues, distinctValues, identityOf, type Value } from "../../types/value.ts";
+import type { Value } from "../../types/value.ts";
 import type { ScalarFunction } from "../definition.ts";
 import {
   ANY,
@@ -20,7 +21,6 @@ import {
   SOME_STRING,
   TEXT,
 } from "./define.ts";
-import { joined } from "./parts.ts";
 
 type Elements = readonly Value[];
 
@@ -61,45 +61,20 @@ function withAdded([array, added]: SqlType[]): SqlType[] | undefined {
   return element && [arrayOf(element), element];
 }
 
-function indexOf(elements: Elements, sought: Value): number {
-  return elements.findIndex((element) => compareValues(element, sought) === 0);
-}
-
-function slice(elements: Elements, start: number, end = elements.length): Value[] {
-  const position = (index: number): number => (index < 0 ? index + elements.length + 1 : index || 1);
-  const [first, last] = [Math.max(position(start), 1), position(end)];
-  return last < first ? [] : elements.slice(first - 1, last);
-}
-
-function sort(elements: Elements, ascending = true, nullsFirst = ascending): Value[] {
-  return elements.toSorted((a, b) => {
-    const order = compareValues(a, b);
-    return (a === null || b === null ? nullsFirst : ascending) ? order : -order;
-  });
-}
-
 const typeOfFirst = (array: Expr): SqlType => array.type;
 
-function extreme<Name extends string>(name: Name, summary: string, direction: 1 | -1): ScalarFunction<Name> {
+function extreme<Name extends string>(name: Name, summary: string): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(array)`,
     summary,
     takes: [ORDERED_ARRAY],
     returns: (array) => withNullable(elementOf(array.type), true),
-    run: (elements) =>
-      elements.reduce(
-        (best, next) => (next !== null && (best === null || compareValues(next, best) * direction > 0) ? next : best),
-        null,
-      ),
+    inKernel: true,
   });
 }
 
-function adding<Name extends string>(
-  name: Name,
-  summary: string,
-  run: (elements: Elements, added: Value) => Value,
-): ScalarFunction<Name> {
+function adding<Name extends string>(name: Name, summary: string): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(array, x)`,
@@ -107,15 +82,11 @@ function adding<Name extends string>(
     takes: [ARRAY, orNull(ANY)],
     unify: withAdded,
     returns: typeOfFirst,
-    run,
+    inKernel: true,
   });
 }
 
-function combining<Name extends string>(
-  name: Name,
-  summary: string,
-  run: (a: Elements, b: Elements) => Value,
-): ScalarFunction<Name> {
+function combining<Name extends string>(name: Name, summary: string): ScalarFunction<Name> {
   return define({
     name,
     usage: `${name}(a, b)`,
@@ -123,13 +94,8 @@ function combining<Name extends string>(
     takes: [ARRAY, ARRAY],
     unify: allAlike,
     returns: typeOfFirst,
-    run,
+    inKernel: true,
   });
-}
-
-function filteredBy(a: Elements, b: Elements, kept: "shared" | "unshared"): Value[] {
-  const others = new Set(b.map(identityOf));
-  return distinctValues(a).filter((element) => others.has(identityOf(element)) === (kept === "shared"));
 }
 
 export const ARRAYS = [
@@ -148,7 +114,7 @@ export const ARRAYS = [
           ),
         ),
       ),
-    run: (...elements) => elements,
+    inKernel: true,
   }),
   define({
     name: "ELEMENT",
@@ -157,11 +123,9 @@ export const ARRAYS = [
     takes: [ARRAY],
     returns: (array) => withNullable(elementOf(array.type), true),
     canFail: true,
-    run(elements) {
-      if (elements.length > 1) {
-        throw new UserError(`ELEMENT needs an array of one element, but it has ${elements.length}.`);
-      }
-      return elements[0] ?? null;
+    inKernel: true,
+    refuse: (elements) => {
+      throw new UserError(`ELEMENT needs an array of one element, but it has ${elements.length}.`);
     },
   }),
   define({
@@ -171,7 +135,7 @@ export const ARRAYS = [
     takes: [ARRAY, orNull(ANY)],
     unify: withSought,
     returns: SOME_BOOLEAN,
-    run: (elements, sought) => indexOf(elements, sought) >= 0,
+    inKernel: true,
   }),
   define({
     name: "ARRAY_POSITION",
@@ -180,7 +144,7 @@ export const ARRAYS = [
     takes: [ARRAY, ANY],
     unify: withSought,
     returns: SOME_INT,
-    run: (elements, sought) => indexOf(elements, sought) + 1,
+    inKernel: true,
   }),
   define({
     name: "ARRAY_REMOVE",
@@ -189,10 +153,10 @@ export const ARRAYS = [
     takes: [ARRAY, orNull(ANY)],
     unify: withSought,
     returns: typeOfFirst,
-    run: (elements, sought) => elements.filter((element) => compareValues(element, sought) !== 0),
+    inKernel: true,
   }),
-  adding("ARRAY_APPEND", "With x at the end.", (elements, added) => [...elements, added]),
-  adding("ARRAY_PREPEND", "With x at the start.", (elements, added) => [added, ...elements]),
+  adding("ARRAY_APPEND", "With x at the end."),
+  adding("ARRAY_PREPEND", "With x at the start."),
   define({
     name: "ARRAY_CONCAT",
     usage: "ARRAY_CONCAT(array, …)",
@@ -200,18 +164,18 @@ export const ARRAYS = [
     takes: [ARRAY, ...repeated(ARRAY)],
     unify: allAlike,
     returns: typeOfFirst,
-    run: (...arrays) => arrays.flat(),
+    inKernel: true,
   }),
-  combining("ARRAY_UNION", "The distinct elements of both.", (a, b) => distinctValues([...a, ...b])),
-  combining("ARRAY_INTERSECT", "The distinct elements of a that are in b.", (a, b) => filteredBy(a, b, "shared")),
-  combining("ARRAY_EXCEPT", "The distinct elements of a that are not in b.", (a, b) => filteredBy(a, b, "unshared")),
+  combining("ARRAY_UNION", "The distinct elements of both."),
+  combining("ARRAY_INTERSECT", "The distinct elements of a that are in b."),
+  combining("ARRAY_EXCEPT", "The distinct elements of a that are not in b."),
   define({
     name: "ARRAY_DISTINCT",
     usage: "ARRAY_DISTINCT(array)",
     summary: "The first of each set of equal elements.",
     takes: [ARRAY],
     returns: typeOfFirst,
-    run: distinctValues,
+    inKernel: true,
   }),
   define({
     name: "ARRAY_REVERSE",
@@ -219,7 +183,7 @@ export const ARRAYS = [
     summary: "The elements from last to first.",
     takes: [ARRAY],
     returns: typeOfFirst,
-    run: (elements) => elements.toReversed(),
+    inKernel: true,
   }),
   define({
     name: "ARRAY_SLICE",
@@ -227,7 +191,7 @@ export const ARRAYS = [
     summary: "The elements between two positions from 1, both included. Negative ones count from the end.",
     takes: [ARRAY, INTEGER, optional(INTEGER)],
     returns: typeOfFirst,
-    run: slice,
+    inKernel: true,
   }),
   define({
     name: "ARRAY_SORT",
@@ -235,17 +199,17 @@ export const ARRAYS = [
     summary: "The elements in order. By default NULL counts as the least.",
     takes: [ORDERED_ARRAY, optional(FLAG), optional(FLAG)],
     returns: typeOfFirst,
-    run: sort,
+    inKernel: true,
   }),
-  extreme("ARRAY_MAX", "The greatest element that is not NULL.", 1),
-  extreme("ARRAY_MIN", "The least element that is not NULL.", -1),
+  extreme("ARRAY_MAX", "The greatest element that is not NULL."),
+  extreme("ARRAY_MIN", "The least element that is not NULL."),
   define({
     name: "ARRAY_JOIN",
     usage: "ARRAY_JOIN(array, separator[, for_null])",
     summary: "Joins an array of strings. NULLs are left out, or replaced.",
     takes: [STRING_ARRAY, TEXT, optional(TEXT)],
     returns: SOME_STRING,
-    run: (elements, separator, forNull) =>
-      joined(elements.flatMap((element) => element ?? forNull ?? []) as string[], separator),
+    inKernel: true,
+    refuse: refuseSize,
   }),
 ];

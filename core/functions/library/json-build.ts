@@ -16,7 +16,7 @@ const CONSTRUCTORS = ["JSON", "JSON_OBJECT", "JSON_ARRAY"];
  * Such a call is cast to this type, which marks it for good: a rewrite may fold the call into a literal or move it
  * into a column, but keeps its type.
  */
-const JSON_TEXT = varchar(MAX_LENGTH - 1);
+export const JSON_TEXT = varchar(MAX_LENGTH - 1);
 const MEMBER: Parameter<Value> = {
   fit: (arg) => (arg.kind === "call" && CONSTRUCTORS.includes(arg.name) ? JSON_TEXT : arg.type),
 };

@@ -12,6 +12,8 @@ import { type Json, JsonNumber, parseJson, printJson } from "./json-text.ts";
 
 export interface JsonPath {
   readonly lax: boolean;
+  /** Set if each step is one name, or one index from the start. */
+  readonly keys?: readonly (string | number)[];
   /** Undefined if the path leads nowhere, or to a JSON null. */
   find(root: Json): NonNullable<Json> | undefined;
 }
@@ -19,6 +21,7 @@ export interface JsonPath {
 interface Step {
   /** Whether it can match more than once. */
   readonly many: boolean;
+  readonly key?: string | number;
   /** Undefined if the step does not apply to such a value. */
   matches(json: Json, root: Json): Json[] | undefined;
 }
@@ -36,7 +39,12 @@ export function compileJsonPath(text: string): JsonPath | undefined {
     const parser = new PathParser(/^[$@]/.test(written) ? written.slice(1) : `.${written}`, text);
     const steps = parser.wholePath();
     const findsArray = lax && steps.some((step) => step.many);
-    return { lax, find: (root) => follow(steps, root, root) ?? (findsArray ? [] : undefined) };
+    const keys = steps.flatMap(({ key }) => key ?? []);
+    return {
+      lax,
+      keys: keys.length === steps.length ? keys : undefined,
+      find: (root) => follow(steps, root, root) ?? (findsArray ? [] : undefined),
+    };
   } catch (error) {
     if (error instanceof MalformedPath) return undefined;
     throw error;
@@ -69,9 +77,10 @@ function withDescendants(json: Json): Json[] {
 const WILDCARD: Step = { many: true, matches: childrenOf };
 const DESCENDANTS: Step = { many: true, matches: withDescendants };
 
-function single(pick: (json: Json) => Json | undefined): Step {
+function single(pick: (json: Json) => Json | undefined, key?: string | number): Step {
   return {
     many: false,
+    key,
     matches(json) {
       const picked = pick(json);
       return picked === undefined ? undefined : [picked];
@@ -81,14 +90,16 @@ function single(pick: (json: Json) => Json | undefined): Step {
 
 /** Several names give one object that has those members. */
 function memberStep(names: readonly string[]): Step {
-  return single((json) => {
-    if (!(json instanceof Map)) return undefined;
-    return names.length === 1 ? json.get(names[0]) : new Map([...json].filter(([name]) => names.includes(name)));
-  });
+  if (names.length === 1) return single((json) => (json instanceof Map ? json.get(names[0]) : undefined), names[0]);
+  return single((json) =>
+    json instanceof Map ? new Map([...json].filter(([name]) => names.includes(name))) : undefined,
+  );
 }
 
 function indexStep(indices: readonly number[]): Step {
-  if (indices.length === 1) return single((json) => (Array.isArray(json) ? json.at(indices[0]) : undefined));
+  const [first] = indices;
+  if (indices.length === 1)
+    return single((json) => (Array.isArray(json) ? json.at(first) : undefined), first < 0 ? undefined : first);
   return {
     many: true,
     matches: (json) =>

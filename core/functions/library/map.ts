@@ -1,3 +1,4 @@
+import { checkPartCount, ELEMENT_BYTES, largestValue } from "../../allowance.ts";
 import { UserError } from "../../errors.ts";
 import { childTypes, commonType } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
@@ -9,7 +10,6 @@ import { ARRAY, allAlike, elementOf } from "./array.ts";
 import { ANY, accepting, compiledText, define, optional, orNull, repeated, TEXT } from "./define.ts";
 import { javaStringHash } from "./hash.ts";
 import { compileJavaRegex, splitByRegex } from "./java-regex.ts";
-import { split } from "./parts.ts";
 
 export type MapEntry = readonly [key: Value, value: Value];
 type Splitter = (text: string, limit?: number) => string[];
@@ -39,11 +39,6 @@ function constructedType(...args: Expr[]): SqlType {
   return notNull(mapOf(side(0), side(1)));
 }
 
-function union(earlier: readonly MapEntry[], later: readonly MapEntry[]): MapEntry[] {
-  const replaced = new Set(later.map(([key]) => identityOf(key)));
-  return [...later, ...earlier.filter(([key]) => !replaced.has(identityOf(key)))];
-}
-
 function splitterOf(pattern: string): Splitter {
   if (/^[^\\.+*?()|[\]{}^$]+$/.test(pattern)) return (text, limit) => splitByText(text, pattern, limit);
   const regex = compileJavaRegex(pattern);
@@ -52,7 +47,8 @@ function splitterOf(pattern: string): Splitter {
 }
 
 function splitByText(text: string, separator: string, limit?: number): string[] {
-  const parts = split(text, separator);
+  const parts = text.split(separator, largestValue() / ELEMENT_BYTES + 1);
+  checkPartCount(parts.length);
   if (limit === undefined) while (parts.length > 0 && parts.at(-1) === "") parts.pop();
   else if (parts.length > limit) parts.push(parts.splice(limit - 1).join(separator));
   return parts;
@@ -81,7 +77,6 @@ function listing<Name extends string>(
   name: Name,
   summary: string,
   element: (key: SqlType, value: SqlType) => SqlType,
-  pick: (entry: MapEntry) => Value,
 ): ScalarFunction<Name> {
   return define({
     name,
@@ -92,7 +87,7 @@ function listing<Name extends string>(
       const [key, value] = childTypes(map.type);
       return notNull(arrayOf(element(key, value)));
     },
-    run: (entries) => entries.map(pick),
+    inKernel: true,
   });
 }
 
@@ -108,21 +103,11 @@ export const MAPS = [
     takes: [orNull(ANY), ...repeated(orNull(ANY))],
     unify: keysAndValuesAlike,
     returns: constructedType,
-    run: (...items) => withDistinctKeys(alternating(items, 0).map((key, index) => [key, items[2 * index + 1]])),
+    inKernel: true,
   }),
-  listing(
-    "MAP_KEYS",
-    "The keys, as an array.",
-    (key) => key,
-    ([key]) => key,
-  ),
-  listing(
-    "MAP_VALUES",
-    "The values, as an array.",
-    (_, value) => value,
-    ([, value]) => value,
-  ),
-  listing("MAP_ENTRIES", "The entries, as an array of rows with `key` and `value`.", entryType, (entry) => entry),
+  listing("MAP_KEYS", "The keys, as an array.", (key) => key),
+  listing("MAP_VALUES", "The values, as an array.", (_, value) => value),
+  listing("MAP_ENTRIES", "The entries, as an array of rows with `key` and `value`.", entryType),
   define({
     name: "MAP_FROM_ARRAYS",
     usage: "MAP_FROM_ARRAYS(keys, values)",
@@ -130,8 +115,8 @@ export const MAPS = [
     takes: [ARRAY, ARRAY],
     returns: (keys, values) => notNull(mapOf(elementOf(keys.type), elementOf(values.type))),
     canFail: true,
-    run(keys, values) {
-      if (keys.length === values.length) return withDistinctKeys(keys.map((key, index) => [key, values[index]]));
+    inKernel: true,
+    refuse: (keys, values) => {
       throw new UserError(`MAP_FROM_ARRAYS has ${keys.length} keys but ${values.length} values.`);
     },
   }),
@@ -142,7 +127,7 @@ export const MAPS = [
     takes: [MAP, ...repeated(MAP)],
     unify: allAlike,
     returns: (map) => map.type,
-    run: (...maps) => maps.reduce(union),
+    inKernel: true,
   }),
   define({
     name: "STR_TO_MAP",

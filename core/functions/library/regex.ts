@@ -3,8 +3,8 @@
  * backtracking engine is some twenty times faster, so that one takes the texts too short to make it backtrack much.
  */
 import type { RE2JS } from "re2js";
+import { checkPartCount } from "../../allowance.ts";
 import { announceLongStep, keepTime } from "../../patience.ts";
-import { checkPartCount } from "./parts.ts";
 
 /** Where a match starts, with its whole text at 0 and the group that was asked for at its number. */
 export interface Match {

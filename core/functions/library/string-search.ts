@@ -1,11 +1,11 @@
 /** Functions that measure, search, test or split a string. */
+import { refuseSize } from "../../allowance.ts";
 import { UserError } from "../../errors.ts";
 import type { Expr } from "../../types/expression.ts";
 import { arrayOf, isFloating, isInteger, isString, notNull, type SqlType, STRING } from "../../types/sql-type.ts";
 import type { ScalarFunction } from "../definition.ts";
 import { BINARY, define, either, INTEGER, optional, orNull, SOME_BOOLEAN, SOME_INT, TEXT } from "./define.ts";
 import { NUMBER } from "./math.ts";
-import { split } from "./parts.ts";
 
 /** What Java's `Double.parseDouble` takes. */
 const JAVA_DOUBLE =
@@ -110,7 +110,8 @@ export const STRING_SEARCH = [
     summary: "The parts between the separators. An empty separator gives the characters.",
     takes: [TEXT, TEXT],
     returns: notNull(arrayOf(STRING)),
-    run: (text, separator) => (text === "" ? [] : split(text, separator)),
+    inKernel: true,
+    refuse: refuseSize,
   }),
   define({
     name: "SPLIT_INDEX",

@@ -14,10 +14,9 @@ import {
   typeName,
   withNullable,
 } from "../../types/sql-type.ts";
-import { compareValues, type Value } from "../../types/value.ts";
+import type { Value } from "../../types/value.ts";
 import { searchedType } from "./array.ts";
 import { ANY, accepting, define, FLAG, INTEGER, literalValue, optional, orNull, repeated, SOME_INT } from "./define.ts";
-import type { MapEntry } from "./map.ts";
 
 const COLLECTION = accepting<readonly Value[]>(({ kind }) => kind === "ARRAY" || kind === "MAP" || kind === "MULTISET");
 const ROW = accepting<readonly Value[]>(({ kind }) => kind === "ROW");
@@ -38,10 +37,6 @@ function itemType({ type }: Expr, subscript: Expr): SqlType {
   return withNullable(type.element, true);
 }
 
-function valueAt(entries: readonly Value[], sought: Value): Value {
-  return (entries as readonly MapEntry[]).find(([key]) => compareValues(key, sought) === 0)?.[1] ?? null;
-}
-
 /** Flink's serializable form spells out the lengths that its summary calls STRING and BYTES. */
 function serializableName(type: SqlType): string {
   return typeName(type).replace(/`[^`]*`|STRING|BYTES|TIMESTAMP_LTZ\((\d)\)/g, (found, precision) => {
@@ -57,7 +52,7 @@ export const STRUCTURE = [
     summary: "A row of the values. Its fields are named EXPR$0, EXPR$1 and so on.",
     takes: [orNull(ANY), ...repeated(orNull(ANY))],
     returns: (...args) => notNull(rowOf(args.map(({ type }, index) => ({ name: `EXPR$${index}`, type })))),
-    run: (...fields) => fields,
+    inKernel: true,
   }),
   define({
     name: "FIELD",
@@ -65,7 +60,7 @@ export const STRUCTURE = [
     summary: "A field of a row.",
     takes: [ROW, INTEGER],
     returns: (row, index) => childTypes(row.type)[Number(literalValue(index))],
-    run: (fields, index) => fields[index],
+    inKernel: true,
   }),
   define({
     name: "ITEM",
@@ -74,8 +69,7 @@ export const STRUCTURE = [
     takes: [COLLECTION, ANY],
     unify: withSubscript,
     returns: itemType,
-    compile: ({ args }) =>
-      args[0].type.kind === "ARRAY" ? (elements, index) => elements[(index as number) - 1] ?? null : valueAt,
+    inKernel: true,
   }),
   define({
     name: "CARDINALITY",
@@ -83,7 +77,7 @@ export const STRUCTURE = [
     summary: "The number of elements of an array, or of entries of a map or multiset.",
     takes: [COLLECTION],
     returns: SOME_INT,
-    run: (members) => members.length,
+    inKernel: true,
   }),
   define({
     name: "TYPEOF",

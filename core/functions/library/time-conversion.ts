@@ -34,7 +34,7 @@ import {
 } from "./define.ts";
 import { NUMBER, type Numeric } from "./math.ts";
 
-const STANDARD_PATTERN = "yyyy-MM-dd HH:mm:ss";
+export const STANDARD_PATTERN = "yyyy-MM-dd HH:mm:ss";
 /** The years 0000 to 9999. */
 const FIRST_MS = -62_167_219_200_000;
 const LAST_MS = 253_402_300_799_999;
@@ -53,7 +53,11 @@ const LEGACY_ZONE_IDS = new Map(
 
 const TIMESTAMP = accepting<bigint>(isTimestamp);
 const LEGACY_PARSER = compiledText(compileLegacyParser);
-const LEGACY_ZONE = compiledText((id) => findTimeZone(LEGACY_ZONE_IDS.get(id) ?? id));
+const LEGACY_ZONE = compiledText(findLegacyZone);
+
+export function findLegacyZone(id: string): TimeZone | undefined {
+  return findTimeZone(LEGACY_ZONE_IDS.get(id) ?? id);
+}
 
 const inRange = (ms: number | undefined): ms is number => ms !== undefined && ms >= FIRST_MS && ms <= LAST_MS;
 

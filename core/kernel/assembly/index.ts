@@ -17,6 +17,8 @@ export { foldCrc32c } from "./crc";
 export * from "./expression/index";
 export * from "./formats/index";
 export * from "./join/index";
+export * from "./json/index";
+export * from "./nested/index";
 export * from "./order/index";
 export * from "./parquet/index";
 export * from "./parquet-reader/index";

@@ -1,9 +1,10 @@
 /** Dates as days, and timestamps as microseconds, since 1970. The calendar is Gregorian, and has years 1 to 9999. */
-import { intAt } from "../columns/column";
+import { intAt, setIntAt } from "../columns/column";
+import { scratch } from "../columns/memory";
 import { writeDigits } from "./digits";
 import { decline, has, rowCount } from "./rows";
 import { append } from "./transfer";
-import { baseOf, longAt, newText, newVector, setEnd, setLong, VectorType } from "./vector";
+import { baseOf, endAt, longAt, newText, newVector, setEnd, setLong, startAt, VectorType } from "./vector";
 
 const FIRST_DAY = -719162;
 const LAST_DAY = 2932896;
@@ -14,9 +15,10 @@ const DAYS_BEFORE_1970 = 719468;
 const DAYS_PER_400_YEARS: u32 = 146097;
 const DAYS_PER_4_YEARS: u32 = 1461;
 const MAX_FIELD_DIGITS = 6;
+const ZERO: u32 = 0x30;
 const DASH: u8 = 0x2d;
 
-/** The numbers are those in `expression/primitives/temporal.ts`. */
+/** The numbers are those in `expression/primitives/wall-clock.ts`. */
 const enum Part {
   Year,
   YearOfCentury,
@@ -172,6 +174,67 @@ export function timestampsToText(live: usize, timestamps: usize, steps: usize, c
     setEnd(result, row, end);
   }
   return result;
+}
+
+/** The reverse of `timestampsToText`. It declines text unless each number has just its digits and is in its range. */
+export function timestampsOfText(live: usize, text: usize, steps: usize, count: i32): usize {
+  const result = newVector(VectorType.Long, live);
+  const fields = scratch((<usize>Part.Byte) << 2);
+  memory.fill(fields, 0, (<usize>Part.Byte) << 2);
+  setIntAt(fields, Part.Year, 1970);
+  setIntAt(fields, Part.Month, 1);
+  setIntAt(fields, Part.Day, 1);
+  let length: usize = 0;
+  for (let step = 0; step < count; step++)
+    length += intAt(steps, 2 * step) === Part.Byte ? 1 : intAt(steps, 2 * step + 1);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    const start = startAt(text, row);
+    const isRead = endAt(text, row) - start === length && readFields(start, steps, count, fields);
+    const micros = isRead ? microsOfFields(fields) : i64.MIN_VALUE;
+    if (micros === i64.MIN_VALUE) decline(live, row);
+    setLong(result, row, micros);
+  }
+  return result;
+}
+
+// @inline
+function readFields(at: usize, steps: usize, count: i32, fields: usize): bool {
+  for (let step = 0; step < count; step++) {
+    const part = intAt(steps, 2 * step);
+    const argument = intAt(steps, 2 * step + 1);
+    if (part === Part.Byte) {
+      if (<i32>load<u8>(at++) !== argument) return false;
+      continue;
+    }
+    let value: u32 = 0;
+    for (const end = at + argument; at < end; at++) {
+      const digit = <u32>load<u8>(at) - ZERO;
+      if (digit > 9) return false;
+      value = 10 * value + digit;
+    }
+    setIntAt(fields, part, value);
+  }
+  return true;
+}
+
+/** The least Long if a field is out of its range. */
+// @inline
+function microsOfFields(fields: usize): i64 {
+  const months = 12 * intAt(fields, Part.Year) + intAt(fields, Part.Month) - 1;
+  const dayOfMonth = intAt(fields, Part.Day);
+  const date = startOfMonth(months) + dayOfMonth - 1;
+  const isDate =
+    months >= 12 &&
+    <u32>(intAt(fields, Part.Month) - 1) < 12 &&
+    dayOfMonth > 0 &&
+    (dayOfMonth <= 28 || date < startOfMonth(months + 1));
+  const hour = intAt(fields, Part.Hour);
+  const minute = intAt(fields, Part.Minute);
+  const second = intAt(fields, Part.Second);
+  if (!isDate || hour > 23 || max(minute, second) > 59) return i64.MIN_VALUE;
+  const micros = 1000 * intAt(fields, Part.Millisecond) + intAt(fields, Part.Microsecond);
+  return <i64>date * MICROS_PER_DAY + <i64>(3600 * hour + 60 * minute + second) * MICROS_PER_SECOND + micros;
 }
 
 /** Writes `yyyy-MM-dd` and returns where it ends; or 0 for a day outside the calendar. */

@@ -1,14 +1,16 @@
-export { countUnits, extremeLong, moveByMonths, partsOfDates, timestampsToText } from "./calendar";
+export { countUnits, extremeLong, moveByMonths, partsOfDates, timestampsOfText, timestampsToText } from "./calendar";
 export { compareVectors, searchSortedList } from "./compare";
 export { combineDecimals, doublesToDecimals, negateWides, shiftDecimals, truncateDecimals } from "./decimals";
-export { longsToText } from "./digits";
+export { decimalsToText } from "./digits";
 export { bitsToLongs, combineNumbers, doublesToLongs, integersToDoubles, mapNumbers } from "./numbers";
 export { declineOutside, declineUnlessBelow, declineWrapped } from "./ranges";
 export {
   beginVectors,
   copyRows,
+  countEveryRow,
   countRows,
   declineLost,
+  keepRows,
   listRows,
   noRows,
   rowsExcept,
@@ -20,7 +22,6 @@ export {
   blankVector,
   columnOfRows,
   columnOfVector,
-  fieldOfRows,
   vectorOfColumn,
   vectorOfConstant,
   vectorOfList,
@@ -29,5 +30,5 @@ export {
   vectorOfRows,
   withRowsFrom,
 } from "./transfer";
-export { bitsVector, dataOf as trueRowsOf, validRowsOf } from "./vector";
+export { bitsVector, dataOf, newVector, strideOf, trueRowsOf, validRowsOf } from "./vector";
 export { addOffsets } from "./zones";

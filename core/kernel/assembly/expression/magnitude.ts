@@ -34,7 +34,8 @@ export function add(otherLow: u64, otherHigh: u64): void {
   high += otherHigh + <u64>(low < otherLow);
 }
 
-function productHigh(a: u64, b: u64): u64 {
+// @inline
+export function productHigh(a: u64, b: u64): u64 {
   const middle = (a >> 32) * (b & LOW_HALF) + (((a & LOW_HALF) * (b & LOW_HALF)) >> 32);
   const carried = (a & LOW_HALF) * (b >> 32) + (middle & LOW_HALF);
   return (a >> 32) * (b >> 32) + (middle >> 32) + (carried >> 32);
@@ -61,30 +62,58 @@ export function divide(divisorLow: u64, divisorHigh: u64): void {
     restLow = low - quotient * divisorLow;
     restHigh = 0;
     low = quotient;
-  } else if (divisorHigh === 0 && divisorLow <= LOW_HALF) {
-    const upper = ((high % divisorLow) << 32) | (low >> 32);
-    const lower = ((upper % divisorLow) << 32) | (low & LOW_HALF);
-    restLow = lower % divisorLow;
+  } else if (divisorHigh === 0) {
+    const upper = high < divisorLow ? 0 : high / divisorLow;
+    const quotient = divideTwoWords(high - upper * divisorLow, low, divisorLow);
+    restLow = low - quotient * divisorLow;
     restHigh = 0;
-    setAccumulator(((upper / divisorLow) << 32) | (lower / divisorLow), high / divisorLow);
+    setAccumulator(quotient, upper);
   } else {
-    divideByBits(divisorLow, divisorHigh);
+    divideByTwoWords(divisorLow, divisorHigh);
   }
 }
 
-/** The dividend shifts out of the accumulator into the rest, and the quotient shifts in behind it. */
-function divideByBits(divisorLow: u64, divisorHigh: u64): void {
-  restLow = 0;
-  restHigh = 0;
-  for (let bit = 0; bit < 128; bit++) {
-    restHigh = (restHigh << 1) | (restLow >> 63);
-    restLow = (restLow << 1) | (high >> 63);
-    setAccumulator(low << 1, (high << 1) | (low >> 63));
-    if (isBelow(restLow, restHigh, divisorLow, divisorHigh)) continue;
+/** Knuth's long division in digits of 32 bits. `upper` is below the divisor, so the quotient fits one word. */
+function divideTwoWords(upper: u64, lower: u64, divisor: u64): u64 {
+  if (divisor <= LOW_HALF) {
+    const head = (upper << 32) | (lower >> 32);
+    const digit = head / divisor;
+    return (digit << 32) | ((((head - digit * divisor) << 32) | (lower & LOW_HALF)) / divisor);
+  }
+  const shift = clz(divisor);
+  divisor <<= shift;
+  upper = (upper << shift) | ((lower >> 1) >> (63 - shift));
+  lower <<= shift;
+  const first = nextDigit(upper, lower >> 32, divisor);
+  return (first << 32) | nextDigit(((upper << 32) | (lower >> 32)) - first * divisor, lower & LOW_HALF, divisor);
+}
+
+/** `(rest * 2^32 + digit) / divisor`, whose top bit is set. The first guess is at most 2 too large. */
+// @inline
+function nextDigit(rest: u64, digit: u64, divisor: u64): u64 {
+  let guess = rest / (divisor >> 32);
+  let left = rest - guess * (divisor >> 32);
+  while (left <= LOW_HALF && (guess > LOW_HALF || guess * (divisor & LOW_HALF) > ((left << 32) | digit))) {
+    guess--;
+    left += divisor >> 32;
+  }
+  return guess;
+}
+
+/** The divisor's leading 64 bits give a quotient that is at most 1 too large. */
+function divideByTwoWords(divisorLow: u64, divisorHigh: u64): void {
+  const shift = clz(divisorHigh);
+  const leading = (divisorHigh << shift) | ((divisorLow >> 1) >> (63 - shift));
+  let quotient = divideTwoWords(high >> 1, (high << 63) | (low >> 1), leading) >> (63 - shift);
+  quotient -= <u64>(quotient !== 0);
+  restLow = low - quotient * divisorLow;
+  restHigh = high - productHigh(quotient, divisorLow) - quotient * divisorHigh - <u64>(low < restLow);
+  if (!isBelow(restLow, restHigh, divisorLow, divisorHigh)) {
     restHigh -= divisorHigh + <u64>(restLow < divisorLow);
     restLow -= divisorLow;
-    low |= 1;
+    quotient++;
   }
+  setAccumulator(quotient, 0);
 }
 
 /** Rounds half up. */

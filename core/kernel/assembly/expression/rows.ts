@@ -22,6 +22,10 @@ export function beginVectors(rows: i32): usize {
   return everyRow;
 }
 
+export function countEveryRow(): i32 {
+  return rowCount;
+}
+
 export function noRows(): usize {
   return zeroedScratch(setBytes);
 }
@@ -56,6 +60,11 @@ export function takeDeclinedRows(): usize {
   const rows = declinedRows;
   declinedRows = 0;
   return rows;
+}
+
+/** Takes all other rows out of `live`. */
+export function keepRows(live: usize, rows: usize): void {
+  memory.copy(live, rowsInBoth(live, rows), setBytes);
 }
 
 export function copyRows(rows: usize): usize {

@@ -1,20 +1,18 @@
 /** Between columns and vectors, and from vector to vector. */
 import {
   copyWithSlack,
-  intAt,
   newColumn,
   offsetsOf,
   Physical,
   physicalOf,
   setIntAt,
-  setNull,
   validityOf,
   valuesOf,
   widthOf,
 } from "../columns/column";
 import { gather, gatherBytes, gatherValidity } from "../columns/gather";
 import { scratch } from "../columns/memory";
-import { addIf, countRows, everyRow, has, noRows, rowCount, rowsInBoth, rowsInEither } from "./rows";
+import { countRows, everyRow, has, noRows, rowCount, rowsInBoth, rowsInEither } from "./rows";
 import {
   baseOf,
   bitsVector,
@@ -186,30 +184,4 @@ export function withRowsFrom(target: usize, source: usize, rows: usize): usize {
     }
   }
   return vectorOf(vectorType, valid, dataOf(target), strideOf(target), 0);
-}
-
-/** Field `index` of each ROW, whose encoding is in `batch/value-codec.ts`. `widths` lists the fields', 0 if varying. */
-export function fieldOfRows(live: usize, rows: usize, widths: usize, index: i32, vectorType: i32): usize {
-  const width = intAt(widths, index);
-  const result = vectorType === VectorType.Bits ? bitsVector(live, noRows()) : newVector(vectorType, live);
-  const wanted = widths + ((<usize>index) << 2);
-  const count = rowCount;
-  for (let first = 0; first < count; first += 64) {
-    for (let word = load<u64>(live + <usize>(first >> 3)); word !== 0; word &= word - 1) {
-      const row = first + <i32>ctz(word);
-      let at = startAt(rows, row);
-      for (let skipped = widths; skipped < wanted; skipped += 4) {
-        if (load<u8>(at++) !== 0) at += load<usize>(skipped) === 0 ? 4 + load<usize>(at) : load<usize>(skipped);
-      }
-      const cell = cellAt(result, row);
-      if (load<u8>(at++) === 0) setNull(live, row);
-      else if (width === 8) store<u64>(cell, load<u64>(at));
-      else if (vectorType === VectorType.Text) setSpan(result, row, at + 4, at + 4 + load<usize>(at));
-      else if (vectorType === VectorType.Bits) addIf(dataOf(result), row, load<u8>(at) !== 0);
-      else if (vectorType === VectorType.Wide) v128.store(cell, v128.load(at));
-      else if (vectorType === VectorType.Double) store<f64>(cell, <f64>load<f32>(at));
-      else store<i64>(cell, (load<i64>(at) << (64 - 8 * width)) >> (64 - 8 * width));
-    }
-  }
-  return result;
 }

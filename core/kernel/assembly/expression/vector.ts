@@ -79,6 +79,10 @@ export function dataOf(vector: usize): usize {
   return load<usize>(vector, VALUES);
 }
 
+export function trueRowsOf(bits: usize): usize {
+  return dataOf(bits);
+}
+
 // @inline
 export function strideOf(vector: usize): usize {
   return load<usize>(vector, STRIDE);

@@ -1,5 +1,5 @@
 export { assembleRecords, partRefused } from "./assemble";
-export { parseTexts } from "./casts";
+export { decimalsToDoubles, doublesToText, parseTexts } from "./casts";
 export { decodeCsv } from "./csv";
 export { decodeChanges } from "./envelope";
 export { childAt, defineField, keepChildren, newFields } from "./field";

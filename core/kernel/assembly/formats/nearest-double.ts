@@ -14,6 +14,8 @@ const POWERS = memory.data((2 * MAX_EXPONENT + 1) * 16, 16);
 const RELATIVE_MARGIN: f64 = 1e-26;
 /** 2^27 + 1, which splits a double into halves whose products are exact. */
 const SPLITTER: f64 = 134217729;
+/** 2^43 */
+const PART_UNIT: f64 = 8796093022208;
 const UNSETTLED: f64 = -1;
 
 /** Negative if it cannot tell. */
@@ -26,25 +28,32 @@ export function nearestDouble(significand: u64, exponent: i32): f64 {
 }
 
 function nearestByParts(significand: u64, exponent: i32): f64 {
-  if (abs(exponent) > MAX_EXPONENT) return UNSETTLED;
   const high = <f64>significand;
-  const low = <f64>(<i64>(significand - <u64>high));
+  return nearestToSum(high, <f64>(<i64>(significand - <u64>high)), exponent);
+}
+
+/** As `nearestDouble`, for a significand of up to 127 bits. */
+export function nearestToWide(lower: u64, upper: u64, exponent: i32): f64 {
+  if (upper === 0 && lower >> 63 === 0) return nearestDouble(lower, exponent);
+  if (load<f64>(powerAt(0), HEAD) === 0) fillPowers();
+  // Three parts of up to 43 bits are each exact.
+  const first = <f64>(upper >> 22) * PART_UNIT * PART_UNIT;
+  const second = <f64>(((upper << 42) >> 21) | (lower >> 43)) * PART_UNIT;
+  const third = <f64>((lower << 21) >> 21);
+  const leading = first + second;
+  const high = leading + third;
+  return nearestToSum(high, second - (leading - first) + (third - (high - leading)), exponent);
+}
+
+// @inline
+function nearestToSum(high: f64, low: f64, exponent: i32): f64 {
+  if (abs(exponent) > MAX_EXPONENT) return UNSETTLED;
   const power = load<f64>(powerAt(exponent), HEAD);
   const head = high * power;
   const tail = productError(high, power) + high * load<f64>(powerAt(exponent), TAIL) + low * power;
   const margin = head * RELATIVE_MARGIN;
   const nearest = head + (tail + margin);
   return nearest === head + (tail - margin) ? nearest : UNSETTLED;
-}
-
-/** The integer nearest to value × 10^exponent, which is below 2^63. A tie goes to the even one. */
-export function nearestInteger(value: f64, exponent: i32): u64 {
-  if (load<f64>(powerAt(0), HEAD) === 0) fillPowers();
-  const power = load<f64>(powerAt(exponent), HEAD);
-  const head = value * power;
-  const even = 2 * floor(head / 2);
-  const rest = head - even + productError(value, power) + value * load<f64>(powerAt(exponent), TAIL);
-  return <u64>(<i64>even + <i64>nearest(rest));
 }
 
 /** Exactly what rounding took from `left * right` (Dekker's product). */

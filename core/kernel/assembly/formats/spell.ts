@@ -2,8 +2,8 @@
 import { isValid, newColumn, Physical, physicalOf, setIntAt, validityOf, valuesOf, widthOf } from "../columns/column";
 import { scratch } from "../columns/memory";
 import { writeDate } from "../expression/calendar";
-import { writeDigits, writeScaled } from "../expression/digits";
-import { digitCount, UNWRITTEN, writeFloating, writeScientific } from "./spell-numbers";
+import { digitCount, writeDigits, writeScaled } from "../expression/digits";
+import { UNWRITTEN, writeFloating, writeScientific } from "./spell-numbers";
 
 /** The numbers are those in `core/formats/text/value-writer.ts`. */
 const enum Form {

@@ -1,0 +1,2 @@
+export { findInJson } from "./paths";
+export { declineEscaped, printJson, rowsOfJsonKinds, textsOfJson } from "./values";

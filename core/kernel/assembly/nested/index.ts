@@ -1,0 +1,14 @@
+export { fieldOfRows, itemsOfValues } from "./items";
+export {
+  concatenateLists,
+  distinctEntries,
+  removeItems,
+  reverseArrays,
+  sharedElements,
+  sidesOfMaps,
+  sliceArrays,
+  sortArrays,
+  zipArrays,
+} from "./lists";
+export { countEntries, extremeElements, positionsOfItems, valuesAtPositions } from "./lookups";
+export { joinArrays, splitTexts } from "./strings";
