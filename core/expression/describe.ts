@@ -67,6 +67,8 @@ function describeCall(call: Call, show: (expr: Expr, outer: number) => string): 
       return [`-${show(args[0], TIGHTEST + 1)}`, TIGHTEST];
     case "IN":
       return [`${show(args[0], TEST_PRECEDENCE + 1)} IN (${list(args.slice(1))})`, TEST_PRECEDENCE];
+    case "$IN_ROWS":
+      return [`${show(args[0], TEST_PRECEDENCE + 1)} IN ${show(args[1], 0)}`, TEST_PRECEDENCE];
     case "CAST":
     case "TRY_CAST":
       return [`${name}(${show(args[0], 0)} AS ${bareTypeName(type)})`, Infinity];

@@ -1,7 +1,7 @@
 /** Calls that the kernel computes by way of simpler ones. An operand that appears twice still runs once. */
-import { call, nameOf } from "../functions/calls/call.ts";
+import { anyOf, call, nameOf } from "../functions/calls/call.ts";
 import { type Call, type Expr, literal } from "../types/expression.ts";
-import { isFloating, isNested } from "../types/sql-type.ts";
+import { BOOLEAN, isFloating, isNested } from "../types/sql-type.ts";
 
 /** Past this many, GREATEST and LEAST are left to their row functions rather than nested ever deeper. */
 const MAX_NESTED_OPERANDS = 16;
@@ -20,11 +20,13 @@ export function expand(expr: Call): Expr | undefined {
   const [name, args] = [nameOf(expr), expr.args];
   const [a, b] = args;
   switch (name) {
-    case "IN":
-      return call(
-        "OR",
-        args.slice(1).map((item) => call("=", [a, item])),
-      );
+    case "IN": {
+      const items = args.slice(1);
+      // Without its NULLs, a list can be searched.
+      const known = items.filter((item) => item.kind !== "literal" || item.value !== null);
+      if (known.length === 0 || known.length === items.length) return anyOf(items.map((item) => call("=", [a, item])));
+      return call("OR", [{ ...expr, args: [a, ...known] }, literal(null, BOOLEAN)]);
+    }
     case "IS NOT DISTINCT FROM":
       return areSame(a, b);
     case "IS DISTINCT FROM":

@@ -8,10 +8,11 @@ import { EXACT_MOMENTS } from "../operators/exact-moments.ts";
 import { FITTINGS } from "../operators/fitting.ts";
 import { LOGIC } from "../operators/logic.ts";
 import { PARAMETER } from "../operators/parameter.ts";
+import { IN_ROWS } from "../operators/row-list.ts";
 
 const FUNCTIONS = [...COMPARISONS, ...LOGIC, ...ARITHMETIC, ...CONDITIONALS, ...CASTS, ...LIBRARY];
 
-const INTERNAL_FUNCTIONS = [...FITTINGS, ...EXACT_MOMENTS, PARAMETER];
+const INTERNAL_FUNCTIONS = [...FITTINGS, ...EXACT_MOMENTS, PARAMETER, IN_ROWS];
 
 export type PublicName = (typeof FUNCTIONS)[number]["name"];
 export type InternalName = (typeof INTERNAL_FUNCTIONS)[number]["name"];

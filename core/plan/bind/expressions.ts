@@ -14,6 +14,7 @@ import { semanticsOf } from "../../types/semantics.ts";
 import { BOOLEAN, char, isInteger, STRING, type TypeOf, typeName } from "../../types/sql-type.ts";
 import { isGroupingCall } from "./calls.ts";
 import { compare } from "./comparisons.ts";
+import { disjunctionOf } from "./disjunctions.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindLiteral } from "./literals.ts";
 import { bindPlaceholder, isBeingPrepared } from "./placeholders.ts";
@@ -150,7 +151,11 @@ function bindOperation({ name, span }: Operation, args: readonly Expr[]): Expr {
     case "BETWEEN SYMMETRIC":
       return anyOf([between(second, third), between(third, second)]);
     case "IN":
-      return first.type.kind === "ROW" ? anyOf(args.slice(1).map((row) => compare("=", first, row))) : call(name, args);
+      return first.type.kind === "ROW"
+        ? disjunctionOf(args.slice(1).map((row) => compare("=", first, row)))
+        : call(name, args);
+    case "OR":
+      return disjunctionOf(args);
     case "ITEM":
       return first.type.kind === "ROW" && second.kind === "literal" && second.value !== null
         ? fieldOf(first, { name: fieldName(first.type, second), span })
