@@ -50,6 +50,11 @@ export class Answer {
     });
   }
 
+  /** `write` may fill a folder, and returns a query for the rows that mtbin gave. */
+  checkRows(write: (folder: string) => Promise<string>): Promise<void> {
+    return this.#check("mtbin", write);
+  }
+
   /** `write` gets the options of a table, and has Flink send the query's changes there. */
   async checkChanges(write: (options: string) => Promise<unknown>): Promise<void> {
     await this.#check("Flink", async (folder) => {

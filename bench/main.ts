@@ -12,6 +12,7 @@ import { describe, Results } from "./report/results.ts";
 import { tableOf } from "./report/tables.ts";
 import { tpchContinuous } from "./tpch/continuous.ts";
 import { tpchFull } from "./tpch/full.ts";
+import { interfaces } from "./wide/interfaces/index.ts";
 import type { Workload } from "./workload.ts";
 import { aggregates } from "./workloads/aggregates.ts";
 import { beyondMemory } from "./workloads/beyond-memory.ts";
@@ -43,6 +44,7 @@ const WORKLOADS = [
   tpchFull,
   tpchContinuous,
   partitionRefresh,
+  ...interfaces,
   latency,
   ...serving,
   idleTables,

@@ -3,7 +3,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:f
 import { join } from "node:path";
 import { Usage } from "../usage.ts";
 
-const BINARY = join(import.meta.dir, "../../dist/mtbin");
+export const BINARY = join(import.meta.dir, "../../dist/mtbin");
 
 export type Rows = readonly (readonly (string | number | boolean | null)[])[];
 
@@ -26,8 +26,12 @@ export class Server implements AsyncDisposable {
     const start = (): Promise<Running> =>
       launch(onOneCore ? ["taskset", "-c", firstCore(), ...command] : command, folder);
     const server = new Server(await start(), start, data);
-    await server.#request("/health");
+    await server.request("/health");
     return server;
+  }
+
+  get url(): string {
+    return this.running.url;
   }
 
   get usage(): Usage {
@@ -44,10 +48,15 @@ export class Server implements AsyncDisposable {
 
   /** The rows of the script's last statement. */
   async sql(script: string): Promise<Rows> {
-    const { results } = JSON.parse(await this.#request("/sql", { method: "POST", body: script })) as {
+    const { results } = JSON.parse(new TextDecoder().decode(await this.select(script, "application/json"))) as {
       results: { rows: Rows }[];
     };
     return results[results.length - 1].rows;
+  }
+
+  /** The last statement's rows in a media type. */
+  select(script: string, type: string): Promise<Uint8Array<ArrayBuffer>> {
+    return this.request("/sql", { method: "POST", body: script, headers: { Accept: type } });
   }
 
   /** Of all its materialized tables. */
@@ -55,13 +64,13 @@ export class Server implements AsyncDisposable {
     return Number((await this.sql("SELECT SUM(state_bytes) FROM information_schema.materialized_tables"))[0][0]);
   }
 
-  async post(table: string, contentType: string, body: string): Promise<void> {
-    await this.#request(`/tables/${table}/rows`, { method: "POST", body, headers: { "Content-Type": contentType } });
+  async post(table: string, contentType: string, body: string | Uint8Array<ArrayBuffer>): Promise<void> {
+    await this.request(`/tables/${table}/rows`, { method: "POST", body, headers: { "Content-Type": contentType } });
   }
 
   /** Takes a table's changes until the signal. */
   async subscribe(table: string, signal: AbortSignal): Promise<void> {
-    await this.#request(`/tables/${table}/changes`, { signal }).catch((error) => {
+    await this.request(`/tables/${table}/changes`, { signal }).catch((error) => {
       if (!signal.aborted) throw error;
     });
   }
@@ -81,10 +90,11 @@ export class Server implements AsyncDisposable {
     rmSync(this.dataDirectory, { recursive: true, force: true });
   }
 
-  async #request(path: string, init?: RequestInit): Promise<string> {
+  /** Throws unless it succeeds. */
+  async request(path: string, init?: RequestInit): Promise<Uint8Array<ArrayBuffer>> {
     const response = await fetch(this.running.url + path, { ...init, timeout: false } as RequestInit);
     if (!response.ok) throw new Error(`${path} answered ${response.status}: ${await response.text()}`);
-    return await response.text();
+    return await response.bytes();
   }
 }
 

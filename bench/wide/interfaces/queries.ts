@@ -1,0 +1,44 @@
+/** Everyday queries of a stored table, with and without a key, whose answers are short. */
+import { checkSameRows } from "../../answers.ts";
+import type { Rows } from "../../engines/mtbin.ts";
+import type { Case } from "../suite.ts";
+import { KEYS, type Sales } from "./sales.ts";
+
+/** Both engines take them as they are. Their columns are of types that the two spell alike. */
+const QUERIES: Readonly<Record<string, (rows: number) => string>> = {
+  "COUNT(*)": () => "SELECT COUNT(*) FROM t",
+  "sums and extremes": () => "SELECT SUM(quantity), MIN(price), MAX(customer) FROM t",
+  "LIMIT 10": () => "SELECT COUNT(*) FROM (SELECT * FROM t LIMIT 10)",
+  "ORDER BY a number, LIMIT 10": () =>
+    "SELECT id, customer, region, note, price FROM t ORDER BY score DESC, id LIMIT 10",
+  "ORDER BY a string, LIMIT 10": () => "SELECT id, note FROM t ORDER BY note DESC NULLS LAST, id LIMIT 10",
+  "ORDER BY time, the latest 10": () => "SELECT id, customer, region, note, price FROM t ORDER BY sold DESC LIMIT 10",
+  "a filter on a number": () => "SELECT id, region, note, price FROM t WHERE customer = 1",
+  "a filter on a string": () => "SELECT COUNT(*), SUM(price) FROM t WHERE region = 'region-7'",
+  "a filter with LIKE": () => "SELECT COUNT(*) FROM t WHERE note LIKE '%a%rush%'",
+  "one id": (rows) => `SELECT id, region, note, price FROM t WHERE id = ${rows >> 1}`,
+  "a range of ids": (rows) => `SELECT id, note FROM t WHERE id BETWEEN ${rows >> 1} AND ${(rows >> 1) + 100}`,
+  "GROUP BY with few keys": () => "SELECT region, COUNT(*), SUM(price), MAX(quantity) FROM t GROUP BY region",
+  "GROUP BY with many keys": () =>
+    "SELECT customer, SUM(price) AS total FROM t GROUP BY customer ORDER BY total DESC, customer LIMIT 10",
+  "COUNT DISTINCT": () => "SELECT COUNT(DISTINCT customer) FROM t",
+};
+
+export function* queryCases({ setting, server, rows, source }: Sales): Generator<Case> {
+  for (const table of Object.keys(KEYS)) {
+    for (const [name, queryOf] of Object.entries(QUERIES)) {
+      const from = (input: string): string => queryOf(rows).replace(/\bFROM t\b/, input);
+      const peer = (): Promise<Rows> => setting.duckDb.rows(from(source));
+      let answer: Rows = [];
+      yield {
+        name: `${name}, from ${table}`,
+        own: () =>
+          server.usage.costOf(async () => {
+            answer = await server.sql(from(`FROM ${table}`));
+          }),
+        peer,
+        check: async () => checkSameRows(answer, await peer()),
+      };
+    }
+  }
+}
