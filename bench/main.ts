@@ -19,6 +19,7 @@ import { beyondMemory } from "./workloads/beyond-memory.ts";
 import { debezium } from "./workloads/debezium.ts";
 import { endless } from "./workloads/endless.ts";
 import { fullRefresh } from "./workloads/full-refresh.ts";
+import { growth } from "./workloads/growth.ts";
 import { idleTables } from "./workloads/idle-tables.ts";
 import { incremental } from "./workloads/incremental.ts";
 import { kafkaAggregate } from "./workloads/kafka-aggregate.ts";
@@ -48,6 +49,7 @@ const WORKLOADS = [
   latency,
   ...serving,
   idleTables,
+  ...growth,
   ...incremental,
   ...endless,
   soak,
