@@ -21,6 +21,8 @@ export interface IndexShape {
   readonly order?: readonly SortKey[];
   /** Set for all rows in order of one time, if they are only ever taken from the front. */
   readonly isTimeline?: boolean;
+  /** Set if rows that tie may come in any order. Each then goes after the others, along a path that is in the cache. */
+  readonly leavesTies?: boolean;
   /** For a timeline whose rows stay when their time has come: the time up to which they have been dealt with. */
   readonly passedMs?: () => number;
   /** Set if the rows that are needed most come last. Groups are then stored backwards, so that those are their heads. */

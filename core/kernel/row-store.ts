@@ -72,7 +72,7 @@ export class RowStore implements StateTable {
     this.key = key ?? this.#columns;
     this.#fieldColumns = [...this.key, ...[...this.types.keys()].filter((column) => !this.key.includes(column))];
     this.address = this.#newStore(this.#fieldColumns.slice(0, -1), this.key.length, !signedZeros);
-    this.indexes = indexes.map((shape) => this.#newIndex(shape, this.#withTies(shape.group, shape.order ?? [])));
+    this.indexes = indexes.map((shape) => this.#newIndex(shape, this.#withTies(shape)));
     if (ttlMs !== undefined) {
       const column = types.length;
       // Ties stay unbroken, so a touched row goes straight down the tree's last branch, which is in the cache.
@@ -197,9 +197,9 @@ export class RowStore implements StateTable {
     });
   }
 
-  /** Gives a count of 1 to the rows that have none, and returns the position at which each first came. */
-  countOnce(slots: Slots): Int32Array {
-    return this.#list(() => this.kernel.wasm.countOnce(this.address, this.kernel.put(slots), slots.length));
+  /** Sets a bit in the counts that lack it, by default that of 1, and returns the position at which each first came. */
+  countOnce(slots: Slots, bit = 0): Int32Array {
+    return this.#list(() => this.kernel.wasm.countOnce(this.address, this.kernel.put(slots), slots.length, bit));
   }
 
   /** Adds a batch of keys to a bag by `applyCounts`, whose result it returns, and removes the rows that run out. */
@@ -352,9 +352,9 @@ export class RowStore implements StateTable {
     return kernel.call(() => kernel.wasm.newStore(putList(kernel, physicals), keyFields, foldsZero));
   }
 
-  #withTies(group: readonly number[], order: readonly SortKey[]): SortKey[] {
+  #withTies({ group, order = [], leavesTies }: IndexShape): SortKey[] {
     const ties = this.key.filter((column) => !group.includes(column) && !order.some((key) => key.column === column));
-    return order.length === 0 ? [] : [...order, ...ascending(ties)];
+    return order.length === 0 || leavesTies ? [...order] : [...order, ...ascending(ties)];
   }
 
   #newIndex(shape: IndexShape, order: readonly SortKey[]): RowIndex {

@@ -4,6 +4,9 @@ import { dirname } from "node:path";
 import { promisify } from "node:util";
 import { explainFullDisk } from "./errors.ts";
 
+const PAGE_BYTES = 4096;
+const LEAST_UNCACHED_BYTES = 1 << 20;
+
 export type Sqlite = Pick<Database, "query" | "run" | "function" | "transaction" | "inTransaction" | "close">;
 
 export interface FileInfo {
@@ -35,8 +38,11 @@ export interface Disk {
   blob(path: string): Blob;
   /** Creates a file and syncs its contents. Its name is durable only after `syncDirectory`. Only this user can open a private one. */
   write(path: string, parts: readonly Uint8Array[], access?: "private"): void;
-  /** As `write`, but it blocks only to create the file, which may then be removed at any time. */
-  writeInBackground(path: string, bytes: Uint8Array): Promise<void>;
+  /**
+   * As `write`, but it blocks only to create the file, which may then be removed at any time. A file that is `cold`
+   * will not be read soon, so it need not stay in the system's cache.
+   */
+  writeInBackground(path: string, bytes: Uint8Array, use?: "cold"): Promise<void>;
   /** Creates the file if it is missing, and returns its new size. The bytes are durable only after `syncFile`. */
   append(path: string, parts: readonly Uint8Array[]): number;
   /** Writes over the start of a file, which it creates if it is missing. The bytes are durable only after `syncFile`. */
@@ -104,6 +110,30 @@ function syncAfter(path: string, flags: string, use: (descriptor: number) => Pro
     .finally(() => fs.closeSync(descriptor));
 }
 
+function writeAt(descriptor: number, bytes: Uint8Array, position: number): Promise<number> {
+  return new Promise((resolve, reject) =>
+    fs.write(descriptor, bytes, 0, bytes.length, position, (error, count) => (error ? reject(error) : resolve(count))),
+  );
+}
+
+/**
+ * Filling the system's cache takes many times the CPU of the write itself. This writes the whole pages of a large file
+ * straight to the disk, and returns how many bytes that was. The system refuses unless the memory starts at a page, and
+ * some file systems always do. Then it writes none, and any real fault shows in the ordinary write that follows.
+ */
+async function writePastCache(path: string, bytes: Uint8Array): Promise<number> {
+  if (!fs.constants.O_DIRECT || bytes.length < LEAST_UNCACHED_BYTES) return 0;
+  let descriptor: number | undefined;
+  try {
+    descriptor = fs.openSync(path, fs.constants.O_WRONLY | fs.constants.O_DIRECT);
+    return await writeAt(descriptor, bytes.subarray(0, bytes.length - (bytes.length % PAGE_BYTES)), 0);
+  } catch {
+    return 0;
+  } finally {
+    if (descriptor !== undefined) fs.closeSync(descriptor);
+  }
+}
+
 export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes((error as NodeJS.ErrnoException).code ?? "");
 }
@@ -149,8 +179,11 @@ export const systemDisk: Disk = {
     };
     withDescriptor(path, "wx", fill, access ? 0o600 : 0o666);
   },
-  writeInBackground(path, bytes) {
-    return syncAfter(path, "wx", (descriptor) => promisify(fs.writeFile)(descriptor, bytes));
+  writeInBackground(path, bytes, use) {
+    return syncAfter(path, "wx", async (descriptor) => {
+      let done = use === "cold" ? await writePastCache(path, bytes) : 0;
+      while (done < bytes.length) done += await writeAt(descriptor, bytes.subarray(done), done);
+    });
   },
   append: (path, parts) =>
     withDescriptor(path, "a", (descriptor) => {

@@ -43,6 +43,8 @@ export interface GroupedRows {
   column(index: number): Column;
   /** What `rowsPassing` has found. */
   byFilter?: GroupedRows[];
+  /** By table of distinct values: the rows that have a value, and its slot there. */
+  byValues?: Map<RowStore, { readonly rows: GroupedRows; readonly slots: Slots }>;
 }
 
 export function columnsOf(rows: GroupedRows, indices: readonly number[]): Keys {

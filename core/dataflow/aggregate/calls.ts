@@ -2,6 +2,7 @@
 
 import { charge, REFERENCE_BYTES } from "../../allowance.ts";
 import { type Column, isValid } from "../../batch/batch.ts";
+import { pick, trueRows } from "../../batch/selection.ts";
 import { columnOf, constantColumn, rowsOf } from "../../batch/values.ts";
 import { reducing } from "../../expression/meter.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
@@ -53,7 +54,7 @@ export function createAccumulator(call: AccumulatorSpec, setting: AccumulatorSet
   const plain = FACTORIES[call.accumulator](call, setting);
   const accumulator = call.deduplicates ? onceEach(call, setting, plain) : plain;
   const { filter } = call;
-  if (filter === null) return accumulator;
+  if (filter === null || call.sharesValues) return accumulator;
   return {
     ...accumulator,
     add: (groups, rows) => accumulator.add(groups, rowsPassing(setting.kernel, rows, filter)),
@@ -67,16 +68,27 @@ function withValues(rows: GroupedRows, args: readonly number[], { kernel }: Accu
     : keepRows(kernel, rows, (row) => nullable.every((column) => isValid(column, row)));
 }
 
-function onceEach({ args }: AggregateCall, setting: AccumulatorSetting, accumulator: Accumulator): Accumulator {
+function onceEach(call: AccumulatorSpec, setting: AccumulatorSetting, accumulator: Accumulator): Accumulator {
+  const { args, filter, sharesValues } = call;
   const { kernel, keys, appendOnly } = setting;
   const columns = [...keys, ...args];
   const seen = setting.open("distinct");
   return {
     add(groups, all) {
-      const rows = withValues(all, args, setting);
-      const slots = seen.findOrInsert(columnsOf(rows, columns));
-      // Only a value's first row is counted, so that its repeats cost the checkpoint nothing.
-      if (appendOnly) return accumulator.add(groups, { ...rowsAt(kernel, rows, seen.countOnce(slots)), weights: null });
+      all.byValues ??= new Map();
+      const { rows, slots } = all.byValues.getOrInsertComputed(seen, () => {
+        const present = withValues(all, args, setting);
+        return { rows: present, slots: seen.findOrInsert(columnsOf(present, columns)) };
+      });
+      if (appendOnly) {
+        // Only a value's first row is counted, so that its repeats cost the checkpoint nothing.
+        const passing = sharesValues && filter !== null ? trueRows(rows.column(filter)) : undefined;
+        const firsts = seen.countOnce(passing ? pick(slots, passing) : slots, sharesValues?.bit);
+        return accumulator.add(groups, {
+          ...rowsAt(kernel, rows, passing ? pick(passing, firsts) : firsts),
+          weights: null,
+        });
+      }
       const weights = new Int32Array(slots.length);
       const totals = seen.addCounts(slots, rows.weights);
       for (let row = 0; row < slots.length; row++) {

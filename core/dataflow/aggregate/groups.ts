@@ -43,7 +43,8 @@ export class Groups {
           return width - count;
         },
         open: (name, order) => {
-          const table = sideTableName(index, name);
+          const table = sideTableName((name === "distinct" ? call.sharesValues?.call : undefined) ?? index, name);
+          if (this.state[table]) return this.state[table];
           // A group that closes or expires goes while it still has rows here, which are then found by their group.
           const indexes = order || closes || ttlMs ? [{ group: [...keys.keys()], order }] : [];
           this.state[table] = new RowStore(kernel, { ...tableOf(node, table), indexes });

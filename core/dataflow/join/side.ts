@@ -42,7 +42,7 @@ export class JoinSide {
     this.#serials = spec.isListed ? new Serials(random) : undefined;
     this.#columns = [...types.keys()];
     this.#matchesColumn = types.length;
-    const timed = closes ? [byTime(closes.column)] : [];
+    const timed = closes ? [{ ...byTime(closes.column), leavesTies: true }] : [];
     this.store = new RowStore(kernel, {
       ...schema,
       indexes: [{ group: key, order: interval && oldestFirst(interval.column), isHeadLast: true }, ...timed],

@@ -23,6 +23,8 @@ export interface AccumulatorSpec extends AggregateCall {
   readonly accumulator: keyof typeof ACCUMULATORS;
   /** Whether a table before the accumulator lets through only each value's coming and going. A bag needs none. */
   readonly deduplicates?: boolean;
+  /** Set if it uses that table of another call, where a bit of each value's count says whether it has had the value. */
+  readonly sharesValues?: { readonly call: number; readonly bit: number };
 }
 
 interface Layout {
@@ -69,8 +71,23 @@ export const ACCUMULATORS = {
 export function layoutOf(call: AccumulatorSpec, input: Input, keys: readonly number[]): Layout {
   const own: LayoutOf = ACCUMULATORS[call.accumulator];
   const { slot = [], tables = {} } = own(call, input, keys);
-  if (!call.deduplicates) return { slot, tables };
+  if (!call.deduplicates || call.sharesValues) return { slot, tables };
   return { slot, tables: { ...tables, distinct: { types: typesAt(input, [...keys, ...call.args]) } } };
+}
+
+/** A count must come back whole from a double. */
+const MOST_SHARING_CALLS = 52;
+
+/** For an input with no deletes. A DISTINCT call with no FILTER sees every value, so its table can serve the others too. */
+export function withSharedValues(calls: readonly AccumulatorSpec[]): AccumulatorSpec[] {
+  let bit = 0;
+  return calls.map((call, index) => {
+    const owner = calls.findIndex(
+      ({ deduplicates, filter, args }) => deduplicates && filter === null && args.join() === call.args.join(),
+    );
+    const shares = call.deduplicates && owner >= 0 && owner !== index && bit < MOST_SHARING_CALLS;
+    return shares ? { ...call, sharesValues: { call: owner, bit: ++bit } } : call;
+  });
 }
 
 /** The input columns of a row that the call keeps, its arguments first. */

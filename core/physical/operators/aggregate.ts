@@ -1,5 +1,5 @@
 import { type Aggregate, corrects, typesOf } from "../../plan/nodes/plan.ts";
-import { type AccumulatorSpec, layoutOf, lowerCall } from "./accumulators.ts";
+import { type AccumulatorSpec, layoutOf, lowerCall, withSharedValues } from "./accumulators.ts";
 import {
   bagOf,
   defineOperator,
@@ -32,6 +32,8 @@ export const aggregate = defineOperator({
       ? { ...spec, variant: "expiring", ttlMs: keys.length > 0 ? ttlMs : undefined }
       : { ...spec, variant: "updating" };
   },
+  specialize: (spec): AggregateSpec =>
+    spec.input.appendOnly ? { ...spec, calls: withSharedValues(spec.calls) } : spec,
   variants: {
     updating: { emitsAtFlush: true, canReplay: true },
     expiring: { emitsAtFlush: true },

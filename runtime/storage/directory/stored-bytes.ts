@@ -166,7 +166,7 @@ export class FileSet implements Disposable {
   ): Promise<StoredBytes> {
     let writing: Promise<void> | undefined;
     const file = this.#add(folder, extension, bucket, (path) => {
-      writing = this.machine.disk.writeInBackground(path, bytes);
+      writing = this.machine.disk.writeInBackground(path, bytes, folder === STATE_FOLDER ? "cold" : undefined);
     });
     const stored = { file, blob: null, bytes: bytes.length, checksum: Bun.hash.crc32(bytes) };
     await writing;

@@ -101,7 +101,7 @@ export class StateLog {
 
 /** Copies each frame as it comes, so that its batch dies young. A file ends before the frame that would overfill it. */
 async function* inFiles(frames: AsyncIterable<readonly Uint8Array[]>, fileBytes: number): AsyncGenerator<Uint8Array> {
-  let file = new Uint8Array(0);
+  let file: Uint8Array = new Uint8Array(0);
   let length = 0;
   for await (const pieces of frames) {
     const bytes = pieces.reduce((sum, piece) => sum + piece.length, 0);
@@ -110,7 +110,11 @@ async function* inFiles(frames: AsyncIterable<readonly Uint8Array[]>, fileBytes:
       [file, length] = [Buffer.allocUnsafeSlow(fileBytes), 0];
     }
     if (length + bytes > file.length) {
-      file = new Uint8Array(file.buffer.transfer(Math.max(length + bytes, Math.min(4 * length, fileBytes))));
+      // A buffer of a file's whole size starts at a page, which lets the disk take it directly.
+      const room = length + bytes > LIMITS.inlineBytes ? fileBytes : 4 * length;
+      const grown = Buffer.allocUnsafeSlow(Math.max(length + bytes, room));
+      grown.set(file.subarray(0, length));
+      file = grown;
     }
     for (const piece of pieces) {
       file.set(piece, length);

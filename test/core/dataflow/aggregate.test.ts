@@ -54,6 +54,8 @@ const calls = [
   aggregateCall("SUM", [6], WIDE),
   own("SUM", 6),
   own("SUM", 1, { distinct: true, filter: 5 }),
+  aggregateCall("COUNT", [1], T.BIGINT, { distinct: true }),
+  own("SUM", 1, { distinct: true }),
   ...[0, 1, 2, 3, 4, 7].flatMap((arg) => [own("MIN", arg), own("MAX", arg)]),
   own("MAX", 1, { filter: 5 }),
   own("FIRST_VALUE", 0, { order: [by(1)] }),

@@ -57,6 +57,7 @@ const QUERIES = {
   ...byLateness("bids", "rates"),
   ...byLateness("unmarked", "keyed"),
   "versioned join of changes": versioned("moves", "rates"),
+  "DISTINCT calls that share their values": "SELECT COUNT(DISTINCT v) FILTER (WHERE k > 0), COUNT(DISTINCT v) FROM log",
   "a filter": "SELECT * FROM log WHERE k > 0",
 };
 const withViews = (sql) => `WITH unmarked AS (SELECT k, $rowtime AS ts FROM log) ${sql}`;

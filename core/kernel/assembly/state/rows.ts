@@ -266,13 +266,14 @@ export function applyToCounts(table: usize, ids: usize, weights: usize, count: i
   return applied;
 }
 
-/** Gives a count of 1 to each slot that has none, and returns a list of the positions at which it did. */
-export function countOnce(table: usize, ids: usize, count: i32): usize {
+/** Sets a bit in the count of each slot that lacks it, and returns a list of the positions at which it did. */
+export function countOnce(table: usize, ids: usize, count: i32, bit: i32): usize {
+  const mask = (<i64>1) << (<i64>bit);
   const firsts = newList(count);
   for (let i = 0; i < count; i++) {
     const slot = knownSlotAt(ids, i);
-    if (load<i64>(slot, COUNT) !== 0) continue;
-    store<i64>(slot, 1, COUNT);
+    if ((load<i64>(slot, COUNT) & mask) !== 0) continue;
+    store<i64>(slot, load<i64>(slot, COUNT) | mask, COUNT);
     noteChange(table, slot);
     append(firsts, i);
   }
