@@ -6,11 +6,6 @@ import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import { RowStore } from "../kernel/row-store.ts";
 
-/** The rows that remain of a stream of changes, each with no weight. It holds the stream in memory. */
-export async function* remainingRows(kernel: Kernel, changes: AsyncIterable<Batch>): AsyncGenerator<Batch> {
-  for (const batch of consolidate(kernel, await Array.fromAsync(changes))) yield* plainRows(kernel, batch);
-}
-
 /** The same sum with nothing left to cancel, deletes first. */
 export function consolidate(kernel: Kernel, changes: readonly Batch[]): Batch[] {
   if (changes.length === 0) return [];

@@ -1,11 +1,11 @@
 /** One run of a staged plan. Each stage pulls plain rows, with no weights, from those beneath it. */
 
-import { type Batch, byteSize, pickColumns } from "../../../core/batch/batch.ts";
+import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
-import { plainRows, remainingRows } from "../../../core/consolidate/consolidate.ts";
+import { plainRows } from "../../../core/consolidate/consolidate.ts";
 import { Dataflow, type Precomputed } from "../../../core/dataflow/dataflow.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
-import { KERNEL_BYTES, type Kernel, KernelMemoryError, kernelStateLimit } from "../../../core/kernel/kernel.ts";
+import { type Kernel, kernelStateLimit } from "../../../core/kernel/kernel.ts";
 import type { StateStorage } from "../../../core/kernel/stored-state.ts";
 import type { MemoryAccount } from "../../../core/memory.ts";
 import { type Fragment, type Route, scanFragmentsOf } from "../../../core/physical/fragments.ts";
@@ -29,11 +29,10 @@ import type { Disk } from "../../system/disk.ts";
 import { PAUSE, politely, turnTaker } from "../../system/turns.ts";
 import type { DuckDb, DuckDbSession } from "../duckdb/duckdb.ts";
 import { TableLoader } from "../duckdb/table-loader.ts";
+import { remainingRows } from "./remaining-rows.ts";
 import { SpilledRows } from "./spilled-rows.ts";
 import type { Attempt } from "./spilling.ts";
 
-/** Changes that may yet cancel wait in memory. A run that has more of them begins again, and spills. */
-const FOLDED_BYTES = 256 * 2 ** 20;
 /** The state that a partition aims for, unless the run may have less. */
 const PARTITION_BYTES = 256 * 2 ** 20;
 /** Spilling a run this small would take more memory than it saves. */
@@ -146,8 +145,7 @@ export class StageRunner {
       for await (const batch of changes) yield* plainRows(this.#kernel, batch);
       return;
     }
-    const mostBytes = this.environment.attempt.spills ? KERNEL_BYTES : FOLDED_BYTES;
-    for await (const batch of remainingRows(this.#kernel, atMost(mostBytes, changes))) {
+    for await (const batch of remainingRows(this.environment, changes)) {
       yield batch;
       await this.#breathe();
     }
@@ -258,15 +256,6 @@ export class StageRunner {
     for (const [index, input] of inputs.entries()) {
       if (!together.includes(input)) for await (const rows of this.rowsOf(input)) await loaders[index].push(rows);
     }
-  }
-}
-
-async function* atMost(mostBytes: number, batches: AsyncIterable<Batch>): AsyncGenerator<Batch> {
-  let bytes = 0;
-  for await (const batch of batches) {
-    bytes += byteSize(batch);
-    if (bytes > mostBytes) throw new KernelMemoryError();
-    yield batch;
   }
 }
 

@@ -5,6 +5,7 @@ import { plainRows } from "../../../core/consolidate/consolidate.ts";
 import { Evaluator } from "../../../core/expression/evaluator.ts";
 import { call } from "../../../core/functions/calls/call.ts";
 import { gatherBatch } from "../../../core/kernel/gather.ts";
+import { bufferBytes } from "../../../core/memory.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
@@ -50,7 +51,7 @@ export async function compact(context: SegmentContext, task: Compaction, signal:
       if (batch.length > 0) buffered.push(batch);
       bufferedBytes += byteSize(batch);
     }
-    if (bufferedBytes >= LIMITS.writeBufferBytes) await writeOut();
+    if (bufferedBytes >= bufferBytes(LIMITS.writeBufferBytes)) await writeOut();
   }
   if (buffered.length > 0) await writeOut();
   files.publish();

@@ -5,6 +5,7 @@ import { addToDigest } from "../../../core/consolidate/digest.ts";
 import { sortRun } from "../../../core/consolidate/sorted-runs.ts";
 import { splitByValue } from "../../../core/consolidate/split.ts";
 import { UserError } from "../../../core/errors.ts";
+import { bufferBytes } from "../../../core/memory.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
@@ -74,8 +75,8 @@ export class TableWriter {
       const largest = this.#partitions
         .values()
         .reduce((most, next) => (next.bufferedBytes > most.bufferedBytes ? next : most));
-      const isFile = this.#isSpread && largest.bufferedBytes >= LIMITS.encodedApartBytes;
-      if (!isFile && this.#bufferedBytes < LIMITS.writeBufferBytes) return;
+      const isFile = this.#isSpread && largest.bufferedBytes >= bufferBytes(LIMITS.encodedApartBytes);
+      if (!isFile && this.#bufferedBytes < bufferBytes(LIMITS.writeBufferBytes)) return;
       await this.#writeOut(largest, this.files);
     }
   }

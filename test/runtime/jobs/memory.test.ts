@@ -132,3 +132,19 @@ test("a query that cannot begin again evicts, and leaves nothing behind", async 
   expect(written.some((path) => path.includes("/state/"))).toBe(true);
   expect(t.stateFiles()).toEqual([]);
 });
+
+test("the changes of an outer join wait on disk for those that cancel them", async () => {
+  const written = [];
+  const append = (path, parts) => {
+    written.push(path);
+    return systemDisk.append(path, parts);
+  };
+  const t = await open({ memory: "64 MB", disk: { ...systemDisk, append } }, 3000);
+  // The left rows come first, so each is emitted alone, and then taken back if it finds its partner.
+  const rows = await t.sql(`SELECT a.k, b.k, REPEAT('x', 4000 + a.k % 2) FROM src a
+    LEFT JOIN (SELECT 2 * k AS k FROM src) b ON a.k = b.k`);
+  const expected = Array.from({ length: 3000 }, (_, k) => [k, k % 2 ? null : k]);
+  expect(rows.map((row) => row.slice(0, 2)).sort(([a], [b]) => a - b)).toEqual(expected);
+  expect(written.some((path) => path.includes("/tmp/spill-"))).toBe(true);
+  expect(readdirSync(t.path("data/tmp"))).toEqual([]);
+});
