@@ -41,6 +41,10 @@ export interface StoredTable {
   readonly isLogged: boolean;
   /** Exactly how many rows it had when it was opened. */
   readonly rowCount: number;
+  /** What `keepEarliest` gave at the commit that it was opened from. Empty if that is not known. */
+  readonly earliestMs: readonly number[];
+  /** Has each commit record, for each of the table's timelines, a time that no row is before. */
+  keepEarliest(read: () => readonly number[]): void;
   /** The rows that have these keys, in any order. A key may come twice, and its row may then too. */
   get(keys: Keys): Iterable<Batch>;
   /** The rows of these distinct groups, up to `limit` of each. Those of one group come in its order. */

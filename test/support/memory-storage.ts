@@ -11,6 +11,7 @@ export class MemoryStorage {
   rowsStashed = 0;
   #kernel = newKernel();
   #tables = new Map();
+  #earliest = new Map();
   #committed = [];
   #uncommitted = [];
 
@@ -30,6 +31,8 @@ export class MemoryStorage {
     return {
       isLogged: false,
       rowCount: store.rowCount,
+      earliestMs: this.#earliest.get(name)?.committed ?? [],
+      keepEarliest: (read) => Object.assign(this.#earliest.getOrInsert(name, {}), { read }),
       get: (keys) =>
         this.#read(
           store,
@@ -55,6 +58,7 @@ export class MemoryStorage {
   commit(checkpoint) {
     this.#write([...checkpoint]);
     this.#committed.push(...this.#uncommitted.splice(0));
+    for (const earliest of this.#earliest.values()) earliest.committed = earliest.read();
   }
 
   #write(changes) {

@@ -1,6 +1,7 @@
 /**
  * Finds evicted rows by their time. Each eviction puts the keys aside in order of time, in pieces, and memory keeps only the
  * time at which each piece starts. A piece is never corrected: a key whose row has since gone or moved costs one needless load.
+ * A restart knows only the earliest time, and reads the table to make the pieces when that time comes.
  */
 import { BATCH_ROWS, type Batch, byteSize, type Column, pickColumns } from "../../batch/batch.ts";
 import { integersOf } from "../../batch/integers.ts";
@@ -9,7 +10,7 @@ import { millisecondsOf } from "../../batch/times.ts";
 import { gatherBatch } from "../gather.ts";
 import type { RowIndex } from "../row-index.ts";
 import type { RowStore } from "../row-store.ts";
-import type { Keys } from "../slots.ts";
+import { type Keys, NO_KEY, NO_SLOT } from "../slots.ts";
 import { sortRows } from "../sort.ts";
 import type { Stashed } from "../stored-state.ts";
 import { firstAfter } from "../timeline.ts";
@@ -32,6 +33,8 @@ export class ColdTimeline {
   /** The earliest is last. */
   #pieces: Piece[] = [];
   #keyCount = 0;
+  /** Rows that are in no piece may have this time or a later one. */
+  unreadFromMs = Infinity;
 
   constructor(
     private readonly store: RowStore,
@@ -40,7 +43,16 @@ export class ColdTimeline {
   ) {}
 
   get earliestMs(): number {
-    return this.#pieces.at(-1)?.fromMs ?? Infinity;
+    return Math.min(this.unreadFromMs, this.#pieces.at(-1)?.fromMs ?? Infinity);
+  }
+
+  /** Of all rows, those in memory too. The rows that an operator has passed are due again after a restart, and their times are lost. */
+  get earliestOfAllMs(): number {
+    const { store, index } = this;
+    if (index.shape.passedMs) return -Infinity;
+    const [first] = index.first(index.residentGroups(NO_KEY));
+    const [residentMs] = first === NO_SLOT ? [Infinity] : timesOf(store.read(Int32Array.of(first), [this.#column])[0]);
+    return Math.min(this.earliestMs, Number.isNaN(residentMs) ? Infinity : residentMs);
   }
 
   get isMostlyStale(): boolean {
@@ -88,6 +100,7 @@ export class ColdTimeline {
   clear(): void {
     for (const { keys } of this.#pieces.splice(0)) keys.drop();
     this.#keyCount = 0;
+    this.unreadFromMs = Infinity;
   }
 
   get #column(): number {

@@ -18,6 +18,7 @@ import { inStoredOrder } from "./stored-order.ts";
 
 /** Reading a row by its key costs about as much as scanning this many. */
 const SCANNED_PER_LOOKUP = 8;
+const NEEDED_HEADROOM = 1.25;
 
 export class TableCache implements ColdRows {
   count: number;
@@ -26,6 +27,8 @@ export class TableCache implements ColdRows {
   readonly #timelines: ReadonlyMap<RowIndex, ColdTimeline>;
   /** The lookups since the restart, for as long as the whole table may fit. */
   #lookups: number | undefined = 0;
+  /** What the table took after a load that alone was too much for the budget. Evicting it would only repeat that load for each batch. */
+  #neededBytes = 0;
 
   /** The store is empty. It takes the cache on as its cold rows. */
   constructor(
@@ -39,9 +42,14 @@ export class TableCache implements ColdRows {
     this.#timelines = new Map(store.timelines.map((index) => [index, new ColdTimeline(store, index, budget)]));
     store.cold = this;
     budget.addTable();
+    const timelines = [...this.#timelines.values()];
+    stored.keepEarliest(() => timelines.map((timeline) => timeline.earliestOfAllMs));
     if (this.count === 0) return;
     this.#kernel.wasm.keepGraves(store.address);
-    for (const timeline of this.#timelines.values()) timeline.rebuild(stored.scan());
+    for (const [at, timeline] of timelines.entries()) {
+      timeline.unreadFromMs = stored.earliestMs[at];
+      if (!Number.isFinite(timeline.unreadFromMs)) timeline.rebuild(stored.scan());
+    }
   }
 
   /** What evicting it could free. */
@@ -50,7 +58,9 @@ export class TableCache implements ColdRows {
   }
 
   get isTooLarge(): boolean {
-    return this.budget.isShort && this.budget.isWorthEvicting(this.footprint);
+    if (!this.budget.isShort) return false;
+    const { footprint } = this;
+    return this.budget.isWorthEvicting(footprint) && footprint > this.#neededBytes * NEEDED_HEADROOM;
   }
 
   loadKeys(keys: Keys): void {
@@ -60,11 +70,11 @@ export class TableCache implements ColdRows {
   }
 
   loadGroups(keys: Keys): void {
-    if (this.#isCold(keys)) for (const batch of this.#readGroups(keys)) this.#admit(batch);
+    if (this.#isCold(keys)) this.#admitAll(this.#readGroups(keys));
   }
 
   loadHeads(keys: Keys, head: Head): void {
-    if (this.#isCold(keys)) for (const batch of this.#readGroups(keys, head)) this.#admit(batch);
+    if (this.#isCold(keys)) this.#admitAll(this.#readGroups(keys, head));
   }
 
   *read(): Iterable<Batch> {
@@ -95,9 +105,14 @@ export class TableCache implements ColdRows {
   *dueInRounds(index: RowIndex, timeMs: number): Iterable<number> {
     const timeline = this.#timelines.get(index) as ColdTimeline;
     if (this.count === 0) timeline.clear();
-    while (timeline.hasRowsUpTo(timeMs)) {
+    if (Number.isFinite(timeline.unreadFromMs) && timeline.unreadFromMs <= timeMs) timeline.rebuild(this.stored.scan());
+    // Each eviction may put the same rows on the timeline once more. Unless ever more pieces are taken between two, time stands still.
+    for (let evictions = 0, taken = 0; timeline.hasRowsUpTo(timeMs); taken++) {
       yield timeline.earliestMs;
-      if (this.isTooLarge) this.#evict();
+      if (taken >= 2 * evictions && this.isTooLarge) {
+        this.#evict();
+        [evictions, taken] = [evictions + 1, 0];
+      }
       const keys = timeline.takeEarliest();
       if (keys) this.loadKeys(keys);
     }
@@ -127,6 +142,7 @@ export class TableCache implements ColdRows {
     this.#groups.clear();
     this.#kernel.wasm.keepGraves(store.address);
     this.#lookups = undefined;
+    this.#neededBytes = 0;
     this.budget.hasEvicted = true;
   }
 
@@ -157,6 +173,12 @@ export class TableCache implements ColdRows {
       this.#evict();
     }
     yield;
+  }
+
+  #admitAll(batches: Iterable<Batch>): void {
+    const before = this.store.bytes;
+    for (const batch of batches) this.#admit(batch);
+    if (this.budget.isBeyondEviction(this.store.bytes - before)) this.#neededBytes = this.footprint;
   }
 
   /** Returns whether there was room for all. */

@@ -35,8 +35,11 @@ export type Contents =
       readonly rowBytes?: number;
     }
   | RunFileContents
-  /** A JSON object with the number of rows in each table that is kept in runs. */
+  /** A JSON object with a `TableCounts` for each table that is kept in runs. */
   | { readonly kind: "row counts" };
+
+/** How many rows there are, and the earliest time on each timeline, which is null unless it is finite. */
+export type TableCounts = readonly [rows: number, ...earliestMs: (number | null)[]];
 
 export interface StatePart<Of extends Contents = Contents> extends StoredBytes {
   /** Unique in the job. Two parts may have one file. */

@@ -8,7 +8,7 @@ import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { type KeyGroupRange, keyGroupsOf } from "../../../core/kernel/key-groups.ts";
 import type { Machine } from "../../system/machine.ts";
 import { loadBytes } from "../directory/stored-bytes.ts";
-import { arrangementOf, partsOfKind, type Share, type StatePart } from "./checkpoint.ts";
+import { arrangementOf, partsOfKind, type Share, type StatePart, type TableCounts } from "./checkpoint.ts";
 import type { StateLog, StateRows } from "./log.ts";
 import type { RunPart } from "./run-store.ts";
 
@@ -22,7 +22,7 @@ export class Inheritance {
   readonly isRearranged: boolean;
   readonly parts: readonly StatePart[];
   /** Of the tables that are in runs. The numbers are the old shares', if it is rearranged. */
-  readonly rowCounts: ReadonlyMap<string, number>;
+  readonly rowCounts: ReadonlyMap<string, TableCounts>;
 
   constructor(
     private readonly context: Machine & { readonly kernel: Kernel },
@@ -34,7 +34,7 @@ export class Inheritance {
       this.isRearranged ? overlap(keyGroups, share.keyGroups) : name === share.name,
     );
     const counts = partsOfKind(this.parts, "row counts").flatMap((part) =>
-      Object.entries<number>(JSON.parse(Buffer.from(loadBytes(context, part)).toString())),
+      Object.entries<TableCounts>(JSON.parse(Buffer.from(loadBytes(context, part)).toString())),
     );
     this.rowCounts = new Map(counts.filter(([table]) => share.holds(table)));
   }

@@ -14,7 +14,14 @@ import { LIMITS } from "../../system/limits.ts";
 import { collectIfOverBudget } from "../../system/memory.ts";
 import { politely } from "../../system/turns.ts";
 import { asBlob, type FileSet } from "../directory/stored-bytes.ts";
-import { type Checkpoint, NO_CHECKPOINT, newPart, partsOfKind, type StatePart } from "./checkpoint.ts";
+import {
+  type Checkpoint,
+  NO_CHECKPOINT,
+  newPart,
+  partsOfKind,
+  type StatePart,
+  type TableCounts,
+} from "./checkpoint.ts";
 import { Inheritance, type StateShare } from "./inheritance.ts";
 import { StateLog, type StateRows } from "./log.ts";
 import { type RunContext, RunStore, type RunTable } from "./run-store.ts";
@@ -36,6 +43,7 @@ export class JobState implements StateStorage {
   readonly #stash: Stash;
   readonly #layouts = new Map<string, TableLayout>();
   readonly #inRuns = new Map<string, RunTable>();
+  readonly #earliest = new Map<string, () => readonly number[]>();
   /** Until the log has been read. */
   #inherited: Inheritance | undefined;
   #runs: RunStore | undefined;
@@ -72,8 +80,12 @@ export class JobState implements StateStorage {
     const inRuns = this.#inRuns;
     const read = (wanted: Wanted): Iterable<Batch> =>
       inRuns.has(name) ? this.#store.read(this.#runTable(name), wanted) : [];
+    const { isRearranged, rowCounts } = this.#inherited as Inheritance;
+    const [, ...earliestMs] = (!isRearranged && rowCounts.get(name)) || [];
     return {
       rowCount: this.#inherit(name),
+      earliestMs: earliestMs.map((timeMs) => timeMs ?? -Infinity),
+      keepEarliest: (read) => void this.#earliest.set(name, read),
       get isLogged() {
         return !inRuns.has(name);
       },
@@ -149,7 +161,7 @@ export class JobState implements StateStorage {
     const inherited = this.#inherited as Inheritance;
     const { logBytes } = inherited;
     const isLogTooLarge = logBytes > LIMITS.inlineBytes && logBytes * MEMORY_PER_LOGGED_BYTE > this.budgetBytes;
-    const count = inherited.rowCounts.get(name);
+    const count = inherited.rowCounts.get(name)?.[0];
     if (count === undefined && !isLogTooLarge) return 0;
     const codec = new RowCodec(this.#layouts.get(name) as TableLayout);
     const ofShares = inherited.runsOf(name);
@@ -201,7 +213,10 @@ export class JobState implements StateStorage {
   }
 
   #checkpointRowCounts(): Checkpoint {
-    const json = JSON.stringify(Object.fromEntries(this.#inRuns.values().map(({ name, rows }) => [name, rows])));
+    const countsOf = ({ name, rows }: RunTable): TableCounts => [rows, ...(this.#earliest.get(name)?.() ?? [])];
+    const json = JSON.stringify(
+      Object.fromEntries(this.#inRuns.values().map((table) => [table.name, countsOf(table)])),
+    );
     const before = this.#rowCounts;
     if (json === (before?.json ?? "{}")) return NO_CHECKPOINT;
     const part = newPart(asBlob(Buffer.from(json)), this.share, { kind: "row counts" });

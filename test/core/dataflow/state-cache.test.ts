@@ -264,6 +264,15 @@ describe("with a state of many times the budget", () => {
     expectBounded(job);
   });
 
+  test("a hot key that is needed whole is read once, and not for each batch", () => {
+    const padded = "WITH padded AS (SELECT ts, RPAD(CAST(k AS STRING), 100, 'x') AS s FROM bids)";
+    const sql = `${padded} SELECT * FROM TABLE(SESSION(TABLE padded, DESCRIPTOR(ts), INTERVAL '1' SECOND))`;
+    const job = loaded(sql, "bids", (n) => [n, nanosFromMs(n), 0n]);
+    job.commit(true);
+    expect(job.output.rows).toBe(ROWS);
+    expect(job.storage.rowsRead).toBeLessThan(4 * ROWS);
+  });
+
   test("a window closes", () => {
     const tumbled = "TABLE(TUMBLE(TABLE bids, DESCRIPTOR(ts), INTERVAL '1' DAY))";
     const job = loaded(`SELECT k, COUNT(*) FROM ${tumbled} GROUP BY k, ${WINDOW}`, "bids", (n) => [n, 0n, 0n]);
@@ -274,7 +283,9 @@ describe("with a state of many times the budget", () => {
 
   test("a TTL runs out", () => {
     const job = loaded("SELECT s, COUNT(*) FROM log GROUP BY s", "log", (n) => [0, 0, text(n)], { stateTtlMs: 10 });
-    expect(job.dataflow.nextTimerMs()).toBe(10);
+    job.push("log", [[0, 0, text(7)]]);
+    job.commit();
+    expect([job.dataflow.nextTimerMs(), job.storage.rowsRead]).toEqual([10, 1]);
     job.nowMs = 10;
     job.commit();
     expect([job.dataflow.stats().stateRows, job.dataflow.nextTimerMs()]).toEqual([0, undefined]);
