@@ -12,6 +12,7 @@ import { describe, Results } from "./report/results.ts";
 import { tableOf } from "./report/tables.ts";
 import { tpchContinuous } from "./tpch/continuous.ts";
 import { tpchFull } from "./tpch/full.ts";
+import { formats } from "./wide/formats.ts";
 import { interfaces } from "./wide/interfaces/index.ts";
 import type { Workload } from "./workload.ts";
 import { aggregates } from "./workloads/aggregates.ts";
@@ -41,6 +42,7 @@ const WORKLOADS = [
   ...nexmark,
   debezium,
   kafkaAggregate,
+  ...formats,
   fullRefresh,
   tpchFull,
   tpchContinuous,
@@ -123,7 +125,7 @@ if (results) console.log(`The report is in ${flags.out}.`);
 
 async function perform({ run, ...workload }: Workload): Promise<void> {
   const { name } = workload;
-  if (name === kafkaAggregate.name && kafkaExcuse) return console.log(`${name}: Kafka is skipped (${kafkaExcuse})`);
+  if (name.includes("kafka") && kafkaExcuse) return console.log(`${name}: Kafka is skipped (${kafkaExcuse})`);
   try {
     using duckDb = await NativeDuckDb.open();
     const result = { ...workload, figures: await run({ folder, duckDb, flink, purpose, scale, repeats, cases }) };

@@ -1,25 +1,18 @@
-import { mkdtempSync, rmSync } from "node:fs";
-import { join } from "node:path";
-import { addressOf, freePorts, javaCommand, startBroker, stopBroker } from "../../scripts/kafka-broker.ts";
+import { javaCommand } from "../../scripts/kafka-broker.ts";
+import { FULL_JVM, startKafka } from "../engines/kafka.ts";
 import { Server } from "../engines/mtbin.ts";
 import { eventColumns, eventFiles, TOTALS, totalsOver } from "../events.ts";
 import { type Course, runRace } from "../race.ts";
 import { repeated, type Setting, scaled, seconds, type Workload } from "../workload.ts";
 
 const IDLE_SECONDS = 20;
-/** With its optimizing compiler, so that neither the broker nor the peer is held back. */
-const FULL_JVM = ["-Xmx512m"];
 
 export const kafkaAggregate: Workload = {
   name: "kafka-aggregate",
   summary: "CONTINUOUS COUNT, SUM and MAX over 5 million JSON records in 4 partitions, from topic to committed table",
   async run(setting) {
-    const broker = { directory: mkdtempSync(join(setting.folder, "kafka-")), firstPort: freePorts() };
-    await using cleanUp = new AsyncDisposableStack();
-    cleanUp.defer(() => rmSync(broker.directory, { recursive: true, force: true }));
-    cleanUp.defer(() => stopBroker(broker, "SIGKILL"));
-    await startBroker(broker, FULL_JVM);
-    const address = addressOf(broker);
+    await using kafka = await startKafka(setting.folder);
+    const { address } = kafka;
 
     const rows = scaled(5_000_000, setting);
     const topic = await filledTopic(setting, address, rows);

@@ -12,7 +12,7 @@ import type { FormatDefinition, RowFormat } from "../format/format.ts";
 import { inserted, recordDecoder } from "../rows/records.ts";
 import type { TableShape } from "../rows/table.ts";
 import { type TextOptions, textFlags, textOptionsOf } from "../text/options.ts";
-import { containerBlocks, containerDecoder, containerHeader, markerOf } from "./container.ts";
+import { codecOf, containerBlocks, containerDecoder, containerHeader, markerOf } from "./container.ts";
 import { AvroCursor } from "./cursor.ts";
 import { avroEncoder } from "./encoder.ts";
 import { avroRowReader, type RecordReader } from "./reader.ts";
@@ -31,15 +31,15 @@ function avroFormat(options: OptionReader, fields: readonly Field[]): RowFormat 
   const hasLocalTimestamps = options.boolean("timestamp_mapping.legacy") === false;
   const textOptions = avroTextOptions(options);
   options.choice("encoding", ["binary"]);
-  options.ignore(["codec"], "files are written without compression, and say their own when they are read");
+  const codec = codecOf(options);
   const ownSchema = (): string => avroSchemaOf(fields, hasLocalTimestamps);
   return {
     kind: "row",
     isChangelog: false,
     charset: BINARY,
     prepare: loadCodecs,
-    fileHeader: () => containerHeader(ownSchema()),
-    fileBlocks: containerBlocks,
+    fileHeader: () => containerHeader(ownSchema(), codec),
+    fileBlocks: (records) => containerBlocks(records, codec),
     separatorOf: markerOf,
     encoder: () => avroEncoder(parseAvroSchema([ownSchema()]), fields),
 

@@ -9,7 +9,8 @@ import { crc32 } from "node:zlib";
 import { ByteWriter } from "../../batch/value-codec.ts";
 import { messageOf, UserError } from "../../errors.ts";
 import type { Address } from "../../kernel/kernel.ts";
-import { decompress } from "../format/codecs.ts";
+import type { OptionReader } from "../../option-reader.ts";
+import { compress, decompress } from "../format/codecs.ts";
 import { type Decoded, DecodeError, type Decoder, type DecoderInput } from "../format/decoder.ts";
 import type { Records } from "../format/encoder.ts";
 import { DECODED_ROWS, inserted } from "../rows/records.ts";
@@ -30,14 +31,30 @@ const BLOCK_BYTES = 64_000;
 /** No further block is decompressed for a batch that has this much. */
 const BATCH_BYTES = 2 << 20;
 
-const CODECS: Readonly<Record<string, (bytes: Buffer) => Buffer>> = {
-  null: (bytes) => bytes,
-  deflate: (bytes) => decompress("deflate", [bytes]),
-  snappy: decompressSnappy,
-  zstandard: (bytes) => decompress("zstd", [bytes]),
-  bzip2: (bytes) => decompress("bzip2", [bytes]),
-  xz: (bytes) => decompress("xz", [bytes]),
+interface Codec {
+  unpack(bytes: Buffer): Buffer;
+  /** Unset if it is only read. */
+  pack?(bytes: Uint8Array): Uint8Array;
+}
+
+const CODECS: Readonly<Record<string, Codec>> = {
+  null: { unpack: (bytes) => bytes, pack: (bytes) => bytes },
+  deflate: { unpack: (bytes) => decompress("deflate", [bytes]), pack: (bytes) => compress("deflate", bytes) },
+  snappy: { unpack: decompressSnappy, pack: compressSnappy },
+  zstandard: { unpack: (bytes) => decompress("zstd", [bytes]), pack: (bytes) => compress("zstd", bytes) },
+  bzip2: { unpack: (bytes) => decompress("bzip2", [bytes]) },
+  xz: { unpack: (bytes) => decompress("xz", [bytes]) },
 };
+
+/** The codec of the files that are written. Those that are read say their own. */
+export function codecOf(options: OptionReader): string {
+  const codec = options.text("codec")?.toLowerCase() ?? "null";
+  if (Object.hasOwn(CODECS, codec) && CODECS[codec].pack) return codec;
+  options.warnings.push(
+    `The option '${options.fullName("codec")}' has no effect: only snappy, deflate and zstandard are written.`,
+  );
+  return "null";
+}
 
 interface Header {
   readonly schema: string;
@@ -132,7 +149,7 @@ function findBlocks(
     if (codec === "null") return block;
     let records: Buffer;
     try {
-      records = CODECS[codec](cursor.bytes.subarray(body, markerAt));
+      records = CODECS[codec].unpack(cursor.bytes.subarray(body, markerAt));
     } catch (error) {
       return { ...block, failure: new DecodeError(messageOf(error), start) };
     }
@@ -203,6 +220,12 @@ function decompressSnappy(bytes: Buffer): Buffer {
   return block;
 }
 
+function compressSnappy(bytes: Uint8Array): Uint8Array {
+  const checksum = Buffer.alloc(SNAPPY_CHECKSUM_BYTES);
+  checksum.writeUInt32BE(crc32(bytes));
+  return Buffer.concat([compress("snappy", bytes), checksum]);
+}
+
 /** A schema that comes with the data is part of it, and so is what is wrong with it. */
 export function writerSchema(texts: string | readonly string[], offset: number): AvroType {
   try {
@@ -229,25 +252,26 @@ function readHeader(cursor: AvroCursor): { end: number; context: string } {
   return { end: cursor.at, context: JSON.stringify(header) };
 }
 
-export function containerHeader(schema: string): Uint8Array {
+export function containerHeader(schema: string, codec: string): Uint8Array {
   const output = new ByteWriter(schema.length);
   writeBytes(output, MAGIC);
-  writeLong(output, 1);
-  for (const text of ["avro.schema", schema]) writeSized(output, Buffer.from(text));
+  writeLong(output, 2);
+  for (const text of ["avro.schema", schema, "avro.codec", codec]) writeSized(output, Buffer.from(text));
   writeLong(output, 0);
   writeBytes(output, OWN_MARKER);
   return output.finish();
 }
 
 /** The same records, in blocks. */
-export function containerBlocks({ bytes, offsets }: Records): Records {
+export function containerBlocks({ bytes, offsets }: Records, codec: string): Records {
+  const { pack } = CODECS[codec] as Required<Codec>;
   const last = offsets.length - 1;
   const output = new ByteWriter(Math.ceil((offsets[last] - offsets[0]) * 1.01) + 2 * MARKER_BYTES);
   const ends = [0];
   for (let first = 0, next = 0; first < last; first = next) {
     while (next < last && offsets[next] - offsets[first] < BLOCK_BYTES) next++;
     writeLong(output, next - first);
-    writeSized(output, bytes.subarray(offsets[first], offsets[next]));
+    writeSized(output, pack(bytes.subarray(offsets[first], offsets[next])));
     writeBytes(output, OWN_MARKER);
     ends.push(output.length);
   }

@@ -5,6 +5,7 @@
 import {
   brotliDecompressSync,
   constants,
+  deflateRawSync,
   gunzipSync,
   gzipSync,
   inflateRawSync,
@@ -46,6 +47,7 @@ const SIZED_DECOMPRESSORS = {
 } satisfies Record<string, Decompressor>;
 
 const COMPRESSORS = {
+  deflate: (bytes) => deflateRawSync(bytes),
   gzip: (bytes) => gzipSync(bytes),
   zstd: (bytes) => zstdCompressSync(bytes),
   "lz4-block": (bytes) => lz4Block.compressSync(bytes, FASTEST),

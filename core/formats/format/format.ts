@@ -48,7 +48,7 @@ export interface RowFormat {
   readonly charset: string | undefined;
   /** What a record may say of its rows, by metadata key. */
   readonly metadata?: Readonly<Record<string, { readonly type: SqlType; readonly isOrigin?: boolean }>>;
-  /** Loads what its decoders need in order to read a file. */
+  /** Loads what it needs in order to read or write a file. */
   prepare?(): Promise<void>;
   decoder(target: DecodeTarget): Decoder;
   /** Throws a UserError if the options allow only reading. `schemaId` is what the registry calls its schema. */

@@ -1,8 +1,10 @@
 import { expect, test } from "bun:test";
 import { Readable } from "node:stream";
+import { zstdDecompress } from "node:zlib";
 import avsc from "avsc";
 import fc from "fast-check";
 import { batchOf, rowsOf, valuesOf } from "../../../core/batch/values.ts";
+import { decompress } from "../../../core/formats/format/codecs.ts";
 import { DecodeError } from "../../../core/formats/format/decoder.ts";
 import { formatNamed } from "../../../core/formats/registry.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
@@ -10,6 +12,11 @@ import { TestEngine } from "../../support/engine.ts";
 import { decodeLines, decodeMessages } from "../../support/formats.ts";
 import { fieldsOf, kernel } from "../../support/sources.ts";
 
+const PEER_CODECS = {
+  ...avsc.streams.BlockDecoder.getDefaultCodecs(),
+  snappy: (block, done) => done(null, decompress("snappy", [block.subarray(0, -4)])),
+  zstandard: zstdDecompress,
+};
 const URL = { url: "http://registry.invalid" };
 const record = (fields, name = "r") => ({
   type: "record",
@@ -194,25 +201,30 @@ test.each(["null", "deflate"])("a container file with the codec %s is read block
   await expect(decodeLines("avro", "n BIGINT", "n\n1\n2\n")).rejects.toThrow("not an Avro container file");
 });
 
-test("a filesystem table writes container files that avsc reads", async () => {
-  const engine = await TestEngine.open();
-  const create = (name, format) =>
-    `CREATE TABLE ${name} (n INT NOT NULL, s STRING) WITH ('connector' = 'filesystem', 'path' = 'out', ${format})`;
-  await engine.sql(`${create("t", "'format' = 'avro'")}; INSERT INTO t VALUES (1, 'a'), (2, NULL)`);
-  expect(await engine.sql("SELECT * FROM t")).toEqual([
-    [1, "a"],
-    [2, null],
-  ]);
-  const [path] = new Bun.Glob("part-*").scanSync({ cwd: engine.path("out"), absolute: true });
-  expect(
-    await avsc
-      .createFileDecoder(path)
-      .map((value) => ({ ...value }))
-      .toArray(),
-  ).toEqual([
-    { n: 1, s: "a" },
-    { n: 2, s: null },
-  ]);
-  const registered = create("u", "'format' = 'avro-confluent', 'avro-confluent.url' = 'http://registry.invalid'");
-  expect((await engine.refusal(`${registered}; INSERT INTO u VALUES (1, 'a')`)).message).toContain("is for topics");
-});
+test.each(["null", "deflate", "snappy", "zstandard"])(
+  "a filesystem table writes files with the codec %s",
+  async (codec) => {
+    const engine = await TestEngine.open();
+    const create = (name, format) =>
+      `CREATE TABLE ${name} (n INT NOT NULL, s STRING) WITH ('connector' = 'filesystem', 'path' = 'out', ${format})`;
+    await engine.sql(
+      `${create("t", `'format' = 'avro', 'avro.codec' = '${codec}'`)}; INSERT INTO t VALUES (1, 'a'), (2, NULL)`,
+    );
+    expect(await engine.sql("SELECT * FROM t")).toEqual([
+      [1, "a"],
+      [2, null],
+    ]);
+    const [path] = new Bun.Glob("part-*").scanSync({ cwd: engine.path("out"), absolute: true });
+    expect(
+      await avsc
+        .createFileDecoder(path, { codecs: PEER_CODECS })
+        .map((value) => ({ ...value }))
+        .toArray(),
+    ).toEqual([
+      { n: 1, s: "a" },
+      { n: 2, s: null },
+    ]);
+    const registered = create("u", "'format' = 'avro-confluent', 'avro-confluent.url' = 'http://registry.invalid'");
+    expect((await engine.refusal(`${registered}; INSERT INTO u VALUES (1, 'a')`)).message).toContain("is for topics");
+  },
+);

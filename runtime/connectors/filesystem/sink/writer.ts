@@ -73,10 +73,13 @@ export class FileWriter implements SinkWriter {
     const recorded = request.state as WriterState | null;
     this.#encode = recordEncoder(format, request.kernel);
     this.#commits = writing.commit && new PartitionCommits(writing.commit, partitionFields, recorded?.waiting ?? []);
+    // Blocks must be as the header of their file says, whichever version of mtbin wrote that.
+    const header = format.kind === "row" && format.fileBlocks && format.fileHeader?.(request.kernel);
     this.#state = {
       ...(recorded ?? { open: [], waiting: [], publication: NOTHING, namedMs: 0, fileCount: 0 }),
       definition: new Bun.CryptoHasher("sha256")
         .update(JSON.stringify([fields, request.table.options]))
+        .update(header || "")
         .digest("base64"),
       columnar: format.kind === "columnar" ? { options: formatOptions(request.table.options), fields } : null,
     };
@@ -99,6 +102,8 @@ export class FileWriter implements SinkWriter {
   async write(changes: Batch): Promise<void> {
     if (changes.length === 0) return;
     const { kernel, columns } = this.request;
+    const { format } = this.settings;
+    if (format.kind === "row") await format.prepare?.();
     for (const rows of singleChanges(kernel, changes)) {
       const { batch, runs } = byPartition(kernel, rows, columns, this.settings);
       const recordsOf = this.#encode(batch);
