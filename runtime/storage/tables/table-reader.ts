@@ -3,16 +3,22 @@
 import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
 import { cancelDeletes, consolidate, matchedDeletes, plainRows } from "../../../core/consolidate/consolidate.ts";
 import { mergeRuns } from "../../../core/consolidate/sorted-runs.ts";
+import { KERNEL_BYTES } from "../../../core/kernel/kernel.ts";
+import { poolBytes } from "../../../core/memory.ts";
 import { partitionTest } from "../../../core/plan/partition-pruning.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import { columnsRead, type Expr, renumberColumns } from "../../../core/types/expression.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";
+import { LIMITS } from "../../system/limits.ts";
 import type { FoundRows, KeyIndexes } from "./key-index.ts";
 import { keepsHistory, type TableLayout } from "./layout.ts";
 import { ROWTIME_FIELD, readSegment, type Segment, type SegmentContext } from "./segment.ts";
 import { wantedKeys } from "./wanted-keys.ts";
+
+/** The old and the new rows of a replacement are compared only if they take no more than this share of the memory. */
+const COMPARED_SHARE = 1 / 2;
 
 export interface TableVersion {
   readonly layout: TableLayout;
@@ -74,7 +80,7 @@ export async function* readKeys(
   }
 }
 
-/** The weighted changes of these commits, in order. Of a replacement, only the rows that differ. */
+/** The weighted changes of these commits, in order. Of a replacement, only the rows that differ, if it fits in memory. */
 export async function* readChanges(
   context: SegmentContext,
   layout: TableLayout,
@@ -103,9 +109,12 @@ async function* replacement(
   added: readonly Segment[],
   fields: readonly Field[],
 ): AsyncGenerator<Batch> {
+  const both = [...removed, ...added];
+  const unshared = [...Map.groupBy(both, ({ id }) => id).values()].filter(({ length }) => length === 1).flat();
+  const mostBytes = Math.max(LIMITS.leastComparedBytes, Math.min(poolBytes(), KERNEL_BYTES) * COMPARED_SHARE);
+  const fits = unshared.reduce((sum, { rowBytes }) => sum + rowBytes, 0) <= mostBytes;
   // A delete has another row time than its insert, so no sum would cancel the two.
-  const mustConsolidate =
-    fields.includes(ROWTIME_FIELD) && [...removed, ...added].some((segment) => segment.hasDeletes);
+  const mustConsolidate = (!fits || fields.includes(ROWTIME_FIELD)) && both.some((segment) => segment.hasDeletes);
   const identity = [...fields.keys()].filter((index) => fields[index] !== ROWTIME_FIELD);
   const side = (segments: readonly Segment[], others: readonly Segment[]): AsyncIterable<Batch> => {
     const shared = new Set(mustConsolidate ? [] : others.map(({ id }) => id));
@@ -115,6 +124,10 @@ async function* replacement(
       ? cancelDeletes(context.kernel, identity, { deletes: readAll(context, own, fields), all })
       : all;
   };
+  if (!fits) {
+    for await (const batch of side(removed, added)) yield negate(batch);
+    return yield* side(added, removed);
+  }
   const old = await Array.fromAsync(side(removed, added), negate);
   yield* consolidate(context.kernel, [...old, ...(await Array.fromAsync(side(added, removed)))]);
 }

@@ -5,6 +5,7 @@ import { MemoryAccount, poolBytes } from "../../../core/memory.ts";
 import { backup, check, restore } from "../../../runtime/engine.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
 import { TestEngine } from "../../support/engine.ts";
+import { useLimits } from "../storage/state/recorded.ts";
 
 const KEYS = 2000;
 const SOURCE = `CREATE TABLE src (k INT)
@@ -147,4 +148,15 @@ test("the changes of an outer join wait on disk for those that cancel them", asy
   expect(rows.map((row) => row.slice(0, 2)).sort(([a], [b]) => a - b)).toEqual(expected);
   expect(written.some((path) => path.includes("/tmp/spill-"))).toBe(true);
   expect(readdirSync(t.path("data/tmp"))).toEqual([]);
+});
+
+test("a replacement that is too large to compare reaches its readers whole", async () => {
+  useLimits({ leastComparedBytes: 0 });
+  const t = await TestEngine.open({ memory: "1 KB" });
+  const rows = (from, to) => Array.from({ length: to - from }, (_, at) => `(${from + at})`).join();
+  await t.sql(`CREATE TABLE plain (k INT); INSERT INTO plain VALUES ${rows(0, 100)}; DELETE FROM plain WHERE k < 10;
+    CREATE MATERIALIZED TABLE seen AS SELECT COUNT(DISTINCT k) AS n, MIN(k) AS least FROM plain; FLUSH;
+    INSERT OVERWRITE plain VALUES ${rows(50, 120)}; FLUSH`);
+  expect(await t.sql("TABLE seen")).toEqual([[70, 50]]);
+  expect(await t.value("SELECT rows_in FROM information_schema.operators WHERE operator = 'Scan'")).toBe(90 + 90 + 70);
 });
