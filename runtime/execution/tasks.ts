@@ -8,7 +8,8 @@ import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { Position, SourceSummary } from "../connectors/connector/source.ts";
-import { ChunkDecoder, partsOfChunk, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
+import { ChunkDecoder, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
+import { buffersOfPiece, Precomputers } from "../connectors/reading/precomputing.ts";
 import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
 import { type EncodingRequest, encodeHere } from "../results/encoding.ts";
 import { mergeRuns } from "../storage/state/merge.ts";
@@ -101,6 +102,7 @@ export function createTasks(machine: WorkerContext): Tasks {
   // Chunks are decoded one at a time, so that the reader can still claim those that wait.
   const decoderLock = new Lock();
   let decoder: ChunkDecoder | undefined;
+  let precomputers: Precomputers | undefined;
   let loadedPlanner: PlannerWorker | undefined;
   // Few threads ever plan, so the others start without the planner.
   const planner = async (): Promise<PlannerWorker> => {
@@ -128,8 +130,15 @@ export function createTasks(machine: WorkerContext): Tasks {
         decoder ??= new ChunkDecoder(newKernel(), machine);
         if (!tryClaim(task.claim)) return "taken";
         const decoded = await decoder.decode(task, signal);
-        if (decoded) handOver?.(partsOfChunk(decoded));
+        if (decoded) handOver?.(decoded.pieces.flatMap(buffersOfPiece));
         return decoded;
+      }),
+    precompute: ({ work, batches }, { signal, handOver }) =>
+      decoderLock.exclusive(async () => {
+        precomputers ??= new Precomputers(newKernel());
+        const rows = await precomputers.run(work, batches, signal);
+        if (rows) handOver?.(buffersOfPiece(rows));
+        return rows;
       }),
     async encode(request, { handOver }) {
       const kernel = newKernel(spentKernels.pop());

@@ -73,6 +73,8 @@ export const LIMITS = {
   decodedAheadBytes: 32 * MB,
   /** They help with a smaller one too, if it has taken this long and is not yet half done. */
   readAheadMs: 60,
+  /** Expressions that get through their input faster than this cost less than handing it to a side worker does. */
+  copiedBytesPerMs: 500_000,
   /** A smaller file is decoded sooner than it is handed over. */
   leastChunkedFileBytes: 64 << 10,
   /** A writer that has side workers makes a file of each so many rows, on one of them if one is idle. */

@@ -6,24 +6,26 @@ import { buffersToMove } from "../../runtime/workers/protocol.ts";
 
 /**
  * Gives the engines that this test opens without threads a side worker, which wins every chunk of even the smallest files.
- * Its results are cloned and moved as between threads. Returns how many chunks it has precomputed so far.
+ * Its results are cloned and moved as between threads. Returns how many chunks and runs it has precomputed so far.
  */
-export function withSideWorker() {
+export function withSideWorker(limits) {
   const counts = { precomputed: 0 };
   const { createTasks } = tasks;
   const spy = spyOn(tasks, "createTasks").mockImplementation((machine) => {
     const side = createTasks(machine);
-    async function call(name, request, { signal = new AbortController().signal } = {}) {
+    async function call(name, request, { signal = new AbortController().signal, handOver = [] } = {}) {
       const moved = [];
-      const own = name === "decode" && tryClaim(request.claim) ? { ...request, claim: new Int32Array(1) } : request;
+      if (name === "decode") tryClaim(request.claim);
+      const sent = name === "precompute" ? structuredClone(request, { transfer: buffersToMove(handOver) }) : request;
+      const own = { ...sent, claim: new Int32Array(1) };
       const result = await side[name](own, { signal, handOver: (parts) => moved.push(...parts) });
-      if (result?.pieces?.[0]?.precomputed) counts.precomputed++;
+      if ((result?.pieces?.[0] ?? result)?.precomputed) counts.precomputed++;
       return structuredClone(result, { transfer: buffersToMove(moved) });
     }
     return createTasks({ ...machine, sideWorkers: [{ call }] });
   });
   const usual = { ...LIMITS };
-  Object.assign(LIMITS, { readAheadBytes: 0, leastChunkedFileBytes: 0 });
+  Object.assign(LIMITS, { readAheadBytes: 0, leastChunkedFileBytes: 0 }, limits);
   onTestFinished(() => {
     spy.mockRestore();
     Object.assign(LIMITS, usual);

@@ -25,12 +25,12 @@ import { newKernel } from "../../system/wasm-modules.ts";
 import { deserializer, type Serialized } from "../../workers/serialized.ts";
 import { emitEach, type TaskControl } from "../../workers/task.ts";
 import type { TaskContext, WorkerContext } from "../io/context.ts";
+import { handingOut, type ScannedBatch } from "../io/handing-out.ts";
 import { openSource } from "../io/open-source.ts";
 import { type Destination, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
 import { BatchExecutor } from "./executor.ts";
 import { type Attempt, holdsState, ONLY_ATTEMPT, rowsSpillingIfNeeded, spillingIfNeeded } from "./spilling.ts";
-import type { ScannedBatch } from "./stage-runner.ts";
 import { type Positions, type Survey, type SurveyRequest, survey } from "./survey.ts";
 import { type ChangesRequest, tableChanges } from "./table-changes.ts";
 
@@ -229,8 +229,10 @@ export class SnapshotRunner {
     };
     const skipping = { skipNullTimes: (rows: NullTimes) => progress.skipsNullTimes(rows, optionsOf) };
     return this.#executor.run(plan, {
-      scan: (read, fragments) =>
-        politely(scan(context, inputOf(read), { read, fragments }, semantics, progress, this.#keyIndexes), signal),
+      scan: (read, fragments) => {
+        const batches = scan(context, inputOf(read), { read, fragments }, semantics, progress, this.#keyIndexes);
+        return politely(handingOut(batches, { ...semantics, read, fragments }, context.sideWorkers), signal);
+      },
       context: { ...semantics, nowMs: () => nowMs, random: Math.random, userFunctions: context.functions, ...skipping },
       useDuckDb,
       attempt,

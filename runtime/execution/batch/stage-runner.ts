@@ -3,7 +3,7 @@
 import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { plainRows } from "../../../core/consolidate/consolidate.ts";
-import { Dataflow, type Precomputed } from "../../../core/dataflow/dataflow.ts";
+import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
 import { type Kernel, kernelStateLimit } from "../../../core/kernel/kernel.ts";
 import type { StateStorage } from "../../../core/kernel/stored-state.ts";
@@ -29,6 +29,7 @@ import type { Disk } from "../../system/disk.ts";
 import { PAUSE, politely, turnTaker } from "../../system/turns.ts";
 import type { DuckDb, DuckDbSession } from "../duckdb/duckdb.ts";
 import { TableLoader } from "../duckdb/table-loader.ts";
+import type { ScannedBatch } from "../io/handing-out.ts";
 import { remainingRows } from "./remaining-rows.ts";
 import { SpilledRows } from "./spilled-rows.ts";
 import type { Attempt } from "./spilling.ts";
@@ -37,11 +38,6 @@ import type { Attempt } from "./spilling.ts";
 const PARTITION_BYTES = 256 * 2 ** 20;
 /** Spilling a run this small would take more memory than it saves. */
 const LEAST_RUN_BYTES = 16 * 2 ** 20;
-
-/** With `precomputed`, the batch is as a `SourcePiece` then has it. */
-export interface ScannedBatch extends Batch {
-  readonly precomputed?: Precomputed;
-}
 
 export interface RunEnvironment {
   /** It may have the fragments run where it decodes the rows. */

@@ -4,9 +4,10 @@ import type { MergingTasks } from "../../storage/state/merge.ts";
 import type { EncodingTasks } from "../../storage/tables/segment.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
 import type { ShardContext } from "../shards/shard-messages.ts";
+import type { PrecomputingTasks } from "./handing-out.ts";
 
 /** The tasks with which a side worker helps another worker. */
-export interface SideTasks extends DecodingTasks, EncodingTasks, MergingTasks {}
+export interface SideTasks extends DecodingTasks, EncodingTasks, MergingTasks, PrecomputingTasks {}
 
 /** What all the tasks of one worker share. */
 export interface WorkerContext extends ShardContext {

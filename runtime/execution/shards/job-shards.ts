@@ -38,6 +38,8 @@ export class JobShards {
   readonly #shardable: readonly Fragment[];
   readonly #arrangement: Arrangement;
   readonly #operators = new Map<Fragment, ShardedOperator>();
+  /** By relation. A job asks in every step. */
+  readonly #scanFragments = new Map<string, readonly Fragment[]>();
   readonly #account = new MemoryAccount("fixed");
   /** The files of the commit that the job was opened from. A rescaled shard's checkpoint names some of them again. */
   #inherited = new Set<string | null>();
@@ -65,8 +67,10 @@ export class JobShards {
     return this.statuses.reduce((sum, status) => sum + status[bytes], 0);
   }
 
-  scanFragmentsOf(relationId: string): Fragment[] {
-    return scanFragmentsOf(this.plan, relationId, this.#arrangement.shards);
+  scanFragmentsOf(relationId: string): readonly Fragment[] {
+    return this.#scanFragments.getOrInsertComputed(relationId, () =>
+      scanFragmentsOf(this.plan, relationId, this.#arrangement.shards),
+    );
   }
 
   /** The first operator of a fragment does the work of them all, so the others only pass its rows on. */

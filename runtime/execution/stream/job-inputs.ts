@@ -18,6 +18,7 @@ import type { SegmentDraft } from "../../storage/tables/segment.ts";
 import { readChanges, readSnapshot } from "../../storage/tables/table-reader.ts";
 import { SourceReplacedError } from "../../system/errors.ts";
 import type { TaskContext } from "../io/context.ts";
+import { handingOut } from "../io/handing-out.ts";
 import { openSource } from "../io/open-source.ts";
 import { commitPacer } from "./commit-pacing.ts";
 import type { OpenJob, Step, TableInput } from "./job-messages.ts";
@@ -51,6 +52,7 @@ export class JobInputs {
     private readonly context: TaskContext,
     private readonly program: Program,
     private readonly dataflow: Dataflow,
+    private readonly fragmentsOf: (relation: string) => readonly Fragment[],
   ) {
     this.#timed = timedRelations(program.plan);
     this.#leading = this.#timed.size === 0 ? partnerRelations(program.plan) : new Set();
@@ -74,7 +76,7 @@ export class JobInputs {
     return this.#connectors[relation]?.options;
   }
 
-  open(job: OpenJob, fragmentsOf: (relation: string) => readonly Fragment[]): void {
+  open(job: OpenJob): void {
     const semantics = semanticsOf(this.program);
     this.#connectors = job.connectors;
     this.#lacksState = job.lacksState ?? false;
@@ -87,7 +89,7 @@ export class JobInputs {
       const reading = {
         table,
         read,
-        fragments: fragmentsOf(relation),
+        fragments: this.fragmentsOf(relation),
         snapshot: false,
         positions,
         skipFailed: job.skipFailed,
@@ -166,9 +168,10 @@ export class JobInputs {
         ? readSnapshot(this.context, input.snapshot, read, this.program)
         : readChanges(this.context, input.layout, input.commits, read);
     if ("snapshot" in input) progress.expectRows(read.relation.id, input.snapshot);
-    for await (const whole of batches) {
-      for (const batch of splitBatch(whole)) {
-        await emit(this.#push(read.relation.id, batch));
+    const work = { ...semanticsOf(this.program), read, fragments: this.fragmentsOf(read.relation.id) };
+    for await (const { precomputed, ...whole } of handingOut(batches, work, this.context.sideWorkers)) {
+      for (const batch of precomputed ? [whole] : splitBatch(whole)) {
+        await emit(this.#push(read.relation.id, batch, {}, precomputed));
         signal.throwIfAborted();
       }
       progress.addRows(read.relation.id, whole.length);

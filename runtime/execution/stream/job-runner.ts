@@ -74,7 +74,9 @@ export class JobRunner {
       bringsOnlyInserts: () => this.#inputs.bringsOnlyInserts,
       passOver: skipFailed ? (error) => this.#inputs.passOver(error.message) : undefined,
     });
-    this.#inputs = new JobInputs(this.#context, program, this.#dataflow);
+    this.#inputs = new JobInputs(this.#context, program, this.#dataflow, (relation) =>
+      this.#shards.scanFragmentsOf(relation),
+    );
     this.#widening = new Widening(shards, this.#shards.gaugesOf(this.#dataflow));
     onFailure.move();
   }
@@ -86,7 +88,7 @@ export class JobRunner {
     this.#follows = job.following.follows !== undefined;
     if (job.outboxVersion !== undefined) this.#outbox = new Outbox(job.outboxVersion);
     await allSettled([this.#shards.open(this.#program, job.checkpoints, signal), this.#restore(signal)]);
-    this.#inputs.open(job, (relation) => this.#shards.scanFragmentsOf(relation));
+    this.#inputs.open(job);
     if (!job.destination) return undefined;
     this.#output = await openOutput(this.#context, job.destination, plan, semanticsOf(this.#program));
     if (!this.#outbox) return this.#output.sink?.publishedVersion;

@@ -7,17 +7,15 @@
  */
 
 import { type Batch, byteSize } from "../../../../core/batch/batch.ts";
-import { buffersOf } from "../../../../core/batch/buffers.ts";
-import { Precomputer } from "../../../../core/dataflow/precomputer.ts";
+import type { PrecomputedRows } from "../../../../core/dataflow/precomputer.ts";
 import { SKIP_SAMPLES } from "../../../../core/formats/format/decoder.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { Fragment } from "../../../../core/physical/fragments.ts";
 import type { RelationRead } from "../../../../core/plan/reads.ts";
 import { type Semantics, semanticsOf } from "../../../../core/types/semantics.ts";
 import type { Machine } from "../../../system/machine.ts";
-import { PAUSE, turnTaker } from "../../../system/turns.ts";
-import type { Part } from "../../../workers/task.ts";
 import type { ConnectorTable } from "../../connector/connector.ts";
+import { Precomputers } from "../../reading/precomputing.ts";
 import { withStore } from "../../stores/registry.ts";
 import { openFile } from "../table/contents.ts";
 import { type FilePosition, isIntact, unreadPosition } from "../table/file-position.ts";
@@ -58,8 +56,6 @@ export interface DecodedChunk {
 
 /** Beyond this, the rest of a chunk is left to its reader, which holds one piece at a time. */
 const MAX_DECODED_BYTES = 64 << 20;
-/** Fragments stop in the same way after so long, since the reader can neither commit nor stop while it waits. */
-export const LONGEST_PRECOMPUTING_MS = 2000;
 
 export function newClaim(): Int32Array {
   return new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
@@ -75,19 +71,20 @@ interface OpenTable {
   readonly settings: FileSettings;
   readonly context: FileContext;
   readonly rows: FileRows;
-  /** The last that was used, as its expressions are compiled. */
-  running?: { readonly fragments: readonly Fragment[]; readonly precomputer: Precomputer };
 }
 
 type Collected = Omit<DecodedChunk, "start">;
 
 export class ChunkDecoder {
+  readonly #precomputers: Precomputers;
   #recent: OpenTable | undefined;
 
   constructor(
     private readonly kernel: Kernel,
     private readonly machine: Machine,
-  ) {}
+  ) {
+    this.#precomputers = new Precomputers(kernel);
+  }
 
   /** Undefined if anything goes wrong. A reader that needs these rows then meets the fault itself, and reports it. */
   async decode(task: ChunkTask, signal?: AbortSignal): Promise<DecodedChunk | undefined> {
@@ -112,20 +109,12 @@ export class ChunkDecoder {
     const start = await division.enter({ ...unread, ...place, context });
     const pieces = division.between(start, index + 1);
     if (!fragments) return { start, ...(await collect(pieces)) };
-    using precomputer = this.#takePrecomputer(table, fragments);
     const complete = completerOf(file, decoding, table.settings, table.context);
-    const collected = await precompute(pieces, complete, precomputer, signal);
-    table.running = { fragments, precomputer };
-    return { start, ...collected };
-  }
-
-  /** It is put back only if it has not failed. */
-  #takePrecomputer(table: OpenTable, fragments: readonly Fragment[]): Precomputer {
-    const { running, decoding } = table;
-    table.running = undefined;
-    if (running && Bun.deepEquals(running.fragments, fragments)) return running.precomputer;
-    const options = { ...semanticsOf(decoding), kernel: this.kernel, pause: PAUSE, stopwatch: () => performance.now() };
-    return new Precomputer(fragments, decoding.read, options);
+    const work = { ...semanticsOf(decoding), read: decoding.read, fragments };
+    return {
+      start,
+      ...(await precompute(pieces, complete, (batches) => this.#precomputers.run(work, batches, signal))),
+    };
   }
 
   #openTable(decoding: Decoding): OpenTable {
@@ -140,15 +129,6 @@ export class ChunkDecoder {
     };
     return this.#recent;
   }
-}
-
-/** The buffers that may move to the reader's thread. */
-export function partsOfChunk({ pieces }: DecodedChunk): Part[] {
-  const batches = pieces.flatMap(({ batch, precomputed }) => [
-    batch,
-    ...(precomputed?.outputs.map(({ batch }) => batch) ?? []),
-  ]);
-  return batches.flatMap((batch) => (batch ? buffersOf(batch) : []));
 }
 
 async function collect(decoded: AsyncIterable<FilePiece>): Promise<Collected> {
@@ -166,27 +146,16 @@ async function collect(decoded: AsyncIterable<FilePiece>): Promise<Collected> {
 async function precompute(
   decoded: AsyncIterable<FilePiece>,
   complete: (stored: Batch) => Batch,
-  precomputer: Precomputer,
-  signal: AbortSignal | undefined,
+  run: (batches: AsyncIterable<Batch>) => Promise<PrecomputedRows | undefined>,
 ): Promise<Collected> {
-  const [takeTurn, startedMs] = [turnTaker(), performance.now()];
-  const hasUsed = (share: number): boolean =>
-    precomputer.bytes > share * MAX_DECODED_BYTES || performance.now() - startedMs > share * LONGEST_PRECOMPUTING_MS;
   let whole: FilePiece | undefined;
-  let hasRows = false;
-  for await (const piece of decoded) {
-    const skipSamples = [...(whole?.skipSamples ?? []), ...(piece.skipSamples ?? [])].slice(-SKIP_SAMPLES);
-    whole = { ...piece, batch: null, skippedRows: (whole?.skippedRows ?? 0) + piece.skippedRows, skipSamples };
-    if (!piece.batch?.length) continue;
-    hasRows = true;
-    for (const _ of precomputer.add(complete(piece.batch))) {
-      await takeTurn();
-      signal?.throwIfAborted();
-      if (hasUsed(1.5)) throw new Error("One batch needs more than a whole chunk may have");
+  async function* batches(): AsyncGenerator<Batch> {
+    for await (const piece of decoded) {
+      const skipSamples = [...(whole?.skipSamples ?? []), ...(piece.skipSamples ?? [])].slice(-SKIP_SAMPLES);
+      whole = { ...piece, batch: null, skippedRows: (whole?.skippedRows ?? 0) + piece.skippedRows, skipSamples };
+      if (piece.batch?.length) yield complete(piece.batch);
     }
-    if (hasUsed(1)) break;
   }
-  if (!whole || !hasRows) return { pieces: whole ? [whole] : [], bytes: 0 };
-  const { bytes, ...rows } = precomputer.finish();
-  return { pieces: [{ ...whole, ...rows }], bytes };
+  const { bytes, ...rows } = (await run(batches())) ?? { bytes: 0 };
+  return { pieces: whole ? [{ ...whole, ...rows }] : [], bytes };
 }

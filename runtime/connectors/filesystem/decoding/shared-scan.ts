@@ -13,6 +13,7 @@ import { mergeReads, type RelationRead } from "../../../../core/plan/reads.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { Task } from "../../../workers/task.ts";
 import type { TaskWorker } from "../../../workers/worker.ts";
+import { LONGEST_PRECOMPUTING_MS } from "../../reading/precomputing.ts";
 import { versionKey } from "../table/file-position.ts";
 import {
   type Chunk,
@@ -20,7 +21,6 @@ import {
   type ChunkTask,
   type DecodedChunk,
   type Decoding,
-  LONGEST_PRECOMPUTING_MS,
   newClaim,
   tryClaim,
 } from "./chunk.ts";

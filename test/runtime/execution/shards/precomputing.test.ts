@@ -81,3 +81,24 @@ test("records that cannot be read and rows with no time are counted once", async
   };
   expect([await counts(), side.precomputed]).toEqual([2, 2]);
 });
+
+test("the rows of a stored table are handed out, and come back in their order", async () => {
+  const side = withSideWorker({ readAheadMs: 0, copiedBytesPerMs: Number.MAX_VALUE });
+  const t = await TestEngine.open();
+  const count = 500_000;
+  t.addFile(
+    "numbers/all.csv",
+    Array.from({ length: count }, (_, n) => String(n)),
+  );
+  await t.sql(`CREATE TABLE numbers (n INT) WITH ('connector' = 'filesystem', 'path' = 'numbers', 'format' = 'csv');
+    CREATE TABLE stored (n INT); SET 'execution.runtime-mode' = 'batch'; INSERT INTO stored SELECT * FROM numbers`);
+  const thousands = Array.from({ length: count / 1000 }, (_, at) => [at]);
+  // A filter that can fail is not one that the reader applies.
+  const query = "SELECT n / 1000 AS k FROM stored WHERE MOD(CAST(CAST(n AS STRING) AS INT), 1000) = 7";
+  for (const sql of [query, `CREATE MATERIALIZED TABLE m AS ${query}; FLUSH; SELECT * FROM m ORDER BY k`]) {
+    const before = side.precomputed;
+    expect(await t.sql(sql)).toEqual(thousands);
+    expect(side.precomputed).toBeGreaterThan(before);
+  }
+  await refused(t, "SELECT SUM(CAST(IF(n < 400000, '1', 'x' || CAST(n AS STRING)) AS INT)) FROM stored", "'x400000'");
+});
