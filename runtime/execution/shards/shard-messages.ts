@@ -39,6 +39,7 @@ export interface OpenShard extends Arrangement, Semantics {
 export type Command =
   | { readonly kind: "push"; readonly port: number; readonly batch: Batch }
   | { readonly kind: "advance"; readonly watermarkMs: number }
+  | { readonly kind: "endInput"; readonly port: number }
   | { readonly kind: "forget"; readonly port: number; readonly column: number; readonly timeMs: number }
   | { readonly kind: "settle" | "flush" | "contents" };
 

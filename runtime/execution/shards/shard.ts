@@ -137,6 +137,9 @@ class FragmentRunner {
         return dataflow.flush();
       case "contents":
         return dataflow.replay();
+      case "endInput":
+        dataflow.firstOperator.endInput?.(command.port);
+        return [];
       case "forget":
         dataflow.firstOperator.forget?.(command.port, command.column, command.timeMs);
         return [];

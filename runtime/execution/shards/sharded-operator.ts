@@ -15,13 +15,15 @@ import type { Reply, ShardThreads } from "./shard-threads.ts";
 /** How many requests a shard may be behind. */
 const WINDOW = 8;
 
-export class ShardedOperator implements Operator {
+/** It must pass on every call that an operator can have, but those about its own tables. */
+export class ShardedOperator implements Required<Omit<Operator, "state" | "releaseSlots">> {
   /** By shard, as of its last reply. It is empty until the shards have been opened. */
   readonly statuses: FragmentStatus[] = [];
   /** By port. */
   readonly #exchanges: readonly Exchange[];
   /** By shard, oldest first. */
   readonly #replies: readonly Reply[][];
+  readonly #endedPorts = new Set<number>();
   #watermarkMs = -Infinity;
   /** Whether all that it was given has come out. */
   #isSettled = true;
@@ -36,7 +38,7 @@ export class ShardedOperator implements Operator {
     this.#replies = Array.from({ length: threads.count }, () => []);
   }
 
-  readonly shards: Operator["shards"] = {
+  readonly shards: NonNullable<Operator["shards"]> = {
     size: (): StateSize => ({
       rows: this.statuses.reduce((rows, { operators }) => rows + operators[0].state.rows, 0),
       bytes: this.statuses.reduce((bytes, { operators }) => bytes + operators[0].state.bytes, 0),
@@ -61,6 +63,11 @@ export class ShardedOperator implements Operator {
     if (this.fragment.feedsState) return this.#complete({ kind: "advance", watermarkMs });
     this.#broadcast({ kind: "advance", watermarkMs });
     return this.#receive(WINDOW);
+  }
+
+  endInput(port: number): void {
+    if (!this.#endedPorts.has(port)) this.#broadcast({ kind: "endInput", port });
+    this.#endedPorts.add(port);
   }
 
   flush(): Iterable<Batch> {

@@ -60,6 +60,19 @@ test("a join that makes far more rows than it takes passes them all through the 
   expect(await t.value("SELECT rows_out FROM information_schema.operators WHERE operator LIKE '%Join%'")).toBe(750_000);
 });
 
+test("the shards of a join hear that an input has ended, and keep no more rows for it than one does", async () => {
+  const t = await TestEngine.open();
+  const rows = numbers(300, (k) => ({ k }));
+  t.addFile("in/0", []);
+  await t.sql(`CREATE TABLE fixed (k INT) WITH ('connector' = 'datagen', 'fields.k.kind' = 'sequence',
+      'fields.k.start' = '0', 'fields.k.end' = '299');
+    CREATE TABLE numbers (k INT) WITH (${WATCHED}, 'path' = 'in'); ${setShards(3)}
+    CREATE MATERIALIZED TABLE m AS SELECT k FROM numbers JOIN fixed USING (k); FLUSH`);
+  t.addFile("in/1", rows);
+  expect(await t.value("FLUSH; SELECT COUNT(*) FROM m")).toBe(300);
+  expect(await t.value("SELECT SUM(state_rows) FROM information_schema.operators")).toBe(300);
+});
+
 test("a window that time alone has closed stays closed after a restart", async () => {
   const clock = new FakeClock("2025-01-01T00:00:00Z");
   const t = await TestEngine.open({ clock });
