@@ -86,6 +86,7 @@ export function exprKey(expr: Expr): string {
   if (expr.kind === "column") return `$${expr.index}`;
   const type = bareTypeName(expr.type);
   if (expr.kind === "call") return `${expr.name}(${expr.args.map(exprKey).join(", ")}):${type}`;
+  if (expr.value instanceof Uint8Array) return `${expr.value.toBase64()}:${type}`;
   return `${JSON.stringify(expr.value, (_, value) => (typeof value === "bigint" || typeof value === "number" ? numberKey(value) : value))}:${type}`;
 }
 

@@ -3,7 +3,7 @@ import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Call } from "../../types/expression.ts";
 import { isFloating, isNested, isString, MAX_DECIMAL_PRECISION, sameType } from "../../types/sql-type.ts";
 import { compareValues } from "../../types/value.ts";
-import { chain, type Primitive, type PrimitiveRules } from "./primitive.ts";
+import { always, chain, type Primitive, type PrimitiveRules } from "./primitive.ts";
 import { decliningNulls } from "./ranges.ts";
 import { listVector } from "./vector-type.ts";
 
@@ -56,6 +56,7 @@ export const COMPARISON_RULES: PrimitiveRules = {
   ">": comparison(Outcome.Greater),
   ">=": comparison(Outcome.Greater | Outcome.Equal),
   IN: searchLiterals,
+  $MAY_BE_KEY: always(({ wasm }, live, values, filter) => wasm.mayBeKeys(live, values, filter)),
   NOT:
     () =>
     ({ wasm }, live, bits) =>

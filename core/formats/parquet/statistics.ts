@@ -32,7 +32,7 @@ export interface GroupView {
 }
 
 export function couldHold(predicate: Expr, view: GroupView): boolean {
-  if (predicate.kind !== "call") return true;
+  if (predicate.kind !== "call") return predicate.kind !== "literal" || predicate.value === true;
   const { name, args } = predicate;
   if (name === "AND") return args.every((arg) => couldHold(arg, view));
   if (name === "OR") return args.some((arg) => couldHold(arg, view));

@@ -6,13 +6,14 @@ import { COMPARISONS } from "../operators/comparison.ts";
 import { CONDITIONALS } from "../operators/conditional.ts";
 import { EXACT_MOMENTS } from "../operators/exact-moments.ts";
 import { FITTINGS } from "../operators/fitting.ts";
+import { MAY_BE_KEY } from "../operators/key-filter.ts";
 import { LOGIC } from "../operators/logic.ts";
 import { PARAMETER } from "../operators/parameter.ts";
 import { IN_ROWS } from "../operators/row-list.ts";
 
 const FUNCTIONS = [...COMPARISONS, ...LOGIC, ...ARITHMETIC, ...CONDITIONALS, ...CASTS, ...LIBRARY];
 
-const INTERNAL_FUNCTIONS = [...FITTINGS, ...EXACT_MOMENTS, PARAMETER, IN_ROWS];
+const INTERNAL_FUNCTIONS = [...FITTINGS, ...EXACT_MOMENTS, PARAMETER, IN_ROWS, MAY_BE_KEY];
 
 export type PublicName = (typeof FUNCTIONS)[number]["name"];
 export type InternalName = (typeof INTERNAL_FUNCTIONS)[number]["name"];

@@ -11,19 +11,24 @@ import { aggregateCall } from "../build.ts";
 import type { Aggregate, Plan } from "../nodes/plan.ts";
 
 /** The aggregate must be one that DuckDB can run. */
-export function isMergeable({ calls, input }: Aggregate): boolean {
-  return calls.every((call) => !call.distinct && !canOverflow(call, input));
+export function isMergeable({ calls }: Aggregate): boolean {
+  return calls.every((call) => !call.distinct);
+}
+
+/** Whether a partial sum could pass 38 digits. It could then not be staged, though the whole may fit. */
+export function canSaturate({ calls, input }: Aggregate): boolean {
+  return calls.some((call) => canOverflow(call, input));
 }
 
 /**
- * The columns of the staged partial groups. A sum goes by the name of its terms, for the merge's error. It is declared
- * short enough for a plain SUM, since a mergeable one stays within 38 digits however it is cut into parts.
+ * The columns of the staged partial groups. A sum goes by the name of its terms, for the merge's error. One that stays
+ * within 38 digits however it is cut into parts is declared short enough for a plain SUM.
  */
 export function partialFields({ fields, keys, calls, input }: Aggregate): Field[] {
   return fields.map((field, column) => {
     const call = calls[column - keys.length];
     if (call?.name !== "SUM" || field.type.kind !== "DECIMAL") return field;
-    const precision = MAX_DECIMAL_PRECISION - SUM_GROWTH_DIGITS;
+    const precision = MAX_DECIMAL_PRECISION - (canOverflow(call, input) ? 0 : SUM_GROWTH_DIGITS);
     return { name: input.fields[call.args[0]].name, type: { ...field.type, precision } };
   });
 }
@@ -37,12 +42,11 @@ export function mergeOf(node: Aggregate, partials: Plan): Aggregate {
   return { kind: "aggregate", input: partials, keys, calls, fields: node.fields };
 }
 
-/** A partial sum of DECIMALs that has passed 38 digits cannot be staged, though the whole may fit. */
 function canOverflow({ name, type, args }: AggregateCall, input: Plan): boolean {
   if (name !== "SUM" || type.kind !== "DECIMAL") return false;
   const term = input.kind === "project" ? input.exprs[args[0]] : undefined;
   const widened = term?.kind === "call" && term.name === "CAST" ? term.args[0].type : undefined;
   const isExact = widened && (isInteger(widened) || widened.kind === "DECIMAL");
   const { precision, scale } = digitsOf(isExact ? widened : input.fields[args[0]].type);
-  return precision - scale + SUM_GROWTH_DIGITS > type.precision - type.scale;
+  return precision - scale + SUM_GROWTH_DIGITS > MAX_DECIMAL_PRECISION - type.scale;
 }

@@ -4,6 +4,7 @@
  * Where a plan is cut, the stage above scans a made-up relation that holds the rows of the stage below.
  */
 
+import type { KeyFilter } from "../../expression/key-filter.ts";
 import { allOf } from "../../functions/calls/call.ts";
 import { conjuncts, type Expr, literal } from "../../types/expression.ts";
 import { type Field, timestampLtz } from "../../types/sql-type.ts";
@@ -11,16 +12,19 @@ import * as build from "../build.ts";
 import { columnText, withExactSums } from "../exact-sums.ts";
 import {
   type Aggregate,
+  type Filter,
   inputsOf,
   type Join,
   type Plan,
+  type Project,
   type Scan,
   type Sort,
   typesOf,
   withInputs,
 } from "../nodes/plan.ts";
 import { nodeDefinition } from "../nodes/registry.ts";
-import { isMergeable, mergeOf, partialFields } from "./partial-aggregate.ts";
+import { withKeyFilter } from "./key-passages.ts";
+import { canSaturate, isMergeable, mergeOf, partialFields } from "./partial-aggregate.ts";
 import { partitionKeys } from "./partition-keys.ts";
 import { isListedNode } from "./query-sql.ts";
 import { isOrderable } from "./representation.ts";
@@ -55,6 +59,10 @@ export interface StagedTable {
   readonly input: Stage;
   /** If set, the table holds this aggregate of parts of the input. Its own input is a scan. */
   readonly partial?: Aggregate;
+  /** The part of the plan that it stands for. */
+  readonly rows: Plan;
+  /** In the place of `input`, one that lacks some of the rows that fail these filters of the table's columns. */
+  filteredInput(filters: ReadonlyMap<number, KeyFilter>): Stage;
 }
 
 /** A LIMIT with no ORDER BY, which stops reading as soon as it has its rows. */
@@ -96,6 +104,25 @@ export function stagesOf(plan: Plan, { useDuckDb, spills }: StagingOptions): Sta
     if (isPartitioned(node)) return partitionedStage(node);
     if (!useDuckDb || !headsDuckDbStage(node)) return dataflowStage(node);
     return node.kind === "aggregate" && startsOnDataflow(node) ? mergingStage(node) : duckDbStage(node);
+  }
+
+  /** A projection or filter is no reason to start DuckDB, where the aggregate beneath it may do without. */
+  function headsDuckDbStage(node: Plan): boolean {
+    return suitsDuckDb(node) && (!isRowWise(node) || !followsPartialGroups(node));
+  }
+
+  /** A HAVING may leave few of the groups to be staged. */
+  function filtersGroups(node: Plan): boolean {
+    return isRowWise(node) && (node.kind === "filter" ? followsPartialGroups(node) : filtersGroups(node.input));
+  }
+
+  function followsPartialGroups(node: Plan): boolean {
+    return isRowWise(node) ? followsPartialGroups(node.input) : node.kind === "aggregate" && startsOnDataflow(node);
+  }
+
+  /** A run that spills must be able to stage any partial sum. */
+  function startsOnDataflow(node: Aggregate): boolean {
+    return isMergeable(node) && !(spills && canSaturate(node)) && !suitsDuckDb(node.input);
   }
 
   /** The sums are fitted to their types afterwards, since DuckDB has no work if the partial groups come in one part. */
@@ -146,20 +173,23 @@ export function stagesOf(plan: Plan, { useDuckDb, spills }: StagingOptions): Sta
 
   function duckDbStage(root: Plan): DuckDbStage {
     const tables: StagedTable[] = [];
-    const cut = (node: Plan, partial?: Aggregate): Scan => {
-      const scan = standIn(node, partial && partialFields(partial));
-      tables.push({ scan, input: stageOf(node), partial });
+    const cut = (rows: Plan, partial?: Aggregate): Scan => {
+      const inputOf = (node: Plan): Plan => (partial ? (node as Aggregate).input : node);
+      const scan = standIn(rows, partial && partialFields(partial));
+      const filteredInput = (filters: ReadonlyMap<number, KeyFilter>): Stage =>
+        stageOf(inputOf(filters.entries().reduce((node, filter) => withKeyFilter(node, ...filter), rows)));
+      tables.push({ scan, input: stageOf(inputOf(rows)), partial, rows, filteredInput });
       return scan;
     };
     const keep = (node: Plan, depth: number): Plan => {
       if (node.kind === "aggregate" && startsOnDataflow(node)) {
         placements.set(node, "dataflow, then DuckDB");
-        return mergeOf(node, cut(node.input, { ...withExactSums(node).exact, input: standIn(node.input) }));
+        return mergeOf(node, cut(node, { ...withExactSums(node).exact, input: standIn(node.input) }));
       }
       placements.set(node, "DuckDB");
       const below = node.kind === "join" ? depth : depth + 1;
       const kept = inputsOf(node).map((input) =>
-        below < MAX_QUERY_DEPTH && suitsDuckDb(input) ? keep(input, below) : cut(input),
+        below < MAX_QUERY_DEPTH && suitsDuckDb(input) && !filtersGroups(input) ? keep(input, below) : cut(input),
       );
       return withInputs(withTiesBroken(node), kept);
     };
@@ -181,15 +211,8 @@ function suitsDuckDb(node: Plan): boolean {
   return !isLight || inputsOf(node).every((input) => input.kind !== "sort" && suitsDuckDb(input));
 }
 
-/** A projection or filter is no reason to start DuckDB, where the aggregate beneath it may do without. */
-function headsDuckDbStage(node: Plan): boolean {
-  if (node.kind !== "project" && node.kind !== "filter") return suitsDuckDb(node);
-  const { input } = node;
-  return suitsDuckDb(node) && (input.kind === "aggregate" ? !startsOnDataflow(input) : headsDuckDbStage(input));
-}
-
-function startsOnDataflow(node: Aggregate): boolean {
-  return isMergeable(node) && !suitsDuckDb(node.input);
+function isRowWise(node: Plan): node is Project | Filter {
+  return node.kind === "project" || node.kind === "filter";
 }
 
 function isBareLimit(node: Plan): node is Sort & { readonly order: readonly [] } {

@@ -31,6 +31,8 @@ export interface Source {
   readonly sharesScans?: boolean;
   /** Checks the table's options and columns, and throws a UserError if they are wrong. Contacts nothing. */
   describe(table: ConnectorTable): SourceDescription;
+  /** Whether a read decodes only the columns and rows that it needs, so that two reads cost little more than one. */
+  isColumnar?(table: ConnectorTable): boolean;
   /** Checks that the source can be reached, and says cheaply what it holds. */
   inspect(table: ConnectorTable, context: ConnectorContext): Promise<SourceSummary>;
   /** For a table that declares no columns, those that its data shows. */

@@ -3,6 +3,8 @@
 import type { Batch } from "../../../core/batch/batch.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { MemoryAccount, poolBytes } from "../../../core/memory.ts";
+import { estimator } from "../../../core/plan/cost/estimate.ts";
+import type { Statistics } from "../../../core/plan/cost/statistics.ts";
 import { withDistinctCallsApart } from "../../../core/plan/duckdb/distinct-calls.ts";
 import { stagesOf } from "../../../core/plan/duckdb/stages.ts";
 import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
@@ -35,6 +37,8 @@ export interface ExecutorOptions extends Pick<RunEnvironment, "newState"> {
 }
 
 export interface RunOptions extends Pick<RunEnvironment, "scan" | "context" | "signal"> {
+  readonly isColumnar?: RunEnvironment["isColumnar"];
+  readonly statistics?: Statistics;
   /** If false, the whole plan runs on the dataflow. */
   readonly useDuckDb: boolean;
   readonly attempt?: Attempt;
@@ -69,7 +73,16 @@ export class BatchExecutor {
   /** The rows of a plan from `planSnapshot`, with no weights, and in order if it ends with a sort. */
   async *run(
     plan: Plan,
-    { scan, context, signal, useDuckDb, attempt = ONLY_ATTEMPT, asChanges }: RunOptions,
+    {
+      scan,
+      isColumnar = () => false,
+      statistics = {},
+      context,
+      signal,
+      useDuckDb,
+      attempt = ONLY_ATTEMPT,
+      asChanges,
+    }: RunOptions,
   ): AsyncGenerator<Batch> {
     signal?.throwIfAborted();
     const { spills } = attempt;
@@ -87,6 +100,8 @@ export class BatchExecutor {
     const runner = new StageRunner({
       kernel,
       scan,
+      isColumnar,
+      estimate: estimator(statistics),
       signal,
       context,
       newKernel: this.options.newKernel,

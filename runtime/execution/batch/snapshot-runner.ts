@@ -12,6 +12,7 @@ import type { Row } from "../../../core/types/value.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { SkipSample, SourceRequest } from "../../connectors/connector/source.ts";
 import { decodeUpload } from "../../connectors/reading/upload.ts";
+import { sourceOf } from "../../connectors/registry.ts";
 import { newSpillPath } from "../../storage/directory/own-files.ts";
 import { FileSet } from "../../storage/directory/stored-bytes.ts";
 import { ONLY_SHARE } from "../../storage/state/checkpoint.ts";
@@ -216,7 +217,7 @@ export class SnapshotRunner {
     attempt: Attempt,
     asChanges = false,
   ): AsyncGenerator<Batch> {
-    const { plan, inputs, useDuckDb } = query;
+    const { plan, inputs, useDuckDb, statistics } = query;
     const semantics = semanticsOf(query);
     const nowMs = this.machine.clock.nowMs();
     const inputOf = ({ relation }: RelationRead): Input => {
@@ -234,6 +235,11 @@ export class SnapshotRunner {
         return politely(handingOut(batches, { ...semantics, read, fragments }, context.sideWorkers), signal);
       },
       context: { ...semantics, nowMs: () => nowMs, random: Math.random, userFunctions: context.functions, ...skipping },
+      isColumnar(relation) {
+        const input = inputs[relation];
+        return !("table" in input) || sourceOf(input.table).isColumnar?.(input.table) === true;
+      },
+      statistics,
       useDuckDb,
       attempt,
       asChanges,

@@ -81,8 +81,8 @@ export class DuckDb {
         tables.push(name);
         return name;
       },
-      insert: (name, batches) => {
-        const stream = encodeForDuckDb(batches);
+      insert: (name, batch) => {
+        const stream = encodeForDuckDb(batch);
         this.#call((bindings) => bindings.insertArrowFromIPCStream(connection, stream, { name, create: false }));
       },
       query: (sql, types) => this.#query(connection, sql, types),
@@ -134,7 +134,7 @@ export class DuckDb {
 export interface DuckDbSession extends Disposable {
   /** Returns its name. */
   createTable(types: readonly SqlType[]): string;
-  insert(table: string, batches: readonly Batch[]): void;
+  insert(table: string, batch: Batch): void;
   /** Each step is short, and gives a batch or nothing yet. */
   query(sql: string, types: readonly SqlType[]): Iterable<Batch | undefined>;
 }

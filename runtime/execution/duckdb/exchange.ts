@@ -20,17 +20,13 @@ const ARROW_TYPES: Record<Physical, arrow.DataType> = {
   [Physical.Bytes]: new arrow.Binary(),
 };
 
-/** One or more batches of one schema. */
-export function encodeForDuckDb(batches: readonly Batch[]): Uint8Array {
-  const hasColumns = batches[0].columns.length > 0;
-  const parts = batches.map(({ length, columns }) => ({
-    length,
-    arrays: (hasColumns ? columns : [constantColumn(BOOLEAN, true, length)]).map(arrayOf),
-  }));
-  const fields = parts[0].arrays.map(
+export function encodeForDuckDb({ length, columns }: Batch): Uint8Array {
+  const hasColumns = columns.length > 0;
+  const arrays = (hasColumns ? columns : [constantColumn(BOOLEAN, true, length)]).map(arrayOf);
+  const fields = arrays.map(
     ({ type }, index) => new arrow.Field(hasColumns ? columnName(index) : FILLER_COLUMN, type, true),
   );
-  return writeArrays(fields, parts);
+  return writeArrays(fields, [{ length, arrays }]);
 }
 
 function arrayOf(column: Column): arrow.Data {

@@ -1,18 +1,22 @@
 /** Fills one staged table, in few large inserts, and by way of its partial aggregate if it has one. */
 
-import { type Batch, byteSize } from "../../../core/batch/batch.ts";
+import { type Batch, byteSize, type Column, isValid } from "../../../core/batch/batch.ts";
+import { concatBatches } from "../../../core/batch/reshape.ts";
+import { cellReader } from "../../../core/batch/values.ts";
 import { plainRows } from "../../../core/consolidate/consolidate.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
-import type { Kernel } from "../../../core/kernel/kernel.ts";
+import { SATURATED_PRECISION } from "../../../core/functions/operators/fitting.ts";
+import { type Kernel, KernelMemoryError } from "../../../core/kernel/kernel.ts";
 import { combiningFor, planOf, type Route } from "../../../core/physical/fragments.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import type { PhysicalPlan } from "../../../core/physical/plan.ts";
 import type { Aggregate } from "../../../core/plan/nodes/plan.ts";
+import { powerOfTen } from "../../../core/types/decimal.ts";
+import { MAX_DECIMAL_PRECISION } from "../../../core/types/sql-type.ts";
 
 /** DuckDB plans each insert as a query, which takes about as long as copying a megabyte. */
-const INSERT_BYTES = 4 * 2 ** 20;
-const INSERT_ROWS = 2 ** 18;
+export const INSERT_BYTES = 4 * 2 ** 20;
 /** Of the state that the kernel may hold. An index that doubles can add two thirds at once. */
 const PARTIAL_FULLNESS = 0.4;
 
@@ -24,6 +28,8 @@ export interface LoaderOptions {
   readonly kernel: Kernel;
   readonly newKernel: () => Kernel;
   readonly context: FunctionContext;
+  /** Nothing is inserted for as long as the rows take less than this. */
+  readonly heldBytes: number;
   readonly insert: (batches: readonly Batch[]) => Promise<void>;
 }
 
@@ -33,9 +39,9 @@ export class TableLoader {
   readonly #partial: PhysicalPlan | undefined;
   #waiting: Batch[] = [];
   #waitingBytes = 0;
-  #waitingRows = 0;
   #groups: Groups | undefined;
   #hasStaged = false;
+  #hasInserted = false;
 
   constructor(private readonly options: LoaderOptions) {
     const aggregate = options.partial && lower(options.partial).operators.at(-1);
@@ -64,9 +70,12 @@ export class TableLoader {
     return this.#groups && !this.#hasStaged ? rowsOf(this.#groups) : undefined;
   }
 
-  async finish(): Promise<void> {
+  /** Returns all the rows, if they were few enough to be held. */
+  async finish(): Promise<readonly Batch[] | undefined> {
     await this.#stageGroups();
+    if (!this.#hasInserted) return this.#waiting.splice(0);
     await this.#insert();
+    return undefined;
   }
 
   #newGroups(partial: PhysicalPlan, kernel: Kernel): Groups {
@@ -76,21 +85,36 @@ export class TableLoader {
   async #stageGroups(): Promise<void> {
     const groups = this.#groups;
     this.#groups = undefined;
-    if (groups) for (const rows of rowsOf(groups)) await this.#stage(rows);
+    for (const rows of groups ? rowsOf(groups) : []) {
+      // The run begins again, and DuckDB then sums the rows themselves.
+      if (rows.columns.some(isSaturated)) throw new KernelMemoryError();
+      await this.#stage(rows);
+    }
   }
 
   async #stage(batch: Batch): Promise<void> {
     this.#hasStaged = true;
     this.#waiting.push(batch);
-    this.#waitingBytes += byteSize(batch);
-    this.#waitingRows += batch.length;
-    if (this.#waitingBytes >= INSERT_BYTES || this.#waitingRows >= INSERT_ROWS) await this.#insert();
+    // A row may have no columns.
+    this.#waitingBytes += byteSize(batch) + batch.length;
+    if (this.#waitingBytes > (this.#hasInserted ? INSERT_BYTES : this.options.heldBytes)) await this.#insert();
   }
 
   async #insert(): Promise<void> {
     const batches = this.#waiting;
-    [this.#waiting, this.#waitingBytes, this.#waitingRows] = [[], 0, 0];
+    [this.#waiting, this.#waitingBytes, this.#hasInserted] = [[], 0, true];
     if (batches.length > 0) await this.options.insert(batches);
+  }
+}
+
+/** Joins batches to the size of an insert. Each batch that is handed over by itself costs as much as thousands of rows. */
+export function* insertsOf(batches: readonly Batch[]): Generator<Batch> {
+  let [start, bytes] = [0, 0];
+  for (const [index, batch] of batches.entries()) {
+    bytes += byteSize(batch) + batch.length;
+    if (bytes < INSERT_BYTES && index < batches.length - 1) continue;
+    yield concatBatches(batches.slice(start, index + 1));
+    [start, bytes] = [index + 1, 0];
   }
 }
 
@@ -101,4 +125,16 @@ interface Groups {
 
 function* rowsOf({ kernel, dataflow }: Groups, changes = dataflow.flush()): Generator<Batch> {
   for (const batch of changes) yield* plainRows(kernel, batch);
+}
+
+/** Whether some sum has stopped at the first number that no DECIMAL holds. */
+function isSaturated(sums: Column): boolean {
+  if (sums.type.kind !== "DECIMAL" || sums.type.precision < SATURATED_PRECISION) return false;
+  const [limit, sumAt] = [powerOfTen(MAX_DECIMAL_PRECISION), cellReader(sums)];
+  for (let row = 0; row < sums.length; row++) {
+    // The last byte alone shows that nearly every sum is far smaller.
+    const top = sums.values[16 * row + 15];
+    if (top !== 0 && top !== 255 && isValid(sums, row) && [limit, -limit].includes(sumAt(row) as bigint)) return true;
+  }
+  return false;
 }

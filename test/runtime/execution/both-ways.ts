@@ -51,12 +51,18 @@ const executor = new BatchExecutor({
 const context = { timeZone: "UTC", nowMs: () => 0, random: () => 0.5 };
 
 /** `tables` holds a batch for each relation id. If both ways overflow, the rows are those that `flink` gives. */
-export async function rowsBothWays(plan, tables, { isOrdered = false } = {}) {
+export async function rowsBothWays(plan, tables, { isOrdered = false, statistics = {} } = {}) {
   async function* scan({ relation, columns }) {
     yield* splitBatch(pickColumns(tables[relation.id], columns), 16);
   }
   const run = async (useDuckDb, lossyValues) => {
-    const batches = executor.run(plan, { scan, context: { ...context, lossyValues }, useDuckDb });
+    const batches = executor.run(plan, {
+      scan,
+      isColumnar: () => true,
+      statistics,
+      context: { ...context, lossyValues },
+      useDuckDb,
+    });
     const rows = (await Array.fromAsync(batches)).flatMap(rowsOf);
     return isOrdered ? rows : rows.sort((a, b) => compareValues(a, b) || compareValues(Bun.inspect(a), Bun.inspect(b)));
   };

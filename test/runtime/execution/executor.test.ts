@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { pickColumns } from "../../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
 import { call } from "../../../core/functions/calls/call.ts";
+import { KernelMemoryError } from "../../../core/kernel/kernel.ts";
 import * as build from "../../../core/plan/build.ts";
 import { needsDuckDb } from "../../../core/plan/duckdb/placement.ts";
 import { literal } from "../../../core/types/expression.ts";
@@ -101,6 +102,25 @@ test("a sum whose partial sums overflow is right, and one that overflows as a wh
   expect(await rows(plan, () => around(-2e9))).toEqual([[0, 2e9]]);
   expect(executor.isWarm).toBe(true);
   await expect(rows(sorted(plan, 1), () => around(1))).rejects.toThrow("4000000001 of SUM(c1) does not fit INT");
+}, 60_000);
+
+test("a partial sum that passes 38 digits is never merged", async () => {
+  const [wide, largest] = [t.decimal(38, 0), 10n ** 38n - 1n];
+  const input = table(t.INT, wide);
+  const sums = build.aggregate(input, { keys: [0], calls: [build.aggregateCall("SUM", [1], wide)] });
+  const plan = build.join(sums, build.values(sums.fields, [[0, 0n]]), { type: "semi", keys: [], condition: null });
+  const batches = () => [
+    batchOf(
+      [t.INT, wide],
+      [
+        [0, largest],
+        [0, largest],
+      ],
+    ),
+  ];
+  await expect(rows(plan, batches)).rejects.toThrow(KernelMemoryError);
+  const attempt = { spills: true, canBeginAgain: false };
+  await expect(rows(plan, batches, { attempt })).rejects.toThrow("SUM(c1) does not fit DECIMAL(38, 0)");
 }, 60_000);
 
 test("every value passes through DuckDB unchanged", async () => {

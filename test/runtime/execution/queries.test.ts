@@ -93,7 +93,7 @@ test("a deeply nested query is planned in pieces", async () => {
 
 test.each([
   ["SELECT k, SUM(i) FROM a GROUP BY k ORDER BY k", ["aggregate: dataflow, then DuckDB", "sort: DuckDB"]],
-  ["SELECT k, SUM(huge) FROM a GROUP BY k", ["aggregate: DuckDB"]],
+  ["SELECT k, SUM(huge) FROM a GROUP BY k", ["aggregate: dataflow, then DuckDB"]],
   ["SELECT SUM(a.d) FROM a JOIN b ON a.k = b.k", ["join: DuckDB", "aggregate: dataflow"]],
   ["SELECT LISTAGG(a.s) FROM a JOIN b ON a.k = b.k", ["join: DuckDB", "aggregate: dataflow"]],
   ["SELECT 1 FROM a JOIN b ON a.k = b.k AND a.s LIKE b.s", ["join: DuckDB, then dataflow"]],

@@ -40,7 +40,7 @@ function absorbColumn(hashes: usize, column: usize, rows: i32): void {
 }
 
 // @inline
-function absorb(seed: u64, start: usize, bytes: i32): u64 {
+export function absorb(seed: u64, start: usize, bytes: i32): u64 {
   let hash = mix(seed + <u64>bytes + 1);
   for (let done = 0; done < bytes; done += 8) {
     const spareBits = (<u64>max(0, 8 - (bytes - done))) << 3;
@@ -51,7 +51,7 @@ function absorb(seed: u64, start: usize, bytes: i32): u64 {
 
 /** The finaliser of SplitMix64. */
 // @inline
-function mix(value: u64): u64 {
+export function mix(value: u64): u64 {
   let x = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9;
   x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
   return x ^ (x >> 31);

@@ -2,6 +2,7 @@ export { countUnits, extremeLong, moveByMonths, partsOfDates, timestampsOfText, 
 export { compareVectors, searchSortedList } from "./compare";
 export { combineDecimals, doublesToDecimals, negateWides, shiftDecimals, truncateDecimals } from "./decimals";
 export { decimalsToText } from "./digits";
+export { keyFilterBytes, mayBeKeys, newKeyFilter } from "./key-filter";
 export { bitsToLongs, combineNumbers, doublesToLongs, integersToDoubles, mapNumbers } from "./numbers";
 export { declineOutside, declineUnlessBelow, declineWrapped } from "./ranges";
 export {

@@ -33,6 +33,8 @@ export const filesystemSource: Source = {
     return { fingerprint: hasher.digest("base64url"), bytes: files.reduce((sum, { size }) => sum + size, 0) };
   },
 
+  isColumnar: (table) => fileSettingsOf(table).format.kind === "columnar",
+
   inferColumns,
 
   extent: extentOf,
