@@ -149,7 +149,7 @@ export function createTasks(machine: WorkerContext): Tasks {
     },
     async format(request, { handOver }) {
       const bytes = await encodeHere(request);
-      handOver?.([bytes]);
+      handOver?.([new Uint8Array(bytes.buffer)]);
       return bytes;
     },
     parse: async (part) => (await planner()).parse(part),

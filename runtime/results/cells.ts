@@ -38,6 +38,10 @@ export function cellJson(cell: Cell): string {
     .join(",")}}`;
 }
 
+export function cellText(cell: Cell): string {
+  return typeof cell === "string" ? cell : cellJson(cell);
+}
+
 function converterOf(type: SqlType, timeZone: string): (value: Value) => Cell {
   const asText = (value: Value): string => formatValue(value, type, timeZone);
   switch (type.kind) {

@@ -1,10 +1,13 @@
 /** Turns rows into the bytes that a client gets. It is a pure function of plain data, so any thread can do it. */
+import { isUtf8 } from "node:buffer";
 import { type Batch, byteSize } from "../../core/batch/batch.ts";
 import { concatBatches } from "../../core/batch/reshape.ts";
+import { type Envelope, type Template, templateEncoder } from "../../core/formats/text/assemble.ts";
+import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Field } from "../../core/types/sql-type.ts";
-import { cellsOf, columnsOf } from "./cells.ts";
-import { type FlinkLayout, flinkData } from "./flink-wire.ts";
-import { pageText, type TextForm } from "./page-text.ts";
+import { newKernel } from "../system/wasm-modules.ts";
+import { type FlinkLayout, flinkTemplate } from "./flink-wire.ts";
+import { type TextForm, textTemplate } from "./page-text.ts";
 
 export type Encoding =
   | { readonly kind: "text"; readonly form: TextForm }
@@ -22,21 +25,43 @@ export interface EncodingRequest {
 
 export type Encode = (request: EncodingRequest) => Promise<Uint8Array>;
 
-/** So much takes about a millisecond, which is not worth the way to another thread and back. */
+/** So much is not worth the way to another thread and back. It takes a millisecond if the kernel has no form for it. */
 const SMALL_BYTES = 32 << 10;
+/** A kernel whose memory has grown past this is dropped, since that never shrinks. */
+const KEPT_KERNEL_BYTES = 32 << 20;
+
+let keptKernel: Kernel | undefined;
 
 export const encodeHere: Encode = async ({ encoding, fields, timeZone, batches }) => {
   switch (encoding.kind) {
     case "text": {
-      const page = cellsOf(fields, timeZone, concatBatches(batches));
-      return Buffer.from(pageText({ form: encoding.form, columns: columnsOf(fields) }, page));
+      const template = textTemplate(encoding.form, fields, timeZone);
+      return encoding.form === "json rows" ? listOf(template, batches) : textOf(template, batches);
     }
     case "arrow":
       return (await import("../../core/formats/arrow/arrow.ts")).encodeArrowStream(fields, batches);
     case "flink":
-      return Buffer.from(flinkData(encoding, fields, timeZone, concatBatches(batches)));
+      return listOf(flinkTemplate(encoding, fields, timeZone), batches);
   }
 };
+
+/** The records with commas between them. */
+function listOf(template: Template, batches: readonly Batch[]): Uint8Array {
+  const [opening, closing] = template.insert;
+  const envelope: Envelope = [opening, `${closing},`];
+  return textOf({ ...template, insert: envelope, delete: envelope }, batches).subarray(0, -1);
+}
+
+function textOf(template: Template, batches: readonly Batch[]): Uint8Array {
+  const kernel = keptKernel ?? newKernel().withoutStateLimit();
+  try {
+    const { values } = templateEncoder(template)(concatBatches(batches), kernel);
+    // A string may hold any bytes, and a client must get UTF-8.
+    return isUtf8(values) ? values : Buffer.from(Buffer.from(values).toString());
+  } finally {
+    keptKernel = kernel.memoryBytes > KEPT_KERNEL_BYTES ? undefined : kernel;
+  }
+}
 
 /** Leaves all but small requests to another thread. */
 export function encodingLargeWith(elsewhere: Encode): Encode {

@@ -1,9 +1,10 @@
 /** Columns and rows as Flink's SQL Gateway writes them. */
-import type { Batch } from "../../core/batch/batch.ts";
-import { rowsOf } from "../../core/batch/values.ts";
-import { type Field, INT, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
+import type { Envelope, Part, Template } from "../../core/formats/text/assemble.ts";
+import { Form, putWritten, type Spelling } from "../../core/formats/text/value-writer.ts";
+import { type Field, INT, isString, isTimestamp, type SqlType } from "../../core/types/sql-type.ts";
 import { formatValue } from "../../core/types/text.ts";
 import type { Row, Value } from "../../core/types/value.ts";
+import { castSpelling, JSON_ESCAPING, textWriter } from "./column-text.ts";
 import type { Result } from "./result.ts";
 import type { RowKind } from "./row-kinds.ts";
 
@@ -23,10 +24,18 @@ const KIND_NAMES: Record<RowKind, string> = {
   "-D": "DELETE",
 };
 
+const KIND_PART: Part = {
+  label: "",
+  nullText: "null",
+  escaping: JSON_ESCAPING,
+  putText: (kernel, column) => putWritten(kernel, column, (kind) => KIND_NAMES[kind as RowKind]),
+};
+
 /** A double keeps any number of so many significant digits. */
 const DOUBLE_DIGITS = 15;
 
 type Writer = (value: Value) => string;
+type ValuePart = Pick<Part, "escaping" | "putText">;
 
 export function flinkColumns({ fields, changelog }: Result): object[] {
   return fields
@@ -34,26 +43,48 @@ export function flinkColumns({ fields, changelog }: Result): object[] {
     .map(({ name, type }) => ({ name, logicalType: logicalType(type), comment: null }));
 }
 
-/** The entries of `data`, without the brackets. */
-export function flinkData(
+/** A record is an entry of `data`. */
+export function flinkTemplate(
   { format, isQuery, isChangelog }: FlinkLayout,
   fields: readonly Field[],
   timeZone: string,
-  batch: Batch,
-): string {
-  const first = isChangelog ? 1 : 0;
-  const writers = fields.slice(first).map(({ type }): Writer => {
-    if (format === "JSON") return jsonWriter(type, timeZone);
-    // Outside queries, Flink prints a timestamp as Java does.
-    const isIso = !isQuery && isTimestamp(type);
-    const text = (value: Value): string => plainText(value, type, timeZone);
-    return orNull((value) => JSON.stringify(isIso ? text(value).replace(" ", "T") : text(value)));
-  });
-  const entry = (row: Row): string => {
-    const values = writers.map((write, index) => write(row[first + index]));
-    return `{"kind":"${KIND_NAMES[isChangelog ? (row[0] as RowKind) : "+I"]}","fields":[${values.join(",")}]}`;
+): Template {
+  const parts = fields.slice(isChangelog ? 1 : 0).map(({ type }, index) => ({
+    label: isChangelog && index === 0 ? '"fields":[' : "",
+    nullText: "null",
+    ...(format === "JSON" ? jsonPart(type, timeZone) : plainPart(type, timeZone, isQuery)),
+  }));
+  const envelope: Envelope = [isChangelog ? '{"kind":' : '{"kind":"INSERT","fields":[', "]}"];
+  return { insert: envelope, delete: envelope, separator: ",", parts: isChangelog ? [KIND_PART, ...parts] : parts };
+}
+
+function plainPart(type: SqlType, timeZone: string, isQuery: boolean): ValuePart {
+  const text = (value: Value): string => plainText(value, type, timeZone);
+  // Outside queries, Flink prints a timestamp as Java does.
+  const putText =
+    !isQuery && isTimestamp(type)
+      ? textWriter(type, timeZone, undefined, (value) => text(value).replace(" ", "T"))
+      : textWriter(type, timeZone, castSpelling(type), text);
+  return { escaping: JSON_ESCAPING, putText };
+}
+
+function jsonPart(type: SqlType, timeZone: string): ValuePart {
+  const write = jsonWriter(type, timeZone);
+  const isQuoted = isString(type) || isTimestamp(type) || type.kind === "DATE";
+  return {
+    escaping: isQuoted ? JSON_ESCAPING : null,
+    putText: textWriter(type, timeZone, jsonSpelling(type), isQuoted ? (value) => JSON.parse(write(value)) : write),
   };
-  return rowsOf(batch).map(entry).join(",");
+}
+
+function jsonSpelling(type: SqlType): Spelling | undefined {
+  if (type.kind === "BOOLEAN") return { form: Form.Boolean };
+  if (type.kind === "DECIMAL") return { form: Form.TrimmedDecimal, detail: type.scale };
+  if (type.kind === "TIME") return undefined;
+  const spelling = castSpelling(type);
+  if (!spelling || !isTimestamp(type)) return spelling;
+  const form = type.kind === "TIMESTAMP" ? Form.Timestamp : Form.Instant;
+  return { form, detail: "T".charCodeAt(0), fraction: [0, type.precision] };
 }
 
 function plainText(value: Value, type: SqlType, timeZone: string): string {

@@ -2,72 +2,98 @@
  * A page of rows as text. In JSON an integer keeps all its digits. CSV follows RFC 4180: NULL is an empty cell, and an
  * empty string is `""`.
  *
- * A spreadsheet runs a cell such as `=1+1` however it is quoted, and any mark that stops it would change the data for
- * a program. So CSV has two forms, and the reader says which it is.
+ * Any mark that stops a spreadsheet from running a cell would change the data for a program. So CSV has two forms, and
+ * the reader says which it is.
  */
-import { type Cell, cellJson, type ResultColumn } from "./cells.ts";
+import type { Batch } from "../../core/batch/batch.ts";
+import { batchOf } from "../../core/batch/values.ts";
+import { ByteFlag, type Envelope, escapingOf, type Part, type Template } from "../../core/formats/text/assemble.ts";
+import { Form, putWritten, type Spelling, type ValueWriter } from "../../core/formats/text/value-writer.ts";
+import {
+  type Field,
+  isBinary,
+  isFloating,
+  isInteger,
+  isNested,
+  isString,
+  type SqlType,
+  STRING,
+} from "../../core/types/sql-type.ts";
+import { cellJson, cellOf, cellText } from "./cells.ts";
+import { castSpelling, JSON_ESCAPING, textWriter } from "./column-text.ts";
+import { holdsFormula, isFormula } from "./formulas.ts";
 
 /** With "json rows", a page is the items of an array of rows, without its brackets, so that pages can be joined. */
-export type TextForm = "json rows" | "json lines" | "csv" | "spreadsheet";
+export const TEXT_FORMS = ["json rows", "json lines", "csv", "spreadsheet"] as const;
+export type TextForm = (typeof TEXT_FORMS)[number];
 
-export interface TextLayout {
-  readonly form: TextForm;
-  readonly columns: readonly ResultColumn[];
-  /** Hears of each cell that "csv" leaves for a spreadsheet to run. */
-  readonly onFormula?: (column: string) => void;
-}
+const ENVELOPES: Readonly<Record<TextForm, Envelope>> = {
+  "json rows": ["[", "]"],
+  "json lines": ["{", "}\n"],
+  csv: ["", "\r\n"],
+  spreadsheet: ["", "\r\n"],
+};
 
-/** Without it, Excel reads UTF-8 in a legacy encoding. */
-const BYTE_ORDER_MARK = "\uFEFF";
-const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
 /** Some locales split cells at a semicolon or a tab, which would start a cell in the middle of ours. */
-const NEEDS_QUOTES = /[",;\t\r\n]|^$/;
+const CSV_MARKS = ",;\t\r\n";
 
-/** What comes before the first page. */
-export function headerText(layout: TextLayout): string {
-  const { form, columns } = layout;
-  if (form === "json rows" || form === "json lines") return "";
-  const names = columns.map(({ name }) => csvText(layout, name, name));
-  return `${form === "spreadsheet" ? BYTE_ORDER_MARK : ""}${names.join(",")}\r\n`;
+const CSV_ESCAPING = escapingOf({
+  quote: '"'.charCodeAt(0),
+  bareLengths: [1, 2 ** 31 - 1],
+  ruleOf(byte) {
+    const [character, flags] = [String.fromCharCode(byte), ByteFlag.NeedsQuotes];
+    if (character === '"') return { text: '""', flags };
+    return CSV_MARKS.includes(character) ? { flags } : {};
+  },
+});
+
+export function isCsv(form: TextForm): boolean {
+  return form === "csv" || form === "spreadsheet";
 }
 
-export function pageText(layout: TextLayout, page: readonly (readonly Cell[])[]): string {
-  const { form, columns } = layout;
-  switch (form) {
-    case "json rows":
-      return page.map(cellJson).join(",");
-    case "json lines": {
-      const keys = columns.map(({ name }) => `${JSON.stringify(name)}:`);
-      return page.map((row) => `{${row.map((cell, index) => keys[index] + cellJson(cell)).join(",")}}\n`).join("");
-    }
-    case "csv":
-    case "spreadsheet": {
-      const areText = columns.map(holdsText);
-      const field = (cell: Cell, index: number): string => {
-        if (cell === null) return "";
-        return areText[index] ? csvText(layout, cellText(cell), columns[index].name) : quoted(cellText(cell));
-      };
-      return page.map((row) => `${row.map(field).join(",")}\r\n`).join("");
-    }
-  }
+/** The header of CSV is a row of text like any other. */
+export function headerOf(fields: readonly Field[]): { readonly fields: readonly Field[]; readonly batch: Batch } {
+  const titles = fields.map(({ name }) => ({ name, type: STRING }));
+  return {
+    fields: titles,
+    batch: batchOf(
+      titles.map(({ type }) => type),
+      [titles.map(({ name }) => name)],
+    ),
+  };
 }
 
-export function cellText(cell: Cell): string {
-  return typeof cell === "string" ? cell : cellJson(cell);
+export function textTemplate(form: TextForm, fields: readonly Field[], timeZone: string): Template {
+  const parts = fields.map(({ name, type }): Part => {
+    if (isCsv(form)) return csvPart(type, timeZone, form === "spreadsheet");
+    const cell = cellOf(type, timeZone);
+    const isQuoted = !(isNested(type) || isInteger(type) || isFloating(type) || type.kind === "BOOLEAN");
+    const spell = isQuoted ? cellText : cellJson;
+    return {
+      label: form === "json lines" ? `${JSON.stringify(name)}:` : "",
+      nullText: "null",
+      escaping: isQuoted ? JSON_ESCAPING : null,
+      putText: textWriter(type, timeZone, cellSpelling(type), (value) => spell(cell(value))),
+    };
+  });
+  return { insert: ENVELOPES[form], delete: ENVELOPES[form], separator: ",", parts };
 }
 
-function csvText({ form, onFormula }: TextLayout, text: string, column: string): string {
-  if (!FORMULA.test(text)) return quoted(text);
-  if (form === "spreadsheet") return quoted(`'${text}`);
-  onFormula?.(column);
-  return quoted(text);
+function csvPart(type: SqlType, timeZone: string, disarms: boolean): Part {
+  const cell = cellOf(type, timeZone);
+  const write: ValueWriter = (value) => cellText(cell(value));
+  const putText = textWriter(type, timeZone, cellSpelling(type), write);
+  const disarmed: ValueWriter = (value) => (isFormula(write(value)) ? `'${write(value)}` : write(value));
+  return {
+    label: "",
+    nullText: "",
+    escaping: isString(type) || isBinary(type) || isNested(type) ? CSV_ESCAPING : null,
+    putText: (kernel, column) =>
+      disarms && holdsFormula(column) ? putWritten(kernel, column, disarmed) : putText(kernel, column),
+  };
 }
 
-/** Base64 counts, as it can start with `+`. A negative number must stay a number. */
-function holdsText({ type }: ResultColumn): boolean {
-  return /^(?:STRING|BYTES|(?:VAR)?(?:CHAR|BINARY))/.test(type);
-}
-
-function quoted(text: string): string {
-  return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+function cellSpelling(type: SqlType): Spelling | undefined {
+  if (type.kind === "BOOLEAN") return { form: Form.Boolean };
+  return isFloating(type) ? { form: Form.ScriptFloating } : castSpelling(type);
 }

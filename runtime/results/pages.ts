@@ -2,8 +2,8 @@ import { type Batch, byteSize } from "../../core/batch/batch.ts";
 import { splitBatch } from "../../core/batch/reshape.ts";
 import { turnTaker } from "../system/turns.ts";
 
-/** So much takes a thread a few tens of milliseconds to format, at most. */
-const PAGE_BYTES = 512 * 1024;
+/** So much takes a thread a few tens of milliseconds to turn into cells. */
+const PAGE_BYTES = 1024 * 1024;
 
 /** The same rows, in batches between which other requests get a turn. An empty batch is kept, as it may be a mark. */
 export async function* inPages(batches: AsyncIterable<Batch> | Iterable<Batch>): AsyncGenerator<Batch> {

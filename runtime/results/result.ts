@@ -8,8 +8,12 @@ import type { Row } from "../../core/types/value.ts";
 import { arrowStream } from "./arrow-stream.ts";
 import { type Cell, cellsOf, columnsOf, type ResultColumn } from "./cells.ts";
 import { type Encode, type Encoding, encodeHere } from "./encoding.ts";
-import { headerText, type TextForm } from "./page-text.ts";
+import { holdsFormula } from "./formulas.ts";
+import { headerOf, isCsv, type TextForm } from "./page-text.ts";
 import { inPages } from "./pages.ts";
+
+/** Without it, Excel reads UTF-8 in a legacy encoding. */
+const BYTE_ORDER_MARK = Buffer.from("\uFEFF");
 
 /** Marks a result whose rows are changes, with their kind in the column `$op`. An empty page follows each consistent state. */
 export interface Changelog {
@@ -42,16 +46,31 @@ export class Result {
     }
   }
 
-  /** The pages as UTF-8. A header comes with the first rows, so a query that fails before them has written nothing. */
-  async *text(form: TextForm): AsyncGenerator<Uint8Array> {
-    let header = headerText({ form, columns: this.columns });
+  /**
+   * The pages as UTF-8. A header comes with the first rows, so a query that fails before them has written nothing.
+   * `onFormula` hears once of each column in which "csv" leaves a cell for a spreadsheet to run.
+   */
+  async *text(form: TextForm, onFormula?: (column: string) => void): AsyncGenerator<Uint8Array> {
+    const encoding = { kind: "text", form } as const;
+    const unsuspected = new Set(form === "csv" && onFormula ? this.fields.keys() : []);
+    const check = ({ columns }: Batch): void => {
+      for (const index of unsuspected) {
+        if (holdsFormula(columns[index]) && unsuspected.delete(index)) onFormula?.(this.fields[index].name);
+      }
+    };
+    const header: Uint8Array[] = form === "spreadsheet" ? [BYTE_ORDER_MARK] : [];
+    if (isCsv(form)) {
+      const { fields, batch } = headerOf(this.fields);
+      check(batch);
+      header.push(await encodeHere({ encoding, fields, timeZone: this.timeZone, batches: [batch] }));
+    }
     for await (const batch of this.batches) {
       if (batch.length === 0 && !this.changelog) continue;
-      const page = await this.encoded({ kind: "text", form }, [batch]);
-      yield header ? Buffer.concat([Buffer.from(header), page]) : page;
-      header = "";
+      check(batch);
+      const page = await this.encoded(encoding, [batch]);
+      yield header.length > 0 ? Buffer.concat([...header.splice(0), page]) : page;
     }
-    if (header) yield Buffer.from(header);
+    if (header.length > 0) yield Buffer.concat(header);
   }
 
   async rows(): Promise<Cell[][]> {

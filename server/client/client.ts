@@ -1,4 +1,4 @@
-import type { Cell, Completion, Engine } from "../../runtime/engine.ts";
+import type { Cell, Completion, Engine, TextForm } from "../../runtime/engine.ts";
 import type { StatementResult } from "../results/statement-result.ts";
 
 /** What the commands need of mtbin, whether it runs in this process or behind a URL. */
@@ -8,10 +8,16 @@ export interface Client {
   close(): Promise<void>;
 }
 
+export interface ReadOptions {
+  readonly signal: AbortSignal;
+  /** The one form in which the rows can be read as text. Only the default, "json rows", gives pages of cells too. */
+  readonly form?: TextForm;
+}
+
 /** Keeps its USE, SET and temporary objects until the client closes. */
 export interface ClientSession {
   /** Runs each statement when its result is asked for. Read a result's rows before asking for the next. */
-  execute(script: string, options: { readonly signal: AbortSignal }): AsyncIterable<StatementResult>;
+  execute(script: string, options: ReadOptions): AsyncIterable<StatementResult>;
   complete(script: string, position: number, signal: AbortSignal): Completion | Promise<Completion>;
 }
 

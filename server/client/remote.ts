@@ -3,8 +3,8 @@ import { isLoopback } from "../http/guards.ts";
 import { type ErrorBody, errorFrom } from "../results/error-body.ts";
 import type { StatementResult } from "../results/statement-result.ts";
 import { readTranscript } from "../results/transcript.ts";
-import { linesOf, TRANSCRIPT_TYPE } from "../results/transcript-lines.ts";
-import type { Client, ClientSession } from "./client.ts";
+import { TRANSCRIPT_TYPE } from "../results/transcript-lines.ts";
+import type { Client, ClientSession, ReadOptions } from "./client.ts";
 
 const CLOSING_MS = 1000;
 
@@ -33,7 +33,7 @@ export class RemoteClient implements Client {
 
   session(): ClientSession {
     const session: ClientSession = {
-      execute: (script, { signal }) => this.#execute(session, script, signal),
+      execute: (script, options) => this.#execute(session, script, options),
       complete: (sql, position, signal) => {
         const id = this.#ids.get(session);
         return this.#post(id ? `sessions/${id}/complete` : "complete", { sql, position }, signal);
@@ -51,10 +51,14 @@ export class RemoteClient implements Client {
     await Promise.allSettled(this.#ids.values().map((id) => this.#send(`sessions/${id}`, init)));
   }
 
-  async *#execute(session: ClientSession, script: string, signal: AbortSignal): AsyncGenerator<StatementResult> {
+  async *#execute(
+    session: ClientSession,
+    script: string,
+    { signal, form = "json rows" }: ReadOptions,
+  ): AsyncGenerator<StatementResult> {
     const id = this.#ids.get(session) ?? (await this.#post<{ id: string }>("sessions", {}, signal)).id;
     this.#ids.set(session, id);
-    const headers = { Accept: TRANSCRIPT_TYPE, "Content-Type": "application/sql" };
+    const headers = { Accept: `${TRANSCRIPT_TYPE}; form="${form}"`, "Content-Type": "application/sql" };
     const response = await this.#send(`sessions/${id}/sql`, { method: "POST", headers, body: script, signal });
     if (response.status === 404) {
       this.#ids.delete(session);
@@ -64,7 +68,7 @@ export class RemoteClient implements Client {
       );
     }
     if (!response.ok) throw await this.#refusal(response);
-    yield* readTranscript(this.#linesOf(response));
+    yield* readTranscript(this.#chunksOf(response));
   }
 
   async #post<Answer>(path: string, body: object, signal?: AbortSignal): Promise<Answer> {
@@ -92,9 +96,10 @@ export class RemoteClient implements Client {
     }
   }
 
-  async *#linesOf(response: Response): AsyncGenerator<string> {
+  async *#chunksOf(response: Response): AsyncGenerator<Uint8Array> {
     try {
-      yield* linesOf(response);
+      // Leaving early closes the connection, which stops the script.
+      yield* response.body ?? [];
     } catch (error) {
       throw new UserError(`The connection to ${this.url} broke before the script had ended (${reasonOf(error)}).`);
     }

@@ -13,13 +13,15 @@ export type Chunks = AsyncGenerator<string | Uint8Array>;
 /** Logs an error that a stream carries in its body, as its status has been sent, and returns what to say of it. */
 export type Report = (error: unknown) => ErrorBody;
 
+/** Those of the media type in `Accept`. */
+type MediaParameters = Readonly<Record<string, string | undefined>>;
+
 /** By media type, the formats that have nothing but rows, and so hold only the last result. Every route offers them. */
-const ROW_ENCODERS: Readonly<Record<string, (result: Result, parameters: Readonly<Record<string, string>>) => Chunks>> =
-  {
-    "text/csv": (result, { dialect }) => result.text(dialect === "spreadsheet" ? dialect : "csv"),
-    "application/x-ndjson": (result) => result.text("json lines"),
-    "application/vnd.apache.arrow.stream": (result) => result.arrow(),
-  };
+const ROW_ENCODERS: Readonly<Record<string, (result: Result, parameters: MediaParameters) => Chunks>> = {
+  "text/csv": (result, { dialect }) => result.text(dialect === "spreadsheet" ? dialect : "csv"),
+  "application/x-ndjson": (result) => result.text("json lines"),
+  "application/vnd.apache.arrow.stream": (result) => result.arrow(),
+};
 
 export const ROW_MEDIA_TYPES = Object.keys(ROW_ENCODERS);
 
@@ -29,7 +31,9 @@ export const ROW_FORMATS = Object.fromEntries(ROW_MEDIA_TYPES.map((type) => [typ
 export interface Answer {
   readonly results: AsyncIterable<Result> | Iterable<Result>;
   /** By media type, the route's own formats, of which the first is the default. What is no stream is sent whole. */
-  readonly encoders: Readonly<Record<string, (report: Report) => Chunks | Promise<Uint8Array<ArrayBuffer>>>>;
+  readonly encoders: Readonly<
+    Record<string, (report: Report, parameters: MediaParameters) => Chunks | Promise<Uint8Array<ArrayBuffer>>>
+  >;
   readonly headers?: Readonly<Record<string, string>>;
 }
 
@@ -39,10 +43,11 @@ export async function respond(context: Context, log: Log, { results, encoders, h
     context.body(body, 200, { "Content-Type": type.startsWith("text/") ? `${type}; charset=utf-8` : type, ...headers });
 
   if (type in encoders) {
-    const body = await encoders[type]((error) => {
+    const report: Report = (error) => {
       logFault(log, context.req.raw, error);
       return errorBody(error);
-    });
+    };
+    const body = await encoders[type](report, params);
     return send(body instanceof Uint8Array ? body : await streamOf(context, body, 0, log));
   }
   const { last, warnings } = await runUpToLast(results);

@@ -7,14 +7,8 @@ export type Part = string | Uint8Array;
 
 const LONG_NUMBER = /[\d.]{16}|[eE][+-]?\d{3}/;
 
-/**
- * Every result of a script, as `POST /sql` answers. It is held whole, as its status depends on its last row.
- * `pagesOf` gives a result's pages in the form "json rows".
- */
-export async function jsonDocument<Result extends StatementResult>(
-  results: AsyncIterable<Result>,
-  pagesOf: (result: Result) => AsyncIterable<Part>,
-): Promise<Buffer<ArrayBuffer>> {
+/** Every result of a script, as `POST /sql` answers. It is held whole, as its status depends on its last row. */
+export async function jsonDocument(results: AsyncIterable<StatementResult>): Promise<Buffer<ArrayBuffer>> {
   const entries: Part[][] = [];
   let length = 0;
   for await (const result of results) {
@@ -24,7 +18,7 @@ export async function jsonDocument<Result extends StatementResult>(
       );
     }
     const pages: Part[] = [];
-    for await (const page of pagesOf(result)) {
+    for await (const page of result.text("json rows")) {
       length += page.length;
       if (length > limit("result-size")) {
         const advice = "Add a LIMIT, or ask for CSV or JSON lines, which are streamed.";

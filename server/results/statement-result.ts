@@ -1,7 +1,7 @@
 import type { Result } from "../../runtime/engine.ts";
 
 /** What is shown of a result, whether it comes from an engine in this process or from a server. */
-export type StatementResult = Pick<Result, "kind" | "columns" | "warnings" | "pages" | "changelog">;
+export type StatementResult = Pick<Result, "kind" | "columns" | "warnings" | "pages" | "text" | "changelog">;
 
 /** Whether the rows are what the statement asked for, rather than word that it was done. */
 export function holdsData({ kind, columns }: StatementResult): boolean {

@@ -1,11 +1,15 @@
 /**
- * A transcript is every result of a script as one stream of JSON lines. `mtbin sql --url` and the console's page both
- * read it, so this file imports nothing.
+ * A transcript is every result of a script as one stream of JSON lines. The console's page reads it too, so this file
+ * imports nothing.
  *
  *     {"kind":"query","columns":[…],"warnings":[]}    a result begins
  *     {"rows":[[…],…]}                                any number of times
  *     {"end":true}                                    it is whole
  *     {"error":{…}}                                   at any point, and then the last line
+ *
+ * `mtbin sql --url` names a `form` of text in `Accept`, so that it can pass the rows on unread. They then come as:
+ *
+ *     {"bytes":1234,"formulas":["note"]}              followed by so many bytes of that text
  */
 export const TRANSCRIPT_TYPE = "application/vnd.mtbin.transcript+ndjson";
 

@@ -19,7 +19,7 @@ export interface Style {
 export type ValueWriter = (value: NonNullable<Value>) => string;
 
 /** The numbers are those in `assembly/formats/spell.ts`. */
-const Form = {
+export const Form = {
   Boolean: 0,
   PlainDecimal: 1,
   ShortDecimal: 2,
@@ -28,7 +28,18 @@ const Form = {
   Time: 5,
   Timestamp: 6,
   Instant: 7,
+  UpperBoolean: 8,
+  TrimmedDecimal: 9,
+  ScriptFloating: 10,
 } as const;
+
+export interface Spelling {
+  readonly form: (typeof Form)[keyof typeof Form];
+  /** A decimal's scale, or the byte after a timestamp's date. */
+  readonly detail?: number;
+  /** How many digits a fraction of a second has. By default it has those that it needs. */
+  readonly fraction?: readonly [least: number, most: number];
+}
 
 export function simpleWriter(type: SqlType, { separator, hasPlainDecimals }: Style): ValueWriter {
   switch (type.kind) {
@@ -57,18 +68,26 @@ function shortDecimal(unscaled: bigint, scale: number): string {
   return unscaled % 10n === 0n ? shortDecimal(unscaled / 10n, scale - 1) : bigDecimalText(unscaled, scale);
 }
 
+type ColumnWriter = (kernel: Kernel, column: Column) => Address;
+
 /** Puts a column in the arena as text. `write` takes the columns that the kernel declines. */
-export function columnWriter(
+export function columnWriter(type: SqlType, style: Style, write: ValueWriter): ColumnWriter {
+  return spellingWriter(type, spellingOf(type, style), write);
+}
+
+/** The same in any of the kernel's forms. The kernel, but not `write`, gets a column as `prepared` makes it. */
+export function spellingWriter(
   type: SqlType,
-  style: Style,
+  spelling: Spelling | undefined,
   write: ValueWriter,
-): (kernel: Kernel, column: Column) => Address {
+  prepared = (column: Column): Column => column,
+): ColumnWriter {
   if (isString(type)) return (kernel, column) => kernel.putColumns([column]);
-  const form = kernelForm(type, style);
-  return (kernel, column) => {
-    const spelled = form ? kernel.wasm.spellColumn(kernel.putColumns([column]), column.length, ...form) : 0;
-    return spelled === 0 ? putWritten(kernel, column, write) : spelled;
-  };
+  if (!spelling) return (kernel, column) => putWritten(kernel, column, write);
+  const { form, detail = 0, fraction = [0, SHORT_TIMESTAMP_PRECISION] } = spelling;
+  return (kernel, column) =>
+    kernel.wasm.spellColumn(kernel.putColumns([prepared(column)]), column.length, form, detail, ...fraction) ||
+    putWritten(kernel, column, write);
 }
 
 export function putWritten(kernel: Kernel, column: Column, write: ValueWriter): Address {
@@ -80,30 +99,30 @@ export function putWritten(kernel: Kernel, column: Column, write: ValueWriter): 
   return kernel.putColumns([text]);
 }
 
-function kernelForm(type: SqlType, style: Style): [form: number, detail: number] | undefined {
+function spellingOf(type: SqlType, style: Style): Spelling | undefined {
   switch (type.kind) {
     case "BOOLEAN":
-      return [Form.Boolean, 0];
+      return { form: Form.Boolean };
     case "TINYINT":
     case "SMALLINT":
     case "INT":
     case "BIGINT":
     case "INTERVAL_YEAR_MONTH":
     case "INTERVAL_DAY_TIME":
-      return [Form.PlainDecimal, 0];
+      return { form: Form.PlainDecimal };
     case "DECIMAL":
-      return [style.hasPlainDecimals ? Form.PlainDecimal : Form.ShortDecimal, type.scale];
+      return { form: style.hasPlainDecimals ? Form.PlainDecimal : Form.ShortDecimal, detail: type.scale };
     case "FLOAT":
     case "DOUBLE":
-      return [Form.Floating, 0];
+      return { form: Form.Floating };
     case "DATE":
-      return [Form.Date, 0];
+      return { form: Form.Date };
     case "TIME":
-      return [Form.Time, 0];
+      return { form: Form.Time };
     case "TIMESTAMP":
     case "TIMESTAMP_LTZ":
       if (type.precision > SHORT_TIMESTAMP_PRECISION) return undefined;
-      return [type.kind === "TIMESTAMP" ? Form.Timestamp : Form.Instant, style.separator.charCodeAt(0)];
+      return { form: type.kind === "TIMESTAMP" ? Form.Timestamp : Form.Instant, detail: style.separator.charCodeAt(0) };
     default:
       return undefined;
   }

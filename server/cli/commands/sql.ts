@@ -1,6 +1,6 @@
 /** `mtbin sql`. */
 
-import { type Format, printResults } from "../output/output.ts";
+import { FORMS, type Format, printResults } from "../output/output.ts";
 import { shell } from "../shell/shell.ts";
 import { Progress } from "../terminal/progress.ts";
 import { stopSignal } from "../terminal/signals.ts";
@@ -21,7 +21,7 @@ export async function sql(flags: SqlFlags): Promise<void> {
     const session = client.session();
     const progress = new Progress(client);
     const run = (text: string, signal: AbortSignal): Promise<void> =>
-      progress.during(printResults(session.execute(text, { signal }), flags.format));
+      progress.during(printResults(session.execute(text, { signal, form: FORMS[flags.format] }), flags.format));
     return script === undefined ? shell(session, run, stop) : inFile(flags.file, run(script, stop));
   });
 }

@@ -1,20 +1,28 @@
 /** A script's results on standard output in the chosen format, and its warnings on standard error. */
-import { cellText } from "../../../runtime/engine.ts";
-import { jsonDocument } from "../../results/json.ts";
+import { cellText, type TextForm } from "../../../runtime/engine.ts";
+import { bytesOf, jsonDocument, type Part } from "../../results/json.ts";
 import { discardRows, holdsData, type StatementResult } from "../../results/statement-result.ts";
-import { textOfCells } from "../../results/text.ts";
 import { canRedraw, print, printable, printableLines, report } from "../terminal/terminal.ts";
 import { tableLines } from "./table.ts";
 import { watch } from "./watch.ts";
 
-export const FORMATS = ["table", "csv", "json", "jsonl", "spreadsheet"] as const;
-export type Format = (typeof FORMATS)[number];
+/** The form in which each format needs the rows. */
+export const FORMS = {
+  table: "json rows",
+  csv: "csv",
+  json: "json rows",
+  jsonl: "json lines",
+  spreadsheet: "spreadsheet",
+} as const satisfies Record<string, TextForm>;
+
+export type Format = keyof typeof FORMS;
+export const FORMATS = Object.keys(FORMS) as Format[];
 
 export async function printResults(results: AsyncIterable<StatementResult>, format: Format): Promise<void> {
-  const write = (text: string): Promise<void> => print(process.stdout.isTTY ? printableLines(text) : text);
+  const write = (text: Part): Promise<void> =>
+    print(process.stdout.isTTY ? printableLines(bytesOf([text]).toString()) : text);
   if (format === "json") {
-    const document = await jsonDocument(reportingWarnings(results), (one) => textOfCells(one, { form: "json rows" }));
-    return write(document.toString());
+    return write(await jsonDocument(reportingWarnings(results)));
   }
   let separator = "";
   for await (const result of reportingWarnings(results)) {
@@ -25,7 +33,7 @@ export async function printResults(results: AsyncIterable<StatementResult>, form
       continue;
     }
     for await (const text of linesOf(result, format)) {
-      await write(separator + text);
+      await write(separator ? bytesOf([separator, text]) : text);
       separator = "";
     }
     if (format === "csv" || format === "spreadsheet") separator = "\r\n";
@@ -44,17 +52,9 @@ async function* reportingWarnings(results: AsyncIterable<StatementResult>): Asyn
   }
 }
 
-function linesOf(result: StatementResult, format: Exclude<Format, "json">): AsyncIterable<string> {
-  switch (format) {
-    case "table":
-      return isProse(result) ? proseLines(result) : tableLines(result);
-    case "csv":
-      return textOfCells(result, { form: "csv", onFormula: warnOfFormulas() });
-    case "spreadsheet":
-      return textOfCells(result, { form: "spreadsheet" });
-    case "jsonl":
-      return textOfCells(result, { form: "json lines" });
-  }
+function linesOf(result: StatementResult, format: Exclude<Format, "json">): AsyncIterable<Part> {
+  if (format !== "table") return result.text(FORMS[format], warnOfFormula);
+  return isProse(result) ? proseLines(result) : tableLines(result);
 }
 
 /** A plan, a definition or an acknowledgement reads better without a frame. */
@@ -71,12 +71,7 @@ async function* proseLines(result: StatementResult): AsyncGenerator<string> {
   }
 }
 
-function warnOfFormulas(): (column: string) => void {
-  const warned = new Set<string>();
-  return (column) => {
-    if (warned.has(column)) return;
-    warned.add(column);
-    const risk = `The column '${column}' has text that a spreadsheet would run as a formula.`;
-    report("warning", `${risk} To open the output in one, use --format spreadsheet.`);
-  };
+function warnOfFormula(column: string): void {
+  const risk = `The column '${column}' has text that a spreadsheet would run as a formula.`;
+  report("warning", `${risk} To open the output in one, use --format spreadsheet.`);
 }

@@ -31,7 +31,7 @@ export function canRedraw(stream: NodeJS.WriteStream): boolean {
 }
 
 /** Resolves when standard output has taken the text, which slows a query down to its reader. */
-export function print(text: string): Promise<void> {
+export function print(text: string | Uint8Array): Promise<void> {
   showFrame(undefined);
   return new Promise((resolve, reject) => {
     process.stdout.write(text, (error?: NodeJS.ErrnoException | null) => {

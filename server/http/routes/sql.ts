@@ -1,7 +1,7 @@
 /** Runs the script of a request, or completes it. */
 import type { Context } from "hono";
 import { z } from "zod";
-import { type Log, type Session, UserError } from "../../../runtime/engine.ts";
+import { type Log, type Session, TEXT_FORMS, type TextForm, UserError } from "../../../runtime/engine.ts";
 import { jsonDocument } from "../../results/json.ts";
 import { writeTranscript } from "../../results/transcript.ts";
 import { TRANSCRIPT_TYPE } from "../../results/transcript-lines.ts";
@@ -46,11 +46,16 @@ export async function runSql(context: Context, session: Session, log: Log): Prom
   return respond(context, log, {
     results,
     encoders: {
-      "application/json": () =>
-        follow ? refuseToFollow() : jsonDocument(results, (result) => result.text("json rows")),
-      [TRANSCRIPT_TYPE]: (report) => writeTranscript(results, report),
+      "application/json": () => (follow ? refuseToFollow() : jsonDocument(results)),
+      [TRANSCRIPT_TYPE]: (report, { form }) => writeTranscript(results, report, textFormOf(form)),
     },
   });
+}
+
+function textFormOf(name: string | undefined): TextForm | undefined {
+  const form = TEXT_FORMS.find((one) => one === name);
+  if (form === name) return form;
+  throw new UserError(`The form of a transcript is one of ${TEXT_FORMS.join(", ")}, and not '${name}'.`);
 }
 
 export async function completeSql(context: Context, session: Session): Promise<Response> {

@@ -250,7 +250,7 @@ test("subscribers share the decoding and the text of a commit, and none waits fo
   for (const v of [2, 3]) {
     await t.sql(`INSERT INTO t VALUES ('b', ${v})`);
     const [[one], [other]] = await Promise.all([first, second].map(nextText));
-    expect(one.toString()).toBe(`["+I","b",${v}]`);
+    expect(Buffer.from(one).toString()).toBe(`["+I","b",${v}]`);
     expect(other).toBe(one);
     texts.push(one);
   }

@@ -1,4 +1,4 @@
-/** Columns of numbers and times as text, spelled as Flink's formats write them. */
+/** Columns of numbers and times as text, for formats and results. */
 import { isValid, newColumn, Physical, physicalOf, setIntAt, validityOf, valuesOf, widthOf } from "../columns/column";
 import { scratch } from "../columns/memory";
 import { writeDate } from "../expression/calendar";
@@ -15,6 +15,9 @@ const enum Form {
   Time,
   Timestamp,
   Instant,
+  UpperBoolean,
+  TrimmedDecimal,
+  ScriptFloating,
 }
 
 /** A sign, a zero, a point and 38 digits are the longest. */
@@ -25,13 +28,23 @@ const MICROS_PER_DAY: i64 = 86400 * MICROS_PER_SECOND;
 const LEAST_PLAIN_EXPONENT = -6;
 const TRUE_TEXT: u64 = 0x65757274;
 const FALSE_TEXT: u64 = 0x65736c6166;
+/** Set in each letter of a lower-case word. */
+const LOWER_CASE: u64 = 0x2020202020;
+/** A double keeps any number of so many digits. */
+const MOST_TRIMMED: u64 = 999_999_999_999_999;
 const MINUS: u8 = 0x2d;
 const POINT: u8 = 0x2e;
 const COLON: u8 = 0x3a;
 const LETTER_Z: u8 = 0x5a;
 
+/** The fraction of a second loses its trailing zeros down to the first count of digits, and is then cut to the second. */
+let leastDigits = 0;
+let mostDigits = 0;
+
 /** `detail` is a decimal's scale, or the byte after a timestamp's date. Returns 0 if a value is too unusual. */
-export function spellColumn(column: usize, rows: i32, form: i32, detail: i32): usize {
+export function spellColumn(column: usize, rows: i32, form: i32, detail: i32, least: i32, most: i32): usize {
+  leastDigits = least;
+  mostDigits = most;
   const physical = physicalOf(column);
   const validity = validityOf(column);
   const offsets = scratch((<usize>(rows + 1)) << 2);
@@ -48,13 +61,14 @@ export function spellColumn(column: usize, rows: i32, form: i32, detail: i32): u
 
 // @inline
 function writeValue(target: usize, cell: usize, physical: i32, form: i32, detail: i32): usize {
-  if (physical === Physical.F32) return writeFloating(target, <f64>load<f32>(cell), true);
-  if (physical === Physical.F64) return writeFloating(target, load<f64>(cell), false);
+  if (physical === Physical.F32) return writeFloating(target, <f64>load<f32>(cell), true, form === Form.ScriptFloating);
+  if (physical === Physical.F64) return writeFloating(target, load<f64>(cell), false, form === Form.ScriptFloating);
   const value = integerAt(cell, physical);
   if (physical === Physical.I128 && load<i64>(cell, 8) !== value >> 63) return UNWRITTEN;
   switch (form) {
     case Form.Boolean:
-      store<u64>(target, value !== 0 ? TRUE_TEXT : FALSE_TEXT);
+    case Form.UpperBoolean:
+      store<u64>(target, (value !== 0 ? TRUE_TEXT : FALSE_TEXT) & ~(form === Form.Boolean ? 0 : LOWER_CASE));
       return target + (value !== 0 ? 4 : 5);
     case Form.PlainDecimal:
       store<u8>(target, MINUS);
@@ -62,6 +76,9 @@ function writeValue(target: usize, cell: usize, physical: i32, form: i32, detail
     case Form.ShortDecimal:
       store<u8>(target, MINUS);
       return writeShortDecimal(target + <usize>(value < 0), <u64>abs(value), detail);
+    case Form.TrimmedDecimal:
+      store<u8>(target, MINUS);
+      return writeTrimmedDecimal(target + <usize>(value < 0), <u64>abs(value), detail);
     case Form.Date:
       return writeDate(target, value);
     case Form.Time:
@@ -87,6 +104,12 @@ function writeShortDecimal(target: usize, size: u64, scale: i32): usize {
   return writeScientific(target, size, exponent, true);
 }
 
+/** Without trailing zeros after the point. One that a double might not hold is left unwritten. */
+function writeTrimmedDecimal(target: usize, size: u64, scale: i32): usize {
+  for (; scale > 0 && size % 10 === 0; size /= 10) scale--;
+  return size > MOST_TRIMMED ? UNWRITTEN : writeScaled(target, size, scale);
+}
+
 function writeTimestamp(target: usize, micros: i64, separator: i32, isInstant: bool): usize {
   const days = micros / MICROS_PER_DAY - <i64>(micros % MICROS_PER_DAY < 0);
   const dateEnd = writeDate(target, days);
@@ -97,16 +120,16 @@ function writeTimestamp(target: usize, micros: i64, separator: i32, isInstant: b
   return end + <usize>isInstant;
 }
 
-/** The fraction has no trailing zeros. */
 function writeClock(target: usize, microsOfDay: i64): usize {
   const seconds = <i32>(microsOfDay / MICROS_PER_SECOND);
   store<u8>(writeDigits<i32>(target, seconds / 3600, 2), COLON);
   store<u8>(writeDigits<i32>(target + 3, (seconds / 60) % 60, 2), COLON);
   const end = writeDigits<i32>(target + 6, seconds % 60, 2);
   let fraction = <i32>(microsOfDay % MICROS_PER_SECOND);
-  if (fraction === 0) return end;
-  let digits = 6;
-  for (; fraction % 10 === 0; fraction /= 10) digits--;
   store<u8>(end, POINT);
-  return writeDigits<i32>(end + 1, fraction, digits);
+  writeDigits<i32>(end + 1, fraction, 6);
+  let digits = 6;
+  for (; digits > leastDigits && fraction % 10 === 0; fraction /= 10) digits--;
+  digits = min(digits, mostDigits);
+  return digits === 0 ? end : end + 1 + <usize>digits;
 }
