@@ -24,6 +24,16 @@ export function trueRows(column: Column): Int32Array {
   return rows.subarray(0, count);
 }
 
+/** The rows of each bucket, ascending. It is a counting sort. */
+export function rowsByBucket(length: number, buckets: number, bucketOf: (row: number) => number): Int32Array[] {
+  const starts = new Int32Array(buckets + 1);
+  for (let row = 0; row < length; row++) starts[bucketOf(row) + 1]++;
+  for (let bucket = 0; bucket < buckets; bucket++) starts[bucket + 1] += starts[bucket];
+  const [sorted, next] = [new Int32Array(length), starts.slice()];
+  for (let row = 0; row < length; row++) sorted[next[bucketOf(row)]++] = row;
+  return Array.from({ length: buckets }, (_, bucket) => sorted.subarray(starts[bucket], starts[bucket + 1]));
+}
+
 /** The items at the given rows. */
 export function pick(items: Int32Array, rows: Int32Array): Int32Array {
   const picked = new Int32Array(rows.length);

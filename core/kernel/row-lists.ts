@@ -7,7 +7,6 @@ import { integerColumn } from "../batch/integers.ts";
 import { BIGINT } from "../types/sql-type.ts";
 import { gatherColumns } from "./gather.ts";
 import type { Kernel } from "./kernel.ts";
-import type { Walked } from "./row-index.ts";
 import { RowStore, type StoreShape } from "./row-store.ts";
 import type { Keys, Slots } from "./slots.ts";
 
@@ -25,37 +24,37 @@ export class RowLists {
     this.entries = new RowStore(kernel, { ...entries, measuresRows: true });
   }
 
-  /** Adds each row to the list of its head. Positions count from 1. */
-  append(heads: Slots, batch: Batch): { readonly slots: Slots; readonly positions: Float64Array } {
+  /** Adds each row to the list of its head, and returns its entry. Positions count from 1. */
+  append(heads: Slots, batch: Batch): Slots {
     const positions = this.heads.addCounts(heads, null);
     const columns = [...batch.columns, integerColumn(BIGINT, batch.length, (row) => positions[row])];
-    return { slots: this.entries.append({ ...batch, columns }), positions };
+    return this.entries.append({ ...batch, columns });
   }
 
   /**
-   * The entries of each key's list after one position and up to another, in order and in bounded pieces that are not empty.
-   * It may evict the entries before each piece, so the caller holds no slot of theirs from one to the next.
+   * The entries of each key's list, in bounded pieces, with NO_SLOT for those that were removed. It may evict the entries
+   * before each piece, so the caller holds no slot of theirs from one to the next.
    */
-  *between(keys: Keys, afters: Float64Array, lasts: Float64Array): Generator<Walked> {
+  *entriesOf(keys: Keys, lengths: Float64Array): Generator<Slots> {
     const [origins, positions] = [new Int32Array(BATCH_ROWS), new Float64Array(BATCH_ROWS)];
     let length = 0;
     for (let key = 0; key < keys.length; key++) {
-      for (let position = afters[key] + 1; position <= lasts[key]; position++) {
+      for (let position = 1; position <= lengths[key]; position++) {
         origins[length] = key;
         positions[length++] = position;
         if (length < BATCH_ROWS) continue;
-        yield this.#find(keys, origins.slice(), positions);
+        yield this.#find(keys, origins, positions);
         length = 0;
       }
     }
     if (length > 0) yield this.#find(keys, origins.subarray(0, length), positions);
   }
 
-  #find(keys: Keys, origins: Int32Array, positions: Float64Array): Walked {
+  #find(keys: Keys, origins: Int32Array, positions: Float64Array): Slots {
     const { length } = origins;
     const columns = gatherColumns(this.kernel, keys.columns, origins);
     this.entries.cold?.trim();
     const position = integerColumn(BIGINT, length, (row) => positions[row]);
-    return { origins, slots: this.entries.find({ length, columns: [...columns, position] }) };
+    return this.entries.find({ length, columns: [...columns, position] });
   }
 }

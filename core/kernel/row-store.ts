@@ -118,13 +118,22 @@ export class RowStore implements StateTable {
   /**
    * For a store with no TTL: adds rows whose keys are known to be new, with their weights as their counts. It looks nothing
    * up, and they enter the hash table only if a key is ever looked for. They must be `index`ed before an index is used.
+   * If the key's columns come first, the batch may have only those.
    */
   append({ columns, weights, length }: Batch): Slots {
     const { kernel } = this;
-    this.#measure(this.#columns, columns);
+    const given = this.#fieldColumns.slice(0, columns.length);
+    const values = given.map((column) => columns[column]);
+    this.#measure(given, values);
     return kernel.call(() => {
-      const fields = kernel.putColumns(this.#fieldColumns.slice(0, -1).map((column) => columns[column]));
-      return kernel.intsAt(kernel.wasm.appendRows(this.address, fields, kernel.put(weights), length), length).slice();
+      const ids = kernel.wasm.appendRows(
+        this.address,
+        kernel.putColumns(values),
+        given.length,
+        kernel.put(weights),
+        length,
+      );
+      return kernel.intsAt(ids, length).slice();
     });
   }
 

@@ -105,7 +105,9 @@ export class Leaders implements Operator {
     const added = rowsWhere(all.length, (row) => seats[row] >= 0 && seats[row] < this.#places);
     if (added.length > 0) {
       const partitions = gatherColumns(kernel, pickColumns(all, partition).columns, added);
-      this.#store.findOrInsert({ length: added.length, columns: [...partitions, columnOver(INT, pick(seats, added))] });
+      const columns = [...partitions, columnOver(INT, pick(seats, added))];
+      // A seat that is empty has a count of 0.
+      this.#store.index(this.#store.append({ length: added.length, columns, weights: new Int32Array(added.length) }));
     }
     const contenders = rowsWhere(all.length, (row) => seats[row] >= 0);
     if (contenders.length === 0) return [];

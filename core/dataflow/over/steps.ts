@@ -20,8 +20,8 @@ export interface RunningCall {
   readonly column: number;
 }
 
-/** Rows in the order of their arrival, each with its partition's head and its position there. */
-export interface Arrivals {
+/** Rows in the order of their partitions, each with its partition's head and its position there. */
+export interface OrderedRows {
   readonly rows: RowsInStore;
   readonly heads: Slots;
   readonly positions: Float64Array;
@@ -34,9 +34,9 @@ export interface Stepped {
   readonly failed: Slots;
 }
 
-export function takeSteps(kernel: Kernel, store: RowStore, running: RunningCall, arrivals: Arrivals): Stepped {
+export function takeSteps(kernel: Kernel, store: RowStore, running: RunningCall, ordered: OrderedRows): Stepped {
   const { call, step, column } = running;
-  const { rows, heads, positions } = arrivals;
+  const { rows, heads, positions } = ordered;
   if (step === "position") return { results: positions, failed: new Int32Array(0) };
   const values = inputsOf(running, rows);
   const fallbacks = call.kind === "shift" && call.fallback !== null ? numbersAt(rows, call.fallback) : null;

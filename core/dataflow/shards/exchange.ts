@@ -6,7 +6,7 @@
 import { BATCH_ROWS, type Batch, byteSize, pickColumns } from "../../batch/batch.ts";
 import { ownCopyOf } from "../../batch/buffers.ts";
 import { concatBatches } from "../../batch/reshape.ts";
-import { pick } from "../../batch/selection.ts";
+import { pick, rowsByBucket } from "../../batch/selection.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { KEY_GROUPS, type KeyGroupRange, keyGroupsOf } from "../../kernel/key-groups.ts";
 import type { Route } from "../../physical/fragments.ts";
@@ -91,17 +91,10 @@ export class Exchange implements Disposable {
   }
 }
 
-/** A counting sort, which leaves out the shards that get no row. */
+/** It leaves out the shards that get no row. */
 function rowsByShard(keyGroups: Int32Array, shards: number): { readonly shard: number; readonly rows: Int32Array }[] {
   const shardOfGroup = Uint8Array.from({ length: KEY_GROUPS }, (_, group) => Math.floor((group * shards) / KEY_GROUPS));
-  const starts = new Int32Array(shards + 1);
-  for (let row = 0; row < keyGroups.length; row++) starts[shardOfGroup[keyGroups[row]] + 1]++;
-  for (let shard = 0; shard < shards; shard++) starts[shard + 1] += starts[shard];
-  const [sorted, next] = [new Int32Array(keyGroups.length), starts.slice()];
-  for (let row = 0; row < keyGroups.length; row++) sorted[next[shardOfGroup[keyGroups[row]]]++] = row;
-  const parts = Array.from({ length: shards }, (_, shard) => ({
-    shard,
-    rows: sorted.subarray(starts[shard], starts[shard + 1]),
-  }));
-  return parts.filter(({ rows }) => rows.length > 0);
+  return rowsByBucket(keyGroups.length, shards, (row) => shardOfGroup[keyGroups[row]])
+    .map((rows, shard) => ({ shard, rows }))
+    .filter(({ rows }) => rows.length > 0);
 }

@@ -43,7 +43,7 @@ export interface RankSpec extends Unary<Rank>, Pick<OperatorSpec, "forgets"> {
 }
 
 /** A row that enters a shortlist is compared with each of those that it passes. */
-const MOST_SHORTLIST_PLACES = 16;
+const MOST_SHORTLIST_PLACES = 32;
 
 export const rank = defineOperator({
   lower(node: Rank): RankSpec {

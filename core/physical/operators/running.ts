@@ -44,7 +44,7 @@ function fitsDouble(type: SqlType): boolean {
   return widthOf(type) > 0 && !(isTimestamp(type) && type.precision > SHORT_TIMESTAMP_PRECISION);
 }
 
-/** The head of a partition has its status, how many of its rows have been emitted, the order of the last, and the steps' numbers. */
+/** The head of a partition has its status, how many of its rows a flush has taken, the order of the last, and the steps' numbers. */
 export function runningTablesOf({ input, partition, order, calls }: Unary<Over>): StateSchemas {
   const last = typesAt(
     input,

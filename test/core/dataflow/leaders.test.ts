@@ -66,7 +66,7 @@ test.each([1, 3])("the first %d of more partitions than the processor's cache ho
 });
 
 test("whatever needs the rows beyond the last rank keeps the general variant", () => {
-  const others = [{ ranking: "RANK" }, { first: 2, last: 2 }, { last: 17 }, { last: 2, ttlMs: 1 }].map((one) =>
+  const others = [{ ranking: "RANK" }, { first: 2, last: 2 }, { last: 33 }, { last: 2, ttlMs: 1 }].map((one) =>
     nodeOf(one),
   );
   for (const node of [...others, nodeOf({}, "retract")]) expect(lowerNode(node).variant).toBe("updating");

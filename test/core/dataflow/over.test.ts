@@ -310,6 +310,23 @@ describe("over an input with no deletes", () => {
     expect([driver.output.changes, rowCounts()]).toEqual([10, [4, 4]]);
   });
 
+  test("the rows of one commit stay in their lists, whatever their order", () => {
+    const driver = new OperatorDriver(overOf([by(1)], [total], appending), [types]);
+    const times = Array.from({ length: 5000 }, (_, row) => (row * 7) % 5000);
+    const rows = driver
+      .push(0, rowsAt("a", times))
+      .push(0, rowsAt("b", [2, 1]))
+      .commit();
+    expect(rows.filter(([, time, , , , sum]) => sum === time + 1)).toHaveLength(5000);
+    expect([driver.output.changes, driver.operator.state.rows.rowCount]).toEqual([5002, 0]);
+  });
+
+  test("a tie that a flush meets after it has emitted part of the partition", () => {
+    const driver = new OperatorDriver(overOf([by(1)], [total], appending), [types]);
+    const rows = driver.push(0, rowsAt("a", [4095, ...Array(4100).keys()])).commit();
+    expect(rows.slice(4094, 4098).map((row) => row[5])).toEqual([4095, 4097, 4097, 4098]);
+  });
+
   test("a partition of many batches is moved a piece at a time", () => {
     const storage = Object.assign(new MemoryStorage(), { budgetBytes: 0 });
     const driver = new OperatorDriver(overOf([by(1)], [total], appending), [types], "UTC", storage);

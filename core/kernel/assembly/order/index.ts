@@ -3,5 +3,5 @@ export { afterUnmarked, firstOfEachGroup } from "./earliest";
 export { orderKeys } from "./keys";
 export { assignSeats, beginContest, enteredSlots, replaceLeaders, seatLeaders, withdrawnRows } from "./leaders";
 export { rankRows } from "./ranking";
-export { advanceOrder, runValues } from "./running";
+export { advanceOrder, areInOrder, runValues } from "./running";
 export { findRunStarts, sortKeys } from "./sort";

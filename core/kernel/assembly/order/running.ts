@@ -2,7 +2,9 @@
 import { intAt } from "../columns/column";
 import { roundingError, setPresent } from "../state/accumulate";
 import { assignCell, compareRows } from "../state/cells";
+import { BLOCK_ROWS } from "../state/hash-index";
 import { cellOf, fieldAt, isPresent, itemAt, knownSlotAt, lengthOf, SLOT_BYTES } from "../state/layout";
+import { prefetchRows } from "../state/prefetch";
 import { append, newList, noteChange } from "../state/slots";
 import { stageRows } from "../state/transpose";
 
@@ -17,12 +19,21 @@ const enum Step {
   Previous,
 }
 
+/** Whether no row comes before the one ahead of it in the array. */
+export function areInOrder(table: usize, order: usize, ids: usize, rows: i32): bool {
+  for (let i = 1; i < rows; i++) {
+    if (compareRows(table, order, lengthOf(order), knownSlotAt(ids, i - 1), knownSlotAt(ids, i)) > 0) return false;
+  }
+  return true;
+}
+
 /**
- * Keeps in `fields` the values of each partition's last row in `order`. Returns a list of the ids for the rows that do not
- * come after it. A row whose f64 position is 1 is the first of its partition.
+ * Counts each partition's rows in a BIGINT field, and gives each row's number in the f64 array `positions`. Keeps in `fields`
+ * the values of its last row in `order`, and returns a list of the ids for the rows that do not come after that.
  */
 export function advanceOrder(
   table: usize,
+  countNumber: i32,
   fields: usize,
   order: usize,
   columns: usize,
@@ -31,15 +42,18 @@ export function advanceOrder(
   rows: i32,
 ): usize {
   const stride = load<usize>(table, SLOT_BYTES);
+  const counter = fieldAt(table, countNumber);
   const behind = newList(rows);
   for (let i = 0, row = stageRows(table, fields, columns, rows); i < rows; i++, row += stride) {
+    if (i % BLOCK_ROWS === 0) prefetchRows(table, ids + ((<usize>i) << 2), min(rows - i, BLOCK_ROWS));
     const slot = knownSlotAt(ids, i);
-    if (load<f64>(positions + ((<usize>i) << 3)) > 1 && compareRows(table, order, lengthOf(order), row, slot) <= 0) {
-      append(behind, intAt(ids, i));
-      continue;
-    }
-    for (let f = 0; f < lengthOf(fields); f++) assignCell(table, slot, row, fieldAt(table, itemAt(fields, f)));
+    const position = load<i64>(cellOf(slot, counter)) + 1;
+    store<i64>(cellOf(slot, counter), position);
+    store<f64>(positions + ((<usize>i) << 3), <f64>position);
+    setPresent(slot, counter);
     noteChange(table, slot);
+    if (position > 1 && compareRows(table, order, lengthOf(order), row, slot) <= 0) append(behind, intAt(ids, i));
+    else for (let f = 0; f < lengthOf(fields); f++) assignCell(table, slot, row, fieldAt(table, itemAt(fields, f)));
   }
   return behind;
 }

@@ -79,6 +79,15 @@ export function prefetchPaths(index: usize, groups: usize, ids: usize, count: i3
   keepAlive(loaded);
 }
 
+/** Loads both ends of each of a block of rows. */
+export function prefetchRows(table: usize, ids: usize, count: i32): void {
+  if (!isLarge(table)) return;
+  const lastByte = load<usize>(table, SLOT_BYTES) - 1;
+  let loaded: u32 = 0;
+  for (let i = 0; i < count; i++) loaded ^= load<u8>(knownSlotAt(ids, i)) ^ load<u8>(knownSlotAt(ids, i) + lastByte);
+  keepAlive(loaded);
+}
+
 /** Loads the long strings outside the keys of a block of rows. */
 export function prefetchStrings(table: usize, ids: usize, count: i32): void {
   if (!isLarge(table) || load<u32>(table, LONG_STRING_BYTES) === 0) return;

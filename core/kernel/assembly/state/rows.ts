@@ -19,7 +19,6 @@ import {
   BUCKETS,
   COUNT,
   clearBits,
-  FIELD_COUNT,
   FIRST_INDEX,
   FLAGS,
   Flag,
@@ -143,17 +142,17 @@ export function indexRows(table: usize, ids: usize, count: i32): void {
 }
 
 /** Adds rows whose keys are new, each with its weight as its count, and returns their ids. They join no index yet. */
-export function appendRows(table: usize, columns: usize, weights: usize, rows: i32): usize {
+export function appendRows(table: usize, columns: usize, fields: i32, weights: usize, rows: i32): usize {
   const stride = load<usize>(table, SLOT_BYTES);
   const ids = scratch((<usize>rows) << 2);
-  for (let i = 0, row = stageNewRows(table, columns, rows); i < rows; i++, row += stride) {
+  for (let i = 0, row = stageNewRows(table, columns, fields, rows); i < rows; i++, row += stride) {
     const slot = takeSlot(table);
     store<u8>(row, load<u8>(slot, FLAGS), FLAGS);
     store<i64>(row, weightAt(weights, i), COUNT);
     for (let at: usize = 0; at < stride; at += 8) store<u64>(slot + at, load<u64>(row + at));
     setIntAt(ids, i, idOf(slot));
   }
-  for (let f = 0; f < load<i32>(table, FIELD_COUNT); f++) {
+  for (let f = 0; f < fields; f++) {
     const field = fieldAt(table, f);
     if (load<i32>(field, PHYSICAL) !== Physical.Bytes) continue;
     for (let i = 0; i < rows; i++) ownCell(table, knownSlotAt(ids, i), field);

@@ -21,7 +21,6 @@ import { scratch, zeroedScratch } from "../columns/memory";
 import { MAX_SHORT_BYTES, stageString, stringLength, stringStart } from "./cells";
 import {
   CELL,
-  FIELD_COUNT,
   FOLDS_ZERO,
   fieldAt,
   HASH,
@@ -67,11 +66,11 @@ export function stageRows(table: usize, fields: usize, columns: usize, rows: i32
   return staged;
 }
 
-/** The same with a column for every field, and the hash of the key. */
-export function stageNewRows(table: usize, columns: usize, rows: i32): usize {
+/** The same with a column for each of the first so many fields, and the hash of the key. */
+export function stageNewRows(table: usize, columns: usize, fields: i32, rows: i32): usize {
   const stride = load<usize>(table, SLOT_BYTES);
   const staged = zeroedRows(rows, stride);
-  for (let i = 0; i < load<i32>(table, FIELD_COUNT); i++) {
+  for (let i = 0; i < fields; i++) {
     stageColumn(fieldAt(table, i), columnAt(columns, i), staged, stride, rows, i < load<i32>(table, KEY_FIELDS));
   }
   return staged;
