@@ -8,7 +8,9 @@ import type { ParsedStatement } from "../../core/sql/grammar/parser.ts";
 import type { Semantics } from "../../core/types/semantics.ts";
 import type { ConnectorTable, Options } from "../connectors/connector/connector.ts";
 import type { Position, SourceSummary } from "../connectors/connector/source.ts";
-import { ChunkDecoder, tryClaim } from "../connectors/filesystem/decoding/chunk.ts";
+import { ChunkDecoder } from "../connectors/filesystem/decoding/chunk.ts";
+import { ArrivalDecoder } from "../connectors/kafka/source/arrival-decoder.ts";
+import { type Collected, type DecodingTask, type Piece, tryClaim } from "../connectors/reading/decoding-ahead.ts";
 import { buffersOfPiece, Precomputers } from "../connectors/reading/precomputing.ts";
 import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
 import { type EncodingRequest, encodeHere } from "../results/encoding.ts";
@@ -18,7 +20,7 @@ import type { SegmentDraft } from "../storage/tables/segment.ts";
 import { encodeFile } from "../storage/tables/segment-file.ts";
 import { Lock } from "../system/locks.ts";
 import { newKernel } from "../system/wasm-modules.ts";
-import type { Task } from "../workers/task.ts";
+import type { Task, TaskControl } from "../workers/task.ts";
 import type { TaskWorker } from "../workers/worker.ts";
 import {
   type Publication,
@@ -101,7 +103,19 @@ export function createTasks(machine: WorkerContext): Tasks {
   const spentKernels: Kernel[] = [];
   // Chunks are decoded one at a time, so that the reader can still claim those that wait.
   const decoderLock = new Lock();
-  let decoder: ChunkDecoder | undefined;
+  const chunkDecoder = lazily(() => new ChunkDecoder(newKernel(), machine));
+  const arrivalDecoder = lazily(() => new ArrivalDecoder(newKernel()));
+  const decodeAhead = <Result extends Collected<Piece>>(
+    { claim }: DecodingTask,
+    { handOver }: Pick<TaskControl, "handOver">,
+    decode: () => Promise<Result | undefined>,
+  ): Promise<Result | undefined | "taken"> =>
+    decoderLock.exclusive(async () => {
+      if (!tryClaim(claim)) return "taken";
+      const decoded = await decode();
+      if (decoded) handOver?.(decoded.pieces.flatMap(buffersOfPiece));
+      return decoded;
+    });
   let precomputers: Precomputers | undefined;
   let loadedPlanner: PlannerWorker | undefined;
   // Few threads ever plan, so the others start without the planner.
@@ -125,14 +139,8 @@ export function createTasks(machine: WorkerContext): Tasks {
     pinStart: async ({ table, ...semantics }) => sourceOf(table).pinStart?.(table, { ...machine, ...semantics }) ?? {},
     provideSink: ({ table, ...semantics }) => sinkOf(table).provide(table, { ...machine, ...semantics }),
     dropSink: async ({ table, ...semantics }) => sinkOf(table).drop?.(table, { ...machine, ...semantics }),
-    decode: (task, { signal, handOver }) =>
-      decoderLock.exclusive(async () => {
-        decoder ??= new ChunkDecoder(newKernel(), machine);
-        if (!tryClaim(task.claim)) return "taken";
-        const decoded = await decoder.decode(task, signal);
-        if (decoded) handOver?.(decoded.pieces.flatMap(buffersOfPiece));
-        return decoded;
-      }),
+    decode: (task, control) => decodeAhead(task, control, () => chunkDecoder().decode(task, control.signal)),
+    decodeArrival: (task, control) => decodeAhead(task, control, () => arrivalDecoder().decode(task, control.signal)),
     precompute: ({ work, batches }, { signal, handOver }) =>
       decoderLock.exclusive(async () => {
         precomputers ??= new Precomputers(newKernel());
@@ -192,5 +200,13 @@ export function createTasks(machine: WorkerContext): Tasks {
       jobs.delete(jobId);
       await runner?.close();
     },
+  };
+}
+
+function lazily<T>(make: () => T): () => T {
+  let made: T | undefined;
+  return () => {
+    made ??= make();
+    return made;
   };
 }

@@ -3,6 +3,7 @@ import { expect, test } from "bun:test";
 import { TestEngine } from "../support/engine.ts";
 import { KafkaStandIn } from "../support/kafka-stand-in.ts";
 import { seeded } from "../support/random.ts";
+import { withSideWorker } from "../support/side-worker.ts";
 
 const FIRST = Number(process.env.SEED ?? 1);
 const SEEDS = Number(process.env.SEEDS ?? (process.env.SEED ? 1 : 3));
@@ -15,6 +16,7 @@ test.each(Array.from({ length: SEEDS }, (_, index) => FIRST + index))(
   "seed %i reads each record once",
   async (seed) => {
     // Fetches race with the steps, so they draw from a sequence of their own.
+    if (seed % 2 === 0) withSideWorker();
     const [random, weather] = [seeded(seed), seeded(-seed)];
     using broker = await KafkaStandIn.start();
     broker.disturb = (bytes) =>

@@ -1,5 +1,5 @@
 import { onTestFinished, spyOn } from "bun:test";
-import { tryClaim } from "../../runtime/connectors/filesystem/decoding/chunk.ts";
+import { tryClaim } from "../../runtime/connectors/reading/decoding-ahead.ts";
 import * as tasks from "../../runtime/execution/tasks.ts";
 import { LIMITS } from "../../runtime/system/limits.ts";
 import { buffersToMove } from "../../runtime/workers/protocol.ts";
@@ -15,7 +15,7 @@ export function withSideWorker(limits) {
     const side = createTasks(machine);
     async function call(name, request, { signal = new AbortController().signal, handOver = [] } = {}) {
       const moved = [];
-      if (name === "decode") tryClaim(request.claim);
+      if (request.claim) tryClaim(request.claim);
       const sent = name === "precompute" ? structuredClone(request, { transfer: buffersToMove(handOver) }) : request;
       const own = { ...sent, claim: new Int32Array(1) };
       const result = await side[name](own, { signal, handOver: (parts) => moved.push(...parts) });

@@ -1,5 +1,6 @@
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { DecodingTasks } from "../../connectors/filesystem/decoding/shared-scan.ts";
+import type { ArrivalTasks } from "../../connectors/kafka/source/arrival-queue.ts";
 import type { MergingTasks } from "../../storage/state/merge.ts";
 import type { EncodingTasks } from "../../storage/tables/segment.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
@@ -7,7 +8,7 @@ import type { ShardContext } from "../shards/shard-messages.ts";
 import type { PrecomputingTasks } from "./handing-out.ts";
 
 /** The tasks with which a side worker helps another worker. */
-export interface SideTasks extends DecodingTasks, EncodingTasks, MergingTasks, PrecomputingTasks {}
+export interface SideTasks extends DecodingTasks, ArrivalTasks, EncodingTasks, MergingTasks, PrecomputingTasks {}
 
 /** What all the tasks of one worker share. */
 export interface WorkerContext extends ShardContext {

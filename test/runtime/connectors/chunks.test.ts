@@ -3,8 +3,8 @@ import { appendFileSync, mkdirSync, renameSync, rmSync, writeFileSync } from "no
 import { batchOf, valuesOf } from "../../../core/batch/values.ts";
 import { encodeParquet } from "../../../core/formats/parquet/writer.ts";
 import { BIGINT, INT, notNull, STRING } from "../../../core/types/sql-type.ts";
-import { tryClaim } from "../../../runtime/connectors/filesystem/decoding/chunk.ts";
 import { CHUNK_BYTES } from "../../../runtime/connectors/filesystem/decoding/text-rows.ts";
+import { tryClaim } from "../../../runtime/connectors/reading/decoding-ahead.ts";
 import { openSource } from "../../../runtime/execution/io/open-source.ts";
 import { threadProgram } from "../../../runtime/execution/thread-program.ts";
 import { Workers } from "../../../runtime/services/workers.ts";

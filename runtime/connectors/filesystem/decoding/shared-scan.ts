@@ -13,17 +13,10 @@ import { mergeReads, type RelationRead } from "../../../../core/plan/reads.ts";
 import { LIMITS } from "../../../system/limits.ts";
 import type { Task } from "../../../workers/task.ts";
 import type { TaskWorker } from "../../../workers/worker.ts";
+import { type Decoding, newClaim, tryClaim } from "../../reading/decoding-ahead.ts";
 import { LONGEST_PRECOMPUTING_MS } from "../../reading/precomputing.ts";
 import { versionKey } from "../table/file-position.ts";
-import {
-  type Chunk,
-  type ChunkDecoder,
-  type ChunkTask,
-  type DecodedChunk,
-  type Decoding,
-  newClaim,
-  tryClaim,
-} from "./chunk.ts";
+import type { Chunk, ChunkDecoder, ChunkTask, DecodedChunk } from "./chunk.ts";
 import { storedColumns } from "./file-rows.ts";
 
 export interface DecodingTasks {

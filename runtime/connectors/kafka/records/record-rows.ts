@@ -10,11 +10,25 @@ import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
 import { physicalKey } from "../../../../core/plan/table-schema.ts";
 import { type Semantics, semanticsOf } from "../../../../core/types/semantics.ts";
 import type { SourceRequest } from "../../connector/source.ts";
+import type { Piece } from "../../reading/decoding-ahead.ts";
 import { WriterSchemas } from "../../reading/schema-registry.ts";
-import type { TopicPartition } from "../protocol/protocol.ts";
+import { partitionName, type TopicPartition } from "../protocol/protocol.ts";
 import { headersOf, type Records } from "../protocol/record-scan.ts";
 import { READABLE_METADATA, VALUE_PREFIX } from "./metadata.ts";
 import { OPERATION_HEADER, Operation, type Part, type RecordLayout } from "./record-layout.ts";
+
+type RowsRequest = Pick<SourceRequest, "table" | "read" | "kernel" | "hasSkipped">;
+
+/** The rows of some records, and where their partition stands after them. */
+export interface RecordPiece extends Piece {
+  readonly nextOffset: number;
+  readonly leaderEpoch: number;
+  readonly context: string;
+}
+
+export function placeOf({ offsets }: Records, record: number, source: TopicPartition): string {
+  return `the record at offset ${offsets[record]} in ${partitionName(source)}`;
+}
 
 interface PartReader {
   /** Those of the part's columns that the query reads. */
@@ -43,7 +57,7 @@ export class RecordRows {
 
   constructor(
     private readonly layout: RecordLayout,
-    request: SourceRequest,
+    request: RowsRequest,
     semantics: Semantics,
   ) {
     this.#kernel = request.kernel;
@@ -55,8 +69,22 @@ export class RecordRows {
     this.#value = partReader(layout.value, wanted, formatKeys, request, semantics);
   }
 
-  /** Throws a DecodeError whose offset is the number of a bad record. */
-  async read(records: Records, source: TopicPartition, context?: string): Promise<Omit<MessageRows, "origins">> {
+  /** Of one or more records. Throws a DecodeError whose offset is the number of a bad one. */
+  async pieceOf(records: Records, source: TopicPartition, context: string): Promise<RecordPiece> {
+    const { batch, skippedRows, ignored, ...after } = await this.#read(records, source, context);
+    const last = records.offsets.length - 1;
+    return {
+      batch: batch.length > 0 ? batch : null,
+      arrivedMs: records.timestampsMs[0],
+      skippedRows,
+      skipSamples: ignored.map(({ offset, message }) => ({ place: placeOf(records, offset, source), cause: message })),
+      nextOffset: records.offsets[last] + 1,
+      leaderEpoch: records.leaderEpochs[last],
+      context: after.context || context,
+    };
+  }
+
+  async #read(records: Records, source: TopicPartition, context: string): Promise<Omit<MessageRows, "origins">> {
     const hasTombstones = this.layout.deletesBy === "tombstone" && records.values.lengths.includes(-1);
     const keys = await this.#key?.read(records.keys);
     const values = await (hasTombstones ? this.#readBodies(records.values) : this.#value.read(records.values, context));
@@ -125,7 +153,7 @@ function partReader(
   part: Part,
   wanted: readonly string[],
   metadata: readonly string[],
-  { table, read, kernel, hasSkipped }: SourceRequest,
+  { table, read, kernel, hasSkipped }: RowsRequest,
   semantics: Semantics,
 ): PartReader {
   const columns = wanted.filter((name) => part.columns.includes(name));

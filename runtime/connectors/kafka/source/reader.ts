@@ -3,16 +3,18 @@
 import type { Partitions } from "../../../../core/dataflow/time/partition-watermarks.ts";
 import { UserError } from "../../../../core/errors.ts";
 import { DecodeError } from "../../../../core/formats/format/decoder.ts";
+import { LIMITS } from "../../../system/limits.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
 import { Cluster } from "../client/cluster.ts";
 import { endOf, listOffsets, type Offsets, offsetsAt } from "../client/offsets.ts";
-import { foldedCrc32c } from "../protocol/hashes.ts";
 import { partitionName, partitionOf, splitOf, type TopicIds, type TopicPartition } from "../protocol/protocol.ts";
-import { type Arrival, explained, type Records, scanRecords, sliceRecords } from "../protocol/record-scan.ts";
-import { RecordRows } from "../records/record-rows.ts";
+import { explained, type Records, scanRecords, sliceRecords } from "../protocol/record-scan.ts";
+import { placeOf, type RecordPiece, RecordRows } from "../records/record-rows.ts";
 import { isMoving } from "../settings/scan-settings.ts";
 import type { KafkaSettings } from "../settings/settings.ts";
+import { scanRangeOf } from "./arrival-decoder.ts";
+import { ArrivalQueue, type QueueContext } from "./arrival-queue.ts";
 import { Discovery } from "./discovery.ts";
 import { type Fetched, fetchRound } from "./fetch.ts";
 import { GroupMirror } from "./group-mirror.ts";
@@ -27,7 +29,9 @@ const AFTER_RECREATION =
   "A table keeps the old topic's rows, which cannot be read again. ALTER MATERIALIZED TABLE … REBUILD replaces them " +
   "with the new topic's, and RESUME WITH ('scan.skip-failed' = 'true') keeps both.";
 
-type Progress = Partial<Pick<SourcePiece, "batch" | "skippedRows" | "skipSamples" | "skipNote" | "arrivedMs">>;
+type Progress = Partial<
+  Pick<SourcePiece, "batch" | "precomputed" | "skippedRows" | "skipSamples" | "skipNote" | "arrivedMs">
+>;
 
 export class TopicReader implements SourceReader {
   ended = false;
@@ -36,6 +40,7 @@ export class TopicReader implements SourceReader {
   readonly #discovery: Discovery;
   readonly #longPoll: LongPoll;
   readonly #rows: RecordRows;
+  readonly #queue: ArrivalQueue;
   readonly #mirror: GroupMirror | undefined;
   readonly #positions: Map<string, OffsetPosition>;
   readonly #states = new Map<string, "unread" | "read" | "ended">();
@@ -49,7 +54,7 @@ export class TopicReader implements SourceReader {
   constructor(
     private readonly settings: KafkaSettings,
     private readonly request: SourceRequest,
-    context: ConnectorContext,
+    context: ConnectorContext & QueueContext,
   ) {
     const { groupId, mirrorsOffsets } = settings.scan;
     this.partitions = { states: this.#states };
@@ -57,6 +62,7 @@ export class TopicReader implements SourceReader {
     this.#discovery = new Discovery(this.#cluster, settings, context.clock);
     this.#longPoll = new LongPoll(settings, () => new Cluster(settings.client, context));
     this.#rows = new RecordRows(settings.layout, request, context);
+    this.#queue = new ArrivalQueue(request, context);
     this.#mirror = groupId && mirrorsOffsets && !request.snapshot ? new GroupMirror(this.#cluster, groupId) : undefined;
     this.#positions = new Map(request.positions as ReadonlyMap<string, OffsetPosition>);
     this.#skipsFailed = request.skipFailed ?? false;
@@ -110,6 +116,7 @@ export class TopicReader implements SourceReader {
   }
 
   async close(): Promise<void> {
+    this.#queue.clear();
     this.#longPoll.close();
     await this.#mirror?.settle();
     this.#cluster.close();
@@ -169,11 +176,12 @@ export class TopicReader implements SourceReader {
   }
 
   async *#readAll(): AsyncGenerator<SourcePiece> {
-    /** From the positions, or from past what has arrived but is yet to be read. */
-    const fetchPast = (arrivals: ReadonlyMap<string, Arrival>): Promise<Fetched[]> => {
+    const queue = this.#queue;
+    /** From the position, or from past what has arrived but is yet to be read. */
+    const nextOffsetOf = (split: string): number => queue.lastOf(split)?.nextOffset ?? this.#positionOf(split).offset;
+    const fetchNext = (): Promise<Fetched[]> => {
       const wanted = [...this.#ends].flatMap(([split, end]) => {
-        const { offset, topicId } = this.#positionOf(split);
-        const fetchOffset = arrivals.get(split)?.nextOffset ?? offset;
+        const [fetchOffset, { topicId }] = [nextOffsetOf(split), this.#positionOf(split)];
         return fetchOffset < end ? { ...partitionOf(split), fetchOffset, topicId } : [];
       });
       const round = fetchRound(this.#cluster, this.settings.scan, wanted);
@@ -181,68 +189,75 @@ export class TopicReader implements SourceReader {
       round.catch(() => {});
       return round;
     };
-    for (let ahead = fetchPast(new Map()); this.#states.values().some((state) => state === "unread"); ) {
-      const arrivals = new Map<string, Arrival>();
-      for (const { arrival, ...partition } of await ahead) {
-        const split = splitOf(partition);
-        const { leaderEpoch = -1 } = this.#positionOf(split);
-        const followsOn = arrival && (leaderEpoch < 0 || arrival.firstEpoch === leaderEpoch);
-        const gap = followsOn ? undefined : await this.#findGap(split);
-        if (gap) yield this.#skip(split, gap);
-        else if (arrival) arrivals.set(split, arrival);
-        else throw new Error(`The leader of ${partitionName(partition)} is still catching up.`);
+    const followsOn = ({ arrival, ...partition }: Fetched): boolean => {
+      const split = splitOf(partition);
+      const leaderEpoch = queue.lastOf(split)?.lastEpoch ?? this.#positionOf(split).leaderEpoch ?? -1;
+      return arrival !== undefined && (leaderEpoch < 0 || arrival.firstEpoch === leaderEpoch);
+    };
+    const needsHelp = this.#recordsTotal * USUAL_RECORD_BYTES >= LIMITS.readAheadBytes;
+    queue.clear();
+    for (let ahead = fetchNext(); this.#states.values().some((state) => state === "unread"); ) {
+      // What has arrived is read before a failure is reported, or a gap is looked for.
+      const isUsual = await ahead.then(
+        (round) => round.length > 0 && round.every(followsOn),
+        () => false,
+      );
+      while (!isUsual && !queue.isEmpty) yield* this.#readFirst();
+      for (const fetched of await ahead) {
+        const [split, { arrival }] = [splitOf(fetched), fetched];
+        const gap = followsOn(fetched) ? undefined : await this.#findGap(split);
+        if (gap) {
+          yield this.#skip(split, gap);
+          continue;
+        }
+        if (!arrival) throw new Error(`The leader of ${partitionName(fetched)} is still catching up.`);
+        const [fromOffset, toOffset] = [nextOffsetOf(split), Math.min(arrival.nextOffset, this.#endOf(split))];
+        queue.add({ split, arrival, fromOffset, toOffset, context: this.#contextOf(split) }, needsHelp);
       }
       // The brokers work on the next round while we decode this one.
-      ahead = fetchPast(arrivals);
-      for (const [split, arrival] of arrivals) yield* this.#readArrival(split, arrival);
+      ahead = fetchNext();
+      while (queue.isFull) yield* this.#readFirst();
     }
   }
 
-  async *#readArrival(split: string, { batches, nextOffset, lastEpoch }: Arrival): AsyncGenerator<SourcePiece> {
-    const toOffset = Math.min(nextOffset, this.#endOf(split));
-    const crc32c = (bytes: Uint8Array): number => foldedCrc32c(this.request.kernel, bytes);
-    const range = {
-      fromOffset: this.#positionOf(split).offset,
-      toOffset,
-      ...(this.settings.scan.checksCrcs && { crc32c }),
-    };
+  async *#readFirst(): AsyncGenerator<SourcePiece> {
+    const { split, arrival, toOffset, context, pieces } = await this.#queue.take();
+    for (const piece of context === this.#contextOf(split) ? pieces : []) yield this.#pass(split, piece);
+    const range = scanRangeOf(this.settings.scan, this.request.kernel, this.#positionOf(split).offset, toOffset);
     try {
+      const batches = range.fromOffset < toOffset ? arrival.batches : [];
       for (const records of scanRecords(batches, range)) yield* this.#readRecords(split, records);
     } catch (error) {
       throw explained(error, partitionOf(split));
     }
     // What is left are markers, aborted records, and offsets that compaction has emptied.
     if (this.#positionOf(split).offset < toOffset) {
-      yield this.#advance(split, toOffset, toOffset === nextOffset ? lastEpoch : -1, {});
+      yield this.#advance(split, toOffset, toOffset === arrival.nextOffset ? arrival.lastEpoch : -1, {});
     }
   }
 
   async *#readRecords(split: string, records: Records): AsyncGenerator<SourcePiece> {
-    const { offsets, leaderEpochs } = records;
+    const { offsets } = records;
     if (offsets.length === 0) return;
-    const outcome = await this.#rows
-      .read(records, partitionOf(split), this.#positionOf(split).context)
-      .catch((error) => {
-        if (error instanceof DecodeError) return error;
-        throw error;
-      });
-    const placeOf = (record: number): string =>
-      `the record at offset ${offsets[record]} in ${partitionName(partitionOf(split))}`;
-    if (!(outcome instanceof DecodeError)) {
-      const { batch, context, skippedRows, ignored } = outcome;
-      if (context !== "") this.#positions.set(split, { ...this.#positionOf(split), context });
-      return yield this.#advance(split, offsets[offsets.length - 1] + 1, leaderEpochs[offsets.length - 1], {
-        batch: batch.length > 0 ? batch : null,
-        arrivedMs: records.timestampsMs[0],
-        skippedRows,
-        skipSamples: ignored.map(({ offset, message }) => ({ place: placeOf(offset), cause: message })),
-      });
-    }
+    const outcome = await this.#rows.pieceOf(records, partitionOf(split), this.#contextOf(split)).catch((error) => {
+      if (error instanceof DecodeError) return error;
+      throw error;
+    });
+    if (!(outcome instanceof DecodeError)) return yield this.#pass(split, outcome);
     const bad = outcome.offset;
     yield* this.#readRecords(split, sliceRecords(records, 0, bad));
-    const note = `Cannot read ${placeOf(bad)}: ${outcome.message}`;
+    const note = `Cannot read ${placeOf(records, bad, partitionOf(split))}: ${outcome.message}`;
     yield this.#skip(split, { note, nextOffset: offsets[bad] + 1, skippedRows: 1 });
     yield* this.#readRecords(split, sliceRecords(records, bad + 1, offsets.length));
+  }
+
+  #pass(split: string, { nextOffset, leaderEpoch, context, ...progress }: RecordPiece): SourcePiece {
+    if (context !== "") this.#positions.set(split, { ...this.#positionOf(split), context });
+    return this.#advance(split, nextOffset, leaderEpoch, progress);
+  }
+
+  #contextOf(split: string): string {
+    return this.#positionOf(split).context ?? "";
   }
 
   #findGap(split: string): Promise<Gap | undefined> {

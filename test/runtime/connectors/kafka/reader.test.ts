@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { TestEngine } from "../../../support/engine.ts";
 import { KafkaStandIn } from "../../../support/kafka-stand-in.ts";
+import { withSideWorker } from "../../../support/side-worker.ts";
 import { openSource, pollLines, tableOf } from "../../../support/sources.ts";
 
 const numbers = (...values) => values.map((n) => ({ n }));
@@ -88,4 +89,26 @@ test("passing over a truncation goes on where the two logs part", async () => {
   expect((await engine.refusal("FLUSH")).message).toContain("The offsets 1 to 1 of partition 0");
   await engine.sql("ALTER MATERIALIZED TABLE m RESUME WITH ('scan.skip-failed' = 'true')");
   expect(await flushed(engine)).toEqual([1, 2, 3, 4]);
+});
+
+test("side workers decode a backlog in each partition's order, and leave a bad record to the reader", async () => {
+  const counts = withSideWorker();
+  using broker = await KafkaStandIn.start();
+  const logs = broker.create("t", 2);
+  for (let n = 0; n < 120; n += 2) logs[n % 3 === 0 ? 0 : 1].append(numbers(n, n === 70 ? "seventy" : n + 1));
+  const engine = await TestEngine.open();
+  broker.disturb = (bytes) => bytes.subarray(0, 200);
+  await engine.sql(`CREATE TABLE t (n INT, p INT METADATA FROM 'partition') ${broker.with({ topic: "t" })}`);
+  const lenient = "t /*+ OPTIONS('json.ignore-parse-errors' = 'true') */";
+  const expected = [...Array(120).keys()].filter((n) => n !== 71);
+  const rows = await engine.sql(`SELECT p, n FROM ${lenient} WHERE n >= 0`);
+  expect(rows.toSorted(([a], [b]) => a - b).map(([, n]) => n)).toEqual(
+    [0, 1].flatMap((p) => expected.filter((n) => Number(n % 6 > 1) === p)),
+  );
+  expect(counts.precomputed).toBeGreaterThan(10);
+
+  await engine.sql("CREATE MATERIALIZED TABLE m FRESHNESS = INTERVAL '1' SECOND AS SELECT SUM(n) AS n FROM t");
+  expect((await engine.refusal("FLUSH")).message).toContain("the record at offset 47 in partition 1");
+  await engine.sql("ALTER MATERIALIZED TABLE m RESUME WITH ('scan.skip-failed' = 'true')");
+  expect(await flushed(engine)).toEqual([expected.reduce((sum, n) => sum + n)]);
 });
