@@ -10,6 +10,7 @@ import { DUCKDB_VERSION, NativeDuckDb } from "./engines/duckdb.ts";
 import { Flink } from "./engines/flink.ts";
 import { describe, Results } from "./report/results.ts";
 import { tableOf } from "./report/tables.ts";
+import { tpchChanges } from "./tpch/changes.ts";
 import { tpchContinuous } from "./tpch/continuous.ts";
 import { tpchFull } from "./tpch/full.ts";
 import { formats } from "./wide/formats.ts";
@@ -46,6 +47,7 @@ const WORKLOADS = [
   fullRefresh,
   tpchFull,
   tpchContinuous,
+  tpchChanges,
   partitionRefresh,
   ...interfaces,
   latency,

@@ -16,7 +16,11 @@ const SEEDS_PER_ROUND = 1000;
  * Runs the queries that have these numbers. Each depends on the seed and its own number alone, as do the data. `shards`
  * has how many the CONTINUOUS tables run in at each commit. Such a round leaves the trials' FULL tables out.
  */
-export async function playRound(seed, numbers, { shards, memory, onBinary = Boolean(process.env.BINARY) } = {}) {
+export async function playRound(
+  seed,
+  numbers,
+  { shards, memory, generate = randomQuery, onBinary = Boolean(process.env.BINARY) } = {},
+) {
   const random = seeded(seed);
   const commits = commitsOf(random, shards?.length ?? COMMITS);
   const restartBefore = 1 + random.below(commits.length - 1);
@@ -24,7 +28,7 @@ export async function playRound(seed, numbers, { shards, memory, onBinary = Bool
   const trials = numbers.map((number) => ({
     number,
     hasFull: !shards,
-    ...randomQuery(seed * SEEDS_PER_ROUND + number),
+    ...generate(seed * SEEDS_PER_ROUND + number),
   }));
   const failures = [];
 
@@ -49,6 +53,7 @@ export async function playRound(seed, numbers, { shards, memory, onBinary = Bool
       if (index === 0) await db.sql(creation(trial, shards?.[0]));
       else if (trial.hasFull) await db.sql(`ALTER MATERIALIZED TABLE ${tablesOf(trial)[1]} REFRESH`);
       await compare(db, oracle, trial, index === commits.length - 1);
+      if (index === 0 && trial.isCosted) trial.wasRewritten = await isRewritten(db, trial);
       trial.wasSharded ||= shards && (await db.value(about(trial, "shards", "materialized_tables"))) > 1;
     });
   }
@@ -58,6 +63,7 @@ export async function playRound(seed, numbers, { shards, memory, onBinary = Bool
     queries: trials.length,
     comparedWithDuckDb: count("wasCompared"),
     withRows: count("hadRows"),
+    rewritten: count("wasRewritten"),
     sharded: count("wasSharded"),
   };
 }
@@ -88,6 +94,15 @@ function creation(trial, shards) {
   const [continuous, full] = tablesOf(trial);
   return `${settingOf(trial)} ${shards ? setShards(shards) : ""} CREATE ${definition(trial, continuous, "MINUTE")};
     ${trial.hasFull ? `CREATE ${definition(trial, full, "DAY")}` : ""}`;
+}
+
+/** Whether the job has other operators than it would have under a TTL, which leaves joins as they are written. */
+async function isRewritten(db, trial) {
+  const explained = async (ttl) => {
+    const [[text]] = await db.sql(`SET 'table.exec.state.ttl' = '${ttl}'; EXPLAIN ${trial.text.flink}`);
+    return String(text.match(/Scan\(\w+|Join\(\w+|Aggregate/g));
+  };
+  return (await explained("1 h")) !== (await explained("0 ms"));
 }
 
 /** The table must go on from its state. */

@@ -26,9 +26,13 @@ export const BOUNDED_TABLES = ["events", "clicks"];
 export const STREAMS = ["ticks", "tocks"];
 /** In these, `id` grows in the order of arrival. */
 export const APPEND_ONLY_TABLES = ["appended", ...BOUNDED_TABLES, ...STREAMS];
+/** These views hide many more rows than they show. The planner sees those too, and so finds its rewrites worth making. */
+export const PADDED_TABLES = ["large_log", "large_cdc"];
 export const TYPICAL_ROWS = 10;
 
 const KEYS = 12;
+const PADDING_ROWS = 600;
+const PADDING = "padding";
 const START_MS = Date.parse("2025-01-01T00:00:00Z");
 const DISORDER_MS = 4000;
 const END_OF_STREAM = { id: -1, ts: "2025-06-01 00:00:00" };
@@ -57,6 +61,11 @@ export const DEFINITIONS = [
   ...[...BOUNDED_TABLES, ...STREAMS].map(
     (name) => `CREATE VIEW latest_${name} AS SELECT id, k, s, ts FROM
       (SELECT *, ROW_NUMBER() OVER (PARTITION BY k ORDER BY ts DESC) AS rn FROM ${name}) WHERE rn = 1`,
+  ),
+  files("raw_large_log", "json", "", WATCHED),
+  files("raw_large_cdc", "debezium-json", "", WATCHED),
+  ...PADDED_TABLES.map(
+    (name) => `CREATE VIEW ${name} AS SELECT * FROM raw_${name} WHERE s IS DISTINCT FROM '${PADDING}'`,
   ),
   "CREATE MATERIALIZED TABLE live_copy FRESHNESS = INTERVAL '1' SECOND AS SELECT * FROM keyed_cdc",
   "CREATE MATERIALIZED TABLE full_copy FRESHNESS = INTERVAL '1' DAY AS SELECT * FROM cdc",
@@ -92,13 +101,21 @@ export function commitsOf(random, count) {
       const events = Array.from({ length: 1 + random.below(6) }, () => appendEvent(random, rows[name]));
       lines[`raw_${name}`] = index === count - 1 ? [...events, END_OF_STREAM] : events;
     }
+    const padding = index === 0 ? paddingRows() : [];
+    lines.raw_large_log = [...padding, ...lines.appended];
+    lines.raw_large_cdc = [...padding.map((after) => ({ op: "c", before: null, after })), ...lines.cdc];
+    const copies = { live_copy: rows.keyed_cdc, full_copy: rows.cdc, large_log: rows.appended, large_cdc: rows.cdc };
     return {
       statements: [...statements, "ALTER MATERIALIZED TABLE full_copy REFRESH"],
       files: Object.entries(lines).map(([name, own]) => ({ path: `${name}/${1000 + index}.json`, lines: own })),
-      contents: structuredClone({ ...rows, live_copy: rows.keyed_cdc, full_copy: rows.cdc }),
+      contents: structuredClone({ ...rows, ...copies }),
     };
   });
 }
+
+/** A key has from five to a hundred rows, according to its column. */
+const paddingRows = () =>
+  Array.from({ length: PADDING_ROWS }, (_, row) => ({ id: row % 120, k: row % 6, n: row % 30, s: PADDING }));
 
 const randomValue = (random, type) => (random.chance(0.2) ? null : random.pick(TYPES[type].values));
 

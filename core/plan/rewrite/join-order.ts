@@ -1,6 +1,6 @@
 /**
- * Orders a chain of inner joins so that each table is joined on a condition where one exists. Sizes are unknown,
- * as the inputs have yet to arrive, so the written order stands wherever it needs no cross join.
+ * Orders a chain of inner joins so that each table is joined on a condition where one exists. The written order stands
+ * wherever it needs no cross join, since it decides what a watermark or a TTL frees. `joins/` goes on from here by cost.
  */
 
 import { spend } from "../../effort.ts";

@@ -29,6 +29,7 @@ import { openSource } from "../io/open-source.ts";
 const SAMPLE_ROWS = 4096;
 /** A sample ends sooner if its rows are wide, or lie in many small files. */
 const SAMPLE_PIECES = 16;
+const MOST_COUNTED_ROWS = 1_000_000;
 const REMEMBERED_TABLES = 256;
 /** Statistics are taken again when a table's size has changed by about this factor. */
 const STALE_GROWTH = 1.25;
@@ -130,27 +131,33 @@ async function sampleOfStored(context: TaskContext, { segments }: TableVersion, 
   return { batches, rows: segments.reduce((rows, { weight }) => rows + weight, 0) };
 }
 
-/** Unless the source knows its rows, they are reckoned from the share of its bytes that the sample took. */
+/** Unless the source knows its rows, they are reckoned from the share of its bytes that the first of them take. */
 async function sampleOfSource(
   context: TaskContext,
   table: ConnectorTable,
   read: RelationRead,
   semantics: Semantics,
 ): Promise<Sample> {
+  const fields = read.columns.map((column) => read.relation.columns[column]);
   const batches: Batch[] = [];
-  let rows = 0;
+  const isFull = (): boolean => rowCount(batches) >= SAMPLE_ROWS || batches.length >= SAMPLE_PIECES;
+  let counted = { rows: 0, bytes: 0 };
   const reader = openSource(context, { table, read, snapshot: true, positions: new Map(), ...semantics });
   try {
     for await (const { batch, bytesDone, bytesTotal } of reader.poll()) {
       if (!batch) continue;
-      batches.push({ ...batch, weights: null });
-      if (rowCount(batches) < SAMPLE_ROWS && batches.length < SAMPLE_PIECES) continue;
-      rows = bytesDone > 0 ? Math.round((rowCount(batches) * bytesTotal) / bytesDone) : 0;
-      const fields = read.columns.map((column) => read.relation.columns[column]);
-      return { batches, rows, ...(await sourceOf(table).extent?.(table, fields, { ...context, ...semantics })) };
+      if (!isFull()) {
+        batches.push({ ...batch, weights: null });
+        const extent = isFull() && (await sourceOf(table).extent?.(table, fields, { ...context, ...semantics }));
+        if (extent) return { batches, ...extent };
+      } else if (bytesDone > counted.bytes || counted.rows >= MOST_COUNTED_ROWS) {
+        // A reader counts the bytes of a whole buffer at once, so its rows are known only when it takes the next.
+        return { batches, rows: Math.round((counted.rows * bytesTotal) / (counted.bytes || bytesTotal || 1)) };
+      }
+      counted = { rows: counted.rows + batch.length, bytes: bytesDone };
     }
   } finally {
     await reader.close();
   }
-  return { batches, rows };
+  return { batches, rows: counted.rows };
 }

@@ -41,6 +41,8 @@ export class StreamingQuery {
   constructor(
     private readonly services: Services,
     private readonly program: Program,
+    /** The plan before its joins were chosen, so that no statistics decide which changes are updates. */
+    private readonly written: Plan,
     /** Throws if the client may no longer read the query's tables. */
     private readonly checkRights: () => void,
   ) {
@@ -90,7 +92,7 @@ export class StreamingQuery {
       const key = this.#tables.find(({ id }) => id === node.relation.id)?.layout.key;
       return key ? { ...node, relation: { ...node.relation, key } } : node;
     };
-    return uniqueKeys(rewriteUp(this.program.plan, withStoredKey))[0];
+    return uniqueKeys(rewriteUp(this.written, withStoredKey))[0];
   }
 
   /** Waits until a stored table changes or completes, a connector may have new input, or the timer fires. */

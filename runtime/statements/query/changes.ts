@@ -37,7 +37,7 @@ export async function selectChanges(context: StatementContext, query: Query): Pr
     idleTimeoutMs,
     commitIntervalMs: null,
   };
-  const streaming = new StreamingQuery(context, await costProgram(context, program), () => resolver.checkAgain());
+  const streaming = new StreamingQuery(context, await costProgram(context, program), plan, () => resolver.checkAgain());
   const batches = streaming.changes(context.changelogs, { mark, finalRows, signal: context.signal });
   return { fields, batches, changelog };
 }
