@@ -19,7 +19,6 @@ import { millisecondsOf } from "../../batch/times.ts";
 import { constantColumn } from "../../batch/values.ts";
 import { rowsPerBatch, widestRow } from "../../batch/width.ts";
 import { gatherBatch, gatherColumns } from "../../kernel/gather.ts";
-import type { Walked } from "../../kernel/row-index.ts";
 import type { Slots } from "../../kernel/slots.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
@@ -31,7 +30,7 @@ import { countLateRows, dropLateRows } from "../operator/horizon.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { Slicer } from "../operator/slicer.ts";
 import { weighted } from "../operator/weights.ts";
-import { JoinSide } from "./side.ts";
+import { type Candidates, JoinSide } from "./side.ts";
 
 const LEFT = 0;
 const RIGHT = 1;
@@ -63,7 +62,11 @@ class HashJoin implements Operator {
   ) {
     const { left, right, condition, state } = node;
     this.#filters = node.type === "semi" || node.type === "anti";
-    this.#sides = [new JoinSide(context, left, state.left), new JoinSide(context, right, state.right)];
+    const losesRows = node.variant !== "regular";
+    this.#sides = [
+      new JoinSide(context, left, state.left, losesRows),
+      new JoinSide(context, right, state.right, losesRows),
+    ];
     this.state = { left: this.#sides[LEFT].store, right: this.#sides[RIGHT].store };
     if (condition) {
       const width = left.kept.length;
@@ -131,7 +134,7 @@ class HashJoin implements Operator {
   }
 
   *releaseSlots(): Iterable<Batch> {
-    for (const side of this.#sides) yield* this.#indexListed(side);
+    for (const side of this.#sides) yield* this.#pausing(side.indexListed());
   }
 
   forget(port: number, column: number, timeMs: number): void {
@@ -183,8 +186,8 @@ class HashJoin implements Operator {
     if (batch.weights) side.store.removeEmpty(slots);
   }
 
-  *#indexListed(side: JoinSide): Iterable<Batch> {
-    for (const _piece of side.indexListed()) if (this.context.pause) yield this.context.pause;
+  *#pausing(pieces: Iterable<void>): Iterable<Batch> {
+    for (const _piece of pieces) if (this.context.pause) yield this.context.pause;
   }
 
   /** Returns the weights that took effect: the row of a delete may have expired. */
@@ -199,16 +202,17 @@ class HashJoin implements Operator {
   *#probe(port: number, batch: Batch): Generator<Batch, Float64Array> {
     const { kernel } = this.context;
     const other = this.#sides[1 - port];
-    yield* this.#indexListed(other);
+    yield* this.#pausing(other.indexAll());
     const found = new Float64Array(batch.length);
     const width = widestRow(batch.columns);
     // The other side learns of its widest row as it loads.
     const mostPairs = (): number => rowsPerBatch(width + other.store.widestRow);
     for (const candidates of inPieces(this.#candidates(port, batch), mostPairs)) {
       if (this.context.pause) yield this.context.pause;
-      const { origins, slots } = yield* this.#satisfying(port, batch, candidates);
+      const partners = yield* this.#satisfying(port, batch, candidates);
+      const { origins, slots } = partners;
       if (slots.length === 0) continue;
-      const counts = this.#countsOf(1 - port, slots);
+      const counts = this.#countsOf(1 - port, partners);
       for (let pair = 0; pair < slots.length; pair++) found[origins[pair]] += counts[pair];
       if (other.spec.emits) {
         const amounts = numbersFor(slots.length, (pair) => weightAt(batch, origins[pair]));
@@ -216,7 +220,7 @@ class HashJoin implements Operator {
       }
       if (this.#filters) continue;
       const own = isEachOnce(origins, batch.length) ? batch.columns : gatherColumns(kernel, batch.columns, origins);
-      const columns = inPortOrder(port, own, other.read(slots));
+      const columns = inPortOrder(port, own, other.columnsOf(partners));
       const weights = numbersFor(slots.length, (pair) => weightAt(batch, origins[pair]) * counts[pair]);
       yield* weighted(kernel, columns, weights);
     }
@@ -224,7 +228,7 @@ class HashJoin implements Operator {
   }
 
   /** The other side's rows with the same key, and in an interval join within the interval, which the horizons bound. */
-  #candidates(port: number, batch: Batch): Iterable<Walked> {
+  #candidates(port: number, batch: Batch): Iterable<Candidates> {
     const [side, other] = [this.#sides[port], this.#sides[1 - port]];
     const [own, theirs] = [side.spec.interval, other.spec.interval];
     if (!own || !theirs) return other.rowsOf(side.keysOf(batch));
@@ -234,25 +238,25 @@ class HashJoin implements Operator {
     return other.rowsBetween(side.keysOf(batch), fromMs, untilMs);
   }
 
-  *#satisfying(port: number, batch: Batch, candidates: Walked): Generator<Batch, Walked> {
+  *#satisfying(port: number, batch: Batch, candidates: Candidates): Generator<Batch, Candidates> {
     if (!this.#condition) return candidates;
     const { origins, slots } = candidates;
     const { evaluator, slicer, columns } = this.#condition;
     const own = gatherColumns(this.context.kernel, pickColumns(batch, columns[port]).columns, origins);
-    const theirs = this.#sides[1 - port].read(slots, columns[1 - port]);
-    const counts = this.#countsOf(1 - port, slots);
+    const theirs = this.#sides[1 - port].columnsOf(candidates, columns[1 - port]);
+    const counts = this.#countsOf(1 - port, candidates);
     const weights = new Int32Array(slots.length);
     for (let pair = 0; pair < slots.length; pair++) weights[pair] = weightAt(batch, origins[pair]) * counts[pair];
     const passed = yield* slicer.select(
       { length: slots.length, columns: inPortOrder(port, own, theirs), weights },
       evaluator,
     );
-    return { origins: pick(origins, passed), slots: pick(slots, passed) };
+    return { ...candidates, origins: pick(origins, passed), slots: pick(slots, passed) };
   }
 
-  #countsOf(port: number, slots: Slots): Float64Array {
+  #countsOf(port: number, rows: Candidates): Float64Array {
     const isSet = this.#filters && port === RIGHT;
-    return isSet ? new Float64Array(slots.length).fill(1) : this.#sides[port].store.counts(slots);
+    return isSet ? new Float64Array(rows.slots.length).fill(1) : this.#sides[port].countsOf(rows);
   }
 
   /** The changes that pass by themselves, given how many partners each has. */
@@ -295,11 +299,11 @@ class HashJoin implements Operator {
   }
 }
 
-function* inPieces(walk: Iterable<Walked>, mostPairs: () => number): Iterable<Walked> {
-  for (const { origins, slots } of walk) {
+function* inPieces(walk: Iterable<Candidates>, mostPairs: () => number): Iterable<Candidates> {
+  for (const { origins, slots, arePacked } of walk) {
     const most = mostPairs();
     for (let start = 0; start < slots.length; start += most) {
-      yield { origins: origins.subarray(start, start + most), slots: slots.subarray(start, start + most) };
+      yield { origins: origins.subarray(start, start + most), slots: slots.subarray(start, start + most), arePacked };
     }
   }
 }

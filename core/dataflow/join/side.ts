@@ -18,16 +18,23 @@ import { BIGINT, type SqlType } from "../../types/sql-type.ts";
 import { byTime, oldestFirst, oldestMs, rowsUpTo } from "../operator/expiry.ts";
 import { closedUpToMs, closingWatermarkMs } from "../operator/horizon.ts";
 import type { OperatorContext } from "../operator/operator.ts";
+import { PackingStore } from "./packing-store.ts";
 import { Serials } from "./serials.ts";
 
 /** This bounds the time that one change to the other side may take. */
 const MOST_UNINDEXED_ROWS = 2 ** 23;
+
+/** Rows that may be partners, by their slots or by their ids among the packed rows. */
+export interface Candidates extends Walked {
+  readonly arePacked?: boolean;
+}
 
 export class JoinSide {
   readonly store: RowStore;
   readonly #columns: readonly number[];
   readonly #matchesColumn: number;
   readonly #kernel: Kernel;
+  readonly #packing: PackingStore | undefined;
   readonly #serials: Serials | undefined;
   readonly #unindexed: Slots[] = [];
   #unindexedRows = 0;
@@ -36,26 +43,35 @@ export class JoinSide {
     { kernel, random }: Pick<OperatorContext, "kernel" | "random">,
     readonly spec: SideSpec,
     schema: StateSchema,
+    losesRows: boolean,
   ) {
     const { types, key, closes, interval } = spec;
     this.#kernel = kernel;
-    this.#serials = spec.isListed ? new Serials(random) : undefined;
+    this.#serials = spec.isListed ? new Serials(random, new RowStore(kernel, { types })) : undefined;
     this.#columns = [...types.keys()];
     this.#matchesColumn = types.length;
     const timed = closes ? [{ ...byTime(closes.column), leavesTies: true }] : [];
-    this.store = new RowStore(kernel, {
+    const shape = {
       ...schema,
       indexes: [{ group: key, order: interval && oldestFirst(interval.column), isHeadLast: true }, ...timed],
       measuresRows: true,
-    });
+    };
+    this.#packing = spec.isListed && !spec.emits && !losesRows ? new PackingStore(kernel, shape, key) : undefined;
+    this.store = this.#packing ?? new RowStore(kernel, shape);
   }
 
-  /** Returns the rows' slots, if they could be listed. They then have their counts. */
+  /** Undefined unless the rows could be listed. They then have their counts. Returns their slots, of which packed rows have none. */
   list(batch: Batch): Slots | undefined {
-    const serials = this.#serials?.take(batch.length);
+    const serials = this.#serials?.take(batch);
     if (!serials) return undefined;
     const matches = this.spec.emits ? [constantColumn(BIGINT, null, batch.length)] : [];
-    const slots = this.store.append({ ...batch, columns: [...batch.columns, ...matches, serials] });
+    const numbered = { ...batch, columns: [...batch.columns, ...matches, serials] };
+    if (this.#packing?.pack(numbered)) {
+      const { packed } = this.#packing;
+      while (packed.unindexedCount > MOST_UNINDEXED_ROWS) packed.indexSome();
+      return new Int32Array();
+    }
+    const slots = this.store.append(numbered);
     this.#unindexed.push(slots);
     this.#unindexedRows += slots.length;
     if (this.spec.closes || this.#unindexedRows > MOST_UNINDEXED_ROWS) this.#indexSome();
@@ -76,9 +92,15 @@ export class JoinSide {
     return slots;
   }
 
-  /** Must come before rows are looked for, removed or evicted. It yields between its pieces. */
+  /** Must come before slots are looked for, removed or evicted. It yields between its pieces. */
   *indexListed(): Iterable<void> {
     while (this.#unindexed.length > 0) yield this.#indexSome();
+  }
+
+  /** Must come before `rowsOf`. It yields between its pieces. */
+  *indexAll(): Iterable<void> {
+    yield* this.indexListed();
+    while (this.#packing?.packed.unindexedCount) yield this.#packing.packed.indexSome();
   }
 
   keysOf(batch: Batch): Keys {
@@ -95,13 +117,23 @@ export class JoinSide {
     };
   }
 
-  read(slots: Slots, columns: readonly number[] = this.#columns): Column[] {
-    return this.store.read(slots, columns);
+  read(slots: Slots): Column[] {
+    return this.store.read(slots, this.#columns);
   }
 
   /** A key may have more rows than fit, so the slots of one piece hold only until the next. */
-  rowsOf(keys: Keys): Iterable<Walked> {
-    return this.store.indexes[0].streamRowsOf(keys);
+  *rowsOf(keys: Keys): Iterable<Candidates> {
+    // This may evict the packed rows, and then gives them too.
+    yield* this.store.indexes[0].streamRowsOf(keys);
+    for (const walked of this.#packing?.packed.rowsOf(keys) ?? []) yield { ...walked, arePacked: true };
+  }
+
+  columnsOf({ slots, arePacked }: Candidates, columns: readonly number[] = this.#columns): Column[] {
+    return (arePacked && this.#packing ? this.#packing.packed : this.store).read(slots, columns);
+  }
+
+  countsOf({ slots, arePacked }: Candidates): Float64Array {
+    return arePacked && this.#packing ? this.#packing.packedCounts(slots) : this.store.counts(slots);
   }
 
   /** Of an ordered side: each key's rows whose time is at least `fromMs` and less than `untilMs`. */

@@ -46,7 +46,8 @@ export const join = defineOperator({
   specialize(spec): JoinSpec {
     const listed = (side: SideSpec): SideSpec =>
       side.appendOnly && side.ttlMs === undefined ? { ...side, isListed: true } : side;
-    const isRightASet = spec.type === "semi" || spec.type === "anti";
+    // The key is then the whole row, and a list would need as much for its keys as the set does.
+    const isRightASet = (spec.type === "semi" || spec.type === "anti") && !spec.condition;
     return { ...spec, left: listed(spec.left), right: isRightASet ? spec.right : listed(spec.right) };
   },
   variants: { regular: {}, closing: { freesAtWatermark: true }, correcting: {} },

@@ -1,10 +1,9 @@
 /**
  * The cost of a plan is the bytes that its operators hold on the dataflow. For a job, that is its state. It stands for
- * time too, since each row that is held was first made, hashed and written. A join with no key also pays for its pairs.
+ * time too, since each row that is held was first made, hashed and written. A join also pays for the pairs that it tests.
  */
 
 import { primitiveOf } from "../../functions/aggregates/reducers.ts";
-import { positionsOf } from "../build.ts";
 import { type Aggregate, inputsOf, type Join, type Plan } from "../nodes/plan.ts";
 import { declares } from "../nodes/registry.ts";
 import { isAppendOnly } from "../properties.ts";
@@ -13,6 +12,8 @@ import type { Estimate } from "./selectivity.ts";
 
 /** What a stored row takes besides its values: its count, and its places in the indexes. */
 const ROW_BYTES = 32;
+/** Rows that a join packs take about this share of that. */
+const PACKED_SHARE = 1 / 4;
 /** Testing a pair of rows takes about as long as storing this much. */
 const PAIR_BYTES = 4;
 
@@ -52,11 +53,24 @@ function ownCost(node: Plan, estimate: Estimator): number {
   }
 }
 
-/** The right of a semi or anti join is a set. */
-function joinCost({ type, left, right, keys }: Join, estimate: Estimator): number {
-  const [own, all] = [estimate(left), estimate(right)];
-  const other = type === "semi" || type === "anti" ? { ...all, rows: groupCount(all, positionsOf(right)) } : all;
-  return storedBytes(own) + storedBytes(other) + (keys.length === 0 ? costOfAllPairs(own, other) : 0);
+function joinCost(node: Join, estimate: Estimator): number {
+  const sides = sideCost(node, "left", estimate) + sideCost(node, "right", estimate);
+  if (node.keys.length > 0 && !node.condition) return sides;
+  return sides + estimate({ ...node, type: "inner", condition: null }).rows * PAIR_BYTES;
+}
+
+/** This follows what `physical/operators/join.ts` keeps of each side. */
+function sideCost({ type, keys, condition, ...inputs }: Join, side: "left" | "right", estimate: Estimator): number {
+  const rows = estimate(inputs[side]);
+  const keyCount = groupCount(
+    rows,
+    keys.map((key) => key[side]),
+  );
+  const filters = type === "semi" || type === "anti";
+  if (filters && side === "right" && !condition) return storedBytes({ ...rows, rows: keyCount }) + keyCount * ROW_BYTES;
+  const countsPartners = type === "full" || type === side || (filters && side === "left");
+  const share = isAppendOnly(inputs[side]) && !countsPartners ? PACKED_SHARE : 1;
+  return storedBytes(rows) * share + keyCount * ROW_BYTES;
 }
 
 function aggregateCost(node: Aggregate, estimate: Estimator): number {

@@ -21,10 +21,10 @@ import { conditionOf, filtered, termsOf } from "../rewrite/terms.ts";
 import { exprsOf } from "../traverse.ts";
 import { assemble, type Costing } from "./assemble.ts";
 import { eagerForms } from "./eager-aggregation.ts";
-import { overExtremes } from "./extremes.ts";
 import { graphOf, headsJoins, isFree } from "./graph.ts";
 import { withImpliedTerms } from "./implied-terms.ts";
 import { reduced } from "./reduction.ts";
+import { overDistinctKeys, overExtremes } from "./subqueries.ts";
 
 export type Mode = "job" | "snapshot";
 
@@ -76,7 +76,15 @@ class Chooser {
     const { plan } = this;
     // A row that is taken back and sent again would get a new time or random value.
     const isVolatile = nodesOf(plan).some((node) => exprsOf(node).some((expr) => volatilityOf(expr)));
-    return this.#optimize(isVolatile ? plan : this.#withExtremes(plan, this.#mode === "snapshot"));
+    const compared = isVolatile ? plan : this.#withExtremes(plan, this.#mode === "snapshot");
+    return this.#optimize(this.#mode === "job" ? this.#withDistinctKeys(compared) : compared);
+  }
+
+  #withDistinctKeys(original: Plan): Plan {
+    if (seesOrder(original)) return original;
+    const node = mapChanged(original, (input) => this.#withDistinctKeys(input));
+    const inner = node.kind === "join" && overDistinctKeys(node);
+    return this.#cheapest(node, inner ? [inner] : []);
   }
 
   /** `mayRetract` says that deletes from this node would change nothing for those above it. */
@@ -85,7 +93,9 @@ class Chooser {
     const inputsMay = this.#mode === "snapshot" || absorbsDeletes(original) || (mayRetract && passesDeletes(original));
     const node = mapChanged(original, (input) => this.#withExtremes(input, inputsMay));
     if (node.kind !== "join" || (!mayRetract && onlyAppends(original))) return node;
-    return this.#cheapest(node, [overExtremes(node, this.#costing.lossyValues) ?? []].flat());
+    const extremes = overExtremes(node, this.#costing.lossyValues);
+    // DuckDB takes no semi join that has both a key and a condition.
+    return this.#mode === "snapshot" ? (extremes ?? node) : this.#cheapest(node, extremes ? [extremes] : []);
   }
 
   #optimize(node: Plan): Plan {

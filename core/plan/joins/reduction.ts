@@ -11,6 +11,7 @@ import { compact } from "../rewrite/planning.ts";
 import { exprsOf } from "../traverse.ts";
 import type { Costing } from "./assemble.ts";
 import { equivalencesOf, isFree, type JoinGraph, type Member, partnersOf } from "./graph.ts";
+import { overDistinctKeys } from "./subqueries.ts";
 
 /** A reduction is tried if it leaves no more than this share of the key's values. */
 const MOST_KEPT_SHARE = 1 / 4;
@@ -47,7 +48,7 @@ function among(node: Plan, column: number, values: Plan): Plan | undefined {
   const keys = [{ left: source, right: 0, nullsMatch: false }];
   const input =
     node.kind === "aggregate"
-      ? build.join(node.input, values, { type: "semi", keys, condition: null })
+      ? overDistinctKeys(build.join(node.input, values, { type: "semi", keys, condition: null }))
       : among(node.input, source, values);
   return input && { ...node, input };
 }

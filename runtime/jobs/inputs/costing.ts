@@ -60,8 +60,9 @@ async function expectedOf(context: Context, { sources }: PlannedQuery): Promise<
     const job = source.kind === "stored" ? context.catalog.jobs.serving(source.tableId) : undefined;
     if (!job || job.progress.loaded) continue;
     const { program } = job;
-    const statistics = program.statistics ?? (await costWith(context, program, "job", {})).statistics;
-    if (Object.keys(statistics).length > 0) expected[relation] = tableStatisticsOf(program.plan, estimator(statistics));
+    const statistics = program.statistics ?? (await costWith(context, program, "snapshot", {})).statistics;
+    const isKnown = Object.keys(program.sources).every((input) => statistics[input]?.rows > 0);
+    if (isKnown) expected[relation] = tableStatisticsOf(program.plan, estimator(statistics));
   }
   return expected;
 }

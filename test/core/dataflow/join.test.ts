@@ -204,6 +204,16 @@ describe("a side with no deletes", () => {
     }
   });
 
+  test("takes a fraction of the memory of slots for the rows that it packs", () => {
+    const [packed, inSlots] = ["inner", "left"].map((type) => {
+      const driver = appending(type);
+      for (let batch = 0; batch < 20; batch++) driver.push(0, rowsFrom(batch * BATCH_ROWS, BATCH_ROWS));
+      driver.push(1, [["k1", 0]]).commit();
+      return driver.operator.state.left.bytes;
+    });
+    expect(packed).toBeLessThan(inSlots / 3);
+  });
+
   test("goes on counting equal rows in one slot", () => {
     const driver = appending("inner");
     for (let batch = 0; batch < 3; batch++) driver.push(0, Array(BATCH_ROWS).fill(["a", 1]));

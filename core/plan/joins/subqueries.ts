@@ -1,21 +1,36 @@
-/**
- * An EXISTS whose rows are compared by order, or by `<>`, need only look at the least and the greatest of each key:
- *
- *   EXISTS (… WHERE b.k = a.k AND b.v <> a.v)   holds if   MIN(b.v) <> a.v OR MAX(b.v) <> a.v
- *
- * The join then holds one row for each key, and compares one pair for each row.
- */
+/** Other forms of the semi and anti joins that EXISTS and IN become. In each, the right side has one row for a key. */
 
 import { anyOf, call, isCallOf } from "../../functions/calls/call.ts";
 import { columnRef, columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
 import { withNullable } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import type { Join, Plan } from "../nodes/plan.ts";
+import { type Join, type Plan, typesOf } from "../nodes/plan.ts";
+import { isUniqueOn } from "../properties.ts";
 import { readsOnly } from "../rewrite/terms.ts";
 import { hasOneForm, isFree } from "./graph.ts";
 
-/** Undefined unless the join is of that kind. Its rows are the same, but it takes rows back as an extreme moves. */
+/** A semi join on keys alone, as an inner join with the distinct keys. Its left rows then need not count their partners. */
+export function overDistinctKeys({ type, left, right, keys, condition, closes }: Join): Plan | undefined {
+  if (type !== "semi" || condition || closes || keys.length === 0) return undefined;
+  const values = build.pick(
+    right,
+    keys.map((key) => key.right),
+  );
+  if (!typesOf(values).every(hasOneForm)) return undefined;
+  const columns = build.positionsOf(values);
+  const distinct = isUniqueOn(values, columns) ? values : build.aggregate(values, { keys: columns, calls: [] });
+  const on = keys.map((key, index) => ({ ...key, right: index }));
+  return build.pick(build.join(left, distinct, { type: "inner", keys: on, condition: null }), build.positionsOf(left));
+}
+
+/**
+ * An EXISTS whose rows are compared by order, or by `<>`, need only look at the least and the greatest of each key:
+ *
+ *   EXISTS (… WHERE b.k = a.k AND b.v <> a.v)   holds if   MIN(b.v) <> a.v OR MAX(b.v) <> a.v
+ *
+ * That compares one pair for each left row, but takes rows back as an extreme moves.
+ */
 export function overExtremes(join: Join, lossyValues: LossyValues): Plan | undefined {
   const { type, left, right, keys, condition } = join;
   if ((type !== "semi" && type !== "anti") || join.closes || !condition || !isFree(condition, lossyValues)) return;
