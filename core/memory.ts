@@ -57,7 +57,7 @@ export function budgetOfNewThread(): MemoryBudget {
 /** A thread that is ended cannot close its own accounts, and neither can the threads that it started. */
 export function closeAccountsOf({ accounts, thread }: MemoryBudget): void {
   for (let at = 0; at < LAST_THREAD; at += ACCOUNT_INTS) {
-    if (accounts[at + THREAD] === thread || accounts[at + ANCESTOR] === thread) closeAccount(at);
+    if (accounts[at + THREAD] === thread || accounts[at + ANCESTOR] === thread) closeAccount(accountAt(accounts, at));
   }
 }
 
@@ -74,18 +74,18 @@ export function bufferBytes(ampleBytes: number): number {
 const abandoned = new FinalizationRegistry(closeAccount);
 
 export class MemoryAccount implements Disposable {
-  #at: number | undefined;
+  #account: Int32Array | undefined;
   #isClosed = false;
 
   /** An elastic holder gives back what it has above its allowance. A fixed one keeps it until it ends. */
   constructor(private readonly kind: "elastic" | "fixed") {}
 
   hold(bytes: number): void {
-    if (this.#at === undefined && bytes >= LEAST_ENTERED_BYTES && !this.#isClosed) {
-      this.#at = openAccount(this.kind === "elastic");
-      if (this.#at !== undefined) abandoned.register(this, this.#at, this);
+    if (!this.#account && bytes >= LEAST_ENTERED_BYTES && !this.#isClosed) {
+      this.#account = openAccount(this.kind === "elastic");
+      if (this.#account) abandoned.register(this, this.#account, this);
     }
-    if (this.#at !== undefined) budget.accounts[this.#at + KILOBYTES] = Math.ceil(bytes / KB);
+    if (this.#account) this.#account[KILOBYTES] = Math.ceil(bytes / KB);
   }
 
   /** All that the others leave of the pool, and at least an equal share with those that could give some back. */
@@ -95,7 +95,7 @@ export class MemoryAccount implements Disposable {
     let left = poolBytes();
     for (let at = 0; at < LAST_THREAD; at += ACCOUNT_INTS) {
       const held = accounts[at + KILOBYTES] * KB;
-      if (held === 0 || at === this.#at) continue;
+      if (held === 0 || at * accounts.BYTES_PER_ELEMENT === this.#account?.byteOffset) continue;
       if (accounts[at + IS_ELASTIC]) elastic.push(held);
       else left -= held;
     }
@@ -109,26 +109,30 @@ export class MemoryAccount implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    if (this.#at !== undefined) closeAccount(this.#at);
+    if (this.#account) closeAccount(this.#account);
     abandoned.unregister(this);
-    this.#at = undefined;
+    this.#account = undefined;
     this.#isClosed = true;
   }
 }
 
 /** Undefined while all are taken. */
-function openAccount(isElastic: boolean): number | undefined {
+function openAccount(isElastic: boolean): Int32Array | undefined {
   const { accounts, thread, ancestor } = budget;
   for (let at = 0; at < LAST_THREAD; at += ACCOUNT_INTS) {
     if (Atomics.compareExchange(accounts, at + THREAD, 0, thread) !== 0) continue;
     accounts[at + ANCESTOR] = ancestor;
     accounts[at + IS_ELASTIC] = Number(isElastic);
-    return at;
+    return accountAt(accounts, at);
   }
   return undefined;
 }
 
-function closeAccount(at: number): void {
-  budget.accounts.fill(0, at + ANCESTOR, at + ACCOUNT_INTS);
-  Atomics.store(budget.accounts, at + THREAD, 0);
+function accountAt(accounts: Int32Array, at: number): Int32Array {
+  return accounts.subarray(at, at + ACCOUNT_INTS);
+}
+
+function closeAccount(account: Int32Array): void {
+  account.fill(0, ANCESTOR);
+  Atomics.store(account, THREAD, 0);
 }

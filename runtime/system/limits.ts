@@ -19,6 +19,8 @@ export const LIMITS = {
   writeBufferBytes: 64 * MB,
   /** The size of a row group in a table with a key. Small ones make a read by key cheap, and large ones the footer short. */
   sortedGroupBytes: 512 * KB,
+  /** Changes that must wait for the end of their query or commit go to disk past this size. */
+  heldChangesBytes: 256 * MB,
   /** Whatever the memory budget, the readers of a replaced partition get only the rows that differ if old and new are this small. */
   leastComparedBytes: 64 * MB,
   /** A state table that takes more memory than this moves to sorted runs, so that no restart has to read it. */

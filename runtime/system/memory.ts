@@ -4,13 +4,20 @@ import { UserError } from "../../core/errors.ts";
 import { memoryBudgetBytes } from "../../core/memory.ts";
 import { parseByteSize } from "../../core/units.ts";
 
-/** A thread looks at the size of the process this often, and spends at most this share of its CPU time on collections. */
+/** A thread looks at the size of the process this often, and as a rule spends at most this share of its CPU time on collections. */
 const LOOK_MS = 20;
 const COLLECTING_SHARE = 0.1;
 /** Collections begin below the budget, as more garbage comes before the next look. */
 const COLLECTED_FROM_SHARE = 0.9;
 
+/** A thread does not rest between collections if the process has grown by so much of the budget since the last. */
+const GROWTH_SHARE = 1 / 8;
+const LEAST_GROWTH_BYTES = 96 << 20;
+
 let nextLookMs = 0;
+let restedMs = 0;
+/** The least that the process has been seen to hold since the last collection. */
+let leastBytes = Infinity;
 
 /** Without a size, it is half of what the machine or its cgroup has. */
 export function readMemoryBudget(size: string | undefined): number {
@@ -23,8 +30,15 @@ export function readMemoryBudget(size: string | undefined): number {
 /** The collector knows nothing of the budget, and lets garbage grow as large as all that is live, kernels included. */
 export function collectIfOverBudget(): void {
   if (performance.now() < nextLookMs) return;
-  const spentMs = process.memoryUsage.rss() > memoryBudgetBytes() * COLLECTED_FROM_SHARE ? collect() : 0;
-  nextLookMs = performance.now() + Math.max(LOOK_MS, spentMs / COLLECTING_SHARE);
+  const [bytes, budgetBytes] = [process.memoryUsage.rss(), memoryBudgetBytes()];
+  leastBytes = Math.min(leastBytes, bytes);
+  const hasGrown = bytes - leastBytes > Math.max(LEAST_GROWTH_BYTES, budgetBytes * GROWTH_SHARE);
+  if (bytes > budgetBytes * COLLECTED_FROM_SHARE && (hasGrown || performance.now() >= restedMs)) {
+    const spentMs = collect();
+    restedMs = performance.now() + spentMs / COLLECTING_SHARE;
+    leastBytes = process.memoryUsage.rss();
+  }
+  nextLookMs = performance.now() + LOOK_MS;
 }
 
 /** Returns the CPU time that it took. By the clock it takes far longer on a busy machine, where garbage is no less. */

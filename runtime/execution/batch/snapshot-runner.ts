@@ -159,7 +159,8 @@ export class SnapshotRunner {
     const context = this.#context();
     const { sink, begin } = await openOutput(context, destination, query.plan, query);
     try {
-      const output = begin(new FileSet(context), new Map());
+      using files = new FileSet(context);
+      const output = begin(files, new Map());
       for await (const batch of this.#rows(context, query, control.signal, control)) {
         await output.add(deletes ? negate(batch) : batch);
       }

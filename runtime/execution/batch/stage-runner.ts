@@ -2,7 +2,7 @@
 
 import { type Batch, byteSize, pickColumns } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
-import { plainRows } from "../../../core/consolidate/consolidate.ts";
+import { consolidate, plainRows } from "../../../core/consolidate/consolidate.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
 import type { FunctionContext } from "../../../core/functions/definition.ts";
 import { type Kernel, kernelStateLimit } from "../../../core/kernel/kernel.ts";
@@ -32,9 +32,9 @@ import { PAUSE, politely, turnTaker } from "../../system/turns.ts";
 import type { DuckDb, DuckDbSession } from "../duckdb/duckdb.ts";
 import { INSERT_BYTES, insertsOf, TableLoader } from "../duckdb/table-loader.ts";
 import type { ScannedBatch } from "../io/handing-out.ts";
-import { remainingRows } from "./remaining-rows.ts";
+import { HeldChanges } from "../io/held-changes.ts";
+import { SpilledRows } from "../io/spilled-rows.ts";
 import { SemiJoins } from "./semi-joins.ts";
-import { SpilledRows } from "./spilled-rows.ts";
 import type { Attempt } from "./spilling.ts";
 
 /** The state that a partition aims for, unless the run may have less. */
@@ -151,9 +151,13 @@ export class StageRunner {
       for await (const batch of changes) yield* plainRows(this.#kernel, batch);
       return;
     }
-    for await (const batch of remainingRows(this.environment, changes)) {
-      yield batch;
-      await this.#breathe();
+    using held = new HeldChanges(this.environment, [...stage.plan.fields.keys()]);
+    for await (const batch of changes) held.add(batch);
+    for (const batch of held.takeParts().flatMap((part) => consolidate(this.#kernel, part))) {
+      for (const rows of plainRows(this.#kernel, batch)) {
+        yield rows;
+        await this.#breathe();
+      }
     }
   }
 

@@ -17,10 +17,13 @@ import type { Field } from "../../../core/types/sql-type.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../../connectors/connector/sink.ts";
 import { sinkOf } from "../../connectors/registry.ts";
+import { newSpillPath } from "../../storage/directory/own-files.ts";
 import type { FileSet } from "../../storage/directory/stored-bytes.ts";
 import { keepsHistory, type TableLayout } from "../../storage/tables/layout.ts";
 import type { SegmentContext, SegmentDraft } from "../../storage/tables/segment.ts";
 import { checkNotNull, type KnownPartitions, TableWriter } from "../../storage/tables/table-writer.ts";
+import { politely } from "../../system/turns.ts";
+import { HeldChanges } from "./held-changes.ts";
 
 export type Destination =
   | { readonly kind: "stored"; readonly layout: TableLayout }
@@ -68,7 +71,8 @@ export async function openOutput(
     const { layout } = destination;
     return {
       sink: null,
-      begin: (files, partitions) => commitOutput(context, plan, storedReceiver(context, layout, files, partitions)),
+      begin: (files, partitions) =>
+        commitOutput(context, files, plan, storedReceiver(context, layout, files, partitions)),
     };
   }
   const { kernel, ...machine } = context;
@@ -79,24 +83,25 @@ export async function openOutput(
     { ...machine, ...semanticsOf(semantics) },
   );
   const receiver = sinkReceiver(context, table, columns, sink);
-  return { sink, begin: () => commitOutput(context, plan, receiver) };
+  return { sink, begin: (files) => commitOutput(context, files, plan, receiver) };
 }
 
-function commitOutput({ kernel }: SegmentContext, plan: Plan, receiver: Receiver): CommitOutput {
+function commitOutput(context: SegmentContext, files: FileSet, plan: Plan, receiver: Receiver): CommitOutput {
+  const { kernel, disk } = context;
   const { fields, upsertKey: key } = receiver;
   const positions = fields.map(({ name }) => plan.fields.findIndex((field) => field.name === name));
   const size = { rows: 0, bytes: 0 };
   // A join may emit rows that it takes back within the commit. They must not be seen, or pass for a key's last change.
   const retracts = !isAppendOnly(plan);
   const consolidates = (key !== null || receiver.showsChanges) && retracts;
-  const held: Batch[] = [];
+  const held = files.use(new HeldChanges({ kernel, disk, newSpillPath: () => newSpillPath(context) }, key ?? []));
   /** A row that breaks NOT NULL is an error only if it is still there at the end. */
   const withoutRefused = (batch: Batch): Batch => {
     const suspects = batch.columns.filter(({ validity }, index) => validity && !fields[index].type.nullable);
     const isRefused = (row: number): boolean => suspects.some((column) => !isValid(column, row));
     const refused = rowsWhere(suspects.length > 0 ? batch.length : 0, isRefused);
     if (refused.length === 0) return batch;
-    held.push(gatherBatch(kernel, batch, refused));
+    held.add(gatherBatch(kernel, batch, refused));
     return gatherBatch(
       kernel,
       batch,
@@ -113,14 +118,16 @@ function commitOutput({ kernel }: SegmentContext, plan: Plan, receiver: Receiver
       const batch = { ...rows, columns };
       size.rows += batch.length;
       size.bytes += byteSize(batch);
-      if (key || consolidates) held.push(batch);
+      if (key || consolidates) held.add(batch);
       else await receiver.add(retracts ? withoutRefused(batch) : batch);
     },
     async finish(commit) {
-      const kept = retracts ? consolidate(kernel, held) : held;
-      const rows =
-        key && kept.length > 0 ? splitBatch(sortRun(kernel, concatBatches(kept), { key, identity: null })) : kept;
-      for (const batch of rows) await receiver.add(batch);
+      for await (const part of politely(held.takeParts())) {
+        const kept = retracts ? consolidate(kernel, part) : part;
+        const rows =
+          key && kept.length > 0 ? splitBatch(sortRun(kernel, concatBatches(kept), { key, identity: null })) : kept;
+        for (const batch of rows) await receiver.add(batch);
+      }
       return receiver.finish(commit);
     },
   };

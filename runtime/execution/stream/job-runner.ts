@@ -196,7 +196,8 @@ export class JobRunner {
   /** The last step has been committed. */
   async complete(): Promise<void> {
     const { sink, begin } = this.#output as Output;
-    if (sink) await (this.#outbox?.send(begin(new FileSet(this.#context), new Map()), sink) ?? sink.complete());
+    using files = new FileSet(this.#context);
+    if (sink) await (this.#outbox?.send(begin(files, new Map()), sink) ?? sink.complete());
     for (const reader of this.#inputs.readers) reader.committed?.();
   }
 

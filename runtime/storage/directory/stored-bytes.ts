@@ -102,6 +102,7 @@ export function damaged(machine: Machine, { file, checksum }: StoredBytes, sign:
 export class FileSet implements Disposable {
   /** From each file's name to the hidden one that it has for now. */
   readonly #pending = new Map<string, string>();
+  readonly #scratch = new DisposableStack();
   #isDisposed = false;
 
   constructor(private readonly machine: Machine) {}
@@ -131,6 +132,11 @@ export class FileSet implements Disposable {
     return this.#add(folder, "parquet", bucket, (path) => this.machine.disk.link(pathOf(this.machine, file), path));
   }
 
+  /** For temporary files that the commit needs. They go on disposal, whatever became of it. */
+  use<Scratch extends Disposable>(scratch: Scratch): Scratch {
+    return this.#scratch.use(scratch);
+  }
+
   discard(file: string): void {
     const hidden = this.#pending.get(file);
     if (hidden) this.machine.disk.remove(hidden);
@@ -153,6 +159,7 @@ export class FileSet implements Disposable {
     this.#isDisposed = true;
     try {
       for (const file of [...this.#pending.keys()]) this.discard(file);
+      this.#scratch.dispose();
     } catch {
       // The error that brought us here says more, and the next start removes what is left.
     }

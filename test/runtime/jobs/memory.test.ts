@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "bun:test";
 import { existsSync, readdirSync } from "node:fs";
 import { readLimits, setLimits } from "../../../core/limits.ts";
-import { MemoryAccount, poolBytes } from "../../../core/memory.ts";
+import { budgetOfNewThread, MemoryAccount, poolBytes, setMemoryBudget } from "../../../core/memory.ts";
 import { backup, check, restore } from "../../../runtime/engine.ts";
 import { systemDisk } from "../../../runtime/system/disk.ts";
 import { TestEngine } from "../../support/engine.ts";
@@ -29,6 +29,22 @@ async function open(options, keys = KEYS) {
   return t;
 }
 
+function watchedDisk() {
+  const appended = [];
+  const append = (path, parts) => {
+    appended.push(path);
+    return systemDisk.append(path, parts);
+  };
+  return { disk: { ...systemDisk, append }, appended };
+}
+
+/** Earlier tests of the process may still hold some of the pool, as a DuckDB does until it is collected. */
+function useEmptyPool() {
+  const { accounts } = budgetOfNewThread();
+  onTestFinished(() => setMemoryBudget({ accounts }));
+  setMemoryBudget({ accounts: new Int32Array(new SharedArrayBuffer(accounts.byteLength)) });
+}
+
 /** A table whose groups lie in runs, in files. */
 async function evicted(options) {
   const t = await open({ memory: "1 KB", ...options });
@@ -51,6 +67,7 @@ test("state beyond the budget is counted, goes on under another budget, and goes
 });
 
 test("wide rows are written once, as an eviction sorts them and their runs wait longer for a merge", async () => {
+  useEmptyPool();
   let written = 0;
   const counting = (write) => (path, parts, access) => {
     if (path.includes("/state/")) for (const part of parts) written += part.length;
@@ -107,6 +124,7 @@ test("state-size counts what is on disk", async () => {
 });
 
 test("a job that has taken the whole pool is opened afresh when others come", async () => {
+  useEmptyPool();
   const t = await open({ memory: "800 MB" }, 120_000);
   await t.sql(`${table("counts", 1000)}; FLUSH`);
   using query = new MemoryAccount("fixed");
@@ -120,33 +138,26 @@ test("a job that has taken the whole pool is opened afresh when others come", as
 });
 
 test("a query that cannot begin again evicts, and leaves nothing behind", async () => {
-  const written = [];
-  const append = (path, parts) => {
-    written.push(path);
-    return systemDisk.append(path, parts);
-  };
-  const t = await open({ memory: "1 KB", disk: { ...systemDisk, append } }, 30_000);
+  const { disk, appended } = watchedDisk();
+  const t = await open({ memory: "1 KB", disk }, 30_000);
   // DuckDB does not take this condition, and a join with no key has no partitions.
   const sql = `SELECT COUNT(*) FROM (SELECT RPAD(CAST(k AS STRING), 1000, 'x') AS wide FROM src) a
     JOIN (SELECT CAST(k AS STRING) AS n FROM src WHERE k < 2) b ON a.wide LIKE b.n || 'x%'`;
   expect(await t.value(sql)).toBe(2);
-  expect(written.some((path) => path.includes("/state/"))).toBe(true);
+  expect(appended.some((path) => path.includes("/state/"))).toBe(true);
   expect(t.stateFiles()).toEqual([]);
 });
 
 test("the changes of an outer join wait on disk for those that cancel them", async () => {
-  const written = [];
-  const append = (path, parts) => {
-    written.push(path);
-    return systemDisk.append(path, parts);
-  };
-  const t = await open({ memory: "64 MB", disk: { ...systemDisk, append } }, 3000);
+  useLimits({ heldChangesBytes: 1 << 20 });
+  const { disk, appended } = watchedDisk();
+  const t = await open({ memory: "64 MB", disk }, 3000);
   // The left rows come first, so each is emitted alone, and then taken back if it finds its partner.
-  const rows = await t.sql(`SELECT a.k, b.k, REPEAT('x', 4000 + a.k % 2) FROM src a
+  const rows = await t.sql(`SELECT a.k, b.k, REPEAT('x', 100 + a.k % 2) FROM src a
     LEFT JOIN (SELECT 2 * k AS k FROM src) b ON a.k = b.k`);
   const expected = Array.from({ length: 3000 }, (_, k) => [k, k % 2 ? null : k]);
   expect(rows.map((row) => row.slice(0, 2)).sort(([a], [b]) => a - b)).toEqual(expected);
-  expect(written.some((path) => path.includes("/tmp/spill-"))).toBe(true);
+  expect(appended.some((path) => path.includes("/tmp/spill-"))).toBe(true);
   expect(readdirSync(t.path("data/tmp"))).toEqual([]);
 });
 
@@ -159,4 +170,17 @@ test("a replacement that is too large to compare reaches its readers whole", asy
     INSERT OVERWRITE plain VALUES ${rows(50, 120)}; FLUSH`);
   expect(await t.sql("TABLE seen")).toEqual([[70, 50]]);
   expect(await t.value("SELECT rows_in FROM information_schema.operators WHERE operator = 'Scan'")).toBe(90 + 90 + 70);
+});
+
+test("a large commit of upserts waits on disk", async () => {
+  useLimits({ heldChangesBytes: 0 });
+  const { disk, appended } = watchedDisk();
+  const t = await open({ disk }, 40);
+  await t.sql(`SET 'table.exec.state.ttl' = '1 d';
+    CREATE MATERIALIZED TABLE counts AS SELECT k, COUNT(*) AS n FROM src GROUP BY k; FLUSH`);
+  t.addKeys(20, 60);
+  const expected = Array.from({ length: 60 }, (_, k) => [k, k >= 20 && k < 40 ? 2 : 1]);
+  expect(await t.sql("FLUSH; SELECT * FROM counts ORDER BY k")).toEqual(expected);
+  expect(appended.some((path) => path.includes("/tmp/spill-"))).toBe(true);
+  expect(readdirSync(t.path("data/tmp"))).toEqual([]);
 });
