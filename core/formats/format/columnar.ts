@@ -50,5 +50,7 @@ export interface RowGroupBatch {
   readonly rowGroup: number;
   /** How many rows of the group have been passed, those that were left out included. */
   readonly endRow: number;
+  /** How many rows the hints have left out since the batch before. If they leave none of a group, its batch is empty. */
+  readonly filteredRows: number;
   readonly lastOfGroup: boolean;
 }

@@ -1,6 +1,7 @@
 /** One row group as batches. The kernel decodes its usual columns, and parquet-wasm those that are nested or need a rare conversion. */
 import type { RowGroup } from "hyparquet";
 import type { Batch } from "../../batch/batch.ts";
+import { batchOf } from "../../batch/values.ts";
 import type { Field } from "../../types/sql-type.ts";
 import { importColumn } from "../arrow/import.ts";
 import type { ImportContext } from "../arrow/import-context.ts";
@@ -40,18 +41,30 @@ export function rowGroupReader(
     const groupRows = Number(group.num_rows);
     const decoded = flat.size > 0 ? await readFlatGroup(file.read, group, flat, tests, request) : undefined;
     const rows = decoded?.rows?.length ?? groupRows;
-    if (rows === 0) return;
+    if (rows === 0) {
+      const batch = batchOf(
+        fields.map(({ type }) => type),
+        [],
+      );
+      return yield { batch, endRow: groupRows, filteredRows: groupRows, lastOfGroup: true };
+    }
     const rest = [...fields.keys()].filter((field) => !decoded?.parts.has(field));
     const [restFields, restColumns] = [rest.map((field) => fields[field]), rest.map((field) => columns[field])];
-    let done = 0;
+    let [done, endRow] = [0, 0];
     for (const others of await libraryBatches(file, group, rows, restFields, restColumns, { ...request, rowsBefore })) {
       const { length } = others;
       if (length !== Math.min(DECODED_ROWS, rows - done)) throw miscounted();
       const part = done / DECODED_ROWS;
       const joined = fields.map((_, field) => decoded?.parts.get(field)?.[part] ?? others.columns[rest.indexOf(field)]);
       done += length;
-      const endRow = done === rows ? groupRows : (decoded?.rows?.[done] ?? done);
-      yield { batch: { length, columns: joined, weights: null }, endRow, lastOfGroup: done === rows };
+      const firstRow = endRow;
+      endRow = done === rows ? groupRows : (decoded?.rows?.[done] ?? done);
+      yield {
+        batch: { length, columns: joined, weights: null },
+        endRow,
+        filteredRows: endRow - firstRow - length,
+        lastOfGroup: done === rows,
+      };
     }
     if (done !== rows) throw miscounted();
   };

@@ -1,7 +1,9 @@
 /** Plan nodes as DuckDB's SQL: one SELECT for each, whose columns are c0, c1 and so on. All names are generated. */
 
-import type { Expr } from "../../types/expression.ts";
+import { isCallOf } from "../../functions/calls/call.ts";
+import { columnsRead, conjuncts, type Expr } from "../../types/expression.ts";
 import type { LossyValues } from "../../types/semantics.ts";
+import { isFloating } from "../../types/sql-type.ts";
 import { inputsOf, type Join, type Plan, type Rank, type Scan, typesOf } from "../nodes/plan.ts";
 import { declares } from "../nodes/registry.ts";
 import { aggregateSql, isListedAggregate } from "./aggregate-sql.ts";
@@ -25,8 +27,6 @@ export function isListedNode(node: Plan): boolean {
         node.keys.every((key) => isGroupable(types[key])) && node.calls.every((call) => isListedAggregate(call, types))
       );
     case "join":
-      // When DuckDB hashes the left side of these, one match marks every row of its key, whatever the condition says.
-      if ((node.type === "semi" || node.type === "anti") && node.keys.length > 0 && node.condition) return false;
       return node.keys.every((key) => isGroupable(types[key.left])) && (!node.condition || isListed(node.condition));
     case "sort":
       return isListedOrder(node.order, types);
@@ -101,7 +101,30 @@ function joinSql(node: Join, [left, right]: readonly string[]): string {
     node,
     node.fields.map((_, index) => columnSql(index)),
   );
-  return `${list} FROM ${left} AS l ${node.type.toUpperCase()} JOIN ${right} AS r ON ${terms.join(" AND ") || "TRUE"}`;
+  const [l, r, on] = [`${left} AS l`, `${right} AS r`, terms.join(" AND ") || "TRUE"];
+  const { type, keys, condition } = node;
+  if (condition && keys.length > 0) {
+    // When DuckDB hashes the left side of these, one match marks every row of its key, whatever the condition says.
+    if (type === "semi" || type === "anti") {
+      return `${list} FROM ${l} WHERE ${type === "anti" ? "NOT " : ""}EXISTS (FROM ${r} WHERE ${on})`;
+    }
+    // It would try all pairs of an outer join, keys or not. A subquery becomes an inner join, which hashes them.
+    if (
+      (type === "left" || type === "right") &&
+      !conjuncts(condition).every((term) => comparesSides(term, leftCount))
+    ) {
+      const [kept, padded, alias] = type === "left" ? [l, r, "r"] : [r, l, "l"];
+      return `${list} FROM ${kept} LEFT JOIN LATERAL (FROM ${padded} WHERE ${on}) AS ${alias} ON TRUE`;
+    }
+  }
+  return `${list} FROM ${l} ${type.toUpperCase()} JOIN ${r} ON ${on}`;
+}
+
+/** DuckDB tests such a term as it probes. That of floats is written as a CASE. */
+function comparesSides(term: Expr, leftCount: number): boolean {
+  if (!isCallOf(term, "=", "<>", "<", "<=", ">", ">=") || isFloating(term.args[0].type)) return false;
+  const sides = term.args.map((arg) => new Set(columnsRead(arg).map((column) => column < leftCount)));
+  return sides.every(({ size }) => size === 1) && sides[0].isDisjointFrom(sides[1]);
 }
 
 function rankSql(node: Rank, input: string, lossyValues: LossyValues): string {

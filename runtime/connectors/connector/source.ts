@@ -111,6 +111,8 @@ export interface SourcePiece {
   readonly isRetracted?: boolean;
   /** An event time that no unread record of the poll precedes. Without one, the watermark waits for the poll to end. */
   readonly unreadFromMs?: number;
+  /** Rows that were read, and left out of the batch because they fail a hint. */
+  readonly filteredRows?: number;
   readonly skippedRows: number;
   /** The last few of them. */
   readonly skipSamples?: readonly SkipSample[];

@@ -25,7 +25,10 @@ export interface DecodingTask {
   readonly claim: Int32Array;
 }
 
-export type Piece = Pick<SourcePiece, "batch" | "precomputed" | "skippedRows" | "skipSamples" | "arrivedMs">;
+export type Piece = Pick<
+  SourcePiece,
+  "batch" | "precomputed" | "filteredRows" | "skippedRows" | "skipSamples" | "arrivedMs"
+>;
 
 export interface Collected<OwnPiece extends Piece> {
   /** They may stop short of the part's end, which is then left to its reader. */
@@ -101,6 +104,7 @@ async function asDecoded<OwnPiece extends Piece>(decoded: AsyncIterable<OwnPiece
 
 function joined(earlier: Piece, later: Piece): Omit<Piece, "batch"> {
   return {
+    filteredRows: (earlier.filteredRows ?? 0) + (later.filteredRows ?? 0),
     skippedRows: earlier.skippedRows + later.skippedRows,
     skipSamples: [...(earlier.skipSamples ?? []), ...(later.skipSamples ?? [])].slice(-SKIP_SAMPLES),
     ...(earlier.arrivedMs !== undefined && { arrivedMs: earlier.arrivedMs }),

@@ -45,6 +45,8 @@ export class DuckDb {
       `memory_limit = '${settings.memoryLimitBytes}B'`,
       "max_temp_directory_size = '1TB'",
       "preserve_insertion_order = false",
+      // It could turn a subquery back into the semi join that `query-sql.ts` avoids.
+      "disabled_optimizers = 'deliminator'",
       "autoinstall_known_extensions = false",
       "autoload_known_extensions = false",
       "enable_external_access = false",

@@ -53,12 +53,13 @@ export class ProgressReporter {
     this.#count(rows);
   }
 
-  addPiece(relation: string, { batch, skippedRows, skipSamples, arrivedMs, bytesDone, bytesTotal }: SourcePiece): void {
-    if (batch && arrivedMs !== undefined) this.arrivedMs = Math.min(this.arrivedMs, arrivedMs);
+  addPiece(relation: string, piece: SourcePiece): void {
+    const { batch, filteredRows = 0, skippedRows, skipSamples, arrivedMs, bytesDone, bytesTotal } = piece;
+    if ((batch || filteredRows > 0) && arrivedMs !== undefined) this.arrivedMs = Math.min(this.arrivedMs, arrivedMs);
     this.skippedRecords += skippedRows;
     if (skipSamples?.length) this.skipSamples = latestSamples(this.skipSamples, skipSamples);
     this.#inputs.set(relation, { done: bytesDone, total: bytesTotal });
-    this.#count(batch?.length ?? 0);
+    this.#count((batch?.length ?? 0) + filteredRows);
   }
 
   /** Counts rows that have no event time, unless the tables that declare it all refuse parse errors. */

@@ -7,7 +7,7 @@ import * as t from "../../../core/types/sql-type.ts";
 import { seeded } from "../../support/random.ts";
 import { FIELDS, randomTable, rowsBothWays } from "./both-ways.ts";
 
-const ROUNDS = 30;
+const ROUNDS = Number(process.env.ROUNDS ?? 30);
 const FLAT = FIELDS.filter((field) => !t.isNested(field.type));
 const EXACT = FLAT.filter((field) => !t.isFloating(field.type));
 const SUMMABLE = EXACT.filter((field) => t.isNumeric(field.type));

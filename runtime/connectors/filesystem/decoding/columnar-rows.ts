@@ -45,21 +45,21 @@ export function columnarRows(
     const keepsRows = from.offset > 0 || (stop?.offset ?? 0) > 0;
     const scan = { kernel, timeZone, lossyValues, hints, keepsRows, fromRowGroup: from.rowGroup, toRowGroup };
     const opened = await open(file);
-    for await (const { batch, rowGroup, endRow, lastOfGroup } of opened.read(fields, scan)) {
+    for await (const { batch, rowGroup, endRow, filteredRows, lastOfGroup } of opened.read(fields, scan)) {
       // Each range is read by the path, which may have come to name another file.
       if (!isUnchanged(await store.stat(file.path), file)) throw new FileChangedError();
       const rowsSeen = endRow - batch.length;
       const start = rowGroup === from.rowGroup ? Math.max(0, from.offset - rowsSeen) : 0;
       const end = rowGroup === stop?.rowGroup ? Math.min(batch.length, stop.offset - rowsSeen) : batch.length;
       const isGroupDone = lastOfGroup && end === batch.length;
-      if (start < end) {
+      if (start < end || filteredRows > 0) {
         const position = {
           ...from,
           rowGroup: rowGroup + Number(isGroupDone),
           offset: isGroupDone ? 0 : rowsSeen + end,
         };
         const bytesDone = Math.floor((file.size * position.rowGroup) / opened.rowGroups);
-        yield { batch: sliceBatch(batch, start, end), position, skippedRows: 0, bytesDone };
+        yield { batch: sliceBatch(batch, start, end), position, skippedRows: 0, filteredRows, bytesDone };
       }
     }
   }

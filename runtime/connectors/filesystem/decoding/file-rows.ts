@@ -14,6 +14,7 @@ export interface FilePiece {
   readonly precomputed?: Precomputed;
   readonly position: FilePosition;
   readonly skippedRows: number;
+  readonly filteredRows?: number;
   readonly skipSamples?: readonly SkipSample[];
   readonly skipNote?: string;
   readonly bytesDone: number;
