@@ -14,6 +14,7 @@ import { tpchChanges } from "./tpch/changes.ts";
 import { tpchContinuous } from "./tpch/continuous.ts";
 import { tpchFull } from "./tpch/full.ts";
 import { formats } from "./wide/formats.ts";
+import { functions } from "./wide/functions/suites.ts";
 import { interfaces } from "./wide/interfaces/index.ts";
 import type { Workload } from "./workload.ts";
 import { aggregates } from "./workloads/aggregates.ts";
@@ -48,6 +49,7 @@ const WORKLOADS = [
   tpchFull,
   tpchContinuous,
   tpchChanges,
+  ...functions,
   partitionRefresh,
   ...interfaces,
   latency,

@@ -1,0 +1,56 @@
+import { Server } from "../../engines/mtbin.ts";
+import { type Setting, scaled } from "../../workload.ts";
+import { type Case, suite } from "../suite.ts";
+import { EVERYDAY } from "./everyday.ts";
+import { everyCall } from "./generated.ts";
+import { COLUMNS, inputFor } from "./input.ts";
+import { type Call, trial } from "./trial.ts";
+
+const SAMPLE_ROWS = 500;
+const EVERY_COLUMN = Object.keys(COLUMNS).join(" ");
+
+type Calls = (sample: string) => AsyncIterable<readonly [string, Call]> | Iterable<readonly [string, Call]>;
+
+async function* trials(
+  setting: Setting,
+  prefix: string,
+  rows: number,
+  named: string,
+  calls: Calls,
+): AsyncIterable<Case> {
+  const input = await inputFor(setting, prefix, rows, named);
+  const sample = await inputFor(setting, prefix, SAMPLE_ROWS, named);
+  await using server = await Server.start(setting.folder);
+  await server.sql(`${input.ddl}; ${sample.ddl}`);
+  const bench = { setting, server, table: input.name, sample: sample.name };
+  for await (const [name, call] of calls(sample.name)) yield trial(bench, name, call);
+}
+
+function everyFunction(setting: Setting, rows: number): AsyncIterable<Case> {
+  return trials(setting, "functions", rows, EVERY_COLUMN, (sample) => everyCall(setting, sample));
+}
+
+export const functions = [
+  suite({
+    name: "expressions",
+    summary: "Everyday expressions over 4 million rows of Parquet, in a SELECT that adds up their values.",
+    targets: { mean: 1.5, worst: 3 },
+    cases(setting) {
+      const named = Object.values(EVERYDAY).map(({ own }) => own);
+      return trials(setting, "everyday", scaled(4_000_000, setting), named.join(" "), () => Object.entries(EVERYDAY));
+    },
+  }),
+  suite({
+    name: "functions",
+    summary: "Each function of the registries over a million rows of Parquet, in a SELECT that adds up its values.",
+    cases: (setting) => everyFunction(setting, scaled(1_000_000, setting)),
+  }),
+  suite({
+    name: "functions-small",
+    summary: "Each function of the registries over 10,000 rows of Parquet, where the cost of a statement counts too.",
+    async *cases(setting) {
+      // The answers are those of the larger input.
+      if (setting.purpose !== "answers") yield* everyFunction(setting, 10_000);
+    },
+  }),
+];
