@@ -9,6 +9,7 @@ import { DIGEST_RULES } from "./digests.ts";
 import { ENCODING_RULES } from "./encodings.ts";
 import { JSON_RULES } from "./json.ts";
 import { NUMBER_RULES } from "./numbers.ts";
+import { PATTERN_RULES } from "./patterns.ts";
 import type { Primitive, PrimitiveRules } from "./primitive.ts";
 import { STRING_RULES } from "./strings.ts";
 import { TEMPORAL_RULES } from "./temporal.ts";
@@ -22,6 +23,7 @@ const RULES: readonly PrimitiveRules[] = [
   STRING_RULES,
   ENCODING_RULES,
   DIGEST_RULES,
+  PATTERN_RULES,
   COLLECTION_RULES,
   JSON_RULES,
   TEMPORAL_RULES,

@@ -10,8 +10,9 @@ import { printJson } from "../../functions/library/json-text.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import { isNumeric, isString, STRING, sameType } from "../../types/sql-type.ts";
+import { byValue } from "./by-value.ts";
 import { cast, fromText } from "./casts.ts";
-import { always, chain, literalText, type Primitive, type PrimitiveRules } from "./primitive.ts";
+import { always, chain, finds, literalText, type Primitive, type PrimitiveRules } from "./primitive.ts";
 import { decliningNulls } from "./ranges.ts";
 import { concatenate } from "./strings.ts";
 import { textVector, VectorType, vectorTypeOf } from "./vector-type.ts";
@@ -58,15 +59,6 @@ function plainPath(arg: Expr): { readonly keys: readonly (string | number)[]; re
   const text = literalText(arg);
   const path = text === undefined ? undefined : compileJsonPath(text);
   return path?.keys && path.keys.length <= MOST_STEPS ? { keys: path.keys, lax: path.lax } : undefined;
-}
-
-/** TRUE where the primitive gives a value, and otherwise FALSE. */
-function finds(find: Primitive): Primitive {
-  return (kernel, live, text) => {
-    const found = kernel.wasm.rowsInBoth(live, kernel.wasm.validRowsOf(text));
-    find(kernel, found, text);
-    return kernel.wasm.bitsVector(live, found);
-  };
 }
 
 const textsOf: Primitive = ({ wasm }, live, values) => wasm.textsOfJson(live, values);
@@ -191,9 +183,9 @@ const unquote: Primitive = (kernel, live, text) => {
 
 export const JSON_RULES: PrimitiveRules = {
   "IS JSON": ({ args: [, kind] }) => finds(finding([], TESTED_KINDS[literalText(kind) ?? "VALUE"])),
-  JSON_EXISTS: exists,
-  JSON_VALUE: value,
-  JSON_QUERY: query,
+  JSON_EXISTS: byValue([1], exists),
+  JSON_VALUE: byValue([1], value),
+  JSON_QUERY: byValue([1], query),
   JSON_UNQUOTE: always(unquote),
   JSON_OBJECT: object,
   JSON_ARRAY: (call, context) =>

@@ -33,3 +33,12 @@ export function chain(...steps: (Primitive | undefined)[]): Primitive | undefine
 export function always(primitive: Primitive): Rule {
   return () => primitive;
 }
+
+/** TRUE where the primitive gives a value, and otherwise FALSE. */
+export function finds(find: Primitive): Primitive {
+  return (kernel, live, text) => {
+    const found = kernel.wasm.rowsInBoth(live, kernel.wasm.validRowsOf(text));
+    find(kernel, found, text);
+    return kernel.wasm.bitsVector(live, found);
+  };
+}

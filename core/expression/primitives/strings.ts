@@ -5,10 +5,6 @@ import { Outcome, rowsWhere } from "./comparisons.ts";
 import { always, literalText, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { textVector, VectorType } from "./vector-type.ts";
 
-/** The wildcards of a LIKE pattern, as in `assembly/text/like.ts`. */
-const ANY_CHARACTER = 0xfe;
-const ANY_RUN = 0xff;
-
 export const concatenate: Primitive = (kernel, live, ...parts) =>
   kernel.wasm.concatenateTexts(live, kernel.put(Int32Array.from(parts)), parts.length);
 
@@ -28,34 +24,6 @@ function trim({ args: [side] }: Call): Primitive {
 
 function padding(isLeft: boolean): Rule {
   return always(({ wasm }, live, text, length, pad) => wasm.padTexts(live, text, length, pad, isLeft, largestValue()));
-}
-
-/** Undefined for a pattern that misuses its escape character, which is the row function's to report. */
-function encodePattern(pattern: string, escapeCharacter: string | undefined): Uint8Array | undefined {
-  const bytes: number[] = [];
-  const characters = [...pattern];
-  for (let index = 0; index < characters.length; index++) {
-    const character = characters[index];
-    if (character === escapeCharacter) {
-      const escaped = characters[++index];
-      if (!["%", "_", escapeCharacter].includes(escaped)) return undefined;
-      bytes.push(...Buffer.from(escaped));
-    } else if (character === "%") {
-      if (bytes.at(-1) !== ANY_RUN) bytes.push(ANY_RUN);
-    } else {
-      bytes.push(...(character === "_" ? [ANY_CHARACTER] : Buffer.from(character)));
-    }
-  }
-  return Uint8Array.from(bytes);
-}
-
-function like({ args }: Call): Primitive | undefined {
-  const [pattern, escapeCharacter] = [literalText(args[1]), literalText(args[2])];
-  if (pattern === undefined || (args.length === 2 ? pattern.includes("\\") : escapeCharacter?.length !== 1)) {
-    return undefined;
-  }
-  const encoded = encodePattern(pattern, escapeCharacter);
-  return encoded && ((kernel, live, text) => kernel.wasm.matchLike(live, text, kernel.put(encoded), encoded.length));
 }
 
 const position: Primitive = ({ wasm }, live, needle, text, from = wasm.vectorOfLong(1n)) =>
@@ -125,5 +93,4 @@ export const STRING_RULES: PrimitiveRules = {
   IS_ALPHA: classTest(true),
   IS_DIGIT: classTest(false),
   SPLIT_INDEX: splitIndex,
-  LIKE: like,
 };

@@ -5,6 +5,7 @@ import { type Dialect, splitPattern } from "../../types/date-pattern.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import { DATE, isString, isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { findTimeZone, timeZoneOf } from "../../types/time-zone.ts";
+import { byValue } from "./by-value.ts";
 import { combineWith, Operator } from "./numbers.ts";
 import { chain, literalText, type Primitive, type PrimitiveRules } from "./primitive.ts";
 import {
@@ -96,12 +97,10 @@ function dateFormat({ args: [{ type }, pattern] }: Call, { timeZone }: FunctionC
   return chain(toWallClock(type, timeZone), formatter(literalText(pattern), "modern"));
 }
 
-function toInstantOfText({ args: [text, pattern, zoneId] }: Call): Primitive | undefined {
+function toInstantOfText({ args: [, pattern, zoneId] }: Call): Primitive | undefined {
   const id = zoneId ? literalText(zoneId) : "UTC";
   const zone = id === undefined ? undefined : findTimeZone(id);
-  return isString(text.type) && zone
-    ? chain(parser(patternOf(pattern), "modern"), toWholeMs, toInstant(zone))
-    : undefined;
+  return zone ? chain(parser(patternOf(pattern), "modern"), toWholeMs, toInstant(zone)) : undefined;
 }
 
 function convertZone({ args: [, ...ids] }: Call): Primitive | undefined {
@@ -118,10 +117,11 @@ function convertZone({ args: [, ...ids] }: Call): Primitive | undefined {
 }
 
 export const TIME_TEXT_RULES: PrimitiveRules = {
-  DATE_FORMAT: dateFormat,
+  DATE_FORMAT: byValue([1], dateFormat),
   TO_DATE: ({ args }) => chain(parser(literalText(args[1]), "legacy"), fromWallClock(DATE, "UTC")),
   TO_TIMESTAMP: ({ args }) => chain(parser(literalText(args[1]), "modern"), toWholeMs),
-  TO_TIMESTAMP_LTZ: toInstantOfText,
+  TO_TIMESTAMP_LTZ: (call, context) =>
+    isString(call.args[0].type) ? byValue([1, 2], toInstantOfText)(call, context) : undefined,
   FROM_UNIXTIME: ({ args }, { timeZone }) =>
     chain(
       (kernel, live, seconds) => toMicros(kernel, live, seconds, MICROS_PER_SECOND),
@@ -132,5 +132,5 @@ export const TIME_TEXT_RULES: PrimitiveRules = {
     chain(parser(patternOf(args[1]), "legacy"), toInstant(timeZoneOf(timeZone), "later"), (kernel, live, micros) =>
       combineWith(kernel, live, micros, Operator.Divide, MICROS_PER_SECOND),
     ),
-  CONVERT_TZ: convertZone,
+  CONVERT_TZ: byValue([1, 2], convertZone),
 };

@@ -3,11 +3,12 @@ import { isAscii, isUtf8 } from "node:buffer";
 import * as arrow from "apache-arrow";
 import { type Column, isValid } from "../../batch/batch.ts";
 import { concatColumns } from "../../batch/reshape.ts";
-import { buildColumn, cellReader, constantColumn } from "../../batch/values.ts";
+import { itemTypes } from "../../batch/value-codec.ts";
+import { buildColumn, constantColumn } from "../../batch/values.ts";
 import { UserError } from "../../errors.ts";
 import { gatherColumns } from "../../kernel/gather.ts";
+import { nestColumns } from "../../kernel/nesting.ts";
 import { type Field, INT, isBinary, isString, type SqlType, type TypeOf } from "../../types/sql-type.ts";
-import type { Value } from "../../types/value.ts";
 import {
   DamagedArrayError,
   fixedBytes,
@@ -126,44 +127,38 @@ function decodeDictionary(data: arrow.Data, type: SqlType, context: ColumnContex
   return gatherColumns(context.kernel, [dictionary], picks)[0];
 }
 
-/** Reads a part of nested values. It may be NULL where its parent is, so NOT NULL is checked only on reading. */
-function partReader(
-  data: arrow.Data | undefined,
-  type: SqlType,
-  length: number,
-  context: ColumnContext,
-): (row: number) => Value {
+function partOf(data: arrow.Data | undefined, type: SqlType, length: number, context: ColumnContext): Column {
   if (data && data.length < length) throw new DamagedArrayError("a nested array is shorter than its parent");
-  const read = data ? cellReader(convert(data, type, context)) : () => null;
-  return type.nullable ? read : (row) => read(row) ?? refuse(context, ": it holds a NULL where that says NOT NULL");
+  return data ? convert(data, type, context) : constantColumn(type, null, length);
+}
+
+/** A part may be NULL where its parent is, so NOT NULL is checked only as the values are put together. */
+function nested(
+  data: arrow.Data,
+  type: SqlType,
+  parts: readonly Column[],
+  starts: Int32Array | null,
+  context: ColumnContext,
+): Column {
+  const column = nestColumns(context.kernel, { type, length: data.length, validity: validityOf(data) }, parts, starts);
+  return column ?? refuse(context, ": it holds a NULL where that says NOT NULL");
 }
 
 function rows(data: arrow.Data, type: TypeOf<"ROW">, context: ColumnContext): Column {
   if (data.typeId !== Type.Struct && type.fields.length > 0) refuse(context);
   const names = (data.type.children ?? []).map((child) => child.name);
-  const readers = memberPositions(names, type.fields, context).map((position, index) =>
-    partReader(data.children[position], type.fields[index].type, data.length, context),
+  const parts = memberPositions(names, type.fields, context).map((position, index) =>
+    partOf(data.children[position], type.fields[index].type, data.length, context),
   );
-  return buildColumn(type, data.length, (row) => (data.getValid(row) ? readers.map((read) => read(row)) : null));
+  return nested(data, type, parts, null, context);
 }
 
 function collections(data: arrow.Data, type: TypeOf<"ARRAY" | "MAP" | "MULTISET">, context: ColumnContext): Column {
   if (!LIST_TYPES.includes(data.typeId)) refuse(context);
   const [items] = data.children;
-  const offsets = offsetsOf(data, items.length);
-  let readItem: (item: number) => Value;
-  if (type.kind === "ARRAY") {
-    readItem = partReader(items, type.element, items.length, context);
-  } else {
-    if (items.typeId !== Type.Struct || items.children.length !== 2) refuse(context);
-    const types = type.kind === "MAP" ? [type.key, type.value] : [type.element, INT];
-    const [readKey, readValue] = types.map((part, index) =>
-      partReader(items.children[index], part, items.length, context),
-    );
-    readItem = (item) => [readKey(item), readValue(item)];
-  }
-  return buildColumn(type, data.length, (row) => {
-    if (!data.getValid(row)) return null;
-    return Array.from({ length: offsets[row + 1] - offsets[row] }, (_, item) => readItem(offsets[row] + item));
-  });
+  const starts = offsetsOf(data, items.length);
+  if (type.kind !== "ARRAY" && (items.typeId !== Type.Struct || items.children.length !== 2)) refuse(context);
+  const sources = type.kind === "ARRAY" ? [items] : items.children;
+  const parts = itemTypes(type).map((part, index) => partOf(sources[index], part, items.length, context));
+  return nested(data, type, parts, starts, context);
 }

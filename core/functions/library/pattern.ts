@@ -11,7 +11,7 @@ import { compiledText, define, INTEGER, literalValue, optional, remembered, SOME
 import { compileJavaRegex } from "./java-regex.ts";
 import { ANY_CHARACTER, quoteRegex, Regex } from "./regex.ts";
 
-type Test = (text: string) => boolean;
+type Test = Pick<Regex, "test">;
 
 /** One character of a pattern, and whether an escape made it stand for itself. */
 interface PatternSymbol {
@@ -41,9 +41,8 @@ function symbolsOf(pattern: string, escapeCharacter: string | undefined, escapab
   return symbols;
 }
 
-function matchingWhole(source: string): Test {
-  const regex = new Regex(`^(?:${source})$`);
-  return (text) => regex.test(text);
+function matchingWhole(source: string): Regex {
+  return new Regex(`^(?:${source})$`);
 }
 
 function likeTest(pattern: string, escapeCharacter?: string): Test {
@@ -65,8 +64,8 @@ function likeTest(pattern: string, escapeCharacter?: string): Test {
 /** The pieces, in order, with anything between them. */
 function piecesTest([first, ...middle]: string[]): Test {
   const last = middle.pop();
-  if (last === undefined) return (text) => text === first;
-  return (text) => {
+  if (last === undefined) return { test: (text) => text === first };
+  const test = (text: string): boolean => {
     if (!text.startsWith(first)) return false;
     let position = first.length;
     for (const piece of middle) {
@@ -76,9 +75,10 @@ function piecesTest([first, ...middle]: string[]): Test {
     }
     return position + last.length <= text.length && text.endsWith(last);
   };
+  return { test };
 }
 
-function similarTest(pattern: string, escapeCharacter?: string): Test {
+export function similarRegex(pattern: string, escapeCharacter?: string): Regex {
   let [source, classDepth] = ["", 0];
   for (const { character, escaped } of symbolsOf(pattern, escapeCharacter, "[]()|^-+*_%?{}")) {
     if (escaped || character === "\\" || character === "$") source += quoteRegex(character);
@@ -113,7 +113,7 @@ function matching<Name extends string>(
       const testsFor = remembered((escapeCharacter?: string) =>
         remembered((pattern: string) => compile(pattern, escapeCharacter)),
       );
-      return (text, pattern, escapeCharacter) => testsFor(escapeCharacter)(pattern)(text);
+      return (text, pattern, escapeCharacter) => testsFor(escapeCharacter)(pattern).test(text);
     },
   });
 }
@@ -143,7 +143,7 @@ function replaceAll(text: string, regex: Regex | null, replacement: string): str
 
 export const PATTERNS = [
   matching("LIKE", "Whether the whole string fits: `%` is any run of characters, and `_` any one.", likeTest),
-  matching("SIMILAR TO", "As LIKE, with the `| * + ? {} () []` of regular expressions.", similarTest),
+  matching("SIMILAR TO", "As LIKE, with the `| * + ? {} () []` of regular expressions.", similarRegex),
   define({
     name: "REGEXP",
     usage: "REGEXP(s, regex)",

@@ -1,6 +1,6 @@
 /**
- * A regular expression in RE2's syntax that no text can stall. RE2 matches in linear time, but JavaScript's
- * backtracking engine is some twenty times faster, so that one takes the texts too short to make it backtrack much.
+ * A regular expression in RE2's syntax that no text can stall. The kernel runs its instructions, and leaves to RE2's own
+ * engine a lookbehind and a very long text.
  */
 import type { RE2JS } from "re2js";
 import { checkPartCount } from "../../allowance.ts";
@@ -15,8 +15,15 @@ export interface Match {
 
 export const ANY_CHARACTER = "[\\x00-\\x{10ffff}]";
 
-/** The most paths that the backtracking engine may have to try on one text. */
-const PATH_LIMIT = 500_000;
+/** One step of RE2's compiled program. */
+export interface Instruction {
+  readonly op: number;
+  readonly out: number;
+  readonly arg: number;
+  /** One code point, or pairs of a first and a last. */
+  readonly runes: ArrayLike<number> & Iterable<number>;
+  matchRune(code: number): boolean;
+}
 
 /** Any other pattern may take long to compile, as RE2 writes each counted repeat out. */
 const SHORT_PATTERN_LENGTH = 1000;
@@ -25,9 +32,10 @@ const COMPILING_STEPS = 512;
 
 export class Regex {
   readonly groupCount: number;
-  private readonly linear: RE2JS;
-  private readonly backtracking?: RegExp;
-  private readonly backtrackingMaxLength: number;
+  readonly instructions: readonly Instruction[];
+  /** The index of the first to run. */
+  readonly start: number;
+  private readonly compiled: RE2JS;
 
   /** Throws RE2's own error if the source is malformed. */
   constructor(source: string) {
@@ -35,25 +43,18 @@ export class Regex {
     keepTime(COMPILING_STEPS);
     // Loading RE2 takes tens of milliseconds, so only a query with a pattern does.
     const { RE2JS } = require("re2js") as typeof import("re2js");
-    this.linear = RE2JS.compile(source, /\(\?<[=!]/.test(source) ? RE2JS.LOOKBEHINDS : 0);
-    this.groupCount = this.linear.groupCount();
-    this.backtracking = backtrackingTwin(source);
-    this.backtrackingMaxLength = safeLength(source);
+    this.compiled = RE2JS.compile(source, /\(\?<[=!]/.test(source) ? RE2JS.LOOKBEHINDS : 0);
+    this.groupCount = this.compiled.groupCount();
+    ({ inst: this.instructions, start: this.start } = this.compiled.re2().prog);
   }
 
   test(text: string): boolean {
-    return this.backtrackingFor(text)?.test(text) ?? this.linear.test(text);
+    return this.compiled.test(text);
   }
 
   /** The first matches, at most `limit` of them. */
   matches(text: string, group = 0, limit = Infinity): Match[] {
-    const backtracking = this.backtrackingFor(text);
-    if (backtracking) {
-      if (limit > 1) return Array.from(text.matchAll(backtracking)).slice(0, limit);
-      const first = backtracking.exec(text);
-      return first ? [first] : [];
-    }
-    const [matcher, found] = [this.linear.matcher(text), [] as Match[]];
+    const [matcher, found] = [this.compiled.matcher(text), [] as Match[]];
     while (found.length < limit && matcher.find()) {
       checkPartCount(found.length);
       const index = matcher.start();
@@ -61,40 +62,8 @@ export class Regex {
     }
     return found;
   }
-
-  private backtrackingFor(text: string): RegExp | undefined {
-    if (!this.backtracking || text.length > this.backtrackingMaxLength) return undefined;
-    this.backtracking.lastIndex = 0;
-    return this.backtracking;
-  }
 }
 
 export function quoteRegex(text: string): string {
   return text.replace(/[\\.+*?()|[\]{}^$-]/g, (special) => `\\x${special.charCodeAt(0).toString(16)}`);
-}
-
-/** The source with each escape and each class as one plain character, and each group as a plain group. */
-function outlineOf(source: string): string {
-  return source.replace(/\\[pPx]\{[^}]*\}|\\.|\[(?:\\.|[^\]\\])*\]/gs, "c").replaceAll("(?:", "(");
-}
-
-/** Undefined if a group repeats, which can take exponential time, or if the two engines could disagree. */
-function backtrackingTwin(source: string): RegExp | undefined {
-  if (/\)[*+?{]|\(\?|\./.test(outlineOf(source)) || /\\[sSB]/.test(source)) return undefined;
-  try {
-    return new RegExp(
-      source.replace(/\\x\{|\\./gs, (found) => (found === "\\x{" ? "\\u{" : found)),
-      "gu",
-    );
-  } catch {
-    return undefined;
-  }
-}
-
-/** The start and each repeat can be tried at every position of the text, and each `|` or `?` both ways. */
-function safeLength(source: string): number {
-  const outline = outlineOf(source);
-  const repeats = outline.match(/[*+]|\{\d+,/g)?.length ?? 0;
-  const choices = outline.match(/[|?]/g)?.length ?? 0;
-  return (PATH_LIMIT / 2 ** choices) ** (1 / (repeats + 1)) - 1;
 }

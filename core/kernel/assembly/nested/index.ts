@@ -1,3 +1,4 @@
+export { nestColumns } from "./columns";
 export { fieldOfRows, itemsOfValues } from "./items";
 export {
   concatenateLists,

@@ -1,0 +1,1 @@
+export { allMatches, firstMatches, positionsOfPieces, replaceMatches } from "./functions";
