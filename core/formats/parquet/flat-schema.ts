@@ -3,19 +3,13 @@ import { isUtf8 } from "node:buffer";
 import type { SchemaElement } from "hyparquet";
 import type { Column } from "../../batch/batch.ts";
 import { SHORT_DECIMAL_PRECISION, SHORT_TIMESTAMP_PRECISION, widthOf } from "../../types/physical.ts";
-import type { Field, SqlType } from "../../types/sql-type.ts";
+import type { SqlType } from "../../types/sql-type.ts";
 
 /** The most digits of a DECIMAL that fit 32 bits. */
 const INT_DECIMAL_PRECISION = 9;
 
 /** Undefined unless each value of the column is one value of a Parquet type as it stands. */
-export function flatElement({ name, type }: Field, parts: readonly Column[]): SchemaElement | undefined {
-  const leaf = leafOf(type, parts);
-  const mayBeNull = type.nullable || parts.some((part) => part.validity);
-  return leaf && { name, repetition_type: mayBeNull ? "OPTIONAL" : "REQUIRED", ...leaf };
-}
-
-function leafOf(type: SqlType, parts: readonly Column[]): Omit<SchemaElement, "name"> | undefined {
+export function leafOf(type: SqlType, parts: readonly Column[]): Omit<SchemaElement, "name"> | undefined {
   switch (type.kind) {
     case "BOOLEAN":
     case "FLOAT":

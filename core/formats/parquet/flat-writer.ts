@@ -1,18 +1,22 @@
 /**
- * Writes a Parquet file of flat columns with the kernel, several times as fast as parquet-wasm does. It takes a column
+ * Writes a Parquet file with the kernel, several times as fast as parquet-wasm does. It takes a column
  * at a time, and picks each chunk's rows straight from it, so rows are put in order without a copy of the table.
+ * A nested column is shredded into flat [leaves](./leaves.ts).
  *
  * The field ids here are those of `parquet.thrift`.
  */
+
+import { isUtf8 } from "node:buffer";
 import type { SchemaElement } from "hyparquet";
 import { CompressionCodecs, Encodings, PageTypes, ParquetTypes } from "hyparquet/src/constants.js";
 import type { Batch } from "../../batch/batch.ts";
 import { freeBuffers } from "../../batch/buffers.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { withStagedColumn } from "../../kernel/staged-column.ts";
-import type { Field } from "../../types/sql-type.ts";
-import { flatElement } from "./flat-schema.ts";
+import { physicalOf } from "../../types/physical.ts";
+import { type Field, isString } from "../../types/sql-type.ts";
 import { framed, MAGIC, schemaStructs } from "./footer.ts";
+import { type ColumnLayout, type Leaf, layoutOf } from "./leaves.ts";
 import { encodeThrift, type ThriftStruct } from "./thrift.ts";
 
 export interface FlatOptions {
@@ -30,7 +34,8 @@ interface Page {
 }
 
 interface Chunk {
-  readonly rows: number;
+  /** With the NULLs and the empty lists. */
+  readonly values: number;
   readonly encoding: number;
   readonly codec: number;
   readonly dictionary: Page | undefined;
@@ -38,8 +43,15 @@ interface Chunk {
   readonly statistics: ThriftStruct;
 }
 
+interface RowGroup {
+  readonly rows: number;
+  /** One for each leaf. */
+  readonly chunks: readonly Chunk[];
+}
+
 /** The places of the words that describe a chunk, whose layout is in `assembly/parquet/chunk.ts`. */
 const CHUNK = { encoding: 0, isCompressed: 1, nulls: 2, dictionary: 3, data: 7, least: 11, greatest: 13, words: 15 };
+const LEAF = { column: 0, values: 1, words: 2 };
 const PAGE = { values: 0, rawBytes: 1, span: 2 };
 
 /** What its files say they were created by, which tells them from those that parquet-wasm has written for us. */
@@ -50,7 +62,7 @@ const RLE = Encodings.indexOf("RLE");
 /** Longer bounds are left out, as every read parses the whole footer. */
 const BOUND_BYTES = 128;
 
-/** The file's bytes, with each row once whatever its weight. Undefined unless there are columns, all flat. */
+/** The file's bytes, with each row once whatever its weight. Undefined if only parquet-wasm can write these columns. */
 export function encodeFlatParquet(
   kernel: Kernel,
   fields: readonly Field[],
@@ -58,19 +70,21 @@ export function encodeFlatParquet(
   options: FlatOptions,
 ): Uint8Array | undefined {
   const columns = fields.map((_, index) => batches.map((batch) => batch.columns[index]));
-  const elements = fields.map((field, index) => flatElement(field, columns[index]));
-  if (elements.length === 0 || !elements.every((element) => element !== undefined)) return undefined;
+  const layouts = fields.map((field, index) => layoutOf(field, columns[index]));
+  if (layouts.length === 0 || !layouts.every((layout) => layout !== undefined)) return undefined;
   const order = options.order ?? allRows(batches);
   const groups = Array.from({ length: Math.ceil(order.length / options.rowGroupRows) }, (_, group) =>
     order.subarray(group * options.rowGroupRows, (group + 1) * options.rowGroupRows),
   );
-  const chunks = elements.map((element, index) =>
-    withStagedColumn(kernel, columns[index], (column) =>
-      groups.map((rows) => encodeChunk(kernel, column, rows, element, options.usesDeltas)),
-    ),
+  const chunks = layouts.flatMap(({ elements: [top], leaves }, index) =>
+    withStagedColumn(kernel, columns[index], (address) => {
+      const column = { address, isOptional: top.repetition_type === "OPTIONAL" };
+      return leaves.map((leaf) => groups.map((rows) => encodeChunk(kernel, column, rows, leaf, options.usesDeltas)));
+    }),
   );
-  const byGroup = groups.map((_, group) => chunks.map((ofColumn) => ofColumn[group]));
-  const file = Buffer.concat(assemble(elements, byGroup));
+  if (!chunks.every((ofLeaf) => ofLeaf.every((chunk) => chunk !== undefined))) return undefined;
+  const byGroup = groups.map(({ length }, group) => ({ rows: length, chunks: chunks.map((ofLeaf) => ofLeaf[group]) }));
+  const file = Buffer.concat(assemble(layouts, byGroup));
   freeBuffers([order === options.order ? null : order, ...chunks.flat().map(({ data }) => data.body)]);
   return file;
 }
@@ -81,57 +95,64 @@ function allRows(batches: readonly Batch[]): Int32Array {
   return rows;
 }
 
+/** Undefined for a MAP with a NULL key, and for a nested STRING that is not UTF-8. */
 function encodeChunk(
   kernel: Kernel,
-  column: Address,
+  { address, isOptional }: { readonly address: Address; readonly isOptional: boolean },
   rows: Int32Array,
-  element: SchemaElement,
+  { element, type, path, mostRepetition, mostDefinition }: Leaf,
   usesDeltas: boolean,
-): Chunk {
+): Chunk | undefined {
+  const { wasm } = kernel;
   return kernel.call(() => {
-    const isOptional = element.repetition_type === "OPTIONAL";
-    const address = kernel.wasm.encodeChunk(
-      column,
-      kernel.put(rows),
-      rows.length,
-      typeOf(element),
-      isOptional,
-      usesDeltas,
-    );
-    const words = kernel.intsAt(address, CHUNK.words);
-    const spanAt = (at: number): Uint8Array => kernel.bytesAt(words[at], words[at + 1]).slice();
-    const pageAt = (at: number, type: (typeof PageTypes)[number], details: ThriftStruct): Page => {
-      const [body, rawBytes] = [spanAt(at + PAGE.span), words[at + PAGE.rawBytes]];
-      return {
-        header: encodeThrift({ 1: PageTypes.indexOf(type), 2: rawBytes, 3: body.length, ...details }),
-        body,
-        rawBytes,
-      };
-    };
-    const encoding = words[CHUNK.encoding];
-    const distinct = words[CHUNK.dictionary + PAGE.values];
-    const isBounded = [CHUNK.least, CHUNK.greatest].every((at) => words[at] !== 0 && words[at + 1] <= BOUND_BYTES);
-    return {
-      rows: rows.length,
-      encoding,
-      codec: CompressionCodecs.indexOf(words[CHUNK.isCompressed] ? "SNAPPY" : "UNCOMPRESSED"),
-      dictionary:
-        distinct > 0 ? pageAt(CHUNK.dictionary, "DICTIONARY_PAGE", { 7: { 1: distinct, 2: PLAIN } }) : undefined,
-      data: pageAt(CHUNK.data, "DATA_PAGE", { 5: { 1: rows.length, 2: encoding, 3: RLE, 4: RLE } }),
-      statistics: {
-        3: BigInt(words[CHUNK.nulls]),
-        5: isBounded ? spanAt(CHUNK.greatest) : undefined,
-        6: isBounded ? spanAt(CHUNK.least) : undefined,
-      },
-    };
+    const picked = [address, kernel.put(rows), rows.length] as const;
+    if (path.length === 0)
+      return getChunk(kernel, wasm.encodeChunk(...picked, typeOf(element), isOptional, usesDeltas));
+    const steps = Int32Array.from(path);
+    const leaf = wasm.shredLeaf(...picked, isOptional, kernel.put(steps), steps.byteLength, physicalOf(type));
+    if (leaf === 0) return undefined;
+    const words = kernel.intsAt(leaf, LEAF.words);
+    if (isString(type) && !isUtf8(kernel.getColumn(words[LEAF.column], type, words[LEAF.values]).values))
+      return undefined;
+    return getChunk(kernel, wasm.encodeLeafChunk(leaf, mostRepetition, mostDefinition, typeOf(element), usesDeltas));
   });
+}
+
+function getChunk(kernel: Kernel, address: Address): Chunk {
+  const words = kernel.intsAt(address, CHUNK.words);
+  const spanAt = (at: number): Uint8Array => kernel.bytesAt(words[at], words[at + 1]).slice();
+  const pageAt = (at: number, type: (typeof PageTypes)[number], details: ThriftStruct): Page => {
+    const [body, rawBytes] = [spanAt(at + PAGE.span), words[at + PAGE.rawBytes]];
+    return {
+      header: encodeThrift({ 1: PageTypes.indexOf(type), 2: rawBytes, 3: body.length, ...details }),
+      body,
+      rawBytes,
+    };
+  };
+  const encoding = words[CHUNK.encoding];
+  const [values, distinct] = [CHUNK.data, CHUNK.dictionary].map((page) => words[page + PAGE.values]);
+  const isBounded = [CHUNK.least, CHUNK.greatest].every((at) => words[at] !== 0 && words[at + 1] <= BOUND_BYTES);
+  return {
+    values,
+    encoding,
+    codec: CompressionCodecs.indexOf(words[CHUNK.isCompressed] ? "SNAPPY" : "UNCOMPRESSED"),
+    dictionary:
+      distinct > 0 ? pageAt(CHUNK.dictionary, "DICTIONARY_PAGE", { 7: { 1: distinct, 2: PLAIN } }) : undefined,
+    data: pageAt(CHUNK.data, "DATA_PAGE", { 5: { 1: values, 2: encoding, 3: RLE, 4: RLE } }),
+    statistics: {
+      3: BigInt(words[CHUNK.nulls]),
+      5: isBounded ? spanAt(CHUNK.greatest) : undefined,
+      6: isBounded ? spanAt(CHUNK.least) : undefined,
+    },
+  };
 }
 
 function typeOf({ type }: SchemaElement): number {
   return ParquetTypes.indexOf(type as NonNullable<typeof type>);
 }
 
-function assemble(elements: readonly SchemaElement[], groups: readonly (readonly Chunk[])[]): Uint8Array[] {
+function assemble(layouts: readonly ColumnLayout[], groups: readonly RowGroup[]): Uint8Array[] {
+  const leaves = layouts.flatMap((layout) => layout.leaves);
   const pieces: Uint8Array[] = [];
   let position = MAGIC.length;
   let rawPosition = 0;
@@ -142,7 +163,7 @@ function assemble(elements: readonly SchemaElement[], groups: readonly (readonly
     rawPosition += header.length + rawBytes;
     return BigInt(start);
   };
-  const chunkStruct = (chunk: Chunk, element: SchemaElement): ThriftStruct => {
+  const chunkStruct = (chunk: Chunk, { element, names }: Leaf): ThriftStruct => {
     const [start, rawStart] = [position, rawPosition];
     const dictionaryStart = chunk.dictionary && add(chunk.dictionary);
     const dataStart = add(chunk.data);
@@ -151,9 +172,9 @@ function assemble(elements: readonly SchemaElement[], groups: readonly (readonly
       3: {
         1: typeOf(element),
         2: chunk.dictionary ? [PLAIN, RLE, chunk.encoding] : [RLE, chunk.encoding],
-        3: [element.name],
+        3: names,
         4: chunk.codec,
-        5: BigInt(chunk.rows),
+        5: BigInt(chunk.values),
         6: BigInt(rawPosition - rawStart),
         7: BigInt(position - start),
         9: dataStart,
@@ -162,18 +183,21 @@ function assemble(elements: readonly SchemaElement[], groups: readonly (readonly
       },
     };
   };
-  const groupStructs = groups.map((chunks): ThriftStruct => {
+  const groupStructs = groups.map(({ rows, chunks }): ThriftStruct => {
     const rawStart = rawPosition;
-    const structs = chunks.map((chunk, index) => chunkStruct(chunk, elements[index]));
-    return { 1: structs, 2: BigInt(rawPosition - rawStart), 3: BigInt(chunks[0].rows) };
+    const structs = chunks.map((chunk, index) => chunkStruct(chunk, leaves[index]));
+    return { 1: structs, 2: BigInt(rawPosition - rawStart), 3: BigInt(rows) };
   });
   return framed(pieces, {
     1: 1,
-    2: schemaStructs(elements.length, elements),
-    3: BigInt(groups.reduce((sum, [{ rows }]) => sum + rows, 0)),
+    2: schemaStructs(
+      layouts.length,
+      layouts.flatMap(({ elements }) => elements),
+    ),
+    3: BigInt(groups.reduce((sum, { rows }) => sum + rows, 0)),
     4: groupStructs,
     6: FLAT_WRITER,
     // Readers trust the bounds only of a column that says its order is that of its type.
-    7: elements.map(() => ({ 1: {} })),
+    7: leaves.map(() => ({ 1: {} })),
   });
 }

@@ -45,7 +45,7 @@ async function read(bytes, fields) {
   const rows = await byLibrary(readAll);
   using decoding = spyOn(decoder, "decodeFile");
   expect(await readAll()).toEqual(rows);
-  expect(decoding).not.toHaveBeenCalled();
+  if (fields.every(({ type }) => isFlat(type))) expect(decoding).not.toHaveBeenCalled();
   return rows;
 }
 
@@ -89,6 +89,46 @@ describe.each([true, false])("with usesDeltas %p", (usesDeltas) => {
     await expectAsTwin(fields, rows.slice(0, 9), { rowGroupRows: 2, usesDeltas });
     await expectAsTwin(fields, rows, { rowGroupRows: 170, usesDeltas });
   });
+
+  test.each(flat.map((sample) => [t.typeName(sample.type), sample]))(
+    "%s in nested columns",
+    async (_, { type, values }) => {
+      const { pick, chance, below } = seeded(2);
+      const orNull = (make) => () => (chance(0.2) ? null : make());
+      const listOf = (make) => orNull(() => Array.from({ length: below(4) }, make));
+      const value = orNull(() => pick(values));
+      const entries = (make) => orNull(() => Array.from({ length: below(3) }, (_, key) => [`k${key}`, make()]));
+      const pair = t.rowOf([
+        { name: "a", type: t.arrayOf(type) },
+        { name: "b", type },
+      ]);
+      const columns = [
+        [t.arrayOf(t.arrayOf(type)), listOf(listOf(value))],
+        [t.mapOf(t.STRING, pair), entries(orNull(() => [listOf(value)(), value()]))],
+        [t.notNull(t.rowOf([{ name: "only", type }])), () => [pick(values)]],
+        [t.multisetOf(t.STRING), entries(() => 1 + below(3))],
+        [t.arrayOf(type), () => null],
+        [t.INT, () => below(9)],
+      ];
+      const fields = columns.map(([type], index) => ({ name: `c${index}`, type }));
+      const rows = Array.from({ length: 60 }, () => columns.map(([, make]) => make()));
+      const order = Int32Array.from({ length: 70 }, () => below(rows.length));
+      const bytes = encode(fields, rows, { rowGroupRows: 40, usesDeltas, order });
+      const ordered = Array.from(order, (row) => rows[row]);
+      const twin = await encodeParquet(
+        fields,
+        [
+          batchOf(
+            columns.map(([type]) => type),
+            ordered,
+          ),
+        ],
+        { rowGroupRows: 40 },
+      );
+      expect(await read(bytes, fields)).toEqual(ordered);
+      expect(await readByDuckDb(bytes)).toEqual(await readByDuckDb(twin));
+    },
+  );
 
   test.each([1, 2, 3, 4, 5, 6])("random columns in a given order, of seed %d", async (seed) => {
     const { below, chance, pick } = seeded(seed);
@@ -135,9 +175,17 @@ test("without deltas, a file has only the encodings of Parquet's first version",
 });
 
 test("other types are left to the library, and nothing stays in the kernel", () => {
-  for (const { type, values } of SAMPLES) {
-    const bytes = encode([{ name: "c", type }], [[values[0]]], { rowGroupRows: 10, usesDeltas: true });
-    expect(bytes !== undefined).toBe(isFlat(type));
-  }
+  const others = [
+    ...SAMPLES.filter(({ type }) => !isFlat(type) && !t.isNested(type)).map(({ type, values }) => [type, values[0]]),
+    [t.arrayOf(t.timestamp(9)), []],
+    [t.rowOf([]), []],
+    [t.mapOf(t.INT, t.INT), [[null, 1]]],
+  ];
+  const options = { rowGroupRows: 10, usesDeltas: true };
+  for (const [type, value] of others) expect(encode([{ name: "c", type }], [[value]], options)).toBeUndefined();
+  const [bytes] = batchOf([t.arrayOf(t.BYTES)], [[[Uint8Array.of(0xff)]]]).columns;
+  const text = { ...bytes, type: t.arrayOf(t.STRING) };
+  const batch = { length: 1, columns: [text], weights: null };
+  expect(encodeFlatParquet(kernel, [{ name: "c", type: text.type }], [batch], options)).toBeUndefined();
   expect(kernel.wasm.allocatedBytes()).toBe(0);
 });

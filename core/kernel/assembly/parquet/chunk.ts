@@ -1,5 +1,5 @@
 /**
- * Encodes some rows of a flat column as a Parquet column chunk: one data page, after a dictionary if that pays.
+ * Encodes some rows of a flat column, or a leaf of a nested one, as a Parquet column chunk: one data page, after a dictionary if that pays.
  * The binding writes the page headers and the footer from what is returned. `decode-chunk.ts` must read all that it makes.
  *
  *   chunk:  encoding:i32 | is compressed:i32 | NULLs:i32 | dictionary page | data page | least | greatest
@@ -23,6 +23,7 @@ import { findBounds, greatestRow, leastRow } from "./bounds";
 import { findDistinct } from "./dictionary";
 import { deltaBytes, newLongs, putDeltas, putPackedRun, putVarint, setLongAt } from "./integers";
 import { plainBytes, putPlain, Type } from "./plain";
+import { DEFINITIONS, LEAF_COLUMN, LEAF_LEVELS, LEAF_VALUES, REPETITIONS } from "./shred";
 import { compress, compressedBytes } from "./snappy";
 
 const ENCODING: usize = 0;
@@ -66,9 +67,32 @@ export function encodeChunk(
   store<i32>(chunk, count - present, NULLS);
 
   const page = scratch(<usize>(count >> 3) + plainBytes(values, type, 0, present) + deltaBytes(present));
-  const start = isOptional ? putLevels(page, levels, count, present) : page;
+  const start = isOptional ? putLevels(page, levels, count, 1, present === count) : page;
   const end = putValues(chunk, start, values, present, type, usesDeltas);
   setPage(chunk, DATA_PAGE, count, page, end);
+  return chunk;
+}
+
+/** The same for what `shredLeaf` gives. */
+export function encodeLeafChunk(
+  leaf: usize,
+  mostRepetition: i32,
+  mostDefinition: i32,
+  type: Type,
+  usesDeltas: bool,
+): usize {
+  const chunk = zeroedScratch(CHUNK_BYTES);
+  const count = load<i32>(leaf, LEAF_LEVELS);
+  const present = load<i32>(leaf, LEAF_VALUES);
+  const values = widened(load<usize>(leaf, LEAF_COLUMN), present);
+  store<i32>(chunk, count - present, NULLS);
+
+  const page = scratch(2 * <usize>count + plainBytes(values, type, 0, present) + deltaBytes(present));
+  let start = page;
+  if (mostRepetition > 0) start = putLevels(start, load<usize>(leaf, REPETITIONS), count, mostRepetition, false);
+  if (mostDefinition > 0)
+    start = putLevels(start, load<usize>(leaf, DEFINITIONS), count, mostDefinition, present === count);
+  setPage(chunk, DATA_PAGE, count, page, putValues(chunk, start, values, present, type, usesDeltas));
   return chunk;
 }
 
@@ -100,10 +124,12 @@ function widen<T extends number>(longs: usize, values: usize, count: i32): void 
   for (let row = 0; row < count; row++) setLongAt(longs, row, <i64>load<T>(values + <usize>row * sizeof<T>()));
 }
 
-/** The definition levels, after their length. With no NULLs they are one run of ones. */
-function putLevels(target: usize, levels: usize, count: i32, present: i32): usize {
+/** Levels up to `most`, after their length. If all are that, they are one run. */
+function putLevels(target: usize, levels: usize, count: i32, most: i32, areAllMost: bool): usize {
   const start = target + 4;
-  const end = present < count ? putPackedRun(start, levels, count, 1) : putVarint(putVarint(start, count << 1), 1);
+  const end = areAllMost
+    ? putVarint(putVarint(start, count << 1), most)
+    : putPackedRun(start, levels, count, 32 - clz(most));
   store<u32>(target, <u32>(end - start));
   return end;
 }

@@ -1,1 +1,2 @@
-export { encodeChunk } from "./chunk";
+export { encodeChunk, encodeLeafChunk } from "./chunk";
+export { shredLeaf } from "./shred";

@@ -209,9 +209,11 @@ export function writeRows(table: usize, fields: usize, columns: usize, ids: usiz
   for (let f = 0; f < lengthOf(fields); f++) {
     const field = fieldAt(table, itemAt(fields, f));
     const indexes = indexesSortedBy(table, itemAt(fields, f));
+    const isUnsorted = lengthOf(indexes) === 0;
     for (let i = 0, row = staged; i < count; i++, row += stride) {
       const slot = slotAt(ids, i);
-      if (slot === 0 || sameCell(slot, row, field)) continue;
+      // A row that will be saved anyway is not worth comparing.
+      if (slot === 0 || (!(isUnsorted && hasFlag(slot, Flag.Listed)) && sameCell(slot, row, field))) continue;
       for (let j = 0; j < lengthOf(indexes); j++) detach(<usize>itemAt(indexes, j), slot);
       assignCell(table, slot, row, field);
       for (let j = 0; j < lengthOf(indexes); j++) attach(<usize>itemAt(indexes, j), slot);
