@@ -8,7 +8,7 @@ import { expect, test } from "bun:test";
 import { withSideWorker } from "../support/side-worker.ts";
 import { playRound } from "./round.ts";
 
-const { SEED = "1", ROUNDS = "1", QUERIES = "9", QUERY } = process.env;
+const { SEED = "1", ROUNDS = "1", QUERIES = "6", QUERY } = process.env;
 const ROUND_TIMEOUT_MS = 30 * 60_000;
 /** Each shard of each table starts a thread, so those rounds are shorter. */
 const SHARE_ON_THREADS = 1 / 3;

@@ -12,35 +12,32 @@ const START = "2025-01-01T00:00:00Z";
 const clock = new FakeClock(START);
 const db = new TestEngine();
 
-beforeAll(() => {
-  db.folder = realpathSync(mkdtempSync(join(tmpdir(), "mtbin-test-")));
-  db.options = {
-    dataDirectory: "data",
-    workingDirectory: db.folder,
-    settings: { "table.local-time-zone": "UTC" },
-    clock,
-  };
-  return db.restart();
-});
-
-afterAll(async () => {
-  await db.engine.close();
-  rmSync(db.folder, { recursive: true });
-});
-
 const FILES = [...new Bun.Glob("*.slt").scanSync(import.meta.dir)].sort();
 /** These are played again in shards, which must keep time as one does. With SHARDS=all, every file is. */
 const TIMED =
   process.env.SHARDS === "all" ? FILES : FILES.filter((file) => /watermark|late|ttl|clock|window/.test(file));
 
-test.each(FILES)("%s", play);
-
-describe("in three shards", () => {
+describe.each([
+  ["in one shard", FILES, {}],
+  ["in three shards", TIMED, shardSettings(3)],
+])("%s", (_, files, settings) => {
   beforeAll(() => {
-    Object.assign(db.options.settings, shardSettings(3));
+    db.folder = realpathSync(mkdtempSync(join(tmpdir(), "mtbin-test-")));
+    db.options = {
+      dataDirectory: "data",
+      workingDirectory: db.folder,
+      settings: { "table.local-time-zone": "UTC", ...settings },
+      clock,
+    };
     return db.restart();
   });
-  test.each(TIMED)("%s", play);
+
+  afterAll(async () => {
+    await db.engine.close();
+    rmSync(db.folder, { recursive: true });
+  });
+
+  test.each(files)("%s", play);
 });
 
 async function play(file) {
