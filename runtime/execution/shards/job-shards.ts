@@ -86,7 +86,7 @@ export class JobShards {
   async open(semantics: Semantics, checkpoints: OpenShard["checkpoints"], signal: AbortSignal): Promise<void> {
     const { workers } = this.threads;
     if (workers.length === 0) return;
-    this.#account.hold(workers.length * THREAD_BYTES);
+    if (this.machine.newShardWorker) this.#account.hold(workers.length * THREAD_BYTES);
     this.#inherited = new Set(checkpoints.map(({ file }) => file));
     const job = { ...this.#arrangement, ...semanticsOf(semantics), checkpoints };
     const opened = await allSettled(
