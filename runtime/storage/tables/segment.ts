@@ -31,6 +31,7 @@ import {
   loadBytes,
   type StoredBytes,
 } from "../directory/stored-bytes.ts";
+import { type KeyRange, keyRangeOf } from "./key-ranges.ts";
 import { type Partition, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "./layout.ts";
 import { encodeFile, type FileContents } from "./segment-file.ts";
 
@@ -50,6 +51,7 @@ export interface SegmentDraft extends StoredBytes {
   readonly hasRowtimes: boolean;
   /** Bounds on those times. */
   readonly times?: RowTimes;
+  readonly keyRange?: KeyRange;
   readonly bucket?: number;
   /** Of all its partition's rows, in any order; only in a table of plain files. */
   readonly digest: string | null;
@@ -75,10 +77,9 @@ export function timesOf({ times, committedMs }: Segment): RowTimes {
 export const ROWTIME_FIELD: Field = { name: `${RESERVED_PREFIX}rowtime`, type: ROWTIME_TYPE };
 const WEIGHT_FIELD: Field = { name: `${RESERVED_PREFIX}weight`, type: INT };
 
-const ROW_GROUP_ROWS = 131_072;
-/** Of a row group in a table with a key, whatever its size. */
-const LEAST_SORTED_ROWS = 2048;
-const MOST_SORTED_ROWS = 8192;
+/** A reader decodes a row group at once. One of a table with a key has `LIMITS.sortedGroupBytes`, within these counts. */
+const ROW_GROUP = { mostRows: 32_768, mostBytes: 4 << 20 };
+const SORTED_GROUP = { leastRows: 2048, mostRows: 8192 };
 
 export interface EncodingTasks {
   readonly encode: Task<FileContents, Uint8Array>;
@@ -116,7 +117,12 @@ export async function writeSegments(
   const batch = contents.isSorted ? whole : sortBy(kernel, whole, key);
   if (!files || !buckets) {
     const label = fieldsOf(contents).map((field) => field.name);
-    return [{ ...describe(contents), ...asCompressedBlob(encodeFrame({ label, batch })) }];
+    return [
+      {
+        ...describe({ ...contents, batches: [batch], isSorted: true }),
+        ...asCompressedBlob(encodeFrame({ label, batch })),
+      },
+    ];
   }
   const named = buckets.columns.map((name) => fields.findIndex((field) => field.name === name));
   const bucketing = { ...buckets, columns: named.length > 0 ? named : key };
@@ -146,9 +152,10 @@ async function writeFile(
 }
 
 function describe(contents: SegmentContents): Omit<SegmentDraft, keyof StoredBytes> {
-  const { partition, batches } = contents;
+  const { layout, partition, batches, isSorted } = contents;
   return {
     partition,
+    keyRange: isSorted ? keyRangeOf(layout, batches) : undefined,
     rows: sumOf(batches, (batch) => batch.length),
     weight: sumOf(batches, totalWeight),
     rowBytes: sumOf(batches, byteSize),
@@ -184,16 +191,17 @@ function fileContents(contents: SegmentContents): FileContents {
     })),
     // The columns of a partition have one value each here, so they do not order its rows.
     sortBy: isSorted ? [] : layout.key.map((column) => kept.indexOf(column)).filter((column) => column >= 0),
-    rowGroupRows: layout.key.length > 0 ? sortedGroupRows(batches) : ROW_GROUP_ROWS,
+    rowGroupRows: rowGroupRowsOf(contents),
     usesDeltas: !layout.plainFiles,
     isHandedOver: contents.isHandedOver,
   };
 }
 
-function sortedGroupRows(batches: readonly Batch[]): number {
+function rowGroupRowsOf({ layout, batches }: SegmentContents): number {
   const rowBytes = sumOf(batches, byteSize) / sumOf(batches, (batch) => batch.length);
-  const fitting = Math.floor(LIMITS.sortedGroupBytes / rowBytes) || 0;
-  return Math.min(MOST_SORTED_ROWS, Math.max(LEAST_SORTED_ROWS, fitting));
+  const rowsIn = (bytes: number): number => Math.floor(bytes / rowBytes) || 1;
+  const sortedRows = Math.min(SORTED_GROUP.mostRows, Math.max(SORTED_GROUP.leastRows, rowsIn(LIMITS.sortedGroupBytes)));
+  return Math.min(rowsIn(ROW_GROUP.mostBytes), layout.key.length > 0 ? sortedRows : ROW_GROUP.mostRows);
 }
 
 function sumOf(batches: readonly Batch[], measure: (batch: Batch) => number): number {
@@ -227,6 +235,12 @@ export async function* readSegment(
 
   if (segment.file === null) {
     for (const { label, batch } of decodeFrames<string[]>(loadBytes(context, segment))) yield complete(batch, label);
+    return;
+  }
+  if (fields.length === 0 && !segment.hasWeights && !part) {
+    for (let left = segment.rows; left > 0; left -= ROW_GROUP.mostRows) {
+      yield { length: Math.min(left, ROW_GROUP.mostRows), columns: [], weights: null };
+    }
     return;
   }
   const file = part?.file ?? (await openParquet(checkedRanges(context, segment)));

@@ -13,6 +13,7 @@ import type { Field } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { FoundRows, KeyIndexes } from "./key-index.ts";
+import { disjointGroups, overlapsEarlier } from "./key-ranges.ts";
 import { keepsHistory, type TableLayout } from "./layout.ts";
 import { ROWTIME_FIELD, readSegment, type Segment, type SegmentContext } from "./segment.ts";
 import { wantedKeys } from "./wanted-keys.ts";
@@ -58,10 +59,12 @@ export async function* readSnapshot(
       yield* readKeys(context, partition, keys, fields, indexes);
       continue;
     }
-    const rows = needsConsolidating(layout, group)
-      ? consolidatePartition(context, partition, fields, hints)
-      : readAll(context, group, fields, hints);
-    for await (const batch of rows) yield* plainRows(context.kernel, batch);
+    for (const segments of needsConsolidating(layout, group) ? disjointGroups(layout, group) : [group]) {
+      const rows = needsConsolidating(layout, segments)
+        ? consolidatePartition(context, { layout, segments }, fields, hints)
+        : readAll(context, segments, fields, hints);
+      for await (const batch of rows) yield* plainRows(context.kernel, batch);
+    }
   }
 }
 
@@ -141,7 +144,7 @@ export function readSegments(
   return readAll(context, segments, fieldsOf(read));
 }
 
-/** The consolidated changes of neighbouring segments: in key order, if there is a key. */
+/** The consolidated changes of neighbouring segments: in key order, if there is a key. Those that fail a hint may be wrong. */
 export async function* consolidatePartition(
   context: SegmentContext,
   { layout, segments }: TableVersion,
@@ -150,8 +153,11 @@ export async function* consolidatePartition(
 ): AsyncGenerator<Batch> {
   if (keepsHistory(layout)) return yield* readAll(context, segments, fields, hints);
   const { loaded, identity, order } = foldingOf(layout, fields);
-  // Only a hint on the key treats a row and the changes to it alike.
-  const keyHints = hints.filter((hint) => columnsRead(hint).every((column) => order.key.includes(column)));
+  // A hint must treat a row and the changes to it alike. A delete has all the row's values, but an upsert only its key.
+  const onlyOn = (columns: readonly number[]): Expr[] =>
+    hints.filter((hint) => columnsRead(hint).every((column) => columns.includes(column)));
+  const [keyHints, rowHints] = [onlyOn(order.key), onlyOn(identity)];
+  const replaces = layout.changes === "upsert" ? overlapsEarlier(layout, segments) : [];
 
   const hasOrphans = segments.some((segment) => segment.mayHaveOrphans);
   const passes = (): Record<"deletes" | "all", AsyncIterable<Batch>> => ({
@@ -166,7 +172,9 @@ export async function* consolidatePartition(
     order.key.length > 0
       ? mergeRuns(
           context.kernel,
-          segments.map((segment) => readSegment(context, segment, loaded, keyHints)),
+          segments.map((segment, index) =>
+            readSegment(context, segment, loaded, replaces[index] ? keyHints : rowHints),
+          ),
           order,
         )
       : cancelDeletes(context.kernel, identity, {
