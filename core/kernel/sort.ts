@@ -25,6 +25,15 @@ export function sortRowsByBytes(kernel: Kernel, { columns, length }: Batch, orde
   });
 }
 
+/** The rows, ascending, that are among the first `count` in this order or tie with the last of those. It has more rows. */
+export function leadingRows(kernel: Kernel, batch: Batch, order: readonly SortKey[], count: number): Int32Array {
+  return kernel.call(() => {
+    const keys = putOrderKeys(kernel, batch, order);
+    const kept = kernel.wasm.scratch(batch.length * 4);
+    return kernel.intsAt(kept, kernel.wasm.leadingKeys(keys, batch.length, count, kept)).slice();
+  });
+}
+
 /** The numbers of the rows in the order of `columns`, and the places among those at which each run of equal rows starts. */
 export function sortIntoRuns(
   kernel: Kernel,

@@ -65,6 +65,8 @@ export const LIMITS = {
   heldRetryMs: 1000,
   /** A query that is expected to hold less than this ends sooner on the kernel than DuckDB would start. */
   smallQueryBytes: 256 * MB,
+  /** ORDER BY with a short LIMIT reads the column of its order first, if the table is this large. */
+  boundedSortBytes: 4 * MB,
   /** A worker has up to so many side workers, each of which ends when it has been idle for so long. */
   sideWorkers: 15,
   sideWorkerIdleMs: 30_000,

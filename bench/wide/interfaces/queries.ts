@@ -1,14 +1,14 @@
-/** Everyday queries of a stored table, with and without a key, whose answers are short. */
+/** Everyday queries of a stored table, whose answers are short. */
 import { checkSameRows } from "../../answers.ts";
 import type { Rows } from "../../engines/mtbin.ts";
 import type { Case } from "../suite.ts";
-import { KEYS, type Sales } from "./sales.ts";
+import { type Sales, TABLES } from "./sales.ts";
 
 /** Both engines take them as they are. Their columns are of types that the two spell alike. */
 const QUERIES: Readonly<Record<string, (rows: number) => string>> = {
   "COUNT(*)": () => "SELECT COUNT(*) FROM t",
   "sums and extremes": () => "SELECT SUM(quantity), MIN(price), MAX(customer) FROM t",
-  "LIMIT 10": () => "SELECT COUNT(*) FROM (SELECT * FROM t LIMIT 10)",
+  "LIMIT 10": () => "SELECT id, customer, region, note, price FROM t LIMIT 10",
   "ORDER BY a number, LIMIT 10": () =>
     "SELECT id, customer, region, note, price FROM t ORDER BY score DESC, id LIMIT 10",
   "ORDER BY a string, LIMIT 10": () => "SELECT id, note FROM t ORDER BY note DESC NULLS LAST, id LIMIT 10",
@@ -25,7 +25,7 @@ const QUERIES: Readonly<Record<string, (rows: number) => string>> = {
 };
 
 export function* queryCases({ setting, server, rows, source }: Sales): Generator<Case> {
-  for (const table of Object.keys(KEYS)) {
+  for (const table of TABLES) {
     for (const [name, queryOf] of Object.entries(QUERIES)) {
       const from = (input: string): string => queryOf(rows).replace(/\bFROM t\b/, input);
       const peer = (): Promise<Rows> => setting.duckDb.rows(from(source));

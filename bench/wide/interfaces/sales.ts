@@ -1,4 +1,7 @@
-/** A server with the same rows in two stored tables: `sales` has a primary key, and `ledger` has none. */
+/**
+ * A server with the same rows in three stored tables. `ledger` has no key, and `sales` has a primary key. So has
+ * `revised`, in which one row in a hundred has been written again, so that its readers have to merge.
+ */
 import { mkdtempSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { Answer } from "../../answers.ts";
@@ -21,6 +24,8 @@ export const COLUMN_NAMES = COLUMNS.map((column) => column.split(" ")[0]);
 
 /** What follows the columns of each kind of table. */
 export const KEYS = { sales: ", PRIMARY KEY (id) NOT ENFORCED", ledger: "" };
+
+export const TABLES = [...Object.keys(KEYS), "revised"];
 
 const rowsQuery = (rows: number): string => `SELECT i AS id, ${seeded(1, Math.ceil(rows / 10))} AS customer,
   'region-' || ${seeded(2, 50)} AS region, if(i % 11 = 0, NULL, 'order ' || md5(CAST(i AS VARCHAR))[:12] || if(i % 7 = 0, ', "rush"', '')) AS note,
@@ -81,6 +86,8 @@ export class Sales implements AsyncDisposable {
       ([table, key]) => `CREATE TABLE ${table} (${COLUMNS}${key}); INSERT INTO ${table} SELECT * FROM input`,
     );
     return `SET 'execution.runtime-mode' = 'batch';
-      CREATE TEMPORARY TABLE input (${COLUMNS}) WITH (${fileOptions(path, "parquet")}); ${tables.join(";")}`;
+      CREATE TEMPORARY TABLE input (${COLUMNS}) WITH (${fileOptions(path, "parquet")}); ${tables.join(";")};
+      CREATE TABLE revised LIKE sales; INSERT INTO revised SELECT * FROM input;
+      INSERT INTO revised SELECT * FROM input WHERE MOD(id, 100) = 7`;
   }
 }

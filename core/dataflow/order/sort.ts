@@ -5,9 +5,9 @@
 
 import { BATCH_ROWS, type Batch, byteSize, weightAt } from "../../batch/batch.ts";
 import { concatBatches, splitBatch } from "../../batch/reshape.ts";
-import { gatherColumns } from "../../kernel/gather.ts";
+import { gatherBatch, gatherColumns } from "../../kernel/gather.ts";
 import { KernelMemoryError } from "../../kernel/kernel.ts";
-import { sortRows } from "../../kernel/sort.ts";
+import { leadingRows, sortRows } from "../../kernel/sort.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
 import { typesOf } from "../../plan/nodes/plan.ts";
 import { Consolidator } from "../operator/consolidator.ts";
@@ -17,6 +17,11 @@ import { weighted } from "../operator/weights.ts";
 /** Sorting takes several copies of the rows. A query that has more of them is run again, and spills. */
 const MOST_HELD_BYTES = 256 * 2 ** 20;
 
+/** Under a limit, the held rows are cut down again once they have grown by their own size and this much. */
+const PRUNED_BYTES = 8 * 2 ** 20;
+/** A batch with fewer than so many times the rows of the result is held as it is. */
+const LEAST_SURPLUS = 4;
+
 export function createSort(node: Lowered<"sort">, { kernel }: OperatorContext): Operator {
   const end = node.offset + (node.limit ?? Infinity);
   const canPrune = node.input.appendOnly && end < Infinity;
@@ -24,6 +29,14 @@ export function createSort(node: Lowered<"sort">, { kernel }: OperatorContext): 
   let held: Batch[] = [];
   let heldRows = 0;
   let heldBytes = 0;
+  let pruneAtBytes = canPrune ? PRUNED_BYTES : Infinity;
+
+  /** The first column of the order usually decides, and the others are then not read. */
+  function contenders(batch: Batch): Batch {
+    if (!canPrune || end === 0 || node.order.length === 0 || batch.length < LEAST_SURPLUS * end) return batch;
+    const rows = leadingRows(kernel, batch, node.order.slice(0, 1), end);
+    return rows.length < batch.length ? gatherBatch(kernel, batch, rows) : batch;
+  }
 
   function withoutDeleted(batches: readonly Batch[]): Batch[] {
     const consolidator = new Consolidator(kernel, typesOf(node));
@@ -50,13 +63,15 @@ export function createSort(node: Lowered<"sort">, { kernel }: OperatorContext): 
   }
 
   return {
-    push(_port, batch) {
+    push(_port, rows) {
+      const batch = contenders(rows);
       held.push(batch);
       heldRows += batch.length;
       heldBytes += byteSize(batch);
-      if (heldRows > pruneAtRows || (heldBytes > MOST_HELD_BYTES && canPrune)) {
+      if (heldRows > pruneAtRows || heldBytes > pruneAtBytes) {
         [held, heldRows] = [[...takeSorted(0)], Math.min(heldRows, end)];
         heldBytes = held.reduce((sum, kept) => sum + byteSize(kept), 0);
+        pruneAtBytes = Math.min(MOST_HELD_BYTES, 2 * heldBytes + PRUNED_BYTES);
       }
       if (heldBytes > MOST_HELD_BYTES) throw new KernelMemoryError();
       return [];

@@ -1,11 +1,13 @@
 /** The worker's side of whatever reads its inputs once: a query, a FULL refresh, or a statement that writes. */
 
 import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
+import { rowsOf } from "../../../core/batch/values.ts";
 import type { NullTimes } from "../../../core/dataflow/operator/operator.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { Statistics } from "../../../core/plan/cost/statistics.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
+import { topBoundOf } from "../../../core/plan/rewrite/top-bound.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";
@@ -21,6 +23,7 @@ import { KeyIndexes } from "../../storage/tables/key-index.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
 import { readKeys, readSnapshot, type TableVersion } from "../../storage/tables/table-reader.ts";
 import { type KnownPartitions, TableWriter, type Written } from "../../storage/tables/table-writer.ts";
+import { LIMITS } from "../../system/limits.ts";
 import { politely } from "../../system/turns.ts";
 import { newKernel } from "../../system/wasm-modules.ts";
 import { deserializer, type Serialized } from "../../workers/serialized.ts";
@@ -111,7 +114,8 @@ export class SnapshotRunner {
   }
 
   async query(query: SnapshotQuery, control: TaskControl<Batch>): Promise<void> {
-    await emitEach(this.#rows(this.#context(), query, control.signal), control);
+    const bounded = await this.#bounded(query, control.signal);
+    await emitEach(this.#rows(this.#context(), bounded, control.signal), control);
   }
 
   readRow({ version, keys, fields }: RowRead): Promise<Batch[]> {
@@ -208,6 +212,17 @@ export class SnapshotRunner {
     const start = (attempt: Attempt): AsyncGenerator<Batch> =>
       this.#run(context, query, new ProgressReporter(control), signal, attempt);
     return holdsState(query.plan) ? rowsSpillingIfNeeded(start) : start(ONLY_ATTEMPT);
+  }
+
+  /** Only a stored table is sure to give the same rows twice. */
+  async #bounded(query: SnapshotQuery, signal: AbortSignal): Promise<SnapshotQuery> {
+    const top = topBoundOf(query.plan);
+    const input = top && query.inputs[top.scan.relation.id];
+    const segments = input && "version" in input ? input.version.segments : [];
+    if (!top || segments.reduce((sum, { rowBytes }) => sum + rowBytes, 0) < LIMITS.boundedSortBytes) return query;
+    const found = this.#rows(this.#context(), { ...query, plan: top.query, useDuckDb: false }, signal);
+    const [row] = (await Array.fromAsync(found)).flatMap(rowsOf);
+    return row ? { ...query, plan: top.within(row[0]) } : query;
   }
 
   #run(

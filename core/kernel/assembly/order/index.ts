@@ -4,4 +4,4 @@ export { orderKeys } from "./keys";
 export { assignSeats, beginContest, enteredSlots, replaceLeaders, seatLeaders, withdrawnRows } from "./leaders";
 export { rankRows } from "./ranking";
 export { advanceOrder, areInOrder, runValues } from "./running";
-export { findRunStarts, sortKeys } from "./sort";
+export { findRunStarts, leadingKeys, sortKeys } from "./sort";

@@ -23,6 +23,9 @@ const MAX_RADIX_BITS = 11;
 /** A range of at most this many entries is sorted by insertion. */
 const SHORT_RANGE: usize = 16;
 
+/** Rows are merged into those that start in order if they are at most one in so many. */
+const MOST_UNSORTED = 4;
+
 let keyBytes: usize = 0;
 let keyOffsets: usize = 0;
 /** The top of the stack of ranges that wait. Recursion would overflow on keys such as a, aa, aaa. */
@@ -34,23 +37,48 @@ let lastBucket: i32 = 0;
 export function sortKeys(keys: usize, rows: i32): usize {
   readFrom(keys);
   const order = scratch((<usize>rows) << 2);
-  for (let row = 0; row < rows; row++) setIntAt(order, row, row);
-  if (isSorted(rows)) return order;
-
-  const bytes = <usize>min<u64>(<u64>rows * ENTRY_BYTES, u32.MAX_VALUE);
-  const entries = scratch(bytes);
-  // Only as much of it is touched as the largest range after the first split needs.
-  const spare = scratch(bytes);
-  const buckets = scratch(4 << MAX_RADIX_BITS);
-  const bottom = scratch((<usize>rows / SHORT_RANGE + 1) * RANGE_BYTES);
-  waiting = bottom;
-  splitRows(rows, entries, buckets);
-  while (waiting > bottom) {
-    waiting -= RANGE_BYTES;
-    split(load<usize>(waiting, FIRST), load<usize>(waiting, END), load<i32>(waiting, DEPTH), spare, buckets);
+  // A large run and a few changes to it are only merged.
+  let sorted = sortedRows(rows);
+  if (sorted < rows - rows / MOST_UNSORTED) sorted = 0;
+  const entries = sortedEntries(sorted, rows);
+  let place = 0;
+  let taken = 0;
+  for (let index = 0; index < rows - sorted; index++) {
+    const row = load<i32>(entries + <usize>index * ENTRY_BYTES, ROW);
+    for (const end = firstAbove(row, taken, sorted); taken < end; taken++) setIntAt(order, place++, taken);
+    setIntAt(order, place++, row);
   }
-  for (let row = 0; row < rows; row++) setIntAt(order, row, load<i32>(entries + <usize>row * ENTRY_BYTES, ROW));
+  for (; taken < sorted; taken++) setIntAt(order, place++, taken);
   return order;
+}
+
+/**
+ * Fills `kept` with the rows, ascending, that are among the first `count` in the order of their keys or tie with the
+ * last of those. Returns how many they are. There must be at least `count` rows.
+ */
+export function leadingKeys(keys: usize, rows: i32, count: i32, kept: usize): i32 {
+  readFrom(keys);
+  // Rows often lie nearly in order, and few enter the heap if the better end comes first.
+  const step = compareFrom(rows - 1, 0, 0) < 0 ? -1 : 1;
+  const heap = scratch((<usize>count) << 2);
+  let row = step > 0 ? 0 : rows - 1;
+  for (let place = 0; place < count; place++, row += step) setIntAt(heap, place, row);
+  for (let place = count >> 1; place-- > 0; ) sink(heap, count, place, intAt(heap, place));
+  for (; <u32>row < <u32>rows; row += step) if (compareFrom(row, intAt(heap, 0), 0) < 0) sink(heap, count, 0, row);
+  let found = 0;
+  for (row = 0; row < rows; row++) if (compareFrom(row, intAt(heap, 0), 0) <= 0) setIntAt(kept, found++, row);
+  return found;
+}
+
+/** Puts the row at this place or below it, in a heap that has the greatest key on top. */
+function sink(heap: usize, count: i32, place: i32, row: i32): void {
+  for (let child = 2 * place + 1; child < count; child = 2 * place + 1) {
+    if (child + 1 < count && compareFrom(intAt(heap, child + 1), intAt(heap, child), 0) > 0) child++;
+    if (compareFrom(intAt(heap, child), row, 0) <= 0) break;
+    setIntAt(heap, place, intAt(heap, child));
+    place = child;
+  }
+  setIntAt(heap, place, row);
 }
 
 /**
@@ -87,6 +115,7 @@ function digitOf(row: i32, depth: i32): u64 {
 }
 
 /** Orders two keys that agree up to `depth`. If one ends while they agree, so does the other. */
+// @inline
 function compareFrom(a: i32, b: i32, depth: i32): i32 {
   for (const length = lengthOf(a); depth < length; depth += DIGIT_BYTES) {
     const left = digitOf(a, depth);
@@ -96,9 +125,46 @@ function compareFrom(a: i32, b: i32, depth: i32): i32 {
   return 0;
 }
 
-function isSorted(rows: i32): bool {
-  for (let row = 1; row < rows; row++) if (compareFrom(row - 1, row, 0) > 0) return false;
-  return true;
+/** How many of the first rows are in order. */
+function sortedRows(rows: i32): i32 {
+  for (let row = 1; row < rows; row++) if (compareFrom(row - 1, row, 0) > 0) return row;
+  return rows;
+}
+
+/** The first of the sorted rows from `low` to `high` whose key is above that of `row`. It is sought near `low` first. */
+// @inline
+function firstAbove(row: i32, low: i32, high: i32): i32 {
+  for (let reach = 1; low < high; reach <<= 1) {
+    const probe = low + min(reach - 1, (high - low) >> 1);
+    if (compareFrom(probe, row, 0) <= 0) low = probe + 1;
+    else high = probe;
+    reach = min(reach, high);
+  }
+  return low;
+}
+
+function sortedEntries(firstRow: i32, endRow: i32): usize {
+  const count = endRow - firstRow;
+  if (count === 0) return 0;
+  const bytes = <usize>min<u64>(<u64>count * ENTRY_BYTES, u32.MAX_VALUE);
+  const entries = scratch(bytes);
+  // Only as much of it is touched as the largest range after the first split needs.
+  const spare = scratch(bytes);
+  const buckets = scratch(4 << MAX_RADIX_BITS);
+  const bottom = scratch((<usize>count / SHORT_RANGE + 1) * RANGE_BYTES);
+  waiting = bottom;
+  if (firstRow === 0) {
+    splitRows(endRow, entries, buckets);
+  } else {
+    for (let index = 0; index < count; index++) store<i32>(entries + <usize>index * ENTRY_BYTES, firstRow + index, ROW);
+    readDigits(entries, entries + bytes, 0);
+    schedule(entries, entries + bytes, 0);
+  }
+  while (waiting > bottom) {
+    waiting -= RANGE_BYTES;
+    split(load<usize>(waiting, FIRST), load<usize>(waiting, END), load<i32>(waiting, DEPTH), spare, buckets);
+  }
+  return entries;
 }
 
 function readDigits(first: usize, end: usize, depth: i32): void {
