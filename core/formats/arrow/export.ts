@@ -10,10 +10,9 @@
 import { isUtf8 } from "node:buffer";
 import * as arrow from "apache-arrow";
 import type { Column } from "../../batch/batch.ts";
-import { columnOf, valuesOf } from "../../batch/values.ts";
+import { splitNested } from "../../batch/nested.ts";
 import { widthOf } from "../../types/physical.ts";
-import { type Field, INT, MAX_DECIMAL_PRECISION, type TypeOf } from "../../types/sql-type.ts";
-import type { Row, Value } from "../../types/value.ts";
+import { type Field, MAX_DECIMAL_PRECISION, type TypeOf } from "../../types/sql-type.ts";
 import { rangeOfWidth, rescale, resize } from "./integers.ts";
 
 /** Tells Arrow to count the NULLs itself. */
@@ -63,7 +62,7 @@ export function exportColumn(column: Column): arrow.Data {
       if (type.fields.length === 0) {
         return flatArray(new arrow.Int8(), { ...column, offsets: null }, new Uint8Array(length));
       }
-      return structArray(type.fields, valuesOf(column) as (Row | null)[], column.validity);
+      return structArray(type.fields, splitNested(column).parts, column.validity);
     case "ARRAY":
     case "MAP":
     case "MULTISET":
@@ -97,37 +96,24 @@ function timestampArray(column: Column, zone: string | null): arrow.Data {
   return flatArray(new arrow.Decimal(9, MAX_DECIMAL_PRECISION), column);
 }
 
-function structArray(fields: readonly Field[], rows: readonly (Row | null)[], validity: Uint8Array | null): arrow.Data {
-  const children = fields.map(({ type }, index) =>
-    exportColumn(
-      columnOf(
-        type,
-        rows.map((row) => row?.[index] ?? null),
-      ),
-    ),
-  );
+function structArray(
+  fields: readonly Pick<Field, "name">[],
+  parts: readonly Column[],
+  validity: Uint8Array | null,
+): arrow.Data {
+  const children = parts.map(exportColumn);
   const type = new arrow.Struct(fields.map(({ name }, index) => new arrow.Field(name, children[index].type, true)));
-  return nestedArray(type, { length: rows.length, validity, offsets: null }, children);
+  return nestedArray(type, { length: parts[0].length, validity, offsets: null }, children);
 }
 
 function collectionArray(column: Column, type: TypeOf<"ARRAY" | "MAP" | "MULTISET">): arrow.Data {
-  const offsets = new Int32Array(column.length + 1);
-  const items: Value[] = [];
-  valuesOf(column).forEach((collection, row) => {
-    for (const item of (collection ?? []) as readonly Value[]) items.push(item);
-    offsets[row + 1] = items.length;
-  });
+  const { entries: offsets, parts } = splitNested(column);
   const list = (elements: arrow.Data): arrow.Data =>
     nestedArray(new arrow.List(new arrow.Field("element", elements.type, true)), { ...column, offsets }, [elements]);
-  if (type.kind === "ARRAY") return list(exportColumn(columnOf(type.element, items)));
+  if (type.kind === "ARRAY") return list(exportColumn(parts[0]));
 
-  const [key, value] = type.kind === "MAP" ? [type.key, type.value] : [type.element, INT];
-  const fields = [
-    { name: "key", type: key },
-    { name: "value", type: value },
-  ];
-  const pairs = structArray(fields, items as Row[], null);
-  if (key.kind === "NULL" || pairs.children[0].nullCount > 0) return list(pairs);
+  const pairs = structArray([{ name: "key" }, { name: "value" }], parts, null);
+  if (parts[0].type.kind === "NULL" || parts[0].validity) return list(pairs);
   const [keyField, valueField] = pairs.type.children;
   const entries = pairs.clone(new arrow.Struct([keyField.clone({ nullable: false }), valueField]));
   const map = new arrow.Map_(new arrow.Field("key_value", entries.type, false));

@@ -5,7 +5,7 @@ import { cellReader } from "../../batch/values.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { BYTES, type Field } from "../../types/sql-type.ts";
 import type { Row } from "../../types/value.ts";
-import type { Encoder } from "../format/encoder.ts";
+import { type Encoder, withDeclined } from "../format/encoder.ts";
 import { Op, programOf, type Step } from "./program.ts";
 import type { AvroType } from "./schema.ts";
 import { type AvroWriter, avroRowWriter, writeBytes, writeLong } from "./writer.ts";
@@ -62,8 +62,8 @@ export function avroEncoder(
       kernel.intsAt(ends, length + 1).copyWithin(row + 1, row, row + 1);
     }
     const offsets = kernel.intsAt(ends, length + 1).slice();
-    const values = withDeclined(kernel.bytesAt(records, offsets[length]), offsets, declined);
-    return { type: BYTES, length, validity: null, values, offsets };
+    const values = kernel.bytesAt(records, offsets[length]).slice();
+    return withDeclined({ type: BYTES, length, validity: null, values, offsets }, declined);
   };
   return (batch, kernel) => kernel.call(() => encode(batch, kernel));
 }
@@ -85,16 +85,4 @@ function literalOf(write: (output: ByteWriter) => void): Step {
   const output = new ByteWriter(0);
   write(output);
   return { op: Op.Literal, literal: output.finish() };
-}
-
-/** A copy of the kernel's records with the others in their places, which are empty so far. It moves the offsets. */
-function withDeclined(records: Uint8Array, offsets: Int32Array, declined: ReadonlyMap<number, Uint8Array>): Uint8Array {
-  if (declined.size === 0) return records.slice();
-  const output = new ByteWriter(records.length);
-  for (let row = 0, start = 0; row + 1 < offsets.length; row++) {
-    writeBytes(output, declined.get(row) ?? records.subarray(start, offsets[row + 1]));
-    start = offsets[row + 1];
-    offsets[row + 1] = output.length;
-  }
-  return output.finish();
 }

@@ -23,7 +23,7 @@ export interface ColumnarFormat extends ColumnarReader {
   /** Whether the bytes look like the start of a file that is still being written. */
   isUnfinished(source: ByteSource): Promise<boolean>;
   /** Makes a file that holds each row once, from batches of all the format's fields. */
-  encodeFile(batches: readonly Batch[]): Promise<Uint8Array>;
+  encodeFile(batches: readonly Batch[], kernel: Kernel): Promise<Uint8Array>;
 }
 
 export interface ColumnarFile {

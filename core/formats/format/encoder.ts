@@ -39,3 +39,18 @@ export function* singleChanges(kernel: Kernel, batch: Batch): Generator<Batch> {
   }
   if (count > 0) yield gatherBatch(kernel, signed, rows.subarray(0, count));
 }
+
+/** The column with what the slow path wrote in place of the rows that the kernel declined, and left empty. They ascend. */
+export function withDeclined(column: Column, declined: ReadonlyMap<number, Uint8Array>): Column {
+  if (declined.size === 0) return column;
+  const [own, offsets] = [column.offsets as Int32Array, new Int32Array(column.length + 1)];
+  const pieces: Uint8Array[] = [];
+  let copied = 0;
+  for (const [row, bytes] of declined) {
+    pieces.push(column.values.subarray(copied, own[row]), bytes);
+    copied = own[row];
+    offsets[row + 1] = bytes.length;
+  }
+  for (let row = 0; row < column.length; row++) offsets[row + 1] += offsets[row] + own[row + 1] - own[row];
+  return { ...column, values: Buffer.concat([...pieces, column.values.subarray(copied)]), offsets };
+}

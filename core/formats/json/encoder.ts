@@ -1,7 +1,18 @@
 /** Rows as JSON objects, byte for byte as Flink writes them, so that a message's key hashes the same. */
+import { splitNested } from "../../batch/nested.ts";
+import { itemTypes } from "../../batch/value-codec.ts";
+import { buildColumn, cellReader } from "../../batch/values.ts";
 import { UserError } from "../../errors.ts";
 import type { OptionReader } from "../../option-reader.ts";
-import { type Field, INT, isInterval, isNested, isNumeric, quoteName, type SqlType } from "../../types/sql-type.ts";
+import {
+  type Field,
+  isFloating,
+  isInterval,
+  isNested,
+  isNumeric,
+  quoteName,
+  type SqlType,
+} from "../../types/sql-type.ts";
 import type { Row, Value } from "../../types/value.ts";
 import { type Encoder, type Framing, recordEnd } from "../format/encoder.ts";
 import { ByteFlag, type Envelope, escapingOf, type Part, templateEncoder } from "../text/assemble.ts";
@@ -56,15 +67,7 @@ export function jsonEncoder(
   envelopes: Envelopes = NO_ENVELOPES,
 ): Encoder {
   const around = ([opening, closing]: Envelope): Envelope => [`${opening}{`, `}${closing}${recordEnd(framing)}`];
-  const parts = fields.map(({ name, type }): Part => {
-    const write = isQuoted(type) ? simpleWriter(type, writing) : valueWriter(name, type, writing);
-    return {
-      label: `${jsonString(name)}:`,
-      nullText: writing.omitsNulls ? undefined : "null",
-      escaping: isQuoted(type) ? STRING_ESCAPING : null,
-      putText: columnWriter(type, writing, write),
-    };
-  });
+  const parts = fields.map((field) => memberPart(field.name, field, writing));
   const template = { insert: around(envelopes.insert), delete: around(envelopes.delete), separator: ",", parts };
   return inCharset(templateEncoder(template), writing.charset);
 }
@@ -80,37 +83,58 @@ function jsonString(text: string): string {
   });
 }
 
-function valueWriter(column: string, type: SqlType, writing: JsonWriting): ValueWriter {
-  const itemWriter = (itemType: SqlType): ((item: Value) => string) => {
-    const write = valueWriter(column, itemType, writing);
-    return (item) => (item === null ? "null" : write(item));
-  };
-  if (type.kind === "ARRAY") {
-    const write = itemWriter(type.element);
-    return (value) => `[${(value as Row).map(write).join(",")}]`;
-  }
-  if (type.kind === "ROW") {
-    const members = type.fields.map((field) => ({
-      label: `${jsonString(field.name)}:`,
-      write: itemWriter(field.type),
-    }));
-    return (value) => {
-      const texts = (value as Row).flatMap((item, index) =>
-        item === null && writing.omitsNulls ? [] : members[index].label + members[index].write(item),
-      );
-      return `{${texts.join(",")}}`;
-    };
-  }
-  if (type.kind === "MAP" || type.kind === "MULTISET") {
-    const write = itemWriter(type.kind === "MAP" ? type.value : INT);
-    return (value) => {
-      const members = Array.from(namedEntries(value as Row[], column, writing));
-      return `{${members.map(([key, item]) => `${jsonString(key)}:${write(item)}`).join(",")}}`;
-    };
-  }
+/** `column` is the name of the table's column that it lies in. */
+function memberPart(column: string, { name, type }: Field, writing: JsonWriting): Part {
+  const part = itemPart(column, type, writing);
+  return { ...part, label: `${jsonString(name)}:`, nullText: writing.omitsNulls ? undefined : part.nullText };
+}
+
+function itemPart(column: string, type: SqlType, writing: JsonWriting): Part {
+  const part = { label: "", nullText: "null", escaping: isQuoted(type) ? STRING_ESCAPING : null };
+  if (isNested(type)) return { ...part, putText: nestedWriter(column, type, writing) };
   const write = simpleWriter(type, writing);
-  if (isQuoted(type)) return (value) => jsonString(write(value));
-  return (value) => (typeof value === "number" && !Number.isFinite(value) ? `"${write(value)}"` : write(value));
+  const writeNumber: ValueWriter = (value) => (Number.isFinite(value) ? write(value) : `"${write(value)}"`);
+  return { ...part, putText: columnWriter(type, writing, isFloating(type) ? writeNumber : write) };
+}
+
+/** Each part of the values is written as a column of its own, and then they are joined. */
+function nestedWriter(name: string, type: SqlType, writing: JsonWriting): Part["putText"] {
+  const joining = (parts: readonly Part[], separator: string, around: Envelope): Encoder =>
+    templateEncoder({ insert: around, delete: around, separator, parts });
+  if (type.kind === "ROW") {
+    const join = joining(
+      type.fields.map((field) => memberPart(name, field, writing)),
+      ",",
+      ["{", "}"],
+    );
+    return (kernel, column) => {
+      const objects = join({ length: column.length, columns: splitNested(column).parts, weights: null }, kernel);
+      return kernel.putColumns([{ ...objects, validity: column.validity }]);
+    };
+  }
+  const join = joining(
+    itemTypes(type).map((item) => itemPart(name, item, writing)),
+    ":",
+    ["", ","],
+  );
+  const [opening, closing] = Buffer.from(type.kind === "ARRAY" ? "[]" : "{}");
+  return (kernel, column) => {
+    let { entries, parts } = splitNested(column);
+    if (type.kind !== "ARRAY" && parts[0].validity) {
+      const read = cellReader(column);
+      const named = (row: number): Value => [...namedEntries((read(row) ?? []) as Row[], name, writing)];
+      ({ entries, parts } = splitNested(buildColumn(type, column.length, named)));
+    }
+    const texts = kernel.putColumns([join({ length: parts[0].length, columns: parts, weights: null }, kernel)]);
+    return kernel.wasm.assembleLists(
+      texts,
+      kernel.put(entries),
+      column.length,
+      kernel.put(column.validity),
+      opening,
+      closing,
+    );
+  };
 }
 
 function namedEntries(entries: readonly Row[], column: string, writing: JsonWriting): Map<string, Value> {

@@ -4,6 +4,7 @@ import { arrayOf, type Field, rowOf, type SqlType } from "../../types/sql-type.t
 import { importingTable } from "../arrow/import-context.ts";
 import type { FormatDefinition } from "../format/format.ts";
 import { byColumnName } from "../format/names.ts";
+import { encodeFlatParquet } from "./flat-writer.ts";
 import { lacksFooter, openParquet } from "./reader.ts";
 import { COMPRESSIONS, encodeParquet } from "./writer.ts";
 
@@ -18,7 +19,12 @@ export const parquet: FormatDefinition = {
       kind: "columnar",
       open: (source, otherColumns) => openParquet(source, tableWith(otherColumns)),
       isUnfinished: lacksFooter,
-      encodeFile: (batches) => encodeParquet(fields, batches, { rowGroupRows: ROW_GROUP_ROWS, compression }),
+      async encodeFile(batches, kernel) {
+        const isUsual = (compression ?? "SNAPPY") === "SNAPPY" && batches.length > 0;
+        const flat =
+          isUsual && encodeFlatParquet(kernel, fields, batches, { rowGroupRows: ROW_GROUP_ROWS, usesDeltas: false });
+        return flat || encodeParquet(fields, batches, { rowGroupRows: ROW_GROUP_ROWS, compression });
+      },
     };
   },
   extension: "parquet",

@@ -8,6 +8,7 @@ import { isString, type SqlType, STRING } from "../../types/sql-type.ts";
 import { formatTime, formatTimestamp } from "../../types/temporal-text.ts";
 import { formatValue } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
+import { withDeclined } from "../format/encoder.ts";
 
 export interface Style {
   /** Between a timestamp's date and its time. */
@@ -70,7 +71,7 @@ function shortDecimal(unscaled: bigint, scale: number): string {
 
 type ColumnWriter = (kernel: Kernel, column: Column) => Address;
 
-/** Puts a column in the arena as text. `write` takes the columns that the kernel declines. */
+/** Puts a column in the arena as text. `write` takes the values that the kernel declines. */
 export function columnWriter(type: SqlType, style: Style, write: ValueWriter): ColumnWriter {
   return spellingWriter(type, spellingOf(type, style), write);
 }
@@ -85,9 +86,24 @@ export function spellingWriter(
   if (isString(type)) return (kernel, column) => kernel.putColumns([column]);
   if (!spelling) return (kernel, column) => putWritten(kernel, column, write);
   const { form, detail = 0, fraction = [0, SHORT_TIMESTAMP_PRECISION] } = spelling;
-  return (kernel, column) =>
-    kernel.wasm.spellColumn(kernel.putColumns([prepared(column)]), column.length, form, detail, ...fraction) ||
-    putWritten(kernel, column, write);
+  return (kernel, column) => {
+    const spelled = kernel.wasm.spellColumn(
+      kernel.putColumns([prepared(column)]),
+      column.length,
+      form,
+      detail,
+      ...fraction,
+    );
+    if (kernel.wasm.unspelledValues() === 0) return spelled;
+    const [text, read] = [kernel.getColumn(spelled, STRING, column.length), cellReader(column)];
+    const offsets = text.offsets as Int32Array;
+    const declined = new Map<number, Uint8Array>();
+    for (let row = 0; row < column.length; row++) {
+      const value = offsets[row] === offsets[row + 1] ? read(row) : null;
+      if (value !== null) declined.set(row, Buffer.from(write(value)));
+    }
+    return kernel.putColumns([withDeclined(text, declined)]);
+  };
 }
 
 export function putWritten(kernel: Kernel, column: Column, write: ValueWriter): Address {

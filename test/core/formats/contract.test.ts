@@ -72,7 +72,7 @@ describe.each(Object.entries(FORMATS))("%s", (name, definition) => {
 
   async function write(some) {
     if (encodeFile) return encodeFile(fields, [batch(some)]);
-    if (format.kind === "columnar") return format.encodeFile([batch(some)]);
+    if (format.kind === "columnar") return format.encodeFile([batch(some)], kernel);
     return fileOf(format, batch(some));
   }
 

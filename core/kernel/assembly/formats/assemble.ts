@@ -166,3 +166,32 @@ function appendUnit(target: usize, unit: u32): usize {
   }
   return target + 6;
 }
+
+/**
+ * A column of lists, each the texts of its entries between two bytes. Each text ends with a separator, which the closing
+ * byte replaces after the last. `entries` says where each list's entries start.
+ */
+export function assembleLists(
+  texts: usize,
+  entries: usize,
+  rows: i32,
+  validity: usize,
+  opening: u8,
+  closing: u8,
+): usize {
+  const ends = offsetsOf(texts);
+  const offsets = scratch((<usize>(rows + 1)) << 2);
+  const lists = scratch(<usize>intAt(ends, intAt(entries, rows)) + 2 * <usize>rows);
+  let end = lists;
+  setIntAt(offsets, 0, 0);
+  for (let row = 0; row < rows; row++) {
+    const start = intAt(ends, intAt(entries, row));
+    const bytes = <usize>max(0, intAt(ends, intAt(entries, row + 1)) - start - 1);
+    store<u8>(end++, opening);
+    copyWithSlack(end, valuesOf(texts) + <usize>start, bytes);
+    end += bytes;
+    store<u8>(end++, closing);
+    setIntAt(offsets, row + 1, <i32>(end - lists));
+  }
+  return newColumn(Physical.Bytes, validity, lists, offsets);
+}

@@ -41,8 +41,16 @@ const LETTER_Z: u8 = 0x5a;
 let leastDigits = 0;
 let mostDigits = 0;
 
-/** `detail` is a decimal's scale, or the byte after a timestamp's date. Returns 0 if a value is too unusual. */
+let unspelled = 0;
+
+/** How many the last call left empty. */
+export function unspelledValues(): i32 {
+  return unspelled;
+}
+
+/** `detail` is a decimal's scale, or the byte after a timestamp's date. A value that is too unusual is left empty. */
 export function spellColumn(column: usize, rows: i32, form: i32, detail: i32, least: i32, most: i32): usize {
+  unspelled = 0;
   leastDigits = least;
   mostDigits = most;
   const physical = physicalOf(column);
@@ -52,8 +60,9 @@ export function spellColumn(column: usize, rows: i32, form: i32, detail: i32, le
   let end = text;
   setIntAt(offsets, 0, 0);
   for (let row = 0, cell = valuesOf(column); row < rows; row++, cell += widthOf(physical)) {
-    if (isValid(validity, row)) end = writeValue(end, cell, physical, form, detail);
-    if (end === UNWRITTEN) return 0;
+    const written = isValid(validity, row) ? writeValue(end, cell, physical, form, detail) : end;
+    if (written === UNWRITTEN) unspelled++;
+    else end = written;
     setIntAt(offsets, row + 1, <i32>(end - text));
   }
   return newColumn(Physical.Bytes, validity, text, offsets);

@@ -93,12 +93,12 @@ export class PartFile {
   }
 
   /** Leaves the final form durable. The spool stays, since the last recorded state may need it. */
-  async seal(columnar: ColumnarFormat | null): Promise<void> {
+  async seal(columnar: ColumnarFormat | null, kernel: Kernel): Promise<void> {
     await this.spill();
     if ((await this.#growing.size()) !== this.state.bytes) throw lostFile(this.#growingPath);
     if (columnar === null) return this.sync();
     const batches = Array.from(decodeFrames(await this.#growing.read()), ({ batch }) => batch);
-    const bytes = await columnar.encodeFile(batches);
+    const bytes = await columnar.encodeFile(batches, kernel);
     const file = this.store.staged(this.path);
     if ((await file.append([bytes])) !== bytes.length) throw lostFile(this.path);
     await file.sync();

@@ -150,7 +150,7 @@ export class FileWriter implements SinkWriter {
   }
 
   async #roll(file: PartFile, columnar = this.#state.columnar): Promise<void> {
-    await file.seal(columnar && restoredFormat(columnar));
+    await file.seal(columnar && restoredFormat(columnar), this.request.kernel);
     this.#open.delete(file.state.folder);
     this.#sealed.push(file.state);
     this.#hasNewNames = true;
