@@ -20,8 +20,9 @@ const JOBS = {
       FROM sales a JOIN sales b ON a.account = b.account AND a.amount < b.amount GROUP BY MOD(a.amount, 100)`,
   },
   distinct: {
-    variant: "COUNT DISTINCT for each account, from 16 million",
-    rows: 16_000_000,
+    variant: "COUNT DISTINCT for each account, from 8 million",
+    // With many more, only the one shard would have a table so large that it is saved as sorted runs.
+    rows: 8_000_000,
     query: `SELECT amounts, COUNT(*) AS accounts, SUM(total) AS total
       FROM (SELECT account, COUNT(DISTINCT amount) AS amounts, SUM(amount) AS total FROM sales GROUP BY account)
       GROUP BY amounts`,

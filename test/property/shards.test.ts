@@ -1,7 +1,7 @@
 /**
  * A random query gives the same rows in any number of shards, and across changes of that number, restarts and evictions.
  *
- *   SEED=1 ROUNDS=25 QUERIES=80 bun test test/property/shards     2,000 queries in each order
+ *   SEED=1 ROUNDS=99 QUERIES=12 bun test test/property/shards     many short rounds, as the small budget slows a long one
  *   SEED=7 QUERY=13 bun test test/property/shards                 replays one failure
  */
 import { expect, test } from "bun:test";
