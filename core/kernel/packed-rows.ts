@@ -12,7 +12,7 @@ import type { Walked } from "./row-index.ts";
 import { RowStore } from "./row-store.ts";
 import { type Keys, NO_SLOT } from "./slots.ts";
 
-/** The last chunk is packed anew whenever it grows, so rows wait until they are needed or have this size. */
+/** The last chunk is packed anew whenever it grows, so rows wait until they fill it exactly, are needed or have this size. */
 const WAITING_BYTES = 256 << 10;
 
 export class PackedRows {
@@ -20,6 +20,7 @@ export class PackedRows {
   count = 0;
   widestRow = 0;
   readonly #address: Address;
+  readonly #chunkRows: number;
   readonly #keys: RowStore;
   #waiting: Batch[] = [];
   #waitingBytes = 0;
@@ -32,6 +33,7 @@ export class PackedRows {
     private readonly key: readonly number[],
   ) {
     this.#address = kernel.wasm.newPacked(types.length);
+    this.#chunkRows = kernel.wasm.packedChunkRows();
     this.#keys = new RowStore(kernel, { types: key.map((column) => types[column]) });
   }
 
@@ -49,7 +51,8 @@ export class PackedRows {
     this.widestRow = Math.max(this.widestRow, widestRow(batch.columns));
     this.#waiting.push(batch);
     this.#waitingBytes += byteSize(batch);
-    if (this.#waitingBytes >= WAITING_BYTES) this.#pack();
+    const endsChunk = this.count % this.#chunkRows === 0;
+    if (endsChunk || this.#waitingBytes >= WAITING_BYTES) this.#pack();
   }
 
   read(ids: Int32Array, columns: readonly number[]): Column[] {
@@ -124,8 +127,9 @@ export class PackedRows {
     if (this.#waiting.length === 0) return;
     const { kernel } = this;
     const waiting = this.#waiting.splice(0);
-    const first = this.#packedCount - (this.#packedCount % kernel.wasm.packedChunkRows());
-    const { columns, length } = concatBatches([this.#between(first, this.#packedCount), ...waiting]);
+    const first = this.#packedCount - (this.#packedCount % this.#chunkRows);
+    if (first < this.#packedCount) waiting.unshift(this.#between(first, this.#packedCount));
+    const { columns, length } = concatBatches(waiting);
     kernel.call(() => kernel.wasm.packRows(this.#address, first, kernel.putColumns(columns), length));
     [this.#packedCount, this.#waitingBytes] = [this.count, 0];
   }

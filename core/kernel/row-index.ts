@@ -216,7 +216,8 @@ export class RowIndex {
    */
   *walk(starts: Slots, { ends, limit = NO_LIMIT, backwards = false }: WalkOptions = {}): Generator<Walked> {
     const cursors = starts.slice();
-    const limits = typeof limit === "number" ? starts.map(() => Math.min(limit, NO_LIMIT)) : limit.slice();
+    const limits =
+      typeof limit === "number" ? new Int32Array(starts.length).fill(Math.min(limit, NO_LIMIT)) : limit.slice();
     for (let from = 0; from < starts.length; ) {
       const to = from + BATCH_ROWS;
       const piece = this.#step(

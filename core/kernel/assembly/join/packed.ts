@@ -3,7 +3,7 @@
  * integers as their distance from the least, in as few bytes as the greatest needs. Floats go by their bits, a value of
  * 16 bytes takes two lanes, and the lane of a column of strings holds their offsets.
  *
- *   list:    directory:u32 | its capacity:i32 | columns:i32 | bytes:u32
+ *   list:    directory:u32 | its capacity:i32 | columns:i32 | bytes:u32 | whether each column may have NULLs:u8...
  *   entry:   chunk:u32 | links:u32 (0 until a row of the chunk is linked)
  *   chunk:   a part for each column, then the size of all its pieces:u32
  *   part:    validity:u32 (0: no NULLs) | strings:u32 | lane | lane
@@ -38,7 +38,7 @@ const DIRECTORY: usize = 0;
 const CAPACITY: usize = 4;
 const COLUMNS: usize = 8;
 const BYTES: usize = 12;
-const LIST_BYTES: usize = 16;
+const HAS_NULLS: usize = 16;
 
 const CHUNK: usize = 0;
 const LINKS: usize = 4;
@@ -66,7 +66,7 @@ export function packedChunkRows(): i32 {
 }
 
 export function newPacked(columns: i32): usize {
-  const list = allocateZeroed(LIST_BYTES);
+  const list = allocateZeroed(HAS_NULLS + <usize>columns);
   store<i32>(list, columns, COLUMNS);
   return list;
 }
@@ -86,6 +86,7 @@ export function packRows(list: usize, first: i32, columns: usize, rows: i32): vo
     const chunk = allocateZeroed(chunkBytes);
     store<usize>(entry, chunk, CHUNK);
     for (let at = 0; at < count; at++) {
+      if (validityOf(columnAt(columns, at)) !== 0) store<u8>(list + HAS_NULLS + <usize>at, 1);
       packPart(partOf(chunk, at), columnAt(columns, at), start, min(CHUNK_ROWS, rows - start));
     }
     store<usize>(partOf(chunk, count), chunkBytes);
@@ -111,13 +112,8 @@ export function readPacked(list: usize, column: i32, physical: i32, ids: usize, 
   const width = <usize>widthOf(physical);
   if (width === 0) return readStrings(list, column, validity, ids, count);
   const values = scratch(<usize>count * width);
-  // Each value's surplus bytes are overwritten by the next.
-  for (let i = 0; i < count; i++) {
-    const id = intAt(ids, i);
-    const part = partWith(list, id, column);
-    store<i64>(values + <usize>i * width, valueIn(part + LOW_LANE, rowOf(id)));
-    if (width === 16) store<i64>(values + <usize>i * width, valueIn(part + HIGH_LANE, rowOf(id)), 8);
-  }
+  readLane(list, column, LOW_LANE, ids, count, values, width);
+  if (width === 16) readLane(list, column, HIGH_LANE, ids, count, values + 8, width);
   return newColumn(physical, validity, values, 0);
 }
 
@@ -201,15 +197,14 @@ function partWith(list: usize, id: i32, column: i32): usize {
 }
 
 // @inline
-function distanceIn(lane: usize, row: i32): u64 {
-  const width = load<usize>(lane, WIDTH);
-  const bits = load<u64>(load<usize>(lane, ADDRESS) + <usize>row * width);
-  return width === 8 ? bits : bits & (((<u64>1) << ((<u64>width) << 3)) - 1);
+function maskOf(width: usize): i64 {
+  return width === 8 ? -1 : ((<i64>1) << ((<i64>width) << 3)) - 1;
 }
 
 // @inline
-function valueIn(lane: usize, row: i32): i64 {
-  return load<i64>(lane, LEAST) + <i64>distanceIn(lane, row);
+function distanceIn(lane: usize, row: i32): u64 {
+  const width = load<usize>(lane, WIDTH);
+  return <u64>(load<i64>(load<usize>(lane, ADDRESS) + <usize>row * width) & maskOf(width));
 }
 
 function addBytes(list: usize, bytes: usize): void {
@@ -288,7 +283,23 @@ function packLane<T>(lane: usize, source: usize, stride: usize, count: i32): voi
   for (let at = source; at < end; at += stride, target += width) store<i64>(target, <i64>load<T>(at) - least);
 }
 
+/** Each value's surplus bytes are overwritten by the next. Neighbouring ids are often of one chunk. */
+function readLane(list: usize, column: i32, which: usize, ids: usize, count: i32, target: usize, stride: usize): void {
+  for (let i = 0; i < count; ) {
+    const chunk = intAt(ids, i) >> CHUNK_BITS;
+    const lane = partWith(list, intAt(ids, i), column) + which;
+    const least = load<i64>(lane, LEAST);
+    const address = load<usize>(lane, ADDRESS);
+    const width = load<usize>(lane, WIDTH);
+    const mask = maskOf(width);
+    for (; i < count && intAt(ids, i) >> CHUNK_BITS === chunk; i++, target += stride) {
+      store<i64>(target, least + (load<i64>(address + <usize>rowOf(intAt(ids, i)) * width) & mask));
+    }
+  }
+}
+
 function readValidity(list: usize, column: i32, ids: usize, count: i32): usize {
+  if (load<u8>(list + HAS_NULLS + <usize>column) === 0) return 0;
   let validity: usize = 0;
   for (let i = 0; i < count; i++) {
     const id = intAt(ids, i);
