@@ -12,6 +12,8 @@ import type { Estimate } from "./selectivity.ts";
 
 /** What a stored row takes besides its values: its count, and its places in the indexes. */
 const ROW_BYTES = 32;
+/** A join that keeps its rows in slots links them to another for each key. */
+const KEY_BYTES = 64;
 /** Rows that a join packs take about this share of that. */
 const PACKED_SHARE = 1 / 4;
 /** Testing a pair of rows takes about as long as storing this much. */
@@ -67,10 +69,10 @@ function sideCost({ type, keys, condition, ...inputs }: Join, side: "left" | "ri
     keys.map((key) => key[side]),
   );
   const filters = type === "semi" || type === "anti";
-  if (filters && side === "right" && !condition) return storedBytes({ ...rows, rows: keyCount }) + keyCount * ROW_BYTES;
+  if (filters && side === "right" && !condition) return storedBytes({ ...rows, rows: keyCount }) + keyCount * KEY_BYTES;
   const countsPartners = type === "full" || type === side || (filters && side === "left");
-  const share = isAppendOnly(inputs[side]) && !countsPartners ? PACKED_SHARE : 1;
-  return storedBytes(rows) * share + keyCount * ROW_BYTES;
+  const isPacked = isAppendOnly(inputs[side]) && !countsPartners;
+  return isPacked ? storedBytes(rows) * PACKED_SHARE + keyCount * ROW_BYTES : storedBytes(rows) + keyCount * KEY_BYTES;
 }
 
 function aggregateCost(node: Aggregate, estimate: Estimator): number {

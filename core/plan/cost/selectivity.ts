@@ -36,8 +36,8 @@ export interface Equality {
 const GUESSED = { equality: 0.1, pattern: 0.1, other: 1 / 3 };
 /** A range that comes from a sample may miss values, and new ones may come, so no comparison is taken to pass fewer. */
 const LEAST_RANGE_SHARE = 0.001;
-/** An anti join is seldom written to give nothing. */
-const LEAST_UNMATCHED_SHARE = 0.1;
+/** A negation or an anti join is seldom written to give nothing. */
+const LEAST_NEGATED_SHARE = 0.1;
 const GUESSED_VALUE_BYTES = 24;
 /** A column with this share of different values is taken for a key. */
 const KEY_SHARE = 0.9;
@@ -100,7 +100,7 @@ export function afterJoin(
   }
   const found = sides.reduce((found, [own, other]) => found * Math.min(1, other.distinct / own.distinct), 1);
   const matched = Math.min(left.rows * found, pairs);
-  if (type === "anti") return withRows(left, Math.max(left.rows - matched, left.rows * LEAST_UNMATCHED_SHARE));
+  if (type === "anti") return withRows(left, Math.max(left.rows - matched, left.rows * LEAST_NEGATED_SHARE));
 
   const columns = type === "semi" ? new Map(left.columns) : both;
   for (const [index, key] of keys.entries()) {
@@ -170,7 +170,7 @@ function shareOf(term: Expr, input: Estimate): number {
     case "NOT":
     case "IS FALSE":
     case "IS NOT TRUE":
-      return Math.max(LEAST_RANGE_SHARE, 1 - shareOfAll([first]));
+      return Math.max(LEAST_NEGATED_SHARE, 1 - shareOfAll([first]));
     case "IS NULL":
       return Math.max(valuesOf(first, input).nullShare, GUESSED.equality);
     case "IS NOT NULL":

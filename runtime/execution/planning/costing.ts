@@ -1,6 +1,6 @@
 /** The worker's side of planning by cost: it takes statistics from a plan's inputs, and chooses the joins by them. */
 
-import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
+import { type Batch, byteSize, pickColumns } from "../../../core/batch/batch.ts";
 import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
 import { UserError } from "../../../core/errors.ts";
 import { costOf } from "../../../core/plan/cost/cost.ts";
@@ -28,6 +28,7 @@ import { openSource } from "../io/open-source.ts";
 
 const SAMPLE_ROWS = 4096;
 /** A sample ends sooner if its rows are wide, or lie in many small files. */
+const SAMPLE_BYTES = 2 << 20;
 const SAMPLE_PIECES = 16;
 const MOST_COUNTED_ROWS = 1_000_000;
 const REMEMBERED_TABLES = 256;
@@ -85,23 +86,26 @@ export class Coster {
     planned: RelationRead,
     request: CostRequest,
   ): Promise<TableStatistics | undefined> {
-    const read = { ...planned, hints: [] };
-    const { id } = read.relation;
+    const { id, columns } = planned.relation;
     const [input, bytes] = [request.inputs[id], request.sizes[id]];
     if (!input || bytes === null) return undefined;
-    const names = read.columns.map((column) => read.relation.columns[column].name);
-    if (input.kind === "rows") return summarize(names, { rows: 0, batches: [pickColumns(input.batch, read.columns)] });
+    if (input.kind === "rows")
+      return summarize(planned, { rows: 0, batches: [pickColumns(input.batch, planned.columns)] });
 
     const size = Math.round(Math.log1p(bytes) / Math.log(STALE_GROWTH));
-    const key = JSON.stringify([id, input.kind === "connector" && input.table.options, names, size]);
+    const key = JSON.stringify([id, input.kind === "connector" && input.table.options, size]);
     const known = this.#known.get(key);
-    if (known) return known;
+    const isKnown = (column: number): boolean =>
+      known?.columns.some(({ name }) => name === columns[column].name) ?? false;
+    const read = { ...planned, columns: planned.columns.filter((column) => !isKnown(column)), hints: [] };
+    if (known && read.columns.length === 0) return known;
     try {
       const sample =
         input.kind === "stored"
           ? await sampleOfStored(contextOf(), input.version, read)
           : await sampleOfSource(contextOf(), input.table, read, semanticsOf(request));
-      return this.#known.set(key, summarize(names, sample));
+      const added = summarize(read, sample);
+      return this.#known.set(key, { ...added, columns: [...(known?.columns ?? []), ...added.columns] });
     } catch (error) {
       // Whatever reads the rows will say what is wrong with them, if it comes to read these at all.
       if (error instanceof UserError) return undefined;
@@ -110,11 +114,24 @@ export class Coster {
   }
 }
 
-function summarize(names: readonly string[], { batches, ...extent }: Sample): TableStatistics {
-  if (rowCount(batches) === 0) return { rows: 0, columns: [] };
-  const all = concatBatches(batches.map((batch) => sliceBatch(batch, 0, Math.min(batch.length, SAMPLE_ROWS))));
-  const rows = Math.max(extent.rows, rowCount(batches));
-  return statisticsOf(names, sliceBatch(all, 0, Math.min(all.length, SAMPLE_ROWS)), { ...extent, rows });
+function summarize({ relation, columns }: RelationRead, { batches, ...extent }: Sample): TableStatistics {
+  const sampled = rowCount(batches);
+  if (sampled === 0) return { rows: 0, columns: [] };
+  const most = Math.min(SAMPLE_ROWS, Math.ceil((sampled * SAMPLE_BYTES) / (byteCount(batches) || 1)));
+  const leading = (batch: Batch): Batch => sliceBatch(batch, 0, Math.min(batch.length, most));
+  const names = columns.map((column) => relation.columns[column].name);
+  return statisticsOf(names, leading(concatBatches(batches.map(leading))), {
+    ...extent,
+    rows: Math.max(extent.rows, sampled),
+  });
+}
+
+function isFull(batches: readonly Batch[]): boolean {
+  return rowCount(batches) >= SAMPLE_ROWS || batches.length >= SAMPLE_PIECES || byteCount(batches) >= SAMPLE_BYTES;
+}
+
+function byteCount(batches: readonly Batch[]): number {
+  return batches.reduce((bytes, batch) => bytes + byteSize(batch), 0);
 }
 
 function rowCount(batches: readonly Batch[]): number {
@@ -122,11 +139,11 @@ function rowCount(batches: readonly Batch[]): number {
 }
 
 async function sampleOfStored(context: TaskContext, { segments }: TableVersion, read: RelationRead): Promise<Sample> {
-  const largest = segments.toSorted((a, b) => b.weight - a.weight).slice(0, SAMPLE_PIECES);
+  const largest = segments.toSorted((a, b) => b.weight - a.weight);
   const batches: Batch[] = [];
   for await (const batch of readSegments(context, largest, read)) {
     batches.push({ ...batch, weights: null });
-    if (rowCount(batches) >= SAMPLE_ROWS) break;
+    if (isFull(batches)) break;
   }
   return { batches, rows: segments.reduce((rows, { weight }) => rows + weight, 0) };
 }
@@ -140,15 +157,14 @@ async function sampleOfSource(
 ): Promise<Sample> {
   const fields = read.columns.map((column) => read.relation.columns[column]);
   const batches: Batch[] = [];
-  const isFull = (): boolean => rowCount(batches) >= SAMPLE_ROWS || batches.length >= SAMPLE_PIECES;
   let counted = { rows: 0, bytes: 0 };
   const reader = openSource(context, { table, read, snapshot: true, positions: new Map(), ...semantics });
   try {
     for await (const { batch, bytesDone, bytesTotal } of reader.poll()) {
       if (!batch) continue;
-      if (!isFull()) {
+      if (!isFull(batches)) {
         batches.push({ ...batch, weights: null });
-        const extent = isFull() && (await sourceOf(table).extent?.(table, fields, { ...context, ...semantics }));
+        const extent = isFull(batches) && (await sourceOf(table).extent?.(table, fields, { ...context, ...semantics }));
         if (extent) return { batches, ...extent };
       } else if (bytesDone > counted.bytes || counted.rows >= MOST_COUNTED_ROWS) {
         // A reader counts the bytes of a whole buffer at once, so its rows are known only when it takes the next.
