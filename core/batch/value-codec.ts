@@ -127,38 +127,52 @@ export function itemTypes(type: SqlType): SqlType[] {
 }
 
 function nestedReader(type: SqlType): ValueReader {
-  const items = itemTypes(type).map((item) => ({ read: readerOf(item), width: widthOf(item) }));
+  const readers = itemTypes(type).map(readerOf);
+  const widths = itemTypes(type).map(widthOf);
+  let position = 0;
+  const readItem = (bytes: Buffer, index: number): Value => {
+    if (bytes[position++] === 0) return null;
+    const start = widths[index] > 0 ? position : position + 4;
+    position = start + (widths[index] || bytes.readUInt32LE(position));
+    return readers[index](bytes, start, position);
+  };
+  const readEntry = (bytes: Buffer): Value[] => {
+    const entry: Value[] = [];
+    for (let index = 0; index < readers.length; index++) entry.push(readItem(bytes, index));
+    return entry;
+  };
   return (bytes, start) => {
-    let position = type.kind === "ROW" ? start : start + 4;
-    const readEntry = (): Value[] =>
-      items.map(({ read, width }) => {
-        if (bytes[position++] === 0) return null;
-        const from = width > 0 ? position : position + 4;
-        position = from + (width > 0 ? width : bytes.readUInt32LE(position));
-        return read(bytes, from, position);
-      });
-    if (type.kind === "ROW") return readEntry();
-    return Array.from({ length: bytes.readUInt32LE(start) }, type.kind === "ARRAY" ? () => readEntry()[0] : readEntry);
+    position = type.kind === "ROW" ? start : start + 4;
+    if (type.kind === "ROW") return readEntry(bytes);
+    const entries: Value[] = [];
+    for (let left = bytes.readUInt32LE(start); left > 0; left--) {
+      entries.push(type.kind === "ARRAY" ? readItem(bytes, 0) : readEntry(bytes));
+    }
+    return entries;
   };
 }
 
 function nestedWriter(type: SqlType): ValueWriter {
-  const items = itemTypes(type).map((item) => ({ write: writerOf(item), varying: widthOf(item) === 0 }));
-  const writeEntry = (output: ByteWriter, entry: readonly Value[]): void => {
-    items.forEach(({ write, varying }, index) => {
-      const value = entry[index];
-      const start = output.claim(value !== null && varying ? 5 : 1);
-      output.bytes[start] = value === null ? 0 : 1;
-      if (value === null) return;
-      write(output, value);
-      if (varying) output.bytes.writeUInt32LE(output.length - start - 5, start + 1);
-    });
+  const writers = itemTypes(type).map(writerOf);
+  const widths = itemTypes(type).map(widthOf);
+  const writeItem = (output: ByteWriter, value: Value, index: number): void => {
+    const hasLength = value !== null && widths[index] === 0;
+    const start = output.claim(hasLength ? 5 : 1);
+    output.bytes[start] = value === null ? 0 : 1;
+    if (value !== null) writers[index](output, value);
+    if (hasLength) output.bytes.writeUInt32LE(output.length - start - 5, start + 1);
   };
+  const writeEntry = (output: ByteWriter, entry: Value): void => {
+    for (let index = 0; index < writers.length; index++) writeItem(output, (entry as readonly Value[])[index], index);
+  };
+  if (type.kind === "ROW") return writeEntry;
   return (output, value) => {
     const entries = value as readonly Value[];
-    if (type.kind === "ROW") return writeEntry(output, entries);
     const start = output.claim(4);
     output.bytes.writeUInt32LE(entries.length, start);
-    for (const entry of entries) writeEntry(output, type.kind === "ARRAY" ? [entry] : (entry as readonly Value[]));
+    for (const entry of entries) {
+      if (type.kind === "ARRAY") writeItem(output, entry, 0);
+      else writeEntry(output, entry);
+    }
   };
 }

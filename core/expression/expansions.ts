@@ -12,7 +12,11 @@ function areSame(a: Expr, b: Expr): Expr {
 }
 
 function better(comparison: "<" | ">", a: Expr, b: Expr): Expr {
-  const wins = call(comparison, [b, a]);
+  const beats = call(comparison, [b, a]);
+  // NaN, which differs from itself, is the greatest number here.
+  const [greater, lesser] = comparison === ">" ? [b, a] : [a, b];
+  const byNaN = (): Expr => call("AND", [call("<>", [greater, greater]), call("=", [lesser, lesser])]);
+  const wins = isFloating(a.type) ? call("OR", [beats, byNaN()]) : beats;
   return call("CASE", [wins, b, call("NOT", [wins]), a, literal(null, a.type)]);
 }
 
@@ -35,8 +39,7 @@ export function expand(expr: Call): Expr | undefined {
       return call("CASE", [call("=", args), literal(null, a.type), a]);
     case "GREATEST":
     case "LEAST":
-      // These order NaN, which a comparison does not.
-      if (isFloating(a.type) || isNested(a.type) || args.length > MAX_NESTED_OPERANDS) return undefined;
+      if (isNested(a.type) || args.length > MAX_NESTED_OPERANDS) return undefined;
       return args.reduce((best, next) => better(name === "GREATEST" ? ">" : "<", best, next));
     default:
       return undefined;

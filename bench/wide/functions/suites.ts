@@ -33,7 +33,7 @@ function everyFunction(setting: Setting, rows: number): AsyncIterable<Case> {
 export const functions = [
   suite({
     name: "expressions",
-    summary: "Everyday expressions over 4 million rows of Parquet, in a SELECT that adds up their values.",
+    summary: "Everyday expressions over 4 million rows of Parquet, in a SELECT that reduces their values to a row.",
     targets: { mean: 1.5, worst: 3 },
     cases(setting) {
       const named = Object.values(EVERYDAY).map(({ own }) => own);
@@ -42,7 +42,8 @@ export const functions = [
   }),
   suite({
     name: "functions",
-    summary: "Each function of the registries over a million rows of Parquet, in a SELECT that adds up its values.",
+    summary:
+      "Each function of the registries over a million rows of Parquet, in a SELECT that reduces its values to a row.",
     cases: (setting) => everyFunction(setting, scaled(1_000_000, setting)),
   }),
   suite({

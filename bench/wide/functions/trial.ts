@@ -27,7 +27,7 @@ export interface Bench {
   readonly sample: string;
 }
 
-/** Sums of doubles depend on their order, and DuckDB divides decimals as doubles. */
+/** Libraries of mathematics differ in the last digits, and DuckDB divides decimals as doubles. */
 const TOLERANCE = 1e-7;
 
 export function query(sql: Sql, table: string): string {
@@ -41,8 +41,8 @@ const REDUCTIONS: readonly (readonly [RegExp, string, string?])[] = [
   [/^(ARRAY)/, "SUM(CARDINALITY(v))", "SUM(len(v))"],
   [/^(MAP|MULTISET)/, "SUM(CARDINALITY(v))"],
   [/^(STRING|CHAR|VARCHAR)/, "SUM(CHAR_LENGTH(v))"],
-  [/^(TIME|DATE)/, "MAX(v)"],
-  [/^(\w*INT\b|DECIMAL|FLOAT|DOUBLE)/, "SUM(CAST(v AS DOUBLE))"],
+  [/^(TIME|DATE|DECIMAL|FLOAT|DOUBLE)/, "MAX(v)"],
+  [/^\w*INT\b/, "SUM(CAST(v AS BIGINT))"],
 ];
 
 export function trial(

@@ -67,7 +67,7 @@ function toDecimal(
   const digits = isFloating(from) ? 0 : scale - digitsOf(from).scale;
   const fit = keepingRows(({ wasm }, live, value) => wasm.shiftDecimals(live, value, digits, precision), semantics);
   if (!isFloating(from)) return fit;
-  return chain(({ wasm }, live, value) => wasm.doublesToDecimals(live, value, Number(powerOfTen(scale))), fit);
+  return chain(({ wasm }, live, value) => wasm.doublesToDecimals(live, value, Number(powerOfTen(scale)), true), fit);
 }
 
 export function fromText(to: SqlType, semantics: Semantics): Primitive | undefined {

@@ -5,12 +5,12 @@ import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { childTypes } from "../../types/coercion.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import { widthOf } from "../../types/physical.ts";
-import { BYTES } from "../../types/sql-type.ts";
+import { BYTES, typeName } from "../../types/sql-type.ts";
 import { Outcome } from "./comparisons.ts";
 import { always, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { shapeOf } from "./shapes.ts";
 import { concatenate } from "./strings.ts";
-import { constantVector, vectorTypeOf } from "./vector-type.ts";
+import { constantVector, textVector, vectorTypeOf } from "./vector-type.ts";
 
 /** The numbers are the kernel's, in `assembly/nested/lists.ts`. */
 const Side = { Keys: 0, Values: 1, Both: 2 } as const;
@@ -132,6 +132,7 @@ export const COLLECTION_RULES: PrimitiveRules = {
   FIELD: field,
   ITEM: shaped("first", item),
   CARDINALITY: always(({ wasm }, live, lists) => wasm.countEntries(live, lists)),
+  TYPEOF: ({ args }) => (args.length === 1 ? (kernel) => textVector(kernel, typeName(args[0].type)) : undefined),
   ARRAY: ({ args }) => constructing(args, args.length),
   ELEMENT: shaped("first", onlyElement),
   ARRAY_CONTAINS: shaped("first", contains),

@@ -7,13 +7,16 @@ import { COLLECTION_RULES } from "./collections.ts";
 import { COMPARISON_RULES } from "./comparisons.ts";
 import { DIGEST_RULES } from "./digests.ts";
 import { ENCODING_RULES } from "./encodings.ts";
+import { JAVA_RULES } from "./java.ts";
 import { JSON_RULES } from "./json.ts";
 import { NUMBER_RULES } from "./numbers.ts";
 import { PATTERN_RULES } from "./patterns.ts";
 import type { Primitive, PrimitiveRules } from "./primitive.ts";
+import { ROUNDING_RULES } from "./rounding.ts";
 import { STRING_RULES } from "./strings.ts";
 import { TEMPORAL_RULES } from "./temporal.ts";
 import { TIME_TEXT_RULES } from "./time-text.ts";
+import { TIME_UNIT_RULES } from "./time-units.ts";
 import { vectorTypeOf } from "./vector-type.ts";
 
 const RULES: readonly PrimitiveRules[] = [
@@ -26,7 +29,10 @@ const RULES: readonly PrimitiveRules[] = [
   PATTERN_RULES,
   COLLECTION_RULES,
   JSON_RULES,
+  ROUNDING_RULES,
   TEMPORAL_RULES,
+  TIME_UNIT_RULES,
+  JAVA_RULES,
   TIME_TEXT_RULES,
 ];
 

@@ -1,42 +1,27 @@
 import { MATH } from "../../functions/library/math.ts";
 import { canPassInteger } from "../../functions/overflow.ts";
-import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { digitsOf } from "../../types/coercion.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import type { Call } from "../../types/expression.ts";
-import type { Semantics } from "../../types/semantics.ts";
+import { SHORT_DECIMAL_PRECISION } from "../../types/physical.ts";
 import { isFloating, isInteger, isNumeric, type TypeOf } from "../../types/sql-type.ts";
+import { Outcome } from "./comparisons.ts";
 import { onDoubles } from "./doubles.ts";
+import { combine, Operator, times } from "./longs.ts";
 import { chain, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { aboveLeast, fitting, keepingRows } from "./ranges.ts";
 import { VectorType, vectorTypeOf } from "./vector-type.ts";
 
-/** The numbers of both are the kernel's, in `assembly/expression/numbers.ts`. */
-export const Operator = { Add: 0, Subtract: 1, Multiply: 2, Divide: 3, Remainder: 4 } as const;
-type Operator = (typeof Operator)[keyof typeof Operator];
+/** The numbers are the kernel's, in `assembly/expression/numbers.ts`. */
 const Unary = {
   NegateLong: 0,
   AbsoluteLong: 1,
   NegateDouble: 2,
   AbsoluteDouble: 3,
-  Floor: 4,
-  Ceiling: 5,
 } as const;
 
 /** The last power of ten that a double holds exactly. */
 export const MAX_EXACT_POWER = 22;
-
-/** Longs with one constant. */
-export function combineWith(
-  { wasm }: Kernel,
-  live: Address,
-  longs: Address,
-  operator: Operator,
-  constant: bigint,
-): Address {
-  const isNeutral = constant === (operator === Operator.Multiply ? 1n : 0n);
-  return isNeutral ? longs : wasm.combineNumbers(live, VectorType.Long, operator, longs, wasm.vectorOfLong(constant));
-}
 
 function decimalArithmetic(operator: Operator, { args }: Call, type: TypeOf<"DECIMAL">): Primitive {
   const [aScale, bScale] = args.map((arg) => digitsOf(arg.type).scale);
@@ -61,12 +46,12 @@ function arithmetic(operator: Operator): Rule {
     const vectorType = vectorTypeOf(type);
     const mayWrap = operator <= Operator.Multiply && type.kind === "BIGINT" && canPassInteger(call);
     const checks = mayWrap && context.lossyValues !== "flink";
-    const combine: Primitive = ({ wasm }, live, a, b) => {
+    const exact: Primitive = ({ wasm }, live, a, b) => {
       const result = wasm.combineNumbers(live, vectorType, operator, a, b);
       if (checks) wasm.declineWrapped(live, operator, a, b, result);
       return result;
     };
-    return chain(combine, (operator === Operator.Divide ? aboveLeast : fitting)(type, context));
+    return chain(exact, (operator === Operator.Divide ? aboveLeast : fitting)(type, context));
   };
 }
 
@@ -84,28 +69,16 @@ function signChange(isAbsolute: boolean): Rule {
   };
 }
 
-/** To a literal number of places, which for a DECIMAL is then the scale of its type. */
-function round({ args: [value, places], type }: Call, semantics: Semantics): Primitive | undefined {
-  if (places && places.kind !== "literal") return undefined;
-  const scale = Number(places?.value ?? 0);
-  if (type.kind === "DECIMAL" && type.scale === scale) {
-    const digits = scale - digitsOf(value.type).scale;
-    return keepingRows(
-      ({ wasm }, live, decimals) => wasm.shiftDecimals(live, decimals, digits, type.precision),
-      semantics,
+function sign({ type }: Call): Primitive | undefined {
+  const { scale } = digitsOf(type);
+  if (scale > SHORT_DECIMAL_PRECISION) return undefined;
+  const signs: Primitive = (kernel, live, value) => {
+    const [positive, negative] = [Outcome.Greater, Outcome.Less].map((outcome) =>
+      kernel.wasm.bitsToLongs(live, kernel.wasm.compareVectors(live, outcome, value, kernel.wasm.vectorOfLong(0n))),
     );
-  }
-  if (type.kind !== "DOUBLE" || scale < 0 || scale > MAX_EXACT_POWER) return undefined;
-  const unit = Number(powerOfTen(scale));
-  return chain(
-    ({ wasm }, live, doubles) => wasm.doublesToDecimals(live, doubles, unit),
-    ({ wasm }, live, decimals) => wasm.integersToDoubles(live, decimals, unit, Infinity),
-  );
-}
-
-function toWhole(operator: number): Rule {
-  return ({ type }) =>
-    isFloating(type) ? ({ wasm }, live, value) => wasm.mapNumbers(live, VectorType.Double, operator, value) : undefined;
+    return combine(kernel, live, positive, Operator.Subtract, negative);
+  };
+  return chain(signs, times(powerOfTen(scale)));
 }
 
 /** The mean of integers, where their total fits 64 bits. */
@@ -128,7 +101,5 @@ export const NUMBER_RULES: PrimitiveRules = {
   NEGATE: signChange(false),
   ABS: signChange(true),
   $AVG: mean,
-  ROUND: round,
-  FLOOR: toWhole(Unary.Floor),
-  CEIL: toWhole(Unary.Ceiling),
+  SIGN: (call, context) => (isFloating(call.type) ? onDoubles(call, context) : sign(call)),
 };

@@ -1,101 +1,22 @@
-import type { ByFunction } from "../../functions/calls/registry.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
+import { MONTHS_IN } from "../../functions/library/time-units.ts";
 import { safeShiftOf } from "../../functions/operators/interval-arithmetic.ts";
 import { powerOfTen } from "../../types/decimal.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import { SHORT_TIMESTAMP_PRECISION } from "../../types/physical.ts";
 import { isInteger, isInterval, isTimestamp, type SqlType } from "../../types/sql-type.ts";
-import { combineWith, Operator } from "./numbers.ts";
+import { Outcome } from "./comparisons.ts";
+import { combine, combineWith, Operator, over, roundingDown, times } from "./longs.ts";
 import { chain, literalText, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
-import { fitting, narrowing } from "./ranges.ts";
-import { VectorType } from "./vector-type.ts";
-import {
-  fromWallClock,
-  isShortTimestamp,
-  MICROS_PER_DAY,
-  MICROS_PER_MS,
-  Part,
-  roundDown,
-  toMicros,
-  toWallClock,
-} from "./wall-clock.ts";
+import { between, fitting, narrowing } from "./ranges.ts";
+import { UNIT_MICROS } from "./time-units.ts";
+import { fromWallClock, isShortTimestamp, MICROS_PER_DAY, MICROS_PER_MS, toMicros, toWallClock } from "./wall-clock.ts";
 
-type Table<T> = Readonly<Record<string, T | undefined>>;
-
-const UNIT_MICROS: Table<bigint> = {
-  SECOND: 1_000_000n,
-  MINUTE: 60_000_000n,
-  HOUR: 3_600_000_000n,
-  DAY: MICROS_PER_DAY,
-};
-const UNIT_CYCLES: Table<bigint> = { SECOND: 60n, MINUTE: 60n, HOUR: 24n };
-const DATE_PARTS: Table<number> = {
-  YEAR: Part.Year,
-  QUARTER: Part.Quarter,
-  MONTH: Part.Month,
-  DAY: Part.Day,
-  DOY: Part.DayOfYear,
-};
-const PERIOD_STARTS: Table<number> = { YEAR: Part.YearStart, QUARTER: Part.QuarterStart, MONTH: Part.MonthStart };
-const SHORTHANDS: ByFunction<string> = {
-  YEAR: "YEAR",
-  QUARTER: "QUARTER",
-  MONTH: "MONTH",
-  DAYOFMONTH: "DAY",
-  DAYOFYEAR: "DOY",
-  DAYOFWEEK: "DOW",
-  HOUR: "HOUR",
-  MINUTE: "MINUTE",
-  SECOND: "SECOND",
-};
-
-function datePart(part: number): Primitive {
-  return ({ wasm }, live, micros) => wasm.partsOfDates(live, wasm.countUnits(live, micros, MICROS_PER_DAY, 0n), part);
-}
-
-/** Sunday is 1, and 1970 began on a Thursday. */
-const dayOfWeek: Primitive = (kernel, live, micros) => {
-  const sinceSunday = combineWith(kernel, live, micros, Operator.Add, 4n * MICROS_PER_DAY);
-  return combineWith(kernel, live, kernel.wasm.countUnits(live, sinceSunday, MICROS_PER_DAY, 7n), Operator.Add, 1n);
-};
-
-function extract(unit: string, { type }: Expr, timeZone: string): Primitive | undefined {
-  if (unit === "DOW") return chain(toWallClock(type, timeZone), dayOfWeek);
-  const [part, size, cycle] = [DATE_PARTS[unit], UNIT_MICROS[unit], UNIT_CYCLES[unit]];
-  const clockPart: Primitive | undefined =
-    size && cycle ? ({ wasm }, live, micros) => wasm.countUnits(live, micros, size, cycle) : undefined;
-  return chain(toWallClock(type, timeZone), part === undefined ? clockPart : datePart(part));
-}
-
-function floor({ args: [moment, unit], type }: Call, { timeZone }: FunctionContext): Primitive | undefined {
-  const [start, size] = [PERIOD_STARTS[literalText(unit) ?? ""], UNIT_MICROS[literalText(unit) ?? ""]];
-  let round: Primitive | undefined;
-  if (size) round = (kernel, live, micros) => roundDown(kernel, live, micros, size);
-  if (start) round = chain(datePart(start), (kernel, live, days) => toMicros(kernel, live, days, MICROS_PER_DAY));
-  const toLocal = toWallClock(moment.type, timeZone);
-  const isWithinDay = size !== undefined && size < MICROS_PER_DAY;
-  if (!isWithinDay || type.kind !== "TIMESTAMP_LTZ" || !toLocal || !round)
-    return chain(toLocal, round, fromWallClock(type, timeZone));
-  // Keeping the offset keeps apart the two hours that share a name when the clocks go back.
-  return (kernel, live, instants) => {
-    const local = toLocal(kernel, live, instants);
-    const dropped = kernel.wasm.combineNumbers(
-      live,
-      VectorType.Long,
-      Operator.Subtract,
-      local,
-      round(kernel, live, local),
-    );
-    return kernel.wasm.combineNumbers(live, VectorType.Long, Operator.Subtract, instants, dropped);
-  };
-}
-
-function precisionMicros(type: SqlType): bigint {
-  return isTimestamp(type) ? powerOfTen(Math.max(0, SHORT_TIMESTAMP_PRECISION - type.precision)) : 1n;
-}
+const MOST_MONTHS = 120_000n;
 
 export function temporalCast(from: SqlType, to: SqlType, timeZone: string): Primitive | undefined {
-  const truncate: Primitive = (kernel, live, micros) => roundDown(kernel, live, micros, precisionMicros(to));
+  const finest = to.kind === "TIME" ? 3 : SHORT_TIMESTAMP_PRECISION;
+  const truncate = roundingDown(powerOfTen("precision" in to ? Math.max(0, finest - to.precision) : 0));
   if (from.kind === to.kind) return isShortTimestamp(from) && isShortTimestamp(to) ? truncate : undefined;
   return chain(toWallClock(from, timeZone), fromWallClock(to, timeZone), truncate);
 }
@@ -118,43 +39,76 @@ function move(operator: typeof Operator.Add | typeof Operator.Subtract): Rule {
     const safeMs = BigInt(safeShiftOf(interval));
     const shift: Primitive = (kernel, live, moments, ms) => {
       kernel.wasm.declineOutside(live, ms, -safeMs, safeMs - 1n);
-      return kernel.wasm.combineNumbers(
-        live,
-        VectorType.Long,
-        operator,
-        moments,
-        combineWith(kernel, live, ms, scaling, factor),
-      );
+      return combine(kernel, live, moments, operator, combineWith(kernel, live, ms, scaling, factor));
     };
     return chain(shift, narrowing(type));
   };
 }
 
-/** TIMESTAMPDIFF in a unit of fixed length. It looks at whole milliseconds, and not at the time zone. */
-function difference({ args: [unit, ...moments], type }: Call, context: FunctionContext): Primitive | undefined {
-  const size = UNIT_MICROS[literalText(unit) ?? ""];
-  if (!size || !moments.every((moment) => moment.type.kind === "DATE" || isShortTimestamp(moment.type))) {
-    return undefined;
-  }
-  const fit = fitting(type, context);
-  return (kernel, live, _unit, ...operands) => {
-    const [from, to] = operands.map((vector, index) =>
-      moments[index].type.kind === "DATE"
-        ? combineWith(kernel, live, vector, Operator.Multiply, MICROS_PER_DAY / MICROS_PER_MS)
-        : kernel.wasm.countUnits(live, vector, MICROS_PER_MS, 0n),
-    );
-    const ms = kernel.wasm.combineNumbers(live, VectorType.Long, Operator.Subtract, to, from);
-    return fit(kernel, live, combineWith(kernel, live, ms, Operator.Divide, size / MICROS_PER_MS));
+/** Flink's differences look at whole milliseconds. */
+function wholeMs({ type }: Expr): Primitive | undefined {
+  return chain(toWallClock(type, "UTC"), isTimestamp(type) ? roundingDown(MICROS_PER_MS) : chain());
+}
+
+/** The whole months or the microseconds from the operand at one index to that at another. */
+function distance({ args }: Call, from: number, to: number, isInMonths: boolean): Primitive | undefined {
+  const [start, end] = [wholeMs(args[from]), wholeMs(args[to])];
+  if (!start || !end) return undefined;
+  return (kernel, live, ...operands) => {
+    const [starts, ends] = [start(kernel, live, operands[from]), end(kernel, live, operands[to])];
+    return isInMonths
+      ? kernel.wasm.monthsBetween(live, starts, ends)
+      : combine(kernel, live, ends, Operator.Subtract, starts);
   };
 }
 
-/** TIMESTAMPADD to a timestamp, in a unit of fixed length. */
-function addUnits({ args: [unit, , moment] }: Call): Primitive | undefined {
-  const size = UNIT_MICROS[literalText(unit) ?? ""];
-  if (!size || !isShortTimestamp(moment.type)) return undefined;
-  return (kernel, live, _unit, counts, moments) => {
-    const micros = toMicros(kernel, live, counts, size);
-    return kernel.wasm.combineNumbers(live, VectorType.Long, Operator.Add, moments, micros);
+function difference(call: Call, context: FunctionContext): Primitive | undefined {
+  const unit = literalText(call.args[0]) ?? "";
+  const months = MONTHS_IN[unit];
+  const size = months ? BigInt(months) : UNIT_MICROS[unit];
+  return size ? chain(distance(call, 1, 2, months !== undefined), over(size), fitting(call.type, context)) : undefined;
+}
+
+function interval(call: Call): Primitive | undefined {
+  const isInMonths = call.type.kind === "INTERVAL_YEAR_MONTH";
+  return chain(distance(call, 1, 0, isInMonths), over(isInMonths ? 1n : MICROS_PER_MS));
+}
+
+function addUnits({ args: [written, , moment], type }: Call): Primitive | undefined {
+  const unit = literalText(written) ?? "";
+  const [months, size] = [MONTHS_IN[unit], unit === "MILLISECOND" ? MICROS_PER_MS : UNIT_MICROS[unit]];
+  const start = toWallClock(moment.type, "UTC");
+  if (!start || !(months || size)) return undefined;
+  const inMonths = chain(between(-MOST_MONTHS, MOST_MONTHS), times(BigInt(months ?? 0)));
+  const add: Primitive = (kernel, live, _unit, counts, moments) => {
+    const micros = start(kernel, live, moments);
+    if (size) return combine(kernel, live, micros, Operator.Add, toMicros(kernel, live, counts, size));
+    return kernel.wasm.moveByMonths(live, micros, MICROS_PER_DAY, inMonths(kernel, live, counts));
+  };
+  return chain(add, fromWallClock(type, "UTC"));
+}
+
+const msAsMicros: Primitive = (kernel, live, ms) => toMicros(kernel, live, ms, MICROS_PER_MS);
+
+/** Two periods overlap unless both ends of one lie before both ends of the other. */
+function overlaps({ args }: Call): Primitive | undefined {
+  const readers = args.map((arg) => (arg.type.kind === "INTERVAL_DAY_TIME" ? msAsMicros : wholeMs(arg)));
+  if (!readers.every((read) => read !== undefined)) return undefined;
+  return (kernel, live, ...operands) => {
+    const { wasm } = kernel;
+    const ends = operands.map((operand, index) => readers[index](kernel, live, operand));
+    for (const index of [1, 3]) {
+      if (isInterval(args[index].type)) ends[index] = combine(kernel, live, ends[index - 1], Operator.Add, ends[index]);
+    }
+    const [before, after] = [Outcome.Less, Outcome.Greater].map((outcome) =>
+      ends
+        .slice(0, 2)
+        .flatMap((first) =>
+          ends.slice(2).map((second) => wasm.trueRowsOf(wasm.compareVectors(live, outcome, first, second))),
+        )
+        .reduce((both, rows) => wasm.rowsInBoth(both, rows)),
+    );
+    return wasm.bitsVector(live, wasm.rowsExcept(live, wasm.rowsInEither(before, after)));
   };
 }
 
@@ -167,18 +121,9 @@ function fromEpoch({ args: [count, precision], type }: Call): Primitive | undefi
 export const TEMPORAL_RULES: PrimitiveRules = {
   "+": move(Operator.Add),
   "-": move(Operator.Subtract),
-  EXTRACT({ args: [unit, moment] }, { timeZone }) {
-    const primitive = extract(literalText(unit) ?? "", moment, timeZone);
-    return primitive && ((kernel, live, _unit, moments) => primitive(kernel, live, moments));
-  },
-  ...Object.fromEntries(
-    Object.entries(SHORTHANDS).map(([name, unit]) => [
-      name,
-      ({ args }: Call, { timeZone }: FunctionContext) => extract(unit, args[0], timeZone),
-    ]),
-  ),
-  FLOOR: floor,
   TIMESTAMPADD: addUnits,
   TIMESTAMPDIFF: difference,
+  "TIME DIFFERENCE": interval,
+  OVERLAPS: overlaps,
   TO_TIMESTAMP_LTZ: fromEpoch,
 };

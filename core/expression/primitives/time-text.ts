@@ -1,18 +1,21 @@
-/** Times to text and back, by patterns of numbers and plain text. Names and zones are left to the row functions. */
+/** Times to text and back, by the usual patterns. Zones, and the reading of names, are left to the row functions. */
+
+import { columnOf } from "../../batch/values.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import { findLegacyZone, STANDARD_PATTERN } from "../../functions/library/time-conversion.ts";
-import { type Dialect, splitPattern } from "../../types/date-pattern.ts";
+import { type Dialect, MONTH_NAMES, splitPattern, WEEKDAY_NAMES } from "../../types/date-pattern.ts";
 import type { Call, Expr } from "../../types/expression.ts";
-import { DATE, isString, isTimestamp, type SqlType } from "../../types/sql-type.ts";
+import { DATE, isString, isTimestamp, type SqlType, STRING } from "../../types/sql-type.ts";
 import { findTimeZone, timeZoneOf } from "../../types/time-zone.ts";
 import { byValue } from "./by-value.ts";
-import { combineWith, Operator } from "./numbers.ts";
+import { over, roundingDown } from "./longs.ts";
 import { chain, literalText, type Primitive, type PrimitiveRules } from "./primitive.ts";
+import { listVector } from "./vector-type.ts";
 import {
   fromWallClock,
   MICROS_PER_MS,
+  MICROS_PER_SECOND,
   Part,
-  roundDown,
   toInstant,
   toLocal,
   toMicros,
@@ -20,8 +23,6 @@ import {
 } from "./wall-clock.ts";
 
 type Parts = Readonly<Record<string, number | undefined>>;
-
-const MICROS_PER_SECOND = 1_000_000n;
 
 /** The runs of pattern letters that are numbers with as many digits. */
 const FIXED_PARTS: Parts = {
@@ -33,7 +34,19 @@ const FIXED_PARTS: Parts = {
   ss: Part.Second,
   SSS: Part.Millisecond,
 };
-/** Those that are printed with at least as many. */
+const shortened = (names: readonly string[]): string[] => names.map((name) => name.slice(0, 3));
+const NAMED_PARTS: readonly (readonly [letters: string, part: number, names: readonly string[]])[] = [
+  ["MMMM", Part.Month, MONTH_NAMES],
+  ["MMM", Part.Month, shortened(MONTH_NAMES)],
+  ["EEEE", Part.Weekday, WEEKDAY_NAMES],
+  ...["E", "EE", "EEE"].map((letters) => [letters, Part.Weekday, shortened(WEEKDAY_NAMES)] as const),
+  ["a", Part.HalfDay, ["AM", "PM"]],
+];
+const NAMES = columnOf(
+  STRING,
+  NAMED_PARTS.flatMap(([, , names]) => names),
+);
+/** Those that are printed, as numbers with at least as many or as names. */
 const PRINTED_PARTS: Parts = {
   ...FIXED_PARTS,
   yy: Part.YearOfCentury,
@@ -42,6 +55,9 @@ const PRINTED_PARTS: Parts = {
   H: Part.Hour,
   m: Part.Minute,
   s: Part.Second,
+  hh: Part.HourOfHalfDay,
+  h: Part.HourOfHalfDay,
+  ...Object.fromEntries(NAMED_PARTS.map(([letters, part]) => [letters, part])),
 };
 
 /** The steps that `assembly/expression/calendar.ts` takes. Undefined if the pattern has other parts. */
@@ -58,7 +74,8 @@ function stepsOf(pattern: string | undefined, dialect: Dialect, known: Parts): I
     const letters = piece.letter.repeat(piece.count);
     const part = dialect === "modern" && letters === "SSSSSS" ? Part.Microsecond : known[letters];
     if (part === undefined) return undefined;
-    steps.push(part, piece.count);
+    const named = NAMED_PARTS.findIndex(([run]) => run === letters);
+    steps.push(part, named < 0 ? piece.count : -NAMED_PARTS.slice(0, named).flatMap(([, , names]) => names).length);
   }
   return Int32Array.from(steps);
 }
@@ -66,7 +83,9 @@ function stepsOf(pattern: string | undefined, dialect: Dialect, known: Parts): I
 function formatter(pattern: string | undefined, dialect: Dialect): Primitive | undefined {
   const steps = stepsOf(pattern, dialect, PRINTED_PARTS);
   return (
-    steps && ((kernel, live, micros) => kernel.wasm.timestampsToText(live, micros, kernel.put(steps), steps.length / 2))
+    steps &&
+    ((kernel, live, micros) =>
+      kernel.wasm.timestampsToText(live, micros, kernel.put(steps), steps.length / 2, listVector(kernel, NAMES)))
   );
 }
 
@@ -74,15 +93,19 @@ function formatter(pattern: string | undefined, dialect: Dialect): Primitive | u
 function parser(pattern: string | undefined, dialect: Dialect): Primitive | undefined {
   const steps = /\d|S[^S]+S/.test(pattern ?? "") ? undefined : stepsOf(pattern, dialect, FIXED_PARTS);
   return (
-    steps && ((kernel, live, text) => kernel.wasm.timestampsOfText(live, text, kernel.put(steps), steps.length / 2))
+    steps &&
+    ((kernel, live, text) =>
+      kernel.wasm.timestampsOfText(live, text, kernel.put(steps), steps.length / 2, dialect === "legacy"))
   );
 }
 
 const patternOf = (arg: Expr | undefined): string | undefined => (arg ? literalText(arg) : STANDARD_PATTERN);
-const toWholeMs: Primitive = (kernel, live, micros) => roundDown(kernel, live, micros, MICROS_PER_MS);
+const toWholeMs = roundingDown(MICROS_PER_MS);
 
 /** As CAST prints a date or a timestamp. */
 export function temporalText(from: SqlType, timeZone: string): Primitive | undefined {
+  if (from.kind === "TIME")
+    return from.precision === 0 ? chain(toWallClock(from, timeZone), formatter("HH:mm:ss", "modern")) : undefined;
   if (!isTimestamp(from)) return chain(toWallClock(from, timeZone), formatter("yyyy-MM-dd", "modern"));
   const { precision } = from;
   if (precision === 0) return chain(toWallClock(from, timeZone), formatter(STANDARD_PATTERN, "modern"));
@@ -129,8 +152,6 @@ export const TIME_TEXT_RULES: PrimitiveRules = {
       formatter(patternOf(args[1]), "legacy"),
     ),
   UNIX_TIMESTAMP: ({ args }, { timeZone }) =>
-    chain(parser(patternOf(args[1]), "legacy"), toInstant(timeZoneOf(timeZone), "later"), (kernel, live, micros) =>
-      combineWith(kernel, live, micros, Operator.Divide, MICROS_PER_SECOND),
-    ),
+    chain(parser(patternOf(args[1]), "legacy"), toInstant(timeZoneOf(timeZone), "later"), over(MICROS_PER_SECOND)),
   CONVERT_TZ: byValue([1, 2], convertZone),
 };

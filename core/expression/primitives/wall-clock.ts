@@ -4,7 +4,7 @@ import { daysFromCivil } from "../../types/calendar.ts";
 import { isTimestamp, type SqlType } from "../../types/sql-type.ts";
 import { type Period, type TimeZone, timeZoneOf } from "../../types/time-zone.ts";
 import { MS_PER_DAY } from "../../units.ts";
-import { combineWith, Operator } from "./numbers.ts";
+import { combineWith, Operator, times, units } from "./longs.ts";
 import { chain, type Primitive } from "./primitive.ts";
 import { VectorType, vectorTypeOf } from "./vector-type.ts";
 
@@ -16,17 +16,21 @@ export const Part = {
   Month: 3,
   Day: 4,
   DayOfYear: 5,
-  YearStart: 6,
-  QuarterStart: 7,
-  MonthStart: 8,
-  Hour: 9,
-  Minute: 10,
-  Second: 11,
-  Millisecond: 12,
-  Microsecond: 13,
-  Byte: 14,
+  Weekday: 6,
+  YearStart: 7,
+  QuarterStart: 8,
+  MonthStart: 9,
+  Hour: 10,
+  HourOfHalfDay: 11,
+  HalfDay: 12,
+  Minute: 13,
+  Second: 14,
+  Millisecond: 15,
+  Microsecond: 16,
+  Byte: 17,
 } as const;
 
+export const MICROS_PER_SECOND = 1_000_000n;
 export const MICROS_PER_MS = 1000n;
 export const MICROS_PER_DAY = BigInt(MS_PER_DAY) * MICROS_PER_MS;
 
@@ -91,19 +95,16 @@ export function isShortTimestamp(type: SqlType): boolean {
   return isTimestamp(type) && vectorTypeOf(type) === VectorType.Long;
 }
 
-export function roundDown(kernel: Kernel, live: Address, longs: Address, unit: bigint): Address {
-  if (unit === 1n) return longs;
-  return combineWith(kernel, live, kernel.wasm.countUnits(live, longs, unit, 0n), Operator.Multiply, unit);
-}
-
 export function toWallClock(from: SqlType, timeZone: string): Primitive | undefined {
   if (from.kind === "DATE") return (kernel, live, days) => toMicros(kernel, live, days, MICROS_PER_DAY);
+  if (from.kind === "TIME") return times(MICROS_PER_MS);
   if (!isShortTimestamp(from)) return undefined;
   return from.kind === "TIMESTAMP" ? chain() : toLocal(timeZoneOf(timeZone));
 }
 
 export function fromWallClock(to: SqlType, timeZone: string): Primitive | undefined {
-  if (to.kind === "DATE") return ({ wasm }, live, micros) => wasm.countUnits(live, micros, MICROS_PER_DAY, 0n);
+  if (to.kind === "DATE") return units(MICROS_PER_DAY);
+  if (to.kind === "TIME") return units(MICROS_PER_MS, BigInt(MS_PER_DAY));
   if (!isShortTimestamp(to)) return undefined;
   return to.kind === "TIMESTAMP" ? chain() : toInstant(timeZoneOf(timeZone));
 }

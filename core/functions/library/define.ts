@@ -39,7 +39,7 @@ type Body<P extends Parameters> = (...args: { [K in keyof P]: P[K] extends Param
  * its rule in `core/expression/primitives`, and `refuse` throws the error of a row that the kernel declines.
  */
 type Evaluation<Run> =
-  | { readonly volatility?: undefined; readonly inKernel: true; readonly refuse?: Run }
+  | { readonly volatility?: Volatility; readonly inKernel: true; readonly refuse?: Run }
   | { readonly volatility?: undefined; readonly run: Run }
   | { readonly volatility?: undefined; readonly compile: (call: Call, context: Semantics) => Run }
   | { readonly volatility: Volatility; readonly compile: (call: Call, context: FunctionContext) => Run };

@@ -39,8 +39,13 @@ function constructedType(...args: Expr[]): SqlType {
   return notNull(mapOf(side(0), side(1)));
 }
 
+/** Whether the regular expression only matches its own text. */
+export function isPlainSeparator(pattern: string): boolean {
+  return /^[^\\.+*?()|[\]{}^$]+$/.test(pattern);
+}
+
 function splitterOf(pattern: string): Splitter {
-  if (/^[^\\.+*?()|[\]{}^$]+$/.test(pattern)) return (text, limit) => splitByText(text, pattern, limit);
+  if (isPlainSeparator(pattern)) return (text, limit) => splitByText(text, pattern, limit);
   const regex = compileJavaRegex(pattern);
   if (!regex) throw new UserError(`The separator ${quoteText(pattern)} is not a regular expression.`);
   return (text, limit) => splitByRegex(text, regex, limit);

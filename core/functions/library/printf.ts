@@ -7,7 +7,7 @@ import { formatValue, INTEGER_BITS } from "../../types/text.ts";
 import type { Value } from "../../types/value.ts";
 import { ANY, compiledText, define, orNull, repeated } from "./define.ts";
 
-interface Specifier {
+export interface Specifier {
   readonly argument: number;
   readonly flags: string;
   readonly width: number;
@@ -31,7 +31,7 @@ const FLAGS: Record<string, string | undefined> = {
 };
 
 /** Undefined if Java would refuse the format. */
-function parseFormat(format: string): (string | Specifier)[] | undefined {
+export function parseFormat(format: string): (string | Specifier)[] | undefined {
   const parts: (string | Specifier)[] = [];
   let [next, previous] = [0, -1];
   for (const match of format.matchAll(/%(?:(\d{1,6})\$)?([-#+ 0,(<]{0,8})(\d{0,6})(?:\.(\d{1,3}))?(.?)|[^%]+/gs)) {

@@ -43,14 +43,6 @@ function checkedBound(bound: bigint): number {
   throw new UserError(`The bound of RAND_INTEGER must be a positive INT, but it is ${bound}.`);
 }
 
-function uuid(random: () => number): string {
-  const hex = (digits: number): string =>
-    Math.floor((1 + random()) * 16 ** digits)
-      .toString(16)
-      .slice(1);
-  return `${hex(8)}-${hex(4)}-4${hex(3)}-${"89ab"[Math.floor(random() * 4)]}${hex(3)}-${hex(6)}${hex(6)}`;
-}
-
 export const RANDOM = [
   define({
     name: "RAND",
@@ -87,6 +79,6 @@ export const RANDOM = [
     takes: [],
     returns: notNull(char(36)),
     volatility: "random",
-    compile: (_, context) => () => uuid(() => context.random()),
+    inKernel: true,
   }),
 ];

@@ -14,7 +14,8 @@ const MICROS_PER_DAY: i64 = 86400 * MICROS_PER_SECOND;
 const DAYS_BEFORE_1970 = 719468;
 const DAYS_PER_400_YEARS: u32 = 146097;
 const DAYS_PER_4_YEARS: u32 = 1461;
-const MAX_FIELD_DIGITS = 6;
+/** As in "September". */
+const MAX_FIELD_BYTES = 9;
 const ZERO: u32 = 0x30;
 const DASH: u8 = 0x2d;
 
@@ -26,10 +27,13 @@ const enum Part {
   Month,
   Day,
   DayOfYear,
+  Weekday,
   YearStart,
   QuarterStart,
   MonthStart,
   Hour,
+  HourOfHalfDay,
+  HalfDay,
   Minute,
   Second,
   Millisecond,
@@ -80,6 +84,8 @@ function partOfDate(part: i32): i32 {
       return day;
     case Part.DayOfYear:
       return days - startOfMonth(12 * year) + 1;
+    case Part.Weekday:
+      return ((days - FIRST_DAY) % 7) + 1;
     case Part.YearStart:
       return startOfMonth(12 * year);
     case Part.QuarterStart:
@@ -131,6 +137,25 @@ export function moveByMonths(live: usize, moments: usize, unitsPerDay: i64, mont
   return result;
 }
 
+/** The whole months from each time to another, which are negative if that is earlier. */
+export function monthsBetween(live: usize, starts: usize, ends: usize): usize {
+  const result = newVector(VectorType.Long, live);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    const earlier = min(longAt(starts, row), longAt(ends, row));
+    const later = max(longAt(starts, row), longAt(ends, row));
+    if (!split(floorDivide(earlier, MICROS_PER_DAY))) decline(live, row);
+    const firstMonth = 12 * year + month;
+    const firstDay = day;
+    const timeOfDay = earlier - <i64>days * MICROS_PER_DAY;
+    if (!split(floorDivide(later, MICROS_PER_DAY))) decline(live, row);
+    const anniversary = min(days - day + firstDay, startOfMonth(12 * year + month) - 1);
+    const months = 12 * year + month - firstMonth - <i32>(<i64>anniversary * MICROS_PER_DAY + timeOfDay > later);
+    setLong(result, row, earlier === longAt(starts, row) ? months : -months);
+  }
+  return result;
+}
+
 /** The least of the live values or, if `wantsGreatest`, the greatest. */
 export function extremeLong(live: usize, longs: usize, wantsGreatest: bool): i64 {
   let best = wantsGreatest ? i64.MIN_VALUE : i64.MAX_VALUE;
@@ -140,13 +165,16 @@ export function extremeLong(live: usize, longs: usize, wantsGreatest: bool): i64
   return best;
 }
 
-/** `steps` is `count` times `part:i32 | least digits:i32`, where a Byte has its value in place of the digits. */
-export function timestampsToText(live: usize, timestamps: usize, steps: usize, count: i32): usize {
+/**
+ * `steps` is `count` times `part:i32 | least digits:i32`. In place of the digits a Byte has its value, and a part that is
+ * named has minus the index of its first name in the list of `words`.
+ */
+export function timestampsToText(live: usize, timestamps: usize, steps: usize, count: i32, words: usize): usize {
   let maxBytes: u64 = 0;
   let finestMicros = MICROS_PER_DAY;
   for (let step = 0; step < count; step++) {
     const part = intAt(steps, 2 * step);
-    maxBytes += part === Part.Byte ? 1 : max(intAt(steps, 2 * step + 1), MAX_FIELD_DIGITS);
+    maxBytes += part === Part.Byte ? 1 : max(intAt(steps, 2 * step + 1), MAX_FIELD_BYTES);
     finestMicros = min(finestMicros, microsPer(part));
   }
   const result = newText(live, <u64>rowCount * maxBytes);
@@ -165,7 +193,7 @@ export function timestampsToText(live: usize, timestamps: usize, steps: usize, c
         decline(live, row);
         sameUntil = sameFrom;
       } else {
-        end = writeTimestamp(start, timestamp - <i64>days * MICROS_PER_DAY, steps, count);
+        end = writeTimestamp(start, timestamp - <i64>days * MICROS_PER_DAY, steps, count, words);
         sameFrom = floorDivide(timestamp, finestMicros) * finestMicros;
         sameUntil = sameFrom + finestMicros;
       }
@@ -177,7 +205,7 @@ export function timestampsToText(live: usize, timestamps: usize, steps: usize, c
 }
 
 /** The reverse of `timestampsToText`. It declines text unless each number has just its digits and is in its range. */
-export function timestampsOfText(live: usize, text: usize, steps: usize, count: i32): usize {
+export function timestampsOfText(live: usize, text: usize, steps: usize, count: i32, ignoresRest: bool): usize {
   const result = newVector(VectorType.Long, live);
   const fields = scratch((<usize>Part.Byte) << 2);
   memory.fill(fields, 0, (<usize>Part.Byte) << 2);
@@ -190,7 +218,9 @@ export function timestampsOfText(live: usize, text: usize, steps: usize, count: 
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const start = startAt(text, row);
-    const isRead = endAt(text, row) - start === length && readFields(start, steps, count, fields);
+    const size = endAt(text, row) - start;
+    const hasRest = ignoresRest && size > length && <u32>load<u8>(start + length) - ZERO > 9;
+    const isRead = (size === length || hasRest) && readFields(start, steps, count, fields);
     const micros = isRead ? microsOfFields(fields) : i64.MIN_VALUE;
     if (micros === i64.MIN_VALUE) decline(live, row);
     setLong(result, row, micros);
@@ -246,7 +276,7 @@ export function writeDate(target: usize, date: i64): usize {
 }
 
 function microsPer(part: i32): i64 {
-  if (part === Part.Hour) return 3600 * MICROS_PER_SECOND;
+  if (part >= Part.Hour && part < Part.Minute) return 3600 * MICROS_PER_SECOND;
   if (part === Part.Minute) return 60 * MICROS_PER_SECOND;
   if (part === Part.Second) return MICROS_PER_SECOND;
   if (part === Part.Millisecond) return 1000;
@@ -254,14 +284,19 @@ function microsPer(part: i32): i64 {
 }
 
 /** Writes a time of the day that `split` saw last, and returns where the text ends. */
-function writeTimestamp(end: usize, microsOfDay: i64, steps: usize, count: i32): usize {
+function writeTimestamp(end: usize, microsOfDay: i64, steps: usize, count: i32, words: usize): usize {
   const seconds = <i32>(microsOfDay / MICROS_PER_SECOND);
   const micros = <i32>(microsOfDay - <i64>seconds * MICROS_PER_SECOND);
   for (let step = 0; step < count; step++) {
     const part = intAt(steps, 2 * step);
     const argument = intAt(steps, 2 * step + 1);
-    if (part === Part.Byte) store<u8>(end++, argument);
-    else end = writeDigits<i32>(end, part < Part.Hour ? partOfDate(part) : partOfTime(part, seconds, micros), argument);
+    if (part === Part.Byte) {
+      store<u8>(end++, argument);
+      continue;
+    }
+    const value = part < Part.Hour ? partOfDate(part) : partOfTime(part, seconds, micros);
+    const word = value - 1 - argument;
+    end = argument > 0 ? writeDigits<i32>(end, value, argument) : append(end, startAt(words, word), endAt(words, word));
   }
   return end;
 }
@@ -269,6 +304,8 @@ function writeTimestamp(end: usize, microsOfDay: i64, steps: usize, count: i32):
 // @inline
 function partOfTime(part: i32, seconds: i32, micros: i32): i32 {
   if (part === Part.Hour) return seconds / 3600;
+  if (part === Part.HourOfHalfDay) return ((seconds / 3600 + 11) % 12) + 1;
+  if (part === Part.HalfDay) return seconds / 43200 + 1;
   if (part === Part.Minute) return (seconds / 60) % 60;
   if (part === Part.Second) return seconds % 60;
   return part === Part.Millisecond ? micros / 1000 : micros;

@@ -187,17 +187,19 @@ function combineRow(row: i32, operator: i32, a: usize, aDigits: i32, b: usize, b
 }
 
 /**
- * Each double times `unit`, a power of ten, rounded half up as its shortest digits would be. To 15 digits, those
- * are a tie exactly when the double is the one nearest to the tie. It declines what would have more.
+ * Each double times `unit`, a power of ten, rounded half up or cut as its shortest digits would be. To 15 digits,
+ * those are a tie or whole exactly when the double is the one nearest to that. It declines what would have more.
  */
-export function doublesToDecimals(live: usize, doubles: usize, unit: f64): usize {
+export function doublesToDecimals(live: usize, doubles: usize, unit: f64, isNearest: bool): usize {
   const result = newVector(VectorType.Long, live);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const value = load<f64>(cellAt(doubles, row));
     const below = floor(abs(value) * unit);
     if (!(below < 1e14)) decline(live, row);
-    setLong(result, row, <i64>copysign(below + <f64>(abs(value) >= (below + 0.5) / unit), value));
+    const isAbove = abs(value) >= (below + (isNearest ? 0.5 : 1)) / unit;
+    const isUnder = !isNearest && abs(value) < below / unit;
+    setLong(result, row, <i64>copysign(below + <f64>isAbove - <f64>isUnder, value));
   }
   return result;
 }

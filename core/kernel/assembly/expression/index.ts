@@ -1,4 +1,12 @@
-export { countUnits, extremeLong, moveByMonths, partsOfDates, timestampsOfText, timestampsToText } from "./calendar";
+export {
+  countUnits,
+  extremeLong,
+  monthsBetween,
+  moveByMonths,
+  partsOfDates,
+  timestampsOfText,
+  timestampsToText,
+} from "./calendar";
 export { compareVectors, searchSortedList } from "./compare";
 export { combineDecimals, doublesToDecimals, negateWides, shiftDecimals, truncateDecimals } from "./decimals";
 export { decimalsToText } from "./digits";

@@ -1,5 +1,6 @@
 export { nestColumns } from "./columns";
 export { fieldOfRows, itemsOfValues } from "./items";
+export { hashCodes, orderByBuckets, splitPairs } from "./java-hash";
 export {
   concatenateLists,
   distinctEntries,

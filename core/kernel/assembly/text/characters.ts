@@ -1,6 +1,6 @@
 import { bytesBefore } from "../expression/bytes";
 import { endPiece, newPieces, reserve } from "../expression/pieces";
-import { has, rowCount } from "../expression/rows";
+import { decline, has, rowCount } from "../expression/rows";
 import { endAt, setSpan, startAt } from "../expression/vector";
 
 /** U+FFFD as little-endian bytes. */
@@ -39,6 +39,12 @@ export function isAscii(start: usize, end: usize): bool {
   let wide = 0;
   for (let at = start; at < end; at += 16) wide |= i8x16.bitmask(v128.load(at)) & bytesBefore(at, end);
   return wide === 0;
+}
+
+export function declineUnlessAscii(live: usize, text: usize): void {
+  for (let row = 0; row < rowCount; row++) {
+    if (has(live, row) && !isAscii(startAt(text, row), endAt(text, row))) decline(live, row);
+  }
 }
 
 /** Bytes as UTF-8. As in Java, each longest start of a character that is not finished becomes one U+FFFD. */

@@ -9,7 +9,7 @@ export {
   reverseTexts,
 } from "./build";
 export { translateTexts, trimTexts } from "./character-table";
-export { repairTexts } from "./characters";
+export { declineUnlessAscii, repairTexts } from "./characters";
 export { digestTexts } from "./digests";
 export {
   bytesOfBase64,

@@ -65,7 +65,7 @@ answers("random numbers", [
   ["RAND_INTEGER(10)", "5"],
   ["RAND_INTEGER(1, 10)", "5"],
   ["RAND_INTEGER(7, 16)", "11"],
-  ["UUID()", "80000000-8000-4800-a800-800000800000", "CHAR(36)"],
+  ["UUID()", "00000080-0000-4080-8000-008000000080", "CHAR(36)"],
 ]);
 
 refusals([
