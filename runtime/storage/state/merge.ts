@@ -34,11 +34,11 @@ export interface MergingTasks {
   readonly mergeRuns: Task<RunMerge, RunFile[]>;
 }
 
-/** Takes the runs newest first, and returns some neighbours or none. `rows` is Infinity while it is not known. */
+/** Takes the runs newest first, and returns a new list of some neighbours or none. `rows` is Infinity while it is not known. */
 export function runsToMerge<Run extends RunSize>(runs: readonly Run[], rows: number): readonly Run[] {
   const entries = runs.reduce((sum, run) => sum + run.entries, 0);
   const isMostlyGarbage = runs.length > 1 && entries > ENTRIES_PER_ROW * rows + SPARE_ENTRIES;
-  if (isMostlyGarbage && !runs.some((run) => run.isMerging)) return runs;
+  if (isMostlyGarbage && !runs.some((run) => run.isMerging)) return [...runs];
   for (let start = 0; start + TIER_RUNS <= runs.length; start++) {
     let [end, largest] = [start, runs[start].bytes];
     while (end < runs.length && !runs[end].isMerging && runs[end].bytes <= TIER_RATIO * largest) {

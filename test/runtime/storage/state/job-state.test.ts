@@ -152,6 +152,26 @@ test("runs stay few, and go with the table's rows", async () => {
   expect(recorded.runs).toBe(0);
 });
 
+test.each([
+  ["at once", Infinity],
+  ["in the background", 0],
+])("runs that are mostly garbage are merged %s, and no row is lost", async (_, instantMergeBytes) => {
+  useLimits({ inlineBytes: 0, instantMergeBytes });
+  const { recorded, state, table } = await stored([numbers(0, 10_000)]);
+  await recorded.commit([state, source(100, [removing(numbers(100, 10_000))])]);
+  table.write([numbers(20_000, 20_100)]);
+  do {
+    await Bun.sleep(5);
+    await recorded.commit([state, source(200)]);
+    expect(textsOf(table.scan())).toEqual(textsOf([numbers(0, 100), numbers(20_000, 20_100)]));
+  } while (recorded.runs > 2);
+  await state.close();
+  expect(recorded.filesOnDisk).toEqual(recorded.files);
+  const again = recorded.open();
+  onTestFinished(() => again.close());
+  expect(countOf(again.open("t", NUMBERS).scan())).toBe(200);
+});
+
 test("buffers that follow each other in order make one run, which a restart reads whole", async () => {
   useLimits({ inlineBytes: 0, unsortedBytes: 1 });
   const ascending = Array.from({ length: 20 }, (_, at) => numbers(100 * at, 100 * at + 100));
