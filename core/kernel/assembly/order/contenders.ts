@@ -2,8 +2,9 @@
 import { intAt, setIntAt } from "../columns/column";
 import { scratch, zeroedScratch } from "../columns/memory";
 import { compareRows } from "../state/cells";
-import { probeStaged, sameKey } from "../state/hash-index";
+import { BLOCK_ROWS, probeStaged, sameKey } from "../state/hash-index";
 import { COUNT, HASH, lengthOf, SLOT_BYTES, slotAt } from "../state/layout";
+import { prefetchGroups } from "../state/prefetch";
 import { append, newList } from "../state/slots";
 import { keyStride, stageKeys, stageRows } from "../state/transpose";
 import { extreme, GROUPS, ORDER, RIGHT, rootOf, TABLE } from "../state/tree";
@@ -38,6 +39,10 @@ export function contendingRows(index: usize, keys: usize, fields: usize, values:
   // For each row, the one that it must not follow.
   const bounds = zeroedScratch((<usize>rows) << 2);
   for (let last = rows - 1; last >= 0; last--) {
+    if (last === rows - 1 || last % BLOCK_ROWS === BLOCK_ROWS - 1) {
+      const first = last - (last % BLOCK_ROWS);
+      prefetchGroups(index, groups + ((<usize>first) << 2), last + 1 - first, places);
+    }
     if (intAt(bounds, last) !== 0) continue;
     let size = 0;
     for (let i = last; i !== END; i = intAt(earlier, i)) {

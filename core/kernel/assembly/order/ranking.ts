@@ -1,7 +1,10 @@
 import { setIntAt } from "../columns/column";
+import { scratch } from "../columns/memory";
 import { compareRows } from "../state/cells";
+import { BLOCK_ROWS } from "../state/hash-index";
 import { COUNT, idOf, slotAt } from "../state/layout";
-import { neighbour, ORDER, RIGHT, TABLE } from "../state/tree";
+import { prefetchGroups } from "../state/prefetch";
+import { GROUP, linkOf, neighbour, ORDER, RIGHT, TABLE } from "../state/tree";
 
 /** As `core/kernel/ranking.ts` numbers them. */
 const enum Ranking {
@@ -32,6 +35,7 @@ export function rankRows(
   const order = load<usize>(index, ORDER);
   let found = 0;
   for (let i = 0; i < count; i++) {
+    if (i % BLOCK_ROWS === 0) prefetchFrom(index, cursors + ((<usize>i) << 2), min(count - i, BLOCK_ROWS), last);
     let slot = slotAt(cursors, i);
     let previous: usize = 0;
     let rank: f64 = 0;
@@ -52,4 +56,13 @@ export function rankRows(
     setIntAt(cursors, i, idOf(slot));
   }
   return found;
+}
+
+function prefetchFrom(index: usize, cursors: usize, count: i32, last: f64): void {
+  const groups = scratch((<usize>count) << 2);
+  for (let i = 0; i < count; i++) {
+    const slot = slotAt(cursors, i);
+    setIntAt(groups, i, idOf(slot === 0 ? 0 : linkOf(index, slot, GROUP)));
+  }
+  prefetchGroups(index, groups, count, <i32>min<f64>(last + 1, BLOCK_ROWS));
 }

@@ -14,6 +14,7 @@ import {
   LONG_STRING_BYTES,
   lengthOf,
   PHYSICAL,
+  ROW_COUNT,
   SLOT_BYTES,
   slotAt,
 } from "./layout";
@@ -22,6 +23,8 @@ import { GROUPS, LEFT, linkOf, ORDER, RIGHT, rootOf, TABLE } from "./tree";
 const CACHE_LINE_BYTES: usize = 64;
 /** For each group of a block. More would push the first out of the cache again. */
 const MOST_ROWS: i32 = 16;
+/** With fewer, as in a timeline, rows mostly come in order, and follow paths that are in the cache. */
+const LEAST_SCATTERED_GROUPS: i32 = 64;
 /** The rows to visit, in order. Each visit writes two more, whether or not it counts them. */
 const QUEUE = memory.data((BLOCK_ROWS * MOST_ROWS * 2 + BLOCK_ROWS + 2) * sizeof<u32>());
 /** The id of the row whose path has come to each of those. */
@@ -54,8 +57,8 @@ export function prefetchGroups(index: usize, groups: usize, count: i32, rowsEach
 
 /** Loads the rows that each of a block of new rows will be compared with, on its way into its group's tree. */
 export function prefetchPaths(index: usize, groups: usize, ids: usize, count: i32): void {
-  if (!hasManyGroups(index)) return;
   const table = load<usize>(index, TABLE);
+  if (!isLarge(table) || load<i32>(load<usize>(index, GROUPS), ROW_COUNT) < LEAST_SCATTERED_GROUPS) return;
   const order = load<usize>(index, ORDER);
   const lastByte = load<usize>(table, SLOT_BYTES) - 1;
   let going = 0;
