@@ -19,6 +19,8 @@ export class PackingStore extends RowStore {
   readonly packed: PackedRows;
   /** So many of the packed rows are in the last checkpoint. */
   #savedCount = 0;
+  /** Whether a packed row may have a count other than 1. */
+  #hasCopies = false;
 
   constructor(kernel: Kernel, shape: StoreShape, joinKey: readonly number[]) {
     super(kernel, shape);
@@ -44,6 +46,7 @@ export class PackingStore extends RowStore {
   /** Returns whether it took the listed rows. */
   pack(batch: Batch): boolean {
     const { length, columns, weights } = batch;
+    this.#hasCopies ||= weights !== null;
     const counts = weights
       ? integerColumn(BIGINT, length, (row) => weightAt(batch, row))
       : constantColumn(BIGINT, 1n, length);
@@ -51,6 +54,7 @@ export class PackingStore extends RowStore {
   }
 
   packedCounts(ids: Int32Array): Float64Array {
+    if (!this.#hasCopies) return new Float64Array(ids.length).fill(1);
     return integersOf(this.packed.read(ids, [this.countColumn])[0]);
   }
 
@@ -62,6 +66,7 @@ export class PackingStore extends RowStore {
 
   override restore(batch: Batch): void {
     const isListed = !batch.weights && !batch.columns[this.countColumn - 1].validity;
+    this.#hasCopies ||= isListed && integersOf(batch.columns[this.countColumn]).some((count) => count !== 1);
     if (!isListed || !this.#pack(batch.columns, batch.length)) super.restore(batch);
     this.#savedCount = this.packed.count;
   }

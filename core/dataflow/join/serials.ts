@@ -11,14 +11,18 @@ import type { RowStore } from "../../kernel/row-store.ts";
 import { BIGINT } from "../../types/sql-type.ts";
 
 const TRIAL_ROWS = BATCH_ROWS;
+const LEAST_TRIAL_ROWS = BATCH_ROWS / 2;
 const UNTRIED_ROWS = 15 * TRIAL_ROWS;
 const MOST_REPEATED_SHARE = 1 / 64;
+/** The bag outlasts a trial, so that it also meets rows that repeat only after millions of others. */
+const TRIAL_BAG_BYTES = 4 << 20;
 /** The numbers begin at random below this, so that no shard and no restart needs to know those of another. */
 const FIRST_SERIALS = 2 ** 52;
 
 export class Serials {
   #next: number | undefined;
-  #isListing = false;
+  /** Undefined until the first trial. */
+  #isListing: boolean | undefined;
   #rowsUntilTrial = 0;
   #triedRows = 0;
   #repeatedRows = 0;
@@ -30,14 +34,12 @@ export class Serials {
 
   /** Undefined if the rows are for the bag. */
   take(batch: Batch): Column | undefined {
-    if (!this.#isListing) return undefined;
     const rows = batch.length;
+    // A backlog is judged by its first batch, so that none of its rows need be in the bag, which every probe would search.
+    if (this.#isListing === undefined && rows >= LEAST_TRIAL_ROWS) this.#judge(rows, rows - this.#tryOut(batch));
+    if (!this.#isListing) return undefined;
     this.#rowsUntilTrial -= rows;
-    if (this.#rowsUntilTrial < 0) {
-      const before = this.trialBag.rowCount;
-      this.trialBag.findOrInsert(batch);
-      this.noteTrial(rows, this.trialBag.rowCount - before);
-    }
+    if (this.#rowsUntilTrial < 0) this.noteTrial(rows, this.#tryOut(batch));
     const first = this.#next ?? Math.floor(this.random() * FIRST_SERIALS);
     this.#next = first + rows;
     return integerColumn(BIGINT, rows, (row) => first + row);
@@ -47,10 +49,20 @@ export class Serials {
   noteTrial(rows: number, newRows: number): void {
     this.#triedRows += rows;
     this.#repeatedRows += rows - newRows;
-    if (this.#triedRows < TRIAL_ROWS) return;
-    this.#isListing = this.#repeatedRows <= this.#triedRows * MOST_REPEATED_SHARE;
+    if (this.#triedRows >= TRIAL_ROWS) this.#judge(this.#triedRows, this.#repeatedRows);
+  }
+
+  /** Returns how many of the rows are new to the trial. */
+  #tryOut(batch: Batch): number {
+    const before = this.trialBag.rowCount;
+    this.trialBag.findOrInsert(batch);
+    return this.trialBag.rowCount - before;
+  }
+
+  #judge(rows: number, repeatedRows: number): void {
+    this.#isListing = repeatedRows <= rows * MOST_REPEATED_SHARE;
     this.#rowsUntilTrial = UNTRIED_ROWS;
-    this.trialBag.clear();
+    if (this.trialBag.bytes >= TRIAL_BAG_BYTES) this.trialBag.clear();
     [this.#triedRows, this.#repeatedRows] = [0, 0];
   }
 }

@@ -124,7 +124,8 @@ export class JoinSide {
   /** A key may have more rows than fit, so the slots of one piece hold only until the next. */
   *rowsOf(keys: Keys): Iterable<Candidates> {
     // This may evict the packed rows, and then gives them too.
-    yield* this.store.indexes[0].streamRowsOf(keys);
+    const [index] = this.store.indexes;
+    if (index.groupCount > 0 || this.store.cold?.count) yield* index.streamRowsOf(keys);
     for (const walked of this.#packing?.packed.rowsOf(keys) ?? []) yield { ...walked, arePacked: true };
   }
 

@@ -55,7 +55,7 @@ export class JobInputs {
     private readonly fragmentsOf: (relation: string) => readonly Fragment[],
   ) {
     this.#timed = timedRelations(program.plan);
-    this.#leading = this.#timed.size === 0 ? partnerRelations(program.plan) : new Set();
+    this.#leading = this.#timed.size === 0 ? leadingRelations(program) : new Set();
   }
 
   get readers(): SourceReader[] {
@@ -250,6 +250,14 @@ export class JobInputs {
     work.positions.set(`${relation}\0${split}`, { relation, split, position });
     work.progress.addPiece(relation, next.value);
   }
+}
+
+/** Without an outer join to decide, the small ones lead. The rows of a large one then never have to be looked for. */
+function leadingRelations({ plan, statistics = {} }: Program): Set<string> {
+  const partners = partnerRelations(plan);
+  const mostRows = Math.max(...Object.values(statistics).map(({ rows }) => rows));
+  const isSmall = (relation: string): boolean => 2 * statistics[relation].rows < mostRows;
+  return partners.size > 0 ? partners : new Set(Object.keys(statistics).filter(isSmall));
 }
 
 function hasOnlyInserts(input: TableInput): boolean {

@@ -10,7 +10,7 @@
  *   lane:    least:i64 | address:u32 | width:u32
  *
  * The links join the rows of one key in a ring, from oldest to newest. The key's slot in another store holds the id of the
- * newest, plus one, as its count.
+ * newest, plus one, as its count, and a higher bit if there are several: a key with one row is read without its link.
  */
 import {
   columnAt,
@@ -29,6 +29,7 @@ import {
   widthOf,
 } from "../columns/column";
 import { allocate, allocateZeroed, release, scratch } from "../columns/memory";
+import { keepAlive } from "../state/hash-index";
 import { COUNT, NONE, slotAt } from "../state/layout";
 
 const CHUNK_BITS = 10;
@@ -57,6 +58,8 @@ const WIDTH: usize = 12;
 
 /** A lane is written and read eight bytes at a time, and strings sixteen. */
 const SLACK_BYTES: usize = 16;
+
+const HAS_SEVERAL: i64 = 1 << 32;
 
 /** Of the chunk that is being made. */
 let chunkBytes: usize = 0;
@@ -130,7 +133,7 @@ export function linkPacked(list: usize, first: i32, slots: usize, count: i32): v
     const newest = newestOf(slot);
     store<i32>(linkOf(list, id), newest === NONE ? id : load<i32>(linkOf(list, newest)));
     if (newest !== NONE) store<i32>(linkOf(list, newest), id);
-    store<i64>(slot, <i64>id + 1, COUNT);
+    store<i64>(slot, (<i64>id + 1) | (newest === NONE ? 0 : HAS_SEVERAL), COUNT);
   }
 }
 
@@ -151,13 +154,14 @@ export function walkPacked(
   let id = intAt(cursor, 1);
   let found = 0;
   while (origin < count && found < most) {
-    const newest = newestOf(slotAt(slots, origin));
+    const slot = slotAt(slots, origin);
+    const newest = newestOf(slot);
     if (id === newest) {
       origin++;
       id = NONE;
       continue;
     }
-    id = load<i32>(linkOf(list, id === NONE ? newest : id));
+    id = load<i64>(slot, COUNT) < HAS_SEVERAL ? newest : load<i32>(linkOf(list, id === NONE ? newest : id));
     setIntAt(origins, found, origin);
     setIntAt(ids, found++, id);
   }
@@ -312,21 +316,25 @@ function readValidity(list: usize, column: i32, ids: usize, count: i32): usize {
 
 function readStrings(list: usize, column: i32, validity: usize, ids: usize, count: i32): usize {
   const offsets = scratch((<usize>(count + 1)) << 2);
+  const starts = scratch((<usize>count) << 2);
   let total: u64 = 0;
   setIntAt(offsets, 0, 0);
   for (let i = 0; i < count; i++) {
     const id = intAt(ids, i);
-    const lane = partWith(list, id, column) + LOW_LANE;
-    total += distanceIn(lane, rowOf(id) + 1) - distanceIn(lane, rowOf(id));
+    const part = partWith(list, id, column);
+    const start = distanceIn(part + LOW_LANE, rowOf(id));
+    total += distanceIn(part + LOW_LANE, rowOf(id) + 1) - start;
     setIntAt(offsets, i + 1, <i32>total);
+    setIntAt(starts, i, <i32>(load<usize>(part, STRINGS) + <usize>start));
   }
+  // A loop that only loads lets the strings' cache misses overlap.
+  let loaded: u32 = 0;
+  for (let i = 0; i < count; i++) loaded ^= load<u8>(<usize>intAt(starts, i));
+  keepAlive(loaded);
   const values = scratch(<usize>min<u64>(total, u32.MAX_VALUE));
   for (let i = 0; i < count; i++) {
-    const id = intAt(ids, i);
-    const part = partWith(list, id, column);
     const start = intAt(offsets, i);
-    const from = load<usize>(part, STRINGS) + <usize>distanceIn(part + LOW_LANE, rowOf(id));
-    copyWithSlack(values + <usize>start, from, <usize>(intAt(offsets, i + 1) - start));
+    copyWithSlack(values + <usize>start, <usize>intAt(starts, i), <usize>(intAt(offsets, i + 1) - start));
   }
   return newColumn(Physical.Bytes, validity, values, offsets);
 }
