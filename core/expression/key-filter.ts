@@ -1,8 +1,8 @@
 /** The keys on one side of a join, as a predicate that drops most of the rows on the other side that match none. */
 import type { Column } from "../batch/batch.ts";
-import { allOf, call, internalCall } from "../functions/calls/call.ts";
+import { call, internalCall } from "../functions/calls/call.ts";
 import type { Kernel } from "../kernel/kernel.ts";
-import { type Expr, literal } from "../types/expression.ts";
+import { type Call, type Expr, literal } from "../types/expression.ts";
 import {
   BIGINT,
   BOOLEAN,
@@ -37,13 +37,16 @@ export function keyFilterOf(kernel: Kernel, keys: Column): KeyFilter {
     return shared;
   });
   if (!bytes) return () => literal(false, BOOLEAN);
-  const [least, greatest] = new BigInt64Array(bytes.buffer, 0, 2);
-  return (value) => {
-    const { type } = value;
-    const test = internalCall("$MAY_BE_KEY", [value, literal(bytes, BYTES)], withNullable(BOOLEAN, type.nullable));
-    if (!isInteger(type) && type.kind !== "DATE") return test;
-    // A reader skips row groups by these.
-    const bound = (key: bigint): Expr => (isInteger(type) ? literal(key, BIGINT) : literal(Number(key), DATE));
-    return allOf([call(">=", [value, bound(least)]), call("<=", [value, bound(greatest)]), test]);
-  };
+  return (value) =>
+    internalCall("$MAY_BE_KEY", [value, literal(bytes, BYTES)], withNullable(BOOLEAN, value.type.nullable));
+}
+
+/** Comparisons that follow from a call of `$MAY_BE_KEY`, by which a reader can skip row groups. */
+export function keyBoundsOf({ args: [value, filter] }: Call): Expr[] {
+  const { type } = value;
+  if (filter.kind !== "literal" || (!isInteger(type) && type.kind !== "DATE")) return [];
+  const { buffer, byteOffset } = filter.value as Uint8Array;
+  const bound = (key: bigint): Expr => (isInteger(type) ? literal(key, BIGINT) : literal(Number(key), DATE));
+  const [least, greatest] = new BigInt64Array(buffer, byteOffset, 2);
+  return [call(">=", [value, bound(least)]), call("<=", [value, bound(greatest)])];
 }

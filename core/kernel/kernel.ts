@@ -141,7 +141,10 @@ export class Kernel {
   put(data: ArrayBufferView | null): Address {
     if (data === null) return 0;
     const address = this.wasm.scratch(data.byteLength);
-    this.bytesAt(address, data.byteLength).set(new Uint8Array(data.buffer, data.byteOffset, data.byteLength));
+    // Asking a typed array for its buffer makes one, which the collector then counts a second time.
+    if (data instanceof Uint8Array) this.bytesAt(address, data.length).set(data);
+    else if (data instanceof Int32Array) this.intsAt(address, data.length).set(data);
+    else this.bytesAt(address, data.byteLength).set(new Uint8Array(data.buffer, data.byteOffset, data.byteLength));
     return address;
   }
 
@@ -156,15 +159,27 @@ export class Kernel {
     return this.put(new Int32Array(descriptors));
   }
 
-  getColumn(descriptor: Address, type: SqlType, length: number): Column {
+  /** A view that holds until the kernel next allocates. */
+  viewColumn(descriptor: Address, type: SqlType, length: number): Column {
     const [, validity, values, offsetsAddress] = this.intsAt(descriptor, COLUMN_BYTES / 4);
-    const offsets = offsetsAddress === 0 ? null : this.intsAt(offsetsAddress, length + 1).slice();
+    const offsets = offsetsAddress === 0 ? null : this.intsAt(offsetsAddress, length + 1);
     return {
       type,
       length,
-      validity: validity === 0 ? null : this.bytesAt(validity, (length + 7) >> 3).slice(),
-      values: this.bytesAt(values, offsets ? offsets[length] : length * widthOf(type)).slice(),
+      validity: validity === 0 ? null : this.bytesAt(validity, (length + 7) >> 3),
+      values: this.bytesAt(values, offsets ? offsets[length] : length * widthOf(type)),
       offsets,
+    };
+  }
+
+  getColumn(descriptor: Address, type: SqlType, length: number): Column {
+    const { validity, values, offsets } = this.viewColumn(descriptor, type, length);
+    return {
+      type,
+      length,
+      validity: validity?.slice() ?? null,
+      values: values.slice(),
+      offsets: offsets?.slice() ?? null,
     };
   }
 

@@ -1,8 +1,7 @@
 /** From the logical tree to the physical graph. A subplan that keeps state and occurs twice becomes one with two consumers. */
 
-import { isDeepStrictEqual } from "node:util";
-import { volatilityOf } from "../functions/calls/call.ts";
-import { inputsOf, nodesOf, type Plan } from "../plan/nodes/plan.ts";
+import { inputsOf, type Plan } from "../plan/nodes/plan.ts";
+import { canShare } from "../plan/properties.ts";
 import { relationReads } from "../plan/reads.ts";
 import { exprsOf } from "../plan/traverse.ts";
 import { exprKey } from "../types/expression.ts";
@@ -52,11 +51,6 @@ export function lower(root: Plan, rootVariants: Variants = "cheapest"): Physical
   add(root, 0, rootVariants);
   const sources = relationReads(root).map((read, index) => ({ ...read, id: `source-${index}` }));
   return withBuildInputsFirst({ sources, operators });
-}
-
-function canShare(a: Plan, b: Plan): boolean {
-  if (!isDeepStrictEqual(a, b)) return false;
-  return nodesOf(a).every((node) => exprsOf(node).every((expr) => !volatilityOf(expr)));
 }
 
 /** The rows of an operator's other inputs have to wait until its build input is whole. */

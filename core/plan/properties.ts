@@ -1,10 +1,12 @@
 /** What can be proven of a plan's output. The answers err on the side of no. */
 
+import { isDeepStrictEqual } from "node:util";
+import { volatilityOf } from "../functions/calls/call.ts";
 import { covers, type Key } from "./nodes/definition.ts";
-import { inputsOf, type Normalize, type Plan, type UnaryPlan } from "./nodes/plan.ts";
+import { inputsOf, type Normalize, nodesOf, type Plan, type UnaryPlan } from "./nodes/plan.ts";
 import { nodeDefinition } from "./nodes/registry.ts";
 import type { Relation } from "./nodes/relation.ts";
-import { rewriteUp } from "./traverse.ts";
+import { exprsOf, rewriteUp } from "./traverse.ts";
 
 /** Whether the plan, run continuously, never takes a row back. */
 export function isAppendOnly(plan: Plan): boolean {
@@ -67,4 +69,10 @@ export function sourceColumn(node: UnaryPlan, column: number): number | undefine
 /** The input columns in which rows agree if they affect each other in the node, or null if no rows do. */
 export function partitionOf(node: UnaryPlan): readonly number[] | null {
   return nodeDefinition(node).partition(node);
+}
+
+/** Whether two subplans always give the same rows, so that one can stand for both. */
+export function canShare(a: Plan, b: Plan): boolean {
+  if (!isDeepStrictEqual(a, b)) return false;
+  return nodesOf(a).every((node) => exprsOf(node).every((expr) => !volatilityOf(expr)));
 }

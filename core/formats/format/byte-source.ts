@@ -7,6 +7,9 @@ export interface ByteSource {
   read(start: number, end: number): Promise<Uint8Array>;
 }
 
+/** Gets a range ready. Its result copies as much of that as there is, with no wait, and returns how many bytes that was. */
+export type RangeFetcher = (start: number, end: number) => Promise<(target: Uint8Array) => number>;
+
 export function memorySource(name: string, bytes: Uint8Array): ByteSource {
   return { name, size: bytes.length, read: async (start, end) => bytes.subarray(start, end) };
 }

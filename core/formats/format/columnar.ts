@@ -6,7 +6,7 @@ import type { Extent } from "../../plan/cost/statistics.ts";
 import type { Expr } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import type { Field } from "../../types/sql-type.ts";
-import type { ByteSource } from "./byte-source.ts";
+import type { ByteSource, RangeFetcher } from "./byte-source.ts";
 
 /** This is all that an upload needs, since it is read whole. */
 export interface ColumnarReader {
@@ -36,6 +36,8 @@ export interface ColumnarFile {
 
 export interface ColumnarScan extends Semantics {
   readonly kernel: Kernel;
+  /** Reads the file straight into the memory in which it is decoded. */
+  readonly fetch?: RangeFetcher;
   readonly fromRowGroup?: number;
   /** This is the first row group that is not read. */
   readonly toRowGroup?: number;

@@ -1,5 +1,4 @@
 /** One flat column of a row group, decoded in the kernel's arena. `assembly/parquet-reader/chunk.ts` has its form. */
-import type { ColumnMetaData } from "hyparquet";
 import { ParquetTypes } from "hyparquet/src/constants.js";
 import type { Column } from "../../batch/batch.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
@@ -7,25 +6,18 @@ import { physicalOf } from "../../types/physical.ts";
 import type { SqlType } from "../../types/sql-type.ts";
 import { holdsText } from "../arrow/import.ts";
 import type { Conversion } from "./conversion.ts";
-import { declineUnless, pagesOf, putBody } from "./pages.ts";
+import { type ChunkForm, declineUnless, needsDictionary, type StoredChunk } from "./pages.ts";
 
-/** What the kernel takes for the size of levels that lie in the body. */
-const SIZED_LEVELS = -1;
-/** Of a row group or a dictionary. The cells of more might not fit one allocation. */
+/** What the kernel takes for levels that lie in the body. */
+const SIZED_LEVELS = { address: 0, length: -1 };
+/** Of a window or a dictionary. The cells of more might not fit one allocation. */
 export const MOST_CELLS = 2 ** 24;
 
-export interface FlatColumn extends Conversion {
+export interface FlatColumn extends Conversion, ChunkForm {
   readonly type: SqlType;
   /** The position of its chunk in each row group. */
   readonly position: number;
-  readonly stored: ColumnMetaData["type"];
-  readonly isOptional: boolean;
   readonly mustBeText: boolean;
-}
-
-export interface StoredChunk {
-  readonly metadata: ColumnMetaData;
-  readonly bytes: Uint8Array;
 }
 
 /** Ascending numbers of rows, as i32s in the arena. */
@@ -37,36 +29,32 @@ export interface RowList {
 export class FlatChunk {
   readonly #address: Address;
 
-  /** Only the pages that hold one of the rows are decoded, so no other row may be asked for. */
+  /** Only the pages that hold one of the rows, of which there must be some, are decoded, so no other row may be asked for. */
   constructor(
     private readonly kernel: Kernel,
     private readonly column: FlatColumn,
-    { metadata, bytes }: StoredChunk,
-    groupRows: number,
+    source: StoredChunk,
     rows: RowList,
   ) {
     const { wasm } = kernel;
     const { type, stored, cellBytes, isOptional, fitting } = column;
-    const pages = pagesOf(bytes, isOptional);
-    const distinct = pages[0]?.isDictionary ? pages[0].count : 0;
-    const pageRows = pages.reduce((sum, { count }) => sum + count, -distinct);
-    declineUnless(metadata.type === stored && pageRows === groupRows && distinct <= MOST_CELLS);
-    const chunk = wasm.openChunk(ParquetTypes.indexOf(stored), cellBytes, isOptional, groupRows, distinct);
-    let firstRow = 0;
+    const wanted = kernel.intsAt(rows.address, rows.count);
+    const pages = source.pages.filter(({ firstRow, count }) => holdsAny(wanted, firstRow, firstRow + count));
+    const [first, last] = [pages[0], pages[pages.length - 1]];
+    const dictionary = pages.some(needsDictionary) ? source.dictionary : undefined;
+    const distinct = dictionary?.count ?? 0;
+    declineUnless(distinct <= MOST_CELLS);
+    const endRow = last.firstRow + last.count;
+    const chunk = wasm.openChunk(ParquetTypes.indexOf(stored), cellBytes, isOptional, first.firstRow, endRow, distinct);
+    if (dictionary) {
+      declineUnless(wasm.addDictionaryPage(chunk, source.plainBodyOf(dictionary), dictionary.plainBytes, distinct));
+    }
     for (const page of pages) {
-      const { count, plainBytes, encoding, levels } = page;
-      if (page.isDictionary) {
-        declineUnless(wasm.addDictionaryPage(chunk, putBody(kernel, page, metadata.codec), plainBytes, count));
-        continue;
-      }
-      if (holdsAny(kernel.intsAt(rows.address, rows.count), firstRow, firstRow + count)) {
-        const body = putBody(kernel, page, metadata.codec);
-        const levelBytes = levels?.length ?? SIZED_LEVELS;
-        declineUnless(
-          wasm.addDataPage(chunk, body, plainBytes, count, encoding, kernel.put(levels ?? null), levelBytes),
-        );
-      } else wasm.skipPage(chunk, count);
-      firstRow += count;
+      const { firstRow, count, plainBytes, encoding, levels = SIZED_LEVELS } = page;
+      const body = source.plainBodyOf(page);
+      declineUnless(
+        wasm.addDataPage(chunk, body, plainBytes, firstRow, count, encoding, levels.address, levels.length),
+      );
     }
     if (fitting) {
       const { divisor, multiplier, least, most, largestWide } = fitting;
@@ -82,9 +70,9 @@ export class FlatChunk {
     return this.kernel.wasm.cellsInChunk(this.#address);
   }
 
-  /** A NULL, and then each cell. */
+  /** A NULL, and then each cell. It holds until the kernel next allocates. */
   cells(): Column {
-    return this.#columnAt(this.kernel.wasm.columnOfChunkCells(this.#address), this.cellCount + 1);
+    return this.#viewAt(this.kernel.wasm.columnOfChunkCells(this.#address), this.cellCount + 1);
   }
 
   /** Narrows the list in its place, to the rows whose values are at these places of `cells`. */
@@ -96,11 +84,21 @@ export class FlatChunk {
   }
 
   valuesAt({ address, count }: RowList): Column {
-    return this.#columnAt(this.kernel.wasm.columnOfChunkRows(this.#address, address, count), count);
+    const descriptor = this.kernel.wasm.columnOfChunkRows(this.#address, address, count);
+    return this.#checked(this.kernel.getColumn(descriptor, this.column.type, count));
   }
 
-  #columnAt(descriptor: Address, length: number): Column {
-    const column = this.kernel.getColumn(descriptor, this.column.type, length);
+  /** As `valuesAt` for each, with no copy. They hold until the kernel next allocates. */
+  static viewsAt(chunks: readonly FlatChunk[], { address, count }: RowList): Column[] {
+    const descriptors = chunks.map((chunk) => chunk.kernel.wasm.columnOfChunkRows(chunk.#address, address, count));
+    return chunks.map((chunk, index) => chunk.#viewAt(descriptors[index], count));
+  }
+
+  #viewAt(descriptor: Address, length: number): Column {
+    return this.#checked(this.kernel.viewColumn(descriptor, this.column.type, length));
+  }
+
+  #checked(column: Column): Column {
     declineUnless(!this.column.mustBeText || holdsText(column));
     return column;
   }

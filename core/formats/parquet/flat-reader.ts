@@ -1,25 +1,33 @@
-/** Decodes the flat columns of a row group in the kernel: first those that the hints read, then the rest for the rows that pass. */
+/**
+ * Decodes the flat columns of a row group in the kernel: first those that the hints read, then the rest for the rows that
+ * pass. A large group goes a window of rows at a time, so that it stays in the cache and a reader may stop early.
+ */
 import type { RowGroup } from "hyparquet";
 import type { Column } from "../../batch/batch.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { type Field, isString } from "../../types/sql-type.ts";
 import type { ImportContext } from "../arrow/import-context.ts";
-import { loadCodecs } from "../format/codecs.ts";
+import type { RangeFetcher } from "../format/byte-source.ts";
 import { conversionOf } from "./conversion.ts";
 import { DECODED_ROWS } from "./decoder.ts";
-import { chunkOf, type FileColumn, type RangeReader, startOf } from "./excerpt.ts";
-import { FlatChunk, type FlatColumn, MOST_CELLS, partsOf, type RowList, type StoredChunk } from "./flat-chunk.ts";
-import { Declined, declineUnless, isKnownCodec } from "./pages.ts";
+import { chunkOf, type FileColumn } from "./excerpt.ts";
+import { FlatChunk, type FlatColumn, MOST_CELLS, partsOf, type RowList } from "./flat-chunk.ts";
+import { declineUnless, StoredChunk } from "./pages.ts";
 import { dueTests, type RowTest } from "./row-filter.ts";
 
 /** The kernel is dropped once it has grown past this, since its memory never shrinks. */
 const MOST_KEPT_BYTES = 64 << 20;
+const LEAST_WINDOW_ROWS = 32 * DECODED_ROWS;
+/** A page at the edge of two windows is decoded for both. */
+const LEAST_WINDOW_PAGES = 4;
 
 /** The thread's own, so that a large chunk does not swell the kernel of a job. */
 let kept: Kernel | undefined;
 
-export interface FlatGroup {
-  /** The rows that passed. Undefined if no test ran. */
+export interface FlatWindow {
+  /** A multiple of `DECODED_ROWS`, or the end of the group. */
+  readonly endRow: number;
+  /** The rows that passed, by their numbers in the group. Undefined if no test ran. */
   readonly rows: Int32Array | undefined;
   /** Those rows of each flat column, in parts of `DECODED_ROWS`. */
   readonly parts: ReadonlyMap<number, readonly Column[]>;
@@ -39,99 +47,93 @@ export function flatColumnOf(
   return { ...conversion, type, position: chunks[0], stored: element.type, isOptional, mustBeText };
 }
 
-/** The columns and the tests go by the numbers of the fields. Undefined if the kernel declines the row group. */
-export async function readFlatGroup(
-  read: RangeReader,
+/** The columns and the tests go by the numbers of the fields. It may throw `Declined` before any window. */
+export async function* readFlatGroup(
+  fetch: RangeFetcher,
   group: RowGroup,
   columns: ReadonlyMap<number, FlatColumn>,
   tests: readonly RowTest[],
   context: ImportContext,
-): Promise<FlatGroup | undefined> {
-  const kernel = kept ?? context.kernel.another().withoutStateLimit();
-  kept = kernel;
-  try {
-    return await new GroupReader(kernel, read, group, columns).read(tests);
-  } catch (error) {
-    if (error instanceof Declined) return undefined;
-    throw error;
-  } finally {
-    if (kernel.memoryBytes > MOST_KEPT_BYTES) kept = undefined;
+): AsyncGenerator<FlatWindow> {
+  kept ??= context.kernel.another().withoutStateLimit();
+  const kernel = kept;
+  using resources = new DisposableStack();
+  resources.defer(() => {
+    if (kept === kernel && kernel.residentBytes > MOST_KEPT_BYTES) kept = undefined;
+  });
+  const groupRows = Number(group.num_rows);
+  const fetched = await Promise.all(
+    Array.from(columns, async ([field, column]) => ({
+      field,
+      column,
+      load: await StoredChunk.fetch(fetch, chunkOf(group, column.position)),
+    })),
+  );
+  const chunks = new Map(
+    fetched.map(({ field, column, load }) => [
+      field,
+      { column, stored: resources.use(load(kernel, column, groupRows)) },
+    ]),
+  );
+  const pageRows = chunks.values().reduce((most, { stored }) => Math.max(most, stored.largestPageRows), 0);
+  const windowRows = Math.max(
+    LEAST_WINDOW_ROWS,
+    DECODED_ROWS * Math.ceil((LEAST_WINDOW_PAGES * pageRows) / DECODED_ROWS),
+  );
+  declineUnless(groupRows > 0 && Math.min(groupRows, windowRows + 2 * pageRows) <= MOST_CELLS);
+  for (let firstRow = 0; firstRow < groupRows; firstRow += windowRows) {
+    // Each row also costs about as much as a byte does.
+    const due = dueTests(tests, (field) => (chunks.get(field) as Source).stored.plainBytes + groupRows);
+    yield readWindow(kernel, chunks, due, firstRow, Math.min(groupRows, firstRow + windowRows));
   }
 }
 
-class GroupReader {
-  readonly #groupRows: number;
-  readonly #stored = new Map<number, StoredChunk>();
-  readonly #parts = new Map<number, Column[]>();
+interface Source {
+  readonly column: FlatColumn;
+  readonly stored: StoredChunk;
+}
 
-  constructor(
-    private readonly kernel: Kernel,
-    private readonly readRange: RangeReader,
-    private readonly group: RowGroup,
-    private readonly columns: ReadonlyMap<number, FlatColumn>,
-  ) {
-    this.#groupRows = Number(group.num_rows);
-  }
-
-  async read(tests: readonly RowTest[]): Promise<FlatGroup> {
-    const { kernel } = this;
-    declineUnless(this.#groupRows > 0 && this.#groupRows <= MOST_CELLS);
-    // Each row also costs about as much as a byte does.
-    const due = dueTests(tests, (field) => Number(this.#metadataOf(field).total_uncompressed_size) + this.#groupRows);
-    await this.#fetch(due.flatMap(({ columns }) => columns));
-    const rows = due.length > 0 ? kernel.call(() => this.#filter(due)) : undefined;
-    const rest = rows?.length === 0 ? [] : [...this.columns.keys()].filter((field) => !this.#parts.has(field));
-    await this.#fetch(rest);
-    for (const field of rest) {
-      kernel.call(() => {
-        const list = rows ? { address: kernel.put(rows), count: rows.length } : this.#allRows();
-        this.#keep(field, this.#decode(field, list), list);
-      });
-    }
-    return { rows, parts: this.#parts };
-  }
-
-  #filter(tests: readonly RowTest[]): Int32Array {
-    const chunks = new Map<number, FlatChunk>();
-    let rows = this.#allRows();
-    for (const test of tests) {
-      if (rows.count === 0) break;
-      const tested = test.columns.map((field) => chunks.getOrInsertComputed(field, () => this.#decode(field, rows)));
-      rows = test.narrow(this.kernel, tested, rows);
-    }
-    for (const [field, chunk] of chunks) this.#keep(field, chunk, rows);
-    return this.kernel.intsAt(rows.address, rows.count).slice();
-  }
-
-  async #fetch(fields: readonly number[]): Promise<void> {
-    const fetchOne = async (field: number): Promise<void> => {
-      const metadata = this.#metadataOf(field);
-      declineUnless(isKnownCodec(metadata.codec));
-      const start = startOf(metadata);
-      const bytes = await this.readRange(start, start + Number(metadata.total_compressed_size));
-      if (metadata.codec === "LZ4_RAW") await loadCodecs();
-      this.#stored.set(field, { metadata, bytes });
-    };
-    await Promise.all([...new Set(fields).difference(this.#stored)].map(fetchOne));
-  }
-
-  #metadataOf(field: number): StoredChunk["metadata"] {
-    return chunkOf(this.group, (this.columns.get(field) as FlatColumn).position);
-  }
-
-  #allRows(): RowList {
-    return { address: this.kernel.wasm.listOfRange(0, this.#groupRows), count: this.#groupRows };
-  }
-
-  #decode(field: number, rows: RowList): FlatChunk {
-    const [column, stored] = [this.columns.get(field) as FlatColumn, this.#stored.get(field) as StoredChunk];
-    return new FlatChunk(this.kernel, column, stored, this.#groupRows, rows);
-  }
-
-  #keep(field: number, chunk: FlatChunk, rows: RowList): void {
-    this.#parts.set(
+function readWindow(
+  kernel: Kernel,
+  sources: ReadonlyMap<number, Source>,
+  tests: readonly RowTest[],
+  firstRow: number,
+  endRow: number,
+): FlatWindow {
+  const parts = new Map<number, Column[]>();
+  const allRows = (): RowList => ({
+    address: kernel.wasm.listOfRange(firstRow, endRow - firstRow),
+    count: endRow - firstRow,
+  });
+  const decode = (field: number, rows: RowList): FlatChunk => {
+    const { column, stored } = sources.get(field) as Source;
+    return new FlatChunk(kernel, column, stored, rows);
+  };
+  const keep = (field: number, chunk: FlatChunk, rows: RowList): unknown =>
+    parts.set(
       field,
       partsOf(rows, DECODED_ROWS).map((part) => chunk.valuesAt(part)),
     );
+  const filter = (): Int32Array => {
+    const chunks = new Map<number, FlatChunk>();
+    let rows = allRows();
+    for (const test of tests) {
+      if (rows.count === 0) break;
+      const tested = test.columns.map((field) => chunks.getOrInsertComputed(field, () => decode(field, rows)));
+      rows = test.narrow(kernel, tested, rows);
+    }
+    for (const [field, chunk] of chunks) keep(field, chunk, rows);
+    return kernel.intsAt(rows.address, rows.count).slice();
+  };
+
+  const rows = tests.length > 0 ? kernel.call(filter) : undefined;
+  for (const field of sources.keys()) {
+    if (parts.has(field) || rows?.length === 0) continue;
+    // Each column has the arena to itself, so they all use the same memory.
+    kernel.call(() => {
+      const list = rows ? { address: kernel.put(rows), count: rows.length } : allRows();
+      keep(field, decode(field, list), list);
+    });
   }
+  return { endRow, rows, parts };
 }

@@ -1,4 +1,4 @@
-import { type FileMetaData, parquetMetadataAsync } from "hyparquet";
+import { type FileMetaData, parquetMetadata } from "hyparquet";
 import { messageOf, UserError } from "../../errors.ts";
 import { spanOf } from "../../plan/cost/statistics.ts";
 import { commonType } from "../../types/coercion.ts";
@@ -18,6 +18,7 @@ const TAIL_BYTES = 65_536;
 /** Two magic numbers and the footer's length. */
 const FRAME_BYTES = 12;
 const MAGIC = "PAR1";
+const KEPT_FOOTERS = { count: 16, mostBytes: 256 << 10 };
 
 export interface ParquetFile extends ColumnarFile {
   /** Its own columns, with the SQL types that hold them. */
@@ -32,6 +33,8 @@ interface Footer extends OpenFile {
   /** How many rows come before each row group. */
   readonly firstRows: readonly number[];
 }
+
+type ParsedFooter = Omit<Footer, "size" | "read">;
 
 /** `table` is given for a user's file, whose names and values are checked against it. */
 export async function openParquet(source: ByteSource, table?: ImportingTable): Promise<ParquetFile> {
@@ -133,11 +136,23 @@ async function readFooter(source: ByteSource): Promise<Footer> {
   const ending = size < FRAME_BYTES ? "" : Buffer.from(await read(size - 4, size)).toString();
   if (ending === "PARE") throw new Error("it is encrypted");
   if (ending !== MAGIC) throw new Error("it does not end with PAR1, so it is cut short or in another format");
-  const slice = async (start: number, end = size): Promise<ArrayBuffer> =>
-    new Uint8Array(await read(start, end)).buffer;
-  const options = { parsers: STATISTICS_PARSERS, initialFetchSize: TAIL_BYTES, geoparquet: false };
-  const metadata = await parquetMetadataAsync({ byteLength: size, slice }, options);
+  const length = Buffer.from(await read(size - 8, size - 4)).readUInt32LE();
+  if (length > size - FRAME_BYTES) throw new Error("its footer points outside it");
+  return { ...parsedFooter(await read(size - 8 - length, size)), size, read };
+}
+
+/** Newest first. A query opens a file on several threads and for each scan, and a refresh opens it again. */
+const recentFooters: { readonly bytes: Uint8Array<ArrayBuffer>; readonly parsed: ParsedFooter }[] = [];
+
+function parsedFooter(ending: Uint8Array): ParsedFooter {
+  const known = recentFooters.find(({ bytes }) => Buffer.compare(bytes, ending) === 0);
+  if (known) return known.parsed;
+  const bytes = new Uint8Array(ending);
+  const metadata = parquetMetadata(bytes.buffer, { parsers: STATISTICS_PARSERS, geoparquet: false });
   const firstRows = [0];
   for (const [index, group] of metadata.row_groups.entries()) firstRows.push(firstRows[index] + Number(group.num_rows));
-  return { read, metadata, fileColumns: fileColumnsOf(metadata), firstRows, types: leafTypes(metadata) };
+  const parsed = { metadata, fileColumns: fileColumnsOf(metadata), firstRows, types: leafTypes(metadata) };
+  if (bytes.length <= KEPT_FOOTERS.mostBytes) recentFooters.unshift({ bytes, parsed });
+  recentFooters.splice(KEPT_FOOTERS.count);
+  return parsed;
 }

@@ -9,19 +9,19 @@ import { allOf } from "../../functions/calls/call.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
 import type { ColumnarScan } from "../format/columnar.ts";
-import { type FlatChunk, partsOf, type RowList } from "./flat-chunk.ts";
+import { FlatChunk, partsOf, type RowList } from "./flat-chunk.ts";
 
 /** A test that passes a greater share of the rows costs more than it saves. */
-const MOST_PASSED = 0.7;
-/** It then rests for so many row groups, as the file may be clustered. */
-const RESTING_GROUPS = 32;
+const MOST_PASSED = { byRows: 0.7, byCells: 0.999 };
+/** It then rests for so many windows, as the file may be clustered. */
+const RESTING_WINDOWS = 32;
 const EVALUATED_ROWS = 32_768;
 
 /** All the hints that read the same columns. */
 export class RowTest {
-  /** In the row group that it last ran on. */
+  /** In the window that it last ran on. */
   passedShare = 0.5;
-  restingGroups = 0;
+  restingWindows = 0;
 
   constructor(
     readonly columns: readonly number[],
@@ -31,19 +31,18 @@ export class RowTest {
   /** Narrows the list in its place. The chunks are those of its columns. */
   narrow(kernel: Kernel, chunks: readonly FlatChunk[], rows: RowList): RowList {
     const [chunk] = chunks;
-    const kept =
-      chunks.length === 1 && 2 * chunk.cellCount < rows.count
-        ? chunk.keepRows(rows, this.#select([chunk.cells()]))
-        : this.#byRows(kernel, chunks, rows);
+    const isByCells = chunks.length === 1 && 2 * chunk.cellCount < rows.count;
+    const kept = isByCells ? chunk.keepRows(rows, this.#select([chunk.cells()])) : this.#byRows(kernel, chunks, rows);
     this.passedShare = kept.count / rows.count;
-    if (this.passedShare > MOST_PASSED) this.restingGroups = RESTING_GROUPS;
+    if (this.passedShare > (isByCells ? MOST_PASSED.byCells : MOST_PASSED.byRows))
+      this.restingWindows = RESTING_WINDOWS;
     return kept;
   }
 
   #byRows(kernel: Kernel, chunks: readonly FlatChunk[], rows: RowList): RowList {
     let count = 0;
     for (const part of partsOf(rows, EVALUATED_ROWS)) {
-      const places = this.#select(chunks.map((chunk) => chunk.valuesAt(part)));
+      const places = this.#select(FlatChunk.viewsAt(chunks, part));
       const target = rows.address + count * Int32Array.BYTES_PER_ELEMENT;
       kernel.wasm.keepRowsAt(target, part.address, kernel.put(places), places.length);
       count += places.length;
@@ -83,9 +82,9 @@ export function rowTestsOf({ hints, kernel, timeZone, lossyValues }: ColumnarSca
   return tests;
 }
 
-/** Those that are to run on the next row group, with those first that remove the most rows for the bytes that they read. */
+/** Those that are to run on the next window, with those first that remove the most rows for the bytes that they read. */
 export function dueTests(tests: readonly RowTest[], bytesOf: (column: number) => number): RowTest[] {
   const worth = ({ passedShare, columns }: RowTest): number =>
     (1 - passedShare) / columns.reduce((sum, column) => sum + bytesOf(column), 0);
-  return tests.filter((test) => test.restingGroups-- <= 0).sort((a, b) => worth(b) - worth(a));
+  return tests.filter((test) => test.restingWindows-- <= 0).sort((a, b) => worth(b) - worth(a));
 }

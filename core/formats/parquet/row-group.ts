@@ -1,18 +1,20 @@
 /** One row group as batches. The kernel decodes its usual columns, and parquet-wasm those that are nested or need a rare conversion. */
 import type { RowGroup } from "hyparquet";
 import type { Batch } from "../../batch/batch.ts";
-import { batchOf } from "../../batch/values.ts";
 import type { Field } from "../../types/sql-type.ts";
 import { importColumn } from "../arrow/import.ts";
 import type { ImportContext } from "../arrow/import-context.ts";
+import type { RangeFetcher } from "../format/byte-source.ts";
 import type { ColumnarScan, RowGroupBatch } from "../format/columnar.ts";
 import { DECODED_ROWS, type DecodedFile, decodeFile } from "./decoder.ts";
 import { type FileColumn, type RangeReader, readExcerpt } from "./excerpt.ts";
 import { flatColumnOf, readFlatGroup } from "./flat-reader.ts";
 import { parquetLibrary } from "./library.ts";
+import { Declined, declineUnless } from "./pages.ts";
 import { rowTestsOf } from "./row-filter.ts";
 
 export interface OpenFile {
+  readonly size: number;
   readonly read: RangeReader;
   readonly fileColumns: readonly FileColumn[];
   readonly types: DecodedFile["leaves"];
@@ -33,40 +35,94 @@ export function rowGroupReader(
       return known ? [[field, known] as const] : [];
     }),
   );
+  const isAllFlat = columns.every((column, field) => !column || flat.has(field));
   // The library gives every row, so the kernel must too.
-  const mayFilter = !request.keepsRows && columns.every((column, field) => !column || flat.has(field));
+  const mayFilter = isAllFlat && !request.keepsRows;
   const tests = mayFilter ? rowTestsOf(request).filter((test) => test.columns.every((field) => flat.has(field))) : [];
 
+  const rest = [...fields.keys()].filter((field) => !flat.has(field));
+  const fetch = checked(request.fetch ?? copying(file.read), file.size);
+  const byLibrary = (
+    group: RowGroup,
+    chosen: readonly number[],
+    rowsBefore: number,
+  ): Promise<IteratorObject<Batch, undefined>> =>
+    libraryBatches(
+      file,
+      group,
+      chosen.map((field) => fields[field]),
+      chosen.map((field) => columns[field]),
+      { ...request, rowsBefore },
+    );
+
+  async function* withKernel(group: RowGroup, rowsBefore: number): AsyncGenerator<GroupPart> {
+    const others = isAllFlat ? undefined : await byLibrary(group, rest, rowsBefore);
+    let firstRow = 0;
+    for await (const { endRow: windowEnd, rows, parts } of readFlatGroup(fetch, group, flat, tests, request)) {
+      const count = rows?.length ?? windowEnd - firstRow;
+      for (let done = 0, part = 0; done < count || part === 0; part++) {
+        const length = Math.min(DECODED_ROWS, count - done);
+        const other = others?.next().value;
+        if (others && other?.length !== length) throw miscounted();
+        const joined = fields.map(
+          (field, index) =>
+            parts.get(index)?.[part] ??
+            other?.columns[rest.indexOf(index)] ??
+            importColumn(undefined, field, length, request),
+        );
+        done += length;
+        const endRow = done === count ? windowEnd : (rows?.[done] ?? firstRow + length);
+        yield partOf(group, { length, columns: joined, weights: null }, firstRow, endRow);
+        firstRow = endRow;
+      }
+    }
+    if (others?.next().value) throw miscounted();
+  }
+
   return async function* (group, rowsBefore) {
-    const groupRows = Number(group.num_rows);
-    const decoded = flat.size > 0 ? await readFlatGroup(file.read, group, flat, tests, request) : undefined;
-    const rows = decoded?.rows?.length ?? groupRows;
-    if (rows === 0) {
-      const batch = batchOf(
-        fields.map(({ type }) => type),
-        [],
-      );
-      return yield { batch, endRow: groupRows, filteredRows: groupRows, lastOfGroup: true };
+    let doneRows = 0;
+    try {
+      declineUnless(flat.size > 0);
+      for await (const part of withKernel(group, rowsBefore)) {
+        doneRows = part.endRow;
+        yield part;
+      }
+      return;
+    } catch (error) {
+      if (!(error instanceof Declined)) throw error;
     }
-    const rest = [...fields.keys()].filter((field) => !decoded?.parts.has(field));
-    const [restFields, restColumns] = [rest.map((field) => fields[field]), rest.map((field) => columns[field])];
-    let [done, endRow] = [0, 0];
-    for (const others of await libraryBatches(file, group, rows, restFields, restColumns, { ...request, rowsBefore })) {
-      const { length } = others;
-      if (length !== Math.min(DECODED_ROWS, rows - done)) throw miscounted();
-      const part = done / DECODED_ROWS;
-      const joined = fields.map((_, field) => decoded?.parts.get(field)?.[part] ?? others.columns[rest.indexOf(field)]);
-      done += length;
-      const firstRow = endRow;
-      endRow = done === rows ? groupRows : (decoded?.rows?.[done] ?? done);
-      yield {
-        batch: { length, columns: joined, weights: null },
-        endRow,
-        filteredRows: endRow - firstRow - length,
-        lastOfGroup: done === rows,
-      };
+    let firstRow = 0;
+    for (const batch of await byLibrary(group, [...fields.keys()], rowsBefore)) {
+      if (firstRow >= doneRows) yield partOf(group, batch, firstRow, firstRow + batch.length);
+      firstRow += batch.length;
     }
-    if (done !== rows) throw miscounted();
+    if (firstRow !== Number(group.num_rows)) throw miscounted();
+  };
+}
+
+function partOf(group: RowGroup, batch: Batch, firstRow: number, endRow: number): GroupPart {
+  return {
+    batch,
+    endRow,
+    filteredRows: endRow - firstRow - batch.length,
+    lastOfGroup: endRow === Number(group.num_rows),
+  };
+}
+
+function copying(read: RangeReader): RangeFetcher {
+  return async (start, end) => {
+    const bytes = await read(start, end);
+    return (target) => {
+      target.set(bytes);
+      return bytes.length;
+    };
+  };
+}
+
+function checked(fetch: RangeFetcher, size: number): RangeFetcher {
+  return (start, end) => {
+    declineUnless(start >= 0 && start <= end && end <= size);
+    return fetch(start, end);
   };
 }
 
@@ -74,17 +130,15 @@ function miscounted(): Error {
   return new Error("a row group does not hold as many rows as it says");
 }
 
-/** If the file has none of the columns, they are `rows` NULLs. */
 async function libraryBatches(
   { read, fileColumns, types }: OpenFile,
   group: RowGroup,
-  rows: number,
   fields: readonly Field[],
   columns: readonly (FileColumn | undefined)[],
   context: ImportContext,
-): Promise<Iterable<Batch>> {
+): Promise<IteratorObject<Batch, undefined>> {
   const present = fileColumns.filter((column) => column.chunks.length > 0 && columns.includes(column));
-  if (present.length === 0) return absentColumns(rows, fields, context);
+  if (present.length === 0) return absentColumns(Number(group.num_rows), fields, context);
   const positions = columns.map((column) => (column ? present.indexOf(column) : -1));
   const leaves = present.flatMap(({ chunks }) => chunks.map((chunk) => types[chunk]));
   const [library, bytes] = await Promise.all([parquetLibrary(), readExcerpt(read, group, present)]);

@@ -1,6 +1,7 @@
 /** Decides from a row group's statistics whether any of its rows could satisfy a predicate. In doubt, one could. */
 
 import type { ParquetParsers, RowGroup, SchemaElement, Statistics } from "hyparquet";
+import { keyBoundsOf } from "../../expression/key-filter.ts";
 import { magnitudeOf, type Range } from "../../plan/cost/statistics.ts";
 import { MIRRORED } from "../../plan/rewrite/terms.ts";
 import { NANOS_PER_DAY, NANOS_PER_MS, truncateNanos } from "../../types/calendar.ts";
@@ -35,6 +36,7 @@ export function couldHold(predicate: Expr, view: GroupView): boolean {
   if (predicate.kind !== "call") return predicate.kind !== "literal" || predicate.value === true;
   const { name, args } = predicate;
   if (name === "AND") return args.every((arg) => couldHold(arg, view));
+  if (name === "$MAY_BE_KEY") return keyBoundsOf(predicate).every((bound) => couldHold(bound, view));
   if (name === "OR") return args.some((arg) => couldHold(arg, view));
   if (name === "IN") return args.slice(1).some((item) => couldCompare(args[0], "=", item, view));
   if (name === "IS NULL" && args[0].kind === "column") return statisticsOf(args[0].index, view)?.null_count !== 0n;

@@ -27,13 +27,16 @@ export interface Passage {
 type Side = "left" | "right";
 
 export function passagesOf(plan: Plan): Passage[] {
+  const nodes = [...nodesOf(plan)];
+  // A table that is read twice must keep the rows of both readers.
+  const isReadOnce = ({ scan }: ScanColumn): boolean => nodes.indexOf(scan) === nodes.lastIndexOf(scan);
   const between = (join: Join, key: JoinKey, from: Side, to: Side): Passage[] => {
-    const targets = targetsOf(join[to], key[to]);
+    const targets = targetsOf(join[to], key[to]).filter(isReadOnce);
     return sourcesOf(join[from], key[from]).flatMap((source) =>
       targets.map((target) => ({ from: source, to: target })),
     );
   };
-  return [...nodesOf(plan)].flatMap((node) =>
+  return nodes.flatMap((node) =>
     node.kind !== "join"
       ? []
       : usableKeys(node).flatMap((key) => [

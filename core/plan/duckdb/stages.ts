@@ -17,12 +17,14 @@ import {
   type Join,
   type Plan,
   type Project,
+  type Rank,
   type Scan,
   type Sort,
   typesOf,
   withInputs,
 } from "../nodes/plan.ts";
 import { nodeDefinition } from "../nodes/registry.ts";
+import { canShare } from "../properties.ts";
 import { withKeyFilter } from "./key-passages.ts";
 import { canSaturate, isMergeable, mergeOf, partialFields } from "./partial-aggregate.ts";
 import { partitionKeys } from "./partition-keys.ts";
@@ -36,6 +38,8 @@ import { totalOrder } from "./window-sql.ts";
  * must see them together to order them.
  */
 const MAX_QUERY_DEPTH = 20;
+/** A top-N of up to so many rows is light. */
+const LIGHT_RANKS = 1000;
 
 export type Stage = DataflowStage | DuckDbStage | LimitStage | PartitionedStage;
 
@@ -106,18 +110,27 @@ export function stagesOf(plan: Plan, { useDuckDb, spills }: StagingOptions): Sta
     return node.kind === "aggregate" && startsOnDataflow(node) ? mergingStage(node) : duckDbStage(node);
   }
 
-  /** A projection or filter is no reason to start DuckDB, where the aggregate beneath it may do without. */
+  /** A light step is no reason to stage rows that are on the dataflow, or to start DuckDB for an aggregate that may do without. */
   function headsDuckDbStage(node: Plan): boolean {
-    return suitsDuckDb(node) && (!isRowWise(node) || !followsPartialGroups(node));
+    return suitsDuckDb(node) && !(isLight(node) && comesFromDataflow(node));
   }
 
-  /** A HAVING may leave few of the groups to be staged. */
-  function filtersGroups(node: Plan): boolean {
-    return isRowWise(node) && (node.kind === "filter" ? followsPartialGroups(node) : filtersGroups(node.input));
+  /** Such as a HAVING, which may leave few rows to be staged. */
+  function reducesOnDataflow(node: Plan): boolean {
+    return isLight(node) && (node.kind === "project" ? reducesOnDataflow(node.input) : comesFromDataflow(node));
   }
 
-  function followsPartialGroups(node: Plan): boolean {
-    return isRowWise(node) ? followsPartialGroups(node.input) : node.kind === "aggregate" && startsOnDataflow(node);
+  function comesFromDataflow(node: Plan): boolean {
+    if (isLight(node)) return comesFromDataflow(node.input);
+    return !suitsDuckDb(node) || (node.kind === "aggregate" && startsOnDataflow(node));
+  }
+
+  /** Whether it needs next to no memory, on the dataflow too. */
+  function isLight(node: Plan): node is Project | Filter | Rank {
+    if (node.kind !== "rank") return node.kind === "project" || node.kind === "filter";
+    const isShort =
+      node.ranking === "ROW_NUMBER" && node.partition.length === 0 && (node.last ?? Infinity) <= LIGHT_RANKS;
+    return isShort && !spills;
   }
 
   /** A run that spills must be able to stage any partial sum. */
@@ -178,8 +191,11 @@ export function stagesOf(plan: Plan, { useDuckDb, spills }: StagingOptions): Sta
       const scan = standIn(rows, partial && partialFields(partial));
       const filteredInput = (filters: ReadonlyMap<number, KeyFilter>): Stage =>
         stageOf(inputOf(filters.entries().reduce((node, filter) => withKeyFilter(node, ...filter), rows)));
-      tables.push({ scan, input: stageOf(inputOf(rows)), partial, rows, filteredInput });
-      return scan;
+      const table = { scan, input: stageOf(inputOf(rows)), partial, rows, filteredInput };
+      // Other rows are cheap to make again, and each use may have its own filters.
+      const same = partial && tables.find((other) => canShare(other.rows, rows));
+      if (!same) tables.push(table);
+      return (same ?? table).scan;
     };
     const keep = (node: Plan, depth: number): Plan => {
       if (node.kind === "aggregate" && startsOnDataflow(node)) {
@@ -189,7 +205,7 @@ export function stagesOf(plan: Plan, { useDuckDb, spills }: StagingOptions): Sta
       placements.set(node, "DuckDB");
       const below = node.kind === "join" ? depth : depth + 1;
       const kept = inputsOf(node).map((input) =>
-        below < MAX_QUERY_DEPTH && suitsDuckDb(input) && !filtersGroups(input) ? keep(input, below) : cut(input),
+        below < MAX_QUERY_DEPTH && suitsDuckDb(input) && !reducesOnDataflow(input) ? keep(input, below) : cut(input),
       );
       return withInputs(withTiesBroken(node), kept);
     };
@@ -206,13 +222,9 @@ export function stagesOf(plan: Plan, { useDuckDb, spills }: StagingOptions): Sta
 
 function suitsDuckDb(node: Plan): boolean {
   if (isBareLimit(node) || !isListedNode(withTiesBroken(node))) return false;
-  const isLight = node.kind === "project" || node.kind === "filter" || node.kind === "union";
+  const isRowWise = node.kind === "project" || node.kind === "filter" || node.kind === "union";
   // DuckDB does not promise to keep a subquery's order, and the dataflow does.
-  return !isLight || inputsOf(node).every((input) => input.kind !== "sort" && suitsDuckDb(input));
-}
-
-function isRowWise(node: Plan): node is Project | Filter {
-  return node.kind === "project" || node.kind === "filter";
+  return !isRowWise || inputsOf(node).every((input) => input.kind !== "sort" && suitsDuckDb(input));
 }
 
 function isBareLimit(node: Plan): node is Sort & { readonly order: readonly [] } {

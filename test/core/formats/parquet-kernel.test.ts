@@ -12,6 +12,7 @@ import { memorySource } from "../../../core/formats/format/byte-source.ts";
 import * as decoder from "../../../core/formats/parquet/decoder.ts";
 import * as flatReader from "../../../core/formats/parquet/flat-reader.ts";
 import { parquetLibrary } from "../../../core/formats/parquet/library.ts";
+import { Declined } from "../../../core/formats/parquet/pages.ts";
 import { openParquet } from "../../../core/formats/parquet/reader.ts";
 import { call } from "../../../core/functions/calls/call.ts";
 import { columnRef, literal } from "../../../core/types/expression.ts";
@@ -106,6 +107,35 @@ test("flat columns line up with those that the library decodes", async () => {
   expect(found.flatMap(({ batch }) => rowsOf(batch))).toEqual(expected);
 });
 
+describe("a large row group", async () => {
+  const ROWS = 600_000;
+  const path = join(directory, "large.parquet");
+  await duckDb.run(
+    `COPY (SELECT i AS id, if(i = ${ROWS - 1}, make_timestamp(${2n ** 62n}), TIMESTAMP 'epoch') AS fine FROM range(${ROWS}) AS numbers(i)) TO '${path}'`,
+  );
+  const bytes = library.writeParquet(library.readParquet(await Bun.file(path).bytes()));
+  const idsOf = (found) =>
+    found.flatMap(({ batch }) => Array.from(new BigInt64Array(batch.columns[0].values.buffer), Number));
+
+  test("is filtered a window at a time", async () => {
+    const bound = (operator, id) => call(operator, [columnRef(0, t.BIGINT), literal(id, t.BIGINT)]);
+    const found = await pieces(bytes, [FIELDS[0]], { hints: [bound(">", 262_141n), bound("<", 262_146n)] });
+    expect(idsOf(found)).toEqual([262_142, 262_143, 262_144, 262_145]);
+    expect(found.map(({ endRow, lastOfGroup }) => [endRow, lastOfGroup])).toEqual([
+      [262_144, false],
+      [524_288, false],
+      [ROWS, true],
+    ]);
+    expect(found.reduce((rows, { filteredRows }) => rows + filteredRows, 4)).toBe(ROWS);
+  });
+
+  test("is taken over by the library at the window that the kernel declines", async () => {
+    using decoding = spyOn(decoder, "decodeFile");
+    const ids = idsOf(await pieces(bytes, [FIELDS[0], { name: "fine", type: t.timestamp(9) }]));
+    expect([ids.length, ids.every((id, row) => id === row), decoding.mock.calls.length]).toEqual([ROWS, true, 1]);
+  });
+});
+
 describe("hints", () => {
   const column = (name) => columnRef(Object.keys(COLUMNS).indexOf(name), COLUMNS[name][1]);
   const compare = (name, operator, value) => call(operator, [column(name), literal(value, COLUMNS[name][1])]);
@@ -174,9 +204,13 @@ test(
       const fields = [FIELDS[index]];
       // The kernel's own answer is under test, so a trap is not caught and the library does not step in.
       const declined = new UserError("declined");
-      const spy = spyOn(flatReader, "readFlatGroup").mockImplementation(
-        async (...args) => (await readGroup(...args)) ?? Promise.reject(declined),
-      );
+      const spy = spyOn(flatReader, "readFlatGroup").mockImplementation(async function* (...args) {
+        try {
+          yield* readGroup(...args);
+        } catch (error) {
+          throw error instanceof Declined ? declined : error;
+        }
+      });
       const found = await read(bytes, fields).catch((error) => error);
       spy.mockRestore();
       if (found === declined) {

@@ -33,6 +33,7 @@ export function gather(column: usize, rows: usize, count: i32): usize {
 }
 
 export function gatherValidity(source: usize, rows: usize, count: i32): usize {
+  if (source === 0 && !hasNegative(rows, count)) return 0;
   let validity: usize = 0;
   for (let i = 0; i < count; i++) {
     const row = intAt(rows, i);
@@ -41,6 +42,13 @@ export function gatherValidity(source: usize, rows: usize, count: i32): usize {
     setNull(validity, i);
   }
   return validity;
+}
+
+function hasNegative(ints: usize, count: i32): bool {
+  let signs = i32x4.splat(0);
+  for (let at = ints; at < ints + ((<usize>(count & ~3)) << 2); at += 16) signs = v128.or(signs, v128.load(at));
+  for (let i = count & ~3; i < count; i++) signs = v128.or(signs, i32x4.splat(intAt(ints, i)));
+  return i32x4.bitmask(signs) !== 0;
 }
 
 function gatherFixed<T>(target: usize, source: usize, rows: usize, count: i32): void {

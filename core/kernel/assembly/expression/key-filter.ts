@@ -77,6 +77,11 @@ export function keyFilterBytes(filter: usize): usize {
   return WORDS + ((<usize>load<u32>(filter, WORD_COUNT)) << 3);
 }
 
+// @inline
+function exactBit(words: usize, span: u64, place: u64): u64 {
+  return (load<u64>(words + ((<usize>(min(place, span) >> 6)) << 3)) >> place) & <u64>(place <= span);
+}
+
 /** `filters` is a constant, whose bytes are the filter. */
 export function mayBeKeys(live: usize, values: usize, filters: usize): usize {
   const filter = startAt(filters, 0);
@@ -91,15 +96,18 @@ export function mayBeKeys(live: usize, values: usize, filters: usize): usize {
   const trueRows = noRows();
   for (let first = 0; first < rowCount; first += 64) {
     let passed: u64 = 0;
-    for (let rows = load<u64>(live + <usize>(first >> 3)); rows !== 0; rows &= rows - 1) {
-      const row = first + <i32>ctz(rows);
-      const place = <u64>((isText ? keyAt(values, row) : load<i64>(cells + <usize>row * stride)) - least);
-      let passes = <u64>(place <= span);
-      if (isExact) passes &= load<u64>(words + ((<usize>(min(place, span) >> 6)) << 3)) >> place;
-      else {
-        const hash = mix(place);
-        passes &= <u64>((hashedBits(hash) & ~load<u64>(hashedWord(words, wordCount, hash))) === 0);
-      }
+    const liveRows = load<u64>(live + <usize>(first >> 3));
+    // The usual case has a loop with no branch.
+    const isPlain = isExact && !isText && liveRows === u64.MAX_VALUE;
+    for (let bit: u64 = 0, at = cells + <usize>first * stride; isPlain && bit < 64; bit++, at += stride) {
+      passed |= exactBit(words, span, <u64>(load<i64>(at) - least)) << bit;
+    }
+    for (let rows = isPlain ? 0 : liveRows; rows !== 0; rows &= rows - 1) {
+      const place = <u64>(keyAt(values, first + <i32>ctz(rows)) - least);
+      const hash = mix(place);
+      const passes = isExact
+        ? exactBit(words, span, place)
+        : <u64>((hashedBits(hash) & ~load<u64>(hashedWord(words, wordCount, hash))) === 0);
       passed |= passes << ctz(rows);
     }
     store<u64>(trueRows + <usize>(first >> 3), passed);

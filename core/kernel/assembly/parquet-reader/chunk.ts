@@ -8,8 +8,8 @@
 import { intAt, Physical, setIntAt } from "../columns/column";
 import { scratch } from "../columns/memory";
 import { Type } from "../parquet/plain";
-import { areIndices, countUp, cursor, seek, skip, takeRuns } from "./integers";
-import { PageEncoding, takeCells, takeSizedRuns } from "./values";
+import { areIndices, countUp, cursor, seek, skip, takeRuns, takeVarint } from "./integers";
+import { PageEncoding, takeCells } from "./values";
 
 /** What stands for the size of a page's levels if they follow their own size, as in Parquet's first version. */
 const SIZED_LEVELS = -1;
@@ -26,9 +26,8 @@ export class Chunk {
   cells: usize;
   cellCount: i32;
   dictionaryCells: i32;
-  /** An i32 for each row. */
+  /** An i32 for each row, of which only those of the decoded pages exist. */
   cellOfRow: usize;
-  rowCount: i32;
   /** Holds the latest column that was made of it. */
   room: usize;
   roomBytes: usize;
@@ -41,15 +40,23 @@ export function newCells(bytes: usize): usize {
   return start + WIDEST_CELL;
 }
 
-/** Its pages must come to `rows` rows, and its dictionary to `dictionaryCells`. */
-export function openChunk(type: Type, cellBytes: usize, isOptional: bool, rows: i32, dictionaryCells: i32): usize {
+/** Its pages must lie within these rows of their group, and its dictionary must have `dictionaryCells`. */
+export function openChunk(
+  type: Type,
+  cellBytes: usize,
+  isOptional: bool,
+  firstRow: i32,
+  endRow: i32,
+  dictionaryCells: i32,
+): usize {
+  const rows = endRow - firstRow;
   const chunk = changetype<Chunk>(scratch(offsetof<Chunk>()));
   memory.fill(changetype<usize>(chunk), 0, offsetof<Chunk>());
   chunk.type = type;
   chunk.isOptional = isOptional;
   chunk.cellBytes = cellBytes;
   chunk.cells = newCells(<usize>(rows + dictionaryCells) * cellBytes);
-  chunk.cellOfRow = scratch((<usize>rows) << 2);
+  chunk.cellOfRow = scratch((<usize>rows) << 2) - ((<usize>firstRow) << 2);
   return changetype<usize>(chunk);
 }
 
@@ -66,26 +73,27 @@ export function addDataPage(
   address: usize,
   page: usize,
   bytes: usize,
+  firstRow: i32,
   rows: i32,
   encoding: PageEncoding,
   levels: usize,
   levelBytes: i32,
 ): bool {
   const chunk = changetype<Chunk>(address);
-  const cellOfRow = chunk.cellOfRow + ((<usize>chunk.rowCount) << 2);
-  chunk.rowCount += rows;
+  const cellOfRow = chunk.cellOfRow + ((<usize>firstRow) << 2);
   seek(page, page + bytes);
   let present = rows;
   let isPresent: usize = 0;
   if (chunk.isOptional) {
     if (levelBytes === SIZED_LEVELS) {
-      if (!takeSizedRuns(cellOfRow, rows)) return false;
-    } else {
-      seek(levels, levels + <usize>levelBytes);
-      if (!takeRuns(cellOfRow, rows, 1) || !areIndices(cellOfRow, rows, 2)) return false;
-      seek(page, page + bytes);
+      levels = cursor + 4;
+      if (!skip(4) || !skip(<u64>load<u32>(page))) return false;
+      levelBytes = load<i32>(page);
     }
-    present = sumOf(cellOfRow, rows);
+    const values = cursor;
+    present = takeLevels(cellOfRow, rows, levels, levels + <usize>levelBytes);
+    if (present < 0) return false;
+    seek(values, page + bytes);
     if (present < rows) {
       isPresent = scratch((<usize>rows) << 2);
       memory.copy(isPresent, cellOfRow, (<usize>rows) << 2);
@@ -101,11 +109,6 @@ export function addDataPage(
     setIntAt(cellOfRow, row, intAt(cellOfRow, present) | (level - 1));
   }
   return true;
-}
-
-/** For a page of which no row will be asked for. */
-export function skipPage(address: usize, rows: i32): void {
-  changetype<Chunk>(address).rowCount += rows;
 }
 
 export function cellsInChunk(address: usize): i32 {
@@ -125,6 +128,14 @@ function takeCellNumbers(chunk: Chunk, target: usize, count: i32, encoding: Page
   chunk.cellCount += count;
   countUp(target, count, first);
   return takeCells(chunk.cells + <usize>first * chunk.cellBytes, count, encoding, chunk.type, chunk.cellBytes);
+}
+
+/** Returns how many are 1, or -1 if they are malformed. The usual single run of ones is not written out. */
+function takeLevels(target: usize, count: i32, start: usize, end: usize): i32 {
+  seek(start, end);
+  if (takeVarint() === (<u64>count) << 1 && skip(1) && load<u8>(cursor - 1) === 1) return count;
+  seek(start, end);
+  return takeRuns(target, count, 1) && areIndices(target, count, 2) ? sumOf(target, count) : -1;
 }
 
 function sumOf(ints: usize, count: i32): i32 {

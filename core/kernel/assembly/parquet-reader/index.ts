@@ -1,4 +1,4 @@
-export { addDataPage, addDictionaryPage, cellsInChunk, chunkHasNulls, openChunk, skipPage } from "./chunk";
+export { addDataPage, addDictionaryPage, cellsInChunk, chunkHasNulls, openChunk } from "./chunk";
 export { fitCells, keepCells } from "./fit";
 export { columnOfChunkCells, columnOfChunkRows, keepRowsAt, keepRowsByCell, listOfRange } from "./rows";
 export { decompressSnappy } from "./snappy";

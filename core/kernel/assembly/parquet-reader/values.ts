@@ -51,19 +51,6 @@ export function takeCells(cells: usize, count: i32, encoding: PageEncoding, type
   return true;
 }
 
-/** Runs of single bits that follow their size in bytes, as i32. */
-export function takeSizedRuns(target: usize, count: i32): bool {
-  if (!skip(4)) return false;
-  const start = cursor;
-  if (!skip(<u64>load<u32>(start - 4))) return false;
-  const after = cursor;
-  const pageEnd = end;
-  seek(start, after);
-  const isWhole = takeRuns(target, count, 1) && areIndices(target, count, 2);
-  seek(after, pageEnd);
-  return isWhole;
-}
-
 function newInts(count: i32): usize {
   return scratch((<usize>count) << 2);
 }
@@ -76,7 +63,11 @@ function takeBooleans(cells: usize, count: i32, encoding: PageEncoding): bool {
     return true;
   }
   const ints = newInts(count);
-  if (encoding !== PageEncoding.Rle || !takeSizedRuns(ints, count)) return false;
+  // The runs follow their size in bytes.
+  const runs = cursor + 4;
+  if (encoding !== PageEncoding.Rle || !skip(4) || !skip(<u64>load<u32>(runs - 4))) return false;
+  seek(runs, cursor);
+  if (!takeRuns(ints, count, 1) || !areIndices(ints, count, 2)) return false;
   for (let index = 0; index < count; index++) store<u8>(cells + <usize>index, <u8>intAt(ints, index));
   return true;
 }

@@ -50,12 +50,15 @@ export function incrementCounts(table: usize, ids: usize, rows: i32): void {
 /** Counts the rows that are set in `validity`. */
 export function countValues(table: usize, number: i32, validity: usize, ids: usize, weights: usize, rows: i32): void {
   const field = fieldAt(table, number);
+  const cell = load<usize>(field, CELL);
+  const presence = load<usize>(field, PRESENCE);
+  const mask = load<u8>(field, MASK);
   for (let i = 0; i < rows; i++) {
     if (!isValid(validity, i)) continue;
     const slot = knownSlotAt(ids, i);
-    const cell = cellOf(slot, field);
-    store<i64>(cell, max<i64>(load<i64>(cell) + <i64>weightAt(weights, i), 0));
-    setPresent(slot, field);
+    const before = load<i64>(slot + cell);
+    store<i64>(slot + cell, weights === 0 ? before + 1 : max<i64>(before + <i64>weightAt(weights, i), 0));
+    if (before === 0) setBits(slot + presence, mask);
   }
 }
 
@@ -191,13 +194,24 @@ export function sumDecimals(table: usize, number: i32, column: usize, ids: usize
   const lowField = fieldAt(table, number);
   const topField = fieldAt(table, number + 1);
   const isShort = physicalOf(column) === Physical.I64;
+  const validity = validityOf(column);
+  const values = valuesOf(column);
+  const cell = load<usize>(lowField, CELL);
+  const presence = load<usize>(lowField, PRESENCE);
+  const mask = load<u8>(lowField, MASK);
   for (let i = 0; i < rows; i++) {
-    if (!isValid(validityOf(column), i)) continue;
+    if (!isValid(validity, i)) continue;
     const slot = knownSlotAt(ids, i);
     const weight = weightAt(weights, i);
-    const value = valuesOf(column) + <usize>i * (isShort ? 8 : 16);
+    const value = values + <usize>i * (isShort ? 8 : 16);
     let low = load<u64>(value);
     let middle = isShort ? <u64>(load<i64>(value) >> 63) : load<u64>(value, 8);
+    // Nearly always the value fits 64 bits, and its sign and the carry cancel, so that only the lowest word changes.
+    const lowSum = load<u64>(slot + cell) + low;
+    if (middle + u64(lowSum < low) === 0 && weight === 1 && (load<u8>(slot + presence) & mask) !== 0) {
+      store<u64>(slot + cell, lowSum);
+      continue;
+    }
     if (weight < 0) {
       middle = ~middle + u64(low === 0);
       low = 0 - low;

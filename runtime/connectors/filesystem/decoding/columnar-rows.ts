@@ -39,14 +39,20 @@ export function columnarRows(
     return !(await format.isUnfinished({ name: nameOf(file), size: file.size, read }));
   }
 
-  async function* pieces(file: ListedFile, from: FilePosition, stop: Place | undefined): AsyncGenerator<FilePiece> {
+  async function* pieces(
+    file: ListedFile,
+    handle: OpenObject,
+    from: FilePosition,
+    stop: Place | undefined,
+  ): AsyncGenerator<FilePiece> {
     const toRowGroup = stop && stop.rowGroup + Math.sign(stop.offset);
     // A place inside a row group is found by counting its rows.
     const keepsRows = from.offset > 0 || (stop?.offset ?? 0) > 0;
-    const scan = { kernel, timeZone, lossyValues, hints, keepsRows, fromRowGroup: from.rowGroup, toRowGroup };
+    const fetch: OpenObject["fetch"] = (start, end) => handle.fetch(start, end);
+    const scan = { kernel, fetch, timeZone, lossyValues, hints, keepsRows, fromRowGroup: from.rowGroup, toRowGroup };
     const opened = await open(file);
     for await (const { batch, rowGroup, endRow, filteredRows, lastOfGroup } of opened.read(fields, scan)) {
-      // Each range is read by the path, which may have come to name another file.
+      // The footer and some ranges are read by the path, which may have come to name another file.
       if (!isUnchanged(await store.stat(file.path), file)) throw new FileChangedError();
       const rowsSeen = endRow - batch.length;
       const start = rowGroup === from.rowGroup ? Math.max(0, from.offset - rowsSeen) : 0;
@@ -72,9 +78,9 @@ export function columnarRows(
       return { ...from, ...(await digesterAt(storedBytes(bytesIn(file, handle)), file.size)).digest };
     },
 
-    async *read(file, _handle, from, until) {
+    async *read(file, handle, from, until) {
       let position = from;
-      for await (const piece of isStarted(from) ? pieces(file, from, until?.isDone ? undefined : until) : []) {
+      for await (const piece of isStarted(from) ? pieces(file, handle, from, until?.isDone ? undefined : until) : []) {
         position = piece.position;
         yield piece;
       }
@@ -96,7 +102,7 @@ export function columnarRows(
           ({ rowGroup, offset }) => ({ ...own, rowGroup, offset }),
         async *between(position, rowGroup) {
           const end = { rowGroup, offset: 0 };
-          yield* pieces(file, position, end);
+          yield* pieces(file, handle, position, end);
           // The hints may have ruled out the last groups.
           const bytesDone = Math.floor((file.size * rowGroup) / count);
           yield { batch: null, position: { ...position, ...end }, skippedRows: 0, bytesDone };
