@@ -86,7 +86,7 @@ export const LIMITS = {
   /** A smaller file, such as a commit's last, is worth handing over from this size on. */
   leastEncodedApartBytes: 8 * MB,
   /** The log of a checkpoint goes to the disk in files of this size, while the next is being filled. */
-  logFileBytes: 16 * MB,
+  logFileBytes: 8 * MB,
   /** So much decoded input is kept for the jobs that are behind another in a source which they share. */
   sharedScanBytes: 64 * MB,
   /** For reads by key, this much of the tables' columns stays in memory until no such read has come for so long. */
