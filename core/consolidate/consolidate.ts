@@ -2,9 +2,17 @@
 import { type Batch, negate, pickColumns, weightAt } from "../batch/batch.ts";
 import { rowsWhere } from "../batch/selection.ts";
 import { rowsPerBatch, widestRow } from "../batch/width.ts";
+import { Budget } from "../kernel/cache/budget.ts";
+import { TableCache } from "../kernel/cache/table-cache.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import { RowStore } from "../kernel/row-store.ts";
+import type { StateStorage } from "../kernel/stored-state.ts";
+
+interface Passes {
+  readonly deletes: AsyncIterable<Batch>;
+  readonly all: AsyncIterable<Batch>;
+}
 
 /** The same sum with nothing left to cancel, deletes first. */
 export function consolidate(kernel: Kernel, changes: readonly Batch[]): Batch[] {
@@ -17,14 +25,15 @@ export function consolidate(kernel: Kernel, changes: readonly Batch[]): Batch[] 
 
 /**
  * As `consolidate`, in two passes that hold only the deletes, which come last. Rows are equal if their
- * `identity` columns are.
+ * `identity` columns are. With a `storage`, the deletes that pass its budget are evicted to it.
  */
 export async function* cancelDeletes(
   kernel: Kernel,
   identity: readonly number[],
-  passes: { readonly deletes: AsyncIterable<Batch>; readonly all: AsyncIterable<Batch> },
+  passes: Passes,
+  storage?: StateStorage,
 ): AsyncGenerator<Batch> {
-  using deletes = new Deletes(kernel, identity);
+  using deletes = new Deletes(kernel, identity, storage);
   for await (const batch of passes.deletes) deletes.collect(batch);
   for await (const batch of passes.all) yield* deletes.survivors(batch);
   yield* deletes.unmatched();
@@ -34,18 +43,20 @@ export async function* cancelDeletes(
 export async function* matchedDeletes(
   kernel: Kernel,
   identity: readonly number[],
-  passes: { readonly deletes: AsyncIterable<Batch>; readonly all: AsyncIterable<Batch> },
+  passes: Passes,
+  storage?: StateStorage,
 ): AsyncGenerator<Batch> {
-  let counts: RowStore | undefined;
+  let counts: Bag | undefined;
   try {
     for await (const batch of passes.deletes) {
-      const types = batch.columns.map((column) => column.type);
-      counts ??= new RowStore(kernel, { types, key: identity, signedZeros: true });
+      counts ??= new Bag(kernel, batch, identity, "counts", storage);
       counts.findOrInsert(pickColumns(batch, identity));
+      counts.trim();
     }
     if (!counts) return;
     for await (const batch of passes.all) {
       yield { ...batch, weights: counts.applyCounts(counts.find(pickColumns(batch, identity)), batch.weights) };
+      counts.trim();
     }
   } finally {
     counts?.release();
@@ -70,25 +81,41 @@ export function* plainRows(kernel: Kernel, batch: Batch): Generator<Batch> {
   if (count > 0) yield gatherBatch(kernel, unweighted, rows.subarray(0, count));
 }
 
+/** Counts rows with the columns of a batch. */
+class Bag extends RowStore {
+  readonly #cache: TableCache | undefined;
+
+  constructor(kernel: Kernel, like: Batch, identity: readonly number[], name: string, storage?: StateStorage) {
+    super(kernel, { types: like.columns.map((column) => column.type), key: identity, signedZeros: true });
+    this.#cache = storage && new TableCache(this, storage.open(name, this.layout), new Budget(kernel, storage));
+  }
+
+  /** It may evict, so no slot holds afterwards. */
+  trim(): void {
+    this.#cache?.trim();
+  }
+}
+
 /** The deletes that have not met their inserts yet. */
 class Deletes implements Disposable {
-  #bag: RowStore | undefined;
+  #bag: Bag | undefined;
   #others: number[] = [];
 
   constructor(
     private readonly kernel: Kernel,
     private readonly identity: readonly number[],
+    private readonly storage?: StateStorage,
   ) {}
 
   collect(batch: Batch): void {
     const deletes = this.#where(batch, (row) => weightAt(batch, row) < 0);
     if (!deletes) return;
-    const types = batch.columns.map((column) => column.type);
-    this.#bag ??= new RowStore(this.kernel, { types, key: this.identity, signedZeros: true });
-    this.#others = [...types.keys()].filter((column) => !this.identity.includes(column));
+    this.#bag ??= new Bag(this.kernel, batch, this.identity, "deletes", this.storage);
+    this.#others = [...batch.columns.keys()].filter((column) => !this.identity.includes(column));
     const slots = this.#bag.findOrInsert(pickColumns(deletes, this.identity));
     if (this.#others.length > 0) this.#bag.write(slots, this.#others, pickColumns(deletes, this.#others).columns);
     this.#bag.addCounts(slots, negate(deletes).weights);
+    this.#bag.trim();
   }
 
   survivors(batch: Batch): Batch[] {
@@ -96,6 +123,7 @@ class Deletes implements Disposable {
     if (!inserts || !this.#bag) return inserts ? [inserts] : [];
     const slots = this.#bag.find(pickColumns(inserts, this.identity));
     const weights = this.#bag.applyCounts(slots, negate(inserts).weights);
+    this.#bag.trim();
     for (let row = 0; row < weights.length; row++) weights[row] += weightAt(inserts, row);
     const left = this.#where({ ...inserts, weights }, (row) => weights[row] > 0);
     return left ? [left] : [];

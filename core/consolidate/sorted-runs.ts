@@ -14,7 +14,7 @@ import { compareValues, type Row } from "../types/value.ts";
 
 /** A round of a merge has a cost for each run and column, so a run is read on by so many rows, or bytes, at a time. */
 const STRIDE_ROWS = 4096;
-const STRIDE_BYTES = 256 << 10;
+export const STRIDE_BYTES = 256 << 10;
 
 export interface RunOrder {
   readonly key: readonly number[];

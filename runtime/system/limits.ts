@@ -23,6 +23,8 @@ export const LIMITS = {
   heldChangesBytes: 256 * MB,
   /** Whatever the memory budget, the readers of a replaced partition get only the rows that differ if old and new are this small. */
   leastComparedBytes: 64 * MB,
+  /** Whatever the memory budget, a merge of a table's segments may hold this much before it uses temporary files. */
+  leastMergingBytes: 32 * MB,
   /** A state table that takes more memory than this moves to sorted runs, so that no restart has to read it. */
   loggedTableBytes: 512 * MB,
   /** So much of a state table's changes is sorted into one run, whose files have this size. */

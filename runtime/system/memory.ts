@@ -22,7 +22,8 @@ let leastBytes = Infinity;
 /** Without a size, it is half of what the machine or its cgroup has. */
 export function readMemoryBudget(size: string | undefined): number {
   if (size === undefined) return Math.min(totalmem(), process.constrainedMemory() || Infinity) / 2;
-  const bytes = parseByteSize(size);
+  // Whoever writes 512 means megabytes, and a budget of so many bytes would make everything slow without a word.
+  const bytes = /\d\s*$/.test(size) ? undefined : parseByteSize(size);
   if (bytes === undefined) throw new UserError(`The memory takes a size such as '4gb' or '512mb', not '${size}'.`);
   return bytes;
 }

@@ -17,7 +17,6 @@ import { decodeUpload } from "../../connectors/reading/upload.ts";
 import { sourceOf } from "../../connectors/registry.ts";
 import { newSpillPath } from "../../storage/directory/own-files.ts";
 import { FileSet } from "../../storage/directory/stored-bytes.ts";
-import { ONLY_SHARE } from "../../storage/state/checkpoint.ts";
 import { JobState } from "../../storage/state/job-state.ts";
 import { KeyIndexes } from "../../storage/tables/key-index.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
@@ -107,8 +106,7 @@ export class SnapshotRunner {
       newKernel,
       newSpillPath: () => newSpillPath(machine),
       disk: machine.disk,
-      newState: (kernel) =>
-        new JobState({ ...machine, kernel }, [], { ...ONLY_SHARE, holds: () => true, keyColumns: () => [] }),
+      newState: (kernel) => JobState.temporary({ ...machine, kernel }),
     });
     this.#keyIndexes = new KeyIndexes(machine);
   }

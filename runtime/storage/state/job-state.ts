@@ -18,6 +18,7 @@ import {
   type Checkpoint,
   NO_CHECKPOINT,
   newPart,
+  ONLY_SHARE,
   partsOfKind,
   type StatePart,
   type TableCounts,
@@ -69,6 +70,11 @@ export class JobState implements StateStorage {
     this.#isLogStale = isRearranged;
     this.#outdated = isRearranged ? parts.map(({ id }) => id) : [];
     this.#rowCounts = counts && { id: counts.id, json: JSON.stringify(Object.fromEntries(rowCounts)) };
+  }
+
+  /** For rows that are evicted, but never committed. */
+  static temporary(context: RunContext & { readonly kernel: Kernel }): JobState {
+    return new JobState(context, [], { ...ONLY_SHARE, holds: () => true, keyColumns: () => [] });
   }
 
   get budgetBytes(): number {

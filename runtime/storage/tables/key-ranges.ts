@@ -53,6 +53,17 @@ export function disjointGroups<T extends Ranged>(layout: TableLayout, segments: 
   return groups.map(({ members }) => members.sort((a, b) => a - b).map((index) => segments[index]));
 }
 
+/** The segments in their order, with those together that each begin where the one before has ended, as the files of a merge do. */
+export function ascendingRuns<T extends Ranged>(layout: TableLayout, segments: readonly T[]): T[][] {
+  const runs: T[][] = [];
+  for (const [index, segment] of segments.entries()) {
+    const pair = index > 0 && rangesOf(layout, [segments[index - 1], segment]);
+    if (pair && compareValues(pair[0].last, pair[1].first) < 0) runs[runs.length - 1].push(segment);
+    else runs.push([segment]);
+  }
+  return runs;
+}
+
 /** For each segment, whether one before it may have a key that it has too. */
 export function overlapsEarlier(layout: TableLayout, segments: readonly Ranged[]): boolean[] {
   const ranges = rangesOf(layout, segments);

@@ -156,9 +156,8 @@ function describe(contents: SegmentContents): Omit<SegmentDraft, keyof StoredByt
   return {
     partition,
     keyRange: isSorted ? keyRangeOf(layout, batches) : undefined,
-    rows: sumOf(batches, (batch) => batch.length),
+    ...sizeOf(batches),
     weight: sumOf(batches, totalWeight),
-    rowBytes: sumOf(batches, byteSize),
     hasWeights: hasWeights(batches),
     hasDeletes: batches.some((batch) => batch.weights?.some((weight) => weight < 0)),
     hasRowtimes: fieldsOf(contents).includes(ROWTIME_FIELD),
@@ -191,17 +190,20 @@ function fileContents(contents: SegmentContents): FileContents {
     })),
     // The columns of a partition have one value each here, so they do not order its rows.
     sortBy: isSorted ? [] : layout.key.map((column) => kept.indexOf(column)).filter((column) => column >= 0),
-    rowGroupRows: rowGroupRowsOf(contents),
+    rowGroupRows: rowGroupRowsOf(layout, sizeOf(batches)),
     usesDeltas: !layout.plainFiles,
     isHandedOver: contents.isHandedOver,
   };
 }
 
-function rowGroupRowsOf({ layout, batches }: SegmentContents): number {
-  const rowBytes = sumOf(batches, byteSize) / sumOf(batches, (batch) => batch.length);
-  const rowsIn = (bytes: number): number => Math.floor(bytes / rowBytes) || 1;
+export function rowGroupRowsOf(layout: TableLayout, { rows, rowBytes }: Pick<Segment, "rows" | "rowBytes">): number {
+  const rowsIn = (bytes: number): number => Math.floor(bytes / (rowBytes / rows)) || 1;
   const sortedRows = Math.min(SORTED_GROUP.mostRows, Math.max(SORTED_GROUP.leastRows, rowsIn(LIMITS.sortedGroupBytes)));
   return Math.min(rowsIn(ROW_GROUP.mostBytes), layout.key.length > 0 ? sortedRows : ROW_GROUP.mostRows);
+}
+
+function sizeOf(batches: readonly Batch[]): Pick<Segment, "rows" | "rowBytes"> {
+  return { rows: sumOf(batches, (batch) => batch.length), rowBytes: sumOf(batches, byteSize) };
 }
 
 function sumOf(batches: readonly Batch[], measure: (batch: Batch) => number): number {
@@ -254,4 +256,14 @@ export async function* readSegment(
     const weighted = { ...batch, weights: weights && new Int32Array(weights.buffer, weights.byteOffset, batch.length) };
     if (batch.length > 0) yield complete(weighted, names);
   }
+}
+
+/** As `readSegment`, for one after another. */
+export async function* readAll(
+  context: SegmentContext,
+  segments: readonly Segment[],
+  fields: readonly Field[],
+  hints: readonly Expr[] = [],
+): AsyncGenerator<Batch> {
+  for (const segment of segments) yield* readSegment(context, segment, fields, hints);
 }

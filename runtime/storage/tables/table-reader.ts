@@ -1,7 +1,7 @@
 /** Reading a stored table: as it stands at one commit, or as the changes between two. */
 
 import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
-import { cancelDeletes, consolidate, matchedDeletes, plainRows } from "../../../core/consolidate/consolidate.ts";
+import { consolidate, plainRows } from "../../../core/consolidate/consolidate.ts";
 import { mergeRuns } from "../../../core/consolidate/sorted-runs.ts";
 import { KERNEL_BYTES } from "../../../core/kernel/kernel.ts";
 import { poolBytes } from "../../../core/memory.ts";
@@ -12,10 +12,11 @@ import type { Semantics } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";
 import { LIMITS } from "../../system/limits.ts";
+import { cancelInSegments, mergeSegments } from "./folding.ts";
 import type { FoundRows, KeyIndexes } from "./key-index.ts";
 import { disjointGroups, overlapsEarlier } from "./key-ranges.ts";
 import { keepsHistory, type TableLayout } from "./layout.ts";
-import { ROWTIME_FIELD, readSegment, type Segment, type SegmentContext } from "./segment.ts";
+import { ROWTIME_FIELD, readAll, readSegment, type Segment, type SegmentContext } from "./segment.ts";
 import { wantedKeys } from "./wanted-keys.ts";
 
 /** The old and the new rows of a replacement are compared only if they take no more than this share of the memory. */
@@ -122,10 +123,7 @@ async function* replacement(
   const side = (segments: readonly Segment[], others: readonly Segment[]): AsyncIterable<Batch> => {
     const shared = new Set(mustConsolidate ? [] : others.map(({ id }) => id));
     const own = segments.filter(({ id }) => !shared.has(id));
-    const all = readAll(context, own, fields);
-    return mustConsolidate
-      ? cancelDeletes(context.kernel, identity, { deletes: readAll(context, own, fields), all })
-      : all;
+    return mustConsolidate ? cancelInSegments(context, own, fields, identity, false) : readAll(context, own, fields);
   };
   if (!fits) {
     for await (const batch of side(removed, added)) yield negate(batch);
@@ -158,29 +156,15 @@ export async function* consolidatePartition(
     hints.filter((hint) => columnsRead(hint).every((column) => columns.includes(column)));
   const [keyHints, rowHints] = [onlyOn(order.key), onlyOn(identity)];
   const replaces = layout.changes === "upsert" ? overlapsEarlier(layout, segments) : [];
+  const replacing = new Set(segments.filter((_, index) => replaces[index]));
+  const read = (segment: Segment): AsyncIterable<Batch> =>
+    readSegment(context, segment, loaded, replacing.has(segment) ? keyHints : rowHints);
 
   const hasOrphans = segments.some((segment) => segment.mayHaveOrphans);
-  const passes = (): Record<"deletes" | "all", AsyncIterable<Batch>> => ({
-    deletes: readAll(
-      context,
-      segments.filter((segment) => segment.hasDeletes),
-      loaded,
-    ),
-    all: readAll(context, segments, loaded),
-  });
   const consolidated =
     order.key.length > 0
-      ? mergeRuns(
-          context.kernel,
-          segments.map((segment, index) =>
-            readSegment(context, segment, loaded, replaces[index] ? keyHints : rowHints),
-          ),
-          order,
-        )
-      : cancelDeletes(context.kernel, identity, {
-          deletes: hasOrphans ? matchedDeletes(context.kernel, identity, passes()) : passes().deletes,
-          all: passes().all,
-        });
+      ? mergeSegments(context, layout, segments, order, read)
+      : cancelInSegments(context, segments, loaded, identity, hasOrphans);
   for await (const batch of consolidated) yield pickColumns(batch, [...fields.keys()]);
 }
 
@@ -212,15 +196,6 @@ function foldingOf(layout: TableLayout, fields: readonly Field[]) {
 
 function needsConsolidating(layout: TableLayout, segments: readonly Segment[]): boolean {
   return (layout.changes === "upsert" && segments.length > 1) || segments.some((segment) => segment.hasDeletes);
-}
-
-async function* readAll(
-  context: SegmentContext,
-  segments: readonly Segment[],
-  fields: readonly Field[],
-  hints: readonly Expr[] = [],
-): AsyncGenerator<Batch> {
-  for (const segment of segments) yield* readSegment(context, segment, fields, hints);
 }
 
 /** A stored table's only metadata is its row time. */

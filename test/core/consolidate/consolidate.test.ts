@@ -2,12 +2,13 @@ import { expect, test } from "bun:test";
 import { weightAt } from "../../../core/batch/batch.ts";
 import { batchOf, rowsOf } from "../../../core/batch/values.ts";
 import { splitByBucket } from "../../../core/consolidate/buckets.ts";
-import { consolidate, plainRows } from "../../../core/consolidate/consolidate.ts";
+import { cancelDeletes, consolidate, matchedDeletes, plainRows } from "../../../core/consolidate/consolidate.ts";
 import { addToDigest } from "../../../core/consolidate/digest.ts";
 import { mergeRuns, sortRun } from "../../../core/consolidate/sorted-runs.ts";
 import { DOUBLE, INT, STRING } from "../../../core/types/sql-type.ts";
 import { compareValues } from "../../../core/types/value.ts";
 import { newKernel } from "../../../runtime/system/wasm-modules.ts";
+import { MemoryStorage } from "../../support/memory-storage.ts";
 import { seeded } from "../../support/random.ts";
 
 const kernel = newKernel();
@@ -69,6 +70,22 @@ test("a delete takes the oldest equal row, and a weight repeats a row", () => {
     ]),
   ]);
   expect(net.flatMap((batch) => [...plainRows(kernel, batch)]).flatMap(rowsOf)).toEqual([b, b, a]);
+});
+
+test("deletes that are evicted cancel the same rows", async () => {
+  for (const random of SEEDS.map(seeded)) {
+    const batches = Array.from({ length: 4 }, () => toBatch(randomChanges(random)));
+    const passes = { deletes: batches, all: batches };
+    const dropsOrphans = random.chance(0.5);
+    const left = async (storage) => {
+      const deletes = dropsOrphans ? matchedDeletes(kernel, [0, 1, 2], passes, storage) : batches;
+      const changes = changesOf(
+        await Array.fromAsync(cancelDeletes(kernel, [0, 1, 2], { ...passes, deletes }, storage)),
+      );
+      return [changes.filter(([, weight]) => weight > 0), sumOf(changes)];
+    };
+    expect(await left(new MemoryStorage(0, 1000))).toEqual(await left());
+  }
 });
 
 test("merged runs are in key order and have the same sum", async () => {

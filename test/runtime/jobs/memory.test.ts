@@ -184,3 +184,38 @@ test("a large commit of upserts waits on disk", async () => {
   expect(appended.some((path) => path.includes("/tmp/spill-"))).toBe(true);
   expect(readdirSync(t.path("data/tmp"))).toEqual([]);
 });
+
+test.each([
+  ["has no key", "", "/state/"],
+  ["has a key", ", PRIMARY KEY (k) NOT ENFORCED", "/tmp/spill-"],
+])("a table that %s is read through the disk, when memory is short", async (_, key, folder) => {
+  useLimits({ heldChangesBytes: 0, leastMergingBytes: 0, inlineBytes: 0 });
+  const { disk, appended } = watchedDisk();
+  const t = await TestEngine.open({ memory: "1 KB", disk });
+  await t.sql(`CREATE TABLE t (k INT, part INT${key})`);
+  let expected = [];
+  for (let part = 0; part < 3; part++) {
+    const added = Array.from({ length: 100 }, (_, at) => [3 * at + part, part]);
+    await t.sql(`INSERT INTO t VALUES (${added.join("), (")}); DELETE FROM t WHERE MOD(k, 7) = ${part}`);
+    expected = [...expected, ...added].filter(([k]) => k % 7 !== part);
+    expect(await t.sql("TABLE t")).toEqual(key ? expected.toSorted(([a], [b]) => a - b) : expected);
+  }
+  expect(appended.some((path) => path.includes(folder))).toBe(true);
+  await t.engine.close();
+  expect(appended.filter((path) => path.includes(folder) && existsSync(path))).toEqual([]);
+});
+
+test("segments whose keys follow each other are merged as one run, with no temporary file", async () => {
+  useLimits({ leastMergingBytes: 0 });
+  const { disk, appended } = watchedDisk();
+  const t = await TestEngine.open({ memory: "1 KB", disk });
+  await t.sql("CREATE TABLE t (k INT PRIMARY KEY NOT ENFORCED, v STRING)");
+  for (const k of [1, 2, 3, 4]) await t.sql(`INSERT INTO t VALUES (${k}, REPEAT('x', 500))`);
+  await t.sql("INSERT INTO t VALUES (1, 'a'), (4, 'b')");
+  expect((await t.sql("SELECT CHAR_LENGTH(v) FROM t")).flat()).toEqual([1, 500, 500, 1]);
+  expect(appended.filter((path) => path.includes("/tmp/spill-"))).toEqual([]);
+});
+
+test.each(["512", "1.5gb", "0mb"])("a memory of %s is refused", async (memory) => {
+  await expect(TestEngine.open({ memory })).rejects.toThrow("The memory takes a size such as '4gb'");
+});

@@ -1,0 +1,91 @@
+/** Adding up a partition's segments within the memory budget, however many they are and however much they delete. */
+import { type Batch, byteSize } from "../../../core/batch/batch.ts";
+import { splitBatch } from "../../../core/batch/reshape.ts";
+import { cancelDeletes, matchedDeletes } from "../../../core/consolidate/consolidate.ts";
+import { mergeRuns, type RunOrder, STRIDE_BYTES } from "../../../core/consolidate/sorted-runs.ts";
+import type { Stashed } from "../../../core/kernel/stored-state.ts";
+import { bufferBytes, poolBytes } from "../../../core/memory.ts";
+import type { Field } from "../../../core/types/sql-type.ts";
+import { LIMITS } from "../../system/limits.ts";
+import { politely } from "../../system/turns.ts";
+import { JobState } from "../state/job-state.ts";
+import { Stash } from "../state/stash.ts";
+import { ascendingRuns } from "./key-ranges.ts";
+import type { TableLayout } from "./layout.ts";
+import { readAll, rowGroupRowsOf, type Segment, type SegmentContext } from "./segment.ts";
+
+/** The row groups that a merge has in hand take no more than this share of the memory. */
+const MERGING_SHARE = 1 / 8;
+/** A row group is held as it was decoded, and once more as the merge has joined it. */
+const HELD_COPIES = 2;
+
+/**
+ * Merges the segments of a table with a key. If a row group of each run would be too much to hold, the older ones are
+ * first merged a few at a time into temporary files, which are read back in smaller pieces.
+ */
+export async function* mergeSegments(
+  context: SegmentContext,
+  layout: TableLayout,
+  segments: readonly Segment[],
+  order: RunOrder,
+  read: (segment: Segment) => AsyncIterable<Batch>,
+): AsyncGenerator<Batch> {
+  const mostBytes = Math.max(LIMITS.leastMergingBytes, poolBytes() * MERGING_SHARE);
+  using stash = new Stash(context);
+  const merged: AsyncIterable<Batch>[] = [];
+  const waiting: AsyncIterable<Batch>[] = [];
+  const readRun = async function* (run: readonly Segment[]): AsyncGenerator<Batch> {
+    for (const segment of run) yield* read(segment);
+  };
+  const groupBytesOf = (segment: Segment): number =>
+    segment.rowBytes * Math.min(1, rowGroupRowsOf(layout, segment) / segment.rows);
+  let heldBytes = 0;
+  for (const run of ascendingRuns(layout, segments)) {
+    const bytes = HELD_COPIES * Math.max(...run.map(groupBytesOf));
+    if (heldBytes + bytes > mostBytes && waiting.length > 1) {
+      merged.push(await putAside(stash, mergeRuns(context.kernel, waiting.splice(0), order)));
+      heldBytes = 0;
+    }
+    waiting.push(readRun(run));
+    heldBytes += bytes;
+  }
+  yield* mergeRuns(context.kernel, [...merged, ...waiting], order);
+}
+
+async function putAside(stash: Stash, batches: AsyncIterable<Batch>): Promise<AsyncIterable<Batch>> {
+  const pieces: Stashed[] = [];
+  for await (const batch of politely(batches)) {
+    const rows = Math.ceil((batch.length * STRIDE_BYTES) / byteSize(batch));
+    for (const piece of splitBatch(batch, rows)) pieces.push(stash.add(piece));
+  }
+  return (async function* () {
+    for (const piece of pieces) {
+      yield piece.read();
+      piece.drop();
+    }
+  })();
+}
+
+/**
+ * Cancels each delete against the oldest row with the same `identity`. Deletes that may be many get a kernel of their own,
+ * and are evicted as a job's state is. With `dropsOrphans`, a delete that meets no earlier insert is left out.
+ */
+export async function* cancelInSegments(
+  context: SegmentContext,
+  segments: readonly Segment[],
+  fields: readonly Field[],
+  identity: readonly number[],
+  dropsOrphans: boolean,
+): AsyncGenerator<Batch> {
+  const deleting = segments.filter((segment) => segment.hasDeletes);
+  const mayBeMany = deleting.reduce((sum, { rowBytes }) => sum + rowBytes, 0) > bufferBytes(LIMITS.heldChangesBytes);
+  const kernel = mayBeMany ? context.kernel.another().withoutStateLimit() : context.kernel;
+  await using states = new AsyncDisposableStack();
+  const storage = mayBeMany
+    ? states.adopt(JobState.temporary({ ...context, kernel, sideWorkers: [] }), (state) => state.close())
+    : undefined;
+  const passes = () => ({ deletes: readAll(context, deleting, fields), all: readAll(context, segments, fields) });
+  const { deletes, all } = passes();
+  const matched = dropsOrphans ? matchedDeletes(kernel, identity, passes(), storage) : deletes;
+  yield* cancelDeletes(kernel, identity, { deletes: matched, all }, storage);
+}
