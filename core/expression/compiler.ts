@@ -11,6 +11,7 @@ import { typeName } from "../types/sql-type.ts";
 import type { Value } from "../types/value.ts";
 import { branchingOf } from "./branches.ts";
 import { expand } from "./expansions.ts";
+import { partwise } from "./partwise.ts";
 import { kernelCallFor } from "./primitives/index.ts";
 import { constantVector, vectorTypeOf } from "./primitives/vector-type.ts";
 import { compileExpr } from "./row-function.ts";
@@ -107,7 +108,8 @@ export class Compiler {
     const expansion = inKernel ? undefined : expand(call);
     if (expansion) return this.compile(expansion);
     const byRows = rowPath(call, operands, this.context);
-    if (!inKernel) return byRows;
+    if (!inKernel)
+      return partwise(call, operands[0], (part) => new Compiler(this.context).compile(part), byRows) ?? byRows;
 
     // The items of an IN are part of its primitive.
     const used = name === "IN" ? operands.slice(0, 1) : operands;

@@ -15,7 +15,7 @@ import {
   type TypeOf,
 } from "../../types/sql-type.ts";
 import { INTEGER_BITS } from "../../types/text.ts";
-import { Outcome } from "./comparisons.ts";
+import { Outcome, rowsWhere } from "./comparisons.ts";
 import { asUtf8 } from "./encodings.ts";
 import { MAX_EXACT_POWER } from "./numbers.ts";
 import { chain, type Primitive, type PrimitiveRules } from "./primitive.ts";
@@ -136,10 +136,24 @@ function fit(call: Call, semantics: Semantics): Primitive | undefined {
   };
 }
 
+/** Bad text is common here. No number or time is empty or starts with a letter, apart from Infinity and NaN. */
+function tryCast(call: Call, semantics: Semantics): Primitive | undefined {
+  const { args, type } = call;
+  if (!isString(args[0].type) || "length" in type || type.kind === "BOOLEAN") return cast(call, semantics);
+  const firstLetter = BigInt((isFloating(type) ? "O" : "A").charCodeAt(0));
+  const plausible: Primitive = (kernel, live, text) => {
+    const first = kernel.wasm.firstBytes(live, text);
+    const rows = rowsWhere(kernel, live, first, Outcome.Less, firstLetter);
+    kernel.wasm.keepRows(live, rowsWhere(kernel, rows, first, Outcome.Less | Outcome.Greater, 0n));
+    return text;
+  };
+  return chain(plausible, cast(call, semantics));
+}
+
 /** A primitive declines wherever a CAST would fail, so TRY_CAST has the same ones. */
 export const CAST_RULES: PrimitiveRules = {
   CAST: cast,
-  TRY_CAST: cast,
+  TRY_CAST: tryCast,
   $FIT: fit,
   TO_DATE: fromStandardText,
   TO_TIMESTAMP: fromStandardText,

@@ -19,7 +19,7 @@ import { TIME_TEXT_RULES } from "./time-text.ts";
 import { TIME_UNIT_RULES } from "./time-units.ts";
 import { vectorTypeOf } from "./vector-type.ts";
 
-const RULES: readonly PrimitiveRules[] = [
+export const RULES: readonly PrimitiveRules[] = [
   NUMBER_RULES,
   COMPARISON_RULES,
   CAST_RULES,

@@ -12,6 +12,7 @@ import {
   low,
   multiply,
   negate,
+  productHigh,
   restHigh,
   restLow,
   setAccumulator,
@@ -26,6 +27,8 @@ const MAX_DIGITS = 38;
 const MAX_LONG_DIGITS = 18;
 /** Flink rounds a quotient to 38 digits before it rounds it to its scale. Below 10^37 that changes nothing. */
 const MAX_DIVIDEND_DIGITS = 37;
+/** With a divisor below this, the error of a guess at the quotient is exact as a double. */
+const SHORT_DIVISOR: f64 = 1e12;
 /** 10^0 to 10^38, each `low:u64 | high:u64`. */
 const POWERS_OF_TEN = memory.data((MAX_DIGITS + 1) * 16, 16);
 
@@ -144,12 +147,44 @@ export function combineDecimals(
       return resultDigits === 0 ? exact : shiftDecimals(live, exact, resultDigits, precision);
     }
   }
+  const isShort = hasPowers && aDigits <= MAX_LONG_DIGITS && (bDigits | resultDigits) === 0;
+  if (
+    operator === Operator.Divide &&
+    isShort &&
+    sizeBound(live, a, 0) < Infinity &&
+    sizeBound(live, b, 0) < SHORT_DIVISOR
+  ) {
+    return divideShort(live, a, powerLow(aDigits), b, precision);
+  }
   const result = newDecimals(live, precision);
   for (let row = 0; row < rowCount; row++) {
     if (!has(live, row)) continue;
     const isComputed = hasPowers && combineRow(row, operator, a, aDigits, b, bDigits) && shift(resultDigits);
     if (isComputed) storeOrNull(result, live, row, isResultNegative, precision);
     else decline(live, row);
+  }
+  return result;
+}
+
+/** Doubles give a first guess at the quotient's fraction, and then exactly what that is off by. */
+function divideShort(live: usize, a: usize, unit: u64, b: usize, precision: i32): usize {
+  const result = newDecimals(live, precision);
+  for (let row = 0; row < rowCount; row++) {
+    if (!has(live, row)) continue;
+    const dividend = <u64>abs(longAt(a, row));
+    const divisor = abs(longAt(b, row));
+    if (divisor === 0) {
+      decline(live, row);
+      continue;
+    }
+    const whole = dividend / <u64>divisor;
+    const rest = <i64>dividend - <i64>whole * divisor;
+    const guess = <i64>((<f64>rest * <f64>(<i64>unit)) / <f64>divisor);
+    const error = rest * <i64>unit - guess * divisor;
+    setAccumulator(whole * unit, productHigh(whole, unit));
+    const correction = floor((2 * <f64>error + <f64>divisor) / (2 * <f64>divisor));
+    add(guess + <i64>correction, 0);
+    storeOrNull(result, live, row, (longAt(a, row) ^ longAt(b, row)) < 0, precision);
   }
   return result;
 }

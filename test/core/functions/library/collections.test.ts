@@ -46,6 +46,19 @@ answers("maps", [
   ["STR_TO_MAP('')", "{}"],
 ]);
 
+const TWENTY = "SPLIT('t,s,r,q,p,a,o,n,m,l,t,k,j,i,h,g,a,f,e,s', ',')";
+
+answers("long lists, and elements that are not equal byte for byte", [
+  [`ARRAY_JOIN(ARRAY_SORT(${TWENTY}, FALSE), '')`, "ttssrqponmlkjihgfeaa"],
+  [`ARRAY_JOIN(ARRAY_DISTINCT(${TWENTY}), '')`, "tsrqpaonmlkjihgfe"],
+  [`ARRAY_JOIN(ARRAY_EXCEPT(${TWENTY}, SPLIT('asrqponmlk', '')), '')`, "tjihgfe"],
+  ["ARRAY_SORT(ARRAY[SQRT(-1), 2E0, NULL, -1E0], TRUE, FALSE)", "[-1.0, 2.0, NaN, NULL]"],
+  ["ARRAY_POSITION(ARRAY[1E0, -(0E0)], 0E0)", "2"],
+  ["ARRAY_MAX(ARRAY['ｚ', '😀'])", "😀"],
+  ["ARRAY_SORT(ARRAY[ARRAY[2], ARRAY[1, 5], ARRAY[-1], ARRAY[1]])", "[[-1], [1], [1, 5], [2]]"],
+  ["ARRAY_MIN(ARRAY[CAST(18446744073709551616 AS DECIMAL(30, 0)), -1, 5])", "-1"],
+]);
+
 refusals([
   ["ARRAY[1, 'a']", "Cannot apply 'ARRAY'"],
   ["ARRAY[1][0]", "numbered from 1"],

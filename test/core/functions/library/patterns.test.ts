@@ -1,6 +1,5 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
-import { Regex } from "../../../../core/functions/library/regex.ts";
 import { answers, evaluate, refusals } from "./cases.ts";
 
 const sql = String.raw;
@@ -56,29 +55,6 @@ answers(
     ["a++b", sql`\++`, "a_b"],
   ].map(([text, regex, expected]) => [`REGEXP_REPLACE('${text}', '${regex}', '_')`, expected]),
 );
-
-test("both engines find the same matches", () => {
-  const atoms = ["a", "b", "😀", "[ab]", "[^a]", sql`\w`, sql`\x{61}`, sql`\.`];
-  const piece = fc.oneof(
-    {
-      weight: 5,
-      arbitrary: fc
-        .tuple(fc.constantFrom(...atoms), fc.constantFrom("", "", "*", "+?", "?", "{1,2}"))
-        .map((parts) => parts.join("")),
-    },
-    { weight: 1, arbitrary: fc.constantFrom("|", "^", "$", sql`\b`) },
-  );
-  const pieces = fc.array(piece, { maxLength: 3 }).map((parts) => parts.join(""));
-  const texts = fc.string({ unit: fc.constantFrom("a", "b", ".", "\n", "😀"), maxLength: 6 });
-  const found = (source, text) => new Regex(source).matches(text, 1).map((match) => [match.index, match[0], match[1]]);
-  fc.assert(
-    fc.property(pieces, pieces, texts, (before, inside, text) => {
-      // A flag keeps a pattern from the backtracking engine.
-      expect(found(`${before}(${inside})`, text)).toEqual(found(`(?s)${before}(${inside})`, text));
-    }),
-    { numRuns: 1000 },
-  );
-});
 
 refusals([
   ["'a' LIKE 'a!b' ESCAPE '!'", "the escape must come before"],

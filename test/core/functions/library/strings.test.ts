@@ -89,6 +89,32 @@ answers("encodings, URLs and hashes", [
   ],
 ]);
 
+answers("characters of several bytes, and texts longer than a SIMD register", [
+  ["REVERSE('abcdefghijklmnopqrstuvwxyz')", "zyxwvutsrqponmlkjihgfedcba"],
+  ["REVERSE('a😀é日')", "日é😀a"],
+  ["INITCAP('aBC dEF9gH éIJ_kL abcdefghijklmnopQRS')", "Abc Def9gh éIj_Kl Abcdefghijklmnopqrs"],
+  ["LPAD('é', 6, '😀b')", "😀b😀b😀é"],
+  ["RPAD('日本語', 2, '*')", "日本"],
+  ["RIGHT('a😀é', 2)", "😀é"],
+  ["OVERLAY('a😀éz' PLACING '日' FROM 2 FOR 2)", "a日z"],
+  ["BTRIM('é😀aé😀', '😀é')", "a"],
+  ["TRANSLATE('aéb😀a', 'aé😀a', '日x')", "日xb日"],
+  ["REPLACE('é😀', '', '-')", "-é-😀-"],
+  ["INSTR('éaéaéa', 'éa', -3, 2)", "1"],
+  ["INSTR('aaaa', 'aa', 1, 3)", "3"],
+  ["SPLIT_INDEX('aébéc', 233, 2)", "c"],
+  ["SPLIT_INDEX('a\u00a0b\u3000c', '', 1)", "c"],
+  ["DECODE(x'41E282F09F41EDA080C0', 'UTF-8')", "A\ufffd\ufffdA\ufffd\ufffd\ufffd\ufffd"],
+  ["URL_DECODE('%C3%A9+%e2%82')", "é \ufffd"],
+  ["URL_DECODE('a%2')", null],
+  ["URL_ENCODE('é ~*/')", "%C3%A9+%7E*%2F"],
+  ["FROM_BASE64('w6k')", "é"],
+  ["HEX(CAST(-1 AS BIGINT))", "FFFFFFFFFFFFFFFF"],
+  ["PARSE_URL(' HTTP://u:p@[::1]:80/a?kk=1&k=2#k=3', 'QUERY', 'k')", "2"],
+  ["PARSE_URL('http://u:p@[::1]:80/a', 'HOST')", "[::1]"],
+  ["PARSE_URL('http://a:b/c', 'PATH')", null],
+]);
+
 refusals([
   ["'a' || 1", "Cannot apply '||'"],
   ["REPEAT('ab', 2000000000)", "the limit value-size is"],
