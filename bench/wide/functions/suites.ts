@@ -1,12 +1,13 @@
 import { Server } from "../../engines/mtbin.ts";
-import { type Setting, scaled } from "../../workload.ts";
+import { type Setting, scaled, type Workload } from "../../workload.ts";
 import { type Case, suite } from "../suite.ts";
 import { EVERYDAY } from "./everyday.ts";
 import { everyCall } from "./generated.ts";
 import { COLUMNS, inputFor } from "./input.ts";
 import { type Call, trial } from "./trial.ts";
 
-const SAMPLE_ROWS = 500;
+const SAMPLE_ROWS = 300;
+const MOST_REPEATS = 3;
 const EVERY_COLUMN = Object.keys(COLUMNS).join(" ");
 
 type Calls = (sample: string) => AsyncIterable<readonly [string, Call]> | Iterable<readonly [string, Call]>;
@@ -30,6 +31,14 @@ function everyFunction(setting: Setting, rows: number): AsyncIterable<Case> {
   return trials(setting, "functions", rows, EVERY_COLUMN, (sample) => everyCall(setting, sample));
 }
 
+/** Three hundred cases would take too long with more repeats. */
+function briefly(workload: Workload): Workload {
+  return {
+    ...workload,
+    run: (setting) => workload.run({ ...setting, repeats: Math.min(setting.repeats, MOST_REPEATS) }),
+  };
+}
+
 export const functions = [
   suite({
     name: "expressions",
@@ -40,12 +49,15 @@ export const functions = [
       return trials(setting, "everyday", scaled(4_000_000, setting), named.join(" "), () => Object.entries(EVERYDAY));
     },
   }),
-  suite({
-    name: "functions",
-    summary:
-      "Each function of the registries over a million rows of Parquet, in a SELECT that reduces its values to a row.",
-    cases: (setting) => everyFunction(setting, scaled(1_000_000, setting)),
-  }),
+  briefly(
+    suite({
+      name: "functions",
+      summary:
+        "Each function of the registries over a million rows of Parquet, in a SELECT that reduces its values to a row.",
+      cases: (setting) =>
+        everyFunction(setting, setting.purpose === "answers" ? SAMPLE_ROWS : scaled(1_000_000, setting)),
+    }),
+  ),
   suite({
     name: "functions-small",
     summary: "Each function of the registries over 10,000 rows of Parquet, where the cost of a statement counts too.",

@@ -6,7 +6,7 @@ import type { Rows, Server } from "../../engines/mtbin.ts";
 import type { Setting } from "../../workload.ts";
 import type { Case } from "../suite.ts";
 
-/** An expression, perhaps with the clauses that follow FROM. Text after ` GROUP BY ` is taken for those. */
+/** An expression, perhaps with the clauses that follow FROM. They start at ` WHERE ` or ` GROUP BY `. */
 type Sql = string;
 
 export interface Call {
@@ -31,14 +31,14 @@ export interface Bench {
 const TOLERANCE = 1e-7;
 
 export function query(sql: Sql, table: string): string {
-  const [, value, clauses] = /^(.*?)((?: GROUP BY .*)?)$/s.exec(sql) ?? [];
+  const [, value, clauses] = /^(.*?)((?: (?:WHERE|GROUP BY) .*)?)$/s.exec(sql) ?? [];
   return `SELECT ${value} AS v FROM ${table}${clauses}`;
 }
 
 /** By the name of the type, in mtbin and in DuckDB. */
 const REDUCTIONS: readonly (readonly [RegExp, string, string?])[] = [
   [/^BOOLEAN/, "COUNT(*) FILTER (WHERE v)"],
-  [/^(ARRAY)/, "SUM(CARDINALITY(v))", "SUM(len(v))"],
+  [/^ARRAY/, "SUM(CARDINALITY(v))", "SUM(len(v))"],
   [/^(MAP|MULTISET)/, "SUM(CARDINALITY(v))"],
   [/^(STRING|CHAR|VARCHAR)/, "SUM(CHAR_LENGTH(v))"],
   [/^(TIME|DATE|DECIMAL|FLOAT|DOUBLE)/, "MAX(v)"],

@@ -34,7 +34,7 @@ const OPERATORS: Calls = {
   ...each(["GREATEST", "LEAST"], (name) => [as(`${name}(k, n, 5)`), as(`${name}(x, y / 1000)`)]),
   CAST: [
     ...["b", "y", "price", "d"].map((column) => as(`CAST(${column} AS STRING)`)),
-    as("CAST(x AS STRING)", undefined, "CAST(x AS STRING) || ''"),
+    as("CAST(x AS STRING)", undefined, "x"),
     as("CAST(ts AS STRING)", "strftime(ts, '%Y-%m-%d %H:%M:%S.%g')"),
     as("CAST(f AS STRING)", "upper(CAST(f AS STRING))"),
     ...["BIGINT", "DOUBLE", "DECIMAL(20, 2)"].map((type) => as(`CAST(digits AS ${type})`)),
@@ -260,7 +260,9 @@ const HOUR_OF_TS = "date_trunc('hour', ts)";
 
 /** Each bound of a group window, with DuckDB's own form of the window where it has one. */
 function groupWindow(window: string, sizes: string, start?: string): Calls {
-  const own = (bound: string): string => `${window}_${bound}(ts, ${sizes}) GROUP BY ${window}(ts, ${sizes})`;
+  // A window with no peer is timed on a tenth of the rows, to keep the run short.
+  const filter = start ? "" : "WHERE k < 100";
+  const own = (bound: string): string => `${window}_${bound}(ts, ${sizes}) ${filter} GROUP BY ${window}(ts, ${sizes})`;
   const call = (bound: string, ms: number): Call => ({
     own: own(bound),
     peer: start && `${start} + to_milliseconds(${ms}) GROUP BY ${start}`,

@@ -1,5 +1,8 @@
 /** Searching runs of UTF-8 in the arena, 16 bytes at a time. These read past a run's end, into its slack. */
 
+const LONG_NEEDLE_BYTES: usize = 256;
+const HASH_BASE: u64 = 0x100000001b3;
+
 /** How many of the first `limit` bytes agree before the first difference. */
 // @inline
 export function commonPrefix(a: usize, b: usize, limit: usize): usize {
@@ -24,9 +27,28 @@ export function findByte(start: usize, end: usize, byte: u8): usize {
 /** The first place of a needle that is not empty, or `end`. */
 // @inline
 export function findBytes(start: usize, end: usize, needle: usize, length: usize): usize {
+  if (length > LONG_NEEDLE_BYTES) return findByHash(start, end, needle, length);
   const first = load<u8>(needle);
   for (let at = findByte(start, end, first); end - at >= length; at = findByte(at + 1, end, first)) {
     if (length === 1 || commonPrefix(at, needle, length) === length) return at;
+  }
+  return end;
+}
+
+/** A long needle could nearly match at every place, so a rolling hash picks the places to compare it at. */
+function findByHash(start: usize, end: usize, needle: usize, length: usize): usize {
+  if (start > end || end - start < length) return end;
+  let wanted: u64 = 0;
+  let hash: u64 = 0;
+  let leaving: u64 = 1;
+  for (let index: usize = 0; index < length; index++) {
+    wanted = wanted * HASH_BASE + load<u8>(needle + index);
+    hash = hash * HASH_BASE + load<u8>(start + index);
+    leaving *= HASH_BASE;
+  }
+  for (let at = start; at + length <= end; at++) {
+    if (hash === wanted && commonPrefix(at, needle, length) === length) return at;
+    hash = hash * HASH_BASE + load<u8>(at + length) - leaving * load<u8>(at);
   }
   return end;
 }

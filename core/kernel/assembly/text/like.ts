@@ -8,6 +8,8 @@ const ANY_RUN: u8 = 0xff;
 const PERCENT: u8 = 0x25;
 const BACKSLASH: u8 = 0x5c;
 const UNDERSCORE: u8 = 0x5f;
+/** A loop in the kernel cannot be stopped, so it declines a row that might take more. */
+const MOST_STEPS: u64 = 1 << 26;
 
 /** Patterns that are not encoded with the wildcards above are as SQL writes them. It declines one with a backslash. */
 export function matchLike(live: usize, text: usize, patterns: usize, areEncoded: bool): usize {
@@ -18,7 +20,8 @@ export function matchLike(live: usize, text: usize, patterns: usize, areEncoded:
     if (!has(live, row)) continue;
     const pattern = startAt(patterns, row);
     const end = endAt(patterns, row);
-    if (!areEncoded && findByte(pattern, end, BACKSLASH) < end) decline(live, row);
+    const steps = <u64>(end - pattern) * (endAt(text, row) - startAt(text, row));
+    if (steps > MOST_STEPS || (!areEncoded && findByte(pattern, end, BACKSLASH) < end)) decline(live, row);
     else addIf(trueRows, row, isLike(startAt(text, row), endAt(text, row), pattern, end, anyRun, anyCharacter));
   }
   return bitsVector(live, trueRows);

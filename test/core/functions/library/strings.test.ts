@@ -101,6 +101,8 @@ answers("characters of several bytes, and texts longer than a SIMD register", [
   ["TRANSLATE('aéb😀a', 'aé😀a', '日x')", "日xb日"],
   ["REPLACE('é😀', '', '-')", "-é-😀-"],
   ["INSTR('éaéaéa', 'éa', -3, 2)", "1"],
+  ["POSITION(REPEAT('a', 300) || 'b' IN 'é' || REPEAT('a', 400) || 'b')", "102"],
+  ["POSITION(REPEAT('a', 300) || 'b' IN REPEAT('a', 400))", "0"],
   ["INSTR('aaaa', 'aa', 1, 3)", "3"],
   ["SPLIT_INDEX('aébéc', 233, 2)", "c"],
   ["SPLIT_INDEX('a\u00a0b\u3000c', '', 1)", "c"],
