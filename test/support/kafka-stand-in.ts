@@ -6,6 +6,7 @@ import { messagesOf } from "../../core/formats/rows/messages.ts";
 import { BatchBuilder, NO_HEADERS } from "../../runtime/connectors/kafka/protocol/batch-builder.ts";
 import { crc32c } from "../../runtime/connectors/kafka/protocol/hashes.ts";
 import { Attribute, Field } from "../../runtime/connectors/kafka/protocol/record-batch.ts";
+import { kernel } from "./sources.ts";
 
 const Api = { Fetch: 1, ListOffsets: 2, Metadata: 3, ApiVersions: 18, OffsetForLeaderEpoch: 23 };
 const [OUT_OF_RANGE, UNKNOWN_TOPIC, EARLIEST, PRODUCER_ID] = [1, 3, -2, 7];
@@ -63,7 +64,11 @@ function bytesOf({ offset, end, epoch, values, kind }) {
     values.map((value) => (Buffer.isBuffer(value) ? value : Buffer.from(JSON.stringify(value)))),
   );
   for (const row of values.keys()) builder.add(keys, bodies, row, 0, NO_HEADERS);
-  const batch = builder.finish("none", kind !== "data" && { producerId: PRODUCER_ID, producerEpoch: 0, sequence: 0 });
+  const batch = builder.finish(
+    kernel,
+    "none",
+    kind !== "data" && { producerId: PRODUCER_ID, producerEpoch: 0, sequence: 0 },
+  );
   batch.writeBigInt64BE(BigInt(offset), Field.BaseOffset);
   batch.writeInt32BE(epoch, Field.LeaderEpoch);
   batch.writeInt32BE(end - offset - 1, Field.LastOffsetDelta);

@@ -3,6 +3,7 @@ import { BatchBuilder, encodeHeaders, NO_HEADERS } from "../../runtime/connector
 import { crc32c } from "../../runtime/connectors/kafka/protocol/hashes.ts";
 import { Attribute, Field } from "../../runtime/connectors/kafka/protocol/record-batch.ts";
 import { headersOf, scanRecords } from "../../runtime/connectors/kafka/protocol/record-scan.ts";
+import { kernel } from "./sources.ts";
 
 export const EVERYTHING = { fromOffset: 0, toOffset: Infinity, crc32c };
 
@@ -12,7 +13,7 @@ export function batchAt(offset, records, { codec = "none", producerId, isControl
   for (const [row, { timeMs = 0, headers }] of records.entries()) {
     builder.add(keys, values, row, timeMs, headers ? encodeHeaders(headers) : NO_HEADERS);
   }
-  const batch = builder.finish(codec, producerId && { producerId, producerEpoch: 0, sequence: 0 });
+  const batch = builder.finish(kernel, codec, producerId && { producerId, producerEpoch: 0, sequence: 0 });
   batch.writeBigInt64BE(BigInt(offset), Field.BaseOffset);
   if (isControl) batch[Field.Attributes + 1] |= Attribute.Control;
   return batch;

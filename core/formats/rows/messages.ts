@@ -87,9 +87,13 @@ export function messagesOf(bodies: readonly (Uint8Array | null)[]): Messages {
   return { bytes, starts, lengths: Int32Array.from(bodies, (body) => body?.length ?? -1) };
 }
 
-function mayNeedConversion({ bytes, starts }: Messages, charset: string | undefined): boolean {
+function mayNeedConversion({ bytes, starts, lengths }: Messages, charset: string | undefined): boolean {
   if (charset === BINARY) return false;
-  for (let message = 0; message < starts.length; message++) if (bytes[starts[message]] >= LEAST_MARK_BYTE) return true;
+  for (let message = 0; message < starts.length; message++) {
+    const start = starts[message];
+    if (bytes[start] < LEAST_MARK_BYTE) continue;
+    if (encodingOf(bytes.subarray(start, start + lengths[message]), charset).markBytes > 0) return true;
+  }
   return needsConversion(encodingOf(new Uint8Array(), charset));
 }
 

@@ -1,8 +1,9 @@
 /** Gathers the records for one partition into a record batch, whose layout is in `record-batch.ts`. */
 import { type Column, isValid } from "../../../../core/batch/batch.ts";
 import { ByteWriter } from "../../../../core/batch/value-codec.ts";
+import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import { CODECS, type Codec, compressRecords } from "./compression.ts";
-import { crc32c } from "./hashes.ts";
+import { foldedCrc32c } from "./hashes.ts";
 import { Attribute, BATCH_VERSION, Field, type Header } from "./record-batch.ts";
 import { headersOf, scanRecords } from "./record-scan.ts";
 
@@ -58,7 +59,7 @@ export class BatchBuilder {
     output.length = at;
   }
 
-  finish(codec: Codec, producer: Producer | undefined): Buffer {
+  finish(kernel: Kernel, codec: Codec, producer: Producer | undefined): Buffer {
     const batch = Buffer.concat([Buffer.alloc(Field.Records), compressRecords(codec, this.#output.finish())]);
     batch.writeInt32BE(batch.length - Field.LeaderEpoch, Field.Length);
     batch.writeInt32BE(-1, Field.LeaderEpoch);
@@ -71,7 +72,7 @@ export class BatchBuilder {
     batch.writeInt16BE(producer?.producerEpoch ?? -1, Field.ProducerEpoch);
     batch.writeInt32BE(producer?.sequence ?? -1, Field.BaseSequence);
     batch.writeInt32BE(this.count, Field.Count);
-    batch.writeUInt32BE(crc32c(batch.subarray(Field.Attributes)), Field.Crc);
+    batch.writeUInt32BE(foldedCrc32c(kernel, batch.subarray(Field.Attributes)), Field.Crc);
     return batch;
   }
 }

@@ -171,7 +171,7 @@ export class TopicWriter implements SinkWriter {
   }
 
   #outgoing({ topic, partition }: TopicPartition, builder: BatchBuilder, producer: Producer | undefined): Sent {
-    const batch = builder.finish(this.settings.write.codec, producer);
+    const batch = builder.finish(this.request.kernel, this.settings.write.codec, producer);
     return { topic, partition, batch, count: builder.count, producer, recordBytes: builder.bytes };
   }
 
