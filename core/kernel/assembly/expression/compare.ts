@@ -1,5 +1,7 @@
 /** Comparisons. An operator is the set of outcomes for which it is TRUE. */
+
 import { bytesBefore, commonPrefix } from "./bytes";
+import { narrowed } from "./ranges";
 import { addIf, has, noRows, rowCount, rowsExcept } from "./rows";
 import { bitsVector, dataOf, endAt, highAt, longAt, startAt, strideOf, VectorType, vectorTypeOf } from "./vector";
 
@@ -33,6 +35,8 @@ function compareCells(a: usize, aRow: i32, b: usize, bRow: i32): i32 {
 
 /** The operands have the same type, which is not Bits, or one is Long and the other Wide. */
 export function compareVectors(live: usize, outcomes: i32, a: usize, b: usize): usize {
+  a = narrowed(live, a);
+  b = narrowed(live, b);
   const vectorType = vectorTypeOf(a);
   if (vectorType === vectorTypeOf(b) && vectorType <= VectorType.Double)
     return bitsVector(live, comparePairs(vectorType, outcomes, a, b));

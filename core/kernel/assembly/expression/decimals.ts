@@ -18,7 +18,7 @@ import {
   setAccumulator,
 } from "./magnitude";
 import { combineNumbers, Operator } from "./numbers";
-import { sizeBits } from "./ranges";
+import { narrowed, sizeBits } from "./ranges";
 import { decline, has, rowCount } from "./rows";
 import { vectorOfLong } from "./transfer";
 import { cellAt, highAt, longAt, newVector, setLong, strideOf, VectorType, vectorTypeOf } from "./vector";
@@ -108,6 +108,7 @@ function shiftLongs(live: usize, longs: usize, digits: i32): usize {
 
 /** Each number times 10^digits, rounded, or NULL if that has more than `precision` digits. */
 export function shiftDecimals(live: usize, decimals: usize, digits: i32, precision: i32): usize {
+  decimals = narrowed(live, decimals);
   if (digits >= -MAX_LONG_DIGITS && fitsLong(sizeBound(live, decimals, max(digits, 0)), precision - min(digits, 0))) {
     return shiftLongs(live, decimals, digits);
   }
@@ -134,6 +135,8 @@ export function combineDecimals(
 ): usize {
   const hasPowers = max(max(aDigits, bDigits), abs(resultDigits)) <= MAX_DIGITS;
   if (hasPowers && operator <= Operator.Multiply) {
+    a = narrowed(live, a);
+    b = narrowed(live, b);
     const aBound = sizeBound(live, a, aDigits);
     const bBound = sizeBound(live, b, bDigits);
     if (fitsLong(operator === Operator.Multiply ? aBound * bBound : aBound + bBound, precision)) {

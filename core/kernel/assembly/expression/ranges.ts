@@ -1,10 +1,24 @@
 /** Tests that no live value has left its type. A row that fails one is declined, and the row function says why. */
 import { Operator } from "./numbers";
 import { decline, has, rowCount } from "./rows";
-import { cellAt, longAt, strideOf } from "./vector";
+import { cellAt, longAt, newVector, strideOf, VectorType, validRowsOf, vectorTypeOf } from "./vector";
 
 /** 2^62 */
 const QUARTER_TURN: f64 = 4611686018427387904.0;
+
+/** The same numbers as Longs, if all the live ones fit. A DECIMAL is often declared far wider than its values are. */
+export function narrowed(live: usize, numbers: usize): usize {
+  if (vectorTypeOf(numbers) !== VectorType.Wide || strideOf(numbers) === 0) return numbers;
+  const longs = newVector(VectorType.Long, validRowsOf(numbers));
+  const source = cellAt(numbers, 0);
+  const target = cellAt(longs, 0);
+  for (let row: usize = 0; row < <usize>rowCount; row++) {
+    const low = load<i64>(source + (row << 4));
+    if (load<i64>(source + (row << 4), 8) !== low >> 63 && has(live, <i32>row)) return numbers;
+    store<i64>(target + (row << 3), low);
+  }
+  return longs;
+}
 
 /** The bits in which any live Long differs from its sign. Each value lies from `-1 - result` to `result`. */
 export function sizeBits(live: usize, longs: usize): i64 {
