@@ -41,10 +41,11 @@ export interface ColumnarScan extends Semantics {
   readonly fromRowGroup?: number;
   /** This is the first row group that is not read. */
   readonly toRowGroup?: number;
+  /** The first row that is read of the first of those groups, and the first that is not of the last. */
+  readonly fromRow?: number;
+  readonly toRow?: number;
   /** Predicates over the fields. Any row that fails one may be left out. */
   readonly hints?: readonly Expr[];
-  /** Set if the hints may leave out only whole row groups. */
-  readonly keepsRows?: boolean;
 }
 
 export interface RowGroupBatch {

@@ -17,6 +17,8 @@ import { dueTests, type RowTest } from "./row-filter.ts";
 
 /** The kernel is dropped once it has grown past this, since its memory never shrinks. */
 const MOST_KEPT_BYTES = 64 << 20;
+/** The kernel finds what it knows of a row at four times its number. */
+const MOST_GROUP_ROWS = 2 ** 29;
 const LEAST_WINDOW_ROWS = 32 * DECODED_ROWS;
 /** A page at the edge of two windows is decoded for both. */
 const LEAST_WINDOW_PAGES = 4;
@@ -24,8 +26,14 @@ const LEAST_WINDOW_PAGES = 4;
 /** The thread's own, so that a large chunk does not swell the kernel of a job. */
 let kept: Kernel | undefined;
 
+/** Some rows of a row group. */
+export interface RowRange {
+  readonly start: number;
+  readonly end: number;
+}
+
 export interface FlatWindow {
-  /** A multiple of `DECODED_ROWS`, or the end of the group. */
+  /** Only the last window has other than a multiple of `DECODED_ROWS` rows. */
   readonly endRow: number;
   /** The rows that passed, by their numbers in the group. Undefined if no test ran. */
   readonly rows: Int32Array | undefined;
@@ -51,6 +59,7 @@ export function flatColumnOf(
 export async function* readFlatGroup(
   fetch: RangeFetcher,
   group: RowGroup,
+  { start, end }: RowRange,
   columns: ReadonlyMap<number, FlatColumn>,
   tests: readonly RowTest[],
   context: ImportContext,
@@ -80,11 +89,11 @@ export async function* readFlatGroup(
     LEAST_WINDOW_ROWS,
     DECODED_ROWS * Math.ceil((LEAST_WINDOW_PAGES * pageRows) / DECODED_ROWS),
   );
-  declineUnless(groupRows > 0 && Math.min(groupRows, windowRows + 2 * pageRows) <= MOST_CELLS);
-  for (let firstRow = 0; firstRow < groupRows; firstRow += windowRows) {
+  declineUnless(groupRows < MOST_GROUP_ROWS && Math.min(groupRows, windowRows + 2 * pageRows) <= MOST_CELLS);
+  for (let firstRow = start; firstRow < end; firstRow += windowRows) {
     // Each row also costs about as much as a byte does.
     const due = dueTests(tests, (field) => (chunks.get(field) as Source).stored.plainBytes + groupRows);
-    yield readWindow(kernel, chunks, due, firstRow, Math.min(groupRows, firstRow + windowRows));
+    yield readWindow(kernel, chunks, due, firstRow, Math.min(end, firstRow + windowRows));
   }
 }
 

@@ -93,12 +93,15 @@ async function* readRowGroups(
       mayChange(own[positions[index]], fields[index]) ? undefined : column,
     );
     const readGroup = rowGroupReader(footer, fields, columns, request);
-    const rowGroups = metadata.row_groups.length;
-    for (let rowGroup = request.fromRowGroup ?? 0; rowGroup < (request.toRowGroup ?? rowGroups); rowGroup++) {
+    const { fromRowGroup = 0, toRowGroup = metadata.row_groups.length, fromRow = 0, toRow = Infinity } = request;
+    for (let rowGroup = fromRowGroup; rowGroup < toRowGroup; rowGroup++) {
       const group = metadata.row_groups[rowGroup];
       const view = { group, columns: described, timeZone: request.timeZone };
-      if (group.num_rows === 0n || request.hints?.some((hint) => !couldHold(hint, view))) continue;
-      for await (const part of readGroup(group, firstRows[rowGroup])) yield { ...part, rowGroup };
+      const start = rowGroup === fromRowGroup ? fromRow : 0;
+      const end = Math.min(Number(group.num_rows), rowGroup === toRowGroup - 1 ? toRow : Infinity);
+      if (group.num_rows < 0n) throw new Error("it is damaged");
+      if (start >= end || request.hints?.some((hint) => !couldHold(hint, view))) continue;
+      for await (const part of readGroup(group, firstRows[rowGroup], { start, end })) yield { ...part, rowGroup };
     }
   } catch (error) {
     fail(error, request.name);

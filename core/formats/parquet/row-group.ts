@@ -1,6 +1,7 @@
 /** One row group as batches. The kernel decodes its usual columns, and parquet-wasm those that are nested or need a rare conversion. */
 import type { RowGroup } from "hyparquet";
 import type { Batch } from "../../batch/batch.ts";
+import { sliceBatch } from "../../batch/reshape.ts";
 import type { Field } from "../../types/sql-type.ts";
 import { importColumn } from "../arrow/import.ts";
 import type { ImportContext } from "../arrow/import-context.ts";
@@ -8,7 +9,7 @@ import type { RangeFetcher } from "../format/byte-source.ts";
 import type { ColumnarScan, RowGroupBatch } from "../format/columnar.ts";
 import { DECODED_ROWS, type DecodedFile, decodeFile } from "./decoder.ts";
 import { type FileColumn, type RangeReader, readExcerpt } from "./excerpt.ts";
-import { flatColumnOf, readFlatGroup } from "./flat-reader.ts";
+import { flatColumnOf, type RowRange, readFlatGroup } from "./flat-reader.ts";
 import { parquetLibrary } from "./library.ts";
 import { Declined, declineUnless } from "./pages.ts";
 import { rowTestsOf } from "./row-filter.ts";
@@ -28,7 +29,7 @@ export function rowGroupReader(
   fields: readonly Field[],
   columns: readonly (FileColumn | undefined)[],
   request: ColumnarScan & ImportContext,
-): (group: RowGroup, rowsBefore: number) => AsyncGenerator<GroupPart> {
+): (group: RowGroup, rowsBefore: number, range: RowRange) => AsyncGenerator<GroupPart> {
   const flat = new Map(
     columns.flatMap((column, field) => {
       const known = column && flatColumnOf(column, fields[field], request);
@@ -36,10 +37,8 @@ export function rowGroupReader(
     }),
   );
   const isAllFlat = columns.every((column, field) => !column || flat.has(field));
-  // The library gives every row, so the kernel must too.
-  const mayFilter = isAllFlat && !request.keepsRows;
-  const tests = mayFilter ? rowTestsOf(request).filter((test) => test.columns.every((field) => flat.has(field))) : [];
-
+  // The library gives every row, so beside it the kernel must too.
+  const tests = isAllFlat ? rowTestsOf(request).filter((test) => test.columns.every((field) => flat.has(field))) : [];
   const rest = [...fields.keys()].filter((field) => !flat.has(field));
   const fetch = checked(request.fetch ?? copying(file.read), file.size);
   const byLibrary = (
@@ -55,10 +54,10 @@ export function rowGroupReader(
       { ...request, rowsBefore },
     );
 
-  async function* withKernel(group: RowGroup, rowsBefore: number): AsyncGenerator<GroupPart> {
+  async function* withKernel(group: RowGroup, rowsBefore: number, range: RowRange): AsyncGenerator<GroupPart> {
     const others = isAllFlat ? undefined : await byLibrary(group, rest, rowsBefore);
-    let firstRow = 0;
-    for await (const { endRow: windowEnd, rows, parts } of readFlatGroup(fetch, group, flat, tests, request)) {
+    let firstRow = range.start;
+    for await (const { endRow: windowEnd, rows, parts } of readFlatGroup(fetch, group, range, flat, tests, request)) {
       const count = rows?.length ?? windowEnd - firstRow;
       for (let done = 0, part = 0; done < count || part === 0; part++) {
         const length = Math.min(DECODED_ROWS, count - done);
@@ -79,24 +78,31 @@ export function rowGroupReader(
     if (others?.next().value) throw miscounted();
   }
 
-  return async function* (group, rowsBefore) {
-    let doneRows = 0;
+  return async function* (group, rowsBefore, { start, end }) {
+    const whole = { start: 0, end: Number(group.num_rows) };
+    let next = start;
+    /** The rows of the part that are wanted and have yet to be given. A part that was filtered has no others. */
+    function* due(part: GroupPart): Generator<GroupPart> {
+      const firstRow = part.endRow - part.batch.length - part.filteredRows;
+      const [from, to] = [Math.max(next, firstRow), Math.min(end, part.endRow)];
+      if (from >= to) return;
+      next = to;
+      const isWhole = from === firstRow && to === part.endRow;
+      yield isWhole ? part : partOf(group, sliceBatch(part.batch, from - firstRow, to - firstRow), from, to);
+    }
     try {
       declineUnless(flat.size > 0);
-      for await (const part of withKernel(group, rowsBefore)) {
-        doneRows = part.endRow;
-        yield part;
-      }
+      for await (const part of withKernel(group, rowsBefore, isAllFlat ? { start, end } : whole)) yield* due(part);
       return;
     } catch (error) {
       if (!(error instanceof Declined)) throw error;
     }
     let firstRow = 0;
     for (const batch of await byLibrary(group, [...fields.keys()], rowsBefore)) {
-      if (firstRow >= doneRows) yield partOf(group, batch, firstRow, firstRow + batch.length);
+      yield* due(partOf(group, batch, firstRow, firstRow + batch.length));
       firstRow += batch.length;
     }
-    if (firstRow !== Number(group.num_rows)) throw miscounted();
+    if (firstRow !== whole.end) throw miscounted();
   };
 }
 

@@ -96,7 +96,7 @@ test.each(["gzip", "zstd", "brotli", "lz4_raw"])("the kernel reads pages under %
   expectAsLibrary(await byDuckDb(300, `COMPRESSION ${codec}`)),
 );
 
-test("flat columns line up with those that the library decodes", async () => {
+test("flat columns line up with those that the library decodes, from any row to any other", async () => {
   const path = join(directory, "mixed.parquet");
   await duckDb.run(`COPY (SELECT i AS id, [i] AS list FROM range(20000) AS numbers(i)) TO '${path}'`);
   const fields = [{ name: "list", type: t.arrayOf(t.BIGINT) }, FIELDS[0], { name: "absent", type: t.INT }];
@@ -105,6 +105,18 @@ test("flat columns line up with those that the library decodes", async () => {
   const found = await Array.fromAsync(file.read(fields, { kernel, timeZone: "UTC", hints }));
   const expected = Array.from({ length: 20_000 }, (_, id) => [[BigInt(id)], BigInt(id), null]);
   expect(found.flatMap(({ batch }) => rowsOf(batch))).toEqual(expected);
+  for (const chosen of [[0, 1], [0], [1]]) {
+    const scan = { kernel, timeZone: "UTC", fromRow: 8000, toRow: 16_500 };
+    const some = await Array.fromAsync(
+      file.read(
+        chosen.map((field) => fields[field]),
+        scan,
+      ),
+    );
+    const wanted = expected.slice(8000, 16_500).map((row) => chosen.map((field) => row[field]));
+    expect(some.flatMap(({ batch }) => rowsOf(batch))).toEqual(wanted);
+    expect(some.at(-1)).toMatchObject({ endRow: 16_500, lastOfGroup: false });
+  }
 });
 
 describe("a large row group", async () => {
@@ -158,7 +170,6 @@ describe("hints", () => {
         expect(found.filter(passes)).toEqual(all.filter(passes));
         expect(found.length).toBeLessThan(all.length / 3);
       }
-      expect(await read(bytes, FIELDS, { hints: HINTS[0], keepsRows: true })).toEqual(all);
     },
   );
 

@@ -1,4 +1,3 @@
-import { sliceBatch } from "../../../../core/batch/reshape.ts";
 import type { ColumnarFile, ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
 import { columnsRead, renumberColumns } from "../../../../core/types/expression.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
@@ -45,28 +44,17 @@ export function columnarRows(
     from: FilePosition,
     stop: Place | undefined,
   ): AsyncGenerator<FilePiece> {
-    const toRowGroup = stop && stop.rowGroup + Math.sign(stop.offset);
-    // A place inside a row group is found by counting its rows.
-    const keepsRows = from.offset > 0 || (stop?.offset ?? 0) > 0;
+    const until = stop?.offset ? { toRowGroup: stop.rowGroup + 1, toRow: stop.offset } : { toRowGroup: stop?.rowGroup };
+    const range = { fromRowGroup: from.rowGroup, fromRow: from.offset, ...until };
     const fetch: OpenObject["fetch"] = (start, end) => handle.fetch(start, end);
-    const scan = { kernel, fetch, timeZone, lossyValues, hints, keepsRows, fromRowGroup: from.rowGroup, toRowGroup };
     const opened = await open(file);
-    for await (const { batch, rowGroup, endRow, filteredRows, lastOfGroup } of opened.read(fields, scan)) {
+    for await (const part of opened.read(fields, { kernel, fetch, timeZone, lossyValues, hints, ...range })) {
       // The footer and some ranges are read by the path, which may have come to name another file.
       if (!isUnchanged(await store.stat(file.path), file)) throw new FileChangedError();
-      const rowsSeen = endRow - batch.length;
-      const start = rowGroup === from.rowGroup ? Math.max(0, from.offset - rowsSeen) : 0;
-      const end = rowGroup === stop?.rowGroup ? Math.min(batch.length, stop.offset - rowsSeen) : batch.length;
-      const isGroupDone = lastOfGroup && end === batch.length;
-      if (start < end || filteredRows > 0) {
-        const position = {
-          ...from,
-          rowGroup: rowGroup + Number(isGroupDone),
-          offset: isGroupDone ? 0 : rowsSeen + end,
-        };
-        const bytesDone = Math.floor((file.size * position.rowGroup) / opened.rowGroups);
-        yield { batch: sliceBatch(batch, start, end), position, skippedRows: 0, filteredRows, bytesDone };
-      }
+      const { batch, rowGroup, endRow, filteredRows, lastOfGroup } = part;
+      const position = { ...from, rowGroup: rowGroup + Number(lastOfGroup), offset: lastOfGroup ? 0 : endRow };
+      const bytesDone = Math.floor((file.size * position.rowGroup) / opened.rowGroups);
+      yield { batch, position, skippedRows: 0, filteredRows, bytesDone };
     }
   }
 
