@@ -31,6 +31,7 @@ export function cellOf(type: SqlType, timeZone: string): (value: Value) => Cell 
 export function cellJson(cell: Cell): string {
   if (typeof cell === "bigint") return String(cell);
   if (Object.is(cell, -0)) return "-0.0";
+  if (typeof cell === "number" && Number.isFinite(cell)) return String(cell);
   if (typeof cell !== "object" || cell === null) return JSON.stringify(cell);
   if (Array.isArray(cell)) return `[${cell.map(cellJson).join(",")}]`;
   return `{${Object.entries(cell)

@@ -16,6 +16,8 @@ type Line = Heading | Page | { readonly end: true } | { readonly error: ErrorBod
 type Entry = Heading | (Page & { readonly text: Buffer }) | { readonly end: true };
 
 const LINE_FEED = 0x0a;
+/** Any other number in a result is a double as JavaScript prints it. */
+const LONG_INTEGER = /[,:[]-?\d{16}/;
 
 export async function* writeTranscript(
   results: AsyncIterable<Result>,
@@ -49,7 +51,10 @@ export async function* readTranscript(chunks: AsyncIterable<Uint8Array>): AsyncG
     }
   }
   async function* pages(): AsyncGenerator<Cell[][]> {
-    for await (const rows of text("json rows")) yield parseExactJson(`[${rows}]`) as Cell[][];
+    for await (const rows of text("json rows")) {
+      const json = `[${rows}]`;
+      yield (LONG_INTEGER.test(json) ? parseExactJson(json) : JSON.parse(json)) as Cell[][];
+    }
   }
   for await (const entry of entries) if ("kind" in entry) yield { ...entry, pages, text };
 }

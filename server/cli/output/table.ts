@@ -9,12 +9,20 @@ import { printable } from "../terminal/terminal.ts";
 const SIZING_ROWS = 10_000;
 /** A longer cell sticks out, rather than have every other row padded to match. */
 const WIDEST_COLUMN = 200;
+const PADDINGS = Array.from({ length: WIDEST_COLUMN + 1 }, (_, width) => " ".repeat(width));
+const PRINTABLE_ASCII = /^[ -~]*$/;
+
+interface Text {
+  readonly text: string;
+  /** On a terminal. */
+  readonly width: number;
+}
 
 export async function* tableLines(
   result: Pick<StatementResult, "columns" | "pages" | "changelog">,
 ): AsyncGenerator<string> {
   const layout = new Layout(result.columns);
-  let held: string[][] = [];
+  let held: Text[][] = [];
   let count = 0;
   let hasBegun = false;
   const release = (): string => {
@@ -42,7 +50,7 @@ export function framedLines(columns: readonly ResultColumn[], rows: readonly (re
 class Layout {
   readonly #widths: number[];
   readonly #areNumbers: readonly boolean[];
-  readonly #names: readonly string[];
+  readonly #names: readonly Text[];
 
   constructor(columns: readonly ResultColumn[]) {
     this.#widths = columns.map(() => 0);
@@ -51,10 +59,10 @@ class Layout {
   }
 
   /** The row's texts, for which the columns now have room. */
-  fit(row: readonly Cell[]): string[] {
+  fit(row: readonly Cell[]): Text[] {
     return row.map((cell, index) => {
-      const text = cell === null ? "<NULL>" : printable(cellText(cell));
-      this.#widths[index] = Math.max(this.#widths[index], Math.min(Bun.stringWidth(text), WIDEST_COLUMN));
+      const text = textOf(cell);
+      this.#widths[index] = Math.max(this.#widths[index], Math.min(text.width, WIDEST_COLUMN));
       return text;
     });
   }
@@ -67,11 +75,20 @@ class Layout {
     return `+${this.#widths.map((width) => "-".repeat(width + 2)).join("+")}+\n`;
   }
 
-  line(texts: readonly string[]): string {
-    const cells = texts.map((text, index) => {
-      const padding = " ".repeat(Math.max(0, this.#widths[index] - Bun.stringWidth(text)));
-      return this.#areNumbers[index] ? padding + text : text + padding;
-    });
-    return `| ${cells.join(" | ")} |\n`;
+  line(texts: readonly Text[]): string {
+    let line = "|";
+    for (let index = 0; index < texts.length; index++) {
+      const { text, width } = texts[index];
+      const padding = PADDINGS[Math.max(0, this.#widths[index] - width)];
+      line += this.#areNumbers[index] ? ` ${padding}${text} |` : ` ${text}${padding} |`;
+    }
+    return `${line}\n`;
   }
+}
+
+function textOf(cell: Cell): Text {
+  const plain = cell === null ? "<NULL>" : cellText(cell);
+  if (typeof cell === "number" || PRINTABLE_ASCII.test(plain)) return { text: plain, width: plain.length };
+  const text = printable(plain);
+  return { text, width: Bun.stringWidth(text) };
 }
