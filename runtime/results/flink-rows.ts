@@ -8,7 +8,7 @@ import type { Result } from "./result.ts";
 export interface FlinkRows {
   readonly count: number;
   readonly bytes: number;
-  /** The entries of `data`, without the brackets. */
+  /** The entries of `data`, without the brackets. They are made once for each format. */
   json(format: RowFormat): Promise<Uint8Array>;
 }
 
@@ -17,7 +17,13 @@ export async function* flinkRows(result: Result, partBytes: number): AsyncGenera
   const layout = { isQuery: result.kind === "query", isChangelog: result.changelog !== undefined };
   for await (const batch of result.batches) {
     for (const part of splitByBytes(batch, partBytes)) {
-      const json: FlinkRows["json"] = (format) => result.encoded({ kind: "flink", format, ...layout }, [part]);
+      const made = new Map<RowFormat, Promise<Uint8Array>>();
+      const make = (format: RowFormat): Promise<Uint8Array> =>
+        result.encoded({ kind: "flink", format, ...layout }, [part]).catch((error: unknown) => {
+          made.delete(format);
+          throw error;
+        });
+      const json: FlinkRows["json"] = (format) => made.getOrInsertComputed(format, make);
       yield { count: part.length, bytes: byteSize(part), json };
     }
   }

@@ -1,4 +1,4 @@
-import type { Batch } from "../../core/batch/batch.ts";
+import { type Batch, byteSize } from "../../core/batch/batch.ts";
 import { batchOf } from "../../core/batch/values.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
 import { parseType } from "../../core/sql/grammar/parser.ts";
@@ -14,6 +14,8 @@ import { inPages } from "./pages.ts";
 
 /** Without it, Excel reads UTF-8 in a legacy encoding. */
 const BYTE_ORDER_MARK = Buffer.from("\uFEFF");
+
+const LARGE_PAGE_BYTES = 256 << 10;
 
 /** Marks a result whose rows are changes, with their kind in the column `$op`. An empty page follows each consistent state. */
 export interface Changelog {
@@ -64,13 +66,26 @@ export class Result {
       check(batch);
       header.push(await encodeHere({ encoding, fields, timeZone: this.timeZone, batches: [batch] }));
     }
-    for await (const batch of this.batches) {
-      if (batch.length === 0 && !this.changelog) continue;
-      check(batch);
-      const page = await this.encoded(encoding, [batch]);
+    for await (const page of this.#encodedPages(encoding, check)) {
       yield header.length > 0 ? Buffer.concat([...header.splice(0), page]) : page;
     }
     if (header.length > 0) yield Buffer.concat(header);
+  }
+
+  /** A large page is sent only when the next is being made, so that the thread which makes them never waits. */
+  async *#encodedPages(encoding: Encoding, check: (batch: Batch) => void): AsyncGenerator<Uint8Array> {
+    let held: Promise<Uint8Array> | undefined;
+    for await (const batch of this.batches) {
+      if (batch.length === 0 && !this.changelog) continue;
+      check(batch);
+      const page = this.encoded(encoding, [batch]);
+      // Its failure is met in its turn, unless the reader has left by then.
+      page.catch(() => {});
+      if (held) yield await held;
+      held = !this.changelog && byteSize(batch) >= LARGE_PAGE_BYTES ? page : undefined;
+      if (!held) yield await page;
+    }
+    if (held) yield await held;
   }
 
   async rows(): Promise<Cell[][]> {

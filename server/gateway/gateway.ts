@@ -96,7 +96,7 @@ export class Gateway {
     const format = version === 1 ? "JSON" : (context.req.query("rowFormat")?.toUpperCase() ?? "JSON");
     if (format !== "JSON" && format !== "PLAIN_TEXT")
       throw new UserError(`rowFormat is JSON or PLAIN_TEXT, not '${format}'.`);
-    const page = await this.operation(context).fetch(Number(token));
+    const page = await this.operation(context).fetch(Number(token), format);
     const next = Number(token) + (page.resultType === "NOT_READY" ? 0 : 1);
     const nextUri = `${path.slice(0, path.lastIndexOf("/"))}/${next}${version === 1 ? "" : `?rowFormat=${format}`}`;
     if (page.resultType === "PAYLOAD" && next === 1) this.warn(context, page.answer.warnings);

@@ -1,5 +1,5 @@
 /** One statement as it runs, and its rows in numbered pages. It runs ahead of its client by one page at most. */
-import { type FlinkRows, UserError } from "../../runtime/engine.ts";
+import { type FlinkRows, type RowFormat, UserError } from "../../runtime/engine.ts";
 import { LIMITS } from "../http/limits.ts";
 import { settlesWithin } from "../http/waiting.ts";
 import type { Answer } from "./answers.ts";
@@ -23,6 +23,8 @@ export class Operation {
   #failure: Failure | undefined;
   #unfetched: FlinkRows[] = [];
   #token = 0;
+  /** That of the last fetch, in which the next page is made ahead. */
+  #format: RowFormat | undefined;
   #previous: Page | undefined;
   #change = Promise.withResolvers<void>();
 
@@ -56,7 +58,8 @@ export class Operation {
   }
 
   /** It waits a little for rows, as the clients ask again without a pause. The token before gives its page again. */
-  async fetch(token: number): Promise<Page> {
+  async fetch(token: number, format: RowFormat): Promise<Page> {
+    this.#format = format;
     const deadlineMs = performance.now() + LIMITS.gatewayFetchMs;
     while (token === this.#token && !this.#hasNews()) {
       if (!(await settlesWithin(this.#change.promise, deadlineMs - performance.now()))) break;
@@ -89,6 +92,8 @@ export class Operation {
       while (!this.#hasRoomFor(rows)) await this.#change.promise;
       finish();
       if (rows.count > 0) this.#unfetched.push(rows);
+      // A fetch meets a failure by itself.
+      if (rows.count > 0 && this.#format) rows.json(this.#format).catch(() => {});
       this.#announce();
     }
     finish();
