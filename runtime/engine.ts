@@ -73,6 +73,8 @@ export interface IngestOptions {
   readonly contentType: string;
   /** A second upload with the same key to the same table adds nothing, and is refused if it has other rows. */
   readonly idempotencyKey?: string;
+  /** Set if the body may move to another thread without a copy, which leaves it empty here. */
+  readonly isHandedOver?: boolean;
 }
 
 /** The table that was named does not exist. */
@@ -166,12 +168,15 @@ export class Engine {
     rows: Uint8Array | Iterable<object>,
     options: Partial<IngestOptions> = {},
   ): Promise<number> {
-    const { contentType = "application/x-ndjson", idempotencyKey } = options;
+    const { contentType = "application/x-ndjson", idempotencyKey, isHandedOver } = options;
     const body = rows instanceof Uint8Array ? rows : jsonLines(rows);
     const { defaultSettings } = this.#parts;
     const object = this.#require(table, "INSERT");
     const upload = { body, contentType, ...semanticsOf(readSettings(defaultSettings)) };
-    return uploadRows(this.#parts, writableTable(object), upload, idempotencyKey);
+    return uploadRows(this.#parts, writableTable(object), upload, {
+      idempotencyKey,
+      isHandedOver: isHandedOver || body !== rows,
+    });
   }
 
   /** A stored table's rows, and then the changes of each commit. */

@@ -14,15 +14,18 @@ declare module "hono" {
   }
 }
 
+const DECLARED_GROWTH = 16;
+
 export const limitBodies: MiddlewareHandler = async (context, next) => {
   using room = new DisposableStack();
   context.set("bodyRoom", room);
   await next();
 };
 
-/** After a refusal the rest is read and dropped for a while, as many clients look for an answer only when they have sent it all. */
+/** The caller owns the bytes. After a refusal the rest is read and dropped for a while, as many clients look for an answer only when they have sent it all. */
 export async function bytesBody(context: Context): Promise<Uint8Array> {
-  const chunks: Uint8Array[] = [];
+  const declaredSize = Number(context.req.header("Content-Length") ?? Infinity);
+  let body = new Uint8Array();
   let size = 0;
   let refusal: { readonly error: unknown; readonly deadlineMs: number } | undefined;
   for await (const chunk of chunksOf(context)) {
@@ -30,16 +33,25 @@ export async function bytesBody(context: Context): Promise<Uint8Array> {
     if (refusal) continue;
     try {
       makeRoom(context, size, size + chunk.length);
+      if (size + chunk.length > body.length) body = grown(body.subarray(0, size), size + chunk.length, declaredSize);
+      body.set(chunk, size);
       size += chunk.length;
-      chunks.push(chunk);
     } catch (error) {
       refusal = { error, deadlineMs: performance.now() + LIMITS.excessBodyMs };
-      chunks.length = 0;
+      body = new Uint8Array();
       context.var.bodyRoom.dispose();
     }
   }
   if (refusal) throw refusal.error;
-  return Bun.concatArrayBuffers(chunks, size, true);
+  return size === body.length ? body : new Uint8Array(body.subarray(0, size));
+}
+
+/** It reaches the declared size in few steps, but a client cannot take much memory by only declaring it. */
+function grown(bytes: Uint8Array, leastSize: number, declaredSize: number): Uint8Array<ArrayBuffer> {
+  const growth = declaredSize < Infinity ? DECLARED_GROWTH : 2;
+  const larger = Buffer.allocUnsafeSlow(Math.max(leastSize, Math.min(declaredSize, growth * leastSize) || 0));
+  larger.set(bytes);
+  return larger;
 }
 
 /** Straight from the listener, as a `Request` has no body for a GET. Leaving early must not cut off the answer. */

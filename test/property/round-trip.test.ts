@@ -132,7 +132,9 @@ const file =
   async (fields, rows, readAs) =>
     (await decodeWith(name, columnsText(readAs), fileBytes(name, options, fields, rows), { options })).batches;
 const upload = (contentType, write) => async (fields, rows, readAs) =>
-  decodeUpload({ body: await write(fields, rows), contentType, fields: readAs, timeZone: "UTC" }, kernel);
+  Array.fromAsync(
+    decodeUpload({ body: await write(fields, rows), contentType, fields: readAs, timeZone: "UTC" }, kernel),
+  );
 
 /** Without a literal for NULL, CSV spells it as it does an empty string. */
 const CSV = { "null-literal": "N/A" };

@@ -31,7 +31,7 @@ const UPLOAD_FORMATS = Object.entries(FORMATS).flatMap(([name, { create, upload 
 );
 export const UPLOAD_MEDIA_TYPES = UPLOAD_FORMATS.flatMap(({ mediaTypes }) => mediaTypes);
 
-export async function decodeUpload(upload: Upload, kernel: Kernel): Promise<Batch[]> {
+export async function* decodeUpload(upload: Upload, kernel: Kernel): AsyncGenerator<Batch> {
   const { body, contentType, fields } = upload;
   const mediaType = contentType.split(";")[0].trim().toLowerCase();
   const found = UPLOAD_FORMATS.find(({ pattern }) => pattern.test(mediaType));
@@ -42,23 +42,21 @@ export async function decodeUpload(upload: Upload, kernel: Kernel): Promise<Batc
   const options = optionsOf(contentType, `${found.name}.`, found);
   const format = found.create(options, fields);
   options.refuseUnknown("the content type");
-  if (format.kind === "row") return gather(textPieces(upload, format, kernel));
+  if (format.kind === "row") return yield* withinLimit(textPieces(upload, format, kernel));
   const file = await format.open(memorySource(NAME, body));
-  return gather(file.read(fields, { kernel, ...semanticsOf(upload) }));
+  yield* withinLimit(file.read(fields, { kernel, ...semanticsOf(upload) }));
 }
 
 /** A small body may stand for any amount of text, or of rows. */
-async function gather(pieces: AsyncIterable<Piece>): Promise<Batch[]> {
-  const batches: Batch[] = [];
+async function* withinLimit(pieces: AsyncIterable<Piece>): AsyncGenerator<Batch> {
   let rowBytes = 0;
   for await (const { batch, cursor } of pieces) {
     rowBytes += byteSize(batch);
     if (Math.max(rowBytes, cursor?.offset ?? 0) > limit("decompressed-size")) {
       throw pastLimit("decompressed-size", "The upload is too large once it is unpacked", "Send it in parts.");
     }
-    if (batch.length > 0) batches.push(batch);
+    if (batch.length > 0) yield batch;
   }
-  return batches;
 }
 
 function textPieces(upload: Upload, format: RowFormat, kernel: Kernel): AsyncIterable<Piece> {

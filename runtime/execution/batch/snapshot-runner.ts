@@ -176,7 +176,7 @@ export class SnapshotRunner {
 
   async upload({ target, ...upload }: Upload, { signal }: TaskControl): Promise<WriteResult> {
     const context = this.#context();
-    const batches = await decodeUpload({ ...upload, fields: target.layout.fields }, context.kernel);
+    const batches = decodeUpload({ ...upload, fields: target.layout.fields }, context.kernel);
     using files = new FileSet(context);
     const writer = new TableWriter(context, files, target.layout, target.partitions);
     for await (const batch of politely(batches, signal)) await writer.add(batch);

@@ -70,7 +70,7 @@ export async function uploadRows(
   services: Services,
   table: StoredTable,
   upload: Omit<Upload, "target">,
-  idempotencyKey: string | undefined,
+  { idempotencyKey, isHandedOver }: { readonly idempotencyKey?: string; readonly isHandedOver: boolean },
 ): Promise<number> {
   const { catalog, storage, workers } = services;
   const digest = idempotencyKey === undefined ? null : Bun.hash.xxHash3(upload.body).toString(16);
@@ -84,7 +84,8 @@ export async function uploadRows(
   };
   const known = earlier();
   if (known !== undefined) return known;
-  const result = await workers.quick.call("upload", { ...upload, target: targetOf(services, table) });
+  const handOver = isHandedOver ? [upload.body] : [];
+  const result = await workers.quick.call("upload", { ...upload, target: targetOf(services, table) }, { handOver });
   return storage.writeLock(table.id).shared(() =>
     storage.commitFiles(result.segments, (commit) => {
       checkUnaltered(services, table);

@@ -19,6 +19,7 @@ export async function ingestRows(context: Context, table: string): Promise<Respo
   const rows = await context.var.engine.ingest(table, await bytesBody(context), {
     contentType: request.header("Content-Type") ?? "",
     idempotencyKey: request.header("Idempotency-Key") || undefined,
+    isHandedOver: true,
   });
   return context.json({ rows });
 }

@@ -195,7 +195,9 @@ describe.each(Object.entries(FORMATS))("%s", (name, definition) => {
 
   for (const contentType of definition.upload?.mediaTypes ?? []) {
     test(`is uploaded as ${contentType}`, async () => {
-      const batches = await decodeUpload({ body: await write(rows), contentType, fields, ...SEMANTICS }, kernel);
+      const batches = await Array.fromAsync(
+        decodeUpload({ body: await write(rows), contentType, fields, ...SEMANTICS }, kernel),
+      );
       expect(batches.flatMap(rowsOf)).toEqual(rows);
     });
   }

@@ -11,7 +11,9 @@ const batch = batchOf(
   [[1, "é"]],
 );
 const upload = async (contentType, body) =>
-  linesOf(await decodeUpload({ body: Buffer.from(body), contentType, fields, timeZone: "UTC" }, kernel));
+  linesOf(
+    await Array.fromAsync(decodeUpload({ body: Buffer.from(body), contentType, fields, timeZone: "UTC" }, kernel)),
+  );
 
 test.each([
   ["application/x-ndjson", '{"id":1,"name":"é"}'],
