@@ -35,6 +35,7 @@ import type { Survey, SurveyRequest } from "./batch/survey.ts";
 import type { ChangesRequest } from "./batch/table-changes.ts";
 import type { SideTasks, WorkerContext } from "./io/context.ts";
 import type { LoadProgress } from "./io/progress.ts";
+import { scanSlice } from "./io/stored-scan.ts";
 import type { CostedPlan, Coster, CostRequest } from "./planning/costing.ts";
 import type { BindRequest, PlannerWorker, PlanRequest, ScriptPart } from "./planning/planner-worker.ts";
 import type { Round } from "./planning/questions.ts";
@@ -117,6 +118,7 @@ export function createTasks(machine: WorkerContext): Tasks {
       return decoded;
     });
   let precomputers: Precomputers | undefined;
+  let scanningKernel: Kernel | undefined;
   let loadedPlanner: PlannerWorker | undefined;
   // Few threads ever plan, so the others start without the planner.
   const planner = async (): Promise<PlannerWorker> => {
@@ -147,6 +149,15 @@ export function createTasks(machine: WorkerContext): Tasks {
         const rows = await precomputers.run(work, batches, signal);
         if (rows) handOver?.(buffersOfPiece(rows));
         return rows;
+      }),
+    scanSlice: (request, { signal, handOver }) =>
+      decoderLock.exclusive(async () => {
+        if (!tryClaim(request.claim)) return undefined;
+        precomputers ??= new Precomputers(newKernel());
+        scanningKernel ??= newKernel().withoutStateLimit();
+        const scanned = await scanSlice({ ...machine, kernel: scanningKernel }, precomputers, request, signal);
+        if (scanned?.rows) handOver?.(buffersOfPiece(scanned.rows));
+        return scanned;
       }),
     async encode(request, { handOver }) {
       const kernel = newKernel(spentKernels.pop());

@@ -79,6 +79,10 @@ export const LIMITS = {
   decodedAheadBytes: 32 * MB,
   /** They help with a smaller one too, if it has taken this long and is not yet half done. */
   readAheadMs: 60,
+  /** They help to scan a stored table that will take this long, in slices of at most about so many rows and bytes. */
+  slicedScanMs: 8,
+  sliceRows: 65_536,
+  sliceBytes: 8 * MB,
   /** Expressions that get through their input faster than this cost less than handing it to a side worker does. */
   copiedBytesPerMs: 500_000,
   /** A smaller file is decoded sooner than it is handed over. */

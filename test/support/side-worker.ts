@@ -6,7 +6,7 @@ import { buffersToMove } from "../../runtime/workers/protocol.ts";
 
 /**
  * Gives the engines that this test opens without threads a side worker, which wins every chunk of even the smallest files.
- * Its results are cloned and moved as between threads. Returns how many chunks and runs it has precomputed so far.
+ * Its results are cloned and moved as between threads. Returns how many chunks, runs and slices it has precomputed so far.
  */
 export function withSideWorker(limits) {
   const counts = { precomputed: 0 };
@@ -19,7 +19,7 @@ export function withSideWorker(limits) {
       const sent = name === "precompute" ? structuredClone(request, { transfer: buffersToMove(handOver) }) : request;
       const own = { ...sent, claim: new Int32Array(1) };
       const result = await side[name](own, { signal, handOver: (parts) => moved.push(...parts) });
-      if ((result?.pieces?.[0] ?? result)?.precomputed) counts.precomputed++;
+      if ((result?.pieces?.[0] ?? result?.rows ?? result)?.precomputed) counts.precomputed++;
       return structuredClone(result, { transfer: buffersToMove(moved) });
     }
     return createTasks({ ...machine, sideWorkers: [{ call }] });

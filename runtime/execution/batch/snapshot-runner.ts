@@ -22,6 +22,7 @@ import { KeyIndexes } from "../../storage/tables/key-index.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
 import { readKeys, readSnapshot, type TableVersion } from "../../storage/tables/table-reader.ts";
 import { type KnownPartitions, TableWriter, type Written } from "../../storage/tables/table-writer.ts";
+import { wantedKeys } from "../../storage/tables/wanted-keys.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { politely } from "../../system/turns.ts";
 import { newKernel } from "../../system/wasm-modules.ts";
@@ -32,6 +33,7 @@ import { handingOut, type ScannedBatch } from "../io/handing-out.ts";
 import { openSource } from "../io/open-source.ts";
 import { type Destination, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
+import { scanStored } from "../io/stored-scan.ts";
 import { BatchExecutor } from "./executor.ts";
 import { type Attempt, holdsState, ONLY_ATTEMPT, rowsSpillingIfNeeded, spillingIfNeeded } from "./spilling.ts";
 import { type Positions, type Survey, type SurveyRequest, survey } from "./survey.ts";
@@ -245,7 +247,15 @@ export class SnapshotRunner {
     const skipping = { skipNullTimes: (rows: NullTimes) => progress.skipsNullTimes(rows, optionsOf) };
     return this.#executor.run(plan, {
       scan: (read, fragments) => {
-        const batches = scan(context, inputOf(read), { read, fragments }, semantics, progress, this.#keyIndexes);
+        const batches = scan(
+          context,
+          inputOf(read),
+          { read, fragments },
+          semantics,
+          progress,
+          this.#keyIndexes,
+          signal,
+        );
         return politely(handingOut(batches, { ...semantics, read, fragments }, context.sideWorkers), signal);
       },
       context: { ...semantics, nowMs: () => nowMs, random: Math.random, userFunctions: context.functions, ...skipping },
@@ -269,12 +279,17 @@ async function* scan(
   semantics: Semantics,
   progress: ProgressReporter,
   keyIndexes: KeyIndexes,
+  signal: AbortSignal,
 ): AsyncGenerator<ScannedBatch> {
   const relation = read.relation.id;
   if (input.kind === "rows") return yield pickColumns(input.batch, read.columns);
   if (input.kind === "stored") {
     progress.expectRows(relation, input.version);
-    for await (const batch of readSnapshot(context, input.version, read, semantics, keyIndexes)) {
+    const batches =
+      fragments?.length && !wantedKeys(input.version.layout, read)
+        ? scanStored(context, input.version, { ...semantics, read, fragments }, signal)
+        : readSnapshot(context, input.version, read, semantics, keyIndexes);
+    for await (const batch of batches) {
       progress.addRows(relation, batch.length);
       yield batch;
     }

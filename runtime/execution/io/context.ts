@@ -6,9 +6,16 @@ import type { EncodingTasks } from "../../storage/tables/segment.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
 import type { ShardContext } from "../shards/shard-messages.ts";
 import type { PrecomputingTasks } from "./handing-out.ts";
+import type { ScanningTasks } from "./stored-scan.ts";
 
 /** The tasks with which a side worker helps another worker. */
-export interface SideTasks extends DecodingTasks, ArrivalTasks, EncodingTasks, MergingTasks, PrecomputingTasks {}
+export interface SideTasks
+  extends DecodingTasks,
+    ArrivalTasks,
+    EncodingTasks,
+    MergingTasks,
+    PrecomputingTasks,
+    ScanningTasks {}
 
 /** What all the tasks of one worker share. */
 export interface WorkerContext extends ShardContext {

@@ -216,7 +216,7 @@ class SegmentIndex {
   }
 
   async #read({ context, segment }: Search, rowGroup: number, fields: readonly Field[]): Promise<Batch> {
-    const part = this.file && { file: this.file, rowGroup };
-    return concatBatches(await Array.fromAsync(readSegment(context, segment, fields, [], part)));
+    const slice = this.file && { file: this.file, index: rowGroup, count: this.groups };
+    return concatBatches(await Array.fromAsync(readSegment(context, segment, fields, [], slice)));
   }
 }

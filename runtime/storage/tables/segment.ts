@@ -20,7 +20,9 @@ import type { Expr } from "../../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import { type Field, INT, withNullable } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
+import type { Disk } from "../../system/disk.ts";
 import { LIMITS } from "../../system/limits.ts";
+import { Lru } from "../../system/lru.ts";
 import type { Machine } from "../../system/machine.ts";
 import type { Task } from "../../workers/task.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
@@ -80,6 +82,8 @@ const WEIGHT_FIELD: Field = { name: `${RESERVED_PREFIX}weight`, type: INT };
 /** A reader decodes a row group at once. One of a table with a key has `LIMITS.sortedGroupBytes`, within these counts. */
 const ROW_GROUP = { mostRows: 32_768, mostBytes: 4 << 20 };
 const SORTED_GROUP = { leastRows: 2048, mostRows: 8192 };
+
+const KEPT_OPEN = { files: 8, leastBytes: 1 << 20 };
 
 export interface EncodingTasks {
   readonly encode: Task<FileContents, Uint8Array>;
@@ -210,10 +214,23 @@ function sumOf(batches: readonly Batch[], measure: (batch: Batch) => number): nu
   return batches.reduce((sum, batch) => sum + measure(batch), 0);
 }
 
-/** One row group of a segment's file, which its reader keeps open. */
-interface FilePart {
-  readonly file: ParquetFile;
-  readonly rowGroup: number;
+/** One of `count` equal runs of a file's row groups. */
+export interface Slice {
+  readonly index: number;
+  readonly count: number;
+  /** Given by a reader that keeps the file open. */
+  readonly file?: ParquetFile;
+}
+
+/** The footer of a large file may take longer to parse than a column does to decode. */
+const openFiles = new WeakMap<Disk, Lru<string, ParquetFile>>();
+
+async function openFile(machine: Machine, segment: Segment): Promise<ParquetFile> {
+  const source = checkedRanges(machine, segment);
+  if (segment.bytes < KEPT_OPEN.leastBytes) return openParquet(source);
+  const files = openFiles.getOrInsertComputed(machine.disk, () => new Lru(KEPT_OPEN.files));
+  const name = `${source.name} ${segment.checksum}`;
+  return files.get(name) ?? files.set(name, await openParquet(source));
 }
 
 /** The segment's weighted rows, with these columns. Rows that fail a hint, which is over `fields`, may be left out. */
@@ -222,7 +239,7 @@ export async function* readSegment(
   segment: Segment,
   fields: readonly Field[],
   hints: readonly Expr[] = [],
-  part?: FilePart,
+  { index, count, file: opened }: Slice = { index: 0, count: 1 },
 ): AsyncGenerator<Batch> {
   const constants = new Map<string, Value>(segment.partition.values);
   if (!segment.hasRowtimes) constants.set(ROWTIME_FIELD.name, nanosFromMs(segment.committedMs));
@@ -239,17 +256,22 @@ export async function* readSegment(
     for (const { label, batch } of decodeFrames<string[]>(loadBytes(context, segment))) yield complete(batch, label);
     return;
   }
-  if (fields.length === 0 && !segment.hasWeights && !part) {
-    for (let left = segment.rows; left > 0; left -= ROW_GROUP.mostRows) {
+  const startOf = (total: number, slice: number): number => Math.floor((total * slice) / count);
+  if (fields.length === 0 && !segment.hasWeights && !opened) {
+    for (
+      let left = startOf(segment.rows, index + 1) - startOf(segment.rows, index);
+      left > 0;
+      left -= ROW_GROUP.mostRows
+    ) {
       yield { length: Math.min(left, ROW_GROUP.mostRows), columns: [], weights: null };
     }
     return;
   }
-  const file = part?.file ?? (await openParquet(checkedRanges(context, segment)));
+  const file = opened ?? (await openFile(context, segment));
   const asked = fields.map(({ name, type }) => ({ name, type: withNullable(type, true) }));
   if (segment.hasWeights) asked.push(WEIGHT_FIELD);
   const names = asked.map((field) => field.name);
-  const groups = part && { fromRowGroup: part.rowGroup, toRowGroup: part.rowGroup + 1 };
+  const groups = { fromRowGroup: startOf(file.rowGroups, index), toRowGroup: startOf(file.rowGroups, index + 1) };
   const options = { kernel: context.kernel, ...FIXED_SEMANTICS, hints, ...groups };
   for await (const { batch } of file.read(asked, options)) {
     const weights = segment.hasWeights ? batch.columns[fields.length].values : null;
@@ -264,6 +286,7 @@ export async function* readAll(
   segments: readonly Segment[],
   fields: readonly Field[],
   hints: readonly Expr[] = [],
+  slice?: Slice,
 ): AsyncGenerator<Batch> {
-  for (const segment of segments) yield* readSegment(context, segment, fields, hints);
+  for (const segment of segments) yield* readSegment(context, segment, fields, hints, slice);
 }

@@ -16,7 +16,7 @@ import { cancelInSegments, mergeSegments } from "./folding.ts";
 import type { FoundRows, KeyIndexes } from "./key-index.ts";
 import { disjointGroups, overlapsEarlier } from "./key-ranges.ts";
 import { keepsHistory, type TableLayout } from "./layout.ts";
-import { ROWTIME_FIELD, readAll, readSegment, type Segment, type SegmentContext } from "./segment.ts";
+import { ROWTIME_FIELD, readAll, readSegment, type Segment, type SegmentContext, type Slice } from "./segment.ts";
 import { wantedKeys } from "./wanted-keys.ts";
 
 /** The old and the new rows of a replacement are compared only if they take no more than this share of the memory. */
@@ -35,38 +35,73 @@ export interface TableCommit {
   readonly removed: readonly Segment[];
 }
 
+/** Segments of one partition whose rows can be read without the others. */
+export interface SnapshotPart extends TableVersion {
+  readonly consolidates: boolean;
+  /** Set if it is only some row groups of its one segment. */
+  readonly slice?: Slice;
+}
+
 /** The table's rows, each with no weight; or if it keeps its history, that. A read by key goes through `indexes`. */
 export async function* readSnapshot(
   context: SegmentContext,
-  { layout, segments }: TableVersion,
+  version: TableVersion,
   read: RelationRead,
   semantics: Semantics,
   indexes?: KeyIndexes,
 ): AsyncGenerator<Batch> {
-  const fields = fieldsOf(read);
-  const keys = indexes && wantedKeys(layout, read);
-  const hints = read.hints
-    .filter((hint) => columnsRead(hint).every((column) => read.columns.includes(column)))
-    .map((hint) => renumberColumns(hint, (column) => read.columns.indexOf(column)));
-  const mayMatch = partitionTest(read, semantics);
-  for (const group of Map.groupBy(segments, (segment) => segment.partition.path).values()) {
-    if (!mayMatch(new Map(group[0].partition.values))) continue;
-    if (keepsHistory(layout)) {
-      yield* readAll(context, group, fields, hints);
-      continue;
-    }
-    const partition = { layout, segments: group };
-    if (keys) {
-      yield* readKeys(context, partition, keys, fields, indexes);
-      continue;
-    }
-    for (const segments of needsConsolidating(layout, group) ? disjointGroups(layout, group) : [group]) {
-      const rows = needsConsolidating(layout, segments)
-        ? consolidatePartition(context, { layout, segments }, fields, hints)
-        : readAll(context, segments, fields, hints);
-      for await (const batch of rows) yield* plainRows(context.kernel, batch);
-    }
+  const keys = indexes && wantedKeys(version.layout, read);
+  if (!keys) {
+    for (const part of snapshotParts(version, read, semantics)) yield* readPart(context, part, read);
+    return;
   }
+  for (const partition of partitionsOf(version, read, semantics)) {
+    yield* readKeys(context, partition, keys, fieldsOf(read), indexes);
+  }
+}
+
+/** In the order of their rows. */
+export function snapshotParts(version: TableVersion, read: RelationRead, semantics: Semantics): SnapshotPart[] {
+  const { layout } = version;
+  const consolidates = (segments: readonly Segment[]): boolean =>
+    !keepsHistory(layout) && needsConsolidating(layout, segments);
+  return partitionsOf(version, read, semantics)
+    .flatMap(({ segments }) => (consolidates(segments) ? disjointGroups(layout, segments) : [segments]))
+    .map((segments) => ({ layout, segments, consolidates: consolidates(segments) }));
+}
+
+export async function* readPart(
+  context: SegmentContext,
+  part: SnapshotPart,
+  read: RelationRead,
+): AsyncGenerator<Batch> {
+  const { layout, segments, slice } = part;
+  const [fields, hints] = [fieldsOf(read), hintsOf(read)];
+  const rows = part.consolidates
+    ? consolidatePartition(context, part, fields, hints)
+    : readAll(context, segments, fields, hints, slice);
+  if (keepsHistory(layout)) return yield* rows;
+  for await (const batch of rows) yield* plainRows(context.kernel, batch);
+}
+
+/** Those that the read's hints do not rule out. */
+function partitionsOf({ layout, segments }: TableVersion, read: RelationRead, semantics: Semantics): TableVersion[] {
+  const mayMatch = partitionTest(read, semantics);
+  return [...Map.groupBy(segments, (segment) => segment.partition.path).values()]
+    .filter(([first]) => mayMatch(new Map(first.partition.values)))
+    .map((group) => ({ layout, segments: group }));
+}
+
+/** Readers compile a list of hints once, so each part of a read gets the same list. */
+const knownHints = new WeakMap<RelationRead, readonly Expr[]>();
+
+/** Over the columns of the read. */
+function hintsOf(read: RelationRead): readonly Expr[] {
+  return knownHints.getOrInsertComputed(read, ({ hints, columns }) =>
+    hints
+      .filter((hint) => columnsRead(hint).every((column) => columns.includes(column)))
+      .map((hint) => renumberColumns(hint, (column) => columns.indexOf(column))),
+  );
 }
 
 /** The rows that one partition has of these keys, which are in order. */
