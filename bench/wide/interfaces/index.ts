@@ -6,6 +6,7 @@ import { queryCases } from "./queries.ts";
 import { routeCases } from "./routes.ts";
 import { Sales } from "./sales.ts";
 import { uploadCases } from "./uploads.ts";
+import { wideSort } from "./wide-sort.ts";
 
 const SMALL_ROWS = 100;
 
@@ -37,4 +38,5 @@ export const interfaces = [
       yield* routeCases(sales);
     },
   }),
+  wideSort,
 ];

@@ -5,6 +5,7 @@
  */
 import type { PrecomputedRows } from "../../../core/dataflow/precomputer.ts";
 import { bufferBytes } from "../../../core/memory.ts";
+import { doesWork } from "../../../core/physical/fragments.ts";
 import { newClaim, tryClaim } from "../../connectors/reading/decoding-ahead.ts";
 import type { Precomputers, Precomputing } from "../../connectors/reading/precomputing.ts";
 import type { SegmentContext } from "../../storage/tables/segment.ts";
@@ -14,8 +15,9 @@ import type { Task } from "../../workers/task.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
 import type { ScannedBatch } from "./handing-out.ts";
 
-/** A window has about so much of the columns that are read, which side workers may come to hold. */
+/** A window has about so much of the columns that are read. Side workers may hold it all, so it is less if nothing reduces it. */
 const WINDOW_BYTES = 64 << 20;
+const UNREDUCED_WINDOW_BYTES = 16 << 20;
 const WINDOW_SLICES = 64;
 
 export interface SliceRequest {
@@ -108,11 +110,12 @@ function slicesOf(part: SnapshotPart): SnapshotPart[] {
   });
 }
 
-function windowOf(parts: readonly SnapshotPart[], { read }: Precomputing): SnapshotPart[] {
+function windowOf(parts: readonly SnapshotPart[], { read, fragments }: Precomputing): SnapshotPart[] {
+  const mostBytes = bufferBytes(fragments.some(doesWork) ? WINDOW_BYTES : UNREDUCED_WINDOW_BYTES);
   const share = read.columns.length / read.relation.columns.length;
   let bytes = 0;
   return parts.filter(({ slice, segments }) => {
     if (slice) bytes += (share * segments[0].rowBytes) / slice.count;
-    return slice !== undefined && bytes <= bufferBytes(WINDOW_BYTES);
+    return slice !== undefined && bytes <= mostBytes;
   });
 }
