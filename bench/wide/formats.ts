@@ -48,7 +48,9 @@ function files(rows: number): Place {
 function topics(rows: number, { address, registryUrl }: Kafka): Place {
   return {
     rows,
-    takes: ({ format, options }) => format.kind === "row" && Object.keys(options).length === 0,
+    // The broker keeps every topic, so each format gets one shape of rows.
+    takes: ({ format, options, shape }) =>
+      format.kind === "row" && Object.keys(options).length === 0 && shape.name !== "nested",
     clausesOf(sample, table) {
       const registry =
         sample.format.kind === "row" && sample.format.registry ? optionsOf(sample, { url: registryUrl }) : "";
@@ -72,10 +74,10 @@ export const formats: Workload[] = [
   suite({
     name: "formats-kafka",
     summary:
-      "Each format's messages in 4 partitions, written from Parquet and read into an aggregate of every column: 1 million rows",
+      "Each format's messages in 4 partitions, written from Parquet and read into an aggregate of every column: 500,000 rows",
     async *cases(setting) {
       await using kafka = await startKafka(setting.folder);
-      yield* casesIn(topics(1_000_000, kafka), setting);
+      yield* casesIn(topics(500_000, kafka), setting);
     },
   }),
 ];
