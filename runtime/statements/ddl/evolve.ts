@@ -11,6 +11,7 @@ import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { type Evolution, planEvolution } from "../../ddl/changes/evolution.ts";
 import { type PlannedTable, planMaterialized, replanMaterialized } from "../../ddl/materialized/materialized.ts";
 import { checkSinkTakesDifference } from "../../ddl/sinks/sinks.ts";
+import { storedTable } from "../../jobs/inputs/current-tables.ts";
 import { withFollowers } from "../../jobs/transitions/followers.ts";
 import { removeJob } from "../../jobs/transitions/job-records.ts";
 import {
@@ -86,7 +87,8 @@ export async function evolve(
   settings: Options,
 ): Promise<void> {
   const evolution = await context.planner.rehearsing(context.catalog, () =>
-    prepareEvolution(context, table, definition, settings),
+    // The commit that this has waited for may have ended an earlier evolution.
+    prepareEvolution(context, storedTable(context, table.id) as MaterializedTable, definition, settings),
   );
   if (evolution.action === "nothing") return context.supervisor.forgetFailure(table.id);
   await checkReachable(context, evolution.planned);

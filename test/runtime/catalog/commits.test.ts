@@ -77,3 +77,18 @@ test.each([false, true])("the catalog's log starts afresh, with threads: %p", as
   const early = await logBytesAfter(10);
   expect(await logBytesAfter(60)).toBeLessThan(2 * early);
 });
+
+test("a definition that is declared while an evolution's last commit is written is compared with the new version", async () => {
+  const t = await withRows();
+  const declare = (least) => t.sql(`CREATE OR ALTER MATERIALIZED TABLE m AS SELECT a FROM t WHERE a >= ${least}`);
+  await declare(2);
+  await t.sql("FLUSH");
+  await declare(1);
+  const held = holdNextCommit();
+  await held.written;
+  const undoing = declare(2);
+  await Bun.sleep(20);
+  held.release();
+  await undoing;
+  expect(await t.sql("FLUSH; TABLE m")).toEqual([[2]]);
+});
