@@ -22,10 +22,11 @@ export class Strangers {
     const folder = dirname(random.pick([...written, join(root, "data/tmp/any"), join(root, "data/state/any")]));
     // A writer takes whatever is named like a part in its own hidden staging folder for its own.
     const models = folder.includes("/.inprogress-") ? [] : written.filter((path) => path.includes("part-"));
-    const model = random.pick(models);
+    // A name made from a stranger's could be the very one that the stranger's was made from.
+    const model = random.pick(models.filter((path) => !this.has(path)));
     const names = [`notes-${nextId()}.txt`];
     if (model) names.push(basename(model).replace(/[0-9a-f](?=(_\d+)?\.\w+$)/, (digit) => (digit === "0" ? "1" : "0")));
-    if (model && !this.has(model) && dirname(model) !== folder && !model.includes("/.inprogress-")) {
+    if (model && dirname(model) !== folder && !model.includes("/.inprogress-")) {
       names.push(basename(model));
     }
     const path = join(folder, random.pick(names));

@@ -72,7 +72,8 @@ export class SimulatedClock {
 
 /** The two things that the runtime takes from the machine itself: its ids, and when a task gives up its turn. */
 export function seedGlobals(random) {
-  let elapsedMs = 0;
+  // It starts before any time that an earlier seed has left in a module, so that no seed depends on another.
+  let elapsedMs = -1e9;
   performance.now = () => (elapsedMs += random.below(4));
   crypto.getRandomValues = (bytes) => bytes.map(() => random.below(256));
   return {

@@ -28,7 +28,10 @@ export async function verify(run, moment) {
     const rows = await run.sql(`SELECT * FROM ${name}`);
     observe(name, (state) => textOf(state.rows) === textOf(rows), rows);
   }
-  const statuses = new Map((await run.sql(STATUSES)).map(([name, status]) => [name, status]));
+  // A rebuild that ends hands its suspension on, to a job that then stops.
+  const statuses = new Map(
+    (await run.sql(STATUSES)).map(([name, status]) => [name, status.replace("STOPPING", "SUSPENDED")]),
+  );
   for (const name of materialized) {
     const status = statuses.get(name);
     observe(name, (state) => (state ? status && state.isSuspended === (status === "SUSPENDED") : !status), status);
