@@ -145,8 +145,9 @@ export class JobRunner {
     });
     // What a sink or an outbox finishes is part of the state. A table's last files are written while that is saved.
     if (!work.output.spills) await finishing;
+    const mayEndSoon = !this.#follows && (hasMore || hasRunDry);
     // A job that has ended never needs its state again, unless it has a sink's commit to complete first.
-    const saving = handed || (ended && !sink) ? NO_CHECKPOINT : this.#checkpoint(files);
+    const saving = handed || (ended && !sink) ? NO_CHECKPOINT : this.#checkpoint(files, mayEndSoon);
     await Promise.allSettled([finishing, saving]);
     const [written, checkpoint] = [await finishing, await saving];
     files.publish();
@@ -225,10 +226,10 @@ export class JobRunner {
     return this.#state.coldBytes(this.#dataflow) + this.#shards.sum("coldBytes");
   }
 
-  async #checkpoint(files: FileSet): Promise<Checkpoint> {
+  async #checkpoint(files: FileSet, mayEndSoon: boolean): Promise<Checkpoint> {
     const ofShards = await this.#shards.checkpoint();
     if (ofShards.parts.length + ofShards.removed.length > 0) this.#dataflow.noteChange();
-    return joinCheckpoints([ofShards, await this.#state.checkpoint(files, this.#source())]);
+    return joinCheckpoints([ofShards, await this.#state.checkpoint(files, this.#source(), mayEndSoon)]);
   }
 
   #source(): StateSource {

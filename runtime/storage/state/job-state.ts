@@ -132,11 +132,15 @@ export class JobState implements StateStorage {
       }, 0);
   }
 
-  /** After a flush. If the result is not committed, this must be closed. */
-  async checkpoint(files: FileSet, source: StateSource): Promise<Checkpoint> {
+  /**
+   * After a flush. If the result is not committed, this must be closed. A job that `mayEndSoon` will then drop its state, so
+   * sorting a large table would be wasted.
+   */
+  async checkpoint(files: FileSet, source: StateSource, mayEndSoon = false): Promise<Checkpoint> {
     const sizes = source.tableSizes();
     const logged = [...sizes].filter(([table]) => !this.#inRuns.has(table));
-    const moving = new Set(logged.flatMap(([table, { bytes }]) => (bytes > LIMITS.loggedTableBytes ? [table] : [])));
+    const mostBytes = mayEndSoon ? Infinity : LIMITS.loggedTableBytes;
+    const moving = new Set(logged.flatMap(([table, { bytes }]) => (bytes > mostBytes ? [table] : [])));
     for (const table of moving) this.#runTable(table);
     const rewritesLog = this.#isLogStale || this.#log.isOvergrown(logged.reduce((sum, [, { rows }]) => sum + rows, 0));
     this.#isLogStale = false;

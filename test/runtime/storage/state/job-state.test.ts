@@ -265,6 +265,13 @@ describe("the log", () => {
     expect([countOf(table.scan()), kindsOf(recorded)]).toEqual([101, ["run", "row counts"]]);
   });
 
+  test("keeps a large table of a job that may end soon", async () => {
+    const { recorded, state, table } = await logged(numbers(0, 100));
+    useLimits({ loggedTableBytes: -1 });
+    await recorded.commit([state, source(101, [numbers(100, 101)]), true]);
+    expect(table.isLogged).toBe(true);
+  });
+
   test("becomes runs at a start with too little memory for it", async () => {
     const { recorded, state } = await logged(numbers(0, 30_000));
     await recorded.commit([state, source(29_000, [removing(numbers(0, 1000))])]);

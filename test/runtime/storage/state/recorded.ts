@@ -45,11 +45,11 @@ export class Recorded {
     return new JobState(this.context, this.parts, { ...ONLY_SHARE, holds: () => true, keyColumns: () => [], ...share });
   }
 
-  /** Takes pairs of a state and its source. */
+  /** Takes each state with the last arguments of its `checkpoint`. */
   async commit(...shares) {
     using files = new FileSet(this.context);
     const checkpoints = [];
-    for (const [state, source] of shares) checkpoints.push(await state.checkpoint(files, source));
+    for (const [state, ...rest] of shares) checkpoints.push(await state.checkpoint(files, ...rest));
     files.publish();
     const removed = new Set(checkpoints.flatMap((checkpoint) => checkpoint.removed));
     const before = this.files;
