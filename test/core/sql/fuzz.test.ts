@@ -1,4 +1,4 @@
-/** `SEED=1 ROUNDS=200000 bun test test/core/sql/fuzz` runs longer. */
+/** `FUZZ_SECONDS=1800 SEED=2 bun test test/core/sql/fuzz` runs longer. */
 import { expect, test } from "bun:test";
 import { UserError } from "../../../core/errors.ts";
 import { parseScript, statementsOf } from "../../../core/sql/grammar/parser.ts";
@@ -9,7 +9,8 @@ import { isComplete, locate } from "../../../core/sql/script-text.ts";
 import { seeded } from "../../support/random.ts";
 import { QUERIES, STATEMENTS } from "./samples.ts";
 
-const { SEED = 1, ROUNDS = 4000 } = process.env;
+const { SEED = 1, FUZZ_SECONDS = 0 } = process.env;
+const ROUNDS = 4000;
 
 const SAMPLES = [...QUERIES, ...STATEMENTS].map((sql) => {
   const tokens = [];
@@ -51,17 +52,22 @@ function check(sql) {
   return shapeOf(parseScript(printed)) === shapeOf(statements) ? undefined : `it prints as ${printed}`;
 }
 
-test("damaged SQL parses and prints back, or is the user's mistake", () => {
-  const random = seeded(Number(SEED));
-  const failures = [];
-  for (let round = 0; round < ROUNDS && failures.length < 10; round++) {
-    const sql = mutated(random);
-    try {
-      const problem = check(sql);
-      if (problem) failures.push([sql, problem]);
-    } catch (error) {
-      failures.push([sql, String(error)]);
+test(
+  "damaged SQL parses and prints back, or is the user's mistake",
+  () => {
+    const random = seeded(Number(SEED));
+    const failures = [];
+    const endMs = Date.now() + 1000 * FUZZ_SECONDS;
+    for (let round = 0; (round < ROUNDS || Date.now() < endMs) && failures.length < 10; round++) {
+      const sql = mutated(random);
+      try {
+        const problem = check(sql);
+        if (problem) failures.push([sql, problem]);
+      } catch (error) {
+        failures.push([sql, String(error)]);
+      }
     }
-  }
-  expect(failures).toEqual([]);
-}, 600_000);
+    expect(failures).toEqual([]);
+  },
+  60_000 + 1000 * FUZZ_SECONDS,
+);
