@@ -142,7 +142,7 @@ const ENCODINGS: Calls = {
     ([224, 384, 512] as const).map((bits) => [`SHA${bits}`, as(`SHA${bits}(s)`, "sha256(s)", sha(bits))]),
   ),
   SHA2: as("SHA2(s, 256)", "sha256(s)"),
-  HASH_CODE: as("HASH_CODE(s)", "hash(s)", (s) =>
+  HASH_CODE: as("HASH_CODE(s)", "hash(s) >> 33", (s) =>
     Math.abs([...s].reduce((hash, unit) => (Math.imul(hash, 31) + unit.charCodeAt(0)) | 0, 0)),
   ),
 };

@@ -1,3 +1,4 @@
+/** Casts, sums and differences of dates and times. Only a cast takes notice of the time zone. */
 import type { FunctionContext } from "../../functions/definition.ts";
 import { MONTHS_IN } from "../../functions/library/time-units.ts";
 import { safeShiftOf } from "../../functions/operators/interval-arithmetic.ts";

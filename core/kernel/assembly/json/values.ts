@@ -1,3 +1,4 @@
+/** Functions of the spans that `paths.ts` finds, which are JSON that has been checked. */
 import { bytesBefore, commonPrefix, findByte } from "../expression/bytes";
 import { endPiece, newPieces, reserve } from "../expression/pieces";
 import { addIf, decline, has, noRows, rowCount } from "../expression/rows";

@@ -17,7 +17,7 @@ const FEW_ENTRIES = 12;
 
 export let keyShape: usize = 0;
 export let keyWidth: usize = 0;
-export let hasValues = false;
+let hasValues = false;
 /** Of a map's values, or an array's elements. */
 export let valueWidth: usize = 0;
 

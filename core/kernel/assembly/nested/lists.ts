@@ -56,7 +56,7 @@ export function concatenateLists(live: usize, parts: usize, count: i32): usize {
 
 /** Reserves a piece for a list whose entries take at most `bytes`, and returns where they start. */
 // @inline
-export function beginList(bytes: u64, count: i32): usize {
+function beginList(bytes: u64, count: i32): usize {
   const start = reserve(bytes + ENTRIES);
   store<i32>(start, count);
   return start + ENTRIES;

@@ -1,3 +1,4 @@
+/** Between strings and arrays of strings. Both ways decline a result above their limit. */
 import { findBytes } from "../expression/bytes";
 import { endPiece, newPieces, reserve } from "../expression/pieces";
 import { has, rowCount } from "../expression/rows";

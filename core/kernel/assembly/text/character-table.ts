@@ -1,3 +1,8 @@
+/**
+ * Functions that look each character up among those of another string. A hash table keeps their time linear.
+ *
+ *   entry:  code point:u32 | start of its counterpart:u32 (0: the entry is free) | end of its counterpart:u32 | padding
+ */
 import { scratch } from "../columns/memory";
 import { endPiece, newPieces, reserve } from "../expression/pieces";
 import { has, rowCount } from "../expression/rows";

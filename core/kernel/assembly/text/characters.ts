@@ -1,3 +1,4 @@
+/** Single characters of UTF-8. Text that is not well formed gives some answer, and never leads outside its bytes. */
 import { bytesBefore } from "../expression/bytes";
 import { endPiece, newPieces, reserve } from "../expression/pieces";
 import { decline, has, rowCount } from "../expression/rows";

@@ -1,3 +1,4 @@
+/** Bytes and integers in printable forms, and back. What is read gives NULL if it is malformed. */
 import { endPiece, NO_TEXT, newPieces, reserve, rewriteTexts } from "../expression/pieces";
 import { has, rowCount } from "../expression/rows";
 import { longAt } from "../expression/vector";
@@ -11,7 +12,7 @@ const POINT = 0x2e;
 const SLASH = 0x2f;
 const ZERO = 0x30;
 const EQUALS = 0x3d;
-export const UPPER_A = 0x41;
+const UPPER_A = 0x41;
 const UNDERSCORE = 0x5f;
 export const LOWER_A = 0x61;
 const CASE_BIT = 0x20;

@@ -1,3 +1,4 @@
+/** The cases and classes of ASCII letters. The tables of Unicode are the JavaScript engine's. */
 import { bytesBefore } from "../expression/bytes";
 import { rewriteTexts } from "../expression/pieces";
 import { addIf, decline, has, noRows, rowCount } from "../expression/rows";

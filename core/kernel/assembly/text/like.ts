@@ -1,3 +1,4 @@
+/** LIKE, which needs no regular expression. */
 import { findByte, skipCharacters } from "../expression/bytes";
 import { addIf, decline, has, noRows, rowCount } from "../expression/rows";
 import { bitsVector, endAt, startAt } from "../expression/vector";

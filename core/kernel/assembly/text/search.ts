@@ -1,3 +1,4 @@
+/** Functions that measure or search a string. */
 import { commonPrefix, countCharacters, findBytes, skipCharacters } from "../expression/bytes";
 import { addIf, decline, has, noRows, rowCount } from "../expression/rows";
 import { bitsVector, endAt, longAt, newVector, setLong, startAt, strideOf, VectorType } from "../expression/vector";
