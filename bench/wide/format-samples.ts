@@ -91,7 +91,7 @@ const SHAPES: readonly Shape[] = [
         ADDRESS,
         "STRUCT(city VARCHAR, zip INTEGER)",
         `(${CITY}, ${seeded(9, 9999)})`,
-        "SUM(CHAR_LENGTH(address.city)), SUM(address.zip)",
+        "SUM(CHAR_LENGTH(address.city)), SUM(CAST(address.zip AS BIGINT))",
       ),
       column(
         "counts",
