@@ -27,7 +27,7 @@ export const LIMITS = {
   leastMergingBytes: 32 * MB,
   /** A state table that takes more memory than this moves to sorted runs, so that no restart has to read it. */
   loggedTableBytes: 512 * MB,
-  /** So much of a state table's changes is sorted into one run, whose files have this size. */
+  /** So much of a state table's changes, or of a query's rows, is sorted into one run. A state's runs have files of this size. */
   unsortedBytes: 64 * MB,
   runFileBytes: 32 * MB,
   /** So small a merge of runs is done at once, as handing it to another thread would cost more. */

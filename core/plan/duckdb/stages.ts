@@ -41,7 +41,7 @@ const MAX_QUERY_DEPTH = 20;
 /** A top-N of up to so many rows is light. */
 const LIGHT_RANKS = 1000;
 
-export type Stage = DataflowStage | DuckDbStage | LimitStage | PartitionedStage;
+export type Stage = DataflowStage | DuckDbStage | LimitStage | PartitionedStage | SortStage;
 
 export interface DataflowStage {
   readonly kind: "dataflow";
@@ -84,10 +84,19 @@ export interface PartitionedStage {
   readonly inputs: readonly { readonly scan: Scan; readonly input: Stage; readonly key: readonly number[] }[];
 }
 
+/** An ORDER BY with no LIMIT, whose rows wait on disk if they are many. */
+export interface SortStage {
+  readonly kind: "sort";
+  readonly input: Stage;
+  readonly order: Sort["order"];
+}
+
 export interface StagingOptions {
   readonly useDuckDb: boolean;
   /** Whether steps that keep their state by key are partitioned. */
   readonly spills?: boolean;
+  /** Set if DuckDB would not fit the memory budget, so that a sort is no reason to start it. */
+  readonly sparesDuckDb?: boolean;
 }
 
 export type Placement = "dataflow" | "DuckDB" | "dataflow, then DuckDB" | "DuckDB, then dataflow";
@@ -98,13 +107,14 @@ export interface StagedPlan {
   readonly placements: ReadonlyMap<Plan, Placement>;
 }
 
-export function stagesOf(plan: Plan, { useDuckDb, spills }: StagingOptions): StagedPlan {
+export function stagesOf(plan: Plan, { useDuckDb, spills, sparesDuckDb }: StagingOptions): StagedPlan {
   const placements = new Map<Plan, Placement>();
   let relations = 0;
   const standIn = (node: Plan, fields = fieldsOf(node)): Scan => scanOf(`$stage${relations++}`, fields);
 
   function stageOf(node: Plan): Stage {
     if (isBareLimit(node)) return { kind: "limit", input: stageOf(node.input), offset: node.offset, limit: node.limit };
+    if (sortsOnDisk(node)) return sortStage(node);
     if (isPartitioned(node)) return partitionedStage(node);
     if (!useDuckDb || !headsDuckDbStage(node)) return dataflowStage(node);
     return node.kind === "aggregate" && startsOnDataflow(node) ? mergingStage(node) : duckDbStage(node);
@@ -149,6 +159,17 @@ export function stagesOf(plan: Plan, { useDuckDb, spills }: StagingOptions): Sta
     return { kind: "dataflow", plan, inputs: new Map([[scan.relation.id, merging]]) };
   }
 
+  function sortsOnDisk(node: Plan): node is Sort & { readonly limit: null } {
+    if (node.kind !== "sort" || node.limit !== null) return false;
+    if (sparesDuckDb && (!useDuckDb || comesFromDataflow(node.input))) return true;
+    return spills === true && !suitsDuckDb(node);
+  }
+
+  function sortStage(node: Sort): Stage {
+    const sorted: Stage = { kind: "sort", input: stageOf(node.input), order: (withTiesBroken(node) as Sort).order };
+    return { kind: "limit", input: sorted, offset: node.offset, limit: null };
+  }
+
   function isPartitioned(node: Plan): boolean {
     return spills === true && !headsDuckDbStage(node) && partitionKeys(node) !== undefined;
   }
@@ -172,7 +193,8 @@ export function stagesOf(plan: Plan, { useDuckDb, spills }: StagingOptions): Sta
       return scan;
     };
     const keep = (node: Plan, mayLeave: boolean): Plan => {
-      if (isBareLimit(node) || (mayLeave && (headsDuckDbStage(node) || isPartitioned(node)))) return cut(node);
+      if (isBareLimit(node) || sortsOnDisk(node)) return cut(node);
+      if (mayLeave && (headsDuckDbStage(node) || isPartitioned(node))) return cut(node);
       const split = mayLeave && node.kind === "join" && splitCondition(node);
       if (split) {
         placements.set(node, "DuckDB, then dataflow");

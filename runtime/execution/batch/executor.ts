@@ -10,7 +10,7 @@ import { stagesOf } from "../../../core/plan/duckdb/stages.ts";
 import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { declares } from "../../../core/plan/nodes/registry.ts";
 import type { Disk } from "../../system/disk.ts";
-import { DuckDb } from "../duckdb/duckdb.ts";
+import { CODE_BYTES, DuckDb } from "../duckdb/duckdb.ts";
 import { type Attempt, ONLY_ATTEMPT } from "./spilling.ts";
 import { type RunEnvironment, StageRunner } from "./stage-runner.ts";
 
@@ -89,6 +89,7 @@ export class BatchExecutor {
     const { root, placements } = stagesOf(spills ? withDistinctCallsApart(plan) : plan, {
       useDuckDb: useDuckDb || spills,
       spills,
+      sparesDuckDb: poolBytes() < CODE_BYTES + LEAST_MEMORY_LIMIT_BYTES,
     });
     // Partial groups need DuckDB only if they outgrow their memory.
     if ([...placements.values()].some((placement) => placement !== "dataflow, then DuckDB")) void this.warm();

@@ -19,6 +19,7 @@ import type {
   DuckDbStage,
   LimitStage,
   PartitionedStage,
+  SortStage,
   Stage,
   StagedTable,
 } from "../../../core/plan/duckdb/stages.ts";
@@ -27,6 +28,7 @@ import { declares } from "../../../core/plan/nodes/registry.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { type RelationRead, relationReads } from "../../../core/plan/reads.ts";
 import type { JobState } from "../../storage/state/job-state.ts";
+import { Stash } from "../../storage/state/stash.ts";
 import type { Disk } from "../../system/disk.ts";
 import { PAUSE, politely, turnTaker } from "../../system/turns.ts";
 import type { DuckDb, DuckDbSession } from "../duckdb/duckdb.ts";
@@ -34,6 +36,7 @@ import { INSERT_BYTES, insertsOf, TableLoader } from "../duckdb/table-loader.ts"
 import type { ScannedBatch } from "../io/handing-out.ts";
 import { HeldChanges } from "../io/held-changes.ts";
 import { SpilledRows } from "../io/spilled-rows.ts";
+import { sortExternally } from "./external-sort.ts";
 import { SemiJoins } from "./semi-joins.ts";
 import type { Attempt } from "./spilling.ts";
 
@@ -90,6 +93,8 @@ export class StageRunner {
         return this.#limitedRows(stage);
       case "partitioned":
         return this.#partitionedRows(stage);
+      case "sort":
+        return this.#sortedRows(stage);
     }
   }
 
@@ -119,6 +124,14 @@ export class StageRunner {
       if (from < to) yield sliceBatch(batch, from, to);
       seen += batch.length;
       if (seen >= end) return;
+    }
+  }
+
+  async *#sortedRows({ input, order }: SortStage): AsyncGenerator<Batch> {
+    using stash = new Stash(this.environment);
+    for await (const batch of sortExternally(this.#kernel, stash, this.rowsOf(input), order)) {
+      yield batch;
+      await this.#breathe();
     }
   }
 

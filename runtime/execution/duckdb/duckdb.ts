@@ -15,7 +15,7 @@ import { loadDuckDb, memoryBytesOf } from "./module.ts";
 /** How long a query works before it lets us look at the event loop. */
 const POLL_INTERVAL_MS = 20;
 /** What its compiled module takes. */
-const CODE_BYTES = 200 * 2 ** 20;
+export const CODE_BYTES = 200 * 2 ** 20;
 
 export interface DuckDbSettings {
   readonly disk: Disk;

@@ -47,7 +47,7 @@ export function newSpillPath(machine: Machine): string {
 }
 
 /** For a file or folder of ours that no commit records. What cannot be removed now is garbage for the next start. */
-export function removeOrLeave({ disk }: Machine, path: string): void {
+export function removeOrLeave({ disk }: Pick<Machine, "disk">, path: string): void {
   try {
     disk.remove(path);
   } catch {

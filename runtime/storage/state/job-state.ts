@@ -13,6 +13,7 @@ import type { Stashed, StateStorage, StoredTable, TableLayout } from "../../../c
 import { LIMITS } from "../../system/limits.ts";
 import { collectIfOverBudget } from "../../system/memory.ts";
 import { politely } from "../../system/turns.ts";
+import { newSpillPath } from "../directory/own-files.ts";
 import { asBlob, type FileSet } from "../directory/stored-bytes.ts";
 import {
   type Checkpoint,
@@ -65,7 +66,7 @@ export class JobState implements StateStorage {
     const own = isRearranged ? [] : this.#inherited.parts;
     const [counts] = partsOfKind(own, "row counts");
     this.#log = new StateLog(context, share, partsOfKind(own, "log"));
-    this.#stash = new Stash(context);
+    this.#stash = new Stash({ disk: context.disk, newSpillPath: () => newSpillPath(context) });
     this.memory = new StateMemory(() => context.kernel.residentBytes + (this.#runs?.residentBytes ?? 0));
     this.#isLogStale = isRearranged;
     this.#outdated = isRearranged ? parts.map(({ id }) => id) : [];

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import type { Batch } from "../../../core/batch/batch.ts";
 import { decodeFrames, encodeFrame } from "../../../core/batch/frame.ts";
 import type { Stashed } from "../../../core/kernel/stored-state.ts";
-import type { Machine } from "../../system/machine.ts";
-import { newSpillPath, removeOrLeave } from "../directory/own-files.ts";
+import type { Disk } from "../../system/disk.ts";
+import { removeOrLeave } from "../directory/own-files.ts";
 
 const FILE_BYTES = 16 << 20;
 
@@ -20,7 +20,7 @@ export class Stash implements Disposable {
   #newest: StashFile | undefined;
   #files = 0;
 
-  constructor(private readonly machine: Machine) {}
+  constructor(private readonly machine: { readonly disk: Disk; readonly newSpillPath: () => string }) {}
 
   add(batch: Batch): Stashed {
     const { disk } = this.machine;
@@ -50,7 +50,7 @@ export class Stash implements Disposable {
 
   #fileWithRoom(): StashFile {
     if (this.#newest && this.#newest.batches > 0 && this.#newest.bytes < FILE_BYTES) return this.#newest;
-    this.#folder ??= newSpillPath(this.machine);
+    this.#folder ??= this.machine.newSpillPath();
     this.machine.disk.makeDirectory(this.#folder);
     this.#newest = { path: join(this.#folder, String(this.#files++)), bytes: 0, batches: 0 };
     return this.#newest;

@@ -8,6 +8,7 @@ import { bufferBytes, poolBytes } from "../../../core/memory.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { politely } from "../../system/turns.ts";
+import { newSpillPath } from "../directory/own-files.ts";
 import { JobState } from "../state/job-state.ts";
 import { Stash } from "../state/stash.ts";
 import { ascendingRuns } from "./key-ranges.ts";
@@ -31,7 +32,7 @@ export async function* mergeSegments(
   read: (segment: Segment) => AsyncIterable<Batch>,
 ): AsyncGenerator<Batch> {
   const mostBytes = Math.max(LIMITS.leastMergingBytes, poolBytes() * MERGING_SHARE);
-  using stash = new Stash(context);
+  using stash = new Stash({ disk: context.disk, newSpillPath: () => newSpillPath(context) });
   const merged: AsyncIterable<Batch>[] = [];
   const waiting: AsyncIterable<Batch>[] = [];
   const readRun = async function* (run: readonly Segment[]): AsyncGenerator<Batch> {

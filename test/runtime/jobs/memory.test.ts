@@ -219,3 +219,20 @@ test("segments whose keys follow each other are merged as one run, with no tempo
 test.each(["512", "1.5gb", "0mb"])("a memory of %s is refused", async (memory) => {
   await expect(TestEngine.open({ memory })).rejects.toThrow("The memory takes a size such as '4gb'");
 });
+
+test("a sort goes through the disk when DuckDB would not fit", async () => {
+  useLimits({ unsortedBytes: 1 << 16 });
+  const { disk, appended } = watchedDisk();
+  const t = await open({ memory: "512 MB", disk }, 20_000);
+  const rank = (k) => (k % 100 === 0 ? Infinity : (k * 7919) % 1009);
+  const all = Array.from({ length: 20_000 }, (_, k) => k);
+  const expected = all.toSorted((a, b) => rank(b) - rank(a) || b - a).slice(5);
+  const rows = await t.sql(`SELECT k FROM src
+    ORDER BY IF(k % 100 = 0, NULL, k * 7919 % 1009) DESC NULLS FIRST, k DESC OFFSET 5 ROWS`);
+  expect(rows.flat()).toEqual(expected);
+  const ties = await t.sql("SELECT k % 3 AS tie FROM src ORDER BY tie");
+  expect(ties.flat()).toEqual(all.map((k) => k % 3).sort());
+  expect(await t.sql("SELECT k FROM src WHERE k < 0 ORDER BY k")).toEqual([]);
+  expect(appended.some((path) => path.includes("/tmp/spill-"))).toBe(true);
+  expect(readdirSync(t.path("data/tmp"))).toEqual([]);
+});
