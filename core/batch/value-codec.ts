@@ -6,6 +6,8 @@
  *   MAP, MULTISET    count:u32  (key item, value item)...
  *   ROW              item...
  *   item             0:u8  |  1:u8 fixed-width value  |  1:u8 length:u32 bytes
+ *
+ * Whatever writes an item gives every NaN the same bits, or equal values would fall into different groups.
  */
 import { Physical, physicalOf, widthOf } from "../types/physical.ts";
 import { INT, isBinary, isString, isTimestamp, type SqlType } from "../types/sql-type.ts";
@@ -99,9 +101,9 @@ function fixedWriter(type: SqlType): (bytes: Buffer, start: number, value: Value
     case Physical.I32:
       return (bytes, start, value) => bytes.writeInt32LE((value as number) | 0, start);
     case Physical.F32:
-      return (bytes, start, value) => bytes.writeFloatLE(value as number, start);
+      return (bytes, start, value) => bytes.writeFloatLE(withOneNaN(value), start);
     case Physical.F64:
-      return (bytes, start, value) => bytes.writeDoubleLE(value as number, start);
+      return (bytes, start, value) => bytes.writeDoubleLE(withOneNaN(value), start);
     case Physical.I128:
       return (bytes, start, value) => {
         store64(bytes, start, value as bigint);
@@ -111,6 +113,10 @@ function fixedWriter(type: SqlType): (bytes: Buffer, start: number, value: Value
       if (isTimestamp(type)) return (bytes, start, value) => store64(bytes, start, wholeMicros(value as bigint));
       return (bytes, start, value) => store64(bytes, start, value as bigint);
   }
+}
+
+function withOneNaN(value: Value): number {
+  return Number.isNaN(value) ? Number.NaN : (value as number);
 }
 
 function wholeMicros(nanos: bigint): bigint {

@@ -1,5 +1,5 @@
 /** One of Avro's scalars as a value of a fixed width. */
-import { copyWithSlack, Physical } from "../columns/column";
+import { copyWithSlack, Physical, withOneNaN } from "../columns/column";
 import { physicalOfField, precisionOf, scaleOf } from "../formats/field";
 import { highProduct, MAX_DIGITS, powerOfTen, storeInteger, storeRounded } from "../formats/numbers";
 import { readScalar } from "../formats/scalar";
@@ -64,10 +64,9 @@ function readOther(step: usize, field: usize, at: usize, target: usize): usize {
   }
 }
 
-/** Every NaN becomes the same one, since values are hashed by their bytes. */
 // @inline
 function storeFloating(field: usize, value: f64, target: usize): bool {
-  if (F64.isNaN(value)) value = F64.NaN;
+  value = withOneNaN(value);
   const isDouble = physicalOfField(field) === Physical.F64;
   if (isDouble) store<f64>(target, value);
   else store<f32>(target, <f32>value);

@@ -87,6 +87,12 @@ export function setNull(validity: usize, row: i32): void {
   store<u8>(address, load<u8>(address) & ~(1 << (<u8>(row & 7))));
 }
 
+/** Every NaN becomes the same one, for where values are hashed and compared by their bytes. */
+// @inline
+export function withOneNaN(value: f64): f64 {
+  return F64.isNaN(value) ? F64.NaN : value;
+}
+
 /** Element `index` of an i32 array, such as offsets, weights or row numbers. */
 // @inline
 export function intAt(array: usize, index: i32): i32 {

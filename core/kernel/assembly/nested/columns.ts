@@ -13,7 +13,7 @@ import {
   widthOf,
 } from "../columns/column";
 import { scratch } from "../columns/memory";
-import { appendItem, VALUE } from "./items";
+import { appendItem, setFloating, VALUE } from "./items";
 import { ENTRIES } from "./shapes";
 
 /**
@@ -60,6 +60,9 @@ function appendCell(target: usize, column: usize, row: i32): usize {
   if (width === 0)
     return appendItem(target, values + intAt(offsetsOf(column), row), values + intAt(offsetsOf(column), row + 1));
   store<u8>(target, 1);
-  v128.store(target, v128.load(values + <usize>row * width), VALUE);
+  const cell = values + <usize>row * width;
+  if (physicalOf(column) === Physical.F32) setFloating(target, load<f32>(cell), width);
+  else if (physicalOf(column) === Physical.F64) setFloating(target, load<f64>(cell), width);
+  else v128.store(target, v128.load(cell), VALUE);
   return target + VALUE + width;
 }

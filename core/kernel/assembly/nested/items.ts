@@ -4,7 +4,7 @@
  *
  *   item:  0:u8 (NULL)  |  1:u8 value of fixed width  |  1:u8 length:u32 bytes
  */
-import { setNull } from "../columns/column";
+import { setNull, withOneNaN } from "../columns/column";
 import { endPiece, newPieces, reserve } from "../expression/pieces";
 import { addIf, has, noRows, rowCount } from "../expression/rows";
 import { append } from "../expression/transfer";
@@ -51,6 +51,12 @@ export function appendItem(target: usize, start: usize, end: usize): usize {
   return append(target + BYTES, start, end);
 }
 
+// @inline
+export function setFloating(item: usize, value: f64, width: usize): void {
+  if (width === 4) store<f32>(item, <f32>withOneNaN(value), VALUE);
+  else store<f64>(item, withOneNaN(value), VALUE);
+}
+
 /** A NULL becomes an item too. */
 export function itemsOfValues(live: usize, values: usize, width: usize): usize {
   const vectorType = vectorTypeOf(values);
@@ -67,8 +73,7 @@ export function itemsOfValues(live: usize, values: usize, width: usize): usize {
     const item = reserve(VALUE + WIDEST_VALUE);
     store<bool>(item, isValid);
     if (vectorType === VectorType.Bits) store<bool>(item, has(dataOf(values), row), VALUE);
-    else if (vectorType === VectorType.Double && width === 4)
-      store<f32>(item, <f32>load<f64>(cellAt(values, row)), VALUE);
+    else if (vectorType === VectorType.Double) setFloating(item, load<f64>(cellAt(values, row)), width);
     else v128.store(item, i64x2(longAt(values, row), highAt(values, row)), VALUE);
     endPiece(result, row, item + VALUE + (isValid ? width : 0));
   }
