@@ -3,7 +3,7 @@
  * rows after IN is such an OR, and programs write many others: `(a = 1 AND b = 'x') OR (a = 2 AND b = 'y') OR …`.
  */
 
-import { allOf, anyOf, call, internalCall, isCallOf, volatilityOf } from "../../functions/calls/call.ts";
+import { allOf, anyOf, call, canFail, internalCall, isCallOf, volatilityOf } from "../../functions/calls/call.ts";
 import { conjuncts, type Expr, exprKey, type Literal, literal } from "../../types/expression.ts";
 import {
   arrayOf,
@@ -35,10 +35,15 @@ export function disjunctionOf(terms: readonly Expr[]): Expr {
   return anyOf(
     [...alike.values()].flatMap((group) => {
       const matches = group.flatMap(({ match }) => match ?? []);
-      const isSearched = matches.length >= LEAST_TERMS && !matches[0].operands.some(volatilityOf);
+      const isSearched = matches.length >= LEAST_TERMS && canBeComputedOnce(matches[0].operands);
       return isSearched ? search(matches) : group.map(({ term }) => term);
     }),
   );
+}
+
+/** An operand after the first must fail only for a row that has passed the equalities before it in some term. */
+function canBeComputedOnce(operands: readonly Expr[]): boolean {
+  return !operands.some(volatilityOf) && !operands.slice(1).some((operand) => canFail(operand));
 }
 
 function matchOf(term: Expr): Match | undefined {

@@ -34,3 +34,9 @@ test("a long list of rows is searched, and not compared item by item", () => {
   expect(plan).toContain("$IN_ROWS");
   expect(plan).not.toContain('"name":"="');
 });
+
+test("an operand that can fail meets only the rows that its terms let through", () => {
+  const guarded = new Database().table("u", "a INT, b INT, c STRING", ["1, 1, 1", "1, 2, text"]);
+  const terms = Array.from({ length: 20 }, (_, at) => `(a = ${at} AND b = ${at} AND CAST(c AS INT) = ${at})`);
+  expect(guarded.run(`SELECT b FROM u WHERE ${terms.join(" OR ")}`)).toEqual(guarded.run("SELECT 1"));
+});
