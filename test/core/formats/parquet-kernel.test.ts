@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { parquetMetadata } from "hyparquet";
-import { rowsOf } from "../../../core/batch/values.ts";
+import { columnOf, rowsOf } from "../../../core/batch/values.ts";
 import { UserError } from "../../../core/errors.ts";
 import { compileExpr } from "../../../core/expression/row-function.ts";
 import { memorySource } from "../../../core/formats/format/byte-source.ts";
@@ -95,6 +95,27 @@ test.each(Object.keys(WRITERS))("the kernel reads %s", async (writer) => expectA
 test.each(["gzip", "zstd", "brotli", "lz4_raw"])("the kernel reads pages under %s", async (codec) =>
   expectAsLibrary(await byDuckDb(300, `COMPRESSION ${codec}`)),
 );
+
+async function batchesOf(query, options, fields) {
+  const path = join(directory, "query.parquet");
+  await duckDb.run(`COPY (${query}) TO '${path}' (FORMAT parquet, ${options})`);
+  const file = await openParquet(memorySource("f.parquet", await Bun.file(path).bytes()));
+  return (await Array.fromAsync(file.read(fields, { kernel, timeZone: "UTC" }))).map(({ batch }) => batch);
+}
+
+test("the kernel reads DuckDB's deltas between the ends of INT, which the library refuses", async () => {
+  const query = "SELECT if(i % 2 = 0, 2147483647 - i, i - 2147483649)::INT AS n FROM range(300) AS numbers(i)";
+  const batches = await batchesOf(query, "PARQUET_VERSION v2", [{ name: "n", type: t.INT }]);
+  const expected = Array.from({ length: 300 }, (_, i) => [i % 2 === 0 ? 2147483647 - i : i - 2147483649]);
+  expect(batches.flatMap(rowsOf)).toEqual(expected);
+});
+
+test.each([t.FLOAT, t.DOUBLE])("a $kind NaN has one form in a list, whatever its sign in the file", async (item) => {
+  const query = `SELECT [if(i = 0, x, -x)] AS list FROM range(2) AS numbers(i), (SELECT 'nan'::${item.kind} AS x)`;
+  const type = t.arrayOf(item);
+  const [{ columns }] = await batchesOf(query, "DICTIONARY_SIZE_LIMIT 1", [{ name: "list", type }]);
+  expect([...columns[0].values]).toEqual([...columnOf(type, [[Number.NaN], [Number.NaN]]).values]);
+});
 
 test("flat columns line up with those that the library decodes, from any row to any other", async () => {
   const path = join(directory, "mixed.parquet");

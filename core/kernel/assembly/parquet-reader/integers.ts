@@ -105,7 +105,7 @@ export function takeRuns(target: usize, count: i32, width: u32): bool {
   return true;
 }
 
-/** DELTA_BINARY_PACKED, of exactly `count` values. */
+/** DELTA_BINARY_PACKED, of exactly `count` values. DuckDB gives the deltas of 32-bit values up to 33 bits. */
 export function takeDeltas<T>(target: usize, count: i32): bool {
   const blockValues = takeVarint();
   const miniblocks = takeVarint();
@@ -121,7 +121,7 @@ export function takeDeltas<T>(target: usize, count: i32): bool {
     for (let miniblock: usize = 0; miniblock < <usize>miniblocks && done < count; miniblock++) {
       const width = <u32>load<u8>(widths + miniblock);
       const packed = cursor;
-      if (width > 8 * <u32>sizeof<T>() || !skip((<u64>miniblockValues * <u64>width) >> 3)) return false;
+      if (width > 64 || !skip((<u64>miniblockValues * <u64>width) >> 3)) return false;
       const length = min(miniblockValues, count - done);
       const first = target + <usize>done * sizeof<T>();
       for (let index = 0; index < length; index++) {
