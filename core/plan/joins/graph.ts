@@ -113,7 +113,7 @@ export function isOwnedBy({ columns }: Member, expr: Expr): boolean {
 }
 
 /** The two columns, if the term says that they are the same value. */
-export function equatedColumns(term: Expr): [ColumnRef, ColumnRef] | undefined {
+function equatedColumns(term: Expr): [ColumnRef, ColumnRef] | undefined {
   const [comparison] = comparisonsOf(term);
   if (comparison?.operator !== "=") return undefined;
   const { left, right } = comparison;

@@ -1,6 +1,6 @@
 /**
  * Encodes some rows of a flat column, or a leaf of a nested one, as a Parquet column chunk: one data page, after a dictionary if that pays.
- * The binding writes the page headers and the footer from what is returned. `decode-chunk.ts` must read all that it makes.
+ * The binding writes the page headers and the footer from what is returned.
  *
  *   chunk:  encoding:i32 | is compressed:i32 | NULLs:i32 | dictionary page | data page | least | greatest
  *   page:   values:i32 (0: there is no such page) | uncompressed bytes:i32 | span

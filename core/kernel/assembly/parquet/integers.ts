@@ -2,9 +2,9 @@
 import { scratch } from "../columns/memory";
 
 /** Every miniblock of a block gets the block's width, which costs a little room and saves a pass. */
-export const BLOCK_VALUES = 128;
-export const MINIBLOCKS = 4;
-export const MINIBLOCK_VALUES = BLOCK_VALUES / MINIBLOCKS;
+const BLOCK_VALUES = 128;
+const MINIBLOCKS = 4;
+const MINIBLOCK_VALUES = BLOCK_VALUES / MINIBLOCKS;
 
 export function newLongs(count: i32): usize {
   return scratch((<usize>count) << 3);

@@ -17,7 +17,7 @@ const TABLE_BYTES: usize = 2 << HASH_BITS;
 const MATCH_BYTES: usize = 6;
 const UNMATCHED_BITS: u64 = 64 - 8 * <u64>MATCH_BYTES;
 const SHORT_LITERAL_BYTES: usize = 60;
-export const LONG_LITERAL: u8 = 61 << 2;
+const LONG_LITERAL: u8 = 61 << 2;
 export const COPY: u32 = 2;
 const COPY_BYTES: usize = 64;
 /** The stride grows by a byte after each 2^5 misses in a row, so what does not compress is passed quickly. */
