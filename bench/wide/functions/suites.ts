@@ -42,7 +42,7 @@ function briefly(workload: Workload): Workload {
 export const functions = [
   suite({
     name: "expressions",
-    summary: "Everyday expressions over 4 million rows of Parquet, in a SELECT that reduces their values to a row.",
+    summary: "Everyday expressions over 4 million rows of Parquet, in a SELECT that reduces their values to a row",
     targets: { mean: 1.5, worst: 3 },
     cases(setting) {
       const named = Object.values(EVERYDAY).map(({ own }) => own);
@@ -53,14 +53,14 @@ export const functions = [
     suite({
       name: "functions",
       summary:
-        "Each function of the registries over a million rows of Parquet, in a SELECT that reduces its values to a row.",
+        "Each function of the registries over a million rows of Parquet, in a SELECT that reduces its values to a row",
       cases: (setting) =>
         everyFunction(setting, setting.purpose === "answers" ? SAMPLE_ROWS : scaled(1_000_000, setting)),
     }),
   ),
   suite({
     name: "functions-small",
-    summary: "Each function of the registries over 10,000 rows of Parquet, where the cost of a statement counts too.",
+    summary: "Each function of the registries over 10,000 rows of Parquet, where the cost of a statement counts too",
     async *cases(setting) {
       // The answers are those of the larger input.
       if (setting.purpose !== "answers") yield* everyFunction(setting, 10_000);

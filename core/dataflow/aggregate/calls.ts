@@ -35,6 +35,9 @@ import {
   sumAccumulator,
 } from "./sums.ts";
 
+/** The types that `keepExtremes` takes. */
+const WORD_NUMBERS: readonly Physical[] = [Physical.I32, Physical.I64, Physical.F32, Physical.F64];
+
 type Factory = (call: AggregateCall, setting: AccumulatorSetting) => Accumulator;
 
 const FACTORIES: Record<AccumulatorSpec["accumulator"], Factory> = {
@@ -127,13 +130,13 @@ function bestRow(call: AggregateCall, setting: AccumulatorSetting): Accumulator 
   const kept = Array.from({ length: width }, (_, offset) => first + offset);
   const value = kept[width - inputs.length];
   const physical = physicalOf(inputTypes[inputs[0]]);
-  const isOneInteger = width === 1 && (physical === Physical.I32 || physical === Physical.I64);
+  const isOneNumber = width === 1 && WORD_NUMBERS.includes(physical);
 
   function keepBest(groups: RowStore, slots: Slots, columns: readonly Column[]): void {
     const { length } = slots;
     kernel.call(() => {
       const [ids, values] = [kernel.put(slots), kernel.putColumns(columns)];
-      if (isOneInteger) {
+      if (isOneNumber) {
         kernel.wasm.keepExtremes(groups.address, groups.fieldOf(value), values, order[0].descending, ids, length);
       } else {
         const byField = order.map((key) => ({ ...key, column: groups.fieldOf(value + inputs.indexOf(key.column)) }));

@@ -257,10 +257,14 @@ export function readDecimalSums(table: usize, number: i32, limit: usize, ids: us
   return newColumn(Physical.I128, validity, values, 0);
 }
 
-/** MIN or MAX of 32- or 64-bit integers: the common case of `keepFirstRows`, without the staging. */
+/** MIN or MAX of 32- or 64-bit numbers: the common case of `keepFirstRows`, without the staging. */
 export function keepExtremes(table: usize, number: i32, column: usize, greatest: bool, ids: usize, rows: i32): void {
-  if (physicalOf(column) === Physical.I64) keepExtreme<i64>(fieldAt(table, number), column, greatest, ids, rows);
-  else keepExtreme<i32>(fieldAt(table, number), column, greatest, ids, rows);
+  const field = fieldAt(table, number);
+  const physical = physicalOf(column);
+  if (physical === Physical.I64) keepExtreme<i64>(field, column, greatest, ids, rows);
+  else if (physical === Physical.I32) keepExtreme<i32>(field, column, greatest, ids, rows);
+  else if (physical === Physical.F64) keepExtreme<f64>(field, column, greatest, ids, rows);
+  else keepExtreme<f32>(field, column, greatest, ids, rows);
 }
 
 function keepExtreme<T>(field: usize, column: usize, greatest: bool, ids: usize, rows: i32): void {
@@ -279,11 +283,20 @@ function extremeLoop<T>(field: usize, column: usize, greatest: bool, ids: usize,
     if (!isValid(validity, i)) continue;
     const slot = knownSlotAt(ids, i);
     const value = load<T>(values + <usize>i * sizeof<T>());
-    const beats = greatest ? value > load<T>(slot + cell) : value < load<T>(slot + cell);
+    const beats = greatest ? exceeds<T>(value, load<T>(slot + cell)) : exceeds<T>(load<T>(slot + cell), value);
     if (!beats && (load<u8>(slot + presence) & mask) !== 0) continue;
-    store<T>(slot + cell, value);
+    // Equal cells must have equal bytes, and NaN has many forms.
+    if (isFloat<T>()) store<T>(slot + cell, F64.isNaN(<f64>value) ? <T>NaN : value);
+    else store<T>(slot + cell, value);
     setBits(slot + presence, mask);
   }
+}
+
+/** NaN is the greatest number, as in `compareRows`. */
+// @inline
+function exceeds<T>(one: T, other: T): bool {
+  if (isFloat<T>()) return !(one <= other || F64.isNaN(<f64>other));
+  return one > other;
 }
 
 /** Keeps in a list of fields the row that is first in `order`, among those with a value in the first field. */
