@@ -8,11 +8,14 @@ import { Kernel } from "../../core/kernel/kernel.ts";
 
 const PATHS = { kernel: kernelPath, parquet: parquetPath };
 
-export type WasmModules = Readonly<Record<keyof typeof PATHS, WebAssembly.Module>>;
+type Name = keyof typeof PATHS;
 
-const compiled: Partial<Record<keyof WasmModules, WebAssembly.Module>> = {};
+/** Those that threads share. Few files need parquet-wasm, which takes much memory, so a thread compiles that for itself. */
+export type WasmModules = Readonly<Record<"kernel", WebAssembly.Module>>;
 
-function moduleNamed(name: keyof WasmModules): WebAssembly.Module {
+const compiled: Partial<Record<Name, WebAssembly.Module>> = {};
+
+function moduleNamed(name: Name): WebAssembly.Module {
   compiled[name] ??= new WebAssembly.Module(readFileSync(PATHS[name]));
   return compiled[name];
 }
@@ -21,7 +24,7 @@ provideKernel(newKernel);
 provideParquetModule(() => moduleNamed("parquet"));
 
 export function wasmModules(): WasmModules {
-  return { kernel: moduleNamed("kernel"), parquet: moduleNamed("parquet") };
+  return { kernel: moduleNamed("kernel") };
 }
 
 /** Threads that share a module share its machine code, so a hot function is optimised once for them all. */
