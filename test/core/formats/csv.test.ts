@@ -46,6 +46,7 @@ test.each([
 
 test.each([
   [{}, "1,a,b", ["1|a|b"]],
+  [{ "null-literal": 'N"A' }, '1,"N""A",x\n2,"N""AB",x\n', ["1|NULL|x", '2|N"AB|x']],
   [{}, '1,"x""\r\ny" ,5" nail', ['1|x"\r\ny|5" nail']],
   [{ "quote-character": "'" }, "1,'x,''',\"", ["1|x,'|\""]],
   [{ "disable-quote-character": "true", "field-delimiter": "\\t" }, '1\t"x\ty"', ['1|"x|y"']],

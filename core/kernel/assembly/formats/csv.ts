@@ -135,10 +135,13 @@ function readCell(column: usize, dialect: usize, row: i32, start: usize, end: us
   const bytes = end - start;
   const literal = load<usize>(dialect, NULL_LITERAL);
   const kind = kindOf(column);
-  if (kind > Kind.String || (isEscaped && literal !== 0)) return false;
+  const literalBytes = load<usize>(dialect, NULL_LITERAL_BYTES);
+  const isAsLong = literal !== 0 && bytes === literalBytes;
+  // An escaped cell is declined if it may be the NULL literal, as it is written or as it is read.
+  if (kind > Kind.String || (isEscaped && isAsLong)) return false;
   if (
     (bytes === 0 && (kind !== Kind.String || load<bool>(dialect, EMPTY_IS_NULL))) ||
-    (literal !== 0 && bytes === load<usize>(dialect, NULL_LITERAL_BYTES) && sameBytes(start, literal, bytes))
+    (isAsLong && sameBytes(start, literal, bytes))
   ) {
     return !has(column, Flag.NotNull);
   }
@@ -146,9 +149,13 @@ function readCell(column: usize, dialect: usize, row: i32, start: usize, end: us
   if (kind !== Kind.String) return !isEscaped && readScalar(column, start, beginFixed(column, row)) === end;
   beginVarying(column, row);
   const target = claim(column, bytes);
-  if (!isEscaped) copyWithSlack(target, start, bytes);
-  else endClaim(column, copyUnescaped(target, start, end, quote, load<i32>(dialect, ESCAPE)));
-  return !isEscaped || !load<bool>(dialect, TRIMS);
+  if (!isEscaped) {
+    copyWithSlack(target, start, bytes);
+    return true;
+  }
+  const written = copyUnescaped(target, start, end, quote, load<i32>(dialect, ESCAPE));
+  endClaim(column, written);
+  return !load<bool>(dialect, TRIMS) && (literal === 0 || written - target !== literalBytes);
 }
 
 // @inline
