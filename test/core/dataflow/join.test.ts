@@ -7,6 +7,7 @@ import { columnRef, literal } from "../../../core/types/expression.ts";
 import * as T from "../../../core/types/sql-type.ts";
 import { MemoryStorage } from "../../support/memory-storage.ts";
 import { checkAgainstTwin, OperatorDriver, operatorOf, scanOf, sortedRows } from "../../support/operator.ts";
+import { seeded } from "../../support/random.ts";
 
 const TYPES = ["inner", "left", "right", "full", "semi", "anti"];
 const types = [T.STRING, T.INT];
@@ -203,6 +204,36 @@ describe("a side with no deletes", () => {
       expect(driver.commit()).toEqual(sortedRows(nestedLoops(type, tables, sameKey)));
     }
   });
+
+  test.each(["inner", "semi", "anti"])(
+    "loses and repeats no packed row of a %s join, whenever it is evicted",
+    (type) => {
+      const random = seeded(TYPES.indexOf(type));
+      const storage = new MemoryStorage();
+      const condition = call("<", [columnRef(1, T.INT), columnRef(3, T.INT)]);
+      const driver = new OperatorDriver(joinOf({ type, condition }, types, "append"), [types, types], "UTC", storage);
+      const tables = [[], []];
+      for (let step = 0; step < 40; step++) {
+        const port = step < 2 || random.chance(0.7) ? 1 : 0;
+        const { length } = tables[1];
+        // Each left row has as partners the last few of its key so far, and all that come later.
+        const rows =
+          port === 1
+            ? rowsFrom(length, length < BATCH_ROWS ? BATCH_ROWS : random.pick([1, 30, 1100]))
+            : rowsFrom(length - random.below(20), 1);
+        tables[port].push(...rows);
+        storage.budgetBytes = step % 16 === 12 ? 0 : Infinity;
+        driver.push(port, rows);
+        if (random.chance(0.4)) driver.commit();
+        if (step % 16 === 6) {
+          driver.commit();
+          driver.restart();
+        }
+      }
+      const expected = nestedLoops(type, tables, (left, right) => sameKey(left, right) && left[1] < right[1]);
+      expect(driver.commit()).toEqual(sortedRows(expected));
+    },
+  );
 
   test("takes a fraction of the memory of slots for the rows that it packs", () => {
     const [packed, inSlots] = ["inner", "left"].map((type) => {
