@@ -50,6 +50,14 @@ export function byteSize({ columns, weights }: Batch): number {
   return bytes;
 }
 
+export function rowCountOf(batches: readonly Batch[]): number {
+  return batches.reduce((rows, { length }) => rows + length, 0);
+}
+
+export function byteCountOf(batches: readonly Batch[]): number {
+  return batches.reduce((bytes, batch) => bytes + byteSize(batch), 0);
+}
+
 export function pickColumns(batch: Batch, indices: readonly number[]): Batch {
   return { ...batch, columns: indices.map((index) => batch.columns[index]) };
 }

@@ -1,29 +1,24 @@
 /** One run of a staged plan. Each stage pulls plain rows, with no weights, from those beneath it. */
 
-import { type Batch, byteSize, pickColumns } from "../../../core/batch/batch.ts";
+import { type Batch, pickColumns } from "../../../core/batch/batch.ts";
 import { sliceBatch } from "../../../core/batch/reshape.ts";
 import { consolidate, plainRows } from "../../../core/consolidate/consolidate.ts";
 import { Dataflow } from "../../../core/dataflow/dataflow.ts";
-import type { FunctionContext } from "../../../core/functions/definition.ts";
 import { type Kernel, kernelStateLimit } from "../../../core/kernel/kernel.ts";
 import type { StateStorage } from "../../../core/kernel/stored-state.ts";
-import { bufferBytes, type MemoryAccount } from "../../../core/memory.ts";
+import type { MemoryAccount } from "../../../core/memory.ts";
 import { type Fragment, type Route, scanFragmentsOf } from "../../../core/physical/fragments.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import { withIds } from "../../../core/physical/plan.ts";
 import * as build from "../../../core/plan/build.ts";
-import type { Estimator } from "../../../core/plan/cost/estimate.ts";
-import { querySql } from "../../../core/plan/duckdb/query-sql.ts";
 import type {
   DataflowStage,
-  DuckDbStage,
   LimitStage,
   PartitionedStage,
   SortStage,
   Stage,
-  StagedTable,
 } from "../../../core/plan/duckdb/stages.ts";
-import { inputsOf, nodesOf, type Plan, type Scan, typesOf, withInputs } from "../../../core/plan/nodes/plan.ts";
+import { inputsOf, nodesOf, type Plan, withInputs } from "../../../core/plan/nodes/plan.ts";
 import { declares } from "../../../core/plan/nodes/registry.ts";
 import { isAppendOnly } from "../../../core/plan/properties.ts";
 import { type RelationRead, relationReads } from "../../../core/plan/reads.ts";
@@ -31,34 +26,23 @@ import type { JobState } from "../../storage/state/job-state.ts";
 import { Stash } from "../../storage/state/stash.ts";
 import type { Disk } from "../../system/disk.ts";
 import { PAUSE, politely, turnTaker } from "../../system/turns.ts";
-import type { DuckDb, DuckDbSession } from "../duckdb/duckdb.ts";
-import { INSERT_BYTES, insertsOf, TableLoader } from "../duckdb/table-loader.ts";
+import type { TableLoader } from "../duckdb/table-loader.ts";
 import type { ScannedBatch } from "../io/handing-out.ts";
 import { HeldChanges } from "../io/held-changes.ts";
 import { SpilledRows } from "../io/spilled-rows.ts";
+import { type DuckDbEnvironment, DuckDbStageRunner } from "./duckdb-stage.ts";
 import { sortExternally } from "./external-sort.ts";
-import { SemiJoins } from "./semi-joins.ts";
 import type { Attempt } from "./spilling.ts";
 
 /** The state that a partition aims for, unless the run may have less. */
 const PARTITION_BYTES = 256 * 2 ** 20;
-/** The tables of a stage wait in memory up to this size, so that they can filter each other. */
-const HELD_BYTES = 96 * 2 ** 20;
 /** Spilling a run this small would take more memory than it saves. */
 const LEAST_RUN_BYTES = 16 * 2 ** 20;
 
-export interface RunEnvironment {
+export interface RunEnvironment extends DuckDbEnvironment {
   /** It may have the fragments run where it decodes the rows. */
   readonly scan: (read: RelationRead, fragments: readonly Fragment[]) => AsyncIterable<ScannedBatch>;
-  /** Whether a scan of the relation costs only what its columns and its hints make it read. */
-  readonly isColumnar: (relationId: string) => boolean;
-  readonly estimate: Estimator;
-  readonly context: FunctionContext;
   readonly signal?: AbortSignal;
-  readonly kernel: Kernel;
-  readonly newKernel: (spent?: Kernel) => Kernel;
-  readonly duckDb: () => Promise<DuckDb>;
-  readonly partialBytes: number;
   readonly attempt: Attempt;
   readonly account: MemoryAccount;
   /** Without it, nothing is evicted. */
@@ -66,8 +50,6 @@ export interface RunEnvironment {
   readonly disk: Disk;
   readonly newSpillPath: () => string;
 }
-
-type Insert = (table: Scan, batches: readonly Batch[]) => Promise<void>;
 
 /** A batch from one of several stages that run together. */
 interface Output {
@@ -78,9 +60,15 @@ interface Output {
 export class StageRunner {
   readonly #kernel: Kernel;
   readonly #takeTurn = turnTaker();
+  readonly #duckDbRunner: DuckDbStageRunner;
 
   constructor(private readonly environment: RunEnvironment) {
     this.#kernel = environment.kernel;
+    this.#duckDbRunner = new DuckDbStageRunner({
+      ...environment,
+      load: (inputs, loaders) => this.#load(inputs, loaders),
+      breathe: () => this.#breathe(),
+    });
   }
 
   rowsOf(stage: Stage): AsyncIterable<Batch> {
@@ -88,7 +76,7 @@ export class StageRunner {
       case "dataflow":
         return this.#dataflowRows(stage);
       case "duckdb":
-        return this.#duckDbRows(stage);
+        return this.#duckDbRunner.rowsOf(stage);
       case "limit":
         return this.#limitedRows(stage);
       case "partitioned":
@@ -231,83 +219,6 @@ export class StageRunner {
       if (batch !== PAUSE) yield { stage, batch };
       await this.#breathe();
     }
-  }
-
-  async *#duckDbRows(stage: DuckDbStage): AsyncGenerator<Batch> {
-    const { plan, tables, onlyMerges } = stage;
-    using resources = new DisposableStack();
-    // DuckDB may still be starting, so the input is read until there is something to insert.
-    let opened: { readonly session: DuckDbSession; readonly names: ReadonlyMap<Scan, string> } | undefined;
-    const open = async (): Promise<NonNullable<typeof opened>> => {
-      if (opened) return opened;
-      const session = resources.use((await this.environment.duckDb()).openSession());
-      opened = { session, names: new Map(tables.map(({ scan }) => [scan, session.createTable(typesOf(scan))])) };
-      return opened;
-    };
-    const insert: Insert = async (scan, batches) => {
-      for (const part of insertsOf(batches)) {
-        const { session, names } = await open();
-        session.insert(names.get(scan) as string, part);
-        await this.#breathe();
-      }
-    };
-    const query = async (): Promise<Iterable<Batch | undefined>> => {
-      const { session, names } = await open();
-      const sql = querySql(plan, (scan) => names.get(scan) as string, this.environment.context.lossyValues);
-      return session.query(sql, typesOf(plan));
-    };
-    const wholeGroups = onlyMerges ? await this.#loadGroups(tables[0], insert) : await this.#loadTables(stage, insert);
-    for (const batch of wholeGroups ?? (await query())) {
-      if (batch && batch.length > 0) yield batch;
-      await this.#breathe();
-    }
-  }
-
-  /** Returns the groups instead, if they came in one part. */
-  async #loadGroups(table: StagedTable, insert: Insert): Promise<Iterable<Batch> | undefined> {
-    const loader = this.#loaderOf(table, INSERT_BYTES, insert);
-    await this.#load([table.input], [loader]);
-    const groups = loader.wholeGroups();
-    if (!groups) await insert(table.scan, (await loader.finish()) ?? []);
-    return groups;
-  }
-
-  async #loadTables(stage: DuckDbStage, insert: Insert): Promise<undefined> {
-    const { context, estimate } = this.environment;
-    const semiJoins = new SemiJoins(stage, this.#kernel, context, estimate);
-    let roomBytes = bufferBytes(HELD_BYTES);
-    for (let pending = stage.tables; pending.length > 0; ) {
-      const round = this.#scannedWith(semiJoins.next(pending), pending);
-      pending = pending.filter((table) => !round.includes(table));
-      const heldBytes = (table: StagedTable): number =>
-        semiJoins.concerns(table) ? roomBytes / round.length : Math.min(roomBytes, INSERT_BYTES);
-      const loaders = round.map((table) => this.#loaderOf(table, heldBytes(table), insert));
-      await this.#load(
-        round.map((table) => semiJoins.inputOf(table)),
-        loaders,
-      );
-      for (const [index, table] of round.entries()) {
-        const batches = await loaders[index].finish();
-        if (batches) semiJoins.hold(table, batches);
-        for (const batch of batches ?? []) roomBytes -= byteSize(batch);
-      }
-    }
-    for (const [scan, batches] of semiJoins.release()) await insert(scan, batches);
-  }
-
-  /** The tables that are loaded together with this one, since they read a relation that should be scanned only once. */
-  #scannedWith(first: StagedTable, pending: readonly StagedTable[]): StagedTable[] {
-    const costly = ({ rows }: StagedTable): Set<string> =>
-      new Set(relationReads(rows).flatMap(({ relation: { id } }) => (this.environment.isColumnar(id) ? [] : id)));
-    const round = new Set([first]);
-    for (const table of round) {
-      for (const other of pending) if (!costly(table).isDisjointFrom(costly(other))) round.add(other);
-    }
-    return [...round];
-  }
-
-  #loaderOf({ scan, partial }: StagedTable, heldBytes: number, insert: Insert): TableLoader {
-    return new TableLoader({ ...this.environment, partial, heldBytes, insert: (batches) => insert(scan, batches) });
   }
 
   async #load(inputs: readonly Stage[], loaders: readonly TableLoader[]): Promise<void> {
