@@ -1,6 +1,6 @@
 /** Turns rows into the bytes that a client gets. It is a pure function of plain data, so any thread can do it. */
 import { isUtf8 } from "node:buffer";
-import { type Batch, byteSize } from "../../core/batch/batch.ts";
+import { type Batch, byteCountOf } from "../../core/batch/batch.ts";
 import { concatBatches } from "../../core/batch/reshape.ts";
 import { type Envelope, type Template, templateEncoder } from "../../core/formats/text/assemble.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
@@ -66,7 +66,7 @@ function textOf(template: Template, batches: readonly Batch[]): Uint8Array {
 /** Leaves all but small requests to another thread. */
 export function encodingLargeWith(elsewhere: Encode): Encode {
   return (request) => {
-    const bytes = request.batches.reduce((sum, batch) => sum + byteSize(batch), 0);
+    const bytes = byteCountOf(request.batches);
     return bytes > SMALL_BYTES ? elsewhere(request) : encodeHere(request);
   };
 }

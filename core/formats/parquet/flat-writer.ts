@@ -9,7 +9,7 @@
 import { isUtf8 } from "node:buffer";
 import type { SchemaElement } from "hyparquet";
 import { CompressionCodecs, Encodings, PageTypes, ParquetTypes } from "hyparquet/src/constants.js";
-import type { Batch } from "../../batch/batch.ts";
+import { type Batch, rowCountOf } from "../../batch/batch.ts";
 import { freeBuffers } from "../../batch/buffers.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { withStagedColumn } from "../../kernel/staged-column.ts";
@@ -90,7 +90,7 @@ export function encodeFlatParquet(
 }
 
 function allRows(batches: readonly Batch[]): Int32Array {
-  const rows = new Int32Array(batches.reduce((sum, { length }) => sum + length, 0));
+  const rows = new Int32Array(rowCountOf(batches));
   for (let row = 0; row < rows.length; row++) rows[row] = row;
   return rows;
 }

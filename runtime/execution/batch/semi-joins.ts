@@ -4,7 +4,7 @@
  * filter the earlier ones, which have waited in memory.
  */
 
-import type { Batch } from "../../../core/batch/batch.ts";
+import { type Batch, rowCountOf } from "../../../core/batch/batch.ts";
 import { concatColumns } from "../../../core/batch/reshape.ts";
 import { columnOf } from "../../../core/batch/values.ts";
 import { Evaluator } from "../../../core/expression/evaluator.ts";
@@ -69,7 +69,7 @@ export class SemiJoins {
   }
 
   hold(table: StagedTable, batches: readonly Batch[]): void {
-    const rows = rowsIn(batches);
+    const rows = rowCountOf(batches);
     this.#held.set(table.scan, {
       batches,
       rows,
@@ -96,7 +96,7 @@ export class SemiJoins {
       const rows = evaluator.select(batch);
       return rows.length > 0 ? gatherBatch(this.kernel, batch, rows) : [];
     });
-    table.rows = rowsIn(table.batches);
+    table.rows = rowCountOf(table.batches);
     table.filters.clear();
   }
 
@@ -135,8 +135,4 @@ export class SemiJoins {
       1,
     );
   }
-}
-
-function rowsIn(batches: readonly Batch[]): number {
-  return batches.reduce((rows, { length }) => rows + length, 0);
 }

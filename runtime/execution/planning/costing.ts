@@ -1,6 +1,6 @@
 /** The worker's side of planning by cost: it takes statistics from a plan's inputs, and chooses the joins by them. */
 
-import { type Batch, byteSize, pickColumns } from "../../../core/batch/batch.ts";
+import { type Batch, byteCountOf, pickColumns, rowCountOf } from "../../../core/batch/batch.ts";
 import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
 import { UserError } from "../../../core/errors.ts";
 import { costOf } from "../../../core/plan/cost/cost.ts";
@@ -115,9 +115,9 @@ export class Coster {
 }
 
 function summarize({ relation, columns }: RelationRead, { batches, ...extent }: Sample): TableStatistics {
-  const sampled = rowCount(batches);
+  const sampled = rowCountOf(batches);
   if (sampled === 0) return { rows: 0, columns: [] };
-  const most = Math.min(SAMPLE_ROWS, Math.ceil((sampled * SAMPLE_BYTES) / (byteCount(batches) || 1)));
+  const most = Math.min(SAMPLE_ROWS, Math.ceil((sampled * SAMPLE_BYTES) / (byteCountOf(batches) || 1)));
   const leading = (batch: Batch): Batch => sliceBatch(batch, 0, Math.min(batch.length, most));
   const names = columns.map((column) => relation.columns[column].name);
   return statisticsOf(names, leading(concatBatches(batches.map(leading))), {
@@ -127,15 +127,7 @@ function summarize({ relation, columns }: RelationRead, { batches, ...extent }: 
 }
 
 function isFull(batches: readonly Batch[]): boolean {
-  return rowCount(batches) >= SAMPLE_ROWS || batches.length >= SAMPLE_PIECES || byteCount(batches) >= SAMPLE_BYTES;
-}
-
-function byteCount(batches: readonly Batch[]): number {
-  return batches.reduce((bytes, batch) => bytes + byteSize(batch), 0);
-}
-
-function rowCount(batches: readonly Batch[]): number {
-  return batches.reduce((rows, { length }) => rows + length, 0);
+  return rowCountOf(batches) >= SAMPLE_ROWS || batches.length >= SAMPLE_PIECES || byteCountOf(batches) >= SAMPLE_BYTES;
 }
 
 async function sampleOfStored(context: TaskContext, { segments }: TableVersion, read: RelationRead): Promise<Sample> {

@@ -5,7 +5,7 @@
  */
 
 import { join } from "node:path";
-import { type Batch, byteSize, pickColumns, totalWeight } from "../../../core/batch/batch.ts";
+import { type Batch, byteCountOf, pickColumns, rowCountOf, totalWeight } from "../../../core/batch/batch.ts";
 import { freeBuffers } from "../../../core/batch/buffers.ts";
 import { decodeFrames, encodeFrame } from "../../../core/batch/frame.ts";
 import { concatBatches } from "../../../core/batch/reshape.ts";
@@ -161,7 +161,7 @@ function describe(contents: SegmentContents): Omit<SegmentDraft, keyof StoredByt
     partition,
     keyRange: isSorted ? keyRangeOf(layout, batches) : undefined,
     ...sizeOf(batches),
-    weight: sumOf(batches, totalWeight),
+    weight: batches.reduce((weight, batch) => weight + totalWeight(batch), 0),
     hasWeights: hasWeights(batches),
     hasDeletes: batches.some((batch) => batch.weights?.some((weight) => weight < 0)),
     hasRowtimes: fieldsOf(contents).includes(ROWTIME_FIELD),
@@ -207,11 +207,7 @@ export function rowGroupRowsOf(layout: TableLayout, { rows, rowBytes }: Pick<Seg
 }
 
 function sizeOf(batches: readonly Batch[]): Pick<Segment, "rows" | "rowBytes"> {
-  return { rows: sumOf(batches, (batch) => batch.length), rowBytes: sumOf(batches, byteSize) };
-}
-
-function sumOf(batches: readonly Batch[], measure: (batch: Batch) => number): number {
-  return batches.reduce((sum, batch) => sum + measure(batch), 0);
+  return { rows: rowCountOf(batches), rowBytes: byteCountOf(batches) };
 }
 
 /** One of `count` equal runs of a file's row groups. */

@@ -1,7 +1,9 @@
 /** One of Avro's scalars as a value of a fixed width. */
 import { copyWithSlack, Physical, withOneNaN } from "../columns/column";
+import { floorDivide } from "../expression/calendar";
+import { productHigh } from "../expression/magnitude";
 import { physicalOfField, precisionOf, scaleOf } from "../formats/field";
-import { highProduct, MAX_DIGITS, powerOfTen, storeInteger, storeRounded } from "../formats/numbers";
+import { MAX_DIGITS, powerOfTen, storeInteger, storeRounded } from "../formats/numbers";
 import { readScalar } from "../formats/scalar";
 import { byteAt, DECLINED } from "../formats/text";
 import { DIVISOR, FACTOR, LEAST, MOST, Op, opOf } from "./steps";
@@ -30,13 +32,8 @@ function storeCount(step: usize, physical: i32, count: i64, target: usize): bool
   if (divisor !== 1) count = floorDivide(count, divisor);
   if (physical !== Physical.I128) return storeInteger(physical, count * factor, target);
   store<i64>(target, count * factor);
-  store<i64>(target, <i64>highProduct(count, factor) - (count < 0 ? factor : 0), 8);
+  store<i64>(target, <i64>productHigh(count, factor) - (count < 0 ? factor : 0), 8);
   return true;
-}
-
-// @inline
-export function floorDivide(count: i64, divisor: i64): i64 {
-  return count / divisor - <i64>(count % divisor < 0);
 }
 
 function readOther(step: usize, field: usize, at: usize, target: usize): usize {
@@ -101,7 +98,7 @@ function fitsPrecision(low: u64, high: i64, precision: i32): bool {
   const sizeLow = high < 0 ? 0 - low : low;
   const sizeHigh = <u64>(high < 0 ? ~high + <i64>(low === 0) : high);
   const rest = powerOfTen(precision - MAX_DIGITS);
-  const limitHigh = highProduct(powerOfTen(MAX_DIGITS), rest);
+  const limitHigh = productHigh(powerOfTen(MAX_DIGITS), rest);
   return sizeHigh < limitHigh || (sizeHigh === limitHigh && sizeLow < powerOfTen(MAX_DIGITS) * rest);
 }
 

@@ -11,9 +11,10 @@ import {
   valuesOf,
   widthOf,
 } from "../columns/column";
+import { floorDivide } from "../expression/calendar";
 import { LENGTH_BYTES } from "../formats/items";
 import { DECLINED, sameBytes } from "../formats/text";
-import { fitsFloat, floorDivide } from "./scalars";
+import { fitsFloat } from "./scalars";
 import {
   childrenEndOf,
   DIVISOR,

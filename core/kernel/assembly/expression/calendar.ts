@@ -95,8 +95,9 @@ function partOfDate(part: i32): i32 {
   }
 }
 
+/** The divisor is positive. */
 // @inline
-function floorDivide(dividend: i64, divisor: i64): i64 {
+export function floorDivide(dividend: i64, divisor: i64): i64 {
   const quotient = dividend / divisor;
   return quotient - <i64>(quotient * divisor > dividend);
 }

@@ -1,5 +1,6 @@
 /** Numbers of up to 19 digits, from text to their column's form. */
 import { Physical } from "../columns/column";
+import { productHigh } from "../expression/magnitude";
 import { Flag, has, physicalOfField, precisionOf, scaleOf } from "./field";
 import { nearestDouble } from "./nearest-double";
 import { byteAt, CASE_BIT, Char, DECLINED, isDigit, leadingDigits, ZEROS } from "./text";
@@ -141,14 +142,8 @@ export function storeDecimal(field: usize, size: u64, shift: i32, isNegative: bo
   const low = size * factor;
   store<u64>(target, isNegative ? 0 - low : low);
   if (physicalOfField(field) === Physical.I128) {
-    const high = highProduct(size, factor);
+    const high = productHigh(size, factor);
     store<u64>(target, isNegative ? ~high + <u64>(low === 0) : high, 8);
   }
   return true;
-}
-
-export function highProduct(left: u64, right: u64): u64 {
-  const lower = (left >> 32) * (right & 0xffffffff) + (((left & 0xffffffff) * (right & 0xffffffff)) >> 32);
-  const upper = (left & 0xffffffff) * (right >> 32) + (lower & 0xffffffff);
-  return (left >> 32) * (right >> 32) + (lower >> 32) + (upper >> 32);
 }

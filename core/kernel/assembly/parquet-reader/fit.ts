@@ -1,5 +1,6 @@
 /** Brings the integers of a chunk's cells to the width and the unit of the column that they are read as. */
 import { Physical, widthOf } from "../columns/column";
+import { floorDivide } from "../expression/calendar";
 import { Type } from "../parquet/plain";
 import { Chunk, newCells } from "./chunk";
 
@@ -62,7 +63,7 @@ export function fitCells(
         continue;
       }
     }
-    if (divisor !== 1) value = value / divisor - <i64>(value < 0 && value % divisor !== 0);
+    if (divisor !== 1) value = floorDivide(value, divisor);
     if (value < least || value > most) return false;
     value *= multiplier;
     // A narrower value is the start of this one, and the rest is overwritten by the next.
