@@ -206,6 +206,7 @@ class RecordTable {
   fill(cursor: Cursor, end: number, batch: Buffer, { fromOffset, toOffset }: ScanRange): void {
     const { keys, values, offsets, timestampsMs } = this.room;
     const baseOffset = readLong(batch, Field.BaseOffset);
+    const lastOffset = baseOffset + batch.readInt32BE(Field.LastOffsetDelta);
     const hasAppendTime = (batch.readInt16BE(Field.Attributes) & Attribute.AppendTime) !== 0;
     const baseMs = readLong(batch, hasAppendTime ? Field.GreatestTimestamp : Field.BaseTimestamp);
     let row = this.count;
@@ -226,6 +227,8 @@ class RecordTable {
           cursor.passHeaders(recordEnd) &&
           Number.isFinite(deltaMs) &&
           Number.isSafeInteger(offset) &&
+          offset >= baseOffset &&
+          offset <= lastOffset &&
           Math.min(keyLength, valueLength) >= -1
         )
       ) {

@@ -108,3 +108,10 @@ test("a negative length is an error", () => {
   response.writeInt32BE(-20, Field.Length);
   expect(() => wantedBatches(response, [])).toThrow(CorruptBatchError);
 });
+
+test("a record whose offset lies outside its batch is malformed", () => {
+  const record = { key: null, value: Buffer.from("v"), headers: [] };
+  const batch = Buffer.from(batchAt(0, [record, record], { codec: "none" }));
+  batch.writeInt32BE(0, Field.LastOffsetDelta);
+  expect(() => recordsIn([batch], { ...EVERYTHING, crc32c: undefined })).toThrow("malformed");
+});
