@@ -112,8 +112,11 @@ export class ExpressionPrinter {
         return this.caseExpression(expression);
       case "cast":
         return `${expression.name}(${this.print(expression.operand)} AS ${typeName(expression.type)})`;
-      case "field":
-        return `${this.tighterThan(expression.operand, PRECEDENCE.sign)}.${quoteName(expression.field.name)}`;
+      case "field": {
+        // A number would take the dot for its decimal point.
+        const dot = expression.operand.kind === "number" ? " ." : ".";
+        return this.tighterThan(expression.operand, PRECEDENCE.sign) + dot + quoteName(expression.field.name);
+      }
       case "subquery":
       case "exists":
         return words(expression.kind === "exists" && "EXISTS", `(${this.query(expression.query)})`);

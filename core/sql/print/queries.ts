@@ -80,7 +80,9 @@ function select(query: Select): string {
 
 function grouping(element: GroupingElement): string {
   if (element.kind === "keys") {
-    return element.keys.length === 1 ? printExpression(element.keys[0]) : `(${expressions.list(element.keys)})`;
+    const keys = expressions.list(element.keys);
+    // Without its parentheses, a call of one of these names would be read as the grouping.
+    return element.keys.length === 1 && !/^(?:ROLLUP|CUBE)\(/.test(keys) ? keys : `(${keys})`;
   }
   const keyword = element.kind === "sets" ? "GROUPING SETS" : element.kind.toUpperCase();
   return `${keyword} (${element.elements.map(grouping).join(", ")})`;

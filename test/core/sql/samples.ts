@@ -1,5 +1,6 @@
 /** Between them, these use every rule of the grammar. */
 export const QUERIES = [
+  "SELECT 1 .a FROM t GROUP BY (ROLLUP(a, b))",
   "SELECT DISTINCT t.*, `a``b` AS c, -1.5e3, NULL, UNKNOWN, ?, x'0a' FROM c.d.t WHERE a NOT BETWEEN SYMMETRIC 1 AND 2",
   "SELECT DATE '2025-01-02', TIME '01:02:03', TIMESTAMP WITH LOCAL TIME ZONE '2025-01-02 00:00:00', CURRENT_DATE",
   "SELECT CASE a WHEN 1, 2 THEN 'x' ELSE 'y' END, CASE WHEN a THEN 1 END, TRY_CAST(a AS ROW<x INT NOT NULL>)",
