@@ -2,6 +2,8 @@
 export const RUNTIME_SETTINGS = {
   // By default only 8 WebAssembly memories in a process are fast, and each job has its own.
   BUN_JSC_maxNumWasmFastMemories: "1000",
+  // Ten times the default. The first compiler's code is large, and each thread keeps its own.
+  BUN_JSC_thresholdForJITAfterWarmUp: "5000",
   // Eight times the defaults. Each thread optimises for itself, and most code runs once a batch, which never repays it.
   BUN_JSC_thresholdForOptimizeAfterWarmUp: "8000",
   BUN_JSC_thresholdForOptimizeAfterLongWarmUp: "8000",
