@@ -17,7 +17,7 @@ async function startLoad(mode) {
     CREATE TABLE s (id INT, v INT) WITH (
       'connector' = 'filesystem', 'format' = 'json', 'path' = 'in', 'source.monitor-interval' = '1 s');
     CREATE MATERIALIZED TABLE m FRESHNESS = INTERVAL '1' HOUR REFRESH_MODE = ${mode} AS
-      SELECT * FROM s WHERE SHA256(MD5(CAST(id AS STRING))) <> ''`);
+      SELECT * FROM s WHERE SHA256(REPEAT(CAST(id AS STRING), 150)) <> ''`);
   expect(await until(() => server.status("m", "load_rows_read"))).toBeLessThan(ROWS);
   return server;
 }
