@@ -4,7 +4,7 @@ import { Server } from "../engines/mtbin.ts";
 import { fileOptions, quoted } from "../input.ts";
 import { suite } from "../wide/suite.ts";
 import { checkAnswer } from "./answers.ts";
-import { continuousTable } from "./continuous.ts";
+import { materializedTable } from "./first-load.ts";
 import { tpchQueries } from "./queries.ts";
 import { COLUMNS, tpchInput, tpchTables, tpchViews } from "./tables.ts";
 
@@ -58,7 +58,9 @@ export const tpchChanges = suite({
       yield {
         name: `q${index + 1}`,
         async own() {
-          await server.sql(`DROP MATERIALIZED TABLE IF EXISTS answer; ${continuousTable("answer", sql)}; FLUSH`);
+          await server.sql(
+            `DROP MATERIALIZED TABLE IF EXISTS answer; ${materializedTable("answer", "CONTINUOUS", sql)}; FLUSH`,
+          );
           const cost = await server.usage.costOf(() => inEachRound(change));
           for (const { table, orderKey } of CHANGING) {
             await duckDb.run(`CREATE OR REPLACE VIEW ${table} AS
