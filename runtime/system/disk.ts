@@ -55,7 +55,7 @@ export interface Disk {
   makeDirectory(path: string, access?: "shared"): void;
   syncDirectory(path: string): void;
   rename(from: string, to: string): void;
-  /** Gives a file a second name, or where the file system cannot, a synced copy. */
+  /** Gives a file a second name, or where the file system cannot, a synced copy. It fails if the name is taken. */
   link(from: string, to: string): void;
   /** Removes a file or a whole directory, if it is there. */
   remove(path: string): void;
@@ -210,7 +210,7 @@ export const systemDisk: Disk = {
       fs.linkSync(from, to);
     } catch (error) {
       if (!hasCode(error, "EXDEV", "EPERM", "ENOTSUP", "ENOSYS")) throw error;
-      fs.copyFileSync(from, to);
+      fs.copyFileSync(from, to, fs.constants.COPYFILE_EXCL);
       systemDisk.syncFile(to);
     }
   },

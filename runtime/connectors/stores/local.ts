@@ -1,8 +1,8 @@
 /** The local file system as an object store. Most of its calls block, as a trip to a thread pool costs more than they do. */
 
 import { dirname, join, sep } from "node:path";
-import type { OptionReader } from "../../../core/option-reader.ts";
 import { type Disk, hasCode } from "../../system/disk.ts";
+import { newId } from "../../system/ids.ts";
 import type { Machine } from "../../system/machine.ts";
 import {
   type ObjectInfo,
@@ -13,8 +13,8 @@ import {
 } from "./object-store.ts";
 import { localPath, resolveUserPath } from "./paths.ts";
 
-export function configureLocalStore(options: OptionReader): OpenStore {
-  localPath(options.required("path"));
+export function configureLocalStore(path: string): OpenStore {
+  localPath(path);
   return localStore;
 }
 
@@ -58,12 +58,17 @@ function localStore({ disk, paths }: Machine): ObjectStore {
       disk.rename(unfinished, path);
     },
     async create(path, bytes) {
+      const unfinished = join(dirname(path), `.${newId()}${UNFINISHED_SUFFIX}`);
       try {
-        disk.write(path, [bytes]);
+        disk.write(unfinished, [bytes]);
+        // Unlike a rename, a link replaces nothing.
+        disk.link(unfinished, path);
         return true;
       } catch (error) {
         if (hasCode(error, "EEXIST")) return false;
         throw error;
+      } finally {
+        disk.remove(unfinished);
       }
     },
     staged: (path) => stagedFile(disk, path),

@@ -25,7 +25,10 @@ export interface ObjectStore {
   get(path: string): Promise<Uint8Array | undefined>;
   /** Creates or replaces an object in one step. A crash may leave a second one, named with `UNFINISHED_SUFFIX`. */
   put(path: string, bytes: Uint8Array): Promise<void>;
-  /** Creates an object only if its path is free, and returns whether it was. A crash may leave the object cut short. */
+  /**
+   * Creates an object in one step, only if its path is free, and returns whether it was. Of all who try, in any process,
+   * one succeeds. If it throws, the object may or may not be there. A crash may leave a hidden one beside it.
+   */
   create(path: string, bytes: Uint8Array): Promise<boolean>;
   /** The staged object at this path, which its first `append` creates. Its folder lists it, and `remove` discards it. */
   staged(path: string): StagedObject;

@@ -12,7 +12,7 @@ import { newKernel } from "../../../system/wasm-modules.ts";
 import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
 import { openText } from "../../reading/text-stream.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
-import { storeNamedBy } from "../../stores/registry.ts";
+import { storeFor } from "../../stores/registry.ts";
 import { bytesIn, nameOf, openFile, rangesOf } from "../table/contents.ts";
 import { type ListedFile, listTable, sampleOf } from "../table/listing.ts";
 import { folderValues } from "../table/partitions.ts";
@@ -24,7 +24,7 @@ export async function inferColumns(table: ConnectorTable, context: ConnectorCont
   const [path, format] = [options.required("path"), options.required("format")];
   const pathPattern = options.pattern("source.path.regex-pattern");
   const partitionFields = table.partitionBy.map((name) => ({ name }));
-  const store = storeNamedBy(options)(context);
+  const store = storeFor(path, options)(context);
   const listing = await listTable({ path, pathPattern, partitionFields }, store);
   const files = listing.files.filter(({ size }) => size > 0);
   const kernel = newKernel();

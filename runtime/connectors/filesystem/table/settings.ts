@@ -11,7 +11,7 @@ import type { ConnectorContext, ConnectorTable } from "../../connector/connector
 import { durationOption } from "../../connector/options.ts";
 import { readWatermarkOptions } from "../../connector/watermark-options.ts";
 import type { WithStore } from "../../stores/object-store.ts";
-import { storeNamedBy } from "../../stores/registry.ts";
+import { storeFor } from "../../stores/registry.ts";
 import { type WriteSettings, writeSettingsOf } from "./write-settings.ts";
 
 export const DEFAULT_PARTITION = "__DEFAULT_PARTITION__";
@@ -49,7 +49,7 @@ export function fileSettingsOf(table: ConnectorTable): FileSettings {
     throw new UserError(`A folder name cannot hold ${typeName(nested.type)}, in the column ${quoteName(nested.name)}.`);
   }
   const path = options.required("path");
-  storeNamedBy(options);
+  storeFor(path, options);
   const formatName = options.required("format");
   const format = formatNamed(formatName, options, storedFields);
   const settings = {

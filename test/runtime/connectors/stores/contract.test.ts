@@ -102,9 +102,10 @@ describe.each(Object.keys(PLACES))("the store %s", (scheme) => {
   });
 
   test("lets one of many create an object", async () => {
-    const { store, at, text } = await start();
+    const { store, at, text, names } = await start();
     const outcomes = await Promise.all(["0", "1", "2"].map((value) => store.create(at("f"), bytes(value))));
     expect([outcomes.filter(Boolean).length, await text("f")]).toEqual([1, String(outcomes.indexOf(true))]);
+    expect(await names()).toEqual(["f"]);
   });
 
   test("removes an object or a whole folder, and nothing whose name only begins alike", async () => {
