@@ -58,17 +58,12 @@ function localStore({ disk, paths }: Machine): ObjectStore {
       disk.rename(unfinished, path);
     },
     async create(path, bytes) {
-      const unfinished = join(dirname(path), `.${newId()}${UNFINISHED_SUFFIX}`);
       try {
-        disk.write(unfinished, [bytes]);
-        // Unlike a rename, a link replaces nothing.
-        disk.link(unfinished, path);
+        writeWhole(disk, path, bytes);
         return true;
       } catch (error) {
         if (hasCode(error, "EEXIST")) return false;
         throw error;
-      } finally {
-        disk.remove(unfinished);
       }
     },
     staged: (path) => stagedFile(disk, path),
@@ -82,6 +77,18 @@ function localStore({ disk, paths }: Machine): ObjectStore {
       for (const folder of deepestFirst) if (disk.stat(folder)) unlessMissing(() => disk.syncDirectory(folder));
     },
   };
+}
+
+/** It fails if the path is taken, since a link, unlike a rename, replaces nothing. */
+function writeWhole(disk: Disk, path: string, bytes: Uint8Array): void {
+  const first = bytes.length === 0 ? path : join(dirname(path), `.${newId()}${UNFINISHED_SUFFIX}`);
+  disk.write(first, [bytes]);
+  if (first === path) return;
+  try {
+    disk.link(first, path);
+  } finally {
+    disk.remove(first);
+  }
 }
 
 function stagedFile(disk: Disk, path: string): StagedObject {
