@@ -1,0 +1,42 @@
+/** The files that hold a lake table's rows. They never change, and a format may add members that only it understands. */
+import type { Value } from "../../../../core/types/value.ts";
+
+export interface DataFile {
+  /** Whole, as the table's store takes it. No two files of a table have the same. */
+  readonly path: string;
+  readonly format: "parquet" | "avro";
+  readonly bytes: number;
+  /** With those that have been deleted. */
+  readonly rows: number;
+  readonly partition: LakePartition;
+  /** What is known of a top-level column, in the type that the table's schema now gives it. */
+  bounds(fieldId: number): ColumnBounds | undefined;
+  /** Null if no delete applies to the file. */
+  readonly deletes: Deletes | null;
+}
+
+export interface LakePartition {
+  /** Files may be merged only if theirs are equal. It also tells apart buckets, and the ways in which a table was partitioned. */
+  readonly id: string;
+  /** By field id, the values that all its rows have. A file need not hold those columns itself. */
+  readonly values: ReadonlyMap<number, Value>;
+}
+
+/** No value lies outside them, although they need not be values of the column. */
+export interface ColumnBounds {
+  readonly least?: Value;
+  readonly greatest?: Value;
+  readonly nulls?: number;
+}
+
+export interface Deletes {
+  /** It is the same in two snapshots if the same deletes apply. */
+  readonly id: string;
+  /** How many rows they remove, as far as the metadata tells. */
+  readonly rows: number;
+  /** How many files a reader opens for them. */
+  readonly files: number;
+}
+
+/** One bit for each row of a file, least significant first. It has `Math.ceil(rows / 8)` bytes. */
+export type RowMask = Uint8Array;

@@ -1,0 +1,102 @@
+/**
+ * What a lake format implements. A table is a chain of **snapshots**, each a set of immutable files. A writer adds a
+ * snapshot by an optimistic commit, which fails if another writer's came first.
+ *
+ * A `LakeTable` is the table's metadata as of one moment, and never changes. A commit or a refresh gives another.
+ */
+import type { Batch } from "../../../../core/batch/batch.ts";
+import type { Kernel } from "../../../../core/kernel/kernel.ts";
+import type { ConnectorTable, Options } from "../../connector/connector.ts";
+import type { ObjectStore } from "../../stores/object-store.ts";
+import type { DataFile, LakePartition, RowMask } from "./files.ts";
+import type { LakeSchema } from "./schema.ts";
+
+export interface Snapshot {
+  readonly id: string;
+  readonly timeMs: number;
+}
+
+export interface ReadableTable {
+  /** It tells the table from an earlier one of its name. */
+  readonly id: string;
+  readonly store: ObjectStore;
+  /** The newest, which the present snapshot may not have been written with. */
+  readonly schema: LakeSchema;
+  readonly properties: Options;
+  readonly comment?: string;
+  /** Null before the first commit. */
+  readonly current: Snapshot | null;
+  /** The table as it is now, which is this very object if nothing has changed. Undefined if it has been dropped. */
+  refresh(): Promise<LakeTable | undefined>;
+  /** Undefined if it has expired. */
+  snapshot(id: string): Promise<Snapshot | undefined>;
+  /** All the live files of a snapshot. It reads only the metadata that no earlier call has, here or before a refresh. */
+  files(snapshot: Snapshot): Promise<readonly DataFile[]>;
+  /** The rows of a file that its deletes remove, whatever their kind. The caller does not change the mask. */
+  deletedRows(file: DataFile, kernel: Kernel): Promise<RowMask>;
+}
+
+export interface LakeTable extends ReadableTable {
+  /** Set if the format's readers merge rows by key. A writer then looks for no row, and adds its deletes as rows. */
+  readonly merging?: KeyMerging;
+  /** The version that this writer last committed, or undefined if the table shows none. */
+  publishedVersion(writerId: string): Promise<number | undefined>;
+  /**
+   * The table with these columns, key, partitions and options, which its next commit records. That commit must replace
+   * all rows if more than the options differ. It is this very object if nothing does.
+   */
+  reshaped(shape: ConnectorTable): LakeTable;
+  /** Groups rows of the schema's fields by the files that they may share. */
+  partitioned(batch: Batch, kernel: Kernel): Iterable<PartitionRows> | AsyncIterable<PartitionRows>;
+  /**
+   * Writes rows of the schema's fields as one file, whose name has `name` in it. Under `merging` a weight of -1 deletes a
+   * key and a later row wins, and else there are no weights.
+   */
+  writeFile(name: string, partition: LakePartition, rows: readonly Batch[], kernel: Kernel): Promise<DataFile>;
+  /**
+   * Adds one snapshot on top of `current`, durably. It gives undefined if another commit came first, having removed the
+   * metadata that it wrote. If it throws, the snapshot may or may not be there.
+   */
+  commit(change: LakeChange, kernel: Kernel): Promise<LakeTable | undefined>;
+  /** The snapshots that have not expired, oldest first. */
+  history(): Promise<readonly Snapshot[]>;
+  /**
+   * Forgets these snapshots, which are the oldest, unless a tag or a branch keeps them. Then it removes the files that
+   * only they needed, as far as `isOurs` accepts their names. It gives undefined if another commit came first.
+   */
+  expire(snapshots: readonly Snapshot[], isOurs: (path: string) => boolean): Promise<LakeTable | undefined>;
+}
+
+export interface PartitionRows {
+  readonly partition: LakePartition;
+  readonly batch: Batch;
+}
+
+export interface LakeChange {
+  /** An overwrite replaces whole partitions, and a compaction changes no row. */
+  readonly kind: "change" | "overwrite" | "compaction";
+  readonly added: readonly DataFile[];
+  /** These and the files below are of `current`. Their deletes go with them. */
+  readonly removed: readonly DataFile[];
+  readonly deleted: readonly RowDeletion[];
+  /** Recorded inside the snapshot. A compaction repeats the version of the commit before it. */
+  readonly writerId: string;
+  readonly version: number;
+  /** Gives a new part for the name of each file that the commit writes, by which `isOurs` will know it. */
+  newName(): string;
+}
+
+export interface RowDeletion {
+  readonly file: DataFile;
+  /** All its deleted rows, the earlier ones included. */
+  readonly all: RowMask;
+  /** The positions that this commit adds, ascending. */
+  readonly added: Int32Array;
+}
+
+export interface KeyMerging {
+  /** The groups of files that are due to be merged. */
+  plan(files: readonly DataFile[]): DataFile[][];
+  /** Writes the files that take the place of one such group. */
+  merge(group: readonly DataFile[], newName: () => string, kernel: Kernel): Promise<DataFile[]>;
+}
