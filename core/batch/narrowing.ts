@@ -38,12 +38,18 @@ export function widened(bytes: Uint8Array, width: number, count: number): Uint8A
   return new Uint8Array(words.buffer);
 }
 
+/** A value has up to four words. The loop does not stop early, as the first value usually shows if narrowing is hopeless. */
 function neededWidth(words: Int32Array, stride: number): NarrowWidth | undefined {
+  if (stride > 1 && words[1] !== words[0] >> 31) return undefined;
   let magnitudes = 0;
+  let strays = 0;
+  const last = stride - 1;
+  const [second, third] = [Math.min(1, last), Math.min(2, last)];
   for (let at = 0; at < words.length; at += stride) {
     const sign = words[at] >> 31;
     magnitudes |= words[at] ^ sign;
-    for (let high = 1; high < stride; high++) if (words[at + high] !== sign) return undefined;
+    strays |= (words[at + second] ^ sign) | (words[at + third] ^ sign) | (words[at + last] ^ sign);
   }
+  if (stride > 1 && strays !== 0) return undefined;
   return magnitudes < 0x80 ? 1 : magnitudes < 0x8000 ? 2 : 4;
 }

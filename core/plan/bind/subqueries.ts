@@ -111,8 +111,9 @@ function anyUnknown(clause: Clause, operand: Expr, comparison: Comparison, resul
     return exists(clause, filterRows(rows, [isNull(condition)]));
   }
   const [{ expr }] = columns;
-  const causes: Expr[] = [];
-  if (operand.type.nullable) causes.push(allOf([isNull(operand), exists(clause, rows)]));
-  if (expr.type.nullable) causes.push(exists(clause, filterRows(rows, [isNull(expr)])));
-  return causes.length > 0 ? anyOf(causes) : undefined;
+  if (!operand.type.nullable) return exists(clause, filterRows(rows, [isNull(expr)]));
+  if (!expr.type.nullable) return allOf([isNull(operand), exists(clause, rows)]);
+  // One value answers both questions, and so takes one join. It is NULL if there are no rows.
+  const hasNull = reduced(clause, rows, "MAX", isNull(expr));
+  return anyOf([call("IS TRUE", [hasNull]), allOf([isNull(operand), call("IS NOT NULL", [hasNull])])]);
 }

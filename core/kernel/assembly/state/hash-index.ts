@@ -36,8 +36,13 @@ const BUCKET_HASH: usize = 0;
 const BUCKET_SLOT: usize = 4;
 const BUCKET_SHIFT: usize = 3;
 const BUCKET_BYTES: usize = 8;
-/** Three empty buckets past the end, for `guessSlots` to read. They match only the hash 0, whose home is elsewhere. */
+/**
+ * Three buckets past the end, for `guessSlots` to read. They match only the hash 0, whose home is elsewhere, and look taken,
+ * as a key that would lie there has wrapped around.
+ */
 const PADDING_BYTES: usize = 24;
+/** In place of a guessed slot: the key is certainly not in the table. */
+const ABSENT: i32 = 1;
 /** About as many rows as stay in a core's own cache. */
 const CACHED_ROWS: i32 = 8192;
 /** What is prefetched for so many rows is still in the fastest cache when it is used. */
@@ -91,7 +96,7 @@ export function probeHashed(table: usize, staged: usize, rows: i32, added: usize
     const slots = ids + ((<usize>first) << 2);
     const count = min(rows - first, BLOCK_ROWS);
     if (isLarge(table)) prefetchBuckets(table, block, count);
-    guessSlots(table, block, count, slots);
+    guessSlots(table, block, count, slots, added === 0 ? ABSENT : 0);
     if (isLarge(table)) prefetchSlots(slots, count, load<usize>(table, SLOT_BYTES) - 1);
     confirmSlots(table, block, count, slots, added);
   }
@@ -164,17 +169,19 @@ export function keepAlive(loaded: u32): void {
   store<u32>(SINK, loaded);
 }
 
-/** For each row, the first slot with its hash, or 0. */
-function guessSlots(table: usize, staged: usize, rows: i32, slots: usize): void {
+/** For each row, the first slot with its hash; else `absent` if an empty bucket shows that there is none, and else 0. */
+function guessSlots(table: usize, staged: usize, rows: i32, slots: usize, absent: i32): void {
   const stride = keyStride(table);
   for (let i = 0, row = staged; i < rows; i++, row += stride) {
     const hash = load<u32>(row, HASH);
     // Nearly every key lies within four buckets of its home, and looking at them at once spares a mispredicted branch.
     const home = homeOf(table, hash);
-    const nearby = v128.shuffle<u32>(v128.load(home), v128.load(home, 16), 0, 2, 4, 6);
-    const matches = i32x4.bitmask(i32x4.eq(nearby, i32x4.splat(hash)));
+    const first = v128.load(home);
+    const second = v128.load(home, 16);
+    const matches = i32x4.bitmask(i32x4.eq(v128.shuffle<u32>(first, second, 0, 2, 4, 6), i32x4.splat(hash)));
+    const areTaken = i32x4.all_true(v128.shuffle<u32>(first, second, 1, 3, 5, 7));
     const slot = load<i32>(home + ((<usize>ctz(matches) & 3) << BUCKET_SHIFT), BUCKET_SLOT);
-    setIntAt(slots, i, select<i32>(slot, 0, matches !== 0));
+    setIntAt(slots, i, select<i32>(slot, select<i32>(0, absent, areTaken), matches !== 0));
   }
 }
 
@@ -184,7 +191,8 @@ function confirmSlots(table: usize, staged: usize, rows: i32, slots: usize, adde
   const keyBytes = load<usize>(table, KEY_BYTES);
   for (let i = 0, row = staged; i < rows; i++, row += stride) {
     let slot = <usize>intAt(slots, i);
-    if (slot === 0 || !sameBytes(slot + KEY, row + KEY, keyBytes)) slot = probe(table, row, added);
+    if (slot === <usize>ABSENT) slot = 0;
+    else if (slot === 0 || !sameBytes(slot + KEY, row + KEY, keyBytes)) slot = probe(table, row, added);
     setIntAt(slots, i, idOf(slot));
   }
 }
@@ -254,6 +262,8 @@ export function bucketBytes(table: usize): usize {
 
 export function resizeBuckets(table: usize, count: u32): void {
   const buckets = allocateZeroed(((<usize>count) << BUCKET_SHIFT) + PADDING_BYTES);
+  const end = buckets + ((<usize>count) << BUCKET_SHIFT);
+  for (let bucket = end; bucket < end + PADDING_BYTES; bucket += BUCKET_BYTES) store<i32>(bucket, ABSENT, BUCKET_SLOT);
   const old = load<usize>(table, BUCKETS);
   const oldEnd = old + indexBytes(table);
   store<usize>(table, buckets, BUCKETS);
