@@ -78,7 +78,11 @@ export function writerSchema(texts: string | readonly string[], offset: number):
   }
 }
 
-export function readHeader(cursor: AvroCursor): { end: number; context: string } {
+export function readHeader(cursor: AvroCursor): {
+  end: number;
+  context: string;
+  metadata: ReadonlyMap<string, string>;
+} {
   if (!cursor.sized(MAGIC.length).equals(MAGIC)) throw new DecodeError("it is not an Avro container file.", 0);
   const settings = new Map(cursor.items(() => [cursor.sized().toString(), cursor.sized().toString()] as const));
   const header: Header = {
@@ -92,14 +96,19 @@ export function readHeader(cursor: AvroCursor): { end: number; context: string }
       0,
     );
   }
-  return { end: cursor.at, context: JSON.stringify(header) };
+  return { end: cursor.at, context: JSON.stringify(header), metadata: settings };
 }
 
-export function containerHeader(schema: string, codec: string): Uint8Array {
+export function containerHeader(
+  schema: string,
+  codec: string,
+  metadata: Readonly<Record<string, string>> = {},
+): Uint8Array {
+  const settings = Object.entries({ "avro.schema": schema, "avro.codec": codec, ...metadata });
   const output = new ByteWriter(schema.length);
   writeBytes(output, MAGIC);
-  writeLong(output, 2);
-  for (const text of ["avro.schema", schema, "avro.codec", codec]) writeSized(output, Buffer.from(text));
+  writeLong(output, settings.length);
+  for (const text of settings.flat()) writeSized(output, Buffer.from(text));
   writeLong(output, 0);
   writeBytes(output, OWN_MARKER);
   return output.finish();

@@ -1,4 +1,5 @@
 /** Reads what a writer's schema describes as the values of SQL types. Fields are matched by name. */
+import { itemTypes } from "../../batch/value-codec.ts";
 import { type Field, isNested, quoteName, rowOf, type SqlType, typeName } from "../../types/sql-type.ts";
 import type { Row, Value } from "../../types/value.ts";
 import { DecodeError } from "../format/decoder.ts";
@@ -63,6 +64,12 @@ function nestedReader(
       read: (cursor) => [...new Map(cursor.items(() => [textOf(cursor, cursor.sized()), read(cursor)] as const))],
       step: type.kind === "MAP" ? { op: Op.Map, children: [{ op: Op.String }, step] } : DECLINE,
     };
+  }
+  // Avro's maps take only strings as keys, so the lake formats write any other as a list of its entries.
+  const entry = writer.kind === "array" && writer.item.kind === "record" ? writer.item.fields : [];
+  if (entry.length === 2 && (type.kind === "MAP" || type.kind === "MULTISET")) {
+    const readers = itemTypes(type).map((part, index) => partReader(entry[index].type, part));
+    return { read: (cursor) => cursor.items(() => readers.map(({ read }) => read(cursor))), step: DECLINE };
   }
   if (writer.kind !== "record" || type.kind !== "ROW") return undefined;
 

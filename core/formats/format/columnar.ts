@@ -46,6 +46,8 @@ export interface ColumnarScan extends Semantics {
   readonly toRow?: number;
   /** Predicates over the fields. Any row that fails one may be left out. */
   readonly hints?: readonly Expr[];
+  /** The zone in which they are evaluated, if that is not the one in which stored times are converted. */
+  readonly hintTimeZone?: string;
 }
 
 export interface RowGroupBatch {
@@ -55,5 +57,7 @@ export interface RowGroupBatch {
   readonly endRow: number;
   /** How many rows the hints have left out since the batch before. If they leave none of a group, its batch is empty. */
   readonly filteredRows: number;
+  /** The numbers of its rows in the group. Without them, they are those just before `endRow`. */
+  readonly rows?: Int32Array;
   readonly lastOfGroup: boolean;
 }

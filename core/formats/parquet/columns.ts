@@ -34,6 +34,26 @@ const PHYSICAL: Readonly<Record<string, types.SqlType>> = {
   DOUBLE: types.DOUBLE,
 };
 
+/** A column by its name and its field id. Its children are a group's members, a list's element, or a map's key and value. */
+export interface NamedColumn {
+  readonly name: string;
+  readonly id?: number;
+  readonly children?: readonly NamedColumn[];
+}
+
+export function namedColumnsOf(metadata: FileMetaData): NamedColumn[] {
+  const named = ({ element, children }: SchemaTree): NamedColumn => {
+    const annotation = element.logical_type?.type ?? element.converted_type;
+    const isWrapped = annotation === "LIST" ? wrapsElement(children[0], element.name) : annotation?.startsWith("MAP");
+    return {
+      name: element.name,
+      id: element.field_id,
+      children: (isWrapped ? children[0].children : children).map(named),
+    };
+  };
+  return parquetSchema(metadata).children.map(named);
+}
+
 /** All are nullable, as another file of the table may lack them. */
 export function fieldsOf(metadata: FileMetaData): types.Field[] {
   return parquetSchema(metadata).children.map(fieldOf);

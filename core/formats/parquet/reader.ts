@@ -7,7 +7,7 @@ import type { Value } from "../../types/value.ts";
 import { columnPositions, type ImportContext, type ImportingTable } from "../arrow/import-context.ts";
 import type { ByteSource } from "../format/byte-source.ts";
 import type { ColumnarFile, ColumnarScan, RowGroupBatch } from "../format/columnar.ts";
-import { fieldsOf } from "./columns.ts";
+import { fieldsOf, type NamedColumn, namedColumnsOf } from "./columns.ts";
 import { type FileColumn, fileColumnsOf, type RangeReader } from "./excerpt.ts";
 import { leafTypes } from "./leaf-types.ts";
 import { type OpenFile, rowGroupReader } from "./row-group.ts";
@@ -21,6 +21,9 @@ const MAGIC = "PAR1";
 const KEPT_FOOTERS = { count: 16, mostBytes: 256 << 10 };
 
 export interface ParquetFile extends ColumnarFile {
+  /** How many rows come before each row group, and then how many there are. */
+  readonly firstRows: readonly number[];
+  columns(): NamedColumn[];
   /** Its own columns, with the SQL types that hold them. */
   fields(): Field[];
   /** Where a row group's values of a column lie from this one, if its statistics show them all on one side. */
@@ -42,6 +45,8 @@ export async function openParquet(source: ByteSource, table?: ImportingTable): P
   const footer = await readFooter(source).catch((error) => fail(error, name));
   return {
     rowGroups: footer.metadata.row_groups.length,
+    firstRows: footer.firstRows,
+    columns: () => namedColumnsOf(footer.metadata),
     read: (fields, scan) => readRowGroups(footer, fields, { ...scan, name, table }),
     extent(fields) {
       const groups = footer.metadata.row_groups.filter((group) => group.num_rows > 0n);

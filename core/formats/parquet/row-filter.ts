@@ -65,7 +65,8 @@ export class RowTest {
 /** A scan comes back for each chunk, with the same hints. */
 const known = new WeakMap<readonly Expr[], { readonly kernel: Kernel; readonly tests: readonly RowTest[] }>();
 
-export function rowTestsOf({ hints, kernel, timeZone, lossyValues }: ColumnarScan): readonly RowTest[] {
+export function rowTestsOf(scan: ColumnarScan): readonly RowTest[] {
+  const { hints, kernel, lossyValues, hintTimeZone: timeZone = scan.timeZone } = scan;
   if (!hints?.length) return [];
   const earlier = known.get(hints);
   if (earlier?.kernel === kernel) return earlier.tests;

@@ -71,7 +71,8 @@ export function rowGroupReader(
         );
         done += length;
         const endRow = done === count ? windowEnd : (rows?.[done] ?? firstRow + length);
-        yield partOf(group, { length, columns: joined, weights: null }, firstRow, endRow);
+        const passed = partOf(group, { length, columns: joined, weights: null }, firstRow, endRow);
+        yield { ...passed, rows: rows?.subarray(done - length, done) };
         firstRow = endRow;
       }
     }

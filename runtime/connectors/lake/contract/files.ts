@@ -1,5 +1,6 @@
 /** The files that hold a lake table's rows. They never change, and a format may add members that only it understands. */
-import type { Value } from "../../../../core/types/value.ts";
+import type { Row, Value } from "../../../../core/types/value.ts";
+import type { LakeField } from "./schema.ts";
 
 export interface DataFile {
   /** Whole, as the table's store takes it. No two files of a table have the same. */
@@ -13,6 +14,18 @@ export interface DataFile {
   bounds(fieldId: number): ColumnBounds | undefined;
   /** Null if no delete applies to the file. */
   readonly deletes: Deletes | null;
+  /** Its columns, with the names and types that they had when it was written. Without them, its own field ids decide. */
+  readonly fields?: readonly LakeField[];
+  /** Set in a table with `versioning`, unless no other file can hold a version of one of its rows. */
+  readonly keys?: KeyRange;
+}
+
+/** The file is sorted by key, and has one row for each. */
+export interface KeyRange {
+  readonly first: Row;
+  readonly last: Row;
+  readonly leastSequence: bigint;
+  readonly greatestSequence: bigint;
 }
 
 export interface LakePartition {

@@ -19,6 +19,13 @@ export interface LakeSchema {
   readonly partitionBy: readonly string[];
 }
 
+/** The names that a field has in files which record no ids. */
+export interface MappedName {
+  readonly id: number;
+  readonly names: readonly string[];
+  readonly children?: readonly MappedName[];
+}
+
 /** The field and all those inside it, each before its children. */
 export function fieldsIn(field: LakeField): LakeField[] {
   return [field, ...(field.children ?? []).flatMap(fieldsIn)];

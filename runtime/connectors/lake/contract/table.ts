@@ -9,11 +9,28 @@ import type { Kernel } from "../../../../core/kernel/kernel.ts";
 import type { ConnectorTable, Options } from "../../connector/connector.ts";
 import type { ObjectStore } from "../../stores/object-store.ts";
 import type { DataFile, LakePartition, RowMask } from "./files.ts";
-import type { LakeSchema } from "./schema.ts";
+import type { LakeField, LakeSchema, MappedName } from "./schema.ts";
 
 export interface Snapshot {
   readonly id: string;
   readonly timeMs: number;
+  /** Set if it has the same rows as the one before it. */
+  readonly isCompaction?: boolean;
+}
+
+/** How the versions of a key, in files of the same partition id, become its row. */
+export interface Versioning {
+  /** What the files are sorted by. */
+  readonly key: readonly LakeField[];
+  /** The versions are ordered by these, and then by their `sequence`. */
+  readonly order: readonly { readonly field: LakeField; readonly descending: boolean }[];
+  /** A BIGINT that each file holds besides the table's columns. */
+  readonly sequence: LakeField;
+  /** A TINYINT that each file holds, which is odd for a delete. */
+  readonly kind: LakeField;
+  /** Which version gives the row: the last, the first, or for each column the last that is not NULL. */
+  readonly keeps: "last" | "first" | "lastValues";
+  readonly ignoresDeletes: boolean;
 }
 
 export interface ReadableTable {
@@ -24,13 +41,18 @@ export interface ReadableTable {
   readonly schema: LakeSchema;
   readonly properties: Options;
   readonly comment?: string;
+  readonly nameMapping?: readonly MappedName[];
+  /** Set if several files may hold versions of one row. */
+  readonly versioning?: Versioning;
   /** Null before the first commit. */
   readonly current: Snapshot | null;
   /** The table as it is now, which is this very object if nothing has changed. Undefined if it has been dropped. */
   refresh(): Promise<LakeTable | undefined>;
   /** Undefined if it has expired. */
   snapshot(id: string): Promise<Snapshot | undefined>;
-  /** All the live files of a snapshot. It reads only the metadata that no earlier call has, here or before a refresh. */
+  /** Those after one snapshot, up to and with another, oldest first. Undefined unless all that way is still known. */
+  snapshotsBetween(from: Snapshot, to: Snapshot): Promise<readonly Snapshot[] | undefined>;
+  /** All the live files of a snapshot, always in the same order. It reads only the metadata that no earlier call has, here or before a refresh. */
   files(snapshot: Snapshot): Promise<readonly DataFile[]>;
   /** The rows of a file that its deletes remove, whatever their kind. The caller does not change the mask. */
   deletedRows(file: DataFile, kernel: Kernel): Promise<RowMask>;

@@ -1,0 +1,27 @@
+/** Sets of a file's rows, as one bit for each. */
+import type { RowMask } from "../contract/files.ts";
+
+export function emptyMask(rows: number): RowMask {
+  return new Uint8Array(Math.ceil(rows / 8));
+}
+
+export function hasRow(mask: RowMask, row: number): boolean {
+  return (mask[row >>> 3] & (1 << (row & 7))) !== 0;
+}
+
+export function addRow(mask: RowMask, row: number): void {
+  mask[row >>> 3] |= 1 << (row & 7);
+}
+
+export function countRows(mask: RowMask): number {
+  let count = 0;
+  for (let index = 0; index < mask.length; index++) for (let bits = mask[index]; bits !== 0; bits &= bits - 1) count++;
+  return count;
+}
+
+/** The first row from `start` on that is not in the mask, or else `end`. */
+export function firstOutside(mask: RowMask, start: number, end: number): number {
+  let row = start;
+  while (row < end && hasRow(mask, row)) row += (row & 7) === 0 && mask[row >>> 3] === 0xff ? 8 : 1;
+  return Math.min(row, end);
+}
