@@ -18,7 +18,8 @@ const HARMLESS_PROPERTIES = [
 const QUANTITY_NAME = /^[a-z.]+\.(?:ms|bytes|size)$/;
 const QUANTITY = /^-?\d{1,19}$/;
 const LOGIN_IN_URL = /(?<=:\/\/)[^/,]*(?=@)/g;
-const URL_PARAMETER = /(?<=[?&;])([\w.-]{1,100})=([^&;\s]*)/g;
+/** A query's value ends only at `&`. Some drivers part their properties by `;` instead. */
+const URL_PARAMETERS = [/(?<=[?&])([\w.-]{1,100})=[^&]*/g, /(?<=;)([\w.-]{1,100})=[^&;\s]*/g];
 
 /** Spelled as for Kafka's own provider. */
 const REFERENCE = /\$\{env:([^}$]*)\}/g;
@@ -41,9 +42,8 @@ export function isHidden(key: string, value: string): boolean {
 export function masked(key: string, value: string): string {
   if (isHidden(key, value)) return value !== "" && value.replace(REFERENCE, "") === "" ? value : MASK;
   if (!value.includes("://")) return value;
-  return value
-    .replace(LOGIN_IN_URL, MASK)
-    .replace(URL_PARAMETER, (whole, name: string) => (isSecretKey(name) ? `${name}=${MASK}` : whole));
+  const mask = (whole: string, name: string): string => (isSecretKey(name) ? `${name}=${MASK}` : whole);
+  return URL_PARAMETERS.reduce((text, parameter) => text.replace(parameter, mask), value).replace(LOGIN_IN_URL, MASK);
 }
 
 export function namesSecretVariable(value: string): boolean {

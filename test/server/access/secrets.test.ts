@@ -54,6 +54,7 @@ test.each([
   "CREATE TABLE u (n INT) WITH ('value.avro-confluent.properties' = 'bearer:hunter2' nothing)",
   "CREATE TABLE u (n INT) WITH ('engine.config.s3.access-key' = 'hunter2' nothing)",
   "CREATE TABLE u (n INT) WITH ('url' = 'https://registry/?format=json&access_token=hunter2' nothing)",
+  "CREATE TABLE u (n INT) WITH ('url' = 'jdbc:postgresql://db?password=a@b; hunter2&ssl=true' nothing)",
 ])("a secret is masked in %s", async (sql) => {
   const runs = [...Object.values(SQL_ROUTES), ...(sql.startsWith("CREATE") ? [apply] : [])];
   for (const run of runs) {

@@ -5,7 +5,7 @@ import { UserError } from "../../../../core/errors.ts";
 import type { OptionReader } from "../../../../core/option-reader.ts";
 import { revealed } from "../../../../core/secrets.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
-import { resolveUserPath, unreadable } from "../../stores/paths.ts";
+import { keyIn, trustedIn } from "../../stores/certificates.ts";
 
 export interface Login {
   readonly mechanism: "PLAIN" | "SCRAM-SHA-256" | "SCRAM-SHA-512";
@@ -22,10 +22,6 @@ export interface TlsSettings {
   readonly passphrase: string | undefined;
   readonly checksHostName: boolean;
 }
-
-const MAX_STORE_BYTES = 4 << 20;
-const JKS_MAGIC = 0xfeedfeed;
-const JKS_TRUSTED_CERTIFICATE = 2;
 
 export function securityOf(properties: OptionReader): { tls: TlsSettings | undefined; login: Login | undefined } {
   const protocol = properties.choice("security.protocol", ["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]);
@@ -80,61 +76,4 @@ export function tlsOptionsOf(settings: TlsSettings, context: ConnectorContext): 
 /** In a property, PEM is often written on one line. */
 function foldedPem(text: string | undefined): string | undefined {
   return text?.replace(/\s*(-----(?:BEGIN|END) [A-Z0-9 ]+-----)\s*|\s+/g, (_, mark) => (mark ? `\n${mark}\n` : "\n"));
-}
-
-function trustedIn(path: string, context: ConnectorContext): Buffer | string[] {
-  const bytes = readStore(path, context);
-  if (isPem(bytes)) return bytes;
-  const certificates = isJks(bytes) ? jksCertificates(bytes) : undefined;
-  if (certificates) return certificates;
-  throw new UserError(
-    `The truststore '${path}' must be PEM, or JKS with certificates alone. ` +
-      "Convert it with: keytool -list -rfc -keystore FILE > truststore.pem",
-  );
-}
-
-function keyIn(path: string, context: ConnectorContext): ConnectionOptions {
-  const bytes = readStore(path, context);
-  if (isPem(bytes)) return { key: bytes, cert: bytes };
-  if (!isJks(bytes)) return { pfx: bytes };
-  throw new UserError(
-    `The keystore '${path}' must be PEM or PKCS12, not JKS. ` +
-      "Convert it with: keytool -importkeystore -srckeystore FILE -destkeystore keystore.p12",
-  );
-}
-
-const isPem = (bytes: Buffer): boolean => bytes.includes("-----BEGIN ");
-const isJks = (bytes: Buffer): boolean => bytes.length >= 12 && bytes.readUInt32BE(0) === JKS_MAGIC;
-
-/**
- *   store:  magic:u32 | version:u32 | count:u32 | entry...
- *   entry:  tag:u32 | alias:text | date:i64 | type:text | length:u32 | DER        text:  length:u16 | bytes
- */
-function jksCertificates(bytes: Buffer): string[] | undefined {
-  const afterText = (at: number): number => at + 2 + bytes.readUInt16BE(at);
-  const certificates: string[] = [];
-  try {
-    for (let at = 12; certificates.length < bytes.readUInt32BE(8); ) {
-      if (bytes.readUInt32BE(at) !== JKS_TRUSTED_CERTIFICATE) return undefined;
-      const start = afterText(afterText(at + 4) + 8) + 4;
-      at = start + bytes.readUInt32BE(start - 4);
-      const lines = bytes.toString("base64", start, at).replace(/.{1,64}/g, "$&\n");
-      certificates.push(`-----BEGIN CERTIFICATE-----\n${lines}-----END CERTIFICATE-----\n`);
-    }
-  } catch (error) {
-    if (error instanceof RangeError) return undefined;
-    throw error;
-  }
-  return certificates;
-}
-
-function readStore(path: string, { paths, disk }: ConnectorContext): Buffer {
-  const real = resolveUserPath(path, paths, disk);
-  const size = disk.stat(real)?.size;
-  if (!size || size > MAX_STORE_BYTES) throw new UserError(`There is no truststore or keystore at '${path}'.`);
-  try {
-    return Buffer.from(disk.read(real));
-  } catch (error) {
-    throw unreadable(path, error);
-  }
 }
