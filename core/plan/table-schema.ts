@@ -7,8 +7,10 @@ export interface TableSchema {
   readonly watermark?: { readonly column: string; readonly expression: string };
 }
 
-export type TableColumn = Field & { readonly comment?: string } & (
-    | { readonly kind: "physical" }
+export type TableColumn = Field & {
+  readonly comment?: string;
+} /** The id is that by which a lake knows the column, whatever it is renamed to. */ & (
+    | { readonly kind: "physical"; readonly fieldId?: number }
     | { readonly kind: "metadata"; readonly key: string; readonly virtual: boolean }
     | { readonly kind: "computed"; readonly expression: string }
   );

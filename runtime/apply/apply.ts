@@ -5,12 +5,15 @@ import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { physicalFields } from "../../core/plan/table-schema.ts";
 import type { Job } from "../catalog/jobs/job.ts";
 import { type CatalogObject, fullName, kindOf } from "../catalog/objects/definitions.ts";
+import { catalogTypeOf } from "../connectors/registry.ts";
 import { dependantsThroughViews } from "../ddl/changes/dependants.ts";
-import { namespaceOf } from "../ddl/changes/namespaces.ts";
+import { namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
+import { type Survey, survey } from "../ddl/outside/survey.ts";
 import { Planner } from "../planner/planner.ts";
 import { authorize } from "../statements/context/authorize.ts";
 import { type EngineParts, newContext, type StatementContext } from "../statements/context/context.ts";
 import { defining } from "../statements/context/definitions.ts";
+import { lookOutside, questionsOf } from "../statements/context/outside.ts";
 import { inferColumns, lacksColumns } from "../statements/ddl/create.ts";
 import { turnTaker } from "../system/turns.ts";
 import { type AppliedChange, type Change, perform, planChange, planPruning } from "./changes.ts";
@@ -73,6 +76,15 @@ export async function applyFiles(
   const [pending, awaited]: [Step[], Set<string>] = [[], new Set()];
 
   const scripts = await Array.fromAsync(files, (file) => parseFile(parts, file, signal));
+  const surveys = new Map<string, Survey>();
+  const early = readDeclarations(parts, scripts, signal);
+  for (const declaration of early) {
+    await atPlace(declaration, async () => {
+      await lookOutside(contextOf(declaration), declaration.statement);
+      const found = await surveyNewCatalog(contextOf, declaration, early);
+      if (found) surveys.set(fullName(declaration.name), found);
+    });
+  }
   /** Fills `pending`, and reports what performing it will do. */
   const prepare = async (): Promise<AppliedChange[]> => {
     const declarations = readDeclarations(parts, scripts, signal);
@@ -80,7 +92,8 @@ export async function applyFiles(
     for (const declaration of declarations) {
       await atPlace(declaration, async () => authorizeDeclaration(contextOf(declaration), declaration));
       const inferred = await atPlace(declaration, () => inferredColumns(contextOf(declaration), declaration));
-      const plan = (context: StatementContext): Change => planChange(context, declaration, { prune, inferred });
+      const allowances = { prune, inferred, survey: surveys.get(fullName(declaration.name)) };
+      const plan = (context: StatementContext): Change => planChange(context, declaration, allowances);
       const authorized = (context: StatementContext): void => authorizeDeclaration(context, declaration);
       steps.push({ ...declaration, kind: KINDS[declaration.statement.kind], plan, authorize: authorized });
     }
@@ -120,6 +133,22 @@ function authorizeDeclaration(context: StatementContext, { statement, name }: De
   authorize(context, { ...statement, ifNotExists: false });
 }
 
+/** The files may read the tables of an outside catalog that they create, which the rehearsal must therefore know. */
+async function surveyNewCatalog(
+  contextOf: (declaration: Declaration) => StatementContext,
+  declaration: Declaration,
+  all: readonly Declaration[],
+): Promise<Survey | undefined> {
+  const [context, { statement, name }] = [contextOf(declaration), declaration];
+  if (statement.kind !== "createCatalog" || context.catalog.objects.catalog(name[0])) return undefined;
+  const namespace = namespaceOf(statement);
+  if (!catalogTypeOf(namespace.options)) return undefined;
+  authorize(context, statement);
+  planCatalog(context, statement);
+  const tables = all.flatMap((one) => questionsOf(contextOf(one), one.statement, name[0]).tables);
+  return survey(context, namespace, { tables, listed: [] });
+}
+
 /** Columns are inferred once, so that a new file never changes a table. */
 async function inferredColumns(context: StatementContext, { statement, name }: Declaration): Promise<Inferred> {
   if (statement.kind !== "createTable" || !lacksColumns(statement)) return NOTHING_INFERRED;
@@ -135,7 +164,7 @@ function pruningSteps(parts: EngineParts, declarations: readonly Declaration[]):
   return parts.catalog.objects
     .all()
     .filter(({ name }) => databases.has(fullName(name.slice(0, 2))) && !kept.has(fullName(name)))
-    .filter((object) => parts.access.has("OWNERSHIP", object))
+    .filter((object) => parts.access.has("OWNERSHIP", object) && (object.kind === "view" || !object.outside))
     .map((object) => ({
       name: object.name,
       kind: kindOf(object),

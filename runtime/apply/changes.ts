@@ -19,6 +19,8 @@ import { checkTableFolder } from "../ddl/changes/folder-checks.ts";
 import { fixedOptionsError, namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
 import { droppedFields, planTableChange, type TableChange } from "../ddl/changes/table-change.ts";
 import type { PlannedTable } from "../ddl/materialized/materialized.ts";
+import { checkKeepsOutsideShape, editOutside, withOutsideColumns } from "../ddl/outside/outside-tables.ts";
+import { corrections, type Survey } from "../ddl/outside/survey.ts";
 import type { Identity } from "../ddl/tables/tables.ts";
 import { planView } from "../ddl/tables/views.ts";
 import { createVersion } from "../jobs/transitions/versions.ts";
@@ -28,7 +30,14 @@ import { INFORMATION_SCHEMA } from "../planner/resolver.ts";
 import type { StatementContext } from "../statements/context/context.ts";
 import { commitDefinition } from "../statements/context/definitions.ts";
 import { changePlainTable, checkRereadable, recordTableChange } from "../statements/ddl/alter.ts";
-import { claimName, completeClauses, findReplaced, planTable } from "../statements/ddl/create.ts";
+import {
+  claimName,
+  completeClauses,
+  createOutside,
+  findReplaced,
+  planTable,
+  register,
+} from "../statements/ddl/create.ts";
 import { dropAll, planDrop } from "../statements/ddl/drop.ts";
 import { planVersion, prepareEvolution, recordEvolution } from "../statements/ddl/evolve.ts";
 import { createMaterializedTable, planConversion, recordConversion } from "../statements/ddl/materialized.ts";
@@ -65,6 +74,8 @@ export interface Allowances {
   readonly prune: boolean;
   /** The columns of a table that declares none. */
   readonly inferred: Inferred;
+  /** What an outside catalog that is new holds under the names in the files. */
+  readonly survey?: Survey;
 }
 
 const NOTHING: Change = { action: "nothing", reason: "the definition is the same" };
@@ -86,7 +97,7 @@ export function planChange(
 ): Change {
   switch (statement.kind) {
     case "createCatalog":
-      return catalogChange(context, statement, name[0]);
+      return catalogChange(context, statement, name[0], allowances);
     case "createDatabase":
       return databaseChange(context, statement, name);
     case "createTable":
@@ -107,10 +118,22 @@ export async function perform(context: StatementContext, change: Change): Promis
   await (change.perform ? change.perform() : change.record && commitDefinition(context, change.record));
 }
 
-function catalogChange(context: StatementContext, statement: CreateNamespace, name: string): Change {
+function catalogChange(
+  context: StatementContext,
+  statement: CreateNamespace,
+  name: string,
+  { survey }: Allowances,
+): Change {
   const { objects } = context.catalog;
   const current = objects.catalog(name);
-  if (!current) return { ...NEW, ...planCatalog(context, statement) };
+  if (!current) {
+    const { check, record } = planCatalog(context, statement);
+    const recordWithTables = (): void => {
+      record();
+      for (const correct of survey ? corrections(context.catalog, name, survey) : []) correct();
+    };
+    return { ...NEW, check, record: recordWithTables };
+  }
   const { options, comment } = namespaceOf(statement);
   if (!Bun.deepEquals(options, current.options)) throw fixedOptionsError();
   if (comment === current.comment) return NOTHING;
@@ -127,7 +150,11 @@ function databaseChange(
   if (name.toLowerCase() === INFORMATION_SCHEMA) throw new UserError(`${INFORMATION_SCHEMA} is read-only.`);
   const [current, database] = [objects.namespace(catalog, name), namespaceOf(statement)];
   const record = (): void => objects.putDatabase(catalog, name, database);
-  if (!current) return { ...NEW, record };
+  const perform = async (): Promise<void> => {
+    await editOutside(context, catalog, (editor) => editor.createDatabase(name));
+    await commitDefinition(context, record);
+  };
+  if (!current) return { ...NEW, record, perform };
   if (Bun.deepEquals(current, database)) return NOTHING;
   return { action: "metadata only", reason: "the comment or the options have changed", record };
 }
@@ -137,8 +164,13 @@ function tableChange(context: StatementContext, statement: CreateTable, { prune,
   const current = findReplaced(context, statement, "table") as Table | undefined;
   const clauses = completeClauses(context, statement, inferred);
   const table = planTable(context, current ?? newIdentity(context, statement), clauses);
-  if (!current) return { ...NEW, record: () => catalog.objects.put(table) };
-  const change = planTableChange(context, current, table);
+  if (!current) {
+    const perform = (): Promise<unknown> => createOutside(context, table).then(() => register(context, table, false));
+    return { ...NEW, record: () => catalog.objects.put(table), perform };
+  }
+  const held = withOutsideColumns(current, table);
+  checkKeepsOutsideShape(current, held);
+  const change = planTableChange(context, current, held);
   if (change.action === "nothing") return NOTHING;
   if (change.action === "rewrite" && !prune) refuseLoss(change);
   return {

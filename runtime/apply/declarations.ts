@@ -13,7 +13,8 @@ import type {
 import { tableNamesIn } from "../../core/sql/ast/tree.ts";
 import { locate } from "../../core/sql/script-text.ts";
 import { fullName, type Namespace } from "../catalog/objects/definitions.ts";
-import { defaultDatabaseOf, namespaceOf } from "../ddl/changes/namespaces.ts";
+import { namespaceOf } from "../ddl/changes/namespaces.ts";
+import { defaultDatabaseOf } from "../ddl/outside/default-database.ts";
 import { Planner } from "../planner/planner.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE } from "../planner/resolver.ts";
 import { StatementError, within } from "../session/statement-error.ts";

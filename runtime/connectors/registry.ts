@@ -1,6 +1,7 @@
 import { didYouMean, UserError } from "../../core/errors.ts";
 import { blackhole } from "./blackhole.ts";
 import type { ConnectorTable, Options } from "./connector/connector.ts";
+import type { CatalogType } from "./connector/outside-catalog.ts";
 import type { Sink } from "./connector/sink.ts";
 import type { Source } from "./connector/source.ts";
 import { datagen } from "./datagen/index.ts";
@@ -33,6 +34,13 @@ const CONNECTORS = new Map<string, Connector>([
   ["print", { medium: "console", sink: print }],
   ["blackhole", { medium: "none", sink: blackhole }],
 ]);
+
+/** By the value of a catalog's option 'type'. Catalogs of any other type are kept by mtbin. */
+export const CATALOG_TYPES = new Map<string, CatalogType>([]);
+
+export function catalogTypeOf(options: Options | undefined): CatalogType | undefined {
+  return CATALOG_TYPES.get(options?.type?.trim().toLowerCase() ?? "");
+}
 
 /** Whether the table's rows are anywhere but in mtbin's own storage. An unknown connector is refused later. */
 export function hasConnector(options: Options): boolean {

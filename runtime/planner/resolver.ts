@@ -15,7 +15,14 @@ import type { Field } from "../../core/types/sql-type.ts";
 import { Access, DeniedError } from "../access/access.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import type { Source } from "../catalog/jobs/program.ts";
-import { type CatalogObject, connectorTableOf, fullName, type Table } from "../catalog/objects/definitions.ts";
+import {
+  type CatalogObject,
+  checkUsable,
+  connectorTableOf,
+  fullName,
+  isGone,
+  type Table,
+} from "../catalog/objects/definitions.ts";
 import type { Options } from "../connectors/connector/connector.ts";
 import { readWatermarkOptions, WATERMARK_PREFIX } from "../connectors/connector/watermark-options.ts";
 import { sourceOf } from "../connectors/registry.ts";
@@ -145,7 +152,9 @@ export class Resolver implements CatalogView {
     const temporary = [...this.scope.temporary.values()].filter(
       ({ name }) => name[0] === catalog && name[1] === database,
     );
-    const lasting = this.catalog.objects.inDatabase(catalog, database).filter((object) => this.access.sees(object));
+    const lasting = this.catalog.objects
+      .inDatabase(catalog, database)
+      .filter((object) => this.access.sees(object) && !isGone(object));
     return [...temporary, ...lasting.filter(({ name }) => !this.scope.temporary.has(fullName(name)))];
   }
 
@@ -194,6 +203,7 @@ export class Resolver implements CatalogView {
   };
 
   describe(table: Table, hints: Options = {}): CatalogTable {
+    checkUsable(table);
     const { id, name, schema, layout } = table;
     const hint = layout && Object.keys(hints).find((key) => runsOnFlink(table) || !key.startsWith(WATERMARK_PREFIX));
     const keeper = runsOnFlink(table) ? "kept by Flink" : "stored by mtbin";

@@ -7,6 +7,7 @@ import { withinBudget } from "./context/budget.ts";
 import type { StatementContext } from "./context/context.ts";
 import { defining } from "./context/definitions.ts";
 import type { Outcome } from "./context/outcome.ts";
+import { lookOutside } from "./context/outside.ts";
 import { describeJob, stopJob } from "./control/jobs.ts";
 import { flush, reset, set, useCatalog, useDatabase } from "./control/session.ts";
 import { alterUser, changeGrants, createUser, dropUser, showGrants, showUsers } from "./control/users.ts";
@@ -26,6 +27,7 @@ import { selectChanges } from "./query/changes.ts";
 import { selectRows } from "./query/query.ts";
 
 export async function execute(context: StatementContext, statement: Statement): Promise<Outcome> {
+  await lookOutside(context, statement);
   authorize(context, statement);
   switch (statement.kind) {
     case "query":

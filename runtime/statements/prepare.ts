@@ -1,4 +1,5 @@
 /** Finds the types of a statement's parameters and the columns of its result, without running it. */
+
 import { UserError } from "../../core/errors.ts";
 import { inferParameterTypes } from "../../core/plan/bind/placeholders.ts";
 import type { Plan } from "../../core/plan/nodes/plan.ts";
@@ -8,6 +9,7 @@ import { KIND_FIELD } from "../results/row-kinds.ts";
 import { authorize } from "./context/authorize.ts";
 import type { StatementContext } from "./context/context.ts";
 import { requireObject } from "./context/names.ts";
+import { lookOutside } from "./context/outside.ts";
 import { bindInsertInto } from "./dml/insert.ts";
 import { writableTable } from "./dml/write.ts";
 import { execute } from "./execute.ts";
@@ -28,6 +30,7 @@ export async function describeStatement(
     ...context,
     binding: { ...context.binding, parameterTypes },
   });
+  await lookOutside(context, statement);
   authorize(context, statement);
   const first = await plansOf(typed(declared), statement);
   if (declared.length > 0 && first.length === 0) {

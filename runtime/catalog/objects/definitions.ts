@@ -1,4 +1,5 @@
 /** What the catalog records. These shapes are stored as JSON, so they are part of the format on disk. */
+import { UserError } from "../../../core/errors.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { TableSchema } from "../../../core/plan/table-schema.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";
@@ -40,6 +41,15 @@ export interface Table extends Named {
   /** A table whose rows are behind a connector has no layout. */
   readonly layout: TableLayout | null;
   readonly materialization: Materialization | null;
+  /** Set if an outside catalog defines the table. This is then a record of what that catalog last said. */
+  readonly outside?: OutsideState;
+}
+
+export interface OutsideState {
+  /** Why the table cannot be read or written. */
+  readonly problem?: string;
+  /** Set if the catalog no longer has it. The record stays for what depends on it, in case it comes back. */
+  readonly isGone?: boolean;
 }
 
 export type StoredTable = Table & { readonly layout: TableLayout };
@@ -87,6 +97,16 @@ export function isMaterialized(object: CatalogObject): object is MaterializedTab
   return object.kind === "table" && object.materialization !== null;
 }
 
+/** Whether listings leave it out. */
+export function isGone(object: CatalogObject): boolean {
+  return object.kind === "table" && object.outside?.isGone === true;
+}
+
+/** Throws if an outside catalog has said that the table cannot be used. */
+export function checkUsable({ name, outside }: Table): void {
+  if (outside?.problem) throw new UserError(`Cannot use the table ${fullName(name)}. ${outside.problem}`);
+}
+
 export function kindOf(object: CatalogObject): "table" | "view" | "materialized table" {
   return isMaterialized(object) ? "materialized table" : object.kind;
 }
@@ -96,7 +116,7 @@ export function fullName(name: readonly string[]): string {
   return name.map(quoteName).join(".");
 }
 
-export function connectorTableOf({ name, schema, partitionBy, options, distribution }: Table): ConnectorTable {
+export function connectorTableOf({ name, schema, partitionBy, options, distribution, comment }: Table): ConnectorTable {
   const [distributedBy, buckets] = [distribution?.columns, distribution?.buckets ?? undefined];
-  return { name: name[2], schema, partitionBy, options, distributedBy, buckets };
+  return { name: name[2], schema, partitionBy, options, distributedBy, buckets, ...(comment && { comment }) };
 }

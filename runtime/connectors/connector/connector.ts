@@ -10,6 +10,7 @@ export interface ConnectorTable {
   readonly schema: TableSchema;
   readonly partitionBy: readonly string[];
   readonly options: Options;
+  readonly comment?: string;
   /** Of DISTRIBUTED BY (columns) INTO n BUCKETS. */
   readonly distributedBy?: readonly string[];
   readonly buckets?: number;

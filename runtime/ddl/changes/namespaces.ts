@@ -4,44 +4,47 @@ import { UserError } from "../../../core/errors.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
 import type { CreateNamespace } from "../../../core/sql/ast/statement.ts";
 import type { Namespace } from "../../catalog/objects/definitions.ts";
+import { CATALOG_TYPES, catalogTypeOf } from "../../connectors/registry.ts";
 import type { Services } from "../../services/services.ts";
+import { defaultDatabaseOf } from "../outside/default-database.ts";
+import { askOutside } from "../outside/outside-tables.ts";
 import { atOption, optionsOf } from "../tables/clauses.ts";
+import type { Warn } from "../tables/tables.ts";
 import { checkTopicOptions } from "../tables/topic-tables.ts";
 import { type ContentsCheck, checkCatalogFolder } from "./folder-checks.ts";
-
-export function defaultDatabaseOf({ options }: Namespace): string {
-  return options["default-database"] ?? "default";
-}
 
 export function namespaceOf({ options, comment }: CreateNamespace): Namespace {
   return { options: optionsOf(options), comment: comment ?? undefined };
 }
 
-/** Checks the options, and returns what checks the folder and what records the catalog. */
+/** Checks the options, and returns what checks the folder or the outside catalog, and what records the catalog. */
 export function planCatalog(
-  { catalog, machine }: Services,
+  { catalog, machine, warn }: Services & { readonly warn: Warn },
   statement: CreateNamespace,
 ): { check: ContentsCheck; record: () => void } {
   const [{ name }] = statement.name.parts;
   const namespace = namespaceOf(statement);
+  const outside = catalogTypeOf(namespace.options);
   const folder = atOption(statement.options, () => {
     const reader = new OptionReader(namespace.options);
     reader.required("type");
-    const isOnDisk =
-      reader.choice("type", ["generic_in_memory", "filesystem", "test-filesystem"]) !== "generic_in_memory";
-    const path = isOnDisk ? reader.text("path") : undefined;
+    const type = reader.choice("type", ["generic_in_memory", "filesystem", "test-filesystem", ...CATALOG_TYPES.keys()]);
+    const path = outside || type === "generic_in_memory" ? undefined : reader.text("path");
     reader.text("default-database");
-    checkTopicOptions(reader);
+    (outside?.check ?? checkTopicOptions)(reader);
+    reader.warnings.forEach(warn);
     reader.refuseUnknown(`a catalog of type '${namespace.options.type}'`);
     return path === undefined ? undefined : checkCatalogFolder({ catalog, machine }, name, path);
   });
   return {
-    check: async () =>
-      folder?.checkContents().catch((error) =>
+    async check() {
+      const checking = outside ? askOutside({ machine }, namespace, (one) => one.databases()) : folder?.checkContents();
+      await checking?.catch((error) =>
         atOption(statement.options, () => {
           throw error;
         }),
-      ),
+      );
+    },
     record() {
       catalog.objects.putCatalog(name, { ...namespace, directory: folder?.root });
       catalog.objects.putDatabase(name, defaultDatabaseOf(namespace), { options: {} });

@@ -27,6 +27,7 @@ import { Resolver } from "../../planner/resolver.ts";
 import type { Version } from "../../services/remote-engine.ts";
 import type { Services } from "../../services/services.ts";
 import type { TableLayout } from "../../storage/tables/layout.ts";
+import { withAddress } from "../outside/outside-tables.ts";
 import { atOption, optionList } from "../tables/clauses.ts";
 import { deriveSchema } from "../tables/derived-schema.ts";
 import { columnNumbers, declaredTable, type Identity, layoutOf, type Warn } from "../tables/tables.ts";
@@ -77,7 +78,12 @@ export function planMaterialized(
   const updates = (): boolean =>
     definition.refreshMode === "FULL" ||
     !onlyAppends(step("planContinuous", derived.plan, { ...settings, isFinal: true }));
-  const declared = asTopicTable(catalog, declaredTable({ id, name }, definition, derived.schema), updates);
+  const written = declaredTable({ id, name }, definition, derived.schema);
+  const declared = asTopicTable(
+    catalog,
+    atOption(definition.options, () => withAddress(catalog, written)),
+    updates,
+  );
   const options = optionList(declared.options);
   const statement = printDefinition(name, { ...definition, options, query: unparsedQuery(bound.expanded) });
   const { freshness, mode, startMs } = resolved ?? resolve(request, declared, statement, settings);
@@ -119,8 +125,8 @@ export function planMaterialized(
       layout: layoutOf(catalog, declared, shape),
       materialization: { ...materialization, startMs, pinnedStarts, ...(onlyCorrects && { onlyCorrects }) },
     };
-    const written = definition.startMode || startMs !== null ? startMs : undefined;
-    const sources = withStarts(resolver.lastingSourcesOf(plan), written, pinnedStarts);
+    const writtenStartMs = definition.startMode || startMs !== null ? startMs : undefined;
+    const sources = withStarts(resolver.lastingSourcesOf(plan), writtenStartMs, pinnedStarts);
     const program = {
       plan,
       physical: mode === "FULL" || runsOnFlink(table) ? null : step("lower", plan),

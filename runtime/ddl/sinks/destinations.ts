@@ -4,14 +4,17 @@ import { UserError } from "../../../core/errors.ts";
 import { fullName, isMaterialized, type MaterializedTable, type Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { BROKERS } from "../../connectors/kafka/settings/confluent.ts";
+import { DATABASE_KEY, TABLE_KEY } from "../../connectors/lake/contract/options.ts";
 import { withStore } from "../../connectors/stores/registry.ts";
 import { runsOnFlink, URL_KEY } from "../../options/engine.ts";
 import type { Services } from "../../services/services.ts";
 import type { Machine } from "../../system/machine.ts";
 
+const PLACE_OPTIONS = ["topic", "warehouse", DATABASE_KEY, TABLE_KEY];
+
 /** Whether both name one folder or topic, however they spell its path or their rows. */
 export function isSameDestination(machine: Machine, a: Options, b: Options): boolean {
-  if (a.topic !== b.topic) return false;
+  if (PLACE_OPTIONS.some((key) => a[key] !== b[key])) return false;
   if (a.path === b.path) return true;
   const [first, second] = [a.path, b.path].map((path) => path && placeOf(machine, path));
   return first !== undefined && first === second;

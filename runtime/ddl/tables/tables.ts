@@ -19,6 +19,7 @@ import { hasConnector, isSinkOnly, sinkOf, sourceOf } from "../../connectors/reg
 import { retentionMsOf } from "../../options/retention.ts";
 import { TABLES_FOLDER } from "../../storage/directory/names.ts";
 import { folderName, RESERVED_PREFIX, ROWTIME_TYPE, type TableLayout } from "../../storage/tables/layout.ts";
+import { isInOutsideCatalog, withAddress } from "../outside/outside-tables.ts";
 import { atOption, optionsOf } from "./clauses.ts";
 import { asTopicTable } from "./topic-tables.ts";
 
@@ -55,7 +56,10 @@ export function declaredTable(identity: Identity, clauses: TableClauses, schema:
 
 /** Checks a plain table's options, and gives it a layout if mtbin stores it. */
 export function planPlainTable(catalog: Catalog, declared: Table, clauses: TableClauses, warn: Warn): Table {
-  const table = asTopicTable(catalog, declared);
+  const table = asTopicTable(
+    catalog,
+    atOption(clauses.options, () => withAddress(catalog, declared)),
+  );
   return atOption(clauses.options, () => {
     if (hasConnector(table.options)) {
       const connected = connectorTableOf(table);
@@ -64,7 +68,7 @@ export function planPlainTable(catalog: Catalog, declared: Table, clauses: Table
       );
       checkMetadata(table.schema, metadata);
       warnings.forEach(warn);
-      return table;
+      return isInOutsideCatalog(catalog, table) ? { ...table, outside: {} } : table;
     }
     checkKeyIsPhysical(table.schema);
     const reader = new OptionReader(table.options);

@@ -6,6 +6,7 @@ import type { Table } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import { BROKERS, hasRegistry, inheritedOptions } from "../../connectors/kafka/settings/confluent.ts";
 import { clientSettingsOf } from "../../connectors/kafka/settings/settings.ts";
+import { withoutAddress } from "../outside/outside-tables.ts";
 
 /** Reads those of a catalog's options that say where its topics are. */
 export function checkTopicOptions(reader: OptionReader): void {
@@ -30,10 +31,10 @@ export function asTopicTable({ objects }: Catalog, table: Table, updates?: () =>
   return { ...table, options: { connector, topic: table.name[2], "changelog.mode": mode, ...given } };
 }
 
-/** Without those that `asTopicTable` would add again, as for SHOW CREATE and LIKE. */
-export function ownOptions({ objects }: Catalog, table: Table): Options {
-  if (table.options.connector !== "confluent") return table.options;
-  const implied: Options = { ...inheritedBy(objects, table), topic: table.name[2] };
+/** Without those that its catalog would add again, as for SHOW CREATE and LIKE. */
+export function ownOptions(catalog: Catalog, table: Table): Options {
+  if (table.options.connector !== "confluent") return withoutAddress(catalog, table);
+  const implied: Options = { ...inheritedBy(catalog.objects, table), topic: table.name[2] };
   return Object.fromEntries(Object.entries(table.options).filter(([key, value]) => implied[key] !== value));
 }
 

@@ -18,7 +18,9 @@ export function storedTable({ catalog }: Services, id: string): StoredTable {
 export function currentSinkTable({ catalog }: Services, job: Job): ConnectorTable {
   const { table, hints } = sinkTargetOf(job) as SinkTarget;
   const current = isInsert(job) ? catalog.objects.byId(job.tableId) : undefined;
-  const base = current?.kind === "table" ? sinkTableOf(current) : table;
+  // Others may have renamed the columns of an outside table, which its sink then finds by their ids.
+  const base =
+    current?.kind === "table" ? { ...sinkTableOf(current), ...(current.outside && { schema: table.schema }) } : table;
   return hinted({ table: base, hints });
 }
 

@@ -20,6 +20,7 @@ import type { TableLike } from "../../../core/sql/ast/table.ts";
 import { checkHints, checkOptions, reachesOutside } from "../../access/reach.ts";
 import { type CatalogObject, isMaterialized } from "../../catalog/objects/definitions.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
+import { addressOf } from "../../ddl/outside/outside-tables.ts";
 import { strategiesOf } from "../../ddl/tables/like.ts";
 import { newestVersion } from "../../jobs/transitions/versions.ts";
 import type { StatementContext } from "./context.ts";
@@ -119,10 +120,11 @@ function authorizeCreation(
     else if (isLasting) access.requireCreate(name[0], name[1]);
   });
   if (statement.kind === "createView") return;
-  if (reachesOutside(catalog.objects.catalog(name[0])?.options ?? {})) {
+  const address = addressOf(catalog, name);
+  if (!address && reachesOutside(catalog.objects.catalog(name[0])?.options ?? {})) {
     access.requireAdmin("define a table in a catalog that has brokers, where its name is a topic's");
   }
-  checkOptions(access, (statement.kind === "createTable" ? statement : statement.definition).options);
+  checkOptions(access, (statement.kind === "createTable" ? statement : statement.definition).options, address);
   if (statement.kind === "createTable" && statement.like) authorizeLike(context, statement.like);
 }
 

@@ -5,7 +5,7 @@ import type { Name } from "../../../core/sql/ast/expression.ts";
 import type { Option } from "../../../core/sql/ast/query.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
 import { type CatalogObject, isMaterialized, type Namespace } from "../../catalog/objects/definitions.ts";
-import { defaultDatabaseOf } from "../../ddl/changes/namespaces.ts";
+import { defaultDatabaseOf } from "../../ddl/outside/default-database.ts";
 import { withoutSecrets } from "../../execution/planning/secrets.ts";
 import { checkSetting } from "../../options/settings.ts";
 import { shownCause } from "../context/causes.ts";

@@ -26,6 +26,7 @@ import {
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { checkSourceFolder } from "../../ddl/changes/folder-checks.ts";
 import { hasSameKey, planTableChange, type TableChange } from "../../ddl/changes/table-change.ts";
+import { checkKeepsOutsideShape, withOutsideColumns } from "../../ddl/outside/outside-tables.ts";
 import { alterClauses, withColumnRenamed } from "../../ddl/tables/alterations.ts";
 import { clausesOf } from "../../ddl/tables/clauses.ts";
 import { isInScope } from "../../jobs/full/partitions/scope.ts";
@@ -60,7 +61,9 @@ export async function alterTable(context: StatementContext, statement: AlterTabl
     ? withColumnRenamed(clausesOf(current), change.from, change.to)
     : alterClauses(clausesOf(current), change);
   const oldNames = new Map(isRenaming ? [[change.to.name, change.from.name]] : []);
-  const table = planTable(context, current, clauses);
+  const declared = planTable(context, current, clauses);
+  checkKeepsOutsideShape(current, declared);
+  const table = withOutsideColumns(current, declared);
   await changePlainTable(
     context,
     await context.planner.settle(() => planTableChange(context, current, table, oldNames)),

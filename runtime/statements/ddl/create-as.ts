@@ -69,6 +69,10 @@ async function planCreation(
   if (statement.temporary) throw new UserError("CREATE TEMPORARY TABLE AS is not supported. Use a temporary view.");
   if (statement.replace === "always") requireObject(context, statement.name);
   const replaced = statement.replace === "never" ? undefined : findReplaced(context, statement, "table");
+  if (replaced?.kind === "table" && replaced.outside) {
+    const problem = `'${replaced.name[2]}' belongs to the catalog '${replaced.name[0]}', and cannot be replaced`;
+    throw new UserError(`${problem}. Use INSERT OVERWRITE, or drop it first.`, statement.name.span);
+  }
   const name = replaced?.name ?? claimName(context, statement);
   if (!name) return undefined;
 

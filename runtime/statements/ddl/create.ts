@@ -8,9 +8,10 @@ import type { Name } from "../../../core/sql/ast/expression.ts";
 import type { CreateTable } from "../../../core/sql/ast/statement.ts";
 import type { TableClauses } from "../../../core/sql/ast/table.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
-import { type CatalogObject, fullName, kindOf, type Table } from "../../catalog/objects/definitions.ts";
+import { type CatalogObject, fullName, isGone, kindOf, type Table } from "../../catalog/objects/definitions.ts";
 import { hasConnector } from "../../connectors/registry.ts";
 import { resolveUserPath } from "../../connectors/stores/paths.ts";
+import { editOutside } from "../../ddl/outside/outside-tables.ts";
 import { isColumn } from "../../ddl/tables/alterations.ts";
 import { clausesOf, columnElement, optionsOf } from "../../ddl/tables/clauses.ts";
 import { mergeClauses } from "../../ddl/tables/like.ts";
@@ -40,6 +41,10 @@ export function claimName(context: StatementContext, creation: Creation): Qualif
   at(name.span, () => checkFolder(context, qualified));
   const existing = holderOf(context, creation);
   if (!existing) return qualified;
+  if (isGone(existing)) {
+    const problem = `The table ${fullName(qualified)} was dropped outside mtbin, and something here still uses it`;
+    throw new UserError(`${problem}. DROP TABLE frees its name.`, name.span);
+  }
   if (ifNotExists) return undefined;
   throw new UserError(`The ${kindOf(existing)} ${fullName(qualified)} already exists.`, name.span);
 }
@@ -66,10 +71,16 @@ export async function createTable(context: StatementContext, statement: CreateTa
   if (!name) return OK;
   const inferred = await inferColumns(context, statement);
   const table = planTable(context, { id: newId(), name }, completeClauses(context, statement, inferred));
-  if (statement.temporary && table.layout) {
+  if (statement.temporary && (table.layout || table.outside)) {
     throw new UserError("A temporary table needs a 'connector', as mtbin stores only lasting tables.");
   }
+  await createOutside(context, table);
   return register(context, table, statement.temporary);
+}
+
+/** It does nothing unless the table is one of an outside catalog. */
+export async function createOutside(context: StatementContext, table: Table): Promise<void> {
+  if (table.outside) await editOutside(context, table.name[0], (editor) => editor.createTable(sinkTableOf(table)));
 }
 
 export function planTable(context: StatementContext, { id, name }: Identity, clauses: TableClauses): Table {

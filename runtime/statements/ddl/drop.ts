@@ -15,6 +15,7 @@ import {
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { hasConnector } from "../../connectors/registry.ts";
 import { DependantsError } from "../../ddl/changes/dependants.ts";
+import { editOutside, isInOutsideCatalog } from "../../ddl/outside/outside-tables.ts";
 import { endJob, removeJob } from "../../jobs/transitions/job-records.ts";
 import { changeRights } from "../../jobs/transitions/job-rights.ts";
 import { sinkTableOf } from "../../options/connector-table.ts";
@@ -40,12 +41,19 @@ export async function dropObject(context: StatementContext, statement: Drop): Pr
   return OK;
 }
 
-/** Refuses if anything else depends on the objects, unless it may go too. `andThen` joins the same commit. */
+interface DropOptions {
+  /** It joins the same commit. */
+  readonly andThen?: (commit: Commit) => void;
+  /** The outside catalog that keeps its tables, which mtbin only forgets. */
+  readonly spared?: string;
+}
+
+/** Refuses if anything else depends on the objects, unless it may go too. */
 export async function dropAll(
   context: StatementContext,
   objects: readonly CatalogObject[],
   cascade: boolean,
-  andThen?: (commit: Commit) => void,
+  { andThen, spared }: DropOptions = {},
 ): Promise<void> {
   const { catalog, storage, supervisor } = context;
   const { doomed, record } = planDrop(context, objects, cascade ? null : "Add CASCADE to drop what depends on it too.");
@@ -53,12 +61,18 @@ export async function dropAll(
     record(commit);
     andThen?.(commit);
   };
+  const isSpared = (object: CatalogObject): boolean => object.name[0] === spared && isInOutsideCatalog(catalog, object);
+  await dropOutside(
+    context,
+    doomed.filter((object) => !isSpared(object)),
+  );
   await catalog.freeing(() => commitDefinition(context, change));
   for (const object of doomed) {
     await supervisor.forgetFailure(object.id);
     await awaitRemoteStop(context, object.id);
     if (isStored(object)) storage.removeEmptyFolders(object.layout.directory);
-    if (isMaterialized(object) && hasConnector(object.options)) await dropDestination(context, object);
+    if (isMaterialized(object) && hasConnector(object.options) && !isSpared(object))
+      await dropDestination(context, object);
   }
 }
 
@@ -96,6 +110,17 @@ export function planDrop(
   // The grants on a view go with it, and a job that read it does not.
   const record = (commit: Commit): void => void changeRights(commit, context, () => remove(commit));
   return { doomed: [...doomed.values()], record };
+}
+
+/** This comes first, as a record that is left behind goes by itself, whereas a table would come back. */
+async function dropOutside(context: StatementContext, objects: readonly CatalogObject[]): Promise<void> {
+  const tables = objects
+    .filter((object) => object.kind === "table")
+    .filter(({ outside }) => outside && !outside.isGone);
+  for (const table of tables)
+    await editOutside(context, table.name[0], (editor) => editor.checkDrop?.(sinkTableOf(table)));
+  for (const table of tables)
+    await editOutside(context, table.name[0], (editor) => editor.dropTable(sinkTableOf(table)));
 }
 
 async function dropDestination({ workers, settings, warn }: StatementContext, table: MaterializedTable): Promise<void> {

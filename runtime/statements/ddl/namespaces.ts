@@ -2,8 +2,10 @@
 
 import { at, UserError } from "../../../core/errors.ts";
 import type { AlterNamespace, CreateNamespace, Drop } from "../../../core/sql/ast/statement.ts";
-import type { Namespace } from "../../catalog/objects/definitions.ts";
-import { defaultDatabaseOf, fixedOptionsError, namespaceOf, planCatalog } from "../../ddl/changes/namespaces.ts";
+import type { CatalogObject, Namespace } from "../../catalog/objects/definitions.ts";
+import { fixedOptionsError, namespaceOf, planCatalog } from "../../ddl/changes/namespaces.ts";
+import { defaultDatabaseOf } from "../../ddl/outside/default-database.ts";
+import { editOutside, isOutsideCatalog } from "../../ddl/outside/outside-tables.ts";
 import { optionsOf } from "../../ddl/tables/clauses.ts";
 import { DEFAULT_CATALOG, INFORMATION_SCHEMA } from "../../planner/resolver.ts";
 import type { StatementContext } from "../context/context.ts";
@@ -31,6 +33,7 @@ export async function createDatabase(context: StatementContext, statement: Creat
   for (const { key } of statement.options) {
     context.warn(`The option '${key}' is kept with the database, and has no effect.`);
   }
+  await editOutside(context, catalogName, (editor) => editor.createDatabase(name));
   await catalog.commit(() => catalog.objects.putDatabase(catalogName, name, namespaceOf(statement)));
   return OK;
 }
@@ -68,12 +71,13 @@ export async function dropCatalog(context: StatementContext, statement: Drop): P
   const isNeeded =
     name === DEFAULT_CATALOG ? "every session starts in it" : name === context.session.catalog && "it is in use";
   if (isNeeded) throw new UserError(`Cannot drop the catalog '${name}': ${isNeeded}.`, statement.name.span);
-  return dropContents(
-    context,
-    statement,
-    objects.databaseNames(name).map((database) => [name, database]),
-    () => objects.removeCatalog(name),
-  );
+  const contents = objects.databaseNames(name).flatMap((database) => objects.inDatabase(name, database));
+  // An outside catalog is only forgotten, and keeps its tables.
+  const own = contents.filter((object) => object.kind === "view" || !object.outside);
+  checkMayDrop(statement, own);
+  const spared = isOutsideCatalog(context.catalog, name) ? name : undefined;
+  await dropAll(context, contents, statement.cascade, { andThen: () => objects.removeCatalog(name), spared });
+  return OK;
 }
 
 export async function dropDatabase(context: StatementContext, statement: Drop): Promise<Outcome> {
@@ -87,16 +91,16 @@ export async function dropDatabase(context: StatementContext, statement: Drop): 
     ? "it is its catalog's default"
     : catalog === session.catalog && name === session.database && "it is in use";
   if (isNeeded) throw new UserError(`Cannot drop the database '${name}': ${isNeeded}.`, statement.name.span);
-  return dropContents(context, statement, [[catalog, name]], () => objects.removeDatabase(catalog, name));
+  const contents = objects.inDatabase(catalog, name);
+  checkMayDrop(statement, contents);
+  // A catalog that can only be read refuses this before anything has gone.
+  await editOutside(context, catalog, () => undefined);
+  await dropAll(context, contents, true, { andThen: () => objects.removeDatabase(catalog, name) });
+  await editOutside(context, catalog, (editor) => editor.dropDatabase(name));
+  return OK;
 }
 
-async function dropContents(
-  context: StatementContext,
-  { object, name, cascade }: Drop,
-  databases: readonly (readonly [string, string])[],
-  removeNamespace: () => void,
-): Promise<Outcome> {
-  const contents = databases.flatMap((database) => context.catalog.objects.inDatabase(...database));
+function checkMayDrop({ object, name, cascade }: Drop, contents: readonly CatalogObject[]): void {
   if (contents.length > 0 && !cascade) {
     const names = contents.map((one) => one.name[2]).join(", ");
     throw new UserError(
@@ -104,8 +108,6 @@ async function dropContents(
       name.span,
     );
   }
-  await dropAll(context, contents, true, removeNamespace);
-  return OK;
 }
 
 function alreadyExists({ ifNotExists, name }: CreateNamespace, subject: string): Outcome {

@@ -13,6 +13,7 @@ import { type CatalogObject, fullName, isMaterialized, isStored } from "../../ca
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { checkDependants } from "../../ddl/changes/dependants.ts";
 import { definitionOf, printDefinition } from "../../ddl/materialized/definition.ts";
+import { isInOutsideCatalog } from "../../ddl/outside/outside-tables.ts";
 import { directoryOf } from "../../ddl/tables/tables.ts";
 import { step } from "../../planner/planner.ts";
 import type { Services } from "../../services/services.ts";
@@ -25,6 +26,11 @@ import { claimName } from "./create.ts";
 
 export async function rename(context: StatementContext, object: CatalogObject, to: Name): Promise<Outcome> {
   const { catalog, storage } = context;
+  if (isInOutsideCatalog(catalog, object)) {
+    throw new UserError(
+      `'${object.name[2]}' cannot be renamed, as others know it by that name in '${object.name[0]}'.`,
+    );
+  }
   const parts = newNameOf(object, to);
   const name = claimName(context, { name: { ...nameOf(parts), span: to.span }, ifNotExists: false }) as QualifiedName;
   if (name[0] !== object.name[0]) {

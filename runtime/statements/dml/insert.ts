@@ -11,7 +11,7 @@ import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { PartitionSpec } from "../../catalog/jobs/history.ts";
 import { isLive, type NewJob, type SinkTarget, shownIdOf } from "../../catalog/jobs/job.ts";
 import { storedInputs } from "../../catalog/jobs/program.ts";
-import { isStored, type Table } from "../../catalog/objects/definitions.ts";
+import { checkUsable, isStored, type Table } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { isFedBy } from "../../ddl/changes/dependants.ts";
 import { checkInsertCanFollow } from "../../ddl/materialized/overwrites.ts";
@@ -75,6 +75,7 @@ export async function bindInsertInto(context: StatementContext, statement: Inser
   const { table: name, hints } = statement;
   const object = requireObject(context, name);
   const table = object.kind === "view" || object.layout ? writableTable(object, name) : object;
+  checkUsable(table);
   const scope = partitionSpec(context, table, statement.partition);
   const common = { name, table, overwrite: statement.overwrite ? scope : null };
   if (isStored(table)) {

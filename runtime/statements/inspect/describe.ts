@@ -15,6 +15,7 @@ import { printStatement, quoteString } from "../../../core/sql/print/printer.ts"
 import { unparsedQuery } from "../../../core/sql/print/unparsed.ts";
 import { BOOLEAN, bareTypeName, type Field, STRING } from "../../../core/types/sql-type.ts";
 import {
+  checkUsable,
   isMaterialized,
   type MaterializedTable,
   type Namespace,
@@ -67,6 +68,7 @@ export function describeColumns(
 ): Outcome {
   const declared = context.resolver.find(qualify(context, name));
   const object = declared?.kind === "table" ? declared : at(name.span, () => context.resolver.resolve(partsOf(name)));
+  if ("outside" in object) checkUsable(object);
   return columnsOutcome(object.kind === "table" ? object.schema : schemaOfFields(viewFields(context, object)), isShown);
 }
 

@@ -19,7 +19,7 @@ import type { Value } from "../../../core/types/value.ts";
 import { isLive, type Job, shownIdOf } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { inputsOf } from "../../catalog/jobs/program.ts";
-import { type CatalogObject, isMaterialized, isStored, kindOf } from "../../catalog/objects/definitions.ts";
+import { type CatalogObject, isGone, isMaterialized, isStored, kindOf } from "../../catalog/objects/definitions.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import { step } from "../../planner/planner.ts";
@@ -52,7 +52,7 @@ const SOURCE: Columns<{ readonly source: readonly string[] | undefined }> = {
 
 export function informationSchema(parts: EngineParts): ReadonlyMap<string, SystemView> {
   const { objects, history } = parts.catalog;
-  const visible = (): CatalogObject[] => objects.all().filter((object) => parts.access.sees(object));
+  const visible = (): CatalogObject[] => objects.all().filter((object) => parts.access.sees(object) && !isGone(object));
   const { activity } = parts.supervisor;
   const view = <Item>(items: () => readonly Item[], columns: Columns<Item>): SystemView => {
     const readers = Object.values(columns);

@@ -19,6 +19,8 @@ export interface LakeFormat {
 
 /** The databases and tables of one catalog. A name is any text, so one that cannot be a folder's must be refused. */
 export interface Warehouse {
+  /** Set if a server keeps the names, so that any table can be dropped with no file removed but ours. */
+  readonly dropsWithoutRemoving?: boolean;
   databases(): Promise<string[]>;
   /** It does nothing if the database exists. */
   createDatabase(name: string): Promise<void>;
@@ -28,7 +30,7 @@ export interface Warehouse {
   /** Undefined if there is no such table. */
   load(database: string, name: string): Promise<LakeTable | undefined>;
   /** With no snapshot, and with the shape's options as its properties. Undefined if the name is taken. */
-  create(database: string, shape: ConnectorTable & { readonly comment?: string }): Promise<LakeTable | undefined>;
+  create(database: string, shape: ConnectorTable): Promise<LakeTable | undefined>;
   /** Removes the table's numbered metadata, and those of its other files whose names `isOurs` accepts. */
   drop(database: string, name: string, isOurs: (path: string) => boolean): Promise<void>;
 }

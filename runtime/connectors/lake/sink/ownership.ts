@@ -1,0 +1,53 @@
+/** mtbin removes only what its data directory has written. A table says who created it, and a file's name who wrote it. */
+import { basename } from "node:path";
+import { UserError } from "../../../../core/errors.ts";
+import { newId } from "../../../system/ids.ts";
+import type { ConnectorTable } from "../../connector/connector.ts";
+import { type LakePlace, OWNER_KEY } from "../contract/options.ts";
+import type { LakeTable } from "../contract/table.ts";
+
+const MARK_DIGITS = 12;
+
+export class Ownership {
+  readonly #mark: string;
+
+  constructor(private readonly place: LakePlace) {
+    this.#mark = `mt${(place.options.ownerId ?? newId()).slice(0, MARK_DIGITS)}`;
+  }
+
+  readonly newName = (): string => `${this.#mark}-${newId().slice(0, 20)}`;
+
+  readonly isOurs = (path: string): boolean => basename(path).includes(`${this.#mark}-`);
+
+  hasCreated({ properties }: LakeTable): boolean {
+    return properties[OWNER_KEY] !== undefined && properties[OWNER_KEY] === this.place.options.ownerId;
+  }
+
+  /** The definition as a format takes it, with only the table's properties for options. */
+  shapeOf(table: ConnectorTable): ConnectorTable {
+    const { name, properties, ownerId } = this.place.options;
+    return { ...table, name, options: { ...properties, ...(ownerId && { [OWNER_KEY]: ownerId }) } };
+  }
+
+  /** With its database. Undefined if the name is taken. */
+  async create(table: ConnectorTable): Promise<LakeTable | undefined> {
+    const { warehouse, options } = this.place;
+    await warehouse.createDatabase(options.database);
+    return warehouse.create(options.database, this.shapeOf(table));
+  }
+
+  async checkDrop(): Promise<void> {
+    const table = await this.place.find();
+    if (!table || this.hasCreated(table) || this.place.warehouse.dropsWithoutRemoving) return;
+    throw new UserError(
+      `${this.place.subject} was not created here, and mtbin removes only files that it has written. ` +
+        "Drop it with the tool that made it.",
+    );
+  }
+
+  async drop(): Promise<void> {
+    const { warehouse, options } = this.place;
+    await this.checkDrop();
+    await warehouse.drop(options.database, options.name, this.isOurs);
+  }
+}

@@ -1,0 +1,106 @@
+/** In an outside catalog, a table that names no connector of its own is one of that catalog's. */
+
+import { UserError } from "../../../core/errors.ts";
+import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
+import { physicalFields } from "../../../core/plan/table-schema.ts";
+import { canAssign } from "../../../core/types/coercion.ts";
+import type { Catalog } from "../../catalog/catalog.ts";
+import type { CatalogObject, Namespace, Table } from "../../catalog/objects/definitions.ts";
+import { toJson } from "../../catalog/sqlite/plain-json.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
+import type { CatalogEditor, OutsideCatalog } from "../../connectors/connector/outside-catalog.ts";
+import { catalogTypeOf } from "../../connectors/registry.ts";
+import type { Services } from "../../services/services.ts";
+
+export function isOutsideCatalog({ objects }: Catalog, name: string): boolean {
+  return catalogTypeOf(objects.catalog(name)?.options) !== undefined;
+}
+
+/** The options that lead to the table of this name. Undefined unless its catalog is an outside one. */
+export function addressOf(
+  { objects, identity }: Catalog,
+  [catalog, database, name]: QualifiedName,
+): Options | undefined {
+  const namespace = objects.catalog(catalog);
+  const type = catalogTypeOf(namespace?.options);
+  if (!namespace || !type) return undefined;
+  return type.addressOf({ options: optionsOfType(namespace), database, name, directoryId: identity.get().directoryId });
+}
+
+/** The table with its address written into its options. Any other table comes back as it is. */
+export function withAddress(catalog: Catalog, table: Table): Table {
+  const address = addressOf(catalog, table.name);
+  if (!address) return table;
+  const other = Object.keys(address).find((key) => (table.options[key] ?? address[key]) !== address[key]);
+  if (other === undefined) return { ...table, options: { ...table.options, ...address } };
+  if (table.options.connector !== undefined) return table;
+  throw new UserError(`The option '${other}' comes from the catalog '${table.name[0]}', and cannot be changed.`);
+}
+
+/** Whether it is the table that its outside catalog has under its name. A materialized table may be. */
+export function isInOutsideCatalog(catalog: Catalog, object: CatalogObject): boolean {
+  const address = object.kind === "table" && addressOf(catalog, object.name);
+  return !!address && Object.entries(address).every(([key, value]) => object.options[key] === value);
+}
+
+/** Without its address, as for SHOW CREATE and LIKE. */
+export function withoutAddress(catalog: Catalog, table: Table): Options {
+  const address = (isInOutsideCatalog(catalog, table) && addressOf(catalog, table.name)) || {};
+  return Object.fromEntries(Object.entries(table.options).filter(([key]) => !(key in address)));
+}
+
+/**
+ * A definition of an outside table that exists, with its columns as the catalog has them. That may hold a declared type
+ * as a wider one, which is no change.
+ */
+export function withOutsideColumns(current: Table, table: Table): Table {
+  const held = current.outside ? current.schema.columns.filter(({ kind }) => kind === "physical") : [];
+  const columns = table.schema.columns.map((column) => {
+    const own = column.kind === "physical" && held.find(({ name }) => name === column.name);
+    return own && canAssign(column.type, own.type) ? own : column;
+  });
+  return { ...table, schema: { ...table.schema, columns } };
+}
+
+/** Its computed columns, its watermark and its options are mtbin's to change. The rest is its catalog's. */
+export function checkKeepsOutsideShape(current: Table, table: Table): void {
+  const shapeOf = ({ schema, partitionBy, outside }: Table): string =>
+    toJson([physicalFields(schema), schema.primaryKey?.columns, partitionBy, outside !== undefined]);
+  if (!current.outside || shapeOf(current) === shapeOf(table)) return;
+  throw new UserError(
+    `The physical columns, the key and the partitions of '${current.name[2]}' belong to the catalog '${current.name[0]}'. ` +
+      "Change them with that catalog's own tools, and mtbin follows.",
+  );
+}
+
+export async function askOutside<T>(
+  { machine }: Pick<Services, "machine">,
+  namespace: Namespace,
+  ask: (outside: OutsideCatalog) => Promise<T>,
+): Promise<T> {
+  const outside = await catalogTypeOf(namespace.options)?.open(optionsOfType(namespace), machine);
+  if (!outside) throw new Error("The catalog is not an outside one");
+  try {
+    return await ask(outside);
+  } finally {
+    await outside.close?.();
+  }
+}
+
+/** It does nothing unless the catalog is an outside one. */
+export async function editOutside(
+  services: Services,
+  catalog: string,
+  edit: (editor: CatalogEditor) => Promise<void> | undefined,
+): Promise<void> {
+  if (!isOutsideCatalog(services.catalog, catalog)) return;
+  await askOutside(services, services.catalog.objects.catalog(catalog) as Namespace, async ({ editor }) => {
+    if (!editor) throw new UserError(`The databases and tables of the catalog '${catalog}' can only be read.`);
+    await edit(editor);
+  });
+}
+
+function optionsOfType({ options }: Namespace): Options {
+  const { type: _type, "default-database": _database, ...own } = options;
+  return own;
+}

@@ -1,0 +1,114 @@
+/** Before a statement runs, the outside catalogs are asked about what it names, so that it sees what others have done there. */
+
+import { UnreachableError } from "../../../core/errors.ts";
+import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
+import type { Name } from "../../../core/sql/ast/expression.ts";
+import type { Statement } from "../../../core/sql/ast/statement.ts";
+import { tableNamesIn } from "../../../core/sql/ast/tree.ts";
+import type { CatalogObject, Namespace } from "../../catalog/objects/definitions.ts";
+import { isOutsideCatalog } from "../../ddl/outside/outside-tables.ts";
+import { corrections, type Questions, survey } from "../../ddl/outside/survey.ts";
+import { INFORMATION_SCHEMA } from "../../planner/resolver.ts";
+import type { StatementContext } from "./context.ts";
+import { partsOf, qualifyDatabase } from "./names.ts";
+
+/** The views of `information_schema` that list every table. The others, which monitors poll, wait for no outside catalog. */
+const LISTING_VIEWS = ["tables", "columns"];
+
+export async function lookOutside(context: StatementContext, statement: Statement): Promise<void> {
+  const { catalog } = context;
+  for (const name of catalog.objects.catalogNames().filter((one) => isOutsideCatalog(catalog, one))) {
+    const questions = questionsOf(context, statement, name);
+    if (questions.tables.length === 0 && !questions.listed) continue;
+    await refreshRecords(context, name, questions).catch((error: unknown) => {
+      const isKnown = questions.tables.every((table) => catalog.objects.find([name, ...table]));
+      if (!(error instanceof UnreachableError && isKnown)) throw error;
+      context.warn(`The catalog '${name}' is taken to be as it last was. ${error.message}`);
+    });
+  }
+}
+
+/** What the statement needs to know of one catalog. */
+export function questionsOf(context: StatementContext, statement: Statement, catalogName: string): Questions {
+  const names = objectNamesIn(statement).flatMap((name) =>
+    name.parts.length > 3 ? [] : [context.resolver.qualify(partsOf(name))],
+  );
+  const isSystem = ([, database]: QualifiedName): boolean => database.toLowerCase() === INFORMATION_SCHEMA;
+  if (names.some((name) => isSystem(name) && LISTING_VIEWS.includes(name[2].toLowerCase()))) {
+    return { tables: [], listed: "all", describesListed: true };
+  }
+  const replans = statement.kind === "alterMaterializedTable" || statement.kind === "createMaterializedTable";
+  const tables = withSources(context, names, replans).filter((name) => name[0] === catalogName && !isSystem(name));
+  // A name that is new may be in a database that is new too.
+  const hasNewDatabase = tables.some(([, database]) => !context.catalog.objects.namespace(catalogName, database));
+  const listed = listedBy(context, statement, catalogName) ?? (hasNewDatabase ? [] : undefined);
+  return { tables: tables.map(([, database, name]) => [database, name]), listed };
+}
+
+/** An answer may be older than a definition that was committed meanwhile, so only one that is got under the lock is recorded. */
+async function refreshRecords(context: StatementContext, name: string, questions: Questions): Promise<void> {
+  const { catalog, definitionLock, signal } = context;
+  const namespace = catalog.objects.catalog(name) as Namespace;
+  if (corrections(catalog, name, await survey(context, namespace, questions)).length === 0) return;
+  await definitionLock.exclusive(async () => {
+    const found = await survey(context, namespace, questions);
+    await catalog.commit(() => {
+      for (const correct of corrections(catalog, name, found)) correct();
+    });
+  }, signal);
+}
+
+/** The names that outside catalogs decide: these, and those under their views. A materialized table is mtbin's own. */
+function withSources(context: StatementContext, names: readonly QualifiedName[], replans: boolean): QualifiedName[] {
+  const { objects } = context.catalog;
+  const found = new Map<string, QualifiedName>();
+  const visited = new Set<string>();
+  const visit = (name: QualifiedName, object: CatalogObject | undefined, isNamed: boolean): void => {
+    if (!object || (object.kind === "table" && object.outside)) found.set(JSON.stringify(name), name);
+    if (!object || visited.has(object.id) || (object.kind !== "view" && !(replans && isNamed))) return;
+    visited.add(object.id);
+    for (const source of object.dependencies.flatMap((id) => objects.byId(id) ?? [])) visit(source.name, source, false);
+  };
+  for (const name of names) visit(name, context.resolver.find(name) ?? objects.find(name), true);
+  return [...found.values()];
+}
+
+function objectNamesIn(statement: Statement): Name[] {
+  switch (statement.kind) {
+    case "statementSet":
+      return statement.inserts.flatMap(objectNamesIn);
+    case "explain":
+      return objectNamesIn(statement.statement);
+    case "show":
+      return statement.listing === "columns" && statement.from ? [statement.from] : [];
+    default: {
+      const isNamespace = "object" in statement ? /^(?:catalog|database)$/.test(statement.object) : false;
+      if (isNamespace || /(?:Catalog|Database|User)$/.test(statement.kind)) return [];
+      const own = ["table", "name"].flatMap((key) => Reflect.get(statement, key) ?? []).filter((name) => name.parts);
+      const like = statement.kind === "createTable" && statement.like ? [statement.like.source] : [];
+      const holder = statement.kind === "createMaterializedTable" ? statement.definition : statement;
+      const query = "query" in holder && holder.query ? holder.query : statement;
+      return [...own, ...like, ...tableNamesIn(query)];
+    }
+  }
+}
+
+/** The databases whose tables the statement needs. None if it needs only the databases, and undefined if not even those. */
+function listedBy(context: StatementContext, statement: Statement, catalogName: string): string[] | undefined {
+  const inDatabase = (name: Name | null, listsTables: boolean): string[] | undefined => {
+    const [catalog, database] = qualifyDatabase(context, name);
+    return catalog !== catalogName ? undefined : listsTables ? [database] : [];
+  };
+  switch (statement.kind) {
+    case "show":
+      if (statement.listing === "tables") return inDatabase(statement.from, true);
+      if (statement.listing !== "databases") return undefined;
+      return (statement.from?.parts[0].name ?? context.session.catalog) === catalogName ? [] : undefined;
+    case "createDatabase":
+    case "alterDatabase":
+      return inDatabase(statement.name, false);
+    default:
+      if (!("object" in statement && statement.object === "database" && "name" in statement)) return undefined;
+      return inDatabase(statement.name, statement.kind === "drop");
+  }
+}
