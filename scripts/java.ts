@@ -10,7 +10,7 @@ export const QUICK_JVM = ["-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel
 const START_TIMEOUT_MS = 180_000;
 
 export interface Jars {
-  /** As `group:artifact:version`, each with what it depends on. */
+  /** As `group:artifact:version`, or with `:classifier` after it, each with what it depends on. */
   readonly withDependencies: readonly string[];
   /** Jars that bundle what they need. */
   readonly alone?: readonly string[];
@@ -39,8 +39,9 @@ export function install(directory: string, { withDependencies, alone = [] }: Jar
 }
 
 function dependency(jar: string, more = ""): string {
-  const [group, artifact, version] = jar.split(":");
-  return `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version>${more}</dependency>`;
+  const [group, artifact, version, classifier] = jar.split(":");
+  const variant = classifier ? `<classifier>${classifier}</classifier>` : "";
+  return `<dependency><groupId>${group}</groupId><artifactId>${artifact}</artifactId><version>${version}</version>${variant}${more}</dependency>`;
 }
 
 export function run(command: string[]): void {
