@@ -49,22 +49,23 @@ export function run(command: string[]): void {
   if (!success) throw new Error(`${command[0]} failed:\n${stdout}${stderr}`);
 }
 
-/** One JVM. Its log and its process id are kept in `<stem>.log` and `<stem>.pid`. */
+/** One JVM, or another program. Its log and its process id are kept in `<stem>.log` and `<stem>.pid`. */
 export interface Service {
   readonly stem: string;
 }
 
 export interface Launch {
-  /** The arguments of `java`. */
+  /** In place of `java`. It must be given the service's stem as an argument, by which its process is known again. */
+  readonly program?: string;
   readonly args: readonly string[];
   readonly env?: Readonly<Record<string, string>>;
   isReady(): Promise<boolean>;
 }
 
-export async function startService(service: Service, { args, env, isReady }: Launch): Promise<void> {
+export async function startService(service: Service, { program, args, env, isReady }: Launch): Promise<void> {
   mkdirSync(dirname(service.stem), { recursive: true });
   const log = openSync(`${service.stem}.log`, "a");
-  const child = Bun.spawn(["java", marker(service), ...args], {
+  const child = Bun.spawn(program ? [program, ...args] : ["java", `-Dmtbin.service=${service.stem}`, ...args], {
     stdio: ["ignore", log, log],
     env: { ...process.env, ...env },
     detached: true,
@@ -93,11 +94,7 @@ export function processIdOf(service: Service): number | undefined {
   if (!existsSync(`${service.stem}.pid`)) return undefined;
   const id = readFileSync(`${service.stem}.pid`, "utf8");
   const command = Bun.spawnSync(["ps", "-ww", "-o", "args=", "-p", id]).stdout.toString();
-  return command.includes(`${marker(service)} `) ? Number(id) : undefined;
-}
-
-function marker({ stem }: Service): string {
-  return `-Dmtbin.service=${stem}`;
+  return command.includes(`${service.stem} `) ? Number(id) : undefined;
 }
 
 export function accepts(port: number): Promise<boolean> {

@@ -8,7 +8,7 @@ import type { Options } from "../connectors/connector/connector.ts";
 import { isSelfContained } from "../connectors/registry.ts";
 import type { Access } from "./access.ts";
 
-const ADDRESS_KEY = /^(?:engine|properties|schema-registry)(?:\.|$)/;
+const ADDRESS_KEY = /^(?:engine|properties|s3|schema-registry)(?:\.|$)/;
 
 /** Those that change how a table is read or refreshed, and never what it is connected to. */
 const TUNING_KEY =

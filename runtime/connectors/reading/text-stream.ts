@@ -6,7 +6,7 @@ import { messageOf, UserError } from "../../../core/errors.ts";
 import { type Encoding, encodingOf, needsConversion } from "../../../core/formats/format/charset.ts";
 import type { InputBuffer } from "../../../core/formats/rows/input-buffer.ts";
 import { hasCode } from "../../system/disk.ts";
-import { type OpenObject, readRange } from "../stores/object-store.ts";
+import { copyInto, type OpenObject, readRange } from "../stores/object-store.ts";
 
 export interface RawBytes extends Pick<OpenObject, "fetch"> {
   /** For messages, such as `the file 'orders.csv'`. */
@@ -87,12 +87,6 @@ export async function packingOf(source: RawBytes, charset: string | undefined) {
   if (unpacker) return { unpacker, plainStart: undefined };
   const encoding = checkedEncoding(head, charset, source.name);
   return { unpacker, plainStart: needsConversion(encoding) ? undefined : encoding.markBytes };
-}
-
-export function copyInto(target: Uint8Array, bytes: Uint8Array): number {
-  const fitting = bytes.subarray(0, target.length);
-  target.set(fitting);
-  return fitting.length;
 }
 
 function plainText(source: RawBytes, start: number): TextStream {

@@ -10,8 +10,8 @@ import { limit, pastLimit } from "../../../core/limits.ts";
 import { OptionReader } from "../../../core/option-reader.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
+import { copyInto } from "../stores/object-store.ts";
 import { type Cursor, readText, START } from "./text-pieces.ts";
-import { copyInto } from "./text-stream.ts";
 
 export interface Upload extends Semantics {
   readonly body: Uint8Array;

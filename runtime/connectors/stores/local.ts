@@ -5,13 +5,16 @@ import { type Disk, hasCode } from "../../system/disk.ts";
 import { newId } from "../../system/ids.ts";
 import type { Machine } from "../../system/machine.ts";
 import {
+  type FoundObject,
   type ObjectInfo,
   type ObjectStore,
   type OpenStore,
   type StagedObject,
+  stampOf,
   UNFINISHED_SUFFIX,
+  type WalkFilter,
 } from "./object-store.ts";
-import { localPath, resolveUserPath } from "./paths.ts";
+import { localPath, resolveUserPath, unreadable } from "./paths.ts";
 
 export function configureLocalStore(path: string): OpenStore {
   localPath(path);
@@ -25,7 +28,8 @@ function localStore({ disk, paths }: Machine): ObjectStore {
     const { isDirectory, size, modifiedMs, changedMs, inode, createdMs } = info;
     return { isFolder: isDirectory, size, modifiedMs, changedMs, fileId: inode, createdMs };
   };
-  return {
+  const store: ObjectStore = {
+    isBucket: false,
     resolve: (path, rules) => resolveUserPath(path, rules ? { ...paths, allowed: null } : paths, disk),
     stat,
     async list(folder) {
@@ -34,6 +38,7 @@ function localStore({ disk, paths }: Machine): ObjectStore {
       const names = unlessMissing(() => disk.list(folder)) ?? [];
       return names.sort().map((name) => ({ name, stat: () => stat(start + name) }));
     },
+    walk: (folder, filter) => walk(store, folder, filter),
     async open(path) {
       const file = unlessMissing(() => disk.open(path));
       if (!file) return undefined;
@@ -77,6 +82,30 @@ function localStore({ disk, paths }: Machine): ObjectStore {
       for (const folder of deepestFirst) if (disk.stat(folder)) unlessMissing(() => disk.syncDirectory(folder));
     },
   };
+  return store;
+}
+
+async function walk(store: ObjectStore, root: string, { sees, enters }: WalkFilter): Promise<FoundObject[]> {
+  const found: FoundObject[] = [];
+  /** `lineage` has the resolved paths of the folder and of those above it, as a link may lead back to one. */
+  const visit = async (folder: string, prefix: string, lineage: readonly string[]): Promise<void> => {
+    const start = join(folder, sep);
+    for (const entry of await store.list(lineage[0])) {
+      if (!sees(entry.name)) continue;
+      const [name, path] = [prefix + entry.name, start + entry.name];
+      try {
+        const info = await entry.stat();
+        if (info?.isFolder === false) found.push({ name, path, ...stampOf(info) });
+        if (!info?.isFolder || !enters(name)) continue;
+        const real = store.resolve(path);
+        if (!lineage.includes(real)) await visit(path, `${name}/`, [real, ...lineage]);
+      } catch (error) {
+        throw unreadable(path, error);
+      }
+    }
+  };
+  await visit(root, "", [root]);
+  return found;
 }
 
 /** It fails if the path is taken, since a link, unlike a rename, replaces nothing. */

@@ -5,9 +5,15 @@
  * A path is whole, with its scheme if it has one, and `joinPath` extends it. A change to a name is durable only after
  * `sync`. A store that is out of reach throws an UnreachableError, and never answers as if the objects had gone.
  */
+import { UnreachableError } from "../../../core/errors.ts";
 import type { Machine } from "../../system/machine.ts";
 
 export interface ObjectStore {
+  /**
+   * A bucket's objects come whole, its folders exist only while they hold something, and other machines reach it too.
+   * Every call is a request, so a read that names a `version` checks that itself, and throws a FileChangedError.
+   */
+  readonly isBucket: boolean;
   /**
    * The one spelling of a path, with its links resolved. It throws a UserError if a user may not reach the path, unless
    * it is `unchecked`. The path need not exist. This asks no server, so a catalog transaction may compare paths.
@@ -17,10 +23,12 @@ export interface ObjectStore {
   stat(path: string): Promise<ObjectInfo | undefined>;
   /** The objects and folders directly in a folder, in name order. A folder that is missing has none. */
   list(folder: string): Promise<Entry[]>;
+  /** The objects in a folder and below it, in the order of `list` at each level. It follows links. */
+  walk(folder: string, filter: WalkFilter): Promise<FoundObject[]>;
   /** For reading in order. Undefined if the object is known to have gone. If it goes later, it may give no more bytes. */
-  open(path: string): Promise<OpenObject | undefined>;
+  open(path: string, version?: Stamp): Promise<OpenObject | undefined>;
   /** One range, as far as the object goes. It does not block, so that a columnar reader can ask for several at once. */
-  read(path: string, start: number, end: number): Promise<Uint8Array>;
+  read(path: string, start: number, end: number, version?: Stamp): Promise<Uint8Array>;
   /** All of a small object, or undefined if it is missing. */
   get(path: string): Promise<Uint8Array | undefined>;
   /** Creates or replaces an object in one step. A crash may leave a second one, named with `UNFINISHED_SUFFIX`. */
@@ -62,6 +70,10 @@ export type Stamp = {
   readonly fileId: number | string;
 };
 
+export function stampOf({ size, modifiedMs, changedMs, fileId }: Stamp): Stamp {
+  return { size, modifiedMs, changedMs, fileId };
+}
+
 export interface ObjectInfo extends Stamp {
   /** A store that keeps no times for its folders gives the present one. */
   readonly isFolder: boolean;
@@ -75,6 +87,27 @@ export interface Entry {
   stat(): Promise<ObjectInfo | undefined>;
 }
 
+export interface WalkFilter {
+  /** By the last part of its name, whether an object or a folder counts at all. */
+  sees(name: string): boolean;
+  /** By its path under the walk's, whether a folder is wanted. */
+  enters(folder: string): boolean;
+}
+
+export interface FoundObject extends Stamp {
+  /** Its path under the walk's, with `/`. */
+  readonly name: string;
+  /** It may be a link: resolve it before opening it. */
+  readonly path: string;
+}
+
+/** The file is no longer as it was listed. */
+export class FileChangedError extends UnreachableError {
+  constructor(path: string) {
+    super(`The file '${path}' was changed while it was read. Try again.`);
+  }
+}
+
 export interface OpenObject extends Disposable {
   /**
    * Gets a range ready, as far as the object goes. The bytes are copied in a second, synchronous step, because their
@@ -85,6 +118,12 @@ export interface OpenObject extends Disposable {
 
 /** Copies as much of a range as fits, from its start, and returns how many bytes that was. */
 export type CopyRange = (target: Uint8Array) => number;
+
+export function copyInto(target: Uint8Array, bytes: Uint8Array): number {
+  const fitting = bytes.subarray(0, target.length);
+  target.set(fitting);
+  return fitting.length;
+}
 
 /** The bytes in a range, as far as there are any. */
 export async function readRange(object: Pick<OpenObject, "fetch">, start: number, end: number): Promise<Uint8Array> {

@@ -10,7 +10,7 @@ export function schemeOf(path: string): string {
 }
 
 export function unsupportedScheme(path: string): UserError {
-  return new UserError(`The file system '${schemeOf(path)}' is not supported. Use a local path or a file:// one.`);
+  return new UserError(`The file system '${schemeOf(path)}' is not supported. Use a local path or an s3:// one.`);
 }
 
 /** As `join`, which would take the two slashes after a scheme for one. */
@@ -35,7 +35,7 @@ export function localPath(path: string): string {
     const local = path.replace(/^file:(?:\/\/(?:localhost(?=\/))?)?/i, "");
     return process.platform === "win32" ? local.replace(/^\/(?=[a-z]:)/i, "") : local;
   }
-  if (SCHEME.test(path)) throw unsupportedScheme(path);
+  if (SCHEME.test(path)) throw new UserError(`'${path}' is not on this machine, and only a local path will do here.`);
   return path;
 }
 

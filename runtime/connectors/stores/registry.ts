@@ -3,10 +3,14 @@ import type { Machine } from "../../system/machine.ts";
 import { configureLocalStore } from "./local.ts";
 import type { OpenStore, WithStore } from "./object-store.ts";
 import { schemeOf, unsupportedScheme } from "./paths.ts";
+import { configureS3Store } from "./s3.ts";
 
 /** By the scheme of a path. Each reads and checks those of a table's or a catalog's options that are its own. */
 export const STORES = new Map<string, (path: string, options: OptionReader) => OpenStore>([
   ["file", configureLocalStore],
+  ["s3", configureS3Store],
+  ["s3a", configureS3Store],
+  ["s3p", configureS3Store],
 ]);
 
 /** The store serves every path of this one's scheme. */

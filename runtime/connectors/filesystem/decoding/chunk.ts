@@ -14,7 +14,7 @@ import {
   PieceCollector,
 } from "../../reading/decoding-ahead.ts";
 import { withStore } from "../../stores/registry.ts";
-import { openFile } from "../table/contents.ts";
+import { openFile, stampAsRead } from "../table/contents.ts";
 import { type FilePosition, isIntact, unreadPosition } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import { type FileContext, type FileSettings, fileSettingsOf } from "../table/settings.ts";
@@ -67,7 +67,7 @@ export class ChunkDecoder {
     const table = this.#openTable(decoding);
     const { store } = table.context;
     using handle = await openFile(file, store);
-    if (!handle || !isIntact(await store.stat(file.path), file)) return undefined;
+    if (!handle || !isIntact(await stampAsRead(file, store), file)) return undefined;
     const unread = unreadPosition(file);
     const division = await table.rows.divide(file, handle, unread);
     const place = await division?.startOf(index);

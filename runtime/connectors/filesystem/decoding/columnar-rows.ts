@@ -1,13 +1,13 @@
 import type { ColumnarFile, ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
 import { columnsRead, renumberColumns } from "../../../../core/types/expression.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
-import { type OpenObject, readRange } from "../../stores/object-store.ts";
-import { bytesIn, digesterAt, nameOf, rangesOf, storedBytes } from "../table/contents.ts";
+import { FileChangedError, type OpenObject, readRange } from "../../stores/object-store.ts";
+import { bytesIn, digesterAt, nameOf, rangesOf, stampAsRead, storedBytes } from "../table/contents.ts";
 import { type FilePosition, isStarted, isUnchanged, type Place, versionKey } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import type { Patience } from "../table/patience.ts";
 import type { FileContext, FileSettings } from "../table/settings.ts";
-import { FileChangedError, type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
+import { type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
 
 export function columnarRows(
   format: ColumnarFormat,
@@ -50,7 +50,7 @@ export function columnarRows(
     const opened = await open(file);
     for await (const part of opened.read(fields, { kernel, fetch, timeZone, lossyValues, hints, ...range })) {
       // The footer and some ranges are read by the path, which may have come to name another file.
-      if (!isUnchanged(await store.stat(file.path), file)) throw new FileChangedError();
+      if (!isUnchanged(await stampAsRead(file, store), file)) throw new FileChangedError(file.path);
       const { batch, rowGroup, endRow, filteredRows, lastOfGroup } = part;
       const position = { ...from, rowGroup: rowGroup + Number(lastOfGroup), offset: lastOfGroup ? 0 : endRow };
       const bytesDone = Math.floor((file.size * position.rowGroup) / opened.rowGroups);

@@ -20,9 +20,6 @@ export interface FilePiece {
   readonly bytesDone: number;
 }
 
-/** The file is no longer as it was listed. */
-export class FileChangedError extends Error {}
-
 export interface FileRows {
   /** The position with which to start reading. */
   begin(file: ListedFile, handle: OpenObject, from: FilePosition): Promise<FilePosition>;

@@ -5,14 +5,14 @@ import type { Field } from "../../../../core/types/sql-type.ts";
 import { parsePartName } from "../../folders/published-files.ts";
 import { readText, type TextRequest } from "../../reading/text-pieces.ts";
 import { CutShortError, packingOf } from "../../reading/text-stream.ts";
-import { type OpenObject, readRange } from "../../stores/object-store.ts";
+import { FileChangedError, type OpenObject, readRange } from "../../stores/object-store.ts";
 import { bytesIn, contentsOf, digesterAt } from "../table/contents.ts";
 import { joinDigests, NO_DIGEST } from "../table/digest.ts";
 import type { FilePosition, Place } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import type { Patience } from "../table/patience.ts";
 import type { FileContext, FileSettings } from "../table/settings.ts";
-import { FileChangedError, type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
+import { type FilePiece, type FileRows, lastPiece, type RowsRequest } from "./file-rows.ts";
 
 /** Long enough to hide the messages about it, and short enough not to keep a thread from its other work. */
 export const CHUNK_BYTES = 8 << 20;
@@ -48,7 +48,7 @@ export function textRows(
     const startContext = parsePartName(file.name) ? format.ownContext : undefined;
     const source = bytesIn(file, handle);
     const digester = await digesterAt(contentsOf(source, format, from.charset), from.length, from);
-    if (digester.digest.tail !== from.tail) throw new FileChangedError();
+    if (digester.digest.tail !== from.tail) throw new FileChangedError(file.path);
     const text = readText({
       source,
       charset: from.charset ?? format.charset,

@@ -9,12 +9,13 @@ import { LIMITS } from "../../../system/limits.ts";
 import { probeEvery } from "../../connector/probe.ts";
 import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
 import { RecordGrewError } from "../../reading/text-pieces.ts";
+import { FileChangedError, stampOf } from "../../stores/object-store.ts";
 import type { Chunk } from "../decoding/chunk.ts";
 import { ChunkReader, type LaterFiles } from "../decoding/chunk-reader.ts";
-import { FileChangedError, type FilePiece, type FileRows } from "../decoding/file-rows.ts";
+import type { FilePiece, FileRows } from "../decoding/file-rows.ts";
 import { fileRows } from "../decoding/open-rows.ts";
 import { completerOf } from "../decoding/whole-rows.ts";
-import { openFile } from "../table/contents.ts";
+import { openFile, stampAsRead } from "../table/contents.ts";
 import {
   type FilePosition,
   type FilePositions,
@@ -23,7 +24,6 @@ import {
   isStarted,
   isUnchanged,
   looksAppendedTo,
-  stampOf,
   unreadPosition,
 } from "../table/file-position.ts";
 import { foldersAbove, type ListedFile, leadsTo } from "../table/listing.ts";
@@ -204,7 +204,7 @@ export class FileReader implements SourceReader {
         return false;
       }
       // What was read may be such a mix. A reader that follows the files finds that out in its next poll.
-      const now = await store.stat(file.path);
+      const now = await stampAsRead(file, store);
       const isExcused = looksAppendedTo(now, file) && (this.#patience.follows || looks > 1);
       if (now && !isUnchanged(now, file) && !isExcused) isSettled = false;
       bytesBefore += file.size;
@@ -215,7 +215,8 @@ export class FileReader implements SourceReader {
   async *#filePieces({ file: listed, position, until }: Reading, later: LaterFiles): AsyncGenerator<FilePiece> {
     using handle = await openFile(listed, this.context.store);
     // In a long scan, the file may have been replaced since the listing.
-    if (!handle || !isIntact(await this.context.store.stat(listed.path), listed)) throw new FileChangedError();
+    if (!handle || !isIntact(await stampAsRead(listed, this.context.store), listed))
+      throw new FileChangedError(listed.path);
     // Rows are as the other reader saw them, unless the file has been packed since.
     const file = until && looksAppendedTo(listed, until) ? { ...listed, ...stampOf(until) } : listed;
     const complete = completerOf(file, this.request, this.settings, this.context);

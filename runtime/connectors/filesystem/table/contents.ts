@@ -4,7 +4,7 @@ import { UnreachableError, UserError } from "../../../../core/errors.ts";
 import type { ByteSource } from "../../../../core/formats/format/byte-source.ts";
 import { politely } from "../../../system/turns.ts";
 import { CutShortError, openText, type RawBytes } from "../../reading/text-stream.ts";
-import type { ObjectStore, OpenObject } from "../../stores/object-store.ts";
+import type { ObjectStore, OpenObject, Stamp } from "../../stores/object-store.ts";
 import { unreadable } from "../../stores/paths.ts";
 import { type Digest, Digester } from "./digest.ts";
 import type { ListedFile } from "./listing.ts";
@@ -20,13 +20,19 @@ export type Contents = (start: number, end: number) => AsyncIterable<Uint8Array>
 const EMPTY: OpenObject = { fetch: async () => () => 0, [Symbol.dispose]() {} };
 
 /** A local file that is deleted after this stays readable. Undefined if it has gone already. */
-export async function openFile({ path, size }: ListedFile, store: ObjectStore): Promise<OpenObject | undefined> {
+export async function openFile(file: ListedFile, store: ObjectStore): Promise<OpenObject | undefined> {
+  const { path, size } = file;
   try {
     const real = store.resolve(path);
-    return size === 0 ? EMPTY : await store.open(real);
+    return size === 0 ? EMPTY : await store.open(real, file);
   } catch (error) {
     throw unreadable(path, error);
   }
+}
+
+/** The stamp of what a reading of the file gives now. A bucket gives the listed version or none, so it is not asked. */
+export async function stampAsRead(file: ListedFile, store: ObjectStore): Promise<Stamp | undefined> {
+  return store.isBucket ? file : store.stat(file.path);
 }
 
 export function nameOf({ path }: ListedFile): string {
@@ -40,7 +46,7 @@ export function bytesIn(file: ListedFile, handle: OpenObject): RawBytes {
 /** It holds nothing open, so a format may keep it for as long as it likes. */
 export function rangesOf(file: ListedFile, store: ObjectStore): ByteSource {
   const path = store.resolve(file.path);
-  return { name: nameOf(file), size: file.size, read: (start, end) => store.read(path, start, end) };
+  return { name: nameOf(file), size: file.size, read: (start, end) => store.read(path, start, end, file) };
 }
 
 export function contentsOf(source: RawBytes, format: FileSettings["format"], charset?: string): Contents {

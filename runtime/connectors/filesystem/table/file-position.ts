@@ -4,7 +4,7 @@
  */
 
 import { START } from "../../reading/text-pieces.ts";
-import type { Stamp } from "../../stores/object-store.ts";
+import { type Stamp, stampOf } from "../../stores/object-store.ts";
 import { type Digest, NO_DIGEST } from "./digest.ts";
 
 export type FilePosition = Stamp &
@@ -43,10 +43,6 @@ export type Place = Pick<FilePosition, "rowGroup" | "offset">;
 
 export function comparePlaces(a: Place, b: Place): number {
   return a.rowGroup - b.rowGroup || a.offset - b.offset;
-}
-
-export function stampOf({ size, modifiedMs, changedMs, fileId }: Stamp): Stamp {
-  return { size, modifiedMs, changedMs, fileId };
 }
 
 /** Equal keys mean equal bytes. */

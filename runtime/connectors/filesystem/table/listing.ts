@@ -2,18 +2,14 @@
 
 import { basename } from "node:path";
 import { UserError } from "../../../../core/errors.ts";
-import type { ObjectStore, Stamp } from "../../stores/object-store.ts";
+import { type FoundObject, type ObjectStore, stampOf } from "../../stores/object-store.ts";
 import { joinPath, unreadable } from "../../stores/paths.ts";
 import type { FileSettings } from "./settings.ts";
 
 const SAMPLED_FILES = 16;
 
-export interface ListedFile extends Stamp {
-  /** Its path under the table's, with `/`. */
-  readonly name: string;
-  /** It may be a link: resolve it before opening it. */
-  readonly path: string;
-}
+/** Its name is its path under the table's. */
+export type ListedFile = FoundObject;
 
 export interface Listing {
   readonly files: readonly ListedFile[];
@@ -24,46 +20,28 @@ export interface Listing {
 }
 
 type Selection = Pick<FileSettings, "path" | "pathPattern"> & {
+  readonly pollIntervalMs?: number | null;
   readonly partitionFields: readonly { readonly name: string }[];
 };
 
 /** In name order. A folder that `enters` turns down, by its path under the table's, is not even listed. */
 export async function listTable(
-  { path, pathPattern, partitionFields }: Selection,
+  { path, pathPattern, partitionFields, pollIntervalMs }: Selection,
   store: ObjectStore,
   enters: (folder: string) => boolean = () => true,
   absence?: "may be missing",
 ): Promise<Listing> {
-  const files: ListedFile[] = [];
-  const isVisible = (entry: string): boolean =>
+  const sees = (entry: string): boolean =>
     !/^[._]/.test(entry) || partitionFields.some(({ name }) => entry.startsWith(`${name}=`));
-  const add = (name: string, path: string, { size, modifiedMs, changedMs, fileId }: Stamp): void => {
-    if (pathPattern?.matches(path) ?? true) files.push({ name, path, size, modifiedMs, changedMs, fileId });
-  };
-  /** `lineage` has the resolved paths of the folder and of those above it, as a link may lead back to one. */
-  const visit = async (folder: string, prefix: string, lineage: readonly string[]): Promise<void> => {
-    const start = joinPath(folder, "/");
-    for (const entry of await store.list(lineage[0])) {
-      if (!isVisible(entry.name)) continue;
-      const [name, path] = [prefix + entry.name, start + entry.name];
-      try {
-        const info = await entry.stat();
-        if (info?.isFolder === false) add(name, path, info);
-        if (!info?.isFolder || !enters(name)) continue;
-        const real = store.resolve(path);
-        if (!lineage.includes(real)) await visit(path, `${name}/`, [real, ...lineage]);
-      } catch (error) {
-        throw unreadable(path, error);
-      }
-    }
-  };
   const root = store.resolve(path);
   try {
-    const info = await store.stat(root);
-    if (!info && !absence) throw missingPath(path, root);
-    if (info?.isFolder) await visit(root, "", [root]);
-    else if (info) add(basename(root), root, info);
-    const isOneFile = !info?.isFolder;
+    const walked = await store.walk(root, { sees, enters });
+    const info = walked.length > 0 ? undefined : await store.stat(root);
+    const isOneFile = walked.length === 0 && !info?.isFolder;
+    // A bucket cannot show that a prefix is meant, so one that is watched may fill later.
+    if (isOneFile && !info && !absence && !(store.isBucket && pollIntervalMs)) throw missingPath(path, root);
+    const found = isOneFile && info ? [{ name: basename(root), path: root, ...stampOf(info) }] : walked;
+    const files = pathPattern ? found.filter((file) => pathPattern.matches(file.path)) : found;
     return {
       files,
       isSelective: isOneFile || pathPattern !== undefined,

@@ -36,9 +36,10 @@ export class Patience {
 
   /**
    * Until when a file that ends inside a record is taken to be on its way, rather than damaged. Undefined if it is not.
-   * Only a watched table waits for ever.
+   * Only a watched table waits for ever. An object in a bucket comes whole.
    */
   unfinishedUntilMs({ modifiedMs }: Stamp): number | undefined {
+    if (this.context.store.isBucket) return undefined;
     if (this.settings.pollIntervalMs !== null) return Infinity;
     const leftMs = this.follows && !this.isLoading ? this.leftMs(modifiedMs, QUIET_MS.log) : 0;
     return leftMs > 0 ? this.context.clock.nowMs() + leftMs : undefined;
@@ -46,6 +47,7 @@ export class Patience {
 
   /** Whether to read a last line that has no line end. */
   async isFinished(file: ListedFile, position: FilePosition): Promise<boolean> {
+    if (this.context.store.isBucket) return true;
     const isLog = position.hasGrown && (this.follows || this.settings.pollIntervalMs !== null);
     const quietMs = isLog ? QUIET_MS.log : this.follows && !this.canRebuild ? QUIET_MS.long : QUIET_MS.short;
     const leftMs = this.leftMs(file.modifiedMs, quietMs);

@@ -4,8 +4,9 @@
  * until its writer has had time to finish. If both are still there then, they are two.
  */
 
+import { stampOf } from "../../stores/object-store.ts";
 import { HEAD_BYTES, hashOf } from "../table/digest.ts";
-import { type FilePosition, type FilePositions, isStarted, stampOf } from "../table/file-position.ts";
+import { type FilePosition, type FilePositions, isStarted } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 import { type Patience, QUIET_MS } from "../table/patience.ts";
 import type { Comparer, Known } from "./comparison.ts";

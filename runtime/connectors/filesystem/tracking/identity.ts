@@ -5,6 +5,7 @@
  */
 
 import { dirname } from "node:path";
+import { stampOf } from "../../stores/object-store.ts";
 import { hashOf } from "../table/digest.ts";
 import {
   type FilePosition,
@@ -13,7 +14,6 @@ import {
   isUnchanged,
   looksAppendedTo,
   looksRenamed,
-  stampOf,
 } from "../table/file-position.ts";
 import type { ListedFile, Listing } from "../table/listing.ts";
 import { isPartitionFolder } from "../table/partitions.ts";

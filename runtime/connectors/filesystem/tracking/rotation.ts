@@ -1,9 +1,9 @@
 /** Where a log may have been rotated to, if that is none of the table's files: its `path` is one file, or has a pattern. */
 
 import { basename, dirname } from "node:path";
-import type { ObjectStore } from "../../stores/object-store.ts";
+import { type ObjectStore, stampOf } from "../../stores/object-store.ts";
 import { ifInReach, joinPath } from "../../stores/paths.ts";
-import { type FilePosition, stampOf } from "../table/file-position.ts";
+import type { FilePosition } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 
 /** What an editor or a careful user keeps of a file that they change. Its rows are no history of the file's. */

@@ -24,6 +24,6 @@ test.each(["../work-other", "link", "link/missing", "data", "data/tables"])("%p 
   expect(reach(path, { allowed: null })).toStartWith(root);
 });
 
-test("other file systems are refused by name", () => {
-  expect(() => reach("s3://bucket/key")).toThrow("'s3' is not supported");
+test("a path in another file system is not taken for a local one", () => {
+  expect(() => reach("s3://bucket/key")).toThrow("only a local path");
 });
