@@ -4,6 +4,7 @@ export { decodeCsv } from "./csv";
 export { decodeChanges } from "./envelope";
 export { childAt, defineField, keepChildren, newFields } from "./field";
 export { decodeJson } from "./json";
+export { endOfCopyLines, readPostgresColumn, splitCopyLines, splitTuples } from "./postgres";
 export { decodeRaw } from "./raw";
 export { spellColumn, unspelledValues } from "./spell";
 export { closeTable, openTable, tableChanges, tableRows, truncateTable } from "./table";

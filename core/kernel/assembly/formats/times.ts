@@ -8,6 +8,7 @@ const DATE_BYTES: usize = 10;
 const HOUR_AND_MINUTE_BYTES: usize = 5;
 const SECONDS_BYTES: usize = 3;
 const OFFSET_BYTES: usize = 6;
+const OFFSET_HOURS_BYTES: usize = 3;
 const SECONDS_PER_DAY = 86400;
 const MAX_OFFSET_SECONDS = 18 * 3600;
 /** From 1 March of the year 0. */
@@ -109,11 +110,12 @@ export function readTimestamp(field: usize, at: usize, target: usize): usize {
   if (sign === Char.UpperZ) {
     end++;
   } else if (sign === Char.Plus || sign === Char.Minus) {
-    const minutes = twoDigits(end + 4);
+    const hasMinutes = byteAt(end + OFFSET_HOURS_BYTES) === Char.Colon;
+    const minutes = hasMinutes ? twoDigits(end + 4) : 0;
     const offset = <i32>(twoDigits(end + 1) * 3600 + minutes * 60);
-    if (byteAt(end + 3) !== Char.Colon || minutes > 59 || offset > MAX_OFFSET_SECONDS) return DECLINED;
+    if (minutes > 59 || offset > MAX_OFFSET_SECONDS) return DECLINED;
     seconds += sign === Char.Plus ? -offset : offset;
-    end += OFFSET_BYTES;
+    end += hasMinutes ? OFFSET_BYTES : OFFSET_HOURS_BYTES;
   }
   if (!has(field, end === clockEnd ? Flag.TakesLocal : Flag.TakesOffset)) return DECLINED;
   if (physicalOfField(field) === Physical.I64) {

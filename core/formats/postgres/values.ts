@@ -1,0 +1,93 @@
+/** One value from Postgres's text form. It defines the rules, and reads what the kernel declines. */
+import type { Semantics } from "../../types/semantics.ts";
+import { isBinary, isString, type SqlType } from "../../types/sql-type.ts";
+import type { Value } from "../../types/value.ts";
+import { BadValue, type TextOptions } from "../text/options.ts";
+import { textReader } from "../text/values.ts";
+
+export const POSTGRES_TEXT: TextOptions = {
+  standard: undefined,
+  dateOrder: undefined,
+  decimalSeparator: ".",
+  optionName: (name) => name,
+};
+
+const AS_STRING = "Declare the column STRING to keep it as it is.";
+/** Postgres has these, and no type of ours does. */
+const BEYOND_RANGE = /^[+-]?infinity$|^nan$| BC$|^\d{5,}-|^24:00/i;
+const ARRAY_BOUNDS = /^(?:\[-?\d+:-?\d+\])+=/;
+const ARRAY_TOKEN = /\s*(?:([{},])|"((?:[^"\\]|\\.)*)"|((?:[^{},"\\]|\\.)+))/gsy;
+
+type Item = string | null | Item[];
+
+/** The reader throws a BadValue. */
+export function postgresReader(type: SqlType, semantics: Semantics): (text: string) => Value {
+  if (isString(type)) return (text) => text;
+  if (isBinary(type)) return readBytea;
+  if (type.kind === "ARRAY") {
+    const read = itemReader(type, semantics);
+    return (text) => read(parseArray(text));
+  }
+  const read = textReader(type, POSTGRES_TEXT, semantics);
+  if (type.kind === "FLOAT" || type.kind === "DOUBLE") return read;
+  return (text) => {
+    if (BEYOND_RANGE.test(text)) throw new BadValue(AS_STRING);
+    return read(type.kind === "DECIMAL" ? text.replace(/^(-?)\$/, "$1") : text);
+  };
+}
+
+function readBytea(text: string): Uint8Array {
+  if (text.startsWith("\\x")) {
+    const digits = text.slice(2).replace(/\s/g, "");
+    const bytes = Buffer.from(digits, "hex");
+    if (bytes.length * 2 !== digits.length) throw new BadValue("It is not hexadecimal.");
+    return new Uint8Array(bytes);
+  }
+  const unescaped = Buffer.from(text)
+    .toString("latin1")
+    .replace(/\\([0-3][0-7]{2}|\\)?/g, (_, code?: string) => {
+      if (code === undefined) throw new BadValue("A backslash must be doubled.");
+      return code === "\\" ? code : String.fromCharCode(Number.parseInt(code, 8));
+    });
+  return new Uint8Array(Buffer.from(unescaped, "latin1"));
+}
+
+function itemReader(type: SqlType, semantics: Semantics): (item: Item) => Value {
+  const readElement = type.kind === "ARRAY" ? itemReader(type.element, semantics) : undefined;
+  const readScalar = readElement ? undefined : postgresReader(type, semantics);
+  return (item) => {
+    if (item === null && !type.nullable) throw new BadValue("Its elements are NOT NULL.");
+    if (item === null) return null;
+    if (readElement && Array.isArray(item)) return item.map(readElement);
+    if (readScalar && !Array.isArray(item)) return readScalar(item);
+    throw new BadValue(`It has another number of dimensions. ${AS_STRING}`);
+  };
+}
+
+/** Such as `{1,NULL}` or `[0:1]={{"a b"},{c}}`. Our arrays start at 1, so the bounds are dropped. */
+function parseArray(written: string): Item {
+  const text = written.trim().replace(ARRAY_BOUNDS, "");
+  const open: Item[][] = [[]];
+  let usedLength = 0;
+  for (const [token, mark, quoted, bare] of text.matchAll(ARRAY_TOKEN)) {
+    const items = open.at(-1);
+    if (!items) break;
+    usedLength += token.length;
+    if (mark === "{") {
+      const inner: Item[] = [];
+      items.push(inner);
+      open.push(inner);
+    } else if (mark === "}") {
+      open.pop();
+    } else if (!mark) {
+      items.push(bare?.trim().toUpperCase() === "NULL" ? null : unescaped(quoted ?? bare.trim()));
+    }
+  }
+  const isWhole = usedLength === text.length && open.length === 1 && open[0].length === 1;
+  if (!isWhole || !Array.isArray(open[0][0])) throw new BadValue("Write an array as {1,2}.");
+  return open[0][0];
+}
+
+function unescaped(text: string): string {
+  return text.includes("\\") ? text.replace(/\\(.)/gs, "$1") : text;
+}
