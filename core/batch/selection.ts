@@ -34,6 +34,20 @@ export function rowsByBucket(length: number, buckets: number, bucketOf: (row: nu
   return Array.from({ length: buckets }, (_, bucket) => sorted.subarray(starts[bucket], starts[bucket + 1]));
 }
 
+/** Those of the ascending rows that are from `start` to before `end`. */
+export function rowsBetween(rows: Int32Array, start: number, end: number): Int32Array {
+  const firstFrom = (row: number): number => {
+    let low = 0;
+    for (let high = rows.length; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if (rows[middle] < row) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  };
+  return rows.subarray(firstFrom(start), firstFrom(end));
+}
+
 /** The items at the given rows. */
 export function pick(items: Int32Array, rows: Int32Array): Int32Array {
   const picked = new Int32Array(rows.length);

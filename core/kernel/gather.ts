@@ -1,4 +1,5 @@
 import type { Batch, Column } from "../batch/batch.ts";
+import { rowsBetween } from "../batch/selection.ts";
 import type { Kernel } from "./kernel.ts";
 import type { Keys } from "./slots.ts";
 
@@ -17,6 +18,17 @@ export function gatherKeys(kernel: Kernel, keys: Keys, rows: Int32Array): Keys {
   return rows.length === keys.length
     ? keys
     : { length: rows.length, columns: gatherColumns(kernel, keys.columns, rows) };
+}
+
+/** The batch without the given rows, which ascend, and are numbered so that its first is `firstRow`. */
+export function withoutRows(kernel: Kernel, batch: Batch, rows: Int32Array, firstRow: number): Batch {
+  const own = rowsBetween(rows, firstRow, firstRow + batch.length);
+  if (own.length === 0) return batch;
+  const kept = kernel.call(() => {
+    const list = kernel.wasm.listOfRangeWithout(0, batch.length, kernel.put(own), own.length, firstRow);
+    return kernel.intsAt(list, batch.length - own.length).slice();
+  });
+  return gatherBatch(kernel, batch, kept);
 }
 
 /** The given rows of a batch, with their weights. */

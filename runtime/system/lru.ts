@@ -2,8 +2,13 @@
 export class Lru<Key, Value> {
   /** The least recently used comes first. */
   readonly #entries = new Map<Key, Value>();
+  #size = 0;
 
-  constructor(private readonly capacity: number) {}
+  /** The newest entry is kept even if it is larger than the capacity. */
+  constructor(
+    private readonly capacity: number,
+    private readonly sizeOf: (value: Value) => number = () => 1,
+  ) {}
 
   get(key: Key): Value | undefined {
     const value = this.#entries.get(key);
@@ -11,9 +16,15 @@ export class Lru<Key, Value> {
   }
 
   set(key: Key, value: Value): Value {
-    this.#entries.delete(key);
+    this.#delete(key);
     this.#entries.set(key, value);
-    if (this.#entries.size > this.capacity) this.#entries.delete(this.#entries.keys().next().value as Key);
+    this.#size += this.sizeOf(value);
+    while (this.#size > this.capacity && this.#entries.size > 1) this.#delete(this.#entries.keys().next().value as Key);
     return value;
+  }
+
+  #delete(key: Key): void {
+    const value = this.#entries.get(key) as Value;
+    if (this.#entries.delete(key)) this.#size -= this.sizeOf(value);
   }
 }

@@ -1,6 +1,7 @@
 /** One flat column of a row group, decoded in the kernel's arena. `assembly/parquet-reader/chunk.ts` has its form. */
 import { ParquetTypes } from "hyparquet/src/constants.js";
 import type { Column } from "../../batch/batch.ts";
+import { rowsBetween } from "../../batch/selection.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { physicalOf } from "../../types/physical.ts";
 import type { SqlType } from "../../types/sql-type.ts";
@@ -39,7 +40,9 @@ export class FlatChunk {
     const { wasm } = kernel;
     const { type, stored, cellBytes, isOptional, fitting } = column;
     const wanted = kernel.intsAt(rows.address, rows.count);
-    const pages = source.pages.filter(({ firstRow, count }) => holdsAny(wanted, firstRow, firstRow + count));
+    const pages = source.pages.filter(
+      ({ firstRow, count }) => rowsBetween(wanted, firstRow, firstRow + count).length > 0,
+    );
     const [first, last] = [pages[0], pages[pages.length - 1]];
     const dictionary = pages.some(needsDictionary) ? source.dictionary : undefined;
     const distinct = dictionary?.count ?? 0;
@@ -110,14 +113,4 @@ export function partsOf({ address, count }: RowList, most: number): RowList[] {
     address: address + part * most * Int32Array.BYTES_PER_ELEMENT,
     count: Math.min(most, count - part * most),
   }));
-}
-
-function holdsAny(ascending: Int32Array, start: number, end: number): boolean {
-  let [low, high] = [0, ascending.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (ascending[middle] < start) low = middle + 1;
-    else high = middle;
-  }
-  return ascending[low] < end;
 }

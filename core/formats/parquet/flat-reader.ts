@@ -4,6 +4,7 @@
  */
 import type { RowGroup } from "hyparquet";
 import type { Column } from "../../batch/batch.ts";
+import { rowsBetween } from "../../batch/selection.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import { type Field, isString } from "../../types/sql-type.ts";
 import type { ImportContext } from "../arrow/import-context.ts";
@@ -30,12 +31,14 @@ let kept: Kernel | undefined;
 export interface RowRange {
   readonly start: number;
   readonly end: number;
+  /** Those to leave out. They ascend, and are numbered through the file, which has `rowsBefore` before the group. */
+  readonly deleted?: { readonly rows: Int32Array; readonly rowsBefore: number };
 }
 
 export interface FlatWindow {
   /** Only the last window has other than a multiple of `DECODED_ROWS` rows. */
   readonly endRow: number;
-  /** The rows that passed, by their numbers in the group. Undefined if no test ran. */
+  /** The rows that passed, by their numbers in the group. Undefined if none could be left out. */
   readonly rows: Int32Array | undefined;
   /** Those rows of each flat column, in parts of `DECODED_ROWS`. */
   readonly parts: ReadonlyMap<number, readonly Column[]>;
@@ -59,7 +62,7 @@ export function flatColumnOf(
 export async function* readFlatGroup(
   fetch: RangeFetcher,
   group: RowGroup,
-  { start, end }: RowRange,
+  { start, end, deleted }: RowRange,
   columns: ReadonlyMap<number, FlatColumn>,
   tests: readonly RowTest[],
   context: ImportContext,
@@ -93,9 +96,11 @@ export async function* readFlatGroup(
   for (let firstRow = start; firstRow < end; firstRow += windowRows) {
     // Each row also costs about as much as a byte does.
     const due = dueTests(tests, (field) => (chunks.get(field) as Source).stored.plainBytes + groupRows);
-    yield readWindow(kernel, chunks, due, firstRow, Math.min(end, firstRow + windowRows));
+    yield readWindow(kernel, chunks, due, { start: firstRow, end: Math.min(end, firstRow + windowRows), deleted });
   }
 }
+
+const NONE_DELETED = { rows: new Int32Array(0), rowsBefore: 0 };
 
 interface Source {
   readonly column: FlatColumn;
@@ -106,13 +111,19 @@ function readWindow(
   kernel: Kernel,
   sources: ReadonlyMap<number, Source>,
   tests: readonly RowTest[],
-  firstRow: number,
-  endRow: number,
+  { start: firstRow, end: endRow, deleted: { rows: deleted, rowsBefore } = NONE_DELETED }: RowRange,
 ): FlatWindow {
+  const omitted = rowsBetween(deleted, rowsBefore + firstRow, rowsBefore + endRow);
   const parts = new Map<number, Column[]>();
   const allRows = (): RowList => ({
-    address: kernel.wasm.listOfRange(firstRow, endRow - firstRow),
-    count: endRow - firstRow,
+    address: kernel.wasm.listOfRangeWithout(
+      firstRow,
+      endRow - firstRow,
+      kernel.put(omitted),
+      omitted.length,
+      rowsBefore,
+    ),
+    count: endRow - firstRow - omitted.length,
   });
   const decode = (field: number, rows: RowList): FlatChunk => {
     const { column, stored } = sources.get(field) as Source;
@@ -135,7 +146,7 @@ function readWindow(
     return kernel.intsAt(rows.address, rows.count).slice();
   };
 
-  const rows = tests.length > 0 ? kernel.call(filter) : undefined;
+  const rows = tests.length > 0 || omitted.length > 0 ? kernel.call(filter) : undefined;
   for (const field of sources.keys()) {
     if (parts.has(field) || rows?.length === 0) continue;
     // Each column has the arena to itself, so they all use the same memory.

@@ -1,16 +1,19 @@
 import { type FileMetaData, parquetMetadata } from "hyparquet";
+import { rowsBetween } from "../../batch/selection.ts";
 import { messageOf, UserError } from "../../errors.ts";
+import { withoutRows } from "../../kernel/gather.ts";
 import { spanOf } from "../../plan/cost/statistics.ts";
 import { commonType } from "../../types/coercion.ts";
+import type { Expr } from "../../types/expression.ts";
 import { type Field, withNullable } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import { columnPositions, type ImportContext, type ImportingTable } from "../arrow/import-context.ts";
 import type { ByteSource } from "../format/byte-source.ts";
-import type { ColumnarFile, ColumnarScan, RowGroupBatch } from "../format/columnar.ts";
+import type { ColumnarFile, RowGroupBatch } from "../format/columnar.ts";
 import { fieldsOf, type NamedColumn, namedColumnsOf } from "./columns.ts";
 import { type FileColumn, fileColumnsOf, type RangeReader } from "./excerpt.ts";
 import { leafTypes } from "./leaf-types.ts";
-import { type OpenFile, rowGroupReader } from "./row-group.ts";
+import { type OpenFile, type ParquetScan, rowGroupReader } from "./row-group.ts";
 import { couldHold, rangeOf, STATISTICS_PARSERS, sideOf } from "./statistics.ts";
 
 /** The first read takes this much of the file's end, which is all of a small file. */
@@ -24,10 +27,13 @@ export interface ParquetFile extends ColumnarFile {
   /** How many rows come before each row group, and then how many there are. */
   readonly firstRows: readonly number[];
   columns(): NamedColumn[];
+  read(fields: readonly Field[], scan: ParquetScan): AsyncIterable<RowGroupBatch>;
   /** Its own columns, with the SQL types that hold them. */
   fields(): Field[];
   /** Where a row group's values of a column lie from this one, if its statistics show them all on one side. */
   sideOf(rowGroup: number, field: Field, value: NonNullable<Value>): "below" | "above" | undefined;
+  /** Those of the row groups whose statistics allow all the hints, which are over the fields. */
+  rowsThatMayPass(fields: readonly Field[], hints: readonly Expr[]): number;
 }
 
 /** What is parsed once for all the reads of a file. */
@@ -60,6 +66,12 @@ export async function openParquet(source: ByteSource, table?: ImportingTable): P
       const columns = [footer.fileColumns.find((column) => column.name === field.name)];
       return sideOf({ group: footer.metadata.row_groups[rowGroup], columns, timeZone: "UTC" }, field.type, value);
     },
+    rowsThatMayPass(fields, hints) {
+      const columns = fields.map(({ name }) => footer.fileColumns.find((column) => column.name === name));
+      return footer.metadata.row_groups
+        .filter((group) => hints.every((hint) => couldHold(hint, { group, columns, timeZone: "UTC" })))
+        .reduce((rows, group) => rows + Number(group.num_rows), 0);
+    },
     fields() {
       try {
         return fieldsOf(footer.metadata);
@@ -82,7 +94,7 @@ export async function lacksFooter(source: ByteSource): Promise<boolean> {
 async function* readRowGroups(
   footer: Footer,
   fields: readonly Field[],
-  request: ColumnarScan & ImportContext,
+  request: ParquetScan & ImportContext,
 ): AsyncGenerator<RowGroupBatch> {
   const { metadata, fileColumns, firstRows } = footer;
   try {
@@ -106,11 +118,24 @@ async function* readRowGroups(
       const end = Math.min(Number(group.num_rows), rowGroup === toRowGroup - 1 ? toRow : Infinity);
       if (group.num_rows < 0n) throw new Error("it is damaged");
       if (start >= end || request.hints?.some((hint) => !couldHold(hint, view))) continue;
-      for await (const part of readGroup(group, firstRows[rowGroup], { start, end })) yield { ...part, rowGroup };
+      for await (const part of readGroup(group, firstRows[rowGroup], { start, end })) {
+        yield withoutDeleted({ ...part, rowGroup }, firstRows[rowGroup], request);
+      }
     }
   } catch (error) {
     fail(error, request.name);
   }
+}
+
+/** The kernel has left the deleted rows out of a part that it has filtered. They do not count as filtered. */
+function withoutDeleted(part: RowGroupBatch, rowsBefore: number, { kernel, deletedRows }: ParquetScan): RowGroupBatch {
+  if (!deletedRows) return part;
+  const { batch, filteredRows } = part;
+  const end = rowsBefore + part.endRow;
+  const start = end - batch.length - filteredRows;
+  return filteredRows > 0
+    ? { ...part, filteredRows: filteredRows - rowsBetween(deletedRows, start, end).length }
+    : { ...part, batch: withoutRows(kernel, batch, deletedRows, start) };
 }
 
 function mayChange(stored: Field | undefined, { type }: Field): boolean {

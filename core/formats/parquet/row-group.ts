@@ -21,6 +21,11 @@ export interface OpenFile {
   readonly types: DecodedFile["leaves"];
 }
 
+export interface ParquetScan extends ColumnarScan {
+  /** Ascending numbers of the file's rows, which are all left out. */
+  readonly deletedRows?: Int32Array;
+}
+
 type GroupPart = Omit<RowGroupBatch, "rowGroup">;
 
 /** `columns` has the file's column for each field, if there is one. */
@@ -28,7 +33,7 @@ export function rowGroupReader(
   file: OpenFile,
   fields: readonly Field[],
   columns: readonly (FileColumn | undefined)[],
-  request: ColumnarScan & ImportContext,
+  request: ParquetScan & ImportContext,
 ): (group: RowGroup, rowsBefore: number, range: RowRange) => AsyncGenerator<GroupPart> {
   const flat = new Map(
     columns.flatMap((column, field) => {
@@ -81,6 +86,7 @@ export function rowGroupReader(
 
   return async function* (group, rowsBefore, { start, end }) {
     const whole = { start: 0, end: Number(group.num_rows) };
+    const deleted = request.deletedRows && { rows: request.deletedRows, rowsBefore };
     let next = start;
     /** The rows of the part that are wanted and have yet to be given. A part that was filtered has no others. */
     function* due(part: GroupPart): Generator<GroupPart> {
@@ -93,7 +99,8 @@ export function rowGroupReader(
     }
     try {
       declineUnless(flat.size > 0);
-      for await (const part of withKernel(group, rowsBefore, isAllFlat ? { start, end } : whole)) yield* due(part);
+      for await (const part of withKernel(group, rowsBefore, isAllFlat ? { start, end, deleted } : whole))
+        yield* due(part);
       return;
     } catch (error) {
       if (!(error instanceof Declined)) throw error;

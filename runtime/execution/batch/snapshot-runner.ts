@@ -8,6 +8,7 @@ import type { Statistics } from "../../../core/plan/cost/statistics.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import { topBoundOf } from "../../../core/plan/rewrite/top-bound.ts";
+import { ignoresOrderOf } from "../../../core/plan/row-order.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";
@@ -250,7 +251,7 @@ export class SnapshotRunner {
         const batches = scan(
           context,
           inputOf(read),
-          { read, fragments },
+          { read, fragments, ignoresOrder: ignoresOrderOf(plan, read.relation.id) },
           semantics,
           progress,
           this.#keyIndexes,
@@ -275,7 +276,7 @@ export class SnapshotRunner {
 async function* scan(
   context: TaskContext,
   input: Input,
-  { read, fragments }: Pick<SourceRequest, "read" | "fragments">,
+  { read, fragments, ignoresOrder }: Pick<SourceRequest, "read" | "fragments"> & { readonly ignoresOrder: boolean },
   semantics: Semantics,
   progress: ProgressReporter,
   keyIndexes: KeyIndexes,
@@ -285,10 +286,11 @@ async function* scan(
   if (input.kind === "rows") return yield pickColumns(input.batch, read.columns);
   if (input.kind === "stored") {
     progress.expectRows(relation, input.version);
+    const counting = { ...context, countFiltered: (rows: number) => progress.addRows(relation, rows) };
     const batches =
       fragments?.length && !wantedKeys(input.version.layout, read)
-        ? scanStored(context, input.version, { ...semantics, read, fragments }, signal)
-        : readSnapshot(context, input.version, read, semantics, keyIndexes);
+        ? scanStored(counting, input.version, { ...semantics, read, fragments, ignoresOrder }, signal)
+        : readSnapshot(counting, input.version, read, semantics, keyIndexes);
     for await (const batch of batches) {
       progress.addRows(relation, batch.length);
       yield batch;

@@ -8,6 +8,7 @@ import { bufferBytes } from "../../../core/memory.ts";
 import { doesWork } from "../../../core/physical/fragments.ts";
 import { newClaim, tryClaim } from "../../connectors/reading/decoding-ahead.ts";
 import type { Precomputers, Precomputing } from "../../connectors/reading/precomputing.ts";
+import { withDeletionVectors } from "../../storage/tables/deletion-vectors.ts";
 import type { SegmentContext } from "../../storage/tables/segment.ts";
 import { readPart, type SnapshotPart, snapshotParts, type TableVersion } from "../../storage/tables/table-reader.ts";
 import { LIMITS } from "../../system/limits.ts";
@@ -29,6 +30,7 @@ export interface SliceRequest {
 /** Without `rows`, no row has passed the hints. */
 export interface ScannedSlice {
   readonly rows?: PrecomputedRows;
+  readonly filteredRows: number;
 }
 
 export interface ScanningTasks {
@@ -41,15 +43,19 @@ interface Offer {
   readonly outcome: Promise<ScannedSlice | undefined>;
 }
 
-/** The same rows as `readSnapshot` gives, in the same order. */
+/** The same rows as `readSnapshot` gives. Unless the reader `ignoresOrder`, they are in the same order too. */
 export async function* scanStored(
   context: Omit<SegmentContext, "sideWorkers"> & { readonly sideWorkers?: readonly TaskWorker<ScanningTasks>[] },
   version: TableVersion,
-  work: Precomputing,
+  { ignoresOrder, ...work }: Precomputing & { readonly ignoresOrder: boolean },
   signal: AbortSignal,
 ): AsyncGenerator<ScannedBatch> {
   const { sideWorkers = [], ...reading } = context;
-  const parts = snapshotParts(version, work.read, work).flatMap(slicesOf);
+  const parts: SnapshotPart[] = [];
+  for (const part of snapshotParts(version, work.read, work)) {
+    const pieces = ignoresOrder ? await withDeletionVectors(reading, part, work.read, signal) : [part];
+    for (const slice of pieces.flatMap(slicesOf)) parts.push(slice);
+  }
   const offers = new Map<SnapshotPart, Offer>();
   const closing = new AbortController();
   const options = { signal: AbortSignal.any([signal, closing.signal]) };
@@ -78,6 +84,7 @@ export async function* scanStored(
     offers.delete(part);
     const scanned = offer && !tryClaim(offer.claim) ? await offer.outcome : undefined;
     signal.throwIfAborted();
+    if (scanned) context.countFiltered?.(scanned.filteredRows);
     if (!scanned) yield* readPart(reading, part, work.read);
     else if (scanned.rows) yield { ...scanned.rows.batch, precomputed: scanned.rows.precomputed };
   }
@@ -90,13 +97,16 @@ export async function scanSlice(
   { work, part }: SliceRequest,
   signal: AbortSignal,
 ): Promise<ScannedSlice | undefined> {
-  let isWhole = false;
+  let [isWhole, filteredRows] = [false, 0];
+  const countFiltered = (rows: number): void => {
+    filteredRows += rows;
+  };
   async function* batches(): AsyncGenerator<ScannedBatch> {
-    yield* readPart(context, part, work.read);
+    yield* readPart({ ...context, countFiltered }, part, work.read);
     isWhole = true;
   }
   const rows = await precomputers.run(work, batches(), signal);
-  return isWhole ? { rows } : undefined;
+  return isWhole ? { rows, filteredRows } : undefined;
 }
 
 /** Segments that must be consolidated stay together, and with the reader. */
@@ -104,9 +114,9 @@ function slicesOf(part: SnapshotPart): SnapshotPart[] {
   if (part.consolidates) return [part];
   return part.segments.flatMap((segment): SnapshotPart[] => {
     const own = { ...part, segments: [segment] };
-    if (segment.file === null || segment.hasWeights) return [own];
+    if (segment.file === null || (segment.hasWeights && !part.slice)) return [own];
     const count = Math.ceil(Math.max(segment.rows / LIMITS.sliceRows, segment.rowBytes / LIMITS.sliceBytes));
-    return Array.from({ length: count }, (_, index) => ({ ...own, slice: { index, count } }));
+    return Array.from({ length: count }, (_, index) => ({ ...own, slice: { ...part.slice, index, count } }));
   });
 }
 

@@ -163,9 +163,10 @@ export class JobInputs {
   }
 
   async #readTable(read: RelationRead, input: TableInput, { emit, progress, signal }: Work): Promise<void> {
+    const countFiltered = (rows: number): void => progress.addRows(read.relation.id, rows);
     const batches =
       "snapshot" in input
-        ? readSnapshot(this.context, input.snapshot, read, this.program)
+        ? readSnapshot({ ...this.context, countFiltered }, input.snapshot, read, this.program)
         : readChanges(this.context, input.layout, input.commits, read);
     if ("snapshot" in input) progress.expectRows(read.relation.id, input.snapshot);
     const work = { ...semanticsOf(this.program), read, fragments: this.fragmentsOf(read.relation.id) };

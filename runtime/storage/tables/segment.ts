@@ -14,11 +14,12 @@ import { columnOver } from "../../../core/batch/views.ts";
 import { splitByBucket } from "../../../core/consolidate/buckets.ts";
 import { sortBy } from "../../../core/consolidate/sorted-runs.ts";
 import { openParquet, type ParquetFile } from "../../../core/formats/parquet/reader.ts";
+import { withoutRows } from "../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import type { Expr } from "../../../core/types/expression.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
-import { type Field, INT, withNullable } from "../../../core/types/sql-type.ts";
+import { DOUBLE, type Field, INT, withNullable } from "../../../core/types/sql-type.ts";
 import type { Value } from "../../../core/types/value.ts";
 import type { Disk } from "../../system/disk.ts";
 import { LIMITS } from "../../system/limits.ts";
@@ -77,7 +78,15 @@ export function timesOf({ times, committedMs }: Segment): RowTimes {
 
 /** A row's commit time, which queries know as `$rowtime`. */
 export const ROWTIME_FIELD: Field = { name: `${RESERVED_PREFIX}rowtime`, type: ROWTIME_TYPE };
+/** Where a row lies: its segment's id, and its number there. The number is right only in a read of all the rows. */
+export const SEGMENT_FIELD: Field = { name: `${RESERVED_PREFIX}segment`, type: DOUBLE };
+export const POSITION_FIELD: Field = { name: `${RESERVED_PREFIX}position`, type: INT };
 const WEIGHT_FIELD: Field = { name: `${RESERVED_PREFIX}weight`, type: INT };
+
+/** Whether it says when or where a row was stored, which does not make two rows differ. */
+export function isMetadata(field: Field): boolean {
+  return field === ROWTIME_FIELD || field === SEGMENT_FIELD || field === POSITION_FIELD;
+}
 
 /** A reader decodes a row group at once. One of a table with a key has `LIMITS.sortedGroupBytes`, within these counts. */
 const ROW_GROUP = { mostRows: 32_768, mostBytes: 4 << 20 };
@@ -95,6 +104,8 @@ export interface SegmentContext extends Machine {
   readonly kernel: Kernel;
   /** Other threads, which may encode parts of a large write. */
   readonly sideWorkers?: readonly TaskWorker<EncodingTasks>[];
+  /** Is told of the rows that were decoded and then left out for a hint. */
+  readonly countFiltered?: (rows: number) => void;
 }
 
 export interface SegmentContents {
@@ -216,6 +227,8 @@ export interface Slice {
   readonly count: number;
   /** Given by a reader that keeps the file open. */
   readonly file?: ParquetFile;
+  /** The segment's deletion vector. The rows that it leaves weigh 1. */
+  readonly deletedRows?: Int32Array;
 }
 
 /** The footer of a large file may take longer to parse than a column does to decode. */
@@ -229,48 +242,69 @@ async function openFile(machine: Machine, segment: Segment): Promise<ParquetFile
   return files.get(name) ?? files.set(name, await openParquet(source));
 }
 
+/** An upper bound, from the file's statistics. */
+export async function rowsThatMayPass(
+  machine: Machine,
+  segment: Segment,
+  fields: readonly Field[],
+  hints: readonly Expr[],
+): Promise<number> {
+  return segment.file === null ? segment.rows : (await openFile(machine, segment)).rowsThatMayPass(fields, hints);
+}
+
 /** The segment's weighted rows, with these columns. Rows that fail a hint, which is over `fields`, may be left out. */
 export async function* readSegment(
   context: SegmentContext,
   segment: Segment,
   fields: readonly Field[],
   hints: readonly Expr[] = [],
-  { index, count, file: opened }: Slice = { index: 0, count: 1 },
+  { index, count, file: opened, deletedRows }: Slice = { index: 0, count: 1 },
 ): AsyncGenerator<Batch> {
   const constants = new Map<string, Value>(segment.partition.values);
   if (!segment.hasRowtimes) constants.set(ROWTIME_FIELD.name, nanosFromMs(segment.committedMs));
-  const complete = (batch: Batch, names: readonly string[]): Batch => ({
-    ...batch,
-    columns: fields.map(({ name, type }) =>
-      constants.has(name) || !names.includes(name)
+  constants.set(SEGMENT_FIELD.name, segment.id);
+  const isWeighted = segment.hasWeights && !deletedRows;
+  let position = 0;
+  const complete = (batch: Batch, names: readonly string[]): Batch => {
+    const columns = fields.map(({ name, type }) => {
+      if (name === POSITION_FIELD.name)
+        return columnOver(
+          INT,
+          new Int32Array(batch.length).map((_, row) => position + row),
+        );
+      return constants.has(name) || !names.includes(name)
         ? constantColumn(type, constants.get(name) ?? null, batch.length)
-        : { ...batch.columns[names.indexOf(name)], type },
-    ),
-  });
+        : { ...batch.columns[names.indexOf(name)], type };
+    });
+    position += batch.length;
+    return { ...batch, columns };
+  };
 
   if (segment.file === null) {
-    for (const { label, batch } of decodeFrames<string[]>(loadBytes(context, segment))) yield complete(batch, label);
+    for (const { label, batch } of decodeFrames<string[]>(loadBytes(context, segment))) {
+      const [firstRow, rows] = [position, complete(batch, label)];
+      const live = deletedRows ? withoutRows(context.kernel, { ...rows, weights: null }, deletedRows, firstRow) : rows;
+      if (live.length > 0 || !deletedRows) yield live;
+    }
     return;
   }
   const startOf = (total: number, slice: number): number => Math.floor((total * slice) / count);
-  if (fields.length === 0 && !segment.hasWeights && !opened) {
-    for (
-      let left = startOf(segment.rows, index + 1) - startOf(segment.rows, index);
-      left > 0;
-      left -= ROW_GROUP.mostRows
-    ) {
+  if (fields.length === 0 && !isWeighted && !opened) {
+    const rows = segment.rows - (deletedRows?.length ?? 0);
+    for (let left = startOf(rows, index + 1) - startOf(rows, index); left > 0; left -= ROW_GROUP.mostRows) {
       yield { length: Math.min(left, ROW_GROUP.mostRows), columns: [], weights: null };
     }
     return;
   }
   const file = opened ?? (await openFile(context, segment));
   const asked = fields.map(({ name, type }) => ({ name, type: withNullable(type, true) }));
-  if (segment.hasWeights) asked.push(WEIGHT_FIELD);
+  if (isWeighted) asked.push(WEIGHT_FIELD);
   const names = asked.map((field) => field.name);
   const groups = { fromRowGroup: startOf(file.rowGroups, index), toRowGroup: startOf(file.rowGroups, index + 1) };
-  const options = { kernel: context.kernel, ...FIXED_SEMANTICS, hints, ...groups };
-  for await (const { batch } of file.read(asked, options)) {
-    const weights = segment.hasWeights ? batch.columns[fields.length].values : null;
+  const options = { kernel: context.kernel, ...FIXED_SEMANTICS, hints, deletedRows, ...groups };
+  for await (const { batch, filteredRows } of file.read(asked, options)) {
+    if (filteredRows > 0) context.countFiltered?.(filteredRows);
+    const weights = isWeighted ? batch.columns[fields.length].values : null;
     const weighted = { ...batch, weights: weights && new Int32Array(weights.buffer, weights.byteOffset, batch.length) };
     if (batch.length > 0) yield complete(weighted, names);
   }

@@ -16,7 +16,15 @@ import { cancelInSegments, mergeSegments } from "./folding.ts";
 import type { FoundRows, KeyIndexes } from "./key-index.ts";
 import { disjointGroups, overlapsEarlier } from "./key-ranges.ts";
 import { keepsHistory, type TableLayout } from "./layout.ts";
-import { ROWTIME_FIELD, readAll, readSegment, type Segment, type SegmentContext, type Slice } from "./segment.ts";
+import {
+  isMetadata,
+  ROWTIME_FIELD,
+  readAll,
+  readSegment,
+  type Segment,
+  type SegmentContext,
+  type Slice,
+} from "./segment.ts";
 import { wantedKeys } from "./wanted-keys.ts";
 
 /** The old and the new rows of a replacement are compared only if they take no more than this share of the memory. */
@@ -96,7 +104,7 @@ function partitionsOf({ layout, segments }: TableVersion, read: RelationRead, se
 const knownHints = new WeakMap<RelationRead, readonly Expr[]>();
 
 /** Over the columns of the read. */
-function hintsOf(read: RelationRead): readonly Expr[] {
+export function hintsOf(read: RelationRead): readonly Expr[] {
   return knownHints.getOrInsertComputed(read, ({ hints, columns }) =>
     hints
       .filter((hint) => columnsRead(hint).every((column) => columns.includes(column)))
@@ -220,11 +228,11 @@ async function* consolidateFound(
 
 /** The columns that must be loaded to consolidate these, which come first among them. */
 function foldingOf(layout: TableLayout, fields: readonly Field[]) {
-  // Sums survive a projection, but which of two equal rows a delete takes decides the order and the row times.
-  const needsWholeRows = layout.key.length === 0 || (layout.changes !== "upsert" && fields.includes(ROWTIME_FIELD));
+  // Sums survive a projection, but which of two equal rows a delete takes decides the order and the metadata.
+  const needsWholeRows = layout.key.length === 0 || (layout.changes !== "upsert" && fields.some(isMetadata));
   const needed = needsWholeRows ? layout.fields : layout.key.map((index) => layout.fields[index]);
   const loaded = [...fields, ...needed.filter(({ name }) => !fields.some((field) => field.name === name))];
-  const identity = [...loaded.keys()].filter((index) => loaded[index] !== ROWTIME_FIELD);
+  const identity = [...loaded.keys()].filter((index) => !isMetadata(loaded[index]));
   const key = layout.key.map((index) => loaded.findIndex((field) => field.name === layout.fields[index].name));
   return { loaded, identity, order: { key, identity: layout.changes === "upsert" ? null : identity } };
 }
@@ -234,6 +242,6 @@ function needsConsolidating(layout: TableLayout, segments: readonly Segment[]): 
 }
 
 /** A stored table's only metadata is its row time. */
-function fieldsOf({ relation, columns }: RelationRead): Field[] {
+export function fieldsOf({ relation, columns }: RelationRead): Field[] {
   return columns.map((index) => (relation.columns[index].metadata ? ROWTIME_FIELD : relation.columns[index]));
 }

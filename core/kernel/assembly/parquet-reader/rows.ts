@@ -15,6 +15,18 @@ export function listOfRange(first: i32, count: i32): usize {
   return list;
 }
 
+/** The same without some of its rows, which are on a list whose numbers are greater by `offset`. */
+export function listOfRangeWithout(first: i32, count: i32, omitted: usize, omittedCount: i32, offset: i32): usize {
+  const list = scratch((<usize>count) << 2);
+  let next = first;
+  for (let index = 0; index <= omittedCount; index++) {
+    const end = index < omittedCount ? intAt(omitted, index) - offset : first + count;
+    countUp(list + ((<usize>(next - first - index)) << 2), end - next, next);
+    next = end + 1;
+  }
+  return list;
+}
+
 /**
  * Narrows a list in its place, and returns how many rows are left. `verdicts` has a byte for NULL and then one for each
  * cell, which is 1 if its rows stay.
