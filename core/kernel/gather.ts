@@ -20,15 +20,13 @@ export function gatherKeys(kernel: Kernel, keys: Keys, rows: Int32Array): Keys {
     : { length: rows.length, columns: gatherColumns(kernel, keys.columns, rows) };
 }
 
-/** The batch without the given rows, which ascend, and are numbered so that its first is `firstRow`. */
-export function withoutRows(kernel: Kernel, batch: Batch, rows: Int32Array, firstRow: number): Batch {
-  const own = rowsBetween(rows, firstRow, firstRow + batch.length);
-  if (own.length === 0) return batch;
-  const kept = kernel.call(() => {
-    const list = kernel.wasm.listOfRangeWithout(0, batch.length, kernel.put(own), own.length, firstRow);
-    return kernel.intsAt(list, batch.length - own.length).slice();
+/** The rows of a batch that are not among the omitted ones, which ascend, and are numbered so that its first is `firstRow`. */
+export function rowsOtherThan(kernel: Kernel, { length }: Batch, omitted: Int32Array, firstRow: number): Int32Array {
+  const own = rowsBetween(omitted, firstRow, firstRow + length);
+  return kernel.call(() => {
+    const list = kernel.wasm.listOfRangeWithout(0, length, kernel.put(own), own.length, firstRow);
+    return kernel.intsAt(list, length - own.length).slice();
   });
-  return gatherBatch(kernel, batch, kept);
 }
 
 /** The given rows of a batch, with their weights. */

@@ -1,7 +1,7 @@
 /** Makes a column of ROWs, ARRAYs or MAPs out of a column for each of their parts. */
 import type { Column } from "../batch/batch.ts";
 import { itemTypes } from "../batch/value-codec.ts";
-import type { Kernel } from "./kernel.ts";
+import type { Address, Kernel } from "./kernel.ts";
 
 const COUNT_BYTES = 4;
 /** The mark and the length before a value. */
@@ -13,25 +13,28 @@ const ITEM_BYTES = 5;
  */
 export function nestColumns(
   kernel: Kernel,
-  { type, length, validity }: Pick<Column, "type" | "length" | "validity">,
+  column: Pick<Column, "type" | "length" | "validity">,
   parts: readonly Column[],
   starts: Int32Array | null,
 ): Column | undefined {
-  const takesNulls = Int32Array.from(itemTypes(type), ({ nullable }) => Number(nullable));
-  const mostBytes = parts.reduce(
+  return kernel.call(() => {
+    const put = { parts: kernel.putColumns(parts), starts: kernel.put(starts), validity: kernel.put(column.validity) };
+    const nested = nestInArena(kernel, column, parts, put);
+    return nested === 0 ? undefined : kernel.getColumn(nested, column.type, column.length);
+  });
+}
+
+/** The same for parts that lie in the arena, and of which only the sizes are read here. It gives a descriptor, or 0. */
+export function nestInArena(
+  kernel: Kernel,
+  { type, length }: Pick<Column, "type" | "length">,
+  sizes: readonly Pick<Column, "length" | "values">[],
+  { parts, starts, validity }: Record<"parts" | "starts" | "validity", Address>,
+): Address {
+  const mostBytes = sizes.reduce(
     (sum, part) => sum + part.values.length + ITEM_BYTES * part.length,
     COUNT_BYTES * length,
   );
-  return kernel.call(() => {
-    const nested = kernel.wasm.nestColumns(
-      kernel.putColumns(parts),
-      parts.length,
-      kernel.put(takesNulls),
-      kernel.put(starts),
-      kernel.put(validity),
-      length,
-      mostBytes,
-    );
-    return nested === 0 ? undefined : kernel.getColumn(nested, type, length);
-  });
+  const takesNulls = kernel.put(Int32Array.from(itemTypes(type), ({ nullable }) => Number(nullable)));
+  return kernel.wasm.nestColumns(parts, sizes.length, takesNulls, starts, validity, length, mostBytes);
 }

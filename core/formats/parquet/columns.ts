@@ -77,7 +77,7 @@ function typeOf({ element, children }: SchemaTree): types.SqlType {
 }
 
 /** Older writers repeat the element itself, which Parquet's rules for lists tell by its shape or its name. */
-function wrapsElement({ element, children }: SchemaTree, list: string): boolean {
+export function wrapsElement({ element, children }: SchemaTree, list: string): boolean {
   return (
     children.length === 1 &&
     (children[0].element.repetition_type === "REPEATED" ||

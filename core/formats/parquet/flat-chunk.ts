@@ -1,16 +1,19 @@
 /** One flat column of a row group, decoded in the kernel's arena. `assembly/parquet-reader/chunk.ts` has its form. */
+
+import type { SchemaElement } from "hyparquet";
 import { ParquetTypes } from "hyparquet/src/constants.js";
 import type { Column } from "../../batch/batch.ts";
 import { rowsBetween } from "../../batch/selection.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { physicalOf } from "../../types/physical.ts";
-import type { SqlType } from "../../types/sql-type.ts";
+import { isString, type SqlType } from "../../types/sql-type.ts";
 import { holdsText } from "../arrow/import.ts";
-import type { Conversion } from "./conversion.ts";
+import type { ImportContext } from "../arrow/import-context.ts";
+import { type Conversion, conversionOf } from "./conversion.ts";
 import { type ChunkForm, declineUnless, needsDictionary, type StoredChunk } from "./pages.ts";
 
 /** What the kernel takes for levels that lie in the body. */
-const SIZED_LEVELS = { address: 0, length: -1 };
+const SIZED_LEVELS = { address: 0, length: -1, repetitionBytes: 0 };
 /** Of a window or a dictionary. The cells of more might not fit one allocation. */
 export const MOST_CELLS = 2 ** 24;
 
@@ -21,6 +24,20 @@ export interface FlatColumn extends Conversion, ChunkForm {
   readonly mustBeText: boolean;
 }
 
+/** Undefined if the kernel does not read the values of this leaf as that type. */
+export function flatColumnOf(
+  element: SchemaElement,
+  position: number,
+  type: SqlType,
+  context: ImportContext,
+): FlatColumn | undefined {
+  const conversion = conversionOf(element, type, context);
+  if (!conversion || !element.type || !element.repetition_type) return undefined;
+  const mustBeText = context.table !== undefined && isString(type);
+  const isOptional = element.repetition_type === "OPTIONAL";
+  return { ...conversion, type, position, stored: element.type, isOptional, mustBeText };
+}
+
 /** Ascending numbers of rows, as i32s in the arena. */
 export interface RowList {
   readonly address: Address;
@@ -28,7 +45,7 @@ export interface RowList {
 }
 
 export class FlatChunk {
-  readonly #address: Address;
+  readonly address: Address;
 
   /** Only the pages that hold one of the rows, of which there must be some, are decoded, so no other row may be asked for. */
   constructor(
@@ -49,6 +66,7 @@ export class FlatChunk {
     declineUnless(distinct <= MOST_CELLS);
     const endRow = last.firstRow + last.count;
     const chunk = wasm.openChunk(ParquetTypes.indexOf(stored), cellBytes, isOptional, first.firstRow, endRow, distinct);
+    if (column.levels) wasm.keepLevels(chunk, column.levels.mostRepetition, column.levels.mostDefinition, endRow);
     if (dictionary) {
       declineUnless(wasm.addDictionaryPage(chunk, source.plainBodyOf(dictionary), dictionary.plainBytes, distinct));
     }
@@ -56,7 +74,17 @@ export class FlatChunk {
       const { firstRow, count, plainBytes, encoding, levels = SIZED_LEVELS } = page;
       const body = source.plainBodyOf(page);
       declineUnless(
-        wasm.addDataPage(chunk, body, plainBytes, firstRow, count, encoding, levels.address, levels.length),
+        wasm.addDataPage(
+          chunk,
+          body,
+          plainBytes,
+          firstRow,
+          count,
+          encoding,
+          levels.address,
+          levels.length,
+          levels.repetitionBytes,
+        ),
       );
     }
     if (fitting) {
@@ -65,43 +93,46 @@ export class FlatChunk {
       declineUnless(wasm.fitCells(chunk, physicalOf(type), divisor, multiplier, least, most, ...halves));
     } else wasm.keepCells(chunk, physicalOf(type));
     declineUnless(type.nullable || !wasm.chunkHasNulls(chunk));
-    this.#address = chunk;
+    this.address = chunk;
   }
 
   /** Far fewer than its rows, if it has a dictionary. */
   get cellCount(): number {
-    return this.kernel.wasm.cellsInChunk(this.#address);
+    return this.kernel.wasm.cellsInChunk(this.address);
   }
 
   /** A NULL, and then each cell. It holds until the kernel next allocates. */
   cells(): Column {
-    return this.#viewAt(this.kernel.wasm.columnOfChunkCells(this.#address), this.cellCount + 1);
+    return this.#viewAt(this.kernel.wasm.columnOfChunkCells(this.address), this.cellCount + 1);
   }
 
   /** Narrows the list in its place, to the rows whose values are at these places of `cells`. */
   keepRows(rows: RowList, places: Int32Array): RowList {
     const verdicts = new Uint8Array(this.cellCount + 1);
     for (let index = 0; index < places.length; index++) verdicts[places[index]] = 1;
-    const count = this.kernel.wasm.keepRowsByCell(this.#address, this.kernel.put(verdicts), rows.address, rows.count);
+    const count = this.kernel.wasm.keepRowsByCell(this.address, this.kernel.put(verdicts), rows.address, rows.count);
     return { ...rows, count };
   }
 
-  valuesAt({ address, count }: RowList): Column {
-    const descriptor = this.kernel.wasm.columnOfChunkRows(this.#address, address, count);
-    return this.#checked(this.kernel.getColumn(descriptor, this.column.type, count));
+  valuesAt(rows: RowList): Column {
+    return this.kernel.getColumn(this.descriptorAt(rows), this.column.type, rows.count);
+  }
+
+  /** As `valuesAt`, in the arena. It holds until the next column is made of this chunk. */
+  descriptorAt({ address, count }: RowList): Address {
+    const descriptor = this.kernel.wasm.columnOfChunkRows(this.address, address, count);
+    if (this.column.mustBeText) this.#viewAt(descriptor, count);
+    return descriptor;
   }
 
   /** As `valuesAt` for each, with no copy. They hold until the kernel next allocates. */
   static viewsAt(chunks: readonly FlatChunk[], { address, count }: RowList): Column[] {
-    const descriptors = chunks.map((chunk) => chunk.kernel.wasm.columnOfChunkRows(chunk.#address, address, count));
+    const descriptors = chunks.map((chunk) => chunk.kernel.wasm.columnOfChunkRows(chunk.address, address, count));
     return chunks.map((chunk, index) => chunk.#viewAt(descriptors[index], count));
   }
 
   #viewAt(descriptor: Address, length: number): Column {
-    return this.#checked(this.kernel.viewColumn(descriptor, this.column.type, length));
-  }
-
-  #checked(column: Column): Column {
+    const column = this.kernel.viewColumn(descriptor, this.column.type, length);
     declineUnless(!this.column.mustBeText || holdsText(column));
     return column;
   }

@@ -1,18 +1,19 @@
 /**
- * Decodes the flat columns of a row group in the kernel: first those that the hints read, then the rest for the rows that
+ * Decodes the columns of a row group in the kernel: first those that the hints read, then the rest for the rows that
  * pass. A large group goes a window of rows at a time, so that it stays in the cache and a reader may stop early.
  */
 import type { RowGroup } from "hyparquet";
 import type { Column } from "../../batch/batch.ts";
 import { rowsBetween } from "../../batch/selection.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
-import { type Field, isString } from "../../types/sql-type.ts";
+import type { Field } from "../../types/sql-type.ts";
 import type { ImportContext } from "../arrow/import-context.ts";
 import type { RangeFetcher } from "../format/byte-source.ts";
-import { conversionOf } from "./conversion.ts";
 import { DECODED_ROWS } from "./decoder.ts";
 import { chunkOf, type FileColumn } from "./excerpt.ts";
-import { FlatChunk, type FlatColumn, MOST_CELLS, partsOf, type RowList } from "./flat-chunk.ts";
+import { FlatChunk, type FlatColumn, flatColumnOf, MOST_CELLS, partsOf, type RowList } from "./flat-chunk.ts";
+import { NestedChunk } from "./nested-chunk.ts";
+import { type NestedColumn, nestedColumnOf } from "./nested-schema.ts";
 import { declineUnless, StoredChunk } from "./pages.ts";
 import { dueTests, type RowTest } from "./row-filter.ts";
 
@@ -40,30 +41,26 @@ export interface FlatWindow {
   readonly endRow: number;
   /** The rows that passed, by their numbers in the group. Undefined if none could be left out. */
   readonly rows: Int32Array | undefined;
-  /** Those rows of each flat column, in parts of `DECODED_ROWS`. */
+  /** Those rows of each column, in parts of `DECODED_ROWS`. */
   readonly parts: ReadonlyMap<number, readonly Column[]>;
 }
 
+export type KernelColumn = FlatColumn | NestedColumn;
+
 /** Undefined if the kernel does not read the column as this field. */
-export function flatColumnOf(
-  { elements, chunks }: FileColumn,
-  { type }: Field,
-  context: ImportContext,
-): FlatColumn | undefined {
-  const [element] = elements;
-  const conversion = elements.length === 1 ? conversionOf(element, type, context) : undefined;
-  if (!conversion || !element.type || !element.repetition_type) return undefined;
-  const mustBeText = context.table !== undefined && isString(type);
-  const isOptional = element.repetition_type === "OPTIONAL";
-  return { ...conversion, type, position: chunks[0], stored: element.type, isOptional, mustBeText };
+export function kernelColumnOf(column: FileColumn, field: Field, context: ImportContext): KernelColumn | undefined {
+  const { elements, chunks } = column;
+  return elements.length === 1
+    ? flatColumnOf(elements[0], chunks[0], field.type, context)
+    : nestedColumnOf(column, field, context);
 }
 
-/** The columns and the tests go by the numbers of the fields. It may throw `Declined` before any window. */
+/** The columns and the tests, which read only flat ones, go by the numbers of the fields. It may throw `Declined` before any window. */
 export async function* readFlatGroup(
   fetch: RangeFetcher,
   group: RowGroup,
   { start, end, deleted }: RowRange,
-  columns: ReadonlyMap<number, FlatColumn>,
+  columns: ReadonlyMap<number, KernelColumn>,
   tests: readonly RowTest[],
   context: ImportContext,
 ): AsyncGenerator<FlatWindow> {
@@ -75,19 +72,19 @@ export async function* readFlatGroup(
   });
   const groupRows = Number(group.num_rows);
   const fetched = await Promise.all(
-    Array.from(columns, async ([field, column]) => ({
-      field,
-      column,
-      load: await StoredChunk.fetch(fetch, chunkOf(group, column.position)),
-    })),
+    Array.from(columns.values(), (column) =>
+      Promise.all(leavesOf(column).map(({ position }) => StoredChunk.fetch(fetch, chunkOf(group, position)))),
+    ),
   );
   const chunks = new Map(
-    fetched.map(({ field, column, load }) => [
-      field,
-      { column, stored: resources.use(load(kernel, column, groupRows)) },
-    ]),
+    Array.from(columns, ([field, column], index): [number, Source] => {
+      const stored = leavesOf(column).map((leaf, at) => resources.use(fetched[index][at](kernel, leaf, groupRows)));
+      return [field, { column, stored, groupRows }];
+    }),
   );
-  const pageRows = chunks.values().reduce((most, { stored }) => Math.max(most, stored.largestPageRows), 0);
+  // The pages of a nested column do not say which rows they hold, so it is decoded whole.
+  const pageRowsOf = ({ column, stored }: Source): number => ("root" in column ? groupRows : stored[0].largestPageRows);
+  const pageRows = chunks.values().reduce((most, source) => Math.max(most, pageRowsOf(source)), 0);
   const windowRows = Math.max(
     LEAST_WINDOW_ROWS,
     DECODED_ROWS * Math.ceil((LEAST_WINDOW_PAGES * pageRows) / DECODED_ROWS),
@@ -95,7 +92,7 @@ export async function* readFlatGroup(
   declineUnless(groupRows < MOST_GROUP_ROWS && Math.min(groupRows, windowRows + 2 * pageRows) <= MOST_CELLS);
   for (let firstRow = start; firstRow < end; firstRow += windowRows) {
     // Each row also costs about as much as a byte does.
-    const due = dueTests(tests, (field) => (chunks.get(field) as Source).stored.plainBytes + groupRows);
+    const due = dueTests(tests, (field) => (chunks.get(field) as Source).stored[0].plainBytes + groupRows);
     yield readWindow(kernel, chunks, due, { start: firstRow, end: Math.min(end, firstRow + windowRows), deleted });
   }
 }
@@ -103,8 +100,14 @@ export async function* readFlatGroup(
 const NONE_DELETED = { rows: new Int32Array(0), rowsBefore: 0 };
 
 interface Source {
-  readonly column: FlatColumn;
-  readonly stored: StoredChunk;
+  readonly column: KernelColumn;
+  /** One for each leaf. */
+  readonly stored: readonly StoredChunk[];
+  readonly groupRows: number;
+}
+
+function leavesOf(column: KernelColumn): readonly FlatColumn[] {
+  return "root" in column ? column.leaves : [column];
 }
 
 function readWindow(
@@ -125,11 +128,13 @@ function readWindow(
     ),
     count: endRow - firstRow - omitted.length,
   });
-  const decode = (field: number, rows: RowList): FlatChunk => {
-    const { column, stored } = sources.get(field) as Source;
-    return new FlatChunk(kernel, column, stored, rows);
+  const decode = (field: number, rows: RowList): FlatChunk | NestedChunk => {
+    const { column, stored, groupRows } = sources.get(field) as Source;
+    return "root" in column
+      ? new NestedChunk(kernel, column, stored, groupRows)
+      : new FlatChunk(kernel, column, stored[0], rows);
   };
-  const keep = (field: number, chunk: FlatChunk, rows: RowList): unknown =>
+  const keep = (field: number, chunk: FlatChunk | NestedChunk, rows: RowList): unknown =>
     parts.set(
       field,
       partsOf(rows, DECODED_ROWS).map((part) => chunk.valuesAt(part)),
@@ -139,7 +144,9 @@ function readWindow(
     let rows = allRows();
     for (const test of tests) {
       if (rows.count === 0) break;
-      const tested = test.columns.map((field) => chunks.getOrInsertComputed(field, () => decode(field, rows)));
+      const tested = test.columns.map((field) =>
+        chunks.getOrInsertComputed(field, () => decode(field, rows) as FlatChunk),
+      );
       rows = test.narrow(kernel, tested, rows);
     }
     for (const [field, chunk] of chunks) keep(field, chunk, rows);

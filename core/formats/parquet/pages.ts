@@ -41,7 +41,7 @@ export interface Page {
   readonly count: number;
   readonly encoding: number;
   /** Set if they lie apart from the body, as in Parquet's second version. */
-  readonly levels?: Span;
+  readonly levels?: Span & { readonly repetitionBytes: number };
   readonly body: Span;
   readonly isCompressed: boolean;
   readonly plainBytes: number;
@@ -55,6 +55,8 @@ export interface DataPage extends Page {
 export interface ChunkForm {
   readonly stored: ColumnMetaData["type"];
   readonly isOptional: boolean;
+  /** Set for a leaf of a nested column. */
+  readonly levels?: { readonly mostRepetition: number; readonly mostDefinition: number };
 }
 
 /** A column chunk as the file has it, in the kernel's lasting memory. */
@@ -74,11 +76,12 @@ export class StoredChunk implements Disposable {
     );
     if (codec === "LZ4_RAW") await loadCodecs();
     const copyTo = await fetch(start, start + length);
-    return (kernel, { stored, isOptional }, rows) => {
+    return (kernel, form, rows) => {
       const span = { address: kernel.wasm.allocate(length + SLACK_BYTES) >>> 0, length };
       try {
-        declineUnless(metadata.type === stored && copyTo(kernel.bytesAt(span.address, length)) === length);
-        return new StoredChunk(kernel, codec, span.address, pagesIn(kernel, span, isOptional), rows);
+        declineUnless(metadata.type === form.stored && copyTo(kernel.bytesAt(span.address, length)) === length);
+        const count = form.levels?.mostRepetition ? Number(metadata.num_values) : rows;
+        return new StoredChunk(kernel, codec, span.address, pagesIn(kernel, span, form), count);
       } catch (error) {
         kernel.wasm.release(span.address);
         throw error;
@@ -91,7 +94,8 @@ export class StoredChunk implements Disposable {
     private readonly codec: CompressionCodec,
     private readonly address: Address,
     pages: readonly Page[],
-    rows: number,
+    /** Of its rows, or of its entries if it is a leaf in a list. */
+    readonly count: number,
   ) {
     let firstRow = 0;
     for (const page of pages) {
@@ -101,7 +105,7 @@ export class StoredChunk implements Disposable {
         firstRow += page.count;
       }
     }
-    declineUnless(firstRow === rows);
+    declineUnless(firstRow === count);
   }
 
   get largestPageRows(): number {
@@ -138,7 +142,7 @@ export function needsDictionary({ encoding }: Page): boolean {
   return encoding === Encoding.PlainDictionary || encoding === Encoding.RleDictionary;
 }
 
-function pagesIn(kernel: Kernel, { address, length }: Span, isOptional: boolean): Page[] {
+function pagesIn(kernel: Kernel, { address, length }: Span, { isOptional, levels }: ChunkForm): Page[] {
   const reader = { view: new DataView(kernel.wasm.memory.buffer, address, length), offset: 0 };
   const pages: Page[] = [];
   while (reader.offset < length) {
@@ -153,6 +157,7 @@ function pagesIn(kernel: Kernel, { address, length }: Span, isOptional: boolean)
     if (type === PageType.Data) {
       const { field_3: ofDefinitions, field_4: ofRepetitions } = fields;
       declineUnless(isSize(page.encoding) && (!isOptional || ofDefinitions === Encoding.Rle));
+      declineUnless(!levels?.mostRepetition || ofRepetitions === Encoding.Rle);
       declineUnless([ofDefinitions, ofRepetitions].every((one) => one === Encoding.Rle || one === Encoding.BitPacked));
       pages.push(page);
     } else if (type === PageType.DataV2) {
@@ -163,7 +168,7 @@ function pagesIn(kernel: Kernel, { address, length }: Span, isOptional: boolean)
       pages.push({
         ...page,
         encoding,
-        levels: { address: body.address + repetitionBytes, length: levelBytes },
+        levels: { address: body.address + repetitionBytes, length: levelBytes, repetitionBytes },
         body: { address: body.address + bodyStart, length: storedBytes - bodyStart },
         isCompressed: isCompressed !== false && bodyStart < storedBytes,
         plainBytes: plainBytes - bodyStart,

@@ -1,7 +1,7 @@
 import { type FileMetaData, parquetMetadata } from "hyparquet";
 import { rowsBetween } from "../../batch/selection.ts";
 import { messageOf, UserError } from "../../errors.ts";
-import { withoutRows } from "../../kernel/gather.ts";
+import { gatherBatch, rowsOtherThan } from "../../kernel/gather.ts";
 import { spanOf } from "../../plan/cost/statistics.ts";
 import { commonType } from "../../types/coercion.ts";
 import type { Expr } from "../../types/expression.ts";
@@ -129,13 +129,13 @@ async function* readRowGroups(
 
 /** The kernel has left the deleted rows out of a part that it has filtered. They do not count as filtered. */
 function withoutDeleted(part: RowGroupBatch, rowsBefore: number, { kernel, deletedRows }: ParquetScan): RowGroupBatch {
-  if (!deletedRows) return part;
-  const { batch, filteredRows } = part;
-  const end = rowsBefore + part.endRow;
-  const start = end - batch.length - filteredRows;
-  return filteredRows > 0
-    ? { ...part, filteredRows: filteredRows - rowsBetween(deletedRows, start, end).length }
-    : { ...part, batch: withoutRows(kernel, batch, deletedRows, start) };
+  const { batch, endRow, filteredRows } = part;
+  const firstRow = endRow - batch.length - filteredRows;
+  const deleted = deletedRows && rowsBetween(deletedRows, rowsBefore + firstRow, rowsBefore + endRow);
+  if (!deleted?.length) return part;
+  if (filteredRows > 0) return { ...part, filteredRows: filteredRows - deleted.length };
+  const kept = rowsOtherThan(kernel, batch, deleted, rowsBefore + firstRow);
+  return { ...part, batch: gatherBatch(kernel, batch, kept), rows: kept.map((row) => firstRow + row) };
 }
 
 function mayChange(stored: Field | undefined, { type }: Field): boolean {

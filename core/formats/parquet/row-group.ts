@@ -1,15 +1,15 @@
-/** One row group as batches. The kernel decodes its usual columns, and parquet-wasm those that are nested or need a rare conversion. */
+/** One row group as batches. The kernel decodes its usual columns, and parquet-wasm those that have an old layout or need a rare conversion. */
 import type { RowGroup } from "hyparquet";
 import type { Batch } from "../../batch/batch.ts";
 import { sliceBatch } from "../../batch/reshape.ts";
-import type { Field } from "../../types/sql-type.ts";
+import { type Field, isNested } from "../../types/sql-type.ts";
 import { importColumn } from "../arrow/import.ts";
 import type { ImportContext } from "../arrow/import-context.ts";
 import type { RangeFetcher } from "../format/byte-source.ts";
 import type { ColumnarScan, RowGroupBatch } from "../format/columnar.ts";
 import { DECODED_ROWS, type DecodedFile, decodeFile } from "./decoder.ts";
 import { type FileColumn, type RangeReader, readExcerpt } from "./excerpt.ts";
-import { flatColumnOf, type RowRange, readFlatGroup } from "./flat-reader.ts";
+import { kernelColumnOf, type RowRange, readFlatGroup } from "./flat-reader.ts";
 import { parquetLibrary } from "./library.ts";
 import { Declined, declineUnless } from "./pages.ts";
 import { rowTestsOf } from "./row-filter.ts";
@@ -35,16 +35,17 @@ export function rowGroupReader(
   columns: readonly (FileColumn | undefined)[],
   request: ParquetScan & ImportContext,
 ): (group: RowGroup, rowsBefore: number, range: RowRange) => AsyncGenerator<GroupPart> {
-  const flat = new Map(
+  const known = new Map(
     columns.flatMap((column, field) => {
-      const known = column && flatColumnOf(column, fields[field], request);
-      return known ? [[field, known] as const] : [];
+      const own = column && kernelColumnOf(column, fields[field], request);
+      return own ? [[field, own] as const] : [];
     }),
   );
-  const isAllFlat = columns.every((column, field) => !column || flat.has(field));
+  const isAllKnown = columns.every((column, field) => !column || known.has(field));
+  const isFlat = (field: number): boolean => known.has(field) && !isNested(fields[field].type);
   // The library gives every row, so beside it the kernel must too.
-  const tests = isAllFlat ? rowTestsOf(request).filter((test) => test.columns.every((field) => flat.has(field))) : [];
-  const rest = [...fields.keys()].filter((field) => !flat.has(field));
+  const tests = isAllKnown ? rowTestsOf(request).filter((test) => test.columns.every(isFlat)) : [];
+  const rest = [...fields.keys()].filter((field) => !known.has(field));
   const fetch = checked(request.fetch ?? copying(file.read), file.size);
   const byLibrary = (
     group: RowGroup,
@@ -60,9 +61,9 @@ export function rowGroupReader(
     );
 
   async function* withKernel(group: RowGroup, rowsBefore: number, range: RowRange): AsyncGenerator<GroupPart> {
-    const others = isAllFlat ? undefined : await byLibrary(group, rest, rowsBefore);
+    const others = isAllKnown ? undefined : await byLibrary(group, rest, rowsBefore);
     let firstRow = range.start;
-    for await (const { endRow: windowEnd, rows, parts } of readFlatGroup(fetch, group, range, flat, tests, request)) {
+    for await (const { endRow: windowEnd, rows, parts } of readFlatGroup(fetch, group, range, known, tests, request)) {
       const count = rows?.length ?? windowEnd - firstRow;
       for (let done = 0, part = 0; done < count || part === 0; part++) {
         const length = Math.min(DECODED_ROWS, count - done);
@@ -98,8 +99,8 @@ export function rowGroupReader(
       yield isWhole ? part : partOf(group, sliceBatch(part.batch, from - firstRow, to - firstRow), from, to);
     }
     try {
-      declineUnless(flat.size > 0);
-      for await (const part of withKernel(group, rowsBefore, isAllFlat ? { start, end, deleted } : whole))
+      declineUnless(known.size > 0);
+      for await (const part of withKernel(group, rowsBefore, isAllKnown ? { start, end, deleted } : whole))
         yield* due(part);
       return;
     } catch (error) {

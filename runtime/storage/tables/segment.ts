@@ -14,7 +14,7 @@ import { columnOver } from "../../../core/batch/views.ts";
 import { splitByBucket } from "../../../core/consolidate/buckets.ts";
 import { sortBy } from "../../../core/consolidate/sorted-runs.ts";
 import { openParquet, type ParquetFile } from "../../../core/formats/parquet/reader.ts";
-import { withoutRows } from "../../../core/kernel/gather.ts";
+import { gatherBatch, rowsOtherThan } from "../../../core/kernel/gather.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import type { Expr } from "../../../core/types/expression.ts";
@@ -283,8 +283,9 @@ export async function* readSegment(
   if (segment.file === null) {
     for (const { label, batch } of decodeFrames<string[]>(loadBytes(context, segment))) {
       const [firstRow, rows] = [position, complete(batch, label)];
-      const live = deletedRows ? withoutRows(context.kernel, { ...rows, weights: null }, deletedRows, firstRow) : rows;
-      if (live.length > 0 || !deletedRows) yield live;
+      const kept = deletedRows && rowsOtherThan(context.kernel, rows, deletedRows, firstRow);
+      if (!kept) yield rows;
+      else if (kept.length > 0) yield gatherBatch(context.kernel, { ...rows, weights: null }, kept);
     }
     return;
   }

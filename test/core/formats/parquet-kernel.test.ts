@@ -27,6 +27,8 @@ const directory = mkdtempSync(join(tmpdir(), "mtbin-parquet-"));
 afterAll(() => rmSync(directory, { recursive: true }));
 const duckDb = await (await DuckDBInstance.create(":memory:", { autoinstall_known_extensions: "false" })).connect();
 
+const rowOf = (members) => t.rowOf(Object.entries(members).map(([name, type]) => ({ name, type })));
+
 /** By name: the values in DuckDB's SQL, and the type that they are read as. */
 const COLUMNS = {
   id: ["i", t.notNull(t.BIGINT)],
@@ -47,6 +49,16 @@ const COLUMNS = {
   label: ["['', 'é', 'a label of more than sixteen bytes', NULL][1 + (hash(i) % 4)::INT]", t.STRING],
   text: ["if(i % 11 = 0, NULL, 'a shared start ' || repeat(i::VARCHAR, i % 4))", t.STRING],
   nothing: ["NULL::INT", t.INT],
+  list: ["if(i % 5 = 0, NULL, ['a', NULL, 'é' || i % 9, ''][:i % 7])", t.arrayOf(t.STRING)],
+  map: ["if(i % 3 = 0, MAP {}, MAP {'k' || i % 4: i, 'z': NULL})", t.mapOf(t.STRING, t.BIGINT)],
+  row: [
+    "if(i % 4 = 0, NULL, {n: nullif(i % 3, 0), unread: i, within: if(i % 7 = 0, NULL, {x: i / 2})})",
+    rowOf({ absent: t.STRING, within: rowOf({ x: t.DOUBLE }), N: t.decimal(20, 1) }),
+  ],
+  deep: [
+    "[{flags: [[i % 2 = 0], [], NULL, [NULL, true]][:i % 5], day: DATE '2020-01-01'}, NULL, {flags: NULL, day: NULL}][:i % 4]",
+    t.arrayOf(rowOf({ flags: t.arrayOf(t.arrayOf(t.BOOLEAN)), day: t.DATE })),
+  ],
 };
 const FIELDS = Object.entries(COLUMNS).map(([name, [, type]]) => ({ name, type }));
 
@@ -119,7 +131,7 @@ test.each([t.FLOAT, t.DOUBLE])("a $kind NaN has one form in a list, whatever its
 
 test("flat columns line up with those that the library decodes, from any row to any other", async () => {
   const path = join(directory, "mixed.parquet");
-  await duckDb.run(`COPY (SELECT i AS id, [i] AS list FROM range(20000) AS numbers(i)) TO '${path}'`);
+  await duckDb.run(`COPY (SELECT i AS id, [i::UINTEGER] AS list FROM range(20000) AS numbers(i)) TO '${path}'`);
   const fields = [{ name: "list", type: t.arrayOf(t.BIGINT) }, FIELDS[0], { name: "absent", type: t.INT }];
   const file = await openParquet(memorySource("f.parquet", await Bun.file(path).bytes()));
   const hints = [call(">", [columnRef(1, t.BIGINT), literal(5n, t.BIGINT)])];
@@ -138,6 +150,19 @@ test("flat columns line up with those that the library decodes, from any row to 
     expect(some.flatMap(({ batch }) => rowsOf(batch))).toEqual(wanted);
     expect(some.at(-1)).toMatchObject({ endRow: 16_500, lastOfGroup: false });
   }
+});
+
+test("deleted rows are left out, whoever decodes the group, and do not count as filtered", async () => {
+  const bytes = await byDuckDb(9000, "ROW_GROUP_SIZE 4096");
+  const isDeleted = (row) => row % 10 === 0 || (row >= 4000 && row < 8300);
+  const deletedRows = Int32Array.from({ length: 9000 }, (_, row) => row).filter(isDeleted);
+  const fields = [FIELDS[0], FIELDS[1], FIELDS.at(-1)];
+  const expected = (await read(bytes, fields)).filter((_, row) => !isDeleted(row));
+  expect(await read(bytes, fields, { deletedRows })).toEqual(expected);
+  expect(await byLibrary(() => read(bytes, fields, { deletedRows }))).toEqual(expected);
+  const found = await pieces(bytes, fields, { deletedRows, hints: [columnRef(1, t.BOOLEAN)] });
+  expect(found.flatMap(({ batch }) => rowsOf(batch))).toEqual(expected.filter(([, flag]) => flag));
+  expect(found.reduce((rows, { batch, filteredRows }) => rows + batch.length + filteredRows, 0)).toBe(expected.length);
 });
 
 describe("a large row group", async () => {
@@ -223,7 +248,9 @@ test(
     for (const endMs = Date.now() + fuzzMs; Date.now() < endMs || outcomes.same < 20 || outcomes.declined < 20; ) {
       const [original, index] = [pick(files), below(FIELDS.length)];
       const bytes = original.slice();
-      const { meta_data: chunk } = parquetMetadata(bytes.buffer).row_groups[0].columns[index];
+      const chunks = parquetMetadata(bytes.buffer).row_groups[0].columns.map((column) => column.meta_data);
+      const leaves = chunks.filter(({ path_in_schema: [name] }) => name === FIELDS[index].name);
+      const chunk = pick(leaves);
       const [start, size] = [
         Number(chunk.dictionary_page_offset ?? chunk.data_page_offset),
         Number(chunk.total_compressed_size),
@@ -254,7 +281,11 @@ test(
       // A reader may check what the kernel has no use for. If both refuse one changed byte, it must change no value.
       const expected = await byLibrary(() =>
         read(bytes, fields)
-          .catch(async () => read(await rewritten(bytes, fields[0].name), fields))
+          .catch(async (error) => {
+            // Where leaves disagree about a NULL above them, DuckDB believes another one.
+            if (leaves.length > 1) throw error;
+            return read(await rewritten(bytes, fields[0].name), fields);
+          })
           .catch(() => (mutations === 1 ? read(original, fields) : undefined)),
       );
       if (expected) expect(found).toEqual(expected);

@@ -1,5 +1,6 @@
-export { addDataPage, addDictionaryPage, cellsInChunk, chunkHasNulls, openChunk } from "./chunk";
+export { addDataPage, addDictionaryPage, cellsInChunk, chunkHasNulls, keepLevels, openChunk } from "./chunk";
 export { fitCells, keepCells } from "./fit";
+export { entriesOfRows, findRowStarts, slotsOfGroup, slotsOfLeaf } from "./levels";
 export {
   columnOfChunkCells,
   columnOfChunkRows,

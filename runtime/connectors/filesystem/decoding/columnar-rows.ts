@@ -1,4 +1,5 @@
 import type { ColumnarFile, ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
+import { withoutUnread } from "../../../../core/plan/members.ts";
 import { columnsRead, renumberColumns } from "../../../../core/types/expression.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
 import { FileChangedError, type OpenObject, readRange } from "../../stores/object-store.ts";
@@ -22,6 +23,7 @@ export function columnarRows(
   const hints = read.hints
     .filter((hint) => columnsRead(hint).every((column) => indexOf(column) >= 0))
     .map((hint) => renumberColumns(hint, indexOf));
+  const narrowed = fields.map((field) => withoutUnread(field, read.members));
   let recent: { readonly key: string; readonly opened: ColumnarFile } | undefined;
   /** The chunks of a file share it, so that its footer is parsed once. */
   async function open(file: ListedFile): Promise<ColumnarFile> {
@@ -48,10 +50,12 @@ export function columnarRows(
     const range = { fromRowGroup: from.rowGroup, fromRow: from.offset, ...until };
     const fetch: OpenObject["fetch"] = (start, end) => handle.fetch(start, end);
     const opened = await open(file);
-    for await (const part of opened.read(fields, { kernel, fetch, timeZone, lossyValues, hints, ...range })) {
+    for await (const part of opened.read(narrowed, { kernel, fetch, timeZone, lossyValues, hints, ...range })) {
       // The footer and some ranges are read by the path, which may have come to name another file.
       if (!isUnchanged(await stampAsRead(file, store), file)) throw new FileChangedError(file.path);
-      const { batch, rowGroup, endRow, filteredRows, lastOfGroup } = part;
+      const { rowGroup, endRow, filteredRows, lastOfGroup } = part;
+      const columns = part.batch.columns.map((column, index) => ({ ...column, type: fields[index].type }));
+      const batch = { ...part.batch, columns };
       const position = { ...from, rowGroup: rowGroup + Number(lastOfGroup), offset: lastOfGroup ? 0 : endRow };
       const bytesDone = Math.floor((file.size * position.rowGroup) / opened.rowGroups);
       yield { batch, position, skippedRows: 0, filteredRows, bytesDone };
