@@ -52,7 +52,11 @@ export function columnPositions(found: readonly string[], fields: readonly Field
 }
 
 /** The same for the members of a ROW, which may well all be missing. */
-export function memberPositions(found: readonly string[], fields: readonly Field[], context: Omit<ColumnContext, "columnData">): number[] {
+export function memberPositions(
+  found: readonly string[],
+  fields: readonly Field[],
+  context: Omit<ColumnContext, "columnData">,
+): number[] {
   return positionsOf(found, fields, new ColumnNames(fields), context, `${context.column.name}.`);
 }
 
