@@ -37,7 +37,18 @@ export async function* mergeRuns(
   runs: readonly AsyncIterable<Batch>[],
   order: RunOrder,
 ): AsyncGenerator<Batch> {
-  const cursors = runs.map((run) => new Cursor(run[Symbol.asyncIterator](), order.key));
+  for await (const window of keyWindows(runs, order.key)) {
+    const merged = consolidateRun(kernel, window, order);
+    if (merged.length > 0) yield merged;
+  }
+}
+
+/** The runs' rows, for one range of keys after another. Each batch has all the rows of its keys, run by run. */
+export async function* keyWindows(
+  runs: readonly AsyncIterable<Batch>[],
+  key: readonly number[],
+): AsyncGenerator<Batch> {
+  const cursors = runs.map((run) => new Cursor(run[Symbol.asyncIterator](), key));
   try {
     for (const cursor of cursors) await cursor.extend();
     for (;;) {
@@ -47,8 +58,7 @@ export async function* mergeRuns(
         if (cursor.lastKey && (!limiting || compareValues(cursor.lastKey, limiting.lastKey) < 0)) limiting = cursor;
       }
       const parts = cursors.flatMap((cursor) => cursor.takeBelow(limiting?.lastKey ?? null));
-      const merged = parts.length > 0 && consolidateRun(kernel, concatBatches(parts), order);
-      if (merged && merged.length > 0) yield merged;
+      if (parts.length > 0) yield concatBatches(parts);
       if (!limiting) return;
       await limiting.extend();
     }
@@ -83,10 +93,9 @@ class Cursor {
     this.lastKey = null;
     if (parts.length === 0) return;
     const rows = concatBatches(parts);
-    const readers = this.key.map((column) => cellReader(rows.columns[column]));
     this.#rows = rows;
     this.#taken = 0;
-    this.#keyAt = (row) => readers.map((read) => read(row));
+    this.#keyAt = keyReader(rows, this.key);
     if (!isDone) this.lastKey = this.#keyAt(rows.length - 1);
   }
 
@@ -94,15 +103,26 @@ class Cursor {
   takeBelow(bound: Row | null): Batch[] {
     if (!this.#rows) return [];
     const start = this.#taken;
-    let end = this.#rows.length;
-    for (let low = start; bound && low < end; ) {
-      const middle = (low + end) >>> 1;
-      if (compareValues(this.#keyAt(middle), bound) < 0) low = middle + 1;
-      else end = middle;
-    }
+    const { length } = this.#rows;
+    const end = bound ? firstRowPast(start, length, (row) => compareValues(this.#keyAt(row), bound) < 0) : length;
     this.#taken = end;
     return end > start ? [sliceBatch(this.#rows, start, end)] : [];
   }
+}
+
+export function keyReader(batch: Batch, key: readonly number[]): (row: number) => Row {
+  const readers = key.map((column) => cellReader(batch.columns[column]));
+  return (row) => readers.map((read) => read(row));
+}
+
+/** A binary search for the end of the rows that pass a test, which all come first. */
+export function firstRowPast(start: number, end: number, passes: (row: number) => boolean): number {
+  while (start < end) {
+    const middle = (start + end) >>> 1;
+    if (passes(middle)) start = middle + 1;
+    else end = middle;
+  }
+  return end;
 }
 
 function consolidateRun(kernel: Kernel, batch: Batch, order: RunOrder): Batch {

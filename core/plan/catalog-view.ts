@@ -29,7 +29,8 @@ export interface CatalogTable {
   readonly keepsHistory?: boolean;
   /** Each refresh replaces its rows, whatever their times. */
   readonly isRefreshedInFull?: boolean;
-  /** This and the next two mean what they do in a `Relation`. */
+  /** This and the next three mean what they do in a `Relation`. */
+  readonly consolidates?: boolean;
   readonly stampsRows?: boolean;
   readonly plain?: boolean;
   readonly storedBy?: readonly number[];

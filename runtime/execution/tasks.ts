@@ -10,6 +10,7 @@ import type { ConnectorTable, Options } from "../connectors/connector/connector.
 import type { Position, SourceSummary } from "../connectors/connector/source.ts";
 import { ChunkDecoder } from "../connectors/filesystem/decoding/chunk.ts";
 import { ArrivalDecoder } from "../connectors/kafka/source/arrival-decoder.ts";
+import { PartDecoder } from "../connectors/lake/source/parts.ts";
 import { type Collected, type DecodingTask, type Piece, tryClaim } from "../connectors/reading/decoding-ahead.ts";
 import { buffersOfPiece, Precomputers } from "../connectors/reading/precomputing.ts";
 import { connectorOf, sinkOf, sourceOf } from "../connectors/registry.ts";
@@ -106,6 +107,7 @@ export function createTasks(machine: WorkerContext): Tasks {
   const decoderLock = new Lock();
   const chunkDecoder = lazily(() => new ChunkDecoder(newKernel(), machine));
   const arrivalDecoder = lazily(() => new ArrivalDecoder(newKernel()));
+  const lakeDecoder = lazily(() => new PartDecoder(newKernel(), machine));
   const decodeAhead = <Result extends Collected<Piece>>(
     { claim }: DecodingTask,
     { handOver }: Pick<TaskControl, "handOver">,
@@ -143,6 +145,7 @@ export function createTasks(machine: WorkerContext): Tasks {
     dropSink: async ({ table, ...semantics }) => sinkOf(table).drop?.(table, { ...machine, ...semantics }),
     decode: (task, control) => decodeAhead(task, control, () => chunkDecoder().decode(task, control.signal)),
     decodeArrival: (task, control) => decodeAhead(task, control, () => arrivalDecoder().decode(task, control.signal)),
+    decodeLakePart: (task, control) => decodeAhead(task, control, () => lakeDecoder().decode(task, control.signal)),
     precompute: ({ work, batches }, { signal, handOver }) =>
       decoderLock.exclusive(async () => {
         precomputers ??= new Precomputers(newKernel());

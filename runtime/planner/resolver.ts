@@ -225,13 +225,14 @@ export class Resolver implements CatalogView {
     }
     const connected = { ...connectorTableOf(table), options: sourceOptionsOf(table) };
     const hinted = { ...connected, options: { ...connected.options, ...hints } };
-    const { changes, metadata, origins, stampsRows, warnings } = sourceOf(hinted).describe(hinted);
+    const { changes, metadata, origins, stampsRows, consolidates, warnings } = sourceOf(hinted).describe(hinted);
     // The table's own options were warned of when it was defined.
     for (const warning of warnings)
       if (Object.keys(hints).some((key) => warning.includes(`'${key}'`))) this.warn(warning);
     const relationId = relationIdOf(id, hints);
     this.#sources.set(relationId, { kind: "connector", tableId: id, table: connected, hints });
-    return { kind: "table", id: relationId, name, schema, metadata, origins, stampsRows, changes, stored: false };
+    const reading = { origins, stampsRows, changes, consolidates, plain: consolidates && !schema.primaryKey };
+    return { kind: "table", id: relationId, name, schema, metadata, ...reading, stored: false };
   }
 
   /** All the reads of a stored table are one relation, which has the hints of each. */

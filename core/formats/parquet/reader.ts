@@ -14,7 +14,7 @@ import { fieldsOf, type NamedColumn, namedColumnsOf } from "./columns.ts";
 import { type FileColumn, fileColumnsOf, type RangeReader } from "./excerpt.ts";
 import { leafTypes } from "./leaf-types.ts";
 import { type OpenFile, type ParquetScan, rowGroupReader } from "./row-group.ts";
-import { couldHold, rangeOf, STATISTICS_PARSERS, sideOf } from "./statistics.ts";
+import { groupCouldHold, rangeOf, STATISTICS_PARSERS, sideOf } from "./statistics.ts";
 
 /** The first read takes this much of the file's end, which is all of a small file. */
 const TAIL_BYTES = 65_536;
@@ -69,7 +69,7 @@ export async function openParquet(source: ByteSource, table?: ImportingTable): P
     rowsThatMayPass(fields, hints) {
       const columns = fields.map(({ name }) => footer.fileColumns.find((column) => column.name === name));
       return footer.metadata.row_groups
-        .filter((group) => hints.every((hint) => couldHold(hint, { group, columns, timeZone: "UTC" })))
+        .filter((group) => hints.every((hint) => groupCouldHold(hint, { group, columns, timeZone: "UTC" })))
         .reduce((rows, group) => rows + Number(group.num_rows), 0);
     },
     fields() {
@@ -117,7 +117,7 @@ async function* readRowGroups(
       const start = rowGroup === fromRowGroup ? fromRow : 0;
       const end = Math.min(Number(group.num_rows), rowGroup === toRowGroup - 1 ? toRow : Infinity);
       if (group.num_rows < 0n) throw new Error("it is damaged");
-      if (start >= end || request.hints?.some((hint) => !couldHold(hint, view))) continue;
+      if (start >= end || request.hints?.some((hint) => !groupCouldHold(hint, view))) continue;
       for await (const part of readGroup(group, firstRows[rowGroup], { start, end })) {
         yield withoutDeleted({ ...part, rowGroup }, firstRows[rowGroup], request);
       }

@@ -102,6 +102,7 @@ export function bindTable(table: CatalogTable, span: Span, environment: Environm
     changes: table.changes,
     key: primaryKey?.columns.map((name) => storedColumnOf(name, table, stored)) ?? [],
     stored: table.stored,
+    ...(table.consolidates && { consolidates: true, enforcesKey: table.changes === "upsert" }),
     ...(table.keepsHistory && { keepsHistory: true }),
     ...(table.stampsRows && { stampsRows: true }),
     ...(table.plain && { plain: true }),
@@ -185,7 +186,8 @@ function byAllData(plan: Plan, { columns }: Relation): Plan {
 function weighted(relation: Relation): Plan {
   const scan = build.scan(relation);
   if (relation.changes === "upsert") {
-    return build.normalize(scan, { mode: "upsert", key: relation.key, fillsUnavailable: !relation.stored });
+    const fillsUnavailable = !relation.stored && !relation.consolidates;
+    return build.normalize(scan, { mode: "upsert", key: relation.key, fillsUnavailable });
   }
   return relation.changes === "unchecked" ? byAllData(scan, relation) : scan;
 }

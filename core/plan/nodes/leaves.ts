@@ -8,9 +8,9 @@ const SHOWN_ROWS = 3;
 export const scan = {
   ...STATELESS,
   retracts: ({ relation }) => (relation.changes === "append" ? "never" : "always"),
-  uniqueKeys({ relation: { key, stored, changes }, columns }) {
-    // A declared key is not enforced, unless the table is stored here.
-    const isEnforced = stored && changes !== "upsert" && key.length > 0;
+  uniqueKeys({ relation: { key, stored, enforcesKey, changes }, columns }) {
+    // A declared key is not enforced, unless the table is stored here or its source says so.
+    const isEnforced = (stored || enforcesKey) && changes !== "upsert" && key.length > 0;
     return isEnforced ? relocate([[...key]], (column) => columns.indexOf(column)) : [];
   },
   mapExprs: unchanged,

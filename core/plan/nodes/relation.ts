@@ -34,12 +34,16 @@ export interface Relation {
   readonly key: readonly number[];
   /** Whether mtbin stores it. A snapshot of such a table arrives consolidated, as plain inserts. */
   readonly stored: boolean;
+  /** Set if it is not stored here, and yet its snapshots arrive in that way. */
+  readonly consolidates?: boolean;
+  /** Set if such a table has each key once, since it takes its changes as upserts. */
+  readonly enforcesKey?: boolean;
   /** Stored with all its versions, so that even a snapshot arrives as changes. */
   readonly keepsHistory?: boolean;
   /** Whether its reader takes `$rowtime` from the clock, as a commit does for a stored table. */
   readonly stampsRows?: boolean;
   /**
-   * Stored with no key, and either with no query or with one that changes rows only to correct for late input. It can
+   * Stored or consolidated with no key, and either with no query or with one that changes rows only to correct for late input. It can
    * lose rows, yet is thought of as a log: a key over it keeps the latest row.
    */
   readonly plain?: boolean;

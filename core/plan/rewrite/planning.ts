@@ -51,7 +51,7 @@ export function planContinuous(bound: Plan, settings: ContinuousSettings): Plan 
 export function planSnapshot(bound: Plan, settings: SnapshotSettings): Plan {
   return bounded(() => {
     const appending = rewriteUp(
-      asAppendOnly(bound, (relation) => relation.stored && !relation.keepsHistory),
+      asAppendOnly(bound, ({ stored, keepsHistory, consolidates }) => consolidates ?? (stored && !keepsHistory)),
       tidy,
     );
     const optimized = compact(optimize(sortsAsRanks(appending, !settings.unordered), settings));

@@ -20,6 +20,11 @@ export interface SourceDescription {
   readonly origins?: readonly string[];
   /** Whether the reader takes `$rowtime` from the clock, so that it never falls. */
   readonly stampsRows?: boolean;
+  /**
+   * Whether a snapshot gives the table's present rows as plain inserts, as that of a stored table does.
+   * Without a key, such a table is thought of as a log, although it can lose rows.
+   */
+  readonly consolidates?: boolean;
   /** How often its readers probe for new input: 0 if they are told of it, and null if the source ends. */
   readonly pollIntervalMs: number | null;
   /** One for each option that is accepted but has no effect here. */
@@ -57,6 +62,8 @@ export interface SourceSummary {
   readonly fingerprint: string | null;
   /** Roughly; null if a snapshot would never end. */
   readonly bytes: number | null;
+  /** Options with which every reader finds these very contents, if the source keeps its earlier ones. */
+  readonly pin?: Options;
 }
 
 /** How far a split (a file, a partition) has been read. JSON that only its connector understands. */
@@ -109,6 +116,8 @@ export interface SourcePiece {
   readonly position: Position | null;
   /** Only if the request `retracts`: all earlier rows of the split no longer hold. */
   readonly isRetracted?: boolean;
+  /** Set while the pieces so far hold a part of one of the source's own commits, which its caller should not show. */
+  readonly isPartial?: boolean;
   /** An event time that no unread record of the poll precedes. Without one, the watermark waits for the poll to end. */
   readonly unreadFromMs?: number;
   /** Rows that were read, and left out of the batch because they fail a hint. */

@@ -17,6 +17,7 @@ import { keepsHistory } from "../../storage/tables/layout.ts";
 import type { SegmentDraft } from "../../storage/tables/segment.ts";
 import { readChanges, readSnapshot } from "../../storage/tables/table-reader.ts";
 import { SourceReplacedError } from "../../system/errors.ts";
+import { LIMITS } from "../../system/limits.ts";
 import type { TaskContext } from "../io/context.ts";
 import { handingOut } from "../io/handing-out.ts";
 import { openSource } from "../io/open-source.ts";
@@ -32,6 +33,8 @@ interface OpenSource {
   /** Set if the plan reads its event time. */
   readonly lookahead?: Lookahead;
   poll?: { readonly pieces: AsyncIterator<SourcePiece>; readonly since: number };
+  /** As its last piece said. */
+  isPartial?: boolean;
   caughtUpTo: number;
 }
 
@@ -201,9 +204,12 @@ export class JobInputs {
     // Another bad record may follow one that was skipped, and must not undo that.
     const isDue = (): boolean =>
       work.signal.aborted || this.#skipped?.isCommitted === false || work.wantsCommit() || hasReadEnough();
+    const mustGoOn = (): boolean =>
+      (work.output.spills || work.output.size.bytes < LIMITS.writeBufferBytes) &&
+      this.#sources.some(({ poll, isPartial }) => poll && isPartial);
     do {
       for (const source of this.#nextToRead()) await this.#readPiece(source, work);
-    } while (this.isPolling && !isDue());
+    } while (this.isPolling && (mustGoOn() || !isDue()));
   }
 
   /** Only the oldest polls may lead, or a source that is always behind would starve the others. */
@@ -244,6 +250,7 @@ export class JobInputs {
       return work.emit(this.#drained(relation, reader, this.#connectors[relation].options));
     }
     const { batch, precomputed, split, position, unreadFromMs, skipNote } = next.value;
+    source.isPartial = next.value.isPartial;
     if (skipNote) this.passOver(skipNote);
     if (batch) {
       await work.emit(this.#push(relation, batch, { unreadFromMs, split, partitions: reader.partitions }, precomputed));

@@ -29,8 +29,9 @@ export async function pinInputs(
     if (source.kind === "rows") inputs[relation] = source;
     if (source.kind !== "connector") continue;
     const table = currentConnectorTable(services, source);
-    inputs[relation] = { kind: "connector", table };
-    summaries.set(relation, await workers.quick.call("inspect", { table, ...semanticsOf(semantics) }));
+    const summary = await workers.quick.call("inspect", { table, ...semanticsOf(semantics) });
+    inputs[relation] = { kind: "connector", table: { ...table, options: { ...table.options, ...summary.pin } } };
+    summaries.set(relation, summary);
   }
 
   using pins = new DisposableStack();

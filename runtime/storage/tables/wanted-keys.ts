@@ -1,6 +1,6 @@
 /** Recognises a read by key: one whose hints leave each column of the table's key only a few values. */
 
-import { withoutWidening } from "../../../core/formats/parquet/statistics.ts";
+import { withoutWidening } from "../../../core/formats/format/bounds.ts";
 import type { Expr } from "../../../core/types/expression.ts";
 import { type Field, isFloating, isInteger, isNested, isString, type SqlType } from "../../../core/types/sql-type.ts";
 import { compareValues, type Row, type Value } from "../../../core/types/value.ts";

@@ -14,9 +14,11 @@ export interface DataFile {
   bounds(fieldId: number): ColumnBounds | undefined;
   /** Null if no delete applies to the file. */
   readonly deletes: Deletes | null;
+  /** When it was written, if the metadata says. That is the `$rowtime` of its rows, and else their snapshot's time is. */
+  readonly addedMs?: number;
   /** Its columns, with the names and types that they had when it was written. Without them, its own field ids decide. */
   readonly fields?: readonly LakeField[];
-  /** Set in a table with `versioning`, unless no other file can hold a version of one of its rows. */
+  /** Set in a table with `versioning`. */
   readonly keys?: KeyRange;
 }
 
@@ -26,6 +28,10 @@ export interface KeyRange {
   readonly last: Row;
   readonly leastSequence: bigint;
   readonly greatestSequence: bigint;
+  /** Whether some of its rows may mark deletes. */
+  readonly marksDeletes: boolean;
+  /** Files that are settled share no key, once their own `deletes` have been applied. */
+  readonly isSettled: boolean;
 }
 
 export interface LakePartition {

@@ -10,6 +10,8 @@ export interface LakeFormat {
   readonly name: string;
   /** For messages. */
   readonly title: string;
+  /** Whether its tables with a key have `versioning`. Other formats do not enforce their keys. */
+  readonly mergesByKey?: boolean;
   /** Reads and checks the options that say where a warehouse is, which its tables have too. It contacts nothing. */
   checkWarehouse(options: OptionReader): void;
   /** Throws a UserError if the format cannot hold a table of this shape. The options are the table's properties. */
