@@ -7,6 +7,8 @@ import { TABLE_FORMATS } from "./registry.ts";
 
 export interface Inferred {
   readonly fields: readonly Field[];
+  /** The source's primary key. The user's own wins. */
+  readonly key?: readonly string[];
   /** What the files were found to be, and that nothing may be dropped from later ones. The user's own options win. */
   readonly options: Readonly<Record<string, string>>;
 }

@@ -155,7 +155,8 @@ async function inferredColumns(context: StatementContext, { statement, name }: D
   const current = context.catalog.objects.find(name as QualifiedName);
   if (current?.kind !== "table") return inferColumns(context, statement);
   const options = Object.entries(current.options).filter(([key]) => mayBeInferred(key));
-  return { fields: physicalFields(current.schema), options: Object.fromEntries(options) };
+  const key = current.schema.primaryKey?.columns;
+  return { fields: physicalFields(current.schema), key, options: Object.fromEntries(options) };
 }
 
 function pruningSteps(parts: EngineParts, declarations: readonly Declaration[]): Step[] {

@@ -25,4 +25,6 @@ export interface Sample {
 export interface InferredField extends Field {
   /** Set if the type may not be what the user expects. */
   readonly warning?: string;
+  /** Its place in the source's primary key, from 0. */
+  readonly keyPosition?: number;
 }

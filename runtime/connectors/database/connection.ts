@@ -25,7 +25,12 @@ export class StatementError extends UserError {
 /** They fix how values are spelled, whatever the server's defaults are. A pooler keeps these for each of its clients. */
 export const POSTGRES_SPELLING = { client_encoding: "UTF8", DateStyle: "ISO, YMD", TimeZone: "UTC" };
 /** The rest of that, which a pooler would refuse at the login. */
-export const POSTGRES_SESSION = { IntervalStyle: "postgres", extra_float_digits: "3", bytea_output: "hex" };
+export const POSTGRES_SESSION = {
+  IntervalStyle: "postgres",
+  extra_float_digits: "3",
+  bytea_output: "hex",
+  lc_monetary: "C",
+};
 
 /** In strict mode a value that does not fit is an error, and not the nearest one that does. */
 const MYSQL_SESSION = "SET sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION'";

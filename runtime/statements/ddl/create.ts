@@ -6,6 +6,7 @@ import { bindSchema } from "../../../core/plan/bind/index.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
 import type { Name } from "../../../core/sql/ast/expression.ts";
 import type { CreateTable } from "../../../core/sql/ast/statement.ts";
+import { identifier, NOWHERE } from "../../../core/sql/ast/synthetic.ts";
 import type { TableClauses } from "../../../core/sql/ast/table.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { type CatalogObject, fullName, isGone, kindOf, type Table } from "../../catalog/objects/definitions.ts";
@@ -93,6 +94,9 @@ export function completeClauses(context: StatementContext, statement: CreateTabl
   const { like, elements } = statement;
   if (!like) {
     const columns = inferred.fields.map((field) => columnElement({ ...field, kind: "physical" }));
+    if (inferred.key?.length && !elements.some(({ kind }) => kind === "primaryKey")) {
+      columns.push({ kind: "primaryKey", name: null, columns: inferred.key.map(identifier), span: NOWHERE });
+    }
     const own = optionsOf(statement.options);
     const found = Object.entries(inferred.options).flatMap(([key, value]) =>
       key in own ? [] : { key, value, span: statement.name.span },
@@ -131,7 +135,9 @@ export async function inferColumns(
   const fields = found.map(({ name, type }) => ({ name, type }));
   if (fields.length === 0) return NOTHING_INFERRED;
   const stored = fields.filter(({ name }) => !table.partitionBy.includes(name));
-  return { fields, options: inferredOptions(stored, table.options) };
+  const key: string[] = [];
+  for (const { name, keyPosition } of found) if (keyPosition !== undefined) key[keyPosition] = name;
+  return { fields, key, options: "format" in table.options ? inferredOptions(stored, table.options) : {} };
 }
 
 export async function register(
