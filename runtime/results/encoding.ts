@@ -2,10 +2,13 @@
 import { isUtf8 } from "node:buffer";
 import { type Batch, byteCountOf } from "../../core/batch/batch.ts";
 import { concatBatches } from "../../core/batch/reshape.ts";
+import { type RowLayout, rowMessageEncoder } from "../../core/formats/postgres/row-messages.ts";
+import type { TextStyle } from "../../core/formats/postgres/text-writer.ts";
 import { type Envelope, type Template, templateEncoder } from "../../core/formats/text/assemble.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import { newKernel } from "../system/wasm-modules.ts";
+import { cellJson, cellOf } from "./cells.ts";
 import { type FlinkLayout, flinkTemplate } from "./flink-wire.ts";
 import { type TextForm, textTemplate } from "./page-text.ts";
 
@@ -13,7 +16,8 @@ export type Encoding =
   | { readonly kind: "text"; readonly form: TextForm }
   /** A whole IPC stream. */
   | { readonly kind: "arrow" }
-  | ({ readonly kind: "flink" } & FlinkLayout);
+  | ({ readonly kind: "flink" } & FlinkLayout)
+  | { readonly kind: "postgres"; readonly layout: RowLayout };
 
 export interface EncodingRequest {
   readonly encoding: Encoding;
@@ -42,8 +46,22 @@ export const encodeHere: Encode = async ({ encoding, fields, timeZone, batches }
       return (await import("../../core/formats/arrow/arrow.ts")).encodeArrowStream(fields, batches);
     case "flink":
       return listOf(flinkTemplate(encoding, fields, timeZone), batches);
+    case "postgres": {
+      const encode = rowMessageEncoder(encoding.layout, fields, postgresStyle(timeZone));
+      return withKernel((kernel) => encode(concatBatches(batches), kernel).values);
+    }
   }
 };
+
+function postgresStyle(timeZone: string): TextStyle {
+  return {
+    timeZone,
+    jsonWriter(type) {
+      const cell = cellOf(type, timeZone);
+      return (value) => cellJson(cell(value));
+    },
+  };
+}
 
 /** The records with commas between them. */
 function listOf(template: Template, batches: readonly Batch[]): Uint8Array {
@@ -53,11 +71,15 @@ function listOf(template: Template, batches: readonly Batch[]): Uint8Array {
 }
 
 function textOf(template: Template, batches: readonly Batch[]): Uint8Array {
+  const { values } = withKernel((kernel) => templateEncoder(template)(concatBatches(batches), kernel));
+  // A string may hold any bytes, and a client must get UTF-8.
+  return isUtf8(values) ? values : Buffer.from(Buffer.from(values).toString());
+}
+
+function withKernel<T>(work: (kernel: Kernel) => T): T {
   const kernel = keptKernel ?? newKernel().withoutStateLimit();
   try {
-    const { values } = templateEncoder(template)(concatBatches(batches), kernel);
-    // A string may hold any bytes, and a client must get UTF-8.
-    return isUtf8(values) ? values : Buffer.from(Buffer.from(values).toString());
+    return work(kernel);
   } finally {
     keptKernel = kernel.memoryBytes > KEPT_KERNEL_BYTES ? undefined : kernel;
   }

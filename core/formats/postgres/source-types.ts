@@ -23,6 +23,7 @@ import {
   timestampLtz,
   varchar,
 } from "../../types/sql-type.ts";
+import { HEADER_BYTES } from "./types.ts";
 
 /** A column's type, with its domains resolved. */
 export interface PostgresType {
@@ -34,8 +35,6 @@ export interface PostgresType {
   readonly dimensions: number;
 }
 
-/** A modifier counts the header of a value of varying length too. */
-const HEADER_BYTES = 4;
 const DEFAULT_PRECISION = 6;
 const MILLISECOND_PRECISION = 3;
 

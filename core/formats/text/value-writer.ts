@@ -32,6 +32,8 @@ export const Form = {
   UpperBoolean: 8,
   TrimmedDecimal: 9,
   ScriptFloating: 10,
+  LetterBoolean: 11,
+  OffsetInstant: 12,
 } as const;
 
 export interface Spelling {

@@ -5,6 +5,7 @@ export { decodeChanges } from "./envelope";
 export { childAt, defineField, keepChildren, newFields } from "./field";
 export { decodeJson } from "./json";
 export { endOfCopyLines, readPostgresColumn, splitCopyLines, splitTuples } from "./postgres";
+export { framePostgresRows } from "./postgres-messages";
 export { decodeRaw } from "./raw";
 export { spellColumn, unspelledValues } from "./spell";
 export { closeTable, openTable, tableChanges, tableRows, truncateTable } from "./table";

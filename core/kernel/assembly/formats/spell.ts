@@ -18,6 +18,8 @@ const enum Form {
   UpperBoolean,
   TrimmedDecimal,
   ScriptFloating,
+  LetterBoolean,
+  OffsetInstant,
 }
 
 /** A sign, a zero, a point and 38 digits are the longest. */
@@ -35,7 +37,9 @@ const MOST_TRIMMED: u64 = 999_999_999_999_999;
 const MINUS: u8 = 0x2d;
 const POINT: u8 = 0x2e;
 const COLON: u8 = 0x3a;
-const LETTER_Z: u8 = 0x5a;
+const LETTER_Z: u32 = 0x5a;
+/** `+00`. */
+const ZERO_OFFSET_TEXT: u32 = 0x30302b;
 
 /** The fraction of a second loses its trailing zeros down to the first count of digits, and is then cut to the second. */
 let leastDigits = 0;
@@ -79,6 +83,9 @@ function writeValue(target: usize, cell: usize, physical: i32, form: i32, detail
     case Form.UpperBoolean:
       store<u64>(target, (value !== 0 ? TRUE_TEXT : FALSE_TEXT) & ~(form === Form.Boolean ? 0 : LOWER_CASE));
       return target + (value !== 0 ? 4 : 5);
+    case Form.LetterBoolean:
+      store<u8>(target, value !== 0 ? TRUE_TEXT : FALSE_TEXT);
+      return target + 1;
     case Form.PlainDecimal:
       store<u8>(target, MINUS);
       return writeScaled(target + <usize>(value < 0), <u64>abs(value), detail);
@@ -93,7 +100,7 @@ function writeValue(target: usize, cell: usize, physical: i32, form: i32, detail
     case Form.Time:
       return <u64>value < <u64>(MICROS_PER_DAY / 1000) ? writeClock(target, value * 1000) : UNWRITTEN;
     default:
-      return writeTimestamp(target, value, detail, form === Form.Instant);
+      return writeTimestamp(target, value, detail, form);
   }
 }
 
@@ -119,14 +126,15 @@ function writeTrimmedDecimal(target: usize, size: u64, scale: i32): usize {
   return size > MOST_TRIMMED ? UNWRITTEN : writeScaled(target, size, scale);
 }
 
-function writeTimestamp(target: usize, micros: i64, separator: i32, isInstant: bool): usize {
+function writeTimestamp(target: usize, micros: i64, separator: i32, form: i32): usize {
   const days = micros / MICROS_PER_DAY - <i64>(micros % MICROS_PER_DAY < 0);
   const dateEnd = writeDate(target, days);
   if (dateEnd === UNWRITTEN) return UNWRITTEN;
   store<u8>(dateEnd, separator);
   const end = writeClock(dateEnd + 1, micros - days * MICROS_PER_DAY);
-  store<u8>(end, LETTER_Z);
-  return end + <usize>isInstant;
+  if (form === Form.Timestamp) return end;
+  store<u32>(end, form === Form.Instant ? LETTER_Z : ZERO_OFFSET_TEXT);
+  return end + (form === Form.Instant ? 1 : 3);
 }
 
 function writeClock(target: usize, microsOfDay: i64): usize {
