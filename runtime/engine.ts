@@ -20,6 +20,7 @@ import { closeParts, type EngineOptions, openParts } from "./lifecycle.ts";
 import { readSettings } from "./options/settings.ts";
 import { Resolver } from "./planner/resolver.ts";
 import type { Cell } from "./results/cells.ts";
+import type { BackupStatus } from "./services/kept-backup.ts";
 import { type ExecuteOptions, Session } from "./session/session.ts";
 import type { EngineParts } from "./statements/context/context.ts";
 import { asMaterialized, partsOf } from "./statements/context/names.ts";
@@ -43,7 +44,7 @@ export { UPLOAD_MEDIA_TYPES } from "./connectors/reading/upload.ts";
 export type { Enricher } from "./ddl/materialized/enricher.ts";
 export { defineFunction, type UserFunction } from "./functions/define.ts";
 export { provideLibrary } from "./functions/load.ts";
-export { backup, type Copied, restore } from "./integrity/backup.ts";
+export { backup, backupTo, type Copied, restore } from "./integrity/backup.ts";
 export type { CheckOptions, CheckReport } from "./integrity/check.ts";
 export type { RefreshRequest } from "./jobs/full/requested-runs.ts";
 export type { EngineOptions } from "./lifecycle.ts";
@@ -141,6 +142,11 @@ export class Engine {
 
   get role(): Role {
     return this.#parts.access.role;
+  }
+
+  /** Undefined unless the engine keeps a backup current. */
+  get backupStatus(): BackupStatus | undefined {
+    return this.#parts.backup?.status;
   }
 
   session(settings: Options = {}): Session {

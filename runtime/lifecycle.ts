@@ -13,6 +13,7 @@ import type { Enricher } from "./ddl/materialized/enricher.ts";
 import type { WorkerContext } from "./execution/io/context.ts";
 import type { UserFunction } from "./functions/define.ts";
 import { loadFunctions } from "./functions/load.ts";
+import type { CurrentBackup } from "./integrity/current-backup.ts";
 import { repairOnDamage } from "./integrity/repair.ts";
 import type { ControllerKind } from "./jobs/controller/controller.ts";
 import { OutsideScheduler } from "./jobs/full/outside-scheduler.ts";
@@ -23,7 +24,9 @@ import type { Scheduler } from "./options/schedule.ts";
 import { checkSetting } from "./options/settings.ts";
 import { PlanCache } from "./planner/plan-cache.ts";
 import { Changelogs } from "./services/changelogs.ts";
+import type { KeptBackup } from "./services/kept-backup.ts";
 import type { RemoteEngine } from "./services/remote-engine.ts";
+import type { Services } from "./services/services.ts";
 import { Storage } from "./services/storage.ts";
 import { Workers } from "./services/workers.ts";
 import type { EngineParts } from "./statements/context/context.ts";
@@ -46,6 +49,8 @@ export interface EngineOptions {
   readonly limits?: Options;
   /** As for `--memory`, such as `"4gb"`. The engine that was opened last sets it for the whole process. */
   readonly memory?: string;
+  /** As for `--backup-to`: a folder or an `s3://` prefix in which to keep a backup current. */
+  readonly backupTo?: string;
   readonly log?: Log;
   /** Settles the freshness and the mode of each materialized table that is defined. */
   readonly enricher?: Enricher;
@@ -97,13 +102,18 @@ export async function openParts(options: EngineOptions, remote: RemoteEngine<Con
     definitionLock: new Lock(),
     defaultSettings,
     enricher: options.enricher,
+    backup: undefined as KeptBackup | undefined,
   };
   try {
     makePrivate(paths.dataDirectory, log);
     workers.warm();
+    const backup = await backupOf(services, options.backupTo);
+    parts.backup = backup;
+    await backup?.check();
     await finishMigration(services);
     await folders.review();
     await storage.recover();
+    await backup?.start();
     await supervisor.start();
     return parts;
   } catch (error) {
@@ -113,12 +123,25 @@ export async function openParts(options: EngineOptions, remote: RemoteEngine<Con
 }
 
 /** Each part is closed before those that it uses. */
-export async function closeParts({ changelogs, supervisor, storage, workers, catalog }: EngineParts): Promise<void> {
+export async function closeParts({
+  changelogs,
+  supervisor,
+  storage,
+  backup,
+  workers,
+  catalog,
+}: EngineParts): Promise<void> {
   await changelogs.close();
   await supervisor.close();
   await storage.close();
+  await backup?.close();
   workers.close();
   await catalog.finish();
+}
+
+async function backupOf(services: Services, target: string | undefined): Promise<CurrentBackup | undefined> {
+  if (target === undefined) return undefined;
+  return new (await import("./integrity/current-backup.ts")).CurrentBackup(services, target);
 }
 
 /** Makes the data directory, and loads the functions. */

@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { messageOf } from "../../core/errors.ts";
 import type { Log } from "../system/log.ts";
 
-const OWN_ENTRY = /^(?:catalog\.sqlite.*|mtbin\.last-commit|lock(?:-journal)?|admin\.token|tables|state|tmp)$/;
+const OWN_ENTRY =
+  /^(?:catalog\.sqlite.*|mtbin\.(?:last-commit|restored-from)|lock(?:-journal)?|admin\.token|tables|state|tmp)$/;
 const OWNER_BITS = 0o700;
 const STICKY_BIT = 0o1000;
 

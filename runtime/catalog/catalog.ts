@@ -1,4 +1,5 @@
 import type { UserFunctions } from "../functions/user-functions.ts";
+import type { StoredBytes } from "../storage/directory/stored-bytes.ts";
 import { History } from "./jobs/history.ts";
 import { Jobs } from "./jobs/jobs.ts";
 import { Objects } from "./objects/objects.ts";
@@ -19,4 +20,19 @@ export class Catalog extends CatalogDatabase {
   readonly users = new Users(this);
   /** The functions are not stored, because they come with the process. */
   functions?: UserFunctions;
+
+  /** The files of all segments and checkpoints. Two jobs may share one. */
+  files(): string[] {
+    return [...this.segments.files(), ...this.jobs.checkpointFiles()];
+  }
+
+  /** Once each, with its size and its checksum. */
+  describeFiles(files: readonly string[]): StoredBytes[] {
+    if (files.length === 0) return [];
+    const sql = `SELECT file, NULL AS blob, json ->> 'bytes' AS bytes, json ->> 'checksum' AS checksum
+                 FROM segments WHERE file IN (SELECT value FROM json_each(?1))
+                 UNION SELECT file, NULL, bytes, checksum
+                 FROM job_checkpoints WHERE file IN (SELECT value FROM json_each(?1))`;
+    return this.all(sql, JSON.stringify(files));
+  }
 }

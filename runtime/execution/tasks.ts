@@ -23,6 +23,7 @@ import { Lock } from "../system/locks.ts";
 import { newKernel } from "../system/wasm-modules.ts";
 import type { Task, TaskControl } from "../workers/task.ts";
 import type { TaskWorker } from "../workers/worker.ts";
+import { type BackupTasks, createBackupTasks } from "./backup/tasks.ts";
 import {
   type Publication,
   type RowRead,
@@ -57,7 +58,7 @@ interface JobRequest {
 
 export type Worker = TaskWorker<Tasks>;
 
-export interface Tasks extends SideTasks, ShardTasks {
+export interface Tasks extends SideTasks, ShardTasks, BackupTasks {
   // Outside tables.
   readonly inspect: Task<TableRequest, SourceSummary>;
   readonly inferColumns: Task<TableRequest, InferredField[]>;
@@ -135,6 +136,7 @@ export function createTasks(machine: WorkerContext): Tasks {
   };
   return {
     ...createShardTasks(machine),
+    ...createBackupTasks(machine),
     inspect: ({ table, ...semantics }) => sourceOf(table).inspect(table, { ...machine, ...semantics }),
     inferColumns: async ({ table, ...semantics }) =>
       connectorOf(table).source?.inferColumns?.(table, { ...machine, ...semantics }) ?? [],

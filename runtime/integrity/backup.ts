@@ -1,27 +1,54 @@
 /** `mtbin backup` and `mtbin restore`. Files never change, so one commit's catalog and the files that it names are a whole. */
+
 import { isAbsolute, join, resolve } from "node:path";
-import { messageOf, UserError } from "../../core/errors.ts";
+import { UserError } from "../../core/errors.ts";
 import { asRestored } from "../catalog/sqlite/catalog-file.ts";
-import { contains } from "../connectors/stores/paths.ts";
+import { contains, localPath, schemeOf } from "../connectors/stores/paths.ts";
+import type { Header } from "../execution/backup/entry.ts";
+import { BackupTarget } from "../execution/backup/target.ts";
 import { FORMATS } from "../migrations/formats.ts";
-import { BACKUP_CATALOG, CATALOG_FILE } from "../storage/directory/names.ts";
+import { BACKUP_CATALOG, CATALOG_FILE, ORIGIN_FILE } from "../storage/directory/names.ts";
 import { looksLikeStoredFile } from "../storage/directory/own-files.ts";
-import { pathOf, type StoredBytes } from "../storage/directory/stored-bytes.ts";
-import { systemDisk as disk, type OpenFile } from "../system/disk.ts";
+import { loadWhileThere } from "../storage/directory/stored-bytes.ts";
+import { systemDisk as disk } from "../system/disk.ts";
 import { requireReadable } from "./check.ts";
 import { checkCatalogsAreFree, takeCatalogsOver } from "./hand-over.ts";
 import { NewFolder } from "./new-folder.ts";
-import { BACKUP_MANIFEST, type Manifest, placeInBackup, Records } from "./records.ts";
+import { BACKUP_MANIFEST, type Manifest, machineAt, placeInBackup, Records } from "./records.ts";
+import { fetchFiles, openSaved } from "./saved.ts";
+import { authorOf, claimAfter, originOf } from "./succession.ts";
 
 export interface Copied {
   readonly files: number;
   readonly bytes: number;
 }
 
-/** A file that is open can still be read after the server has removed it. So many are opened ahead. */
-const OPEN_FILES = 200;
+/** Copies the last commit to a new folder, or to a new prefix of a bucket. A server may be running, and is not held up. */
+export async function backupTo(dataDirectory: string, path: string): Promise<Copied> {
+  if (schemeOf(path) === "file") return backup(dataDirectory, localPath(path));
+  const target = new BackupTarget(machineAt(dataDirectory), path);
+  const shipped = new Set<string | null>();
+  let claim: Header | undefined;
+  for (let gone: readonly string[] = []; ; ) {
+    using records = new Records(dataDirectory);
+    if (records.isBackup) throw new UserError(`${resolve(dataDirectory)} is a backup, not a data directory.`);
+    requireIntactCatalog(records);
+    if (!claim) {
+      if (await target.head()) throw new UserError(`${target.root} holds a backup already. Name a new place.`);
+      claim = claimAfter(undefined, authorOf(records));
+      await target.claim(claim);
+    }
+    const files = [...records.files().values()].filter(({ file }) => !shipped.has(file));
+    for (const stored of files) if (gone.includes(stored.file as string)) records.load(stored);
+    const number = claim.number + 1;
+    const header = { ...claim, number, base: number, commit: records.catalog.lastCommit, timeMs: Date.now() };
+    ({ gone } = await target.ship({ header, changes: { image: records.image }, files }));
+    if (gone.length === 0) return sizeOf(records);
+    for (const { file } of files) if (!gone.includes(file as string)) shipped.add(file);
+  }
+}
 
-/** Copies the last commit to a new folder. A server may be running, and is not held up. */
+/** To a folder, in the form that every version of mtbin restores. */
 export function backup(dataDirectory: string, folder: string): Copied {
   if (contains(resolve(dataDirectory), resolve(folder))) {
     throw new UserError(`A backup cannot be kept inside the data directory ${resolve(dataDirectory)}.`);
@@ -35,7 +62,12 @@ export function backup(dataDirectory: string, folder: string): Copied {
     for (const [file, stored] of files) if (gone.has(file)) records.load(stored);
     const missing = [...files].filter(([file]) => !copied.has(file)).map(([, stored]) => stored);
     gone = new Set(missing.map(({ file }) => file as string));
-    for (const [file, bytes] of readAhead(records, missing)) {
+    const names = new Map(missing.map((stored) => [records.located(stored).file, stored.file as string]));
+    for (const [place, bytes] of loadWhileThere(
+      records.machine,
+      missing.map((stored) => records.located(stored)),
+    )) {
+      const file = names.get(place) as string;
       copy.write(placeInBackup(file), bytes);
       copied.add(file);
       gone.delete(file);
@@ -57,51 +89,36 @@ export function backup(dataDirectory: string, folder: string): Copied {
 }
 
 /** Makes a new data directory from a backup. The paths of its catalogs pass to it now, and those of its tables when it starts. */
-export async function restore(folder: string, dataDirectory: string): Promise<Copied> {
-  using records = new Records(folder);
-  if (!records.isBackup) throw new UserError(`${resolve(folder)} is a data directory, not a backup.`);
-  requireIntactCatalog(records);
-  await checkCatalogsAreFree(records);
+export async function restore(path: string, dataDirectory: string): Promise<Copied & { readonly asOf?: Date }> {
+  using first = await openSaved(path);
+  if (!first.records.isBackup) throw new UserError(`${resolve(path)} is a data directory, not a backup.`);
+  requireIntactCatalog(first.records);
+  await checkCatalogsAreFree(first.records);
   using copy = new NewFolder(dataDirectory);
-  for (const [file, stored] of records.files()) {
-    const staysInPlace = looksLikeStoredFile(file) && (isAbsolute(file) || contains(copy.path, join(copy.path, file)));
-    if (!staysInPlace) throw new UserError(`The backup names the file '${file}', which no data directory has.`);
-    const bytes = records.load(stored);
-    // The path of a catalog may have outlived its data directory.
-    if (isAbsolute(file) && disk.stat(file)) {
-      if (Buffer.compare(disk.read(file), bytes) === 0) continue;
-      copy.remove(file);
-    }
-    copy.write(file, bytes);
-  }
+  const written = new Set<string>();
+  using last = await fetchFiles(first, (file, bytes) => {
+    if (restoreFile(copy, file, bytes)) written.add(file);
+  });
+  const { records, head } = last;
+  if (last !== first) requireIntactCatalog(records);
+  for (const file of written.difference(records.files())) copy.remove(file);
+  if (head) copy.write(ORIGIN_FILE, originOf(head));
   copy.finishWith(CATALOG_FILE, asRestored(records.image, FORMATS));
   await takeCatalogsOver(copy.path);
-  return sizeOf(records);
+  return { ...sizeOf(records), ...(head && { asOf: new Date(head.timeMs) }) };
 }
 
-/** Those that are still there, checked. */
-function* readAhead(records: Records, files: readonly StoredBytes[]): Generator<[string, Uint8Array]> {
-  for (let start = 0; start < files.length; start += OPEN_FILES) {
-    using stack = new DisposableStack();
-    const opened = files.slice(start, start + OPEN_FILES).flatMap((stored) => {
-      const file = stack.use(openIfThere(pathOf(records.machine, records.located(stored).file as string)));
-      return file ? [{ stored, file }] : [];
-    });
-    for (const { stored, file } of opened) {
-      const bytes = new Uint8Array(stored.bytes);
-      const blob = bytes.subarray(0, file.read(bytes, 0));
-      yield [stored.file as string, records.load({ ...stored, blob })];
-    }
+/** Returns whether it had to be written. */
+function restoreFile(copy: NewFolder, file: string, bytes: Uint8Array): boolean {
+  const staysInPlace = looksLikeStoredFile(file) && (isAbsolute(file) || contains(copy.path, join(copy.path, file)));
+  if (!staysInPlace) throw new UserError(`The backup names the file '${file}', which no data directory has.`);
+  // The path of a catalog may have outlived its data directory.
+  if (isAbsolute(file) && disk.stat(file)) {
+    if (Buffer.compare(disk.read(file), bytes) === 0) return false;
+    copy.remove(file);
   }
-}
-
-function openIfThere(path: string): OpenFile | undefined {
-  try {
-    return disk.open(path);
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === "ENOENT") return undefined;
-    throw new UserError(`Cannot read '${path}': ${messageOf(error)}`);
-  }
+  copy.write(file, bytes);
+  return true;
 }
 
 function requireIntactCatalog(records: Records): void {

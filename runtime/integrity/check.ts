@@ -7,6 +7,7 @@ import type { Services } from "../services/services.ts";
 import { DamagedError } from "../system/errors.ts";
 import { type Comparison, compareWithQuery } from "./compare.ts";
 import { type Recorded, Records } from "./records.ts";
+import { copyOfLogged } from "./saved.ts";
 
 export interface CheckOptions {
   /** Also computes each materialized table again. */
@@ -35,8 +36,9 @@ const JSON_COLUMNS = `SELECT tables.name AS owner, columns.name FROM sqlite_sche
                       WHERE tables.type = 'table' AND columns.name IN ('json', 'progress')`;
 
 export async function checkFolder(folder: string, options: CheckRequest): Promise<CheckReport> {
-  const read = (): Records => new Records(folder, options.workingDirectory);
   try {
+    using copy = await copyOfLogged(folder, options.workingDirectory);
+    const read = copy?.read ?? ((): Records => new Records(folder, options.workingDirectory));
     using records = read();
     requireReadable(records);
     return await checkFiles(records, read, options);

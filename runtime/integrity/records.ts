@@ -6,6 +6,7 @@ import { Catalog } from "../catalog/catalog.ts";
 import { ROLES } from "../catalog/jobs/job.ts";
 import { fullName } from "../catalog/objects/definitions.ts";
 import { catalogImage, openCatalogImage } from "../catalog/sqlite/catalog-file.ts";
+import { placeInTarget } from "../execution/backup/target.ts";
 import { FORMATS } from "../migrations/formats.ts";
 import { describeLostCommits, readLastCommit } from "../storage/directory/last-commit.ts";
 import { BACKUP_CATALOG, CATALOG_FILE } from "../storage/directory/names.ts";
@@ -40,31 +41,38 @@ export function placeInBackup(file: string): string {
   return isAbsolute(file) ? join(OUTSIDE_FOLDER, basename(file)) : file;
 }
 
+/** For a command that looks at a folder, and is no server. */
+export function machineAt(folder: string, workingDirectory = resolve(".")): Machine {
+  const dataDirectory = resolve(workingDirectory, folder);
+  const paths = { workingDirectory, dataDirectory, allowed: null, startId: newStartId() };
+  return { disk: systemDisk, clock: systemClock, paths };
+}
+
 export class Records implements Disposable {
   readonly machine: Machine;
   readonly isBackup: boolean;
   readonly image: Uint8Array;
   /** A copy in memory. */
   readonly catalog: Catalog;
+  /** Where a backup has each file. */
+  readonly #placeOf: (file: string) => string;
 
-  constructor(folder: string, workingDirectory = resolve(".")) {
-    const dataDirectory = resolve(workingDirectory, folder);
-    const disk = systemDisk;
+  /** A backup with a log has no catalog file, and comes with the `image` that its log gives. */
+  constructor(folder: string, workingDirectory?: string, image?: Uint8Array) {
+    this.machine = machineAt(folder, workingDirectory);
+    const { disk, paths } = this.machine;
+    const { dataDirectory } = paths;
     const has = (name: string): boolean => disk.stat(join(dataDirectory, name)) !== undefined;
-    this.machine = {
-      disk,
-      clock: systemClock,
-      paths: { workingDirectory, dataDirectory, allowed: null, startId: newStartId() },
-    };
-    this.isBackup = !has(CATALOG_FILE);
-    if (this.isBackup && !has(BACKUP_MANIFEST)) {
+    this.isBackup = image !== undefined || !has(CATALOG_FILE);
+    this.#placeOf = image ? placeInTarget : placeInBackup;
+    if (this.isBackup && !image && !has(BACKUP_MANIFEST)) {
       throw new UserError(
         `${dataDirectory} is no data directory or whole backup: it has no ${CATALOG_FILE} or ${BACKUP_MANIFEST}.`,
       );
     }
     const catalogPath = join(dataDirectory, this.isBackup ? BACKUP_CATALOG : CATALOG_FILE);
     const last = readLastCommit(disk, dataDirectory);
-    this.image = this.isBackup ? this.#backedUpImage() : catalogImage(catalogPath);
+    this.image = image ?? (this.isBackup ? this.#backedUpImage() : catalogImage(catalogPath));
     this.catalog = new Catalog(openCatalogImage(catalogPath, this.image, FORMATS), systemClock);
     const loss = describeLostCommits(dataDirectory, last, this.catalog.lastCommit);
     if (!loss) return;
@@ -100,7 +108,7 @@ export class Records implements Disposable {
 
   /** With its file where it lies here. */
   located<Stored extends StoredBytes>(stored: Stored): Stored {
-    return this.isBackup && stored.file ? { ...stored, file: placeInBackup(stored.file) } : stored;
+    return this.isBackup && stored.file ? { ...stored, file: this.#placeOf(stored.file) } : stored;
   }
 
   load(stored: StoredBytes): Uint8Array {

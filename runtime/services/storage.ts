@@ -196,7 +196,7 @@ export class Storage {
 
   /** Removes what earlier starts wrote and no commit records, and records this start. It must precede every write. */
   async recover(): Promise<void> {
-    const { segments, jobs, objects, identity } = this.catalog;
+    const { segments, objects, identity } = this.catalog;
     const { disk, paths } = this.machine;
     for (const path of STORED_FOLDERS.map(([folder]) => pathOf(this.machine, folder))) {
       if (disk.stat(path)?.isDirectory === false) throw inTheWay(path);
@@ -205,7 +205,7 @@ export class Storage {
     const tidying = untidy.map((owner) => this.catalog.commit((commit) => this.collect(commit, owner)));
     await Promise.all(tidying).catch((error) => this.#report(error));
 
-    const recorded = new Set([...segments.files(), ...jobs.checkpointFiles()]);
+    const recorded = new Set(this.catalog.files());
     const startIds = new Set<string | undefined>(identity.startIds());
     const outside = objects.catalogNames().flatMap((name) => objects.catalog(name)?.directory ?? []);
     const folders = [...STORED_FOLDERS, ...outside.map((folder) => [folder, CATALOG_DEPTH] as const)];

@@ -35,6 +35,8 @@ export class Workers {
   readonly refresh: Worker;
   /** Merges of large segments. Nobody waits for them, so they give way to other threads. */
   readonly merging: Worker;
+  /** What `--backup-to` ships. */
+  readonly backup: Worker;
   /** Statements that take long to parse or plan. Absent where all work stays on this thread. */
   readonly planning: Worker | undefined;
   /** Makes the bytes of a result, on a thread of its own unless they are few. */
@@ -60,6 +62,7 @@ export class Workers {
     this.analytic = pool(LIMITS.duckDbIdleMs, mayNeverReturn, LIMITS.duckDbThreads);
     this.refresh = pool(LIMITS.duckDbIdleMs, mayNeverReturn, LIMITS.duckDbThreads);
     this.merging = thread({ idleMs: LIMITS.sideWorkerIdleMs, isBackground: true });
+    this.backup = thread({ name: "backup", idleMs: LIMITS.sideWorkerIdleMs });
     this.#formatting = thread({ idleMs: LIMITS.sideWorkerIdleMs });
     const planning = { runsApart: () => true, idleMs: LIMITS.sideWorkerIdleMs, mostThreads: LIMITS.planningThreads };
     this.planning = threads ? new WorkerPool(program, { ...planning, queues: true }) : undefined;
@@ -112,6 +115,7 @@ export class Workers {
       this.analytic,
       this.refresh,
       this.merging,
+      this.backup,
       this.#formatting,
       this.planning ?? [],
       leased,

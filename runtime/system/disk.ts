@@ -7,7 +7,10 @@ import { explainFullDisk } from "./errors.ts";
 const PAGE_BYTES = 4096;
 const LEAST_UNCACHED_BYTES = 1 << 20;
 
-export type Sqlite = Pick<Database, "query" | "run" | "function" | "transaction" | "inTransaction" | "close">;
+export type Sqlite = Pick<
+  Database,
+  "query" | "run" | "function" | "transaction" | "inTransaction" | "serialize" | "close"
+>;
 
 export interface FileInfo {
   readonly isDirectory: boolean;

@@ -109,6 +109,12 @@ export const LIMITS = {
   longestRetryMs: 30_000,
   /** A job that has failed rests up to so many times as long as its last try, or its last look at its inputs, took. */
   retryRestFactor: 10,
+  /** A backup that is kept current gets an entry at most this often. The commits that wait for one hold at most so much. */
+  backupIntervalMs: 1000,
+  backupHeldBytes: 64 * MB,
+  /** It gets a new base after so many entries, or when they hold more than the catalog does and more than this. */
+  backupEntries: 900,
+  leastBackupLogBytes: 8 * MB,
   /** A scheduled run with more partitions than this to refresh refreshes all. */
   scopedPartitions: 512,
   /** A stopped consumer keeps this much of a table's changelog. Past either, it keeps only the version that it last read. */

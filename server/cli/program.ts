@@ -38,6 +38,7 @@ function program(): Command {
     .option("--allow-path <dir>", "let SQL use this folder as well as the working directory (repeatable)", addPath)
     .option("--set <key=value>", "start every session with this setting (repeatable)", addSetting)
     .option("--init <file>", "run this SQL at each start, before taking requests")
+    .option("--backup-to <target>", "keep a backup current in this folder, or under s3://bucket/prefix")
     .addOption(pluginsOption())
     .addOption(refusedOption("--max-body-mb <n>", "Use --limit body-size, as in --limit body-size=512mb."))
     .addOption(limitOption())
@@ -81,15 +82,15 @@ function program(): Command {
   mtbin
     .command("backup")
     .description("Copy the last commit of a data directory; a server may be running")
-    .argument("<folder>", "a new or empty folder for the backup")
+    .argument("<target>", "a new or empty folder for the backup, or s3://bucket/prefix")
     .addOption(dataOption("the data directory"))
-    .action(async (folder, flags) => (await import("./commands/integrity.ts")).backupCommand(folder, flags));
+    .action(async (target, flags) => (await import("./commands/integrity.ts")).backupCommand(target, flags));
   mtbin
     .command("restore")
     .description("Make a data directory from a backup")
-    .argument("<folder>", "the backup")
+    .argument("<target>", "the backup: a folder, or s3://bucket/prefix")
     .addOption(dataOption("the data directory, which must be new or empty"))
-    .action(async (folder, flags) => (await import("./commands/integrity.ts")).restoreCommand(folder, flags));
+    .action(async (target, flags) => (await import("./commands/integrity.ts")).restoreCommand(target, flags));
   mtbin
     .command("demo")
     .description("Serve a small live pipeline, and show its results changing")

@@ -16,17 +16,18 @@ import { entriesUnder, looksLikeStoredFile, STORED_FOLDERS } from "../../storage
 import { type Disk, type Sqlite, syncFolders } from "../../system/disk.ts";
 import { DamagedError, DiskFullError, explainFullDisk } from "../../system/errors.ts";
 import { CatalogWriter } from "./catalog-writer.ts";
-import { renewChecksums } from "./checksums.ts";
+import { keepChecksums, renewChecksums } from "./checksums.ts";
 import { lockDirectory } from "./directory-lock.ts";
 import { IDENTITY_QUERY } from "./identity.ts";
 import { Reserve } from "./reserve.ts";
 import { goOnFromEarlierCommit } from "./restored.ts";
 import { damagedCatalog, findDamage, versionOf } from "./soundness.ts";
-import { connect } from "./writer.ts";
+import { connect, runWrites, type SqlWrite } from "./writer.ts";
 
 /** Where SQLite's header says whether the file has a write-ahead log, which one in memory cannot have. */
 const JOURNAL_FLAGS = [18, 20] as const;
 const NO_LOG = 1;
+const ONLY_WRITES = /^\s*(?:INSERT|REPLACE|UPDATE|DELETE|WITH)\b[^;]*$/;
 
 /** What opening a catalog needs to know of the format versions. The migrations, in a higher layer, provide it. */
 export interface Formats {
@@ -132,6 +133,21 @@ export function asRestored(image: Uint8Array, formats: Formats): Uint8Array {
   using sqlite = inMemory(image);
   formats.markRestored(sqlite, versionOf(sqlite));
   return sqlite.serialize();
+}
+
+/** Returns the catalog after more commits, each given as the writes that it made. The path is only for messages. */
+export function replayed(path: string, image: Uint8Array, commits: readonly (readonly SqlWrite[])[]): Uint8Array {
+  return explaining(path, () => {
+    using sqlite = inMemory(image);
+    sqlite.run("PRAGMA foreign_keys = ON");
+    keepChecksums(sqlite);
+    for (const writes of commits) {
+      // Any other statement could reach beyond this copy.
+      if (!writes.every(([sql]) => ONLY_WRITES.test(sql))) throw new Error("its log holds what no commit writes");
+      runWrites(sqlite, writes);
+    }
+    return sqlite.serialize();
+  });
 }
 
 function inMemory(image: Uint8Array): Database {

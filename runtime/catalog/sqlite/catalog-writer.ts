@@ -3,7 +3,7 @@ import type { Disk } from "../../system/disk.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { ThreadWorker } from "../../workers/thread-worker.ts";
 import { InlineWorker, type TaskWorker } from "../../workers/worker.ts";
-import { createWriterTasks, type SqlWrite, type Transaction, type WriterSetup, type WriterTasks } from "./writer.ts";
+import { createWriterTasks, type Transaction, valueBytesOf, type WriterSetup, type WriterTasks } from "./writer.ts";
 
 /** The build defines this as the place of `writer-main.ts` inside the binary. */
 declare const WRITER_ENTRY: string | undefined;
@@ -44,10 +44,4 @@ export class CatalogWriter {
   [Symbol.dispose](): void {
     this.#worker.close();
   }
-}
-
-function valueBytesOf(write: SqlWrite): number {
-  let bytes = 0;
-  for (const value of write) if (typeof value === "string" || value instanceof Uint8Array) bytes += value.length;
-  return bytes;
 }

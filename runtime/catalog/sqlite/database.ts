@@ -60,7 +60,7 @@ export class CatalogDatabase {
   readonly #file: CatalogFile;
   readonly #sqlite: Sqlite;
   readonly #clock: Clock;
-  readonly #listeners = new Set<() => void>();
+  readonly #listeners = new Set<(writes: readonly SqlWrite[]) => void>();
   /** The answers that `recall` has given since the last commit, by statement and parameters. */
   readonly #answers = new Map<string, readonly unknown[]>();
   /** They clear caches of what the group that is under way will change. */
@@ -105,6 +105,11 @@ export class CatalogDatabase {
     } catch (error) {
       throw this.#explain(error);
     }
+  }
+
+  /** The catalog at `lastCommit`, as the bytes of one file. */
+  image(): Uint8Array {
+    return this.#sqlite.serialize();
   }
 
   /** Parses a record that a row holds as JSON. The parser's own message would quote it, and it may hold a secret. */
@@ -166,7 +171,7 @@ export class CatalogDatabase {
   }
 
   /** Calls back, until disposed, whenever commits have become durable, before anyone who awaits them goes on. */
-  onCommit(listener: () => void): Disposable {
+  onCommit(listener: (writes: readonly SqlWrite[]) => void): Disposable {
     this.#listeners.add(listener);
     return { [Symbol.dispose]: () => void this.#listeners.delete(listener) };
   }
@@ -224,9 +229,10 @@ export class CatalogDatabase {
     this.#waiting = [];
     const { writer } = this.#file;
     const accepted = new Map<Waiting, Tried>();
+    let transaction: Transaction;
     try {
       if (!writer) throw new Error("A copy of the catalog takes no commits");
-      const transaction = this.#trying((trial) => this.#tryGroup(group, trial, accepted));
+      transaction = this.#trying((trial) => this.#tryGroup(group, trial, accepted));
       if (accepted.size === 0) return;
       this.#beginSnapshot();
       const [written] = await Promise.allSettled([writer.commit(transaction)]);
@@ -243,7 +249,7 @@ export class CatalogDatabase {
       for (const action of actions) action();
       void Promise.allSettled(followUps.map((work) => work())).then(() => resolve(result));
     }
-    for (const listener of [...this.#listeners]) listener();
+    for (const listener of [...this.#listeners]) listener(transaction.writes);
     await writer.checkpointIfDue();
   }
 

@@ -13,6 +13,13 @@ import { IDENTITY_QUERY } from "./identity.ts";
 
 export type SqlWrite = readonly [sql: string, ...parameters: SQLQueryBindings[]];
 
+/** Of its statement and its texts and blobs. */
+export function valueBytesOf(write: SqlWrite): number {
+  let bytes = 0;
+  for (const value of write) if (typeof value === "string" || value instanceof Uint8Array) bytes += value.length;
+  return bytes;
+}
+
 export interface Transaction {
   readonly writes: readonly SqlWrite[];
   /** The folders in which it has named files. Those names are made durable first. */
@@ -59,6 +66,13 @@ export function connect(path: string, disk: Disk, prepare: (sqlite: Sqlite) => v
   }
 }
 
+/** In one transaction. */
+export function runWrites(sqlite: Sqlite, writes: readonly SqlWrite[]): void {
+  sqlite.transaction(() => {
+    for (const [sql, ...parameters] of writes) sqlite.query(sql).run(...parameters);
+  })();
+}
+
 export function createWriterTasks({ path, dataDirectory }: WriterSetup, disk: Disk): WriterTasks {
   let connection: Sqlite | undefined;
   let directoryId = "";
@@ -75,10 +89,7 @@ export function createWriterTasks({ path, dataDirectory }: WriterSetup, disk: Di
     async commit({ writes, folders, number }) {
       try {
         syncFolders(disk, folders, dataDirectory);
-        const sqlite = connected();
-        sqlite.transaction(() => {
-          for (const [sql, ...parameters] of writes) sqlite.query(sql).run(...parameters);
-        })();
+        runWrites(connected(), writes);
       } catch (error) {
         return { message: messageOf(error), code: (error as { code?: unknown }).code };
       }

@@ -1,8 +1,9 @@
 /** Immutable, checksummed bytes that a commit records: a file, or a blob inside the transaction. */
 
 import { dirname, resolve } from "node:path";
+import { messageOf, UserError } from "../../../core/errors.ts";
 import type { ByteSource } from "../../../core/formats/format/byte-source.ts";
-import { syncFolders } from "../../system/disk.ts";
+import { hasCode, type OpenFile, syncFolders } from "../../system/disk.ts";
 import { DamagedError } from "../../system/errors.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { Machine } from "../../system/machine.ts";
@@ -25,6 +26,7 @@ export interface StoredBytes {
 export const BLOCK_BYTES = 64 << 10;
 /** A smaller blob takes one page of the catalog either way. */
 const LEAST_COMPRESSED_BYTES = 4096;
+const FILES_OPENED_AHEAD = 200;
 
 export function pathOf({ paths }: Machine, file: string): string {
   return resolve(paths.dataDirectory, file);
@@ -49,6 +51,30 @@ export function loadBytes(machine: Machine, stored: StoredBytes): Uint8Array {
   }
   if (Bun.hash.crc32(bytes) === stored.checksum) return stored.isCompressed ? Bun.zstdDecompressSync(bytes) : bytes;
   throw damaged(machine, stored, "its checksum is wrong");
+}
+
+/** The files that are still there, checked. One that is open can be read after its removal, so many are opened ahead. */
+export function* loadWhileThere(machine: Machine, files: readonly StoredBytes[]): Generator<[string, Uint8Array]> {
+  for (let start = 0; start < files.length; start += FILES_OPENED_AHEAD) {
+    using stack = new DisposableStack();
+    const opened = files.slice(start, start + FILES_OPENED_AHEAD).flatMap((stored) => {
+      const handle = stack.use(openIfThere(machine, stored.file as string));
+      return handle ? [{ stored, handle }] : [];
+    });
+    for (const { stored, handle } of opened) {
+      const bytes = Buffer.allocUnsafe(stored.bytes);
+      yield [stored.file as string, loadBytes(machine, { ...stored, blob: bytes.subarray(0, handle.read(bytes, 0)) })];
+    }
+  }
+}
+
+function openIfThere(machine: Machine, file: string): OpenFile | undefined {
+  try {
+    return machine.disk.open(pathOf(machine, file));
+  } catch (error) {
+    if (hasCode(error, "ENOENT")) return undefined;
+    throw new UserError(`Cannot read '${pathOf(machine, file)}': ${messageOf(error)}`);
+  }
 }
 
 /** A file to read by ranges. It gives no byte that it has not checked. */

@@ -1,6 +1,6 @@
 /** `mtbin check`, `mtbin backup` and `mtbin restore`. */
 import { resolve } from "node:path";
-import { backup, type Copied, check, restore, UserError } from "../../../runtime/engine.ts";
+import { backupTo, type Copied, check, restore, UserError } from "../../../runtime/engine.ts";
 import { print, printable } from "../terminal/terminal.ts";
 import { loadPlugins } from "./plugins.ts";
 
@@ -20,16 +20,22 @@ export async function checkCommand({ data, deep, plugins }: CheckFlags): Promise
   await print(lines.map(([verdict, text]) => `${verdict.padEnd(10)}  ${printable(text)}\n`).join(""));
   const problems =
     damage.length + tables.filter(({ verdict }) => verdict === "different" || verdict === "unreadable").length;
-  if (problems > 0) throw new UserError(`${resolve(data)} has ${counted(problems, "problem")}.`);
-  await say(`${resolve(data)} is sound: checked its catalog and ${describe(size)}.`);
+  if (problems > 0) throw new UserError(`${inFull(data)} has ${counted(problems, "problem")}.`);
+  await say(`${inFull(data)} is sound: checked its catalog and ${describe(size)}.`);
 }
 
-export async function backupCommand(folder: string, { data }: { readonly data: string }): Promise<void> {
-  await say(`Backed up ${resolve(data)} to ${resolve(folder)}: ${describe(backup(data, folder))}.`);
+export async function backupCommand(target: string, { data }: { readonly data: string }): Promise<void> {
+  await say(`Backed up ${resolve(data)} to ${inFull(target)}: ${describe(await backupTo(data, target))}.`);
 }
 
-export async function restoreCommand(folder: string, { data }: { readonly data: string }): Promise<void> {
-  await say(`Restored ${resolve(folder)} to ${resolve(data)}: ${describe(await restore(folder, data))}.`);
+export async function restoreCommand(target: string, { data }: { readonly data: string }): Promise<void> {
+  const { asOf, ...copied } = await restore(target, data);
+  const when = asOf ? `, as of ${asOf.toISOString()}` : "";
+  await say(`Restored ${inFull(target)} to ${resolve(data)}${when}: ${describe(copied)}.`);
+}
+
+function inFull(path: string): string {
+  return path.includes("://") ? path : resolve(path);
 }
 
 function say(text: string): Promise<void> {

@@ -17,6 +17,7 @@ export interface ServeFlags extends ServerAccessFlags {
   readonly allowPath?: readonly string[];
   readonly set?: Readonly<Record<string, string>>;
   readonly init?: string;
+  readonly backupTo?: string;
   readonly plugins?: string;
   readonly logFormat?: (typeof LOG_FORMATS)[number];
   readonly logRequests?: boolean;
@@ -40,6 +41,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     settings: flags.set,
     limits: flags.limit,
     memory: flags.memory,
+    backupTo: flags.backupTo,
     log,
     ...plugins,
   });

@@ -1,7 +1,7 @@
 /** Prometheus metrics. Those of tables are columns of `information_schema`, read at each scrape. */
 import type { Context } from "hono";
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
-import type { Cell } from "../../../runtime/engine.ts";
+import type { Cell, Engine } from "../../../runtime/engine.ts";
 
 type TableRow = Readonly<Record<string, Cell>>;
 
@@ -44,6 +44,7 @@ export class Metrics {
     const registry = new Registry();
     addTables(registry, (await context.var.engine.sql(TABLES)).map(withWatermarkMs));
     addInsertJobs(registry, await context.var.engine.sql(INSERT_JOBS));
+    addBackup(registry, context.var.engine.backupStatus);
     addProcess(registry);
     registry.registerMetric(this.requests);
     return context.body(await registry.metrics(), 200, { "Content-Type": registry.contentType });
@@ -80,6 +81,14 @@ function addInsertJobs(registry: Registry, jobs: readonly TableRow[]): void {
     lag.labels(...labels).set(Number(row.lag_ms) * MS);
     status.labels(...labels, String(row.status)).set(1);
   }
+}
+
+function addBackup(registry: Registry, status: Engine["backupStatus"]): void {
+  if (!status) return;
+  const of = (name: string, help: string) => ({ name: `mtbin_backup_${name}`, help, registers: [registry] });
+  new Gauge(of("lag_seconds", "The age of the oldest commit that the backup lacks")).set(status.lagMs * MS);
+  new Counter(of("bytes_total", "Bytes shipped to the backup")).inc(status.bytes);
+  new Counter(of("errors_total", "Tries at the backup that failed")).inc(status.errors);
 }
 
 /** Under Prometheus's usual names. The library's own collector would keep a timer going in an idle server. */

@@ -1,0 +1,14 @@
+/** The backup that a running engine keeps current. `runtime/integrity` has it. */
+export interface KeptBackup {
+  readonly status: BackupStatus;
+  /** Ships the last commits, if the target can be reached. */
+  close(): Promise<void>;
+}
+
+export interface BackupStatus {
+  /** The age of the oldest commit that the backup lacks, or 0 if it has them all. */
+  readonly lagMs: number;
+  /** Since the start: the bytes that were shipped, and the tries that failed. */
+  readonly bytes: number;
+  readonly errors: number;
+}
