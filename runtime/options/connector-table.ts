@@ -40,7 +40,11 @@ export function currentConnectorTable(
 /** The table as its sink sees it: without the options that are mtbin's own. */
 export function sinkTableOf(table: Table): ConnectorTable {
   const options = Object.entries(table.options).filter(([key]) => !table.materialization || !isRefreshOption(key));
-  return { ...connectorTableOf(table), options: Object.fromEntries(options) };
+  return {
+    ...connectorTableOf(table),
+    options: Object.fromEntries(options),
+    ...(table.materialization && { isMaterialized: true }),
+  };
 }
 
 /** The table's sink, with the options that read what this version has written. */

@@ -6,6 +6,7 @@
  * An excerpt is decoded in one synchronous call, and declares an INT96 as its 12 bytes. So it does an INTERVAL,
  * whose months the library would drop.
  */
+
 import {
   type ColumnMetaData,
   type FileMetaData,
@@ -14,8 +15,9 @@ import {
   type SchemaElement,
   type SchemaTree,
 } from "hyparquet";
-import { CompressionCodecs, Encodings } from "hyparquet/src/constants.js";
-import { framed, MAGIC, physicalType, schemaStructs } from "./footer.ts";
+import { CompressionCodecs, Encodings, ParquetTypes } from "hyparquet/src/constants.js";
+import { Int96 } from "../arrow/types.ts";
+import { framed, MAGIC, schemaStructs } from "./footer.ts";
 import type { ThriftStruct } from "./thrift.ts";
 
 /** A top-level column of a file. */
@@ -63,7 +65,7 @@ export async function readExcerpt(
     1: 1,
     2: schemaStructs(
       columns.length,
-      columns.flatMap((column) => column.elements),
+      columns.flatMap((column) => column.elements.map(forLibrary)),
     ),
     3: group.num_rows,
     4: [{ 1: chunkStructs, 2: BigInt(position), 3: group.num_rows }],
@@ -89,7 +91,7 @@ function chunkStruct(chunk: ColumnMetaData, position: number): ThriftStruct {
   return {
     2: 0n,
     3: {
-      1: physicalType(chunk.type),
+      1: ParquetTypes.indexOf(chunk.type === "INT96" ? "FIXED_LEN_BYTE_ARRAY" : chunk.type),
       2: [Encodings.indexOf("PLAIN")],
       3: chunk.path_in_schema,
       4: CompressionCodecs.indexOf(chunk.codec),
@@ -99,4 +101,11 @@ function chunkStruct(chunk: ColumnMetaData, position: number): ThriftStruct {
       9: BigInt(position),
     },
   };
+}
+
+/** An INT96 is declared as its 12 bytes, and so is a UUID, which the library then leaves as they are. */
+function forLibrary({ field_id: _id, ...element }: SchemaElement): SchemaElement {
+  if (element.logical_type?.type === "UUID") return { ...element, logical_type: undefined };
+  if (element.type !== "INT96") return element;
+  return { ...element, type: "FIXED_LEN_BYTE_ARRAY", type_length: new Int96().byteWidth };
 }

@@ -14,9 +14,9 @@ import { freeBuffers } from "../../batch/buffers.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import { withStagedColumn } from "../../kernel/staged-column.ts";
 import { physicalOf } from "../../types/physical.ts";
-import { type Field, isString } from "../../types/sql-type.ts";
+import { isBinary, isString } from "../../types/sql-type.ts";
 import { framed, MAGIC, schemaStructs } from "./footer.ts";
-import { type ColumnLayout, type Leaf, layoutOf } from "./leaves.ts";
+import { type ColumnLayout, type DeclaredField, type Leaf, layoutOf } from "./leaves.ts";
 import { encodeThrift, type ThriftStruct } from "./thrift.ts";
 
 export interface FlatOptions {
@@ -65,7 +65,7 @@ const BOUND_BYTES = 128;
 /** The file's bytes, with each row once whatever its weight. Undefined if only parquet-wasm can write these columns. */
 export function encodeFlatParquet(
   kernel: Kernel,
-  fields: readonly Field[],
+  fields: readonly DeclaredField[],
   batches: readonly Batch[],
   options: FlatOptions,
 ): Uint8Array | undefined {
@@ -163,7 +163,9 @@ function assemble(layouts: readonly ColumnLayout[], groups: readonly RowGroup[])
     rawPosition += header.length + rawBytes;
     return BigInt(start);
   };
-  const chunkStruct = (chunk: Chunk, { element, names }: Leaf): ThriftStruct => {
+  const chunkStruct = (chunk: Chunk, { element, names, type }: Leaf): ThriftStruct => {
+    // The order of such bytes is not that of the values which they stand for.
+    const isOrdered = !isBinary(type) || !(element.type === "INT96" || element.converted_type === "DECIMAL");
     const [start, rawStart] = [position, rawPosition];
     const dictionaryStart = chunk.dictionary && add(chunk.dictionary);
     const dataStart = add(chunk.data);
@@ -179,7 +181,7 @@ function assemble(layouts: readonly ColumnLayout[], groups: readonly RowGroup[])
         7: BigInt(position - start),
         9: dataStart,
         11: dictionaryStart,
-        12: chunk.statistics,
+        12: isOrdered ? chunk.statistics : { 3: chunk.statistics[3] },
       },
     };
   };

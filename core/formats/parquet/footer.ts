@@ -1,7 +1,6 @@
 /** What surrounds the pages of a Parquet file. The field ids are those of `parquet.thrift`. */
-import type { ColumnMetaData, LogicalType, SchemaElement } from "hyparquet";
+import type { LogicalType, SchemaElement } from "hyparquet";
 import { ConvertedTypes, FieldRepetitionTypes, ParquetTypes } from "hyparquet/src/constants.js";
-import { Int96 } from "../arrow/types.ts";
 import { encodeThrift, type ThriftStruct } from "./thrift.ts";
 
 export const MAGIC = Buffer.from("PAR1");
@@ -18,16 +17,11 @@ export function schemaStructs(columns: number, elements: readonly SchemaElement[
   return [{ 4: "schema", 5: columns }, ...elements.map(elementStruct)];
 }
 
-/** An INT96 is declared as its 12 bytes, which the library then leaves as they are. */
-export function physicalType(type: ColumnMetaData["type"]): number {
-  return ParquetTypes.indexOf(type === "INT96" ? "FIXED_LEN_BYTE_ARRAY" : type);
-}
-
 function elementStruct(element: SchemaElement): ThriftStruct {
   const { type, repetition_type: repetition, converted_type: converted, logical_type: logical } = element;
   return {
-    1: type && physicalType(type),
-    2: type === "INT96" ? new Int96().byteWidth : element.type_length,
+    1: type && ParquetTypes.indexOf(type),
+    2: element.type_length,
     3: repetition && FieldRepetitionTypes.indexOf(repetition),
     4: element.name,
     5: element.num_children,
@@ -39,6 +33,7 @@ function elementStruct(element: SchemaElement): ThriftStruct {
           : undefined,
     7: element.scale ?? (logical?.type === "DECIMAL" ? logical.scale : undefined),
     8: element.precision ?? (logical?.type === "DECIMAL" ? logical.precision : undefined),
+    9: element.field_id,
     10: logical && logicalStruct(logical),
   };
 }
@@ -64,6 +59,8 @@ function logicalStruct(logical: LogicalType): ThriftStruct | undefined {
       return { [logical.type === "TIME" ? 7 : 8]: { 1: logical.isAdjustedToUTC, 2: { [UNIT_IDS[logical.unit]]: {} } } };
     case "NULL":
       return { 11: {} };
+    case "UUID":
+      return { 14: {} };
     case "FLOAT16":
       return { 15: {} };
     default:

@@ -8,6 +8,15 @@ import { leafOf } from "./flat-schema.ts";
 /** So that a level is one byte in a run. */
 const MOST_LEVELS = 127;
 
+/** A column, with what a table format wants its file to say of it. */
+export interface DeclaredField extends Field {
+  readonly id?: number;
+  /** One for each part of a nested type. */
+  readonly children?: readonly DeclaredField[];
+  /** In place of the usual Parquet type. The values must be laid out as it has them, and as BYTES if its length is fixed. */
+  readonly leaf?: Omit<SchemaElement, "name">;
+}
+
 export interface Leaf {
   readonly element: SchemaElement;
   readonly type: SqlType;
@@ -27,34 +36,44 @@ export interface ColumnLayout {
 type Place = Omit<Leaf, "element" | "type">;
 
 /** Undefined unless each value of every leaf is one value of a Parquet type as it stands. */
-export function layoutOf(field: Field, parts: readonly Column[]): ColumnLayout | undefined {
+export function layoutOf(field: DeclaredField, parts: readonly Column[]): ColumnLayout | undefined {
   const mayBeNull = field.type.nullable || parts.some((part) => part.validity);
   return layOut(field, mayBeNull, { names: [], path: [], mostRepetition: 0, mostDefinition: 0 }, parts);
 }
 
 function layOut(
-  { name, type }: Field,
+  { name, type, id, children = [], leaf: declared }: DeclaredField,
   mayBeNull: boolean,
   outer: Place,
   parts: readonly Column[],
 ): ColumnLayout | undefined {
-  const named = { name, repetition_type: mayBeNull ? "OPTIONAL" : "REQUIRED" } as const;
+  const named = { name, field_id: id, repetition_type: mayBeNull ? "OPTIONAL" : "REQUIRED" } as const;
   const place = { ...outer, names: [...outer.names, name], mostDefinition: outer.mostDefinition + Number(mayBeNull) };
+  const declaring = (members: readonly Field[]): DeclaredField[] =>
+    members.map((member, index) => ({ ...children[index], ...member }));
   switch (type.kind) {
     case "ROW":
-      return tuple([{ ...named, num_children: type.fields.length }], type.fields, place, false);
+      return tuple([{ ...named, num_children: type.fields.length }], declaring(type.fields), place, false);
     case "ARRAY":
-      return repeated({ ...named, converted_type: "LIST", logical_type: { type: "LIST" } }, "list", place, [
-        { name: "element", type: type.element },
-      ]);
+      return repeated(
+        { ...named, converted_type: "LIST", logical_type: { type: "LIST" } },
+        "list",
+        place,
+        declaring([{ name: "element", type: type.element }]),
+      );
     case "MAP":
     case "MULTISET":
-      return repeated({ ...named, converted_type: "MAP", logical_type: { type: "MAP" } }, "key_value", place, [
-        { name: "key", type: type.kind === "MAP" ? type.key : type.element },
-        { name: "value", type: type.kind === "MAP" ? type.value : INT },
-      ]);
+      return repeated(
+        { ...named, converted_type: "MAP", logical_type: { type: "MAP" } },
+        "key_value",
+        place,
+        declaring([
+          { name: "key", type: type.kind === "MAP" ? type.key : type.element },
+          { name: "value", type: type.kind === "MAP" ? type.value : INT },
+        ]),
+      );
     default: {
-      const leaf = leafOf(type, parts);
+      const leaf = declared ?? leafOf(type, parts);
       if (!leaf || place.mostDefinition > MOST_LEVELS) return undefined;
       const element = { ...named, ...leaf };
       return { elements: [element], leaves: [{ ...place, element, type }] };

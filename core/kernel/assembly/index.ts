@@ -1,5 +1,5 @@
 export * from "./avro/index";
-export { bucketRows, digestRows } from "./columns/digest";
+export { bucketRows, digestRows, hashRowsWith } from "./columns/digest";
 export { gather } from "./columns/gather";
 export { keyGroupsOfRows } from "./columns/key-groups";
 export {

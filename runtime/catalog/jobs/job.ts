@@ -16,6 +16,8 @@ export interface SinkTarget {
   readonly hints: Options;
   /** Whether the sink gets whole partitions by overwriting, rather than changes. */
   readonly mirrors: boolean;
+  /** Set for a publisher whose sink can replace its rows and its columns in one commit. */
+  readonly isTransactional?: boolean;
 }
 
 interface Definition {

@@ -17,4 +17,7 @@ export function outdoLostCommits(sqlite: Sqlite): void {
   // A mirror's folder may hold what those commits published, so it is written whole again.
   sqlite.run(`UPDATE job_progress SET progress = json_set(progress, '$.loaded', json('false'))
               WHERE id IN (SELECT id FROM jobs WHERE json ->> '$.sink.mirrors')`);
+  // So may a lake's table, whose writer starts afresh when it has no state.
+  sqlite.run(`UPDATE job_progress SET progress = json_replace(progress, '$.lastStep.sinkState', NULL)
+              WHERE id IN (SELECT id FROM jobs WHERE json ->> '$.sink.isTransactional')`);
 }

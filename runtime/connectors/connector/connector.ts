@@ -11,6 +11,8 @@ export interface ConnectorTable {
   readonly partitionBy: readonly string[];
   readonly options: Options;
   readonly comment?: string;
+  /** Set for the sink of a materialized table, whose rows and columns the destination is to have. */
+  readonly isMaterialized?: boolean;
   /** Of DISTRIBUTED BY (columns) INTO n BUCKETS. */
   readonly distributedBy?: readonly string[];
   readonly buckets?: number;

@@ -22,6 +22,11 @@ export interface SinkDescription {
   readonly canOverwrite: boolean;
   /** It publishes in `prepare`, exactly once, so its input must be a log whose numbered versions can be read again. */
   readonly needsVersions: boolean;
+  /**
+   * Each commit is atomic, and may replace all that the destination holds, its columns too. The first commit of a
+   * materialized table's writer does so if its `publishedVersion` is 0, and it is then sent every row.
+   */
+  readonly isTransactional?: boolean;
   readonly warnings: readonly string[];
 }
 
@@ -55,6 +60,8 @@ export interface SinkRequest {
   readonly state: SinkState | null;
   /** Such a writer commits once, and its state need not be recorded. */
   readonly overwrite: Overwrite | null;
+  /** For a sink that `isTransactional`: the partitions that a materialized table's overwrite replaces, unless it is all. */
+  readonly replaced?: readonly Overwrite[];
 }
 
 export interface SinkCommit {

@@ -20,11 +20,12 @@ export function planPublisher(catalog: Catalog, table: MaterializedTable): NewJo
   if (!hasConnector(table.options) || runsOnFlink(table)) return null;
   const { settings, mode } = table.materialization;
   const semantics = semanticsOf(readSettings(settings));
-  const { takes, canOverwrite } = describeSink(sinkTableOf(table));
+  const { takes, canOverwrite, isTransactional } = describeSink(sinkTableOf(table));
   const sink: SinkTarget = {
     table: sinkTableOf(table),
     hints: {},
-    mirrors: mode === "FULL" && takes === "append" && canOverwrite,
+    mirrors: mode === "FULL" && canOverwrite && (takes === "append" || isTransactional === true),
+    ...(isTransactional && { isTransactional }),
   };
 
   const resolver = Resolver.over(catalog, [table]);

@@ -27,7 +27,10 @@ import { HeldChanges } from "./held-changes.ts";
 
 export type Destination =
   | { readonly kind: "stored"; readonly layout: TableLayout }
-  | ({ readonly kind: "sink" } & Pick<SinkRequest, "table" | "writerId" | "claimant" | "state" | "overwrite">);
+  | ({ readonly kind: "sink" } & Pick<
+      SinkRequest,
+      "table" | "writerId" | "claimant" | "state" | "overwrite" | "replaced"
+    >);
 
 export interface Output {
   /** Null for a stored table. */
@@ -76,10 +79,10 @@ export async function openOutput(
     };
   }
   const { kernel, ...machine } = context;
-  const { table, writerId, claimant, state, overwrite } = destination;
+  const { table, writerId, claimant, state, overwrite, replaced } = destination;
   const columns = writtenColumns(table, plan);
   const sink = await sinkOf(table).open(
-    { table, writerId, claimant, state, overwrite, columns, kernel },
+    { table, writerId, claimant, state, overwrite, replaced, columns, kernel },
     { ...machine, ...semanticsOf(semantics) },
   );
   const receiver = sinkReceiver(context, table, columns, sink);

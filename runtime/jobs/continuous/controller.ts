@@ -35,6 +35,8 @@ export class ContinuousController extends JobController {
   /** Since the sources last ran dry. */
   #rows = { rowsRead: 0, rowsWritten: 0 };
   #isInDiamond = false;
+  /** When the last step that wrote rows began. */
+  #wroteMs = -Infinity;
   /** What its next step would be given of its stored inputs, if they stay as they are. Unset unless it has read them whole. */
   #idleInputs: Step["tables"] | undefined;
   /** From a failed step until the next turn. A step of a round meanwhile would outdate the failure before it is recorded. */
@@ -116,7 +118,7 @@ export class ContinuousController extends JobController {
     if (!this.#driver) await awaitRemoteWriters(services, supervisor, job, this.signal);
     const startedMs = this.nowMs;
     // Whoever waits for the job would rather have it now than have fewer commits.
-    const laterMs = this.isAwaited ? undefined : this.#pace.waitUntilMs(startedMs);
+    const laterMs = this.isAwaited ? undefined : (this.#nextSnapshotMs() ?? this.#pace.waitUntilMs(startedMs));
     if (laterMs !== undefined) return laterMs;
     this.#pace.begin(startedMs);
 
@@ -138,6 +140,14 @@ export class ContinuousController extends JobController {
 
   protected abandon(): Promise<undefined> {
     return this.stepping.exclusive(() => this.#close());
+  }
+
+  /** Each commit to a lake costs its readers files and a snapshot, so a publisher spends half its freshness on gathering changes. */
+  #nextSnapshotMs(): number | undefined {
+    if (!sinkTargetOf(this.job)?.isTransactional || !this.job.progress.loaded) return undefined;
+    const sinceMs = Math.min(this.#wroteMs, this.supervisor.backlogs.sinceMs(this.job.id));
+    const dueMs = sinceMs + freshnessMsOf(this.services, this.job) / 2;
+    return dueMs > this.nowMs ? dueMs : undefined;
   }
 
   /** A job may be in the rounds of many readers, and only the first of them finds work for it. */
@@ -198,6 +208,7 @@ export class ContinuousController extends JobController {
     }
     this.#noteArrival(result.arrivedMs);
     this.warn(result.stateWarning ?? null);
+    if (result.rowsWritten > 0) this.#wroteMs = startedMs;
     this.#rows.rowsRead += result.rowsRead;
     this.#rows.rowsWritten += result.rowsWritten;
 
@@ -269,6 +280,7 @@ export class ContinuousController extends JobController {
     this.#driver = driver;
     const published = await driver.open(start, this.signal);
     if (published) await this.#adoptPublished(published);
+    else if (sinkTargetOf(job)?.isTransactional && job.progress.loaded) await this.#setLoaded(false);
     return driver;
   }
 
@@ -277,10 +289,15 @@ export class ContinuousController extends JobController {
     const { jobs } = this.services.catalog;
     const { id, tableId } = this.job;
     if (this.job.progress.loaded && version <= (jobs.cursors(id).get(tableId) ?? 0)) return;
-    const progress = { ...this.job.progress, loaded: true };
+    await this.#setLoaded(true, () => jobs.moveCursor(id, tableId, version));
+  }
+
+  /** A publisher that is not loaded sends all of its table's rows. */
+  async #setLoaded(loaded: boolean, alongside?: () => void): Promise<void> {
+    const progress = { ...this.job.progress, loaded };
     await this.commit([], () => {
-      jobs.moveCursor(id, tableId, version);
-      jobs.setProgress(id, progress);
+      alongside?.();
+      this.services.catalog.jobs.setProgress(this.job.id, progress);
     });
     this.job = { ...this.job, progress };
   }

@@ -1,8 +1,10 @@
-/** Publishes a FULL table to a sink that takes no deletes but can overwrite: it rewrites the partitions that changed. */
+/** Publishes a FULL table to a sink that can overwrite, and takes no deletes or is a lake: it rewrites the partitions that changed. */
 
 import { semanticsOf } from "../../../core/types/semantics.ts";
+import { sinkTargetOf } from "../../catalog/jobs/job.ts";
 import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
+import type { Overwrite, SinkRequest } from "../../connectors/connector/sink.ts";
 import type { Claimant } from "../../connectors/folders/claims.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Partition } from "../../storage/tables/layout.ts";
@@ -14,6 +16,8 @@ import { awaitsPredecessor } from "../transitions/publishing.ts";
 import { claimSinkFolder } from "./folder-claims.ts";
 
 export class MirrorController extends JobController {
+  #hasFailed = false;
+
   protected async abandon(): Promise<undefined> {}
 
   protected async turn(): Promise<number> {
@@ -34,16 +38,11 @@ export class MirrorController extends JobController {
       ...(progress.loaded ? [] : live),
       ...commits.flatMap(({ added, removed }) => [...added, ...removed]),
     ];
-    const fits = ({ partition }: Segment): boolean =>
-      toJson(partition.values.map(([name]) => name)) === toJson(this.table.partitionBy);
     const claimant =
       touched.length > 0 || !progress.loaded ? await claimSinkFolder(this.services, this.job) : undefined;
-    // The folders of an earlier partitioning go first, and all that is live has come since.
-    if (!touched.every(fits) || this.#startsAfresh(live)) await this.#overwrite(claimant, [], []);
-    const partitions = new Map(touched.filter(fits).map(({ partition }) => [folderOf(partition), partition.values]));
-    const liveByFolder = Map.groupBy(live, ({ partition }) => folderOf(partition));
     // Overwriting twice does no harm, so a crash needs nothing undone.
-    for (const [folder, values] of partitions) await this.#overwrite(claimant, values, liveByFolder.get(folder) ?? []);
+    if (sinkTargetOf(this.job)?.isTransactional) await this.#overwriteAtOnce(touched, live);
+    else await this.#overwriteEach(claimant, touched, live);
     if (touched.length > 0 || !progress.loaded || progress.failedOn !== undefined) {
       const published = { ...progress, loaded: true, behindSinceMs: undefined, failedOn: undefined };
       await this.commit([], (commit) => {
@@ -60,6 +59,39 @@ export class MirrorController extends JobController {
     return Infinity;
   }
 
+  async #overwriteEach(
+    claimant: Claimant | undefined,
+    touched: readonly Segment[],
+    live: readonly Segment[],
+  ): Promise<void> {
+    const fits = ({ partition }: Segment): boolean =>
+      toJson(partition.values.map(([name]) => name)) === toJson(this.table.partitionBy);
+    const overwrite = (values: Overwrite, segments: readonly Segment[]): Promise<void> => {
+      const table = { ...currentSinkTable(this.services, this.job), partitionBy: values.map(([name]) => name) };
+      return this.#publish({ table, claimant, overwrite: values }, segments);
+    };
+    // The folders of an earlier partitioning go first, and all that is live has come since.
+    if (!touched.every(fits) || this.#startsAfresh(live)) await overwrite([], []);
+    const partitions = new Map(touched.filter(fits).map(({ partition }) => [folderOf(partition), partition.values]));
+    const liveByFolder = Map.groupBy(live, ({ partition }) => folderOf(partition));
+    for (const [folder, values] of partitions) await overwrite(values, liveByFolder.get(folder) ?? []);
+  }
+
+  /** After a failure it replaces every row, as the sink may have lost those of other partitions. */
+  async #overwriteAtOnce(touched: readonly Segment[], live: readonly Segment[]): Promise<void> {
+    const { loaded } = this.job.progress;
+    if (touched.length === 0 && loaded) return;
+    const isWhole = !loaded || this.#hasFailed || this.table.partitionBy.length === 0;
+    const partitions = new Map(touched.map(({ partition }) => [partition.path, partition.values]));
+    const replaced = isWhole ? undefined : [...partitions.values()];
+    this.#hasFailed = true;
+    await this.#publish(
+      { table: currentSinkTable(this.services, this.job), overwrite: [], replaced },
+      live.filter(({ partition }) => isWhole || partitions.has(partition.path)),
+    );
+    this.#hasFailed = false;
+  }
+
   /**
    * Whether files that an earlier publisher has left must be cleared away. The one overwrite of a table with no
    * partitions does that by itself, and those of a dated table may be all that remains of their expired input.
@@ -70,16 +102,14 @@ export class MirrorController extends JobController {
     return this.table.partitionBy.length > 0 || live.length === 0;
   }
 
-  async #overwrite(
-    claimant: Claimant | undefined,
-    values: Partition["values"],
+  async #publish(
+    request: Pick<SinkRequest, "table" | "claimant" | "overwrite" | "replaced">,
     segments: readonly Segment[],
   ): Promise<void> {
     const { services, job } = this;
     const { plan } = job.program;
     const inputs = { [job.tableId]: { kind: "stored", version: { layout: this.table.layout, segments } } } as const;
-    const table = { ...currentSinkTable(services, job), partitionBy: values.map(([name]) => name) };
-    const destination = { kind: "sink", table, writerId: job.id, claimant, state: null, overwrite: values } as const;
+    const destination = { kind: "sink", writerId: job.id, state: null, ...request } as const;
     const query = { plan, inputs, ...semanticsOf(job.program), useDuckDb: false };
     await services.workers.refresh.call("publish", { query, destination }, { signal: this.signal });
   }

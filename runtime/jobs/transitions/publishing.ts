@@ -15,6 +15,8 @@ type Publisher = NewJob<"publishes">;
 
 /** The options that say in what form the rows go. Another value of one means starting again, as another place does. */
 const FORM_OPTIONS = ["connector", "format", "key.format", "value.format"];
+/** Those that decide how a lake's table is laid out. */
+const SHAPE_OPTIONS = ["bucket", "bucket-key", "format-version"];
 
 /** In the commit that creates or changes the table. `replacesRows` says that this commit has replaced its rows too. */
 export function updatePublisher(
@@ -26,7 +28,7 @@ export function updatePublisher(
   const { jobs } = services.catalog;
   const wanted = planPublisher(services.catalog, table);
   const current = jobs.publishing(table.id).find((job) => job.retiresAt === undefined);
-  if (current && wanted && hasSameDestination(services, current, wanted)) {
+  if (current && wanted && hasSameDestination(services, current, wanted) && !isReplacedWhole(current, wanted)) {
     if (current.sink.mirrors || fitsOldRows(current, wanted)) {
       jobs.put({ ...current, ...wanted, status: "RUNNING", error: null });
       return;
@@ -62,6 +64,19 @@ function hasSameDestination({ machine }: Services, current: Publisher, wanted: P
   const form = ({ table, mirrors }: SinkTarget): string =>
     toJson([mirrors, FORM_OPTIONS.map((key) => table.options[key])]);
   return form(a) === form(b) && isSameDestination(machine, a.table.options, b.table.options);
+}
+
+/** A new publisher gives such a sink its new shape and all its rows in one commit. */
+function isReplacedWhole(current: Publisher, wanted: Publisher): boolean {
+  const shapeOf = ({ sink: { table } }: Publisher): string =>
+    toJson([
+      table.schema,
+      table.partitionBy,
+      table.distributedBy,
+      table.buckets,
+      SHAPE_OPTIONS.map((key) => table.options[key]),
+    ]);
+  return wanted.sink.isTransactional === true && shapeOf(current) !== shapeOf(wanted);
 }
 
 /** Whether the new plan can read the old rows and name their keys, which it must to send only the difference. */

@@ -25,6 +25,15 @@ export function bucketRows(columns: usize, columnCount: i32, rows: i32, count: i
   return hashes;
 }
 
+/** A u64 for each row. Two seeds give hashes that have nothing to do with each other. */
+export function hashRowsWith(columns: usize, columnCount: i32, rows: i32, seed: i32): usize {
+  const hashes = zeroedScratch((<usize>rows) << 3);
+  const first = mix(<u64>seed + NULL_MARK);
+  for (let row = 0; row < rows; row++) store<u64>(hashes + ((<usize>row) << 3), first);
+  for (let index = 0; index < columnCount; index++) absorbColumn(hashes, columnAt(columns, index), rows);
+  return hashes;
+}
+
 function absorbColumn(hashes: usize, column: usize, rows: i32): void {
   const width = widthOf(physicalOf(column));
   const validity = validityOf(column);

@@ -96,6 +96,20 @@ export function encodeLeafChunk(
   return chunk;
 }
 
+/** Two i32: the rows of a flat column with its least and its greatest value, as `findBounds` has them. Then its NULLs. */
+export function boundingRows(column: usize, count: i32): usize {
+  const rows = scratch((<usize>count) << 2);
+  for (let row = 0; row < count; row++) setIntAt(rows, row, row);
+  const present = dropNulls(validityOf(column), rows, count, newLongs(validityOf(column) === 0 ? 0 : count));
+  const withoutNulls = newColumn(physicalOf(column), 0, valuesOf(column), offsetsOf(column));
+  findBounds(widened(present === count ? withoutNulls : gather(withoutNulls, rows, present), present), present);
+  const found = scratch(12);
+  setIntAt(found, 0, leastRow < 0 ? -1 : intAt(rows, leastRow));
+  setIntAt(found, 1, leastRow < 0 ? -1 : intAt(rows, greatestRow));
+  setIntAt(found, 2, count - present);
+  return found;
+}
+
 /** Keeps the rows that have a value, and returns how many they are. If there may be others, it fills `levels`. */
 function dropNulls(validity: usize, rows: usize, count: i32, levels: usize): i32 {
   if (validity === 0) return count;

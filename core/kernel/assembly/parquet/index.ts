@@ -1,2 +1,2 @@
-export { encodeChunk, encodeLeafChunk } from "./chunk";
+export { boundingRows, encodeChunk, encodeLeafChunk } from "./chunk";
 export { shredLeaf } from "./shred";

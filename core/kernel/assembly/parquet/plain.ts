@@ -1,8 +1,8 @@
 /** Parquet's PLAIN encoding of a column that has no NULLs, and whose integers have been widened to 64 bits. */
-import { copyWithSlack, intAt, offsetsOf, setIntAt, valuesOf } from "../columns/column";
+import { copyWithSlack, intAt, offsetsOf, Physical, physicalOf, setIntAt, valuesOf } from "../columns/column";
 import { longAt, packBits } from "./integers";
 
-/** The physical types, as `parquet.thrift` numbers them. A FIXED_LEN_BYTE_ARRAY is always a decimal of 16 bytes. */
+/** The physical types, as `parquet.thrift` numbers them. A type of fixed length is a decimal of 16 bytes, or else is given as bytes. */
 export const enum Type {
   Boolean,
   Int32,
@@ -17,7 +17,7 @@ export const enum Type {
 /** An upper bound on what `putPlain` writes. */
 export function plainBytes(column: usize, type: Type, start: i32, end: i32): usize {
   const count = <usize>(end - start);
-  if (type !== Type.ByteArray) return count * (type === Type.FixedLenByteArray ? 16 : 8);
+  if (physicalOf(column) !== Physical.Bytes) return count * (type === Type.FixedLenByteArray ? 16 : 8);
   return count * 4 + <usize>(intAt(offsetsOf(column), end) - intAt(offsetsOf(column), start));
 }
 
@@ -25,6 +25,12 @@ export function plainBytes(column: usize, type: Type, start: i32, end: i32): usi
 export function putPlain(target: usize, column: usize, type: Type, start: i32, end: i32): usize {
   const values = valuesOf(column);
   const count = end - start;
+  if (type !== Type.ByteArray && physicalOf(column) === Physical.Bytes) {
+    const first = <usize>intAt(offsetsOf(column), start);
+    const bytes = <usize>intAt(offsetsOf(column), end) - first;
+    memory.copy(target, values + first, bytes);
+    return target + bytes;
+  }
   switch (type) {
     case Type.Boolean:
       return packBits(target, values + ((<usize>start) << 3), count, 0, 1);

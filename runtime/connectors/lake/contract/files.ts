@@ -37,6 +37,8 @@ export interface KeyRange {
 export interface LakePartition {
   /** Files may be merged only if theirs are equal. It also tells apart buckets, and the ways in which a table was partitioned. */
   readonly id: string;
+  /** If the id is that of a bucket, this tells its partition, which is overwritten as a whole. */
+  readonly parent?: string;
   /** By field id, the values that all its rows have. A file need not hold those columns itself. */
   readonly values: ReadonlyMap<number, Value>;
 }

@@ -12,6 +12,8 @@ export interface LakeFormat {
   readonly title: string;
   /** Whether its tables with a key have `versioning`. Other formats do not enforce their keys. */
   readonly mergesByKey?: boolean;
+  /** The properties of a table that it acts on. Any other is kept for other engines, with a warning. */
+  readonly properties: readonly string[];
   /** Reads and checks the options that say where a warehouse is, which its tables have too. It contacts nothing. */
   checkWarehouse(options: OptionReader): void;
   /** Throws a UserError if the format cannot hold a table of this shape. The options are the table's properties. */

@@ -9,6 +9,8 @@ export interface LakeField extends Field {
   readonly comment?: string;
   /** What it holds in a file that was written before it was added. Without one that is NULL. */
   readonly initialDefault?: Value;
+  /** What a writer that does not know it puts there. */
+  readonly writeDefault?: Value;
 }
 
 export interface LakeSchema {

@@ -68,6 +68,10 @@ export interface LakeTable extends ReadableTable {
    * all rows if more than the options differ. It is this very object if nothing does.
    */
   reshaped(shape: ConnectorTable): LakeTable;
+  /** The table with these properties among its own, which its next commit records. It is this very object if it has them. */
+  withProperties(properties: Options): LakeTable;
+  /** Whether its new files are divided by their rows' values, other than into buckets of a key. */
+  readonly isPartitioned: boolean;
   /** Groups rows of the schema's fields by the files that they may share. */
   partitioned(batch: Batch, kernel: Kernel): Iterable<PartitionRows> | AsyncIterable<PartitionRows>;
   /**
@@ -104,6 +108,8 @@ export interface LakeChange {
   /** Recorded inside the snapshot. A compaction repeats the version of the commit before it. */
   readonly writerId: string;
   readonly version: number;
+  /** Set if the writer will ask for that version again, perhaps after others have expired the snapshot. */
+  readonly isLasting?: boolean;
   /** Gives a new part for the name of each file that the commit writes, by which `isOurs` will know it. */
   newName(): string;
 }

@@ -36,6 +36,17 @@ export class Ownership {
     return warehouse.create(options.database, this.shapeOf(table));
   }
 
+  /** The table, which is created if it is missing. A materialized table replaces rows, so it takes only one of our own. */
+  async provide(definition: ConnectorTable): Promise<LakeTable> {
+    const { place } = this;
+    if (definition.isMaterialized && place.options.ownerId === undefined) {
+      throw new UserError(`${place.subject} can be a materialized table only in its catalog. Use CREATE CATALOG.`);
+    }
+    const table = (await place.find()) ?? (await this.create(definition)) ?? (await place.require());
+    if (!definition.isMaterialized || this.hasCreated(table)) return table;
+    throw new UserError(`${place.subject} was not created here, so no materialized table may replace its rows.`);
+  }
+
   async checkDrop(): Promise<void> {
     const table = await this.place.find();
     if (!table || this.hasCreated(table) || this.place.warehouse.dropsWithoutRemoving) return;

@@ -1,0 +1,65 @@
+/** Gathers rows by partition, and writes them as files. */
+import { type Batch, byteSize } from "../../../../core/batch/batch.ts";
+import type { Kernel } from "../../../../core/kernel/kernel.ts";
+import { bufferBytes } from "../../../../core/memory.ts";
+import { inParallel } from "../../../system/parallel.ts";
+import type { DataFile, LakePartition } from "../contract/files.ts";
+import type { LakeTable } from "../contract/table.ts";
+
+/** Rows wait in memory until they have so many bytes, which makes a file of about a quarter of that. */
+const BUFFER_BYTES = 128 << 20;
+const PARALLEL_UPLOADS = 8;
+
+interface Waiting {
+  readonly partition: LakePartition;
+  readonly batches: Batch[];
+  bytes: number;
+}
+
+export class NewFiles {
+  readonly written: DataFile[] = [];
+  /** The paths of those that are as large as memory lets a file be. */
+  readonly full = new Set<string>();
+  readonly #waiting = new Map<string, Waiting>();
+  #bytes = 0;
+
+  constructor(
+    private readonly table: LakeTable,
+    private readonly kernel: Kernel,
+    private readonly newName: () => string,
+  ) {}
+
+  /** The batch has the fields of the table's schema. */
+  async add(rows: Batch): Promise<void> {
+    for await (const { partition, batch } of this.table.partitioned(rows, this.kernel)) {
+      const waiting = this.#waiting.getOrInsertComputed(partition.id, () => ({ partition, batches: [], bytes: 0 }));
+      waiting.batches.push(batch);
+      waiting.bytes += byteSize(batch);
+      this.#bytes += byteSize(batch);
+    }
+    const mostBytes = bufferBytes(BUFFER_BYTES);
+    while (this.#bytes > mostBytes) {
+      const largest = [...this.#waiting.values()].reduce((a, b) => (b.bytes > a.bytes ? b : a));
+      const { path } = await this.#write(largest);
+      if (largest.bytes > mostBytes / 2) this.full.add(path);
+    }
+  }
+
+  async finish(): Promise<DataFile[]> {
+    await inParallel([...this.#waiting.values()], PARALLEL_UPLOADS, (waiting) => this.#write(waiting));
+    return this.written;
+  }
+
+  async #write({ partition, batches, bytes }: Waiting): Promise<DataFile> {
+    this.#waiting.delete(partition.id);
+    this.#bytes -= bytes;
+    const file = await this.table.writeFile(this.newName(), partition, batches, this.kernel);
+    this.written.push(file);
+    return file;
+  }
+}
+
+/** For files that no snapshot has, and none will. One that stays behind does no harm. */
+export async function discard({ store }: LakeTable, files: readonly DataFile[]): Promise<void> {
+  await inParallel(files, PARALLEL_UPLOADS, ({ path }) => store.remove(store.resolve(path))).catch(() => {});
+}
