@@ -7,6 +7,8 @@ import type { Source } from "./connector/source.ts";
 import { datagen } from "./datagen/index.ts";
 import { filesystemSink } from "./filesystem/sink/sink.ts";
 import { filesystemSource } from "./filesystem/source/source.ts";
+import { jdbcSink } from "./jdbc/sink/sink.ts";
+import { jdbcSource } from "./jdbc/source/source.ts";
 import { lacksBrokers } from "./kafka/settings/confluent.ts";
 import { kafkaSink } from "./kafka/sink/sink.ts";
 import { kafkaSource } from "./kafka/source/source.ts";
@@ -17,7 +19,7 @@ type Sides = { readonly source: Source; readonly sink?: Sink } | { readonly sour
 
 type Connector = Sides & {
   /** Where its rows are. Files lie in the store that the option 'path' names. Only an admin may use any but `none`. */
-  readonly medium: "files" | "topics" | "console" | "none";
+  readonly medium: "files" | "topics" | "database" | "console" | "none";
   /** Whether mtbin stores a table with these options itself, although it names this connector. */
   isStored?(options: Options): boolean;
 };
@@ -30,6 +32,7 @@ const CONNECTORS = new Map<string, Connector>([
   ["kafka", kafka],
   ["upsert-kafka", kafka],
   ["confluent", { ...kafka, isStored: lacksBrokers }],
+  ["jdbc", { medium: "database", source: jdbcSource, sink: jdbcSink }],
   ["datagen", { medium: "none", source: datagen }],
   ["print", { medium: "console", sink: print }],
   ["blackhole", { medium: "none", sink: blackhole }],
@@ -81,4 +84,11 @@ export function sinkOf(table: ConnectorTable): Sink {
 
 export function isSinkOnly(table: ConnectorTable): boolean {
   return connectorOf(table).source === undefined;
+}
+
+/** A sentence for a user whose rows change, and whose sink takes only inserts. */
+export function adviceOnChanges(table: ConnectorTable): string {
+  return ["files", "topics"].includes(connectorOf(table).medium)
+    ? "Use upsert-kafka with a PRIMARY KEY, or a changelog format such as debezium-json."
+    : "Declare a PRIMARY KEY, by which it can upsert.";
 }

@@ -19,13 +19,14 @@ import { ByteFlag, type Envelope, escapingOf, type Part, templateEncoder } from 
 import { inCharset } from "../text/charset-encoder.ts";
 import type { TextOptions } from "../text/options.ts";
 import { columnWriter, type Style, simpleWriter, type ValueWriter } from "../text/value-writer.ts";
+import { checkJsonType } from "./values.ts";
 
 export interface JsonWriting extends Style {
   readonly charset: string | undefined;
   readonly omitsNulls: boolean;
   readonly nullKeys: "FAIL" | "DROP" | "LITERAL";
   readonly nullKeyLiteral: string;
-  readonly nullKeyOption: string;
+  readonly nullKeyOption: string | undefined;
 }
 
 /** What stands around a row's object. */
@@ -70,6 +71,13 @@ export function jsonEncoder(
   const parts = fields.map((field) => memberPart(field.name, field, writing));
   const template = { insert: around(envelopes.insert), delete: around(envelopes.delete), separator: ",", parts };
   return inCharset(templateEncoder(template), writing.charset);
+}
+
+/** Puts nested values in the arena as JSON, for a database's column of that type. */
+export function jsonTextWriter({ name, type }: Field): Part["putText"] {
+  checkJsonType(name, type);
+  const nulls = { omitsNulls: false, nullKeys: "FAIL", nullKeyLiteral: "", nullKeyOption: undefined } as const;
+  return nestedWriter(name, type, { ...nulls, charset: undefined, separator: "T", hasPlainDecimals: true });
 }
 
 function isQuoted(type: SqlType): boolean {
@@ -142,8 +150,8 @@ function namedEntries(entries: readonly Row[], column: string, writing: JsonWrit
   for (const [key, value] of entries) {
     if (key === null && writing.nullKeys === "FAIL") {
       throw new UserError(
-        `JSON cannot hold the NULL key in the column ${quoteName(column)}. ` +
-          `Set '${writing.nullKeyOption}' to 'DROP' or 'LITERAL'.`,
+        `JSON cannot hold the NULL key in the column ${quoteName(column)}.` +
+          (writing.nullKeyOption ? ` Set '${writing.nullKeyOption}' to 'DROP' or 'LITERAL'.` : ""),
       );
     }
     if (key !== null || writing.nullKeys === "LITERAL") {

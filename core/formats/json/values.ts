@@ -1,4 +1,7 @@
 /** From JSON values to SQL values, by Flink's rules. */
+
+import type { Column } from "../../batch/batch.ts";
+import { buildColumn, cellReader } from "../../batch/values.ts";
 import { UserError } from "../../errors.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { type Field, INT, isInteger, isString, quoteName, type SqlType, typeName } from "../../types/sql-type.ts";
@@ -10,7 +13,7 @@ import { type ErrorHandler, nullInstead } from "../rows/parse-errors.ts";
 import { DOUBLE_DIGITS, readWholeNumber } from "../text/numbers.ts";
 import { BadValue, type TextOptions } from "../text/options.ts";
 import { checkedValue, textReader } from "../text/values.ts";
-import type { JsonNode, JsonObject } from "./tree.ts";
+import { type JsonNode, type JsonObject, parseTree } from "./tree.ts";
 
 export interface JsonRules extends Semantics {
   readonly textOptions: TextOptions;
@@ -54,6 +57,19 @@ export function fieldSchema(schema: JsonNode | undefined, name: string): JsonNod
 /** Reads a record's `fields`, which are some of the table's `declared` ones. */
 export function rowReader(fields: readonly Field[], rules: JsonRules, declared = fields): JsonReader<Row> {
   return objectReader(fields, new ColumnNames(declared), rules, "");
+}
+
+/** Reads a column of JSON texts, such as a database's, as values of the field's type. */
+export function jsonColumnReader(field: Field, rules: JsonRules): (texts: Column) => Column {
+  checkJsonType(field.name, field.type);
+  const read = fieldReader(field, rules);
+  return (texts) => {
+    const textAt = cellReader(texts);
+    return buildColumn(field.type, texts.length, (row) => {
+      const text = textAt(row);
+      return text === null ? null : read(parseTree(Buffer.from(text as string), 0).value, false);
+    });
+  };
 }
 
 /** `prefix` is empty for a record. A ROW inside one may well hold none of its declared members. */

@@ -58,10 +58,19 @@ export interface SinkRequest {
   readonly kernel: Kernel;
   /** From the last `prepare` that was recorded; null at first. */
   readonly state: SinkState | null;
+  /** Of a job's writer. A statement's is never opened again. */
+  readonly history?: SinkHistory;
   /** Such a writer commits once, and its state need not be recorded. */
   readonly overwrite: Overwrite | null;
   /** For a sink that `isTransactional`: the partitions that a materialized table's overwrite replaces, unless it is all. */
   readonly replaced?: readonly Overwrite[];
+}
+
+export interface SinkHistory {
+  /** For a sink that `needsVersions`, and gives the last as its state: one that it must still hold. */
+  readonly version: number;
+  /** Whether a `publishedVersion` of 0 would have all the rows sent again. */
+  readonly canStartAgain: boolean;
 }
 
 export interface SinkCommit {

@@ -34,6 +34,11 @@ export interface SourceDescription {
 export interface Source {
   /** Whether a table's readers on one thread decode its records once between them. */
   readonly sharesScans?: boolean;
+  /**
+   * Whether any row may change or go at any time, and leave no trace. Each poll then reads all that there is, and one
+   * that is broken off may have to start again.
+   */
+  readonly changesInPlace?: boolean;
   /** Checks the table's options and columns, and throws a UserError if they are wrong. Contacts nothing. */
   describe(table: ConnectorTable): SourceDescription;
   /** Whether a read decodes only the columns and rows that it needs, so that two reads cost little more than one. */

@@ -2,9 +2,10 @@
 
 import { OptionReader } from "../../../core/option-reader.ts";
 import { onlyAppends } from "../../../core/plan/properties.ts";
+import { relationReads } from "../../../core/plan/reads.ts";
 import { LOSSY_VALUES_KEY } from "../../../core/types/semantics.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { hasConnector } from "../../connectors/registry.ts";
+import { hasConnector, sourceOf } from "../../connectors/registry.ts";
 import { describeSink, sinkTableOf } from "../../options/connector-table.ts";
 import { checkEngineOptions, runsOnFlink } from "../../options/engine.ts";
 import { isScheduleOption, refreshOptionsOf } from "../../options/refresh.ts";
@@ -25,6 +26,14 @@ export function checkTableOptions(catalog: Catalog, { table, program }: Version,
   const isContinuous = table.materialization.mode === "CONTINUOUS";
   for (const key of isContinuous ? Object.keys(table.options).filter(isScheduleOption) : []) {
     warn(`The option '${key}' has no effect in CONTINUOUS mode.`);
+  }
+  for (const { relation } of isContinuous && !runsOnFlink(table) ? relationReads(program.plan) : []) {
+    const source = program.sources[relation.id];
+    if (source.kind !== "connector" || !sourceOf(source.table).changesInPlace) continue;
+    warn(
+      `'${relation.name}' has no log of its changes, so it is read again within each freshness, and this table is rebuilt ` +
+        "when its rows have changed. To pay only for the changes, use 'postgres-cdc', a lookup join, or a FULL table between the two.",
+    );
   }
   if (!hasConnector(table.options)) {
     reader.ignore(["changelog.mode"], "the query decides how the table changes");

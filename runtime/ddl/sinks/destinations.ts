@@ -10,7 +10,7 @@ import { runsOnFlink, URL_KEY } from "../../options/engine.ts";
 import type { Services } from "../../services/services.ts";
 import type { Machine } from "../../system/machine.ts";
 
-const PLACE_OPTIONS = ["topic", "warehouse", DATABASE_KEY, TABLE_KEY];
+const PLACE_OPTIONS = ["topic", "table-name", "warehouse", DATABASE_KEY, TABLE_KEY];
 
 /** Whether both name one folder or topic, however they spell its path or their rows. */
 export function isSameDestination(machine: Machine, a: Options, b: Options): boolean {

@@ -6,7 +6,7 @@ import type { TableColumn } from "../../../core/plan/table-schema.ts";
 import type { MaterializedTable, Table } from "../../catalog/objects/definitions.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SinkDescription } from "../../connectors/connector/sink.ts";
-import { hasConnector } from "../../connectors/registry.ts";
+import { adviceOnChanges, hasConnector } from "../../connectors/registry.ts";
 import { describeSink, sinkTableOf } from "../../options/connector-table.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import type { Machine } from "../../system/machine.ts";
@@ -31,12 +31,11 @@ export function insertTarget(table: Table, { metadata }: SinkDescription): Catal
   };
 }
 
-export function insertOnlyError({ name, options }: ConnectorTable, problem: string): UserError {
+export function insertOnlyError(table: ConnectorTable, problem: string): UserError {
+  const { name, options } = table;
   const format = options.format ?? options["value.format"];
   const sink = `'${name}' (connector '${options.connector}'${format ? `, format '${format}'` : ""})`;
-  return new UserError(
-    `${problem}, but ${sink} takes only inserts. Use upsert-kafka with a PRIMARY KEY, or a changelog format such as debezium-json.`,
-  );
+  return new UserError(`${problem}, but ${sink} takes only inserts. ${adviceOnChanges(table)}`);
 }
 
 export function checkSinkTakesDifference(machine: Machine, current: MaterializedTable, table: MaterializedTable): void {
@@ -51,6 +50,6 @@ export function checkSinkTakesDifference(machine: Machine, current: Materialized
       : "Use START_MODE = RESUME_OR_FROM_BEGINNING to go on from where it is";
   throw new UserError(
     `Building '${table.name[2]}' again may have to take back rows that it has published, and its connector takes only inserts. ` +
-      `${advice}, or publish through upsert-kafka.`,
+      `${advice}. ${adviceOnChanges(sinkTableOf(table))}`,
   );
 }

@@ -16,7 +16,7 @@ import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { Field } from "../../../core/types/sql-type.ts";
 import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import type { SinkCommit, SinkRequest, SinkState, SinkWriter } from "../../connectors/connector/sink.ts";
-import { sinkOf } from "../../connectors/registry.ts";
+import { adviceOnChanges, sinkOf } from "../../connectors/registry.ts";
 import { newSpillPath } from "../../storage/directory/own-files.ts";
 import type { FileSet } from "../../storage/directory/stored-bytes.ts";
 import { keepsHistory, type TableLayout } from "../../storage/tables/layout.ts";
@@ -27,10 +27,7 @@ import { HeldChanges } from "./held-changes.ts";
 
 export type Destination =
   | { readonly kind: "stored"; readonly layout: TableLayout }
-  | ({ readonly kind: "sink" } & Pick<
-      SinkRequest,
-      "table" | "writerId" | "claimant" | "state" | "overwrite" | "replaced"
-    >);
+  | ({ readonly kind: "sink" } & Omit<SinkRequest, "columns" | "kernel">);
 
 export interface Output {
   /** Null for a stored table. */
@@ -79,12 +76,9 @@ export async function openOutput(
     };
   }
   const { kernel, ...machine } = context;
-  const { table, writerId, claimant, state, overwrite, replaced } = destination;
+  const { table } = destination;
   const columns = writtenColumns(table, plan);
-  const sink = await sinkOf(table).open(
-    { table, writerId, claimant, state, overwrite, replaced, columns, kernel },
-    { ...machine, ...semanticsOf(semantics) },
-  );
+  const sink = await sinkOf(table).open({ ...destination, columns, kernel }, { ...machine, ...semanticsOf(semantics) });
   const receiver = sinkReceiver(context, table, columns, sink);
   return { sink, begin: (files) => commitOutput(context, files, plan, receiver) };
 }
@@ -171,7 +165,7 @@ function sinkReceiver(
       if (takes !== "append") return sink.write(batch);
       if (batch.weights?.some((weight) => weight < 0)) {
         throw new UserError(
-          `Rows of '${table.name}' have been deleted or changed, and its connector takes only inserts. Use upsert-kafka or a changelog format.`,
+          `Rows of '${table.name}' have been deleted or changed, and its connector takes only inserts. ${adviceOnChanges(table)}`,
         );
       }
       for (const rows of plainRows(kernel, batch)) await sink.write(rows);

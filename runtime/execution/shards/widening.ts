@@ -52,7 +52,7 @@ export class Widening {
   #lateSinceMs = Infinity;
 
   constructor(
-    private readonly shards: Shards,
+    readonly shards: Shards,
     private readonly gauges: Gauges,
   ) {
     this.wantedShards = shards.count;

@@ -13,6 +13,7 @@ import type { Program } from "../../catalog/jobs/program.ts";
 import type { Options } from "../../connectors/connector/connector.ts";
 import type { SourcePiece, SourceReader } from "../../connectors/connector/source.ts";
 import { idleTimeoutOf } from "../../connectors/connector/watermark-options.ts";
+import { sourceOf } from "../../connectors/registry.ts";
 import { keepsHistory } from "../../storage/tables/layout.ts";
 import type { SegmentDraft } from "../../storage/tables/segment.ts";
 import { readChanges, readSnapshot } from "../../storage/tables/table-reader.ts";
@@ -30,6 +31,7 @@ import type { Work } from "./step-work.ts";
 interface OpenSource {
   readonly relation: string;
   readonly reader: SourceReader;
+  readonly changesInPlace?: boolean;
   /** Set if the plan reads its event time. */
   readonly lookahead?: Lookahead;
   poll?: { readonly pieces: AsyncIterator<SourcePiece>; readonly since: number };
@@ -70,6 +72,11 @@ export class JobInputs {
     return this.#sources.some((source) => source.poll);
   }
 
+  /** Whether opening the job afresh might cost it a load that is under way. */
+  get mustStayOpen(): boolean {
+    return this.isPolling && this.#sources.some((source) => source.changesInPlace);
+  }
+
   /** All that the connectors held when the step of this number began has been read. */
   get caughtUpTo(): number {
     return Math.min(...this.#sources.map((source) => source.caughtUpTo));
@@ -102,7 +109,14 @@ export class JobInputs {
       };
       const heldBytes = (): number => this.dataflow.bytesAwaitingWatermark();
       const lookahead = this.#timed.has(relation) ? new Lookahead(this.context, reading, heldBytes) : undefined;
-      this.#sources.push({ relation, reader: openSource(this.context, reading), lookahead, caughtUpTo: 0 });
+      const { changesInPlace } = sourceOf(table);
+      this.#sources.push({
+        relation,
+        reader: openSource(this.context, reading),
+        changesInPlace,
+        lookahead,
+        caughtUpTo: 0,
+      });
     }
   }
 
@@ -188,8 +202,8 @@ export class JobInputs {
     const isUnderWay = this.isPolling;
     for (const source of this.#sources) {
       // New rows would start it over, so that a file which keeps growing might never let a long load finish.
-      if (isUnderWay && !source.poll && this.dataflow.hasEnded(source.relation)) continue;
-      const until = step.until.get(source.relation);
+      if (isUnderWay && !source.poll && (source.changesInPlace || this.dataflow.hasEnded(source.relation))) continue;
+      const until = source.changesInPlace ? undefined : step.until.get(source.relation);
       // A poll that is under way knows nothing of the bound.
       if (until) await source.poll?.pieces.return?.();
       if (until || !source.poll) {

@@ -123,7 +123,8 @@ export class JobRunner {
     const work = newWork(output, control, handed ? 0 : LIMITS.lastStepMs, {
       atPause: () => this.#shards.threads.arrival(),
       afterEmit: (progress) => this.#watchState(progress),
-      wantsCommit: (progress) => step.deadlineMs !== null && this.#widening.isDue(progress),
+      wantsCommit: (progress) =>
+        step.deadlineMs !== null && !this.#inputs.mustStayOpen && this.#widening.isDue(progress),
       coldBytes: () => this.#coldBytes(),
     });
     this.#progress = work.progress;
@@ -175,8 +176,8 @@ export class JobRunner {
         memories.some(({ isLarge }) => isLarge) && !handed ? this.#nowMs + MEMORY_POLL_MS : Infinity,
       ),
       stats: { ...stats, stateBytes: stats.stateBytes + this.#coldBytes() },
-      isHoarding: memories.some(({ isHoarding }) => isHoarding),
-      wantedShards: this.#widening.wantedShards,
+      isHoarding: !this.#inputs.mustStayOpen && memories.some(({ isHoarding }) => isHoarding),
+      wantedShards: this.#inputs.mustStayOpen ? this.#widening.shards.count : this.#widening.wantedShards,
       operators: this.#shards.withTheirs(reportsOf(dataflow, this.#state)),
       stateWarning: this.#stateWarning,
       skippedRecords: work.progress.skippedRecords,

@@ -280,7 +280,8 @@ export class ContinuousController extends JobController {
     this.#driver = driver;
     const published = await driver.open(start, this.signal);
     if (published) await this.#adoptPublished(published);
-    else if (sinkTargetOf(job)?.isTransactional && job.progress.loaded) await this.#setLoaded(false);
+    else if ((published === 0 || sinkTargetOf(job)?.isTransactional) && job.progress.loaded)
+      await this.#setLoaded(false);
     return driver;
   }
 

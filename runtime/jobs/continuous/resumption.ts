@@ -5,6 +5,7 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import { isInsert, isRefresh, type Job } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { storedInputs } from "../../catalog/jobs/program.ts";
+import type { SinkHistory } from "../../connectors/connector/sink.ts";
 import { isFileTable } from "../../connectors/registry.ts";
 import type { Destination } from "../../execution/io/output.ts";
 import type { Following, TableInput } from "../../execution/stream/job-messages.ts";
@@ -42,6 +43,7 @@ export async function startOf(services: Services, job: Job, owner: Owner | undef
         writerId: job.id,
         claimant,
         state: sinkState,
+        history: sinkHistoryOf(job),
         overwrite: null,
       };
   const hasOutbox = isInsert(job) && destination.kind === "sink" && describeSink(destination.table).needsVersions;
@@ -57,6 +59,13 @@ export async function startOf(services: Services, job: Job, owner: Owner | undef
     // The reader that skipped the first is not told, but a step that fails is tried again on a new one.
     hasSkipped: skippedRecords > 0,
   };
+}
+
+function sinkHistoryOf(job: Job): SinkHistory {
+  const { sinkState } = lastStepOf(job);
+  const version = typeof sinkState === "number" ? sinkState : 0;
+  // The last version of an outbox may have yet to be sent.
+  return isInsert(job) ? { version: version - 1, canStartAgain: false } : { version, canStartAgain: true };
 }
 
 /** What the job's stored inputs hold between its cursors and the snapshot. */

@@ -6,6 +6,7 @@ import type { MaterializedTable } from "../../catalog/objects/definitions.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { Overwrite, SinkRequest } from "../../connectors/connector/sink.ts";
 import type { Claimant } from "../../connectors/folders/claims.ts";
+import { isFileTable } from "../../connectors/registry.ts";
 import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Partition } from "../../storage/tables/layout.ts";
 import type { Segment } from "../../storage/tables/segment.ts";
@@ -41,8 +42,8 @@ export class MirrorController extends JobController {
     const claimant =
       touched.length > 0 || !progress.loaded ? await claimSinkFolder(this.services, this.job) : undefined;
     // Overwriting twice does no harm, so a crash needs nothing undone.
-    if (sinkTargetOf(this.job)?.isTransactional) await this.#overwriteAtOnce(touched, live);
-    else await this.#overwriteEach(claimant, touched, live);
+    if (isFileTable(this.table)) await this.#overwriteEach(claimant, touched, live);
+    else await this.#overwriteAtOnce(touched, live);
     if (touched.length > 0 || !progress.loaded || progress.failedOn !== undefined) {
       const published = { ...progress, loaded: true, behindSinceMs: undefined, failedOn: undefined };
       await this.commit([], (commit) => {
@@ -81,7 +82,8 @@ export class MirrorController extends JobController {
   async #overwriteAtOnce(touched: readonly Segment[], live: readonly Segment[]): Promise<void> {
     const { loaded } = this.job.progress;
     if (touched.length === 0 && loaded) return;
-    const isWhole = !loaded || this.#hasFailed || this.table.partitionBy.length === 0;
+    const hasPartitions = sinkTargetOf(this.job)?.isTransactional && this.table.partitionBy.length > 0;
+    const isWhole = !loaded || this.#hasFailed || !hasPartitions;
     const partitions = new Map(touched.map(({ partition }) => [partition.path, partition.values]));
     const replaced = isWhole ? undefined : [...partitions.values()];
     this.#hasFailed = true;
@@ -109,7 +111,8 @@ export class MirrorController extends JobController {
     const { services, job } = this;
     const { plan } = job.program;
     const inputs = { [job.tableId]: { kind: "stored", version: { layout: this.table.layout, segments } } } as const;
-    const destination = { kind: "sink", writerId: job.id, state: null, ...request } as const;
+    const history = { version: 0, canStartAgain: true };
+    const destination = { kind: "sink", writerId: job.id, state: null, history, ...request } as const;
     const query = { plan, inputs, ...semanticsOf(job.program), useDuckDb: false };
     await services.workers.refresh.call("publish", { query, destination }, { signal: this.signal });
   }

@@ -266,7 +266,7 @@ test("describes its changes, and warns of options that have no effect", () => {
 });
 
 test.each([
-  [{ connector: "jdbc" }, "The connector 'jdbc' is not supported"],
+  [{ connector: "hbase" }, "The connector 'hbase' is not supported"],
   [{ format: "protobuf" }, "The format 'protobuf' is not supported"],
   [{ "source.monitor-intervall": "1s" }, "Did you mean 'source.monitor-interval'?"],
   [{ "csv.ignore-parse-errors": "true" }, "Did you mean 'json.ignore-parse-errors'?"],

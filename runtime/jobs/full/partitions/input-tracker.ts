@@ -9,6 +9,7 @@ import type { Job } from "../../../catalog/jobs/job.ts";
 import { positionsOf } from "../../../catalog/jobs/jobs.ts";
 import type { Commit } from "../../../catalog/sqlite/database.ts";
 import { isExpired, type Position } from "../../../connectors/connector/source.ts";
+import { sourceOf } from "../../../connectors/registry.ts";
 import type { Input } from "../../../execution/batch/snapshot-runner.ts";
 import {
   STORED_SPLIT,
@@ -100,6 +101,8 @@ export class InputTracker {
   /** A reader passes over a file that was written again after its survey, so the run must start over. */
   async checkUnreplaced(): Promise<void> {
     if (this.#input.kind !== "connector" || !this.feed) return;
+    // The next run takes all of such a source for changed.
+    if (sourceOf(this.#input.table).changesInPlace) return;
     const again = await this.#survey({ ...this.#input, from: this.#positions }).catch((error) => {
       if (error instanceof SourceReplacedError) throw new Error(error.message);
       // A mistake in newer input is for the next run to find.

@@ -30,7 +30,7 @@ test("what a topic cannot be is refused by name", async () => {
     ["WITH ('changelog.mode' = 'upsert')", "needs a PRIMARY KEY"],
     ["WITH ('value.format' = 'proto-registry')", "'proto-registry' is not supported"],
     ["WITH ('kafka.retention.tim' = '1 d')", "Did you mean 'kafka.retention.time'?"],
-    ["WITH ('connector' = 'jdbc')", "'jdbc' is not supported"],
+    ["WITH ('connector' = 'hbase')", "'hbase' is not supported"],
   ]) {
     expect((await engine.refusal(`CREATE TABLE t (id INT) ${rest}`)).message).toContain(message);
   }

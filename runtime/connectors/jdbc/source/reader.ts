@@ -1,0 +1,198 @@
+/**
+ * Reads a table in one snapshot. A table keeps no log of its changes, so it is treated as a file would be: the position
+ * holds a digest of the lines that have been read. A later scan passes over those and gives the rest, and if they
+ * differ, the table has been replaced.
+ *
+ * An INSERT job cannot start again. It therefore reads in the order of the primary key, and goes on after the last one.
+ */
+
+import { type Batch, pickColumns } from "../../../../core/batch/batch.ts";
+import { cellReader, constantColumn } from "../../../../core/batch/values.ts";
+import { nanosFromMs } from "../../../../core/types/calendar.ts";
+import { semanticsOf } from "../../../../core/types/semantics.ts";
+import { STRING } from "../../../../core/types/sql-type.ts";
+import { SourceReplacedError } from "../../../system/errors.ts";
+import type { ConnectorContext } from "../../connector/connector.ts";
+import { probeEvery } from "../../connector/probe.ts";
+import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
+import { connect, type Database, requireTable } from "../dialects/database.ts";
+import { following } from "../dialects/dialect.ts";
+import { orderedKey, pairUp } from "../table/remote-table.ts";
+import { type JdbcSettings, jdbcSettingsOf } from "../table/settings.ts";
+import { boundsConditions, conditionOf } from "./filters.ts";
+import { blockDecoder, blocksOf } from "./rows.ts";
+
+const SPLIT = "";
+/** How often a caller gets the chance to stop while the database is silent. */
+const HEARTBEAT_MS = 200;
+
+interface Place extends Position {
+  readonly bytes: number;
+  readonly digest: string;
+  /** The texts of the last row's key, as JSON. Null unless the scan is in the key's order. */
+  readonly lastKey: string | null;
+  readonly isWhole: boolean;
+}
+
+const START: Place = { bytes: 0, digest: "", lastKey: null, isWhole: false };
+
+export class TableReader implements SourceReader {
+  readonly #settings: JdbcSettings;
+  #place: Place;
+  #database: Database | undefined;
+  /** Of the last scan that ran to its end. */
+  #scanned: { readonly startMs: number; readonly endMs: number } | undefined;
+  #intervalMs = Infinity;
+
+  constructor(
+    private readonly request: SourceRequest,
+    private readonly context: ConnectorContext,
+  ) {
+    this.#settings = jdbcSettingsOf(request.table);
+    this.#place = request.snapshot ? START : ((request.positions.get(SPLIT) as Place | undefined) ?? START);
+  }
+
+  get isAtEnd(): boolean {
+    return this.#place.isWhole;
+  }
+
+  get ended(): boolean {
+    return this.#place.isWhole && !this.request.follows;
+  }
+
+  /** The table rests between two scans for at least as long as one takes. */
+  get #dueMs(): number {
+    if (!this.#scanned) return -Infinity;
+    const { startMs, endMs } = this.#scanned;
+    return Math.max(startMs + this.#intervalMs, endMs + (endMs - startMs));
+  }
+
+  async *poll(_until?: unknown, isAwaited = false): AsyncGenerator<SourcePiece> {
+    const { clock } = this.context;
+    const startMs = clock.nowMs();
+    if (this.ended || (!isAwaited && startMs < this.#dueMs)) return;
+    if (this.request.retracts) yield { ...this.#piece(null, 0), isRetracted: true };
+    const pieces = this.#scan();
+    try {
+      for (let next = pieces.next(); ; ) {
+        const result = await within(next, HEARTBEAT_MS);
+        if (result?.done) break;
+        yield result?.value ?? this.#piece(null, 0);
+        if (result) next = pieces.next();
+      }
+    } finally {
+      await this.close();
+    }
+    this.#scanned = { startMs, endMs: clock.nowMs() };
+  }
+
+  awaitInput(wait: InputWait): Promise<void> {
+    this.#intervalMs = wait.maxDelayMs;
+    const { clock } = this.context;
+    return probeEvery(clock, wait.maxDelayMs / 4, wait, () => clock.nowMs() >= this.#dueMs);
+  }
+
+  async close(): Promise<void> {
+    await this.#database?.connection.close();
+  }
+
+  #piece(batch: Batch | null, bytesTotal: number): SourcePiece {
+    const bytesDone = this.#place.bytes;
+    return {
+      split: SPLIT,
+      batch,
+      position: this.#place,
+      skippedRows: 0,
+      bytesDone,
+      bytesTotal: Math.max(bytesDone, bytesTotal),
+    };
+  }
+
+  async *#scan(): AsyncGenerator<SourcePiece> {
+    const { read, kernel, follows, cannotRebuild } = this.request;
+    const database = await connect(this.#settings, this.context);
+    this.#database = database;
+    await database.connection.run(database.dialect.beginSnapshot);
+    const table = await requireTable(database);
+    const pairs = read.relation.columns.map((column, index) =>
+      read.columns.includes(index) && !column.metadata ? pairUp(table, column) : undefined,
+    );
+    const columns = pairs.filter((pair) => pair !== undefined);
+    const { bytes, lastKey } = this.#place;
+    const order = cannotRebuild && !follows && (bytes === 0 || lastKey) ? orderedKey(table) : undefined;
+    const hints = this.#settings.pushesFilters ? read.hints : [];
+    const conditions = [
+      ...hints.flatMap((hint) => conditionOf(database, hint, (column) => pairs[column])?.sql ?? []),
+      ...boundsConditions(database, table),
+      ...(order && lastKey ? [following(database.dialect, order, JSON.parse(lastKey))] : []),
+    ];
+    const selected = [...columns, ...(order ?? []).map((remote) => ({ name: remote.name, type: STRING, remote }))];
+    const decode = blockDecoder(table, selected, kernel, semanticsOf(this.context));
+    const lines = database.dialect.lines(
+      database.connection,
+      { table, columns: selected, conditions, order },
+      this.#settings,
+    );
+    const hasher = new Bun.CryptoHasher("sha256");
+    let rows = 0;
+    for await (const block of blocksOf(order ? lines : this.#unread(lines, hasher))) {
+      const batch = decode(block);
+      rows += batch.length;
+      const keyTexts = batch.columns.slice(columns.length).map((column) => cellReader(column)(batch.length - 1));
+      this.#place = {
+        bytes: this.#place.bytes + block.length,
+        digest: hasher.update(block).copy().digest("base64"),
+        lastKey: order ? JSON.stringify(keyTexts) : null,
+        isWhole: false,
+      };
+      yield this.#piece(
+        this.#withRowtime(pickColumns(batch, [...columns.keys()])),
+        (this.#place.bytes * table.rows) / rows,
+      );
+    }
+    if (this.#place.isWhole) return;
+    this.#place = { ...this.#place, isWhole: true };
+    yield this.#piece(null, 0);
+  }
+
+  /** The bytes after those of the position. The hasher takes the others. */
+  async *#unread(chunks: AsyncIterable<Uint8Array>, hasher: Bun.CryptoHasher): AsyncGenerator<Uint8Array> {
+    const { bytes, digest } = this.#place;
+    let left = bytes;
+    for await (const chunk of chunks) {
+      const known = Math.min(left, chunk.length);
+      left -= known;
+      hasher.update(chunk.subarray(0, known));
+      if (known > 0 && left === 0 && hasher.copy().digest("base64") !== digest) throw this.#replaced();
+      yield chunk.subarray(known);
+    }
+    if (left > 0) throw this.#replaced();
+  }
+
+  #replaced(): SourceReplacedError {
+    return new SourceReplacedError(
+      `Rows of '${this.request.table.name}' have changed in its database since they were read.`,
+    );
+  }
+
+  /** `$rowtime` is the only metadata, and follows the other columns. */
+  #withRowtime(batch: Batch): Batch {
+    const { relation, columns } = this.request.read;
+    const now = nanosFromMs(this.context.clock.nowMs());
+    const times = columns
+      .slice(batch.columns.length)
+      .map((column) => constantColumn(relation.columns[column].type, now, batch.length));
+    return { ...batch, columns: [...batch.columns, ...times] };
+  }
+}
+
+/** Undefined if the promise takes longer. It may be waited for again. */
+async function within<T>(promise: Promise<T>, limitMs: number): Promise<T | undefined> {
+  const { promise: expiry, resolve } = Promise.withResolvers<undefined>();
+  const timer = setTimeout(resolve, limitMs);
+  try {
+    return await Promise.race([promise, expiry]);
+  } finally {
+    clearTimeout(timer);
+  }
+}

@@ -1,0 +1,53 @@
+import { ROWTIME } from "../../../../core/plan/nodes/relation.ts";
+import { notNull, timestampLtz } from "../../../../core/types/sql-type.ts";
+import type { ConnectorContext, ConnectorTable } from "../../connector/connector.ts";
+import type { Source } from "../../connector/source.ts";
+import { connect, requireTable } from "../dialects/database.ts";
+import type { RemoteTable } from "../table/remote-table.ts";
+import { jdbcSettingsOf } from "../table/settings.ts";
+import { TableReader } from "./reader.ts";
+
+/** For a table that has yet to be analyzed. */
+const GUESSED_ROW_BYTES = 100;
+
+export const jdbcSource: Source = {
+  changesInPlace: true,
+
+  describe: (table) => ({
+    changes: "append",
+    metadata: { [ROWTIME]: notNull(timestampLtz(3)) },
+    stampsRows: true,
+    pollIntervalMs: null,
+    warnings: jdbcSettingsOf(table).warnings,
+  }),
+
+  async inspect(table, context) {
+    const { bytes, rows } = await remoteOf(table, context);
+    return { fingerprint: null, bytes: bytes || rows * GUESSED_ROW_BYTES };
+  },
+
+  async inferColumns(table, context) {
+    const { columns, primaryKey } = await remoteOf(table, context);
+    return columns.map(({ name, type, family, fraction = 0, warning }) => ({
+      name,
+      type,
+      keyPosition: primaryKey.includes(name) ? primaryKey.indexOf(name) : undefined,
+      warning:
+        family === "time" && fraction > 3
+          ? `The column '${name}' may hold microseconds, and a TIME keeps only milliseconds. Declare it STRING to keep them.`
+          : warning,
+    }));
+  },
+
+  async extent(table, _fields, context) {
+    const { rows } = await remoteOf(table, context);
+    return rows > 0 ? { rows } : undefined;
+  },
+
+  open: (request, context) => new TableReader(request, context),
+};
+
+async function remoteOf(table: ConnectorTable, context: ConnectorContext): Promise<RemoteTable> {
+  await using database = await connect(jdbcSettingsOf(table), context);
+  return await requireTable(database);
+}

@@ -1,0 +1,113 @@
+import { expect, test } from "bun:test";
+import { until } from "../../support/binary.ts";
+import { refused, TestEngine } from "../../support/engine.ts";
+
+const KEY = "PRIMARY KEY (k) NOT ENFORCED";
+const ORDERS = "CREATE TABLE orders (k STRING NOT NULL, n INT); INSERT INTO orders VALUES ('a', 1), ('a', 2), ('A', 4)";
+const TOTALS = "SELECT k, SUM(n) AS n FROM orders GROUP BY k";
+
+export function sinkSuite(server) {
+  const isPostgres = server.name === "Postgres";
+  const start = async (script) => {
+    const [t, db] = [await TestEngine.open(), await server.create(script)];
+    await t.sql(ORDERS);
+    return { t, db, rows: async (table) => (await db.lines(`SELECT * FROM ${table}`)).sort() };
+  };
+
+  test("materialized tables of both modes and INSERT jobs create their tables, and keep them equal", async () => {
+    const { t, db, rows } = await start();
+    await t.sql(`CREATE MATERIALIZED TABLE live (${KEY}) ${db.on("live")} AS ${TOTALS};
+      CREATE MATERIALIZED TABLE keyed (${KEY}) ${db.on("keyed")} REFRESH_MODE = FULL AS ${TOTALS};
+      CREATE MATERIALIZED TABLE whole PARTITIONED BY (k) ${db.on("whole")} REFRESH_MODE = FULL AS ${TOTALS};
+      CREATE TABLE job (k STRING, n INT, ${KEY}) ${db.on("job")}; INSERT INTO job ${TOTALS}; FLUSH`);
+    const tables = ["live", "keyed", "whole", "job"];
+    for (const table of tables) expect(await rows(table)).toEqual(["A|4", "a|3"]);
+    await t.restart();
+    await t.sql(`DELETE FROM orders WHERE k = 'A'; INSERT INTO orders VALUES ('a', 8), ('a ', NULL);
+      ALTER MATERIALIZED TABLE keyed REFRESH; ALTER MATERIALIZED TABLE whole REFRESH; FLUSH`);
+    for (const table of tables) expect(await rows(table)).toEqual(["a |NULL", "a|11"]);
+    expect(t.logged.filter((line) => /^(error|warning)/.test(line))).toEqual([]);
+  });
+
+  test("a statement inserts or overwrites all its rows or none, and needs no table of versions", async () => {
+    const { t, db, rows } = await start("CREATE TABLE t (k VARCHAR(3), n INT, other INT DEFAULT 7)");
+    await t.sql(`CREATE TABLE t (K STRING, n BIGINT) ${db.on("t")}; INSERT INTO t VALUES ('a', 1), ('a', 1)`);
+    expect(await rows("t")).toEqual(["a|1|7", "a|1|7"]);
+    await refused(t, "INSERT OVERWRITE t VALUES ('b', 2), ('long', 3)", "too long");
+    await refused(t, "INSERT INTO t VALUES ('b', 3000000000)", "of range");
+    expect(await rows("t")).toEqual(["a|1|7", "a|1|7"]);
+    await t.sql("INSERT OVERWRITE t VALUES ('c', 3)");
+    expect(await rows("t")).toEqual(["c|3|7"]);
+    await expect(rows("mtbin_sink_versions")).rejects.toThrow("exist");
+  });
+
+  test("a table that cannot take the rows is refused at CREATE, with the mend", async () => {
+    const { t, db } = await start(
+      "CREATE TABLE loose (k VARCHAR(9), n INT); CREATE TABLE narrow (k VARCHAR(9) PRIMARY KEY)",
+    );
+    const create = (clause, table) => `CREATE MATERIALIZED TABLE m ${clause} ${db.on(table)} AS ${TOTALS}`;
+    await refused(t, create(`(${KEY})`, "loose"), "a unique index on exactly (k)");
+    await refused(t, create(`(${KEY})`, "narrow"), "has no column 'n'");
+    await refused(t, create("", "loose"), "Declare a PRIMARY KEY");
+  });
+
+  test("a refresh never replaces rows that others wrote", async () => {
+    const { t, db, rows } = await start("CREATE TABLE t (k VARCHAR(9), n INT); INSERT INTO t VALUES ('theirs', 1)");
+    await t.sql(`CREATE MATERIALIZED TABLE m ${db.on("t")} REFRESH_MODE = FULL AS ${TOTALS}`);
+    await refused(t, "FLUSH", "holds rows that this table did not write");
+    expect(await rows("t")).toEqual(["theirs|1"]);
+    await db.run("DELETE FROM t");
+    await t.sql("ALTER MATERIALIZED TABLE m RESUME; FLUSH");
+    expect(await rows("t")).toEqual(["A|4", "a|3"]);
+  });
+
+  test("keys that the database takes for one fail, and are not merged", async () => {
+    const { t, db, rows } = await start(
+      isPostgres
+        ? "CREATE EXTENSION citext; CREATE TABLE t (k CITEXT UNIQUE, n INT UNIQUE)"
+        : "CREATE TABLE t (k VARCHAR(9) UNIQUE, n INT UNIQUE)",
+    );
+    await t.sql(`CREATE TABLE t (k STRING, n INT, ${KEY}) ${db.on("t")}; INSERT INTO t VALUES ('a', 1)`);
+    await t.sql("INSERT INTO t VALUES ('a', 2)");
+    await refused(t, "INSERT INTO t VALUES ('A', 3)", "collation");
+    await refused(t, "INSERT INTO t VALUES ('b', 2)", "unique");
+    expect(await rows("t")).toEqual(["a|2"]);
+  });
+
+  test("an evolution adds its column, and a table that is dropped or restored is filled again", async () => {
+    const { t, db, rows } = await start();
+    await t.sql(`CREATE MATERIALIZED TABLE m (${KEY}) ${db.on("m")} AS ${TOTALS}; FLUSH;
+      ALTER MATERIALIZED TABLE m AS SELECT k, SUM(n) AS n, COUNT(*) AS c FROM orders GROUP BY k; FLUSH`);
+    expect(await rows("m")).toEqual(["A|4|1", "a|3|2"]);
+    await db.run("DROP TABLE m");
+    await refused(t, "INSERT INTO orders VALUES ('b', 1); FLUSH", "exist");
+    await t.sql("ALTER MATERIALIZED TABLE m RESUME; FLUSH");
+    expect(await rows("m")).toEqual(["A|4|1", "a|3|2", "b|1|1"]);
+    await db.run("UPDATE mtbin_sink_versions SET version = 1; DELETE FROM m WHERE k = 'b'");
+    await refused(t, "INSERT INTO orders VALUES ('c', 1); FLUSH", "has lost commits");
+    await db.run("DELETE FROM m");
+    await t.sql("ALTER MATERIALIZED TABLE m RESUME; FLUSH");
+    expect(await rows("m")).toEqual(["A|4|1", "a|3|2", "b|1|1", "c|1|1"]);
+  });
+
+  test("in an outage the table is DEGRADED, and then catches up", async () => {
+    const { t, db, rows } = await start();
+    await t.sql(`CREATE MATERIALIZED TABLE m (${KEY}) ${db.on("m")} AS ${TOTALS};
+      CREATE TABLE log (n INT) WITH ('changelog.mode' = 'append');
+      CREATE TABLE copied (n INT) ${db.on("copied")}; INSERT INTO copied SELECT n FROM log;
+      INSERT INTO log VALUES 1; FLUSH`);
+    await server.crash();
+    try {
+      await t.sql("INSERT INTO orders VALUES ('b', 8); INSERT INTO log VALUES 2; INSERT INTO log VALUES 2");
+      await until(async () => (await t.status("m")) === "DEGRADED");
+    } finally {
+      await server.start();
+    }
+    await until(async () => (await t.status("m")) === "RUNNING");
+    await t.sql("FLUSH");
+    expect([await rows("m"), await rows("copied")]).toEqual([
+      ["A|4", "a|3", "b|8"],
+      ["1", "2", "2"],
+    ]);
+  }, 120_000);
+}
