@@ -34,6 +34,7 @@ const LIMITS = {
   "sql-nesting": { unit: "count", initial: "200", most: "400" },
   "sql-chain": { unit: "count", initial: "1000", most: "2000" },
   "planning-steps": { unit: "count", initial: "10000000", most: "1000000000000" },
+  "regex-steps": { unit: "count", initial: "10000000", most: "1000000000" },
   "json-nesting": { unit: "count", initial: "1000", most: "2000" },
   "header-time": { unit: "time", initial: "1 min", most: "24 d" },
   "query-time": { unit: "time", initial: "1 h", most: "24 d" },

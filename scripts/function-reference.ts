@@ -21,8 +21,8 @@ itself: use CAST. A result that its type cannot hold is [an error](types.md#valu
 \`bun scripts/function-reference.ts\` writes this page.`;
 
 const NOTES: Record<string, string> = {
-  Patterns: `Regular expressions have Java's syntax and run in linear time. Lookahead, backreferences, possessive quantifiers,
-atomic groups and class intersections are refused. A malformed one gives NULL, or FALSE from REGEXP.`,
+  Patterns: `Regular expressions have Java's syntax and run in linear time, unless they have a lookahead, a backreference, a possessive quantifier or an
+atomic group. Those backtrack, and a text that needs more than [\`regex-steps\`](limits.md) is an error. Class intersections are refused. A malformed one gives NULL, or FALSE from REGEXP.`,
   "Dates and times": `A TIMESTAMP_LTZ is read in the session's \`table.local-time-zone\`. Patterns are Java's, in US English:
 \`DateTimeFormatter\`'s for TO_TIMESTAMP, TO_TIMESTAMP_LTZ and DATE_FORMAT of a timestamp, and the lenient
 \`SimpleDateFormat\`'s elsewhere.`,

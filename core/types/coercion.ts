@@ -98,6 +98,7 @@ export function canCast(from: SqlType, to: SqlType): boolean {
   if (from.kind === to.kind) return true;
   if (isString(from)) return to.kind !== "NULL" && !isInterval(to);
   if (isBinary(to)) return isBinary(from);
+  if (isInterval(to)) return isInteger(from);
   if (isNumeric(to)) return isNumeric(from) || from.kind === "BOOLEAN";
   if (to.kind === "BOOLEAN") return isNumeric(from);
   if (isTimestamp(to)) return isTimestamp(from) || from.kind === "DATE" || from.kind === "TIME";

@@ -106,7 +106,8 @@ export function windowCall(random, columns, { partition, order, isTotal }) {
     const shift = () => {
       const type = someType(random, scope);
       const args = [expression(random, scope, type), random.below(3), expression(random, scope, type, 0)];
-      return typed(type, sql`${random.pick(["LAG", "LEAD"])}(${args.slice(0, 1 + random.below(3))}) OVER (${ordered})`);
+      const [name, nulls] = [random.pick(["LAG", "LEAD"]), random.pick(["", "", " IGNORE NULLS"])];
+      return typed(type, sql`${name}(${args.slice(0, 1 + random.below(3))}${nulls}) OVER (${ordered})`);
     };
     forms.push(inRows, inRows, inRows, shift, shift, () => bigint(random.pick(["ROW_NUMBER()", "NTILE(3)"])));
   }

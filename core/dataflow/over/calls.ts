@@ -1,6 +1,7 @@
 /** The results of each kind of OVER call, for many tails in one pass. */
 
-import { pick } from "../../batch/selection.ts";
+import { isValid } from "../../batch/batch.ts";
+import { pick, rowsWhere } from "../../batch/selection.ts";
 import { primitiveOf } from "../../functions/aggregates/reducers.ts";
 import { NO_SLOT } from "../../kernel/slots.ts";
 import type { OverCall } from "../../plan/nodes/plan.ts";
@@ -90,9 +91,16 @@ function bucketsOf({ length, starts, ends }: Tails, buckets: number): Float64Arr
 function shifted(call: CallOf<"shift">, { length, rows, starts, ends }: Tails, setting: Setting): Results {
   const { kernel, stored, type } = setting;
   const factors = call.factor === null ? null : stored.values(call.factor);
+  const values = call.skipsNulls && stored.column(call.column);
+  const counted = values && rowsWhere(length, (position) => isValid(values, rows[position]));
   const slots = new Int32Array(length);
-  for (let position = 0; position < length; position++) {
-    const other = position + call.distance * (factors ? Number(factors[rows[position]]) : 1);
+  for (let position = 0, countedBefore = 0; position < length; position++) {
+    let other = position + call.distance * (factors ? Number(factors[rows[position]]) : 1);
+    if (counted) {
+      const isCounted = counted[countedBefore] === position;
+      other = counted[countedBefore + call.distance - (call.distance > 0 && !isCounted ? 1 : 0)] ?? -1;
+      if (isCounted) countedBefore++;
+    }
     slots[position] = other >= starts[position] && other < ends[position] ? stored.slots[rows[other]] : NO_SLOT;
   }
   const results = storedResults(type, stored.store, call.column, slots);

@@ -8,6 +8,7 @@ import {
   isBinary,
   isFloating,
   isInteger,
+  isInterval,
   isNumeric,
   isString,
   MAX_LENGTH,
@@ -113,6 +114,7 @@ function fromStandardText({ args, type }: Call, semantics: Semantics): Primitive
 
 export function cast({ args: [{ type: from }], type: to }: Call, semantics: Semantics): Primitive | undefined {
   if (isString(from) && !("length" in to)) return fromText(to, semantics);
+  if (isInterval(to)) return undefined;
   if (isInteger(to)) return toInteger(from, to, semantics);
   if (isFloating(to)) return toFloating(from, to, semantics);
   if (to.kind === "DECIMAL") return toDecimal(from, to, semantics);

@@ -82,8 +82,9 @@ function value({ args, type }: Call, context: FunctionContext): Primitive | unde
   const read = isString(type)
     ? textsOf
     : chain(decliningNulls(keeping(isNumeric(type) ? Kind.Number : Kind.Boolean)), textsOf, fromText(type, context));
-  const scalars = chain(behaviour === "ERROR" ? decliningNulls(find) : find, read);
-  if (!scalars || behaviour !== "DEFAULT") return scalars;
+  const takesDefault = behaviour === "DEFAULT" && args[clause + 1].type.kind === type.kind;
+  const scalars = chain(behaviour === "NULL" || takesDefault ? find : decliningNulls(find), read);
+  if (!scalars || !takesDefault) return scalars;
   return (kernel, live, ...operands) => {
     const { wasm } = kernel;
     const found = wasm.copyRows(live);

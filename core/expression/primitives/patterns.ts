@@ -3,6 +3,7 @@ import { columnOf } from "../../batch/values.ts";
 import { literalValue } from "../../functions/library/define.ts";
 import { compileJavaRegex } from "../../functions/library/java-regex.ts";
 import { similarRegex } from "../../functions/library/pattern.ts";
+import { Regex } from "../../functions/library/regex.ts";
 import type { Call } from "../../types/expression.ts";
 import { BYTES } from "../../types/sql-type.ts";
 import { byValue } from "./by-value.ts";
@@ -55,13 +56,14 @@ function similar({ args: [, pattern, escapeCharacter] }: Call): Primitive | unde
   return program && finds(first(program));
 }
 
-/** With a `defaultGroup`, a third argument is the group. An empty or malformed pattern is left to the row function. */
+/** With a `defaultGroup`, a third argument is the group. A pattern that is empty, malformed or needs backtracking is left to the row function. */
 function onRegex(make: (program: Uint8Array, group: number) => Primitive, defaultGroup?: number): Rule {
   return byValue(defaultGroup === undefined ? [1] : [1, 2], ({ args }) => {
     const pattern = literalText(args[1]);
     const regex = pattern ? compileJavaRegex(pattern) : null;
     const group = defaultGroup === undefined ? 0 : Number(literalValue(args[2]) ?? defaultGroup);
-    const program = regex && group >= 0 && group <= regex.groupCount ? regexProgram(regex, group) : undefined;
+    const program =
+      regex instanceof Regex && group >= 0 && group <= regex.groupCount ? regexProgram(regex, group) : undefined;
     return program && make(program, group);
   });
 }

@@ -1,19 +1,13 @@
 /** Turns RE2's compiled program into the kernel's, whose layout is in `assembly/regex/matcher.ts`. */
-import type { Instruction, Regex } from "../../functions/library/regex.ts";
-
-/** RE2's numbers for its instructions. All others read a character, up to the first of a lookbehind. */
-const Re2 = {
-  Choice: 1,
-  ChoiceOfMatch: 2,
-  Capture: 3,
-  Assertion: 4,
-  Fail: 5,
-  Match: 6,
-  Nothing: 7,
-  Lookbehind: 12,
-} as const;
-const FOLDS_CASE = 1;
-const TEXT_START = 4;
+import {
+  foldsCase,
+  type Instruction,
+  isCharacter,
+  isChoice,
+  Place,
+  Re2,
+  type Regex,
+} from "../../functions/library/regex.ts";
 
 const Operation = { Character: 0, Choice: 1, Repeat: 2, Capture: 3, Assertion: 4, Match: 5, Fail: 6 } as const;
 const SET_BYTES = 16;
@@ -24,11 +18,6 @@ const MOST_INSTRUCTIONS = 2000;
 const ASCII = 128;
 /** The long s and the Kelvin sign are the only characters that fold to ASCII. */
 const FOLDED_TO_ASCII = [0x17f, 0x212a];
-
-const isChoice = ({ op }: Instruction): boolean => op <= Re2.ChoiceOfMatch;
-const isCharacter = ({ op }: Instruction): boolean => op > Re2.Nothing;
-const foldsCase = (instruction: Instruction): boolean =>
-  isCharacter(instruction) && instruction.runes.length === 1 && (instruction.arg & FOLDS_CASE) !== 0;
 
 function addToSet(set: Uint8Array, instruction?: Instruction): void {
   for (let code = 0; code < ASCII; code++) if (instruction?.matchRune(code) ?? true) set[code & 15] |= 1 << (code >> 4);
@@ -51,7 +40,7 @@ function addFirstCharacters(set: Uint8Array, instructions: readonly Instruction[
     if (op === Re2.Match) addToSet(set);
     else if (isCharacter(instruction)) addToSet(set, instruction);
     else if (isChoice(instruction)) reached.add(out).add(arg);
-    else if (op !== Re2.Fail && !(op === Re2.Assertion && arg & TEXT_START)) reached.add(out);
+    else if (op !== Re2.Fail && !(op === Re2.Assertion && arg & Place.TextStart)) reached.add(out);
   }
 }
 

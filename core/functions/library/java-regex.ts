@@ -2,7 +2,8 @@
 import { messageOf, UserError } from "../../errors.ts";
 import { TooLongError } from "../../patience.ts";
 import { quoteText } from "../../types/text.ts";
-import { quoteRegex, Regex } from "./regex.ts";
+import { Backtracker, type Role } from "./backtracker.ts";
+import { type Matcher, quoteRegex, Regex } from "./regex.ts";
 
 /** The classes that RE2 lacks or defines otherwise. Each ends with a range, so that a `-` after it is plain. */
 const CLASSES: Record<string, string | undefined> = {
@@ -21,25 +22,42 @@ const UNICODE_PROPERTIES: Record<string, string | undefined> = {
 };
 const ANY_BUT_LINE_END = "[^\\n\\r\\x85\\x{2028}\\x{2029}]";
 
-/** What needs backtracking, by the token that starts it. */
+/** By the token that starts it. */
 const UNSUPPORTED: readonly (readonly [RegExp, string])[] = [
-  [/^\(\?[=!]/, "a lookahead"],
-  [/^\(\?>/, "an atomic group"],
-  [/^\\[1-9k]/, "a backreference"],
-  [/^[*+?}]\+/, "a possessive quantifier"],
-  [/^\\[GXZ]/, "\\G, \\X or \\Z"],
+  [/^\\[GX]/, "\\G or \\X"],
   [/^\(\?[a-z]*[xU]/, "the flag x or U"],
 ];
+const GROUP_ROLES: Record<string, Role | undefined> = {
+  "(?=": { kind: "ahead", isNegated: false },
+  "(?!": { kind: "ahead", isNegated: true },
+  "(?<=": { kind: "behind", isNegated: false },
+  "(?<!": { kind: "behind", isNegated: true },
+  "(?>": { kind: "atomic" },
+};
+const BEFORE_LAST_LINE_END = "((?:\\r\\n|[\\n\\r\\x85\\x{2028}\\x{2029}])?\\z)";
+
+/** A token in RE2's syntax. If it opens a capturing group, it has the role of that. */
+interface Piece {
+  readonly source: string;
+  readonly role?: Role;
+  readonly name?: string;
+  /** How RE2 itself spells a lookbehind. */
+  readonly native?: string;
+}
 
 const TOKEN =
-  /\\Q.*?(?:\\E|$)|\\[pP]\{[^}]*\}|\\u[\da-fA-F]{4}|\\x\{[^}]*\}|\\.|\(\?[a-zA-Z-]+[:)]|\(\?[=!>]|[*+?}]\+|.|$/suy;
+  /\\Q.*?(?:\\E|$)|\\[pP]\{[^}]*\}|\\u[\da-fA-F]{4}|\\x\{[^}]*\}|\\x[\da-fA-F]{2}|\\[1-9]\d*|\\k<\w+>|\\.|\(\?[a-zA-Z-]*[:)]|\(\?(?:<?[=!]|>|P?<\w+>)|(?:[*+?]|\{\d+(?:,\d*)?\})\+|.|$/suy;
 const CLASS_TOKEN = /\\Q.*?(?:\\E|$)|\\[pP]\{[^}]*\}|\\u[\da-fA-F]{4}|\\.|&&|.|$/suy;
 
 /** Null if the pattern is malformed, which Flink's functions answer with NULL. */
-export function compileJavaRegex(pattern: string): Regex | null {
-  const source = translate(pattern);
+export function compileJavaRegex(pattern: string): Matcher | null {
+  const pieces = translate(pattern);
+  const roles: Role[] = [{ kind: "capture" }, ...pieces.flatMap(({ role }) => role ?? [])];
   try {
-    return new Regex(source);
+    if (roles.every(({ kind }) => kind === "capture" || kind === "behind")) {
+      return new Regex(pieces.map(({ source, native }) => native ?? source).join(""));
+    }
+    return new Backtracker(pattern, new Regex(pieces.map(({ source }) => source).join("")), roles);
   } catch (error) {
     if (error instanceof TooLongError) throw error;
     const malformed =
@@ -53,31 +71,66 @@ function unsupported(pattern: string, feature: string): UserError {
   return new UserError(`The regular expression ${quoteText(pattern)} uses ${feature}, which is not supported.`);
 }
 
-function translate(pattern: string): string {
+function translate(pattern: string): Piece[] {
   const dotMatchesAll = /\(\?[a-z]*s/.test(pattern);
-  let [source, classDepth] = ["", 0];
+  const pieces: Piece[] = [];
+  /** Where each group or class that is still open starts, and where the last thing that can be repeated does. */
+  const openings: number[] = [];
+  let [atom, classDepth] = [0, 0];
   for (let position = 0; position < pattern.length; ) {
     const scanner = classDepth > 0 ? CLASS_TOKEN : TOKEN;
     scanner.lastIndex = position;
     const token = scanner.exec(pattern)?.[0] ?? "";
-    const opensClass = classDepth > 0 && /(?<!\\)\[\^?$/.test(source.slice(-3));
     position += token.length;
     const feature = UNSUPPORTED.find(([start]) => start.test(token))?.[1];
     if (feature) throw unsupported(pattern, feature);
     if (token === "&&" || (token === "[" && classDepth > 0 && pattern[position] === "^")) {
       throw unsupported(pattern, "the intersection or negation of nested character classes");
     }
-    // A class inside a class is their union, so its brackets can go.
-    if (token === "[") source += classDepth++ === 0 ? token : "";
-    else if (token === "]" && classDepth > 0 && !opensClass) source += --classDepth === 0 ? token : "";
-    else if (token[0] === "\\") source += translateEscape(token, classDepth > 0);
-    else if (token.startsWith("(?")) source += token.replace(/[ud]/g, "").replace("(?)", "");
-    else source += token === "." && classDepth === 0 && !dotMatchesAll ? ANY_BUT_LINE_END : token;
+    if (classDepth > 0) {
+      const { source } = pieces[atom];
+      // A class inside a class is their union, so its brackets can go.
+      const step = token === "[" ? 1 : token === "]" && !/^\[\^?$/.test(source) ? -1 : 0;
+      classDepth += step;
+      if (step === 0 || classDepth === 0) pieces[atom] = { source: source + translateEscape(token, true) };
+    } else if (/^[^\\].*\+$/.test(token)) {
+      pieces.splice(atom, 0, { source: "(", role: { kind: "atomic" } });
+      pieces.push({ source: `${token.slice(0, -1)})` });
+    } else {
+      if (token[0] === "(" && !token.endsWith(")")) openings.push(pieces.length);
+      atom = (token === ")" ? openings.pop() : undefined) ?? pieces.length;
+      if (token === "[") classDepth++;
+      pieces.push(...(token === "." && !dotMatchesAll ? [{ source: ANY_BUT_LINE_END }] : piecesOf(token, pieces)));
+    }
   }
-  return source;
+  return pieces;
+}
+
+function piecesOf(token: string, before: readonly Piece[]): Piece[] {
+  const role = GROUP_ROLES[token];
+  if (role) return [{ source: "(", role, ...(role.kind === "behind" && { native: token }) }];
+  if (/^\((\?P?<|$)/.test(token)) return [{ source: token, role: { kind: "capture" }, name: token.slice(3, -1) }];
+  if (token.startsWith("(?")) return [{ source: token.replace(/[ud]/g, "").replace("(?)", "") }];
+  if (token === "\\Z") return [{ source: BEFORE_LAST_LINE_END, role: GROUP_ROLES["(?="] }];
+  return /^\\(?:[1-9]|k<)/.test(token) ? reference(token, before) : [{ source: translateEscape(token, false) }];
+}
+
+/** As in Java, `\12` is `\1` and a 2 unless twelve groups have begun. */
+function reference(token: string, before: readonly Piece[]): Piece[] {
+  const names = before.filter(({ role }) => role?.kind === "capture").map(({ name }) => name);
+  const to = (group: number): Piece => ({ source: "(a)", role: { kind: "reference", group } });
+  if (token[1] === "k") {
+    const group = names.indexOf(token.slice(3, -1)) + 1;
+    // RE2 then calls the pattern malformed, as Java does.
+    return [group > 0 ? to(group) : { source: token }];
+  }
+  let end = 2;
+  while (end < token.length && Number(token.slice(1, end + 1)) <= names.length) end++;
+  return [to(Number(token.slice(1, end))), { source: token.slice(end) }];
 }
 
 function translateEscape(token: string, inClass: boolean): string {
+  if (token[0] !== "\\") return token;
   const letter = token[1] ?? "";
   const asClass = (members: string): string => (inClass ? members : `[${members}]`);
   if (letter === "Q") return quoteRegex(token.slice(2).replace(/\\E$/, ""));
@@ -98,7 +151,7 @@ function translateEscape(token: string, inClass: boolean): string {
 }
 
 /** As Java's `String.split`: with no limit, empty parts at the end are dropped. */
-export function splitByRegex(text: string, regex: Regex, limit = Infinity): string[] {
+export function splitByRegex(text: string, regex: Matcher, limit = Infinity): string[] {
   const parts: string[] = [];
   let start = 0;
   for (const match of regex.matches(text)) {

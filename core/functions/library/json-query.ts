@@ -66,9 +66,11 @@ function scalarAt(text: string, path: JsonPath | undefined, type: SqlType): Valu
   );
 }
 
+/** A BOOLEAN that stands in for text is spelled as in JSON, which a CAST would not do. */
 function withDefaults(types: SqlType[]): SqlType[] {
   const returning = types[2];
-  return types.with(4, returning).with(6, returning);
+  const fitted = (type: SqlType): SqlType => (type.kind === "BOOLEAN" && isString(returning) ? type : returning);
+  return types.with(4, fitted(types[4])).with(6, fitted(types[6]));
 }
 
 function structureAt(text: string, path: JsonPath | undefined, wrapper: string, type: SqlType): Value | Miss {
@@ -137,7 +139,8 @@ export const JSON_QUERIES = [
         if (!(found instanceof Miss)) return found;
         const [behaviour, fallback] = found.kind === "empty" ? [onEmpty, ifEmpty] : [onError, ifError];
         if (behaviour === "ERROR") return found.raise("JSON_VALUE", text);
-        return behaviour === "DEFAULT" ? fallback : null;
+        if (behaviour !== "DEFAULT") return null;
+        return typeof fallback === "boolean" && isString(type) ? String(fallback) : fallback;
       },
   }),
   define({

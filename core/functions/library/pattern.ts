@@ -9,9 +9,9 @@ import type { ScalarFunction } from "../definition.ts";
 import { characterCount, positionAt } from "./code-points.ts";
 import { compiledText, define, INTEGER, literalValue, optional, remembered, SOME_BOOLEAN, TEXT } from "./define.ts";
 import { compileJavaRegex } from "./java-regex.ts";
-import { ANY_CHARACTER, quoteRegex, Regex } from "./regex.ts";
+import { ANY_CHARACTER, type Matcher, quoteRegex, Regex } from "./regex.ts";
 
-type Test = Pick<Regex, "test">;
+type Test = Pick<Matcher, "test">;
 
 /** One character of a pattern, and whether an escape made it stand for itself. */
 interface PatternSymbol {
@@ -118,19 +118,19 @@ function matching<Name extends string>(
   });
 }
 
-function hasGroup(regex: Regex | null, group: number): regex is Regex {
+function hasGroup(regex: Matcher | null, group: number): regex is Matcher {
   return regex !== null && group >= 0 && group <= regex.groupCount;
 }
 
-function extract(text: string, regex: Regex | null, group = 0): string | null {
+function extract(text: string, regex: Matcher | null, group = 0): string | null {
   return hasGroup(regex, group) ? (regex.matches(text, group, 1)[0]?.[group] ?? null) : null;
 }
 
-function extractAll(text: string, regex: Regex | null, group = 1): (string | null)[] | null {
+function extractAll(text: string, regex: Matcher | null, group = 1): (string | null)[] | null {
   return hasGroup(regex, group) ? regex.matches(text, group).map((match) => match[group] ?? null) : null;
 }
 
-function replaceAll(text: string, regex: Regex | null, replacement: string): string | null {
+function replaceAll(text: string, regex: Matcher | null, replacement: string): string | null {
   if (!regex) return null;
   let [result, start] = ["", 0];
   for (const match of regex.matches(text)) {

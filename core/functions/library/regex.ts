@@ -13,6 +13,13 @@ export interface Match {
   readonly [group: number]: string | undefined;
 }
 
+export interface Matcher {
+  readonly groupCount: number;
+  test(text: string): boolean;
+  /** The first matches, at most `limit` of them. */
+  matches(text: string, group?: number, limit?: number): Match[];
+}
+
 export const ANY_CHARACTER = "[\\x00-\\x{10ffff}]";
 
 /** One step of RE2's compiled program. */
@@ -25,12 +32,32 @@ export interface Instruction {
   matchRune(code: number): boolean;
 }
 
+/** RE2's numbers for its instructions. All others read a character, up to the first of a lookbehind. */
+export const Re2 = {
+  Choice: 1,
+  ChoiceOfMatch: 2,
+  Capture: 3,
+  Assertion: 4,
+  Fail: 5,
+  Match: 6,
+  Nothing: 7,
+  Lookbehind: 12,
+} as const;
+const FOLDS_CASE = 1;
+/** The bits of an assertion. */
+export const Place = { LineStart: 1, LineEnd: 2, TextStart: 4, TextEnd: 8, WordEdge: 16, NoWordEdge: 32 } as const;
+
+export const isChoice = ({ op }: Instruction): boolean => op <= Re2.ChoiceOfMatch;
+export const isCharacter = ({ op }: Instruction): boolean => op > Re2.Nothing;
+export const foldsCase = (instruction: Instruction): boolean =>
+  isCharacter(instruction) && instruction.runes.length === 1 && (instruction.arg & FOLDS_CASE) !== 0;
+
 /** Any other pattern may take long to compile, as RE2 writes each counted repeat out. */
 const SHORT_PATTERN_LENGTH = 1000;
 const LARGE_REPEAT = /\{(\d*,)?\d{3}/;
 const COMPILING_STEPS = 512;
 
-export class Regex {
+export class Regex implements Matcher {
   readonly groupCount: number;
   readonly instructions: readonly Instruction[];
   /** The index of the first to run. */
@@ -52,7 +79,6 @@ export class Regex {
     return this.compiled.test(text);
   }
 
-  /** The first matches, at most `limit` of them. */
   matches(text: string, group = 0, limit = Infinity): Match[] {
     const [matcher, found] = [this.compiled.matcher(text), [] as Match[]];
     while (found.length < limit && matcher.find()) {

@@ -14,6 +14,7 @@ import {
   isBinary,
   isFloating,
   isInteger,
+  isInterval,
   isNested,
   isString,
   isTimestamp,
@@ -77,6 +78,9 @@ function conversion(from: SqlType, to: SqlType, semantics: Semantics): Conversio
     case "TIMESTAMP":
     case "TIMESTAMP_LTZ":
       return toTemporal(from, to, timeZone);
+    case "INTERVAL_YEAR_MONTH":
+    case "INTERVAL_DAY_TIME":
+      return toInterval(to);
     default:
       return partByPart(from, to, (part, target) => castFunction(part, target, semantics));
   }
@@ -161,6 +165,15 @@ function toDecimal(from: SqlType, to: TypeOf<"DECIMAL">, semantics: Semantics): 
   };
 }
 
+/** As in Flink, the integer counts months or milliseconds, whatever unit the type was written with. */
+function toInterval(to: SqlType): Conversion {
+  const greatest = to.kind === "INTERVAL_YEAR_MONTH" ? 2 ** 31 - 1 : Number.MAX_SAFE_INTEGER;
+  return (value) => {
+    if (Math.abs(Number(value)) <= greatest) return Number(value);
+    throw new UserError(`${value} is too large for an ${bareTypeName(to)}.`);
+  };
+}
+
 /** Goes by way of the wall-clock time, but from one TIMESTAMP_LTZ to another. */
 function toTemporal(from: SqlType, to: SqlType, timeZone: string): Conversion {
   if (from.kind === "TIMESTAMP_LTZ" && to.kind === "TIMESTAMP_LTZ") {
@@ -194,6 +207,7 @@ export function partByPart(
 export function castCanFail(from: SqlType, to: SqlType): boolean {
   if (isString(to) || isBinary(to)) return false;
   if (isNested(from)) return childTypes(from).some((child, index) => castCanFail(child, childTypes(to)[index]));
+  if (isInterval(to)) return from.kind === "BIGINT";
   return isString(from) || (isFloating(from) && to.kind === "DECIMAL");
 }
 

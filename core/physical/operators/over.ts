@@ -91,7 +91,7 @@ function reachOf(calls: readonly OverCall[]): Reach | undefined {
   const distances = [0];
   let rangeBehind: Value = null;
   for (const call of calls) {
-    if (call.kind === "ntile" || (call.kind === "shift" && call.factor !== null)) return undefined;
+    if (call.kind === "ntile" || (call.kind === "shift" && (call.factor !== null || call.skipsNulls))) return undefined;
     if (call.kind === "rank" && !isRanking(call.name)) return undefined;
     if (call.kind === "shift") distances.push(call.distance);
     if (call.kind !== "aggregate") continue;

@@ -24,7 +24,7 @@ export function stepOf(call: OverCall, { fields }: Input): Step | undefined {
     case "ntile":
       return undefined;
     case "shift":
-      return call.distance === -1 && call.factor === null && fitsDouble(fields[call.column].type)
+      return call.distance === -1 && call.factor === null && !call.skipsNulls && fitsDouble(fields[call.column].type)
         ? "previous"
         : undefined;
     case "aggregate": {

@@ -2,13 +2,23 @@
 import { at, UserError } from "../../errors.ts";
 import { call } from "../../functions/calls/call.ts";
 import type { Expression, Identifier } from "../../sql/ast/expression.ts";
-import type { JoinedTable, TableAlias, TableExpression, UnnestTable } from "../../sql/ast/query.ts";
+import type {
+  DerivedTable,
+  JoinedTable,
+  PivotTable,
+  SingleTable,
+  TableAlias,
+  TableExpression,
+  UnnestTable,
+  UnpivotTable,
+} from "../../sql/ast/query.ts";
 import { sameType, typeName } from "../../types/sql-type.ts";
 import type { JoinType } from "../nodes/plan.ts";
 import { joinRows, unnestRows } from "./algebra.ts";
 import { hasSubquery } from "./calls.ts";
 import { Clause, type Environment } from "./environment.ts";
 import { bindCondition, bindExpression, emptyClause } from "./expressions.ts";
+import { pivoted, unpivoted } from "./pivot.ts";
 import type { Output } from "./rows.ts";
 import { requireColumn, retyped, type Scope, type ScopeColumn, type Source, scopeOf } from "./scope.ts";
 import type { StateTtl } from "./state-ttl.ts";
@@ -16,8 +26,6 @@ import { bindNamedTable, materialized } from "./tables.ts";
 import { joinHistory } from "./temporal-join.ts";
 import { applyCondition } from "./where.ts";
 import { bindWindowTable } from "./windows.ts";
-
-type Table = Exclude<TableExpression, JoinedTable>;
 
 export function bindFrom(node: TableExpression, environment: Environment, ttl: StateTtl): Source {
   if (node.kind === "join") return at(node.span, () => bindJoin(node, environment, ttl));
@@ -49,12 +57,25 @@ export function renamed<T extends Output & { hidden?: boolean }>(
   ];
 }
 
-function bindAliased(node: Table, environment: Environment): Source {
+function bindAliased(node: SingleTable, environment: Environment): Source {
+  if (node.kind === "pivot" || node.kind === "unpivot") return bindPivot(node, environment);
   return aliased(node, bindTable(node, environment), environment);
 }
 
+/** The input is bound once for the names of its columns, and again as part of the query that those give. */
+function bindPivot(node: PivotTable | UnpivotTable, environment: Environment): Source {
+  const { expansion } = environment;
+  const { span } = node;
+  const { scope } = bindAliased(node.input, environment);
+  const query = node.kind === "pivot" ? pivoted(node, scope) : unpivoted(node, scope, expansion);
+  const alias = node.alias ?? { name: expansion.newAlias(span), columns: [], span };
+  const table: DerivedTable = { kind: "derived", query, lateral: false, alias, span };
+  expansion.replace<SingleTable>(node, table);
+  return bindAliased(table, environment);
+}
+
 /** A table with no name is given one, so that the canonical text can qualify its columns. */
-function aliased(node: Table, source: Source, { expansion }: Environment): Source {
+function aliased(node: SingleTable, source: Source, { expansion }: Environment): Source {
   if (!node.alias && node.kind === "table") return source;
   const { span } = node;
   const { columns } = source.scope;
@@ -63,7 +84,7 @@ function aliased(node: Table, source: Source, { expansion }: Environment): Sourc
   const namesColumn = isBare && columns.length === 1;
   const listed = namesColumn ? [{ name: columns[0].name, span }] : [];
   const alias = node.alias ?? { name: expansion.newAlias(span), columns: listed, span };
-  if (!node.alias) expansion.replace<Table>(node, { ...node, alias });
+  if (!node.alias) expansion.replace<SingleTable>(node, { ...node, alias });
   const named = renamed(
     columns,
     namesColumn && alias.columns.length === 0 ? { ...alias, columns: [alias.name] } : alias,
@@ -71,7 +92,7 @@ function aliased(node: Table, source: Source, { expansion }: Environment): Sourc
   return { rows: source.rows, scope: scopeOf([alias.name.name], named) };
 }
 
-function bindTable(node: Table, environment: Environment): Source {
+function bindTable(node: Exclude<SingleTable, PivotTable | UnpivotTable>, environment: Environment): Source {
   switch (node.kind) {
     case "table":
       return bindNamedTable(node, environment);

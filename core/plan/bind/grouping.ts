@@ -3,7 +3,7 @@ import { at, UserError } from "../../errors.ts";
 import { findAggregate } from "../../functions/aggregates/registry.ts";
 import { call } from "../../functions/calls/call.ts";
 import type { Expression, FunctionCall } from "../../sql/ast/expression.ts";
-import type { GroupingElement } from "../../sql/ast/query.ts";
+import type { GroupingElement, Select } from "../../sql/ast/query.ts";
 import { type ColumnRef, type Expr, literal } from "../../types/expression.ts";
 import { BIGINT, INT } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
@@ -23,11 +23,12 @@ const MAX_GROUPING_SETS = 4096;
 /** The clause in which HAVING and the select list are bound. It holds the results of `calls`. */
 export function bindGrouping(
   from: Source,
-  elements: readonly GroupingElement[],
+  { groupBy, hasDistinctSets }: Select,
   calls: readonly FunctionCall[],
   environment: Environment,
   ttlMs?: number,
 ): Clause {
+  const elements = groupBy ?? [];
   const source = elements.every(({ kind }) => kind === "keys") ? from : withColumnPerName(from);
   const input = new Clause("GROUP BY or an aggregate's arguments", environment, source);
   const windows = elements.flatMap((element) => (element.kind === "keys" ? element.keys.filter(isGroupWindow) : []));
@@ -36,7 +37,9 @@ export function bindGrouping(
   const added = (key: Expr): number => (indexOf(key) >= 0 ? indexOf(key) : keys.push(key) - 1);
   const bindKey = (node: Expression): number[] =>
     windows.some((window) => window === node) ? [] : [added(bindExpression(node, input))];
-  const written = product(elements.map((element) => setsOf(element, bindKey)));
+  const all = product(elements.map((element) => setsOf(element, bindKey)));
+  const repeats = hasDistinctSets ? repetitions(all) : [];
+  const written = all.filter((_, index) => !repeats[index]);
 
   if (windows.length > 1) throw new UserError("GROUP BY can have only one window.", windows[1].span);
   const window = windows.length > 0 ? bindGroupWindow(windows[0], [...keys], calls, input) : null;

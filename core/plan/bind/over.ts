@@ -2,7 +2,7 @@
 
 import { at, didYouMean, UserError } from "../../errors.ts";
 import { findAggregate } from "../../functions/aggregates/registry.ts";
-import { castTo } from "../../functions/calls/call.ts";
+import { call, castTo } from "../../functions/calls/call.ts";
 import type { Expression, FunctionCall, WindowBound, WindowSpecification } from "../../sql/ast/expression.ts";
 import type { NamedWindow } from "../../sql/ast/query.ts";
 import { commonType } from "../../types/coercion.ts";
@@ -31,6 +31,7 @@ import { asConstant, bindExpression, orderingOf, requireConstant, requireCount }
 import { fingerprint, type Ordering } from "./rows.ts";
 
 const UNBOUNDED = { kind: "unbounded" } as const;
+const ROWS_BEFORE: Frame = { unit: "rows", start: UNBOUNDED, end: { kind: "preceding", offset: 1 } };
 
 interface BoundCall {
   readonly value: Expr;
@@ -169,7 +170,7 @@ function bindCall(node: FunctionCall, window: WindowSpecification, frame: Frame,
       throw new UserError(`${name} is written ${definition.usage}.`);
     }
     if (window.frame && most === 0) throw new UserError(`${name} takes no ROWS or RANGE frame.`);
-    if (node.nulls === "ignore") throw new UserError(`${name} with IGNORE NULLS is not supported.`);
+    if (node.nulls === "ignore" && most < 3) throw new UserError(`${name} cannot have IGNORE NULLS.`);
     if (window.orderBy.length === 0 && !definition.isPositional) {
       throw new UserError(`${name} needs an ORDER BY in its window.`);
     }
@@ -178,7 +179,7 @@ function bindCall(node: FunctionCall, window: WindowSpecification, frame: Frame,
     case "LAG":
     case "LEAD":
       check(1, 3);
-      return bindShift(node, clause);
+      return bindShift(node, window, clause);
     case "NTILE": {
       check(1, 1);
       const buckets = requireCount(node.args[0], clause, "The argument of NTILE");
@@ -192,21 +193,25 @@ function bindCall(node: FunctionCall, window: WindowSpecification, frame: Frame,
 }
 
 /** A call that reads no column, but only the row's place in its partition. */
-function bindPosition(call: OverCall, clause: Clause): BoundCall {
+function bindPosition(position: OverCall, clause: Clause): BoundCall {
   const id = clause.environment.space.newId();
   return {
-    value: columnRef(id, overField(clause.rows.plan, call).type),
-    calls: [{ id, operands: [], build: () => call }],
+    value: columnRef(id, overField(clause.rows.plan, position).type),
+    calls: [{ id, operands: [], build: () => position }],
   };
 }
 
-function bindShift({ name: { name }, args }: FunctionCall, clause: Clause): BoundCall {
+function bindShift(node: FunctionCall, window: WindowSpecification, clause: Clause): BoundCall {
+  const [{ name }, args] = [node.name, node.args];
   const value = bindExpression(args[0], clause);
   const steps = args[1] ? bindExpression(args[1], clause) : literal(1, INT);
   if (!isInteger(steps.type)) throw new UserError(`The distance of ${name} must be a whole number.`, args[1].span);
   const fixedSteps = asConstant(steps, clause.environment)?.value ?? null;
   const factor = fixedSteps === null ? steps : null;
-  const distance = Number(fixedSteps ?? 1);
+  const distance = name === "LAG" ? 0 - Number(fixedSteps ?? 1) : Number(fixedSteps ?? 1);
+  const skipsNulls = node.nulls === "ignore" && distance !== 0;
+  if (skipsNulls && factor)
+    throw new UserError(`With IGNORE NULLS, the distance of ${name} must be a constant.`, args[1].span);
   const written = args[2] && bindExpression(args[2], clause);
   if (written && !commonType([value.type, written.type])) {
     throw new UserError(`The default of ${name} is ${typeName(written.type)}, and its value ${typeName(value.type)}.`);
@@ -214,18 +219,25 @@ function bindShift({ name: { name }, args }: FunctionCall, clause: Clause): Boun
   // As in Flink, a default that is longer than the declared length is not cut.
   const isText = written?.kind === "literal" && isString(written.type) && isString(value.type);
   const fallback = isText ? literal(written.value, value.type) : written ? castTo(written, value.type) : null;
+  if (skipsNulls && distance === -1) {
+    // A running aggregate spares each new row the reading of its whole partition.
+    const last = { ...node, name: { ...node.name, name: "LAST_VALUE" }, args: args.slice(0, 1) };
+    const { value: found, calls } = bindCall(last, window, ROWS_BEFORE, clause);
+    return { value: fallback ? call("COALESCE", [found, fallback]) : found, calls };
+  }
   const id = clause.environment.space.newId();
-  const call: Deferred<OverCall> = {
+  const shift: Deferred<OverCall> = {
     id,
     operands: [value, factor, fallback].filter((operand) => operand !== null),
     build: (positionOf) => ({
       kind: "shift",
       column: positionOf(value),
-      distance: name === "LAG" ? 0 - distance : distance,
+      distance,
       factor: factor && positionOf(factor),
       fallback: fallback && positionOf(fallback),
+      ...(skipsNulls && { skipsNulls }),
     }),
   };
   const nullable = value.type.nullable || (fallback?.type.nullable ?? true);
-  return { value: columnRef(id, withNullable(value.type, nullable)), calls: [call] };
+  return { value: columnRef(id, withNullable(value.type, nullable)), calls: [shift] };
 }

@@ -37,7 +37,7 @@ export function bindSelect(node: Select, ordered: OrderedQuery | null, environme
   const calls = callsIn([...selected, ...(node.having ? [node.having] : []), ...named, ...late], isGroupingCall);
   const clause =
     node.groupBy || node.having || calls.length > 0
-      ? bindGrouping(source, node.groupBy ?? [], calls, environment, ttl.of(source.scope))
+      ? bindGrouping(source, node, calls, environment, ttl.of(source.scope))
       : new Clause("this place", environment, source);
   applyCondition(node.having, clause, "HAVING");
 

@@ -59,7 +59,8 @@ export function windowSql(node: Over | Rank, call: OverCall, lossyValues: LossyV
       return `NTILE(${call.buckets})${over}`;
     case "shift": {
       const fallback = call.fallback === null ? "" : `, ${columnName(call.fallback)}`;
-      return `${call.distance < 0 ? "LAG" : "LEAD"}(${columnName(call.column)}, ${Math.abs(call.distance)}${fallback})${over}`;
+      const args = `${columnName(call.column)}, ${Math.abs(call.distance)}${fallback}`;
+      return `${call.distance < 0 ? "LAG" : "LEAD"}(${args}${call.skipsNulls ? " IGNORE NULLS" : ""})${over}`;
     }
     case "aggregate": {
       const frame = hasRangeOffset(call.frame)

@@ -97,7 +97,7 @@ function overText(call: OverCall, names: readonly string[]): string {
       return `NTILE(${call.buckets})`;
     case "shift": {
       const steps = call.factor === null ? Math.abs(call.distance) : names[call.factor];
-      return `${call.distance < 0 ? "LAG" : "LEAD"}(${names[call.column]}, ${steps})`;
+      return `${call.distance < 0 ? "LAG" : "LEAD"}(${names[call.column]}, ${steps})${call.skipsNulls ? " IGNORE NULLS" : ""}`;
     }
   }
 }

@@ -239,6 +239,8 @@ export type OverCall =
       readonly factor: number | null;
       /** A column of the same type as `column`. */
       readonly fallback: number | null;
+      /** Set by IGNORE NULLS: only the rows with a value count towards the distance, which is then not 0 and has no factor. */
+      readonly skipsNulls?: true;
     };
 
 /** Output: the input, then the calls. Rows that tie on `order` are ordered by their other columns. */

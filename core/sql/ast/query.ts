@@ -24,6 +24,8 @@ export interface Select extends Located {
   readonly from: TableExpression | null;
   readonly where: Expression | null;
   readonly groupBy: readonly GroupingElement[] | null;
+  /** Set by GROUP BY DISTINCT, which takes equal grouping sets once. */
+  readonly hasDistinctSets?: boolean;
   readonly having: Expression | null;
   readonly windows: readonly NamedWindow[];
   readonly qualify: Expression | null;
@@ -88,7 +90,9 @@ export interface Hint extends Located {
   readonly options: readonly Option[];
 }
 
-export type TableExpression = NamedTable | DerivedTable | UnnestTable | WindowTable | JoinedTable;
+export type TableExpression = SingleTable | JoinedTable;
+
+export type SingleTable = NamedTable | DerivedTable | UnnestTable | WindowTable | PivotTable | UnpivotTable;
 
 export interface TableAlias extends Located {
   readonly name: Identifier;
@@ -133,6 +137,32 @@ export interface WindowTable extends Located {
   /** HOP's slide and CUMULATE's step. */
   readonly step: Expression | null;
   readonly offset: Expression | null;
+  readonly alias: TableAlias | null;
+}
+
+/** `input PIVOT (aggregates FOR axes IN (cells))`. */
+export interface PivotTable extends Located {
+  readonly kind: "pivot";
+  readonly input: SingleTable;
+  readonly aggregates: readonly SelectItem[];
+  readonly axes: readonly Identifier[];
+  /** Each has a value for each axis. */
+  readonly cells: readonly (Located & { readonly values: readonly Expression[]; readonly alias: Identifier | null })[];
+  readonly alias: TableAlias | null;
+}
+
+/** `input UNPIVOT (measures FOR axes IN (cells))`. */
+export interface UnpivotTable extends Located {
+  readonly kind: "unpivot";
+  readonly input: SingleTable;
+  readonly includesNulls: boolean;
+  readonly measures: readonly Identifier[];
+  readonly axes: readonly Identifier[];
+  /** Each has a column for each measure, and either a value for each axis or none. */
+  readonly cells: readonly (Located & {
+    readonly columns: readonly Identifier[];
+    readonly values: readonly Expression[];
+  })[];
   readonly alias: TableAlias | null;
 }
 

@@ -16,7 +16,7 @@ export function rewriteTree<T, Node extends Kinded>(tree: T, change: (node: Node
 }
 
 /** Every object in the tree, itself included. */
-function branchesOf(tree: unknown): object[] {
+export function branchesOf(tree: unknown): object[] {
   const branches = isBranch(tree) ? [tree] : [];
   for (const branch of branches) for (const child of Object.values(branch)) if (isBranch(child)) branches.push(child);
   return branches;

@@ -1,8 +1,9 @@
 /** The FROM clause: tables, subqueries, table functions and joins. */
-import type { JoinCondition, JoinedTable, NamedTable, TableAlias, TableExpression } from "../ast/query.ts";
+import type { JoinCondition, JoinedTable, NamedTable, SingleTable, TableAlias, TableExpression } from "../ast/query.ts";
 import type { Cursor } from "../cursor.ts";
 import { atName, atParenthesizedQuery, optionalAlias } from "./keywords.ts";
 import { hints } from "./options.ts";
+import { optionalPivot } from "./pivot.ts";
 import { windowFunction } from "./window-functions.ts";
 
 const OUTER_JOINS = { LEFT: "left", RIGHT: "right", FULL: "full" } as const;
@@ -56,7 +57,16 @@ function table(cursor: Cursor, isApplied: boolean): TableExpression {
   const start = cursor.start;
   const lateral = cursor.accept("LATERAL") || isApplied;
   if (cursor.at("(") && !atParenthesizedQuery(cursor)) return cursor.nested(() => cursor.parenthesized(fromClause));
-  const bare = bareTable(cursor, lateral);
+  let table = withAlias(cursor, bareTable(cursor, lateral), start);
+  for (let length = 1; ; length++) {
+    const turned = optionalPivot(cursor, table);
+    if (!turned) return table;
+    cursor.checkChain(length, "PIVOT and UNPIVOT clauses");
+    table = withAlias(cursor, turned, start);
+  }
+}
+
+function withAlias(cursor: Cursor, bare: SingleTable, start: number): SingleTable {
   refuseTableOperators(cursor);
   const alias = tableAlias(cursor);
   refuseTableOperators(cursor);
@@ -65,7 +75,7 @@ function table(cursor: Cursor, isApplied: boolean): TableExpression {
   return { ...bare, hints: [...bare.hints, ...hints(cursor)], alias, span };
 }
 
-function bareTable(cursor: Cursor, lateral: boolean): Exclude<TableExpression, JoinedTable> {
+function bareTable(cursor: Cursor, lateral: boolean): SingleTable {
   const start = cursor.start;
   if (cursor.at("(")) {
     const query = cursor.parenthesized(() => cursor.query());
@@ -76,7 +86,7 @@ function bareTable(cursor: Cursor, lateral: boolean): Exclude<TableExpression, J
   return cursor.accept("TABLE") ? cursor.parenthesized(tableFunction) : tableFunction(cursor);
 }
 
-function tableFunction(cursor: Cursor): Exclude<TableExpression, JoinedTable> {
+function tableFunction(cursor: Cursor): SingleTable {
   const start = cursor.start;
   const shape = cursor.acceptOneOf(["TUMBLE", "HOP", "CUMULATE", "SESSION"]);
   if (shape) return windowFunction(cursor, shape, start);
@@ -108,5 +118,5 @@ function tableAlias(cursor: Cursor): TableAlias | null {
 
 function refuseTableOperators(cursor: Cursor): void {
   const { key } = cursor.peek();
-  if (["MATCH_RECOGNIZE", "TABLESAMPLE", "PIVOT", "UNPIVOT"].includes(key)) cursor.refuse(key);
+  if (["MATCH_RECOGNIZE", "TABLESAMPLE"].includes(key)) cursor.refuse(key);
 }

@@ -9,6 +9,7 @@ import type {
   ValuesQuery,
   WithQuery,
 } from "../ast/query.ts";
+import { selectFrom } from "../ast/synthetic.ts";
 import type { Cursor } from "../cursor.ts";
 import { orderBy, windowSpecification } from "./calls.ts";
 import { fromClause, namedTable } from "./from.ts";
@@ -113,20 +114,7 @@ function wholeTable(cursor: Cursor): Select {
   const start = cursor.next().start;
   const from = namedTable(cursor);
   const span = cursor.spanFrom(start);
-  const items: SelectItem[] = [{ expression: { kind: "star", qualifier: [], span }, alias: null, span }];
-  return {
-    kind: "select",
-    hints: [],
-    distinct: false,
-    items,
-    from,
-    where: null,
-    groupBy: null,
-    having: null,
-    windows: [],
-    qualify: null,
-    span,
-  };
+  return selectFrom([{ expression: { kind: "star", qualifier: [], span }, alias: null, span }], from, span);
 }
 
 function select(cursor: Cursor): Select {
@@ -139,7 +127,7 @@ function select(cursor: Cursor): Select {
     items: cursor.list(selectItem),
     from: cursor.accept("FROM") ? fromClause(cursor) : null,
     where: condition("WHERE"),
-    groupBy: cursor.accept("GROUP") ? groupBy(cursor) : null,
+    ...groupBy(cursor),
     having: condition("HAVING"),
     windows: cursor.accept("WINDOW") ? cursor.list(namedWindow) : [],
     qualify: condition("QUALIFY"),
@@ -155,11 +143,11 @@ function selectItem(cursor: Cursor): SelectItem {
   return { expression, alias: expression.kind === "star" ? null : optionalAlias(cursor), span: cursor.spanFrom(start) };
 }
 
-function groupBy(cursor: Cursor): GroupingElement[] {
+function groupBy(cursor: Cursor): Pick<Select, "groupBy" | "hasDistinctSets"> {
+  if (!cursor.accept("GROUP")) return { groupBy: null };
   cursor.expect("BY");
-  if (cursor.at("DISTINCT")) cursor.refuse("GROUP BY DISTINCT");
-  cursor.accept("ALL");
-  return cursor.list(groupingElement);
+  const hasDistinctSets = cursor.acceptOneOf(["DISTINCT", "ALL"]) === "DISTINCT";
+  return { groupBy: cursor.list(groupingElement), ...(hasDistinctSets && { hasDistinctSets }) };
 }
 
 function groupingElement(cursor: Cursor): GroupingElement {

@@ -1,15 +1,18 @@
 /** Prints queries, a clause to a line. */
 import { quoteName } from "../../types/sql-type.ts";
-import type { Expression } from "../ast/expression.ts";
+import type { Expression, Identifier } from "../ast/expression.ts";
 import type {
   GroupingElement,
   JoinedTable,
+  PivotTable,
   Query,
   Select,
   SetOperation,
+  SingleTable,
   TableAlias,
   TableExpression,
   UnparsedQuery,
+  UnpivotTable,
   WindowTable,
 } from "../ast/query.ts";
 import { ExpressionPrinter } from "./expressions.ts";
@@ -63,15 +66,14 @@ function term(query: Query, standsBare: boolean): string {
 }
 
 function select(query: Select): string {
-  const items = query.items.map(({ expression, alias }) =>
-    words(printExpression(expression), alias && `AS ${quoteName(alias.name)}`),
-  );
+  const items = query.items.map(({ expression, alias }) => named(printExpression(expression), alias));
   const windows = query.windows.map(({ name, window }) => `${quoteName(name.name)} AS ${expressions.window(window)}`);
   return lines(
     words("SELECT", hintComment(query.hints), query.distinct && "DISTINCT", items.join(", ")),
     query.from && `FROM ${table(query.from)}`,
     clause("WHERE", query.where),
-    query.groupBy && `GROUP BY ${query.groupBy.map(grouping).join(", ")}`,
+    query.groupBy &&
+      words("GROUP BY", query.hasDistinctSets === true && "DISTINCT", query.groupBy.map(grouping).join(", ")),
     clause("HAVING", query.having),
     windows.length > 0 && `WINDOW ${windows.join(", ")}`,
     clause("QUALIFY", query.qualify),
@@ -92,7 +94,7 @@ function table(from: TableExpression): string {
   return from.kind === "join" ? join(from) : words(bareTable(from), from.alias && `AS ${aliasName(from.alias)}`);
 }
 
-function bareTable(from: Exclude<TableExpression, JoinedTable>): string {
+function bareTable(from: SingleTable): string {
   switch (from.kind) {
     case "table":
       return words(dotted(from.name.parts), hintComment(from.hints), clause("FOR SYSTEM_TIME AS OF", from.asOf));
@@ -102,7 +104,29 @@ function bareTable(from: Exclude<TableExpression, JoinedTable>): string {
       return words(`UNNEST(${expressions.list(from.collections)})`, from.ordinality && "WITH ORDINALITY");
     case "window":
       return windowFunction(from);
+    case "pivot":
+      return pivot(from);
+    case "unpivot":
+      return unpivot(from);
   }
+}
+
+function pivot({ input, aggregates, axes, cells }: PivotTable): string {
+  const calls = aggregates.map(({ expression, alias }) => named(printExpression(expression), alias));
+  const listed = cells.map(({ values, alias }) => named(`(${expressions.list(values)})`, alias));
+  return `${table(input)} PIVOT (${calls.join(", ")} FOR ${nameList(axes)} IN (${listed.join(", ")}))`;
+}
+
+function unpivot({ input, includesNulls, measures, axes, cells }: UnpivotTable): string {
+  const listed = cells.map(({ columns, values }) =>
+    words(nameList(columns), values.length > 0 && `AS (${expressions.list(values)})`),
+  );
+  const clauses = `(${nameList(measures)} FOR ${nameList(axes)} IN (${listed.join(", ")}))`;
+  return words(table(input), "UNPIVOT", includesNulls && "INCLUDE NULLS", clauses);
+}
+
+function named(text: string, alias: Identifier | null): string {
+  return words(text, alias && `AS ${quoteName(alias.name)}`);
 }
 
 function windowFunction({ shape, input, partitionBy, time, size, step, offset }: WindowTable): string {

@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
+import { compileJavaRegex } from "../../../../core/functions/library/java-regex.ts";
 import { answers, evaluate, refusals } from "./cases.ts";
 
 const sql = String.raw;
@@ -53,6 +54,21 @@ answers(
     ["a-b c!", sql`[\s-c]`, "a_b__!"],
     ["ab cb", "(?<=a)b", "a_ cb"],
     ["a++b", sql`\++`, "a_b"],
+    ["12 EUR 30 USD", sql`\d+(?= USD)`, "12 EUR _ USD"],
+    ["ab ac", "a(?!b)", "ab _c"],
+    ["1234567", sql`(?<=\d)(?=(\d{3})+$)`, "1_234_567"],
+    ["aa bb cd", sql`(\w)\1`, "_ _ cd"],
+    ["aA a", sql`(?i)(a)\1`, "_ a"],
+    ["aA", sql`(a)\1`, "aA"],
+    ["aa2 b", sql`(a)\12`, "_ b"],
+    ["a-a a-b", sql`(?<one>\w)-\k<one>`, "_ a-b"],
+    ["b", sql`(a)?b\1`, "b"],
+    ["aaa", "a*+a", "aaa"],
+    ["abab!", "(?:ab)++!", "_"],
+    ["aab", "[a]{1,2}+b", "_"],
+    ["abc", "(?>a|ab)c", "abc"],
+    ["ab\n", sql`b\Z`, "a_\n"],
+    ["😀a😀", "(?<=😀).(?=.)", "😀_😀"],
   ].map(([text, regex, expected]) => [`REGEXP_REPLACE('${text}', '${regex}', '_')`, expected]),
 );
 
@@ -60,9 +76,41 @@ refusals([
   ["'a' LIKE 'a!b' ESCAPE '!'", "the escape must come before"],
   ["'a' LIKE 'a' ESCAPE ''", "must be one character"],
   ["'a' SIMILAR TO '(a'", "is not a SIMILAR TO pattern"],
-  ["REGEXP('a', 'a(?=b)')", "a lookahead"],
-  [sql`REGEXP('a', '(a)\1')`, "a backreference"],
-  ["REGEXP('a', 'a*+')", "a possessive quantifier"],
+  [sql`REGEXP('a', '\Ga')`, "\\G or \\X"],
   ["REGEXP('a', '[a-z&&[^b]]')", "intersection"],
   ["REGEXP('a', 'a{5000}')", "RE2 refuses"],
 ]);
+
+test("a pattern that backtracks without end is stopped by its limit", () => {
+  expect(() => evaluate(`REGEXP('${"a".repeat(60)}', '(?=(a|aa)+b)')`)).toThrow("the limit regex-steps");
+});
+
+test("a long text gets steps in proportion", () => {
+  expect(evaluate(sql`REGEXP_INSTR(REPEAT('ab ', 1000000) || 'cc', '(\w)\1')`).text).toBe("3000001");
+});
+
+test("backtracking finds the matches that JavaScript's own engine does", () => {
+  const { term } = fc.letrec((tie) => ({
+    term: fc.array(tie("piece"), { minLength: 1, maxLength: 3 }).map((pieces) => pieces.join("")),
+    piece: fc.oneof(
+      { maxDepth: 2 },
+      fc
+        .tuple(fc.constantFrom("a", "b", "[ab]", "."), fc.constantFrom("", "", "*", "+", "?", "*?", "{1,2}"))
+        .map((parts) => parts.join("")),
+      fc.constantFrom("^", "$", sql`\b`, sql`\1`),
+      fc
+        .tuple(fc.constantFrom("?=", "?!", "?<=", "?<!", "?:"), tie("term"), tie("term"))
+        .map(([kind, a, b]) => `(${kind}${a}|${b})`),
+    ),
+  }));
+  fc.assert(
+    fc.property(term, fc.string({ unit: fc.constantFrom("a", "b", " "), maxLength: 8 }), (rest, text) => {
+      const pattern = `(?=)([ab]?)${rest}`;
+      const found = compileJavaRegex(pattern).matches(text, 1);
+      expect(found.map((match) => [match.index, match[0], match[1]])).toEqual(
+        [...text.matchAll(new RegExp(pattern, "g"))].map((match) => [match.index, match[0], match[1]]),
+      );
+    }),
+    { seed: 1, numRuns: 1500 },
+  );
+});
