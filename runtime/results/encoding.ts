@@ -6,7 +6,7 @@ import { type RowLayout, rowMessageEncoder } from "../../core/formats/postgres/r
 import type { TextStyle } from "../../core/formats/postgres/text-writer.ts";
 import { type Envelope, type Template, templateEncoder } from "../../core/formats/text/assemble.ts";
 import type { Kernel } from "../../core/kernel/kernel.ts";
-import type { Field } from "../../core/types/sql-type.ts";
+import { type Field, isNested } from "../../core/types/sql-type.ts";
 import { newKernel } from "../system/wasm-modules.ts";
 import { cellJson, cellOf } from "./cells.ts";
 import { type FlinkLayout, flinkTemplate } from "./flink-wire.ts";
@@ -88,8 +88,10 @@ function withKernel<T>(work: (kernel: Kernel) => T): T {
 /** Leaves all but small requests to another thread. */
 export function encodingLargeWith(elsewhere: Encode): Encode {
   return (request) => {
-    const bytes = byteCountOf(request.batches);
-    return bytes > SMALL_BYTES ? elsewhere(request) : encodeHere(request);
+    const { encoding, fields, batches } = request;
+    // Flat columns are Arrow's arrays already, so encoding them costs no more than sending them off would.
+    const isCopy = encoding.kind === "arrow" && !fields.some(({ type }) => isNested(type));
+    return isCopy || byteCountOf(batches) <= SMALL_BYTES ? encodeHere(request) : elsewhere(request);
   };
 }
 

@@ -1,6 +1,6 @@
 /** A table's rows, and then its changes commit by commit. A version is the number of a commit. */
 import type { Batch } from "../../core/batch/batch.ts";
-import { batchOf, buildColumn, constantColumn } from "../../core/batch/values.ts";
+import { batchOf, constantColumn } from "../../core/batch/values.ts";
 import { UserError } from "../../core/errors.ts";
 import { occupy } from "../../core/limits.ts";
 import { BIGINT, BOOLEAN, type Field, notNull } from "../../core/types/sql-type.ts";
@@ -60,7 +60,7 @@ function stamped(page: Batch, version: number, isLast: boolean): Batch {
     weights: null,
     columns: [
       constantColumn(VERSION_FIELD.type, BigInt(version), length),
-      buildColumn(LAST_FIELD.type, length, (row) => isLast && row === length - 1),
+      { ...constantColumn(LAST_FIELD.type, false, 0), length, values: new Uint8Array(length).fill(Number(isLast), -1) },
       ...columns,
     ],
   }));

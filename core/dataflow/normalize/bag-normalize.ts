@@ -80,6 +80,13 @@ export function bagNormalize(node: Lowered<"normalize">, context: OperatorContex
     *push(_port, changes) {
       for (const units of unitChanges(kernel, placeholders?.filledFromOldRows(changes) ?? changes)) {
         const all = positioned(units);
+        if (ttlMs === undefined && !units.weights?.includes(-1)) {
+          // Each position is new, so a load of inserts looks nothing up.
+          const appended = rows.append({ ...all, weights: new Int32Array(all.length) });
+          if (indexes.length > 0) rows.index(appended);
+          yield units;
+          continue;
+        }
         const matched = rowsWhere(all.length, (row) => weightAt(all, row) !== 0);
         const batch = matched.length < all.length ? gatherBatch(kernel, all, matched) : all;
         const slots = rows.findOrInsert(pickColumns(batch, rows.key));
@@ -125,6 +132,10 @@ function arrivalsOf(batch: Batch, slots: Slots, numbers?: Int32Array): Map<numbe
 
 /** The batch with every weight made so many of 1 or -1, in bounded pieces. */
 function* unitChanges(kernel: Kernel, batch: Batch): Generator<Batch> {
+  const isUnit = (weight: number): boolean => weight === 1 || weight === -1;
+  if (batch.length > 0 && batch.length <= BATCH_ROWS && (batch.weights?.every(isUnit) ?? true)) {
+    return yield { ...batch, weights: batch.weights ?? new Int32Array(batch.length).fill(1) };
+  }
   const sources = new Int32Array(BATCH_ROWS);
   let count = 0;
   const piece = (): Batch => {

@@ -14,6 +14,8 @@ import { columnPositions, type ImportContext, importingTable } from "./import-co
 import { extendArrowReader } from "./layouts.ts";
 
 const MAX_DECODED_ROWS = 65_536;
+/** Smaller batches are joined, as each costs its reader something. */
+const LEAST_RECORD_BATCH_ROWS = 1024;
 
 export const arrowStream: UploadOnlyDefinition = {
   upload: {
@@ -35,16 +37,20 @@ export const arrowStream: UploadOnlyDefinition = {
   },
 };
 
-/** Each row once, whatever its weight. It is one record batch, because the values choose among Arrow's types. */
+/** Each row once, whatever its weight. The values choose among Arrow's types, so batches that choose differently are joined. */
 export function encodeArrowStream(fields: readonly Field[], batches: Iterable<Batch>): Uint8Array {
   const parts = [...batches];
+  const exported = ({ length, columns }: Batch) => ({ length, arrays: columns.map(exportColumn) });
   const types = fields.map((field) => field.type);
-  const { length, columns } = parts.length > 0 ? concatBatches(parts) : batchOf(types, []);
-  const arrays = columns.map(exportColumn);
-  const arrowFields = fields.map(
-    ({ name, type }, index) => new arrow.Field(name, arrays[index].type, type.nullable || arrays[index].nullCount > 0),
-  );
-  return writeArrays(arrowFields, [{ length, arrays }]);
+  const apart = parts.every(({ length }) => length >= LEAST_RECORD_BATCH_ROWS) ? parts.map(exported) : [];
+  const typeNames = new Set(apart.map(({ arrays }) => arrays.map(({ type }) => type).join()));
+  const records =
+    typeNames.size === 1 ? apart : [exported(parts.length > 0 ? concatBatches(parts) : batchOf(types, []))];
+  const arrowFields = fields.map(({ name, type }, index) => {
+    const hasNulls = records.some(({ arrays }) => arrays[index].nullCount > 0);
+    return new arrow.Field(name, records[0].arrays[index].type, type.nullable || hasNulls);
+  });
+  return writeArrays(arrowFields, records);
 }
 
 /** Arrow's own sink merges neighbouring chunks that overlap, and so loses a column that shares the last one's buffer. */

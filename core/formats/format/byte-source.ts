@@ -5,6 +5,8 @@ export interface ByteSource {
   readonly size: number;
   /** Gives fewer bytes only if the source has shrunk. */
   read(start: number, end: number): Promise<Uint8Array>;
+  /** Given by a source that can copy a range straight to where it is decoded. */
+  readonly fetch?: RangeFetcher;
 }
 
 /** Gets a range ready. Its result copies as much of that as there is, with no wait, and returns how many bytes that was. */

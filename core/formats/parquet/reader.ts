@@ -43,7 +43,7 @@ interface Footer extends OpenFile {
   readonly firstRows: readonly number[];
 }
 
-type ParsedFooter = Omit<Footer, "size" | "read">;
+type ParsedFooter = Omit<Footer, "size" | "read" | "fetch">;
 
 /** `table` is given for a user's file, whose names and values are checked against it. */
 export async function openParquet(source: ByteSource, table?: ImportingTable): Promise<ParquetFile> {
@@ -171,7 +171,7 @@ async function readFooter(source: ByteSource): Promise<Footer> {
   if (ending !== MAGIC) throw new Error("it does not end with PAR1, so it is cut short or in another format");
   const length = Buffer.from(await read(size - 8, size - 4)).readUInt32LE();
   if (length > size - FRAME_BYTES) throw new Error("its footer points outside it");
-  return { ...parsedFooter(await read(size - 8 - length, size)), size, read };
+  return { ...parsedFooter(await read(size - 8 - length, size)), size, read, fetch: source.fetch };
 }
 
 /** Newest first. A query opens a file on several threads and for each scan, and a refresh opens it again. */

@@ -17,6 +17,7 @@ import { rowTestsOf } from "./row-filter.ts";
 export interface OpenFile {
   readonly size: number;
   readonly read: RangeReader;
+  readonly fetch?: RangeFetcher;
   readonly fileColumns: readonly FileColumn[];
   readonly types: DecodedFile["leaves"];
 }
@@ -46,7 +47,7 @@ export function rowGroupReader(
   // The library gives every row, so beside it the kernel must too.
   const tests = isAllKnown ? rowTestsOf(request).filter((test) => test.columns.every(isFlat)) : [];
   const rest = [...fields.keys()].filter((field) => !known.has(field));
-  const fetch = checked(request.fetch ?? copying(file.read), file.size);
+  const fetch = checked(request.fetch ?? file.fetch ?? copying(file.read), file.size);
   const byLibrary = (
     group: RowGroup,
     chosen: readonly number[],

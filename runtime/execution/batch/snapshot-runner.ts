@@ -1,6 +1,7 @@
 /** The worker's side of whatever reads its inputs once: a query, a FULL refresh, or a statement that writes. */
 
 import { type Batch, negate, pickColumns } from "../../../core/batch/batch.ts";
+import { buffersOf, ownCopyOf } from "../../../core/batch/buffers.ts";
 import { rowsOf } from "../../../core/batch/values.ts";
 import type { NullTimes } from "../../../core/dataflow/operator/operator.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
@@ -116,7 +117,7 @@ export class SnapshotRunner {
 
   async query(query: SnapshotQuery, control: TaskControl<Batch>): Promise<void> {
     const bounded = await this.#bounded(query, control.signal);
-    await emitEach(this.#rows(this.#context(), bounded, control.signal), control);
+    await emitEach(this.#rows(this.#context(), bounded, control.signal), movingCopies(control));
   }
 
   readRow({ version, keys, fields }: RowRead): Promise<Batch[]> {
@@ -124,7 +125,7 @@ export class SnapshotRunner {
   }
 
   changes(request: ChangesRequest, control: TaskControl<Batch>): Promise<void> {
-    return emitEach(tableChanges(this.#context(), request), control);
+    return emitEach(tableChanges(this.#context(), request), movingCopies(control));
   }
 
   write(write: Write, control: TaskControl<LoadProgress>): Promise<WriteResult> {
@@ -271,6 +272,17 @@ export class SnapshotRunner {
       signal,
     });
   }
+}
+
+/** A batch may share its buffers, so it cannot move. Sending it would copy it twice, and its own copy moves for nothing. */
+function movingCopies(control: TaskControl<Batch>): TaskControl<Batch> {
+  if (!control.handOver) return control;
+  const emit = (batch: Batch): Promise<void> => {
+    const copy = ownCopyOf([batch]);
+    control.handOver?.(buffersOf(copy));
+    return control.emit(copy);
+  };
+  return { ...control, emit };
 }
 
 async function* scan(

@@ -81,29 +81,53 @@ function openIfThere(machine: Machine, file: string): OpenFile | undefined {
 export function checkedRanges(machine: Machine, stored: StoredBytes): ByteSource {
   const { file, bytes: size, checksum, blockChecksums } = stored;
   const [blockBytes, checksums] = blockChecksums ? [BLOCK_BYTES, blockChecksums] : [size, [checksum]];
-  const readBlocks = (from: number, to: number): Uint8Array => {
-    const blocks = Buffer.allocUnsafe(to - from);
-    try {
-      using handle = machine.disk.open(pathOf(machine, file as string));
-      const isIntact =
-        handle.read(blocks, from) === blocks.length &&
-        checksumsOf(blocks, blockBytes).every((sum, at) => sum === checksums[from / blockBytes + at]);
-      if (isIntact) return blocks;
-    } catch (error) {
-      throw explainMissing(machine, stored, error);
-    }
-    throw damaged(machine, stored, "its checksum is wrong");
+  // A block may hold several chunks, which a scan asks for in turn. Reading into new memory would cost more than the copy.
+  let buffer: Uint8Array | undefined;
+  let heldBlock: number | undefined;
+  // The chunks of a row group are copied one after another, with no wait, so the file stays open for them all.
+  let handle: OpenFile | undefined;
+  const open = (): OpenFile => {
+    const opened = openStored(machine, stored);
+    queueMicrotask(() => {
+      handle = undefined;
+      opened[Symbol.dispose]();
+    });
+    return opened;
   };
-  // A block may hold several row groups, which a scan asks for in turn.
-  let last: { readonly from: number; readonly blocks: Uint8Array } | undefined;
-  const read = async (start: number, end: number): Promise<Uint8Array> => {
-    if (!last || start < last.from || end > last.from + last.blocks.length) {
-      const from = start - (start % blockBytes);
-      last = { from, blocks: readBlocks(from, Math.min(size, Math.ceil(end / blockBytes) * blockBytes)) };
+  const copy = (start: number, end: number, target: Uint8Array): number => {
+    buffer ??= Buffer.allocUnsafe(Math.min(size, blockBytes));
+    for (let block = Math.floor(start / blockBytes); block * blockBytes < end; block++) {
+      const from = block * blockBytes;
+      const bytes = buffer.subarray(0, size - from);
+      if (block !== heldBlock) {
+        heldBlock = undefined;
+        handle ??= open();
+        const isIntact = handle.read(bytes, from) === bytes.length && Bun.hash.crc32(bytes) === checksums[block];
+        if (!isIntact) throw damaged(machine, stored, "its checksum is wrong");
+        heldBlock = block;
+      }
+      target.set(bytes.subarray(Math.max(0, start - from), end - from), Math.max(0, from - start));
     }
-    return last.blocks.subarray(start - last.from, end - last.from);
+    return end - start;
   };
-  return { name: `file '${pathOf(machine, file as string)}'`, size, read };
+  return {
+    name: `file '${pathOf(machine, file as string)}'`,
+    size,
+    fetch: async (start, end) => (target) => copy(start, end, target),
+    async read(start, end) {
+      const bytes = Buffer.allocUnsafe(Math.min(end, size) - start);
+      copy(start, start + bytes.length, bytes);
+      return bytes;
+    },
+  };
+}
+
+function openStored(machine: Machine, stored: StoredBytes): OpenFile {
+  try {
+    return machine.disk.open(pathOf(machine, stored.file as string));
+  } catch (error) {
+    throw explainMissing(machine, stored, error);
+  }
 }
 
 export function checksumsOf(blocks: Uint8Array, blockBytes = BLOCK_BYTES): number[] {

@@ -9,12 +9,14 @@
 import { type Batch, pickColumns, weightAt } from "../../../core/batch/batch.ts";
 import { pick, rowsWhere } from "../../../core/batch/selection.ts";
 import { doublesOf, intsOf } from "../../../core/batch/views.ts";
+import { canFilterBy, keyFilterOf } from "../../../core/expression/key-filter.ts";
 import { gatherBatch } from "../../../core/kernel/gather.ts";
+import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { RowStore } from "../../../core/kernel/row-store.ts";
 import { concatSlots, NO_SLOT } from "../../../core/kernel/slots.ts";
 import { bufferBytes } from "../../../core/memory.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
-import type { Field } from "../../../core/types/sql-type.ts";
+import { columnRef, type Expr } from "../../../core/types/expression.ts";
 import type { Disk } from "../../system/disk.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { Lru } from "../../system/lru.ts";
@@ -138,7 +140,11 @@ async function vectorsOf(
   }
 
   const found: Matches[] = [];
-  for (const segment of base) found.push(await matchesIn(context, segment, key, lostKeys, signal));
+  const hints = base.length > 0 ? hintsFor(kernel, lostKeys) : [];
+  for (const segment of base) {
+    const keys = readSegment({ ...context, countFiltered: undefined }, segment, [...key, POSITION_FIELD], hints);
+    found.push(await matchesIn(politely(keys, signal), lostKeys));
+  }
   if (!isUpsert) {
     const slots = concatSlots(found.map((matches) => matches.slots)).sort();
     const hasOrphans = changes.some(({ mayHaveOrphans }) => mayHaveOrphans) && base.length > 0;
@@ -160,23 +166,23 @@ function markInserts(batch: Batch, isLive: ReadonlyMap<number, Uint8Array>): voi
 /** The rows of a segment that have one of some keys, and the slots of those keys. */
 type Matches = Record<"rows" | "slots", Int32Array>;
 
-async function matchesIn(
-  context: SegmentContext,
-  segment: Segment,
-  key: readonly Field[],
-  keys: RowStore,
-  signal: AbortSignal,
-): Promise<Matches> {
+/** The batches end with each row's position. */
+async function matchesIn(batches: AsyncIterable<Batch>, keys: RowStore): Promise<Matches> {
   const [rows, slots]: Int32Array[][] = [[], []];
-  let firstRow = 0;
-  for await (const batch of politely(readSegment(context, segment, key), signal)) {
-    const found = keys.find(batch);
-    const matched = rowsWhere(batch.length, (row) => found[row] !== NO_SLOT);
+  for await (const { columns, length } of batches) {
+    const found = keys.find({ length, columns: columns.slice(0, -1) });
+    const matched = rowsWhere(length, (row) => found[row] !== NO_SLOT);
     slots.push(pick(found, matched));
-    rows.push(matched.map((row) => firstRow + row));
-    firstRow += batch.length;
+    rows.push(pick(intsOf(columns[columns.length - 1]), matched));
   }
   return { rows: concatSlots(rows), slots: concatSlots(slots) };
+}
+
+/** With these, the decoder itself drops nearly all the rows whose first column is not that of one of the keys. */
+function hintsFor(kernel: Kernel, keys: RowStore): Expr[] {
+  const [first] = keys.read(concatSlots(keys.scan()), [0]);
+  const isUsable = canFilterBy(first.type) && !first.validity;
+  return isUsable ? [keyFilterOf(kernel, first)(columnRef(0, first.type))] : [];
 }
 
 /** Each slice takes its segment's vector to a side worker, which then costs no copy. */

@@ -78,7 +78,7 @@ export function timesOf({ times, committedMs }: Segment): RowTimes {
 
 /** A row's commit time, which queries know as `$rowtime`. */
 export const ROWTIME_FIELD: Field = { name: `${RESERVED_PREFIX}rowtime`, type: ROWTIME_TYPE };
-/** Where a row lies: its segment's id, and its number there. The number is right only in a read of all the rows. */
+/** Where a row lies: its segment's id, and its number there. */
 export const SEGMENT_FIELD: Field = { name: `${RESERVED_PREFIX}segment`, type: DOUBLE };
 export const POSITION_FIELD: Field = { name: `${RESERVED_PREFIX}position`, type: INT };
 const WEIGHT_FIELD: Field = { name: `${RESERVED_PREFIX}weight`, type: INT };
@@ -264,28 +264,29 @@ export async function* readSegment(
   if (!segment.hasRowtimes) constants.set(ROWTIME_FIELD.name, nanosFromMs(segment.committedMs));
   constants.set(SEGMENT_FIELD.name, segment.id);
   const isWeighted = segment.hasWeights && !deletedRows;
-  let position = 0;
-  const complete = (batch: Batch, names: readonly string[]): Batch => {
-    const columns = fields.map(({ name, type }) => {
-      if (name === POSITION_FIELD.name)
+  const complete = (batch: Batch, names: readonly string[], firstRow: number, rows?: Int32Array): Batch => ({
+    ...batch,
+    columns: fields.map(({ name, type }) => {
+      if (name === POSITION_FIELD.name) {
         return columnOver(
           INT,
-          new Int32Array(batch.length).map((_, row) => position + row),
+          new Int32Array(batch.length).map((_, at) => firstRow + (rows ? rows[at] : at)),
         );
+      }
       return constants.has(name) || !names.includes(name)
         ? constantColumn(type, constants.get(name) ?? null, batch.length)
         : { ...batch.columns[names.indexOf(name)], type };
-    });
-    position += batch.length;
-    return { ...batch, columns };
-  };
+    }),
+  });
 
   if (segment.file === null) {
+    let firstRow = 0;
     for (const { label, batch } of decodeFrames<string[]>(loadBytes(context, segment))) {
-      const [firstRow, rows] = [position, complete(batch, label)];
+      const rows = complete(batch, label, firstRow);
       const kept = deletedRows && rowsOtherThan(context.kernel, rows, deletedRows, firstRow);
       if (!kept) yield rows;
       else if (kept.length > 0) yield gatherBatch(context.kernel, { ...rows, weights: null }, kept);
+      firstRow += batch.length;
     }
     return;
   }
@@ -303,11 +304,12 @@ export async function* readSegment(
   const names = asked.map((field) => field.name);
   const groups = { fromRowGroup: startOf(file.rowGroups, index), toRowGroup: startOf(file.rowGroups, index + 1) };
   const options = { kernel: context.kernel, ...FIXED_SEMANTICS, hints, deletedRows, ...groups };
-  for await (const { batch, filteredRows } of file.read(asked, options)) {
+  for await (const { batch, rowGroup, endRow, rows, filteredRows } of file.read(asked, options)) {
     if (filteredRows > 0) context.countFiltered?.(filteredRows);
     const weights = isWeighted ? batch.columns[fields.length].values : null;
     const weighted = { ...batch, weights: weights && new Int32Array(weights.buffer, weights.byteOffset, batch.length) };
-    if (batch.length > 0) yield complete(weighted, names);
+    const firstRow = file.firstRows[rowGroup] + (rows ? 0 : endRow - batch.length);
+    if (batch.length > 0) yield complete(weighted, names, firstRow, rows);
   }
 }
 

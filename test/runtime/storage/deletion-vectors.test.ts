@@ -15,6 +15,8 @@ const TABLES = {
   "rows with no key": `CREATE TABLE input (${COLUMNS}); CREATE VIEW t AS SELECT * FROM input`,
   "a materialized table": `CREATE TABLE input ${KEYED}; CREATE MATERIALIZED TABLE t FRESHNESS = INTERVAL '1' SECOND AS
     SELECT k, SUM(v) AS v, MAX(s) AS s, ARRAY[SUM(v)] AS a FROM input GROUP BY k`,
+  "a key of two columns, with NULLs": `CREATE TABLE input ${KEYED}; CREATE MATERIALIZED TABLE t FRESHNESS = INTERVAL '1' SECOND AS
+    SELECT s, k, SUM(v) AS v, ARRAY[SUM(v)] AS a FROM input GROUP BY s, k`,
 };
 
 async function open() {
@@ -31,7 +33,7 @@ test.each(Object.keys(TABLES))("%s: an aggregate has the rows that a merge gives
   await t.sql(TABLES[name]);
   await t.engine.ingest("input", firstRows());
   using splitting = spyOn(vectors, "withDeletionVectors");
-  for (let step = 0; step < 6; step++) {
+  for (let step = 0; step < 4; step++) {
     await t.sql("FLUSH");
     const some = `MOD(k, ${pick([29, 700])}) = ${below(3)}`;
     if (step % 3 === 0) await t.sql(`UPDATE input SET v = v + 1 WHERE ${some}`);

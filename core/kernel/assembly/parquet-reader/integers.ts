@@ -4,6 +4,8 @@ import { setIntAt } from "../columns/column";
 const LONGEST_VARINT_BITS: u64 = 70;
 /** A value of this width lies within four bytes, at whichever bit it starts. */
 const WIDEST_IN_LANE: u32 = 25;
+/** The same for eight bytes. */
+const WIDEST_IN_WORD: u32 = 57;
 
 export let cursor: usize = 0;
 export let end: usize = 0;
@@ -124,9 +126,18 @@ export function takeDeltas<T>(target: usize, count: i32): bool {
       if (width > 64 || !skip((<u64>miniblockValues * <u64>width) >> 3)) return false;
       const length = min(miniblockValues, count - done);
       const first = target + <usize>done * sizeof<T>();
-      for (let index = 0; index < length; index++) {
-        value += least + <i64>bitsAt(packed, index, width);
-        store<T>(first + <usize>index * sizeof<T>(), <T>value);
+      if (width <= WIDEST_IN_WORD) {
+        const mask = ((<u64>1) << (<u64>width)) - 1;
+        for (let at = first, bit: u64 = 0; at < first + <usize>length * sizeof<T>(); at += sizeof<T>()) {
+          value += least + <i64>((load<u64>(packed + <usize>(bit >> 3)) >> (bit & 7)) & mask);
+          store<T>(at, <T>value);
+          bit += <u64>width;
+        }
+      } else {
+        for (let index = 0; index < length; index++) {
+          value += least + <i64>bitsAt(packed, index, width);
+          store<T>(first + <usize>index * sizeof<T>(), <T>value);
+        }
       }
       done += length;
     }

@@ -8,6 +8,8 @@
 import { intAt, setIntAt } from "../columns/column";
 import { scratch, zeroedScratch } from "../columns/memory";
 import { Chunk } from "./chunk";
+import { countUp } from "./integers";
+import { listOfRange } from "./rows";
 
 /** The binding reads it as four i32s. */
 @unmanaged
@@ -42,22 +44,26 @@ export function findRowStarts(address: usize, entries: i32, rows: i32): usize {
 
 /** The entries of the rows on a list, which is not empty. */
 export function entriesOfRows(starts: usize, rows: usize, count: i32): usize {
-  const list = scratch((<usize>(intAt(starts, intAt(rows, count - 1) + 1) - intAt(starts, intAt(rows, 0)))) << 2);
+  const firstRow = intAt(rows, 0);
+  const endRow = intAt(rows, count - 1) + 1;
+  const span = intAt(starts, endRow) - intAt(starts, firstRow);
+  if (endRow - firstRow === count) return changetype<usize>(newFound(span, listOfRange(intAt(starts, firstRow), span)));
+  const list = scratch((<usize>span) << 2);
   let length = 0;
-  for (let index = 0; index < count; ) {
-    // Rows that follow each other are taken as one run.
-    const first = intAt(rows, index);
-    let end = first + 1;
-    for (index++; index < count && intAt(rows, index) === end; index++) end++;
-    const endEntry = intAt(starts, end);
-    for (let entry = intAt(starts, first); entry < endEntry; entry++) setIntAt(list, length++, entry);
+  for (let index = 0; index < count; index++) {
+    const first = intAt(starts, intAt(rows, index));
+    const entries = intAt(starts, intAt(rows, index) + 1) - first;
+    countUp(list + ((<usize>length) << 2), entries, first);
+    length += entries;
   }
   return changetype<usize>(newFound(length, list));
 }
 
 /** The leaf's own slots among the entries. */
 export function slotsOfLeaf(address: usize, entries: usize, count: i32, slotDefinition: i32): usize {
-  const definitions = changetype<Chunk>(address).definitions;
+  const chunk = changetype<Chunk>(address);
+  if (!chunk.hasNulls) return changetype<usize>(newFound(count, entries));
+  const definitions = chunk.definitions;
   const list = scratch((<usize>count) << 2);
   let length = 0;
   for (let index = 0; index < count; index++) {
@@ -83,6 +89,11 @@ export function slotsOfGroup(
 ): usize {
   const chunk = changetype<Chunk>(address);
   const repetitions = chunk.repetitions;
+  if (repetitions === 0 && !chunk.hasNulls) {
+    const found = newFound(count, 0);
+    found.elements = count;
+    return changetype<usize>(found);
+  }
   const definitions = chunk.definitions;
   const starts = scratch((<usize>count + 1) << 2);
   const nulls = zeroedScratch((<usize>count >> 3) + 1);
