@@ -12,6 +12,7 @@ import { JSON_RULES } from "./json.ts";
 import { NUMBER_RULES } from "./numbers.ts";
 import { PATTERN_RULES } from "./patterns.ts";
 import type { Primitive, PrimitiveRules } from "./primitive.ts";
+import { RANDOM_RULES } from "./random.ts";
 import { ROUNDING_RULES } from "./rounding.ts";
 import { STRING_RULES } from "./strings.ts";
 import { TEMPORAL_RULES } from "./temporal.ts";
@@ -33,6 +34,7 @@ export const RULES: readonly PrimitiveRules[] = [
   TEMPORAL_RULES,
   TIME_UNIT_RULES,
   JAVA_RULES,
+  RANDOM_RULES,
   TIME_TEXT_RULES,
 ];
 

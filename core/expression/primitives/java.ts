@@ -5,7 +5,6 @@ import { isPlainSeparator } from "../../functions/library/map.ts";
 import { parseFormat, type Specifier } from "../../functions/library/printf.ts";
 import type { Call, Expr } from "../../types/expression.ts";
 import {
-  BYTES,
   DOUBLE,
   decimal,
   isFloating,
@@ -19,46 +18,11 @@ import { Outcome, rowsWhere } from "./comparisons.ts";
 import { chain, finds, literalText, type Primitive, type PrimitiveRules } from "./primitive.ts";
 import { between, decliningNulls } from "./ranges.ts";
 import { shapeOf } from "./shapes.ts";
-import { concatenate } from "./strings.ts";
 import { textVector, VectorType } from "./vector-type.ts";
 
-const UUID_BYTES = 16;
-/** Where each group of digits starts, from 1, and its length. */
-const UUID_GROUPS = [
-  [1n, 8n],
-  [9n, 4n],
-  [13n, 4n],
-  [17n, 4n],
-  [21n, 12n],
-];
 const MOST_PLACES = 12;
 const MOST_PARTS = 64;
 const GREATEST_LONG = 2n ** 63n - 1n;
-
-function uuid(_: Call, context: FunctionContext): Primitive {
-  return (kernel, live) => {
-    const { wasm } = kernel;
-    const length = wasm.countEveryRow();
-    const words = new Uint32Array((length * UUID_BYTES) / 4);
-    const [values, offsets] = [new Uint8Array(words.buffer), new Int32Array(length + 1)];
-    for (let at = 0; at < words.length; at++) words[at] = context.random() * 2 ** 32;
-    for (let row = 0, at = 0; row < length; row++, at += UUID_BYTES) {
-      // These bits name the version and the variant.
-      values[at + 6] = 0x40 | (values[at + 6] & 0x0f);
-      values[at + 8] = 0x80 | (values[at + 8] & 0x3f);
-      offsets[row + 1] = at + UUID_BYTES;
-    }
-    const bytes = wasm.vectorOfColumn(
-      kernel.putColumns([{ type: BYTES, length, validity: null, values, offsets }]),
-      VectorType.Text,
-    );
-    const digits = wasm.switchCase(live, wasm.bytesToHex(live, bytes), "A".charCodeAt(0));
-    const groups = UUID_GROUPS.map(([start, count]) =>
-      wasm.substrings(live, digits, wasm.vectorOfLong(start), wasm.vectorOfLong(count)),
-    );
-    return concatenate(kernel, live, ...groups.flatMap((group) => [textVector(kernel, "-"), group]).slice(1));
-  };
-}
 
 function stringToMap({ args, type }: Call): Primitive | undefined {
   if (!args.slice(1).every((arg) => isPlainSeparator(literalText(arg) ?? ""))) return undefined;
@@ -142,7 +106,6 @@ function isDecimal({ args: [{ type }] }: Call, context: FunctionContext): Primit
 }
 
 export const JAVA_RULES: PrimitiveRules = {
-  UUID: uuid,
   HASH_CODE: ({ args: [{ type }] }) =>
     isString(type) ? ({ wasm }, live, text) => wasm.hashCodes(live, text) : undefined,
   STR_TO_MAP: stringToMap,

@@ -5,7 +5,7 @@
 import { largestValue } from "../../allowance.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import { JSON_TEXT } from "../../functions/library/json-build.ts";
-import { compileJsonPath } from "../../functions/library/json-path.ts";
+import { compileJsonPath, WILDCARD_KEY } from "../../functions/library/json-path.ts";
 import { printJson } from "../../functions/library/json-text.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { Call, Expr } from "../../types/expression.ts";
@@ -40,7 +40,15 @@ function keeping(kinds: number): Primitive {
   };
 }
 
-function finding(keys: readonly (string | number)[], kinds: number): Primitive {
+interface PlainPath {
+  readonly keys: readonly (string | number)[];
+  readonly lax: boolean;
+}
+
+const WHOLE: PlainPath = { keys: [], lax: false };
+
+function finding({ keys, lax }: PlainPath, kinds: number): Primitive {
+  const hasWildcard = keys.includes(WILDCARD_KEY);
   const steps = keys.map((key) =>
     typeof key === "number" ? { index: key, name: null } : { index: -1, name: Buffer.from(key) },
   );
@@ -50,12 +58,13 @@ function finding(keys: readonly (string | number)[], kinds: number): Primitive {
       kernel.put(name),
       name?.length ?? 0,
     ]);
-    return kernel.wasm.findInJson(live, text, kernel.put(Int32Array.from(words)), steps.length);
+    return kernel.wasm.findInJson(live, text, kernel.put(Int32Array.from(words)), steps.length, hasWildcard);
   };
-  return chain(find, keeping(kinds));
+  // A lax path that does not reach its wildcard still has an array of matches.
+  return chain(lax && hasWildcard ? decliningNulls(find) : find, keeping(kinds));
 }
 
-function plainPath(arg: Expr): { readonly keys: readonly (string | number)[]; readonly lax: boolean } | undefined {
+function plainPath(arg: Expr): PlainPath | undefined {
   const text = literalText(arg);
   const path = text === undefined ? undefined : compileJsonPath(text);
   return path?.keys && path.keys.length <= MOST_STEPS ? { keys: path.keys, lax: path.lax } : undefined;
@@ -63,12 +72,12 @@ function plainPath(arg: Expr): { readonly keys: readonly (string | number)[]; re
 
 const textsOf: Primitive = ({ wasm }, live, values) => wasm.textsOfJson(live, values);
 const printed: Primitive = ({ wasm }, live, values) => wasm.printJson(live, values);
-const normalised = chain(finding([], ANY_KIND), printed);
+const normalised = chain(finding(WHOLE, ANY_KIND), printed);
 
 function exists({ args: [, written, onError] }: Call): Primitive | undefined {
   const path = plainPath(written);
   if (!path) return undefined;
-  const find = finding(path.keys, SCALARS | CONTAINERS);
+  const find = finding(path, SCALARS | CONTAINERS);
   return finds(path.lax || literalText(onError) === "FALSE" ? find : decliningNulls(find));
 }
 
@@ -78,7 +87,7 @@ function value({ args, type }: Call, context: FunctionContext): Primitive | unde
   if (!path) return undefined;
   const clause = path.lax ? 3 : 5;
   const behaviour = literalText(args[clause]);
-  const find = finding(path.keys, SCALARS);
+  const find = finding(path, SCALARS);
   const read = isString(type)
     ? textsOf
     : chain(decliningNulls(keeping(isNumeric(type) ? Kind.Number : Kind.Boolean)), textsOf, fromText(type, context));
@@ -96,7 +105,7 @@ function value({ args, type }: Call, context: FunctionContext): Primitive | unde
 function query({ args: [, written, , wrapper, onEmpty, onError], type }: Call): Primitive | undefined {
   const path = plainPath(written);
   if (!path || !isString(type) || literalText(wrapper) !== "WITHOUT") return undefined;
-  const find = finding(path.keys, CONTAINERS);
+  const find = finding(path, CONTAINERS);
   return chain(literalText(path.lax ? onEmpty : onError) === "NULL" ? find : decliningNulls(find), printed);
 }
 
@@ -179,11 +188,11 @@ const unquote: Primitive = (kernel, live, text) => {
   const quoted = wasm.trueRowsOf(wasm.haveAffixes(live, text, quote, false));
   const others = wasm.withRowsFrom(wasm.blankVector(VectorType.Text), text, wasm.rowsExcept(live, quoted));
   wasm.declineOutside(quoted, wasm.firstBytes(quoted, text), QUOTE, QUOTE);
-  return wasm.withRowsFrom(others, chain(finding([], ANY_KIND), textsOf)(kernel, quoted, text), quoted);
+  return wasm.withRowsFrom(others, chain(finding(WHOLE, ANY_KIND), textsOf)(kernel, quoted, text), quoted);
 };
 
 export const JSON_RULES: PrimitiveRules = {
-  "IS JSON": ({ args: [, kind] }) => finds(finding([], TESTED_KINDS[literalText(kind) ?? "VALUE"])),
+  "IS JSON": ({ args: [, kind] }) => finds(finding(WHOLE, TESTED_KINDS[literalText(kind) ?? "VALUE"])),
   JSON_EXISTS: byValue([1], exists),
   JSON_VALUE: byValue([1], value),
   JSON_QUERY: byValue([1], query),

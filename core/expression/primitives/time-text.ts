@@ -106,6 +106,7 @@ const toWholeMs = roundingDown(MICROS_PER_MS);
 export function temporalText(from: SqlType, timeZone: string): Primitive | undefined {
   if (from.kind === "TIME")
     return from.precision === 0 ? chain(toWallClock(from, timeZone), formatter("HH:mm:ss", "modern")) : undefined;
+  if (from.kind === "DATE") return ({ wasm }, live, dates) => wasm.datesToText(live, dates);
   if (!isTimestamp(from)) return chain(toWallClock(from, timeZone), formatter("yyyy-MM-dd", "modern"));
   const { precision } = from;
   if (precision === 0) return chain(toWallClock(from, timeZone), formatter(STANDARD_PATTERN, "modern"));

@@ -10,9 +10,12 @@ import { unescapeJson } from "../../types/json-parser.ts";
 import { formatDouble, quoteText } from "../../types/text.ts";
 import { type Json, JsonNumber, parseJson, printJson } from "./json-text.ts";
 
+/** Stands for `*` among the keys of a path. It is the kernel's number, in `assembly/json/paths.ts`. */
+export const WILDCARD_KEY = -2;
+
 export interface JsonPath {
   readonly lax: boolean;
-  /** Set if each step is one name, or one index from the start. */
+  /** Set if each step is one name, one index from the start, or a wildcard. */
   readonly keys?: readonly (string | number)[];
   /** Undefined if the path leads nowhere, or to a JSON null. */
   find(root: Json): NonNullable<Json> | undefined;
@@ -74,7 +77,7 @@ function withDescendants(json: Json): Json[] {
   return json instanceof Map || Array.isArray(json) ? [json, ...childrenOf(json).flatMap(withDescendants)] : [];
 }
 
-const WILDCARD: Step = { many: true, matches: childrenOf };
+const WILDCARD: Step = { many: true, key: WILDCARD_KEY, matches: childrenOf };
 const DESCENDANTS: Step = { many: true, matches: withDescendants };
 
 function single(pick: (json: Json) => Json | undefined, key?: string | number): Step {

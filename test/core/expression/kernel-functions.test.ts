@@ -114,7 +114,7 @@ test("JSON", () => {
   const none = (type) => literal(null, type);
   for (const name of ["JSON", "JSON_UNQUOTE", "JSON_QUOTE", "JSON_STRING"]) checkPrimitive([documents], named(name));
   checkPrimitive([documents], (value) => call("IS JSON", [value, text("OBJECT")]));
-  for (const path of ["$", "$.a", "lax $.a.b", "$[1]"].map(text)) {
+  for (const path of ["$", "$.a", "lax $.a.b", "$[1]", "$[*]", "$.a[*].a", "lax $.a[*]", "$.*[*][0]"].map(text)) {
     checkPrimitive([documents], (value) => call("JSON_EXISTS", [value, path, text("UNKNOWN")]));
     checkPrimitive([documents], (value) =>
       call("JSON_QUERY", [value, path, none(T.STRING), ...["WITHOUT", "NULL", "NULL"].map(text)]),

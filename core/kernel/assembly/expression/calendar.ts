@@ -1,7 +1,7 @@
 /** Dates as days, and timestamps as microseconds, since 1970. The calendar is Gregorian, and has years 1 to 9999. */
 import { intAt, setIntAt } from "../columns/column";
 import { scratch } from "../columns/memory";
-import { writeDigits } from "./digits";
+import { eightDigits, writeDigits } from "./digits";
 import { decline, has, rowCount } from "./rows";
 import { append } from "./transfer";
 import { baseOf, endAt, longAt, newText, newVector, setEnd, setLong, startAt, VectorType } from "./vector";
@@ -16,8 +16,9 @@ const DAYS_PER_400_YEARS: u32 = 146097;
 const DAYS_PER_4_YEARS: u32 = 1461;
 /** As in "September". */
 const MAX_FIELD_BYTES = 9;
+const DATE_BYTES: u64 = 10;
 const ZERO: u32 = 0x30;
-const DASH: u8 = 0x2d;
+const DASH: u32 = 0x2d;
 
 /** The numbers are those in `expression/primitives/wall-clock.ts`. */
 const enum Part {
@@ -47,6 +48,14 @@ let year = 1970;
 let month = 1;
 let day = 1;
 
+const RECIPROCAL_BITS: u64 = 42;
+
+/** By a constant, with a multiplication, which the engine does not find for itself. The two multiply to less than 2^42. */
+// @inline
+function over(dividend: u32, divisor: u32): u32 {
+  return <u32>((<u64>dividend * (((<u64>1) << RECIPROCAL_BITS) / <u64>divisor + 1)) >> RECIPROCAL_BITS);
+}
+
 /** False for a day outside the calendar. */
 // @inline
 function split(newDays: i64): bool {
@@ -54,22 +63,27 @@ function split(newDays: i64): bool {
   if (newDays < FIRST_DAY || newDays > LAST_DAY) return false;
   days = <i32>newDays;
   const quarterDays = 4 * <u32>(days + DAYS_BEFORE_1970) + 3;
-  const inCentury = (quarterDays % DAYS_PER_400_YEARS) | 3;
-  const sinceMarch = (inCentury % DAYS_PER_4_YEARS) >> 2;
-  const monthsSinceMarch = (5 * sinceMarch + 2) / 153;
-  day = <i32>(sinceMarch - (153 * monthsSinceMarch + 2) / 5) + 1;
-  month = <i32>((monthsSinceMarch + 2) % 12) + 1;
-  year = <i32>(100 * (quarterDays / DAYS_PER_400_YEARS) + inCentury / DAYS_PER_4_YEARS) + <i32>(month <= 2);
+  const centuries = over(quarterDays, DAYS_PER_400_YEARS);
+  const inCentury = (quarterDays - centuries * DAYS_PER_400_YEARS) | 3;
+  const years = over(inCentury, DAYS_PER_4_YEARS);
+  const sinceMarch = (inCentury - years * DAYS_PER_4_YEARS) >> 2;
+  const monthsSinceMarch = over(5 * sinceMarch + 2, 153);
+  const isNextYear = i32(monthsSinceMarch >= 10);
+  day = <i32>(sinceMarch - over(153 * monthsSinceMarch + 2, 5)) + 1;
+  month = <i32>monthsSinceMarch + 3 - 12 * isNextYear;
+  year = <i32>(100 * centuries + years) + isNextYear;
   return true;
 }
 
 /** The first day of a month, which counts from January of year 0 and is not before year 1. */
 function startOfMonth(months: i32): i32 {
-  const years = (months - 2) / 12;
-  const leapDays = years / 4 - years / 100 + years / 400;
-  return 365 * years + leapDays + (153 * ((months - 2) % 12) + 2) / 5 - DAYS_BEFORE_1970;
+  const years = over(months - 2, 12);
+  const centuries = over(years, 100);
+  const leapDays = (years >> 2) - centuries + (centuries >> 2);
+  return <i32>(365 * years + leapDays + over(153 * (months - 2 - 12 * years) + 2, 5)) - DAYS_BEFORE_1970;
 }
 
+// @inline
 function partOfDate(part: i32): i32 {
   switch (part) {
     case Part.Year:
@@ -271,9 +285,24 @@ function microsOfFields(fields: usize): i64 {
 /** Writes `yyyy-MM-dd` and returns where it ends; or 0 for a day outside the calendar. */
 export function writeDate(target: usize, date: i64): usize {
   if (!split(date)) return 0;
-  store<u8>(writeDigits<i32>(target, year, 4), DASH);
-  store<u8>(writeDigits<i32>(target + 5, month, 2), DASH);
-  return writeDigits<i32>(target + 8, day, 2);
+  const digits = eightDigits(<u64>(10000 * year + 100 * month + day));
+  store<u32>(target, <u32>digits);
+  store<u32>(target, DASH | (<u32>(digits >> 24) & 0xffff00) | (DASH << 24), 4);
+  store<u16>(target, <u16>(digits >> 48), 8);
+  return target + <usize>DATE_BYTES;
+}
+
+export function datesToText(live: usize, dates: usize): usize {
+  const result = newText(live, <u64>rowCount * DATE_BYTES);
+  let end = baseOf(result);
+  for (let row = 0; row < rowCount; row++) {
+    if (has(live, row)) {
+      if (writeDate(end, longAt(dates, row)) === 0) decline(live, row);
+      else end += <usize>DATE_BYTES;
+    }
+    setEnd(result, row, end);
+  }
+  return result;
 }
 
 function microsPer(part: i32): i64 {

@@ -25,7 +25,7 @@ export function digitCount(size: u64): i32 {
 
 /** Halves the digits three times, in all the lanes of one word at once. The first digit is the lowest byte. */
 // @inline
-function eightDigits(value: u64): u64 {
+export function eightDigits(value: u64): u64 {
   const upper = (value * 109951163) >> 40;
   const fours = upper | ((value - 10000 * upper) << 32);
   const hundreds = ((fours * 10486) >> 20) & 0x0000007f0000007f;

@@ -1,5 +1,6 @@
 export {
   countUnits,
+  datesToText,
   extremeLong,
   monthsBetween,
   moveByMonths,

@@ -108,7 +108,8 @@ export function columnOfVector(vector: usize, physical: i32): usize {
   if (strideOf(vector) === width) return newColumn(physical, validity, dataOf(vector), 0);
   const values = scratch(<usize>rowCount * width);
   if (vectorTypeOf(vector) === VectorType.Bits) {
-    for (let row = 0; row < rowCount; row++) store<bool>(values + <usize>row, has(dataOf(vector), row));
+    for (let at: usize = 0; at < <usize>rowCount; at += 16)
+      v128.store(values + at, bytesOfBits(load<u16>(dataOf(vector) + (at >> 3))));
   } else if (physical === Physical.F32) narrow<f64, f32>(values, vector);
   else if (width === 1) narrow<i64, i8>(values, vector);
   else if (width === 2) narrow<i64, i16>(values, vector);
@@ -116,6 +117,13 @@ export function columnOfVector(vector: usize, physical: i32): usize {
   else if (width === 8) narrow<i64, i64>(values, vector);
   else for (let row = 0; row < rowCount; row++) v128.store(values + ((<usize>row) << 4), wideAt(vector, row));
   return newColumn(physical, validity, values, 0);
+}
+
+/** A byte of 0 or 1 for each bit. */
+// @inline
+function bytesOfBits(bits: u16): v128 {
+  const spread = i8x16.swizzle(i16x8.splat(bits), i8x16(0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1));
+  return i8x16.min_u(v128.and(spread, i64x2.splat(0x8040201008040201)), i8x16.splat(1));
 }
 
 /** A column of the `count` rows on a list. */

@@ -1,7 +1,7 @@
 /** Bytes and integers in printable forms, and back. What is read gives NULL if it is malformed. */
 import { endPiece, NO_TEXT, newPieces, reserve, rewriteTexts } from "../expression/pieces";
 import { has, rowCount } from "../expression/rows";
-import { longAt } from "../expression/vector";
+import { baseOf, longAt, newText, setEnd } from "../expression/vector";
 
 const SPACE = 0x20;
 const PERCENT = 0x25;
@@ -14,6 +14,7 @@ const ZERO = 0x30;
 const EQUALS = 0x3d;
 const UPPER_A = 0x41;
 const UNDERSCORE = 0x5f;
+const UUID_CHARACTERS: u64 = 36;
 export const LOWER_A = 0x61;
 const CASE_BIT = 0x20;
 
@@ -61,6 +62,32 @@ export function bytesToHex(live: usize, bytes: usize): usize {
     for (let at = start; at < end; at += 8) v128.store(target + 2 * (at - start), hexDigits(v128.load(at), UPPER_A));
     return target + 2 * (end - start);
   });
+}
+
+/** Version 4 UUIDs, each from the next 16 random bytes. */
+export function uuidsOfBits(live: usize, bits: usize): usize {
+  const result = newText(live, <u64>rowCount * UUID_CHARACTERS);
+  let end = baseOf(result);
+  for (let row = 0; row < rowCount; row++) {
+    if (has(live, row)) {
+      // These bits name the version and the variant.
+      store<u8>(bits, 0x40 | (load<u8>(bits, 6) & 0x0f), 6);
+      store<u8>(bits, 0x80 | (load<u8>(bits, 8) & 0x3f), 8);
+      end = writeUuidGroup(writeUuidGroup(writeUuidGroup(end, bits, 4), bits + 4, 2), bits + 6, 2);
+      end = writeUuidGroup(writeUuidGroup(end, bits + 8, 2), bits + 10, 6) - 1;
+      bits += 16;
+    }
+    setEnd(result, row, end);
+  }
+  return result;
+}
+
+/** With the dash that follows it. */
+// @inline
+function writeUuidGroup(target: usize, bits: usize, bytes: usize): usize {
+  v128.store(target, hexDigits(v128.load(bits), LOWER_A));
+  store<u8>(target + 2 * bytes, MINUS);
+  return target + 2 * bytes + 1;
 }
 
 /** As in Flink, the first of an odd number of digits gives a zero byte. */

@@ -19,6 +19,7 @@ export {
   decodeForms,
   encodeForms,
   longsInBase,
+  uuidsOfBits,
 } from "./encodings";
 export { areAllOfClass, capitalizeWords, switchCase } from "./letters";
 export { matchLike } from "./like";
