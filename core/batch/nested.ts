@@ -16,7 +16,8 @@ const LENGTH_BYTES = 4;
 /** Up to this many bytes are copied sooner than a view of them is made. */
 const SHORT_BYTES = 48;
 
-export function splitNested(column: Column): NestedParts {
+/** `types` are those of an entry's parts. */
+export function splitNested(column: Column, types: readonly SqlType[] = itemTypes(column.type)): NestedParts {
   const { type, length } = column;
   const [source, offsets] = [viewOf(column.values), column.offsets as Int32Array];
   const entries = type.kind === "ROW" ? null : new Int32Array(length + 1);
@@ -24,7 +25,6 @@ export function splitNested(column: Column): NestedParts {
     entries[row + 1] = entries[row] + (isValid(column, row) ? source.getInt32(offsets[row], true) : 0);
   }
   const count = entries ? entries[length] : length;
-  const types = itemTypes(type);
   const widths = types.map(widthOf);
   /** Where each item's value starts, or -1 for a NULL, one part after another. */
   const starts = new Int32Array(count * types.length).fill(-1);
@@ -63,6 +63,48 @@ function partAt(type: SqlType, source: DataView, starts: Int32Array): Column {
     else copy(target, row * width, source, starts[row], width);
   }
   return { type, length, validity, values, offsets };
+}
+
+/** A column of ARRAYs or MAPs in which the empty ones are NULL. */
+export function nullWhereEmpty(lists: Column): Column {
+  const offsets = lists.offsets as Int32Array;
+  const validity = new Uint8Array((lists.length + 7) >> 3);
+  for (let row = 0; row < lists.length; row++) {
+    if (offsets[row + 1] - offsets[row] > LENGTH_BYTES) validity[row >> 3] |= 1 << (row & 7);
+  }
+  return { ...lists, validity };
+}
+
+/** Some of the entries of each of several lists, already encoded. */
+export interface EncodedEntries {
+  readonly bytes: Column;
+  /** The list that each value belongs to. */
+  readonly lists: Int32Array;
+}
+
+/** Lists with so many entries each, which the runs hold in order. */
+export function listsOfRuns(type: SqlType, counts: Float64Array, runs: readonly EncodedEntries[]): Column {
+  const { length } = counts;
+  const offsets = new Int32Array(length + 1);
+  for (const { bytes, lists } of runs) {
+    const spans = bytes.offsets as Int32Array;
+    for (let at = 0; at < lists.length; at++) offsets[lists[at] + 1] += spans[at + 1] - spans[at];
+  }
+  for (let row = 0; row < length; row++) offsets[row + 1] += offsets[row] + LENGTH_BYTES;
+  const values = new Uint8Array(offsets[length]);
+  const [target, ends] = [viewOf(values), offsets.slice()];
+  for (let row = 0; row < length; row++) {
+    target.setInt32(ends[row], counts[row], true);
+    ends[row] += LENGTH_BYTES;
+  }
+  for (const { bytes, lists } of runs) {
+    const [source, spans] = [viewOf(bytes.values), bytes.offsets as Int32Array];
+    for (let at = 0; at < lists.length; at++) {
+      copy(target, ends[lists[at]], source, spans[at], spans[at + 1] - spans[at]);
+      ends[lists[at]] += spans[at + 1] - spans[at];
+    }
+  }
+  return { type, length, validity: null, values, offsets };
 }
 
 function viewOf({ buffer, byteOffset, byteLength }: Uint8Array): DataView {

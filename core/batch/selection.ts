@@ -24,14 +24,23 @@ export function trueRows(column: Column): Int32Array {
   return rows.subarray(0, count);
 }
 
-/** The rows of each bucket, ascending. It is a counting sort. */
-export function rowsByBucket(length: number, buckets: number, bucketOf: (row: number) => number): Int32Array[] {
+/** The rows by their buckets and then ascending, and where those of each bucket start and the last end. It is a counting sort. */
+export function sortByBucket(bucketOfRow: Int32Array, buckets: number): { rows: Int32Array; starts: Int32Array } {
+  const { length } = bucketOfRow;
   const starts = new Int32Array(buckets + 1);
-  for (let row = 0; row < length; row++) starts[bucketOf(row) + 1]++;
+  for (let row = 0; row < length; row++) starts[bucketOfRow[row] + 1]++;
   for (let bucket = 0; bucket < buckets; bucket++) starts[bucket + 1] += starts[bucket];
-  const [sorted, next] = [new Int32Array(length), starts.slice()];
-  for (let row = 0; row < length; row++) sorted[next[bucketOf(row)]++] = row;
-  return Array.from({ length: buckets }, (_, bucket) => sorted.subarray(starts[bucket], starts[bucket + 1]));
+  const [rows, next] = [new Int32Array(length), starts.slice()];
+  for (let row = 0; row < length; row++) rows[next[bucketOfRow[row]]++] = row;
+  return { rows, starts };
+}
+
+/** The rows of each bucket, ascending. */
+export function rowsByBucket(length: number, buckets: number, bucketOf: (row: number) => number): Int32Array[] {
+  const bucketOfRow = new Int32Array(length);
+  for (let row = 0; row < length; row++) bucketOfRow[row] = bucketOf(row);
+  const { rows, starts } = sortByBucket(bucketOfRow, buckets);
+  return Array.from({ length: buckets }, (_, bucket) => rows.subarray(starts[bucket], starts[bucket + 1]));
 }
 
 /** Those of the ascending rows that are from `start` to before `end`. */

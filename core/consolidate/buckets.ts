@@ -4,6 +4,7 @@ import { sliceBatch } from "../batch/reshape.ts";
 import { gatherBatch } from "../kernel/gather.ts";
 import type { Kernel } from "../kernel/kernel.ts";
 import { sortIntoRuns } from "../kernel/sort.ts";
+import { ascending } from "../types/sort-key.ts";
 
 export interface Bucketing {
   readonly algorithm: "HASH" | "RANGE";
@@ -41,7 +42,7 @@ export function bucketsOf(kernel: Kernel, batch: Batch, { algorithm, columns, co
       return kernel.intsAt(buckets, length).slice();
     });
   }
-  const { rows: order, starts } = sortIntoRuns(kernel, batch, columns);
+  const { rows: order, starts } = sortIntoRuns(kernel, batch, ascending(columns));
   const buckets = new Int32Array(length);
   for (let run = 0, position = 0; position < length; position++) {
     if (position === starts[run + 1]) run++;

@@ -25,7 +25,7 @@ export interface RunOrder {
 /** Rows with one key keep their order, so a run still serves as a changelog. */
 export function sortRun(kernel: Kernel, batch: Batch, { key, identity }: RunOrder): Batch {
   if (identity) return sortBy(kernel, batch, key);
-  const { rows, starts } = sortIntoRuns(kernel, batch, key);
+  const { rows, starts } = sortIntoRuns(kernel, batch, ascending(key));
   for (let run = 0; run < starts.length; run++) rows[run] = rows[endOf(starts, run, batch.length) - 1];
   const latest = inOrder(kernel, batch, rows.subarray(0, starts.length));
   return { ...latest, weights: latest.weights?.map(Math.sign) ?? null };
@@ -130,7 +130,11 @@ function consolidateRun(kernel: Kernel, batch: Batch, order: RunOrder): Batch {
   if (!identity || !batch.weights) return sortRun(kernel, batch, order);
   const signs = identity.flatMap((column) => zeroSigns(batch.columns[column]) ?? []);
   const columns = [...new Set([...key, ...identity]), ...signs.map((_, index) => batch.columns.length + index)];
-  const { rows, starts } = sortIntoRuns(kernel, { ...batch, columns: [...batch.columns, ...signs] }, columns);
+  const { rows, starts } = sortIntoRuns(
+    kernel,
+    { ...batch, columns: [...batch.columns, ...signs] },
+    ascending(columns),
+  );
   const weights = new Int32Array(starts.length);
   let count = 0;
   for (let run = 0; run < starts.length; run++) {

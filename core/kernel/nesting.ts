@@ -1,6 +1,8 @@
-/** Makes a column of ROWs, ARRAYs or MAPs out of a column for each of their parts. */
+/** Makes a column of ROWs, ARRAYs or MAPs out of a column for each of their parts, and texts out of ARRAYs. */
 import type { Column } from "../batch/batch.ts";
 import { itemTypes } from "../batch/value-codec.ts";
+import { columnOf } from "../batch/values.ts";
+import { STRING } from "../types/sql-type.ts";
 import type { Address, Kernel } from "./kernel.ts";
 
 const COUNT_BYTES = 4;
@@ -37,4 +39,21 @@ export function nestInArena(
   );
   const takesNulls = kernel.put(Int32Array.from(itemTypes(type), ({ nullable }) => Number(nullable)));
   return kernel.wasm.nestColumns(parts, sizes.length, takesNulls, starts, validity, length, mostBytes);
+}
+
+export interface Joining {
+  readonly separator: string;
+  readonly forNull?: string;
+  readonly opening?: string;
+  readonly closing?: string;
+}
+
+/** Each ARRAY of texts as one text. */
+export function joinArrays(kernel: Kernel, arrays: Column, joining: Joining): Column {
+  const { separator, forNull = "", opening = "", closing = "" } = joining;
+  const words = [separator, forNull, opening, closing].map((word) => columnOf(STRING, [word]));
+  return kernel.call(() => {
+    const texts = kernel.wasm.joinColumnOfArrays(kernel.putColumns([arrays]), arrays.length, kernel.putColumns(words));
+    return kernel.getColumn(texts, STRING, arrays.length);
+  });
 }

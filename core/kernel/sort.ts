@@ -34,14 +34,14 @@ export function leadingRows(kernel: Kernel, batch: Batch, order: readonly SortKe
   });
 }
 
-/** The numbers of the rows in the order of `columns`, and the places among those at which each run of equal rows starts. */
+/** The numbers of the rows in order, and the places among those at which each run of equal rows starts. */
 export function sortIntoRuns(
   kernel: Kernel,
   batch: Batch,
-  columns: readonly number[],
+  order: readonly SortKey[],
 ): { readonly rows: Int32Array; readonly starts: Int32Array } {
   return kernel.call(() => {
-    const keys = putOrderKeys(kernel, batch, ascending(columns));
+    const keys = putOrderKeys(kernel, batch, order);
     const rows = kernel.wasm.sortKeys(keys, batch.length);
     const starts = startsAmong(kernel, keys, rows, batch.length);
     return { rows: kernel.intsAt(rows, batch.length).slice(), starts };

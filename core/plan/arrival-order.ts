@@ -43,6 +43,25 @@ export function ordered(plan: Plan, byTime = false): Ordered {
   return { ...asRead, order: [byTime ? { ...rowTime, isRowTime: true } : rowTime, ...storedOrder, ...asRead.order] };
 }
 
+/** Whether a column holds the numbers of the rows, and no step has since moved or repeated any of them. */
+export function isRowNumber(plan: Plan, column: number): boolean {
+  switch (plan.kind) {
+    case "number":
+      return column === plan.input.fields.length;
+    case "project": {
+      const expr = plan.exprs[column];
+      return expr.kind === "column" && isRowNumber(plan.input, expr.index);
+    }
+    case "filter":
+    case "timeCheck":
+      return isRowNumber(plan.input, column);
+    case "window":
+      return plan.stepMs >= plan.sizeMs && column < plan.input.fields.length && isRowNumber(plan.input, column);
+    default:
+      return false;
+  }
+}
+
 function inReadOrder(plan: Plan, byTime: boolean): Ordered {
   switch (plan.kind) {
     case "union":

@@ -10,8 +10,18 @@ import { exprsOf, rewriteUp } from "./traverse.ts";
 
 /** Whether the plan, run continuously, never takes a row back. */
 export function isAppendOnly(plan: Plan): boolean {
-  const retracts = nodeDefinition(plan).retracts(plan, isAppendOnly);
-  return retracts === "ifInputsDo" ? inputsOf(plan).every(isAppendOnly) : retracts === "never";
+  return isAppendOnlyGiven(plan, isAppendOnly);
+}
+
+/** As `isAppendOnly`, for a snapshot. That has one flush, so an operator that emits only then has nothing to take back. */
+export function emitsOnlyInserts(plan: Plan): boolean {
+  if (plan.kind === "aggregate" || plan.kind === "rank" || plan.kind === "over" || plan.kind === "sort") return true;
+  return isAppendOnlyGiven(plan, emitsOnlyInserts);
+}
+
+function isAppendOnlyGiven(plan: Plan, inputAppends: (input: Plan) => boolean): boolean {
+  const retracts = nodeDefinition(plan).retracts(plan, inputAppends);
+  return retracts === "ifInputsDo" ? inputsOf(plan).every(inputAppends) : retracts === "never";
 }
 
 /** Whether the output only grows, so long as nothing is deleted from the keyless stored tables, which are used as logs. */

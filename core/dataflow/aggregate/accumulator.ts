@@ -1,9 +1,9 @@
 /** What the aggregate operator asks of each of its calls. */
 
-import type { Column } from "../../batch/batch.ts";
+import { type Column, isValid } from "../../batch/batch.ts";
 import { pick, rowsWhere, trueRows } from "../../batch/selection.ts";
 import { gatherColumns } from "../../kernel/gather.ts";
-import type { Kernel } from "../../kernel/kernel.ts";
+import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
 import type { Keys, Slots } from "../../kernel/slots.ts";
 import type { SortKey } from "../../types/sort-key.ts";
@@ -76,4 +76,30 @@ export function rowsPassing(kernel: Kernel, rows: GroupedRows, filter: number): 
   rows.byFilter ??= [];
   rows.byFilter[filter] ??= rowsAt(kernel, rows, trueRows(rows.column(filter)));
   return rows.byFilter[filter];
+}
+
+/** The rows that have a value in each of the columns. */
+export function withValues(rows: GroupedRows, args: readonly number[], { kernel }: AccumulatorSetting): GroupedRows {
+  const nullable = args.map((arg) => rows.column(arg)).filter((column) => column.validity !== null);
+  return nullable.length === 0
+    ? rows
+    : keepRows(kernel, rows, (row) => nullable.every((column) => isValid(column, row)));
+}
+
+type Fold<T> = (store: Address, field: number, column: Address, ids: Address, weights: Address, rows: number) => T;
+
+/** Has the kernel fold a column of the rows into a column of their groups. */
+export function fold<T>(
+  kernel: Kernel,
+  groups: RowStore,
+  target: number,
+  rows: GroupedRows,
+  arg: number,
+  call: Fold<T>,
+): T {
+  return kernel.call(() => {
+    const [ids, weights] = [kernel.put(rows.slots), kernel.put(rows.weights)];
+    const values = kernel.putColumns([rows.column(arg)]);
+    return call(groups.address, groups.fieldOf(target), values, ids, weights, rows.slots.length);
+  });
 }

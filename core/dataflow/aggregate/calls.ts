@@ -1,12 +1,12 @@
 /** The accumulator of each call, as its plan has chosen it, and those that keep rows rather than numbers. */
 
 import { charge, REFERENCE_BYTES } from "../../allowance.ts";
-import { type Column, isValid } from "../../batch/batch.ts";
+import type { Column } from "../../batch/batch.ts";
 import { pick, trueRows } from "../../batch/selection.ts";
-import { columnOf, constantColumn, rowsOf } from "../../batch/values.ts";
+import { constantColumn, rowsOf } from "../../batch/values.ts";
 import { reducing } from "../../expression/meter.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
-import { createReducer, reducerInput } from "../../functions/aggregates/reducers.ts";
+import { createReducer, finished, reducerInputOf } from "../../functions/aggregates/reducers.ts";
 import type { Head } from "../../kernel/cold-rows.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
 import { putOrder, type Slots } from "../../kernel/slots.ts";
@@ -23,7 +23,9 @@ import {
   keepRows,
   rowsAt,
   rowsPassing,
+  withValues,
 } from "./accumulator.ts";
+import { listAccumulator } from "./lists.ts";
 import {
   countAccumulator,
   decimalSum,
@@ -36,9 +38,9 @@ import {
 } from "./sums.ts";
 
 /** The types that `keepExtremes` takes. */
-const WORD_NUMBERS: readonly Physical[] = [Physical.I32, Physical.I64, Physical.F32, Physical.F64];
+const WORD_NUMBERS: readonly Physical[] = [Physical.I32, Physical.I64, Physical.I128, Physical.F32, Physical.F64];
 
-type Factory = (call: AggregateCall, setting: AccumulatorSetting) => Accumulator;
+type Factory = (call: AccumulatorSpec, setting: AccumulatorSetting) => Accumulator;
 
 const FACTORIES: Record<AccumulatorSpec["accumulator"], Factory> = {
   rowCount: rowCountAccumulator,
@@ -51,6 +53,7 @@ const FACTORIES: Record<AccumulatorSpec["accumulator"], Factory> = {
   bestRow,
   sortedBag: firstOfBag,
   reducedBag,
+  list: listAccumulator,
 };
 
 export function createAccumulator(call: AccumulatorSpec, setting: AccumulatorSetting): Accumulator {
@@ -62,13 +65,6 @@ export function createAccumulator(call: AccumulatorSpec, setting: AccumulatorSet
     ...accumulator,
     add: (groups, rows) => accumulator.add(groups, rowsPassing(setting.kernel, rows, filter)),
   };
-}
-
-function withValues(rows: GroupedRows, args: readonly number[], { kernel }: AccumulatorSetting): GroupedRows {
-  const nullable = args.map((arg) => rows.column(arg)).filter((column) => column.validity !== null);
-  return nullable.length === 0
-    ? rows
-    : keepRows(kernel, rows, (row) => nullable.every((column) => isValid(column, row)));
 }
 
 function onceEach(call: AccumulatorSpec, setting: AccumulatorSetting, accumulator: Accumulator): Accumulator {
@@ -183,6 +179,7 @@ function reducedBag(call: AggregateCall, setting: AccumulatorSetting): Accumulat
   const bag = sortedBag(call, [...call.order, ...ascending(call.args)], setting);
   const [index] = bag.store.indexes;
   const order = bag.order.slice(0, call.order.length);
+  const [inputOf, types] = [reducerInputOf(call), call.args.map((arg) => setting.inputTypes[arg])];
   return {
     add: (_groups, rows) => bag.add(rows),
     results: (_groups, groupSlots, keys) =>
@@ -192,17 +189,19 @@ function reducedBag(call: AggregateCall, setting: AccumulatorSetting): Accumulat
           const counts = bag.store.counts(slots);
           rowsOf({ length: slots.length, columns: bag.store.read(slots, bag.args), weights: null }).forEach(
             (args, row) => {
-              const input = reducerInput(call, args);
+              const input = inputOf(args);
               if (input === undefined) return;
-              charge(counts[row] * (REFERENCE_BYTES + (typeof input === "string" ? input.length : 0)));
-              for (let copy = 0; copy < counts[row]; copy++) reducers[origins[row]].add(input);
+              const { add, addCopies } = reducers[origins[row]];
+              charge(
+                (addCopies ? 1 : counts[row]) * (REFERENCE_BYTES + (typeof input === "string" ? input.length : 0)),
+              );
+              if (addCopies) addCopies(input, counts[row]);
+              else for (let copy = 0; copy < counts[row]; copy++) add(input);
             },
           );
         }
-        return columnOf(
-          call.type,
-          reducers.map((reducer) => reducer.result()),
-        );
+        const reduced = reducers.map((reducer) => reducer.result());
+        return finished(setting.kernel, call, types, reduced);
       }),
   };
 }

@@ -6,8 +6,7 @@ import { buildColumn, cellReader, columnOf } from "../../batch/values.ts";
 import { columnOver, doublesOf, intsOf } from "../../batch/views.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import { ExactSum } from "../../functions/aggregates/exact-sum.ts";
-import { SPREAD_TERMS, spreadOf } from "../../functions/aggregates/spread.ts";
-import type { Address, Kernel } from "../../kernel/kernel.ts";
+import { SPREAD_TERMS, spreadOf, spreadTermsOf } from "../../functions/aggregates/spread.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
 import { getList, type Slots } from "../../kernel/slots.ts";
 import { WIDEST_DECIMAL } from "../../physical/operators/accumulators.ts";
@@ -18,6 +17,7 @@ import {
   type Accumulator,
   type AccumulatorSetting,
   columnsOf,
+  fold,
   type GroupedRows,
   keepRows,
   type Partials,
@@ -90,16 +90,6 @@ function nullWhereZero(sums: Column, counts: Column): Column {
     if (sizes[row] > 0 && isValid(sums, row)) validity[row >> 3] |= 1 << (row & 7);
   }
   return { ...sums, validity };
-}
-
-type Fold<T> = (store: Address, field: number, column: Address, ids: Address, weights: Address, rows: number) => T;
-
-function fold<T>(kernel: Kernel, groups: RowStore, target: number, rows: GroupedRows, arg: number, call: Fold<T>): T {
-  return kernel.call(() => {
-    const [ids, weights] = [kernel.put(rows.slots), kernel.put(rows.weights)];
-    const values = kernel.putColumns([rows.column(arg)]);
-    return call(groups.address, groups.fieldOf(target), values, ids, weights, rows.slots.length);
-  });
 }
 
 export function roundedSum(arg: number, type: SqlType, { kernel, takeColumns }: AccumulatorSetting): Accumulator {
@@ -217,9 +207,8 @@ export function spreadAccumulator(call: AggregateCall, setting: AccumulatorSetti
     add(groups, rows) {
       count.add(groups, rows);
       const values = rows.column(arg);
-      for (const [term, sum] of sums.entries()) {
-        const terms = floatColumn(DOUBLE, doublesOf(values).map(SPREAD_TERMS[term]), values.validity);
-        sum.add(groups, { ...rows, column: () => terms });
+      for (const [term, terms] of spreadTermsOf(doublesOf(values)).entries()) {
+        sums[term].add(groups, { ...rows, column: () => floatColumn(DOUBLE, terms, values.validity) });
       }
     },
     results(groups, slots, keys) {

@@ -11,7 +11,6 @@
 import { type Batch, type Column, pickColumns, totalWeight } from "../../batch/batch.ts";
 import { integersOf } from "../../batch/integers.ts";
 import { pick } from "../../batch/selection.ts";
-import { cellReader } from "../../batch/values.ts";
 import { reducing } from "../../expression/meter.ts";
 import type { RowIndex, Walked } from "../../kernel/row-index.ts";
 import { RowStore } from "../../kernel/row-store.ts";
@@ -23,12 +22,11 @@ import { ascending } from "../../types/sort-key.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 import { inSqlOrder } from "../operator/sql-order.ts";
 import { Anchors, ROWS_BETWEEN_ANCHORS } from "./anchors.ts";
-import { resultsOf } from "./calls.ts";
-import { type Comparison, difference, type Evaluated, scopeOf } from "./difference.ts";
-import type { Setting } from "./fold.ts";
+import { type Comparison, difference, scopeOf } from "./difference.ts";
+import { evaluationOf, rangeKeyOf } from "./evaluation.ts";
 import type { RangeKey } from "./frames.ts";
 import { rangeStarts } from "./reach.ts";
-import { StoredRows, tailsOf } from "./tails.ts";
+import { StoredRows } from "./tails.ts";
 
 export class SortedOver implements Operator {
   readonly state: Record<string, RowStore>;
@@ -57,7 +55,7 @@ export class SortedOver implements Operator {
     this.#index = this.#rows.indexes[0];
     this.#emittedColumn = types.length;
     this.#orderColumns = order.map(({ column }) => column);
-    this.#rangeKey = order[0] && { ...order[0], type: types[order[0].column] };
+    this.#rangeKey = rangeKeyOf(node);
     this.state = { rows: this.#rows };
     if (state.anchors) {
       this.#anchors = new Anchors(node, state.anchors, context.kernel);
@@ -199,28 +197,16 @@ export class SortedOver implements Operator {
   }
 
   #load({ origins, slots }: Walked): StoredRows {
-    const startsPeers = new Uint8Array(slots.length);
     const order = this.#read(slots, this.#orderColumns);
-    const firstPeers = runStarts(this.context.kernel, order, [...order.columns.keys()]);
-    for (let at = 0; at < firstPeers.length; at++) startsPeers[firstPeers[at]] = 1;
-    return new StoredRows(this.#rows, slots, origins, startsPeers);
+    return new StoredRows(this.#rows, slots, origins, runStarts(this.context.kernel, order, [...order.columns.keys()]));
   }
 
   /** Also gives the tails their new anchors. */
   #evaluate(stored: StoredRows, carries: readonly Column[]): Comparison {
-    const { calls, fitting, reach } = this.node;
-    const types = typesOf(fitting?.input ?? this.node).slice(this.#emittedColumn);
-    const settings = types.map((type, call): Setting => {
-      const carryOf = carries.length > 0 ? cellReader(carries[call]) : () => null;
-      return { kernel: this.context.kernel, stored, type, carryAt: (row) => carryOf(stored.partitions[row]) };
-    });
-    const evaluate = (counts: Float64Array): Evaluated => {
-      const tails = tailsOf(stored, counts);
-      return { tails, results: calls.map((call, at) => resultsOf(call, tails, settings[at], this.#rangeKey)) };
-    };
+    const { settings, evaluate } = evaluationOf(this.node, this.context.kernel, stored, carries);
     const emitted = integersOf({ ...stored.column(this.#emittedColumn), validity: null });
     const counts = this.#rows.counts(stored.slots);
-    const { affected, oldCounts } = scopeOf(stored, emitted, counts, reach?.rowsAhead === 0);
+    const { affected, oldCounts } = scopeOf(stored, emitted, counts, this.node.reach?.rowsAhead === 0);
     const [before, after] = [evaluate(oldCounts), evaluate(counts)];
     this.#anchors?.add(stored, after.tails, settings);
     return { affected, before, after };

@@ -37,15 +37,19 @@ export class RowsInStore {
 
 /** Partition after partition and in order, whatever their counts. */
 export class StoredRows extends RowsInStore {
+  /** 1 for a row that does not tie with the one before it on the order. */
+  readonly startsPeers: Uint8Array;
+
   constructor(
     store: RowStore,
     slots: Slots,
     /** The number of each row's partition. They ascend, and may have gaps. */
     readonly partitions: Int32Array,
-    /** 1 for a row that does not tie with the one before it on the order. */
-    readonly startsPeers: Uint8Array,
+    firstPeers: Int32Array,
   ) {
     super(store, slots);
+    this.startsPeers = new Uint8Array(slots.length);
+    for (let at = 0; at < firstPeers.length; at++) this.startsPeers[firstPeers[at]] = 1;
   }
 }
 

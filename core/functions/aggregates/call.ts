@@ -18,6 +18,6 @@ export interface AggregateCall {
   readonly keepNulls: boolean;
   /** What LISTAGG puts between its values. */
   readonly separator?: string;
-  /** PERCENTILE gives an array, with a result for each of these. Its arguments are a value and how often it counts. */
+  /** PERCENTILE gives an array, with a result for each of these. Its arguments are a value and perhaps how often it counts. */
   readonly fractions?: readonly number[];
 }

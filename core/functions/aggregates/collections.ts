@@ -1,12 +1,17 @@
 /** The aggregates that gather a group's values into one. */
 
+import type { Column } from "../../batch/batch.ts";
+import { nullWhereEmpty, splitNested } from "../../batch/nested.ts";
 import { UserError } from "../../errors.ts";
+import { gatherColumns } from "../../kernel/gather.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
+import { joinArrays } from "../../kernel/nesting.ts";
 import type { Expr } from "../../types/expression.ts";
 import { arrayOf, isString, multisetOf, STRING } from "../../types/sql-type.ts";
-import { compareValues, identityOf, type Value } from "../../types/value.ts";
+import { compareValues } from "../../types/value.ts";
 import { castTo } from "../calls/call.ts";
 import { type AggregateFunction, type AggregateUse, isTyped, unary } from "./definition.ts";
-import type { ListPrimitive } from "./primitive.ts";
+import type { ListPrimitive, Tally } from "./primitive.ts";
 
 export const COLLECTIONS: readonly AggregateFunction[] = [
   unary("SINGLE_VALUE", "The value of the only row. A second row is an error.", isTyped, (value, use) =>
@@ -34,18 +39,16 @@ export const COLLECTIONS: readonly AggregateFunction[] = [
   ),
 ];
 
-export const COLLECTION_PRIMITIVES: Record<"SINGLE_VALUE" | "LISTAGG" | "ARRAY_AGG" | "COLLECT", ListPrimitive> = {
-  SINGLE_VALUE: { kind: "list", input: ([value]) => value, finish: onlyValue },
+export const COLLECTION_PRIMITIVES: Record<"SINGLE_VALUE" | "LISTAGG" | "ARRAY_AGG", ListPrimitive> & {
+  COLLECT: Tally;
+} = {
+  SINGLE_VALUE: { kind: "list", required: () => [], finish: (lists, _call, kernel) => onlyValues(kernel, lists) },
   LISTAGG: {
     kind: "list",
-    finish: (values, { separator = "," }) => (values.length === 0 ? null : values.join(separator)),
+    finish: (lists, { separator = "," }, kernel) => joinArrays(kernel, nullWhereEmpty(lists), { separator }),
   },
-  ARRAY_AGG: { kind: "list", finish: (values) => (values.length === 0 ? null : values) },
-  COLLECT: {
-    kind: "list",
-    finish: (values) =>
-      [...Map.groupBy(values, identityOf).values()].map((same) => [same[0], same.length]).sort(compareValues),
-  },
+  ARRAY_AGG: { kind: "list", finish: nullWhereEmpty },
+  COLLECT: { kind: "tally", finish: (tallies) => tallies.toSorted(compareValues) },
 };
 
 function listAggregate([value, separator, ...extra]: readonly Expr[], use: AggregateUse): Expr | undefined {
@@ -55,7 +58,13 @@ function listAggregate([value, separator, ...extra]: readonly Expr[], use: Aggre
   return use.primitive("LISTAGG", [castTo(value, STRING)], value.type, { separator: text });
 }
 
-function onlyValue(values: readonly Value[]): Value {
-  if (values.length > 1) throw new UserError("A subquery that is used as a value returned more than one row.");
-  return values[0] ?? null;
+function onlyValues(kernel: Kernel, lists: Column): Column {
+  const { entries, parts } = splitNested(lists);
+  const [starts, rows] = [entries as Int32Array, new Int32Array(lists.length)];
+  for (let row = 0; row < rows.length; row++) {
+    const count = starts[row + 1] - starts[row];
+    if (count > 1) throw new UserError("A subquery that is used as a value returned more than one row.");
+    rows[row] = count === 0 ? -1 : starts[row];
+  }
+  return gatherColumns(kernel, parts, rows)[0];
 }

@@ -1,4 +1,6 @@
+import { buildColumn, cellReader } from "../../batch/values.ts";
 import { UserError } from "../../errors.ts";
+import { joinArrays } from "../../kernel/nesting.ts";
 import { isString, STRING, varchar } from "../../types/sql-type.ts";
 import { quoteText } from "../../types/text.ts";
 import { call, castTo } from "../calls/call.ts";
@@ -31,11 +33,18 @@ export const JSON_AGGREGATES: readonly AggregateFunction[] = [
 ];
 
 export const JSON_PRIMITIVES: Record<"JSON_ARRAYAGG" | "JSON_OBJECTAGG", ListPrimitive> = {
-  JSON_ARRAYAGG: { kind: "list", finish: (values) => `[${values.map((json) => json ?? "null").join()}]` },
+  JSON_ARRAYAGG: {
+    kind: "list",
+    finish: (lists, _call, kernel) =>
+      joinArrays(kernel, lists, { separator: ",", forNull: "null", opening: "[", closing: "]" }),
+  },
   JSON_OBJECTAGG: {
     kind: "list",
-    input: (args, { keepNulls }) => (args[1] === null && !keepNulls ? undefined : args),
-    finish: (entries) => jsonObject(entries as [string | null, string | null][]),
+    required: ({ keepNulls }) => (keepNulls ? [] : [1]),
+    finish(lists) {
+      const entriesAt = cellReader(lists);
+      return buildColumn(STRING, lists.length, (row) => jsonObject(entriesAt(row) as [string | null, string | null][]));
+    },
   },
 };
 

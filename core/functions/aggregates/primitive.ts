@@ -1,8 +1,10 @@
+import type { Column } from "../../batch/batch.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
 import type { SqlType } from "../../types/sql-type.ts";
 import type { Row, Value } from "../../types/value.ts";
 import type { AggregateCall } from "./call.ts";
 
-export type AggregatePrimitive = Total | Extreme | ListPrimitive;
+export type AggregatePrimitive = Total | Extreme | ListPrimitive | Tally;
 
 interface Primitive {
   /**
@@ -26,17 +28,29 @@ export interface Extreme extends Primitive {
   readonly by: "value" | "row";
 }
 
-/** Keeps every value, and computes its result from them all whenever one changes. */
-export interface ListPrimitive extends Primitive {
+/** Keeps every row's arguments, and computes its result from them all whenever one changes. */
+export interface ListPrimitive {
   readonly kind: "list";
-  finish(values: readonly Value[], call: AggregateCall): Value;
+  /** The positions of the arguments that must not be NULL for a row to count. By default all, unless the call keeps NULLs. */
+  required?(call: AggregateCall): readonly number[];
+  /** A result for each list, whatever its type says. The lists are ARRAYs, or for two arguments MAPs whose keys may repeat. */
+  finish(lists: Column, call: AggregateCall, kernel: Kernel): Column;
+}
+
+/** Keeps each value with its number of copies. */
+export interface Tally extends Primitive {
+  readonly kind: "tally";
+  finish(tallies: readonly (readonly [value: Value, copies: number])[]): Value;
 }
 
 /** A queue: values join at the back and leave from the front, so a frame that slides over a partition costs linear time. */
 export interface Reducer {
   add(value: Value): void;
+  /** Adds them as one, which `drop` takes out together. */
+  addCopies?(value: Value, copies: number): void;
   /** Takes out the oldest value, which is `value`. */
   drop(value: Value): void;
+  /** For a list primitive it is the list, which is yet to be finished. */
   result(): Value;
 }
 

@@ -1,7 +1,18 @@
-import { arrayOf } from "../../types/sql-type.ts";
+import type { Column } from "../../batch/batch.ts";
+import { columnOf } from "../../batch/values.ts";
+import type { Kernel } from "../../kernel/kernel.ts";
+import { arrayOf, mapOf, type SqlType, withNullable } from "../../types/sql-type.ts";
 import { compareValues, distinctValues, identityOf, type Row, type Value } from "../../types/value.ts";
 import type { AggregateCall } from "./call.ts";
-import type { AggregatePrimitive, Extreme, Reducer, Resumable, ResumableReducer } from "./primitive.ts";
+import type {
+  AggregatePrimitive,
+  Extreme,
+  ListPrimitive,
+  Reducer,
+  Resumable,
+  ResumableReducer,
+  Tally,
+} from "./primitive.ts";
 import { PRIMITIVES } from "./registry.ts";
 
 export function primitiveOf({ name }: AggregateCall): AggregatePrimitive {
@@ -9,10 +20,37 @@ export function primitiveOf({ name }: AggregateCall): AggregatePrimitive {
 }
 
 /** What a reducer takes of a row's arguments, or undefined if the row does not count. */
-export function reducerInput(call: AggregateCall, args: Row): Value | undefined {
-  const { input } = primitiveOf(call);
-  if (input) return input(args, call);
-  return call.keepNulls ? args[0] : (args[0] ?? undefined);
+export function reducerInputOf(call: AggregateCall): (args: Row) => Value | undefined {
+  const primitive = primitiveOf(call);
+  if (primitive.kind === "list") {
+    const required = requiredOf(primitive, call);
+    return (args) => (required.some((at) => args[at] === null) ? undefined : args.length === 1 ? args[0] : args);
+  }
+  const { input } = primitive;
+  if (input) return (args) => input(args, call);
+  return ([value]) => (call.keepNulls ? value : (value ?? undefined));
+}
+
+export function requiredOf({ required }: ListPrimitive, call: AggregateCall): readonly number[] {
+  return required?.(call) ?? (call.keepNulls ? [] : [...call.args.keys()]);
+}
+
+/** The type of the lists that a list primitive finishes, given those of its arguments. */
+export function listTypeOf(args: readonly SqlType[]): SqlType {
+  const [first, second] = args.map((type) => withNullable(type, true));
+  return second ? mapOf(first, second) : arrayOf(first);
+}
+
+/** The call's results, from those of its reducers. */
+export function finished(
+  kernel: Kernel,
+  call: AggregateCall,
+  args: readonly SqlType[],
+  reduced: readonly Value[],
+): Column {
+  const primitive = primitiveOf(call);
+  if (primitive.kind !== "list") return columnOf(call.type, reduced);
+  return { ...primitive.finish(columnOf(listTypeOf(args), reduced), call, kernel), type: call.type };
 }
 
 export function createReducer(call: AggregateCall): Reducer {
@@ -25,7 +63,9 @@ export function createReducer(call: AggregateCall): Reducer {
     case "extreme":
       return extremeReducer(primitive, null);
     case "list":
-      return listReducer((values) => primitive.finish(call.distinct ? distinctValues(values) : values, call));
+      return listReducer(call.distinct);
+    case "tally":
+      return tallyReducer(primitive, call.distinct);
   }
 }
 
@@ -38,6 +78,7 @@ export function resumableOf(call: AggregateCall): Resumable | undefined {
     case "extreme":
       return { savedType: arrayOf(call.type), resume: (saved) => extremeReducer(primitive, saved as Row | null) };
     case "list":
+    case "tally":
       return undefined;
   }
 }
@@ -88,8 +129,27 @@ function onceEach(reducer: Reducer): Reducer {
   };
 }
 
-function listReducer(finish: (values: readonly Value[]) => Value): Reducer {
+function listReducer(isDistinct: boolean): Reducer {
   const values: Value[] = [];
   let front = 0;
-  return { add: (value) => values.push(value), drop: () => front++, result: () => finish(values.slice(front)) };
+  return {
+    add: (value) => values.push(value),
+    drop: () => front++,
+    result: () => (isDistinct ? distinctValues(values.slice(front)) : values.slice(front)),
+  };
+}
+
+function tallyReducer({ finish }: Tally, isDistinct: boolean): Reducer {
+  const added: [Value, number][] = [];
+  let front = 0;
+  const tallyOf = (same: readonly [Value, number][]): [Value, number] => [
+    same[0][0],
+    isDistinct ? 1 : same.reduce((total, [, copies]) => total + copies, 0),
+  ];
+  return {
+    add: (value) => added.push([value, 1]),
+    addCopies: (value, copies) => added.push([value, copies]),
+    drop: () => front++,
+    result: () => finish([...Map.groupBy(added.slice(front), ([value]) => identityOf(value)).values()].map(tallyOf)),
+  };
 }

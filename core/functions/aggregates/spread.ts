@@ -20,12 +20,21 @@ function productError(a: number, b: number): number {
   return aHigh * bHigh - a * b + aHigh * bLow + aLow * bHigh + aLow * bLow;
 }
 
+const squareOf = (value: number): number => value * value;
+const squareErrorOf = (value: number): number => productError(value, value);
+
 /** What is summed of each value: itself, its square, and what the square lost by rounding. */
-export const SPREAD_TERMS: readonly ((value: number) => number)[] = [
-  (value) => value,
-  (value) => value * value,
-  (value) => productError(value, value),
-];
+export const SPREAD_TERMS: readonly ((value: number) => number)[] = [(value) => value, squareOf, squareErrorOf];
+
+/** Each of those terms for all the values. The loop names them, so that they are inlined. */
+export function spreadTermsOf(values: Float64Array): Float64Array[] {
+  const [squares, errors] = [new Float64Array(values.length), new Float64Array(values.length)];
+  for (let row = 0; row < values.length; row++) {
+    squares[row] = squareOf(values[row]);
+    errors[row] = squareErrorOf(values[row]);
+  }
+  return [values, squares, errors];
+}
 
 /** `sums` has the sum of each of `SPREAD_TERMS`, as doubles that add up to it. */
 export function spreadOf(count: number, [total, ...squares]: readonly (readonly number[])[]): number {

@@ -8,6 +8,7 @@ import { ascending, reversed, type SortKey } from "../../types/sort-key.ts";
 import {
   BIGINT,
   BOOLEAN,
+  BYTES,
   DOUBLE,
   decimal,
   isFloating,
@@ -25,6 +26,8 @@ export interface AccumulatorSpec extends AggregateCall {
   readonly deduplicates?: boolean;
   /** Set if it uses that table of another call, where a bit of each value's count says whether it has had the value. */
   readonly sharesValues?: { readonly call: number; readonly bit: number };
+  /** Set for a list primitive whose rows come in the call's order, or that has none. */
+  readonly comesInOrder?: boolean;
 }
 
 interface Layout {
@@ -66,6 +69,11 @@ export const ACCUMULATORS = {
   sortedBag: sortedRows,
   /** The group's rows are reduced again whenever they change. */
   reducedBag: sortedRows,
+  /** The end of the group's list and its length. The chunks before that end are each kept under the length that it had then. */
+  list: (_call, input, keys) => ({
+    slot: [BYTES, BIGINT],
+    tables: { chunks: { types: [...typesAt(input, keys), BIGINT, BYTES], key: [...keys.keys(), keys.length] } },
+  }),
 } satisfies Record<string, LayoutOf>;
 
 export function layoutOf(call: AccumulatorSpec, input: Input, keys: readonly number[]): Layout {
@@ -73,6 +81,12 @@ export function layoutOf(call: AccumulatorSpec, input: Input, keys: readonly num
   const { slot = [], tables = {} } = own(call, input, keys);
   if (!call.deduplicates || call.sharesValues) return { slot, tables };
   return { slot, tables: { ...tables, distinct: { types: typesAt(input, [...keys, ...call.args]) } } };
+}
+
+/** With no deletes no row has to be found again, so a bag can give way to what has the same results. */
+export function forInserts(call: AccumulatorSpec): AccumulatorSpec {
+  if (call.accumulator === "sortedBag") return { ...call, accumulator: "bestRow" };
+  return primitiveOf(call).kind === "list" && !call.distinct ? { ...call, accumulator: "list" } : call;
 }
 
 /** A count must come back whole from a double. */
@@ -105,7 +119,8 @@ const FOR_TOTAL: Record<TotalName, (call: AggregateCall, input: Input) => Accumu
   SPREAD: () => "spread",
 };
 
-export function lowerCall(call: AggregateCall, input: Input): AccumulatorSpec {
+/** `ascends` tells whether the rows come in the order of a column. */
+export function lowerCall(call: AggregateCall, input: Input, ascends: (column: number) => boolean): AccumulatorSpec {
   const primitive = primitiveOf(call);
   switch (primitive.kind) {
     case "total":
@@ -117,7 +132,15 @@ export function lowerCall(call: AggregateCall, input: Input): AccumulatorSpec {
         primitive.end === "last",
         input,
       );
-    case "list":
+    case "list": {
+      const [first] = call.order;
+      return {
+        ...call,
+        accumulator: "reducedBag",
+        comesInOrder: !first || (!first.descending && ascends(first.column)),
+      };
+    }
+    case "tally":
       return { ...call, accumulator: "reducedBag" };
   }
 }

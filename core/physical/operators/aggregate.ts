@@ -1,5 +1,7 @@
+import { isRowNumber } from "../../plan/arrival-order.ts";
 import { type Aggregate, corrects, typesOf } from "../../plan/nodes/plan.ts";
-import { type AccumulatorSpec, layoutOf, lowerCall, withSharedValues } from "./accumulators.ts";
+import { emitsOnlyInserts } from "../../plan/properties.ts";
+import { type AccumulatorSpec, forInserts, layoutOf, lowerCall, withSharedValues } from "./accumulators.ts";
 import {
   bagOf,
   defineOperator,
@@ -24,7 +26,8 @@ export const aggregate = defineOperator({
     const { keys, closes, ttlMs } = node;
     const input = inputFrom(node.input);
     const { calls, fitting } = lowerSums(node);
-    const spec = { ...node, input, fitting, calls: calls.map((call) => lowerCall(call, input)), ttlMs: undefined };
+    const lowered = calls.map((call) => lowerCall(call, input, (column) => isRowNumber(node.input, column)));
+    const spec = { ...node, input, fitting, calls: lowered, ttlMs: undefined };
     if (closes && corrects(node)) return { ...spec, variant: "correcting", forgets: [closes] };
     if (closes) return { ...spec, variant: "closing" };
     // The one row of a global aggregate is there for good.
@@ -33,7 +36,9 @@ export const aggregate = defineOperator({
       : { ...spec, variant: "updating" };
   },
   specialize: (spec): AggregateSpec =>
-    spec.input.appendOnly ? { ...spec, calls: withSharedValues(spec.calls) } : spec,
+    spec.input.appendOnly ? { ...spec, calls: withSharedValues(spec.calls.map(forInserts)) } : spec,
+  forSingleFlush: (spec, node): AggregateSpec =>
+    emitsOnlyInserts(node.input) ? { ...spec, calls: spec.calls.map(forInserts) } : spec,
   variants: {
     updating: { emitsAtFlush: true, canReplay: true },
     expiring: { emitsAtFlush: true },

@@ -8,6 +8,8 @@ export interface OperatorDefinition<Node extends Plan, Spec extends OperatorSpec
   lower(node: Node): Spec;
   /** A variant that does the same work with less state, if there is one for this case. Otherwise the spec as it is. */
   specialize?(spec: Spec): Spec;
+  /** The same for a plan that is flushed once, at the end of its input, and is never checkpointed. */
+  forSingleFlush?(spec: Spec, node: Node): Spec;
   /** The nodes whose rows it takes, if it does the work of more nodes than its own. */
   inputs?(node: Node): readonly Plan[];
   readonly variants: Readonly<Record<Spec["variant"], Traits>>;

@@ -1,9 +1,11 @@
 import { resumableOf } from "../../functions/aggregates/reducers.ts";
 import { isRanking } from "../../kernel/ranking.ts";
 import { type FrameBound, type Over, type OverCall, typesOf } from "../../plan/nodes/plan.ts";
+import { emitsOnlyInserts } from "../../plan/properties.ts";
 import { BIGINT, isNested, NULL_TYPE, rowOf, type SqlType } from "../../types/sql-type.ts";
 import type { Value } from "../../types/value.ts";
 import {
+  bagOf,
   canKeyLists,
   defineOperator,
   hashedBy,
@@ -19,8 +21,9 @@ export interface OverSpec extends Unary<Over> {
   /**
    * How much of a changed partition is read again: all of it, the rows within `reach` of the change, or those back to the
    * last anchor before them. One that is `running` reads nothing again for as long as a partition's rows come in order.
+   * One that has a `singleFlush` reads each partition once.
    */
-  readonly variant: "whole" | "bounded" | "anchored" | "running";
+  readonly variant: "whole" | "bounded" | "anchored" | "running" | "singleFlush";
   readonly reach?: Reach;
   /** For each call, the type of what an anchor holds of the rows before it, or null if the call needs nothing. */
   readonly carries: readonly (SqlType | null)[];
@@ -50,7 +53,10 @@ export const over = defineOperator({
     if (!input.appendOnly || !reach || ttlMs !== undefined || !canKeyLists(typesOf(input), partition)) return spec;
     return calls.every((call) => stepOf(call, input)) ? { ...spec, variant: "running" } : spec;
   },
+  forSingleFlush: (spec, node): OverSpec =>
+    emitsOnlyInserts(node.input) && spec.variant !== "running" ? { ...spec, variant: "singleFlush" } : spec,
   variants: {
+    singleFlush: { emitsAtFlush: true },
     whole: { emitsAtFlush: true },
     bounded: { emitsAtFlush: true },
     anchored: { emitsAtFlush: true },
@@ -58,6 +64,8 @@ export const over = defineOperator({
   },
   state(spec) {
     const { variant, input, partition, order, carries, ttlMs } = spec;
+    if (variant === "singleFlush")
+      return { rows: bagOf(typesOf(input)), partitions: { types: typesAt(input, partition) } };
     const place = typesAt(input, [...partition, ...order.map((key) => key.column)]);
     const anchors = { types: [...place, ...carries.map((type) => type ?? NULL_TYPE)], key: [...place.keys()] };
     return {

@@ -52,12 +52,16 @@ export function definitionOf({ kind }: { readonly kind: Kind }): OperatorDefinit
   return OPERATORS[kind];
 }
 
-/** Jobs from formats 1 and 2 have the state of the general variants. */
-export type Variants = "cheapest" | "general";
+/** Jobs from formats 1 and 2 have the state of the general variants. A snapshot query has a single flush. */
+export type Variants = "cheapest" | "general" | "singleFlush";
 
 export function lowerNode(node: Plan, variants: Variants = "cheapest"): Lowered {
   const general = definitionOf(node).lower(node);
-  return variants === "cheapest" ? cheapestFor(general) : withState(general);
+  if (variants === "general") return withState(general);
+  const cheapest = cheapestFor(general);
+  return variants === "cheapest"
+    ? cheapest
+    : withState(definitionOf(node).forSingleFlush?.(cheapest, node) ?? cheapest);
 }
 
 export function cheapestFor(spec: OperatorSpec): Lowered {

@@ -79,7 +79,7 @@ function aggregateCost(node: Aggregate, estimate: Estimator): number {
   const input = estimate(node.input);
   const values = node.calls.map((call) => {
     const { kind } = primitiveOf(call);
-    if (kind === "list") return storedBytes(input);
+    if (kind === "list" || kind === "tally") return storedBytes(input);
     const keepsValues = call.distinct || (kind === "extreme" && !isAppendOnly(node.input));
     return keepsValues ? storedBytes({ ...input, rows: groupCount(input, [...node.keys, ...call.args]) }) : 0;
   });

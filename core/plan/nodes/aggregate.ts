@@ -33,7 +33,7 @@ export const aggregate = {
   stateText({ calls, input, closes, ttlMs }, isAppendOnly) {
     const keepsValues = calls.some((call) => {
       const { kind } = primitiveOf(call);
-      return call.distinct || kind === "list" || (kind === "extreme" && !isAppendOnly(input));
+      return call.distinct || kind === "list" || kind === "tally" || (kind === "extreme" && !isAppendOnly(input));
     });
     return (keepsValues ? "a row and the values of each group" : "a row per group") + lifetime(input, closes, ttlMs);
   },

@@ -10,7 +10,6 @@ import type { MemoryAccount } from "../../../core/memory.ts";
 import { type Fragment, type Route, scanFragmentsOf } from "../../../core/physical/fragments.ts";
 import { lower } from "../../../core/physical/lower.ts";
 import { withIds } from "../../../core/physical/plan.ts";
-import * as build from "../../../core/plan/build.ts";
 import type {
   DataflowStage,
   LimitStage,
@@ -18,9 +17,9 @@ import type {
   SortStage,
   Stage,
 } from "../../../core/plan/duckdb/stages.ts";
-import { inputsOf, nodesOf, type Plan, withInputs } from "../../../core/plan/nodes/plan.ts";
+import { nodesOf, type Plan } from "../../../core/plan/nodes/plan.ts";
 import { declares } from "../../../core/plan/nodes/registry.ts";
-import { isAppendOnly } from "../../../core/plan/properties.ts";
+import { emitsOnlyInserts } from "../../../core/plan/properties.ts";
 import { type RelationRead, relationReads } from "../../../core/plan/reads.ts";
 import type { JobState } from "../../storage/state/job-state.ts";
 import { Stash } from "../../storage/state/stash.ts";
@@ -169,7 +168,7 @@ export class StageRunner {
     // What is precomputed for them all names each operator by its id.
     const plans = stages.map(({ plan }, stage) =>
       withIds(
-        lower(plan),
+        lower(plan, "singleFlush"),
         ({ id }) => `${stage}-${id}`,
         ({ id }) => id,
       ),
@@ -245,13 +244,4 @@ function canEvict(plan: Plan): boolean {
   const emitsEarly = ({ kind }: Plan): boolean =>
     kind === "rank" || kind === "over" || kind === "sort" || (kind === "aggregate" && readsTime);
   return nodes.some((node) => declares(node, "keepsState")) && !nodes.some(emitsEarly);
-}
-
-/** A snapshot has one flush, so an operator that emits only then has nothing to take back. */
-function emitsOnlyInserts(plan: Plan): boolean {
-  const settled = (node: Plan): Plan =>
-    node.kind === "aggregate" || node.kind === "rank" || node.kind === "over" || node.kind === "sort"
-      ? build.values(node.fields, [])
-      : withInputs(node, inputsOf(node).map(settled));
-  return isAppendOnly(settled(plan));
 }

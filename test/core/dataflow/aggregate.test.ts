@@ -87,6 +87,41 @@ describe.each(["append", "retract"])("over an input that may %s", (changes) => {
   });
 });
 
+describe("lists of inserts", () => {
+  const listed = [T.INT, T.STRING, T.INT];
+  const listCalls = [
+    aggregateCall("LISTAGG", [1], T.STRING, { order: [by(2, true)], separator: ", " }),
+    aggregateCall("ARRAY_AGG", [1], T.arrayOf(T.STRING), { order: [by(2)], keepNulls: true }),
+  ];
+
+  test.each([[[]], [[0]]])("by %j agree with their twin across the ends of cells and chunks", (keys) => {
+    const text = (random) => random.pick(["a", "é", "bc"]).repeat(random.pick([0, 1, 2, 5, 40, 700]));
+    const row = (random) => [random.below(3), random.chance(0.1) ? null : text(random), random.below(9)];
+    checkAgainstTwin({
+      create: aggregateOf(listed, "append", keys, listCalls),
+      inputs: [{ types: listed, row, appendOnly: true }],
+      twin: ([rows]) => naiveGroups(rows, keys, listCalls),
+      seeds: 4,
+    });
+  });
+
+  test("a checkpoint has only the end of a long one", () => {
+    const driver = new OperatorDriver(aggregateOf(listed, "append", [0], listCalls.slice(0, 1)), [listed]);
+    for (let push = 0; push < 20; push++) driver.push(0, Array(100).fill([1, long, push]));
+    driver.commit();
+    const [[, list]] = driver.push(0, [[1, "last", -1]]).commit();
+    expect(list).toBe(`${`${long}, `.repeat(2000)}last`);
+    expect([driver.stateRows, driver.checkpointRows]).toEqual([21, 1]);
+  });
+});
+
+test.each([1, 7, 64, 200])("%d rows of one group at once agree with their twin", (length) => {
+  const random = seeded(length);
+  const rows = Array.from({ length }, () => anyRow(random));
+  const driver = new OperatorDriver(aggregateOf(types, "append", [], calls), [types]);
+  expect(driver.push(0, rows).push(0, rows).commit()).toEqual(naiveGroups([...rows, ...rows], [], calls));
+});
+
 describe("groups that close", () => {
   const timed = [...types, T.timestamp(3)];
   const closes = { column: types.length, delayMs: -1, local: false };

@@ -137,6 +137,25 @@ test("calls that need the whole partition agree with their twin", () => {
   check([], [rank("ROW_NUMBER"), framed(SUM, "range", -Infinity, Infinity)]);
 });
 
+test.each([[[]], [[by(1)]], [[by(1, true)]]])("a single flush in the order %j agrees with the twin", (order) => {
+  const calls = [
+    ...["ROW_NUMBER", "PERCENT_RANK", "CUME_DIST"].map(rank),
+    { kind: "ntile", buckets: 4 },
+    shift(1),
+    ...[SUM, ...others].map((call) => framed(call, "rows", -2, 1)),
+  ];
+  const node = { ...nodeOf(order, calls), input: scanOf(types, "append") };
+  expect(lowerNode(node, "singleFlush").variant).toBe("singleFlush");
+  const driver = new OperatorDriver(operatorOf(node, { lossyValues: "flink" }, "singleFlush"), [types]);
+  const random = seeded(3);
+  const rows = Array.from({ length: 5000 }, () =>
+    anyRow(random).with(0, random.chance(0.01) ? null : `${random.below(400)}`),
+  );
+  const weighted = rows.slice(0, 50);
+  driver.push(0, rows.slice(0, 3000)).push(0, rows.slice(3000)).push(0, weighted, Array(50).fill(2));
+  expect(driver.commit()).toEqual(sortedRows(twinOf(order, calls)([[...rows, ...weighted, ...weighted]])));
+});
+
 /** Most of each column's values fit a double, so a partition goes back and forth between the doubles and the reducers. */
 const WIDE_COLUMNS = {
   BIGINT: [T.BIGINT, [-7n, 3n, 2n ** 40n], [2n ** 52n, -(2n ** 60n) - 1n]],

@@ -70,10 +70,16 @@ const SAMPLES = Object.entries({
   "key over changes": continuous(withPrimaryKey(bound("SELECT * FROM a"), [0])),
   sort: snapshot("SELECT k FROM log ORDER BY k"),
 }).map(([name, plan]) => ({ name, plan: lower(plan) }));
-SAMPLES.push({
-  name: "key over inserts, change by change",
-  plan: lower(continuous(withPrimaryKey(bound("SELECT * FROM log"), [0])), "general"),
-});
+SAMPLES.push(
+  {
+    name: "key over inserts, change by change",
+    plan: lower(continuous(withPrimaryKey(bound("SELECT * FROM log"), [0])), "general"),
+  },
+  {
+    name: "OVER in a snapshot",
+    plan: lower(snapshot("SELECT NTILE(4) OVER (PARTITION BY k ORDER BY v) FROM log"), "singleFlush"),
+  },
+);
 
 const operators = SAMPLES.flatMap(({ plan }) => plan.operators);
 

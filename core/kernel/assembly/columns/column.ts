@@ -81,6 +81,15 @@ export function isValid(validity: usize, row: i32): bool {
   return validity === 0 || (load<u8>(validity + <usize>(row >> 3)) & (1 << (<u8>(row & 7)))) !== 0;
 }
 
+export function countValid(validity: usize, rows: i32): i32 {
+  if (validity === 0) return rows;
+  let count: u64 = 0;
+  for (let first = 0; first < rows; first += 64) {
+    count += popcnt(load<u64>(validity + <usize>(first >> 3)) << (<u64>max(first + 64 - rows, 0)));
+  }
+  return <i32>count;
+}
+
 // @inline
 export function setNull(validity: usize, row: i32): void {
   const address = validity + <usize>(row >> 3);

@@ -3,12 +3,10 @@ import {
   intAt,
   isValid,
   newColumn,
-  newValidity,
   offsetsOf,
   Physical,
   physicalOf,
   setIntAt,
-  setNull,
   validityOf,
   valuesOf,
   widthOf,
@@ -34,14 +32,18 @@ export function gather(column: usize, rows: usize, count: i32): usize {
 
 export function gatherValidity(source: usize, rows: usize, count: i32): usize {
   if (source === 0 && !hasNegative(rows, count)) return 0;
-  let validity: usize = 0;
-  for (let i = 0; i < count; i++) {
-    const row = intAt(rows, i);
-    if (row >= 0 && isValid(source, row)) continue;
-    if (validity === 0) validity = newValidity(count);
-    setNull(validity, i);
+  const validity = scratch(<usize>((count + 7) >> 3));
+  let allNulls: u64 = 0;
+  for (let first = 0; first < count; first += 64) {
+    let nulls: u64 = 0;
+    for (let i = min(first + 64, count) - 1; i >= first; i--) {
+      const row = intAt(rows, i);
+      nulls = (nulls << 1) | u64(row < 0) | u64(!isValid(source, max(row, 0)));
+    }
+    store<u64>(validity + <usize>(first >> 3), ~nulls);
+    allNulls |= nulls;
   }
-  return validity;
+  return allNulls === 0 ? 0 : validity;
 }
 
 function hasNegative(ints: usize, count: i32): bool {

@@ -13,4 +13,4 @@ export {
   zipArrays,
 } from "./lists";
 export { countEntries, extremeElements, positionsOfItems, valuesAtPositions } from "./lookups";
-export { joinArrays, splitTexts } from "./strings";
+export { joinArrays, joinColumnOfArrays, splitTexts } from "./strings";

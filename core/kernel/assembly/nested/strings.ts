@@ -1,10 +1,12 @@
 /** Between strings and arrays of strings. Both ways decline a result above their limit. */
+import { columnAt, Physical, setIntAt } from "../columns/column";
+import { scratch } from "../columns/memory";
 import { findBytes } from "../expression/bytes";
 import { endPiece, newPieces, reserve } from "../expression/pieces";
-import { has, rowCount } from "../expression/rows";
-import { append } from "../expression/transfer";
-import { endAt, startAt } from "../expression/vector";
-import { countMatches, isTooLarge } from "../text/build";
+import { beginVectors, copyRows, has, rowCount } from "../expression/rows";
+import { append, columnOfVector, vectorOfColumn, vectorOfConstant } from "../expression/transfer";
+import { endAt, startAt, VectorType, validRowsOf } from "../expression/vector";
+import { concatenateTexts, countMatches, isTooLarge } from "../text/build";
 import { nextCharacter } from "../text/characters";
 import { firstEntry } from "./entries";
 import { appendItem, BYTES, isNull, lengthOf, nextItem } from "./items";
@@ -64,4 +66,23 @@ export function joinArrays(live: usize, arrays: usize, separators: usize, forNul
     endPiece(result, row, lastEnd);
   }
   return result;
+}
+
+/**
+ * The same for a column, outside any evaluation. `words` are four columns of one text: the separator, what stands for
+ * a NULL element, and what comes before and after them all.
+ */
+export function joinColumnOfArrays(column: usize, rows: i32, words: usize): usize {
+  beginVectors(rows);
+  const arrays = vectorOfColumn(column, VectorType.Text);
+  const live = copyRows(validRowsOf(arrays));
+  const parts = scratch(3 * sizeof<usize>());
+  setIntAt(parts, 0, <i32>wordAt(words, 2));
+  setIntAt(parts, 1, <i32>joinArrays(live, arrays, wordAt(words, 0), wordAt(words, 1), Infinity));
+  setIntAt(parts, 2, <i32>wordAt(words, 3));
+  return columnOfVector(concatenateTexts(live, parts, 3), Physical.Bytes);
+}
+
+function wordAt(words: usize, index: i32): usize {
+  return vectorOfConstant(columnAt(words, index), VectorType.Text);
 }

@@ -1,8 +1,10 @@
 /**
  * Aggregates that live in their group's slot. Each call folds a column into one field, or into that field and
  * the next, of the slots that the rows belong to. The slots are already listed as changed, by their counts.
+ * Rows that all belong to one slot are folded in registers first, since each would wait for the write before it.
  */
 import {
+  countValid,
   isValid,
   newColumn,
   newValidity,
@@ -14,24 +16,9 @@ import {
   valuesOf,
 } from "../columns/column";
 import { scratch, zeroedScratch } from "../columns/memory";
-import { assignCell, compareRows } from "./cells";
-import {
-  CELL,
-  COUNT,
-  cellOf,
-  fieldAt,
-  isPresent,
-  itemAt,
-  knownSlotAt,
-  lengthOf,
-  MASK,
-  PRESENCE,
-  SLOT_BYTES,
-  setBits,
-} from "./layout";
+import { CELL, COUNT, cellOf, fieldAt, isOneSlot, isPresent, knownSlotAt, MASK, PRESENCE, setBits } from "./layout";
 import { weightAt } from "./rows";
 import { append, newList, noteChange } from "./slots";
-import { stageRows } from "./transpose";
 
 // @inline
 export function setPresent(slot: usize, field: usize): void {
@@ -40,9 +27,10 @@ export function setPresent(slot: usize, field: usize): void {
 
 /** Adds one to the count of each row's slot. */
 export function incrementCounts(table: usize, ids: usize, rows: i32): void {
-  for (let i = 0; i < rows; i++) {
+  const step = isOneSlot(ids, rows) ? rows : 1;
+  for (let i = 0; i < rows; i += step) {
     const slot = knownSlotAt(ids, i);
-    store<i64>(slot, load<i64>(slot, COUNT) + 1, COUNT);
+    store<i64>(slot, load<i64>(slot, COUNT) + <i64>step, COUNT);
     noteChange(table, slot);
   }
 }
@@ -53,11 +41,13 @@ export function countValues(table: usize, number: i32, validity: usize, ids: usi
   const cell = load<usize>(field, CELL);
   const presence = load<usize>(field, PRESENCE);
   const mask = load<u8>(field, MASK);
-  for (let i = 0; i < rows; i++) {
-    if (!isValid(validity, i)) continue;
+  const step = weights === 0 && isOneSlot(ids, rows) ? rows : 1;
+  for (let i = 0; i < rows; i += step) {
+    // A NULL adds 0, which costs less than a branch that cannot be predicted.
+    const added = step > 1 ? countValid(validity, rows) : weightAt(weights, i) * i32(isValid(validity, i));
     const slot = knownSlotAt(ids, i);
     const before = load<i64>(slot + cell);
-    store<i64>(slot + cell, weights === 0 ? before + 1 : max<i64>(before + <i64>weightAt(weights, i), 0));
+    store<i64>(slot + cell, max<i64>(before + <i64>added, 0));
     if (before === 0) setBits(slot + presence, mask);
   }
 }
@@ -80,8 +70,33 @@ export function sumValues(table: usize, number: i32, column: usize, ids: usize, 
 
 /** The constant arguments make a copy of the loop that has no branches but the one for a carry. */
 function sum<T, Sum>(field: usize, column: usize, ids: usize, weights: usize, rows: i32): usize {
+  if (weights === 0 && isOneSlot(ids, rows) && sumIntoSlot<T, Sum>(field, column, knownSlotAt(ids, 0), rows)) return 0;
   if ((validityOf(column) | weights) === 0) return sumLoop<T, Sum>(field, 0, valuesOf(column), ids, 0, rows);
   return sumLoop<T, Sum>(field, validityOf(column), valuesOf(column), ids, weights, rows);
+}
+
+/** Returns false, and changes nothing, if an integer wraps. */
+function sumIntoSlot<T, Sum>(field: usize, column: usize, slot: usize, rows: i32): bool {
+  const validity = validityOf(column);
+  const values = valuesOf(column);
+  let total = load<Sum>(cellOf(slot, field));
+  let wraps: i64 = 0;
+  for (let i = 0; i < rows; i++) {
+    const value = select<T>(load<T>(values + <usize>i * sizeof<T>()), <T>0, isValid(validity, i));
+    const before = total;
+    total = <Sum>(before + <Sum>value);
+    if (isInteger<Sum>()) wraps |= wrapSign(<i64>before, <i64>value, <i64>total);
+  }
+  if (wraps < 0) return false;
+  store<Sum>(cellOf(slot, field), total);
+  if (countValid(validity, rows) > 0) setPresent(slot, field);
+  return true;
+}
+
+/** Negative if the addition has wrapped, which is when the sum's sign differs from both of theirs. */
+// @inline
+function wrapSign(one: i64, other: i64, sum: i64): i64 {
+  return (one ^ sum) & (other ^ sum);
 }
 
 // @inline
@@ -100,8 +115,7 @@ function sumLoop<T, Sum>(field: usize, validity: usize, values: usize, ids: usiz
     store<Sum>(slot + cell, after);
     setBits(slot + presence, mask);
     if (isInteger<Sum>()) {
-      // Adding one value has wrapped only if the sum's sign differs from both of theirs.
-      if (weight === 1 && ((<i64>before ^ <i64>after) & (<i64>value ^ <i64>after)) >= 0) continue;
+      if (weight === 1 && wrapSign(<i64>before, <i64>value, <i64>after) >= 0) continue;
       // Doubles are off by far less than one turn of the type.
       const turn = <f64>((<u64>1) << (8 * sizeof<Sum>() - 1)) * 2;
       const carry = <i32>nearest((<f64>before + <f64>value * <f64>weight - <f64>after) / turn);
@@ -255,58 +269,4 @@ export function readDecimalSums(table: usize, number: i32, limit: usize, ids: us
     if (!isPresent(slot, lowField)) setNull(validity, i);
   }
   return newColumn(Physical.I128, validity, values, 0);
-}
-
-/** MIN or MAX of 32- or 64-bit numbers: the common case of `keepFirstRows`, without the staging. */
-export function keepExtremes(table: usize, number: i32, column: usize, greatest: bool, ids: usize, rows: i32): void {
-  const field = fieldAt(table, number);
-  const physical = physicalOf(column);
-  if (physical === Physical.I64) keepExtreme<i64>(field, column, greatest, ids, rows);
-  else if (physical === Physical.I32) keepExtreme<i32>(field, column, greatest, ids, rows);
-  else if (physical === Physical.F64) keepExtreme<f64>(field, column, greatest, ids, rows);
-  else keepExtreme<f32>(field, column, greatest, ids, rows);
-}
-
-function keepExtreme<T>(field: usize, column: usize, greatest: bool, ids: usize, rows: i32): void {
-  if (greatest) extremeLoop<T>(field, column, true, ids, rows);
-  else extremeLoop<T>(field, column, false, ids, rows);
-}
-
-// @inline
-function extremeLoop<T>(field: usize, column: usize, greatest: bool, ids: usize, rows: i32): void {
-  const validity = validityOf(column);
-  const values = valuesOf(column);
-  const cell = load<usize>(field, CELL);
-  const presence = load<usize>(field, PRESENCE);
-  const mask = load<u8>(field, MASK);
-  for (let i = 0; i < rows; i++) {
-    if (!isValid(validity, i)) continue;
-    const slot = knownSlotAt(ids, i);
-    const value = load<T>(values + <usize>i * sizeof<T>());
-    const beats = greatest ? exceeds<T>(value, load<T>(slot + cell)) : exceeds<T>(load<T>(slot + cell), value);
-    if (!beats && (load<u8>(slot + presence) & mask) !== 0) continue;
-    // Equal cells must have equal bytes, and NaN has many forms.
-    if (isFloat<T>()) store<T>(slot + cell, F64.isNaN(<f64>value) ? <T>NaN : value);
-    else store<T>(slot + cell, value);
-    setBits(slot + presence, mask);
-  }
-}
-
-/** NaN is the greatest number, as in `compareRows`. */
-// @inline
-function exceeds<T>(one: T, other: T): bool {
-  if (isFloat<T>()) return !(one <= other || F64.isNaN(<f64>other));
-  return one > other;
-}
-
-/** Keeps in a list of fields the row that is first in `order`, among those with a value in the first field. */
-export function keepFirstRows(table: usize, fields: usize, order: usize, columns: usize, ids: usize, rows: i32): void {
-  const stride = load<usize>(table, SLOT_BYTES);
-  const witness = fieldAt(table, itemAt(fields, 0));
-  for (let i = 0, row = stageRows(table, fields, columns, rows); i < rows; i++, row += stride) {
-    const slot = knownSlotAt(ids, i);
-    if (!isPresent(row, witness)) continue;
-    if (isPresent(slot, witness) && compareRows(table, order, lengthOf(order), row, slot) >= 0) continue;
-    for (let f = 0; f < lengthOf(fields); f++) assignCell(table, slot, row, fieldAt(table, itemAt(fields, f)));
-  }
 }

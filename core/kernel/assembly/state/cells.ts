@@ -2,8 +2,9 @@
  * One value in a slot. A number is its own bytes. A string, or any value of varying length, is one of:
  *
  *   short:  bytes, padded with zeros to 15 | length:u8
- *   long:   address:u32 | length:u32 | zeros | 255:u8
+ *   long:   address:u32 | length:u32 | room:u32 | zeros | 255:u8
  *
+ * The room is 0 unless the string has been appended to, and is then the size of its piece.
  * A slot owns its long strings, as pieces of `pieces.ts`. Those of a staged row point into the arena.
  */
 import { copyWithSlack, Physical } from "../columns/column";
@@ -26,9 +27,13 @@ import { allocatePiece, releasePiece } from "./pieces";
 
 const ADDRESS: usize = 0;
 const LENGTH: usize = 4;
+const ROOM: usize = 8;
 const TAG: usize = 15;
 const LONG: u8 = 255;
 export const MAX_SHORT_BYTES: i32 = 15;
+/** A copy may write so far past its end. */
+const COPY_SLACK: u64 = 16;
+const JOINED = memory.data(2 * 16, 16);
 
 // A sort key is one i32: the field's number, then two bits.
 const DESCENDING: i32 = 2;
@@ -72,9 +77,40 @@ export function ownCell(table: usize, slot: usize, field: usize): void {
 // @inline
 export function releaseCell(table: usize, slot: usize, field: usize): void {
   if (!holdsLongString(slot, field)) return;
-  const length = load<i32>(cellOf(slot, field), LENGTH);
-  releasePiece(load<usize>(cellOf(slot, field), ADDRESS), <usize>length);
-  addTo(table + LONG_STRING_BYTES, -length);
+  const cell = cellOf(slot, field);
+  const bytes = max(load<usize>(cell, LENGTH), load<usize>(cell, ROOM));
+  releasePiece(load<usize>(cell, ADDRESS), bytes);
+  addTo(table + LONG_STRING_BYTES, -(<i32>bytes));
+}
+
+/** Adds bytes that have slack to the end of a string outside the key. */
+// @inline
+export function appendToCell(table: usize, slot: usize, field: usize, start: usize, bytes: usize): void {
+  const cell = cellOf(slot, field);
+  const length = <usize>stringLength(cell);
+  if (length + bytes <= <usize>MAX_SHORT_BYTES) {
+    v128.store(JOINED, v128.load(cell));
+    v128.store(JOINED + length, v128.load(start));
+    stageString(cell, JOINED, <i32>(length + bytes));
+    return;
+  }
+  const needed = <u64>length + bytes + COPY_SLACK;
+  if (!isLong(cell) || needed > load<usize>(cell, ROOM)) makeRoom(table, slot, field, needed);
+  copyWithSlack(load<usize>(cell, ADDRESS) + length, start, bytes);
+  store<usize>(cell, length + bytes, LENGTH);
+}
+
+/** The room is a power of two, so that a string is seldom moved, and another can take the piece that it leaves. */
+function makeRoom(table: usize, slot: usize, field: usize, needed: u64): void {
+  const cell = cellOf(slot, field);
+  const length = stringLength(cell);
+  const room = <usize>min<u64>((<u64>1) << (64 - clz(needed - 1)), i32.MAX_VALUE);
+  const piece = allocatePiece(room);
+  copyWithSlack(piece, stringStart(cell), <usize>length);
+  releaseCell(table, slot, field);
+  v128.store(cell, i32x4(<i32>piece, length, <i32>room, 0));
+  store<u8>(cell, LONG, TAG);
+  addTo(table + LONG_STRING_BYTES, <i32>room);
 }
 
 // @inline

@@ -1,8 +1,6 @@
 export {
   countValues,
   incrementCounts,
-  keepExtremes,
-  keepFirstRows,
   readDecimalSums,
   readIntegerSums,
   sumDecimals,
@@ -11,6 +9,8 @@ export {
 } from "./accumulate";
 export { flagDifferences, planUpserts, queuePositions } from "./changes";
 export { changeCount, clearGraves, clearStore, keepGraves, markSaved, storeFootprint, unknownKeys } from "./eviction";
+export { keepExtremes, keepFirstRows } from "./extremes";
+export { appendEntries } from "./lists";
 export {
   compareWithBounds,
   endsOfGroups,

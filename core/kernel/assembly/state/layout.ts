@@ -119,6 +119,16 @@ export function knownSlotAt(ids: usize, index: i32): usize {
   return (<usize>intAt(ids, index)) << 3;
 }
 
+/** Whether there are ids and they are all the same, as with no GROUP BY, or with rows that come sorted by their key. */
+export function isOneSlot(ids: usize, count: i32): bool {
+  const first = i32x4.splat(intAt(ids, 0));
+  for (let i = 0; i + 4 <= count; i += 4) {
+    if (v128.any_true(v128.xor(first, v128.load(ids + ((<usize>i) << 2))))) return false;
+  }
+  for (let i = count & ~3; i < count; i++) if (intAt(ids, i) !== intAt(ids, 0)) return false;
+  return count > 0;
+}
+
 // @inline
 export function idOf(slot: usize): i32 {
   return slot === 0 ? NONE : <i32>(slot >> 3);

@@ -26,6 +26,7 @@ import {
   GRAVES,
   hasFlag,
   idOf,
+  isOneSlot,
   itemAt,
   knownSlotAt,
   LONG_STRING_BYTES,
@@ -293,6 +294,7 @@ export function countsOfSlots(ids: usize, count: i32): usize {
 
 /** Sets or clears the slots' marks, and returns a list of those that changed. */
 export function markSlots(ids: usize, count: i32, marked: bool): usize {
+  if (isOneSlot(ids, count)) count = 1;
   const changed = newList(count);
   for (let i = 0; i < count; i++) {
     const slot = slotAt(ids, i);

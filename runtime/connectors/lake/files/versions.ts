@@ -119,7 +119,7 @@ function eachAlone({ length }: Batch): KeyRuns {
 
 /** The rows by key, and those of each key oldest first. Only the keys that have several are sorted by age. */
 function byKey(kernel: Kernel, window: Batch, key: readonly number[], byAge: Parameters<typeof sortRows>[2]): KeyRuns {
-  const { rows, starts } = sortIntoRuns(kernel, window, key);
+  const { rows, starts } = sortIntoRuns(kernel, window, ascending(key));
   if (starts.length === rows.length) return { rows, starts };
   const isFirst = new Uint8Array(rows.length + 1);
   for (let run = 0; run < starts.length; run++) isFirst[starts[run]] = 1;
