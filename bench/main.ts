@@ -28,6 +28,7 @@ import { kafkaAggregate } from "./workloads/kafka-aggregate.ts";
 import { latency } from "./workloads/latency.ts";
 import { nexmark } from "./workloads/nexmark.ts";
 import { partitionRefresh } from "./workloads/partition-refresh.ts";
+import { s3Workloads } from "./workloads/s3.ts";
 import { scaling } from "./workloads/scaling.ts";
 import { serving } from "./workloads/serving.ts";
 import { shapes } from "./workloads/shapes.ts";
@@ -45,6 +46,7 @@ const WORKLOADS = [
   kafkaAggregate,
   ...formats,
   fullRefresh,
+  ...s3Workloads,
   tpchFull,
   tpchContinuous,
   tpchChanges,
@@ -126,9 +128,10 @@ await Promise.all(
 );
 if (results) console.log(`The report is in ${flags.out}.`);
 
-async function perform({ run, ...workload }: Workload): Promise<void> {
+async function perform({ run, needsPeer, ...workload }: Workload): Promise<void> {
   const { name } = workload;
   if (name.includes("kafka") && kafkaExcuse) return console.log(`${name}: Kafka is skipped (${kafkaExcuse})`);
+  if (needsPeer && quick && program.args.length === 0) return console.log(`${name}: name it to run it with --quick`);
   try {
     using duckDb = await NativeDuckDb.open();
     const result = { ...workload, figures: await run({ folder, duckDb, flink, purpose, scale, repeats, cases }) };

@@ -33,6 +33,8 @@ export interface Workload {
   readonly summary: string;
   /** How it differs from those. */
   readonly variant?: string;
+  /** Set if it installs and starts another program, so that a quick run leaves it out unless it is named. */
+  readonly needsPeer?: boolean;
   /** Throws if an answer is wrong. */
   run(setting: Setting): Promise<Figure[]>;
 }

@@ -1,6 +1,7 @@
 /** One MinIO server on loopback, as S3. It needs `micromamba` the first time. It checks for no update and reports to nobody. */
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
+import { S3Client } from "bun";
 import { condaEnvironment } from "./conda.ts";
 import { accepts, HOST, processIdOf, type Service, startService, stopService } from "./java.ts";
 
@@ -34,6 +35,11 @@ export function environmentOf(server: Pick<S3Server, "port">): Record<string, st
     AWS_SECRET_ACCESS_KEY: ACCOUNT.secretKey,
     AWS_REGION: ACCOUNT.region,
   };
+}
+
+export function clientOf(server: S3Server, bucket: string): S3Client {
+  const { accessKey: accessKeyId, secretKey: secretAccessKey, region } = ACCOUNT;
+  return new S3Client({ bucket, endpoint: endpointOf(server), accessKeyId, secretAccessKey, region });
 }
 
 /** Keeps the buckets that the directory already holds. */

@@ -20,11 +20,14 @@ export class Server implements AsyncDisposable {
   ) {}
 
   /** On an empty data directory. Paths in its SQL start from `folder`. */
-  static async start(folder: string, { onOneCore = false, flags = [] as readonly string[] } = {}): Promise<Server> {
+  static async start(
+    folder: string,
+    { onOneCore = false, flags = [] as readonly string[], env = {} } = {},
+  ): Promise<Server> {
     const data = mkdtempSync(join(folder, "data-"));
     const command = [BINARY, "serve", "--data", data, "--port", "0", "--set", "table.local-time-zone=UTC", ...flags];
     const start = (): Promise<Running> =>
-      launch(onOneCore ? ["taskset", "-c", firstCore(), ...command] : command, folder);
+      launch(onOneCore ? ["taskset", "-c", firstCore(), ...command] : command, folder, env);
     const server = new Server(await start(), start, data);
     await server.request("/health");
     return server;
@@ -98,8 +101,8 @@ export class Server implements AsyncDisposable {
   }
 }
 
-async function launch(command: string[], cwd: string): Promise<Running> {
-  const process = Bun.spawn(command, { cwd, stderr: "inherit" });
+async function launch(command: string[], cwd: string, env: Readonly<Record<string, string>>): Promise<Running> {
+  const process = Bun.spawn(command, { cwd, env: { ...Bun.env, ...env }, stderr: "inherit" });
   const { value } = await process.stdout.getReader().read();
   const url = /http:\S+/.exec(new TextDecoder().decode(value))?.[0];
   if (!url) throw new Error("The server did not start");

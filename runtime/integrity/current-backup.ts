@@ -3,6 +3,7 @@
  * round before. No commit waits for it. After any failure it claims the target again and ships a base, so it keeps
  * nothing in memory through an outage, and never has to know whether a request whose answer was lost took effect.
  */
+
 import { messageOf, UnreachableError, UserError } from "../../core/errors.ts";
 import { type SqlWrite, valueBytesOf } from "../catalog/sqlite/writer.ts";
 import { contains, schemeOf } from "../connectors/stores/paths.ts";
@@ -13,6 +14,7 @@ import type { Services } from "../services/services.ts";
 import { damaged } from "../storage/directory/stored-bytes.ts";
 import { Alarm } from "../system/alarm.ts";
 import { pause } from "../system/clock.ts";
+import { RefusedError } from "../system/errors.ts";
 import { LIMITS } from "../system/limits.ts";
 import { authorOf, checkMayFollow, claimAfter } from "./succession.ts";
 
@@ -90,7 +92,7 @@ export class CurrentBackup implements KeptBackup {
     try {
       await work();
     } catch (error) {
-      if (!(error instanceof UnreachableError)) throw error;
+      if (!(error instanceof UnreachableError) || error instanceof RefusedError) throw error;
       this.#report(error);
     }
   }

@@ -1,6 +1,6 @@
 /** The classes of error by which a job chooses between failing, trying again and rebuilding. */
 
-import { UserError } from "../../core/errors.ts";
+import { UnreachableError, UserError } from "../../core/errors.ts";
 
 /** Trouble with the disk that an operator can put right. A statement fails with it, but a job tries again. */
 export class DiskError extends UserError {}
@@ -27,6 +27,11 @@ const FULL_CODES = ["ENOSPC", "EDQUOT", "SQLITE_FULL", "SQLITE_IOERR_SHMSIZE"];
 export function explainFullDisk(error: unknown, path: string): unknown {
   if (!FULL_CODES.includes((error as NodeJS.ErrnoException).code ?? "")) return error;
   return new DiskFullError(`Cannot write to ${path}: the disk is full.`, undefined, { cause: error });
+}
+
+/** A server turns us away, as for keys that have expired. That is put right outside, so a job tries again. */
+export class RefusedError extends UnreachableError {
+  override readonly name: string = "RefusedError";
 }
 
 /** Input that was already read has changed, so its readers must start again from nothing. */

@@ -3,7 +3,7 @@
 import { messageOf, type Span, UnreachableError, UserError } from "../../core/errors.ts";
 import { LimitError, type LimitValues } from "../../core/limits.ts";
 import type { MemoryBudget } from "../../core/memory.ts";
-import { type Damage, DamagedError, DiskFullError, SourceReplacedError } from "../system/errors.ts";
+import { type Damage, DamagedError, DiskFullError, RefusedError, SourceReplacedError } from "../system/errors.ts";
 import type { Part } from "./task.ts";
 
 export type ToWorker<Tasks, Setup> =
@@ -40,6 +40,7 @@ export function buffersToMove(parts: readonly Part[]): ArrayBuffer[] {
 const ERROR_CLASSES = [
   DamagedError,
   DiskFullError,
+  RefusedError,
   UnreachableError,
   SourceReplacedError,
   LimitError,

@@ -6,7 +6,7 @@ import { FileChangedError } from "../../runtime/connectors/stores/object-store.t
 import { withStore } from "../../runtime/connectors/stores/registry.ts";
 import { contextOf } from "../support/sources.ts";
 import { storeContract } from "../support/stores.ts";
-import { newBucket, S3Proxy, slowDown, useS3 } from "./s3.ts";
+import { accessDenied, newBucket, S3Proxy, slowDown, useS3 } from "./s3.ts";
 
 const server = useS3();
 const EVERYTHING = { sees: () => true, enters: () => true };
@@ -51,10 +51,7 @@ test("a key with characters that mean something in a URL or in XML stays as it i
 test("a large object goes up in parts, and an upload that fails leaves nothing", async () => {
   const { proxy, bucket, store, at } = start();
   const bytes = randomBytes(40 << 20);
-  proxy.intercept = (request, forward) =>
-    request.url.includes("partNumber=2")
-      ? new Response("<Error><Code>AccessDenied</Code></Error>", { status: 403 })
-      : forward();
+  proxy.intercept = (request, forward) => (request.url.includes("partNumber=2") ? accessDenied() : forward());
   await expect(store.put(at("big"), bytes)).rejects.toThrow("AccessDenied");
   expect(await bucket.keys()).toEqual([]);
   proxy.up();

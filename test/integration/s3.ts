@@ -3,17 +3,8 @@ import { afterAll, beforeAll, onTestFinished } from "bun:test";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { S3Client } from "bun";
 import { freePortRange, HOST } from "../../scripts/java.ts";
-import {
-  ACCOUNT,
-  createBucket,
-  endpointOf,
-  environmentOf,
-  optionsOf,
-  startS3,
-  stopS3,
-} from "../../scripts/s3-server.ts";
+import { clientOf, createBucket, environmentOf, optionsOf, startS3, stopS3 } from "../../scripts/s3-server.ts";
 
 /** Call it at the top of a test file. */
 export function useS3() {
@@ -30,8 +21,7 @@ export function useS3() {
 export function newBucket(server, proxy = server) {
   const name = `test-${crypto.randomUUID().slice(0, 8)}`;
   createBucket(server, name);
-  const { accessKey: accessKeyId, secretKey: secretAccessKey, region } = ACCOUNT;
-  const client = new S3Client({ bucket: name, endpoint: endpointOf(server), accessKeyId, secretAccessKey, region });
+  const client = clientOf(server, name);
   const options = optionsOf(proxy);
   return {
     name,
@@ -60,6 +50,9 @@ export const slowDown = () =>
   new Response("<Error><Code>SlowDown</Code><Message>Please reduce your request rate.</Message></Error>", {
     status: 503,
   });
+
+export const accessDenied = () =>
+  new Response("<Error><Code>AccessDenied</Code><Message>Access Denied.</Message></Error>", { status: 403 });
 
 /** It stands before the server until the test ends, and notes each request. */
 export class S3Proxy {

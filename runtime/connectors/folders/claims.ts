@@ -4,6 +4,7 @@
  * its own, so that tables which already share a folder can go on.
  */
 
+import { hostname } from "node:os";
 import { UserError } from "../../../core/errors.ts";
 import type { DirectoryIdentity } from "../../storage/directory/identity.ts";
 import { lastCommitPath, readLastCommit } from "../../storage/directory/last-commit.ts";
@@ -28,6 +29,8 @@ export interface Claim extends Claimant {
   /** Where the two lay when it was made, with their links resolved. Either may since have been moved or copied. */
   readonly dataDirectory: string;
   readonly folder: string;
+  /** The data directory's machine, if the folder is in a bucket, which other machines reach too. */
+  readonly host?: string;
   /** Files that are the owner's although it did not name them: Flink's or a predecessor's. */
   readonly adopted: readonly string[];
   /** The owner has left, and some of its files are still there. */
@@ -36,13 +39,13 @@ export interface Claim extends Claimant {
 
 export async function readClaim(store: ObjectStore, folder: string, ownerId: string): Promise<Claim | undefined> {
   const path = claimPath(folder, ownerId);
-  if ((await store.stat(path))?.isFolder !== false) return undefined;
+  if (!store.isBucket && (await store.stat(path))?.isFolder !== false) return undefined;
   const text = new TextDecoder().decode(await store.get(path));
   try {
     const claim: Claim = JSON.parse(text);
     return claim.ownerId === ownerId ? claim : undefined;
   } catch {
-    // A claim comes whole or not at all, so this is a stranger's file.
+    // A claim comes whole or not at all, so there is none, or this is a stranger's file.
     return undefined;
   }
 }
@@ -65,8 +68,12 @@ export function standingOf(
 ): "ours" | "foreign" | "abandoned" {
   const isKin = claim.directoryId === claimant.directoryId || claim.ownerId === claimant.ownerId;
   const isSucceeded = claim.generation < claimant.generation;
-  if (isKin && (isSucceeded || claim.dataDirectory === disk.realPath(paths.dataDirectory))) return "ours";
-  if (claim.folder !== folder || !isStillThere(disk, claim)) return isKin ? "ours" : "abandoned";
+  const isAfar = claim.host !== undefined && claim.host !== hostname();
+  // A container gets another host's name at each start, so only a restore shows that one of the same path is another.
+  const isItself =
+    claim.dataDirectory === disk.realPath(paths.dataDirectory) && !(isAfar && claim.generation > claimant.generation);
+  if (isKin && (isSucceeded || isItself)) return "ours";
+  if (claim.folder !== folder || !(isAfar || isStillThere(disk, claim))) return isKin ? "ours" : "abandoned";
   return claim.isReleased ? "abandoned" : "foreign";
 }
 
@@ -90,7 +97,12 @@ export async function takeClaim(
   for (const file of new Set([...(old?.adopted ?? []), ...adopts])) {
     if (await store.stat(joinPath(folder, file))) adopted.push(file);
   }
-  const claim = { ...claimant, dataDirectory: disk.realPath(paths.dataDirectory), folder, adopted, isReleased: false };
+  const place = {
+    dataDirectory: disk.realPath(paths.dataDirectory),
+    folder,
+    ...(store.isBucket && { host: hostname() }),
+  };
+  const claim = { ...claimant, ...place, adopted, isReleased: false };
   if (!Bun.deepEquals(claim, old)) await writeClaim(store, folder, claim);
   return claim;
 }
@@ -107,9 +119,9 @@ export async function removeClaim(store: ObjectStore, folder: string, ownerId: s
   await removeHiddenFolderIfEmpty(store, folder, CLAIMS_FOLDER);
 }
 
-export function claimedError(folder: string, { subject, dataDirectory, ownerId }: Claim): UserError {
+export function claimedError(folder: string, { subject, dataDirectory, host, ownerId }: Claim): UserError {
   return new UserError(
-    `The folder '${folder}' belongs to ${subject} of the data directory ${dataDirectory}. ` +
+    `The folder '${folder}' belongs to ${subject} of the data directory ${dataDirectory}${host ? ` on ${host}` : ""}. ` +
       `If that will never run again, remove '${claimPath(folder, ownerId)}'.`,
   );
 }

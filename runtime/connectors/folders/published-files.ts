@@ -3,7 +3,8 @@
 import { posix } from "node:path";
 import { signatureOf } from "../../storage/directory/own-files.ts";
 import { newId } from "../../system/ids.ts";
-import type { ObjectStore } from "../stores/object-store.ts";
+import { inParallel } from "../../system/parallel.ts";
+import { type ObjectStore, PARALLEL_REQUESTS } from "../stores/object-store.ts";
 import { ifInReach, joinPath } from "../stores/paths.ts";
 import type { Claim } from "./claims.ts";
 
@@ -32,10 +33,10 @@ export function parsePartName(file: string): { time: string; count: number; exte
 export async function publishedEntries(store: ObjectStore, root: string): Promise<string[]> {
   const entries: string[] = [];
   const visit = async (prefix: string): Promise<void> => {
-    for (const { name } of (await ifInReach(() => store.list(joinPath(root, prefix)))) ?? []) {
-      entries.push(prefix + name);
-      if (name.includes("=")) await visit(`${prefix}${name}/`);
-    }
+    const names = ((await ifInReach(() => store.list(joinPath(root, prefix)))) ?? []).map(({ name }) => name);
+    for (const name of names) entries.push(prefix + name);
+    const partitions = names.filter((name) => name.includes("="));
+    await inParallel(partitions, PARALLEL_REQUESTS, (name) => visit(`${prefix}${name}/`));
   };
   await visit("");
   return entries.sort();

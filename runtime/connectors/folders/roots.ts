@@ -20,6 +20,8 @@ export async function nearestFolder(store: ObjectStore, path: string): Promise<s
     const info = await store.stat(folder);
     if (info?.isFolder) return folder;
     if (info) throw notAFolder(folder);
+    // A bucket needs no folder above another, and its policy may not open them.
+    if (store.isBucket) return dirname(folder);
   }
   throw new UserError(`Cannot write to '${path}': no part of that path exists.`);
 }

@@ -43,9 +43,6 @@ export interface Page {
   readonly next: string | undefined;
 }
 
-/** So many requests of one piece of work are under way at once. */
-export const PARALLEL_REQUESTS = 16;
-
 export function prefixOf(folder: string): string {
   return folder.endsWith("/") ? folder : `${folder}/`;
 }

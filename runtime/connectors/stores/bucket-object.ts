@@ -1,24 +1,54 @@
 /**
- * Reads an object of a bucket. A request costs as much as a great many bytes do, so a small object is fetched whole,
- * and a reader that goes through a large one in order is given ever larger blocks, each fetched while it reads the
- * one before. Any other range, such as a column of a row group, is fetched as it is.
+ * Reads the objects of a bucket. A request costs as much as a great many bytes do, so a small object is fetched whole
+ * and kept for a moment, and a reader that goes through a large one in order is given ever larger blocks, each fetched
+ * while it reads the one before. Any other range, such as a column of a row group, is fetched as it is.
  */
+import { Lru } from "../../system/lru.ts";
 import type { BucketClient, Range } from "./bucket-client.ts";
-import { type CopyRange, copyInto, FileChangedError, type OpenObject, type Stamp } from "./object-store.ts";
+import {
+  type CopyRange,
+  copyInto,
+  FileChangedError,
+  type OpenObject,
+  SMALL_OBJECT_BYTES,
+  type Stamp,
+} from "./object-store.ts";
 
-export const SMALL_OBJECT_BYTES = 256 << 10;
+const KEPT_BYTES = 8 << 20;
+const KEPT_MS = 2000;
 const MOST_BLOCK_BYTES = 8 << 20;
+
+export type RangeReader = (path: string, range: Range) => Promise<Uint8Array>;
+
+export function rangeReader(client: BucketClient): RangeReader {
+  let kept: Lru<string, { readonly size: number; readonly bytes: Promise<Uint8Array> }> | undefined;
+  const forget = (): void => {
+    kept = undefined;
+  };
+  let idleTimer: ReturnType<typeof setTimeout> | undefined;
+  const fetch: RangeReader = async (path, range) => {
+    const bytes = range.start < range.end ? await client.get(path, range) : new Uint8Array();
+    if (!bytes && range.version) throw new FileChangedError(path);
+    return bytes ?? new Uint8Array();
+  };
+  return async (path, range) => {
+    const { start, end, version } = range;
+    if (!version || version.size > SMALL_OBJECT_BYTES) return fetch(path, range);
+    const { size, fileId } = version;
+    clearTimeout(idleTimer);
+    idleTimer = setTimeout(forget, KEPT_MS).unref();
+    kept ??= new Lru(KEPT_BYTES, (object) => object.size);
+    const key = `${size} ${fileId} ${path}`;
+    const { bytes } = kept.get(key) ?? kept.set(key, { size, bytes: fetch(path, { start: 0, end: size, version }) });
+    bytes.catch(forget);
+    return new Uint8Array((await bytes).subarray(start, end));
+  };
+}
 
 interface Block {
   readonly start: number;
   readonly end: number;
   readonly bytes: Promise<Uint8Array>;
-}
-
-export async function readVersion(client: BucketClient, path: string, range: Range): Promise<Uint8Array> {
-  const bytes = range.start < range.end ? await client.get(path, range) : new Uint8Array();
-  if (!bytes && range.version) throw new FileChangedError(path);
-  return bytes ?? new Uint8Array();
 }
 
 export class BucketObject implements OpenObject {
@@ -29,12 +59,10 @@ export class BucketObject implements OpenObject {
   #fetching = 0;
 
   constructor(
-    private readonly client: BucketClient,
+    private readonly read: RangeReader,
     private readonly path: string,
     private readonly version: Stamp | undefined,
-  ) {
-    if (version && version.size <= SMALL_OBJECT_BYTES) this.#blocks.push(this.#block(0, version.size));
-  }
+  ) {}
 
   async fetch(start: number, wantedEnd: number): Promise<CopyRange> {
     const end = Math.min(wantedEnd, this.version?.size ?? Infinity);
@@ -66,7 +94,7 @@ export class BucketObject implements OpenObject {
       if (this.#fetching > 0) return [this.#block(start, end)];
       [this.#blocks, this.#runStart] = [[this.#block(start, end)], start];
     } else if (isInOrder) {
-      // The last small object's worth stays, as text readers look back a little.
+      // A block stays for a while after it has been passed, as text readers look back a little.
       this.#blocks = this.#blocks.filter((block) => block.end + SMALL_OBJECT_BYTES > start);
       const aheadBytes = Math.min(start - this.#runStart, MOST_BLOCK_BYTES);
       const stop = Math.min(Math.max(end, last.end + aheadBytes), this.version?.size ?? Infinity);
@@ -76,7 +104,7 @@ export class BucketObject implements OpenObject {
   }
 
   #block(start: number, end: number): Block {
-    const bytes = readVersion(this.client, this.path, { start, end, version: this.version });
+    const bytes = this.read(this.path, { start, end, version: this.version });
     // It may have been fetched ahead, for a reader that never comes to it.
     bytes.catch(() => {});
     return { start, end, bytes };

@@ -3,8 +3,8 @@
  * is removed first, and so stands for them all. Publishing joins them.
  */
 import { inOrder, inParallel } from "../../system/parallel.ts";
-import { type BucketClient, objectsIn, PARALLEL_REQUESTS, wholeContents } from "./bucket-client.ts";
-import { FileChangedError, type StagedObject } from "./object-store.ts";
+import { type BucketClient, objectsIn, wholeContents } from "./bucket-client.ts";
+import { FileChangedError, PARALLEL_REQUESTS, type StagedObject } from "./object-store.ts";
 
 /** A piece may be some megabytes, so few are fetched ahead. */
 const PIECES_AHEAD = 8;

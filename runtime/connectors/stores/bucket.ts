@@ -3,18 +3,17 @@
 import { UserError } from "../../../core/errors.ts";
 import type { Clock } from "../../system/clock.ts";
 import { inParallel } from "../../system/parallel.ts";
-import {
-  type BucketClient,
-  objectsIn,
-  PARALLEL_REQUESTS,
-  type PageQuery,
-  pagesIn,
-  prefixOf,
-  wholeContents,
-} from "./bucket-client.ts";
-import { BucketObject, readVersion } from "./bucket-object.ts";
+import { type BucketClient, objectsIn, type PageQuery, pagesIn, prefixOf, wholeContents } from "./bucket-client.ts";
+import { BucketObject, rangeReader } from "./bucket-object.ts";
 import { stagedPieces } from "./bucket-staging.ts";
-import type { Entry, FoundObject, ObjectInfo, ObjectStore, WalkFilter } from "./object-store.ts";
+import {
+  type Entry,
+  type FoundObject,
+  type ObjectInfo,
+  type ObjectStore,
+  PARALLEL_REQUESTS,
+  type WalkFilter,
+} from "./object-store.ts";
 
 /** What S3's own tools and Hadoop's older ones put in place of a folder. */
 const FOLDER_MARKER = /(?:^|\/|_\$folder\$)$/;
@@ -24,6 +23,7 @@ const UNREACHABLE_KEY = /(?:^|\/)\.{0,2}(?:\/|$)|\\/;
 const LAST_CHARACTER = "\u{10ffff}";
 
 export function bucketStore(client: BucketClient, clock: Clock): ObjectStore {
+  const read = rangeReader(client);
   const folderInfo = (): ObjectInfo => {
     const nowMs = clock.nowMs();
     return { isFolder: true, size: 0, modifiedMs: nowMs, changedMs: nowMs, fileId: "" };
@@ -54,8 +54,8 @@ export function bucketStore(client: BucketClient, clock: Clock): ObjectStore {
       return [...entries.keys()].sort().flatMap((name) => (FOLDER_MARKER.test(name) ? [] : (entries.get(name) ?? [])));
     },
     walk: (folder, filter) => walk(client, folder, filter),
-    open: async (path, version) => new BucketObject(client, path, version),
-    read: (path, start, end, version) => readVersion(client, path, { start, end, version }),
+    open: async (path, version) => new BucketObject(read, path, version),
+    read: (path, start, end, version) => read(path, { start, end, version }),
     get: (path) => client.get(path),
     put: (path, bytes) => client.put(path, wholeContents(bytes)),
     create: (path, bytes) => client.putIfAbsent(path, bytes),

@@ -60,6 +60,11 @@ export interface WithStore extends Machine {
 
 export const UNFINISHED_SUFFIX = ".new";
 
+/** A bucket fetches an object of up to this size whole, at the first read that names its version. */
+export const SMALL_OBJECT_BYTES = 256 << 10;
+/** So many requests of one piece of work are under way at once. */
+export const PARALLEL_REQUESTS = 16;
+
 /** While all of this stays the same, so do an object's bytes. */
 export type Stamp = {
   readonly size: number;

@@ -1,6 +1,7 @@
 import { basename, dirname, isAbsolute, join, posix, relative, resolve, sep } from "node:path";
 import { UnreachableError, UserError } from "../../../core/errors.ts";
 import { type Disk, hasCode } from "../../system/disk.ts";
+import { RefusedError } from "../../system/errors.ts";
 import type { PathRules } from "../../system/machine.ts";
 
 const SCHEME = /^([a-z][a-z0-9+.-]+):\/\//i;
@@ -98,6 +99,11 @@ export async function ifInReach<T>(read: () => Promise<T>): Promise<T | undefine
     if (isRefused || hasCode(error, ...Object.keys(REASONS))) return undefined;
     throw error;
   }
+}
+
+/** For a folder above a table's own, which a bucket's policy need not open. */
+export function unlessRefused<T>(listing: Promise<T[]>): Promise<T[]> {
+  return listing.catch((error) => (error instanceof RefusedError ? [] : Promise.reject(error)));
 }
 
 function explain(action: string, error: unknown): unknown {

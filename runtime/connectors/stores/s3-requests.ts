@@ -2,6 +2,7 @@
 
 import { messageOf, UnreachableError, UserError } from "../../../core/errors.ts";
 import { systemClock as clock } from "../../system/clock.ts";
+import { RefusedError } from "../../system/errors.ts";
 
 /** The pauses double, and add up to about two seconds. A job then tries again by itself, and says that it is DEGRADED. */
 const MOST_TRIES = 7;
@@ -12,17 +13,18 @@ const SLOWEST_BYTES_PER_MS = 20;
 
 const KEYS_ADVICE = "Check 's3.access-key' and 's3.secret-key', or the AWS_* variables, and the bucket's policy.";
 const REGION_ADVICE = "Check 's3.region' and 's3.endpoint'.";
-/** The codes that another try would only give again. Bun's client reports no status, so all others count as passing. */
+/**
+ * The codes that another try would only give again, until someone does as advised. Bun's client reports no status, so
+ * any code that is neither here nor a mistake counts as passing.
+ */
 const REFUSALS: readonly (readonly [RegExp, string])[] = [
   [/^NoSuchBucket$/, "Create the bucket first."],
-  [/^40[13]$|AccessDenied|AccessDisabled|AccessKeyId|Signature|Token|Unauthorized|Forbidden/, KEYS_ADVICE],
+  [/^40[013]$|AccessDenied|AccessDisabled|AccessKeyId|Signature|Token|Unauthorized|Forbidden/, KEYS_ADVICE],
   [/^30\d$|Redirect|^Authorization|Region|Location/, REGION_ADVICE],
-  [
-    /^ERR_S3_INVALID|^Invalid(?:Argument|BucketName|Request|ObjectState)|ObjectName|TooLong|TooLarge|NotImplemented/,
-    "",
-  ],
-  [/^(?:400|405|411|414|501)$/, ""],
+  [/Skewed/, "Set this machine's clock."],
 ];
+const MISTAKE =
+  /^(?:405|411|414|501)$|^ERR_S3_INVALID|^Invalid(?:Argument|BucketName|Request)|ObjectState|ObjectName|TooLong|TooLarge|NotImplemented/;
 
 /** S3's answer to a request that it did not carry out. Its code is the status if the answer had no body. */
 export class S3Failure extends Error {
@@ -66,7 +68,8 @@ export async function withRetries<T>(action: string, send: (attempt: Attempt) =>
       const { code = "" } = error as { code?: string };
       const problem = `Cannot ${action}: ${reasonOf(error, String(code))}.`;
       const refusal = REFUSALS.find(([codes]) => codes.test(code));
-      if (refusal) throw new UserError(`${problem} ${refusal[1]}`.trim());
+      if (refusal) throw new RefusedError(`${problem} ${refusal[1]}`);
+      if (MISTAKE.test(code)) throw new UserError(problem);
       if (tries === MOST_TRIES || clock.nowMs() - startedMs >= PATIENCE_MS) throw new UnreachableError(problem);
     }
     const pauseMs = FIRST_PAUSE_MS * 2 ** (tries - 1) * (0.5 + Math.random());
@@ -96,6 +99,7 @@ async function withinTime<T>(isRepeated: boolean, send: (attempt: Attempt) => Pr
 
 function reasonOf(error: unknown, code: string): string {
   if (/^(?:Connection|ECONN|FailedToOpenSocket|ENOTFOUND|EPIPE)/.test(code)) return `the connection failed (${code})`;
+  if (code === "UnknownError") return "it answers with an error that has no code";
   const message = messageOf(error)
     .replace(/\s+/g, " ")
     .replace(/\?X-Amz-\S*/g, "")

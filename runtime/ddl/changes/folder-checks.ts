@@ -25,7 +25,15 @@ import { ownedFiles, publishedEntries } from "../../connectors/folders/published
 import { notAFolder } from "../../connectors/folders/roots.ts";
 import { isFileTable } from "../../connectors/registry.ts";
 import type { ObjectStore, WithStore } from "../../connectors/stores/object-store.ts";
-import { ancestorsOf, contains, joinPath, resolveUserPath, unreadable } from "../../connectors/stores/paths.ts";
+import {
+  ancestorsOf,
+  contains,
+  joinPath,
+  resolveUserPath,
+  schemeOf,
+  unlessRefused,
+  unreadable,
+} from "../../connectors/stores/paths.ts";
 import { withStore } from "../../connectors/stores/registry.ts";
 import { currentConnectorTable } from "../../options/connector-table.ts";
 import { runsOnFlink } from "../../options/engine.ts";
@@ -52,6 +60,12 @@ export function checkCatalogFolder(
   path: string,
 ): { root: string; checkContents: ContentsCheck } {
   const { catalog, machine } = world;
+  if (schemeOf(path) !== "file") {
+    throw new UserError(
+      `The 'path' of this catalog holds the files that mtbin works on, so it must be local, unlike '${path}'. ` +
+        "To keep tables in a bucket, use a catalog of type 'paimon' or 'iceberg' with a 'warehouse', or give a table a 'path'.",
+    );
+  }
   const root = resolveUserPath(path, machine.paths, machine.disk);
   const claimant = catalogClaimant(catalog, name);
   checkApart(world, path, root, () => false);
@@ -209,7 +223,7 @@ async function checkUnused(
 ): Promise<void> {
   const { store } = machine;
   const checkUnclaimed = async (folder: string): Promise<void> => {
-    const claim = (await claimsOn(store, folder)).find(
+    const claim = (await unlessRefused(claimsOn(store, folder))).find(
       (one) => standingOf(machine, folder, one, claimant) === "foreign",
     );
     if (claim) throw claimedError(folder, claim);

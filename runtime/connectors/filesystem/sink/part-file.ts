@@ -94,10 +94,13 @@ export class PartFile {
 
   /** Leaves the final form durable. The spool stays, since the last recorded state may need it. */
   async seal(columnar: ColumnarFormat | null, kernel: Kernel): Promise<void> {
-    await this.spill();
-    if ((await this.#growing.size()) !== this.state.bytes) throw lostFile(this.#growingPath);
-    if (columnar === null) return this.sync();
-    const batches = Array.from(decodeFrames(await this.#growing.read()), ({ batch }) => batch);
+    if (columnar === null) await this.sync();
+    // No recorded state has the rows that are still in memory, so they need not pass through the spool.
+    const spooledBytes = this.#pending.reduce((bytes, { length }) => bytes - length, this.state.bytes);
+    if (spooledBytes > 0 && (await this.#growing.size()) !== spooledBytes) throw lostFile(this.#growingPath);
+    if (columnar === null) return;
+    const frames = [...(spooledBytes > 0 ? [await this.#growing.read()] : []), ...this.#pending];
+    const batches = frames.flatMap((part) => Array.from(decodeFrames(part), ({ batch }) => batch));
     const bytes = await columnar.encodeFile(batches, kernel);
     const file = this.store.staged(this.path);
     if ((await file.append([bytes])) !== bytes.length) throw lostFile(this.path);

@@ -6,12 +6,13 @@
 
 import { basename, dirname } from "node:path";
 import { UserError } from "../../../../core/errors.ts";
+import { inParallel } from "../../../system/parallel.ts";
 import type { SinkRequest } from "../../connector/sink.ts";
 import { type Claim, type Claimant, claimsOn, ownClaim, removeClaim, takeClaim } from "../../folders/claims.ts";
 import { ownedFiles, parsePartName } from "../../folders/published-files.ts";
 import { nearestFolder, provideFolder } from "../../folders/roots.ts";
-import { type ObjectStore, UNFINISHED_SUFFIX, type WithStore } from "../../stores/object-store.ts";
-import { ancestorsOf, contains, joinPath } from "../../stores/paths.ts";
+import { type ObjectStore, PARALLEL_REQUESTS, UNFINISHED_SUFFIX, type WithStore } from "../../stores/object-store.ts";
+import { ancestorsOf, contains, joinPath, unlessRefused } from "../../stores/paths.ts";
 import { type ListedFile, listTable } from "../table/listing.ts";
 import { noteOverwrite } from "../table/overwrite-log.ts";
 import type { FileSettings } from "../table/settings.ts";
@@ -28,10 +29,13 @@ export type NamedFile = Pick<ListedFile, "name" | "path">;
 
 const STAGING_NAME = /^\.inprogress-[0-9a-f]{16}$/;
 const JOURNAL = "journal.json";
+/** A bucket has to join each file from its pieces, which takes memory. */
+const PARALLEL_FILES = 4;
 
 export class TableFolder {
   readonly #store: ObjectStore;
   readonly #staging: string;
+  #hasStaging = false;
 
   static async open(
     path: string,
@@ -75,8 +79,10 @@ export class TableFolder {
 
   /** Fails now, before anything is recorded, if a file could not be published at `to`. */
   async beginFile(to: string): Promise<void> {
-    await nearestFolder(this.#store, dirname(this.#resolve(to)));
-    await this.#provideStaging();
+    const folder = dirname(this.#resolve(to));
+    if (!this.#store.isBucket) await nearestFolder(this.#store, folder);
+    // In a bucket the staged files make their folder, so only a claim on it is left to make.
+    if (!this.#store.isBucket || !this.#hasStaging) await this.#provideStaging();
   }
 
   /** Makes the names of the staged files durable. */
@@ -89,9 +95,9 @@ export class TableFolder {
     await this.#ownClaim();
     const removed = removals.map((path) => this.#entry(path));
     if (!this.claimant) await checkSparesCatalogs(this.#store, removed);
-    for (const path of moves.map(({ staged }) => this.staged(staged))) {
-      if ((await this.#store.staged(path).size()) === undefined) throw lostFile(path);
-    }
+    await inParallel(moves, PARALLEL_REQUESTS, async ({ staged }) => {
+      if ((await this.#store.staged(this.staged(staged)).size()) === undefined) throw lostFile(this.staged(staged));
+    });
   }
 
   /** From here on the publication will be finished, if not by this writer then by the table's next. */
@@ -118,10 +124,14 @@ export class TableFolder {
     const removed = removals.map((path) => this.#entry(path));
     const targets = moves.map(({ to }) => this.#entry(to));
     const files = moves.map(({ staged }) => store.staged(joinPath(staging, basename(staged))));
-    const sizes = await Promise.all(files.map((file) => file.size()));
+    const sizes = await inParallel(files, PARALLEL_REQUESTS, (file) => file.size());
     await noteOverwrite(store, this.root, [...removed, ...targets.filter((_, index) => sizes[index] !== undefined)]);
-    for (const path of removed) await store.remove(path);
-    for (const [index, file] of files.entries()) await file.publish(targets[index]);
+    await inParallel(removed, PARALLEL_REQUESTS, (path) => store.remove(path));
+    // A changelog's files must appear in their order, so only folders go side by side.
+    const byFolder = Map.groupBy(files.keys(), (index) => dirname(targets[index]));
+    await inParallel(byFolder.values(), store.isBucket ? PARALLEL_FILES : 1, async (indices) => {
+      for (const index of indices) await files[index].publish(targets[index]);
+    });
     for (const folder of this.#foldersAbove(removed)) await store.removeIfEmpty(folder);
     await store.sync([...removed, ...targets].map(dirname), this.root);
     await this.#mark(successFiles.map((path) => this.#entry(path)));
@@ -155,6 +165,7 @@ export class TableFolder {
       if (isStaged(name) && !kept.has(name)) await store.remove(joinPath(staging, name));
     }
     if (kept.size > 0) return;
+    this.#hasStaging = false;
     if (this.claimant?.kind === "insert") await removeClaim(store, staging, this.claimant.ownerId);
     await store.removeIfEmpty(staging);
   }
@@ -180,6 +191,7 @@ export class TableFolder {
       await this.#store.sync([this.root], this.root);
     }
     if (this.claimant?.kind === "insert") await takeClaim(this.machine, this.#staging, this.claimant);
+    this.#hasStaging = true;
   }
 
   #resolve(path: string): string {
@@ -199,7 +211,7 @@ export class TableFolder {
 /** The files of stored tables are often the only copy of their rows, and the catalog relies on each. */
 async function checkSparesCatalogs(store: ObjectStore, removed: readonly string[]): Promise<void> {
   for (const folder of new Set(removed.values().flatMap(ancestorsOf))) {
-    const claim = (await claimsOn(store, folder)).find(({ kind }) => kind === "catalog");
+    const claim = (await unlessRefused(claimsOn(store, folder))).find(({ kind }) => kind === "catalog");
     if (claim) throw new UserError(`Cannot overwrite the files in '${folder}': they belong to ${claim.subject}.`);
   }
 }

@@ -9,13 +9,13 @@ import { LIMITS } from "../../../system/limits.ts";
 import { probeEvery } from "../../connector/probe.ts";
 import type { InputWait, Position, SourcePiece, SourceReader, SourceRequest } from "../../connector/source.ts";
 import { RecordGrewError } from "../../reading/text-pieces.ts";
-import { FileChangedError, stampOf } from "../../stores/object-store.ts";
+import { FileChangedError, PARALLEL_REQUESTS, stampOf } from "../../stores/object-store.ts";
 import type { Chunk } from "../decoding/chunk.ts";
 import { ChunkReader, type LaterFiles } from "../decoding/chunk-reader.ts";
 import type { FilePiece, FileRows } from "../decoding/file-rows.ts";
 import { fileRows } from "../decoding/open-rows.ts";
 import { completerOf } from "../decoding/whole-rows.ts";
-import { openFile, stampAsRead } from "../table/contents.ts";
+import { fetchAhead, openFile, stampAsRead } from "../table/contents.ts";
 import {
   type FilePosition,
   type FilePositions,
@@ -177,6 +177,9 @@ export class FileReader implements SourceReader {
     let needsHelp = backlog >= LIMITS.readAheadBytes;
     for (const [index, reading] of readings.entries()) {
       const { split, file } = reading;
+      for (const next of readings.slice(index === 0 ? 0 : index + PARALLEL_REQUESTS - 1, index + PARALLEL_REQUESTS)) {
+        fetchAhead(next.file, store);
+      }
       const later = () => (needsHelp ? unopened(readings, index + 1) : undefined);
       try {
         for await (const { bytesDone, ...piece } of this.#filePieces(reading, later)) {

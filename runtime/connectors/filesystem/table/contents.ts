@@ -4,7 +4,7 @@ import { UnreachableError, UserError } from "../../../../core/errors.ts";
 import type { ByteSource } from "../../../../core/formats/format/byte-source.ts";
 import { politely } from "../../../system/turns.ts";
 import { CutShortError, openText, type RawBytes } from "../../reading/text-stream.ts";
-import type { ObjectStore, OpenObject, Stamp } from "../../stores/object-store.ts";
+import { type ObjectStore, type OpenObject, SMALL_OBJECT_BYTES, type Stamp } from "../../stores/object-store.ts";
 import { unreadable } from "../../stores/paths.ts";
 import { type Digest, Digester } from "./digest.ts";
 import type { ListedFile } from "./listing.ts";
@@ -28,6 +28,11 @@ export async function openFile(file: ListedFile, store: ObjectStore): Promise<Op
   } catch (error) {
     throw unreadable(path, error);
   }
+}
+
+/** Has a bucket begin to fetch a small file that will soon be read. Its reader meets any failure by itself. */
+export function fetchAhead(file: ListedFile, store: ObjectStore): void {
+  if (store.isBucket && file.size <= SMALL_OBJECT_BYTES) store.read(file.path, 0, 0, file).catch(() => {});
 }
 
 /** The stamp of what a reading of the file gives now. A bucket gives the listed version or none, so it is not asked. */

@@ -4,11 +4,13 @@
  * whose lines name a subfolder and the last change of the files that went from it. Files that come later have later
  * changes, by the same clock.
  */
+
 import { dirname, relative } from "node:path";
 import { newId } from "../../../system/ids.ts";
+import { inParallel } from "../../../system/parallel.ts";
 import { hiddenFolder, provideHiddenFolder } from "../../folders/hidden-folder.ts";
-import type { ObjectStore } from "../../stores/object-store.ts";
-import { ancestorsOf, joinPath } from "../../stores/paths.ts";
+import { type ObjectStore, PARALLEL_REQUESTS } from "../../stores/object-store.ts";
+import { ancestorsOf, joinPath, unlessRefused } from "../../stores/paths.ts";
 
 const LOG_FOLDER = "overwrites";
 const NOTE_NAME = /^[0-9a-f]{32}$/;
@@ -20,11 +22,10 @@ type Overwrite = readonly [folder: string, changedMs: number];
 
 /** Call it before the files are removed or replaced. `root` has its links resolved. */
 export async function noteOverwrite(store: ObjectStore, root: string, paths: readonly string[]): Promise<void> {
-  const overwrites: Overwrite[] = [];
-  for (const path of paths) {
-    const info = await store.stat(path);
-    if (info) overwrites.push([relative(root, dirname(path)), info.changedMs]);
-  }
+  const infos = await inParallel(paths, PARALLEL_REQUESTS, (path) => store.stat(path));
+  const overwrites = infos.flatMap((info, at): Overwrite[] =>
+    info ? [[relative(root, dirname(paths[at])), info.changedMs]] : [],
+  );
   if (overwrites.length === 0) return;
   const log = await provideHiddenFolder(store, root, LOG_FOLDER);
   const notes = await notesOf(store, root);
@@ -58,7 +59,9 @@ async function readLog(store: ObjectStore, root: string): Promise<Map<string, nu
 
 async function notesOf(store: ObjectStore, root: string): Promise<string[]> {
   const log = hiddenFolder(root, LOG_FOLDER);
-  return (await store.list(log)).flatMap(({ name }) => (NOTE_NAME.test(name) ? joinPath(log, name) : []));
+  return (await unlessRefused(store.list(log))).flatMap(({ name }) =>
+    NOTE_NAME.test(name) ? joinPath(log, name) : [],
+  );
 }
 
 async function read(store: ObjectStore, notes: readonly string[]): Promise<Overwrite[]> {

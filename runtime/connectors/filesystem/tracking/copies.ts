@@ -4,7 +4,8 @@
  * until its writer has had time to finish. If both are still there then, they are two.
  */
 
-import { stampOf } from "../../stores/object-store.ts";
+import { inParallel } from "../../../system/parallel.ts";
+import { PARALLEL_REQUESTS, stampOf } from "../../stores/object-store.ts";
 import { HEAD_BYTES, hashOf } from "../table/digest.ts";
 import { type FilePosition, type FilePositions, isStarted } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
@@ -86,8 +87,8 @@ export class Copies {
 
   /** By new file, the known ones that begin like it. There may be very many, so it is the new ones that are indexed. */
   async #suspects(files: readonly ListedFile[], positions: FilePositions): Promise<Map<ListedFile, Known[]>> {
-    const heads = new Map<ListedFile, Uint8Array>();
-    for (const file of files) heads.set(file, await this.comparer.head(file));
+    const headOf = async (file: ListedFile) => [file, await this.comparer.head(file)] as const;
+    const heads = new Map(await inParallel(files, PARALLEL_REQUESTS, headOf));
     const byLength = new Map<number, Map<string, ListedFile[]>>();
     const byHead = (length: number): Map<string, ListedFile[]> =>
       Map.groupBy(files, (file) => hashOf((heads.get(file) as Uint8Array).subarray(0, length)));

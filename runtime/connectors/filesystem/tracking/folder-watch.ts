@@ -51,6 +51,8 @@ export class FolderWatch {
   readonly #copies: Copies;
   /** By split, when a large file is next compared from its start. */
   readonly #checksDueMs = new Map<string, number>();
+  /** When the last listing began whose losses have been judged. */
+  #seenMs: number | undefined;
 
   constructor(
     private readonly settings: FileSettings,
@@ -65,6 +67,7 @@ export class FolderWatch {
 
   /** Whether a look would find anything, from the stamps alone. */
   async probe(): Promise<boolean> {
+    const listedMs = this.context.clock.nowMs();
     const listed = await this.#list(this.enters);
     const { positions, listing } = this.#setAside(this.#inView(), listed);
     const files = new Map(listing.files.map((file) => [file.name, file]));
@@ -76,6 +79,7 @@ export class FolderWatch {
       if (isUnchecked && !this.#trusts(split, position)) return true;
       if (rotatedTo === undefined) files.delete(name);
     }
+    this.#seenMs = listedMs;
     return files.size > 0;
   }
 
@@ -107,8 +111,9 @@ export class FolderWatch {
       return undefined;
 
     const findings = await this.#copies.withTruncated(positions, identified);
-    const look = { positions, listing, findings };
+    const look = { positions, listing, findings, seenMs: this.#seenMs };
     const retracted = await this.#retractions(look);
+    this.#seenMs = patience.listedMs;
     const delays = await this.#delays({ ...whole, findings });
     for (const [split, file] of findings.replaced) if (delays.has(file)) retracted.delete(split);
     const awaited = [...delays].filter(([, quietMs]) => patience.waitsFor(quietMs));

@@ -19,6 +19,8 @@ export interface Look {
   readonly positions: FilePositions;
   readonly listing: Listing;
   readonly findings: Findings;
+  /** When the files that have vanished were last seen, if that is known. */
+  readonly seenMs?: number;
 }
 
 /** By split, a sentence on why the rows that were read of it no longer hold. */
@@ -69,7 +71,7 @@ async function overwrittenFolders(
 
 /** The `key=value` folders that have lost all their files, and have others. */
 async function replacedFolders(
-  { positions, listing, findings }: Look,
+  { positions, listing, findings, seenMs }: Look,
   { clock, store }: FileContext,
 ): Promise<Set<string>> {
   const nowMs = clock.nowMs();
@@ -98,7 +100,8 @@ async function replacedFolders(
     const [old, present] = [removed.get(folder), kept.get(folder)];
     if (!old || !present) return old !== undefined && others.has(folder);
     // A look may have come between the writing of the new files and the removal of the old.
-    const removedMs = (await store.stat(folder))?.changedMs ?? Infinity;
+    // A bucket does not say when an object went, so it is taken to have gone as early as it can have.
+    const removedMs = (store.isBucket ? seenMs : (await store.stat(folder))?.changedMs) ?? Infinity;
     const lastFoundMs = old.reduce((last, { foundMs = 0 }) => Math.max(last, foundMs), 0);
     return present.every(({ foundMs = 0, changedMs }) => foundMs > lastFoundMs && removedMs - changedMs <= SWAP_MS);
   };

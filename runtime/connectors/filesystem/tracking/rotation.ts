@@ -2,7 +2,7 @@
 
 import { basename, dirname } from "node:path";
 import { type ObjectStore, stampOf } from "../../stores/object-store.ts";
-import { ifInReach, joinPath } from "../../stores/paths.ts";
+import { ifInReach, joinPath, unlessRefused } from "../../stores/paths.ts";
 import type { FilePosition } from "../table/file-position.ts";
 import type { ListedFile } from "../table/listing.ts";
 
@@ -40,7 +40,7 @@ export type Rotations = (path: string, log: FilePosition) => Promise<ListedFile[
 export function rotationsIn(store: ObjectStore): Rotations {
   const folders = new Map<string, Promise<Map<string, string[]>>>();
   const entriesOf = async (folder: string): Promise<string[]> =>
-    ((await ifInReach(() => store.list(folder))) ?? []).map(({ name }) => joinPath(folder, name));
+    ((await ifInReach(() => unlessRefused(store.list(folder)))) ?? []).map(({ name }) => joinPath(folder, name));
   const byStem = async (folder: string): Promise<Map<string, string[]>> => {
     const entries = (await entriesOf(folder)).map((path) =>
       ARCHIVE_FOLDER.test(basename(path)) ? entriesOf(path) : path,

@@ -1,10 +1,12 @@
 /** A table's options as Flink's connectors take them. Where their defaults are not mtbin's, mtbin's are written out. */
+
 import { UserError } from "../../../../core/errors.ts";
 import type { RefreshMode } from "../../../catalog/objects/definitions.ts";
 import type { ConnectorTable, Options } from "../../../connectors/connector/connector.ts";
 import { partitionOf } from "../../../connectors/kafka/protocol/protocol.ts";
 import { PINNED_START } from "../../../connectors/kafka/settings/scan-settings.ts";
 import { kafkaSettingsOf } from "../../../connectors/kafka/settings/settings.ts";
+import { schemeOf } from "../../../connectors/stores/paths.ts";
 import { describeSink } from "../../../options/connector-table.ts";
 
 export interface Usage {
@@ -24,6 +26,8 @@ const STRICT_OPTION = /\.strict$/;
 const CONFLUENT_FORMATS = ["avro-registry", "avro-debezium-registry"];
 /** mtbin creates and deletes topics by these. */
 const TOPIC_OPTION = /^kafka\./;
+/** Flink's connector refuses them, as a cluster has them in its own configuration. */
+const STORE_OPTION = /^s3\./;
 const REMOVED_FILES = "source.removed-files";
 const EXACT = "exactly-once";
 const PREFIX_KEY = "sink.transactional-id-prefix";
@@ -106,7 +110,8 @@ function commonOptions({ name, options }: ConnectorTable, { mode, resolvePath }:
     throw cannotRun(`'${REMOVED_FILES}' = 'retract' of '${name}', as it never takes back the rows of a file`);
   }
   const { [REMOVED_FILES]: _, ...own } = known;
-  return { ...(options.format === "parquet" && PARQUET), ...own, path: `file://${resolvePath(options.path)}` };
+  const path = schemeOf(options.path) === "file" ? `file://${resolvePath(options.path)}` : options.path;
+  return { ...(options.format === "parquet" && PARQUET), ...without(own, STORE_OPTION), path };
 }
 
 function startOptions(table: ConnectorTable): Options {
