@@ -2,7 +2,7 @@ import { formatNamed } from "../../core/formats/registry.ts";
 import { messageDecoder, messagesOf } from "../../core/formats/rows/messages.ts";
 import { OptionReader } from "../../core/option-reader.ts";
 import { readText, START } from "../../runtime/connectors/reading/text-pieces.ts";
-import { copyInto } from "../../runtime/connectors/reading/text-stream.ts";
+import { copyInto } from "../../runtime/connectors/stores/object-store.ts";
 import { newKernel } from "../../runtime/system/wasm-modules.ts";
 import { fieldsOf, linesOf, kernel as sharedKernel } from "./sources.ts";
 
