@@ -12,6 +12,10 @@ import { jdbcSource } from "./jdbc/source/source.ts";
 import { lacksBrokers } from "./kafka/settings/confluent.ts";
 import { kafkaSink } from "./kafka/sink/sink.ts";
 import { kafkaSource } from "./kafka/source/source.ts";
+import { lakeCatalog } from "./lake/catalog.ts";
+import { lakeSink } from "./lake/sink/sink.ts";
+import { lakeSource } from "./lake/source/source.ts";
+import { paimon } from "./paimon/format.ts";
 import { print } from "./print.ts";
 
 /** A connector is a source, a sink or both. Where it is both, each side accepts and checks the options of the other. */
@@ -19,7 +23,7 @@ type Sides = { readonly source: Source; readonly sink?: Sink } | { readonly sour
 
 type Connector = Sides & {
   /** Where its rows are. Files lie in the store that the option 'path' names. Only an admin may use any but `none`. */
-  readonly medium: "files" | "topics" | "database" | "console" | "none";
+  readonly medium: "files" | "topics" | "database" | "lake" | "console" | "none";
   /** Whether mtbin stores a table with these options itself, although it names this connector. */
   isStored?(options: Options): boolean;
 };
@@ -33,13 +37,14 @@ const CONNECTORS = new Map<string, Connector>([
   ["upsert-kafka", kafka],
   ["confluent", { ...kafka, isStored: lacksBrokers }],
   ["jdbc", { medium: "database", source: jdbcSource, sink: jdbcSink }],
+  ["paimon", { medium: "lake", source: lakeSource(paimon), sink: lakeSink(paimon) }],
   ["datagen", { medium: "none", source: datagen }],
   ["print", { medium: "console", sink: print }],
   ["blackhole", { medium: "none", sink: blackhole }],
 ]);
 
 /** By the value of a catalog's option 'type'. Catalogs of any other type are kept by mtbin. */
-export const CATALOG_TYPES = new Map<string, CatalogType>([]);
+export const CATALOG_TYPES = new Map<string, CatalogType>([["paimon", lakeCatalog(paimon)]]);
 
 export function catalogTypeOf(options: Options | undefined): CatalogType | undefined {
   return CATALOG_TYPES.get(options?.type?.trim().toLowerCase() ?? "");

@@ -1,0 +1,168 @@
+/** A table's folder, and what has been read of it. Manifests have names that are never used again, so they can be kept. */
+import { dirname } from "node:path";
+import { UnreachableError, UserError } from "../../../../core/errors.ts";
+import { Lru } from "../../../system/lru.ts";
+import { inParallel } from "../../../system/parallel.ts";
+import { decodeRecords } from "../../lake/files/avro-records.ts";
+import { MissingFileError } from "../../lake/files/open-file.ts";
+import type { ObjectStore } from "../../stores/object-store.ts";
+import { joinPath } from "../../stores/paths.ts";
+import {
+  ADD,
+  type IndexEntry,
+  type ManifestEntry,
+  type ManifestMeta,
+  netEntries,
+  type SnapshotJson,
+} from "./manifests.ts";
+import { PaimonSchema, type SchemaJson } from "./schema.ts";
+
+type Numbered = "snapshot" | "schema";
+
+const KEPT_MANIFESTS = 512;
+const KEPT_FOLDERS = 1024;
+export const PARALLEL_REQUESTS = 16;
+
+export class TableFolder {
+  readonly #records = new Lru<string, readonly unknown[]>(KEPT_MANIFESTS);
+  readonly #folders = new Lru<string, true>(KEPT_FOLDERS);
+  readonly #schemas = new Map<number, PaimonSchema>();
+
+  constructor(
+    readonly store: ObjectStore,
+    readonly root: string,
+    /** With its database, for errors. */
+    readonly name: string,
+  ) {}
+
+  path(...names: string[]): string {
+    return joinPath(this.root, ...names);
+  }
+
+  numberedPath(kind: Numbered, number: number): string {
+    return this.path(kind, `${kind}-${number}`);
+  }
+
+  /** Ascending. */
+  async numbers(kind: Numbered): Promise<number[]> {
+    const names = (await this.store.list(this.path(kind))).map(({ name }) => name);
+    return names
+      .flatMap((name) => new RegExp(`^${kind}-(\\d+)$`).exec(name)?.[1] ?? [])
+      .map(Number)
+      .sort((a, b) => a - b);
+  }
+
+  /** Undefined if it is missing. */
+  async json<Json>(path: string): Promise<Json | undefined> {
+    const bytes = await this.store.get(this.store.resolve(path));
+    try {
+      return bytes && JSON.parse(new TextDecoder().decode(bytes));
+    } catch (error) {
+      throw new UserError(`The file '${path}' is damaged: it is not JSON.`, undefined, { cause: error });
+    }
+  }
+
+  snapshot(number: number): Promise<SnapshotJson | undefined> {
+    return this.json(this.numberedPath("snapshot", number));
+  }
+
+  /** The file `LATEST` is only a hint, and may lag. */
+  async latestSnapshot(): Promise<SnapshotJson | undefined> {
+    const hint = Number(new TextDecoder().decode(await this.store.get(this.path("snapshot", "LATEST"))));
+    const hinted = hint > 0 && !(await this.snapshot(hint + 1)) ? await this.snapshot(hint) : undefined;
+    if (hinted) return hinted;
+    const last = (await this.numbers("snapshot")).at(-1);
+    const listed = last === undefined ? undefined : await this.snapshot(last);
+    if (listed || last === undefined) return listed;
+    throw new UnreachableError(
+      `The snapshots of the Paimon table '${this.name}' changed while they were read. Try again.`,
+    );
+  }
+
+  async schema(id: number): Promise<PaimonSchema> {
+    const known = this.#schemas.get(id);
+    if (known) return known;
+    const path = this.numberedPath("schema", id);
+    const json = await this.json<SchemaJson>(path);
+    if (!json) throw new MissingFileError(path);
+    if (![json.fields, json.primaryKeys, json.partitionKeys].every(Array.isArray))
+      throw new UserError(`The file '${path}' is no schema.`);
+    return this.#schemas.getOrInsert(id, new PaimonSchema(json, this.name));
+  }
+
+  /** The base's manifests, and then the delta's. */
+  async manifestsOf({ baseManifestList, deltaManifestList }: SnapshotJson): Promise<ManifestMeta[]> {
+    return (
+      await Promise.all([baseManifestList, deltaManifestList].map((name) => this.records<ManifestMeta>(name)))
+    ).flat();
+  }
+
+  async entriesIn(manifests: readonly ManifestMeta[]): Promise<ManifestEntry[]> {
+    return (
+      await inParallel(manifests, PARALLEL_REQUESTS, ({ _FILE_NAME }) => this.records<ManifestEntry>(_FILE_NAME))
+    ).flat();
+  }
+
+  async deltaOf({ deltaManifestList }: SnapshotJson): Promise<ManifestEntry[]> {
+    return this.entriesIn(await this.records(deltaManifestList));
+  }
+
+  async liveEntries(snapshot: SnapshotJson): Promise<ManifestEntry[]> {
+    return netEntries(await this.entriesIn(await this.manifestsOf(snapshot))).filter(({ _KIND }) => _KIND === ADD);
+  }
+
+  async indexOf(snapshot: SnapshotJson | undefined): Promise<readonly IndexEntry[]> {
+    return snapshot?.indexManifest ? this.records(snapshot.indexManifest) : [];
+  }
+
+  /** The records of a manifest, of a list of them, or of an index manifest. */
+  async records<Item>(name: string): Promise<readonly Item[]> {
+    const known = this.#records.get(name);
+    if (known) return known as Item[];
+    const path = this.path("manifest", name);
+    return this.remember(name, (await decodeRecords<Item>(await this.read(path), path)).records);
+  }
+
+  remember<Item>(name: string, records: readonly Item[]): readonly Item[] {
+    this.#records.set(name, records);
+    return records;
+  }
+
+  async read(path: string): Promise<Uint8Array> {
+    const bytes = await this.store.get(this.store.resolve(path));
+    if (!bytes) throw new MissingFileError(path);
+    return bytes;
+  }
+
+  /** For a file whose name is new. Its folder must be synced before a snapshot refers to it. */
+  async write(path: string, bytes: Uint8Array): Promise<void> {
+    const real = this.store.resolve(path);
+    await this.#provide(dirname(real));
+    await this.store.put(real, bytes);
+  }
+
+  /** Durably, and only if its number is free. Returns whether that was. */
+  async create(kind: Numbered, json: SnapshotJson | SchemaJson): Promise<boolean> {
+    await this.#provide(this.path(kind));
+    const isCreated = await this.store.create(
+      this.numberedPath(kind, json.id),
+      Buffer.from(JSON.stringify(json, null, 2)),
+    );
+    await this.store.sync([this.path(kind)], json.id > 1 ? this.path(kind) : this.root);
+    return isCreated;
+  }
+
+  /** Readers check a hint, so one that is not written costs them only a listing. */
+  async hint(name: "LATEST" | "EARLIEST", number: number): Promise<void> {
+    await this.store.put(this.path("snapshot", name), Buffer.from(String(number))).catch(() => {});
+  }
+
+  async removeAll(paths: readonly string[]): Promise<void> {
+    await inParallel(paths, PARALLEL_REQUESTS, (path) => this.store.remove(this.store.resolve(path)));
+  }
+
+  async #provide(folder: string): Promise<void> {
+    if (!this.#folders.get(folder)) await this.store.createFolder(folder);
+    this.#folders.set(folder, true);
+  }
+}
