@@ -20,6 +20,7 @@ import { alterNamespace, createCatalog, createDatabase, dropCatalog, dropDatabas
 import { alterView, createView } from "./ddl/views.ts";
 import { insert } from "./dml/insert.ts";
 import { changeRows, truncate } from "./dml/write.ts";
+import { analyze } from "./inspect/analyze.ts";
 import { describe, describeQuery, showCreate } from "./inspect/describe.ts";
 import { explainStatement, explainTable } from "./inspect/explain.ts";
 import { show, showCurrent, showPartitions } from "./inspect/show.ts";
@@ -40,6 +41,8 @@ export async function execute(context: StatementContext, statement: Statement): 
       return withinBudget(context, (timed) => changeRows(timed, statement));
     case "truncate":
       return truncate(context, statement);
+    case "analyze":
+      return analyze(context, statement);
     case "statementSet":
       return withinBudget(context, (timed) => insert(timed, statement.inserts));
     case "show":

@@ -33,6 +33,24 @@ export interface Extent {
   readonly ranges?: readonly (Range | undefined)[];
 }
 
+/** What was counted in a whole table. */
+export interface Analysis {
+  readonly rows: number;
+  readonly columns: readonly Omit<ColumnStatistics, "bytes">[];
+}
+
+/** An analysis is outdated once the table seems to be so many times as large, or as small. */
+const OUTDATING_GROWTH = 2;
+
+export function withAnalysis(sampled: TableStatistics, analysis: Analysis | undefined): TableStatistics {
+  if (!analysis || !(Math.abs(Math.log(sampled.rows / analysis.rows)) < Math.log(OUTDATING_GROWTH))) return sampled;
+  const counted = new Map(analysis.columns.map((column) => [column.name, column]));
+  return {
+    rows: analysis.rows,
+    columns: sampled.columns.map((column) => ({ ...column, ...counted.get(column.name) })),
+  };
+}
+
 /** Until some table has so many rows, they all hold a few for a trial, and tell nothing of what is to come. */
 const TELLING_ROWS = 100;
 

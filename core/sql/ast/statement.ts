@@ -15,7 +15,7 @@ import type {
 
 export type Statement = DataStatement | DefinitionStatement | InspectionStatement | SessionStatement | AccessStatement;
 
-export type DataStatement = QueryStatement | Insert | Update | Delete | Truncate | StatementSet;
+export type DataStatement = QueryStatement | Insert | Update | Delete | Truncate | Analyze | StatementSet;
 
 export interface QueryStatement extends Located {
   readonly kind: "query";
@@ -52,6 +52,15 @@ export interface Delete extends Located {
 export interface Truncate extends Located {
   readonly kind: "truncate";
   readonly table: Name;
+}
+
+export interface Analyze extends Located {
+  readonly kind: "analyze";
+  readonly table: Name;
+  /** A column may come without a value. */
+  readonly partition: readonly { readonly column: Identifier; readonly value: Expression | null }[];
+  /** Null for ALL COLUMNS. */
+  readonly columns: readonly Identifier[] | null;
 }
 
 /** `EXECUTE STATEMENT SET BEGIN … END`, or `BEGIN STATEMENT SET; … END` in one script. */

@@ -1,6 +1,7 @@
 /** Picks each statement's rule by its first word, and holds the rules of those that read, write or set. */
 
 import { UserError } from "../../errors.ts";
+import type { Identifier } from "../ast/expression.ts";
 import type { ExplainDetail, Insert, Statement } from "../ast/statement.ts";
 import type { Cursor } from "../cursor.ts";
 import { endOfLine } from "../lexer.ts";
@@ -29,6 +30,7 @@ const RULES: Readonly<Record<string, (cursor: Cursor) => Unplaced>> = {
   UPDATE: update,
   DELETE: deleteRows,
   TRUNCATE: truncate,
+  ANALYZE: analyze,
   EXECUTE: execute,
   BEGIN: (cursor) => statementSet(cursor, "STATEMENT", "SET", ";"),
   STATEMENT: (cursor) => statementSet(cursor, "SET", "BEGIN"),
@@ -45,7 +47,6 @@ const UNSUPPORTED: Readonly<Record<string, string>> = {
   REMOVE: "REMOVE JAR",
   LOAD: "LOAD MODULE",
   UNLOAD: "UNLOAD MODULE",
-  ANALYZE: "ANALYZE TABLE",
   COMPILE: "COMPILE PLAN",
   CALL: "CALL",
   MERGE: "MERGE",
@@ -105,6 +106,20 @@ function deleteRows(cursor: Cursor): Unplaced {
 function truncate(cursor: Cursor): Unplaced {
   cursor.expect("TABLE");
   return { kind: "truncate", table: objectName(cursor, "table") };
+}
+
+function analyze(cursor: Cursor): Unplaced {
+  cursor.expect("TABLE");
+  const table = objectName(cursor, "table");
+  const column = (): Identifier => cursor.identifier("a column name");
+  const partition = cursor.accept("PARTITION")
+    ? cursor.parenthesizedList(() => ({ column: column(), value: cursor.accept("=") ? cursor.expression() : null }))
+    : [];
+  cursor.expect("COMPUTE", "STATISTICS");
+  if (!cursor.accept("FOR")) return { kind: "analyze", table, partition, columns: [] };
+  const isAll = cursor.accept("ALL");
+  cursor.expect("COLUMNS");
+  return { kind: "analyze", table, partition, columns: isAll ? null : cursor.list(column) };
 }
 
 function execute(cursor: Cursor): Unplaced {

@@ -58,6 +58,17 @@ export function printStatement(statement: Statement): string {
     }
     case "truncate":
       return `TRUNCATE TABLE ${dotted(statement.table.parts)}`;
+    case "analyze": {
+      const { table, partition, columns } = statement;
+      const parts = partition.map(({ column, value }) => words(quoteName(column.name), clause("=", value)));
+      const named = columns?.map(({ name }) => quoteName(name)).join(", ");
+      return words(
+        `ANALYZE TABLE ${dotted(table.parts)}`,
+        parts.length > 0 && `PARTITION (${parts.join(", ")})`,
+        "COMPUTE STATISTICS",
+        named === undefined ? "FOR ALL COLUMNS" : named && `FOR COLUMNS ${named}`,
+      );
+    }
     case "statementSet":
       return lines(
         "EXECUTE STATEMENT SET BEGIN",

@@ -1,6 +1,7 @@
 /** What the catalog records. These shapes are stored as JSON, so they are part of the format on disk. */
 import { UserError } from "../../../core/errors.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
+import type { Analysis } from "../../../core/plan/cost/statistics.ts";
 import type { TableSchema } from "../../../core/plan/table-schema.ts";
 import { quoteName } from "../../../core/types/sql-type.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
@@ -41,6 +42,8 @@ export interface Table extends Named {
   /** A table whose rows are behind a connector has no layout. */
   readonly layout: TableLayout | null;
   readonly materialization: Materialization | null;
+  /** What ANALYZE TABLE last found. */
+  readonly analysis?: Analysis;
   /** Set if an outside catalog defines the table. This is then a record of what that catalog last said. */
   readonly outside?: OutsideState;
 }

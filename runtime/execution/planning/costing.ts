@@ -6,11 +6,13 @@ import { UserError } from "../../../core/errors.ts";
 import { costOf } from "../../../core/plan/cost/cost.ts";
 import { estimator } from "../../../core/plan/cost/estimate.ts";
 import {
+  type Analysis,
   type Extent,
   forGrowth,
   type Statistics,
   statisticsOf,
   type TableStatistics,
+  withAnalysis,
 } from "../../../core/plan/cost/statistics.ts";
 import { chooseJoins, type Mode } from "../../../core/plan/joins/choose.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
@@ -38,10 +40,11 @@ const STALE_GROWTH = 1.25;
 export interface CostRequest extends Semantics {
   readonly plan: Plan;
   readonly mode: Mode;
-  /** By relation id, as are the next two. */
+  /** By relation id, as are the next three. */
   readonly inputs: Readonly<Record<string, Input>>;
   /** In bytes; null for an input that has no end. */
   readonly sizes: Readonly<Record<string, number | null>>;
+  readonly analyses: Readonly<Record<string, Analysis | undefined>>;
   /** What to take for the inputs that have yet to be filled. */
   readonly expected?: Statistics;
 }
@@ -74,7 +77,7 @@ export class Coster {
     for (const read of relationReads(request.plan)) {
       signal.throwIfAborted();
       const table = request.expected?.[read.relation.id] ?? (await this.#measure(contextOf, read, request));
-      if (table) measured[read.relation.id] = table;
+      if (table) measured[read.relation.id] = withAnalysis(table, request.analyses[read.relation.id]);
     }
     const statistics = mode === "job" ? forGrowth(measured) : measured;
     const plan = chooseJoins(request.plan, { mode, statistics, lossyValues });

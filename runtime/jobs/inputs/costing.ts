@@ -21,10 +21,14 @@ type Context = Services & { readonly signal?: AbortSignal };
 export function costSnapshot(
   { workers, signal }: Context,
   plan: Plan,
-  { inputs, sizes }: PinnedInputs,
+  { inputs, sizes, analyses }: PinnedInputs,
   semantics: Semantics,
 ): Promise<CostedPlan> {
-  return workers.quick.call("cost", { plan, mode: "snapshot", inputs, sizes, ...semanticsOf(semantics) }, { signal });
+  return workers.quick.call(
+    "cost",
+    { plan, mode: "snapshot", inputs, sizes, analyses, ...semanticsOf(semantics) },
+    { signal },
+  );
 }
 
 /** The program with the joins that its job will keep for good. A FULL table chooses its own at each run. */
@@ -49,8 +53,12 @@ async function costWith(context: Context, query: PlannedQuery, mode: Mode, expec
     if (error instanceof UserError) return undefined;
     throw error;
   });
-  const { inputs = {}, sizes = {} } = pinned ?? {};
-  return await workers.quick.call("cost", { plan, mode, inputs, sizes, expected, ...semanticsOf(query) }, { signal });
+  const { inputs = {}, sizes = {}, analyses = {} } = pinned ?? {};
+  return await workers.quick.call(
+    "cost",
+    { plan, mode, inputs, sizes, analyses, expected, ...semanticsOf(query) },
+    { signal },
+  );
 }
 
 /** A script defines a table before those that it reads have loaded. They are then taken to hold what their plans expect. */

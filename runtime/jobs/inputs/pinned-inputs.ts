@@ -1,5 +1,6 @@
 /** The inputs of a query that reads once, with their size and fingerprint. Its stored tables are pinned at one commit. */
 
+import type { Analysis } from "../../../core/plan/cost/statistics.ts";
 import { type Semantics, semanticsOf } from "../../../core/types/semantics.ts";
 import type { SourceSummary } from "../../connectors/connector/source.ts";
 import type { Input } from "../../execution/batch/snapshot-runner.ts";
@@ -13,6 +14,7 @@ export interface PinnedInputs extends Disposable, SourceSummary {
   readonly inputs: Readonly<Record<string, Input>>;
   /** The bytes of each, as in a `SourceSummary`. */
   readonly sizes: Readonly<Record<string, number | null>>;
+  readonly analyses: Readonly<Record<string, Analysis | undefined>>;
 }
 
 /** It also checks that every source can be reached. A `shared` snapshot must outlive the result. */
@@ -48,8 +50,13 @@ export async function pinInputs(
   const held = pins.move();
   const fingerprints = Array.from(summaries.values(), (summary) => summary.fingerprint);
   const sizes = Array.from(summaries.values(), (summary) => summary.bytes);
+  const analyses = Object.entries(sources).map(([relation, source]) => {
+    const table = source.kind === "rows" ? undefined : catalog.objects.byId(source.tableId);
+    return [relation, table?.kind === "table" ? table.analysis : undefined];
+  });
   return {
     inputs,
+    analyses: Object.fromEntries(analyses),
     sizes: Object.fromEntries(summaries.entries().map(([relation, { bytes }]) => [relation, bytes])),
     fingerprint: fingerprints.includes(null) ? null : JSON.stringify(fingerprints),
     bytes: sizes.includes(null) ? null : sizes.reduce<number>((sum, size) => sum + (size ?? 0), 0),

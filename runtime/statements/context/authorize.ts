@@ -67,6 +67,9 @@ export function authorize(context: StatementContext, statement: Statement): void
     case "truncate":
       need(context, statement.table, "DELETE");
       break;
+    case "analyze":
+      need(context, statement.table, "OWNERSHIP");
+      break;
     case "statementSet":
       for (const insert of statement.inserts) authorize(context, insert);
       break;

@@ -155,3 +155,19 @@ test("EXPLAIN estimates rows from a sample of text, and from Parquet's footers",
     expect(estimates, table).toEqual(["10", "25,000", "100,000"]);
   }
 });
+
+test("ANALYZE TABLE corrects what the first rows suggest, lasts through a restart, and gives way when the table doubles", async () => {
+  const db = await TestEngine.open();
+  const rows = range(20_000, (row) => ({ k: row < 10_000 ? 0 : row % 500, tags: ["x"] }));
+  db.addFile("skewed/1", rows);
+  await db.sql(watched("skewed", "k INT, tags ARRAY<STRING>"));
+  const groups = async () =>
+    /estimate: ([\d,]+) row/.exec(await db.value("EXPLAIN ESTIMATED_COST SELECT DISTINCT k FROM skewed"))[1];
+  expect(Number(await groups())).toBeLessThan(50);
+  await db.sql("ANALYZE TABLE skewed COMPUTE STATISTICS FOR ALL COLUMNS");
+  await db.restart();
+  expect(await groups()).toBe("500");
+  db.addFile("skewed/2", [...rows, ...rows]);
+  expect(Number(await groups())).toBeLessThan(50);
+  await expect(db.sql("ANALYZE TABLE skewed COMPUTE STATISTICS FOR COLUMNS kk")).rejects.toThrow("Did you mean 'k'?");
+});
