@@ -6,16 +6,36 @@ export interface Span {
   readonly end: number;
 }
 
+/** The kinds of mistake that a program may want to tell apart, as by a SQLSTATE. */
+export type Condition =
+  | "syntax"
+  | "unsupported"
+  | "unknownDatabase"
+  | "unknownTable"
+  | "unknownColumn"
+  | "unknownFunction"
+  | "duplicateTable"
+  | "ambiguousColumn"
+  | "grouping"
+  | "divisionByZero"
+  | "outOfRange"
+  | "badValue"
+  | "notNull"
+  | "staleStatement"
+  | "overdue";
+
 /** A mistake that the user can put right: bad SQL, a bad option, bad data. Any other error is a fault of ours. */
 export class UserError extends Error {
   override readonly name: string = "UserError";
+  readonly condition?: Condition;
 
   constructor(
     message: string,
     readonly span?: Span,
-    options?: ErrorOptions,
+    options?: ErrorOptions & { readonly condition?: Condition },
   ) {
     super(message, options);
+    this.condition = options?.condition ?? (options?.cause instanceof UserError ? options.cause.condition : undefined);
   }
 }
 

@@ -94,7 +94,7 @@ export function readLimits(given: Readonly<Record<string, string>>): LimitValues
 
 /** A refusal that names the limit. `problem` is a sentence without its full stop, and `advice` a whole one. */
 export function pastLimit(name: LimitName, problem: string, advice = "", span?: Span): LimitError {
-  return new LimitError(refusal(name, problem, advice), span);
+  return new LimitError(refusal(name, problem, advice), span, name === "query-time" ? { condition: "overdue" } : {});
 }
 
 export function noRoom(name: LimitName, problem: string): BusyError {

@@ -44,6 +44,7 @@ const LAYERS = [
   "server/results",
   "server/http",
   "server/gateway",
+  "server/postgres",
   "server/console",
   "server/app",
   "server/client",

@@ -1,6 +1,6 @@
 /** A place in the token stream, with the small steps that every rule of the grammar is made of. */
 
-import { didYouMean, type Span, UserError } from "../errors.ts";
+import { type Condition, didYouMean, type Span, UserError } from "../errors.ts";
 import { ceilingOf, type LimitName, pastLimit } from "../limits.ts";
 import { keepTime } from "../patience.ts";
 import type { Expression, Identifier, Name } from "./ast/expression.ts";
@@ -225,13 +225,13 @@ export class Cursor {
   }
 
   /** Fails at the next token. */
-  reject(message: string): never {
+  reject(message: string, condition: Condition = "syntax"): never {
     const { start, end } = this.peek();
-    throw new UserError(message, { start, end });
+    throw new UserError(message, { start, end }, { condition });
   }
 
   refuse(feature: string): never {
-    this.reject(`${feature} is not supported.`);
+    this.reject(`${feature} is not supported.`, "unsupported");
   }
 
   fail(expected: string): never {
@@ -249,7 +249,6 @@ export class Cursor {
 
   /** A misspelt keyword is often taken for an alias, so the error shows only at the token after it. */
   private advice(token: Token): string {
-    if (token.key === '"') return " Strings take 'single quotes', and names take `backticks`.";
     if (token.key === "::") return " Write CAST(value AS type).";
     const keywords = this.tried.filter((key) => key.length > 3);
     const suspects = [token, this.previous].filter(

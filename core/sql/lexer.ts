@@ -14,6 +14,7 @@ export interface Token extends Span {
 const PAIRS = ["<>", "!=", "<=", ">=", "||", "=>", "::"];
 /** These begin no longer token. */
 const PUNCTUATION = ",();";
+const QUOTES = "'`\"";
 const SPACE = /\s*/y;
 const WORD = /[\p{L}_$][\p{L}\p{M}\p{N}_$]*/uy;
 const NUMBER = /(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?/y;
@@ -46,7 +47,7 @@ export function endOfLine(text: string, offset: number): number {
 
 function bareToken(text: string, start: number): Token {
   if (start >= text.length) return { kind: "end", text: "", key: "", start, end: start };
-  if (text[start] === "'" || text[start] === "`") return quotedToken(text, start);
+  if (QUOTES.includes(text[start])) return quotedToken(text, start);
   if (PUNCTUATION.includes(text[start]))
     return { kind: "symbol", text: text[start], key: text[start], start, end: start + 1 };
   let end = endOf(NUMBER, text, start);

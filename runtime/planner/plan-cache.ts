@@ -18,8 +18,9 @@ import { comparedAs, expressionsIn, parametersOf } from "../../core/plan/paramet
 import type { PointLookup } from "../../core/plan/point-lookup.ts";
 import type { Expression } from "../../core/sql/ast/expression.ts";
 import type { QueryStatement } from "../../core/sql/ast/statement.ts";
-import { exprKey, type Literal } from "../../core/types/expression.ts";
-import { isString, type SqlType, typeName } from "../../core/types/sql-type.ts";
+import { exprKey, type Literal, literal } from "../../core/types/expression.ts";
+import { isNested, isString, type SqlType, typeName } from "../../core/types/sql-type.ts";
+import type { Value } from "../../core/types/value.ts";
 import { Lru } from "../system/lru.ts";
 import { type Dependency, recording, stillHold } from "./plan-dependencies.ts";
 import type { Planner, StatementSource } from "./planner.ts";
@@ -124,6 +125,10 @@ function shapeOf({ query, span }: QueryStatement, source: StatementSource, bindi
 
 /** Undefined for a collection, and for a mistake, which the binder reports in its turn. */
 function constantOf(node: Expression, binding: BindContext): Literal | undefined {
+  if (node.kind === "parameter" && binding.areTyped) {
+    const type = binding.parameterTypes?.[node.index] as SqlType;
+    return isNested(type) ? undefined : literal(binding.params?.[node.index] as Value, type);
+  }
   try {
     const written = node.kind === "parameter" ? placeholderValue(node, binding) : node;
     if (!isScalarLiteral(written)) return undefined;

@@ -154,8 +154,8 @@ function boundOnWorker(
   purpose: Purpose,
   knownShapes = shapesOf(context).length,
 ): Bound {
-  const { catalog, params, parameterTypes } = context;
-  const placeholders = { params: packParams(params), parameterTypes };
+  const { catalog, params, areTyped, parameterTypes } = context;
+  const placeholders = { params: packParams(params), areTyped, parameterTypes };
   const common = { node, purpose, ...semanticsOf(context), database: catalog.database, ...placeholders };
   const { result, replay } = answerUntilBound(catalog, (answers) => {
     const request = { ...common, answers };

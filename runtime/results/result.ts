@@ -23,6 +23,12 @@ export interface Changelog {
   readonly order: readonly SortKey[];
 }
 
+/** So many rows, encoded. */
+export interface Page {
+  readonly bytes: Uint8Array;
+  readonly count: number;
+}
+
 /** What one statement returned. Its rows can be read once, in one form; a query runs as they are read. */
 export class Result {
   readonly columns: readonly ResultColumn[];
@@ -66,19 +72,23 @@ export class Result {
       check(batch);
       header.push(await encodeHere({ encoding, fields, timeZone: this.timeZone, batches: [batch] }));
     }
-    for await (const page of this.#encodedPages(encoding, check)) {
-      yield header.length > 0 ? Buffer.concat([...header.splice(0), page]) : page;
+    for await (const { bytes } of this.encodedPages(encoding, this.batches, check)) {
+      yield header.length > 0 ? Buffer.concat([...header.splice(0), bytes]) : bytes;
     }
     if (header.length > 0) yield Buffer.concat(header);
   }
 
-  /** A large page is sent only when the next is being made, so that the thread which makes them never waits. */
-  async *#encodedPages(encoding: Encoding, check: (batch: Batch) => void): AsyncGenerator<Uint8Array> {
-    let held: Promise<Uint8Array> | undefined;
-    for await (const batch of this.batches) {
+  /** `batches` are its own. A large page is sent only when the next is being made, so that the thread which makes them never waits. */
+  async *encodedPages(
+    encoding: Encoding,
+    batches: AsyncIterable<Batch>,
+    check?: (batch: Batch) => void,
+  ): AsyncGenerator<Page> {
+    let held: Promise<Page> | undefined;
+    for await (const batch of batches) {
       if (batch.length === 0 && !this.changelog) continue;
-      check(batch);
-      const page = this.encoded(encoding, [batch]);
+      check?.(batch);
+      const page = this.encoded(encoding, [batch]).then((bytes) => ({ bytes, count: batch.length }));
       // Its failure is met in its turn, unless the reader has left by then.
       page.catch(() => {});
       if (held) yield await held;
@@ -110,8 +120,12 @@ export class Result {
 }
 
 /** For a protocol that answers a statement by itself. `columns` gives the SQL type of each name. */
-export function resultOfRow(kind: Statement["kind"], columns: Readonly<Record<string, string>>, row: Row): Result {
+export function resultOfRows(
+  kind: Statement["kind"],
+  columns: Readonly<Record<string, string>>,
+  ...rows: Row[]
+): Result {
   const fields = Object.entries(columns).map(([name, type]) => ({ name, type: parseType(type) }));
   const types = fields.map(({ type }) => type);
-  return new Result(kind, fields, inPages([batchOf(types, [row])]), "UTC", [], true, encodeHere);
+  return new Result(kind, fields, inPages([batchOf(types, rows)]), "UTC", [], true, encodeHere);
 }

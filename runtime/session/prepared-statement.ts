@@ -1,11 +1,14 @@
 import { UserError } from "../../core/errors.ts";
+import type { Placeholders } from "../../core/plan/bind/placeholders.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
 import { type Field, type SqlType, sameType, typeName } from "../../core/types/sql-type.ts";
+import type { Value } from "../../core/types/value.ts";
 import { columnsOf, type ResultColumn } from "../results/cells.ts";
 import type { Result } from "../results/result.ts";
 import type { Description } from "../statements/prepare.ts";
 
-type Run = (params: readonly unknown[], signal: AbortSignal | undefined) => Promise<Result>;
+type Given = Pick<Placeholders, "params" | "areTyped">;
+type Run = (given: Given, signal: AbortSignal | undefined) => Promise<Result>;
 
 /** A statement that has been parsed and typed. Its names are resolved, and its grants checked, at each execution. */
 export class PreparedStatement {
@@ -31,17 +34,29 @@ export class PreparedStatement {
     return this.fields && columnsOf(this.fields);
   }
 
-  async execute(params: readonly unknown[] = [], options: { readonly signal?: AbortSignal } = {}): Promise<Result> {
+  execute(params: readonly unknown[] = [], options: { readonly signal?: AbortSignal } = {}): Promise<Result> {
+    return this.#execute(params, false, options.signal);
+  }
+
+  /** For a protocol that reads its values itself. Each must be of its parameter's type. */
+  executeTyped(values: readonly Value[], options: { readonly signal?: AbortSignal } = {}): Promise<Result> {
+    return this.#execute(values, true, options.signal);
+  }
+
+  async #execute(params: readonly unknown[], areTyped: boolean, signal: AbortSignal | undefined): Promise<Result> {
     const { length } = this.parameterTypes;
     if (params.length !== length) {
       throw new UserError(`The statement takes ${length} parameters, and was given ${params.length}.`);
     }
-    const result = await this.run(params, options.signal);
-    if (this.fields && !sameColumns(this.fields, result.fields)) {
-      throw new UserError("The statement's columns have changed since it was prepared. Prepare it again.");
-    }
+    const result = await this.run({ params, areTyped }, signal);
+    if (this.fields && !sameColumns(this.fields, result.fields)) throw columnsChangedError();
     return result;
   }
+}
+
+export function columnsChangedError(): UserError {
+  const message = "The statement's columns have changed since it was prepared. Prepare it again.";
+  return new UserError(message, undefined, { condition: "staleStatement" });
 }
 
 /** A value may turn out never to be NULL, which breaks no promise. */

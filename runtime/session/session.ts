@@ -1,6 +1,8 @@
 import { UserError } from "../../core/errors.ts";
 import type { Placeholders } from "../../core/plan/bind/placeholders.ts";
+import type { Name } from "../../core/sql/ast/expression.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
+import { nameOf } from "../../core/sql/ast/synthetic.ts";
 import { parseName, parseType } from "../../core/sql/grammar/parser.ts";
 import { endsAt } from "../../core/sql/script-text.ts";
 import { fullName } from "../catalog/objects/definitions.ts";
@@ -20,6 +22,8 @@ import {
   type StatementContext,
 } from "../statements/context/context.ts";
 import { partsOf } from "../statements/context/names.ts";
+import { useCatalog, useDatabase } from "../statements/control/session.ts";
+import { type CopyTarget, copyTarget } from "../statements/dml/copy.ts";
 import { execute } from "../statements/execute.ts";
 import { describeStatement } from "../statements/prepare.ts";
 import { turnTaker } from "../system/turns.ts";
@@ -71,6 +75,35 @@ export class Session {
     return readSettings(this.#state.settings);
   }
 
+  get catalog(): string {
+    return this.#state.catalog;
+  }
+
+  get database(): string {
+    return this.#state.database;
+  }
+
+  /** As USE CATALOG does. */
+  useCatalog(name: string): void {
+    useCatalog(this.#context(this.#state, {}), nameOf([name]));
+  }
+
+  /** As USE does. */
+  useDatabase(name: string): void {
+    useDatabase(this.#context(this.#state, {}), nameOf([name]));
+  }
+
+  /** Forgets its settings and its temporary objects. */
+  discard(): void {
+    this.#state.settings = this.parts.defaultSettings;
+    this.#state.temporary.clear();
+  }
+
+  /** Checks that the caller may add rows to these columns of the table, or with null to all. */
+  copyTarget(table: Name, columns: readonly string[] | null): CopyTarget {
+    return copyTarget(() => this.#context(this.#state, {}), table, columns);
+  }
+
   /** The full name, quoted, of what a name of one to three parts means here. */
   qualify(name: string): string {
     return fullName(new Resolver(this.parts.catalog, this.#state).qualify(partsOf(parseName(name))));
@@ -112,8 +145,8 @@ export class Session {
       throw locate(error);
     });
     const { parameterTypes } = description;
-    return new PreparedStatement(statement.kind, description, (params, signal) =>
-      this.#run({ ...parsed, planner: planner.fork(signal) }, { params, parameterTypes, signal }),
+    return new PreparedStatement(statement.kind, description, (given, signal) =>
+      this.#run({ ...parsed, planner: planner.fork(signal) }, { ...given, parameterTypes, signal }),
     );
   }
 

@@ -4,7 +4,7 @@ import { UserError } from "../../core/errors.ts";
 import { inferParameterTypes } from "../../core/plan/bind/placeholders.ts";
 import type { Plan } from "../../core/plan/nodes/plan.ts";
 import type { Statement } from "../../core/sql/ast/statement.ts";
-import { type Field, type SqlType, withNullable } from "../../core/types/sql-type.ts";
+import { type Field, type SqlType, STRING, withNullable } from "../../core/types/sql-type.ts";
 import { KIND_FIELD } from "../results/row-kinds.ts";
 import { authorize } from "./context/authorize.ts";
 import type { StatementContext } from "./context/context.ts";
@@ -43,8 +43,14 @@ export async function describeStatement(
   if (statement.kind === "query") {
     return { parameterTypes, fields: statement.isWatched ? [KIND_FIELD, ...plan.fields] : plan.fields };
   }
+  if (issuesToken(statement)) return { parameterTypes, fields: [{ name: "token", type: STRING }] };
   const fields = onlyInspects(statement) ? (await execute(typed(parameterTypes), statement)).fields : undefined;
   return { parameterTypes, fields };
+}
+
+function issuesToken(statement: Statement): boolean {
+  if (statement.kind === "createUser") return !statement.ifNotExists;
+  return statement.kind === "alterUser" && statement.change.kind === "resetToken";
 }
 
 /** Such a statement changes nothing, so it can be run to see its columns. A bare SET lists the settings. */

@@ -5,18 +5,11 @@ import { createServer as createSecureServer } from "node:https";
 import { type AddressInfo, isIPv6 } from "node:net";
 import { getRequestListener } from "@hono/node-server";
 import type { Hono } from "hono";
-import { type Engine, limit, messageOf, UserError } from "../../runtime/engine.ts";
+import { type Engine, limit } from "../../runtime/engine.ts";
 import { LIMITS } from "../http/limits.ts";
+import { type Certificate, listenOn } from "../http/ports.ts";
 import { settlesWithin } from "../http/waiting.ts";
 import { type AppOptions, createApp } from "./app.ts";
-
-export class PortInUseError extends UserError {}
-
-/** In PEM. */
-export interface Certificate {
-  readonly cert: string;
-  readonly key: string;
-}
 
 export interface ListenerOptions {
   readonly tls?: Certificate;
@@ -50,18 +43,9 @@ export class Listener implements AsyncDisposable {
 
   /** Port 0 is any free port. */
   static async open(host: string, port: number, options: ListenerOptions = {}): Promise<Listener> {
-    try {
-      const listener = new Listener(host, options);
-      await once(listener.#server.listen(port, host.replace(/^\[(.*)\]$/, "$1")), "listening");
-      return listener;
-    } catch (error) {
-      if ((error as { code?: string }).code === "EADDRINUSE") {
-        throw new PortInUseError(
-          `Port ${port} of ${host} is in use. Stop what listens there, or choose another --port.`,
-        );
-      }
-      throw new UserError(`Cannot listen on port ${port} of ${host}: ${messageOf(error)}`);
-    }
+    const listener = new Listener(host, options);
+    await listenOn(listener.#server, host, port, "--port");
+    return listener;
   }
 
   get url(): string {

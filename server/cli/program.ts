@@ -35,6 +35,7 @@ function program(): Command {
     .addOption(dataOption())
     .option("--host <address>", "where to listen; any address but loopback needs tokens", "127.0.0.1")
     .addOption(portOption("the port, or 0 for any free one"))
+    .option("--pg-port <port>", "also speak Postgres's protocol, on this port or with 0 on any free one", parsePort)
     .option("--allow-path <dir>", "let SQL use this folder as well as the working directory (repeatable)", addPath)
     .option("--set <key=value>", "start every session with this setting (repeatable)", addSetting)
     .option("--init <file>", "run this SQL at each start, before taking requests")
@@ -95,6 +96,7 @@ function program(): Command {
     .command("demo")
     .description("Serve a small live pipeline, and show its results changing")
     .addOption(portOption("the port to try first"))
+    .option("--pg-port <port>", "the port to try first for Postgres's protocol", parsePort, 5433)
     .action(async (flags) => (await import("./commands/demo.ts")).demo(flags));
   return mtbin;
 }

@@ -1,5 +1,5 @@
 /** A statement's result in the shape by which Flink's clients decide how to show it. */
-import { type FlinkRows, flinkColumns, flinkRows, type Result, resultOfRow } from "../../runtime/engine.ts";
+import { type FlinkRows, flinkColumns, flinkRows, type Result, resultOfRows } from "../../runtime/engine.ts";
 import { LIMITS } from "../http/limits.ts";
 import { holdsData } from "../results/statement-result.ts";
 
@@ -17,7 +17,7 @@ const OUTSIDE_THE_ENGINE = /^The setting '(sql-client\.|table\.dml-sync')/;
 
 /** To a part of a statement set, which the gateway gathers by itself. */
 export function okAnswer(): Answer {
-  return answerOf(resultOfRow("statementSet", { result: "STRING" }, ["OK"]));
+  return answerOf(resultOfRows("statementSet", { result: "STRING" }, ["OK"]));
 }
 
 /** The clients expect every query and INSERT to be a job, though here only one that follows its sources into a table is. */
@@ -38,11 +38,11 @@ export function answerOf(result: Result): Answer {
 }
 
 export function jobAnswer(jobID: string, warnings: readonly string[]): Answer {
-  return { ...answerOf(resultOfRow("insert", { "job id": "STRING" }, [jobID])), jobID, warnings };
+  return { ...answerOf(resultOfRows("insert", { "job id": "STRING" }, [jobID])), jobID, warnings };
 }
 
 export function refreshAnswer(jobId: string, warnings: readonly string[]): Answer {
   const columns = { "job id": "STRING", "cluster info": "MAP<STRING, STRING>" };
   const row = [jobId, [["execution.target", "local"]]];
-  return { ...answerOf(resultOfRow("alterMaterializedTable", columns, row)), warnings };
+  return { ...answerOf(resultOfRows("alterMaterializedTable", columns, row)), warnings };
 }

@@ -19,7 +19,7 @@ import type { Row, Value } from "../../types/value.ts";
 import { MS_PER_DAY } from "../../units.ts";
 import type { Part } from "../text/assemble.ts";
 import { arrayText, postgresColumnWriter, postgresWriter, type TextStyle } from "./text-writer.ts";
-import { type BuiltInType, oidOf, postgresTypeOf, type TypeName } from "./types.ts";
+import { type BuiltInType, oidOf, postgresTypeOf, type TypeName, widthOfType } from "./types.ts";
 
 type BinaryWriter = (value: NonNullable<Value>) => Uint8Array;
 
@@ -148,32 +148,25 @@ const UTF8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 const asText = (bytes: Buffer): string => UTF8.decode(bytes);
 const timestampText = (bytes: Buffer): string => formatTimestamp((bytes.readBigInt64BE() + EPOCH_MICROS) * 1000n, 0);
 
-/** With each, how many bytes it takes, if that is fixed. */
-const READERS: Readonly<Record<TypeName, readonly [read: (bytes: Buffer) => string, bytes?: number]>> = {
-  bool: [(bytes) => (bytes[0] ? "t" : "f"), 1],
-  int2: [(bytes) => String(bytes.readInt16BE()), 2],
-  int4: [(bytes) => String(bytes.readInt32BE()), 4],
-  oid: [(bytes) => String(bytes.readUInt32BE()), 4],
-  int8: [(bytes) => String(bytes.readBigInt64BE()), 8],
-  float4: [(bytes) => formatValue(bytes.readFloatBE(), FLOAT, "UTC"), 4],
-  float8: [(bytes) => (Object.is(bytes.readDoubleBE(), -0) ? "-0" : String(bytes.readDoubleBE())), 8],
-  numeric: [numericText],
-  bytea: [(bytes) => `\\x${bytes.toString("hex")}`],
-  name: [asText],
-  text: [asText],
-  bpchar: [asText],
-  varchar: [asText],
-  json: [asText],
-  jsonb: [(bytes) => asText(bytes.subarray(1))],
-  uuid: [(bytes) => bytes.toString("hex").replace(/(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-"), 16],
-  date: [(bytes) => formatDate(bytes.readInt32BE() + EPOCH_DAYS), 4],
-  time: [(bytes) => formatTimestamp(bytes.readBigInt64BE() * 1000n, 0).replace("1970-01-01 ", ""), 8],
-  timestamp: [timestampText, 8],
-  timestamptz: [(bytes) => `${timestampText(bytes)}+00`, 8],
-  interval: [
-    (bytes) => `${bytes.readInt32BE(12)} mons ${bytes.readInt32BE(8)} days ${bytes.readBigInt64BE()} microseconds`,
-    16,
-  ],
+const READERS: Readonly<Record<TypeName, (bytes: Buffer) => string>> = {
+  bool: (bytes) => (bytes[0] ? "t" : "f"),
+  int2: (bytes) => String(bytes.readInt16BE()),
+  int4: (bytes) => String(bytes.readInt32BE()),
+  oid: (bytes) => String(bytes.readUInt32BE()),
+  int8: (bytes) => String(bytes.readBigInt64BE()),
+  float4: (bytes) => formatValue(bytes.readFloatBE(), FLOAT, "UTC"),
+  float8: (bytes) => (Object.is(bytes.readDoubleBE(), -0) ? "-0" : String(bytes.readDoubleBE())),
+  numeric: numericText,
+  bytea: (bytes) => `\\x${bytes.toString("hex")}`,
+  ...{ name: asText, text: asText, bpchar: asText, varchar: asText, json: asText },
+  jsonb: (bytes) => asText(bytes.subarray(1)),
+  uuid: (bytes) => bytes.toString("hex").replace(/(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-"),
+  date: (bytes) => formatDate(bytes.readInt32BE() + EPOCH_DAYS),
+  time: (bytes) => formatTimestamp(bytes.readBigInt64BE() * 1000n, 0).replace("1970-01-01 ", ""),
+  timestamp: timestampText,
+  timestamptz: (bytes) => `${timestampText(bytes)}+00`,
+  interval: (bytes) =>
+    `${bytes.readInt32BE(12)} mons ${bytes.readInt32BE(8)} days ${bytes.readBigInt64BE()} microseconds`,
 };
 
 /** The text that stands for the same value, so that one reader has the rules for both forms. */
@@ -183,14 +176,13 @@ export function textOfBinary(type: BuiltInType, bytes: Buffer): string {
   } catch (cause) {
     if (!(cause instanceof RangeError || cause instanceof TypeError)) throw cause;
     const name = `${type.name}${type.isArray ? "[] of one dimension" : ""}`;
-    throw new UserError(`These bytes are not the binary form of ${name}.`, undefined, { cause });
+    throw new UserError(`These bytes are not the binary form of ${name}.`, undefined, { cause, condition: "badValue" });
   }
 }
 
 function scalarText(name: TypeName, bytes: Buffer): string {
-  const [read, length = bytes.length] = READERS[name];
-  if (bytes.length !== length) throw new RangeError("The value has another length");
-  return read(bytes);
+  if (bytes.length !== (widthOfType({ name }) ?? bytes.length)) throw new RangeError("The value has another length");
+  return READERS[name](bytes);
 }
 
 function numericText(bytes: Buffer): string {

@@ -45,6 +45,16 @@ const BY_OID = new Map<number, BuiltInType>(
   (Object.keys(OIDS) as TypeName[]).flatMap((name) => OIDS[name].map((oid, at) => [oid, { name, isArray: at > 0 }])),
 );
 
+const WIDTHS: Readonly<Partial<Record<TypeName, number>>> = {
+  ...{ bool: 1, int2: 2, int4: 4, int8: 8, oid: 4, float4: 4, float8: 8 },
+  ...{ date: 4, time: 8, timestamp: 8, timestamptz: 8, interval: 16, uuid: 16 },
+};
+
+/** The bytes of each value's binary form, unless they vary. */
+export function widthOfType({ name, isArray }: BuiltInType): number | undefined {
+  return isArray ? undefined : WIDTHS[name];
+}
+
 export function typeOfOid(oid: number): BuiltInType | undefined {
   return BY_OID.get(oid);
 }

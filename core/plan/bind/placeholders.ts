@@ -36,6 +36,8 @@ import { expressionsIn } from "../parameters.ts";
 export interface Placeholders {
   /** The JSON values of the script's placeholders. A statement that is being prepared has none yet. */
   readonly params?: readonly unknown[];
+  /** Set if they are instead `Value`s of the parameters' types. */
+  readonly areTyped?: boolean;
   /** Set for a prepared statement. One that is missing is still to be inferred. */
   readonly parameterTypes?: readonly (SqlType | undefined)[];
 }
@@ -66,8 +68,10 @@ export function bindPlaceholder(
     if (constant && (constant.value !== null || type.nullable)) return constant.value;
     throw new UserError(`A part of parameter ${node.index + 1} does not fit ${typeName(type)}.`);
   };
+  const given = context.params?.[node.index];
+  const value = context.areTyped ? literal(given as Value, type) : bindAs(given, type);
   // The cast hides the literal from the rest of binding, so that the result has the columns that were described.
-  return { kind: "call", name: "CAST", args: [bindAs(context.params?.[node.index], type)], type };
+  return { kind: "call", name: "CAST", args: [value], type };
 }
 
 export function placeholderValue({ index, span }: Omit<Parameter, "kind">, { params = [] }: Placeholders): Expression {

@@ -62,8 +62,13 @@ export function parseName(text: string): Name {
   return parseWhole(text, (cursor) => cursor.name("a table's name"), "name");
 }
 
+/** For a grammar that builds on this one. */
+export function cursorOver(text: string): Cursor {
+  return new Cursor(text, { expression, query });
+}
+
 function parseWhole<T>(text: string, rule: (cursor: Cursor) => T, what: string): T {
-  const cursor = new Cursor(text, { expression, query });
+  const cursor = cursorOver(text);
   const result = rule(cursor);
   if (cursor.peek().kind !== "end") cursor.fail(`the end of the ${what}`);
   return result;

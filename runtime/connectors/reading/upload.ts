@@ -4,6 +4,7 @@ import { type Batch, byteSize } from "../../../core/batch/batch.ts";
 import { UserError } from "../../../core/errors.ts";
 import { memorySource } from "../../../core/formats/format/byte-source.ts";
 import type { RowFormat, UploadTypes } from "../../../core/formats/format/format.ts";
+import { type CopyInput, decodeCopy } from "../../../core/formats/postgres/copy-input.ts";
 import { FORMATS } from "../../../core/formats/registry.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import { limit, pastLimit } from "../../../core/limits.ts";
@@ -15,8 +16,8 @@ import { type Cursor, readText, START } from "./text-pieces.ts";
 
 export interface Upload extends Semantics {
   readonly body: Uint8Array;
-  /** A parameter is an option of the format, as in `text/csv; charset=windows-1252; date-order=DMY`. */
-  readonly contentType: string;
+  /** A parameter is an option of the format, as in `text/csv; charset=windows-1252; date-order=DMY`. A COPY has no media type. */
+  readonly contentType: string | CopyInput;
   readonly fields: readonly Field[];
 }
 
@@ -33,6 +34,10 @@ export const UPLOAD_MEDIA_TYPES = UPLOAD_FORMATS.flatMap(({ mediaTypes }) => med
 
 export async function* decodeUpload(upload: Upload, kernel: Kernel): AsyncGenerator<Batch> {
   const { body, contentType, fields } = upload;
+  if (typeof contentType !== "string") {
+    const batches = decodeCopy(body, contentType, fields, kernel, semanticsOf(upload));
+    return yield* withinLimit(batches.map((batch) => ({ batch })));
+  }
   const mediaType = contentType.split(";")[0].trim().toLowerCase();
   const found = UPLOAD_FORMATS.find(({ pattern }) => pattern.test(mediaType));
   if (found === undefined) {
@@ -48,7 +53,7 @@ export async function* decodeUpload(upload: Upload, kernel: Kernel): AsyncGenera
 }
 
 /** A small body may stand for any amount of text, or of rows. */
-async function* withinLimit(pieces: AsyncIterable<Piece>): AsyncGenerator<Batch> {
+async function* withinLimit(pieces: AsyncIterable<Piece> | Iterable<Piece>): AsyncGenerator<Batch> {
   let rowBytes = 0;
   for await (const { batch, cursor } of pieces) {
     rowBytes += byteSize(batch);

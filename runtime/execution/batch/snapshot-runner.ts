@@ -15,7 +15,7 @@ import type { Field } from "../../../core/types/sql-type.ts";
 import type { Row } from "../../../core/types/value.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 import type { SkipSample, SourceRequest } from "../../connectors/connector/source.ts";
-import { decodeUpload } from "../../connectors/reading/upload.ts";
+import { decodeUpload, type Upload as UploadedBody } from "../../connectors/reading/upload.ts";
 import { sourceOf } from "../../connectors/registry.ts";
 import { newSpillPath } from "../../storage/directory/own-files.ts";
 import { FileSet } from "../../storage/directory/stored-bytes.ts";
@@ -83,9 +83,7 @@ export interface Publication {
   readonly deletes?: boolean;
 }
 
-export interface Upload extends Semantics {
-  readonly body: Uint8Array;
-  readonly contentType: string;
+export interface Upload extends Omit<UploadedBody, "fields"> {
   readonly target: Target;
 }
 

@@ -58,8 +58,8 @@ export class PlannerWorker {
   }
 
   bind(request: BindRequest): Round<Bound> {
-    const { purpose, answers, database, parameterTypes } = request;
-    const context = { ...semanticsOf(request), params: unpackParams(request.params), parameterTypes };
+    const { purpose, answers, database, areTyped, parameterTypes } = request;
+    const context = { ...semanticsOf(request), params: unpackParams(request.params), areTyped, parameterTypes };
     return stoppably(() => {
       const node = this.#treeOf(request.node);
       const bind = (catalog: CatalogView): Bound =>

@@ -60,6 +60,7 @@ export function newContext(
     warn,
     follow,
     params,
+    areTyped,
     parameterTypes,
     systemViews,
     planner = new Planner(),
@@ -69,7 +70,7 @@ export function newContext(
 ): StatementContext {
   const settings = readSettings(session.settings);
   const resolver = new Resolver(parts.catalog, session, systemViews, parts.access, warn);
-  const binding = { catalog: resolver, ...semanticsOf(settings), params, parameterTypes };
+  const binding = { catalog: resolver, ...semanticsOf(settings), params, areTyped, parameterTypes };
   return { ...parts, session, settings, resolver, binding, planner, signal, warn, follow };
 }
 

@@ -1,9 +1,9 @@
 /** The flags that say who may reach a server and how, for both ends. */
 import { readFileSync } from "node:fs";
 import { type Engine, type Log, messageOf, UserError } from "../../../runtime/engine.ts";
-import type { Certificate } from "../../app/listener.ts";
 import type { Credentials } from "../../client/remote.ts";
 import { isLoopback } from "../../http/guards.ts";
+import type { Certificate } from "../../http/ports.ts";
 
 export interface ServerAccessFlags {
   readonly host: string;

@@ -4,7 +4,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Engine, type Session } from "../../../runtime/engine.ts";
-import { Listener, PortInUseError } from "../../app/listener.ts";
+import { Listener } from "../../app/listener.ts";
+import { PortInUseError } from "../../http/ports.ts";
+import { PostgresListener } from "../../postgres/listener.ts";
 import { discardResults } from "../output/output.ts";
 import { tableLines } from "../output/table.ts";
 import { clipped, showFrame } from "../terminal/frame.ts";
@@ -20,22 +22,25 @@ const PANELS = [
 const REDRAW_MS = 250;
 const APPEND_MS = 1000;
 
-export async function demo({ port }: { readonly port: number }): Promise<void> {
+export async function demo({ port, pgPort }: { readonly port: number; readonly pgPort: number }): Promise<void> {
   const signal = stopSignal();
   await using stack = new AsyncDisposableStack();
   const dataDirectory = mkdtempSync(join(tmpdir(), "mtbin-demo-"));
   stack.defer(() => rmSync(dataDirectory, { recursive: true, force: true }));
   const engine = await Engine.open({ dataDirectory, allowedPaths: [], log: report });
   stack.defer(() => engine.close());
-  const listener = stack.use(await listenPreferring(port));
+  const listener = stack.use(await listenPreferring(port, (one) => Listener.open(HOST, one)));
+  const postgres = stack.use(await listenPreferring(pgPort, (one) => PostgresListener.open(HOST, one)));
   const session = engine.session();
   await discardResults(session.execute(pipeline));
   listener.serve(engine, { log: report });
+  postgres.serve(engine, { log: report });
 
   await print(`Orders stream into the table 'orders', and two materialized tables follow it.
 Serving at ${listener.url} until Ctrl-C, which removes the data. From another terminal, try:
   curl ${listener.url}/sql -d 'SHOW CREATE MATERIALIZED TABLE sales_by_city'
   ${process.argv0} sql --url ${listener.url}
+  psql ${postgres.url}
 `);
   const redraws = canRedraw(process.stdout) && canRedraw(process.stderr);
   const invitation = `The console is at ${listener.url}/`;
@@ -51,11 +56,11 @@ Serving at ${listener.url} until Ctrl-C, which removes the data. From another te
   }
 }
 
-async function listenPreferring(port: number): Promise<Listener> {
+async function listenPreferring<T>(port: number, open: (port: number) => Promise<T>): Promise<T> {
   try {
-    return await Listener.open(HOST, port);
+    return await open(port);
   } catch (error) {
-    if (error instanceof PortInUseError) return Listener.open(HOST, 0);
+    if (error instanceof PortInUseError) return open(0);
     throw error;
   }
 }

@@ -14,6 +14,7 @@ import { inFile, readScript } from "./script-file.ts";
 export interface ServeFlags extends ServerAccessFlags {
   readonly data: string;
   readonly port: number;
+  readonly pgPort?: number;
   readonly allowPath?: readonly string[];
   readonly set?: Readonly<Record<string, string>>;
   readonly init?: string;
@@ -47,6 +48,16 @@ export async function serve(flags: ServeFlags): Promise<void> {
   });
   stack.defer(() => engine.close());
   const listener = stack.use(await Listener.open(flags.host, flags.port, listening));
+  const postgres =
+    flags.pgPort === undefined
+      ? undefined
+      : stack.use(
+          await (await import("../../postgres/listener.ts")).PostgresListener.open(
+            flags.host,
+            flags.pgPort,
+            listening.tls,
+          ),
+        );
   await provideAdmin(engine, flags, log);
   try {
     await inFile(flags.init, discardResults(engine.session().execute(initScript, { signal })));
@@ -59,6 +70,8 @@ export async function serve(flags: ServeFlags): Promise<void> {
     log,
     logRequest: flags.logRequests ? logRequest : undefined,
   });
+  postgres?.serve(engine, { requireToken: flags.requireToken, log });
+  if (postgres) console.log(`Clients of Postgres can connect to ${postgres.url}`);
   console.log(`mtbin is serving ${resolve(flags.data)} at ${listener.url}`);
   await aborted(signal);
 }

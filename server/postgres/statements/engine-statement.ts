@@ -1,0 +1,128 @@
+/** The statements of our own SQL. */
+import {
+  cellText,
+  columnsChangedError,
+  Lru,
+  oidOf,
+  type PreparedStatement,
+  postgresTypeOf,
+  type Result,
+  type Session,
+  type SqlType,
+  sameType,
+  typeName,
+  typeOfOid,
+  type Value,
+} from "../../../runtime/engine.ts";
+import type { ColumnDescription } from "../wire/backend.ts";
+import type { Argument } from "../wire/frontend.ts";
+import { declaredType, exactType, parameterReader, textOf } from "./parameters.ts";
+import { ResultRows } from "./result-rows.ts";
+import { commandTagOf, mayWrite } from "./script.ts";
+import { describeFields, type Outcome, type Statement } from "./statement.ts";
+import type { Transaction } from "./transaction.ts";
+
+export interface EngineContext {
+  readonly session: Session;
+  readonly transaction: Transaction;
+  warn(warning: string): void;
+  inform(notice: string): void;
+}
+
+/** A statement is prepared once for each combination of its values' exact types. */
+const MOST_VARIANTS = 32;
+
+/** For a statement with no parameters that runs once, which needs no description. */
+export function runOnce(context: EngineContext, text: string, signal: AbortSignal): Promise<Outcome> {
+  const run = async (): Promise<Result> => (await context.session.execute(text, { signal }).next()).value;
+  return outcomeOf(context, { text, writes: mayWrite(text), run, signal });
+}
+
+export class EngineStatement implements Statement {
+  readonly parameterOids: readonly number[];
+  readonly columns: readonly ColumnDescription[] | undefined;
+  readonly #writes: boolean;
+  #variants: Lru<string, PreparedStatement> | undefined;
+
+  private constructor(
+    private readonly context: EngineContext,
+    private readonly text: string,
+    private readonly prepared: PreparedStatement,
+    oids: readonly number[],
+  ) {
+    this.parameterOids = prepared.parameterTypes.map((type, index) =>
+      typeOfOid(oids[index]) ? oids[index] : oidOf(postgresTypeOf(type)),
+    );
+    this.columns = prepared.fields && describeFields(prepared.fields);
+    this.#writes = mayWrite(text);
+  }
+
+  static async prepare(
+    context: EngineContext,
+    text: string,
+    oids: readonly number[],
+    signal: AbortSignal,
+  ): Promise<Statement> {
+    const types = oids.map(declaredType).map((type) => type && typeName(type));
+    return new EngineStatement(context, text, await context.session.prepare(text, { types, signal }), oids);
+  }
+
+  async run(args: readonly Argument[], signal: AbortSignal): Promise<Outcome> {
+    const { context, text, columns } = this;
+    const texts = args.map((arg, index) => textOf(arg, this.parameterOids[index]));
+    const described = this.prepared.parameterTypes;
+    const types = described.map((type, index) => exactType(type, texts[index]));
+    const areSame = types.every((type, index) => type === described[index] || sameType(type, described[index]));
+    const prepared = areSame ? this.prepared : await this.#variantFor(types, signal);
+    const values = texts.map(
+      (value, index): Value =>
+        value === null ? null : parameterReader(types[index], index + 1, context.session.settings)(value),
+    );
+    const run = (): Promise<Result> => prepared.executeTyped(values, { signal });
+    return outcomeOf(context, { text, writes: this.#writes, run, signal, promised: { columns } });
+  }
+
+  async #variantFor(exact: readonly SqlType[], signal: AbortSignal): Promise<PreparedStatement> {
+    const types = exact.map((type) => typeName(type));
+    this.#variants ??= new Lru(MOST_VARIANTS);
+    const variant =
+      this.#variants.get(types.join()) ?? (await this.context.session.prepare(this.text, { types, signal }));
+    const oidsOf = (columns: readonly ColumnDescription[] = []): string => columns.map(({ oid }) => oid).join();
+    if (oidsOf(describeFields(variant.fields ?? [])) !== oidsOf(this.columns)) throw columnsChangedError();
+    this.#variants.set(types.join(), variant);
+    return variant;
+  }
+}
+
+/** Whether the result only says what its statement did. Postgres says that in the command's tag. */
+function isReport({ kind, fields: [{ name }] }: Result): boolean {
+  return !/^(query|show|describe|explain)/.test(kind) && ["result", "rows affected", "job id"].includes(name);
+}
+
+interface Execution {
+  readonly text: string;
+  readonly writes: boolean;
+  run(): Promise<Result>;
+  readonly signal: AbortSignal;
+  /** What the client has been told to expect, if anything. */
+  readonly promised?: Pick<Statement, "columns">;
+}
+
+async function outcomeOf(context: EngineContext, { text, writes, run, signal, promised }: Execution): Promise<Outcome> {
+  if (writes) context.transaction.checkWritable();
+  const result = await run();
+  if (writes) context.transaction.countWrite();
+  for (const warning of result.warnings) context.warn(warning);
+  if (promised ? promised.columns : !isReport(result)) {
+    const tag = result.kind === "query" || !writes ? "SELECT" : commandTagOf(text);
+    return { tag, rows: new ResultRows(result, signal, promised?.columns) };
+  }
+  const [{ name }] = result.fields;
+  const [[cell]] = await result.rows();
+  if (typeof cell !== "bigint" && cell !== "OK") context.inform(`The ${name} is ${cellText(cell)}.`);
+  const count = typeof cell === "bigint" ? cell : 0;
+  if (result.kind === "insert" || result.kind === "statementSet") return { tag: `INSERT 0 ${count}` };
+  return {
+    tag: result.kind === "update" || result.kind === "delete" ? `${commandTagOf(text)} ${count}` : commandTagOf(text),
+  };
+}
