@@ -21,6 +21,12 @@ export class OptionReader {
     return this.prefix + name;
   }
 
+  /** Those that are set, without the prefix. */
+  namesUnder(prefix: string): string[] {
+    const start = this.fullName(prefix);
+    return Object.keys(this.options).flatMap((key) => (key.startsWith(start) ? key.slice(start.length) : []));
+  }
+
   text(name: string): string | undefined {
     const text = this.written(name);
     if (text === undefined || !namesSecretVariable(text)) return text;

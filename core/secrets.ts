@@ -3,7 +3,7 @@ import { UserError } from "./errors.ts";
 
 const MASK = "******";
 const SECRET_KEY =
-  /(?:password|passwd|secret|credentials?|(?:api|access|account|private|secret|keystore)[-._]?key)[^.]{0,40}$|(?:token|jaas\.config|user[-.]info)$/i;
+  /(?:password|passwd|secret|credentials?|(?:api|access|account|private|secret|keystore)[-._]?key)[^.]{0,40}$|(?:token|jaas\.config|user[-.]info)$|^header\./i;
 /** A client's properties pass through to libraries and plug-ins, which name their secrets as they please. */
 const PROPERTY = /(?:^|\.)properties(?:\.(.*))?$/is;
 const HARMLESS_PROPERTIES = [

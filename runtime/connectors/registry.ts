@@ -7,6 +7,7 @@ import type { Source } from "./connector/source.ts";
 import { datagen } from "./datagen/index.ts";
 import { filesystemSink } from "./filesystem/sink/sink.ts";
 import { filesystemSource } from "./filesystem/source/source.ts";
+import { iceberg } from "./iceberg/format.ts";
 import { jdbcSink } from "./jdbc/sink/sink.ts";
 import { jdbcSource } from "./jdbc/source/source.ts";
 import { lacksBrokers } from "./kafka/settings/confluent.ts";
@@ -37,6 +38,7 @@ const CONNECTORS = new Map<string, Connector>([
   ["upsert-kafka", kafka],
   ["confluent", { ...kafka, isStored: lacksBrokers }],
   ["jdbc", { medium: "database", source: jdbcSource, sink: jdbcSink }],
+  ["iceberg", { medium: "lake", source: lakeSource(iceberg), sink: lakeSink(iceberg) }],
   ["paimon", { medium: "lake", source: lakeSource(paimon), sink: lakeSink(paimon) }],
   ["datagen", { medium: "none", source: datagen }],
   ["print", { medium: "console", sink: print }],
@@ -44,7 +46,10 @@ const CONNECTORS = new Map<string, Connector>([
 ]);
 
 /** By the value of a catalog's option 'type'. Catalogs of any other type are kept by mtbin. */
-export const CATALOG_TYPES = new Map<string, CatalogType>([["paimon", lakeCatalog(paimon)]]);
+export const CATALOG_TYPES = new Map<string, CatalogType>([
+  ["iceberg", lakeCatalog(iceberg)],
+  ["paimon", lakeCatalog(paimon)],
+]);
 
 export function catalogTypeOf(options: Options | undefined): CatalogType | undefined {
   return CATALOG_TYPES.get(options?.type?.trim().toLowerCase() ?? "");

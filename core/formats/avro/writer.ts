@@ -1,4 +1,5 @@
 /** Writes the values of SQL types as a schema describes them. Fields are matched by name. */
+
 import type { ByteWriter } from "../../batch/value-codec.ts";
 import { UserError } from "../../errors.ts";
 import { NANOS_PER_MS } from "../../types/calendar.ts";
@@ -15,6 +16,7 @@ import {
   typeName,
 } from "../../types/sql-type.ts";
 import type { Row, Value } from "../../types/value.ts";
+import { twosComplement } from "../cdc/binary-decimals.ts";
 import { type Counting, DECLINE, enumStep, FIRST_WIDE_BRANCH, Op, type Step } from "./program.ts";
 import { type AvroType, type Meaning, mapValueType } from "./schema.ts";
 
@@ -230,18 +232,6 @@ function integerWriter(field: Field, { logicalType, nanosPerUnit }: Meaning, lim
     },
     step: { op: Op.Integer, counting: countingFrom(isMicros ? 1000n : valueNanos) },
   };
-}
-
-/** Big-endian, in as few bytes as it needs but at least `leastBytes`. */
-function twosComplement(value: bigint, leastBytes: number): Buffer {
-  let length = leastBytes;
-  while (BigInt.asIntN(length * 8, value) !== value) length++;
-  return Buffer.from(
-    BigInt.asUintN(length * 8, value)
-      .toString(16)
-      .padStart(length * 2, "0"),
-    "hex",
-  );
 }
 
 function refusal({ name }: Field, what: string): UserError {

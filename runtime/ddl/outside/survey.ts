@@ -10,6 +10,7 @@ import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import type { OutsideCatalog, OutsideTable } from "../../connectors/connector/outside-catalog.ts";
 import type { Services } from "../../services/services.ts";
 import { newId } from "../../system/ids.ts";
+import { inParallel } from "../../system/parallel.ts";
 import { defaultDatabaseOf } from "./default-database.ts";
 import { addressOf, askOutside } from "./outside-tables.ts";
 
@@ -48,19 +49,16 @@ export function survey(services: Pick<Services, "machine">, namespace: Namespace
     }
     const listed = [...listings].flatMap(([database, names]) => names.map((name) => [database, name] as const));
     const names = [...asked.tables, ...(asked.describesListed ? listed : [])];
-    const tables: Finding[] = [];
-    for (let start = 0; start < names.length; start += PARALLEL_QUESTIONS) {
-      const some = names.slice(start, start + PARALLEL_QUESTIONS);
-      tables.push(...(await Promise.all(some.map((name) => find(outside, ...name)))));
-    }
+    const tables = await inParallel(names, PARALLEL_QUESTIONS, (name) => find(outside, ...name));
     return { databases, listings, tables };
   });
 }
 
 async function find(outside: OutsideCatalog, database: string, name: string): Promise<Finding> {
-  const found = await outside.describe(database, name).catch((error: unknown) => {
-    if (error instanceof UserError && !(error instanceof UnreachableError)) return messageOf(error);
-    throw error;
+  const found = await outside.describe(database, name).catch(async (error: unknown) => {
+    if (!(error instanceof UserError) || error instanceof UnreachableError) throw error;
+    // It may be the name that is refused, or the caller.
+    return (await outside.tables(database)).includes(name) ? messageOf(error) : undefined;
   });
   return { database, name, found };
 }

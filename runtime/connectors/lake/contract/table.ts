@@ -79,6 +79,11 @@ export interface LakeTable extends ReadableTable {
    * key and a later row wins, and else there are no weights.
    */
   writeFile(name: string, partition: LakePartition, rows: readonly Batch[], kernel: Kernel): Promise<DataFile>;
+  /** For a merge: a file's rows with more columns after the schema's, if they have any to keep. `writeFile` takes them back. */
+  rowsToCopy?(
+    file: DataFile,
+    scan: { readonly kernel: Kernel; readonly skipped?: RowMask },
+  ): AsyncIterable<Batch> | undefined;
   /**
    * Adds one snapshot on top of `current`, durably. It gives undefined if another commit came first, having removed the
    * metadata that it wrote. If it throws, the snapshot may or may not be there.
@@ -91,6 +96,8 @@ export interface LakeTable extends ReadableTable {
    * only they needed, as far as `isOurs` accepts their names. It gives undefined if another commit came first.
    */
   expire(snapshots: readonly Snapshot[], isOurs: (path: string) => boolean): Promise<LakeTable | undefined>;
+  /** Removes our files from before that time which no snapshot has, such as those of a commit that a crash cut short. */
+  removeStrays?(isOurs: (path: string) => boolean, beforeMs: number): Promise<void>;
 }
 
 export interface PartitionRows {

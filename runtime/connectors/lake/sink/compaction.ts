@@ -34,8 +34,10 @@ export async function copyRows(
 ): Promise<void> {
   for (const file of group) {
     const skipped = file.deletes ? await table.deletedRows(file, kernel) : undefined;
-    for await (const batch of politely(readDataFile(table, file, table.schema.fields, { kernel, skipped })))
-      await to.add(batch);
+    const rows =
+      table.rowsToCopy?.(file, { kernel, skipped }) ??
+      readDataFile(table, file, table.schema.fields, { kernel, skipped });
+    for await (const batch of politely(rows)) await to.add(batch);
   }
 }
 

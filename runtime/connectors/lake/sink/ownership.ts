@@ -59,6 +59,8 @@ export class Ownership {
   async drop(): Promise<void> {
     const { warehouse, options } = this.place;
     await this.checkDrop();
-    await warehouse.drop(options.database, options.name, this.isOurs);
+    const table = await this.place.find();
+    // Another's table may be registered again from its metadata, which needs our files too.
+    if (table) await warehouse.drop(options.database, options.name, this.hasCreated(table) ? this.isOurs : () => false);
   }
 }

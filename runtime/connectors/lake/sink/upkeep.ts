@@ -1,5 +1,7 @@
 /** Keeps a table healthy after each commit. In one that another has created, it touches only our own files, and no snapshot. */
+
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
+import { MS_PER_DAY } from "../../../../core/units.ts";
 import type { Clock } from "../../../system/clock.ts";
 import type { DataFile } from "../contract/files.ts";
 import type { LakeTable } from "../contract/table.ts";
@@ -9,7 +11,11 @@ import { discard, NewFiles } from "./new-files.ts";
 import type { Ownership } from "./ownership.ts";
 import { expiredAmong } from "./retention.ts";
 
+/** A younger file may belong to a commit that is still under way. */
+const STRAY_AGE_MS = MS_PER_DAY;
+
 export class Upkeep {
+  #sweptMs = -Infinity;
   /** The paths of small files that merging would make no larger. */
   readonly #full = new Set<string>();
 
@@ -68,7 +74,13 @@ export class Upkeep {
 
   async #expire(table: LakeTable): Promise<void> {
     if (!this.ownership.hasCreated(table)) return;
-    const expired = expiredAmong(await table.history(), table.properties, this.context.clock.nowMs());
-    if (expired.length > 0) this.committer.table = (await table.expire(expired, this.ownership.isOurs)) ?? table;
+    const [{ isOurs }, nowMs] = [this.ownership, this.context.clock.nowMs()];
+    const expired = expiredAmong(await table.history(), table.properties, nowMs);
+    const next = expired.length > 0 ? await table.expire(expired, isOurs) : undefined;
+    if (!next) return;
+    this.committer.table = next;
+    if (nowMs < this.#sweptMs + STRAY_AGE_MS) return;
+    await next.removeStrays?.(isOurs, nowMs - STRAY_AGE_MS);
+    this.#sweptMs = nowMs;
   }
 }

@@ -1,0 +1,177 @@
+/** What both lake formats must do. The catalog `other` is the same warehouse as another data directory sees it. */
+import { describe, expect, test } from "bun:test";
+import { readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { iceberg } from "../../../../runtime/connectors/iceberg/format.ts";
+import { LakePlace } from "../../../../runtime/connectors/lake/contract/options.ts";
+import { paimon } from "../../../../runtime/connectors/paimon/format.ts";
+import { systemClock } from "../../../../runtime/system/clock.ts";
+import { systemDisk } from "../../../../runtime/system/disk.ts";
+import { refused, scratchFolder, TestEngine } from "../../../support/engine.ts";
+import { seeded } from "../../../support/random.ts";
+
+const FORMATS = [
+  ["Iceberg 2", iceberg, { "catalog-type": "hadoop" }, "'format-version' = '2'"],
+  ["Iceberg 3", iceberg, { "catalog-type": "hadoop" }, "'format-version' = '3'"],
+  ["Paimon", paimon, {}, "'snapshot.num-retained.min' = '2'"],
+] as const;
+
+const CONTINUOUS = "FRESHNESS = INTERVAL '1' SECOND REFRESH_MODE = CONTINUOUS";
+const FULL = "FRESHNESS = INTERVAL '1' DAY REFRESH_MODE = FULL";
+
+describe.each(FORMATS)("%s", (_, format, own, option) => {
+  async function setUp() {
+    const warehouse = scratchFolder();
+    const options = Object.entries({ ...own, type: format.name, warehouse }).map(
+      ([key, value]) => `'${key}' = '${value}'`,
+    );
+    const [t, other] = [await TestEngine.open(), await TestEngine.open()];
+    await t.sql(`CREATE CATALOG lake WITH (${options}); CREATE DATABASE lake.db`);
+    await t.sql("CREATE TABLE src (id INT, region STRING, amount BIGINT, PRIMARY KEY (id) NOT ENFORCED)");
+    await other.sql(`CREATE CATALOG lake WITH (${options}); SET 'execution.runtime-mode' = 'batch'`);
+    const machine = { clock: systemClock, disk: systemDisk, paths: { workingDirectory: warehouse, allowed: null } };
+    const load = async (name) =>
+      (
+        await LakePlace.open(format, { ...own, warehouse, "catalog-database": "db", "catalog-table": name }, machine)
+      ).require();
+    const snapshots = async (name) =>
+      (await (await load(name)).history()).filter(({ isCompaction }) => !isCompaction).length;
+    const files = () =>
+      readdirSync(warehouse, { recursive: true }).filter((name) => statSync(join(warehouse, name)).isFile());
+    const expectPublished = async (name) => {
+      await t.sql("FLUSH");
+      expect(await other.sorted(`SELECT * FROM lake.db.${name}`)).toEqual(
+        await t.sorted(`SELECT * FROM lake.db.${name}`),
+      );
+    };
+    return { t, other, warehouse, load, snapshots, files, expectPublished };
+  }
+
+  test("materialized tables and their followers stay equal through changes, restarts and upkeep", async () => {
+    const { t, other, files, load, expectPublished } = await setUp();
+    const kept = `WITH (${option}, 'snapshot.num-retained.max' = '4') ${CONTINUOUS}`;
+    await t.sql(`
+      CREATE MATERIALIZED TABLE lake.db.keyed (PRIMARY KEY (id) NOT ENFORCED) ${kept} AS SELECT * FROM src;
+      CREATE MATERIALIZED TABLE lake.db.bag PARTITIONED BY (region) ${kept} AS SELECT region, amount % 3 AS rest FROM src`);
+    await other.sql(`CREATE MATERIALIZED TABLE copy ${CONTINUOUS} AS SELECT * FROM lake.db.bag`);
+    const { below: pick } = seeded(7);
+    for (let round = 0; round < 24; round++) {
+      const rows = Array.from({ length: 6 }, () => `(${pick(60)}, ${["'a/b'", "''", "NULL"][pick(3)]}, ${pick(9)})`);
+      await t.sql(`INSERT INTO src VALUES ${rows}; DELETE FROM src WHERE id = ${pick(60)}; FLUSH`);
+      await other.sql("FLUSH");
+      if (round === 11) await t.restart();
+    }
+    for (const name of ["keyed", "bag"]) await expectPublished(name);
+    expect(await other.sorted("SELECT * FROM copy")).toEqual(await t.sorted("SELECT * FROM lake.db.bag"));
+    expect((await (await load("bag")).history()).length).toBeLessThanOrEqual(4);
+    expect(files().filter((name) => name.endsWith(".parquet")).length).toBeLessThan(70);
+  }, 60_000);
+
+  test("an evolution and a FULL run are each one snapshot", async () => {
+    const { t, other, load, snapshots, expectPublished } = await setUp();
+    await t.sql(`
+      INSERT INTO src VALUES (1, 'eu', 5), (2, 'us', 7), (3, 'asia', 9);
+      CREATE MATERIALIZED TABLE lake.db.live WITH (${option}) ${CONTINUOUS} AS SELECT id, region FROM src;
+      CREATE MATERIALIZED TABLE lake.db.daily PARTITIONED BY (region) WITH (${option}) ${FULL} AS SELECT region, amount FROM src;
+      FLUSH`);
+    const pathsOf = async (name) => {
+      const table = await load(name);
+      return (await table.files(table.current)).map(({ path }) => path);
+    };
+    const [live, daily, paths] = [await snapshots("live"), await snapshots("daily"), await pathsOf("daily")];
+    await t.sql(
+      "ALTER MATERIALIZED TABLE lake.db.live AS SELECT id, region, amount * 2 AS twice FROM src WHERE id > 1",
+    );
+    await expectPublished("live");
+    expect(await other.sorted("SELECT twice FROM lake.db.live")).toEqual([[14], [18]]);
+    expect(await snapshots("live")).toBe(live + 1);
+
+    await t.sql(
+      "DELETE FROM src WHERE id = 1; INSERT INTO src VALUES (2, 'us', 8); ALTER MATERIALIZED TABLE lake.db.daily REFRESH",
+    );
+    await expectPublished("daily");
+    expect(await snapshots("daily")).toBe(daily + 1);
+    expect((await pathsOf("daily")).filter((path) => paths.includes(path))).toHaveLength(1);
+  });
+
+  test("INSERT appends, upserts and overwrites, and another writer's rows stay", async () => {
+    const { t, other } = await setUp();
+    await t.sql(`
+      CREATE TABLE lake.db.log (region STRING, n TINYINT) PARTITIONED BY (region) WITH (${option});
+      CREATE TABLE lake.db.keyed (id INT, name STRING, PRIMARY KEY (id) NOT ENFORCED) WITH (${option});
+      INSERT INTO lake.db.keyed VALUES (1, 'a'), (2, 'b')`);
+    const writes = [t, other].map(async (writer, index) => {
+      for (let n = 0; n < 10; n++) await writer.sql(`INSERT INTO lake.db.log VALUES ('${["eu", "us"][index]}', ${n})`);
+    });
+    await Promise.all(writes);
+    await other.sql("INSERT INTO lake.db.keyed VALUES (2, 'c'), (3, 'd')");
+    expect(await t.sorted("SELECT * FROM lake.db.keyed")).toEqual([
+      [1, "a"],
+      [2, "c"],
+      [3, "d"],
+    ]);
+    const counts = "SELECT region, COUNT(*) FROM lake.db.log GROUP BY region";
+    expect(await t.sorted(counts)).toEqual([
+      ["eu", 10],
+      ["us", 10],
+    ]);
+    await t.sql("INSERT OVERWRITE lake.db.log VALUES ('eu', 1)");
+    expect(await t.sorted(counts)).toEqual([
+      ["eu", 1],
+      ["us", 10],
+    ]);
+    await t.sql("INSERT OVERWRITE lake.db.log PARTITION (region = 'us') SELECT 1 WHERE FALSE");
+    expect(await t.sorted(counts)).toEqual([["eu", 1]]);
+  });
+
+  test("an INSERT job writes each row once across a restart", async () => {
+    const { t, other } = await setUp();
+    await t.sql(`
+      CREATE TABLE lake.db.totals (region STRING, total BIGINT) WITH (${option});
+      INSERT INTO lake.db.totals SELECT region, SUM(amount) FROM src GROUP BY region;
+      INSERT INTO src VALUES (1, 'eu', 5), (2, 'us', 7); FLUSH`);
+    await t.restart();
+    await t.sql("INSERT INTO src VALUES (3, 'eu', 1); FLUSH");
+    expect(await other.sorted("SELECT * FROM lake.db.totals")).toEqual([
+      ["eu", 6],
+      ["us", 7],
+    ]);
+  });
+
+  test("a table that is removed outside is published again", async () => {
+    const { t, warehouse, expectPublished } = await setUp();
+    await t.sql(`
+      INSERT INTO src VALUES (1, 'eu', 5);
+      CREATE MATERIALIZED TABLE lake.db.copy WITH (${option}) ${CONTINUOUS} AS SELECT * FROM src; FLUSH`);
+    await t.engine.close();
+    rmSync(
+      join(
+        warehouse,
+        readdirSync(warehouse).find((name) => name.startsWith("db")),
+        "copy",
+      ),
+      { recursive: true },
+    );
+    await t.restart();
+    await expectPublished("copy");
+  });
+
+  test("only what was written here is dropped or replaced", async () => {
+    const { t, other, warehouse, files } = await setUp();
+    await t.sql(`
+      INSERT INTO src VALUES (1, 'eu', 5);
+      CREATE MATERIALIZED TABLE lake.db.copy WITH (${option}) ${CONTINUOUS} AS SELECT * FROM src; FLUSH`);
+    await refused(other, "DROP TABLE lake.db.copy", "was not created here");
+    await refused(other, "DROP DATABASE lake.db CASCADE", "was not created here");
+    await refused(other, `CREATE MATERIALIZED TABLE lake.db.copy ${FULL} AS SELECT 1 AS one`, "already exists");
+    await refused(t, "CREATE TABLE lake.db.`../up` (id INT)", "folder");
+    await refused(t, "CREATE TABLE lake.db.odd (id INT) WITH ('warehouse' = 'elsewhere')", "comes from the catalog");
+    const stranger = files()
+      .find((name) => name.endsWith(".parquet"))
+      .replace(/[^/]*$/, "stranger.parquet");
+    writeFileSync(join(warehouse, stranger), "mine");
+    await t.sql("DROP MATERIALIZED TABLE lake.db.copy");
+    expect(files()).toEqual([stranger]);
+    expect(await other.sql("SHOW TABLES FROM lake.db")).toEqual([]);
+  });
+});
