@@ -77,6 +77,6 @@ export function createBucket(server: S3Server, name: string): void {
   mkdirSync(join(serviceOf(server).stem, name), { recursive: true });
 }
 
-function serviceOf({ directory }: S3Server): Service {
+export function serviceOf({ directory }: S3Server): Service {
   return { stem: join(directory, "minio") };
 }

@@ -1,13 +1,21 @@
 /** What a bucket costs against the local disk. MinIO runs on loopback, and takes its share of the same cores. */
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { freePortRange } from "../../scripts/java.ts";
-import { clientOf, createBucket, environmentOf, type S3Server, startS3, stopS3 } from "../../scripts/s3-server.ts";
+import { freePortRange, processIdOf } from "../../scripts/java.ts";
+import {
+  clientOf,
+  createBucket,
+  environmentOf,
+  type S3Server,
+  serviceOf,
+  startS3,
+  stopS3,
+} from "../../scripts/s3-server.ts";
 import { Answer, checkSameRows } from "../answers.ts";
 import { BINARY, Server } from "../engines/mtbin.ts";
 import { eventColumns, eventFiles, TOTALS, totalsOver } from "../events.ts";
 import { fileOptions, warm } from "../input.ts";
-import type { Cost } from "../usage.ts";
+import { type Cost, Usage } from "../usage.ts";
 import { figuresFrom, MB, repeated, type Setting, scaled, type Workload } from "../workload.ts";
 
 const BUCKET = "bench";
@@ -38,15 +46,18 @@ const refresh: Workload = {
       await clientOf(s3, BUCKET).write(`events/${name}`, Bun.file(join(input, name)));
     await warm(input);
     const answer = await Answer.of(setting, totalsOver(input, events));
+    const minio = new Usage(processIdOf(serviceOf(s3)) as number);
     /** Of a process's first refresh, and of its second. */
-    const costsOver = async (path: string): Promise<Cost[]> => {
+    const costsOver = async (path: string): Promise<(Cost & { minioSeconds: number })[]> => {
       await using server = await Server.start(setting.folder, { env: environmentOf(s3) });
       await server.sql(`CREATE TABLE events (${eventColumns()}) WITH (${fileOptions(path, "parquet")})`);
       return await repeated(2, async (turn) => {
         const create = `CREATE MATERIALIZED TABLE totals${turn} FRESHNESS = INTERVAL '1' DAY AS ${TOTALS}; FLUSH`;
+        const before = minio.cpuSeconds;
         const cost = await server.usage.costOf(() => server.sql(create));
+        const minioSeconds = minio.cpuSeconds - before;
         await answer.checkTable(server, `totals${turn}`);
-        return cost;
+        return { ...cost, minioSeconds };
       });
     };
     const runs = await repeated(setting.repeats, async () => ({
@@ -61,7 +72,9 @@ const refresh: Workload = {
         ["the second over S3", "s", ({ bucket }) => bucket[1].seconds],
         [first, "×", ({ local, bucket }) => bucket[0].seconds / local[0].seconds],
         [second, "×", ({ local, bucket }) => bucket[1].seconds / local[1].seconds],
-        ["mtbin's CPU time against the disk", "×", ({ local, bucket }) => bucket[1].cpuSeconds / local[1].cpuSeconds],
+        ["CPU time over the disk", "s", ({ local }) => local[1].cpuSeconds],
+        ["CPU time over S3", "s", ({ bucket }) => bucket[1].cpuSeconds],
+        ["MinIO's CPU time", "s", ({ bucket }) => bucket[1].minioSeconds],
       ],
       { [first]: { atMost: 1.3 }, [second]: { atMost: 1.3 } },
     );
