@@ -41,6 +41,8 @@ const CHANGE_BYTES = 16;
 const MOST_RETRACTING_SHARE = 1 / 2;
 /** If its filters skip more of the row groups than this, a merge costs less than a pass over all the keys. */
 const MOST_SKIPPED_SHARE = 3 / 4;
+/** That is judged by the footers of so many, which then stay open for the scan. */
+const SAMPLED_SEGMENTS = 4;
 
 interface Known {
   /** Of the segments, and of all in the layout that decides which rows are equal. */
@@ -93,10 +95,14 @@ async function pays(context: SegmentContext, part: SnapshotPart, read: RelationR
   if (bytes > bufferBytes(WORKING_BYTES)) return false;
   if (layout.key.length === 0) return true;
   if (layout.changes !== "upsert" && rowsOf(changes) > MOST_RETRACTING_SHARE * rowsOf(base)) return false;
+  // The delete of a row that has expired would be taken for that of another row with its key.
+  if (changes.some(({ mayHaveOrphans }) => mayHaveOrphans)) return false;
   if (hints.length === 0) return true;
+  const large = base.length > 0 ? base : changes;
+  const sample = large.filter((_, index) => index % Math.ceil(large.length / SAMPLED_SEGMENTS) === 0);
   let rows = 0;
-  for (const segment of segments) rows += await rowsThatMayPass(context, segment, fields, hints);
-  return rows >= (1 - MOST_SKIPPED_SHARE) * rowsOf(segments);
+  for (const segment of sample) rows += await rowsThatMayPass(context, segment, fields, hints);
+  return rows > (1 - MOST_SKIPPED_SHARE) * rowsOf(sample);
 }
 
 function rowsOf(segments: readonly Segment[]): number {
@@ -147,8 +153,7 @@ async function vectorsOf(
   }
   if (!isUpsert) {
     const slots = concatSlots(found.map((matches) => matches.slots)).sort();
-    const hasOrphans = changes.some(({ mayHaveOrphans }) => mayHaveOrphans) && base.length > 0;
-    if (hasOrphans || slots.length !== losses || slots.some((slot, at) => slot === slots[at - 1])) return undefined;
+    if (slots.length !== losses || slots.some((slot, at) => slot === slots[at - 1])) return undefined;
   }
   const ofChanges = Array.from(isLive.values(), (flags) => rowsWhere(flags.length, (row) => flags[row] === 0));
   return [...found.map(({ rows }) => rows), ...ofChanges].map(shared);
