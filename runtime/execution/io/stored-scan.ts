@@ -10,7 +10,13 @@ import { newClaim, tryClaim } from "../../connectors/reading/decoding-ahead.ts";
 import type { Precomputers, Precomputing } from "../../connectors/reading/precomputing.ts";
 import { withDeletionVectors } from "../../storage/tables/deletion-vectors.ts";
 import type { SegmentContext } from "../../storage/tables/segment.ts";
-import { readPart, type SnapshotPart, snapshotParts, type TableVersion } from "../../storage/tables/table-reader.ts";
+import {
+  knownRowsOf,
+  readPart,
+  type SnapshotPart,
+  snapshotParts,
+  type TableVersion,
+} from "../../storage/tables/table-reader.ts";
 import { LIMITS } from "../../system/limits.ts";
 import type { Task } from "../../workers/task.ts";
 import type { TaskWorker } from "../../workers/worker.ts";
@@ -20,6 +26,7 @@ import type { ScannedBatch } from "./handing-out.ts";
 const WINDOW_BYTES = 64 << 20;
 const UNREDUCED_WINDOW_BYTES = 16 << 20;
 const WINDOW_SLICES = 64;
+const MOST_WEIGHT = 2 ** 30;
 
 export interface SliceRequest {
   readonly work: Precomputing;
@@ -52,9 +59,13 @@ export async function* scanStored(
 ): AsyncGenerator<ScannedBatch> {
   const { sideWorkers = [], ...reading } = context;
   const parts: SnapshotPart[] = [];
+  const isCounted = (part: SnapshotPart): boolean => onlyCounts(work) && knownRowsOf(part) !== undefined;
   for (const part of snapshotParts(version, work.read, work)) {
-    const pieces = ignoresOrder ? await withDeletionVectors(reading, part, work.read, signal) : [part];
-    for (const slice of pieces.flatMap(slicesOf)) parts.push(slice);
+    const splits = ignoresOrder && !isCounted(part);
+    for (const piece of splits ? await withDeletionVectors(reading, part, work.read, signal) : [part]) {
+      if (isCounted(piece)) yield* counted(context, knownRowsOf(piece) as number);
+      else for (const slice of slicesOf(piece)) parts.push(slice);
+    }
   }
   const offers = new Map<SnapshotPart, Offer>();
   const closing = new AbortController();
@@ -87,6 +98,22 @@ export async function* scanStored(
     if (scanned) context.countFiltered?.(scanned.filteredRows);
     if (!scanned) yield* readPart(reading, part, work.read);
     else if (scanned.rows) yield { ...scanned.rows.batch, precomputed: scanned.rows.precomputed };
+  }
+}
+
+/** Whether the rows have no columns, and go straight to aggregates, to which one row with a weight is as good as many. */
+function onlyCounts({ read, fragments }: Precomputing): boolean {
+  return (
+    read.columns.length === 0 &&
+    fragments.every(({ operators, output }) => operators.length === 1 && output.combinesFor)
+  );
+}
+
+function* counted({ countFiltered }: Pick<SegmentContext, "countFiltered">, rows: number): Generator<ScannedBatch> {
+  for (let left = rows; left > 0; left -= MOST_WEIGHT) {
+    const weight = Math.min(left, MOST_WEIGHT);
+    countFiltered?.(weight - 1);
+    yield { length: 1, columns: [], weights: Int32Array.of(weight) };
   }
 }
 

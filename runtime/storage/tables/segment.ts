@@ -104,7 +104,7 @@ export interface SegmentContext extends Machine {
   readonly kernel: Kernel;
   /** Other threads, which may encode parts of a large write. */
   readonly sideWorkers?: readonly TaskWorker<EncodingTasks>[];
-  /** Is told of the rows that were decoded and then left out for a hint. */
+  /** Is told of the rows that were read but are in no batch, such as those that failed a hint. */
   readonly countFiltered?: (rows: number) => void;
 }
 

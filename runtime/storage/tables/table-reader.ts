@@ -78,6 +78,14 @@ export function snapshotParts(version: TableVersion, read: RelationRead, semanti
     .map((segments) => ({ layout, segments, consolidates: consolidates(segments) }));
 }
 
+/** How many rows a part that has not been cut into row groups gives, if the records of its segments tell. */
+export function knownRowsOf({ layout, segments, consolidates, slice }: SnapshotPart): number | undefined {
+  if (slice?.deletedRows) return segments[0].rows - slice.deletedRows.length;
+  const upserts = layout.changes === "upsert" && (consolidates || keepsHistory(layout));
+  if (upserts || segments.some(({ mayHaveOrphans }) => mayHaveOrphans)) return undefined;
+  return segments.reduce((sum, { weight }) => sum + weight, 0);
+}
+
 export async function* readPart(
   context: SegmentContext,
   part: SnapshotPart,

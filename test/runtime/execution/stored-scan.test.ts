@@ -5,7 +5,7 @@ import { withSideWorker } from "../../support/side-worker.ts";
 
 const QUERIES = [
   "SELECT * FROM t",
-  "SELECT COUNT(*) FROM t",
+  "SELECT 1 FROM t",
   "SELECT k, s FROM t WHERE v = 3 AND k > 9000",
   "SELECT v, COUNT(*), MAX(s) FROM t GROUP BY v",
   "SELECT COUNT(*) FROM t a JOIN t b ON a.k = b.v WHERE a.s LIKE 's1%'",

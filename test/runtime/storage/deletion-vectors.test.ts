@@ -68,12 +68,16 @@ test("whatever can see the order of the rows still gets them by key", async () =
   expect(await t.sql("SELECT k FROM t ORDER BY v LIMIT 3")).toEqual([[0], [1], [9]]);
 });
 
-test.each(["FULL", "CONTINUOUS"])("rows_read of a %s table counts the rows that its filter removes", async (mode) => {
+test.each([
+  ["FULL", "WHERE v = 3"],
+  ["FULL", ""],
+  ["CONTINUOUS", "WHERE v = 3"],
+])("rows_read of a %s table counts the rows that reach no operator: %s", async (mode, where) => {
   const t = await open();
   await t.sql(`CREATE TABLE input ${KEYED}`);
   await t.engine.ingest("input", firstRows());
   await t.sql(`CREATE MATERIALIZED TABLE t FRESHNESS = INTERVAL '1' HOUR REFRESH_MODE = ${mode} AS
-    SELECT COUNT(*) AS n FROM input WHERE v = 3; FLUSH`);
+    SELECT COUNT(*) AS n FROM input ${where}; FLUSH`);
   const [[rowsRead]] = await t.sql("SELECT rows_read FROM information_schema.materialized_tables");
   expect(Number(rowsRead)).toBe(ROWS);
 });
