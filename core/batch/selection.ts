@@ -1,5 +1,3 @@
-import { type Column, isValid } from "./batch.ts";
-
 /** The numbers of the rows that pass a test, ascending. */
 export function rowsWhere(length: number, test: (row: number) => boolean): Int32Array {
   const rows = new Int32Array(length);
@@ -8,18 +6,6 @@ export function rowsWhere(length: number, test: (row: number) => boolean): Int32
     // Without a branch, which would often be mispredicted.
     rows[count] = row;
     count += +test(row);
-  }
-  return rows.subarray(0, count);
-}
-
-/** Lists the rows where a BOOLEAN column is TRUE. */
-export function trueRows(column: Column): Int32Array {
-  const { length, values } = column;
-  const rows = new Int32Array(length);
-  let count = 0;
-  for (let row = 0; row < length; row++) {
-    rows[count] = row;
-    count += +(values[row] !== 0) & +isValid(column, row);
   }
   return rows.subarray(0, count);
 }

@@ -1,7 +1,7 @@
 import type { Batch, Column } from "../batch/batch.ts";
 import { rowsBetween } from "../batch/selection.ts";
 import type { Kernel } from "./kernel.ts";
-import type { Keys } from "./slots.ts";
+import { getList, type Keys } from "./slots.ts";
 
 /** The given rows of each column, in their order. Row -1 is NULL. */
 export function gatherColumns(kernel: Kernel, columns: readonly Column[], rows: Int32Array): Column[] {
@@ -36,4 +36,9 @@ export function gatherBatch(kernel: Kernel, { columns, weights }: Batch, rows: I
     columns: gatherColumns(kernel, columns, rows),
     weights: weights && rows.map((row) => weights[row]),
   };
+}
+
+/** The rows where a BOOLEAN column is TRUE, ascending. */
+export function trueRows(kernel: Kernel, column: Column): Int32Array {
+  return kernel.call(() => getList(kernel, kernel.wasm.listTrueRows(kernel.putColumns([column]), column.length)));
 }

@@ -48,8 +48,3 @@ export function identityOf(value: Value): unknown {
   if (typeof value !== "object" || value === null) return value;
   return JSON.stringify(Array.from(value, (part) => (part === null ? null : String(identityOf(part)))));
 }
-
-/** Keeps one of each set of equal values, in the place of the first. */
-export function distinctValues(values: readonly Value[]): Value[] {
-  return [...new Map(values.map((value) => [identityOf(value), value])).values()];
-}

@@ -1,8 +1,8 @@
 /** What the aggregate operator asks of each of its calls. */
 
 import { type Column, isValid } from "../../batch/batch.ts";
-import { pick, rowsWhere, trueRows } from "../../batch/selection.ts";
-import { gatherColumns } from "../../kernel/gather.ts";
+import { pick, rowsWhere } from "../../batch/selection.ts";
+import { gatherColumns, trueRows } from "../../kernel/gather.ts";
 import type { Address, Kernel } from "../../kernel/kernel.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
 import type { Keys, Slots } from "../../kernel/slots.ts";
@@ -74,7 +74,7 @@ export function rowsAt(kernel: Kernel, rows: GroupedRows, kept: Int32Array): Gro
 /** The rows where a BOOLEAN column is TRUE. Calls with the same FILTER share them. */
 export function rowsPassing(kernel: Kernel, rows: GroupedRows, filter: number): GroupedRows {
   rows.byFilter ??= [];
-  rows.byFilter[filter] ??= rowsAt(kernel, rows, trueRows(rows.column(filter)));
+  rows.byFilter[filter] ??= rowsAt(kernel, rows, trueRows(kernel, rows.column(filter)));
   return rows.byFilter[filter];
 }
 

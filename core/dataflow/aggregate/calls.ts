@@ -1,30 +1,25 @@
-/** The accumulator of each call, as its plan has chosen it, and those that keep rows rather than numbers. */
+/** The accumulator of each call, as its plan has chosen it. */
 
-import { charge, REFERENCE_BYTES } from "../../allowance.ts";
 import type { Column } from "../../batch/batch.ts";
-import { pick, trueRows } from "../../batch/selection.ts";
-import { constantColumn, rowsOf } from "../../batch/values.ts";
-import { reducing } from "../../expression/meter.ts";
+import { pick } from "../../batch/selection.ts";
+import { constantColumn } from "../../batch/values.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
-import { createReducer, finished, reducerInputOf } from "../../functions/aggregates/reducers.ts";
-import type { Head } from "../../kernel/cold-rows.ts";
+import { trueRows } from "../../kernel/gather.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
 import { putOrder, type Slots } from "../../kernel/slots.ts";
 import { type AccumulatorSpec, keptColumns } from "../../physical/operators/accumulators.ts";
 import { Physical, physicalOf } from "../../types/physical.ts";
-import { ascending, type SortKey } from "../../types/sort-key.ts";
 import { BOOLEAN } from "../../types/sql-type.ts";
-import { inSqlOrder } from "../operator/sql-order.ts";
 import {
   type Accumulator,
   type AccumulatorSetting,
   columnsOf,
-  type GroupedRows,
   keepRows,
   rowsAt,
   rowsPassing,
   withValues,
 } from "./accumulator.ts";
+import { firstOfBag, reducedBag } from "./bags.ts";
 import { listAccumulator } from "./lists.ts";
 import {
   countAccumulator,
@@ -81,7 +76,7 @@ function onceEach(call: AccumulatorSpec, setting: AccumulatorSetting, accumulato
       });
       if (appendOnly) {
         // Only a value's first row is counted, so that its repeats cost the checkpoint nothing.
-        const passing = sharesValues && filter !== null ? trueRows(rows.column(filter)) : undefined;
+        const passing = sharesValues && filter !== null ? trueRows(kernel, rows.column(filter)) : undefined;
         const firsts = seen.countOnce(passing ? pick(slots, passing) : slots, sharesValues?.bit);
         return accumulator.add(groups, {
           ...rowsAt(kernel, rows, passing ? pick(passing, firsts) : firsts),
@@ -101,19 +96,6 @@ function onceEach(call: AccumulatorSpec, setting: AccumulatorSetting, accumulato
       );
     },
     results: accumulator.results,
-  };
-}
-
-function firstOfBag(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
-  const bag = sortedBag(call, call.order, setting);
-  const [index] = bag.store.indexes;
-  const head: Head = { rows: 1, reach: (groups) => index.first(groups) };
-  return {
-    add: (_groups, rows) => bag.add(call.keepNulls ? rows : withValues(rows, call.args, setting)),
-    results(_groups, _slots, keys) {
-      const [values] = bag.store.read(index.first(index.findHeads(keys(), head)), bag.args);
-      return { ...values, type: call.type };
-    },
   };
 }
 
@@ -152,56 +134,5 @@ function bestRow(call: AggregateCall, setting: AccumulatorSetting): Accumulator 
       merge: (groups, rows, next) => keepBest(groups, rows.slots, columnsOf(rows, kept.map(next)).columns),
     },
     results: (groups, slots) => ({ ...groups.read(slots, [value])[0], type: call.type }),
-  };
-}
-
-interface SortedBag {
-  readonly store: RowStore;
-  /** The call's arguments and order, in the store's columns. */
-  readonly args: readonly number[];
-  readonly order: readonly SortKey[];
-  add(rows: GroupedRows): void;
-}
-
-function sortedBag(call: AggregateCall, inputOrder: readonly SortKey[], setting: AccumulatorSetting): SortedBag {
-  const columns = [...setting.keys, ...keptColumns(call)];
-  const order = inputOrder.map((key) => ({ ...key, column: columns.lastIndexOf(key.column) }));
-  const store = setting.open("rows", order);
-  return {
-    store,
-    order,
-    args: call.args.map((arg) => columns.lastIndexOf(arg)),
-    add: (rows) => store.add({ ...columnsOf(rows, columns), weights: rows.weights }),
-  };
-}
-
-function reducedBag(call: AggregateCall, setting: AccumulatorSetting): Accumulator {
-  const bag = sortedBag(call, [...call.order, ...ascending(call.args)], setting);
-  const [index] = bag.store.indexes;
-  const order = bag.order.slice(0, call.order.length);
-  const [inputOf, types] = [reducerInputOf(call), call.args.map((arg) => setting.inputTypes[arg])];
-  return {
-    add: (_groups, rows) => bag.add(rows),
-    results: (_groups, groupSlots, keys) =>
-      reducing(() => {
-        const reducers = Array.from(groupSlots, () => createReducer(call));
-        for (const { origins, slots } of inSqlOrder(setting.kernel, bag.store, index.rowsOf(keys()), order)) {
-          const counts = bag.store.counts(slots);
-          rowsOf({ length: slots.length, columns: bag.store.read(slots, bag.args), weights: null }).forEach(
-            (args, row) => {
-              const input = inputOf(args);
-              if (input === undefined) return;
-              const { add, addCopies } = reducers[origins[row]];
-              charge(
-                (addCopies ? 1 : counts[row]) * (REFERENCE_BYTES + (typeof input === "string" ? input.length : 0)),
-              );
-              if (addCopies) addCopies(input, counts[row]);
-              else for (let copy = 0; copy < counts[row]; copy++) add(input);
-            },
-          );
-        }
-        const reduced = reducers.map((reducer) => reducer.result());
-        return finished(setting.kernel, call, types, reduced);
-      }),
   };
 }

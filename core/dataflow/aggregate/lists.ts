@@ -9,27 +9,30 @@ import type { Column } from "../../batch/batch.ts";
 import { integersOf } from "../../batch/integers.ts";
 import { listsOfRuns, splitNested } from "../../batch/nested.ts";
 import { constantColumn } from "../../batch/values.ts";
-import { columnOver } from "../../batch/views.ts";
 import { reducing } from "../../expression/meter.ts";
-import type { ListPrimitive } from "../../functions/aggregates/primitive.ts";
-import { listTypeOf, primitiveOf, requiredOf } from "../../functions/aggregates/reducers.ts";
-import { gatherColumns } from "../../kernel/gather.ts";
 import { nestColumns } from "../../kernel/nesting.ts";
 import type { RowStore } from "../../kernel/row-store.ts";
 import { getList, type Keys, type Slots } from "../../kernel/slots.ts";
-import { sortableColumn, sortRowsByBytes } from "../../kernel/sort.ts";
 import { type AccumulatorSpec, keptColumns } from "../../physical/operators/accumulators.ts";
 import { ascending } from "../../types/sort-key.ts";
-import { BYTES, INT, rowOf, withNullable } from "../../types/sql-type.ts";
+import { BYTES, rowOf, withNullable } from "../../types/sql-type.ts";
 import { type Accumulator, type AccumulatorSetting, columnsOf, fold, withValues } from "./accumulator.ts";
+import {
+  finishEncoded,
+  finishLists,
+  type Lists,
+  listTypeOf,
+  repeatedBytes,
+  requiredArgs,
+  sortedLists,
+} from "./listing.ts";
 
 /** With the entries that one batch adds after it, it usually fits one of the kernel's small pieces. */
 const CHUNK_BYTES = 896;
 
 export function listAccumulator(call: AccumulatorSpec, setting: AccumulatorSetting): Accumulator {
   const { kernel, keys, inputTypes } = setting;
-  const primitive = primitiveOf(call) as ListPrimitive;
-  const required = requiredOf(primitive, call).map((at) => call.args[at]);
+  const required = requiredArgs(call);
   const kept = call.comesInOrder ? call.args : keptColumns(call);
   const keptTypes = kept.map((column) => withNullable(inputTypes[column], true));
   const entryType = rowOf(keptTypes.map((type) => ({ name: "", type })));
@@ -60,17 +63,15 @@ export function listAccumulator(call: AccumulatorSpec, setting: AccumulatorSetti
   }
 
   /** Rows that tie are ordered by their arguments, so that the result does not depend on which came first. */
-  function sorted(lists: Column): Column {
+  function sorted(lists: Column): Lists {
     const { entries, parts } = splitNested(lists, keptTypes);
     const starts = entries as Int32Array;
     const owners = new Int32Array(starts[lists.length]);
     for (let list = 0; list < lists.length; list++) owners.fill(list, starts[list], starts[list + 1]);
     const partOf = (column: number): Column => parts[kept.indexOf(column)];
     const args = call.args.map(partOf);
-    const columns = [columnOver(INT, owners), ...call.order.map((key) => sortableColumn(partOf(key.column))), ...args];
-    const order = [...ascending([0]), ...call.order, ...ascending(call.args)];
-    const rows = sortRowsByBytes(kernel, { length: owners.length, columns, weights: null }, order);
-    return nestColumns(kernel, lists, gatherColumns(kernel, args, rows), starts) as Column;
+    const sortKeys = call.order.map((key) => partOf(key.column));
+    return sortedLists(kernel, { length: lists.length, owners, args }, call.order, sortKeys, args);
   }
 
   return {
@@ -88,12 +89,7 @@ export function listAccumulator(call: AccumulatorSpec, setting: AccumulatorSetti
     results: (groups, slots, keysOf) =>
       reducing(() => {
         const lists = listsOf(groups, slots, keysOf);
-        return { ...primitive.finish(call.comesInOrder ? lists : sorted(lists), call, kernel), type: call.type };
+        return call.comesInOrder ? finishEncoded(kernel, call, lists) : finishLists(kernel, call, sorted(lists));
       }),
   };
-}
-
-function repeatedBytes({ offsets }: Column, weights: Int32Array): number {
-  const spans = offsets as Int32Array;
-  return weights.reduce((bytes, weight, row) => bytes + weight * (spans[row + 1] - spans[row]), 0);
 }

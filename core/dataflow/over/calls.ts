@@ -9,6 +9,7 @@ import type { Row, Value } from "../../types/value.ts";
 import { foldExtremes } from "./extremes.ts";
 import { type Fold, foldValues, type Setting } from "./fold.ts";
 import { type Frames, framesOf, type RangeKey } from "./frames.ts";
+import { listResults } from "./lists.ts";
 import { numberResults, orElse, type Results, storedResults } from "./results.ts";
 import type { Tails } from "./tails.ts";
 import { foldTotals } from "./totals.ts";
@@ -17,8 +18,11 @@ type CallOf<Kind extends OverCall["kind"]> = OverCall & { readonly kind: Kind };
 
 export function resultsOf(call: OverCall, tails: Tails, setting: Setting, key: RangeKey | undefined): Results {
   switch (call.kind) {
-    case "aggregate":
-      return foldOf(call, tails, framesOf(call.frame, setting.stored, tails, key), setting).results();
+    case "aggregate": {
+      const frames = framesOf(call.frame, setting.stored, tails, key);
+      if (primitiveOf(call.call).kind === "list") return listResults(call.call, tails, frames, setting);
+      return foldOf(call, tails, frames, setting).results();
+    }
     case "rank":
       return numberResults(setting.type, ranksOf(call.name, tails, setting));
     case "ntile":

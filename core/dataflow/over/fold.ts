@@ -2,24 +2,15 @@
 
 import { charge, sizeOf } from "../../allowance.ts";
 import { isValid } from "../../batch/batch.ts";
-import { valuesOf } from "../../batch/values.ts";
 import type { AggregateCall } from "../../functions/aggregates/call.ts";
 import type { Reducer, Resumable } from "../../functions/aggregates/primitive.ts";
-import {
-  createReducer,
-  finished,
-  primitiveOf,
-  reducerInputOf,
-  resumableOf,
-} from "../../functions/aggregates/reducers.ts";
+import { createReducer, reducerInput, resumableOf } from "../../functions/aggregates/reducers.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import type { SqlType } from "../../types/sql-type.ts";
-import type { Row, Value } from "../../types/value.ts";
+import type { Value } from "../../types/value.ts";
 import { compareUnder, type Frames } from "./frames.ts";
 import { type Results, valueResults } from "./results.ts";
 import type { RowsInStore, StoredRows, Tails } from "./tails.ts";
-
-const LOT_VALUES = 4096;
 
 export interface Setting {
   readonly kernel: Kernel;
@@ -48,7 +39,7 @@ export function countedRows({ args, filter, keepNulls }: AggregateCall, stored: 
   return counted;
 }
 
-/** Any aggregate, by its reducer. */
+/** Any aggregate that has a reducer. */
 export function foldValues(call: AggregateCall, tails: Tails, frames: Frames, setting: Setting): Fold {
   const { stored, type, carryAt } = setting;
   const inputs = inputsOf(call, stored);
@@ -75,52 +66,16 @@ export function foldValues(call: AggregateCall, tails: Tails, frames: Frames, se
     return values;
   }
 
-  function reducedOf(reducer: Reducer, from: number, to: number): Value {
-    return call.order.length > 0 ? sortedResult(call, stored, inputs, tails.rows.subarray(from, to)) : reducer.result();
-  }
-
-  function results(): Value[] {
-    const open = resumable?.resume ?? (() => createReducer(call));
-    if (primitiveOf(call).kind !== "list") {
-      return slide(open, (...frame) => (resumable ? reducedOf(...frame) : charged(reducedOf(...frame))));
-    }
-    const lists = listFinisher(call, setting);
-    const numbers = slide(open, (...frame) => lists.add(reducedOf(...frame) as Row));
-    const values = lists.results();
-    return numbers.map((number) => values[number as number]);
+  function resultOf(reducer: Reducer, from: number, to: number): Value {
+    const result =
+      call.order.length > 0 ? sortedResult(call, stored, inputs, tails.rows.subarray(from, to)) : reducer.result();
+    if (!resumable) charge(sizeOf(result));
+    return result;
   }
 
   return {
-    results: () => valueResults(type, results()),
+    results: () => valueResults(type, slide(resumable?.resume ?? (() => createReducer(call)), resultOf)),
     carries: () => slide((resumable as Resumable).resume, (reducer) => reducer.save()),
-  };
-}
-
-function charged(result: Value): Value {
-  charge(sizeOf(result));
-  return result;
-}
-
-/** Finishes the lists of frames a lot at a time. `add` returns the number of the list's result. */
-function listFinisher(
-  call: AggregateCall,
-  { kernel, stored }: Setting,
-): { add(list: Row): number; results(): Value[] } {
-  const types = call.args.map((arg) => stored.store.types[arg]);
-  const [values, lot]: [Value[], Row[]] = [[], []];
-  let lotSize = 0;
-  function results(): Value[] {
-    for (const value of valuesOf(finished(kernel, call, types, lot.splice(0)))) values.push(charged(value));
-    lotSize = 0;
-    return values;
-  }
-  return {
-    add(list) {
-      if (lotSize > LOT_VALUES) results();
-      lotSize += 1 + list.length;
-      return values.length + lot.push(list) - 1;
-    },
-    results,
   };
 }
 
@@ -128,15 +83,14 @@ function inputsOf(call: AggregateCall, stored: StoredRows): (Value | undefined)[
   const args = call.args.map((arg) => stored.values(arg));
   const passes = call.filter === null ? null : stored.values(call.filter);
   const argsAt = (row: number): Value[] => args.map((values) => values[row]);
-  const inputOf = reducerInputOf(call);
-  return Array.from(stored.slots, (_, row) => (passes && !passes[row] ? undefined : inputOf(argsAt(row))));
+  return Array.from(stored.slots, (_, row) => (passes && !passes[row] ? undefined : reducerInput(call, argsAt(row))));
 }
 
 function ifCounted(input: Value | undefined, use: (value: Value) => void): void {
   if (input !== undefined) use(input);
 }
 
-/** A call with an order of its own, such as that of a percentile, sorts each frame and reduces it afresh. */
+/** A call with an order of its own sorts each frame and reduces it afresh. */
 function sortedResult(
   call: AggregateCall,
   stored: StoredRows,

@@ -8,7 +8,7 @@ import { isFloating, isInteger, isNumeric, type TypeOf } from "../../types/sql-t
 import { Outcome } from "./comparisons.ts";
 import { onDoubles } from "./doubles.ts";
 import { combine, Operator, times } from "./longs.ts";
-import { chain, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
+import { always, chain, type Primitive, type PrimitiveRules, type Rule } from "./primitive.ts";
 import { aboveLeast, fitting, keepingRows } from "./ranges.ts";
 import { VectorType, vectorTypeOf } from "./vector-type.ts";
 
@@ -18,6 +18,8 @@ const Unary = {
   AbsoluteLong: 1,
   NegateDouble: 2,
   AbsoluteDouble: 3,
+  SquareRoot: 10,
+  SignOfDouble: 11,
 } as const;
 
 /** The last power of ten that a double holds exactly. */
@@ -69,6 +71,10 @@ function signChange(isAbsolute: boolean): Rule {
   };
 }
 
+function ofDoubles(operator: number): Primitive {
+  return ({ wasm }, live, value) => wasm.mapNumbers(live, VectorType.Double, operator, value);
+}
+
 function sign({ type }: Call): Primitive | undefined {
   const { scale } = digitsOf(type);
   if (scale > SHORT_DECIMAL_PRECISION) return undefined;
@@ -101,5 +107,6 @@ export const NUMBER_RULES: PrimitiveRules = {
   NEGATE: signChange(false),
   ABS: signChange(true),
   $AVG: mean,
-  SIGN: (call, context) => (isFloating(call.type) ? onDoubles(call, context) : sign(call)),
+  SIGN: (call) => (isFloating(call.type) ? ofDoubles(Unary.SignOfDouble) : sign(call)),
+  SQRT: always(ofDoubles(Unary.SquareRoot)),
 };

@@ -4,7 +4,10 @@ import type { SqlType } from "../../types/sql-type.ts";
 import type { Row, Value } from "../../types/value.ts";
 import type { AggregateCall } from "./call.ts";
 
-export type AggregatePrimitive = Total | Extreme | ListPrimitive | Tally;
+export type AggregatePrimitive = ReducedPrimitive | ListPrimitive;
+
+/** Those that have a `Reducer`, which takes a value at a time. */
+export type ReducedPrimitive = Total | Extreme | Tally;
 
 interface Primitive {
   /**
@@ -50,7 +53,6 @@ export interface Reducer {
   addCopies?(value: Value, copies: number): void;
   /** Takes out the oldest value, which is `value`. */
   drop(value: Value): void;
-  /** For a list primitive it is the list, which is yet to be finished. */
   result(): Value;
 }
 

@@ -1,13 +1,10 @@
-import type { Column } from "../../batch/batch.ts";
-import { columnOf } from "../../batch/values.ts";
-import type { Kernel } from "../../kernel/kernel.ts";
-import { arrayOf, mapOf, type SqlType, withNullable } from "../../types/sql-type.ts";
-import { compareValues, distinctValues, identityOf, type Row, type Value } from "../../types/value.ts";
+import { arrayOf } from "../../types/sql-type.ts";
+import { compareValues, identityOf, type Row, type Value } from "../../types/value.ts";
 import type { AggregateCall } from "./call.ts";
 import type {
   AggregatePrimitive,
   Extreme,
-  ListPrimitive,
+  ReducedPrimitive,
   Reducer,
   Resumable,
   ResumableReducer,
@@ -20,41 +17,14 @@ export function primitiveOf({ name }: AggregateCall): AggregatePrimitive {
 }
 
 /** What a reducer takes of a row's arguments, or undefined if the row does not count. */
-export function reducerInputOf(call: AggregateCall): (args: Row) => Value | undefined {
-  const primitive = primitiveOf(call);
-  if (primitive.kind === "list") {
-    const required = requiredOf(primitive, call);
-    return (args) => (required.some((at) => args[at] === null) ? undefined : args.length === 1 ? args[0] : args);
-  }
-  const { input } = primitive;
-  if (input) return (args) => input(args, call);
-  return ([value]) => (call.keepNulls ? value : (value ?? undefined));
-}
-
-export function requiredOf({ required }: ListPrimitive, call: AggregateCall): readonly number[] {
-  return required?.(call) ?? (call.keepNulls ? [] : [...call.args.keys()]);
-}
-
-/** The type of the lists that a list primitive finishes, given those of its arguments. */
-export function listTypeOf(args: readonly SqlType[]): SqlType {
-  const [first, second] = args.map((type) => withNullable(type, true));
-  return second ? mapOf(first, second) : arrayOf(first);
-}
-
-/** The call's results, from those of its reducers. */
-export function finished(
-  kernel: Kernel,
-  call: AggregateCall,
-  args: readonly SqlType[],
-  reduced: readonly Value[],
-): Column {
-  const primitive = primitiveOf(call);
-  if (primitive.kind !== "list") return columnOf(call.type, reduced);
-  return { ...primitive.finish(columnOf(listTypeOf(args), reduced), call, kernel), type: call.type };
+export function reducerInput(call: AggregateCall, args: Row): Value | undefined {
+  const { input } = primitiveOf(call) as ReducedPrimitive;
+  if (input) return input(args, call);
+  return call.keepNulls ? args[0] : (args[0] ?? undefined);
 }
 
 export function createReducer(call: AggregateCall): Reducer {
-  const primitive = primitiveOf(call);
+  const primitive = primitiveOf(call) as ReducedPrimitive;
   switch (primitive.kind) {
     case "total": {
       const reducer = primitive.resumable(call).resume(null);
@@ -62,8 +32,6 @@ export function createReducer(call: AggregateCall): Reducer {
     }
     case "extreme":
       return extremeReducer(primitive, null);
-    case "list":
-      return listReducer(call.distinct);
     case "tally":
       return tallyReducer(primitive, call.distinct);
   }
@@ -126,16 +94,6 @@ function onceEach(reducer: Reducer): Reducer {
       reducer.drop(value);
     },
     result: () => reducer.result(),
-  };
-}
-
-function listReducer(isDistinct: boolean): Reducer {
-  const values: Value[] = [];
-  let front = 0;
-  return {
-    add: (value) => values.push(value),
-    drop: () => front++,
-    result: () => (isDistinct ? distinctValues(values.slice(front)) : values.slice(front)),
   };
 }
 

@@ -44,6 +44,7 @@ const resumable = [
   aggregateCall("LAST_VALUE", [2], T.INT),
 ];
 const others = [
+  aggregateCall("LISTAGG", [0], T.STRING, { separator: "-", filter: 4 }),
   aggregateCall("COUNT", [2], T.BIGINT, { distinct: true }),
   aggregateCall("ARRAY_AGG", [2], T.arrayOf(T.INT), { distinct: true }),
   aggregateCall("ARRAY_AGG", [3], T.arrayOf(T.DOUBLE), { order: [by(3, true)], keepNulls: true }),

@@ -161,7 +161,7 @@ test("units of time", () => {
 
 test("roundings, and Java's formats and hash codes", () => {
   for (const type of [T.INT, T.BIGINT, T.DOUBLE, T.decimal(5, 2), T.decimal(24, 3)]) {
-    for (const name of ["SIGN", "FLOOR", "CEIL"]) checkPrimitive([type], named(name));
+    for (const name of ["SIGN", "SQRT", "FLOOR", "CEIL"]) checkPrimitive([type], named(name));
     for (const name of ["ROUND", "TRUNCATE"])
       for (const places of [-2, 1]) check([type], (value) => call(name, [value, int(places)]));
     for (const format of ["%-8s|", "%05d", "%9.2f"]) check([type], (value) => call("PRINTF", [text(format), value]));

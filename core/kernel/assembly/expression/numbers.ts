@@ -22,6 +22,8 @@ export const enum Unary {
   WrapTo8Bits,
   WrapTo16Bits,
   WrapTo32Bits,
+  SquareRoot,
+  SignOfDouble,
 }
 
 // @inline
@@ -70,6 +72,12 @@ function divideLongs(live: usize, operator: i32, a: usize, b: usize): usize {
 
 // @inline
 function applyToPair(operator: i32, pair: v128): v128 {
+  if (operator === Unary.SquareRoot) return f64x2.sqrt(pair);
+  if (operator === Unary.SignOfDouble) {
+    const signed = v128.or(f64x2.splat(1), v128.and(pair, i64x2.splat(i64.MIN_VALUE)));
+    // Both zeros and NaN stay as they are.
+    return v128.bitselect(signed, pair, f64x2.gt(f64x2.abs(pair), f64x2.splat(0)));
+  }
   if (operator >= Unary.WrapTo8Bits) {
     const unusedBits = 64 - (8 << (operator - Unary.WrapTo8Bits));
     return i64x2.shr_s(i64x2.shl(pair, unusedBits), unusedBits);

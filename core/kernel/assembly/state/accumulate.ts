@@ -270,3 +270,21 @@ export function readDecimalSums(table: usize, number: i32, limit: usize, ids: us
   }
   return newColumn(Physical.I128, validity, values, 0);
 }
+
+/** A list of the rows where a BOOLEAN column is TRUE, which are those that pass a FILTER. */
+export function listTrueRows(column: usize, rows: i32): usize {
+  const list = newList(rows);
+  const validity = validityOf(column);
+  let count = 0;
+  for (let first = 0; first < rows; first += 16) {
+    let bits = i8x16.bitmask(i8x16.ne(v128.load(valuesOf(column) + <usize>first), i8x16.splat(0)));
+    if (validity !== 0) bits &= load<u16>(validity + <usize>(first >> 3));
+    // With no branch on a row, which would often be mispredicted.
+    for (let row = first, end = min(first + 16, rows); row < end; row++, bits >>= 1) {
+      setIntAt(list, count + 1, row);
+      count += bits & 1;
+    }
+  }
+  setIntAt(list, 0, count);
+  return list;
+}

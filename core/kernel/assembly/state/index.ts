@@ -1,6 +1,7 @@
 export {
   countValues,
   incrementCounts,
+  listTrueRows,
   readDecimalSums,
   readIntegerSums,
   sumDecimals,
