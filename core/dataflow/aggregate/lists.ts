@@ -8,6 +8,7 @@ import { charge } from "../../allowance.ts";
 import type { Column } from "../../batch/batch.ts";
 import { integersOf } from "../../batch/integers.ts";
 import { listsOfRuns, splitNested } from "../../batch/nested.ts";
+import { concatColumns } from "../../batch/reshape.ts";
 import { constantColumn } from "../../batch/values.ts";
 import { reducing } from "../../expression/meter.ts";
 import { nestColumns } from "../../kernel/nesting.ts";
@@ -29,6 +30,8 @@ import {
 
 /** With the entries that one batch adds after it, it usually fits one of the kernel's small pieces. */
 const CHUNK_BYTES = 896;
+/** Lists are finished in lots of about so many entries, which stay in the cache. */
+const LOT_ENTRIES = 2 ** 15;
 
 export function listAccumulator(call: AccumulatorSpec, setting: AccumulatorSetting): Accumulator {
   const { kernel, keys, inputTypes } = setting;
@@ -50,8 +53,25 @@ export function listAccumulator(call: AccumulatorSpec, setting: AccumulatorSetti
     groups.write(full, [end], [constantColumn(BYTES, null, length)]);
   }
 
-  function listsOf(groups: RowStore, slots: Slots, keysOf: () => Keys): Column {
+  /** There is at least one, even for no groups. */
+  function* lotsOf(groups: RowStore, slots: Slots): Generator<Slots> {
+    const counts = integersOf({ ...groups.read(slots, [count])[0], validity: null });
+    let first = 0;
+    for (let at = 0, entries = 0; at < slots.length; entries += counts[at++]) {
+      if (entries < LOT_ENTRIES) continue;
+      yield slots.subarray(first, at);
+      [first, entries] = [at, 0];
+    }
+    yield slots.subarray(first);
+  }
+
+  function resultsOf(lists: Column): Column {
+    return call.comesInOrder ? finishEncoded(kernel, call, lists) : finishLists(kernel, call, sorted(lists));
+  }
+
+  function listsOf(groups: RowStore, slots: Slots): Column {
     const [ends, counts] = groups.read(slots, [end, count]);
+    const keysOf = (): Keys => ({ length: slots.length, columns: groups.read(slots, groups.key) });
     const walk = chunks.rowCount > 0 ? chunks.indexes[0].rowsOf(keysOf()) : [];
     const runs = Array.from(walk, (piece) => ({
       bytes: chunks.read(piece.slots, [chunkBytes])[0],
@@ -86,10 +106,7 @@ export function listAccumulator(call: AccumulatorSpec, setting: AccumulatorSetti
       );
       if (full.length > 0) cutChunks(groups, full);
     },
-    results: (groups, slots, keysOf) =>
-      reducing(() => {
-        const lists = listsOf(groups, slots, keysOf);
-        return call.comesInOrder ? finishEncoded(kernel, call, lists) : finishLists(kernel, call, sorted(lists));
-      }),
+    results: (groups, slots) =>
+      reducing(() => concatColumns(Array.from(lotsOf(groups, slots), (lot) => resultsOf(listsOf(groups, lot))))),
   };
 }

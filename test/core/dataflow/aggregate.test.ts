@@ -105,6 +105,13 @@ describe("lists of inserts", () => {
     });
   });
 
+  test("are finished in lots", () => {
+    const rows = Array.from({ length: 40_000 }, (_, row) => [row % 7, `${row % 10}`, row]);
+    const driver = new OperatorDriver(aggregateOf(listed, "append", [0], listCalls), [listed]);
+    for (let start = 0; start < rows.length; start += 4000) driver.push(0, rows.slice(start, start + 4000));
+    expect(driver.commit()).toEqual(naiveGroups(rows, [0], listCalls));
+  });
+
   test("a checkpoint has only the end of a long one", () => {
     const driver = new OperatorDriver(aggregateOf(listed, "append", [0], listCalls.slice(0, 1)), [listed]);
     for (let push = 0; push < 20; push++) driver.push(0, Array(100).fill([1, long, push]));
