@@ -3,7 +3,7 @@
  * It needs Java 17 or later, and Maven the first time.
  */
 import { mkdirSync, readdirSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import {
   accepts,
   CACHE,
@@ -33,6 +33,8 @@ const JARS = {
     "org.apache.flink:flink-sql-connector-kafka:5.0.0-2.2",
   ],
 };
+const PAIMON_HOME = join(CACHE, "paimon-flink-2.1.0");
+const PAIMON_JARS = { withDependencies: [], alone: ["org.apache.paimon:paimon-flink-2.2:2.1.0"] };
 /** Flink's serializers reach into these packages of the JDK. */
 const OPENED = [
   "lang",
@@ -93,6 +95,7 @@ export function memberOf({ directory }: Cluster, name: "jobmanager" | "gateway" 
 
 export function installFlink(): void {
   install(HOME, JARS);
+  install(PAIMON_HOME, PAIMON_JARS);
 }
 
 /** The arguments of `java` for one of Flink's programs, which finds its cluster by `FLINK_CONF_DIR`, the cluster's directory. */
@@ -102,7 +105,8 @@ export function flinkArguments(
   jvm: readonly string[] = QUICK_JVM,
 ): string[] {
   const logging = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn";
-  return [...jvm, ...OPENED, logging, "-cp", join(HOME, "lib", "*"), `org.apache.flink.${mainClass}`, ...args];
+  const jars = [HOME, PAIMON_HOME].map((home) => join(home, "lib", "*")).join(delimiter);
+  return [...jvm, ...OPENED, logging, "-cp", jars, `org.apache.flink.${mainClass}`, ...args];
 }
 
 /** Starts those of its processes that do not run, so it also replaces one that was killed. */

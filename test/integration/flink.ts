@@ -10,11 +10,11 @@ import { freeClusterPorts, localCluster, startCluster, stopCluster, urlOf } from
 
 const { FLINK_PORT } = process.env;
 
-export function useCluster() {
+export function useCluster(options) {
   const cluster = FLINK_PORT
     ? localCluster(Number(FLINK_PORT))
     : { directory: mkdtempSync(join(tmpdir(), "mtbin-flink-")), firstPort: freeClusterPorts() };
-  beforeAll(() => startCluster(cluster), 600_000);
+  beforeAll(() => startCluster(cluster, options), 600_000);
   afterAll(async () => {
     if (FLINK_PORT) return;
     await stopCluster(cluster);

@@ -18,6 +18,8 @@ export interface SinkTarget {
   readonly mirrors: boolean;
   /** Set for a publisher whose sink can replace its rows and its columns in one commit. */
   readonly isTransactional?: boolean;
+  /** Set if Flink has left dated partitions there, which may be all that remains of their input. They stay unless they get rows. */
+  readonly keepsOtherDates?: boolean;
 }
 
 interface Definition {

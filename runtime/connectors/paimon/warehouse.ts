@@ -84,7 +84,7 @@ export class PaimonWarehouse implements Warehouse {
       await store.removeIfEmpty(path);
     };
     await clear(folder.path("snapshot"), (_, file) => METADATA_FILE.test(file));
-    await clear(folder.root, (path, file) => !file.includes("=") && isOurs(path));
+    await clear(folder.root, (path, file) => folder.isMetadata(path) || (!file.includes("=") && isOurs(path)));
     await clear(folder.path("schema"), (_, file) => METADATA_FILE.test(file));
     await store.removeIfEmpty(folder.root);
   }

@@ -1,7 +1,8 @@
-/** Each run of a FULL table on Flink replaces its files, so it has no changes to follow. Its readers are rebuilt. */
+/** Each run of a FULL table on Flink replaces the files in its folder, so it has no changes to follow. Its readers are rebuilt. */
 import { UserError } from "../../../core/errors.ts";
 import type { Catalog } from "../../catalog/catalog.ts";
 import { inputsOf, type Program } from "../../catalog/jobs/program.ts";
+import { isFileTable } from "../../connectors/registry.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 
 /**
@@ -13,7 +14,12 @@ export function overwrittenAmong(catalog: Catalog, ids: readonly string[]): stri
   for (const id of reached) {
     const object = catalog.objects.byId(id);
     if (!object) continue;
-    if (object.kind === "table" && runsOnFlink(object) && object.materialization?.mode === "FULL")
+    if (
+      object.kind === "table" &&
+      runsOnFlink(object) &&
+      isFileTable(object) &&
+      object.materialization?.mode === "FULL"
+    )
       return object.name[2];
     if (object.kind === "view" || object.layout?.changes === "append")
       for (const source of object.dependencies) reached.add(source);

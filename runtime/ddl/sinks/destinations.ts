@@ -36,7 +36,7 @@ export function isSamePlacement(machine: Machine, a: Table, b: Table): boolean {
   if (!runsOnFlink(a) || !runsOnFlink(b)) return runsOnFlink(a) === runsOnFlink(b);
   const clusterAndForm = ({ options }: Table): string => {
     const form = Object.entries(options).filter(([key]) =>
-      /^(?:connector$|key\.fields|value\.fields)|format$/.test(key),
+      /^(?:connector$|bucket|key\.fields|value\.fields)|format$/.test(key),
     );
     return JSON.stringify([URL.parse(options[URL_KEY])?.host, form.sort()]);
   };

@@ -3,7 +3,7 @@
  *
  * - `cluster` has the REST clients of the SQL Gateway and the JobManager.
  * - `sql` prints a table as a script in Flink's dialect.
- * - `sinks` looks into the topics and folders that Flink reads and writes.
+ * - `sinks` looks into the topics, folders and Paimon tables that Flink reads and writes.
  * - `controllers` keep the cluster's jobs as the catalog wants them.
  */
 
@@ -28,13 +28,13 @@ export const flink: RemoteEngine<ControllerKind> = {
   },
 
   async checkOnCluster(host, version, signal) {
-    const { settings, objects, insert } = currentScript(host, version, { spell: withSecrets });
+    const { settings, objects, explain } = currentScript(host, version, { spell: withSecrets });
     const cluster = new Cluster(host, engineOptionsOf(version.table), signal, version);
     await using session = await cluster.gateway.open(settings);
     await cluster.jobManager(session.jobManagerUrl, newId()).state();
     if (version.table.materialization.mode === "CONTINUOUS") checkpointDirectoryOf(session);
     for (const { create } of objects) await session.run(create);
-    await session.run(`EXPLAIN ${insert}`);
+    await session.run(explain);
   },
 
   async pinSink(host, { table, program }) {

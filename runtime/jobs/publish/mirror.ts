@@ -83,8 +83,11 @@ export class MirrorController extends JobController {
     const { loaded } = this.job.progress;
     if (touched.length === 0 && loaded) return;
     const hasPartitions = sinkTargetOf(this.job)?.isTransactional && this.table.partitionBy.length > 0;
-    const isWhole = !loaded || this.#hasFailed || !hasPartitions;
-    const partitions = new Map(touched.map(({ partition }) => [partition.path, partition.values]));
+    const startsOver = !loaded || this.#hasFailed;
+    const isWhole = !hasPartitions || (startsOver && !sinkTargetOf(this.job)?.keepsOtherDates);
+    const partitions = new Map(
+      [...touched, ...(startsOver ? live : [])].map(({ partition }) => [partition.path, partition.values]),
+    );
     const replaced = isWhole ? undefined : [...partitions.values()];
     this.#hasFailed = true;
     await this.#publish(

@@ -8,7 +8,9 @@ import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
 import { planPublisher } from "../../ddl/materialized/publisher.ts";
 import { isSameDestination } from "../../ddl/sinks/destinations.ts";
+import { refreshOptionsOf } from "../../options/refresh.ts";
 import type { Services } from "../../services/services.ts";
+import { teardownsAt } from "./handover.ts";
 import { addJob, removeJob } from "./job-records.ts";
 
 type Publisher = NewJob<"publishes">;
@@ -26,8 +28,8 @@ export function updatePublisher(
   replacesRows: boolean,
 ): void {
   const { jobs } = services.catalog;
-  const wanted = planPublisher(services.catalog, table);
   const current = jobs.publishing(table.id).find((job) => job.retiresAt === undefined);
+  const wanted = sparingDates(services, table, planPublisher(services.catalog, table), current);
   if (current && wanted && hasSameDestination(services, current, wanted) && !isReplacedWhole(current, wanted)) {
     if (current.sink.mirrors || fitsOldRows(current, wanted)) {
       jobs.put({ ...current, ...wanted, status: "RUNNING", error: null });
@@ -57,6 +59,20 @@ export function isRedefined({ jobs }: Catalog, running: Job): boolean {
 export function awaitsPredecessor({ jobs }: Catalog, { id, role, tableId, progress }: Job): boolean {
   if (role !== "publishes" || progress.loaded) return false;
   return jobs.publishing(tableId)[0]?.id !== id;
+}
+
+function sparingDates(
+  services: Services,
+  table: MaterializedTable,
+  wanted: Publisher | null,
+  current: Publisher | undefined,
+): Publisher | null {
+  const { formatters, allowsDataLoss } = refreshOptionsOf(table);
+  if (!wanted?.sink.isTransactional || !wanted.sink.mirrors || formatters.length === 0 || allowsDataLoss) return wanted;
+  const keepsOtherDates =
+    current?.sink.keepsOtherDates ||
+    teardownsAt(services, table).some(({ progress }) => progress.remote && progress.loaded);
+  return keepsOtherDates ? { ...wanted, sink: { ...wanted.sink, keepsOtherDates } } : wanted;
 }
 
 function hasSameDestination({ machine }: Services, current: Publisher, wanted: Publisher): boolean {

@@ -8,16 +8,21 @@ import type { LakeTable } from "../contract/table.ts";
 
 const MARK_DIGITS = 12;
 
+/** It is in the name of each file that this data directory writes. */
+export function filePrefixOf(ownerId: string): string {
+  return `mt${ownerId.slice(0, MARK_DIGITS)}-`;
+}
+
 export class Ownership {
   readonly #mark: string;
 
   constructor(private readonly place: LakePlace) {
-    this.#mark = `mt${(place.options.ownerId ?? newId()).slice(0, MARK_DIGITS)}`;
+    this.#mark = filePrefixOf(place.options.ownerId ?? newId());
   }
 
-  readonly newName = (): string => `${this.#mark}-${newId().slice(0, 20)}`;
+  readonly newName = (): string => this.#mark + newId().slice(0, 20);
 
-  readonly isOurs = (path: string): boolean => basename(path).includes(`${this.#mark}-`);
+  readonly isOurs = (path: string): boolean => basename(path).includes(this.#mark);
 
   hasCreated({ properties }: LakeTable): boolean {
     return properties[OWNER_KEY] !== undefined && properties[OWNER_KEY] === this.place.options.ownerId;

@@ -43,12 +43,17 @@ const WRITTEN_WITH: Readonly<Record<string, string>> = {
   "metadata.iceberg.storage": "disabled",
 };
 
+/** Paimon finds a key within its partition. A table with any other key is made as one with none. */
+export function holdsKey({ schema, partitionBy }: ConnectorTable): boolean {
+  const key = physicalKey(schema) ?? [];
+  return partitionBy.every((column) => key.includes(column)) && key.length > partitionBy.length;
+}
+
 /** A column keeps its id from the earlier schema unless its old values could not be read as its new type. */
 export function schemaFor(shape: ConnectorTable, timeMillis: number, earlier?: PaimonSchema): PaimonSchema {
   const { name, schema, partitionBy, comment } = shape;
   const key = physicalKey(schema) ?? [];
-  // Paimon finds a key within its partition.
-  const isKeyed = partitionBy.every((column) => key.includes(column)) && key.length > partitionBy.length;
+  const isKeyed = holdsKey(shape);
   let highestFieldId = earlier?.json.highestFieldId ?? -1;
   const typeJson = (type: SqlType, old: LakeField | undefined, column: string): TypeJson => {
     const ending = type.nullable ? "" : " NOT NULL";

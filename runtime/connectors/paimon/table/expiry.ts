@@ -41,7 +41,8 @@ export async function expireSnapshots(
   // A snapshot goes before its files, so that no reader finds it without them. They go in order, to leave no gap.
   for (const { id } of due) await folder.store.remove(folder.numberedPath("snapshot", id));
   await folder.hint("EARLIEST", snapshots[due.length].id);
-  await folder.removeAll([...used.difference(kept)].filter(isOurs));
+  // Metadata that no snapshot names means nothing, whoever wrote it.
+  await folder.removeAll([...used.difference(kept)].filter((path) => isOurs(path) || folder.isMetadata(path)));
 }
 
 /** Those of the tags and the branches. They share the table's files. */

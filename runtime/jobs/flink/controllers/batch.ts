@@ -1,11 +1,9 @@
 /** Drives a FULL table on Flink. The schedule, the queue and the history are the usual ones; a run is an INSERT OVERWRITE. */
 
-import { posix } from "node:path";
 import { UnreachableError } from "../../../../core/errors.ts";
 import type { Run } from "../../../catalog/jobs/history.ts";
 import type { RunFingerprints } from "../../../catalog/jobs/job-progress.ts";
 import type { Commit } from "../../../catalog/sqlite/database.ts";
-import { sinkTableOf } from "../../../options/connector-table.ts";
 import { engineOptionsOf } from "../../../options/engine.ts";
 import { refreshOptionsOf } from "../../../options/refresh.ts";
 import { pause } from "../../../system/clock.ts";
@@ -16,7 +14,8 @@ import type { FullRun, RunOutcome } from "../../full/run.ts";
 import { changeTable } from "../../transitions/versions.ts";
 import { flinkError } from "../cluster/root-cause.ts";
 import { withSecrets } from "../cluster/secrets.ts";
-import { checkOverwritable, filesIn, removeFiles, removeStagingFolders } from "../sinks/folders.ts";
+import { overwriteOf } from "../sinks/overwrites.ts";
+import { isPaimon } from "../sql/paimon.ts";
 import { currentScript } from "../sql/script.ts";
 import { RemoteJob } from "./remote-job.ts";
 
@@ -30,7 +29,6 @@ export class BatchController extends FullController {
 
   protected override async perform({ run, table }: FullRun): Promise<RunOutcome> {
     const { services, supervisor, job, signal } = this;
-    const { machine } = services;
     const remote = this.#remote;
     await claimSink(services, supervisor, job, table, signal);
     if (remote.record.submission && remote.record.submission.purpose !== run.id) {
@@ -44,31 +42,17 @@ export class BatchController extends FullController {
       isDated && run.ticks && job.progress.loaded ? scopeOf(scheduledPartitions(table, run.ticks)) : [run.scope];
     // The input of a date that gets no rows may only have expired.
     const keepsEmptied = isDated && run.scope.length === 0 && !(allowsDataLoss && job.role === "builds");
-    const sink = sinkTableOf(table);
-    const files = (): ReturnType<typeof filesIn> => filesIn(machine, sink, scope, job.program.timeZone);
+    const overwrite = overwriteOf(services, { table, scope, keepsEmptied, timeZone: job.program.timeZone });
 
     if ((await remote.state()) === "UNSENT") {
-      const present = await files();
-      await checkOverwritable(services, table, present);
-      const purpose = { engine: engineOptionsOf(table), purpose: run.id, replaces: [...present.keys()] };
+      const purpose = { engine: engineOptionsOf(table), purpose: run.id, replaces: await overwrite.begin() };
       await remote.submit(
-        currentScript(services, { table, program: job.program }, { scope, spell: withSecrets }),
+        currentScript(services, { table, program: job.program }, { scope, keepsEmptied, spell: withSecrets }),
         purpose,
       );
     }
     await this.#awaitEnd();
-    const before = new Set(remote.record.submission?.replaces);
-    const after = [...(await files())];
-    const written = new Map(after.filter(([name]) => !before.has(name)));
-    // A partition that mtbin has written may lie in a folder that Flink spells otherwise.
-    const rewritten = new Set([null, ...written.values()]);
-    const stale = after.flatMap(([name, partition]) =>
-      before.has(name) && (!keepsEmptied || rewritten.has(partition)) ? name : [],
-    );
-    const removed = await removeFiles(services, table, stale);
-    await removeStagingFolders(machine, sink);
-    const folders = [...written.keys(), ...removed].map((name) => posix.dirname(name).replace(/^\.$/, ""));
-    this.#partitions = [...new Set(folders)].sort();
+    this.#partitions = [...new Set(await overwrite.finish(new Set(remote.record.submission?.replaces)))].sort();
     return { scope, added: [], removed: [], held: [], refused: [], rowsRead: 0, skippedRecords: 0, skipSamples: [] };
   }
 
@@ -79,7 +63,9 @@ export class BatchController extends FullController {
     // Flink does not count the rows.
     services.catalog.history.endRun(commit, run, { status: "FINISHED", partitions: this.#partitions, link });
     this.#remote.updateIn({ submission: undefined, link });
-    if (job.role === "serves") changeTable(commit, services, this.table, { replacesRows: true });
+    // The readers of a Paimon table follow an overwrite by themselves.
+    if (job.role === "serves" && !isPaimon(this.table))
+      changeTable(commit, services, this.table, { replacesRows: true });
     commit.afterwards(() => this.supervisor.jobsChanged());
   }
 

@@ -17,7 +17,7 @@ import { endJob } from "../../transitions/job-records.ts";
 import { promote } from "../../transitions/versions.ts";
 import { flinkError } from "../cluster/root-cause.ts";
 import { withSecrets } from "../cluster/secrets.ts";
-import { hasOutput, startingNow } from "../sinks/output.ts";
+import { clearSink, hasOutput, startingNow } from "../sinks/output.ts";
 import { currentScript, type Script, type ScriptRequest } from "../sql/script.ts";
 import { Backlog, groupOf } from "./backlog.ts";
 import { newestCheckpointIn } from "./checkpoints.ts";
@@ -81,6 +81,7 @@ export class StreamingController extends JobController {
   async #takeOver(): Promise<number> {
     const { services, supervisor } = this;
     await claimSink(services, supervisor, this.job, this.table, this.signal);
+    await clearSink(services, this.table);
     const { pinnedStarts } = (await startingNow(services, this.table)).materialization;
     await this.commit([], (commit) => {
       const builder = services.catalog.jobs.byId(this.job.id) as BuildingJob;
@@ -126,6 +127,7 @@ export class StreamingController extends JobController {
         if (failure) throw failure;
         return this.nowMs;
       }
+      if (!submission && !path) await clearSink(services, table);
       await remote.submit(
         script(withSecrets),
         { engine, purpose },

@@ -15,7 +15,9 @@ import { JobController } from "../../controller/controller.ts";
 import { teardownsAt } from "../../transitions/handover.ts";
 import { newestVersion } from "../../transitions/versions.ts";
 import { claimFiles, removeFiles } from "../sinks/folders.ts";
+import { LakeOutput } from "../sinks/lakes.ts";
 import { asRawUpserts, highWatermarksOf, isTopic, offsetsOf, queryOver } from "../sinks/topics.ts";
+import { isPaimon } from "../sql/paimon.ts";
 import { RemoteJob } from "./remote-job.ts";
 
 const WAIT_MS = 500;
@@ -56,7 +58,10 @@ export class TeardownController extends JobController {
         .every(({ role, status }) => role === "builds" && status === "SUSPENDED");
       if (isHeld) this.settled(this.turnNumber);
       if (isHeld || teardownsAt(this.services, successor)[0]?.id !== this.job.id) return this.nowMs + WAIT_MS;
-      await this.#takeRowsBack(successor);
+      // The next writer of a Paimon table replaces its rows itself.
+      if (!isPaimon(successor)) await this.#takeRowsBack(successor);
+    } else if (isPaimon(this.#sink)) {
+      await (await LakeOutput.open(this.services.machine, this.#sink)).removeLeftovers();
     }
     await this.commit([], () => catalog.jobs.remove(this.job.id));
     this.supervisor.jobsChanged();

@@ -26,7 +26,7 @@ export interface TopicOffsets {
 }
 
 export function isTopic({ options }: Pick<ConnectorTable, "options">): boolean {
-  return options.connector !== "filesystem";
+  return options.connector.endsWith("kafka");
 }
 
 export function offsetsOf({ machine }: Host, table: ConnectorTable, groupId?: string): Promise<TopicOffsets> {

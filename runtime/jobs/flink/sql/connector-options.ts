@@ -94,7 +94,7 @@ function commonOptions({ name, options }: ConnectorTable, { mode, resolvePath }:
   if (!CONNECTORS.includes(options.connector)) {
     throw cannotRun(
       `the connector '${options.connector}' of '${name}' for mtbin`,
-      "Use Kafka, or files on a shared path.",
+      "Use Kafka, Paimon, or files on a shared path.",
     );
   }
   for (const [key, value] of Object.entries(options)) {

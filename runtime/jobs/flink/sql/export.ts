@@ -17,7 +17,7 @@ export function exportScript(host: Host, version: Version): string {
     ...all.map(([key, value]) => `SET ${quoteString(key)} = ${quoteString(value)}`),
     ...objects.map(({ create }) => create),
     insert,
-    ...objects.toReversed().map(({ kind, name }) => `DROP TEMPORARY ${kind} ${name}`),
+    ...objects.toReversed().map(({ kind, name }) => `DROP ${kind} ${name}`),
     ...all.map(([key]) => `RESET ${quoteString(key)}`),
   ];
   return statements.map((statement) => `${statement};\n`).join("");

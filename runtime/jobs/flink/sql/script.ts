@@ -8,7 +8,7 @@ import { hintedOptions, rewriteTree } from "../../../../core/sql/ast/tree.ts";
 import { parseQuery } from "../../../../core/sql/grammar/parser.ts";
 import { printQuery } from "../../../../core/sql/print/printer.ts";
 import { tableClauses } from "../../../../core/sql/print/tables.ts";
-import { lines, quoteString } from "../../../../core/sql/print/text.ts";
+import { hintComment, lines, quoteString } from "../../../../core/sql/print/text.ts";
 import { parsed } from "../../../../core/sql/print/unparsed.ts";
 import { bareTypeName, quoteName } from "../../../../core/types/sql-type.ts";
 import { formatValue } from "../../../../core/types/text.ts";
@@ -31,8 +31,10 @@ import { RETENTION_KEY } from "../../../options/retention.ts";
 import { readSettings } from "../../../options/settings.ts";
 import { Resolver, relationIdOf } from "../../../planner/resolver.ts";
 import type { Host, Version } from "../../../services/remote-engine.ts";
+import { isWholeTable, WHOLE_TABLE } from "../../full/partitions/scope.ts";
 import { cannotRun, flinkSinkOptions, flinkSourceOptions, type Usage } from "./connector-options.ts";
 import { checkPlan, inFlinkDialect, rowtimeError } from "./dialect.ts";
+import { createCatalog, isPaimon, sinkHint, sourceHint } from "./paimon.ts";
 
 export interface ScriptRequest extends Version, Pick<Usage, "resolvePath" | "isExport"> {
   /** The table's query, with every name qualified. */
@@ -40,6 +42,8 @@ export interface ScriptRequest extends Version, Pick<Usage, "resolvePath" | "isE
   readonly resolver: Resolver;
   /** The partitions that a FULL run overwrites. By default it overwrites all. */
   readonly scope?: readonly PartitionSpec[];
+  /** Whether the partitions of the scope that get no rows keep their old ones. */
+  readonly keepsEmptied?: boolean;
   /** The consumer group of a Kafka source. By default, the one that it names. */
   groupOf?(relation: string, source: ConnectorTable): string;
   /** What is printed for a set of options, whose secrets it may fill in or mask. */
@@ -48,8 +52,14 @@ export interface ScriptRequest extends Version, Pick<Usage, "resolvePath" | "isE
 
 export interface Script {
   readonly settings: Options;
-  /** Each comes after those that it reads. They are temporary, so they need no catalog and end with the session. */
-  readonly objects: readonly { readonly kind: "TABLE" | "VIEW"; readonly name: string; readonly create: string }[];
+  /** Each comes after those that it reads. They all end with the session. */
+  readonly objects: readonly {
+    readonly kind: "TEMPORARY TABLE" | "TEMPORARY VIEW" | "CATALOG";
+    readonly name: string;
+    readonly create: string;
+  }[];
+  /** What has Flink plan the job. A Paimon table gets its new columns only when the job starts, so that leaves it out. */
+  readonly explain: string;
   readonly insert: string;
 }
 
@@ -62,7 +72,10 @@ export function scriptOf(request: ScriptRequest): Script {
   const { table, program, resolvePath, isExport, spell = (options) => options } = request;
   const { mode, followsConsumers } = table.materialization;
   if (!hasConnector(table.options)) {
-    throw cannotRun(`'${table.name[2]}' with no sink`, "Give it a 'connector': Kafka, or files on a shared path.");
+    throw cannotRun(
+      `'${table.name[2]}' with no sink`,
+      "Create it in a Paimon catalog, or give it a 'connector': Kafka, or files on a shared path.",
+    );
   }
   if (followsConsumers) throw cannotRun("FRESHNESS = DOWNSTREAM", "Give an interval.");
   if (RETENTION_KEY in table.options) throw cannotRun(`the option '${RETENTION_KEY}', which is for stored rows`);
@@ -70,6 +83,19 @@ export function scriptOf(request: ScriptRequest): Script {
   const query = inputs.declareFor(request.query);
   checkPlan(program.plan);
   const columns = table.schema.columns.filter(({ kind }) => kind === "physical");
+  const select = lines(
+    `SELECT ${columns.map(({ name }) => quoteName(name)).join(", ")}`,
+    `FROM (${query})`,
+    scopeClause(request),
+  );
+  const into = `INSERT ${mode === "FULL" ? "OVERWRITE" : "INTO"} ${fullName(table.name)}`;
+  const settings = spell(settingsOf(table));
+  if (isPaimon(table)) {
+    inputs.declareCatalogOf(table);
+    const replacesAll = !request.keepsEmptied && isWholeTable(request.scope ?? WHOLE_TABLE);
+    const insert = lines(`${into} ${hintComment(sinkHint(request, replacesAll))}`, select);
+    return { settings, objects: [...inputs.objects.values()], insert, explain: `EXPLAIN ${select}` };
+  }
   const sink = { ...table, schema: { columns, primaryKey: table.schema.primaryKey } };
   const options = flinkSinkOptions(
     sinkTableOf(table),
@@ -77,15 +103,12 @@ export function scriptOf(request: ScriptRequest): Script {
     table.id,
     checkpointMsOf(table),
   );
+  const insert = lines(into, select);
   return {
-    settings: spell(settingsOf(table)),
+    settings,
     objects: [...inputs.objects.values(), tableObject(sink, spell(options))],
-    insert: lines(
-      `INSERT ${mode === "FULL" ? "OVERWRITE" : "INTO"} ${fullName(table.name)}`,
-      `SELECT ${columns.map(({ name }) => quoteName(name)).join(", ")}`,
-      `FROM (${query})`,
-      scopeClause(request),
-    ),
+    insert,
+    explain: `EXPLAIN ${insert}`,
   };
 }
 
@@ -108,7 +131,7 @@ export function currentScript(
 
 /** The tables and views that a query reads, through views too. */
 class Inputs {
-  /** A table is filed under its relation id, and a view under its own id. */
+  /** A table is filed under its relation id, a view under its own id, and a catalog under its name. */
   readonly objects = new Map<string, Script["objects"][number]>();
   readonly #names = new Map<string, Table["name"]>();
 
@@ -123,6 +146,17 @@ class Inputs {
     );
   }
 
+  declareCatalogOf(table: Table): void {
+    const { spell = (options) => options } = this.request;
+    const name = quoteName(table.name[0]);
+    this.objects.set(name, { kind: "CATALOG", name, create: createCatalog(table, this.#usage, spell) });
+  }
+
+  get #usage(): Usage {
+    const { table, resolvePath } = this.request;
+    return { mode: table.materialization.mode, resolvePath };
+  }
+
   #declare(node: NamedTable): NamedTable {
     const { resolver } = this.request;
     const object = resolver.require(resolver.qualify(node.name.parts.map(({ name }) => name)));
@@ -130,7 +164,7 @@ class Inputs {
       const [name, query] = [fullName(object.name), this.declareFor(parseQuery(object.query))];
       const columns = object.columnNames.length > 0 ? ` (${object.columnNames.map(quoteName).join(", ")})` : "";
       this.objects.set(object.id, {
-        kind: "VIEW",
+        kind: "TEMPORARY VIEW",
         name,
         create: `CREATE TEMPORARY VIEW ${name}${columns}\nAS ${query}`,
       });
@@ -138,6 +172,14 @@ class Inputs {
     }
     const hints = optionsOf(hintedOptions(node.hints));
     const relation = relationIdOf(object.id, hints);
+    const source = this.#sourceOf(object, relation, hints);
+    const otherHints = node.hints.filter((hint) => hint.name !== "OPTIONS");
+    if (isPaimon(object)) {
+      this.declareCatalogOf(object);
+      return { ...node, hints: [...otherHints, ...sourceHint(source, this.#usage)] };
+    }
+    const { groupOf, spell = (options) => options } = this.request;
+    const options = spell(flinkSourceOptions(source, this.#usage, groupOf?.(relation, source)));
     // A read with a hint gets a table of its own, whose options are translated like any other's.
     const [catalog, database, own] = object.name;
     const name = this.#names.getOrInsert(
@@ -147,33 +189,32 @@ class Inputs {
     // A column that the source has gained since would change the job's graph, which its savepoint must fit.
     const planned = this.request.program.sources[relation];
     const { schema } = planned?.kind === "connector" ? planned.table : object;
-    this.objects.set(relation, tableObject({ ...object, name, schema }, this.#optionsOf(object, relation, hints)));
+    this.objects.set(relation, tableObject({ ...object, name, schema }, options));
     if (relation === object.id) return node;
     const alias = node.alias ?? { name: identifier(own), columns: [], span: node.span };
-    return { ...node, name: nameOf(name), alias, hints: node.hints.filter((hint) => hint.name !== "OPTIONS") };
+    return { ...node, name: nameOf(name), alias, hints: otherHints };
   }
 
-  #optionsOf(source: Table, relation: string, hints: Options): Options {
-    const { table, program, resolvePath, groupOf, isExport, spell = (options) => options } = this.request;
+  #sourceOf(source: Table, relation: string, hints: Options): ConnectorTable {
+    const { table, program, isExport } = this.request;
     const { mode, startMs } = table.materialization;
     const name = source.name[2];
     if (source.layout && !runsOnFlink(source) && !(isExport && hasConnector(source.options))) {
       throw cannotRun(
         `a query of '${name}', which is stored by mtbin`,
-        "It can read Kafka, files on a shared path, and its own tables.",
+        "It can read Kafka, Paimon, files on a shared path, and its own tables.",
       );
     }
     if (mode === "CONTINUOUS" && source.materialization?.mode === "FULL") {
       throw cannotRun(`a CONTINUOUS query of '${name}', whose files are overwritten`, "Use FULL mode.");
     }
-    const isFiles = source.options.connector === "filesystem";
+    const isFiles = source.options.connector === "filesystem" || isPaimon(source);
     if (startMs !== null && isFiles) throw cannotRun(`a START_MODE over the files of '${name}'`, "Filter by a column.");
     if (source.schema.columns.some((column) => column.kind === "metadata" && column.key === ROWTIME))
       throw rowtimeError();
     const planned = program.sources[relation];
     const options = { ...sourceOptionsOf(source), ...(planned?.kind === "connector" ? planned.hints : hints) };
-    const connected = { ...connectorTableOf(source), options };
-    return spell(flinkSourceOptions(connected, { mode, resolvePath }, groupOf?.(relation, connected)));
+    return { ...connectorTableOf(source), options };
   }
 }
 
@@ -191,7 +232,7 @@ function tableObject(table: Table, options: Options): Script["objects"][number] 
   };
   const name = fullName(table.name);
   return {
-    kind: "TABLE",
+    kind: "TEMPORARY TABLE",
     name,
     create: `CREATE TEMPORARY TABLE ${name}${tableClauses(inFlinkDialect(clausesOf(plain)))}`,
   };
@@ -214,6 +255,8 @@ function settingsOf(table: MaterializedTable): Options {
     "pipeline.name": `Materialized_table_${fullName(name)}`,
     "table.local-time-zone": /^[+-]/.test(timeZone) ? `GMT${timeZone}` : timeZone,
     ...(materialization.mode === "FULL" ? { "execution.runtime-mode": "batch" } : streaming),
+    // Paimon's sink refuses the operator that Flink would put before it.
+    ...(isPaimon(table) && { "table.exec.sink.upsert-materialize": "NONE" }),
     ...configOf(options),
   };
 }
@@ -228,8 +271,8 @@ function configOf(options: Options): Options {
   return Object.fromEntries(entries);
 }
 
-function scopeClause({ table, program, scope = [[]] }: ScriptRequest): string {
-  if (scope.some((spec) => spec.length === 0)) return "";
+function scopeClause({ table, program, scope = WHOLE_TABLE }: ScriptRequest): string {
+  if (isWholeTable(scope)) return "";
   const term = ([column, value]: PartitionSpec[number]): string => {
     const [{ type }] = table.layout.fields.filter(({ name }) => name === column);
     if (value === null) return `${quoteName(column)} IS NULL`;
