@@ -2,6 +2,7 @@
 import { allAggregates } from "../core/functions/aggregates/registry.ts";
 import { allFunctions } from "../core/functions/calls/registry.ts";
 import { FAMILIES, LIBRARY } from "../core/functions/library/index.ts";
+import { SYNONYMS } from "../core/functions/synonyms/synonyms.ts";
 
 interface Entry {
   readonly aliases?: readonly string[];
@@ -84,6 +85,7 @@ export function functionReference(): string {
   const sections = Object.entries({
     "Operators and conditions": allFunctions().filter((entry) => !LIBRARY.some((listed) => listed === entry)),
     ...FAMILIES,
+    "As Postgres writes them": SYNONYMS,
     Aggregates: ofKind("aggregate"),
     "With OVER": ofKind("window"),
     "With GROUP BY": ofKind("group"),

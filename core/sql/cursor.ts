@@ -28,6 +28,9 @@ export function boundsOf(read: (name: LimitName) => number): Bounds {
 /** Text that the catalog holds must still parse after a limit has been lowered. */
 export const WIDEST_BOUNDS = boundsOf(ceilingOf);
 
+/** As many as Postgres's protocol can count. */
+const MOST_PARAMETERS = 65_535;
+
 export class Cursor {
   private readonly ahead: Token[] = [];
   private previous: Token;
@@ -35,6 +38,8 @@ export class Cursor {
   private tried: string[] = [];
   private nesting = 0;
   private statementStart: number;
+  private readonly firstParameter: number;
+  private areParametersNumbered: boolean | undefined;
 
   constructor(
     readonly text: string,
@@ -44,6 +49,7 @@ export class Cursor {
     private parameters = 0,
   ) {
     this.statementStart = offset;
+    this.firstParameter = parameters;
     this.previous = { kind: "end", text: "", key: "", start: offset, end: offset };
   }
 
@@ -184,8 +190,14 @@ export class Cursor {
     return this.parameters;
   }
 
-  nextParameterIndex(): number {
-    return this.parameters++;
+  /** For the placeholder that comes next. `$1` is the first of its own statement. */
+  nextParameterIndex(number?: number): number {
+    this.areParametersNumbered ??= number !== undefined;
+    if (this.areParametersNumbered !== (number !== undefined)) this.reject("A statement cannot have both ? and $1.");
+    if (number === undefined) return this.parameters++;
+    if (number > MOST_PARAMETERS) this.reject(`The last parameter that there can be is $${MOST_PARAMETERS}.`);
+    this.parameters = Math.max(this.parameters, this.firstParameter + number);
+    return this.firstParameter + number - 1;
   }
 
   expression(): Expression {
@@ -249,7 +261,7 @@ export class Cursor {
 
   /** A misspelt keyword is often taken for an alias, so the error shows only at the token after it. */
   private advice(token: Token): string {
-    if (token.key === "::") return " Write CAST(value AS type).";
+    if (this.text[token.start] === '"') return " Strings take 'single quotes'.";
     const keywords = this.tried.filter((key) => key.length > 3);
     const suspects = [token, this.previous].filter(
       ({ kind, key }) => kind === "word" && key.length > 2 && !keywords.includes(key),

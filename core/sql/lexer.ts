@@ -11,7 +11,7 @@ export interface Token extends Span {
   readonly hint?: Span;
 }
 
-const PAIRS = ["<>", "!=", "<=", ">=", "||", "=>", "::"];
+const LONG_SYMBOLS = ["<>", "!=", "<=", ">=", "||", "=>", "::", "!~*", "!~", "~*"];
 /** These begin no longer token. */
 const PUNCTUATION = ",();";
 const QUOTES = "'`\"";
@@ -58,7 +58,7 @@ function bareToken(text: string, start: number): Token {
     return { kind: "word", text: word, key: word.toUpperCase(), start, end };
   }
   const symbol =
-    PAIRS.find((pair) => text.startsWith(pair, start)) ?? String.fromCodePoint(text.codePointAt(start) ?? 0);
+    LONG_SYMBOLS.find((one) => text.startsWith(one, start)) ?? String.fromCodePoint(text.codePointAt(start) ?? 0);
   return { kind: "symbol", text: symbol, key: symbol === "!=" ? "<>" : symbol, start, end: start + symbol.length };
 }
 

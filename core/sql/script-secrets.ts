@@ -19,7 +19,7 @@ export function scriptWithoutSecrets(script: string): string {
     const { hint } = token;
     if (hint) put(hint.start, scriptWithoutSecrets(script.slice(hint.start, hint.end)));
     if (token.kind === "end") return parts.join("") + script.slice(copiedTo);
-    const isKey = token.kind === "string" || (takesBareKeys && token.kind === "word");
+    const isKey = token.kind === "string" || token.kind === "quotedName" || (takesBareKeys && token.kind === "word");
     const value = isKey ? secretAfter(script, token) : undefined;
     if (value) put(value.start, value.text.replace(/[^\r\n]/g, "*"));
     if (["SET", "OPTIONS", "WITH", ";"].includes(token.key)) takesBareKeys = token.key !== ";";

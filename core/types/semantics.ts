@@ -40,6 +40,6 @@ export class LossError extends UserError {
     readonly type: string,
     readonly place?: string,
   ) {
-    super(lossMessage(value, type, place));
+    super(lossMessage(value, type, place), undefined, { condition: "outOfRange" });
   }
 }

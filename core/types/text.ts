@@ -127,7 +127,7 @@ function formatMilliseconds(ms: number): string {
 export function parseValue(text: string, type: SqlType, timeZone: string): Value {
   const value = tryParseValue(text, type, timeZone);
   if (value !== undefined) return value;
-  throw new UserError(`${quoteText(text)} is not a valid ${bareTypeName(type)}.`);
+  throw new UserError(`${quoteText(text)} is not a valid ${bareTypeName(type)}.`, undefined, { condition: "badValue" });
 }
 
 /** Undefined if the text is no value of the type. */

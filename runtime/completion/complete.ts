@@ -1,7 +1,8 @@
 /** The words that could stand at a place in a script, which need not parse. */
 import { UserError } from "../../core/errors.ts";
 import { allAggregates } from "../../core/functions/aggregates/registry.ts";
-import { allFunctions } from "../../core/functions/calls/registry.ts";
+import { allFunctions, findFunction } from "../../core/functions/calls/registry.ts";
+import { SYNONYMS } from "../../core/functions/synonyms/synonyms.ts";
 import { briefly, TooLongError } from "../../core/patience.ts";
 import { bindQuery } from "../../core/plan/bind/index.ts";
 import { parseQuery } from "../../core/sql/grammar/parser.ts";
@@ -141,7 +142,7 @@ function columns({ binding }: StatementContext, tokens: readonly Token[], qualif
 }
 
 function functions(): Candidate[] {
-  return [...allAggregates(), ...allFunctions()]
+  return [...allAggregates(), ...allFunctions(), ...SYNONYMS.filter(({ name }) => !findFunction(name))]
     .flatMap(({ name, aliases = [], usage }) =>
       [name, ...aliases].map((text): Candidate => ({ text, kind: "function", detail: usage })),
     )

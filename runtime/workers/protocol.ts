@@ -1,6 +1,6 @@
 /** The messages between a worker's thread and its caller. */
 
-import { messageOf, type Span, UnreachableError, UserError } from "../../core/errors.ts";
+import { type Condition, messageOf, type Span, UnreachableError, UserError } from "../../core/errors.ts";
 import { LimitError, type LimitValues } from "../../core/limits.ts";
 import type { MemoryBudget } from "../../core/memory.ts";
 import { type Damage, DamagedError, DiskFullError, RefusedError, SourceReplacedError } from "../system/errors.ts";
@@ -53,6 +53,7 @@ interface SentError {
   readonly message: string;
   readonly stack?: string;
   readonly span?: Span;
+  readonly condition?: Condition;
   readonly damage?: Damage;
 }
 
@@ -63,7 +64,7 @@ export function packError(thrown: unknown): SentError {
     classIndex: ERROR_CLASSES.findIndex((type) => error instanceof type),
     message: error.message,
     stack: error.stack,
-    ...(error instanceof UserError && { span: error.span }),
+    ...(error instanceof UserError && { span: error.span, condition: error.condition }),
     ...(error instanceof DamagedError && { damage: error.damage }),
   };
 }

@@ -20,6 +20,7 @@ export const COLLECTIONS: readonly AggregateFunction[] = [
   {
     kind: "aggregate",
     name: "LISTAGG",
+    aliases: ["STRING_AGG"],
     usage: "LISTAGG([DISTINCT] string[, separator])",
     summary: "The strings joined in order of arrival, with commas by default.",
     dependsOnOrder: true,

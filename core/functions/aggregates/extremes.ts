@@ -9,6 +9,7 @@ export const EXTREME_PRIMITIVES = {
   LAST_VALUE: { kind: "extreme", end: "last", by: "row" },
 } as const;
 
+const isBoolean = (type: SqlType): boolean => type.kind === "BOOLEAN";
 const isOrdered = (type: SqlType): boolean => isTyped(type) && !isNested(type);
 
 function edgeValue(name: "FIRST_VALUE" | "LAST_VALUE", summary: string): AggregateFunction {
@@ -20,6 +21,8 @@ function edgeValue(name: "FIRST_VALUE" | "LAST_VALUE", summary: string): Aggrega
 export const EXTREMES: readonly AggregateFunction[] = [
   unary("MIN", "The least value.", isOrdered, (value, use) => use.primitive("MIN", [value], value.type)),
   unary("MAX", "The greatest value.", isOrdered, (value, use) => use.primitive("MAX", [value], value.type)),
+  unary("BOOL_AND", "Whether no value is FALSE.", isBoolean, (value, use) => use.primitive("MIN", [value], value.type)),
+  unary("BOOL_OR", "Whether some value is TRUE.", isBoolean, (value, use) => use.primitive("MAX", [value], value.type)),
   edgeValue("FIRST_VALUE", "The earliest value that is not NULL, unless RESPECT NULLS is written."),
   edgeValue("LAST_VALUE", "The latest value that is not NULL, unless RESPECT NULLS is written."),
 ];

@@ -15,7 +15,9 @@ import {
   sameType,
   withNullable,
 } from "../../types/sql-type.ts";
-import { type Behaviour, namesOf, type ScalarFunction, type Volatility } from "../definition.ts";
+import { parseTimestamp } from "../../types/temporal-text.ts";
+import { timeZoneOf } from "../../types/time-zone.ts";
+import { type Behaviour, type Documented, namesOf, type ScalarFunction, type Volatility } from "../definition.ts";
 import { castCanOverflow } from "../operators/cast.ts";
 import { canMisfit, dropsFraction } from "../operators/fitting.ts";
 import { isWidening } from "../operators/keeping.ts";
@@ -31,6 +33,8 @@ import { behaviourOf, entryOf, type UserSignature } from "./user.ts";
 
 /** A literal that a cast would pad by more is not converted while planning. */
 const PADDED_BYTES = 16 * 1024;
+
+const ISO_TIME = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d(?:\.\d{1,9})?)? ?(Z|[+-]\d\d(?::?\d\d)?)?$/;
 
 export function functionNamed(name: string): ScalarFunction {
   const found = findFunction(name);
@@ -68,12 +72,16 @@ export function functionOf({ name, user }: Call): Behaviour {
   return user ? behaviourOf(user) : (findInternal(name) ?? functionNamed(name));
 }
 
+export function misappliedError({ name, usage }: Documented, args: readonly Expr[]): UserError {
+  const given = args.length === 0 ? "no arguments" : `(${args.map((arg) => bareTypeName(arg.type)).join(", ")})`;
+  return new UserError(`Cannot apply '${name}' to ${given}. It is written ${usage}.`, undefined, {
+    condition: "unknownFunction",
+  });
+}
+
 function checkedCall(definition: ScalarFunction, args: readonly Expr[]): Call {
   const signature = definition.signature(args);
-  if (!signature) {
-    const given = args.length === 0 ? "no arguments" : `(${args.map((arg) => bareTypeName(arg.type)).join(", ")})`;
-    throw new UserError(`Cannot apply '${definition.name}' to ${given}. It is written ${definition.usage}.`);
-  }
+  if (!signature) throw misappliedError(definition, args);
   const { returns, parameters } = signature;
   const cast = args.map((arg, index) => (parameters?.[index] ? meetAs(arg, parameters[index]) : arg));
   const nullable = returns.nullable || (!definition.takesNulls && cast.some((arg) => arg.type.nullable));
@@ -103,6 +111,8 @@ export function meetAs(expr: Expr, type: SqlType): Expr {
 function converted(name: FunctionName, expr: Expr, type: SqlType, ...others: Literal[]): Expr {
   if (sameType(expr.type, type)) return expr;
   checkCast(expr.type, type);
+  const iso = expr.kind === "literal" && typeof expr.value === "string" ? isoLiteral(expr.value, type) : undefined;
+  if (iso) return converted(name, iso, type, ...others);
   const nullable = expr.type.nullable || (type.kind === "DECIMAL" && castCanOverflow(expr.type, type));
   const cast: Call = { kind: "call", name, args: [expr, ...others], type: withNullable(type, nullable) };
   if (expr.kind !== "literal" || (expr.value !== null && (needsZone(expr.type) || needsZone(type)))) return cast;
@@ -119,6 +129,21 @@ function converted(name: FunctionName, expr: Expr, type: SqlType, ...others: Lit
     if (error instanceof UserError || error instanceof Overrun) return cast;
     throw error;
   }
+}
+
+/**
+ * Clients of Postgres write a time with a `T` or an offset, which a CAST does not read. This is a literal that it does.
+ * As in Postgres, a type that has no zone passes over the offset.
+ */
+function isoLiteral(text: string, type: SqlType): Literal | undefined {
+  const parts = isTimestamp(type) || type.kind === "DATE" ? ISO_TIME.exec(text) : null;
+  if (!parts) return undefined;
+  const [, date, minutes, seconds = ":00", offset] = parts;
+  const plain = `${date} ${minutes}${seconds}`;
+  if (plain === text) return undefined;
+  if (!offset || type.kind !== "TIMESTAMP_LTZ") return literal(plain, STRING);
+  const local = parseTimestamp(plain, type.precision);
+  return local === undefined ? undefined : literal(timeZoneOf(offset).toInstantNanos(local), type);
 }
 
 export function tryCastTo(expr: Expr, type: SqlType): Expr {

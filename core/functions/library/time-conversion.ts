@@ -202,6 +202,18 @@ export const TIME_CONVERSION = [
     compile: unixSeconds,
   }),
   define({
+    name: "TIMEZONE",
+    usage: "timestamp AT TIME ZONE zone, or TIMEZONE(zone, timestamp)",
+    summary: "What the zone's clocks show at a TIMESTAMP_LTZ, or the instant at which they show a TIMESTAMP.",
+    takes: [compiledText(timeZoneOf), TIMESTAMP],
+    returns: (_, { type }) =>
+      isTimestamp(type) ? { ...type, kind: type.kind === "TIMESTAMP" ? "TIMESTAMP_LTZ" : "TIMESTAMP" } : undefined,
+    compile:
+      ({ type }) =>
+      (zone, time) =>
+        type.kind === "TIMESTAMP" ? zone.toLocalNanos(time) : zone.toInstantNanos(time),
+  }),
+  define({
     name: "CONVERT_TZ",
     usage: "CONVERT_TZ(s, from_zone, to_zone)",
     summary: "Moves a `yyyy-MM-dd HH:mm:ss` string from one zone to another; NULL if a zone is unknown.",

@@ -47,7 +47,7 @@ const ON_INTEGERS: Record<Operator, (a: bigint, b: bigint) => bigint> = {
 };
 
 function nonZero(divisor: bigint): bigint {
-  if (divisor === 0n) throw new UserError("Division by zero.");
+  if (divisor === 0n) throw new UserError("Division by zero.", undefined, { condition: "divisionByZero" });
   return divisor;
 }
 

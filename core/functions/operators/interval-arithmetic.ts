@@ -67,7 +67,7 @@ export function compileIntervalArithmetic({ name, args, type }: Call, semantics:
     if (name === "*") return (a, b) => fit(Math.round(Number(a) * Number(b)));
     if (name !== "/") return (a, b) => fit((a as number) + sign * (b as number));
     return (a, b) => {
-      if (Number(b) === 0) throw new UserError("Division by zero.");
+      if (Number(b) === 0) throw new UserError("Division by zero.", undefined, { condition: "divisionByZero" });
       return fit((a as number) / Number(b));
     };
   }

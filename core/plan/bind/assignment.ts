@@ -15,7 +15,7 @@ export function assigned(value: Expr, { name, type }: Field): Expr {
   const fitted = fitTo(value, type, `column '${name}'`);
   if (value.kind !== "literal") return fitted;
   if (value.value === null && !type.nullable)
-    throw new UserError(`Column '${name}' is NOT NULL, and cannot take NULL.`);
+    throw new UserError(`Column '${name}' is NOT NULL, and cannot take NULL.`, undefined, { condition: "notNull" });
   if (fitted.kind !== "literal" && (isInteger(type) || type.kind === "DECIMAL")) {
     const problem = `The value ${describeValue(value.value, value.type)} does not fit column '${name}'`;
     const target = bareTypeName(type);

@@ -3,15 +3,37 @@
 import { at, didYouMean, UserError } from "../../errors.ts";
 import { foldConstant } from "../../expression/constant.ts";
 import { allAggregates, findAggregate } from "../../functions/aggregates/registry.ts";
-import { allOf, anyOf, call, castTo, tryCastTo, userCall, volatilityOf } from "../../functions/calls/call.ts";
+import {
+  allOf,
+  anyOf,
+  call,
+  castTo,
+  misappliedError,
+  tryCastTo,
+  userCall,
+  volatilityOf,
+} from "../../functions/calls/call.ts";
 import { allFunctions, findFunction, type PublicName } from "../../functions/calls/registry.ts";
 import { callsUserFunction } from "../../functions/calls/user.ts";
 import { namesOf } from "../../functions/definition.ts";
+import { SYNONYMS, type Synonym, synonymsOf } from "../../functions/synonyms/synonyms.ts";
 import { keepTime } from "../../patience.ts";
 import type { Case, Expression, FunctionCall, Name, Operation, OrderItem } from "../../sql/ast/expression.ts";
 import { columnsRead, type Expr, type Literal, literal, UNTYPED_NULL } from "../../types/expression.ts";
 import { semanticsOf } from "../../types/semantics.ts";
-import { BOOLEAN, char, isInteger, STRING, type TypeOf, typeName } from "../../types/sql-type.ts";
+import {
+  arrayOf,
+  BOOLEAN,
+  char,
+  INT,
+  isInteger,
+  isString,
+  STRING,
+  type TypeOf,
+  typeName,
+  withNullable,
+} from "../../types/sql-type.ts";
+import type { Row } from "../../types/value.ts";
 import { isGroupingCall } from "./calls.ts";
 import { compare } from "./comparisons.ts";
 import { disjunctionOf } from "./disjunctions.ts";
@@ -97,11 +119,10 @@ function bindNode(node: Expression, clause: Clause): Expr {
       });
     case "keyword":
       return literal(node.word, char(node.word.length));
-    case "operation":
-      return bindOperation(
-        node,
-        node.args.map((arg) => bindPart(arg, clause)),
-      );
+    case "operation": {
+      const args = node.args.map((arg) => bindPart(arg, clause));
+      return bindOperation(node, args, environment);
+    }
     case "call":
       return clause.results.get(node) ?? bindCall(node, clause);
     case "case":
@@ -135,7 +156,7 @@ function bindName({ parts }: Name, clause: Clause): Expr {
   }, expr);
 }
 
-function bindOperation({ name, span }: Operation, args: readonly Expr[]): Expr {
+function bindOperation({ name, span }: Operation, args: readonly Expr[], environment: Environment): Expr {
   const [first, second, third] = args;
   const between = (low: Expr, high: Expr): Expr => allOf([compare(">=", first, low), compare("<=", first, high)]);
   switch (name) {
@@ -154,6 +175,8 @@ function bindOperation({ name, span }: Operation, args: readonly Expr[]): Expr {
       return first.type.kind === "ROW"
         ? disjunctionOf(args.slice(1).map((row) => compare("=", first, row)))
         : call(name, args);
+    case "= ANY":
+      return bindAny(first, second, environment);
     case "OR":
       return disjunctionOf(args);
     case "ITEM":
@@ -163,6 +186,43 @@ function bindOperation({ name, span }: Operation, args: readonly Expr[]): Expr {
     default:
       return call(name, args);
   }
+}
+
+/** As IN over the elements of an array. A parameter with no type is taken for one, as in Postgres. */
+function bindAny(value: Expr, other: Expr, environment: Environment): Expr {
+  const isUntyped = other.type.kind === "NULL" && other.kind !== "literal" && value.type.kind !== "NULL";
+  const array = isUntyped
+    ? castTo(other, arrayOf(isString(value.type) ? STRING : withNullable(value.type, true)))
+    : other;
+  if (array.type.kind !== "ARRAY" || value.type.kind === "ARRAY") return compare("=", value, array);
+  const { element } = array.type;
+  const elements = asConstant(array, environment)?.value as Row | null | undefined;
+  if (elements?.length === 0) return literal(false, BOOLEAN);
+  if (elements) return call("IN", [value, ...elements.map((one) => literal(one, element))]);
+  const holds = (sought: Expr): Expr => call("ARRAY_CONTAINS", [array, sought]);
+  const mayBeAny = allOf([call("IS NULL", [value]), call(">", [call("CARDINALITY", [array]), literal(0, INT)])]);
+  const unknown = literal(null, BOOLEAN);
+  return call("CASE", [
+    mayBeAny,
+    unknown,
+    holds(value),
+    literal(true, BOOLEAN),
+    holds(literal(null, element)),
+    unknown,
+    holds(value),
+  ]);
+}
+
+/** Undefined if the synonym is not for these arguments. */
+function bindSynonym(synonym: Synonym, args: readonly Expr[], environment: Environment): Expr | undefined {
+  if (args.length !== synonym.arity) return undefined;
+  if (!synonym.constant) return synonym.expand(args, "");
+  const [index, example] = synonym.constant;
+  const { value } = asConstant(args[index], environment) ?? {};
+  if (typeof value === "string") return synonym.expand(args, value);
+  // The parameter stays in the plan, so that its type is inferred.
+  const described = isBeingPrepared(environment.context) ? synonym.expand(args, example) : undefined;
+  return described && call("CASE", [call("IS NULL", [castTo(args[index], STRING)]), UNTYPED_NULL, described]);
 }
 
 /** A ROW's subscript is a field's name, or its position from 1. */
@@ -186,14 +246,22 @@ function bindCall(node: FunctionCall, clause: Clause): Expr {
   }
   const isBuiltIn = findFunction(name) !== undefined;
   const declared = isBuiltIn ? undefined : context.catalog.userFunction?.(name);
-  if (!isBuiltIn && !declared) {
-    const names = namesOf([...allFunctions(), ...allAggregates()]);
-    throw new UserError(`There is no function '${name}'.${didYouMean(name, names)}`, span);
+  const synonyms = declared ? [] : synonymsOf(name);
+  if (!isBuiltIn && !declared && synonyms.length === 0) {
+    const names = namesOf([...allFunctions(), ...allAggregates(), ...SYNONYMS]);
+    throw new UserError(`There is no function '${name}'.${didYouMean(name, names)}`, span, {
+      condition: "unknownFunction",
+    });
   }
   if (node.distinct || node.filter || node.nulls || node.order.length > 0) {
     throw new UserError(`${name} is not an aggregate, so it takes no DISTINCT, FILTER, ORDER BY or NULLS clause.`);
   }
   const args = node.args.map((arg) => bindPart(arg, clause));
+  for (const synonym of synonyms) {
+    const expanded = bindSynonym(synonym, args, clause.environment);
+    if (expanded) return expanded;
+  }
+  if (!isBuiltIn && !declared) throw misappliedError(synonyms[0], args);
   return declared ? userCall(declared, args) : call(name as PublicName, args);
 }
 

@@ -6,6 +6,7 @@
 import { parameter } from "../../functions/operators/parameter.ts";
 import type { Expression, LiteralExpression, Operation } from "../../sql/ast/expression.ts";
 import type { Query } from "../../sql/ast/query.ts";
+import { parametersIn } from "../../sql/ast/tree.ts";
 import type { Expr, Literal } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import { nodesOf, type Plan } from "../nodes/plan.ts";
@@ -28,9 +29,22 @@ export function termsOf(node: Expression): Expression[] {
   return node.kind === "operation" && node.name === "AND" ? node.args.flatMap(termsOf) : [node];
 }
 
+/** A prepared statement asks at each execution. */
+const liftable = new WeakMap<Query, Expression[]>();
+
 /** The literals and placeholders that may become parameters, in the order of the text. */
 export function liftableOperands(query: Query): Expression[] {
-  if (query.kind === "ordered" || query.kind === "with") return liftableOperands(query.query);
+  return liftable.getOrInsertComputed(query, () => {
+    const operands = comparedOperands(query);
+    if (operands.every(({ kind }) => kind !== "parameter")) return operands;
+    // `$1` may stand in several places, of which some may decide the plan.
+    const places = Map.groupBy(parametersIn(query), ({ index }) => index);
+    return operands.filter((operand) => operand.kind !== "parameter" || places.get(operand.index)?.length === 1);
+  });
+}
+
+function comparedOperands(query: Query): Expression[] {
+  if (query.kind === "ordered" || query.kind === "with") return comparedOperands(query.query);
   if (query.kind !== "select" || !query.where) return [];
   return termsOf(query.where).flatMap((term) => {
     if (term.kind !== "operation" || !COMPARISONS.includes(term.name)) return [];

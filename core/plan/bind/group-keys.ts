@@ -34,7 +34,7 @@ export class GroupKeys {
       const mention = this.mentions.get(id);
       if (!mention) continue;
       const message = `Column '${mention.name}' is not being grouped. Add it to GROUP BY, or use it in an aggregate.`;
-      throw new UserError(message, mention.span);
+      throw new UserError(message, mention.span, { condition: "grouping" });
     }
     return expr;
   }

@@ -34,6 +34,8 @@ export interface Source {
 
 type Named = Pick<Output, "name">;
 
+const UNKNOWN_COLUMN = { condition: "unknownColumn" } as const;
+
 export const EMPTY_SCOPE: Scope = { ranges: [], columns: [] };
 
 export function scopeOf(name: readonly string[], unqualified: readonly ScopeColumn[]): Scope {
@@ -58,7 +60,9 @@ export function findRange(scope: Scope, parts: readonly Identifier[]): Range | u
 export function findColumn<T extends Named>(columns: readonly T[], { name, span }: Identifier): T | undefined {
   const found = columns.filter((column) => column.name === name);
   if (found.length > 1) {
-    throw new UserError(`Column '${name}' is ambiguous: ${found.length} columns have that name.`, span);
+    throw new UserError(`Column '${name}' is ambiguous: ${found.length} columns have that name.`, span, {
+      condition: "ambiguousColumn",
+    });
   }
   return found[0];
 }
@@ -70,7 +74,7 @@ export function requireColumn<T extends Named>(columns: readonly T[], name: Iden
     name.name,
     columns.map((candidate) => candidate.name),
   );
-  throw new UserError(`Column '${name.name}' was not found in ${place}.${hint}`, name.span);
+  throw new UserError(`Column '${name.name}' was not found in ${place}.${hint}`, name.span, UNKNOWN_COLUMN);
 }
 
 /** The column that a name starts with, and the fields that follow it. Undefined if the name is foreign to this scope. */
@@ -94,11 +98,15 @@ export function unknownName(scopes: readonly Scope[], parts: readonly Identifier
   const [{ name, span }] = parts;
   const columns = scopes.flatMap((scope) => scope.columns.map((column) => column.name));
   if (parts.length === 1) {
-    return new UserError(`Column '${name}' was not found in any table.${didYouMean(name, columns)}`, span);
+    return new UserError(
+      `Column '${name}' was not found in any table.${didYouMean(name, columns)}`,
+      span,
+      UNKNOWN_COLUMN,
+    );
   }
   const tables = scopes.flatMap((scope) => scope.ranges.flatMap((range) => range.name.slice(-1)));
   const hint = didYouMean(name, [...tables, ...columns]);
-  return new UserError(`Table or column '${name}' was not found in the FROM clause.${hint}`, span);
+  return new UserError(`Table or column '${name}' was not found in the FROM clause.${hint}`, span, UNKNOWN_COLUMN);
 }
 
 export function fieldOf(row: Expr, { name, span }: Identifier): Expr {

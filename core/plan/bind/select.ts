@@ -9,6 +9,7 @@ import { bindExpression } from "./expressions.ts";
 import { bindFrom } from "./from.ts";
 import { bindGrouping } from "./grouping.ts";
 import { applyOrder, bindOrder } from "./ordering.ts";
+import { withSelectedKeys } from "./ordinals.ts";
 import { applyOverCalls } from "./over.ts";
 import { fingerprint, type Ordering, oneRow, type Result } from "./rows.ts";
 import { EMPTY_SCOPE } from "./scope.ts";
@@ -35,9 +36,10 @@ export function bindSelect(node: Select, ordered: OrderedQuery | null, environme
   ];
   const named = node.windows.flatMap(({ window }) => windowKeys(window));
   const calls = callsIn([...selected, ...(node.having ? [node.having] : []), ...named, ...late], isGroupingCall);
+  const groupBy = withSelectedKeys(node.groupBy ?? [], items, source.scope, environment);
   const clause =
     node.groupBy || node.having || calls.length > 0
-      ? bindGrouping(source, node, calls, environment, ttl.of(source.scope))
+      ? bindGrouping(source, { ...node, groupBy }, calls, environment, ttl.of(source.scope))
       : new Clause("this place", environment, source);
   applyCondition(node.having, clause, "HAVING");
 

@@ -77,7 +77,7 @@ export interface IntervalLiteral extends Located {
   readonly value: number;
 }
 
-/** `?`, numbered from 0 through the whole script. */
+/** `?` or `$1`, numbered from 0 through the whole script. */
 export interface Parameter extends Located {
   readonly kind: "parameter";
   readonly index: number;
@@ -104,6 +104,7 @@ export type OperationName =
   | "AND" // two or more terms
   | "OR"
   | "IN" // x, items…
+  | "= ANY" // x, an array or a single value
   | "BETWEEN" // x, low, high
   | "BETWEEN SYMMETRIC"
   | "LIKE" // s, pattern[, escape]

@@ -1,5 +1,5 @@
 /** Walking trees of plain data, such as syntax, without naming every kind of node. */
-import type { Name } from "./expression.ts";
+import type { Name, Parameter } from "./expression.ts";
 import type { Hint, NamedTable, Option, Query, UnparsedQuery, WithQuery } from "./query.ts";
 import type { Statement } from "./statement.ts";
 
@@ -24,6 +24,10 @@ export function branchesOf(tree: unknown): object[] {
 
 export function hintsIn(tree: unknown): Hint[] {
   return branchesOf(tree).flatMap((node) => ("hints" in node ? (node.hints as Hint[]) : []));
+}
+
+export function parametersIn(tree: unknown): Parameter[] {
+  return branchesOf(tree).filter((node: Kinded): node is Parameter => node.kind === "parameter");
 }
 
 export function hintedOptions(hints: readonly Hint[]): Option[] {

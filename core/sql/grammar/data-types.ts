@@ -11,6 +11,7 @@ import {
   type Field,
   FLOAT,
   INT,
+  INTERVAL_DAY_TIME,
   MAX_DECIMAL_PRECISION,
   MAX_LENGTH,
   mapOf,
@@ -27,7 +28,7 @@ import {
   varchar,
 } from "../../types/sql-type.ts";
 import type { Cursor } from "../cursor.ts";
-import { intervalQualifier } from "./intervals.ts";
+import { atIntervalUnit, intervalQualifier } from "./intervals.ts";
 
 /** What follows each type's first word. */
 const TYPES: Readonly<Record<string, (cursor: Cursor) => SqlType>> = {
@@ -37,7 +38,8 @@ const TYPES: Readonly<Record<string, (cursor: Cursor) => SqlType>> = {
   INT: () => INT,
   INTEGER: () => INT,
   BIGINT: () => BIGINT,
-  FLOAT: () => FLOAT,
+  FLOAT: (cursor) =>
+    cursor.at("(") && cursor.parenthesized(() => cursor.integer("a number of bits", 1, 53)) > 24 ? DOUBLE : FLOAT,
   REAL: () => FLOAT,
   DOUBLE: (cursor) => {
     cursor.accept("PRECISION");
@@ -61,7 +63,8 @@ const TYPES: Readonly<Record<string, (cursor: Cursor) => SqlType>> = {
   },
   TIMESTAMP: timestampType,
   TIMESTAMP_LTZ: (cursor) => timestampLtz(precision(cursor, 6)),
-  INTERVAL: (cursor) => ({ kind: intervalQualifier(cursor).type, nullable: true }),
+  INTERVAL: (cursor) =>
+    atIntervalUnit(cursor) ? { kind: intervalQualifier(cursor).type, nullable: true } : INTERVAL_DAY_TIME,
   ARRAY: (cursor) => arrayOf(typeArguments(cursor, 1)[0]),
   MULTISET: (cursor) => multisetOf(typeArguments(cursor, 1)[0]),
   MAP: (cursor) => {
@@ -71,17 +74,33 @@ const TYPES: Readonly<Record<string, (cursor: Cursor) => SqlType>> = {
   ROW: rowType,
 };
 
-export function dataType(cursor: Cursor): SqlType {
-  const { key } = cursor.peek();
+/** Postgres's names for them. */
+const SYNONYMS: ReadonlyMap<string, string> = new Map(
+  Object.entries({
+    ...{ BOOL: "BOOLEAN", INT2: "SMALLINT", INT4: "INT", INT8: "BIGINT", FLOAT4: "REAL", FLOAT8: "DOUBLE" },
+    ...{ TEXT: "STRING", BPCHAR: "VARCHAR", UUID: "STRING", JSON: "STRING", JSONB: "STRING" },
+    ...{ BYTEA: "BYTES", TIMESTAMPTZ: "TIMESTAMP_LTZ" },
+  }),
+);
+
+/** After `::` it takes no words as suffixes, since an operator or an alias may follow. */
+export function dataType(cursor: Cursor, takesWords = true): SqlType {
+  if (cursor.peek().key === "PG_CATALOG") cursor.expect("PG_CATALOG", ".");
+  const { kind, key, text } = cursor.peek();
   if (["RAW", "VARIANT", "STRUCTURED"].includes(key)) cursor.refuse(`The type ${key}`);
-  const name = cursor.acceptOneOf(Object.keys(TYPES)) ?? cursor.fail("a data type");
-  let type = nullability(
-    cursor,
-    cursor.nested(() => TYPES[name](cursor)),
-  );
-  for (let suffixes = 1; cursor.at("ARRAY") || cursor.at("MULTISET"); suffixes++) {
+  const word = kind === "quotedName" ? text.toUpperCase() : key;
+  const name = SYNONYMS.get(word) ?? word;
+  if (!Object.hasOwn(TYPES, name)) cursor.acceptOneOf(Object.keys(TYPES)) ?? cursor.fail("a data type");
+  cursor.next();
+  const qualified = (type: SqlType): SqlType => (takesWords ? nullability(cursor, type) : type);
+  let type = qualified(cursor.nested(() => TYPES[name](cursor)));
+  for (
+    let suffixes = 1;
+    cursor.at("[", "]") || (takesWords && (cursor.at("ARRAY") || cursor.at("MULTISET")));
+    suffixes++
+  ) {
     cursor.checkChain(suffixes, "collection types");
-    type = nullability(cursor, cursor.next().key === "ARRAY" ? arrayOf(type) : multisetOf(type));
+    type = qualified(cursor.accept("[", "]") || cursor.next().key === "ARRAY" ? arrayOf(type) : multisetOf(type));
   }
   return type;
 }
@@ -115,7 +134,7 @@ function decimalType(cursor: Cursor): SqlType {
 function timestampType(cursor: Cursor): SqlType {
   const digits = precision(cursor, 6);
   if (cursor.accept("WITH", "LOCAL", "TIME", "ZONE")) return timestampLtz(digits);
-  if (cursor.at("WITH", "TIME")) cursor.reject("TIMESTAMP WITH TIME ZONE is not supported. Use TIMESTAMP_LTZ.");
+  if (cursor.accept("WITH", "TIME", "ZONE")) return timestampLtz(digits);
   cursor.accept("WITHOUT", "TIME", "ZONE");
   return timestamp(digits);
 }

@@ -1,5 +1,7 @@
 import { type Span, UserError } from "../../errors.ts";
 import { MS_PER_UNIT } from "../../types/calendar.ts";
+import { formatDecimal } from "../../types/decimal.ts";
+import { parseInterval } from "../../types/interval-text.ts";
 import type { Expression, IntervalLiteral, IntervalUnit } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 
@@ -29,8 +31,11 @@ export function atInterval(cursor: Cursor): boolean {
 /** A literal, or `INTERVAL n DAY`, which is `n * INTERVAL '1' DAY`. */
 export function intervalExpression(cursor: Cursor): Expression {
   const { kind, key } = cursor.peek(1);
-  if (key !== "(" && kind !== "word" && kind !== "quotedName") return intervalLiteral(cursor);
+  const hasNoUnit =
+    kind === "string" && unitOf(cursor.peek(2).key) === undefined && /[a-z:]/i.test(cursor.peek(1).text);
+  if (key !== "(" && kind !== "word" && kind !== "quotedName" && !hasNoUnit) return intervalLiteral(cursor);
   const start = cursor.next().start;
+  if (hasNoUnit) return intervalOfText(cursor.string(), cursor.spanFrom(start));
   const quantity: Expression =
     key === "(" ? cursor.parenthesized(() => cursor.expression()) : { kind: "name", ...cursor.name("a column name") };
   const one = literalOf("1", intervalQualifier(cursor), cursor.spanFrom(start));
@@ -53,6 +58,25 @@ export function intervalLiteral(cursor: Cursor): IntervalLiteral {
   const magnitude = text.startsWith("-") || text.startsWith("+") ? text.slice(1) : text;
   const sign = negated !== text.startsWith("-") ? "-" : "";
   return literalOf(sign + magnitude, intervalQualifier(cursor), cursor.spanFrom(start));
+}
+
+/** From text that holds its own units, as Postgres has it. */
+export function intervalOfText(text: string, span: Span): IntervalLiteral {
+  const interval = parseInterval(text);
+  if (!interval) {
+    throw new UserError(
+      `'${text}' is not an interval such as '3 months' or '1 day 02:00:00'. None has both months and days.`,
+      span,
+    );
+  }
+  const { kind: type, value } = interval;
+  const isMonths = type === "INTERVAL_YEAR_MONTH";
+  const count = isMonths ? String(value) : formatDecimal(BigInt(value), 3);
+  return literalOf(count, { unit: isMonths ? "MONTH" : "SECOND", lastUnit: null, type }, span);
+}
+
+export function atIntervalUnit(cursor: Cursor): boolean {
+  return unitOf(cursor.peek().key) !== undefined;
 }
 
 /** `DAY(3) TO SECOND(2)`. The precisions only limit how a literal may be written, so they are passed over. */

@@ -3,12 +3,13 @@ import { UserError } from "../../errors.ts";
 import type { Comparison, Expression, InfixName, Operation, OperationName } from "../ast/expression.ts";
 import type { Cursor } from "../cursor.ts";
 import { INFIX_PRECEDENCE, PRECEDENCE } from "../precedence.ts";
-import { atParenthesizedQuery } from "./keywords.ts";
+import { atName, atParenthesizedQuery } from "./keywords.ts";
 import { optionalLiteral } from "./literals.ts";
+import { AT_TIME_ZONE, callOf, SPELLED_OPERATORS } from "./postgres-spellings.ts";
 import { primary } from "./primaries.ts";
 import { keywordOr } from "./special-calls.ts";
 
-const MEMBERSHIP_WORDS = ["BETWEEN", "IN", "LIKE", "SIMILAR", "OVERLAPS"];
+const MEMBERSHIP_WORDS = ["BETWEEN", "IN", "LIKE", "ILIKE", "SIMILAR", "OVERLAPS"];
 const LIST_MARKS = [",", ")"];
 
 export function expression(cursor: Cursor): Expression {
@@ -52,8 +53,16 @@ function precedenceAhead(cursor: Cursor): number {
   if (key === "IS") {
     return [1, 2].some((distance) => cursor.peek(distance).key === "DISTINCT") ? PRECEDENCE.comparison : PRECEDENCE.is;
   }
+  // Flink lets `ilike` and `at` be aliases.
+  if (key === "ILIKE" && !atOperand(cursor, 1)) return 0;
+  if (key === "AT" && cursor.peek(1).key === "TIME") return AT_TIME_ZONE.precedence;
   if (MEMBERSHIP_WORDS.includes(key === "NOT" ? cursor.peek(1).key : key)) return PRECEDENCE.membership;
-  return INFIX_PRECEDENCE.get(key) ?? 0;
+  return INFIX_PRECEDENCE.get(key) ?? SPELLED_OPERATORS.get(key)?.precedence ?? 0;
+}
+
+function atOperand(cursor: Cursor, distance: number): boolean {
+  const { kind, key } = cursor.peek(distance);
+  return kind === "string" || ["(", "?", "CASE", "NULL"].includes(key) || atName(cursor, distance);
 }
 
 function continuation(cursor: Cursor, left: Expression): Expression {
@@ -70,6 +79,9 @@ function continuation(cursor: Cursor, left: Expression): Expression {
     return negate(cursor, negated, membership(cursor, left));
   }
   cursor.next();
+  if (key === "AT") cursor.expect("TIME", "ZONE");
+  const spelled = key === "AT" ? AT_TIME_ZONE : SPELLED_OPERATORS.get(key);
+  if (spelled) return spelled.build(left, tighterThan(cursor, precedence), cursor.spanFrom(left.span.start));
   if (precedence === PRECEDENCE.comparison && cursor.peek(1).key === "(") {
     const quantifier = cursor.acceptOneOf(["ANY", "SOME", "ALL"]);
     if (quantifier) return quantified(cursor, left, key as Comparison, quantifier === "ALL" ? "ALL" : "ANY");
@@ -92,9 +104,9 @@ function isTest(cursor: Cursor, left: Expression): Expression {
 
 function membership(cursor: Cursor, left: Expression): Expression {
   const operand = (): Expression => tighterThan(cursor, PRECEDENCE.membership);
-  const pattern = (name: OperationName): Expression =>
+  const pattern = (name: OperationName): Operation =>
     operation(cursor, name, [left, operand(), ...(cursor.accept("ESCAPE") ? [operand()] : [])]);
-  return cursor.choose({
+  return cursor.choose<Expression>({
     BETWEEN: () => {
       const name = cursor.acceptOneOf(["SYMMETRIC", "ASYMMETRIC"]) === "SYMMETRIC" ? "BETWEEN SYMMETRIC" : "BETWEEN";
       const low = operand();
@@ -106,6 +118,15 @@ function membership(cursor: Cursor, left: Expression): Expression {
         ? quantified(cursor, left, "=", "ANY")
         : operation(cursor, "IN", [left, ...cursor.parenthesizedList(expression)]),
     LIKE: () => pattern("LIKE"),
+    ILIKE: () => {
+      const { args, span } = pattern("LIKE");
+      const [text, like, escapeMark = { kind: "string", value: "\\", span } as const] = args;
+      return operation(
+        cursor,
+        "LIKE",
+        [text, like, escapeMark].map((arg) => callOf("LOWER", [arg], arg.span)),
+      );
+    },
     SIMILAR: () => {
       cursor.expect("TO");
       return pattern("SIMILAR TO");
@@ -130,7 +151,9 @@ function quantified(
     return { kind: "quantified", operand, comparison, quantifier, query, span: cursor.spanFrom(operand.span.start) };
   }
   const tests = cursor.parenthesizedList(() => operation(cursor, comparison, [operand, expression(cursor)]));
-  return tests.length === 1 ? tests[0] : operation(cursor, quantifier === "ALL" ? "AND" : "OR", tests);
+  if (tests.length > 1) return operation(cursor, quantifier === "ALL" ? "AND" : "OR", tests);
+  const isMembership = comparison === (quantifier === "ALL" ? "<>" : "=");
+  return isMembership ? negate(cursor, quantifier === "ALL", operation(cursor, "= ANY", tests[0].args)) : tests[0];
 }
 
 function negate(cursor: Cursor, negated: boolean, test: Expression): Expression {

@@ -6,6 +6,7 @@ import { dataType } from "./data-types.ts";
 import { atInterval, intervalExpression, optionalTimeDifference } from "./intervals.ts";
 import { atName, atParenthesizedQuery } from "./keywords.ts";
 import { optionalLiteral } from "./literals.ts";
+import { castOf, optionalInstant, optionalParameter, postfixCast } from "./postgres-spellings.ts";
 import { type OperandRule, optionalSpecialCall } from "./special-calls.ts";
 
 const CLOCKS: readonly ClockName[] = [
@@ -25,6 +26,8 @@ export function primary(cursor: Cursor, tighterThan: OperandRule): Expression {
       const index = cursor.expression();
       cursor.expect("]");
       operand = { kind: "operation", name: "ITEM", args: [operand, index], span: cursor.spanFrom(start) };
+    } else if (cursor.accept("::")) {
+      operand = { ...postfixCast(cursor, operand), span: cursor.spanFrom(start) };
     } else if (!cursor.accept(".")) {
       return operand;
     } else if (operand.kind === "name" && cursor.accept("*")) {
@@ -41,8 +44,9 @@ export function primary(cursor: Cursor, tighterThan: OperandRule): Expression {
 }
 
 function atom(cursor: Cursor, tighterThan: OperandRule): Expression {
-  const literal = optionalLiteral(cursor);
-  if (literal) return literal;
+  const simple = optionalLiteral(cursor) ?? optionalParameter(cursor) ?? optionalInstant(cursor);
+  if (simple) return simple;
+  if (cursor.peek().key === "PG_CATALOG" && cursor.peek(3).key === "(") cursor.accept("PG_CATALOG", ".");
   const { key, start } = cursor.peek();
   const operation = (name: OperationName, args: readonly Expression[]): Expression => ({
     kind: "operation",
@@ -55,9 +59,6 @@ function atom(cursor: Cursor, tighterThan: OperandRule): Expression {
     const items = cursor.expressions();
     cursor.expect(")");
     return items.length === 1 ? (optionalTimeDifference(cursor, items[0], start) ?? items[0]) : operation("ROW", items);
-  }
-  if (cursor.accept("?")) {
-    return { kind: "parameter", index: cursor.nextParameterIndex(), span: cursor.spanFrom(start) };
   }
   if (key === "CASE") return caseExpression(cursor);
   if (atInterval(cursor)) return intervalExpression(cursor);
@@ -84,7 +85,7 @@ function atom(cursor: Cursor, tighterThan: OperandRule): Expression {
   cursor.expect("AS");
   const type = dataType(cursor);
   cursor.expect(")");
-  return { kind: "cast", name: cast, operand, type, span: cursor.spanFrom(start) };
+  return castOf(cast, operand, type, cursor.spanFrom(start));
 }
 
 function itemsUntil(cursor: Cursor, close: string): Expression[] {

@@ -1,3 +1,4 @@
+import { isInteger } from "../../types/sql-type.ts";
 import type { Expression } from "../ast/expression.ts";
 import type {
   GroupingElement,
@@ -12,9 +13,11 @@ import type {
 import { selectFrom } from "../ast/synthetic.ts";
 import type { Cursor } from "../cursor.ts";
 import { orderBy, windowSpecification } from "./calls.ts";
+import { dataType } from "./data-types.ts";
 import { fromClause, namedTable } from "./from.ts";
 import { optionalAlias } from "./keywords.ts";
 import { hints } from "./options.ts";
+import { optionalParameter } from "./postgres-spellings.ts";
 
 export function query(cursor: Cursor): Query {
   return cursor.nested(() => (cursor.at("WITH") ? withQuery(cursor) : orderedQuery(cursor)));
@@ -51,8 +54,9 @@ function limitClause(cursor: Cursor): Expression | null {
   const start = cursor.start;
   if (!cursor.accept("FETCH")) return null;
   cursor.expectOneOf(["FIRST", "NEXT"]);
-  const count: Expression =
-    cursor.peek().kind === "word" ? { kind: "number", text: "1", span: cursor.spanFrom(start) } : rowCount(cursor);
+  const count: Expression = ["ROW", "ROWS"].includes(cursor.peek().key)
+    ? { kind: "number", text: "1", span: cursor.spanFrom(start) }
+    : rowCount(cursor);
   cursor.expectOneOf(["ROW", "ROWS"]);
   if (cursor.at("WITH", "TIES")) cursor.refuse("FETCH … WITH TIES");
   cursor.expect("ONLY");
@@ -61,11 +65,13 @@ function limitClause(cursor: Cursor): Expression | null {
 
 function rowCount(cursor: Cursor): Expression {
   const start = cursor.start;
-  if (cursor.accept("?")) {
-    return { kind: "parameter", index: cursor.nextParameterIndex(), span: cursor.spanFrom(start) };
-  }
-  const count = cursor.integer("a number of rows", 0, Number.MAX_SAFE_INTEGER);
-  return { kind: "number", text: String(count), span: cursor.spanFrom(start) };
+  const count: Expression = optionalParameter(cursor) ?? {
+    kind: "number",
+    text: String(cursor.integer("a number of rows", 0, Number.MAX_SAFE_INTEGER)),
+    span: cursor.spanFrom(start),
+  };
+  if (cursor.accept("::") && !isInteger(dataType(cursor, false))) cursor.reject("A number of rows is a whole number.");
+  return count;
 }
 
 function setOperations(

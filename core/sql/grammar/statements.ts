@@ -104,7 +104,7 @@ function deleteRows(cursor: Cursor): Unplaced {
 }
 
 function truncate(cursor: Cursor): Unplaced {
-  cursor.expect("TABLE");
+  cursor.accept("TABLE");
   return { kind: "truncate", table: objectName(cursor, "table") };
 }
 

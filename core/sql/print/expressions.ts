@@ -144,6 +144,11 @@ export class ExpressionPrinter {
           `${member(0)} ${not}IN (${args[1].kind === "subquery" && args.length === 2 ? `+${member(1)}` : this.list(args.slice(1))})`,
           PRECEDENCE.membership,
         ];
+      case "= ANY":
+        return [
+          `${above(PRECEDENCE.comparison - 1, 0)} = ANY (${args[1].kind === "subquery" ? "+" : ""}${above(0, 1)})`,
+          PRECEDENCE.comparison,
+        ];
       case "BETWEEN":
       case "BETWEEN SYMMETRIC":
         return [`${member(0)} ${not}${name} ${member(1)} AND ${member(2)}`, PRECEDENCE.membership];

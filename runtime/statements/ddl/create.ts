@@ -47,7 +47,9 @@ export function claimName(context: StatementContext, creation: Creation): Qualif
     throw new UserError(`${problem}. DROP TABLE frees its name.`, name.span);
   }
   if (ifNotExists) return undefined;
-  throw new UserError(`The ${kindOf(existing)} ${fullName(qualified)} already exists.`, name.span);
+  throw new UserError(`The ${kindOf(existing)} ${fullName(qualified)} already exists.`, name.span, {
+    condition: "duplicateTable",
+  });
 }
 
 /** What has the name already, which must be of the kind that is to replace it. */

@@ -5,6 +5,7 @@ import { evaluateConstant } from "../../../core/expression/constant.ts";
 import { allAggregates } from "../../../core/functions/aggregates/registry.ts";
 import { call } from "../../../core/functions/calls/call.ts";
 import { allFunctions } from "../../../core/functions/calls/registry.ts";
+import { SYNONYMS } from "../../../core/functions/synonyms/synonyms.ts";
 import type { Name } from "../../../core/sql/ast/expression.ts";
 import type { Show, ShowCurrent, ShowPartitions } from "../../../core/sql/ast/statement.ts";
 import { type Expr, literal } from "../../../core/types/expression.ts";
@@ -49,7 +50,9 @@ export function show(context: StatementContext, { listing, from, like }: Show): 
       return describeColumns(context, from as Name, isShown);
     case "functions":
       return list("function name", [
-        ...new Set([...allFunctions(), ...allAggregates()].flatMap(({ name, aliases = [] }) => [name, ...aliases])),
+        ...new Set(
+          [...allFunctions(), ...allAggregates(), ...SYNONYMS].flatMap(({ name, aliases = [] }) => [name, ...aliases]),
+        ),
         ...userFunctions,
       ]);
     case "userFunctions":

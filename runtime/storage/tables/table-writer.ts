@@ -178,7 +178,9 @@ export function checkNotNull(fields: readonly Field[], { columns, length }: Batc
     if (type.nullable || columns[index].validity === null) continue;
     for (let row = 0; row < length; row++) {
       if (!isValid(columns[index], row)) {
-        throw new UserError(`The column '${name}' is NOT NULL, but a row has NULL in it.`);
+        throw new UserError(`The column '${name}' is NOT NULL, but a row has NULL in it.`, undefined, {
+          condition: "notNull",
+        });
       }
     }
   }

@@ -145,7 +145,6 @@ test.each([
   ["SELECT a FROM t WHER a > 1", "Did you mean 'WHERE'?", "a"],
   ["SELECT a, FROM t", "expected an expression, but found 'FROM'.", "FROM"],
   ["SELECT (1", "expected ')', but found the end of the text.", ""],
-  ["SELECT a::INT", "Write CAST", "::"],
   ["SELECT CAST(a AS STRNG)", "Did you mean 'STRING'?", "STRNG"],
   ["SELECT CAST(a AS DECIMAL(5, 6))", "a DECIMAL scale from 0 to 5", "6"],
   ["SELECT INTERVAL '1:75' HOUR TO MINUTE", "not a valid interval", "INTERVAL '1:75' HOUR TO MINUTE"],

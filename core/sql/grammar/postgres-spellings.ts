@@ -1,0 +1,92 @@
+/** Operators that Postgres's clients write. Each becomes the syntax that says the same in Flink's SQL. */
+import type { Span } from "../../errors.ts";
+import { isInterval, type SqlType } from "../../types/sql-type.ts";
+import type { Cast, Expression, FunctionCall } from "../ast/expression.ts";
+import type { Cursor } from "../cursor.ts";
+import { PRECEDENCE } from "../precedence.ts";
+import { dataType } from "./data-types.ts";
+import { intervalOfText } from "./intervals.ts";
+
+interface SpelledOperator {
+  readonly precedence: number;
+  build(left: Expression, right: Expression, span: Span): Expression;
+}
+
+export function callOf(name: string, args: readonly Expression[], span: Span): FunctionCall {
+  return {
+    kind: "call",
+    name: { name, span },
+    args,
+    distinct: false,
+    nulls: null,
+    order: [],
+    filter: null,
+    over: null,
+    span,
+  };
+}
+
+function regexMatch(isNegated: boolean, ignoresCase: boolean): SpelledOperator {
+  return {
+    precedence: PRECEDENCE.membership + 0.5,
+    build(text, regex, span) {
+      const flags: Expression = { kind: "string", value: ignoresCase ? "(?si)" : "(?s)", span };
+      const match = callOf("REGEXP", [text, { kind: "operation", name: "||", args: [flags, regex], span }], span);
+      return isNegated ? { kind: "operation", name: "NOT", args: [match], span } : match;
+    },
+  };
+}
+
+export const SPELLED_OPERATORS: ReadonlyMap<string, SpelledOperator> = new Map([
+  ["~", regexMatch(false, false)],
+  ["~*", regexMatch(false, true)],
+  ["!~", regexMatch(true, false)],
+  ["!~*", regexMatch(true, true)],
+  ["^", { precedence: PRECEDENCE.product + 0.5, build: (base, power, span) => callOf("POWER", [base, power], span) }],
+]);
+
+export const AT_TIME_ZONE: SpelledOperator = {
+  precedence: PRECEDENCE.product + 0.75,
+  build: (time, zone, span) => callOf("TIMEZONE", [zone, time], span),
+};
+
+/** What follows `::`. Only Postgres has that, so a name that Flink has too means what it does in Postgres. */
+export function postfixCast(cursor: Cursor, operand: Expression): Expression {
+  const span = (): Span => cursor.spanFrom(operand.span.start);
+  const isBare = !["(", "["].includes(cursor.peek(1).key);
+  if (isBare && cursor.acceptOneOf(["NUMERIC", "DECIMAL"])) return callOf("NUMERIC", [operand], span());
+  const isDouble = isBare && cursor.at("FLOAT");
+  const isBytea = cursor.at("BYTEA");
+  const type = dataType(cursor, false);
+  const hex = isBytea && operand.kind === "string" ? /^\\x((?:[\da-f]{2})*)$/i.exec(operand.value)?.[1] : undefined;
+  const value: Expression =
+    hex === undefined ? operand : { kind: "binary", value: Uint8Array.fromHex(hex), span: operand.span };
+  return castOf("CAST", value, isDouble ? { kind: "DOUBLE", nullable: true } : type, span());
+}
+
+/** No string can be cast to an interval, so one that is written out is read as its literal. */
+export function castOf(name: Cast["name"], operand: Expression, type: SqlType, span: Span): Expression {
+  return operand.kind === "string" && isInterval(type)
+    ? intervalOfText(operand.value, span)
+    : { kind: "cast", name, operand, type, span };
+}
+
+/** `TIMESTAMPTZ '…'`, or the same with the type's longer name. */
+export function optionalInstant(cursor: Cursor): Expression | null {
+  const { key, start } = cursor.peek();
+  const isShort = key === "TIMESTAMPTZ" && cursor.peek(1).kind === "string";
+  if (!isShort && !(key === "TIMESTAMP" && ["WITH", "WITHOUT"].includes(cursor.peek(1).key))) return null;
+  const type = dataType(cursor, false);
+  const operand: Expression = { kind: "string", value: cursor.string(), span: cursor.spanFrom(start) };
+  return castOf("CAST", operand, type, operand.span);
+}
+
+/** `?` or `$1`. */
+export function optionalParameter(cursor: Cursor): Expression | null {
+  const { key, start } = cursor.peek();
+  const number = /^\$[1-9]\d*$/.test(key) ? Number(key.slice(1)) : undefined;
+  if (number === undefined && !cursor.at("?")) return null;
+  const index = cursor.nextParameterIndex(number);
+  cursor.next();
+  return { kind: "parameter", index, span: cursor.spanFrom(start) };
+}
