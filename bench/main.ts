@@ -24,6 +24,7 @@ import { fullRefresh } from "./workloads/full-refresh.ts";
 import { growth } from "./workloads/growth.ts";
 import { idleTables } from "./workloads/idle-tables.ts";
 import { incremental } from "./workloads/incremental.ts";
+import { jdbcWorkloads } from "./workloads/jdbc.ts";
 import { kafkaAggregate } from "./workloads/kafka-aggregate.ts";
 import { latency } from "./workloads/latency.ts";
 import { nexmark } from "./workloads/nexmark.ts";
@@ -44,6 +45,7 @@ const WORKLOADS = [
   ...nexmark,
   debezium,
   kafkaAggregate,
+  ...jdbcWorkloads,
   ...formats,
   fullRefresh,
   ...s3Workloads,

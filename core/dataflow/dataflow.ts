@@ -26,7 +26,7 @@ import { type Drained, leastProgress, type Origin, type Progress, RelationWaterm
 
 export interface DataflowOptions
   extends FunctionContext,
-    Pick<OperatorContext, "passOver" | "bringsOnlyInserts" | "skipNullTimes" | "pause"> {
+    Pick<OperatorContext, "passOver" | "bringsOnlyInserts" | "skipNullTimes" | "lookUp" | "pause"> {
   readonly kernel: Kernel;
   /** Gives what stands in for an operator that runs in shards. */
   readonly standIn?: (node: PhysicalOperator, context: OperatorContext) => Operator | undefined;
@@ -125,6 +125,7 @@ export class Dataflow {
       passOver: options.passOver,
       bringsOnlyInserts: options.bringsOnlyInserts,
       skipNullTimes: options.skipNullTimes,
+      lookUp: options.lookUp,
       pause: options.pause,
       counters: { lateRows: 0, skippedRows: 0 },
     };

@@ -1,6 +1,7 @@
 import type { Lowered } from "../physical/operators/registry.ts";
 import { createAggregate } from "./aggregate/aggregate.ts";
 import { createJoin } from "./join/join.ts";
+import { createLookupJoin } from "./join/lookup-join.ts";
 import { createTemporalJoin } from "./join/temporal-join.ts";
 import { createNormalize } from "./normalize/normalize.ts";
 import type { Operator, OperatorContext } from "./operator/operator.ts";
@@ -42,6 +43,7 @@ const FACTORIES: { readonly [K in Lowered["kind"]]: Factory<Lowered<K>> } = {
   over: createOver,
   join: createJoin,
   temporalJoin: createTemporalJoin,
+  lookupJoin: createLookupJoin,
   session: createSession,
   clockFilter: createClockFilter,
 };

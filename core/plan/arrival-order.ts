@@ -108,6 +108,10 @@ function inReadOrder(plan: Plan, byTime: boolean): Ordered {
     case "join":
     case "temporalJoin":
       return orderedJoin(plan, byTime);
+    case "lookupJoin": {
+      const input = ordered(plan.input, byTime);
+      return moveToEnd(build.widenedLookupJoin(input.plan, plan), input.order, plan.input, input.plan);
+    }
     case "unnest": {
       const input = ordered(plan.input, byTime);
       const unnested = byLastColumn(build.unnest(input.plan, { ...plan, ordinality: true }));

@@ -3,14 +3,16 @@
 import type { AggregateCall } from "../functions/aggregates/call.ts";
 import type { AggregateName } from "../functions/aggregates/registry.ts";
 import { isRanking } from "../kernel/ranking.ts";
-import { type ColumnRef, columnRef, type Expr } from "../types/expression.ts";
+import { type ColumnRef, columnRef, type Expr, renumberColumns } from "../types/expression.ts";
 import {
+  arrayOf,
   BIGINT,
   BOOLEAN,
   DOUBLE,
   type Field,
   INT,
   notNull,
+  rowOf,
   type SqlType,
   type TypeOf,
   timestamp,
@@ -110,6 +112,23 @@ export function join(left: N.Plan, right: N.Plan, settings: Settings<N.Join>): N
 
 export function temporalJoin(left: N.Plan, right: N.Plan, settings: Settings<N.TemporalJoin>): N.TemporalJoin {
   return { ...settings, kind: "temporalJoin", left, right, fields: joinedFields(settings.type, left, right) };
+}
+
+export function lookupJoin(input: N.Plan, settings: Settings<N.LookupJoin>): N.LookupJoin {
+  const { relation, columns, type, collects } = settings;
+  const fetched = columns.map((column) => ({
+    name: relation.columns[column].name,
+    type: relation.columns[column].type,
+  }));
+  const added = collects ? [{ name: relation.name, type: arrayOf(rowOf(fetched)) }] : padded(fetched, type === "left");
+  return { ...settings, kind: "lookupJoin", input, fields: [...input.fields, ...added] };
+}
+
+/** The same over an input that has gained columns at its end. */
+export function widenedLookupJoin(input: N.Plan, node: N.LookupJoin): N.LookupJoin {
+  const [width, gained] = [node.input.fields.length, input.fields.length - node.input.fields.length];
+  const condition = node.condition && renumberColumns(node.condition, (at) => (at < width ? at : at + gained));
+  return lookupJoin(input, { ...node, condition });
 }
 
 export function sort(input: N.Plan, settings: Settings<N.Sort>): N.Sort {

@@ -29,9 +29,10 @@ export interface CatalogTable {
   readonly keepsHistory?: boolean;
   /** Each refresh replaces its rows, whatever their times. */
   readonly isRefreshedInFull?: boolean;
-  /** This and the next three mean what they do in a `Relation`. */
+  /** This and the rest mean what they do in a `Relation`. */
   readonly consolidates?: boolean;
   readonly stampsRows?: boolean;
+  readonly canLookUp?: boolean;
   readonly plain?: boolean;
   readonly storedBy?: readonly number[];
 }

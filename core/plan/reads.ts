@@ -2,7 +2,7 @@
 import { canFail, volatilityOf } from "../functions/calls/call.ts";
 import { columnsRead, conjuncts, type Expr, exprKey, renumberColumns } from "../types/expression.ts";
 import { type MemberUse, usesBelow, usesIn, wholeUses } from "./members.ts";
-import { inputsOf, nodesOf, type Plan, type Scan } from "./nodes/plan.ts";
+import { inputsOf, type Lookup, nodesOf, type Plan, type Scan } from "./nodes/plan.ts";
 import { type Relation, timeExprs } from "./nodes/relation.ts";
 
 /** All that a plan reads from one relation: its batches hold these columns, in this (ascending) order. */
@@ -27,6 +27,11 @@ export function relationReads(plan: Plan): RelationRead[] {
   };
   visit(plan, [], wholeUses(plan));
   return [...reads.values()];
+}
+
+/** These are no reads: their rows come only when they are asked for. */
+export function lookupsOf(plan: Plan): Lookup[] {
+  return [...nodesOf(plan).filter((node) => node.kind === "lookupJoin")];
 }
 
 /** The ids of the relations whose event time the plan reads. */

@@ -12,7 +12,7 @@ const ADDRESS_KEY = /^(?:engine|properties|s3|schema-registry)(?:\.|$)/;
 
 /** Those that change how a table is read or refreshed, and never what it is connected to. */
 const TUNING_KEY =
-  /^(?:(?:scan|fields|refresh|evolution|snapshot|partition\.fields)\..+|bucket|format-version|.+\.ignore-parse-errors|number-of-rows|rows-per-second|retention\.time)$/;
+  /^(?:(?:scan|lookup|fields|refresh|evolution|snapshot|partition\.fields)\..+|bucket|format-version|.+\.ignore-parse-errors|number-of-rows|rows-per-second|retention\.time)$/;
 
 type Keyed = Pick<Option, "key"> & Partial<Option>;
 

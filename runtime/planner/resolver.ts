@@ -10,7 +10,7 @@ import { OptionReader } from "../../core/option-reader.ts";
 import type { CatalogQuery, CatalogTable, CatalogView, QualifiedName } from "../../core/plan/catalog-view.ts";
 import type { Plan } from "../../core/plan/nodes/plan.ts";
 import { ROWTIME } from "../../core/plan/nodes/relation.ts";
-import { relationReads } from "../../core/plan/reads.ts";
+import { lookupsOf, relationReads } from "../../core/plan/reads.ts";
 import type { Field } from "../../core/types/sql-type.ts";
 import { Access, DeniedError } from "../access/access.ts";
 import type { Catalog } from "../catalog/catalog.ts";
@@ -231,7 +231,15 @@ export class Resolver implements CatalogView {
       if (Object.keys(hints).some((key) => warning.includes(`'${key}'`))) this.warn(warning);
     const relationId = relationIdOf(id, hints);
     this.#sources.set(relationId, { kind: "connector", tableId: id, table: connected, hints });
-    const reading = { origins, stampsRows, changes, consolidates, plain: consolidates && !schema.primaryKey };
+    const canLookUp = sourceOf(hinted).openByKey !== undefined;
+    const reading = {
+      canLookUp,
+      origins,
+      stampsRows,
+      changes,
+      consolidates,
+      plain: consolidates && !schema.primaryKey,
+    };
     return { kind: "table", id: relationId, name, schema, metadata, ...reading, stored: false };
   }
 
@@ -248,7 +256,7 @@ export class Resolver implements CatalogView {
 
   /** By relation id, those that the plan still reads. */
   sourcesOf(plan: Plan): Record<string, QuerySource> {
-    const ids = relationReads(plan).map((read) => read.relation.id);
+    const ids = [...relationReads(plan), ...lookupsOf(plan)].map((read) => read.relation.id);
     const sources = Object.fromEntries(ids.map((id) => [id, this.#sources.get(id) as QuerySource]));
     for (const source of Object.values(sources)) if (source.kind !== "rows") this.readTableIds.add(source.tableId);
     return sources;

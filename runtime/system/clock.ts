@@ -39,3 +39,14 @@ export function pause(
     signal.addEventListener("abort", abort, { once: true });
   });
 }
+
+/** Undefined if the promise takes longer, in real time. It may then be waited for again. */
+export async function within<T>(promise: Promise<T>, limitMs: number): Promise<T | undefined> {
+  const { promise: expiry, resolve } = Promise.withResolvers<undefined>();
+  const timer = setTimeout(resolve, limitMs);
+  try {
+    return await Promise.race([promise, expiry]);
+  } finally {
+    clearTimeout(timer);
+  }
+}

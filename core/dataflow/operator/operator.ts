@@ -3,7 +3,7 @@ import type { UserError } from "../../errors.ts";
 import type { FunctionContext } from "../../functions/definition.ts";
 import type { Kernel } from "../../kernel/kernel.ts";
 import type { StateTable } from "../../kernel/state-table.ts";
-import type { TimeCheck } from "../../plan/nodes/plan.ts";
+import type { Lookup, TimeCheck } from "../../plan/nodes/plan.ts";
 
 /**
  * The law of every operator: after a flush, the sum of all it has emitted equals its relational
@@ -74,6 +74,8 @@ export interface OperatorContext extends FunctionContext {
   readonly bringsOnlyInserts?: () => boolean;
   /** Is asked about rows that have no event time. If it agrees, it has counted them, and they are skipped. */
   readonly skipNullTimes?: (rows: NullTimes) => boolean;
+  /** Gives the rows of these keys, as `KeyReader.find` does. It yields `pause` until they have come. */
+  readonly lookUp?: (lookup: Lookup, keys: Batch) => Generator<Batch, Batch>;
   /** Rows dropped behind the watermark, and deletes that matched nothing. Operators add to them. */
   readonly counters: { lateRows: number; skippedRows: number };
   /** Reaches the caller between the batches that an operator makes of one. An operator that works long and makes none yields it. */

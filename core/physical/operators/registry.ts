@@ -1,4 +1,4 @@
-import type { Expand, Plan, Repeat, Unnest, Window } from "../../plan/nodes/plan.ts";
+import type { Expand, LookupJoin, Plan, Repeat, Unnest, Window } from "../../plan/nodes/plan.ts";
 import { aggregate } from "./aggregate.ts";
 import {
   type OperatorDefinition,
@@ -38,6 +38,7 @@ export const OPERATORS = {
   over,
   join,
   temporalJoin,
+  lookupJoin: stateless<LookupJoin>(),
   session,
   clockFilter,
 } satisfies { [K in Kind]: OperatorDefinition<Extract<Plan, { kind: K }>, OperatorSpec, StateSchemas> };

@@ -105,6 +105,7 @@ export function bindTable(table: CatalogTable, span: Span, environment: Environm
     ...(table.consolidates && { consolidates: true, enforcesKey: table.changes === "upsert" }),
     ...(table.keepsHistory && { keepsHistory: true }),
     ...(table.stampsRows && { stampsRows: true }),
+    ...(table.canLookUp && { canLookUp: true }),
     ...(table.plain && { plain: true }),
     ...(table.storedBy && { storedBy: table.storedBy }),
     eventTime: place(input, declared.eventTime),

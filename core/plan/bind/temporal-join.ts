@@ -5,10 +5,11 @@ import { allOf, call, canFail, isCallOf } from "../../functions/calls/call.ts";
 import { columnsRead, conjuncts, type Expr, literal, replaceColumns, UNTYPED_NULL } from "../../types/expression.ts";
 import { isTimestamp, typeName } from "../../types/sql-type.ts";
 import * as build from "../build.ts";
-import type { Filter, Plan } from "../nodes/plan.ts";
+import { type Filter, nodesOf, type Plan } from "../nodes/plan.ts";
 import { uniqueKeys } from "../properties.ts";
 import { isProcessingTime } from "./arrival.ts";
 import { compute } from "./correlation.ts";
+import { joinByLookup } from "./lookup-join.ts";
 import { fingerprint, outerIds, place, positionOf, type Rows, refsOf, rowsOf } from "./rows.ts";
 
 /** A keyed query, as expressions over the versions of its rows. */
@@ -37,6 +38,11 @@ export function joinHistory({ left: probe, right, name, type, time, conditions }
     throw new UserError("A temporal join that reads the columns of an enclosing query is not supported.");
   }
   const history = historyOf(right.plan);
+  const { versions: scan } = history;
+  const isPlain = nodesOf(right.plan).every(({ kind }) => kind === "scan" || kind === "project" || kind === "filter");
+  if (scan.kind === "scan" && scan.relation.canLookUp && isPlain && isProcessingTime(probe, time)) {
+    return joinByLookup({ left: probe, right, type, conditions }, { ...history, relation: scan.relation });
+  }
   if (history.key.length === 0) {
     throw new UserError(
       `FOR SYSTEM_TIME AS OF needs '${name}' to have a PRIMARY KEY, or to keep the last row per key.`,

@@ -1,7 +1,15 @@
 import { describeExpr } from "../../expression/describe.ts";
 import type { Expr } from "../../types/expression.ts";
-import { covers, type Details, type Key, type NodeDefinition, STATEFUL } from "./definition.ts";
-import { corrects, type Join, type Plan, type TemporalJoin } from "./plan.ts";
+import {
+  covers,
+  type Details,
+  type Key,
+  type NodeDefinition,
+  STATEFUL,
+  STATELESS,
+  type UnaryDefinition,
+} from "./definition.ts";
+import { corrects, type Join, type LookupJoin, type Plan, type TemporalJoin } from "./plan.ts";
 import { lifetime } from "./text.ts";
 
 export const join = {
@@ -35,7 +43,23 @@ export const temporalJoin = {
   },
 } satisfies NodeDefinition<TemporalJoin>;
 
-function mapCondition<Node extends Join | TemporalJoin>(node: Node, rewrite: (expr: Expr) => Expr): Node {
+export const lookupJoin = {
+  ...STATELESS,
+  // A declared key is not enforced, so a row may find any number of partners.
+  uniqueKeys: ({ input, collects }, keysOf) => (collects ? keysOf(input) : []),
+  mapExprs: mapCondition,
+  renumber: (node, place) => ({ ...node, keys: node.keys.map((key) => ({ ...key, left: place(key.left) })) }),
+  details({ type, relation, columns, keys, condition }, names) {
+    const fetched = columns.map((column) => relation.columns[column].name);
+    return [
+      `${type} with ${relation.name} (${fetched.join(", ")})`,
+      `on ${keys.map(({ left, right }) => `${names[left]} = ${fetched[right]}`).join(" AND ")}`,
+      condition && `where ${describeExpr(condition, [...names, ...fetched])}`,
+    ];
+  },
+} satisfies UnaryDefinition<LookupJoin>;
+
+function mapCondition<Node extends Join | TemporalJoin | LookupJoin>(node: Node, rewrite: (expr: Expr) => Expr): Node {
   return { ...node, condition: node.condition && rewrite(node.condition) };
 }
 

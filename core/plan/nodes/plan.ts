@@ -28,6 +28,7 @@ export type Plan =
   | Aggregate
   | Join
   | TemporalJoin
+  | LookupJoin
   | Sort
   | Rank
   | Over
@@ -192,6 +193,25 @@ export interface TemporalJoin extends Node {
   readonly keepsVersions?: boolean;
   /** For a version that is behind the watermark. Over a left input that updates, it always corrects. */
   readonly onLate?: OnLate;
+}
+
+/** What a lookup join asks of a relation's source. */
+export interface Lookup {
+  readonly relation: Relation;
+  /** Ascending. */
+  readonly columns: readonly number[];
+  /** A column of the join's input, and the place in `columns` of one that has the same type. */
+  readonly keys: readonly Pick<JoinKey, "left" | "right">[];
+}
+
+/** Joins each row to those that the relation's source has for its key when it comes. Output: the input, then `columns`. */
+export interface LookupJoin extends Unary, Lookup {
+  readonly kind: "lookupJoin";
+  readonly type: "inner" | "left";
+  /** What else a pair must satisfy, over the input and then `columns`. */
+  readonly condition: Expr | null;
+  /** Passes each row once instead, followed by its partners as an ARRAY of ROWs. A delete is given none. */
+  readonly collects?: boolean;
 }
 
 /** ORDER BY, OFFSET and LIMIT. Only the root's order is visible. Elsewhere, and in a job, planning makes it a Rank. */

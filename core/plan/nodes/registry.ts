@@ -1,6 +1,6 @@
 import { aggregate, over } from "./aggregate.ts";
 import type { NodeDefinition, UnaryDefinition } from "./definition.ts";
-import { join, temporalJoin } from "./join.ts";
+import { join, lookupJoin, temporalJoin } from "./join.ts";
 import { scan, values } from "./leaves.ts";
 import { normalize } from "./normalize.ts";
 import { number, rank, sort } from "./order.ts";
@@ -29,6 +29,7 @@ const NODES = {
   over,
   join,
   temporalJoin,
+  lookupJoin,
   session,
   clockFilter,
 } satisfies { [Node in Plan as Node["kind"]]: DefinitionOf<Node> };

@@ -42,6 +42,8 @@ export interface Relation {
   readonly keepsHistory?: boolean;
   /** Whether its reader takes `$rowtime` from the clock, as a commit does for a stored table. */
   readonly stampsRows?: boolean;
+  /** Whether its source can be asked for the rows of some keys. */
+  readonly canLookUp?: boolean;
   /**
    * Stored or consolidated with no key, and either with no query or with one that changes rows only to correct for late input. It can
    * lose rows, yet is thought of as a log: a key over it keeps the latest row.

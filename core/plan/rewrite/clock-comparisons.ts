@@ -23,6 +23,7 @@ export function followClock(plan: Plan, semantics: Semantics): Plan {
   const follow = (node: Plan): Plan => {
     // The right side is a history of versions, to which the clock must add none.
     if (node.kind === "temporalJoin") return { ...node, left: follow(node.left) };
+    if (node.kind === "lookupJoin") return mapInputs(node, follow);
     return markComparisons(extractClockFilter(mapInputs(node, follow)));
   };
   const simplifyBounds = (node: Plan): Plan =>
@@ -34,7 +35,8 @@ export function checkClock(plan: Plan): void {
   for (const node of nodesOf(plan)) {
     const comparison = staleComparison(node);
     if (!comparison) continue;
-    const names = inputsOf(node).flatMap((input) => input.fields.map((field) => field.name));
+    const tested = node.kind === "lookupJoin" ? [node] : inputsOf(node);
+    const names = tested.flatMap((input) => input.fields.map((field) => field.name));
     throw new UserError(
       `A CONTINUOUS job cannot keep ${describeExpr(comparison, names)} true as time passes. Compare the columns of one ` +
         "table with the clock itself, as in ts > NOW() - INTERVAL '1' HOUR, or use REFRESH_MODE = FULL.",

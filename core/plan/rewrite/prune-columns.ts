@@ -3,7 +3,7 @@
 import { columnsRead, type Expr, renumberColumns } from "../../types/expression.ts";
 import * as build from "../build.ts";
 import { type Renumber, withColumnPlaced } from "../nodes/definition.ts";
-import type { Aggregate, Join, Over, Plan, TemporalJoin, UnaryPlan } from "../nodes/plan.ts";
+import type { Aggregate, Join, LookupJoin, Over, Plan, TemporalJoin, UnaryPlan } from "../nodes/plan.ts";
 import { nodeDefinition } from "../nodes/registry.ts";
 import { exprsOf, mapExprs } from "../traverse.ts";
 
@@ -58,6 +58,8 @@ function atLeast(node: Plan, needed: readonly number[]): Pruned {
     case "join":
     case "temporalJoin":
       return pruneJoin(node, needed);
+    case "lookupJoin":
+      return pruneLookup(node, needed);
     case "over":
       return pruneOver(node, needed);
     case "number":
@@ -162,6 +164,24 @@ function pruneJoin(node: Join | TemporalJoin, needed: readonly number[]): Pruned
     plan: { ...join, left: left.plan, right: right.plan, fields: columns.map((column) => node.fields[column]) },
     columns,
   };
+}
+
+function pruneLookup(node: LookupJoin, needed: readonly number[]): Pruned {
+  const width = node.input.fields.length;
+  const keys = node.keys.flatMap(({ left, right }) => [left, width + right]);
+  const wanted = node.collects ? [...needed, ...node.columns.map((_, place) => width + place)] : needed;
+  const read = [...new Set([...wanted, ...keys, ...columnsRead(...exprsOf(node))])].sort((a, b) => a - b);
+  const input = exactly(
+    node.input,
+    read.filter((column) => column < width),
+  );
+  const fetched = read.slice(input.columns.length).map((column) => column - width);
+  const plan = build.lookupJoin(input.plan, {
+    ...renumberExprs(node, (column) => read.indexOf(column)),
+    columns: fetched.map((place) => node.columns[place]),
+    keys: node.keys.map(({ left, right }) => ({ left: read.indexOf(left), right: fetched.indexOf(right) })),
+  });
+  return { plan, columns: read.slice(0, plan.fields.length) };
 }
 
 function renumberExprs<Node extends Plan>(node: Node, place: Renumber): Node {

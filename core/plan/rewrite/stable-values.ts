@@ -7,11 +7,12 @@ import { describeExpr } from "../../expression/describe.ts";
 import { volatilityOf } from "../../functions/calls/call.ts";
 import type { Expr } from "../../types/expression.ts";
 import * as build from "../build.ts";
-import { inputsOf, type Plan } from "../nodes/plan.ts";
+import { inputsOf, type LookupJoin, type Plan } from "../nodes/plan.ts";
 import { isAppendOnly } from "../properties.ts";
 import { exprsOf, mapExprs } from "../traverse.ts";
 
 export function stabilizeValues(node: Plan): Plan {
+  if (node.kind === "lookupJoin") return isAppendOnly(node.input) ? node : withPartnersKept(node);
   const volatile = exprsOf(node).filter((expr) => volatilityOf(expr));
   if (volatile.length === 0 || inputsOf(node).every(isAppendOnly)) return node;
   if (node.kind === "join") {
@@ -38,6 +39,16 @@ export function stabilizeValues(node: Plan): Plan {
     widened,
     build.positionsOf(node).map((column) => (column < width ? column : column + volatile.length)),
   );
+}
+
+/** A source may have changed between a row's insert and its delete, so what was looked up is such a value too. */
+function withPartnersKept(node: LookupJoin): Plan {
+  const columns = build.positionsOf(node.input);
+  const collected = build.lookupJoin(node.input, { ...node, collects: true });
+  const kept = build.normalize(collected, { mode: "bag", key: columns });
+  const collection = build.columnOf(kept, columns.length);
+  const joined = build.unnest(kept, { collection, ordinality: false, outer: node.type === "left" });
+  return build.pick(joined, build.positionsOf(joined).toSpliced(columns.length, 1));
 }
 
 /** Upserts are not yet deletes of whole rows, and whatever makes them so keeps the values. */

@@ -66,6 +66,7 @@ export class WiderInputs {
   }
 
   #overInputs(original: Plan): Plan {
+    if (original.kind === "lookupJoin") return build.widenedLookupJoin(this.#inputs[0], original);
     const node = mapExprs(original, (expr) => renumberColumns(expr, (column) => this.#position(column)));
     const [input, right] = this.#inputs;
     if (node.kind === "join") return build.join(input, right, node);

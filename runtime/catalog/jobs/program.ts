@@ -4,7 +4,7 @@ import type { PhysicalPlan } from "../../../core/physical/plan.ts";
 import type { Statistics } from "../../../core/plan/cost/statistics.ts";
 import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import type { Relation } from "../../../core/plan/nodes/relation.ts";
-import { relationReads } from "../../../core/plan/reads.ts";
+import { lookupsOf, relationReads } from "../../../core/plan/reads.ts";
 import type { Semantics } from "../../../core/types/semantics.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
 
@@ -52,7 +52,7 @@ export function readsConnector({ sources }: Program): boolean {
 
 /** The columns of a table that a program reads, as they were when it was planned. */
 export function tableColumnsRead({ plan, sources }: Program, tableId: string): Relation["columns"] {
-  return relationReads(plan)
+  return [...relationReads(plan), ...lookupsOf(plan)]
     .filter(({ relation }) => sources[relation.id].tableId === tableId)
     .flatMap(({ relation, columns }) => columns.map((index) => relation.columns[index]));
 }

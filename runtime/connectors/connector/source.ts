@@ -7,6 +7,7 @@ import type { InferredField } from "../../../core/formats/format/inference.ts";
 import type { Kernel } from "../../../core/kernel/kernel.ts";
 import type { Fragment } from "../../../core/physical/fragments.ts";
 import type { Extent } from "../../../core/plan/cost/statistics.ts";
+import type { Lookup } from "../../../core/plan/nodes/plan.ts";
 import type { Changes } from "../../../core/plan/nodes/relation.ts";
 import type { RelationRead } from "../../../core/plan/reads.ts";
 import type { Field, SqlType } from "../../../core/types/sql-type.ts";
@@ -60,6 +61,22 @@ export interface Source {
   /** Options that make every later reader start where one would start now, such as at today's latest offsets. */
   pinStart?(table: ConnectorTable, context: ConnectorContext): Promise<Options>;
   open(request: SourceRequest, context: ConnectorContext): SourceReader;
+  /** With it, a join FOR SYSTEM_TIME AS OF a processing time asks for the rows of its keys, and reads no others. */
+  openByKey?(request: KeyRequest, context: ConnectorContext): KeyReader;
+}
+
+export interface KeyRequest {
+  readonly table: ConnectorTable;
+  readonly lookup: Lookup;
+  readonly kernel: Kernel;
+  /** Whether every answer must come from one state of the source. */
+  readonly snapshot: boolean;
+}
+
+export interface KeyReader {
+  /** The lookup's columns of every row that has one of the keys, once, and perhaps of others. The keys differ, and hold no NULL. */
+  find(keys: Batch): Promise<Batch>;
+  close(): Promise<void>;
 }
 
 export interface SourceSummary {

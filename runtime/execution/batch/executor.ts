@@ -36,7 +36,7 @@ export interface ExecutorOptions extends Pick<RunEnvironment, "newState"> {
   readonly memoryLimitBytes?: number;
 }
 
-export interface RunOptions extends Pick<RunEnvironment, "scan" | "context" | "signal"> {
+export interface RunOptions extends Pick<RunEnvironment, "scan" | "lookups" | "context" | "signal"> {
   readonly isColumnar?: RunEnvironment["isColumnar"];
   readonly statistics?: Statistics;
   /** If false, the whole plan runs on the dataflow. */
@@ -75,6 +75,7 @@ export class BatchExecutor {
     plan: Plan,
     {
       scan,
+      lookups,
       isColumnar = () => false,
       statistics = {},
       context,
@@ -101,6 +102,7 @@ export class BatchExecutor {
     const runner = new StageRunner({
       kernel,
       scan,
+      lookups,
       isColumnar,
       estimate: estimator(statistics),
       signal,

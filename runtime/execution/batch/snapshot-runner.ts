@@ -32,6 +32,7 @@ import { deserializer, type Serialized } from "../../workers/serialized.ts";
 import { emitEach, type TaskControl } from "../../workers/task.ts";
 import type { TaskContext, WorkerContext } from "../io/context.ts";
 import { handingOut, type ScannedBatch } from "../io/handing-out.ts";
+import { Lookups } from "../io/lookups.ts";
 import { openSource } from "../io/open-source.ts";
 import { type Destination, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
@@ -225,7 +226,7 @@ export class SnapshotRunner {
     return row ? { ...query, plan: top.within(row[0]) } : query;
   }
 
-  #run(
+  async *#run(
     context: TaskContext,
     query: SnapshotQuery,
     progress: ProgressReporter,
@@ -240,12 +241,15 @@ export class SnapshotRunner {
       const input = inputs[relation.id];
       return "serialId" in input ? { kind: "stored", version: this.#deserialize(input) } : input;
     };
-    const optionsOf = (relation: string): Options | undefined => {
+    const tableOf = (relation: string): ConnectorTable | undefined => {
       const input = inputs[relation];
-      return input && "table" in input ? input.table.options : undefined;
+      return input && "table" in input ? input.table : undefined;
     };
+    const optionsOf = (relation: string): Options | undefined => tableOf(relation)?.options;
+    await using lookups = new Lookups(context, { ...semantics, snapshot: true, tableOf });
     const skipping = { skipNullTimes: (rows: NullTimes) => progress.skipsNullTimes(rows, optionsOf) };
-    return this.#executor.run(plan, {
+    yield* this.#executor.run(plan, {
+      lookups,
       scan: (read, fragments) => {
         const batches = scan(
           context,

@@ -28,6 +28,7 @@ import { PAUSE, politely, turnTaker } from "../../system/turns.ts";
 import type { TableLoader } from "../duckdb/table-loader.ts";
 import type { ScannedBatch } from "../io/handing-out.ts";
 import { HeldChanges } from "../io/held-changes.ts";
+import type { Lookups } from "../io/lookups.ts";
 import { SpilledRows } from "../io/spilled-rows.ts";
 import { type DuckDbEnvironment, DuckDbStageRunner } from "./duckdb-stage.ts";
 import { sortExternally } from "./external-sort.ts";
@@ -41,6 +42,7 @@ const LEAST_RUN_BYTES = 16 * 2 ** 20;
 export interface RunEnvironment extends DuckDbEnvironment {
   /** It may have the fragments run where it decodes the rows. */
   readonly scan: (read: RelationRead, fragments: readonly Fragment[]) => AsyncIterable<ScannedBatch>;
+  readonly lookups?: Lookups;
   readonly signal?: AbortSignal;
   readonly attempt: Attempt;
   readonly account: MemoryAccount;
@@ -163,7 +165,7 @@ export class StageRunner {
 
   /** Runs the stages side by side, so that a relation which several of them read is scanned once. `results` are the routes of their rows. */
   async *#changesOf(stages: readonly DataflowStage[], results: readonly Route[] = []): AsyncGenerator<Output> {
-    const { context, scan } = this.environment;
+    const { context, scan, lookups } = this.environment;
     await using states = new AsyncDisposableStack();
     // What is precomputed for them all names each operator by its id.
     const plans = stages.map(({ plan }, stage) =>
@@ -175,7 +177,13 @@ export class StageRunner {
     );
     const dataflows = stages.map(({ plan }, stage) => {
       const storage = this.#storageFor(plan, states);
-      return new Dataflow(plans[stage], { ...context, kernel: this.#kernel, storage, pause: PAUSE });
+      return new Dataflow(plans[stage], {
+        ...context,
+        kernel: this.#kernel,
+        storage,
+        pause: PAUSE,
+        lookUp: lookups?.find,
+      });
     });
     const inputs = new Map(stages.flatMap((stage) => [...stage.inputs]));
     // Only the scans of this union matter, so its inputs need not have the same columns.
@@ -215,7 +223,8 @@ export class StageRunner {
 
   async *#outputs(stage: number, batches: Iterable<Batch>): AsyncGenerator<Output> {
     for (const batch of batches) {
-      if (batch !== PAUSE) yield { stage, batch };
+      if (batch === PAUSE) await this.environment.lookups?.arrival();
+      else yield { stage, batch };
       await this.#breathe();
     }
   }

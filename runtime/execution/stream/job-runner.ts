@@ -8,6 +8,7 @@ import { bufferBytes } from "../../../core/memory.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import { checkFunctionsUnedited } from "../../catalog/jobs/functions-digest.ts";
 import type { Program } from "../../catalog/jobs/program.ts";
+import type { ConnectorTable } from "../../connectors/connector/connector.ts";
 import { FileSet } from "../../storage/directory/stored-bytes.ts";
 import { type Checkpoint, joinCheckpoints, NO_CHECKPOINT } from "../../storage/state/checkpoint.ts";
 import { JobState, type StateSource } from "../../storage/state/job-state.ts";
@@ -18,6 +19,7 @@ import { PAUSE, politely } from "../../system/turns.ts";
 import { newKernel } from "../../system/wasm-modules.ts";
 import type { TaskControl } from "../../workers/task.ts";
 import type { TaskContext, WorkerContext } from "../io/context.ts";
+import { Lookups } from "../io/lookups.ts";
 import { type CommitOutput, type Output, openOutput } from "../io/output.ts";
 import { type LoadProgress, ProgressReporter } from "../io/progress.ts";
 import { JobShards } from "../shards/job-shards.ts";
@@ -39,6 +41,7 @@ export class JobRunner {
   readonly #context: TaskContext;
   readonly #dataflow: Dataflow;
   readonly #inputs: JobInputs;
+  readonly #lookups: Lookups;
   readonly #state: JobState;
   readonly #shards: JobShards;
   readonly #widening: Widening;
@@ -50,7 +53,7 @@ export class JobRunner {
   #follows = false;
   #stateWarning: string | undefined;
 
-  constructor(machine: WorkerContext, { program, checkpoints, shards, skipFailed }: OpenJob) {
+  constructor(machine: WorkerContext, { program, connectors, checkpoints, shards, skipFailed }: OpenJob) {
     this.#program = program;
     this.#context = { ...machine, kernel: newKernel() };
     this.#nowMs = machine.clock.nowMs();
@@ -60,6 +63,8 @@ export class JobRunner {
     // Opening the tables may write runs, and nobody closes a runner that could not be made.
     using onFailure = new DisposableStack();
     onFailure.defer(() => void this.#state.close());
+    const tableOf = (relation: string): ConnectorTable => connectors[relation];
+    this.#lookups = new Lookups(this.#context, { ...semanticsOf(program), snapshot: false, tableOf });
     this.#dataflow = new Dataflow(program.physical, {
       kernel: this.#context.kernel,
       storage: this.#state,
@@ -70,6 +75,7 @@ export class JobRunner {
       stopwatch: () => performance.now(),
       userFunctions: machine.functions,
       pause: PAUSE,
+      lookUp: this.#lookups.find,
       skipNullTimes: (rows) => this.#progress.skipsNullTimes(rows, (id) => this.#inputs.optionsOf(id)),
       bringsOnlyInserts: () => this.#inputs.bringsOnlyInserts,
       passOver: skipFailed ? (error) => this.#inputs.passOver(error.message) : undefined,
@@ -121,7 +127,7 @@ export class JobRunner {
     using files = new FileSet(this.#context);
     const output = handed ?? this.#outbox?.begin() ?? (this.#output as Output).begin(files, step.partitions);
     const work = newWork(output, control, handed ? 0 : LIMITS.lastStepMs, {
-      atPause: () => this.#shards.threads.arrival(),
+      atPause: () => this.#lookups.arrival() ?? this.#shards.threads.arrival(),
       afterEmit: (progress) => this.#watchState(progress),
       wantsCommit: (progress) =>
         step.deadlineMs !== null && !this.#inputs.mustStayOpen && this.#widening.isDue(progress),
@@ -211,6 +217,7 @@ export class JobRunner {
     await this.#shards.close();
     await this.#state.close();
     await this.#inputs.close();
+    await this.#lookups[Symbol.asyncDispose]();
     await this.#output?.sink?.close();
     // A kernel's memory returns only at a collection, and a thread that has fallen idle makes none.
     if (this.#context.kernel.memoryBytes >= bufferBytes(LIMITS.collectedKernelBytes)) collectGarbageSoon();

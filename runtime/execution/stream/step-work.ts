@@ -20,7 +20,7 @@ export interface Work {
 
 export interface WorkHooks extends Pick<Work, "coldBytes"> {
   /** Gives what the dataflow has paused for, if it waits for anything. */
-  atPause(): Promise<void> | undefined;
+  atPause(): Promise<unknown> | undefined;
   afterEmit(progress: ProgressReporter): void;
   wantsCommit(progress: ProgressReporter): boolean;
 }

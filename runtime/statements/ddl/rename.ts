@@ -83,7 +83,7 @@ function withRelationName(program: Program, tableId: string, name: string): Prog
     sources[read.relation.id].tableId === tableId ? { ...read, relation: { ...read.relation, name } } : read;
   return {
     ...program,
-    plan: rewriteUp(plan, (node) => (node.kind === "scan" ? renamed(node) : node)),
+    plan: rewriteUp(plan, (node) => ("relation" in node ? renamed(node) : node)),
     physical: physical && { ...physical, sources: physical.sources.map(renamed) },
   };
 }

@@ -58,6 +58,7 @@ const QUERIES = {
   ...byLateness("unmarked", "keyed"),
   "versioned join of changes": versioned("moves", "rates"),
   "DISTINCT calls that share their values": "SELECT COUNT(DISTINCT v) FILTER (WHERE k > 0), COUNT(DISTINCT v) FROM log",
+  "lookup of changes in a database": lookup("a").replace("keyed", "remote"),
   "a filter": "SELECT * FROM log WHERE k > 0",
 };
 const withViews = (sql) => `WITH unmarked AS (SELECT k, $rowtime AS ts FROM log) ${sql}`;

@@ -38,6 +38,7 @@ async function createDatabase(scheme, server, { ACCOUNT, urlOf }, script) {
   const database = {
     name,
     url,
+    password: ACCOUNT.password,
     run: async (statements) => void (await client.unsafe(statements).simple()),
     /** Each row as the server's own texts, joined by `|`. */
     lines: async (query) =>

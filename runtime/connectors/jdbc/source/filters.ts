@@ -146,7 +146,7 @@ function operandOf({ dialect }: Database, { type, remote }: Pair): Operand | und
   });
   const equatable = { isOrdered: false, isExact: false };
   const plain = (value: Value, valueType: SqlType): string => formatValue(value, valueType, "UTC");
-  const dated = (text: string): string | undefined => (COMMON_ERA.test(text) ? text : undefined);
+  const dated = (text: string): string | null => (COMMON_ERA.test(text) ? text : null);
   switch (type.kind) {
     case "BOOLEAN":
       return family === "boolean" || family === "integer" ? operand({}, (value) => String(Number(value))) : undefined;
@@ -172,7 +172,7 @@ function operandOf({ dialect }: Database, { type, remote }: Pair): Operand | und
         return undefined;
       // The session is in UTC.
       return operand({}, (nanos) =>
-        (nanos as bigint) % MICROSECOND_NANOS === 0n ? dated(formatTimestamp(nanos as bigint, 6)) : undefined,
+        (nanos as bigint) % MICROSECOND_NANOS === 0n ? dated(formatTimestamp(nanos as bigint, 6)) : null,
       );
     case "VARBINARY":
       return operand(equatable, (value) => `\\x${(value as Uint8Array).toHex()}`);

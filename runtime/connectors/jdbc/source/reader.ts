@@ -7,10 +7,10 @@
  */
 
 import { type Batch, pickColumns } from "../../../../core/batch/batch.ts";
-import { cellReader, constantColumn } from "../../../../core/batch/values.ts";
-import { nanosFromMs } from "../../../../core/types/calendar.ts";
+import { cellReader } from "../../../../core/batch/values.ts";
 import { semanticsOf } from "../../../../core/types/semantics.ts";
 import { STRING } from "../../../../core/types/sql-type.ts";
+import { within } from "../../../system/clock.ts";
 import { SourceReplacedError } from "../../../system/errors.ts";
 import type { ConnectorContext } from "../../connector/connector.ts";
 import { probeEvery } from "../../connector/probe.ts";
@@ -20,7 +20,7 @@ import { following } from "../dialects/dialect.ts";
 import { orderedKey, pairUp } from "../table/remote-table.ts";
 import { type JdbcSettings, jdbcSettingsOf } from "../table/settings.ts";
 import { boundsConditions, conditionOf } from "./filters.ts";
-import { blockDecoder, blocksOf } from "./rows.ts";
+import { blockDecoder, blocksOf, withRowtime } from "./rows.ts";
 
 const SPLIT = "";
 /** How often a caller gets the chance to stop while the database is silent. */
@@ -146,7 +146,7 @@ export class TableReader implements SourceReader {
         isWhole: false,
       };
       yield this.#piece(
-        this.#withRowtime(pickColumns(batch, [...columns.keys()])),
+        withRowtime(pickColumns(batch, [...columns.keys()]), read, this.context.clock.nowMs()),
         (this.#place.bytes * table.rows) / rows,
       );
     }
@@ -173,26 +173,5 @@ export class TableReader implements SourceReader {
     return new SourceReplacedError(
       `Rows of '${this.request.table.name}' have changed in its database since they were read.`,
     );
-  }
-
-  /** `$rowtime` is the only metadata, and follows the other columns. */
-  #withRowtime(batch: Batch): Batch {
-    const { relation, columns } = this.request.read;
-    const now = nanosFromMs(this.context.clock.nowMs());
-    const times = columns
-      .slice(batch.columns.length)
-      .map((column) => constantColumn(relation.columns[column].type, now, batch.length));
-    return { ...batch, columns: [...batch.columns, ...times] };
-  }
-}
-
-/** Undefined if the promise takes longer. It may be waited for again. */
-async function within<T>(promise: Promise<T>, limitMs: number): Promise<T | undefined> {
-  const { promise: expiry, resolve } = Promise.withResolvers<undefined>();
-  const timer = setTimeout(resolve, limitMs);
-  try {
-    return await Promise.race([promise, expiry]);
-  } finally {
-    clearTimeout(timer);
   }
 }

@@ -2,6 +2,7 @@
 
 import { BATCH_ROWS, type Batch, type Column } from "../../../../core/batch/batch.ts";
 import { concatBatches } from "../../../../core/batch/reshape.ts";
+import { constantColumn } from "../../../../core/batch/values.ts";
 import { UserError } from "../../../../core/errors.ts";
 import { LINE_FEED } from "../../../../core/formats/format/charset.ts";
 import { DecodeError } from "../../../../core/formats/format/decoder.ts";
@@ -9,6 +10,8 @@ import { jsonColumnReader } from "../../../../core/formats/json/values.ts";
 import { CopyTextDecoder } from "../../../../core/formats/postgres/copy-text.ts";
 import { POSTGRES_TEXT } from "../../../../core/formats/postgres/values.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
+import type { RelationRead } from "../../../../core/plan/reads.ts";
+import { nanosFromMs } from "../../../../core/types/calendar.ts";
 import type { Semantics } from "../../../../core/types/semantics.ts";
 import { isNested, STRING, withNullable } from "../../../../core/types/sql-type.ts";
 import { type Pair, type RemoteTable, titleOf } from "../table/remote-table.ts";
@@ -70,3 +73,11 @@ export function blockDecoder(
 }
 
 const ZERO_DATES = "To read MySQL's zero dates as NULL, add zeroDateTimeBehavior=CONVERT_TO_NULL to the URL.";
+
+/** `$rowtime` is the only metadata, and follows the other columns. */
+export function withRowtime(batch: Batch, read: Pick<RelationRead, "relation" | "columns">, nowMs: number): Batch {
+  const times = read.columns
+    .slice(batch.columns.length)
+    .map((column) => constantColumn(read.relation.columns[column].type, nanosFromMs(nowMs), batch.length));
+  return { ...batch, columns: [...batch.columns, ...times] };
+}

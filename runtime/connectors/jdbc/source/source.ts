@@ -5,6 +5,8 @@ import type { Source } from "../../connector/source.ts";
 import { connect, requireTable } from "../dialects/database.ts";
 import type { RemoteTable } from "../table/remote-table.ts";
 import { jdbcSettingsOf } from "../table/settings.ts";
+import { TableKeyReader } from "./key-reader.ts";
+import { cached, SNAPSHOT_CACHE } from "./lookup-cache.ts";
 import { TableReader } from "./reader.ts";
 
 /** For a table that has yet to be analyzed. */
@@ -45,6 +47,13 @@ export const jdbcSource: Source = {
   },
 
   open: (request, context) => new TableReader(request, context),
+
+  openByKey(request, context) {
+    const settings = jdbcSettingsOf(request.table);
+    const reader = new TableKeyReader(settings, request, context);
+    const cache = request.snapshot ? SNAPSHOT_CACHE : settings.cache;
+    return cache ? cached(reader, cache, request, context.clock) : reader;
+  },
 };
 
 async function remoteOf(table: ConnectorTable, context: ConnectorContext): Promise<RemoteTable> {

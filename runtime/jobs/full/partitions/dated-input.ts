@@ -77,7 +77,8 @@ export class DatedInput {
 
   inputsFor(scope: Scope): Record<string, Input> {
     const isWanted = this.#matcher(scope);
-    return Object.fromEntries(this.#trackers.map((tracker) => [tracker.relation, tracker.inputFor(isWanted)]));
+    const read = this.#trackers.map((tracker) => [tracker.relation, tracker.inputFor(isWanted)]);
+    return { ...this.run.pinned.inputs, ...Object.fromEntries(read) };
   }
 
   /** After the query has read its input. */

@@ -28,6 +28,7 @@ const TABLES = {
   b: { schema: numbers, changes: "retract" },
   c: { schema: numbers, changes: "retract" },
   log: { schema: numbers, changes: "append" },
+  remote: { schema: numbers, changes: "append", canLookUp: true },
   plain: { schema: numbers, changes: "retract", stored: true, plain: true },
   keyed: { schema: keyed, changes: "upsert", stored: true },
   bids: { schema: events, changes: "append" },
@@ -74,9 +75,15 @@ export class Run {
   #output = new Contents();
   #dataflow;
 
-  constructor(plan, { timeZone = "UTC", nowMs = 0 } = {}) {
+  constructor(plan, { timeZone = "UTC", nowMs = 0, lookUp = undefined } = {}) {
     this.nowMs = nowMs;
-    this.#dataflow = new Dataflow(lower(plan), { kernel, timeZone, nowMs: () => this.nowMs, random: Math.random });
+    this.#dataflow = new Dataflow(lower(plan), {
+      kernel,
+      timeZone,
+      nowMs: () => this.nowMs,
+      random: Math.random,
+      lookUp,
+    });
   }
 
   /** Rows hold the table's physical columns. A table that the plan does not read is passed over. */
