@@ -28,6 +28,7 @@ import { jdbcWorkloads } from "./workloads/jdbc.ts";
 import { kafkaAggregate } from "./workloads/kafka-aggregate.ts";
 import { latency } from "./workloads/latency.ts";
 import { nexmark } from "./workloads/nexmark.ts";
+import { paimonUpserts } from "./workloads/paimon-upserts.ts";
 import { partitionRefresh } from "./workloads/partition-refresh.ts";
 import { s3Workloads } from "./workloads/s3.ts";
 import { scaling } from "./workloads/scaling.ts";
@@ -46,6 +47,7 @@ const WORKLOADS = [
   debezium,
   kafkaAggregate,
   ...jdbcWorkloads,
+  paimonUpserts,
   ...formats,
   fullRefresh,
   ...s3Workloads,

@@ -98,8 +98,8 @@ test("a CONTINUOUS table keeps its rows and its readers through a move each way"
 
   await t.sql(`${define("", KEY, TOTAL)}; INSERT INTO orders VALUES (5, 'e', 6)`);
   const expected = await check();
-  expectSameRows(await flink.rows("SELECT * FROM totals"), expected);
   expect(await jobsOf("totals")).toEqual(["CANCELED"]);
+  expectSameRows(await flink.rows("SELECT * FROM totals"), expected);
   await t.sql("DROP MATERIALIZED TABLE default_catalog.default_database.follower; DROP MATERIALIZED TABLE totals");
   await until(() => !existsSync(t.path("lake/db1.db/totals")));
 });
