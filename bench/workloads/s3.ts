@@ -74,6 +74,7 @@ const refresh: Workload = {
         [second, "×", ({ local, bucket }) => bucket[1].seconds / local[1].seconds],
         ["CPU time over the disk", "s", ({ local }) => local[1].cpuSeconds],
         ["CPU time over S3", "s", ({ bucket }) => bucket[1].cpuSeconds],
+        ["more memory over S3", "MB", ({ local, bucket }) => (bucket[1].peakBytes - local[1].peakBytes) / MB],
         ["MinIO's CPU time", "s", ({ bucket }) => bucket[1].minioSeconds],
       ],
       { [first]: { atMost: 1.3 }, [second]: { atMost: 1.3 } },

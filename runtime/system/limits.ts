@@ -83,6 +83,9 @@ export const LIMITS = {
   slicedScanMs: 8,
   sliceRows: 65_536,
   sliceBytes: 8 * MB,
+  /** From a bucket, so many chunks are fetched ahead, and two more for each side worker, if none is larger than this. */
+  fetchedChunks: 6,
+  fetchedChunkBytes: 16 * MB,
   /** Expressions that get through their input faster than this cost less than handing it to a side worker does. */
   copiedBytesPerMs: 500_000,
   /** A smaller file is decoded sooner than it is handed over. */

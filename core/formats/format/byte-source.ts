@@ -15,3 +15,8 @@ export type RangeFetcher = (start: number, end: number) => Promise<(target: Uint
 export function memorySource(name: string, bytes: Uint8Array): ByteSource {
   return { name, size: bytes.length, read: async (start, end) => bytes.subarray(start, end) };
 }
+
+export interface ByteRange {
+  readonly start: number;
+  readonly end: number;
+}

@@ -6,7 +6,7 @@ import type { Extent } from "../../plan/cost/statistics.ts";
 import type { Expr } from "../../types/expression.ts";
 import type { Semantics } from "../../types/semantics.ts";
 import type { Field } from "../../types/sql-type.ts";
-import type { ByteSource, RangeFetcher } from "./byte-source.ts";
+import type { ByteRange, ByteSource, RangeFetcher } from "./byte-source.ts";
 
 /** This is all that an upload needs, since it is read whole. */
 export interface ColumnarReader {
@@ -32,6 +32,8 @@ export interface ColumnarFile {
   extent(fields: readonly Field[]): Extent;
   /** Columns are found by name and converted to the fields' types. A missing one is NULL. */
   read(fields: readonly Field[], scan: ColumnarScan): AsyncIterable<RowGroupBatch>;
+  /** What such a read would ask of its `fetch` for a row group, for a store that is better asked ahead. */
+  rangesOf(rowGroup: number, fields: readonly Field[], scan: ColumnarScan): ByteRange[];
 }
 
 export interface ColumnarScan extends Semantics {

@@ -17,6 +17,7 @@ import {
 } from "hyparquet";
 import { CompressionCodecs, Encodings, ParquetTypes } from "hyparquet/src/constants.js";
 import { Int96 } from "../arrow/types.ts";
+import type { ByteRange } from "../format/byte-source.ts";
 import { framed, MAGIC, schemaStructs } from "./footer.ts";
 import type { ThriftStruct } from "./thrift.ts";
 
@@ -45,19 +46,28 @@ export function isLeaf(element: SchemaElement): boolean {
   return element.type !== undefined && !element.num_children;
 }
 
+/** In their order. Chunks that follow each other make one range. */
+export function rangesOfChunks(chunks: readonly ColumnMetaData[]): ByteRange[] {
+  const ranges: { start: number; end: number }[] = [];
+  for (const chunk of chunks) {
+    const [start, size] = [startOf(chunk), Number(chunk.total_compressed_size)];
+    const last = ranges.at(-1);
+    if (last?.end === start) last.end += size;
+    else ranges.push({ start, end: start + size });
+  }
+  return ranges;
+}
+
 export async function readExcerpt(
   read: RangeReader,
   group: RowGroup,
   columns: readonly FileColumn[],
 ): Promise<Uint8Array> {
   const chunks = columns.flatMap((column) => column.chunks).map((index) => chunkOf(group, index));
-  const ranges: { start: number; end: number }[] = [];
+  const ranges = rangesOfChunks(chunks);
   let position = MAGIC.length;
   const chunkStructs = chunks.map((chunk) => {
-    const [start, size] = [startOf(chunk), Number(chunk.total_compressed_size)];
-    const last = ranges.at(-1);
-    if (last?.end === start) last.end += size;
-    else ranges.push({ start, end: start + size });
+    const size = Number(chunk.total_compressed_size);
     position += size;
     return chunkStruct(chunk, position - size);
   });

@@ -1,4 +1,4 @@
-import { type FileMetaData, parquetMetadata } from "hyparquet";
+import { type FileMetaData, parquetMetadata, type RowGroup } from "hyparquet";
 import { rowsBetween } from "../../batch/selection.ts";
 import { messageOf, UserError } from "../../errors.ts";
 import { gatherBatch, rowsOtherThan } from "../../kernel/gather.ts";
@@ -11,7 +11,8 @@ import { columnPositions, type ImportContext, type ImportingTable } from "../arr
 import type { ByteSource } from "../format/byte-source.ts";
 import type { ColumnarFile, RowGroupBatch } from "../format/columnar.ts";
 import { fieldsOf, type NamedColumn, namedColumnsOf } from "./columns.ts";
-import { type FileColumn, fileColumnsOf, type RangeReader } from "./excerpt.ts";
+import { chunkOf, type FileColumn, fileColumnsOf, type RangeReader, rangesOfChunks } from "./excerpt.ts";
+import { kernelColumnOf } from "./flat-reader.ts";
 import { leafTypes } from "./leaf-types.ts";
 import { type OpenFile, type ParquetScan, rowGroupReader } from "./row-group.ts";
 import { groupCouldHold, rangeOf, STATISTICS_PARSERS, sideOf } from "./statistics.ts";
@@ -54,6 +55,16 @@ export async function openParquet(source: ByteSource, table?: ImportingTable): P
     firstRows: footer.firstRows,
     columns: () => namedColumnsOf(footer.metadata),
     read: (fields, scan) => readRowGroups(footer, fields, { ...scan, name, table }),
+    rangesOf(rowGroup, fields, scan) {
+      const request = { ...scan, name, table };
+      const { columns, isRuledOut } = projectionOf(footer, fields, request);
+      const group = footer.metadata.row_groups[rowGroup];
+      if (!group || isRuledOut(group)) return [];
+      const positions = columns
+        .flatMap((column, at) => (column && kernelColumnOf(column, fields[at], request) ? column.chunks : []))
+        .sort((a, b) => a - b);
+      return rangesOfChunks(positions.map((position) => chunkOf(group, position)));
+    },
     extent(fields) {
       const groups = footer.metadata.row_groups.filter((group) => group.num_rows > 0n);
       const ranges = fields.map(({ name, type }) => {
@@ -91,33 +102,46 @@ export async function lacksFooter(source: ByteSource): Promise<boolean> {
   return size <= MAGIC.length || (await textAt(size - MAGIC.length)) !== MAGIC;
 }
 
+/** The file's column for each field, and whether a row group's statistics show that no row of it passes the hints. */
+function projectionOf(
+  { metadata, fileColumns }: Footer,
+  fields: readonly Field[],
+  request: ParquetScan & ImportContext,
+): { columns: (FileColumn | undefined)[]; isRuledOut(group: RowGroup): boolean } {
+  const { hints = [], timeZone } = request;
+  const positions = columnPositions(
+    fileColumns.map(({ name }) => name),
+    fields,
+    request,
+  );
+  const columns = positions.map((position): FileColumn | undefined => fileColumns[position]);
+  // Statistics say nothing of what a value that does not fit is read as.
+  const own = request.lossyValues === "flink" ? fieldsOf(metadata) : [];
+  const described = columns.map((column, index) =>
+    mayChange(own[positions[index]], fields[index]) ? undefined : column,
+  );
+  return {
+    columns,
+    isRuledOut: (group) => hints.some((hint) => !groupCouldHold(hint, { group, columns: described, timeZone })),
+  };
+}
+
 async function* readRowGroups(
   footer: Footer,
   fields: readonly Field[],
   request: ParquetScan & ImportContext,
 ): AsyncGenerator<RowGroupBatch> {
-  const { metadata, fileColumns, firstRows } = footer;
+  const { metadata, firstRows } = footer;
   try {
-    const positions = columnPositions(
-      fileColumns.map(({ name }) => name),
-      fields,
-      request,
-    );
-    const columns = positions.map((position): FileColumn | undefined => fileColumns[position]);
-    // Statistics say nothing of what a value that does not fit is read as.
-    const own = request.lossyValues === "flink" ? fieldsOf(metadata) : [];
-    const described = columns.map((column, index) =>
-      mayChange(own[positions[index]], fields[index]) ? undefined : column,
-    );
+    const { columns, isRuledOut } = projectionOf(footer, fields, request);
     const readGroup = rowGroupReader(footer, fields, columns, request);
     const { fromRowGroup = 0, toRowGroup = metadata.row_groups.length, fromRow = 0, toRow = Infinity } = request;
     for (let rowGroup = fromRowGroup; rowGroup < toRowGroup; rowGroup++) {
       const group = metadata.row_groups[rowGroup];
-      const view = { group, columns: described, timeZone: request.timeZone };
       const start = rowGroup === fromRowGroup ? fromRow : 0;
       const end = Math.min(Number(group.num_rows), rowGroup === toRowGroup - 1 ? toRow : Infinity);
       if (group.num_rows < 0n) throw new Error("it is damaged");
-      if (start >= end || request.hints?.some((hint) => !groupCouldHold(hint, view))) continue;
+      if (start >= end || isRuledOut(group)) continue;
       for await (const part of readGroup(group, firstRows[rowGroup], { start, end })) {
         yield withoutDeleted({ ...part, rowGroup }, firstRows[rowGroup], request);
       }

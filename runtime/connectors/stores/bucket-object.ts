@@ -1,7 +1,7 @@
 /**
- * Reads the objects of a bucket. A request costs as much as a great many bytes do, so a small object is fetched whole
- * and kept for a moment, and a reader that goes through a large one in order is given ever larger blocks, each fetched
- * while it reads the one before. Any other range, such as a column of a row group, is fetched as it is.
+ * Reads the objects of a bucket. A request costs as much as a great many bytes do, so a small object is fetched whole,
+ * and is kept for a moment, as is the footer of a large one. A reader that goes through a large one in order is given
+ * ever larger blocks, each fetched while it reads the one before. Any other range, such as a column, is fetched as it is.
  */
 import { Lru } from "../../system/lru.ts";
 import type { BucketClient, Range } from "./bucket-client.ts";
@@ -33,15 +33,19 @@ export function rangeReader(client: BucketClient): RangeReader {
   };
   return async (path, range) => {
     const { start, end, version } = range;
-    if (!version || version.size > SMALL_OBJECT_BYTES) return fetch(path, range);
+    if (!version) return fetch(path, range);
     const { size, fileId } = version;
+    const from = size <= SMALL_OBJECT_BYTES ? 0 : start;
+    const isKept = size <= SMALL_OBJECT_BYTES || (end === size && size - start <= SMALL_OBJECT_BYTES);
+    if (!isKept) return fetch(path, range);
     clearTimeout(idleTimer);
     idleTimer = setTimeout(forget, KEPT_MS).unref();
-    kept ??= new Lru(KEPT_BYTES, (object) => object.size);
-    const key = `${size} ${fileId} ${path}`;
-    const { bytes } = kept.get(key) ?? kept.set(key, { size, bytes: fetch(path, { start: 0, end: size, version }) });
+    kept ??= new Lru(KEPT_BYTES, (ending) => ending.size);
+    const key = `${from} ${size} ${fileId} ${path}`;
+    const { bytes } =
+      kept.get(key) ?? kept.set(key, { size: size - from, bytes: fetch(path, { start: from, end: size, version }) });
     bytes.catch(forget);
-    return new Uint8Array((await bytes).subarray(start, end));
+    return new Uint8Array((await bytes).subarray(start - from, end - from));
   };
 }
 

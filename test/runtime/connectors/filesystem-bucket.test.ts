@@ -9,7 +9,7 @@ import { SourceReplacedError } from "../../../runtime/system/errors.ts";
 import { TestEngine } from "../../support/engine.ts";
 import { bucketTable } from "../../support/file-tables.ts";
 import { openSink } from "../../support/sinks.ts";
-import { contextOf, openSource, pollLines } from "../../support/sources.ts";
+import { contextOf, hastyClock, openSource, pollLines } from "../../support/sources.ts";
 
 const WATCHED = { format: "csv", "source.monitor-interval": "1 s" };
 const BY_P = { partitionBy: ["p"] };
@@ -150,4 +150,30 @@ test("a mirror in a bucket claims its folder, replaces only its own files", asyn
   const other = await TestEngine.open();
   await other.sql("CREATE TABLE t (n INT)");
   expect((await other.refusal(mirror("rival"))).message).toContain(`The folder '${path}' `);
+});
+
+test("a partition whose new object came just before its old one went is replaced, however late the next look is", async () => {
+  const { table, bucket } = bucketTable("n INT, p STRING", WATCHED, BY_P);
+  const clock = hastyClock();
+  await bucket.put("table/p=a/old", Buffer.from("1\n"));
+  const reader = openSource(table, { clock });
+  await pollLines(reader);
+  await bucket.put("table/p=a/new", Buffer.from("2\n"));
+  expect(await pollLines(reader)).toEqual(["2|a"]);
+  await bucket.delete("table/p=a/old");
+  clock.timeMs += 30_000;
+  await expect(pollLines(reader)).rejects.toThrow("has been replaced");
+});
+
+test("a watched prefix may be empty, and each small object costs one request", async () => {
+  const { table, bucket } = bucketTable("n INT, p STRING", WATCHED, BY_P);
+  bucket.pageKeys = 1000;
+  const reader = openSource(table);
+  expect(await pollLines(reader)).toEqual([]);
+  for (let n = 0; n < 50; n++) await bucket.put(`table/p=${n}/f`, Buffer.from(`${n}\n`));
+  bucket.requests = 0;
+  expect([(await pollLines(reader)).length, bucket.requests]).toEqual([50, 51]);
+  expect([await reader.probe(), bucket.requests]).toEqual([false, 52]);
+  bucket.objects.clear();
+  expect(await pollLines(reader)).toEqual([]);
 });

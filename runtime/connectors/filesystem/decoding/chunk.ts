@@ -13,6 +13,7 @@ import {
   type DecodingTask,
   PieceCollector,
 } from "../../reading/decoding-ahead.ts";
+import { type FetchedRange, fetchShared, withFetched } from "../../reading/fetched-ranges.ts";
 import { withStore } from "../../stores/registry.ts";
 import { openFile, stampAsRead } from "../table/contents.ts";
 import { type FilePosition, isIntact, unreadPosition } from "../table/file-position.ts";
@@ -31,6 +32,7 @@ export interface Chunk {
 
 export interface ChunkTask extends DecodingTask {
   readonly chunk: Chunk;
+  readonly fetched?: readonly FetchedRange[];
 }
 
 /** Its pieces stop short of the chunk's end at a record that is bad or goes on beyond it. */
@@ -61,13 +63,30 @@ export class ChunkDecoder {
     return attempt(task, signal, (tried) => this.#decode(tried, signal));
   }
 
+  /** Whether the table's files are so far away that a thread would wait for each chunk, unless it is fetched ahead. */
+  fetchesAhead(decoding: Decoding): boolean {
+    const { context, rows } = this.#openTable(decoding);
+    return context.store.isBucket && rows.rangesOf !== undefined;
+  }
+
+  /** Whatever it leaves out, or fails to get, is left to the thread that decodes the chunk. */
+  async fetch({ decoding, chunk: { file, index } }: ChunkTask): Promise<FetchedRange[]> {
+    const { context, rows } = this.#openTable(decoding);
+    try {
+      return await fetchShared(context.store, file, (await rows.rangesOf?.(file, index)) ?? []);
+    } catch {
+      return [];
+    }
+  }
+
   async #decode(task: ChunkTask, signal?: AbortSignal): Promise<DecodedChunk | undefined> {
     const { decoding, chunk } = task;
     const { file, index, context } = chunk;
     const table = this.#openTable(decoding);
     const { store } = table.context;
-    using handle = await openFile(file, store);
-    if (!handle || !isIntact(await stampAsRead(file, store), file)) return undefined;
+    using opened = await openFile(file, store);
+    if (!opened || !isIntact(await stampAsRead(file, store), file)) return undefined;
+    const handle = withFetched(opened, task.fetched ?? []);
     const unread = unreadPosition(file);
     const division = await table.rows.divide(file, handle, unread);
     const place = await division?.startOf(index);

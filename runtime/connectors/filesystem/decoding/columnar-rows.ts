@@ -2,6 +2,7 @@ import type { ColumnarFile, ColumnarFormat } from "../../../../core/formats/form
 import { withoutUnread } from "../../../../core/plan/members.ts";
 import { columnsRead, renumberColumns } from "../../../../core/types/expression.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
+import { Lru } from "../../../system/lru.ts";
 import { FileChangedError, type OpenObject, readRange } from "../../stores/object-store.ts";
 import { bytesIn, digesterAt, nameOf, rangesOf, stampAsRead, storedBytes } from "../table/contents.ts";
 import { type FilePosition, isStarted, isUnchanged, type Place, versionKey } from "../table/file-position.ts";
@@ -24,14 +25,11 @@ export function columnarRows(
     .filter((hint) => columnsRead(hint).every((column) => indexOf(column) >= 0))
     .map((hint) => renumberColumns(hint, indexOf));
   const narrowed = fields.map((field) => withoutUnread(field, read.members));
-  let recent: { readonly key: string; readonly opened: ColumnarFile } | undefined;
+  const recent = new Lru<string, ColumnarFile>(2);
   /** The chunks of a file share it, so that its footer is parsed once. */
   async function open(file: ListedFile): Promise<ColumnarFile> {
     const key = versionKey(file);
-    if (recent?.key === key) return recent.opened;
-    const opened = await format.open(rangesOf(file, store), partitionFields);
-    recent = { key, opened };
-    return opened;
+    return recent.get(key) ?? recent.set(key, await format.open(rangesOf(file, store), partitionFields));
   }
   // In a watched folder, a file without its footer is still being written.
   async function isWhole(file: ListedFile, handle: OpenObject): Promise<boolean> {
@@ -81,6 +79,9 @@ export function columnarRows(
     },
 
     chunkAt: ({ rowGroup }) => rowGroup,
+
+    rangesOf: async (file, rowGroup) =>
+      (await open(file)).rangesOf(rowGroup, fields, { kernel, timeZone, lossyValues, hints }),
 
     async divide(file, handle) {
       if (!(await isWhole(file, handle))) return undefined;

@@ -2,6 +2,7 @@
 
 import type { Batch } from "../../../../core/batch/batch.ts";
 import type { Precomputed } from "../../../../core/dataflow/dataflow.ts";
+import type { ByteRange } from "../../../../core/formats/format/byte-source.ts";
 import type { RelationColumn } from "../../../../core/plan/nodes/relation.ts";
 import type { SkipSample, SourceRequest } from "../../connector/source.ts";
 import type { OpenObject } from "../../stores/object-store.ts";
@@ -27,6 +28,8 @@ export interface FileRows {
   read(file: ListedFile, handle: OpenObject, from: FilePosition, until?: FilePosition): AsyncGenerator<FilePiece>;
   /** The number of the chunk that a place is in, or at the very end of. */
   chunkAt(place: Place): number;
+  /** The bytes that a chunk needs, if they are known before it is decoded. */
+  rangesOf?(file: ListedFile, index: number): Promise<readonly ByteRange[]>;
   /** Undefined if the rest of the file can only be read in order. */
   divide(file: ListedFile, handle: OpenObject, from: FilePosition): Promise<Division | undefined>;
 }

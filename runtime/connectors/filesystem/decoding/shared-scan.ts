@@ -4,6 +4,7 @@
  * A reader offers the chunks ahead of it to the side workers. While the one that it needs is not ready, it claims the
  * next itself, so the work divides by what the plan leaves time for. A chunk has the columns of every reader that has
  * yet to pass it, and is kept until they all have. One that only one reader wants also goes through that reader's fragments.
+ * From a bucket, a chunk is offered when its bytes have come, so that no thread waits for a request while there is work.
  */
 
 import { pickColumns } from "../../../../core/batch/batch.ts";
@@ -14,6 +15,7 @@ import { LIMITS } from "../../../system/limits.ts";
 import type { Task } from "../../../workers/task.ts";
 import type { TaskWorker } from "../../../workers/worker.ts";
 import { type Decoding, newClaim, tryClaim } from "../../reading/decoding-ahead.ts";
+import type { FetchedRange } from "../../reading/fetched-ranges.ts";
 import { LONGEST_PRECOMPUTING_MS } from "../../reading/precomputing.ts";
 import { versionKey } from "../table/file-position.ts";
 import type { Chunk, ChunkDecoder, ChunkTask, DecodedChunk } from "./chunk.ts";
@@ -41,6 +43,8 @@ interface Entry extends ChunkTask {
   readonly outcome: PromiseWithResolvers<DecodedChunk | undefined>;
   /** Readers whose polls have ended since it was made. If it is of a file that has gone, they will never pass it. */
   readonly doneWith: Set<ScanReader>;
+  /** Its bytes, from a bucket. They are let go once the outcome is known. */
+  fetching?: Promise<readonly FetchedRange[]>;
   /** Set once the outcome is known. */
   bytes?: number;
 }
@@ -96,7 +100,7 @@ export class SharedScan {
   async take(reader: ScanReader, chunk: Chunk, upcoming: IteratorObject<Chunk>): Promise<DecodedChunk | undefined> {
     this.#sweep();
     const needed = this.#entryFor(reader, chunk, false);
-    const ahead = [...upcoming.take(this.#aheadCount).map((next) => this.#entryFor(reader, next, true))];
+    const ahead = [...upcoming.take(this.#aheadCount(reader)).map((next) => this.#entryFor(reader, next, true))];
     for (const entry of [needed, ...ahead]) {
       // What another thread has finished arrives only between turns.
       if (needed.bytes === undefined && ahead.length > 0) await new Promise(setImmediate);
@@ -104,7 +108,7 @@ export class SharedScan {
       if (!tryClaim(entry.claim)) continue;
       // This thread could as well run the plan, so the others are too few.
       if (entry !== needed) this.#helpers = Math.min(this.#helpers + 1, this.sideWorkers.length);
-      this.#settle(entry, await reader.decoder.decode(entry));
+      this.#settle(entry, await reader.decoder.decode({ ...entry, fetched: await entry.fetching }));
     }
     // A thread that is stuck on one row is not waited for. The reader meets that row itself, where it can be stopped.
     const patience = needed.fragments && setTimeout(() => this.#settle(needed, undefined), 2 * LONGEST_PRECOMPUTING_MS);
@@ -126,11 +130,11 @@ export class SharedScan {
     }
   }
 
-  get #aheadCount(): number {
-    if (this.sideWorkers.length === 0) return 0;
-    if (this.#largestBytes === 0) return LEAST_AHEAD;
+  #aheadCount({ decoder, decoding }: ScanReader): number {
     const fitting = Math.floor((this.#helpers * bufferBytes(LIMITS.decodedAheadBytes)) / this.#largestBytes);
-    return Math.max(LEAST_AHEAD, Math.min(MOST_AHEAD, fitting));
+    const decoded = this.#largestBytes === 0 ? LEAST_AHEAD : Math.max(LEAST_AHEAD, Math.min(MOST_AHEAD, fitting));
+    if (decoder.fetchesAhead(decoding)) return Math.min(decoded, LIMITS.fetchedChunks + 2 * this.#helpers);
+    return this.sideWorkers.length === 0 ? 0 : decoded;
   }
 
   #entryFor(reader: ScanReader, chunk: Chunk, isOffered: boolean): Entry {
@@ -145,19 +149,24 @@ export class SharedScan {
     const task = { decoding: { ...reader.decoding, read }, chunk, fragments, claim: newClaim() };
     const entry: Entry = { ...task, outcome: Promise.withResolvers(), doneWith: new Set() };
     this.#entries.set(key, entry);
-    if (isOffered) {
+    const offer = (fetched?: readonly FetchedRange[]): void => {
+      if (!isOffered || this.sideWorkers.length === 0) return;
       this.sideWorkers[this.#offers++ % this.#helpers]
-        .call("decode", task, { signal: fragments && reader.signal })
+        .call("decode", { ...task, fetched }, { signal: fragments && reader.signal })
         .then(
           (decoded) => decoded !== "taken" && this.#settle(entry, decoded),
           // The thread may have died with the claim.
           () => this.#settle(entry, undefined),
         );
-    }
+    };
+    if (reader.decoder.fetchesAhead(task.decoding)) entry.fetching = reader.decoder.fetch(task);
+    if (entry.fetching) void entry.fetching.then(offer);
+    else offer();
     return entry;
   }
 
   #settle(entry: Entry, decoded: DecodedChunk | undefined): void {
+    entry.fetching = undefined;
     entry.bytes ??= decoded?.bytes ?? 0;
     this.#largestBytes = Math.max(this.#largestBytes, entry.bytes, 1);
     entry.outcome.resolve(decoded);

@@ -7,11 +7,11 @@ import type { Batch } from "../../../../core/batch/batch.ts";
 import { decodeFrames, encodeFrame } from "../../../../core/batch/frame.ts";
 import { sliceBatch } from "../../../../core/batch/reshape.ts";
 import { UserError } from "../../../../core/errors.ts";
-import type { ColumnarFormat } from "../../../../core/formats/format/columnar.ts";
 import type { Records } from "../../../../core/formats/format/encoder.ts";
 import type { Format } from "../../../../core/formats/format/format.ts";
 import type { Kernel } from "../../../../core/kernel/kernel.ts";
-import type { ObjectStore, StagedObject } from "../../stores/object-store.ts";
+import { LIMITS } from "../../../system/limits.ts";
+import { type ObjectStore, PARALLEL_REQUESTS, type StagedObject } from "../../stores/object-store.ts";
 
 export interface PartState {
   readonly name: string;
@@ -47,6 +47,13 @@ export function recordEncoder(format: Format, kernel: Kernel): RecordEncoder {
 /** The staged file that grows. */
 export function growingName(name: string, isSpooled: boolean): string {
   return isSpooled ? `${name}.rows` : name;
+}
+
+/** How many files of these sizes to finish side by side. Only a bucket makes them wait, and each is then held in memory. */
+export function filesAtOnce(store: ObjectStore, sizes: readonly (number | undefined)[]): number {
+  const largest = sizes.reduce((most: number, size = 0) => Math.max(most, size), 1);
+  const fitting = Math.floor(LIMITS.writeBufferBytes / largest);
+  return store.isBucket ? Math.max(1, Math.min(PARALLEL_REQUESTS, fitting)) : 1;
 }
 
 export class PartFile {
@@ -93,15 +100,15 @@ export class PartFile {
   }
 
   /** Leaves the final form durable. The spool stays, since the last recorded state may need it. */
-  async seal(columnar: ColumnarFormat | null, kernel: Kernel): Promise<void> {
-    if (columnar === null) await this.sync();
+  async seal(encodeFile: ((batches: Batch[]) => Promise<Uint8Array>) | null): Promise<void> {
+    if (encodeFile === null) await this.sync();
     // No recorded state has the rows that are still in memory, so they need not pass through the spool.
     const spooledBytes = this.#pending.reduce((bytes, { length }) => bytes - length, this.state.bytes);
     if (spooledBytes > 0 && (await this.#growing.size()) !== spooledBytes) throw lostFile(this.#growingPath);
-    if (columnar === null) return;
+    if (encodeFile === null) return;
     const frames = [...(spooledBytes > 0 ? [await this.#growing.read()] : []), ...this.#pending];
     const batches = frames.flatMap((part) => Array.from(decodeFrames(part), ({ batch }) => batch));
-    const bytes = await columnar.encodeFile(batches, kernel);
+    const bytes = await encodeFile(batches);
     const file = this.store.staged(this.path);
     if ((await file.append([bytes])) !== bytes.length) throw lostFile(this.path);
     await file.sync();

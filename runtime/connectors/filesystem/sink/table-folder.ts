@@ -16,7 +16,7 @@ import { ancestorsOf, contains, joinPath, unlessRefused } from "../../stores/pat
 import { type ListedFile, listTable } from "../table/listing.ts";
 import { noteOverwrite } from "../table/overwrite-log.ts";
 import type { FileSettings } from "../table/settings.ts";
-import { growingName, lostFile, type PartState } from "./part-file.ts";
+import { filesAtOnce, growingName, lostFile, type PartState } from "./part-file.ts";
 
 /** Its paths are under the table's. */
 export interface Publication {
@@ -29,8 +29,6 @@ export type NamedFile = Pick<ListedFile, "name" | "path">;
 
 const STAGING_NAME = /^\.inprogress-[0-9a-f]{16}$/;
 const JOURNAL = "journal.json";
-/** A bucket has to join each file from its pieces, which takes memory. */
-const PARALLEL_FILES = 4;
 
 export class TableFolder {
   readonly #store: ObjectStore;
@@ -129,7 +127,7 @@ export class TableFolder {
     await inParallel(removed, PARALLEL_REQUESTS, (path) => store.remove(path));
     // A changelog's files must appear in their order, so only folders go side by side.
     const byFolder = Map.groupBy(files.keys(), (index) => dirname(targets[index]));
-    await inParallel(byFolder.values(), store.isBucket ? PARALLEL_FILES : 1, async (indices) => {
+    await inParallel(byFolder.values(), filesAtOnce(store, sizes), async (indices) => {
       for (const index of indices) await files[index].publish(targets[index]);
     });
     for (const folder of this.#foldersAbove(removed)) await store.removeIfEmpty(folder);

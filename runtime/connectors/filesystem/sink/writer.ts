@@ -11,12 +11,14 @@ import { type Records, singleChanges } from "../../../../core/formats/format/enc
 import { formatNamed } from "../../../../core/formats/registry.ts";
 import { OptionReader } from "../../../../core/option-reader.ts";
 import type { Field } from "../../../../core/types/sql-type.ts";
+import { Lock } from "../../../system/locks.ts";
+import { inParallel } from "../../../system/parallel.ts";
 import type { SinkCommit, SinkRequest, SinkWriter } from "../../connector/sink.ts";
 import { partName } from "../../folders/published-files.ts";
 import { byPartition, folderOf } from "../table/partition-folders.ts";
 import type { FileContext, FileSettings } from "../table/settings.ts";
 import { replacing } from "./overwrite.ts";
-import { PartFile, type PartState, type RecordEncoder, recordEncoder } from "./part-file.ts";
+import { filesAtOnce, PartFile, type PartState, type RecordEncoder, recordEncoder } from "./part-file.ts";
 import { PartitionCommits, type WaitingPartition } from "./partition-commit.ts";
 import { type Publication, TableFolder } from "./table-folder.ts";
 
@@ -48,6 +50,8 @@ export class FileWriter implements SinkWriter {
   readonly #encode: RecordEncoder;
   readonly #commits: PartitionCommits | null;
   readonly #open = new Map<string, PartFile>();
+  /** Files are sealed side by side, and share the kernel. */
+  readonly #encoding = new Lock();
   #sealed: PartState[] = [];
   #state: WriterState;
   #pendingBytes = 0;
@@ -113,9 +117,15 @@ export class FileWriter implements SinkWriter {
         await this.#append(folder, recordsOf(start, end));
       }
       if (this.#pendingBytes < MAX_PENDING_BYTES) continue;
-      for (const file of this.#open.values()) await file.spill();
+      await this.#forEachOpen((file) => file.spill());
       this.#pendingBytes = 0;
     }
+  }
+
+  async #forEachOpen(work: (file: PartFile) => Promise<void>): Promise<void> {
+    const files = [...this.#open.values()];
+    const sizes = files.map(({ state }) => state.bytes);
+    await inParallel(files, filesAtOnce(this.context.store, sizes), work);
   }
 
   /** A file rolls after the record that fills it. */
@@ -150,7 +160,9 @@ export class FileWriter implements SinkWriter {
   }
 
   async #roll(file: PartFile, columnar = this.#state.columnar): Promise<void> {
-    await file.seal(columnar && restoredFormat(columnar), this.request.kernel);
+    const format = columnar && restoredFormat(columnar);
+    const { kernel } = this.request;
+    await file.seal(format && ((batches) => this.#encoding.exclusive(() => format.encodeFile(batches, kernel))));
     this.#open.delete(file.state.folder);
     this.#sealed.push(file.state);
     this.#hasNewNames = true;
@@ -165,11 +177,12 @@ export class FileWriter implements SinkWriter {
     const commit = this.request.overwrite ? { ...given, ended: true } : given;
     const nowMs = this.context.clock.nowMs();
     const committed = new Set(this.#commits?.takeDue(commit, nowMs));
-    for (const [folder, file] of this.#open) {
+    await this.#forEachOpen(async (file) => {
+      const { folder } = file.state;
       const rolls = commit.ended || commit.flushes || committed.has(folder) || nowMs >= this.#rollTimeMs(file.state);
       if (rolls) await this.#roll(file);
       else await file.sync();
-    }
+    });
     if (this.#hasNewNames) await this.folder.syncStaging();
     const publication = await this.#publicationOf(committed);
     this.#hasUnpublished = Object.values(publication).some((steps) => steps.length > 0);
