@@ -26,6 +26,7 @@ import { idleTables } from "./workloads/idle-tables.ts";
 import { incremental } from "./workloads/incremental.ts";
 import { jdbcWorkloads } from "./workloads/jdbc.ts";
 import { kafkaAggregate } from "./workloads/kafka-aggregate.ts";
+import { lakes } from "./workloads/lakes.ts";
 import { latency } from "./workloads/latency.ts";
 import { nexmark } from "./workloads/nexmark.ts";
 import { paimonUpserts } from "./workloads/paimon-upserts.ts";
@@ -51,6 +52,7 @@ const WORKLOADS = [
   ...formats,
   fullRefresh,
   ...s3Workloads,
+  ...lakes,
   tpchFull,
   tpchContinuous,
   tpchChanges,

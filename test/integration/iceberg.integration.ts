@@ -65,8 +65,14 @@ describe("every type, through updates, deletes and compactions", () => {
     ["rest", 3, "parquet", "(PRIMARY KEY (id) NOT ENFORCED) DISTRIBUTED BY (id) INTO 3 BUCKETS"],
   ])("%s, version %d, %s %s", async (kind, version, format, clauses) => {
     const lake = await open(kind);
-    const [source, { definition, rows }] = [lake.java("source"), samples(columnsOfVersion(version), [["c_boolean", "identity"]])];
-    await source("create", { ...definition, properties: { "format-version": version, "write.format.default": format } });
+    const [source, { definition, rows }] = [
+      lake.java("source"),
+      samples(columnsOfVersion(version), [["c_boolean", "identity"]]),
+    ];
+    await source("create", {
+      ...definition,
+      properties: { "format-version": version, "write.format.default": format },
+    });
     await source("change", { rows: rows(range(0, 24)) });
     const agree = await follow(lake, clauses);
     expectSameRows(await agree(), rows(range(0, 24)));
@@ -79,7 +85,8 @@ describe("every type, through updates, deletes and compactions", () => {
       await agree();
     }
     const deletes = new Set((await lake.java("mirror")("files")).flatMap((file) => file.deletes));
-    if (!clauses.includes("c_string")) expect([...deletes]).toEqual([`POSITION_DELETES ${version === 3 ? "PUFFIN" : "PARQUET"}`]);
+    if (!clauses.includes("c_string"))
+      expect([...deletes]).toEqual([`POSITION_DELETES ${version === 3 ? "PUFFIN" : "PARQUET"}`]);
     await source("compact");
     await lake.java("mirror")("compact");
     await lake.java("mirror")("expire");
@@ -102,13 +109,29 @@ test("mtbin's own types become Iceberg's, with bounds that let no row be missed"
   expect(await java("kinds")("read", { where: ["s", long] })).toEqual(expected);
   await t.sql("ALTER MATERIALIZED TABLE kinds AS SELECT * FROM (VALUES (1, 'a'), (2, 'b')) AS v (tiny, s); FLUSH");
   expect(await python("kinds")("read", { where: "tiny > 1" })).toEqual([[2, "b"]]);
-  await refused(t, `CREATE MATERIALIZED TABLE odd ${CONTINUOUS} AS SELECT INTERVAL '1' DAY AS span`, "Iceberg has no type");
+  await refused(
+    t,
+    `CREATE MATERIALIZED TABLE odd ${CONTINUOUS} AS SELECT INTERVAL '1' DAY AS span`,
+    "Iceberg has no type",
+  );
 });
 
 test("rows are put in the partitions that Iceberg's own transforms give", async () => {
   const { t, java } = await open("hadoop");
   const transforms = [
-    ...["c_int", "c_long", "c_small", "c_wide", "c_string", "c_uuid", "c_fixed", "c_date", "c_time", "c_instant", "c_nanos"].map((name) => [name, "bucket[97]"]),
+    ...[
+      "c_int",
+      "c_long",
+      "c_small",
+      "c_wide",
+      "c_string",
+      "c_uuid",
+      "c_fixed",
+      "c_date",
+      "c_time",
+      "c_instant",
+      "c_nanos",
+    ].map((name) => [name, "bucket[97]"]),
     ...["c_int", "c_medium", "c_string", "c_binary"].map((name) => [name, "truncate[3]"]),
     ["c_date", "month"],
     ["c_timestamp", "year"],
@@ -118,7 +141,15 @@ test("rows are put in the partitions that Iceberg's own transforms give", async 
     ["c_twenty", "identity"],
   ];
   const { definition, rows } = samples(columnsOfVersion(3), transforms);
-  for (const name of ["source", "target"]) await java(name)("create", { ...definition, properties: { "format-version": 3, "write.object-storage.enabled": true, "write.object-storage.partitioned-paths": false } });
+  for (const name of ["source", "target"])
+    await java(name)("create", {
+      ...definition,
+      properties: {
+        "format-version": 3,
+        "write.object-storage.enabled": true,
+        "write.object-storage.partitioned-paths": false,
+      },
+    });
   await java("source")("change", { rows: rows(range(0, 24)) });
   await t.sql("SET 'execution.runtime-mode' = 'batch'; INSERT INTO target SELECT * FROM source");
   expectSameRows(await java("target")("files"), await java("source")("files"));
@@ -155,18 +186,27 @@ test.each(["hadoop", "rest"])("a follower goes on through others' evolutions and
   expect(await agree(firstTwo)).toHaveLength(6);
 });
 
-test.each(["hadoop", "rest"])("an evolution changes the columns and the partitions in one snapshot (%s)", async (kind) => {
-  const { t, java, python } = await open(kind);
-  const rows = "(VALUES (1, 'eu', 5), (2, 'us', 7)) AS v (id, region, n)";
-  await t.sql(`CREATE MATERIALIZED TABLE t PARTITIONED BY (region) FRESHNESS = INTERVAL '1' DAY AS SELECT * FROM ${rows}; FLUSH`);
-  const before = await java("t")("operations");
-  await t.sql(`CREATE OR ALTER MATERIALIZED TABLE t PARTITIONED BY (n) FRESHNESS = INTERVAL '1' DAY
+test.each(["hadoop", "rest"])(
+  "an evolution changes the columns and the partitions in one snapshot (%s)",
+  async (kind) => {
+    const { t, java, python } = await open(kind);
+    const rows = "(VALUES (1, 'eu', 5), (2, 'us', 7)) AS v (id, region, n)";
+    await t.sql(
+      `CREATE MATERIALIZED TABLE t PARTITIONED BY (region) FRESHNESS = INTERVAL '1' DAY AS SELECT * FROM ${rows}; FLUSH`,
+    );
+    const before = await java("t")("operations");
+    await t.sql(`CREATE OR ALTER MATERIALIZED TABLE t PARTITIONED BY (n) FRESHNESS = INTERVAL '1' DAY
     AS SELECT CAST(id AS BIGINT) AS id, CAST(n AS STRING) AS n, n * 1.5 AS more FROM ${rows}; FLUSH`);
-  expect(await java("t")("operations")).toEqual([...before, "overwrite"]);
-  for (const peer of [java, python]) expectSameRows(await peer("t")("read"), [[1, "5", "7.5"], [2, "7", "10.5"]]);
-  await t.sql("DROP MATERIALIZED TABLE t");
-  expect(await t.sql("SHOW TABLES")).toEqual([]);
-});
+    expect(await java("t")("operations")).toEqual([...before, "overwrite"]);
+    for (const peer of [java, python])
+      expectSameRows(await peer("t")("read"), [
+        [1, "5", "7.5"],
+        [2, "7", "10.5"],
+      ]);
+    await t.sql("DROP MATERIALIZED TABLE t");
+    expect(await t.sql("SHOW TABLES")).toEqual([]);
+  },
+);
 
 test("PyIceberg's appends and deletes are followed", async () => {
   const lake = await open("rest");
@@ -202,7 +242,8 @@ test.each(["hadoop", "rest"])("upkeep loses no other writer's commit, no tag and
   expect((await java("t")("files")).length).toBeLessThan(12);
   expect((await java("t")("operations")).length).toBeLessThan(20);
   // The other writer's files are not ours to remove.
-  if (warehouse) expect(readdirSync(`${warehouse}/${database}/t/data`).filter((name) => /^0.*parquet$/.test(name))).toHaveLength(30);
+  if (warehouse)
+    expect(readdirSync(`${warehouse}/${database}/t/data`).filter((name) => /^0.*parquet$/.test(name))).toHaveLength(30);
 });
 
 test("a table that another engine rolls back is put right", async () => {
@@ -227,7 +268,9 @@ test("ORC and a catalog of another kind are refused by name", async () => {
 
 describe("the built executable", () => {
   async function serve(lake) {
-    const server = await TestServer.start({ args: lake.warehouse?.startsWith("/") ? ["--allow-path", lake.warehouse] : [] });
+    const server = await TestServer.start({
+      args: lake.warehouse?.startsWith("/") ? ["--allow-path", lake.warehouse] : [],
+    });
     const name = (table) => `lake.${lake.database}.${table}`;
     await server.sql(`${lake.sql};
       CREATE TABLE src (id INT, n BIGINT, PRIMARY KEY (id) NOT ENFORCED);
@@ -245,12 +288,19 @@ describe("the built executable", () => {
     return { server, agree };
   }
 
-  test.each([["hadoop", 20], ["hadoop on S3", 6], ["rest", 6]])("keeps each row once through kills (%s)", async (kind, kills) => {
+  test.each([
+    ["hadoop", 20],
+    ["hadoop on S3", 6],
+    ["rest", 6],
+  ])("keeps each row once through kills (%s)", async (kind, kills) => {
     const { server, agree } = await serve(lakeOn(kind));
     await using _server = server;
     const { below } = seeded(kills);
     for (let kill = 0; kill < Number(process.env.KILLS ?? kills); kill++) {
-      const write = () => server.sql(`INSERT INTO src VALUES ${range(0, 20).map(() => `(${below(200)}, ${below(5)})`)}; DELETE FROM src WHERE id = ${below(200)}; FLUSH`);
+      const write = () =>
+        server.sql(
+          `INSERT INTO src VALUES ${range(0, 20).map(() => `(${below(200)}, ${below(5)})`)}; DELETE FROM src WHERE id = ${below(200)}; FLUSH`,
+        );
       await write();
       const writing = (async () => {
         for (;;) await write();

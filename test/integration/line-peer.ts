@@ -15,7 +15,9 @@ export function useLinePeer(prepare: () => string[]) {
   afterAll(() => child.kill());
 
   const ask = async (request) => {
-    child.stdin.write(`${JSON.stringify(request, (_, value) => (typeof value === "bigint" ? String(value) : value))}\n`);
+    child.stdin.write(
+      `${JSON.stringify(request, (_, value) => (typeof value === "bigint" ? String(value) : value))}\n`,
+    );
     await child.stdin.flush();
     const { result, error } = JSON.parse((await lines.next()).value);
     if (error) throw new Error(error);

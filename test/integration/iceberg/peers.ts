@@ -11,7 +11,9 @@ import { useLinePeer } from "../line-peer.ts";
 
 /** A peer is a function that gives a handle on one table of a catalog. */
 function withTables(ask) {
-  return (catalog, table) => (action, request = {}) => ask({ catalog, table, action, ...request });
+  return (catalog, table) =>
+    (action, request = {}) =>
+      ask({ catalog, table, action, ...request });
 }
 
 export function useLibrary() {

@@ -28,7 +28,11 @@ const TYPES = {
   c_times: [list("time"), ["12:00:00.123", null]],
   c_map: [map("string", "decimal(20, 1)"), { a: "1.5" }, { b: null }, {}],
   c_numbered: [map("int", list("string")), { 7: ["x", null] }],
-  c_struct: [struct({ a: "int", inner: struct({ d: "date" }) }), { a: 1, inner: { d: "2026-01-02" } }, { a: null, inner: null }],
+  c_struct: [
+    struct({ a: "int", inner: struct({ d: "date" }) }),
+    { a: 1, inner: { d: "2026-01-02" } },
+    { a: null, inner: null },
+  ],
   c_nanos: ["timestamp_ns", "1969-12-31 23:59:59.999999999", "2026-03-01 12:00:00.123456789"],
   c_fine_instant: ["timestamptz_ns", "2026-03-29 01:30:00.000000001"],
 };
@@ -41,7 +45,8 @@ export function columnsOfVersion(version) {
 export function samples(names, transforms = []) {
   let lastId = 0;
   const numbered = (type) => {
-    if (type.fields) return { ...type, fields: type.fields.map((field) => ({ ...field, id: ++lastId, type: numbered(field.type) })) };
+    if (type.fields)
+      return { ...type, fields: type.fields.map((field) => ({ ...field, id: ++lastId, type: numbered(field.type) })) };
     if (type.element) return { ...type, "element-id": ++lastId, element: numbered(type.element) };
     return type.key ? { ...type, "key-id": ++lastId, "value-id": ++lastId, value: numbered(type.value) } : type;
   };

@@ -1,5 +1,5 @@
 /** A lake table's columns. A file knows each by its id, so a column can be renamed, and a dropped one never comes back. */
-import type { Field } from "../../../../core/types/sql-type.ts";
+import type { Field, SqlType } from "../../../../core/types/sql-type.ts";
 import type { Value } from "../../../../core/types/value.ts";
 
 export interface LakeField extends Field {
@@ -9,6 +9,8 @@ export interface LakeField extends Field {
   readonly comment?: string;
   /** What it holds in a file that was written before it was added. Without one that is NULL. */
   readonly initialDefault?: Value;
+  /** Set if the table has since given it another type, which its default and its partitions' values then have. */
+  readonly presentType?: SqlType;
   /** What a writer that does not know it puts there. */
   readonly writeDefault?: Value;
 }

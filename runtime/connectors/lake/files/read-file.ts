@@ -76,11 +76,10 @@ export class DataFileReader {
     const { stored, places, casts, hints } = this.#projectionOf(file, file.fields ?? opened.fields());
     for await (const part of opened.read(stored, { kernel, hints, ...this.#semantics }, range)) {
       const { length, columns } = range.skipped ? without(kernel, part, range.skipped) : part.batch;
-      const columnOf = ({ id, type, initialDefault = null }: LakeField, index: number): Column => {
+      const columnOf = ({ id, type, presentType = type, initialDefault = null }: LakeField, index: number): Column => {
         const { values } = file.partition;
-        if (places[index] < 0)
-          return constantColumn(type, values.has(id) ? (values.get(id) ?? null) : initialDefault, length);
-        const column = columns[places[index]];
+        const constant = values.has(id) ? (values.get(id) ?? null) : initialDefault;
+        const column = columns[places[index]] ?? constantColumn(presentType, constant, length);
         return { ...(casts[index]?.evaluate({ length, columns: [column], weights: null })[0] ?? column), type };
       };
       const batch = { length, columns: this.fields.map(columnOf), weights: null };
@@ -97,9 +96,10 @@ export class DataFileReader {
       const places = found.map((field) => (field ? stored.indexOf(field) : -1));
       const context = { ...this.#semantics, nowMs: () => Number.NaN, random: () => Number.NaN };
       const casts = found.map((field, index) => {
-        const { type } = this.fields[index];
-        if (!field || isNested(type) || sameType(field.type, type)) return undefined;
-        return new Evaluator([castTo(columnRef(0, field.type), type)], this.scan.kernel, context);
+        const { type, presentType = type } = this.fields[index];
+        const held = field?.type ?? presentType;
+        if (isNested(type) || sameType(held, type)) return undefined;
+        return new Evaluator([castTo(columnRef(0, held), type)], this.scan.kernel, context);
       });
       const hints = (this.scan.hints ?? [])
         .filter((hint) => columnsRead(hint).every((column) => found[column] && !casts[column]))

@@ -3,7 +3,7 @@ import { UserError } from "../../../../core/errors.ts";
 import { isWidening } from "../../../../core/functions/operators/keeping.ts";
 import type { Relation } from "../../../../core/plan/nodes/relation.ts";
 import { childTypes } from "../../../../core/types/coercion.ts";
-import { bareTypeName, type Field, isNested, quoteName } from "../../../../core/types/sql-type.ts";
+import { bareTypeName, type Field, isNested, quoteName, sameType } from "../../../../core/types/sql-type.ts";
 import { SourceReplacedError } from "../../../system/errors.ts";
 import type { ConnectorTable } from "../../connector/connector.ts";
 import type { LakeField, LakeSchema } from "../contract/schema.ts";
@@ -48,7 +48,8 @@ export function bindFields(
         : childTypes(type).flatMap((part, at) =>
             parts[at] ? bind({ name, type: part }, parts[at], `${path}.${at}`) : [],
           );
-    return { id: found.id, name, type, children, initialDefault: found.initialDefault };
+    const presentType = isNested(type) || sameType(type, found.type) ? undefined : found.type;
+    return { id: found.id, name, type, children, initialDefault: found.initialDefault, presentType };
   };
   const within = (field: Field, siblings: readonly LakeField[], prefix: string): LakeField => {
     const path = prefix + quoteName(field.name);
