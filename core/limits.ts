@@ -38,6 +38,7 @@ const LIMITS = {
   "json-nesting": { unit: "count", initial: "1000", most: "2000" },
   "header-time": { unit: "time", initial: "1 min", most: "24 d" },
   "query-time": { unit: "time", initial: "1 h", most: "24 d" },
+  "catalog-time": { unit: "time", initial: "1 min", most: "24 d" },
   queries: { unit: "count", initial: "1000", most: "1000000" },
   sessions: { unit: "count", initial: "1000", most: "1000000" },
   operations: { unit: "count", initial: "1000", most: "1000000" },
@@ -94,7 +95,11 @@ export function readLimits(given: Readonly<Record<string, string>>): LimitValues
 
 /** A refusal that names the limit. `problem` is a sentence without its full stop, and `advice` a whole one. */
 export function pastLimit(name: LimitName, problem: string, advice = "", span?: Span): LimitError {
-  return new LimitError(refusal(name, problem, advice), span, name === "query-time" ? { condition: "overdue" } : {});
+  return new LimitError(
+    refusal(name, problem, advice),
+    span,
+    LIMITS[name].unit === "time" ? { condition: "overdue" } : {},
+  );
 }
 
 export function noRoom(name: LimitName, problem: string): BusyError {

@@ -16,6 +16,7 @@ export {
   type BuiltInType,
   modifierOf,
   oidOf,
+  postgresTypeName,
   postgresTypeOf,
   typeOfOid,
   widthOfType,
@@ -27,7 +28,7 @@ export type { Cursor } from "../core/sql/cursor.ts";
 export { cursorOver } from "../core/sql/grammar/parser.ts";
 export { atStatementEnd } from "../core/sql/grammar/statements.ts";
 export { type Token, tokenAt } from "../core/sql/lexer.ts";
-export { dotted } from "../core/sql/print/text.ts";
+export { dotted, quoteString } from "../core/sql/print/text.ts";
 export { parseInterval } from "../core/types/interval-text.ts";
 export { SHORT_TIMESTAMP_PRECISION } from "../core/types/physical.ts";
 export type { Semantics } from "../core/types/semantics.ts";
@@ -51,5 +52,7 @@ export { quoteText } from "../core/types/text.ts";
 export type { Value } from "../core/types/value.ts";
 export { parseDuration } from "../core/units.ts";
 export { TIME_ZONE_KEY } from "./options/settings.ts";
+export type { ListedObject, Listing } from "./statements/inspect/listing.ts";
+export { Lock } from "./system/locks.ts";
 export { Lru } from "./system/lru.ts";
 export { turnTaker } from "./system/turns.ts";

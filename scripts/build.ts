@@ -25,6 +25,21 @@ const inlineCodecs: Bun.BunPlugin = {
   },
 };
 
+/** PGlite reads its files from beside its module too. They are too large to inline, so the binary holds them as files. */
+const embedPostgres: Bun.BunPlugin = {
+  name: "embed PGlite's files",
+  setup(build) {
+    build.onLoad({ filter: /@electric-sql.pglite[\w-]*.dist.index\.js$/ }, ({ path }) => {
+      const imports: string[] = [];
+      const code = readFileSync(path, "utf8").replace(/new URL\(("\.[\w./]+"), ?import\.meta\.url\)/g, (_, name) => {
+        const count = imports.push(`import embedded${imports.length} from ${name} with { type: "file" };`);
+        return `Bun.pathToFileURL(embedded${count - 1})`;
+      });
+      return { contents: imports.join("") + code };
+    });
+  },
+};
+
 /** Bun fetches its own build for another platform, once. */
 async function compile(platform?: Platform): Promise<void> {
   const extension = (platform ?? process.platform).startsWith("win") ? ".exe" : "";
@@ -38,7 +53,7 @@ async function compile(platform?: Platform): Promise<void> {
     splitting: true,
     // Each worker thread would otherwise parse the program again.
     bytecode: true,
-    plugins: [inlineCodecs],
+    plugins: [inlineCodecs, embedPostgres],
     define: {
       WORKER_ENTRY: JSON.stringify(WORKER_ENTRY),
       WRITER_ENTRY: JSON.stringify(WRITER_ENTRY),

@@ -130,7 +130,7 @@ export class Resolver implements CatalogView {
     const names = this.objectsIn(catalog, database).map((one) => one.name[2]);
     const problem = `The ${noun} '${name[2]}' does not exist in ${fullName([catalog, database])}`;
     const advice = didYouMean(name[2], names);
-    if (this.access.isAdmin) throw new UserError(`${problem}.${advice}`);
+    if (this.access.isAdmin) throw new UserError(`${problem}.${advice}`, undefined, { condition: "unknownTable" });
     throw new DeniedError(`${problem}, or the user '${this.access.user}' has no grant on it.${advice}`);
   }
 
@@ -145,7 +145,9 @@ export class Resolver implements CatalogView {
     if (objects.namespace(catalog, name)) return;
     this.requireCatalog(catalog);
     const advice = didYouMean(name, [...objects.databaseNames(catalog), INFORMATION_SCHEMA]);
-    throw new UserError(`The database '${name}' does not exist in the catalog '${catalog}'.${advice}`);
+    throw new UserError(`The database '${name}' does not exist in the catalog '${catalog}'.${advice}`, undefined, {
+      condition: "unknownDatabase",
+    });
   }
 
   objectsIn(catalog: string, database: string): CatalogObject[] {

@@ -25,6 +25,7 @@ import { partsOf } from "../statements/context/names.ts";
 import { useCatalog, useDatabase } from "../statements/control/session.ts";
 import { type CopyTarget, copyTarget } from "../statements/dml/copy.ts";
 import { execute } from "../statements/execute.ts";
+import { type Listing, listing } from "../statements/inspect/listing.ts";
 import { describeStatement } from "../statements/prepare.ts";
 import { turnTaker } from "../system/turns.ts";
 import { PreparedStatement } from "./prepared-statement.ts";
@@ -102,6 +103,13 @@ export class Session {
   /** Checks that the caller may add rows to these columns of the table, or with null to all. */
   copyTarget(table: Name, columns: readonly string[] | null): CopyTarget {
     return copyTarget(() => this.#context(this.#state, {}), table, columns);
+  }
+
+  /** What the caller may see of the current catalog. */
+  listing(signal?: AbortSignal): Promise<Listing> {
+    return listing(
+      this.#context(this.#state, { planner: new Planner(this.parts.workers.planning, "", signal), signal }),
+    );
   }
 
   /** The full name, quoted, of what a name of one to three parts means here. */

@@ -98,6 +98,9 @@ function program(): Command {
     .addOption(portOption("the port to try first"))
     .option("--pg-port <port>", "the port to try first for Postgres's protocol", parsePort, 5433)
     .action(async (flags) => (await import("./commands/demo.ts")).demo(flags));
+  mtbin
+    .command("postgres-catalog", { hidden: true })
+    .action(async () => (await import("../postgres/catalog/main.ts")).answerCatalogQueries());
   return mtbin;
 }
 

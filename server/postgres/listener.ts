@@ -5,6 +5,8 @@ import { createSecureContext, type SecureContext } from "node:tls";
 import { type Engine, type Log, limit, noRoom, UserError } from "../../runtime/engine.ts";
 import { isLoopback } from "../http/guards.ts";
 import { type Certificate, listenOn } from "../http/ports.ts";
+import { Backends } from "./catalog/backends.ts";
+import { Catalog } from "./catalog/catalog.ts";
 import { Connection } from "./connection.ts";
 import { authenticate, negotiate, openSession, settingsIn } from "./sign-in.ts";
 import { AUTHENTICATED, cancelKey, reportMessage } from "./wire/backend.ts";
@@ -32,6 +34,7 @@ export class PostgresListener implements AsyncDisposable {
   readonly #channels = new Set<Channel>();
   /** By the number that each is told as its process's. */
   readonly #clients = new Map<number, Client>();
+  readonly #backends = new Backends();
   #lastProcessId = 0;
   #serving: (ServingOptions & { readonly engine: Engine }) | undefined;
 
@@ -58,6 +61,7 @@ export class PostgresListener implements AsyncDisposable {
 
   async [Symbol.asyncDispose](): Promise<void> {
     this.#server.close();
+    this.#backends[Symbol.dispose]();
     for (const channel of this.#channels) dismiss(channel, new FatalError("shutdown", "The server is stopping."));
   }
 
@@ -103,7 +107,13 @@ export class PostgresListener implements AsyncDisposable {
       throw new FatalError("tooManyConnections", noRoom("sessions", "You have too many sessions").message);
     }
     const session = openSession(caller, parameters);
-    const connection = new Connection(channel, session, user, { prepare: async () => undefined }, log);
+    const connection = new Connection(
+      channel,
+      session,
+      user,
+      new Catalog(this.#backends, { caller, session, user, processId }),
+      log,
+    );
     for (const [name, value] of settingsIn(parameters)) connection.settings.set(name, value);
     connection.settings.keepAsDefaults();
     const secret = randomBytes(4).readInt32BE();

@@ -2,7 +2,7 @@
  * Decides whether a statement is the engine's or the catalog's. A query that may be about the catalog is offered to
  * both, and the first that can bind it answers. The catalog refuses any that reads a user's table.
  */
-import { type Span, UserError } from "../../runtime/engine.ts";
+import { LimitError, type Span, stemsFrom, UserError } from "../../runtime/engine.ts";
 import type { Catalog } from "./catalog/catalog.ts";
 import type { Excerpt } from "./statements/commands.ts";
 import { type EngineContext, EngineStatement, runOnce } from "./statements/engine-statement.ts";
@@ -50,7 +50,7 @@ async function firstAnswer<T>(
   try {
     return await ofEngine();
   } catch (error) {
-    const leaning = error instanceof UserError ? leaningOf(text) : undefined;
+    const leaning = error instanceof UserError && !stemsFrom(error, LimitError) ? leaningOf(text) : undefined;
     const answer = leaning && (await (leaning === "no table" ? ofCatalog().catch(unlessRefused) : ofCatalog()));
     if (answer) return answer;
     throw error;

@@ -15,17 +15,28 @@ import { partsOf, qualifyDatabase } from "./names.ts";
 /** The views of `information_schema` that list every table. The others, which monitors poll, wait for no outside catalog. */
 const LISTING_VIEWS = ["tables", "columns"];
 
+const EVERY_TABLE: Questions = { tables: [], listed: "all", describesListed: true };
+
 export async function lookOutside(context: StatementContext, statement: Statement): Promise<void> {
   const { catalog } = context;
   for (const name of catalog.objects.catalogNames().filter((one) => isOutsideCatalog(catalog, one))) {
     const questions = questionsOf(context, statement, name);
     if (questions.tables.length === 0 && !questions.listed) continue;
-    await refreshRecords(context, name, questions).catch((error: unknown) => {
-      const isKnown = questions.tables.every((table) => catalog.objects.find([name, ...table]));
-      if (!(error instanceof UnreachableError && isKnown)) throw error;
-      context.warn(`The catalog '${name}' is taken to be as it last was. ${error.message}`);
-    });
+    await ask(context, name, questions);
   }
+}
+
+/** Asks about all the tables of one catalog, if it is kept outside. */
+export async function listOutside(context: StatementContext, name: string): Promise<void> {
+  if (isOutsideCatalog(context.catalog, name)) await ask(context, name, EVERY_TABLE);
+}
+
+function ask(context: StatementContext, name: string, questions: Questions): Promise<void> {
+  return refreshRecords(context, name, questions).catch((error: unknown) => {
+    const isKnown = questions.tables.every((table) => context.catalog.objects.find([name, ...table]));
+    if (!(error instanceof UnreachableError && isKnown)) throw error;
+    context.warn(`The catalog '${name}' is taken to be as it last was. ${error.message}`);
+  });
 }
 
 /** What the statement needs to know of one catalog. */
@@ -35,7 +46,7 @@ export function questionsOf(context: StatementContext, statement: Statement, cat
   );
   const isSystem = ([, database]: QualifiedName): boolean => database.toLowerCase() === INFORMATION_SCHEMA;
   if (names.some((name) => isSystem(name) && LISTING_VIEWS.includes(name[2].toLowerCase()))) {
-    return { tables: [], listed: "all", describesListed: true };
+    return EVERY_TABLE;
   }
   const replans = statement.kind === "alterMaterializedTable" || statement.kind === "createMaterializedTable";
   const tables = withSources(context, names, replans).filter((name) => name[0] === catalogName && !isSystem(name));

@@ -222,7 +222,7 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
   );
 }
 
-function fieldsOf({ catalog }: EngineParts, object: CatalogObject): readonly Field[] {
+export function fieldsOf({ catalog }: EngineParts, object: CatalogObject): readonly Field[] {
   if (object.kind === "table") return object.schema.columns;
   const resolver = Resolver.over(catalog);
   try {

@@ -2,8 +2,8 @@
 import { parseDuration, type Session, TIME_ZONE_KEY, UserError } from "../../../runtime/engine.ts";
 import { PostgresError } from "../wire/errors.ts";
 
-/** That of the Postgres whose catalog answers, as tools choose their queries by it. */
-export const SERVER_VERSION = "19.0";
+/** Tools choose their queries by it. The catalog is of a later version, which older tools would ask for columns that it lacks. */
+export const SERVER_VERSION = "15.0";
 
 interface Setting {
   /** As Postgres spells it, if not in lower case. */
@@ -98,7 +98,7 @@ export class Settings {
   }
 
   get(name: string): string {
-    if (name === "timezone") return invertedOffset(this.session.settings.timeZone);
+    if (name === "timezone") return postgresZoneOf(this.session);
     const value = name === "search_path" ? this.session.database : this.#values.get(name);
     if (value === undefined) throw new PostgresError("unknownSetting", `There is no setting '${name}'.`);
     return value;
@@ -163,6 +163,10 @@ export class Settings {
       }
     }
   }
+}
+
+export function postgresZoneOf({ settings }: Session): string {
+  return invertedOffset(settings.timeZone);
 }
 
 export function shownNameOf(name: string): string {
