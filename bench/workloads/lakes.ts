@@ -24,7 +24,7 @@ type Format = keyof typeof CATALOGS;
 const BATCH = "SET 'execution.runtime-mode' = 'batch'";
 const CONTINUOUS = "FRESHNESS = INTERVAL '1' SECOND";
 const ORDERS = "id BIGINT, customer BIGINT, amount BIGINT";
-const CHECK = "SELECT COUNT(*), SUM(amount), SUM(id % 1000 * (amount % 1000)) FROM";
+const CHECK = "SELECT COUNT(*) AS n, SUM(amount) AS total, SUM(CAST(id % 1000 AS BIGINT) * amount) AS mixed FROM";
 const SNAPSHOT_ROWS = 1000;
 
 class Warehouse implements Disposable {
