@@ -1,7 +1,9 @@
 /** Makes a column of ROWs, ARRAYs or MAPs out of a column for each of their parts, and texts out of ARRAYs. */
-import type { Column } from "../batch/batch.ts";
+
+import type { Batch, Column } from "../batch/batch.ts";
 import { itemTypes } from "../batch/value-codec.ts";
 import { columnOf } from "../batch/values.ts";
+import type { SqlType } from "../types/sql-type.ts";
 import { STRING } from "../types/sql-type.ts";
 import type { Address, Kernel } from "./kernel.ts";
 
@@ -24,6 +26,13 @@ export function nestColumns(
     const nested = nestInArena(kernel, column, parts, put);
     return nested === 0 ? undefined : kernel.getColumn(nested, column.type, column.length);
   });
+}
+
+/** The rows between each two of the `starts` as one value of `type`, which is an ARRAY of their ROW. */
+export function arraysOfRows(kernel: Kernel, type: SqlType, { columns, length }: Batch, starts: Int32Array): Column {
+  const [element] = itemTypes(type);
+  const rows = nestColumns(kernel, { type: element, length, validity: null }, columns, null) as Column;
+  return nestColumns(kernel, { type, length: starts.length - 1, validity: null }, [rows], starts) as Column;
 }
 
 /** The same for parts that lie in the arena, and of which only the sizes are read here. It gives a descriptor, or 0. */

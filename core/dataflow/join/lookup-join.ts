@@ -5,17 +5,15 @@
  * A source may answer with more rows than were asked for, so they are matched here, by our own equality.
  */
 
-import { type Batch, type Column, isValid, pickColumns, weightAt } from "../../batch/batch.ts";
+import { type Batch, isValid, pickColumns, weightAt } from "../../batch/batch.ts";
 import { sliceBatch, splitBatch } from "../../batch/reshape.ts";
 import { pick, rowsWhere } from "../../batch/selection.ts";
 import { rowsPerBatch, widestRow } from "../../batch/width.ts";
 import { gatherBatch, gatherColumns } from "../../kernel/gather.ts";
-import { nestColumns } from "../../kernel/nesting.ts";
+import { arraysOfRows } from "../../kernel/nesting.ts";
 import { RowStore } from "../../kernel/row-store.ts";
 import { NO_SLOT } from "../../kernel/slots.ts";
 import type { Lowered } from "../../physical/operators/registry.ts";
-import { typesOf } from "../../plan/nodes/plan.ts";
-import type { TypeOf } from "../../types/sql-type.ts";
 import { GuardedEvaluator } from "../operator/guarded-evaluator.ts";
 import type { Operator, OperatorContext } from "../operator/operator.ts";
 
@@ -39,7 +37,6 @@ interface Pairs {
 
 export function createLookupJoin(node: Lowered<"lookupJoin">, context: OperatorContext): Operator {
   const { kernel } = context;
-  const addedTypes = typesOf(node).slice(node.input.fields.length);
   const condition = node.condition && GuardedEvaluator.over(node.input, [node.condition], context);
   const [leftKey, rightKey] = [node.keys.map(({ left }) => left), node.keys.map(({ right }) => right)];
 
@@ -88,15 +85,17 @@ export function createLookupJoin(node: Lowered<"lookupJoin">, context: OperatorC
 
   /** Each row once, with its partners as an ARRAY of ROWs. */
   function collected(batch: Batch, rows: Batch, { start, end, lefts, rights }: Pairs): Batch {
-    const type = addedTypes[0] as TypeOf<"ARRAY">;
     const starts = new Int32Array(end - start + 1);
     for (const left of lefts) starts[left - start + 1]++;
     for (let row = 1; row < starts.length; row++) starts[row] += starts[row - 1];
-    const members = gatherColumns(kernel, rows.columns, rights);
-    const elements = nestColumns(kernel, { type: type.element, length: rights.length, validity: null }, members, null);
-    const arrays = nestColumns(kernel, { type, length: end - start, validity: null }, [elements as Column], starts);
+    const arrays = arraysOfRows(
+      kernel,
+      node.fields[batch.columns.length].type,
+      gatherBatch(kernel, rows, rights),
+      starts,
+    );
     const left = sliceBatch(batch, start, end);
-    return { ...left, columns: [...left.columns, arrays as Column] };
+    return { ...left, columns: [...left.columns, arrays] };
   }
 
   function* join(batch: Batch): Iterable<Batch> {

@@ -108,8 +108,9 @@ export class JobInputs {
         ...semantics,
       };
       const heldBytes = (): number => this.dataflow.bytesAwaitingWatermark();
-      const lookahead = this.#timed.has(relation) ? new Lookahead(this.context, reading, heldBytes) : undefined;
       const { changesInPlace } = sourceOf(table);
+      const canLookAhead = this.#timed.has(relation) && !changesInPlace;
+      const lookahead = canLookAhead ? new Lookahead(this.context, reading, heldBytes) : undefined;
       this.#sources.push({
         relation,
         reader: openSource(this.context, reading),

@@ -34,11 +34,20 @@ interface Place extends Position {
   readonly isWhole: boolean;
 }
 
+interface Progress {
+  readonly batch: Batch | null;
+  /** After the batch. */
+  readonly place: Place;
+  /** By the database's estimate of its rows. */
+  readonly bytesTotal: number;
+}
+
 const START: Place = { bytes: 0, digest: "", lastKey: null, isWhole: false };
 
 export class TableReader implements SourceReader {
   readonly #settings: JdbcSettings;
   #place: Place;
+  #bytesTotal = 0;
   #database: Database | undefined;
   /** Of the last scan that ran to its end. */
   #scanned: { readonly startMs: number; readonly endMs: number } | undefined;
@@ -71,16 +80,18 @@ export class TableReader implements SourceReader {
     const { clock } = this.context;
     const startMs = clock.nowMs();
     if (this.ended || (!isAwaited && startMs < this.#dueMs)) return;
-    if (this.request.retracts) yield { ...this.#piece(null, 0), isRetracted: true };
+    if (this.request.retracts) yield { ...this.#piece(), isRetracted: true };
     const pieces = this.#scan();
     try {
       for (let next = pieces.next(); ; ) {
         const result = await within(next, HEARTBEAT_MS);
         if (result?.done) break;
-        yield result?.value ?? this.#piece(null, 0);
+        yield this.#piece(result?.value);
         if (result) next = pieces.next();
       }
     } finally {
+      // The scan may be waiting for the database, and ends only when that wait does.
+      void pieces.return(undefined);
       await this.close();
     }
     this.#scanned = { startMs, endMs: clock.nowMs() };
@@ -96,21 +107,16 @@ export class TableReader implements SourceReader {
     await this.#database?.connection.close();
   }
 
-  #piece(batch: Batch | null, bytesTotal: number): SourcePiece {
-    const bytesDone = this.#place.bytes;
-    return {
-      split: SPLIT,
-      batch,
-      position: this.#place,
-      skippedRows: 0,
-      bytesDone,
-      bytesTotal: Math.max(bytesDone, bytesTotal),
-    };
+  #piece(progress?: Progress): SourcePiece {
+    this.#place = progress?.place ?? this.#place;
+    this.#bytesTotal = Math.max(this.#place.bytes, progress?.bytesTotal ?? this.#bytesTotal);
+    const sizes = { bytesDone: this.#place.bytes, bytesTotal: this.#bytesTotal };
+    return { split: SPLIT, batch: progress?.batch ?? null, position: this.#place, skippedRows: 0, ...sizes };
   }
 
-  async *#scan(): AsyncGenerator<SourcePiece> {
-    const { read, kernel, follows, cannotRebuild } = this.request;
-    const database = await connect(this.#settings, this.context);
+  async *#scan(): AsyncGenerator<Progress> {
+    const { read, kernel, snapshot, follows, cannotRebuild } = this.request;
+    await using database = await connect(this.#settings, this.context);
     this.#database = database;
     await database.connection.run(database.dialect.beginSnapshot);
     const table = await requireTable(database);
@@ -118,7 +124,8 @@ export class TableReader implements SourceReader {
       read.columns.includes(index) && !column.metadata ? pairUp(table, column) : undefined,
     );
     const columns = pairs.filter((pair) => pair !== undefined);
-    const { bytes, lastKey } = this.#place;
+    let place = this.#place;
+    const { bytes, lastKey } = place;
     const order = cannotRebuild && !follows && (bytes === 0 || lastKey) ? orderedKey(table) : undefined;
     const hints = this.#settings.pushesFilters ? read.hints : [];
     const conditions = [
@@ -139,20 +146,16 @@ export class TableReader implements SourceReader {
       const batch = decode(block);
       rows += batch.length;
       const keyTexts = batch.columns.slice(columns.length).map((column) => cellReader(column)(batch.length - 1));
-      this.#place = {
-        bytes: this.#place.bytes + block.length,
-        digest: hasher.update(block).copy().digest("base64"),
+      place = {
+        bytes: place.bytes + block.length,
+        digest: order || snapshot ? "" : hasher.update(block).copy().digest("base64"),
         lastKey: order ? JSON.stringify(keyTexts) : null,
         isWhole: false,
       };
-      yield this.#piece(
-        withRowtime(pickColumns(batch, [...columns.keys()]), read, this.context.clock.nowMs()),
-        (this.#place.bytes * table.rows) / rows,
-      );
+      const declared = withRowtime(pickColumns(batch, [...columns.keys()]), read, this.context.clock.nowMs());
+      yield { batch: declared, place, bytesTotal: Math.round(((place.bytes - bytes) * table.rows) / rows) };
     }
-    if (this.#place.isWhole) return;
-    this.#place = { ...this.#place, isWhole: true };
-    yield this.#piece(null, 0);
+    if (!place.isWhole) yield { batch: null, place: { ...place, isWhole: true }, bytesTotal: place.bytes };
   }
 
   /** The bytes after those of the position. The hasher takes the others. */

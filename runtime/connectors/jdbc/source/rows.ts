@@ -16,7 +16,8 @@ import type { Semantics } from "../../../../core/types/semantics.ts";
 import { isNested, STRING, withNullable } from "../../../../core/types/sql-type.ts";
 import { type Pair, type RemoteTable, titleOf } from "../table/remote-table.ts";
 
-const BLOCK_BYTES = 512 << 10;
+const BLOCK_BYTES = 1 << 20;
+const SAMPLED_LINES = 64;
 
 /** The same bytes, as whole lines that make one batch each. */
 export async function* blocksOf(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Buffer> {
@@ -32,18 +33,18 @@ export async function* blocksOf(chunks: AsyncIterable<Uint8Array>): AsyncGenerat
   yield* wholeLines(Buffer.concat(waiting));
 }
 
-/** Returns what follows the last line. */
+/** Returns what follows the last line. The first few lines tell how many bytes make a batch. */
 function* wholeLines(text: Buffer): Generator<Buffer, Buffer> {
-  for (let start = 0; ; ) {
-    let end = start;
-    for (let lines = 0, found = 0; lines < 2 * BATCH_ROWS; lines++, end = found + 1) {
-      found = text.indexOf(LINE_FEED, end);
-      if (found < 0) break;
-    }
-    if (end === start) return text.subarray(start);
-    yield text.subarray(start, end);
-    start = end;
+  const end = text.lastIndexOf(LINE_FEED) + 1;
+  for (let start = 0; start < end; ) {
+    let sampled = start;
+    for (let lines = 0; lines < SAMPLED_LINES && sampled < end; lines++) sampled = text.indexOf(LINE_FEED, sampled) + 1;
+    const wanted = start + ((sampled - start) * BATCH_ROWS) / SAMPLED_LINES;
+    const cut = text.indexOf(LINE_FEED, Math.min(wanted, end) - 1) + 1;
+    yield text.subarray(start, cut);
+    start = cut;
   }
+  return text.subarray(end);
 }
 
 export function blockDecoder(

@@ -6,7 +6,7 @@ import { connect, requireTable } from "../dialects/database.ts";
 import type { RemoteTable } from "../table/remote-table.ts";
 import { jdbcSettingsOf } from "../table/settings.ts";
 import { TableKeyReader } from "./key-reader.ts";
-import { cached, SNAPSHOT_CACHE } from "./lookup-cache.ts";
+import { CachedKeyReader, SNAPSHOT_CACHE } from "./lookup-cache.ts";
 import { TableReader } from "./reader.ts";
 
 /** For a table that has yet to be analyzed. */
@@ -52,7 +52,7 @@ export const jdbcSource: Source = {
     const settings = jdbcSettingsOf(request.table);
     const reader = new TableKeyReader(settings, request, context);
     const cache = request.snapshot ? SNAPSHOT_CACHE : settings.cache;
-    return cache ? cached(reader, cache, request, context.clock) : reader;
+    return cache ? new CachedKeyReader(reader, cache, request.lookup, context.clock) : reader;
   },
 };
 
