@@ -5,6 +5,7 @@ import type { QualifiedName } from "../../core/plan/catalog-view.ts";
 import { physicalFields } from "../../core/plan/table-schema.ts";
 import type { Job } from "../catalog/jobs/job.ts";
 import { type CatalogObject, fullName, kindOf } from "../catalog/objects/definitions.ts";
+import { isCdc } from "../connectors/postgres-cdc/settings.ts";
 import { catalogTypeOf } from "../connectors/registry.ts";
 import { dependantsThroughViews } from "../ddl/changes/dependants.ts";
 import { namespaceOf, planCatalog } from "../ddl/changes/namespaces.ts";
@@ -13,8 +14,10 @@ import { Planner } from "../planner/planner.ts";
 import { authorize } from "../statements/context/authorize.ts";
 import { type EngineParts, newContext, type StatementContext } from "../statements/context/context.ts";
 import { defining } from "../statements/context/definitions.ts";
+import { partsOf } from "../statements/context/names.ts";
 import { lookOutside, questionsOf } from "../statements/context/outside.ts";
 import { inferColumns, lacksColumns } from "../statements/ddl/create.ts";
+import { tablesOfSchema } from "../statements/ddl/replicated-schema.ts";
 import { turnTaker } from "../system/turns.ts";
 import { type AppliedChange, type Change, perform, planChange, planPruning } from "./changes.ts";
 import { type Declaration, newSession, parseFile, placed, readDeclarations, type SqlFile } from "./declarations.ts";
@@ -83,6 +86,7 @@ export async function applyFiles(
       await lookOutside(contextOf(declaration), declaration.statement);
       const found = await surveyNewCatalog(contextOf, declaration, early);
       if (found) surveys.set(fullName(declaration.name), found);
+      scripts.push(await impliedTables(contextOf(declaration), declaration, early));
     });
   }
   /** Fills `pending`, and reports what performing it will do. */
@@ -149,6 +153,21 @@ async function surveyNewCatalog(
   return survey(context, namespace, { tables, listed: [] });
 }
 
+/** A database that follows a schema of Postgres declares each of its tables that no file does. */
+async function impliedTables(
+  context: StatementContext,
+  { statement, place }: Declaration,
+  all: readonly Declaration[],
+) {
+  if (statement.kind !== "createDatabase" || !isCdc(namespaceOf(statement).options)) return [];
+  authorize(context, statement);
+  const declared = new Set(all.map(({ name }) => fullName(name)));
+  const tables = await tablesOfSchema(context, statement, namespaceOf(statement).options);
+  return tables
+    .filter(({ name }) => !declared.has(fullName(partsOf(name))))
+    .map((table) => ({ statement: table, place }));
+}
+
 /** Columns are inferred once, so that a new file never changes a table. */
 async function inferredColumns(context: StatementContext, { statement, name }: Declaration): Promise<Inferred> {
   if (statement.kind !== "createTable" || !lacksColumns(statement)) return NOTHING_INFERRED;
@@ -156,7 +175,8 @@ async function inferredColumns(context: StatementContext, { statement, name }: D
   if (current?.kind !== "table") return inferColumns(context, statement);
   const options = Object.entries(current.options).filter(([key]) => mayBeInferred(key));
   const key = current.schema.primaryKey?.columns;
-  return { fields: physicalFields(current.schema), key, options: Object.fromEntries(options) };
+  const fields = statement.elements.some(({ kind }) => kind === "physical") ? [] : physicalFields(current.schema);
+  return { fields, key, options: Object.fromEntries(options) };
 }
 
 function pruningSteps(parts: EngineParts, declarations: readonly Declaration[]): Step[] {

@@ -42,6 +42,7 @@ import { dropAll, planDrop } from "../statements/ddl/drop.ts";
 import { planVersion, prepareEvolution, recordEvolution } from "../statements/ddl/evolve.ts";
 import { createMaterializedTable, planConversion, recordConversion } from "../statements/ddl/materialized.ts";
 import { checkRefreshEnds, checkReplayable } from "../statements/ddl/preflight.ts";
+import { checkReplicas } from "../statements/ddl/replicas.ts";
 import { recordView } from "../statements/ddl/views.ts";
 import { newId } from "../system/ids.ts";
 import type { Declaration } from "./declarations.ts";
@@ -166,7 +167,7 @@ function tableChange(context: StatementContext, statement: CreateTable, { prune,
   const table = planTable(context, current ?? newIdentity(context, statement), clauses);
   if (!current) {
     const perform = (): Promise<unknown> => createOutside(context, table).then(() => register(context, table, false));
-    return { ...NEW, record: () => catalog.objects.put(table), perform };
+    return { ...NEW, record: () => catalog.objects.put(table), perform, check: () => checkReplicas(context, [table]) };
   }
   const held = withOutsideColumns(current, table);
   checkKeepsOutsideShape(current, held);

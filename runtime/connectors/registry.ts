@@ -17,10 +17,14 @@ import { lakeCatalog } from "./lake/catalog.ts";
 import { lakeSink } from "./lake/sink/sink.ts";
 import { lakeSource } from "./lake/source/source.ts";
 import { paimon } from "./paimon/format.ts";
+import { POSTGRES_CDC } from "./postgres-cdc/settings.ts";
 import { print } from "./print.ts";
 
-/** A connector is a source, a sink or both. Where it is both, each side accepts and checks the options of the other. */
-type Sides = { readonly source: Source; readonly sink?: Sink } | { readonly source?: never; readonly sink: Sink };
+/**
+ * A connector is a source, a sink or both. Where it is both, each side accepts and checks the options of the other.
+ * One whose input cannot be read twice is neither: a job of its own writes that to a stored table.
+ */
+type Sides = { readonly source?: Source; readonly sink?: Sink };
 
 type Connector = Sides & {
   /** Where its rows are. Files lie in the store that the option 'path' names. Only an admin may use any but `none`. */
@@ -40,6 +44,7 @@ const CONNECTORS = new Map<string, Connector>([
   ["jdbc", { medium: "database", source: jdbcSource, sink: jdbcSink }],
   ["iceberg", { medium: "lake", source: lakeSource(iceberg), sink: lakeSink(iceberg) }],
   ["paimon", { medium: "lake", source: lakeSource(paimon), sink: lakeSink(paimon) }],
+  [POSTGRES_CDC, { medium: "database" }],
   ["datagen", { medium: "none", source: datagen }],
   ["print", { medium: "console", sink: print }],
   ["blackhole", { medium: "none", sink: blackhole }],

@@ -42,6 +42,8 @@ import type { CostedPlan, Coster, CostRequest } from "./planning/costing.ts";
 import type { BindRequest, PlannerWorker, PlanRequest, ScriptPart } from "./planning/planner-worker.ts";
 import type { Round } from "./planning/questions.ts";
 import type { Bound } from "./planning/steps.ts";
+import type { ReplicationTasks } from "./replication/messages.ts";
+import { createReplicationTasks } from "./replication/tasks.ts";
 import { createShardTasks } from "./shards/shard.ts";
 import type { ShardTasks } from "./shards/shard-messages.ts";
 import type { QueryStep } from "./stream/caller-output.ts";
@@ -58,7 +60,7 @@ interface JobRequest {
 
 export type Worker = TaskWorker<Tasks>;
 
-export interface Tasks extends SideTasks, ShardTasks, BackupTasks {
+export interface Tasks extends SideTasks, ShardTasks, ReplicationTasks, BackupTasks {
   // Outside tables.
   readonly inspect: Task<TableRequest, SourceSummary>;
   readonly inferColumns: Task<TableRequest, InferredField[]>;
@@ -136,6 +138,7 @@ export function createTasks(machine: WorkerContext): Tasks {
   };
   return {
     ...createShardTasks(machine),
+    ...createReplicationTasks(machine),
     ...createBackupTasks(machine),
     inspect: ({ table, ...semantics }) => sourceOf(table).inspect(table, { ...machine, ...semantics }),
     inferColumns: async ({ table, ...semantics }) =>

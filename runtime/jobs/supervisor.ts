@@ -3,6 +3,7 @@
 import { messageOf, UserError } from "../../core/errors.ts";
 import { isInsert, type Job, ROLES, sinkTargetOf } from "../catalog/jobs/job.ts";
 import { inputsOf, storedInputs } from "../catalog/jobs/program.ts";
+import { awaitsSnapshot, replicasAbove, writersOf } from "../catalog/jobs/replicas.ts";
 import { fullName } from "../catalog/objects/definitions.ts";
 import { isFedBy } from "../ddl/changes/dependants.ts";
 import type { Services } from "../services/services.ts";
@@ -17,6 +18,8 @@ import { refreshedForConsumers } from "./downstream.ts";
 import { FullController } from "./full/controller.ts";
 import type { SourceSnapshot } from "./inputs/source-snapshot.ts";
 import { MirrorController } from "./publish/mirror.ts";
+import { SlotController } from "./replication/controller.ts";
+import { addSlotJobs } from "./replication/slot-jobs.ts";
 import { followEditedFunctions } from "./transitions/edited-functions.ts";
 import { isRedefined } from "./transitions/publishing.ts";
 
@@ -28,6 +31,7 @@ type Visits = Map<string, Promise<void>>;
 
 function controllerKindOf({ remote }: Services<ControllerKind>, job: Job): ControllerKind {
   if (job.program.engine) return remote.controllerOf(job);
+  if (job.role === "replicates") return SlotController;
   if (job.mode === "FULL") return FullController;
   return sinkTargetOf(job)?.mirrors ? MirrorController : ContinuousController;
 }
@@ -43,6 +47,8 @@ export class Supervisor implements Supervision {
   readonly #evolutionErrors = new Map<string, string>();
   /** By job id, as the jobs stood at the last reconciling. */
   readonly #diamonds = new Map<string, Job[]>();
+  /** By job id, the ids of the replicas above it, as of the same moment. */
+  readonly #replicas = new Map<string, string[]>();
   readonly #reconciling = new Lock();
   readonly #pausing = new Lock();
   #pausedIds: readonly string[] = [];
@@ -71,6 +77,7 @@ export class Supervisor implements Supervision {
   reconcile(restart: readonly string[] = []): Promise<void> {
     return this.#reconciling.exclusive(async () => {
       const { jobs } = this.services.catalog;
+      if (!this.#isClosed) await addSlotJobs(this.services.catalog);
       const activeIds = (): string[] =>
         this.#isClosed ? [] : jobs.activeIds().filter((id) => !this.#pausedIds.includes(id));
       const wanted = new Set(activeIds());
@@ -82,10 +89,13 @@ export class Supervisor implements Supervision {
       for (const [id] of ending) this.#controllers.delete(id);
       if (!this.#isClosed) this.backlogs.review();
       // A change of a definition may be what a failed job was waiting for.
-      for (const controller of this.#controllers.values())
+      for (const controller of this.#controllers.values()) {
         if (controller.job.progress.failedOn !== undefined) controller.wake();
+        if (controller instanceof SlotController) controller.definitionsChanged();
+      }
       for (const id of activeIds()) if (!this.#controllers.has(id)) this.#start(jobs.byId(id) as Job);
       this.#diamonds.clear();
+      this.#replicas.clear();
       this.activity.forgetUnless((id) => this.services.catalog.objects.byId(id) !== undefined);
       if (!this.#isClosed) await this.#followConsumers();
       if (!this.#isClosed) await this.onReconciled();
@@ -152,6 +162,12 @@ export class Supervisor implements Supervision {
     await untilAborted(Promise.allSettled(tableIds.map((id) => this.#visit(id, visits))), signal);
   }
 
+  awaitsReplica(job: Job): boolean {
+    const { catalog } = this.services;
+    const above = this.#replicas.getOrInsertComputed(job.id, () => replicasAbove(catalog, storedInputs(job.program)));
+    return ROLES[job.role].feedsTable && above.some((id) => awaitsSnapshot(catalog, id));
+  }
+
   async atSnapshot<T>(job: Job, snapshot: SourceSnapshot, read: (isConsistent: boolean) => Promise<T>): Promise<T> {
     const upstream = this.#diamonds.getOrInsertComputed(job.id, () => jobsInDiamond(this.services.catalog, job));
     const continuous = (id: string): ContinuousController[] => {
@@ -168,7 +184,7 @@ export class Supervisor implements Supervision {
     for (;;) {
       own?.signal.throwIfAborted();
       const running = upstream.flatMap(({ id }) => continuous(id));
-      using round = await bringToSnapshot(own, running, snapshot);
+      using round = await bringToSnapshot(own ?? { inputTableIds: storedInputs(job.program) }, running, snapshot);
       if (!round) continue;
       for (const id of storedInputs(job.program)) snapshot.table(id);
       round.releaseUpstream();
@@ -210,7 +226,7 @@ export class Supervisor implements Supervision {
     this.#evolutionErrors.delete(tableId);
     if (evolutionError && jobs.serving(tableId)?.evolutionError)
       return `The new version of ${name} failed, and the old one stays: ${shown(tableId, evolutionError)}`;
-    const job = jobs.writing(tableId).find(({ status }) => status === "FAILED");
+    const job = writersOf(this.services.catalog, tableId).find(({ status }) => status === "FAILED");
     if (!job) return undefined;
     const work = isInsert(job) ? "job that writes" : `${ROLES[job.role].work} of`;
     return `The ${work} ${name} failed: ${shown(tableId, job.error)}`;
@@ -229,7 +245,7 @@ export class Supervisor implements Supervision {
     const settled = new Set<JobController | string>();
     for (;;) {
       await this.#pausing.shared(() => this.#reconciling.shared(async () => {}));
-      const jobs = this.#isClosed ? [] : this.services.catalog.jobs.writing(tableId);
+      const jobs = this.#isClosed ? [] : writersOf(this.services.catalog, tableId);
       const waiting = jobs.filter(({ id }) => !settled.has(this.#controllers.get(id) ?? id));
       const job = waiting.find(({ role }) => ROLES[role].feedsTable) ?? waiting[0];
       if (!job) return;

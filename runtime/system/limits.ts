@@ -63,6 +63,13 @@ export const LIMITS = {
   smallUploadBytes: 4 * MB,
   /** A busy INSERT job, which has no freshness, commits this often. */
   insertCommitMs: 5000,
+  /** A replication slot's changes go to disk past this size, and it commits this often while it has a backlog. */
+  replicatedBytes: 32 * MB,
+  slotStepMs: 500,
+  /** While only other tables are written, a slot is moved on this often. */
+  quietSlotMs: 1000,
+  /** How often the catalog of a followed database is compared with its tables here, unless that takes long. */
+  surveyMs: 3000,
   /** How soon a job looks again when one path of its diamond is stopped. */
   heldRetryMs: 1000,
   /** A query that is expected to hold less than this ends sooner on the kernel than DuckDB would start. */

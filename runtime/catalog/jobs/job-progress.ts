@@ -1,6 +1,8 @@
 /** How far a job has come. Each of its commits writes this, while its definition seldom changes. */
+
 import type { SinkState } from "../../connectors/connector/sink.ts";
 import type { SkipSample } from "../../connectors/connector/source.ts";
+import type { SlotPosition } from "../../connectors/postgres-cdc/slot.ts";
 import type { RemoteProgress } from "./remote-jobs.ts";
 
 export interface JobProgress {
@@ -35,6 +37,8 @@ export interface JobProgress {
   readonly lastStep?: StepProgress;
   /** Only a FULL job has runs. */
   readonly lastRun?: RunFingerprints;
+  /** Only the job of a replication slot has this, from its first snapshot on. */
+  readonly slot?: SlotPosition;
   /** Only a job on a cluster has this. */
   readonly remote?: RemoteProgress;
 }

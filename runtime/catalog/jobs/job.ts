@@ -1,9 +1,12 @@
 /**
  * The record of a job. A materialized table has a job that serves it, during an evolution one that builds its next
  * version, and with a connector one that publishes its changes. A plain INSERT INTO … SELECT has a job that inserts.
+ * The tables that follow Postgres through one slot share a job that replicates.
  */
 
+import type { Lsn } from "../../../core/formats/postgres/lsn.ts";
 import type { ConnectorTable, Options } from "../../connectors/connector/connector.ts";
+import type { Shape } from "../../connectors/postgres-cdc/shape.ts";
 import type { MaterializedTable, RefreshMode } from "../objects/definitions.ts";
 import type { JobProgress } from "./job-progress.ts";
 import type { Program } from "./program.ts";
@@ -61,6 +64,26 @@ interface Inserts {
   readonly author?: { readonly user: string; readonly reads: readonly string[] };
 }
 
+interface Replicates {
+  readonly role: "replicates";
+  /** Those of one of its tables, by which the slot is dropped in the end. They are set for as long as it may exist. */
+  readonly options?: Options;
+  /** By table id. A table that has no record yet waits for its snapshot. */
+  readonly replicas: Readonly<Record<string, Replica>>;
+}
+
+/** How one table stands on its slot. */
+export interface Replica {
+  /** Set while it is current. It is where its snapshot ended and the stream took over. */
+  readonly fromLsn?: Lsn;
+  /** Of the source, when it was last current. */
+  readonly shape?: Shape;
+  readonly error?: string;
+  readonly wasLoaded?: boolean;
+  /** Set if it wanted a snapshot and no more. */
+  readonly isComplete?: boolean;
+}
+
 /** What the catalog adds to a definition as the job starts. */
 interface Started {
   readonly id: string;
@@ -72,15 +95,16 @@ interface Started {
   readonly progress: JobProgress;
 }
 
-export type JobRole = Serves | Builds | Publishes | Inserts;
+export type JobRole = Serves | Builds | Publishes | Inserts | Replicates;
 export type NewJob<Role extends JobRole["role"] = JobRole["role"]> = Definition & Extract<JobRole, { role: Role }>;
 
 export type ServingJob = NewJob<"serves"> & Started;
 export type BuildingJob = NewJob<"builds"> & Started;
 export type PublishingJob = NewJob<"publishes"> & Started;
 export type InsertJob = NewJob<"inserts"> & Started;
+export type SlotJob = NewJob<"replicates"> & Started;
 export type RefreshJob = ServingJob | BuildingJob;
-export type Job = RefreshJob | PublishingJob | InsertJob;
+export type Job = RefreshJob | PublishingJob | InsertJob | SlotJob;
 
 interface RoleTraits {
   /** Whether rows flow from its inputs to its table. A publisher's flow from the table to its sink. */
@@ -98,6 +122,7 @@ export const ROLES: Readonly<Record<Job["role"], RoleTraits>> = {
   builds: { feedsTable: true, writesInPlace: false, isDerived: true, work: "refresh" },
   publishes: { feedsTable: false, writesInPlace: false, isDerived: true, work: "publishing" },
   inserts: { feedsTable: true, writesInPlace: true, isDerived: false, work: "INSERT job" },
+  replicates: { feedsTable: true, writesInPlace: true, isDerived: true, work: "replication" },
 };
 
 /** Whether it makes the rows of a materialized table. */
@@ -116,7 +141,7 @@ export function nextVersionOf(job: Job | undefined): MaterializedTable | undefin
 
 /** A job that writes to mtbin's own storage has no sink. */
 export function sinkTargetOf(job: Job): SinkTarget | undefined {
-  return isRefresh(job) ? undefined : job.sink;
+  return "sink" in job ? job.sink : undefined;
 }
 
 /** Whether its table is suspended, as far as this job shows. */
@@ -140,4 +165,9 @@ export function isLive({ status }: Job): boolean {
 
 export function hasState({ progress }: Job): boolean {
   return !progress.lacksState;
+}
+
+/** Whether its table shows each of its commits, as soon as its input has come. */
+export function writesContinuously(job: Job): boolean {
+  return job.mode === "CONTINUOUS" && isLive(job) && ROLES[job.role].writesInPlace;
 }

@@ -7,6 +7,7 @@ import { physicalFields } from "../../../core/plan/table-schema.ts";
 import { canCast } from "../../../core/types/coercion.ts";
 import { type Field, sameType, typeName } from "../../../core/types/sql-type.ts";
 import { isLive, type Job, shownIdOf, sinkTargetOf } from "../../catalog/jobs/job.ts";
+import { isReplica } from "../../catalog/jobs/replicas.ts";
 import { isStored, type StoredTable, type Table } from "../../catalog/objects/definitions.ts";
 import type { Services } from "../../services/services.ts";
 import { keepsHistory } from "../../storage/tables/layout.ts";
@@ -55,7 +56,7 @@ export function planTableChange(
   );
   const change = { current, table, origins };
   if (Bun.deepEquals(current, table)) return { ...change, action: "nothing", reason: "the definition is the same" };
-  if (isStored(current) !== isStored(table)) {
+  if (isStored(current) !== isStored(table) || isReplica(current) !== isReplica(table)) {
     throw new UserError(
       `The rows of '${table.name[2]}' cannot move between mtbin's storage and a connector. Create another table, and INSERT them.`,
     );

@@ -15,6 +15,7 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import { connectorTableOf, type Table } from "../../catalog/objects/definitions.ts";
 import { readWatermarkOptions } from "../../connectors/connector/watermark-options.ts";
 import { DEFAULT_BUCKETS } from "../../connectors/kafka/settings/confluent.ts";
+import { checkCdcOptions, isCdc, replicaSettingsOf } from "../../connectors/postgres-cdc/settings.ts";
 import { hasConnector, isSinkOnly, sinkOf, sourceOf } from "../../connectors/registry.ts";
 import { retentionMsOf } from "../../options/retention.ts";
 import { TABLES_FOLDER } from "../../storage/directory/names.ts";
@@ -61,6 +62,7 @@ export function planPlainTable(catalog: Catalog, declared: Table, clauses: Table
     atOption(clauses.options, () => withAddress(catalog, declared)),
   );
   return atOption(clauses.options, () => {
+    if (isCdc(table.options)) return planReplica(catalog, table, warn);
     if (hasConnector(table.options)) {
       const connected = connectorTableOf(table);
       const { metadata, warnings } = (isSinkOnly(connected) ? sinkOf(connected) : sourceOf(connected)).describe(
@@ -90,10 +92,29 @@ export function planPlainTable(catalog: Catalog, declared: Table, clauses: Table
       throw new UserError("The option 'changelog.mode' = 'upsert' needs a PRIMARY KEY.");
     }
     const changes = key ? "upsert" : mode === "append" ? "append" : "retract";
-    const isVersioned = table.schema.watermark !== undefined;
-    const order = key && !isVersioned ? columnNumbers(table.schema, key) : [];
-    return { ...table, layout: layoutOf(catalog, table, { changes, key: order, plainFiles: false }) };
+    return withLayout(catalog, table, changes);
   });
+}
+
+function withLayout(catalog: Catalog, table: Table, changes: TableLayout["changes"]): Table {
+  const { primaryKey, watermark } = table.schema;
+  const key = primaryKey && !watermark ? columnNumbers(table.schema, primaryKey.columns) : [];
+  return { ...table, layout: layoutOf(catalog, table, { changes, key, plainFiles: false }) };
+}
+
+/** A replication slot cannot be read twice, so mtbin stores what it sends. */
+function planReplica(catalog: Catalog, table: Table, warn: Warn): Table {
+  const { schema, options, partitionBy } = table;
+  checkCdcOptions(options).forEach(warn);
+  checkKeyIsPhysical(schema);
+  checkMetadata(schema, { [ROWTIME]: ROWTIME_TYPE });
+  if (partitionBy.length > 0) throw new UserError("A table that follows Postgres takes no PARTITIONED BY.");
+  if (!schema.primaryKey && replicaSettingsOf(options).startup.endsWith("offset")) {
+    throw new UserError(
+      "A table that starts without a snapshot needs a PRIMARY KEY, as it will meet deletes of rows that it never had.",
+    );
+  }
+  return withLayout(catalog, table, schema.primaryKey ? "upsert" : "retract");
 }
 
 /** Call it last: it refuses the options that nobody has read. */

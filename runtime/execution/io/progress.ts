@@ -44,7 +44,14 @@ export class ProgressReporter {
   }
 
   expectRows(relation: string, { segments }: TableVersion): void {
-    this.#inputs.set(relation, { done: 0, total: segments.reduce((rows, segment) => rows + segment.weight, 0) });
+    this.expect(
+      relation,
+      segments.reduce((rows, segment) => rows + segment.weight, 0),
+    );
+  }
+
+  expect(relation: string, rows: number): void {
+    this.#inputs.set(relation, { done: 0, total: rows });
   }
 
   addRows(relation: string, rows: number): void {

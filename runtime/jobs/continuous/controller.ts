@@ -113,6 +113,7 @@ export class ContinuousController extends JobController {
       this.settled(turnNumber);
       return dueMs;
     }
+    if (supervisor.awaitsReplica(job)) return this.nowMs + LIMITS.heldRetryMs;
     // A version that replaces another must not be built from an upstream table that is half loaded.
     if (nextVersionOf(job) && !this.#driver) await supervisor.awaitTables(this.inputTableIds, this.signal);
     if (!this.#driver) await awaitRemoteWriters(services, supervisor, job, this.signal);

@@ -1,13 +1,19 @@
 /**
  * A job that reads one source by two paths must see both at the same state of it, or its table would mix old and new.
  * That is the work of the source's dominator: the nearest job that all those paths go through. Jobs below it can trust its table.
+ * The tables on one replication slot count as one source.
  */
 
 import type { Catalog } from "../../catalog/catalog.ts";
-import { isLive, type Job, ROLES } from "../../catalog/jobs/job.ts";
+import { type Job, ROLES, writesContinuously } from "../../catalog/jobs/job.ts";
+import type { Program } from "../../catalog/jobs/program.ts";
+import { isReplica, slotJobIdOf } from "../../catalog/jobs/replicas.ts";
 
 interface Upstream {
-  readonly job: Job;
+  /** Only a query has none. */
+  readonly job: Job | undefined;
+  /** The sources that it reads itself. */
+  readonly own: Set<string>;
   /** The jobs that read its table. */
   readonly readers: Upstream[];
   /** Every source above it, by relation id. */
@@ -23,12 +29,21 @@ interface Upstream {
  * path, as it is behind its source by design.
  */
 export function jobsInDiamond(catalog: Catalog, consumer: Job): Job[] {
-  if (!ROLES[consumer.role].feedsTable) return [];
-  const [last, ...above] = upstreamOf(catalog, consumer).reverse();
+  return ROLES[consumer.role].feedsTable ? jobsToStep(upstreamOf(catalog, consumer, consumer.program.sources)) : [];
+}
+
+/** The same for a query that reads these stored tables. */
+export function jobsAboveQuery(catalog: Catalog, tableIds: readonly string[]): Job[] {
+  const sources = tableIds.map((tableId) => [tableId, { kind: "stored", tableId }] as const);
+  return jobsToStep(upstreamOf(catalog, undefined, Object.fromEntries(sources)));
+}
+
+function jobsToStep(nodes: readonly Upstream[]): Job[] {
+  const [last, ...above] = nodes.toReversed();
   for (const node of above) node.dominator = node.readers.reduce(commonDominator);
   const readers = new Map<string, Upstream[]>();
   for (const node of [last, ...above]) {
-    for (const relation of Object.keys(node.job.program.sources)) readers.getOrInsert(relation, []).push(node);
+    for (const relation of node.own) readers.getOrInsert(relation, []).push(node);
   }
   const shared = [...readers].filter(([, { length }]) => length > 1);
   const dominated = Map.groupBy(shared, ([, nodes]) => nodes.reduce(commonDominator));
@@ -38,7 +53,7 @@ export function jobsInDiamond(catalog: Catalog, consumer: Job): Job[] {
   const members: Job[] = [];
   for (const node of above) {
     if (!coordinated.some((relation) => node.sources.has(relation))) continue;
-    members.push(node.job);
+    members.push(node.job as Job);
     // A job that is stepped in another's round has no round of its own meanwhile.
     coordinated.push(...sourcesOf(node));
   }
@@ -46,22 +61,25 @@ export function jobsInDiamond(catalog: Catalog, consumer: Job): Job[] {
 }
 
 /** The consumer and the jobs above it, by rank. */
-function upstreamOf({ jobs }: Catalog, consumer: Job): Upstream[] {
-  const visited = new Map<string, Upstream>();
-  const visit = (job: Job): Upstream =>
-    visited.getOrInsertComputed(job.id, () => {
-      const writers = Object.values(job.program.sources)
+function upstreamOf({ jobs, objects }: Catalog, consumer: Job | undefined, read: Program["sources"]): Upstream[] {
+  const visited = new Map<string | undefined, Upstream>();
+  const visit = (job: Job | undefined, inputs: Program["sources"]): Upstream =>
+    visited.getOrInsertComputed(job?.id, () => {
+      const writers = Object.values(inputs)
         .flatMap(({ kind, tableId }) => (kind === "stored" ? jobs.writing(tableId).filter(writesContinuously) : []))
-        .map(visit);
-      const sources = writers.reduce(
-        (all, writer) => all.union(writer.sources),
-        new Set(Object.keys(job.program.sources)),
+        .map((writer) => visit(writer, writer.program.sources));
+      const own = new Set(
+        Object.entries(inputs).map(([relation, { tableId }]) => {
+          const table = objects.byId(tableId);
+          return isReplica(table) ? slotJobIdOf(table) : relation;
+        }),
       );
-      const node = { job, readers: [], sources, rank: visited.size };
+      const sources = writers.reduce((all, writer) => all.union(writer.sources), own);
+      const node = { job, own, readers: [], sources, rank: visited.size };
       for (const writer of writers) writer.readers.push(node);
       return node;
     });
-  visit(consumer);
+  visit(consumer, read);
   return [...visited.values()];
 }
 
@@ -70,8 +88,4 @@ function commonDominator(one: Upstream, other: Upstream): Upstream {
   if (one === other) return one;
   const [higher, lower] = one.rank < other.rank ? [one, other] : [other, one];
   return commonDominator(higher.dominator ?? lower, lower);
-}
-
-function writesContinuously(job: Job): boolean {
-  return job.mode === "CONTINUOUS" && isLive(job) && ROLES[job.role].writesInPlace;
 }

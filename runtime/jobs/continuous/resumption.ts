@@ -73,6 +73,7 @@ export function unreadTables(services: Services, job: Job, snapshot: SourceSnaps
   const read = services.catalog.jobs.cursors(job.id);
   const tables: Record<string, TableInput> = {};
   const cursors = new Map<string, number>();
+  snapshot.requireCurrent(storedInputs(job.program));
   for (const id of storedInputs(job.program)) {
     const table = storedTable(services, id);
     const { state, cursor, retiresAt } = rangeOf(job, snapshot.table(id), read.get(id));

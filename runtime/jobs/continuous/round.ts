@@ -12,14 +12,18 @@ export interface Round extends Disposable {
   releaseUpstream(): void;
 }
 
+/** A job's controller, or a query. */
+type Reader = Pick<JobController, "inputTableIds"> & { readonly signal?: AbortSignal };
+
 /** Undefined if it was given up for a job that has to stop, which must not wait for a slow step of another. */
 export async function bringToSnapshot(
-  reader: JobController | undefined,
+  reader: Reader,
   upstream: readonly ContinuousController[],
   snapshot: SourceSnapshot,
 ): Promise<Round | undefined> {
   using givingUp = new Countdown();
-  for (const member of reader ? [reader, ...upstream] : upstream) givingUp.after(member.signal, LIMITS.stopJobMs);
+  const members = [reader, ...upstream];
+  for (const { signal } of members) if (signal) givingUp.after(signal, LIMITS.stopJobMs);
   const { signal } = givingUp;
   using locks = new DisposableStack();
   const upstreamLocks = locks.use(new DisposableStack());
@@ -30,6 +34,7 @@ export async function bringToSnapshot(
     if (!lock) return undefined;
     (member === reader ? locks : upstreamLocks).use(lock);
   }
+  snapshot.fixReplicas(members.flatMap(({ inputTableIds }) => inputTableIds));
   let haveArrived = true;
   for (const one of upstream) haveArrived &&= await one.advanceTo(snapshot, signal);
   if (!haveArrived && signal.aborted) return undefined;

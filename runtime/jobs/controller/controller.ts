@@ -34,6 +34,8 @@ export interface Supervision {
   controllerOf(jobId: string): JobController | undefined;
   /** Waits until these tables are as fresh as they can be, whether or not they fail. */
   awaitTables(tableIds: readonly string[], signal: AbortSignal): Promise<void>;
+  /** Whether a table above the job waits for its snapshot of Postgres, and so is not to be read yet. */
+  awaitsReplica(job: Job): boolean;
   /**
    * Brings the jobs between this one and any source that it reads by two paths to the snapshot, which then holds
    * their tables for `read`. `read` is told if one of them is stopped, so that the paths may differ.

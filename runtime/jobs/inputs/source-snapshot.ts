@@ -1,3 +1,5 @@
+import type { UserError } from "../../../core/errors.ts";
+import { isReplica, obstacleToReading } from "../../catalog/jobs/replicas.ts";
 import type { Position } from "../../connectors/connector/source.ts";
 import type { Services } from "../../services/services.ts";
 import { type TableState, tableStateAt } from "./table-input.ts";
@@ -5,6 +7,8 @@ import { type TableState, tableStateAt } from "./table-input.ts";
 interface PinnedTable extends TableState {
   /** The last commit that had changed the table. */
   readonly version: number;
+  /** Set for a replica that was not current. */
+  readonly obstacle: UserError | undefined;
 }
 
 /** One state of some sources, for several readers to share. The first to read a source fixes its state for the rest. */
@@ -20,8 +24,20 @@ export class SourceSnapshot implements Disposable {
     const { catalog, storage } = this.services;
     return this.#tables.getOrInsertComputed(id, () => {
       this.#pins.use(storage.pin(id));
-      return { ...tableStateAt(catalog, id, catalog.lastCommit), version: catalog.segments.version(id) };
+      const [version, obstacle] = [catalog.segments.version(id), obstacleToReading(catalog, id)];
+      return { ...tableStateAt(catalog, id, catalog.lastCommit), version, obstacle };
     });
+  }
+
+  /** The tables on a slot change together, so those among these are fixed at one commit, and not by their first readers. */
+  fixReplicas(ids: readonly string[]): void {
+    for (const id of ids) if (isReplica(this.services.catalog.objects.byId(id))) this.table(id);
+  }
+
+  /** Fixes these tables, and throws if the rows of one must not be read. */
+  requireCurrent(ids: readonly string[]): void {
+    const obstacle = ids.map((id) => this.table(id).obstacle).find(Boolean);
+    if (obstacle) throw obstacle;
   }
 
   [Symbol.dispose](): void {

@@ -2,12 +2,15 @@
 
 import { isInsert, isLive, type Job } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
+import { storedInputs } from "../../catalog/jobs/program.ts";
+import { replicatingJob } from "../../catalog/jobs/replicas.ts";
 import { fullName, isMaterialized, type MaterializedTable } from "../../catalog/objects/definitions.ts";
 import type { LoadProgress } from "../../execution/io/progress.ts";
 import { freshnessMs } from "../../options/freshness.ts";
 import type { Services } from "../../services/services.ts";
 import { shardsOf } from "../continuous/shards.ts";
 import { FullController } from "../full/controller.ts";
+import { SlotController } from "../replication/controller.ts";
 import type { Supervisor } from "../supervisor.ts";
 import { isStalled, type Reason, type UpstreamWait, type Wait, Waits } from "./waits.ts";
 
@@ -77,6 +80,7 @@ export class Statuses {
     // A controller outlasts its job's failure, and may still hold a passing fault from before it.
     const error = job.status === "FAILED" && job.mode !== "FULL" ? job.error : (fault ?? job.error);
     const lagMs = isLive(job) ? Math.max(controller?.lagMs ?? 0, delay.lagMs) : 0;
+    const replicas = storedInputs(job.program).flatMap((id) => this.ofReplica(id) ?? []);
     const builderFault = controllers[1]?.fault;
     return {
       status: publisher?.status === "FAILED" ? "FAILED" : isStopping ? "STOPPING" : stateOf(job, fault, delay),
@@ -94,8 +98,9 @@ export class Statuses {
         builderFault ??
         catalog.jobs.serving(table.id)?.evolutionError ??
         controller?.warning ??
+        replicas.find(({ lastError }) => lastError)?.lastError ??
         this.#runWarning(job),
-      load: controllers.findLast((one) => one?.load)?.load ?? null,
+      load: controllers.findLast((one) => one?.load)?.load ?? replicas.find(({ load }) => load)?.load ?? null,
       link: job.progress.remote?.link,
     };
   }
@@ -106,6 +111,16 @@ export class Statuses {
     const { lagMs, waitingFor } = delay;
     const fault = this.supervisor.controllerOf(job.id)?.fault ?? null;
     return { status: stateOf(job, fault, delay), lagMs, waitingFor, lastError: job.error ?? fault };
+  }
+
+  /** Undefined unless the table follows Postgres. */
+  ofReplica(tableId: string): Pick<TableStatus, "status" | "lagMs" | "lastError" | "load"> | undefined {
+    const job = replicatingJob(this.services.catalog, tableId);
+    if (!job) return undefined;
+    const controller = this.supervisor.controllerOf(job.id);
+    const { status, lagMs, lastError } = this.ofInsert(job);
+    const load = (controller instanceof SlotController && controller.loadOf(tableId)) || null;
+    return { status: status === "RUNNING" && !job.progress.loaded ? "PENDING" : status, lagMs, lastError, load };
   }
 
   /** The stopped tables and jobs upstream that hold input which the table may lack. Waiting does not end those. */

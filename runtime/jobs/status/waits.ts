@@ -3,6 +3,7 @@
 import { isInsert, isLive, type Job } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { inputsOf, readsConnector } from "../../catalog/jobs/program.ts";
+import { replicatingJob } from "../../catalog/jobs/replicas.ts";
 import type { Services } from "../../services/services.ts";
 import type { JobController } from "../controller/controller.ts";
 import { FullController } from "../full/controller.ts";
@@ -69,7 +70,8 @@ export class Waits {
     this.#feeders.set(tableId, []);
     const { jobs } = this.services.catalog;
     const inserts = jobs.writing(tableId).filter(isInsert);
-    const writers = [...jobs.refreshing(tableId).slice(0, 1), ...inserts];
+    const slot = replicatingJob(this.services.catalog, tableId);
+    const writers = slot ? [slot] : [...jobs.refreshing(tableId).slice(0, 1), ...inserts];
     const feeders = [...new Set(writers.flatMap((job) => [job, ...this.jobsAbove(job).keys()]))];
     this.#feeders.set(tableId, feeders);
     return feeders;

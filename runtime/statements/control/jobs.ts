@@ -5,6 +5,7 @@ import type { SessionStatement } from "../../../core/sql/ast/statement.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { STRING, timestampLtz } from "../../../core/types/sql-type.ts";
 import { isLive, type Job, ROLES, shownIdOf } from "../../catalog/jobs/job.ts";
+import { replicasOnSlot } from "../../catalog/jobs/replicas.ts";
 import { fullName } from "../../catalog/objects/definitions.ts";
 import { ContinuousController } from "../../jobs/continuous/controller.ts";
 import { isTeardown } from "../../jobs/transitions/handover.ts";
@@ -39,6 +40,8 @@ export async function stopJob(context: StatementContext, { jobId, savepoint, dra
   const { catalog, supervisor, definitionLock, warn } = context;
   const { name } = requireShown(context, jobId);
   if (await definitionLock.exclusive(() => abandonTeardown(context, jobId))) return OK;
+  if (catalog.jobs.byId(jobId)?.role === "replicates")
+    return definitionLock.exclusive(() => abandonSlot(context, jobId));
   const members = catalog.jobs.inserts().filter((job) => shownIdOf(job) === jobId);
   if (members.length === 0) {
     throw new UserError(`The job ${name} belongs to a materialized table. Use ALTER MATERIALIZED TABLE … SUSPEND.`);
@@ -131,4 +134,16 @@ async function abandonTeardown(context: StatementContext, id: string): Promise<b
   await commitDefinition(context, () => jobs.setProgress(id, { ...job.progress, remote: {} }), [id]);
   context.warn("mtbin no longer tries to stop this job. If it still runs on Flink, cancel it there.");
   return true;
+}
+
+/** A slot's job can be stopped only while it tries to drop the slot, for a server that is gone for good. */
+async function abandonSlot(context: StatementContext, id: string): Promise<Outcome> {
+  const names = replicasOnSlot(context.catalog, id).map(({ name }) => fullName(name));
+  if (names.length > 0)
+    throw new UserError(`This job follows Postgres for ${names.join(", ")}, and ends when they are dropped.`);
+  await commitDefinition(context, () => context.catalog.jobs.remove(id));
+  context.warn(
+    "mtbin no longer tries to drop this slot. If it still exists, drop it in Postgres, or its WAL will pile up.",
+  );
+  return OK;
 }

@@ -4,6 +4,7 @@ import { at } from "../../../core/errors.ts";
 import type { Name } from "../../../core/sql/ast/expression.ts";
 import type { Option } from "../../../core/sql/ast/query.ts";
 import { STRING } from "../../../core/types/sql-type.ts";
+import { isReplica, NO_TABLE } from "../../catalog/jobs/replicas.ts";
 import { type CatalogObject, isMaterialized, type Namespace } from "../../catalog/objects/definitions.ts";
 import { defaultDatabaseOf } from "../../ddl/outside/default-database.ts";
 import { withoutSecrets } from "../../execution/planning/secrets.ts";
@@ -52,7 +53,13 @@ export async function flush(context: StatementContext, name: Name | null): Promi
   // By its jobs, as one may write a temporary table, which the catalog does not hold.
   const tableIds = name
     ? tablesUnder(requireObject(context, name))
-    : jobs.all().flatMap(({ tableId }) => (context.access.seesTable(tableId) ? tableId : []));
+    : [
+        ...jobs.all().map(({ tableId }) => tableId),
+        ...objects
+          .all()
+          .filter(isReplica)
+          .map(({ id }) => id),
+      ].filter((id) => id !== NO_TABLE && context.access.seesTable(id));
   await context.supervisor.flush(tableIds, context.signal, (tableId, cause) => shownCause(context, tableId, cause));
   const statuses = statusesOf(context);
   for (const table of [...new Set(tableIds)].flatMap((id) => objects.byId(id) ?? []).filter(isMaterialized)) {

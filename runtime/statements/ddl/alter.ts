@@ -15,6 +15,7 @@ import { semanticsOf } from "../../../core/types/semantics.ts";
 import { bareTypeName, quoteName } from "../../../core/types/sql-type.ts";
 import { ROLES } from "../../catalog/jobs/job.ts";
 import type { Source } from "../../catalog/jobs/program.ts";
+import { declarationOf, isReplica, resetReplica } from "../../catalog/jobs/replicas.ts";
 import {
   type CatalogObject,
   connectorTableOf,
@@ -44,6 +45,7 @@ import { checkTakesDeletes, partitionSpec } from "../dml/write.ts";
 import { select } from "../query/query.ts";
 import { planTable } from "./create.ts";
 import { rename } from "./rename.ts";
+import { checkReplicas } from "./replicas.ts";
 import { allRowsOf, checkReadersReplay } from "./retyping.ts";
 
 type PartitionChange = Extract<PlainTableChange, { kind: "addPartitions" | "dropPartitions" }>;
@@ -88,7 +90,7 @@ export async function changePlainTable(context: StatementContext, change: TableC
   const readers = isStored(table) ? [] : context.catalog.jobs.reading(table.id);
   await whileUnwritten(context, table.id, readers, async () => {
     using rows = new StagedRows(context);
-    if (action === "rewrite") {
+    if (action === "rewrite" && !isReplica(table)) {
       const replays = staysVersioned(change);
       const stored = allRowsOf(context, change.current);
       const converted = convertedRows(replays ? historyOf(stored) : stored, change);
@@ -102,15 +104,20 @@ export async function changePlainTable(context: StatementContext, change: TableC
 /** Tables that must read the source again would otherwise lose their jobs to one that cannot be reached. */
 export async function checkRereadable(context: StatementContext, change: TableChange): Promise<void> {
   const [{ catalog, workers, settings }, { action, table }] = [context, change];
-  await checkReadersReplay(context, change);
+  if (followsOtherRows(change)) await checkReplicas(context, [table]);
+  if (!isReplica(table)) await checkReadersReplay(context, change);
   if (action === "reread" && catalog.jobs.reading(table.id).some(({ role }) => ROLES[role].isDerived)) {
     await workers.quick.call("inspect", { table: connectorTableOf(table), ...semanticsOf(settings) });
   }
 }
 
 /** Records all of the change but the rewritten rows. */
-export function recordTableChange(commit: Commit, context: StatementContext, { action, table }: TableChange): void {
-  const { jobs, history } = context.catalog;
+export function recordTableChange(commit: Commit, context: StatementContext, change: TableChange): void {
+  const { action, table } = change;
+  const { jobs, history, segments } = context.catalog;
+  // A replica is not rewritten, but copied again.
+  if (isReplica(table) && action === "rewrite") context.storage.change(commit, table, [], segments.live(table.id));
+  if (isReplica(table) && followsOtherRows(change)) resetReplica(context.catalog, table);
   const readers = jobs.reading(table.id);
   checkSourceFolder(context, table);
   withFollowers(context, table, () => {
@@ -132,6 +139,11 @@ export function recordTableChange(commit: Commit, context: StatementContext, { a
     jobs.setStatus(job.id, "RUNNING");
     if (job.mode === "FULL") history.putRun(newRun(job, "MANUAL", commit.timeMs));
   }
+}
+
+function followsOtherRows({ action, current, table }: TableChange): boolean {
+  if (!isReplica(current) || !isReplica(table)) return false;
+  return action === "rewrite" || !Bun.deepEquals(declarationOf(current), declarationOf(table));
 }
 
 /** Whether the table's old versions still mean something to a temporal join, and so must be rewritten too. */

@@ -1,4 +1,5 @@
 /** CREATE TABLE AS and REPLACE TABLE AS. The table appears in the commit that has its rows, or its job. */
+
 import { UserError } from "../../../core/errors.ts";
 import { columnsOf, project } from "../../../core/plan/build.ts";
 import type { QualifiedName } from "../../../core/plan/catalog-view.ts";
@@ -7,6 +8,7 @@ import { relationReads } from "../../../core/plan/reads.ts";
 import type { Query } from "../../../core/sql/ast/query.ts";
 import type { CreateTable } from "../../../core/sql/ast/statement.ts";
 import { literal } from "../../../core/types/expression.ts";
+import { isReplica } from "../../catalog/jobs/replicas.ts";
 import { type CatalogObject, isStored, type Table } from "../../catalog/objects/definitions.ts";
 import type { Commit } from "../../catalog/sqlite/database.ts";
 import { toJson } from "../../catalog/sqlite/plain-json.ts";
@@ -80,6 +82,8 @@ async function planCreation(
   const { schema, plan } = deriveSchema({ ...statement, query }, bound, binding);
   const declared = declaredTable({ id: replaced?.id ?? newId(), name }, statement, schema);
   const table = planPlainTable(catalog, declared, statement, context.warn);
+  if (isReplica(table))
+    throw new UserError("A table that follows Postgres gets its rows from there, and takes no query.");
   await checkReplacedFolder(context.machine, replaced, table);
   const sink = isStored(table) ? undefined : { table: sinkTableOf(table), hints: {}, mirrors: false };
   const insert: BoundInsert = { name: statement.name, table, sink, plan, overwrite: null };

@@ -9,7 +9,9 @@ import type { CreateTable } from "../../../core/sql/ast/statement.ts";
 import { identifier, NOWHERE } from "../../../core/sql/ast/synthetic.ts";
 import type { TableClauses } from "../../../core/sql/ast/table.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
+import { isReplica } from "../../catalog/jobs/replicas.ts";
 import { type CatalogObject, fullName, isGone, kindOf, type Table } from "../../catalog/objects/definitions.ts";
+import { isCdc } from "../../connectors/postgres-cdc/settings.ts";
 import { hasConnector } from "../../connectors/registry.ts";
 import { resolveUserPath } from "../../connectors/stores/paths.ts";
 import { editOutside } from "../../ddl/outside/outside-tables.ts";
@@ -24,6 +26,7 @@ import { newId } from "../../system/ids.ts";
 import type { StatementContext } from "../context/context.ts";
 import { qualify, requireObject } from "../context/names.ts";
 import { OK, type Outcome } from "../context/outcome.ts";
+import { awaitStart, checkReplicas, inferReplica } from "./replicas.ts";
 
 interface Creation {
   readonly name: Name;
@@ -74,9 +77,13 @@ export async function createTable(context: StatementContext, statement: CreateTa
   if (!name) return OK;
   const inferred = await inferColumns(context, statement);
   const table = planTable(context, { id: newId(), name }, completeClauses(context, statement, inferred));
+  if (statement.temporary && isReplica(table)) {
+    throw new UserError("A table that follows Postgres cannot be temporary, as mtbin stores its rows.");
+  }
   if (statement.temporary && (table.layout || table.outside)) {
     throw new UserError("A temporary table needs a 'connector', as mtbin stores only lasting tables.");
   }
+  await checkReplicas(context, [table]);
   await createOutside(context, table);
   return register(context, table, statement.temporary);
 }
@@ -116,16 +123,21 @@ export function completeClauses(context: StatementContext, statement: CreateTabl
   return mergeClauses(clausesOf({ ...source, options: Object.fromEntries(kept) }), statement, like);
 }
 
+/** A table that follows Postgres may lack only its key. */
 export function lacksColumns({ like, elements, options }: CreateTable): boolean {
+  const physical = elements.some(({ kind }) => kind === "physical");
+  if (isCdc(optionsOf(options))) return !like && !(physical && elements.some(({ kind }) => kind === "primaryKey"));
   return !like && !elements.some(isColumn) && hasConnector(optionsOf(options));
 }
 
 /** None if the statement declares any, or if its connector cannot tell. */
-export async function inferColumns(
-  { workers, settings, warn }: StatementContext,
-  statement: CreateTable,
-): Promise<Inferred> {
+export async function inferColumns(context: StatementContext, statement: CreateTable): Promise<Inferred> {
+  const { workers, settings, warn } = context;
   if (!lacksColumns(statement)) return NOTHING_INFERRED;
+  if (isCdc(optionsOf(statement.options))) {
+    const declared = statement.elements.flatMap((element) => (element.kind === "physical" ? element.name.name : []));
+    return inferReplica(context, optionsOf(statement.options), declared);
+  }
   const table = {
     name: statement.name.parts.at(-1)?.name ?? "",
     schema: { columns: [] },
@@ -142,13 +154,11 @@ export async function inferColumns(
   return { fields, key, options: "format" in table.options ? inferredOptions(stored, table.options) : {} };
 }
 
-export async function register(
-  { catalog, session }: StatementContext,
-  object: CatalogObject,
-  temporary: boolean,
-): Promise<Outcome> {
+export async function register(context: StatementContext, object: CatalogObject, temporary: boolean): Promise<Outcome> {
+  const { catalog, session, supervisor } = context;
   if (temporary) session.temporary.set(fullName(object.name), object);
   else await catalog.commit(() => catalog.objects.put(object));
+  if (isReplica(object)) await supervisor.reconcile().then(() => awaitStart(context, [object]));
   return OK;
 }
 

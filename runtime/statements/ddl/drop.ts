@@ -24,6 +24,7 @@ import { commitDefinition } from "../context/definitions.ts";
 import { qualify, requireKind } from "../context/names.ts";
 import { OK, type Outcome } from "../context/outcome.ts";
 import { awaitRemoteStop } from "./remote-stop.ts";
+import { awaitSlotRelease } from "./replicas.ts";
 
 export async function dropObject(context: StatementContext, statement: Drop): Promise<Outcome> {
   const noun = statement.object === "materializedTable" ? "materialized table" : statement.object;
@@ -74,6 +75,7 @@ export async function dropAll(
     if (isMaterialized(object) && hasConnector(object.options) && !isSpared(object))
       await dropDestination(context, object);
   }
+  await awaitSlotRelease(context, doomed);
 }
 
 /** What depends on the objects is refused with the advice, or if there is none goes too. */

@@ -3,6 +3,7 @@
 import { at, UserError } from "../../../core/errors.ts";
 import type { AlterNamespace, CreateNamespace, Drop } from "../../../core/sql/ast/statement.ts";
 import type { CatalogObject, Namespace } from "../../catalog/objects/definitions.ts";
+import { isCdc } from "../../connectors/postgres-cdc/settings.ts";
 import { fixedOptionsError, namespaceOf, planCatalog } from "../../ddl/changes/namespaces.ts";
 import { defaultDatabaseOf } from "../../ddl/outside/default-database.ts";
 import { editOutside, isOutsideCatalog } from "../../ddl/outside/outside-tables.ts";
@@ -13,6 +14,7 @@ import { commitDefinition } from "../context/definitions.ts";
 import { partsOf, qualifyDatabase } from "../context/names.ts";
 import { OK, type Outcome } from "../context/outcome.ts";
 import { dropAll } from "./drop.ts";
+import { followSchema } from "./replicated-schema.ts";
 
 export async function createCatalog(context: StatementContext, statement: CreateNamespace): Promise<Outcome> {
   const [name] = partsOf(statement.name);
@@ -30,6 +32,8 @@ export async function createDatabase(context: StatementContext, statement: Creat
   if (catalog.objects.namespace(catalogName, name) || name.toLowerCase() === INFORMATION_SCHEMA) {
     return alreadyExists(statement, `The database '${name}'`);
   }
+  if (isCdc(optionsOf(statement.options)))
+    return followSchema(context, statement, namespaceOf(statement)).then(() => OK);
   for (const { key } of statement.options) {
     context.warn(`The option '${key}' is kept with the database, and has no effect.`);
   }
@@ -59,7 +63,8 @@ export async function alterNamespace(
   );
   const options = { ...Object.fromEntries(kept), ...(change.kind === "setOptions" && optionsOf(change.options)) };
   const comment = change.kind === "setComment" ? change.comment : old.comment;
-  await catalog.commit(() => catalog.objects.putDatabase(catalogName, database, { options, comment }));
+  if (isCdc(options) && change.kind !== "setComment") await followSchema(context, { name }, { options, comment });
+  else await catalog.commit(() => catalog.objects.putDatabase(catalogName, database, { options, comment }));
   return OK;
 }
 

@@ -7,6 +7,7 @@ import type { Delete, Truncate, Update } from "../../../core/sql/ast/statement.t
 import type { Assignment } from "../../../core/sql/ast/table.ts";
 import { quoteText } from "../../../core/types/text.ts";
 import type { PartitionSpec } from "../../catalog/jobs/history.ts";
+import { isReplica } from "../../catalog/jobs/replicas.ts";
 import {
   type CatalogObject,
   isStored,
@@ -27,6 +28,12 @@ import { checkUnaltered, StagedRows, targetOf } from "./staged-rows.ts";
 export class KeyReusedError extends UserError {}
 
 export function writableTable(object: CatalogObject, name?: Name): StoredTable {
+  if (isReplica(object)) {
+    throw new UserError(
+      `Cannot write to '${object.name[2]}': its rows come from Postgres. Change them there.`,
+      name?.span,
+    );
+  }
   if (isStored(object) && !object.materialization) return object;
   const kind = kindOf(object);
   const reason =

@@ -2,6 +2,7 @@
 
 import { batchOf } from "../../../core/batch/values.ts";
 import { UserError } from "../../../core/errors.ts";
+import { printLsn } from "../../../core/formats/postgres/lsn.ts";
 import { nanosFromMs } from "../../../core/types/calendar.ts";
 import { FIXED_SEMANTICS } from "../../../core/types/semantics.ts";
 import {
@@ -19,6 +20,7 @@ import type { Value } from "../../../core/types/value.ts";
 import { isLive, type Job, shownIdOf } from "../../catalog/jobs/job.ts";
 import { lastStepOf } from "../../catalog/jobs/job-progress.ts";
 import { inputsOf } from "../../catalog/jobs/program.ts";
+import { isReplica, replicatingJob } from "../../catalog/jobs/replicas.ts";
 import { type CatalogObject, isGone, isMaterialized, isStored, kindOf } from "../../catalog/objects/definitions.ts";
 import { runsOnFlink } from "../../options/engine.ts";
 import { freshnessMs } from "../../options/freshness.ts";
@@ -78,6 +80,12 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
       .filter(isMaterialized)
       .map((object) => ({ object, ...statuses.of(object) }));
   };
+  const replicas = () => {
+    const statuses = statusesOf(parts);
+    return visible()
+      .filter(isReplica)
+      .map((object) => ({ object, ...statuses.ofReplica(object.id), job: replicatingJob(parts.catalog, object.id) }));
+  };
   const ofRefreshJobs = <Item>(itemsOf: (job: Job) => readonly Item[]) =>
     visible()
       .filter(isMaterialized)
@@ -133,6 +141,17 @@ export function informationSchema(parts: EngineParts): ReadonlyMap<string, Syste
         watermark: [INSTANT, (table) => instant(table.watermarkMs)],
         waiting_for: [STRING, (table) => table.waitingFor],
         shards: [INT, (table) => table.shards],
+      }),
+      replicated_tables: view(replicas, {
+        ...NAME,
+        slot_name: [STRING, ({ object }) => object.options["slot.name"]],
+        job_id: [STRING, ({ job }) => job?.id],
+        status: [STRING, (table) => table.status ?? "PENDING"],
+        lsn: [STRING, ({ job }) => job?.progress.slot && printLsn(job.progress.slot.lsn)],
+        lag_ms: [BIGINT, (table) => count(table.lagMs)],
+        load_progress: [DOUBLE, (table) => table.load?.share],
+        load_rows_read: [BIGINT, (table) => count(table.load?.rowsRead)],
+        last_error: [STRING, (table) => table.lastError],
       }),
       activity: view(periods, {
         ...NAME,

@@ -6,12 +6,14 @@ import type { Plan } from "../../../core/plan/nodes/plan.ts";
 import type { Query } from "../../../core/sql/ast/query.ts";
 import { semanticsOf } from "../../../core/types/semantics.ts";
 import type { SortKey } from "../../../core/types/sort-key.ts";
+import { storedInputs } from "../../catalog/jobs/program.ts";
 import { StreamingQuery } from "../../jobs/continuous/streaming-query.ts";
 import { costProgram } from "../../jobs/inputs/costing.ts";
 import { KIND_FIELD } from "../../results/row-kinds.ts";
 import { rowsOfQuery } from "../../statements/query/query.ts";
 import type { StatementContext } from "../context/context.ts";
 import type { Outcome } from "../context/outcome.ts";
+import { awaitSnapshots } from "./whole-transactions.ts";
 
 /** An empty batch follows each consistent state of the result. */
 export async function selectChanges(context: StatementContext, query: Query): Promise<Outcome> {
@@ -37,6 +39,7 @@ export async function selectChanges(context: StatementContext, query: Query): Pr
     idleTimeoutMs,
     commitIntervalMs: null,
   };
+  await awaitSnapshots(context, storedInputs(program));
   const streaming = new StreamingQuery(context, await costProgram(context, program), plan, () => resolver.checkAgain());
   const batches = streaming.changes(context.changelogs, { mark, finalRows, signal: context.signal });
   return { fields, batches, changelog };

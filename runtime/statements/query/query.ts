@@ -17,7 +17,7 @@ import type { SnapshotQuery } from "../../execution/batch/snapshot-runner.ts";
 import type { Worker } from "../../execution/tasks.ts";
 import { costSnapshot } from "../../jobs/inputs/costing.ts";
 import { pinInputs } from "../../jobs/inputs/pinned-inputs.ts";
-import type { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
+import { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
 import type { Execution } from "../../planner/plan-cache.ts";
 import { LIMITS } from "../../system/limits.ts";
 import { rowsWithinBudget, withinBudget } from "../context/budget.ts";
@@ -25,6 +25,7 @@ import type { StatementContext } from "../context/context.ts";
 import type { Outcome } from "../context/outcome.ts";
 import { requireColumnsOf } from "./bound-columns.ts";
 import { lookUp, readsOnlyByKey, withSerializedVersions } from "./lookup.ts";
+import { pinWholeTransactions } from "./whole-transactions.ts";
 
 /** A high estimate, for narrow rows. */
 const STATE_PER_INPUT_BYTE = 32;
@@ -74,10 +75,14 @@ export async function openQuery(context: StatementContext, bound: Plan, snapshot
   return openOptimized(context, await optimize(context, bound), snapshot);
 }
 
-async function openOptimized(context: StatementContext, plan: Plan, snapshot?: SourceSnapshot): Promise<OpenQuery> {
+async function openOptimized(context: StatementContext, plan: Plan, shared?: SourceSnapshot): Promise<OpenQuery> {
   const semantics = semanticsOf(context.settings);
   using held = new DisposableStack();
-  const pinned = held.use(await pinInputs(context, context.resolver.sourcesOf(plan), semantics, snapshot));
+  const snapshot = shared ?? held.use(new SourceSnapshot(context));
+  const sources = context.resolver.sourcesOf(plan);
+  const tableIds = Object.values(sources).flatMap((source) => (source.kind === "stored" ? source.tableId : []));
+  await pinWholeTransactions(context, tableIds, snapshot);
+  const pinned = held.use(await pinInputs(context, sources, semantics, snapshot));
   const reads = relationReads(plan);
   requireColumnsOf(context, reads);
   if (pinned.bytes === null && !endsEarly(plan)) {

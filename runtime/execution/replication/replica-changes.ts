@@ -1,0 +1,125 @@
+/** One table's changes during a step. They wait in memory, and go to disk when a transaction is too large for that. */
+
+import { type Batch, byteSize, type Column, isValid } from "../../../core/batch/batch.ts";
+import { concatBatches, sliceBatch } from "../../../core/batch/reshape.ts";
+import { buildColumn, cellReader } from "../../../core/batch/values.ts";
+import { missingValue } from "../../../core/formats/postgres/cells.ts";
+import type { ChangedRows } from "../../../core/formats/postgres/tuples.ts";
+import { Change } from "../../../core/formats/rows/table.ts";
+import { bufferBytes } from "../../../core/memory.ts";
+import { type Field, isNested } from "../../../core/types/sql-type.ts";
+import type { KeyIndexes } from "../../storage/tables/key-index.ts";
+import { keepsHistory } from "../../storage/tables/layout.ts";
+import type { Segment, SegmentContext, SegmentDraft } from "../../storage/tables/segment.ts";
+import { LIMITS } from "../../system/limits.ts";
+import { asSegment, discardDrafts, writeDrafts } from "./drafts.ts";
+import type { TableWrites, TargetTable } from "./messages.ts";
+import { withUnchangedValues } from "./unchanged-values.ts";
+
+/** Nothing tells how large the values that were left out are, so they are looked up for few rows at first. */
+const FIRST_FILLED_ROWS = 256;
+const FILLED_GROWTH = 4;
+
+export class ReplicaChanges implements TableWrites {
+  segments: SegmentDraft[] = [];
+  isEmptied = false;
+  waitingBytes = 0;
+  #waiting: ChangedRows[] = [];
+  #stored: Promise<readonly Segment[]> | undefined;
+
+  constructor(
+    private readonly context: SegmentContext,
+    private readonly indexes: KeyIndexes,
+    private readonly table: TargetTable,
+    /** Asks for the table's segments as of the step's start. */
+    private readonly askForStored: () => Promise<readonly Segment[]>,
+  ) {}
+
+  add(rows: ChangedRows): void {
+    this.#waiting.push(rows);
+    this.waitingBytes += byteSize(rows);
+  }
+
+  /** As TRUNCATE does. */
+  empty(): void {
+    discardDrafts(this.context, this.segments);
+    [this.segments, this.#waiting, this.waitingBytes, this.isEmptied] = [[], [], 0, true];
+  }
+
+  /** It throws a DecodeError for a row that the table cannot hold. */
+  async write(): Promise<void> {
+    if (this.#waiting.length === 0) return;
+    const changes = joined(this.#waiting);
+    [this.#waiting, this.waitingBytes] = [[], 0];
+    // A history needs whole rows, for the time of a delete.
+    const rows = keepsHistory(this.table.layout) ? withWholeDeletes(changes, this.#key) : changes;
+    if (rows.unchanged.size === 0) return this.#writeRows(rows);
+    const earlier = { context: this.context, indexes: this.indexes, key: this.#key, version: () => this.#version() };
+    for (let start = 0, count = FIRST_FILLED_ROWS; start < rows.length; ) {
+      let end = Math.min(rows.length, start + count);
+      if (rows.weights[end - 1] === Change.UpdateBefore) end++;
+      const filled = await withUnchangedValues(sliced(rows, start, end), this.table.layout.fields, earlier);
+      count = Math.ceil(count * Math.min(FILLED_GROWTH, bufferBytes(LIMITS.replicatedBytes) / byteSize(filled)));
+      await this.#writeRows(filled);
+      start = end;
+    }
+  }
+
+  get #key(): number[] {
+    const { key, fields } = this.table.declared;
+    return key.map((column) => fields.findIndex(({ name }) => name === column));
+  }
+
+  async #version() {
+    if (!this.isEmptied) this.#stored ??= this.askForStored();
+    const stored = this.isEmptied ? [] : await (this.#stored as Promise<readonly Segment[]>);
+    return { layout: this.table.layout, segments: [...stored, ...this.segments.map(asSegment)] };
+  }
+
+  async #writeRows({ length, columns, weights: changes }: Batch): Promise<void> {
+    const { layout } = this.table;
+    const weights = changes?.some((change) => change < 0) ? changes.map(Math.sign) : null;
+    const whole = columns.map((column, index) => withoutForbiddenNulls(column, layout.fields[index], weights));
+    this.segments.push(...(await writeDrafts(this.context, layout, [{ length, columns: whole, weights }])));
+  }
+}
+
+function joined(parts: readonly ChangedRows[]): ChangedRows {
+  const batch = concatBatches(parts);
+  const unchanged = new Map<number, Uint8Array>();
+  let start = 0;
+  for (const part of parts) {
+    for (const [column, marks] of part.unchanged) {
+      unchanged.getOrInsertComputed(column, () => new Uint8Array(batch.length)).set(marks, start);
+    }
+    start += part.length;
+  }
+  return { ...batch, weights: batch.weights as Int32Array, unchanged };
+}
+
+function sliced(rows: ChangedRows, start: number, end: number): ChangedRows {
+  const unchanged = new Map([...rows.unchanged].map(([column, marks]) => [column, marks.subarray(start, end)]));
+  return { ...sliceBatch(rows, start, end), weights: rows.weights.slice(start, end), unchanged };
+}
+
+/** A delete that has nothing but its key counts as having left all its other values out. */
+function withWholeDeletes(rows: ChangedRows, key: readonly number[]): ChangedRows {
+  const others = [...rows.columns.keys()].filter((column) => !key.includes(column));
+  const unchanged = new Map(rows.unchanged);
+  for (let row = 0; row < rows.length; row++) {
+    if (rows.weights[row] > 0 || others.some((column) => isValid(rows.columns[column], row))) continue;
+    for (const column of others) unchanged.getOrInsertComputed(column, () => new Uint8Array(rows.length))[row] = 1;
+  }
+  return { ...rows, unchanged };
+}
+
+/** Nothing reads more of a delete than its key, but a NOT NULL column must hold some value there: a zero, or an empty one. */
+function withoutForbiddenNulls(column: Column, field: Field, weights: Int32Array | null): Column {
+  if (field.type.nullable || !column.validity) return column;
+  for (let row = 0; row < column.length; row++) {
+    if (!isValid(column, row) && (weights?.[row] ?? 1) > 0) throw missingValue(field, row);
+  }
+  if (!isNested(field.type)) return { ...column, validity: null };
+  const read = cellReader(column);
+  return buildColumn(field.type, column.length, (row) => read(row) ?? []);
+}

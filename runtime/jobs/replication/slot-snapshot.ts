@@ -1,0 +1,87 @@
+/** A snapshot of some of a slot's tables, from its start until it lands. The slot's other tables go on meanwhile. */
+
+import type { Replica } from "../../catalog/jobs/job.ts";
+import { declarationOf, isReplica, type ReplicaTable, slotJobIdOf } from "../../catalog/jobs/replicas.ts";
+import type { Options } from "../../connectors/connector/connector.ts";
+import { replicaSettingsOf, type StartupMode } from "../../connectors/postgres-cdc/settings.ts";
+import type { LoadProgress } from "../../execution/io/progress.ts";
+import type { Copy, SnapshotRequest, SnapshotResult, TargetTable } from "../../execution/replication/messages.ts";
+import type { Services } from "../../services/services.ts";
+import { SourceSnapshot } from "../inputs/source-snapshot.ts";
+
+export class SlotSnapshot {
+  /** One of these two is set when it ends. */
+  result: SnapshotResult | undefined;
+  failure: unknown;
+  /** By table id. */
+  readonly loads = new Map<string, LoadProgress>();
+  readonly startedMs: number;
+  readonly #versions: ReadonlyMap<string, number>;
+  readonly #abort = new AbortController();
+  readonly #ended: Promise<void>;
+
+  constructor(
+    private readonly services: Services,
+    readonly tables: readonly ReplicaTable[],
+    request: Omit<SnapshotRequest, "tables"> & { readonly startups: readonly StartupMode[] },
+    onEnd: () => void,
+  ) {
+    this.startedMs = services.machine.clock.nowMs();
+    this.#versions = new Map(tables.map(({ id }) => [id, services.catalog.segments.version(id)]));
+    this.#ended = this.#take(request.options, request.keepsSlot, request.startups)
+      .catch((error) => {
+        this.failure = error;
+      })
+      .then(onEnd);
+  }
+
+  /** Whether the table is still the one that was copied. A statement may have changed or dropped it. */
+  suits(table: ReplicaTable): boolean {
+    const { objects, segments } = this.services.catalog;
+    const now = objects.byId(table.id);
+    const essenceOf = (one: ReplicaTable): unknown => [slotJobIdOf(one), declarationOf(one), one.layout.key];
+    const isSame = isReplica(now) && Bun.deepEquals(essenceOf(now), essenceOf(table));
+    return isSame && segments.version(table.id) === this.#versions.get(table.id);
+  }
+
+  get copies(): (readonly [ReplicaTable, Copy])[] {
+    return this.tables.flatMap((table) => {
+      const copy = this.result?.copies.get(table.id);
+      return copy ? [[table, copy] as const] : [];
+    });
+  }
+
+  /** Stops it, and removes what it has written. */
+  async abandon(): Promise<void> {
+    this.#abort.abort();
+    await this.#ended;
+    this.services.storage.discard(this.copies.flatMap(([, { segments }]) => segments));
+  }
+
+  async #take(options: Options, keepsSlot: boolean, startups: readonly StartupMode[]): Promise<void> {
+    const { catalog, workers } = this.services;
+    using pins = new SourceSnapshot(this.services);
+    using lease = workers.lease();
+    const tables = this.tables.map((table, index) => {
+      const stored = catalog.segments.liveAt(table.id, pins.table(table.id).commitNumber);
+      return { ...targetOf(table), startup: startups[index], stored };
+    });
+    this.result = await lease.worker.call(
+      "snapshotSlot",
+      { options, keepsSlot, tables },
+      { signal: this.#abort.signal, onEvent: ({ tableId, ...load }) => void this.loads.set(tableId, load) },
+    );
+  }
+}
+
+/** What a worker needs to know of it. */
+export function targetOf(table: ReplicaTable): TargetTable {
+  return { id: table.id, declared: declarationOf(table), layout: table.layout };
+}
+
+/** A table that has had rows can be made right only by a copy, however it first started. */
+export function startupOf({ catalog }: Services, table: ReplicaTable, replica: Replica | undefined): StartupMode {
+  const { startup } = replicaSettingsOf(table.options);
+  const isNew = !replica?.wasLoaded && catalog.segments.version(table.id) === 0;
+  return isNew || startup === "snapshot" ? startup : "initial";
+}

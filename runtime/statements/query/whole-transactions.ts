@@ -1,0 +1,55 @@
+/** A query sees each transaction of a replication slot whole, in all the tables that it reads. */
+
+import { awaitsSnapshot, replicasAbove, slotJobIdOf } from "../../catalog/jobs/replicas.ts";
+import { ContinuousController } from "../../jobs/continuous/controller.ts";
+import { jobsAboveQuery } from "../../jobs/continuous/diamonds.ts";
+import { bringToSnapshot } from "../../jobs/continuous/round.ts";
+import { storedTable } from "../../jobs/inputs/current-tables.ts";
+import type { SourceSnapshot } from "../../jobs/inputs/source-snapshot.ts";
+import { untilAborted } from "../../system/locks.ts";
+import type { StatementContext } from "../context/context.ts";
+
+/**
+ * Pins these stored tables. Materialized tables commit one by one, so the query is the reader of a diamond: the jobs
+ * between it and the slot are first stepped to one snapshot.
+ */
+export async function pinWholeTransactions(
+  context: StatementContext,
+  tableIds: readonly string[],
+  snapshot: SourceSnapshot,
+): Promise<void> {
+  const { catalog, supervisor, signal } = context;
+  const above = replicasAbove(catalog, tableIds);
+  // One materialized table is whole by itself.
+  const replicaIds = tableIds.length > 1 ? above : above.filter((id) => tableIds.includes(id));
+  if (replicaIds.length === 0) return;
+  await awaitSnapshots(context, replicaIds);
+  const jobs = jobsAboveQuery(catalog, tableIds);
+  for (;;) {
+    signal.throwIfAborted();
+    const running = jobs
+      .map(({ id }) => supervisor.controllerOf(id))
+      .filter((one) => one instanceof ContinuousController);
+    using round = await bringToSnapshot({ signal, inputTableIds: tableIds }, running, snapshot);
+    if (!round) continue;
+    if (!round.haveArrived || running.length < jobs.length) {
+      context.warn(
+        "A table that this query reads is suspended or has failed, so it may show older transactions than the others.",
+      );
+    }
+    return snapshot.requireCurrent(tableIds);
+  }
+}
+
+/** Waits for those that are replicas to have their rows. It throws if their server stays out of reach. */
+export async function awaitSnapshots(context: StatementContext, tableIds: readonly string[]): Promise<void> {
+  const { catalog, supervisor, signal } = context;
+  for (const id of tableIds) {
+    while (awaitsSnapshot(catalog, id)) {
+      await supervisor.reconcile();
+      const controller = supervisor.controllerOf(slotJobIdOf(storedTable(context, id)));
+      if (!controller) return;
+      await untilAborted(controller.settle(), signal);
+    }
+  }
+}

@@ -1,0 +1,198 @@
+import { expect, test } from "bun:test";
+import { until } from "../support/binary.ts";
+import { usePostgres } from "./postgres.ts";
+import { follow } from "./postgres-cdc.ts";
+
+const postgres = usePostgres();
+
+const ORDERS = `CREATE TABLE orders (id int PRIMARY KEY, customer text NOT NULL, amount int);
+  INSERT INTO orders SELECT n, 'c' || n % 3, n FROM generate_series(1, 10) n;`;
+/** Text that does not compress, and so is stored apart from its row. */
+const LARGE = "(SELECT string_agg(md5(random()::text), '') FROM generate_series(1, 400))";
+const SLOTS = "SELECT slot_name FROM pg_replication_slots WHERE database = current_database()";
+
+test("a table has its snapshot, and then follows inserts, updates, deletes, a change of key and TRUNCATE", async () => {
+  const { source, mtbin, on, agree } = await follow(postgres, ORDERS);
+  expect(await mtbin.value(`CREATE TABLE orders ${on("orders")}; SELECT COUNT(*) FROM orders`)).toBe(10);
+  expect(await mtbin.value("SHOW CREATE TABLE orders")).toMatch(/PRIMARY KEY \(`id`\).*'password' = '\*+'/s);
+  await mtbin.sql(
+    "CREATE MATERIALIZED TABLE totals AS SELECT customer, SUM(amount) AS total FROM orders GROUP BY customer",
+  );
+  for (const change of [
+    "INSERT INTO orders VALUES (11, E'tab\\there', NULL); UPDATE orders SET amount = 0 WHERE id < 3; DELETE FROM orders WHERE id = 5",
+    "UPDATE orders SET id = id + 100 WHERE id > 8",
+    "INSERT INTO orders VALUES (20, 'x', 1); TRUNCATE orders; INSERT INTO orders VALUES (1, 'y', 2)",
+  ]) {
+    await source.run(change);
+    await agree("SELECT * FROM orders");
+    await agree("SELECT * FROM totals", "SELECT customer, SUM(amount) FROM orders GROUP BY customer");
+  }
+  await source.run("INSERT INTO orders VALUES (2, 'y', 5)");
+  await until(async () => (await mtbin.value("SELECT total FROM totals")) === 7);
+  await expect(mtbin.sql("DELETE FROM orders")).rejects.toThrow("its rows come from Postgres");
+});
+
+test("every common type is read alike from the snapshot and from the stream", async () => {
+  const cases = [
+    ["boolean", "true", "BOOLEAN", "TRUE"],
+    ["smallint", "-32768", "SMALLINT"],
+    ["bigint", "9223372036854775807", "BIGINT"],
+    ["real", "1.5", "FLOAT"],
+    ["double precision", "-Infinity", "DOUBLE"],
+    ["numeric(30, 4)", "12345678901234567890123456.7891", "DECIMAL(30, 4)"],
+    ["numeric", "1.25", "DECIMAL(38, 18)", "1.250000000000000000"],
+    ["money", "-1234.5", "DECIMAL(19, 2)", "-1234.50"],
+    ["char(3)", "a", "CHAR(3)", "a  "],
+    ["varchar(9)", "é\t\n\\N😀", "VARCHAR(9)"],
+    ["bytea", "\\x6869", "BYTES", "hi"],
+    ["date", "0001-02-03", "DATE"],
+    ["time", "01:02:03.456", "TIME(3)"],
+    ["timestamp", "1969-12-31 23:59:59.999999", "TIMESTAMP(6)"],
+    ["timestamptz(3)", "2024-02-29 12:00:00.123+05:30", "TIMESTAMP_LTZ(3)", "2024-02-29 06:30:00.123"],
+    ["interval", "1 year 2 days 03:00:00", "STRING"],
+    ["uuid", "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11", "STRING"],
+    ["jsonb", '{"a": [1, "b"]}', "STRING"],
+    ["inet", "10.0.0.0/8", "STRING"],
+    ["mood", "glad", "STRING"],
+    ["price", "1.5", "DECIMAL(6, 2)", "1.50"],
+    ["int[]", "{1,NULL,3}", "ARRAY<INT>", "[1, NULL, 3]"],
+    ["text[][]", '{{"a b"},{"c,d"}}', "ARRAY<ARRAY<STRING>>", "[[a b], [c,d]]"],
+  ];
+  const insert = (id) =>
+    `INSERT INTO t VALUES (${id}, ${cases.map(([, text]) => `'${text}'`)}); INSERT INTO t VALUES (${id + 1});`;
+  const { source, mtbin, on } = await follow(
+    postgres,
+    `CREATE TYPE mood AS ENUM ('glad'); CREATE DOMAIN price AS numeric(6, 2);
+     CREATE TABLE t (id int PRIMARY KEY, ${cases.map(([type], index) => `c${index} ${type}`)}); ${insert(1)}`,
+  );
+  // The server's own defaults must not change how values are spelled.
+  await source.run(
+    `ALTER DATABASE ${source.name} SET DateStyle = 'German'; ALTER DATABASE ${source.name} SET TimeZone = 'Asia/Tokyo'`,
+  );
+  await mtbin.sql(`CREATE TABLE t ${on("t")}; FLUSH`);
+  await source.run(insert(3));
+  expect((await mtbin.sql("DESCRIBE t")).slice(1).map(([, type]) => type)).toEqual(cases.map(([, , type]) => type));
+  const [values, nulls] = [cases.map(([, text, , shown]) => shown ?? text), cases.map(() => null)];
+  const columns = cases.map((_, index) => `CAST(c${index} AS STRING)`);
+  expect(await mtbin.sql(`FLUSH; SELECT ${columns} FROM t ORDER BY id`)).toEqual([values, nulls, values, nulls]);
+});
+
+test.each([
+  ["the default identity", "", ""],
+  ["REPLICA IDENTITY FULL", "ALTER TABLE docs REPLICA IDENTITY FULL", ""],
+  ["no key", "ALTER TABLE docs DROP CONSTRAINT docs_pkey, REPLICA IDENTITY FULL", ""],
+  ["a watermark", "", "(WATERMARK FOR at AS at)"],
+])("large values that an update leaves out stay, with %s", async (_, setup, elements) => {
+  const { source, mtbin, on, agree } = await follow(
+    postgres,
+    `CREATE TABLE docs (id int PRIMARY KEY, n int, body text NOT NULL, tags text[] NOT NULL, at timestamp(3) NOT NULL DEFAULT now());
+     INSERT INTO docs SELECT n, 0, n || ${LARGE}, ARRAY[${LARGE}] FROM generate_series(1, 600) n; ${setup}`,
+  );
+  await mtbin.sql(`CREATE TABLE docs ${elements} ${on("docs")}; FLUSH`);
+  for (const change of [
+    "UPDATE docs SET n = 1",
+    `UPDATE docs SET body = ${LARGE} WHERE id = 1; UPDATE docs SET n = 2 WHERE id < 3; UPDATE docs SET id = -id WHERE id < 4`,
+    `INSERT INTO docs VALUES (1, 0, ${LARGE}, '{a}'); UPDATE docs SET n = 3; DELETE FROM docs WHERE id IN (-2, 9)`,
+  ]) {
+    await source.run(change);
+    await agree("SELECT id, n, MD5(body), MD5(tags[1]) FROM docs");
+  }
+});
+
+test("a partitioned table follows its partitions as they are made, attached, emptied and dropped", async () => {
+  const { source, mtbin, on, agree } = await follow(
+    postgres,
+    `CREATE TABLE t (id int PRIMARY KEY, v text) PARTITION BY RANGE (id);
+     CREATE TABLE t0 PARTITION OF t FOR VALUES FROM (0) TO (10); INSERT INTO t VALUES (1, 'a'), (2, 'b')`,
+  );
+  await mtbin.sql(`CREATE TABLE t ${on("t")}; FLUSH`);
+  await source.run("CREATE TABLE t1 PARTITION OF t FOR VALUES FROM (10) TO (20)");
+  await source.run("INSERT INTO t VALUES (11, 'c'); UPDATE t SET id = 12 WHERE id = 2");
+  await agree("SELECT * FROM t");
+  expect(mtbin.process.stderr).not.toContain("new snapshot");
+  for (const change of [
+    "CREATE TABLE t2 (v text, id int PRIMARY KEY); INSERT INTO t2 VALUES ('d', 21); ALTER TABLE t ATTACH PARTITION t2 FOR VALUES FROM (20) TO (30)",
+    "INSERT INTO t VALUES (22, 'e')",
+    "TRUNCATE t1",
+    "DROP TABLE t0",
+    "TRUNCATE t; INSERT INTO t VALUES (13, 'f')",
+  ]) {
+    await source.run(change);
+    await agree("SELECT * FROM t");
+  }
+});
+
+test("a column that is added is harmless, and one that is dropped or retyped fails by name until the table is altered", async () => {
+  const { source, mtbin, on, agree } = await follow(postgres, `${ORDERS} CREATE TABLE other (id int PRIMARY KEY)`);
+  await mtbin.sql(
+    `CREATE DATABASE shop ${on()}; CREATE MATERIALIZED TABLE n AS SELECT COUNT(*) AS n FROM shop.orders; FLUSH`,
+  );
+  await source.run("ALTER TABLE orders ADD note text DEFAULT 'none'; INSERT INTO orders VALUES (11, 'a', 1, 'new')");
+  await agree("SELECT * FROM shop.orders", "SELECT id, customer, amount FROM orders");
+  await mtbin.sql("ALTER TABLE shop.orders ADD note STRING");
+  await agree("SELECT * FROM shop.orders", "SELECT * FROM orders");
+
+  await source.run("ALTER TABLE orders ALTER amount TYPE numeric(9, 1) USING amount / 2.0");
+  await expect(mtbin.sql("FLUSH")).rejects.toThrow(
+    /`amount` of "public"."orders" has changed from integer to numeric\(9,1\)/,
+  );
+  await mtbin.sql("ALTER TABLE shop.orders MODIFY amount DECIMAL(9, 1)");
+  await agree("SELECT id, CAST(amount AS STRING) FROM shop.orders", "SELECT id, amount FROM orders");
+
+  await source.run(
+    "ALTER TABLE orders DROP note; INSERT INTO orders VALUES (12, 'a', 1); INSERT INTO other VALUES (1)",
+  );
+  await until(async () => (await mtbin.status("n")) === "FAILED");
+  expect(await mtbin.status("n", "last_error")).toContain('`note` of "public"."orders" has been dropped');
+  await expect(mtbin.sql("SELECT * FROM shop.orders")).rejects.toThrow("`note`");
+  expect(await mtbin.sql("FLUSH shop.other; SELECT * FROM shop.other")).toEqual([[1]]);
+  await mtbin.sql("ALTER TABLE shop.orders DROP note");
+  await agree("SELECT * FROM n", "SELECT COUNT(*) FROM orders");
+});
+
+test("a value that its column cannot hold fails the table by name, until it is mended in Postgres", async () => {
+  const { source, mtbin, on, agree } = await follow(
+    postgres,
+    "CREATE TABLE t (id int PRIMARY KEY, day date); INSERT INTO t VALUES (1, 'infinity')",
+  );
+  await expect(mtbin.sql(`CREATE TABLE t ${on("t")}; SELECT * FROM t`)).rejects.toThrow("for the column `day`");
+  await source.run("UPDATE t SET day = NULL");
+  await agree("SELECT * FROM t");
+  await source.run("INSERT INTO t VALUES (2, '-infinity')");
+  await expect(mtbin.sql("FLUSH")).rejects.toThrow("'-infinity' is not a valid DATE");
+  await source.run("UPDATE t SET day = NULL");
+  await agree("SELECT * FROM t");
+});
+
+test("the slot moves on while its tables are quiet, and goes with the last of them", async () => {
+  const { source, mtbin, on } = await follow(
+    postgres,
+    `${ORDERS} CREATE TABLE items (id int PRIMARY KEY); CREATE TABLE noise (n int)`,
+  );
+  await mtbin.sql(`CREATE TABLE orders ${on("orders")}; CREATE TABLE items ${on("items")}; FLUSH`);
+  await source.run("INSERT INTO noise SELECT generate_series(1, 10000)");
+  const [[lsn]] = await source.rows("SELECT pg_current_wal_lsn()::text");
+  await until(async () => (await source.rows(`${SLOTS} AND confirmed_flush_lsn >= '${lsn}'`)).length === 1);
+  await mtbin.sql("DROP TABLE orders; FLUSH");
+  expect(await source.rows("SELECT tablename FROM pg_publication_tables")).toEqual([["items"]]);
+  await mtbin.sql("DROP TABLE items");
+  expect(await source.rows(`${SLOTS} UNION ALL SELECT pubname FROM pg_publication`)).toEqual([]);
+  expect(await mtbin.sql("SHOW JOBS")).toEqual([]);
+});
+
+test("a table can start at the latest offset, at the slot's own, or with a snapshot alone", async () => {
+  const { source, mtbin, on } = await follow(postgres, `${ORDERS} CREATE PUBLICATION mine FOR ALL TABLES`);
+  await source.run(`SELECT pg_create_logical_replication_slot('${source.name}', 'pgoutput')`);
+  await source.run("INSERT INTO orders VALUES (11, 'a', 1)");
+  const from = (mode) => on("orders", { "scan.startup.mode": mode, "debezium.publication.name": "mine" });
+  await mtbin.sql(`CREATE TABLE committed ${from("committed-offset")}; CREATE TABLE once ${from("snapshot")}; FLUSH;
+    CREATE TABLE latest ${from("latest-offset")}`);
+  await source.run("INSERT INTO orders VALUES (12, 'a', 1); DELETE FROM orders WHERE id = 1");
+  const counts =
+    "FLUSH; SELECT (SELECT COUNT(*) FROM committed), (SELECT SUM(id) FROM once), (SELECT COUNT(*) FROM latest)";
+  expect(await mtbin.sql(counts)).toEqual([[2, 66, 1]]);
+  await mtbin.sql("DROP TABLE committed; DROP TABLE latest");
+  await until(async () => (await source.rows(SLOTS)).length === 0);
+  expect(await source.rows("SELECT pubname FROM pg_publication")).toEqual([["mine"]]);
+  expect(await mtbin.value("SELECT COUNT(*) FROM once")).toBe(11);
+});
