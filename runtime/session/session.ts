@@ -13,7 +13,7 @@ import { checkSetting, overlaid, readSettings, type Settings } from "../options/
 import { Planner } from "../planner/planner.ts";
 import { DEFAULT_CATALOG, DEFAULT_DATABASE, Resolver, type SystemViews } from "../planner/resolver.ts";
 import { inPages } from "../results/pages.ts";
-import { Result } from "../results/result.ts";
+import { Result, resultOfRows } from "../results/result.ts";
 import { shownError } from "../statements/context/causes.ts";
 import {
   type EngineParts,
@@ -30,6 +30,7 @@ import { describeStatement } from "../statements/prepare.ts";
 import { turnTaker } from "../system/turns.ts";
 import { PreparedStatement } from "./prepared-statement.ts";
 import { located } from "./statement-error.ts";
+import { StatementSetPieces } from "./statement-set.ts";
 
 export interface ExecuteOptions {
   /** The values of the script's `?` placeholders, in order. */
@@ -60,6 +61,7 @@ type RunOptions = ExecuteOptions & Placeholders;
 /** One user's current database, settings and temporary objects. It runs one script at a time. */
 export class Session {
   readonly #state: SessionState;
+  readonly #pieces = new StatementSetPieces();
   readonly #pendingWarnings: string[] = [];
 
   constructor(
@@ -134,6 +136,15 @@ export class Session {
       await takeTurn();
       yield await this.#run(parsed, options);
     }
+  }
+
+  /** As `execute`, for a client that may send a statement set in pieces. Each piece before END is answered with OK. */
+  async *executePiece(text: string, options: ExecuteOptions = {}): AsyncGenerator<Result> {
+    const script = await this.#pieces.take(text, (options.params ?? []).length > 0, (piece) =>
+      this.outline(piece, options.signal),
+    );
+    if (script === undefined) yield resultOfRows("statementSet", { result: "STRING" }, ["OK"]);
+    else yield* this.execute(script, options);
   }
 
   /** Parses and types one statement, which can then be executed many times with values for its placeholders. */

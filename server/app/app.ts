@@ -47,7 +47,7 @@ function addRoutes(app: Hono, log: Log): void {
   const sessions = new Sessions<Session>();
   serveConsole(app);
   serveGateway(app, log);
-  app.post("/sql", anyUser, described(SQL_ROUTE), (context) => runSql(context, context.var.engine.session(), log));
+  app.post("/sql", anyUser, described(SQL_ROUTE), (context) => runSql(context, log));
   app.post("/complete", anyUser, described(COMPLETION_ROUTE), (context) =>
     completeSql(context, context.var.engine.session()),
   );
@@ -58,7 +58,7 @@ function addRoutes(app: Hono, log: Log): void {
     return context.json({ id: sessions.open(engine, engine.session()) }, 201);
   });
   app.post("/sessions/:id/sql", anyUser, described(SQL_ROUTE), (context) =>
-    runSql(context, sessions.use(context.var.engine.user, context.req.param("id")), log),
+    runSql(context, log, sessions.use(context.var.engine.user, context.req.param("id"))),
   );
   app.post("/sessions/:id/complete", anyUser, described(COMPLETION_ROUTE), (context) =>
     completeSql(context, sessions.use(context.var.engine.user, context.req.param("id"))),

@@ -15,11 +15,6 @@ export interface Answer {
 /** The engine warns that these settings have no effect, but the SQL client or the gateway gives them one. */
 const OUTSIDE_THE_ENGINE = /^The setting '(sql-client\.|table\.dml-sync')/;
 
-/** To a part of a statement set, which the gateway gathers by itself. */
-export function okAnswer(): Answer {
-  return answerOf(resultOfRows("statementSet", { result: "STRING" }, ["OK"]));
-}
-
 /** The clients expect every query and INSERT to be a job, though here only one that follows its sources into a table is. */
 export function newJobId(): string {
   return crypto.randomUUID().replaceAll("-", "");

@@ -1,17 +1,16 @@
-/** A client's session: the engine's, with its operations and the statement set that it is gathering. */
+/** A client's session: the engine's, with its operations. */
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   type Cell,
   type ExecuteOptions,
   limit,
   noRoom,
-  pastLimit,
   type Result,
   type Session,
   UserError,
 } from "../../runtime/engine.ts";
 import { LIMITS } from "../http/limits.ts";
-import { type Answer, answerOf, jobAnswer, newJobId, okAnswer } from "./answers.ts";
+import { type Answer, answerOf, jobAnswer, newJobId } from "./answers.ts";
 import { Failure, UnfinishedStatementError } from "./errors.ts";
 import { Operation, type Work } from "./operation.ts";
 
@@ -24,8 +23,6 @@ export class GatewaySession {
   /** The oldest comes first. */
   readonly #operations = new Map<string, Operation>();
   #lastStatement: Promise<unknown> = Promise.resolve();
-  /** The INSERTs since BEGIN STATEMENT SET. */
-  #gathered: string | undefined;
   #idleTimer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(readonly session: Session) {}
@@ -93,37 +90,11 @@ export class GatewaySession {
   }
 
   async execute(text: string, settings: Settings, signal: AbortSignal): Promise<Answer> {
-    const outline = await this.session.outline(text, signal);
-    const gathered = this.#gathered;
-    switch (outline.kind) {
-      case "unfinished":
-        throw new UnfinishedStatementError();
-      case "none":
-      case "several":
-        throw new UserError(`A request takes one statement, and this one has ${outline.kind}.`);
-      case "faulty":
-        return this.#run(text, settings, signal);
-      case "endSet":
-        if (gathered === undefined)
-          throw new UserError("There is no statement set to END. BEGIN STATEMENT SET starts one.");
-        this.#gathered = undefined;
-        return gathered === "" ? okAnswer() : this.#run(`BEGIN STATEMENT SET;\n${gathered}END`, settings, signal);
-    }
-    if (gathered === undefined) {
-      if (outline.kind !== "beginSet") return this.#run(text, settings, signal);
-      this.#gathered = "";
-      return okAnswer();
-    }
-    if (outline.kind !== "insert") throw new UserError("A statement set takes only INSERT statements, and then END.");
-    if (gathered.length + text.length > limit("statement-size")) {
-      throw pastLimit("statement-size", "The statement set is too long");
-    }
-    this.#gathered = `${gathered}${outline.text};\n`;
-    return okAnswer();
-  }
-
-  async #run(text: string, settings: Settings, signal: AbortSignal): Promise<Answer> {
-    const result = await this.#resultOf(text, { settings, signal, follow: true });
+    const { kind } = await this.session.outline(text, signal);
+    if (kind === "unfinished") throw new UnfinishedStatementError();
+    if (kind === "none" || kind === "several")
+      throw new UserError(`A request takes one statement, and this one has ${kind}.`);
+    const result = await firstOf(this.session.executePiece(text, { settings, signal, follow: true }));
     const [{ name: column }] = result.columns;
     if (!["insert", "statementSet", "createTable"].includes(result.kind) || column === "result")
       return answerOf(result);
@@ -145,10 +116,10 @@ export class GatewaySession {
   }
 
   async #rowsOf(text: string): Promise<Cell[][]> {
-    return (await this.#resultOf(text)).rows();
+    return (await firstOf(this.session.execute(text))).rows();
   }
+}
 
-  async #resultOf(text: string, options?: ExecuteOptions): Promise<Result> {
-    return (await this.session.execute(text, options).next()).value as Result;
-  }
+async function firstOf(results: AsyncGenerator<Result>): Promise<Result> {
+  return (await results.next()).value as Result;
 }

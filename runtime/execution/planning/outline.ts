@@ -13,8 +13,8 @@ export type Outline =
 
 export function outlineOf(text: string): Outline {
   if (consistsOf(text, [])) return { kind: "none" };
-  if (consistsOf(text, ["BEGIN", "STATEMENT", "SET"])) return { kind: "beginSet" };
-  if (consistsOf(text, ["END"])) return { kind: "endSet" };
+  const bound = boundOfSet(text);
+  if (bound) return { kind: bound };
   try {
     const [statement] = statementsOf(text);
     if (!endsAt(text, statement.span.end)) return { kind: "several" };
@@ -24,6 +24,11 @@ export function outlineOf(text: string): Outline {
     if (!(error instanceof UserError)) throw error;
     return { kind: isComplete(`${text}\n;`) ? "faulty" : "unfinished" };
   }
+}
+
+export function boundOfSet(text: string): "beginSet" | "endSet" | undefined {
+  if (consistsOf(text, ["BEGIN", "STATEMENT", "SET"])) return "beginSet";
+  return consistsOf(text, ["END"]) ? "endSet" : undefined;
 }
 
 function consistsOf(text: string, words: readonly string[]): boolean {

@@ -34,12 +34,15 @@ export const COMPLETION_ROUTE: RouteDescription = {
   }),
 };
 
-export async function runSql(context: Context, session: Session, log: Log): Promise<Response> {
+/** A session that outlives the request takes a statement set in pieces. */
+export async function runSql(context: Context, log: Log, lasting?: Session): Promise<Response> {
   const { req: request } = context;
+  const session = lasting ?? context.var.engine.session();
   const body = hasJsonBody(context) ? await jsonBody(context, SqlRequest) : { sql: await textBody(context) };
   for (const [key, value] of Object.entries(body.settings ?? {})) session.set(key, String(value));
   const { follow } = body;
-  const results = session.execute(body.sql, { params: body.params ?? [], follow, signal: request.raw.signal });
+  const options = { params: body.params ?? [], follow, signal: request.raw.signal };
+  const results = lasting ? session.executePiece(body.sql, options) : session.execute(body.sql, options);
   const refuseToFollow = (): never => {
     throw new UserError(`A result that goes on must be streamed. Accept one of: ${ROW_MEDIA_TYPES.join(", ")}.`);
   };

@@ -82,6 +82,22 @@ describe("POST /sql", () => {
     expect(await refusal(server.post(`/sessions/${id}/sql`, "SELECT 1"))).toMatchObject({ status: 404 });
   });
 
+  test("a session takes a statement set in pieces, and runs it at END", async () => {
+    await server.sql("CREATE TABLE pieces (n INT)");
+    const { id } = await (await server.post("/sessions")).json();
+    const send = (sql) => server.post(`/sessions/${id}/sql`, sql);
+    for (const sql of ["BEGIN STATEMENT SET;", "INSERT INTO pieces VALUES (1);", "INSERT INTO pieces VALUES (2)"]) {
+      expect((await send(sql)).status).toBe(200);
+    }
+    for (const sql of ["DELETE FROM pieces", "INSERT INTO pieces VALUES (", "BEGIN STATEMENT SET"]) {
+      expect((await send(sql)).status).toBe(400);
+    }
+    expect(await server.sql("SELECT n FROM pieces")).toEqual([]);
+    expect((await send("END;")).status).toBe(200);
+    expect(await server.sql("SELECT n FROM pieces ORDER BY n")).toEqual([[1], [2]]);
+    expect((await server.post("/sql", "BEGIN STATEMENT SET;")).status).toBe(400);
+  });
+
   test("a statement stops when its client leaves, and so gives up its table", async () => {
     const leaving = new AbortController();
     const body = `SET 'execution.runtime-mode' = 'batch'; CREATE TABLE held (n INT);
