@@ -31,6 +31,7 @@ import { latency } from "./workloads/latency.ts";
 import { nexmark } from "./workloads/nexmark.ts";
 import { paimonUpserts } from "./workloads/paimon-upserts.ts";
 import { partitionRefresh } from "./workloads/partition-refresh.ts";
+import { cdcWorkloads } from "./workloads/postgres-cdc.ts";
 import { s3Workloads } from "./workloads/s3.ts";
 import { scaling } from "./workloads/scaling.ts";
 import { serving } from "./workloads/serving.ts";
@@ -47,6 +48,7 @@ const WORKLOADS = [
   ...nexmark,
   debezium,
   kafkaAggregate,
+  ...cdcWorkloads,
   ...jdbcWorkloads,
   paimonUpserts,
   ...formats,
